@@ -1,0 +1,44 @@
+//! The command line: one file for each command.
+
+mod completions;
+mod console;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::ErrorKind;
+
+/// Parameter sweeps of contrast-adaptation models, from a TOML file to a labelled HDF5 file.
+#[derive(Parser)]
+#[command(
+    name = "kinsweep",
+    version,
+    after_help = "Example:\n  kinsweep init gain_map && kinsweep run gain_map.toml --plot"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Completions(completions::Completions),
+}
+
+/// Runs the program. It is public only so that the binary can call it.
+pub fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Completions(command) => command.execute(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            console::error(&error);
+            match error.kind() {
+                ErrorKind::Failed => ExitCode::from(1),
+                ErrorKind::Input => ExitCode::from(2),
+            }
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! Parses a config and applies `--set` to it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::item::{Item, Section, Value};
+use super::place::{Place, Source};
+use crate::error::{Error, Result};
+use crate::input::text;
+
+const MAX_BYTES: u64 = 16 << 20;
+const MAX_KEY_DEPTH: usize = 16;
+
+/// A parsed config.
+pub struct Document {
+    path: PathBuf,
+    source: Arc<Source>,
+    overrides: Vec<String>,
+    root: Item,
+}
+
+impl Document {
+    /// Reads the config at `path` and applies each `KEY=VALUE` of `overrides`.
+    pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
+        Self::parse(path, text::read(path, MAX_BYTES)?, overrides)
+    }
+
+    /// As [`Document::load`], for text that stands in for a file at `path`.
+    pub fn parse(path: &Path, text: String, overrides: &[String]) -> Result<Self> {
+        let source = Arc::new(Source {
+            name: path.display().to_string(),
+            text,
+        });
+        let table = DeTable::parse(&source.text).map_err(|error| {
+            Place::new(&source, error.span().unwrap_or(0..0))
+                .error("the config is not valid TOML", error.message())
+        })?;
+        let start = Place::new(&source, 0..0);
+        let table = Spanned::new(0..0, DeValue::Table(table.into_inner()));
+        let mut root = Converter {
+            source: &source,
+            offset: 0,
+        }
+        .item(Key::root(start), &table)?;
+        for assignment in overrides {
+            apply(&mut root, assignment)?;
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            source: Arc::clone(&source),
+            overrides: overrides.to_vec(),
+            root,
+        })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The text as written, before any override.
+    pub fn text(&self) -> &str {
+        &self.source.text
+    }
+
+    pub fn overrides(&self) -> &[String] {
+        &self.overrides
+    }
+
+    pub fn root(&self) -> Section<'_> {
+        Section::of(&self.root)
+    }
+}
+
+/// Where a value sits in the tree and in the text.
+struct Key {
+    name: String,
+    path: String,
+    place: Place,
+}
+
+impl Key {
+    fn root(place: Place) -> Self {
+        Self {
+            name: String::new(),
+            path: String::new(),
+            place,
+        }
+    }
+
+    fn below(parent: &str, name: &str, place: Place) -> Self {
+        let path = if parent.is_empty() {
+            name.to_owned()
+        } else {
+            format!("{parent}.{name}")
+        };
+        Self {
+            name: name.to_owned(),
+            path,
+            place,
+        }
+    }
+
+    fn holding(self, value: Value, place: Place) -> Item {
+        Item {
+            name: self.name,
+            path: self.path,
+            name_place: self.place,
+            place,
+            value,
+        }
+    }
+}
+
+/// Turns TOML that starts at byte `offset` of `source` into items.
+struct Converter<'a> {
+    source: &'a Arc<Source>,
+    offset: usize,
+}
+
+impl Converter<'_> {
+    fn place<T>(&self, spanned: &Spanned<T>) -> Place {
+        let span = spanned.span();
+        Place::new(
+            self.source,
+            span.start + self.offset..span.end + self.offset,
+        )
+    }
+
+    fn item(&self, key: Key, toml: &Spanned<DeValue>) -> Result<Item> {
+        let place = self.place(toml);
+        let too_large = || {
+            place.error(
+                format!("`{}` is too large", key.path),
+                "not a number that fits 64 bits",
+            )
+        };
+        let value = match toml.get_ref() {
+            DeValue::String(text) => Value::Text(text.to_string()),
+            DeValue::Boolean(flag) => Value::Flag(*flag),
+            DeValue::Integer(digits) => Value::Integer(
+                i64::from_str_radix(digits.as_str(), digits.radix()).map_err(|_| too_large())?,
+            ),
+            DeValue::Float(digits) => match digits.as_str().parse::<f64>() {
+                Ok(number) if !number.is_infinite() || digits.as_str().ends_with("inf") => {
+                    Value::Number(number)
+                }
+                _ => return Err(too_large()),
+            },
+            DeValue::Datetime(_) => {
+                return Err(
+                    place.error(format!("`{}` is a date", key.path), "no setting takes one")
+                );
+            }
+            DeValue::Array(elements) => {
+                let items = elements.iter().enumerate().map(|(index, element)| {
+                    self.item(
+                        Key::below(&key.path, &index.to_string(), self.place(element)),
+                        element,
+                    )
+                });
+                Value::List(items.collect::<Result<_>>()?)
+            }
+            DeValue::Table(entries) => {
+                let items = entries.iter().map(|(name, entry)| {
+                    self.item(
+                        Key::below(&key.path, name.get_ref(), self.place(name)),
+                        entry,
+                    )
+                });
+                Value::Table(items.collect::<Result<_>>()?)
+            }
+        };
+        Ok(key.holding(value, place))
+    }
+}
+
+/// Applies one `KEY=VALUE`. A value that is not TOML is a string, so `200 ms` needs no quotes.
+fn apply(root: &mut Item, assignment: &str) -> Result<()> {
+    let malformed = || {
+        Error::input(format!(
+            "--set {assignment}: expected KEY=VALUE, as in parameters.ka=50"
+        ))
+    };
+    let (path, written) = assignment.split_once('=').ok_or_else(malformed)?;
+    let names: Vec<&str> = path.split('.').map(str::trim).collect();
+    if names.contains(&"") || names.len() > MAX_KEY_DEPTH {
+        return Err(malformed());
+    }
+    let source = Arc::new(Source {
+        name: "--set".to_owned(),
+        text: assignment.to_owned(),
+    });
+    let key_place = Place::new(&source, 0..path.len());
+    let mut target = root;
+    for name in names {
+        target = child(target, name, &key_place)?;
+    }
+
+    let offset = assignment.len() - written.trim_start().len();
+    let key = Key {
+        name: target.name.clone(),
+        path: target.path.clone(),
+        place: key_place,
+    };
+    *target = match DeValue::parse(written.trim()) {
+        Ok(toml) => Converter {
+            source: &source,
+            offset,
+        }
+        .item(key, &toml)?,
+        Err(_) => key.holding(
+            Value::Text(written.trim().to_owned()),
+            Place::new(&source, offset..assignment.len()),
+        ),
+    };
+    Ok(())
+}
+
+/// The entry `name` of a table, made if need be, or the element of a list that `name` counts.
+fn child<'a>(parent: &'a mut Item, name: &str, place: &Place) -> Result<&'a mut Item> {
+    let path = &parent.path;
+    match &mut parent.value {
+        Value::Table(entries) => {
+            let position = entries
+                .iter()
+                .position(|entry| entry.name == name)
+                .unwrap_or_else(|| {
+                    let key = Key::below(path, name, place.clone());
+                    entries.push(key.holding(Value::Table(Vec::new()), place.clone()));
+                    entries.len() - 1
+                });
+            Ok(&mut entries[position])
+        }
+        Value::List(elements) => {
+            let advice = format!("expected an index below {}", elements.len());
+            let element = name
+                .parse()
+                .ok()
+                .and_then(|index: usize| elements.get_mut(index));
+            element.ok_or_else(|| {
+                place.error(format!("the list `{path}` has no element `{name}`"), advice)
+            })
+        }
+        _ => Err(place.error(
+            format!("`{path}` has no key `{name}`"),
+            "it is a single value, not a table",
+        )),
+    }
+}

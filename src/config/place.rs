@@ -1,0 +1,58 @@
+//! Errors that show the file, the line and the offending text.
+
+use std::fmt::Display;
+use std::ops::Range;
+use std::sync::Arc;
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+use crate::error::Error;
+
+/// A config file, or one `--set` option.
+#[derive(Debug)]
+pub struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+/// A stretch of a [`Source`].
+#[derive(Debug, Clone)]
+pub struct Place {
+    source: Arc<Source>,
+    span: Range<usize>,
+}
+
+impl Place {
+    pub fn new(source: &Arc<Source>, span: Range<usize>) -> Self {
+        let text = &source.text;
+        let mut start = span.start.min(text.len());
+        let mut end = span.end.clamp(start, text.len());
+        while !text.is_char_boundary(start) {
+            start -= 1;
+        }
+        while !text.is_char_boundary(end) {
+            end += 1;
+        }
+        Self {
+            source: Arc::clone(source),
+            span: start..end,
+        }
+    }
+
+    /// An error that quotes this place, with `advice` written under it.
+    pub fn error(&self, problem: impl Display, advice: impl Display) -> Error {
+        let advice = advice.to_string();
+        let snippet = Snippet::source(&self.source.text)
+            .path(&self.source.name)
+            .annotation(
+                AnnotationKind::Primary
+                    .span(self.span.clone())
+                    .label(&advice),
+            );
+        let report = Level::ERROR
+            .no_name()
+            .primary_title(problem.to_string())
+            .element(snippet);
+        Error::input(Renderer::plain().render(&[report]))
+    }
+}

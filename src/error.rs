@@ -1,0 +1,110 @@
+//! The one error type, whose kind decides the exit status.
+
+use std::fmt::Display;
+use std::path::Path;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why something failed, with a message written for the user.
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// The broad cause of an [`Error`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A config, an input file or an option is wrong.
+    Input,
+    /// The input was good, but the work could not be done.
+    Failed,
+}
+
+impl Error {
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn input(message: impl Display) -> Self {
+        Self {
+            kind: ErrorKind::Input,
+            message: message.to_string(),
+        }
+    }
+
+    pub(crate) fn failed(message: impl Display) -> Self {
+        Self {
+            kind: ErrorKind::Failed,
+            message: message.to_string(),
+        }
+    }
+
+    /// Adds a line of advice.
+    pub(crate) fn with_hint(mut self, hint: impl Display) -> Self {
+        self.message = format!("{}\n{hint}", self.message);
+        self
+    }
+}
+
+/// Names the file behind a low-level error.
+pub(crate) trait FileContext<T> {
+    /// A file that cannot be read is bad input.
+    fn reading(self, path: &Path) -> Result<T>;
+    /// A file that cannot be written is a failed run.
+    fn writing(self, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Display> FileContext<T> for Result<T, E> {
+    fn reading(self, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))
+    }
+
+    fn writing(self, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))
+    }
+}
+
+/// Advice for a name that is not among `known`: the nearest one, or else all of them.
+pub(crate) fn suggestion<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
+    const MOST_LISTED: usize = 40;
+    const LONGEST_COMPARED: usize = 200;
+
+    let known: Vec<S> = known.into_iter().collect();
+    let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
+    let folded =
+        |text: &str| -> String { text.to_lowercase().chars().take(LONGEST_COMPARED).collect() };
+    let name = folded(name);
+    let nearest = known
+        .iter()
+        .map(|candidate| (strsim::osa_distance(&name, &folded(candidate)), candidate))
+        .min_by_key(|&(distance, _)| distance)
+        .filter(|&(distance, _)| distance <= name.len().div_ceil(3));
+    match nearest {
+        Some((_, candidate)) => format!("did you mean `{candidate}`?"),
+        None if known.is_empty() => "there is none to choose from".to_owned(),
+        None if known.len() > MOST_LISTED => {
+            format!("expected one of: {}, ...", known[..MOST_LISTED].join(", "))
+        }
+        None => format!("expected one of: {}", known.join(", ")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::suggestion;
+
+    #[test]
+    fn suggests_the_nearest_name_or_lists_all() {
+        assert_eq!(suggestion("ksii", ["ka", "ksi"]), "did you mean `ksi`?");
+        assert_eq!(suggestion("KA", ["ka", "ksi"]), "did you mean `ka`?");
+        assert_eq!(
+            suggestion("voltage", ["ka", "ksi"]),
+            "expected one of: ka, ksi"
+        );
+    }
+}

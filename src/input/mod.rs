@@ -1,0 +1,3 @@
+//! Reads text and tables the way people save them.
+
+pub mod text;

@@ -1,0 +1,15 @@
+//! Parameter sweeps of contrast-adaptation models, from a TOML file to a labelled HDF5 file.
+
+#![warn(missing_docs)]
+
+mod cli;
+mod config;
+mod error;
+mod format;
+mod input;
+mod store;
+
+#[doc(hidden)]
+pub use cli::main;
+pub use error::{Error, ErrorKind, Result};
+pub use store::{Array, ResultFile};

@@ -1,0 +1,5 @@
+//! The `kinsweep` program.
+
+fn main() -> std::process::ExitCode {
+    kinsweep::main()
+}

@@ -1,0 +1,14 @@
+//! Labelled arrays on disk. The store knows names, dimensions and units, and no model.
+
+mod reader;
+mod schema;
+mod slab;
+mod staging;
+mod writer;
+
+pub use reader::{Array, Dataset, ResultFile};
+pub use schema::{
+    Attribute, Coordinate, Dimension, Precision, Role, Schema, Spacing, Values, Variable,
+};
+pub use staging::{Staged, folder_of};
+pub use writer::{Writer, write_whole};

@@ -1,0 +1,214 @@
+//! Reads a result file.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use hdf5::types::{TypeDescriptor, VarLenUnicode};
+use hdf5::{File, IndexType, IterationOrder, Location};
+use ndarray::IxDyn;
+
+use super::schema::{FORMAT_VERSION, Role, Spacing};
+use super::slab::{self, Slab};
+use crate::error::{Error, FileContext, Result, suggestion};
+
+/// A file that `run`, `analyze` or `fit` wrote.
+pub struct ResultFile {
+    file: File,
+    path: PathBuf,
+}
+
+/// All the numbers of a measure, a trace or a coordinate.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Array {
+    /// The name of each dimension, those of the sweep first.
+    pub dimensions: Vec<String>,
+    /// The length of each dimension.
+    pub shape: Vec<usize>,
+    /// The unit of the values, or `1` if they have none.
+    pub units: String,
+    /// The values in row-major order: the last dimension changes fastest.
+    pub values: Vec<f64>,
+}
+
+impl ResultFile {
+    /// Opens a result of this or any earlier version of kinsweep.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        std::fs::metadata(path).reading(path)?;
+        let foreign = || {
+            Error::input(format!(
+                "{} is not a result file of kinsweep",
+                path.display()
+            ))
+        };
+        let file = File::open(path).map_err(|cause| foreign().with_hint(cause))?;
+        let version: i64 = file
+            .attr("format_version")
+            .and_then(|found| found.read_scalar())
+            .map_err(|_| foreign())?;
+        if version > FORMAT_VERSION {
+            return Err(Error::input(format!(
+                "{} has format version {version}, and this kinsweep reads up to {FORMAT_VERSION}; upgrade it",
+                path.display()
+            )));
+        }
+        Ok(Self {
+            file,
+            path: path.to_owned(),
+        })
+    }
+
+    /// Reads a measure, a trace or a numeric coordinate.
+    pub fn read(&self, name: &str) -> Result<Array> {
+        let dataset = self.dataset(name)?;
+        let values = dataset.elements(0..dataset.size())?;
+        Ok(Array {
+            dimensions: dataset.dimensions,
+            shape: dataset.shape,
+            units: dataset.units,
+            values,
+        })
+    }
+
+    /// Reads a coordinate of strings, such as `state` or an axis of presets.
+    pub fn labels(&self, name: &str) -> Result<Vec<String>> {
+        self.dataset(name)?.labels()
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// An attribute of the file, with numbers turned into text.
+    pub(crate) fn attribute(&self, name: &str) -> Option<String> {
+        attribute(&self.file, name)
+    }
+
+    /// Every dataset, in the order written.
+    pub(crate) fn datasets(&self) -> Result<Vec<Dataset>> {
+        self.names()?
+            .iter()
+            .map(|name| self.dataset(name))
+            .collect()
+    }
+
+    pub(crate) fn dataset(&self, name: &str) -> Result<Dataset> {
+        let Ok(handle) = self.file.dataset(name) else {
+            let advice = suggestion(name, self.names()?);
+            return Err(Error::input(format!(
+                "{} holds no `{name}`; {advice}",
+                self.path.display()
+            )));
+        };
+        let text = |key| attribute(&handle, key).unwrap_or_default();
+        let kind = handle
+            .dtype()
+            .and_then(|dtype| dtype.to_descriptor())
+            .reading(&self.path)?;
+        Ok(Dataset {
+            name: name.to_owned(),
+            long_name: text("long_name"),
+            units: text("units"),
+            dimensions: text("dimension_names")
+                .split_whitespace()
+                .map(str::to_owned)
+                .collect(),
+            shape: handle.shape(),
+            role: Role::ALL
+                .into_iter()
+                .find(|role| role.name() == text("role")),
+            spacing: Spacing::ALL
+                .into_iter()
+                .find(|spacing| spacing.name() == text("spacing")),
+            centre: text("centre").parse().ok(),
+            kind,
+            path: self.path.clone(),
+            handle,
+        })
+    }
+
+    fn names(&self) -> Result<Vec<String>> {
+        self.file
+            .member_names_by(IndexType::CreationOrder, IterationOrder::Increasing)
+            .reading(&self.path)
+    }
+}
+
+/// A variable or a coordinate, whose numbers stay on disk until they are asked for.
+pub struct Dataset {
+    pub name: String,
+    pub long_name: String,
+    pub units: String,
+    pub dimensions: Vec<String>,
+    pub shape: Vec<usize>,
+    /// Only a variable has one.
+    pub role: Option<Role>,
+    /// Only a coordinate has one.
+    pub spacing: Option<Spacing>,
+    pub centre: Option<f64>,
+    pub kind: TypeDescriptor,
+    path: PathBuf,
+    handle: hdf5::Dataset,
+}
+
+impl Dataset {
+    pub fn size(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<String> {
+        attribute(&self.handle, name)
+    }
+
+    /// A run of elements in row-major order.
+    pub fn elements(&self, elements: Range<usize>) -> Result<Vec<f64>> {
+        let mut values = Vec::with_capacity(elements.len());
+        for slab in slab::cover(&self.shape, elements) {
+            values.extend(self.region(slab.ranges)?);
+        }
+        Ok(values)
+    }
+
+    /// A box with one range for each dimension, in row-major order.
+    pub fn region(&self, ranges: Vec<Range<usize>>) -> Result<Vec<f64>> {
+        let array = self
+            .handle
+            .read_slice::<f64, _, IxDyn>(Slab { ranges }.selection())
+            .reading(&self.path)?;
+        Ok(array.into_raw_vec_and_offset().0)
+    }
+
+    pub fn labels(&self) -> Result<Vec<String>> {
+        let labels = self
+            .handle
+            .read_raw::<VarLenUnicode>()
+            .reading(&self.path)?;
+        Ok(labels.iter().map(ToString::to_string).collect())
+    }
+}
+
+fn attribute(owner: &Location, name: &str) -> Option<String> {
+    let found = owner.attr(name).ok()?;
+    let words: Vec<String> = match found.dtype().ok()?.to_descriptor().ok()? {
+        TypeDescriptor::VarLenUnicode => found
+            .read_raw::<VarLenUnicode>()
+            .ok()?
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
+        TypeDescriptor::Integer(_) => found
+            .read_raw::<i64>()
+            .ok()?
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
+        _ => found
+            .read_raw::<f64>()
+            .ok()?
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
+    };
+    Some(words.join(" "))
+}

@@ -1,0 +1,232 @@
+//! Writes HDF5 in the form that netCDF-4 readers, and so xarray, understand.
+
+use std::ffi::{CString, c_char, c_int, c_uint};
+use std::path::Path;
+
+use hdf5::plist::file_create::{AttrCreationOrder, LinkCreationOrder};
+use hdf5::types::VarLenUnicode;
+use hdf5::{Dataset, File, H5Type, Location};
+use hdf5_sys::h5i::hid_t;
+use ndarray::ArrayViewD;
+
+use super::schema::{Attribute, Coordinate, FORMAT_VERSION, Precision, Schema, Values, Variable};
+use super::slab;
+use super::staging::Staged;
+use crate::error::{FileContext, Result};
+
+/// Coordinates are computed and written this many at a time.
+const COORDINATE_CHUNK: u64 = 1 << 18;
+
+// The high-level library is linked by `hdf5-sys`, which does not declare these.
+unsafe extern "C" {
+    fn H5DSset_scale(dataset: hid_t, name: *const c_char) -> c_int;
+    fn H5DSattach_scale(dataset: hid_t, scale: hid_t, dimension: c_uint) -> c_int;
+}
+
+/// Writes a result whose numbers are all at hand, in the order of the schema's variables.
+pub fn write_whole(path: &Path, schema: &Schema, numbers: &[Vec<f64>]) -> Result<()> {
+    let staged = Staged::beside(path);
+    let write = || {
+        let writer = Writer::create(staged.path(), schema)?;
+        for (variable, values) in schema.variables.iter().zip(numbers) {
+            writer.write(&variable.name, 0, values)?;
+        }
+        writer.close()
+    };
+    write().writing(path)?;
+    staged.commit()
+}
+
+/// A result file that is open for its numbers.
+pub struct Writer {
+    file: File,
+}
+
+impl Writer {
+    /// Writes all but the numbers of the variables, which take no room until they are written.
+    pub fn create(path: &Path, schema: &Schema) -> hdf5::Result<Self> {
+        // netCDF can append only to a file that tracks the order of creation.
+        let file = File::with_options()
+            .with_fcpl(|list| {
+                list.link_creation_order(LinkCreationOrder::Indexed)
+                    .attr_creation_order(AttrCreationOrder::Indexed)
+            })
+            .create(path)?;
+        set(&file, "format_version", &Attribute::Integer(FORMAT_VERSION))?;
+        set(&file, "kinsweep_version", &env!("CARGO_PKG_VERSION").into())?;
+        for (name, value) in &schema.attributes {
+            set(&file, name, value)?;
+        }
+        for dimension in &schema.dimensions {
+            let scale = create_coordinate(&file, &dimension.scale, dimension.name())?;
+            make_scale(&scale, dimension.name())?;
+            for companion in &dimension.companions {
+                attach_scale(
+                    &create_coordinate(&file, companion, dimension.name())?,
+                    &scale,
+                    0,
+                )?;
+            }
+        }
+        for variable in &schema.variables {
+            create_variable(&file, variable, schema)?;
+        }
+        Ok(Self { file })
+    }
+
+    /// Opens a file that [`Writer::create`] made.
+    pub fn reopen(path: &Path) -> hdf5::Result<Self> {
+        Ok(Self {
+            file: File::open_rw(path)?,
+        })
+    }
+
+    /// Writes `values` from element `start` of the variable, counted in row-major order.
+    pub fn write<T: H5Type>(&self, variable: &str, start: u64, values: &[T]) -> hdf5::Result<()> {
+        write_elements(&self.file.dataset(variable)?, start, values)
+    }
+
+    pub fn set_attribute(&self, name: &str, value: &Attribute) -> hdf5::Result<()> {
+        set(&self.file, name, value)
+    }
+
+    pub fn close(self) -> hdf5::Result<()> {
+        self.file.flush()?;
+        self.file.close()
+    }
+}
+
+fn write_elements<T: H5Type>(dataset: &Dataset, start: u64, mut values: &[T]) -> hdf5::Result<()> {
+    let start = start as usize;
+    if start + values.len() > dataset.size() {
+        return Err(format!("too many values for {}", dataset.name()).into());
+    }
+    for slab in slab::cover(&dataset.shape(), start..start + values.len()) {
+        let (now, later) = values.split_at(slab.size());
+        dataset.write_slice(ArrayViewD::from_shape(slab.shape(), now)?, slab.selection())?;
+        values = later;
+    }
+    Ok(())
+}
+
+fn create_coordinate(
+    file: &File,
+    coordinate: &Coordinate,
+    dimension: &str,
+) -> hdf5::Result<Dataset> {
+    let shape = [coordinate.values.len() as usize];
+    let dataset = match &coordinate.values {
+        Values::Labels(labels) => {
+            let dataset = create_dataset::<VarLenUnicode>(file, &coordinate.name, &shape)?;
+            write_elements(
+                &dataset,
+                0,
+                &labels
+                    .iter()
+                    .map(|label| unicode(label))
+                    .collect::<hdf5::Result<Vec<_>>>()?,
+            )?;
+            dataset
+        }
+        Values::Numbers { len, at } => {
+            let dataset = create_dataset::<f64>(file, &coordinate.name, &shape)?;
+            for start in (0..*len).step_by(COORDINATE_CHUNK as usize) {
+                let chunk: Vec<f64> = (start..(start + COORDINATE_CHUNK).min(*len))
+                    .map(|index| at(index))
+                    .collect();
+                write_elements(&dataset, start, &chunk)?;
+            }
+            set(&dataset, "units", &coordinate.units.as_str().into())?;
+            dataset
+        }
+    };
+    set(&dataset, "long_name", &coordinate.long_name.as_str().into())?;
+    set(&dataset, "spacing", &coordinate.spacing.name().into())?;
+    set(&dataset, "dimension_names", &dimension.into())?;
+    Ok(dataset)
+}
+
+fn create_variable(file: &File, variable: &Variable, schema: &Schema) -> hdf5::Result<()> {
+    let scales = variable
+        .dimensions
+        .iter()
+        .map(|name| file.dataset(name))
+        .collect::<hdf5::Result<Vec<_>>>()?;
+    let shape: Vec<usize> = scales.iter().map(|scale| scale.size()).collect();
+    let dataset = match variable.precision {
+        Precision::Byte => create_dataset::<u8>(file, &variable.name, &shape),
+        Precision::Single => create_dataset::<f32>(file, &variable.name, &shape),
+        Precision::Double => create_dataset::<f64>(file, &variable.name, &shape),
+    }?;
+    for (position, scale) in scales.iter().enumerate() {
+        attach_scale(&dataset, scale, position)?;
+    }
+    set(&dataset, "long_name", &variable.long_name.as_str().into())?;
+    set(&dataset, "units", &variable.units.as_str().into())?;
+    set(&dataset, "role", &variable.role.name().into())?;
+    set(
+        &dataset,
+        "dimension_names",
+        &variable.dimensions.join(" ").into(),
+    )?;
+    if let Some(centre) = variable.centre {
+        set(&dataset, "centre", &Attribute::Number(centre))?;
+    }
+    let companions: Vec<&str> = schema
+        .dimensions
+        .iter()
+        .filter(|dimension| variable.dimensions.contains(&dimension.scale.name))
+        .flat_map(|dimension| &dimension.companions)
+        .map(|companion| companion.name.as_str())
+        .collect();
+    if !companions.is_empty() {
+        set(&dataset, "coordinates", &companions.join(" ").into())?;
+    }
+    variable
+        .attributes
+        .iter()
+        .try_for_each(|(name, value)| set(&dataset, name, value))
+}
+
+fn create_dataset<T: H5Type>(file: &File, name: &str, shape: &[usize]) -> hdf5::Result<Dataset> {
+    file.new_dataset::<T>()
+        .attr_creation_order(AttrCreationOrder::Indexed)
+        .shape(shape)
+        .create(name)
+}
+
+fn set(owner: &Location, name: &str, value: &Attribute) -> hdf5::Result<()> {
+    match value {
+        Attribute::Text(text) => owner
+            .new_attr::<VarLenUnicode>()
+            .create(name)?
+            .write_scalar(&unicode(text)?),
+        Attribute::Integer(integer) => owner.new_attr::<i64>().create(name)?.write_scalar(integer),
+        Attribute::Integers(integers) => owner
+            .new_attr::<i64>()
+            .shape([integers.len()])
+            .create(name)?
+            .write_raw(integers),
+        Attribute::Number(number) => owner.new_attr::<f64>().create(name)?.write_scalar(number),
+    }
+}
+
+fn unicode(text: &str) -> hdf5::Result<VarLenUnicode> {
+    text.parse()
+        .map_err(|_| "HDF5 cannot hold text with a NUL character".into())
+}
+
+fn make_scale(dataset: &Dataset, name: &str) -> hdf5::Result<()> {
+    let name = CString::new(name).map_err(|cause| cause.to_string())?;
+    // SAFETY: the dataset is open, the name outlives the call, and `sync` holds HDF5's lock.
+    hdf5::sync::sync(|| hdf5::h5check(unsafe { H5DSset_scale(dataset.id(), name.as_ptr()) }))
+        .map(drop)
+}
+
+fn attach_scale(dataset: &Dataset, scale: &Dataset, position: usize) -> hdf5::Result<()> {
+    // SAFETY: both datasets are open, and `sync` holds HDF5's lock.
+    hdf5::sync::sync(|| {
+        hdf5::h5check(unsafe { H5DSattach_scale(dataset.id(), scale.id(), position as c_uint) })
+    })
+    .map(drop)
+}
