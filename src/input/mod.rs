@@ -1,3 +1,4 @@
 //! Reads text and tables the way people save them.
 
+pub mod table;
 pub mod text;

@@ -4,29 +4,121 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, FileContext, Result};
 
 /// Reads a text file of at most `max_bytes`, with its line ends turned into `\n`.
 pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
-    let mut bytes = Vec::new();
     let file = File::open(path).reading(path)?;
-    file.take(max_bytes + 1)
-        .read_to_end(&mut bytes)
-        .reading(path)?;
-    if bytes.len() as u64 > max_bytes {
+    let mut size = file.metadata().reading(path)?.len();
+    let mut bytes = Vec::new();
+    if size <= max_bytes {
+        // A pipe does not know its size.
+        bytes.reserve_exact(size as usize);
+        let read = file.take(max_bytes + 1).read_to_end(&mut bytes);
+        size = read.reading(path)? as u64;
+    }
+    if size > max_bytes {
         return Err(Error::input(format!(
             "{} is past the limit of {} MiB",
             path.display(),
             max_bytes >> 20
         )));
     }
-    let encoding = match Encoding::for_bom(&bytes) {
-        Some((encoding, _)) => encoding,
-        None if str::from_utf8(&bytes).is_ok() => UTF_8,
-        None => WINDOWS_1252,
+    decode(bytes).reading(path)
+}
+
+fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err("it is a workbook or an archive, not text; save it as CSV or text".to_owned());
+    }
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked(&bytes), 0));
+    bytes.drain(..mark);
+    let text = if encoding == UTF_8 {
+        String::from_utf8(bytes).ok()
+    } else {
+        let decoded = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
+        decoded.map(String::from)
     };
-    let (text, _, _) = encoding.decode(&bytes);
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    let mut text = text.ok_or_else(|| {
+        let name = encoding.name();
+        format!("it starts as {name}, but is cut short or damaged; save it again as UTF-8")
+    })?;
+    if text.contains('\r') {
+        text = text.replace("\r\n", "\n").replace('\r', "\n");
+    }
+    // DOS programs end a file with Ctrl-Z.
+    text.truncate(text.trim_end_matches('\x1A').len());
+    let is_binary = |byte: u8| byte < b' ' && !byte.is_ascii_whitespace();
+    match text.bytes().position(is_binary) {
+        None => Ok(text),
+        Some(at) => Err(format!(
+            "it is not a text file: line {} holds the control character 0x{:02X}",
+            text[..at].matches('\n').count() + 1,
+            text.as_bytes()[at]
+        )),
+    }
+}
+
+/// The encoding of text with no byte-order mark. In UTF-16, every other byte of ASCII is zero.
+fn unmarked(bytes: &[u8]) -> &'static Encoding {
+    let start = &bytes[..bytes.len().min(4096)];
+    let is_mostly_zero = |parity: usize| {
+        let zeros = start.iter().skip(parity).step_by(2).filter(|&&b| b == 0);
+        4 * zeros.count() > start.len()
+    };
+    match (is_mostly_zero(0), is_mostly_zero(1)) {
+        (true, false) => UTF_16BE,
+        (false, true) => UTF_16LE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TEXT: &str = "# 5 µs\nka = 3\n";
+
+    fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(order).collect()
+    }
+
+    #[test]
+    fn every_encoding_and_line_end_gives_the_same_text() {
+        let marked = format!("\u{FEFF}{TEXT}");
+        for bytes in [
+            TEXT.into(),
+            marked.clone().into(),
+            TEXT.replace('\n', "\r\n").into(),
+            TEXT.replace('\n', "\r").into(),
+            format!("{TEXT}\x1A").into(),
+            b"# 5 \xB5s\nka = 3\n".to_vec(),
+            utf16(TEXT, u16::to_le_bytes),
+            utf16(TEXT, u16::to_be_bytes),
+            utf16(&marked, u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+        ] {
+            assert_eq!(decode(bytes).unwrap(), TEXT);
+        }
+    }
+
+    #[test]
+    fn what_is_not_text_is_refused_with_the_cause() {
+        let cause = |bytes: &[u8]| decode(bytes.to_vec()).unwrap_err();
+        assert!(cause(b"\x89HDF\r\n\x1A\n\0\0").contains("not a text file: line 2"));
+        assert!(cause(b"PK\x03\x04").contains("workbook"));
+        assert!(cause(b"\xFF\xFEa\0b").contains("UTF-16LE, but is cut short"));
+        assert!(cause(b"\xFF\xFE\0\xD8a\0").contains("damaged"));
+    }
+
+    #[test]
+    fn a_file_past_the_limit_is_refused() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        file.as_file().set_len((1 << 20) + 1).unwrap();
+        let error = read(file.path(), 1 << 20).unwrap_err();
+        assert!(error.to_string().contains("limit of 1 MiB"));
+    }
 }

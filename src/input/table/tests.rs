@@ -1,0 +1,153 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+fn parse(text: &str) -> Result<Table> {
+    Table::parse(text, Path::new("t.csv"))
+}
+
+const TWO_COLUMNS: [&str; 16] = [
+    "ka,kfi\n1.5,2\n-3,0.04\n",
+    "KA , Kfi \n 1.5 ,2\n\n,\n\u{2212}3,\u{A0}4e-2",
+    "ka;kfi\n1,5;2\n-3;0,04\n",
+    "ka;kfi;\n1.5;2;\n-3;0.04;\n;;\n",
+    "ka\tkfi\n1,5\t2\n-3\t0,04\n",
+    "ka  kfi\n 1.5 2\n-3   0.04\n",
+    "sep=|\nka|kfi\n1.5|2\n-3|0.04\n",
+    "\"ka\", \"kfi\"\n\"1,5\",\"2\"\n\"-3\",\"0,04\"\n",
+    "Rates of cell 3\nka,kfi\n1.5,2\n-3,0.04\n",
+    "Rates,\n,\nka,kfi\n1.5,2\n-3,0.04\n",
+    "Cell 3, day 2\nka,kfi\n1.5,2\n-3,0.04\n",
+    "\"Rates\" of cell 3\nrate;1000\nka;kfi\n1,5;2\n-3;0,04\n",
+    "#made today\n# a; b\nka,kfi\n1.5,2\n# 7,7\n-3,0.04\n",
+    "# ka kfi\n1.5 2\n-3 0.04\n",
+    ",ka,kfi\n0,1.5,2\n1,-3,0.04\n",
+    "name,ka,kfi\n\"a, \"\"b\"\"\",1.5,2\nc; d,-3,0.04\n",
+];
+
+#[test]
+fn every_spelling_of_a_table_gives_the_same_numbers() {
+    for text in TWO_COLUMNS {
+        let table = parse(text).unwrap_or_else(|error| panic!("{text:?}: {error}"));
+        let numbers = |name| table.column(name).unwrap().numbers().unwrap();
+        assert_eq!(numbers("ka"), [1.5, -3.0], "{text:?}");
+        assert_eq!(numbers("kfi"), [2.0, 0.04], "{text:?}");
+    }
+}
+
+#[test]
+fn one_column_needs_no_header_and_may_have_decimal_commas() {
+    for (text, name) in [
+        ("0.5\n-2\n1.25\n", ""),
+        ("0,5\n-2\n1,25\n", ""),
+        ("# a note\n0.5\t\n\n\t-2\n1.25", ""),
+        ("s\n0,5\n-2,0\n1,25\n", "s"),
+        ("s;\n0,5;\n-2;\n1,25;\n", "s"),
+        ("Cell 3, day 2\ns\n0,5\n-2\n1,25\n", "s"),
+        ("Title\n\ns\n\"0,5\"\n-2\n\"1,25\"\n", "s"),
+    ] {
+        let table = parse(text).unwrap_or_else(|error| panic!("{text:?}: {error}"));
+        let [column] = table.columns() else {
+            panic!("{text:?} has several columns")
+        };
+        assert_eq!(column.name(), name);
+        assert_eq!(column.numbers().unwrap(), [0.5, -2.0, 1.25], "{text:?}");
+    }
+}
+
+#[test]
+fn labels_stay_text_and_a_bad_cell_leaves_a_column_numeric() {
+    let table = parse("name,ka\n\"a, \"\"b\"\"\",inf\n#2,oops\n").unwrap();
+    let [name, ka] = table.columns() else {
+        panic!("expected two columns")
+    };
+    assert_eq!(name.labels(), ["a, \"b\"", "#2"]);
+    assert!(!name.is_numeric() && ka.is_numeric());
+    let presets = parse("cell\non\nbipolar\n").unwrap();
+    assert_eq!(presets.columns()[0].labels(), ["on", "bipolar"]);
+}
+
+#[test]
+fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
+    for (text, expected) in [
+        ("", "no rows"),
+        ("a,b\n", "no rows"),
+        ("a,b\n1,2\n\n3,x\n", "line 4: `x` in column `b` is not a"),
+        ("a,b\n1,\n3,4\n", "line 2: the cell in column `b` is empty"),
+        ("a\nNaN\n1\n", "line 2: `NaN`"),
+        ("a\n#N/A\n1\n", "line 2: `#N/A`"),
+        ("0.1x\n1\n", "line 1: `0.1x`"),
+        ("1\nabc\n2\n", "line 2: `abc`"),
+        ("a\n1e999\n", "line 2: `1e999`"),
+        ("a\nabc\n1\n", "line 2: `abc` holds no number"),
+        ("a,b\n1,2\n3\n", "line 3: `3` has 1 cell,"),
+        ("a,b\n1,2\n3\n4\n", "line 3: `3` has 1 cell,"),
+        ("a,b\n1,5,2,5\n", "line 2: `1,5,2,5` has 4 cells"),
+        ("a,A\n1,2\n", "line 1: two columns are named `A`"),
+        ("1.5,2\n3,4\n", "line 1: there are 2 columns, but no header"),
+        ("1,5\n3,4\n", "line 1: `1,5` could be one number"),
+        ("a\n1,234\n12\n", "could mark decimals or thousands"),
+        ("a;b\n0,5;1.234\n", "line 2: `1.234` in column `b` has a p"),
+        ("a,b\n1,2\n3,\"4\n5,6\n", "line 3: a quote opens"),
+    ] {
+        let numbers = |table: Table| table.columns().iter().map(Column::numbers).collect();
+        let outcome: Result<Vec<_>> = parse(text).and_then(numbers);
+        let error = outcome.expect_err(text).to_string();
+        assert!(error.contains(expected), "{text:?}: {error}");
+    }
+}
+
+#[test]
+fn a_wrong_name_lists_the_columns() {
+    let error = parse("a,b\n1,2\n").unwrap().column("c").err().unwrap();
+    assert!(error.to_string().ends_with("its columns are: a, b"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 5000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_mutated_table_is_refused_or_rectangular(
+        text in prop::sample::select(&TWO_COLUMNS[..]),
+        edits in prop::collection::vec(
+            (any::<prop::sample::Index>(), 0..4_usize, "[-,;.\t\n \"#%0-9eµa]{0,3}"),
+            1..6,
+        ),
+    ) {
+        let mut text: Vec<char> = text.chars().collect();
+        for (at, removed, inserted) in edits {
+            let at = at.index(text.len() + 1);
+            text.splice(at..text.len().min(at + removed), inserted.chars());
+        }
+        if let Ok(table) = parse(&String::from_iter(text)) {
+            let rows = table.columns()[0].labels().len();
+            prop_assert!(rows > 0);
+            for column in table.columns() {
+                prop_assert_eq!(column.labels().len(), rows);
+                if let Ok(numbers) = column.numbers() {
+                    prop_assert!(column.is_numeric() && numbers.len() == rows);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn numbers_come_back_exactly(
+        rows in prop::collection::vec((-1e4..1e4_f64, -1.0..1.0_f64), 1..6),
+        (delimiter, mark) in prop::sample::select(&[(",", "."), (";", ","), ("\t", ","), (" ", ".")]),
+        title in prop::sample::select(&["", "A title, with a comma\n", "# note\n\n"]),
+    ) {
+        let line = |(a, b): &(f64, f64)| format!("{a}{delimiter}{b}\n").replace('.', mark);
+        let body: String = rows.iter().map(line).collect();
+        let table = parse(&format!("{title}a{delimiter}b\n{body}"))?;
+        let (a, b): (Vec<f64>, Vec<f64>) = rows.into_iter().unzip();
+        prop_assert_eq!(table.column("a")?.numbers()?, a);
+        prop_assert_eq!(table.column("b")?.numbers()?, b);
+    }
+}
