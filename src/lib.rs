@@ -7,6 +7,8 @@ mod config;
 mod error;
 mod format;
 mod input;
+mod plot;
+mod report;
 mod store;
 
 #[doc(hidden)]

@@ -2,6 +2,9 @@
 
 mod completions;
 mod console;
+mod export;
+mod inspect;
+mod plot;
 
 use std::process::ExitCode;
 
@@ -23,12 +26,18 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Inspect(inspect::Inspect),
+    Plot(plot::Plot),
+    Export(export::Export),
     Completions(completions::Completions),
 }
 
 /// Runs the program. It is public only so that the binary can call it.
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Inspect(command) => command.execute(),
+        Command::Plot(command) => command.execute(),
+        Command::Export(command) => command.execute(),
         Command::Completions(command) => command.execute(),
     };
     match outcome {

@@ -1,14 +1,17 @@
 //! Labelled arrays on disk. The store knows names, dimensions and units, and no model.
 
+mod axis;
 mod reader;
 mod schema;
 mod slab;
 mod staging;
 mod writer;
 
+pub use axis::Axis;
 pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{
     Attribute, Coordinate, Dimension, Precision, Role, Schema, Spacing, Values, Variable,
 };
+pub use slab::{Slab, tiles};
 pub use staging::{Staged, folder_of};
 pub use writer::{Writer, write_whole};

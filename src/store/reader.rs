@@ -10,6 +10,7 @@ use ndarray::IxDyn;
 use super::schema::{FORMAT_VERSION, Role, Spacing};
 use super::slab::{self, Slab};
 use crate::error::{Error, FileContext, Result, suggestion};
+use crate::format;
 
 /// A file that `run`, `analyze` or `fit` wrote.
 pub struct ResultFile {
@@ -85,6 +86,24 @@ impl ResultFile {
         attribute(&self.file, name)
     }
 
+    /// What made the file, as in `kinetic model, impulse protocol`.
+    pub(crate) fn subject(&self) -> String {
+        let named = |key: &str| self.attribute(key).filter(|name| !name.is_empty());
+        let command = named("command").filter(|command| command != "run");
+        let parts = ["model", "protocol"].map(|key| Some(format!("{} {key}", named(key)?)));
+        let parts: Vec<String> = command
+            .into_iter()
+            .chain(parts.into_iter().flatten())
+            .collect();
+        parts.join(", ")
+    }
+
+    /// An attribute of the file that lists names.
+    pub(crate) fn listed(&self, name: &str) -> Vec<String> {
+        let names = self.attribute(name).unwrap_or_default();
+        names.split_whitespace().map(str::to_owned).collect()
+    }
+
     /// Every dataset, in the order written.
     pub(crate) fn datasets(&self) -> Result<Vec<Dataset>> {
         self.names()?
@@ -136,6 +155,7 @@ impl ResultFile {
 }
 
 /// A variable or a coordinate, whose numbers stay on disk until they are asked for.
+#[derive(Clone)]
 pub struct Dataset {
     pub name: String,
     pub long_name: String,
@@ -159,6 +179,41 @@ impl Dataset {
 
     pub fn attribute(&self, name: &str) -> Option<String> {
         attribute(&self.handle, name)
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.kind == TypeDescriptor::VarLenUnicode
+    }
+
+    /// The unit, unless the values are plain numbers or text.
+    pub fn unit(&self) -> Option<&str> {
+        Some(self.units.as_str()).filter(|units| !matches!(*units, "" | "1"))
+    }
+
+    /// Appends the unit, if there is one.
+    pub fn with_units(&self, value: String) -> String {
+        match self.unit() {
+            Some(unit) => format!("{value} {unit}"),
+            None => value,
+        }
+    }
+
+    /// Entries of a coordinate as people read them: labels as they are, and numbers rounded.
+    pub fn texts(&self, entries: Range<usize>) -> Result<Vec<String>> {
+        if self.is_text() {
+            let labels = self.handle.read_slice_1d::<VarLenUnicode, _>(entries);
+            let labels = labels.reading(&self.path)?;
+            return Ok(labels.iter().map(ToString::to_string).collect());
+        }
+        let text = |value: f64| {
+            let is_count = value.fract() == 0.0 && value.abs() < 1e12;
+            if is_count {
+                value.to_string()
+            } else {
+                format::number(value)
+            }
+        };
+        Ok(self.elements(entries)?.into_iter().map(text).collect())
     }
 
     /// A run of elements in row-major order.

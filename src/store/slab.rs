@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use hdf5::{Hyperslab, Selection, SliceOrIndex};
 
-/// A box whose elements are consecutive in row-major order.
+/// The most elements that [`tiles`] puts in one box.
+const TILE: usize = 1 << 16;
+
+/// A box of elements, with one range for each dimension.
 pub struct Slab {
     pub ranges: Vec<Range<usize>>,
 }
@@ -16,6 +19,21 @@ impl Slab {
 
     pub fn size(&self) -> usize {
         self.shape().iter().product()
+    }
+
+    /// Calls `visit` with the index of each element, in row-major order.
+    pub fn for_each_index(&self, mut visit: impl FnMut(&[usize])) {
+        let mut index: Vec<usize> = self.ranges.iter().map(|range| range.start).collect();
+        for _ in 0..self.size() {
+            visit(&index);
+            for (digit, range) in index.iter_mut().zip(&self.ranges).rev() {
+                *digit += 1;
+                if *digit < range.end {
+                    break;
+                }
+                *digit = range.start;
+            }
+        }
     }
 
     pub fn selection(&self) -> Selection {
@@ -59,9 +77,35 @@ pub fn cover(shape: &[usize], mut elements: Range<usize>) -> Vec<Slab> {
     slabs
 }
 
+/// Splits a box of any size, in row-major order, into boxes that are small enough to hold.
+pub fn tiles(region: &[Range<usize>]) -> impl Iterator<Item = Slab> {
+    let shape: Vec<usize> = region.iter().map(Range::len).collect();
+    let size: usize = shape.iter().product();
+    (0..size)
+        .step_by(TILE)
+        .flat_map(move |start| cover(&shape, start..size.min(start + TILE)))
+        .map(move |mut tile| {
+            for (range, whole) in tile.ranges.iter_mut().zip(region) {
+                *range = whole.start + range.start..whole.start + range.end;
+            }
+            tile
+        })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn tiles_visit_a_region_in_order() {
+        let mut visited = Vec::new();
+        for tile in tiles(&[2..5, 7..8, 10..30_010]) {
+            assert!(tile.size() <= TILE);
+            tile.for_each_index(|index| visited.push([index[0], index[1], index[2]]));
+        }
+        let expected = (2..5).flat_map(|i| (10..30_010).map(move |k| [i, 7, k]));
+        assert!(visited.into_iter().eq(expected));
+    }
 
     #[test]
     fn boxes_list_each_element_once_and_in_order() {

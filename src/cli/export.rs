@@ -1,0 +1,81 @@
+//! `kinsweep export`.
+
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::console;
+use crate::error::{Error, FileContext, Result};
+use crate::format::counted;
+use crate::report::{Table, check_destination};
+use crate::store::{ResultFile, Staged};
+
+/// Writes a result as a tidy CSV table, with a column for each dimension and measure
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  kinsweep export gain_map.h5 gain_ratio tau_ratio -o gain_map.csv"
+)]
+pub struct Export {
+    /// The result of `run`, `analyze` or `fit`
+    #[arg(value_name = "OUT.h5")]
+    result: PathBuf,
+    /// Measures or traces [default: the measures that fit one table, and the status]
+    #[arg(value_name = "NAME")]
+    names: Vec<String>,
+    /// Where to write the table [default: stdout]
+    #[arg(short, long, value_name = "FILE.csv")]
+    output: Option<PathBuf>,
+    /// Keep only the nearest value along an axis, or with FROM..TO a range; may be repeated
+    #[arg(long, value_name = "AXIS=VALUE")]
+    at: Vec<String>,
+}
+
+impl Export {
+    pub fn execute(self) -> Result<()> {
+        let file = ResultFile::open(&self.result)?;
+        let table = Table::new(&file, &self.names, &self.at)?;
+        match &self.output {
+            Some(path) => save(&table, &file, path)?,
+            None => print(&table)?,
+        }
+        if !table.left_out.is_empty() {
+            let names = table.left_out.join(", ");
+            console::note(format!("Not in this table; export by name: {names}"));
+        }
+        Ok(())
+    }
+}
+
+fn save(table: &Table, file: &ResultFile, path: &Path) -> Result<()> {
+    check_destination(path, file)?;
+    if !path
+        .extension()
+        .is_some_and(|end| end.eq_ignore_ascii_case("csv"))
+    {
+        let path = path.display();
+        return Err(Error::input(format!(
+            "the name of a table must end in .csv, and {path} does not"
+        )));
+    }
+    let staged = Staged::beside(path);
+    let sink = File::create(staged.path()).writing(path)?;
+    let rows = table.write(sink)?.writing(path)?;
+    staged.commit()?;
+    console::print(format!(
+        "Wrote {} to {}",
+        counted(rows, "row"),
+        path.display()
+    ))
+}
+
+/// A reader that has left, such as `head`, is no error.
+fn print(table: &Table) -> Result<()> {
+    match table.write(io::stdout().lock())? {
+        Err(cause) if matches!(cause.kind(), csv::ErrorKind::Io(cause) if cause.kind() == io::ErrorKind::BrokenPipe) => {
+            Ok(())
+        }
+        outcome => outcome.map(drop).writing(Path::new("to stdout")),
+    }
+}

@@ -1,0 +1,75 @@
+//! What a figure shows, in the units of the data.
+
+use super::colour::{Colour, ColourMap};
+use super::drawing::{Pen, Point};
+use super::scale::Scale;
+use crate::report::Reading;
+use crate::store::Dataset;
+
+pub struct Figure {
+    pub title: String,
+    pub charts: Vec<Chart>,
+    /// Variables that come to a single number, as lines of text.
+    pub values: Vec<String>,
+}
+
+/// One variable: a grid of panels that share a key.
+pub struct Chart {
+    pub title: String,
+    /// Which slice is shown, and what was done to the numbers.
+    pub notes: Vec<String>,
+    pub panels: Vec<Panel>,
+    pub columns: usize,
+    /// The width and height of each panel.
+    pub size: Point,
+    pub key: Key,
+}
+
+pub struct Panel {
+    pub title: String,
+    pub x: Guide,
+    pub y: Guide,
+    pub marks: Vec<Mark>,
+}
+
+#[derive(Clone)]
+pub struct Guide {
+    pub label: String,
+    pub scale: Scale,
+}
+
+pub enum Mark {
+    /// A line, broken where y is NaN.
+    Line(Vec<Point>, Pen),
+    Dots(Vec<Point>, Colour),
+    /// The area between a low and a high y at each x.
+    Band(Vec<[f64; 3]>, Colour),
+    /// An upright stroke between a low and a high y at each x.
+    Bars(Vec<[f64; 3]>, Pen),
+    /// A level line at this y.
+    Rule(f64),
+    /// Crosses along the foot of the panel, at the x of failed instances.
+    Failures(Vec<f64>),
+    /// Dots that take their colour from the key.
+    Samples(Vec<(Point, Reading)>),
+    /// Cells that fill the panel, row by row from the bottom, and take their colour from the key.
+    Cells {
+        columns: usize,
+        cells: Vec<Reading>,
+    },
+}
+
+#[derive(Default)]
+pub struct Key {
+    pub title: String,
+    pub lines: Vec<(String, Pen)>,
+    pub colours: Option<ColourMap>,
+}
+
+/// The label of an axis, as in `ka (1/s)`.
+pub fn label(data: &Dataset) -> String {
+    match data.unit() {
+        Some(unit) => format!("{} ({unit})", data.name),
+        None => data.name.clone(),
+    }
+}

@@ -1,0 +1,126 @@
+//! Draws a chart's legend and colour bar, beside the panels where they hide nothing.
+
+use super::colour::{ColourMap, FAILED};
+use super::drawing::{Anchor, Drawing, Pen, pixels};
+use super::figure::{Chart, Mark};
+use super::font;
+use super::panel::{self, AXIS_LABEL, FRAME, LABEL_ROOM, TICK_LABEL};
+use crate::report::Reading;
+
+const BAR_WIDTH: f64 = 13.0;
+const ROW: f64 = 17.0;
+
+/// What stands before the text of a legend's row.
+#[derive(Clone, Copy)]
+enum Symbol {
+    Line(Pen),
+    Cross,
+    Grey,
+    Hatching,
+    SlashedDot,
+}
+
+/// Draws the key with its top left corner at the origin.
+pub fn draw(chart: &Chart) -> Drawing {
+    let key = &chart.key;
+    let lines = key.lines.iter();
+    let mut rows: Vec<_> = lines
+        .map(|(text, pen)| (text.as_str(), Symbol::Line(*pen)))
+        .collect();
+    rows.extend(missing_values(chart));
+
+    let mut drawing = Drawing::new();
+    let title = font::elide(&key.title, AXIS_LABEL.size, LABEL_ROOM);
+    let mut level = 7.0;
+    if let Some(colours) = &key.colours {
+        let below = if rows.is_empty() {
+            0.0
+        } else {
+            ROW * rows.len() as f64 + 6.0
+        };
+        let height = chart.size[1] - below;
+        drawing = colour_bar(colours, &title, height);
+        level = height + ROW;
+    } else if !title.is_empty() {
+        drawing.text([0.0, level], &title, AXIS_LABEL.anchored(Anchor::Start));
+        level += ROW;
+    }
+    let indent = if key.lines.is_empty() { 20.0 } else { 27.0 };
+    for (text, symbol) in rows {
+        draw_symbol(&mut drawing, symbol, level);
+        let text = font::elide(text, TICK_LABEL.size, LABEL_ROOM);
+        drawing.text([indent, level], &text, TICK_LABEL);
+        level += ROW;
+    }
+    drawing
+}
+
+/// A row for each kind of missing value that the panels show.
+fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
+    let find = |wanted: Reading| {
+        let mut marks = chart.panels.iter().flat_map(|panel| &panel.marks);
+        marks.find_map(|mark| {
+            let (is_shown, failed, undefined) = match mark {
+                Mark::Failures(at) => {
+                    let is_shown = wanted == Reading::Failed && !at.is_empty();
+                    (is_shown, Symbol::Cross, Symbol::Cross)
+                }
+                Mark::Cells { cells, .. } => {
+                    (cells.contains(&wanted), Symbol::Grey, Symbol::Hatching)
+                }
+                Mark::Samples(samples) => {
+                    let is_shown = samples.iter().any(|&(_, reading)| reading == wanted);
+                    (is_shown, Symbol::Grey, Symbol::SlashedDot)
+                }
+                _ => return None,
+            };
+            is_shown.then_some(if wanted == Reading::Failed {
+                failed
+            } else {
+                undefined
+            })
+        })
+    };
+    [
+        ("failed", Reading::Failed),
+        ("undefined", Reading::Undefined),
+    ]
+    .into_iter()
+    .filter_map(|(text, reading)| Some((text, find(reading)?)))
+    .collect()
+}
+
+fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, level: f64) {
+    let (corner, size) = ([0.0, level - 6.0], [BAR_WIDTH, 12.0]);
+    let centre = [BAR_WIDTH / 2.0, level];
+    match symbol {
+        Symbol::Line(pen) => drawing.line([1.0, level], [21.0, level], Pen { width: 2.0, ..pen }),
+        Symbol::Cross => panel::cross(drawing, centre),
+        Symbol::Grey => drawing.image(corner, size, |_, _| FAILED),
+        Symbol::Hatching => {
+            drawing.image(corner, size, panel::hatching);
+            drawing.frame(corner, size, Pen::solid(FAILED, 1.0));
+        }
+        Symbol::SlashedDot => {
+            drawing.dots([centre], FAILED, 8.0);
+            panel::slashed_dot(drawing, centre, 7.0);
+        }
+    }
+}
+
+fn colour_bar(colours: &ColourMap, title: &str, height: f64) -> Drawing {
+    let mut drawing = Drawing::new();
+    let (corner, size) = ([0.0, 0.0], [BAR_WIDTH, height]);
+    drawing.image(corner, size, |_, row| {
+        colours.at(1.0 - (row as f64 + 0.5) / pixels(height) as f64)
+    });
+    drawing.frame(corner, size, FRAME);
+    let ticks = panel::upright_ticks(&colours.scale, height);
+    drawing.place(
+        panel::upright_axis(&ticks, height, Anchor::Start),
+        [BAR_WIDTH, 0.0],
+    );
+    let at = [drawing.x.high + 13.0, height / 2.0];
+    drawing.text(at, title, AXIS_LABEL.turned(-90.0));
+    drawing
+}

@@ -1,0 +1,101 @@
+//! Arranges panels into charts, and charts into a page.
+
+use super::colour::FAINT_INK;
+use super::drawing::{Drawing, Point, Style};
+use super::figure::{Chart, Figure};
+use super::panel::Labels;
+use super::scale::Extent;
+use super::{font, key, panel};
+
+const MARGIN: f64 = 18.0;
+/// Charts stand side by side up to this width.
+const PAGE_WIDTH: f64 = 1500.0;
+const TITLE: Style = Style::sized(14.0);
+const VALUE: Style = Style::sized(13.0);
+const NOTE: Style = Style {
+    colour: FAINT_INK,
+    ..Style::sized(11.0)
+};
+
+/// Draws a figure with its top left corner at the origin.
+pub fn arrange(figure: &Figure) -> Drawing {
+    let mut blocks: Vec<Drawing> = figure.charts.iter().map(chart).collect();
+    if !figure.values.is_empty() {
+        let mut values = Drawing::new();
+        for (row, line) in figure.values.iter().enumerate() {
+            let line = font::elide(line, VALUE.size, PAGE_WIDTH);
+            values.text([0.0, 8.0 + 22.0 * row as f64], &line, VALUE);
+        }
+        blocks.push(values);
+    }
+    let widths = blocks.iter().map(|block| block.x.high - block.x.low);
+    let fitting = (PAGE_WIDTH / widths.fold(1.0, f64::max)).max(1.0) as usize;
+    let columns = blocks.len().div_ceil(blocks.len().div_ceil(fitting));
+    let mut content = grid(blocks, columns, [30.0, 24.0]);
+    let corner = [content.x.low, content.y.low - 16.0];
+    content.text(
+        corner,
+        &font::elide(&figure.title, NOTE.size, PAGE_WIDTH),
+        NOTE,
+    );
+
+    let mut page = Drawing::new();
+    let origin = [MARGIN - content.x.low, MARGIN - content.y.low];
+    page.place(content, origin);
+    page.reserve([page.x.high + MARGIN, page.y.high + MARGIN]);
+    page
+}
+
+/// Draws a chart with the top left corner of its first panel at the origin.
+fn chart(chart: &Chart) -> Drawing {
+    let panels = chart.panels.iter().enumerate().map(|(index, panel)| {
+        let below = chart.panels.get(index + chart.columns);
+        let labels = Labels {
+            x: below.is_none_or(|below| below.x.label != panel.x.label),
+            y: index % chart.columns == 0,
+        };
+        panel::draw(panel, chart.size, labels, chart.key.colours.as_ref())
+    });
+    let mut drawing = grid(panels.collect(), chart.columns, [12.0, 12.0]);
+    let corner = [drawing.x.high + 14.0, 0.0];
+    drawing.place(key::draw(chart), corner);
+
+    let room = drawing.x.high;
+    let mut level = drawing.y.low.min(-6.0);
+    for (text, style) in [(&chart.notes.join("; "), NOTE), (&chart.title, TITLE)] {
+        for line in font::wrap(text, style.size, room).iter().rev() {
+            level -= 1.4 * style.size;
+            drawing.text([0.0, level + 0.5 * style.size], line, style);
+        }
+    }
+    drawing
+}
+
+/// Lines up the origins of drawings in rows and columns. The first keeps its place.
+fn grid(cells: Vec<Drawing>, columns: usize, gap: Point) -> Drawing {
+    let ends = |extent: Extent| [extent.low, extent.high];
+    let widths = (0..columns).map(|column| {
+        let cells = cells.iter().skip(column).step_by(columns);
+        cells.flat_map(|cell| ends(cell.x)).collect()
+    });
+    let heights = cells
+        .chunks(columns)
+        .map(|row| row.iter().flat_map(|cell| ends(cell.y)).collect());
+    let (lefts, tops) = (origins(widths, gap[0]), origins(heights, gap[1]));
+    let mut drawing = Drawing::new();
+    for (index, cell) in cells.into_iter().enumerate() {
+        drawing.place(cell, [lefts[index % columns], tops[index / columns]]);
+    }
+    drawing
+}
+
+/// Where to put each origin so that the extents follow one another, `gap` apart.
+fn origins(extents: impl Iterator<Item = Extent>, gap: f64) -> Vec<f64> {
+    let mut end = None;
+    let origin = |extent: Extent| {
+        let origin = end.map_or(0.0, |end| end + gap - extent.low);
+        end = Some(origin + extent.high);
+        origin
+    };
+    extents.map(origin).collect()
+}

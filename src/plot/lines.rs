@@ -1,0 +1,278 @@
+//! Lines and points against one dimension, with their spread over repeats.
+
+use super::colour::{self, Colour, INK};
+use super::drawing::{Pen, pixels};
+use super::figure::{self, Guide, Key, Mark, Panel};
+use super::plan::{Partner, Plan};
+use super::pool::{self, Pool, Region};
+use super::ruler::{self, Kind, Ruler, Use};
+use super::scale::{Extent, Scale, Transform};
+use crate::error::Result;
+use crate::report::Source;
+
+/// A line of more points has no dot on each.
+const MOST_DOTTED: usize = 24;
+
+/// One line of each panel.
+struct Series<'a> {
+    name: String,
+    colour: Colour,
+    source: &'a Source,
+    /// The dimension that tells the lines apart, and this line's entry of it.
+    entry: Option<(usize, usize)>,
+}
+
+#[derive(Clone, Copy)]
+struct Sample {
+    index: usize,
+    x: f64,
+    y: Pool,
+}
+
+impl Sample {
+    /// x, then the mean less and plus one standard deviation.
+    fn spread(&self) -> [f64; 3] {
+        let (mean, deviation) = (self.y.mean(), self.y.deviation());
+        [self.x, mean - deviation, mean + deviation]
+    }
+}
+
+pub fn panels(plan: &Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Key)> {
+    let ruler = Ruler::new(plan.spans[x], Use::Points)?;
+    let (title, series) = series(plan, by)?;
+    let mut curves = Vec::new();
+    for facet in &plan.facets {
+        for line in &series {
+            let mut region = facet.region.clone();
+            if let Some((along, index)) = line.entry {
+                region[along] = index..index + 1;
+            }
+            curves.push(samples(plan, line.source, &region, x, &ruler)?);
+        }
+    }
+    let everywhere = || curves.iter().flatten();
+    let mut extent: Extent = everywhere().map(|sample| sample.y.mean()).collect();
+    everywhere()
+        .flat_map(|sample| [sample.spread()[1], sample.spread()[2]])
+        .for_each(|end| extent.include(end));
+    let (y, centre) = plan.value_axis(extent);
+    let x_guide = match &plan.partner {
+        Some(Partner::Input(input)) => {
+            let extent = everywhere().map(|sample| sample.x).collect();
+            Guide {
+                label: figure::label(&input.data),
+                scale: Scale::tight(extent, Transform::Linear).padded(0.04),
+            }
+        }
+        _ => ruler.guide.clone(),
+    };
+
+    let is_joined = match ruler::kind(&plan.spans[x].axis)? {
+        Kind::Quantity => true,
+        Kind::Category => !ruler.guide.scale.has_slots() && !plan.spans[x].axis.swept,
+        Kind::Scattered | Kind::Repeats => false,
+    };
+    let mut panels = Vec::new();
+    for (facet, curves) in plan.facets.iter().zip(curves.chunks_mut(series.len())) {
+        let mut marks: Vec<Mark> = centre.map(Mark::Rule).into_iter().collect();
+        for (position, (line, curve)) in series.iter().zip(curves).enumerate() {
+            if is_joined {
+                marks.extend(joined(curve, line.colour, &ruler));
+            } else {
+                // Side by side within their slot, so that none hides another.
+                let offset = 0.5 * ((position as f64 + 0.5) / series.len() as f64 - 0.5);
+                curve.iter_mut().for_each(|sample| sample.x += offset);
+                let spreads = curve.iter().map(Sample::spread).collect();
+                marks.push(Mark::Bars(spreads, Pen::solid(line.colour, 1.3)));
+                marks.push(dots(curve, line.colour));
+            }
+            let failed = curve.iter().filter(|sample| sample.y.has_failures());
+            let failed = failed.map(|sample| sample.x).filter(|x| !x.is_nan());
+            marks.push(Mark::Failures(failed.collect()));
+        }
+        panels.push(Panel {
+            title: facet.title.clone(),
+            x: x_guide.clone(),
+            y: y.clone(),
+            marks,
+        });
+    }
+    Ok((panels, key(title, &series, &ruler)))
+}
+
+/// The lines of a panel, and the title of their legend.
+fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'a>>)> {
+    let whole = |source: &'a Source, colour| Series {
+        name: source.name().to_owned(),
+        colour,
+        source,
+        entry: None,
+    };
+    let Some(along) = by else {
+        let series = match &plan.partner {
+            Some(Partner::Recording(recording)) => {
+                vec![
+                    whole(recording, INK),
+                    whole(plan.source, colour::category(1)),
+                ]
+            }
+            _ => vec![whole(plan.source, colour::category(0))],
+        };
+        return Ok((String::new(), series));
+    };
+    let span = plan.spans[along];
+    let (title, names) = ruler::names(&span.axis, span.range.clone())?;
+    let mut order: Vec<usize> = (0..span.len()).collect();
+    let is_quantity = ruler::kind(&span.axis)? == Kind::Quantity;
+    if is_quantity {
+        let values = ruler::coordinate(&span.axis)?.elements(span.range.clone())?;
+        order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    }
+    let line = |(rank, entry): (usize, usize)| Series {
+        name: names[entry].clone(),
+        colour: if is_quantity && span.len() > 3 {
+            colour::ranked(rank, span.len())
+        } else {
+            colour::category(rank)
+        },
+        source: plan.source,
+        entry: Some((along, span.range.start + entry)),
+    };
+    Ok((title, order.into_iter().enumerate().map(line).collect()))
+}
+
+/// The points of one line. Of those that share a column of pixels, only the extremes are kept.
+fn samples(
+    plan: &Plan,
+    source: &Source,
+    region: &Region,
+    x: usize,
+    ruler: &Ruler,
+) -> Result<Vec<Sample>> {
+    let group = region[x].len().div_ceil(pixels(plan.size[0]));
+    let mut kept = Vec::new();
+    for window in pool::windows(region[x].clone(), group) {
+        let positions = match &plan.partner {
+            Some(Partner::Input(input)) => {
+                let inputs = pool::profile(input, region, x, window.clone())?;
+                inputs.into_iter().map(Pool::mean).collect()
+            }
+            _ => ruler.positions(window.clone())?,
+        };
+        let pools = pool::profile(source, region, x, window.clone())?;
+        let samples = window.zip(positions).zip(pools);
+        let samples: Vec<Sample> = samples
+            .map(|((index, x), y)| Sample { index, x, y })
+            .collect();
+        kept.extend(samples.chunks(group).flat_map(extremes));
+    }
+    Ok(kept)
+}
+
+/// The lowest and the highest sample, and one that failed, in their order.
+fn extremes(samples: &[Sample]) -> Vec<Sample> {
+    let defined = || samples.iter().filter(|sample| !sample.y.mean().is_nan());
+    let by_mean = |a: &&Sample, b: &&Sample| a.y.mean().total_cmp(&b.y.mean());
+    let mut kept: Vec<Sample> = [
+        defined().min_by(by_mean).or(samples.first()),
+        defined().max_by(by_mean),
+        samples.iter().find(|sample| sample.y.has_failures()),
+    ]
+    .into_iter()
+    .flatten()
+    .copied()
+    .collect();
+    kept.sort_by_key(|sample| sample.index);
+    kept.dedup_by_key(|sample| sample.index);
+    kept
+}
+
+fn joined(curve: &mut [Sample], colour: Colour, ruler: &Ruler) -> Vec<Mark> {
+    let pen = Pen::solid(colour, if curve.len() > 500 { 0.9 } else { 1.6 });
+    let stretch = |samples: &[Sample], pen: Pen| {
+        let points = samples.iter().map(|sample| [sample.x, sample.y.mean()]);
+        [
+            Mark::Band(samples.iter().map(Sample::spread).collect(), colour),
+            Mark::Line(points.collect(), pen),
+        ]
+    };
+    let mut marks = Vec::new();
+    if ruler.legs.is_empty() {
+        curve.sort_by(|a, b| a.x.total_cmp(&b.x));
+        marks.extend(stretch(curve, pen));
+    }
+    for (leg, (_, entries)) in ruler.legs.iter().enumerate() {
+        // Each leg sets out from where the last one ended.
+        let start = curve.partition_point(|sample| sample.index + 1 < entries.start);
+        let end = curve.partition_point(|sample| sample.index < entries.end);
+        marks.extend(stretch(&curve[start..end], leg_pen(leg, pen)));
+    }
+    if curve.len() <= MOST_DOTTED {
+        marks.push(dots(curve, colour));
+    }
+    marks
+}
+
+fn leg_pen(leg: usize, pen: Pen) -> Pen {
+    Pen {
+        dashed: leg % 2 == 1,
+        ..pen
+    }
+}
+
+fn dots(curve: &[Sample], colour: Colour) -> Mark {
+    let points = curve.iter().map(|sample| [sample.x, sample.y.mean()]);
+    Mark::Dots(points.filter(|[_, y]| !y.is_nan()).collect(), colour)
+}
+
+fn key(title: String, series: &[Series], ruler: &Ruler) -> Key {
+    let mut lines = Vec::new();
+    if series.len() > 1 {
+        lines.extend(
+            series
+                .iter()
+                .map(|line| (line.name.clone(), Pen::solid(line.colour, 1.0))),
+        );
+    }
+    let colour = if let [only] = series {
+        only.colour
+    } else {
+        INK
+    };
+    for (leg, (name, _)) in ruler.legs.iter().enumerate().take(2) {
+        lines.push((name.clone(), leg_pen(leg, Pen::solid(colour, 1.0))));
+    }
+    Key {
+        title,
+        lines,
+        colours: None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::Reading::{Failed, Undefined, Value};
+
+    #[test]
+    fn thinning_keeps_peaks_troughs_and_failures() {
+        let readings = [
+            Value(0.0),
+            Value(9.0),
+            Undefined,
+            Failed,
+            Value(1.0),
+            Value(-4.0),
+        ];
+        let sample = |(index, reading)| {
+            let mut y = Pool::default();
+            y.add(reading);
+            Sample { index, x: 0.0, y }
+        };
+        let samples: Vec<Sample> = readings.into_iter().enumerate().map(sample).collect();
+        let kept =
+            |samples| -> Vec<usize> { extremes(samples).iter().map(|kept| kept.index).collect() };
+        assert_eq!(kept(&samples), [1, 3, 5]);
+        assert_eq!(kept(&samples[2..3]), [2]);
+    }
+}

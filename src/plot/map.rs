@@ -1,0 +1,32 @@
+//! Heat maps, with never more cells than pixels.
+
+use super::drawing::pixels;
+use super::figure::{Key, Mark, Panel};
+use super::plan::Plan;
+use super::pool::{self, Pool};
+use super::ruler::{Ruler, Use};
+use crate::error::Result;
+
+pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Key)> {
+    let (across, up) = (plan.spans[x], plan.spans[y]);
+    let columns = across.len().min(pixels(plan.size[0]));
+    let rows = up.len().min(pixels(plan.size[1]));
+    if columns < across.len() || rows < up.len() {
+        plan.notes.push("averaged within each pixel".to_owned());
+    }
+    let (across, up) = (Ruler::new(across, Use::Cells)?, Ruler::new(up, Use::Cells)?);
+    let cell = |index: &[usize]| up.cell(index[y], rows) * columns + across.cell(index[x], columns);
+    let mut panels = Vec::new();
+    for facet in &plan.facets {
+        let pools = pool::gather(plan.source, &facet.region, columns * rows, cell)?;
+        let cells = pools.into_iter().map(Pool::reading).collect();
+        panels.push(Panel {
+            title: facet.title.clone(),
+            x: across.guide.clone(),
+            y: up.guide.clone(),
+            marks: vec![Mark::Cells { columns, cells }],
+        });
+    }
+    let key = plan.colour_key(&panels);
+    Ok((panels, key))
+}

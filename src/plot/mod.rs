@@ -1,0 +1,55 @@
+//! Figures, in four steps:
+//!
+//! 1. [`plan`] gives each dimension of a variable a part, such as the x axis or a line each.
+//! 2. [`chart`] reads the numbers and reduces them to the marks of a [`figure`].
+//! 3. [`layout`] turns the figure into a [`drawing`] of strokes, text and images.
+//! 4. [`svg`] or [`png`] writes the drawing.
+
+mod chart;
+mod colour;
+mod drawing;
+mod figure;
+mod font;
+mod key;
+mod layout;
+mod lines;
+mod map;
+mod panel;
+mod plan;
+mod png;
+mod pool;
+mod raster;
+mod ruler;
+mod scale;
+mod scatter;
+mod svg;
+
+use std::fs;
+use std::path::Path;
+
+use crate::error::{Error, FileContext, Result};
+use crate::report::check_destination;
+use crate::store::{ResultFile, Staged};
+
+/// Draws the variables `names`, or else the main measures, as the PNG or SVG file `out`.
+///
+/// Each of `at` picks a slice, as `AXIS=VALUE` or `AXIS=FROM..TO`.
+pub fn draw(result: &Path, names: &[String], at: &[String], out: &Path) -> Result<()> {
+    let file = ResultFile::open(result)?;
+    check_destination(out, &file)?;
+    let extension = out.extension().unwrap_or_default().to_ascii_lowercase();
+    let encode = match extension.to_str() {
+        Some("png") => png::encode,
+        Some("svg") => svg::encode,
+        _ => {
+            return Err(Error::input(format!(
+                "the name of a figure must end in .png or .svg, and {} does not",
+                out.display()
+            )));
+        }
+    };
+    let figure = chart::compose(&file, names, at)?;
+    let staged = Staged::beside(out);
+    fs::write(staged.path(), encode(&layout::arrange(&figure))?).writing(out)?;
+    staged.commit()
+}

@@ -1,0 +1,92 @@
+//! Spike rasters: a tick for each event, and a row for each cell.
+
+use std::collections::BTreeSet;
+
+use super::colour::INK;
+use super::drawing::{Pen, pixels};
+use super::figure::{Guide, Key, Mark, Panel};
+use super::plan::Plan;
+use super::ruler::{Ruler, Use};
+use super::scale::{Extent, Scale, Transform};
+use crate::error::Result;
+use crate::report::{Reading, Selection};
+
+pub fn panels(
+    plan: &Plan,
+    rows: Option<usize>,
+    selection: &Selection,
+) -> Result<(Vec<Panel>, Key)> {
+    let period = period(plan, selection)?;
+    let x = Guide {
+        label: format!("time ({})", plan.source.data.units),
+        scale: Scale::tight(period, Transform::Linear),
+    };
+    let ruler = rows
+        .map(|at| Ruler::new(plan.spans[at], Use::Cells))
+        .transpose()?;
+    let y = ruler.as_ref().map_or_else(
+        || Guide {
+            label: String::new(),
+            scale: Scale::slots(vec![String::new()]),
+        },
+        |ruler| ruler.guide.clone(),
+    );
+    let [width, height] = plan.size.map(pixels);
+    let row_count = rows.map_or(1, |at| plan.spans[at].len().min(height / 2));
+    let mut panels = Vec::new();
+    for facet in &plan.facets {
+        // Events that share a pixel are drawn once.
+        let mut ticks = BTreeSet::new();
+        plan.source
+            .visit(&facet.region, |index, reading| match reading {
+                Reading::Value(time) if (period.low..=period.high).contains(&time) => {
+                    let row = rows.zip(ruler.as_ref());
+                    let row = row.map_or(0, |(at, ruler)| ruler.cell(index[at], row_count));
+                    ticks.insert((
+                        row,
+                        (x.scale.fraction(time) * width as f64).round() as usize,
+                    ));
+                }
+                _ => {}
+            })?;
+        let tick = |(row, column): (usize, usize)| {
+            let level = |part: f64| y.scale.value((row as f64 + part) / row_count as f64);
+            [
+                x.scale.value(column as f64 / width as f64),
+                level(0.2),
+                level(0.8),
+            ]
+        };
+        let ticks = ticks.into_iter().map(tick).collect();
+        panels.push(Panel {
+            title: facet.title.clone(),
+            x: x.clone(),
+            y: y.clone(),
+            marks: vec![Mark::Bars(ticks, Pen::solid(INK, 0.6))],
+        });
+    }
+    Ok((panels, Key::default()))
+}
+
+/// The times that `--at` asked for, or else from 0 to the end of the traces or the last event.
+fn period(plan: &Plan, selection: &Selection) -> Result<Extent> {
+    let mut period = Extent::EMPTY;
+    let mut spans = selection.spans().iter();
+    if let Some(time) = spans.find(|span| span.axis.name() == "time" && span.len() > 0) {
+        for index in [time.range.start, time.range.end - 1] {
+            period.include(time.axis.scale.elements(index..index + 1)?[0]);
+        }
+        if time.asked {
+            return Ok(period);
+        }
+    }
+    period.include(0.0);
+    for facet in &plan.facets {
+        plan.source.visit(&facet.region, |_, reading| {
+            if let Reading::Value(time) = reading {
+                period.include(time);
+            }
+        })?;
+    }
+    Ok(period)
+}

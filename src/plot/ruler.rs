@@ -1,0 +1,285 @@
+//! Lays the entries of a dimension along an axis of a panel.
+
+use std::ops::Range;
+
+use super::figure::{self, Guide};
+use super::scale::{Extent, Scale, Transform};
+use crate::error::Result;
+use crate::report::Span;
+use crate::store::{Axis, Dataset, Spacing};
+
+/// A longer grid is taken to be as regular as it says, and is never held whole.
+const MOST_EXAMINED: usize = 4096;
+/// More numbered things than this get ticks at round numbers instead of a label each.
+const MOST_NAMED: usize = 30;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Numbers with an order, between which a line means something.
+    Quantity,
+    Category,
+    /// Points in the space of the companions.
+    Scattered,
+    Repeats,
+}
+
+pub fn kind(axis: &Axis) -> Result<Kind> {
+    let companions = axis.varying_companions()?;
+    let has_numbers = companions.iter().any(|companion| !companion.is_text());
+    Ok(match axis.spacing() {
+        _ if axis.scale.is_text() => Kind::Category,
+        Spacing::Linear | Spacing::Log | Spacing::Listed => Kind::Quantity,
+        Spacing::Repeats => Kind::Repeats,
+        Spacing::Scattered if has_numbers => Kind::Scattered,
+        Spacing::Index if axis.swept && has_numbers && !companions[0].is_text() => Kind::Quantity,
+        Spacing::Index | Spacing::Scattered => Kind::Category,
+    })
+}
+
+/// Short names for some entries of an axis, and the heading that they go under.
+pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)> {
+    const MOST_COMPANIONS: usize = 2;
+
+    let mut naming = axis.varying_companions()?;
+    let counts = matches!(axis.spacing(), Spacing::Index | Spacing::Scattered);
+    match naming.first() {
+        Some(first) if counts && !axis.scale.is_text() => {
+            naming.truncate(if first.is_text() { 1 } else { MOST_COMPANIONS });
+        }
+        _ => naming = vec![&axis.scale],
+    }
+    let columns = naming.iter().map(|data| data.texts(entries.clone()));
+    let columns = columns.collect::<Result<Vec<_>>>()?;
+    let name = |row: usize| {
+        let cells: Vec<&str> = columns.iter().map(|column| column[row].as_str()).collect();
+        cells.join(", ")
+    };
+    let mut names: Vec<String> = (0..entries.len()).map(name).collect();
+    let headings: Vec<String> = naming.iter().map(|data| figure::label(data)).collect();
+    let mut heading = headings.join(", ");
+    let mut distinct = names.clone();
+    distinct.sort();
+    distinct.dedup();
+    if naming[0].name != axis.name() && distinct.len() < names.len() {
+        heading = format!("{}: {heading}", axis.name());
+        let numbered = entries
+            .zip(names)
+            .map(|(index, name)| format!("{index}: {name}"));
+        names = numbered.collect();
+    }
+    Ok((heading, names))
+}
+
+/// The numbers that order a quantity: its own, or for a zip those of its first parameter.
+pub fn coordinate(axis: &Axis) -> Result<&Dataset> {
+    let is_zip = axis.spacing() == Spacing::Index && kind(axis)? == Kind::Quantity;
+    Ok(if is_zip {
+        axis.varying_companions()?[0]
+    } else {
+        &axis.scale
+    })
+}
+
+/// What is drawn at each entry.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    /// A point, which can stand anywhere.
+    Points,
+    /// A cell, which is as wide as every other.
+    Cells,
+}
+
+pub struct Ruler<'a> {
+    pub guide: Guide,
+    /// The runs of an axis that doubles back, such as `up` and `down`.
+    pub legs: Vec<(String, Range<usize>)>,
+    range: Range<usize>,
+    placement: Placement<'a>,
+}
+
+enum Placement<'a> {
+    ByValue {
+        data: &'a Dataset,
+        descending: bool,
+    },
+    /// The slot of each entry.
+    InSlots(Vec<usize>),
+}
+
+impl<'a> Ruler<'a> {
+    pub fn new(span: &'a Span, usage: Use) -> Result<Self> {
+        let Span { axis, range, .. } = span;
+        let data = coordinate(axis)?;
+        let is_quantity = kind(axis)? == Kind::Quantity;
+        let is_named = span.len() <= MOST_NAMED && !axis.companions.is_empty();
+        if !is_quantity && (data.is_text() || is_named) {
+            return Self::in_slots(span, (0..span.len()).collect());
+        }
+        let is_grid = !is_quantity || matches!(data.spacing, Some(Spacing::Linear | Spacing::Log));
+        let values = if is_grid && span.len() > MOST_EXAMINED {
+            let ends = [range.start, range.end - 1].map(|at| data.elements(at..at + 1));
+            ends.into_iter().collect::<Result<Vec<_>>>()?.concat()
+        } else {
+            data.elements(range.clone())?
+        };
+        let extent: Extent = values.iter().copied().collect();
+        let transform = match data.spacing {
+            _ if !is_quantity => Transform::Count,
+            Some(Spacing::Linear) => Transform::Linear,
+            Some(Spacing::Log) => extent.transform_beyond(1.0),
+            _ => fairest_transform(&values),
+        };
+        let legs = if is_quantity { legs(span)? } else { Vec::new() };
+        let fits = match usage {
+            Use::Points => !is_crowded(&values, transform),
+            Use::Cells => is_even(&values, transform),
+        };
+        if !fits && (usage == Use::Cells || legs.is_empty()) {
+            let mut order: Vec<usize> = (0..span.len()).collect();
+            if legs.is_empty() && values.len() == span.len() {
+                order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+            }
+            return Self::in_slots(span, order);
+        }
+        let padding = match usage {
+            Use::Cells => 0.5 / (span.len() - 1) as f64,
+            Use::Points if !is_quantity => (0.5 / (span.len() - 1) as f64).max(0.02),
+            Use::Points if span.len() > MOST_NAMED && !axis.swept => 0.0,
+            Use::Points => 0.04,
+        };
+        let descending = values[0] > values[values.len() - 1];
+        Ok(Self {
+            guide: Guide {
+                label: label(axis, data)?,
+                scale: Scale::tight(extent, transform).padded(padding),
+            },
+            legs,
+            range: range.clone(),
+            placement: Placement::ByValue { data, descending },
+        })
+    }
+
+    /// Spaces the entries evenly, in the given order, and labels each.
+    fn in_slots(span: &Span, order: Vec<usize>) -> Result<Self> {
+        let (label, names) = names(&span.axis, span.range.clone())?;
+        let mut slots = vec![0; order.len()];
+        for (slot, &entry) in order.iter().enumerate() {
+            slots[entry] = slot;
+        }
+        let names = order.iter().map(|&entry| names[entry].clone());
+        Ok(Self {
+            guide: Guide {
+                label,
+                scale: Scale::slots(names.collect()),
+            },
+            legs: Vec::new(),
+            range: span.range.clone(),
+            placement: Placement::InSlots(slots),
+        })
+    }
+
+    /// Where some entries lie on the scale.
+    pub fn positions(&self, entries: Range<usize>) -> Result<Vec<f64>> {
+        match &self.placement {
+            Placement::ByValue { data, .. } => data.elements(entries),
+            Placement::InSlots(_) => Ok(entries.map(|index| self.rank(index) as f64).collect()),
+        }
+    }
+
+    /// Which of `count` equal cells an entry falls into.
+    pub fn cell(&self, index: usize, count: usize) -> usize {
+        self.rank(index) * count / self.range.len()
+    }
+
+    fn rank(&self, index: usize) -> usize {
+        match &self.placement {
+            Placement::ByValue {
+                descending: true, ..
+            } => self.range.end - 1 - index,
+            Placement::ByValue { .. } => index - self.range.start,
+            Placement::InSlots(slots) => slots[index - self.range.start],
+        }
+    }
+}
+
+/// The label of a zip names the parameters that change together.
+fn label(axis: &Axis, data: &Dataset) -> Result<String> {
+    let mut label = figure::label(data);
+    if data.name != axis.name() {
+        for other in &axis.varying_companions()?[1..] {
+            label += &format!(", with {}", other.name);
+        }
+    }
+    Ok(label)
+}
+
+fn legs(span: &Span) -> Result<Vec<(String, Range<usize>)>> {
+    let Some(direction) = span.axis.companions.iter().find(|data| data.is_text()) else {
+        return Ok(Vec::new());
+    };
+    let mut end = span.range.start;
+    let leg = |run: &[String]| {
+        end += run.len();
+        (run[0].clone(), end - run.len()..end)
+    };
+    let directions = direction.texts(span.range.clone())?;
+    Ok(directions.chunk_by(PartialEq::eq).map(leg).collect())
+}
+
+/// The gaps between neighbours on the axis, as shares of its length.
+fn gaps(values: &[f64], transform: Transform) -> Extent {
+    let mut places: Vec<f64> = values.iter().map(|&value| transform.apply(value)).collect();
+    places.sort_by(f64::total_cmp);
+    places.dedup();
+    let length = places[places.len() - 1] - places[0];
+    places
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]) / length)
+        .collect()
+}
+
+/// Logarithmic for listed values that span nearly a decade and lie more evenly that way.
+fn fairest_transform(values: &[f64]) -> Transform {
+    let extent: Extent = values.iter().copied().collect();
+    let transform = extent.transform_beyond(7.0);
+    if gaps(values, transform).high < gaps(values, Transform::Linear).high {
+        transform
+    } else {
+        Transform::Linear
+    }
+}
+
+/// Whether some values have no place on the axis, or a few are too close to tell apart.
+fn is_crowded(values: &[f64], transform: Transform) -> bool {
+    const FEW: usize = 12;
+    values.iter().any(|value| !value.is_finite())
+        || (values.len() <= FEW && gaps(values, transform).low < 0.015)
+}
+
+fn is_even(values: &[f64], transform: Transform) -> bool {
+    let step = |pair: &[f64]| transform.apply(pair[1]) - transform.apply(pair[0]);
+    let first = step(values);
+    values.iter().all(|value| value.is_finite())
+        && values
+            .windows(2)
+            .all(|pair| (step(pair) / first - 1.0).abs() < 0.01)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn listed_values_get_the_scale_that_spreads_them() {
+        assert_eq!(fairest_transform(&[100.0, 10.0, 30.0]), Transform::Log);
+        assert_eq!(
+            fairest_transform(&[1.0, 5.0, 10.0, 15.0]),
+            Transform::Linear
+        );
+        assert_eq!(fairest_transform(&[0.0, 1.0, 100.0]), Transform::Linear);
+        assert!(is_crowded(&[0.0, 1.0, 100.0], Transform::Linear));
+        assert!(is_crowded(&[0.0, 0.5, f64::INFINITY], Transform::Linear));
+        assert!(is_even(&[100.0, 10.0, 1.0], Transform::Log));
+        assert!(!is_even(&[1.0, 3.0, 2.0], Transform::Linear));
+    }
+}

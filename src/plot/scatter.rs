@@ -1,0 +1,148 @@
+//! The points of a sample or the rows of a table.
+
+use std::collections::HashSet;
+
+use super::colour;
+use super::drawing::Point;
+use super::figure::{self, Guide, Key, Mark, Panel};
+use super::plan::{Facet, Plan};
+use super::pool::{self, Pool};
+use super::scale::{Extent, Scale, Transform};
+use crate::error::Result;
+use crate::store::{Dataset, Spacing};
+
+const MOST_PARAMETERS: usize = 12;
+/// A dot that falls in the same square of this side as an earlier one would add nothing.
+const GRAIN: f64 = 2.0;
+
+/// Two parameters make a plane of coloured dots. Otherwise each has a panel with the value as y.
+pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Key)> {
+    let span = plan.spans[points];
+    let mut parameters = span.axis.varying_companions()?;
+    parameters.retain(|parameter| !parameter.is_text());
+    if parameters.len() > MOST_PARAMETERS {
+        let note = format!("{MOST_PARAMETERS} of {} parameters", parameters.len());
+        plan.notes.push(note);
+        parameters.truncate(MOST_PARAMETERS);
+    }
+    if parameters.len() > 2 {
+        plan.size = [220.0, 180.0];
+        plan.columns = parameters.len().div_ceil(parameters.len().div_ceil(4));
+    }
+    let cloud = Cloud { plan, points };
+    match parameters[..] {
+        [x, y] => cloud.plane(x, y),
+        _ => Ok((cloud.against_each(&parameters)?, Key::default())),
+    }
+}
+
+struct Cloud<'a> {
+    plan: &'a Plan<'a>,
+    points: usize,
+}
+
+impl Cloud<'_> {
+    fn plane(&self, across: &Dataset, up: &Dataset) -> Result<(Vec<Panel>, Key)> {
+        let (x, y) = (self.guide(across)?, self.guide(up)?);
+        let mut panels = Vec::new();
+        for facet in &self.plan.facets {
+            let (mut samples, mut taken) = (Vec::new(), HashSet::new());
+            self.visit(facet, [across, up], |at, pool| {
+                if taken.insert(self.square(at, [&x, &y], 2.0 * GRAIN)) {
+                    samples.push((at, pool.reading()));
+                }
+            })?;
+            panels.push(Panel {
+                title: facet.title.clone(),
+                x: x.clone(),
+                y: y.clone(),
+                marks: vec![Mark::Samples(samples)],
+            });
+        }
+        let key = self.plan.colour_key(&panels);
+        Ok((panels, key))
+    }
+
+    fn against_each(&self, parameters: &[&Dataset]) -> Result<Vec<Panel>> {
+        let mut extent = Extent::EMPTY;
+        for facet in &self.plan.facets {
+            self.visit(facet, [], |[], pool| extent.include(pool.mean()))?;
+        }
+        let (y, centre) = self.plan.value_axis(extent);
+        let mut panels = Vec::new();
+        for facet in &self.plan.facets {
+            for parameter in parameters {
+                let x = self.guide(parameter)?;
+                let (mut dots, mut failures, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
+                self.visit(facet, [parameter], |[position], pool| {
+                    let at = [position, pool.mean()];
+                    let [column, row] = self.square(at, [&x, &y], GRAIN);
+                    if !at[1].is_nan() && taken.insert((column, Some(row))) {
+                        dots.push(at);
+                    }
+                    if pool.has_failures() && taken.insert((column, None)) {
+                        failures.push(position);
+                    }
+                })?;
+                let mut marks = vec![
+                    Mark::Dots(dots, colour::category(0)),
+                    Mark::Failures(failures),
+                ];
+                marks.extend(centre.map(Mark::Rule));
+                panels.push(Panel {
+                    title: facet.title.clone(),
+                    x,
+                    y: y.clone(),
+                    marks,
+                });
+            }
+        }
+        Ok(panels)
+    }
+
+    /// Calls `visit` with the parameters and the value of each point that has a finite place.
+    fn visit<const N: usize>(
+        &self,
+        facet: &Facet,
+        parameters: [&Dataset; N],
+        mut visit: impl FnMut([f64; N], Pool),
+    ) -> Result<()> {
+        for window in pool::windows(facet.region[self.points].clone(), 1) {
+            let columns = parameters.iter().map(|data| data.elements(window.clone()));
+            let columns = columns.collect::<Result<Vec<_>>>()?;
+            let pools = pool::profile(self.plan.source, &facet.region, self.points, window)?;
+            for (row, pool) in pools.into_iter().enumerate() {
+                let at: [f64; N] = std::array::from_fn(|column| columns[column][row]);
+                if at.iter().all(|value| value.is_finite()) {
+                    visit(at, pool);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn guide(&self, parameter: &Dataset) -> Result<Guide> {
+        let mut extent = Extent::EMPTY;
+        for window in pool::windows(self.plan.spans[self.points].range.clone(), 1) {
+            for value in parameter.elements(window)? {
+                extent.include(value);
+            }
+        }
+        let transform = match parameter.spacing {
+            Some(Spacing::Log) => extent.transform_beyond(1.0),
+            Some(Spacing::Linear) => Transform::Linear,
+            _ => extent.transform_beyond(50.0),
+        };
+        Ok(Guide {
+            label: figure::label(parameter),
+            scale: Scale::tight(extent, transform).padded(0.04),
+        })
+    }
+
+    /// Which square of the panel a point falls in.
+    fn square(&self, at: Point, guides: [&Guide; 2], side: f64) -> [usize; 2] {
+        [0, 1].map(|axis| {
+            (guides[axis].scale.fraction(at[axis]) * self.plan.size[axis] / side) as usize
+        })
+    }
+}

@@ -1,0 +1,13 @@
+//! Looks into a result: selects a part of it, sums it up, and exports it as a table.
+
+mod destination;
+mod selection;
+mod source;
+mod summary;
+mod table;
+
+pub use destination::check_destination;
+pub use selection::{Selection, Span};
+pub use source::{Reading, Source};
+pub use summary::Summary;
+pub use table::Table;

@@ -1,0 +1,135 @@
+//! A variable whose missing numbers say why they are missing.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result, suggestion};
+use crate::store::{Dataset, ResultFile, Role, tiles};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reading {
+    Value(f64),
+    /// The instance ran, but the measure has no value there.
+    Undefined,
+    Failed,
+}
+
+#[derive(Clone)]
+pub struct Source {
+    pub data: Dataset,
+    /// The status of each instance, whose dimensions are the first of `data`.
+    status: Option<Dataset>,
+}
+
+impl From<Dataset> for Source {
+    fn from(data: Dataset) -> Self {
+        Self { data, status: None }
+    }
+}
+
+impl Source {
+    /// Every variable, in the order written.
+    pub fn all(file: &ResultFile) -> Result<Vec<Self>> {
+        let mut variables = file.datasets()?;
+        variables.retain(|dataset| dataset.role.is_some());
+        let status = variables
+            .iter()
+            .find(|variable| variable.role == Some(Role::Status))
+            .cloned();
+        let source = |data: Dataset| Self {
+            status: status.clone().filter(|status| {
+                data.dimensions.starts_with(&status.dimensions)
+                    && data.shape.starts_with(&status.shape)
+            }),
+            data,
+        };
+        Ok(variables.into_iter().map(source).collect())
+    }
+
+    /// The variables of these names, each once.
+    pub fn named(file: &ResultFile, names: &[String]) -> Result<Vec<Self>> {
+        let all = Self::all(file)?;
+        let mut chosen: Vec<Self> = Vec::new();
+        for name in names {
+            let Some(source) = all.iter().find(|source| source.name() == name) else {
+                return Err(Error::input(format!(
+                    "{} holds no measure or trace `{name}`; {}",
+                    file.path().display(),
+                    suggestion(name, all.iter().map(Self::name))
+                )));
+            };
+            if chosen.iter().all(|earlier| earlier.name() != name) {
+                chosen.push(source.clone());
+            }
+        }
+        Ok(chosen)
+    }
+
+    /// The model's main measures, or the first few variables if none of them was written.
+    pub fn main(file: &ResultFile) -> Result<Vec<Self>> {
+        const FEW: usize = 4;
+
+        let mut all = Self::all(file)?;
+        all.retain(|source| !source.is(Role::Status));
+        let mut names = file.listed("main_measures");
+        names.retain(|name| all.iter().any(|source| source.name() == name));
+        if !names.is_empty() {
+            return Self::named(file, &names);
+        }
+        if all.is_empty() {
+            let path = file.path().display();
+            return Err(Error::input(format!("{path} holds no measure or trace")));
+        }
+        all.truncate(FEW);
+        Ok(all)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.data.name
+    }
+
+    pub fn is(&self, role: Role) -> bool {
+        self.data.role == Some(role)
+    }
+
+    /// Calls `visit` with each index of `region` and what is there, holding little at a time.
+    pub fn visit(
+        &self,
+        region: &[Range<usize>],
+        mut visit: impl FnMut(&[usize], Reading),
+    ) -> Result<()> {
+        for tile in tiles(region) {
+            let values = self.data.region(tile.ranges.clone())?;
+            let statuses = match &self.status {
+                Some(status) if values.iter().any(|value| value.is_nan()) => {
+                    status.region(tile.ranges[..status.shape.len()].to_vec())?
+                }
+                _ => vec![0.0],
+            };
+            let per_instance = values.len() / statuses.len();
+            let mut offset = 0;
+            tile.for_each_index(|index| {
+                let reading = match values[offset] {
+                    value if !value.is_nan() => Reading::Value(value),
+                    _ if statuses[offset / per_instance] == 0.0 => Reading::Undefined,
+                    _ => Reading::Failed,
+                };
+                visit(index, reading);
+                offset += 1;
+            });
+        }
+        Ok(())
+    }
+
+    /// How many of the instances that `region` touches failed, and how many it touches.
+    pub fn failures(&self, region: &[Range<usize>]) -> Result<(u64, u64)> {
+        let (mut failed, mut total) = (0, 0);
+        if let Some(status) = &self.status {
+            for tile in tiles(&region[..status.shape.len()]) {
+                let codes = status.region(tile.ranges)?;
+                failed += codes.iter().filter(|&&code| code != 0.0).count() as u64;
+                total += codes.len() as u64;
+            }
+        }
+        Ok((failed, total))
+    }
+}

@@ -1,0 +1,233 @@
+//! What a result holds and where it came from, as rows of text.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use serde_json::Value;
+
+use super::{Reading, Selection, Source, Span};
+use crate::error::Result;
+use crate::format::{counted, number};
+use crate::store::{Dataset, ResultFile, Role, Spacing};
+
+/// An axis of more entries shows only its ends.
+const MOST_LISTED: usize = 8;
+const PROVENANCE: [&str; 8] = [
+    "command",
+    "backend",
+    "device",
+    "seed",
+    "overrides",
+    "kinsweep_version",
+    "format_version",
+    "fingerprint",
+];
+
+type Rows = Vec<Vec<String>>;
+
+pub struct Summary {
+    pub headline: String,
+    /// Each heading with its rows, of which there is at least one.
+    pub sections: Vec<(&'static str, Rows)>,
+}
+
+impl Summary {
+    pub fn of(file: &ResultFile) -> Result<Self> {
+        let selection = Selection::new(file, &[])?;
+        let (mut measures, mut traces, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+        let mut headline = format!("{}: {}", file.path().display(), file.subject());
+        for source in Source::all(file)? {
+            let spans = selection.spans_of(&source.data)?;
+            if source.is(Role::Status) {
+                let (failed, total) = source.failures(&region(&spans))?;
+                headline += &format!(", {}, {failed} failed", counted(total, "instance"));
+                failures = failure_rows(&source, &spans)?;
+            } else if source.is(Role::Measure) {
+                measures.extend(measure_rows(&source, &spans)?);
+            } else {
+                traces.push(vec![source.name().to_owned(), about(&source.data, &spans)]);
+            }
+        }
+        let mut sections = vec![
+            ("Axes", axis_rows(&selection)?),
+            ("Measures", measures),
+            ("Traces", traces),
+            ("Failures", failures),
+            ("Parameters", json_rows(file, "parameters")),
+            ("Input files", json_rows(file, "input_hashes")),
+            ("Provenance", provenance_rows(file)),
+        ];
+        sections.retain(|(_, rows)| !rows.is_empty());
+        Ok(Self { headline, sections })
+    }
+}
+
+fn region(spans: &[&Span]) -> Vec<Range<usize>> {
+    spans.iter().map(|span| span.range.clone()).collect()
+}
+
+fn axis_rows(selection: &Selection) -> Result<Rows> {
+    let mut rows = Vec::new();
+    for Span { axis, .. } in selection.spans() {
+        let spacing = match axis.spacing() {
+            Spacing::Index | Spacing::Listed => "",
+            spacing => spacing.name(),
+        };
+        rows.push(vec![
+            axis.name().to_owned(),
+            axis.len().to_string(),
+            spacing.to_owned(),
+            entries(&axis.scale)?,
+        ]);
+        for companion in &axis.companions {
+            let name = format!("  {}", companion.name);
+            rows.push(vec![
+                name,
+                String::new(),
+                String::new(),
+                entries(companion)?,
+            ]);
+        }
+    }
+    Ok(rows)
+}
+
+/// All the entries of a short coordinate; of a long one, the first labels or the range.
+fn entries(coordinate: &Dataset) -> Result<String> {
+    let len = coordinate.size();
+    let mut text = coordinate.texts(0..len.min(MOST_LISTED))?.join(", ");
+    if len > MOST_LISTED && coordinate.is_text() {
+        text += ", ...";
+    } else if len > MOST_LISTED {
+        let survey = Survey::of(
+            &Source::from(coordinate.clone()),
+            std::slice::from_ref(&(0..len)),
+        )?;
+        let entry = |(_, at): (f64, Vec<usize>)| coordinate.texts(at[0]..at[0] + 1);
+        let ends = survey.least.into_iter().chain(survey.greatest).map(entry);
+        text = ends.collect::<Result<Vec<_>>>()?.concat().join(" to ");
+    }
+    Ok(coordinate.with_units(text.replace(char::is_control, " ")))
+}
+
+/// The extremes of a variable with the index of each, and how many values are undefined.
+#[derive(Default)]
+struct Survey {
+    least: Option<(f64, Vec<usize>)>,
+    greatest: Option<(f64, Vec<usize>)>,
+    undefined: u64,
+}
+
+impl Survey {
+    fn of(source: &Source, region: &[Range<usize>]) -> Result<Self> {
+        let mut survey = Self::default();
+        source.visit(region, |index, reading| match reading {
+            Reading::Value(value) => {
+                if survey.least.as_ref().is_none_or(|least| value < least.0) {
+                    survey.least = Some((value, index.to_vec()));
+                }
+                if survey.greatest.as_ref().is_none_or(|most| value > most.0) {
+                    survey.greatest = Some((value, index.to_vec()));
+                }
+            }
+            Reading::Undefined => survey.undefined += 1,
+            Reading::Failed => {}
+        })?;
+        Ok(survey)
+    }
+}
+
+fn measure_rows(source: &Source, spans: &[&Span]) -> Result<Rows> {
+    let data = &source.data;
+    let survey = Survey::of(source, &region(spans))?;
+    let value = |value: f64| data.with_units(number(value));
+    let mut lines = vec![about(data, spans)];
+    match (survey.least, survey.greatest) {
+        (Some((least, at_least)), Some((greatest, at_greatest))) if least < greatest => {
+            lines.push(format!(
+                "min {} at {}",
+                value(least),
+                place(spans, &at_least)?
+            ));
+            lines.push(format!(
+                "max {} at {}",
+                value(greatest),
+                place(spans, &at_greatest)?
+            ));
+        }
+        (Some((only, _)), _) => lines[0] += &format!(": {}", value(only)),
+        _ => {}
+    }
+    if survey.undefined > 0 {
+        lines.push(format!("{} undefined", counted(survey.undefined, "value")));
+    }
+    let names = std::iter::once(data.name.clone()).chain(std::iter::repeat(String::new()));
+    Ok(names
+        .zip(lines)
+        .map(|(name, line)| vec![name, line])
+        .collect())
+}
+
+/// What a variable is, and by which of the model's own dimensions.
+fn about(data: &Dataset, spans: &[&Span]) -> String {
+    let own = spans.iter().filter(|span| !span.axis.swept);
+    let own: Vec<&str> = own.map(|span| span.axis.name()).collect();
+    if own.is_empty() {
+        data.long_name.clone()
+    } else {
+        format!("{}, by {}", data.long_name, own.join(" and "))
+    }
+}
+
+fn place(spans: &[&Span], index: &[usize]) -> Result<String> {
+    let entries = spans.iter().zip(index);
+    let entries = entries.map(|(span, &at)| span.axis.describe(at));
+    let entries = entries.collect::<Result<Vec<_>>>()?;
+    Ok(entries.join(", ").replace(char::is_control, " "))
+}
+
+fn failure_rows(status: &Source, spans: &[&Span]) -> Result<Rows> {
+    let mut causes: BTreeMap<u8, (u64, Vec<usize>)> = BTreeMap::new();
+    status.visit(&region(spans), |index, reading| match reading {
+        Reading::Value(code) if code != 0.0 => {
+            let cause = causes.entry(code as u8);
+            cause.or_insert_with(|| (0, index.to_vec())).0 += 1;
+        }
+        _ => {}
+    })?;
+    let flags = |name| status.data.attribute(name).unwrap_or_default();
+    let (codes, meanings) = (flags("flag_values"), flags("flag_meanings"));
+    let row = |(code, (count, first)): (u8, (u64, Vec<usize>))| {
+        let mut flags = codes.split_whitespace().zip(meanings.split_whitespace());
+        let meaning = flags.find(|(flag, _)| flag.parse() == Ok(code));
+        let meaning = meaning.map_or("unknown cause", |(_, meaning)| meaning);
+        let mut row = vec![
+            format!("{} (status {code})", meaning.replace('_', " ")),
+            counted(count, "instance"),
+        ];
+        if !spans.is_empty() {
+            row.push(format!("first at {}", place(spans, &first)?));
+        }
+        Ok(row)
+    };
+    causes.into_iter().map(row).collect()
+}
+
+/// The entries of an attribute that holds a JSON object.
+fn json_rows(file: &ResultFile, attribute: &str) -> Rows {
+    let text = file.attribute(attribute).unwrap_or_default();
+    let entries: serde_json::Map<String, Value> = serde_json::from_str(&text).unwrap_or_default();
+    let row = |(name, value)| match value {
+        Value::String(text) => vec![name, text],
+        other => vec![name, other.to_string()],
+    };
+    entries.into_iter().map(row).collect()
+}
+
+fn provenance_rows(file: &ResultFile) -> Rows {
+    let row = |name: &str| {
+        let value = file.attribute(name).filter(|value| !value.is_empty())?;
+        Some(vec![name.to_owned(), value.replace('\n', "; ")])
+    };
+    PROVENANCE.into_iter().filter_map(row).collect()
+}
