@@ -240,7 +240,10 @@ fn key(title: String, series: &[Series], ruler: &Ruler) -> Key {
         INK
     };
     for (leg, (name, _)) in ruler.legs.iter().enumerate().take(2) {
-        lines.push((name.clone(), leg_pen(leg, Pen::solid(colour, 1.0))));
+        lines.push((
+            format!("going {name}"),
+            leg_pen(leg, Pen::solid(colour, 1.0)),
+        ));
     }
     Key {
         title,

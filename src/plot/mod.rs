@@ -23,6 +23,8 @@ mod ruler;
 mod scale;
 mod scatter;
 mod svg;
+#[cfg(test)]
+mod tests;
 
 use std::fs;
 use std::path::Path;

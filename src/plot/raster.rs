@@ -19,7 +19,7 @@ pub fn panels(
     let period = period(plan, selection)?;
     let x = Guide {
         label: format!("time ({})", plan.source.data.units),
-        scale: Scale::tight(period, Transform::Linear),
+        scale: Scale::tight(period, Transform::Linear).padded(0.001),
     };
     let ruler = rows
         .map(|at| Ruler::new(plan.spans[at], Use::Cells))

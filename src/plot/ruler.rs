@@ -131,8 +131,10 @@ impl<'a> Ruler<'a> {
         };
         let legs = if is_quantity { legs(span)? } else { Vec::new() };
         let fits = match usage {
-            Use::Points => !is_crowded(&values, transform),
-            Use::Cells => is_even(&values, transform),
+            // Two points say nothing about the scale between them.
+            Use::Points => span.len() > 2 && !is_crowded(&values, transform),
+            // A few listed values are best labelled one by one.
+            Use::Cells => (is_grid || span.len() > MOST_NAMED) && is_even(&values, transform),
         };
         if !fits && (usage == Use::Cells || legs.is_empty()) {
             let mut order: Vec<usize> = (0..span.len()).collect();
@@ -144,7 +146,7 @@ impl<'a> Ruler<'a> {
         let padding = match usage {
             Use::Cells => 0.5 / (span.len() - 1) as f64,
             Use::Points if !is_quantity => (0.5 / (span.len() - 1) as f64).max(0.02),
-            Use::Points if span.len() > MOST_NAMED && !axis.swept => 0.0,
+            Use::Points if span.len() > MOST_NAMED && !axis.swept => 1.0 / (span.len() - 1) as f64,
             Use::Points => 0.04,
         };
         let descending = values[0] > values[values.len() - 1];

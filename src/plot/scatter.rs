@@ -1,6 +1,6 @@
 //! The points of a sample or the rows of a table.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use super::colour;
 use super::drawing::Point;
@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::store::{Dataset, Spacing};
 
 const MOST_PARAMETERS: usize = 12;
+const MOST_DOTS: usize = 5000;
 /// A dot that falls in the same square of this side as an earlier one would add nothing.
 const GRAIN: f64 = 2.0;
 
@@ -29,9 +30,13 @@ pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Key)> {
         plan.size = [220.0, 180.0];
         plan.columns = parameters.len().div_ceil(parameters.len().div_ceil(4));
     }
+    let is_crowded = span.len() > MOST_DOTS;
+    if is_crowded && parameters.len() == 2 {
+        plan.notes.push("averaged within each dot".to_owned());
+    }
     let cloud = Cloud { plan, points };
     match parameters[..] {
-        [x, y] => cloud.plane(x, y),
+        [x, y] => cloud.plane(x, y, if is_crowded { 2.0 * GRAIN } else { 0.01 }),
         _ => Ok((cloud.against_each(&parameters)?, Key::default())),
     }
 }
@@ -42,16 +47,21 @@ struct Cloud<'a> {
 }
 
 impl Cloud<'_> {
-    fn plane(&self, across: &Dataset, up: &Dataset) -> Result<(Vec<Panel>, Key)> {
+    /// Points within one square of this `side` share a dot.
+    fn plane(&self, across: &Dataset, up: &Dataset, side: f64) -> Result<(Vec<Panel>, Key)> {
         let (x, y) = (self.guide(across)?, self.guide(up)?);
         let mut panels = Vec::new();
         for facet in &self.plan.facets {
-            let (mut samples, mut taken) = (Vec::new(), HashSet::new());
+            let mut squares: BTreeMap<_, (Point, Pool)> = BTreeMap::new();
             self.visit(facet, [across, up], |at, pool| {
-                if taken.insert(self.square(at, [&x, &y], 2.0 * GRAIN)) {
-                    samples.push((at, pool.reading()));
-                }
+                let square = squares.entry(self.square(at, [&x, &y], side));
+                square
+                    .or_insert((at, Pool::default()))
+                    .1
+                    .add(pool.reading());
             })?;
+            let samples = squares.into_values().map(|(at, pool)| (at, pool.reading()));
+            let samples = samples.collect();
             panels.push(Panel {
                 title: facet.title.clone(),
                 x: x.clone(),

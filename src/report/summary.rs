@@ -40,6 +40,7 @@ impl Summary {
             let spans = selection.spans_of(&source.data)?;
             if source.is(Role::Status) {
                 let (failed, total) = source.failures(&region(&spans))?;
+                let failed = indicatif::HumanCount(failed);
                 headline += &format!(", {}, {failed} failed", counted(total, "instance"));
                 failures = failure_rows(&source, &spans)?;
             } else if source.is(Role::Measure) {
