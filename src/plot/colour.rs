@@ -57,13 +57,9 @@ impl ColourMap {
     /// A ratio is coloured by its logarithm, so that a half is as strong as a double.
     pub fn diverging(mut extent: Extent, centre: f64) -> Self {
         extent.include(centre);
-        let transform = if extent.low > 0.0 {
-            Transform::Log
-        } else {
-            Transform::Linear
-        };
+
         Self {
-            scale: Scale::tight(extent, transform),
+            scale: Scale::tight(extent, extent.transform_beyond(1.0)),
             centre: Some(centre),
         }
     }

@@ -1,5 +1,8 @@
 //! Where a number lies along an axis, and which numbers get a tick.
 
+/// Scales end here, which leaves room to subtract and to pad without overflow.
+const HUGE: f64 = 1e200;
+
 /// The range of some finite numbers.
 #[derive(Debug, Clone, Copy)]
 pub struct Extent {
@@ -26,7 +29,7 @@ impl Extent {
 
     /// Logarithmic if the numbers are positive and span more than `ratio`.
     pub fn transform_beyond(self, ratio: f64) -> Transform {
-        if self.low > 0.0 && self.high > ratio * self.low {
+        if self.low > 1.0 / HUGE && self.high < HUGE && self.high > ratio * self.low {
             Transform::Log
         } else {
             Transform::Linear
@@ -54,8 +57,7 @@ impl Transform {
     pub fn apply(self, value: f64) -> f64 {
         match self {
             Self::Log => value.max(0.0).log10(),
-            // Leaves room to subtract and to pad without overflow.
-            Self::Linear | Self::Count => value.clamp(-1e300, 1e300),
+            Self::Linear | Self::Count => value.clamp(-HUGE, HUGE),
         }
     }
 
@@ -91,14 +93,16 @@ impl Scale {
         } else {
             [extent.low, extent.high].map(|value| transform.apply(value))
         };
-        // Anything less is the rounding of f32.
-        if end - start <= 1e-6 * end.abs() + 1e-300 {
-            let room = if end.abs() > 1e-290 {
-                0.1 * end.abs()
-            } else {
-                1.0
-            };
-            (start, end) = (start - room, end + room);
+        let size = if transform == Transform::Log {
+            1.0
+        } else {
+            end.abs()
+        };
+        if start.abs().max(size) < 1.0 / HUGE {
+            (start, end) = (-1.0, 1.0);
+        } else if end - start <= 1e-6 * size {
+            // The spread is no more than the rounding of f32.
+            (start, end) = (start - 0.1 * size, end + 0.1 * size);
         }
         Self {
             transform,

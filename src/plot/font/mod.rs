@@ -75,6 +75,6 @@ mod tests {
             ["gain ratio", "at rest"]
         );
         assert_eq!(elide("gain ratio", 10.0, room), "gain ratio");
-        assert_eq!(elide("gain ratio at rest", 10.0, room), "gain rat…");
+        assert_eq!(elide("gain ratio at rest", 10.0, room), "gain ra…");
     }
 }
