@@ -2,6 +2,7 @@
 
 #![warn(missing_docs)]
 
+mod analysis;
 mod cli;
 mod config;
 mod error;

@@ -1,0 +1,72 @@
+//! Each analysis declares its datasets once, for sweeps and recordings alike.
+
+use crate::store::{Coordinate, Dimension, Role, Variable};
+
+/// The dimension of conditions. A sweep calls it `block`.
+pub const CONDITION: &str = "condition";
+
+/// A dataset, and how to take it from the outcome `T` of an analysis.
+pub struct Entry<T> {
+    pub name: &'static str,
+    pub long_name: &'static str,
+    pub units: Units,
+    pub dimensions: &'static [&'static str],
+    /// In row-major order.
+    pub values: fn(&T) -> Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Units {
+    One,
+    /// No unit, and 1 means no change.
+    Ratio,
+    /// No unit, and 0 means no change.
+    Index,
+    Second,
+    Degree,
+    Bit,
+    /// Also per unit of the stimulus, which has none.
+    Response,
+}
+
+impl<T> Entry<T> {
+    pub fn variable(&self, response_units: &str) -> Variable {
+        let (units, centre) = match self.units {
+            Units::One => ("1", None),
+            Units::Ratio => ("1", Some(1.0)),
+            Units::Index => ("1", Some(0.0)),
+            Units::Second => ("s", None),
+            Units::Degree => ("degree", None),
+            Units::Bit => ("bit", None),
+            Units::Response => (response_units, None),
+        };
+        let is_temporal = |name: &&str| ["lag", "frame", "time"].contains(name);
+        let role = if self.dimensions.iter().any(is_temporal) {
+            Role::Trace
+        } else {
+            Role::Measure
+        };
+        Variable {
+            centre,
+            ..Variable::new(role, self.name, self.long_name, units).by(self.dimensions)
+        }
+    }
+}
+
+/// One number from each item, and NaN for a missing item.
+pub fn each<T>(items: &[Option<T>], value: impl Fn(&T) -> f64) -> Vec<f64> {
+    let value = |item: &Option<T>| item.as_ref().map_or(f64::NAN, &value);
+    items.iter().map(value).collect()
+}
+
+/// A row of `width` numbers from each item, and NaN for a missing item.
+pub fn rows<T>(items: &[Option<T>], width: usize, row: impl Fn(&T) -> Vec<f64>) -> Vec<f64> {
+    let row = |item: &Option<T>| item.as_ref().map_or_else(|| vec![f64::NAN; width], &row);
+    items.iter().flat_map(row).collect()
+}
+
+/// A dimension of `len` times, `step` seconds apart and starting at 0.
+pub fn times(name: &str, long_name: &str, len: usize, step: f64) -> Dimension {
+    let at = move |index| index as f64 * step;
+    Coordinate::computed(name, long_name, "s", len as u64, at).into()
+}

@@ -1,0 +1,85 @@
+//! What every analysis takes.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use crate::config::{Section, Unit};
+use crate::error::Result;
+
+/// More conditions than this are refused: the joint fits grow with the cube of their number.
+pub const MAX_CONDITIONS: usize = 64;
+
+/// A stimulus and a response, divided into conditions.
+pub struct Data<'a> {
+    /// Seconds per sample.
+    pub dt: f64,
+    /// The stimulus changes only at multiples of this many samples.
+    pub hold: usize,
+    pub trials: Vec<Trial<'a>>,
+    /// The number of conditions.
+    pub conditions: usize,
+    /// Every stretch of one condition, in order of time. They tile the trials.
+    pub runs: Vec<Span>,
+    /// The parts of the runs that models are fitted to.
+    pub training: Vec<Span>,
+    /// The parts of the runs that models are tested on. What is in neither list is skipped.
+    pub held_out: Vec<Span>,
+}
+
+/// Two signals of one length. The stimulus counts as 0 before its start.
+pub struct Trial<'a> {
+    pub stimulus: Cow<'a, [f64]>,
+    pub response: Cow<'a, [f64]>,
+}
+
+/// Consecutive samples of one trial and one condition.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Span {
+    pub trial: usize,
+    pub samples: Range<usize>,
+    pub condition: usize,
+}
+
+impl Span {
+    /// The part that lies within `samples`, if any does.
+    pub fn within(&self, samples: Range<usize>) -> Option<Self> {
+        let samples = self.samples.start.max(samples.start)..self.samples.end.min(samples.end);
+        (!samples.is_empty()).then_some(Self { samples, ..*self })
+    }
+
+    /// The part between two numbers of samples after its start, if any is.
+    pub fn part(&self, offsets: Range<usize>) -> Option<Self> {
+        let start = self.samples.start;
+        self.within(start.saturating_add(offsets.start)..start.saturating_add(offsets.end))
+    }
+}
+
+impl Data<'_> {
+    pub fn stimulus(&self, span: &Span) -> &[f64] {
+        &self.trials[span.trial].stimulus[span.samples.clone()]
+    }
+
+    pub fn response(&self, span: &Span) -> &[f64] {
+        &self.trials[span.trial].response[span.samples.clone()]
+    }
+}
+
+/// The spans of one condition.
+pub fn of_condition(spans: &[Span], condition: usize) -> impl Iterator<Item = &Span> + Clone {
+    spans.iter().filter(move |span| span.condition == condition)
+}
+
+/// A duration as the nearest number of samples.
+pub fn samples(duration: f64, dt: f64) -> usize {
+    (duration / dt).round() as usize
+}
+
+/// The share of the data that is held out.
+pub fn read_holdout(section: Section) -> Result<f64> {
+    section.get_or("holdout", 0.0, |item| {
+        match item.non_negative(Unit::One)? {
+            share if share < 1.0 => Ok(share),
+            _ => Err(item.expected("a fraction below 1, such as 0.2")),
+        }
+    })
+}

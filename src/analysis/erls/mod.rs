@@ -1,0 +1,173 @@
+//! Extended recursive least squares: a filter that changes in time (Lesica & Stanley 2006).
+
+#[cfg(test)]
+mod tests;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::data::{Data, Span, samples};
+use super::statistics::{deviation, dot, mean};
+use crate::config::{Item, Section, Unit};
+use crate::error::Result;
+use crate::format::counted;
+
+const MAX_LAGS: u64 = 500;
+/// The estimates after all frames may hold this many numbers.
+const MAX_NUMBERS: usize = 1 << 26;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// Samples per frame.
+    pub hold: usize,
+    pub lags: usize,
+    /// The variance that each frame adds to each weight.
+    q: f64,
+    /// Replaces `q` for `switch_frames` after the condition changes.
+    q_switch: f64,
+    switch_frames: usize,
+    /// The variance of each weight at the start.
+    delta: f64,
+    offset: bool,
+    rectifier: bool,
+}
+
+impl Settings {
+    pub const KEYS: &[&str] = &[
+        "lags",
+        "q",
+        "q_switch",
+        "switch_duration",
+        "delta",
+        "offset",
+        "rectifier",
+    ];
+
+    /// For `frames` frames in all, each of `hold` samples.
+    pub fn read(section: Section, dt: f64, hold: usize, frames: usize) -> Result<Self> {
+        let lags = section.get_or("lags", 10, |item| item.count(1..=MAX_LAGS))? as usize;
+        let refuse = |advice: String| {
+            let problem = format!("does not suit {}", counted(frames as u64, "frame"));
+            Err(section.error_at("lags", problem, advice))
+        };
+        if lags >= frames {
+            return refuse("expected fewer lags than frames".to_owned());
+        }
+        if frames.saturating_mul(lags) > MAX_NUMBERS {
+            return refuse(format!("frames times lags must be at most {MAX_NUMBERS}"));
+        }
+        let variance = |item: &Item| item.non_negative(Unit::One);
+        let q = section.get_or("q", 1e-3, variance)?;
+        let duration = section.get_or("switch_duration", 0.3, |item| {
+            item.non_negative(Unit::Second)
+        })?;
+        Ok(Self {
+            hold,
+            lags,
+            q,
+            q_switch: section.get_or("q_switch", 10.0 * q, variance)?,
+            switch_frames: samples(duration, dt * hold as f64),
+            delta: section.get_or("delta", 1e-4, |item| item.positive(Unit::One))?,
+            offset: section.get_or("offset", true, Item::flag)?,
+            rectifier: section.get_or("rectifier", true, Item::flag)?,
+        })
+    }
+}
+
+/// The estimate after each frame, through one trial after another.
+pub struct Estimates {
+    lags: usize,
+    /// By frame and lag, per unit of the stimulus.
+    pub filters: Vec<f64>,
+    /// 0 if the offset is left out.
+    pub offsets: Vec<f64>,
+}
+
+impl Estimates {
+    /// The size of each filter along the mean filter. Unlike the norm, noise does not inflate it.
+    pub fn gains(&self) -> Vec<f64> {
+        let mean_tap = |lag| mean(self.filters.iter().skip(lag).step_by(self.lags));
+        let shape: Vec<f64> = (0..self.lags).map(mean_tap).collect();
+        let norm = dot(&shape, &shape).sqrt().max(f64::MIN_POSITIVE);
+        let filters = self.filters.chunks(self.lags);
+        filters.map(|filter| dot(filter, &shape) / norm).collect()
+    }
+}
+
+struct Frame {
+    stimulus: f64,
+    /// `None` outside the training data, where the estimate stands still.
+    rate: Option<f64>,
+    q: f64,
+}
+
+/// The stimulus is first brought to mean 0 and SD 1, because q is in absolute units.
+pub fn track(data: &Data, settings: Settings) -> Estimates {
+    let trials = frames(data, settings);
+    let stimulus = || trials.iter().flatten().map(|frame| &frame.stimulus);
+    let (centre, spread) = (mean(stimulus()), deviation(stimulus()));
+    let Settings { lags, .. } = settings;
+    let size = lags + usize::from(settings.offset);
+    let mut estimate = DVector::zeros(size);
+    let mut k = DMatrix::identity(size, size) * settings.delta;
+    let mut ks = DVector::zeros(size);
+    let mut estimates = Estimates {
+        lags,
+        filters: Vec::with_capacity(stimulus().count() * lags),
+        offsets: Vec::new(),
+    };
+    for trial in &trials {
+        // The last `lags` frames, the newest first, and a 1 for the offset.
+        let mut s = DVector::from_fn(size, |index, _| f64::from(index == lags));
+        for frame in trial {
+            s.as_mut_slice().copy_within(..lags - 1, 1);
+            s[0] = (frame.stimulus - centre) / spread;
+            if let Some(rate) = frame.rate {
+                let linear = s.dot(&estimate);
+                let predicted = if settings.rectifier {
+                    linear.max(0.0)
+                } else {
+                    linear
+                };
+                k.mul_to(&s, &mut ks);
+                let weight = 1.0 / (s.dot(&ks) + 1.0);
+                estimate.axpy(weight * (rate - predicted), &ks, 1.0);
+                k.ger(-weight, &ks, &ks, 1.0);
+                (0..size).for_each(|index| k[(index, index)] += frame.q);
+            }
+            let (taps, offset) = estimate.as_slice().split_at(lags);
+            estimates
+                .filters
+                .extend(taps.iter().map(|tap| tap / spread));
+            estimates.offsets.push(*offset.first().unwrap_or(&0.0));
+        }
+    }
+    estimates
+}
+
+/// The means over each frame of each trial. A frame belongs to the span in force at its start.
+fn frames(data: &Data, settings: Settings) -> Vec<Vec<Frame>> {
+    let Settings { hold, q, .. } = settings;
+    let frame = |stimulus: &[f64]| Frame {
+        stimulus: mean(stimulus),
+        rate: None,
+        q,
+    };
+    let mut trials: Vec<Vec<Frame>> = (data.trials.iter())
+        .map(|trial| trial.stimulus.chunks(hold).map(frame).collect())
+        .collect();
+    let indices = |span: &Span| span.samples.start.div_ceil(hold)..span.samples.end.div_ceil(hold);
+    for span in &data.training {
+        let responses = data.trials[span.trial].response.chunks(hold);
+        for (index, response) in indices(span).zip(responses.skip(indices(span).start)) {
+            trials[span.trial][index].rate = Some(mean(response));
+        }
+    }
+    for (before, run) in data.runs.iter().zip(data.runs.iter().skip(1)) {
+        if before.condition != run.condition {
+            for index in indices(run).take(settings.switch_frames) {
+                trials[run.trial][index].q = settings.q_switch;
+            }
+        }
+    }
+    trials
+}

@@ -1,0 +1,198 @@
+//! The least-squares filter, and its output.
+//!
+//! A stimulus that is held for a frame has few distinct values within a filter's length. So the
+//! filter is folded into one short filter on frames for each phase, the position within a frame.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector, DVectorView};
+
+use crate::analysis::data::{Data, Span};
+use crate::analysis::statistics::{dot, mean};
+
+/// The number of frames that a filter can reach.
+pub fn depth(lags: usize, hold: usize) -> usize {
+    (lags - 1).div_ceil(hold) + 1
+}
+
+/// The recent past of the stimulus at every sample.
+pub struct History {
+    hold: usize,
+    depth: usize,
+    /// For each trial, `depth - 1` zeros and then one value per frame.
+    frames: Vec<Vec<f64>>,
+}
+
+impl History {
+    pub fn new(data: &Data, lags: usize) -> Self {
+        let depth = depth(lags, data.hold);
+        let padded = |stimulus: &[f64]| {
+            let frames = stimulus.iter().copied().step_by(data.hold);
+            std::iter::repeat_n(0.0, depth - 1).chain(frames).collect()
+        };
+        let trials = data.trials.iter();
+        Self {
+            hold: data.hold,
+            depth,
+            frames: trials.map(|trial| padded(&trial.stimulus)).collect(),
+        }
+    }
+
+    /// For each sample, its phase and the last `depth` frames, the oldest first.
+    fn windows(&self, span: &Span) -> impl Iterator<Item = (usize, &[f64])> {
+        let Range { start, end } = span.samples;
+        let frames = self.frames[span.trial][start / self.hold..].windows(self.depth);
+        frames
+            .flat_map(|window| (0..self.hold).map(move |phase| (phase, window)))
+            .skip(start % self.hold)
+            .take(end - start)
+    }
+
+    /// For each phase, what the filters in the columns of `taps` make of a window.
+    fn fold(&self, taps: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
+        let mut totals = taps.clone().insert_row(0, 0.0);
+        for lag in 1..totals.nrows() {
+            totals.set_row(lag, &(totals.row(lag) + totals.row(lag - 1)));
+        }
+        let at_phase = |phase: usize| {
+            DMatrix::from_fn(self.depth, taps.ncols(), |position, filter| {
+                let end = (self.depth - 1 - position) * self.hold + phase + 1;
+                let total = |lag: usize| totals[(lag.min(taps.nrows()), filter)];
+                total(end) - total(end.saturating_sub(self.hold))
+            })
+        };
+        (0..self.hold).map(at_phase).collect()
+    }
+
+    /// The filter's output and the response, at each sample of `spans`.
+    pub fn apply(&self, filter: &[f64], data: &Data, spans: &[&Span]) -> Vec<(f64, f64)> {
+        let folded = self.fold(&DMatrix::from_column_slice(filter.len(), 1, filter));
+        let mut points = Vec::with_capacity(spans.iter().map(|span| span.samples.len()).sum());
+        for span in spans {
+            let output = |(phase, window): (usize, _)| dot(folded[phase].as_slice(), window);
+            let responses = data.response(span).iter().copied();
+            points.extend(self.windows(span).map(output).zip(responses));
+        }
+        points
+    }
+}
+
+/// Fits filters that are sums of the columns of a basis.
+pub struct Regression<'a> {
+    history: &'a History,
+    basis: DMatrix<f64>,
+    folded: Vec<DMatrix<f64>>,
+}
+
+/// Sums of vectors and of their outer products.
+struct Sums {
+    first: DVector<f64>,
+    second: DMatrix<f64>,
+}
+
+impl<'a> Regression<'a> {
+    pub fn new(history: &'a History, basis: DMatrix<f64>) -> Self {
+        Self {
+            folded: history.fold(&basis),
+            history,
+            basis,
+        }
+    }
+
+    /// The taps that, with an intercept, predict the response best. `None` without enough data.
+    pub fn filter(&self, data: &Data, spans: &[&Span]) -> Option<Vec<f64>> {
+        // Keeps the directions that the stimulus never explores at 0.
+        const RIDGE: f64 = 1e-10;
+
+        let size = self.basis.ncols();
+        let count: usize = spans.iter().map(|span| span.samples.len()).sum();
+        if count <= size + 1 {
+            return None;
+        }
+        let Sums { first, second } = self.regressor_sums(spans);
+        let covariance = second - &first * first.transpose() / count as f64;
+        let ridge = DMatrix::identity(size, size) * RIDGE * covariance.diagonal().mean();
+        let weights = (covariance + ridge).cholesky()?;
+        let taps = &self.basis * weights.solve(&self.cross_products(data, spans));
+        Some(taps.data.into())
+    }
+
+    /// The sum of each regressor times the centred response.
+    fn cross_products(&self, data: &Data, spans: &[&Span]) -> DVector<f64> {
+        let centre = mean(spans.iter().flat_map(|span| data.response(span)));
+        let mut by_phase = vec![DVector::zeros(self.history.depth); self.history.hold];
+        for span in spans {
+            for ((phase, window), response) in self.history.windows(span).zip(data.response(span)) {
+                for (sum, frame) in by_phase[phase].as_mut_slice().iter_mut().zip(window) {
+                    *sum += frame * (response - centre);
+                }
+            }
+        }
+        let phases = self.folded.iter().zip(&by_phase);
+        phases.map(|(basis, sums)| basis.tr_mul(sums)).sum()
+    }
+
+    fn regressor_sums(&self, spans: &[&Span]) -> Sums {
+        let History { hold, depth, .. } = *self.history;
+        let mut windows = Sums::zeros(depth);
+        let mut regressors = Sums::zeros(self.basis.ncols());
+        for span in spans {
+            let whole = span.samples.start.div_ceil(hold)..span.samples.end / hold;
+            // Whole frames share their windows among the phases. The rest go sample by sample.
+            let loose = if whole.is_empty() {
+                [Some((*span).clone()), None]
+            } else {
+                windows.add_windows(&self.history.frames[span.trial], whole.clone());
+                [0..whole.start * hold, whole.end * hold..usize::MAX].map(|ends| span.within(ends))
+            };
+            for (phase, window) in loose
+                .iter()
+                .flatten()
+                .flat_map(|end| self.history.windows(end))
+            {
+                let row = self.folded[phase].tr_mul(&DVectorView::from_slice(window, depth));
+                regressors.second.ger(1.0, &row, &row, 1.0);
+                regressors.first += row;
+            }
+        }
+        windows.second.fill_upper_triangle_with_lower_triangle();
+        for basis in &self.folded {
+            regressors.first += basis.tr_mul(&windows.first);
+            regressors.second += basis.tr_mul(&(&windows.second * basis));
+        }
+        regressors
+    }
+}
+
+impl Sums {
+    fn zeros(size: usize) -> Self {
+        Self {
+            first: DVector::zeros(size),
+            second: DMatrix::zeros(size, size),
+        }
+    }
+
+    /// Adds the windows that start at `starts`, to the lower triangle only.
+    ///
+    /// Neighbours along a diagonal differ only by the first and the last window.
+    fn add_windows(&mut self, frames: &[f64], starts: Range<usize>) {
+        let depth = self.first.len();
+        let shifted = |by: usize| &frames[starts.start + by..starts.end + by];
+        let (leaving, entering) = (&frames[starts.start..], &frames[starts.end..]);
+        let mut sum: f64 = shifted(0).iter().sum();
+        let mut products: Vec<f64> = (0..depth).map(|by| dot(shifted(0), shifted(by))).collect();
+        for column in 0..depth {
+            self.first[column] += sum;
+            for row in column..depth {
+                self.second[(row, column)] += products[row - column];
+            }
+            for row in column..depth - 1 {
+                products[row - column] +=
+                    entering[row] * entering[column] - leaving[row] * leaving[column];
+            }
+            if column + 1 < depth {
+                sum += entering[column] - leaving[column];
+            }
+        }
+    }
+}

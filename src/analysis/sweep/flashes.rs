@@ -1,0 +1,63 @@
+//! The information that a model's response carries about flashes.
+
+use super::timeline::{BlockKind, Timeline};
+use crate::analysis::catalogue::{CONDITION, Entry, Units};
+use crate::analysis::counts::Counting;
+use crate::analysis::data::Data;
+use crate::analysis::information::Information;
+
+/// Each level other than 0 is one stimulus. The result is by block, and NaN for other blocks.
+pub fn analyse(timeline: &Timeline, data: &Data, counting: &Counting) -> Information {
+    let mut levels: Vec<f64> = Vec::new();
+    let mut means: Vec<Vec<f64>> = Vec::new();
+    let mut stimulus_of_block = vec![None; data.conditions];
+    for run in &data.runs {
+        // A level shows from the first frame that starts in its block.
+        let onset = run.samples.start.next_multiple_of(data.hold);
+        if timeline.blocks[run.condition].kind != BlockKind::Level || onset >= run.samples.end {
+            continue;
+        }
+        let trial = &data.trials[run.trial];
+        let level = trial.stimulus[onset];
+        let Some(count) = counting
+            .after(onset, &trial.response)
+            .filter(|_| level != 0.0)
+        else {
+            continue;
+        };
+        let stimulus = levels
+            .iter()
+            .position(|&known| known == level)
+            .unwrap_or(levels.len());
+        if stimulus == levels.len() {
+            levels.push(level);
+            means.push(Vec::new());
+        }
+        means[stimulus].push(count);
+        stimulus_of_block[run.condition] = Some(stimulus);
+    }
+    let found = Information::of_poisson(&means);
+    let specific = |stimulus: Option<usize>| Some(found.as_ref()?.specific[stimulus?]);
+    let by_block = stimulus_of_block.into_iter().map(specific);
+    Information {
+        mutual: found.as_ref().map_or(f64::NAN, |found| found.mutual),
+        specific: by_block.map(|bits| bits.unwrap_or(f64::NAN)).collect(),
+    }
+}
+
+pub const DATASETS: &[Entry<Information>] = &[
+    Entry {
+        name: "information",
+        long_name: "mutual information of flash and Poisson count",
+        units: Units::Bit,
+        dimensions: &[],
+        values: |information| vec![information.mutual],
+    },
+    Entry {
+        name: "specific_information",
+        long_name: "stimulus-specific information of the flash",
+        units: Units::Bit,
+        dimensions: &[CONDITION],
+        values: |information| information.specific.clone(),
+    },
+];

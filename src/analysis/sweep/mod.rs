@@ -1,0 +1,156 @@
+//! The analyses that a `flicker` sweep can ask for by name. Each block is one condition.
+
+mod flashes;
+mod plan;
+#[cfg(test)]
+mod tests;
+mod timeline;
+
+use std::borrow::Borrow;
+use std::cell::LazyCell;
+
+use self::timeline::Selection;
+pub use self::timeline::{Block, BlockKind, Timeline};
+use super::catalogue::{CONDITION, Entry, Units, times};
+use super::counts::Counting;
+use super::curves::{self, Curves};
+use super::erls::{self, Estimates};
+use super::{harmonic, ln, normalisation, slow};
+use crate::store::{Dimension, Variable};
+
+const ERLS_DATASETS: &[Entry<Estimates>] = &[
+    Entry {
+        name: "erls_gain",
+        long_name: "gain as ERLS estimates it",
+        units: Units::Response,
+        dimensions: &["frame"],
+        values: Estimates::gains,
+    },
+    Entry {
+        name: "erls_offset",
+        long_name: "offset as ERLS estimates it",
+        units: Units::Response,
+        dimensions: &["frame"],
+        values: |estimates| estimates.offsets.clone(),
+    },
+    Entry {
+        name: "erls_filter",
+        long_name: "filter as ERLS estimates it",
+        units: Units::Response,
+        dimensions: &["frame", "erls_lag"],
+        values: |estimates| estimates.filters.clone(),
+    },
+];
+
+/// Every dataset on offer, with its own dimensions only.
+pub fn offered(response_units: &str) -> Vec<Variable> {
+    fn variables<T>(entries: &[Entry<T>], units: &str) -> Vec<Variable> {
+        entries.iter().map(|entry| entry.variable(units)).collect()
+    }
+    let mut variables = [
+        variables(ln::DATASETS, response_units),
+        variables(curves::DATASETS, response_units),
+        variables(normalisation::DATASETS, response_units),
+        variables(slow::DATASETS, response_units),
+        variables(harmonic::DATASETS, response_units),
+        variables(flashes::DATASETS, response_units),
+        variables(ERLS_DATASETS, response_units),
+    ]
+    .concat();
+    let dimensions = variables.iter_mut().flat_map(|found| &mut found.dimensions);
+    for name in dimensions.filter(|name| *name == CONDITION) {
+        "block".clone_into(name);
+    }
+    variables
+}
+
+/// The analyses of one sweep.
+pub struct Analyses {
+    wanted: Vec<String>,
+    timeline: Timeline,
+    selection: Selection,
+    /// Present if a wanted dataset needs the LN model.
+    ln: Option<ln::Settings>,
+    curves: curves::Settings,
+    counting: Counting,
+    slow_skip: usize,
+    /// Present if a wanted dataset needs ERLS.
+    erls: Option<erls::Settings>,
+}
+
+impl Analyses {
+    /// The dimensions of the wanted datasets, but for `block`.
+    pub fn dimensions(&self) -> Vec<Dimension> {
+        let Timeline { dt, hold, .. } = self.timeline;
+        let frame = dt * hold as f64;
+        let mut dimensions = Vec::new();
+        if let Some(settings) = self.ln {
+            dimensions.extend(settings.dimensions(dt));
+        }
+        if let Some(settings) = self.erls {
+            dimensions.extend([
+                times("frame", "start of the frame", self.timeline.frames(), frame),
+                times("erls_lag", "time before the response", settings.lags, frame),
+            ]);
+        }
+        let used: Vec<String> = offered("1")
+            .into_iter()
+            .filter(|variable| self.wanted.contains(&variable.name))
+            .flat_map(|variable| variable.dimensions)
+            .collect();
+        dimensions.retain(|dimension| used.contains(&dimension.scale.name));
+        dimensions
+    }
+
+    /// One row-major array for each wanted name, from one value per step of the whole run.
+    pub fn evaluate(&self, stimulus: &[f64], response: &[f64]) -> Vec<Vec<f64>> {
+        let mut results = vec![Vec::new(); self.wanted.len()];
+        let blocks = &self.timeline.blocks;
+        let whole = || self.timeline.data(stimulus, response);
+        if let Some(settings) = self.ln {
+            let is_noise = |block: usize| blocks[block].kind == BlockKind::Noise;
+            let analysis = ln::analyse(&self.selection.apply(whole(), is_noise), settings);
+            let curves = LazyCell::new(|| Curves::of(&analysis, self.curves));
+            self.fill(&mut results, normalisation::DATASETS, || {
+                curves.normalisation()
+            });
+            self.fill(&mut results, curves::DATASETS, || &*curves);
+            self.fill(&mut results, ln::DATASETS, || &analysis);
+        }
+        if let Some(settings) = self.erls {
+            self.fill(&mut results, ERLS_DATASETS, || {
+                erls::track(&whole(), settings)
+            });
+        }
+        self.fill(&mut results, slow::DATASETS, || {
+            slow::analyse(&whole(), self.slow_skip)
+        });
+        self.fill(&mut results, flashes::DATASETS, || {
+            flashes::analyse(&self.timeline, &whole(), &self.counting)
+        });
+        self.fill(&mut results, harmonic::DATASETS, || {
+            let data = self.selection.apply(whole(), |_| true);
+            let analyse = |(index, block): (usize, &Block)| match block.kind {
+                BlockKind::Sinusoid { frequency } => harmonic::analyse(&data, index, frequency),
+                _ => None,
+            };
+            blocks.iter().enumerate().map(analyse).collect::<Vec<_>>()
+        });
+        results
+    }
+
+    /// Fills in the wanted ones of `entries`. The analysis runs only if there are any.
+    fn fill<T, Outcome: Borrow<T>>(
+        &self,
+        results: &mut [Vec<f64>],
+        entries: &[Entry<T>],
+        analyse: impl FnOnce() -> Outcome,
+    ) {
+        let outcome = LazyCell::new(analyse);
+        for (name, result) in self.wanted.iter().zip(results) {
+            if let Some(entry) = entries.iter().find(|entry| entry.name == name) {
+                *result = (entry.values)((*outcome).borrow());
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The course of a run, and the spans that it gives the analyses.
+
+use std::ops::Range;
+
+use crate::analysis::data::{Data, Span, Trial, read_holdout, samples};
+use crate::config::{Section, Unit};
+use crate::error::Result;
+
+pub struct Timeline {
+    pub dt: f64,
+    /// Steps per frame. The stimulus changes only when a frame starts.
+    pub hold: usize,
+    pub cycles: usize,
+    pub blocks: Vec<Block>,
+}
+
+pub struct Block {
+    /// Within one cycle. The blocks tile it.
+    pub steps: Range<usize>,
+    pub kind: BlockKind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum BlockKind {
+    /// Also a file.
+    Noise,
+    Level,
+    Sinusoid {
+        frequency: f64,
+    },
+}
+
+impl Timeline {
+    fn cycle(&self) -> usize {
+        self.blocks.last().map_or(0, |block| block.steps.end)
+    }
+
+    pub(super) fn steps(&self) -> usize {
+        self.cycles * self.cycle()
+    }
+
+    pub(super) fn frames(&self) -> usize {
+        self.steps().div_ceil(self.hold)
+    }
+
+    /// Each block is a condition, and all of the run is for training.
+    pub(super) fn data<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
+        let runs_from = |start: usize| {
+            self.blocks
+                .iter()
+                .enumerate()
+                .map(move |(condition, block)| Span {
+                    trial: 0,
+                    samples: start + block.steps.start..start + block.steps.end,
+                    condition,
+                })
+        };
+        let runs: Vec<Span> = (0..self.cycles)
+            .flat_map(|cycle| runs_from(cycle * self.cycle()))
+            .collect();
+        Data {
+            dt: self.dt,
+            hold: self.hold,
+            trials: vec![Trial {
+                stimulus: stimulus.into(),
+                response: response.into(),
+            }],
+            conditions: self.blocks.len(),
+            training: runs.clone(),
+            held_out: Vec::new(),
+            runs,
+        }
+    }
+}
+
+/// The part of each block that is analysed.
+pub(super) struct Selection {
+    /// From the block's start.
+    steps: Range<usize>,
+    /// The share at the end of the part that is held out.
+    pub holdout: f64,
+}
+
+impl Selection {
+    pub const KEYS: &[&str] = &["skip", "until", "holdout"];
+
+    pub fn read(section: Section, dt: f64) -> Result<Self> {
+        let skip = section.get_or("skip", 0.0, |item| item.non_negative(Unit::Second))?;
+        let until = section.get_or("until", f64::INFINITY, |item| item.positive(Unit::Second))?;
+        if until <= skip {
+            return Err(section.error_at("until", "is not after `skip`", "expected a later time"));
+        }
+        Ok(Self {
+            steps: samples(skip, dt)..samples(until, dt),
+            holdout: read_holdout(section)?,
+        })
+    }
+
+    /// The steps for training and those held out, from the start of a block of `length`.
+    pub fn split(&self, length: usize) -> [Range<usize>; 2] {
+        let end = self.steps.end.min(length);
+        let start = self.steps.start.min(end);
+        let middle = end - ((end - start) as f64 * self.holdout).round() as usize;
+        [start..middle, middle..end]
+    }
+
+    /// Leaves `data` with the selected parts of the conditions that `keep` accepts.
+    pub fn apply<'a>(&self, mut data: Data<'a>, keep: impl Fn(usize) -> bool) -> Data<'a> {
+        [data.training, data.held_out] = [0, 1].map(|side| {
+            let runs = data.runs.iter().filter(|run| keep(run.condition));
+            runs.filter_map(|run| run.part(self.split(run.samples.len())[side].clone()))
+                .collect()
+        });
+        data
+    }
+}
