@@ -3,6 +3,7 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod backend;
 mod cli;
 mod config;
 mod error;
@@ -10,7 +11,9 @@ mod format;
 mod input;
 mod plot;
 mod report;
+mod random;
 mod store;
+mod sweep;
 
 #[doc(hidden)]
 pub use cli::main;

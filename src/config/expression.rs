@@ -80,7 +80,7 @@ impl<N> Expression<N> {
     }
 
     /// The same formula with other variables.
-    pub fn rename<M, E>(&self, new_name: &impl Fn(&N) -> Result<M, E>) -> Result<Expression<M>, E> {
+    pub fn rename<M, E>(&self, new_name: &mut impl FnMut(&N) -> Result<M, E>) -> Result<Expression<M>, E> {
         Ok(match self {
             Self::Literal(value, dimension) => Expression::Literal(*value, *dimension),
             Self::Variable(name) => Expression::Variable(new_name(name)?),
@@ -158,6 +158,32 @@ impl<N> Expression<N> {
             Self::Variable(_) => false,
             Self::Unary(_, operand) => operand.has_units(),
             Self::Binary(_, left, right) => left.has_units() || right.has_units(),
+        }
+    }
+
+    /// The formula as text, with its numbers converted.
+    pub fn text(&self, name_of: &impl Fn(&N) -> String) -> String {
+        let operand = |part: &Self| match part {
+            Self::Binary(..) | Self::Unary(Unary::Negate, _) => format!("({})", part.text(name_of)),
+            _ => part.text(name_of),
+        };
+        match self {
+            Self::Literal(value, _) => value.to_string(),
+            Self::Variable(name) => name_of(name),
+            Self::Unary(Unary::Negate, inner) => format!("-{}", operand(inner)),
+            Self::Unary(function, inner) => format!("{}({})", format!("{function:?}").to_lowercase(), inner.text(name_of)),
+            Self::Binary(operator, left, right) => {
+                let (left, right) = (operand(left), operand(right));
+                match operator {
+                    Binary::Add => format!("{left} + {right}"),
+                    Binary::Subtract => format!("{left} - {right}"),
+                    Binary::Multiply => format!("{left} * {right}"),
+                    Binary::Divide => format!("{left} / {right}"),
+                    Binary::Power => format!("{left}^{right}"),
+                    Binary::Min => format!("min({left}, {right})"),
+                    Binary::Max => format!("max({left}, {right})"),
+                }
+            }
         }
     }
 

@@ -1,0 +1,167 @@
+//! An open device: its pipelines, its errors, and waiting for it.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use wgpu::{BindGroupLayout, BindGroupLayoutEntry, BufferBindingType, ComputePipeline, ErrorFilter, SubmissionIndex};
+
+use super::adapter::{describe, is_hardware};
+use crate::backend::Halt;
+use crate::error::{Error, Result};
+
+/// Dispatches last a fraction of a second, so a device that is silent for this long has hung.
+/// A software driver also compiles the shader within this time.
+const PATIENCE: Duration = Duration::from_secs(120);
+
+/// The bindings of `shaders/common/runtime.wgsl`, in order.
+pub(super) const BINDINGS: [BufferBindingType; 7] = {
+    let (read, write) = (BufferBindingType::Storage { read_only: true }, BufferBindingType::Storage { read_only: false });
+    [BufferBindingType::Uniform, read, read, write, write, write, write]
+};
+
+pub struct Gpu {
+    pub(super) device: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    pub(super) layout: BindGroupLayout,
+    description: String,
+    is_hardware: bool,
+    /// By source text and entry point.
+    pipelines: Mutex<HashMap<(String, &'static str), ComputePipeline>>,
+    /// Held while a job dispatches, so that it times its own work alone.
+    turn: Mutex<()>,
+    /// The first error that no caller was there to catch, such as the loss of the device.
+    fault: Arc<Mutex<Option<String>>>,
+}
+
+impl Gpu {
+    /// Opens the adapter with WebGPU's default limits, so that what runs on one runs on all.
+    pub fn open(adapter: &wgpu::Adapter) -> Result<Self> {
+        let description = describe(adapter);
+        let descriptor = wgpu::DeviceDescriptor { required_limits: compute_limits(adapter), ..Default::default() };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|cause| Error::failed(format!("cannot open {description}: {cause}")))?;
+
+        let fault = Arc::new(Mutex::new(None));
+        let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
+        device.on_uncaptured_error(Arc::new(move |error| {
+            lock(&on_error).get_or_insert(error.to_string());
+        }));
+        device.set_device_lost_callback(move |_, message| {
+            lock(&on_loss).get_or_insert(format!("the device was lost. {message}"));
+        });
+
+        let entries: Vec<BindGroupLayoutEntry> = (0..)
+            .zip(BINDINGS)
+            .map(|(binding, ty)| BindGroupLayoutEntry {
+                binding,
+                visibility: wgpu::ShaderStages::COMPUTE,
+                ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+                count: None,
+            })
+            .collect();
+        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+        Ok(Self {
+            device,
+            queue,
+            layout,
+            description,
+            is_hardware: is_hardware(adapter),
+            pipelines: Mutex::default(),
+            turn: Mutex::default(),
+            fault,
+        })
+    }
+
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    pub fn is_hardware(&self) -> bool {
+        self.is_hardware
+    }
+
+    pub(super) fn take_turn(&self) -> MutexGuard<'_, ()> {
+        lock(&self.turn)
+    }
+
+    pub(super) fn pipeline(&self, source: &str, entry_point: &'static str) -> Result<ComputePipeline, Halt> {
+        let mut pipelines = lock(&self.pipelines);
+        let key = (source.to_owned(), entry_point);
+        if let Some(pipeline) = pipelines.get(&key) {
+            return Ok(pipeline.clone());
+        }
+        let pipeline = self.checked(|| self.compile(source, entry_point))?;
+        pipelines.insert(key, pipeline.clone());
+        Ok(pipeline)
+    }
+
+    fn compile(&self, source: &str, entry_point: &str) -> ComputePipeline {
+        let label = Some(entry_point);
+        let descriptor = wgpu::ShaderModuleDescriptor { label, source: wgpu::ShaderSource::Wgsl(source.into()) };
+        // wgpu's guard against endless loops costs a 64-bit counter in each, and stops unrolling.
+        let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
+        // SAFETY: every loop in our shaders ends, since each counts up to an integer bound.
+        let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
+        let layout = self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label,
+            bind_group_layouts: &[Some(&self.layout)],
+            immediate_size: 0,
+        });
+        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label,
+            layout: Some(&layout),
+            module: &module,
+            entry_point: Some(entry_point),
+            compilation_options: Default::default(),
+            cache: None,
+        })
+    }
+
+    /// Runs calls to wgpu and turns what they report into an error.
+    pub(super) fn checked<T>(&self, calls: impl FnOnce() -> T) -> Result<T, Halt> {
+        let filters = [ErrorFilter::Internal, ErrorFilter::Validation, ErrorFilter::OutOfMemory];
+        let scopes = filters.map(|filter| self.device.push_error_scope(filter));
+        let value = calls();
+        let errors: Vec<wgpu::Error> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        self.check_health()?;
+        // A failed allocation comes first, since it makes what follows invalid too.
+        match errors.first() {
+            Some(wgpu::Error::OutOfMemory { .. }) => Err(Halt::TooLarge),
+            Some(error) => Err(self.failure(error)),
+            None => Ok(value),
+        }
+    }
+
+    pub(super) fn wait_for(&self, submission: SubmissionIndex) -> Result<(), Halt> {
+        let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: Some(PATIENCE) };
+        // wgpu panics when the driver loses the device during a wait.
+        let polled = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.device.poll(wait)));
+        self.check_health()?;
+        match polled {
+            Ok(Ok(_)) => Ok(()),
+            Ok(Err(wgpu::PollError::Timeout)) => Err(self.failure(format!("no answer for {} s", PATIENCE.as_secs()))),
+            Ok(Err(cause)) => Err(self.failure(cause)),
+            Err(_) => Err(self.failure("the device was lost")),
+        }
+    }
+
+    fn check_health(&self) -> Result<(), Halt> {
+        lock(&self.fault).as_ref().map_or(Ok(()), |fault| Err(self.failure(fault)))
+    }
+
+    pub(super) fn failure(&self, cause: impl std::fmt::Display) -> Halt {
+        Halt::Failed(Error::failed(format!("the GPU failed ({}): {cause}", self.description)))
+    }
+}
+
+/// WebGPU's defaults for all that compute shaders use. Limits on drawing are left to the adapter,
+/// since some drivers fall short of those.
+fn compute_limits(adapter: &wgpu::Adapter) -> wgpu::Limits {
+    wgpu::Limits::defaults().or_worse_values_from(&adapter.limits())
+}
+
+/// What these locks guard stays valid even if a thread panicked.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

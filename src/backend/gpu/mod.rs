@@ -1,0 +1,15 @@
+//! Runs WGSL kernels through wgpu.
+
+mod adapter;
+mod columns;
+mod device;
+mod job;
+#[cfg(test)]
+mod portability;
+mod source;
+
+pub use adapter::{adapters, choose_adapter, describe, is_hardware};
+pub use columns::Columns;
+pub use device::Gpu;
+pub use job::{Job, Pass, Readback, Words};
+pub use source::Source;

@@ -1,0 +1,116 @@
+//! Where kernels run. A backend knows no model.
+
+pub mod gpu;
+mod real;
+mod simd;
+mod watch;
+
+use std::fmt;
+
+use fearless_simd::Level;
+
+use crate::error::{Error, Result};
+use gpu::Gpu;
+pub use real::{Mask, Real, Sum};
+pub use watch::{Halt, Signals, Watch};
+
+/// What runs a sweep.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Backend {
+    /// gpu if there is a hardware adapter, otherwise cpu
+    #[default]
+    Auto,
+    /// WGSL shaders on any adapter, software ones included
+    Gpu,
+    /// Single-precision SIMD on all cores
+    Cpu,
+    /// Scalar double precision: slow, and the standard for the others
+    Reference,
+}
+
+impl fmt::Display for Backend {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Auto => "auto",
+            Self::Gpu => "gpu",
+            Self::Cpu => "cpu",
+            Self::Reference => "reference",
+        })
+    }
+}
+
+/// A backend that is ready to work.
+pub enum Engine {
+    Gpu(Box<Gpu>),
+    Host(Host),
+}
+
+impl Engine {
+    /// `device` picks an adapter by its number or by a part of its name.
+    pub fn open(backend: Backend, device: Option<&str>) -> Result<Self> {
+        let on_gpu = |adapter| Ok(Self::Gpu(Box::new(Gpu::open(&adapter)?)));
+        match (backend, device) {
+            (Backend::Gpu, _) | (Backend::Auto, Some(_)) => on_gpu(gpu::choose_adapter(device)?),
+            (_, Some(_)) => Err(Error::input(format!("--device picks a GPU, but the backend is {backend}"))),
+            (Backend::Auto, None) => match gpu::adapters().into_iter().find(gpu::is_hardware) {
+                Some(adapter) => on_gpu(adapter),
+                None => Self::open(Backend::Cpu, None),
+            },
+            (Backend::Cpu, None) => Ok(Self::Host(Host::Simd(simd::choose_level()?))),
+            (Backend::Reference, None) => Ok(Self::Host(Host::Reference)),
+        }
+    }
+
+    pub fn backend(&self) -> Backend {
+        match self {
+            Self::Gpu(_) => Backend::Gpu,
+            Self::Host(Host::Simd(_)) => Backend::Cpu,
+            Self::Host(Host::Reference) => Backend::Reference,
+        }
+    }
+
+    pub fn device(&self) -> String {
+        match self {
+            Self::Gpu(gpu) => gpu.description().to_owned(),
+            Self::Host(Host::Simd(level)) => format!("{} with {}", std::env::consts::ARCH, simd::name(*level)),
+            Self::Host(Host::Reference) => format!("{}, scalar f64", std::env::consts::ARCH),
+        }
+    }
+}
+
+/// A backend on the host's cores.
+#[derive(Clone, Copy)]
+pub enum Host {
+    Simd(Level),
+    Reference,
+}
+
+/// Work that is written once, for any kind of lanes.
+pub trait Kernel {
+    type Output;
+
+    /// Must be `#[inline(always)]`, like all it calls, to be compiled for the chosen instructions.
+    fn run<V: Real>(self, isa: V::Isa) -> Self::Output;
+}
+
+impl Host {
+    pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
+        match self {
+            Self::Simd(level) => fearless_simd::dispatch!(level, isa => simd::run(isa, kernel)),
+            Self::Reference => kernel.run::<f64>(()),
+        }
+    }
+
+    /// The number of lanes that a kernel works on at once.
+    pub fn width(self) -> usize {
+        struct Width;
+        impl Kernel for Width {
+            type Output = usize;
+            fn run<V: Real>(self, _: V::Isa) -> usize {
+                V::WIDTH
+            }
+        }
+        self.run(Width)
+    }
+}

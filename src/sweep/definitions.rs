@@ -1,0 +1,97 @@
+//! The values that a model asks to have for each instance.
+
+use std::marker::PhantomData;
+
+use super::parameter::{Parameter, Parameters, Range};
+use crate::config::{Expression, Item, Place, Unit};
+use crate::error::Result;
+
+/// The position of one value in an instance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Slot(pub(super) usize);
+
+/// The positions of a struct of parameters.
+pub struct Group<G> {
+    pub(super) slots: Vec<Slot>,
+    parameters: PhantomData<fn() -> G>,
+}
+
+/// A value that someone needs.
+pub(super) struct Need {
+    /// What messages call it: a parameter's name, or the key of a derived value.
+    pub name: String,
+    /// `None` for a parameter, whose definition the config decides.
+    pub derived: Option<Derived>,
+}
+
+pub(super) struct Derived {
+    pub formula: Expression,
+    /// `None` if the model wrote the formula.
+    pub place: Option<Place>,
+    pub unit: Option<Unit>,
+    pub range: Range,
+    /// Why the range holds, where the user could not tell.
+    pub reason: Option<String>,
+}
+
+pub struct Definitions {
+    /// Every parameter that has a default, whether or not this config needs it.
+    pub(super) catalogue: Vec<Parameter>,
+    /// Parameters that default to something which only the config can tell.
+    pub(super) defaults: Vec<(String, Expression)>,
+    pub(super) needs: Vec<Need>,
+}
+
+impl Definitions {
+    pub fn new(catalogue: Vec<Parameter>) -> Self {
+        Self { catalogue, defaults: Vec::new(), needs: Vec::new() }
+    }
+
+    pub fn parameter(&mut self, name: &str) -> Slot {
+        let known = self.needs.iter().position(|need| need.derived.is_none() && need.name == name);
+        known.map_or_else(|| self.push(name, None), Slot)
+    }
+
+    pub fn group<G: Parameters>(&mut self) -> Group<G> {
+        self.prefixed_group("")
+    }
+
+    /// A group whose parameters' names all start with `prefix`.
+    pub fn prefixed_group<G: Parameters>(&mut self, prefix: &str) -> Group<G> {
+        let slots = G::DECLARED.iter().map(|declared| self.parameter(&format!("{prefix}{}", declared.name))).collect();
+        Group { slots, parameters: PhantomData }
+    }
+
+    pub fn is_declared(&self, name: &str) -> bool {
+        self.catalogue.iter().any(|declared| declared.name == name)
+    }
+
+    /// Gives `name` a default in place of any that it was declared with.
+    pub fn default_to(&mut self, name: &str, formula: Expression) {
+        self.defaults.push((name.to_owned(), formula));
+    }
+
+    /// A value that the config writes outside `[parameters]`, such as a level of a protocol.
+    pub fn level(&mut self, item: &Item, unit: Unit, range: Range) -> Result<Slot> {
+        let place = Some(item.place.clone());
+        let derived = Derived { formula: item.expression()?, place, unit: Some(unit), range, reason: None };
+        Ok(self.push(&item.path, Some(derived)))
+    }
+
+    /// A value that the model works out from what was written at `place`, if anywhere.
+    pub fn derive(&mut self, name: &str, formula: Expression, place: Option<&Place>, unit: Unit, range: Range) -> Slot {
+        self.push(name, Some(Derived { formula, place: place.cloned(), unit: Some(unit), range, reason: None }))
+    }
+
+    /// Demands that a formula of the model's own stays within `range`, for `reason`.
+    pub fn demand(&mut self, formula: &str, range: Range, reason: &str) {
+        let parsed = formula.parse().unwrap_or(Expression::number(f64::NAN));
+        let derived = Derived { formula: parsed, place: None, unit: None, range, reason: Some(reason.to_owned()) };
+        self.push(formula, Some(derived));
+    }
+
+    fn push(&mut self, name: &str, derived: Option<Derived>) -> Slot {
+        self.needs.push(Need { name: name.to_owned(), derived });
+        Slot(self.needs.len() - 1)
+    }
+}

@@ -1,0 +1,18 @@
+//! From parameters and axes to instances. An instance is computed from its index.
+
+mod axis;
+mod coverage;
+mod cursor;
+mod definitions;
+mod interval;
+mod parameter;
+mod ranges;
+mod resolve;
+mod sampling;
+mod space;
+
+pub use definitions::{Definitions, Group, Slot};
+pub use interval::Interval;
+pub(crate) use parameter::parameters;
+pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
+pub use space::{Batch, Instance, Setting, Space};

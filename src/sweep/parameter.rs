@@ -1,0 +1,143 @@
+//! How a model declares its parameters. Checks, listings and the docs all come from here.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use crate::config::Unit;
+use crate::format;
+
+#[derive(Debug, Clone)]
+pub struct Parameter {
+    pub name: Cow<'static, str>,
+    /// An expression, as a config would write it.
+    pub default: Cow<'static, str>,
+    pub unit: Unit,
+    pub range: Range,
+    pub origin: Origin,
+    pub meaning: Cow<'static, str>,
+}
+
+/// Where a default comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Paper,
+    /// The paper gives no value.
+    Chosen,
+    /// Chosen so that the model gives some of the paper's figures.
+    Calibrated,
+    /// The paper's value does not give the paper's results.
+    Changed,
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// The values that a parameter may take. They are finite unless it says otherwise.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Range {
+    Any,
+    NotNan,
+    Positive,
+    NonNegative,
+    PositiveOrInfinite,
+    NonNegativeOrInfinite,
+    /// Both ends included.
+    Between(f64, f64),
+    Either(f64, f64),
+}
+
+impl Range {
+    pub fn contains(self, value: f64) -> bool {
+        match self {
+            Self::Any => value.is_finite(),
+            Self::NotNan => !value.is_nan(),
+            Self::Positive => value.is_finite() && value > 0.0,
+            Self::NonNegative => value.is_finite() && value >= 0.0,
+            Self::PositiveOrInfinite => value > 0.0,
+            Self::NonNegativeOrInfinite => value >= 0.0,
+            Self::Between(low, high) => (low..=high).contains(&value),
+            Self::Either(one, other) => value == one || value == other,
+        }
+    }
+}
+
+impl fmt::Display for Range {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::Any => write!(formatter, "any finite number"),
+            Self::NotNan => write!(formatter, "a number"),
+            Self::Positive => write!(formatter, "above 0"),
+            Self::NonNegative => write!(formatter, "0 or more"),
+            Self::PositiveOrInfinite => write!(formatter, "above 0, or inf"),
+            Self::NonNegativeOrInfinite => write!(formatter, "0 or more, or inf"),
+            Self::Between(low, high) => write!(formatter, "{} to {}", format::number(low), format::number(high)),
+            Self::Either(one, other) => write!(formatter, "{one} or {other}"),
+        }
+    }
+}
+
+/// A named set of values that replace defaults.
+#[derive(Debug, Clone)]
+pub struct Preset {
+    pub name: &'static str,
+    pub values: Vec<(&'static str, f64)>,
+}
+
+impl Preset {
+    pub fn value(&self, parameter: &str) -> Option<f64> {
+        self.values.iter().find(|(name, _)| *name == parameter).map(|&(_, value)| value)
+    }
+}
+
+/// A struct that [`parameters!`] made.
+pub trait Parameters: Sized {
+    const DECLARED: &[Parameter];
+
+    /// Takes the values in the order declared.
+    fn from_values(next: impl FnMut() -> f64) -> Self;
+    fn values(&self) -> impl Iterator<Item = f64>;
+}
+
+/// Declares a struct of parameters. Each has its meaning as a doc comment, and then
+/// `name = default, unit, range, origin;`.
+macro_rules! parameters {
+    (
+        $(#[$attribute:meta])*
+        $visibility:vis struct $group:ident {
+            $(
+                #[doc = $meaning:literal]
+                $name:ident = $default:expr, $unit:ident, $range:ident $(($($bound:expr),*))?, $origin:ident;
+            )*
+        }
+    ) => {
+        $(#[$attribute])*
+        #[derive(Debug, Clone, Copy)]
+        $visibility struct $group {
+            $(#[doc = $meaning] pub $name: f64,)*
+        }
+
+        impl $crate::sweep::Parameters for $group {
+            const DECLARED: &[$crate::sweep::Parameter] = &[$($crate::sweep::Parameter {
+                name: std::borrow::Cow::Borrowed(stringify!($name)),
+                default: std::borrow::Cow::Borrowed(stringify!($default)),
+                unit: $crate::config::Unit::$unit,
+                range: $crate::sweep::Range::$range $(($($bound),*))?,
+                origin: $crate::sweep::Origin::$origin,
+                meaning: std::borrow::Cow::Borrowed($meaning.trim_ascii()),
+            },)*];
+
+            fn from_values(mut next: impl FnMut() -> f64) -> Self {
+                Self { $($name: next(),)* }
+            }
+
+            fn values(&self) -> impl Iterator<Item = f64> {
+                [$(self.$name,)*].into_iter()
+            }
+        }
+    };
+}
+
+pub(crate) use parameters;

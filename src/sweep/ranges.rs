@@ -1,0 +1,56 @@
+//! Finds values out of range before anything runs, wherever in the sweep they lie.
+
+use std::collections::BTreeSet;
+
+use super::cursor::Cursor;
+use super::definitions::Slot;
+use super::space::{Rule, Space};
+use crate::config::{Place, Section};
+use crate::error::{Error, Result};
+use crate::format;
+
+/// A grid of up to this many points is checked whole. Of a larger one, so many points are.
+const MOST_POINTS: u64 = 1 << 18;
+
+impl Space {
+    /// Checks each value on the grid of only those axes along which it changes.
+    pub(super) fn check_ranges(&self, root: Section) -> Result<()> {
+        let grids: BTreeSet<u32> = self.varies_along.iter().copied().chain([0]).collect();
+        let mut cursor = Cursor::new(self, None);
+        for &axes in &grids {
+            let lens: Vec<u64> = (0..).zip(self.shape()).map(|(axis, len)| if axes >> axis & 1 == 1 { len } else { 1 }).collect();
+            for index in self.spread(&lens, MOST_POINTS) {
+                cursor.move_to(index);
+                if cursor.faults > 0 {
+                    return Err(self.out_of_range(root, index, &cursor.values));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn out_of_range(&self, root: Section, index: u64, numbers: &[f64]) -> Error {
+        let is_wrong = |slot: &Slot| !self.values[slot.0].range.contains(numbers[slot.0]);
+        let slot = self.order.iter().copied().find(is_wrong).unwrap_or(Slot(0));
+        let value = &self.values[slot.0];
+        let mut problem = format!("`{}` is {}", value.name, format::number(numbers[slot.0]));
+        if self.varies_along[slot.0] != 0 {
+            problem += &format!(" at {}", self.describe_along(index, self.varies_along[slot.0]));
+        }
+        let reason = value.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+        let advice = format!("expected {}{reason}", value.range);
+        match self.blame(slot) {
+            Some(place) => place.error(problem, advice),
+            None => root.error(format!("does not suit the defaults: {problem}"), advice),
+        }
+    }
+
+    /// Where the config sets this value, or one that it depends on.
+    fn blame(&self, slot: Slot) -> Option<&Place> {
+        let value = &self.values[slot.0];
+        match &value.rule {
+            Rule::Formula(formula) if value.place.is_none() => formula.names().into_iter().find_map(|&used| self.blame(used)),
+            _ => value.place.as_ref(),
+        }
+    }
+}

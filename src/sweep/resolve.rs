@@ -1,0 +1,255 @@
+//! Decides what defines each value, and the order in which to work them out.
+//!
+//! The later wins: default, `preset`, a `presets` axis, `[parameters]`, any other axis.
+
+use std::collections::BTreeSet;
+
+use super::axis::{Axis, AxisReader, Column, Form, MAX_INSTANCES};
+use super::definitions::{Definitions, Slot};
+use super::parameter::{Parameter, Preset, Range};
+use super::space::{Rule, Space, Value};
+use crate::config::{Dimension, Expression, InputFiles, Place, Section};
+use crate::error::{Error, Result, suggestion};
+
+/// HDF5 allows 32 dimensions, and a result adds a few of its own.
+const MAX_AXES: usize = 24;
+const MAX_PARAMETERS: usize = 500;
+
+impl Space {
+    /// Reads `seed`, `preset`, `[parameters]` and `[sweep]`, and checks every value's range.
+    pub fn read(root: Section, definitions: Definitions, presets: &[Preset], files: &mut InputFiles) -> Result<Self> {
+        let seed = root.get_or("seed", 0, |seed| seed.count(0..=i64::MAX as u64))?;
+        let options: Vec<_> = presets.iter().map(|preset| (preset.name, preset)).collect();
+        let preset = root.get("preset").map(|name| name.choice(&options)).transpose()?;
+        let section = root.section("parameters")?;
+        if section.entries().len() > MAX_PARAMETERS {
+            return Err(section.error("is too long", format!("the limit is {MAX_PARAMETERS} parameters")));
+        }
+        let mut written = Vec::new();
+        for entry in section.entries() {
+            written.push(Written {
+                name: entry.name.clone(),
+                name_place: entry.name_place.clone(),
+                place: entry.place.clone(),
+                formula: entry.expression()?,
+            });
+        }
+
+        let mut resolver = Resolver { root, definitions, preset, written, axes: Vec::new(), values: Vec::new(), order: Vec::new() };
+        let mut reader = AxisReader { presets, names: resolver.usable_names().into_iter().collect(), files, seed };
+        resolver.axes = read_axes(root.section("sweep")?, &mut reader)?;
+        resolver.refuse_unused()?;
+        let mut next = 0;
+        while next < resolver.definitions.needs.len() {
+            resolver.resolve(Slot(next), &mut Vec::new())?;
+            next += 1;
+        }
+
+        let values = resolver.values.into_iter().flatten().collect();
+        let space = Self::new(resolver.axes, values, resolver.order, seed);
+        space.check_ranges(root)?;
+        Ok(space)
+    }
+}
+
+fn read_axes(section: Section, reader: &mut AxisReader) -> Result<Vec<Axis>> {
+    if section.entries().len() > MAX_AXES {
+        return Err(section.error("has too many axes", format!("the limit is {MAX_AXES}")));
+    }
+    let (mut axes, mut instances) = (Vec::new(), 1u64);
+    for item in section.entries() {
+        let axis = reader.read(item)?;
+        instances = instances.saturating_mul(axis.len);
+        if instances > MAX_INSTANCES {
+            let problem = format!("brings the sweep to {} instances", indicatif::HumanCount(instances));
+            return Err(item.error(problem, format!("the limit is {}", indicatif::HumanCount(MAX_INSTANCES))));
+        }
+        axes.push(axis);
+    }
+    Ok(axes)
+}
+
+/// An entry of `[parameters]`.
+struct Written {
+    name: String,
+    name_place: Place,
+    place: Place,
+    formula: Expression,
+}
+
+/// What defines a value, before the names in it are looked up.
+enum Definition {
+    Formula(Expression, Option<Place>),
+    Column(usize, Column),
+}
+
+struct Resolver<'a> {
+    root: Section<'a>,
+    definitions: Definitions,
+    preset: Option<&'a Preset>,
+    written: Vec<Written>,
+    axes: Vec<Axis>,
+    /// By slot.
+    values: Vec<Option<Value>>,
+    order: Vec<Slot>,
+}
+
+impl Resolver<'_> {
+    /// The names that the model needs or some expression uses.
+    fn usable_names(&self) -> BTreeSet<String> {
+        let Definitions { needs, defaults, .. } = &self.definitions;
+        let formulas = needs
+            .iter()
+            .filter_map(|need| Some(&need.derived.as_ref()?.formula))
+            .chain(defaults.iter().map(|(_, formula)| formula))
+            .chain(self.written.iter().map(|entry| &entry.formula));
+        let needed = needs.iter().filter(|need| need.derived.is_none()).map(|need| &need.name);
+        formulas.flat_map(Expression::names).chain(needed).cloned().collect()
+    }
+
+    /// Every name that the config gives a value, with where it does.
+    fn given(&self) -> impl Iterator<Item = (&String, &Place)> {
+        let columns = self.axes.iter().flat_map(|axis| {
+            axis.columns.iter().map(|column| (&column.name, if column.name == axis.name { &axis.place } else { &column.place }))
+        });
+        self.written.iter().map(|entry| (&entry.name, &entry.name_place)).chain(columns)
+    }
+
+    fn refuse_unused(&mut self) -> Result<()> {
+        let usable = self.usable_names();
+        let given: Vec<String> = self.given().map(|(name, _)| name.clone()).collect();
+        // A misspelt use leaves the right name unused, so it is the one to report.
+        for entry in &self.written {
+            let is_defined = |name: &&String| given.contains(name) || self.default_of(name).is_some();
+            if let Some(name) = entry.formula.names().into_iter().find(|name| !is_defined(name)) {
+                return Err(self.undefined(name, Some(&entry.place)));
+            }
+        }
+        if let Some((name, place)) = self.given().find(|(name, _)| !usable.contains(*name)) {
+            let advice = if self.definitions.is_declared(name) {
+                "the model has it, but not with this protocol or scheme".to_owned()
+            } else {
+                suggestion(name, &usable)
+            };
+            return Err(place.error(format!("nothing uses the parameter `{name}`"), advice));
+        }
+        // Whatever was written is checked, also if an axis replaces the expression that used it.
+        for name in &given {
+            self.definitions.parameter(name);
+        }
+        Ok(())
+    }
+
+    fn declared(&self, name: &str) -> Option<&Parameter> {
+        self.definitions.catalogue.iter().find(|declared| declared.name == name)
+    }
+
+    fn default_of(&self, name: &str) -> Option<Expression> {
+        let from_preset = self.preset.and_then(|preset| preset.value(name)).map(Expression::number);
+        let from_model = || self.definitions.defaults.iter().find(|(other, _)| other == name).map(|(_, formula)| formula.clone());
+        from_preset.or_else(from_model).or_else(|| self.declared(name)?.default.parse().ok())
+    }
+
+    fn definition_of(&self, name: &str) -> Option<Definition> {
+        for (position, axis) in self.axes.iter().enumerate() {
+            if let Some(column) = axis.columns.iter().find(|column| column.name == name) {
+                return Some(Definition::Column(position, column.clone()));
+            }
+        }
+        if let Some(entry) = self.written.iter().find(|entry| entry.name == name) {
+            return Some(Definition::Formula(entry.formula.clone(), Some(entry.place.clone())));
+        }
+        let default = self.default_of(name)?;
+        for (position, axis) in self.axes.iter().enumerate().rev() {
+            if let Form::Presets(presets) = &axis.form
+                && presets.iter().any(|preset| preset.value(name).is_some())
+            {
+                let fallback = default.constant().unwrap_or(f64::NAN);
+                let values = presets.iter().map(|preset| preset.value(name).unwrap_or(fallback)).collect();
+                return Some(Definition::Column(position, Column::listed(name, &axis.place, values)));
+            }
+        }
+        Some(Definition::Formula(default, None))
+    }
+
+    /// Resolves `slot` after all that it depends on. `path` holds the values that wait for it.
+    fn resolve(&mut self, slot: Slot, path: &mut Vec<(Slot, Option<Place>)>) -> Result<()> {
+        if self.values.get(slot.0).is_some_and(Option::is_some) {
+            return Ok(());
+        }
+        if let Some(start) = path.iter().position(|(waiting, _)| *waiting == slot) {
+            return Err(self.cycle(&path[start..]));
+        }
+        let need = &self.definitions.needs[slot.0];
+        let name = need.name.clone();
+        let declared = self.declared(&name).filter(|_| need.derived.is_none()).cloned();
+        let (definition, unit, range) = match &need.derived {
+            Some(derived) => (Definition::Formula(derived.formula.clone(), derived.place.clone()), derived.unit, Some(derived.range)),
+            None => {
+                let user = path.iter().rev().find_map(|(_, place)| place.as_ref());
+                let definition = self.definition_of(&name).ok_or_else(|| self.undefined(&name, user))?;
+                (definition, declared.as_ref().map(|declared| declared.unit), declared.as_ref().map(|declared| declared.range))
+            }
+        };
+        let (is_parameter, reason) = (need.derived.is_none(), need.derived.as_ref().and_then(|derived| derived.reason.clone()));
+
+        let (rule, place, found) = match definition {
+            Definition::Column(axis, column) => (Rule::Axis(axis, column.at), Some(column.place), Ok(column.dimension)),
+            Definition::Formula(formula, place) => {
+                path.push((slot, place.clone()));
+                let formula = formula.rename(&mut |name: &String| {
+                    let used = self.definitions.parameter(name);
+                    self.resolve(used, path).map(|()| used)
+                })?;
+                path.pop();
+                let found = self.written_dimension(&formula);
+                (Rule::Formula(formula), place, found)
+            }
+        };
+        let wrong_unit = |advice| self.error(place.as_ref(), format!("`{name}` has the wrong unit"), advice);
+        let found = found.map_err(wrong_unit)?;
+        unit.map_or(Ok(()), |unit| unit.admit(found)).map_err(wrong_unit)?;
+
+        self.values.resize_with(self.definitions.needs.len(), || None);
+        self.values[slot.0] = Some(Value {
+            meaning: declared.map_or_else(|| name.clone(), |declared| declared.meaning.into_owned()),
+            name,
+            is_parameter,
+            rule,
+            place,
+            dimension: unit.map(|unit| unit.dimension()).or(found),
+            has_written_unit: unit.is_none() && found.is_some(),
+            range: range.unwrap_or(Range::NotNan),
+            reason,
+        });
+        self.order.push(slot);
+        Ok(())
+    }
+
+    /// The dimension of a formula that involves a written unit. With bare numbers alone anything
+    /// goes, since they are in whatever unit their place calls for.
+    fn written_dimension(&self, formula: &Expression<Slot>) -> Result<Option<Dimension>, String> {
+        let value = |slot: &Slot| self.values[slot.0].as_ref();
+        let inherits = formula.names().into_iter().filter_map(value).any(|used| used.has_written_unit);
+        if formula.has_units() || inherits { formula.dimension(&|slot| value(slot)?.dimension) } else { Ok(None) }
+    }
+
+    fn undefined(&self, name: &str, place: Option<&Place>) -> Error {
+        let declared = self.definitions.catalogue.iter().map(|declared| declared.name.to_string());
+        let known: Vec<String> = self.given().map(|(name, _)| name.clone()).chain(declared).collect();
+        self.error(place, format!("there is no parameter `{name}`"), suggestion(name, known))
+    }
+
+    fn cycle(&self, path: &[(Slot, Option<Place>)]) -> Error {
+        let names: Vec<&str> = path.iter().chain(&path[..1]).map(|(slot, _)| self.definitions.needs[slot.0].name.as_str()).collect();
+        let place = path.iter().find_map(|(_, place)| place.as_ref());
+        self.error(place, format!("`{}` depends on itself", names[0]), format!("the cycle is {}", names.join(" -> ")))
+    }
+
+    fn error(&self, place: Option<&Place>, problem: String, advice: String) -> Error {
+        match place {
+            Some(place) => place.error(problem, advice),
+            None => self.root.error(format!("is incomplete: {problem}"), advice),
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! The instances of a sweep.
+
+use std::sync::Arc;
+
+use super::axis::{Axis, Column, Form};
+use super::cursor::Cursor;
+use super::definitions::{Group, Slot};
+use super::parameter::{Parameters, Range};
+use crate::config::{self, Expression, Place};
+use crate::format;
+use crate::random::Stream;
+use crate::store::{Coordinate, Dimension, Spacing, Values};
+
+/// One of the numbers that make an instance.
+pub(super) struct Value {
+    pub name: String,
+    pub meaning: String,
+    /// Otherwise it is derived from parameters.
+    pub is_parameter: bool,
+    pub rule: Rule,
+    /// `None` for a default.
+    pub place: Option<Place>,
+    pub dimension: Option<config::Dimension>,
+    /// Whether the dimension is known only from units in the config.
+    pub has_written_unit: bool,
+    pub range: Range,
+    pub reason: Option<String>,
+}
+
+pub(super) enum Rule {
+    Axis(usize, Arc<dyn Fn(u64) -> f64 + Send + Sync>),
+    Formula(Expression<Slot>),
+}
+
+pub struct Space {
+    pub(super) axes: Vec<Axis>,
+    /// By slot.
+    pub(super) values: Vec<Value>,
+    /// Each value comes after those it depends on.
+    pub(super) order: Vec<Slot>,
+    /// By slot: one bit for each axis along which the value changes.
+    pub(super) varies_along: Vec<u32>,
+    seed: u64,
+}
+
+/// The values of one instance.
+#[derive(Clone, Copy)]
+pub struct Instance<'a> {
+    values: &'a [f64],
+    pub stream: Stream,
+}
+
+impl Instance<'_> {
+    pub fn value(&self, slot: Slot) -> f64 {
+        self.values[slot.0]
+    }
+
+    pub fn group<G: Parameters>(&self, group: &Group<G>) -> G {
+        let mut slots = group.slots.iter();
+        G::from_values(|| slots.next().map_or(f64::NAN, |&slot| self.value(slot)))
+    }
+}
+
+/// Some instances of a sweep.
+pub struct Batch {
+    width: usize,
+    values: Vec<f64>,
+    streams: Vec<Stream>,
+    /// The instances with a value out of range, which the check of a huge sweep can miss.
+    pub out_of_range: Vec<usize>,
+}
+
+impl Batch {
+    pub fn len(&self) -> usize {
+        self.streams.len()
+    }
+
+    pub fn instance(&self, position: usize) -> Instance<'_> {
+        Instance { values: &self.values[position * self.width..][..self.width], stream: self.streams[position] }
+    }
+
+    /// Gives the instances the noise of repeats 0, 1, 2 and so on.
+    pub fn as_repeats(mut self, seed: u64) -> Self {
+        self.streams = (0..self.len() as u64).map(|repeat| Stream::new(seed, repeat)).collect();
+        self
+    }
+}
+
+impl Space {
+    pub(super) fn new(axes: Vec<Axis>, values: Vec<Value>, order: Vec<Slot>, seed: u64) -> Self {
+        let mut varies_along = vec![0; values.len()];
+        for slot in &order {
+            varies_along[slot.0] = match &values[slot.0].rule {
+                Rule::Axis(axis, _) => 1 << axis,
+                Rule::Formula(formula) => formula.names().iter().fold(0, |axes, used| axes | varies_along[used.0]),
+            };
+        }
+        Self { axes, values, order, varies_along, seed }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.shape().iter().product()
+    }
+
+    pub fn shape(&self) -> Vec<u64> {
+        self.axes.iter().map(|axis| axis.len).collect()
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// The numbers that make one instance.
+    pub fn width(&self) -> usize {
+        self.values.len()
+    }
+
+    pub fn batch(&self, indices: impl IntoIterator<Item = u64>) -> Batch {
+        self.scaled_batch(indices, None)
+    }
+
+    /// A batch in which one parameter is multiplied by a factor.
+    pub fn scaled_batch(&self, indices: impl IntoIterator<Item = u64>, scaled: Option<(Slot, f64)>) -> Batch {
+        let indices = indices.into_iter();
+        let (width, len) = (self.width(), indices.size_hint().0);
+        let mut batch = Batch { width, values: Vec::with_capacity(len * width), streams: Vec::with_capacity(len), out_of_range: Vec::new() };
+        let mut cursor = Cursor::new(self, scaled);
+        for index in indices {
+            cursor.move_to(index);
+            if cursor.faults > 0 {
+                batch.out_of_range.push(batch.len());
+            }
+            batch.values.extend_from_slice(&cursor.values);
+            batch.streams.push(Stream::new(self.seed, cursor.repeat()));
+        }
+        batch
+    }
+
+    /// The index of the instance that stands at these positions along the axes.
+    pub fn index_of(&self, positions: impl IntoIterator<Item = u64>) -> u64 {
+        self.axes.iter().zip(positions).fold(0, |index, (axis, position)| index * axis.len + position)
+    }
+
+    /// An instance as its coordinates, such as `ka = 10, cell = on`.
+    pub fn describe(&self, index: u64) -> String {
+        self.describe_along(index, u32::MAX)
+    }
+
+    pub(super) fn describe_along(&self, index: u64, axes: u32) -> String {
+        let mut cursor = Cursor::new(self, None);
+        cursor.move_to(index);
+        let mut words = Vec::new();
+        for (axis, (dimension, &position)) in self.dimensions().iter().zip(&cursor.positions).enumerate() {
+            for coordinate in dimension.coordinates().filter(|_| axes >> axis & 1 == 1) {
+                let value = match &coordinate.values {
+                    Values::Numbers { .. } if coordinate.name == dimension.name() && !matches!(self.axes[axis].form, Form::Plain) => position.to_string(),
+                    Values::Numbers { at, .. } => format::number(at(position)),
+                    Values::Labels(labels) => labels[position as usize].clone(),
+                };
+                words.push(format!("{} = {value}", coordinate.name));
+            }
+        }
+        words.join(", ")
+    }
+
+    /// The dimensions that the axes give to a result.
+    pub fn dimensions(&self) -> Vec<Dimension> {
+        self.axes.iter().map(|axis| self.dimension(axis)).collect()
+    }
+
+    /// Where each axis is named.
+    pub fn places(&self) -> impl Iterator<Item = &Place> {
+        self.axes.iter().map(|axis| &axis.place)
+    }
+
+    fn dimension(&self, axis: &Axis) -> Dimension {
+        let mut companions: Vec<Coordinate> = axis.columns.iter().map(|column| self.coordinate(column, axis.len)).collect();
+        let index = |meaning| Coordinate::index(&axis.name, meaning, axis.len);
+        let scale = match &axis.form {
+            Form::Plain => companions.remove(0),
+            Form::Zip => index("entry"),
+            Form::Repeats => index("repeat").spaced(Spacing::Repeats),
+            Form::Presets(presets) => {
+                Coordinate::labels(&axis.name, "preset", presets.iter().map(|preset| preset.name.to_owned()).collect())
+            }
+            Form::Scattered(texts) => {
+                companions.extend(texts.iter().map(|(name, labels)| Coordinate::labels(name, name, labels.clone())));
+                index("point").spaced(Spacing::Scattered)
+            }
+        };
+        Dimension { scale, companions }
+    }
+
+    fn coordinate(&self, column: &Column, len: u64) -> Coordinate {
+        let value = self.slot(&column.name).map(|slot| &self.values[slot.0]);
+        Coordinate {
+            name: column.name.clone(),
+            long_name: value.map_or(&column.name, |value| &value.meaning).clone(),
+            units: value.and_then(|value| value.dimension).unwrap_or(config::Dimension::NONE).symbol(),
+            spacing: column.spacing,
+            values: Values::Numbers { len, at: Arc::clone(&column.at) },
+        }
+    }
+
+    pub fn slot(&self, parameter: &str) -> Option<Slot> {
+        self.values.iter().position(|value| value.is_parameter && value.name == parameter).map(Slot)
+    }
+
+    /// Every parameter in use, as the config and the defaults have settled it.
+    pub fn parameters(&self) -> Vec<Resolved> {
+        let first = self.batch([0]);
+        let resolved = self.values.iter().enumerate().filter(|(_, value)| value.is_parameter).map(|(slot, value)| {
+            let setting = match &value.rule {
+                _ if self.varies_along[slot] == 0 => Setting::Fixed(first.values[slot]),
+                Rule::Axis(axis, _) => Setting::Varies(format!("along {}", self.axes[*axis].name)),
+                Rule::Formula(formula) => Setting::Varies(formula.text(&|used| self.values[used.0].name.clone())),
+            };
+            Resolved { name: value.name.clone(), units: value.dimension.map(config::Dimension::symbol), setting }
+        });
+        resolved.collect()
+    }
+}
+
+pub struct Resolved {
+    pub name: String,
+    pub units: Option<String>,
+    pub setting: Setting,
+}
+
+pub enum Setting {
+    Fixed(f64),
+    /// Its formula or its axis.
+    Varies(String),
+}
+
