@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Input,
     /// The input was good, but the work could not be done.
     Failed,
+    /// The user stopped the work.
+    Interrupted,
 }
 
 impl Error {
@@ -42,6 +44,10 @@ impl Error {
             kind: ErrorKind::Failed,
             message: message.to_string(),
         }
+    }
+
+    pub(crate) fn interrupted() -> Self {
+        Self { kind: ErrorKind::Interrupted, message: "interrupted".to_owned() }
     }
 
     /// Adds a line of advice.

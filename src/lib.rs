@@ -11,6 +11,7 @@ mod format;
 mod input;
 mod plot;
 mod report;
+mod models;
 mod random;
 mod store;
 mod sweep;

@@ -42,6 +42,15 @@ fn set_output(word: u32, value: f32) {
     outputs[word * clock.instances + instance] = value;
 }
 
+fn get_output_pair(word: u32) -> vec2f {
+    return vec2f(get_output(word), get_output(word + 1u));
+}
+
+fn set_output_pair(word: u32, pair: vec2f) {
+    set_output(word, pair.x);
+    set_output(word + 1u, pair.y);
+}
+
 // A kernel lists its state once, in a function that calls `keep` on each variable. After
 // `start_loading` that function restores the state, and after `start_saving` it stores it.
 var<private> kept_at: u32;
@@ -91,4 +100,24 @@ fn report_steps(reached: u32) {
     if passes == 2u && kept_at < arrayLength(&state) + kept_stride {
         atomicAdd(&tallies[instance], reached - clock.start);
     }
+}
+
+// Of the `count` ascending words from `table[first]` on, `stride` apart, the first that is above `n`.
+fn first_above(first: u32, stride: u32, count: u32, n: u32) -> u32 {
+    var low = 0u;
+    var high = count;
+    while low < high {
+        let middle = (low + high) / 2u;
+        if table[first + middle * stride] > n {
+            high = middle;
+        } else {
+            low = middle + 1u;
+        }
+    }
+    return low;
+}
+
+// Where the span that holds step `n` ends at the latest.
+fn span_end(n: u32) -> u32 {
+    return min(n - n % SPAN + SPAN, clock.end);
 }

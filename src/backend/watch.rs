@@ -17,16 +17,38 @@ pub enum Halt {
     Failed(Error),
 }
 
+impl From<Halt> for Error {
+    fn from(halt: Halt) -> Self {
+        match halt {
+            Halt::TooLarge => Self::failed("a single instance does not fit in the GPU's memory")
+                .with_hint("Ask for fewer traces, or use --backend cpu."),
+            Halt::Stopped => Self::interrupted(),
+            Halt::Failed(error) => error,
+        }
+    }
+}
+
 /// What the batches of one run share with whoever waits for them.
 #[derive(Default)]
 pub struct Signals {
-    pub stop: Arc<AtomicBool>,
+    /// Set by the user.
+    pub interrupt: Arc<AtomicBool>,
+    is_abandoned: AtomicBool,
     progress: AtomicU64,
 }
 
 impl Signals {
-    pub fn stopped_by(stop: Arc<AtomicBool>) -> Self {
-        Self { stop, ..Self::default() }
+    pub fn interrupted_by(interrupt: Arc<AtomicBool>) -> Self {
+        Self { interrupt, ..Self::default() }
+    }
+
+    /// Stops all batches, since the run has failed.
+    pub fn abandon(&self) {
+        self.is_abandoned.store(true, Relaxed);
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.interrupt.load(Relaxed) || self.is_abandoned.load(Relaxed)
     }
 
     pub fn watch(&self) -> Watch<'_> {
@@ -51,7 +73,14 @@ impl Watch<'_> {
         let parts = (instances * PARTS) as u64;
         self.reported.fetch_add(parts, Relaxed);
         self.signals.progress.fetch_add(parts, Relaxed);
-        if self.signals.stop.load(Relaxed) { Err(Halt::Stopped) } else { Ok(()) }
+        if self.signals.is_stopped() { Err(Halt::Stopped) } else { Ok(()) }
+    }
+
+    /// As [`Watch::advance`], for `len` steps from step `n` of `total`. Most calls cost nothing.
+    #[inline]
+    pub fn tick(&self, n: usize, len: usize, total: usize, instances: usize) -> Result<(), Halt> {
+        const EVERY: usize = 1 << 14;
+        if n % EVERY + len < EVERY { Ok(()) } else { self.advance((instances * EVERY) as f64 / total as f64) }
     }
 }
 

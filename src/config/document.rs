@@ -15,6 +15,7 @@ const MAX_BYTES: u64 = 16 << 20;
 const MAX_KEY_DEPTH: usize = 16;
 
 /// A parsed config.
+#[derive(Clone)]
 pub struct Document {
     path: PathBuf,
     source: Arc<Source>,

@@ -203,6 +203,13 @@ pub struct Affine {
 }
 
 impl Affine {
+    /// The value at `x`.
+    pub fn at(self, x: &Expression) -> Expression {
+        let fixed = self.slope.map(|slope| Expression::binary(Binary::Multiply, slope, x.clone()));
+        let sum = Self { fixed: self.fixed, slope: None }.plus(Self { fixed, slope: None });
+        sum.fixed.unwrap_or(Expression::number(0.0))
+    }
+
     fn map(self, change: impl Fn(Expression) -> Expression) -> Self {
         Self {
             fixed: self.fixed.map(&change),
@@ -227,6 +234,23 @@ impl Affine {
 }
 
 impl Expression {
+    pub fn variable(name: &str) -> Self {
+        Self::Variable(name.to_owned())
+    }
+
+    pub fn max(self, other: Self) -> Self {
+        Self::binary(Binary::Max, self, other)
+    }
+
+    /// The largest of `formulas`, as a tree that stays shallow however many they are.
+    pub fn largest(mut formulas: Vec<Self>) -> Self {
+        if formulas.len() <= 1 {
+            return formulas.pop().unwrap_or(Self::number(0.0));
+        }
+        let later = formulas.split_off(formulas.len() / 2);
+        Self::largest(formulas).max(Self::largest(later))
+    }
+
     /// Splits the formula into its terms in `x`, or gives `None` if it is not affine in `x`.
     pub fn affine_in(&self, x: &str) -> Option<Affine> {
         let is_fixed = |part: &Self| part.names().iter().all(|name| *name != x);

@@ -1,6 +1,7 @@
 //! Labelled arrays on disk. The store knows names, dimensions and units, and no model.
 
 mod axis;
+pub mod parts;
 mod reader;
 mod schema;
 mod slab;
@@ -8,6 +9,7 @@ mod staging;
 mod writer;
 
 pub use axis::Axis;
+pub use parts::Parts;
 pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{
     Attribute, Coordinate, Dimension, Precision, Role, Schema, Spacing, Values, Variable,

@@ -40,11 +40,13 @@ pub struct Definitions {
     /// Parameters that default to something which only the config can tell.
     pub(super) defaults: Vec<(String, Expression)>,
     pub(super) needs: Vec<Need>,
+    /// The protocol's keys, which users may take for parameters.
+    pub(super) settings: Vec<&'static str>,
 }
 
 impl Definitions {
-    pub fn new(catalogue: Vec<Parameter>) -> Self {
-        Self { catalogue, defaults: Vec::new(), needs: Vec::new() }
+    pub fn new(catalogue: Vec<Parameter>, settings: Vec<&'static str>) -> Self {
+        Self { catalogue, defaults: Vec::new(), needs: Vec::new(), settings }
     }
 
     pub fn parameter(&mut self, name: &str) -> Slot {

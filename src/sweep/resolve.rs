@@ -128,6 +128,8 @@ impl Resolver<'_> {
         if let Some((name, place)) = self.given().find(|(name, _)| !usable.contains(*name)) {
             let advice = if self.definitions.is_declared(name) {
                 "the model has it, but not with this protocol or scheme".to_owned()
+            } else if self.definitions.settings.contains(&name.as_str()) {
+                "it is the same for all instances, so it belongs in [protocol]".to_owned()
             } else {
                 suggestion(name, &usable)
             };

@@ -133,8 +133,8 @@ impl Gpu {
         }
     }
 
-    pub(super) fn wait_for(&self, submission: SubmissionIndex) -> Result<(), Halt> {
-        let wait = wgpu::PollType::Wait { submission_index: Some(submission), timeout: Some(PATIENCE) };
+    pub(super) fn wait_for(&self, submission_index: Option<SubmissionIndex>) -> Result<(), Halt> {
+        let wait = wgpu::PollType::Wait { submission_index, timeout: Some(PATIENCE) };
         // wgpu panics when the driver loses the device during a wait.
         let polled = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.device.poll(wait)));
         self.check_health()?;

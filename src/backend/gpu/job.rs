@@ -192,11 +192,11 @@ impl Gpu {
             let submitted = self.checked(|| {
                 let mut last = None;
                 for start in (done..end).step_by(longest) {
-                    last = Some(self.dispatch(loaded, start, end.min(start + longest)));
+                    last = self.dispatch(loaded, start, end.min(start + longest));
                 }
                 last
             })?;
-            submitted.map_or(Ok(()), |submission| self.wait_for(submission))?;
+            self.wait_for(submitted)?;
             watch.advance((loaded.instances * (end - done)) as f64 / job.steps as f64)?;
             done = end;
             burst = whole_spans((burst as f64 * BURST.div_duration_f64(began.elapsed()).min(MAX_GROWTH)) as usize);
@@ -204,7 +204,7 @@ impl Gpu {
         Ok(())
     }
 
-    fn dispatch(&self, loaded: &Loaded, start: usize, end: usize) -> SubmissionIndex {
+    fn dispatch(&self, loaded: &Loaded, start: usize, end: usize) -> Option<SubmissionIndex> {
         let clock = Clock { start: start as u32, end: end as u32, instances: loaded.instances as u32, zero: 0 };
         self.queue.write_buffer(&loaded.clock, 0, bytemuck::bytes_of(&clock));
         let mut encoder = self.device.create_command_encoder(&Default::default());
@@ -218,7 +218,7 @@ impl Gpu {
         self.queue.submit([encoder.finish()])
     }
 
-    fn copy_results(&self, loaded: &Loaded) -> SubmissionIndex {
+    fn copy_results(&self, loaded: &Loaded) -> Option<SubmissionIndex> {
         let mut encoder = self.device.create_command_encoder(&Default::default());
         for (on_device, readable) in &loaded.results {
             encoder.copy_buffer_to_buffer(on_device, 0, readable, 0, readable.size());
@@ -226,7 +226,7 @@ impl Gpu {
         self.queue.submit([encoder.finish()])
     }
 
-    fn read<T: Pod>(&self, buffer: &Buffer, copied: &SubmissionIndex) -> Result<Vec<T>, Halt> {
+    fn read<T: Pod>(&self, buffer: &Buffer, copied: &Option<SubmissionIndex>) -> Result<Vec<T>, Halt> {
         let (sender, mapped) = mpsc::channel();
         buffer.map_async(wgpu::MapMode::Read, .., move |outcome| {
             let _ = sender.send(outcome);

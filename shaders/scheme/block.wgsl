@@ -1,0 +1,35 @@
+// Steps a kinetic block through time. The twin of src/models/scheme/block.rs, which explains it.
+// series.wgsl or squaring.wgsl adds the `Stepper`, `block_occupancy`, `block_step` and `block_end_span`.
+
+struct Block {
+    // Rates times dt.
+    fixed: Edges,
+    driven: Edges,
+    halvings: u32,
+    occupancy: array<Sum, STATES>,
+    stepper: Stepper,
+}
+
+fn block_start(fixed: Edges, driven: Edges, occupancy: States, halvings: u32) -> Block {
+    var block: Block;
+    block.fixed = fixed;
+    block.driven = driven;
+    block.halvings = halvings;
+    block.occupancy[$state] = Sum(occupancy[$state], 0.0); // each state
+    return block;
+}
+
+// Between spans the occupancies are all the state there is.
+fn block_keep(block: ptr<private, Block>) {
+    (*block).occupancy[$state] = keep_pair((*block).occupancy[$state]); // each state
+}
+
+fn block_transfer(block: ptr<private, Block>, source: u32, destination: u32, amount: f32) {
+    let exact = opaque(amount);
+    (*block).occupancy[source] = sum_add((*block).occupancy[source], -exact);
+    (*block).occupancy[destination] = sum_add((*block).occupancy[destination], exact);
+}
+
+fn block_settle(block: ptr<private, Block>) {
+    (*block).occupancy[$state] = sum_settle((*block).occupancy[$state]); // each state
+}

@@ -1,0 +1,24 @@
+// Steps a block by its whole propagator. The twin of `Stepper::Squaring` in src/models/scheme/block.rs.
+
+struct Stepper {
+    matrix: Matrix,
+    made_for: f32,
+    is_made: bool,
+}
+
+fn block_occupancy(block: ptr<private, Block>) -> States {
+    var now: States;
+    now[$state] = (*block).occupancy[$state].x; // each state
+    return now;
+}
+
+fn block_step(block: ptr<private, Block>, now: States, u: f32) {
+    if !(*block).stepper.is_made || u != (*block).stepper.made_for {
+        let rates = scheme_rates((*block).fixed, (*block).driven, u);
+        (*block).stepper = Stepper(propagator(rates, 1.0, (*block).halvings), u, true);
+    }
+    block_transfer(block, $from, $to, now[$from] * (*block).stepper.matrix[$from][$to]); // each distinct pair
+    block_settle(block);
+}
+
+fn block_end_span(block: ptr<private, Block>) {}

@@ -1,0 +1,50 @@
+//! What a model says about itself before any config is read.
+
+use super::{Experiment, Setup};
+use crate::error::Result;
+use crate::sweep::{Parameter, Preset};
+
+pub struct Model {
+    pub name: &'static str,
+    pub summary: &'static str,
+    /// Every parameter that any of its protocols takes.
+    pub parameters: fn() -> Vec<Parameter>,
+    pub presets: fn() -> Vec<Preset>,
+    /// The first is the default.
+    pub protocols: &'static [Protocol],
+}
+
+pub struct Protocol {
+    pub kind: &'static str,
+    pub summary: &'static str,
+    /// The keys of `[protocol]`, in groups.
+    pub settings: &'static [&'static [Setting]],
+    /// Further tables that a config may have, such as `scheme`.
+    pub tables: &'static [&'static str],
+    /// Settings with which it runs, so that its results can be listed.
+    pub example: &'static str,
+    pub configure: fn(&mut Setup) -> Result<Box<dyn Experiment>>,
+}
+
+impl Protocol {
+    pub fn settings(&self) -> impl Iterator<Item = &'static Setting> {
+        self.settings.iter().copied().flatten()
+    }
+}
+
+/// A key of `[protocol]`.
+pub struct Setting {
+    pub name: &'static str,
+    pub default: Option<f64>,
+    pub meaning: &'static str,
+}
+
+impl Setting {
+    pub const fn new(name: &'static str, meaning: &'static str) -> Self {
+        Self { name, default: None, meaning }
+    }
+
+    pub const fn or(self, default: f64) -> Self {
+        Self { default: Some(default), ..self }
+    }
+}

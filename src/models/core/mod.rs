@@ -1,0 +1,15 @@
+//! What a model declares, what it is given, and what it gives back.
+
+mod clock;
+mod declaration;
+mod experiment;
+mod results;
+mod setup;
+mod traces;
+
+pub use clock::{Clock, read_frames};
+pub use declaration::{Model, Protocol, Setting};
+pub use experiment::{Demands, Experiment, Simulation, Work, by_variant};
+pub use results::{Output, Results, Status};
+pub use setup::{Check, Declared, Layout, Selection, Setup, Tolerance, measure, trace};
+pub use traces::{Row, SPAN, Sampling, Traces};

@@ -1,0 +1,97 @@
+//! Where kernels put their numbers.
+
+use crate::store::{Attribute, Precision, Role, Variable};
+
+/// Whether an instance failed, and why. The numbers are part of the file format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Good = 0,
+    NotFinite = 1,
+    SeveralSteadyStates = 2,
+    OutOfRange = 3,
+    RatesTooFast = 4,
+    TooManySpikes = 5,
+}
+
+impl Status {
+    pub const NAME: &str = "status";
+    /// By number.
+    const MEANINGS: [&str; 6] =
+        ["good", "not_finite", "several_steady_states", "parameter_out_of_range", "rates_too_fast", "too_many_spikes"];
+
+    pub fn meaning(self) -> &'static str {
+        Self::MEANINGS[self as usize]
+    }
+
+    pub fn variable() -> Variable {
+        let attributes = vec![
+            ("flag_values".to_owned(), Attribute::Integers((0..Self::MEANINGS.len() as i64).collect())),
+            ("flag_meanings".to_owned(), Self::MEANINGS.join(" ").into()),
+        ];
+        let variable = Variable::new(Role::Status, Self::NAME, "0 for a good instance, otherwise why it failed", "1");
+        Variable { precision: Precision::Byte, attributes, ..variable }
+    }
+}
+
+/// A measure or a trace. If the config did not ask for it, what is written to it is dropped.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Output(pub(super) Option<usize>);
+
+impl Output {
+    pub fn is_wanted(self) -> bool {
+        self.0.is_some()
+    }
+}
+
+/// The results of a batch. Whatever is not set stays NaN.
+pub struct Results {
+    widths: Vec<usize>,
+    /// For each output, one row for each instance.
+    pub values: Vec<Vec<f64>>,
+    pub status: Vec<Status>,
+}
+
+impl Results {
+    pub fn new(widths: Vec<usize>, instances: usize) -> Self {
+        let values = widths.iter().map(|width| vec![f64::NAN; width * instances]).collect();
+        Self { widths, values, status: vec![Status::Good; instances] }
+    }
+
+    /// Sets a value that is always defined. The instance fails unless it is finite.
+    #[inline]
+    pub fn set(&mut self, output: Output, instance: usize, element: usize, value: f64) {
+        if !(value as f32).is_finite() {
+            self.fail(instance, Status::NotFinite);
+        }
+        self.set_if_defined(output, instance, element, value);
+    }
+
+    /// Sets a value that may be undefined, which is then NaN and no failure.
+    #[inline]
+    pub fn set_if_defined(&mut self, output: Output, instance: usize, element: usize, value: f64) {
+        if let Some(index) = output.0.filter(|_| (value as f32).is_finite()) {
+            self.values[index][instance * self.widths[index] + element] = value;
+        }
+    }
+
+    /// Keeps the first cause.
+    pub fn fail(&mut self, instance: usize, status: Status) {
+        if self.status[instance] == Status::Good {
+            self.status[instance] = status;
+        }
+    }
+
+    /// The values of one instance for output number `index`.
+    pub fn row(&self, index: usize, instance: usize) -> &[f64] {
+        &self.values[index][instance * self.widths[index]..][..self.widths[index]]
+    }
+
+    /// Turns every value of a failed instance into NaN.
+    pub(super) fn blank_failures(&mut self) {
+        for (instance, _) in self.status.iter().enumerate().filter(|(_, status)| **status != Status::Good) {
+            for (values, width) in self.values.iter_mut().zip(&self.widths) {
+                values[instance * width..][..*width].fill(f64::NAN);
+            }
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! A first-order kinetic block on its own (Ozuysal & Baccus 2012).
+
+mod course;
+mod drive;
+mod impulse;
+mod walk;
+
+use super::core::Model;
+use super::scheme::{self, DefaultRates};
+use crate::sweep::Parameters;
+
+pub const MODEL: Model = Model {
+    name: "kinetic",
+    summary: "a first-order kinetic block (Ozuysal & Baccus 2012), or a scheme of your own",
+    parameters: || [DefaultRates::DECLARED, impulse::Levels::DECLARED, drive::Beginning::DECLARED].concat(),
+    presets: scheme::presets,
+    protocols: &[impulse::PROTOCOL, drive::PROTOCOL],
+};

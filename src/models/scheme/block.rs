@@ -1,0 +1,203 @@
+//! Steps a kinetic block through time. The twin of `shaders/scheme/{block,series,squaring}.wgsl`.
+//!
+//! A slow state can lie near 1 while its increments are below the resolution of f32. So a span
+//! first adds up what flows along each transition, and then moves each total from one state to
+//! another with compensated sums. Whichever state is largest, no occupancy is lost or made.
+
+use super::config::Rates;
+use super::method::{Method, halvings};
+use super::propagator::Propagator;
+use super::topology::Topology;
+use crate::backend::gpu::Columns;
+use crate::backend::{Mask, Real, Sum};
+use crate::models::core::{Row, Status};
+
+/// The reference's error in the rate of any mode.
+const EXACT_TOLERANCE: f64 = 1e-10;
+
+/// One instance's block, before its first step.
+pub struct Start<'a> {
+    rates: Rates<'a>,
+    dt: f64,
+    pub occupancy: Vec<f64>,
+    pub method: Method,
+    halvings: usize,
+}
+
+impl<'a> Start<'a> {
+    /// For drives up to `highest`. `tolerance` is that of [`Method::choose`], or `None` for the reference.
+    pub fn new(topology: Topology, rates: Rates<'a>, occupancy: Vec<f64>, dt: f64, highest: f64, tolerance: Option<f64>) -> Result<Self, Status> {
+        let radius = dt * rates.radius(topology, highest).max(rates.radius(topology, 0.0));
+        let method = Method::choose(radius, tolerance.unwrap_or(EXACT_TOLERANCE));
+        Ok(Self { rates, dt, occupancy, method, halvings: halvings(radius, tolerance.is_none())? })
+    }
+
+    /// Packs the blocks that `of` picks, as the fields that `block_start` takes, named with `suffix`.
+    pub fn pack<T>(columns: &mut Columns<T>, topology: Topology, suffix: &str, of: impl Fn(&T) -> &Self) {
+        let edges = topology.transitions.len();
+        columns
+            .reals(&format!("fixed{suffix}"), edges, |case, edge| of(case).rates.fixed(edge) * of(case).dt)
+            .reals(&format!("driven{suffix}"), edges, |case, edge| of(case).rates.driven(edge) * of(case).dt)
+            .reals(&format!("occupancy{suffix}"), topology.states, |case, state| of(case).occupancy[state])
+            .word(&format!("halvings{suffix}"), |case| of(case).halvings as u32);
+    }
+}
+
+/// Where a block writes what it is before each step. What is left empty is not computed.
+pub struct Readout<'a, V> {
+    pub response: &'a mut [V],
+    /// Times dt.
+    pub gain: &'a mut [V],
+    /// One row for each state.
+    pub occupancy: &'a mut [Row<V>],
+}
+
+impl<V: Real> Readout<'_, V> {
+    #[inline(always)]
+    fn write(&mut self, topology: Topology, driven: &[V], step: usize, occupancy: &[V]) {
+        self.response[step] = topology.output(occupancy);
+        if let Some(gain) = self.gain.get_mut(step) {
+            *gain = topology.gain(driven, occupancy);
+        }
+        if !self.occupancy.is_empty() {
+            for state in 0..topology.states {
+                self.occupancy[state][step] = occupancy[state];
+            }
+        }
+    }
+}
+
+/// Lanes of blocks that share a method. Rates are kept times dt.
+pub struct Block<V> {
+    fixed: Vec<V>,
+    driven: Vec<V>,
+    occupancy: Vec<Sum<V>>,
+    stepper: Stepper<V>,
+    scratch: Vec<V>,
+}
+
+enum Stepper<V> {
+    /// 1/k for each k from the degree down to 2.
+    Series(Vec<V>),
+    Squaring { halvings: V, propagator: Propagator<V>, made_for: V },
+}
+
+impl<V: Real> Block<V> {
+    #[inline(always)]
+    pub fn new(isa: V::Isa, topology: Topology, method: Method, starts: &[&Start]) -> Self {
+        let (edges, states) = (topology.transitions.len(), topology.states);
+        let stepper = match method {
+            Method::Series(degree) => Stepper::Series((2..=degree).rev().map(|k| V::splat(isa, 1.0 / k as f64)).collect()),
+            Method::Squaring => Stepper::Squaring {
+                halvings: V::gather(isa, starts, |start| start.halvings as f64),
+                propagator: Propagator::new(isa, states),
+                made_for: V::splat(isa, -1.0),
+            },
+        };
+        Self {
+            fixed: (0..edges).map(|edge| V::gather(isa, starts, |start| start.rates.fixed(edge) * start.dt)).collect(),
+            driven: (0..edges).map(|edge| V::gather(isa, starts, |start| start.rates.driven(edge) * start.dt)).collect(),
+            occupancy: (0..states).map(|state| Sum::new(V::gather(isa, starts, |start| start.occupancy[state]))).collect(),
+            stepper,
+            scratch: vec![V::splat(isa, 0.0); scratch_len(topology)],
+        }
+    }
+
+    /// Takes one step for each of `drive`, which is at most a span long.
+    #[inline(always)]
+    pub fn advance(&mut self, topology: Topology, drive: &[V], mut readout: Readout<V>) {
+        const COMPILED: Topology = Topology::COMPILED;
+        let Self { fixed, driven, occupancy, stepper, scratch } = self;
+        match stepper {
+            Stepper::Series(factors) if topology == COMPILED => {
+                let mut registers = [drive[0]; scratch_len(COMPILED)];
+                series(COMPILED, [fixed, driven], factors, occupancy, &mut registers, drive, &mut readout);
+            }
+            Stepper::Series(factors) => series(topology, [fixed, driven], factors, occupancy, scratch, drive, &mut readout),
+            Stepper::Squaring { halvings, propagator, made_for } => {
+                let (n, (now, rates)) = (topology.states, scratch.split_at_mut(topology.states));
+                for (step, &u) in drive.iter().enumerate() {
+                    for state in 0..n {
+                        now[state] = occupancy[state].high;
+                    }
+                    readout.write(topology, driven, step, now);
+                    if u.constant(0.0).below((u - *made_for).abs()).any() {
+                        topology.rates(fixed, driven, u, rates);
+                        propagator.set(topology, rates, u.constant(1.0), *halvings);
+                        *made_for = u;
+                    }
+                    for from in 0..n {
+                        for to in (0..n).filter(|&to| to != from) {
+                            transfer(occupancy, from, to, now[from] * propagator.matrix[from * n + to]);
+                        }
+                    }
+                    settle(occupancy);
+                }
+            }
+        }
+    }
+}
+
+const fn scratch_len(topology: Topology) -> usize {
+    3 * (topology.transitions.len() + topology.states)
+}
+
+/// P exp(X) = P + (P + (P + ...) X / 2) X, by Horner's rule.
+#[inline(always)]
+fn series<V: Real>(
+    topology: Topology,
+    [fixed, driven]: [&[V]; 2],
+    factors: &[V],
+    occupancy: &mut [Sum<V>],
+    scratch: &mut [V],
+    drive: &[V],
+    readout: &mut Readout<V>,
+) {
+    let (edges, states) = (topology.transitions.len(), topology.states);
+    let (fixed, driven, occupancy) = (&fixed[..edges], &driven[..edges], &mut occupancy[..states]);
+    let (rates, scratch) = scratch.split_at_mut(edges);
+    let (flow, scratch) = scratch.split_at_mut(edges);
+    let (moved, scratch) = scratch.split_at_mut(edges);
+    let (now, scratch) = scratch.split_at_mut(states);
+    let (ahead, net) = scratch.split_at_mut(states);
+
+    moved.fill(drive[0].constant(0.0));
+    for (step, &u) in drive.iter().enumerate() {
+        topology.net(moved, net);
+        for state in 0..states {
+            now[state] = occupancy[state].high + net[state];
+            ahead[state] = now[state];
+        }
+        readout.write(topology, driven, step, now);
+        topology.rates(fixed, driven, u, rates);
+        for &factor in factors {
+            for (edge, transition) in topology.transitions.iter().enumerate() {
+                flow[edge] = rates[edge] * ahead[transition.from];
+            }
+            topology.net(flow, net);
+            for state in 0..states {
+                ahead[state] = net[state].mul_add(factor, now[state]);
+            }
+        }
+        for (edge, transition) in topology.transitions.iter().enumerate() {
+            moved[edge] = rates[edge].mul_add(ahead[transition.from], moved[edge]);
+        }
+    }
+    for (edge, transition) in topology.transitions.iter().enumerate() {
+        transfer(occupancy, transition.from, transition.to, moved[edge]);
+    }
+    settle(occupancy);
+}
+
+#[inline(always)]
+fn transfer<V: Real>(occupancy: &mut [Sum<V>], from: usize, to: usize, amount: V) {
+    occupancy[from].add(-amount);
+    occupancy[to].add(amount);
+}
+
+#[inline(always)]
+fn settle<V: Real>(occupancy: &mut [Sum<V>]) {
+    for share in occupancy {
+        share.settle();
+    }
+}

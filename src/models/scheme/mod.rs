@@ -1,0 +1,17 @@
+//! First-order kinetic schemes: dP/dt = P Q(u), with Q(u) = Q0 + u Q1.
+
+mod block;
+mod config;
+mod method;
+mod presets;
+mod propagator;
+mod steady;
+mod topology;
+
+pub use block::{Block, Readout, Start};
+pub use config::{Kinetics, Rates, Scheme};
+pub use method::{Method, halvings};
+pub use presets::{DefaultRates, presets};
+pub use propagator::Propagator;
+pub use steady::{LEAST_DRIVE, steady_state};
+pub use topology::{MAX_STATES, Topology};

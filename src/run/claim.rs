@@ -1,0 +1,195 @@
+//! Decides whether an output may be written, and what is left to do for it.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use super::Outcome;
+use crate::error::{Error, Result};
+use crate::format;
+use crate::store::parts::{self, Identity, Lock, Manifest, Shard};
+use crate::store::{Parts, ResultFile, Schema, folder_of};
+
+const RETRY: Duration = Duration::from_millis(100);
+
+/// What a run tells whoever started it.
+pub enum Event {
+    Note(String),
+    Warning(String),
+    /// Work begins on `total` instances, of which `done` were finished before.
+    Started { done: u64, total: u64 },
+    /// So many are finished by now.
+    Progress(u64),
+}
+
+/// The right to add parts to one output.
+pub struct Claim<'a> {
+    pub out: &'a Path,
+    pub manifest: &'a Manifest,
+    pub shard: Option<Shard>,
+    pub force: bool,
+}
+
+impl Claim<'_> {
+    pub fn instances(&self) -> Range<u64> {
+        self.shard.map_or(0..self.manifest.instances, |shard| shard.instances(self.manifest.instances))
+    }
+
+    /// Whether the output is this sweep's finished result. Anything else in the way is an error.
+    pub fn is_finished(&self) -> Result<bool> {
+        let identity = &self.manifest.identity;
+        if !folder_of(self.out).is_dir() {
+            return Err(Error::input(format!("cannot write {}: there is no such folder", self.out.display())));
+        }
+        if self.out.is_dir() {
+            return Err(Error::input(format!("{} is a folder; give the output a file name", self.out.display())));
+        }
+        if self.force {
+            return Ok(false);
+        }
+        if holds_result(self.out, identity)? {
+            return Ok(true);
+        }
+        let parts = Parts::of(self.out);
+        match parts.manifest()? {
+            Some(found) if found.identity != *identity => Err(another_sweep(parts.folder(), identity, &found.identity)),
+            _ => Ok(false),
+        }
+    }
+
+    /// Takes the lock, clears what is damaged or forced out, and gives the instances still to run.
+    /// Gives `None` if the result is finished.
+    pub fn take(&self, schema: impl FnOnce() -> Schema, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Option<(Lock, Vec<Range<u64>>)>> {
+        let parts = Parts::of(self.out);
+        if self.is_finished()? {
+            return tidy_up(&parts, &self.manifest.identity).map(|()| None);
+        }
+        let lock = wait_for_lock(&parts, self.shard, stop, tell)?;
+        if self.is_finished()? {
+            drop(lock);
+            return tidy_up(&parts, &self.manifest.identity).map(|()| None);
+        }
+
+        let inventory = parts.inventory(&self.manifest.identity, self.instances())?;
+        if let Some(part) = inventory.foreign.first().filter(|_| !self.force) {
+            return Err(Error::input(format!("{} is a part of another sweep", part.display())).with_hint(ADVICE));
+        }
+        parts::discard(&inventory.foreign)?;
+        parts::discard(&inventory.damaged)?;
+        for part in &inventory.damaged {
+            tell(Event::Warning(format!("{} was damaged; its instances will run again", part.display())));
+        }
+        if self.shard.is_none() {
+            parts.remove_leftovers()?;
+        }
+
+        let _turn = parts.lock_manifest()?;
+        match parts.manifest()? {
+            Some(found) if found.identity == self.manifest.identity && found.config == self.manifest.config => {}
+            Some(found) if found.identity != self.manifest.identity && !self.force => {
+                return Err(another_sweep(parts.folder(), &self.manifest.identity, &found.identity));
+            }
+            _ => parts.begin(self.manifest, &schema())?,
+        }
+        Ok(Some((lock, inventory.missing(self.instances()))))
+    }
+}
+
+const ADVICE: &str = "Choose another output with -o, or replace it with --force.";
+
+/// Whether `out` is the result with this identity. Any other file there is an error.
+fn holds_result(out: &Path, identity: &Identity) -> Result<bool> {
+    if out.symlink_metadata().is_err() {
+        return Ok(false);
+    }
+    match identity_of(out) {
+        Some(found) if found == *identity => Ok(true),
+        Some(found) => Err(another_sweep(out, identity, &found)),
+        None => Err(Error::input(format!("{} exists, and is not the result of a sweep", out.display())).with_hint(ADVICE)),
+    }
+}
+
+fn identity_of(result: &Path) -> Option<Identity> {
+    serde_json::from_str(&ResultFile::open(result).ok()?.attribute("fingerprint_of")?).ok()
+}
+
+fn another_sweep(path: &Path, wanted: &Identity, found: &Identity) -> Error {
+    Error::input(format!("{} belongs to another sweep:\n{}", path.display(), wanted.differences(found))).with_hint(ADVICE)
+}
+
+/// Removes the parts of a finished result, which a kill just after its merge can leave.
+fn tidy_up(parts: &Parts, identity: &Identity) -> Result<()> {
+    let is_ours = parts.folder().is_dir()
+        && parts.manifest()?.is_none_or(|found| found.identity == *identity)
+        && parts.inventory(identity, 0..0)?.foreign.is_empty();
+    if is_ours && let Some(_lock) = parts.try_lock(None)? {
+        parts.remove()?;
+    }
+    Ok(())
+}
+
+fn wait_for_lock(parts: &Parts, shard: Option<Shard>, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Lock> {
+    let mut has_told = false;
+    loop {
+        if let Some(lock) = parts.try_lock(shard)? {
+            return Ok(lock);
+        }
+        if stop.load(Relaxed) {
+            return Err(Error::interrupted());
+        }
+        if !std::mem::replace(&mut has_told, true) {
+            tell(Event::Note(format!("waiting for another run that is using {}", parts.folder().display())));
+        }
+        std::thread::sleep(RETRY);
+    }
+}
+
+/// Joins the parts of `out`, or says which are missing.
+pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Outcome> {
+    let parts = Parts::of(out);
+    let finished_or_absent = || match identity_of(out) {
+        Some(identity) => tidy_up(&parts, &identity).map(|()| Outcome::AlreadyFinished),
+        None if parts.folder().is_dir() => Err(Error::failed(format!("{} has no sound manifest; run any shard again to restore it", parts.folder().display()))),
+        None => Err(Error::input(format!("there is nothing to merge: {} does not exist", parts.folder().display()))),
+    };
+    if parts.manifest()?.is_none() {
+        return finished_or_absent();
+    }
+    let lock = wait_for_lock(&parts, None, &AtomicBool::new(false), tell)?;
+    let manifest = match parts.manifest()? {
+        Some(manifest) if force || !holds_result(out, &manifest.identity)? => manifest,
+        _ => {
+            drop(lock);
+            return finished_or_absent();
+        }
+    };
+
+    let all = 0..manifest.instances;
+    let inventory = parts.inventory(&manifest.identity, all.clone())?;
+    if let Some(part) = inventory.foreign.first().filter(|_| !force) {
+        return Err(Error::input(format!("{} is a part of another sweep; remove it, or use --force", part.display())));
+    }
+    parts::discard(&inventory.foreign)?;
+    parts::discard(&inventory.damaged)?;
+    for part in &inventory.damaged {
+        tell(Event::Warning(format!("{} was damaged", part.display())));
+    }
+    let missing = inventory.missing(all);
+    if !missing.is_empty() {
+        return Err(incomplete(&parts, &missing, manifest.instances));
+    }
+    parts.merge(&manifest).map(|()| Outcome::Merged)
+}
+
+fn incomplete(parts: &Parts, missing: &[Range<u64>], total: u64) -> Error {
+    const MOST_NAMED: usize = 200;
+    let error = Error::failed(format!("cannot merge: {} of {} not finished", format::counted(parts::count(missing), "instance"), indicatif::HumanCount(total)));
+    let Some(count) = parts.shard_count() else {
+        return error.with_hint("Run the sweep again to finish it.");
+    };
+    let shards = Shard::holding(missing, count, total);
+    let named: Vec<String> = shards.iter().take(MOST_NAMED).map(|&index| Shard { index, count }.to_string()).collect();
+    let more = if shards.len() > MOST_NAMED { ", ..." } else { "" };
+    error.with_hint(format!("Missing shards: {}{more}", named.join(", ")))
+}

@@ -1,0 +1,108 @@
+//! Runs a sweep: makes the missing parts, then merges them.
+
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+
+use indicatif::HumanBytes;
+
+use super::Sweep;
+use super::claim::{Claim, Event};
+use super::pacing::Pacer;
+use super::pool::Pool;
+use crate::backend::{Backend, Engine, Signals};
+use crate::error::Result;
+use crate::store::parts::{self, Manifest, Shard};
+use crate::store::{Parts, ResultFile, folder_of};
+
+/// How to run a sweep. Start from `RunOptions::default()` and set what you need.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// What does the work.
+    pub backend: Backend,
+    /// A GPU adapter, by its number or by a part of its name.
+    pub device: Option<String>,
+    /// The host threads to use, or `None` for all cores.
+    pub threads: Option<NonZeroUsize>,
+    /// Whether to replace whatever is at the output's path.
+    pub force: bool,
+}
+
+impl RunOptions {
+    pub(crate) fn open_engine(&self) -> Result<Engine> {
+        Engine::open(self.backend, self.device.as_deref())
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+    }
+}
+
+/// What only the command line can ask for.
+#[derive(Default)]
+pub struct Task {
+    pub shard: Option<Shard>,
+    /// The most instances in one batch.
+    pub batch: Option<u64>,
+    /// Set from outside to stop the run.
+    pub interrupt: Arc<AtomicBool>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    AlreadyFinished,
+    ShardFinished,
+    Merged,
+}
+
+impl Sweep {
+    /// Runs the sweep into the file `out`, and opens that.
+    ///
+    /// Like the command, it goes on from an interrupted run and leaves a finished one alone.
+    pub fn run(&self, out: impl AsRef<Path>, options: &RunOptions) -> Result<ResultFile> {
+        self.execute(out.as_ref(), &options.open_engine()?, options, Task::default(), &mut drop)?;
+        ResultFile::open(out)
+    }
+
+    pub(crate) fn execute(&self, out: &Path, engine: &Engine, options: &RunOptions, task: Task, tell: &mut dyn FnMut(Event)) -> Result<Outcome> {
+        let manifest = self.manifest(engine.backend());
+        let claim = Claim { out, manifest: &manifest, shard: task.shard, force: options.force };
+        let Some((_lock, missing)) = claim.take(|| self.schema(engine.backend()), &task.interrupt, tell)? else {
+            return Ok(Outcome::AlreadyFinished);
+        };
+        let (left, total) = (parts::count(&missing), parts::count(&[claim.instances()]));
+        if let Some(warning) = lack_of_room(out, &manifest, left) {
+            tell(Event::Warning(warning));
+        }
+
+        let (parts, threads) = (Parts::of(out), options.thread_count());
+        let pool = Pool {
+            sweep: self,
+            engine,
+            parts: &parts,
+            manifest: &manifest,
+            signals: &Signals::interrupted_by(task.interrupt),
+            pacer: Mutex::new(Pacer::new(self, engine, threads, task.batch, missing)),
+        };
+        tell(Event::Started { done: total - left, total });
+        let finished = pool.run(threads, &mut |done| tell(Event::Progress(total - left + done))).and_then(|()| match task.shard {
+            Some(_) => Ok(Outcome::ShardFinished),
+            None => parts.merge(&manifest).map(|()| Outcome::Merged),
+        });
+        finished.map_err(|error| error.with_hint(format!("Finished work is kept in {}. Run the same command again to go on.", parts.folder().display())))
+    }
+
+    /// A warning if the disk that would hold `out` is too small for a whole run.
+    pub(crate) fn lack_of_room(&self, out: &Path, backend: Backend) -> Option<String> {
+        lack_of_room(out, &self.manifest(backend), self.instances())
+    }
+}
+
+fn lack_of_room(out: &Path, manifest: &Manifest, left: u64) -> Option<String> {
+    // The parts stay until the merged file is whole.
+    let needed = (left + manifest.instances).saturating_mul(manifest.bytes_per_instance());
+    let free = fs4::available_space(folder_of(out)).ok().filter(|&free| free < needed)?;
+    Some(format!("the output will not fit on the disk: with its parts it needs {}, and {} are free", HumanBytes(needed), HumanBytes(free)))
+}

@@ -1,0 +1,16 @@
+//! Takes a sweep from its config to its result file, or checks it against the reference.
+
+mod claim;
+mod comparison;
+mod execute;
+mod pacing;
+mod pool;
+mod provenance;
+mod sweep;
+mod validate;
+
+pub use claim::{Event, merge};
+pub use execute::{Outcome, RunOptions, Task};
+pub use provenance::config_attributes;
+pub use sweep::Sweep;
+pub use validate::{Trial, Validation};

@@ -1,0 +1,109 @@
+//! Workers that turn ranges of instances into chunks, and the thread that stores them.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::Sweep;
+use super::pacing::Pacer;
+use crate::backend::{Engine, Halt, Signals};
+use crate::error::{Error, Result};
+use crate::store::Parts;
+use crate::store::parts::{Chunk, Manifest, Numbers};
+
+/// Finished work is stored once it has waited this long. At first it waits less.
+const LONGEST_WAIT: Duration = Duration::from_millis(800);
+const TICK: Duration = Duration::from_millis(50);
+const PART_BYTES: usize = 24 << 20;
+
+pub struct Pool<'a> {
+    pub sweep: &'a Sweep,
+    pub engine: &'a Engine,
+    pub parts: &'a Parts,
+    pub manifest: &'a Manifest,
+    pub signals: &'a Signals,
+    pub pacer: Mutex<Pacer>,
+}
+
+impl Pool<'_> {
+    /// Runs all that the pacer holds. Whatever finishes is stored, also when the run then fails.
+    pub fn run(&self, threads: usize, progress: &mut dyn FnMut(u64)) -> Result<()> {
+        let workers = self.pacer().workers;
+        // Analyses inside a batch spread over the same threads.
+        let cores = rayon::ThreadPoolBuilder::new().num_threads(threads.max(workers)).build();
+        let cores = cores.map_err(|cause| Error::failed(format!("cannot start {threads} threads: {cause}")))?;
+        let (sender, receiver) = mpsc::sync_channel(1);
+        std::thread::scope(|scope| {
+            for sender in vec![sender; workers] {
+                let cores = &cores;
+                scope.spawn(move || self.work(cores, &sender));
+            }
+            let stored = self.store(receiver, progress);
+            self.signals.abandon();
+            stored
+        })?;
+        if self.signals.interrupt.load(Relaxed) { Err(Error::interrupted()) } else { Ok(()) }
+    }
+
+    fn pacer(&self) -> MutexGuard<'_, Pacer> {
+        self.pacer.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Result<Chunk>>) {
+        while !self.signals.is_stopped() {
+            let Some(instances) = self.pacer().next() else { break };
+            let began = Instant::now();
+            let outcome = match cores.install(|| self.compute(instances.clone())) {
+                Ok(chunk) => {
+                    self.pacer().finished(instances.end - instances.start, began.elapsed());
+                    Ok(chunk)
+                }
+                Err(Halt::TooLarge) if self.pacer().shrink(instances) => continue,
+                Err(Halt::Stopped) => break,
+                Err(halt) => Err(halt.into()),
+            };
+            if sender.send(outcome).is_err() {
+                break;
+            }
+        }
+    }
+
+    fn compute(&self, instances: Range<u64>) -> Result<Chunk, Halt> {
+        let batch = self.sweep.space.batch(instances.clone());
+        let results = self.sweep.evaluate(self.engine, &batch, &self.signals.watch())?;
+        let outputs = results.values.into_iter().zip(&self.manifest.fields).map(|(values, field)| Numbers::new(values, field.precision));
+        let status = Numbers::Byte(results.status.iter().map(|&status| status as u8).collect());
+        Ok(Chunk { instances, variables: outputs.chain([status]).collect() })
+    }
+
+    fn store(&self, receiver: Receiver<Result<Chunk>>, progress: &mut dyn FnMut(u64)) -> Result<()> {
+        let (began, device) = (Instant::now(), self.engine.device());
+        let (mut waiting, mut since, mut done) = (Vec::<Chunk>::new(), began, 0);
+        let mut outcome = Ok(());
+        loop {
+            match receiver.recv_timeout(TICK) {
+                Ok(Ok(chunk)) => {
+                    if waiting.is_empty() {
+                        since = Instant::now();
+                    }
+                    done += chunk.instances.end - chunk.instances.start;
+                    waiting.push(chunk);
+                }
+                Ok(Err(error)) => {
+                    self.signals.abandon();
+                    outcome = outcome.and(Err(error));
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+            progress(done + self.signals.in_flight());
+            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8) || self.signals.is_stopped();
+            if is_due || waiting.iter().map(Chunk::bytes).sum::<usize>() >= PART_BYTES {
+                self.parts.add(self.manifest, &device, &std::mem::take(&mut waiting))?;
+            }
+        }
+        outcome.and(self.parts.add(self.manifest, &device, &waiting))
+    }
+}

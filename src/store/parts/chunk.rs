@@ -1,0 +1,65 @@
+//! The results of a run of instances, as they are stored.
+
+use std::io::{self, Read};
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use crate::store::{Precision, Writer};
+
+/// The values of every variable for consecutive instances.
+pub struct Chunk {
+    pub instances: Range<u64>,
+    pub variables: Vec<Numbers>,
+}
+
+impl Chunk {
+    pub fn bytes(&self) -> usize {
+        self.variables.iter().map(|numbers| numbers.bytes().len()).sum()
+    }
+}
+
+pub enum Numbers {
+    Byte(Vec<u8>),
+    Single(Vec<f32>),
+    Double(Vec<f64>),
+}
+
+impl Numbers {
+    pub fn new(values: Vec<f64>, precision: Precision) -> Self {
+        match precision {
+            Precision::Byte => Self::Byte(values.iter().map(|&value| value as u8).collect()),
+            Precision::Single => Self::Single(values.iter().map(|&value| value as f32).collect()),
+            Precision::Double => Self::Double(values),
+        }
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Byte(values) => values,
+            Self::Single(values) => bytemuck::cast_slice(values),
+            Self::Double(values) => bytemuck::cast_slice(values),
+        }
+    }
+
+    pub(super) fn read(source: &mut impl Read, len: usize, precision: Precision) -> io::Result<Self> {
+        fn values<T: Pod>(source: &mut impl Read, len: usize) -> io::Result<Vec<T>> {
+            let mut values = bytemuck::zeroed_vec(len);
+            source.read_exact(bytemuck::cast_slice_mut(&mut values))?;
+            Ok(values)
+        }
+        Ok(match precision {
+            Precision::Byte => Self::Byte(values(source, len)?),
+            Precision::Single => Self::Single(values(source, len)?),
+            Precision::Double => Self::Double(values(source, len)?),
+        })
+    }
+
+    pub(super) fn write_to(&self, writer: &Writer, variable: &str, start: u64) -> hdf5::Result<()> {
+        match self {
+            Self::Byte(values) => writer.write(variable, start, values),
+            Self::Single(values) => writer.write(variable, start, values),
+            Self::Double(values) => writer.write(variable, start, values),
+        }
+    }
+}

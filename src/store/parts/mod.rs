@@ -1,0 +1,207 @@
+//! Finished work, kept as immutable parts in `OUT.h5.parts/` until it is merged.
+//!
+//! Resuming, sharding and Slurm are one mechanism: make the missing parts, then merge.
+
+mod chunk;
+mod lock;
+mod manifest;
+mod merge;
+mod sealed;
+mod shard;
+
+use std::fs::{self, File};
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Schema, Staged, Writer};
+use crate::error::{Error, FileContext, Result};
+pub use chunk::{Chunk, Numbers};
+pub use lock::Lock;
+pub use manifest::{Field, Identity, Manifest};
+pub use shard::Shard;
+
+const PART: &str = "part";
+const MANIFEST: &str = "manifest";
+
+#[derive(Serialize, Deserialize)]
+struct PartHeader {
+    fingerprint: String,
+    device: String,
+    /// One range for each chunk in the payload.
+    instances: Vec<Range<u64>>,
+}
+
+/// The folder of parts for one result.
+pub struct Parts {
+    result: PathBuf,
+    folder: PathBuf,
+}
+
+/// What a folder of parts holds.
+#[derive(Default)]
+pub struct Inventory {
+    finished: Vec<Range<u64>>,
+    pub damaged: Vec<PathBuf>,
+    /// Sound parts of another sweep.
+    pub foreign: Vec<PathBuf>,
+}
+
+impl Inventory {
+    /// The instances among `wanted` that no part holds, in order.
+    pub fn missing(&self, wanted: Range<u64>) -> Vec<Range<u64>> {
+        gaps(self.finished.clone(), wanted)
+    }
+}
+
+/// How far an unfinished run has got.
+pub struct Survey {
+    pub finished: u64,
+    pub total: u64,
+    pub config: String,
+}
+
+impl Parts {
+    pub fn of(result: &Path) -> Self {
+        let mut folder = result.as_os_str().to_owned();
+        folder.push(".parts");
+        Self { result: result.to_owned(), folder: folder.into() }
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// `None` if there is none, or only a damaged one.
+    pub fn manifest(&self) -> Result<Option<Manifest>> {
+        let path = self.manifest_path();
+        match sealed::Reader::open(&path).and_then(|(manifest, reader)| reader.finish().map(|()| manifest)) {
+            Err(cause) if sealed::is_damage(&cause) || cause.kind() == io::ErrorKind::NotFound => Ok(None),
+            found => found.map(Some).reading(&path),
+        }
+    }
+
+    /// Stores the manifest, together with a result file that lacks only its numbers.
+    pub fn begin(&self, manifest: &Manifest, schema: &Schema) -> Result<()> {
+        let path = self.manifest_path();
+        let empty = Staged::beside(&path);
+        Writer::create(empty.path(), schema).and_then(Writer::close).writing(&self.folder)?;
+        sealed::write(&path, manifest, |payload| io::copy(&mut File::open(empty.path())?, payload).map(drop))
+    }
+
+    /// Stores `chunks` as one part.
+    pub fn add(&self, manifest: &Manifest, device: &str, chunks: &[Chunk]) -> Result<()> {
+        let instances: Vec<Range<u64>> = chunks.iter().map(|chunk| chunk.instances.clone()).collect();
+        let Some(first) = instances.iter().map(|range| range.start).min() else {
+            return Ok(());
+        };
+        let header = PartHeader { fingerprint: manifest.identity.fingerprint(), device: device.to_owned(), instances };
+        // Parts of the same name are the same, so none can replace another that holds more.
+        let hash = blake3::hash(format!("{} {:?}", header.fingerprint, header.instances).as_bytes());
+        let path = self.folder.join(format!("{first:010}-{}.{PART}", &hash.to_hex()[..16]));
+        sealed::write(&path, &header, |payload| {
+            chunks.iter().flat_map(|chunk| &chunk.variables).try_for_each(|numbers| payload.write_all(numbers.bytes()))
+        })
+    }
+
+    /// Reads every part's header, and checks the content of those with instances in `verified`.
+    pub fn inventory(&self, identity: &Identity, verified: Range<u64>) -> Result<Inventory> {
+        let fingerprint = identity.fingerprint();
+        let mut inventory = Inventory::default();
+        for path in self.files(PART)? {
+            let header = sealed::Reader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
+                let overlaps = |range: &Range<u64>| range.start.max(verified.start) < range.end.min(verified.end);
+                if header.fingerprint != fingerprint || header.instances.iter().any(overlaps) {
+                    reader.finish()?;
+                }
+                Ok(header)
+            });
+            match header {
+                Ok(header) if header.fingerprint == fingerprint => inventory.finished.extend(header.instances),
+                Ok(_) => inventory.foreign.push(path),
+                Err(cause) if sealed::is_damage(&cause) => inventory.damaged.push(path),
+                // Another shard has just removed it.
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+                Err(cause) => return Err(Error::failed(format!("cannot read {}: {cause}", path.display()))),
+            }
+        }
+        Ok(inventory)
+    }
+
+    /// `None` if no run has begun.
+    pub fn survey(&self) -> Result<Option<Survey>> {
+        let Some(Manifest { identity, config, instances: total, .. }) = self.manifest()? else {
+            return Ok(None);
+        };
+        let missing = self.inventory(&identity, 0..0)?.missing(0..total);
+        Ok(Some(Survey { finished: total - count(&missing), total, config }))
+    }
+
+    /// Removes files that killed runs left half written. Needs the lock on the whole sweep.
+    pub fn remove_leftovers(&self) -> Result<()> {
+        discard(&self.files(Staged::EXTENSION)?)
+    }
+
+    /// Removes all that kinsweep put in the folder, and the folder too if that empties it.
+    pub fn remove(&self) -> Result<()> {
+        for extension in [PART, Staged::EXTENSION, MANIFEST, lock::EXTENSION] {
+            discard(&self.files(extension)?)?;
+        }
+        let _ = fs::remove_dir(&self.folder);
+        Ok(())
+    }
+
+    fn manifest_path(&self) -> PathBuf {
+        self.folder.join("sweep").with_extension(MANIFEST)
+    }
+
+    /// In order of name, which for parts is that of their first instance.
+    fn files(&self, extension: &str) -> Result<Vec<PathBuf>> {
+        let mut paths: Vec<PathBuf> = match fs::read_dir(&self.folder) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+            entries => entries.and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()).reading(&self.folder)?,
+        };
+        paths.retain(|path| path.extension().is_some_and(|found| found == extension));
+        paths.sort();
+        Ok(paths)
+    }
+}
+
+/// Removes files, some of which may be gone already.
+pub fn discard(paths: &[PathBuf]) -> Result<()> {
+    paths.iter().try_for_each(|path| match fs::remove_file(path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed.writing(path),
+    })
+}
+
+/// The number of instances in `ranges`.
+pub fn count(ranges: &[Range<u64>]) -> u64 {
+    ranges.iter().map(|range| range.end - range.start).sum()
+}
+
+/// What `covered`, whose ranges may overlap, leaves of `wanted`.
+fn gaps(mut covered: Vec<Range<u64>>, wanted: Range<u64>) -> Vec<Range<u64>> {
+    covered.sort_by_key(|range| range.start);
+    covered.push(wanted.end..wanted.end);
+    let (mut gaps, mut reached) = (Vec::new(), wanted.start);
+    for range in covered {
+        gaps.push(reached..range.start.min(wanted.end));
+        reached = reached.max(range.end);
+    }
+    gaps.retain(|gap| !gap.is_empty());
+    gaps
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gaps_allow_for_overlap_and_disorder() {
+        assert_eq!(gaps(vec![8..12, 0..3, 9..10, 5..6, 30..40], 2..20), [3..5, 6..8, 12..20]);
+        assert_eq!(Shard::holding(&[3..5, 19..20], 4, 20), [0, 3]);
+    }
+}
