@@ -47,7 +47,10 @@ impl Error {
     }
 
     pub(crate) fn interrupted() -> Self {
-        Self { kind: ErrorKind::Interrupted, message: "interrupted".to_owned() }
+        Self {
+            kind: ErrorKind::Interrupted,
+            message: "interrupted".to_owned(),
+        }
     }
 
     /// Adds a line of advice.

@@ -1,4 +1,4 @@
-//! Numbers as people read them.
+//! Numbers and tables as people read them.
 
 /// A number to four significant digits, with an exponent only when it is very large or small.
 pub fn number(value: f64) -> String {
@@ -17,4 +17,24 @@ pub fn counted(count: u64, noun: &str) -> String {
         indicatif::HumanCount(count),
         if count == 1 { "" } else { "s" }
     )
+}
+
+/// Lays out rows of cells in aligned columns.
+pub fn columns(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell| cell.chars().count())
+            .max()
+    };
+    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells: Vec<String> = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:width$}"))
+            .collect();
+        format!("  {}", cells.join("  ").trim_end())
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }

@@ -9,14 +9,17 @@ mod config;
 mod error;
 mod format;
 mod input;
-mod plot;
-mod report;
 mod models;
+mod plot;
 mod random;
+mod report;
+mod run;
 mod store;
 mod sweep;
 
+pub use backend::Backend;
 #[doc(hidden)]
 pub use cli::main;
 pub use error::{Error, ErrorKind, Result};
+pub use run::{RunOptions, Sweep, Validation};
 pub use store::{Array, ResultFile};

@@ -22,7 +22,10 @@ impl Stream {
     #[inline(always)]
     pub fn child(self, index: u32) -> Self {
         let swapped = Self([self.0[1], self.0[0]]);
-        Self([swapped.bits(index.wrapping_mul(2)), swapped.bits(index.wrapping_mul(2) | 1)])
+        Self([
+            swapped.bits(index.wrapping_mul(2)),
+            swapped.bits(index.wrapping_mul(2) | 1),
+        ])
     }
 
     /// A number strictly between 0 and 1 that is exact in f32.
@@ -59,7 +62,10 @@ mod tests {
         for [x, y] in (0..DRAWS).map(pair) {
             counts[(x * 16.0) as usize * 16 + (y * 16.0) as usize] += 1.0;
         }
-        counts.iter().map(|count: &f64| (count - 1000.0).powi(2) / 1000.0).sum()
+        counts
+            .iter()
+            .map(|count: &f64| (count - 1000.0).powi(2) / 1000.0)
+            .sum()
     }
 
     #[test]
@@ -70,7 +76,12 @@ mod tests {
             chi_squared(|n| [stream.uniform(n), Stream::new(0, 1).uniform(n)]),
             chi_squared(|n| [Stream::new(1, 0).uniform(n), Stream::new(0, 1).uniform(n)]),
             chi_squared(|n| [stream.uniform(n), stream.child(0).uniform(n)]),
-            chi_squared(|n| [stream.child(2 * n).uniform(0), stream.child(2 * n + 1).uniform(0)]),
+            chi_squared(|n| {
+                [
+                    stream.child(2 * n).uniform(0),
+                    stream.child(2 * n + 1).uniform(0),
+                ]
+            }),
         ];
         for statistic in statistics {
             assert!((statistic - 255.0).abs() < 4.0 * 22.6, "{statistics:?}");

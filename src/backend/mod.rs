@@ -52,7 +52,9 @@ impl Engine {
         let on_gpu = |adapter| Ok(Self::Gpu(Box::new(Gpu::open(&adapter)?)));
         match (backend, device) {
             (Backend::Gpu, _) | (Backend::Auto, Some(_)) => on_gpu(gpu::choose_adapter(device)?),
-            (_, Some(_)) => Err(Error::input(format!("--device picks a GPU, but the backend is {backend}"))),
+            (_, Some(_)) => Err(Error::input(format!(
+                "--device picks a GPU, but the backend is {backend}"
+            ))),
             (Backend::Auto, None) => match gpu::adapters().into_iter().find(gpu::is_hardware) {
                 Some(adapter) => on_gpu(adapter),
                 None => Self::open(Backend::Cpu, None),
@@ -73,7 +75,9 @@ impl Engine {
     pub fn device(&self) -> String {
         match self {
             Self::Gpu(gpu) => gpu.description().to_owned(),
-            Self::Host(Host::Simd(level)) => format!("{} with {}", std::env::consts::ARCH, simd::name(*level)),
+            Self::Host(Host::Simd(level)) => {
+                format!("{} with {}", std::env::consts::ARCH, simd::name(*level))
+            }
             Self::Host(Host::Reference) => format!("{}, scalar f64", std::env::consts::ARCH),
         }
     }

@@ -77,7 +77,14 @@ pub trait Real:
     fn sin_turns(self) -> Self {
         let centred = -self + 0.5;
         let angle = centred.max(-centred + -0.5).min(-centred + 0.5) * TAU;
-        let series = [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0];
+        let series = [
+            1.0,
+            -1.0 / 6.0,
+            1.0 / 120.0,
+            -1.0 / 5040.0,
+            1.0 / 362_880.0,
+            -1.0 / 39_916_800.0,
+        ];
         angle * (angle * angle).polynomial(series)
     }
 
@@ -167,7 +174,10 @@ pub struct Sum<V> {
 impl<V: Real> Sum<V> {
     #[inline(always)]
     pub fn new(start: V) -> Self {
-        Self { high: start, low: start.constant(0.0) }
+        Self {
+            high: start,
+            low: start.constant(0.0),
+        }
     }
 
     /// Knuth's two-sum.

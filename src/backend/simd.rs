@@ -18,21 +18,34 @@ const OVERRIDE: &str = "KINSWEEP_SIMD";
 
 pub fn choose_level() -> Result<Level> {
     let best = Level::new();
-    let Some(wanted) = std::env::var(OVERRIDE).ok().filter(|wanted| !wanted.is_empty()) else {
+    let Some(wanted) = std::env::var(OVERRIDE)
+        .ok()
+        .filter(|wanted| !wanted.is_empty())
+    else {
         return Ok(best);
     };
     let mut levels = vec![best, Level::baseline()];
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     levels.extend(best.as_avx2().map(Level::Avx2));
-    levels.iter().copied().find(|&level| name(level).eq_ignore_ascii_case(&wanted)).ok_or_else(|| {
-        let advice = suggestion(&wanted, levels.iter().map(|&level| name(level)));
-        Error::input(format!("{OVERRIDE}={wanted} is not available on this processor; {advice}"))
-    })
+    levels
+        .iter()
+        .copied()
+        .find(|&level| name(level).eq_ignore_ascii_case(&wanted))
+        .ok_or_else(|| {
+            let advice = suggestion(&wanted, levels.iter().map(|&level| name(level)));
+            Error::input(format!(
+                "{OVERRIDE}={wanted} is not available on this processor; {advice}"
+            ))
+        })
 }
 
 pub fn name(level: Level) -> String {
     let described = format!("{level:?}");
-    described.split('(').next().unwrap_or_default().to_lowercase()
+    described
+        .split('(')
+        .next()
+        .unwrap_or_default()
+        .to_lowercase()
 }
 
 #[inline(always)]
@@ -160,7 +173,15 @@ impl<S: Simd> Real for Lanes<S> {
     fn exp2(self) -> Self {
         let bounded = self.max(self.constant(-127.0)).min(self.constant(125.0));
         let whole = Self(each!(k => bounded.0[k].round_ties_even()));
-        let series = [1.0, 1.0, 1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0];
+        let series = [
+            1.0,
+            1.0,
+            1.0 / 2.0,
+            1.0 / 6.0,
+            1.0 / 24.0,
+            1.0 / 120.0,
+            1.0 / 720.0,
+        ];
         let fraction = ((bounded - whole) * LN_2).polynomial(series);
         // An exponent field of 0, for -127, makes the power zero.
         let exponent = each!(k => (whole.0[k] + 127.0).to_int::<S::i32s>());
@@ -176,7 +197,10 @@ impl<S: Simd> Real for Lanes<S> {
         let mantissa = Self(each!(k => (bits[k] - (exponent[k] << 23)).bitcast()));
         let ratio = (mantissa - 1.0) / (mantissa + 1.0);
         let atanh = ratio * (ratio * ratio).polynomial([1.0, 1.0 / 3.0, 1.0 / 5.0, 1.0 / 7.0]);
-        atanh.mul_add(self.constant(2.0 / LN_2), Self(each!(k => exponent[k].to_float())))
+        atanh.mul_add(
+            self.constant(2.0 / LN_2),
+            Self(each!(k => exponent[k].to_float())),
+        )
     }
 
     #[inline(always)]
@@ -227,7 +251,8 @@ mod tests {
         #[inline(always)]
         fn run<V: Real>(self, isa: V::Isa) -> [f64; 3] {
             let x = V::splat(isa, self.0);
-            [(x * 128.0 + -64.0).exp2(), x.log2(), x.sin_turns()].map(|value| value.lane(V::WIDTH - 1))
+            [(x * 128.0 + -64.0).exp2(), x.log2(), x.sin_turns()]
+                .map(|value| value.lane(V::WIDTH - 1))
         }
     }
 

@@ -39,7 +39,10 @@ pub struct Signals {
 
 impl Signals {
     pub fn interrupted_by(interrupt: Arc<AtomicBool>) -> Self {
-        Self { interrupt, ..Self::default() }
+        Self {
+            interrupt,
+            ..Self::default()
+        }
     }
 
     /// Stops all batches, since the run has failed.
@@ -52,7 +55,10 @@ impl Signals {
     }
 
     pub fn watch(&self) -> Watch<'_> {
-        Watch { signals: self, reported: AtomicU64::new(0) }
+        Watch {
+            signals: self,
+            reported: AtomicU64::new(0),
+        }
     }
 
     /// The work done on batches that are still running, in instances.
@@ -73,19 +79,29 @@ impl Watch<'_> {
         let parts = (instances * PARTS) as u64;
         self.reported.fetch_add(parts, Relaxed);
         self.signals.progress.fetch_add(parts, Relaxed);
-        if self.signals.is_stopped() { Err(Halt::Stopped) } else { Ok(()) }
+        if self.signals.is_stopped() {
+            Err(Halt::Stopped)
+        } else {
+            Ok(())
+        }
     }
 
     /// As [`Watch::advance`], for `len` steps from step `n` of `total`. Most calls cost nothing.
     #[inline]
     pub fn tick(&self, n: usize, len: usize, total: usize, instances: usize) -> Result<(), Halt> {
         const EVERY: usize = 1 << 14;
-        if n % EVERY + len < EVERY { Ok(()) } else { self.advance((instances * EVERY) as f64 / total as f64) }
+        if n % EVERY + len < EVERY {
+            Ok(())
+        } else {
+            self.advance((instances * EVERY) as f64 / total as f64)
+        }
     }
 }
 
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
-        self.signals.progress.fetch_sub(*self.reported.get_mut(), Relaxed);
+        self.signals
+            .progress
+            .fetch_sub(*self.reported.get_mut(), Relaxed);
     }
 }

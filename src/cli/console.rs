@@ -34,23 +34,3 @@ fn labelled(style: Style, label: &str, text: impl Display) {
     let style = style.bold();
     let _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {text}");
 }
-
-/// Lays out rows of cells in aligned columns.
-pub fn columns(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-    };
-    let widths: Vec<usize> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells: Vec<String> = row
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell:width$}"))
-            .collect();
-        format!("  {}", cells.join("  ").trim_end())
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}

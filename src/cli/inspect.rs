@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::console;
 use crate::error::{Error, Result};
+use crate::format;
 use crate::report::Summary;
 use crate::store::ResultFile;
 
@@ -32,7 +33,7 @@ impl Inspect {
         let summary = Summary::of(&file)?;
         console::print(summary.headline)?;
         for (heading, rows) in summary.sections {
-            console::print(format!("\n{heading}\n{}", console::columns(&rows)))?;
+            console::print(format!("\n{heading}\n{}", format::columns(&rows)))?;
         }
         Ok(())
     }

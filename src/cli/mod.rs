@@ -1,10 +1,19 @@
 //! The command line: one file for each command.
 
+mod check;
 mod completions;
 mod console;
+mod devices;
 mod export;
+mod init;
 mod inspect;
+mod merge;
+mod models;
+mod options;
 mod plot;
+mod progress;
+mod run;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -26,18 +35,32 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::Init),
+    Check(check::Check),
+    Run(run::Run),
+    Validate(validate::Validate),
+    Merge(merge::Merge),
     Inspect(inspect::Inspect),
     Plot(plot::Plot),
     Export(export::Export),
+    Models(models::Models),
+    Devices(devices::Devices),
     Completions(completions::Completions),
 }
 
 /// Runs the program. It is public only so that the binary can call it.
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Init(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Run(command) => command.execute(),
+        Command::Validate(command) => command.execute(),
+        Command::Merge(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Plot(command) => command.execute(),
         Command::Export(command) => command.execute(),
+        Command::Models(command) => command.execute(),
+        Command::Devices(command) => command.execute(),
         Command::Completions(command) => command.execute(),
     };
     match outcome {
@@ -47,6 +70,8 @@ pub fn main() -> ExitCode {
             match error.kind() {
                 ErrorKind::Failed => ExitCode::from(1),
                 ErrorKind::Input => ExitCode::from(2),
+                // What a shell reports for Ctrl-C.
+                ErrorKind::Interrupted => ExitCode::from(130),
             }
         }
     }

@@ -80,7 +80,10 @@ impl<N> Expression<N> {
     }
 
     /// The same formula with other variables.
-    pub fn rename<M, E>(&self, new_name: &mut impl FnMut(&N) -> Result<M, E>) -> Result<Expression<M>, E> {
+    pub fn rename<M, E>(
+        &self,
+        new_name: &mut impl FnMut(&N) -> Result<M, E>,
+    ) -> Result<Expression<M>, E> {
         Ok(match self {
             Self::Literal(value, dimension) => Expression::Literal(*value, *dimension),
             Self::Variable(name) => Expression::Variable(new_name(name)?),
@@ -171,7 +174,11 @@ impl<N> Expression<N> {
             Self::Literal(value, _) => value.to_string(),
             Self::Variable(name) => name_of(name),
             Self::Unary(Unary::Negate, inner) => format!("-{}", operand(inner)),
-            Self::Unary(function, inner) => format!("{}({})", format!("{function:?}").to_lowercase(), inner.text(name_of)),
+            Self::Unary(function, inner) => format!(
+                "{}({})",
+                format!("{function:?}").to_lowercase(),
+                inner.text(name_of)
+            ),
             Self::Binary(operator, left, right) => {
                 let (left, right) = (operand(left), operand(right));
                 match operator {
@@ -205,8 +212,14 @@ pub struct Affine {
 impl Affine {
     /// The value at `x`.
     pub fn at(self, x: &Expression) -> Expression {
-        let fixed = self.slope.map(|slope| Expression::binary(Binary::Multiply, slope, x.clone()));
-        let sum = Self { fixed: self.fixed, slope: None }.plus(Self { fixed, slope: None });
+        let fixed = self
+            .slope
+            .map(|slope| Expression::binary(Binary::Multiply, slope, x.clone()));
+        let sum = Self {
+            fixed: self.fixed,
+            slope: None,
+        }
+        .plus(Self { fixed, slope: None });
         sum.fixed.unwrap_or(Expression::number(0.0))
     }
 

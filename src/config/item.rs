@@ -188,7 +188,10 @@ impl Item {
             Value::List(_) => "[]".to_owned(),
             Value::Table(_) => return Vec::new(),
             Value::Text(text) => {
-                let constant = text.parse::<Expression>().ok().and_then(|formula| formula.constant());
+                let constant = text
+                    .parse::<Expression>()
+                    .ok()
+                    .and_then(|formula| formula.constant());
                 constant.map_or_else(|| text.clone(), |value| value.to_string())
             }
             Value::Integer(integer) => integer.to_string(),

@@ -1,12 +1,14 @@
 //! Looks into a result: selects a part of it, sums it up, and exports it as a table.
 
 mod destination;
+mod failures;
 mod selection;
 mod source;
 mod summary;
 mod table;
 
 pub use destination::check_destination;
+pub use failures::failures;
 pub use selection::{Selection, Span};
 pub use source::{Reading, Source};
 pub use summary::Summary;

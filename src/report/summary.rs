@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use serde_json::Value;
 
+use super::failures::cause;
 use super::{Reading, Selection, Source, Span};
 use crate::error::Result;
 use crate::format::{counted, number};
@@ -196,16 +197,8 @@ fn failure_rows(status: &Source, spans: &[&Span]) -> Result<Rows> {
         }
         _ => {}
     })?;
-    let flags = |name| status.data.attribute(name).unwrap_or_default();
-    let (codes, meanings) = (flags("flag_values"), flags("flag_meanings"));
     let row = |(code, (count, first)): (u8, (u64, Vec<usize>))| {
-        let mut flags = codes.split_whitespace().zip(meanings.split_whitespace());
-        let meaning = flags.find(|(flag, _)| flag.parse() == Ok(code));
-        let meaning = meaning.map_or("unknown cause", |(_, meaning)| meaning);
-        let mut row = vec![
-            format!("{} (status {code})", meaning.replace('_', " ")),
-            counted(count, "instance"),
-        ];
+        let mut row = vec![cause(&status.data, code), counted(count, "instance")];
         if !spans.is_empty() {
             row.push(format!("first at {}", place(spans, &first)?));
         }

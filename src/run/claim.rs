@@ -18,7 +18,10 @@ pub enum Event {
     Note(String),
     Warning(String),
     /// Work begins on `total` instances, of which `done` were finished before.
-    Started { done: u64, total: u64 },
+    Started {
+        done: u64,
+        total: u64,
+    },
     /// So many are finished by now.
     Progress(u64),
 }
@@ -33,17 +36,25 @@ pub struct Claim<'a> {
 
 impl Claim<'_> {
     pub fn instances(&self) -> Range<u64> {
-        self.shard.map_or(0..self.manifest.instances, |shard| shard.instances(self.manifest.instances))
+        self.shard.map_or(0..self.manifest.instances, |shard| {
+            shard.instances(self.manifest.instances)
+        })
     }
 
     /// Whether the output is this sweep's finished result. Anything else in the way is an error.
     pub fn is_finished(&self) -> Result<bool> {
         let identity = &self.manifest.identity;
         if !folder_of(self.out).is_dir() {
-            return Err(Error::input(format!("cannot write {}: there is no such folder", self.out.display())));
+            return Err(Error::input(format!(
+                "cannot write {}: there is no such folder",
+                self.out.display()
+            )));
         }
         if self.out.is_dir() {
-            return Err(Error::input(format!("{} is a folder; give the output a file name", self.out.display())));
+            return Err(Error::input(format!(
+                "{} is a folder; give the output a file name",
+                self.out.display()
+            )));
         }
         if self.force {
             return Ok(false);
@@ -53,14 +64,21 @@ impl Claim<'_> {
         }
         let parts = Parts::of(self.out);
         match parts.manifest()? {
-            Some(found) if found.identity != *identity => Err(another_sweep(parts.folder(), identity, &found.identity)),
+            Some(found) if found.identity != *identity => {
+                Err(another_sweep(parts.folder(), identity, &found.identity))
+            }
             _ => Ok(false),
         }
     }
 
     /// Takes the lock, clears what is damaged or forced out, and gives the instances still to run.
     /// Gives `None` if the result is finished.
-    pub fn take(&self, schema: impl FnOnce() -> Schema, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Option<(Lock, Vec<Range<u64>>)>> {
+    pub fn take(
+        &self,
+        schema: impl FnOnce() -> Schema,
+        stop: &AtomicBool,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<Option<(Lock, Vec<Range<u64>>)>> {
         let parts = Parts::of(self.out);
         if self.is_finished()? {
             return tidy_up(&parts, &self.manifest.identity).map(|()| None);
@@ -73,12 +91,18 @@ impl Claim<'_> {
 
         let inventory = parts.inventory(&self.manifest.identity, self.instances())?;
         if let Some(part) = inventory.foreign.first().filter(|_| !self.force) {
-            return Err(Error::input(format!("{} is a part of another sweep", part.display())).with_hint(ADVICE));
+            return Err(
+                Error::input(format!("{} is a part of another sweep", part.display()))
+                    .with_hint(ADVICE),
+            );
         }
         parts::discard(&inventory.foreign)?;
         parts::discard(&inventory.damaged)?;
         for part in &inventory.damaged {
-            tell(Event::Warning(format!("{} was damaged; its instances will run again", part.display())));
+            tell(Event::Warning(format!(
+                "{} was damaged; its instances will run again",
+                part.display()
+            )));
         }
         if self.shard.is_none() {
             parts.remove_leftovers()?;
@@ -86,9 +110,15 @@ impl Claim<'_> {
 
         let _turn = parts.lock_manifest()?;
         match parts.manifest()? {
-            Some(found) if found.identity == self.manifest.identity && found.config == self.manifest.config => {}
+            Some(found)
+                if found.identity == self.manifest.identity
+                    && found.config == self.manifest.config => {}
             Some(found) if found.identity != self.manifest.identity && !self.force => {
-                return Err(another_sweep(parts.folder(), &self.manifest.identity, &found.identity));
+                return Err(another_sweep(
+                    parts.folder(),
+                    &self.manifest.identity,
+                    &found.identity,
+                ));
             }
             _ => parts.begin(self.manifest, &schema())?,
         }
@@ -106,7 +136,11 @@ fn holds_result(out: &Path, identity: &Identity) -> Result<bool> {
     match identity_of(out) {
         Some(found) if found == *identity => Ok(true),
         Some(found) => Err(another_sweep(out, identity, &found)),
-        None => Err(Error::input(format!("{} exists, and is not the result of a sweep", out.display())).with_hint(ADVICE)),
+        None => Err(Error::input(format!(
+            "{} exists, and is not the result of a sweep",
+            out.display()
+        ))
+        .with_hint(ADVICE)),
     }
 }
 
@@ -115,13 +149,20 @@ fn identity_of(result: &Path) -> Option<Identity> {
 }
 
 fn another_sweep(path: &Path, wanted: &Identity, found: &Identity) -> Error {
-    Error::input(format!("{} belongs to another sweep:\n{}", path.display(), wanted.differences(found))).with_hint(ADVICE)
+    Error::input(format!(
+        "{} belongs to another sweep:\n{}",
+        path.display(),
+        wanted.differences(found)
+    ))
+    .with_hint(ADVICE)
 }
 
 /// Removes the parts of a finished result, which a kill just after its merge can leave.
 fn tidy_up(parts: &Parts, identity: &Identity) -> Result<()> {
     let is_ours = parts.folder().is_dir()
-        && parts.manifest()?.is_none_or(|found| found.identity == *identity)
+        && parts
+            .manifest()?
+            .is_none_or(|found| found.identity == *identity)
         && parts.inventory(identity, 0..0)?.foreign.is_empty();
     if is_ours && let Some(_lock) = parts.try_lock(None)? {
         parts.remove()?;
@@ -129,7 +170,12 @@ fn tidy_up(parts: &Parts, identity: &Identity) -> Result<()> {
     Ok(())
 }
 
-fn wait_for_lock(parts: &Parts, shard: Option<Shard>, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Lock> {
+fn wait_for_lock(
+    parts: &Parts,
+    shard: Option<Shard>,
+    stop: &AtomicBool,
+    tell: &mut dyn FnMut(Event),
+) -> Result<Lock> {
     let mut has_told = false;
     loop {
         if let Some(lock) = parts.try_lock(shard)? {
@@ -139,7 +185,10 @@ fn wait_for_lock(parts: &Parts, shard: Option<Shard>, stop: &AtomicBool, tell: &
             return Err(Error::interrupted());
         }
         if !std::mem::replace(&mut has_told, true) {
-            tell(Event::Note(format!("waiting for another run that is using {}", parts.folder().display())));
+            tell(Event::Note(format!(
+                "waiting for another run that is using {}",
+                parts.folder().display()
+            )));
         }
         std::thread::sleep(RETRY);
     }
@@ -150,8 +199,14 @@ pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Out
     let parts = Parts::of(out);
     let finished_or_absent = || match identity_of(out) {
         Some(identity) => tidy_up(&parts, &identity).map(|()| Outcome::AlreadyFinished),
-        None if parts.folder().is_dir() => Err(Error::failed(format!("{} has no sound manifest; run any shard again to restore it", parts.folder().display()))),
-        None => Err(Error::input(format!("there is nothing to merge: {} does not exist", parts.folder().display()))),
+        None if parts.folder().is_dir() => Err(Error::failed(format!(
+            "{} has no sound manifest; run any shard again to restore it",
+            parts.folder().display()
+        ))),
+        None => Err(Error::input(format!(
+            "there is nothing to merge: {} does not exist",
+            parts.folder().display()
+        ))),
     };
     if parts.manifest()?.is_none() {
         return finished_or_absent();
@@ -168,7 +223,10 @@ pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Out
     let all = 0..manifest.instances;
     let inventory = parts.inventory(&manifest.identity, all.clone())?;
     if let Some(part) = inventory.foreign.first().filter(|_| !force) {
-        return Err(Error::input(format!("{} is a part of another sweep; remove it, or use --force", part.display())));
+        return Err(Error::input(format!(
+            "{} is a part of another sweep; remove it, or use --force",
+            part.display()
+        )));
     }
     parts::discard(&inventory.foreign)?;
     parts::discard(&inventory.damaged)?;
@@ -184,12 +242,24 @@ pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Out
 
 fn incomplete(parts: &Parts, missing: &[Range<u64>], total: u64) -> Error {
     const MOST_NAMED: usize = 200;
-    let error = Error::failed(format!("cannot merge: {} of {} not finished", format::counted(parts::count(missing), "instance"), indicatif::HumanCount(total)));
+    let error = Error::failed(format!(
+        "cannot merge: {} of {} not finished",
+        format::counted(parts::count(missing), "instance"),
+        indicatif::HumanCount(total)
+    ));
     let Some(count) = parts.shard_count() else {
         return error.with_hint("Run the sweep again to finish it.");
     };
     let shards = Shard::holding(missing, count, total);
-    let named: Vec<String> = shards.iter().take(MOST_NAMED).map(|&index| Shard { index, count }.to_string()).collect();
-    let more = if shards.len() > MOST_NAMED { ", ..." } else { "" };
+    let named: Vec<String> = shards
+        .iter()
+        .take(MOST_NAMED)
+        .map(|&index| Shard { index, count }.to_string())
+        .collect();
+    let more = if shards.len() > MOST_NAMED {
+        ", ..."
+    } else {
+        ""
+    };
     error.with_hint(format!("Missing shards: {}{more}", named.join(", ")))
 }

@@ -32,7 +32,14 @@ impl Finding {
     pub fn cells(&self) -> Vec<String> {
         let verdict = if self.passed { "ok" } else { "FAILS" };
         let error = format!("{:.1e}", self.error);
-        vec![self.name.clone(), error, format::number(self.tolerance), self.metric.to_owned(), verdict.to_owned(), self.instance.clone()]
+        vec![
+            self.name.clone(),
+            error,
+            format::number(self.tolerance),
+            self.metric.to_owned(),
+            verdict.to_owned(),
+            self.instance.clone(),
+        ]
     }
 }
 
@@ -44,13 +51,27 @@ pub struct Worst<'a> {
 
 impl<'a> Worst<'a> {
     pub fn new(layout: &'a Layout) -> Self {
-        Self { layout, findings: Vec::new() }
+        Self {
+            layout,
+            findings: Vec::new(),
+        }
     }
 
-    pub fn compare_instance(&mut self, experiment: &dyn Experiment, index: u64, alone: &Batch, tested: Row, exact: Row) {
+    pub fn compare_instance(
+        &mut self,
+        experiment: &dyn Experiment,
+        index: u64,
+        alone: &Batch,
+        tested: Row,
+        exact: Row,
+    ) {
         let is_chaotic = experiment.is_chaotic(alone.instance(0));
         for (number, output) in self.layout.outputs.iter().enumerate() {
-            let Some(tolerance) = output.check.always.or(output.check.unless_chaotic.filter(|_| !is_chaotic)) else {
+            let Some(tolerance) = output
+                .check
+                .always
+                .or(output.check.unless_chaotic.filter(|_| !is_chaotic))
+            else {
                 continue;
             };
             let (name, found) = (&output.variable.name, tested.0.row(number, tested.1));
@@ -61,30 +82,62 @@ impl<'a> Worst<'a> {
             self.note(name, metric, error, limit, index);
         }
         let [found, expected] = [tested, exact].map(|(results, position)| results.status[position]);
-        self.note(Status::NAME, "mismatch", f64::from(u8::from(found != expected)), 0.0, index);
+        self.note(
+            Status::NAME,
+            "mismatch",
+            f64::from(u8::from(found != expected)),
+            0.0,
+            index,
+        );
     }
 
     /// Welch's test of each mean over seeds. `by_seed` has the backend's and the reference's
     /// [`seeded_values`] for each seed.
     pub fn compare_seeds(&mut self, index: u64, by_seed: &[[Vec<f64>; 2]]) {
         let mut all = Vec::new();
-        for output in self.layout.outputs.iter().filter(|output| output.check.over_seeds) {
+        for output in self
+            .layout
+            .outputs
+            .iter()
+            .filter(|output| output.check.over_seeds)
+        {
             for _ in 0..output.width {
-                let [found, expected] = [0, 1].map(|side| mean_and_its_variance(by_seed.iter().map(|pair| pair[side][all.len()])));
-                let z = difference(found.0, expected.0) / (found.1 + expected.1).sqrt().max(LEAST_STANDARD_ERROR);
+                let [found, expected] = [0, 1].map(|side| {
+                    mean_and_its_variance(by_seed.iter().map(|pair| pair[side][all.len()]))
+                });
+                let z = difference(found.0, expected.0)
+                    / (found.1 + expected.1).sqrt().max(LEAST_STANDARD_ERROR);
                 self.note(&output.variable.name, "Welch z", z, LARGEST_Z, index);
                 all.push(z);
             }
         }
         if !all.is_empty() {
-            self.note("all means", "RMS z", root_mean_square(&all), LARGEST_RMS_Z, index);
+            self.note(
+                "all means",
+                "RMS z",
+                root_mean_square(&all),
+                LARGEST_RMS_Z,
+                index,
+            );
         }
     }
 
     fn note(&mut self, name: &str, metric: &'static str, error: f64, tolerance: f64, index: u64) {
         let passed = error <= tolerance;
-        let finding = Finding { name: name.to_owned(), error, tolerance, metric, passed, instance: String::new(), index };
-        match self.findings.iter_mut().find(|known| known.name == name && known.metric == metric) {
+        let finding = Finding {
+            name: name.to_owned(),
+            error,
+            tolerance,
+            metric,
+            passed,
+            instance: String::new(),
+            index,
+        };
+        match self
+            .findings
+            .iter_mut()
+            .find(|known| known.name == name && known.metric == metric)
+        {
             Some(known) if known.error >= error => {}
             Some(known) => *known = finding,
             None => self.findings.push(finding),
@@ -92,29 +145,57 @@ impl<'a> Worst<'a> {
     }
 
     pub fn findings(self, describe: impl Fn(u64) -> String) -> Vec<Finding> {
-        self.findings.into_iter().map(|finding| Finding { instance: describe(finding.index), ..finding }).collect()
+        self.findings
+            .into_iter()
+            .map(|finding| Finding {
+                instance: describe(finding.index),
+                ..finding
+            })
+            .collect()
     }
 }
 
 /// The values of one instance that are compared over seeds.
 pub fn seeded_values(layout: &Layout, (results, position): Row) -> Vec<f64> {
-    let compared = layout.outputs.iter().enumerate().filter(|(_, output)| output.check.over_seeds);
-    compared.flat_map(|(number, _)| results.row(number, position)).copied().collect()
+    let compared = layout
+        .outputs
+        .iter()
+        .enumerate()
+        .filter(|(_, output)| output.check.over_seeds);
+    compared
+        .flat_map(|(number, _)| results.row(number, position))
+        .copied()
+        .collect()
 }
 
 /// The error, its limit, and the name of the metric.
 fn error(tolerance: Tolerance, found: &[f64], expected: &[f64]) -> (f64, f64, &'static str) {
-    let differences: Vec<f64> = found.iter().zip(expected).map(|(&found, &expected)| difference(found, expected)).collect();
+    let differences: Vec<f64> = found
+        .iter()
+        .zip(expected)
+        .map(|(&found, &expected)| difference(found, expected))
+        .collect();
     let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
     let scale = largest(&mut expected.iter().map(|value| value.abs())).max(NEGLIGIBLE);
     match tolerance {
         Tolerance::Absolute(limit) => (largest(&mut differences.into_iter()), limit, "absolute"),
         Tolerance::Relative(limit) => {
-            let mut shares = differences.iter().zip(expected).map(|(difference, value)| difference / value.abs().max(NEGLIGIBLE));
+            let mut shares = differences
+                .iter()
+                .zip(expected)
+                .map(|(difference, value)| difference / value.abs().max(NEGLIGIBLE));
             (largest(&mut shares), limit, "relative")
         }
-        Tolerance::OfLargest(limit) => (largest(&mut differences.into_iter()) / scale, limit, "share of largest"),
-        Tolerance::RmsOfLargest(limit) => (root_mean_square(&differences) / scale, limit, "RMS share of largest"),
+        Tolerance::OfLargest(limit) => (
+            largest(&mut differences.into_iter()) / scale,
+            limit,
+            "share of largest",
+        ),
+        Tolerance::RmsOfLargest(limit) => (
+            root_mean_square(&differences) / scale,
+            limit,
+            "RMS share of largest",
+        ),
     }
 }
 
@@ -134,7 +215,10 @@ fn root_mean_square(values: &[f64]) -> f64 {
 fn mean_and_its_variance(values: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
     let count = values.len() as f64;
     let mean = values.clone().sum::<f64>() / count;
-    (mean, values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0) / count)
+    (
+        mean,
+        values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0) / count,
+    )
 }
 
 #[cfg(test)]
@@ -143,10 +227,21 @@ mod tests {
 
     #[test]
     fn a_lone_nan_fails_every_metric_and_a_shared_one_none() {
-        for tolerance in [Tolerance::Absolute(1.0), Tolerance::Relative(1.0), Tolerance::OfLargest(1.0), Tolerance::RmsOfLargest(1.0)] {
+        for tolerance in [
+            Tolerance::Absolute(1.0),
+            Tolerance::Relative(1.0),
+            Tolerance::OfLargest(1.0),
+            Tolerance::RmsOfLargest(1.0),
+        ] {
             assert_eq!(error(tolerance, &[f64::NAN, 2.0], &[f64::NAN, 2.0]).0, 0.0);
-            assert_eq!(error(tolerance, &[f64::NAN, 2.0], &[1.0, 2.0]).0, f64::INFINITY);
-            assert_eq!(error(tolerance, &[1.0, 2.0], &[f64::NAN, 2.0]).0, f64::INFINITY);
+            assert_eq!(
+                error(tolerance, &[f64::NAN, 2.0], &[1.0, 2.0]).0,
+                f64::INFINITY
+            );
+            assert_eq!(
+                error(tolerance, &[1.0, 2.0], &[f64::NAN, 2.0]).0,
+                f64::INFINITY
+            );
         }
     }
 }

@@ -36,7 +36,9 @@ impl RunOptions {
     }
 
     pub(crate) fn thread_count(&self) -> usize {
-        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+        self.threads
+            .or_else(|| std::thread::available_parallelism().ok())
+            .map_or(1, NonZeroUsize::get)
     }
 }
 
@@ -62,14 +64,34 @@ impl Sweep {
     ///
     /// Like the command, it goes on from an interrupted run and leaves a finished one alone.
     pub fn run(&self, out: impl AsRef<Path>, options: &RunOptions) -> Result<ResultFile> {
-        self.execute(out.as_ref(), &options.open_engine()?, options, Task::default(), &mut drop)?;
+        self.execute(
+            out.as_ref(),
+            &options.open_engine()?,
+            options,
+            Task::default(),
+            &mut drop,
+        )?;
         ResultFile::open(out)
     }
 
-    pub(crate) fn execute(&self, out: &Path, engine: &Engine, options: &RunOptions, task: Task, tell: &mut dyn FnMut(Event)) -> Result<Outcome> {
+    pub(crate) fn execute(
+        &self,
+        out: &Path,
+        engine: &Engine,
+        options: &RunOptions,
+        task: Task,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<Outcome> {
         let manifest = self.manifest(engine.backend());
-        let claim = Claim { out, manifest: &manifest, shard: task.shard, force: options.force };
-        let Some((_lock, missing)) = claim.take(|| self.schema(engine.backend()), &task.interrupt, tell)? else {
+        let claim = Claim {
+            out,
+            manifest: &manifest,
+            shard: task.shard,
+            force: options.force,
+        };
+        let Some((_lock, missing)) =
+            claim.take(|| self.schema(engine.backend()), &task.interrupt, tell)?
+        else {
             return Ok(Outcome::AlreadyFinished);
         };
         let (left, total) = (parts::count(&missing), parts::count(&[claim.instances()]));
@@ -86,12 +108,24 @@ impl Sweep {
             signals: &Signals::interrupted_by(task.interrupt),
             pacer: Mutex::new(Pacer::new(self, engine, threads, task.batch, missing)),
         };
-        tell(Event::Started { done: total - left, total });
-        let finished = pool.run(threads, &mut |done| tell(Event::Progress(total - left + done))).and_then(|()| match task.shard {
-            Some(_) => Ok(Outcome::ShardFinished),
-            None => parts.merge(&manifest).map(|()| Outcome::Merged),
+        tell(Event::Started {
+            done: total - left,
+            total,
         });
-        finished.map_err(|error| error.with_hint(format!("Finished work is kept in {}. Run the same command again to go on.", parts.folder().display())))
+        let finished = pool
+            .run(threads, &mut |done| {
+                tell(Event::Progress(total - left + done))
+            })
+            .and_then(|()| match task.shard {
+                Some(_) => Ok(Outcome::ShardFinished),
+                None => parts.merge(&manifest).map(|()| Outcome::Merged),
+            });
+        finished.map_err(|error| {
+            error.with_hint(format!(
+                "Finished work is kept in {}. Run the same command again to go on.",
+                parts.folder().display()
+            ))
+        })
     }
 
     /// A warning if the disk that would hold `out` is too small for a whole run.
@@ -103,6 +137,12 @@ impl Sweep {
 fn lack_of_room(out: &Path, manifest: &Manifest, left: u64) -> Option<String> {
     // The parts stay until the merged file is whole.
     let needed = (left + manifest.instances).saturating_mul(manifest.bytes_per_instance());
-    let free = fs4::available_space(folder_of(out)).ok().filter(|&free| free < needed)?;
-    Some(format!("the output will not fit on the disk: with its parts it needs {}, and {} are free", HumanBytes(needed), HumanBytes(free)))
+    let free = fs4::available_space(folder_of(out))
+        .ok()
+        .filter(|&free| free < needed)?;
+    Some(format!(
+        "the output will not fit on the disk: with its parts it needs {}, and {} are free",
+        HumanBytes(needed),
+        HumanBytes(free)
+    ))
 }

@@ -1,5 +1,6 @@
 //! Takes a sweep from its config to its result file, or checks it against the reference.
 
+mod catalogue;
 mod claim;
 mod comparison;
 mod execute;
@@ -9,6 +10,7 @@ mod provenance;
 mod sweep;
 mod validate;
 
+pub use catalogue::describe_model;
 pub use claim::{Event, merge};
 pub use execute::{Outcome, RunOptions, Task};
 pub use provenance::config_attributes;

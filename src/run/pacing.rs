@@ -37,7 +37,13 @@ pub struct Pacer {
 }
 
 impl Pacer {
-    pub fn new(sweep: &Sweep, engine: &Engine, threads: usize, limit: Option<u64>, missing: Vec<Range<u64>>) -> Self {
+    pub fn new(
+        sweep: &Sweep,
+        engine: &Engine,
+        threads: usize,
+        limit: Option<u64>,
+        missing: Vec<Range<u64>>,
+    ) -> Self {
         let demands = sweep.experiment.demands();
         let (lanes, workers, target) = match engine {
             Engine::Gpu(gpu) if gpu.is_hardware() => (GPU_LANES, GPU_WORKERS, GPU_BATCH),
@@ -47,21 +53,42 @@ impl Pacer {
         let grain = lanes.div_ceil(demands.lanes);
 
         // A value is held as f64 and then as stored; from a GPU, also mapped and copied.
-        let value_bytes = if matches!(engine, Engine::Gpu(_)) { 20 } else { 12 };
+        let value_bytes = if matches!(engine, Engine::Gpu(_)) {
+            20
+        } else {
+            12
+        };
         let values: usize = sweep.layout.outputs.iter().map(|output| output.width).sum();
-        let bytes = value_bytes * values + size_of::<f64>() * sweep.space.width() + demands.scratch_bytes;
+        let bytes =
+            value_bytes * values + size_of::<f64>() * sweep.space.width() + demands.scratch_bytes;
         let memory = MEMORY.max(workers * MEMORY_PER_WORKER.min(bytes * grain));
         let workers = workers.min(memory / bytes).max(1);
         let largest = ((memory / workers / bytes).max(1) as u64).min(limit.unwrap_or(u64::MAX));
         let grain = (grain as u64).min(largest);
         let shares_out = matches!(engine, Engine::Host(_));
-        Self { left: parts::count(&missing), queue: missing.into(), workers, grain, size: grain, largest, target, shares_out }
+        Self {
+            left: parts::count(&missing),
+            queue: missing.into(),
+            workers,
+            grain,
+            size: grain,
+            largest,
+            target,
+            shares_out,
+        }
     }
 
     pub fn next(&mut self) -> Option<Range<u64>> {
         let stretch = self.queue.pop_front()?;
-        let share = if self.shares_out { self.left.div_ceil(self.workers as u64) } else { self.left };
-        let size = (self.size / self.grain).min(share.div_ceil(self.grain)).max(1) * self.grain;
+        let share = if self.shares_out {
+            self.left.div_ceil(self.workers as u64)
+        } else {
+            self.left
+        };
+        let size = (self.size / self.grain)
+            .min(share.div_ceil(self.grain))
+            .max(1)
+            * self.grain;
         let end = stretch.end.min(stretch.start + size);
         if end < stretch.end {
             self.queue.push_front(end..stretch.end);

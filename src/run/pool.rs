@@ -32,8 +32,11 @@ impl Pool<'_> {
     pub fn run(&self, threads: usize, progress: &mut dyn FnMut(u64)) -> Result<()> {
         let workers = self.pacer().workers;
         // Analyses inside a batch spread over the same threads.
-        let cores = rayon::ThreadPoolBuilder::new().num_threads(threads.max(workers)).build();
-        let cores = cores.map_err(|cause| Error::failed(format!("cannot start {threads} threads: {cause}")))?;
+        let cores = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.max(workers))
+            .build();
+        let cores = cores
+            .map_err(|cause| Error::failed(format!("cannot start {threads} threads: {cause}")))?;
         let (sender, receiver) = mpsc::sync_channel(1);
         std::thread::scope(|scope| {
             for sender in vec![sender; workers] {
@@ -44,7 +47,11 @@ impl Pool<'_> {
             self.signals.abandon();
             stored
         })?;
-        if self.signals.interrupt.load(Relaxed) { Err(Error::interrupted()) } else { Ok(()) }
+        if self.signals.interrupt.load(Relaxed) {
+            Err(Error::interrupted())
+        } else {
+            Ok(())
+        }
     }
 
     fn pacer(&self) -> MutexGuard<'_, Pacer> {
@@ -53,11 +60,14 @@ impl Pool<'_> {
 
     fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Result<Chunk>>) {
         while !self.signals.is_stopped() {
-            let Some(instances) = self.pacer().next() else { break };
+            let Some(instances) = self.pacer().next() else {
+                break;
+            };
             let began = Instant::now();
             let outcome = match cores.install(|| self.compute(instances.clone())) {
                 Ok(chunk) => {
-                    self.pacer().finished(instances.end - instances.start, began.elapsed());
+                    self.pacer()
+                        .finished(instances.end - instances.start, began.elapsed());
                     Ok(chunk)
                 }
                 Err(Halt::TooLarge) if self.pacer().shrink(instances) => continue,
@@ -72,13 +82,26 @@ impl Pool<'_> {
 
     fn compute(&self, instances: Range<u64>) -> Result<Chunk, Halt> {
         let batch = self.sweep.space.batch(instances.clone());
-        let results = self.sweep.evaluate(self.engine, &batch, &self.signals.watch())?;
-        let outputs = results.values.into_iter().zip(&self.manifest.fields).map(|(values, field)| Numbers::new(values, field.precision));
+        let results = self
+            .sweep
+            .evaluate(self.engine, &batch, &self.signals.watch())?;
+        let outputs = results
+            .values
+            .into_iter()
+            .zip(&self.manifest.fields)
+            .map(|(values, field)| Numbers::new(values, field.precision));
         let status = Numbers::Byte(results.status.iter().map(|&status| status as u8).collect());
-        Ok(Chunk { instances, variables: outputs.chain([status]).collect() })
+        Ok(Chunk {
+            instances,
+            variables: outputs.chain([status]).collect(),
+        })
     }
 
-    fn store(&self, receiver: Receiver<Result<Chunk>>, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    fn store(
+        &self,
+        receiver: Receiver<Result<Chunk>>,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<()> {
         let (began, device) = (Instant::now(), self.engine.device());
         let (mut waiting, mut since, mut done) = (Vec::<Chunk>::new(), began, 0);
         let mut outcome = Ok(());
@@ -99,9 +122,11 @@ impl Pool<'_> {
                 Err(RecvTimeoutError::Disconnected) => break,
             }
             progress(done + self.signals.in_flight());
-            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8) || self.signals.is_stopped();
+            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8)
+                || self.signals.is_stopped();
             if is_due || waiting.iter().map(Chunk::bytes).sum::<usize>() >= PART_BYTES {
-                self.parts.add(self.manifest, &device, &std::mem::take(&mut waiting))?;
+                self.parts
+                    .add(self.manifest, &device, &std::mem::take(&mut waiting))?;
             }
         }
         outcome.and(self.parts.add(self.manifest, &device, &waiting))

@@ -13,28 +13,49 @@ use crate::store::{Attribute, Dimension, Precision, Schema, Variable};
 use crate::sweep::Setting;
 
 /// The attributes that every kind of result has about its config.
-pub fn config_attributes(command: &str, document: &Document, input_hashes: &BTreeMap<String, String>) -> Vec<(String, Attribute)> {
+pub fn config_attributes(
+    command: &str,
+    document: &Document,
+    input_hashes: &BTreeMap<String, String>,
+) -> Vec<(String, Attribute)> {
     let attributes = [
         ("command", command.to_owned()),
         ("config", document.text().to_owned()),
         ("overrides", document.overrides().join("\n")),
         ("input_hashes", json!(input_hashes).to_string()),
     ];
-    attributes.into_iter().map(|(name, text)| (name.to_owned(), text.into())).collect()
+    attributes
+        .into_iter()
+        .map(|(name, text)| (name.to_owned(), text.into()))
+        .collect()
 }
 
 impl Sweep {
     /// The outputs and then `status`, each with its values for one instance.
     pub(crate) fn variables(&self, backend: Backend) -> Vec<(Variable, u64)> {
         let outputs = self.layout.outputs.iter().map(|output| {
-            let precision = if backend == Backend::Reference { Precision::Double } else { output.variable.precision };
-            (Variable { precision, ..output.variable.clone() }, output.width as u64)
+            let precision = if backend == Backend::Reference {
+                Precision::Double
+            } else {
+                output.variable.precision
+            };
+            (
+                Variable {
+                    precision,
+                    ..output.variable.clone()
+                },
+                output.width as u64,
+            )
         });
         outputs.chain([(Status::variable(), 1)]).collect()
     }
 
     pub(crate) fn manifest(&self, backend: Backend) -> Manifest {
-        let field = |(variable, width): (Variable, u64)| Field { name: variable.name, width, precision: variable.precision };
+        let field = |(variable, width): (Variable, u64)| Field {
+            name: variable.name,
+            width,
+            precision: variable.precision,
+        };
         Manifest {
             identity: self.identity(backend),
             config: self.document.text().to_owned(),
@@ -45,9 +66,20 @@ impl Sweep {
 
     pub(super) fn schema(&self, backend: Backend) -> Schema {
         let mut dimensions = self.space.dimensions();
-        let axes: Vec<String> = dimensions.iter().map(|axis| axis.name().to_owned()).collect();
-        let mut variables: Vec<Variable> = self.variables(backend).into_iter().map(|(variable, _)| variable).collect();
-        let is_used = |own: &&Dimension| variables.iter().any(|variable| variable.dimensions.iter().any(|name| name == own.name()));
+        let axes: Vec<String> = dimensions
+            .iter()
+            .map(|axis| axis.name().to_owned())
+            .collect();
+        let mut variables: Vec<Variable> = self
+            .variables(backend)
+            .into_iter()
+            .map(|(variable, _)| variable)
+            .collect();
+        let is_used = |own: &&Dimension| {
+            variables
+                .iter()
+                .any(|variable| variable.dimensions.iter().any(|name| name == own.name()))
+        };
         dimensions.extend(self.layout.dimensions.iter().filter(is_used).cloned());
         for variable in &mut variables {
             variable.dimensions.splice(0..0, axes.iter().cloned());
@@ -66,17 +98,43 @@ impl Sweep {
             ("fingerprint_of", identity.to_json()),
         ];
         attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
-        attributes.push(("seed".to_owned(), Attribute::Integer(self.space.seed() as i64)));
-        Schema { dimensions, variables, attributes }
+        attributes.push((
+            "seed".to_owned(),
+            Attribute::Integer(self.space.seed() as i64),
+        ));
+        Schema {
+            dimensions,
+            variables,
+            attributes,
+        }
     }
 
     /// What a figure shows by default: the model's main results, unless the config names its own.
     fn main_measures(&self) -> Vec<&str> {
         const MOST: usize = 4;
-        let written = || self.layout.outputs.iter().map(|output| output.variable.name.as_str());
-        let chosen = self.document.root().section("output").is_ok_and(|output| output.get("measures").is_some());
-        let main: Vec<&str> = self.layout.main.iter().copied().filter(|name| written().any(|other| other == *name)).collect();
-        if chosen || main.is_empty() { written().take(MOST).collect() } else { main }
+        let written = || {
+            self.layout
+                .outputs
+                .iter()
+                .map(|output| output.variable.name.as_str())
+        };
+        let chosen = self
+            .document
+            .root()
+            .section("output")
+            .is_ok_and(|output| output.get("measures").is_some());
+        let main: Vec<&str> = self
+            .layout
+            .main
+            .iter()
+            .copied()
+            .filter(|name| written().any(|other| other == *name))
+            .collect();
+        if chosen || main.is_empty() {
+            written().take(MOST).collect()
+        } else {
+            main
+        }
     }
 
     fn parameters_as_json(&self) -> String {
@@ -114,19 +172,45 @@ impl Sweep {
                 identity.insert(format!("protocol.{}", setting.name), default);
             }
         }
-        let axes: Vec<String> = self.space.dimensions().iter().map(|axis| axis.name().to_owned()).collect();
+        let axes: Vec<String> = self
+            .space
+            .dimensions()
+            .iter()
+            .map(|axis| axis.name().to_owned())
+            .collect();
         identity.insert("the order of axes", axes.join(", "));
 
-        let tables = self.document.root().entries().iter().filter(|table| table.name != "parameters");
-        for entry in tables.filter_map(|table| table.section().ok()).flat_map(|table| table.entries()) {
+        let tables = self
+            .document
+            .root()
+            .entries()
+            .iter()
+            .filter(|table| table.name != "parameters");
+        for entry in tables
+            .filter_map(|table| table.section().ok())
+            .flat_map(|table| table.entries())
+        {
             let describe = |(path, value): (String, String)| match path.strip_prefix(&entry.path) {
                 Some("") | None => value,
                 Some(key) => format!("{}={value}", &key[1..]),
             };
-            identity.insert(&entry.path, entry.leaves().into_iter().map(describe).collect::<Vec<_>>().join(" "));
+            identity.insert(
+                &entry.path,
+                entry
+                    .leaves()
+                    .into_iter()
+                    .map(describe)
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            );
         }
         // It fills in for whatever an axis of presets leaves unset.
-        if let Some(preset) = self.document.root().get("preset").and_then(|preset| preset.text().ok()) {
+        if let Some(preset) = self
+            .document
+            .root()
+            .get("preset")
+            .and_then(|preset| preset.text().ok())
+        {
             identity.insert("preset", preset);
         }
         identity

@@ -11,7 +11,15 @@ use crate::models::core::{Experiment, Layout, Model, Protocol, Results, Selectio
 use crate::store::Dimension;
 use crate::sweep::{Batch, Definitions, Space};
 
-const TOP_LEVEL_KEYS: [&str; 7] = ["model", "preset", "seed", "parameters", "sweep", "protocol", "output"];
+const TOP_LEVEL_KEYS: [&str; 7] = [
+    "model",
+    "preset",
+    "seed",
+    "parameters",
+    "sweep",
+    "protocol",
+    "output",
+];
 
 /// A sweep that is ready to run.
 pub struct Sweep {
@@ -32,8 +40,14 @@ impl Sweep {
 
     /// As [`Sweep::load`], after edits such as `"parameters.ka=50"`, which `--set` takes too.
     pub fn load_with(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
-        let overrides: Vec<String> = overrides.iter().map(|&assignment| assignment.to_owned()).collect();
-        Self::configure(Document::load(path.as_ref(), &overrides)?, Selection::Requested)
+        let overrides: Vec<String> = overrides
+            .iter()
+            .map(|&assignment| assignment.to_owned())
+            .collect();
+        Self::configure(
+            Document::load(path.as_ref(), &overrides)?,
+            Selection::Requested,
+        )
     }
 
     /// The number of instances.
@@ -44,20 +58,47 @@ impl Sweep {
     pub(crate) fn configure(document: Document, selection: Selection) -> Result<Self> {
         let root = document.root();
         let (model, protocol) = choose_protocol(root)?;
-        let values = Definitions::new((model.parameters)(), protocol.settings().map(|setting| setting.name).collect());
+        let values = Definitions::new(
+            (model.parameters)(),
+            protocol.settings().map(|setting| setting.name).collect(),
+        );
         check_keys(root, protocol, &values)?;
 
-        let mut setup = Setup::new(root, protocol, values, InputFiles::beside(&document), selection)?;
+        let mut setup = Setup::new(
+            root,
+            protocol,
+            values,
+            InputFiles::beside(&document),
+            selection,
+        )?;
         let experiment = (protocol.configure)(&mut setup)?;
         setup.check_outputs()?;
-        let Setup { values, mut files, layout, .. } = setup;
+        let Setup {
+            values,
+            mut files,
+            layout,
+            ..
+        } = setup;
         let space = Space::read(root, values, &(model.presets)(), &mut files)?;
         check_names(&space, &layout)?;
         let input_hashes = files.hashes().clone();
-        Ok(Self { document, model, protocol, space, layout, experiment, input_hashes })
+        Ok(Self {
+            document,
+            model,
+            protocol,
+            space,
+            layout,
+            experiment,
+            input_hashes,
+        })
     }
 
-    pub(crate) fn evaluate(&self, engine: &Engine, batch: &Batch, watch: &Watch) -> Result<Results, Halt> {
+    pub(crate) fn evaluate(
+        &self,
+        engine: &Engine,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
         self.experiment.run(engine, &self.layout, batch, watch)
     }
 }
@@ -69,42 +110,87 @@ fn choose_protocol(root: Section) -> Result<(&'static Model, &'static Protocol)>
     }
     let models: Vec<_> = MODELS.iter().map(|model| (model.name, model)).collect();
     let model = root.require("model")?.choice(&models)?;
-    let protocols: Vec<_> = model.protocols.iter().map(|protocol| (protocol.kind, protocol)).collect();
-    let protocol = root.section("protocol")?.get_or("kind", &model.protocols[0], |kind| kind.choice(&protocols))?;
+    let protocols: Vec<_> = model
+        .protocols
+        .iter()
+        .map(|protocol| (protocol.kind, protocol))
+        .collect();
+    let protocol = root
+        .section("protocol")?
+        .get_or("kind", &model.protocols[0], |kind| kind.choice(&protocols))?;
     Ok((model, protocol))
 }
 
 fn refuse_other_commands(root: Section) -> Result<()> {
-    let command = if root.get("fit").is_some() { "fit" } else { "analyze" };
+    let command = if root.get("fit").is_some() {
+        "fit"
+    } else {
+        "analyze"
+    };
     match root.get("recording") {
-        Some(table) => Err(table.name_place.error("this config is no sweep", format!("it is for `kinsweep {command}`"))),
+        Some(table) => Err(table.name_place.error(
+            "this config is no sweep",
+            format!("it is for `kinsweep {command}`"),
+        )),
         None => Ok(()),
     }
 }
 
 fn check_keys(root: Section, protocol: &Protocol, values: &Definitions) -> Result<()> {
     let table = root.section("protocol")?;
-    if let Some(entry) = root.entries().iter().chain(table.entries()).find(|entry| values.is_declared(&entry.name)) {
-        return Err(entry.name_place.error(format!("`{}` is a parameter", entry.name), "it belongs in [parameters] or [sweep]"));
+    if let Some(entry) = root
+        .entries()
+        .iter()
+        .chain(table.entries())
+        .find(|entry| values.is_declared(&entry.name))
+    {
+        return Err(entry.name_place.error(
+            format!("`{}` is a parameter", entry.name),
+            "it belongs in [parameters] or [sweep]",
+        ));
     }
     root.allow_only(&[TOP_LEVEL_KEYS.as_slice(), protocol.tables].concat())?;
-    table.allow_only(&["kind"].into_iter().chain(protocol.settings().map(|setting| setting.name)).collect::<Vec<_>>())?;
+    table.allow_only(
+        &["kind"]
+            .into_iter()
+            .chain(protocol.settings().map(|setting| setting.name))
+            .collect::<Vec<_>>(),
+    )?;
     Ok(())
 }
 
 /// Every dimension, coordinate and dataset shares the file's one namespace.
 fn check_names(space: &Space, layout: &Layout) -> Result<()> {
-    let own_coordinates = layout.dimensions.iter().flat_map(Dimension::coordinates).map(|coordinate| coordinate.name.clone());
-    let outputs = layout.outputs.iter().map(|output| output.variable.name.clone());
-    let own: Vec<String> = own_coordinates.chain(outputs).chain([Status::NAME.to_owned()]).collect();
+    let own_coordinates = layout
+        .dimensions
+        .iter()
+        .flat_map(Dimension::coordinates)
+        .map(|coordinate| coordinate.name.clone());
+    let outputs = layout
+        .outputs
+        .iter()
+        .map(|output| output.variable.name.clone());
+    let own: Vec<String> = own_coordinates
+        .chain(outputs)
+        .chain([Status::NAME.to_owned()])
+        .collect();
     let mut swept = Vec::new();
     for (dimension, place) in space.dimensions().iter().zip(space.places()) {
-        for name in dimension.coordinates().map(|coordinate| coordinate.name.clone()) {
+        for name in dimension
+            .coordinates()
+            .map(|coordinate| coordinate.name.clone())
+        {
             if own.contains(&name) {
-                return Err(place.error(format!("`{name}` is one of the result's own dimensions or datasets"), "choose another name"));
+                return Err(place.error(
+                    format!("`{name}` is one of the result's own dimensions or datasets"),
+                    "choose another name",
+                ));
             }
             if swept.contains(&name) {
-                return Err(place.error(format!("the sweep sets `{name}` twice"), "each name can be on only one axis, once"));
+                return Err(place.error(
+                    format!("the sweep sets `{name}` twice"),
+                    "each name can be on only one axis, once",
+                ));
             }
             swept.push(name);
         }

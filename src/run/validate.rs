@@ -45,10 +45,24 @@ impl Validation {
 impl std::fmt::Display for Validation {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let instances = crate::format::counted(self.instances as u64, "instance");
-        writeln!(formatter, "{} ({}) against the reference, on {instances}", self.backend, self.device)?;
-        let heading = ["measure", "worst error", "tolerance", "as", "", "at"].map(str::to_owned).to_vec();
-        let rows: Vec<Vec<String>> = [heading].into_iter().chain(self.measures.iter().map(Finding::cells)).collect();
-        write!(formatter, "{}\n{}", crate::format::columns(&rows), if self.passed { "passed" } else { "FAILED" })
+        writeln!(
+            formatter,
+            "{} ({}) against the reference, on {instances}",
+            self.backend, self.device
+        )?;
+        let heading = ["measure", "worst error", "tolerance", "as", "", "at"]
+            .map(str::to_owned)
+            .to_vec();
+        let rows: Vec<Vec<String>> = [heading]
+            .into_iter()
+            .chain(self.measures.iter().map(Finding::cells))
+            .collect();
+        write!(
+            formatter,
+            "{}\n{}",
+            crate::format::columns(&rows),
+            if self.passed { "passed" } else { "FAILED" }
+        )
     }
 }
 
@@ -59,11 +73,24 @@ impl Sweep {
         self.validate_on(&options.open_engine()?, options, &Trial::default())
     }
 
-    pub(crate) fn validate_on(&self, engine: &Engine, options: &RunOptions, trial: &Trial) -> Result<Validation> {
+    pub(crate) fn validate_on(
+        &self,
+        engine: &Engine,
+        options: &RunOptions,
+        trial: &Trial,
+    ) -> Result<Validation> {
         let sweep = Self::configure(self.document.clone(), Selection::Comparable)?;
-        let scaled = trial.perturb.as_ref().map(|(name, factor)| sweep.slot_of(name).map(|slot| (slot, *factor))).transpose()?;
-        let cores = rayon::ThreadPoolBuilder::new().num_threads(options.thread_count()).build().map_err(Error::failed)?;
-        let (instances, measures) = cores.install(|| sweep.compare(engine, trial.sample, scaled))?;
+        let scaled = trial
+            .perturb
+            .as_ref()
+            .map(|(name, factor)| sweep.slot_of(name).map(|slot| (slot, *factor)))
+            .transpose()?;
+        let cores = rayon::ThreadPoolBuilder::new()
+            .num_threads(options.thread_count())
+            .build()
+            .map_err(Error::failed)?;
+        let (instances, measures) =
+            cores.install(|| sweep.compare(engine, trial.sample, scaled))?;
         Ok(Validation {
             passed: measures.iter().all(|finding| finding.passed),
             backend: engine.backend().to_string(),
@@ -75,18 +102,42 @@ impl Sweep {
 
     fn slot_of(&self, name: &str) -> Result<Slot> {
         self.space.slot(name).ok_or_else(|| {
-            let known = self.space.parameters().into_iter().map(|parameter| parameter.name);
-            Error::input(format!("--perturb: this sweep has no parameter `{name}`; {}", suggestion(name, known)))
+            let known = self
+                .space
+                .parameters()
+                .into_iter()
+                .map(|parameter| parameter.name);
+            Error::input(format!(
+                "--perturb: this sweep has no parameter `{name}`; {}",
+                suggestion(name, known)
+            ))
         })
     }
 
-    fn compare(&self, engine: &Engine, sample: Option<u64>, scaled: Option<(Slot, f64)>) -> Result<(usize, Vec<Finding>)> {
-        let is_spiking = self.layout.outputs.iter().any(|output| output.check.over_seeds);
-        let usual = if is_spiking { DEFAULT_SPIKING_SAMPLE } else { DEFAULT_SAMPLE };
-        let points = self.space.sample(sample, usual, is_spiking);
+    fn compare(
+        &self,
+        engine: &Engine,
+        sample: Option<u64>,
+        scaled: Option<(Slot, f64)>,
+    ) -> Result<(usize, Vec<Finding>)> {
+        let is_spiking = self
+            .layout
+            .outputs
+            .iter()
+            .any(|output| output.check.over_seeds);
+        let usual = if is_spiking {
+            DEFAULT_SPIKING_SAMPLE
+        } else {
+            DEFAULT_SAMPLE
+        };
+        let points = self.space.sample(sample.unwrap_or(usual), is_spiking);
         let seeds = if is_spiking { SEEDS } else { 1 };
-        let runs: Vec<(u64, Option<u64>)> =
-            points.iter().flat_map(|&index| (0..seeds as u64).map(move |seed| (index, is_spiking.then_some(seed)))).collect();
+        let runs: Vec<(u64, Option<u64>)> = points
+            .iter()
+            .flat_map(|&index| {
+                (0..seeds as u64).map(move |seed| (index, is_spiking.then_some(seed)))
+            })
+            .collect();
 
         let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
         let mut worst = Worst::new(&self.layout);
@@ -94,32 +145,46 @@ impl Sweep {
         for runs in runs.chunks((MEMORY / (32 * values)).max(1)) {
             let tested = self.evaluate_runs(engine, runs, scaled)?;
             let exact = self.evaluate_runs(&Engine::Host(Host::Reference), runs, None)?;
-            for (&(index, seed), (tested, exact)) in runs.iter().zip(rows(&tested).zip(rows(&exact))) {
+            for (&(index, seed), (tested, exact)) in
+                runs.iter().zip(rows(&tested).zip(rows(&exact)))
+            {
                 let alone = self.batch_of(&[(index, seed)], None);
                 worst.compare_instance(&*self.experiment, index, &alone, tested, exact);
-                by_seed.push([tested, exact].map(|row| comparison::seeded_values(&self.layout, row)));
+                by_seed
+                    .push([tested, exact].map(|row| comparison::seeded_values(&self.layout, row)));
                 if by_seed.len() == seeds {
                     worst.compare_seeds(index, &std::mem::take(&mut by_seed));
                 }
             }
         }
-        Ok((points.len(), worst.findings(|index| self.space.describe(index))))
+        Ok((
+            points.len(),
+            worst.findings(|index| self.space.describe(index)),
+        ))
     }
 
     fn batch_of(&self, runs: &[(u64, Option<u64>)], scaled: Option<(Slot, f64)>) -> Batch {
-        let batch = self.space.scaled_batch(runs.iter().map(|&(index, _)| index), scaled);
+        let batch = self
+            .space
+            .scaled_batch(runs.iter().map(|&(index, _)| index), scaled);
         batch.with_repeats(self.space.seed(), runs.iter().map(|&(_, repeat)| repeat))
     }
 
     /// The results of `runs` in order, in as many batches as suit the engine.
-    fn evaluate_runs(&self, engine: &Engine, runs: &[(u64, Option<u64>)], scaled: Option<(Slot, f64)>) -> Result<Vec<Results>> {
+    fn evaluate_runs(
+        &self,
+        engine: &Engine,
+        runs: &[(u64, Option<u64>)],
+        scaled: Option<(Slot, f64)>,
+    ) -> Result<Vec<Results>> {
         let mut size = match engine {
             Engine::Gpu(_) => runs.len(),
             Engine::Host(host) => host.width().div_ceil(self.experiment.demands().lanes),
         };
         let signals = Signals::default();
         loop {
-            let evaluate = |runs| self.evaluate(engine, &self.batch_of(runs, scaled), &signals.watch());
+            let evaluate =
+                |runs| self.evaluate(engine, &self.batch_of(runs, scaled), &signals.watch());
             match runs.par_chunks(size).map(evaluate).collect() {
                 Err(Halt::TooLarge) if size > 1 => size /= 2,
                 outcome => return Ok(outcome?),
@@ -129,5 +194,7 @@ impl Sweep {
 }
 
 fn rows(batches: &[Results]) -> impl Iterator<Item = (&Results, usize)> {
-    batches.iter().flat_map(|results| (0..results.status.len()).map(move |position| (results, position)))
+    batches
+        .iter()
+        .flat_map(|results| (0..results.status.len()).map(move |position| (results, position)))
 }

@@ -13,7 +13,9 @@ use crate::store::Spacing;
 
 pub const MAX_INSTANCES: u64 = 4_000_000_000;
 
-const FORMS: [&str; 9] = ["linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "repeats"];
+const FORMS: [&str; 9] = [
+    "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "repeats",
+];
 
 pub struct Axis {
     pub name: String,
@@ -56,7 +58,11 @@ impl Column {
         }
     }
 
-    fn within(interval: Interval, item: &Item, at: impl Fn(u64) -> f64 + Send + Sync + 'static) -> Self {
+    fn within(
+        interval: Interval,
+        item: &Item,
+        at: impl Fn(u64) -> f64 + Send + Sync + 'static,
+    ) -> Self {
         Self {
             name: item.name.clone(),
             place: item.place.clone(),
@@ -84,19 +90,32 @@ impl AxisReader<'_> {
             Value::Table(_) => self.read_form(item)?,
             _ => return Err(item.expected("a list, or a form such as { log = [1, 100], n = 64 }")),
         };
-        Ok(Axis { name: item.name.clone(), place: item.name_place.clone(), len, form, columns })
+        Ok(Axis {
+            name: item.name.clone(),
+            place: item.name_place.clone(),
+            len,
+            form,
+            columns,
+        })
     }
 
     fn read_form(&mut self, item: &Item) -> Result<Parts> {
-        let section = item.section()?.allow_only(&[FORMS.as_slice(), &["n", "columns"]].concat())?;
-        let Some(form) = section.entries().iter().find(|entry| FORMS.contains(&entry.name.as_str())) else {
+        let section = item
+            .section()?
+            .allow_only(&[FORMS.as_slice(), &["n", "columns"]].concat())?;
+        let Some(form) = section
+            .entries()
+            .iter()
+            .find(|entry| FORMS.contains(&entry.name.as_str()))
+        else {
             return Err(item.expected(format!("one of the keys {}", FORMS.join(", "))));
         };
         let only = |others: &[&str]| section.allow_only(&[&[form.name.as_str()], others].concat());
         match form.name.as_str() {
             "zip" => only(&[]).and_then(|_| zip(form)),
             "presets" => only(&[]).and_then(|_| self.presets(form)),
-            "repeats" => only(&[]).and_then(|_| Ok((form.count(1..=MAX_INSTANCES)?, Form::Repeats, Vec::new()))),
+            "repeats" => only(&[])
+                .and_then(|_| Ok((form.count(1..=MAX_INSTANCES)?, Form::Repeats, Vec::new()))),
             "table" => self.table(form, only(&["columns"])?),
             "sobol" => self.sample(Design::Sobol, form, only(&["n"])?),
             "latin" => self.sample(Design::Latin, form, only(&["n"])?),
@@ -106,8 +125,16 @@ impl AxisReader<'_> {
     }
 
     fn presets(&self, item: &Item) -> Result<Parts> {
-        let options: Vec<_> = self.presets.iter().map(|preset| (preset.name, preset.clone())).collect();
-        let chosen: Vec<Preset> = item.list_of_up_to(1000)?.iter().map(|name| name.choice(&options)).collect::<Result<_>>()?;
+        let options: Vec<_> = self
+            .presets
+            .iter()
+            .map(|preset| (preset.name, preset.clone()))
+            .collect();
+        let chosen: Vec<Preset> = item
+            .list_of_up_to(1000)?
+            .iter()
+            .map(|name| name.choice(&options))
+            .collect::<Result<_>>()?;
         Ok((chosen.len() as u64, Form::Presets(chosen), Vec::new()))
     }
 
@@ -115,28 +142,55 @@ impl AxisReader<'_> {
         let table = self.files.read(file, Table::read)?;
         let mut chosen: Vec<_> = table.columns().iter().collect();
         if let Some(names) = section.get("columns") {
-            let find = |name: &Item| table.column(name.text()?).map_err(|cause| name.place.error(cause, "named here"));
-            chosen = names.list_of_up_to(1000)?.iter().map(find).collect::<Result<_>>()?;
+            let find = |name: &Item| {
+                table
+                    .column(name.text()?)
+                    .map_err(|cause| name.place.error(cause, "named here"))
+            };
+            chosen = names
+                .list_of_up_to(1000)?
+                .iter()
+                .map(find)
+                .collect::<Result<_>>()?;
         }
 
         let (mut len, mut columns, mut labels) = (0, Vec::new(), Vec::new());
         for column in chosen {
             let exact = self.names.iter().find(|name| *name == column.name());
-            let parameter = exact.or_else(|| self.names.iter().find(|name| name.eq_ignore_ascii_case(column.name())));
+            let parameter = exact.or_else(|| {
+                self.names
+                    .iter()
+                    .find(|name| name.eq_ignore_ascii_case(column.name()))
+            });
             if column.name().is_empty() {
-                return Err(file.error("names a table with an unnamed column", "add a header that names the parameter"));
+                return Err(file.error(
+                    "names a table with an unnamed column",
+                    "add a header that names the parameter",
+                ));
             } else if parameter.is_some() || column.is_numeric() {
-                let values = column.numbers().map_err(|cause| file.place.error(cause, "named here"))?;
+                let values = column
+                    .numbers()
+                    .map_err(|cause| file.place.error(cause, "named here"))?;
                 len = values.len();
-                columns.push(Column::listed(parameter.map_or(column.name(), String::as_str), &file.place, values));
+                columns.push(Column::listed(
+                    parameter.map_or(column.name(), String::as_str),
+                    &file.place,
+                    values,
+                ));
             } else {
-                let name = column.name().to_lowercase().replace(|next: char| !next.is_ascii_alphanumeric(), "_");
+                let name = column
+                    .name()
+                    .to_lowercase()
+                    .replace(|next: char| !next.is_ascii_alphanumeric(), "_");
                 check_name(&name, &file.place)?;
                 labels.push((name, column.labels()));
             }
         }
         if len == 0 {
-            return Err(file.error("names a table with no numbers", "expected a column for each parameter"));
+            return Err(file.error(
+                "names a table with no numbers",
+                "expected a column for each parameter",
+            ));
         }
         Ok((len as u64, Form::Scattered(labels), columns))
     }
@@ -145,15 +199,31 @@ impl AxisReader<'_> {
         let len = section.require("n")?.count(1..=MAX_INSTANCES)?;
         let entries = item.section()?.entries();
         if !(1..=MAX_DIMENSIONS).contains(&entries.len()) {
-            return Err(item.expected(format!("1 to {MAX_DIMENSIONS} parameters, as in {{ kfr = {{ log = [1, 100] }} }}")));
+            return Err(item.expected(format!(
+                "1 to {MAX_DIMENSIONS} parameters, as in {{ kfr = {{ log = [1, 100] }} }}"
+            )));
         }
         // Keyed by name, so that two sampled axes differ and neither depends on its position.
-        let stream = entries[0].name.bytes().fold(Stream::new(self.seed, u64::MAX), |stream, byte| stream.child(byte.into()));
-        let columns = entries.iter().zip(design.samplers(entries.len(), len, stream)).map(|(entry, sampler)| {
-            let interval = Interval::read(entry.section()?, &[])?;
-            Ok(Column::within(interval, entry, move |index| interval.at(sampler.at(index as u32))))
-        });
-        Ok((len, Form::Scattered(Vec::new()), columns.collect::<Result<_>>()?))
+        let stream = entries[0]
+            .name
+            .bytes()
+            .fold(Stream::new(self.seed, u64::MAX), |stream, byte| {
+                stream.child(byte.into())
+            });
+        let columns = entries
+            .iter()
+            .zip(design.samplers(entries.len(), len, stream))
+            .map(|(entry, sampler)| {
+                let interval = Interval::read(entry.section()?, &[])?;
+                Ok(Column::within(interval, entry, move |index| {
+                    interval.at(sampler.at(index as u32))
+                }))
+            });
+        Ok((
+            len,
+            Form::Scattered(Vec::new()),
+            columns.collect::<Result<_>>()?,
+        ))
     }
 }
 
@@ -170,11 +240,16 @@ fn zip(item: &Item) -> Result<Parts> {
         let (len, column) = column(entry)?;
         let expected = *shared.get_or_insert(len);
         if len != expected {
-            return Err(entry.error(format!("has {len} values"), format!("expected {expected}, like the list before it")));
+            return Err(entry.error(
+                format!("has {len} values"),
+                format!("expected {expected}, like the list before it"),
+            ));
         }
         columns.push(column);
     }
-    let len = shared.ok_or_else(|| item.expected("lists of equal length, as in { ksi = [1, 6], ksr = [0.03, 0.02] }"))?;
+    let len = shared.ok_or_else(|| {
+        item.expected("lists of equal length, as in { ksi = [1, 6], ksr = [0.03, 0.02] }")
+    })?;
     Ok((len, Form::Zip, columns))
 }
 
@@ -183,15 +258,27 @@ fn column(item: &Item) -> Result<(u64, Column)> {
     if let Value::Table(_) = item.value {
         let interval = Interval::read(item.section()?, &["n"])?;
         let len = item.section()?.require("n")?.count(1..=MAX_INSTANCES)?;
-        return Ok((len, Column::within(interval, item, move |index| interval.point(index, len))));
+        return Ok((
+            len,
+            Column::within(interval, item, move |index| interval.point(index, len)),
+        ));
     }
     let (values, dimension) = constants(item.list_of_up_to(MAX_INSTANCES as usize)?)?;
-    Ok((values.len() as u64, Column { dimension, ..Column::listed(&item.name, &item.place, values) }))
+    Ok((
+        values.len() as u64,
+        Column {
+            dimension,
+            ..Column::listed(&item.name, &item.place, values)
+        },
+    ))
 }
 
 fn check_name(name: &str, place: &Place) -> Result<()> {
     if is_name(name) {
         return Ok(());
     }
-    Err(place.error(format!("`{name}` cannot name a coordinate"), "expected letters, digits and _, with no digit first"))
+    Err(place.error(
+        format!("`{name}` cannot name a coordinate"),
+        "expected letters, digits and _, with no digit first",
+    ))
 }

@@ -18,7 +18,14 @@ impl<'a> Cursor<'a> {
     pub fn new(space: &'a Space, scaled: Option<(Slot, f64)>) -> Self {
         // NaN is in no range, so every value starts as a fault.
         let (values, faults) = (vec![f64::NAN; space.width()], space.width());
-        Self { space, scaled, has_moved: false, positions: vec![0; space.axes.len()], values, faults }
+        Self {
+            space,
+            scaled,
+            has_moved: false,
+            positions: vec![0; space.axes.len()],
+            values,
+            faults,
+        }
     }
 
     pub fn move_to(&mut self, index: u64) {
@@ -33,9 +40,13 @@ impl<'a> Cursor<'a> {
                 Rule::Axis(axis, at) => at(self.positions[*axis]),
                 Rule::Formula(formula) => formula.evaluate(&|used| self.values[used.0]),
             };
-            let value = self.scaled.filter(|(scaled, _)| *scaled == slot).map_or(value, |(_, factor)| value * factor);
+            let value = self
+                .scaled
+                .filter(|(scaled, _)| *scaled == slot)
+                .map_or(value, |(_, factor)| value * factor);
             let before = std::mem::replace(&mut self.values[slot.0], value);
-            self.faults = self.faults + usize::from(range.contains(before)) - usize::from(range.contains(value));
+            self.faults = self.faults + usize::from(range.contains(before))
+                - usize::from(range.contains(value));
         }
     }
 
@@ -52,7 +63,12 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn repeat(&self) -> u64 {
-        let repeats = self.space.axes.iter().zip(&self.positions).filter(|(axis, _)| matches!(axis.form, Form::Repeats));
+        let repeats = self
+            .space
+            .axes
+            .iter()
+            .zip(&self.positions)
+            .filter(|(axis, _)| matches!(axis.form, Form::Repeats));
         repeats.fold(0, |repeat, (axis, position)| repeat * axis.len + position)
     }
 }

@@ -46,11 +46,19 @@ pub struct Definitions {
 
 impl Definitions {
     pub fn new(catalogue: Vec<Parameter>, settings: Vec<&'static str>) -> Self {
-        Self { catalogue, defaults: Vec::new(), needs: Vec::new(), settings }
+        Self {
+            catalogue,
+            defaults: Vec::new(),
+            needs: Vec::new(),
+            settings,
+        }
     }
 
     pub fn parameter(&mut self, name: &str) -> Slot {
-        let known = self.needs.iter().position(|need| need.derived.is_none() && need.name == name);
+        let known = self
+            .needs
+            .iter()
+            .position(|need| need.derived.is_none() && need.name == name);
         known.map_or_else(|| self.push(name, None), Slot)
     }
 
@@ -60,8 +68,14 @@ impl Definitions {
 
     /// A group whose parameters' names all start with `prefix`.
     pub fn prefixed_group<G: Parameters>(&mut self, prefix: &str) -> Group<G> {
-        let slots = G::DECLARED.iter().map(|declared| self.parameter(&format!("{prefix}{}", declared.name))).collect();
-        Group { slots, parameters: PhantomData }
+        let slots = G::DECLARED
+            .iter()
+            .map(|declared| self.parameter(&format!("{prefix}{}", declared.name)))
+            .collect();
+        Group {
+            slots,
+            parameters: PhantomData,
+        }
     }
 
     pub fn is_declared(&self, name: &str) -> bool {
@@ -76,24 +90,55 @@ impl Definitions {
     /// A value that the config writes outside `[parameters]`, such as a level of a protocol.
     pub fn level(&mut self, item: &Item, unit: Unit, range: Range) -> Result<Slot> {
         let place = Some(item.place.clone());
-        let derived = Derived { formula: item.expression()?, place, unit: Some(unit), range, reason: None };
+        let derived = Derived {
+            formula: item.expression()?,
+            place,
+            unit: Some(unit),
+            range,
+            reason: None,
+        };
         Ok(self.push(&item.path, Some(derived)))
     }
 
     /// A value that the model works out from what was written at `place`, if anywhere.
-    pub fn derive(&mut self, name: &str, formula: Expression, place: Option<&Place>, unit: Unit, range: Range) -> Slot {
-        self.push(name, Some(Derived { formula, place: place.cloned(), unit: Some(unit), range, reason: None }))
+    pub fn derive(
+        &mut self,
+        name: &str,
+        formula: Expression,
+        place: Option<&Place>,
+        unit: Unit,
+        range: Range,
+    ) -> Slot {
+        self.push(
+            name,
+            Some(Derived {
+                formula,
+                place: place.cloned(),
+                unit: Some(unit),
+                range,
+                reason: None,
+            }),
+        )
     }
 
     /// Demands that a formula of the model's own stays within `range`, for `reason`.
     pub fn demand(&mut self, formula: &str, range: Range, reason: &str) {
         let parsed = formula.parse().unwrap_or(Expression::number(f64::NAN));
-        let derived = Derived { formula: parsed, place: None, unit: None, range, reason: Some(reason.to_owned()) };
+        let derived = Derived {
+            formula: parsed,
+            place: None,
+            unit: None,
+            range,
+            reason: Some(reason.to_owned()),
+        };
         self.push(formula, Some(derived));
     }
 
     fn push(&mut self, name: &str, derived: Option<Derived>) -> Slot {
-        self.needs.push(Need { name: name.to_owned(), derived });
+        self.needs.push(Need {
+            name: name.to_owned(),
+            derived,
+        });
         Slot(self.needs.len() - 1)
     }
 }

@@ -20,7 +20,11 @@ impl Interval {
         let (item, spacing) = match (section.get("linear"), section.get("log")) {
             (Some(item), None) => (item, Spacing::Linear),
             (None, Some(item)) => (item, Spacing::Log),
-            _ => return Err(section.error("needs either `linear` or `log`", "as in { log = [1, 100] }")),
+            _ => {
+                return Err(
+                    section.error("needs either `linear` or `log`", "as in { log = [1, 100] }")
+                );
+            }
         };
         item.pair()?;
         let (ends, dimension) = constants(item.list()?)?;
@@ -30,7 +34,11 @@ impl Interval {
         if spacing == Spacing::Log && ends.iter().any(|&end| end <= 0.0) {
             return Err(item.expected("ends above 0, for a log axis"));
         }
-        Ok(Self { ends: [ends[0], ends[1]], spacing, dimension })
+        Ok(Self {
+            ends: [ends[0], ends[1]],
+            spacing,
+            dimension,
+        })
     }
 
     /// The value that lies `fraction` of the way along.
@@ -55,7 +63,11 @@ impl Interval {
         };
         let decimals = 10f64.powi(8 - magnitude.log10().floor().clamp(-14.0, 8.0) as i32);
         let round = (value * decimals).round() / decimals + 0.0;
-        if (round - value).abs() <= 16.0 * f64::EPSILON * magnitude { round } else { value }
+        if (round - value).abs() <= 16.0 * f64::EPSILON * magnitude {
+            round
+        } else {
+            value
+        }
     }
 }
 
@@ -66,7 +78,10 @@ pub fn constants(items: &[Item]) -> Result<(Vec<f64>, Option<Dimension>)> {
     for item in items {
         let (value, dimension) = item.constant()?;
         if let Some((before, now)) = shared.zip(dimension).filter(|(before, now)| before != now) {
-            return Err(item.error("has the wrong unit", format!("expected {before} like the others, found {now}")));
+            return Err(item.error(
+                "has the wrong unit",
+                format!("expected {before} like the others, found {now}"),
+            ));
         }
         shared = shared.or(dimension);
         values.push(value);

@@ -73,7 +73,12 @@ impl fmt::Display for Range {
             Self::NonNegative => write!(formatter, "0 or more"),
             Self::PositiveOrInfinite => write!(formatter, "above 0, or inf"),
             Self::NonNegativeOrInfinite => write!(formatter, "0 or more, or inf"),
-            Self::Between(low, high) => write!(formatter, "{} to {}", format::number(low), format::number(high)),
+            Self::Between(low, high) => write!(
+                formatter,
+                "{} to {}",
+                format::number(low),
+                format::number(high)
+            ),
             Self::Either(one, other) => write!(formatter, "{one} or {other}"),
         }
     }
@@ -88,7 +93,10 @@ pub struct Preset {
 
 impl Preset {
     pub fn value(&self, parameter: &str) -> Option<f64> {
-        self.values.iter().find(|(name, _)| *name == parameter).map(|&(_, value)| value)
+        self.values
+            .iter()
+            .find(|(name, _)| *name == parameter)
+            .map(|&(_, value)| value)
     }
 }
 

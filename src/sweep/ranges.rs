@@ -18,7 +18,10 @@ impl Space {
         let grids: BTreeSet<u32> = self.varies_along.iter().copied().chain([0]).collect();
         let mut cursor = Cursor::new(self, None);
         for &axes in &grids {
-            let lens: Vec<u64> = (0..).zip(self.shape()).map(|(axis, len)| if axes >> axis & 1 == 1 { len } else { 1 }).collect();
+            let lens: Vec<u64> = (0..)
+                .zip(self.shape())
+                .map(|(axis, len)| if axes >> axis & 1 == 1 { len } else { 1 })
+                .collect();
             for index in self.spread(&lens, MOST_POINTS) {
                 cursor.move_to(index);
                 if cursor.faults > 0 {
@@ -35,9 +38,16 @@ impl Space {
         let value = &self.values[slot.0];
         let mut problem = format!("`{}` is {}", value.name, format::number(numbers[slot.0]));
         if self.varies_along[slot.0] != 0 {
-            problem += &format!(" at {}", self.describe_along(index, self.varies_along[slot.0]));
+            problem += &format!(
+                " at {}",
+                self.describe_along(index, self.varies_along[slot.0])
+            );
         }
-        let reason = value.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+        let reason = value
+            .reason
+            .as_ref()
+            .map(|reason| format!(": {reason}"))
+            .unwrap_or_default();
         let advice = format!("expected {}{reason}", value.range);
         match self.blame(slot) {
             Some(place) => place.error(problem, advice),
@@ -49,7 +59,10 @@ impl Space {
     fn blame(&self, slot: Slot) -> Option<&Place> {
         let value = &self.values[slot.0];
         match &value.rule {
-            Rule::Formula(formula) if value.place.is_none() => formula.names().into_iter().find_map(|&used| self.blame(used)),
+            Rule::Formula(formula) if value.place.is_none() => formula
+                .names()
+                .into_iter()
+                .find_map(|&used| self.blame(used)),
             _ => value.place.as_ref(),
         }
     }

@@ -17,13 +17,24 @@ const MAX_PARAMETERS: usize = 500;
 
 impl Space {
     /// Reads `seed`, `preset`, `[parameters]` and `[sweep]`, and checks every value's range.
-    pub fn read(root: Section, definitions: Definitions, presets: &[Preset], files: &mut InputFiles) -> Result<Self> {
+    pub fn read(
+        root: Section,
+        definitions: Definitions,
+        presets: &[Preset],
+        files: &mut InputFiles,
+    ) -> Result<Self> {
         let seed = root.get_or("seed", 0, |seed| seed.count(0..=i64::MAX as u64))?;
         let options: Vec<_> = presets.iter().map(|preset| (preset.name, preset)).collect();
-        let preset = root.get("preset").map(|name| name.choice(&options)).transpose()?;
+        let preset = root
+            .get("preset")
+            .map(|name| name.choice(&options))
+            .transpose()?;
         let section = root.section("parameters")?;
         if section.entries().len() > MAX_PARAMETERS {
-            return Err(section.error("is too long", format!("the limit is {MAX_PARAMETERS} parameters")));
+            return Err(section.error(
+                "is too long",
+                format!("the limit is {MAX_PARAMETERS} parameters"),
+            ));
         }
         let mut written = Vec::new();
         for entry in section.entries() {
@@ -35,8 +46,21 @@ impl Space {
             });
         }
 
-        let mut resolver = Resolver { root, definitions, preset, written, axes: Vec::new(), values: Vec::new(), order: Vec::new() };
-        let mut reader = AxisReader { presets, names: resolver.usable_names().into_iter().collect(), files, seed };
+        let mut resolver = Resolver {
+            root,
+            definitions,
+            preset,
+            written,
+            axes: Vec::new(),
+            values: Vec::new(),
+            order: Vec::new(),
+        };
+        let mut reader = AxisReader {
+            presets,
+            names: resolver.usable_names().into_iter().collect(),
+            files,
+            seed,
+        };
         resolver.axes = read_axes(root.section("sweep")?, &mut reader)?;
         resolver.refuse_unused()?;
         let mut next = 0;
@@ -61,8 +85,14 @@ fn read_axes(section: Section, reader: &mut AxisReader) -> Result<Vec<Axis>> {
         let axis = reader.read(item)?;
         instances = instances.saturating_mul(axis.len);
         if instances > MAX_INSTANCES {
-            let problem = format!("brings the sweep to {} instances", indicatif::HumanCount(instances));
-            return Err(item.error(problem, format!("the limit is {}", indicatif::HumanCount(MAX_INSTANCES))));
+            let problem = format!(
+                "brings the sweep to {} instances",
+                indicatif::HumanCount(instances)
+            );
+            return Err(item.error(
+                problem,
+                format!("the limit is {}", indicatif::HumanCount(MAX_INSTANCES)),
+            ));
         }
         axes.push(axis);
     }
@@ -97,22 +127,43 @@ struct Resolver<'a> {
 impl Resolver<'_> {
     /// The names that the model needs or some expression uses.
     fn usable_names(&self) -> BTreeSet<String> {
-        let Definitions { needs, defaults, .. } = &self.definitions;
+        let Definitions {
+            needs, defaults, ..
+        } = &self.definitions;
         let formulas = needs
             .iter()
             .filter_map(|need| Some(&need.derived.as_ref()?.formula))
             .chain(defaults.iter().map(|(_, formula)| formula))
             .chain(self.written.iter().map(|entry| &entry.formula));
-        let needed = needs.iter().filter(|need| need.derived.is_none()).map(|need| &need.name);
-        formulas.flat_map(Expression::names).chain(needed).cloned().collect()
+        let needed = needs
+            .iter()
+            .filter(|need| need.derived.is_none())
+            .map(|need| &need.name);
+        formulas
+            .flat_map(Expression::names)
+            .chain(needed)
+            .cloned()
+            .collect()
     }
 
     /// Every name that the config gives a value, with where it does.
     fn given(&self) -> impl Iterator<Item = (&String, &Place)> {
         let columns = self.axes.iter().flat_map(|axis| {
-            axis.columns.iter().map(|column| (&column.name, if column.name == axis.name { &axis.place } else { &column.place }))
+            axis.columns.iter().map(|column| {
+                (
+                    &column.name,
+                    if column.name == axis.name {
+                        &axis.place
+                    } else {
+                        &column.place
+                    },
+                )
+            })
         });
-        self.written.iter().map(|entry| (&entry.name, &entry.name_place)).chain(columns)
+        self.written
+            .iter()
+            .map(|entry| (&entry.name, &entry.name_place))
+            .chain(columns)
     }
 
     fn refuse_unused(&mut self) -> Result<()> {
@@ -120,8 +171,14 @@ impl Resolver<'_> {
         let given: Vec<String> = self.given().map(|(name, _)| name.clone()).collect();
         // A misspelt use leaves the right name unused, so it is the one to report.
         for entry in &self.written {
-            let is_defined = |name: &&String| given.contains(name) || self.default_of(name).is_some();
-            if let Some(name) = entry.formula.names().into_iter().find(|name| !is_defined(name)) {
+            let is_defined =
+                |name: &&String| given.contains(name) || self.default_of(name).is_some();
+            if let Some(name) = entry
+                .formula
+                .names()
+                .into_iter()
+                .find(|name| !is_defined(name))
+            {
                 return Err(self.undefined(name, Some(&entry.place)));
             }
         }
@@ -143,13 +200,27 @@ impl Resolver<'_> {
     }
 
     fn declared(&self, name: &str) -> Option<&Parameter> {
-        self.definitions.catalogue.iter().find(|declared| declared.name == name)
+        self.definitions
+            .catalogue
+            .iter()
+            .find(|declared| declared.name == name)
     }
 
     fn default_of(&self, name: &str) -> Option<Expression> {
-        let from_preset = self.preset.and_then(|preset| preset.value(name)).map(Expression::number);
-        let from_model = || self.definitions.defaults.iter().find(|(other, _)| other == name).map(|(_, formula)| formula.clone());
-        from_preset.or_else(from_model).or_else(|| self.declared(name)?.default.parse().ok())
+        let from_preset = self
+            .preset
+            .and_then(|preset| preset.value(name))
+            .map(Expression::number);
+        let from_model = || {
+            self.definitions
+                .defaults
+                .iter()
+                .find(|(other, _)| other == name)
+                .map(|(_, formula)| formula.clone())
+        };
+        from_preset
+            .or_else(from_model)
+            .or_else(|| self.declared(name)?.default.parse().ok())
     }
 
     fn definition_of(&self, name: &str) -> Option<Definition> {
@@ -159,7 +230,10 @@ impl Resolver<'_> {
             }
         }
         if let Some(entry) = self.written.iter().find(|entry| entry.name == name) {
-            return Some(Definition::Formula(entry.formula.clone(), Some(entry.place.clone())));
+            return Some(Definition::Formula(
+                entry.formula.clone(),
+                Some(entry.place.clone()),
+            ));
         }
         let default = self.default_of(name)?;
         for (position, axis) in self.axes.iter().enumerate().rev() {
@@ -167,8 +241,14 @@ impl Resolver<'_> {
                 && presets.iter().any(|preset| preset.value(name).is_some())
             {
                 let fallback = default.constant().unwrap_or(f64::NAN);
-                let values = presets.iter().map(|preset| preset.value(name).unwrap_or(fallback)).collect();
-                return Some(Definition::Column(position, Column::listed(name, &axis.place, values)));
+                let values = presets
+                    .iter()
+                    .map(|preset| preset.value(name).unwrap_or(fallback))
+                    .collect();
+                return Some(Definition::Column(
+                    position,
+                    Column::listed(name, &axis.place, values),
+                ));
             }
         }
         Some(Definition::Formula(default, None))
@@ -184,19 +264,41 @@ impl Resolver<'_> {
         }
         let need = &self.definitions.needs[slot.0];
         let name = need.name.clone();
-        let declared = self.declared(&name).filter(|_| need.derived.is_none()).cloned();
+        let declared = self
+            .declared(&name)
+            .filter(|_| need.derived.is_none())
+            .cloned();
         let (definition, unit, range) = match &need.derived {
-            Some(derived) => (Definition::Formula(derived.formula.clone(), derived.place.clone()), derived.unit, Some(derived.range)),
+            Some(derived) => (
+                Definition::Formula(derived.formula.clone(), derived.place.clone()),
+                derived.unit,
+                Some(derived.range),
+            ),
             None => {
                 let user = path.iter().rev().find_map(|(_, place)| place.as_ref());
-                let definition = self.definition_of(&name).ok_or_else(|| self.undefined(&name, user))?;
-                (definition, declared.as_ref().map(|declared| declared.unit), declared.as_ref().map(|declared| declared.range))
+                let definition = self
+                    .definition_of(&name)
+                    .ok_or_else(|| self.undefined(&name, user))?;
+                (
+                    definition,
+                    declared.as_ref().map(|declared| declared.unit),
+                    declared.as_ref().map(|declared| declared.range),
+                )
             }
         };
-        let (is_parameter, reason) = (need.derived.is_none(), need.derived.as_ref().and_then(|derived| derived.reason.clone()));
+        let (is_parameter, reason) = (
+            need.derived.is_none(),
+            need.derived
+                .as_ref()
+                .and_then(|derived| derived.reason.clone()),
+        );
 
         let (rule, place, found) = match definition {
-            Definition::Column(axis, column) => (Rule::Axis(axis, column.at), Some(column.place), Ok(column.dimension)),
+            Definition::Column(axis, column) => (
+                Rule::Axis(axis, column.at),
+                Some(column.place),
+                Ok(column.dimension),
+            ),
             Definition::Formula(formula, place) => {
                 path.push((slot, place.clone()));
                 let formula = formula.rename(&mut |name: &String| {
@@ -208,13 +310,22 @@ impl Resolver<'_> {
                 (Rule::Formula(formula), place, found)
             }
         };
-        let wrong_unit = |advice| self.error(place.as_ref(), format!("`{name}` has the wrong unit"), advice);
+        let wrong_unit = |advice| {
+            self.error(
+                place.as_ref(),
+                format!("`{name}` has the wrong unit"),
+                advice,
+            )
+        };
         let found = found.map_err(wrong_unit)?;
-        unit.map_or(Ok(()), |unit| unit.admit(found)).map_err(wrong_unit)?;
+        unit.map_or(Ok(()), |unit| unit.admit(found))
+            .map_err(wrong_unit)?;
 
-        self.values.resize_with(self.definitions.needs.len(), || None);
+        self.values
+            .resize_with(self.definitions.needs.len(), || None);
         self.values[slot.0] = Some(Value {
-            meaning: declared.map_or_else(|| name.clone(), |declared| declared.meaning.into_owned()),
+            meaning: declared
+                .map_or_else(|| name.clone(), |declared| declared.meaning.into_owned()),
             name,
             is_parameter,
             rule,
@@ -232,20 +343,48 @@ impl Resolver<'_> {
     /// goes, since they are in whatever unit their place calls for.
     fn written_dimension(&self, formula: &Expression<Slot>) -> Result<Option<Dimension>, String> {
         let value = |slot: &Slot| self.values[slot.0].as_ref();
-        let inherits = formula.names().into_iter().filter_map(value).any(|used| used.has_written_unit);
-        if formula.has_units() || inherits { formula.dimension(&|slot| value(slot)?.dimension) } else { Ok(None) }
+        let inherits = formula
+            .names()
+            .into_iter()
+            .filter_map(value)
+            .any(|used| used.has_written_unit);
+        if formula.has_units() || inherits {
+            formula.dimension(&|slot| value(slot)?.dimension)
+        } else {
+            Ok(None)
+        }
     }
 
     fn undefined(&self, name: &str, place: Option<&Place>) -> Error {
-        let declared = self.definitions.catalogue.iter().map(|declared| declared.name.to_string());
-        let known: Vec<String> = self.given().map(|(name, _)| name.clone()).chain(declared).collect();
-        self.error(place, format!("there is no parameter `{name}`"), suggestion(name, known))
+        let declared = self
+            .definitions
+            .catalogue
+            .iter()
+            .map(|declared| declared.name.to_string());
+        let known: Vec<String> = self
+            .given()
+            .map(|(name, _)| name.clone())
+            .chain(declared)
+            .collect();
+        self.error(
+            place,
+            format!("there is no parameter `{name}`"),
+            suggestion(name, known),
+        )
     }
 
     fn cycle(&self, path: &[(Slot, Option<Place>)]) -> Error {
-        let names: Vec<&str> = path.iter().chain(&path[..1]).map(|(slot, _)| self.definitions.needs[slot.0].name.as_str()).collect();
+        let names: Vec<&str> = path
+            .iter()
+            .chain(&path[..1])
+            .map(|(slot, _)| self.definitions.needs[slot.0].name.as_str())
+            .collect();
         let place = path.iter().find_map(|(_, place)| place.as_ref());
-        self.error(place, format!("`{}` depends on itself", names[0]), format!("the cycle is {}", names.join(" -> ")))
+        self.error(
+            place,
+            format!("`{}` depends on itself", names[0]),
+            format!("the cycle is {}", names.join(" -> ")),
+        )
     }
 
     fn error(&self, place: Option<&Place>, problem: String, advice: String) -> Error {

@@ -31,9 +31,14 @@ impl Design {
             Self::Sobol => Sobol::<u32>::init_direction_vals(dimensions, 32, &JoeKuoD6::minimal())
                 .into_iter()
                 .zip(streams)
-                .map(|(directions, stream)| Sampler::Sobol { directions, shift: stream.bits(0) })
+                .map(|(directions, stream)| Sampler::Sobol {
+                    directions,
+                    shift: stream.bits(0),
+                })
                 .collect(),
-            Self::Latin => streams.map(|stream| Sampler::Latin { stream, points }).collect(),
+            Self::Latin => streams
+                .map(|stream| Sampler::Latin { stream, points })
+                .collect(),
             Self::Random => streams.map(|stream| Sampler::Random { stream }).collect(),
         }
     }
@@ -50,7 +55,8 @@ impl Sampler {
                 fraction(used.fold(*shift, |bits, bit| bits ^ directions[bit as usize]))
             }
             Self::Latin { stream, points } => {
-                (shuffle(index, *points, stream.child(0)) as f64 + fraction(stream.bits(index))) / *points as f64
+                (shuffle(index, *points, stream.child(0)) as f64 + fraction(stream.bits(index)))
+                    / *points as f64
             }
             Self::Random { stream } => fraction(stream.bits(index)),
         }
@@ -83,8 +89,12 @@ mod tests {
     /// How many of the boxes of a `rows` x `columns` grid hold a point.
     fn boxes_hit(design: Design, points: u32, rows: u32, columns: u32) -> usize {
         let samplers = design.samplers(2, points.into(), Stream::new(3, 0));
-        let cell = |dimension: usize, index, cells| (samplers[dimension].at(index) * f64::from(cells)) as u32;
-        let hit: std::collections::HashSet<_> = (0..points).map(|index| (cell(0, index, rows), cell(1, index, columns))).collect();
+        let cell = |dimension: usize, index, cells| {
+            (samplers[dimension].at(index) * f64::from(cells)) as u32
+        };
+        let hit: std::collections::HashSet<_> = (0..points)
+            .map(|index| (cell(0, index, rows), cell(1, index, columns)))
+            .collect();
         hit.len()
     }
 

@@ -76,12 +76,17 @@ impl Batch {
     }
 
     pub fn instance(&self, position: usize) -> Instance<'_> {
-        Instance { values: &self.values[position * self.width..][..self.width], stream: self.streams[position] }
+        Instance {
+            values: &self.values[position * self.width..][..self.width],
+            stream: self.streams[position],
+        }
     }
 
-    /// Gives the instances the noise of repeats 0, 1, 2 and so on.
-    pub fn as_repeats(mut self, seed: u64) -> Self {
-        self.streams = (0..self.len() as u64).map(|repeat| Stream::new(seed, repeat)).collect();
+    /// Gives each instance the noise of another repeat, or leaves it its own.
+    pub fn with_repeats(mut self, seed: u64, repeats: impl Iterator<Item = Option<u64>>) -> Self {
+        for (stream, repeat) in self.streams.iter_mut().zip(repeats) {
+            *stream = repeat.map_or(*stream, |repeat| Stream::new(seed, repeat));
+        }
         self
     }
 }
@@ -92,10 +97,19 @@ impl Space {
         for slot in &order {
             varies_along[slot.0] = match &values[slot.0].rule {
                 Rule::Axis(axis, _) => 1 << axis,
-                Rule::Formula(formula) => formula.names().iter().fold(0, |axes, used| axes | varies_along[used.0]),
+                Rule::Formula(formula) => formula
+                    .names()
+                    .iter()
+                    .fold(0, |axes, used| axes | varies_along[used.0]),
             };
         }
-        Self { axes, values, order, varies_along, seed }
+        Self {
+            axes,
+            values,
+            order,
+            varies_along,
+            seed,
+        }
     }
 
     pub fn len(&self) -> u64 {
@@ -120,10 +134,19 @@ impl Space {
     }
 
     /// A batch in which one parameter is multiplied by a factor.
-    pub fn scaled_batch(&self, indices: impl IntoIterator<Item = u64>, scaled: Option<(Slot, f64)>) -> Batch {
+    pub fn scaled_batch(
+        &self,
+        indices: impl IntoIterator<Item = u64>,
+        scaled: Option<(Slot, f64)>,
+    ) -> Batch {
         let indices = indices.into_iter();
         let (width, len) = (self.width(), indices.size_hint().0);
-        let mut batch = Batch { width, values: Vec::with_capacity(len * width), streams: Vec::with_capacity(len), out_of_range: Vec::new() };
+        let mut batch = Batch {
+            width,
+            values: Vec::with_capacity(len * width),
+            streams: Vec::with_capacity(len),
+            out_of_range: Vec::new(),
+        };
         let mut cursor = Cursor::new(self, scaled);
         for index in indices {
             cursor.move_to(index);
@@ -138,7 +161,10 @@ impl Space {
 
     /// The index of the instance that stands at these positions along the axes.
     pub fn index_of(&self, positions: impl IntoIterator<Item = u64>) -> u64 {
-        self.axes.iter().zip(positions).fold(0, |index, (axis, position)| index * axis.len + position)
+        self.axes
+            .iter()
+            .zip(positions)
+            .fold(0, |index, (axis, position)| index * axis.len + position)
     }
 
     /// An instance as its coordinates, such as `ka = 10, cell = on`.
@@ -150,10 +176,17 @@ impl Space {
         let mut cursor = Cursor::new(self, None);
         cursor.move_to(index);
         let mut words = Vec::new();
-        for (axis, (dimension, &position)) in self.dimensions().iter().zip(&cursor.positions).enumerate() {
+        for (axis, (dimension, &position)) in
+            self.dimensions().iter().zip(&cursor.positions).enumerate()
+        {
             for coordinate in dimension.coordinates().filter(|_| axes >> axis & 1 == 1) {
                 let value = match &coordinate.values {
-                    Values::Numbers { .. } if coordinate.name == dimension.name() && !matches!(self.axes[axis].form, Form::Plain) => position.to_string(),
+                    Values::Numbers { .. }
+                        if coordinate.name == dimension.name()
+                            && !matches!(self.axes[axis].form, Form::Plain) =>
+                    {
+                        position.to_string()
+                    }
                     Values::Numbers { at, .. } => format::number(at(position)),
                     Values::Labels(labels) => labels[position as usize].clone(),
                 };
@@ -174,17 +207,30 @@ impl Space {
     }
 
     fn dimension(&self, axis: &Axis) -> Dimension {
-        let mut companions: Vec<Coordinate> = axis.columns.iter().map(|column| self.coordinate(column, axis.len)).collect();
+        let mut companions: Vec<Coordinate> = axis
+            .columns
+            .iter()
+            .map(|column| self.coordinate(column, axis.len))
+            .collect();
         let index = |meaning| Coordinate::index(&axis.name, meaning, axis.len);
         let scale = match &axis.form {
             Form::Plain => companions.remove(0),
             Form::Zip => index("entry"),
             Form::Repeats => index("repeat").spaced(Spacing::Repeats),
-            Form::Presets(presets) => {
-                Coordinate::labels(&axis.name, "preset", presets.iter().map(|preset| preset.name.to_owned()).collect())
-            }
+            Form::Presets(presets) => Coordinate::labels(
+                &axis.name,
+                "preset",
+                presets
+                    .iter()
+                    .map(|preset| preset.name.to_owned())
+                    .collect(),
+            ),
             Form::Scattered(texts) => {
-                companions.extend(texts.iter().map(|(name, labels)| Coordinate::labels(name, name, labels.clone())));
+                companions.extend(
+                    texts
+                        .iter()
+                        .map(|(name, labels)| Coordinate::labels(name, name, labels.clone())),
+                );
                 index("point").spaced(Spacing::Scattered)
             }
         };
@@ -196,27 +242,49 @@ impl Space {
         Coordinate {
             name: column.name.clone(),
             long_name: value.map_or(&column.name, |value| &value.meaning).clone(),
-            units: value.and_then(|value| value.dimension).unwrap_or(config::Dimension::NONE).symbol(),
+            units: value
+                .and_then(|value| value.dimension)
+                .unwrap_or(config::Dimension::NONE)
+                .symbol(),
             spacing: column.spacing,
-            values: Values::Numbers { len, at: Arc::clone(&column.at) },
+            values: Values::Numbers {
+                len,
+                at: Arc::clone(&column.at),
+            },
         }
     }
 
     pub fn slot(&self, parameter: &str) -> Option<Slot> {
-        self.values.iter().position(|value| value.is_parameter && value.name == parameter).map(Slot)
+        self.values
+            .iter()
+            .position(|value| value.is_parameter && value.name == parameter)
+            .map(Slot)
     }
 
     /// Every parameter in use, as the config and the defaults have settled it.
     pub fn parameters(&self) -> Vec<Resolved> {
         let first = self.batch([0]);
-        let resolved = self.values.iter().enumerate().filter(|(_, value)| value.is_parameter).map(|(slot, value)| {
-            let setting = match &value.rule {
-                _ if self.varies_along[slot] == 0 => Setting::Fixed(first.values[slot]),
-                Rule::Axis(axis, _) => Setting::Varies(format!("along {}", self.axes[*axis].name)),
-                Rule::Formula(formula) => Setting::Varies(formula.text(&|used| self.values[used.0].name.clone())),
-            };
-            Resolved { name: value.name.clone(), units: value.dimension.map(config::Dimension::symbol), setting }
-        });
+        let resolved = self
+            .values
+            .iter()
+            .enumerate()
+            .filter(|(_, value)| value.is_parameter)
+            .map(|(slot, value)| {
+                let setting = match &value.rule {
+                    _ if self.varies_along[slot] == 0 => Setting::Fixed(first.values[slot]),
+                    Rule::Axis(axis, _) => {
+                        Setting::Varies(format!("along {}", self.axes[*axis].name))
+                    }
+                    Rule::Formula(formula) => {
+                        Setting::Varies(formula.text(&|used| self.values[used.0].name.clone()))
+                    }
+                };
+                Resolved {
+                    name: value.name.clone(),
+                    units: value.dimension.map(config::Dimension::symbol),
+                    setting,
+                }
+            });
         resolved.collect()
     }
 }
@@ -232,4 +300,3 @@ pub enum Setting {
     /// Its formula or its axis.
     Varies(String),
 }
-

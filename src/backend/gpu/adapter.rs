@@ -9,9 +9,17 @@ pub fn adapters() -> Vec<Adapter> {
     let descriptor = InstanceDescriptor::new_without_display_handle_from_env;
     let search = |among: Backends| {
         let backends = descriptor().backends & among;
-        let instance = Instance::new(InstanceDescriptor { backends, ..descriptor() });
+        let instance = Instance::new(InstanceDescriptor {
+            backends,
+            ..descriptor()
+        });
         let mut found = pollster::block_on(instance.enumerate_adapters(backends));
-        found.retain(|adapter| adapter.get_downlevel_capabilities().flags.contains(DownlevelFlags::COMPUTE_SHADERS));
+        found.retain(|adapter| {
+            adapter
+                .get_downlevel_capabilities()
+                .flags
+                .contains(DownlevelFlags::COMPUTE_SHADERS)
+        });
         found
     };
     // GL offers the same devices a second time, and is slow to start.
@@ -34,7 +42,11 @@ pub fn is_hardware(adapter: &Adapter) -> bool {
 
 pub fn describe(adapter: &Adapter) -> String {
     let info = adapter.get_info();
-    let kind = if is_hardware(adapter) { "hardware" } else { "software driver" };
+    let kind = if is_hardware(adapter) {
+        "hardware"
+    } else {
+        "software driver"
+    };
     let api = match info.backend {
         Backend::Vulkan => "Vulkan",
         Backend::Metal => "Metal",
@@ -43,7 +55,11 @@ pub fn describe(adapter: &Adapter) -> String {
         other => other.to_str(),
     };
     let parts = [info.name.as_str(), kind, api, info.driver_info.as_str()];
-    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
+    parts
+        .into_iter()
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The adapter that `wanted` counts or names, or else the first.
@@ -59,10 +75,20 @@ pub fn choose_adapter(wanted: Option<&str>) -> Result<Adapter> {
         Ok(number) if number < adapters.len() => adapters.get(number),
         // Names hold numbers too, as in 4090, but a single digit is meant as a position.
         Ok(0..10) => None,
-        _ => adapters.iter().find(|adapter| describe(adapter).to_lowercase().contains(&wanted.to_lowercase())),
+        _ => adapters.iter().find(|adapter| {
+            describe(adapter)
+                .to_lowercase()
+                .contains(&wanted.to_lowercase())
+        }),
     };
     chosen.cloned().ok_or_else(|| {
-        let lines = adapters.iter().enumerate().map(|(number, adapter)| format!("\n  {number}  {}", describe(adapter)));
-        Error::input(format!("no adapter matches --device {wanted}; there are:{}", lines.collect::<String>()))
+        let lines = adapters
+            .iter()
+            .enumerate()
+            .map(|(number, adapter)| format!("\n  {number}  {}", describe(adapter)));
+        Error::input(format!(
+            "no adapter matches --device {wanted}; there are:{}",
+            lines.collect::<String>()
+        ))
     })
 }

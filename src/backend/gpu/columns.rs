@@ -23,7 +23,13 @@ pub struct Packed {
 
 impl<'a, T> Columns<'a, T> {
     pub fn new(items: &'a [T]) -> Self {
-        Self { items, packed: Packed { instances: items.len(), ..Packed::default() } }
+        Self {
+            items,
+            packed: Packed {
+                instances: items.len(),
+                ..Packed::default()
+            },
+        }
     }
 
     pub fn real(&mut self, name: &str, value: impl Fn(&T) -> f64) -> &mut Self {
@@ -38,14 +44,23 @@ impl<'a, T> Columns<'a, T> {
 
     pub fn stream(&mut self, name: &str, value: impl Fn(&T) -> Stream) -> &mut Self {
         let [low, high] = [0, 1].map(|half| self.push(|item| value(item).0[half]));
-        self.field(name, "Stream", &format!("Stream(input_word({low}u), input_word({high}u))"))
+        self.field(
+            name,
+            "Stream",
+            &format!("Stream(input_word({low}u), input_word({high}u))"),
+        )
     }
 
     /// An array that is loaded into registers.
     pub fn reals(&mut self, name: &str, len: usize, value: impl Fn(&T, usize) -> f64) -> &mut Self {
-        let loads: Vec<String> =
-            (0..len).map(|index| format!("input_real({}u)", self.push_real(|item| value(item, index)))).collect();
-        self.field(name, &format!("array<f32, {len}>"), &format!("array({})", loads.join(", ")))
+        let loads: Vec<String> = (0..len)
+            .map(|index| format!("input_real({}u)", self.push_real(|item| value(item, index))))
+            .collect();
+        self.field(
+            name,
+            &format!("array<f32, {len}>"),
+            &format!("array({})", loads.join(", ")),
+        )
     }
 
     /// An array that stays in the buffer. The constant `name` is the word at which it starts.
@@ -59,8 +74,15 @@ impl<'a, T> Columns<'a, T> {
     }
 
     /// As [`Columns::list`], for real numbers.
-    pub fn real_list(&mut self, name: &str, len: usize, value: impl Fn(&T, usize) -> f64) -> &mut Self {
-        self.list(name, len, |item, index| (value(item, index) as f32).to_bits())
+    pub fn real_list(
+        &mut self,
+        name: &str,
+        len: usize,
+        value: impl Fn(&T, usize) -> f64,
+    ) -> &mut Self {
+        self.list(name, len, |item, index| {
+            (value(item, index) as f32).to_bits()
+        })
     }
 
     pub fn finish(&mut self) -> Packed {
@@ -90,7 +112,14 @@ impl<'a, T> Columns<'a, T> {
 
 impl Packed {
     pub(super) fn wgsl(&self) -> String {
-        let Self { fields, loads, offsets, .. } = self;
-        format!("{offsets}struct Given {{\n{fields}}}\nvar<private> given: Given;\nfn load_given() {{\n{loads}}}\n")
+        let Self {
+            fields,
+            loads,
+            offsets,
+            ..
+        } = self;
+        format!(
+            "{offsets}struct Given {{\n{fields}}}\nvar<private> given: Given;\nfn load_given() {{\n{loads}}}\n"
+        )
     }
 }

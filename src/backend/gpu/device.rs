@@ -4,7 +4,10 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use wgpu::{BindGroupLayout, BindGroupLayoutEntry, BufferBindingType, ComputePipeline, ErrorFilter, SubmissionIndex};
+use wgpu::{
+    BindGroupLayout, BindGroupLayoutEntry, BufferBindingType, ComputePipeline, ErrorFilter,
+    SubmissionIndex,
+};
 
 use super::adapter::{describe, is_hardware};
 use crate::backend::Halt;
@@ -16,8 +19,19 @@ const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The bindings of `shaders/common/runtime.wgsl`, in order.
 pub(super) const BINDINGS: [BufferBindingType; 7] = {
-    let (read, write) = (BufferBindingType::Storage { read_only: true }, BufferBindingType::Storage { read_only: false });
-    [BufferBindingType::Uniform, read, read, write, write, write, write]
+    let (read, write) = (
+        BufferBindingType::Storage { read_only: true },
+        BufferBindingType::Storage { read_only: false },
+    );
+    [
+        BufferBindingType::Uniform,
+        read,
+        read,
+        write,
+        write,
+        write,
+        write,
+    ]
 };
 
 pub struct Gpu {
@@ -38,7 +52,10 @@ impl Gpu {
     /// Opens the adapter with WebGPU's default limits, so that what runs on one runs on all.
     pub fn open(adapter: &wgpu::Adapter) -> Result<Self> {
         let description = describe(adapter);
-        let descriptor = wgpu::DeviceDescriptor { required_limits: compute_limits(adapter), ..Default::default() };
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits: compute_limits(adapter),
+            ..Default::default()
+        };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
             .map_err(|cause| Error::failed(format!("cannot open {description}: {cause}")))?;
 
@@ -56,11 +73,18 @@ impl Gpu {
             .map(|(binding, ty)| BindGroupLayoutEntry {
                 binding,
                 visibility: wgpu::ShaderStages::COMPUTE,
-                ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+                ty: wgpu::BindingType::Buffer {
+                    ty,
+                    has_dynamic_offset: false,
+                    min_binding_size: None,
+                },
                 count: None,
             })
             .collect();
-        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+        let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &entries,
+        });
         Ok(Self {
             device,
             queue,
@@ -85,7 +109,11 @@ impl Gpu {
         lock(&self.turn)
     }
 
-    pub(super) fn pipeline(&self, source: &str, entry_point: &'static str) -> Result<ComputePipeline, Halt> {
+    pub(super) fn pipeline(
+        &self,
+        source: &str,
+        entry_point: &'static str,
+    ) -> Result<ComputePipeline, Halt> {
         let mut pipelines = lock(&self.pipelines);
         let key = (source.to_owned(), entry_point);
         if let Some(pipeline) = pipelines.get(&key) {
@@ -98,32 +126,49 @@ impl Gpu {
 
     fn compile(&self, source: &str, entry_point: &str) -> ComputePipeline {
         let label = Some(entry_point);
-        let descriptor = wgpu::ShaderModuleDescriptor { label, source: wgpu::ShaderSource::Wgsl(source.into()) };
+        let descriptor = wgpu::ShaderModuleDescriptor {
+            label,
+            source: wgpu::ShaderSource::Wgsl(source.into()),
+        };
         // wgpu's guard against endless loops costs a 64-bit counter in each, and stops unrolling.
-        let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
+        let checks = wgpu::ShaderRuntimeChecks {
+            force_loop_bounding: false,
+            ..wgpu::ShaderRuntimeChecks::checked()
+        };
         // SAFETY: every loop in our shaders ends, since each counts up to an integer bound.
         let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
-        let layout = self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            label,
-            bind_group_layouts: &[Some(&self.layout)],
-            immediate_size: 0,
-        });
-        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label,
-            layout: Some(&layout),
-            module: &module,
-            entry_point: Some(entry_point),
-            compilation_options: Default::default(),
-            cache: None,
-        })
+        let layout = self
+            .device
+            .create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label,
+                bind_group_layouts: &[Some(&self.layout)],
+                immediate_size: 0,
+            });
+        self.device
+            .create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label,
+                layout: Some(&layout),
+                module: &module,
+                entry_point: Some(entry_point),
+                compilation_options: Default::default(),
+                cache: None,
+            })
     }
 
     /// Runs calls to wgpu and turns what they report into an error.
     pub(super) fn checked<T>(&self, calls: impl FnOnce() -> T) -> Result<T, Halt> {
-        let filters = [ErrorFilter::Internal, ErrorFilter::Validation, ErrorFilter::OutOfMemory];
+        let filters = [
+            ErrorFilter::Internal,
+            ErrorFilter::Validation,
+            ErrorFilter::OutOfMemory,
+        ];
         let scopes = filters.map(|filter| self.device.push_error_scope(filter));
         let value = calls();
-        let errors: Vec<wgpu::Error> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        let errors: Vec<wgpu::Error> = scopes
+            .into_iter()
+            .rev()
+            .filter_map(|scope| pollster::block_on(scope.pop()))
+            .collect();
         self.check_health()?;
         // A failed allocation comes first, since it makes what follows invalid too.
         match errors.first() {
@@ -134,24 +179,35 @@ impl Gpu {
     }
 
     pub(super) fn wait_for(&self, submission_index: Option<SubmissionIndex>) -> Result<(), Halt> {
-        let wait = wgpu::PollType::Wait { submission_index, timeout: Some(PATIENCE) };
+        let wait = wgpu::PollType::Wait {
+            submission_index,
+            timeout: Some(PATIENCE),
+        };
         // wgpu panics when the driver loses the device during a wait.
-        let polled = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.device.poll(wait)));
+        let polled =
+            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.device.poll(wait)));
         self.check_health()?;
         match polled {
             Ok(Ok(_)) => Ok(()),
-            Ok(Err(wgpu::PollError::Timeout)) => Err(self.failure(format!("no answer for {} s", PATIENCE.as_secs()))),
+            Ok(Err(wgpu::PollError::Timeout)) => {
+                Err(self.failure(format!("no answer for {} s", PATIENCE.as_secs())))
+            }
             Ok(Err(cause)) => Err(self.failure(cause)),
             Err(_) => Err(self.failure("the device was lost")),
         }
     }
 
     fn check_health(&self) -> Result<(), Halt> {
-        lock(&self.fault).as_ref().map_or(Ok(()), |fault| Err(self.failure(fault)))
+        lock(&self.fault)
+            .as_ref()
+            .map_or(Ok(()), |fault| Err(self.failure(fault)))
     }
 
     pub(super) fn failure(&self, cause: impl std::fmt::Display) -> Halt {
-        Halt::Failed(Error::failed(format!("the GPU failed ({}): {cause}", self.description)))
+        Halt::Failed(Error::failed(format!(
+            "the GPU failed ({}): {cause}",
+            self.description
+        )))
     }
 }
 

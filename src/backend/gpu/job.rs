@@ -51,7 +51,11 @@ pub struct Pass {
 impl Pass {
     /// One invocation for each instance.
     pub fn main() -> Vec<Self> {
-        vec![Self { entry_point: "main", per_instance: 1, per_workgroup: 64 }]
+        vec![Self {
+            entry_point: "main",
+            per_instance: 1,
+            per_workgroup: 64,
+        }]
     }
 }
 
@@ -72,7 +76,11 @@ impl Job<'_> {
     }
 
     pub(super) fn text(&self) -> String {
-        self.source.clone().count("SPAN", self.span).with(&[&self.inputs.wgsl()]).into_text()
+        self.source
+            .clone()
+            .count("SPAN", self.span)
+            .with(&[&self.inputs.wgsl()])
+            .into_text()
     }
 }
 
@@ -129,7 +137,10 @@ impl Gpu {
 
         let invocations: usize = job.passes.iter().map(|pass| pass.per_instance).sum();
         let expected = (invocations as u32).wrapping_mul(job.steps as u32);
-        if readback.tallies[..loaded.instances].iter().any(|&steps| steps != expected) {
+        if readback.tallies[..loaded.instances]
+            .iter()
+            .any(|&steps| steps != expected)
+        {
             return Err(self.failure("the driver ended a kernel before its last step"));
         }
         Ok(readback)
@@ -137,11 +148,27 @@ impl Gpu {
 
     fn load(&self, job: &Job) -> Result<Loaded, Halt> {
         let instances = job.inputs.instances;
-        let Words { state, mailbox, outputs, tallies } = job.words;
-        let [state, mailbox, outputs, tallies] = [state, mailbox, outputs, 1 + tallies].map(|words| words * instances);
-        let sizes = [job.table.len(), job.inputs.words.len(), state, mailbox, outputs, tallies];
+        let Words {
+            state,
+            mailbox,
+            outputs,
+            tallies,
+        } = job.words;
+        let [state, mailbox, outputs, tallies] =
+            [state, mailbox, outputs, 1 + tallies].map(|words| words * instances);
+        let sizes = [
+            job.table.len(),
+            job.inputs.words.len(),
+            state,
+            mailbox,
+            outputs,
+            tallies,
+        ];
         let limits = self.device.limits();
-        if sizes.iter().any(|&words| words as u64 * WORD_BYTES > limits.max_storage_buffer_binding_size) {
+        if sizes
+            .iter()
+            .any(|&words| words as u64 * WORD_BYTES > limits.max_storage_buffer_binding_size)
+        {
             return Err(Halt::TooLarge);
         }
 
@@ -156,18 +183,42 @@ impl Gpu {
         }
 
         self.checked(|| {
-            let clock = self.buffer(size_of::<Clock>() / WORD_BYTES as usize, BufferUsages::UNIFORM);
-            let storage = sizes.map(|words| self.buffer(words, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
-            self.queue.write_buffer(&storage[0], 0, bytemuck::cast_slice(job.table));
-            self.queue.write_buffer(&storage[1], 0, bytemuck::cast_slice(&job.inputs.words));
+            let clock = self.buffer(
+                size_of::<Clock>() / WORD_BYTES as usize,
+                BufferUsages::UNIFORM,
+            );
+            let storage = sizes
+                .map(|words| self.buffer(words, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
+            self.queue
+                .write_buffer(&storage[0], 0, bytemuck::cast_slice(job.table));
+            self.queue
+                .write_buffer(&storage[1], 0, bytemuck::cast_slice(&job.inputs.words));
             let entries: Vec<wgpu::BindGroupEntry> = (0..)
                 .zip([&clock].into_iter().chain(&storage))
-                .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+                .map(|(binding, buffer)| wgpu::BindGroupEntry {
+                    binding,
+                    resource: buffer.as_entire_binding(),
+                })
                 .collect();
-            let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries };
+            let descriptor = wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &self.layout,
+                entries: &entries,
+            };
             let bindings = self.device.create_bind_group(&descriptor);
-            let results = [4, 5].map(|at| (storage[at].clone(), self.buffer(sizes[at], BufferUsages::MAP_READ)));
-            Loaded { instances, passes, bindings, clock, results }
+            let results = [4, 5].map(|at| {
+                (
+                    storage[at].clone(),
+                    self.buffer(sizes[at], BufferUsages::MAP_READ),
+                )
+            });
+            Loaded {
+                instances,
+                passes,
+                bindings,
+                clock,
+                results,
+            }
         })
     }
 
@@ -199,14 +250,22 @@ impl Gpu {
             self.wait_for(submitted)?;
             watch.advance((loaded.instances * (end - done)) as f64 / job.steps as f64)?;
             done = end;
-            burst = whole_spans((burst as f64 * BURST.div_duration_f64(began.elapsed()).min(MAX_GROWTH)) as usize);
+            burst = whole_spans(
+                (burst as f64 * BURST.div_duration_f64(began.elapsed()).min(MAX_GROWTH)) as usize,
+            );
         }
         Ok(())
     }
 
     fn dispatch(&self, loaded: &Loaded, start: usize, end: usize) -> Option<SubmissionIndex> {
-        let clock = Clock { start: start as u32, end: end as u32, instances: loaded.instances as u32, zero: 0 };
-        self.queue.write_buffer(&loaded.clock, 0, bytemuck::bytes_of(&clock));
+        let clock = Clock {
+            start: start as u32,
+            end: end as u32,
+            instances: loaded.instances as u32,
+            zero: 0,
+        };
+        self.queue
+            .write_buffer(&loaded.clock, 0, bytemuck::bytes_of(&clock));
         let mut encoder = self.device.create_command_encoder(&Default::default());
         let mut pass = encoder.begin_compute_pass(&Default::default());
         pass.set_bind_group(0, &loaded.bindings, &[]);
@@ -226,7 +285,11 @@ impl Gpu {
         self.queue.submit([encoder.finish()])
     }
 
-    fn read<T: Pod>(&self, buffer: &Buffer, copied: &Option<SubmissionIndex>) -> Result<Vec<T>, Halt> {
+    fn read<T: Pod>(
+        &self,
+        buffer: &Buffer,
+        copied: &Option<SubmissionIndex>,
+    ) -> Result<Vec<T>, Halt> {
         let (sender, mapped) = mpsc::channel();
         buffer.map_async(wgpu::MapMode::Read, .., move |outcome| {
             let _ = sender.send(outcome);
@@ -240,7 +303,9 @@ impl Gpu {
             }
         };
         outcome.map_err(|cause| self.failure(cause))?;
-        let bytes = buffer.get_mapped_range(..).map_err(|cause| self.failure(cause))?;
+        let bytes = buffer
+            .get_mapped_range(..)
+            .map_err(|cause| self.failure(cause))?;
         Ok(bytemuck::pod_collect_to_vec(&bytes))
     }
 }

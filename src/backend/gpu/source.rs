@@ -46,7 +46,12 @@ impl Source {
 
     /// Repeats each line that ends in `// each WHAT` once for each of `rows`, with the row's numbers
     /// in place of `$name`. Constant indices keep arrays in registers on every driver.
-    pub fn unroll<const N: usize>(self, what: &str, names: [&str; N], rows: impl IntoIterator<Item = [usize; N]>) -> Self {
+    pub fn unroll<const N: usize>(
+        self,
+        what: &str,
+        names: [&str; N],
+        rows: impl IntoIterator<Item = [usize; N]>,
+    ) -> Self {
         let rows: Vec<[usize; N]> = rows.into_iter().collect();
         let marker = format!(" // each {what}");
         let mut text = String::new();
@@ -56,8 +61,14 @@ impl Source {
                 continue;
             };
             for row in &rows {
-                let fill = |line: String, (name, value)| line.replace(&format!("${name}"), &format!("{value}u"));
-                let _ = writeln!(text, "{}", names.iter().zip(row).fold(template.to_owned(), fill));
+                let fill = |line: String, (name, value)| {
+                    line.replace(&format!("${name}"), &format!("{value}u"))
+                };
+                let _ = writeln!(
+                    text,
+                    "{}",
+                    names.iter().zip(row).fold(template.to_owned(), fill)
+                );
             }
         }
         Self(text)

@@ -41,10 +41,17 @@ pub struct Setting {
 
 impl Setting {
     pub const fn new(name: &'static str, meaning: &'static str) -> Self {
-        Self { name, default: None, meaning }
+        Self {
+            name,
+            default: None,
+            meaning,
+        }
     }
 
     pub const fn or(self, default: f64) -> Self {
-        Self { default: Some(default), ..self }
+        Self {
+            default: Some(default),
+            ..self
+        }
     }
 }

@@ -41,7 +41,10 @@ pub struct Demands {
 
 impl Default for Demands {
     fn default() -> Self {
-        Self { scratch_bytes: 256, lanes: 1 }
+        Self {
+            scratch_bytes: 256,
+            lanes: 1,
+        }
     }
 }
 
@@ -54,7 +57,10 @@ pub struct Work<'a> {
 
 impl<'a> Work<'a> {
     /// Prepares each instance, given its position in the batch. Those that fail are left out.
-    pub fn prepare<T>(&mut self, mut prepare: impl FnMut(usize, Instance<'a>) -> Result<T, Status>) -> Vec<T> {
+    pub fn prepare<T>(
+        &mut self,
+        mut prepare: impl FnMut(usize, Instance<'a>) -> Result<T, Status>,
+    ) -> Vec<T> {
         let mut prepared = Vec::with_capacity(self.batch.len());
         for position in 0..self.batch.len() {
             if self.results.status[position] == Status::Good {
@@ -80,16 +86,32 @@ pub fn by_variant<T, K: Ord>(cases: Vec<T>, variant: impl Fn(&T) -> K) -> BTreeM
 
 /// A [`Simulation`] of any type.
 pub trait Experiment: Send + Sync {
-    fn run(&self, engine: &Engine, layout: &Layout, batch: &Batch, watch: &Watch) -> Result<Results, Halt>;
+    fn run(
+        &self,
+        engine: &Engine,
+        layout: &Layout,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt>;
     fn demands(&self) -> Demands;
     fn is_chaotic(&self, instance: Instance) -> bool;
     fn is_tie(&self, measure: &str, alone: &Batch, value: f64) -> bool;
 }
 
 impl<S: Simulation> Experiment for S {
-    fn run(&self, engine: &Engine, layout: &Layout, batch: &Batch, watch: &Watch) -> Result<Results, Halt> {
+    fn run(
+        &self,
+        engine: &Engine,
+        layout: &Layout,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
         let widths = layout.outputs.iter().map(|output| output.width).collect();
-        let mut work = Work { batch, results: Results::new(widths, batch.len()), watch };
+        let mut work = Work {
+            batch,
+            results: Results::new(widths, batch.len()),
+            watch,
+        };
         for &position in &batch.out_of_range {
             work.results.fail(position, Status::OutOfRange);
         }

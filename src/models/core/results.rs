@@ -16,8 +16,14 @@ pub enum Status {
 impl Status {
     pub const NAME: &str = "status";
     /// By number.
-    const MEANINGS: [&str; 6] =
-        ["good", "not_finite", "several_steady_states", "parameter_out_of_range", "rates_too_fast", "too_many_spikes"];
+    const MEANINGS: [&str; 6] = [
+        "good",
+        "not_finite",
+        "several_steady_states",
+        "parameter_out_of_range",
+        "rates_too_fast",
+        "too_many_spikes",
+    ];
 
     pub fn meaning(self) -> &'static str {
         Self::MEANINGS[self as usize]
@@ -25,11 +31,23 @@ impl Status {
 
     pub fn variable() -> Variable {
         let attributes = vec![
-            ("flag_values".to_owned(), Attribute::Integers((0..Self::MEANINGS.len() as i64).collect())),
+            (
+                "flag_values".to_owned(),
+                Attribute::Integers((0..Self::MEANINGS.len() as i64).collect()),
+            ),
             ("flag_meanings".to_owned(), Self::MEANINGS.join(" ").into()),
         ];
-        let variable = Variable::new(Role::Status, Self::NAME, "0 for a good instance, otherwise why it failed", "1");
-        Variable { precision: Precision::Byte, attributes, ..variable }
+        let variable = Variable::new(
+            Role::Status,
+            Self::NAME,
+            "0 for a good instance, otherwise why it failed",
+            "1",
+        );
+        Variable {
+            precision: Precision::Byte,
+            attributes,
+            ..variable
+        }
     }
 }
 
@@ -53,8 +71,15 @@ pub struct Results {
 
 impl Results {
     pub fn new(widths: Vec<usize>, instances: usize) -> Self {
-        let values = widths.iter().map(|width| vec![f64::NAN; width * instances]).collect();
-        Self { widths, values, status: vec![Status::Good; instances] }
+        let values = widths
+            .iter()
+            .map(|width| vec![f64::NAN; width * instances])
+            .collect();
+        Self {
+            widths,
+            values,
+            status: vec![Status::Good; instances],
+        }
     }
 
     /// Sets a value that is always defined. The instance fails unless it is finite.
@@ -88,7 +113,12 @@ impl Results {
 
     /// Turns every value of a failed instance into NaN.
     pub(super) fn blank_failures(&mut self) {
-        for (instance, _) in self.status.iter().enumerate().filter(|(_, status)| **status != Status::Good) {
+        for (instance, _) in self
+            .status
+            .iter()
+            .enumerate()
+            .filter(|(_, status)| **status != Status::Good)
+        {
             for (values, width) in self.values.iter_mut().zip(&self.widths) {
                 values[instance * width..][..*width].fill(f64::NAN);
             }

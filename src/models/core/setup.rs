@@ -32,16 +32,25 @@ pub struct Check {
 
 impl From<Tolerance> for Check {
     fn from(tolerance: Tolerance) -> Self {
-        Self { always: Some(tolerance), ..Self::default() }
+        Self {
+            always: Some(tolerance),
+            ..Self::default()
+        }
     }
 }
 
 pub fn measure(name: &str, long_name: &str, units: &str) -> Variable {
-    Variable { precision: Precision::Single, ..Variable::new(Role::Measure, name, long_name, units) }
+    Variable {
+        precision: Precision::Single,
+        ..Variable::new(Role::Measure, name, long_name, units)
+    }
 }
 
 pub fn trace(name: &str, long_name: &str, units: &str) -> Variable {
-    Variable { role: Role::Trace, ..measure(name, long_name, units) }
+    Variable {
+        role: Role::Trace,
+        ..measure(name, long_name, units)
+    }
 }
 
 /// Which outputs to compute.
@@ -85,8 +94,16 @@ pub struct Setup<'a> {
 }
 
 impl<'a> Setup<'a> {
-    pub fn new(root: Section<'a>, declaration: &'a Protocol, values: Definitions, files: InputFiles, selection: Selection) -> Result<Self> {
-        let output = root.section("output")?.allow_only(&["measures", "traces", "every"])?;
+    pub fn new(
+        root: Section<'a>,
+        declaration: &'a Protocol,
+        values: Definitions,
+        files: InputFiles,
+        selection: Selection,
+    ) -> Result<Self> {
+        let output = root
+            .section("output")?
+            .allow_only(&["measures", "traces", "every"])?;
         Ok(Self {
             root,
             protocol: root.section("protocol")?,
@@ -113,7 +130,11 @@ impl<'a> Setup<'a> {
 
     /// A setting as `read` makes it, or else its declared default.
     pub fn setting(&self, name: &str, read: impl FnOnce(&Item) -> Result<f64>) -> Result<f64> {
-        let default = self.declaration.settings().find(|setting| setting.name == name).and_then(|setting| setting.default);
+        let default = self
+            .declaration
+            .settings()
+            .find(|setting| setting.name == name)
+            .and_then(|setting| setting.default);
         match (self.protocol.get(name), default) {
             (None, Some(default)) => Ok(default),
             _ => read(self.protocol.require(name)?),
@@ -128,12 +149,18 @@ impl<'a> Setup<'a> {
     /// Offers one of the model's own measures or traces. Its dimensions must have been declared.
     pub fn offer(&mut self, variable: Variable, check: impl Into<Check>) -> Output {
         let (list, is_wanted) = match (variable.role, self.measures) {
-            (Role::Measure, Some(named)) if self.selection == Selection::Requested => (0, names(named, &variable.name)),
+            (Role::Measure, Some(named)) if self.selection == Selection::Requested => {
+                (0, names(named, &variable.name))
+            }
             (Role::Measure, _) => (0, true),
             _ => (2, self.wants_trace(&variable.name)),
         };
         self.layout.offered[list].push(variable.clone());
-        if is_wanted { self.add(variable, check.into()) } else { Output::default() }
+        if is_wanted {
+            self.add(variable, check.into())
+        } else {
+            Output::default()
+        }
     }
 
     pub fn wants_trace(&self, name: &str) -> bool {
@@ -142,45 +169,99 @@ impl<'a> Setup<'a> {
 
     /// Offers analyses, and gives those that are wanted. Each must then be passed to [`Setup::add`].
     pub fn offer_analyses(&mut self, analyses: Vec<Variable>) -> Vec<Variable> {
-        let named = self.measures.filter(|_| self.selection == Selection::Requested).unwrap_or_default();
+        let named = self
+            .measures
+            .filter(|_| self.selection == Selection::Requested)
+            .unwrap_or_default();
         self.layout.offered[1].extend(analyses.iter().cloned());
-        analyses.into_iter().filter(|analysis| names(named, &analysis.name)).collect()
+        analyses
+            .into_iter()
+            .filter(|analysis| names(named, &analysis.name))
+            .collect()
     }
 
     pub fn add(&mut self, variable: Variable, check: Check) -> Output {
-        let len = |name: &String| self.layout.dimensions.iter().find(|dimension| dimension.name() == name).map_or(0, Dimension::len);
-        let width = variable.dimensions.iter().map(len).fold(1, u64::saturating_mul) as usize;
-        self.layout.outputs.push(Declared { variable, width, check });
+        let len = |name: &String| {
+            self.layout
+                .dimensions
+                .iter()
+                .find(|dimension| dimension.name() == name)
+                .map_or(0, Dimension::len)
+        };
+        let width = variable
+            .dimensions
+            .iter()
+            .map(len)
+            .fold(1, u64::saturating_mul) as usize;
+        self.layout.outputs.push(Declared {
+            variable,
+            width,
+            check,
+        });
         Output(Some(self.layout.outputs.len() - 1))
     }
 
     /// Refuses outputs that nobody offered, and results past the limit.
     pub fn check_outputs(&self) -> Result<()> {
         let [own, analyses, traces] = &self.layout.offered;
-        let measures: Vec<&str> = own.iter().chain(analyses).map(|variable| variable.name.as_str()).collect();
-        let traces: Vec<&str> = traces.iter().map(|variable| variable.name.as_str()).collect();
-        let lists = [("measure", self.measures.unwrap_or_default(), &measures, &traces), ("trace", self.traces, &traces, &measures)];
+        let measures: Vec<&str> = own
+            .iter()
+            .chain(analyses)
+            .map(|variable| variable.name.as_str())
+            .collect();
+        let traces: Vec<&str> = traces
+            .iter()
+            .map(|variable| variable.name.as_str())
+            .collect();
+        let lists = [
+            (
+                "measure",
+                self.measures.unwrap_or_default(),
+                &measures,
+                &traces,
+            ),
+            ("trace", self.traces, &traces, &measures),
+        ];
         for (kind, requested, known, others) in lists {
             for item in requested {
                 let name = item.text()?;
                 if !known.contains(&name) {
-                    let advice = if others.contains(&name) { "it belongs in the other list of [output]".to_owned() } else { suggestion(name, known) };
-                    return Err(item.error(format!("names `{name}`, which is no {kind} of this protocol"), advice));
+                    let advice = if others.contains(&name) {
+                        "it belongs in the other list of [output]".to_owned()
+                    } else {
+                        suggestion(name, known)
+                    };
+                    return Err(item.error(
+                        format!("names `{name}`, which is no {kind} of this protocol"),
+                        advice,
+                    ));
                 }
             }
         }
         if self.layout.outputs.is_empty() {
-            return Err(self.output.error("asks for nothing", "name at least one measure or trace"));
+            return Err(self
+                .output
+                .error("asks for nothing", "name at least one measure or trace"));
         }
-        let values = self.layout.outputs.iter().map(|output| output.width as u64).fold(0, u64::saturating_add);
+        let values = self
+            .layout
+            .outputs
+            .iter()
+            .map(|output| output.width as u64)
+            .fold(0, u64::saturating_add);
         if values > MAX_VALUES {
-            let advice = format!("the limit is {MAX_VALUES}; raise `every`, or ask for fewer traces");
-            return Err(self.output.error(format!("asks for {values} values for each instance"), advice));
+            let advice =
+                format!("the limit is {MAX_VALUES}; raise `every`, or ask for fewer traces");
+            return Err(self.output.error(
+                format!("asks for {values} values for each instance"),
+                advice,
+            ));
         }
         Ok(())
     }
 }
 
 fn names(list: &[Item], name: &str) -> bool {
-    list.iter().any(|item| item.text().is_ok_and(|text| text == name))
+    list.iter()
+        .any(|item| item.text().is_ok_and(|text| text == name))
 }

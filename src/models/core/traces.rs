@@ -24,21 +24,38 @@ pub struct Sampling {
 
 impl Sampling {
     /// Reads `output.every` and declares the dimension `time`.
-    pub fn declare(setup: &mut Setup, clock: Clock, steps: usize, default_every: usize) -> Result<Self> {
-        let every = setup.output.get_or("every", default_every, |item| clock.duration(item))?;
-        let sampling = Self { every, samples: steps.div_ceil(every) };
+    pub fn declare(
+        setup: &mut Setup,
+        clock: Clock,
+        steps: usize,
+        default_every: usize,
+    ) -> Result<Self> {
+        let every = setup
+            .output
+            .get_or("every", default_every, |item| clock.duration(item))?;
+        let sampling = Self {
+            every,
+            samples: steps.div_ceil(every),
+        };
         sampling.declare_time(setup, clock);
         Ok(sampling)
     }
 
     pub fn declare_time(self, setup: &mut Setup, clock: Clock) {
         let at = move |sample| clock.time(sample as usize * self.every);
-        setup.dimension(Coordinate::computed("time", "time", "s", self.samples as u64, at));
+        setup.dimension(Coordinate::computed(
+            "time",
+            "time",
+            "s",
+            self.samples as u64,
+            at,
+        ));
     }
 
     /// The samples that fall in `len` steps from `start`, each with its step counted from there.
     pub fn within(self, start: usize, len: usize) -> impl Iterator<Item = (usize, usize)> {
-        (start.div_ceil(self.every)..(start + len).div_ceil(self.every)).map(move |sample| (sample, sample * self.every - start))
+        (start.div_ceil(self.every)..(start + len).div_ceil(self.every))
+            .map(move |sample| (sample, sample * self.every - start))
     }
 }
 
@@ -59,7 +76,10 @@ pub struct Traces {
 
 impl Traces {
     pub fn new(sampling: Sampling) -> Self {
-        Self { sampling, channels: Vec::new() }
+        Self {
+            sampling,
+            channels: Vec::new(),
+        }
     }
 
     /// Sends `signals` to an output whose dimensions are `time` and then one entry for each.
@@ -68,10 +88,21 @@ impl Traces {
     }
 
     /// As [`Traces::route`], from element `first` of the output on.
-    pub fn route_from(&mut self, first: usize, signals: impl ExactSizeIterator<Item = usize>, output: Output) {
+    pub fn route_from(
+        &mut self,
+        first: usize,
+        signals: impl ExactSizeIterator<Item = usize>,
+        output: Output,
+    ) {
         let stride = signals.len();
-        let channels = (first..).zip(signals).map(|(first, signal)| Channel { signal, output, first, stride });
-        self.channels.extend(channels.filter(|_| output.is_wanted()));
+        let channels = (first..).zip(signals).map(|(first, signal)| Channel {
+            signal,
+            output,
+            first,
+            stride,
+        });
+        self.channels
+            .extend(channels.filter(|_| output.is_wanted()));
     }
 
     pub fn wants_any_from(&self, signal: usize) -> bool {
@@ -93,7 +124,13 @@ impl Traces {
             return;
         }
         for (lane, position) in positions.enumerate() {
-            for &Channel { signal, output, first, stride } in &self.channels {
+            for &Channel {
+                signal,
+                output,
+                first,
+                stride,
+            } in &self.channels
+            {
                 for (sample, step) in self.sampling.within(start, len) {
                     let value = finish(lane, signal, signals[signal][step].lane(lane));
                     results.set(output, position, first + sample * stride, value);
@@ -110,7 +147,14 @@ impl Traces {
             .count("TRACES", first)
             .count("EVERY", self.sampling.every)
             .count("SAMPLES", self.sampling.samples)
-            .unroll("channel", ["channel", "signal"], self.channels.iter().enumerate().map(|(number, channel)| [number, channel.signal]))
+            .unroll(
+                "channel",
+                ["channel", "signal"],
+                self.channels
+                    .iter()
+                    .enumerate()
+                    .map(|(number, channel)| [number, channel.signal]),
+            )
     }
 
     /// The output words that the samples take.
@@ -127,13 +171,27 @@ impl Traces {
         results: &mut Results,
     ) {
         let samples = self.sampling.samples;
-        for (number, &Channel { signal, output, first, stride }) in self.channels.iter().enumerate() {
+        for (
+            number,
+            &Channel {
+                signal,
+                output,
+                first,
+                stride,
+            },
+        ) in self.channels.iter().enumerate()
+        {
             // This transposes, so it goes in tiles that stay in the cache.
             for tile in (0..samples).step_by(SPAN) {
                 for (lane, &position) in positions.iter().enumerate() {
                     for sample in tile..samples.min(tile + SPAN) {
                         let value = readback.output(lane, first_word + number * samples + sample);
-                        results.set(output, position, first + sample * stride, finish(lane, signal, value));
+                        results.set(
+                            output,
+                            position,
+                            first + sample * stride,
+                            finish(lane, signal, value),
+                        );
                     }
                 }
             }

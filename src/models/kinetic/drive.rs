@@ -6,7 +6,8 @@ use crate::backend::{Halt, Real, Signals};
 use crate::config::{Expression, Item, Unit};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Demands, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Tolerance, Traces, Work, measure, read_frames, trace,
+    Clock, Demands, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation,
+    Tolerance, Traces, Work, measure, read_frames, trace,
 };
 use crate::models::scheme::{Kinetics, Scheme};
 use crate::sweep::{Batch, Group, Range, Slot, parameters};
@@ -59,16 +60,27 @@ struct Source {
 
 fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     let scheme = Scheme::read(setup.root)?;
-    let clock = Clock { dt: setup.time("dt")? };
+    let clock = Clock {
+        dt: setup.time("dt")?,
+    };
     let source = match (setup.protocol.get("steps"), setup.protocol.get("file")) {
         (Some(steps), None) => read_steps(setup, clock, steps)?,
         (None, Some(file)) => read_file(setup, clock, file)?,
-        _ => return Err(setup.protocol.error("needs either `steps` or `file`", format!("as in {}", PROTOCOL.example))),
+        _ => {
+            return Err(setup.protocol.error(
+                "needs either `steps` or `file`",
+                format!("as in {}", PROTOCOL.example),
+            ));
+        }
     };
     let steps = Clock::total(setup, source.cycle_steps, Clock::cycles(setup)?, "cycles")?;
     setup.values.default_to("u_start", source.first);
     let beginning = setup.values.group();
-    let kinetics = scheme.kinetics(&mut setup.values, "", &source.highest.max(Expression::variable("u_start")));
+    let kinetics = scheme.kinetics(
+        &mut setup.values,
+        "",
+        &source.highest.max(Expression::variable("u_start")),
+    );
 
     let measures = [
         ("response_mean", "mean response", "1"),
@@ -76,18 +88,41 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
         ("time_to_peak", "time of the largest response", "s"),
         ("gain_mean", "mean gain", "1/s"),
     ]
-    .map(|(name, meaning, units)| setup.offer(measure(name, meaning, units), Tolerance::OfLargest(2e-3)));
+    .map(|(name, meaning, units)| {
+        setup.offer(measure(name, meaning, units), Tolerance::OfLargest(2e-3))
+    });
     setup.layout.main = vec!["response", "response_mean", "gain_mean"];
 
     let mut traces = Traces::new(Sampling::declare(setup, clock, steps, 1)?);
     setup.dimension(scheme.coordinate());
-    let response = setup.offer(trace("response", "occupancy of the output states", "1").by(&["time"]), Tolerance::OfLargest(1e-3));
-    let occupancy = setup.offer(trace("occupancy", "occupancy", "1").by(&["time", "state"]), Tolerance::OfLargest(1e-3));
+    let response = setup.offer(
+        trace("response", "occupancy of the output states", "1").by(&["time"]),
+        Tolerance::OfLargest(1e-3),
+    );
+    let occupancy = setup.offer(
+        trace("occupancy", "occupancy", "1").by(&["time", "state"]),
+        Tolerance::OfLargest(1e-3),
+    );
     traces.route(Course::RESPONSE..Course::RESPONSE + 1, response);
-    traces.route(Course::OCCUPANCY..Course::OCCUPANCY + scheme.topology().states, occupancy);
+    traces.route(
+        Course::OCCUPANCY..Course::OCCUPANCY + scheme.topology().states,
+        occupancy,
+    );
 
-    let course = Course { clock, steps, schedule: source.schedule, traces };
-    Ok(Box::new(Driven { scheme, kinetics, beginning, levels: source.levels, course, measures }))
+    let course = Course {
+        clock,
+        steps,
+        schedule: source.schedule,
+        traces,
+    };
+    Ok(Box::new(Driven {
+        scheme,
+        kinetics,
+        beginning,
+        levels: source.levels,
+        course,
+        measures,
+    }))
 }
 
 fn read_steps(setup: &mut Setup, clock: Clock, steps: &Item) -> Result<Source> {
@@ -105,19 +140,32 @@ fn read_steps(setup: &mut Setup, clock: Clock, steps: &Item) -> Result<Source> {
         formulas.push(u.expression()?);
     }
     let first = formulas[0].clone();
-    Ok(Source { schedule: Schedule::Steps { ends }, cycle_steps, levels, first, highest: Expression::largest(formulas) })
+    Ok(Source {
+        schedule: Schedule::Steps { ends },
+        cycle_steps,
+        levels,
+        first,
+        highest: Expression::largest(formulas),
+    })
 }
 
 fn read_file(setup: &mut Setup, clock: Clock, file: &Item) -> Result<Source> {
     let hold = clock.hold(setup)?;
     let values = read_frames(setup, file, setup.protocol.get("column"), "stimulus")?;
     if let Some(row) = values.iter().position(|&u| u < 0.0) {
-        return Err(file.error(format!("names a table whose value {} is {}", row + 1, values[row]), "expected a drive of 0 or more"));
+        return Err(file.error(
+            format!("names a table whose value {} is {}", row + 1, values[row]),
+            "expected a drive of 0 or more",
+        ));
     }
     let (first, highest) = (values[0], values.iter().copied().fold(0.0, f64::max));
     Ok(Source {
         cycle_steps: values.len() * hold,
-        schedule: Schedule::Frames { values, highest, hold },
+        schedule: Schedule::Frames {
+            values,
+            highest,
+            hold,
+        },
         levels: Vec::new(),
         first: Expression::number(first),
         highest: Expression::number(highest),
@@ -127,14 +175,30 @@ fn read_file(setup: &mut Setup, clock: Clock, file: &Item) -> Result<Source> {
 impl Driven {
     fn prepare(&self, work: &mut Work) -> Vec<Drive> {
         work.prepare(|position, instance| {
-            let start = self.kinetics.of(instance).steady_state(self.scheme.topology(), instance.group(&self.beginning).u_start)?;
-            Ok(Drive { position, start, levels: self.levels.iter().map(|&level| instance.value(level)).collect() })
+            let start = self.kinetics.of(instance).steady_state(
+                self.scheme.topology(),
+                instance.group(&self.beginning).u_start,
+            )?;
+            Ok(Drive {
+                position,
+                start,
+                levels: self
+                    .levels
+                    .iter()
+                    .map(|&level| instance.value(level))
+                    .collect(),
+            })
         })
     }
 
     fn store(&self, all: Vec<Totals>, results: &mut Results) {
         for totals in all {
-            let values = [totals.response_mean, totals.peak, totals.time_to_peak, totals.gain_mean];
+            let values = [
+                totals.response_mean,
+                totals.peak,
+                totals.time_to_peak,
+                totals.gain_mean,
+            ];
             for (output, value) in self.measures.into_iter().zip(values) {
                 results.set(output, totals.position, 0, value);
             }
@@ -143,12 +207,33 @@ impl Driven {
 
     /// The reference's totals over the first `steps` of a batch's only instance.
     fn exact_totals(&self, batch: &Batch, steps: usize) -> Option<Totals> {
-        let traces = Traces::new(Sampling { every: 1, samples: 0 });
-        let course = Course { clock: self.course.clock, steps, schedule: self.course.schedule.clone(), traces };
+        let traces = Traces::new(Sampling {
+            every: 1,
+            samples: 0,
+        });
+        let course = Course {
+            clock: self.course.clock,
+            steps,
+            schedule: self.course.schedule.clone(),
+            traces,
+        };
         let signals = Signals::default();
-        let mut work = Work { batch, results: Results::new(Vec::new(), 1), watch: &signals.watch() };
+        let mut work = Work {
+            batch,
+            results: Results::new(Vec::new(), 1),
+            watch: &signals.watch(),
+        };
         let drives = self.prepare(&mut work);
-        course.on_host::<f64>((), self.scheme.topology(), &self.kinetics, drives, &mut work).ok()?.pop()
+        course
+            .on_host::<f64>(
+                (),
+                self.scheme.topology(),
+                &self.kinetics,
+                drives,
+                &mut work,
+            )
+            .ok()?
+            .pop()
     }
 }
 
@@ -156,20 +241,27 @@ impl Simulation for Driven {
     #[inline(always)]
     fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         let drives = self.prepare(work);
-        let totals = self.course.on_host::<V>(isa, self.scheme.topology(), &self.kinetics, drives, work)?;
+        let totals =
+            self.course
+                .on_host::<V>(isa, self.scheme.topology(), &self.kinetics, drives, work)?;
         self.store(totals, &mut work.results);
         Ok(())
     }
 
     fn on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt> {
         let drives = self.prepare(work);
-        let totals = self.course.on_gpu(gpu, self.scheme.topology(), &self.kinetics, drives, work)?;
+        let totals =
+            self.course
+                .on_gpu(gpu, self.scheme.topology(), &self.kinetics, drives, work)?;
         self.store(totals, &mut work.results);
         Ok(())
     }
 
     fn demands(&self) -> Demands {
-        Demands { scratch_bytes: 512 + 16 * self.levels.len(), ..Demands::default() }
+        Demands {
+            scratch_bytes: 512 + 16 * self.levels.len(),
+            ..Demands::default()
+        }
     }
 
     /// On a plateau, or among equal peaks, rounding decides which time is the peak's.
@@ -178,6 +270,8 @@ impl Simulation for Driven {
         let step = self.course.clock.round(time);
         measure == "time_to_peak"
             && step < self.course.steps
-            && totals(step + 1).zip(totals(self.course.steps)).is_some_and(|(then, whole)| then.last >= whole.peak * (1.0 - TIE))
+            && totals(step + 1)
+                .zip(totals(self.course.steps))
+                .is_some_and(|(then, whole)| then.last >= whole.peak * (1.0 - TIE))
     }
 }

@@ -8,9 +8,12 @@ use crate::backend::{Halt, Mask, Real};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Tolerance, Traces, Work, measure, trace,
+    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Tolerance,
+    Traces, Work, measure, trace,
 };
-use crate::models::scheme::{Kinetics, LEAST_DRIVE, Propagator, Rates, Scheme, Topology, halvings, steady_state};
+use crate::models::scheme::{
+    Kinetics, LEAST_DRIVE, Propagator, Rates, Scheme, Topology, halvings, steady_state,
+};
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
 
@@ -55,45 +58,119 @@ struct Impulse {
 fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     let scheme = Scheme::read(setup.root)?;
     let highest = Expression::variable("u_low").max(Expression::variable("u_high"));
-    let (levels, kinetics) = (setup.values.group(), scheme.kinetics(&mut setup.values, "", &highest));
+    let (levels, kinetics) = (
+        setup.values.group(),
+        scheme.kinetics(&mut setup.values, "", &highest),
+    );
     let window = setup.time("window")?;
 
     setup.dimension(scheme.coordinate());
     let measures = CONDITIONS.map(|condition| {
         let mut offer = |name, meaning, units, dimensions, tolerance: Tolerance| {
-            let variable = measure(&format!("{name}_{condition}"), &format!("{meaning} at {condition} drive"), units);
+            let variable = measure(
+                &format!("{name}_{condition}"),
+                &format!("{meaning} at {condition} drive"),
+                units,
+            );
             setup.offer(variable.by(dimensions), tolerance)
         };
         [
-            offer("gain", "peak of the impulse response", "1/s", &[], Tolerance::Relative(1e-3)),
-            offer("tau", "time for the impulse response to fall to 1/e", "s", &[], Tolerance::Relative(1e-2)),
-            offer("positive_fraction", "positive share of the impulse response", "1", &[], Tolerance::Absolute(5e-3)),
-            offer("occupancy", "occupancy", "1", &["state"], Tolerance::Relative(1e-3)),
+            offer(
+                "gain",
+                "peak of the impulse response",
+                "1/s",
+                &[],
+                Tolerance::Relative(1e-3),
+            ),
+            offer(
+                "tau",
+                "time for the impulse response to fall to 1/e",
+                "s",
+                &[],
+                Tolerance::Relative(1e-2),
+            ),
+            offer(
+                "positive_fraction",
+                "positive share of the impulse response",
+                "1",
+                &[],
+                Tolerance::Absolute(5e-3),
+            ),
+            offer(
+                "occupancy",
+                "occupancy",
+                "1",
+                &["state"],
+                Tolerance::Relative(1e-3),
+            ),
         ]
     });
     let ratios = [
-        setup.offer(measure("gain_ratio", "gain at high over gain at low drive", "1").centred_on(1.0), Tolerance::Relative(2e-3)),
-        setup.offer(measure("tau_ratio", "time constant at high over that at low drive", "1").centred_on(1.0), Tolerance::Relative(2e-2)),
+        setup.offer(
+            measure("gain_ratio", "gain at high over gain at low drive", "1").centred_on(1.0),
+            Tolerance::Relative(2e-3),
+        ),
+        setup.offer(
+            measure(
+                "tau_ratio",
+                "time constant at high over that at low drive",
+                "1",
+            )
+            .centred_on(1.0),
+            Tolerance::Relative(2e-2),
+        ),
     ];
     setup.layout.main = vec!["gain_ratio", "tau_ratio"];
     let trace = configure_trace(setup, window)?;
-    Ok(Box::new(Impulse { scheme, kinetics, levels, window, measures, ratios, trace }))
+    Ok(Box::new(Impulse {
+        scheme,
+        kinetics,
+        levels,
+        window,
+        measures,
+        ratios,
+        trace,
+    }))
 }
 
 fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>> {
-    let clock = Clock { dt: setup.output.get_or("every", DEFAULT_EVERY, |every| every.positive(Unit::Second))? };
+    let clock = Clock {
+        dt: setup
+            .output
+            .get_or("every", DEFAULT_EVERY, |every| every.positive(Unit::Second))?,
+    };
     // The factor keeps rounding from adding a sample at the very end.
     let samples = (window / clock.dt * (1.0 - 1e-12)).ceil().max(1.0) as usize;
     let sampling = Sampling { every: 1, samples };
     sampling.declare_time(setup, clock);
-    setup.dimension(Coordinate::labels("condition", "drive", CONDITIONS.map(str::to_owned).into()));
-    let variable = trace("impulse_response", "response to an impulse of unit area", "1/s").by(&["condition", "time"]);
+    setup.dimension(Coordinate::labels(
+        "condition",
+        "drive",
+        CONDITIONS.map(str::to_owned).into(),
+    ));
+    let variable = trace(
+        "impulse_response",
+        "response to an impulse of unit area",
+        "1/s",
+    )
+    .by(&["condition", "time"]);
     let output = setup.offer(variable, Tolerance::OfLargest(1e-3));
     Ok(output.is_wanted().then(|| {
         [0, 1].map(|condition| {
             let mut traces = Traces::new(sampling);
-            traces.route_from(condition * samples, Course::RESPONSE..Course::RESPONSE + 1, output);
-            Course { clock, steps: samples, schedule: Schedule::Steps { ends: vec![samples] }, traces }
+            traces.route_from(
+                condition * samples,
+                Course::RESPONSE..Course::RESPONSE + 1,
+                output,
+            );
+            Course {
+                clock,
+                steps: samples,
+                schedule: Schedule::Steps {
+                    ends: vec![samples],
+                },
+                traces,
+            }
         })
     }))
 }
@@ -115,38 +192,80 @@ impl Impulse {
         let topology = self.scheme.topology();
         let pace = Pace::new(topology, exact);
         work.prepare(|position, instance| {
-            let (rates, Levels { u_low, u_high, probe_delay }) = (self.kinetics.of(instance), instance.group(&self.levels));
+            let (
+                rates,
+                Levels {
+                    u_low,
+                    u_high,
+                    probe_delay,
+                },
+            ) = (self.kinetics.of(instance), instance.group(&self.levels));
             let [slow, fast] = [u_low, u_high].map(|u| rates.radius(topology, u));
             let is_steady = probe_delay.is_infinite();
             Ok(Case {
                 position,
                 rates,
                 drive: [u_low, u_high],
-                root: [rates.closed_state(topology, u_low)?, if is_steady { rates.closed_state(topology, u_high)? } else { 0 }],
-                octaves: [pace.octaves(slow, self.window)?, pace.octaves(fast, self.window)?],
+                root: [
+                    rates.closed_state(topology, u_low)?,
+                    if is_steady {
+                        rates.closed_state(topology, u_high)?
+                    } else {
+                        0
+                    },
+                ],
+                octaves: [
+                    pace.octaves(slow, self.window)?,
+                    pace.octaves(fast, self.window)?,
+                ],
                 delay: if is_steady { -1.0 } else { probe_delay },
                 // Several squarings fill in the entries for states that are many transitions apart.
-                delay_halvings: if is_steady { 0 } else { halvings(fast * probe_delay, exact)?.max(8) },
+                delay_halvings: if is_steady {
+                    0
+                } else {
+                    halvings(fast * probe_delay, exact)?.max(8)
+                },
             })
         })
     }
 
     /// Stores an instance's measures. `word` reads them in the order of the shader's output.
     #[inline(always)]
-    fn store(&self, case: &Case, word: impl Fn(usize) -> f64, results: &mut Results, kicks: &mut [Vec<Drive>; 2]) {
+    fn store(
+        &self,
+        case: &Case,
+        word: impl Fn(usize) -> f64,
+        results: &mut Results,
+        kicks: &mut [Vec<Drive>; 2],
+    ) {
         let (position, states) = (case.position, self.scheme.topology().states);
         let mut found = [[f64::NAN; 2]; 2];
-        for (condition, [gain, tau, positive_fraction, occupancy]) in self.measures.into_iter().enumerate() {
+        for (condition, [gain, tau, positive_fraction, occupancy]) in
+            self.measures.into_iter().enumerate()
+        {
             let word = |offset: usize| word(condition * (SHAPE_WORDS + states) + offset);
-            found[condition] = [word(0), if word(0) > 0.0 && word(1) >= 0.0 { word(1) } else { f64::NAN }];
+            found[condition] = [
+                word(0),
+                if word(0) > 0.0 && word(1) >= 0.0 {
+                    word(1)
+                } else {
+                    f64::NAN
+                },
+            ];
             results.set(gain, position, 0, found[condition][0]);
             results.set_if_defined(tau, position, 0, found[condition][1]);
             results.set_if_defined(positive_fraction, position, 0, word(2) / word(3));
             for state in 0..states {
-                results.set(occupancy, position, state, word(SHAPE_WORDS + state).clamp(0.0, 1.0));
+                results.set(
+                    occupancy,
+                    position,
+                    state,
+                    word(SHAPE_WORDS + state).clamp(0.0, 1.0),
+                );
             }
             if self.trace.is_some() {
-                kicks[condition].push(self.kick(case, condition, |state| word(SHAPE_WORDS + state)));
+                kicks[condition]
+                    .push(self.kick(case, condition, |state| word(SHAPE_WORDS + state)));
             }
         }
         for (measure, ratio) in self.ratios.into_iter().enumerate() {
@@ -158,16 +277,36 @@ impl Impulse {
     fn kick(&self, case: &Case, condition: usize, occupancy: impl Fn(usize) -> f64) -> Drive {
         let topology = self.scheme.topology();
         let flow = |(edge, from)| case.rates.driven(edge) * occupancy(from);
-        let flows: Vec<f64> = topology.transitions.iter().map(|transition| transition.from).enumerate().map(flow).collect();
+        let flows: Vec<f64> = topology
+            .transitions
+            .iter()
+            .map(|transition| transition.from)
+            .enumerate()
+            .map(flow)
+            .collect();
         let mut kick = vec![0.0; topology.states];
         topology.net(&flows, &mut kick);
-        Drive { position: case.position, start: kick, levels: vec![case.drive[condition]] }
+        Drive {
+            position: case.position,
+            start: kick,
+            levels: vec![case.drive[condition]],
+        }
     }
 
     /// The measures of lanes of cases, in the order of the shader's output.
     #[inline(always)]
-    fn measure<V: Real>(&self, isa: V::Isa, topology: Topology, cases: &[Case], words: &mut Vec<V>) {
-        let (n, edges, zero) = (topology.states, topology.transitions.len(), V::splat(isa, 0.0));
+    fn measure<V: Real>(
+        &self,
+        isa: V::Isa,
+        topology: Topology,
+        cases: &[Case],
+        words: &mut Vec<V>,
+    ) {
+        let (n, edges, zero) = (
+            topology.states,
+            topology.transitions.len(),
+            V::splat(isa, 0.0),
+        );
         let [mut fixed, mut driven, mut rates, mut flow] = [(); 4].map(|()| vec![zero; edges]);
         for edge in 0..edges {
             fixed[edge] = V::gather(isa, cases, |case| case.rates.fixed(edge));
@@ -181,13 +320,29 @@ impl Impulse {
         for condition in 0..2 {
             let u = V::gather(isa, cases, |case| case.drive[condition]);
             let root = V::gather(isa, cases, |case| case.root[condition] as f64);
-            topology.rates(&fixed, &driven, u.max(zero.constant(LEAST_DRIVE)), &mut rates);
-            steady_state(topology, &rates, root, &mut propagator.matrix, &mut occupancy);
+            topology.rates(
+                &fixed,
+                &driven,
+                u.max(zero.constant(LEAST_DRIVE)),
+                &mut rates,
+            );
+            steady_state(
+                topology,
+                &rates,
+                root,
+                &mut propagator.matrix,
+                &mut occupancy,
+            );
             topology.rates(&fixed, &driven, u, &mut rates);
             if condition == 0 {
                 low.copy_from_slice(&occupancy);
             } else if delay.at_least(zero).any() {
-                propagator.set(topology, &rates, delay.max(zero), V::gather(isa, cases, |case| case.delay_halvings as f64));
+                propagator.set(
+                    topology,
+                    &rates,
+                    delay.max(zero),
+                    V::gather(isa, cases, |case| case.delay_halvings as f64),
+                );
                 propagator.apply(&low, &mut kick);
                 for state in 0..n {
                     occupancy[state] = delay.at_least(zero).select(kick[state], occupancy[state]);
@@ -199,8 +354,20 @@ impl Impulse {
             }
             topology.net(&flow, &mut kick);
             let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
-            let Shape { gain, tau, positive, absolute } =
-                walk(topology, &rates, &mut kick[..n], self.window, octaves, Pace::new(topology, V::EXACT), &mut propagator);
+            let Shape {
+                gain,
+                tau,
+                positive,
+                absolute,
+            } = walk(
+                topology,
+                &rates,
+                &mut kick[..n],
+                self.window,
+                octaves,
+                Pace::new(topology, V::EXACT),
+                &mut propagator,
+            );
             words.extend([gain, tau, positive, absolute]);
             words.extend(&occupancy);
         }
@@ -213,11 +380,18 @@ impl Simulation for Impulse {
         let (mut words, mut kicks) = (Vec::new(), Default::default());
         for cases in self.prepare(work, V::EXACT).chunks(V::WIDTH) {
             match self.scheme.topology() {
-                topology if topology == Topology::COMPILED => self.measure::<V>(isa, Topology::COMPILED, cases, &mut words),
+                topology if topology == Topology::COMPILED => {
+                    self.measure::<V>(isa, Topology::COMPILED, cases, &mut words)
+                }
                 topology => self.measure::<V>(isa, topology, cases, &mut words),
             }
             for (lane, case) in cases.iter().enumerate() {
-                self.store(case, |word| words[word].lane(lane), &mut work.results, &mut kicks);
+                self.store(
+                    case,
+                    |word| words[word].lane(lane),
+                    &mut work.results,
+                    &mut kicks,
+                );
             }
         }
         for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
@@ -233,15 +407,21 @@ impl Simulation for Impulse {
         }
         let mut columns = Columns::new(&cases);
         columns
-            .reals("fixed", topology.transitions.len(), |case, edge| case.rates.fixed(edge))
-            .reals("driven", topology.transitions.len(), |case, edge| case.rates.driven(edge))
+            .reals("fixed", topology.transitions.len(), |case, edge| {
+                case.rates.fixed(edge)
+            })
+            .reals("driven", topology.transitions.len(), |case, edge| {
+                case.rates.driven(edge)
+            })
             .real("delay", |case| case.delay)
             .word("delay_halvings", |case| case.delay_halvings as u32);
         for (condition, name) in CONDITIONS.iter().enumerate() {
             columns
                 .real(&format!("u_{name}"), |case| case.drive[condition])
                 .word(&format!("root_{name}"), |case| case.root[condition] as u32)
-                .word(&format!("octaves_{name}"), |case| case.octaves[condition] as u32);
+                .word(&format!("octaves_{name}"), |case| {
+                    case.octaves[condition] as u32
+                });
         }
         let pace = Pace::new(topology, false);
         let source = Source::new(&[
@@ -258,7 +438,10 @@ impl Simulation for Impulse {
             passes: Pass::main(),
             table: &[],
             inputs: columns.finish(),
-            words: Words { outputs: 2 * (SHAPE_WORDS + topology.states), ..Words::default() },
+            words: Words {
+                outputs: 2 * (SHAPE_WORDS + topology.states),
+                ..Words::default()
+            },
             steps: CONDITIONS.len(),
             span: 1,
             longest: 1,
@@ -267,7 +450,12 @@ impl Simulation for Impulse {
 
         let mut kicks = Default::default();
         for (lane, case) in cases.iter().enumerate() {
-            self.store(case, |word| readback.output(lane, word), &mut work.results, &mut kicks);
+            self.store(
+                case,
+                |word| readback.output(lane, word),
+                &mut work.results,
+                &mut kicks,
+            );
         }
         for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
             course.on_gpu(gpu, topology, &self.kinetics, kicks, work)?;

@@ -12,7 +12,14 @@ use crate::sweep::Parameters;
 pub const MODEL: Model = Model {
     name: "kinetic",
     summary: "a first-order kinetic block (Ozuysal & Baccus 2012), or a scheme of your own",
-    parameters: || [DefaultRates::DECLARED, impulse::Levels::DECLARED, drive::Beginning::DECLARED].concat(),
+    parameters: || {
+        [
+            DefaultRates::DECLARED,
+            impulse::Levels::DECLARED,
+            drive::Beginning::DECLARED,
+        ]
+        .concat()
+    },
     presets: scheme::presets,
     protocols: &[impulse::PROTOCOL, drive::PROTOCOL],
 };

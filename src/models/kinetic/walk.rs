@@ -26,12 +26,27 @@ impl Pace {
     pub fn new(topology: Topology, exact: bool) -> Self {
         // A longer chain of states can make a sharper peak.
         let steps = if topology.states > 4 { 32 } else { 16 };
-        if exact { Self { steps: 256, halvings: 9, exact } } else { Self { steps, halvings: 3, exact } }
+        if exact {
+            Self {
+                steps: 256,
+                halvings: 9,
+                exact,
+            }
+        } else {
+            Self {
+                steps,
+                halvings: 3,
+                exact,
+            }
+        }
     }
 
     /// The octaves in `window` for a block whose fastest rate is about `radius`.
     pub fn octaves(self, radius: f64, window: f64) -> Result<usize, Status> {
-        Ok(halvings(radius * window / self.steps as f64, self.exact)?.saturating_sub(self.halvings))
+        Ok(
+            halvings(radius * window / self.steps as f64, self.exact)?
+                .saturating_sub(self.halvings),
+        )
     }
 }
 
@@ -48,13 +63,26 @@ pub struct Shape<V> {
 
 /// Walks F(t) = `kick` exp(Q t) over `window`.
 #[inline(always)]
-pub fn walk<V: Real>(topology: Topology, rates: &[V], kick: &mut [V], window: f64, octaves: V, pace: Pace, propagator: &mut Propagator<V>) -> Shape<V> {
+pub fn walk<V: Real>(
+    topology: Topology,
+    rates: &[V],
+    kick: &mut [V],
+    window: f64,
+    octaves: V,
+    pace: Pace,
+    propagator: &mut Propagator<V>,
+) -> Shape<V> {
     let (n, zero) = (topology.states, octaves.constant(0.0));
     let mut step = (-octaves).exp2() * (window / pace.steps as f64);
     propagator.set(topology, rates, step, zero.constant(pace.halvings as f64));
 
     let mut now = topology.output(kick);
-    let mut shape = Shape { gain: now, tau: zero.constant(NOT_FOUND), positive: zero, absolute: zero };
+    let mut shape = Shape {
+        gain: now,
+        tau: zero.constant(NOT_FOUND),
+        positive: zero,
+        absolute: zero,
+    };
     let (mut finished, mut before, mut time) = (shape, now, zero);
     let mut moved = [zero; MAX_STATES];
     let mut run = 0;
@@ -108,9 +136,13 @@ impl<V: Real> Shape<V> {
         let (rise, fall) = ((now - before) * (1.0 / spacing), next - now);
         let bend = (fall - rise) * (1.0 / (1.0 + spacing));
         let slope = rise + bend * spacing;
-        let top = (zero.below(rise) & fall.below(zero)).select(now - slope * (slope / bend) * 0.25, next);
+        let top =
+            (zero.below(rise) & fall.below(zero)).select(now - slope * (slope / bend) * 0.25, next);
 
-        self.tau = self.gain.below(top).select(zero.constant(NOT_FOUND), self.tau);
+        self.tau = self
+            .gain
+            .below(top)
+            .select(zero.constant(NOT_FOUND), self.tau);
         self.gain = self.gain.max(top);
         let level = self.gain * (1.0 / E);
         let crossing = time + step * ((level - now) / fall);

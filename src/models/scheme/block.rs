@@ -26,20 +26,51 @@ pub struct Start<'a> {
 
 impl<'a> Start<'a> {
     /// For drives up to `highest`. `tolerance` is that of [`Method::choose`], or `None` for the reference.
-    pub fn new(topology: Topology, rates: Rates<'a>, occupancy: Vec<f64>, dt: f64, highest: f64, tolerance: Option<f64>) -> Result<Self, Status> {
-        let radius = dt * rates.radius(topology, highest).max(rates.radius(topology, 0.0));
+    pub fn new(
+        topology: Topology,
+        rates: Rates<'a>,
+        occupancy: Vec<f64>,
+        dt: f64,
+        highest: f64,
+        tolerance: Option<f64>,
+    ) -> Result<Self, Status> {
+        let radius = dt
+            * rates
+                .radius(topology, highest)
+                .max(rates.radius(topology, 0.0));
         let method = Method::choose(radius, tolerance.unwrap_or(EXACT_TOLERANCE));
-        Ok(Self { rates, dt, occupancy, method, halvings: halvings(radius, tolerance.is_none())? })
+        Ok(Self {
+            rates,
+            dt,
+            occupancy,
+            method,
+            halvings: halvings(radius, tolerance.is_none())?,
+        })
     }
 
     /// Packs the blocks that `of` picks, as the fields that `block_start` takes, named with `suffix`.
-    pub fn pack<T>(columns: &mut Columns<T>, topology: Topology, suffix: &str, of: impl Fn(&T) -> &Self) {
+    pub fn pack<T>(
+        columns: &mut Columns<T>,
+        topology: Topology,
+        suffix: &str,
+        of: impl Fn(&T) -> &Self,
+    ) {
         let edges = topology.transitions.len();
         columns
-            .reals(&format!("fixed{suffix}"), edges, |case, edge| of(case).rates.fixed(edge) * of(case).dt)
-            .reals(&format!("driven{suffix}"), edges, |case, edge| of(case).rates.driven(edge) * of(case).dt)
-            .reals(&format!("occupancy{suffix}"), topology.states, |case, state| of(case).occupancy[state])
-            .word(&format!("halvings{suffix}"), |case| of(case).halvings as u32);
+            .reals(&format!("fixed{suffix}"), edges, |case, edge| {
+                of(case).rates.fixed(edge) * of(case).dt
+            })
+            .reals(&format!("driven{suffix}"), edges, |case, edge| {
+                of(case).rates.driven(edge) * of(case).dt
+            })
+            .reals(
+                &format!("occupancy{suffix}"),
+                topology.states,
+                |case, state| of(case).occupancy[state],
+            )
+            .word(&format!("halvings{suffix}"), |case| {
+                of(case).halvings as u32
+            });
     }
 }
 
@@ -79,7 +110,11 @@ pub struct Block<V> {
 enum Stepper<V> {
     /// 1/k for each k from the degree down to 2.
     Series(Vec<V>),
-    Squaring { halvings: V, propagator: Propagator<V>, made_for: V },
+    Squaring {
+        halvings: V,
+        propagator: Propagator<V>,
+        made_for: V,
+    },
 }
 
 impl<V: Real> Block<V> {
@@ -87,7 +122,12 @@ impl<V: Real> Block<V> {
     pub fn new(isa: V::Isa, topology: Topology, method: Method, starts: &[&Start]) -> Self {
         let (edges, states) = (topology.transitions.len(), topology.states);
         let stepper = match method {
-            Method::Series(degree) => Stepper::Series((2..=degree).rev().map(|k| V::splat(isa, 1.0 / k as f64)).collect()),
+            Method::Series(degree) => Stepper::Series(
+                (2..=degree)
+                    .rev()
+                    .map(|k| V::splat(isa, 1.0 / k as f64))
+                    .collect(),
+            ),
             Method::Squaring => Stepper::Squaring {
                 halvings: V::gather(isa, starts, |start| start.halvings as f64),
                 propagator: Propagator::new(isa, states),
@@ -95,9 +135,15 @@ impl<V: Real> Block<V> {
             },
         };
         Self {
-            fixed: (0..edges).map(|edge| V::gather(isa, starts, |start| start.rates.fixed(edge) * start.dt)).collect(),
-            driven: (0..edges).map(|edge| V::gather(isa, starts, |start| start.rates.driven(edge) * start.dt)).collect(),
-            occupancy: (0..states).map(|state| Sum::new(V::gather(isa, starts, |start| start.occupancy[state]))).collect(),
+            fixed: (0..edges)
+                .map(|edge| V::gather(isa, starts, |start| start.rates.fixed(edge) * start.dt))
+                .collect(),
+            driven: (0..edges)
+                .map(|edge| V::gather(isa, starts, |start| start.rates.driven(edge) * start.dt))
+                .collect(),
+            occupancy: (0..states)
+                .map(|state| Sum::new(V::gather(isa, starts, |start| start.occupancy[state])))
+                .collect(),
             stepper,
             scratch: vec![V::splat(isa, 0.0); scratch_len(topology)],
         }
@@ -107,14 +153,40 @@ impl<V: Real> Block<V> {
     #[inline(always)]
     pub fn advance(&mut self, topology: Topology, drive: &[V], mut readout: Readout<V>) {
         const COMPILED: Topology = Topology::COMPILED;
-        let Self { fixed, driven, occupancy, stepper, scratch } = self;
+        let Self {
+            fixed,
+            driven,
+            occupancy,
+            stepper,
+            scratch,
+        } = self;
         match stepper {
             Stepper::Series(factors) if topology == COMPILED => {
                 let mut registers = [drive[0]; scratch_len(COMPILED)];
-                series(COMPILED, [fixed, driven], factors, occupancy, &mut registers, drive, &mut readout);
+                series(
+                    COMPILED,
+                    [fixed, driven],
+                    factors,
+                    occupancy,
+                    &mut registers,
+                    drive,
+                    &mut readout,
+                );
             }
-            Stepper::Series(factors) => series(topology, [fixed, driven], factors, occupancy, scratch, drive, &mut readout),
-            Stepper::Squaring { halvings, propagator, made_for } => {
+            Stepper::Series(factors) => series(
+                topology,
+                [fixed, driven],
+                factors,
+                occupancy,
+                scratch,
+                drive,
+                &mut readout,
+            ),
+            Stepper::Squaring {
+                halvings,
+                propagator,
+                made_for,
+            } => {
                 let (n, (now, rates)) = (topology.states, scratch.split_at_mut(topology.states));
                 for (step, &u) in drive.iter().enumerate() {
                     for state in 0..n {
@@ -128,7 +200,12 @@ impl<V: Real> Block<V> {
                     }
                     for from in 0..n {
                         for to in (0..n).filter(|&to| to != from) {
-                            transfer(occupancy, from, to, now[from] * propagator.matrix[from * n + to]);
+                            transfer(
+                                occupancy,
+                                from,
+                                to,
+                                now[from] * propagator.matrix[from * n + to],
+                            );
                         }
                     }
                     settle(occupancy);

@@ -23,11 +23,22 @@ impl Scheme {
     pub fn read(root: Section) -> Result<Self> {
         let Some(table) = root.get("scheme") else {
             let transitions = presets::TRANSITIONS.iter().filter_map(|&(from, to, rate)| {
-                Some((from, to, rate.parse::<Expression>().ok()?.affine_in(DRIVE)?, None))
+                Some((
+                    from,
+                    to,
+                    rate.parse::<Expression>().ok()?.affine_in(DRIVE)?,
+                    None,
+                ))
             });
-            return Ok(Self::new(presets::STATES.map(str::to_owned).into(), vec![presets::OUTPUT], transitions.collect()));
+            return Ok(Self::new(
+                presets::STATES.map(str::to_owned).into(),
+                vec![presets::OUTPUT],
+                transitions.collect(),
+            ));
         };
-        let section = table.section()?.allow_only(&["states", "output", "transitions"])?;
+        let section = table
+            .section()?
+            .allow_only(&["states", "output", "transitions"])?;
         let listed = section.require("states")?.list_of_up_to(MAX_STATES)?;
         let states = distinct(listed, |state| Ok(state.text()?.to_owned()))?;
         let options: Vec<(&str, usize)> = states.iter().map(String::as_str).zip(0..).collect();
@@ -43,16 +54,32 @@ impl Scheme {
         let mut transitions: Vec<Written> = Vec::new();
         for item in written.list_of_up_to(MAX_STATES * (MAX_STATES - 1))? {
             let transition = read_transition(item, &options)?;
-            if transitions.iter().any(|earlier| (earlier.0, earlier.1) == (transition.0, transition.1)) {
+            if transitions
+                .iter()
+                .any(|earlier| (earlier.0, earlier.1) == (transition.0, transition.1))
+            {
                 return Err(item.error("repeats a transition", "write one, whose rate is the sum"));
             }
             transitions.push(transition);
         }
-        if let Some(lonely) = (0..states.len()).find(|&state| transitions.iter().all(|&(from, to, ..)| from != state && to != state)) {
-            return Err(listed[lonely].error(format!("is `{}`, which no transition touches", states[lonely]), "connect it, or remove it"));
+        if let Some(lonely) = (0..states.len()).find(|&state| {
+            transitions
+                .iter()
+                .all(|&(from, to, ..)| from != state && to != state)
+        }) {
+            return Err(listed[lonely].error(
+                format!("is `{}`, which no transition touches", states[lonely]),
+                "connect it, or remove it",
+            ));
         }
-        if transitions.iter().all(|(_, _, rate, _)| rate.slope.is_none()) {
-            return Err(written.name_place.error("no rate of the scheme depends on the drive", "expected one such as \"100 * u\""));
+        if transitions
+            .iter()
+            .all(|(_, _, rate, _)| rate.slope.is_none())
+        {
+            return Err(written.name_place.error(
+                "no rate of the scheme depends on the drive",
+                "expected one such as \"100 * u\"",
+            ));
         }
         Ok(Self::new(states, outputs, transitions))
     }
@@ -60,14 +87,32 @@ impl Scheme {
     fn new(states: Vec<String>, mut outputs: Vec<usize>, mut written: Vec<Written>) -> Self {
         outputs.sort_unstable();
         written.sort_by_key(|&(from, to, ..)| (from, to));
-        let split = |(from, to, rate, place): Written| (Transition { from, to, is_driven: rate.slope.is_some() }, (rate, place));
+        let split = |(from, to, rate, place): Written| {
+            (
+                Transition {
+                    from,
+                    to,
+                    is_driven: rate.slope.is_some(),
+                },
+                (rate, place),
+            )
+        };
         let (transitions, rates) = written.into_iter().map(split).unzip();
-        Self { states, outputs, transitions, rates }
+        Self {
+            states,
+            outputs,
+            transitions,
+            rates,
+        }
     }
 
     #[inline(always)]
     pub fn topology(&self) -> Topology<'_> {
-        Topology { states: self.states.len(), transitions: &self.transitions, outputs: &self.outputs }
+        Topology {
+            states: self.states.len(),
+            transitions: &self.transitions,
+            outputs: &self.outputs,
+        }
     }
 
     /// The dimension `state`.
@@ -77,20 +122,43 @@ impl Scheme {
 
     /// Asks for the rates of a block whose drive reaches `highest`. With a `prefix`, each name in a
     /// rate is looked for under that prefix first.
-    pub fn kinetics(&self, values: &mut Definitions, prefix: &str, highest: &Expression) -> Kinetics {
+    pub fn kinetics(
+        &self,
+        values: &mut Definitions,
+        prefix: &str,
+        highest: &Expression,
+    ) -> Kinetics {
         let mut slots = Vec::new();
         for (transition, (rate, place)) in self.transitions.iter().zip(&self.rates) {
-            let name = format!("the rate from {} to {}", self.states[transition.from], self.states[transition.to]);
-            let [fixed, slope] = [&rate.fixed, &rate.slope].map(|term| term.as_ref().map(|term| prefixed(term, prefix, values)));
-            let mut derive = |name: &str, formula, range| values.derive(name, formula, place.as_ref(), Unit::PerSecond, range);
+            let name = format!(
+                "the rate from {} to {}",
+                self.states[transition.from], self.states[transition.to]
+            );
+            let [fixed, slope] = [&rate.fixed, &rate.slope]
+                .map(|term| term.as_ref().map(|term| prefixed(term, prefix, values)));
+            let mut derive = |name: &str, formula, range| {
+                values.derive(name, formula, place.as_ref(), Unit::PerSecond, range)
+            };
             // A rate such as k (1 - u) may fall with u, as long as it stays above zero.
-            let slope_range = if fixed.is_some() { Range::Any } else { Range::NonNegative };
+            let slope_range = if fixed.is_some() {
+                Range::Any
+            } else {
+                Range::NonNegative
+            };
             slots.push([
-                fixed.clone().map(|fixed| derive(&name, fixed, Range::NonNegative)),
-                slope.clone().map(|slope| derive(&format!("{name}, per unit of u"), slope, slope_range)),
+                fixed
+                    .clone()
+                    .map(|fixed| derive(&name, fixed, Range::NonNegative)),
+                slope
+                    .clone()
+                    .map(|slope| derive(&format!("{name}, per unit of u"), slope, slope_range)),
             ]);
             if fixed.is_some() && slope.is_some() {
-                derive(&format!("{name}, at the highest u"), Affine { fixed, slope }.at(highest), Range::NonNegative);
+                derive(
+                    &format!("{name}, at the highest u"),
+                    Affine { fixed, slope }.at(highest),
+                    Range::NonNegative,
+                );
             }
         }
         Kinetics { slots }
@@ -102,12 +170,21 @@ type Written = (usize, usize, Affine, Option<Place>);
 
 fn read_transition(item: &Item, states: &[(&str, usize)]) -> Result<Written> {
     let section = item.section()?.allow_only(&["from", "to", "rate"])?;
-    let (from, to) = (section.require("from")?.choice(states)?, section.require("to")?.choice(states)?);
+    let (from, to) = (
+        section.require("from")?.choice(states)?,
+        section.require("to")?.choice(states)?,
+    );
     if from == to {
-        return Err(item.error("leads from a state to itself", "expected two different states"));
+        return Err(item.error(
+            "leads from a state to itself",
+            "expected two different states",
+        ));
     }
     let written = section.require("rate")?;
-    let rate = written.expression()?.affine_in(DRIVE).ok_or_else(|| written.error("is not affine in u", "expected the form a + b * u"))?;
+    let rate = written
+        .expression()?
+        .affine_in(DRIVE)
+        .ok_or_else(|| written.error("is not affine in u", "expected the form a + b * u"))?;
     Ok((from, to, rate, Some(written.place.clone())))
 }
 
@@ -141,7 +218,10 @@ pub struct Kinetics {
 
 impl Kinetics {
     pub fn of<'a>(&'a self, instance: Instance<'a>) -> Rates<'a> {
-        Rates { kinetics: self, instance }
+        Rates {
+            kinetics: self,
+            instance,
+        }
     }
 }
 

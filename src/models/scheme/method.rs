@@ -24,8 +24,11 @@ impl Method {
     /// The cheapest method that gets the rate of every mode right to a share `tolerance`, where
     /// `radius` is the fastest mode's rate times dt.
     pub fn choose(radius: f64, tolerance: f64) -> Self {
-        let error = |degree: usize| (1..=degree).fold(1.0, |term, k| term * radius / (k + 1) as f64);
-        let enough = DEGREES.into_iter().find(|&degree| radius <= LARGEST_SERIES_RADIUS && error(degree) <= tolerance);
+        let error =
+            |degree: usize| (1..=degree).fold(1.0, |term, k| term * radius / (k + 1) as f64);
+        let enough = DEGREES
+            .into_iter()
+            .find(|&degree| radius <= LARGEST_SERIES_RADIUS && error(degree) <= tolerance);
         enough.map_or(Self::Squaring, Self::Series)
     }
 
@@ -73,9 +76,18 @@ impl Rates<'_> {
         let (mut leaving, mut trace) = ([0.0; MAX_STATES], 0.0);
         for (edge, transition) in topology.transitions.iter().enumerate() {
             leaving[transition.from] += self.at(edge, u);
-            let reverse = topology.transitions.binary_search_by_key(&(transition.to, transition.from), |other| (other.from, other.to));
+            let reverse = topology
+                .transitions
+                .binary_search_by_key(&(transition.to, transition.from), |other| {
+                    (other.from, other.to)
+                });
             trace += reverse.map_or(0.0, |reverse| self.at(edge, u) * self.at(reverse, u));
         }
-        (trace + leaving[..topology.states].iter().map(|rate| rate * rate).sum::<f64>()).sqrt()
+        (trace
+            + leaving[..topology.states]
+                .iter()
+                .map(|rate| rate * rate)
+                .sum::<f64>())
+        .sqrt()
     }
 }

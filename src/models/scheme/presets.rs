@@ -5,8 +5,13 @@ use crate::sweep::{Preset, parameters};
 pub const STATES: [&str; 4] = ["R", "A", "I1", "I2"];
 pub const OUTPUT: usize = 1;
 /// Their Eq. 10, with a constant term that the paper lacks in the way back from I2.
-pub const TRANSITIONS: [(usize, usize, &str); 5] =
-    [(0, 1, "ka * u"), (1, 2, "kfi"), (2, 0, "kfr"), (2, 3, "ksi"), (3, 2, "ksr * u + ksr_fixed")];
+pub const TRANSITIONS: [(usize, usize, &str); 5] = [
+    (0, 1, "ka * u"),
+    (1, 2, "kfi"),
+    (2, 0, "kfr"),
+    (2, 3, "ksi"),
+    (3, 2, "ksr * u + ksr_fixed"),
+];
 
 parameters! {
     pub struct DefaultRates {
@@ -26,7 +31,13 @@ parameters! {
 }
 
 pub fn presets() -> Vec<Preset> {
-    let preset = |name, rates: [f64; 5]| Preset { name, values: ["ka", "kfi", "kfr", "ksi", "ksr"].into_iter().zip(rates).collect() };
+    let preset = |name, rates: [f64; 5]| Preset {
+        name,
+        values: ["ka", "kfi", "kfr", "ksi", "ksr"]
+            .into_iter()
+            .zip(rates)
+            .collect(),
+    };
     vec![
         preset("bipolar", [23.0, 50.0, 87.0, 0.0, 0.0]),
         preset("amacrine_off", [95.0, 8.0, 5.0, 1.0, 0.03]),

@@ -18,7 +18,10 @@ impl<V: Real> Propagator<V> {
     #[inline(always)]
     pub fn new(isa: V::Isa, states: usize) -> Self {
         let matrix = vec![V::splat(isa, 0.0); states * states];
-        Self { spare: matrix.clone(), matrix }
+        Self {
+            spare: matrix.clone(),
+            matrix,
+        }
     }
 
     /// Becomes exp(Q h), from a second-order step of h / 2^`halvings`.
@@ -60,7 +63,11 @@ impl<V: Real> Propagator<V> {
     #[inline(always)]
     pub fn square(&mut self, n: usize) {
         std::mem::swap(&mut self.matrix, &mut self.spare);
-        for (row, squared) in self.spare.chunks_exact(n).zip(self.matrix.chunks_exact_mut(n)) {
+        for (row, squared) in self
+            .spare
+            .chunks_exact(n)
+            .zip(self.matrix.chunks_exact_mut(n))
+        {
             multiply(row, &self.spare, squared);
             normalise(squared);
         }

@@ -16,7 +16,8 @@ impl Rates<'_> {
         let states = 0..topology.states;
         let mut reaches: [u32; MAX_STATES] = std::array::from_fn(|state| 1 << state);
         for (edge, transition) in topology.transitions.iter().enumerate() {
-            reaches[transition.from] |= u32::from(self.at(edge, u.max(LEAST_DRIVE)) > 0.0) << transition.to;
+            reaches[transition.from] |=
+                u32::from(self.at(edge, u.max(LEAST_DRIVE)) > 0.0) << transition.to;
         }
         for via in states.clone() {
             for from in states.clone() {
@@ -33,9 +34,17 @@ impl Rates<'_> {
 
     pub fn steady_state(&self, topology: Topology, u: f64) -> Result<Vec<f64>, Status> {
         let root = self.closed_state(topology, u)?;
-        let rates: Vec<f64> = (0..topology.transitions.len()).map(|edge| self.at(edge, u.max(LEAST_DRIVE))).collect();
+        let rates: Vec<f64> = (0..topology.transitions.len())
+            .map(|edge| self.at(edge, u.max(LEAST_DRIVE)))
+            .collect();
         let mut occupancy = vec![0.0; topology.states];
-        steady_state(topology, &rates, root as f64, &mut vec![0.0; topology.states.pow(2)], &mut occupancy);
+        steady_state(
+            topology,
+            &rates,
+            root as f64,
+            &mut vec![0.0; topology.states.pow(2)],
+            &mut occupancy,
+        );
         Ok(occupancy)
     }
 }
@@ -45,7 +54,13 @@ impl Rates<'_> {
 ///
 /// `root` is [`Rates::closed_state`], and `q` has room for a matrix.
 #[inline(always)]
-pub fn steady_state<V: Real>(topology: Topology, rates: &[V], root: V, q: &mut [V], occupancy: &mut [V]) {
+pub fn steady_state<V: Real>(
+    topology: Topology,
+    rates: &[V],
+    root: V,
+    q: &mut [V],
+    occupancy: &mut [V],
+) {
     let (n, never) = (topology.states, root.constant(NEVER));
     q.fill(never);
     for (edge, transition) in topology.transitions.iter().enumerate() {
@@ -57,7 +72,9 @@ pub fn steady_state<V: Real>(topology: Topology, rates: &[V], root: V, q: &mut [
         for j in 0..k {
             leaving = log_add(leaving, q[k * n + j]);
         }
-        let leaving = (never * 0.5).below(leaving).select(leaving, root.constant(0.0));
+        let leaving = (never * 0.5)
+            .below(leaving)
+            .select(leaving, root.constant(0.0));
         for i in 0..k {
             q[i * n + k] -= leaving;
             for j in (0..k).filter(|&j| j != i) {
@@ -72,7 +89,10 @@ pub fn steady_state<V: Real>(topology: Topology, rates: &[V], root: V, q: &mut [
         for i in 0..k {
             weight = log_add(weight, occupancy[i] + q[i * n + k]);
         }
-        occupancy[k] = (root + -(k as f64)).abs().below(root.constant(0.5)).select(root.constant(0.0), weight);
+        occupancy[k] = (root + -(k as f64))
+            .abs()
+            .below(root.constant(0.5))
+            .select(root.constant(0.0), weight);
         largest = largest.max(occupancy[k]);
     }
     for share in &mut occupancy[..n] {

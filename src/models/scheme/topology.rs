@@ -27,18 +27,35 @@ impl Topology<'_> {
     /// are unrolled by the compiler and keep their state in registers.
     pub const COMPILED: Topology<'static> = {
         const fn transition(from: usize, to: usize, is_driven: bool) -> Transition {
-            Transition { from, to, is_driven }
+            Transition {
+                from,
+                to,
+                is_driven,
+            }
         }
-        const TRANSITIONS: [Transition; 5] =
-            [transition(0, 1, true), transition(1, 2, false), transition(2, 0, false), transition(2, 3, false), transition(3, 2, true)];
-        Topology { states: 4, transitions: &TRANSITIONS, outputs: &[1] }
+        const TRANSITIONS: [Transition; 5] = [
+            transition(0, 1, true),
+            transition(1, 2, false),
+            transition(2, 0, false),
+            transition(2, 3, false),
+            transition(3, 2, true),
+        ];
+        Topology {
+            states: 4,
+            transitions: &TRANSITIONS,
+            outputs: &[1],
+        }
     };
 
     /// The rate of each transition at drive `u`.
     #[inline(always)]
     pub fn rates<V: Real>(self, fixed: &[V], driven: &[V], u: V, rates: &mut [V]) {
         for (edge, transition) in self.transitions.iter().enumerate() {
-            rates[edge] = if transition.is_driven { driven[edge].mul_add(u, fixed[edge]) } else { fixed[edge] };
+            rates[edge] = if transition.is_driven {
+                driven[edge].mul_add(u, fixed[edge])
+            } else {
+                fixed[edge]
+            };
         }
     }
 
@@ -95,23 +112,51 @@ impl Topology<'_> {
     /// Adds the scheme's types and functions to a shader, and unrolls all of it for this topology.
     pub fn specialise(self, source: Source) -> Source {
         let edges = |keep: &dyn Fn(&Transition) -> bool| -> Vec<[usize; 3]> {
-            let kept = self.transitions.iter().enumerate().filter(|(_, transition)| keep(transition));
-            kept.map(|(edge, transition)| [edge, transition.from, transition.to]).collect()
+            let kept = self
+                .transitions
+                .iter()
+                .enumerate()
+                .filter(|(_, transition)| keep(transition));
+            kept.map(|(edge, transition)| [edge, transition.from, transition.to])
+                .collect()
         };
         let names = ["edge", "from", "to"];
         let pairs = (0..self.states).flat_map(|from| (0..self.states).map(move |to| [from, to]));
         source
-            .with(&[include_str!("../../../shaders/scheme/topology.wgsl"), include_str!("../../../shaders/scheme/propagator.wgsl")])
+            .with(&[
+                include_str!("../../../shaders/scheme/topology.wgsl"),
+                include_str!("../../../shaders/scheme/propagator.wgsl"),
+            ])
             .count("STATES", self.states)
             .count("TRANSITIONS", self.transitions.len())
             .unroll("state", ["state"], (0..self.states).map(|state| [state]))
-            .unroll("output", ["state"], self.outputs.iter().map(|&state| [state]))
+            .unroll(
+                "output",
+                ["state"],
+                self.outputs.iter().map(|&state| [state]),
+            )
             .unroll("pair", ["from", "to"], pairs.clone())
-            .unroll("distinct pair", ["from", "to"], pairs.filter(|[from, to]| from != to))
+            .unroll(
+                "distinct pair",
+                ["from", "to"],
+                pairs.filter(|[from, to]| from != to),
+            )
             .unroll("transition", names, edges(&|_| true))
-            .unroll("driven transition", names, edges(&|transition| transition.is_driven))
-            .unroll("driven entry", names, edges(&|transition| self.crossing(transition) == Some(Crossing::In)))
-            .unroll("driven exit", names, edges(&|transition| self.crossing(transition) == Some(Crossing::Out)))
+            .unroll(
+                "driven transition",
+                names,
+                edges(&|transition| transition.is_driven),
+            )
+            .unroll(
+                "driven entry",
+                names,
+                edges(&|transition| self.crossing(transition) == Some(Crossing::In)),
+            )
+            .unroll(
+                "driven exit",
+                names,
+                edges(&|transition| self.crossing(transition) == Some(Crossing::Out)),
+            )
     }
 }
 

@@ -15,7 +15,10 @@ pub struct Chunk {
 
 impl Chunk {
     pub fn bytes(&self) -> usize {
-        self.variables.iter().map(|numbers| numbers.bytes().len()).sum()
+        self.variables
+            .iter()
+            .map(|numbers| numbers.bytes().len())
+            .sum()
     }
 }
 
@@ -42,7 +45,11 @@ impl Numbers {
         }
     }
 
-    pub(super) fn read(source: &mut impl Read, len: usize, precision: Precision) -> io::Result<Self> {
+    pub(super) fn read(
+        source: &mut impl Read,
+        len: usize,
+        precision: Precision,
+    ) -> io::Result<Self> {
         fn values<T: Pod>(source: &mut impl Read, len: usize) -> io::Result<Vec<T>> {
             let mut values = bytemuck::zeroed_vec(len);
             source.read_exact(bytemuck::cast_slice_mut(&mut values))?;

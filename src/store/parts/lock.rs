@@ -23,7 +23,10 @@ impl Parts {
             None => (whole.try_lock(), vec![whole]),
             Some(Shard { index, count }) => {
                 let own = self.lock_file(&format!("shard-{index}-of-{count}"))?;
-                (whole.try_lock_shared().and_then(|()| own.try_lock()), vec![whole, own])
+                (
+                    whole.try_lock_shared().and_then(|()| own.try_lock()),
+                    vec![whole, own],
+                )
             }
         };
         Ok((!matches!(outcome, Err(TryLockError::WouldBlock))).then_some(Lock { _files: files }))
@@ -39,15 +42,33 @@ impl Parts {
     /// The number of shards that the sweep was last run in.
     pub fn shard_count(&self) -> Option<u64> {
         let counts = self.files(EXTENSION).ok()?.into_iter().filter_map(|path| {
-            let count: u64 = path.file_stem()?.to_str()?.split_once("-of-")?.1.parse().ok()?;
-            Some((fs::metadata(&path).and_then(|file| file.modified()).ok()?, count))
+            let count: u64 = path
+                .file_stem()?
+                .to_str()?
+                .split_once("-of-")?
+                .1
+                .parse()
+                .ok()?;
+            Some((
+                fs::metadata(&path).and_then(|file| file.modified()).ok()?,
+                count,
+            ))
         });
-        counts.max().map(|(_, count)| count).filter(|count| (1..=Shard::MAX_COUNT).contains(count))
+        counts
+            .max()
+            .map(|(_, count)| count)
+            .filter(|count| (1..=Shard::MAX_COUNT).contains(count))
     }
 
     fn lock_file(&self, name: &str) -> Result<File> {
         fs::create_dir_all(&self.folder).writing(&self.folder)?;
         let path = self.folder.join(name).with_extension(EXTENSION);
-        File::options().read(true).write(true).create(true).truncate(true).open(&path).writing(&path)
+        File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(true)
+            .open(&path)
+            .writing(&path)
     }
 }

@@ -16,7 +16,10 @@ impl Identity {
         let mut value = value.to_string();
         if value.len() > LONGEST {
             let start: String = value.chars().take(LONGEST / 2).collect();
-            value = format!("{start}... (hash {})", &blake3::hash(value.as_bytes()).to_hex()[..32]);
+            value = format!(
+                "{start}... (hash {})",
+                &blake3::hash(value.as_bytes()).to_hex()[..32]
+            );
         }
         self.0.insert(name.into(), value);
     }
@@ -36,11 +39,17 @@ impl Identity {
     /// A line for each way in which `found` differs from this.
     pub fn differences(&self, found: &Self) -> String {
         const MOST: usize = 8;
-        let names: std::collections::BTreeSet<&String> = self.0.keys().chain(found.0.keys()).collect();
-        let lines = names.into_iter().filter(|name| self.get(name) != found.get(name)).take(MOST).map(|name| {
-            let [there, here] = [found, self].map(|identity| identity.get(name).unwrap_or("not set"));
-            format!("  {name}: {there} there, {here} here")
-        });
+        let names: std::collections::BTreeSet<&String> =
+            self.0.keys().chain(found.0.keys()).collect();
+        let lines = names
+            .into_iter()
+            .filter(|name| self.get(name) != found.get(name))
+            .take(MOST)
+            .map(|name| {
+                let [there, here] =
+                    [found, self].map(|identity| identity.get(name).unwrap_or("not set"));
+                format!("  {name}: {there} there, {here} here")
+            });
         lines.collect::<Vec<_>>().join("\n")
     }
 }
@@ -65,6 +74,9 @@ pub struct Field {
 
 impl Manifest {
     pub fn bytes_per_instance(&self) -> u64 {
-        self.fields.iter().map(|field| field.width * field.precision.bytes()).sum()
+        self.fields
+            .iter()
+            .map(|field| field.width * field.precision.bytes())
+            .sum()
     }
 }

@@ -17,7 +17,8 @@ impl Parts {
     /// Writes the result, renames it into place and removes the parts. No instance may be missing.
     pub fn merge(&self, manifest: &Manifest) -> Result<()> {
         let staged = Staged::inside(&self.folder, &self.result);
-        self.copy_empty_result(staged.path()).writing(&self.result)?;
+        self.copy_empty_result(staged.path())
+            .writing(&self.result)?;
         let writer = Writer::reopen(staged.path()).writing(&self.result)?;
         let (mut devices, mut copied) = (BTreeSet::new(), Vec::new());
         for path in self.files(PART)? {
@@ -26,10 +27,16 @@ impl Parts {
             copied.extend(header.instances);
         }
         if !super::gaps(copied, 0..manifest.instances).is_empty() {
-            return Err(Error::failed(format!("parts vanished from {} during the merge", self.folder.display())));
+            return Err(Error::failed(format!(
+                "parts vanished from {} during the merge",
+                self.folder.display()
+            )));
         }
         let devices = devices.into_iter().collect::<Vec<_>>().join("; ");
-        writer.set_attribute("device", &devices.into()).and_then(|()| writer.close()).writing(&self.result)?;
+        writer
+            .set_attribute("device", &devices.into())
+            .and_then(|()| writer.close())
+            .writing(&self.result)?;
         staged.commit()?;
         self.remove()
     }
@@ -44,12 +51,18 @@ impl Parts {
         let unreadable = |cause: io::Error| {
             if sealed::is_damage(&cause) {
                 let _ = fs::remove_file(path);
-                return Error::failed(format!("{} was damaged, so its instances must run again", path.display()));
+                return Error::failed(format!(
+                    "{} was damaged, so its instances must run again",
+                    path.display()
+                ));
             }
             Error::failed(format!("cannot read {}: {cause}", path.display()))
         };
         let (header, mut reader) = sealed::Reader::open::<PartHeader>(path).map_err(unreadable)?;
-        let fits = header.instances.iter().all(|instances| instances.end <= manifest.instances);
+        let fits = header
+            .instances
+            .iter()
+            .all(|instances| instances.end <= manifest.instances);
         if !fits || header.fingerprint != manifest.identity.fingerprint() {
             return Err(unreadable(io::ErrorKind::InvalidData.into()));
         }
@@ -58,8 +71,11 @@ impl Parts {
                 let end = instances.end * field.width;
                 for start in (instances.start * field.width..end).step_by(COPY_LEN as usize) {
                     let len = COPY_LEN.min(end - start) as usize;
-                    let numbers = Numbers::read(&mut reader, len, field.precision).map_err(unreadable)?;
-                    numbers.write_to(writer, &field.name, start).writing(&self.result)?;
+                    let numbers =
+                        Numbers::read(&mut reader, len, field.precision).map_err(unreadable)?;
+                    numbers
+                        .write_to(writer, &field.name, start)
+                        .writing(&self.result)?;
                 }
             }
         }

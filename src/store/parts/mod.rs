@@ -67,7 +67,10 @@ impl Parts {
     pub fn of(result: &Path) -> Self {
         let mut folder = result.as_os_str().to_owned();
         folder.push(".parts");
-        Self { result: result.to_owned(), folder: folder.into() }
+        Self {
+            result: result.to_owned(),
+            folder: folder.into(),
+        }
     }
 
     pub fn folder(&self) -> &Path {
@@ -77,8 +80,12 @@ impl Parts {
     /// `None` if there is none, or only a damaged one.
     pub fn manifest(&self) -> Result<Option<Manifest>> {
         let path = self.manifest_path();
-        match sealed::Reader::open(&path).and_then(|(manifest, reader)| reader.finish().map(|()| manifest)) {
-            Err(cause) if sealed::is_damage(&cause) || cause.kind() == io::ErrorKind::NotFound => Ok(None),
+        match sealed::Reader::open(&path)
+            .and_then(|(manifest, reader)| reader.finish().map(|()| manifest))
+        {
+            Err(cause) if sealed::is_damage(&cause) || cause.kind() == io::ErrorKind::NotFound => {
+                Ok(None)
+            }
             found => found.map(Some).reading(&path),
         }
     }
@@ -87,22 +94,37 @@ impl Parts {
     pub fn begin(&self, manifest: &Manifest, schema: &Schema) -> Result<()> {
         let path = self.manifest_path();
         let empty = Staged::beside(&path);
-        Writer::create(empty.path(), schema).and_then(Writer::close).writing(&self.folder)?;
-        sealed::write(&path, manifest, |payload| io::copy(&mut File::open(empty.path())?, payload).map(drop))
+        Writer::create(empty.path(), schema)
+            .and_then(Writer::close)
+            .writing(&self.folder)?;
+        sealed::write(&path, manifest, |payload| {
+            io::copy(&mut File::open(empty.path())?, payload).map(drop)
+        })
     }
 
     /// Stores `chunks` as one part.
     pub fn add(&self, manifest: &Manifest, device: &str, chunks: &[Chunk]) -> Result<()> {
-        let instances: Vec<Range<u64>> = chunks.iter().map(|chunk| chunk.instances.clone()).collect();
+        let instances: Vec<Range<u64>> =
+            chunks.iter().map(|chunk| chunk.instances.clone()).collect();
         let Some(first) = instances.iter().map(|range| range.start).min() else {
             return Ok(());
         };
-        let header = PartHeader { fingerprint: manifest.identity.fingerprint(), device: device.to_owned(), instances };
+        let header = PartHeader {
+            fingerprint: manifest.identity.fingerprint(),
+            device: device.to_owned(),
+            instances,
+        };
         // Parts of the same name are the same, so none can replace another that holds more.
-        let hash = blake3::hash(format!("{} {:?}", header.fingerprint, header.instances).as_bytes());
-        let path = self.folder.join(format!("{first:010}-{}.{PART}", &hash.to_hex()[..16]));
+        let hash =
+            blake3::hash(format!("{} {:?}", header.fingerprint, header.instances).as_bytes());
+        let path = self
+            .folder
+            .join(format!("{first:010}-{}.{PART}", &hash.to_hex()[..16]));
         sealed::write(&path, &header, |payload| {
-            chunks.iter().flat_map(|chunk| &chunk.variables).try_for_each(|numbers| payload.write_all(numbers.bytes()))
+            chunks
+                .iter()
+                .flat_map(|chunk| &chunk.variables)
+                .try_for_each(|numbers| payload.write_all(numbers.bytes()))
         })
     }
 
@@ -111,20 +133,30 @@ impl Parts {
         let fingerprint = identity.fingerprint();
         let mut inventory = Inventory::default();
         for path in self.files(PART)? {
-            let header = sealed::Reader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
-                let overlaps = |range: &Range<u64>| range.start.max(verified.start) < range.end.min(verified.end);
-                if header.fingerprint != fingerprint || header.instances.iter().any(overlaps) {
-                    reader.finish()?;
-                }
-                Ok(header)
-            });
+            let header =
+                sealed::Reader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
+                    let overlaps = |range: &Range<u64>| {
+                        range.start.max(verified.start) < range.end.min(verified.end)
+                    };
+                    if header.fingerprint != fingerprint || header.instances.iter().any(overlaps) {
+                        reader.finish()?;
+                    }
+                    Ok(header)
+                });
             match header {
-                Ok(header) if header.fingerprint == fingerprint => inventory.finished.extend(header.instances),
+                Ok(header) if header.fingerprint == fingerprint => {
+                    inventory.finished.extend(header.instances)
+                }
                 Ok(_) => inventory.foreign.push(path),
                 Err(cause) if sealed::is_damage(&cause) => inventory.damaged.push(path),
                 // Another shard has just removed it.
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
-                Err(cause) => return Err(Error::failed(format!("cannot read {}: {cause}", path.display()))),
+                Err(cause) => {
+                    return Err(Error::failed(format!(
+                        "cannot read {}: {cause}",
+                        path.display()
+                    )));
+                }
             }
         }
         Ok(inventory)
@@ -132,11 +164,21 @@ impl Parts {
 
     /// `None` if no run has begun.
     pub fn survey(&self) -> Result<Option<Survey>> {
-        let Some(Manifest { identity, config, instances: total, .. }) = self.manifest()? else {
+        let Some(Manifest {
+            identity,
+            config,
+            instances: total,
+            ..
+        }) = self.manifest()?
+        else {
             return Ok(None);
         };
         let missing = self.inventory(&identity, 0..0)?.missing(0..total);
-        Ok(Some(Survey { finished: total - count(&missing), total, config }))
+        Ok(Some(Survey {
+            finished: total - count(&missing),
+            total,
+            config,
+        }))
     }
 
     /// Removes files that killed runs left half written. Needs the lock on the whole sweep.
@@ -161,7 +203,9 @@ impl Parts {
     fn files(&self, extension: &str) -> Result<Vec<PathBuf>> {
         let mut paths: Vec<PathBuf> = match fs::read_dir(&self.folder) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
-            entries => entries.and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()).reading(&self.folder)?,
+            entries => entries
+                .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect())
+                .reading(&self.folder)?,
         };
         paths.retain(|path| path.extension().is_some_and(|found| found == extension));
         paths.sort();
@@ -171,10 +215,12 @@ impl Parts {
 
 /// Removes files, some of which may be gone already.
 pub fn discard(paths: &[PathBuf]) -> Result<()> {
-    paths.iter().try_for_each(|path| match fs::remove_file(path) {
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed.writing(path),
-    })
+    paths
+        .iter()
+        .try_for_each(|path| match fs::remove_file(path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+            removed => removed.writing(path),
+        })
 }
 
 /// The number of instances in `ranges`.
@@ -201,7 +247,10 @@ mod tests {
 
     #[test]
     fn gaps_allow_for_overlap_and_disorder() {
-        assert_eq!(gaps(vec![8..12, 0..3, 9..10, 5..6, 30..40], 2..20), [3..5, 6..8, 12..20]);
+        assert_eq!(
+            gaps(vec![8..12, 0..3, 9..10, 5..6, 30..40], 2..20),
+            [3..5, 6..8, 12..20]
+        );
         assert_eq!(Shard::holding(&[3..5, 19..20], 4, 20), [0, 3]);
     }
 }

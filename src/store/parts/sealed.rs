@@ -33,10 +33,17 @@ impl<W: Write> Write for Hashing<W> {
 }
 
 /// Writes, syncs and renames into place.
-pub fn write(path: &Path, header: &impl Serialize, payload: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+pub fn write(
+    path: &Path,
+    header: &impl Serialize,
+    payload: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
     let staged = Staged::beside(path);
     let write_all = || {
-        let mut file = Hashing { inner: BufWriter::new(File::create(staged.path())?), hasher: blake3::Hasher::new() };
+        let mut file = Hashing {
+            inner: BufWriter::new(File::create(staged.path())?),
+            hasher: blake3::Hasher::new(),
+        };
         let header = serde_json::to_vec(header)?;
         file.write_all(MAGIC)?;
         file.write_all(&(header.len() as u64).to_le_bytes())?;
@@ -59,7 +66,10 @@ impl Reader {
     pub fn open<H: DeserializeOwned>(path: &Path) -> io::Result<(H, Self)> {
         let file = File::open(path)?;
         let sealed_bytes = file.metadata()?.len().saturating_sub(HASH_BYTES);
-        let mut reader = Self { file: BufReader::new(file).take(sealed_bytes), hasher: blake3::Hasher::new() };
+        let mut reader = Self {
+            file: BufReader::new(file).take(sealed_bytes),
+            hasher: blake3::Hasher::new(),
+        };
         let (mut magic, mut length) = ([0; 8], [0; 8]);
         reader.read_exact(&mut magic)?;
         reader.read_exact(&mut length)?;
@@ -77,7 +87,11 @@ impl Reader {
         self.hasher.update_reader(&mut self.file)?;
         let mut hash = [0; blake3::OUT_LEN];
         self.file.into_inner().read_exact(&mut hash)?;
-        if self.hasher.finalize() == hash { Ok(()) } else { Err(io::ErrorKind::InvalidData.into()) }
+        if self.hasher.finalize() == hash {
+            Ok(())
+        } else {
+            Err(io::ErrorKind::InvalidData.into())
+        }
     }
 }
 
@@ -91,5 +105,8 @@ impl Read for Reader {
 
 /// Whether an error from a [`Reader`] is the fault of the file's content.
 pub fn is_damage(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof)
+    matches!(
+        error.kind(),
+        io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof
+    )
 }

@@ -32,10 +32,17 @@ impl FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let numbers = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+        let numbers = text
+            .split_once('/')
+            .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
         match numbers {
-            Some((index, count)) if index < count && count <= Self::MAX_COUNT => Ok(Self { index, count }),
-            _ => Err(format!("expected I/N, with I from 0 to N - 1 and N at most {}", Self::MAX_COUNT)),
+            Some((index, count)) if index < count && count <= Self::MAX_COUNT => {
+                Ok(Self { index, count })
+            }
+            _ => Err(format!(
+                "expected I/N, with I from 0 to N - 1 and N at most {}",
+                Self::MAX_COUNT
+            )),
         }
     }
 }

@@ -1,0 +1,132 @@
+//! `kinsweep check`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use indicatif::HumanBytes;
+
+use super::console;
+use super::options::{ConfigOptions, default_output};
+use crate::backend::Backend;
+use crate::error::Result;
+use crate::format;
+use crate::run::Sweep;
+use crate::store::{Coordinate, Dimension, Values};
+use crate::sweep::Setting;
+
+/// Checks a config, and prints its axes, parameters and the size of its result
+#[derive(Args)]
+#[command(after_help = "Example:\n  kinsweep check gain_map.toml --set sweep.kfi_ratio.n=4096")]
+pub struct Check {
+    #[command(flatten)]
+    config: ConfigOptions,
+    /// Where the result would go, to see whether the disk has room
+    #[arg(short, long, value_name = "OUT.h5")]
+    output: Option<PathBuf>,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<()> {
+        let sweep = self.config.sweep()?;
+        let instances = format::counted(sweep.instances(), "instance");
+        console::print(format!(
+            "{}: {instances} of {}, protocol {}",
+            self.config.path.display(),
+            sweep.model.name,
+            sweep.protocol.kind
+        ))?;
+        for (heading, rows) in [
+            ("Axes", axes(&sweep)),
+            ("Parameters", parameters(&sweep)),
+            ("Results", results(&sweep)),
+        ] {
+            if !rows.is_empty() {
+                console::print(format!("\n{heading}\n{}", format::columns(&rows)))?;
+            }
+        }
+        let bytes = sweep
+            .manifest(Backend::Cpu)
+            .bytes_per_instance()
+            .saturating_mul(sweep.instances());
+        console::print(format!("\nOutput size: {}", HumanBytes(bytes)))?;
+        let out = self
+            .output
+            .unwrap_or_else(|| default_output(&self.config.path));
+        sweep
+            .lack_of_room(&out, Backend::Cpu)
+            .into_iter()
+            .for_each(console::warn);
+        Ok(())
+    }
+}
+
+fn axes(sweep: &Sweep) -> Vec<Vec<String>> {
+    let row = |axis: &Dimension| {
+        let companions: Vec<&str> = axis
+            .companions
+            .iter()
+            .map(|companion| companion.name.as_str())
+            .collect();
+        let values = if companions.is_empty() {
+            values(&axis.scale)
+        } else {
+            format!("sets {}", companions.join(", "))
+        };
+        vec![
+            axis.name().to_owned(),
+            axis.len().to_string(),
+            axis.scale.spacing.name().to_owned(),
+            values,
+        ]
+    };
+    sweep.space.dimensions().iter().map(row).collect()
+}
+
+fn values(coordinate: &Coordinate) -> String {
+    const MOST_LISTED: u64 = 6;
+    let at = |index: u64| match &coordinate.values {
+        Values::Numbers { at, .. } => format::number(at(index)),
+        Values::Labels(labels) => labels[index as usize].clone(),
+    };
+    let listed = match coordinate.values.len() {
+        len @ ..=MOST_LISTED => (0..len).map(at).collect(),
+        len => vec![at(0), at(1), "...".to_owned(), at(len - 1)],
+    };
+    with_units(listed.join(", "), &coordinate.units)
+}
+
+fn parameters(sweep: &Sweep) -> Vec<Vec<String>> {
+    let rows = sweep
+        .space
+        .parameters()
+        .into_iter()
+        .map(|parameter| match parameter.setting {
+            Setting::Fixed(value) => vec![
+                parameter.name,
+                with_units(value.to_string(), parameter.units.as_deref().unwrap_or("1")),
+            ],
+            Setting::Varies(how) => vec![parameter.name, how],
+        });
+    rows.collect()
+}
+
+fn results(sweep: &Sweep) -> Vec<Vec<String>> {
+    let rows = sweep.layout.outputs.iter().map(|output| {
+        let variable = &output.variable;
+        let by = if variable.dimensions.is_empty() {
+            String::new()
+        } else {
+            format!("{} by {}", output.width, variable.dimensions.join(", "))
+        };
+        vec![variable.name.clone(), variable.long_name.clone(), by]
+    });
+    rows.collect()
+}
+
+fn with_units(text: String, units: &str) -> String {
+    if units == "1" {
+        text
+    } else {
+        format!("{text} {units}")
+    }
+}

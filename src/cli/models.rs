@@ -1,0 +1,71 @@
+//! `kinsweep models`.
+
+use clap::Args;
+
+use super::console;
+use crate::error::{Error, Result, suggestion};
+use crate::format;
+use crate::models::MODELS;
+use crate::models::core::Model;
+use crate::run::describe_model;
+
+/// Lists the models, or one model's parameters, presets, protocols and results
+#[derive(Args)]
+#[command(after_help = "Example:\n  kinsweep models lnk")]
+pub struct Models {
+    /// The model to describe
+    name: Option<String>,
+    /// Print the description in Markdown; of every model, if none is named
+    #[arg(long)]
+    markdown: bool,
+}
+
+impl Models {
+    pub fn execute(self) -> Result<()> {
+        let chosen = match &self.name {
+            Some(name) => std::slice::from_ref(find(name)?),
+            None if self.markdown => MODELS,
+            None => {
+                let rows: Vec<_> = MODELS
+                    .iter()
+                    .map(|model| vec![model.name.to_owned(), model.summary.to_owned()])
+                    .collect();
+                return console::print(format::columns(&rows));
+            }
+        };
+        let mut paragraphs = Vec::new();
+        for model @ Model { name, summary, .. } in chosen {
+            paragraphs.push(if self.markdown {
+                format!("## `{name}`: {summary}")
+            } else {
+                format!("{name}: {summary}")
+            });
+            for listing in describe_model(model)? {
+                let title = listing.title;
+                paragraphs.push(if self.markdown {
+                    format!("### {title}\n\n{}", markdown(&listing.rows))
+                } else {
+                    format!("{title}\n{}", format::columns(&listing.rows))
+                });
+            }
+        }
+        console::print(paragraphs.join("\n\n"))
+    }
+}
+
+fn find(name: &str) -> Result<&'static Model> {
+    let advice = || suggestion(name, MODELS.iter().map(|model| model.name));
+    MODELS
+        .iter()
+        .find(|model| model.name == name)
+        .ok_or_else(|| Error::input(format!("there is no model `{name}`; {}", advice())))
+}
+
+fn markdown(rows: &[Vec<String>]) -> String {
+    let mut lines: Vec<String> = rows
+        .iter()
+        .map(|cells| format!("| {} |", cells.join(" | ")))
+        .collect();
+    lines.insert(1, format!("|{}", "---|".repeat(rows[0].len())));
+    lines.join("\n")
+}

@@ -1,0 +1,103 @@
+//! Shows a run's events: a bar on a terminal, and now and then a line in a log.
+
+use std::io::IsTerminal;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressState, ProgressStyle};
+
+use super::console;
+use crate::format;
+use crate::run::Event;
+
+const LOG_EVERY: Duration = Duration::from_secs(30);
+
+pub struct Progress {
+    is_quiet: bool,
+    noun: &'static str,
+    bar: ProgressBar,
+    last_logged: Instant,
+    /// What was finished before this run.
+    pub resumed: u64,
+}
+
+impl Progress {
+    /// `noun` names what is counted.
+    pub fn new(noun: &'static str, is_quiet: bool) -> Self {
+        Self {
+            is_quiet,
+            noun,
+            bar: ProgressBar::hidden(),
+            last_logged: Instant::now(),
+            resumed: 0,
+        }
+    }
+
+    pub fn show(&mut self, event: Event) {
+        match event {
+            Event::Warning(text) => self.bar.suspend(|| console::warn(text)),
+            Event::Note(_) if self.is_quiet => {}
+            Event::Note(text) => self.bar.suspend(|| console::note(text)),
+            Event::Started { done, total } => self.start(done, total),
+            Event::Progress(done) => self.advance(done),
+        }
+    }
+
+    fn start(&mut self, done: u64, total: u64) {
+        self.resumed = done;
+        if self.is_quiet {
+            return;
+        }
+        if done > 0 {
+            console::note(format!(
+                "resuming: {} of {} are finished",
+                HumanCount(done),
+                format::counted(total, self.noun)
+            ));
+        }
+        let template = format!(
+            "{{wide_bar}} {{human_pos}}/{{human_len}} {}s, {{rate}}/s, {{eta}} left",
+            self.noun
+        );
+        let rate = |state: &ProgressState, text: &mut dyn std::fmt::Write| {
+            let _ = text.write_str(&format::number(state.per_sec()));
+        };
+        let style = ProgressStyle::with_template(&template)
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        self.bar = ProgressBar::new(total)
+            .with_style(style.with_key("rate", rate))
+            .with_position(done);
+        self.bar.reset_eta();
+    }
+
+    fn advance(&mut self, done: u64) {
+        let total = self.bar.length().unwrap_or(0);
+        // The share of running batches is an estimate, which must not move the bar back.
+        let done = done.max(self.bar.position()).min(total);
+        self.bar.set_position(done);
+        if !self.is_quiet
+            && !std::io::stderr().is_terminal()
+            && self.last_logged.elapsed() >= LOG_EVERY
+        {
+            self.last_logged = Instant::now();
+            let (rate, left) = (
+                format::number(self.bar.per_sec()),
+                HumanDuration(self.bar.eta()),
+            );
+            console::note(format!(
+                "{} of {}, {rate}/s, {left} left",
+                HumanCount(done),
+                format::counted(total, self.noun)
+            ));
+        }
+    }
+
+    pub fn clear(&self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}

@@ -1,0 +1,59 @@
+//! `kinsweep validate`.
+
+use clap::Args;
+
+use super::console;
+use super::options::{ConfigOptions, EngineOptions};
+use crate::backend::Backend;
+use crate::error::{Error, Result};
+use crate::run::Trial;
+
+/// Compares a backend with the reference. Exits 1 if they disagree
+#[derive(Args)]
+#[command(after_help = "Example:\n  kinsweep validate gain_map.toml --backend gpu --json")]
+pub struct Validate {
+    #[command(flatten)]
+    config: ConfigOptions,
+    #[command(flatten)]
+    engine: EngineOptions,
+    /// Instances to compare; the grid's corners always are [default: 64, or 4 with 40 seeds each if the model spikes]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    sample: Option<u64>,
+    /// Print the findings as JSON
+    #[arg(long)]
+    json: bool,
+    /// Multiply a parameter on the backend alone, to see which errors the comparison would catch
+    #[arg(long, value_name = "NAME=FACTOR", value_parser = perturbation)]
+    perturb: Option<(String, f64)>,
+}
+
+impl Validate {
+    pub fn execute(self) -> Result<()> {
+        let (sweep, options) = (self.config.sweep()?, self.engine.run_options(false));
+        if options.backend == Backend::Reference {
+            console::warn("this compares the reference with itself");
+        }
+        let trial = Trial {
+            sample: self.sample,
+            perturb: self.perturb,
+        };
+        let validation = sweep.validate_on(&options.open_engine()?, &options, &trial)?;
+        if self.json {
+            console::print(serde_json::to_string_pretty(&validation).map_err(Error::failed)?)?;
+        } else {
+            console::print(&validation)?;
+        }
+        if validation.passed() {
+            Ok(())
+        } else {
+            Err(Error::failed("the backend and the reference disagree"))
+        }
+    }
+}
+
+fn perturbation(text: &str) -> Result<(String, f64), &'static str> {
+    let parsed = text
+        .split_once('=')
+        .and_then(|(name, factor)| Some((name.to_owned(), factor.parse().ok()?)));
+    parsed.ok_or("expected NAME=FACTOR, as in ka=1.01")
+}

@@ -1,0 +1,3 @@
+//! Tests that drive the built program as a user would. They share one binary, which links once.
+
+mod common;
