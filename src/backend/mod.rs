@@ -94,14 +94,13 @@ pub enum Host {
 pub trait Kernel {
     type Output;
 
-    /// Must be `#[inline(always)]`, like all it calls, to be compiled for the chosen instructions.
     fn run<V: Real>(self, isa: V::Isa) -> Self::Output;
 }
 
 impl Host {
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self {
-            Self::Simd(level) => fearless_simd::dispatch!(level, isa => simd::run(isa, kernel)),
+            Self::Simd(level) => simd::run(level, kernel),
             Self::Reference => kernel.run::<f64>(()),
         }
     }

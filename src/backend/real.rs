@@ -4,6 +4,8 @@ use std::f64::consts::TAU;
 use std::ops::{Add, AddAssign, BitAnd, Div, Mul, Neg, Sub, SubAssign};
 
 /// Lanes of real numbers. No operation mixes lanes, so no lane's result depends on another's.
+///
+/// Arithmetic works anywhere, but is fast only inside [`Real::vectorize`].
 pub trait Real:
     Copy
     + Add<Output = Self>
@@ -22,6 +24,10 @@ pub trait Real:
     const WIDTH: usize;
     /// Whether this is the reference, which takes the slow and exact way wherever there is one.
     const EXACT: bool;
+
+    /// Compiles a hot loop for the processor's instructions. The closure, and all that it calls
+    /// but for other such loops, must be `#[inline(always)]`.
+    fn vectorize<R>(isa: Self::Isa, hot: impl FnOnce() -> R) -> R;
 
     fn splat(isa: Self::Isa, value: f64) -> Self;
     fn isa(self) -> Self::Isa;
@@ -51,7 +57,7 @@ pub trait Real:
     }
 
     /// One lane for each of `items`. Spare lanes repeat the last item.
-    #[inline(always)]
+    #[inline(never)]
     fn gather<T>(isa: Self::Isa, items: &[T], value: impl Fn(&T) -> f64) -> Self {
         Self::from_fn(isa, |lane| value(&items[lane.min(items.len() - 1)]))
     }
@@ -113,6 +119,9 @@ impl Real for f64 {
     const WIDTH: usize = 1;
     const EXACT: bool = true;
 
+    fn vectorize<R>((): (), hot: impl FnOnce() -> R) -> R {
+        hot()
+    }
     fn splat((): (), value: f64) -> Self {
         value
     }

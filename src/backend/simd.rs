@@ -48,9 +48,20 @@ pub fn name(level: Level) -> String {
         .to_lowercase()
 }
 
-#[inline(always)]
-pub fn run<S: Simd, K: Kernel>(isa: S, kernel: K) -> K::Output {
-    kernel.run::<Lanes<S>>(isa)
+/// Each instruction set is one more copy of every kernel, so SSE4.2 makes do with SSE2's.
+#[cfg(target_arch = "x86_64")]
+pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
+    match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+        (Some(isa), _, _) => kernel.run::<Lanes<_>>(isa),
+        (_, Some(isa), _) => kernel.run::<Lanes<_>>(isa),
+        (_, _, Some(isa)) => kernel.run::<Lanes<_>>(isa),
+        _ => unreachable!("every x86-64 processor has SSE2"),
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
+    fearless_simd::dispatch!(level, isa => kernel.run::<Lanes<_>>(isa))
 }
 
 #[derive(Clone, Copy)]
@@ -123,6 +134,11 @@ impl<S: Simd> Real for Lanes<S> {
     type Mask = LaneMask<S>;
     const WIDTH: usize = VECTORS * S::f32s::LEN;
     const EXACT: bool = false;
+
+    #[inline(never)]
+    fn vectorize<R>(isa: S, hot: impl FnOnce() -> R) -> R {
+        isa.vectorize(hot)
+    }
 
     #[inline(always)]
     fn splat(isa: S, value: f64) -> Self {
@@ -248,7 +264,6 @@ mod tests {
     impl Kernel for Functions {
         type Output = [f64; 3];
 
-        #[inline(always)]
         fn run<V: Real>(self, isa: V::Isa) -> [f64; 3] {
             let x = V::splat(isa, self.0);
             [(x * 128.0 + -64.0).exp2(), x.log2(), x.sin_turns()]

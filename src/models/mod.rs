@@ -3,10 +3,19 @@
 //! `core` is what a model is built from. `scheme` and `flicker` are shared by several.
 
 pub mod core;
+pub mod flicker;
 pub mod scheme;
 
+mod cascade;
 mod kinetic;
+pub mod lnk;
+mod sensitization;
 
 use self::core::Model;
 
-pub const MODELS: &[Model] = &[kinetic::MODEL];
+pub const MODELS: &[Model] = &[
+    kinetic::MODEL,
+    lnk::MODEL,
+    sensitization::MODEL,
+    cascade::MODEL,
+];

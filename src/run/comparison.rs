@@ -8,6 +8,8 @@ use crate::sweep::Batch;
 
 /// Values below this count as zero: f32 cannot hold their products.
 const NEGLIGIBLE: f64 = 1e-18;
+/// A few roundings in f32, as a share of the value.
+const ROUNDING: f64 = 1e-6;
 const LEAST_STANDARD_ERROR: f64 = 1e-4;
 const LARGEST_Z: f64 = 5.0;
 const LARGEST_RMS_Z: f64 = 2.0;
@@ -75,7 +77,13 @@ impl<'a> Worst<'a> {
                 continue;
             };
             let (name, found) = (&output.variable.name, tested.0.row(number, tested.1));
-            let (mut error, limit, metric) = error(tolerance, found, exact.0.row(number, exact.1));
+            let floor = exact
+                .0
+                .row_of(output.check.resolution, exact.1)
+                .iter()
+                .fold(0.0, |floor, value| (ROUNDING * value.abs()).max(floor));
+            let (mut error, limit, metric) =
+                error(tolerance, found, exact.0.row(number, exact.1), floor);
             if error > limit && experiment.is_tie(name, alone, found[0]) {
                 error = 0.0;
             }
@@ -168,12 +176,18 @@ pub fn seeded_values(layout: &Layout, (results, position): Row) -> Vec<f64> {
         .collect()
 }
 
-/// The error, its limit, and the name of the metric.
-fn error(tolerance: Tolerance, found: &[f64], expected: &[f64]) -> (f64, f64, &'static str) {
+/// The error, its limit, and the name of the metric. Differences up to `floor` do not count.
+fn error(
+    tolerance: Tolerance,
+    found: &[f64],
+    expected: &[f64],
+    floor: f64,
+) -> (f64, f64, &'static str) {
     let differences: Vec<f64> = found
         .iter()
         .zip(expected)
         .map(|(&found, &expected)| difference(found, expected))
+        .map(|gap| if gap > floor { gap } else { 0.0 })
         .collect();
     let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
     let scale = largest(&mut expected.iter().map(|value| value.abs())).max(NEGLIGIBLE);
@@ -233,13 +247,16 @@ mod tests {
             Tolerance::OfLargest(1.0),
             Tolerance::RmsOfLargest(1.0),
         ] {
-            assert_eq!(error(tolerance, &[f64::NAN, 2.0], &[f64::NAN, 2.0]).0, 0.0);
             assert_eq!(
-                error(tolerance, &[f64::NAN, 2.0], &[1.0, 2.0]).0,
+                error(tolerance, &[f64::NAN, 2.0], &[f64::NAN, 2.0], 0.0).0,
+                0.0
+            );
+            assert_eq!(
+                error(tolerance, &[f64::NAN, 2.0], &[1.0, 2.0], 0.0).0,
                 f64::INFINITY
             );
             assert_eq!(
-                error(tolerance, &[1.0, 2.0], &[f64::NAN, 2.0]).0,
+                error(tolerance, &[1.0, 2.0], &[f64::NAN, 2.0], 0.0).0,
                 f64::INFINITY
             );
         }

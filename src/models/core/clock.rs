@@ -36,6 +36,11 @@ impl Clock {
         }
     }
 
+    /// How far an oscillation turns in a step, with 2^32 to the turn. Such phases wrap exactly.
+    pub fn phase_step(self, frequency: f64) -> u32 {
+        ((frequency * self.dt).fract() * 2f64.powi(32)).round() as u64 as u32
+    }
+
     pub fn round(self, time: f64) -> usize {
         (time / self.dt).round() as usize
     }

@@ -9,8 +9,7 @@ use crate::sweep::{Batch, Instance};
 
 /// What a model implements.
 pub trait Simulation: Send + Sync {
-    /// Runs on `cpu` with lanes of f32, and on `reference` with one f64. Like all that it calls on
-    /// `V`, it must be `#[inline(always)]`.
+    /// Runs on `cpu` with lanes of f32, and on `reference` with one f64.
     fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt>;
 
     fn on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt>;
@@ -141,7 +140,6 @@ struct OnHost<'a, 'b, S>(&'a S, &'a mut Work<'b>);
 impl<S: Simulation> Kernel for OnHost<'_, '_, S> {
     type Output = Result<(), Halt>;
 
-    #[inline(always)]
     fn run<V: Real>(self, isa: V::Isa) -> Self::Output {
         self.0.on_host::<V>(isa, self.1)
     }

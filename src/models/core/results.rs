@@ -111,6 +111,11 @@ impl Results {
         &self.values[index][instance * self.widths[index]..][..self.widths[index]]
     }
 
+    /// As [`Results::row`]. It is empty if the output is not wanted.
+    pub fn row_of(&self, output: Output, instance: usize) -> &[f64] {
+        output.0.map_or(&[], |index| self.row(index, instance))
+    }
+
     /// Turns every value of a failed instance into NaN.
     pub(super) fn blank_failures(&mut self) {
         for (instance, _) in self

@@ -28,6 +28,8 @@ pub struct Check {
     pub unless_chaotic: Option<Tolerance>,
     /// Whether its mean over many seeds is compared.
     pub over_seeds: bool,
+    /// An output within whose rounding in f32 differences mean nothing, such as the mean for an SD.
+    pub resolution: Output,
 }
 
 impl From<Tolerance> for Check {
@@ -91,6 +93,7 @@ pub struct Setup<'a> {
     selection: Selection,
     measures: Option<&'a [Item]>,
     traces: &'a [Item],
+    withheld: Vec<(&'static str, &'static str)>,
 }
 
 impl<'a> Setup<'a> {
@@ -112,6 +115,7 @@ impl<'a> Setup<'a> {
             values,
             layout: Layout::default(),
             declaration,
+            withheld: Vec::new(),
             selection,
             measures: output.get("measures").map(Item::list).transpose()?,
             traces: output.get_or("traces", &[][..], Item::list)?,
@@ -161,6 +165,11 @@ impl<'a> Setup<'a> {
         } else {
             Output::default()
         }
+    }
+
+    /// Tells why a measure that the protocol can have is not on offer in this config.
+    pub fn withhold(&mut self, name: &'static str, reason: &'static str) {
+        self.withheld.push((name, reason));
     }
 
     pub fn wants_trace(&self, name: &str) -> bool {
@@ -226,10 +235,13 @@ impl<'a> Setup<'a> {
             for item in requested {
                 let name = item.text()?;
                 if !known.contains(&name) {
-                    let advice = if others.contains(&name) {
-                        "it belongs in the other list of [output]".to_owned()
-                    } else {
-                        suggestion(name, known)
+                    let advice = match self.withheld.iter().find(|(withheld, _)| *withheld == name)
+                    {
+                        Some((_, reason)) => (*reason).to_owned(),
+                        None if others.contains(&name) => {
+                            "it belongs in the other list of [output]".to_owned()
+                        }
+                        None => suggestion(name, known),
                     };
                     return Err(item.error(
                         format!("names `{name}`, which is no {kind} of this protocol"),

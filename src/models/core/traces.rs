@@ -2,7 +2,7 @@
 
 use super::{Clock, Output, Results, Setup};
 use crate::backend::Real;
-use crate::backend::gpu::{Readback, Source};
+use crate::backend::gpu::{Job, Readback, Source};
 use crate::error::Result;
 use crate::store::Coordinate;
 
@@ -11,6 +11,12 @@ const SHADER: &str = include_str!("../../../shaders/common/traces.wgsl");
 /// The most steps that a kernel takes before it adds its sums to their totals. Within a span,
 /// single precision loses nothing that matters.
 pub const SPAN: usize = 64;
+
+/// The span and the longest dispatch of a shader whose loops iterate this often in each step.
+pub fn pace(iterations: usize) -> (usize, usize) {
+    let longest = Job::steps_within_budget(iterations);
+    (SPAN.min(longest), longest)
+}
 
 /// One signal over the steps of a span.
 pub type Row<V> = [V; SPAN];
@@ -111,7 +117,6 @@ impl Traces {
 
     /// Records a span of `len` steps from `start`. `positions` has the instance in each lane, and
     /// `finish` turns a lane's signal into what is stored.
-    #[inline(always)]
     pub fn record<V: Real>(
         &self,
         signals: &[Row<V>],

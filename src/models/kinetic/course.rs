@@ -2,7 +2,7 @@
 
 use crate::backend::gpu::{Columns, Gpu, Job, Pass, Source, Words};
 use crate::backend::{Halt, Mask, Real, Sum};
-use crate::models::core::{Clock, SPAN, Traces, Work, by_variant};
+use crate::models::core::{Clock, SPAN, Traces, Work, by_variant, pace};
 use crate::models::scheme::{Block, Kinetics, Method, Readout, Start, Topology};
 
 /// The error allowed in the rate of any mode. Steps in u stir up the fastest ones in full.
@@ -124,7 +124,6 @@ impl Course {
         }
     }
 
-    #[inline(always)]
     pub fn on_host<V: Real>(
         &self,
         isa: V::Isa,
@@ -151,7 +150,6 @@ impl Course {
         Ok(totals)
     }
 
-    #[inline(always)]
     fn follow<V: Real>(
         &self,
         isa: V::Isa,
@@ -160,78 +158,85 @@ impl Course {
         cases: &[Case],
         work: &mut Work,
     ) -> Result<Vec<[f64; 5]>, Halt> {
-        let zero = V::splat(isa, 0.0);
-        let mut block = Block::new(
+        V::vectorize(
             isa,
-            topology,
-            method,
-            &cases.iter().map(|case| &case.start).collect::<Vec<_>>(),
-        );
-        let levels: Vec<V> = (0..cases[0].levels.len())
-            .map(|level| V::gather(isa, cases, |case| case.levels[level]))
-            .collect();
-        let traced_states = if self.traces.wants_any_from(Self::OCCUPANCY) {
-            topology.states
-        } else {
-            0
-        };
-        let mut signals = vec![[zero; SPAN]; Self::OCCUPANCY + traced_states];
-        let (mut drive, mut gain) = ([zero; SPAN], [zero; SPAN]);
-        let (mut response_sum, mut gain_sum) = (Sum::new(zero), Sum::new(zero));
-        let (mut peak, mut peak_step, mut last) = (zero.constant(f64::NEG_INFINITY), zero, zero);
+            #[inline(always)]
+            || {
+                let zero = V::splat(isa, 0.0);
+                let mut block = Block::new(
+                    isa,
+                    topology,
+                    method,
+                    &cases.iter().map(|case| &case.start).collect::<Vec<_>>(),
+                );
+                let levels: Vec<V> = (0..cases[0].levels.len())
+                    .map(|level| V::gather(isa, cases, |case| case.levels[level]))
+                    .collect();
+                let traced_states = if self.traces.wants_any_from(Self::OCCUPANCY) {
+                    topology.states
+                } else {
+                    0
+                };
+                let mut signals = vec![[zero; SPAN]; Self::OCCUPANCY + traced_states];
+                let (mut drive, mut gain) = ([zero; SPAN], [zero; SPAN]);
+                let (mut response_sum, mut gain_sum) = (Sum::new(zero), Sum::new(zero));
+                let (mut peak, mut peak_step, mut last) =
+                    (zero.constant(f64::NEG_INFINITY), zero, zero);
 
-        let mut n = 0;
-        while n < self.steps {
-            let (entry, held) = self.schedule.at(n);
-            let len = held.min(SPAN - n % SPAN).min(self.steps - n);
-            drive[..len].fill(match &self.schedule {
-                Schedule::Steps { .. } => levels[entry],
-                Schedule::Frames { values, .. } => zero.constant(values[entry]),
-            });
-            let (response, occupancy) = signals.split_at_mut(Self::OCCUPANCY);
-            let response = &mut response[Self::RESPONSE];
-            block.advance(
-                topology,
-                &drive[..len],
-                Readout {
-                    response,
-                    gain: &mut gain,
-                    occupancy,
-                },
-            );
+                let mut n = 0;
+                while n < self.steps {
+                    let (entry, held) = self.schedule.at(n);
+                    let len = held.min(SPAN - n % SPAN).min(self.steps - n);
+                    drive[..len].fill(match &self.schedule {
+                        Schedule::Steps { .. } => levels[entry],
+                        Schedule::Frames { values, .. } => zero.constant(values[entry]),
+                    });
+                    let (response, occupancy) = signals.split_at_mut(Self::OCCUPANCY);
+                    let response = &mut response[Self::RESPONSE];
+                    block.advance(
+                        topology,
+                        &drive[..len],
+                        Readout {
+                            response,
+                            gain: &mut gain,
+                            occupancy,
+                        },
+                    );
 
-            let (mut span_response, mut span_gain) = (zero, zero);
-            for step in 0..len {
-                last = response[step];
-                span_response += last;
-                span_gain += gain[step];
-                peak_step = peak
-                    .below(last)
-                    .select(zero.constant((n + step) as f64), peak_step);
-                peak = peak.max(last);
-            }
-            response_sum.add(span_response);
-            gain_sum.add(span_gain);
-            self.traces.record(
-                &signals,
-                (n, len),
-                cases.iter().map(|case| case.position),
-                finish,
-                &mut work.results,
-            );
-            work.watch.tick(n, len, self.steps, cases.len())?;
-            n += len;
-        }
-        let words = |lane| {
-            [
-                response_sum.lane(lane),
-                gain_sum.lane(lane),
-                peak.lane(lane),
-                peak_step.lane(lane),
-                last.lane(lane),
-            ]
-        };
-        Ok((0..cases.len()).map(words).collect())
+                    let (mut span_response, mut span_gain) = (zero, zero);
+                    for step in 0..len {
+                        last = response[step];
+                        span_response += last;
+                        span_gain += gain[step];
+                        peak_step = peak
+                            .below(last)
+                            .select(zero.constant((n + step) as f64), peak_step);
+                        peak = peak.max(last);
+                    }
+                    response_sum.add(span_response);
+                    gain_sum.add(span_gain);
+                    self.traces.record(
+                        &signals,
+                        (n, len),
+                        cases.iter().map(|case| case.position),
+                        finish,
+                        &mut work.results,
+                    );
+                    work.watch.tick(n, len, self.steps, cases.len())?;
+                    n += len;
+                }
+                let words = |lane| {
+                    [
+                        response_sum.lane(lane),
+                        gain_sum.lane(lane),
+                        peak.lane(lane),
+                        peak_step.lane(lane),
+                        last.lane(lane),
+                    ]
+                };
+                Ok((0..cases.len()).map(words).collect())
+            },
+        )
     }
 
     pub fn on_gpu(
@@ -267,7 +272,7 @@ impl Course {
                 .count("HOLD", hold.max(1))
                 .count("ENTRIES", table.len());
             // The search of the schedule takes up to 16 iterations.
-            let (span, longest) = Method::pace(20 + method.iterations(topology));
+            let (span, longest) = pace(20 + method.iterations(topology));
             let job = Job {
                 source: topology.specialise(method.add_to(self.traces.add_to(source, TOTAL_WORDS))),
                 passes: Pass::main(),

@@ -238,7 +238,6 @@ impl Driven {
 }
 
 impl Simulation for Driven {
-    #[inline(always)]
     fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         let drives = self.prepare(work);
         let totals =

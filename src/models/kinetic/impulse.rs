@@ -230,7 +230,6 @@ impl Impulse {
     }
 
     /// Stores an instance's measures. `word` reads them in the order of the shader's output.
-    #[inline(always)]
     fn store(
         &self,
         case: &Case,
@@ -294,7 +293,6 @@ impl Impulse {
     }
 
     /// The measures of lanes of cases, in the order of the shader's output.
-    #[inline(always)]
     fn measure<V: Real>(
         &self,
         isa: V::Isa,
@@ -302,89 +300,90 @@ impl Impulse {
         cases: &[Case],
         words: &mut Vec<V>,
     ) {
-        let (n, edges, zero) = (
-            topology.states,
-            topology.transitions.len(),
-            V::splat(isa, 0.0),
-        );
-        let [mut fixed, mut driven, mut rates, mut flow] = [(); 4].map(|()| vec![zero; edges]);
-        for edge in 0..edges {
-            fixed[edge] = V::gather(isa, cases, |case| case.rates.fixed(edge));
-            driven[edge] = V::gather(isa, cases, |case| case.rates.driven(edge));
-        }
-        let [mut occupancy, mut low, mut kick] = [(); 3].map(|()| vec![zero; n]);
-        let mut propagator = Propagator::new(isa, n);
-        let delay = V::gather(isa, cases, |case| case.delay);
-
-        words.clear();
-        for condition in 0..2 {
-            let u = V::gather(isa, cases, |case| case.drive[condition]);
-            let root = V::gather(isa, cases, |case| case.root[condition] as f64);
-            topology.rates(
-                &fixed,
-                &driven,
-                u.max(zero.constant(LEAST_DRIVE)),
-                &mut rates,
-            );
-            steady_state(
-                topology,
-                &rates,
-                root,
-                &mut propagator.matrix,
-                &mut occupancy,
-            );
-            topology.rates(&fixed, &driven, u, &mut rates);
-            if condition == 0 {
-                low.copy_from_slice(&occupancy);
-            } else if delay.at_least(zero).any() {
-                propagator.set(
-                    topology,
-                    &rates,
-                    delay.max(zero),
-                    V::gather(isa, cases, |case| case.delay_halvings as f64),
+        V::vectorize(
+            isa,
+            #[inline(always)]
+            || {
+                let (n, edges, zero) = (
+                    topology.states,
+                    topology.transitions.len(),
+                    V::splat(isa, 0.0),
                 );
-                propagator.apply(&low, &mut kick);
-                for state in 0..n {
-                    occupancy[state] = delay.at_least(zero).select(kick[state], occupancy[state]);
+                let [mut fixed, mut driven, mut rates, mut flow] =
+                    [(); 4].map(|()| vec![zero; edges]);
+                for edge in 0..edges {
+                    fixed[edge] = V::gather(isa, cases, |case| case.rates.fixed(edge));
+                    driven[edge] = V::gather(isa, cases, |case| case.rates.driven(edge));
                 }
-            }
+                let [mut occupancy, mut low, mut kick] = [(); 3].map(|()| vec![zero; n]);
+                let mut propagator = Propagator::new(isa, n);
+                let delay = V::gather(isa, cases, |case| case.delay);
 
-            for (edge, transition) in topology.transitions.iter().enumerate() {
-                flow[edge] = driven[edge] * occupancy[transition.from];
-            }
-            topology.net(&flow, &mut kick);
-            let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
-            let Shape {
-                gain,
-                tau,
-                positive,
-                absolute,
-            } = walk(
-                topology,
-                &rates,
-                &mut kick[..n],
-                self.window,
-                octaves,
-                Pace::new(topology, V::EXACT),
-                &mut propagator,
-            );
-            words.extend([gain, tau, positive, absolute]);
-            words.extend(&occupancy);
-        }
+                words.clear();
+                for condition in 0..2 {
+                    let u = V::gather(isa, cases, |case| case.drive[condition]);
+                    let root = V::gather(isa, cases, |case| case.root[condition] as f64);
+                    topology.rates(
+                        &fixed,
+                        &driven,
+                        u.max(zero.constant(LEAST_DRIVE)),
+                        &mut rates,
+                    );
+                    steady_state(
+                        topology,
+                        &rates,
+                        root,
+                        &mut propagator.matrix,
+                        &mut occupancy,
+                    );
+                    topology.rates(&fixed, &driven, u, &mut rates);
+                    if condition == 0 {
+                        low.copy_from_slice(&occupancy);
+                    } else if delay.at_least(zero).any() {
+                        propagator.set(
+                            topology,
+                            &rates,
+                            delay.max(zero),
+                            V::gather(isa, cases, |case| case.delay_halvings as f64),
+                        );
+                        propagator.apply(&low, &mut kick);
+                        for state in 0..n {
+                            occupancy[state] =
+                                delay.at_least(zero).select(kick[state], occupancy[state]);
+                        }
+                    }
+
+                    for (edge, transition) in topology.transitions.iter().enumerate() {
+                        flow[edge] = driven[edge] * occupancy[transition.from];
+                    }
+                    topology.net(&flow, &mut kick);
+                    let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
+                    let Shape {
+                        gain,
+                        tau,
+                        positive,
+                        absolute,
+                    } = walk(
+                        topology,
+                        &rates,
+                        &mut kick[..n],
+                        self.window,
+                        octaves,
+                        &mut propagator,
+                    );
+                    words.extend([gain, tau, positive, absolute]);
+                    words.extend(&occupancy);
+                }
+            },
+        )
     }
 }
 
 impl Simulation for Impulse {
-    #[inline(always)]
     fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         let (mut words, mut kicks) = (Vec::new(), Default::default());
         for cases in self.prepare(work, V::EXACT).chunks(V::WIDTH) {
-            match self.scheme.topology() {
-                topology if topology == Topology::COMPILED => {
-                    self.measure::<V>(isa, Topology::COMPILED, cases, &mut words)
-                }
-                topology => self.measure::<V>(isa, topology, cases, &mut words),
-            }
+            self.measure::<V>(isa, self.scheme.topology(), cases, &mut words);
             for (lane, case) in cases.iter().enumerate() {
                 self.store(
                     case,

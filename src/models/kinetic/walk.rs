@@ -62,19 +62,48 @@ pub struct Shape<V> {
 }
 
 /// Walks F(t) = `kick` exp(Q t) over `window`.
-#[inline(always)]
 pub fn walk<V: Real>(
     topology: Topology,
     rates: &[V],
     kick: &mut [V],
     window: f64,
     octaves: V,
+    propagator: &mut Propagator<V>,
+) -> Shape<V> {
+    const COMPILED: Topology = Topology::COMPILED;
+    let (isa, pace) = (octaves.isa(), Pace::new(topology, V::EXACT));
+    let step = V::from_fn(isa, |lane| {
+        window / pace.steps as f64 / (1u64 << octaves.lane(lane) as u32) as f64
+    });
+    propagator.set(topology, rates, step, V::splat(isa, pace.halvings as f64));
+    if topology == COMPILED {
+        V::vectorize(
+            isa,
+            #[inline(always)]
+            || {
+                let mut registers = [kick[0], kick[1], kick[2], kick[3]];
+                run_octaves(COMPILED, &mut registers, step, octaves, pace, propagator)
+            },
+        )
+    } else {
+        V::vectorize(
+            isa,
+            #[inline(always)]
+            || run_octaves(topology, kick, step, octaves, pace, propagator),
+        )
+    }
+}
+
+#[inline(always)]
+fn run_octaves<V: Real>(
+    topology: Topology,
+    kick: &mut [V],
+    mut step: V,
+    octaves: V,
     pace: Pace,
     propagator: &mut Propagator<V>,
 ) -> Shape<V> {
     let (n, zero) = (topology.states, octaves.constant(0.0));
-    let mut step = (-octaves).exp2() * (window / pace.steps as f64);
-    propagator.set(topology, rates, step, zero.constant(pace.halvings as f64));
 
     let mut now = topology.output(kick);
     let mut shape = Shape {

@@ -110,15 +110,17 @@ pub struct Block<V> {
 enum Stepper<V> {
     /// 1/k for each k from the degree down to 2.
     Series(Vec<V>),
-    Squaring {
-        halvings: V,
-        propagator: Propagator<V>,
-        made_for: V,
-    },
+    Squaring(Squaring<V>),
+}
+
+struct Squaring<V> {
+    halvings: V,
+    propagator: Propagator<V>,
+    /// The drive that the propagator is for.
+    made_for: V,
 }
 
 impl<V: Real> Block<V> {
-    #[inline(always)]
     pub fn new(isa: V::Isa, topology: Topology, method: Method, starts: &[&Start]) -> Self {
         let (edges, states) = (topology.transitions.len(), topology.states);
         let stepper = match method {
@@ -128,11 +130,11 @@ impl<V: Real> Block<V> {
                     .map(|k| V::splat(isa, 1.0 / k as f64))
                     .collect(),
             ),
-            Method::Squaring => Stepper::Squaring {
+            Method::Squaring => Stepper::Squaring(Squaring {
                 halvings: V::gather(isa, starts, |start| start.halvings as f64),
                 propagator: Propagator::new(isa, states),
                 made_for: V::splat(isa, -1.0),
-            },
+            }),
         };
         Self {
             fixed: (0..edges)
@@ -150,7 +152,6 @@ impl<V: Real> Block<V> {
     }
 
     /// Takes one step for each of `drive`, which is at most a span long.
-    #[inline(always)]
     pub fn advance(&mut self, topology: Topology, drive: &[V], mut readout: Readout<V>) {
         const COMPILED: Topology = Topology::COMPILED;
         let Self {
@@ -160,57 +161,69 @@ impl<V: Real> Block<V> {
             stepper,
             scratch,
         } = self;
+        let (isa, rates) = (drive[0].isa(), [&fixed[..], &driven[..]]);
         match stepper {
-            Stepper::Series(factors) if topology == COMPILED => {
-                let mut registers = [drive[0]; scratch_len(COMPILED)];
-                series(
-                    COMPILED,
-                    [fixed, driven],
-                    factors,
-                    occupancy,
-                    &mut registers,
-                    drive,
-                    &mut readout,
-                );
-            }
-            Stepper::Series(factors) => series(
-                topology,
-                [fixed, driven],
-                factors,
-                occupancy,
-                scratch,
-                drive,
-                &mut readout,
+            Stepper::Series(factors) if topology == COMPILED => V::vectorize(
+                isa,
+                #[inline(always)]
+                || {
+                    let mut registers = [drive[0]; scratch_len(COMPILED)];
+                    series(
+                        COMPILED,
+                        rates,
+                        factors,
+                        occupancy,
+                        &mut registers,
+                        drive,
+                        readout,
+                    );
+                },
             ),
-            Stepper::Squaring {
-                halvings,
-                propagator,
-                made_for,
-            } => {
-                let (n, (now, rates)) = (topology.states, scratch.split_at_mut(topology.states));
-                for (step, &u) in drive.iter().enumerate() {
-                    for state in 0..n {
-                        now[state] = occupancy[state].high;
+            Stepper::Series(factors) => V::vectorize(
+                isa,
+                #[inline(always)]
+                || series(topology, rates, factors, occupancy, scratch, drive, readout),
+            ),
+            Stepper::Squaring(squaring) => V::vectorize(
+                isa,
+                #[inline(always)]
+                || squaring.advance(topology, rates, occupancy, scratch, drive, &mut readout),
+            ),
+        }
+    }
+}
+
+impl<V: Real> Squaring<V> {
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        topology: Topology,
+        [fixed, driven]: [&[V]; 2],
+        occupancy: &mut [Sum<V>],
+        scratch: &mut [V],
+        drive: &[V],
+        readout: &mut Readout<V>,
+    ) {
+        let (n, (now, rates)) = (topology.states, scratch.split_at_mut(topology.states));
+        for (step, &u) in drive.iter().enumerate() {
+            for state in 0..n {
+                now[state] = occupancy[state].high;
+            }
+            readout.write(topology, driven, step, now);
+            if u.constant(0.0).below((u - self.made_for).abs()).any() {
+                topology.rates(fixed, driven, u, rates);
+                self.propagator
+                    .set(topology, rates, u.constant(1.0), self.halvings);
+                self.made_for = u;
+            }
+            for (from, row) in self.propagator.matrix.chunks_exact(n).enumerate() {
+                for (to, &chance) in row.iter().enumerate() {
+                    if to != from {
+                        transfer(occupancy, from, to, now[from] * chance);
                     }
-                    readout.write(topology, driven, step, now);
-                    if u.constant(0.0).below((u - *made_for).abs()).any() {
-                        topology.rates(fixed, driven, u, rates);
-                        propagator.set(topology, rates, u.constant(1.0), *halvings);
-                        *made_for = u;
-                    }
-                    for from in 0..n {
-                        for to in (0..n).filter(|&to| to != from) {
-                            transfer(
-                                occupancy,
-                                from,
-                                to,
-                                now[from] * propagator.matrix[from * n + to],
-                            );
-                        }
-                    }
-                    settle(occupancy);
                 }
             }
+            settle(occupancy);
         }
     }
 }
@@ -228,7 +241,7 @@ fn series<V: Real>(
     occupancy: &mut [Sum<V>],
     scratch: &mut [V],
     drive: &[V],
-    readout: &mut Readout<V>,
+    mut readout: Readout<V>,
 ) {
     let (edges, states) = (topology.transitions.len(), topology.states);
     let (fixed, driven, occupancy) = (&fixed[..edges], &driven[..edges], &mut occupancy[..states]);

@@ -2,8 +2,8 @@
 
 use super::config::Rates;
 use super::topology::{MAX_STATES, Topology};
-use crate::backend::gpu::{Job, Source};
-use crate::models::core::{SPAN, Status};
+use crate::backend::gpu::Source;
+use crate::models::core::Status;
 
 /// Few, since each is a shader of its own.
 const DEGREES: [usize; 5] = [3, 4, 6, 10, 16];
@@ -49,12 +49,6 @@ impl Method {
             Self::Series(_) => 0,
             Self::Squaring => (MAX_HALVINGS + 2) * (topology.states + 2),
         }
-    }
-
-    /// The span and the longest dispatch of a kernel whose loops iterate this often in each step.
-    pub fn pace(iterations: usize) -> (usize, usize) {
-        let longest = Job::steps_within_budget(iterations);
-        (SPAN.min(longest), longest)
     }
 }
 

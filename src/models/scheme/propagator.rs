@@ -15,7 +15,6 @@ pub struct Propagator<V> {
 }
 
 impl<V: Real> Propagator<V> {
-    #[inline(always)]
     pub fn new(isa: V::Isa, states: usize) -> Self {
         let matrix = vec![V::splat(isa, 0.0); states * states];
         Self {
@@ -25,38 +24,43 @@ impl<V: Real> Propagator<V> {
     }
 
     /// Becomes exp(Q h), from a second-order step of h / 2^`halvings`.
-    #[inline(always)]
     pub fn set(&mut self, topology: Topology, rates: &[V], h: V, halvings: V) {
-        let (n, one) = (topology.states, h.constant(1.0));
-        let step = h * (-halvings).exp2();
-        self.matrix.fill(h.constant(0.0));
-        for state in 0..n {
-            self.matrix[state * n + state] = one;
-        }
-        for (edge, transition) in topology.transitions.iter().enumerate() {
-            self.matrix[transition.from * n + transition.to] = rates[edge] * step;
-            self.matrix[transition.from * n + transition.from] -= rates[edge] * step;
-        }
-        // I + X + X^2 / 2 is the mean of I and (I + X)^2.
-        self.square(n);
-        for entry in &mut self.matrix {
-            *entry = *entry * 0.5;
-        }
-        for state in 0..n {
-            self.matrix[state * n + state] += h.constant(0.5);
-        }
-
-        let mut left = halvings;
-        while left.at_least(one).any() {
-            self.square(n);
-            let is_done = left.below(one);
-            if is_done.any() {
-                for (entry, before) in self.matrix.iter_mut().zip(&self.spare) {
-                    *entry = is_done.select(*before, *entry);
+        V::vectorize(
+            h.isa(),
+            #[inline(always)]
+            || {
+                let (n, one) = (topology.states, h.constant(1.0));
+                let step = h * (-halvings).exp2();
+                self.matrix.fill(h.constant(0.0));
+                for state in 0..n {
+                    self.matrix[state * n + state] = one;
                 }
-            }
-            left -= one;
-        }
+                for (edge, transition) in topology.transitions.iter().enumerate() {
+                    self.matrix[transition.from * n + transition.to] = rates[edge] * step;
+                    self.matrix[transition.from * n + transition.from] -= rates[edge] * step;
+                }
+                // I + X + X^2 / 2 is the mean of I and (I + X)^2.
+                self.square(n);
+                for entry in &mut self.matrix {
+                    *entry = *entry * 0.5;
+                }
+                for state in 0..n {
+                    self.matrix[state * n + state] += h.constant(0.5);
+                }
+
+                let mut left = halvings;
+                while left.at_least(one).any() {
+                    self.square(n);
+                    let is_done = left.below(one);
+                    if is_done.any() {
+                        for (entry, before) in self.matrix.iter_mut().zip(&self.spare) {
+                            *entry = is_done.select(*before, *entry);
+                        }
+                    }
+                    left -= one;
+                }
+            },
+        )
     }
 
     /// Doubles the time.

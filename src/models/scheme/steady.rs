@@ -53,7 +53,6 @@ impl Rates<'_> {
 /// occupancies exact. It works on logarithms, since products of rates leave the range of f32.
 ///
 /// `root` is [`Rates::closed_state`], and `q` has room for a matrix.
-#[inline(always)]
 pub fn steady_state<V: Real>(
     topology: Topology,
     rates: &[V],
@@ -61,44 +60,50 @@ pub fn steady_state<V: Real>(
     q: &mut [V],
     occupancy: &mut [V],
 ) {
-    let (n, never) = (topology.states, root.constant(NEVER));
-    q.fill(never);
-    for (edge, transition) in topology.transitions.iter().enumerate() {
-        let exists = root.constant(0.0).below(rates[edge]);
-        q[transition.from * n + transition.to] = exists.select(rates[edge].log2(), never);
-    }
-    for k in (1..n).rev() {
-        let mut leaving = never;
-        for j in 0..k {
-            leaving = log_add(leaving, q[k * n + j]);
-        }
-        let leaving = (never * 0.5)
-            .below(leaving)
-            .select(leaving, root.constant(0.0));
-        for i in 0..k {
-            q[i * n + k] -= leaving;
-            for j in (0..k).filter(|&j| j != i) {
-                q[i * n + j] = log_add(q[i * n + j], q[i * n + k] + q[k * n + j]);
+    V::vectorize(
+        root.isa(),
+        #[inline(always)]
+        || {
+            let (n, never) = (topology.states, root.constant(NEVER));
+            q.fill(never);
+            for (edge, transition) in topology.transitions.iter().enumerate() {
+                let exists = root.constant(0.0).below(rates[edge]);
+                q[transition.from * n + transition.to] = exists.select(rates[edge].log2(), never);
             }
-        }
-    }
+            for k in (1..n).rev() {
+                let mut leaving = never;
+                for j in 0..k {
+                    leaving = log_add(leaving, q[k * n + j]);
+                }
+                let leaving = (never * 0.5)
+                    .below(leaving)
+                    .select(leaving, root.constant(0.0));
+                for i in 0..k {
+                    q[i * n + k] -= leaving;
+                    for j in (0..k).filter(|&j| j != i) {
+                        q[i * n + j] = log_add(q[i * n + j], q[i * n + k] + q[k * n + j]);
+                    }
+                }
+            }
 
-    let mut largest = never;
-    for k in 0..n {
-        let mut weight = never;
-        for i in 0..k {
-            weight = log_add(weight, occupancy[i] + q[i * n + k]);
-        }
-        occupancy[k] = (root + -(k as f64))
-            .abs()
-            .below(root.constant(0.5))
-            .select(root.constant(0.0), weight);
-        largest = largest.max(occupancy[k]);
-    }
-    for share in &mut occupancy[..n] {
-        *share = (*share - largest).exp2();
-    }
-    normalise(&mut occupancy[..n]);
+            let mut largest = never;
+            for k in 0..n {
+                let mut weight = never;
+                for i in 0..k {
+                    weight = log_add(weight, occupancy[i] + q[i * n + k]);
+                }
+                occupancy[k] = (root + -(k as f64))
+                    .abs()
+                    .below(root.constant(0.5))
+                    .select(root.constant(0.0), weight);
+                largest = largest.max(occupancy[k]);
+            }
+            for share in &mut occupancy[..n] {
+                *share = (*share - largest).exp2();
+            }
+            normalise(&mut occupancy[..n]);
+        },
+    )
 }
 
 /// log2(2^a + 2^b)

@@ -1,0 +1,186 @@
+//! Runs the protocol on the host. The twin of `shaders/flicker/main.wgsl`.
+
+use super::cell::{Cell, Span, signal};
+use super::front::Front;
+use super::outputs::Recording;
+use super::windows::Moments;
+use super::{Case, Flicker, Input, Inputs};
+use crate::backend::{Halt, Real};
+use crate::models::core::{Row, SPAN, Work, by_variant};
+
+/// The most groups that one front feeds. More would save nothing and outgrow the cache.
+const FAMILY: usize = 64;
+
+/// Lanes of cells, with their sums.
+struct Group<'a, T, L, V> {
+    cases: &'a [Case<T>],
+    lanes: L,
+    /// By piece, for the pieces reached so far.
+    moments: Vec<Moments<V>>,
+    /// By lane: the response at every step, if an analysis needs it.
+    responses: Vec<Vec<f32>>,
+}
+
+impl<C: Cell> Flicker<C> {
+    pub(super) fn run_on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
+        let (inputs, cases) = self.prepare(work, V::EXACT);
+        for ((variant, _), mut cases) in by_variant(cases, |case| {
+            (C::variant(&case.cell), inputs.distinct[case.input].length)
+        }) {
+            // Groups with the same inputs, lane for lane, have them computed only once.
+            cases.sort_by_key(|case| case.input);
+            let groups: Vec<&[_]> = cases.chunks(V::WIDTH).collect();
+            let same_inputs =
+                |a: &&[Case<_>], b: &&[Case<_>]| a.iter().zip(*b).all(|(a, b)| a.input == b.input);
+            for family in groups
+                .chunk_by(same_inputs)
+                .flat_map(|family| family.chunks(FAMILY))
+            {
+                self.run_family::<V>(isa, variant, &inputs, family, work)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn run_family<V: Real>(
+        &self,
+        isa: V::Isa,
+        variant: C::Variant,
+        inputs: &Inputs,
+        family: &[&[Case<C::Case<'_>>]],
+        work: &mut Work,
+    ) -> Result<(), Halt> {
+        let mut groups = Vec::new();
+        for &cases in family {
+            let recorded = self.outputs.analyses.iter().flat_map(|_| cases);
+            let responses = recorded
+                .map(|_| Vec::with_capacity(self.stimulus.steps))
+                .collect();
+            groups.push(Group {
+                cases,
+                lanes: self.cell.start::<V>(isa, variant, cases),
+                moments: Vec::new(),
+                responses,
+            });
+        }
+        let lanes: Vec<&Input> = family[0]
+            .iter()
+            .map(|case| &inputs.distinct[case.input])
+            .collect();
+        let mut signals = vec![[V::splat(isa, 0.0); SPAN]; self.outputs.signals];
+        let instances = family.iter().map(|cases| cases.len()).sum();
+
+        for passes_left in (0..C::PASSES).rev() {
+            let mut front = Front::new(
+                isa,
+                &self.stimulus,
+                inputs,
+                &lanes,
+                self.filters.history(lanes[0].length),
+            );
+            let mut n = 0;
+            while n < self.stimulus.steps {
+                let (piece, span) = self.span_at(n);
+                front.advance(n, span.len, &mut signals);
+                for group in &mut groups {
+                    self.cell.advance(&mut group.lanes, span, &mut signals);
+                    if passes_left == 0 {
+                        self.observe(group, piece, span, &signals, work);
+                    }
+                }
+                work.watch
+                    .tick(n, span.len, C::PASSES * self.stimulus.steps, instances)?;
+                n += span.len;
+            }
+            for group in &mut groups {
+                self.cell.next_pass(&mut group.lanes);
+            }
+        }
+
+        let mut recordings = Vec::new();
+        for Group {
+            cases,
+            moments,
+            responses,
+            ..
+        } in &groups
+        {
+            for (lane, case) in cases.iter().enumerate() {
+                let (position, scaling) = (case.position, self.cell.scaling(&case.cell));
+                self.outputs.store(
+                    &self.windows,
+                    position,
+                    scaling,
+                    |piece| moments[piece].lane(lane),
+                    &mut work.results,
+                );
+                let input = &inputs.distinct[case.input];
+                recordings.extend(responses.get(lane).map(|response| Recording {
+                    position,
+                    scaling,
+                    input,
+                    response,
+                }));
+            }
+        }
+        self.outputs.analyse(
+            &self.stimulus,
+            &recordings,
+            |response: &&Vec<f32>, step| response[step].into(),
+            work,
+        )
+    }
+
+    /// The span that starts at step `n`, and the piece that holds it.
+    fn span_at(&self, n: usize) -> (usize, Span) {
+        let within = n % self.stimulus.cycle;
+        let number = self.windows.piece_at(within);
+        let piece = &self.windows.pieces[number];
+        let len = (piece.end - within).min(SPAN - n % SPAN);
+        let age = within - self.stimulus.blocks[piece.block].start;
+        (
+            number,
+            Span {
+                start: n,
+                len,
+                block: piece.block,
+                age,
+                wants_gain: self.outputs.wants_gain(),
+            },
+        )
+    }
+
+    fn observe<V: Real>(
+        &self,
+        group: &mut Group<C::Case<'_>, C::Lanes<V>, V>,
+        piece: usize,
+        span: Span,
+        signals: &[Row<V>],
+        work: &mut Work,
+    ) {
+        let response = &signals[signal::RESPONSE][..span.len];
+        if piece == group.moments.len() {
+            group.moments.push(Moments::new(response[0]));
+        }
+        group.moments[piece].add(
+            response,
+            &signals[signal::GAIN][..if span.wants_gain { span.len } else { 0 }],
+        );
+        for (lane, recorded) in group.responses.iter_mut().enumerate() {
+            recorded.extend(response.iter().map(|step| step.lane(lane) as f32));
+        }
+        let finish = |lane: usize, row, value| {
+            self.cell
+                .scaling(&group.cases[lane].cell)
+                .finish(row, value)
+        };
+        let positions = group.cases.iter().map(|case| case.position);
+        self.outputs.traces.record(
+            signals,
+            (span.start, span.len),
+            positions,
+            finish,
+            &mut work.results,
+        );
+    }
+}

@@ -1,0 +1,87 @@
+//! The LNK cell: a linear filter, a nonlinearity and a kinetic block (Ozuysal & Baccus 2012).
+
+mod cell;
+mod parameters;
+
+use super::core::{Clock, Experiment, Model, Protocol, Setting, Setup, Tolerance};
+use super::flicker::{self, Filters, Normalisation, Stimulus, Wiring};
+use super::scheme::Scheme;
+use crate::config::Expression;
+use crate::error::Result;
+pub use cell::TOLERANCE;
+use cell::{Lnk, Pathway};
+pub use parameters::PREFIXES;
+
+pub const MODEL: Model = Model {
+    name: "lnk",
+    summary: "a linear filter, a nonlinearity and a kinetic block (Ozuysal & Baccus 2012)",
+    parameters: parameters::all,
+    presets: parameters::presets,
+    protocols: &[Protocol {
+        kind: "flicker",
+        summary: flicker::SUMMARY,
+        settings: &[
+            flicker::SETTINGS,
+            &[
+                flicker::DT,
+                Setting::new("pathways", "1, or 2 for an On-Off cell, whose On pathway has the parameters that start with `on_`").or(1.0),
+                flicker::FILTER_SETTING,
+                Setting::new("on_filter", "as `filter`, for the On pathway"),
+            ],
+        ],
+        tables: &["scheme", "analysis"],
+        example: flicker::EXAMPLE,
+        configure,
+    }],
+};
+
+fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+    let prefixes = &PREFIXES[..setup.count("pathways", 2)?];
+    if let Some(stray) = setup
+        .protocol
+        .get("on_filter")
+        .filter(|_| prefixes.len() == 1)
+    {
+        return Err(stray.error(
+            "has no effect on a cell of one pathway",
+            "add `pathways = 2`",
+        ));
+    }
+    let scheme = Scheme::read(setup.root)?;
+    let stimulus = Stimulus::read(
+        setup,
+        Clock {
+            dt: setup.time("dt")?,
+        },
+    )?;
+    let filters = Filters::read(setup, &stimulus, prefixes, Normalisation::HeldNoise)?;
+
+    let values = &mut setup.values;
+    let nonlinearities = prefixes
+        .iter()
+        .map(|prefix| values.prefixed_group(prefix))
+        .collect();
+    let pathway = |prefix: &&str| Pathway {
+        nonlinearity: values.prefixed_group(prefix),
+        kinetics: scheme.kinetics(values, prefix, &Expression::number(1.0)),
+    };
+    let pathways = prefixes.iter().map(pathway).collect();
+    let wiring = Wiring {
+        filters,
+        nonlinearities,
+        states: Some(scheme.coordinate()),
+        response_units: "1",
+        gain_units: "1/s",
+        tolerance: Some(Tolerance::OfLargest(1e-3)),
+        is_adaptive_index_its_own: false,
+    };
+    let weights = (prefixes.len() == 2).then(|| values.group());
+    let cell = Lnk {
+        scheme,
+        pathways,
+        weights,
+        output: values.group(),
+        dt: stimulus.clock.dt,
+    };
+    flicker::experiment(setup, stimulus, wiring, cell)
+}
