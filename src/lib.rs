@@ -12,6 +12,7 @@ mod input;
 mod models;
 mod plot;
 mod random;
+mod recording;
 mod report;
 mod run;
 mod store;

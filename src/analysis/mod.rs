@@ -1,19 +1,19 @@
 //! Pure functions of stimulus and response, the same for a simulation and a recording.
 
 pub mod basis;
-mod catalogue;
-mod counts;
-mod curves;
+pub mod catalogue;
+pub mod counts;
+pub mod curves;
 pub mod data;
-mod erls;
-mod fisher;
+pub mod erls;
+pub mod fisher;
 mod harmonic;
-mod information;
+pub mod information;
 pub mod ln;
-mod normalisation;
+pub mod normalisation;
 mod optimise;
 mod sigmoid;
-mod slow;
+pub mod slow;
 pub mod statistics;
 pub mod sweep;
 #[cfg(test)]

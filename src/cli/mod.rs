@@ -1,5 +1,6 @@
 //! The command line: one file for each command.
 
+mod analyze;
 mod check;
 mod completions;
 mod console;
@@ -45,6 +46,7 @@ enum Command {
     Export(export::Export),
     Models(models::Models),
     Devices(devices::Devices),
+    Analyze(analyze::Analyze),
     Completions(completions::Completions),
 }
 
@@ -61,6 +63,7 @@ pub fn main() -> ExitCode {
         Command::Export(command) => command.execute(),
         Command::Models(command) => command.execute(),
         Command::Devices(command) => command.execute(),
+        Command::Analyze(command) => command.execute(),
         Command::Completions(command) => command.execute(),
     };
     match outcome {

@@ -162,6 +162,17 @@ impl Column {
         self.parse(&self.cells)
     }
 
+    /// As [`Self::numbers`], for a column that may end before the others do.
+    pub fn numbers_before_padding(&self) -> Result<Vec<f64>> {
+        let padding = self
+            .cells
+            .lines()
+            .rev()
+            .take_while(|text| cell::is_missing(text));
+        let length: usize = padding.map(|text| text.len() + 1).sum();
+        self.parse(&self.cells[..self.cells.len() - length])
+    }
+
     pub fn labels(&self) -> Vec<String> {
         self.cells.lines().map(str::to_owned).collect()
     }

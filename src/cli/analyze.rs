@@ -1,0 +1,102 @@
+//! `kinsweep analyze`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::console;
+use crate::config::{Document, InputFiles};
+use crate::error::{Error, Result};
+use crate::recording::analyses;
+use crate::store::{Attribute, folder_of, write_whole};
+
+/// Analyses a recording: an LN model, ERLS, adaptation, information or a population
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  kinsweep analyze cell.toml --set analysis.filter_length=0.5 -o cell_ln.h5"
+)]
+pub struct Analyze {
+    /// A config with the tables [recording] and [analysis]
+    config: PathBuf,
+    /// Where to write the result [default: the config's name with .h5]
+    #[arg(short, long, value_name = "OUT.h5")]
+    output: Option<PathBuf>,
+    /// Change a value of the config; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Replace an existing result
+    #[arg(long)]
+    force: bool,
+}
+
+impl Analyze {
+    pub fn execute(self) -> Result<()> {
+        let document = Document::load(&self.config, &self.set)?;
+        let name = Path::new(self.config.file_name().unwrap_or_default());
+        let output = self.output.unwrap_or_else(|| name.with_extension("h5"));
+        check_output(&output, self.force)?;
+        let mut files = InputFiles::beside(&document);
+        let (kind, mut report) = analyses::run(document.root(), &mut files)?;
+        check_inputs_survive(&output, &document, &files)?;
+
+        let attributes: [(&str, Attribute); 10] = [
+            ("command", "analyze".into()),
+            ("analysis", kind.into()),
+            ("config", document.text().into()),
+            ("overrides", document.overrides().join("\n").into()),
+            (
+                "input_hashes",
+                serde_json::json!(files.hashes()).to_string().into(),
+            ),
+            ("backend", "reference".into()),
+            ("device", "host".into()),
+            ("seed", Attribute::Integer(0)),
+            ("main_measures", report.main_measures.into()),
+            ("sweep_dimensions", "".into()),
+        ];
+        report.schema.attributes = attributes
+            .map(|(name, value)| (name.to_owned(), value))
+            .into();
+        write_whole(&output, &report.schema, &report.numbers)?;
+        report.warnings.iter().for_each(console::warn);
+        console::print(format!(
+            "{}\n{}\nWrote {}",
+            report.description,
+            console::columns(&report.figures()),
+            output.display()
+        ))
+    }
+}
+
+fn check_output(output: &Path, force: bool) -> Result<()> {
+    let problem = if !folder_of(output).is_dir() {
+        "is in a folder that does not exist"
+    } else if output.exists() && !output.is_file() {
+        "is not a file"
+    } else if output.exists() && !force {
+        "exists; replace it with --force, or choose another name with -o"
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(format!("{} {problem}", output.display())))
+}
+
+/// Not even `--force` replaces the recording or the config.
+fn check_inputs_survive(output: &Path, document: &Document, files: &InputFiles) -> Result<()> {
+    let Ok(target) = fs::canonicalize(output) else {
+        return Ok(());
+    };
+    let named = files
+        .hashes()
+        .keys()
+        .map(|name| folder_of(document.path()).join(name));
+    let mut inputs = named.chain([document.path().to_owned()]);
+    if inputs.any(|input| fs::canonicalize(input).is_ok_and(|input| input == target)) {
+        let output = output.display();
+        return Err(Error::input(format!(
+            "{output} is an input; choose another name with -o"
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,62 @@
+//! The kinds `ln` and `nonlinearity`.
+
+use super::{Report, allow_only, counting};
+use crate::analysis::counts::Counting;
+use crate::analysis::curves::{self, Curves};
+use crate::analysis::{fisher, ln, normalisation};
+use crate::config::{InputFiles, Section};
+use crate::error::Result;
+use crate::format::number;
+use crate::recording::Recording;
+
+pub fn model(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
+    allow_only(settings, &[ln::Settings::KEYS])?;
+    Ok(analyse(&Recording::load(section, files)?, settings)?.1)
+}
+
+pub fn curves(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
+    let keys = [
+        ln::Settings::KEYS,
+        curves::Settings::KEYS,
+        fisher::Settings::KEYS,
+        Counting::KEYS,
+    ];
+    allow_only(settings, &keys)?;
+    let recording = Recording::load(section, files)?;
+    let curve_settings = curves::Settings::read(settings, counting(&recording, settings)?.scale)?;
+    let (analysis, report) = analyse(&recording, settings)?;
+    let curves = Curves::of(&analysis, curve_settings);
+    let report = report.with(curves::DATASETS, &curves);
+    Ok(match recording.conditions.len() {
+        1 => report,
+        _ => report.with(normalisation::DATASETS, &curves.normalisation()),
+    })
+}
+
+pub fn read_settings(recording: &Recording, settings: Section) -> Result<ln::Settings> {
+    let longest = recording.lengths().max().unwrap_or(0);
+    ln::Settings::read(settings, recording.data.dt, recording.data.hold, longest)
+}
+
+fn analyse(recording: &Recording, settings: Section) -> Result<(ln::Analysis, Report)> {
+    const CAUSES: &str =
+        "its training samples are too few, or stimulus or response is constant there";
+
+    let ln_settings = read_settings(recording, settings)?;
+    let analysis = ln::analyse(&recording.data, ln_settings);
+    if analysis.models.iter().all(Option::is_none) {
+        return Err(settings.error("gives no model for any condition", CAUSES));
+    }
+    let mut report = Report::by_condition(recording, "filter nonlinearity")
+        .along(ln_settings.dimensions(recording.data.dt))
+        .with(ln::DATASETS, &analysis);
+    for (model, &condition) in analysis.models.iter().zip(&recording.conditions) {
+        if model.is_none() {
+            report.warnings.push(format!(
+                "condition {} has no model: {CAUSES}",
+                number(condition)
+            ));
+        }
+    }
+    Ok((analysis, report))
+}

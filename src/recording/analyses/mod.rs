@@ -1,0 +1,54 @@
+//! The kinds of analysis that `analyze` runs on a recording.
+
+mod adaptation;
+mod erls;
+mod information;
+mod ln;
+mod population;
+mod report;
+
+pub use self::report::Report;
+use super::Recording;
+use crate::analysis::counts::Counting;
+use crate::config::{InputFiles, Section};
+use crate::error::Result;
+
+/// Runs one kind of analysis, given `[recording]` and `[analysis]`.
+type Kind = fn(Section, Section, &mut InputFiles) -> Result<Report>;
+
+const KINDS: &[(&str, Kind)] = &[
+    ("ln", ln::model),
+    ("nonlinearity", ln::curves),
+    ("erls", erls::run),
+    ("adaptation", adaptation::run),
+    ("information", information::run),
+    ("population", population::run),
+];
+
+/// Runs the analysis that a config asks for, and gives the name of its kind too.
+pub fn run<'a>(config: Section<'a>, files: &mut InputFiles) -> Result<(&'a str, Report)> {
+    config.allow_only(&["recording", "analysis"])?;
+    let (recording, settings) = (config.section("recording")?, config.section("analysis")?);
+    let kind = settings.require("kind")?;
+    Ok((
+        kind.text()?,
+        kind.choice(KINDS)?(recording, settings, files)?,
+    ))
+}
+
+fn allow_only(settings: Section, keys: &[&[&str]]) -> Result<()> {
+    settings
+        .allow_only(&[&["kind"], &keys.concat()[..]].concat())
+        .map(drop)
+}
+
+/// A response in Hz is a rate. Any other is taken for the spikes in each sample.
+fn counting(recording: &Recording, settings: Section) -> Result<Counting> {
+    let dt = recording.data.dt;
+    let rate = if recording.units == "Hz" {
+        1.0
+    } else {
+        1.0 / dt
+    };
+    Counting::read(settings, dt, rate)
+}

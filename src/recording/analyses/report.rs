@@ -1,0 +1,117 @@
+//! What an analysis of a recording hands back: datasets, and the figures worth printing.
+
+use crate::analysis::catalogue::{CONDITION, Entry};
+use crate::format::{counted, number};
+use crate::recording::Recording;
+use crate::store::{Coordinate, Dimension, Schema, Spacing, Values, Variable};
+
+pub struct Report {
+    /// Without attributes.
+    pub schema: Schema,
+    /// For each variable of the schema.
+    pub numbers: Vec<Vec<f64>>,
+    /// What `plot` draws by default, separated by spaces.
+    pub main_measures: &'static str,
+    /// How the recording was understood, in one line.
+    pub description: String,
+    pub warnings: Vec<String>,
+    units: String,
+}
+
+impl Report {
+    pub(super) fn new(recording: &Recording, main_measures: &'static str) -> Self {
+        let data = &recording.data;
+        let seconds = |samples: usize| number(samples as f64 * data.dt);
+        let held_out = data.held_out.iter().map(|span| span.samples.len()).sum();
+        let description = format!(
+            "{}, {} s in all, {} s held out; samples of {} s, frames of {} s",
+            counted(data.trials.len() as u64, "trial"),
+            seconds(recording.lengths().sum()),
+            seconds(held_out),
+            seconds(1),
+            seconds(data.hold),
+        );
+        Self {
+            schema: Schema::default(),
+            numbers: Vec::new(),
+            main_measures,
+            description,
+            warnings: Vec::new(),
+            units: recording.units.clone(),
+        }
+    }
+
+    /// As [`Report::new`], with the dimension of the recording's conditions.
+    pub(super) fn by_condition(recording: &Recording, main_measures: &'static str) -> Self {
+        let values = Coordinate::numbers(CONDITION, "condition", "1", recording.conditions.clone());
+        Self::new(recording, main_measures).along([values.spaced(Spacing::Listed).into()])
+    }
+
+    pub(super) fn along(mut self, dimensions: impl IntoIterator<Item = Dimension>) -> Self {
+        self.schema.dimensions.extend(dimensions);
+        self
+    }
+
+    pub(super) fn with<T>(mut self, entries: &[Entry<T>], outcome: &T) -> Self {
+        for entry in entries {
+            self.schema.variables.push(entry.variable(&self.units));
+            self.numbers.push((entry.values)(outcome));
+        }
+        self
+    }
+
+    /// A table of the datasets that have one number, or one for each condition.
+    pub fn figures(&self) -> Vec<Vec<String>> {
+        let conditions = self.labels(CONDITION);
+        let mut rows = Vec::new();
+        if conditions.len() > 1 {
+            rows.push([&[CONDITION.to_owned()], &conditions[..]].concat());
+        }
+        for (variable, values) in self.schema.variables.iter().zip(&self.numbers) {
+            let names = self.row_names(variable);
+            for (name, values) in names
+                .into_iter()
+                .zip(values.chunks(conditions.len().max(1)))
+            {
+                rows.push(
+                    std::iter::once(name)
+                        .chain(values.iter().copied().map(number))
+                        .collect(),
+                );
+            }
+        }
+        rows
+    }
+
+    fn row_names(&self, variable: &Variable) -> Vec<String> {
+        let name = match variable.units.as_str() {
+            "1" => variable.name.clone(),
+            units => format!("{} ({units})", variable.name),
+        };
+        match &variable.dimensions[..] {
+            [] => vec![name],
+            [only] if only == CONDITION => vec![name],
+            [first, last] if last == CONDITION => {
+                let labels = self.labels(first);
+                labels
+                    .iter()
+                    .map(|label| format!("{name}, {first} {label}"))
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn labels(&self, dimension: &str) -> Vec<String> {
+        let found = self
+            .schema
+            .dimensions
+            .iter()
+            .find(|found| found.name() == dimension);
+        match found.map(|found| &found.scale.values) {
+            Some(Values::Labels(labels)) => labels.clone(),
+            Some(Values::Numbers { len, at }) => (0..*len).map(|index| number(at(index))).collect(),
+            None => Vec::new(),
+        }
+    }
+}
