@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::*;
 use crate::config::Document;
+use crate::store::{Coordinate, Role, Schema, Spacing, Variable, write_whole};
 
 fn load(keys: &str) -> Result<Recording> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/recordings/t.toml");
@@ -138,4 +139,33 @@ fn each_fault_is_named() {
         let error = load(&keys).err().expect(&keys).to_string();
         assert!(error.contains(expected), "{keys}\n{error}");
     }
+}
+
+#[test]
+fn the_repeats_of_a_sweep_are_trials_but_its_instances_are_not() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("sweep.h5");
+    let load_with = |spacing, dt| {
+        let axis = |name, len| Coordinate::index(name, "", len);
+        let time = Coordinate::computed("time", "", "s", 8, move |index| index as f64 * dt);
+        let trace = |name| Variable::new(Role::Trace, name, "", "mV").by(&["axis", "ka", "time"]);
+        let schema = Schema {
+            dimensions: [axis("axis", 2).spaced(spacing), axis("ka", 1), time]
+                .map(Into::into)
+                .into(),
+            variables: ["stimulus", "response"].map(trace).into(),
+            attributes: Vec::new(),
+        };
+        write_whole(&path, &schema, &vec![(0..16).map(f64::from).collect(); 2]).unwrap();
+        load(&format!(
+            "file = '{}'; stimulus = 'stimulus'; response = 'response'",
+            path.display()
+        ))
+    };
+    let recording = load_with(Spacing::Repeats, 0.01).unwrap();
+    assert_eq!(recording.data.trials[1].response[..2], [8.0, 9.0]);
+    assert_eq!(recording.units, "mV");
+    let refusal = |spacing, dt| load_with(spacing, dt).err().unwrap().to_string();
+    assert!(refusal(Spacing::Linear, 0.01).contains("2 units or instances"));
+    assert!(refusal(Spacing::Repeats, 0.001).contains("disagrees with the file"));
 }
