@@ -1,14 +1,17 @@
 //! `kinsweep analyze`.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use clap::Args;
 
 use super::console;
+use super::options::{ConfigOptions, OutputOptions};
 use crate::config::{Document, InputFiles};
 use crate::error::{Error, Result};
+use crate::format;
 use crate::recording::analyses;
+use crate::run::config_attributes;
 use crate::store::{Attribute, folder_of, write_whole};
 
 /// Analyses a recording: an LN model, ERLS, adaptation, information or a population
@@ -17,53 +20,38 @@ use crate::store::{Attribute, folder_of, write_whole};
     after_help = "Example:\n  kinsweep analyze cell.toml --set analysis.filter_length=0.5 -o cell_ln.h5"
 )]
 pub struct Analyze {
-    /// A config with the tables [recording] and [analysis]
-    config: PathBuf,
-    /// Where to write the result [default: the config's name with .h5]
-    #[arg(short, long, value_name = "OUT.h5")]
-    output: Option<PathBuf>,
-    /// Change a value of the config; may be repeated
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-    /// Replace an existing result
-    #[arg(long)]
-    force: bool,
+    #[command(flatten)]
+    config: ConfigOptions,
+    #[command(flatten)]
+    output: OutputOptions,
 }
 
 impl Analyze {
     pub fn execute(self) -> Result<()> {
-        let document = Document::load(&self.config, &self.set)?;
-        let name = Path::new(self.config.file_name().unwrap_or_default());
-        let output = self.output.unwrap_or_else(|| name.with_extension("h5"));
-        check_output(&output, self.force)?;
+        let document = self.config.document()?;
+        let output = self.output.path(&self.config);
+        check_output(&output, self.output.force)?;
         let mut files = InputFiles::beside(&document);
         let (kind, mut report) = analyses::run(document.root(), &mut files)?;
         check_inputs_survive(&output, &document, &files)?;
 
-        let attributes: [(&str, Attribute); 10] = [
-            ("command", "analyze".into()),
+        let attributes = [
             ("analysis", kind.into()),
-            ("config", document.text().into()),
-            ("overrides", document.overrides().join("\n").into()),
-            (
-                "input_hashes",
-                serde_json::json!(files.hashes()).to_string().into(),
-            ),
             ("backend", "reference".into()),
             ("device", "host".into()),
             ("seed", Attribute::Integer(0)),
             ("main_measures", report.main_measures.into()),
             ("sweep_dimensions", "".into()),
         ];
-        report.schema.attributes = attributes
-            .map(|(name, value)| (name.to_owned(), value))
-            .into();
+        report.schema.attributes = config_attributes("analyze", &document, files.hashes());
+        let attributes = attributes.map(|(name, value)| (name.to_owned(), value));
+        report.schema.attributes.extend(attributes);
         write_whole(&output, &report.schema, &report.numbers)?;
         report.warnings.iter().for_each(console::warn);
         console::print(format!(
             "{}\n{}\nWrote {}",
             report.description,
-            console::columns(&report.figures()),
+            format::columns(&report.figures()),
             output.display()
         ))
     }

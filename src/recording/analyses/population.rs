@@ -30,7 +30,7 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
     )?;
     let mut signals = Signals::new(section.allow_only(KEYS)?, files);
     let cells = settings.require("cells")?.list_of_up_to(MAX_CELLS)?;
-    let mut load = |item| {
+    let mut load = |item| -> Result<_> {
         let keys =
             Item::section(item)?.allow_only(&[RESPONSE_KEYS, &["position", "group"]].concat())?;
         Ok((keys, Recording::of_cell(section, keys, &mut signals)?))

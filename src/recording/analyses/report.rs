@@ -44,7 +44,7 @@ impl Report {
     /// As [`Report::new`], with the dimension of the recording's conditions.
     pub(super) fn by_condition(recording: &Recording, main_measures: &'static str) -> Self {
         let values = Coordinate::numbers(CONDITION, "condition", "1", recording.conditions.clone());
-        Self::new(recording, main_measures).along([values.spaced(Spacing::Listed).into()])
+        Self::new(recording, main_measures).along([values.spaced(Spacing::Index).into()])
     }
 
     pub(super) fn along(mut self, dimensions: impl IntoIterator<Item = Dimension>) -> Self {
