@@ -128,16 +128,16 @@ fn two_independent_cells_discriminate_better_than_one_by_the_root_of_2() {
 
 #[test]
 fn erls_reports_the_estimate_after_every_frame() {
-    let stimulus = noise(2000);
+    let stimulus = noise(6000);
     let response: Vec<f64> = filtered(&stimulus)
         .map(|g| (10.0 * g + 3.0).max(0.0))
         .collect();
     let columns = [("stimulus", &stimulus[..]), ("response", &response)];
     let result = analyze(&recording(&columns, RESPONSE, "kind = 'erls'\nlags = 4"));
     let filter = result.read("filter").unwrap();
-    assert_eq!(filter.shape, [2000, 4]);
+    assert_eq!(filter.shape, [6000, 4]);
     assert_close(
-        &filter.values[1999 * 4..],
+        &filter.values[5999 * 4..],
         &TAPS.map(|tap| 10.0 * tap),
         |_| 1e-6,
         "filter",
