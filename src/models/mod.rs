@@ -9,13 +9,14 @@ pub mod scheme;
 mod cascade;
 mod kinetic;
 pub mod lnk;
+mod network;
 mod sensitization;
 
 use self::core::Model;
 
 pub const MODELS: &[Model] = &[
     kinetic::MODEL,
-    lnk::MODEL,
+    lnk::MODEL, network::MODEL,
     sensitization::MODEL,
     cascade::MODEL,
 ];

@@ -31,6 +31,10 @@ impl Source {
         self.constant(name, "u32", value)
     }
 
+    pub fn counts(self, counts: &[(&str, usize)]) -> Self {
+ counts.iter().fold(self, |source, &(name, value)| source.count(name, value))
+ }
+
     pub fn real(self, name: &str, value: f64) -> Self {
         self.constant(name, "f32", value as f32)
     }

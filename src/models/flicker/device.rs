@@ -139,12 +139,7 @@ impl<C: Cell> Flicker<C> {
             ("DRIVE", signal::DRIVE),
             ("OCCUPANCY", signal::OCCUPANCY),
         ];
-        let source = counts
-            .into_iter()
-            .fold(Source::new(&files), |source, (name, value)| {
-                source.count(name, value)
-            });
-        (table, source.flag("WANTS_GAIN", self.outputs.wants_gain()))
+        (table, Source::new(&files).counts(&counts).flag("WANTS_GAIN", self.outputs.wants_gain()))
     }
 
     /// Adds the stimulus, the filters and the nonlinearities. Also gives a filter's loop iterations.

@@ -1,0 +1,121 @@
+// The cells of a network, as one workgroup. The twin of src/models/network/{cells,host}.rs.
+//
+// A spike takes LATENCY steps to arrive, so the cells wait for each other only that often.
+
+var<private> cell: u32;
+// The potential, and the spike-free one.
+var<private> potentials: vec2f;
+// Steps of the refractory period that are left.
+var<private> wait: f32;
+var<private> spike_count: u32;
+
+// Over a span: the spikes and the spike-free potential, each times 1, sin and cos of the grating.
+var<private> spike_sums: vec3f;
+var<private> potential_sums: vec3f;
+var<private> wave: vec3f;
+
+fn cell_keep() {
+    unit_keep();
+    conductance = keep_pair(conductance);
+    potentials = keep_pair(potentials);
+    wait = keep(wait);
+    spike_count = keep_word(spike_count);
+}
+
+@compute @workgroup_size(CELLS)
+fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
+    instance = group.x;
+    cell = index;
+    load_given();
+    unit.p = given.p_init;
+    let kept_from = clock.instances * SOURCES * SOURCE_WORDS + instance * CELLS + cell;
+    if clock.start > 0u {
+        start_loading(kept_from, clock.instances * CELLS);
+        cell_keep();
+    }
+
+    var n = clock.start;
+    while n < clock.end {
+        let segment = segment_at(n);
+        if n == segment.start {
+            tally_test(segment, P_LAT, unit.p * P_SCALE);
+        }
+        let end = min(segment.end, span_end(n));
+        begin_span(n);
+        while n < end {
+            let stop = min(min(end, n + LATENCY), next_update(n));
+            tally_p(MEAN_P_LAT, n, stop);
+            for (; n < stop; n++) {
+                cell_step(n);
+            }
+            if stop % LEARN_EVERY == 0u {
+                learn(given.speed_lat, given.floor_lat);
+            }
+            storageBarrier();
+        }
+        end_span(segment);
+    }
+
+    for (var past = clock.start + cell; past < clock.end; past += CELLS) {
+        atomicStore(&mailbox[mail_at(past, CELLS)], 0u);
+    }
+    if SPIKE_ROOM > 0u {
+        set_output(SPIKE_COUNTS + cell, f32(spike_count));
+    }
+    start_saving(kept_from, clock.instances * CELLS);
+    cell_keep();
+    report_steps(n);
+}
+
+fn begin_span(n: u32) {
+    let phase = given.phase_step * n;
+    wave = vec3f(1.0, sin_turns(f32(phase) * 0x1p-32f), sin_turns(f32(phase + 0x40000000u) * 0x1p-32f));
+    spike_sums = vec3f();
+    potential_sums = vec3f();
+}
+
+fn end_span(segment: Segment) {
+    tally_test(segment, SPIKES + $moment, spike_sums[$moment] * SPIKE_SCALE); // each moment
+    tally_test(segment, POTENTIAL + $moment, potential_sums[$moment] * POTENTIAL_SCALE); // each moment
+}
+
+fn cell_step(n: u32) {
+    if TRACES_POTENTIALS && n % EVERY == 0u {
+        let word = 2u * (n / EVERY * CELLS + cell);
+        set_output_pair(word, potentials);
+    }
+    let mail = atomicLoad(&mailbox[mail_at(n, cell)]);
+    if mail != 0u {
+        atomicStore(&mailbox[mail_at(n, cell)], 0u);
+    }
+    let change = membrane_step(f32(mail + atomicLoad(&mailbox[mail_at(n, CELLS)])) * given.mail_unit);
+    potentials = vec2f(select(step_apply(change, potentials.x), given.v_reset, wait > 0.0), step_apply(change, potentials.y));
+
+    // Measures belong to the end of the step.
+    wave = vec3f(1.0, wave.y * given.turn_cos + wave.z * given.turn_sin, wave.z * given.turn_cos - wave.y * given.turn_sin);
+    potential_sums += potentials.y * wave;
+    if wait <= 0.0 && potentials.x >= given.v_threshold {
+        spike(n);
+    } else {
+        wait -= 1.0;
+    }
+}
+
+fn spike(n: u32) {
+    potentials.x = given.v_reset;
+    wait = given.refractory;
+    spike_sums += wave;
+    // The release goes to all cells, and is taken back from this one.
+    let mail = u32(round(release(n) * given.weight_lat));
+    atomicAdd(&mailbox[mail_at(n + LATENCY, CELLS)], mail);
+    atomicSub(&mailbox[mail_at(n + LATENCY, cell)], mail);
+
+    if TRACES_POPULATION {
+        tally_sample(n / EVERY, SAMPLE_SPIKES, 1.0);
+    }
+    if spike_count < SPIKE_ROOM {
+        // In two parts, since f32 cannot hold a late step exactly.
+        set_output_pair(SPIKE_COUNTS + CELLS + 2u * (cell * SPIKE_ROOM + spike_count), vec2f(f32(n >> 16u), f32(n & 0xffffu)));
+    }
+    spike_count += 1u;
+}

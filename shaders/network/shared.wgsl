@@ -1,0 +1,58 @@
+// What the two passes of a network share. The host's side is src/models/network/device.rs.
+//
+// Everything that several invocations add up is an integer, so the order cannot change the sum.
+
+// Each segment has its end, its start and its test in `table`.
+const SEGMENT_WORDS = 3u;
+
+struct Segment {
+    number: u32,
+    start: u32,
+    end: u32,
+    // TESTS if it is not measured.
+    test: u32,
+}
+
+fn segment_at(n: u32) -> Segment {
+    let number = first_above(0u, SEGMENT_WORDS, SEGMENTS - 1u, n);
+    let entry = number * SEGMENT_WORDS;
+    return Segment(number, table[entry + 1u], table[entry], table[entry + 2u]);
+}
+
+// The mailbox is a ring of steps. Each has a word for each cell, and one that all cells receive.
+fn mail_at(n: u32, recipient: u32) -> u32 {
+    return (instance * RING + n % RING) * (CELLS + 1u) + recipient;
+}
+
+// Adds a rounded value to a signed 64-bit total.
+fn tally(total: u32, value: f32) {
+    let whole = i32(round(value));
+    if whole != 0 {
+        let low = (1u + 2u * total) * clock.instances + instance;
+        let bits = bitcast<u32>(whole);
+        let before = atomicAdd(&tallies[low], bits);
+        let carry = u32(before + bits < before) - u32(whole < 0);
+        if carry != 0u {
+            atomicAdd(&tallies[low + clock.instances], carry);
+        }
+    }
+}
+
+fn tally_test(segment: Segment, total: u32, value: f32) {
+    if segment.test < TESTS {
+        tally(segment.test * TEST_TOTALS + total, value);
+    }
+}
+
+fn tally_sample(sample: u32, total: u32, value: f32) {
+    tally(TESTS * TEST_TOTALS + sample * SAMPLE_TOTALS + total, value);
+}
+
+// Adds the unit's p to the samples from step `start` up to `stop`.
+fn tally_p(total: u32, start: u32, stop: u32) {
+    if TRACES_POPULATION {
+        for (var sample = (start + EVERY - 1u) / EVERY; sample * EVERY < stop; sample++) {
+            tally_sample(sample, total, unit.p * P_SCALE);
+        }
+    }
+}

@@ -1,0 +1,48 @@
+// Depressing synapses whose release probability learns. The twin of src/models/network/synapse.rs.
+
+const POLE_FLOOR = 0.1;
+
+// The source or the cell that this invocation runs, as a sender.
+struct Unit {
+    p: f32,
+    rate: f32,
+    spikes: f32,
+    // The resource missing after the last release, and the step of that.
+    missing: f32,
+    since: u32,
+}
+
+var<private> unit: Unit;
+
+fn unit_keep() {
+    unit.p = keep(unit.p);
+    unit.rate = keep(unit.rate);
+    unit.spikes = keep(unit.spikes);
+    unit.missing = keep(unit.missing);
+    unit.since = keep_word(unit.since);
+}
+
+fn release(n: u32) -> f32 {
+    let missing = unit.missing * safe_exp2(given.recovery * f32(n - unit.since));
+    let released = unit.p * (1.0 - missing);
+    unit = Unit(unit.p, unit.rate, unit.spikes + 1.0, missing + released, n);
+    return released;
+}
+
+fn slope(p: f32, rate: f32) -> f32 {
+    let b = given.alpha - rate / (rate + given.theta);
+    let w = given.tau_rec * rate;
+    let s = w * (b - 1.0);
+    return (1.0 - w * p) / (p * (1.0 + w * p)) + s / max(b + s * p, POLE_FLOOR);
+}
+
+fn learn(speed: f32, lowest: f32) {
+    unit.rate = given.kept * unit.rate + given.per_spike * unit.spikes;
+    unit.p = clamp(unit.p + speed * slope(unit.p, unit.rate), lowest, 1.0);
+    unit.spikes = 0.0;
+}
+
+// The first step after `n` that follows an update of p.
+fn next_update(n: u32) -> u32 {
+    return n - n % LEARN_EVERY + LEARN_EVERY;
+}

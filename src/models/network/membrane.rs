@@ -1,0 +1,72 @@
+//! A conductance-based membrane with alpha synapses. The twin of `shaders/network/membrane.wgsl`.
+//!
+//! Potentials are counted from rest, where f32 resolves them best.
+
+use super::parameters::Passive;
+use crate::backend::Real;
+use crate::models::core::constants;
+
+constants! {
+    pub struct Membrane {
+        /// dt / `tau_peak`, and exp of minus that.
+        rise,
+        decay,
+        /// The weights of g and of x in the mean conductance over a step.
+        mean_of_g,
+        mean_of_x,
+        g_leak,
+        /// `c_m` / dt + `g_leak` / 2, in nS.
+        inertia,
+        e_syn,
+    }
+}
+
+impl Membrane {
+    pub fn new(passive: Passive, dt: f64) -> Self {
+        let rise = dt / passive.tau_peak;
+        let (decay, decayed) = ((-rise).exp(), -(-rise).exp_m1());
+        Self {
+            rise,
+            decay,
+            mean_of_g: decayed / rise,
+            mean_of_x: decayed / rise - decay,
+            g_leak: passive.g_leak,
+            // pF / ms is nS.
+            inertia: passive.c_m / (1e3 * dt) + passive.g_leak / 2.0,
+            e_syn: passive.e_syn - passive.e_rest,
+        }
+    }
+}
+
+/// An alpha-shaped conductance g, and the x that feeds it.
+#[derive(Clone, Copy)]
+pub struct Conductance<V> {
+    pub g: V,
+    pub x: V,
+}
+
+/// One Crank-Nicolson step of a potential v is v + `push` - `pull` v.
+#[derive(Clone, Copy)]
+pub struct Step<V> {
+    push: V,
+    pull: V,
+}
+
+impl<V: Real> Membrane<V> {
+    /// Advances the conductance exactly, after `arriving` is added to x.
+    #[inline(always)]
+    pub fn step(&self, conductance: &mut Conductance<V>, arriving: V) -> Step<V> {
+        let (g, x) = (conductance.g, conductance.x + arriving);
+        let mean = g.mul_add(self.mean_of_g, x * self.mean_of_x);
+        *conductance = Conductance { g: x.mul_add(self.rise, g) * self.decay, x: x * self.decay };
+        let resistance = g.constant(1.0) / mean.mul_add(g.constant(0.5), self.inertia);
+        Step { push: mean * self.e_syn * resistance, pull: (mean + self.g_leak) * resistance }
+    }
+}
+
+impl<V: Real> Step<V> {
+    #[inline(always)]
+    pub fn apply(self, potential: V) -> V {
+        potential + (-self.pull).mul_add(potential, self.push)
+    }
+}

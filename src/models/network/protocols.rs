@@ -1,0 +1,192 @@
+//! The courses of contrast that a network is put through.
+
+use std::ops::Range as Steps;
+
+use super::Network;
+use super::measures::{Outputs, Tests};
+use crate::config::{Expression, Unit};
+use crate::error::Result;
+use crate::models::core::{Clock, Experiment, Protocol, Setting, Setup};
+use crate::sweep::{Range, Slot};
+
+/// One workgroup runs the cells of a network.
+const MAX_CELLS: u64 = 256;
+/// What a cell's sources release in one step must fit a 32-bit sum.
+const MAX_INPUTS: u64 = 1024;
+const MAX_CONTRASTS: usize = 256;
+const MAX_DELAY_STEPS: usize = 10_000;
+const CONTRASTS: [f64; 8] = [0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.0];
+
+pub const DT: Setting = Setting::new("dt", "the time step, in s").or(0.0001);
+const SHAPE: &[Setting] = &[
+    Setting::new("cells", "cells in the network").or(30.0),
+    Setting::new("inputs", "Poisson sources for each cell").or(30.0),
+    Setting::new("delay", "delay of the lateral synapses, in s").or(0.001),
+    DT,
+    Setting::new("dt_learn", "time between updates of p, in s").or(0.005),
+    Setting::new("spike_room", "mean rate, in Hz, for which `spike_times` has room").or(200.0),
+];
+const TESTED: &[Setting] = &[
+    Setting::new("contrasts", "the contrasts to test; by default 0.01, 0.02, 0.04 up to 0.64, and 1"),
+    Setting::new("adapt_time", "time at `adapt_contrast` before the first test, in s").or(5.0),
+];
+
+pub const CRF: Protocol = Protocol {
+    kind: "crf",
+    summary: "the contrast response function after adaptation",
+    settings: &[
+        TESTED,
+        &[
+            Setting::new("test_time", "length of each test, in s").or(1.0),
+            Setting::new("readapt_time", "time at `adapt_contrast` after each test, in s").or(1.0),
+        ],
+        SHAPE,
+    ],
+    tables: &[],
+    example: "",
+    configure: crf,
+};
+
+pub const RAMP: Protocol = Protocol {
+    kind: "ramp",
+    summary: "the contrasts in order and then back, with no adaptation between them",
+    settings: &[TESTED, &[Setting::new("test_time", "time at each contrast, in s").or(2.0)], SHAPE],
+    tables: &[],
+    example: "",
+    configure: ramp,
+};
+
+pub const STEADY: Protocol = Protocol {
+    kind: "steady",
+    summary: "one contrast",
+    settings: &[
+        &[
+            Setting::new("contrast", "a number or an expression; by default `adapt_contrast`"),
+            Setting::new("adapt_time", "time at that contrast before the test, in s").or(0.0),
+            Setting::new("duration", "length of the test, in s").or(10.0),
+        ],
+        SHAPE,
+    ],
+    tables: &[],
+    example: "",
+    configure: steady,
+};
+
+/// A stretch of one contrast.
+pub struct Segment {
+    pub steps: Steps<usize>,
+    pub contrast: Slot,
+    /// Its number among the tests, if it is measured.
+    pub test: Option<usize>,
+}
+
+struct Course {
+    clock: Clock,
+    segments: Vec<Segment>,
+    tests: usize,
+}
+
+impl Course {
+    fn new(setup: &Setup) -> Result<Self> {
+        Ok(Self { clock: Clock { dt: setup.time("dt")? }, segments: Vec::new(), tests: 0 })
+    }
+
+    /// Adds the time that the setting `name` gives, which may be none.
+    fn adapt(&mut self, setup: &Setup, name: &str, contrast: Slot) -> Result<()> {
+        let steps = self.clock.round(setup.setting(name, |time| time.non_negative(Unit::Second))?);
+        if steps > 0 { self.push(setup, name, steps, contrast, None) } else { Ok(()) }
+    }
+
+    fn test(&mut self, setup: &Setup, name: &str, contrast: Slot) -> Result<()> {
+        self.tests += 1;
+        self.push(setup, name, self.clock.setting(setup, name)?, contrast, Some(self.tests - 1))
+    }
+
+    fn push(&mut self, setup: &Setup, name: &str, steps: usize, contrast: Slot, test: Option<usize>) -> Result<()> {
+        let start = self.segments.last().map_or(0, |segment| segment.steps.end);
+        let end = Clock::total(setup, start.saturating_add(steps), 1, name)?;
+        self.segments.push(Segment { steps: start..end, contrast, test });
+        Ok(())
+    }
+}
+
+fn crf(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+    let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
+    let adapter = setup.values.parameter("adapt_contrast");
+    course.adapt(setup, "adapt_time", adapter)?;
+    for &contrast in &contrasts {
+        let contrast = fixed(setup, contrast);
+        course.test(setup, "test_time", contrast)?;
+        course.adapt(setup, "readapt_time", adapter)?;
+    }
+    network(setup, course, Tests::Curve(contrasts))
+}
+
+fn ramp(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+    let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
+    let adapter = setup.values.parameter("adapt_contrast");
+    course.adapt(setup, "adapt_time", adapter)?;
+    let both_ways: Vec<f64> = contrasts.iter().chain(contrasts.iter().rev().skip(1)).copied().collect();
+    for &contrast in &both_ways {
+        let contrast = fixed(setup, contrast);
+        course.test(setup, "test_time", contrast)?;
+    }
+    network(setup, course, Tests::Ramp(both_ways))
+}
+
+fn steady(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+    let mut course = Course::new(setup)?;
+    let contrast = match setup.protocol.get("contrast") {
+        Some(written) => setup.values.level(written, Unit::One, Range::Between(0.0, 1.0))?,
+        None => setup.values.parameter("adapt_contrast"),
+    };
+    course.adapt(setup, "adapt_time", contrast)?;
+    course.test(setup, "duration", contrast)?;
+    network(setup, course, Tests::Single)
+}
+
+fn read_contrasts(setup: &Setup) -> Result<Vec<f64>> {
+    setup.protocol.get_or("contrasts", CONTRASTS.to_vec(), |list| {
+        let contrasts = list.list_of_up_to(MAX_CONTRASTS)?.iter().map(|item| match item.quantity(Unit::One)? {
+            contrast @ 0.0..=1.0 => Ok(contrast),
+            _ => Err(item.expected("a fraction from 0 to 1, or a percentage such as \"50 %\"")),
+        });
+        contrasts.collect()
+    })
+}
+
+fn fixed(setup: &mut Setup, contrast: f64) -> Slot {
+    setup.values.derive("a contrast", Expression::number(contrast), None, Unit::One, Range::Any)
+}
+
+fn network(setup: &mut Setup, Course { clock, segments, .. }: Course, tests: Tests) -> Result<Box<dyn Experiment>> {
+    let (cells, inputs) = (setup.count("cells", MAX_CELLS)?, setup.count("inputs", MAX_INPUTS)?);
+    let delay = clock.round(setup.setting("delay", |delay| delay.non_negative(Unit::Second))?);
+    if delay > MAX_DELAY_STEPS {
+        return Err(setup.protocol.error_at("delay", "is too long", format!("the limit is {MAX_DELAY_STEPS} steps")));
+    }
+    let learn_every = clock.setting(setup, "dt_learn")?;
+    let outputs = Outputs::declare(setup, clock, cells, segments.last().map_or(0, |segment| segment.steps.end), tests)?;
+
+    let (values, per_step) = (&mut setup.values, 1.0 / clock.dt);
+    let network = Network {
+        cells,
+        inputs,
+        clock,
+        latency: delay + 1,
+        learn_every,
+        segments,
+        passive: values.group(),
+        spiking: values.group(),
+        release: values.group(),
+        coupling: values.group(),
+        input: values.group(),
+        learning: values.group(),
+        outputs,
+    };
+    let highest_rate = "background + 6 * background_sd + 2 * (max(dc_gain, -dc_gain) + max(f1_gain, -f1_gain))";
+    values.demand(highest_rate, Range::Between(0.0, per_step), "a source's highest rate must not pass 1 / dt");
+    values.demand("frequency", Range::Between(0.0, per_step / 4.0), "a cycle needs four steps");
+    values.demand("refractory", Range::Between(0.0, 1e7 * clock.dt), "that is ten million steps");
+    Ok(Box::new(network))
+}
