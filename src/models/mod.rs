@@ -16,7 +16,8 @@ use self::core::Model;
 
 pub const MODELS: &[Model] = &[
     kinetic::MODEL,
-    lnk::MODEL, network::MODEL,
+    lnk::MODEL,
+    network::MODEL,
     sensitization::MODEL,
     cascade::MODEL,
 ];

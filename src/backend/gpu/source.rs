@@ -32,8 +32,10 @@ impl Source {
     }
 
     pub fn counts(self, counts: &[(&str, usize)]) -> Self {
- counts.iter().fold(self, |source, &(name, value)| source.count(name, value))
- }
+        counts
+            .iter()
+            .fold(self, |source, &(name, value)| source.count(name, value))
+    }
 
     pub fn real(self, name: &str, value: f64) -> Self {
         self.constant(name, "f32", value as f32)

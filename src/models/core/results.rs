@@ -25,10 +25,6 @@ impl Status {
         "too_many_spikes",
     ];
 
-    pub fn meaning(self) -> &'static str {
-        Self::MEANINGS[self as usize]
-    }
-
     pub fn variable() -> Variable {
         let attributes = vec![
             (

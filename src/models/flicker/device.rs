@@ -139,7 +139,12 @@ impl<C: Cell> Flicker<C> {
             ("DRIVE", signal::DRIVE),
             ("OCCUPANCY", signal::OCCUPANCY),
         ];
-        (table, Source::new(&files).counts(&counts).flag("WANTS_GAIN", self.outputs.wants_gain()))
+        (
+            table,
+            Source::new(&files)
+                .counts(&counts)
+                .flag("WANTS_GAIN", self.outputs.wants_gain()),
+        )
     }
 
     /// Adds the stimulus, the filters and the nonlinearities. Also gives a filter's loop iterations.

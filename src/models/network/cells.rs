@@ -52,8 +52,18 @@ pub struct Cells<V> {
 impl<V: Real> Cells<V> {
     /// Mail can be posted up to `ahead` steps ahead.
     pub fn new(isa: V::Isa, case: &Case, count: usize, ahead: usize) -> Self {
-        let (zero, vectors, ring) = (V::splat(isa, 0.0), count.div_ceil(V::WIDTH), ahead.next_power_of_two());
-        let lanes = Lanes { conductance: Conductance { g: zero, x: zero }, potential: zero, spike_free: zero, wait: zero, sums: [Sum::new(zero); 3] };
+        let (zero, vectors, ring) = (
+            V::splat(isa, 0.0),
+            count.div_ceil(V::WIDTH),
+            ahead.next_power_of_two(),
+        );
+        let lanes = Lanes {
+            conductance: Conductance { g: zero, x: zero },
+            potential: zero,
+            spike_free: zero,
+            wait: zero,
+            sums: [Sum::new(zero); 3],
+        };
         Self {
             count,
             membrane: Membrane::gather(isa, &[case], |case| &case.membrane),
@@ -88,11 +98,22 @@ impl<V: Real> Cells<V> {
     /// Runs `steps`, within which no cell can hear of another's spike, and adds each spike's step
     /// and cell to `spikes`. `wave` has sin and cos for each step, or is empty if none is measured.
     #[inline(always)]
-    pub fn advance(&mut self, steps: Range<usize>, wave: &[[f64; 2]], spikes: &mut Vec<(usize, usize)>) {
+    pub fn advance(
+        &mut self,
+        steps: Range<usize>,
+        wave: &[[f64; 2]],
+        spikes: &mut Vec<(usize, usize)>,
+    ) {
         let (membrane, firing, vectors) = (self.membrane, self.firing, self.lanes.len());
         let zero = firing.v_reset.constant(0.0);
         for vector in 0..vectors {
-            let Lanes { mut conductance, mut potential, mut spike_free, mut wait, .. } = self.lanes[vector];
+            let Lanes {
+                mut conductance,
+                mut potential,
+                mut spike_free,
+                mut wait,
+                ..
+            } = self.lanes[vector];
             let mut sums = [zero; 3];
             for n in steps.clone() {
                 let slot = self.slot(n);
@@ -100,7 +121,11 @@ impl<V: Real> Cells<V> {
                 let step = membrane.step(&mut conductance, mail + self.broadcast[slot]);
                 spike_free = step.apply(spike_free);
                 if let Some(&[sin, cos]) = wave.get(n - steps.start) {
-                    sums = [sums[0] + spike_free, spike_free.mul_add(zero.constant(sin), sums[1]), spike_free.mul_add(zero.constant(cos), sums[2])];
+                    sums = [
+                        sums[0] + spike_free,
+                        spike_free.mul_add(zero.constant(sin), sums[1]),
+                        spike_free.mul_add(zero.constant(cos), sums[2]),
+                    ];
                 }
 
                 let is_free = zero.at_least(wait);
@@ -119,7 +144,12 @@ impl<V: Real> Cells<V> {
                 }
             }
             let lanes = &mut self.lanes[vector];
-            (lanes.conductance, lanes.potential, lanes.spike_free, lanes.wait) = (conductance, potential, spike_free, wait);
+            (
+                lanes.conductance,
+                lanes.potential,
+                lanes.spike_free,
+                lanes.wait,
+            ) = (conductance, potential, spike_free, wait);
             if !wave.is_empty() {
                 for (total, sum) in lanes.sums.iter_mut().zip(sums) {
                     total.add(sum);
@@ -142,7 +172,11 @@ impl<V: Real> Cells<V> {
 
     /// The sums over all cells since the last call.
     pub fn take_sums(&mut self) -> [f64; 3] {
-        let total = |moment: usize| (0..self.count).map(|cell| self.lanes[cell / V::WIDTH].sums[moment].lane(cell % V::WIDTH)).sum();
+        let total = |moment: usize| {
+            (0..self.count)
+                .map(|cell| self.lanes[cell / V::WIDTH].sums[moment].lane(cell % V::WIDTH))
+                .sum()
+        };
         let totals = [0, 1, 2].map(total);
         for lanes in &mut self.lanes {
             lanes.sums = [Sum::new(lanes.wait.constant(0.0)); 3];

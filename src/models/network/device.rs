@@ -35,18 +35,36 @@ const SAMPLE_TOTALS: usize = 3;
 
 impl Network {
     pub(super) fn table(&self) -> Vec<u32> {
-        let words = self.segments.iter().flat_map(|segment| [segment.steps.end, segment.steps.start, segment.test.unwrap_or(self.outputs.tests)]);
+        let words = self.segments.iter().flat_map(|segment| {
+            [
+                segment.steps.end,
+                segment.steps.start,
+                segment.test.unwrap_or(self.outputs.tests),
+            ]
+        });
         words.map(|word| word as u32).collect()
     }
 
     pub(super) fn job<'a>(&self, cases: &[Case], table: &'a [u32]) -> Job<'a> {
         let (outputs, ring) = (&self.outputs, BLOCK + self.latency);
-        let spike_words = if outputs.spike_room > 0 { self.cells * (1 + 2 * outputs.spike_room) } else { 0 };
+        let spike_words = if outputs.spike_room > 0 {
+            self.cells * (1 + 2 * outputs.spike_room)
+        } else {
+            0
+        };
         Job {
             source: self.source(ring),
             passes: vec![
-                Pass { entry_point: "run_sources", per_instance: self.sources(), per_workgroup: 64 },
-                Pass { entry_point: "run_cells", per_instance: self.cells, per_workgroup: self.cells },
+                Pass {
+                    entry_point: "run_sources",
+                    per_instance: self.sources(),
+                    per_workgroup: 64,
+                },
+                Pass {
+                    entry_point: "run_cells",
+                    per_instance: self.cells,
+                    per_workgroup: self.cells,
+                },
             ],
             table,
             inputs: self.pack(cases).finish(),
@@ -54,7 +72,8 @@ impl Network {
                 state: self.sources() * SOURCE_WORDS + self.cells * CELL_WORDS,
                 mailbox: ring * (self.cells + 1),
                 outputs: self.potential_words() + spike_words,
-                tallies: 2 * (outputs.tests * TEST_TOTALS + outputs.population_samples * SAMPLE_TOTALS),
+                tallies: 2
+                    * (outputs.tests * TEST_TOTALS + outputs.population_samples * SAMPLE_TOTALS),
             },
             steps: self.steps(),
             span: SPAN,
@@ -126,37 +145,56 @@ impl Network {
             .word("background", |case| case.drive.background as u32)
             .word("spread", |case| case.drive.spread as u32)
             .word("phase_step", |case| case.drive.phase_step)
-            .list("GRATINGS", 2 * self.segments.len(), |case, word| case.drive.gratings.as_flattened()[word] as u32);
+            .list("GRATINGS", 2 * self.segments.len(), |case, word| {
+                case.drive.gratings.as_flattened()[word] as u32
+            });
         columns
     }
 
     pub(super) fn read_back(&self, readback: &Readback, lane: usize) -> Record {
         let outputs = &self.outputs;
-        let total = |total: usize| (u64::from(readback.tally(lane, 2 * total + 1)) << 32 | u64::from(readback.tally(lane, 2 * total))) as i64 as f64;
+        let total = |total: usize| {
+            (u64::from(readback.tally(lane, 2 * total + 1)) << 32
+                | u64::from(readback.tally(lane, 2 * total))) as i64 as f64
+        };
         let test = |first: usize| Totals {
             spikes: [0, 1, 2].map(|moment| total(first + SPIKES + moment) / SPIKE_SCALE),
             potential: [0, 1, 2].map(|moment| total(first + POTENTIAL + moment) / POTENTIAL_SCALE),
             p: [P_GEN, P_LAT].map(|kind| total(first + kind) / P_SCALE),
             input_spikes: total(first + INPUT_SPIKES),
         };
-        let sample = |first: usize| Sample { spikes: total(first + SAMPLE_SPIKES), p: [MEAN_P_GEN, MEAN_P_LAT].map(|kind| total(first + kind) / P_SCALE) };
+        let sample = |first: usize| Sample {
+            spikes: total(first + SAMPLE_SPIKES),
+            p: [MEAN_P_GEN, MEAN_P_LAT].map(|kind| total(first + kind) / P_SCALE),
+        };
         let pair = |word: usize| [readback.output(lane, word), readback.output(lane, word + 1)];
 
         let counts_at = self.potential_words();
         let spike_steps = |cell: usize| {
             let count = readback.output(lane, counts_at + cell) as usize;
             let step = |spike: usize| {
-let [high, low] = pair(counts_at + self.cells + 2 * (cell * outputs.spike_room + spike.min(outputs.spike_room - 1)));
-(high as usize) << 16 | low as usize
-};
-// One more than there is room for tells that some are missing.
+                let [high, low] = pair(
+                    counts_at
+                        + self.cells
+                        + 2 * (cell * outputs.spike_room + spike.min(outputs.spike_room - 1)),
+                );
+                (high as usize) << 16 | low as usize
+            };
+            // One more than there is room for tells that some are missing.
             (0..count.min(outputs.spike_room + 1)).map(step).collect()
         };
         Record {
-            tests: (0..outputs.tests).map(|number| test(number * TEST_TOTALS)).collect(),
-            samples: (0..outputs.population_samples).map(|number| sample(outputs.tests * TEST_TOTALS + number * SAMPLE_TOTALS)).collect(),
+            tests: (0..outputs.tests)
+                .map(|number| test(number * TEST_TOTALS))
+                .collect(),
+            samples: (0..outputs.population_samples)
+                .map(|number| sample(outputs.tests * TEST_TOTALS + number * SAMPLE_TOTALS))
+                .collect(),
             potentials: (0..counts_at).step_by(2).map(pair).collect(),
-            spike_steps: (0..self.cells).filter(|_| outputs.spike_room > 0).map(spike_steps).collect(),
+            spike_steps: (0..self.cells)
+                .filter(|_| outputs.spike_room > 0)
+                .map(spike_steps)
+                .collect(),
         }
     }
 }

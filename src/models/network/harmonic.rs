@@ -18,25 +18,47 @@ impl Harmonic {
         let [y, y_sin, y_cos] = sums.map(|sum| sum / steps.len() as f64);
         let (sin, cos) = mean_wave(steps, phase_step);
         let (sin_twice, cos_twice) = mean_wave(steps, phase_step.wrapping_mul(2));
-        let (var_sin, var_cos) = ((1.0 - cos_twice) / 2.0 - sin * sin, (1.0 + cos_twice) / 2.0 - cos * cos);
+        let (var_sin, var_cos) = (
+            (1.0 - cos_twice) / 2.0 - sin * sin,
+            (1.0 + cos_twice) / 2.0 - cos * cos,
+        );
         let covariance = sin_twice / 2.0 - sin * cos;
         // It is 1/4 for whole cycles. A test that sees only a sliver of one cannot tell the three apart.
         let determinant = var_sin * var_cos - covariance * covariance;
         if determinant < 1e-4 {
-            return Self { mean: y, amplitude: f64::NAN, phase: f64::NAN };
+            return Self {
+                mean: y,
+                amplitude: f64::NAN,
+                phase: f64::NAN,
+            };
         }
         let (along_sin, along_cos) = (y_sin - y * sin, y_cos - y * cos);
         let s = (along_sin * var_cos - along_cos * covariance) / determinant;
         let k = (along_cos * var_sin - along_sin * covariance) / determinant;
         let amplitude = s.hypot(k);
-        Self { mean: y - s * sin - k * cos, amplitude, phase: if amplitude > 0.0 { k.atan2(s).to_degrees() } else { f64::NAN } }
+        Self {
+            mean: y - s * sin - k * cos,
+            amplitude,
+            phase: if amplitude > 0.0 {
+                k.atan2(s).to_degrees()
+            } else {
+                f64::NAN
+            },
+        }
     }
 }
 
 /// The means of sin and cos over `steps`, as a geometric series.
 fn mean_wave(steps: &Range<usize>, phase_step: u32) -> (f64, f64) {
-    let (turn, len) = (TAU * f64::from(phase_step) / 2f64.powi(32), steps.len() as f64);
-    let shrinkage = if phase_step == 0 { 1.0 } else { (len * turn / 2.0).sin() / (len * (turn / 2.0).sin()) };
+    let (turn, len) = (
+        TAU * f64::from(phase_step) / 2f64.powi(32),
+        steps.len() as f64,
+    );
+    let shrinkage = if phase_step == 0 {
+        1.0
+    } else {
+        (len * turn / 2.0).sin() / (len * (turn / 2.0).sin())
+    };
     let (sin, cos) = (turn * (steps.start as f64 + (len + 1.0) / 2.0)).sin_cos();
     (shrinkage * sin, shrinkage * cos)
 }
@@ -44,9 +66,16 @@ fn mean_wave(steps: &Range<usize>, phase_step: u32) -> (f64, f64) {
 /// The contrast at which the response first reaches half its maximum, between two tests on a log
 /// scale. It is NaN if the lowest contrast is already there.
 pub fn half_saturation(contrasts: &[f64], responses: &[f64]) -> f64 {
-    let mut curve: Vec<(f64, f64)> = contrasts.iter().copied().zip(responses.iter().copied()).collect();
+    let mut curve: Vec<(f64, f64)> = contrasts
+        .iter()
+        .copied()
+        .zip(responses.iter().copied())
+        .collect();
     curve.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let half = curve.iter().fold(0.0, |largest, point| point.1.max(largest)) / 2.0;
+    let half = curve
+        .iter()
+        .fold(0.0, |largest, point| point.1.max(largest))
+        / 2.0;
     match curve.iter().position(|point| point.1 >= half) {
         None | Some(0) => f64::NAN,
         Some(above) => {
@@ -67,10 +96,20 @@ mod tests {
         for n in steps.clone() {
             let angle = TAU * f64::from(phase_step) * (n + 1) as f64 / 2f64.powi(32);
             let y = 3.0 + 2.0 * (angle + 0.5).sin();
-            sums = [sums[0] + y, sums[1] + y * angle.sin(), sums[2] + y * angle.cos()];
+            sums = [
+                sums[0] + y,
+                sums[1] + y * angle.sin(),
+                sums[2] + y * angle.cos(),
+            ];
         }
-        let Harmonic { mean, amplitude, phase } = Harmonic::fit(sums, &steps, phase_step);
-        assert!((mean - 3.0).abs() + (amplitude - 2.0).abs() + (phase.to_radians() - 0.5).abs() < 1e-9);
+        let Harmonic {
+            mean,
+            amplitude,
+            phase,
+        } = Harmonic::fit(sums, &steps, phase_step);
+        assert!(
+            (mean - 3.0).abs() + (amplitude - 2.0).abs() + (phase.to_radians() - 0.5).abs() < 1e-9
+        );
     }
 
     #[test]

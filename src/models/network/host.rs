@@ -31,32 +31,70 @@ struct Run<'a, V> {
 }
 
 impl Network {
-    pub(super) fn run_on_host<V: Real>(&self, isa: V::Isa, case: &Case, watch: &Watch) -> Result<Record, Halt> {
+    pub(super) fn run_on_host<V: Real>(
+        &self,
+        isa: V::Isa,
+        case: &Case,
+        watch: &Watch,
+    ) -> Result<Record, Halt> {
         let (mut sources, rule) = (Sources::new(&case.drive, self.sources()), &case.rule);
         let mut run = Run::<V> {
             network: self,
             case,
             cells: Cells::new(isa, case, self.cells, SPAN + self.latency),
-            geniculate: Units::new(isa, rule, [rule.speed_gen, rule.floor_gen], &sources.backgrounds()),
-            lateral: Units::new(isa, rule, [rule.speed_lat, rule.floor_lat], &vec![0.0; self.cells]),
-            targets: (0..self.sources()).map(|source| (source / self.inputs) as u16).collect(),
+            geniculate: Units::new(
+                isa,
+                rule,
+                [rule.speed_gen, rule.floor_gen],
+                &sources.backgrounds(),
+            ),
+            lateral: Units::new(
+                isa,
+                rule,
+                [rule.speed_lat, rule.floor_lat],
+                &vec![0.0; self.cells],
+            ),
+            targets: (0..self.sources())
+                .map(|source| (source / self.inputs) as u16)
+                .collect(),
             record: Record::default(),
             wave: Vec::new(),
             spikes: Vec::new(),
         };
-        run.record.spike_steps.resize(if self.outputs.spike_room > 0 { self.cells } else { 0 }, Vec::new());
+        run.record.spike_steps.resize(
+            if self.outputs.spike_room > 0 {
+                self.cells
+            } else {
+                0
+            },
+            Vec::new(),
+        );
 
         let (block, mut input) = (BLOCK.min(BLOCK_SOURCE_STEPS / self.sources()), Vec::new());
         for (number, segment) in self.segments.iter().enumerate() {
             sources.begin_segment(number, segment.steps.start);
-            let mut totals = segment.test.map(|_| Totals { p: run.total_p(), ..Totals::default() });
+            let mut totals = segment.test.map(|_| Totals {
+                p: run.total_p(),
+                ..Totals::default()
+            });
             for start in segment.steps.clone().step_by(block) {
                 let steps = start..segment.steps.end.min(start + block);
-                V::vectorize(isa, #[inline(always)] || sources.fire(steps.clone(), &mut input));
-                V::vectorize(isa, #[inline(always)] || run.advance(steps.clone(), &input, totals.as_mut()));
+                V::vectorize(
+                    isa,
+                    #[inline(always)]
+                    || sources.fire(steps.clone(), &mut input),
+                );
+                V::vectorize(
+                    isa,
+                    #[inline(always)]
+                    || run.advance(steps.clone(), &input, totals.as_mut()),
+                );
                 watch.advance(steps.len() as f64 / self.steps() as f64)?;
             }
-            run.record.tests.extend(totals.map(|totals| Totals { potential: run.cells.take_sums(), ..totals }));
+            run.record.tests.extend(totals.map(|totals| Totals {
+                potential: run.cells.take_sums(),
+                ..totals
+            }));
         }
         Ok(run.record)
     }
@@ -69,19 +107,43 @@ impl<V: Real> Run<'_, V> {
 
     /// Runs `steps` of one segment, whose input spikes are `input`.
     #[inline(always)]
-    fn advance(&mut self, steps: Range<usize>, mut input: &[Spike], mut totals: Option<&mut Totals>) {
-        let Network { latency, learn_every, outputs, .. } = self.network;
-        let every = if outputs.population_samples + outputs.potential_samples > 0 { outputs.sampling.every } else { usize::MAX };
+    fn advance(
+        &mut self,
+        steps: Range<usize>,
+        mut input: &[Spike],
+        mut totals: Option<&mut Totals>,
+    ) {
+        let Network {
+            latency,
+            learn_every,
+            outputs,
+            ..
+        } = self.network;
+        let every = if outputs.population_samples + outputs.potential_samples > 0 {
+            outputs.sampling.every
+        } else {
+            usize::MAX
+        };
         if let Some(totals) = &mut totals {
             totals.input_spikes += input.len() as f64;
         }
         let mut n = steps.start;
         while n < steps.end {
             // p is constant up to `end`.
-            let end = steps.end.min(n + SPAN).min(n - n % learn_every + learn_every);
-            while let Some((&Spike { step, source }, later)) = input.split_first().filter(|(spike, _)| (spike.step as usize) < end) {
+            let end = steps
+                .end
+                .min(n + SPAN)
+                .min(n - n % learn_every + learn_every);
+            while let Some((&Spike { step, source }, later)) = input
+                .split_first()
+                .filter(|(spike, _)| (spike.step as usize) < end)
+            {
                 let released = self.geniculate.release(source as usize, step as usize);
-                self.cells.post(step as usize, self.targets[source as usize].into(), self.case.weights[0] * released);
+                self.cells.post(
+                    step as usize,
+                    self.targets[source as usize].into(),
+                    self.case.weights[0] * released,
+                );
                 input = later;
             }
             let first = n;
@@ -92,7 +154,11 @@ impl<V: Real> Run<'_, V> {
                     self.sample(n);
                     stop = stop.min(n - n % every + every);
                 }
-                self.cells.advance(n..stop, self.wave.get(n - first..stop - first).unwrap_or_default(), &mut self.spikes);
+                self.cells.advance(
+                    n..stop,
+                    self.wave.get(n - first..stop - first).unwrap_or_default(),
+                    &mut self.spikes,
+                );
                 self.send_spikes(first, &mut totals);
                 n = stop;
             }
@@ -112,9 +178,15 @@ impl<V: Real> Run<'_, V> {
         }
         let phase_step = self.case.drive.phase_step;
         let sin_cos = |phase: u32| (TAU * f64::from(phase) / 2f64.powi(32)).sin_cos();
-        let ((mut sin, mut cos), (turn_sin, turn_cos)) = (sin_cos(phase_step.wrapping_mul(steps.start as u32)), sin_cos(phase_step));
+        let ((mut sin, mut cos), (turn_sin, turn_cos)) = (
+            sin_cos(phase_step.wrapping_mul(steps.start as u32)),
+            sin_cos(phase_step),
+        );
         self.wave.extend(steps.map(|_| {
-            (sin, cos) = (sin * turn_cos + cos * turn_sin, cos * turn_cos - sin * turn_sin);
+            (sin, cos) = (
+                sin * turn_cos + cos * turn_sin,
+                cos * turn_cos - sin * turn_sin,
+            );
             [sin, cos]
         }));
     }
@@ -123,7 +195,11 @@ impl<V: Real> Run<'_, V> {
     #[inline(always)]
     fn send_spikes(&mut self, first: usize, totals: &mut Option<&mut Totals>) {
         for (n, cell) in self.spikes.drain(..) {
-            self.cells.post_to_others(n + self.network.latency, cell, self.case.weights[1] * self.lateral.release(cell, n));
+            self.cells.post_to_others(
+                n + self.network.latency,
+                cell,
+                self.case.weights[1] * self.lateral.release(cell, n),
+            );
             if let Some(Totals { spikes, .. }) = totals {
                 let [sin, cos] = self.wave[n - first];
                 *spikes = [spikes[0] + 1.0, spikes[1] + sin, spikes[2] + cos];
@@ -131,7 +207,12 @@ impl<V: Real> Run<'_, V> {
             if let Some(sample) = self.record.samples.last_mut() {
                 sample.spikes += 1.0;
             }
-            if let Some(steps) = self.record.spike_steps.get_mut(cell).filter(|steps| steps.len() <= self.network.outputs.spike_room) {
+            if let Some(steps) = self
+                .record
+                .spike_steps
+                .get_mut(cell)
+                .filter(|steps| steps.len() <= self.network.outputs.spike_room)
+            {
                 steps.push(n);
             }
         }
@@ -144,7 +225,10 @@ impl<V: Real> Run<'_, V> {
             return;
         }
         if outputs.population_samples > 0 {
-            self.record.samples.push(Sample { spikes: 0.0, p: self.total_p() });
+            self.record.samples.push(Sample {
+                spikes: 0.0,
+                p: self.total_p(),
+            });
         }
         if outputs.potential_samples > 0 {
             self.record.potentials.extend(self.cells.potentials());

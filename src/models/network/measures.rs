@@ -6,7 +6,9 @@ use super::harmonic::{Harmonic, half_saturation};
 use super::{Case, Network};
 use crate::config::Unit;
 use crate::error::Result;
-use crate::models::core::{Check, Clock, Output, Results, Sampling, Setup, Status, Tolerance, measure, trace};
+use crate::models::core::{
+    Check, Clock, Output, Results, Sampling, Setup, Status, Tolerance, measure, trace,
+};
 use crate::store::{Coordinate, Dimension, Precision, Role, Spacing, Variable};
 
 const DEFAULT_EVERY: f64 = 0.005;
@@ -68,51 +70,150 @@ pub struct Outputs {
 }
 
 impl Outputs {
-    pub fn declare(setup: &mut Setup, clock: Clock, cells: usize, steps: usize, tests: Tests) -> Result<Self> {
+    pub fn declare(
+        setup: &mut Setup,
+        clock: Clock,
+        cells: usize,
+        steps: usize,
+        tests: Tests,
+    ) -> Result<Self> {
         let (count, rising) = declare_contrast(setup, tests);
-        let by: &[&str] = if rising.is_empty() { &[] } else { &["contrast"] };
-        let (none, seeded) = (Check::default(), Check { over_seeds: true, ..Check::default() });
-        let potential = Check { unless_chaotic: Some(Tolerance::Absolute(1e-3)), ..seeded };
-        let mut offer = |name, meaning, units, check| setup.offer(measure(name, meaning, units).by(by), check);
+        let by: &[&str] = if rising.is_empty() {
+            &[]
+        } else {
+            &["contrast"]
+        };
+        let (none, seeded) = (
+            Check::default(),
+            Check {
+                over_seeds: true,
+                ..Check::default()
+            },
+        );
+        let potential = Check {
+            unless_chaotic: Some(Tolerance::Absolute(1e-3)),
+            ..seeded
+        };
+        let mut offer =
+            |name, meaning, units, check| setup.offer(measure(name, meaning, units).by(by), check);
         let harmonics = [
             [
                 offer("rate_dc", "mean firing rate", "Hz", seeded),
                 offer("rate_f1", "first harmonic of the firing rate", "Hz", seeded),
-                offer("rate_phase", "phase lead of the firing rate", "degree", none),
+                offer(
+                    "rate_phase",
+                    "phase lead of the firing rate",
+                    "degree",
+                    none,
+                ),
             ],
             [
                 offer("v_dc", "mean spike-free potential", "mV", potential),
-                offer("v_f1", "first harmonic of the spike-free potential", "mV", potential),
-                offer("v_phase", "phase lead of the spike-free potential", "degree", none),
+                offer(
+                    "v_f1",
+                    "first harmonic of the spike-free potential",
+                    "mV",
+                    potential,
+                ),
+                offer(
+                    "v_phase",
+                    "phase lead of the spike-free potential",
+                    "degree",
+                    none,
+                ),
             ],
         ];
         let p = [
-            offer("p_gen", "mean geniculate p at the test's start", "1", Check { always: Some(Tolerance::Absolute(1e-4)), ..seeded }),
+            offer(
+                "p_gen",
+                "mean geniculate p at the test's start",
+                "1",
+                Check {
+                    always: Some(Tolerance::Absolute(1e-4)),
+                    ..seeded
+                },
+            ),
             offer("p_lat", "mean lateral p at the test's start", "1", none),
         ];
-        let counted = Variable { precision: Precision::Double, ..measure("input_spikes", "spikes of all sources", "1").by(by) };
+        let counted = Variable {
+            precision: Precision::Double,
+            ..measure("input_spikes", "spikes of all sources", "1").by(by)
+        };
         let input_spikes = setup.offer(counted, Tolerance::Absolute(0.0));
-        let c50 = measure("c50", "contrast at half the largest first harmonic of the rate", "1");
-        let c50 = (if rising.is_empty() { Output::default() } else { setup.offer(c50, none) }, rising);
+        let c50 = measure(
+            "c50",
+            "contrast at half the largest first harmonic of the rate",
+            "1",
+        );
+        let c50 = (
+            if rising.is_empty() {
+                Output::default()
+            } else {
+                setup.offer(c50, none)
+            },
+            rising,
+        );
         setup.layout.main = vec!["rate_f1", "v_dc"];
 
         let sampling = Sampling::declare(setup, clock, steps, clock.round(DEFAULT_EVERY).max(1))?;
-        let room = (clock.time(steps) * setup.setting("spike_room", |rate| rate.positive(Unit::Hertz))?).ceil().min(steps as f64);
+        let room = (clock.time(steps)
+            * setup.setting("spike_room", |rate| rate.positive(Unit::Hertz))?)
+        .ceil()
+        .min(steps as f64);
         setup.dimension(Coordinate::index("neuron", "cell", cells as u64));
         setup.dimension(Coordinate::index("spike", "spike", room as u64));
-        let mut offer = |name, meaning, units, by, check| setup.offer(trace(name, meaning, units).by(by), check);
-        let population_rate = offer("population_rate", "mean firing rate until the next sample", "Hz", &["time"], none);
+        let mut offer = |name, meaning, units, by, check| {
+            setup.offer(trace(name, meaning, units).by(by), check)
+        };
+        let population_rate = offer(
+            "population_rate",
+            "mean firing rate until the next sample",
+            "Hz",
+            &["time"],
+            none,
+        );
         let mean_p = [
-            offer("mean_p_gen", "mean geniculate p", "1", &["time"], Tolerance::Absolute(1e-4).into()),
+            offer(
+                "mean_p_gen",
+                "mean geniculate p",
+                "1",
+                &["time"],
+                Tolerance::Absolute(1e-4).into(),
+            ),
             offer("mean_p_lat", "mean lateral p", "1", &["time"], none),
         ];
         let potentials = [
-            offer("potential", "membrane potential", "mV", &["time", "neuron"], none),
-            offer("spike_free_potential", "potential without spikes", "mV", &["time", "neuron"], Check { over_seeds: false, ..potential }),
+            offer(
+                "potential",
+                "membrane potential",
+                "mV",
+                &["time", "neuron"],
+                none,
+            ),
+            offer(
+                "spike_free_potential",
+                "potential without spikes",
+                "mV",
+                &["time", "neuron"],
+                Check {
+                    over_seeds: false,
+                    ..potential
+                },
+            ),
         ];
-        let spike_times = setup.offer(Variable::new(Role::Events, "spike_times", "times of spikes", "s").by(&["neuron", "spike"]), none);
+        let spike_times = setup.offer(
+            Variable::new(Role::Events, "spike_times", "times of spikes", "s")
+                .by(&["neuron", "spike"]),
+            none,
+        );
 
-        let needed = |outputs: &[Output], len: usize| if outputs.iter().any(|output| output.is_wanted()) { len } else { 0 };
+        let needed = |outputs: &[Output], len: usize| {
+            if outputs.iter().any(|output| output.is_wanted()) {
+                len
+            } else {
+                0
+            }
+        };
         Ok(Self {
             tests: count,
             sampling,
@@ -136,14 +237,28 @@ fn declare_contrast(setup: &mut Setup, tests: Tests) -> (usize, Vec<f64>) {
     let (contrasts, rising) = match tests {
         Tests::Single => return (1, Vec::new()),
         Tests::Curve(contrasts) => (contrasts.clone(), contrasts),
-        Tests::Ramp(contrasts) => (contrasts.clone(), contrasts[..contrasts.len().div_ceil(2)].to_vec()),
+        Tests::Ramp(contrasts) => (
+            contrasts.clone(),
+            contrasts[..contrasts.len().div_ceil(2)].to_vec(),
+        ),
     };
     let count = contrasts.len();
-    let spacing = if contrasts.contains(&0.0) { Spacing::Listed } else { Spacing::Log };
-    let mut dimension = Dimension::from(Coordinate::numbers("contrast", "test contrast", "1", contrasts).spaced(spacing));
+    let spacing = if contrasts.contains(&0.0) {
+        Spacing::Listed
+    } else {
+        Spacing::Log
+    };
+    let mut dimension = Dimension::from(
+        Coordinate::numbers("contrast", "test contrast", "1", contrasts).spaced(spacing),
+    );
     if rising.len() < count {
-        let directions = (0..count).map(|test| if test < rising.len() { "up" } else { "down" }.to_owned());
-        dimension.companions.push(Coordinate::labels("direction", "direction of the ramp", directions.collect()));
+        let directions =
+            (0..count).map(|test| if test < rising.len() { "up" } else { "down" }.to_owned());
+        dimension.companions.push(Coordinate::labels(
+            "direction",
+            "direction of the ramp",
+            directions.collect(),
+        ));
     }
     setup.dimension(dimension);
     (count, rising)
@@ -152,13 +267,35 @@ fn declare_contrast(setup: &mut Setup, tests: Tests) -> (usize, Vec<f64>) {
 impl Network {
     pub(super) fn store(&self, case: &Case, record: &Record, results: &mut Results) {
         let (outputs, position) = (&self.outputs, case.position);
-        let tests = self.segments.iter().filter(|segment| segment.test.is_some()).zip(&record.tests).enumerate();
-        let modulations: Vec<f64> = tests.map(|(test, (segment, totals))| self.store_test(case, test, &segment.steps, totals, results)).collect();
-        results.set_if_defined(outputs.c50.0, position, 0, half_saturation(&outputs.c50.1, &modulations));
+        let tests = self
+            .segments
+            .iter()
+            .filter(|segment| segment.test.is_some())
+            .zip(&record.tests)
+            .enumerate();
+        let modulations: Vec<f64> = tests
+            .map(|(test, (segment, totals))| {
+                self.store_test(case, test, &segment.steps, totals, results)
+            })
+            .collect();
+        results.set_if_defined(
+            outputs.c50.0,
+            position,
+            0,
+            half_saturation(&outputs.c50.1, &modulations),
+        );
 
         for (number, sample) in record.samples.iter().enumerate() {
-            let steps = outputs.sampling.every.min(self.steps() - number * outputs.sampling.every);
-            results.set(outputs.population_rate, position, number, sample.spikes / self.cells as f64 / self.clock.time(steps));
+            let steps = outputs
+                .sampling
+                .every
+                .min(self.steps() - number * outputs.sampling.every);
+            results.set(
+                outputs.population_rate,
+                position,
+                number,
+                sample.spikes / self.cells as f64 / self.clock.time(steps),
+            );
             self.store_p(outputs.mean_p, sample.p, position, number, results);
         }
         for (element, potentials) in record.potentials.iter().enumerate() {
@@ -171,17 +308,39 @@ impl Network {
                 return results.fail(position, Status::TooManySpikes);
             }
             for (spike, step) in steps.iter().enumerate() {
-                results.set(outputs.spike_times, position, cell * outputs.spike_room + spike, self.clock.time(step + 1));
+                results.set(
+                    outputs.spike_times,
+                    position,
+                    cell * outputs.spike_room + spike,
+                    self.clock.time(step + 1),
+                );
             }
         }
     }
 
     /// Also gives the first harmonic of the rate.
-    fn store_test(&self, case: &Case, test: usize, steps: &Range<usize>, totals: &Totals, results: &mut Results) -> f64 {
+    fn store_test(
+        &self,
+        case: &Case,
+        test: usize,
+        steps: &Range<usize>,
+        totals: &Totals,
+        results: &mut Results,
+    ) -> f64 {
         let (outputs, position, cells) = (&self.outputs, case.position, self.cells as f64);
-        let fit = |sums: [f64; 3], unit: f64| Harmonic::fit(sums.map(|sum| sum / unit), steps, case.drive.phase_step);
-        let (rate, potential) = (fit(totals.spikes, cells * self.clock.dt), fit(totals.potential, cells));
-        for (([dc, f1, phase], fitted), base) in outputs.harmonics.into_iter().zip([rate, potential]).zip([0.0, case.e_rest]) {
+        let fit = |sums: [f64; 3], unit: f64| {
+            Harmonic::fit(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
+        };
+        let (rate, potential) = (
+            fit(totals.spikes, cells * self.clock.dt),
+            fit(totals.potential, cells),
+        );
+        for (([dc, f1, phase], fitted), base) in outputs
+            .harmonics
+            .into_iter()
+            .zip([rate, potential])
+            .zip([0.0, case.e_rest])
+        {
             results.set(dc, position, test, base + fitted.mean);
             results.set_if_defined(f1, position, test, fitted.amplitude);
             results.set_if_defined(phase, position, test, fitted.phase);
@@ -191,8 +350,19 @@ impl Network {
         rate.amplitude
     }
 
-    fn store_p(&self, outputs: [Output; 2], totals: [f64; 2], position: usize, element: usize, results: &mut Results) {
-        for ((output, total), units) in outputs.into_iter().zip(totals).zip([self.sources(), self.cells]) {
+    fn store_p(
+        &self,
+        outputs: [Output; 2],
+        totals: [f64; 2],
+        position: usize,
+        element: usize,
+        results: &mut Results,
+    ) {
+        for ((output, total), units) in outputs
+            .into_iter()
+            .zip(totals)
+            .zip([self.sources(), self.cells])
+        {
             results.set(output, position, element, total / units as f64);
         }
     }

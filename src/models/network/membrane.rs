@@ -58,9 +58,15 @@ impl<V: Real> Membrane<V> {
     pub fn step(&self, conductance: &mut Conductance<V>, arriving: V) -> Step<V> {
         let (g, x) = (conductance.g, conductance.x + arriving);
         let mean = g.mul_add(self.mean_of_g, x * self.mean_of_x);
-        *conductance = Conductance { g: x.mul_add(self.rise, g) * self.decay, x: x * self.decay };
+        *conductance = Conductance {
+            g: x.mul_add(self.rise, g) * self.decay,
+            x: x * self.decay,
+        };
         let resistance = g.constant(1.0) / mean.mul_add(g.constant(0.5), self.inertia);
-        Step { push: mean * self.e_syn * resistance, pull: (mean + self.g_leak) * resistance }
+        Step {
+            push: mean * self.e_syn * resistance,
+            pull: (mean + self.g_leak) * resistance,
+        }
     }
 }
 

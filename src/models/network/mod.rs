@@ -29,7 +29,12 @@ pub const MODEL: Model = Model {
     summary: "integrate-and-fire cells whose release probabilities follow an infomax rule (Adorjan & Obermayer 1999)",
     parameters: parameters::all,
     presets: parameters::presets,
-    protocols: &[protocols::CRF, protocols::RAMP, protocols::STEADY, train::PROTOCOL],
+    protocols: &[
+        protocols::CRF,
+        protocols::RAMP,
+        protocols::STEADY,
+        train::PROTOCOL,
+    ],
 };
 
 struct Network {
@@ -75,15 +80,35 @@ impl Network {
         work.prepare(|position, instance| {
             let (passive, release) = (instance.group(&self.passive), instance.group(&self.release));
             let dt_learn = self.clock.time(self.learn_every);
-            let contrasts = self.segments.iter().map(|segment| instance.value(segment.contrast));
+            let contrasts = self
+                .segments
+                .iter()
+                .map(|segment| instance.value(segment.contrast));
             Ok(Case {
                 position,
                 membrane: Membrane::new(passive, self.clock.dt).finite()?,
-                firing: cells::Firing::new(instance.group(&self.spiking), passive.e_rest, self.clock).finite()?,
-                rule: Rule::new(release, instance.group(&self.learning), self.clock.dt, dt_learn).finite()?,
-                drive: Drive::new(instance.group(&self.input), contrasts, self.clock, instance.stream),
+                firing: cells::Firing::new(
+                    instance.group(&self.spiking),
+                    passive.e_rest,
+                    self.clock,
+                )
+                .finite()?,
+                rule: Rule::new(
+                    release,
+                    instance.group(&self.learning),
+                    self.clock.dt,
+                    dt_learn,
+                )
+                .finite()?,
+                drive: Drive::new(
+                    instance.group(&self.input),
+                    contrasts,
+                    self.clock,
+                    instance.stream,
+                ),
                 e_rest: passive.e_rest,
-                weights: [release.g_gen, instance.group(&self.coupling).g_lat].map(|peak| std::f64::consts::E * peak),
+                weights: [release.g_gen, instance.group(&self.coupling).g_lat]
+                    .map(|peak| std::f64::consts::E * peak),
             })
         })
     }
@@ -112,7 +137,10 @@ impl Simulation for Network {
 
     fn demands(&self) -> Demands {
         // A software driver keeps the state of the sources in the host's memory.
-        Demands { scratch_bytes: 32 * self.sources() + 2048 * self.cells, lanes: self.cells }
+        Demands {
+            scratch_bytes: 32 * self.sources() + 2048 * self.cells,
+            lanes: self.cells,
+        }
     }
 
     fn is_chaotic(&self, instance: Instance) -> bool {

@@ -88,10 +88,22 @@ parameters! {
 }
 
 pub fn all() -> Vec<Parameter> {
-    [Passive::DECLARED, Spiking::DECLARED, Release::DECLARED, Coupling::DECLARED, Input::DECLARED, Learning::DECLARED, Adapter::DECLARED].concat()
+    [
+        Passive::DECLARED,
+        Spiking::DECLARED,
+        Release::DECLARED,
+        Coupling::DECLARED,
+        Input::DECLARED,
+        Learning::DECLARED,
+        Adapter::DECLARED,
+    ]
+    .concat()
 }
 
 /// With the paper's conductances the mean drive stays below threshold, and the network is silent.
 pub fn presets() -> Vec<Preset> {
-    vec![Preset { name: "printed", values: vec![("g_gen", 7.8), ("g_lat", 7.8)] }]
+    vec![Preset {
+        name: "printed",
+        values: vec![("g_gen", 7.8), ("g_lat", 7.8)],
+    }]
 }

@@ -24,11 +24,22 @@ const SHAPE: &[Setting] = &[
     Setting::new("delay", "delay of the lateral synapses, in s").or(0.001),
     DT,
     Setting::new("dt_learn", "time between updates of p, in s").or(0.005),
-    Setting::new("spike_room", "mean rate, in Hz, for which `spike_times` has room").or(200.0),
+    Setting::new(
+        "spike_room",
+        "mean rate, in Hz, for which `spike_times` has room",
+    )
+    .or(200.0),
 ];
 const TESTED: &[Setting] = &[
-    Setting::new("contrasts", "the contrasts to test; by default 0.01, 0.02, 0.04 up to 0.64, and 1"),
-    Setting::new("adapt_time", "time at `adapt_contrast` before the first test, in s").or(5.0),
+    Setting::new(
+        "contrasts",
+        "the contrasts to test; by default 0.01, 0.02, 0.04 up to 0.64, and 1",
+    ),
+    Setting::new(
+        "adapt_time",
+        "time at `adapt_contrast` before the first test, in s",
+    )
+    .or(5.0),
 ];
 
 pub const CRF: Protocol = Protocol {
@@ -38,7 +49,11 @@ pub const CRF: Protocol = Protocol {
         TESTED,
         &[
             Setting::new("test_time", "length of each test, in s").or(1.0),
-            Setting::new("readapt_time", "time at `adapt_contrast` after each test, in s").or(1.0),
+            Setting::new(
+                "readapt_time",
+                "time at `adapt_contrast` after each test, in s",
+            )
+            .or(1.0),
         ],
         SHAPE,
     ],
@@ -50,7 +65,11 @@ pub const CRF: Protocol = Protocol {
 pub const RAMP: Protocol = Protocol {
     kind: "ramp",
     summary: "the contrasts in order and then back, with no adaptation between them",
-    settings: &[TESTED, &[Setting::new("test_time", "time at each contrast, in s").or(2.0)], SHAPE],
+    settings: &[
+        TESTED,
+        &[Setting::new("test_time", "time at each contrast, in s").or(2.0)],
+        SHAPE,
+    ],
     tables: &[],
     example: "",
     configure: ramp,
@@ -61,7 +80,10 @@ pub const STEADY: Protocol = Protocol {
     summary: "one contrast",
     settings: &[
         &[
-            Setting::new("contrast", "a number or an expression; by default `adapt_contrast`"),
+            Setting::new(
+                "contrast",
+                "a number or an expression; by default `adapt_contrast`",
+            ),
             Setting::new("adapt_time", "time at that contrast before the test, in s").or(0.0),
             Setting::new("duration", "length of the test, in s").or(10.0),
         ],
@@ -88,24 +110,53 @@ struct Course {
 
 impl Course {
     fn new(setup: &Setup) -> Result<Self> {
-        Ok(Self { clock: Clock { dt: setup.time("dt")? }, segments: Vec::new(), tests: 0 })
+        Ok(Self {
+            clock: Clock {
+                dt: setup.time("dt")?,
+            },
+            segments: Vec::new(),
+            tests: 0,
+        })
     }
 
     /// Adds the time that the setting `name` gives, which may be none.
     fn adapt(&mut self, setup: &Setup, name: &str, contrast: Slot) -> Result<()> {
-        let steps = self.clock.round(setup.setting(name, |time| time.non_negative(Unit::Second))?);
-        if steps > 0 { self.push(setup, name, steps, contrast, None) } else { Ok(()) }
+        let steps = self
+            .clock
+            .round(setup.setting(name, |time| time.non_negative(Unit::Second))?);
+        if steps > 0 {
+            self.push(setup, name, steps, contrast, None)
+        } else {
+            Ok(())
+        }
     }
 
     fn test(&mut self, setup: &Setup, name: &str, contrast: Slot) -> Result<()> {
         self.tests += 1;
-        self.push(setup, name, self.clock.setting(setup, name)?, contrast, Some(self.tests - 1))
+        self.push(
+            setup,
+            name,
+            self.clock.setting(setup, name)?,
+            contrast,
+            Some(self.tests - 1),
+        )
     }
 
-    fn push(&mut self, setup: &Setup, name: &str, steps: usize, contrast: Slot, test: Option<usize>) -> Result<()> {
+    fn push(
+        &mut self,
+        setup: &Setup,
+        name: &str,
+        steps: usize,
+        contrast: Slot,
+        test: Option<usize>,
+    ) -> Result<()> {
         let start = self.segments.last().map_or(0, |segment| segment.steps.end);
         let end = Clock::total(setup, start.saturating_add(steps), 1, name)?;
-        self.segments.push(Segment { steps: start..end, contrast, test });
+        self.segments.push(Segment {
+            steps: start..end,
+            contrast,
+            test,
+        });
         Ok(())
     }
 }
@@ -126,7 +177,11 @@ fn ramp(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
     course.adapt(setup, "adapt_time", adapter)?;
-    let both_ways: Vec<f64> = contrasts.iter().chain(contrasts.iter().rev().skip(1)).copied().collect();
+    let both_ways: Vec<f64> = contrasts
+        .iter()
+        .chain(contrasts.iter().rev().skip(1))
+        .copied()
+        .collect();
     for &contrast in &both_ways {
         let contrast = fixed(setup, contrast);
         course.test(setup, "test_time", contrast)?;
@@ -137,7 +192,9 @@ fn ramp(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
 fn steady(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     let mut course = Course::new(setup)?;
     let contrast = match setup.protocol.get("contrast") {
-        Some(written) => setup.values.level(written, Unit::One, Range::Between(0.0, 1.0))?,
+        Some(written) => setup
+            .values
+            .level(written, Unit::One, Range::Between(0.0, 1.0))?,
         None => setup.values.parameter("adapt_contrast"),
     };
     course.adapt(setup, "adapt_time", contrast)?;
@@ -146,27 +203,58 @@ fn steady(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
 }
 
 fn read_contrasts(setup: &Setup) -> Result<Vec<f64>> {
-    setup.protocol.get_or("contrasts", CONTRASTS.to_vec(), |list| {
-        let contrasts = list.list_of_up_to(MAX_CONTRASTS)?.iter().map(|item| match item.quantity(Unit::One)? {
-            contrast @ 0.0..=1.0 => Ok(contrast),
-            _ => Err(item.expected("a fraction from 0 to 1, or a percentage such as \"50 %\"")),
-        });
-        contrasts.collect()
-    })
+    setup
+        .protocol
+        .get_or("contrasts", CONTRASTS.to_vec(), |list| {
+            let contrasts =
+                list.list_of_up_to(MAX_CONTRASTS)?.iter().map(|item| {
+                    match item.quantity(Unit::One)? {
+                        contrast @ 0.0..=1.0 => Ok(contrast),
+                        _ => Err(item
+                            .expected("a fraction from 0 to 1, or a percentage such as \"50 %\"")),
+                    }
+                });
+            contrasts.collect()
+        })
 }
 
 fn fixed(setup: &mut Setup, contrast: f64) -> Slot {
-    setup.values.derive("a contrast", Expression::number(contrast), None, Unit::One, Range::Any)
+    setup.values.derive(
+        "a contrast",
+        Expression::number(contrast),
+        None,
+        Unit::One,
+        Range::Any,
+    )
 }
 
-fn network(setup: &mut Setup, Course { clock, segments, .. }: Course, tests: Tests) -> Result<Box<dyn Experiment>> {
-    let (cells, inputs) = (setup.count("cells", MAX_CELLS)?, setup.count("inputs", MAX_INPUTS)?);
+fn network(
+    setup: &mut Setup,
+    Course {
+        clock, segments, ..
+    }: Course,
+    tests: Tests,
+) -> Result<Box<dyn Experiment>> {
+    let (cells, inputs) = (
+        setup.count("cells", MAX_CELLS)?,
+        setup.count("inputs", MAX_INPUTS)?,
+    );
     let delay = clock.round(setup.setting("delay", |delay| delay.non_negative(Unit::Second))?);
     if delay > MAX_DELAY_STEPS {
-        return Err(setup.protocol.error_at("delay", "is too long", format!("the limit is {MAX_DELAY_STEPS} steps")));
+        return Err(setup.protocol.error_at(
+            "delay",
+            "is too long",
+            format!("the limit is {MAX_DELAY_STEPS} steps"),
+        ));
     }
     let learn_every = clock.setting(setup, "dt_learn")?;
-    let outputs = Outputs::declare(setup, clock, cells, segments.last().map_or(0, |segment| segment.steps.end), tests)?;
+    let outputs = Outputs::declare(
+        setup,
+        clock,
+        cells,
+        segments.last().map_or(0, |segment| segment.steps.end),
+        tests,
+    )?;
 
     let (values, per_step) = (&mut setup.values, 1.0 / clock.dt);
     let network = Network {
@@ -184,9 +272,22 @@ fn network(setup: &mut Setup, Course { clock, segments, .. }: Course, tests: Tes
         learning: values.group(),
         outputs,
     };
-    let highest_rate = "background + 6 * background_sd + 2 * (max(dc_gain, -dc_gain) + max(f1_gain, -f1_gain))";
-    values.demand(highest_rate, Range::Between(0.0, per_step), "a source's highest rate must not pass 1 / dt");
-    values.demand("frequency", Range::Between(0.0, per_step / 4.0), "a cycle needs four steps");
-    values.demand("refractory", Range::Between(0.0, 1e7 * clock.dt), "that is ten million steps");
+    let highest_rate =
+        "background + 6 * background_sd + 2 * (max(dc_gain, -dc_gain) + max(f1_gain, -f1_gain))";
+    values.demand(
+        highest_rate,
+        Range::Between(0.0, per_step),
+        "a source's highest rate must not pass 1 / dt",
+    );
+    values.demand(
+        "frequency",
+        Range::Between(0.0, per_step / 4.0),
+        "a cycle needs four steps",
+    );
+    values.demand(
+        "refractory",
+        Range::Between(0.0, 1e7 * clock.dt),
+        "that is ten million steps",
+    );
     Ok(Box::new(network))
 }

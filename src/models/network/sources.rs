@@ -30,7 +30,12 @@ pub struct Drive {
 }
 
 impl Drive {
-    pub fn new(input: Input, contrasts: impl Iterator<Item = f64>, clock: Clock, stream: Stream) -> Self {
+    pub fn new(
+        input: Input,
+        contrasts: impl Iterator<Item = f64>,
+        clock: Clock,
+        stream: Stream,
+    ) -> Self {
         let hertz = 1.0 / (clock.dt * f64::from(FULL_RATE));
         let fixed = |rate: f64| (rate / hertz).round() as i32;
         // The system's logarithm may differ in the last bit between the nodes of a cluster.
@@ -40,7 +45,14 @@ impl Drive {
             background: fixed(input.background),
             spread: fixed(8.0 * input.background_sd),
             phase_step: clock.phase_step(input.frequency),
-            gratings: decades.map(|decades| [fixed(decades * input.dc_gain), fixed(decades * input.f1_gain)]).collect(),
+            gratings: decades
+                .map(|decades| {
+                    [
+                        fixed(decades * input.dc_gain),
+                        fixed(decades * input.f1_gain),
+                    ]
+                })
+                .collect(),
             hertz,
         }
     }
@@ -67,13 +79,24 @@ impl Source {
     fn new(drive: &Drive, number: u32) -> Self {
         // Twelve uniform draws add up to a normal one, here with 8 SD as 2^15.
         let stream = drive.stream.child(number);
-        let normal: i32 = (1..=12).map(|draw: u32| (stream.bits(draw.wrapping_neg()) >> 20) as i32).sum::<i32>() - 6 * 4095;
-        Self { stream, background: drive.background + scaled(drive.spread, normal), mean_gap: 1, candidate: 0, due: 0, fraction: 0 }
+        let normal: i32 = (1..=12)
+            .map(|draw: u32| (stream.bits(draw.wrapping_neg()) >> 20) as i32)
+            .sum::<i32>()
+            - 6 * 4095;
+        Self {
+            stream,
+            background: drive.background + scaled(drive.spread, normal),
+            mean_gap: 1,
+            candidate: 0,
+            due: 0,
+            fraction: 0,
+        }
     }
 
     /// A Poisson process has no memory, so it may start afresh whenever the contrast changes.
     fn restart(&mut self, step: u32, [mean, amplitude]: [i32; 2]) {
-        self.mean_gap = (FULL_RATE / (self.background + mean + amplitude.abs()).max(1)).clamp(1, LONGEST_GAP);
+        self.mean_gap =
+            (FULL_RATE / (self.background + mean + amplitude.abs()).max(1)).clamp(1, LONGEST_GAP);
         (self.due, self.fraction) = (step, 0);
         self.draw();
     }
@@ -103,13 +126,25 @@ pub struct Sources<'a> {
 
 impl<'a> Sources<'a> {
     pub fn new(drive: &'a Drive, count: usize) -> Self {
-        let sources = (0..count as u32).map(|number| Source::new(drive, number)).collect();
-        Self { drive, sources, grating: [0; 2], wave: Vec::new(), unsorted: Vec::new(), places: Vec::new() }
+        let sources = (0..count as u32)
+            .map(|number| Source::new(drive, number))
+            .collect();
+        Self {
+            drive,
+            sources,
+            grating: [0; 2],
+            wave: Vec::new(),
+            unsorted: Vec::new(),
+            places: Vec::new(),
+        }
     }
 
     /// Each source's rate without a grating, in Hz.
     pub fn backgrounds(&self) -> Vec<f64> {
-        self.sources.iter().map(|source| f64::from(source.background.max(0)) * self.drive.hertz).collect()
+        self.sources
+            .iter()
+            .map(|source| f64::from(source.background.max(0)) * self.drive.hertz)
+            .collect()
     }
 
     pub fn begin_segment(&mut self, segment: usize, step: usize) {
@@ -135,7 +170,10 @@ impl<'a> Sources<'a> {
                     self.unsorted.resize(2 * count + 64, Spike::default());
                 }
                 // Every candidate is written and only kept ones are counted, which needs no branch.
-                self.unsorted[count] = Spike { step: source.due, source: number };
+                self.unsorted[count] = Spike {
+                    step: source.due,
+                    source: number,
+                };
                 let rate = (source.background + self.wave[(source.due - start) as usize]).max(0);
                 count += usize::from(((source.draw() >> 4) as i32) < rate * source.mean_gap);
             }
@@ -172,7 +210,8 @@ fn sine(phase: u32) -> i32 {
     let turned = phase as i32 >> 15;
     let x = turned.max(-65_536 - turned).min(65_536 - turned);
     let square = (x * x + 0x4000) >> 15;
-    let series = 51_471 - ((square * (21_165 - ((square * (2603 - ((square * 142) >> 15))) >> 15))) >> 15);
+    let series =
+        51_471 - ((square * (21_165 - ((square * (2603 - ((square * 142) >> 15))) >> 15))) >> 15);
     ((x * series + 0x4000) >> 15).clamp(-32_768, 32_768)
 }
 
@@ -200,19 +239,39 @@ mod tests {
         let mut total = 0.0;
         for bits in (0..u32::MAX).step_by(4099) {
             let share = (f64::from(bits | 0x100) + 0.5) / 2f64.powi(32);
-            assert!((f64::from(sine(bits)) / 32_768.0 - (TAU * share).sin()).abs() < 1.5e-4, "sine of {bits}");
-            assert!((f64::from(exponential(bits)) / 4096.0 + share.ln()).abs() < 1e-3, "exponential of {bits}");
+            assert!(
+                (f64::from(sine(bits)) / 32_768.0 - (TAU * share).sin()).abs() < 1.5e-4,
+                "sine of {bits}"
+            );
+            assert!(
+                (f64::from(exponential(bits)) / 4096.0 + share.ln()).abs() < 1e-3,
+                "exponential of {bits}"
+            );
             total += f64::from(exponential(bits)) / 4096.0;
         }
-        assert!((total / f64::from(u32::MAX / 4099) - 1.0).abs() < 1e-4, "{total}");
+        assert!(
+            (total / f64::from(u32::MAX / 4099) - 1.0).abs() < 1e-4,
+            "{total}"
+        );
     }
 
     /// Sources at 30 +- 5 Hz plus 16 + 24 sin(2 pi 2 t) Hz, for 10 s.
     #[test]
     fn spikes_are_poisson_with_the_modulated_rate() {
         const SOURCES: usize = 4000;
-        let input = Input { background: 30.0, background_sd: 5.0, frequency: 2.0, dc_gain: 8.0, f1_gain: 12.0 };
-        let drive = Drive::new(input, [1.0].into_iter(), Clock { dt: 1e-4 }, Stream::new(0, 0));
+        let input = Input {
+            background: 30.0,
+            background_sd: 5.0,
+            frequency: 2.0,
+            dc_gain: 8.0,
+            f1_gain: 12.0,
+        };
+        let drive = Drive::new(
+            input,
+            [1.0].into_iter(),
+            Clock { dt: 1e-4 },
+            Stream::new(0, 0),
+        );
         let (mut sources, mut spikes) = (Sources::new(&drive, SOURCES), Vec::new());
         sources.begin_segment(0, 0);
         sources.fire(0..100_000, &mut spikes);
@@ -221,13 +280,31 @@ mod tests {
         let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / SOURCES as f64;
         let backgrounds = sources.backgrounds();
         assert!((mean(&mut backgrounds.iter().copied()) - 30.0).abs() < 0.3);
-        assert!((mean(&mut backgrounds.iter().map(|rate| (rate - 30.0).powi(2))).sqrt() - 5.0).abs() < 0.2);
+        assert!(
+            (mean(&mut backgrounds.iter().map(|rate| (rate - 30.0).powi(2))).sqrt() - 5.0).abs()
+                < 0.2
+        );
 
-        let mut excess: Vec<f64> = backgrounds.iter().map(|background| -10.0 * (background + 16.0)).collect();
-        spikes.iter().for_each(|spike| excess[spike.source as usize] += 1.0);
-        assert!(mean(&mut excess.iter().copied()).abs() < 1.2, "the mean count");
-        assert!((mean(&mut excess.iter().map(|excess| excess * excess)) / 460.0 - 1.0).abs() < 0.08, "the Fano factor");
-        let modulation = mean(&mut spikes.iter().map(|spike| 0.2 * (TAU * 2e-4 * f64::from(spike.step)).sin()));
+        let mut excess: Vec<f64> = backgrounds
+            .iter()
+            .map(|background| -10.0 * (background + 16.0))
+            .collect();
+        spikes
+            .iter()
+            .for_each(|spike| excess[spike.source as usize] += 1.0);
+        assert!(
+            mean(&mut excess.iter().copied()).abs() < 1.2,
+            "the mean count"
+        );
+        assert!(
+            (mean(&mut excess.iter().map(|excess| excess * excess)) / 460.0 - 1.0).abs() < 0.08,
+            "the Fano factor"
+        );
+        let modulation = mean(
+            &mut spikes
+                .iter()
+                .map(|spike| 0.2 * (TAU * 2e-4 * f64::from(spike.step)).sin()),
+        );
         assert!((modulation - 24.0).abs() < 0.2, "{modulation}");
     }
 }

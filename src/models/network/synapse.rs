@@ -90,7 +90,11 @@ pub struct Units<V> {
 impl<V: Real> Units<V> {
     /// One unit for each of `rates`, which are the first estimates.
     pub fn new(isa: V::Isa, rule: &Rule, [speed, floor]: [f64; 2], rates: &[f64]) -> Self {
-        let learner = |rates| Learner { p: V::splat(isa, rule.p_init), rate: V::gather(isa, rates, |&rate| rate), spikes: V::splat(isa, 0.0) };
+        let learner = |rates| Learner {
+            p: V::splat(isa, rule.p_init),
+            rate: V::gather(isa, rates, |&rate| rate),
+            spikes: V::splat(isa, 0.0),
+        };
         let per_step = rule.recovery.exp2();
         Self {
             rule: Rule::gather(isa, &[rule], |rule| rule),
@@ -99,7 +103,9 @@ impl<V: Real> Units<V> {
             learners: rates.chunks(V::WIDTH).map(learner).collect(),
             depletion: vec![(0.0, 0); rates.len()],
             recovery: rule.recovery,
-            still_missing: std::iter::successors(Some(1.0), |left| Some(left * per_step)).take(TABULATED_STEPS).collect(),
+            still_missing: std::iter::successors(Some(1.0), |left| Some(left * per_step))
+                .take(TABULATED_STEPS)
+                .collect(),
         }
     }
 
@@ -108,27 +114,45 @@ impl<V: Real> Units<V> {
     pub fn release(&mut self, unit: usize, n: usize) -> f64 {
         let (learner, lane) = (&mut self.learners[unit / V::WIDTH], unit % V::WIDTH);
         let (missing, since) = self.depletion[unit];
-        let left = self.still_missing.get(n - since).copied().unwrap_or_else(|| (self.recovery * (n - since) as f64).exp2());
+        let left = self
+            .still_missing
+            .get(n - since)
+            .copied()
+            .unwrap_or_else(|| (self.recovery * (n - since) as f64).exp2());
         let missing = missing * left;
         let released = learner.p.lane(lane) * (1.0 - missing);
         self.depletion[unit] = (missing + released, n);
-        learner.spikes.set_lane(lane, learner.spikes.lane(lane) + 1.0);
+        learner
+            .spikes
+            .set_lane(lane, learner.spikes.lane(lane) + 1.0);
         released
     }
 
     pub fn learn(&mut self) {
-        V::vectorize(self.speed.isa(), #[inline(always)] || {
-            let (rule, zero) = (self.rule, self.speed.constant(0.0));
-            for learner in &mut self.learners {
-                let rate = learner.rate.mul_add(rule.kept, learner.spikes * rule.per_spike);
-                let p = slope(&rule, learner.p, rate).mul_add(self.speed, learner.p);
-                *learner = Learner { p: p.max(self.floor).min(zero.constant(1.0)), rate, spikes: zero };
-            }
-        });
+        V::vectorize(
+            self.speed.isa(),
+            #[inline(always)]
+            || {
+                let (rule, zero) = (self.rule, self.speed.constant(0.0));
+                for learner in &mut self.learners {
+                    let rate = learner
+                        .rate
+                        .mul_add(rule.kept, learner.spikes * rule.per_spike);
+                    let p = slope(&rule, learner.p, rate).mul_add(self.speed, learner.p);
+                    *learner = Learner {
+                        p: p.max(self.floor).min(zero.constant(1.0)),
+                        rate,
+                        spikes: zero,
+                    };
+                }
+            },
+        );
     }
 
     pub fn total_p(&self) -> f64 {
-        (0..self.depletion.len()).map(|unit| self.learners[unit / V::WIDTH].p.lane(unit % V::WIDTH)).sum()
+        (0..self.depletion.len())
+            .map(|unit| self.learners[unit / V::WIDTH].p.lane(unit % V::WIDTH))
+            .sum()
     }
 }
 
@@ -140,15 +164,34 @@ mod tests {
 
     #[test]
     fn the_regular_form_is_the_printed_rule() {
-        let expected: Value = serde_json::from_str(include_str!("../../../tests/fixtures/network.json")).unwrap();
-        let release = Release { g_gen: 13.0, tau_rec: 0.2, p_init: 0.55 };
-        let learning = Learning { tau_adapt: 7.0, alpha: 1.8, theta: 15.0, tau_rate: 0.1, p_min: 0.01, learn_gen: 1.0, learn_lat: 1.0 };
+        let expected: Value =
+            serde_json::from_str(include_str!("../../../tests/fixtures/network.json")).unwrap();
+        let release = Release {
+            g_gen: 13.0,
+            tau_rec: 0.2,
+            p_init: 0.55,
+        };
+        let learning = Learning {
+            tau_adapt: 7.0,
+            alpha: 1.8,
+            theta: 15.0,
+            tau_rate: 0.1,
+            p_min: 0.01,
+            learn_gen: 1.0,
+            learn_lat: 1.0,
+        };
         let rule = Rule::new(release, learning, 1e-4, 5e-3);
         let cases = expected["deterministic"]["rule"].as_array().unwrap();
         // At 100 Hz and p = 0.55 the floor has taken over.
-        for case in cases.iter().filter(|case| case["f_hz"] != 100 || case["p"] != 0.55) {
+        for case in cases
+            .iter()
+            .filter(|case| case["f_hz"] != 100 || case["p"] != 0.55)
+        {
             let [p, rate, printed] = ["p", "f_hz", "slope"].map(|key| case[key].as_f64().unwrap());
-            assert!((slope(&rule, p, rate) / printed - 1.0).abs() < 1e-7, "{case}");
+            assert!(
+                (slope(&rule, p, rate) / printed - 1.0).abs() < 1e-7,
+                "{case}"
+            );
         }
     }
 }
