@@ -87,8 +87,7 @@ pub fn panels(plan: &Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, K
                 marks.push(dots(curve, line.colour));
             }
             let failed = curve.iter().filter(|sample| sample.y.has_failures());
-            let failed = failed.map(|sample| sample.x).filter(|x| !x.is_nan());
-            marks.push(Mark::Failures(failed.collect()));
+            marks.push(Mark::Failures(failed.map(|sample| sample.x).collect()));
         }
         panels.push(Panel {
             title: facet.title.clone(),
@@ -166,6 +165,7 @@ fn samples(
             .collect();
         kept.extend(samples.chunks(group).flat_map(extremes));
     }
+    kept.retain(|sample| !sample.x.is_nan());
     Ok(kept)
 }
 
