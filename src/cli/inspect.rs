@@ -1,6 +1,6 @@
 //! `kinsweep inspect`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -8,7 +8,8 @@ use super::console;
 use crate::error::{Error, Result};
 use crate::format;
 use crate::report::Summary;
-use crate::store::ResultFile;
+use crate::store::parts::Survey;
+use crate::store::{Parts, ResultFile};
 
 /// Prints a result's axes, measures, failures and provenance, or how far its run has got
 #[derive(Args)]
@@ -24,26 +25,65 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn execute(self) -> Result<()> {
-        let file = ResultFile::open(&self.result)?;
-        if self.config {
-            let missing = || Error::input(format!("{} holds no config", self.result.display()));
-            let config = file.attribute("config").ok_or_else(missing)?;
-            return print_config(&config, &file.attribute("overrides").unwrap_or_default());
+        // Until a run ends, its folder of parts is all that a shell can complete.
+        let result = match self.result.extension() {
+            Some(extension) if extension == "parts" => self.result.with_extension(""),
+            _ => self.result.clone(),
+        };
+        match Parts::of(&result).survey()? {
+            Some(survey) if !result.exists() => self.unfinished(&result, &survey),
+            survey => {
+                if let Some(survey) = survey {
+                    console::warn(format!(
+                        "there is also an unfinished run: {}",
+                        progress(&survey)
+                    ));
+                }
+                self.finished(&ResultFile::open(&result)?)
+            }
         }
-        let summary = Summary::of(&file)?;
+    }
+
+    fn finished(&self, file: &ResultFile) -> Result<()> {
+        if self.config {
+            let missing = || Error::input(format!("{} holds no config", file.path().display()));
+            let config = file.attribute("config").ok_or_else(missing)?;
+            for change in file.attribute("overrides").unwrap_or_default().lines() {
+                console::warn(format!("the run changed this config with --set {change}"));
+            }
+            return print_config(&config);
+        }
+        let summary = Summary::of(file)?;
         console::print(summary.headline)?;
         for (heading, rows) in summary.sections {
             console::print(format!("\n{heading}\n{}", format::columns(&rows)))?;
         }
         Ok(())
     }
+
+    fn unfinished(&self, result: &Path, survey: &Survey) -> Result<()> {
+        if self.config {
+            return print_config(&survey.config);
+        }
+        let result = result.display();
+        console::print(format!("{result} is unfinished: {}", progress(survey)))?;
+        console::print(if survey.finished == survey.total {
+            format!("`kinsweep merge {result}` completes it.")
+        } else {
+            "If the run has stopped, the command that began it resumes it.".to_owned()
+        })
+    }
 }
 
-fn print_config(config: &str, overrides: &str) -> Result<()> {
-    if !overrides.is_empty() {
-        console::warn(format!(
-            "--set changed this config for the run: {overrides}"
-        ));
-    }
+fn progress(survey: &Survey) -> String {
+    format!(
+        "{} of {} done ({} %)",
+        indicatif::HumanCount(survey.finished),
+        format::counted(survey.total, "instance"),
+        100 * survey.finished / survey.total.max(1)
+    )
+}
+
+fn print_config(config: &str) -> Result<()> {
     console::print(config.strip_suffix('\n').unwrap_or(config))
 }

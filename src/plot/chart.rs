@@ -53,7 +53,7 @@ pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Fig
                 figure.values.push(value(&plan)?);
                 continue;
             }
-            Form::Lines { x, series } => lines::panels(&plan, x, series)?,
+            Form::Lines { x, series } => lines::panels(&mut plan, x, series)?,
             Form::Map { x, y } => map::panels(&mut plan, x, y)?,
             Form::Scatter { points } => scatter::panels(&mut plan, points)?,
             Form::Raster { rows } => raster::panels(&plan, rows, &selection)?,

@@ -9,9 +9,12 @@ use super::ruler::{self, Kind, Ruler, Use};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
 use crate::report::Source;
+use crate::store::Role;
 
 /// A line of more points has no dot on each.
 const MOST_DOTTED: usize = 24;
+/// A trace that takes less than this share of a panel's height cannot be read.
+const FLAT: f64 = 0.05;
 
 /// One line of each panel.
 struct Series<'a> {
@@ -37,7 +40,7 @@ impl Sample {
     }
 }
 
-pub fn panels(plan: &Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Key)> {
+pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Key)> {
     let ruler = Ruler::new(plan.spans[x], Use::Points)?;
     let (title, series) = series(plan, by)?;
     let mut curves = Vec::new();
@@ -50,15 +53,10 @@ pub fn panels(plan: &Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, K
             curves.push(samples(plan, line.source, &region, x, &ruler)?);
         }
     }
-    let everywhere = || curves.iter().flatten();
-    let mut extent: Extent = everywhere().map(|sample| sample.y.mean()).collect();
-    everywhere()
-        .flat_map(|sample| [sample.spread()[1], sample.spread()[2]])
-        .for_each(|end| extent.include(end));
-    let (y, centre) = plan.value_axis(extent);
+    let (extents, is_shared) = extents(&curves, series.len(), plan.source.is(Role::Trace));
     let x_guide = match &plan.partner {
         Some(Partner::Input(input)) => {
-            let extent = everywhere().map(|sample| sample.x).collect();
+            let extent = curves.iter().flatten().map(|sample| sample.x).collect();
             Guide {
                 label: figure::label(&input.data),
                 scale: Scale::tight(extent, Transform::Linear).padded(0.04),
@@ -73,7 +71,9 @@ pub fn panels(plan: &Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, K
         Kind::Scattered | Kind::Repeats => false,
     };
     let mut panels = Vec::new();
-    for (facet, curves) in plan.facets.iter().zip(curves.chunks_mut(series.len())) {
+    let facets = plan.facets.iter().zip(extents);
+    for ((facet, extent), curves) in facets.zip(curves.chunks_mut(series.len())) {
+        let (y, centre) = plan.value_axis(extent);
         let mut marks: Vec<Mark> = centre.map(Mark::Rule).into_iter().collect();
         for (position, (line, curve)) in series.iter().zip(curves).enumerate() {
             if is_joined {
@@ -92,11 +92,33 @@ pub fn panels(plan: &Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, K
         panels.push(Panel {
             title: facet.title.clone(),
             x: x_guide.clone(),
-            y: y.clone(),
+            y,
             marks,
         });
     }
-    Ok((panels, key(title, &series, &ruler)))
+    let key = key(title, &series, &ruler);
+    if !is_shared {
+        plan.notes.push("each panel has its own y scale".to_owned());
+    }
+    Ok((panels, key))
+}
+
+/// The range of y in each panel, and whether they share one. Traces do not if that flattens any.
+fn extents(curves: &[Vec<Sample>], per_panel: usize, is_trace: bool) -> (Vec<Extent>, bool) {
+    let extent = |curves: &[Vec<Sample>]| -> Extent {
+        let levels = |sample: &Sample| [sample.y.mean(), sample.spread()[1], sample.spread()[2]];
+        curves.iter().flatten().flat_map(levels).collect()
+    };
+    let whole = extent(curves);
+    let each: Vec<Extent> = curves.chunks(per_panel).map(extent).collect();
+    let is_flattened = |part: &Extent| {
+        part.low < part.high && part.high - part.low < FLAT * (whole.high - whole.low)
+    };
+    if is_trace && each.iter().any(is_flattened) {
+        (each, false)
+    } else {
+        (vec![whole; each.len()], true)
+    }
 }
 
 /// The lines of a panel, and the title of their legend.

@@ -76,7 +76,7 @@ pub fn draw(panel: &Panel, size: Point, labels: Labels, colours: Option<&ColourM
 }
 
 pub fn upright_ticks(scale: &Scale, height: f64) -> Vec<Tick> {
-    let pitch = if scale.has_slots() { 15.0 } else { 24.0 };
+    let pitch = if scale.has_slots() { 15.0 } else { 21.0 };
     scale.ticks((height / pitch) as usize)
 }
 

@@ -18,6 +18,8 @@ const MOST_PANELS: usize = 12;
 const PICKED_PANELS: usize = 4;
 /// A trace of more samples gets a wide panel.
 const LONG_TRACE: usize = 400;
+/// A noisy trace of more samples fills its band of the panel with ink.
+const DENSE_TRACE: usize = 3000;
 
 /// What the panels show. The numbers are positions among the variable's dimensions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -146,9 +148,19 @@ impl<'a> Plan<'a> {
                 return Form::Map { x, y };
             }
         }
-        let has_colours_left = !matches!(self.partner, Some(Partner::Recording(_)));
+        let others: Vec<_> = free
+            .iter()
+            .filter(|next| next.kind != Kind::Repeats)
+            .collect();
+        let would_hide_each_other = !x.swept
+            && x.len > DENSE_TRACE
+            && matches!(others[..], [only] if only.swept && only.len <= MOST_PANELS / 2);
+        let is_fit = matches!(self.partner, Some(Partner::Recording(_)));
         let series = free.iter().rposition(|next| {
-            has_colours_left && next.len <= MOST_CATEGORIES && next.kind != Kind::Repeats
+            !is_fit
+                && !would_hide_each_other
+                && next.len <= MOST_CATEGORIES
+                && next.kind != Kind::Repeats
         });
         Form::Lines {
             x: x.at,
@@ -171,7 +183,9 @@ impl<'a> Plan<'a> {
 
     /// Up to two dimensions make rows and columns of panels. Any other stays at one value.
     fn split_into_panels(&mut self, free: &[Free]) -> Result<()> {
-        let is_wide = self.runs_along_time();
+        // Wide panels stack in one column, which has no room for a second dimension.
+        let panelled = free.iter().filter(|next| next.kind != Kind::Repeats);
+        let is_wide = self.runs_along_time() && panelled.count() <= 1;
         let mut room = match self.form {
             Form::Scatter { .. } => PICKED_PANELS,
             _ if is_wide => MOST_PANELS / 2,
@@ -209,7 +223,7 @@ impl<'a> Plan<'a> {
             room /= count;
         }
         for &(at, count) in &splits {
-            self.split(at, count, if is_wide { ", " } else { "\n" })?;
+            self.split(at, count)?;
         }
         (self.columns, self.size) = match splits[..] {
             [] if is_wide => (1, [780.0, 200.0]),
@@ -222,7 +236,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Turns each facet into `count`, evenly spread from the first entry to the last.
-    fn split(&mut self, at: usize, count: usize, separator: &str) -> Result<()> {
+    fn split(&mut self, at: usize, count: usize) -> Result<()> {
         let span = self.spans[at];
         for facet in std::mem::take(&mut self.facets) {
             for pick in 0..count {
@@ -231,7 +245,7 @@ impl<'a> Plan<'a> {
                 region[at] = index..index + 1;
                 let mut title = span.axis.describe(index)?;
                 if !facet.title.is_empty() {
-                    title = format!("{}{separator}{title}", facet.title);
+                    title = format!("{}\n{title}", facet.title);
                 }
                 self.facets.push(Facet { title, region });
             }

@@ -203,7 +203,8 @@ impl Scale {
         let decades = self.end - self.start;
         let stride = (decades / most as f64).ceil().max(1.0) as i32;
         let named: &[i32] = match most as f64 / decades {
-            room if room >= 3.0 => &[1, 2, 5],
+            room if room >= 12.0 => &[1, 2, 3, 5, 7],
+            room if room >= 4.0 => &[1, 2, 5],
             room if room >= 2.0 && decades < 2.5 => &[1, 3],
             _ => &[1],
         };

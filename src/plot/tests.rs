@@ -158,6 +158,22 @@ fn a_long_trace_is_thinned_but_keeps_its_spike() {
 }
 
 #[test]
+fn a_small_trace_is_not_flattened_by_a_large_one() {
+    let ramp = |gain: f64| counting(4000).into_iter().map(move |value| gain * value);
+    let chart = Fixture::default()
+        .swept(labels("cell", &["large", "small"]))
+        .own(axis("time", Spacing::Linear, &counting(4000)))
+        .with(
+            Role::Trace,
+            "v",
+            &ramp(1.0).chain(ramp(0.001)).collect::<Vec<_>>(),
+        )
+        .chart(&[]);
+    assert!(chart.panels[1].y.scale.fraction(4.0) > 0.9);
+    assert_eq!(chart.notes, ["each panel has its own y scale"]);
+}
+
+#[test]
 fn a_ramp_goes_up_and_comes_back() {
     let contrast = Dimension {
         scale: axis("contrast", Spacing::Log, &[0.1, 1.0, 0.1]),

@@ -213,7 +213,7 @@ fn json_rows(file: &ResultFile, attribute: &str) -> Rows {
     let entries: serde_json::Map<String, Value> = serde_json::from_str(&text).unwrap_or_default();
     let row = |(name, value)| match value {
         Value::String(text) => vec![name, text],
-        other => vec![name, other.to_string()],
+        other => vec![name, other.to_string().trim_end_matches(".0").to_owned()],
     };
     entries.into_iter().map(row).collect()
 }

@@ -7,6 +7,7 @@ use hdf5::types::{TypeDescriptor, VarLenUnicode};
 use hdf5::{File, IndexType, IterationOrder, Location};
 use ndarray::IxDyn;
 
+use super::Parts;
 use super::schema::{FORMAT_VERSION, Role, Spacing};
 use super::slab::{self, Slab};
 use crate::error::{Error, FileContext, Result, suggestion};
@@ -36,6 +37,12 @@ impl ResultFile {
     /// Opens a result of this or any earlier version of kinsweep.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        if !path.exists() && Parts::of(path).folder().is_dir() {
+            return Err(Error::input(format!(
+                "{0} is unfinished; `kinsweep inspect {0}` says how far it has got",
+                path.display()
+            )));
+        }
         std::fs::metadata(path).reading(path)?;
         let foreign = || {
             Error::input(format!(

@@ -2,3 +2,4 @@
 
 mod analyze;
 mod common;
+mod figures;

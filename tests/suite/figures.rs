@@ -1,0 +1,211 @@
+//! `plot`, `inspect` and `export`, on the results of real runs.
+
+use std::fs;
+
+use crate::common::{Scratch, assert_contains, values};
+
+/// Half of it fails: `kfi` is negative where `a` is below 3.
+const MAP: &str = r#"model = "kinetic"
+[parameters]
+kfi = "10 * (a - 3)"
+[sweep]
+a = [1, 2, 4, 8]
+kfr = { log = [1, 1000], n = 4 }
+[protocol]
+kind = "impulse"
+"#;
+
+const TABLE: &str = r#"model = "kinetic"
+[sweep]
+row = { table = "cells.csv" }
+[protocol]
+kind = "impulse"
+[output]
+traces = ["impulse_response"]
+"#;
+const CELLS: &str = "name,ka\n=1+1,10\n\"<b> & \"\"c\"\", d\",30\n";
+
+/// A folder in which `config` has been run into `out.h5`.
+fn after_running(config: &str, options: &[&str]) -> Scratch {
+    let scratch = Scratch::new();
+    scratch
+        .write("sweep.toml", config)
+        .write("cells.csv", CELLS);
+    scratch.succeeds(&[&["run", "sweep.toml", "-o", "out.h5"], options].concat());
+    scratch
+}
+
+fn svg(scratch: &Scratch, arguments: &[&str]) -> String {
+    scratch.succeeds(&[&["plot", "out.h5", "-o", "figure.svg"], arguments].concat());
+    fs::read_to_string(scratch.path("figure.svg")).unwrap()
+}
+
+/// One column of what `export` prints.
+fn exported(scratch: &Scratch, arguments: &[&str], column: &str) -> Vec<String> {
+    let table = scratch
+        .succeeds(&[&["export", "out.h5"], arguments].concat())
+        .stdout;
+    let mut reader = csv::Reader::from_reader(table.as_bytes());
+    let mut names = reader.headers().unwrap().iter();
+    let position = names.position(|name| name == column).unwrap();
+    reader
+        .records()
+        .map(|row| row.unwrap()[position].to_owned())
+        .collect()
+}
+
+#[test]
+fn the_default_figure_is_a_png_beside_the_result() {
+    let scratch = after_running(MAP, &[]);
+    scratch.succeeds(&["plot", "out.h5"]);
+    let first = fs::read(scratch.path("out.png")).unwrap();
+    assert!(first.starts_with(b"\x89PNG"));
+    scratch.succeeds(&["plot", "out.h5"]);
+    assert_eq!(fs::read(scratch.path("out.png")).unwrap(), first);
+}
+
+#[test]
+fn a_map_names_its_axes_and_its_failures() {
+    let figure = svg(&after_running(MAP, &[]), &["gain_ratio"]);
+    for part in [
+        ">kfr (1/s)<",
+        ">gain_ratio<",
+        ">failed<",
+        "8 of 16 instances failed",
+        "<image",
+    ] {
+        assert_contains(&figure, part);
+    }
+}
+
+#[test]
+fn a_slice_says_which_value_it_took() {
+    let figure = svg(&after_running(MAP, &[]), &["gain_ratio", "--at", "kfr=40"]);
+    assert_contains(&figure, "kfr = 100 1/s");
+    assert!(!figure.contains("<image"));
+}
+
+#[test]
+fn labels_stay_text() {
+    let scratch = after_running(TABLE, &[]);
+    let figure = svg(&scratch, &["impulse_response"]);
+    assert_contains(&figure, "&lt;b&gt; &amp;");
+    assert!(!figure.contains("<b>"));
+    assert_eq!(exported(&scratch, &[], "name"), ["'=1+1", "<b> & \"c\", d"]);
+}
+
+#[test]
+fn exported_numbers_are_the_stored_ones() {
+    for (backend, single) in [("cpu", true), ("reference", false)] {
+        let scratch = after_running(MAP, &["--backend", backend]);
+        let parse = |cell: &String| -> f64 {
+            if single {
+                cell.parse::<f32>().unwrap().into()
+            } else {
+                cell.parse().unwrap()
+            }
+        };
+        let cells = exported(&scratch, &["gain_ratio", "occupancy_low"], "occupancy_low");
+        let found: Vec<f64> = cells.iter().map(parse).collect();
+        let stored = values(&scratch.open("out.h5"), "occupancy_low");
+        assert_eq!(format!("{found:?}"), format!("{stored:?}"));
+    }
+}
+
+#[test]
+fn a_table_has_a_row_for_each_combination_and_can_be_sliced() {
+    let scratch = after_running(MAP, &[]);
+    assert_eq!(
+        exported(&scratch, &[], "kfr"),
+        ["1", "10", "100", "1000"].repeat(4)
+    );
+    let slice = ["--at", "a=2..4", "--at", "kfr=10"];
+    assert_eq!(exported(&scratch, &slice, "a"), ["2", "4"]);
+    assert_eq!(exported(&scratch, &slice, "status"), ["3", "0"]);
+    let printed = scratch.succeeds(&["export", "out.h5", "-o", "out.csv"]);
+    assert_contains(&printed.stdout, "16 rows");
+    assert_contains(&printed.stderr, "occupancy_low");
+}
+
+#[test]
+fn data_is_never_overwritten() {
+    let scratch = after_running(TABLE, &[]);
+    let result = fs::read(scratch.path("out.h5")).unwrap();
+    scratch
+        .write("copy.png", &result)
+        .write("copy.csv", &result);
+    let before = scratch.files();
+    for (command, target, cause) in [
+        ("plot", "out.h5", "HDF5"),
+        ("plot", "copy.png", "HDF5"),
+        ("plot", "sweep.toml", ".png or .svg"),
+        ("export", "out.h5", "HDF5"),
+        ("export", "copy.csv", "HDF5"),
+        ("export", "cells.csv", "an input"),
+        ("export", "sweep.toml", ".csv"),
+    ] {
+        let content = fs::read(scratch.path(target)).unwrap();
+        assert_contains(
+            &scratch.exits(2, &[command, "out.h5", "-o", target]).stderr,
+            cause,
+        );
+        assert_eq!(fs::read(scratch.path(target)).unwrap(), content);
+    }
+    assert_eq!(scratch.files(), before);
+}
+
+#[test]
+fn bad_choices_name_their_cause() {
+    let scratch = after_running(TABLE, &[]);
+    for (arguments, cause) in [
+        ("plot out.h5 gain_raito", "did you mean `gain_ratio`"),
+        ("plot out.h5 --at kaa=1", "did you mean `ka`"),
+        ("plot out.h5 --at ka", "expected AXIS=VALUE"),
+        ("plot out.h5 --at ka=fast", "`fast` is not a number"),
+        ("plot out.h5 --at ka=3mV", "the unit of `ka` is 1/s"),
+        ("plot out.h5 --at ka=1..2", "no value of the axis"),
+        ("plot out.h5 --at ka=10 --at ka=30", "picked already"),
+        ("plot out.h5 gain_ratio --at state=R", "has that axis"),
+        ("plot out.h5 -o nowhere/figure.png", "folder does not exist"),
+        ("export out.h5 occupancy_low impulse_response", "separately"),
+        ("inspect sweep.toml", "not a result file"),
+        ("inspect absent.h5", "cannot read absent.h5"),
+    ] {
+        let arguments: Vec<&str> = arguments.split(' ').collect();
+        assert_contains(&scratch.exits(2, &arguments).stderr, cause);
+    }
+}
+
+#[test]
+fn inspect_gives_extremes_failures_and_the_config() {
+    let scratch = after_running(MAP, &["--set", "parameters.ksi=0"]);
+    let summary = scratch.succeeds(&["inspect", "out.h5"]).stdout;
+    for part in [
+        "16 instances, 8 failed",
+        "at a = 4, kfr = 1 1/s",
+        "parameter out of range",
+        "first at a = 1, kfr = 1 1/s",
+        "parameters.ksi=0",
+    ] {
+        assert_contains(&summary, part);
+    }
+    let printed = scratch.succeeds(&["inspect", "out.h5", "--config"]);
+    assert_eq!(printed.stdout, MAP);
+    assert_contains(&printed.stderr, "--set parameters.ksi=0");
+}
+
+#[test]
+fn inspect_follows_an_unfinished_run() {
+    let scratch = after_running(MAP, &["--shard", "0/2"]);
+    for name in ["out.h5", "out.h5.parts/"] {
+        assert_contains(
+            &scratch.succeeds(&["inspect", name]).stdout,
+            "8 of 16 instances done",
+        );
+    }
+    assert_eq!(
+        scratch.succeeds(&["inspect", "out.h5", "--config"]).stdout,
+        MAP
+    );
+    assert_contains(&scratch.exits(2, &["plot", "out.h5"]).stderr, "unfinished");
+}
