@@ -14,7 +14,7 @@ use crate::store::Role;
 /// A line of more points has no dot on each.
 const MOST_DOTTED: usize = 24;
 /// A trace that takes less than this share of a panel's height cannot be read.
-const FLAT: f64 = 0.05;
+const FLAT: f64 = 0.1;
 
 /// One line of each panel.
 struct Series<'a> {
@@ -42,7 +42,7 @@ impl Sample {
 
 pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Key)> {
     let ruler = Ruler::new(plan.spans[x], Use::Points)?;
-    let (title, series) = series(plan, by)?;
+    let (title, mut series) = series(plan, by)?;
     let mut curves = Vec::new();
     for facet in &plan.facets {
         for line in &series {
@@ -95,6 +95,13 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
             y,
             marks,
         });
+    }
+    let count = series.len();
+    for (position, line) in series.iter_mut().enumerate() {
+        let mut samples = curves.iter().skip(position).step_by(count).flatten();
+        if samples.all(|sample| sample.y.mean().is_nan()) {
+            line.name += " (no values)";
+        }
     }
     let key = key(title, &series, &ruler);
     if !is_shared {

@@ -4,13 +4,20 @@ use std::fs;
 
 use crate::common::{Scratch, assert_contains, values};
 
-/// Half of it fails: `kfi` is negative where `a` is below 3.
+/// Half of it fails: where `a` is below 3, state X is a second place to end up in.
 const MAP: &str = r#"model = "kinetic"
-[parameters]
-kfi = "10 * (a - 3)"
+[scheme]
+states = ["S", "R", "A", "X"]
+output = ["A"]
+transitions = [
+  { from = "S", to = "R", rate = 1 },
+  { from = "S", to = "X", rate = "max(3 - a, 0)" },
+  { from = "R", to = "A", rate = "10 * a * u" },
+  { from = "A", to = "R", rate = "decay" },
+]
 [sweep]
 a = [1, 2, 4, 8]
-kfr = { log = [1, 1000], n = 4 }
+decay = { log = [1, 1000], n = 4 }
 [protocol]
 kind = "impulse"
 "#;
@@ -68,7 +75,7 @@ fn the_default_figure_is_a_png_beside_the_result() {
 fn a_map_names_its_axes_and_its_failures() {
     let figure = svg(&after_running(MAP, &[]), &["gain_ratio"]);
     for part in [
-        ">kfr (1/s)<",
+        ">decay<",
         ">gain_ratio<",
         ">failed<",
         "8 of 16 instances failed",
@@ -80,8 +87,11 @@ fn a_map_names_its_axes_and_its_failures() {
 
 #[test]
 fn a_slice_says_which_value_it_took() {
-    let figure = svg(&after_running(MAP, &[]), &["gain_ratio", "--at", "kfr=40"]);
-    assert_contains(&figure, "kfr = 100 1/s");
+    let figure = svg(
+        &after_running(MAP, &[]),
+        &["gain_ratio", "--at", "decay=40"],
+    );
+    assert_contains(&figure, "decay = 100");
     assert!(!figure.contains("<image"));
 }
 
@@ -116,12 +126,12 @@ fn exported_numbers_are_the_stored_ones() {
 fn a_table_has_a_row_for_each_combination_and_can_be_sliced() {
     let scratch = after_running(MAP, &[]);
     assert_eq!(
-        exported(&scratch, &[], "kfr"),
+        exported(&scratch, &[], "decay"),
         ["1", "10", "100", "1000"].repeat(4)
     );
-    let slice = ["--at", "a=2..4", "--at", "kfr=10"];
+    let slice = ["--at", "a=2..4", "--at", "decay=10"];
     assert_eq!(exported(&scratch, &slice, "a"), ["2", "4"]);
-    assert_eq!(exported(&scratch, &slice, "status"), ["3", "0"]);
+    assert_eq!(exported(&scratch, &slice, "status"), ["2", "0"]);
     let printed = scratch.succeeds(&["export", "out.h5", "-o", "out.csv"]);
     assert_contains(&printed.stdout, "16 rows");
     assert_contains(&printed.stderr, "occupancy_low");
@@ -178,20 +188,20 @@ fn bad_choices_name_their_cause() {
 
 #[test]
 fn inspect_gives_extremes_failures_and_the_config() {
-    let scratch = after_running(MAP, &["--set", "parameters.ksi=0"]);
+    let scratch = after_running(MAP, &["--set", "parameters.u_low=0.1"]);
     let summary = scratch.succeeds(&["inspect", "out.h5"]).stdout;
     for part in [
         "16 instances, 8 failed",
-        "at a = 4, kfr = 1 1/s",
-        "parameter out of range",
-        "first at a = 1, kfr = 1 1/s",
-        "parameters.ksi=0",
+        "at a = 8, decay = 1",
+        "several steady states",
+        "first at a = 1, decay = 1",
+        "parameters.u_low=0.1",
     ] {
         assert_contains(&summary, part);
     }
     let printed = scratch.succeeds(&["inspect", "out.h5", "--config"]);
     assert_eq!(printed.stdout, MAP);
-    assert_contains(&printed.stderr, "--set parameters.ksi=0");
+    assert_contains(&printed.stderr, "--set parameters.u_low=0.1");
 }
 
 #[test]
