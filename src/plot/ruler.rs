@@ -12,6 +12,8 @@ use crate::store::{Axis, Dataset, Spacing};
 const MOST_EXAMINED: usize = 4096;
 /// More numbered things than this get ticks at round numbers instead of a label each.
 const MOST_NAMED: usize = 30;
+/// Up to this many entries are each worth finding on an axis.
+const FEW: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -26,12 +28,15 @@ pub enum Kind {
 pub fn kind(axis: &Axis) -> Result<Kind> {
     let companions = axis.varying_companions()?;
     let has_numbers = companions.iter().any(|companion| !companion.is_text());
+    let has_names = companions.iter().any(|companion| companion.is_text());
     Ok(match axis.spacing() {
         _ if axis.scale.is_text() => Kind::Category,
         Spacing::Linear | Spacing::Log | Spacing::Listed => Kind::Quantity,
         Spacing::Repeats => Kind::Repeats,
+        // A few named rows, such as cells, are known by their names.
+        Spacing::Scattered if has_names && axis.len() <= FEW => Kind::Category,
         Spacing::Scattered if has_numbers => Kind::Scattered,
-        Spacing::Index if axis.swept && has_numbers && !companions[0].is_text() => Kind::Quantity,
+        Spacing::Index if axis.swept && has_numbers && !has_names => Kind::Quantity,
         Spacing::Index | Spacing::Scattered => Kind::Category,
     })
 }
@@ -253,7 +258,6 @@ fn fairest_transform(values: &[f64]) -> Transform {
 
 /// Whether some values have no place on the axis, or a few are too close to tell apart.
 fn is_crowded(values: &[f64], transform: Transform) -> bool {
-    const FEW: usize = 12;
     values.iter().any(|value| !value.is_finite())
         || (values.len() <= FEW && gaps(values, transform).low < 0.015)
 }

@@ -226,7 +226,7 @@ impl Scale {
             }
         }
         let labelled = marks.iter().filter(|(_, label)| label.is_some()).count();
-        if labelled < 3 && decades < 1.2 {
+        if decades < 0.6 || (labelled < 3 && decades < 1.2) {
             return self.even_marks(most);
         }
         marks
