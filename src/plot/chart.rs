@@ -116,8 +116,12 @@ impl Plan<'_> {
         let centre =
             centre.filter(|centre| (extent.low - reach..=extent.high + reach).contains(centre));
         centre.inspect(|&centre| extent.include(centre));
+        let named = match &self.partner {
+            Some(Partner::Recording(recording)) => recording,
+            _ => self.source,
+        };
         let guide = Guide {
-            label: figure::label(&self.source.data),
+            label: figure::label(&named.data),
             scale: Scale::tight(extent, self.transform(extent)).padded(0.06),
         };
         (guide, centre)

@@ -8,6 +8,8 @@ pub const PAPER: Colour = hex(0xffffff);
 pub const INK: Colour = hex(0x222222);
 pub const FAINT_INK: Colour = hex(0x666666);
 pub const GRID: Colour = hex(0xebebeb);
+/// Pale, so that a fit shows on top of it.
+pub const RECORDING: Colour = hex(0x8fb4cf);
 pub const FAILED: Colour = hex(0x999999);
 
 /// Okabe and Ito's colours, which colour-blind readers tell apart, then four of Paul Tol's.

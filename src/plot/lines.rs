@@ -140,7 +140,7 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
         let series = match &plan.partner {
             Some(Partner::Recording(recording)) => {
                 vec![
-                    whole(recording, INK),
+                    whole(recording, colour::RECORDING),
                     whole(plan.source, colour::category(1)),
                 ]
             }

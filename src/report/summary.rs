@@ -172,7 +172,9 @@ fn measure_rows(source: &Source, spans: &[&Span]) -> Result<Rows> {
 
 /// What a variable is, and by which of the model's own dimensions.
 fn about(data: &Dataset, spans: &[&Span]) -> String {
-    let own = spans.iter().filter(|span| !span.axis.swept);
+    let own = spans
+        .iter()
+        .filter(|span| !span.axis.swept && span.len() > 1);
     let own: Vec<&str> = own.map(|span| span.axis.name()).collect();
     if own.is_empty() {
         data.long_name.clone()
