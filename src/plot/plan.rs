@@ -125,8 +125,16 @@ impl<'a> Plan<'a> {
         {
             return Form::Scatter { points: points.at };
         }
+        // Numbered steps of the protocol, such as the spikes of a train.
+        let is_sequence = |next: &Free| {
+            !next.swept && next.len > FEWEST_CELLS && !self.spans[next.at].axis.scale.is_text()
+        };
         let Some(x) = own
-            .or_else(|| take_longest(free, |next| next.kind == Kind::Quantity))
+            .or_else(|| {
+                take_longest(free, |next| {
+                    next.kind == Kind::Quantity || is_sequence(next)
+                })
+            })
             .or_else(|| take_longest(free, |next| next.kind != Kind::Repeats))
             .or_else(|| take_longest(free, |_| true))
         else {

@@ -174,6 +174,19 @@ fn a_small_trace_is_not_flattened_by_a_large_one() {
 }
 
 #[test]
+fn the_spikes_of_a_train_run_along_x() {
+    let chart = Fixture::default()
+        .swept(axis("p", Spacing::Listed, &[0.5, 0.2]))
+        .own(Coordinate::index("spike", "spike", 8))
+        .with(Role::Measure, "efficacy", &counting(16))
+        .chart(&[]);
+    assert_eq!(
+        (chart.panels[0].x.label.as_str(), lines(&chart).len()),
+        ("spike", 2)
+    );
+}
+
+#[test]
 fn a_ramp_goes_up_and_comes_back() {
     let contrast = Dimension {
         scale: axis("contrast", Spacing::Log, &[0.1, 1.0, 0.1]),
