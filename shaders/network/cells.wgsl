@@ -40,7 +40,8 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
         if n == segment.start {
             tally_test(segment, P_LAT, unit.p * P_SCALE);
         }
-        let end = min(segment.end, span_end(n));
+        // Mesa also runs the lanes that pad a workgroup, with loads that give 0. They must advance too.
+        let end = clamp(segment.end, n + 1u, span_end(n));
         begin_span(n);
         while n < end {
             let stop = min(min(end, n + LATENCY), next_update(n));

@@ -1,17 +1,19 @@
 //! `kinsweep check`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use clap::Args;
 use indicatif::HumanBytes;
 
 use super::console;
 use super::options::{ConfigOptions, default_output};
-use crate::backend::Backend;
+use crate::backend::gpu::{self, Gpu};
+use crate::backend::{Backend, Engine};
 use crate::error::Result;
 use crate::format;
-use crate::run::Sweep;
-use crate::store::{Coordinate, Dimension, Values};
+use crate::run::{RunOptions, Sweep, Task};
+use crate::store::{Coordinate, Dimension, Staged, Values};
 use crate::sweep::Setting;
 
 /// Checks a config, and prints its axes, parameters and the size of its result
@@ -23,11 +25,20 @@ pub struct Check {
     /// Where the result would go, to see whether the disk has room
     #[arg(short, long, value_name = "OUT.h5")]
     output: Option<PathBuf>,
+    /// For the benchmarks: time all of a GPU run but its kernels, and keep no result
+    #[arg(long, hide = true)]
+    time_host: bool,
 }
 
 impl Check {
     pub fn execute(self) -> Result<()> {
         let sweep = self.config.sweep()?;
+        let out = self
+            .output
+            .unwrap_or_else(|| default_output(&self.config.path));
+        if self.time_host {
+            return time_host(&sweep, &out);
+        }
         let instances = format::counted(sweep.instances(), "instance");
         console::print(format!(
             "{}: {instances} of {}, protocol {}",
@@ -49,15 +60,31 @@ impl Check {
             .bytes_per_instance()
             .saturating_mul(sweep.instances());
         console::print(format!("\nOutput size: {}", HumanBytes(bytes)))?;
-        let out = self
-            .output
-            .unwrap_or_else(|| default_output(&self.config.path));
+
         sweep
             .lack_of_room(&out, Backend::Cpu)
             .into_iter()
             .for_each(console::warn);
         Ok(())
     }
+}
+
+fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
+    let (began, scratch) = (Instant::now(), Staged::beside(beside));
+    let engine = Engine::Gpu(Box::new(Gpu::open(&gpu::choose_adapter(None)?)?.idle()));
+    sweep.execute(
+        scratch.path(),
+        &engine,
+        &RunOptions::default(),
+        Task::default(),
+        &mut drop,
+    )?;
+    let (instances, seconds) = (sweep.instances(), began.elapsed().as_secs_f64());
+    let rate = format::number(instances as f64 / seconds);
+    console::print(format!(
+        "The host's share of {} took {seconds:.2} s, {rate}/s",
+        format::counted(instances, "instance")
+    ))
 }
 
 fn axes(sweep: &Sweep) -> Vec<Vec<String>> {

@@ -9,6 +9,12 @@ use crate::models::MODELS;
 use crate::models::core::Model;
 use crate::run::describe_model;
 
+const INTRODUCTION: &str = "# Reference
+
+`kinsweep models --markdown` writes this page from the models' declarations. A default's source is
+the `paper`, or it is `chosen` where the paper gives none, `calibrated` on the paper's results, or
+`changed` from the paper's.";
+
 /// Lists the models, or one model's parameters, presets, protocols and results
 #[derive(Args)]
 #[command(after_help = "Example:\n  kinsweep models lnk")]
@@ -33,7 +39,7 @@ impl Models {
                 return console::print(format::columns(&rows));
             }
         };
-        let mut paragraphs = Vec::new();
+        let mut paragraphs = Vec::from_iter(self.markdown.then(|| INTRODUCTION.to_owned()));
         for model @ Model { name, summary, .. } in chosen {
             paragraphs.push(if self.markdown {
                 format!("## `{name}`: {summary}")

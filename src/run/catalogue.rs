@@ -71,12 +71,7 @@ pub fn describe_model(model: &Model) -> Result<Vec<Listing>> {
 }
 
 fn describe_protocol(model: &Model, protocol: &Protocol) -> Result<[Listing; 2]> {
-    let Protocol {
-        kind,
-        summary,
-        example,
-        ..
-    } = protocol;
+    let Protocol { kind, summary, .. } = protocol;
     let settings = protocol.settings().map(|setting| {
         [
             setting.name.to_owned(),
@@ -88,10 +83,7 @@ fn describe_protocol(model: &Model, protocol: &Protocol) -> Result<[Listing; 2]>
         ]
     });
 
-    let config = format!(
-        "model = \"{}\"\n[protocol]\nkind = \"{kind}\"\n{example}",
-        model.name
-    );
+    let config = model.example(protocol);
     let sweep = Sweep::configure(
         Document::parse(Path::new(model.name), config, &[])?,
         Selection::Requested,

@@ -7,6 +7,8 @@ mod execute;
 mod pacing;
 mod pool;
 mod provenance;
+#[cfg(test)]
+mod shaders;
 mod sweep;
 mod validate;
 

@@ -1,5 +1,12 @@
 //! Tests that drive the built program as a user would. They share one binary, which links once.
 
 mod analyze;
+mod commands;
 mod common;
 mod figures;
+mod exact;
+mod flicker;
+mod kinetic;
+mod manual;
+mod network;
+mod sweeps;

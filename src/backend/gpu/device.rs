@@ -40,6 +40,8 @@ pub struct Gpu {
     pub(super) layout: BindGroupLayout,
     description: String,
     is_hardware: bool,
+    /// Whether kernels are left out, so that the host's share of the work can be timed.
+    pub(super) is_idle: bool,
     /// By source text and entry point.
     pipelines: Mutex<HashMap<(String, &'static str), ComputePipeline>>,
     /// Held while a job dispatches, so that it times its own work alone.
@@ -91,10 +93,20 @@ impl Gpu {
             layout,
             description,
             is_hardware: is_hardware(adapter),
+            is_idle: false,
             pipelines: Mutex::default(),
             turn: Mutex::default(),
             fault,
         })
+    }
+
+    /// Stands in for an infinitely fast GPU. All its results are zeros.
+    pub fn idle(self) -> Self {
+        Self {
+            is_idle: true,
+            is_hardware: true,
+            ..self
+        }
     }
 
     pub fn description(&self) -> &str {

@@ -125,7 +125,9 @@ impl Gpu {
         let loaded = self.load(&job)?;
         let copied = {
             let _turn = self.take_turn();
-            self.integrate(&job, &loaded, watch)?;
+            if !self.is_idle {
+                self.integrate(&job, &loaded, watch)?;
+            }
             self.checked(|| self.copy_results(&loaded))?
         };
         let [(_, outputs), (_, tallies)] = &loaded.results;
@@ -136,7 +138,11 @@ impl Gpu {
         };
 
         let invocations: usize = job.passes.iter().map(|pass| pass.per_instance).sum();
-        let expected = (invocations as u32).wrapping_mul(job.steps as u32);
+        let expected = if self.is_idle {
+            0
+        } else {
+            (invocations as u32).wrapping_mul(job.steps as u32)
+        };
         if readback.tallies[..loaded.instances]
             .iter()
             .any(|&steps| steps != expected)

@@ -7,6 +7,8 @@ mod job;
 #[cfg(test)]
 mod portability;
 mod source;
+#[cfg(test)]
+mod tests;
 
 pub use adapter::{adapters, choose_adapter, describe, is_hardware};
 pub use columns::Columns;

@@ -14,6 +14,16 @@ pub struct Model {
     pub protocols: &'static [Protocol],
 }
 
+impl Model {
+    /// The shortest config for one of its protocols.
+    pub fn example(&self, protocol: &Protocol) -> String {
+        format!(
+            "model = \"{}\"\n[protocol]\nkind = \"{}\"\n{}",
+            self.name, protocol.kind, protocol.example
+        )
+    }
+}
+
 pub struct Protocol {
     pub kind: &'static str,
     pub summary: &'static str,

@@ -207,8 +207,7 @@ fn declare_adaptive_index(
 ) -> Option<(Output, [usize; 2])> {
     let [early, late] =
         ["early", "late"].map(|wanted| windows.names.iter().position(|name| name == wanted));
-    let meaning =
-        "(early - late) / (early + late) of the mean response in the windows of those names";
+    let meaning = "(early - late) / (early + late) of the response";
     let variable = measure("adaptive_index", meaning, "1")
         .by(&["block"])
         .centred_on(0.0);

@@ -1,0 +1,69 @@
+# Each target installs what it lacks. See README.md.
+
+PACKAGES := build-essential libhdf5-dev pkg-config
+KINSWEEP := target/debug/kinsweep
+RELEASE := target/release/kinsweep
+TOOLS := target/python/tools
+PEERS := target/python/peers
+export PYTHONDONTWRITEBYTECODE := 1
+
+.PHONY: demo test lint test-rust test-python test-gl test-slurm bench docs debug release
+.NOTPARALLEL:
+
+demo: release
+	mkdir -p target/demo
+	$(RELEASE) run configs/gain_map.toml -o target/demo/gain_map.h5 --force --plot
+
+test: lint test-rust test-python
+
+lint: $(TOOLS)/installed
+	tools/install.sh $(PACKAGES)
+	cargo fmt --version && cargo clippy --version || rustup component add rustfmt clippy
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	$(TOOLS)/bin/ruff check .
+	$(TOOLS)/bin/ruff format --check .
+	$(TOOLS)/bin/mypy
+
+test-rust:
+	tools/install.sh $(PACKAGES) mesa-vulkan-drivers
+	cargo test --locked
+
+test-python: debug $(TOOLS)/installed
+	KINSWEEP=$(KINSWEEP) $(TOOLS)/bin/python -m unittest discover --start-directory tests/python --verbose
+	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP)
+
+# A second driver: Mesa's OpenGL, which reaches the shaders through GLSL instead of SPIR-V.
+test-gl: debug
+	tools/install.sh libegl1 libegl-mesa0 libgl1-mesa-dri
+	WGPU_BACKEND=gl tests/drivers.sh $(KINSWEEP)
+
+test-slurm: debug
+	tools/install.sh slurmctld slurmd slurm-client munge iproute2
+	$$([ "$$(id -u)" = 0 ] || echo sudo) tests/slurm/run.sh $(KINSWEEP)
+
+bench: release $(PEERS)/installed
+	$(PEERS)/bin/python benches/compare.py $(RELEASE)
+
+# Rewrites all that the manual takes from the program.
+docs: debug $(TOOLS)/installed
+	$(KINSWEEP) models --markdown > docs/reference.md
+	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP) --write
+	$(TOOLS)/bin/python tools/figures.py $(KINSWEEP)
+
+# Built with the tests, whose features would otherwise make cargo compile wgpu a second time.
+debug:
+	tools/install.sh $(PACKAGES)
+	cargo build --locked --test suite
+
+release:
+	tools/install.sh $(PACKAGES) mesa-vulkan-drivers
+	cargo build --locked --release
+
+$(TOOLS)/installed: tools/requirements.txt
+$(PEERS)/installed: benches/peers/requirements.txt
+$(TOOLS)/installed $(PEERS)/installed:
+	python3 -c 'import ensurepip' 2>/dev/null || tools/install.sh python3-venv
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install --quiet --requirement $^
+	touch $@

@@ -1,0 +1,126 @@
+"""Times kinsweep beside its peers, and looks for cliffs. Run it on an idle machine.
+
+Usage: python benches/compare.py KINSWEEP [peers] [cliffs] [host]
+Our time is that of the whole process, the faster of two runs. A peer's is its compiled loop alone.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+HERE = Path(__file__).resolve().parent
+LNK, NETWORK = HERE / "sweeps/lnk.toml", HERE / "sweeps/network.toml"
+BACKENDS = ("cpu", "gpu")
+
+SCHEME = """scheme={ states = ['R', 'A', 'I1', 'I2'], output = 'A', transitions = [
+    { from = 'R', to = 'A', rate = 'ka * u' }, { from = 'A', to = 'I1', rate = 'kfi' },
+    { from = 'I1', to = 'R', rate = 'kfr' }, { from = 'I1', to = 'I2', rate = 'ksi' },
+    { from = 'I2', to = 'I1', rate = 'ksr * u' }%s] }"""
+# Each has as many instance-steps as the plain sweep.
+VARIANTS = {
+    "own filter": ["sweep={ peak_time = { linear = [0.05, 0.12], n = 16384 } }"],
+    "own noise": [
+        "sweep={ trial.repeats = 16384 }",
+        "protocol={ blocks = [{ contrast = 0.2, duration = 288 }] }",
+    ],
+    "default scheme written out": [SCHEME % ""],
+    "another scheme of four states": [SCHEME % ", { from = 'A', to = 'R', rate = 1 }"],
+}
+
+
+class Bench:
+    def __init__(self, kinsweep: str, folder: str) -> None:
+        self.kinsweep = kinsweep
+        self.out, self.means = Path(folder, "out.h5"), Path(folder, "means.npy")
+
+    def seconds(
+        self, config: Path, backend: str, *edits: str, threads: int | None = None, simd: str = ""
+    ) -> float:
+        command = [self.kinsweep, "run", str(config), "-o", str(self.out), "--force", "--quiet"]
+        command += ["--backend", backend, *(f"--set={edit}" for edit in edits)]
+        command += [f"--threads={threads}"] if threads else []
+        times = []
+        for _ in range(2):
+            began = time.perf_counter()
+            subprocess.run(command, check=True, env=os.environ | {"KINSWEEP_SIMD": simd})
+            times.append(time.perf_counter() - began)
+        return min(times)
+
+    def read(self, name: str) -> np.ndarray:
+        with h5py.File(self.out) as file:
+            return np.ravel(file[name])
+
+    def peers(self) -> None:
+        print("| sweep | backend | kinsweep | peer | its loop | ratio |\n|---|---|---|---|---|---|")
+        loops = {name: peer("lnk.py", name, self.means)[0] for name in ("numba", "jax")}
+        for backend in BACKENDS:
+            ours = self.seconds(LNK, backend)
+            np.testing.assert_allclose(self.read("response_mean"), np.load(self.means), rtol=2e-3)
+            for name, theirs in loops.items():
+                row("lnk", backend, f"{ours:.2f} s", name, f"{theirs:.2f} s", times(theirs / ours))
+        theirs, rate = peer("network.py", os.cpu_count())
+        for backend in BACKENDS:
+            ours = self.seconds(NETWORK, backend)
+            np.testing.assert_allclose(self.read("rate_dc").mean(), rate, rtol=0.05)
+            ratio = times(theirs / ours)
+            row("network", backend, f"{ours:.2f} s", "Brian2", f"{theirs:.1f} s", ratio)
+
+    def cliffs(self) -> None:
+        print("| throughput of the LNK sweep with | cpu | gpu |\n|---|---|---|")
+        plain = {backend: self.seconds(LNK, backend) for backend in BACKENDS}
+        for name, edits in VARIANTS.items():
+            row(name, *(times(plain[on] / self.seconds(LNK, on, *edits)) for on in BACKENDS))
+
+        print("\n| time on cpu with | lnk | network |\n|---|---|---|")
+        longer = ["protocol.adapt_time=50", "protocol.test_time=10", "protocol.readapt_time=10"]
+        usual = {config: self.seconds(config, "cpu") for config in (LNK, NETWORK)}
+        for name, edits_by_config in {
+            "10 x the instances": (["sweep.threshold.n=160"], ["sweep.trial.repeats=640"]),
+            "10 x the duration": (["protocol.cycles=160"], longer),
+        }.items():
+            pairs = zip(usual, edits_by_config, strict=True)
+            row(name, *(times(self.seconds(c, "cpu", *edits) / usual[c]) for c, edits in pairs))
+        one, two = ([self.seconds(c, "cpu", threads=n) for c in usual] for n in (1, 2))
+        row("one thread, against two", *(times(a / b) for a, b in zip(one, two, strict=True)))
+        if "avx512" in subprocess.check_output([self.kinsweep, "devices"], text=True):
+            narrow = (times(self.seconds(c, "cpu", simd="avx2") / usual[c]) for c in usual)
+            row("AVX2, against AVX-512", *narrow)
+
+    def host(self) -> None:
+        edits = [f"--set=sweep.{axis}.n=2000" for axis in ("kfi_ratio", "kfr_ratio")]
+        command = [self.kinsweep, "check", str(HERE.parent / "configs/gain_map.toml"), *edits]
+        for _ in range(3):
+            subprocess.run([*command, "--time-host", "-o", str(self.out)], check=True)
+
+
+def peer(script: str, *arguments: object) -> list[float]:
+    command = [sys.executable, str(HERE / "peers" / script), *map(str, arguments)]
+    return [float(word) for word in subprocess.check_output(command, text=True).split()]
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:.3g} x"
+
+
+def row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def main() -> None:
+    subprocess.run([sys.argv[1], "devices"], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(sys.argv[1], folder)
+        parts = {"peers": bench.peers, "cliffs": bench.cliffs, "host": bench.host}
+        for name in sys.argv[2:] or parts:
+            print(flush=True)
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,188 @@
+//! Axes, precedence, and the independence of results from how they were computed.
+
+use kinsweep::ResultFile;
+
+use crate::common::{Scratch, assert_close, finish, values};
+
+/// At this drive R is 1, so the gain is `ka` and shows which value won.
+const SHOWS_KA: &str =
+    "model = 'kinetic'\nparameters = { u_low = 0, ksi = 0 }\noutput.measures = ['gain_low']";
+
+fn ka(scratch: &Scratch, sweep: &str, options: &[&str]) -> (ResultFile, Vec<f64>) {
+    let result = scratch.run(
+        &format!("{SHOWS_KA}\n{sweep}"),
+        &[&["--backend", "reference"], options].concat(),
+    );
+    let gains = values(&result, "gain_low")
+        .iter()
+        .map(|gain| (gain * 1e6).round() / 1e6)
+        .collect();
+    (result, gains)
+}
+
+#[test]
+fn axes_keep_their_order_and_give_their_coordinates() {
+    let sweep = "[sweep]
+        z = { linear = [0.1, 0.4], n = 4 }
+        a = { log = ['10 ms', '1 s'], n = 3 }
+        pair = { zip = { x = [1, 2], y = { linear = [10, 20], n = 2 } } }
+        trial = { repeats = 2 }";
+    let (result, gains) = ka(
+        &Scratch::new(),
+        sweep,
+        &["--set", "parameters.ka=z / a + x * y"],
+    );
+    assert_eq!(
+        result.read("gain_low").unwrap().dimensions,
+        ["z", "a", "pair", "trial"]
+    );
+    assert_eq!(values(&result, "z"), [0.1, 0.2, 0.3, 0.4]);
+    assert_eq!(
+        (values(&result, "a"), result.read("a").unwrap().units),
+        (vec![0.01, 0.1, 1.0], "s".to_owned())
+    );
+    assert_eq!(values(&result, "y"), [10.0, 20.0]);
+    assert_eq!(gains[..6], [20.0, 20.0, 50.0, 50.0, 11.0, 11.0]);
+    assert_eq!(gains[47], 40.4);
+}
+
+#[test]
+fn samples_and_tables_set_their_parameters() {
+    let scratch = Scratch::new();
+    for design in ["sobol", "latin", "random"] {
+        let sweep = format!(
+            "sweep.point = {{ {design} = {{ ka.log = [1, 100], kfr.linear = [1, 2] }}, n = 64 }}"
+        );
+        let (result, gains) = ka(&scratch, &sweep, &[]);
+        assert_close(&gains, &values(&result, "ka"), |_| 1e-6, design);
+        assert!(
+            (20..=44).contains(&gains.iter().filter(|&&ka| ka < 10.0).count()),
+            "{design}"
+        );
+        assert_ne!(
+            gains,
+            ka(&scratch, &sweep, &["--set", "seed=1"]).1,
+            "{design}"
+        );
+    }
+    scratch.write("cells.csv", "Cell,KA\nfirst,7\n=second,9\n");
+    let (result, gains) = ka(&scratch, "sweep.row.table = 'cells.csv'", &[]);
+    assert_eq!(
+        (gains, result.labels("cell").unwrap()),
+        (
+            vec![7.0, 9.0],
+            vec!["first".to_owned(), "=second".to_owned()]
+        )
+    );
+}
+
+#[test]
+fn the_later_definition_wins() {
+    let scratch = Scratch::new();
+    let presets = "preset = 'on'\nsweep.cell.presets = ['bipolar']";
+    assert_eq!(ka(&scratch, "", &[]).1, [131.0]);
+    assert_eq!(ka(&scratch, "preset = 'on'", &[]).1, [39.0]);
+    assert_eq!(ka(&scratch, presets, &[]).1, [23.0]);
+    assert_eq!(
+        ka(&scratch, presets, &["--set", "parameters.ka=0.5 kHz"]).1,
+        [500.0]
+    );
+    assert_eq!(
+        ka(
+            &scratch,
+            presets,
+            &["--set", "parameters.ka=5", "--set", "sweep.ka=[6]"]
+        )
+        .1,
+        [6.0]
+    );
+}
+
+#[test]
+fn noise_depends_only_on_the_seed_and_the_repeat() {
+    let config = "model = 'cascade'\nprotocol.blocks = [{ contrast = 0.2, duration = 0.3 }]\noutput.traces = ['stimulus']";
+    let stimulus = |sweep: &str| {
+        values(
+            &Scratch::new().run(&format!("{config}\n{sweep}"), &[]),
+            "stimulus",
+        )
+    };
+    let (two, first) = (stimulus("sweep.trial.repeats = 2"), stimulus(""));
+    assert_eq!(
+        stimulus("sweep = { gain = [1, 2], trial.repeats = 2 }"),
+        two.repeat(2)
+    );
+    assert_eq!(two[..10], first);
+    assert_ne!(two[10..], first);
+    assert_ne!(stimulus("seed = 1"), first);
+}
+
+/// Each mixes instances that need different methods, or that share their input with others.
+const MIXED: [(&str, &[&str]); 5] = [
+    ("model = 'kinetic'\nsweep = { ka = { log = [1, 1e5], n = 9 }, probe_delay = [0, 0.1, 30, inf, 1] }", &["tau_high", "gain_high", "positive_fraction_low"]),
+    (
+        "model = 'kinetic'\nsweep = { kfi = { log = [1, 1e5], n = 9 }, level = [0, 0.1, 1, 2, 3] }
+        protocol = { kind = 'drive', steps = [{ u = 'level', duration = 0.33 }, { u = 0.1, duration = 0.4 }] }",
+        &["response_mean", "time_to_peak"],
+    ),
+    (
+        "model = 'lnk'\nsweep = { peak_time = [0.05, 0.1], ka = { log = [10, 1e4], n = 35 }, trial.repeats = 2 }
+        protocol.blocks = [{ contrast = 0.3, duration = 1.5 }]",
+        &["response_mean", "response_sd", "gain_mean"],
+    ),
+    (
+        "model = 'sensitization'\nsweep.inhibition_gain = { linear = [0, 5], n = 40 }\nprotocol.blocks = [{ contrast = 0.3, duration = 1.5 }]",
+        &["response_mean"],
+    ),
+    ("model = 'network'\nsweep.trial.repeats = 9\nprotocol = { kind = 'steady', contrast = 0.5, duration = 0.5 }", &["v_f1", "rate_f1"]),
+];
+
+#[test]
+fn results_are_bit_identical_across_batches_and_threads() {
+    for (config, names) in MIXED {
+        for backend in ["cpu", "gpu"] {
+            let scratch = Scratch::new();
+            let bits = |options: &[&str]| {
+                let result = scratch.run(config, &[&["--backend", backend], options].concat());
+                names
+                    .iter()
+                    .flat_map(|name| values(&result, name))
+                    .map(f64::to_bits)
+                    .collect::<Vec<_>>()
+            };
+            let usual = bits(&[]);
+            assert_eq!(
+                bits(&["--batch", "1", "--threads", "1"]),
+                usual,
+                "{backend}: {config}"
+            );
+            assert_eq!(
+                bits(&["--batch", "7", "--threads", "3"]),
+                usual,
+                "{backend}: {config}"
+            );
+        }
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn narrower_instruction_sets_agree_with_the_reference() {
+    let scratch = Scratch::new();
+    let levels = ["sse2"]
+        .into_iter()
+        .chain(is_x86_feature_detected!("avx2").then_some("avx2"));
+    for (level, (config, _)) in levels.flat_map(|level| MIXED.map(|case| (level, case))) {
+        let mut command = scratch.write("mixed.toml", config).command(&[
+            "validate",
+            "mixed.toml",
+            "--backend",
+            "cpu",
+        ]);
+        assert!(
+            finish(0, command.env("KINSWEEP_SIMD", level))
+                .stdout
+                .contains(level)
+        );
+    }
+}
