@@ -3,8 +3,8 @@
 mod analyze;
 mod commands;
 mod common;
-mod figures;
 mod exact;
+mod figures;
 mod flicker;
 mod kinetic;
 mod manual;
