@@ -22,15 +22,16 @@ fn cell_keep() {
     spike_count = keep_word(spike_count);
 }
 
-@compute @workgroup_size(CELLS)
+@compute @workgroup_size(LANES)
 fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
     instance = group.x;
     cell = index;
+    is_padding = cell >= CELLS;
     load_given();
     unit.p = given.p_init;
-    let kept_from = clock.instances * SOURCES * SOURCE_WORDS + instance * CELLS + cell;
+    let kept_from = clock.instances * SOURCES * SOURCE_WORDS + instance * LANES + cell;
     if clock.start > 0u {
-        start_loading(kept_from, clock.instances * CELLS);
+        start_loading(kept_from, clock.instances * LANES);
         cell_keep();
     }
 
@@ -40,8 +41,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
         if n == segment.start {
             tally_test(segment, P_LAT, unit.p * P_SCALE);
         }
-        // Mesa also runs the lanes that pad a workgroup, with loads that give 0. They must advance too.
-        let end = clamp(segment.end, n + 1u, span_end(n));
+        let end = min(segment.end, span_end(n));
         begin_span(n);
         while n < end {
             let stop = min(min(end, n + LATENCY), next_update(n));
@@ -57,13 +57,13 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
         end_span(segment);
     }
 
-    for (var past = clock.start + cell; past < clock.end; past += CELLS) {
-        atomicStore(&mailbox[mail_at(past, CELLS)], 0u);
+    for (var past = clock.start + cell; past < clock.end; past += LANES) {
+        atomicStore(&mailbox[mail_at(past, EVERYONE)], 0u);
     }
-    if SPIKE_ROOM > 0u {
+    if SPIKE_ROOM > 0u && !is_padding {
         set_output(SPIKE_COUNTS + cell, f32(spike_count));
     }
-    start_saving(kept_from, clock.instances * CELLS);
+    start_saving(kept_from, clock.instances * LANES);
     cell_keep();
     report_steps(n);
 }
@@ -81,7 +81,7 @@ fn end_span(segment: Segment) {
 }
 
 fn cell_step(n: u32) {
-    if TRACES_POTENTIALS && n % EVERY == 0u {
+    if TRACES_POTENTIALS && n % EVERY == 0u && !is_padding {
         let word = 2u * (n / EVERY * CELLS + cell);
         set_output_pair(word, potentials);
     }
@@ -89,13 +89,13 @@ fn cell_step(n: u32) {
     if mail != 0u {
         atomicStore(&mailbox[mail_at(n, cell)], 0u);
     }
-    let change = membrane_step(f32(mail + atomicLoad(&mailbox[mail_at(n, CELLS)])) * given.mail_unit);
+    let change = membrane_step(f32(mail + atomicLoad(&mailbox[mail_at(n, EVERYONE)])) * given.mail_unit);
     potentials = vec2f(select(step_apply(change, potentials.x), given.v_reset, wait > 0.0), step_apply(change, potentials.y));
 
     // Measures belong to the end of the step.
     wave = vec3f(1.0, wave.y * given.turn_cos + wave.z * given.turn_sin, wave.z * given.turn_cos - wave.y * given.turn_sin);
     potential_sums += potentials.y * wave;
-    if wait <= 0.0 && potentials.x >= given.v_threshold {
+    if wait <= 0.0 && potentials.x >= given.v_threshold && !is_padding {
         spike(n);
     } else {
         wait -= 1.0;
@@ -108,7 +108,7 @@ fn spike(n: u32) {
     spike_sums += wave;
     // The release goes to all cells, and is taken back from this one.
     let mail = u32(round(release(n) * given.weight_lat));
-    atomicAdd(&mailbox[mail_at(n + LATENCY, CELLS)], mail);
+    atomicAdd(&mailbox[mail_at(n + LATENCY, EVERYONE)], mail);
     atomicSub(&mailbox[mail_at(n + LATENCY, cell)], mail);
 
     if TRACES_POPULATION {

@@ -20,14 +20,19 @@ fn segment_at(n: u32) -> Segment {
 }
 
 // The mailbox is a ring of steps. Each has a word for each cell, and one that all cells receive.
+const EVERYONE = LANES;
+
 fn mail_at(n: u32, recipient: u32) -> u32 {
-    return (instance * RING + n % RING) * (CELLS + 1u) + recipient;
+    return (instance * RING + n % RING) * (LANES + 1u) + recipient;
 }
+
+// An invocation that only fills up a workgroup of cells. It neither spikes nor counts.
+var<private> is_padding: bool;
 
 // Adds a rounded value to a signed 64-bit total.
 fn tally(total: u32, value: f32) {
     let whole = i32(round(value));
-    if whole != 0 {
+    if whole != 0 && !is_padding {
         let low = (1u + 2u * total) * clock.instances + instance;
         let bits = bitcast<u32>(whole);
         let before = atomicAdd(&tallies[low], bits);

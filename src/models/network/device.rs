@@ -62,15 +62,15 @@ impl Network {
                 },
                 Pass {
                     entry_point: "run_cells",
-                    per_instance: self.cells,
-                    per_workgroup: self.cells,
+                    per_instance: self.lanes(),
+                    per_workgroup: self.lanes(),
                 },
             ],
             table,
             inputs: self.pack(cases).finish(),
             words: Words {
-                state: self.sources() * SOURCE_WORDS + self.cells * CELL_WORDS,
-                mailbox: ring * (self.cells + 1),
+                state: self.sources() * SOURCE_WORDS + self.lanes() * CELL_WORDS,
+                mailbox: ring * (self.lanes() + 1),
                 outputs: self.potential_words() + spike_words,
                 tallies: 2
                     * (outputs.tests * TEST_TOTALS + outputs.population_samples * SAMPLE_TOTALS),
@@ -81,6 +81,11 @@ impl Network {
         }
     }
 
+    /// The size of a workgroup of cells. Mesa 22 never ends some loops in one that leaves a vector part empty.
+    fn lanes(&self) -> usize {
+        self.cells.next_multiple_of(16)
+    }
+
     fn potential_words(&self) -> usize {
         2 * self.cells * self.outputs.potential_samples
     }
@@ -89,6 +94,7 @@ impl Network {
         let outputs = &self.outputs;
         let counts = [
             ("CELLS", self.cells),
+            ("LANES", self.lanes()),
             ("INPUTS", self.inputs),
             ("SOURCES", self.sources()),
             ("SOURCE_WORDS", SOURCE_WORDS),
