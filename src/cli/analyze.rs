@@ -1,13 +1,12 @@
 //! `kinsweep analyze`.
 
-use std::fs;
 use std::path::Path;
 
 use clap::Args;
 
 use super::console;
 use super::options::{ConfigOptions, OutputOptions};
-use crate::config::{Document, InputFiles};
+use crate::config::{InputFiles, check_inputs_survive};
 use crate::error::{Error, Result};
 use crate::format;
 use crate::recording::analyses;
@@ -33,7 +32,7 @@ impl Analyze {
         check_output(&output, self.output.force)?;
         let mut files = InputFiles::beside(&document);
         let (kind, mut report) = analyses::run(document.root(), &mut files)?;
-        check_inputs_survive(&output, &document, &files)?;
+        check_inputs_survive(&output, &document, files.hashes())?;
 
         let attributes = [
             ("analysis", kind.into()),
@@ -68,23 +67,4 @@ fn check_output(output: &Path, force: bool) -> Result<()> {
         return Ok(());
     };
     Err(Error::input(format!("{} {problem}", output.display())))
-}
-
-/// Not even `--force` replaces the recording or the config.
-fn check_inputs_survive(output: &Path, document: &Document, files: &InputFiles) -> Result<()> {
-    let Ok(target) = fs::canonicalize(output) else {
-        return Ok(());
-    };
-    let named = files
-        .hashes()
-        .keys()
-        .map(|name| folder_of(document.path()).join(name));
-    let mut inputs = named.chain([document.path().to_owned()]);
-    if inputs.any(|input| fs::canonicalize(input).is_ok_and(|input| input == target)) {
-        let output = output.display();
-        return Err(Error::input(format!(
-            "{output} is an input; choose another name with -o"
-        )));
-    }
-    Ok(())
 }

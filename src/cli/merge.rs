@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::console;
 use super::progress::Progress;
-use super::run::conclude;
+use super::run::{catch_signals, conclude};
 use crate::error::Result;
 use crate::run;
 
@@ -25,7 +25,10 @@ pub struct Merge {
 impl Merge {
     pub fn execute(self) -> Result<()> {
         let mut progress = Progress::new("instance", false);
-        let outcome = run::merge(&self.result, self.force, &mut |event| progress.show(event))?;
+        let stop = catch_signals()?;
+        let outcome = run::merge(&self.result, self.force, &stop, &mut |event| {
+            progress.show(event)
+        })?;
         console::print(conclude(outcome, &self.result)?)
     }
 }

@@ -14,6 +14,7 @@ mod options;
 mod plot;
 mod progress;
 mod run;
+mod submit;
 mod validate;
 
 use std::process::ExitCode;
@@ -40,6 +41,7 @@ enum Command {
     Check(check::Check),
     Run(run::Run),
     Validate(validate::Validate),
+    Submit(submit::Submit),
     Merge(merge::Merge),
     Inspect(inspect::Inspect),
     Plot(plot::Plot),
@@ -57,6 +59,7 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.execute(),
         Command::Run(command) => command.execute(),
         Command::Validate(command) => command.execute(),
+        Command::Submit(command) => command.execute(),
         Command::Merge(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Plot(command) => command.execute(),

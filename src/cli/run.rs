@@ -126,7 +126,7 @@ pub fn conclude(outcome: Outcome, out: &Path) -> Result<String> {
 }
 
 /// Ctrl-C, or a scheduler's SIGTERM, sets the flag. A second one ends the process at once.
-fn catch_signals() -> Result<Arc<AtomicBool>> {
+pub fn catch_signals() -> Result<Arc<AtomicBool>> {
     let interrupt = Arc::new(AtomicBool::new(false));
     let register = || -> std::io::Result<()> {
         for signal in [SIGINT, SIGTERM] {

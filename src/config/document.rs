@@ -36,8 +36,9 @@ impl Document {
             text,
         });
         let table = DeTable::parse(&source.text).map_err(|error| {
-            Place::new(&source, error.span().unwrap_or(0..0))
-                .error("the config is not valid TOML", error.message())
+            let span = error.span().unwrap_or(0..0);
+            let advice = syntax_advice(&source.text, span.start, error.message());
+            Place::new(&source, span).error("the config is not valid TOML", advice)
         })?;
         let start = Place::new(&source, 0..0);
         let table = Spanned::new(0..0, DeValue::Table(table.into_inner()));
@@ -72,6 +73,24 @@ impl Document {
 
     pub fn root(&self) -> Section<'_> {
         Section::of(&self.root)
+    }
+}
+
+/// Puts the commonest slips in plain words. The parser gave `message` about byte `at`.
+fn syntax_advice<'a>(text: &str, at: usize, message: &'a str) -> &'a str {
+    let (before, after) = text.split_at_checked(at).unwrap_or_default();
+    let is_digit = |next: char| next.is_ascii_digit();
+    let has_digits_next = |rest: &str| rest.starts_with(is_digit);
+    if after.starts_with(['“', '”', '„', '‘', '’']) {
+        "expected straight quotes, as in \"text\""
+    } else if before.ends_with(is_digit) && after.strip_prefix(',').is_some_and(has_digits_next) {
+        "expected a decimal point, or a list in [ ]"
+    } else if message.contains("must be quoted") {
+        "names, expressions and numbers with units need quotes, as in \"200 ms\""
+    } else if message.contains("recursion") {
+        "this is past the limit on nesting"
+    } else {
+        message
     }
 }
 

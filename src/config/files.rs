@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use super::{Document, Item};
-use crate::error::{FileContext, Result, suggestion};
+use crate::error::{Error, FileContext, Result, suggestion};
 
 const MAX_BYTES: u64 = 64 << 30;
 
@@ -61,6 +61,27 @@ impl InputFiles {
     pub fn hashes(&self) -> &BTreeMap<String, String> {
         &self.hashes
     }
+}
+
+/// Not even `--force` lets `output` replace the config, or a file that `hashes` names.
+pub fn check_inputs_survive(
+    output: &Path,
+    document: &Document,
+    hashes: &BTreeMap<String, String>,
+) -> Result<()> {
+    let Ok(target) = fs::canonicalize(output) else {
+        return Ok(());
+    };
+    let folder = InputFiles::beside(document).folder;
+    let named = hashes.keys().map(|name| folder.join(name));
+    let mut inputs = named.chain([document.path().to_owned()]);
+    if inputs.any(|input| fs::canonicalize(input).is_ok_and(|input| input == target)) {
+        let output = output.display();
+        return Err(Error::input(format!(
+            "{output} is an input; choose another name with -o"
+        )));
+    }
+    Ok(())
 }
 
 fn advice_on_missing(path: &Path) -> String {

@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use indicatif::HumanCount;
+
 use super::expression::Expression;
 use super::place::Place;
 use super::units::{Dimension, Unit};
@@ -78,8 +80,8 @@ impl Item {
         count.filter(|count| limits.contains(count)).ok_or_else(|| {
             self.expected(format!(
                 "a whole number, at least {} and at most {}",
-                limits.start(),
-                limits.end()
+                HumanCount(*limits.start()),
+                HumanCount(*limits.end())
             ))
         })
     }
@@ -93,6 +95,9 @@ impl Item {
             Value::Text(text) => text
                 .parse()
                 .map_err(|cause| self.error("is not a valid expression", cause)),
+            Value::List(_) | Value::Table(_) if self.path.starts_with("parameters.") => {
+                Err(self.expected("one value; several belong in [sweep]"))
+            }
             _ => Err(self.expected("a number, or an expression in quotes")),
         }
     }
@@ -158,10 +163,13 @@ impl Item {
     /// A list of one to `most` elements.
     pub fn list_of_up_to(&self, most: usize) -> Result<&[Item]> {
         let items = self.list()?;
-        if (1..=most).contains(&items.len()) {
-            Ok(items)
-        } else {
-            Err(self.expected(format!("at least 1 and at most {most} entries")))
+        match items.len() {
+            0 => Err(self.error("is empty", "expected at least one entry")),
+            len if len > most => Err(self.error(
+                format!("has {} entries", HumanCount(len as u64)),
+                format!("the limit is {}", HumanCount(most as u64)),
+            )),
+            _ => Ok(items),
         }
     }
 

@@ -10,7 +10,7 @@ mod units;
 
 pub use document::Document;
 pub use expression::{Affine, Expression};
-pub use files::InputFiles;
+pub use files::{InputFiles, check_inputs_survive};
 pub use item::{Item, Section, Value};
 pub use parser::is_name;
 pub use place::Place;

@@ -5,11 +5,13 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::Outcome;
+use super::{Outcome, Sweep};
+use crate::backend::Backend;
+use crate::config::check_inputs_survive;
 use crate::error::{Error, Result};
 use crate::format;
-use crate::store::parts::{self, Identity, Lock, Manifest, Shard};
-use crate::store::{Parts, ResultFile, Schema, folder_of};
+use crate::store::parts::{self, Identity, Inventory, Lock, Shard};
+use crate::store::{Parts, ResultFile, folder_of};
 
 const RETRY: Duration = Duration::from_millis(100);
 
@@ -28,44 +30,37 @@ pub enum Event {
 
 /// The right to add parts to one output.
 pub struct Claim<'a> {
+    pub sweep: &'a Sweep,
+    pub backend: Backend,
     pub out: &'a Path,
-    pub manifest: &'a Manifest,
     pub shard: Option<Shard>,
     pub force: bool,
 }
 
 impl Claim<'_> {
     pub fn instances(&self) -> Range<u64> {
-        self.shard.map_or(0..self.manifest.instances, |shard| {
-            shard.instances(self.manifest.instances)
-        })
+        let total = self.sweep.instances();
+        self.shard.map_or(0..total, |shard| shard.instances(total))
     }
 
     /// Whether the output is this sweep's finished result. Anything else in the way is an error.
     pub fn is_finished(&self) -> Result<bool> {
-        let identity = &self.manifest.identity;
-        if !folder_of(self.out).is_dir() {
-            return Err(Error::input(format!(
-                "cannot write {}: there is no such folder",
-                self.out.display()
-            )));
-        }
-        if self.out.is_dir() {
-            return Err(Error::input(format!(
-                "{} is a folder; give the output a file name",
-                self.out.display()
-            )));
-        }
+        self.check_destination()?;
         if self.force {
             return Ok(false);
         }
-        if holds_result(self.out, identity)? {
+        let (identity, parts) = (self.identity(), Parts::of(self.out));
+        let begun = parts.manifest()?.map(|found| found.identity);
+        // A shard replaces no result, so it may join a run that was forced to begin.
+        if self.shard.is_some() && begun.as_ref() == Some(&identity) {
+            return Ok(false);
+        }
+        if holds_result(self.out, &identity)? {
             return Ok(true);
         }
-        let parts = Parts::of(self.out);
-        match parts.manifest()? {
-            Some(found) if found.identity != *identity => {
-                Err(another_sweep(parts.folder(), identity, &found.identity))
+        match begun {
+            Some(found) if found != identity => {
+                Err(another_sweep(parts.folder(), &identity, &found))
             }
             _ => Ok(false),
         }
@@ -75,55 +70,88 @@ impl Claim<'_> {
     /// Gives `None` if the result is finished.
     pub fn take(
         &self,
-        schema: impl FnOnce() -> Schema,
         stop: &AtomicBool,
         tell: &mut dyn FnMut(Event),
     ) -> Result<Option<(Lock, Vec<Range<u64>>)>> {
         let parts = Parts::of(self.out);
         if self.is_finished()? {
-            return tidy_up(&parts, &self.manifest.identity).map(|()| None);
+            return tidy_up(&parts, &self.identity()).map(|()| None);
         }
         let lock = wait_for_lock(&parts, self.shard, stop, tell)?;
         if self.is_finished()? {
             drop(lock);
-            return tidy_up(&parts, &self.manifest.identity).map(|()| None);
-        }
-
-        let inventory = parts.inventory(&self.manifest.identity, self.instances())?;
-        if let Some(part) = inventory.foreign.first().filter(|_| !self.force) {
-            return Err(
-                Error::input(format!("{} is a part of another sweep", part.display()))
-                    .with_hint(ADVICE),
-            );
-        }
-        parts::discard(&inventory.foreign)?;
-        parts::discard(&inventory.damaged)?;
-        for part in &inventory.damaged {
-            tell(Event::Warning(format!(
-                "{} was damaged; its instances will run again",
-                part.display()
-            )));
+            return tidy_up(&parts, &self.identity()).map(|()| None);
         }
         if self.shard.is_none() {
             parts.remove_leftovers()?;
         }
-
-        let _turn = parts.lock_manifest()?;
-        match parts.manifest()? {
-            Some(found)
-                if found.identity == self.manifest.identity
-                    && found.config == self.manifest.config => {}
-            Some(found) if found.identity != self.manifest.identity && !self.force => {
-                return Err(another_sweep(
-                    parts.folder(),
-                    &self.manifest.identity,
-                    &found.identity,
-                ));
-            }
-            _ => parts.begin(self.manifest, &schema())?,
-        }
+        let inventory = self.inventory()?;
+        self.begin(&inventory, tell)?;
         Ok(Some((lock, inventory.missing(self.instances()))))
     }
+
+    /// What is there already. This changes nothing.
+    pub fn inventory(&self) -> Result<Inventory> {
+        let inventory = Parts::of(self.out).inventory(&self.identity(), self.instances())?;
+        match inventory.foreign.first() {
+            Some(part) if !self.force => Err(Error::input(format!(
+                "{} is a part of another sweep",
+                part.display()
+            ))
+            .with_hint(ADVICE)),
+            _ => Ok(inventory),
+        }
+    }
+
+    /// Makes the folder of parts this sweep's own.
+    pub fn begin(&self, inventory: &Inventory, tell: &mut dyn FnMut(Event)) -> Result<()> {
+        let (parts, manifest) = (Parts::of(self.out), self.sweep.manifest(self.backend));
+        clear(inventory, tell)?;
+        let _turn = parts.lock_manifest()?;
+        match parts.manifest()? {
+            Some(found) if found.identity != manifest.identity && !self.force => Err(
+                another_sweep(parts.folder(), &manifest.identity, &found.identity),
+            ),
+            Some(found)
+                if found.identity == manifest.identity && found.config == manifest.config =>
+            {
+                Ok(())
+            }
+            _ => parts.begin(&manifest, &self.sweep.schema(self.backend)),
+        }
+    }
+
+    fn identity(&self) -> Identity {
+        self.sweep.manifest(self.backend).identity
+    }
+
+    fn check_destination(&self) -> Result<()> {
+        let folder = Parts::of(self.out).folder().to_owned();
+        let problem = if !folder_of(self.out).is_dir() {
+            "there is no such folder".to_owned()
+        } else if self.out.exists() && !self.out.is_file() {
+            "it is not a plain file; give the output a file name".to_owned()
+        } else if folder.exists() && !folder.is_dir() {
+            format!("its parts need the name {}", folder.display())
+        } else {
+            return check_inputs_survive(self.out, &self.sweep.document, &self.sweep.input_hashes);
+        };
+        let out = self.out.display();
+        Err(Error::input(format!("cannot write {out}: {problem}")))
+    }
+}
+
+/// Removes the parts that are damaged, or of another sweep.
+fn clear(inventory: &Inventory, tell: &mut dyn FnMut(Event)) -> Result<()> {
+    parts::discard(&inventory.foreign)?;
+    parts::discard(&inventory.damaged)?;
+    for part in &inventory.damaged {
+        tell(Event::Warning(format!(
+            "{} was damaged, so its instances must run again",
+            part.display()
+        )));
+    }
+    Ok(())
 }
 
 const ADVICE: &str = "Choose another output with -o, or replace it with --force.";
@@ -144,7 +172,7 @@ fn holds_result(out: &Path, identity: &Identity) -> Result<bool> {
     }
 }
 
-fn identity_of(result: &Path) -> Option<Identity> {
+pub fn identity_of(result: &Path) -> Option<Identity> {
     serde_json::from_str(&ResultFile::open(result).ok()?.attribute("fingerprint_of")?).ok()
 }
 
@@ -195,15 +223,23 @@ fn wait_for_lock(
 }
 
 /// Joins the parts of `out`, or says which are missing.
-pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Outcome> {
+pub fn merge(
+    out: &Path,
+    force: bool,
+    stop: &AtomicBool,
+    tell: &mut dyn FnMut(Event),
+) -> Result<Outcome> {
     let parts = Parts::of(out);
     let finished_or_absent = || match identity_of(out) {
-        Some(identity) => tidy_up(&parts, &identity).map(|()| Outcome::AlreadyFinished),
-        None if parts.folder().is_dir() => Err(Error::failed(format!(
+        // Without a manifest, parts of a later sweep may still be waiting to replace this result.
+        Some(identity) if parts.inventory(&identity, 0..0)?.foreign.is_empty() => {
+            tidy_up(&parts, &identity).map(|()| Outcome::AlreadyFinished)
+        }
+        _ if parts.folder().is_dir() => Err(Error::failed(format!(
             "{} has no sound manifest; run any shard again to restore it",
             parts.folder().display()
         ))),
-        None => Err(Error::input(format!(
+        _ => Err(Error::input(format!(
             "there is nothing to merge: {} does not exist",
             parts.folder().display()
         ))),
@@ -211,7 +247,7 @@ pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Out
     if parts.manifest()?.is_none() {
         return finished_or_absent();
     }
-    let lock = wait_for_lock(&parts, None, &AtomicBool::new(false), tell)?;
+    let lock = wait_for_lock(&parts, None, stop, tell)?;
     let manifest = match parts.manifest()? {
         Some(manifest) if force || !holds_result(out, &manifest.identity)? => manifest,
         _ => {
@@ -228,24 +264,31 @@ pub fn merge(out: &Path, force: bool, tell: &mut dyn FnMut(Event)) -> Result<Out
             part.display()
         )));
     }
-    parts::discard(&inventory.foreign)?;
-    parts::discard(&inventory.damaged)?;
-    for part in &inventory.damaged {
-        tell(Event::Warning(format!("{} was damaged", part.display())));
-    }
+    clear(&inventory, tell)?;
+    parts.remove_leftovers()?;
     let missing = inventory.missing(all);
     if !missing.is_empty() {
         return Err(incomplete(&parts, &missing, manifest.instances));
     }
-    parts.merge(&manifest).map(|()| Outcome::Merged)
+    parts
+        .merge(&manifest, stop)
+        .map_err(|error| how_to_go_on(error, &parts))?;
+    Ok(Outcome::Merged)
+}
+
+pub fn how_to_go_on(error: Error, parts: &Parts) -> Error {
+    error.with_hint(format!(
+        "Finished work is kept in {}. Run the same command again to go on.",
+        parts.folder().display()
+    ))
 }
 
 fn incomplete(parts: &Parts, missing: &[Range<u64>], total: u64) -> Error {
     const MOST_NAMED: usize = 200;
     let error = Error::failed(format!(
-        "cannot merge: {} of {} not finished",
-        format::counted(parts::count(missing), "instance"),
-        indicatif::HumanCount(total)
+        "cannot merge: the parts lack {} of {}",
+        indicatif::HumanCount(parts::count(missing)),
+        format::counted(total, "instance")
     ));
     let Some(count) = parts.shard_count() else {
         return error.with_hint("Run the sweep again to finish it.");
@@ -261,5 +304,7 @@ fn incomplete(parts: &Parts, missing: &[Range<u64>], total: u64) -> Error {
     } else {
         ""
     };
-    error.with_hint(format!("Missing shards: {}{more}", named.join(", ")))
+    error
+        .with_hint(format!("Missing shards: {}{more}", named.join(", ")))
+        .with_hint("Run those, or submit the sweep again.")
 }

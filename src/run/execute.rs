@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use indicatif::HumanBytes;
 
 use super::Sweep;
-use super::claim::{Claim, Event};
+use super::claim::{Claim, Event, how_to_go_on};
 use super::pacing::Pacer;
 use super::pool::Pool;
 use crate::backend::{Backend, Engine, Signals};
@@ -84,14 +84,13 @@ impl Sweep {
     ) -> Result<Outcome> {
         let manifest = self.manifest(engine.backend());
         let claim = Claim {
+            sweep: self,
+            backend: engine.backend(),
             out,
-            manifest: &manifest,
             shard: task.shard,
             force: options.force,
         };
-        let Some((_lock, missing)) =
-            claim.take(|| self.schema(engine.backend()), &task.interrupt, tell)?
-        else {
+        let Some((_lock, missing)) = claim.take(&task.interrupt, tell)? else {
             return Ok(Outcome::AlreadyFinished);
         };
         let (left, total) = (parts::count(&missing), parts::count(&[claim.instances()]));
@@ -105,7 +104,7 @@ impl Sweep {
             engine,
             parts: &parts,
             manifest: &manifest,
-            signals: &Signals::interrupted_by(task.interrupt),
+            signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
             pacer: Mutex::new(Pacer::new(self, engine, threads, task.batch, missing)),
         };
         tell(Event::Started {
@@ -118,14 +117,11 @@ impl Sweep {
             })
             .and_then(|()| match task.shard {
                 Some(_) => Ok(Outcome::ShardFinished),
-                None => parts.merge(&manifest).map(|()| Outcome::Merged),
+                None => parts
+                    .merge(&manifest, &task.interrupt)
+                    .map(|()| Outcome::Merged),
             });
-        finished.map_err(|error| {
-            error.with_hint(format!(
-                "Finished work is kept in {}. Run the same command again to go on.",
-                parts.folder().display()
-            ))
-        })
+        finished.map_err(|error| how_to_go_on(error, &parts))
     }
 
     /// A warning if the disk that would hold `out` is too small for a whole run.
@@ -134,7 +130,7 @@ impl Sweep {
     }
 }
 
-fn lack_of_room(out: &Path, manifest: &Manifest, left: u64) -> Option<String> {
+pub(super) fn lack_of_room(out: &Path, manifest: &Manifest, left: u64) -> Option<String> {
     // The parts stay until the merged file is whole.
     let needed = (left + manifest.instances).saturating_mul(manifest.bytes_per_instance());
     let free = fs4::available_space(folder_of(out))

@@ -9,6 +9,8 @@ mod pool;
 mod provenance;
 #[cfg(test)]
 mod shaders;
+pub mod slurm;
+mod submission;
 mod sweep;
 mod validate;
 
@@ -16,5 +18,6 @@ pub use catalogue::describe_model;
 pub use claim::{Event, merge};
 pub use execute::{Outcome, RunOptions, Task};
 pub use provenance::config_attributes;
+pub use submission::{Request, Submission};
 pub use sweep::Sweep;
 pub use validate::{Trial, Validation};

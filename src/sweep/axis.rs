@@ -7,6 +7,7 @@ use super::parameter::Preset;
 use super::sampling::{Design, MAX_DIMENSIONS};
 use crate::config::{Dimension, InputFiles, Item, Place, Section, Value, is_name};
 use crate::error::Result;
+use crate::format;
 use crate::input::table::Table;
 use crate::random::Stream;
 use crate::store::Spacing;
@@ -241,7 +242,7 @@ fn zip(item: &Item) -> Result<Parts> {
         let expected = *shared.get_or_insert(len);
         if len != expected {
             return Err(entry.error(
-                format!("has {len} values"),
+                format!("has {}", format::counted(len, "value")),
                 format!("expected {expected}, like the list before it"),
             ));
         }

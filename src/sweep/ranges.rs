@@ -36,7 +36,10 @@ impl Space {
         let is_wrong = |slot: &Slot| !self.values[slot.0].range.contains(numbers[slot.0]);
         let slot = self.order.iter().copied().find(is_wrong).unwrap_or(Slot(0));
         let value = &self.values[slot.0];
-        let mut problem = format!("`{}` is {}", value.name, format::number(numbers[slot.0]));
+        // A derived value is named by a phrase.
+        let quote = if value.name.contains(' ') { "" } else { "`" };
+        let found = format::number(numbers[slot.0]);
+        let mut problem = format!("{quote}{}{quote} is {found}", value.name);
         if self.varies_along[slot.0] != 0 {
             problem += &format!(
                 " at {}",

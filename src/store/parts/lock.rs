@@ -39,7 +39,12 @@ impl Parts {
         Ok(Lock { _files: vec![file] })
     }
 
-    /// The number of shards that the sweep was last run in.
+    /// Lets [`Parts::shard_count`] know of shards that may never start.
+    pub fn expect_shards(&self, count: u64) -> Result<()> {
+        self.lock_file(&format!("all-of-{count}")).map(drop)
+    }
+
+    /// The number of shards that the sweep was last run or submitted in.
     pub fn shard_count(&self) -> Option<u64> {
         let counts = self.files(EXTENSION).ok()?.into_iter().filter_map(|path| {
             let count: u64 = path

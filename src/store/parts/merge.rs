@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::chunk::Numbers;
 use super::{Manifest, PART, PartHeader, Parts, sealed};
@@ -15,13 +16,16 @@ const COPY_LEN: u64 = 1 << 19;
 
 impl Parts {
     /// Writes the result, renames it into place and removes the parts. No instance may be missing.
-    pub fn merge(&self, manifest: &Manifest) -> Result<()> {
+    pub fn merge(&self, manifest: &Manifest, stop: &AtomicBool) -> Result<()> {
         let staged = Staged::inside(&self.folder, &self.result);
         self.copy_empty_result(staged.path())
             .writing(&self.result)?;
         let writer = Writer::reopen(staged.path()).writing(&self.result)?;
         let (mut devices, mut copied) = (BTreeSet::new(), Vec::new());
         for path in self.files(PART)? {
+            if stop.load(Relaxed) {
+                return Err(Error::interrupted());
+            }
             let header = self.copy_part(&path, manifest, &writer)?;
             devices.insert(header.device);
             copied.extend(header.instances);

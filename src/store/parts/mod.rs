@@ -188,7 +188,8 @@ impl Parts {
 
     /// Removes all that kinsweep put in the folder, and the folder too if that empties it.
     pub fn remove(&self) -> Result<()> {
-        for extension in [PART, Staged::EXTENSION, MANIFEST, lock::EXTENSION] {
+        // The manifest goes first, since it says that the run is unfinished.
+        for extension in [MANIFEST, PART, Staged::EXTENSION, lock::EXTENSION] {
             discard(&self.files(extension)?)?;
         }
         let _ = fs::remove_dir(&self.folder);

@@ -1,0 +1,144 @@
+//! `kinsweep submit`.
+
+use std::path::Path;
+
+use clap::{Args, value_parser};
+
+use super::console;
+use super::options::{ConfigOptions, OutputOptions};
+use super::progress::Progress;
+use super::run::conclude;
+use crate::backend::Backend;
+use crate::error::Result;
+use crate::format;
+use crate::run::slurm::JobOption;
+use crate::run::{Outcome, Request, Submission};
+use crate::store::parts::Shard;
+
+/// Runs a sweep on Slurm. The same command again runs what is missing
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  kinsweep submit gain_map.toml --shards 8 --partition gpu --gpus 1 --time 2:00:00"
+)]
+pub struct Submit {
+    #[command(flatten)]
+    config: ConfigOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+    /// What does the work. Here auto is gpu if GPUs are asked for, otherwise cpu
+    #[arg(long, value_enum, default_value_t, hide_possible_values = true)]
+    backend: Backend,
+    /// The tasks to split the sweep into [default: as before, or else 16]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=Shard::MAX_COUNT))]
+    shards: Option<u64>,
+    /// The most tasks that run at once
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    max_running: Option<u64>,
+    /// Print the sbatch commands and their scripts, and do nothing else
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Options for sbatch")]
+struct Resources {
+    /// The partition to run in
+    #[arg(short, long, value_name = "NAME")]
+    partition: Option<String>,
+    /// GPUs for each task, which uses one; as in 1 or a100:1
+    #[arg(short = 'G', long, value_name = "[TYPE:]N")]
+    gpus: Option<String>,
+    /// The time limit of each job, as in 30 (minutes) or 2:00:00
+    #[arg(short, long)]
+    time: Option<String>,
+    /// Cores for each task
+    #[arg(short, long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    cpus_per_task: Option<u32>,
+    /// Memory for each job, as in 2G
+    #[arg(long, value_name = "SIZE")]
+    mem: Option<String>,
+    /// The account to charge
+    #[arg(short = 'A', long, value_name = "NAME")]
+    account: Option<String>,
+    /// Any other long option, as in qos=long; may be repeated
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    sbatch: Vec<JobOption>,
+    /// As --sbatch, for the merge job alone, as in partition=cpu
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    merge_sbatch: Vec<JobOption>,
+}
+
+impl Resources {
+    fn options(&self) -> Vec<JobOption> {
+        let cores = self.cpus_per_task.map(|cores| cores.to_string());
+        let named = [
+            ("partition", &self.partition),
+            ("gpus", &self.gpus),
+            ("time", &self.time),
+            ("cpus-per-task", &cores),
+            ("mem", &self.mem),
+            ("account", &self.account),
+        ];
+        named
+            .into_iter()
+            .filter_map(|(name, value)| Some(JobOption::new(name, value.as_ref()?)))
+            .chain(self.sbatch.iter().cloned())
+            .collect()
+    }
+}
+
+impl Submit {
+    pub fn execute(self) -> Result<()> {
+        let (sweep, out) = (self.config.sweep()?, self.output.path(&self.config));
+        let request = Request {
+            sweep: &sweep,
+            out: &out,
+            backend: self.backend,
+            force: self.output.force,
+            shards: self.shards,
+            max_running: self.max_running,
+            options: self.resources.options(),
+            merge_options: self.resources.merge_sbatch,
+        };
+        let mut progress = Progress::new("instance", false);
+        let mut tell = |event| progress.show(event);
+        let Some(submission) = request.plan(&mut tell)? else {
+            return console::print(conclude(Outcome::AlreadyFinished, &out)?);
+        };
+        let array = submission.array_job()?;
+        if self.dry_run {
+            let merge = submission.merge_job(array.as_ref().map(|_| "ARRAY_ID"))?;
+            return array
+                .into_iter()
+                .chain([merge])
+                .try_for_each(console::print);
+        }
+
+        submission.begin(&mut tell)?;
+        let array = array.map(|job| job.submit()).transpose()?;
+        if let Some(id) = &array {
+            console::print(format!(
+                "Submitted job array {id}: {} of {} on {}",
+                submission.missing.len(),
+                format::counted(submission.count, "shard"),
+                submission.backend()
+            ))?;
+        }
+        submit_merge(&submission, array.as_deref(), &out)
+    }
+}
+
+fn submit_merge(submission: &Submission, array: Option<&str>, out: &Path) -> Result<()> {
+    let out = out.display();
+    let id = submission.merge_job(array)?.submit().map_err(|error| {
+        error.with_hint(format!(
+            "There is no merge job. Once the shards are finished, run: kinsweep merge {out}"
+        ))
+    })?;
+    console::print(format!(
+        "Submitted job {id}, which merges the shards into {out}\nLogs go to {}",
+        submission.logs.display()
+    ))
+}

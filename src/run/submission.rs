@@ -1,0 +1,215 @@
+//! Turns a sweep into a Slurm job array of its missing shards, and a job that merges them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+
+use super::Sweep;
+use super::claim::{Claim, Event, identity_of};
+use super::execute::lack_of_room;
+use super::slurm::{self, Job, JobOption, quoted};
+use crate::backend::Backend;
+use crate::error::{Error, FileContext, Result};
+use crate::store::Parts;
+use crate::store::parts::{self, Inventory, Shard};
+
+/// Few enough for the usual limits on the jobs of one user.
+const USUAL_SHARDS: u64 = 16;
+
+/// How to run a sweep on a cluster.
+pub struct Request<'a> {
+    pub sweep: &'a Sweep,
+    pub out: &'a Path,
+    pub backend: Backend,
+    pub force: bool,
+    pub shards: Option<u64>,
+    pub max_running: Option<u64>,
+    /// For every job, but the merge drops those that concern GPUs.
+    pub options: Vec<JobOption>,
+    pub merge_options: Vec<JobOption>,
+}
+
+/// The jobs that would finish a sweep.
+pub struct Submission<'a> {
+    request: &'a Request<'a>,
+    claim: Claim<'a>,
+    inventory: Inventory,
+    pub count: u64,
+    /// The shards still to run.
+    pub missing: Vec<u64>,
+    pub logs: PathBuf,
+}
+
+impl Request<'_> {
+    /// Changes nothing on disk. Gives `None` if the result is finished.
+    pub fn plan(&self, tell: &mut dyn FnMut(Event)) -> Result<Option<Submission<'_>>> {
+        let config = self.sweep.document.path();
+        if !config.is_file() {
+            return Err(Error::input(format!(
+                "the jobs cannot read {}, since it is not a plain file",
+                config.display()
+            )));
+        }
+        let claim = Claim {
+            sweep: self.sweep,
+            backend: self.fixed_backend()?,
+            out: self.out,
+            shard: None,
+            force: self.force,
+        };
+        if claim.is_finished()? {
+            return Ok(None);
+        }
+        let (inventory, total) = (claim.inventory()?, self.sweep.instances());
+        let missing = inventory.missing(0..total);
+        let manifest = self.sweep.manifest(claim.backend);
+        let no_room = lack_of_room(self.out, &manifest, parts::count(&missing));
+        for warning in [no_room, self.mismatch(claim.backend)]
+            .into_iter()
+            .flatten()
+        {
+            tell(Event::Warning(warning));
+        }
+        let count = self.shard_count(tell);
+        Ok(Some(Submission {
+            request: self,
+            claim,
+            inventory,
+            count,
+            missing: Shard::holding(&missing, count, total),
+            logs: Parts::of(self.out).folder().with_extension("logs"),
+        }))
+    }
+
+    /// Left to each task, `auto` could differ from node to node.
+    fn fixed_backend(&self) -> Result<Backend> {
+        if self.backend != Backend::Auto {
+            return Ok(self.backend);
+        }
+        let begun = Parts::of(self.out).manifest()?.map(|found| found.identity);
+        let finished = identity_of(self.out).filter(|_| !self.force);
+        let earlier = begun.into_iter().chain(finished).find_map(|found| {
+            let backend = Backend::from_str(found.get("backend")?, false).ok()?;
+            (self.sweep.manifest(backend).identity == found).then_some(backend)
+        });
+        Ok(earlier.unwrap_or(if self.asks_for_gpus() {
+            Backend::Gpu
+        } else {
+            Backend::Cpu
+        }))
+    }
+
+    fn asks_for_gpus(&self) -> bool {
+        self.options.iter().any(JobOption::asks_for_gpus)
+    }
+
+    fn mismatch(&self, backend: Backend) -> Option<String> {
+        let problem = match (backend == Backend::Gpu, self.asks_for_gpus()) {
+            (true, false) => "but the tasks ask for no GPU; add --gpus 1",
+            (false, true) => "so the tasks' GPUs will stay idle",
+            _ => return None,
+        };
+        Some(format!("the sweep's backend is {backend}, {problem}"))
+    }
+
+    fn shard_count(&self, tell: &mut dyn FnMut(Event)) -> u64 {
+        let wanted = self.shards.or_else(|| Parts::of(self.out).shard_count());
+        let count = wanted.unwrap_or(USUAL_SHARDS).min(self.sweep.instances());
+        match slurm::max_array_size() {
+            Some(most) if (1..count).contains(&most) => {
+                tell(Event::Note(format!(
+                    "using {most} shards, which is this cluster's MaxArraySize"
+                )));
+                most
+            }
+            _ => count,
+        }
+    }
+}
+
+impl Submission<'_> {
+    pub fn backend(&self) -> Backend {
+        self.claim.backend
+    }
+
+    /// Stores the sweep's fingerprint, so that tasks refuse a config that is edited while they wait.
+    pub fn begin(&self, tell: &mut dyn FnMut(Event)) -> Result<()> {
+        self.claim.begin(&self.inventory, tell)?;
+        Parts::of(self.request.out).expect_shards(self.count)?;
+        fs::create_dir_all(&self.logs).writing(&self.logs)
+    }
+
+    /// `None` if only the merge is left.
+    pub fn array_job(&self) -> Result<Option<Job>> {
+        if self.missing.is_empty() {
+            return Ok(None);
+        }
+        let document = &self.request.sweep.document;
+        let mut words = vec![
+            format!("--backend={}", self.backend()),
+            format!("--output={}", text(self.request.out)?),
+        ];
+        words.extend(
+            document
+                .overrides()
+                .iter()
+                .map(|edit| format!("--set={edit}")),
+        );
+        words.extend(["--", text(document.path())?].map(str::to_owned));
+        let command = format!(
+            r#"run --shard "$SLURM_ARRAY_TASK_ID/{}" --threads "${{SLURM_CPUS_ON_NODE:-1}}" {}"#,
+            self.count,
+            quoted(&words)
+        );
+
+        let mut indices = slurm::index_list(&self.missing);
+        indices.extend(self.request.max_running.map(|most| format!("%{most}")));
+        let mut options = self.request.options.clone();
+        options.push(JobOption::new("array", indices));
+        self.job("shard", "%A-%a", options, &command).map(Some)
+    }
+
+    /// `array` is the id of the job array, if there is one.
+    pub fn merge_job(&self, array: Option<&str>) -> Result<Job> {
+        let request = self.request;
+        let shared = request
+            .options
+            .iter()
+            .filter(|option| !option.concerns_gpus());
+        let mut options: Vec<JobOption> = shared.cloned().collect();
+        options.push(JobOption::new("cpus-per-task", 1));
+        options.extend(request.merge_options.iter().cloned());
+        // With `afterok`, one killed task would leave the merge pending for ever.
+        options.extend(array.map(|id| JobOption::new("dependency", format!("afterany:{id}"))));
+        let force = if request.force { " --force" } else { "" };
+        let command = format!("merge{force} -- {}", quoted(&[text(request.out)?]));
+        self.job("merge", "%j", options, &command)
+    }
+
+    fn job(&self, role: &str, id: &str, chosen: Vec<JobOption>, command: &str) -> Result<Job> {
+        let unknown = |cause| Error::failed(format!("cannot tell where kinsweep runs: {cause}"));
+        let program = std::env::current_exe().map_err(unknown)?;
+        let folder = std::env::current_dir().map_err(unknown)?;
+        let mut options = vec![
+            JobOption::new("job-name", format!("kinsweep-{role}")),
+            JobOption::new("nodes", 1),
+            // Slurm reads `%` and `\` in a log's path as a pattern, but not in the job's folder.
+            JobOption::new("chdir", text(&folder.join(&self.logs))?),
+            JobOption::new("output", format!("{role}-{id}.log")),
+        ];
+        options.extend(chosen);
+        let [folder, program] = [text(&folder)?, text(&program)?].map(|path| quoted(&[path]));
+        let script = format!("#!/bin/sh\ncd {folder} || exit\nexec {program} {command}\n");
+        Ok(Job { options, script })
+    }
+}
+
+fn text(path: &Path) -> Result<&str> {
+    path.to_str().ok_or_else(|| {
+        let path = path.display();
+        Error::input(format!(
+            "{path} is not UTF-8, so a job script cannot name it"
+        ))
+    })
+}
