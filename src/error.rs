@@ -74,8 +74,18 @@ impl<T, E: Display> FileContext<T> for Result<T, E> {
     }
 
     fn writing(self, path: &Path) -> Result<T> {
-        self.map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))
+        self.map_err(|cause| {
+            let cause = cause.to_string();
+            let cause = system_message(&cause).unwrap_or(&cause);
+            Error::failed(format!("cannot write {}: {cause}", path.display()))
+        })
     }
+}
+
+/// HDF5 buries words such as "No space left on device" among addresses and offsets.
+fn system_message(cause: &str) -> Option<&str> {
+    let (_, rest) = cause.split_once("error message = '")?;
+    Some(rest.split_once("', ")?.0)
 }
 
 /// Advice for a name that is not among `known`: the nearest one, or else all of them.

@@ -73,7 +73,7 @@ impl Run {
         });
         let (ran, seconds) = (own - progress.resumed, began.elapsed().as_secs_f64());
         let mut summary = Vec::new();
-        if outcome != Outcome::AlreadyFinished {
+        if outcome != Outcome::AlreadyFinished && ran > 0 {
             let rate = format::number(ran as f64 / seconds);
             summary.push(format!(
                 "Ran {} on {place} in {seconds:.2} s, {rate}/s",

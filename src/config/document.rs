@@ -81,8 +81,12 @@ fn syntax_advice<'a>(text: &str, at: usize, message: &'a str) -> &'a str {
     let (before, after) = text.split_at_checked(at).unwrap_or_default();
     let is_digit = |next: char| next.is_ascii_digit();
     let has_digits_next = |rest: &str| rest.starts_with(is_digit);
+    let line_start = before.rfind('\n').map_or(0, |end| end + 1);
+    let line = text[line_start..].lines().next().unwrap_or_default();
     if after.starts_with(['“', '”', '„', '‘', '’']) {
         "expected straight quotes, as in \"text\""
+    } else if line.contains('\u{A0}') {
+        "this line holds a no-break space; expected a plain one"
     } else if before.ends_with(is_digit) && after.strip_prefix(',').is_some_and(has_digits_next) {
         "expected a decimal point, or a list in [ ]"
     } else if message.contains("must be quoted") {

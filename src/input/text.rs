@@ -35,6 +35,9 @@ fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
     }
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked(&bytes), 0));
     bytes.drain(..mark);
+    if encoding == WINDOWS_1252 {
+        refuse_mixed_encodings(&bytes)?;
+    }
     let text = if encoding == UTF_8 {
         String::from_utf8(bytes).ok()
     } else {
@@ -59,6 +62,18 @@ fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
             text.as_bytes()[at]
         )),
     }
+}
+
+/// Text that is in part UTF-8 would turn into other letters if read as Windows-1252.
+fn refuse_mixed_encodings(bytes: &[u8]) -> Result<(), String> {
+    if bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) {
+        return Ok(());
+    }
+    let sound = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    let line = sound.matches('\n').count() + 1;
+    Err(format!(
+        "it is partly UTF-8, but line {line} is not; save it again as UTF-8"
+    ))
 }
 
 /// The encoding of text with no byte-order mark. In UTF-16, every other byte of ASCII is zero.
@@ -109,6 +124,7 @@ mod tests {
     fn what_is_not_text_is_refused_with_the_cause() {
         let cause = |bytes: &[u8]| decode(bytes.to_vec()).unwrap_err();
         assert!(cause(b"\x89HDF\r\n\x1A\n\0\0").contains("not a text file: line 2"));
+        assert!(cause(b"\xC3\xA9\n\xE9").contains("partly UTF-8, but line 2"));
         assert!(cause(b"PK\x03\x04").contains("workbook"));
         assert!(cause(b"\xFF\xFEa\0b").contains("UTF-16LE, but is cut short"));
         assert!(cause(b"\xFF\xFE\0\xD8a\0").contains("damaged"));

@@ -41,6 +41,8 @@ config="$awkward.toml"
 out="$awkward.h5"
 edit=$'parameters.kfi="""ka\n/ 4"""'
 
+run_here() { "$kinsweep" run "$config" --set "$edit" --backend cpu --quiet "$@"; }
+
 # Sets `printed`, and `array` and `merge` to the ids of the jobs.
 submit() {
     printed=$("$kinsweep" submit "$config" --output "$out" --set "$edit" "$@")
@@ -61,8 +63,14 @@ start_cluster "$scratch/cluster"
 passed "started $(sbatch --version)"
 mkdir "$scratch/$awkward"
 cd "$scratch/$awkward"
-cp "$here/sweep.toml" "$config"
-"$kinsweep" run "$config" --output ../undisturbed.h5 --set "$edit" --backend cpu --quiet
+
+# Lengthen the sweep until a shard lasts long enough to be killed, whatever the machine.
+for ((cycles = 2, took = 0; took < 7; cycles *= 2)); do
+    sed "s/^cycles = .*/cycles = $cycles/" "$here/sweep.toml" >"$config"
+    began=$SECONDS
+    run_here --output ../undisturbed.h5 --threads 1 --force
+    took=$((SECONDS - began))
+done
 
 submit --shards 100 --dry-run
 contains "$printed" --array=0-3
@@ -101,9 +109,8 @@ contains "$printed" "already finished"
 queue_is_empty || fail "a finished sweep was submitted"
 passed "a finished sweep is not submitted"
 
-shorter=(--set protocol.cycles=1)
-"$kinsweep" run "$config" --output ../short.h5 --set "$edit" "${shorter[@]}" --backend cpu --quiet
-submit "${shorter[@]}" --shards 2 --force --sbatch hold
+run_here --output ../short.h5 --set protocol.cycles=1
+submit --set protocol.cycles=1 --shards 2 --force --sbatch hold
 same_results "$out" ../undisturbed.h5 || fail "--force touched the old result too early"
 scontrol release "$array" "$merge"
 wait_until queue_is_empty

@@ -136,3 +136,10 @@ pub fn assert_trace(found: &[f64], expected: &[f64], share: f64, what: &str) {
         .fold(0.0, |peak, value| value.abs().max(peak));
     assert_close(found, expected, |_| share * peak, what);
 }
+
+/// The numbers of these datasets, in a form that compares exactly, NaN included.
+#[track_caller]
+pub fn bits(result: &ResultFile, names: &[&str]) -> Vec<u64> {
+    let numbers = names.iter().flat_map(|name| values(result, name));
+    numbers.map(f64::to_bits).collect()
+}

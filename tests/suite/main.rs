@@ -2,6 +2,7 @@
 
 mod analyze;
 mod commands;
+mod bad_input;
 mod common;
 mod exact;
 mod figures;
@@ -10,3 +11,9 @@ mod kinetic;
 mod manual;
 mod network;
 mod sweeps;
+mod format;
+mod hard_sweeps;
+mod mutations;
+mod resume;
+mod saved_files;
+mod submit;

@@ -42,7 +42,8 @@ pub fn filled_lines(text: &str) -> impl Iterator<Item = Line<'_>> {
 }
 
 fn is_filled(text: &str) -> bool {
-    text.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c))
+    // This is how pandas writes a missing value in a single column.
+    text.trim() == "\"\"" || text.contains(|c: char| !c.is_whitespace() && !",;\"".contains(c))
 }
 
 /// Whether a line is a comment wherever it stands. Among the rows, `#N/A` and `#1` are cells.

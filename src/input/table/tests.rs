@@ -75,6 +75,7 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
         ("a,b\n", "no rows"),
         ("a,b\n1,2\n\n3,x\n", "line 4: `x` in column `b` is not a"),
         ("a,b\n1,\n3,4\n", "line 2: the cell in column `b` is empty"),
+        ("a\n1\n\"\"\n2\n", "line 3: the cell in column `a` is empty"),
         ("a\nNaN\n1\n", "line 2: `NaN`"),
         ("a\n#N/A\n1\n", "line 2: `#N/A`"),
         ("0.1x\n1\n", "line 1: `0.1x`"),

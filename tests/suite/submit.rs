@@ -1,0 +1,165 @@
+//! `submit`, with scripts in place of Slurm's commands. `tests/slurm` has the real ones.
+#![cfg(unix)]
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+use crate::common::{Printed, Scratch, assert_contains, bits, finish, shipped};
+
+/// Keeps the arguments and the script of each job, and numbers the jobs from 1.
+const SBATCH: &str = r#"#!/bin/sh
+id=1
+while [ -e "$JOBS/$id.sh" ]; do id=$((id + 1)); done
+printf '%s\n' "$@" > "$JOBS/$id.options"
+/bin/cat > "$JOBS/$id.sh"
+echo "$id;cluster"
+"#;
+
+struct Cluster {
+    commands: Scratch,
+    work: Scratch,
+}
+
+impl Cluster {
+    /// With a sweep of 12 instances.
+    fn new() -> Self {
+        let (commands, work) = (Scratch::new(), Scratch::new());
+        work.write("cells.toml", shipped("cell_types"));
+        let cluster = Self { commands, work };
+        cluster.install("sbatch", SBATCH);
+        cluster
+    }
+
+    fn install(&self, name: &str, script: &str) {
+        // A file that this process wrote could still be open in a child that another test forks.
+        let copy = ["-c", r#"printf %s "$1" > "$0""#];
+        let path = self.commands.path(name);
+        finish(0, Command::new("sh").args(copy).arg(&path).arg(script));
+        fs::set_permissions(path, Permissions::from_mode(0o755)).unwrap();
+    }
+
+    #[track_caller]
+    fn submit(&self, status: i32, arguments: &[&str]) -> Printed {
+        let mut command = self.work.command(&[&["submit"], arguments].concat());
+        let folder = self.commands.path("");
+        finish(status, command.env("PATH", &folder).env("JOBS", &folder))
+    }
+
+    /// As [`Cluster::submit`], for `cells.toml` and options that hold no spaces.
+    #[track_caller]
+    fn submit_cells(&self, status: i32, options: &str) -> Printed {
+        let arguments = ["cells.toml"].into_iter().chain(options.split_whitespace());
+        self.submit(status, &arguments.collect::<Vec<_>>())
+    }
+
+    fn options(&self, job: u32) -> String {
+        fs::read_to_string(self.commands.path(&format!("{job}.options"))).unwrap()
+    }
+
+    #[track_caller]
+    fn run(&self, status: i32, job: u32, task: u32) -> Printed {
+        let mut shell = Command::new("sh");
+        shell.arg(self.commands.path(&format!("{job}.sh")));
+        finish(status, shell.env("SLURM_ARRAY_TASK_ID", task.to_string()))
+    }
+}
+
+#[test]
+fn submitting_again_runs_only_the_missing_shards() {
+    let cluster = Cluster::new();
+    cluster.submit_cells(0, "--shards 5 --max-running 2");
+    assert_contains(&cluster.options(1), "--array=0-4%2\n");
+    assert_contains(&cluster.options(2), "--dependency=afterany:1\n");
+    assert_contains(&cluster.run(1, 2, 0).stderr, "0/5, 1/5, 2/5, 3/5, 4/5");
+    cluster.run(0, 1, 1);
+
+    assert_contains(&cluster.submit_cells(0, "").stdout, "4 of 5 shards on cpu");
+    assert_contains(&cluster.options(3), "--array=0,2-4\n");
+    for task in [0, 2, 3, 4] {
+        cluster.run(0, 3, task);
+    }
+    cluster.submit_cells(0, "");
+    assert!(!cluster.options(5).contains("--dependency"));
+    assert_contains(&cluster.run(0, 5, 0).stdout, "Wrote cells.h5");
+    let printed = cluster.submit_cells(0, "--gpus 1");
+    assert_eq!(printed.stdout, "cells.h5 is already finished\n");
+}
+
+#[test]
+fn paths_and_values_stay_text() {
+    let cluster = Cluster::new();
+    let name = "-a b'c\"d %j $HOME `id` \\ é;\n#SBATCH z";
+    let (config, out) = (format!("{name}.toml"), format!("{name}.h5"));
+    let edit = "parameters.u_high='''0.2\n+ 5 %'''";
+    cluster.work.write(&config, shipped("cell_types"));
+    cluster.submit(0, &["--shards=1", "--set", edit, "--", &config]);
+    cluster.run(0, 1, 0);
+    cluster.run(0, 2, 0);
+    let options = ["--set", edit, "--backend", "cpu"];
+    let expected = cluster.work.run(&shipped("cell_types"), &options);
+    let [found, expected] = [cluster.work.open(&out), expected].map(|r| bits(&r, &["gain_ratio"]));
+    assert_eq!(found, expected);
+}
+
+#[test]
+fn the_merge_job_takes_the_options_but_no_gpu() {
+    let cluster = Cluster::new();
+    let shared = "--partition=p --time=5 --mem=1G --account=lab";
+    let own = "-c 4 --sbatch qos=long --sbatch gres=gpu:1 --sbatch=--mem-per-gpu=1G";
+    let printed = cluster.submit_cells(0, &format!("{shared} {own} --merge-sbatch partition=q"));
+    assert_contains(&printed.stdout, "12 of 12 shards on gpu");
+    let (array, merge) = (cluster.options(1), cluster.options(2));
+    for option in shared.split(' ').chain(["--qos=long"]) {
+        assert_contains(&array, option);
+        assert_contains(&merge, option);
+    }
+    assert_contains(&array, "--gres=gpu:1\n--mem-per-gpu=1G\n");
+    assert_contains(&merge, "--cpus-per-task=1\n--partition=q\n");
+    assert!(!merge.contains("gpu"), "{merge}");
+}
+
+#[test]
+fn a_dry_run_shows_the_backend_and_shards_and_writes_nothing() {
+    let cluster = Cluster::new();
+    cluster.install("scontrol", "#!/bin/sh\necho 'MaxArraySize    = 7'");
+    for (options, expected) in [
+        ("", "--backend=cpu"),
+        ("--gpus a100:1", "--backend=gpu"),
+        ("--gpus 0", "--backend=cpu"),
+        ("--gpus 1 --backend reference", "--backend=reference"),
+        ("--shards 9", "--array=0-6"),
+    ] {
+        let printed = cluster.submit_cells(0, &format!("--dry-run {options}"));
+        assert_contains(&printed.stdout, expected);
+        assert_contains(&printed.stdout, "merge -- cells.h5");
+    }
+    assert_eq!(cluster.work.files(), ["cells.toml"]);
+    assert_eq!(cluster.commands.files(), ["sbatch", "scontrol"]);
+}
+
+#[test]
+fn an_unfinished_run_keeps_its_backend_and_its_config() {
+    let cluster = Cluster::new();
+    cluster.submit_cells(0, "--backend reference");
+    let printed = cluster.submit_cells(0, "--gpus 1");
+    assert_contains(&printed.stdout, "on reference");
+    assert_contains(&printed.stderr, "GPUs will stay idle");
+    let edited = format!("seed = 2\n{}", shipped("cell_types"));
+    cluster.work.write("cells.toml", edited);
+    assert_contains(&cluster.run(2, 1, 0).stderr, "seed: 0 there, 2 here");
+    assert_contains(&cluster.submit_cells(2, "").stderr, "another sweep");
+}
+
+#[test]
+fn a_missing_or_refusing_sbatch_is_an_error() {
+    let cluster = Cluster::new();
+    assert_contains(
+        &cluster.submit_cells(2, "--sbatch array=1").stderr,
+        "--shards",
+    );
+    cluster.install("sbatch", "#!/bin/sh\necho invalid partition >&2; exit 1");
+    assert_contains(&cluster.submit_cells(1, "").stderr, "invalid partition");
+    fs::remove_file(cluster.commands.path("sbatch")).unwrap();
+    assert_contains(&cluster.submit_cells(1, "").stderr, "no sbatch");
+}
