@@ -41,7 +41,7 @@ fn splices() -> impl Strategy<Value = Vec<(Index, usize, &'static str)>> {
 fn spliced(text: &str, splices: Vec<(Index, usize, &str)>) -> String {
     let mut characters: Vec<char> = text.chars().collect();
     for (at, cut, inserted) in splices {
-        let start = at.index(characters.len());
+        let start = at.index(characters.len() + 1);
         characters.splice(start..characters.len().min(start + cut), inserted.chars());
     }
     characters.into_iter().collect()
