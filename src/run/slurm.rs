@@ -56,7 +56,7 @@ impl FromStr for JobOption {
         match name {
             _ if !is_long => Err("expected one long option of sbatch, as in qos=long".to_owned()),
             "array" => Err("use --shards and --max-running instead".to_owned()),
-            "chdir" | "wrap" => Err(format!("kinsweep's jobs cannot take --{name}")),
+            "wrap" => Err("kinsweep writes the script itself".to_owned()),
             "test-only" => Err("use --dry-run instead".to_owned()),
             _ => Ok(Self {
                 name: name.to_owned(),

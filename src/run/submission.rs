@@ -167,7 +167,7 @@ impl Submission<'_> {
         indices.extend(self.request.max_running.map(|most| format!("%{most}")));
         let mut options = self.request.options.clone();
         options.push(JobOption::new("array", indices));
-        self.job("shard", "%A-%a", options, &command).map(Some)
+        self.job(SHARD, options, &command).map(Some)
     }
 
     /// `array` is the id of the job array, if there is one.
@@ -184,26 +184,53 @@ impl Submission<'_> {
         options.extend(array.map(|id| JobOption::new("dependency", format!("afterany:{id}"))));
         let force = if request.force { " --force" } else { "" };
         let command = format!("merge{force} -- {}", quoted(&[text(request.out)?]));
-        self.job("merge", "%j", options, &command)
+        self.job(MERGE, options, &command)
     }
 
-    fn job(&self, role: &str, id: &str, chosen: Vec<JobOption>, command: &str) -> Result<Job> {
+    fn job(&self, role: Role, chosen: Vec<JobOption>, command: &str) -> Result<Job> {
         let unknown = |cause| Error::failed(format!("cannot tell where kinsweep runs: {cause}"));
         let program = std::env::current_exe().map_err(unknown)?;
         let folder = std::env::current_dir().map_err(unknown)?;
+        let stem = folder.join(&self.logs).join(role.name);
+        let stem = text(&stem)?;
+        // Slurm fills in no pattern that holds a backslash, so the script must open such a log.
+        let (log, redirection) = if stem.contains('\\') {
+            let file = format!(r#"{}"-{}.log""#, quoted(&[stem]), role.id_in_shell);
+            ("/dev/null".to_owned(), format!(" >{file} 2>&1"))
+        } else {
+            let pattern = format!("{}-{}.log", stem.replace('%', "%%"), role.id_in_pattern);
+            (pattern, String::new())
+        };
         let mut options = vec![
-            JobOption::new("job-name", format!("kinsweep-{role}")),
+            JobOption::new("job-name", format!("kinsweep-{}", role.name)),
             JobOption::new("nodes", 1),
-            // Slurm reads `%` and `\` in a log's path as a pattern, but not in the job's folder.
-            JobOption::new("chdir", text(&folder.join(&self.logs))?),
-            JobOption::new("output", format!("{role}-{id}.log")),
+            JobOption::new("output", log),
         ];
         options.extend(chosen);
         let [folder, program] = [text(&folder)?, text(&program)?].map(|path| quoted(&[path]));
-        let script = format!("#!/bin/sh\ncd {folder} || exit\nexec {program} {command}\n");
+        let script =
+            format!("#!/bin/sh\ncd {folder} || exit\nexec {program} {command}{redirection}\n");
         Ok(Job { options, script })
     }
 }
+
+/// What names a job and its log.
+struct Role {
+    name: &'static str,
+    id_in_pattern: &'static str,
+    id_in_shell: &'static str,
+}
+
+const SHARD: Role = Role {
+    name: "shard",
+    id_in_pattern: "%A-%a",
+    id_in_shell: "$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID",
+};
+const MERGE: Role = Role {
+    name: "merge",
+    id_in_pattern: "%j",
+    id_in_shell: "$SLURM_JOB_ID",
+};
 
 fn text(path: &Path) -> Result<&str> {
     path.to_str().ok_or_else(|| {

@@ -36,8 +36,8 @@ clean_up() {
 trap clean_up EXIT
 
 # Every name holds what a shell or Slurm would otherwise act on.
-awkward=$'a b\'c"d %j $HOME `id` \\ \nz'
-config="$awkward.toml"
+awkward=$'a b\'c"d %j $HOME `id` \nz'
+config="$awkward\\.toml"
 out="$awkward.h5"
 edit=$'parameters.kfi="""ka\n/ 4"""'
 
@@ -116,3 +116,10 @@ scontrol release "$array" "$merge"
 wait_until queue_is_empty
 same_results "$out" ../short.h5 || fail "--force did not replace the result"
 passed "--force replaces a result once the new one is whole"
+
+out='back\slash.h5'
+submit --set protocol.cycles=1 --shards 1
+wait_until queue_is_empty
+contains "$(<"$out.logs/shard-$array-0.log")" "The shard is finished"
+contains "$(<"$out.logs/merge-$merge.log")" "Wrote $out"
+passed "an output with a backslash, which Slurm's own logs cannot take, has logs too"

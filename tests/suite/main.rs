@@ -1,19 +1,19 @@
 //! Tests that drive the built program as a user would. They share one binary, which links once.
 
 mod analyze;
-mod commands;
 mod bad_input;
+mod commands;
 mod common;
 mod exact;
 mod figures;
 mod flicker;
-mod kinetic;
-mod manual;
-mod network;
-mod sweeps;
 mod format;
 mod hard_sweeps;
+mod kinetic;
+mod manual;
 mod mutations;
+mod network;
 mod resume;
 mod saved_files;
 mod submit;
+mod sweeps;
