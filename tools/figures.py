@@ -1,0 +1,46 @@
+"""Redraws the pictures in docs/figures with `kinsweep plot`."""
+
+import argparse
+from dataclasses import dataclass
+
+from papers.program import ROOT, program
+
+
+@dataclass(frozen=True)
+class Figure:
+    config: str
+    # The arguments of `plot`.
+    choice: tuple[str, ...] = ()
+    # The `--set`s of `run`.
+    changes: tuple[str, ...] = ()
+
+
+FIGURES = {
+    "gain_map": Figure("gain_map"),
+    "ozuysal_baccus": Figure("gain_lag"),
+    "adorjan_obermayer": Figure(
+        "network_crf", ("rate_f1", "v_dc", "v_f1", "p_gen"), ("sweep.g_lat=[13]",)
+    ),
+    "kastner_baccus": Figure("sensitization_course", ("--at=time=24.4..40",)),
+    "lesica_stanley": Figure("erls_confounds", ("erls_gain",)),
+    "lesica_stanley_no_offset": Figure(
+        "erls_confounds", ("erls_gain",), ("analysis.offset=false",)
+    ),
+    "chander_chichilnisky": Figure("two_contrasts", ("filter", "nonlinearity")),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinsweep", help="the program to run")
+    with program(parser.parse_args().kinsweep) as kinsweep:
+        for name, figure in FIGURES.items():
+            picture = ROOT / "docs" / "figures" / f"{name}.png"
+            picture.parent.mkdir(exist_ok=True)
+            result = kinsweep.write(figure.config, *figure.changes)
+            kinsweep.call("plot", result, *figure.choice, "-o", picture)
+            print(picture, flush=True)
+
+
+if __name__ == "__main__":
+    main()
