@@ -70,16 +70,21 @@ struct Lanes<S: Simd>([S::f32s; VECTORS]);
 #[derive(Clone, Copy)]
 struct LaneMask<S: Simd>([S::mask32s; VECTORS]);
 
-/// An array with the value of `$body` for each vector `$k`. A closure might not be inlined.
+/// An array with the value of `$body` for each vector `$k`. A closure or a loop in every operation
+/// would be slow to compile, and might not be inlined.
 macro_rules! each {
-    ($k:ident => $body:expr) => {{
-        let $k = 0;
-        let mut vectors = [$body; VECTORS];
-        for ($k, vector) in vectors.iter_mut().enumerate().skip(1) {
-            *vector = $body;
-        }
-        vectors
-    }};
+    ($k:ident => $body:expr) => {
+        [
+            {
+                let $k = 0;
+                $body
+            },
+            {
+                let $k = 1;
+                $body
+            },
+        ]
+    };
 }
 
 macro_rules! operator {
@@ -142,7 +147,8 @@ impl<S: Simd> Real for Lanes<S> {
 
     #[inline(always)]
     fn splat(isa: S, value: f64) -> Self {
-        Self([S::f32s::splat(isa, value as f32); VECTORS])
+        let vector = S::f32s::splat(isa, value as f32);
+        Self([vector, vector])
     }
 
     #[inline(always)]
@@ -246,11 +252,7 @@ impl<S: Simd> Mask<Lanes<S>> for LaneMask<S> {
 
     #[inline(always)]
     fn bits(self) -> u64 {
-        let mut bits = 0;
-        for (k, mask) in self.0.iter().enumerate() {
-            bits |= mask.to_bitmask() << (k * S::f32s::LEN);
-        }
-        bits
+        self.0[0].to_bitmask() | self.0[1].to_bitmask() << S::f32s::LEN
     }
 }
 

@@ -10,6 +10,8 @@ use crate::store::parts;
 
 /// For the batches in flight, together.
 const MEMORY: usize = 160 << 20;
+/// A hardware GPU needs larger batches to fill it.
+const GPU_MEMORY: usize = 300 << 20;
 /// On a machine with many cores, each may take this much to fill its lanes.
 const MEMORY_PER_WORKER: usize = 32 << 20;
 /// One batch runs on the device while one is prepared and one is read back.
@@ -61,7 +63,10 @@ impl Pacer {
         let values: usize = sweep.layout.outputs.iter().map(|output| output.width).sum();
         let bytes =
             value_bytes * values + size_of::<f64>() * sweep.space.width() + demands.scratch_bytes;
-        let memory = MEMORY.max(workers * MEMORY_PER_WORKER.min(bytes * grain));
+        let memory = match engine {
+            Engine::Gpu(gpu) if gpu.is_hardware() => GPU_MEMORY,
+            _ => MEMORY.max(workers * MEMORY_PER_WORKER.min(bytes * grain)),
+        };
         let workers = workers.min(memory / bytes).max(1);
         let largest = ((memory / workers / bytes).max(1) as u64).min(limit.unwrap_or(u64::MAX));
         let grain = (grain as u64).min(largest);

@@ -202,7 +202,7 @@ impl<C: Cell> Simulation for Flicker<C> {
             0
         };
         Demands {
-            scratch_bytes: 2048 + pieces + levels + recorded,
+            scratch_bytes: 1024 + pieces + levels + recorded,
             ..Demands::default()
         }
     }
