@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 
-use crate::common::{Scratch, assert_contains};
+use crate::common::{Scratch, assert_contains, shipped};
 
 pub const GOOD: &str = r#"model = "kinetic"
 preset = "bipolar"
@@ -194,6 +194,14 @@ fn every_limit_is_named() {
     past("dt =", cycles, "cycles = 1e8", "the limit is 2");
     let traces = "1e5 }]\n[output]\ntraces = [\"response\"]\nevery = 0.001".to_owned();
     past("0.1 }]\n\n[output]", traces, "[output]", "raise `every`");
+}
+
+#[test]
+fn an_impulse_response_of_endless_samples_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write("sweep.toml", shipped("impulse_responses"));
+    let printed = scratch.exits(2, &["check", "sweep.toml", "--set", "output.every=1e-300"]);
+    assert_contains(&printed.stderr, "raise `every`");
 }
 
 #[test]

@@ -155,6 +155,8 @@ fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>
     )
     .by(&["condition", "time"]);
     let output = setup.offer(variable, Tolerance::OfLargest(1e-3));
+    // Only the limit on results bounds `samples`, which the offsets below could overflow with.
+    setup.check_outputs()?;
     Ok(output.is_wanted().then(|| {
         [0, 1].map(|condition| {
             let mut traces = Traces::new(sampling);
