@@ -30,6 +30,7 @@ mod backend;
 mod cli;
 mod config;
 mod error;
+mod fit;
 mod format;
 mod input;
 mod models;

@@ -64,6 +64,14 @@ impl Engine {
         }
     }
 
+    /// Where work that must stay on the host runs.
+    pub fn host(&self) -> Result<Host> {
+        match self {
+            Self::Gpu(_) => Ok(Host::Simd(simd::choose_level()?)),
+            Self::Host(host) => Ok(*host),
+        }
+    }
+
     pub fn backend(&self) -> Backend {
         match self {
             Self::Gpu(_) => Backend::Gpu,

@@ -56,7 +56,7 @@ impl Analyze {
     }
 }
 
-fn check_output(output: &Path, force: bool) -> Result<()> {
+pub fn check_output(output: &Path, force: bool) -> Result<()> {
     let problem = if !folder_of(output).is_dir() {
         "is in a folder that does not exist"
     } else if output.exists() && !output.is_file() {

@@ -6,6 +6,7 @@ mod completions;
 mod console;
 mod devices;
 mod export;
+mod fit;
 mod init;
 mod inspect;
 mod merge;
@@ -49,6 +50,7 @@ enum Command {
     Models(models::Models),
     Devices(devices::Devices),
     Analyze(analyze::Analyze),
+    Fit(fit::Fit),
     Completions(completions::Completions),
 }
 
@@ -67,6 +69,7 @@ pub fn main() -> ExitCode {
         Command::Models(command) => command.execute(),
         Command::Devices(command) => command.execute(),
         Command::Analyze(command) => command.execute(),
+        Command::Fit(command) => command.execute(),
         Command::Completions(command) => command.execute(),
     };
     match outcome {

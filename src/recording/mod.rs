@@ -61,7 +61,10 @@ impl Recording {
         let (clock, response) = read_response(section, cell, signals, &stimulus)?;
         let lengths: Vec<usize> = response.trials.iter().map(Vec::len).collect();
         let condition = section.get_or("condition", None, |item| {
-            let condition = signals.read(item, Some(&stimulus))?.finite()?;
+            let condition = match spans::taking_turns(item, &lengths, clock.dt)? {
+                Some(condition) => condition,
+                None => signals.read(item, Some(&stimulus))?.finite()?,
+            };
             check_trials(&condition, &response)?;
             Ok(Some(condition))
         })?;

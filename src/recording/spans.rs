@@ -3,9 +3,45 @@
 use super::sampling::Clock;
 use super::signal::{Signal, distinct, position};
 use crate::analysis::data::{MAX_CONDITIONS, Span, read_holdout, samples};
-use crate::config::{Section, Unit};
+use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::{counted, number};
+
+/// The signal that `{ values = [..], duration = .. }` stands for, or `None` for any other form.
+pub fn taking_turns<'a>(item: &'a Item, lengths: &[usize], dt: f64) -> Result<Option<Signal<'a>>> {
+    let Some(keys) = item
+        .section()
+        .ok()
+        .filter(|keys| keys.get("values").is_some())
+    else {
+        return Ok(None);
+    };
+    keys.allow_only(&["values", "duration"])?;
+    let values = keys
+        .require("values")?
+        .list_of_up_to(MAX_CONDITIONS)?
+        .iter();
+    let values: Vec<f64> = values
+        .map(|value| value.quantity(Unit::One))
+        .collect::<Result<_>>()?;
+    let duration = keys.require("duration")?;
+    let turn = samples(duration.positive(Unit::Second)?, dt);
+    if turn == 0 {
+        return Err(duration.expected(format!("at least one sample, {} s", number(dt))));
+    }
+    let trial = |&len: &usize| {
+        (0..len)
+            .map(|at| values[at / turn % values.len()])
+            .collect()
+    };
+    Ok(Some(Signal {
+        item,
+        trials: lengths.iter().map(trial).collect(),
+        numbers: None,
+        interval: None,
+        units: None,
+    }))
+}
 
 /// The values of the conditions, ascending, and the runs of each in trials of these `lengths`.
 pub fn runs(

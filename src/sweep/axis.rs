@@ -12,7 +12,9 @@ use crate::input::table::Table;
 use crate::random::Stream;
 use crate::store::Spacing;
 
-pub const MAX_INSTANCES: u64 = 4_000_000_000;
+const MAX_INSTANCES: u64 = 4_000_000_000;
+/// HDF5 allows 32 dimensions, and a result adds a few of its own.
+pub const MAX_AXES: usize = 24;
 
 const FORMS: [&str; 9] = [
     "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "repeats",
@@ -59,7 +61,7 @@ impl Column {
         }
     }
 
-    fn within(
+    pub fn within(
         interval: Interval,
         item: &Item,
         at: impl Fn(u64) -> f64 + Send + Sync + 'static,
@@ -72,6 +74,29 @@ impl Column {
             at: Arc::new(at),
         }
     }
+}
+
+pub fn read_axes(section: Section, reader: &mut AxisReader) -> Result<Vec<Axis>> {
+    if section.entries().len() > MAX_AXES {
+        return Err(section.error("has too many axes", format!("the limit is {MAX_AXES}")));
+    }
+    let (mut axes, mut instances) = (Vec::new(), 1u64);
+    for item in section.entries() {
+        let axis = reader.read(item)?;
+        instances = instances.saturating_mul(axis.len);
+        if instances > MAX_INSTANCES {
+            let problem = format!(
+                "brings the sweep to {} instances",
+                indicatif::HumanCount(instances)
+            );
+            return Err(item.error(
+                problem,
+                format!("the limit is {}", indicatif::HumanCount(MAX_INSTANCES)),
+            ));
+        }
+        axes.push(axis);
+    }
+    Ok(axes)
 }
 
 /// What reading an axis needs from the rest of the config.

@@ -4,6 +4,7 @@ mod axis;
 mod coverage;
 mod cursor;
 mod definitions;
+mod free;
 mod interval;
 mod parameter;
 mod ranges;

@@ -4,15 +4,13 @@
 
 use std::collections::BTreeSet;
 
-use super::axis::{Axis, AxisReader, Column, Form, MAX_INSTANCES};
+use super::axis::{Axis, AxisReader, Column, Form, read_axes};
 use super::definitions::{Definitions, Slot};
 use super::parameter::{Parameter, Preset, Range};
 use super::space::{Rule, Space, Value};
 use crate::config::{Dimension, Expression, InputFiles, Place, Section};
 use crate::error::{Error, Result, suggestion};
 
-/// HDF5 allows 32 dimensions, and a result adds a few of its own.
-const MAX_AXES: usize = 24;
 const MAX_PARAMETERS: usize = 500;
 
 impl Space {
@@ -22,6 +20,24 @@ impl Space {
         definitions: Definitions,
         presets: &[Preset],
         files: &mut InputFiles,
+    ) -> Result<Self> {
+        Self::resolve(root, definitions, presets, |names, seed| {
+            let mut reader = AxisReader {
+                presets,
+                names,
+                files,
+                seed,
+            };
+            read_axes(root.section("sweep")?, &mut reader)
+        })
+    }
+
+    /// `axes` is given the names that are in use, and the seed.
+    pub(super) fn resolve(
+        root: Section,
+        definitions: Definitions,
+        presets: &[Preset],
+        axes: impl FnOnce(Vec<String>, u64) -> Result<Vec<Axis>>,
     ) -> Result<Self> {
         let seed = root.get_or("seed", 0, |seed| seed.count(0..=i64::MAX as u64))?;
         let options: Vec<_> = presets.iter().map(|preset| (preset.name, preset)).collect();
@@ -55,13 +71,7 @@ impl Space {
             values: Vec::new(),
             order: Vec::new(),
         };
-        let mut reader = AxisReader {
-            presets,
-            names: resolver.usable_names().into_iter().collect(),
-            files,
-            seed,
-        };
-        resolver.axes = read_axes(root.section("sweep")?, &mut reader)?;
+        resolver.axes = axes(resolver.usable_names().into_iter().collect(), seed)?;
         resolver.refuse_unused()?;
         let mut next = 0;
         while next < resolver.definitions.needs.len() {
@@ -74,29 +84,6 @@ impl Space {
         space.check_ranges(root)?;
         Ok(space)
     }
-}
-
-fn read_axes(section: Section, reader: &mut AxisReader) -> Result<Vec<Axis>> {
-    if section.entries().len() > MAX_AXES {
-        return Err(section.error("has too many axes", format!("the limit is {MAX_AXES}")));
-    }
-    let (mut axes, mut instances) = (Vec::new(), 1u64);
-    for item in section.entries() {
-        let axis = reader.read(item)?;
-        instances = instances.saturating_mul(axis.len);
-        if instances > MAX_INSTANCES {
-            let problem = format!(
-                "brings the sweep to {} instances",
-                indicatif::HumanCount(instances)
-            );
-            return Err(item.error(
-                problem,
-                format!("the limit is {}", indicatif::HumanCount(MAX_INSTANCES)),
-            ));
-        }
-        axes.push(axis);
-    }
-    Ok(axes)
 }
 
 /// An entry of `[parameters]`.

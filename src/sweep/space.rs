@@ -63,9 +63,9 @@ impl Instance<'_> {
 
 /// Some instances of a sweep.
 pub struct Batch {
-    width: usize,
-    values: Vec<f64>,
-    streams: Vec<Stream>,
+    pub(super) width: usize,
+    pub(super) values: Vec<f64>,
+    pub(super) streams: Vec<Stream>,
     /// The instances with a value out of range, which the check of a huge sweep can miss.
     pub out_of_range: Vec<usize>,
 }

@@ -6,6 +6,7 @@ mod commands;
 mod common;
 mod exact;
 mod figures;
+mod fit;
 mod flicker;
 mod format;
 mod hard_sweeps;

@@ -9,7 +9,8 @@ mod tests;
 
 pub use self::datasets::DATASETS;
 pub use self::nonlinearity::Nonlinearity;
-use self::regression::{History, Regression};
+pub use self::regression::History;
+use self::regression::Regression;
 use self::shape::Shape;
 use super::basis;
 use super::catalogue::times;

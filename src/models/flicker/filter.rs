@@ -5,7 +5,7 @@ use super::stimulus::Stimulus;
 use crate::config::{Item, Unit, Value};
 use crate::error::Result;
 use crate::models::core::{Clock, Setting, Setup, read_frames};
-use crate::sweep::{Group, Instance, Parameters, Range, Slot, parameters};
+use crate::sweep::{Definitions, Group, Instance, Parameters, Range, Slot, parameters};
 
 parameters! {
     pub struct FilterShape {
@@ -31,6 +31,46 @@ pub const FILTER_SETTING: Setting = Setting::new(
 );
 
 const MAX_LENGTH: usize = 30_000;
+
+impl FilterShape {
+    /// Asks for the shape of a filter whose length in s is the formula `longest`.
+    pub fn declare(values: &mut Definitions, prefix: &str, dt: f64, longest: &str) -> Group<Self> {
+        let shape = values.prefixed_group(prefix);
+        values.demand(
+            &format!("{prefix}peak_time / {longest}"),
+            Range::Between(0.0, 1.0),
+            "the filter must peak within its length",
+        );
+        values.demand(
+            &format!("{dt} / {prefix}peak_time"),
+            Range::Between(0.0, 2.0),
+            "the filter must not peak within half a step",
+        );
+        shape
+    }
+
+    /// `length` taps that keep the variance of white noise held for `hold` steps.
+    pub fn taps(self, dt: f64, length: usize, hold: usize) -> Vec<f64> {
+        let taps = lobes(self.peak_time / dt, self.rebound, length);
+        let scale = self.polarity / spread(&held(&taps, hold), hold);
+        taps.into_iter().map(|tap| tap * scale).collect()
+    }
+}
+
+impl FilterLength {
+    pub const NAME: &str = "filter_length";
+    pub const MOST_STEPS: usize = MAX_LENGTH;
+
+    pub fn declare(values: &mut Definitions, dt: f64) -> Slot {
+        let length = values.parameter(Self::NAME);
+        values.demand(
+            Self::NAME,
+            Range::Between(2.0 * dt, MAX_LENGTH as f64 * dt),
+            &format!("a filter has 2 to {MAX_LENGTH} steps"),
+        );
+        length
+    }
+}
 
 /// What the two lobes are scaled to.
 #[derive(Clone, Copy)]
@@ -98,33 +138,17 @@ impl Filters {
 
     fn declare_lobes(&mut self, setup: &mut Setup, prefix: &str) -> Taps {
         let (values, dt) = (&mut setup.values, self.clock.dt);
-        let shape = values.prefixed_group(prefix);
-        let longest = match self.normalisation {
+        Taps::Lobes(match self.normalisation {
             Normalisation::HeldNoise => {
-                self.length = Some(values.parameter("filter_length"));
-                values.demand(
-                    "filter_length",
-                    Range::Between(2.0 * dt, MAX_LENGTH as f64 * dt),
-                    &format!("a filter has 2 to {MAX_LENGTH} steps"),
-                );
-                "filter_length".to_owned()
+                let shape = FilterShape::declare(values, prefix, dt, FilterLength::NAME);
+                self.length = Some(FilterLength::declare(values, dt));
+                shape
             }
             Normalisation::UnitNorm { taps } => {
                 self.fixed_length = taps;
-                self.clock.time(taps).to_string()
+                FilterShape::declare(values, prefix, dt, &self.clock.time(taps).to_string())
             }
-        };
-        values.demand(
-            &format!("{prefix}peak_time / {longest}"),
-            Range::Between(0.0, 1.0),
-            "the filter must peak within its length",
-        );
-        values.demand(
-            &format!("{dt} / {prefix}peak_time"),
-            Range::Between(0.0, 2.0),
-            "the filter must not peak within half a step",
-        );
-        Taps::Lobes(shape)
+        })
     }
 
     pub(super) fn pathways(&self) -> usize {

@@ -23,7 +23,7 @@ parameters! {
 
 impl Nonlinearity {
     /// The factor of g - `threshold` in the base-2 logistic function.
-    pub(super) fn steepness(self) -> f64 {
+    pub fn steepness(self) -> f64 {
         (LOG2_E / self.width).min(1e30)
     }
 

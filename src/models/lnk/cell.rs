@@ -3,14 +3,15 @@
 use super::parameters::{OutputStage, Weights};
 use crate::backend::Real;
 use crate::backend::gpu::{Columns, Source};
+use crate::config::Expression;
 use crate::models::core::{Row, SPAN, Status};
 use crate::models::flicker::{Case, Cell, Nonlinearity, Scaling, Shader, Span, signal};
 use crate::models::scheme::{Block, Kinetics, Method, Readout, Scheme, Start};
-use crate::sweep::{Group, Instance, Parameters};
+use crate::sweep::{Definitions, Group, Instance, Parameters};
 
 /// The error allowed in the rate of any mode. It keeps a trace within 0.1 % of its peak even when
 /// the drive jumps between 0 and 1, which a second-order step would miss by a factor of five.
-pub const TOLERANCE: f64 = 2e-4;
+const TOLERANCE: f64 = 2e-4;
 
 pub struct Pathway {
     pub nonlinearity: Group<Nonlinearity>,
@@ -28,8 +29,8 @@ pub struct Lnk {
 
 /// By pathway.
 pub struct Prepared<'a> {
-    starts: Vec<Start<'a>>,
-    weights: [f64; 2],
+    pub starts: Vec<Start<'a>>,
+    pub weights: [f64; 2],
     output: OutputStage,
 }
 
@@ -38,6 +39,23 @@ pub struct Lanes<V> {
     weights: [V; 2],
     /// A span each of the second pathway's response and gain.
     second_rows: Vec<V>,
+}
+
+impl Lnk {
+    /// Asks for the parameters of one pathway for each of `prefixes`.
+    pub fn declare(values: &mut Definitions, scheme: Scheme, prefixes: &[&str], dt: f64) -> Self {
+        let pathway = |prefix: &&str| Pathway {
+            nonlinearity: values.prefixed_group(prefix),
+            kinetics: scheme.kinetics(values, prefix, &Expression::number(1.0)),
+        };
+        Self {
+            pathways: prefixes.iter().map(pathway).collect(),
+            weights: (prefixes.len() == 2).then(|| values.group()),
+            output: values.group(),
+            scheme,
+            dt,
+        }
+    }
 }
 
 impl Cell for Lnk {

@@ -6,10 +6,8 @@ mod parameters;
 use super::core::{Clock, Experiment, Model, Protocol, Setting, Setup, Tolerance};
 use super::flicker::{self, Filters, Normalisation, Stimulus, Wiring};
 use super::scheme::Scheme;
-use crate::config::Expression;
 use crate::error::Result;
-pub use cell::TOLERANCE;
-use cell::{Lnk, Pathway};
+pub use cell::{Lnk, Prepared};
 pub use parameters::PREFIXES;
 
 pub const MODEL: Model = Model {
@@ -56,32 +54,19 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     )?;
     let filters = Filters::read(setup, &stimulus, prefixes, Normalisation::HeldNoise)?;
 
-    let values = &mut setup.values;
+    let cell = Lnk::declare(&mut setup.values, scheme, prefixes, stimulus.clock.dt);
     let nonlinearities = prefixes
         .iter()
-        .map(|prefix| values.prefixed_group(prefix))
+        .map(|prefix| setup.values.prefixed_group(prefix))
         .collect();
-    let pathway = |prefix: &&str| Pathway {
-        nonlinearity: values.prefixed_group(prefix),
-        kinetics: scheme.kinetics(values, prefix, &Expression::number(1.0)),
-    };
-    let pathways = prefixes.iter().map(pathway).collect();
     let wiring = Wiring {
         filters,
         nonlinearities,
-        states: Some(scheme.coordinate()),
+        states: Some(cell.scheme.coordinate()),
         response_units: "1",
         gain_units: "1/s",
         tolerance: Some(Tolerance::OfLargest(1e-3)),
         is_adaptive_index_its_own: false,
-    };
-    let weights = (prefixes.len() == 2).then(|| values.group());
-    let cell = Lnk {
-        scheme,
-        pathways,
-        weights,
-        output: values.group(),
-        dt: stimulus.clock.dt,
     };
     flicker::experiment(setup, stimulus, wiring, cell)
 }

@@ -19,7 +19,7 @@ pub struct Report {
 }
 
 impl Report {
-    pub(super) fn new(recording: &Recording, main_measures: &'static str) -> Self {
+    pub fn new(recording: &Recording, main_measures: &'static str) -> Self {
         let data = &recording.data;
         let seconds = |samples: usize| number(samples as f64 * data.dt);
         let held_out = data.held_out.iter().map(|span| span.samples.len()).sum();

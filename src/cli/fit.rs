@@ -1,0 +1,104 @@
+//! `kinsweep fit`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::Args;
+
+use super::analyze::check_output;
+use super::console;
+use super::options::{ConfigOptions, EngineOptions, OutputOptions};
+use super::progress::Progress;
+use crate::backend::Backend;
+use crate::config::{InputFiles, check_inputs_survive};
+use crate::error::{Error, FileContext, Result};
+use crate::fit;
+use crate::run::{Event, RunOptions, config_attributes};
+use crate::store::{Staged, write_whole};
+
+/// Fits an LNK cell to a recording, and writes its config beside the result as OUT_cell.toml
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  kinsweep init recording && kinsweep run recording.toml\n  \
+                        kinsweep init fit_lnk && kinsweep fit fit_lnk.toml --set seed=2"
+)]
+pub struct Fit {
+    #[command(flatten)]
+    config: ConfigOptions,
+    #[command(flatten)]
+    output: OutputOptions,
+    #[command(flatten)]
+    engine: EngineOptions,
+    /// Print only warnings and errors
+    #[arg(short, long)]
+    quiet: bool,
+}
+
+impl Fit {
+    pub fn execute(self) -> Result<()> {
+        let options = self.engine.run_options(self.output.force);
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(options.thread_count())
+            .build()
+            .map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?
+            .install(|| self.fit(&options))
+    }
+
+    fn fit(&self, options: &RunOptions) -> Result<()> {
+        let (began, document) = (Instant::now(), self.config.document()?);
+        let output = self.output.path(&self.config);
+        let cell_path = cell_path(&output);
+        let mut files = InputFiles::beside(&document);
+        let check_outputs = |files: &InputFiles| {
+            [&output, &cell_path].into_iter().try_for_each(|path| {
+                check_inputs_survive(path, &document, files.hashes())?;
+                check_output(path, options.force)
+            })
+        };
+        let fit = fit::Fit::load(document.root(), &mut files)?;
+        check_outputs(&files)?;
+
+        let engine = options.open_engine()?;
+        let place = format!("{} ({})", engine.backend(), engine.device());
+        let mut progress = Progress::new("step", self.quiet);
+        if options.backend == Backend::Auto {
+            progress.show(Event::Note(format!("backend auto chose {place}")));
+        }
+        let fitted = fit.search(&engine, engine.host()?, &mut |event| progress.show(event))?;
+        let mut report = fitted.report();
+        progress.clear();
+
+        let attributes = &mut report.schema.attributes;
+        attributes.splice(0..0, config_attributes("fit", &document, files.hashes()));
+        let texts = [
+            ("backend", engine.backend().to_string()),
+            ("device", engine.device()),
+            ("main_measures", report.main_measures.to_owned()),
+            ("sweep_dimensions", String::new()),
+        ];
+        attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
+        // A file may have appeared during the search.
+        check_outputs(&files)?;
+        let cell = Staged::beside(&cell_path);
+        fs::write(cell.path(), fitted.cell_config(document.root())).writing(&cell_path)?;
+        write_whole(&output, &report.schema, &report.numbers)?;
+        cell.commit()?;
+        if self.quiet {
+            return Ok(());
+        }
+        console::print(format!(
+            "{}\nFitted on {place} in {:.1} s\nWrote {} and {}",
+            report.description,
+            began.elapsed().as_secs_f64(),
+            output.display(),
+            cell_path.display()
+        ))
+    }
+}
+
+fn cell_path(output: &Path) -> PathBuf {
+    let mut name = output.file_stem().unwrap_or_default().to_owned();
+    name.push("_cell.toml");
+    output.with_file_name(name)
+}

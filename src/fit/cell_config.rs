@@ -1,0 +1,86 @@
+//! Writes a fitted cell as the config of a sweep.
+
+use toml::{Table, Value};
+
+use super::filter::Filter;
+use super::fitted::Fitted;
+use crate::config::{self, Item, Section};
+use crate::format::number;
+use crate::models::core::Clock;
+use crate::models::lnk::PREFIXES;
+
+const TAPS_PER_LINE: usize = 5;
+
+impl Fitted<'_> {
+    /// `root` is the config of the fit. Its expressions stay, so that a sweep keeps their ties.
+    pub fn cell_config(&self, root: Section) -> String {
+        let kept = ["model", "preset", "scheme", "parameters"].into_iter();
+        let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
+        let parameters = config.entry("parameters").or_insert(Table::new().into());
+        if let Value::Table(parameters) = parameters {
+            let free = self
+                .estimates
+                .iter()
+                .map(|one| (one.free.name.as_str(), one.value()));
+            parameters.extend(
+                free.chain(self.solved)
+                    .map(|(name, value)| (name.to_owned(), value.into())),
+            );
+        }
+        format!(
+            "# A fitted cell. Add a [sweep] to explore around it.\n{config}\n\
+             [output]\ntraces = [\"response\"]\n\n[protocol]\n{}",
+            self.protocol()
+        )
+    }
+
+    fn protocol(&self) -> String {
+        let (data, problem) = (&self.fit.recording.data, &self.fit.problem);
+        let clock = Clock { dt: data.dt };
+        let mut text = format!(
+            "pathways = {}\ndt = {}\nframe = {}\n\
+             # White noise with the SD of the recording's stimulus.\n\
+             blocks = [{{ contrast = {}, duration = {} }}]\n",
+            self.filters.len(),
+            data.dt,
+            clock.time(data.hold),
+            number(problem.table.contrast),
+            clock.time(data.trials[0].response.len()),
+        );
+        for ((filter, taps), prefix) in problem
+            .model
+            .filters
+            .iter()
+            .zip(&self.filters)
+            .zip(PREFIXES)
+        {
+            if let Filter::Smooth { .. } = filter {
+                let line = |taps: &[f64]| {
+                    let taps: Vec<String> = taps.iter().map(|tap| format!("{tap:.9e},")).collect();
+                    format!("    {}\n", taps.join(" "))
+                };
+                let lines: String = taps.chunks(TAPS_PER_LINE).map(line).collect();
+                text += &format!(
+                    "{} = {{ normalise = false, taps = [\n{lines}] }}\n",
+                    Filter::key(prefix)
+                );
+            }
+        }
+        text
+    }
+}
+
+fn entry(item: &Item) -> (String, Value) {
+    (item.name.clone(), value(item))
+}
+
+fn value(item: &Item) -> Value {
+    match &item.value {
+        config::Value::Text(text) => text.as_str().into(),
+        config::Value::Integer(integer) => (*integer).into(),
+        config::Value::Number(number) => (*number).into(),
+        config::Value::Flag(flag) => (*flag).into(),
+        config::Value::List(items) => Value::Array(items.iter().map(value).collect()),
+        config::Value::Table(items) => Value::Table(items.iter().map(entry).collect()),
+    }
+}

@@ -1,0 +1,143 @@
+//! The global search: differential evolution (Storn & Price 1997), with each member pulled towards
+//! one of the best, on islands that never mix. The islands advance together, as one batch.
+
+use nalgebra::DVector;
+
+use super::problem::{Point, Problem};
+use crate::backend::Engine;
+use crate::error::Result;
+use crate::random::Stream;
+
+/// The members of an island.
+const POPULATION: usize = 32;
+/// A member is pulled towards one of so many best.
+const ELITE: usize = 6;
+/// The chance that a coordinate changes.
+const CROSSOVER: f64 = 0.9;
+/// How far the first filters stray from the linear one at most, as a share of its norm.
+const FILTER_SCATTER: f64 = 0.6;
+
+#[derive(Clone)]
+pub struct Member {
+    pub point: Point,
+    pub cost: f64,
+}
+
+pub fn best_first(members: &mut [Member]) {
+    members.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+}
+
+/// Successive random numbers.
+struct Draws {
+    stream: Stream,
+    count: u32,
+}
+
+impl Draws {
+    fn between(&mut self, low: f64, high: f64) -> f64 {
+        self.count = self.count.wrapping_add(1);
+        low + (high - low) * self.stream.uniform(self.count)
+    }
+
+    fn below(&mut self, len: usize) -> usize {
+        self.between(0.0, len as f64) as usize
+    }
+}
+
+pub struct Evolution<'a> {
+    problem: &'a Problem,
+    engine: &'a Engine,
+    draws: Draws,
+    /// Island after island, each with its best first.
+    members: Vec<Member>,
+}
+
+impl<'a> Evolution<'a> {
+    /// Makes the first generation.
+    pub fn new(problem: &'a Problem, engine: &'a Engine, islands: usize) -> Result<Self> {
+        let mut draws = Draws {
+            stream: Stream::new(problem.model.space.seed(), 0),
+            count: 0,
+        };
+        let centres: Vec<_> = problem
+            .smooth()
+            .map(|pathway| problem.linear_filter(pathway))
+            .collect();
+        let points: Vec<Point> = (0..islands * POPULATION)
+            .map(|member| founder(problem, &centres, member / POPULATION, &mut draws))
+            .collect();
+        let unborn = |point: &Point| Member {
+            point: point.clone(),
+            cost: f64::INFINITY,
+        };
+        let mut evolution = Self {
+            problem,
+            engine,
+            draws,
+            members: points.iter().map(unborn).collect(),
+        };
+        evolution.select(points)?;
+        Ok(evolution)
+    }
+
+    pub fn advance(&mut self) -> Result<()> {
+        let mut children = Vec::with_capacity(self.members.len());
+        for island in self.members.chunks(POPULATION) {
+            for parent in island {
+                children.push(child(self.problem, island, &parent.point, &mut self.draws));
+            }
+        }
+        self.select(children)
+    }
+
+    /// The best of each island.
+    pub fn leaders(&self) -> impl Iterator<Item = &Member> {
+        self.members.iter().step_by(POPULATION)
+    }
+
+    /// Each child replaces its parent unless it is worse.
+    fn select(&mut self, children: Vec<Point>) -> Result<()> {
+        let costs = self.problem.costs(self.engine, &children)?;
+        for (member, (point, cost)) in self.members.iter_mut().zip(children.into_iter().zip(costs))
+        {
+            if cost <= member.cost {
+                *member = Member { point, cost };
+            }
+        }
+        self.members.chunks_mut(POPULATION).for_each(best_first);
+        Ok(())
+    }
+}
+
+/// Any parameters, and filters around `centres`. The bits of the island's number give their signs.
+fn founder(problem: &Problem, centres: &[DVector<f64>], island: usize, draws: &mut Draws) -> Point {
+    let mut point: Vec<f64> = (0..problem.bounded())
+        .map(|_| draws.between(0.0, 1.0))
+        .collect();
+    for (bit, centre) in centres.iter().enumerate() {
+        let sign = if island >> bit & 1 == 0 { 1.0 } else { -1.0 };
+        let direction = centre.map(|_| draws.between(-1.0, 1.0)).normalize();
+        point.extend(&(centre * sign + direction * draws.between(0.0, FILTER_SCATTER)));
+    }
+    problem.confine(point.into())
+}
+
+fn child(problem: &Problem, island: &[Member], parent: &Point, draws: &mut Draws) -> Point {
+    let first = draws.below(POPULATION);
+    let second = (first + 1 + draws.below(POPULATION - 1)) % POPULATION;
+    let step =
+        &island[draws.below(ELITE)].point - parent + &island[first].point - &island[second].point;
+    let (reach, forced) = (draws.between(0.4, 0.9), draws.below(parent.len()));
+    let coordinate = |at: usize, _| {
+        let moved = parent[at] + reach * step[at];
+        if at != forced && draws.between(0.0, 1.0) > CROSSOVER {
+            parent[at]
+        } else if at < problem.bounded() && !(0.0..=1.0).contains(&moved) {
+            // Halfway to the bound, so that an island does not collapse onto it.
+            parent[at].midpoint(moved.clamp(0.0, 1.0))
+        } else {
+            moved
+        }
+    };
+    problem.confine(Point::from_fn(parent.len(), coordinate))
+}

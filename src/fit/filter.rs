@@ -1,0 +1,122 @@
+//! The filters that a pathway may have, as sums of a few fixed functions.
+//!
+//! The stimulus is then filtered once for each function, and never again for a candidate.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::analysis::data::{Data, samples};
+use crate::analysis::{basis, ln};
+use crate::config::{Section, Unit};
+use crate::error::Result;
+use crate::format::number;
+use crate::models::flicker::{FilterLength, FilterShape};
+use crate::sweep::{Batch, Definitions, Group, Instance, Slot};
+
+const MAX_FUNCTIONS: usize = 64;
+/// The share of a two-lobed filter's norm that its functions may miss.
+const TOLERANCE: f64 = 1e-6;
+
+pub enum Filter {
+    /// Any sum of so many smooth functions.
+    Smooth { lags: usize, size: usize },
+    /// The two lobes of a sweep.
+    Lobes(Lobes),
+}
+
+pub struct Lobes {
+    shape: Group<FilterShape>,
+    length: Slot,
+    dt: f64,
+    hold: usize,
+}
+
+impl Filter {
+    /// What `[fit]` and a sweep's `[protocol]` call the filter of a pathway.
+    pub fn key(prefix: &str) -> String {
+        format!("{prefix}filter")
+    }
+
+    pub fn read(
+        table: Section,
+        prefix: &str,
+        data: &Data,
+        values: &mut Definitions,
+    ) -> Result<Self> {
+        let Some(item) = table.get(&Self::key(prefix)) else {
+            return Ok(Self::Lobes(Lobes {
+                shape: FilterShape::declare(values, prefix, data.dt, FilterLength::NAME),
+                length: FilterLength::declare(values, data.dt),
+                dt: data.dt,
+                hold: data.hold,
+            }));
+        };
+        let keys = item.section()?.allow_only(&["basis", "length"])?;
+        let size = keys.get_or("basis", basis::DEFAULT_SIZE, |size| {
+            Ok(size.count(1..=MAX_FUNCTIONS as u64)? as usize)
+        })?;
+        let length = keys.get_or("length", 1.0, |length| length.positive(Unit::Second))?;
+        let (lags, most) = (samples(length, data.dt), most_lags(data));
+        if !(1..=most).contains(&lags) {
+            let [shortest, longest] = [1, most].map(|lags| number(lags as f64 * data.dt));
+            let advice = format!("expected {shortest} to {longest} s");
+            return Err(keys.error_at("length", "does not suit the data", advice));
+        }
+        Ok(Self::Smooth { lags, size })
+    }
+
+    /// Orthonormal columns of taps that span this filter for all of `examples`.
+    pub fn functions(&self, examples: &[Batch]) -> DMatrix<f64> {
+        match self {
+            Self::Smooth { lags, size } => basis::smooth(*lags, *size),
+            Self::Lobes(lobes) => {
+                let instances = || examples.iter().map(|example| example.instance(0));
+                let lags = instances().map(|one| lobes.lags(one)).max().unwrap_or(1);
+                span(
+                    instances()
+                        .map(|one| lobes.taps(one, lags).normalize())
+                        .collect(),
+                )
+            }
+        }
+    }
+}
+
+impl Lobes {
+    fn lags(&self, instance: Instance) -> usize {
+        samples(instance.value(self.length), self.dt)
+    }
+
+    /// Cut or padded to `lags`.
+    pub fn taps(&self, instance: Instance, lags: usize) -> DVector<f64> {
+        let shape = instance.group(&self.shape);
+        let mut taps = shape.taps(self.dt, self.lags(instance), self.hold);
+        taps.resize(lags, 0.0);
+        taps.into()
+    }
+}
+
+/// The longest filter that both an LN analysis of `data` and a sweep accept.
+pub fn most_lags(data: &Data) -> usize {
+    let lengths = data.trials.iter().map(|trial| trial.response.len());
+    ln::Settings::most_lags(data.hold, lengths.max().unwrap_or(0)).min(FilterLength::MOST_STEPS)
+}
+
+/// Gram-Schmidt, which takes the filter that is worst covered next.
+fn span(mut remainders: Vec<DVector<f64>>) -> DMatrix<f64> {
+    let mut functions = Vec::new();
+    while functions.len() < MAX_FUNCTIONS {
+        let worst = remainders
+            .iter()
+            .max_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let Some(worst) = worst.filter(|worst| functions.is_empty() || worst.norm() > TOLERANCE)
+        else {
+            break;
+        };
+        let function = worst.normalize();
+        for remainder in &mut remainders {
+            remainder.axpy(-function.dot(remainder), &function, 1.0);
+        }
+        functions.push(function);
+    }
+    DMatrix::from_columns(&functions)
+}

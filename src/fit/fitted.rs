@@ -1,0 +1,135 @@
+//! The best cell that a search found, and what it predicts.
+
+use super::filter::{Filter, most_lags};
+use super::model::{Free, SOLVED};
+use super::problem::{Point, Sums};
+use super::table::rows_of;
+use super::{Fit, host};
+use crate::analysis::basis;
+use crate::analysis::data::Span;
+use crate::analysis::statistics::Moments;
+use crate::backend::Host;
+use crate::sweep::Batch;
+
+/// A parameter is on a bound within this share of its interval.
+const NEAR_BOUND: f64 = 1e-3;
+/// A parameter is undetermined if its standard error exceeds this share of its interval.
+const MOST_UNCERTAINTY: f64 = 0.1;
+
+pub struct Fitted<'a> {
+    pub(super) fit: &'a Fit,
+    /// The one instance.
+    pub(super) cell: Batch,
+    /// In the order of `[fit]`.
+    pub(super) estimates: Vec<Estimate<'a>>,
+    /// The parameters that have a closed form.
+    pub(super) solved: [(&'static str, f64); 2],
+    /// The taps of each pathway.
+    pub(super) filters: Vec<Vec<f64>>,
+    /// All trials, end to end.
+    pub(super) predicted: Vec<f64>,
+    pub(super) cost: f64,
+    /// The least cost on each island, generation after generation.
+    pub(super) history: Vec<f64>,
+}
+
+pub struct Estimate<'a> {
+    pub free: &'a Free,
+    /// How far along its interval it lies.
+    share: f64,
+    /// The standard error of `share`.
+    pub uncertainty: f64,
+}
+
+impl Estimate<'_> {
+    pub fn value(&self) -> f64 {
+        self.free.interval.at(self.share)
+    }
+
+    pub fn standard_error(&self) -> f64 {
+        let [below, above] = [-1e-6, 1e-6].map(|step| (self.share + step).clamp(0.0, 1.0));
+        let slope = (self.free.interval.at(above) - self.free.interval.at(below)) / (above - below);
+        slope.abs() * self.uncertainty
+    }
+
+    pub fn is_on_bound(&self) -> bool {
+        self.share.min(1.0 - self.share) < NEAR_BOUND
+    }
+
+    pub fn is_undetermined(&self) -> bool {
+        self.uncertainty > MOST_UNCERTAINTY
+    }
+}
+
+impl<'a> Fitted<'a> {
+    /// Runs the cell at `point` in f64. `None` if it is not valid, or its output is constant.
+    pub(super) fn new(
+        fit: &'a Fit,
+        point: Point,
+        uncertainties: Vec<f64>,
+        history: Vec<f64>,
+    ) -> Option<Self> {
+        let (problem, table) = (&fit.problem, &fit.problem.table);
+        let points = std::slice::from_ref(&point);
+        let batches = problem.instances(points);
+        let candidates = problem.candidates(points, &batches, true);
+        let rest = candidates.first()?.rest;
+        let output = host::outputs(Host::Reference, problem, &candidates, &table.trials).pop()?;
+        let sums = Sums::of(&output, &table.samples(&table.trials));
+        let (slope, intercept) = Some(sums.line()).filter(|(slope, _)| slope.is_normal())?;
+        let (scale, at_rest) = (table.spread * slope, table.mean + table.spread * intercept);
+
+        let cell = problem.model.at(point.as_slice());
+        let taps = |number: usize| {
+            let weights = problem.weights(number, &point, cell.instance(0));
+            (&problem.pathways[number].functions * weights).data.into()
+        };
+        let estimates = problem
+            .model
+            .free
+            .iter()
+            .zip(point.iter().zip(uncertainties));
+        Some(Self {
+            fit,
+            estimates: estimates
+                .map(|(free, (&share, uncertainty))| Estimate {
+                    free,
+                    share,
+                    uncertainty,
+                })
+                .collect(),
+            solved: [(SOLVED[0], scale), (SOLVED[1], at_rest - scale * rest)],
+            filters: (0..problem.pathways.len()).map(taps).collect(),
+            predicted: output.iter().map(|x| at_rest + scale * x).collect(),
+            cost: sums.cost(),
+            cell,
+            history,
+        })
+    }
+
+    /// Pearson's r of prediction and response over the samples of `spans`.
+    pub(super) fn correlation(&self, spans: &[Span]) -> f64 {
+        let points = |span: &Span| {
+            let predicted = &self.predicted[rows_of(&self.fit.problem.table.trials, span)];
+            predicted
+                .iter()
+                .copied()
+                .zip(self.fit.recording.data.response(span).iter().copied())
+        };
+        spans
+            .iter()
+            .flat_map(points)
+            .collect::<Moments>()
+            .correlation()
+    }
+
+    /// That of an LN model whose filter is as long as the first pathway's.
+    pub(super) fn ln_r_test(&self) -> f64 {
+        let recording = &self.fit.recording;
+        let size = match self.fit.problem.model.filters[0] {
+            Filter::Smooth { size, .. } => size,
+            Filter::Lobes(_) => basis::DEFAULT_SIZE,
+        };
+        recording.ln_r_test(self.filters[0].len().min(most_lags(&recording.data)), size)
+    }
+}

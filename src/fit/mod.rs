@@ -1,0 +1,156 @@
+//! Fits an LNK cell to a recording: a global search, and then a local one from its best ends.
+
+mod cell_config;
+mod device;
+mod evolution;
+mod filter;
+mod fitted;
+mod host;
+mod model;
+mod problem;
+mod refinement;
+mod report;
+mod table;
+
+use self::evolution::{Evolution, Member, best_first};
+pub use self::fitted::Fitted;
+use self::model::Model;
+use self::problem::Problem;
+use self::refinement::Refinement;
+use crate::analysis::statistics::deviation;
+use crate::backend::{Engine, Host};
+use crate::config::{InputFiles, Section};
+use crate::error::{Error, Result};
+use crate::format::{counted, number};
+use crate::recording::Recording;
+use crate::run::Event;
+
+const KEYS: [&str; 9] = [
+    "model",
+    "preset",
+    "seed",
+    "recording",
+    "protocol",
+    "scheme",
+    "parameters",
+    "fit",
+    "search",
+];
+/// The refinement holds a trace of the recording for each coordinate.
+const MAX_SAMPLES: usize = 4_000_000;
+/// The refinement goes in rounds, each of at most so many of the best starts and so many steps.
+const ROUNDS: [(usize, usize); 3] = [(8, 8), (3, 24), (1, 160)];
+
+/// A config for a fit, read and checked in full.
+pub struct Fit {
+    recording: Recording,
+    problem: Problem,
+    islands: usize,
+    generations: usize,
+}
+
+impl Fit {
+    pub fn load(root: Section, files: &mut InputFiles) -> Result<Self> {
+        if root.get("fit").is_none() {
+            let advice = "it names the free parameters; see `kinsweep init fit_lnk`";
+            return Err(root.error("has no table [fit]", advice));
+        }
+        root.allow_only(&KEYS)?;
+        let search = root
+            .section("search")?
+            .allow_only(&["islands", "generations"])?;
+        let islands = search.get_or("islands", 8, |item| item.count(1..=1000))? as usize;
+        let generations = search.get_or("generations", 60, |item| item.count(1..=10_000))? as usize;
+
+        let recording = read_recording(root.section("recording")?, files)?;
+        let (model, table) = (Model::read(root, &recording.data)?, root.section("fit")?);
+        report::check_names(table, &model)?;
+        Ok(Self {
+            problem: Problem::new(model, &recording.data, table)?,
+            recording,
+            islands,
+            generations,
+        })
+    }
+
+    /// The global search runs on `engine`, and the refinement on `host`.
+    pub fn search(
+        &self,
+        engine: &Engine,
+        host: Host,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<Fitted<'_>> {
+        let refinement_steps = |&(starts, steps): &(usize, usize)| starts.min(self.islands) * steps;
+        let total = self.generations + ROUNDS.iter().map(refinement_steps).sum::<usize>();
+        tell(Event::Started {
+            done: 0,
+            total: total as u64,
+        });
+        let mut done = 0;
+        let mut advance = |steps: usize| {
+            done += steps as u64;
+            tell(Event::Progress(done));
+        };
+
+        let mut evolution = Evolution::new(&self.problem, engine, self.islands)?;
+        let mut history = Vec::new();
+        for generation in 0..self.generations {
+            if generation > 0 {
+                evolution.advance()?;
+            }
+            history.extend(evolution.leaders().map(|leader| leader.cost));
+            advance(1);
+        }
+
+        let refinement = Refinement::new(&self.problem, host);
+        let mut starts: Vec<Member> = evolution.leaders().cloned().collect();
+        for (kept, steps) in ROUNDS {
+            best_first(&mut starts);
+            starts.truncate(kept);
+            for start in &mut starts {
+                let mut left = steps;
+                while let Some(better) = (left > 0).then(|| refinement.step(&start.point)).flatten()
+                {
+                    (*start, left) = (better, left - 1);
+                    advance(1);
+                }
+                advance(left);
+            }
+        }
+        let best = starts.swap_remove(0).point;
+        let uncertainties = refinement.uncertainties(&best);
+        Fitted::new(self, best, uncertainties, history).ok_or_else(|| {
+            Error::failed("no cell within the bounds responds to the stimulus").with_hint(format!(
+                "Check the rates, and that `threshold` and `width` suit a stimulus with an SD of {}.",
+                number(self.problem.table.contrast)
+            ))
+        })
+    }
+}
+
+fn read_recording(section: Section, files: &mut InputFiles) -> Result<Recording> {
+    let recording = Recording::load(section, files)?;
+    let (data, samples) = (&recording.data, recording.lengths().sum::<usize>());
+    if samples > MAX_SAMPLES {
+        let advice = format!(
+            "a fit takes at most {}; resample it, to 1 ms for instance",
+            counted(MAX_SAMPLES as u64, "sample")
+        );
+        return Err(section.error(format!("has {}", counted(samples as u64, "sample")), advice));
+    }
+    let spreads = [
+        (
+            "stimulus",
+            deviation(data.training.iter().flat_map(|span| data.stimulus(span))),
+        ),
+        (
+            "response",
+            deviation(data.training.iter().flat_map(|span| data.response(span))),
+        ),
+    ];
+    if let Some((name, _)) = spreads.iter().find(|(_, spread)| !spread.is_normal()) {
+        let problem = format!("has a {name} that does not vary over the training samples");
+        return Err(section.error(problem, "lower `skip` or `holdout`"));
+    }
+    Ok(recording)
+}

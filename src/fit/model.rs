@@ -1,0 +1,102 @@
+//! The cell that a config describes, and which of its parameters are free.
+
+use super::filter::Filter;
+use crate::analysis::data::Data;
+use crate::config::{Item, Section};
+use crate::error::Result;
+use crate::models::lnk::{self, Lnk, PREFIXES};
+use crate::models::scheme::Scheme;
+use crate::sweep::{Batch, Definitions, Interval, Space};
+
+/// The parameters that have a closed form.
+pub const SOLVED: [&str; 2] = ["scale", "offset"];
+
+pub struct Free {
+    pub name: String,
+    pub interval: Interval,
+}
+
+pub struct Model {
+    pub cell: Lnk,
+    pub space: Space,
+    pub free: Vec<Free>,
+    /// By pathway.
+    pub filters: Vec<Filter>,
+}
+
+impl Model {
+    pub fn read(root: Section, data: &Data) -> Result<Self> {
+        root.require("model")?.choice(&[(lnk::MODEL.name, ())])?;
+        let protocol = root.section("protocol")?.allow_only(&["pathways"])?;
+        let pathways = protocol.get_or("pathways", 1, |item| item.count(1..=2))?;
+        let prefixes = &PREFIXES[..pathways as usize];
+        let table = root.section("fit")?;
+        if table.entries().is_empty() {
+            return Err(table.error(
+                "frees nothing",
+                "add a line such as ka = { log = [1, 1000] }",
+            ));
+        }
+        if let Some(stray) = table.get("on_filter").filter(|_| pathways == 1) {
+            let advice = "add `pathways = 2` to [protocol]";
+            return Err(stray.error("has no effect on a cell of one pathway", advice));
+        }
+        let free = read_free(table, root.section("parameters")?)?;
+
+        let mut values = Definitions::new((lnk::MODEL.parameters)(), vec!["pathways"]);
+        let filters = prefixes
+            .iter()
+            .map(|prefix| Filter::read(table, prefix, data, &mut values))
+            .collect::<Result<_>>()?;
+        let cell = Lnk::declare(&mut values, Scheme::read(root)?, prefixes, data.dt);
+        let space = Space::read_free(root, values, &(lnk::MODEL.presets)(), &free)?;
+        let named = |(item, interval): (&Item, _)| Free {
+            name: item.name.clone(),
+            interval,
+        };
+        Ok(Self {
+            cell,
+            space,
+            free: free.into_iter().map(named).collect(),
+            filters,
+        })
+    }
+
+    /// The instance whose free parameters lie these shares of the way along their intervals.
+    pub fn at(&self, shares: &[f64]) -> Batch {
+        let values = self.free.iter().zip(shares);
+        let values: Vec<f64> = values
+            .map(|(free, &share)| free.interval.at(share))
+            .collect();
+        self.space.batch_at(&values)
+    }
+}
+
+fn read_free<'a>(table: Section<'a>, fixed: Section) -> Result<Vec<(&'a Item, Interval)>> {
+    let mut written = table.entries().iter().chain(fixed.entries());
+    if let Some(item) = written.find(|item| SOLVED.contains(&item.name.as_str())) {
+        return Err(item.error("is always fitted, without bounds", "remove it"));
+    }
+    let is_filter = |item: &Item| {
+        PREFIXES
+            .iter()
+            .any(|prefix| item.name == Filter::key(prefix))
+    };
+    let mut free = Vec::new();
+    for item in table.entries().iter().filter(|item| !is_filter(item)) {
+        let interval = Interval::read(item.section()?, &[])?;
+        if interval.at(0.0) == interval.at(1.0) {
+            return Err(item.error("has equal bounds", "a fixed value belongs in [parameters]"));
+        }
+        if let Some(tied) = fixed.get(&item.name)
+            && !tied.expression()?.names().is_empty()
+        {
+            return Err(tied.error(
+                "is an expression, but is also free",
+                "remove one of the two",
+            ));
+        }
+        free.push((item, interval));
+    }
+    Ok(free)
+}

@@ -1,0 +1,175 @@
+//! The local search: Levenberg-Marquardt within bounds, whose differences and trial steps each
+//! fill the lanes of one batch. Its curvature also tells how well the data determine a parameter.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::evolution::{Member, best_first};
+use super::host;
+use super::problem::{Point, Problem, Sums};
+use crate::analysis::data::samples;
+use crate::backend::Host;
+
+/// The step of a finite difference: far above the rounding of f32.
+const PROBE: f64 = 3e-4;
+/// The dampings tried at once fall from the mean curvature by a factor of 4 each.
+const DAMPINGS: i32 = 16;
+/// A step must lower the cost by this share.
+const LEAST_PROGRESS: f64 = 1e-6;
+/// The samples whose products one task adds up.
+const TILE: usize = 512;
+/// Residuals count as independent only this many seconds apart.
+const CORRELATION_TIME: f64 = 0.25;
+/// The noise counts as at least this share of the variance. Rounding would otherwise seem to
+/// determine every parameter of a noise-free recording.
+const LEAST_NOISE: f64 = 1e-3;
+
+pub struct Refinement<'a> {
+    problem: &'a Problem,
+    host: Host,
+    /// The root of the weight, the weight and the target of each sample that is fitted.
+    roots: Vec<f64>,
+    samples: Vec<(f64, f64)>,
+}
+
+/// The weighted residuals near a point.
+struct Linearised {
+    residuals: Vec<f64>,
+    curvature: DMatrix<f64>,
+    gradient: DVector<f64>,
+}
+
+impl<'a> Refinement<'a> {
+    pub fn new(problem: &'a Problem, host: Host) -> Self {
+        let samples = problem.table.samples(&problem.table.fitted);
+        Self {
+            problem,
+            host,
+            roots: samples.iter().map(|(weight, _)| weight.sqrt()).collect(),
+            samples,
+        }
+    }
+
+    /// A better member, or `None` at a minimum.
+    pub fn step(&self, from: &Point) -> Option<Member> {
+        let Linearised {
+            mut curvature,
+            mut gradient,
+            ..
+        } = self.linearise(from)?;
+        for at in 0..self.problem.bounded() {
+            let blocking_end = if gradient[at] > 0.0 { 0.0 } else { 1.0 };
+            if from[at] == blocking_end {
+                gradient[at] = 0.0;
+                curvature.fill_row(at, 0.0);
+                curvature.fill_column(at, 0.0);
+            }
+        }
+        let ridge = DMatrix::identity(from.len(), from.len()) * curvature.diagonal().mean();
+        let damped = |power: i32| {
+            let factored = (&curvature + &ridge * 0.25f64.powi(power)).cholesky()?;
+            Some(self.problem.confine(from - factored.solve(&gradient)))
+        };
+        let trials = (1..DAMPINGS).filter_map(damped);
+        let points: Vec<Point> = std::iter::once(from.clone()).chain(trials).collect();
+        let costs = self.problem.costs_on(self.host, &points);
+        let wanted = costs[0] - LEAST_PROGRESS * costs[0].abs();
+        let tried = points.into_iter().zip(costs);
+        let mut tried: Vec<Member> = tried.map(|(point, cost)| Member { point, cost }).collect();
+        best_first(&mut tried);
+        tried.into_iter().next().filter(|best| best.cost < wanted)
+    }
+
+    /// The standard error of each free parameter, as a share of its interval and at most 1.
+    pub fn uncertainties(&self, at: &Point) -> Vec<f64> {
+        let covariance = self.linearise(at).and_then(|local| {
+            let information = local.curvature / self.noise(&local.residuals);
+            Some(
+                (information + DMatrix::identity(at.len(), at.len()))
+                    .cholesky()?
+                    .inverse(),
+            )
+        });
+        let of = |at: usize| {
+            covariance
+                .as_ref()
+                .map_or(1.0, |matrix| matrix[(at, at)].sqrt())
+        };
+        (0..self.problem.bounded()).map(of).collect()
+    }
+
+    /// The variance of one weighted residual, raised by what its neighbours share with it.
+    fn noise(&self, residuals: &[f64]) -> f64 {
+        let run = samples(CORRELATION_TIME, self.problem.model.cell.dt).max(1);
+        let squared_sums = |len: usize| -> f64 {
+            residuals
+                .chunks(len)
+                .map(|run| run.iter().sum::<f64>().powi(2))
+                .sum()
+        };
+        let count = self.roots.iter().filter(|&&root| root > 0.0).count();
+        squared_sums(1).max(squared_sums(run)).max(LEAST_NOISE) / count as f64
+    }
+
+    /// `None` if the point makes no valid cell.
+    fn linearise(&self, at: &Point) -> Option<Linearised> {
+        // Each probe steps away from the nearer bound.
+        let probe = |coordinate: usize| PROBE.copysign(0.5 - at[coordinate]);
+        let mut points = vec![at.clone(); at.len() + 1];
+        for coordinate in 0..at.len() {
+            points[coordinate][coordinate] += probe(coordinate);
+        }
+        let mut probed = self.residuals(&points);
+        let residuals = probed.pop()??;
+
+        // The residuals are the last column, so that one product gives the gradient too.
+        let products = |(tile, here): (usize, &[f64])| {
+            let mut columns = DMatrix::zeros(here.len(), at.len() + 1);
+            for (coordinate, column) in columns.as_mut_slice().chunks_mut(here.len()).enumerate() {
+                match probed.get(coordinate) {
+                    Some(Some(there)) => {
+                        let per_probe = probe(coordinate).recip();
+                        let pairs = there[tile * TILE..].iter().zip(here);
+                        for (slope, (there, here)) in column.iter_mut().zip(pairs) {
+                            *slope = (there - here) * per_probe;
+                        }
+                    }
+                    Some(None) => {}
+                    None => column.copy_from_slice(here),
+                }
+            }
+            columns.transpose() * columns
+        };
+        let tiles: Vec<_> = residuals
+            .par_chunks(TILE)
+            .enumerate()
+            .map(products)
+            .collect();
+        let total = tiles.into_iter().reduce(|total, tile| total + tile)?;
+        Some(Linearised {
+            residuals,
+            curvature: total.view_range(..at.len(), ..at.len()).into(),
+            gradient: total.view_range(..at.len(), at.len()).into(),
+        })
+    }
+
+    /// The weighted residuals of each point that makes a valid cell, after its own best line.
+    fn residuals(&self, points: &[Point]) -> Vec<Option<Vec<f64>>> {
+        let (problem, batches) = (self.problem, self.problem.instances(points));
+        let candidates = problem.candidates(points, &batches, matches!(self.host, Host::Reference));
+        let mut outputs = host::outputs(self.host, problem, &candidates, &problem.table.fitted);
+        outputs.par_iter_mut().for_each(|output| {
+            let (slope, intercept) = Sums::of(output, &self.samples).line();
+            for (x, (root, (_, target))) in
+                output.iter_mut().zip(self.roots.iter().zip(&self.samples))
+            {
+                *x = root * (slope * *x + intercept - target);
+            }
+        });
+        let mut residuals = vec![None; points.len()];
+        for (candidate, output) in candidates.iter().zip(outputs) {
+            residuals[candidate.position] = Some(output);
+        }
+        residuals
+    }
+}

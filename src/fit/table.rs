@@ -1,0 +1,172 @@
+//! The recording as the kernels read it: one row for each sample.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use crate::analysis::data::{Data, Span};
+use crate::analysis::ln::History;
+use crate::analysis::statistics::deviation;
+
+/// The columns of a row. The shader knows them by the same names.
+pub mod column {
+    /// The sample's weight in the cost: 0 unless it is for training. The weights sum to 1.
+    pub const WEIGHT: usize = 0;
+    /// The response, at a weighted mean of 0 and variance of 1.
+    pub const TARGET: usize = 1;
+    /// The stimulus through each function of each pathway.
+    pub const FILTERED: usize = 2;
+}
+
+/// No section counts as having a smaller share of the response's variance.
+const LEAST_VARIANCE: f64 = 1e-4;
+/// Sums of functions whose output has a smaller share of the largest variance are left out.
+const LEAST_POWER: f64 = 1e-10;
+
+pub struct Table {
+    pub width: usize,
+    pub values: Vec<f32>,
+    /// The rows of each trial.
+    pub trials: Vec<Range<usize>>,
+    /// Of each trial that has any training samples, the rows up to the last of them.
+    pub fitted: Vec<Range<usize>>,
+    /// The weighted mean and SD of the response.
+    pub mean: f64,
+    pub spread: f64,
+    /// The SD of the training stimulus.
+    pub contrast: f64,
+}
+
+impl Table {
+    /// `filtered` has a row for each sample and a column for each function.
+    pub fn new(data: &Data, filtered: &[DMatrix<f64>]) -> Self {
+        let trials = trial_rows(data);
+        let responses = data.trials.iter().flat_map(|trial| trial.response.iter());
+        let response = DVector::from_vec(responses.copied().collect());
+        let weights = weights(data, &trials, response.len());
+        let mean = weights.dot(&response);
+        let centred = response.add_scalar(-mean);
+        let spread = weights.dot(&centred.component_mul(&centred)).sqrt();
+
+        let width = column::FILTERED + filtered.iter().map(DMatrix::ncols).sum::<usize>();
+        let mut values = Vec::with_capacity(width * response.len());
+        for row in 0..response.len() {
+            values.extend([weights[row] as f32, (centred[row] / spread) as f32]);
+            for pathway in filtered {
+                values.extend(pathway.row(row).iter().map(|&value| value as f32));
+            }
+        }
+        let up_to_last = |spans: &[Span]| {
+            let last = &spans[spans.len() - 1];
+            trials[last.trial].start..rows_of(&trials, last).end
+        };
+        let by_trial = data.training.chunk_by(|a, b| a.trial == b.trial);
+        Self {
+            width,
+            values,
+            fitted: by_trial.map(up_to_last).collect(),
+            trials,
+            mean,
+            spread,
+            contrast: contrast(data),
+        }
+    }
+
+    pub fn rows(&self, rows: Range<usize>) -> &[f32] {
+        &self.values[rows.start * self.width..rows.end * self.width]
+    }
+
+    /// The weight and the target in each of `rows`.
+    pub fn samples(&self, rows: &[Range<usize>]) -> Vec<(f64, f64)> {
+        let rows = rows
+            .iter()
+            .flat_map(|rows| self.rows(rows.clone()).chunks_exact(self.width));
+        rows.map(|row| (row[column::WEIGHT].into(), row[column::TARGET].into()))
+            .collect()
+    }
+}
+
+fn trial_rows(data: &Data) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let next = |len: usize| {
+        end += len;
+        end - len..end
+    };
+    data.trials
+        .iter()
+        .map(|trial| trial.response.len())
+        .map(next)
+        .collect()
+}
+
+pub fn rows_of(trials: &[Range<usize>], span: &Span) -> Range<usize> {
+    let first = trials[span.trial].start;
+    first + span.samples.start..first + span.samples.end
+}
+
+fn contrast(data: &Data) -> f64 {
+    deviation(data.training.iter().flat_map(|span| data.stimulus(span)))
+}
+
+/// One over the variance of each section, which is one condition within one trial. A section that
+/// is constant, as one without spikes is, takes the variance of the whole.
+fn weights(data: &Data, trials: &[Range<usize>], len: usize) -> DVector<f64> {
+    let variance =
+        |spans: &[&Span]| deviation(spans.iter().flat_map(|span| data.response(span))).powi(2);
+    let mut spans: Vec<&Span> = data.training.iter().collect();
+    let whole = variance(&spans);
+    let section = |span: &Span| (span.trial, span.condition);
+    spans.sort_by_key(|span| section(span));
+    let mut weights = DVector::zeros(len);
+    for spans in spans.chunk_by(|a, b| section(a) == section(b)) {
+        let weight = match variance(spans) / whole {
+            0.0 => 1.0,
+            share => 1.0 / share.max(LEAST_VARIANCE),
+        };
+        for span in spans {
+            weights.as_mut_slice()[rows_of(trials, span)].fill(weight);
+        }
+    }
+    &weights / weights.sum()
+}
+
+/// The stimulus through each column of `functions`, with a row for each sample.
+pub fn filtered(data: &Data, functions: &DMatrix<f64>) -> DMatrix<f64> {
+    let history = History::new(data, functions.nrows());
+    let runs: Vec<&Span> = data.runs.iter().collect();
+    let through = |taps: &[f64]| {
+        let points = history.apply(taps, data, &runs).into_iter();
+        DVector::from_vec(points.map(|(output, _)| output).collect())
+    };
+    let columns = functions.as_slice().par_chunks(functions.nrows());
+    DMatrix::from_columns(&columns.map(through).collect::<Vec<_>>())
+}
+
+/// Sums of the columns of `filtered` that are uncorrelated over the training samples, each with
+/// the variance of the training stimulus. Weights of unit norm then give that variance too.
+/// `None` if no sum varies.
+pub fn whitening(data: &Data, filtered: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let trials = trial_rows(data);
+    let rows: Vec<usize> = data
+        .training
+        .iter()
+        .flat_map(|span| rows_of(&trials, span))
+        .collect();
+    let mut training = filtered.select_rows(&rows);
+    for mut column in training.column_iter_mut() {
+        column.add_scalar_mut(-column.mean());
+    }
+    let covariance = training.tr_mul(&training) / rows.len() as f64;
+    let eigen = covariance.try_symmetric_eigen(f64::EPSILON, 10_000)?;
+    let (least, contrast) = (LEAST_POWER * eigen.eigenvalues.max(), contrast(data));
+    let pairs = eigen
+        .eigenvalues
+        .iter()
+        .zip(eigen.eigenvectors.column_iter());
+    let sums: Vec<DVector<f64>> = pairs
+        .filter(|&(&power, _)| power > least)
+        .map(|(power, direction)| direction * (contrast / power.sqrt()))
+        .collect();
+    (!sums.is_empty()).then(|| DMatrix::from_columns(&sums))
+}

@@ -1,0 +1,59 @@
+//! A space whose instances a search picks, instead of a grid.
+
+use super::axis::{Axis, Column, Form, MAX_AXES};
+use super::definitions::Definitions;
+use super::interval::Interval;
+use super::parameter::Preset;
+use super::space::{Batch, Rule, Space};
+use crate::config::{Item, Section};
+use crate::error::Result;
+use crate::random::Stream;
+
+/// Ranges are checked at the ends and the middle of each interval.
+const CHECKED_POINTS: u64 = 3;
+
+impl Space {
+    /// As [`Space::read`], with `free` parameters in place of `[sweep]`.
+    pub fn read_free(
+        root: Section,
+        definitions: Definitions,
+        presets: &[Preset],
+        free: &[(&Item, Interval)],
+    ) -> Result<Self> {
+        if let Some((item, _)) = free.get(MAX_AXES) {
+            let advice = format!("the limit is {MAX_AXES}");
+            return Err(item.error("is one free parameter too many", advice));
+        }
+        let axis = |&(item, interval): &(&Item, Interval)| Axis {
+            name: item.name.clone(),
+            place: item.name_place.clone(),
+            len: CHECKED_POINTS,
+            form: Form::Plain,
+            columns: vec![Column::within(interval, item, move |index| {
+                interval.point(index, CHECKED_POINTS)
+            })],
+        };
+        Self::resolve(root, definitions, presets, |_, _| {
+            Ok(free.iter().map(axis).collect())
+        })
+    }
+
+    /// The one instance whose free parameters have these values.
+    pub fn batch_at(&self, free: &[f64]) -> Batch {
+        let mut values = vec![f64::NAN; self.width()];
+        for slot in &self.order {
+            values[slot.0] = match &self.values[slot.0].rule {
+                Rule::Axis(axis, _) => free[*axis],
+                Rule::Formula(formula) => formula.evaluate(&|used| values[used.0]),
+            };
+        }
+        let mut checked = self.values.iter().zip(&values);
+        let is_in_range = checked.all(|(value, &number)| value.range.contains(number));
+        Batch {
+            width: self.width(),
+            values,
+            streams: vec![Stream::new(self.seed(), 0)],
+            out_of_range: if is_in_range { Vec::new() } else { vec![0] },
+        }
+    }
+}
