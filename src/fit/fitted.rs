@@ -14,7 +14,7 @@ use crate::sweep::Batch;
 /// A parameter is on a bound within this share of its interval.
 const NEAR_BOUND: f64 = 1e-3;
 /// A parameter is undetermined if its standard error exceeds this share of its interval.
-const MOST_UNCERTAINTY: f64 = 0.1;
+const MOST_UNCERTAINTY: f64 = 0.05;
 
 pub struct Fitted<'a> {
     pub(super) fit: &'a Fit,

@@ -53,23 +53,13 @@ impl<'a> Refinement<'a> {
     /// A better member, or `None` at a minimum.
     pub fn step(&self, from: &Point) -> Option<Member> {
         let Linearised {
-            mut curvature,
-            mut gradient,
+            curvature,
+            gradient,
             ..
         } = self.linearise(from)?;
-        for at in 0..self.problem.bounded() {
-            let blocking_end = if gradient[at] > 0.0 { 0.0 } else { 1.0 };
-            if from[at] == blocking_end {
-                gradient[at] = 0.0;
-                curvature.fill_row(at, 0.0);
-                curvature.fill_column(at, 0.0);
-            }
-        }
         let ridge = DMatrix::identity(from.len(), from.len()) * curvature.diagonal().mean();
-        let damped = |power: i32| {
-            let factored = (&curvature + &ridge * 0.25f64.powi(power)).cholesky()?;
-            Some(self.problem.confine(from - factored.solve(&gradient)))
-        };
+        let damped =
+            |power: i32| self.descend(from, &curvature + &ridge * 0.25f64.powi(power), -&gradient);
         let trials = (1..DAMPINGS).filter_map(damped);
         let points: Vec<Point> = std::iter::once(from.clone()).chain(trials).collect();
         let costs = self.problem.costs_on(self.host, &points);
@@ -78,6 +68,29 @@ impl<'a> Refinement<'a> {
         let mut tried: Vec<Member> = tried.map(|(point, cost)| Member { point, cost }).collect();
         best_first(&mut tried);
         tried.into_iter().next().filter(|best| best.cost < wanted)
+    }
+
+    /// Newton's step. A parameter that would pass a bound is pinned there, and the rest solved anew.
+    fn descend(
+        &self,
+        from: &Point,
+        mut curvature: DMatrix<f64>,
+        mut downhill: DVector<f64>,
+    ) -> Option<Point> {
+        let mut unpinned: Vec<usize> = (0..self.problem.bounded()).collect();
+        loop {
+            let to = from + curvature.clone().cholesky()?.solve(&downhill);
+            let overshoot = |at: &usize| (to[*at] - 0.5).abs() - 0.5;
+            unpinned.sort_by(|a, b| overshoot(a).total_cmp(&overshoot(b)));
+            let Some(at) = unpinned.pop_if(|at| overshoot(at) > 0.0) else {
+                return Some(self.problem.confine(to));
+            };
+            let allowed = to[at].clamp(0.0, 1.0) - from[at];
+            downhill -= curvature.column(at) * allowed;
+            curvature.fill_row(at, 0.0);
+            curvature.fill_column(at, 0.0);
+            (curvature[(at, at)], downhill[at]) = (1.0, allowed);
+        }
     }
 
     /// The standard error of each free parameter, as a share of its interval and at most 1.

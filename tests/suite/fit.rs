@@ -338,7 +338,7 @@ fn replaces_nothing_without_force_and_never_an_input() {
         let printed = scratch.exits(2, &["fit", "a_cell.toml", "-o", output, "--force"]);
         assert_contains(&printed.stderr, "is an input");
     }
-    let printed = scratch.succeeds(&["fit", "a_cell.toml", "--quiet", BRIEF]);
+    let printed = scratch.succeeds(&["fit", "a_cell.toml", "--quiet", "--backend=cpu", BRIEF]);
     assert_eq!(printed.stdout + &printed.stderr, "");
 }
 
