@@ -39,7 +39,7 @@ const KEYS: [&str; 9] = [
 /// The refinement holds a trace of the recording for each coordinate.
 const MAX_SAMPLES: usize = 4_000_000;
 /// The refinement goes in rounds, each of at most so many of the best starts and so many steps.
-const ROUNDS: [(usize, usize); 3] = [(8, 8), (3, 24), (1, 160)];
+const ROUNDS: [(usize, usize); 3] = [(8, 25), (3, 40), (1, 100)];
 
 /// A config for a fit, read and checked in full.
 pub struct Fit {
