@@ -129,8 +129,8 @@ impl<'a> Refinement<'a> {
         // Each probe steps away from the nearer bound.
         let probe = |coordinate: usize| PROBE.copysign(0.5 - at[coordinate]);
         let mut points = vec![at.clone(); at.len() + 1];
-        for coordinate in 0..at.len() {
-            points[coordinate][coordinate] += probe(coordinate);
+        for (coordinate, point) in points[..at.len()].iter_mut().enumerate() {
+            point[coordinate] += probe(coordinate);
         }
         let mut probed = self.residuals(&points);
         let residuals = probed.pop()??;
