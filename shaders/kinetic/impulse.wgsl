@@ -1,4 +1,4 @@
-// The impulse response at a low and at a high drive. The twin of src/models/kinetic/impulse.rs.
+// The impulse response at a low and at a high drive. The twin of src/models/kinetic/impulse/host.rs.
 // Step 0 is the low condition and step 1 the high one.
 
 const CONDITION_WORDS = 4u + STATES;

@@ -1,4 +1,4 @@
-// Follows an impulse response and measures it. The twin of src/models/kinetic/walk.rs.
+// Follows an impulse response and measures it. The twin of src/models/kinetic/impulse/walk.rs.
 
 const NOT_FOUND = -1.0;
 

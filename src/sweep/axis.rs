@@ -16,6 +16,8 @@ const MAX_INSTANCES: u64 = 4_000_000_000;
 /// HDF5 allows 32 dimensions, and a result adds a few of its own.
 pub const MAX_AXES: usize = 24;
 
+const MOST_TABULATED: u64 = 1 << 14;
+
 const FORMS: [&str; 9] = [
     "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "repeats",
 ];
@@ -284,10 +286,17 @@ fn column(item: &Item) -> Result<(u64, Column)> {
     if let Value::Table(_) = item.value {
         let interval = Interval::read(item.section()?, &["n"])?;
         let len = item.section()?.require("n")?.count(1..=MAX_INSTANCES)?;
-        return Ok((
-            len,
-            Column::within(interval, item, move |index| interval.point(index, len)),
-        ));
+        // An inner axis is gone through again and again, and its points are slow to compute.
+        let first: Vec<f64> = (0..len.min(MOST_TABULATED))
+            .map(|index| interval.point(index, len))
+            .collect();
+        let at = move |index| {
+            first
+                .get(index as usize)
+                .copied()
+                .unwrap_or_else(|| interval.point(index, len))
+        };
+        return Ok((len, Column::within(interval, item, at)));
     }
     let (values, dimension) = constants(item.list_of_up_to(MAX_INSTANCES as usize)?)?;
     Ok((

@@ -3,7 +3,6 @@
 mod course;
 mod drive;
 mod impulse;
-mod walk;
 
 use super::core::Model;
 use super::scheme::{self, DefaultRates};

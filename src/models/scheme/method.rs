@@ -66,15 +66,15 @@ pub fn halvings(radius: f64, exact: bool) -> Result<usize, Status> {
 impl Rates<'_> {
     /// The root of the trace of Q(u)^2, which is close to the rate of the fastest mode and no less
     /// than that at which any state is left.
+    #[inline(always)]
     pub fn radius(&self, topology: Topology, u: f64) -> f64 {
         let (mut leaving, mut trace) = ([0.0; MAX_STATES], 0.0);
         for (edge, transition) in topology.transitions.iter().enumerate() {
             leaving[transition.from] += self.at(edge, u);
             let reverse = topology
                 .transitions
-                .binary_search_by_key(&(transition.to, transition.from), |other| {
-                    (other.from, other.to)
-                });
+                .iter()
+                .position(|other| (other.to, other.from) == (transition.from, transition.to));
             trace += reverse.map_or(0.0, |reverse| self.at(edge, u) * self.at(reverse, u));
         }
         (trace

@@ -12,6 +12,7 @@ const NEVER: f64 = -1e30;
 
 impl Rates<'_> {
     /// The lowest state of the closed class that the first state reaches at drive `u`.
+    #[inline(always)]
     pub fn closed_state(&self, topology: Topology, u: f64) -> Result<usize, Status> {
         let states = 0..topology.states;
         let mut reaches: [u32; MAX_STATES] = std::array::from_fn(|state| 1 << state);

@@ -1,21 +1,22 @@
-//! The response to a small impulse, at a low and at a high drive. The twin of
-//! `shaders/kinetic/impulse.wgsl`.
+//! The response to a small impulse, at a low and at a high drive.
+
+mod device;
+mod host;
+mod walk;
 
 use super::course::{Course, Drive, Schedule};
-use super::walk::{Pace, Shape, walk};
-use crate::backend::gpu::{Columns, Gpu, Job, Pass, Source, Words};
-use crate::backend::{Halt, Mask, Real};
+use crate::backend::gpu::Gpu;
+use crate::backend::{Halt, Real};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Tolerance,
-    Traces, Work, measure, trace,
+    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Status,
+    Tolerance, Traces, Work, measure, trace,
 };
-use crate::models::scheme::{
-    Kinetics, LEAST_DRIVE, Propagator, Rates, Scheme, Topology, halvings, steady_state,
-};
+use crate::models::scheme::{Kinetics, Rates, Scheme, Topology, halvings};
 use crate::store::Coordinate;
-use crate::sweep::{Group, parameters};
+use crate::sweep::{Group, Instance, parameters};
+use walk::Pace;
 
 pub const PROTOCOL: Protocol = Protocol {
     kind: "impulse",
@@ -191,44 +192,54 @@ struct Case<'a> {
 
 impl Impulse {
     fn prepare<'a, 'w: 'a>(&'a self, work: &mut Work<'w>, exact: bool) -> Vec<Case<'a>> {
-        let topology = self.scheme.topology();
-        let pace = Pace::new(topology, exact);
-        work.prepare(|position, instance| {
-            let (
-                rates,
-                Levels {
-                    u_low,
-                    u_high,
-                    probe_delay,
-                },
-            ) = (self.kinetics.of(instance), instance.group(&self.levels));
-            let [slow, fast] = [u_low, u_high].map(|u| rates.radius(topology, u));
-            let is_steady = probe_delay.is_infinite();
-            Ok(Case {
-                position,
-                rates,
-                drive: [u_low, u_high],
-                root: [
-                    rates.closed_state(topology, u_low)?,
-                    if is_steady {
-                        rates.closed_state(topology, u_high)?
-                    } else {
-                        0
-                    },
-                ],
-                octaves: [
-                    pace.octaves(slow, self.window)?,
-                    pace.octaves(fast, self.window)?,
-                ],
-                delay: if is_steady { -1.0 } else { probe_delay },
-                // Several squarings fill in the entries for states that are many transitions apart.
-                delay_halvings: if is_steady {
-                    0
-                } else {
-                    halvings(fast * probe_delay, exact)?.max(8)
-                },
-            })
-        })
+        match self.scheme.topology() {
+            topology if topology == Topology::COMPILED => work.prepare(|position, instance| {
+                self.case(Topology::COMPILED, position, instance, exact)
+            }),
+            topology => {
+                work.prepare(|position, instance| self.case(topology, position, instance, exact))
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn case<'a>(
+        &'a self,
+        topology: Topology,
+        position: usize,
+        instance: Instance<'a>,
+        exact: bool,
+    ) -> Result<Case<'a>, Status> {
+        let (rates, pace) = (self.kinetics.of(instance), Pace::new(topology, exact));
+        let Levels {
+            u_low,
+            u_high,
+            probe_delay,
+        } = instance.group(&self.levels);
+        let (slow, fast) = (
+            rates.radius(topology, u_low),
+            rates.radius(topology, u_high),
+        );
+        let mut case = Case {
+            position,
+            rates,
+            drive: [u_low, u_high],
+            root: [rates.closed_state(topology, u_low)?, 0],
+            octaves: [
+                pace.octaves(slow, self.window)?,
+                pace.octaves(fast, self.window)?,
+            ],
+            delay: -1.0,
+            delay_halvings: 0,
+        };
+        if probe_delay.is_infinite() {
+            case.root[1] = rates.closed_state(topology, u_high)?;
+        } else {
+            case.delay = probe_delay;
+            // Several squarings fill in the entries for states that are many transitions apart.
+            case.delay_halvings = halvings(fast * probe_delay, exact)?.max(8);
+        }
+        Ok(case)
     }
 
     /// Stores an instance's measures. `word` reads them in the order of the shader's output.
@@ -293,92 +304,6 @@ impl Impulse {
             levels: vec![case.drive[condition]],
         }
     }
-
-    /// The measures of lanes of cases, in the order of the shader's output.
-    fn measure<V: Real>(
-        &self,
-        isa: V::Isa,
-        topology: Topology,
-        cases: &[Case],
-        words: &mut Vec<V>,
-    ) {
-        V::vectorize(
-            isa,
-            #[inline(always)]
-            || {
-                let (n, edges, zero) = (
-                    topology.states,
-                    topology.transitions.len(),
-                    V::splat(isa, 0.0),
-                );
-                let [mut fixed, mut driven, mut rates, mut flow] =
-                    [(); 4].map(|()| vec![zero; edges]);
-                for edge in 0..edges {
-                    fixed[edge] = V::gather(isa, cases, |case| case.rates.fixed(edge));
-                    driven[edge] = V::gather(isa, cases, |case| case.rates.driven(edge));
-                }
-                let [mut occupancy, mut low, mut kick] = [(); 3].map(|()| vec![zero; n]);
-                let mut propagator = Propagator::new(isa, n);
-                let delay = V::gather(isa, cases, |case| case.delay);
-
-                words.clear();
-                for condition in 0..2 {
-                    let u = V::gather(isa, cases, |case| case.drive[condition]);
-                    let root = V::gather(isa, cases, |case| case.root[condition] as f64);
-                    topology.rates(
-                        &fixed,
-                        &driven,
-                        u.max(zero.constant(LEAST_DRIVE)),
-                        &mut rates,
-                    );
-                    steady_state(
-                        topology,
-                        &rates,
-                        root,
-                        &mut propagator.matrix,
-                        &mut occupancy,
-                    );
-                    topology.rates(&fixed, &driven, u, &mut rates);
-                    if condition == 0 {
-                        low.copy_from_slice(&occupancy);
-                    } else if delay.at_least(zero).any() {
-                        propagator.set(
-                            topology,
-                            &rates,
-                            delay.max(zero),
-                            V::gather(isa, cases, |case| case.delay_halvings as f64),
-                        );
-                        propagator.apply(&low, &mut kick);
-                        for state in 0..n {
-                            occupancy[state] =
-                                delay.at_least(zero).select(kick[state], occupancy[state]);
-                        }
-                    }
-
-                    for (edge, transition) in topology.transitions.iter().enumerate() {
-                        flow[edge] = driven[edge] * occupancy[transition.from];
-                    }
-                    topology.net(&flow, &mut kick);
-                    let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
-                    let Shape {
-                        gain,
-                        tau,
-                        positive,
-                        absolute,
-                    } = walk(
-                        topology,
-                        &rates,
-                        &mut kick[..n],
-                        self.window,
-                        octaves,
-                        &mut propagator,
-                    );
-                    words.extend([gain, tau, positive, absolute]);
-                    words.extend(&occupancy);
-                }
-            },
-        )
-    }
 }
 
 impl Simulation for Impulse {
@@ -406,48 +331,7 @@ impl Simulation for Impulse {
         if cases.is_empty() {
             return Ok(());
         }
-        let mut columns = Columns::new(&cases);
-        columns
-            .reals("fixed", topology.transitions.len(), |case, edge| {
-                case.rates.fixed(edge)
-            })
-            .reals("driven", topology.transitions.len(), |case, edge| {
-                case.rates.driven(edge)
-            })
-            .real("delay", |case| case.delay)
-            .word("delay_halvings", |case| case.delay_halvings as u32);
-        for (condition, name) in CONDITIONS.iter().enumerate() {
-            columns
-                .real(&format!("u_{name}"), |case| case.drive[condition])
-                .word(&format!("root_{name}"), |case| case.root[condition] as u32)
-                .word(&format!("octaves_{name}"), |case| {
-                    case.octaves[condition] as u32
-                });
-        }
-        let pace = Pace::new(topology, false);
-        let source = Source::new(&[
-            include_str!("../../../shaders/scheme/steady.wgsl"),
-            include_str!("../../../shaders/kinetic/walk.wgsl"),
-            include_str!("../../../shaders/kinetic/impulse.wgsl"),
-        ])
-        .real("WINDOW", self.window)
-        .real("LEAST_DRIVE", LEAST_DRIVE)
-        .count("RUN_STEPS", pace.steps)
-        .count("RUN_HALVINGS", pace.halvings);
-        let job = Job {
-            source: topology.specialise(source),
-            passes: Pass::main(),
-            table: &[],
-            inputs: columns.finish(),
-            words: Words {
-                outputs: 2 * (SHAPE_WORDS + topology.states),
-                ..Words::default()
-            },
-            steps: CONDITIONS.len(),
-            span: 1,
-            longest: 1,
-        };
-        let readback = gpu.run(job, work.watch)?;
+        let readback = gpu.run(self.job(&cases), work.watch)?;
 
         let mut kicks = Default::default();
         for (lane, case) in cases.iter().enumerate() {

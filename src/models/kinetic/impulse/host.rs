@@ -1,0 +1,94 @@
+//! Both conditions for lanes of instances. The twin of `shaders/kinetic/impulse.wgsl`.
+
+use super::walk::{Shape, walk};
+use super::{Case, Impulse};
+use crate::backend::{Mask, Real};
+use crate::models::scheme::{LEAST_DRIVE, Propagator, Topology, steady_state};
+
+impl Impulse {
+    /// The measures of lanes of cases, in the order of the shader's output.
+    pub(super) fn measure<V: Real>(
+        &self,
+        isa: V::Isa,
+        topology: Topology,
+        cases: &[Case],
+        words: &mut Vec<V>,
+    ) {
+        V::vectorize(
+            isa,
+            #[inline(always)]
+            || {
+                let (n, edges, zero) = (
+                    topology.states,
+                    topology.transitions.len(),
+                    V::splat(isa, 0.0),
+                );
+                let [mut fixed, mut driven, mut rates, mut flow] =
+                    [(); 4].map(|()| vec![zero; edges]);
+                for edge in 0..edges {
+                    fixed[edge] = V::gather(isa, cases, |case| case.rates.fixed(edge));
+                    driven[edge] = V::gather(isa, cases, |case| case.rates.driven(edge));
+                }
+                let [mut occupancy, mut low, mut kick] = [(); 3].map(|()| vec![zero; n]);
+                let mut propagator = Propagator::new(isa, n);
+                let delay = V::gather(isa, cases, |case| case.delay);
+
+                words.clear();
+                for condition in 0..2 {
+                    let u = V::gather(isa, cases, |case| case.drive[condition]);
+                    let root = V::gather(isa, cases, |case| case.root[condition] as f64);
+                    topology.rates(
+                        &fixed,
+                        &driven,
+                        u.max(zero.constant(LEAST_DRIVE)),
+                        &mut rates,
+                    );
+                    steady_state(
+                        topology,
+                        &rates,
+                        root,
+                        &mut propagator.matrix,
+                        &mut occupancy,
+                    );
+                    topology.rates(&fixed, &driven, u, &mut rates);
+                    if condition == 0 {
+                        low.copy_from_slice(&occupancy);
+                    } else if delay.at_least(zero).any() {
+                        propagator.set(
+                            topology,
+                            &rates,
+                            delay.max(zero),
+                            V::gather(isa, cases, |case| case.delay_halvings as f64),
+                        );
+                        propagator.apply(&low, &mut kick);
+                        for state in 0..n {
+                            occupancy[state] =
+                                delay.at_least(zero).select(kick[state], occupancy[state]);
+                        }
+                    }
+
+                    for (edge, transition) in topology.transitions.iter().enumerate() {
+                        flow[edge] = driven[edge] * occupancy[transition.from];
+                    }
+                    topology.net(&flow, &mut kick);
+                    let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
+                    let Shape {
+                        gain,
+                        tau,
+                        positive,
+                        absolute,
+                    } = walk(
+                        topology,
+                        &rates,
+                        &mut kick[..n],
+                        self.window,
+                        octaves,
+                        &mut propagator,
+                    );
+                    words.extend([gain, tau, positive, absolute]);
+                    words.extend(&occupancy);
+                }
+            },
+        )
+    }
+}
