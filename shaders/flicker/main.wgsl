@@ -14,6 +14,7 @@ const MOMENT_WORDS = 7u;
 var<private> signals: array<f32, SIGNALS>;
 
 fn keep_all() {
+    signals[STIMULUS] = keep(signals[STIMULUS]);
     filters_keep();
     cell_keep();
 }
@@ -58,7 +59,10 @@ fn run_span(start: u32, most: u32, is_measured: bool) -> u32 {
     let block_start = start - within + table[block * BLOCK_WORDS + 1u];
 
     let word = piece * MOMENT_WORDS;
-    var origin = get_output(word);
+    var origin = 0.0;
+    if WANTS_SD {
+        origin = get_output(word);
+    }
     // Of the deviation from the origin, its square, and the gain.
     var sums = vec3f();
     var n = start;
@@ -66,18 +70,18 @@ fn run_span(start: u32, most: u32, is_measured: bool) -> u32 {
         let frame = n / HOLD;
         let frame_start = frame * HOLD;
         if n == frame_start {
-            remember(frame, stimulus_frame(frame));
+            signals[STIMULUS] = stimulus_frame(frame);
+            remember(frame, signals[STIMULUS]);
         }
-        signals[STIMULUS] = history(frame, 0u);
         let stretch_end = min(end, frame_start + filters_begin(frame, n - frame_start));
         for (; n < stretch_end; n++) {
             filters_step(frame, n - frame_start);
             signals[DRIVE + $pathway] = logistic2((signals[GENERATOR + $pathway] - given.threshold$pathway) * given.steepness$pathway); // each nonlinearity
             cell_step(n, block, n - block_start);
 
-            origin = select(origin, signals[RESPONSE], n == first_visit);
+            origin = select(origin, signals[RESPONSE], WANTS_SD && n == first_visit);
             let away = signals[RESPONSE] - origin;
-            sums += vec3f(away, away * away, select(0.0, signals[GAIN], WANTS_GAIN));
+            sums += vec3f(away, select(0.0, away * away, WANTS_SD), select(0.0, signals[GAIN], WANTS_GAIN));
             record(n);
             if RECORDS {
                 set_output(RECORDING + n, signals[RESPONSE]);
@@ -87,9 +91,11 @@ fn run_span(start: u32, most: u32, is_measured: bool) -> u32 {
     cell_end_span();
 
     if is_measured {
-        set_output(word, origin);
         set_output_pair(word + 1u, sum_add(get_output_pair(word + 1u), sums.x));
-        set_output_pair(word + 3u, sum_add(get_output_pair(word + 3u), sums.y));
+        if WANTS_SD {
+            set_output(word, origin);
+            set_output_pair(word + 3u, sum_add(get_output_pair(word + 3u), sums.y));
+        }
         if WANTS_GAIN {
             set_output_pair(word + 5u, sum_add(get_output_pair(word + 5u), sums.z));
         }

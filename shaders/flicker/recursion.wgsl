@@ -11,12 +11,16 @@ struct Filter {
 }
 
 var<private> filter_$pathway: Filter; // each pathway
+// The stimulus at the filters' start and at their end, as of the last edge.
+var<private> seen: vec2f;
 
 fn filters_keep() {
+    seen = keep_pair(seen);
     filter_keep(&filter_$pathway); // each pathway
 }
 
 fn filters_reset() {
+    seen = vec2f();
     filter_$pathway = Filter(); // each pathway
 }
 
@@ -30,10 +34,9 @@ fn filter_keep(own: ptr<private, Filter>) {
 // Called at the start of each stretch of steps. Gives the phase at which the next must start.
 fn filters_begin(frame: u32, phase: u32) -> u32 {
     if phase == 0u || phase == END_PHASE {
-        let delay = END_LAG + u32(phase < END_PHASE);
-        let values = vec2f(history(frame, 0u), history(frame, delay));
-        let changes = values - vec2f(history(frame, 1u), history(frame, delay + 1u));
-        let steps = select(vec2f(), changes, vec2(phase == 0u, phase == END_PHASE));
+        let values = vec2f(signals[STIMULUS], select(seen.y, history(frame, END_LAG), phase == END_PHASE));
+        let steps = values - seen;
+        seen = values;
         filter_edge(&filter_$pathway, given.entry$pathway, given.exit$pathway, given.levels$pathway, steps, values); // each pathway
     }
     return select(HOLD, END_PHASE, phase < END_PHASE);

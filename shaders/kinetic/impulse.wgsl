@@ -23,8 +23,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         let root = select(given.root_low, given.root_high, is_high);
         occupancy = steady_state(scheme_rates(given.fixed, given.driven, max(u, LEAST_DRIVE)), root);
     }
-    let kick = scheme_net(scheme_flows(given.driven, occupancy));
-    let shape = walk(rates, kick, select(given.octaves_low, given.octaves_high, is_high));
+    var kick: Shares;
+    transfer(&kick, $from, $to, given.driven[$edge] * occupancy[$from]); // each driven transition
+    let shape = walk(rates, settled(kick), select(given.octaves_low, given.octaves_high, is_high));
 
     let word = condition * CONDITION_WORDS;
     set_output(word, shape.gain);

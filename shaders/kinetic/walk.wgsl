@@ -9,12 +9,12 @@ struct Shape {
     absolute: f32,
 }
 
-fn walk(rates: Edges, first_kick: States, octaves: u32) -> Shape {
+fn walk(rates: Edges, first_kick: Shares, octaves: u32) -> Shape {
     var length = ldexp(WINDOW / f32(RUN_STEPS), -i32(octaves));
     var matrix = propagator(rates, length, RUN_HALVINGS);
 
     var kick = first_kick;
-    var now = scheme_output(kick);
+    var now = scheme_output(high_parts(kick));
     var shape = Shape(now, NOT_FOUND, 0.0, 0.0);
     var before = now;
     var time = 0.0;
@@ -26,8 +26,8 @@ fn walk(rates: Edges, first_kick: States, octaves: u32) -> Shape {
             spacing = 0.5;
         }
         for (var n = 0u; n < RUN_STEPS; n++) {
-            kick = balanced(multiplied(kick, matrix));
-            let next = scheme_output(kick);
+            kick = spread(kick, matrix);
+            let next = scheme_output(high_parts(kick));
             shape = follow(shape, vec3f(before, now, next), spacing, time, length);
             before = now;
             now = next;
@@ -36,15 +36,6 @@ fn walk(rates: Edges, first_kick: States, octaves: u32) -> Shape {
         }
     }
     return shape;
-}
-
-fn balanced(kick: States) -> States {
-    var excess = 0.0;
-    var size = 1e-30;
-    excess += kick[$state]; size += abs(kick[$state]); // each state
-    var corrected: States;
-    corrected[$state] = kick[$state] - abs(kick[$state]) * (excess / size); // each state
-    return corrected;
 }
 
 fn follow(so_far: Shape, samples: vec3f, spacing: f32, time: f32, length: f32) -> Shape {

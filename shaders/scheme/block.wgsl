@@ -6,7 +6,9 @@ struct Block {
     fixed: Edges,
     driven: Edges,
     halvings: u32,
-    occupancy: array<Sum, STATES>,
+    // Set by whoever uses the tuned step.
+    tuning: f32,
+    occupancy: Shares,
     stepper: Stepper,
 }
 
@@ -22,14 +24,4 @@ fn block_start(fixed: Edges, driven: Edges, occupancy: States, halvings: u32) ->
 // Between spans the occupancies are all the state there is.
 fn block_keep(block: ptr<private, Block>) {
     (*block).occupancy[$state] = keep_pair((*block).occupancy[$state]); // each state
-}
-
-fn block_transfer(block: ptr<private, Block>, source: u32, destination: u32, amount: f32) {
-    let exact = opaque(amount);
-    (*block).occupancy[source] = sum_add((*block).occupancy[source], -exact);
-    (*block).occupancy[destination] = sum_add((*block).occupancy[destination], exact);
-}
-
-fn block_settle(block: ptr<private, Block>) {
-    (*block).occupancy[$state] = sum_settle((*block).occupancy[$state]); // each state
 }

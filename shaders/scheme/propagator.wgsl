@@ -31,6 +31,34 @@ fn multiplied(row: States, matrix: Matrix) -> States {
     return product;
 }
 
+// One compensated sum for each state.
+alias Shares = array<Sum, STATES>;
+
+fn spread(before: Shares, matrix: Matrix) -> Shares {
+    let now = high_parts(before);
+    var shares = before;
+    transfer(&shares, $from, $to, now[$from] * matrix[$from][$to] - now[$to] * matrix[$to][$from]); // each unordered pair
+    return settled(shares);
+}
+
+fn transfer(shares: ptr<function, Shares>, source: u32, destination: u32, amount: f32) {
+    let exact = opaque(amount);
+    (*shares)[source] = sum_add((*shares)[source], -exact);
+    (*shares)[destination] = sum_add((*shares)[destination], exact);
+}
+
+fn settled(shares: Shares) -> Shares {
+    var sums: Shares;
+    sums[$state] = sum_settle(shares[$state]); // each state
+    return sums;
+}
+
+fn high_parts(shares: Shares) -> States {
+    var parts: States;
+    parts[$state] = shares[$state].x; // each state
+    return parts;
+}
+
 fn normalised(shares: States) -> States {
     var total = 0.0;
     total += shares[$state]; // each state

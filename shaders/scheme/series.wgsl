@@ -14,7 +14,7 @@ fn block_occupancy(block: ptr<private, Block>) -> States {
 fn block_step(block: ptr<private, Block>, now: States, u: f32) {
     let rates = scheme_rates((*block).fixed, (*block).driven, u);
     var ahead = now;
-    ahead = series_stage(now, scheme_flows(rates, ahead), 1.0 / f32($order)); // each order
+    ahead = series_stage(now, scheme_flows(rates, ahead), select(1.0 / f32($order), (*block).tuning, TUNED)); // each order
     (*block).stepper.moved[$edge] += rates[$edge] * ahead[$from]; // each transition
 }
 
@@ -26,7 +26,8 @@ fn series_stage(now: States, flow: Edges, factor: f32) -> States {
 }
 
 fn block_end_span(block: ptr<private, Block>) {
-    block_transfer(block, $from, $to, (*block).stepper.moved[$edge]); // each transition
-    block_settle(block);
+    var shares = (*block).occupancy;
+    transfer(&shares, $from, $to, (*block).stepper.moved[$edge]); // each transition
+    (*block).occupancy = settled(shares);
     (*block).stepper.moved = Edges();
 }

@@ -7,9 +7,7 @@ struct Stepper {
 }
 
 fn block_occupancy(block: ptr<private, Block>) -> States {
-    var now: States;
-    now[$state] = (*block).occupancy[$state].x; // each state
-    return now;
+    return high_parts((*block).occupancy);
 }
 
 fn block_step(block: ptr<private, Block>, now: States, u: f32) {
@@ -17,8 +15,7 @@ fn block_step(block: ptr<private, Block>, now: States, u: f32) {
         let rates = scheme_rates((*block).fixed, (*block).driven, u);
         (*block).stepper = Stepper(propagator(rates, 1.0, (*block).halvings), u, true);
     }
-    block_transfer(block, $from, $to, now[$from] * (*block).stepper.matrix[$from][$to]); // each distinct pair
-    block_settle(block);
+    (*block).occupancy = spread((*block).occupancy, (*block).stepper.matrix);
 }
 
 fn block_end_span(block: ptr<private, Block>) {}

@@ -10,9 +10,6 @@ use super::Kernel;
 use super::real::{Mask, Real};
 use crate::error::{Error, Result, suggestion};
 
-/// Vectors in flight at once. While one waits for its last result, the others keep the units busy.
-const VECTORS: usize = 2;
-
 /// Names a narrower instruction set than the processor's best.
 const OVERRIDE: &str = "KINSWEEP_SIMD";
 
@@ -52,44 +49,46 @@ pub fn name(level: Level) -> String {
 #[cfg(target_arch = "x86_64")]
 pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
     match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-        (Some(isa), _, _) => kernel.run::<Lanes<_>>(isa),
-        (_, Some(isa), _) => kernel.run::<Lanes<_>>(isa),
-        (_, _, Some(isa)) => kernel.run::<Lanes<_>>(isa),
+        // Only AVX-512 has the registers for a third vector.
+        (Some(isa), _, _) if const { K::WAITS_ON_ITSELF } => kernel.run::<Lanes<_, 3>>(isa),
+        (Some(isa), _, _) => kernel.run::<Lanes<_, 2>>(isa),
+        (_, Some(isa), _) => kernel.run::<Lanes<_, 2>>(isa),
+        (_, _, Some(isa)) => kernel.run::<Lanes<_, 2>>(isa),
         _ => unreachable!("every x86-64 processor has SSE2"),
     }
 }
 
 #[cfg(not(target_arch = "x86_64"))]
 pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
-    fearless_simd::dispatch!(level, isa => kernel.run::<Lanes<_>>(isa))
+    fearless_simd::dispatch!(level, isa => kernel.run::<Lanes<_, 2>>(isa))
 }
 
+/// Two or three vectors. While one waits for its last result, the others keep the units busy.
 #[derive(Clone, Copy)]
-struct Lanes<S: Simd>([S::f32s; VECTORS]);
+struct Lanes<S: Simd, const N: usize>([S::f32s; N]);
 
 #[derive(Clone, Copy)]
-struct LaneMask<S: Simd>([S::mask32s; VECTORS]);
+struct LaneMask<S: Simd, const N: usize>([S::mask32s; N]);
 
 /// An array with the value of `$body` for each vector `$k`. A closure or a loop in every operation
 /// would be slow to compile, and might not be inlined.
 macro_rules! each {
-    ($k:ident => $body:expr) => {
-        [
-            {
-                let $k = 0;
-                $body
-            },
-            {
-                let $k = 1;
-                $body
-            },
-        ]
-    };
+    ($k:ident => $body:expr) => {{
+        let $k = 0;
+        let mut vectors = [$body; N];
+        let $k = 1;
+        vectors[$k] = $body;
+        if const { N > 2 } {
+            let $k = N - 1;
+            vectors[$k] = $body;
+        }
+        vectors
+    }};
 }
 
 macro_rules! operator {
     ($trait:ident, $method:ident) => {
-        impl<S: Simd> $trait for Lanes<S> {
+        impl<S: Simd, const N: usize> $trait for Lanes<S, N> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
@@ -97,7 +96,7 @@ macro_rules! operator {
             }
         }
 
-        impl<S: Simd> $trait<f64> for Lanes<S> {
+        impl<S: Simd, const N: usize> $trait<f64> for Lanes<S, N> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -112,7 +111,7 @@ operator!(Sub, sub);
 operator!(Mul, mul);
 operator!(Div, div);
 
-impl<S: Simd> Neg for Lanes<S> {
+impl<S: Simd, const N: usize> Neg for Lanes<S, N> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
@@ -120,35 +119,41 @@ impl<S: Simd> Neg for Lanes<S> {
     }
 }
 
-impl<S: Simd> AddAssign for Lanes<S> {
+impl<S: Simd, const N: usize> AddAssign for Lanes<S, N> {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
-impl<S: Simd> SubAssign for Lanes<S> {
+impl<S: Simd, const N: usize> SubAssign for Lanes<S, N> {
     #[inline(always)]
     fn sub_assign(&mut self, other: Self) {
         *self = *self - other;
     }
 }
 
-impl<S: Simd> Real for Lanes<S> {
+impl<S: Simd, const N: usize> Real for Lanes<S, N> {
     type Isa = S;
-    type Mask = LaneMask<S>;
-    const WIDTH: usize = VECTORS * S::f32s::LEN;
+    type Mask = LaneMask<S, N>;
+    const WIDTH: usize = N * S::f32s::LEN;
     const EXACT: bool = false;
 
     #[inline(never)]
     fn vectorize<R>(isa: S, hot: impl FnOnce() -> R) -> R {
-        isa.vectorize(hot)
+        isa.vectorize(
+            #[inline(always)]
+            || {
+                // Unless a vector lives on the stack, LLVM leaves it unaligned, and spills run far slower.
+                std::hint::black_box(&mut S::f32s::splat(isa, 0.0));
+                hot()
+            },
+        )
     }
 
     #[inline(always)]
     fn splat(isa: S, value: f64) -> Self {
-        let vector = S::f32s::splat(isa, value as f32);
-        Self([vector, vector])
+        Self([S::f32s::splat(isa, value as f32); N])
     }
 
     #[inline(always)]
@@ -226,17 +231,17 @@ impl<S: Simd> Real for Lanes<S> {
     }
 
     #[inline(always)]
-    fn below(self, other: Self) -> LaneMask<S> {
+    fn below(self, other: Self) -> LaneMask<S, N> {
         LaneMask(each!(k => self.0[k].simd_lt(other.0[k])))
     }
 
     #[inline(always)]
-    fn at_least(self, other: Self) -> LaneMask<S> {
+    fn at_least(self, other: Self) -> LaneMask<S, N> {
         LaneMask(each!(k => self.0[k].simd_ge(other.0[k])))
     }
 }
 
-impl<S: Simd> BitAnd for LaneMask<S> {
+impl<S: Simd, const N: usize> BitAnd for LaneMask<S, N> {
     type Output = Self;
     #[inline(always)]
     fn bitand(self, other: Self) -> Self {
@@ -244,15 +249,16 @@ impl<S: Simd> BitAnd for LaneMask<S> {
     }
 }
 
-impl<S: Simd> Mask<Lanes<S>> for LaneMask<S> {
+impl<S: Simd, const N: usize> Mask<Lanes<S, N>> for LaneMask<S, N> {
     #[inline(always)]
-    fn select(self, then: Lanes<S>, otherwise: Lanes<S>) -> Lanes<S> {
+    fn select(self, then: Lanes<S, N>, otherwise: Lanes<S, N>) -> Lanes<S, N> {
         Lanes(each!(k => self.0[k].select(then.0[k], otherwise.0[k])))
     }
 
     #[inline(always)]
     fn bits(self) -> u64 {
-        self.0[0].to_bitmask() | self.0[1].to_bitmask() << S::f32s::LEN
+        let bits = each!(k => self.0[k].to_bitmask() << (k * S::f32s::LEN));
+        bits[0] | bits[1] | bits[N - 1]
     }
 }
 

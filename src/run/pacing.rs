@@ -21,7 +21,7 @@ const GPU_LANES: usize = 1 << 17;
 /// Invocations that keep one core busy under a software driver.
 const SOFTWARE_LANES: usize = 256;
 /// A kill loses the batches in flight, so they stay short.
-const HOST_BATCH: Duration = Duration::from_millis(100);
+const HOST_BATCH: Duration = Duration::from_millis(400);
 const GPU_BATCH: Duration = Duration::from_millis(1500);
 const MAX_GROWTH: f64 = 8.0;
 
@@ -47,12 +47,17 @@ impl Pacer {
         missing: Vec<Range<u64>>,
     ) -> Self {
         let demands = sweep.experiment.demands();
-        let (lanes, workers, target) = match engine {
-            Engine::Gpu(gpu) if gpu.is_hardware() => (GPU_LANES, GPU_WORKERS, GPU_BATCH),
-            Engine::Gpu(_) => (SOFTWARE_LANES * threads, GPU_WORKERS, GPU_BATCH),
-            Engine::Host(host) => (host.width(), threads, HOST_BATCH),
+        let (grain, workers, target) = match engine {
+            Engine::Gpu(gpu) if gpu.is_hardware() => {
+                (GPU_LANES.div_ceil(demands.lanes), GPU_WORKERS, GPU_BATCH)
+            }
+            Engine::Gpu(_) => (
+                (SOFTWARE_LANES * threads).div_ceil(demands.lanes),
+                GPU_WORKERS,
+                GPU_BATCH,
+            ),
+            Engine::Host(host) => (sweep.experiment.grain(*host), threads, HOST_BATCH),
         };
-        let grain = lanes.div_ceil(demands.lanes);
 
         // A value is held as f64 and then as stored; from a GPU, also mapped and copied.
         let value_bytes = if matches!(engine, Engine::Gpu(_)) {

@@ -149,6 +149,38 @@ fn lnk_stays_within_a_thousandth_under_hard_steps() {
     });
 }
 
+/// These rates straddle the bounds of the tuned second-order step.
+#[test]
+fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
+    let scratch = Scratch::new();
+    let config = "model = 'lnk'
+        parameters = { width = 0.01, threshold = 0.1 }
+        output.traces = ['response', 'occupancy']
+        [sweep.point]
+        n = 1024
+        sobol = { ka.linear = [1, 150], kfi.log = [1, 150], kfr.log = [1, 80], ksi.log = [0.1, 60], ksr.log = [0.01, 60] }
+        [protocol]
+        frame = 0.001
+        filter.taps = [1]
+        blocks = [{ level = 1, duration = 0.001 }, { level = 0, duration = 0.1 }]";
+    scratch.write("pulse.toml", config);
+    for duration in ["0.001", "0.005", "0.15"] {
+        let edit = format!("protocol.blocks.0.duration={duration}");
+        for backend in ["cpu", "gpu"] {
+            scratch.succeeds(&[
+                "validate",
+                "pulse.toml",
+                "--sample",
+                "1024",
+                "--backend",
+                backend,
+                "--set",
+                &edit,
+            ]);
+        }
+    }
+}
+
 #[test]
 fn the_generator_is_the_convolution_for_any_filter_and_frame() {
     let filters = [(0.002, 0.5, 0.031), (0.3, 0.9, 0.4), (0.08, 0.0, 0.4)];
@@ -300,12 +332,13 @@ fn windows_pool_the_trace_over_cycles() {
     });
 }
 
+/// The gain undoes the change in contrast, so both blocks use the same part of the rectifier.
 #[test]
 fn analyses_of_a_sweep_recover_the_cascades_gain() {
     let config = "model = 'cascade'
         parameters.offset = 20
-        sweep.gain_switched = [200, 100]
-        protocol.blocks = [{ contrast = 0.1, duration = 300 }, { contrast = 0.2, duration = 300 }]
+        sweep.switch.zip = { gain_switched = [200, 100], later = [0.1, 0.2] }
+        protocol.blocks = [{ contrast = 0.1, duration = 300 }, { contrast = 'later', duration = 300 }]
         output.measures = ['sensitivity_ratio', 'time_to_peak']
         analysis.filter_length = 0.3";
     Scratch::new().on_every_backend(config, |result, backend| {

@@ -18,8 +18,10 @@ fn assert_same_means(result: &ResultFile, expected: &Value, what: &str) {
         );
         let repeats = (found.len() / means.len()) as f64;
         for (test, (expected, sd)) in means.iter().zip(sds).enumerate() {
-            let mean = found.iter().skip(test).step_by(means.len()).sum::<f64>() / repeats;
-            scores.push((mean - expected) / (sd * (1.0 / repeats + 1.0 / 40.0).sqrt()).max(1e-4));
+            let own = || found.iter().skip(test).step_by(means.len());
+            let mean = own().sum::<f64>() / repeats;
+            let variance = own().map(|value| (value - mean).powi(2)).sum::<f64>() / (repeats - 1.0);
+            scores.push((mean - expected) / (variance / repeats + sd * sd / 40.0).sqrt().max(1e-4));
         }
     }
     let rms = (scores.iter().map(|z| z * z).sum::<f64>() / scores.len() as f64).sqrt();

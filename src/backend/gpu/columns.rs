@@ -6,6 +6,9 @@ use std::fmt::Write;
 
 use crate::random::Stream;
 
+/// Room for this many words of each instance saves copying as the buffer grows.
+const USUAL_WORDS: usize = 64;
+
 /// The `inputs` buffer, and the shader's `struct Given` with its `load_given()`.
 pub struct Columns<'a, T> {
     items: &'a [T],
@@ -27,6 +30,7 @@ impl<'a, T> Columns<'a, T> {
             items,
             packed: Packed {
                 instances: items.len(),
+                words: Vec::with_capacity(USUAL_WORDS * items.len()),
                 ..Packed::default()
             },
         }
@@ -53,8 +57,17 @@ impl<'a, T> Columns<'a, T> {
 
     /// An array that is loaded into registers.
     pub fn reals(&mut self, name: &str, len: usize, value: impl Fn(&T, usize) -> f64) -> &mut Self {
-        let loads: Vec<String> = (0..len)
-            .map(|index| format!("input_real({}u)", self.push_real(|item| value(item, index))))
+        // One pass over the items, since reaching one's values costs more than storing them.
+        let (first, count) = (self.next_word(), self.items.len());
+        self.packed.words.resize((first + len) * count, 0);
+        for (position, item) in self.items.iter().enumerate() {
+            for index in 0..len {
+                self.packed.words[(first + index) * count + position] =
+                    (value(item, index) as f32).to_bits();
+            }
+        }
+        let loads: Vec<String> = (first..first + len)
+            .map(|word| format!("input_real({word}u)"))
             .collect();
         self.field(
             name,

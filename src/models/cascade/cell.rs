@@ -6,7 +6,7 @@ use super::Stage;
 use crate::backend::gpu::{Columns, Source};
 use crate::backend::{Mask, Real};
 use crate::models::core::{Row, Status, constants};
-use crate::models::flicker::{Case, Cell, Shader, Span, signal};
+use crate::models::flicker::{Case, Cell, Shader, Span};
 use crate::random::Stream;
 use crate::sweep::{Group, Instance};
 
@@ -82,12 +82,15 @@ impl Cell for Cascade {
                 } else {
                     (given.gain_switched, given.jump)
                 };
+                let [_, response, gains, generator, _, drives, ..] = signals else {
+                    return;
+                };
                 for step in 0..span.len {
                     let offset = jump.mul_add(
                         (given.decay * (span.age + step) as f64).exp2(),
                         given.offset,
                     );
-                    let drive = gain.mul_add(signals[signal::GENERATOR][step], offset);
+                    let drive = gain.mul_add(generator[step], offset);
                     let mut rate = zero.max(drive);
                     if self.is_spiking {
                         rate = poisson(
@@ -96,9 +99,9 @@ impl Cell for Cascade {
                             2 * (span.start + step) as u32,
                         ) * (1.0 / self.frame);
                     }
-                    signals[signal::DRIVE][step] = drive;
-                    signals[signal::GAIN][step] = gain;
-                    signals[signal::RESPONSE][step] = rate;
+                    drives[step] = drive;
+                    gains[step] = gain;
+                    response[step] = rate;
                 }
             },
         )

@@ -12,6 +12,8 @@ use crate::models::core::{Work, by_variant, pace};
 
 /// Two quartics, the level, x and the envelope.
 const FILTER_WORDS: usize = 13;
+/// The frame in force, and the values that the filters last saw.
+const STIMULUS_WORDS: usize = 3;
 /// For each step at most: a span and a stretch, each with a search of a table.
 const LOOP_ITERATIONS: usize = 32;
 
@@ -58,7 +60,7 @@ impl<C: Cell> Flicker<C> {
                 table: &table,
                 inputs: columns.finish(),
                 words: Words {
-                    state: history + pathways * FILTER_WORDS + state_words,
+                    state: history + STIMULUS_WORDS + pathways * FILTER_WORDS + state_words,
                     outputs: recording_at + recorded,
                     ..Words::default()
                 },
@@ -143,7 +145,8 @@ impl<C: Cell> Flicker<C> {
             table,
             Source::new(&files)
                 .counts(&counts)
-                .flag("WANTS_GAIN", self.outputs.wants_gain()),
+                .flag("WANTS_GAIN", self.outputs.wants_gain())
+                .flag("WANTS_SD", self.outputs.wants_sd()),
         )
     }
 

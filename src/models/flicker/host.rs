@@ -24,19 +24,19 @@ struct Group<'a, T, L, V> {
 impl<C: Cell> Flicker<C> {
     pub(super) fn run_on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         let (inputs, cases) = self.prepare(work, V::EXACT);
-        for ((variant, _), mut cases) in by_variant(cases, |case| {
-            (C::variant(&case.cell), inputs.distinct[case.input].length)
-        }) {
+        for (_, mut cases) in by_variant(cases, |case| inputs.distinct[case.input].length) {
             // Groups with the same inputs, lane for lane, have them computed only once.
-            cases.sort_by_key(|case| case.input);
-            let groups: Vec<&[_]> = cases.chunks(V::WIDTH).collect();
+            cases.sort_by_key(|case| (C::variant(&case.cell), case.input));
+            let mut groups = into_groups::<C>(&cases, V::WIDTH);
+            let input = |group: &[Case<_>], lane: usize| group[lane.min(group.len() - 1)].input;
+            groups.sort_by_key(|group| (input(group, 0), input(group, V::WIDTH)));
             let same_inputs =
-                |a: &&[Case<_>], b: &&[Case<_>]| a.iter().zip(*b).all(|(a, b)| a.input == b.input);
+                |a: &&[_], b: &&[_]| (0..V::WIDTH).all(|lane| input(a, lane) == input(b, lane));
             for family in groups
                 .chunk_by(same_inputs)
                 .flat_map(|family| family.chunks(FAMILY))
             {
-                self.run_family::<V>(isa, variant, &inputs, family, work)?;
+                self.run_family::<V>(isa, &inputs, family, work)?;
             }
         }
         Ok(())
@@ -45,7 +45,6 @@ impl<C: Cell> Flicker<C> {
     fn run_family<V: Real>(
         &self,
         isa: V::Isa,
-        variant: C::Variant,
         inputs: &Inputs,
         family: &[&[Case<C::Case<'_>>]],
         work: &mut Work,
@@ -58,7 +57,7 @@ impl<C: Cell> Flicker<C> {
                 .collect();
             groups.push(Group {
                 cases,
-                lanes: self.cell.start::<V>(isa, variant, cases),
+                lanes: self.cell.start::<V>(isa, C::variant(&cases[0].cell), cases),
                 moments: Vec::new(),
                 responses,
             });
@@ -164,6 +163,7 @@ impl<C: Cell> Flicker<C> {
         }
         group.moments[piece].add(
             response,
+            self.outputs.wants_sd(),
             &signals[signal::GAIN][..if span.wants_gain { span.len } else { 0 }],
         );
         for (lane, recorded) in group.responses.iter_mut().enumerate() {
@@ -183,4 +183,29 @@ impl<C: Cell> Flicker<C> {
             &mut work.results,
         );
     }
+}
+
+/// Cuts cases, sorted by variant and input, into groups of one variant. An input that fills several
+/// groups gets them to itself: a few spare lanes cost less than a front for a mixed group.
+fn into_groups<'a, 'c, C: Cell>(
+    cases: &'a [Case<C::Case<'c>>],
+    width: usize,
+) -> Vec<&'a [Case<C::Case<'c>>]> {
+    let mut groups = Vec::new();
+    for cases in cases.chunk_by(|a, b| C::variant(&a.cell) == C::variant(&b.cell)) {
+        let (mut mixed_from, mut reached) = (0, 0);
+        for shared in cases.chunk_by(|a, b| a.input == b.input) {
+            if shared.len() >= 2 * width {
+                groups.extend(
+                    cases[mixed_from..reached]
+                        .chunks(width)
+                        .chain(shared.chunks(width)),
+                );
+                mixed_from = reached + shared.len();
+            }
+            reached += shared.len();
+        }
+        groups.extend(cases[mixed_from..].chunks(width));
+    }
+    groups
 }

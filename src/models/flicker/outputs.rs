@@ -116,6 +116,10 @@ impl Outputs {
         })
     }
 
+    pub fn wants_sd(&self) -> bool {
+        self.sd.is_wanted()
+    }
+
     pub fn wants_gain(&self) -> bool {
         self.gain.is_wanted()
     }

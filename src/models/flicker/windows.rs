@@ -203,7 +203,7 @@ impl<V: Real> Moments<V> {
         }
     }
 
-    pub fn add(&mut self, response: &[V], gain: &[V]) {
+    pub fn add(&mut self, response: &[V], wants_sd: bool, gain: &[V]) {
         V::vectorize(
             self.origin.isa(),
             #[inline(always)]
@@ -213,7 +213,9 @@ impl<V: Real> Moments<V> {
                 for &response in response {
                     let away = response - self.origin;
                     deviation += away;
-                    square = away.mul_add(away, square);
+                    if wants_sd {
+                        square = away.mul_add(away, square);
+                    }
                 }
                 for &gain in gain {
                     total_gain += gain;

@@ -10,7 +10,7 @@ use crate::models::scheme::{Block, Kinetics, Method, Readout, Scheme, Start};
 use crate::sweep::{Definitions, Group, Instance, Parameters};
 
 /// The error allowed in the rate of any mode. It keeps a trace within 0.1 % of its peak even when
-/// the drive jumps between 0 and 1, which a second-order step would miss by a factor of five.
+/// the drive jumps between 0 and 1.
 const TOLERANCE: f64 = 2e-4;
 
 pub struct Pathway {
@@ -74,14 +74,18 @@ impl Cell for Lnk {
             let rates = pathway.kinetics.of(instance);
             let at_rest =
                 rates.steady_state(topology, instance.group(&pathway.nonlinearity).drive(0.0))?;
-            prepared.starts.push(Start::new(
+            let mut start = Start::new(
                 topology,
                 rates,
                 at_rest,
                 self.dt,
                 1.0,
                 (!exact).then_some(TOLERANCE),
-            )?);
+            )?;
+            if !exact && rates.suit_tuned_step(topology, self.dt) {
+                start.method = Method::Tuned;
+            }
+            prepared.starts.push(start);
         }
         if let Some(weights) = &self.weights {
             for (number, weight) in instance.group(weights).values().enumerate() {
@@ -146,7 +150,8 @@ impl Cell for Lnk {
             &mut response[..span.len],
             &mut gain[..if span.wants_gain { span.len } else { 0 }],
         );
-        let (topology, rows) = (self.scheme.topology(), occupancy.len() / lanes.blocks.len());
+        let topology = self.scheme.topology();
+        let rows = occupancy.len().min(topology.states);
 
         let (first_occupancy, second_occupancy) = occupancy.split_at_mut(rows);
         lanes.blocks[0].advance(

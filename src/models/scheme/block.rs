@@ -6,7 +6,7 @@
 
 use super::config::Rates;
 use super::method::{Method, halvings};
-use super::propagator::Propagator;
+use super::propagator::{Propagator, settle, transfer};
 use super::topology::Topology;
 use crate::backend::gpu::Columns;
 use crate::backend::{Mask, Real, Sum};
@@ -22,6 +22,8 @@ pub struct Start<'a> {
     pub occupancy: Vec<f64>,
     pub method: Method,
     halvings: usize,
+    /// The c of [`Method::Tuned`].
+    tuning: f64,
 }
 
 impl<'a> Start<'a> {
@@ -45,6 +47,7 @@ impl<'a> Start<'a> {
             occupancy,
             method,
             halvings: halvings(radius, tolerance.is_none())?,
+            tuning: 0.5 - radius / 6.0,
         })
     }
 
@@ -68,6 +71,7 @@ impl<'a> Start<'a> {
                 topology.states,
                 |case, state| of(case).occupancy[state],
             )
+            .real(&format!("tuning{suffix}"), |case| of(case).tuning)
             .word(&format!("halvings{suffix}"), |case| {
                 of(case).halvings as u32
             });
@@ -91,8 +95,8 @@ impl<V: Real> Readout<'_, V> {
             *gain = topology.gain(driven, occupancy);
         }
         if !self.occupancy.is_empty() {
-            for state in 0..topology.states {
-                self.occupancy[state][step] = occupancy[state];
+            for (state, &share) in occupancy[..topology.states].iter().enumerate() {
+                self.occupancy[state][step] = share;
             }
         }
     }
@@ -124,6 +128,7 @@ impl<V: Real> Block<V> {
     pub fn new(isa: V::Isa, topology: Topology, method: Method, starts: &[&Start]) -> Self {
         let (edges, states) = (topology.transitions.len(), topology.states);
         let stepper = match method {
+            Method::Tuned => Stepper::Series(vec![V::gather(isa, starts, |start| start.tuning)]),
             Method::Series(degree) => Stepper::Series(
                 (2..=degree)
                     .rev()
@@ -153,7 +158,6 @@ impl<V: Real> Block<V> {
 
     /// Takes one step for each of `drive`, which is at most a span long.
     pub fn advance(&mut self, topology: Topology, drive: &[V], mut readout: Readout<V>) {
-        const COMPILED: Topology = Topology::COMPILED;
         let Self {
             fixed,
             driven,
@@ -163,22 +167,11 @@ impl<V: Real> Block<V> {
         } = self;
         let (isa, rates) = (drive[0].isa(), [&fixed[..], &driven[..]]);
         match stepper {
-            Stepper::Series(factors) if topology == COMPILED => V::vectorize(
-                isa,
-                #[inline(always)]
-                || {
-                    let mut registers = [drive[0]; scratch_len(COMPILED)];
-                    series(
-                        COMPILED,
-                        rates,
-                        factors,
-                        occupancy,
-                        &mut registers,
-                        drive,
-                        readout,
-                    );
-                },
-            ),
+            Stepper::Series(factors) if topology == Topology::COMPILED => match factors[..] {
+                [only] => in_registers(rates, [only], occupancy, drive, readout),
+                [first, second] => in_registers(rates, [first, second], occupancy, drive, readout),
+                _ => in_registers(rates, &factors[..], occupancy, drive, readout),
+            },
             Stepper::Series(factors) => V::vectorize(
                 isa,
                 #[inline(always)]
@@ -216,20 +209,39 @@ impl<V: Real> Squaring<V> {
                     .set(topology, rates, u.constant(1.0), self.halvings);
                 self.made_for = u;
             }
-            for (from, row) in self.propagator.matrix.chunks_exact(n).enumerate() {
-                for (to, &chance) in row.iter().enumerate() {
-                    if to != from {
-                        transfer(occupancy, from, to, now[from] * chance);
-                    }
-                }
-            }
-            settle(occupancy);
+            self.propagator.spread(now, occupancy);
         }
     }
 }
 
 const fn scratch_len(topology: Topology) -> usize {
     3 * (topology.transitions.len() + topology.states)
+}
+
+/// [`series`] for the default scheme. With an array of factors, its stages are unrolled too.
+fn in_registers<V: Real>(
+    rates: [&[V]; 2],
+    factors: impl AsRef<[V]>,
+    occupancy: &mut [Sum<V>],
+    drive: &[V],
+    readout: Readout<V>,
+) {
+    V::vectorize(
+        drive[0].isa(),
+        #[inline(always)]
+        || {
+            let mut registers = [drive[0]; scratch_len(Topology::COMPILED)];
+            series(
+                Topology::COMPILED,
+                rates,
+                factors.as_ref(),
+                occupancy,
+                &mut registers,
+                drive,
+                readout,
+            );
+        },
+    );
 }
 
 /// P exp(X) = P + (P + (P + ...) X / 2) X, by Horner's rule.
@@ -277,17 +289,4 @@ fn series<V: Real>(
         transfer(occupancy, transition.from, transition.to, moved[edge]);
     }
     settle(occupancy);
-}
-
-#[inline(always)]
-fn transfer<V: Real>(occupancy: &mut [Sum<V>], from: usize, to: usize, amount: V) {
-    occupancy[from].add(-amount);
-    occupancy[to].add(amount);
-}
-
-#[inline(always)]
-fn settle<V: Real>(occupancy: &mut [Sum<V>]) {
-    for share in occupancy {
-        share.settle();
-    }
 }

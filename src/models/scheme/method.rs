@@ -14,6 +14,9 @@ const MAX_HALVINGS: usize = 56;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
+    /// I + X + c X^2 with X = Q dt, where c is a little under 1/2, so that the missing third-order
+    /// term is made up for the fastest mode.
+    Tuned,
     /// The Taylor series of exp(Q dt), to this degree.
     Series(usize),
     /// The whole propagator, made again whenever u changes.
@@ -35,10 +38,15 @@ impl Method {
     /// Adds `Block` and its functions to a shader.
     pub fn add_to(self, source: Source) -> Source {
         let source = source.with(&[include_str!("../../../shaders/scheme/block.wgsl")]);
-        match self {
-            Self::Series(degree) => source
+        let series = |source: Source, degree| {
+            source
                 .with(&[include_str!("../../../shaders/scheme/series.wgsl")])
-                .unroll("order", ["order"], (2..=degree).rev().map(|order| [order])),
+                .flag("TUNED", self == Self::Tuned)
+                .unroll("order", ["order"], (2..=degree).rev().map(|order| [order]))
+        };
+        match self {
+            Self::Tuned => series(source, 2),
+            Self::Series(degree) => series(source, degree),
             Self::Squaring => source.with(&[include_str!("../../../shaders/scheme/squaring.wgsl")]),
         }
     }
@@ -46,7 +54,7 @@ impl Method {
     /// How often a shader's loops iterate for one step, at most.
     pub fn iterations(self, topology: Topology) -> usize {
         match self {
-            Self::Series(_) => 0,
+            Self::Tuned | Self::Series(_) => 0,
             Self::Squaring => (MAX_HALVINGS + 2) * (topology.states + 2),
         }
     }
@@ -64,6 +72,20 @@ pub fn halvings(radius: f64, exact: bool) -> Result<usize, Status> {
 }
 
 impl Rates<'_> {
+    /// Whether [`Method::Tuned`] keeps the response within 0.1 % of its peak for any drive up to 1.
+    ///
+    /// It does for the default scheme where at most one of the rates is fast. The bounds come from
+    /// trying steps, pulses and square waves on thousands of random blocks.
+    pub fn suit_tuned_step(&self, topology: Topology, dt: f64) -> bool {
+        if topology != Topology::COMPILED || self.fixed(0) > 0.0 || self.driven(4) < 0.0 {
+            return false;
+        }
+        let [ka, kfi, kfr, ksi, ksr] = [0, 1, 2, 3, 4].map(|edge| self.at(edge, 1.0) * dt);
+        self.radius(topology, 1.0) * dt < 0.145
+            && (kfr + ksi).max(ksr) < 0.06
+            && kfi * (ka + kfr + ksi) < 0.005
+    }
+
     /// The root of the trace of Q(u)^2, which is close to the rate of the fastest mode and no less
     /// than that at which any state is left.
     #[inline(always)]

@@ -12,6 +12,6 @@ pub use block::{Block, Readout, Start};
 pub use config::{Kinetics, Rates, Scheme};
 pub use method::{Method, halvings};
 pub use presets::{DefaultRates, presets};
-pub use propagator::Propagator;
+pub use propagator::{Propagator, settle, transfer};
 pub use steady::{LEAST_DRIVE, steady_state};
 pub use topology::{MAX_STATES, Topology};

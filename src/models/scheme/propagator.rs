@@ -6,7 +6,7 @@
 
 use super::steady::normalise;
 use super::topology::Topology;
-use crate::backend::{Mask, Real};
+use crate::backend::{Mask, Real, Sum};
 
 pub struct Propagator<V> {
     /// From each state to each state, by rows.
@@ -77,6 +77,25 @@ impl<V: Real> Propagator<V> {
         }
     }
 
+    /// As [`Propagator::apply`], in place, by moving amounts between states. Rounding then neither
+    /// makes nor loses any, however often this is repeated. `now` has the high parts of `shares`.
+    #[inline(always)]
+    pub fn spread(&self, now: &[V], shares: &mut [Sum<V>]) {
+        let n = now.len();
+        let (matrix, shares) = (&self.matrix[..n * n], &mut shares[..n]);
+        for from in 0..n {
+            for to in from + 1..n {
+                transfer(
+                    shares,
+                    from,
+                    to,
+                    now[from] * matrix[from * n + to] - now[to] * matrix[to * n + from],
+                );
+            }
+        }
+        settle(shares);
+    }
+
     #[inline(always)]
     pub fn apply(&self, before: &[V], after: &mut [V]) {
         multiply(before, &self.matrix, after);
@@ -93,5 +112,18 @@ fn multiply<V: Real>(row: &[V], matrix: &[V], product: &mut [V]) {
             total = row[from].mul_add(matrix[from * n + to], total);
         }
         *entry = total;
+    }
+}
+
+#[inline(always)]
+pub fn transfer<V: Real>(shares: &mut [Sum<V>], from: usize, to: usize, amount: V) {
+    shares[from].add(-amount);
+    shares[to].add(amount);
+}
+
+#[inline(always)]
+pub fn settle<V: Real>(shares: &mut [Sum<V>]) {
+    for share in shares {
+        share.settle();
     }
 }

@@ -137,9 +137,9 @@ impl Topology<'_> {
             )
             .unroll("pair", ["from", "to"], pairs.clone())
             .unroll(
-                "distinct pair",
+                "unordered pair",
                 ["from", "to"],
-                pairs.filter(|[from, to]| from != to),
+                pairs.filter(|[from, to]| from < to),
             )
             .unroll("transition", names, edges(&|_| true))
             .unroll(

@@ -9,7 +9,7 @@ use super::Circuit;
 use crate::backend::gpu::{Columns, Source};
 use crate::backend::{Mask, Real, Sum};
 use crate::models::core::{Row, Status, constants};
-use crate::models::flicker::{Case, Cell, Shader, Span, signal};
+use crate::models::flicker::{Case, Cell, Shader, Span};
 use crate::sweep::{Group, Instance};
 
 pub struct Sensitization {
@@ -90,8 +90,11 @@ impl Cell for Sensitization {
                 let (given, zero) = (&lanes.constants, lanes.mean.constant(0.0));
                 let [mut recent_u, mut recent_v, mut synapse, mut recent_y] = lanes.recent;
                 let mut total = zero;
+                let [_, response, gains, generator, _, drive, ..] = signals else {
+                    return;
+                };
                 for step in 0..span.len {
-                    let g = signals[signal::GENERATOR][step];
+                    let g = generator[step];
                     let u = g.max(zero);
                     recent_u += given.follow_inhibitory * (u - recent_u);
                     let v = u / given
@@ -109,10 +112,9 @@ impl Cell for Sensitization {
                         / given
                             .adaptation_gain
                             .mul_add(recent_y, given.rest_excitatory);
-                    signals[signal::DRIVE][step] = y;
-                    signals[signal::GAIN][step] = gain;
-                    signals[signal::RESPONSE][step] =
-                        (y * gain).below(given.theta).select(zero, y * gain);
+                    drive[step] = y;
+                    gains[step] = gain;
+                    response[step] = (y * gain).below(given.theta).select(zero, y * gain);
                 }
                 lanes.recent = [recent_u, recent_v, synapse, recent_y];
                 lanes.total.add(total);

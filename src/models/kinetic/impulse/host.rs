@@ -2,8 +2,8 @@
 
 use super::walk::{Shape, walk};
 use super::{Case, Impulse};
-use crate::backend::{Mask, Real};
-use crate::models::scheme::{LEAST_DRIVE, Propagator, Topology, steady_state};
+use crate::backend::{Mask, Real, Sum};
+use crate::models::scheme::{LEAST_DRIVE, Propagator, Topology, settle, steady_state, transfer};
 
 impl Impulse {
     /// The measures of lanes of cases, in the order of the shader's output.
@@ -23,13 +23,12 @@ impl Impulse {
                     topology.transitions.len(),
                     V::splat(isa, 0.0),
                 );
-                let [mut fixed, mut driven, mut rates, mut flow] =
-                    [(); 4].map(|()| vec![zero; edges]);
+                let [mut fixed, mut driven, mut rates] = [(); 3].map(|()| vec![zero; edges]);
                 for edge in 0..edges {
                     fixed[edge] = V::gather(isa, cases, |case| case.rates.fixed(edge));
                     driven[edge] = V::gather(isa, cases, |case| case.rates.driven(edge));
                 }
-                let [mut occupancy, mut low, mut kick] = [(); 3].map(|()| vec![zero; n]);
+                let [mut occupancy, mut low, mut probed] = [(); 3].map(|()| vec![zero; n]);
                 let mut propagator = Propagator::new(isa, n);
                 let delay = V::gather(isa, cases, |case| case.delay);
 
@@ -60,17 +59,23 @@ impl Impulse {
                             delay.max(zero),
                             V::gather(isa, cases, |case| case.delay_halvings as f64),
                         );
-                        propagator.apply(&low, &mut kick);
+                        propagator.apply(&low, &mut probed);
                         for state in 0..n {
                             occupancy[state] =
-                                delay.at_least(zero).select(kick[state], occupancy[state]);
+                                delay.at_least(zero).select(probed[state], occupancy[state]);
                         }
                     }
 
+                    let mut kick = vec![Sum::new(zero); n];
                     for (edge, transition) in topology.transitions.iter().enumerate() {
-                        flow[edge] = driven[edge] * occupancy[transition.from];
+                        transfer(
+                            &mut kick,
+                            transition.from,
+                            transition.to,
+                            driven[edge] * occupancy[transition.from],
+                        );
                     }
-                    topology.net(&flow, &mut kick);
+                    settle(&mut kick);
                     let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
                     let Shape {
                         gain,
@@ -80,7 +85,7 @@ impl Impulse {
                     } = walk(
                         topology,
                         &rates,
-                        &mut kick[..n],
+                        &mut kick,
                         self.window,
                         octaves,
                         &mut propagator,

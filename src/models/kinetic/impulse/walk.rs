@@ -5,7 +5,7 @@
 
 use std::f64::consts::E;
 
-use crate::backend::{Mask, Real};
+use crate::backend::{Mask, Real, Sum};
 use crate::models::core::Status;
 use crate::models::scheme::{MAX_STATES, Propagator, Topology, halvings};
 
@@ -62,10 +62,13 @@ pub struct Shape<V> {
 }
 
 /// Walks F(t) = `kick` exp(Q t) over `window`.
+///
+/// A kick sums to zero. Whatever rounding added would never decay, and could outweigh the true
+/// tail, so the kick is held in compensated sums.
 pub fn walk<V: Real>(
     topology: Topology,
     rates: &[V],
-    kick: &mut [V],
+    kick: &mut [Sum<V>],
     window: f64,
     octaves: V,
     propagator: &mut Propagator<V>,
@@ -97,7 +100,7 @@ pub fn walk<V: Real>(
 #[inline(always)]
 fn run_octaves<V: Real>(
     topology: Topology,
-    kick: &mut [V],
+    kick: &mut [Sum<V>],
     mut step: V,
     octaves: V,
     pace: Pace,
@@ -105,7 +108,9 @@ fn run_octaves<V: Real>(
 ) -> Shape<V> {
     let (n, zero) = (topology.states, octaves.constant(0.0));
 
-    let mut now = topology.output(kick);
+    let mut shares = [zero; MAX_STATES];
+    high_parts(&kick[..n], &mut shares);
+    let mut now = topology.output(&shares);
     let mut shape = Shape {
         gain: now,
         tau: zero.constant(NOT_FOUND),
@@ -113,7 +118,6 @@ fn run_octaves<V: Real>(
         absolute: zero,
     };
     let (mut finished, mut before, mut time) = (shape, now, zero);
-    let mut moved = [zero; MAX_STATES];
     let mut run = 0;
     while octaves.at_least(zero.constant(run as f64)).any() {
         // The last step's length, in units of this one's.
@@ -123,9 +127,9 @@ fn run_octaves<V: Real>(
             (step, spacing) = (step * 2.0, 0.5);
         }
         for _ in 0..pace.steps {
-            propagator.apply(&kick[..n], &mut moved);
-            balance(&moved[..n], kick);
-            let next = topology.output(kick);
+            propagator.spread(&shares[..n], kick);
+            high_parts(&kick[..n], &mut shares);
+            let next = topology.output(&shares);
             shape.follow([before, now, next], spacing, time, step);
             (before, now, time, spacing) = (now, next, time + step, 1.0);
         }
@@ -141,18 +145,10 @@ fn run_octaves<V: Real>(
     finished
 }
 
-/// A kick sums to zero. What rounding leaves over would never decay and would outweigh the true
-/// tail, so it is taken from the largest entries, where it arose.
 #[inline(always)]
-fn balance<V: Real>(kick: &[V], balanced: &mut [V]) {
-    let (mut excess, mut size) = (kick[0], kick[0].abs() + 1e-30);
-    for &entry in &kick[1..] {
-        excess += entry;
-        size += entry.abs();
-    }
-    let share = -excess / size;
-    for (balanced, &entry) in balanced.iter_mut().zip(kick) {
-        *balanced = entry.abs().mul_add(share, entry);
+fn high_parts<V: Real>(sums: &[Sum<V>], parts: &mut [V]) {
+    for (part, sum) in parts.iter_mut().zip(sums) {
+        *part = sum.high;
     }
 }
 
