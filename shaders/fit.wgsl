@@ -40,7 +40,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     load_given();
-    block_$pathway = block_start(given.fixed$pathway, given.driven$pathway, given.occupancy$pathway, given.halvings$pathway); // each pathway
+    block_$pathway = block_start(given.fixed$pathway, given.driven$pathway, given.occupancy$pathway, given.halvings$pathway, given.tuning$pathway); // each pathway
     if clock.start > 0u {
         start_loading(instance, clock.instances);
         keep_all();

@@ -37,7 +37,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     load_given();
-    block = block_start(given.fixed, given.driven, given.occupancy, given.halvings);
+    block = block_start(given.fixed, given.driven, given.occupancy, given.halvings, given.tuning);
     peak = vec2f(-3e38, 0.0);
     if clock.start > 0u {
         start_loading(instance, clock.instances);

@@ -6,17 +6,17 @@ struct Block {
     fixed: Edges,
     driven: Edges,
     halvings: u32,
-    // Set by whoever uses the tuned step.
     tuning: f32,
     occupancy: Shares,
     stepper: Stepper,
 }
 
-fn block_start(fixed: Edges, driven: Edges, occupancy: States, halvings: u32) -> Block {
+fn block_start(fixed: Edges, driven: Edges, occupancy: States, halvings: u32, tuning: f32) -> Block {
     var block: Block;
     block.fixed = fixed;
     block.driven = driven;
     block.halvings = halvings;
+    block.tuning = tuning;
     block.occupancy[$state] = Sum(occupancy[$state], 0.0); // each state
     return block;
 }

@@ -4,6 +4,7 @@
 //! first adds up what flows along each transition, and then moves each total from one state to
 //! another with compensated sums. Whichever state is largest, no occupancy is lost or made.
 
+use super::compiled;
 use super::config::Rates;
 use super::method::{Method, halvings};
 use super::propagator::{Propagator, settle, transfer};
@@ -152,7 +153,7 @@ impl<V: Real> Block<V> {
                 .map(|state| Sum::new(V::gather(isa, starts, |start| start.occupancy[state])))
                 .collect(),
             stepper,
-            scratch: vec![V::splat(isa, 0.0); scratch_len(topology)],
+            scratch: vec![V::splat(isa, 0.0); 3 * (edges + states)],
         }
     }
 
@@ -168,9 +169,11 @@ impl<V: Real> Block<V> {
         let (isa, rates) = (drive[0].isa(), [&fixed[..], &driven[..]]);
         match stepper {
             Stepper::Series(factors) if topology == Topology::COMPILED => match factors[..] {
-                [only] => in_registers(rates, [only], occupancy, drive, readout),
-                [first, second] => in_registers(rates, [first, second], occupancy, drive, readout),
-                _ => in_registers(rates, &factors[..], occupancy, drive, readout),
+                [only] => compiled::series(rates, [only], occupancy, drive, readout),
+                [first, second] => {
+                    compiled::series(rates, [first, second], occupancy, drive, readout)
+                }
+                _ => compiled::series(rates, &factors[..], occupancy, drive, readout),
             },
             Stepper::Series(factors) => V::vectorize(
                 isa,
@@ -212,36 +215,6 @@ impl<V: Real> Squaring<V> {
             self.propagator.spread(now, occupancy);
         }
     }
-}
-
-const fn scratch_len(topology: Topology) -> usize {
-    3 * (topology.transitions.len() + topology.states)
-}
-
-/// [`series`] for the default scheme. With an array of factors, its stages are unrolled too.
-fn in_registers<V: Real>(
-    rates: [&[V]; 2],
-    factors: impl AsRef<[V]>,
-    occupancy: &mut [Sum<V>],
-    drive: &[V],
-    readout: Readout<V>,
-) {
-    V::vectorize(
-        drive[0].isa(),
-        #[inline(always)]
-        || {
-            let mut registers = [drive[0]; scratch_len(Topology::COMPILED)];
-            series(
-                Topology::COMPILED,
-                rates,
-                factors.as_ref(),
-                occupancy,
-                &mut registers,
-                drive,
-                readout,
-            );
-        },
-    );
 }
 
 /// P exp(X) = P + (P + (P + ...) X / 2) X, by Horner's rule.

@@ -1,6 +1,7 @@
 //! First-order kinetic schemes: dP/dt = P Q(u), with Q(u) = Q0 + u Q1.
 
 mod block;
+mod compiled;
 mod config;
 mod method;
 mod presets;
