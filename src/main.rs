@@ -6,5 +6,14 @@ fn main() -> std::process::ExitCode {
         // SAFETY: there is no other thread yet that could read the environment.
         unsafe { std::env::set_var("XDG_RUNTIME_DIR", "/nonexistent") };
     }
+    // Each batch frees tens of megabytes that the next one needs. By default glibc hands them back
+    // to the kernel, and the page faults cost a quarter of the host's time.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `mallopt` takes any values, and there is no other thread yet.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 128 << 20);
+        libc::mallopt(libc::M_TOP_PAD, 64 << 20);
+    }
     kinsweep::main()
 }

@@ -101,9 +101,6 @@ pub enum Host {
 /// Work that is written once, for any kind of lanes.
 pub trait Kernel {
     type Output;
-    /// Whether each step is one long chain of operations, so that more lanes hide its latency.
-    const WAITS_ON_ITSELF: bool = false;
-
     fn run<V: Real>(self, isa: V::Isa) -> Self::Output;
 }
 
@@ -117,20 +114,14 @@ impl Host {
 
     /// The number of lanes that a kernel works on at once.
     pub fn width(self) -> usize {
-        self.run(Width::<false>)
-    }
-
-    /// As [`Host::width`], for a kernel that waits on itself.
-    pub fn greatest_width(self) -> usize {
-        self.run(Width::<true>)
+        self.run(Width)
     }
 }
 
-struct Width<const WAITS: bool>;
+struct Width;
 
-impl<const WAITS: bool> Kernel for Width<WAITS> {
+impl Kernel for Width {
     type Output = usize;
-    const WAITS_ON_ITSELF: bool = WAITS;
 
     fn run<V: Real>(self, _: V::Isa) -> usize {
         V::WIDTH

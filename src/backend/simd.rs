@@ -49,46 +49,45 @@ pub fn name(level: Level) -> String {
 #[cfg(target_arch = "x86_64")]
 pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
     match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-        // Only AVX-512 has the registers for a third vector.
-        (Some(isa), _, _) if const { K::WAITS_ON_ITSELF } => kernel.run::<Lanes<_, 3>>(isa),
-        (Some(isa), _, _) => kernel.run::<Lanes<_, 2>>(isa),
-        (_, Some(isa), _) => kernel.run::<Lanes<_, 2>>(isa),
-        (_, _, Some(isa)) => kernel.run::<Lanes<_, 2>>(isa),
+        (Some(isa), _, _) => kernel.run::<Lanes<_>>(isa),
+        (_, Some(isa), _) => kernel.run::<Lanes<_>>(isa),
+        (_, _, Some(isa)) => kernel.run::<Lanes<_>>(isa),
         _ => unreachable!("every x86-64 processor has SSE2"),
     }
 }
 
 #[cfg(not(target_arch = "x86_64"))]
 pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
-    fearless_simd::dispatch!(level, isa => kernel.run::<Lanes<_, 2>>(isa))
+    fearless_simd::dispatch!(level, isa => kernel.run::<Lanes<_>>(isa))
 }
 
-/// Two or three vectors. While one waits for its last result, the others keep the units busy.
+/// Two vectors. While one waits for its last result, the other keeps the units busy.
 #[derive(Clone, Copy)]
-struct Lanes<S: Simd, const N: usize>([S::f32s; N]);
+struct Lanes<S: Simd>([S::f32s; 2]);
 
 #[derive(Clone, Copy)]
-struct LaneMask<S: Simd, const N: usize>([S::mask32s; N]);
+struct LaneMask<S: Simd>([S::mask32s; 2]);
 
 /// An array with the value of `$body` for each vector `$k`. A closure or a loop in every operation
 /// would be slow to compile, and might not be inlined.
 macro_rules! each {
-    ($k:ident => $body:expr) => {{
-        let $k = 0;
-        let mut vectors = [$body; N];
-        let $k = 1;
-        vectors[$k] = $body;
-        if const { N > 2 } {
-            let $k = N - 1;
-            vectors[$k] = $body;
-        }
-        vectors
-    }};
+    ($k:ident => $body:expr) => {
+        [
+            {
+                let $k = 0;
+                $body
+            },
+            {
+                let $k = 1;
+                $body
+            },
+        ]
+    };
 }
 
 macro_rules! operator {
     ($trait:ident, $method:ident) => {
-        impl<S: Simd, const N: usize> $trait for Lanes<S, N> {
+        impl<S: Simd> $trait for Lanes<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
@@ -96,7 +95,7 @@ macro_rules! operator {
             }
         }
 
-        impl<S: Simd, const N: usize> $trait<f64> for Lanes<S, N> {
+        impl<S: Simd> $trait<f64> for Lanes<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -111,7 +110,7 @@ operator!(Sub, sub);
 operator!(Mul, mul);
 operator!(Div, div);
 
-impl<S: Simd, const N: usize> Neg for Lanes<S, N> {
+impl<S: Simd> Neg for Lanes<S> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
@@ -119,24 +118,24 @@ impl<S: Simd, const N: usize> Neg for Lanes<S, N> {
     }
 }
 
-impl<S: Simd, const N: usize> AddAssign for Lanes<S, N> {
+impl<S: Simd> AddAssign for Lanes<S> {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
-impl<S: Simd, const N: usize> SubAssign for Lanes<S, N> {
+impl<S: Simd> SubAssign for Lanes<S> {
     #[inline(always)]
     fn sub_assign(&mut self, other: Self) {
         *self = *self - other;
     }
 }
 
-impl<S: Simd, const N: usize> Real for Lanes<S, N> {
+impl<S: Simd> Real for Lanes<S> {
     type Isa = S;
-    type Mask = LaneMask<S, N>;
-    const WIDTH: usize = N * S::f32s::LEN;
+    type Mask = LaneMask<S>;
+    const WIDTH: usize = 2 * S::f32s::LEN;
     const EXACT: bool = false;
 
     #[inline(never)]
@@ -153,7 +152,7 @@ impl<S: Simd, const N: usize> Real for Lanes<S, N> {
 
     #[inline(always)]
     fn splat(isa: S, value: f64) -> Self {
-        Self([S::f32s::splat(isa, value as f32); N])
+        Self([S::f32s::splat(isa, value as f32); 2])
     }
 
     #[inline(always)]
@@ -231,17 +230,17 @@ impl<S: Simd, const N: usize> Real for Lanes<S, N> {
     }
 
     #[inline(always)]
-    fn below(self, other: Self) -> LaneMask<S, N> {
+    fn below(self, other: Self) -> LaneMask<S> {
         LaneMask(each!(k => self.0[k].simd_lt(other.0[k])))
     }
 
     #[inline(always)]
-    fn at_least(self, other: Self) -> LaneMask<S, N> {
+    fn at_least(self, other: Self) -> LaneMask<S> {
         LaneMask(each!(k => self.0[k].simd_ge(other.0[k])))
     }
 }
 
-impl<S: Simd, const N: usize> BitAnd for LaneMask<S, N> {
+impl<S: Simd> BitAnd for LaneMask<S> {
     type Output = Self;
     #[inline(always)]
     fn bitand(self, other: Self) -> Self {
@@ -249,16 +248,16 @@ impl<S: Simd, const N: usize> BitAnd for LaneMask<S, N> {
     }
 }
 
-impl<S: Simd, const N: usize> Mask<Lanes<S, N>> for LaneMask<S, N> {
+impl<S: Simd> Mask<Lanes<S>> for LaneMask<S> {
     #[inline(always)]
-    fn select(self, then: Lanes<S, N>, otherwise: Lanes<S, N>) -> Lanes<S, N> {
+    fn select(self, then: Lanes<S>, otherwise: Lanes<S>) -> Lanes<S> {
         Lanes(each!(k => self.0[k].select(then.0[k], otherwise.0[k])))
     }
 
     #[inline(always)]
     fn bits(self) -> u64 {
         let bits = each!(k => self.0[k].to_bitmask() << (k * S::f32s::LEN));
-        bits[0] | bits[1] | bits[N - 1]
+        bits[0] | bits[1]
     }
 }
 

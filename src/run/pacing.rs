@@ -23,7 +23,9 @@ const SOFTWARE_LANES: usize = 256;
 /// A kill loses the batches in flight, so they stay short.
 const HOST_BATCH: Duration = Duration::from_millis(400);
 const GPU_BATCH: Duration = Duration::from_millis(1500);
-const MAX_GROWTH: f64 = 8.0;
+const MAX_GROWTH: f64 = 16.0;
+/// The last batches shrink by at most this factor, since small ones share less work.
+const SMALLEST_SHARE: u64 = 8;
 
 pub struct Pacer {
     queue: VecDeque<Range<u64>>,
@@ -47,17 +49,13 @@ impl Pacer {
         missing: Vec<Range<u64>>,
     ) -> Self {
         let demands = sweep.experiment.demands();
-        let (grain, workers, target) = match engine {
-            Engine::Gpu(gpu) if gpu.is_hardware() => {
-                (GPU_LANES.div_ceil(demands.lanes), GPU_WORKERS, GPU_BATCH)
-            }
-            Engine::Gpu(_) => (
-                (SOFTWARE_LANES * threads).div_ceil(demands.lanes),
-                GPU_WORKERS,
-                GPU_BATCH,
-            ),
-            Engine::Host(host) => (sweep.experiment.grain(*host), threads, HOST_BATCH),
+        let (lanes, workers, target) = match engine {
+            Engine::Gpu(gpu) if gpu.is_hardware() => (GPU_LANES, GPU_WORKERS, GPU_BATCH),
+            Engine::Gpu(_) => (SOFTWARE_LANES * threads, GPU_WORKERS, GPU_BATCH),
+            Engine::Host(host) => (host.width(), threads, HOST_BATCH),
         };
+
+        let grain = lanes.div_ceil(demands.lanes);
 
         // A value is held as f64 and then as stored; from a GPU, also mapped and copied.
         let value_bytes = if matches!(engine, Engine::Gpu(_)) {
@@ -91,7 +89,9 @@ impl Pacer {
     pub fn next(&mut self) -> Option<Range<u64>> {
         let stretch = self.queue.pop_front()?;
         let share = if self.shares_out {
-            self.left.div_ceil(self.workers as u64)
+            self.left
+                .div_ceil(self.workers as u64)
+                .max(self.size / SMALLEST_SHARE)
         } else {
             self.left
         };

@@ -179,7 +179,7 @@ impl Sweep {
     ) -> Result<Vec<Results>> {
         let mut size = match engine {
             Engine::Gpu(_) => runs.len(),
-            Engine::Host(host) => self.experiment.grain(*host),
+            Engine::Host(host) => host.width().div_ceil(self.experiment.demands().lanes),
         };
         let signals = Signals::default();
         loop {

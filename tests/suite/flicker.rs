@@ -149,6 +149,22 @@ fn lnk_stays_within_a_thousandth_under_hard_steps() {
     });
 }
 
+/// A long run at one drive and then another shows up any drift in the slow state.
+#[test]
+fn the_cheapest_step_holds_its_accuracy_over_five_minutes() {
+    let config = "model = 'lnk'
+        sweep.point = { n = 48, sobol = { ka.log = [0.01, 130], kfi.log = [0.5, 40], kfr.log = [0.5, 40], ksi.log = [1e-4, 20], ksr.log = [1e-4, 0.1] } }
+        protocol.filter.taps = [1]
+        protocol.blocks = [{ level = 1, duration = 100 }, { level = -1, duration = 100 }, { contrast = 0.1, duration = 100 }]
+        output = { traces = ['response', 'occupancy'], every = 0.037 }";
+    Scratch::new().write("long.toml", config).succeeds(&[
+        "validate",
+        "long.toml",
+        "--backend",
+        "cpu",
+    ]);
+}
+
 /// These rates straddle the bounds of the tuned second-order step.
 #[test]
 fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
@@ -158,7 +174,7 @@ fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
         output.traces = ['response', 'occupancy']
         [sweep.point]
         n = 1024
-        sobol = { ka.linear = [1, 150], kfi.log = [1, 150], kfr.log = [1, 80], ksi.log = [0.1, 60], ksr.log = [0.01, 60] }
+        sobol = { ka.linear = [1, 150], kfi.log = [1, 150], kfr.log = [1, 80], ksi.log = [0.1, 60], ksr.log = [0.001, 0.2] }
         [protocol]
         frame = 0.001
         filter.taps = [1]
@@ -330,6 +346,32 @@ fn windows_pool_the_trace_over_cycles() {
         }
         assert_eq!(values(result, "status"), [0.0]);
     });
+}
+
+#[test]
+fn the_mean_alone_is_the_same_mean() {
+    let config = "model = 'lnk'
+        sweep = { threshold = [0.1, 0.3], kfi = { log = [5, 500], n = 200 } }
+        protocol = { file = 'flicker.csv', windows = { early = [0, 7], late = [5, 18] } }";
+    let scratch = with_flicker();
+    let expected = values(&scratch.run(config, &["--backend", "cpu"]), "response_mean");
+    for backend in ["cpu", "gpu"] {
+        let alone = scratch.run(
+            config,
+            &[
+                "--backend",
+                backend,
+                "--set",
+                "output.measures=['response_mean']",
+            ],
+        );
+        assert_close(
+            &values(&alone, "response_mean"),
+            &expected,
+            |mean| 1e-4 * mean,
+            backend,
+        );
+    }
 }
 
 /// The gain undoes the change in contrast, so both blocks use the same part of the rectifier.

@@ -4,14 +4,11 @@ use std::collections::BTreeMap;
 
 use super::{Layout, Results, Status};
 use crate::backend::gpu::Gpu;
-use crate::backend::{Engine, Halt, Host, Kernel, Real, Watch};
+use crate::backend::{Engine, Halt, Kernel, Real, Watch};
 use crate::sweep::{Batch, Instance};
 
 /// What a model implements.
 pub trait Simulation: Send + Sync {
-    /// See [`Kernel::WAITS_ON_ITSELF`].
-    const WAITS_ON_ITSELF: bool = false;
-
     /// Runs on `cpu` with lanes of f32, and on `reference` with one f64.
     fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt>;
 
@@ -96,8 +93,6 @@ pub trait Experiment: Send + Sync {
         watch: &Watch,
     ) -> Result<Results, Halt>;
     fn demands(&self) -> Demands;
-    /// The instances that fill the host's lanes.
-    fn grain(&self, host: Host) -> usize;
     fn is_chaotic(&self, instance: Instance) -> bool;
     fn is_tie(&self, measure: &str, alone: &Batch, value: f64) -> bool;
 }
@@ -131,15 +126,6 @@ impl<S: Simulation> Experiment for S {
         Simulation::demands(self)
     }
 
-    fn grain(&self, host: Host) -> usize {
-        let width = if S::WAITS_ON_ITSELF {
-            host.greatest_width()
-        } else {
-            host.width()
-        };
-        width.div_ceil(Simulation::demands(self).lanes)
-    }
-
     fn is_chaotic(&self, instance: Instance) -> bool {
         Simulation::is_chaotic(self, instance)
     }
@@ -153,7 +139,6 @@ struct OnHost<'a, 'b, S>(&'a S, &'a mut Work<'b>);
 
 impl<S: Simulation> Kernel for OnHost<'_, '_, S> {
     type Output = Result<(), Halt>;
-    const WAITS_ON_ITSELF: bool = S::WAITS_ON_ITSELF;
 
     fn run<V: Real>(self, isa: V::Isa) -> Self::Output {
         self.0.on_host::<V>(isa, self.1)

@@ -81,16 +81,24 @@ impl Results {
     /// Sets a value that is always defined. The instance fails unless it is finite.
     #[inline]
     pub fn set(&mut self, output: Output, instance: usize, element: usize, value: f64) {
-        if !(value as f32).is_finite() {
+        if (value as f32).is_finite() {
+            self.write(output, instance, element, value);
+        } else {
             self.fail(instance, Status::NotFinite);
         }
-        self.set_if_defined(output, instance, element, value);
     }
 
     /// Sets a value that may be undefined, which is then NaN and no failure.
     #[inline]
     pub fn set_if_defined(&mut self, output: Output, instance: usize, element: usize, value: f64) {
-        if let Some(index) = output.0.filter(|_| (value as f32).is_finite()) {
+        if (value as f32).is_finite() {
+            self.write(output, instance, element, value);
+        }
+    }
+
+    #[inline]
+    fn write(&mut self, output: Output, instance: usize, element: usize, value: f64) {
+        if let Some(index) = output.0 {
             self.values[index][instance * self.widths[index] + element] = value;
         }
     }

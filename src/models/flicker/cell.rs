@@ -104,6 +104,11 @@ pub trait Cell: Send + Sync {
     /// `signals` has rows of occupancies only if they are traced.
     fn advance<V: Real>(&self, lanes: &mut Self::Lanes<V>, span: Span, signals: &mut [Row<V>]);
 
+    /// Advances and gives the sum of the responses, if that is cheaper than writing them out.
+    fn total_response<V: Real>(&self, _: &mut Self::Lanes<V>, _: Span, _: &[Row<V>]) -> Option<V> {
+        None
+    }
+
     fn next_pass<V: Real>(&self, _: &mut Self::Lanes<V>) {}
 
     /// Packs the cases, and adds the cell to `source`.

@@ -21,6 +21,17 @@ struct Group<'a, T, L, V> {
     responses: Vec<Vec<f32>>,
 }
 
+impl<T, L, V: Real> Group<'_, T, L, V> {
+    /// The sums of `piece`. On the first visit they start, about `origin`.
+    #[inline]
+    fn moments(&mut self, piece: usize, origin: V) -> &mut Moments<V> {
+        if piece == self.moments.len() {
+            self.moments.push(Moments::new(origin));
+        }
+        &mut self.moments[piece]
+    }
+}
+
 impl<C: Cell> Flicker<C> {
     pub(super) fn run_on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         let (inputs, cases) = self.prepare(work, V::EXACT);
@@ -66,7 +77,8 @@ impl<C: Cell> Flicker<C> {
             .iter()
             .map(|case| &inputs.distinct[case.input])
             .collect();
-        let mut signals = vec![[V::splat(isa, 0.0); SPAN]; self.outputs.signals];
+        let (zero, wants_only_means) = (V::splat(isa, 0.0), self.outputs.wants_only_means());
+        let mut signals = vec![[zero; SPAN]; self.outputs.signals];
         let instances = family.iter().map(|cases| cases.len()).sum();
 
         for passes_left in (0..C::PASSES).rev() {
@@ -82,6 +94,13 @@ impl<C: Cell> Flicker<C> {
                 let (piece, span) = self.span_at(n);
                 front.advance(n, span.len, &mut signals);
                 for group in &mut groups {
+                    if wants_only_means
+                        && let Some(total) =
+                            self.cell.total_response(&mut group.lanes, span, &signals)
+                    {
+                        group.moments(piece, zero).add_total(total);
+                        continue;
+                    }
                     self.cell.advance(&mut group.lanes, span, &mut signals);
                     if passes_left == 0 {
                         self.observe(group, piece, span, &signals, work);
@@ -158,12 +177,8 @@ impl<C: Cell> Flicker<C> {
         work: &mut Work,
     ) {
         let response = &signals[signal::RESPONSE][..span.len];
-        if piece == group.moments.len() {
-            group.moments.push(Moments::new(response[0]));
-        }
-        group.moments[piece].add(
+        group.moments(piece, response[0]).add(
             response,
-            self.outputs.wants_sd(),
             &signals[signal::GAIN][..if span.wants_gain { span.len } else { 0 }],
         );
         for (lane, recorded) in group.responses.iter_mut().enumerate() {

@@ -185,8 +185,6 @@ impl<C: Cell> Flicker<C> {
 }
 
 impl<C: Cell> Simulation for Flicker<C> {
-    const WAITS_ON_ITSELF: bool = true;
-
     fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         self.run_on_host::<V>(isa, work)
     }

@@ -116,6 +116,14 @@ impl Outputs {
         })
     }
 
+    /// Whether all that is wanted follows from sums of the response.
+    pub fn wants_only_means(&self) -> bool {
+        !self.wants_sd()
+            && !self.wants_gain()
+            && self.traces.words() == 0
+            && self.analyses.is_none()
+    }
+
     pub fn wants_sd(&self) -> bool {
         self.sd.is_wanted()
     }

@@ -203,7 +203,7 @@ impl<V: Real> Moments<V> {
         }
     }
 
-    pub fn add(&mut self, response: &[V], wants_sd: bool, gain: &[V]) {
+    pub fn add(&mut self, response: &[V], gain: &[V]) {
         V::vectorize(
             self.origin.isa(),
             #[inline(always)]
@@ -213,9 +213,7 @@ impl<V: Real> Moments<V> {
                 for &response in response {
                     let away = response - self.origin;
                     deviation += away;
-                    if wants_sd {
-                        square = away.mul_add(away, square);
-                    }
+                    square = away.mul_add(away, square);
                 }
                 for &gain in gain {
                     total_gain += gain;
@@ -225,6 +223,15 @@ impl<V: Real> Moments<V> {
                 self.gain.add(total_gain);
             },
         )
+    }
+
+    /// Adds a sum of responses. The origin must be 0.
+    pub fn add_total(&mut self, total: V) {
+        V::vectorize(
+            total.isa(),
+            #[inline(always)]
+            || self.deviation.add(total),
+        );
     }
 
     pub fn lane(&self, lane: usize) -> Sums {

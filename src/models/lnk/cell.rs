@@ -178,6 +178,18 @@ impl Cell for Lnk {
         weigh(gain, second_gain, lanes.weights);
     }
 
+    fn total_response<V: Real>(
+        &self,
+        lanes: &mut Lanes<V>,
+        span: Span,
+        signals: &[Row<V>],
+    ) -> Option<V> {
+        let [only] = &mut lanes.blocks[..] else {
+            return None;
+        };
+        only.total_response(&signals[signal::DRIVE][..span.len])
+    }
+
     fn shader<'a>(
         &'a self,
         method: Method,

@@ -9,6 +9,7 @@ use super::config::Rates;
 use super::method::{Method, halvings};
 use super::propagator::{Propagator, settle, transfer};
 use super::topology::Topology;
+use super::tuned::Tuned;
 use crate::backend::gpu::Columns;
 use crate::backend::{Mask, Real, Sum};
 use crate::models::core::{Row, Status};
@@ -113,6 +114,7 @@ pub struct Block<V> {
 }
 
 enum Stepper<V> {
+    Tuned(Box<Tuned<V>>),
     /// 1/k for each k from the degree down to 2.
     Series(Vec<V>),
     Squaring(Squaring<V>),
@@ -128,8 +130,23 @@ struct Squaring<V> {
 impl<V: Real> Block<V> {
     pub fn new(isa: V::Isa, topology: Topology, method: Method, starts: &[&Start]) -> Self {
         let (edges, states) = (topology.transitions.len(), topology.states);
+        let by_edge = |rate: fn(&Start, usize) -> f64| -> Vec<V> {
+            (0..edges)
+                .map(|edge| V::gather(isa, starts, |start| rate(start, edge) * start.dt))
+                .collect()
+        };
+        let (fixed, driven) = (
+            by_edge(|start, edge| start.rates.fixed(edge)),
+            by_edge(|start, edge| start.rates.driven(edge)),
+        );
+        let occupancy: Vec<Sum<V>> = (0..states)
+            .map(|state| Sum::new(V::gather(isa, starts, |start| start.occupancy[state])))
+            .collect();
         let stepper = match method {
-            Method::Tuned => Stepper::Series(vec![V::gather(isa, starts, |start| start.tuning)]),
+            Method::Tuned => {
+                let tuning = V::gather(isa, starts, |start| start.tuning);
+                Stepper::Tuned(Box::new(Tuned::new([&fixed, &driven], &occupancy, tuning)))
+            }
             Method::Series(degree) => Stepper::Series(
                 (2..=degree)
                     .rev()
@@ -143,17 +160,19 @@ impl<V: Real> Block<V> {
             }),
         };
         Self {
-            fixed: (0..edges)
-                .map(|edge| V::gather(isa, starts, |start| start.rates.fixed(edge) * start.dt))
-                .collect(),
-            driven: (0..edges)
-                .map(|edge| V::gather(isa, starts, |start| start.rates.driven(edge) * start.dt))
-                .collect(),
-            occupancy: (0..states)
-                .map(|state| Sum::new(V::gather(isa, starts, |start| start.occupancy[state])))
-                .collect(),
+            fixed,
+            driven,
+            occupancy,
             stepper,
             scratch: vec![V::splat(isa, 0.0); 3 * (edges + states)],
+        }
+    }
+
+    /// Advances and gives the sum of the responses, if the method has a shortcut for that.
+    pub fn total_response(&mut self, drive: &[V]) -> Option<V> {
+        match &mut self.stepper {
+            Stepper::Tuned(tuned) => Some(tuned.total_response(drive)),
+            _ => None,
         }
     }
 
@@ -168,8 +187,8 @@ impl<V: Real> Block<V> {
         } = self;
         let (isa, rates) = (drive[0].isa(), [&fixed[..], &driven[..]]);
         match stepper {
+            Stepper::Tuned(tuned) => tuned.advance(drive, readout),
             Stepper::Series(factors) if topology == Topology::COMPILED => match factors[..] {
-                [only] => compiled::series(rates, [only], occupancy, drive, readout),
                 [first, second] => {
                     compiled::series(rates, [first, second], occupancy, drive, readout)
                 }

@@ -81,9 +81,11 @@ impl Rates<'_> {
             return false;
         }
         let [ka, kfi, kfr, ksi, ksr] = [0, 1, 2, 3, 4].map(|edge| self.at(edge, 1.0) * dt);
-        self.radius(topology, 1.0) * dt < 0.145
-            && (kfr + ksi).max(ksr) < 0.06
-            && kfi * (ka + kfr + ksi) < 0.005
+        let is_accurate = self.radius(topology, 1.0) * dt < 0.145
+            && kfr + ksi < 0.06
+            && kfi * (ka + kfr + ksi) < 0.008;
+        // The host's kernel holds I2 for a span, and steps the others without compensation.
+        is_accurate && ksr < 1e-4 && kfi.min(kfr) >= 5e-4
     }
 
     /// The root of the trace of Q(u)^2, which is close to the rate of the fastest mode and no less

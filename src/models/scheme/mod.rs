@@ -8,6 +8,7 @@ mod presets;
 mod propagator;
 mod steady;
 mod topology;
+mod tuned;
 
 pub use block::{Block, Readout, Start};
 pub use config::{Kinetics, Rates, Scheme};

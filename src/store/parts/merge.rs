@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rayon::prelude::*;
 
 use super::chunk::Numbers;
 use super::{Manifest, PART, PartHeader, Parts, sealed};
@@ -13,6 +15,9 @@ use crate::store::{Staged, Writer};
 
 /// Values are copied this many at a time.
 const COPY_LEN: u64 = 1 << 19;
+/// One can read, one write and one wait for the disk.
+const COPIERS: usize = 3;
+const LARGE_PART_BYTES: u64 = 8 << 20;
 
 impl Parts {
     /// Writes the result, renames it into place and removes the parts. No instance may be missing.
@@ -21,15 +26,34 @@ impl Parts {
         self.copy_empty_result(staged.path())
             .writing(&self.result)?;
         let writer = Writer::reopen(staged.path()).writing(&self.result)?;
-        let (mut devices, mut copied) = (BTreeSet::new(), Vec::new());
-        for path in self.files(PART)? {
+        let copy = |path: &PathBuf| {
             if stop.load(Relaxed) {
                 return Err(Error::interrupted());
             }
-            let header = self.copy_part(&path, manifest, &writer)?;
-            devices.insert(header.device);
-            copied.extend(header.instances);
-        }
+            let header = self.copy_part(path, manifest, &writer)?;
+            // The disk then works while the next part is copied, instead of after the last.
+            if super::count(&header.instances) * manifest.bytes_per_instance() >= LARGE_PART_BYTES {
+                File::open(staged.path())
+                    .and_then(|file| file.sync_data())
+                    .writing(&self.result)?;
+            }
+            Ok(header)
+        };
+        let copiers = rayon::ThreadPoolBuilder::new()
+            .num_threads(COPIERS)
+            .build()
+            .map_err(Error::failed)?;
+        let paths = self.files(PART)?;
+        let headers: Vec<PartHeader> =
+            copiers.install(|| paths.par_iter().map(copy).collect::<Result<_>>())?;
+        let devices: BTreeSet<&str> = headers
+            .iter()
+            .map(|header| header.device.as_str())
+            .collect();
+        let copied = headers
+            .iter()
+            .flat_map(|header| header.instances.clone())
+            .collect();
         if !super::gaps(copied, 0..manifest.instances).is_empty() {
             return Err(Error::failed(format!(
                 "parts vanished from {} during the merge",
