@@ -48,7 +48,9 @@ fn filter_edge(own: ptr<private, Filter>, entry: array<f32, 10>, exit: array<f32
     lobes[$power] += lobes[$power + 1u] * (*own).x; // each division
     lobes[$power] *= vec2f(envelope * envelope, envelope); // each power
     lobes[$power] += steps.x * vec2f(entry[$power], entry[5u + $power]); // each power
-    lobes[$power] += steps.y * vec2f(exit[$power], exit[5u + $power]); // each power
+    if REMEMBERS {
+        lobes[$power] += steps.y * vec2f(exit[$power], exit[5u + $power]); // each power
+    }
     *own = Filter(lobes, values.x * levels[0] + values.y * levels[1], 0.0, 1.0);
 }
 

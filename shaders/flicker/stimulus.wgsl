@@ -34,11 +34,16 @@ fn stimulus_frame(frame: u32) -> f32 {
 
 // The last HISTORY frames are a ring at the start of `state`.
 fn remember(frame: u32, value: f32) {
-    state[frame % HISTORY * clock.instances + instance] = bitcast<u32>(value);
+    if REMEMBERS {
+        state[frame % HISTORY * clock.instances + instance] = bitcast<u32>(value);
+    }
 }
 
 // The stimulus `lag` frames before `frame`. Before the run it is zero.
 fn history(frame: u32, lag: u32) -> f32 {
+    if !REMEMBERS {
+        return 0.0;
+    }
     let value = bitcast<f32>(state[(frame - lag) % HISTORY * clock.instances + instance]);
     return select(0.0, value, lag <= frame);
 }

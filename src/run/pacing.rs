@@ -19,7 +19,7 @@ const GPU_WORKERS: usize = 3;
 /// Invocations that keep a large GPU busy.
 const GPU_LANES: usize = 1 << 17;
 /// Invocations that keep one core busy under a software driver.
-const SOFTWARE_LANES: usize = 256;
+const SOFTWARE_LANES: usize = 1024;
 /// A kill loses the batches in flight, so they stay short.
 const HOST_BATCH: Duration = Duration::from_millis(400);
 const GPU_BATCH: Duration = Duration::from_millis(1500);

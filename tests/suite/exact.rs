@@ -7,6 +7,10 @@ use serde_json::Value;
 
 use crate::common::{Scratch, project};
 
+/// The protocol and the output of the stored traces.
+pub const FROM_FILE: &str =
+    "protocol.file = 'flicker.csv'\noutput = { traces = ['response', 'generator'], every = 0.09 }";
+
 /// `tests/fixtures/NAME.json`, made by slow f64 scripts with SciPy's matrix exponential.
 pub fn stored(name: &str) -> Value {
     serde_json::from_str(

@@ -11,6 +11,7 @@ mod flicker;
 mod format;
 mod hard_sweeps;
 mod kinetic;
+mod lnk;
 mod manual;
 mod mutations;
 mod network;

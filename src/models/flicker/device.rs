@@ -3,7 +3,7 @@
 use super::cell::{Cell, Shader, signal};
 use super::filter::Design;
 use super::outputs::Recording;
-use super::recursion::Recursion;
+use super::recursion::{ENDLESS, Recursion};
 use super::windows::{MOMENT_WORDS, Sums};
 use super::{Case, Flicker, Inputs};
 use crate::backend::Halt;
@@ -146,6 +146,10 @@ impl<C: Cell> Flicker<C> {
             Source::new(&files)
                 .counts(&counts)
                 .flag("WANTS_GAIN", self.outputs.wants_gain())
+                .flag(
+                    "REMEMBERS",
+                    !self.filters.is_recursive() || length != ENDLESS,
+                )
                 .flag("WANTS_SD", self.outputs.wants_sd()),
         )
     }

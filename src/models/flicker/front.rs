@@ -156,19 +156,29 @@ impl<'a, V: Real> Front<'a, V> {
         match &mut self.filters[pathway] {
             Filter::Recursive(filter) => {
                 if phase == 0 || phase == end_phase {
-                    let delay = end_lag + usize::from(phase < end_phase);
-                    let (now, delayed) = (past(history, frame, 0), past(history, frame, delay));
+                    let (now, delay) = (
+                        past(history, frame, 0),
+                        end_lag + usize::from(phase < end_phase),
+                    );
+                    // An endless filter has its "end" at lag 0, and nothing leaves it.
+                    let at_end = |lag: usize| {
+                        if (end_lag, end_phase) == (0, 0) {
+                            zero
+                        } else {
+                            past(history, frame, lag)
+                        }
+                    };
                     let entering = if phase == 0 {
                         now - past(history, frame, 1)
                     } else {
                         zero
                     };
                     let leaving = if phase == end_phase {
-                        delayed - past(history, frame, delay + 1)
+                        at_end(delay) - at_end(delay + 1)
                     } else {
                         zero
                     };
-                    filter.edge([entering, leaving], [now, delayed]);
+                    filter.edge([entering, leaving], [now, at_end(delay)]);
                 }
                 filter.advance(generator);
             }

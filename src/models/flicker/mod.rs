@@ -136,7 +136,6 @@ impl<C: Cell> Flicker<C> {
     }
 
     fn input_of(&self, instance: Instance, exact: bool, inputs: &mut Inputs) -> usize {
-        let length = self.filters.length(instance);
         let designs: Vec<usize> = (0..self.filters.pathways())
             .map(|pathway| {
                 *inputs
@@ -150,6 +149,12 @@ impl<C: Cell> Flicker<C> {
                     })
             })
             .collect();
+        let has_died_away = |&design: &usize| matches!(&inputs.designs[design], Design::Recursive(filter) if filter.has_died_away());
+        let length = if designs.iter().all(has_died_away) {
+            recursion::ENDLESS
+        } else {
+            self.filters.length(instance)
+        };
         let stream = if self.stimulus.has_noise() {
             instance.stream
         } else {

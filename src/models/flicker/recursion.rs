@@ -10,6 +10,9 @@ use crate::backend::Real;
 /// In x, the time in units of the first lobe's peak time. The constant term comes first.
 type Quartic<V> = [V; 5];
 
+/// The length that stands for a recursion whose end need not be followed. It then needs no history.
+pub const ENDLESS: usize = 1;
+
 /// The constants of one filter, or of lanes of them.
 #[derive(Clone, Copy)]
 pub struct Recursion<V = f64> {
@@ -42,6 +45,11 @@ impl Recursion {
             recursion.levels[1] -= recursion.exit[lobe][0];
         }
         recursion
+    }
+
+    /// Whether cutting the filter off changes its output by no more than rounding does.
+    pub fn has_died_away(&self) -> bool {
+        self.exit[0][0].abs() + self.exit[1][0].abs() < 4e-6
     }
 }
 

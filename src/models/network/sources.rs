@@ -238,7 +238,7 @@ mod tests {
     fn integer_functions_match_the_real_ones() {
         let mut total = 0.0;
         for bits in (0..u32::MAX).step_by(4099) {
-            let share = (f64::from(bits | 0x100) + 0.5) / 2f64.powi(32);
+            let share = f64::from(bits | 0x100) / 2f64.powi(32);
             assert!(
                 (f64::from(sine(bits)) / 32_768.0 - (TAU * share).sin()).abs() < 1.5e-4,
                 "sine of {bits}"

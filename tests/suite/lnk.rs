@@ -1,0 +1,173 @@
+//! The LNK cell on every backend.
+
+use crate::common::{Scratch, assert_close, assert_trace, values};
+use crate::exact::{FROM_FILE, Scheme, numbers, stored, with_flicker};
+
+#[test]
+fn lnk_traces_of_the_presets() {
+    let (expected, cells) = (
+        stored("retina"),
+        ["bipolar", "amacrine_off", "ganglion_off", "on"],
+    );
+    let config = format!(
+        "model = 'lnk'\nparameters.polarity = -1\nsweep.cell.presets = {cells:?}\n{FROM_FILE}"
+    );
+    with_flicker().on_every_backend(&config, |result, backend| {
+        assert_trace(
+            &values(result, "generator")[..200],
+            &numbers(&expected["lnk"]["g"]),
+            1e-5,
+            backend,
+        );
+        for (cell, response) in cells.iter().zip(values(result, "response").chunks(200)) {
+            assert_trace(
+                response,
+                &numbers(&expected["lnk"]["response"][cell]),
+                1e-3,
+                &format!("{cell} on {backend}"),
+            );
+        }
+    });
+}
+
+#[test]
+fn the_on_off_cell_has_its_known_mean_and_spread() {
+    let config = "model = 'lnk'\nprotocol = { file = 'flicker.csv', pathways = 2 }\noutput.traces = ['occupancy']";
+    with_flicker().on_every_backend(config, |result, backend| {
+        assert_close(
+            &[
+                values(result, "response_mean"),
+                values(result, "response_sd"),
+            ]
+            .concat(),
+            &[0.8392, 0.5290],
+            |_| 1e-4,
+            backend,
+        );
+        assert_eq!(
+            result.read("occupancy").unwrap().dimensions,
+            ["time", "pathway", "state"]
+        );
+        assert!(
+            values(result, "occupancy")
+                .chunks(4)
+                .all(|shares| (shares.iter().sum::<f64>() - 1.0).abs() < 1e-5)
+        );
+    });
+}
+
+#[test]
+fn the_default_scheme_written_out_gives_the_same_bits() {
+    let (scratch, plain) = (with_flicker(), format!("model = 'lnk'\n{FROM_FILE}\n"));
+    let written = plain.clone() + &Scheme::standard([131.0, 15.0, 48.0, 6.0, 0.02]).toml();
+    let [plain, written] = [plain, written]
+        .map(|config| values(&scratch.run(&config, &["--backend", "cpu"]), "response"));
+    assert_eq!(plain, written);
+}
+
+/// A narrow nonlinearity makes the drive jump between 0 and 1. The rates lie just inside each method.
+#[test]
+fn lnk_stays_within_a_thousandth_under_hard_steps() {
+    let rates = [118.0, 275.0, 700.0, 1700.0, 2e4];
+    let config = format!(
+        "model = 'lnk'
+        parameters = {{ width = 1e-4, threshold = 0.01, kfi = 'ka', kfr = 1, ksi = 0 }}
+        sweep.ka = {rates:?}
+        protocol = {{ blocks = [{{ contrast = 0.3, duration = 4 }}], filter.taps = [1] }}
+        output.traces = ['drive', 'response']"
+    );
+    Scratch::new().on_every_backend(&config, |result, backend| {
+        let (drives, responses) = (values(result, "drive"), values(result, "response"));
+        for ((ka, drive), response) in rates
+            .into_iter()
+            .zip(drives.chunks(4000))
+            .zip(responses.chunks(4000))
+        {
+            let course = Scheme::standard([ka, ka, 1.0, 0.0, 0.02]).follow(
+                &[1.0, 0.0, 0.0, 0.0],
+                drive,
+                1e-3,
+            );
+            assert_trace(
+                response,
+                &course.into_iter().skip(1).step_by(4).collect::<Vec<_>>(),
+                1e-3,
+                &format!("{ka} on {backend}"),
+            );
+        }
+    });
+}
+
+/// A long run at one drive and then another shows up any drift in the slow state.
+#[test]
+fn the_cheapest_step_holds_its_accuracy_over_five_minutes() {
+    let config = "model = 'lnk'
+        sweep.point = { n = 48, sobol = { ka.log = [0.01, 130], kfi.log = [0.5, 40], kfr.log = [0.5, 40], ksi.log = [1e-4, 20], ksr.log = [1e-4, 0.1] } }
+        protocol.filter.taps = [1]
+        protocol.blocks = [{ level = 1, duration = 100 }, { level = -1, duration = 100 }, { contrast = 0.1, duration = 100 }]
+        output = { traces = ['response', 'occupancy'], every = 0.037 }";
+    Scratch::new().write("long.toml", config).succeeds(&[
+        "validate",
+        "long.toml",
+        "--backend",
+        "cpu",
+    ]);
+}
+
+/// These rates straddle the bounds of the tuned second-order step.
+#[test]
+fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
+    let scratch = Scratch::new();
+    let config = "model = 'lnk'
+        parameters = { width = 0.01, threshold = 0.1 }
+        output.traces = ['response', 'occupancy']
+        [sweep.point]
+        n = 1024
+        sobol = { ka.linear = [1, 150], kfi.log = [1, 150], kfr.log = [1, 80], ksi.log = [0.1, 60], ksr.log = [0.001, 0.2] }
+        [protocol]
+        frame = 0.001
+        filter.taps = [1]
+        blocks = [{ level = 1, duration = 0.001 }, { level = 0, duration = 0.1 }]";
+    scratch.write("pulse.toml", config);
+    for duration in ["0.001", "0.005", "0.15"] {
+        let edit = format!("protocol.blocks.0.duration={duration}");
+        for backend in ["cpu", "gpu"] {
+            scratch.succeeds(&[
+                "validate",
+                "pulse.toml",
+                "--sample",
+                "1024",
+                "--backend",
+                backend,
+                "--set",
+                &edit,
+            ]);
+        }
+    }
+}
+
+#[test]
+fn the_mean_alone_is_the_same_mean() {
+    let config = "model = 'lnk'
+        sweep = { threshold = [0.1, 0.3], kfi = { log = [5, 500], n = 200 } }
+        protocol = { file = 'flicker.csv', windows = { early = [0, 7], late = [5, 18] } }";
+    let scratch = with_flicker();
+    let expected = values(&scratch.run(config, &["--backend", "cpu"]), "response_mean");
+    for backend in ["cpu", "gpu"] {
+        let alone = scratch.run(
+            config,
+            &[
+                "--backend",
+                backend,
+                "--set",
+                "output.measures=['response_mean']",
+            ],
+        );
+        assert_close(
+            &values(&alone, "response_mean"),
+            &expected,
+            |mean| 1e-4 * mean,
+            backend,
+        );
+    }
+}
