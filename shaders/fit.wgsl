@@ -35,12 +35,10 @@ fn sample_step(row: u32) -> vec3f {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    instance = id.x;
-    if instance >= clock.instances {
+    if !begin(id.x) {
         return;
     }
-    load_given();
-    block_$pathway = block_start(given.fixed$pathway, given.driven$pathway, given.occupancy$pathway, given.halvings$pathway, given.tuning$pathway); // each pathway
+    block_$pathway = block_start(given.fixed$pathway, given.driven$pathway, given.occupancy$pathway, given.halvings$pathway); // each pathway
     if clock.start > 0u {
         start_loading(instance, clock.instances);
         keep_all();

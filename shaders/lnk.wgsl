@@ -3,7 +3,7 @@
 var<private> block_$pathway: Block; // each pathway
 
 fn cell_start() {
-    block_$pathway = block_start(given.fixed$pathway, given.driven$pathway, given.occupancy$pathway, given.halvings$pathway, given.tuning$pathway); // each pathway
+    block_$pathway = block_start(given.fixed$pathway, given.driven$pathway, given.occupancy$pathway, given.halvings$pathway); // each pathway
 }
 
 fn cell_keep() {

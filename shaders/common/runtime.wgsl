@@ -26,6 +26,16 @@ struct Clock {
 // The instance that this invocation works on.
 var<private> instance: u32;
 
+// Takes up an instance and loads its `given`. False for an invocation past the last instance.
+fn begin(number: u32) -> bool {
+    instance = number;
+    if instance >= clock.instances {
+        return false;
+    }
+    load_given();
+    return true;
+}
+
 fn input_word(word: u32) -> u32 {
     return inputs[word * clock.instances + instance];
 }

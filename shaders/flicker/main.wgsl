@@ -21,11 +21,9 @@ fn keep_all() {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    instance = id.x;
-    if instance >= clock.instances {
+    if !begin(id.x) {
         return;
     }
-    load_given();
     cell_start();
     let kept_from = HISTORY * clock.instances + instance;
     if clock.start > 0u {

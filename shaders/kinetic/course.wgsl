@@ -32,12 +32,10 @@ fn schedule_at(n: u32) -> Held {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    instance = id.x;
-    if instance >= clock.instances {
+    if !begin(id.x) {
         return;
     }
-    load_given();
-    block = block_start(given.fixed, given.driven, given.occupancy, given.halvings, given.tuning);
+    block = block_start(given.fixed, given.driven, given.occupancy, given.halvings);
     peak = vec2f(-3e38, 0.0);
     if clock.start > 0u {
         start_loading(instance, clock.instances);

@@ -5,11 +5,9 @@ const CONDITION_WORDS = 4u + STATES;
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    instance = id.x;
-    if instance >= clock.instances {
+    if !begin(id.x) {
         return;
     }
-    load_given();
     let condition = clock.start;
     let is_high = condition == 1u;
     let u = select(given.u_low, given.u_high, is_high);

@@ -26,11 +26,9 @@ fn source_keep() {
 
 @compute @workgroup_size(64)
 fn run_sources(@builtin(global_invocation_id) id: vec3u) {
-    instance = id.x / SOURCES;
-    if instance >= clock.instances {
+    if !begin(id.x / SOURCES) {
         return;
     }
-    load_given();
     let number = id.x % SOURCES;
     source.stream = stream_child(given.stream, number);
     if clock.start == 0u {

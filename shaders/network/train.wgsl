@@ -13,11 +13,9 @@ fn keep_all() {
 
 @compute @workgroup_size(64)
 fn main(@builtin(global_invocation_id) id: vec3u) {
-    instance = id.x;
-    if instance >= clock.instances {
+    if !begin(id.x) {
         return;
     }
-    load_given();
     start_loading(instance, clock.instances);
     keep_all();
 

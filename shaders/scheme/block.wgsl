@@ -1,4 +1,4 @@
-// Steps a kinetic block through time. The twin of src/models/scheme/block.rs, which explains it.
+// A kinetic block's rates and occupancies. The twin of `Lanes` in src/models/scheme/start.rs.
 // series.wgsl or squaring.wgsl adds the `Stepper`, `block_occupancy`, `block_step` and `block_end_span`.
 
 struct Block {
@@ -6,17 +6,15 @@ struct Block {
     fixed: Edges,
     driven: Edges,
     halvings: u32,
-    tuning: f32,
     occupancy: Shares,
     stepper: Stepper,
 }
 
-fn block_start(fixed: Edges, driven: Edges, occupancy: States, halvings: u32, tuning: f32) -> Block {
+fn block_start(fixed: Edges, driven: Edges, occupancy: States, halvings: u32) -> Block {
     var block: Block;
     block.fixed = fixed;
     block.driven = driven;
     block.halvings = halvings;
-    block.tuning = tuning;
     block.occupancy[$state] = Sum(occupancy[$state], 0.0); // each state
     return block;
 }

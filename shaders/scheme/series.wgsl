@@ -1,4 +1,4 @@
-// Steps a block by the Taylor series of exp(Q dt). The twin of `series` in src/models/scheme/block.rs.
+// Steps a block by the Taylor series of exp(Q dt). The twin of src/models/scheme/series.rs, which explains it.
 
 struct Stepper {
     // What has flowed along each transition in this span.
@@ -14,7 +14,7 @@ fn block_occupancy(block: ptr<private, Block>) -> States {
 fn block_step(block: ptr<private, Block>, now: States, u: f32) {
     let rates = scheme_rates((*block).fixed, (*block).driven, u);
     var ahead = now;
-    ahead = series_stage(now, scheme_flows(rates, ahead), select(1.0 / f32($order), (*block).tuning, TUNED)); // each order
+    ahead = series_stage(now, scheme_flows(rates, ahead), 1.0 / f32($order)); // each order
     (*block).stepper.moved[$edge] += rates[$edge] * ahead[$from]; // each transition
 }
 

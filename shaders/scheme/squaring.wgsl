@@ -1,4 +1,4 @@
-// Steps a block by its whole propagator. The twin of `Stepper::Squaring` in src/models/scheme/block.rs.
+// Steps a block by its whole propagator. The twin of src/models/scheme/squaring.rs.
 
 struct Stepper {
     matrix: Matrix,

@@ -114,7 +114,7 @@ fn the_cheapest_step_holds_its_accuracy_over_five_minutes() {
     ]);
 }
 
-/// These rates straddle the bounds of the tuned second-order step.
+/// These rates straddle the bounds of splitting.
 #[test]
 fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
     let scratch = Scratch::new();
@@ -123,7 +123,7 @@ fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
         output.traces = ['response', 'occupancy']
         [sweep.point]
         n = 1024
-        sobol = { ka.linear = [1, 150], kfi.log = [1, 150], kfr.log = [1, 80], ksi.log = [0.1, 60], ksr.log = [0.001, 0.2] }
+        sobol = { ka.linear = [1, 260], kfi.log = [0.4, 150], kfr.log = [0.4, 260], ksi.log = [0.1, 60], ksr.log = [0.001, 2] }
         [protocol]
         frame = 0.001
         filter.taps = [1]
@@ -146,28 +146,49 @@ fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
     }
 }
 
+/// Without traces a kernel may add up its steps in another way.
 #[test]
-fn the_mean_alone_is_the_same_mean() {
+fn measures_are_those_of_the_trace_whatever_else_is_asked_for() {
     let config = "model = 'lnk'
-        sweep = { threshold = [0.1, 0.3], kfi = { log = [5, 500], n = 200 } }
-        protocol = { file = 'flicker.csv', windows = { early = [0, 7], late = [5, 18] } }";
+        sweep = { threshold = [0.1, 0.3], kfi = { log = [5, 500], n = 40 } }
+        protocol = { file = 'flicker.csv', windows.late = [5, 18] }
+        output.traces = ['response', 'occupancy']";
     let scratch = with_flicker();
-    let expected = values(&scratch.run(config, &["--backend", "cpu"]), "response_mean");
+    let traced = scratch.run(config, &["--backend", "reference"]);
+    let (responses, occupancies) = (values(&traced, "response"), values(&traced, "occupancy"));
+    let [mut means, mut sds, mut gains] = [const { Vec::new() }; 3];
+    for (response, occupancy) in responses.chunks(18_000).zip(occupancies.chunks(4 * 18_000)) {
+        let mean_of = |value: &dyn Fn(usize) -> f64| (5000..18_000).map(value).sum::<f64>() / 13e3;
+        let mean = mean_of(&|step| response[step]);
+        means.push(mean);
+        sds.push(mean_of(&|step| (response[step] - mean).powi(2)).sqrt());
+        gains.push(mean_of(&|step| 131.0 * occupancy[4 * step]));
+    }
+    let expected = [
+        ("response_mean", means),
+        ("response_sd", sds),
+        ("gain_mean", gains),
+    ];
+
     for backend in ["cpu", "gpu"] {
-        let alone = scratch.run(
-            config,
-            &[
-                "--backend",
-                backend,
-                "--set",
-                "output.measures=['response_mean']",
-            ],
-        );
-        assert_close(
-            &values(&alone, "response_mean"),
-            &expected,
-            |mean| 1e-4 * mean,
-            backend,
-        );
+        for asked in [
+            &expected[..1],
+            &expected[1..2],
+            &expected[2..],
+            &expected[..],
+        ] {
+            let names: Vec<&str> = asked.iter().map(|(name, _)| *name).collect();
+            let edit = format!("output={{ measures = {names:?} }}");
+            let result = scratch.run(config, &["--backend", backend, "--set", &edit]);
+            for (name, expected) in asked {
+                let what = format!("{name} among {names:?} on {backend}");
+                assert_close(
+                    &values(&result, name),
+                    expected,
+                    |value| 1e-3 * value,
+                    &what,
+                );
+            }
+        }
     }
 }

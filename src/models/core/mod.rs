@@ -6,6 +6,7 @@ mod declaration;
 mod experiment;
 mod results;
 mod setup;
+mod sums;
 mod traces;
 
 pub use clock::{Clock, read_frames};
@@ -14,4 +15,5 @@ pub use declaration::{Model, Protocol, Setting};
 pub use experiment::{Demands, Experiment, Simulation, Work, by_variant};
 pub use results::{Output, Results, Status};
 pub use setup::{Check, Layout, Selection, Setup, Tolerance, measure, trace};
+pub use sums::{SpanSums, Wanted};
 pub use traces::{Row, SPAN, Sampling, Traces, pace};

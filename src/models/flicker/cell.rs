@@ -3,7 +3,7 @@
 use super::{Case, Filters, Nonlinearity};
 use crate::backend::Real;
 use crate::backend::gpu::{Columns, Source};
-use crate::models::core::{Row, Status, Tolerance};
+use crate::models::core::{Row, SpanSums, Status, Tolerance, Wanted};
 use crate::store::Coordinate;
 use crate::sweep::{Group, Instance};
 
@@ -43,7 +43,7 @@ pub struct Span {
     pub block: usize,
     /// Steps since the block began.
     pub age: usize,
-    pub wants_gain: bool,
+    pub wanted: Wanted,
 }
 
 /// Applied on the host in f64, so that a large offset costs no precision.
@@ -104,8 +104,13 @@ pub trait Cell: Send + Sync {
     /// `signals` has rows of occupancies only if they are traced.
     fn advance<V: Real>(&self, lanes: &mut Self::Lanes<V>, span: Span, signals: &mut [Row<V>]);
 
-    /// Advances and gives the sum of the responses, if that is cheaper than writing them out.
-    fn total_response<V: Real>(&self, _: &mut Self::Lanes<V>, _: Span, _: &[Row<V>]) -> Option<V> {
+    /// Advances and gives only sums, if that is cheaper than writing out each step.
+    fn summarise<V: Real>(
+        &self,
+        _: &mut Self::Lanes<V>,
+        _: Span,
+        _: &[Row<V>],
+    ) -> Option<SpanSums<V>> {
         None
     }
 

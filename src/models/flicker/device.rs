@@ -1,9 +1,8 @@
 //! Runs the protocol in `shaders/flicker/`.
 
 use super::cell::{Cell, Shader, signal};
-use super::filter::Design;
-use super::outputs::Recording;
-use super::recursion::{ENDLESS, Recursion};
+use super::filter::{Design, Reach};
+use super::recursion::Recursion;
 use super::windows::{MOMENT_WORDS, Sums};
 use super::{Case, Flicker, Inputs};
 use crate::backend::Halt;
@@ -20,13 +19,13 @@ const LOOP_ITERATIONS: usize = 32;
 impl<C: Cell> Flicker<C> {
     pub(super) fn run_on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt> {
         let (inputs, cases) = self.prepare(work, false);
-        for ((variant, length), cases) in by_variant(cases, |case| {
-            (C::variant(&case.cell), inputs.distinct[case.input].length)
+        for ((variant, reach), cases) in by_variant(cases, |case| {
+            (C::variant(&case.cell), inputs.distinct[case.input].reach)
         }) {
-            let (mut table, source) = self.shared(length);
+            let (mut table, source) = self.shared(reach);
             let mut columns = Columns::new(&cases);
             let (source, filter_iterations) =
-                self.pack_inputs(source, &inputs, length, &mut columns, &mut table);
+                self.pack_inputs(source, &inputs, reach, &mut columns, &mut table);
 
             let traces_at = self.windows.pieces.len() * MOMENT_WORDS;
             let recording_at = traces_at + self.outputs.traces.words();
@@ -48,7 +47,7 @@ impl<C: Cell> Flicker<C> {
             } = self.cell.shader(variant, source, &mut columns);
 
             let pathways = self.filters.pathways();
-            let history = self.filters.history(length);
+            let history = reach.history(self.stimulus.hold);
             let (span, longest) = pace(LOOP_ITERATIONS + pathways * filter_iterations + iterations);
             let job = Job {
                 source: source.unroll(
@@ -72,20 +71,9 @@ impl<C: Cell> Flicker<C> {
 
             let mut recordings = Vec::new();
             for (lane, case) in cases.iter().enumerate() {
-                let (position, scaling) = (case.position, self.cell.scaling(&case.cell));
-                self.outputs.store(
-                    &self.windows,
-                    position,
-                    scaling,
-                    |piece| Sums::read_back(&readback, lane, piece),
-                    &mut work.results,
-                );
-                recordings.push(Recording {
-                    position,
-                    scaling,
-                    input: &inputs.distinct[case.input],
-                    response: lane,
-                });
+                let sums = |piece| Sums::read_back(&readback, lane, piece);
+                self.store(case, sums, &mut work.results);
+                recordings.push(self.recording(case, &inputs, lane));
             }
             let positions: Vec<usize> = cases.iter().map(|case| case.position).collect();
             let finish = |lane: usize, row, value| recordings[lane].scaling.finish(row, value);
@@ -105,8 +93,8 @@ impl<C: Cell> Flicker<C> {
         Ok(())
     }
 
-    /// The table and the part of the shader that depend on no instance, but for the filters' length.
-    fn shared(&self, length: usize) -> (Vec<u32>, Source) {
+    /// The table and the part of the shader that depend on no instance, but for the filters' reach.
+    fn shared(&self, reach: Reach) -> (Vec<u32>, Source) {
         let (stimulus, pieces) = (&self.stimulus, &self.windows.pieces);
         let mut table: Vec<u32> = stimulus.table().collect();
         let pieces_at = table.len();
@@ -132,7 +120,7 @@ impl<C: Cell> Flicker<C> {
             ("FIRST_PIECE", pieces_at),
             ("FILE", file_at),
             ("FILE_FRAMES", stimulus.file.len()),
-            ("HISTORY", self.filters.history(length)),
+            ("HISTORY", reach.history(stimulus.hold)),
             ("SIGNALS", self.outputs.signals),
             ("STIMULUS", signal::STIMULUS),
             ("RESPONSE", signal::RESPONSE),
@@ -141,17 +129,13 @@ impl<C: Cell> Flicker<C> {
             ("DRIVE", signal::DRIVE),
             ("OCCUPANCY", signal::OCCUPANCY),
         ];
-        (
-            table,
-            Source::new(&files)
-                .counts(&counts)
-                .flag("WANTS_GAIN", self.outputs.wants_gain())
-                .flag(
-                    "REMEMBERS",
-                    !self.filters.is_recursive() || length != ENDLESS,
-                )
-                .flag("WANTS_SD", self.outputs.wants_sd()),
-        )
+        let wanted = self.outputs.wanted();
+        let source = Source::new(&files)
+            .counts(&counts)
+            .flag("REMEMBERS", reach != Reach::Endless)
+            .flag("WANTS_SD", wanted.sd)
+            .flag("WANTS_GAIN", wanted.gain);
+        (table, source)
     }
 
     /// Adds the stimulus, the filters and the nonlinearities. Also gives a filter's loop iterations.
@@ -159,7 +143,7 @@ impl<C: Cell> Flicker<C> {
         &self,
         source: Source,
         inputs: &Inputs,
-        length: usize,
+        reach: Reach,
         columns: &mut Columns<Case<T>>,
         table: &mut Vec<u32>,
     ) -> (Source, usize) {
@@ -218,7 +202,7 @@ impl<C: Cell> Flicker<C> {
         }
 
         if !self.filters.is_recursive() {
-            let lags = self.filters.lags(length);
+            let lags = reach.lags(self.stimulus.hold);
             return (
                 source
                     .with(&[include_str!("../../../shaders/flicker/taps.wgsl")])
@@ -226,10 +210,11 @@ impl<C: Cell> Flicker<C> {
                 lags + 1,
             );
         }
+        let (end_lag, end_phase) = reach.end(self.stimulus.hold).unwrap_or_default();
         let source = source
             .with(&[include_str!("../../../shaders/flicker/recursion.wgsl")])
-            .count("END_LAG", (length - 1) / self.stimulus.hold)
-            .count("END_PHASE", (length - 1) % self.stimulus.hold)
+            .count("END_LAG", end_lag)
+            .count("END_PHASE", end_phase)
             .unroll("power", ["power"], (0..5).map(|power| [power]))
             .unroll(
                 "division",

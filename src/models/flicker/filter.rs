@@ -106,6 +106,43 @@ pub enum Design {
     Held(Vec<f64>),
 }
 
+impl Design {
+    pub fn has_died_away(&self) -> bool {
+        matches!(self, Self::Recursive(recursion) if recursion.has_died_away())
+    }
+}
+
+/// How far back an instance's filters look.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reach {
+    /// They are recursions that die away before their end, which then need not be followed.
+    Endless,
+    Steps(usize),
+}
+
+impl Reach {
+    /// The last tap lies this many frames and steps back.
+    pub fn end(self, hold: usize) -> Option<(usize, usize)> {
+        match self {
+            Self::Endless => None,
+            Self::Steps(length) => Some(((length - 1) / hold, (length - 1) % hold)),
+        }
+    }
+
+    /// The frames that the filters need, the present one included.
+    pub fn lags(self, hold: usize) -> usize {
+        match self {
+            Self::Endless => 1,
+            Self::Steps(length) => (length - 1).div_ceil(hold) + 1,
+        }
+    }
+
+    /// The frames of stimulus that a kernel keeps. It is a power of two, so that indices may wrap.
+    pub fn history(self, hold: usize) -> usize {
+        (self.lags(hold) + 1).next_power_of_two()
+    }
+}
+
 impl Filters {
     /// Each of `prefixes` is that of one pathway's parameters and of its `filter` setting.
     pub fn read(
@@ -175,16 +212,6 @@ impl Filters {
                 .all(|taps| matches!(taps, Taps::Lobes(_)))
     }
 
-    /// The frames that a filter of this length reaches back over, the present one included.
-    pub(super) fn lags(&self, length: usize) -> usize {
-        (length - 1).div_ceil(self.hold) + 1
-    }
-
-    /// The frames of stimulus that a kernel keeps. It is a power of two, so that indices may wrap.
-    pub(super) fn history(&self, length: usize) -> usize {
-        (self.lags(length) + 1).next_power_of_two()
-    }
-
     /// Equal for equal designs.
     pub(super) fn key(&self, pathway: usize, instance: Instance) -> Vec<u64> {
         let mut key = vec![pathway as u64, self.lobe_length(instance) as u64];
@@ -198,17 +225,11 @@ impl Filters {
         let mut response = match &self.pathways[pathway] {
             Taps::Given(taps) => held(taps, self.hold),
             Taps::Lobes(shape) => {
-                let (
-                    FilterShape {
-                        peak_time,
-                        rebound,
-                        polarity,
-                    },
-                    length,
-                ) = (instance.group(shape), self.lobe_length(instance));
-                let peak = peak_time / self.clock.dt;
+                let shape = instance.group(shape);
+                let (rebound, length) = (shape.rebound, self.lobe_length(instance));
+                let peak = shape.peak_time / self.clock.dt;
                 let mut response = held(&lobes(peak, rebound, length), self.hold);
-                let scale = polarity / spread(&response, self.hold);
+                let scale = shape.polarity / spread(&response, self.hold);
                 if self.is_recursive() && !exact {
                     return Design::Recursive(Box::new(Recursion::new(
                         peak,
@@ -220,7 +241,8 @@ impl Filters {
                 response
             }
         };
-        response.resize(self.lags(self.length(instance)) * self.hold, 0.0);
+        let lags = Reach::Steps(self.length(instance)).lags(self.hold);
+        response.resize(lags * self.hold, 0.0);
         Design::Held(response)
     }
 }

@@ -45,22 +45,16 @@ pub struct Front<'a, V> {
     streams: Vec<Stream>,
     /// A ring of the last frames. Before the run they are zero.
     history: Vec<V>,
-    /// The last tap lies this many frames and steps back.
-    end: (usize, usize),
+    /// As [`Reach::end`](super::filter::Reach::end).
+    end: Option<(usize, usize)>,
     filters: Vec<Filter<V>>,
     /// Threshold and steepness, by pathway.
     nonlinearities: Vec<[V; 2]>,
 }
 
 impl<'a, V: Real> Front<'a, V> {
-    /// All of `lanes` have filters of one length, and keep `history` frames.
-    pub fn new(
-        isa: V::Isa,
-        stimulus: &'a Stimulus,
-        inputs: &Inputs,
-        lanes: &[&Input],
-        history: usize,
-    ) -> Self {
+    /// All of `lanes` have filters of one reach.
+    pub fn new(isa: V::Isa, stimulus: &'a Stimulus, inputs: &Inputs, lanes: &[&Input]) -> Self {
         let first = lanes[0];
         let mut front = Self {
             stimulus,
@@ -70,11 +64,8 @@ impl<'a, V: Real> Front<'a, V> {
             streams: (0..V::WIDTH)
                 .map(|lane| lanes[lane.min(lanes.len() - 1)].stream)
                 .collect(),
-            history: vec![V::splat(isa, 0.0); history],
-            end: (
-                (first.length - 1) / stimulus.hold,
-                (first.length - 1) % stimulus.hold,
-            ),
+            history: vec![V::splat(isa, 0.0); first.reach.history(stimulus.hold)],
+            end: first.reach.end(stimulus.hold),
             filters: Vec::new(),
             nonlinearities: Vec::new(),
         };
@@ -113,7 +104,8 @@ impl<'a, V: Real> Front<'a, V> {
             self.history[0].isa(),
             #[inline(always)]
             || {
-                let (hold, (_, end_phase)) = (self.stimulus.hold, self.end);
+                let hold = self.stimulus.hold;
+                let end_phase = self.end.map_or(0, |(_, phase)| phase);
                 let mut done = 0;
                 while done < len {
                     let (frame, phase) = ((start + done) / hold, (start + done) % hold);
@@ -151,34 +143,25 @@ impl<'a, V: Real> Front<'a, V> {
 
     #[inline(always)]
     fn filter(&mut self, pathway: usize, frame: usize, phase: usize, generator: &mut [V]) {
-        let (history, hold, (end_lag, end_phase)) = (&self.history, self.stimulus.hold, self.end);
+        let (history, hold) = (&self.history, self.stimulus.hold);
         let zero = history[0].constant(0.0);
         match &mut self.filters[pathway] {
             Filter::Recursive(filter) => {
-                if phase == 0 || phase == end_phase {
-                    let (now, delay) = (
-                        past(history, frame, 0),
-                        end_lag + usize::from(phase < end_phase),
-                    );
-                    // An endless filter has its "end" at lag 0, and nothing leaves it.
-                    let at_end = |lag: usize| {
-                        if (end_lag, end_phase) == (0, 0) {
-                            zero
-                        } else {
-                            past(history, frame, lag)
+                let is_at_end = self.end.is_some_and(|(_, end_phase)| phase == end_phase);
+                if phase == 0 || is_at_end {
+                    // The stimulus at the filter's start and at its end, and its steps there.
+                    let (mut values, mut steps) = ([past(history, frame, 0), zero], [zero; 2]);
+                    if phase == 0 {
+                        steps[0] = values[0] - past(history, frame, 1);
+                    }
+                    if let Some((end_lag, end_phase)) = self.end {
+                        let delay = end_lag + usize::from(phase < end_phase);
+                        values[1] = past(history, frame, delay);
+                        if is_at_end {
+                            steps[1] = values[1] - past(history, frame, delay + 1);
                         }
-                    };
-                    let entering = if phase == 0 {
-                        now - past(history, frame, 1)
-                    } else {
-                        zero
-                    };
-                    let leaving = if phase == end_phase {
-                        at_end(delay) - at_end(delay + 1)
-                    } else {
-                        zero
-                    };
-                    filter.edge([entering, leaving], [now, at_end(delay)]);
+                    }
+                    filter.edge(steps, values);
                 }
                 filter.advance(generator);
             }

@@ -2,11 +2,10 @@
 
 use super::cell::{Cell, Span, signal};
 use super::front::Front;
-use super::outputs::Recording;
 use super::windows::Moments;
 use super::{Case, Flicker, Input, Inputs};
 use crate::backend::{Halt, Real};
-use crate::models::core::{Row, SPAN, Work, by_variant};
+use crate::models::core::{Row, SPAN, SpanSums, Work, by_variant};
 
 /// The most groups that one front feeds. More would save nothing and outgrow the cache.
 const FAMILY: usize = 64;
@@ -22,20 +21,20 @@ struct Group<'a, T, L, V> {
 }
 
 impl<T, L, V: Real> Group<'_, T, L, V> {
-    /// The sums of `piece`. On the first visit they start, about `origin`.
+    /// A piece's sums start on its first visit.
     #[inline]
-    fn moments(&mut self, piece: usize, origin: V) -> &mut Moments<V> {
+    fn add(&mut self, piece: usize, sums: &SpanSums<V>, len: usize) {
         if piece == self.moments.len() {
-            self.moments.push(Moments::new(origin));
+            self.moments.push(Moments::new(sums.origin));
         }
-        &mut self.moments[piece]
+        self.moments[piece].add(sums, len);
     }
 }
 
 impl<C: Cell> Flicker<C> {
     pub(super) fn run_on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
         let (inputs, cases) = self.prepare(work, V::EXACT);
-        for (_, mut cases) in by_variant(cases, |case| inputs.distinct[case.input].length) {
+        for (_, mut cases) in by_variant(cases, |case| inputs.distinct[case.input].reach) {
             // Groups with the same inputs, lane for lane, have them computed only once.
             cases.sort_by_key(|case| (C::variant(&case.cell), case.input));
             let mut groups = into_groups::<C>(&cases, V::WIDTH);
@@ -77,28 +76,21 @@ impl<C: Cell> Flicker<C> {
             .iter()
             .map(|case| &inputs.distinct[case.input])
             .collect();
-        let (zero, wants_only_means) = (V::splat(isa, 0.0), self.outputs.wants_only_means());
-        let mut signals = vec![[zero; SPAN]; self.outputs.signals];
+        let are_sums_enough = C::PASSES == 1 && self.outputs.are_only_sums();
+        let mut signals = vec![[V::splat(isa, 0.0); SPAN]; self.outputs.signals];
         let instances = family.iter().map(|cases| cases.len()).sum();
 
         for passes_left in (0..C::PASSES).rev() {
-            let mut front = Front::new(
-                isa,
-                &self.stimulus,
-                inputs,
-                &lanes,
-                self.filters.history(lanes[0].length),
-            );
+            let mut front = Front::new(isa, &self.stimulus, inputs, &lanes);
             let mut n = 0;
             while n < self.stimulus.steps {
                 let (piece, span) = self.span_at(n);
                 front.advance(n, span.len, &mut signals);
                 for group in &mut groups {
-                    if wants_only_means
-                        && let Some(total) =
-                            self.cell.total_response(&mut group.lanes, span, &signals)
+                    if are_sums_enough
+                        && let Some(sums) = self.cell.summarise(&mut group.lanes, span, &signals)
                     {
-                        group.moments(piece, zero).add_total(total);
+                        group.add(piece, &sums, span.len);
                         continue;
                     }
                     self.cell.advance(&mut group.lanes, span, &mut signals);
@@ -116,37 +108,17 @@ impl<C: Cell> Flicker<C> {
         }
 
         let mut recordings = Vec::new();
-        for Group {
-            cases,
-            moments,
-            responses,
-            ..
-        } in &groups
-        {
-            for (lane, case) in cases.iter().enumerate() {
-                let (position, scaling) = (case.position, self.cell.scaling(&case.cell));
-                self.outputs.store(
-                    &self.windows,
-                    position,
-                    scaling,
-                    |piece| moments[piece].lane(lane),
-                    &mut work.results,
-                );
-                let input = &inputs.distinct[case.input];
-                recordings.extend(responses.get(lane).map(|response| Recording {
-                    position,
-                    scaling,
-                    input,
-                    response,
-                }));
+        for group in &groups {
+            for (lane, case) in group.cases.iter().enumerate() {
+                let sums = |piece: usize| group.moments[piece].lane(lane);
+                self.store(case, sums, &mut work.results);
+                let response = group.responses.get(lane);
+                recordings.extend(response.map(|response| self.recording(case, inputs, response)));
             }
         }
-        self.outputs.analyse(
-            &self.stimulus,
-            &recordings,
-            |response: &&Vec<f32>, step| response[step].into(),
-            work,
-        )
+        let sample = |response: &&Vec<f32>, step: usize| response[step].into();
+        self.outputs
+            .analyse(&self.stimulus, &recordings, sample, work)
     }
 
     /// The span that starts at step `n`, and the piece that holds it.
@@ -163,7 +135,7 @@ impl<C: Cell> Flicker<C> {
                 len,
                 block: piece.block,
                 age,
-                wants_gain: self.outputs.wants_gain(),
+                wanted: self.outputs.wanted(),
             },
         )
     }
@@ -177,10 +149,8 @@ impl<C: Cell> Flicker<C> {
         work: &mut Work,
     ) {
         let response = &signals[signal::RESPONSE][..span.len];
-        group.moments(piece, response[0]).add(
-            response,
-            &signals[signal::GAIN][..if span.wants_gain { span.len } else { 0 }],
-        );
+        let gain = &signals[signal::GAIN][..if span.wanted.gain { span.len } else { 0 }];
+        group.add(piece, &SpanSums::of(response, gain), span.len);
         for (lane, recorded) in group.responses.iter_mut().enumerate() {
             recorded.extend(response.iter().map(|step| step.lane(lane) as f32));
         }

@@ -14,19 +14,19 @@ mod windows;
 
 use std::collections::HashMap;
 
-use super::core::{Clock, Demands, Experiment, Setting, Setup, Simulation, Work};
+use super::core::{Clock, Demands, Experiment, Results, Setting, Setup, Simulation, Work};
 use crate::backend::gpu::Gpu;
 use crate::backend::{Halt, Real};
 use crate::error::Result;
 use crate::random::Stream;
 use crate::sweep::{Group, Instance, Parameters};
 pub use cell::{Cell, Scaling, Shader, Span, Wiring, signal};
-use filter::Design;
+use filter::{Design, Reach};
 pub use filter::{FILTER_SETTING, FilterLength, FilterShape, Filters, Normalisation};
 pub use front::Nonlinearity;
-use outputs::Outputs;
+use outputs::{Outputs, Recording};
 pub use stimulus::Stimulus;
-use windows::Windows;
+use windows::{Sums, Windows};
 
 /// The settings of every model with this protocol.
 pub const SETTINGS: &[Setting] = &[
@@ -91,8 +91,7 @@ struct Input {
     stream: Stream,
     /// By block.
     levels: Vec<f64>,
-    /// The filters' length in steps.
-    length: usize,
+    reach: Reach,
     /// By pathway: a position in [`Inputs::designs`].
     designs: Vec<usize>,
     nonlinearities: Vec<Nonlinearity>,
@@ -149,11 +148,11 @@ impl<C: Cell> Flicker<C> {
                     })
             })
             .collect();
-        let has_died_away = |&design: &usize| matches!(&inputs.designs[design], Design::Recursive(filter) if filter.has_died_away());
-        let length = if designs.iter().all(has_died_away) {
-            recursion::ENDLESS
+        let has_died_away = |&design: &usize| inputs.designs[design].has_died_away();
+        let reach = if designs.iter().all(has_died_away) {
+            Reach::Endless
         } else {
-            self.filters.length(instance)
+            Reach::Steps(self.filters.length(instance))
         };
         let stream = if self.stimulus.has_noise() {
             instance.stream
@@ -180,12 +179,33 @@ impl<C: Cell> Flicker<C> {
             inputs.distinct.push(Input {
                 stream,
                 levels,
-                length,
+                reach,
                 designs,
                 nonlinearities,
             });
             inputs.distinct.len() - 1
         })
+    }
+
+    /// Stores the measures of a case, whose sums for each piece `sums` gives.
+    fn store(&self, case: &Case<C::Case<'_>>, sums: impl Fn(usize) -> Sums, results: &mut Results) {
+        let scaling = self.cell.scaling(&case.cell);
+        self.outputs
+            .store(&self.windows, case.position, scaling, sums, results);
+    }
+
+    fn recording<'a, R>(
+        &self,
+        case: &Case<C::Case<'_>>,
+        inputs: &'a Inputs,
+        response: R,
+    ) -> Recording<'a, R> {
+        Recording {
+            position: case.position,
+            scaling: self.cell.scaling(&case.cell),
+            input: &inputs.distinct[case.input],
+            response,
+        }
     }
 }
 

@@ -10,7 +10,8 @@ use crate::analysis::sweep::{self as analysis, Analyses};
 use crate::backend::Halt;
 use crate::error::Result;
 use crate::models::core::{
-    Check, Output, Results, Sampling, Setup, Status, Tolerance, Traces, Work, measure, trace,
+    Check, Output, Results, Sampling, Setup, Status, Tolerance, Traces, Wanted, Work, measure,
+    trace,
 };
 use crate::store::Coordinate;
 
@@ -116,20 +117,16 @@ impl Outputs {
         })
     }
 
-    /// Whether all that is wanted follows from sums of the response.
-    pub fn wants_only_means(&self) -> bool {
-        !self.wants_sd()
-            && !self.wants_gain()
-            && self.traces.words() == 0
-            && self.analyses.is_none()
+    /// Whether all that is wanted follows from sums over spans.
+    pub fn are_only_sums(&self) -> bool {
+        self.traces.words() == 0 && self.analyses.is_none()
     }
 
-    pub fn wants_sd(&self) -> bool {
-        self.sd.is_wanted()
-    }
-
-    pub fn wants_gain(&self) -> bool {
-        self.gain.is_wanted()
+    pub fn wanted(&self) -> Wanted {
+        Wanted {
+            sd: self.sd.is_wanted(),
+            gain: self.gain.is_wanted(),
+        }
     }
 
     /// Stores the measures of one instance, whose sums for each piece `sums` gives.

@@ -10,9 +10,6 @@ use crate::backend::Real;
 /// In x, the time in units of the first lobe's peak time. The constant term comes first.
 type Quartic<V> = [V; 5];
 
-/// The length that stands for a recursion whose end need not be followed. It then needs no history.
-pub const ENDLESS: usize = 1;
-
 /// The constants of one filter, or of lanes of them.
 #[derive(Clone, Copy)]
 pub struct Recursion<V = f64> {

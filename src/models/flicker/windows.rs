@@ -11,7 +11,7 @@ use crate::backend::{Real, Sum};
 use crate::config::{Item, Unit};
 use crate::error::Result;
 use crate::format;
-use crate::models::core::Setup;
+use crate::models::core::{Setup, SpanSums};
 
 const MAX_WINDOWS: usize = 1000;
 const MAX_PIECES: usize = 20_000;
@@ -203,34 +203,19 @@ impl<V: Real> Moments<V> {
         }
     }
 
-    pub fn add(&mut self, response: &[V], gain: &[V]) {
+    /// Adds the sums of `len` steps.
+    pub fn add(&mut self, sums: &SpanSums<V>, len: usize) {
         V::vectorize(
             self.origin.isa(),
             #[inline(always)]
             || {
-                let zero = self.origin.constant(0.0);
-                let (mut deviation, mut square, mut total_gain) = (zero, zero, zero);
-                for &response in response {
-                    let away = response - self.origin;
-                    deviation += away;
-                    square = away.mul_add(away, square);
-                }
-                for &gain in gain {
-                    total_gain += gain;
-                }
+                let shift = sums.origin - self.origin;
+                let deviation = sums.deviation + shift * len as f64;
                 self.deviation.add(deviation);
-                self.square.add(square);
-                self.gain.add(total_gain);
+                self.square
+                    .add(shift.mul_add(sums.deviation + deviation, sums.square));
+                self.gain.add(sums.gain);
             },
-        )
-    }
-
-    /// Adds a sum of responses. The origin must be 0.
-    pub fn add_total(&mut self, total: V) {
-        V::vectorize(
-            total.isa(),
-            #[inline(always)]
-            || self.deviation.add(total),
         );
     }
 

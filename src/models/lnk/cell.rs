@@ -4,7 +4,7 @@ use super::parameters::{OutputStage, Weights};
 use crate::backend::Real;
 use crate::backend::gpu::{Columns, Source};
 use crate::config::Expression;
-use crate::models::core::{Row, SPAN, Status};
+use crate::models::core::{Row, SPAN, SpanSums, Status};
 use crate::models::flicker::{Case, Cell, Nonlinearity, Scaling, Shader, Span, signal};
 use crate::models::scheme::{Block, Kinetics, Method, Readout, Scheme, Start};
 use crate::sweep::{Definitions, Group, Instance, Parameters};
@@ -82,8 +82,8 @@ impl Cell for Lnk {
                 1.0,
                 (!exact).then_some(TOLERANCE),
             )?;
-            if !exact && rates.suit_tuned_step(topology, self.dt) {
-                start.method = Method::Tuned;
+            if !exact && rates.suit_splitting(topology, self.dt) {
+                start.method = Method::Split;
             }
             prepared.starts.push(start);
         }
@@ -148,7 +148,7 @@ impl Cell for Lnk {
         };
         let (response, gain) = (
             &mut response[..span.len],
-            &mut gain[..if span.wants_gain { span.len } else { 0 }],
+            &mut gain[..if span.wanted.gain { span.len } else { 0 }],
         );
         let topology = self.scheme.topology();
         let rows = occupancy.len().min(topology.states);
@@ -178,16 +178,16 @@ impl Cell for Lnk {
         weigh(gain, second_gain, lanes.weights);
     }
 
-    fn total_response<V: Real>(
+    fn summarise<V: Real>(
         &self,
         lanes: &mut Lanes<V>,
         span: Span,
         signals: &[Row<V>],
-    ) -> Option<V> {
+    ) -> Option<SpanSums<V>> {
         let [only] = &mut lanes.blocks[..] else {
             return None;
         };
-        only.total_response(&signals[signal::DRIVE][..span.len])
+        only.summarise(&signals[signal::DRIVE][..span.len], span.wanted)
     }
 
     fn shader<'a>(

@@ -1,22 +1,23 @@
 //! The series step of the default scheme, written out so that its state stays in registers.
 //!
-//! It is `series` of `block.rs` for [`Topology::COMPILED`](super::Topology::COMPILED), but for
+//! It is that of `series.rs` for [`Topology::COMPILED`](super::Topology::COMPILED), but for
 //! one thing: the two transitions between I1 and I2 are kept as one net flow.
 
 use super::block::Readout;
 use super::propagator::{settle, transfer};
-use crate::backend::{Real, Sum};
+use super::start::Lanes;
+use crate::backend::Real;
 
 /// With an array of `factors`, the stages are unrolled too.
 pub fn series<V: Real>(
-    [fixed, driven]: [&[V]; 2],
+    lanes: &mut Lanes<V>,
     factors: impl AsRef<[V]>,
-    occupancy: &mut [Sum<V>],
     drive: &[V],
     readout: Readout<V>,
 ) {
+    let occupancy = &mut lanes.occupancy[..];
     let ([ka_fixed, kfi, kfr, ksi, ksr_fixed], [ka, _, _, _, ksr], [r, a, i1, i2]) =
-        (fixed, driven, &*occupancy)
+        (&lanes.fixed[..], &lanes.driven[..], &*occupancy)
     else {
         unreachable!("the default scheme has five transitions and four states");
     };

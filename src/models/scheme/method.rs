@@ -14,9 +14,8 @@ const MAX_HALVINGS: usize = 56;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
-    /// I + X + c X^2 with X = Q dt, where c is a little under 1/2, so that the missing third-order
-    /// term is made up for the fastest mode.
-    Tuned,
+    /// Strang splitting of the default scheme. It is the cheapest, where it is accurate.
+    Split,
     /// The Taylor series of exp(Q dt), to this degree.
     Series(usize),
     /// The whole propagator, made again whenever u changes.
@@ -37,24 +36,22 @@ impl Method {
 
     /// Adds `Block` and its functions to a shader.
     pub fn add_to(self, source: Source) -> Source {
-        let source = source.with(&[include_str!("../../../shaders/scheme/block.wgsl")]);
-        let series = |source: Source, degree| {
-            source
-                .with(&[include_str!("../../../shaders/scheme/series.wgsl")])
-                .flag("TUNED", self == Self::Tuned)
-                .unroll("order", ["order"], (2..=degree).rev().map(|order| [order]))
-        };
+        const BLOCK: &str = include_str!("../../../shaders/scheme/block.wgsl");
         match self {
-            Self::Tuned => series(source, 2),
-            Self::Series(degree) => series(source, degree),
-            Self::Squaring => source.with(&[include_str!("../../../shaders/scheme/squaring.wgsl")]),
+            Self::Split => source.with(&[include_str!("../../../shaders/scheme/split.wgsl")]),
+            Self::Series(degree) => source
+                .with(&[BLOCK, include_str!("../../../shaders/scheme/series.wgsl")])
+                .unroll("order", ["order"], (2..=degree).rev().map(|order| [order])),
+            Self::Squaring => {
+                source.with(&[BLOCK, include_str!("../../../shaders/scheme/squaring.wgsl")])
+            }
         }
     }
 
     /// How often a shader's loops iterate for one step, at most.
     pub fn iterations(self, topology: Topology) -> usize {
         match self {
-            Self::Tuned | Self::Series(_) => 0,
+            Self::Split | Self::Series(_) => 0,
             Self::Squaring => (MAX_HALVINGS + 2) * (topology.states + 2),
         }
     }
@@ -72,22 +69,6 @@ pub fn halvings(radius: f64, exact: bool) -> Result<usize, Status> {
 }
 
 impl Rates<'_> {
-    /// Whether [`Method::Tuned`] keeps the response within 0.1 % of its peak for any drive up to 1.
-    ///
-    /// It does for the default scheme where at most one of the rates is fast. The bounds come from
-    /// trying steps, pulses and square waves on thousands of random blocks.
-    pub fn suit_tuned_step(&self, topology: Topology, dt: f64) -> bool {
-        if topology != Topology::COMPILED || self.fixed(0) > 0.0 || self.driven(4) < 0.0 {
-            return false;
-        }
-        let [ka, kfi, kfr, ksi, ksr] = [0, 1, 2, 3, 4].map(|edge| self.at(edge, 1.0) * dt);
-        let is_accurate = self.radius(topology, 1.0) * dt < 0.145
-            && kfr + ksi < 0.06
-            && kfi * (ka + kfr + ksi) < 0.008;
-        // The host's kernel holds I2 for a span, and steps the others without compensation.
-        is_accurate && ksr < 1e-4 && kfi.min(kfr) >= 5e-4
-    }
-
     /// The root of the trace of Q(u)^2, which is close to the rate of the fastest mode and no less
     /// than that at which any state is left.
     #[inline(always)]
