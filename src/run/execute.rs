@@ -9,7 +9,7 @@ use indicatif::HumanBytes;
 
 use super::Sweep;
 use super::claim::{Claim, Event, how_to_go_on};
-use super::pacing::Pacer;
+use super::pacing::{Appetite, Pacer};
 use super::pool::Pool;
 use crate::backend::{Backend, Engine, Signals};
 use crate::error::Result;
@@ -98,30 +98,35 @@ impl Sweep {
             tell(Event::Warning(warning));
         }
 
+        let done = total - left;
+        tell(Event::Started { done, total });
         let (parts, threads) = (Parts::of(out), options.thread_count());
-        let pool = Pool {
-            sweep: self,
-            engine,
-            parts: &parts,
-            manifest: &manifest,
-            signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
-            pacer: Mutex::new(Pacer::new(self, engine, threads, task.batch, missing)),
+        let run_and_merge = || {
+            let merger = match task.shard {
+                Some(_) => None,
+                None => Some(parts.merger(&manifest)?),
+            };
+            let pool = Pool {
+                sweep: self,
+                engine,
+                parts: &parts,
+                manifest: &manifest,
+                merger: merger.as_ref(),
+                signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
+                pacer: Mutex::new(Pacer::new(
+                    &Appetite::of(engine, threads),
+                    self.cost(),
+                    task.batch,
+                    missing,
+                )),
+            };
+            pool.run(threads, &mut |more| tell(Event::Progress(done + more)))?;
+            match merger {
+                Some(merger) => merger.finish(&task.interrupt).map(|()| Outcome::Merged),
+                None => Ok(Outcome::ShardFinished),
+            }
         };
-        tell(Event::Started {
-            done: total - left,
-            total,
-        });
-        let finished = pool
-            .run(threads, &mut |done| {
-                tell(Event::Progress(total - left + done))
-            })
-            .and_then(|()| match task.shard {
-                Some(_) => Ok(Outcome::ShardFinished),
-                None => parts
-                    .merge(&manifest, &task.interrupt)
-                    .map(|()| Outcome::Merged),
-            });
-        finished.map_err(|error| how_to_go_on(error, &parts))
+        run_and_merge().map_err(|error| how_to_go_on(error, &parts))
     }
 
     /// A warning if the disk that would hold `out` is too small for a whole run.

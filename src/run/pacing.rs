@@ -10,22 +10,72 @@ use crate::store::parts;
 
 /// For the batches in flight, together.
 const MEMORY: usize = 160 << 20;
-/// A hardware GPU needs larger batches to fill it.
-const GPU_MEMORY: usize = 300 << 20;
-/// On a machine with many cores, each may take this much to fill its lanes.
-const MEMORY_PER_WORKER: usize = 32 << 20;
-/// One batch runs on the device while one is prepared and one is read back.
-const GPU_WORKERS: usize = 3;
-/// Invocations that keep a large GPU busy.
-const GPU_LANES: usize = 1 << 17;
-/// Invocations that keep one core busy under a software driver.
-const SOFTWARE_LANES: usize = 1024;
-/// A kill loses the batches in flight, so they stay short.
-const HOST_BATCH: Duration = Duration::from_millis(400);
-const GPU_BATCH: Duration = Duration::from_millis(1500);
+/// Invocations that keep a large GPU busy. With a power of two, the columns of a batch would all
+/// fall in the same sets of the host's cache.
+const GPU_LANES: usize = 2065 * 64;
 const MAX_GROWTH: f64 = 16.0;
 /// The last batches shrink by at most this factor, since small ones share less work.
 const SMALLEST_SHARE: u64 = 8;
+
+/// The batches that suit an engine.
+pub struct Appetite {
+    /// The lanes or invocations that one batch should keep busy.
+    lanes: usize,
+    workers: usize,
+    /// A kill loses the batches in flight, so they stay short.
+    target: Duration,
+    /// For one value of a result, in all its copies.
+    value_bytes: usize,
+    /// What the workers may take together, if that is needed to fill their lanes.
+    most_memory: usize,
+    /// Whether the workers compute side by side, so that the last batches should be shared out.
+    shares_out: bool,
+}
+
+impl Appetite {
+    pub fn of(engine: &Engine, threads: usize) -> Self {
+        // One batch runs on the device while one is prepared and one is read back.
+        let on_device = |lanes, most_memory| Self {
+            lanes,
+            workers: 3,
+            target: Duration::from_millis(1500),
+            value_bytes: 20,
+            most_memory,
+            shares_out: false,
+        };
+        match engine {
+            Engine::Gpu(gpu) if gpu.is_hardware() => on_device(GPU_LANES, 300 << 20),
+            Engine::Gpu(_) => on_device(1024 * threads, MEMORY),
+            Engine::Host(host) => Self {
+                lanes: host.width(),
+                workers: threads,
+                target: Duration::from_millis(400),
+                value_bytes: 12,
+                most_memory: threads * (32 << 20),
+                shares_out: true,
+            },
+        }
+    }
+}
+
+/// What one instance takes.
+#[derive(Clone, Copy)]
+pub struct Cost {
+    lanes: usize,
+    values: usize,
+    other_bytes: usize,
+}
+
+impl Sweep {
+    pub(super) fn cost(&self) -> Cost {
+        let demands = self.experiment.demands();
+        Cost {
+            lanes: demands.lanes,
+            values: self.layout.outputs.iter().map(|output| output.width).sum(),
+            other_bytes: size_of::<f64>() * self.space.width() + demands.scratch_bytes,
+        }
+    }
+}
 
 pub struct Pacer {
     queue: VecDeque<Range<u64>>,
@@ -36,44 +86,24 @@ pub struct Pacer {
     size: u64,
     largest: u64,
     target: Duration,
-    /// Whether the workers compute side by side, so that the last batches should be shared out.
     shares_out: bool,
 }
 
 impl Pacer {
+    /// `limit` is the most instances in one batch.
     pub fn new(
-        sweep: &Sweep,
-        engine: &Engine,
-        threads: usize,
+        appetite: &Appetite,
+        cost: Cost,
         limit: Option<u64>,
         missing: Vec<Range<u64>>,
     ) -> Self {
-        let demands = sweep.experiment.demands();
-        let (lanes, workers, target) = match engine {
-            Engine::Gpu(gpu) if gpu.is_hardware() => (GPU_LANES, GPU_WORKERS, GPU_BATCH),
-            Engine::Gpu(_) => (SOFTWARE_LANES * threads, GPU_WORKERS, GPU_BATCH),
-            Engine::Host(host) => (host.width(), threads, HOST_BATCH),
-        };
-
-        let grain = lanes.div_ceil(demands.lanes);
-
-        // A value is held as f64 and then as stored; from a GPU, also mapped and copied.
-        let value_bytes = if matches!(engine, Engine::Gpu(_)) {
-            20
-        } else {
-            12
-        };
-        let values: usize = sweep.layout.outputs.iter().map(|output| output.width).sum();
-        let bytes =
-            value_bytes * values + size_of::<f64>() * sweep.space.width() + demands.scratch_bytes;
-        let memory = match engine {
-            Engine::Gpu(gpu) if gpu.is_hardware() => GPU_MEMORY,
-            _ => MEMORY.max(workers * MEMORY_PER_WORKER.min(bytes * grain)),
-        };
-        let workers = workers.min(memory / bytes).max(1);
+        let grain = appetite.lanes.div_ceil(cost.lanes);
+        let bytes = appetite.value_bytes * cost.values + cost.other_bytes;
+        let to_fill_lanes = appetite.workers * grain * bytes;
+        let memory = MEMORY.max(to_fill_lanes.min(appetite.most_memory));
+        let workers = appetite.workers.min(memory / bytes).max(1);
         let largest = ((memory / workers / bytes).max(1) as u64).min(limit.unwrap_or(u64::MAX));
         let grain = (grain as u64).min(largest);
-        let shares_out = matches!(engine, Engine::Host(_));
         Self {
             left: parts::count(&missing),
             queue: missing.into(),
@@ -81,8 +111,8 @@ impl Pacer {
             grain,
             size: grain,
             largest,
-            target,
-            shares_out,
+            target: appetite.target,
+            shares_out: appetite.shares_out,
         }
     }
 
@@ -122,5 +152,46 @@ impl Pacer {
         self.left += len;
         self.queue.push_front(batch);
         len > 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backend::Host;
+
+    fn pacer(missing: Vec<Range<u64>>) -> Pacer {
+        let cost = Cost {
+            lanes: 1,
+            values: 1,
+            other_bytes: 100,
+        };
+        let appetite = Appetite::of(&Engine::Host(Host::Reference), 1);
+        Pacer::new(&appetite, cost, None, missing)
+    }
+
+    #[test]
+    fn batches_that_a_device_refuses_come_again_smaller() {
+        let (mut pacer, mut finished, mut refusals) =
+            (pacer(vec![0..500, 700..1000]), Vec::new(), 0);
+        while let Some(batch) = pacer.next() {
+            let len = batch.end - batch.start;
+            if len > 20 {
+                assert!(pacer.shrink(batch));
+                refusals += 1;
+            } else {
+                pacer.finished(len, Duration::from_millis(1));
+                finished.extend(batch);
+            }
+        }
+        assert!((1..=5).contains(&refusals), "{refusals} refusals");
+        assert_eq!(finished, Vec::from_iter((0..500).chain(700..1000)));
+    }
+
+    #[test]
+    fn one_instance_cannot_shrink() {
+        let mut pacer = pacer(vec![0..1, 5..9]);
+        let batch = pacer.next().unwrap();
+        assert!(!pacer.shrink(batch));
     }
 }

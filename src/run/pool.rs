@@ -1,6 +1,7 @@
 //! Workers that turn ranges of instances into chunks, and the thread that stores them.
 
 use std::ops::Range;
+use std::panic::resume_unwind;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -11,7 +12,7 @@ use super::pacing::Pacer;
 use crate::backend::{Engine, Halt, Signals};
 use crate::error::{Error, Result};
 use crate::store::Parts;
-use crate::store::parts::{Chunk, Manifest, Numbers};
+use crate::store::parts::{Chunk, Manifest, Merger, Numbers};
 
 /// Finished work is stored once it has waited this long. At first it waits less.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
@@ -23,6 +24,8 @@ pub struct Pool<'a> {
     pub engine: &'a Engine,
     pub parts: &'a Parts,
     pub manifest: &'a Manifest,
+    /// Unless the run is a shard.
+    pub merger: Option<&'a Merger<'a>>,
     pub signals: &'a Signals,
     pub pacer: Mutex<Pacer>,
 }
@@ -38,14 +41,21 @@ impl Pool<'_> {
         let cores = cores
             .map_err(|cause| Error::failed(format!("cannot start {threads} threads: {cause}")))?;
         let (sender, receiver) = mpsc::sync_channel(1);
+        let work = |sender: SyncSender<Chunk>| {
+            self.work(&cores, &sender)
+                .inspect_err(|_| self.signals.abandon())
+        };
         std::thread::scope(|scope| {
-            for sender in vec![sender; workers] {
-                let cores = &cores;
-                scope.spawn(move || self.work(cores, &sender));
-            }
+            let senders = vec![sender; workers].into_iter();
+            let running: Vec<_> = senders
+                .map(|sender| scope.spawn(move || work(sender)))
+                .collect();
             let stored = self.store(receiver, progress);
             self.signals.abandon();
-            stored
+            running
+                .into_iter()
+                .map(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                .fold(stored, Result::and)
         })?;
         if self.signals.interrupt.load(Relaxed) {
             Err(Error::interrupted())
@@ -58,26 +68,28 @@ impl Pool<'_> {
         self.pacer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Result<Chunk>>) {
+    fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Chunk>) -> Result<()> {
         while !self.signals.is_stopped() {
             let Some(instances) = self.pacer().next() else {
                 break;
             };
             let began = Instant::now();
-            let outcome = match cores.install(|| self.compute(instances.clone())) {
-                Ok(chunk) => {
-                    self.pacer()
-                        .finished(instances.end - instances.start, began.elapsed());
-                    Ok(chunk)
-                }
-                Err(Halt::TooLarge) if self.pacer().shrink(instances) => continue,
+            let chunk = match cores.install(|| self.compute(instances.clone())) {
+                Ok(chunk) => chunk,
+                Err(Halt::TooLarge) if self.pacer().shrink(instances.clone()) => continue,
                 Err(Halt::Stopped) => break,
-                Err(halt) => Err(halt.into()),
+                Err(halt) => return Err(halt.into()),
             };
-            if sender.send(outcome).is_err() {
+            self.pacer()
+                .finished(instances.end - instances.start, began.elapsed());
+            // The chunk is stored even if the result cannot take it.
+            let merged = self.merger.map_or(Ok(()), |merger| merger.add(&chunk));
+            if sender.send(chunk).is_err() {
                 break;
             }
+            merged?;
         }
+        Ok(())
     }
 
     fn compute(&self, instances: Range<u64>) -> Result<Chunk, Halt> {
@@ -97,26 +109,17 @@ impl Pool<'_> {
         })
     }
 
-    fn store(
-        &self,
-        receiver: Receiver<Result<Chunk>>,
-        progress: &mut dyn FnMut(u64),
-    ) -> Result<()> {
+    fn store(&self, receiver: Receiver<Chunk>, progress: &mut dyn FnMut(u64)) -> Result<()> {
         let (began, device) = (Instant::now(), self.engine.device());
         let (mut waiting, mut since, mut done) = (Vec::<Chunk>::new(), began, 0);
-        let mut outcome = Ok(());
         loop {
             match receiver.recv_timeout(TICK) {
-                Ok(Ok(chunk)) => {
+                Ok(chunk) => {
                     if waiting.is_empty() {
                         since = Instant::now();
                     }
                     done += chunk.instances.end - chunk.instances.start;
                     waiting.push(chunk);
-                }
-                Ok(Err(error)) => {
-                    self.signals.abandon();
-                    outcome = outcome.and(Err(error));
                 }
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => break,
@@ -124,11 +127,15 @@ impl Pool<'_> {
             progress(done + self.signals.in_flight());
             let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8)
                 || self.signals.is_stopped();
-            if is_due || waiting.iter().map(Chunk::bytes).sum::<usize>() >= PART_BYTES {
+            let is_full = waiting.iter().map(Chunk::bytes).sum::<usize>() >= PART_BYTES;
+            if is_due || is_full {
                 self.parts
                     .add(self.manifest, &device, &std::mem::take(&mut waiting))?;
             }
+            if is_full && let Some(merger) = self.merger {
+                merger.sync()?;
+            }
         }
-        outcome.and(self.parts.add(self.manifest, &device, &waiting))
+        self.parts.add(self.manifest, &device, &waiting)
     }
 }

@@ -4,50 +4,65 @@ use super::axis::Form;
 use super::definitions::Slot;
 use super::space::{Rule, Space, Value};
 
+/// Stands for a move along every axis, and for the first move.
+const ALL: u32 = u32::MAX;
+
 pub(super) struct Cursor<'a> {
     space: &'a Space,
     scaled: Option<(Slot, f64)>,
-    has_moved: bool,
+    /// The axes that the last move was along, and the values that depend on them.
+    moved: Option<u32>,
+    changing: Vec<(Slot, &'a Value)>,
     pub positions: Vec<u64>,
     pub values: Vec<f64>,
+    is_out_of_range: Vec<bool>,
     /// How many values are out of range.
     pub faults: usize,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(space: &'a Space, scaled: Option<(Slot, f64)>) -> Self {
-        // NaN is in no range, so every value starts as a fault.
-        let (values, faults) = (vec![f64::NAN; space.width()], space.width());
         Self {
             space,
             scaled,
-            has_moved: false,
+            moved: None,
+            changing: Vec::new(),
             positions: vec![0; space.axes.len()],
-            values,
-            faults,
+            values: vec![f64::NAN; space.width()],
+            is_out_of_range: vec![false; space.width()],
+            faults: 0,
         }
     }
 
     pub fn move_to(&mut self, index: u64) {
-        let is_first = !std::mem::replace(&mut self.has_moved, true);
         let moved = self.place(index);
-        for &slot in &self.space.order {
-            if !is_first && self.space.varies_along[slot.0] & moved == 0 {
-                continue;
-            }
-            let Value { rule, range, .. } = &self.space.values[slot.0];
-            let value = match rule {
+        self.note_move(if self.moved.is_some() { moved } else { ALL });
+        for &(slot, Value { rule, range, .. }) in &self.changing {
+            let mut value = match rule {
                 Rule::Axis(axis, at) => at(self.positions[*axis]),
                 Rule::Formula(formula) => formula.evaluate(&|used| self.values[used.0]),
             };
-            let value = self
-                .scaled
-                .filter(|(scaled, _)| *scaled == slot)
-                .map_or(value, |(_, factor)| value * factor);
-            let before = std::mem::replace(&mut self.values[slot.0], value);
-            self.faults = self.faults + usize::from(range.contains(before))
-                - usize::from(range.contains(value));
+            if let Some((_, factor)) = self.scaled.filter(|(scaled, _)| *scaled == slot) {
+                value *= factor;
+            }
+            self.values[slot.0] = value;
+            let is_fault = !range.contains(value);
+            let was_fault = std::mem::replace(&mut self.is_out_of_range[slot.0], is_fault);
+            self.faults = self.faults + usize::from(is_fault) - usize::from(was_fault);
         }
+    }
+
+    /// Most moves are along the same axes as the last, and then keep its list of values.
+    fn note_move(&mut self, moved: u32) {
+        if self.moved.replace(moved) == Some(moved) {
+            return;
+        }
+        let space = self.space;
+        let changes = |slot: &&Slot| moved == ALL || space.varies_along[slot.0] & moved != 0;
+        let changing = space.order.iter().filter(changes);
+        self.changing.clear();
+        self.changing
+            .extend(changing.map(|&slot| (slot, &space.values[slot.0])));
     }
 
     /// Sets the positions, and gives one bit for each axis that moved.

@@ -92,6 +92,7 @@ pub struct Readback {
 }
 
 impl Readback {
+    #[inline]
     pub fn output(&self, instance: usize, word: usize) -> f64 {
         self.outputs[word * self.instances + instance].into()
     }
@@ -312,6 +313,7 @@ impl Gpu {
         let bytes = buffer
             .get_mapped_range(..)
             .map_err(|cause| self.failure(cause))?;
-        Ok(bytemuck::pod_collect_to_vec(&bytes))
+        let (words, _) = bytes.as_chunks::<{ WORD_BYTES as usize }>();
+        Ok(words.iter().copied().map(bytemuck::cast).collect())
     }
 }

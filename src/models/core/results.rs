@@ -25,6 +25,13 @@ impl Status {
         "too_many_spikes",
     ];
 
+    /// Keeps the first cause.
+    fn worsen(&mut self, cause: Self) {
+        if *self == Self::Good {
+            *self = cause;
+        }
+    }
+
     pub fn variable() -> Variable {
         let attributes = vec![
             (
@@ -96,6 +103,47 @@ impl Results {
         }
     }
 
+    /// As [`Results::set`], for each of `lanes`, which pairs a lane with its instance.
+    #[inline]
+    pub fn set_lanes(
+        &mut self,
+        output: Output,
+        element: usize,
+        lanes: impl Iterator<Item = (usize, usize)>,
+        value: impl Fn(usize) -> f64,
+    ) {
+        let (values, width) = match output.0 {
+            Some(index) => (&mut self.values[index][..], self.widths[index]),
+            None => (&mut [][..], 0),
+        };
+        for (lane, instance) in lanes {
+            let value = value(lane);
+            if !(value as f32).is_finite() {
+                self.status[instance].worsen(Status::NotFinite);
+            } else if let Some(stored) = values.get_mut(instance * width + element) {
+                *stored = value;
+            }
+        }
+    }
+
+    /// As [`Results::set_if_defined`], for an output of one element.
+    #[inline]
+    pub fn set_lanes_if_defined(
+        &mut self,
+        output: Output,
+        lanes: impl Iterator<Item = (usize, usize)>,
+        value: impl Fn(usize) -> f64,
+    ) {
+        let Some(index) = output.0 else { return };
+        let values = &mut self.values[index][..];
+        for (lane, instance) in lanes {
+            let value = value(lane);
+            if (value as f32).is_finite() {
+                values[instance] = value;
+            }
+        }
+    }
+
     #[inline]
     fn write(&mut self, output: Output, instance: usize, element: usize, value: f64) {
         if let Some(index) = output.0 {
@@ -103,11 +151,8 @@ impl Results {
         }
     }
 
-    /// Keeps the first cause.
     pub fn fail(&mut self, instance: usize, status: Status) {
-        if self.status[instance] == Status::Good {
-            self.status[instance] = status;
-        }
+        self.status[instance].worsen(status);
     }
 
     /// The values of one instance for output number `index`.

@@ -3,70 +3,46 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io;
-use std::path::{Path, PathBuf};
+use std::ops::Range;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
-
-use super::chunk::Numbers;
-use super::{Manifest, PART, PartHeader, Parts, sealed};
+use super::chunk::{Chunk, Numbers};
+use super::{Manifest, PART, PartHeader, Parts, gaps, sealed};
 use crate::error::{Error, FileContext, Result};
 use crate::store::{Staged, Writer};
 
 /// Values are copied this many at a time.
-const COPY_LEN: u64 = 1 << 19;
-/// One can read, one write and one wait for the disk.
-const COPIERS: usize = 3;
-const LARGE_PART_BYTES: u64 = 8 << 20;
+const COPY_LEN: u64 = 1 << 17;
+
+/// A result file in the making. Dropping it leaves only the parts.
+pub struct Merger<'a> {
+    parts: &'a Parts,
+    manifest: &'a Manifest,
+    writer: Writer,
+    staged: Staged,
+    /// The instances that [`Merger::add`] has written.
+    added: Mutex<Vec<Range<u64>>>,
+}
 
 impl Parts {
-    /// Writes the result, renames it into place and removes the parts. No instance may be missing.
-    pub fn merge(&self, manifest: &Manifest, stop: &AtomicBool) -> Result<()> {
+    pub fn merger<'a>(&'a self, manifest: &'a Manifest) -> Result<Merger<'a>> {
         let staged = Staged::inside(&self.folder, &self.result);
         self.copy_empty_result(staged.path())
             .writing(&self.result)?;
-        let writer = Writer::reopen(staged.path()).writing(&self.result)?;
-        let copy = |path: &PathBuf| {
-            if stop.load(Relaxed) {
-                return Err(Error::interrupted());
-            }
-            let header = self.copy_part(path, manifest, &writer)?;
-            // The disk then works while the next part is copied, instead of after the last.
-            if super::count(&header.instances) * manifest.bytes_per_instance() >= LARGE_PART_BYTES {
-                File::open(staged.path())
-                    .and_then(|file| file.sync_data())
-                    .writing(&self.result)?;
-            }
-            Ok(header)
-        };
-        let copiers = rayon::ThreadPoolBuilder::new()
-            .num_threads(COPIERS)
-            .build()
-            .map_err(Error::failed)?;
-        let paths = self.files(PART)?;
-        let headers: Vec<PartHeader> =
-            copiers.install(|| paths.par_iter().map(copy).collect::<Result<_>>())?;
-        let devices: BTreeSet<&str> = headers
-            .iter()
-            .map(|header| header.device.as_str())
-            .collect();
-        let copied = headers
-            .iter()
-            .flat_map(|header| header.instances.clone())
-            .collect();
-        if !super::gaps(copied, 0..manifest.instances).is_empty() {
-            return Err(Error::failed(format!(
-                "parts vanished from {} during the merge",
-                self.folder.display()
-            )));
-        }
-        let devices = devices.into_iter().collect::<Vec<_>>().join("; ");
-        writer
-            .set_attribute("device", &devices.into())
-            .and_then(|()| writer.close())
-            .writing(&self.result)?;
-        staged.commit()?;
-        self.remove()
+        Ok(Merger {
+            parts: self,
+            manifest,
+            writer: Writer::reopen(staged.path()).writing(&self.result)?,
+            staged,
+            added: Mutex::default(),
+        })
+    }
+
+    /// Joins parts that are all there already.
+    pub fn merge(&self, manifest: &Manifest, stop: &AtomicBool) -> Result<()> {
+        self.merger(manifest)?.finish(stop)
     }
 
     fn copy_empty_result(&self, to: &Path) -> io::Result<()> {
@@ -74,8 +50,60 @@ impl Parts {
         io::copy(&mut reader, &mut File::create(to)?)?;
         reader.finish()
     }
+}
 
-    fn copy_part(&self, path: &Path, manifest: &Manifest, writer: &Writer) -> Result<PartHeader> {
+impl Merger<'_> {
+    /// Writes a chunk while it is still in memory, so that its part need not be read again.
+    pub fn add(&self, chunk: &Chunk) -> Result<()> {
+        for (numbers, field) in chunk.variables.iter().zip(&self.manifest.fields) {
+            self.write(numbers, &field.name, chunk.instances.start * field.width)?;
+        }
+        let mut added = self.added.lock().unwrap_or_else(PoisonError::into_inner);
+        added.push(chunk.instances.clone());
+        Ok(())
+    }
+
+    /// Lets the disk work now, instead of after the last chunk.
+    pub fn sync(&self) -> Result<()> {
+        let file = File::options().write(true).open(self.staged.path());
+        file.and_then(|file| file.sync_data())
+            .writing(&self.parts.result)
+    }
+
+    /// Copies what is still lacking from the parts, renames the result into place and removes them.
+    pub fn finish(mut self, stop: &AtomicBool) -> Result<()> {
+        let all = 0..self.manifest.instances;
+        let added = self.added.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let mut written = std::mem::take(added);
+        let lacking = gaps(written.clone(), all.clone());
+
+        let mut devices = BTreeSet::new();
+        for path in self.parts.files(PART)? {
+            if stop.load(Relaxed) {
+                return Err(Error::interrupted());
+            }
+            let header = self.copy_part(&path, &lacking)?;
+            written.extend(header.instances);
+            devices.insert(header.device);
+        }
+        if !gaps(written, all).is_empty() {
+            return Err(Error::failed(format!(
+                "parts vanished from {} during the merge",
+                self.parts.folder.display()
+            )));
+        }
+
+        let devices = Vec::from_iter(devices).join("; ");
+        self.writer
+            .set_attribute("device", &devices.into())
+            .and_then(|()| self.writer.close())
+            .writing(&self.parts.result)?;
+        self.staged.commit()?;
+        self.parts.remove()
+    }
+
+    /// Copies a part, if it holds any instance that is `lacking`.
+    fn copy_part(&self, path: &Path, lacking: &[Range<u64>]) -> Result<PartHeader> {
         let unreadable = |cause: io::Error| {
             if sealed::is_damage(&cause) {
                 let _ = fs::remove_file(path);
@@ -90,24 +118,32 @@ impl Parts {
         let fits = header
             .instances
             .iter()
-            .all(|instances| instances.end <= manifest.instances);
-        if !fits || header.fingerprint != manifest.identity.fingerprint() {
+            .all(|instances| instances.end <= self.manifest.instances);
+        if !fits || header.fingerprint != self.manifest.identity.fingerprint() {
             return Err(unreadable(io::ErrorKind::InvalidData.into()));
         }
+        if !lacking.iter().any(|gap| header.overlaps(gap)) {
+            return Ok(header);
+        }
+
         for instances in &header.instances {
-            for field in &manifest.fields {
+            for field in &self.manifest.fields {
                 let end = instances.end * field.width;
                 for start in (instances.start * field.width..end).step_by(COPY_LEN as usize) {
                     let len = COPY_LEN.min(end - start) as usize;
                     let numbers =
                         Numbers::read(&mut reader, len, field.precision).map_err(unreadable)?;
-                    numbers
-                        .write_to(writer, &field.name, start)
-                        .writing(&self.result)?;
+                    self.write(&numbers, &field.name, start)?;
                 }
             }
         }
         reader.finish().map_err(unreadable)?;
         Ok(header)
+    }
+
+    fn write(&self, numbers: &Numbers, variable: &str, start: u64) -> Result<()> {
+        numbers
+            .write_to(&self.writer, variable, start)
+            .writing(&self.parts.result)
     }
 }

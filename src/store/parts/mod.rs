@@ -21,6 +21,7 @@ use crate::error::{Error, FileContext, Result};
 pub use chunk::{Chunk, Numbers};
 pub use lock::Lock;
 pub use manifest::{Field, Identity, Manifest};
+pub use merge::Merger;
 pub use shard::Shard;
 
 const PART: &str = "part";
@@ -32,6 +33,13 @@ struct PartHeader {
     device: String,
     /// One range for each chunk in the payload.
     instances: Vec<Range<u64>>,
+}
+
+impl PartHeader {
+    fn overlaps(&self, other: &Range<u64>) -> bool {
+        let overlaps = |own: &Range<u64>| own.start.max(other.start) < own.end.min(other.end);
+        self.instances.iter().any(overlaps)
+    }
 }
 
 /// The folder of parts for one result.
@@ -135,10 +143,7 @@ impl Parts {
         for path in self.files(PART)? {
             let header =
                 sealed::Reader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
-                    let overlaps = |range: &Range<u64>| {
-                        range.start.max(verified.start) < range.end.min(verified.end)
-                    };
-                    if header.fingerprint != fingerprint || header.instances.iter().any(overlaps) {
+                    if header.fingerprint != fingerprint || header.overlaps(&verified) {
                         reader.finish()?;
                     }
                     Ok(header)

@@ -17,13 +17,13 @@ impl Impulse {
                 case.rates.driven(edge)
             })
             .real("delay", |case| case.delay)
-            .word("delay_halvings", |case| case.delay_halvings as u32);
+            .word("delay_halvings", |case| case.delay_halvings.into());
         for (condition, name) in CONDITIONS.iter().enumerate() {
             columns
                 .real(&format!("u_{name}"), |case| case.drive[condition])
-                .word(&format!("root_{name}"), |case| case.root[condition] as u32)
+                .word(&format!("root_{name}"), |case| case.root[condition].into())
                 .word(&format!("octaves_{name}"), |case| {
-                    case.octaves[condition] as u32
+                    case.octaves[condition].into()
                 });
         }
         let pace = Pace::new(topology, false);

@@ -35,7 +35,7 @@ impl Impulse {
                 words.clear();
                 for condition in 0..2 {
                     let u = V::gather(isa, cases, |case| case.drive[condition]);
-                    let root = V::gather(isa, cases, |case| case.root[condition] as f64);
+                    let root = V::gather(isa, cases, |case| case.root[condition].into());
                     topology.rates(
                         &fixed,
                         &driven,
@@ -57,7 +57,7 @@ impl Impulse {
                             topology,
                             &rates,
                             delay.max(zero),
-                            V::gather(isa, cases, |case| case.delay_halvings as f64),
+                            V::gather(isa, cases, |case| case.delay_halvings.into()),
                         );
                         propagator.apply(&low, &mut probed);
                         for state in 0..n {
@@ -76,7 +76,7 @@ impl Impulse {
                         );
                     }
                     settle(&mut kick);
-                    let octaves = V::gather(isa, cases, |case| case.octaves[condition] as f64);
+                    let octaves = V::gather(isa, cases, |case| case.octaves[condition].into());
                     let Shape {
                         gain,
                         tau,

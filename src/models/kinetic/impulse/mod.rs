@@ -42,85 +42,71 @@ const CONDITIONS: [&str; 2] = ["low", "high"];
 const DEFAULT_EVERY: f64 = 0.001;
 /// Gain, tau and the two integrals, which come before the occupancies.
 const SHAPE_WORDS: usize = 4;
+/// So many cases stay in the cache while their measures are stored.
+const TILE: usize = 256;
 
 struct Impulse {
     scheme: Scheme,
     kinetics: Kinetics,
     levels: Group<Levels>,
     window: f64,
-    /// By condition: gain, tau, positive fraction and occupancy.
-    measures: [[Output; 4]; 2],
-    /// Of gain and of tau.
-    ratios: [Output; 2],
+    /// By condition.
+    measures: [Measures; 2],
+    gain_ratio: Output,
+    tau_ratio: Output,
     /// By condition. The trace is the course of a block that starts with the kick as its occupancies.
     trace: Option<[Course; 2]>,
+}
+
+struct Measures {
+    gain: Output,
+    tau: Output,
+    positive_fraction: Output,
+    occupancy: Output,
+}
+
+impl Measures {
+    fn offer(setup: &mut Setup, condition: &str) -> Self {
+        let variable = |name, meaning, units| {
+            let meaning = format!("{meaning} at {condition} drive");
+            measure(&format!("{name}_{condition}"), &meaning, units)
+        };
+        let gain = variable("gain", "peak of the impulse response", "1/s");
+        let tau = variable("tau", "time for the impulse response to fall to 1/e", "s");
+        let positive = variable(
+            "positive_fraction",
+            "positive share of the impulse response",
+            "1",
+        );
+        let occupancy = variable("occupancy", "occupancy", "1").by(&["state"]);
+        Self {
+            gain: setup.offer(gain, Tolerance::Relative(1e-3)),
+            tau: setup.offer(tau, Tolerance::Relative(1e-2)),
+            positive_fraction: setup.offer(positive, Tolerance::Absolute(5e-3)),
+            occupancy: setup.offer(occupancy, Tolerance::Relative(1e-3)),
+        }
+    }
 }
 
 fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     let scheme = Scheme::read(setup.root)?;
     let highest = Expression::variable("u_low").max(Expression::variable("u_high"));
-    let (levels, kinetics) = (
-        setup.values.group(),
-        scheme.kinetics(&mut setup.values, "", &highest),
-    );
+    let levels = setup.values.group();
+    let kinetics = scheme.kinetics(&mut setup.values, "", &highest);
     let window = setup.time("window")?;
 
     setup.dimension(scheme.coordinate());
-    let measures = CONDITIONS.map(|condition| {
-        let mut offer = |name, meaning, units, dimensions, tolerance: Tolerance| {
-            let variable = measure(
-                &format!("{name}_{condition}"),
-                &format!("{meaning} at {condition} drive"),
-                units,
-            );
-            setup.offer(variable.by(dimensions), tolerance)
-        };
-        [
-            offer(
-                "gain",
-                "peak of the impulse response",
-                "1/s",
-                &[],
-                Tolerance::Relative(1e-3),
-            ),
-            offer(
-                "tau",
-                "time for the impulse response to fall to 1/e",
-                "s",
-                &[],
-                Tolerance::Relative(1e-2),
-            ),
-            offer(
-                "positive_fraction",
-                "positive share of the impulse response",
-                "1",
-                &[],
-                Tolerance::Absolute(5e-3),
-            ),
-            offer(
-                "occupancy",
-                "occupancy",
-                "1",
-                &["state"],
-                Tolerance::Relative(1e-3),
-            ),
-        ]
-    });
-    let ratios = [
-        setup.offer(
-            measure("gain_ratio", "gain at high over gain at low drive", "1").centred_on(1.0),
-            Tolerance::Relative(2e-3),
-        ),
-        setup.offer(
-            measure(
-                "tau_ratio",
-                "time constant at high over that at low drive",
-                "1",
-            )
-            .centred_on(1.0),
-            Tolerance::Relative(2e-2),
-        ),
-    ];
+    let measures = CONDITIONS.map(|condition| Measures::offer(setup, condition));
+    let mut offer_ratio = |name, meaning, tolerance| {
+        let variable = measure(name, meaning, "1").centred_on(1.0);
+        setup.offer(variable, Tolerance::Relative(tolerance))
+    };
+    let gain_ratio = offer_ratio("gain_ratio", "gain at high over gain at low drive", 2e-3);
+    let tau_ratio = offer_ratio(
+        "tau_ratio",
+        "time constant at high over that at low drive",
+        2e-2,
+    );
     setup.layout.main = vec!["gain_ratio", "tau_ratio"];
     let trace = configure_trace(setup, window)?;
     Ok(Box::new(Impulse {
@@ -129,7 +115,8 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
         levels,
         window,
         measures,
-        ratios,
+        gain_ratio,
+        tau_ratio,
         trace,
     }))
 }
@@ -178,16 +165,16 @@ fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>
     }))
 }
 
-/// An instance, ready for a kernel. Pairs are by condition.
+/// An instance, ready for a kernel. Pairs are by condition. It is small, since packing reads it often.
 struct Case<'a> {
     position: usize,
     rates: Rates<'a>,
     drive: [f64; 2],
-    root: [usize; 2],
-    octaves: [usize; 2],
+    root: [u8; 2],
+    octaves: [u8; 2],
     /// Negative for the steady state.
     delay: f64,
-    delay_halvings: usize,
+    delay_halvings: u8,
 }
 
 impl Impulse {
@@ -224,65 +211,66 @@ impl Impulse {
             position,
             rates,
             drive: [u_low, u_high],
-            root: [rates.closed_state(topology, u_low)?, 0],
+            root: [rates.closed_state(topology, u_low)? as u8, 0],
             octaves: [
-                pace.octaves(slow, self.window)?,
-                pace.octaves(fast, self.window)?,
+                pace.octaves(slow, self.window)? as u8,
+                pace.octaves(fast, self.window)? as u8,
             ],
             delay: -1.0,
             delay_halvings: 0,
         };
         if probe_delay.is_infinite() {
-            case.root[1] = rates.closed_state(topology, u_high)?;
+            case.root[1] = rates.closed_state(topology, u_high)? as u8;
         } else {
             case.delay = probe_delay;
             // Several squarings fill in the entries for states that are many transitions apart.
-            case.delay_halvings = halvings(fast * probe_delay, exact)?.max(8);
+            case.delay_halvings = halvings(fast * probe_delay, exact)?.max(8) as u8;
         }
         Ok(case)
     }
 
-    /// Stores an instance's measures. `word` reads them in the order of the shader's output.
+    /// Stores the measures of some cases. `word` reads a lane's, in the order of the shader's output.
+    ///
+    /// It goes measure by measure, since a GPU's host spends much of its time here.
     fn store(
         &self,
-        case: &Case,
-        word: impl Fn(usize) -> f64,
+        cases: &[Case],
+        word: impl Fn(usize, usize) -> f64,
         results: &mut Results,
         kicks: &mut [Vec<Drive>; 2],
     ) {
-        let (position, states) = (case.position, self.scheme.topology().states);
-        let mut found = [[f64::NAN; 2]; 2];
-        for (condition, [gain, tau, positive_fraction, occupancy]) in
-            self.measures.into_iter().enumerate()
-        {
-            let word = |offset: usize| word(condition * (SHAPE_WORDS + states) + offset);
-            found[condition] = [
-                word(0),
-                if word(0) > 0.0 && word(1) >= 0.0 {
-                    word(1)
-                } else {
-                    f64::NAN
-                },
-            ];
-            results.set(gain, position, 0, found[condition][0]);
-            results.set_if_defined(tau, position, 0, found[condition][1]);
-            results.set_if_defined(positive_fraction, position, 0, word(2) / word(3));
+        let states = self.scheme.topology().states;
+        let lanes = || cases.iter().map(|case| case.position).enumerate();
+        let word =
+            |lane, condition, offset| word(lane, condition * (SHAPE_WORDS + states) + offset);
+        let gain = |lane, condition| word(lane, condition, 0);
+        let tau = |lane, condition| match word(lane, condition, 1) {
+            tau if tau >= 0.0 && gain(lane, condition) > 0.0 => tau,
+            _ => f64::NAN,
+        };
+
+        for (condition, measures) in self.measures.iter().enumerate() {
+            let occupancy = |lane, state| word(lane, condition, SHAPE_WORDS + state);
+            results.set_lanes(measures.gain, 0, lanes(), |lane| gain(lane, condition));
+            results.set_lanes_if_defined(measures.tau, lanes(), |lane| tau(lane, condition));
+            results.set_lanes_if_defined(measures.positive_fraction, lanes(), |lane| {
+                word(lane, condition, 2) / word(lane, condition, 3)
+            });
             for state in 0..states {
-                results.set(
-                    occupancy,
-                    position,
-                    state,
-                    word(SHAPE_WORDS + state).clamp(0.0, 1.0),
-                );
+                results.set_lanes(measures.occupancy, state, lanes(), |lane| {
+                    occupancy(lane, state).clamp(0.0, 1.0)
+                });
             }
             if self.trace.is_some() {
-                kicks[condition]
-                    .push(self.kick(case, condition, |state| word(SHAPE_WORDS + state)));
+                let kick =
+                    |(lane, case)| self.kick(case, condition, |state| occupancy(lane, state));
+                kicks[condition].extend(cases.iter().enumerate().map(kick));
             }
         }
-        for (measure, ratio) in self.ratios.into_iter().enumerate() {
-            results.set_if_defined(ratio, position, 0, found[1][measure] / found[0][measure]);
-        }
+        results.set_lanes_if_defined(self.gain_ratio, lanes(), |lane| {
+            gain(lane, 1) / gain(lane, 0)
+        });
+        results.set_lanes_if_defined(self.tau_ratio, lanes(), |lane| tau(lane, 1) / tau(lane, 0));
     }
 
     /// P Q1, as the start of a course at the condition's drive.
@@ -311,14 +299,8 @@ impl Simulation for Impulse {
         let (mut words, mut kicks) = (Vec::new(), Default::default());
         for cases in self.prepare(work, V::EXACT).chunks(V::WIDTH) {
             self.measure::<V>(isa, self.scheme.topology(), cases, &mut words);
-            for (lane, case) in cases.iter().enumerate() {
-                self.store(
-                    case,
-                    |word| words[word].lane(lane),
-                    &mut work.results,
-                    &mut kicks,
-                );
-            }
+            let word = |lane, word: usize| words[word].lane(lane);
+            self.store(cases, word, &mut work.results, &mut kicks);
         }
         for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
             course.on_host::<V>(isa, self.scheme.topology(), &self.kinetics, kicks, work)?;
@@ -334,13 +316,9 @@ impl Simulation for Impulse {
         let readback = gpu.run(self.job(&cases), work.watch)?;
 
         let mut kicks = Default::default();
-        for (lane, case) in cases.iter().enumerate() {
-            self.store(
-                case,
-                |word| readback.output(lane, word),
-                &mut work.results,
-                &mut kicks,
-            );
+        for (first, cases) in (0..).step_by(TILE).zip(cases.chunks(TILE)) {
+            let word = |lane, word| readback.output(first + lane, word);
+            self.store(cases, word, &mut work.results, &mut kicks);
         }
         for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
             course.on_gpu(gpu, topology, &self.kinetics, kicks, work)?;
