@@ -46,15 +46,11 @@ pub fn compare(curves: &[(f64, Nonlinearity)]) -> Option<Errors> {
         output: curve.output.iter().map(|output| output / scale).collect(),
     };
     let standard: Vec<Nonlinearity> = curves.iter().map(standardise).collect();
+    let joined =
+        |side: fn(&Nonlinearity) -> &[f64]| standard.iter().flat_map(side).copied().collect();
     let pooled = Sigmoid::fit(&Nonlinearity {
-        input: standard
-            .iter()
-            .flat_map(|curve| curve.input.clone())
-            .collect(),
-        output: standard
-            .iter()
-            .flat_map(|curve| curve.output.clone())
-            .collect(),
+        input: joined(|curve| &curve.input),
+        output: joined(|curve| &curve.output),
     })?;
 
     // Each model has the baseline and the amplitude, then what gives each midpoint and log width.
@@ -67,18 +63,14 @@ pub fn compare(curves: &[(f64, Nonlinearity)]) -> Option<Errors> {
     let sigma = fit(&standard, start, |p, _| [p[0], p[1]])?;
 
     let with_alpha = |p: &[f64], curve: usize| [p[0] + p[2] * unit / curves[curve].0, p[1]];
-    let shifted = fit(
-        &standard,
-        [&sigma.parameters[..], &[0.0]].concat(),
-        with_alpha,
-    )?;
+    let start = [&sigma.parameters[..], &[0.0]].concat();
+    let shifted = fit(&standard, start, with_alpha)?;
 
     let (shared, rest) = shifted.parameters.split_at(2);
     let separate = (0..curves.len()).flat_map(|curve| with_alpha(rest, curve));
     let start = shared.iter().copied().chain(separate).collect();
-    let full = fit(&standard, start, |p, curve| {
-        [p[2 * curve], p[2 * curve + 1]]
-    })?;
+    let own = |p: &[f64], curve: usize| [p[2 * curve], p[2 * curve + 1]];
+    let full = fit(&standard, start, own)?;
 
     let error = |minimum: &Minimum| scale * minimum.cost / curves.len() as f64;
     Some(Errors {

@@ -98,8 +98,8 @@ impl<'a> Evolution<'a> {
     /// Each child replaces its parent unless it is worse.
     fn select(&mut self, children: Vec<Point>) -> Result<()> {
         let costs = self.problem.costs(self.engine, &children)?;
-        for (member, (point, cost)) in self.members.iter_mut().zip(children.into_iter().zip(costs))
-        {
+        let tried = children.into_iter().zip(costs);
+        for (member, (point, cost)) in self.members.iter_mut().zip(tried) {
             if cost <= member.cost {
                 *member = Member { point, cost };
             }
@@ -125,8 +125,8 @@ fn founder(problem: &Problem, centres: &[DVector<f64>], island: usize, draws: &m
 fn child(problem: &Problem, island: &[Member], parent: &Point, draws: &mut Draws) -> Point {
     let first = draws.below(POPULATION);
     let second = (first + 1 + draws.below(POPULATION - 1)) % POPULATION;
-    let step =
-        &island[draws.below(ELITE)].point - parent + &island[first].point - &island[second].point;
+    let elite = &island[draws.below(ELITE)].point;
+    let step = elite - parent + &island[first].point - &island[second].point;
     let (reach, forced) = (draws.between(0.4, 0.9), draws.below(parent.len()));
     let coordinate = |at: usize, _| {
         let moved = parent[at] + reach * step[at];

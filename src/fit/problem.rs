@@ -122,12 +122,10 @@ impl Problem {
             let mut filtered = table::filtered(data, &functions);
             coordinates.start = coordinates.end;
             if let Filter::Smooth { .. } = filter {
-                let sums = table::whitening(data, &filtered).ok_or_else(|| {
-                    fit.error(
-                        "frees a filter whose output never varies",
-                        "train on more samples",
-                    )
-                })?;
+                let Some(sums) = table::whitening(data, &filtered) else {
+                    let problem = "frees a filter whose output never varies";
+                    return Err(fit.error(problem, "train on more samples"));
+                };
                 (functions, filtered) = (functions * &sums, filtered * &sums);
                 coordinates.end += functions.ncols();
             }
@@ -160,13 +158,11 @@ impl Problem {
 
     /// The nearest point that is within bounds and has weights of unit norm.
     pub fn confine(&self, mut point: Point) -> Point {
-        point
-            .rows_mut(0, self.bounded())
-            .apply(|share| *share = share.clamp(0.0, 1.0));
+        let mut shares = point.rows_mut(0, self.bounded());
+        shares.apply(|share| *share = share.clamp(0.0, 1.0));
         for pathway in self.smooth() {
-            point
-                .rows_range_mut(pathway.coordinates.clone())
-                .try_normalize_mut(0.0);
+            let mut weights = point.rows_range_mut(pathway.coordinates.clone());
+            weights.try_normalize_mut(0.0);
         }
         point
     }
@@ -213,11 +209,8 @@ impl Problem {
     pub fn costs_on(&self, host: Host, points: &[Point]) -> Vec<f64> {
         let batches = self.instances(points);
         let candidates = self.candidates(points, &batches, matches!(host, Host::Reference));
-        by_position(
-            points.len(),
-            &candidates,
-            &host::sums(host, self, &candidates),
-        )
+        let sums = host::sums(host, self, &candidates);
+        by_position(points.len(), &candidates, &sums)
     }
 
     pub fn instances(&self, points: &[Point]) -> Vec<Batch> {
@@ -242,20 +235,17 @@ impl Problem {
             for number in 0..self.pathways.len() {
                 weights.extend(&self.weights(number, &points[position], instance));
             }
-            let starts = prepared.starts.iter().zip(prepared.weights);
             let topology = cell.scheme.topology();
+            let starts = prepared.starts.iter().zip(prepared.weights);
+            let rests = starts.map(|(start, weight)| weight * topology.output(&start.occupancy));
+            let pathways = cell.pathways.iter();
+            let nonlinearities = pathways.map(|pathway| instance.group(&pathway.nonlinearity));
             Some(Candidate {
                 position,
                 method: Lnk::variant(&prepared),
-                nonlinearities: cell
-                    .pathways
-                    .iter()
-                    .map(|pathway| instance.group(&pathway.nonlinearity))
-                    .collect(),
+                nonlinearities: nonlinearities.collect(),
                 weights,
-                rest: starts
-                    .map(|(start, weight)| weight * topology.output(&start.occupancy))
-                    .sum(),
+                rest: rests.sum(),
                 cell: prepared,
             })
         };

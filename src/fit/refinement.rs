@@ -27,9 +27,10 @@ const LEAST_NOISE: f64 = 1e-3;
 pub struct Refinement<'a> {
     problem: &'a Problem,
     host: Host,
-    /// The root of the weight, the weight and the target of each sample that is fitted.
-    roots: Vec<f64>,
+    /// The weight and the target of each sample that is fitted.
     samples: Vec<(f64, f64)>,
+    /// The square root of each weight.
+    roots: Vec<f64>,
 }
 
 /// The weighted residuals near a point.
@@ -58,8 +59,10 @@ impl<'a> Refinement<'a> {
             ..
         } = self.linearise(from)?;
         let ridge = DMatrix::identity(from.len(), from.len()) * curvature.diagonal().mean();
-        let damped =
-            |power: i32| self.descend(from, &curvature + &ridge * 0.25f64.powi(power), -&gradient);
+        let damped = |power: i32| {
+            let curvature = &curvature + &ridge * 0.25f64.powi(power);
+            self.descend(from, curvature, -&gradient)
+        };
         let trials = (1..DAMPINGS).filter_map(damped);
         let points: Vec<Point> = std::iter::once(from.clone()).chain(trials).collect();
         let costs = self.problem.costs_on(self.host, &points);
@@ -70,7 +73,8 @@ impl<'a> Refinement<'a> {
         tried.into_iter().next().filter(|best| best.cost < wanted)
     }
 
-    /// Newton's step. A parameter that would pass a bound is pinned there, and the rest solved anew.
+    /// Newton's step. A parameter that would pass a bound is pinned there, and the rest
+    /// solved anew.
     fn descend(
         &self,
         from: &Point,
@@ -97,18 +101,14 @@ impl<'a> Refinement<'a> {
     pub fn uncertainties(&self, at: &Point) -> Vec<f64> {
         let covariance = self.linearise(at).and_then(|local| {
             let information = local.curvature / self.noise(&local.residuals);
-            Some(
-                (information + DMatrix::identity(at.len(), at.len()))
-                    .cholesky()?
-                    .inverse(),
-            )
+            let prior = DMatrix::identity(at.len(), at.len());
+            Some((information + prior).cholesky()?.inverse())
         });
-        let of = |at: usize| {
-            covariance
-                .as_ref()
-                .map_or(1.0, |matrix| matrix[(at, at)].sqrt())
+        let error = |at: usize| match &covariance {
+            Some(matrix) => matrix[(at, at)].sqrt(),
+            None => 1.0,
         };
-        (0..self.problem.bounded()).map(of).collect()
+        (0..self.problem.bounded()).map(error).collect()
     }
 
     /// The variance of one weighted residual, raised by what its neighbours share with it.
@@ -173,9 +173,8 @@ impl<'a> Refinement<'a> {
         let mut outputs = host::outputs(self.host, problem, &candidates, &problem.table.fitted);
         outputs.par_iter_mut().for_each(|output| {
             let (slope, intercept) = Sums::of(output, &self.samples).line();
-            for (x, (root, (_, target))) in
-                output.iter_mut().zip(self.roots.iter().zip(&self.samples))
-            {
+            let samples = self.roots.iter().zip(&self.samples);
+            for (x, (root, (_, target))) in output.iter_mut().zip(samples) {
                 *x = root * (slope * *x + intercept - target);
             }
         });

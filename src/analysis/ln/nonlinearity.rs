@@ -24,9 +24,10 @@ impl Nonlinearity {
     /// Splitting at quantiles is several times faster than sorting.
     fn add_bins(&mut self, points: &mut [(f64, f64)], bins: usize) {
         if bins == 1 {
-            self.input.push(mean(points.iter().map(|(input, _)| input)));
-            self.output
-                .push(mean(points.iter().map(|(_, output)| output)));
+            let input = mean(points.iter().map(|(input, _)| input));
+            let output = mean(points.iter().map(|(_, output)| output));
+            self.input.push(input);
+            self.output.push(output);
             return;
         }
         let lower_bins = bins / 2;

@@ -19,17 +19,13 @@ pub fn analyse(timeline: &Timeline, data: &Data, counting: &Counting) -> Informa
         }
         let trial = &data.trials[run.trial];
         let level = trial.stimulus[onset];
-        let Some(count) = counting
-            .after(onset, &trial.response)
-            .filter(|_| level != 0.0)
-        else {
+        let count = counting.after(onset, &trial.response);
+        let Some(count) = count.filter(|_| level != 0.0) else {
             continue;
         };
-        let stimulus = levels
-            .iter()
-            .position(|&known| known == level)
-            .unwrap_or(levels.len());
-        if stimulus == levels.len() {
+        let known = levels.iter().position(|&known| known == level);
+        let stimulus = known.unwrap_or(levels.len());
+        if known.is_none() {
             levels.push(level);
             means.push(Vec::new());
         }

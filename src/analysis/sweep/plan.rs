@@ -68,74 +68,49 @@ impl Analyses {
     }
 
     fn check_blocks(&self, settings: Section) -> Result<()> {
-        let count = |suits: &dyn Fn(&Block) -> bool| {
-            self.timeline
-                .blocks
-                .iter()
-                .filter(|block| suits(block))
-                .count()
-        };
+        let blocks = || self.timeline.blocks.iter();
         let selected = |block: &Block| self.selection.split(block.steps.len())[0].len();
-        let noise = count(&|block| block.kind == BlockKind::Noise && selected(block) > 0);
-        let levels = count(&|block| block.kind == BlockKind::Level);
-        let long =
-            count(&|block| block.steps.len().saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES);
-        let sinusoids = count(&|block| match block.kind {
+        let is_noise = |block: &&Block| block.kind == BlockKind::Noise && selected(block) > 0;
+        let is_level = |block: &&Block| block.kind == BlockKind::Level;
+        let is_long =
+            |block: &Block| block.steps.len().saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
+        let is_sinusoid = |block: &Block| match block.kind {
             BlockKind::Sinusoid { frequency } => {
                 harmonic::lasts_a_period(selected(block), frequency * self.timeline.dt)
             }
             _ => false,
-        });
-        let r_test = self
-            .wanted
-            .iter()
-            .any(|name| name == "r_test")
-            .then_some("r_test");
-        let few_enough = format!("at most {MAX_CONDITIONS} blocks of noise");
-        let needs = [
-            (
-                self.first_needing_ln(),
-                noise > 0,
-                "a block of noise that outlasts `skip`",
-            ),
-            (
-                self.first_needing_ln(),
-                noise <= MAX_CONDITIONS,
-                &few_enough,
-            ),
-            (
-                self.first_of(normalisation::DATASETS),
-                noise > 1,
-                "two blocks of noise or more",
-            ),
-            (
-                r_test,
-                self.selection.holdout > 0.0,
-                "a `holdout` in [analysis], such as 0.2",
-            ),
-            (
-                self.first_of(slow::DATASETS),
-                long > 0,
-                "a block that outlasts `slow_skip`",
-            ),
-            (
-                self.first_of(harmonic::DATASETS),
-                sinusoids > 0,
-                "a sinusoid that lasts a period after `skip`",
-            ),
-            (
-                self.first_of(flashes::DATASETS),
-                levels > 1,
-                "two blocks with a `level` or more",
-            ),
-        ];
-        for (name, is_met, need) in needs {
-            if let (Some(name), false) = (name, is_met) {
-                return Err(
-                    settings.error(format!("cannot give `{name}`"), format!("it needs {need}"))
-                );
+        };
+        let require = |wanted: Option<&str>, is_met: bool, need: &str| match wanted {
+            Some(name) if !is_met => {
+                Err(settings.error(format!("cannot give `{name}`"), format!("it needs {need}")))
             }
-        }
-        Ok(())
+            _ => Ok(()),
+        };
+
+        let (ln, noise) = (self.first_needing_ln(), blocks().filter(is_noise).count());
+        require(ln, noise > 0, "a block of noise that outlasts `skip`")?;
+        let few_enough = format!("at most {MAX_CONDITIONS} blocks of noise");
+        require(ln, noise <= MAX_CONDITIONS, &few_enough)?;
+        let normalisation = self.first_of(normalisation::DATASETS);
+        require(normalisation, noise > 1, "two blocks of noise or more")?;
+
+        let r_test = self.wanted.iter().find(|name| *name == "r_test");
+        let need = "a `holdout` in [analysis], such as 0.2";
+        require(
+            r_test.map(String::as_str),
+            self.selection.holdout > 0.0,
+            need,
+        )?;
+
+        let need = "a block that outlasts `slow_skip`";
+        require(self.first_of(slow::DATASETS), blocks().any(is_long), need)?;
+
+        let harmonic = self.first_of(harmonic::DATASETS);
+        let need = "a sinusoid that lasts a period after `skip`";
+        require(harmonic, blocks().any(is_sinusoid), need)?;
+
+        let levels = blocks().filter(is_level).count();
+        let need = "two blocks with a `level` or more";
+        require(self.first_of(flashes::DATASETS), levels > 1, need)
     }
 }

@@ -105,6 +105,9 @@ fn a_wrong_name_lists_the_columns() {
     assert!(error.to_string().ends_with("its columns are: a, b"));
 }
 
+/// A delimiter, and a decimal mark that goes with it.
+const MARKS: [(&str, &str); 4] = [(",", "."), (";", ","), ("\t", ","), (" ", ".")];
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 5000,
@@ -141,7 +144,7 @@ proptest! {
     #[test]
     fn numbers_come_back_exactly(
         rows in prop::collection::vec((-1e4..1e4_f64, -1.0..1.0_f64), 1..6),
-        (delimiter, mark) in prop::sample::select(&[(",", "."), (";", ","), ("\t", ","), (" ", ".")]),
+        (delimiter, mark) in prop::sample::select(&MARKS[..]),
         title in prop::sample::select(&["", "A title, with a comma\n", "# note\n\n"]),
     ) {
         let line = |(a, b): &(f64, f64)| format!("{a}{delimiter}{b}\n").replace('.', mark);
