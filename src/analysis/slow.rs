@@ -12,6 +12,8 @@ pub const KEYS: &[&str] = &["slow_skip"];
 pub const LEAST_SAMPLES: usize = 8;
 /// The mean response is averaged into at most this many bins.
 const BINS: usize = 200;
+/// A run counts as cut short below this share of its condition's median length.
+const LEAST_SHARE: f64 = 0.9;
 
 /// The samples after a switch that belong to the fast transient.
 pub fn read_skip(section: Section, dt: f64) -> Result<usize> {
@@ -26,14 +28,18 @@ pub struct Exponential {
     change: f64,
 }
 
-/// Fits each condition's mean over its runs, as far as the shortest of them lasts.
+/// Fits each condition's mean over its runs, as far as the shortest of them lasts. Runs that were
+/// cut short, as by the end of a recording, are left out.
 pub fn analyse(data: &Data, skip: usize) -> Vec<Option<Exponential>> {
     let fit = |condition| {
-        let runs: Vec<&[f64]> = of_condition(&data.runs, condition)
+        let mut runs: Vec<&[f64]> = of_condition(&data.runs, condition)
             .filter_map(|run| data.response(run).get(skip..))
             .filter(|run| run.len() >= LEAST_SAMPLES)
             .collect();
-        let length = runs.iter().map(|run| run.len()).min()?;
+        runs.sort_by_key(|run| run.len());
+        let median = runs.get(runs.len() / 2)?.len();
+        runs.retain(|run| run.len() as f64 >= LEAST_SHARE * median as f64);
+        let length = runs[0].len();
         let width = length.div_ceil(BINS);
         let average = |bin: usize| mean(runs.iter().flat_map(|run| &run[bin * width..][..width]));
         let averages: Vec<f64> = (0..length / width).map(average).collect();
@@ -109,5 +115,19 @@ mod tests {
         assert_near(decay.change, 2.0 * (-10.0_f64 / 3.0).exp_m1(), 0.005);
         assert!(line.tau.is_nan());
         assert_near(line.change, 10.0, 0.01);
+    }
+
+    #[test]
+    fn a_run_that_is_cut_short_does_not_shorten_the_fit() {
+        let decay = |step: u32| (-f64::from(step % 1000) * 0.01 / 3.0).exp();
+        let mut data = data(
+            0.01,
+            vec![0.0; 2000],
+            (0..2000).map(decay).collect(),
+            &[1000],
+        );
+        data.runs[1].samples.end = 1100;
+        let fit = analyse(&data, 0).remove(0).unwrap();
+        assert_near(fit.change, (-10.0_f64 / 3.0).exp_m1(), 0.005);
     }
 }
