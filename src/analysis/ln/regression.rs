@@ -11,7 +11,7 @@ use crate::analysis::data::{Data, Span};
 use crate::analysis::statistics::{dot, mean};
 
 /// The number of frames that a filter can reach.
-pub fn depth(lags: usize, hold: usize) -> usize {
+fn depth(lags: usize, hold: usize) -> usize {
     (lags - 1).div_ceil(hold) + 1
 }
 
@@ -138,18 +138,18 @@ impl<'a> Regression<'a> {
         let mut regressors = Sums::zeros(self.basis.ncols());
         for span in spans {
             let whole = span.samples.start.div_ceil(hold)..span.samples.end / hold;
-            // Whole frames share their windows among the phases. The rest go sample by sample.
-            let loose = if whole.is_empty() {
-                [Some((*span).clone()), None]
+            // Whole frames share their windows among the phases. The rest go sample by sample, and
+            // so does a short span, for which that costs less than the `depth` squared of sharing.
+            let loose = if whole.len() * hold * self.basis.ncols() < depth {
+                vec![(*span).clone()]
             } else {
                 windows.add_windows(&self.history.frames[span.trial], whole.clone());
-                [0..whole.start * hold, whole.end * hold..usize::MAX].map(|ends| span.within(ends))
+                let ends = [0..whole.start * hold, whole.end * hold..usize::MAX];
+                ends.into_iter()
+                    .filter_map(|end| span.within(end))
+                    .collect()
             };
-            for (phase, window) in loose
-                .iter()
-                .flatten()
-                .flat_map(|end| self.history.windows(end))
-            {
+            for (phase, window) in loose.iter().flat_map(|part| self.history.windows(part)) {
                 let row = self.folded[phase].tr_mul(&DVectorView::from_slice(window, depth));
                 regressors.second.ger(1.0, &row, &row, 1.0);
                 regressors.first += row;

@@ -116,6 +116,17 @@ fn working_on_frames_changes_nothing() {
 }
 
 #[test]
+fn runs_of_two_samples_give_the_filter_too() {
+    let stimulus = Random::new(4).flicker(2000, 1, 0.3);
+    let truth = biphasic(60, 0.01);
+    let response = convolve(&stimulus, &truth);
+    let analysis = analyse(&data(0.01, stimulus, response, &[2, 2]), settings(60));
+    for filter in dataset(&analysis, "filter").chunks(60) {
+        assert_near(dot(filter, &truth), 1.0, 0.01);
+    }
+}
+
+#[test]
 fn a_condition_without_signal_is_undefined_and_spoils_no_other() {
     let mut stimulus = Random::new(3).flicker(4000, 1, 0.3);
     stimulus[..1000].fill(0.0);
