@@ -47,6 +47,11 @@ impl Span {
         (!samples.is_empty()).then_some(Self { samples, ..*self })
     }
 
+    /// The frames of `hold` samples that start within it.
+    pub fn in_frames(&self, hold: usize) -> Range<usize> {
+        self.samples.start.div_ceil(hold)..self.samples.end.div_ceil(hold)
+    }
+
     /// The part between two numbers of samples after its start, if any is.
     pub fn part(&self, offsets: Range<usize>) -> Option<Self> {
         let start = self.samples.start;
@@ -55,6 +60,16 @@ impl Span {
 }
 
 impl Data<'_> {
+    /// The number of samples in each trial.
+    pub fn lengths(&self) -> impl Iterator<Item = usize> {
+        self.trials.iter().map(|trial| trial.response.len())
+    }
+
+    /// The number of samples in the longest trial.
+    pub fn longest(&self) -> usize {
+        self.lengths().max().unwrap_or(0)
+    }
+
     pub fn stimulus(&self, span: &Span) -> &[f64] {
         &self.trials[span.trial].stimulus[span.samples.clone()]
     }

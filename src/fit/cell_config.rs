@@ -18,14 +18,12 @@ impl Fitted<'_> {
         let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
         let parameters = config.entry("parameters").or_insert(Table::new().into());
         if let Value::Table(parameters) = parameters {
-            let free = self
-                .estimates
-                .iter()
-                .map(|one| (one.free.name.as_str(), one.value()));
-            parameters.extend(
-                free.chain(self.solved)
-                    .map(|(name, value)| (name.to_owned(), value.into())),
-            );
+            for estimate in &self.estimates {
+                parameters.insert(estimate.free.name.clone(), estimate.value().into());
+            }
+            for (name, value) in self.solved {
+                parameters.insert(name.to_owned(), value.into());
+            }
         }
         format!(
             "# A fitted cell. Add a [sweep] to explore around it.\n{config}\n\
@@ -43,31 +41,25 @@ impl Fitted<'_> {
              blocks = [{{ contrast = {}, duration = {} }}]\n",
             self.filters.len(),
             data.dt,
-            clock.time(data.hold),
+            clock.time(self.fit.recording.frame),
             number(problem.table.contrast),
             clock.time(data.trials[0].response.len()),
         );
-        for ((filter, taps), prefix) in problem
-            .model
-            .filters
-            .iter()
-            .zip(&self.filters)
-            .zip(PREFIXES)
-        {
+        let filters = problem.model.filters.iter().zip(&self.filters);
+        for ((filter, taps), prefix) in filters.zip(PREFIXES) {
             if let Filter::Smooth { .. } = filter {
-                let line = |taps: &[f64]| {
-                    let taps: Vec<String> = taps.iter().map(|tap| format!("{tap:.9e},")).collect();
-                    format!("    {}\n", taps.join(" "))
-                };
+                let key = Filter::key(prefix);
                 let lines: String = taps.chunks(TAPS_PER_LINE).map(line).collect();
-                text += &format!(
-                    "{} = {{ normalise = false, taps = [\n{lines}] }}\n",
-                    Filter::key(prefix)
-                );
+                text += &format!("{key} = {{ normalise = false, taps = [\n{lines}] }}\n");
             }
         }
         text
     }
+}
+
+fn line(taps: &[f64]) -> String {
+    let taps: Vec<String> = taps.iter().map(|tap| format!("{tap:.9e},")).collect();
+    format!("    {}\n", taps.join(" "))
 }
 
 fn entry(item: &Item) -> (String, Value) {

@@ -10,6 +10,7 @@ use crate::config::{Section, Unit};
 use crate::error::Result;
 use crate::format::number;
 use crate::models::flicker::{FilterLength, FilterShape};
+use crate::recording::Recording;
 use crate::sweep::{Batch, Definitions, Group, Instance, Slot};
 
 const MAX_FUNCTIONS: usize = 64;
@@ -39,15 +40,16 @@ impl Filter {
     pub fn read(
         table: Section,
         prefix: &str,
-        data: &Data,
+        recording: &Recording,
         values: &mut Definitions,
     ) -> Result<Self> {
+        let data = &recording.data;
         let Some(item) = table.get(&Self::key(prefix)) else {
             return Ok(Self::Lobes(Lobes {
                 shape: FilterShape::declare(values, prefix, data.dt, FilterLength::NAME),
                 length: FilterLength::declare(values, data.dt),
                 dt: data.dt,
-                hold: data.hold,
+                hold: recording.frame,
             }));
         };
         let keys = item.section()?.allow_only(&["basis", "length"])?;
@@ -58,7 +60,9 @@ impl Filter {
         let (lags, most) = (samples(length, data.dt), most_lags(data));
         if !(1..=most).contains(&lags) {
             let [shortest, longest] = [1, most].map(|lags| number(lags as f64 * data.dt));
-            let advice = format!("expected {shortest} to {longest} s");
+            let advice = format!(
+                "expected {shortest} to {longest} s; `resample` allows more, up to half a trial"
+            );
             return Err(keys.error_at("length", "does not suit the data", advice));
         }
         Ok(Self::Smooth { lags, size })
@@ -71,11 +75,8 @@ impl Filter {
             Self::Lobes(lobes) => {
                 let instances = || examples.iter().map(|example| example.instance(0));
                 let lags = instances().map(|one| lobes.lags(one)).max().unwrap_or(1);
-                span(
-                    instances()
-                        .map(|one| lobes.taps(one, lags).normalize())
-                        .collect(),
-                )
+                let filters = instances().map(|one| lobes.taps(one, lags).normalize());
+                span(filters.collect())
             }
         }
     }
@@ -97,8 +98,7 @@ impl Lobes {
 
 /// The longest filter that both an LN analysis of `data` and a sweep accept.
 pub fn most_lags(data: &Data) -> usize {
-    let lengths = data.trials.iter().map(|trial| trial.response.len());
-    ln::Settings::most_lags(data.hold, lengths.max().unwrap_or(0)).min(FilterLength::MOST_STEPS)
+    ln::Settings::most_lags(data.hold, data.longest()).min(FilterLength::MOST_STEPS)
 }
 
 /// Gram-Schmidt, which takes the filter that is worst covered next.

@@ -5,9 +5,9 @@ use super::model::{Free, SOLVED};
 use super::problem::{Point, Sums};
 use super::table::rows_of;
 use super::{Fit, host};
-use crate::analysis::basis;
 use crate::analysis::data::Span;
 use crate::analysis::statistics::Moments;
+use crate::analysis::{basis, ln};
 use crate::backend::Host;
 use crate::sweep::Batch;
 
@@ -84,20 +84,15 @@ impl<'a> Fitted<'a> {
             let weights = problem.weights(number, &point, cell.instance(0));
             (&problem.pathways[number].functions * weights).data.into()
         };
-        let estimates = problem
-            .model
-            .free
-            .iter()
-            .zip(point.iter().zip(uncertainties));
+        let estimate = |(at, free): (usize, &'a Free)| Estimate {
+            free,
+            share: point[at],
+            uncertainty: uncertainties[at],
+        };
+        let free = problem.model.free.iter();
         Some(Self {
             fit,
-            estimates: estimates
-                .map(|(free, (&share, uncertainty))| Estimate {
-                    free,
-                    share,
-                    uncertainty,
-                })
-                .collect(),
+            estimates: free.enumerate().map(estimate).collect(),
             solved: [(SOLVED[0], scale), (SOLVED[1], at_rest - scale * rest)],
             filters: (0..problem.pathways.len()).map(taps).collect(),
             predicted: output.iter().map(|x| at_rest + scale * x).collect(),
@@ -109,27 +104,29 @@ impl<'a> Fitted<'a> {
 
     /// Pearson's r of prediction and response over the samples of `spans`.
     pub(super) fn correlation(&self, spans: &[Span]) -> f64 {
-        let points = |span: &Span| {
+        let mut moments = Moments::default();
+        for span in spans {
             let predicted = &self.predicted[rows_of(&self.fit.problem.table.trials, span)];
-            predicted
-                .iter()
-                .copied()
-                .zip(self.fit.recording.data.response(span).iter().copied())
-        };
-        spans
-            .iter()
-            .flat_map(points)
-            .collect::<Moments>()
-            .correlation()
+            let response = self.fit.recording.data.response(span);
+            moments.extend(predicted.iter().copied().zip(response.iter().copied()));
+        }
+        moments.correlation()
     }
 
     /// That of an LN model whose filter is as long as the first pathway's.
     pub(super) fn ln_r_test(&self) -> f64 {
-        let recording = &self.fit.recording;
-        let size = match self.fit.problem.model.filters[0] {
-            Filter::Smooth { size, .. } => size,
-            Filter::Lobes(_) => basis::DEFAULT_SIZE,
+        let data = &self.fit.recording.data;
+        let settings = ln::Settings {
+            lags: self.filters[0].len().min(most_lags(data)),
+            basis: match self.fit.problem.model.filters[0] {
+                Filter::Smooth { size, .. } => size,
+                Filter::Lobes(_) => basis::DEFAULT_SIZE,
+            },
+            bins: ln::Settings::DEFAULT_BINS,
         };
-        recording.ln_r_test(self.filters[0].len().min(most_lags(&recording.data)), size)
+        if data.held_out.is_empty() || settings.lags == 0 {
+            return f64::NAN;
+        }
+        ln::analyse(data, settings).r_test
     }
 }

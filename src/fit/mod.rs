@@ -63,7 +63,8 @@ impl Fit {
         let generations = search.get_or("generations", 60, |item| item.count(1..=10_000))? as usize;
 
         let recording = read_recording(root.section("recording")?, files)?;
-        let (model, table) = (Model::read(root, &recording.data)?, root.section("fit")?);
+        let model = Model::read(root, &recording)?;
+        let table = root.section("fit")?;
         report::check_names(table, &model)?;
         Ok(Self {
             problem: Problem::new(model, &recording.data, table)?,
@@ -109,9 +110,11 @@ impl Fit {
             starts.truncate(kept);
             for start in &mut starts {
                 let mut left = steps;
-                while let Some(better) = (left > 0).then(|| refinement.step(&start.point)).flatten()
+                while left > 0
+                    && let Some(better) = refinement.step(&start.point)
                 {
-                    (*start, left) = (better, left - 1);
+                    *start = better;
+                    left -= 1;
                     advance(1);
                 }
                 advance(left);
@@ -120,37 +123,32 @@ impl Fit {
         let best = starts.swap_remove(0).point;
         let uncertainties = refinement.uncertainties(&best);
         Fitted::new(self, best, uncertainties, history).ok_or_else(|| {
-            Error::failed("no cell within the bounds responds to the stimulus").with_hint(format!(
-                "Check the rates, and that `threshold` and `width` suit a stimulus with an SD of {}.",
-                number(self.problem.table.contrast)
-            ))
+            let contrast = number(self.problem.table.contrast);
+            let hint = format!(
+                "Check the rates, and that `threshold` and `width` suit a stimulus with an SD of \
+                 {contrast}."
+            );
+            Error::failed("no cell within the bounds responds to the stimulus").with_hint(hint)
         })
     }
 }
 
 fn read_recording(section: Section, files: &mut InputFiles) -> Result<Recording> {
     let recording = Recording::load(section, files)?;
-    let (data, samples) = (&recording.data, recording.lengths().sum::<usize>());
+    let data = &recording.data;
+    let samples: usize = data.lengths().sum();
     if samples > MAX_SAMPLES {
-        let advice = format!(
-            "a fit takes at most {}; resample it, to 1 ms for instance",
-            counted(MAX_SAMPLES as u64, "sample")
-        );
-        return Err(section.error(format!("has {}", counted(samples as u64, "sample")), advice));
+        let [found, most] = [samples, MAX_SAMPLES].map(|count| counted(count as u64, "sample"));
+        let advice = format!("a fit takes at most {most}; lengthen them with `resample`");
+        return Err(section.error(format!("has {found}"), advice));
     }
-    let spreads = [
-        (
-            "stimulus",
-            deviation(data.training.iter().flat_map(|span| data.stimulus(span))),
-        ),
-        (
-            "response",
-            deviation(data.training.iter().flat_map(|span| data.response(span))),
-        ),
-    ];
-    if let Some((name, _)) = spreads.iter().find(|(_, spread)| !spread.is_normal()) {
-        let problem = format!("has a {name} that does not vary over the training samples");
-        return Err(section.error(problem, "lower `skip` or `holdout`"));
+    let stimulus = deviation(data.training.iter().flat_map(|span| data.stimulus(span)));
+    let response = deviation(data.training.iter().flat_map(|span| data.response(span)));
+    for (name, spread) in [("stimulus", stimulus), ("response", response)] {
+        if !spread.is_normal() {
+            let problem = format!("has a {name} that does not vary over the training samples");
+            return Err(section.error(problem, "lower `skip` or `holdout`"));
+        }
     }
     Ok(recording)
 }

@@ -1,11 +1,11 @@
 //! The cell that a config describes, and which of its parameters are free.
 
 use super::filter::Filter;
-use crate::analysis::data::Data;
 use crate::config::{Item, Section};
 use crate::error::Result;
 use crate::models::lnk::{self, Lnk, PREFIXES};
 use crate::models::scheme::Scheme;
+use crate::recording::Recording;
 use crate::sweep::{Batch, Definitions, Interval, Space};
 
 /// The parameters that have a closed form.
@@ -25,17 +25,15 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn read(root: Section, data: &Data) -> Result<Self> {
+    pub fn read(root: Section, recording: &Recording) -> Result<Self> {
         root.require("model")?.choice(&[(lnk::MODEL.name, ())])?;
         let protocol = root.section("protocol")?.allow_only(&["pathways"])?;
         let pathways = protocol.get_or("pathways", 1, |item| item.count(1..=2))?;
         let prefixes = &PREFIXES[..pathways as usize];
         let table = root.section("fit")?;
         if table.entries().is_empty() {
-            return Err(table.error(
-                "frees nothing",
-                "add a line such as ka = { log = [1, 1000] }",
-            ));
+            let advice = "add a line such as ka = { log = [1, 1000] }";
+            return Err(table.error("frees nothing", advice));
         }
         if let Some(stray) = table.get("on_filter").filter(|_| pathways == 1) {
             let advice = "add `pathways = 2` to [protocol]";
@@ -46,9 +44,10 @@ impl Model {
         let mut values = Definitions::new((lnk::MODEL.parameters)(), vec!["pathways"]);
         let filters = prefixes
             .iter()
-            .map(|prefix| Filter::read(table, prefix, data, &mut values))
+            .map(|prefix| Filter::read(table, prefix, recording, &mut values))
             .collect::<Result<_>>()?;
-        let cell = Lnk::declare(&mut values, Scheme::read(root)?, prefixes, data.dt);
+        let scheme = Scheme::read(root)?;
+        let cell = Lnk::declare(&mut values, scheme, prefixes, recording.data.dt);
         let space = Space::read_free(root, values, &(lnk::MODEL.presets)(), &free)?;
         let named = |(item, interval): (&Item, _)| Free {
             name: item.name.clone(),
@@ -77,11 +76,8 @@ fn read_free<'a>(table: Section<'a>, fixed: Section) -> Result<Vec<(&'a Item, In
     if let Some(item) = written.find(|item| SOLVED.contains(&item.name.as_str())) {
         return Err(item.error("is always fitted, without bounds", "remove it"));
     }
-    let is_filter = |item: &Item| {
-        PREFIXES
-            .iter()
-            .any(|prefix| item.name == Filter::key(prefix))
-    };
+    let filter_keys = PREFIXES.map(Filter::key);
+    let is_filter = |item: &Item| filter_keys.contains(&item.name);
     let mut free = Vec::new();
     for item in table.entries().iter().filter(|item| !is_filter(item)) {
         let interval = Interval::read(item.section()?, &[])?;
@@ -91,10 +87,8 @@ fn read_free<'a>(table: Section<'a>, fixed: Section) -> Result<Vec<(&'a Item, In
         if let Some(tied) = fixed.get(&item.name)
             && !tied.expression()?.names().is_empty()
         {
-            return Err(tied.error(
-                "is an expression, but is also free",
-                "remove one of the two",
-            ));
+            let advice = "remove one of the two";
+            return Err(tied.error("is an expression, but is also free", advice));
         }
         free.push((item, interval));
     }

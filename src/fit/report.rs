@@ -4,13 +4,13 @@ use serde_json::json;
 
 use super::filter::Filter;
 use super::fitted::{Estimate, Fitted};
-use super::model::Model;
+use super::model::{Free, Model};
 use crate::analysis::catalogue::times;
 use crate::config::Section;
 use crate::error::Result;
 use crate::format::{columns, number};
 use crate::models::lnk::{self, PREFIXES};
-use crate::recording::analyses::Report;
+use crate::recording::analyses::{Report, label};
 use crate::store::{Attribute, Coordinate, Role, Variable};
 
 /// The result's own names, which the dataset of a free parameter must not take.
@@ -34,22 +34,14 @@ const TAKEN: [&str; 16] = [
 ];
 
 pub fn check_names(table: Section, model: &Model) -> Result<()> {
-    match model
-        .free
-        .iter()
-        .find(|free| TAKEN.contains(&free.name.as_str()))
-    {
+    let is_taken = |free: &&Free| TAKEN.contains(&free.name.as_str());
+    match model.free.iter().find(is_taken) {
         Some(free) => {
             let problem = "is one of the result's own dimensions or datasets";
             Err(table.error_at(&free.name, problem, "choose another name"))
         }
         None => Ok(()),
     }
-}
-
-fn add(report: &mut Report, variable: Variable, numbers: Vec<f64>) {
-    report.schema.variables.push(variable);
-    report.numbers.push(numbers);
 }
 
 fn measure(name: &str, long_name: &str, units: &str) -> Variable {
@@ -62,7 +54,7 @@ impl Fitted<'_> {
         let mut report = Report::new(&self.fit.recording, "predicted filter");
         let scores = self.scores();
         for (name, long_name, value) in scores {
-            add(&mut report, measure(name, long_name, "1"), vec![value]);
+            report.add(measure(name, long_name, "1"), vec![value]);
         }
         let estimates = self.add_parameters(&mut report);
         self.add_traces(&mut report);
@@ -79,54 +71,35 @@ impl Fitted<'_> {
         report
     }
 
+    /// The name, long name and value of each.
     fn scores(&self) -> [(&'static str, &'static str, f64); 4] {
         let data = &self.fit.recording.data;
+        let r_train = self.correlation(&data.training);
+        let r_test = self.correlation(&data.held_out);
+        let ln_r_test = self.ln_r_test();
         [
-            (
-                "cost",
-                "weighted share of the variance that is left",
-                self.cost,
-            ),
-            (
-                "r_train",
-                "correlation with the training response",
-                self.correlation(&data.training),
-            ),
-            (
-                "r_test",
-                "correlation with the held-out response",
-                self.correlation(&data.held_out),
-            ),
-            (
-                "ln_r_test",
-                "that of an LN model with the held-out response",
-                self.ln_r_test(),
-            ),
+            ("cost", "weighted share of the variance left", self.cost),
+            ("r_train", "correlation with the training data", r_train),
+            ("r_test", "correlation with the held-out data", r_test),
+            ("ln_r_test", "r_test of an LN model", ln_r_test),
         ]
     }
 
     /// Gives the rows of the printed table too.
     fn add_parameters(&self, report: &mut Report) -> Vec<Vec<String>> {
         let resolved = self.fit.problem.model.space.parameters();
-        let label = |name: &str, units: &str| match units {
-            "1" => name.to_owned(),
-            units => format!("{name} ({units})"),
-        };
-        let mut rows = vec![
-            ["parameter", "value", "standard error"]
-                .map(str::to_owned)
-                .into(),
-        ];
+        let fitted = |name: &str, units: &str| measure(name, &format!("fitted {name}"), units);
+        let header = ["parameter", "value", "standard error"];
+        let mut rows = vec![header.map(str::to_owned).into()];
         for estimate in &self.estimates {
             let name = &estimate.free.name;
             let own = resolved.iter().find(|parameter| parameter.name == *name);
             let units = own.and_then(|own| own.units.as_deref()).unwrap_or("1");
             let (value, error) = (estimate.value(), estimate.standard_error());
-            let mut variable = measure(name, &format!("fitted {name}"), units);
-            variable
-                .attributes
-                .push(("standard_error".to_owned(), Attribute::Number(error)));
-            add(report, variable, vec![value]);
+            let mut variable = fitted(name, units);
+            let attribute = ("standard_error".to_owned(), Attribute::Number(error));
+            variable.attributes.push(attribute);
+            report.add(variable, vec![value]);
             let remark = match (estimate.is_on_bound(), estimate.is_undetermined()) {
                 (true, true) => "on a bound, undetermined",
                 (true, false) => "on a bound",
@@ -142,11 +115,7 @@ impl Fitted<'_> {
         }
         let units = &self.fit.recording.units;
         for (name, value) in self.solved {
-            add(
-                report,
-                measure(name, &format!("fitted {name}"), units),
-                vec![value],
-            );
+            report.add(fitted(name, units), vec![value]);
             rows.push(vec![label(name, units), number(value)]);
         }
         if !self.estimates.is_empty() {
@@ -156,67 +125,45 @@ impl Fitted<'_> {
     }
 
     fn add_diagnoses(&self, report: &mut Report) {
-        let names = self
-            .estimates
-            .iter()
-            .map(|estimate| estimate.free.name.clone());
+        let names = self.estimates.iter().map(|one| one.free.name.clone());
         let dimension = Coordinate::labels("parameter", "free parameter", names.collect());
         report.schema.dimensions.push(dimension.into());
-        let mut each = |name, long_name, value: fn(&Estimate) -> f64| {
+        let mut add = |name, long_name, value: fn(&Estimate) -> f64| {
             let variable = measure(name, long_name, "1").by(&["parameter"]);
-            add(report, variable, self.estimates.iter().map(value).collect());
+            report.add(variable, self.estimates.iter().map(value).collect());
         };
-        each(
-            "uncertainty",
-            "standard error as a share of the interval",
-            |one| one.uncertainty,
-        );
-        each("on_bound", "1 if it ended on a bound", |one| {
-            one.is_on_bound().into()
+        let long_name = "standard error as a share of the interval";
+        add("uncertainty", long_name, |one| one.uncertainty);
+        let long_name = "1 if it ended on a bound";
+        add("on_bound", long_name, |one| one.is_on_bound().into());
+        let long_name = "1 if the data leave it undetermined";
+        add("undetermined", long_name, |one| {
+            one.is_undetermined().into()
         });
-        each(
-            "undetermined",
-            "1 if the data leave it undetermined",
-            |one| one.is_undetermined().into(),
-        );
     }
 
     fn add_traces(&self, report: &mut Report) {
         let (recording, trials) = (&self.fit.recording, &self.fit.problem.table.trials);
-        let (data, longest) = (&recording.data, recording.lengths().max().unwrap_or(0));
+        let (data, longest) = (&recording.data, recording.data.longest());
         let lags = self.filters.iter().map(Vec::len).max().unwrap_or(0);
         report.schema.dimensions.extend([
             Coordinate::index("trial", "trial", trials.len() as u64).into(),
             times("time", "time", longest, data.dt),
             times("lag", "time before the response", lags, data.dt),
         ]);
+        let (mut predicted, mut recorded) = (Vec::new(), Vec::new());
+        for (rows, trial) in trials.iter().zip(&data.trials) {
+            predicted.extend(padded(&self.predicted[rows.clone()], longest, f64::NAN));
+            recorded.extend(padded(&trial.response, longest, f64::NAN));
+        }
         let by_trial = |name, long_name| {
             Variable::new(Role::Trace, name, long_name, &recording.units).by(&["trial", "time"])
         };
-        let predicted = trials
-            .iter()
-            .flat_map(|rows| padded(&self.predicted[rows.clone()], longest, f64::NAN));
-        add(
-            report,
-            by_trial("predicted", "predicted response"),
-            predicted.collect(),
-        );
-        let responses = data
-            .trials
-            .iter()
-            .flat_map(|trial| padded(&trial.response, longest, f64::NAN));
-        add(
-            report,
-            by_trial("response", "recorded response"),
-            responses.collect(),
-        );
+        report.add(by_trial("predicted", "predicted response"), predicted);
+        report.add(by_trial("response", "recorded response"), recorded);
         for (taps, prefix) in self.filters.iter().zip(PREFIXES) {
             let variable = Variable::new(Role::Trace, &Filter::key(prefix), "filter", "1");
-            add(
-                report,
-                variable.by(&["lag"]),
-                padded(taps, lags, 0.0).collect(),
-            );
+            report.add(variable.by(&["lag"]), padded(taps, lags, 0.0).collect());
         }
     }
 
@@ -226,11 +173,7 @@ impl Fitted<'_> {
             Coordinate::index("island", "island", self.fit.islands as u64).into(),
         ]);
         let variable = measure("search_cost", "least cost on the island", "1");
-        add(
-            report,
-            variable.by(&["generation", "island"]),
-            self.history.clone(),
-        );
+        report.add(variable.by(&["generation", "island"]), self.history.clone());
     }
 
     /// Every parameter in use, fixed ones too.
@@ -243,18 +186,14 @@ impl Fitted<'_> {
                 .map(|slot| self.cell.instance(0).value(slot));
             values.insert(parameter.name, json!(value));
         }
-        values.extend(
-            self.solved
-                .map(|(name, value)| (name.to_owned(), json!(value))),
-        );
+        for (name, value) in self.solved {
+            values.insert(name.to_owned(), json!(value));
+        }
         json!(values).to_string()
     }
 }
 
 fn padded(values: &[f64], len: usize, filling: f64) -> impl Iterator<Item = f64> {
-    values
-        .iter()
-        .copied()
-        .chain(std::iter::repeat(filling))
-        .take(len)
+    let endless = values.iter().copied().chain(std::iter::repeat(filling));
+    endless.take(len)
 }

@@ -93,11 +93,7 @@ fn trial_rows(data: &Data) -> Vec<Range<usize>> {
         end += len;
         end - len..end
     };
-    data.trials
-        .iter()
-        .map(|trial| trial.response.len())
-        .map(next)
-        .collect()
+    data.lengths().map(next).collect()
 }
 
 pub fn rows_of(trials: &[Range<usize>], span: &Span) -> Range<usize> {

@@ -1,22 +1,23 @@
 //! A user's own stimulus and response, as `[recording]` describes them.
 
 pub mod analyses;
+mod clock;
 mod formats;
-mod sampling;
+mod response;
 mod signal;
 mod spans;
+mod stimulus;
 #[cfg(test)]
 mod tests;
 
-use self::sampling::Clock;
-use self::signal::{Signal, Signals};
-use crate::analysis::data::{Data, Trial};
-use crate::analysis::ln;
-use crate::analysis::statistics::deviation;
+use self::response::Response;
+use self::signal::Signals;
+use crate::analysis::data::{Data, Span, Trial};
+use crate::analysis::statistics::mean;
 use crate::config::{InputFiles, Section};
 use crate::error::Result;
-use crate::format::counted;
 
+/// But for those that name the response.
 const KEYS: &[&str] = &[
     "file",
     "stimulus",
@@ -25,28 +26,32 @@ const KEYS: &[&str] = &[
     "trials",
     "dt",
     "frame",
+    "resample",
     "stimulus_kind",
+    "stimulus_start",
+    "crop",
     "units",
     "spike_unit",
-    "spike_start",
     "skip",
     "holdout",
 ];
-/// One of these names a cell's response.
-const RESPONSE_KEYS: &[&str] = &["response", "spikes"];
 
 pub struct Recording {
     /// The stimulus is centred, and sampled as the response is. Spikes become a rate.
     pub data: Data<'static>,
+    /// The samples in a frame of the stimulus. Unlike `data.hold`, it need not be exact.
+    pub frame: usize,
     /// The value of each condition, ascending. With no `condition`, a single 0.
     pub conditions: Vec<f64>,
     /// Of the response.
     pub units: String,
+    /// The spikes per second that a response of 1 stands for.
+    unit_rate: f64,
 }
 
 impl Recording {
     pub fn load(section: Section, files: &mut InputFiles) -> Result<Self> {
-        section.allow_only(&[KEYS, RESPONSE_KEYS].concat())?;
+        section.allow_only(&[KEYS, response::KEYS].concat())?;
         Self::of_cell(section, section, &mut Signals::new(section, files))
     }
 
@@ -56,105 +61,63 @@ impl Recording {
         cell: Section<'a>,
         signals: &mut Signals<'a>,
     ) -> Result<Self> {
-        let mut stimulus = signals.read(section.require("stimulus")?, None)?.finite()?;
-        sampling::centre(section, &mut stimulus)?;
-        let (clock, response) = read_response(section, cell, signals, &stimulus)?;
-        let lengths: Vec<usize> = response.trials.iter().map(Vec::len).collect();
-        let condition = section.get_or("condition", None, |item| {
-            let condition = match spans::taking_turns(item, &lengths, clock.dt)? {
-                Some(condition) => condition,
-                None => signals.read(item, Some(&stimulus))?.finite()?,
-            };
-            check_trials(&condition, &response)?;
-            Ok(Some(condition))
-        })?;
-        let (conditions, runs) = spans::runs(condition.as_ref(), &stimulus, &lengths, clock)?;
-        let [training, held_out] = spans::split(section, &runs, &lengths, clock.dt)?;
-        let stored_units = response.units.as_deref().unwrap_or("1");
-        let units = section
-            .get_or("units", stored_units, |item| item.text())?
-            .to_owned();
+        let stimulus = stimulus::read(section, signals)?;
+        let response = Response::read(section, cell, signals, &stimulus)?;
+        let (conditions, mut runs) = spans::conditions(section, signals, &stimulus, &response)?;
+        let clock = response.clock;
         let trial = |(index, response): (usize, Vec<f64>)| Trial {
             stimulus: clock.held(stimulus.trial(index), response.len()).into(),
             response: response.into(),
         };
-        let trials: Vec<Trial> = response.trials.into_iter().enumerate().map(trial).collect();
-        let data = Data {
-            dt: clock.dt,
-            hold: sampling::hold(trials.iter().map(|trial| &*trial.stimulus)),
-            trials,
-            conditions: conditions.len(),
-            runs,
-            training,
-            held_out,
-        };
+        let responses = response.signal.trials.into_iter();
+        let mut trials: Vec<Trial> = responses.enumerate().map(trial).collect();
+
+        let factor = read_factor(section, &trials, clock.dt)?;
+        let frame = (stimulus::frame(&trials) as f64 / factor as f64).round() as usize;
+        if factor > 1 {
+            resample(&mut trials, &mut runs, factor);
+        }
+        let dt = clock.dt * factor as f64;
+        let lengths: Vec<usize> = trials.iter().map(|trial| trial.response.len()).collect();
+        let [training, held_out] = spans::split(section, &runs, &lengths, dt)?;
         Ok(Self {
-            data,
+            data: Data {
+                dt,
+                hold: stimulus::hold(&trials),
+                trials,
+                conditions: conditions.len(),
+                runs,
+                training,
+                held_out,
+            },
+            frame: frame.max(1),
             conditions,
-            units,
+            units: response.units,
+            unit_rate: response.unit_rate,
         })
     }
+}
 
-    /// The number of samples in each trial.
-    pub fn lengths(&self) -> impl Iterator<Item = usize> {
-        self.data.trials.iter().map(|trial| trial.response.len())
-    }
-
-    /// How well an LN model predicts the held-out samples. NaN if there are none.
-    pub fn ln_r_test(&self, lags: usize, basis: usize) -> f64 {
-        let bins = ln::Settings::DEFAULT_BINS;
-        let longest = self.lengths().max().unwrap_or(0);
-        if !(1..=ln::Settings::most_lags(self.data.hold, longest)).contains(&lags) {
-            return f64::NAN;
+/// The samples that `resample` makes into one.
+fn read_factor(section: Section, trials: &[Trial], dt: f64) -> Result<usize> {
+    section.get_or("resample", 1, |item| {
+        let factor = clock::read_multiple(item, dt)?;
+        if trials.iter().all(|trial| trial.response.len() <= factor) {
+            return Err(item.expected("less than a trial"));
         }
-        ln::analyse(&self.data, ln::Settings { lags, basis, bins }).r_test
-    }
+        Ok(factor)
+    })
 }
 
-/// The response with one value per sample.
-fn read_response<'a>(
-    section: Section<'a>,
-    cell: Section<'a>,
-    signals: &mut Signals<'a>,
-    stimulus: &Signal,
-) -> Result<(Clock, Signal<'a>)> {
-    let spikes = cell.get("spikes");
-    let Some(item) = cell.get("response").xor(spikes) else {
-        let advice = "name a sampled signal with `response`, or spike times with `spikes`";
-        return Err(cell.error("needs either `response` or `spikes`", advice));
-    };
-    let mut response = signals.read(item, Some(stimulus))?.finite()?;
-    check_trials(stimulus, &response)?;
-    let clock = Clock::read(section, stimulus, &response)?;
-    if spikes.is_some() {
-        response.trials = clock.rates(section, stimulus, &response)?;
-        response.units = Some("Hz".to_owned());
-    } else {
-        clock.check_lengths(stimulus, &response)?;
+/// Averages every `factor` samples into one, which belongs to the run in force at its start.
+fn resample(trials: &mut [Trial], runs: &mut Vec<Span>, factor: usize) {
+    for trial in trials {
+        for signal in [&mut trial.stimulus, &mut trial.response] {
+            *signal = signal.chunks(factor).map(mean).collect();
+        }
     }
-    if deviation(response.trials.iter().flatten()) == 0.0 {
-        let problem = if spikes.is_some() {
-            "holds no spike"
-        } else {
-            "is constant"
-        };
-        return Err(item.error(problem, "there is nothing to analyse"));
+    for run in runs.iter_mut() {
+        run.samples = run.in_frames(factor);
     }
-    Ok((clock, response))
-}
-
-/// A signal has as many trials as the response, or one that is repeated.
-fn check_trials(signal: &Signal, response: &Signal) -> Result<()> {
-    let (found, expected) = (signal.trials.len(), response.trials.len());
-    if found == 1 || found == expected {
-        return Ok(());
-    }
-    Err(signal.item.error(
-        format!(
-            "has {found} trials, but `{}` has {}",
-            response.item.path,
-            counted(expected as u64, "trial")
-        ),
-        "expected as many, or one for all; `trials` says whether they are rows or columns",
-    ))
+    runs.retain(|run| !run.samples.is_empty());
 }

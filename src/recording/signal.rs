@@ -5,9 +5,11 @@ use std::collections::hash_map::Entry;
 
 use ndarray::{ArrayD, Axis};
 
+use super::clock::is_same_interval;
 use super::formats::{self, Content, Numbers, Source};
 use crate::config::{InputFiles, Item, Section, Value};
 use crate::error::{Result, suggestion};
+use crate::format::counted;
 
 const MAX_TRIALS: usize = 100_000;
 
@@ -17,7 +19,10 @@ pub struct Signal<'a> {
     /// At least one.
     pub trials: Vec<Vec<f64>>,
     /// The number of each trial, ascending, if the file numbers them.
-    pub numbers: Option<Vec<f64>>,
+    numbers: Option<Vec<f64>>,
+    /// When each trial starts on the file's clock, as far as the file says.
+    pub starts: Vec<f64>,
+    /// Seconds between samples, if the file says.
     pub interval: Option<f64>,
     pub units: Option<String>,
 }
@@ -46,7 +51,7 @@ impl<'a> Signals<'a> {
         }
     }
 
-    /// Reads a signal. Its trials are matched with those of `stimulus`, where that helps.
+    /// Reads a signal of finite numbers. `stimulus` helps to tell its trials apart.
     pub fn read(&mut self, item: &'a Item, stimulus: Option<&Signal>) -> Result<Signal<'a>> {
         let address = self.address(item)?;
         let names: Vec<Option<&Item>> = match address.name {
@@ -55,34 +60,38 @@ impl<'a> Signals<'a> {
             }
             name => vec![name],
         };
-        let mut signal = Signal {
-            item,
-            trials: Vec::new(),
-            numbers: None,
-            interval: None,
-            units: None,
-        };
+        let mut signal = Signal::new(item, Vec::new());
         for name in names {
             let content = self.content(address.file, name, item)?;
-            let expected = stimulus.map_or(1, |stimulus| stimulus.trials.len());
-            let mut lists = self.lists(content.numbers, expected, item)?;
+            if signal.trials.is_empty() {
+                (signal.interval, signal.units) = (content.interval, content.units);
+            } else if !signal.is_sampled_like(&content) {
+                let problem = "differs from the first in its sampling rate or its unit";
+                let advice = "the trials of a signal must be alike";
+                return Err(name.unwrap_or(item).error(problem, advice));
+            }
+            let mut lists = self.lists(content.numbers, stimulus, item)?;
             if let Some(index) = address.index {
                 let last = lists.len() as u64 - 1;
                 lists = vec![lists.swap_remove(index.count(0..=last)? as usize)];
             } else if content.are_cells && lists.len() > 1 {
                 return Err(item.error(
-                    format!("holds {} units or instances, not trials", lists.len()),
+                    format!(
+                        "holds {} units, channels or instances, not trials",
+                        lists.len()
+                    ),
                     "choose one, as in { name = \"...\", index = 0 }",
                 ));
             }
             signal.trials.extend(lists);
-            (signal.interval, signal.units) = (content.interval, content.units);
+            signal.starts.extend(content.start);
         }
         if let Some(trial) = address.trial {
             let content = self.content(address.file, Some(trial), trial)?;
-            let numbers = self.lists(content.numbers, 1, trial)?.concat();
+            let numbers = self.lists(content.numbers, None, trial)?.concat();
             signal.split(&numbers, stimulus.and_then(|known| known.numbers.clone()))?;
         }
+        signal.drop_padding()?;
         Ok(signal)
     }
 
@@ -99,13 +108,14 @@ impl<'a> Signals<'a> {
                 own("trial").or(self.section.get("trial")),
             ),
         };
+        let name = if keys.is_some() {
+            own("name")
+        } else {
+            Some(item)
+        };
         Ok(Address {
             file,
-            name: if keys.is_some() {
-                own("name")
-            } else {
-                Some(item)
-            },
+            name,
             index: own("index"),
             trial,
         })
@@ -141,7 +151,12 @@ impl<'a> Signals<'a> {
     }
 
     /// The rows or the columns of an array. There is at least one.
-    fn lists(&self, numbers: Numbers, expected: usize, item: &Item) -> Result<Vec<Vec<f64>>> {
+    fn lists(
+        &self,
+        numbers: Numbers,
+        stimulus: Option<&Signal>,
+        item: &Item,
+    ) -> Result<Vec<Vec<f64>>> {
         let array: ArrayD<f64> = match numbers {
             Numbers::Lists(lists) if lists.is_empty() => return Ok(vec![Vec::new()]),
             Numbers::Lists(lists) => return Ok(lists),
@@ -164,38 +179,49 @@ impl<'a> Signals<'a> {
                 let advice = "add `trials = \"rows\"` or `trials = \"columns\"`";
                 return Err(item.error("is a square matrix", advice));
             }
-            None if rows == expected => 0,
-            None if columns == expected => 1,
-            None => usize::from(columns < rows),
+            None => guess_trial_axis(rows, columns, stimulus),
         };
         let lists = array.axis_iter(Axis(axis));
         Ok(lists.map(|list| list.iter().copied().collect()).collect())
     }
 }
 
-impl Signal<'_> {
+impl<'a> Signal<'a> {
+    pub fn new(item: &'a Item, trials: Vec<Vec<f64>>) -> Self {
+        Self {
+            item,
+            trials,
+            numbers: None,
+            starts: Vec::new(),
+            interval: None,
+            units: None,
+        }
+    }
+
+    fn is_sampled_like(&self, content: &Content) -> bool {
+        let has_same_rate = match (self.interval, content.interval) {
+            (Some(own), Some(other)) => is_same_interval(own, other),
+            (own, other) => own == other,
+        };
+        has_same_rate && self.units == content.units
+    }
+
     /// Splits the values by the number of the trial that each belongs to.
     fn split(&mut self, numbers: &[f64], known: Option<Vec<f64>>) -> Result<()> {
         let values = self.trials.concat();
-        if values.len() != numbers.len() || values.is_empty() {
-            let problem = format!(
-                "has {} values, but `trial` has {}",
-                values.len(),
-                numbers.len()
-            );
-            return Err(self
-                .item
-                .error(problem, "expected the trial's number beside each value"));
+        let (found, expected) = (values.len(), numbers.len());
+        if found != expected || found == 0 {
+            let problem = format!("has {found} values, but `trial` has {expected}");
+            let advice = "expected the trial's number beside each value";
+            return Err(self.item.error(problem, advice));
         }
         let known = known.unwrap_or_else(|| distinct(numbers.iter()));
         self.trials = vec![Vec::new(); known.len()];
         for (value, number) in values.into_iter().zip(numbers) {
-            let trial = position(&known, *number).ok_or_else(|| {
-                self.item.error(
-                    format!("has a trial {number}"),
-                    "the stimulus has no such trial",
-                )
-            })?;
+            let Some(trial) = position(&known, *number) else {
+                let problem = format!("has a trial {number}");
+                return Err(self.item.error(problem, "the stimulus has no such trial"));
+            };
             self.trials[trial].push(value);
         }
         self.numbers = Some(known);
@@ -203,28 +229,47 @@ impl Signal<'_> {
     }
 
     /// Drops the NaNs that pad the shorter trials of a matrix, and refuses any others.
-    pub fn finite(mut self) -> Result<Self> {
-        for (trial, values) in self.trials.iter_mut().enumerate() {
+    fn drop_padding(&mut self) -> Result<()> {
+        for (trial, values) in (1..).zip(&mut self.trials) {
             let last = values.iter().rposition(|value| !value.is_nan());
             values.truncate(last.map_or(0, |last| last + 1));
             if let Some(at) = values.iter().position(|value| !value.is_finite()) {
-                return Err(self.item.error(
-                    format!(
-                        "is {} at value {} of trial {}",
-                        values[at],
-                        at + 1,
-                        trial + 1
-                    ),
-                    "fill the gap, or cut the recording into trials around it",
-                ));
+                let problem = format!("is {} at value {} of trial {trial}", values[at], at + 1);
+                let advice = "fill the gap, or cut the recording into trials around it";
+                return Err(self.item.error(problem, advice));
             }
         }
-        Ok(self)
+        Ok(())
+    }
+
+    /// A signal has as many trials as the response, or one that is repeated.
+    pub fn check_trials(&self, response: &Signal) -> Result<()> {
+        let (found, expected) = (self.trials.len(), response.trials.len());
+        if found == 1 || found == expected {
+            return Ok(());
+        }
+        let (other, expected) = (&response.item.path, counted(expected as u64, "trial"));
+        Err(self.item.error(
+            format!("has {found} trials, but `{other}` has {expected}"),
+            "expected as many, or one for all; `trials` says whether they are rows or columns",
+        ))
     }
 
     /// The list for a trial. A single list stands for all trials.
     pub fn trial(&self, trial: usize) -> &[f64] {
         &self.trials[trial.min(self.trials.len() - 1)]
+    }
+}
+
+/// The axis that has as many trials as the stimulus, or leaves as many values, or is the shorter.
+fn guess_trial_axis(rows: usize, columns: usize, stimulus: Option<&Signal>) -> usize {
+    let (trials, values) = stimulus.map_or((0, 0), |one| (one.trials.len(), one.trial(0).len()));
+    if rows == trials || columns == trials {
+        usize::from(columns == trials)
+    } else if rows == values || columns == values {
+        usize::from(rows == values)
+    } else {
+        usize::from(columns < rows)
     }
 }
 

@@ -1,105 +1,98 @@
 //! Divides a recording into conditions, and into training, held-out and skipped samples.
 
-use super::sampling::Clock;
-use super::signal::{Signal, distinct, position};
+use super::clock::{ROUNDING, period_of};
+use super::response::Response;
+use super::signal::{Signal, Signals, distinct, position};
 use crate::analysis::data::{MAX_CONDITIONS, Span, read_holdout, samples};
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::{counted, number};
 
-/// The signal that `{ values = [..], duration = .. }` stands for, or `None` for any other form.
-pub fn taking_turns<'a>(item: &'a Item, lengths: &[usize], dt: f64) -> Result<Option<Signal<'a>>> {
-    let Some(keys) = item
-        .section()
-        .ok()
-        .filter(|keys| keys.get("values").is_some())
-    else {
-        return Ok(None);
-    };
-    keys.allow_only(&["values", "duration"])?;
-    let values = keys
-        .require("values")?
-        .list_of_up_to(MAX_CONDITIONS)?
-        .iter();
-    let values: Vec<f64> = values
-        .map(|value| value.quantity(Unit::One))
-        .collect::<Result<_>>()?;
-    let duration = keys.require("duration")?;
-    let turn = samples(duration.positive(Unit::Second)?, dt);
-    if turn == 0 {
-        return Err(duration.expected(format!("at least one sample, {} s", number(dt))));
-    }
-    let trial = |&len: &usize| {
-        (0..len)
-            .map(|at| values[at / turn % values.len()])
-            .collect()
-    };
-    Ok(Some(Signal {
-        item,
-        trials: lengths.iter().map(trial).collect(),
-        numbers: None,
-        interval: None,
-        units: None,
-    }))
-}
-
-/// The values of the conditions, ascending, and the runs of each in trials of these `lengths`.
-pub fn runs(
-    condition: Option<&Signal>,
+/// The values of the conditions, ascending, and the runs of each.
+pub fn conditions<'a>(
+    section: Section<'a>,
+    signals: &mut Signals<'a>,
     stimulus: &Signal,
-    lengths: &[usize],
-    clock: Clock,
+    response: &Response,
 ) -> Result<(Vec<f64>, Vec<Span>)> {
-    let whole = |trial: usize, condition| Span {
-        trial,
-        samples: 0..lengths[trial],
-        condition,
+    let lengths = response.signal.trials.iter().map(Vec::len);
+    let Some(item) = section.get("condition") else {
+        let whole = |(trial, length)| Span {
+            trial,
+            samples: 0..length,
+            condition: 0,
+        };
+        return Ok((vec![0.0], lengths.enumerate().map(whole).collect()));
     };
-    let trials = 0..lengths.len();
-    let Some(signal) = condition else {
-        return Ok((vec![0.0], trials.map(|trial| whole(trial, 0)).collect()));
+    let signal = match item.section() {
+        Ok(keys) if keys.get("values").or(keys.get("duration")).is_some() => {
+            taking_turns(item, response)?
+        }
+        _ => signals.read(item, Some(stimulus))?,
     };
+    signal.check_trials(&response.signal)?;
     let values = distinct(signal.trials.iter().flatten());
     if values.len() > MAX_CONDITIONS {
         let problem = format!("has {} different values", values.len());
-        return Err(signal.item.error(
-            problem,
-            format!("expected at most {MAX_CONDITIONS} conditions"),
-        ));
+        let advice = format!("expected at most {MAX_CONDITIONS} conditions");
+        return Err(item.error(problem, advice));
     }
-    let index = |value: f64| position(&values, value).unwrap_or_default();
     let mut runs = Vec::new();
-    for trial in trials {
-        let given = signal.trial(trial);
-        let by_sample = match given.len() {
-            len if len == lengths[trial] => given,
-            len if len == stimulus.trial(trial).len() => &clock.held(given, lengths[trial]),
-            len if len == lengths.len() && signal.trials.len() == 1 => {
-                runs.push(whole(trial, index(given[trial])));
-                continue;
-            }
-            len => {
-                return Err(signal.item.error(
-                    format!(
-                        "has {} for trial {}",
-                        counted(len as u64, "value"),
-                        trial + 1
-                    ),
-                    "expected one for each trial, each value of the stimulus, or each sample",
-                ));
-            }
-        };
+    for trial in 0..lengths.len() {
         let mut start = 0;
-        for run in by_sample.chunk_by(|a, b| a == b) {
-            let samples = start..start + run.len();
-            start = samples.end;
+        for run in by_sample(&signal, trial, stimulus, response)?.chunk_by(|a, b| a == b) {
             runs.push(Span {
-                samples,
-                ..whole(trial, index(run[0]))
+                trial,
+                samples: start..start + run.len(),
+                condition: position(&values, run[0]).unwrap_or_default(),
             });
+            start += run.len();
         }
     }
     Ok((values, runs))
+}
+
+/// The signal that `{ values = [..], duration = .. }` stands for.
+fn taking_turns<'a>(item: &'a Item, response: &Response) -> Result<Signal<'a>> {
+    let keys = item.section()?.allow_only(&["values", "duration"])?;
+    let values = keys.require("values")?.list_of_up_to(MAX_CONDITIONS)?;
+    let values = values.iter().map(|value| value.quantity(Unit::One));
+    let values: Vec<f64> = values.collect::<Result<_>>()?;
+    let (duration, dt) = (keys.require("duration")?, response.clock.dt);
+    // Rounded to whole samples, the turns would drift away from the recording's.
+    let turn = duration.positive(Unit::Second)? / dt;
+    if turn < 1.0 - ROUNDING {
+        return Err(duration.expected(format!("at least one sample, {} s", number(dt))));
+    }
+    let value = |sample| values[period_of(sample, turn) % values.len()];
+    let trials = response.signal.trials.iter();
+    let trials = trials.map(|trial| (0..trial.len()).map(value).collect());
+    Ok(Signal::new(item, trials.collect()))
+}
+
+/// The condition of each sample of a trial.
+fn by_sample(
+    condition: &Signal,
+    trial: usize,
+    stimulus: &Signal,
+    response: &Response,
+) -> Result<Vec<f64>> {
+    let (given, trials) = (condition.trial(trial), &response.signal.trials);
+    let length = trials[trial].len();
+    match given.len() {
+        1 => Ok(vec![given[0]; length]),
+        len if len == length => Ok(given.to_vec()),
+        len if len == stimulus.trial(trial).len() => Ok(response.clock.held(given, length)),
+        len if len == trials.len() && condition.trials.len() == 1 => Ok(vec![given[trial]; length]),
+        len => Err(condition.item.error(
+            format!(
+                "has {} for trial {}",
+                counted(len as u64, "value"),
+                trial + 1
+            ),
+            "expected one for each trial, each value of the stimulus, or each sample",
+        )),
+    }
 }
 
 /// The spans for training, and those held out: the last trials, or the end of a single one.
@@ -115,9 +108,8 @@ pub fn split(
     // Rounds a share that is not 0 to at least one item, and leaves at least one.
     let kept = |count: usize| {
         let held = (holdout * count as f64).round() as usize;
-        count
-            .saturating_sub(held.max(usize::from(holdout > 0.0)))
-            .max(1)
+        let least = usize::from(holdout > 0.0);
+        count.saturating_sub(held.max(least)).max(1)
     };
     let first_held_out = |trial: usize| match lengths {
         [length] => kept(*length).max(skip),

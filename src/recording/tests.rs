@@ -6,10 +6,12 @@ use super::*;
 use crate::config::Document;
 use crate::store::{Coordinate, Role, Schema, Spacing, Variable, write_whole};
 
+/// `keys` are those of `[recording]`, separated by semicolons. NWB files know their own `dt`.
 fn load(keys: &str) -> Result<Recording> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/recordings/t.toml");
-    let text = format!("dt = 0.01\n{}", keys.replace("; ", "\n"));
-    let document = Document::parse(&path, text, &[])?;
+    let knows_dt = keys.contains(".nwb") && !keys.contains("spikes =");
+    let dt = if knows_dt { "" } else { "dt = 0.01\n" };
+    let document = Document::parse(&path, dt.to_owned() + &keys.replace("; ", "\n"), &[])?;
     Recording::load(document.root(), &mut InputFiles::beside(&document))
 }
 
@@ -35,7 +37,11 @@ fn every_format_gives_the_same_recording() {
             .to_owned(),
     ];
     for file in ["v6", "v7", "v73"] {
-        for response in ["response = 'cell.rate'", "spikes = 'cell.spikes'"] {
+        for response in [
+            "response = 'cell.rate'",
+            "spikes = 'cell.spikes'",
+            "spikes = 'trials.spikes'",
+        ] {
             variants.push(format!(
                 "file = '{file}.mat'; stimulus = 'stimulus'; {response}"
             ));
@@ -47,14 +53,78 @@ fn every_format_gives_the_same_recording() {
 }
 
 const NWB: &str = "file = 'cell.nwb'; stimulus = '/stimulus/presentation/flicker/data'";
+const FIRST_TRIAL: &str = "file = 'cell.npz'; stimulus = { name = 'stimulus', index = 0 }; \
+                           response = { name = 'rate', index = 0 }";
 
 #[test]
-fn an_nwb_unit_is_chosen_by_its_index() {
-    let spikes = "spikes = { name = 'units/spike_times', index = 1 }; spike_start = 5";
-    assert_eq!(
-        signals(&format!("{NWB}; {spikes}")),
-        signals(&format!("{NWB}; response = 'acquisition/rate/data'"))
-    );
+fn an_nwb_file_gives_its_own_scale_and_times() {
+    let expected = signals(FIRST_TRIAL);
+    for (response, units) in [
+        ("response = 'acquisition/rate/data'; crop = true", "Hz"),
+        (
+            "response = { name = 'acquisition/channels', index = 1 }",
+            "volts",
+        ),
+        (
+            "spikes = { name = 'units/spike_times', index = 1 }; crop = true",
+            "Hz",
+        ),
+    ] {
+        let keys = format!("{NWB}; {response}");
+        assert_eq!(signals(&keys), expected, "{keys}");
+        let recording = load(&keys).unwrap();
+        assert!(clock::is_same_interval(recording.data.dt, 0.01));
+        assert_eq!(recording.units, units);
+    }
+}
+
+#[test]
+fn a_stated_start_overrides_the_files() {
+    let keys = format!("{NWB}; response = 'acquisition/rate'; crop = true; stimulus_start = 0.12");
+    assert_eq!(signals(&keys)[0][1][..38], signals(FIRST_TRIAL)[0][1][2..]);
+}
+
+#[test]
+fn an_array_of_structs_gives_a_condition_for_each_trial() {
+    for file in ["v7", "v73"] {
+        let keys = "stimulus = 'stimulus'; spikes = 'trials.spikes'; condition = 'trials.contrast'";
+        let recording = load(&format!("file = '{file}.mat'; {keys}")).unwrap();
+        let runs = recording.data.runs.iter();
+        let conditions = runs.map(|run| recording.conditions[run.condition]);
+        assert_eq!(conditions.collect::<Vec<_>>(), [0.3, 0.1, 0.3]);
+    }
+}
+
+#[test]
+fn conditions_that_take_turns_do_not_drift() {
+    let keys = format!("{FIRST_TRIAL}; condition = {{ values = [1, 2], duration = 0.075 }}");
+    let runs = load(&keys).unwrap().data.runs;
+    let starts: Vec<usize> = runs.iter().map(|run| run.samples.start).collect();
+    assert_eq!(starts, [0, 8, 15, 23, 30, 38]);
+}
+
+#[test]
+fn resampling_averages_both_signals_and_keeps_the_scale_of_counts() {
+    let keys = format!("{FIRST_TRIAL}; condition = {{ values = [1, 2], duration = 0.25 }}");
+    let coarse = load(&format!("{keys}; resample = '20 ms'")).unwrap();
+    let pairs = |fine: &Vec<f64>| -> Vec<f64> {
+        fine.chunks(2)
+            .map(|pair| (pair[0] + pair[1]) / 2.0)
+            .collect()
+    };
+    let [stimulus, response] = signals(&keys)[0].each_ref().map(pairs);
+    assert_eq!(*coarse.data.trials[0].stimulus, stimulus);
+    assert_eq!(*coarse.data.trials[0].response, response);
+    assert_eq!(coarse.data.runs[1].samples, 13..20);
+    assert_eq!((coarse.data.dt, coarse.unit_rate), (0.02, 100.0));
+}
+
+#[test]
+fn a_rate_stays_a_rate_however_its_unit_is_spelt() {
+    let with = |keys| load(&format!("file = 'cell.npz'; stimulus = 'stimulus'; {keys}")).unwrap();
+    assert_eq!(with("spikes = 'spikes'; units = 'imp/s'").unit_rate, 1.0);
+    assert_eq!(with("response = 'rate'; units = 'Spikes/s'").unit_rate, 1.0);
+    assert_eq!(with("response = 'rate'; units = 'spikes'").unit_rate, 100.0);
 }
 
 #[test]
@@ -66,11 +136,12 @@ fn a_coarse_stimulus_is_held_and_a_single_one_serves_every_trial() {
     assert_eq!(coarse.hold, 3);
     let held: Vec<f64> = fine[0][0].iter().flat_map(|&value| [value; 3]).collect();
     assert_eq!(*coarse.trials[0].stimulus, held);
-    let uneven = signals(&format!("{keys}; frame = 0.025"));
-    assert_eq!(
-        uneven[0][0][..6],
-        [0, 0, 0, 1, 1, 2].map(|frame| fine[0][0][frame])
-    );
+    let nearly_whole = load(&format!("{keys}; frame = 0.030000004")).unwrap().data;
+    assert_eq!(*nearly_whole.trials[0].stimulus, held);
+    let uneven = load(&format!("{keys}; frame = 0.025")).unwrap();
+    let expected = [0, 0, 0, 1, 1, 2].map(|frame| fine[0][0][frame]);
+    assert_eq!(uneven.data.trials[0].stimulus[..6], expected);
+    assert_eq!((uneven.data.hold, uneven.frame), (1, 2));
 }
 
 #[test]
@@ -81,17 +152,6 @@ fn an_intensity_is_taken_relative_to_its_mean_and_conditions_ascend() {
     assert_eq!(
         recording.conditions,
         (-4..=4).map(f64::from).collect::<Vec<_>>()
-    );
-}
-
-#[test]
-fn the_ln_model_is_tested_only_with_a_holdout() {
-    assert!(load(CSV).unwrap().ln_r_test(4, 15).is_nan());
-    assert!(
-        load(&format!("{CSV}; holdout = 0.25"))
-            .unwrap()
-            .ln_r_test(4, 15)
-            > 0.5
     );
 }
 
@@ -110,7 +170,32 @@ fn each_fault_is_named() {
             "cell.rate, cell.spikes",
         ),
         (with("v6.mat", "response = 'note'"), "real numbers"),
+        (with("v73.mat", "response = 'note'"), "of class char"),
         (with("cell.nwb", "response = 'v'"), "acquisition/rate/data"),
+        (
+            format!("{NWB}; response = 'acquisition/rate'"),
+            "starts 0.1 s before",
+        ),
+        (
+            format!("{NWB}; response = 'acquisition/channels'"),
+            "2 units, channels",
+        ),
+        (
+            format!("{NWB}; spikes = {{ name = 'units/spike_times', index = 1 }}"),
+            "`crop = true`",
+        ),
+        (
+            format!("{NWB}; response = ['acquisition/rate', 'acquisition/channels']"),
+            "its unit",
+        ),
+        (
+            format!("{CSV}; stimulus_start = -1; crop = true"),
+            "starts 1 s after",
+        ),
+        (
+            format!("{CSV}; resample = 0.015"),
+            "a whole multiple of 0.01 s",
+        ),
         (with("stimulus.npy", ""), "one array with no name"),
         (
             with("cell.npz", "spikes = 'ragged'"),
@@ -128,6 +213,7 @@ fn each_fault_is_named() {
         (with("cell.npz", "spikes = 'rate'"), "goes back in time"),
         (with("cell.csv", in_ms), "spike_unit = \"ms\""),
         (format!("{NWB}; spikes = 'units/spike_times'"), "2 units"),
+        (format!("{CSV}; resample = 2"), "less than a trial"),
         (format!("{CSV}; skip = 5"), "nothing to train on"),
         (format!("{CSV}; holdout = 20"), "a fraction below 1"),
         (format!("{CSV}; frame = 0.001"), "shorter than `dt`"),
@@ -150,22 +236,23 @@ fn the_repeats_of_a_sweep_are_trials_but_its_instances_are_not() {
         let time = Coordinate::computed("time", "", "s", 8, move |index| index as f64 * dt);
         let trace = |name| Variable::new(Role::Trace, name, "", "mV").by(&["axis", "ka", "time"]);
         let schema = Schema {
-            dimensions: [axis("axis", 2).spaced(spacing), axis("ka", 1), time]
+            dimensions: [axis("axis", 10).spaced(spacing), axis("ka", 1), time]
                 .map(Into::into)
                 .into(),
             variables: ["stimulus", "response"].map(trace).into(),
             attributes: Vec::new(),
         };
-        write_whole(&path, &schema, &vec![(0..16).map(f64::from).collect(); 2]).unwrap();
+        write_whole(&path, &schema, &vec![(0..80).map(f64::from).collect(); 2]).unwrap();
         load(&format!(
             "file = '{}'; stimulus = 'stimulus'; response = 'response'",
             path.display()
         ))
     };
     let recording = load_with(Spacing::Repeats, 0.01).unwrap();
+    // There are more trials than samples, which the shape alone would have the wrong way round.
     assert_eq!(recording.data.trials[1].response[..2], [8.0, 9.0]);
     assert_eq!(recording.units, "mV");
     let refusal = |spacing, dt| load_with(spacing, dt).err().unwrap().to_string();
-    assert!(refusal(Spacing::Linear, 0.01).contains("2 units or instances"));
+    assert!(refusal(Spacing::Linear, 0.01).contains("10 units, channels or instances"));
     assert!(refusal(Spacing::Repeats, 0.001).contains("disagrees with the file"));
 }

@@ -37,19 +37,16 @@ fn filtered(stimulus: &[f64]) -> impl Iterator<Item = f64> {
 
 /// Writes `cell.csv` with samples of 50 ms, and `cell.toml`.
 fn recording(columns: &[(&str, &[f64])], keys: &str, analysis: &str) -> Scratch {
-    let line = |cells: Vec<String>| cells.join(",") + "\n";
-    let header = line(columns.iter().map(|(name, _)| name.to_string()).collect());
+    let names: Vec<&str> = columns.iter().map(|&(name, _)| name).collect();
+    let header = names.join(",") + "\n";
     let row = |row: usize| {
-        line(
-            columns
-                .iter()
-                .map(|(_, values)| values[row].to_string())
-                .collect(),
-        )
+        let cells = columns.iter().map(|(_, values)| values[row].to_string());
+        cells.collect::<Vec<_>>().join(",") + "\n"
     };
     let rows: String = (0..columns[0].1.len()).map(row).collect();
     let config = format!(
-        "[recording]\nfile = 'cell.csv'\nstimulus = 'stimulus'\ndt = 0.05\n{keys}\n[analysis]\n{analysis}\n"
+        "[recording]\nfile = 'cell.csv'\nstimulus = 'stimulus'\ndt = 0.05\n{keys}\n\
+         [analysis]\n{analysis}\n"
     );
     let scratch = Scratch::new();
     scratch
@@ -143,6 +140,33 @@ fn erls_reports_the_estimate_after_every_frame() {
         "filter",
     );
     assert_values(&result, "final_offset", &[3.0], 0.1);
+}
+
+#[test]
+fn measures_that_need_a_rate_do_not_take_a_voltage() {
+    let stimulus = noise(400);
+    let voltage: Vec<f64> = filtered(&stimulus).map(|g| 10.0 * g - 60.0).collect();
+    let columns = [("stimulus", &stimulus[..]), ("response", &voltage)];
+    let scratch = recording(&columns, RESPONSE, "kind = 'erls'\nlags = 4");
+    let refusal = scratch.exits(2, &["analyze", "cell.toml"]);
+    assert_contains(&refusal.stderr, "`rectifier = false`");
+    scratch.succeeds(&["analyze", "cell.toml", "--set=analysis.rectifier=false"]);
+
+    let scratch = recording(&columns, RESPONSE, "kind = 'adaptation'");
+    let printed = scratch.succeeds(&["analyze", "cell.toml"]);
+    assert_contains(&printed.stderr, "undefined for a negative response");
+    assert_values(&scratch.open("cell.h5"), "adaptive_index", &[f64::NAN], 0.0);
+}
+
+#[test]
+fn erls_steps_by_the_frame_even_if_frames_are_uneven() {
+    // Frames of 4 and 5 samples in turn.
+    let frames = noise(400);
+    let stimulus: Vec<f64> = (0..1800).map(|sample| frames[2 * sample / 9]).collect();
+    let response: Vec<f64> = stimulus.iter().map(|value| value.max(0.0)).collect();
+    let columns = [("stimulus", &stimulus[..]), ("response", &response)];
+    let result = analyze(&recording(&columns, RESPONSE, "kind = 'erls'\nlags = 2"));
+    assert_values(&result, "lag", &[0.0, 0.2], 1e-12);
 }
 
 #[test]

@@ -82,9 +82,9 @@ impl Simulated {
     /// Writes `fit.toml`, with `tables` before `[recording]`.
     fn configure(&self, tables: &str) -> &Scratch {
         let config = format!(
-            "model = 'lnk'\n{tables}\n[recording]\nfile = 'cell.csv'\nstimulus = 's'\nresponse = 'v'\n\
-             trial = 'n'\ndt = 0.005\ncondition = {{ values = [0.1, 0.35], duration = 9 }}\n\
-             skip = 0.5\nholdout = 0.25"
+            "model = 'lnk'\n{tables}\n[recording]\nfile = 'cell.csv'\nstimulus = 's'\n\
+             response = 'v'\ntrial = 'n'\ndt = 0.005\nskip = 0.5\nholdout = 0.25\n\
+             condition = {{ values = [0.1, 0.35], duration = 9 }}"
         );
         self.scratch.write("fit.toml", config)
     }
@@ -171,10 +171,11 @@ fn recovers_two_lobes_and_keeps_a_users_scheme_and_expressions() {
     let cell = Simulated::new(CELL);
     let tables = format!(
         "[scheme]\nstates = ['R', 'A', 'I']\noutput = 'A'\ntransitions = [\
-         {{ from = 'R', to = 'A', rate = 'opening * u' }}, {{ from = 'A', to = 'I', rate = 'closing' }}, \
+         {{ from = 'R', to = 'A', rate = 'opening * u' }}, \
+         {{ from = 'A', to = 'I', rate = 'closing' }}, \
          {{ from = 'I', to = 'R', rate = 6 }}]\n[parameters]\nclosing = 'opening / ratio'\n\
-         [fit]\npeak_time = {{ log = ['30 ms', '200 ms'] }}\nrebound = {{ linear = [0, 1] }}\n{FRONT}\n\
-         opening = {{ log = [5, 100] }}\nratio = {{ log = [1, 10] }}"
+         [fit]\npeak_time = {{ log = ['30 ms', '200 ms'] }}\nrebound = {{ linear = [0, 1] }}\n\
+         {FRONT}\nopening = {{ log = [5, 100] }}\nratio = {{ log = [1, 10] }}"
     );
     let (result, _) = cell.fit(&tables, &[BRIEF]);
     assert_recovered(
@@ -195,7 +196,8 @@ fn fits_two_pathways() {
     let cell = Simulated::new(&fixed.replace("[protocol]", "on_weight = 4\n[protocol]"));
     let tables = format!(
         "{fixed}\n[fit]\nfilter = {{ length = 0.6 }}\non_filter = {{ length = 0.7 }}\n\
-         kfi = {{ log = [1, 200] }}\non_kfi = {{ log = [1, 200] }}\non_weight = {{ log = [0.1, 50] }}"
+         kfi = {{ log = [1, 200] }}\non_kfi = {{ log = [1, 200] }}\n\
+         on_weight = {{ log = [0.1, 50] }}"
     );
     let (result, _) = cell.fit(&tables, &["--set=search={ islands = 4, generations = 15 }"]);
     assert_recovered(
@@ -259,6 +261,20 @@ fn the_cost_divides_each_section_by_its_variance() {
     let left = sum(&|at| (response[at] - predicted[at]).powi(2))
         / sum(&|at| (response[at] - centre).powi(2));
     assert_close(&values(&result, "cost"), &[left], |_| 1e-6, "cost");
+}
+
+#[test]
+fn uneven_frames_keep_their_length_in_the_written_cell() {
+    // Frames of 30 ms are 1.5 samples of 20 ms, and 3 of 10 ms.
+    let cell = Simulated::new(CELL);
+    for (resample, frame) in [("0.02", "\nframe = 0.04\n"), ("0.01", "\nframe = 0.03\n")] {
+        let resample = format!("--set=recording.resample={resample}");
+        let options = [BRIEF, &resample, "--set=recording.holdout=0"];
+        let (result, _) = cell.fit("[fit]\nka = { log = [1, 200] }", &options);
+        assert!(values(&result, "ln_r_test")[0].is_nan());
+        let config = fs::read_to_string(cell.scratch.path("fit_cell.toml")).unwrap();
+        assert_contains(&config, frame);
+    }
 }
 
 #[test]

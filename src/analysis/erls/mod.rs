@@ -5,7 +5,7 @@ mod tests;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::data::{Data, Span, samples};
+use super::data::{Data, Trial, samples};
 use super::statistics::{deviation, dot, mean};
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
@@ -28,7 +28,7 @@ pub struct Settings {
     /// The variance of each weight at the start.
     delta: f64,
     offset: bool,
-    rectifier: bool,
+    pub rectifier: bool,
 }
 
 impl Settings {
@@ -135,9 +135,8 @@ pub fn track(data: &Data, settings: Settings) -> Estimates {
                 (0..size).for_each(|index| k[(index, index)] += frame.q);
             }
             let (taps, offset) = estimate.as_slice().split_at(lags);
-            estimates
-                .filters
-                .extend(taps.iter().map(|tap| tap / spread));
+            let unscaled = taps.iter().map(|tap| tap / spread);
+            estimates.filters.extend(unscaled);
             estimates.offsets.push(*offset.first().unwrap_or(&0.0));
         }
     }
@@ -152,19 +151,18 @@ fn frames(data: &Data, settings: Settings) -> Vec<Vec<Frame>> {
         rate: None,
         q,
     };
-    let mut trials: Vec<Vec<Frame>> = (data.trials.iter())
-        .map(|trial| trial.stimulus.chunks(hold).map(frame).collect())
-        .collect();
-    let indices = |span: &Span| span.samples.start.div_ceil(hold)..span.samples.end.div_ceil(hold);
+    let of_trial = |trial: &Trial| trial.stimulus.chunks(hold).map(frame).collect();
+    let mut trials: Vec<Vec<Frame>> = data.trials.iter().map(of_trial).collect();
     for span in &data.training {
+        let indices = span.in_frames(hold);
         let responses = data.trials[span.trial].response.chunks(hold);
-        for (index, response) in indices(span).zip(responses.skip(indices(span).start)) {
+        for (index, response) in indices.clone().zip(responses.skip(indices.start)) {
             trials[span.trial][index].rate = Some(mean(response));
         }
     }
     for (before, run) in data.runs.iter().zip(data.runs.iter().skip(1)) {
         if before.condition != run.condition {
-            for index in indices(run).take(settings.switch_frames) {
+            for index in run.in_frames(hold).take(settings.switch_frames) {
                 trials[run.trial][index].q = settings.q_switch;
             }
         }

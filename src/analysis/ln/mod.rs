@@ -42,16 +42,17 @@ impl Settings {
         let lags = samples(length, dt);
         let most = Self::most_lags(hold, longest);
         if !(1..=most).contains(&lags) {
-            return Err(section.error_at(
-                "filter_length",
-                "does not suit the data",
+            let [shortest, limit] = [1, most].map(|lags| number(lags as f64 * dt));
+            let reason = if most == longest / 2 {
+                "at most half a trial".to_owned()
+            } else {
                 format!(
-                    "expected {} to {} s: at most half a trial, {MAX_LAGS} samples and \
-                     {MAX_DEPTH} frames",
-                    number(dt),
-                    number(most as f64 * dt)
-                ),
-            ));
+                    "at most {MAX_LAGS} samples and {MAX_DEPTH} even frames; lengthen the \
+                     samples with `resample` in a recording, or `dt` in a sweep"
+                )
+            };
+            let advice = format!("expected {shortest} to {limit} s: {reason}");
+            return Err(section.error_at("filter_length", "does not suit the data", advice));
         }
         let count = |key, default: usize, limits| {
             section.get_or(key, default, |item| Ok(item.count(limits)? as usize))
@@ -65,9 +66,8 @@ impl Settings {
 
     /// The longest filter that trials of `longest` samples allow.
     pub fn most_lags(hold: usize, longest: usize) -> usize {
-        (longest / 2)
-            .min(MAX_LAGS)
-            .min(hold.saturating_mul(MAX_DEPTH))
+        let reach = hold.saturating_mul(MAX_DEPTH).min(MAX_LAGS);
+        reach.min(longest / 2)
     }
 
     pub fn dimensions(&self, dt: f64) -> [Dimension; 2] {

@@ -29,9 +29,14 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
     let mut report = Report::by_condition(&recording, "adaptive_index slow_change")
         .with(DATASETS, &means)
         .with(slow::DATASETS, &slow);
-    if means.adaptive_index().iter().all(|index| index.is_nan()) {
-        let warning = "no condition lasts through both windows; set `early` and `late`";
-        report.warnings.push(warning.to_owned());
+    let pairs = || means.early.iter().zip(&means.late);
+    if pairs().all(|(early, late)| early.is_nan() || late.is_nan()) {
+        report.warn("no condition lasts through both windows; set `early` and `late`");
+    } else if pairs().any(|(&early, &late)| early < 0.0 || late < 0.0) {
+        report.warn(
+            "`adaptive_index` is undefined for a negative response; compare `response_early` \
+             with `response_late`",
+        );
     }
     Ok(report)
 }
@@ -55,21 +60,23 @@ fn window(settings: Section, key: &str, default: [f64; 2], dt: f64) -> Result<Ra
 fn means(data: &Data, window: &Range<usize>) -> Vec<f64> {
     let pooled = |condition| {
         let runs = of_condition(&data.runs, condition);
-        mean(
-            runs.filter_map(|run| data.response(run).get(window.clone()))
-                .flatten(),
-        )
+        let windows = runs.filter_map(|run| data.response(run).get(window.clone()));
+        mean(windows.flatten())
     };
     (0..data.conditions).map(pooled).collect()
 }
 
 impl Means {
-    /// Kastner & Baccus 2011, Eq. 2.
+    /// Kastner & Baccus 2011, Eq. 2, which is for rates: a negative sum would turn its sign.
     fn adaptive_index(&self) -> Vec<f64> {
-        let pairs = self.early.iter().zip(&self.late);
-        pairs
-            .map(|(early, late)| (early - late) / (early + late))
-            .collect()
+        let index = |(&early, &late): (&f64, &f64)| {
+            if early >= 0.0 && late >= 0.0 {
+                (early - late) / (early + late)
+            } else {
+                f64::NAN
+            }
+        };
+        self.early.iter().zip(&self.late).map(index).collect()
     }
 }
 

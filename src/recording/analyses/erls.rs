@@ -2,37 +2,48 @@
 
 use super::{Report, allow_only};
 use crate::analysis::catalogue::{Entry, Units, times};
-use crate::analysis::data::samples;
+use crate::analysis::data::Data;
 use crate::analysis::erls::{self, Estimates};
-use crate::config::{InputFiles, Section, Unit};
+use crate::analysis::statistics::mean;
+use crate::config::{InputFiles, Section};
 use crate::error::Result;
 use crate::format::number;
 use crate::recording::Recording;
+use crate::recording::clock::read_multiple;
 
 pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
     allow_only(settings, &[erls::Settings::KEYS, &["frame"]])?;
     let recording = Recording::load(section, files)?;
-    let dt = recording.data.dt;
-    let hold = settings.get_or("frame", recording.data.hold, |item| {
-        let frame = item.positive(Unit::Second)?;
-        let hold = samples(frame, dt);
-        if (hold as f64 * dt / frame - 1.0).abs() > 1e-6 {
-            return Err(item.expected(format!("a whole multiple of {} s", number(dt))));
-        }
-        Ok(hold)
+    let data = &recording.data;
+    let hold = settings.get_or("frame", recording.frame, |item| {
+        read_multiple(item, data.dt)
     })?;
-    let frames = recording
-        .lengths()
-        .map(|length| length.div_ceil(hold))
-        .sum();
-    let settings = erls::Settings::read(settings, dt, hold, frames)?;
-    let frame = hold as f64 * dt;
-    Ok(Report::new(&recording, "filter offset")
-        .along([
-            times("time", "start of the frame", frames, frame),
-            times("lag", "time before the response", settings.lags, frame),
-        ])
-        .with(DATASETS, &erls::track(&recording.data, settings)))
+    let frames = data.lengths().map(|length| length.div_ceil(hold)).sum();
+    let erls = erls::Settings::read(settings, data.dt, hold, frames)?;
+    if erls.rectifier {
+        check_is_rate(data, settings)?;
+    }
+    let frame = hold as f64 * data.dt;
+    let dimensions = [
+        times("time", "start of the frame", frames, frame),
+        times("lag", "time before the response", erls.lags, frame),
+    ];
+    let report = Report::new(&recording, "filter offset").along(dimensions);
+    Ok(report.with(DATASETS, &erls::track(data, erls)))
+}
+
+/// The rectifier cannot predict a negative response, so the estimate chases one without end. Noise
+/// may take a rate below 0, but not by much.
+fn check_is_rate(data: &Data, settings: Section) -> Result<()> {
+    let responses = || data.training.iter().flat_map(|span| data.response(span));
+    let negative = responses().filter(|&&value| value < 0.0);
+    if responses().sum::<f64>() >= -negative.sum::<f64>() {
+        return Ok(());
+    }
+    let centre = number(mean(responses()));
+    let problem = format!("does not suit a response with negative values and a mean of {centre}");
+    let advice = "set `rectifier = false` for a voltage or a current";
+    Err(settings.error_at("rectifier", problem, advice))
 }
 
 fn last(values: &[f64]) -> Vec<f64> {

@@ -45,10 +45,8 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
         let advice = format!("expected 2 to {MAX_LEVELS} levels, shown from a steady background");
         return Err(section.error_at("stimulus", problem, advice));
     }
-    if let Some(flash) = flashes
-        .iter()
-        .find(|flash| !(0.0..=MAX_COUNT).contains(&flash.count))
-    {
+    let is_no_count = |flash: &&Flash| !(0.0..=MAX_COUNT).contains(&flash.count);
+    if let Some(flash) = flashes.iter().find(is_no_count) {
         let problem = format!("gives a count of {} spikes", number(flash.count));
         let advice = format!("expected 0 to {MAX_COUNT}; is the response a rate or a count?");
         return Err(settings.error_at("count_scale", problem, advice));
@@ -63,25 +61,28 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
         .along([levels.spaced(Spacing::Listed).into()])
         .with(DATASETS, &outcome);
     if outcome.estimates.iter().any(Option::is_none) {
-        let warning =
-            format!("a condition has no result: each of its levels needs {parts} flashes");
-        report.warnings.push(warning);
+        report.warn(format!(
+            "a condition has no result: each of its levels needs {parts} flashes"
+        ));
     }
     Ok(report)
 }
 
-/// A flash starts where the stimulus leaves its background, which is its commonest value.
+/// The stimulus's commonest value.
+fn background(data: &Data) -> f64 {
+    let mut frames: Vec<f64> = Vec::new();
+    for trial in &data.trials {
+        frames.extend(trial.stimulus.iter().step_by(data.hold));
+    }
+    frames.sort_by(f64::total_cmp);
+    let equals = frames.chunk_by(|a, b| a == b);
+    let commonest = equals.max_by_key(|equal| equal.len());
+    commonest.map_or(0.0, |equal| equal[0])
+}
+
+/// A flash starts where the stimulus leaves its background.
 fn flashes(data: &Data, counting: &Counting) -> Vec<Flash> {
-    let frames = data
-        .trials
-        .iter()
-        .flat_map(|trial| trial.stimulus.iter().step_by(data.hold));
-    let mut values: Vec<f64> = frames.copied().collect();
-    values.sort_by(f64::total_cmp);
-    let commonest = values
-        .chunk_by(|a, b| a == b)
-        .max_by_key(|equal| equal.len());
-    let background = commonest.map_or(0.0, |equal| equal[0]);
+    let background = background(data);
     let mut flashes = Vec::new();
     for span in &data.training {
         let trial = &data.trials[span.trial];

@@ -34,8 +34,8 @@ pub fn curves(section: Section, settings: Section, files: &mut InputFiles) -> Re
 }
 
 pub fn read_settings(recording: &Recording, settings: Section) -> Result<ln::Settings> {
-    let longest = recording.lengths().max().unwrap_or(0);
-    ln::Settings::read(settings, recording.data.dt, recording.data.hold, longest)
+    let data = &recording.data;
+    ln::Settings::read(settings, data.dt, data.hold, data.longest())
 }
 
 fn analyse(recording: &Recording, settings: Section) -> Result<(ln::Analysis, Report)> {
@@ -52,10 +52,8 @@ fn analyse(recording: &Recording, settings: Section) -> Result<(ln::Analysis, Re
         .with(ln::DATASETS, &analysis);
     for (model, &condition) in analysis.models.iter().zip(&recording.conditions) {
         if model.is_none() {
-            report.warnings.push(format!(
-                "condition {} has no model: {CAUSES}",
-                number(condition)
-            ));
+            let condition = number(condition);
+            report.warn(format!("condition {condition} has no model: {CAUSES}"));
         }
     }
     Ok((analysis, report))

@@ -7,7 +7,7 @@ mod ln;
 mod population;
 mod report;
 
-pub use self::report::Report;
+pub use self::report::{Report, label};
 use super::Recording;
 use crate::analysis::counts::Counting;
 use crate::config::{InputFiles, Section};
@@ -30,25 +30,15 @@ pub fn run<'a>(config: Section<'a>, files: &mut InputFiles) -> Result<(&'a str, 
     config.allow_only(&["recording", "analysis"])?;
     let (recording, settings) = (config.section("recording")?, config.section("analysis")?);
     let kind = settings.require("kind")?;
-    Ok((
-        kind.text()?,
-        kind.choice(KINDS)?(recording, settings, files)?,
-    ))
+    let analyse = kind.choice(KINDS)?;
+    Ok((kind.text()?, analyse(recording, settings, files)?))
 }
 
 fn allow_only(settings: Section, keys: &[&[&str]]) -> Result<()> {
-    settings
-        .allow_only(&[&["kind"], &keys.concat()[..]].concat())
-        .map(drop)
+    let keys = [&["kind"], &keys.concat()[..]].concat();
+    settings.allow_only(&keys).map(drop)
 }
 
-/// A response in Hz is a rate. Any other is taken for the spikes in each sample.
 fn counting(recording: &Recording, settings: Section) -> Result<Counting> {
-    let dt = recording.data.dt;
-    let rate = if recording.units == "Hz" {
-        1.0
-    } else {
-        1.0 / dt
-    };
-    Counting::read(settings, dt, rate)
+    Counting::read(settings, recording.data.dt, recording.unit_rate)
 }

@@ -9,94 +9,86 @@ use crate::analysis::ln;
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::Result;
 use crate::recording::signal::Signals;
-use crate::recording::{KEYS, RESPONSE_KEYS, Recording};
+use crate::recording::{KEYS, Recording, response};
 use crate::store::Coordinate;
 
 const MAX_CELLS: usize = 500;
 /// The group that every cell is in.
 const ALL: &str = "all";
 
-struct Member<'a> {
-    group: &'a str,
+struct Member {
+    group: String,
     position: [f64; 2],
     curves: Curves,
 }
 
 pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
-    let noise_keys = [fisher::Settings::KEYS, fisher::Settings::POPULATION_KEYS].concat();
-    allow_only(
-        settings,
-        &[&["cells"], ln::Settings::KEYS, &noise_keys, Counting::KEYS],
-    )?;
+    let keys = [
+        &["cells"],
+        ln::Settings::KEYS,
+        fisher::Settings::KEYS,
+        fisher::Settings::POPULATION_KEYS,
+        Counting::KEYS,
+    ];
+    allow_only(settings, &keys)?;
     let mut signals = Signals::new(section.allow_only(KEYS)?, files);
     let cells = settings.require("cells")?.list_of_up_to(MAX_CELLS)?;
-    let mut load = |item| -> Result<_> {
-        let keys =
-            Item::section(item)?.allow_only(&[RESPONSE_KEYS, &["position", "group"]].concat())?;
-        Ok((keys, Recording::of_cell(section, keys, &mut signals)?))
+    let cell_keys = [response::KEYS, &["position", "group"]].concat();
+    let mut load = |item| {
+        let cell = Item::section(item)?.allow_only(&cell_keys)?;
+        Recording::of_cell(section, cell, &mut signals)
     };
-    let (keys, first) = load(&cells[0])?;
+    let first = load(&cells[0])?;
     let curve_settings = curves::Settings::read(settings, counting(&first, settings)?.scale)?;
-    let member = |keys, recording: &Recording| {
-        let analysis = ln::analyse(
-            &recording.data,
-            super::ln::read_settings(recording, settings)?,
-        );
-        Member::read(keys, Curves::of(&analysis, curve_settings))
+    let member = |item: &Item, recording: &Recording| {
+        let ln_settings = super::ln::read_settings(recording, settings)?;
+        let analysis = ln::analyse(&recording.data, ln_settings);
+        Member::read(item.section()?, Curves::of(&analysis, curve_settings))
     };
-    let mut members = vec![member(keys, &first)?];
-    let mut groups = vec![ALL];
+    let mut members = vec![member(&cells[0], &first)?];
     for item in &cells[1..] {
-        let (keys, recording) = load(item)?;
-        if recording.units != first.units {
+        let recording = load(item)?;
+        if recording.units != first.units || recording.unit_rate != first.unit_rate {
             return Err(item.expected("a response of the same kind as the first cell's"));
         }
-        members.push(member(keys, &recording)?);
-    }
-    for member in &members {
-        if !groups.contains(&member.group) {
-            groups.push(member.group);
-        }
+        members.push(member(item, &recording)?);
     }
 
-    let conditions = 0..first.data.conditions;
-    let of_group = |&group| {
-        let of_condition =
-            |condition| discriminability(&members, group, condition, curve_settings.fisher);
-        conditions
-            .clone()
-            .map(of_condition)
-            .map(|found| found.unwrap_or(f64::NAN))
-            .collect::<Vec<_>>()
-    };
-    let values: Vec<f64> = groups.iter().flat_map(of_group).collect();
-    let labels = groups.iter().map(|&group| group.to_owned()).collect();
+    let mut groups = vec![ALL.to_owned()];
+    for member in &members {
+        if !groups.contains(&member.group) {
+            groups.push(member.group.clone());
+        }
+    }
+    let conditions = || 0..first.data.conditions;
+    let mut values = Vec::new();
+    for group in &groups {
+        for condition in conditions() {
+            let found = discriminability(&members, group, condition, curve_settings.fisher);
+            values.push(found.unwrap_or(f64::NAN));
+        }
+    }
     let mut report = Report::by_condition(&first, "discriminability")
-        .along([Coordinate::labels("group", "group of cells", labels).into()])
+        .along([Coordinate::labels("group", "group of cells", groups).into()])
         .with(DATASETS, &values);
     for (item, member) in cells.iter().zip(&members) {
-        if conditions
-            .clone()
-            .any(|condition| member.curves.tuning(condition).is_none())
-        {
+        if conditions().any(|condition| member.curves.tuning(condition).is_none()) {
+            let cell = &item.path;
             let cause = "it is silent, negative or without training data in some condition";
-            report.warnings.push(format!(
-                "`{}` leaves its groups undefined: {cause}",
-                item.path
-            ));
+            report.warn(format!("`{cell}` leaves its groups undefined: {cause}"));
         }
     }
     Ok(report)
 }
 
-impl<'a> Member<'a> {
-    fn read(keys: Section<'a>, curves: Curves) -> Result<Self> {
+impl Member {
+    fn read(keys: Section, curves: Curves) -> Result<Self> {
         let position = keys.get_or("position", [0.0; 2], |item| {
             let [x, y] = item.pair()?;
             Ok([x.quantity(Unit::One)?, y.quantity(Unit::One)?])
         })?;
         Ok(Self {
-            group: keys.get_or("group", ALL, Item::text)?,
+            group: keys.get_or("group", ALL, Item::text)?.to_owned(),
             position,
             curves,
         })

@@ -26,10 +26,10 @@ impl Report {
         let description = format!(
             "{}, {} s in all, {} s held out; samples of {} s, frames of {} s",
             counted(data.trials.len() as u64, "trial"),
-            seconds(recording.lengths().sum()),
+            seconds(data.lengths().sum()),
             seconds(held_out),
             seconds(1),
-            seconds(data.hold),
+            seconds(recording.frame),
         );
         Self {
             schema: Schema::default(),
@@ -54,10 +54,18 @@ impl Report {
 
     pub(super) fn with<T>(mut self, entries: &[Entry<T>], outcome: &T) -> Self {
         for entry in entries {
-            self.schema.variables.push(entry.variable(&self.units));
-            self.numbers.push((entry.values)(outcome));
+            self.add(entry.variable(&self.units), (entry.values)(outcome));
         }
         self
+    }
+
+    pub fn add(&mut self, variable: Variable, numbers: Vec<f64>) {
+        self.schema.variables.push(variable);
+        self.numbers.push(numbers);
+    }
+
+    pub(super) fn warn(&mut self, warning: impl Into<String>) {
+        self.warnings.push(warning.into());
     }
 
     /// A table of the datasets that have one number, or one for each condition.
@@ -68,50 +76,43 @@ impl Report {
             rows.push([&[CONDITION.to_owned()], &conditions[..]].concat());
         }
         for (variable, values) in self.schema.variables.iter().zip(&self.numbers) {
-            let names = self.row_names(variable);
-            for (name, values) in names
-                .into_iter()
-                .zip(values.chunks(conditions.len().max(1)))
-            {
-                rows.push(
-                    std::iter::once(name)
-                        .chain(values.iter().copied().map(number))
-                        .collect(),
-                );
+            let by_row = values.chunks(conditions.len().max(1));
+            for (name, values) in self.row_names(variable).into_iter().zip(by_row) {
+                let figures = values.iter().copied().map(number);
+                rows.push(std::iter::once(name).chain(figures).collect());
             }
         }
         rows
     }
 
     fn row_names(&self, variable: &Variable) -> Vec<String> {
-        let name = match variable.units.as_str() {
-            "1" => variable.name.clone(),
-            units => format!("{} ({units})", variable.name),
-        };
+        let name = label(&variable.name, &variable.units);
         match &variable.dimensions[..] {
             [] => vec![name],
             [only] if only == CONDITION => vec![name],
             [first, last] if last == CONDITION => {
-                let labels = self.labels(first);
-                labels
-                    .iter()
-                    .map(|label| format!("{name}, {first} {label}"))
-                    .collect()
+                let row = |label: &String| format!("{name}, {first} {label}");
+                self.labels(first).iter().map(row).collect()
             }
             _ => Vec::new(),
         }
     }
 
     fn labels(&self, dimension: &str) -> Vec<String> {
-        let found = self
-            .schema
-            .dimensions
-            .iter()
-            .find(|found| found.name() == dimension);
+        let mut dimensions = self.schema.dimensions.iter();
+        let found = dimensions.find(|found| found.name() == dimension);
         match found.map(|found| &found.scale.values) {
             Some(Values::Labels(labels)) => labels.clone(),
             Some(Values::Numbers { len, at }) => (0..*len).map(|index| number(at(index))).collect(),
             None => Vec::new(),
         }
+    }
+}
+
+/// A figure's name as it is printed.
+pub fn label(name: &str, units: &str) -> String {
+    match units {
+        "1" => name.to_owned(),
+        units => format!("{name} ({units})"),
     }
 }

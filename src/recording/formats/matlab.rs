@@ -3,6 +3,7 @@
 //! The `matfile` crate skips structs and cell arrays, where spike times are usually kept.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -65,7 +66,8 @@ impl MatFile {
         Ok(names)
     }
 
-    /// `name` may go on through the fields of structs, as in `cell.spikes`.
+    /// `name` may go on through the fields of structs, as in `cell.spikes`. An array of structs
+    /// gives one list for each.
     fn find(&self, name: &str) -> Parsed<Option<Numbers>> {
         let mut parts = name.split('.');
         let first = parts.next();
@@ -75,18 +77,22 @@ impl MatFile {
                 continue;
             }
             let bytes = variable.unpacked(MAX_VARIABLE_BYTES)?;
-            let mut matrix = Matrix::parse(variable.data.with(&bytes))?;
+            let mut found = vec![Matrix::parse(variable.data.with(&bytes))?];
             for part in parts {
-                match matrix
-                    .fields()?
-                    .into_iter()
-                    .find(|field| field.name == part)
-                {
-                    Some(field) => matrix = field,
-                    None => return Ok(None),
+                let mut fields = Vec::new();
+                for matrix in &found {
+                    fields.extend(matrix.fields()?.into_iter().filter(|one| one.name == part));
                 }
+                if found.len() > 1 && fields.len() > found.len() {
+                    return Err("arrays of structs within one another make no list".to_owned());
+                }
+                found = fields;
             }
-            return matrix.numbers().map(Some);
+            return match &found[..] {
+                [] => Ok(None),
+                [only] => only.numbers().map(Some),
+                several => lists(several).map(Some),
+            };
         }
         Ok(None)
     }
@@ -130,17 +136,17 @@ impl<'a> Bytes<'a> {
 
     /// In little-endian order, whatever the file's.
     fn words<const N: usize>(self) -> impl Iterator<Item = [u8; N]> {
-        self.bytes
-            .as_chunks()
-            .0
-            .iter()
-            .copied()
-            .map(move |mut word: [u8; N]| {
-                if self.is_big_endian {
-                    word.reverse();
-                }
-                word
-            })
+        let (words, _) = self.bytes.as_chunks::<N>();
+        words.iter().copied().map(move |mut word| {
+            if self.is_big_endian {
+                word.reverse();
+            }
+            word
+        })
+    }
+
+    fn numbers<const N: usize>(self, decode: impl Fn([u8; N]) -> f64) -> Vec<f64> {
+        self.words().map(decode).collect()
     }
 
     fn integer(self) -> Parsed<u32> {
@@ -187,42 +193,16 @@ impl Element<'_> {
     fn values(&self) -> Parsed<Vec<f64>> {
         let data = self.data;
         Ok(match self.kind {
-            1 => data.words().map(i8::from_le_bytes).map(f64::from).collect(),
-            2 => data.words().map(u8::from_le_bytes).map(f64::from).collect(),
-            3 => data
-                .words()
-                .map(i16::from_le_bytes)
-                .map(f64::from)
-                .collect(),
-            4 => data
-                .words()
-                .map(u16::from_le_bytes)
-                .map(f64::from)
-                .collect(),
-            5 => data
-                .words()
-                .map(i32::from_le_bytes)
-                .map(f64::from)
-                .collect(),
-            6 => data
-                .words()
-                .map(u32::from_le_bytes)
-                .map(f64::from)
-                .collect(),
-            7 => data
-                .words()
-                .map(f32::from_le_bytes)
-                .map(f64::from)
-                .collect(),
-            9 => data.words().map(f64::from_le_bytes).collect(),
-            12 => data
-                .words()
-                .map(|word| i64::from_le_bytes(word) as f64)
-                .collect(),
-            13 => data
-                .words()
-                .map(|word| u64::from_le_bytes(word) as f64)
-                .collect(),
+            1 => data.numbers(|word| i8::from_le_bytes(word).into()),
+            2 => data.numbers(|word| u8::from_le_bytes(word).into()),
+            3 => data.numbers(|word| i16::from_le_bytes(word).into()),
+            4 => data.numbers(|word| u16::from_le_bytes(word).into()),
+            5 => data.numbers(|word| i32::from_le_bytes(word).into()),
+            6 => data.numbers(|word| u32::from_le_bytes(word).into()),
+            7 => data.numbers(|word| f32::from_le_bytes(word).into()),
+            9 => data.numbers(f64::from_le_bytes),
+            12 => data.numbers(|word| i64::from_le_bytes(word) as f64),
+            13 => data.numbers(|word| u64::from_le_bytes(word) as f64),
             _ => return Err(DAMAGED.to_owned()),
         })
     }
@@ -260,30 +240,39 @@ impl<'a> Matrix<'a> {
         self.flags & 0xFF
     }
 
-    /// Empty for anything but a single struct.
+    /// The matrices that the rest of `body` holds.
+    fn members(mut body: Bytes<'a>) -> Parsed<Vec<Self>> {
+        let mut members = Vec::new();
+        while !body.bytes.is_empty() {
+            members.push(Self::parse(body.element()?.data)?);
+        }
+        Ok(members)
+    }
+
+    /// Those of each struct in turn. Empty for anything but a struct or a vector of them.
     fn fields(&self) -> Parsed<Vec<Self>> {
-        if self.class() != STRUCT_CLASS || self.shape.iter().any(|&len| len != 1) {
+        if self.class() != STRUCT_CLASS || check_vector(&self.shape).is_err() {
             return Ok(Vec::new());
         }
         let mut body = self.body;
         let width = body.element()?.data.integer()? as usize;
         let names = body.element()?.data;
-        let field = |name| {
-            let name = names.with(name).text();
-            Ok(Self {
-                name,
-                ..Self::parse(body.element()?.data)?
-            })
-        };
-        names.bytes.chunks(width.max(1)).map(field).collect()
+        let mut fields = Self::members(body)?;
+        let each_name = names.bytes.chunks(width.max(1)).cycle();
+        for (field, name) in fields.iter_mut().zip(each_name) {
+            field.name = names.with(name).text();
+        }
+        Ok(fields)
     }
 
     fn list(&self, path: String, nesting: usize, names: &mut Vec<String>) -> Parsed<()> {
-        let fields = self.fields()?;
+        let mut fields = self.fields()?;
         if fields.is_empty() || nesting == 0 {
             names.push(path);
             return Ok(());
         }
+        let mut seen = HashSet::new();
+        fields.retain(|field| seen.insert(field.name.clone()));
         let list = |field: &Self| field.list(format!("{path}.{}", field.name), nesting - 1, names);
         fields.iter().try_for_each(list)
     }
@@ -293,15 +282,12 @@ impl<'a> Matrix<'a> {
         if self.class() != CELL_CLASS {
             return array(&self.shape, Order::ColumnMajor, self.values()?);
         }
-        let mut body = self.body;
-        let cell = |_| {
-            let cell = Self::parse(body.element()?.data)?;
-            check_vector(&cell.shape)?;
-            cell.values()
-        };
-        let cells: Parsed<_> = (0..self.shape.iter().product()).map(cell).collect();
         check_vector(&self.shape)?;
-        cells.map(Numbers::Lists)
+        let cells = Self::members(self.body)?;
+        if cells.len() != self.shape.iter().product::<usize>() {
+            return Err(DAMAGED.to_owned());
+        }
+        lists(&cells)
     }
 
     fn values(&self) -> Parsed<Vec<f64>> {
@@ -318,6 +304,15 @@ impl<'a> Matrix<'a> {
         }
         body.element()?.values()
     }
+}
+
+fn lists(vectors: &[Matrix]) -> Parsed<Numbers> {
+    let list = |vector: &Matrix| {
+        check_vector(&vector.shape)?;
+        vector.values()
+    };
+    let lists: Parsed<_> = vectors.iter().map(list).collect();
+    lists.map(Numbers::Lists)
 }
 
 #[cfg(test)]

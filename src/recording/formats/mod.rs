@@ -3,6 +3,7 @@
 mod hdf5;
 mod matlab;
 mod numpy;
+mod nwb;
 
 use std::fs::File;
 use std::io::Read;
@@ -10,6 +11,7 @@ use std::path::Path;
 
 use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 
+use self::hdf5::{Dialect, Hdf5};
 use crate::error::{Error, FileContext, Result};
 use crate::input::table::Table;
 
@@ -26,8 +28,10 @@ pub trait Source {
 /// Numbers, and what the file says about them.
 pub struct Content {
     pub numbers: Numbers,
-    /// The lists come from different cells, so they must not be taken for trials.
+    /// The lists come from different cells or channels, so they must not be taken for trials.
     pub are_cells: bool,
+    /// The time on the file's clock of the first sample, or that spike times count from.
+    pub start: Option<f64>,
     /// Seconds between samples.
     pub interval: Option<f64>,
     pub units: Option<String>,
@@ -43,6 +47,7 @@ impl From<Numbers> for Content {
         Self {
             numbers,
             are_cells: false,
+            start: None,
             interval: None,
             units: None,
         }
@@ -95,8 +100,10 @@ pub fn open(path: &Path) -> Result<Box<dyn Source>> {
     let has = |offset: usize, mark: &[u8]| start.get(offset..offset + mark.len()) == Some(mark);
     // HDF5 may follow a block of other data, as it does in a MAT-file of version 7.3.
     let is_hdf5 = [0, 512, 1024, 2048].iter().any(|&at| has(at, b"\x89HDF"));
-    Ok(if is_hdf5 {
-        Box::new(hdf5::Hdf5::open(path, has(0, b"MATLAB"))?)
+    Ok(if is_hdf5 && has(0, b"MATLAB") {
+        Box::new(Hdf5::open(path, Dialect::Matlab)?)
+    } else if is_hdf5 {
+        Box::new(Hdf5::open(path, Dialect::Plain)?)
     } else if has(124, b"\0\x01IM") || has(124, b"\x01\0MI") {
         Box::new(matlab::MatFile::open(path)?)
     } else if has(0, b"\x93NUMPY") {
@@ -118,19 +125,15 @@ pub fn open(path: &Path) -> Result<Box<dyn Source>> {
 
 impl Source for Table {
     fn names(&self) -> Result<Vec<String>> {
-        Ok(self
-            .columns()
-            .iter()
-            .map(|column| column.name().to_owned())
-            .collect())
+        let names = self.columns().iter().map(|column| column.name().to_owned());
+        Ok(names.collect())
     }
 
     fn read(&self, name: &str) -> Result<Option<Content>> {
         let Some(column) = self.find(name) else {
             return Ok(None);
         };
-        Ok(Some(
-            Numbers::Lists(vec![column.numbers_before_padding()?]).into(),
-        ))
+        let numbers = Numbers::Lists(vec![column.numbers_before_padding()?]);
+        Ok(Some(numbers.into()))
     }
 }

@@ -101,9 +101,8 @@ fn parse(reader: impl Read) -> io::Result<Content> {
             dtype.descr()
         ))),
     }?;
-    Ok(array(&shape, order, values)
-        .map_err(io::Error::other)?
-        .into())
+    let numbers = array(&shape, order, values).map_err(io::Error::other)?;
+    Ok(numbers.into())
 }
 
 fn widen<T: Deserialize>(file: NpyFile<impl Read>, convert: fn(T) -> f64) -> io::Result<Vec<f64>> {

@@ -1,0 +1,82 @@
+//! The intervals that stimulus and response are sampled at.
+
+use super::signal::Signal;
+use crate::analysis::data::samples;
+use crate::config::{Item, Section, Unit};
+use crate::error::Result;
+use crate::format::number;
+
+/// Keeps a time that lies on a boundary from being rounded to the interval before it. Also the
+/// share by which two intervals may differ and be the same, as when one was stored in f32.
+pub const ROUNDING: f64 = 1e-6;
+
+/// The seconds between two samples of the response, and between two values of the stimulus.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    pub dt: f64,
+    pub frame: f64,
+}
+
+impl Clock {
+    pub fn read(section: Section, stimulus: &Signal, response: &Signal) -> Result<Self> {
+        let dt = match interval(section, "dt", response)? {
+            Some(dt) => dt,
+            None => section.require("dt")?.positive(Unit::Second)?,
+        };
+        let frame = interval(section, "frame", stimulus)?.unwrap_or(dt);
+        // The slightest error in a whole multiple would add up until frames change a sample late.
+        let frame = multiple(frame, dt).map_or(frame, |count| count as f64 * dt);
+        if frame < dt {
+            let advice = "the stimulus cannot be sampled more finely than the response";
+            return Err(section.error_at("frame", "is shorter than `dt`", advice));
+        }
+        Ok(Self { dt, frame })
+    }
+
+    pub fn samples_per_frame(self) -> f64 {
+        self.frame / self.dt
+    }
+
+    /// The value in force at the start of each sample.
+    pub fn held(self, frames: &[f64], samples: usize) -> Vec<f64> {
+        let value = |sample| {
+            let frame = period_of(sample, self.samples_per_frame());
+            frames[frame.min(frames.len() - 1)]
+        };
+        (0..samples).map(value).collect()
+    }
+}
+
+/// Which period a sample starts in, if each lasts `length` samples, whole or not.
+pub fn period_of(sample: usize, length: f64) -> usize {
+    ((sample as f64 + ROUNDING) / length) as usize
+}
+
+pub fn is_same_interval(a: f64, b: f64) -> bool {
+    (a / b - 1.0).abs() <= ROUNDING
+}
+
+/// The samples in the time that `item` gives, which must be a whole number.
+pub fn read_multiple(item: &Item, dt: f64) -> Result<usize> {
+    multiple(item.positive(Unit::Second)?, dt)
+        .ok_or_else(|| item.expected(format!("a whole multiple of {} s", number(dt))))
+}
+
+fn multiple(time: f64, dt: f64) -> Option<usize> {
+    Some(samples(time, dt)).filter(|&count| is_same_interval(count as f64 * dt, time))
+}
+
+/// As the config or the file gives it.
+fn interval(section: Section, key: &str, signal: &Signal) -> Result<Option<f64>> {
+    let Some(item) = section.get(key) else {
+        return Ok(signal.interval);
+    };
+    let given = item.positive(Unit::Second)?;
+    match signal.interval {
+        Some(stored) if !is_same_interval(given, stored) => {
+            let advice = format!("remove it; the samples are {} s apart", number(stored));
+            Err(item.error("disagrees with the file", advice))
+        }
+        _ => Ok(Some(given)),
+    }
+}

@@ -1,0 +1,78 @@
+//! Reads a stimulus, and finds its frames.
+
+use super::signal::{Signal, Signals};
+use crate::analysis::data::Trial;
+use crate::analysis::statistics::{deviation, mean};
+use crate::config::Section;
+use crate::error::Result;
+use crate::format::number;
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Contrast,
+    Intensity,
+}
+
+const KINDS: &[(&str, Kind)] = &[("contrast", Kind::Contrast), ("intensity", Kind::Intensity)];
+
+/// Centred, and relative to its mean if it is an intensity.
+pub fn read<'a>(section: Section<'a>, signals: &mut Signals<'a>) -> Result<Signal<'a>> {
+    let item = section.require("stimulus")?;
+    let kind = section.get_or("stimulus_kind", Kind::Contrast, |item| item.choice(KINDS))?;
+    let mut stimulus = signals.read(item, None)?;
+    if let Some(trial) = stimulus.trials.iter().position(Vec::is_empty) {
+        let problem = format!("has no numbers in trial {}", trial + 1);
+        return Err(item.error(problem, "it is empty, or all NaN"));
+    }
+    let values = || stimulus.trials.iter().flatten();
+    let (centre, spread) = (mean(values()), deviation(values()));
+    if spread == 0.0 {
+        let problem = format!("is constant at {}", number(centre));
+        return Err(item.error(problem, "expected a stimulus that varies"));
+    }
+    let scale = match kind {
+        Kind::Contrast => 1.0,
+        // A signal that is centred already has a mean near 0, of either sign.
+        Kind::Intensity if centre > 0.1 * spread || values().all(|&value| value >= 0.0) => centre,
+        Kind::Intensity => {
+            let centre = number(centre);
+            let problem = format!("does not suit negative values with a mean of {centre}");
+            return Err(section.error_at("stimulus_kind", problem, "this looks like a contrast"));
+        }
+    };
+    for value in stimulus.trials.iter_mut().flatten() {
+        *value = (*value - centre) / scale;
+    }
+    Ok(stimulus)
+}
+
+/// The longest frame, in samples, that every change of the stimulus lies on.
+pub fn hold(trials: &[Trial]) -> usize {
+    let changes = trials.iter().flat_map(changes);
+    changes.reduce(greatest_common_divisor).unwrap_or(1)
+}
+
+/// The samples in a frame. Where frames are uneven, as at 60 Hz sampled at 1 kHz, the shortest.
+pub fn frame(trials: &[Trial]) -> usize {
+    let lengths = |trial| {
+        let ends = changes(trial).skip(1);
+        changes(trial).zip(ends).map(|(start, end)| end - start)
+    };
+    match hold(trials) {
+        1 => trials.iter().flat_map(lengths).min().unwrap_or(1),
+        hold => hold,
+    }
+}
+
+fn changes(trial: &Trial) -> impl Iterator<Item = usize> {
+    let stimulus = &*trial.stimulus;
+    (1..stimulus.len()).filter(|&at| stimulus[at] != stimulus[at - 1])
+}
+
+fn greatest_common_divisor(a: usize, b: usize) -> usize {
+    if b == 0 {
+        a
+    } else {
+        greatest_common_divisor(b, a % b)
+    }
+}
