@@ -19,22 +19,37 @@ pub fn counted(count: u64, noun: &str) -> String {
     )
 }
 
-/// Lays out rows of cells in aligned columns.
+/// Lays out rows of cells in aligned columns. A control character in a cell becomes a space.
 pub fn columns(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
+    let width = |cell: &String| cell.chars().count();
+    let widest = |column: usize| {
+        let cells = rows.iter().filter_map(|row| row.get(column));
+        cells.map(width).max()
     };
-    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let widths: Vec<usize> = (0..).map_while(widest).collect();
     let line = |row: &Vec<String>| {
-        let cells: Vec<String> = row
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell:width$}"))
-            .collect();
-        format!("  {}", cells.join("  ").trim_end())
+        let mut line = String::new();
+        for (cell, room) in row.iter().zip(&widths) {
+            line += "  ";
+            line += &cell.replace(char::is_control, " ");
+            // The padding of `format!` panics past 65,535 characters.
+            line += &" ".repeat(room - width(cell));
+        }
+        line.trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn columns_take_cells_of_any_length_and_content() {
+        let row = |cells: [&str; 2]| cells.map(str::to_owned).to_vec();
+        let rows = [row(["é\n\x1b", "1"]), row(["name", ""])];
+        assert_eq!(columns(&rows), "  é     1\n  name");
+        let long = "x".repeat(70_000);
+        assert_eq!(columns(&[row([&long, "1"])]), format!("  {long}  1"));
+    }
 }

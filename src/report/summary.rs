@@ -101,15 +101,13 @@ fn entries(coordinate: &Dataset) -> Result<String> {
     if len > MOST_LISTED && coordinate.is_text() {
         text += ", ...";
     } else if len > MOST_LISTED {
-        let survey = Survey::of(
-            &Source::from(coordinate.clone()),
-            std::slice::from_ref(&(0..len)),
-        )?;
+        let whole = 0..len;
+        let survey = Survey::of(&Source::from(coordinate.clone()), &[whole])?;
         let entry = |(_, at): (f64, Vec<usize>)| coordinate.texts(at[0]..at[0] + 1);
         let ends = survey.least.into_iter().chain(survey.greatest).map(entry);
         text = ends.collect::<Result<Vec<_>>>()?.concat().join(" to ");
     }
-    Ok(coordinate.with_units(text.replace(char::is_control, " ")))
+    Ok(coordinate.with_units(text))
 }
 
 /// The extremes of a variable with the index of each, and how many values are undefined.
@@ -146,16 +144,9 @@ fn measure_rows(source: &Source, spans: &[&Span]) -> Result<Rows> {
     let mut lines = vec![about(data, spans)];
     match (survey.least, survey.greatest) {
         (Some((least, at_least)), Some((greatest, at_greatest))) if least < greatest => {
-            lines.push(format!(
-                "min {} at {}",
-                value(least),
-                place(spans, &at_least)?
-            ));
-            lines.push(format!(
-                "max {} at {}",
-                value(greatest),
-                place(spans, &at_greatest)?
-            ));
+            let (low, high) = (place(spans, &at_least)?, place(spans, &at_greatest)?);
+            lines.push(format!("min {} at {low}", value(least)));
+            lines.push(format!("max {} at {high}", value(greatest)));
         }
         (Some((only, _)), _) => lines[0] += &format!(": {}", value(only)),
         _ => {}
@@ -186,8 +177,7 @@ fn about(data: &Dataset, spans: &[&Span]) -> String {
 fn place(spans: &[&Span], index: &[usize]) -> Result<String> {
     let entries = spans.iter().zip(index);
     let entries = entries.map(|(span, &at)| span.axis.describe(at));
-    let entries = entries.collect::<Result<Vec<_>>>()?;
-    Ok(entries.join(", ").replace(char::is_control, " "))
+    Ok(entries.collect::<Result<Vec<_>>>()?.join(", "))
 }
 
 fn failure_rows(status: &Source, spans: &[&Span]) -> Result<Rows> {
