@@ -98,11 +98,14 @@ pub(crate) fn suggestion<S: AsRef<str>>(name: &str, known: impl IntoIterator<Ite
     let folded =
         |text: &str| -> String { text.to_lowercase().chars().take(LONGEST_COMPARED).collect() };
     let name = folded(name);
+    // A third of the name may be wrong, but never all of it.
+    let len = name.chars().count();
+    let most_edits = len.div_ceil(3).min(len.saturating_sub(1));
     let nearest = known
         .iter()
         .map(|candidate| (strsim::osa_distance(&name, &folded(candidate)), candidate))
         .min_by_key(|&(distance, _)| distance)
-        .filter(|&(distance, _)| distance <= name.len().div_ceil(3));
+        .filter(|&(distance, _)| distance <= most_edits);
     match nearest {
         Some((_, candidate)) => format!("did you mean `{candidate}`?"),
         None if known.is_empty() => "there is none to choose from".to_owned(),
@@ -120,6 +123,8 @@ mod tests {
     #[test]
     fn suggests_the_nearest_name_or_lists_all() {
         assert_eq!(suggestion("ksii", ["ka", "ksi"]), "did you mean `ksi`?");
+        assert_eq!(suggestion("e", ["%", "s"]), "expected one of: %, s");
+        assert_eq!(suggestion("速度率", ["kfi"]), "expected one of: kfi");
         assert_eq!(suggestion("KA", ["ka", "ksi"]), "did you mean `ka`?");
         assert_eq!(
             suggestion("voltage", ["ka", "ksi"]),

@@ -42,11 +42,11 @@ impl Document {
         })?;
         let start = Place::new(&source, 0..0);
         let table = Spanned::new(0..0, DeValue::Table(table.into_inner()));
-        let mut root = Converter {
+        let converter = Converter {
             source: &source,
             offset: 0,
-        }
-        .item(Key::root(start), &table)?;
+        };
+        let mut root = converter.item(Key::root(start), &table)?;
         for assignment in overrides {
             apply(&mut root, assignment)?;
         }
@@ -174,25 +174,20 @@ impl Converter<'_> {
                 _ => return Err(too_large()),
             },
             DeValue::Datetime(_) => {
-                return Err(
-                    place.error(format!("`{}` is a date", key.path), "no setting takes one")
-                );
+                let problem = format!("`{}` is a date", key.path);
+                return Err(place.error(problem, "no setting takes one"));
             }
             DeValue::Array(elements) => {
                 let items = elements.iter().enumerate().map(|(index, element)| {
-                    self.item(
-                        Key::below(&key.path, &index.to_string(), self.place(element)),
-                        element,
-                    )
+                    let key = Key::below(&key.path, &index.to_string(), self.place(element));
+                    self.item(key, element)
                 });
                 Value::List(items.collect::<Result<_>>()?)
             }
             DeValue::Table(entries) => {
                 let items = entries.iter().map(|(name, entry)| {
-                    self.item(
-                        Key::below(&key.path, name.get_ref(), self.place(name)),
-                        entry,
-                    )
+                    let key = Key::below(&key.path, name.get_ref(), self.place(name));
+                    self.item(key, entry)
                 });
                 Value::Table(items.collect::<Result<_>>()?)
             }
@@ -229,16 +224,16 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
         path: target.path.clone(),
         place: key_place,
     };
+    let converter = Converter {
+        source: &source,
+        offset,
+    };
     *target = match DeValue::parse(written.trim()) {
-        Ok(toml) => Converter {
-            source: &source,
-            offset,
+        Ok(toml) => converter.item(key, &toml)?,
+        Err(_) => {
+            let place = Place::new(&source, offset..assignment.len());
+            key.holding(Value::Text(written.trim().to_owned()), place)
         }
-        .item(key, &toml)?,
-        Err(_) => key.holding(
-            Value::Text(written.trim().to_owned()),
-            Place::new(&source, offset..assignment.len()),
-        ),
     };
     Ok(())
 }

@@ -174,11 +174,10 @@ impl<N> Expression<N> {
             Self::Literal(value, _) => value.to_string(),
             Self::Variable(name) => name_of(name),
             Self::Unary(Unary::Negate, inner) => format!("-{}", operand(inner)),
-            Self::Unary(function, inner) => format!(
-                "{}({})",
-                format!("{function:?}").to_lowercase(),
-                inner.text(name_of)
-            ),
+            Self::Unary(function, inner) => {
+                let name = format!("{function:?}").to_lowercase();
+                format!("{name}({})", inner.text(name_of))
+            }
             Self::Binary(operator, left, right) => {
                 let (left, right) = (operand(left), operand(right));
                 match operator {
@@ -212,15 +211,8 @@ pub struct Affine {
 impl Affine {
     /// The value at `x`.
     pub fn at(self, x: &Expression) -> Expression {
-        let fixed = self
-            .slope
-            .map(|slope| Expression::binary(Binary::Multiply, slope, x.clone()));
-        let sum = Self {
-            fixed: self.fixed,
-            slope: None,
-        }
-        .plus(Self { fixed, slope: None });
-        sum.fixed.unwrap_or(Expression::number(0.0))
+        let scaled = |slope| Expression::binary(Binary::Multiply, slope, x.clone());
+        sum(self.fixed, self.slope.map(scaled)).unwrap_or(Expression::number(0.0))
     }
 
     fn map(self, change: impl Fn(Expression) -> Expression) -> Self {
@@ -235,14 +227,18 @@ impl Affine {
     }
 
     fn plus(self, other: Self) -> Self {
-        let sum = |a: Option<Expression>, b: Option<Expression>| match (a, b) {
-            (Some(a), Some(b)) => Some(Expression::binary(Binary::Add, a, b)),
-            (a, b) => a.or(b),
-        };
         Self {
             fixed: sum(self.fixed, other.fixed),
             slope: sum(self.slope, other.slope),
         }
+    }
+}
+
+/// The sum of two terms, either of which may be missing.
+fn sum(a: Option<Expression>, b: Option<Expression>) -> Option<Expression> {
+    match (a, b) {
+        (Some(a), Some(b)) => Some(Expression::binary(Binary::Add, a, b)),
+        (a, b) => a.or(b),
     }
 }
 
@@ -284,15 +280,13 @@ impl Expression {
                 Some(a.affine_in(x)?.plus(b.affine_in(x)?.negated()))
             }
             Self::Binary(operator @ (Binary::Multiply | Binary::Divide), a, b) if is_fixed(b) => {
-                Some(
-                    a.affine_in(x)?
-                        .map(|term| Self::binary(*operator, term, (**b).clone())),
-                )
+                let scaled = |term| Self::binary(*operator, term, (**b).clone());
+                Some(a.affine_in(x)?.map(scaled))
             }
-            Self::Binary(Binary::Multiply, a, b) if is_fixed(a) => Some(
-                b.affine_in(x)?
-                    .map(|term| Self::binary(Binary::Multiply, (**a).clone(), term)),
-            ),
+            Self::Binary(Binary::Multiply, a, b) if is_fixed(a) => {
+                let scaled = |term| Self::binary(Binary::Multiply, (**a).clone(), term);
+                Some(b.affine_in(x)?.map(scaled))
+            }
             _ => None,
         }
     }

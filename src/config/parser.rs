@@ -9,6 +9,8 @@ use crate::error::suggestion;
 const MAX_NESTING: usize = 64;
 /// Bounds the depth of the tree, which long sums deepen without any nesting.
 const MAX_OPERANDS: usize = 512;
+/// After a number and a slash these make a rate, as in `5 /s`, so they cannot be variables too.
+const TIMES: [&str; 5] = ["s", "ms", "us", "µs", "μs"];
 
 #[derive(Clone, Copy)]
 enum Function {
@@ -108,6 +110,9 @@ impl<'a> Parser<'a> {
 
     fn power(&mut self) -> Parsed {
         let base = self.atom()?;
+        if self.rest.starts_with("**") {
+            return Err("write a power with `^`".to_owned());
+        }
         if self.eat('^') {
             Ok(Expression::binary(Binary::Power, base, self.signed()?))
         } else {
@@ -130,6 +135,9 @@ impl<'a> Parser<'a> {
             "" => Err(self.expected("a number, a name or `(`")),
             "inf" => Ok(Expression::number(f64::INFINITY)),
             name if self.eat('(') => self.call(name),
+            name if TIMES.contains(&name) => Err(format!(
+                "`{name}` is a unit, so it must follow a number and cannot name a parameter"
+            )),
             name => Ok(Expression::Variable(name.to_owned())),
         }
     }
@@ -178,7 +186,8 @@ impl<'a> Parser<'a> {
         let before = self.rest;
         if let Some(rest) = before.strip_prefix("1/").or(before.strip_prefix('/')) {
             self.rest = rest.trim_start();
-            if let symbol @ ("s" | "ms" | "us" | "µs" | "μs") = self.word() {
+            let symbol = self.word();
+            if TIMES.contains(&symbol) {
                 return Some((symbol, -1));
             }
             self.rest = before;

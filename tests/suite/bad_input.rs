@@ -113,6 +113,8 @@ fn wrong_units_values_and_cycles_are_refused() {
         1 ms       | 1 mV                 | expected a value in s, found a value in mV
         ka = 100   | ka = "3 ms"          | expected a value in 1/s
         ratio * ka | ratio * ka + 1 s     | wrong unit
+        ratio * ka | s + 20 / s           | `s` is a unit
+        ratio * ka | ratio ** 2           | write a power with `^`
         ka = 100   | ka = -100            | expected 0 or more
         ka = 100   | ka = nan             | not NaN
         ratio * ka | ka - 2 * ratio * kfr | is -100 at ratio = 1, kfr = 100
