@@ -1,17 +1,15 @@
 //! `kinsweep analyze`.
 
-use std::path::Path;
-
 use clap::Args;
 
 use super::console;
-use super::options::{ConfigOptions, OutputOptions};
+use super::options::{ConfigOptions, OutputOptions, check_output};
 use crate::config::{InputFiles, check_inputs_survive};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format;
 use crate::recording::analyses;
 use crate::run::config_attributes;
-use crate::store::{Attribute, folder_of, write_whole};
+use crate::store::{Attribute, write_whole};
 
 /// Analyses a recording: an LN model, ERLS, adaptation, information or a population
 #[derive(Args)]
@@ -54,17 +52,4 @@ impl Analyze {
             output.display()
         ))
     }
-}
-
-pub fn check_output(output: &Path, force: bool) -> Result<()> {
-    let problem = if !folder_of(output).is_dir() {
-        "is in a folder that does not exist"
-    } else if output.exists() && !output.is_file() {
-        "is not a file"
-    } else if output.exists() && !force {
-        "exists; replace it with --force, or choose another name with -o"
-    } else {
-        return Ok(());
-    };
-    Err(Error::input(format!("{} {problem}", output.display())))
 }

@@ -6,9 +6,8 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::analyze::check_output;
 use super::console;
-use super::options::{ConfigOptions, EngineOptions, OutputOptions};
+use super::options::{ConfigOptions, EngineOptions, OutputOptions, check_output};
 use super::progress::Progress;
 use crate::backend::Backend;
 use crate::config::{InputFiles, check_inputs_survive};

@@ -1,25 +1,24 @@
 //! `kinsweep init`.
 
-use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use include_dir::{Dir, include_dir};
 
 use super::console;
+use super::options::check_output;
 use crate::error::{Error, FileContext, Result, suggestion};
 use crate::format;
 
 static CONFIGS: Dir = include_dir!("$CARGO_MANIFEST_DIR/configs");
-const DEFAULT: &str = "gain_map";
 
 /// Writes a shipped config into the working directory
 #[derive(Args)]
 #[command(after_help = "Example:\n  kinsweep init --list\n  kinsweep init contrast_switch")]
 pub struct Init {
-    /// The config to write
-    #[arg(default_value = DEFAULT)]
+    /// The config to write, or a model's name for one of its configs
+    #[arg(default_value = "gain_map")]
     name: String,
     /// List the shipped configs and write nothing
     #[arg(long)]
@@ -35,57 +34,45 @@ pub struct Init {
 impl Init {
     pub fn execute(self) -> Result<()> {
         if self.list {
-            let summary = |text: &str| {
-                text.lines()
-                    .next()
-                    .unwrap_or_default()
-                    .trim_start_matches("# ")
-                    .to_owned()
-            };
-            let rows: Vec<_> = shipped()
-                .map(|(name, text)| vec![name.to_owned(), summary(text)])
-                .collect();
-            return console::print(format::columns(&rows));
+            return console::print(list());
         }
-        let wanted = self.name.trim_end_matches(".toml");
-        // A model's name stands for its first config.
-        let of_model = || {
-            shipped().find(|(_, text)| {
-                text.contains(&format!("model = \"{wanted}\"")) && !text.contains("[recording]")
-            })
-        };
-        let Some((_, text)) = shipped()
-            .find(|(name, _)| *name == wanted)
-            .or_else(of_model)
-        else {
-            let advice = suggestion(wanted, shipped().map(|(name, _)| name));
-            return Err(Error::input(format!(
-                "there is no shipped config `{wanted}`; {advice}"
-            )));
-        };
+        let name = self.name.trim_end_matches(".toml");
+        let text = find(name)?;
         let path = self
             .output
-            .unwrap_or_else(|| Path::new(wanted).with_extension("toml"));
-        let mut file = match File::options()
-            .write(true)
-            .truncate(true)
-            .create(true)
-            .create_new(!self.force)
-            .open(&path)
-        {
-            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
-                return Err(Error::input(format!(
-                    "{} exists; choose another name with -o, or use --force",
-                    path.display()
-                )));
-            }
-            opened => opened.writing(&path)?,
-        };
-        file.write_all(text.as_bytes()).writing(&path)?;
+            .unwrap_or_else(|| Path::new(name).with_extension("toml"));
+        check_output(&path, self.force)?;
+        fs::write(&path, text).writing(&path)?;
         console::print(format!(
             "Wrote {}. `kinsweep init --list` shows the other configs.",
             path.display()
         ))
+    }
+}
+
+/// Each config's name, with the comment on its first line.
+fn list() -> String {
+    let row = |(name, text): (&str, &str)| {
+        let comment = text.lines().next().unwrap_or_default();
+        vec![name.to_owned(), comment.trim_start_matches("# ").to_owned()]
+    };
+    let rows: Vec<_> = shipped().map(row).collect();
+    format::columns(&rows)
+}
+
+/// The text of the config of this name, or of the first sweep of the model of this name.
+fn find(wanted: &str) -> Result<&'static str> {
+    let model = format!("model = \"{wanted}\"");
+    let is_sweep_of_model = |text: &str| text.contains(&model) && !text.contains("[recording]");
+    let named = shipped().find(|(name, _)| *name == wanted);
+    match named.or_else(|| shipped().find(|(_, text)| is_sweep_of_model(text))) {
+        Some((_, text)) => Ok(text),
+        None => {
+            let advice = suggestion(wanted, shipped().map(|(name, _)| name));
+            Err(Error::input(format!(
+                "there is no shipped config `{wanted}`; {advice}"
+            )))
+        }
     }
 }
 

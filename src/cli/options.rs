@@ -7,8 +7,8 @@ use clap::Args;
 use clap::builder::{RangedU64ValueParser, TypedValueParser};
 
 use crate::backend::Backend;
-use crate::config::Document;
-use crate::error::Result;
+use crate::config::{Document, check_output_path};
+use crate::error::{Error, Result};
 use crate::models::core::Selection;
 use crate::run::{RunOptions, Sweep};
 
@@ -54,6 +54,18 @@ impl OutputOptions {
 
 pub fn default_output(config: &Path) -> PathBuf {
     Path::new(config.file_name().unwrap_or_default()).with_extension("h5")
+}
+
+/// For commands that cannot resume: anything at `output` is in the way, unless forced out.
+pub fn check_output(output: &Path, force: bool) -> Result<()> {
+    check_output_path(output)?;
+    if output.exists() && !force {
+        return Err(Error::input(format!(
+            "{} exists; replace it with --force, or choose another name with -o",
+            output.display()
+        )));
+    }
+    Ok(())
 }
 
 #[derive(Args)]

@@ -1,4 +1,4 @@
-//! The files that a config names, and their hashes.
+//! The files that a config names, their hashes, and the paths that an output may take.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -48,12 +48,7 @@ impl InputFiles {
             Err(cause) => return Err(unreadable(format!("{cause}; {}", advice_on_missing(&path)))),
         }
         let content = reader(&path).map_err(|cause| item.place.error(cause, "named here"))?;
-        let mut hasher = blake3::Hasher::new();
-        hasher
-            .update_reader(File::open(&path).reading(&path)?)
-            .reading(&path)?;
-        self.hashes
-            .insert(written.to_owned(), format!("blake3:{}", hasher.finalize()));
+        self.hashes.insert(written.to_owned(), hash_of(&path)?);
         Ok(content)
     }
 
@@ -63,33 +58,16 @@ impl InputFiles {
     }
 }
 
-/// Not even `--force` lets `output` replace the config, or a file that `hashes` names.
-pub fn check_inputs_survive(
-    output: &Path,
-    document: &Document,
-    hashes: &BTreeMap<String, String>,
-) -> Result<()> {
-    let Ok(target) = fs::canonicalize(output) else {
-        return Ok(());
-    };
-    let folder = InputFiles::beside(document).folder;
-    let named = hashes.keys().map(|name| folder.join(name));
-    let mut inputs = named.chain([document.path().to_owned()]);
-    if inputs.any(|input| fs::canonicalize(input).is_ok_and(|input| input == target)) {
-        let output = output.display();
-        return Err(Error::input(format!(
-            "{output} is an input; choose another name with -o"
-        )));
-    }
-    Ok(())
+/// The hash of a file's content, as a result records it.
+pub fn hash_of(path: &Path) -> Result<String> {
+    let file = File::open(path).reading(path)?;
+    let mut hasher = blake3::Hasher::new();
+    hasher.update_reader(file).reading(path)?;
+    Ok(format!("blake3:{}", hasher.finalize()))
 }
 
 fn advice_on_missing(path: &Path) -> String {
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."));
-    let neighbours: Vec<String> = fs::read_dir(folder)
+    let neighbours: Vec<String> = fs::read_dir(folder_of(path))
         .into_iter()
         .flatten()
         .flatten()
@@ -101,4 +79,49 @@ fn advice_on_missing(path: &Path) -> String {
         Some(name) if !neighbours.is_empty() => suggestion(&name.to_string_lossy(), neighbours),
         _ => "paths are relative to the config".to_owned(),
     }
+}
+
+/// Refuses a path at which no file can be written.
+pub fn check_output_path(output: &Path) -> Result<()> {
+    // `Path` overlooks the ending of `results/` and of `results/.`.
+    let ends_in_name = output.file_name().is_some_and(|name| {
+        let written = output.as_os_str().as_encoded_bytes();
+        written.ends_with(name.as_encoded_bytes())
+    });
+    let problem = if !ends_in_name || (output.exists() && !output.is_file()) {
+        "it is not a plain file; give the output a file name"
+    } else if !folder_of(output).is_dir() {
+        "its folder does not exist"
+    } else {
+        return Ok(());
+    };
+    let output = output.display();
+    Err(Error::input(format!("cannot write {output}: {problem}")))
+}
+
+/// Not even `--force` lets `output` replace the config, or a file that `hashes` names.
+pub fn check_inputs_survive(
+    output: &Path,
+    document: &Document,
+    hashes: &BTreeMap<String, String>,
+) -> Result<()> {
+    let folder = InputFiles::beside(document).folder;
+    let named = hashes.keys().map(|name| folder.join(name));
+    let mut inputs = named.chain([document.path().to_owned()]);
+    if inputs.any(|input| is_same_file(&input, output)) {
+        let output = output.display();
+        return Err(Error::input(format!(
+            "{output} is an input; choose another name with -o"
+        )));
+    }
+    Ok(())
+}
+
+/// Whether both paths lead to one file that exists.
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    matches!([a, b].map(fs::canonicalize), [Ok(a), Ok(b)] if a == b)
+}
+
+fn folder_of(path: &Path) -> PathBuf {
+    Path::new(".").join(path.parent().unwrap_or(path))
 }

@@ -1,9 +1,11 @@
 //! Keeps figures and tables from replacing data.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use crate::config::{check_output_path, hash_of, is_same_file};
 use crate::error::{Error, FileContext, Result};
 use crate::store::{ResultFile, folder_of};
 
@@ -11,41 +13,44 @@ const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 /// Refuses a path that cannot take a file, or that holds HDF5 or an input of `result`.
 pub fn check_destination(path: &Path, result: &ResultFile) -> Result<()> {
-    let refuse = |why: &str| {
-        Err(Error::input(format!(
-            "will not write {}: {why}",
-            path.display()
-        )))
-    };
-    if !folder_of(path).is_dir() {
-        return refuse("its folder does not exist");
-    }
-    if !path.exists() {
+    check_output_path(path)?;
+    let content = if !path.exists() {
         return Ok(());
-    }
-    if !path.is_file() {
-        return refuse("it is not a plain file");
-    }
-    let mut start = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(8).read_to_end(&mut start))
-        .reading(path)?;
-    if start == HDF5_SIGNATURE {
-        return refuse("it is an HDF5 file");
-    }
-    if is_input(path, result)? {
-        return refuse(&format!("it is an input of {}", result.path().display()));
-    }
-    Ok(())
+    } else if is_hdf5(path)? {
+        "an HDF5 file".to_owned()
+    } else if is_input(path, result)? {
+        format!("an input of {}", result.path().display())
+    } else {
+        return Ok(());
+    };
+    let path = path.display();
+    Err(Error::input(format!(
+        "will not write {path}: it is {content}"
+    )))
 }
 
+fn is_hdf5(path: &Path) -> Result<bool> {
+    let file = File::open(path).reading(path)?;
+    let mut start = Vec::new();
+    let mut head = file.take(HDF5_SIGNATURE.len() as u64);
+    head.read_to_end(&mut start).reading(path)?;
+    Ok(start == HDF5_SIGNATURE)
+}
+
+/// An input that has moved is known by its content, and one that was edited by its name.
 fn is_input(path: &Path, result: &ResultFile) -> Result<bool> {
-    let hashes = result.attribute("input_hashes").unwrap_or_default();
-    if !hashes.contains("blake3:") {
+    let inputs = result.attribute("input_hashes").unwrap_or_default();
+    let inputs: BTreeMap<String, String> = serde_json::from_str(&inputs).unwrap_or_default();
+    if inputs.is_empty() {
         return Ok(false);
     }
-    let mut hasher = blake3::Hasher::new();
-    let file = File::open(path).reading(path)?;
-    hasher.update_reader(file).reading(path)?;
-    Ok(hashes.contains(hasher.finalize().to_hex().as_str()))
+    // Names are relative to the config, which is most often in one of these folders.
+    for folder in [Path::new("."), folder_of(result.path())] {
+        let mut names = inputs.keys();
+        if names.any(|name| is_same_file(&folder.join(name), path)) {
+            return Ok(true);
+        }
+    }
+    let hash = hash_of(path)?;
+    Ok(inputs.values().any(|known| *known == hash))
 }

@@ -7,13 +7,14 @@ use std::time::Duration;
 
 use super::{Outcome, Sweep};
 use crate::backend::Backend;
-use crate::config::check_inputs_survive;
+use crate::config::{check_inputs_survive, check_output_path};
 use crate::error::{Error, Result};
 use crate::format;
 use crate::store::parts::{self, Identity, Inventory, Lock, Shard};
-use crate::store::{Parts, ResultFile, folder_of};
+use crate::store::{Parts, ResultFile};
 
 const RETRY: Duration = Duration::from_millis(100);
+const ADVICE: &str = "Choose another output with -o, or replace it with --force.";
 
 /// What a run tells whoever started it.
 pub enum Event {
@@ -94,11 +95,10 @@ impl Claim<'_> {
     pub fn inventory(&self) -> Result<Inventory> {
         let inventory = Parts::of(self.out).inventory(&self.identity(), self.instances())?;
         match inventory.foreign.first() {
-            Some(part) if !self.force => Err(Error::input(format!(
-                "{} is a part of another sweep",
-                part.display()
-            ))
-            .with_hint(ADVICE)),
+            Some(part) if !self.force => {
+                let problem = format!("{} is a part of another sweep", part.display());
+                Err(Error::input(problem).with_hint(ADVICE))
+            }
             _ => Ok(inventory),
         }
     }
@@ -126,18 +126,15 @@ impl Claim<'_> {
     }
 
     fn check_destination(&self) -> Result<()> {
-        let folder = Parts::of(self.out).folder().to_owned();
-        let problem = if !folder_of(self.out).is_dir() {
-            "there is no such folder".to_owned()
-        } else if self.out.exists() && !self.out.is_file() {
-            "it is not a plain file; give the output a file name".to_owned()
-        } else if folder.exists() && !folder.is_dir() {
-            format!("its parts need the name {}", folder.display())
-        } else {
-            return check_inputs_survive(self.out, &self.sweep.document, &self.sweep.input_hashes);
-        };
-        let out = self.out.display();
-        Err(Error::input(format!("cannot write {out}: {problem}")))
+        check_output_path(self.out)?;
+        let parts = Parts::of(self.out);
+        if parts.folder().exists() && !parts.folder().is_dir() {
+            let (out, folder) = (self.out.display(), parts.folder().display());
+            return Err(Error::input(format!(
+                "cannot write {out}: its parts need the name {folder}"
+            )));
+        }
+        check_inputs_survive(self.out, &self.sweep.document, &self.sweep.input_hashes)
     }
 }
 
@@ -154,8 +151,6 @@ fn clear(inventory: &Inventory, tell: &mut dyn FnMut(Event)) -> Result<()> {
     Ok(())
 }
 
-const ADVICE: &str = "Choose another output with -o, or replace it with --force.";
-
 /// Whether `out` is the result with this identity. Any other file there is an error.
 fn holds_result(out: &Path, identity: &Identity) -> Result<bool> {
     if out.symlink_metadata().is_err() {
@@ -164,11 +159,10 @@ fn holds_result(out: &Path, identity: &Identity) -> Result<bool> {
     match identity_of(out) {
         Some(found) if found == *identity => Ok(true),
         Some(found) => Err(another_sweep(out, identity, &found)),
-        None => Err(Error::input(format!(
-            "{} exists, and is not the result of a sweep",
-            out.display()
-        ))
-        .with_hint(ADVICE)),
+        None => {
+            let problem = format!("{} exists, and is not the result of a sweep", out.display());
+            Err(Error::input(problem).with_hint(ADVICE))
+        }
     }
 }
 
@@ -177,12 +171,8 @@ pub fn identity_of(result: &Path) -> Option<Identity> {
 }
 
 fn another_sweep(path: &Path, wanted: &Identity, found: &Identity) -> Error {
-    Error::input(format!(
-        "{} belongs to another sweep:\n{}",
-        path.display(),
-        wanted.differences(found)
-    ))
-    .with_hint(ADVICE)
+    let (path, differences) = (path.display(), wanted.differences(found));
+    Error::input(format!("{path} belongs to another sweep:\n{differences}")).with_hint(ADVICE)
 }
 
 /// Removes the parts of a finished result, which a kill just after its merge can leave.

@@ -249,7 +249,8 @@ fn an_output_replaces_no_input_even_by_force() {
         ("sweep.toml", "is an input"),
         ("folder/../cells.csv", "is an input"),
         ("folder", "not a plain file"),
-        ("absent/out.h5", "no such folder"),
+        ("absent/", "not a plain file"),
+        ("absent/out.h5", "folder does not exist"),
     ] {
         for command in ["run", "submit"] {
             let printed = scratch.exits(2, &[command, "sweep.toml", "--force", "-o", out]);

@@ -124,6 +124,7 @@ fn init_check_and_run_in_an_empty_folder() {
         shipped("gain_map")
     );
     assert_contains(&scratch.exits(2, &["init"]).stderr, "exists");
+    scratch.exits(2, &["init", "-o", "absent/map.toml"]);
     assert_contains(
         &scratch.exits(2, &["init", "gain_mop"]).stderr,
         "did you mean `gain_map`",

@@ -165,6 +165,20 @@ fn data_is_never_overwritten() {
 }
 
 #[test]
+fn an_input_that_was_edited_or_moved_is_not_overwritten() {
+    let scratch = after_running(TABLE, &[]);
+    let edited = format!("{CELLS}new,50\n");
+    scratch
+        .write("cells.csv", &edited)
+        .write("moved.csv", CELLS);
+    for (target, content) in [("cells.csv", edited.as_str()), ("moved.csv", CELLS)] {
+        let printed = scratch.exits(2, &["export", "out.h5", "-o", target]);
+        assert_contains(&printed.stderr, "an input");
+        assert_eq!(fs::read_to_string(scratch.path(target)).unwrap(), content);
+    }
+}
+
+#[test]
 fn bad_choices_name_their_cause() {
     let scratch = after_running(TABLE, &[]);
     for (arguments, cause) in [
