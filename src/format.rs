@@ -1,4 +1,4 @@
-//! Numbers and tables as people read them.
+//! Numbers, commands and tables as people read them.
 
 /// A number to four significant digits, with an exponent only when it is very large or small.
 pub fn number(value: f64) -> String {
@@ -17,6 +17,13 @@ pub fn counted(count: u64, noun: &str) -> String {
         indicatif::HumanCount(count),
         if count == 1 { "" } else { "s" }
     )
+}
+
+/// Words that a POSIX shell reads back as they are.
+pub fn shell_words(words: &[impl AsRef<str>]) -> String {
+    let quoter = shlex::Quoter::new().allow_nul(true);
+    let line = quoter.join(words.iter().map(AsRef::as_ref));
+    line.expect("only a NUL cannot be quoted")
 }
 
 /// Lays out rows of cells in aligned columns. A control character in a cell becomes a space.

@@ -13,9 +13,7 @@ use crate::store::{Attribute, write_whole};
 
 /// Analyses a recording: an LN model, ERLS, adaptation, information or a population
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  kinsweep analyze cell.toml --set analysis.filter_length=0.5 -o cell_ln.h5"
-)]
+#[command(after_help = "Example:\n  kinsweep analyze cell.toml --set analysis.filter_length=0.5")]
 pub struct Analyze {
     #[command(flatten)]
     config: ConfigOptions,

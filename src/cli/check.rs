@@ -55,16 +55,14 @@ impl Check {
                 console::print(format!("\n{heading}\n{}", format::columns(&rows)))?;
             }
         }
-        let bytes = sweep
-            .manifest(Backend::Cpu)
-            .bytes_per_instance()
-            .saturating_mul(sweep.instances());
+        let manifest = sweep.manifest(Backend::Cpu);
+        let bytes = manifest
+            .instances
+            .saturating_mul(manifest.bytes_per_instance());
         console::print(format!("\nOutput size: {}", HumanBytes(bytes)))?;
-
-        sweep
-            .lack_of_room(&out, Backend::Cpu)
-            .into_iter()
-            .for_each(console::warn);
+        if let Some(warning) = sweep.lack_of_room(&out, Backend::Cpu) {
+            console::warn(warning);
+        }
         Ok(())
     }
 }
@@ -123,18 +121,16 @@ fn values(coordinate: &Coordinate) -> String {
 }
 
 fn parameters(sweep: &Sweep) -> Vec<Vec<String>> {
-    let rows = sweep
-        .space
-        .parameters()
-        .into_iter()
-        .map(|parameter| match parameter.setting {
-            Setting::Fixed(value) => vec![
-                parameter.name,
-                with_units(value.to_string(), parameter.units.as_deref().unwrap_or("1")),
-            ],
-            Setting::Varies(how) => vec![parameter.name, how],
-        });
-    rows.collect()
+    let mut rows = Vec::new();
+    for parameter in sweep.space.parameters() {
+        let units = parameter.units.as_deref().unwrap_or("1");
+        let setting = match parameter.setting {
+            Setting::Fixed(value) => with_units(value.to_string(), units),
+            Setting::Varies(how) => how,
+        };
+        rows.push(vec![parameter.name, setting]);
+    }
+    rows
 }
 
 fn results(sweep: &Sweep) -> Vec<Vec<String>> {

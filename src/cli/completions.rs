@@ -8,9 +8,7 @@ use crate::error::Result;
 
 /// Prints a script that completes commands and options in a shell
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  kinsweep completions bash > ~/.local/share/bash-completion/completions/kinsweep"
-)]
+#[command(after_help = "Example:\n  source <(kinsweep completions bash)")]
 pub struct Completions {
     /// The shell that will read the script
     shell: Shell,
@@ -18,13 +16,8 @@ pub struct Completions {
 
 impl Completions {
     pub fn execute(self) -> Result<()> {
-        let mut script = Vec::new();
-        clap_complete::generate(
-            self.shell,
-            &mut Arguments::command(),
-            "kinsweep",
-            &mut script,
-        );
+        let (mut command, mut script) = (Arguments::command(), Vec::new());
+        clap_complete::generate(self.shell, &mut command, "kinsweep", &mut script);
         console::print(String::from_utf8_lossy(&script).trim_end())
     }
 }

@@ -72,10 +72,12 @@ fn save(table: &Table, file: &ResultFile, path: &Path) -> Result<()> {
 
 /// A reader that has left, such as `head`, is no error.
 fn print(table: &Table) -> Result<()> {
+    let has_left = |error: &csv::Error| match error.kind() {
+        csv::ErrorKind::Io(cause) => cause.kind() == io::ErrorKind::BrokenPipe,
+        _ => false,
+    };
     match table.write(io::stdout().lock())? {
-        Err(cause) if matches!(cause.kind(), csv::ErrorKind::Io(cause) if cause.kind() == io::ErrorKind::BrokenPipe) => {
-            Ok(())
-        }
-        outcome => outcome.map(drop).writing(Path::new("to stdout")),
+        Err(error) if !has_left(&error) => Err(error).writing(Path::new("to stdout")),
+        _ => Ok(()),
     }
 }

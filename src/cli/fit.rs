@@ -9,18 +9,17 @@ use clap::Args;
 use super::console;
 use super::options::{ConfigOptions, EngineOptions, OutputOptions, check_output};
 use super::progress::Progress;
-use crate::backend::Backend;
 use crate::config::{InputFiles, check_inputs_survive};
 use crate::error::{Error, FileContext, Result};
 use crate::fit;
-use crate::run::{Event, RunOptions, config_attributes};
+use crate::run::{RunOptions, config_attributes};
 use crate::store::{Staged, write_whole};
 
 /// Fits an LNK cell to a recording, and writes its config beside the result as OUT_cell.toml
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  kinsweep init recording && kinsweep run recording.toml\n  \
-                        kinsweep init fit_lnk && kinsweep fit fit_lnk.toml --set seed=2"
+                  kinsweep init fit_lnk && kinsweep fit fit_lnk.toml --set seed=2"
 )]
 pub struct Fit {
     #[command(flatten)]
@@ -58,12 +57,8 @@ impl Fit {
         let fit = fit::Fit::load(document.root(), &mut files)?;
         check_outputs(&files)?;
 
-        let engine = options.open_engine()?;
-        let place = format!("{} ({})", engine.backend(), engine.device());
         let mut progress = Progress::new("step", self.quiet);
-        if options.backend == Backend::Auto {
-            progress.show(Event::Note(format!("backend auto chose {place}")));
-        }
+        let (engine, place) = self.engine.open(&mut progress)?;
         let fitted = fit.search(&engine, engine.host()?, &mut |event| progress.show(event))?;
         let mut report = fitted.report();
         progress.clear();

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::console;
+use super::options::result_path;
+use super::outcome::merge_command;
 use crate::error::{Error, Result};
 use crate::format;
 use crate::report::Summary;
@@ -25,11 +27,7 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn execute(self) -> Result<()> {
-        // Until a run ends, its folder of parts is all that a shell can complete.
-        let result = match self.result.extension() {
-            Some(extension) if extension == "parts" => self.result.with_extension(""),
-            _ => self.result.clone(),
-        };
+        let result = result_path(&self.result);
         match Parts::of(&result).survey()? {
             Some(survey) if !result.exists() => self.unfinished(&result, &survey),
             survey => {
@@ -65,13 +63,13 @@ impl Inspect {
         if self.config {
             return print_config(&survey.config);
         }
-        let result = result.display();
-        console::print(format!("{result} is unfinished: {}", progress(survey)))?;
-        console::print(if survey.finished == survey.total {
-            format!("`kinsweep merge {result}` completes it.")
+        let advice = if survey.finished == survey.total {
+            format!("To complete it, run: {}", merge_command(result))
         } else {
             "If the run has stopped, the command that began it resumes it.".to_owned()
-        })
+        };
+        let (result, progress) = (result.display(), progress(survey));
+        console::print(format!("{result} is unfinished: {progress}\n{advice}"))
     }
 }
 

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::console;
+use super::options::result_path;
+use super::outcome::conclude;
 use super::progress::Progress;
-use super::run::{catch_signals, conclude};
+use super::{console, signals};
 use crate::error::Result;
 use crate::run;
 
@@ -24,11 +25,9 @@ pub struct Merge {
 
 impl Merge {
     pub fn execute(self) -> Result<()> {
+        let (out, stop) = (result_path(&self.result), signals::catch()?);
         let mut progress = Progress::new("instance", false);
-        let stop = catch_signals()?;
-        let outcome = run::merge(&self.result, self.force, &stop, &mut |event| {
-            progress.show(event)
-        })?;
-        console::print(conclude(outcome, &self.result)?)
+        let outcome = run::merge(&out, self.force, &stop, &mut |event| progress.show(event))?;
+        console::print(conclude(outcome, &out)?)
     }
 }

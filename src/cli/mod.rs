@@ -12,9 +12,11 @@ mod inspect;
 mod merge;
 mod models;
 mod options;
+mod outcome;
 mod plot;
 mod progress;
 mod run;
+mod signals;
 mod submit;
 mod validate;
 

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::{RangedU64ValueParser, TypedValueParser};
 
-use crate::backend::Backend;
+use super::progress::Progress;
+use crate::backend::{Backend, Engine};
 use crate::config::{Document, check_output_path};
 use crate::error::{Error, Result};
 use crate::models::core::Selection;
-use crate::run::{RunOptions, Sweep};
+use crate::run::{Event, RunOptions, Sweep};
 
 const MAX_THREADS: u64 = 4096;
 
@@ -52,6 +53,16 @@ impl OutputOptions {
     }
 }
 
+/// The result that `path` names. Until a run ends, a shell completes only its folder of parts.
+pub fn result_path(path: &Path) -> PathBuf {
+    let is_parts = path.is_dir() && path.extension().is_some_and(|end| end == "parts");
+    if is_parts {
+        path.with_extension("")
+    } else {
+        path.to_owned()
+    }
+}
+
 pub fn default_output(config: &Path) -> PathBuf {
     Path::new(config.file_name().unwrap_or_default()).with_extension("h5")
 }
@@ -77,11 +88,26 @@ pub struct EngineOptions {
     #[arg(long)]
     pub device: Option<String>,
     /// Host threads [default: all cores]
-    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_THREADS).try_map(NonZeroUsize::try_from))]
+    #[arg(long, value_name = "N", value_parser = thread_count())]
     pub threads: Option<NonZeroUsize>,
 }
 
+fn thread_count() -> impl TypedValueParser<Value = NonZeroUsize> {
+    let counts = RangedU64ValueParser::<usize>::new().range(1..=MAX_THREADS);
+    counts.try_map(NonZeroUsize::try_from)
+}
+
 impl EngineOptions {
+    /// The engine, and where it runs in words. Says what `auto` chose.
+    pub fn open(&self, progress: &mut Progress) -> Result<(Engine, String)> {
+        let engine = Engine::open(self.backend, self.device.as_deref())?;
+        let place = format!("{} ({})", engine.backend(), engine.device());
+        if self.backend == Backend::Auto {
+            progress.show(Event::Note(format!("backend auto chose {place}")));
+        }
+        Ok((engine, place))
+    }
+
     pub fn run_options(&self, force: bool) -> RunOptions {
         RunOptions {
             backend: self.backend,

@@ -1,6 +1,5 @@
 //! Shows a run's events: a bar on a terminal, and now and then a line in a log.
 
-use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressState, ProgressStyle};
@@ -16,8 +15,8 @@ pub struct Progress {
     noun: &'static str,
     bar: ProgressBar,
     last_logged: Instant,
-    /// What was finished before this run.
-    pub resumed: u64,
+    /// What was unfinished when this run began.
+    pub to_do: u64,
 }
 
 impl Progress {
@@ -28,7 +27,7 @@ impl Progress {
             noun,
             bar: ProgressBar::hidden(),
             last_logged: Instant::now(),
-            resumed: 0,
+            to_do: 0,
         }
     }
 
@@ -43,7 +42,7 @@ impl Progress {
     }
 
     fn start(&mut self, done: u64, total: u64) {
-        self.resumed = done;
+        self.to_do = total - done;
         if self.is_quiet {
             return;
         }
@@ -74,15 +73,10 @@ impl Progress {
         // The share of running batches is an estimate, which must not move the bar back.
         let done = done.max(self.bar.position()).min(total);
         self.bar.set_position(done);
-        if !self.is_quiet
-            && !std::io::stderr().is_terminal()
-            && self.last_logged.elapsed() >= LOG_EVERY
-        {
+        if !self.is_quiet && self.bar.is_hidden() && self.last_logged.elapsed() >= LOG_EVERY {
             self.last_logged = Instant::now();
-            let (rate, left) = (
-                format::number(self.bar.per_sec()),
-                HumanDuration(self.bar.eta()),
-            );
+            let rate = format::number(self.bar.per_sec());
+            let left = HumanDuration(self.bar.eta());
             console::note(format!(
                 "{} of {}, {rate}/s, {left} left",
                 HumanCount(done),

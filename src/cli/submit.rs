@@ -6,8 +6,8 @@ use clap::{Args, value_parser};
 
 use super::console;
 use super::options::{ConfigOptions, OutputOptions};
+use super::outcome::{conclude, merge_command};
 use super::progress::Progress;
-use super::run::conclude;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::format;
@@ -18,7 +18,7 @@ use crate::store::parts::Shard;
 /// Runs a sweep on Slurm. The same command again runs what is missing
 #[derive(Args)]
 #[command(
-    after_help = "Example:\n  kinsweep submit gain_map.toml --shards 8 --partition gpu --gpus 1 --time 2:00:00"
+    after_help = "Example:\n  kinsweep submit gain_map.toml --shards 8 --gpus 1 --time 2:00:00"
 )]
 pub struct Submit {
     #[command(flatten)]
@@ -131,12 +131,13 @@ impl Submit {
 }
 
 fn submit_merge(submission: &Submission, array: Option<&str>, out: &Path) -> Result<()> {
-    let out = out.display();
     let id = submission.merge_job(array)?.submit().map_err(|error| {
+        let merge = merge_command(out);
         error.with_hint(format!(
-            "There is no merge job. Once the shards are finished, run: kinsweep merge {out}"
+            "There is no merge job. Once the shards are finished, run: {merge}"
         ))
     })?;
+    let out = out.display();
     console::print(format!(
         "Submitted job {id}, which merges the shards into {out}\nLogs go to {}",
         submission.logs.display()

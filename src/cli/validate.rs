@@ -16,7 +16,8 @@ pub struct Validate {
     config: ConfigOptions,
     #[command(flatten)]
     engine: EngineOptions,
-    /// Instances to compare; the grid's corners always are [default: 64, or 4 with 40 seeds each if the model spikes]
+    /// Instances to compare; the grid's corners always are
+    /// [default: 64, or 4 with 40 seeds each if the model spikes]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     sample: Option<u64>,
     /// Print the findings as JSON

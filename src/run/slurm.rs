@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 use std::str::FromStr;
 
 use crate::error::{Error, Result};
+use crate::format::shell_words;
 
 /// One long option of `sbatch`, such as `--qos=long` or `--exclusive`.
 #[derive(Debug, Clone)]
@@ -122,16 +123,9 @@ impl Job {
 
 impl fmt::Display for Job {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let arguments = quoted(&self.arguments());
+        let arguments = shell_words(&self.arguments());
         write!(formatter, "sbatch {arguments}\n{}", self.script)
     }
-}
-
-/// Words that a POSIX shell reads back as they are.
-pub fn quoted(words: &[impl AsRef<str>]) -> String {
-    let quoter = shlex::Quoter::new().allow_nul(true);
-    let line = quoter.join(words.iter().map(AsRef::as_ref));
-    line.expect("only a NUL cannot be quoted")
 }
 
 /// The cluster's `MaxArraySize`, if `scontrol` tells it.

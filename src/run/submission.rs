@@ -8,9 +8,10 @@ use clap::ValueEnum;
 use super::Sweep;
 use super::claim::{Claim, Event, identity_of};
 use super::execute::lack_of_room;
-use super::slurm::{self, Job, JobOption, quoted};
+use super::slurm::{self, Job, JobOption};
 use crate::backend::Backend;
 use crate::error::{Error, FileContext, Result};
+use crate::format::shell_words;
 use crate::store::Parts;
 use crate::store::parts::{self, Inventory, Shard};
 
@@ -160,7 +161,7 @@ impl Submission<'_> {
         let command = format!(
             r#"run --shard "$SLURM_ARRAY_TASK_ID/{}" --threads "${{SLURM_CPUS_ON_NODE:-1}}" {}"#,
             self.count,
-            quoted(&words)
+            shell_words(&words)
         );
 
         let mut indices = slurm::index_list(&self.missing);
@@ -183,7 +184,7 @@ impl Submission<'_> {
         // With `afterok`, one killed task would leave the merge pending for ever.
         options.extend(array.map(|id| JobOption::new("dependency", format!("afterany:{id}"))));
         let force = if request.force { " --force" } else { "" };
-        let command = format!("merge{force} -- {}", quoted(&[text(request.out)?]));
+        let command = format!("merge{force} -- {}", shell_words(&[text(request.out)?]));
         self.job(MERGE, options, &command)
     }
 
@@ -195,7 +196,7 @@ impl Submission<'_> {
         let stem = text(&stem)?;
         // Slurm fills in no pattern that holds a backslash, so the script must open such a log.
         let (log, redirection) = if stem.contains('\\') {
-            let file = format!(r#"{}"-{}.log""#, quoted(&[stem]), role.id_in_shell);
+            let file = format!(r#"{}"-{}.log""#, shell_words(&[stem]), role.id_in_shell);
             ("/dev/null".to_owned(), format!(" >{file} 2>&1"))
         } else {
             let pattern = format!("{}-{}.log", stem.replace('%', "%%"), role.id_in_pattern);
@@ -207,7 +208,7 @@ impl Submission<'_> {
             JobOption::new("output", log),
         ];
         options.extend(chosen);
-        let [folder, program] = [text(&folder)?, text(&program)?].map(|path| quoted(&[path]));
+        let [folder, program] = [text(&folder)?, text(&program)?].map(|path| shell_words(&[path]));
         let script =
             format!("#!/bin/sh\ncd {folder} || exit\nexec {program} {command}{redirection}\n");
         Ok(Job { options, script })

@@ -1,6 +1,6 @@
 //! `validate`, `check`, `init` and the other small commands.
 
-use std::fs;
+use std::{fs, io};
 
 use serde_json::Value;
 
@@ -11,19 +11,9 @@ fn validate_catches_one_percent_in_a_deterministic_measure() {
     let scratch = Scratch::new();
     scratch.write("map.toml", shipped("gain_map"));
     let validate = |status, options: &[&str]| -> Value {
-        serde_json::from_str(
-            &scratch
-                .exits(
-                    status,
-                    &[
-                        &["validate", "map.toml", "--backend", "gpu", "--json"],
-                        options,
-                    ]
-                    .concat(),
-                )
-                .stdout,
-        )
-        .unwrap()
+        let command = ["validate", "map.toml", "--backend", "gpu", "--json"];
+        let printed = scratch.exits(status, &[&command, options].concat());
+        serde_json::from_str(&printed.stdout).unwrap()
     };
     let sound = validate(0, &["--sample", "1"]);
     assert_eq!(
@@ -49,20 +39,10 @@ fn validate_catches_one_percent_in_a_deterministic_measure() {
 fn validate_catches_two_percent_in_a_recurrent_networks_conductance() {
     let scratch = Scratch::new();
     scratch.write("network.toml", "model = 'network'");
-    scratch.succeeds(&["validate", "network.toml", "--backend", "cpu"]);
-    let report = scratch
-        .exits(
-            1,
-            &[
-                "validate",
-                "network.toml",
-                "--backend",
-                "cpu",
-                "--perturb",
-                "g_gen=1.02",
-            ],
-        )
-        .stdout;
+    let validate = ["validate", "network.toml", "--backend", "cpu"];
+    scratch.succeeds(&validate);
+    let perturbed = [&validate[..], &["--perturb", "g_gen=1.02"]].concat();
+    let report = scratch.exits(1, &perturbed).stdout;
     assert!(
         report
             .lines()
@@ -74,21 +54,17 @@ fn validate_catches_two_percent_in_a_recurrent_networks_conductance() {
 #[test]
 fn validate_accepts_a_plateau_and_a_saturated_cell() {
     let scratch = Scratch::new();
-    scratch.write("plateau.toml", "model = 'kinetic'\npreset = 'bipolar'\nparameters.u_start = 0\nprotocol = { kind = 'drive', steps = [{ u = 0.01, duration = 2 }] }");
-    scratch.write("saturated.toml", "model = 'lnk'\nsweep.threshold = [-3, 3]\nprotocol.blocks = [{ contrast = 0.1, duration = 2 }]");
-    for config in ["plateau.toml", "saturated.toml"] {
-        scratch.succeeds(&["validate", config, "--backend", "cpu"]);
-        scratch.exits(
-            1,
-            &[
-                "validate",
-                config,
-                "--backend",
-                "cpu",
-                "--perturb",
-                "kfi=1.05",
-            ],
-        );
+    let plateau = "model = 'kinetic'
+        preset = 'bipolar'
+        parameters.u_start = 0
+        protocol = { kind = 'drive', steps = [{ u = 0.01, duration = 2 }] }";
+    let saturated = "model = 'lnk'
+        sweep.threshold = [-3, 3]
+        protocol.blocks = [{ contrast = 0.1, duration = 2 }]";
+    let validate = ["validate", "sweep.toml", "--backend", "cpu"];
+    for config in [plateau, saturated] {
+        scratch.write("sweep.toml", config).succeeds(&validate);
+        scratch.exits(1, &[&validate[..], &["--perturb", "kfi=1.05"]].concat());
     }
 }
 
@@ -191,4 +167,35 @@ fn every_help_ends_with_an_example() {
         "validate",
     );
     assert_contains(&scratch.succeeds(&["devices"]).stdout, "auto chooses");
+}
+
+#[test]
+fn a_closed_pipe_is_no_error_and_a_log_gets_no_colour() {
+    let scratch = Scratch::new();
+    scratch.write("cells.toml", shipped("cell_types"));
+    for line in [
+        "run cells.toml --backend cpu",
+        "check cells.toml",
+        "inspect cells.h5",
+        "export cells.h5",
+        "models lnk",
+        "completions zsh",
+    ] {
+        let (reader, writer) = io::pipe().unwrap();
+        drop(reader);
+        let arguments: Vec<&str> = line.split(' ').collect();
+        finish(0, scratch.command(&arguments).stdout(writer));
+    }
+    let stderr = scratch.exits(2, &["check", "absent.toml"]).stderr;
+    assert!(stderr.starts_with("error: "), "{stderr:?}");
+}
+
+#[test]
+fn merge_takes_the_name_that_a_shard_or_a_shell_offers() {
+    let scratch = Scratch::new();
+    scratch.write("my cells.toml", shipped("cell_types"));
+    let printed = scratch.succeeds(&["run", "my cells.toml", "--backend=cpu", "--shard=0/1"]);
+    assert_contains(&printed.stdout, "run: kinsweep merge 'my cells.h5'\n");
+    scratch.succeeds(&["merge", "my cells.h5.parts/"]);
+    assert_eq!(scratch.files(), ["my cells.h5", "my cells.toml"]);
 }

@@ -1,0 +1,46 @@
+//! The last words of `run`, `merge` and `submit`.
+
+use std::path::Path;
+
+use indicatif::HumanBytes;
+
+use super::console;
+use crate::error::Result;
+use crate::format::{self, counted};
+use crate::report;
+use crate::run::Outcome;
+use crate::store::ResultFile;
+
+/// The line that names the file. Warns of any failed instances in it.
+pub fn conclude(outcome: Outcome, out: &Path) -> Result<String> {
+    let name = out.display();
+    let line = match outcome {
+        Outcome::ShardFinished => {
+            let merge = merge_command(out);
+            return Ok(format!("The shard is finished. Once all are, run: {merge}"));
+        }
+        Outcome::AlreadyFinished => format!("{name} is already finished"),
+        Outcome::Merged => {
+            let size = HumanBytes(out.metadata().map_or(0, |file| file.len()));
+            format!("Wrote {name} ({size})")
+        }
+    };
+    let mut failed = 0;
+    for (cause, count) in report::failures(&ResultFile::open(out)?)? {
+        failed += count;
+        let instances = counted(count, "instance");
+        console::warn(format!(
+            "{instances} failed, and the results there are NaN: {cause}"
+        ));
+    }
+    if failed == 0 {
+        return Ok(line);
+    }
+    let instances = counted(failed, "instance");
+    Ok(format!("{line}; {instances} failed, see `status`"))
+}
+
+/// The command that joins the parts of `out`, ready to be pasted into a shell.
+pub fn merge_command(out: &Path) -> String {
+    format::shell_words(&["kinsweep", "merge", &out.to_string_lossy()])
+}
