@@ -1,5 +1,6 @@
-//! Talks to Slurm through `sbatch` and `scontrol`.
+//! Talks to Slurm through `sbatch`, `squeue` and `scontrol`.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::io::{self, Write};
 use std::process::{Command, Stdio};
@@ -58,6 +59,8 @@ impl FromStr for JobOption {
             _ if !is_long => Err("expected one long option of sbatch, as in qos=long".to_owned()),
             "array" => Err("use --shards and --max-running instead".to_owned()),
             "wrap" => Err("kinsweep writes the script itself".to_owned()),
+            "job-name" => Err("kinsweep finds its jobs in the queue by their names".to_owned()),
+            "quiet" => Err("kinsweep needs the job id that sbatch prints".to_owned()),
             "test-only" => Err("use --dry-run instead".to_owned()),
             _ => Ok(Self {
                 name: name.to_owned(),
@@ -128,13 +131,36 @@ impl fmt::Display for Job {
     }
 }
 
-/// The cluster's `MaxArraySize`, if `scontrol` tells it.
+/// The most tasks that an array from index 0 may have, if `scontrol` tells it.
 pub fn max_array_size() -> Option<u64> {
-    let output = Command::new("scontrol").args(["show", "config"]).output();
-    let config = String::from_utf8_lossy(&output.ok()?.stdout).into_owned();
-    let mut settings = config.lines().filter_map(|line| line.split_once('='));
-    let (_, size) = settings.find(|(name, _)| name.trim() == "MaxArraySize")?;
-    size.trim().parse().ok()
+    let config = ask("scontrol", &["show", "config"])?;
+    let settings = config.lines().filter_map(|line| line.split_once('='));
+    let limits = settings.filter_map(|(name, value)| match name.trim() {
+        "MaxArraySize" => Some(value),
+        "SchedulerParameters" => value
+            .split(',')
+            .find_map(|parameter| parameter.trim().strip_prefix("max_array_tasks=")),
+        _ => None,
+    });
+    limits.filter_map(|limit| limit.trim().parse().ok()).min()
+}
+
+/// The ids of the user's jobs of these names that wait or run, if `squeue` tells them.
+pub fn queued(names: &[String]) -> BTreeSet<u64> {
+    let names = format!("--name={}", names.join(","));
+    // A cancelled job stays in the queue for a while as `completing`, and does no more work.
+    let states = "--states=pending,configuring,running,suspended";
+    let arguments = ["--me", "--all", "--noheader", "--format=%F", states, &names];
+    let listed = ask("squeue", &arguments).unwrap_or_default();
+    let ids = listed.lines().filter_map(|id| id.trim().parse().ok());
+    ids.collect()
+}
+
+/// What a program prints, if it succeeds.
+fn ask(program: &str, arguments: &[&str]) -> Option<String> {
+    let output = Command::new(program).args(arguments).output().ok()?;
+    let printed = String::from_utf8_lossy(&output.stdout).into_owned();
+    output.status.success().then_some(printed)
 }
 
 /// Rising indices as `--array` takes them, as in `0-3,7`.

@@ -12,8 +12,8 @@ use super::slurm::{self, Job, JobOption};
 use crate::backend::Backend;
 use crate::error::{Error, FileContext, Result};
 use crate::format::shell_words;
-use crate::store::Parts;
 use crate::store::parts::{self, Inventory, Shard};
+use crate::store::{Parts, folder_of};
 
 /// Few enough for the usual limits on the jobs of one user.
 const USUAL_SHARDS: u64 = 16;
@@ -62,14 +62,12 @@ impl Request<'_> {
         if claim.is_finished()? {
             return Ok(None);
         }
+        self.check_queue()?;
         let (inventory, total) = (claim.inventory()?, self.sweep.instances());
         let missing = inventory.missing(0..total);
         let manifest = self.sweep.manifest(claim.backend);
         let no_room = lack_of_room(self.out, &manifest, parts::count(&missing));
-        for warning in [no_room, self.mismatch(claim.backend)]
-            .into_iter()
-            .flatten()
-        {
+        for warning in no_room.into_iter().chain(self.mismatch(claim.backend)) {
             tell(Event::Warning(warning));
         }
         let count = self.shard_count(tell);
@@ -81,6 +79,26 @@ impl Request<'_> {
             missing: Shard::holding(&missing, count, total),
             logs: Parts::of(self.out).folder().with_extension("logs"),
         }))
+    }
+
+    /// Submitting while earlier jobs wait or run would queue their shards a second time.
+    fn check_queue(&self) -> Result<()> {
+        let queued = slurm::queued(&[self.job_name(SHARD)?, self.job_name(MERGE)?]);
+        if queued.is_empty() {
+            return Ok(());
+        }
+        let ids: Vec<String> = queued.iter().map(u64::to_string).collect();
+        let problem = format!("jobs for {} are still in the queue", self.out.display());
+        let advice = format!("Wait for them, or end them with: scancel {}", ids.join(" "));
+        Err(Error::input(problem).with_hint(advice))
+    }
+
+    /// A name that only the jobs of this output have, from whichever folder they are submitted.
+    fn job_name(&self, role: Role) -> Result<String> {
+        let mut out = fs::canonicalize(folder_of(self.out)).writing(self.out)?;
+        out.extend(self.out.file_name());
+        let hash = blake3::hash(out.as_os_str().as_encoded_bytes()).to_hex();
+        Ok(format!("kinsweep-{}-{}", role.name, &hash[..8]))
     }
 
     /// Left to each task, `auto` could differ from node to node.
@@ -120,7 +138,7 @@ impl Request<'_> {
         match slurm::max_array_size() {
             Some(most) if (1..count).contains(&most) => {
                 tell(Event::Note(format!(
-                    "using {most} shards, which is this cluster's MaxArraySize"
+                    "using {most} shards, the most that a job array may have on this cluster"
                 )));
                 most
             }
@@ -151,18 +169,13 @@ impl Submission<'_> {
             format!("--backend={}", self.backend()),
             format!("--output={}", text(self.request.out)?),
         ];
-        words.extend(
-            document
-                .overrides()
-                .iter()
-                .map(|edit| format!("--set={edit}")),
-        );
+        for edit in document.overrides() {
+            words.push(format!("--set={edit}"));
+        }
         words.extend(["--", text(document.path())?].map(str::to_owned));
-        let command = format!(
-            r#"run --shard "$SLURM_ARRAY_TASK_ID/{}" --threads "${{SLURM_CPUS_ON_NODE:-1}}" {}"#,
-            self.count,
-            shell_words(&words)
-        );
+        let shard = format!(r#"--shard "$SLURM_ARRAY_TASK_ID/{}""#, self.count);
+        let threads = r#"--threads "${SLURM_CPUS_ON_NODE:-1}""#;
+        let command = format!("run {shard} {threads} {}", shell_words(&words));
 
         let mut indices = slurm::index_list(&self.missing);
         indices.extend(self.request.max_running.map(|most| format!("%{most}")));
@@ -197,15 +210,17 @@ impl Submission<'_> {
         // Slurm fills in no pattern that holds a backslash, so the script must open such a log.
         let (log, redirection) = if stem.contains('\\') {
             let file = format!(r#"{}"-{}.log""#, shell_words(&[stem]), role.id_in_shell);
-            ("/dev/null".to_owned(), format!(" >{file} 2>&1"))
+            ("/dev/null".to_owned(), format!(" >>{file} 2>&1"))
         } else {
             let pattern = format!("{}-{}.log", stem.replace('%', "%%"), role.id_in_pattern);
             (pattern, String::new())
         };
         let mut options = vec![
-            JobOption::new("job-name", format!("kinsweep-{}", role.name)),
+            JobOption::new("job-name", self.request.job_name(role)?),
             JobOption::new("nodes", 1),
             JobOption::new("output", log),
+            // A task that is requeued keeps its log's name, and would otherwise empty the log.
+            JobOption::new("open-mode", "append"),
         ];
         options.extend(chosen);
         let [folder, program] = [text(&folder)?, text(&program)?].map(|path| shell_words(&[path]));
@@ -216,6 +231,7 @@ impl Submission<'_> {
 }
 
 /// What names a job and its log.
+#[derive(Clone, Copy)]
 struct Role {
     name: &'static str,
     id_in_pattern: &'static str,

@@ -53,6 +53,8 @@ submit() {
 # Shard 2 of 4 begins at instance 2048.
 shard_2_has_a_part() { compgen -G '*.parts/0000002048-*.part' >/dev/null; }
 
+is_pending() { [[ $(squeue --noheader --jobs="$1" --format=%T) == PENDING ]]; }
+
 same_results() {
     "$kinsweep" export "$1" --output "$scratch/first.csv" >/dev/null
     "$kinsweep" export "$2" --output "$scratch/second.csv" >/dev/null
@@ -84,6 +86,11 @@ for job in "${array}_3" "$merge"; do
 done
 passed "the tasks and the merge job have the options"
 
+again=$("$kinsweep" submit "$config" --output "$out" --set "$edit" 2>&1) &&
+    fail "a sweep in the queue was submitted again"
+contains "$again" "scancel $array $merge"
+passed "a sweep in the queue is not submitted again"
+
 wait_until shard_2_has_a_part
 scancel --batch --signal=KILL "${array}_2"
 wait_until queue_is_empty
@@ -94,11 +101,17 @@ passed "after a task is killed, the merge job fails and names its shard"
 
 submit
 contains "$printed" "1 of 4 shards on cpu"
+wait_until grep --quiet --no-messages resuming "$out.logs/shard-$array-2.log"
+scontrol requeue "${array}_2"
+wait_until is_pending "${array}_2"
+# Slurm would hold a requeued job for two minutes.
+scontrol update JobId="${array}_2" StartTime=now
 wait_until queue_is_empty
 logs=("$out.logs/shard-$array-"*)
 [[ ${logs[*]} == "$out.logs/shard-$array-2.log" ]] || fail "the tasks were: ${logs[*]}"
-contains "$(<"${logs[0]}")" resuming
 passed "submitting again runs only that shard, from where it was killed"
+[[ $(grep --count resuming "${logs[0]}") == 2 ]] || fail "the log does not hold both attempts"
+passed "a requeued task resumes and keeps its log, and the merge job waits for it"
 
 same_results "$out" ../undisturbed.h5 || fail "the result differs from an undisturbed run's"
 [[ ! -e $out.parts ]] || fail "the parts are still there"

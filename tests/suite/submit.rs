@@ -16,6 +16,16 @@ printf '%s\n' "$@" > "$JOBS/$id.options"
 echo "$id;cluster"
 "#;
 
+/// Lists every job so far whose name is among those asked for, which are its last argument.
+const SQUEUE: &str = r#"#!/bin/sh
+for names; do :; done
+id=1
+while read -r name < "$JOBS/$id.options"; do
+    case $names in *"${name#--job-name=}"*) echo "$id" ;; esac
+    id=$((id + 1))
+done
+"#;
+
 struct Cluster {
     commands: Scratch,
     work: Scratch,
@@ -84,6 +94,28 @@ fn submitting_again_runs_only_the_missing_shards() {
     assert_contains(&cluster.run(0, 5, 0).stdout, "Wrote cells.h5");
     let printed = cluster.submit_cells(0, "--gpus 1");
     assert_eq!(printed.stdout, "cells.h5 is already finished\n");
+}
+
+#[test]
+fn a_sweep_in_the_queue_is_not_submitted_again() {
+    let cluster = Cluster::new();
+    cluster.install("squeue", SQUEUE);
+    cluster.submit_cells(0, "");
+    for options in ["", "-o ./cells.h5", "--force --set seed=2"] {
+        assert_contains(&cluster.submit_cells(2, options).stderr, "scancel 1 2\n");
+    }
+    let printed = cluster.submit_cells(0, "-o other.h5");
+    assert_contains(&printed.stdout, "job array 3:");
+}
+
+#[test]
+fn an_array_keeps_to_the_lower_of_the_clusters_two_limits() {
+    let cluster = Cluster::new();
+    let scontrol = "#!/bin/sh
+        echo 'MaxArraySize        = 7'
+        echo 'SchedulerParameters = bf_continue,max_array_tasks=5,defer'";
+    cluster.install("scontrol", scontrol);
+    assert_contains(&cluster.submit_cells(0, "--dry-run").stdout, "--array=0-4");
 }
 
 #[test]
