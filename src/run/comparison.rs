@@ -67,66 +67,46 @@ impl<'a> Worst<'a> {
         tested: Row,
         exact: Row,
     ) {
+        let ((tested, at_tested), (exact, at_exact)) = (tested, exact);
         let is_chaotic = experiment.is_chaotic(alone.instance(0));
         for (number, output) in self.layout.outputs.iter().enumerate() {
-            let Some(tolerance) = output
-                .check
-                .always
-                .or(output.check.unless_chaotic.filter(|_| !is_chaotic))
-            else {
+            let (name, check) = (&output.variable.name, output.check);
+            let if_orderly = check.unless_chaotic.filter(|_| !is_chaotic);
+            let Some(tolerance) = check.always.or(if_orderly) else {
                 continue;
             };
-            let (name, found) = (&output.variable.name, tested.0.row(number, tested.1));
-            let floor = exact
-                .0
-                .row_of(output.check.resolution, exact.1)
-                .iter()
-                .fold(0.0, |floor, value| (ROUNDING * value.abs()).max(floor));
-            let (mut error, limit, metric) =
-                error(tolerance, found, exact.0.row(number, exact.1), floor);
+            let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
+            let floor = ROUNDING * largest(exact.row_of(check.resolution, at_exact));
+            let (mut error, limit, metric) = error(tolerance, found, expected, floor);
             if error > limit && experiment.is_tie(name, alone, found[0]) {
                 error = 0.0;
             }
             self.note(name, metric, error, limit, index);
         }
-        let [found, expected] = [tested, exact].map(|(results, position)| results.status[position]);
-        self.note(
-            Status::NAME,
-            "mismatch",
-            f64::from(u8::from(found != expected)),
-            0.0,
-            index,
-        );
+        let differs = tested.status[at_tested] != exact.status[at_exact];
+        self.note(Status::NAME, "mismatch", differs.into(), 0.0, index);
     }
 
     /// Welch's test of each mean over seeds. `by_seed` has the backend's and the reference's
     /// [`seeded_values`] for each seed.
     pub fn compare_seeds(&mut self, index: u64, by_seed: &[[Vec<f64>; 2]]) {
         let mut all = Vec::new();
-        for output in self
-            .layout
-            .outputs
-            .iter()
-            .filter(|output| output.check.over_seeds)
-        {
+        let outputs = self.layout.outputs.iter();
+        for output in outputs.filter(|output| output.check.over_seeds) {
             for _ in 0..output.width {
-                let [found, expected] = [0, 1].map(|side| {
-                    mean_and_its_variance(by_seed.iter().map(|pair| pair[side][all.len()]))
-                });
-                let z = difference(found.0, expected.0)
-                    / (found.1 + expected.1).sqrt().max(LEAST_STANDARD_ERROR);
+                let column = all.len();
+                let side = |side: usize| by_seed.iter().map(move |pair| pair[side][column]);
+                let (found, found_variance) = mean_and_its_variance(side(0));
+                let (expected, expected_variance) = mean_and_its_variance(side(1));
+                let standard_error = (found_variance + expected_variance).sqrt();
+                let z = difference(found, expected) / standard_error.max(LEAST_STANDARD_ERROR);
                 self.note(&output.variable.name, "Welch z", z, LARGEST_Z, index);
                 all.push(z);
             }
         }
         if !all.is_empty() {
-            self.note(
-                "all means",
-                "RMS z",
-                root_mean_square(&all),
-                LARGEST_RMS_Z,
-                index,
-            );
+            let rms = root_mean_square(&all);
+            self.note("all means", "RMS z", rms, LARGEST_RMS_Z, index);
         }
     }
 
@@ -189,34 +169,34 @@ fn error(
         .map(|(&found, &expected)| difference(found, expected))
         .map(|gap| if gap > floor { gap } else { 0.0 })
         .collect();
-    let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
-    let scale = largest(&mut expected.iter().map(|value| value.abs())).max(NEGLIGIBLE);
+    // An infinite scale would turn an infinite difference into NaN, which no comparison fails.
+    let scale = |values: &[f64]| largest(values).clamp(NEGLIGIBLE, f64::MAX);
+    let peak = scale(expected);
     match tolerance {
-        Tolerance::Absolute(limit) => (largest(&mut differences.into_iter()), limit, "absolute"),
+        Tolerance::Absolute(limit) => (largest(&differences), limit, "absolute"),
         Tolerance::Relative(limit) => {
-            let mut shares = differences
-                .iter()
-                .zip(expected)
-                .map(|(difference, value)| difference / value.abs().max(NEGLIGIBLE));
-            (largest(&mut shares), limit, "relative")
+            let share = |(gap, value): (&f64, &f64)| gap / scale(&[*value]);
+            let shares: Vec<f64> = differences.iter().zip(expected).map(share).collect();
+            (largest(&shares), limit, "relative")
         }
-        Tolerance::OfLargest(limit) => (
-            largest(&mut differences.into_iter()) / scale,
-            limit,
-            "share of largest",
-        ),
-        Tolerance::RmsOfLargest(limit) => (
-            root_mean_square(&differences) / scale,
-            limit,
-            "RMS share of largest",
-        ),
+        Tolerance::OfLargest(limit) => (largest(&differences) / peak, limit, "share of largest"),
+        Tolerance::RmsOfLargest(limit) => {
+            let share = root_mean_square(&differences) / peak;
+            (share, limit, "RMS share of largest")
+        }
     }
+}
+
+/// The largest magnitude, where NaN counts as 0.
+fn largest(values: &[f64]) -> f64 {
+    values.iter().map(|value| value.abs()).fold(0.0, f64::max)
 }
 
 /// NaN equals NaN, and is infinitely far from any number.
 fn difference(found: f64, expected: f64) -> f64 {
     match (found.is_nan(), expected.is_nan()) {
         (true, true) => 0.0,
+        (false, false) if found == expected => 0.0,
         (false, false) => (found - expected).abs(),
         _ => f64::INFINITY,
     }
@@ -229,10 +209,8 @@ fn root_mean_square(values: &[f64]) -> f64 {
 fn mean_and_its_variance(values: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
     let count = values.len() as f64;
     let mean = values.clone().sum::<f64>() / count;
-    (
-        mean,
-        values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0) / count,
-    )
+    let squares: f64 = values.map(|value| (value - mean).powi(2)).sum();
+    (mean, squares / (count - 1.0) / count)
 }
 
 #[cfg(test)]
@@ -240,25 +218,19 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_lone_nan_fails_every_metric_and_a_shared_one_none() {
+    fn a_lone_nan_or_infinity_fails_every_metric_and_a_shared_one_none() {
         for tolerance in [
             Tolerance::Absolute(1.0),
             Tolerance::Relative(1.0),
             Tolerance::OfLargest(1.0),
             Tolerance::RmsOfLargest(1.0),
         ] {
-            assert_eq!(
-                error(tolerance, &[f64::NAN, 2.0], &[f64::NAN, 2.0], 0.0).0,
-                0.0
-            );
-            assert_eq!(
-                error(tolerance, &[f64::NAN, 2.0], &[1.0, 2.0], 0.0).0,
-                f64::INFINITY
-            );
-            assert_eq!(
-                error(tolerance, &[1.0, 2.0], &[f64::NAN, 2.0], 0.0).0,
-                f64::INFINITY
-            );
+            let error = |found, expected| error(tolerance, &[found, 2.0], &[expected, 2.0], 0.0).0;
+            for odd in [f64::NAN, f64::INFINITY] {
+                assert_eq!(error(odd, odd), 0.0);
+                assert_eq!(error(odd, 1.0), f64::INFINITY);
+                assert_eq!(error(1.0, odd), f64::INFINITY);
+            }
         }
     }
 }

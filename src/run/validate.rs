@@ -3,19 +3,25 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::comparison::{self, Finding, Worst};
+use super::comparison::{Finding, Worst, seeded_values};
 use super::{RunOptions, Sweep};
 use crate::backend::{Engine, Halt, Host, Signals};
 use crate::error::{Error, Result, suggestion};
+use crate::format;
 use crate::models::core::{Results, Selection};
 use crate::sweep::{Batch, Slot};
 
 const DEFAULT_SAMPLE: u64 = 64;
 /// Each of these runs with every seed.
 const DEFAULT_SPIKING_SAMPLE: u64 = 4;
-const SEEDS: usize = 40;
+const SEEDS: u64 = 40;
 /// The results of the instances that are compared at once take about this much.
 const MEMORY: usize = 64 << 20;
+/// An f64 on each side, and as much again while they are made and compared.
+const BYTES_PER_VALUE: usize = 32;
+
+/// An instance, and the repeat whose noise replaces its own.
+type Run = (u64, Option<u64>);
 
 /// What to compare, beyond the choice of backend.
 #[derive(Default)]
@@ -44,25 +50,17 @@ impl Validation {
 
 impl std::fmt::Display for Validation {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let instances = crate::format::counted(self.instances as u64, "instance");
+        let instances = format::counted(self.instances as u64, "instance");
         writeln!(
             formatter,
             "{} ({}) against the reference, on {instances}",
             self.backend, self.device
         )?;
-        let heading = ["measure", "worst error", "tolerance", "as", "", "at"]
-            .map(str::to_owned)
-            .to_vec();
-        let rows: Vec<Vec<String>> = [heading]
-            .into_iter()
-            .chain(self.measures.iter().map(Finding::cells))
-            .collect();
-        write!(
-            formatter,
-            "{}\n{}",
-            crate::format::columns(&rows),
-            if self.passed { "passed" } else { "FAILED" }
-        )
+        let heading = ["measure", "worst error", "tolerance", "as", "", "at"];
+        let mut rows = vec![heading.map(str::to_owned).to_vec()];
+        rows.extend(self.measures.iter().map(Finding::cells));
+        let verdict = if self.passed { "passed" } else { "FAILED" };
+        write!(formatter, "{}\n{verdict}", format::columns(&rows))
     }
 }
 
@@ -102,14 +100,10 @@ impl Sweep {
 
     fn slot_of(&self, name: &str) -> Result<Slot> {
         self.space.slot(name).ok_or_else(|| {
-            let known = self
-                .space
-                .parameters()
-                .into_iter()
-                .map(|parameter| parameter.name);
+            let parameters = self.space.parameters();
+            let advice = suggestion(name, parameters.iter().map(|known| &known.name));
             Error::input(format!(
-                "--perturb: this sweep has no parameter `{name}`; {}",
-                suggestion(name, known)
+                "--perturb: this sweep has no parameter `{name}`; {advice}"
             ))
         })
     }
@@ -120,50 +114,41 @@ impl Sweep {
         sample: Option<u64>,
         scaled: Option<(Slot, f64)>,
     ) -> Result<(usize, Vec<Finding>)> {
-        let is_spiking = self
-            .layout
-            .outputs
-            .iter()
-            .any(|output| output.check.over_seeds);
-        let usual = if is_spiking {
-            DEFAULT_SPIKING_SAMPLE
+        let outputs = &self.layout.outputs;
+        let is_spiking = outputs.iter().any(|output| output.check.over_seeds);
+        let (usual, seeds): (u64, Vec<Option<u64>>) = if is_spiking {
+            (DEFAULT_SPIKING_SAMPLE, (0..SEEDS).map(Some).collect())
         } else {
-            DEFAULT_SAMPLE
+            (DEFAULT_SAMPLE, vec![None])
         };
         let points = self.space.sample(sample.unwrap_or(usual), is_spiking);
-        let seeds = if is_spiking { SEEDS } else { 1 };
-        let runs: Vec<(u64, Option<u64>)> = points
+        let runs: Vec<Run> = points
             .iter()
-            .flat_map(|&index| {
-                (0..seeds as u64).map(move |seed| (index, is_spiking.then_some(seed)))
-            })
+            .flat_map(|&index| seeds.iter().map(move |&seed| (index, seed)))
             .collect();
 
-        let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
+        let values: usize = outputs.iter().map(|output| output.width).sum();
+        let at_once = (MEMORY / (BYTES_PER_VALUE * values)).max(1);
         let mut worst = Worst::new(&self.layout);
         let mut by_seed = Vec::new();
-        for runs in runs.chunks((MEMORY / (32 * values)).max(1)) {
+        for runs in runs.chunks(at_once) {
             let tested = self.evaluate_runs(engine, runs, scaled)?;
             let exact = self.evaluate_runs(&Engine::Host(Host::Reference), runs, None)?;
-            for (&(index, seed), (tested, exact)) in
-                runs.iter().zip(rows(&tested).zip(rows(&exact)))
-            {
+            let pairs = rows(&tested).zip(rows(&exact));
+            for (&(index, seed), (tested, exact)) in runs.iter().zip(pairs) {
                 let alone = self.batch_of(&[(index, seed)], None);
                 worst.compare_instance(&*self.experiment, index, &alone, tested, exact);
-                by_seed
-                    .push([tested, exact].map(|row| comparison::seeded_values(&self.layout, row)));
-                if by_seed.len() == seeds {
+                by_seed.push([tested, exact].map(|row| seeded_values(&self.layout, row)));
+                if by_seed.len() == seeds.len() {
                     worst.compare_seeds(index, &std::mem::take(&mut by_seed));
                 }
             }
         }
-        Ok((
-            points.len(),
-            worst.findings(|index| self.space.describe(index)),
-        ))
+        let findings = worst.findings(|index| self.space.describe(index));
+        Ok((points.len(), findings))
     }
 
-    fn batch_of(&self, runs: &[(u64, Option<u64>)], scaled: Option<(Slot, f64)>) -> Batch {
+    fn batch_of(&self, runs: &[Run], scaled: Option<(Slot, f64)>) -> Batch {
         let batch = self
             .space
             .scaled_batch(runs.iter().map(|&(index, _)| index), scaled);
@@ -174,7 +159,7 @@ impl Sweep {
     fn evaluate_runs(
         &self,
         engine: &Engine,
-        runs: &[(u64, Option<u64>)],
+        runs: &[Run],
         scaled: Option<(Slot, f64)>,
     ) -> Result<Vec<Results>> {
         let mut size = match engine {
