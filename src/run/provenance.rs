@@ -6,10 +6,10 @@ use serde_json::json;
 
 use super::Sweep;
 use crate::backend::Backend;
-use crate::config::Document;
+use crate::config::{Document, Item};
 use crate::models::core::Status;
 use crate::store::parts::{Field, Identity, Manifest};
-use crate::store::{Attribute, Dimension, Precision, Schema, Variable};
+use crate::store::{Attribute, Dimension, Precision, Role, Schema, Variable};
 use crate::sweep::Setting;
 
 /// The attributes that every kind of result has about its config.
@@ -33,21 +33,16 @@ pub fn config_attributes(
 impl Sweep {
     /// The outputs and then `status`, each with its values for one instance.
     pub(crate) fn variables(&self, backend: Backend) -> Vec<(Variable, u64)> {
-        let outputs = self.layout.outputs.iter().map(|output| {
-            let precision = if backend == Backend::Reference {
-                Precision::Double
-            } else {
-                output.variable.precision
-            };
-            (
-                Variable {
-                    precision,
-                    ..output.variable.clone()
-                },
-                output.width as u64,
-            )
-        });
-        outputs.chain([(Status::variable(), 1)]).collect()
+        let mut variables = Vec::new();
+        for output in &self.layout.outputs {
+            let mut variable = output.variable.clone();
+            if backend == Backend::Reference {
+                variable.precision = Precision::Double;
+            }
+            variables.push((variable, output.width as u64));
+        }
+        variables.push((Status::variable(), 1));
+        variables
     }
 
     pub(crate) fn manifest(&self, backend: Backend) -> Manifest {
@@ -65,20 +60,15 @@ impl Sweep {
     }
 
     pub(super) fn schema(&self, backend: Backend) -> Schema {
-        let mut dimensions = self.space.dimensions();
-        let axes: Vec<String> = dimensions
-            .iter()
-            .map(|axis| axis.name().to_owned())
-            .collect();
+        let (mut dimensions, axes) = (self.space.dimensions(), self.axis_names());
         let mut variables: Vec<Variable> = self
             .variables(backend)
             .into_iter()
             .map(|(variable, _)| variable)
             .collect();
         let is_used = |own: &&Dimension| {
-            variables
-                .iter()
-                .any(|variable| variable.dimensions.iter().any(|name| name == own.name()))
+            let mut variables = variables.iter();
+            variables.any(|variable| needs(variable, own.name()))
         };
         dimensions.extend(self.layout.dimensions.iter().filter(is_used).cloned());
         for variable in &mut variables {
@@ -98,10 +88,8 @@ impl Sweep {
             ("fingerprint_of", identity.to_json()),
         ];
         attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
-        attributes.push((
-            "seed".to_owned(),
-            Attribute::Integer(self.space.seed() as i64),
-        ));
+        let seed = Attribute::Integer(self.space.seed() as i64);
+        attributes.push(("seed".to_owned(), seed));
         Schema {
             dimensions,
             variables,
@@ -109,29 +97,24 @@ impl Sweep {
         }
     }
 
+    fn axis_names(&self) -> Vec<String> {
+        let axes = self.space.dimensions();
+        axes.iter().map(|axis| axis.name().to_owned()).collect()
+    }
+
     /// What a figure shows by default: the model's main results, unless the config names its own.
     fn main_measures(&self) -> Vec<&str> {
         const MOST: usize = 4;
-        let written = || {
-            self.layout
-                .outputs
-                .iter()
-                .map(|output| output.variable.name.as_str())
-        };
-        let chosen = self
-            .document
-            .root()
-            .section("output")
-            .is_ok_and(|output| output.get("measures").is_some());
-        let main: Vec<&str> = self
-            .layout
-            .main
-            .iter()
-            .copied()
-            .filter(|name| written().any(|other| other == *name))
-            .collect();
-        if chosen || main.is_empty() {
-            written().take(MOST).collect()
+        let outputs = self.layout.outputs.iter();
+        let mut written: Vec<&str> = outputs.map(|output| &*output.variable.name).collect();
+        let mut main = self.layout.main.clone();
+        main.retain(|name| written.contains(name));
+
+        let output = self.document.root().section("output");
+        let names_its_own = output.is_ok_and(|output| output.get("measures").is_some());
+        if names_its_own || main.is_empty() {
+            written.truncate(MOST);
+            written
         } else {
             main
         }
@@ -172,47 +155,37 @@ impl Sweep {
                 identity.insert(format!("protocol.{}", setting.name), default);
             }
         }
-        let axes: Vec<String> = self
-            .space
-            .dimensions()
-            .iter()
-            .map(|axis| axis.name().to_owned())
-            .collect();
-        identity.insert("the order of axes", axes.join(", "));
+        identity.insert("the order of axes", self.axis_names().join(", "));
 
-        let tables = self
-            .document
-            .root()
-            .entries()
-            .iter()
-            .filter(|table| table.name != "parameters");
-        for entry in tables
-            .filter_map(|table| table.section().ok())
-            .flat_map(|table| table.entries())
-        {
-            let describe = |(path, value): (String, String)| match path.strip_prefix(&entry.path) {
-                Some("") | None => value,
-                Some(key) => format!("{}={value}", &key[1..]),
-            };
-            identity.insert(
-                &entry.path,
-                entry
-                    .leaves()
-                    .into_iter()
-                    .map(describe)
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            );
+        let root = self.document.root();
+        let tables = root.entries().iter();
+        let tables = tables.filter(|table| table.name != "parameters");
+        for table in tables.filter_map(|table| table.section().ok()) {
+            for entry in table.entries() {
+                identity.insert(&entry.path, content(entry));
+            }
         }
         // It fills in for whatever an axis of presets leaves unset.
-        if let Some(preset) = self
-            .document
-            .root()
-            .get("preset")
-            .and_then(|preset| preset.text().ok())
-        {
+        if let Some(Ok(preset)) = root.get("preset").map(Item::text) {
             identity.insert("preset", preset);
         }
         identity
     }
+}
+
+/// Events have no dimension `time`, but it tells how long the run was, and `--at` picks along it.
+fn needs(variable: &Variable, dimension: &str) -> bool {
+    let is_along = variable.dimensions.iter().any(|name| name == dimension);
+    is_along || (variable.role == Role::Events && dimension == "time")
+}
+
+/// An entry's values on one line, as in `log.0=1 log.1=100 n=64`.
+fn content(entry: &Item) -> String {
+    let prefix = format!("{}.", entry.path);
+    let word = |(path, value): (String, String)| match path.strip_prefix(&prefix) {
+        Some(key) => format!("{key}={value}"),
+        None => value,
+    };
+    let words: Vec<String> = entry.leaves().into_iter().map(word).collect();
+    words.join(" ")
 }

@@ -96,6 +96,17 @@ fn a_slice_says_which_value_it_took() {
 }
 
 #[test]
+fn a_raster_can_be_cut_in_time_without_any_other_trace() {
+    let config = "model = 'network'
+        protocol = { kind = 'steady', contrast = 0.5, duration = 1, cells = 4 }
+        output.traces = ['spike_times']";
+    let scratch = after_running(config, &["--backend", "cpu"]);
+    let figure = svg(&scratch, &["spike_times", "--at", "time=0.5..0.6"]);
+    assert_contains(&figure, ">0.54<");
+    assert!(!figure.contains(">0.2<"));
+}
+
+#[test]
 fn labels_stay_text() {
     let scratch = after_running(TABLE, &[]);
     let figure = svg(&scratch, &["impulse_response"]);
