@@ -59,7 +59,6 @@ impl ColourMap {
     /// A ratio is coloured by its logarithm, so that a half is as strong as a double.
     pub fn diverging(mut extent: Extent, centre: f64) -> Self {
         extent.include(centre);
-
         Self {
             scale: Scale::tight(extent, extent.transform_beyond(1.0)),
             centre: Some(centre),

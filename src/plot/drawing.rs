@@ -106,6 +106,10 @@ impl Drawing {
         }
     }
 
+    pub fn width(&self) -> f64 {
+        self.x.high - self.x.low
+    }
+
     pub fn reserve(&mut self, [x, y]: Point) {
         self.x.include(x);
         self.y.include(y);

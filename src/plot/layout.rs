@@ -10,6 +10,7 @@ use super::{font, key, panel};
 const MARGIN: f64 = 18.0;
 /// Charts stand side by side up to this width.
 const PAGE_WIDTH: f64 = 1500.0;
+const CHART_GAP: Point = [30.0, 24.0];
 const TITLE: Style = Style::sized(14.0);
 const VALUE: Style = Style::sized(13.0);
 const NOTE: Style = Style {
@@ -28,22 +29,38 @@ pub fn arrange(figure: &Figure) -> Drawing {
         }
         blocks.push(values);
     }
-    let widths = blocks.iter().map(|block| block.x.high - block.x.low);
-    let fitting = (PAGE_WIDTH / widths.fold(1.0, f64::max)).max(1.0) as usize;
-    let columns = blocks.len().div_ceil(blocks.len().div_ceil(fitting));
-    let mut content = grid(blocks, columns, [30.0, 24.0]);
+    let bands = bands(blocks).into_iter().map(band).collect();
+    let mut content = grid(bands, 1, CHART_GAP);
     let corner = [content.x.low, content.y.low - 16.0];
-    content.text(
-        corner,
-        &font::elide(&figure.title, NOTE.size, PAGE_WIDTH),
-        NOTE,
-    );
+    let title = font::elide(&figure.title, NOTE.size, PAGE_WIDTH);
+    content.text(corner, &title, NOTE);
 
     let mut page = Drawing::new();
     let origin = [MARGIN - content.x.low, MARGIN - content.y.low];
     page.place(content, origin);
     page.reserve([page.x.high + MARGIN, page.y.high + MARGIN]);
     page
+}
+
+/// Parts the wide blocks from the narrow, so that a wide one forces no others into one column.
+fn bands(blocks: Vec<Drawing>) -> Vec<Vec<Drawing>> {
+    let is_wide = |block: &Drawing| block.width() > PAGE_WIDTH / 2.0;
+    let mut bands: Vec<Vec<Drawing>> = Vec::new();
+    for block in blocks {
+        match bands.last_mut() {
+            Some(band) if is_wide(&band[0]) == is_wide(&block) => band.push(block),
+            _ => bands.push(vec![block]),
+        }
+    }
+    bands
+}
+
+/// Sets blocks in as few rows as fit the page, of lengths as equal as can be.
+fn band(blocks: Vec<Drawing>) -> Drawing {
+    let widest = blocks.iter().map(Drawing::width).fold(1.0, f64::max);
+    let fitting = (PAGE_WIDTH / widest).max(1.0) as usize;
+    let columns = blocks.len().div_ceil(blocks.len().div_ceil(fitting));
+    grid(blocks, columns, CHART_GAP)
 }
 
 /// Draws a chart with the top left corner of its first panel at the origin.
@@ -98,4 +115,22 @@ fn origins(extents: impl Iterator<Item = Extent>, gap: f64) -> Vec<f64> {
         origin
     };
     extents.map(origin).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn narrow_charts_stand_side_by_side_under_a_wide_one() {
+        let block = |width: f64| {
+            let mut block = Drawing::new();
+            block.reserve([0.0, 0.0]);
+            block.reserve([width, 100.0]);
+            block
+        };
+        let bands = bands([900.0, 400.0, 400.0].map(block).into());
+        let widths: Vec<f64> = bands.into_iter().map(|all| band(all).width()).collect();
+        assert_eq!(widths, [900.0, 800.0 + CHART_GAP[0]]);
+    }
 }

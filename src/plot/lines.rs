@@ -20,6 +20,8 @@ const FLAT: f64 = 0.1;
 struct Series<'a> {
     name: String,
     colour: Colour,
+    /// Multiplies the usual width of the line.
+    weight: f64,
     source: &'a Source,
     /// The dimension that tells the lines apart, and this line's entry of it.
     entry: Option<(usize, usize)>,
@@ -77,7 +79,7 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
         let mut marks: Vec<Mark> = centre.map(Mark::Rule).into_iter().collect();
         for (position, (line, curve)) in series.iter().zip(curves).enumerate() {
             if is_joined {
-                marks.extend(joined(curve, line.colour, &ruler));
+                marks.extend(joined(curve, line, &ruler));
             } else {
                 // Side by side within their slot, so that none hides another.
                 let offset = 0.5 * ((position as f64 + 0.5) / series.len() as f64 - 0.5);
@@ -133,16 +135,19 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
     let whole = |source: &'a Source, colour| Series {
         name: source.name().to_owned(),
         colour,
+        weight: 1.0,
         source,
         entry: None,
     };
     let Some(along) = by else {
         let series = match &plan.partner {
             Some(Partner::Recording(recording)) => {
-                vec![
-                    whole(recording, colour::RECORDING),
-                    whole(plan.source, colour::category(1)),
-                ]
+                // Wider, so that it shows under a close fit.
+                let beneath = Series {
+                    weight: 2.5,
+                    ..whole(recording, colour::RECORDING)
+                };
+                vec![beneath, whole(plan.source, colour::category(1))]
             }
             _ => vec![whole(plan.source, colour::category(0))],
         };
@@ -163,6 +168,7 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
         } else {
             colour::category(rank)
         },
+        weight: 1.0,
         source: plan.source,
         entry: Some((along, span.range.start + entry)),
     };
@@ -216,8 +222,9 @@ fn extremes(samples: &[Sample]) -> Vec<Sample> {
     kept
 }
 
-fn joined(curve: &mut [Sample], colour: Colour, ruler: &Ruler) -> Vec<Mark> {
-    let pen = Pen::solid(colour, if curve.len() > 500 { 0.9 } else { 1.6 });
+fn joined(curve: &mut [Sample], line: &Series, ruler: &Ruler) -> Vec<Mark> {
+    let (colour, width) = (line.colour, if curve.len() > 500 { 0.9 } else { 1.6 });
+    let pen = Pen::solid(colour, line.weight * width);
     let stretch = |samples: &[Sample], pen: Pen| {
         let points = samples.iter().map(|sample| [sample.x, sample.y.mean()]);
         [

@@ -1,5 +1,6 @@
 //! Lays the entries of a dimension along an axis of a panel.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::figure::{self, Guide};
@@ -36,9 +37,39 @@ pub fn kind(axis: &Axis) -> Result<Kind> {
         // A few named rows, such as cells, are known by their names.
         Spacing::Scattered if has_names && axis.len() <= FEW => Kind::Category,
         Spacing::Scattered if has_numbers => Kind::Scattered,
-        Spacing::Index if axis.swept && has_numbers && !has_names => Kind::Quantity,
+        Spacing::Index if axis.swept && has_numbers && !has_names => kind_of_zip(companions[0])?,
         Spacing::Index | Spacing::Scattered => Kind::Category,
     })
+}
+
+/// A zip runs along its first parameter, unless that has a value twice and so gives no order.
+fn kind_of_zip(first: &Dataset) -> Result<Kind> {
+    let values = first.elements(0..first.size().min(MOST_EXAMINED))?;
+    Ok(
+        if are_distinct(values.iter().map(|value| value.to_bits())) {
+            Kind::Quantity
+        } else if first.size() <= FEW {
+            Kind::Category
+        } else {
+            Kind::Scattered
+        },
+    )
+}
+
+fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
+    let mut seen = BTreeSet::new();
+    items.into_iter().all(|item| seen.insert(item))
+}
+
+/// Entries as text, with all their digits if rounding would make different numbers look alike.
+fn texts(data: &Dataset, entries: Range<usize>) -> Result<Vec<String>> {
+    let rounded = data.texts(entries.clone())?;
+    if data.is_text() || are_distinct(&rounded) {
+        return Ok(rounded);
+    }
+    let values = data.elements(entries)?;
+    let full: Vec<String> = values.iter().map(f64::to_string).collect();
+    Ok(if are_distinct(&full) { full } else { rounded })
 }
 
 /// Short names for some entries of an axis, and the heading that they go under.
@@ -53,7 +84,7 @@ pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)
         }
         _ => naming = vec![&axis.scale],
     }
-    let columns = naming.iter().map(|data| data.texts(entries.clone()));
+    let columns = naming.iter().map(|data| texts(data, entries.clone()));
     let columns = columns.collect::<Result<Vec<_>>>()?;
     let name = |row: usize| {
         let cells: Vec<&str> = columns.iter().map(|column| column[row].as_str()).collect();
@@ -62,10 +93,7 @@ pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)
     let mut names: Vec<String> = (0..entries.len()).map(name).collect();
     let headings: Vec<String> = naming.iter().map(|data| figure::label(data)).collect();
     let mut heading = headings.join(", ");
-    let mut distinct = names.clone();
-    distinct.sort();
-    distinct.dedup();
-    if naming[0].name != axis.name() && distinct.len() < names.len() {
+    if naming[0].name != axis.name() && !are_distinct(&names) {
         heading = format!("{}: {heading}", axis.name());
         let numbered = entries
             .zip(names)

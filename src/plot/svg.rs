@@ -9,12 +9,14 @@ use crate::error::{Error, Result};
 
 pub fn encode(drawing: &Drawing) -> Result<Vec<u8>> {
     let (width, height) = (drawing.x.high.ceil(), drawing.y.high.ceil());
+    let font = BASE64.encode(font::FILE);
     let mut svg = format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="'DejaVu Sans', Verdana, sans-serif" stroke-linecap="round" stroke-linejoin="round">
-<style>@font-face {{ font-family: 'DejaVu Sans'; src: url(data:font/ttf;base64,{}) }}</style>
+        r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"
+ width="{width}" height="{height}" viewBox="0 0 {width} {height}"
+ font-family="'DejaVu Sans', Verdana, sans-serif" stroke-linecap="round" stroke-linejoin="round">
+<style>@font-face {{ font-family: 'DejaVu Sans'; src: url(data:font/ttf;base64,{font}) }}</style>
 <rect width="{width}" height="{height}" fill="white"/>
-"#,
-        BASE64.encode(font::FILE)
+"#
     );
     for (origin, shape) in &drawing.shapes {
         svg += &element(*origin, shape)?;
@@ -35,17 +37,17 @@ fn element(origin: Point, shape: &Shape) -> Result<String> {
         format!("M{}", points.join(" "))
     };
     Ok(match shape {
-        Shape::Strokes(lines, pen) => format!(
-            r##"<path fill="none" stroke="#{:x}" stroke-width="{}"{} d="{}"/>"##,
-            pen.colour,
-            pen.width,
+        Shape::Strokes(lines, pen) => {
+            let mut stroke = format!(
+                r##"stroke="#{:x}" stroke-width="{}""##,
+                pen.colour, pen.width
+            );
             if pen.dashed {
-                format!(r#" stroke-dasharray="{} {}""#, DASHES[0], DASHES[1])
-            } else {
-                String::new()
-            },
-            lines.iter().map(path).collect::<String>()
-        ),
+                stroke += &format!(r#" stroke-dasharray="{} {}""#, DASHES[0], DASHES[1]);
+            }
+            let paths: String = lines.iter().map(path).collect();
+            format!(r#"<path fill="none" {stroke} d="{paths}"/>"#)
+        }
         Shape::Fill(outline, colour, opacity) => format!(
             r##"<path fill="#{colour:x}" fill-opacity="{opacity}" d="{}Z"/>"##,
             path(outline)
@@ -57,23 +59,19 @@ fn element(origin: Point, shape: &Shape) -> Result<String> {
                 Anchor::Middle => "middle",
                 Anchor::End => "end",
             };
-            format!(
-                r##"<text transform="translate({x} {y}) rotate({})" y="{:.1}" font-size="{}" text-anchor="{anchor}" fill="#{:x}">{}</text>"##,
-                style.turn,
-                style.drop(),
-                style.size,
-                style.colour,
-                escape(text)
-            )
+            let (turn, drop) = (style.turn, style.drop());
+            let position =
+                format!(r#"transform="translate({x} {y}) rotate({turn})" y="{drop:.1}""#);
+            let look = format!(r##"font-size="{}" fill="#{:x}""##, style.size, style.colour);
+            let text = escape(text);
+            format!(r#"<text {position} text-anchor="{anchor}" {look}>{text}</text>"#)
         }
         Shape::Image(at, image) => {
             let [x, y] = place(at);
-            format!(
-                r#"<image x="{x}" y="{y}" width="{}" height="{}" xlink:href="data:image/png;base64,{}"/>"#,
-                f64::from(image.width()) / DENSITY,
-                f64::from(image.height()) / DENSITY,
-                BASE64.encode(image.encode_png().map_err(Error::failed)?)
-            )
+            let [width, height] = [image.width(), image.height()].map(|n| f64::from(n) / DENSITY);
+            let frame = format!(r#"x="{x}" y="{y}" width="{width}" height="{height}""#);
+            let png = BASE64.encode(image.encode_png().map_err(Error::failed)?);
+            format!(r#"<image {frame} xlink:href="data:image/png;base64,{png}"/>"#)
         }
     })
 }

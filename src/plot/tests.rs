@@ -186,6 +186,44 @@ fn the_spikes_of_a_train_run_along_x() {
     );
 }
 
+/// The names in the legend of traces along `by`.
+fn legend(by: Dimension) -> Vec<String> {
+    let values = counting(2 * by.len() as usize);
+    let chart = Fixture::default()
+        .swept(by)
+        .own(axis("time", Spacing::Linear, &counting(2)))
+        .with(Role::Trace, "v", &values)
+        .chart(&[]);
+    chart.key.lines.into_iter().map(|(name, _)| name).collect()
+}
+
+#[test]
+fn a_legend_tells_its_lines_apart() {
+    let close = axis("a", Spacing::Listed, &[100.001, 100.002]);
+    assert_eq!(legend(close.into()), ["100.001", "100.002"]);
+    let named = Dimension {
+        scale: Coordinate::index("block", "block", 3),
+        companions: vec![labels("pattern", &["dark", "light", "dark"])],
+    };
+    assert_eq!(legend(named), ["0: dark", "1: light", "2: dark"]);
+}
+
+#[test]
+fn a_zip_is_a_line_only_if_its_first_parameter_orders_it() {
+    for (first, line_count) in [([1.0, 2.0, 3.0], 1), ([1.0, 1.0, 2.0], 0)] {
+        let zip = Dimension {
+            scale: Coordinate::index("pair", "pair", 3),
+            companions: vec![
+                axis("a", Spacing::Listed, &first),
+                axis("b", Spacing::Listed, &[5.0, 6.0, 5.0]),
+            ],
+        };
+        let fixture = Fixture::default().swept(zip);
+        let chart = fixture.with(Role::Measure, "m", &counting(3)).chart(&[]);
+        assert_eq!(lines(&chart).len(), line_count);
+    }
+}
+
 #[test]
 fn a_ramp_goes_up_and_comes_back() {
     let contrast = Dimension {
