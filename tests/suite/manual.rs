@@ -21,7 +21,7 @@ fn pages() -> impl Iterator<Item = (PathBuf, String)> {
         .map(|page| (page.clone(), fs::read_to_string(page).unwrap()))
 }
 
-/// Runs a config with the command that it is for. A recording is the one that a shipped sweep makes.
+/// Runs a config with the command that it is for, on the recording that a shipped sweep makes.
 fn run(config: &str) {
     let scratch = Scratch::new();
     if !config.contains("[recording]") {
@@ -30,14 +30,10 @@ fn run(config: &str) {
     }
     scratch.succeeds(&["init", "recording"]);
     scratch.succeeds(&["run", "recording.toml"]);
-    scratch.write("config.toml", config).succeeds(&[
-        if config.contains("[fit]") {
-            "fit"
-        } else {
-            "analyze"
-        },
-        "config.toml",
-    ]);
+    let is_fit = config.contains("[fit]");
+    let command = if is_fit { "fit" } else { "analyze" };
+    scratch.write("config.toml", config);
+    scratch.succeeds(&[command, "config.toml"]);
 }
 
 #[test]
@@ -77,19 +73,32 @@ fn every_config_in_the_manual_runs() {
     }
 }
 
+/// The anchor that GitHub gives to a line, if that is a heading.
+fn anchor(line: &str) -> Option<String> {
+    let title = line.strip_prefix('#')?.trim_start_matches('#').trim();
+    let is_dropped = |sign: char| !sign.is_alphanumeric() && !" -_".contains(sign);
+    let words = title.to_lowercase().replace(is_dropped, "");
+    Some(words.replace(' ', "-"))
+}
+
 #[test]
-fn links_lead_to_files() {
+fn links_lead_to_files_and_headings() {
     for (page, text) in pages() {
-        let targets = text
-            .split("](")
-            .skip(1)
-            .filter_map(|rest| rest.split([')', '#']).next());
-        for target in targets.filter(|target| !target.starts_with("http")) {
-            assert!(
-                page.parent().unwrap().join(target).exists(),
-                "{} links to {target}",
-                page.display()
-            );
+        let links = text.split("](").skip(1);
+        let links = links.filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.starts_with("http")) {
+            let (file, heading) = link.split_once('#').unwrap_or((link, ""));
+            let target = match file {
+                "" => page.clone(),
+                _ => page.parent().unwrap().join(file),
+            };
+            let has_heading = || {
+                let text = fs::read_to_string(&target).unwrap();
+                let mut anchors = text.lines().filter_map(anchor);
+                anchors.any(|found| found == heading)
+            };
+            let is_sound = target.exists() && (heading.is_empty() || has_heading());
+            assert!(is_sound, "{} links to {link}", page.display());
         }
     }
 }

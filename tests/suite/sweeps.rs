@@ -2,7 +2,7 @@
 
 use kinsweep::ResultFile;
 
-use crate::common::{Scratch, assert_close, finish, values};
+use crate::common::{Scratch, assert_close, bits, finish, values};
 
 /// At this drive R is 1, so the gain is `ka` and shows which value won.
 const SHOWS_KA: &str =
@@ -100,12 +100,12 @@ fn the_later_definition_wins() {
 
 #[test]
 fn noise_depends_only_on_the_seed_and_the_repeat() {
-    let config = "model = 'cascade'\nprotocol.blocks = [{ contrast = 0.2, duration = 0.3 }]\noutput.traces = ['stimulus']";
+    let config = "model = 'cascade'
+        protocol.blocks = [{ contrast = 0.2, duration = 0.3 }]
+        output.traces = ['stimulus']";
     let stimulus = |sweep: &str| {
-        values(
-            &Scratch::new().run(&format!("{config}\n{sweep}"), &[]),
-            "stimulus",
-        )
+        let result = Scratch::new().run(&format!("{config}\n{sweep}"), &[]);
+        values(&result, "stimulus")
     };
     let (two, first) = (stimulus("sweep.trial.repeats = 2"), stimulus(""));
     assert_eq!(
@@ -119,22 +119,36 @@ fn noise_depends_only_on_the_seed_and_the_repeat() {
 
 /// Each mixes instances that need different methods, or that share their input with others.
 const MIXED: [(&str, &[&str]); 5] = [
-    ("model = 'kinetic'\nsweep = { ka = { log = [1, 1e5], n = 9 }, probe_delay = [0, 0.1, 30, inf, 1] }", &["tau_high", "gain_high", "positive_fraction_low"]),
     (
-        "model = 'kinetic'\nsweep = { kfi = { log = [1, 1e5], n = 9 }, level = [0, 0.1, 1, 2, 3] }
-        protocol = { kind = 'drive', steps = [{ u = 'level', duration = 0.33 }, { u = 0.1, duration = 0.4 }] }",
+        "model = 'kinetic'
+        sweep = { ka = { log = [1, 1e5], n = 9 }, probe_delay = [0, 0.1, 30, inf, 1] }",
+        &["tau_high", "gain_high", "positive_fraction_low"],
+    ),
+    (
+        "model = 'kinetic'
+        sweep = { kfi = { log = [1, 1e5], n = 9 }, level = [0, 0.1, 1, 2, 3] }
+        protocol.kind = 'drive'
+        protocol.steps = [{ u = 'level', duration = 0.33 }, { u = 0.1, duration = 0.4 }]",
         &["response_mean", "time_to_peak"],
     ),
     (
-        "model = 'lnk'\nsweep = { peak_time = [0.05, 0.1], ka = { log = [10, 1e4], n = 35 }, trial.repeats = 2 }
+        "model = 'lnk'
+        sweep = { peak_time = [0.05, 0.1], ka = { log = [10, 1e4], n = 35 }, trial.repeats = 2 }
         protocol.blocks = [{ contrast = 0.3, duration = 1.5 }]",
         &["response_mean", "response_sd", "gain_mean"],
     ),
     (
-        "model = 'sensitization'\nsweep.inhibition_gain = { linear = [0, 5], n = 40 }\nprotocol.blocks = [{ contrast = 0.3, duration = 1.5 }]",
+        "model = 'sensitization'
+        sweep.inhibition_gain = { linear = [0, 5], n = 40 }
+        protocol.blocks = [{ contrast = 0.3, duration = 1.5 }]",
         &["response_mean"],
     ),
-    ("model = 'network'\nsweep.trial.repeats = 9\nprotocol = { kind = 'steady', contrast = 0.5, duration = 0.5 }", &["v_f1", "rate_f1"]),
+    (
+        "model = 'network'
+        sweep.trial.repeats = 9
+        protocol = { kind = 'steady', contrast = 0.5, duration = 0.5 }",
+        &["v_f1", "rate_f1"],
+    ),
 ];
 
 #[test]
@@ -142,25 +156,14 @@ fn results_are_bit_identical_across_batches_and_threads() {
     for (config, names) in MIXED {
         for backend in ["cpu", "gpu"] {
             let scratch = Scratch::new();
-            let bits = |options: &[&str]| {
-                let result = scratch.run(config, &[&["--backend", backend], options].concat());
-                names
-                    .iter()
-                    .flat_map(|name| values(&result, name))
-                    .map(f64::to_bits)
-                    .collect::<Vec<_>>()
+            let run = |options: &[&str]| {
+                let options = [&["--backend", backend], options].concat();
+                bits(&scratch.run(config, &options), names)
             };
-            let usual = bits(&[]);
-            assert_eq!(
-                bits(&["--batch", "1", "--threads", "1"]),
-                usual,
-                "{backend}: {config}"
-            );
-            assert_eq!(
-                bits(&["--batch", "7", "--threads", "3"]),
-                usual,
-                "{backend}: {config}"
-            );
+            let usual = run(&[]);
+            for options in [["--batch=1", "--threads=1"], ["--batch=7", "--threads=3"]] {
+                assert_eq!(run(&options), usual, "{backend}: {config}");
+            }
         }
     }
 }
@@ -173,16 +176,9 @@ fn narrower_instruction_sets_agree_with_the_reference() {
         .into_iter()
         .chain(is_x86_feature_detected!("avx2").then_some("avx2"));
     for (level, (config, _)) in levels.flat_map(|level| MIXED.map(|case| (level, case))) {
-        let mut command = scratch.write("mixed.toml", config).command(&[
-            "validate",
-            "mixed.toml",
-            "--backend",
-            "cpu",
-        ]);
-        assert!(
-            finish(0, command.env("KINSWEEP_SIMD", level))
-                .stdout
-                .contains(level)
-        );
+        scratch.write("mixed.toml", config);
+        let mut command = scratch.command(&["validate", "mixed.toml", "--backend", "cpu"]);
+        let printed = finish(0, command.env("KINSWEEP_SIMD", level));
+        assert!(printed.stdout.contains(level), "{}", printed.stdout);
     }
 }
