@@ -21,7 +21,7 @@ type Row<'a> = (&'a Results, usize);
 #[derive(Debug, Clone, Serialize)]
 pub struct Finding {
     pub name: String,
-    /// Infinite, and so `null` in JSON, if only one side is NaN.
+    /// Infinite, and so `null` in JSON, if only one side is NaN or infinite.
     error: f64,
     tolerance: f64,
     metric: &'static str,
