@@ -99,18 +99,23 @@ contains "$(<"$out.logs/merge-$merge.log")" $'Missing shards: 2/4\n'
 contains "$(scontrol show job "$merge")" JobState=FAILED
 passed "after a task is killed, the merge job fails and names its shard"
 
+# While this shell has the shard's lock, the task cannot finish before it is requeued.
+exec {lock}>"$out.parts/shard-2-of-4.lock"
+flock "$lock"
 submit
 contains "$printed" "1 of 4 shards on cpu"
-wait_until grep --quiet --no-messages resuming "$out.logs/shard-$array-2.log"
+wait_until grep --quiet --no-messages waiting "$out.logs/shard-$array-2.log"
 scontrol requeue "${array}_2"
 wait_until is_pending "${array}_2"
+exec {lock}>&-
 # Slurm would hold a requeued job for two minutes.
-scontrol update JobId="${array}_2" StartTime=now
+scontrol update JobId="${array}_2" StartTime=now+2
 wait_until queue_is_empty
 logs=("$out.logs/shard-$array-"*)
 [[ ${logs[*]} == "$out.logs/shard-$array-2.log" ]] || fail "the tasks were: ${logs[*]}"
+contains "$(<"${logs[0]}")" resuming
 passed "submitting again runs only that shard, from where it was killed"
-[[ $(grep --count resuming "${logs[0]}") == 2 ]] || fail "the log does not hold both attempts"
+contains "$(<"${logs[0]}")" waiting
 passed "a requeued task resumes and keeps its log, and the merge job waits for it"
 
 same_results "$out" ../undisturbed.h5 || fail "the result differs from an undisturbed run's"
