@@ -107,6 +107,16 @@ fn a_raster_can_be_cut_in_time_without_any_other_trace() {
 }
 
 #[test]
+fn blocks_are_named_by_what_they_show() {
+    let config = "model = 'lnk'
+        sweep.c = [0.1, 0.2, 0.3]
+        protocol.blocks = [{ contrast = '2 * c', duration = 1 }, { level = -0.5, duration = 1 }]";
+    let figure = svg(&after_running(config, &["--backend", "cpu"]), &[]);
+    assert_contains(&figure, ">contrast 2 * c<");
+    assert_contains(&figure, ">level -0.5<");
+}
+
+#[test]
 fn labels_stay_text() {
     let scratch = after_running(TABLE, &[]);
     let figure = svg(&scratch, &["impulse_response"]);

@@ -59,11 +59,7 @@ impl Outputs {
         windows: &Windows,
         wiring: &Wiring,
     ) -> Result<Self> {
-        setup.dimension(Coordinate::index(
-            "block",
-            "block of the stimulus",
-            stimulus.blocks.len() as u64,
-        ));
+        setup.dimension(stimulus.dimension());
         setup.dimension(Coordinate::labels(
             "window",
             "span after the block's start",

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::format;
 use crate::models::core::{Clock, Setup, read_frames};
 use crate::random::Stream;
+use crate::store::{Coordinate, Dimension};
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_BLOCKS: usize = 1000;
@@ -32,6 +33,8 @@ pub struct Block {
     pub pattern: Pattern,
     /// The contrast or the level. A file has none.
     level: Option<Slot>,
+    /// What a figure calls it, as in `contrast 0.35`.
+    label: String,
 }
 
 pub struct Stimulus {
@@ -65,6 +68,7 @@ impl Stimulus {
                         end: frames.len() * hold,
                         pattern: Pattern::File,
                         level: None,
+                        label: "file".to_owned(),
                     }],
                     frames,
                     "noise",
@@ -93,6 +97,16 @@ impl Stimulus {
             blocks,
             file,
         })
+    }
+
+    /// The dimension `block`, with a label for each.
+    pub(super) fn dimension(&self) -> Dimension {
+        let labels = self.blocks.iter().map(|block| block.label.clone());
+        let pattern = Coordinate::labels("pattern", "what the block shows", labels.collect());
+        Dimension {
+            scale: Coordinate::index("block", "block of the stimulus", self.blocks.len() as u64),
+            companions: vec![pattern],
+        }
     }
 
     pub(super) fn has_noise(&self) -> bool {
@@ -219,9 +233,22 @@ fn read_blocks(setup: &mut Setup, clock: Clock, list: &Item) -> Result<Vec<Block
             end,
             pattern,
             level: Some(setup.values.level(level, Unit::One, range)?),
+            label: label(pattern, level)?,
         });
     }
     Ok(blocks)
+}
+
+fn label(pattern: Pattern, level: &Item) -> Result<String> {
+    let label = format!(
+        "{} {}",
+        level.name,
+        level.expression()?.text(&String::clone)
+    );
+    Ok(match pattern {
+        Pattern::Sinusoid(frequency) => format!("{label} at {frequency} Hz"),
+        _ => label,
+    })
 }
 
 fn read_sinusoid(setup: &Setup, item: &Item) -> Result<Pattern> {
