@@ -90,6 +90,15 @@ pub const DATASETS: &[Entry<Vec<Option<Exponential>>>] = &[
     },
 ];
 
+/// Kastner & Baccus 2011, Eq. 2, which is for rates: a negative sum would turn its sign.
+pub fn adaptive_index(early: f64, late: f64) -> f64 {
+    if early >= 0.0 && late >= 0.0 {
+        (early - late) / (early + late)
+    } else {
+        f64::NAN
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -68,8 +68,8 @@ impl Check {
 }
 
 fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
-    let (began, scratch) = (Instant::now(), Staged::beside(beside));
     let engine = Engine::Gpu(Box::new(Gpu::open(&gpu::choose_adapter(None)?)?.idle()));
+    let (began, scratch) = (Instant::now(), Staged::beside(beside));
     sweep.execute(
         scratch.path(),
         &engine,

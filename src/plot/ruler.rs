@@ -61,17 +61,6 @@ fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
     items.into_iter().all(|item| seen.insert(item))
 }
 
-/// Entries as text, with all their digits if rounding would make different numbers look alike.
-fn texts(data: &Dataset, entries: Range<usize>) -> Result<Vec<String>> {
-    let rounded = data.texts(entries.clone())?;
-    if data.is_text() || are_distinct(&rounded) {
-        return Ok(rounded);
-    }
-    let values = data.elements(entries)?;
-    let full: Vec<String> = values.iter().map(f64::to_string).collect();
-    Ok(if are_distinct(&full) { full } else { rounded })
-}
-
 /// Short names for some entries of an axis, and the heading that they go under.
 pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)> {
     const MOST_COMPANIONS: usize = 2;
@@ -84,7 +73,7 @@ pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)
         }
         _ => naming = vec![&axis.scale],
     }
-    let columns = naming.iter().map(|data| texts(data, entries.clone()));
+    let columns = naming.iter().map(|data| data.texts(entries.clone()));
     let columns = columns.collect::<Result<Vec<_>>>()?;
     let name = |row: usize| {
         let cells: Vec<&str> = columns.iter().map(|column| column[row].as_str()).collect();

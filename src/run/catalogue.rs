@@ -104,10 +104,13 @@ fn describe_protocol(model: &Model, protocol: &Protocol) -> Result<[Listing; 2]>
             long_name.clone(),
         ]
     };
-    let offered = ["measure", "analysis", "trace"]
-        .into_iter()
-        .zip(&sweep.layout.offered);
-    let results = offered.flat_map(|(kind, variables)| {
+    let offered = &sweep.layout.offered;
+    let by_kind = [
+        ("measure", &offered.measures),
+        ("analysis", &offered.analyses),
+        ("trace", &offered.traces),
+    ];
+    let results = by_kind.into_iter().flat_map(|(kind, variables)| {
         variables
             .iter()
             .map(move |variable| describe(kind, variable))

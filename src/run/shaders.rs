@@ -43,7 +43,7 @@ fn run_with_all_traces(engine: &Engine, config: &str, overrides: &[&str]) {
         .iter()
         .map(|&assignment| assignment.to_owned())
         .collect();
-    let [_, _, traces] = load(&overrides).unwrap().layout.offered;
+    let traces = load(&overrides).unwrap().layout.offered.traces;
     overrides.push(format!(
         "output.traces={:?}",
         traces.iter().map(|trace| &trace.name).collect::<Vec<_>>()

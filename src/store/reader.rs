@@ -205,22 +205,30 @@ impl Dataset {
         }
     }
 
-    /// Entries of a coordinate as people read them: labels as they are, and numbers rounded.
+    /// Entries of a coordinate as people read them: labels as they are, and numbers rounded,
+    /// unless that would make one look like its neighbour.
     pub fn texts(&self, entries: Range<usize>) -> Result<Vec<String>> {
         if self.is_text() {
             let labels = self.handle.read_slice_1d::<VarLenUnicode, _>(entries);
             let labels = labels.reading(&self.path)?;
             return Ok(labels.iter().map(ToString::to_string).collect());
         }
-        let text = |value: f64| {
+        let first = entries.start.saturating_sub(1);
+        let values = self.elements(first..self.size().min(entries.end + 1))?;
+        let rounded: Vec<String> = values.iter().copied().map(format::number).collect();
+        let text = |entry: usize| {
+            let (at, value) = (entry - first, values[entry - first]);
             let is_count = value.fract() == 0.0 && value.abs() < 1e12;
-            if is_count {
+            let mut neighbours = at.saturating_sub(1)..values.len().min(at + 2);
+            let looks_alike =
+                |other: usize| rounded[other] == rounded[at] && values[other] != value;
+            if is_count || neighbours.any(looks_alike) {
                 value.to_string()
             } else {
-                format::number(value)
+                rounded[at].clone()
             }
         };
-        Ok(self.elements(entries)?.into_iter().map(text).collect())
+        Ok(entries.map(text).collect())
     }
 
     /// A run of elements in row-major order.

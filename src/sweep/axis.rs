@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::interval::{Interval, constants};
 use super::parameter::Preset;
 use super::sampling::{Design, MAX_DIMENSIONS};
+use super::table::Rows;
 use crate::config::{Dimension, InputFiles, Item, Place, Section, Value, is_name};
 use crate::error::Result;
 use crate::format;
@@ -168,59 +169,8 @@ impl AxisReader<'_> {
 
     fn table(&mut self, file: &Item, section: Section) -> Result<Parts> {
         let table = self.files.read(file, Table::read)?;
-        let mut chosen: Vec<_> = table.columns().iter().collect();
-        if let Some(names) = section.get("columns") {
-            let find = |name: &Item| {
-                table
-                    .column(name.text()?)
-                    .map_err(|cause| name.place.error(cause, "named here"))
-            };
-            chosen = names
-                .list_of_up_to(1000)?
-                .iter()
-                .map(find)
-                .collect::<Result<_>>()?;
-        }
-
-        let (mut len, mut columns, mut labels) = (0, Vec::new(), Vec::new());
-        for column in chosen {
-            let exact = self.names.iter().find(|name| *name == column.name());
-            let parameter = exact.or_else(|| {
-                self.names
-                    .iter()
-                    .find(|name| name.eq_ignore_ascii_case(column.name()))
-            });
-            if column.name().is_empty() {
-                return Err(file.error(
-                    "names a table with an unnamed column",
-                    "add a header that names the parameter",
-                ));
-            } else if parameter.is_some() || column.is_numeric() {
-                let values = column
-                    .numbers()
-                    .map_err(|cause| file.place.error(cause, "named here"))?;
-                len = values.len();
-                columns.push(Column::listed(
-                    parameter.map_or(column.name(), String::as_str),
-                    &file.place,
-                    values,
-                ));
-            } else {
-                let name = column
-                    .name()
-                    .to_lowercase()
-                    .replace(|next: char| !next.is_ascii_alphanumeric(), "_");
-                check_name(&name, &file.place)?;
-                labels.push((name, column.labels()));
-            }
-        }
-        if len == 0 {
-            return Err(file.error(
-                "names a table with no numbers",
-                "expected a column for each parameter",
-            ));
-        }
-        Ok((len as u64, Form::Scattered(labels), columns))
+        let rows = Rows::read(&table, file, section.get("columns"), &self.names)?;
+        Ok((rows.len as u64, Form::Scattered(rows.labels), rows.columns))
     }
 
     fn sample(&self, design: Design, item: &Item, section: Section) -> Result<Parts> {
@@ -308,7 +258,7 @@ fn column(item: &Item) -> Result<(u64, Column)> {
     ))
 }
 
-fn check_name(name: &str, place: &Place) -> Result<()> {
+pub fn check_name(name: &str, place: &Place) -> Result<()> {
     if is_name(name) {
         return Ok(());
     }

@@ -11,6 +11,7 @@ mod ranges;
 mod resolve;
 mod sampling;
 mod space;
+mod table;
 
 pub use definitions::{Definitions, Group, Slot};
 pub use interval::Interval;

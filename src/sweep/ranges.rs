@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::cursor::Cursor;
 use super::definitions::Slot;
+use super::parameter::Range;
 use super::space::{Rule, Space};
 use crate::config::{Place, Section};
 use crate::error::{Error, Result};
@@ -51,7 +52,12 @@ impl Space {
             .as_ref()
             .map(|reason| format!(": {reason}"))
             .unwrap_or_default();
-        let advice = format!("expected {}{reason}", value.range);
+        let finite = if numbers[slot.0] == f64::INFINITY && value.range != Range::Any {
+            ", and finite"
+        } else {
+            ""
+        };
+        let advice = format!("expected {}{finite}{reason}", value.range);
         match self.blame(slot) {
             Some(place) => place.error(problem, advice),
             None => root.error(format!("does not suit the defaults: {problem}"), advice),

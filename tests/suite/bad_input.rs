@@ -116,6 +116,7 @@ fn wrong_units_values_and_cycles_are_refused() {
         ratio * ka | s + 20 / s           | `s` is a unit
         ratio * ka | ratio ** 2           | write a power with `^`
         ka = 100   | ka = -100            | expected 0 or more
+        ka = 100   | ka = inf             | 0 or more, and finite
         ka = 100   | ka = nan             | not NaN
         ratio * ka | ka - 2 * ratio * kfr | is -100 at ratio = 1, kfr = 100
         ratio * ka | sqrt(ratio - 0.5)    | is NaN at ratio = 0.1

@@ -2,7 +2,7 @@
 
 use kinsweep::ResultFile;
 
-use crate::common::{Scratch, assert_close, bits, finish, values};
+use crate::common::{Scratch, assert_close, assert_contains, bits, finish, values};
 
 /// At this drive R is 1, so the gain is `ka` and shows which value won.
 const SHOWS_KA: &str =
@@ -181,4 +181,48 @@ fn narrower_instruction_sets_agree_with_the_reference() {
         let printed = finish(0, command.env("KINSWEEP_SIMD", level));
         assert!(printed.stdout.contains(level), "{}", printed.stdout);
     }
+}
+
+#[test]
+fn a_table_never_turns_a_parameter_into_a_label() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "cells.toml",
+        format!("{SHOWS_KA}\nsweep.row.table = 'cells.csv'"),
+    );
+    for (table, cause) in [
+        (
+            "ka,probe delay\n2,5 ms\n3,6 ms",
+            "`5 ms` in column `probe delay` is not a number",
+        ),
+        (
+            "ka,kfi [Hz]\n2,5 Hz\n3,6 Hz",
+            "nothing uses the table's column `kfi [Hz]`",
+        ),
+        ("ka,id\n2,1\n3,2", "`columns = [...]`"),
+    ] {
+        scratch.write("cells.csv", table);
+        assert_contains(&scratch.exits(2, &["check", "cells.toml"]).stderr, cause);
+    }
+
+    scratch.write(
+        "cells.csv",
+        "KA,Probe delay,notes,dose\n2,0.1,,5 %\n3,0.2,,6 %",
+    );
+    let (result, gains) = ka(&scratch, "sweep.row.table = 'cells.csv'", &[]);
+    assert_eq!(gains, [2.0, 3.0]);
+    assert_eq!(values(&result, "probe_delay"), [0.1, 0.2]);
+    assert_eq!(result.labels("dose").unwrap(), ["5 %", "6 %"]);
+}
+
+#[test]
+fn close_coordinates_are_told_apart() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "close.toml",
+        format!("{SHOWS_KA}\nsweep.ka = [1.23456, 100.001, 100.002]"),
+    );
+    scratch.succeeds(&["run", "close.toml", "--backend", "cpu"]);
+    let summary = scratch.succeeds(&["inspect", "close.h5"]).stdout;
+    assert_contains(&summary, "1.235, 100.001, 100.002");
 }

@@ -7,7 +7,7 @@ use std::fmt::Write;
 use crate::random::Stream;
 
 /// Room for this many words of each instance saves copying as the buffer grows.
-const USUAL_WORDS: usize = 64;
+const USUAL_WORDS: usize = 24;
 
 /// The `inputs` buffer, and the shader's `struct Given` with its `load_given()`.
 pub struct Columns<'a, T> {

@@ -78,8 +78,17 @@ pub struct Layout {
     pub outputs: Vec<Declared>,
     /// What a figure shows by default.
     pub main: Vec<&'static str>,
-    /// All that `[output]` could ask for: in `measures` by default, in `measures` on request, and in `traces`.
-    pub offered: [Vec<Variable>; 3],
+    pub offered: Offered,
+}
+
+/// All that `[output]` could ask for.
+#[derive(Default)]
+pub struct Offered {
+    /// In `measures` by default.
+    pub measures: Vec<Variable>,
+    /// In `measures` on request.
+    pub analyses: Vec<Variable>,
+    pub traces: Vec<Variable>,
 }
 
 pub struct Setup<'a> {
@@ -152,14 +161,17 @@ impl<'a> Setup<'a> {
 
     /// Offers one of the model's own measures or traces. Its dimensions must have been declared.
     pub fn offer(&mut self, variable: Variable, check: impl Into<Check>) -> Output {
-        let (list, is_wanted) = match (variable.role, self.measures) {
+        let is_wanted = match (variable.role, self.measures) {
             (Role::Measure, Some(named)) if self.selection == Selection::Requested => {
-                (0, names(named, &variable.name))
+                names(named, &variable.name)
             }
-            (Role::Measure, _) => (0, true),
-            _ => (2, self.wants_trace(&variable.name)),
+            (Role::Measure, _) => true,
+            _ => self.wants_trace(&variable.name),
         };
-        self.layout.offered[list].push(variable.clone());
+        match variable.role {
+            Role::Measure => self.layout.offered.measures.push(variable.clone()),
+            _ => self.layout.offered.traces.push(variable.clone()),
+        }
         if is_wanted {
             self.add(variable, check.into())
         } else {
@@ -182,7 +194,10 @@ impl<'a> Setup<'a> {
             .measures
             .filter(|_| self.selection == Selection::Requested)
             .unwrap_or_default();
-        self.layout.offered[1].extend(analyses.iter().cloned());
+        self.layout
+            .offered
+            .analyses
+            .extend(analyses.iter().cloned());
         analyses
             .into_iter()
             .filter(|analysis| names(named, &analysis.name))
@@ -212,43 +227,14 @@ impl<'a> Setup<'a> {
 
     /// Refuses outputs that nobody offered, and results past the limit.
     pub fn check_outputs(&self) -> Result<()> {
-        let [own, analyses, traces] = &self.layout.offered;
-        let measures: Vec<&str> = own
-            .iter()
-            .chain(analyses)
-            .map(|variable| variable.name.as_str())
-            .collect();
-        let traces: Vec<&str> = traces
-            .iter()
-            .map(|variable| variable.name.as_str())
-            .collect();
-        let lists = [
-            (
-                "measure",
-                self.measures.unwrap_or_default(),
-                &measures,
-                &traces,
-            ),
-            ("trace", self.traces, &traces, &measures),
-        ];
-        for (kind, requested, known, others) in lists {
-            for item in requested {
-                let name = item.text()?;
-                if !known.contains(&name) {
-                    let advice = match self.withheld.iter().find(|(withheld, _)| *withheld == name)
-                    {
-                        Some((_, reason)) => (*reason).to_owned(),
-                        None if others.contains(&name) => {
-                            "it belongs in the other list of [output]".to_owned()
-                        }
-                        None => suggestion(name, known),
-                    };
-                    return Err(item.error(
-                        format!("names `{name}`, which is no {kind} of this protocol"),
-                        advice,
-                    ));
-                }
-            }
+        let offered = &self.layout.offered;
+        let measures = names_of(offered.measures.iter().chain(&offered.analyses));
+        let traces = names_of(&offered.traces);
+        for item in self.measures.unwrap_or_default() {
+            self.check_request(item, "measure", &measures, &traces)?;
+        }
+        for item in self.traces {
+            self.check_request(item, "trace", &traces, &measures)?;
         }
         if self.layout.outputs.is_empty() {
             return Err(self
@@ -271,6 +257,32 @@ impl<'a> Setup<'a> {
         }
         Ok(())
     }
+
+    /// `others` are the names that belong in the other list.
+    fn check_request(
+        &self,
+        item: &Item,
+        kind: &str,
+        known: &[&str],
+        others: &[&str],
+    ) -> Result<()> {
+        let name = item.text()?;
+        if known.contains(&name) {
+            return Ok(());
+        }
+        let advice = match self.withheld.iter().find(|(withheld, _)| *withheld == name) {
+            Some((_, reason)) => (*reason).to_owned(),
+            None if others.contains(&name) => "it belongs in the other list of [output]".to_owned(),
+            None => suggestion(name, known),
+        };
+        let problem = format!("names `{name}`, which is no {kind} of this protocol");
+        Err(item.error(problem, advice))
+    }
+}
+
+fn names_of<'a>(variables: impl IntoIterator<Item = &'a Variable>) -> Vec<&'a str> {
+    let names = variables.into_iter().map(|variable| variable.name.as_str());
+    names.collect()
 }
 
 fn names(list: &[Item], name: &str) -> bool {

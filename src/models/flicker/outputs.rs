@@ -6,6 +6,7 @@ use super::Input;
 use super::cell::{Scaling, Wiring, signal};
 use super::stimulus::Stimulus;
 use super::windows::{Sums, Windows};
+use crate::analysis::slow::adaptive_index;
 use crate::analysis::sweep::{self as analysis, Analyses};
 use crate::backend::Halt;
 use crate::error::Result;
@@ -156,7 +157,7 @@ impl Outputs {
                     })
                 };
                 let [early, late] = pair.map(mean);
-                results.set_if_defined(output, position, block, (early - late) / (early + late));
+                results.set_if_defined(output, position, block, adaptive_index(early, late));
             }
         }
     }

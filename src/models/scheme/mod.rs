@@ -19,5 +19,5 @@ pub use method::{Method, halvings};
 pub use presets::{DefaultRates, presets};
 pub use propagator::{Propagator, settle, transfer};
 pub use start::Start;
-pub use steady::{LEAST_DRIVE, steady_state};
+pub use steady::{ClosedClass, LEAST_DRIVE, steady_state};
 pub use topology::{MAX_STATES, Topology};

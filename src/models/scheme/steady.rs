@@ -10,31 +10,53 @@ pub const LEAST_DRIVE: f64 = 1e-24;
 /// The logarithm of a rate of zero.
 const NEVER: f64 = -1e30;
 
-impl Rates<'_> {
+/// Finds the closed class of states. It remembers the last one, since neighbours in a sweep mostly
+/// have the same transitions.
+#[derive(Default)]
+pub struct ClosedClass {
+    /// For each state, one bit for each that it leads to.
+    links: [u16; MAX_STATES],
+    lowest_state: Option<u8>,
+}
+
+impl ClosedClass {
     /// The lowest state of the closed class that the first state reaches at drive `u`.
     #[inline(always)]
-    pub fn closed_state(&self, topology: Topology, u: f64) -> Result<usize, Status> {
-        let states = 0..topology.states;
-        let mut reaches: [u32; MAX_STATES] = std::array::from_fn(|state| 1 << state);
+    pub fn lowest_state(
+        &mut self,
+        topology: Topology,
+        rates: &Rates,
+        u: f64,
+    ) -> Result<u8, Status> {
+        let mut links = std::array::from_fn(|state| 1 << state);
         for (edge, transition) in topology.transitions.iter().enumerate() {
-            reaches[transition.from] |=
-                u32::from(self.at(edge, u.max(LEAST_DRIVE)) > 0.0) << transition.to;
+            let flows = rates.at(edge, u.max(LEAST_DRIVE)) > 0.0;
+            links[transition.from] |= u16::from(flows) << transition.to;
         }
-        for via in states.clone() {
-            for from in states.clone() {
-                reaches[from] |= reaches[via] * (reaches[from] >> via & 1);
-            }
+        if links != self.links {
+            self.links = links;
+            self.lowest_state = reached_from_everywhere(&mut links[..topology.states]);
         }
-        // There is one closed class if some state can be reached from wherever the first one leads.
-        let reached = states.filter(|state| reaches[0] >> state & 1 == 1);
-        match reached.fold(u32::MAX, |common, state| common & reaches[state]) {
-            0 => Err(Status::SeveralSteadyStates),
-            class => Ok(class.trailing_zeros() as usize),
+        self.lowest_state.ok_or(Status::SeveralSteadyStates)
+    }
+}
+
+/// There is one closed class if some state can be reached from wherever the first one leads.
+fn reached_from_everywhere(reaches: &mut [u16]) -> Option<u8> {
+    let states = 0..reaches.len();
+    for via in states.clone() {
+        for from in states.clone() {
+            reaches[from] |= reaches[via] * (reaches[from] >> via & 1);
         }
     }
+    let reached = states.filter(|state| reaches[0] >> state & 1 == 1);
+    let class = reached.fold(u16::MAX, |common, state| common & reaches[state]);
+    (class != 0).then_some(class.trailing_zeros() as u8)
+}
 
+impl Rates<'_> {
     pub fn steady_state(&self, topology: Topology, u: f64) -> Result<Vec<f64>, Status> {
-        let root = self.closed_state(topology, u)?;
+        let root = ClosedClass::default().lowest_state(topology, self, u)?;
         let rates: Vec<f64> = (0..topology.transitions.len())
             .map(|edge| self.at(edge, u.max(LEAST_DRIVE)))
             .collect();
@@ -42,7 +64,7 @@ impl Rates<'_> {
         steady_state(
             topology,
             &rates,
-            root as f64,
+            root.into(),
             &mut vec![0.0; topology.states.pow(2)],
             &mut occupancy,
         );
@@ -53,7 +75,7 @@ impl Rates<'_> {
 /// The elimination of Grassmann, Taksar and Heyman, which never subtracts and so keeps small
 /// occupancies exact. It works on logarithms, since products of rates leave the range of f32.
 ///
-/// `root` is [`Rates::closed_state`], and `q` has room for a matrix.
+/// `root` is [`ClosedClass::lowest_state`], and `q` has room for a matrix.
 pub fn steady_state<V: Real>(
     topology: Topology,
     rates: &[V],

@@ -67,15 +67,8 @@ fn means(data: &Data, window: &Range<usize>) -> Vec<f64> {
 }
 
 impl Means {
-    /// Kastner & Baccus 2011, Eq. 2, which is for rates: a negative sum would turn its sign.
     fn adaptive_index(&self) -> Vec<f64> {
-        let index = |(&early, &late): (&f64, &f64)| {
-            if early >= 0.0 && late >= 0.0 {
-                (early - late) / (early + late)
-            } else {
-                f64::NAN
-            }
-        };
+        let index = |(&early, &late)| slow::adaptive_index(early, late);
         self.early.iter().zip(&self.late).map(index).collect()
     }
 }

@@ -13,7 +13,7 @@ use crate::models::core::{
     Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Status,
     Tolerance, Traces, Work, measure, trace,
 };
-use crate::models::scheme::{Kinetics, Rates, Scheme, Topology, halvings};
+use crate::models::scheme::{ClosedClass, Kinetics, Rates, Scheme, Topology, halvings};
 use crate::store::Coordinate;
 use crate::sweep::{Group, Instance, parameters};
 use walk::Pace;
@@ -179,13 +179,14 @@ struct Case<'a> {
 
 impl Impulse {
     fn prepare<'a, 'w: 'a>(&'a self, work: &mut Work<'w>, exact: bool) -> Vec<Case<'a>> {
+        let class = &mut ClosedClass::default();
         match self.scheme.topology() {
             topology if topology == Topology::COMPILED => work.prepare(|position, instance| {
-                self.case(Topology::COMPILED, position, instance, exact)
+                self.case(Topology::COMPILED, position, instance, exact, class)
             }),
-            topology => {
-                work.prepare(|position, instance| self.case(topology, position, instance, exact))
-            }
+            topology => work.prepare(|position, instance| {
+                self.case(topology, position, instance, exact, class)
+            }),
         }
     }
 
@@ -196,6 +197,7 @@ impl Impulse {
         position: usize,
         instance: Instance<'a>,
         exact: bool,
+        class: &mut ClosedClass,
     ) -> Result<Case<'a>, Status> {
         let (rates, pace) = (self.kinetics.of(instance), Pace::new(topology, exact));
         let Levels {
@@ -211,7 +213,7 @@ impl Impulse {
             position,
             rates,
             drive: [u_low, u_high],
-            root: [rates.closed_state(topology, u_low)? as u8, 0],
+            root: [class.lowest_state(topology, &rates, u_low)?, 0],
             octaves: [
                 pace.octaves(slow, self.window)? as u8,
                 pace.octaves(fast, self.window)? as u8,
@@ -220,7 +222,7 @@ impl Impulse {
             delay_halvings: 0,
         };
         if probe_delay.is_infinite() {
-            case.root[1] = rates.closed_state(topology, u_high)? as u8;
+            case.root[1] = class.lowest_state(topology, &rates, u_high)?;
         } else {
             case.delay = probe_delay;
             // Several squarings fill in the entries for states that are many transitions apart.

@@ -1,0 +1,98 @@
+//! An axis with one instance for each row of a table.
+
+use super::axis::{Column, check_name};
+use crate::config::{Expression, Item};
+use crate::error::{Result, suggestion};
+use crate::input::table::{self, Table};
+
+/// The parameters and the labels of some rows.
+#[derive(Default)]
+pub struct Rows {
+    pub len: usize,
+    pub columns: Vec<Column>,
+    pub labels: Vec<(String, Vec<String>)>,
+}
+
+impl Rows {
+    /// `file` names the table, and `picked` any choice of its columns. `parameters` are those in use.
+    pub fn read(
+        table: &Table,
+        file: &Item,
+        picked: Option<&Item>,
+        parameters: &[String],
+    ) -> Result<Self> {
+        let mut rows = Self::default();
+        for column in chosen(table, picked)? {
+            rows.add(column, file, parameters)?;
+        }
+        if rows.len == 0 {
+            return Err(file.error(
+                "names a table with no numbers",
+                "expected a column for each parameter",
+            ));
+        }
+        Ok(rows)
+    }
+
+    fn add(&mut self, column: &table::Column, file: &Item, parameters: &[String]) -> Result<()> {
+        let header = column.name();
+        if header.is_empty() {
+            return Err(file.error(
+                "names a table with an unnamed column",
+                "add a header that names the parameter",
+            ));
+        }
+        let name = identifier(header);
+        let exact = parameters.iter().find(|parameter| *parameter == header);
+        let similar = || parameters.iter().find(|other| identifier(other) == name);
+        if let Some(parameter) = exact.or_else(similar) {
+            let values = column
+                .numbers()
+                .map_err(|cause| file.place.error(cause, "named here"))?;
+            self.len = values.len();
+            self.columns
+                .push(Column::listed(parameter, &file.place, values));
+            return Ok(());
+        }
+
+        let labels = column.labels();
+        if labels.iter().all(String::is_empty) {
+            return Ok(());
+        }
+        // As labels, the cells of `kfi [Hz]` would leave that parameter at its default.
+        let starts_as_parameter = |other: &String| name.starts_with(&identifier(other));
+        let has_units = |cell: &String| cell.parse().is_ok_and(|cell: Expression| cell.has_units());
+        let is_quantity =
+            parameters.iter().any(starts_as_parameter) && labels.iter().all(has_units);
+        if column.is_numeric() || is_quantity {
+            let advice = format!(
+                "{}; `columns = [...]` beside `table` picks the columns to read",
+                suggestion(header, parameters)
+            );
+            let problem = format!("nothing uses the table's column `{header}`");
+            return Err(file.place.error(problem, advice));
+        }
+        check_name(&name, &file.place)?;
+        self.labels.push((name, labels));
+        Ok(())
+    }
+}
+
+fn chosen<'a>(table: &'a Table, picked: Option<&Item>) -> Result<Vec<&'a table::Column>> {
+    let Some(names) = picked else {
+        return Ok(table.columns().iter().collect());
+    };
+    let find = |name: &Item| {
+        table
+            .column(name.text()?)
+            .map_err(|cause| name.place.error(cause, "named here"))
+    };
+    names.list_of_up_to(1000)?.iter().map(find).collect()
+}
+
+/// In lower case, with `_` for all that is no letter or digit.
+fn identifier(header: &str) -> String {
+    header
+        .to_lowercase()
+        .replace(|next: char| !next.is_ascii_alphanumeric(), "_")
+}
