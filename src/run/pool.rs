@@ -132,9 +132,6 @@ impl Pool<'_> {
                 self.parts
                     .add(self.manifest, &device, &std::mem::take(&mut waiting))?;
             }
-            if is_full && let Some(merger) = self.merger {
-                merger.sync()?;
-            }
         }
         self.parts.add(self.manifest, &device, &waiting)
     }

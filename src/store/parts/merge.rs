@@ -15,6 +15,7 @@ use crate::store::{Staged, Writer};
 
 /// Values are copied this many at a time.
 const COPY_LEN: u64 = 1 << 17;
+const LARGE_CHUNK_BYTES: usize = 4 << 20;
 
 /// A result file in the making. Dropping it leaves only the parts.
 pub struct Merger<'a> {
@@ -58,16 +59,15 @@ impl Merger<'_> {
         for (numbers, field) in chunk.variables.iter().zip(&self.manifest.fields) {
             self.write(numbers, &field.name, chunk.instances.start * field.width)?;
         }
+        // The disk then works during the run, instead of after it.
+        if chunk.bytes() >= LARGE_CHUNK_BYTES {
+            let file = File::options().write(true).open(self.staged.path());
+            file.and_then(|file| file.sync_data())
+                .writing(&self.parts.result)?;
+        }
         let mut added = self.added.lock().unwrap_or_else(PoisonError::into_inner);
         added.push(chunk.instances.clone());
         Ok(())
-    }
-
-    /// Lets the disk work now, instead of after the last chunk.
-    pub fn sync(&self) -> Result<()> {
-        let file = File::options().write(true).open(self.staged.path());
-        file.and_then(|file| file.sync_data())
-            .writing(&self.parts.result)
     }
 
     /// Copies what is still lacking from the parts, renames the result into place and removes them.
