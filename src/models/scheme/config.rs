@@ -247,4 +247,10 @@ impl Rates<'_> {
     pub fn at(&self, edge: usize, u: f64) -> f64 {
         self.fixed(edge) + u * self.driven(edge)
     }
+
+    /// The rate of each transition.
+    pub fn all_at(&self, u: f64) -> Vec<f64> {
+        let edges = 0..self.kinetics.slots.len();
+        edges.map(|edge| self.at(edge, u)).collect()
+    }
 }

@@ -1,7 +1,6 @@
 //! Chooses how to step an instance, from its own rates alone.
 
-use super::config::Rates;
-use super::topology::{MAX_STATES, Topology};
+use super::topology::Topology;
 use crate::backend::gpu::Source;
 use crate::models::core::Status;
 
@@ -66,27 +65,4 @@ pub fn halvings(radius: f64, exact: bool) -> Result<usize, Status> {
         return Err(Status::RatesTooFast);
     }
     Ok((power + margin) as usize)
-}
-
-impl Rates<'_> {
-    /// The root of the trace of Q(u)^2, which is close to the rate of the fastest mode and no less
-    /// than that at which any state is left.
-    #[inline(always)]
-    pub fn radius(&self, topology: Topology, u: f64) -> f64 {
-        let (mut leaving, mut trace) = ([0.0; MAX_STATES], 0.0);
-        for (edge, transition) in topology.transitions.iter().enumerate() {
-            leaving[transition.from] += self.at(edge, u);
-            let reverse = topology
-                .transitions
-                .iter()
-                .position(|other| (other.to, other.from) == (transition.from, transition.to));
-            trace += reverse.map_or(0.0, |reverse| self.at(edge, u) * self.at(reverse, u));
-        }
-        (trace
-            + leaving[..topology.states]
-                .iter()
-                .map(|rate| rate * rate)
-                .sum::<f64>())
-        .sqrt()
-    }
 }

@@ -29,7 +29,7 @@ impl<'a> Start<'a> {
         highest: f64,
         tolerance: Option<f64>,
     ) -> Result<Self, Status> {
-        let [at_rest, driven] = [0.0, highest].map(|u| rates.radius(topology, u));
+        let [at_rest, driven] = [0.0, highest].map(|u| topology.radius(&rates.all_at(u)));
         let radius = dt * driven.max(at_rest);
         Ok(Self {
             rates,

@@ -14,60 +14,48 @@ const NEVER: f64 = -1e30;
 /// have the same transitions.
 #[derive(Default)]
 pub struct ClosedClass {
-    /// For each state, one bit for each that it leads to.
-    links: [u16; MAX_STATES],
+    /// For each transition, whether its rate was above zero.
+    flows: Vec<bool>,
     lowest_state: Option<u8>,
 }
 
 impl ClosedClass {
-    /// The lowest state of the closed class that the first state reaches at drive `u`.
-    #[inline(always)]
-    pub fn lowest_state(
-        &mut self,
-        topology: Topology,
-        rates: &Rates,
-        u: f64,
-    ) -> Result<u8, Status> {
-        let mut links = std::array::from_fn(|state| 1 << state);
-        for (edge, transition) in topology.transitions.iter().enumerate() {
-            let flows = rates.at(edge, u.max(LEAST_DRIVE)) > 0.0;
-            links[transition.from] |= u16::from(flows) << transition.to;
-        }
-        if links != self.links {
-            self.links = links;
-            self.lowest_state = reached_from_everywhere(&mut links[..topology.states]);
+    /// The lowest state of the closed class that the first state reaches, with these `rates`.
+    #[inline]
+    pub fn lowest_state(&mut self, topology: Topology, rates: &[f64]) -> Result<u8, Status> {
+        let flows = || rates.iter().map(|&rate| rate > 0.0);
+        if !flows().eq(self.flows.iter().copied()) {
+            self.flows = flows().collect();
+            self.lowest_state = self.search(topology);
         }
         self.lowest_state.ok_or(Status::SeveralSteadyStates)
     }
-}
 
-/// There is one closed class if some state can be reached from wherever the first one leads.
-fn reached_from_everywhere(reaches: &mut [u16]) -> Option<u8> {
-    let states = 0..reaches.len();
-    for via in states.clone() {
-        for from in states.clone() {
-            reaches[from] |= reaches[via] * (reaches[from] >> via & 1);
+    fn search(&self, topology: Topology) -> Option<u8> {
+        let states = 0..topology.states;
+        let mut reaches: [u32; MAX_STATES] = std::array::from_fn(|state| 1 << state);
+        for (transition, &flows) in topology.transitions.iter().zip(&self.flows) {
+            reaches[transition.from] |= u32::from(flows) << transition.to;
         }
+        for via in states.clone() {
+            for from in states.clone() {
+                reaches[from] |= reaches[via] * (reaches[from] >> via & 1);
+            }
+        }
+        // There is one closed class if some state can be reached from wherever the first one leads.
+        let reached = states.filter(|state| reaches[0] >> state & 1 == 1);
+        let class = reached.fold(u32::MAX, |common, state| common & reaches[state]);
+        (class != 0).then_some(class.trailing_zeros() as u8)
     }
-    let reached = states.filter(|state| reaches[0] >> state & 1 == 1);
-    let class = reached.fold(u16::MAX, |common, state| common & reaches[state]);
-    (class != 0).then_some(class.trailing_zeros() as u8)
 }
 
 impl Rates<'_> {
     pub fn steady_state(&self, topology: Topology, u: f64) -> Result<Vec<f64>, Status> {
-        let root = ClosedClass::default().lowest_state(topology, self, u)?;
-        let rates: Vec<f64> = (0..topology.transitions.len())
-            .map(|edge| self.at(edge, u.max(LEAST_DRIVE)))
-            .collect();
+        let rates = self.all_at(u.max(LEAST_DRIVE));
+        let root = ClosedClass::default().lowest_state(topology, &rates)?;
         let mut occupancy = vec![0.0; topology.states];
-        steady_state(
-            topology,
-            &rates,
-            root.into(),
-            &mut vec![0.0; topology.states.pow(2)],
-            &mut occupancy,
-        );
+        let mut matrix = vec![0.0; topology.states.pow(2)];
+        steady_state(topology, &rates, root.into(), &mut matrix, &mut occupancy);
         Ok(occupancy)
     }
 }

@@ -94,6 +94,25 @@ impl Topology<'_> {
         gain
     }
 
+    /// The root of the trace of Q^2, which is close to the rate of the fastest mode and no less
+    /// than that at which any state is left.
+    #[inline(always)]
+    pub fn radius(self, rates: &[f64]) -> f64 {
+        let (mut leaving, mut trace) = ([0.0; MAX_STATES], 0.0);
+        for (edge, transition) in self.transitions.iter().enumerate() {
+            leaving[transition.from] += rates[edge];
+            for (other, reverse) in self.transitions.iter().enumerate() {
+                if (reverse.to, reverse.from) == (transition.from, transition.to) {
+                    trace += rates[edge] * rates[other];
+                }
+            }
+        }
+        for rate in &leaving[..self.states] {
+            trace += rate * rate;
+        }
+        trace.sqrt()
+    }
+
     /// Whether a driven transition enters or leaves the output states.
     #[inline(always)]
     fn crossing(self, transition: &Transition) -> Option<Crossing> {

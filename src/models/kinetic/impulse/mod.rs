@@ -1,5 +1,6 @@
 //! The response to a small impulse, at a low and at a high drive.
 
+mod case;
 mod device;
 mod host;
 mod walk;
@@ -10,13 +11,13 @@ use crate::backend::{Halt, Real};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Status,
-    Tolerance, Traces, Work, measure, trace,
+    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Tolerance,
+    Traces, Work, measure, trace,
 };
-use crate::models::scheme::{ClosedClass, Kinetics, Rates, Scheme, Topology, halvings};
+use crate::models::scheme::{Kinetics, Scheme};
 use crate::store::Coordinate;
-use crate::sweep::{Group, Instance, parameters};
-use walk::Pace;
+use crate::sweep::{Group, parameters};
+use case::Case;
 
 pub const PROTOCOL: Protocol = Protocol {
     kind: "impulse",
@@ -165,72 +166,7 @@ fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>
     }))
 }
 
-/// An instance, ready for a kernel. Pairs are by condition. It is small, since packing reads it often.
-struct Case<'a> {
-    position: usize,
-    rates: Rates<'a>,
-    drive: [f64; 2],
-    root: [u8; 2],
-    octaves: [u8; 2],
-    /// Negative for the steady state.
-    delay: f64,
-    delay_halvings: u8,
-}
-
 impl Impulse {
-    fn prepare<'a, 'w: 'a>(&'a self, work: &mut Work<'w>, exact: bool) -> Vec<Case<'a>> {
-        let class = &mut ClosedClass::default();
-        match self.scheme.topology() {
-            topology if topology == Topology::COMPILED => work.prepare(|position, instance| {
-                self.case(Topology::COMPILED, position, instance, exact, class)
-            }),
-            topology => work.prepare(|position, instance| {
-                self.case(topology, position, instance, exact, class)
-            }),
-        }
-    }
-
-    #[inline(always)]
-    fn case<'a>(
-        &'a self,
-        topology: Topology,
-        position: usize,
-        instance: Instance<'a>,
-        exact: bool,
-        class: &mut ClosedClass,
-    ) -> Result<Case<'a>, Status> {
-        let (rates, pace) = (self.kinetics.of(instance), Pace::new(topology, exact));
-        let Levels {
-            u_low,
-            u_high,
-            probe_delay,
-        } = instance.group(&self.levels);
-        let (slow, fast) = (
-            rates.radius(topology, u_low),
-            rates.radius(topology, u_high),
-        );
-        let mut case = Case {
-            position,
-            rates,
-            drive: [u_low, u_high],
-            root: [class.lowest_state(topology, &rates, u_low)?, 0],
-            octaves: [
-                pace.octaves(slow, self.window)? as u8,
-                pace.octaves(fast, self.window)? as u8,
-            ],
-            delay: -1.0,
-            delay_halvings: 0,
-        };
-        if probe_delay.is_infinite() {
-            case.root[1] = class.lowest_state(topology, &rates, u_high)?;
-        } else {
-            case.delay = probe_delay;
-            // Several squarings fill in the entries for states that are many transitions apart.
-            case.delay_halvings = halvings(fast * probe_delay, exact)?.max(8) as u8;
-        }
-        Ok(case)
-    }
-
     /// Stores the measures of some cases. `word` reads a lane's, in the order of the shader's output.
     ///
     /// It goes measure by measure, since a GPU's host spends much of its time here.
