@@ -1,6 +1,6 @@
 """Times kinsweep beside its peers, and looks for cliffs. Run it on an idle machine.
 
-Usage: python benches/compare.py KINSWEEP [peers] [cliffs] [host]
+Usage: python benches/compare.py KINSWEEP [peers] [cliffs] [scaling] [cores] [host]
 Our time is that of the whole process, the faster of two runs. A peer's is its compiled loop alone.
 """
 
@@ -31,6 +31,21 @@ VARIANTS = {
     ],
     "default scheme written out": [SCHEME % ""],
     "another scheme of four states": [SCHEME % ", { from = 'A', to = 'R', rate = 1 }"],
+}
+
+# A sweep, its backend and its edits; then ten times its instances, and ten times its duration.
+LONGER = ["protocol.adapt_time=50", "protocol.test_time=10", "protocol.readapt_time=10"]
+SCALED = {
+    "lnk, cpu": (LNK, "cpu", [], ["sweep.threshold.n=160"], ["protocol.cycles=160"]),
+    "lnk, gpu": (
+        LNK,
+        "gpu",
+        ["protocol.cycles=1"],
+        ["sweep.threshold.n=160"],
+        ["protocol.cycles=10"],
+    ),
+    "network, cpu": (NETWORK, "cpu", [], ["sweep.trial.repeats=640"], LONGER),
+    "network, gpu": (NETWORK, "gpu", ["sweep.trial.repeats=4"], ["sweep.trial.repeats=40"], LONGER),
 }
 
 
@@ -73,24 +88,32 @@ class Bench:
 
     def cliffs(self) -> None:
         print("| throughput of the LNK sweep with | cpu | gpu |\n|---|---|---|")
-        plain = {backend: self.seconds(LNK, backend) for backend in BACKENDS}
         for name, edits in VARIANTS.items():
-            row(name, *(times(plain[on] / self.seconds(LNK, on, *edits)) for on in BACKENDS))
+            # The plain sweep is timed again for each, since a machine's speed drifts.
+            shares = (self.seconds(LNK, on) / self.seconds(LNK, on, *edits) for on in BACKENDS)
+            row(name, *map(times, shares))
 
-        print("\n| time on cpu with | lnk | network |\n|---|---|---|")
-        longer = ["protocol.adapt_time=50", "protocol.test_time=10", "protocol.readapt_time=10"]
-        usual = {config: self.seconds(config, "cpu") for config in (LNK, NETWORK)}
-        for name, edits_by_config in {
-            "10 x the instances": (["sweep.threshold.n=160"], ["sweep.trial.repeats=640"]),
-            "10 x the duration": (["protocol.cycles=160"], longer),
-        }.items():
-            pairs = zip(usual, edits_by_config, strict=True)
-            row(name, *(times(self.seconds(c, "cpu", *edits) / usual[c]) for c, edits in pairs))
-        one, two = ([self.seconds(c, "cpu", threads=n) for c in usual] for n in (1, 2))
-        row("one thread, against two", *(times(a / b) for a, b in zip(one, two, strict=True)))
+    def scaling(self) -> None:
+        print("| time of | 10 x the instances | 10 x the duration |\n|---|---|---|")
+        for name, (config, backend, base, *tenfold) in SCALED.items():
+            usual = self.seconds(config, backend, *base)
+            longer = (self.seconds(config, backend, *base, *edits) for edits in tenfold)
+            row(name, *(times(seconds / usual) for seconds in longer))
+
+    def cores(self) -> None:
+        print("| throughput on cpu with | lnk | network |\n|---|---|---|")
+        configs = (LNK, NETWORK)
+        gains = (
+            self.seconds(config, "cpu", threads=1) / self.seconds(config, "cpu", threads=2)
+            for config in configs
+        )
+        row("two threads, against one", *map(times, gains))
         if "avx512" in subprocess.check_output([self.kinsweep, "devices"], text=True):
-            narrow = (times(self.seconds(c, "cpu", simd="avx2") / usual[c]) for c in usual)
-            row("AVX2, against AVX-512", *narrow)
+            shares = (
+                self.seconds(config, "cpu") / self.seconds(config, "cpu", simd="avx2")
+                for config in configs
+            )
+            row("AVX2, against AVX-512", *map(times, shares))
 
     def host(self) -> None:
         edits = [f"--set=sweep.{axis}.n=2000" for axis in ("kfi_ratio", "kfr_ratio")]
@@ -116,7 +139,8 @@ def main() -> None:
     subprocess.run([sys.argv[1], "devices"], check=True)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(sys.argv[1], folder)
-        parts = {"peers": bench.peers, "cliffs": bench.cliffs, "host": bench.host}
+        every = (bench.peers, bench.cliffs, bench.scaling, bench.cores, bench.host)
+        parts = {part.__name__: part for part in every}
         for name in sys.argv[2:] or parts:
             print(flush=True)
             parts[name]()

@@ -1,6 +1,8 @@
-//! Times each kernel through a whole run, in instances per second: `cargo bench`.
+//! Times each kernel through a whole run: `cargo bench`.
 //!
 //! On `gpu` every run also opens the device and compiles its shader.
+
+use std::process::Command;
 
 use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 use kinsweep::{Backend, RunOptions, Sweep};
@@ -72,5 +74,28 @@ fn kernels(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, kernels);
+/// Fitting has no public interface, so this goes through the program.
+fn fit(criterion: &mut Criterion) {
+    let folder = tempfile::tempdir().unwrap();
+    let kinsweep = |line: &str| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_kinsweep"));
+        let output = command.args(line.split(' ')).current_dir(&folder).output();
+        assert!(output.unwrap().status.success(), "kinsweep {line}");
+    };
+    for line in ["init recording", "init fit_lnk", "run recording.toml"] {
+        kinsweep(line);
+    }
+    let mut group = criterion.benchmark_group("fit");
+    group.sample_size(10).sampling_mode(SamplingMode::Flat);
+    for backend in [Backend::Cpu, Backend::Gpu] {
+        let line =
+            format!("fit fit_lnk.toml --force --backend {backend} --set search.generations=5");
+        group.bench_function(backend.to_string(), |bencher| {
+            bencher.iter(|| kinsweep(&line))
+        });
+    }
+    group.finish();
+}
+
+criterion_group!(benches, kernels, fit);
 criterion_main!(benches);
