@@ -146,6 +146,29 @@ fn the_cheapest_step_holds_its_accuracy_for_pulses_and_steps() {
     }
 }
 
+/// Splitting is at its worst under a drive near 1, and must not stir at a constant one.
+#[test]
+fn the_cheapest_step_holds_its_measures_at_rest_and_in_saturation() {
+    let scratch = Scratch::new();
+    let config = "model = 'lnk'
+        protocol.blocks = [{ level = 0, duration = 1 }, { contrast = 'c', duration = 3 }]
+        [sweep]
+        c = [0, 0.08]
+        threshold = [-0.5, -0.3, 0.3]
+        point = { n = 128, sobol = { ka.linear = [60, 240], kfi.log = [2, 60], kfr.log = [2, 120], ksi.log = [0.1, 20] } }";
+    scratch.write("high.toml", config);
+    for backend in ["cpu", "gpu"] {
+        scratch.succeeds(&[
+            "validate",
+            "high.toml",
+            "--sample",
+            "768",
+            "--backend",
+            backend,
+        ]);
+    }
+}
+
 /// Without traces a kernel may add up its steps in another way.
 #[test]
 fn measures_are_those_of_the_trace_whatever_else_is_asked_for() {

@@ -74,18 +74,21 @@ impl Cell for Lnk {
             let rates = pathway.kinetics.of(instance);
             let at_rest =
                 rates.steady_state(topology, instance.group(&pathway.nonlinearity).drive(0.0))?;
-            let mut start = Start::new(
-                topology,
-                rates,
-                at_rest,
-                self.dt,
-                1.0,
-                (!exact).then_some(TOLERANCE),
-            )?;
-            if !exact && rates.suit_splitting(topology, self.dt) {
+            let tolerance = (!exact).then_some(TOLERANCE);
+            let start = Start::new(topology, rates, at_rest, self.dt, 1.0, tolerance)?;
+            prepared.starts.push(start);
+        }
+        // Both pathways take one method.
+        let suits = |pathway: &Pathway| {
+            pathway
+                .kinetics
+                .of(instance)
+                .suit_splitting(topology, self.dt)
+        };
+        if !exact && self.pathways.iter().all(suits) {
+            for start in &mut prepared.starts {
                 start.method = Method::Split;
             }
-            prepared.starts.push(start);
         }
         if let Some(weights) = &self.weights {
             for (number, weight) in instance.group(weights).values().enumerate() {

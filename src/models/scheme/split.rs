@@ -13,19 +13,26 @@ use super::topology::Topology;
 use crate::backend::{Real, Sum};
 use crate::models::core::{SpanSums, Wanted};
 
+/// The series of (1 - exp(-x)) / x.
+const DECAY: [f64; 3] = [1.0, -1.0 / 2.0, 1.0 / 6.0];
+
 impl Rates<'_> {
-    /// Whether splitting keeps the response within 0.1 % of its peak, for any drive up to 1.
+    /// Whether splitting keeps the response within 0.1 % of its peak and its measures within 0.2 %,
+    /// for any drive up to 1.
     pub fn suit_splitting(&self, topology: Topology, dt: f64) -> bool {
         if topology != Topology::COMPILED || self.fixed(0) > 0.0 || self.driven(4) < 0.0 {
             return false;
         }
         let [ka, kfi, kfr, ksi, ksr] = [0, 1, 2, 3, 4].map(|edge| self.at(edge, 1.0) * dt);
-        // The leading terms of the error, with factors that bound it in trials of pulses and steps.
-        let order_of_transitions = ka * (kfi / 20.0 + ksi / 6.0) + kfi * kfi / 24.0;
-        let short_series = (ka.powi(3) + (kfr + ksi).powi(3)) / 18.0 + ksr / 2.0;
+        // The leading terms of the errors, with factors that bound them in trials of pulses and steps.
+        let of_order = ka * (kfi / 20.0 + ksi / 6.0) + kfi * kfi / 24.0;
+        let of_series = (ka.powi(3) + (kfr + ksi).powi(3)) / 18.0 + ksr / 2.0;
+        let of_gain = ka * (ka / 12.0 + kfr / 50.0 + ksi / 3.0);
+        let is_accurate = of_order + of_series < 8e-4 && of_gain < 1.85e-3;
         // A slower state's change in one step would drown in its rounding.
-        let are_fast = kfi.min(kfr) >= 5e-4;
-        are_fast && order_of_transitions + short_series < 8e-4
+        let is_resolved = kfi.min(kfr) >= 5e-4;
+        let is_moderate = ka < 0.135 && kfr + ksi < 0.1 && ka * (kfr + ksi) < 0.008;
+        is_accurate && is_resolved && is_moderate
     }
 }
 
@@ -92,17 +99,28 @@ pub struct Split<V> {
 }
 
 impl<V: Real> Split<V> {
+    /// The lanes must be in a steady state. That of splitting is a little different, and takes
+    /// its place, so that a block at rest stays at rest.
     pub fn new(lanes: &Lanes<V>) -> Self {
-        let (ka, rates) = (lanes.driven[0], [1, 2, 3].map(|edge| lanes.fixed[edge]));
-        let start = [0, 1, 2, 3].map(|state| lanes.occupancy[state].high);
-        let [r, a, i1, i2] = Relaxation::new(rates, -0.5).apply(start);
+        let (ka, [kfi, kfr, ksi]) = (lanes.driven[0], [1, 2, 3].map(|edge| lanes.fixed[edge]));
+        let whole_step = Relaxation::new([kfi, kfr, ksi], 1.0);
+        let [r, a, i1, i2] = [0, 1, 2, 3].map(|state| lanes.occupancy[state].high);
+
+        // The occupancies that carry the same flows.
+        let flow = kfi * a;
+        let on = flow / r.max(ka.constant(1e-30));
+        let r = r / on.polynomial(DECAY) - flow;
+        let a = flow / whole_step.leaves_a;
+        let i1 = ((kfr + ksi) * i1 - whole_step.passes * a) / whole_step.leaves_i1;
+        let total = r + a + i1 + i2;
+        let [r, a, i1, i2] = [r, a, i1, i2].map(|share| share / total);
         Self {
             ka,
-            activation: [ka, ka * ka * -0.5, ka * ka * ka * (1.0 / 6.0)],
+            activation: [ka, ka * ka * DECAY[1], ka * ka * ka * DECAY[2]],
             ksr: lanes.driven[4],
             ksr_fixed: lanes.fixed[4],
-            whole_step: Relaxation::new(rates, 1.0),
-            half_step: Relaxation::new(rates, 0.5),
+            whole_step,
+            half_step: Relaxation::new([kfi, kfr, ksi], 0.5),
             fast: [r, a, i1],
             fast_total: Sum::new(r + a + i1),
             i2: Sum::new(i2),
