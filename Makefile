@@ -7,7 +7,7 @@ TOOLS := target/python/tools
 PEERS := target/python/peers
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: demo test lint test-rust test-python test-gl test-slurm bench docs debug release
+.PHONY: demo test lint test-rust test-python test-faults test-gl test-slurm bench docs debug release
 .NOTPARALLEL:
 
 demo: release
@@ -32,6 +32,10 @@ test-rust:
 test-python: debug $(TOOLS)/installed
 	KINSWEEP=$(KINSWEEP) $(TOOLS)/bin/python -m unittest discover --start-directory tests/python --verbose
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP)
+
+test-faults: debug
+	tools/install.sh strace
+	tests/faults.sh $(KINSWEEP)
 
 # A second driver: Mesa's OpenGL, which reaches the shaders through GLSL instead of SPIR-V.
 test-gl: debug

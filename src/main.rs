@@ -1,10 +1,19 @@
 //! The `kinsweep` program.
 
+/// Settings of other libraries, for when the user has made none.
+const ENVIRONMENT: [(&str, &str); 2] = [
+    // Without this, as on a cluster node, Mesa's search for a display prints an error.
+    ("XDG_RUNTIME_DIR", "/nonexistent"),
+    // Some cluster file systems have no locks, and results never change once they are in place.
+    ("HDF5_USE_FILE_LOCKING", "FALSE"),
+];
+
 fn main() -> std::process::ExitCode {
-    // Without this variable, as on a cluster node, Mesa's search for a display prints an error.
-    if cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none() {
-        // SAFETY: there is no other thread yet that could read the environment.
-        unsafe { std::env::set_var("XDG_RUNTIME_DIR", "/nonexistent") };
+    for (name, value) in ENVIRONMENT {
+        if std::env::var_os(name).is_none() {
+            // SAFETY: there is no other thread yet that could read the environment.
+            unsafe { std::env::set_var(name, value) };
+        }
     }
     // Each batch frees tens of megabytes that the next one needs. By default glibc hands them back
     // to the kernel, and the page faults cost a quarter of the host's time.

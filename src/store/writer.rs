@@ -5,7 +5,7 @@ use std::path::Path;
 
 use hdf5::plist::file_create::{AttrCreationOrder, LinkCreationOrder};
 use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, File, H5Type, Location};
+use hdf5::{Dataset, File, FileBuilder, H5Type, Location};
 use hdf5_sys::h5i::hid_t;
 use ndarray::ArrayViewD;
 
@@ -46,7 +46,7 @@ impl Writer {
     /// Writes all but the numbers of the variables, which take no room until they are written.
     pub fn create(path: &Path, schema: &Schema) -> hdf5::Result<Self> {
         // netCDF can append only to a file that tracks the order of creation.
-        let file = File::with_options()
+        let file = unbuffered()
             .with_fcpl(|list| {
                 list.link_creation_order(LinkCreationOrder::Indexed)
                     .attr_creation_order(AttrCreationOrder::Indexed)
@@ -77,7 +77,7 @@ impl Writer {
     /// Opens a file that [`Writer::create`] made.
     pub fn reopen(path: &Path) -> hdf5::Result<Self> {
         Ok(Self {
-            file: File::open_rw(path)?,
+            file: unbuffered().open_rw(path)?,
         })
     }
 
@@ -94,6 +94,13 @@ impl Writer {
         self.file.flush()?;
         self.file.close()
     }
+}
+
+/// By default HDF5 holds back a small write until its dataset is closed, and an error there is lost.
+fn unbuffered() -> FileBuilder {
+    let mut builder = File::with_options();
+    builder.with_fapl(|list| list.sieve_buf_size(0));
+    builder
 }
 
 fn write_elements<T: H5Type>(dataset: &Dataset, start: u64, mut values: &[T]) -> hdf5::Result<()> {
