@@ -21,9 +21,12 @@ pub fn choose_level() -> Result<Level> {
     else {
         return Ok(best);
     };
-    let mut levels = vec![best, Level::baseline()];
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    levels.extend(best.as_avx2().map(Level::Avx2));
+    let levels = [
+        best,
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        best.as_avx2().map_or(best, Level::Avx2),
+        Level::baseline(),
+    ];
     levels
         .iter()
         .copied()

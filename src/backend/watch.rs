@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use crate::error::Error;
 
@@ -58,6 +59,7 @@ impl Signals {
         Watch {
             signals: self,
             reported: AtomicU64::new(0),
+            least_dispatch_nanos: AtomicU64::new(0),
         }
     }
 
@@ -71,6 +73,7 @@ impl Signals {
 pub struct Watch<'a> {
     signals: &'a Signals,
     reported: AtomicU64,
+    least_dispatch_nanos: AtomicU64,
 }
 
 impl Watch<'_> {
@@ -84,6 +87,17 @@ impl Watch<'_> {
         } else {
             Ok(())
         }
+    }
+
+    /// Reports the time of a dispatch that only a smaller batch could make shorter.
+    pub fn note_least_dispatch(&self, took: Duration) {
+        self.least_dispatch_nanos
+            .fetch_max(took.as_nanos() as u64, Relaxed);
+    }
+
+    /// The longest such time, or zero on the host.
+    pub fn least_dispatch(&self) -> Duration {
+        Duration::from_nanos(self.least_dispatch_nanos.load(Relaxed))
     }
 
     /// As [`Watch::advance`], for `len` steps from step `n` of `total`. Most calls cost nothing.

@@ -13,6 +13,8 @@ const MEMORY: usize = 160 << 20;
 /// Invocations that keep a large GPU busy. With a power of two, the columns of a batch would all
 /// fall in the same sets of the host's cache.
 const GPU_LANES: usize = 2065 * 64;
+/// Display watchdogs bite at about 2 s.
+const LONGEST_DISPATCH: Duration = Duration::from_millis(250);
 const MAX_GROWTH: f64 = 16.0;
 /// The last batches shrink by at most this factor, since small ones share less work.
 const SMALLEST_SHARE: u64 = 8;
@@ -21,6 +23,8 @@ const SMALLEST_SHARE: u64 = 8;
 pub struct Appetite {
     /// The lanes or invocations that one batch should keep busy.
     lanes: usize,
+    /// Those of the first batch, which are safe whatever the kernel. Sizes are multiples of this.
+    first_lanes: usize,
     workers: usize,
     /// A kill loses the batches in flight, so they stay short.
     target: Duration,
@@ -35,8 +39,9 @@ pub struct Appetite {
 impl Appetite {
     pub fn of(engine: &Engine, threads: usize) -> Self {
         // One batch runs on the device while one is prepared and one is read back.
-        let on_device = |lanes, most_memory| Self {
+        let on_device = |lanes, first_lanes, most_memory| Self {
             lanes,
+            first_lanes,
             workers: 3,
             target: Duration::from_millis(1500),
             value_bytes: 20,
@@ -44,10 +49,13 @@ impl Appetite {
             shares_out: false,
         };
         match engine {
-            Engine::Gpu(gpu) if gpu.is_hardware() => on_device(GPU_LANES, 300 << 20),
-            Engine::Gpu(_) => on_device(1024 * threads, MEMORY),
+            Engine::Gpu(gpu) if gpu.is_hardware() => {
+                on_device(GPU_LANES, GPU_LANES / 16, 300 << 20)
+            }
+            Engine::Gpu(_) => on_device(1024 * threads, 1024 * threads, MEMORY),
             Engine::Host(host) => Self {
                 lanes: host.width(),
+                first_lanes: host.width(),
                 workers: threads,
                 target: Duration::from_millis(400),
                 value_bytes: 12,
@@ -81,8 +89,10 @@ pub struct Pacer {
     queue: VecDeque<Range<u64>>,
     left: u64,
     pub workers: usize,
-    /// Sizes are multiples of this, which fills the lanes.
+    /// Sizes are multiples of this.
     grain: u64,
+    /// A smaller batch would leave lanes idle.
+    filling: u64,
     size: u64,
     largest: u64,
     target: Duration,
@@ -97,9 +107,10 @@ impl Pacer {
         limit: Option<u64>,
         missing: Vec<Range<u64>>,
     ) -> Self {
-        let grain = appetite.lanes.div_ceil(cost.lanes);
+        let [grain, filling] =
+            [appetite.first_lanes, appetite.lanes].map(|lanes| lanes.div_ceil(cost.lanes));
         let bytes = appetite.value_bytes * cost.values + cost.other_bytes;
-        let to_fill_lanes = appetite.workers * grain * bytes;
+        let to_fill_lanes = appetite.workers * filling * bytes;
         let memory = MEMORY.max(to_fill_lanes.min(appetite.most_memory));
         let workers = appetite.workers.min(memory / bytes).max(1);
         let largest = ((memory / workers / bytes).max(1) as u64).min(limit.unwrap_or(u64::MAX));
@@ -109,6 +120,7 @@ impl Pacer {
             queue: missing.into(),
             workers,
             grain,
+            filling: filling as u64,
             size: grain,
             largest,
             target: appetite.target,
@@ -137,10 +149,17 @@ impl Pacer {
         Some(stretch.start..end)
     }
 
-    /// Learns from a batch of `len` instances.
-    pub fn finished(&mut self, len: u64, took: Duration) {
-        let factor = self.target.div_duration_f64(took).min(MAX_GROWTH);
-        self.size = ((len as f64 * factor) as u64).clamp(self.grain, self.largest);
+    /// Learns from a batch of `len` instances, and from its [`least_dispatch`].
+    ///
+    /// [`least_dispatch`]: crate::backend::Watch::least_dispatch
+    pub fn finished(&mut self, len: u64, took: Duration, least_dispatch: Duration) {
+        let scaled = |factor: f64| (len as f64 * factor) as u64;
+        let timely = scaled(self.target.div_duration_f64(took).min(MAX_GROWTH));
+        let safe = scaled(LONGEST_DISPATCH.div_duration_f64(least_dispatch));
+        self.size = timely
+            .max(self.filling)
+            .min(safe)
+            .clamp(self.grain, self.largest);
     }
 
     /// Takes back a batch that the device had no room for. False if it cannot be any smaller.
@@ -160,14 +179,15 @@ mod tests {
     use super::*;
     use crate::backend::Host;
 
+    const COST: Cost = Cost {
+        lanes: 1,
+        values: 1,
+        other_bytes: 100,
+    };
+
     fn pacer(missing: Vec<Range<u64>>) -> Pacer {
-        let cost = Cost {
-            lanes: 1,
-            values: 1,
-            other_bytes: 100,
-        };
         let appetite = Appetite::of(&Engine::Host(Host::Reference), 1);
-        Pacer::new(&appetite, cost, None, missing)
+        Pacer::new(&appetite, COST, None, missing)
     }
 
     #[test]
@@ -180,12 +200,34 @@ mod tests {
                 assert!(pacer.shrink(batch));
                 refusals += 1;
             } else {
-                pacer.finished(len, Duration::from_millis(1));
+                pacer.finished(len, Duration::from_millis(1), Duration::ZERO);
                 finished.extend(batch);
             }
         }
         assert!((1..=5).contains(&refusals), "{refusals} refusals");
         assert_eq!(finished, Vec::from_iter((0..500).chain(700..1000)));
+    }
+
+    #[test]
+    fn batches_fill_a_gpu_unless_one_dispatch_would_near_a_watchdog() {
+        let settled_size = |dispatch_per_instance: Duration| {
+            let appetite = Appetite {
+                lanes: GPU_LANES,
+                first_lanes: GPU_LANES / 16,
+                ..Appetite::of(&Engine::Host(Host::Reference), 1)
+            };
+            let mut pacer = Pacer::new(&appetite, COST, None, vec![0..1 << 30, 0..0]);
+            let mut len = 0;
+            for _ in 0..4 {
+                len = pacer.next().unwrap().count() as u32;
+                let dispatch = dispatch_per_instance * len;
+                assert!(dispatch <= LONGEST_DISPATCH);
+                pacer.finished(len.into(), Duration::from_secs(60), dispatch);
+            }
+            len as usize
+        };
+        assert_eq!(settled_size(Duration::from_nanos(10)), GPU_LANES);
+        assert_eq!(settled_size(Duration::from_micros(15)), GPU_LANES / 8);
     }
 
     #[test]

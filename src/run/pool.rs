@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::Sweep;
 use super::pacing::Pacer;
-use crate::backend::{Engine, Halt, Signals};
+use crate::backend::{Engine, Halt, Signals, Watch};
 use crate::error::{Error, Result};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, Manifest, Merger, Numbers};
@@ -73,15 +73,17 @@ impl Pool<'_> {
             let Some(instances) = self.pacer().next() else {
                 break;
             };
-            let began = Instant::now();
-            let chunk = match cores.install(|| self.compute(instances.clone())) {
+            let (began, watch) = (Instant::now(), self.signals.watch());
+            let chunk = match cores.install(|| self.compute(instances.clone(), &watch)) {
                 Ok(chunk) => chunk,
                 Err(Halt::TooLarge) if self.pacer().shrink(instances.clone()) => continue,
                 Err(Halt::Stopped) => break,
                 Err(halt) => return Err(halt.into()),
             };
+            let len = instances.end - instances.start;
             self.pacer()
-                .finished(instances.end - instances.start, began.elapsed());
+                .finished(len, began.elapsed(), watch.least_dispatch());
+            drop(watch);
             // The chunk is stored even if the result cannot take it.
             let merged = self.merger.map_or(Ok(()), |merger| merger.add(&chunk));
             if sender.send(chunk).is_err() {
@@ -92,11 +94,9 @@ impl Pool<'_> {
         Ok(())
     }
 
-    fn compute(&self, instances: Range<u64>) -> Result<Chunk, Halt> {
+    fn compute(&self, instances: Range<u64>, watch: &Watch) -> Result<Chunk, Halt> {
         let batch = self.sweep.space.batch(instances.clone());
-        let results = self
-            .sweep
-            .evaluate(self.engine, &batch, &self.signals.watch())?;
+        let results = self.sweep.evaluate(self.engine, &batch, watch)?;
         let outputs = results
             .values
             .into_iter()

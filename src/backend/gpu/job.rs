@@ -189,13 +189,17 @@ impl Gpu {
             passes.push((self.pipeline(&text, pass.entry_point)?, workgroups as u32));
         }
 
+        // Running out of memory here leaves the device usable, but in an upload it would not.
+        let (clock, storage, readable) = self.checked(|| {
+            let clock_words = size_of::<Clock>() / WORD_BYTES as usize;
+            let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
+            (
+                self.buffer(clock_words, BufferUsages::UNIFORM),
+                sizes.map(|words| self.buffer(words, usage)),
+                [outputs, tallies].map(|words| self.buffer(words, BufferUsages::MAP_READ)),
+            )
+        })?;
         self.checked(|| {
-            let clock = self.buffer(
-                size_of::<Clock>() / WORD_BYTES as usize,
-                BufferUsages::UNIFORM,
-            );
-            let storage = sizes
-                .map(|words| self.buffer(words, BufferUsages::STORAGE | BufferUsages::COPY_SRC));
             self.queue
                 .write_buffer(&storage[0], 0, bytemuck::cast_slice(job.table));
             self.queue
@@ -213,18 +217,13 @@ impl Gpu {
                 entries: &entries,
             };
             let bindings = self.device.create_bind_group(&descriptor);
-            let results = [4, 5].map(|at| {
-                (
-                    storage[at].clone(),
-                    self.buffer(sizes[at], BufferUsages::MAP_READ),
-                )
-            });
+            let ([.., outputs, tallies], [read_outputs, read_tallies]) = (storage, readable);
             Loaded {
                 instances,
                 passes,
                 bindings,
                 clock,
-                results,
+                results: [(outputs, read_outputs), (tallies, read_tallies)],
             }
         })
     }
@@ -255,6 +254,9 @@ impl Gpu {
                 last
             })?;
             self.wait_for(submitted)?;
+            if burst == job.span {
+                watch.note_least_dispatch(began.elapsed());
+            }
             watch.advance((loaded.instances * (end - done)) as f64 / job.steps as f64)?;
             done = end;
             burst = whole_spans(
