@@ -39,7 +39,7 @@ measures = ["response_mean"]
 fn refusal(old: &str, new: &str, blamed: &str) -> String {
     assert_contains(GOOD, old);
     let (scratch, config) = (Scratch::new(), GOOD.replacen(old, new, 1));
-    scratch.write("cells.csv", "ksi,ksr\n1,2\n3,x\n");
+    scratch.write("cells.csv", "ka,kfi\n1,2\n3,x\n");
     let run = ["run", "bad.toml", "--backend", "cpu"];
     let message = scratch.write("bad.toml", &config).exits(2, &run).stderr;
     assert_eq!(scratch.files(), ["bad.toml", "cells.csv"]);
@@ -157,7 +157,7 @@ fn missing_and_faulty_files_are_refused() {
         repeats = 2 | table = "no/such.txt"                 | relative to the config
         repeats = 2 | table = "."                           | not a file
         repeats = 2 | table = "cells.csv"                   | line 3
-        repeats = 2 | table = "cells.csv", columns = ["kz"] | ksi, ksr
+        repeats = 2 | table = "cells.csv", columns = ["kz"] | ka, kfi
         "#,
     );
     let stderr = Scratch::new().exits(2, &["run", "absent.toml"]).stderr;

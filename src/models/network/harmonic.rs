@@ -3,6 +3,9 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+/// The sources answer any lower contrast as they do this one.
+const BLANK: f64 = 0.01;
+
 /// The least-squares fit of a signal to 1, sin and cos of the grating.
 #[derive(Clone, Copy)]
 pub struct Harmonic {
@@ -23,9 +26,9 @@ impl Harmonic {
             (1.0 + cos_twice) / 2.0 - cos * cos,
         );
         let covariance = sin_twice / 2.0 - sin * cos;
-        // It is 1/4 for whole cycles. A test that sees only a sliver of one cannot tell the three apart.
+        // It is 1/4 for whole cycles, and 0.047 for half of one. With less, noise swamps the fit.
         let determinant = var_sin * var_cos - covariance * covariance;
-        if determinant < 1e-4 {
+        if determinant < 0.04 {
             return Self {
                 mean: y,
                 amplitude: f64::NAN,
@@ -80,6 +83,7 @@ pub fn half_saturation(contrasts: &[f64], responses: &[f64]) -> f64 {
         None | Some(0) => f64::NAN,
         Some(above) => {
             let ((low, under), (high, over)) = (curve[above - 1], curve[above]);
+            let low = if low > 0.0 { low } else { BLANK.min(high) };
             low * (high / low).powf((half - under) / (over - under))
         }
     }
@@ -113,8 +117,18 @@ mod tests {
     }
 
     #[test]
+    fn less_than_half_a_cycle_gives_the_plain_mean() {
+        let (phase_step, sums) = (1 << 20, [3.0, 1.0, -1.0]);
+        let fit =
+            |len: usize| Harmonic::fit(sums.map(|sum| sum * len as f64), &(0..len), phase_step);
+        assert!(fit(2048).amplitude.is_finite());
+        assert!(fit(1800).amplitude.is_nan() && fit(1800).mean == 3.0);
+    }
+
+    #[test]
     fn half_saturation_interpolates_on_a_log_scale() {
         assert!((half_saturation(&[1.0, 0.01, 0.04], &[10.0, 2.0, 8.0]) - 0.02).abs() < 1e-12);
+        assert!((half_saturation(&[0.0, 1.0], &[0.0, 8.0]) - 0.1).abs() < 1e-12);
         assert!(half_saturation(&[0.01, 1.0], &[0.0, 0.0]).is_nan());
     }
 }
