@@ -12,6 +12,7 @@ mod squaring;
 mod start;
 mod steady;
 mod topology;
+mod unrolled;
 
 pub use block::{Block, Readout};
 pub use config::{Kinetics, Rates, Scheme};

@@ -8,7 +8,8 @@ use super::block::Readout;
 use super::compiled;
 use super::propagator::{settle, transfer};
 use super::start::Lanes;
-use super::topology::Topology;
+use super::topology::{MAX_STATES, Topology};
+use super::unrolled::Transitions;
 use crate::backend::Real;
 
 pub struct Series<V> {
@@ -23,7 +24,7 @@ impl<V: Real> Series<V> {
         let factors = (2..=degree).rev().map(|k| V::splat(isa, 1.0 / k as f64));
         Self {
             factors: factors.collect(),
-            scratch: vec![V::splat(isa, 0.0); 3 * (lanes.fixed.len() + lanes.occupancy.len())],
+            scratch: vec![V::splat(isa, 0.0); 2 * lanes.fixed.len()],
             lanes,
         }
     }
@@ -34,51 +35,81 @@ impl<V: Real> Series<V> {
                 compiled::series(&mut self.lanes, [first, second], drive, readout)
             }
             (true, factors) => compiled::series(&mut self.lanes, factors, drive, readout),
-            (false, _) => V::vectorize(
-                drive[0].isa(),
-                #[inline(always)]
-                || self.step_through(topology, drive, readout),
-            ),
+            (false, _) => match topology.states {
+                ..=3 => self.step_through::<3>(topology, drive, readout),
+                4 => self.step_through::<4>(topology, drive, readout),
+                5 | 6 => self.step_through::<6>(topology, drive, readout),
+                7 | 8 => self.step_through::<8>(topology, drive, readout),
+                _ => self.step_through::<MAX_STATES>(topology, drive, readout),
+            },
         }
     }
 
-    /// P exp(X) = P + (P + (P + ...) X / 2) X, by Horner's rule.
-    #[inline(always)]
-    fn step_through(&mut self, topology: Topology, drive: &[V], mut readout: Readout<V>) {
-        let (edges, states) = (topology.transitions.len(), topology.states);
-        let (fixed, driven) = (&self.lanes.fixed[..edges], &self.lanes.driven[..edges]);
-        let occupancy = &mut self.lanes.occupancy[..states];
-        let (rates, scratch) = self.scratch.split_at_mut(edges);
-        let (flow, scratch) = scratch.split_at_mut(edges);
-        let (moved, scratch) = scratch.split_at_mut(edges);
-        let (now, scratch) = scratch.split_at_mut(states);
-        let (ahead, net) = scratch.split_at_mut(states);
+    /// P exp(X) = P + (P + (P + ...) X / 2) X, by Horner's rule, for up to `N` states.
+    fn step_through<const N: usize>(
+        &mut self,
+        topology: Topology,
+        drive: &[V],
+        mut readout: Readout<V>,
+    ) {
+        let (lanes, transitions) = (&mut self.lanes, Transitions::<N>::of(topology));
+        let (rates, moved) = self.scratch.split_at_mut(topology.transitions.len());
+        V::vectorize(
+            drive[0].isa(),
+            #[inline(always)]
+            || {
+                let zero = drive[0].constant(0.0);
+                let (mut start, mut change) = ([zero; N], [zero; N]);
+                for (start, share) in start.iter_mut().zip(&lanes.occupancy) {
+                    *start = share.high;
+                }
+                rates.copy_from_slice(&lanes.fixed);
+                moved.fill(zero);
 
-        moved.fill(drive[0].constant(0.0));
-        for (step, &u) in drive.iter().enumerate() {
-            topology.net(moved, net);
-            for state in 0..states {
-                now[state] = occupancy[state].high + net[state];
-                ahead[state] = now[state];
-            }
-            readout.write(topology, driven, step, now);
-            topology.rates(fixed, driven, u, rates);
-            for &factor in &self.factors {
-                for (edge, transition) in topology.transitions.iter().enumerate() {
-                    flow[edge] = rates[edge] * ahead[transition.from];
+                for (step, &u) in drive.iter().enumerate() {
+                    let now = add_scaled(start, change, zero.constant(1.0));
+                    readout.write(topology, &lanes.driven, step, &{ now });
+                    for (edge, transition) in topology.transitions.iter().enumerate() {
+                        if transition.is_driven {
+                            rates[edge] = lanes.driven[edge].mul_add(u, lanes.fixed[edge]);
+                        }
+                    }
+                    let mut ahead = now;
+                    for &factor in &self.factors {
+                        let mut net = [zero; N];
+                        transitions.for_each(
+                            #[inline(always)]
+                            |edge, from, to| {
+                                let flow = rates[edge] * ahead[from];
+                                net[from] -= flow;
+                                net[to] += flow;
+                            },
+                        );
+                        ahead = add_scaled(now, net, factor);
+                    }
+                    transitions.for_each(
+                        #[inline(always)]
+                        |edge, from, to| {
+                            let flow = rates[edge] * ahead[from];
+                            change[from] -= flow;
+                            change[to] += flow;
+                            moved[edge] += flow;
+                        },
+                    );
                 }
-                topology.net(flow, net);
-                for state in 0..states {
-                    ahead[state] = net[state].mul_add(factor, now[state]);
+                for (transition, &moved) in topology.transitions.iter().zip(&*moved) {
+                    transfer(&mut lanes.occupancy, transition.from, transition.to, moved);
                 }
-            }
-            for (edge, transition) in topology.transitions.iter().enumerate() {
-                moved[edge] = rates[edge].mul_add(ahead[transition.from], moved[edge]);
-            }
-        }
-        for (edge, transition) in topology.transitions.iter().enumerate() {
-            transfer(occupancy, transition.from, transition.to, moved[edge]);
-        }
-        settle(occupancy);
+                settle(&mut lanes.occupancy);
+            },
+        );
     }
+}
+
+#[inline(always)]
+fn add_scaled<V: Real, const N: usize>(mut sum: [V; N], terms: [V; N], factor: V) -> [V; N] {
+    for state in 0..N {
+        sum[state] = terms[state].mul_add(factor, sum[state]);
+    }
+    sum
 }
