@@ -8,6 +8,14 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, FileContext, Result};
 
+/// How the formats of recordings start, which people also give in place of a table.
+const BINARY_FORMATS: [(&[u8], &str); 4] = [
+    (b"\x93NUMPY", "NumPy"),
+    (b"\x89HDF", "HDF5"),
+    (b"MATLAB 5.0 MAT-file", "MATLAB"),
+    (b"MATLAB 7.3 MAT-file", "MATLAB"),
+];
+
 /// Reads a text file of at most `max_bytes`, with its line ends turned into `\n`.
 pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
     let file = File::open(path).reading(path)?;
@@ -33,9 +41,16 @@ fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         return Err("it is a workbook or an archive, not text; save it as CSV or text".to_owned());
     }
+    let mut formats = BINARY_FORMATS.iter();
+    if let Some((_, format)) = formats.find(|(start, _)| bytes.starts_with(start)) {
+        return Err(format!(
+            "it is a binary file ({format}), but only text is read here: a table such as CSV, or \
+             a config"
+        ));
+    }
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked(&bytes), 0));
     bytes.drain(..mark);
-    if encoding == WINDOWS_1252 {
+    if encoding == WINDOWS_1252 && !bytes.contains(&0) {
         refuse_mixed_encodings(&bytes)?;
     }
     let text = if encoding == UTF_8 {
@@ -123,7 +138,7 @@ mod tests {
     #[test]
     fn what_is_not_text_is_refused_with_the_cause() {
         let cause = |bytes: &[u8]| decode(bytes.to_vec()).unwrap_err();
-        assert!(cause(b"\x89HDF\r\n\x1A\n\0\0").contains("not a text file: line 2"));
+        assert!(cause(b"\xC3\xA9\xE9\n\0\0").contains("not a text file: line 2"));
         assert!(cause(b"\xC3\xA9\n\xE9").contains("partly UTF-8, but line 2"));
         assert!(cause(b"PK\x03\x04").contains("workbook"));
         assert!(cause(b"\xFF\xFEa\0b").contains("UTF-16LE, but is cut short"));

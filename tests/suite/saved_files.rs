@@ -1,6 +1,6 @@
 //! However a config or a table was saved, the result is the same.
 
-use crate::common::{Scratch, assert_contains, bits, values};
+use crate::common::{Scratch, assert_contains, bits, project, values};
 
 const CONFIG: &str = r#"# Two cells, one stimulus; dt is 1000 µs.
 model = "kinetic"
@@ -93,5 +93,22 @@ fn a_table_in_doubt_is_refused_with_its_line() {
         let printed = scratch.write(name, text).exits(2, &["run", "sweep.toml"]);
         assert_contains(&printed.stderr, name);
         assert_contains(&printed.stderr, line);
+    }
+}
+
+#[test]
+fn a_binary_file_in_place_of_a_table_is_called_so() {
+    for (name, format) in [
+        ("stimulus.npy", "NumPy"),
+        ("v6.mat", "MATLAB"),
+        ("v73.mat", "MATLAB"),
+        ("cell.nwb", "HDF5"),
+    ] {
+        let bytes = std::fs::read(project("tests/fixtures/recordings").join(name)).unwrap();
+        let scratch = with_files();
+        let printed = scratch
+            .write("drive.csv", bytes)
+            .exits(2, &["run", "sweep.toml"]);
+        assert_contains(&printed.stderr, &format!("a binary file ({format})"));
     }
 }
