@@ -1,15 +1,17 @@
 //! `kinsweep analyze`.
 
+use std::path::Path;
+
 use clap::Args;
 
 use super::console;
 use super::options::{ConfigOptions, OutputOptions, check_output};
-use crate::config::{InputFiles, check_inputs_survive};
+use crate::config::{Document, InputFiles, check_inputs_survive};
 use crate::error::Result;
-use crate::format;
-use crate::recording::analyses;
+use crate::recording::analyses::{self, Report};
 use crate::run::config_attributes;
 use crate::store::{Attribute, write_whole};
+use crate::{format, plot};
 
 /// Analyses a recording: an LN model, ERLS, adaptation, information or a population
 #[derive(Args)]
@@ -19,6 +21,9 @@ pub struct Analyze {
     config: ConfigOptions,
     #[command(flatten)]
     output: OutputOptions,
+    /// Draw the default figure beside the result
+    #[arg(long)]
+    plot: bool,
 }
 
 impl Analyze {
@@ -30,24 +35,61 @@ impl Analyze {
         let (kind, mut report) = analyses::run(document.root(), &mut files)?;
         check_inputs_survive(&output, &document, files.hashes())?;
 
-        let attributes = [
-            ("analysis", kind.into()),
-            ("backend", "reference".into()),
-            ("device", "host".into()),
-            ("seed", Attribute::Integer(0)),
-            ("main_measures", report.main_measures.into()),
-            ("sweep_dimensions", "".into()),
+        report.schema.attributes = vec![
+            ("analysis".to_owned(), kind.into()),
+            ("seed".to_owned(), Attribute::Integer(0)),
         ];
-        report.schema.attributes = config_attributes("analyze", &document, files.hashes());
-        let attributes = attributes.map(|(name, value)| (name.to_owned(), value));
-        report.schema.attributes.extend(attributes);
-        write_whole(&output, &report.schema, &report.numbers)?;
-        report.warnings.iter().for_each(console::warn);
+        let origin = Origin {
+            command: "analyze",
+            document: &document,
+            files: &files,
+            backend: "reference",
+            device: "host",
+        };
+        origin.write(&mut report, &output)?;
         console::print(format!(
             "{}\n{}\nWrote {}",
             report.description,
             format::columns(&report.figures()),
             output.display()
-        ))
+        ))?;
+        if self.plot {
+            console::print(draw(&output)?)?;
+        }
+        Ok(())
     }
+}
+
+/// Where a report on a recording comes from.
+pub(super) struct Origin<'a> {
+    pub command: &'a str,
+    pub document: &'a Document,
+    pub files: &'a InputFiles,
+    pub backend: &'a str,
+    pub device: &'a str,
+}
+
+impl Origin<'_> {
+    /// Writes a report with the attributes that every result has, and gives its warnings.
+    pub fn write(&self, report: &mut Report, output: &Path) -> Result<()> {
+        let texts = [
+            ("backend", self.backend),
+            ("device", self.device),
+            ("main_measures", report.main_measures),
+            ("sweep_dimensions", ""),
+        ];
+        let of_config = config_attributes(self.command, self.document, self.files.hashes());
+        let attributes = &mut report.schema.attributes;
+        attributes.splice(0..0, of_config);
+        attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
+        report.warnings.iter().for_each(console::warn);
+        write_whole(output, &report.schema, &report.numbers)
+    }
+}
+
+/// Draws the default figure beside a result, and gives the line that says so.
+pub(super) fn draw(result: &Path) -> Result<String> {
+    let figure = result.with_extension("png");
+    plot::draw(result, &[], &[], &figure)?;
+    Ok(format!("Drew {}", figure.display()))
 }

@@ -6,14 +6,15 @@ use std::time::Instant;
 
 use clap::Args;
 
+use super::analyze::{Origin, draw};
 use super::console;
 use super::options::{ConfigOptions, EngineOptions, OutputOptions, check_output};
 use super::progress::Progress;
 use crate::config::{InputFiles, check_inputs_survive};
 use crate::error::{Error, FileContext, Result};
 use crate::fit;
-use crate::run::{RunOptions, config_attributes};
-use crate::store::{Staged, write_whole};
+use crate::run::RunOptions;
+use crate::store::Staged;
 
 /// Fits an LNK cell to a recording, and writes its config beside the result as OUT_cell.toml
 #[derive(Args)]
@@ -28,6 +29,9 @@ pub struct Fit {
     output: OutputOptions,
     #[command(flatten)]
     engine: EngineOptions,
+    /// Draw the default figure beside the result
+    #[arg(long)]
+    plot: bool,
     /// Print only warnings and errors
     #[arg(short, long)]
     quiet: bool,
@@ -54,8 +58,9 @@ impl Fit {
                 check_output(path, options.force)
             })
         };
-        let fit = fit::Fit::load(document.root(), &mut files)?;
+        let mut fit = fit::Fit::load(document.root(), &mut files)?;
         check_outputs(&files)?;
+        fit.take_warnings().iter().for_each(console::warn);
 
         let mut progress = Progress::new("step", self.quiet);
         let (engine, place) = self.engine.open(&mut progress)?;
@@ -63,31 +68,37 @@ impl Fit {
         let mut report = fitted.report();
         progress.clear();
 
-        let attributes = &mut report.schema.attributes;
-        attributes.splice(0..0, config_attributes("fit", &document, files.hashes()));
-        let texts = [
-            ("backend", engine.backend().to_string()),
-            ("device", engine.device()),
-            ("main_measures", report.main_measures.to_owned()),
-            ("sweep_dimensions", String::new()),
-        ];
-        attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
+        let origin = Origin {
+            command: "fit",
+            document: &document,
+            files: &files,
+            backend: &engine.backend().to_string(),
+            device: &engine.device(),
+        };
         // A file may have appeared during the search.
         check_outputs(&files)?;
         let cell = Staged::beside(&cell_path);
         fs::write(cell.path(), fitted.cell_config(document.root())).writing(&cell_path)?;
-        write_whole(&output, &report.schema, &report.numbers)?;
+        origin.write(&mut report, &output)?;
         cell.commit()?;
-        if self.quiet {
-            return Ok(());
-        }
-        console::print(format!(
+        self.say(format!(
             "{}\nFitted on {place} in {:.1} s\nWrote {} and {}",
             report.description,
             began.elapsed().as_secs_f64(),
             output.display(),
             cell_path.display()
-        ))
+        ))?;
+        if self.plot {
+            self.say(draw(&output)?)?;
+        }
+        Ok(())
+    }
+
+    fn say(&self, text: String) -> Result<()> {
+        if self.quiet {
+            return Ok(());
+        }
+        console::print(text)
     }
 }
 

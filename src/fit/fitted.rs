@@ -2,7 +2,7 @@
 
 use super::filter::{Filter, most_lags};
 use super::model::{Free, SOLVED};
-use super::problem::{Point, Sums};
+use super::problem::{Point, Problem, Sums};
 use super::table::rows_of;
 use super::{Fit, host};
 use crate::analysis::data::Span;
@@ -18,6 +18,7 @@ const MOST_UNCERTAINTY: f64 = 0.05;
 
 pub struct Fitted<'a> {
     pub(super) fit: &'a Fit,
+    pub(super) problem: &'a Problem,
     /// The one instance.
     pub(super) cell: Batch,
     /// In the order of `[fit]`.
@@ -29,6 +30,8 @@ pub struct Fitted<'a> {
     /// All trials, end to end.
     pub(super) predicted: Vec<f64>,
     pub(super) cost: f64,
+    /// That of the other polarity, if both were tried and that one responds.
+    pub(super) rival_cost: Option<f64>,
     /// The least cost on each island, generation after generation.
     pub(super) history: Vec<f64>,
 }
@@ -65,11 +68,12 @@ impl<'a> Fitted<'a> {
     /// Runs the cell at `point` in f64. `None` if it is not valid, or its output is constant.
     pub(super) fn new(
         fit: &'a Fit,
+        problem: &'a Problem,
         point: Point,
         uncertainties: Vec<f64>,
         history: Vec<f64>,
     ) -> Option<Self> {
-        let (problem, table) = (&fit.problem, &fit.problem.table);
+        let table = &problem.table;
         let points = std::slice::from_ref(&point);
         let batches = problem.instances(points);
         let candidates = problem.candidates(points, &batches, true);
@@ -92,21 +96,29 @@ impl<'a> Fitted<'a> {
         let free = problem.model.free.iter();
         Some(Self {
             fit,
+            problem,
             estimates: free.enumerate().map(estimate).collect(),
             solved: [(SOLVED[0], scale), (SOLVED[1], at_rest - scale * rest)],
             filters: (0..problem.pathways.len()).map(taps).collect(),
             predicted: output.iter().map(|x| at_rest + scale * x).collect(),
             cost: sums.cost(),
+            rival_cost: None,
             cell,
             history,
         })
+    }
+
+    /// The value of a parameter, if it is in use.
+    pub(super) fn value(&self, name: &str) -> Option<f64> {
+        let slot = self.problem.model.space.slot(name)?;
+        Some(self.cell.instance(0).value(slot))
     }
 
     /// Pearson's r of prediction and response over the samples of `spans`.
     pub(super) fn correlation(&self, spans: &[Span]) -> f64 {
         let mut moments = Moments::default();
         for span in spans {
-            let predicted = &self.predicted[rows_of(&self.fit.problem.table.trials, span)];
+            let predicted = &self.predicted[rows_of(&self.problem.table.trials, span)];
             let response = self.fit.recording.data.response(span);
             moments.extend(predicted.iter().copied().zip(response.iter().copied()));
         }
@@ -118,7 +130,7 @@ impl<'a> Fitted<'a> {
         let data = &self.fit.recording.data;
         let settings = ln::Settings {
             lags: self.filters[0].len().min(most_lags(data)),
-            basis: match self.fit.problem.model.filters[0] {
+            basis: match self.problem.model.filters[0] {
                 Filter::Smooth { size, .. } => size,
                 Filter::Lobes(_) => basis::DEFAULT_SIZE,
             },

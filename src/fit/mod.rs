@@ -44,7 +44,8 @@ const ROUNDS: [(usize, usize); 3] = [(8, 25), (3, 40), (1, 100)];
 /// A config for a fit, read and checked in full.
 pub struct Fit {
     recording: Recording,
-    problem: Problem,
+    /// One for each polarity that is tried.
+    problems: Vec<Problem>,
     islands: usize,
     generations: usize,
 }
@@ -63,15 +64,21 @@ impl Fit {
         let generations = search.get_or("generations", 60, |item| item.count(1..=10_000))? as usize;
 
         let recording = read_recording(root.section("recording")?, files)?;
-        let model = Model::read(root, &recording)?;
+        let models = Model::alternatives(root, &recording)?;
         let table = root.section("fit")?;
-        report::check_names(table, &model)?;
+        report::check_names(table, &models[0])?;
+        let problem = |model| Problem::new(model, &recording.data, table);
         Ok(Self {
-            problem: Problem::new(model, &recording.data, table)?,
+            problems: models.into_iter().map(problem).collect::<Result<_>>()?,
             recording,
             islands,
             generations,
         })
+    }
+
+    /// Those about the recording, which are best heard before a long search.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.recording.warnings)
     }
 
     /// The global search runs on `engine`, and the refinement on `host`.
@@ -85,7 +92,7 @@ impl Fit {
         let total = self.generations + ROUNDS.iter().map(refinement_steps).sum::<usize>();
         tell(Event::Started {
             done: 0,
-            total: total as u64,
+            total: (total * self.problems.len()) as u64,
         });
         let mut done = 0;
         let mut advance = |steps: usize| {
@@ -93,7 +100,33 @@ impl Fit {
             tell(Event::Progress(done));
         };
 
-        let mut evolution = Evolution::new(&self.problem, engine, self.islands)?;
+        let mut found = Vec::new();
+        for problem in &self.problems {
+            found.extend(self.solve(problem, engine, host, &mut advance)?);
+        }
+        found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let rival_cost = found.get(1).map(|rival| rival.cost);
+        let Some(best) = found.into_iter().next() else {
+            let contrast = number(self.problems[0].table.contrast);
+            let hint = format!(
+                "Check the rates, and that `threshold` and `width` suit a stimulus with an SD of \
+                 {contrast}."
+            );
+            let error = Error::failed("no cell within the bounds responds to the stimulus");
+            return Err(error.with_hint(hint));
+        };
+        Ok(Fitted { rival_cost, ..best })
+    }
+
+    /// `None` if no cell responds. `advance` is told of the steps that are done.
+    fn solve<'a>(
+        &'a self,
+        problem: &'a Problem,
+        engine: &Engine,
+        host: Host,
+        advance: &mut dyn FnMut(usize),
+    ) -> Result<Option<Fitted<'a>>> {
+        let mut evolution = Evolution::new(problem, engine, self.islands)?;
         let mut history = Vec::new();
         for generation in 0..self.generations {
             if generation > 0 {
@@ -103,7 +136,7 @@ impl Fit {
             advance(1);
         }
 
-        let refinement = Refinement::new(&self.problem, host);
+        let refinement = Refinement::new(problem, host);
         let mut starts: Vec<Member> = evolution.leaders().cloned().collect();
         for (kept, steps) in ROUNDS {
             best_first(&mut starts);
@@ -122,14 +155,7 @@ impl Fit {
         }
         let best = starts.swap_remove(0).point;
         let uncertainties = refinement.uncertainties(&best);
-        Fitted::new(self, best, uncertainties, history).ok_or_else(|| {
-            let contrast = number(self.problem.table.contrast);
-            let hint = format!(
-                "Check the rates, and that `threshold` and `width` suit a stimulus with an SD of \
-                 {contrast}."
-            );
-            Error::failed("no cell within the bounds responds to the stimulus").with_hint(hint)
-        })
+        Ok(Fitted::new(self, problem, best, uncertainties, history))
     }
 }
 

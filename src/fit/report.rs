@@ -14,13 +14,14 @@ use crate::recording::analyses::{Report, label};
 use crate::store::{Attribute, Coordinate, Role, Variable};
 
 /// The result's own names, which the dataset of a free parameter must not take.
-const TAKEN: [&str; 16] = [
+const TAKEN: [&str; 17] = [
     "trial",
     "time",
     "lag",
     "generation",
     "island",
     "parameter",
+    "stimulus",
     "predicted",
     "response",
     "r_train",
@@ -60,7 +61,7 @@ impl Fitted<'_> {
         self.add_traces(&mut report);
         self.add_history(&mut report);
 
-        let space = &self.fit.problem.model.space;
+        let space = &self.problem.model.space;
         report.schema.attributes = vec![
             ("model".to_owned(), lnk::MODEL.name.into()),
             ("parameters".to_owned(), self.parameters_as_json().into()),
@@ -68,6 +69,14 @@ impl Fitted<'_> {
         ];
         let scores = scores.map(|(name, _, value)| vec![name.to_owned(), number(value)]);
         report.description += &format!("\n\n{}\n\n{}\n", columns(&estimates), columns(&scores));
+        if let Some(polarity) = self.problem.model.polarity {
+            let kind = if polarity > 0.0 { "On" } else { "Off" };
+            let rival = self.rival_cost.map_or("no response".to_owned(), |cost| {
+                format!("a cost of {}", number(cost))
+            });
+            report.description +=
+                &format!("\nChose polarity = {polarity}, an {kind} cell; the other gives {rival}");
+        }
         report
     }
 
@@ -87,7 +96,7 @@ impl Fitted<'_> {
 
     /// Gives the rows of the printed table too.
     fn add_parameters(&self, report: &mut Report) -> Vec<Vec<String>> {
-        let resolved = self.fit.problem.model.space.parameters();
+        let resolved = self.problem.model.space.parameters();
         let fitted = |name: &str, units: &str| measure(name, &format!("fitted {name}"), units);
         let header = ["parameter", "value", "standard error"];
         let mut rows = vec![header.map(str::to_owned).into()];
@@ -143,7 +152,7 @@ impl Fitted<'_> {
     }
 
     fn add_traces(&self, report: &mut Report) {
-        let (recording, trials) = (&self.fit.recording, &self.fit.problem.table.trials);
+        let (recording, trials) = (&self.fit.recording, &self.problem.table.trials);
         let (data, longest) = (&recording.data, recording.data.longest());
         let lags = self.filters.iter().map(Vec::len).max().unwrap_or(0);
         report.schema.dimensions.extend([
@@ -151,8 +160,9 @@ impl Fitted<'_> {
             times("time", "time", longest, data.dt),
             times("lag", "time before the response", lags, data.dt),
         ]);
-        let (mut predicted, mut recorded) = (Vec::new(), Vec::new());
+        let (mut stimulus, mut predicted, mut recorded) = (Vec::new(), Vec::new(), Vec::new());
         for (rows, trial) in trials.iter().zip(&data.trials) {
+            stimulus.extend(padded(&trial.stimulus, longest, 0.0));
             predicted.extend(padded(&self.predicted[rows.clone()], longest, f64::NAN));
             recorded.extend(padded(&trial.response, longest, f64::NAN));
         }
@@ -161,6 +171,8 @@ impl Fitted<'_> {
         };
         report.add(by_trial("predicted", "predicted response"), predicted);
         report.add(by_trial("response", "recorded response"), recorded);
+        let variable = Variable::new(Role::Trace, "stimulus", "stimulus as it was fitted", "1");
+        report.add(variable.by(&["trial", "time"]), stimulus);
         for (taps, prefix) in self.filters.iter().zip(PREFIXES) {
             let variable = Variable::new(Role::Trace, &Filter::key(prefix), "filter", "1");
             report.add(variable.by(&["lag"]), padded(taps, lags, 0.0).collect());
@@ -178,12 +190,9 @@ impl Fitted<'_> {
 
     /// Every parameter in use, fixed ones too.
     fn parameters_as_json(&self) -> String {
-        let space = &self.fit.problem.model.space;
         let mut values = serde_json::Map::new();
-        for parameter in space.parameters() {
-            let value = space
-                .slot(&parameter.name)
-                .map(|slot| self.cell.instance(0).value(slot));
+        for parameter in self.problem.model.space.parameters() {
+            let value = self.value(&parameter.name);
             values.insert(parameter.name, json!(value));
         }
         for (name, value) in self.solved {

@@ -10,6 +10,9 @@ use crate::format::number;
 /// share by which two intervals may differ and be the same, as when one was stored in f32.
 pub const ROUNDING: f64 = 1e-6;
 
+/// An interval of this many seconds, written without a unit, was more likely meant in ms.
+const SUSPICIOUS_INTERVAL: f64 = 0.1;
+
 /// The seconds between two samples of the response, and between two values of the stimulus.
 #[derive(Clone, Copy)]
 pub struct Clock {
@@ -45,6 +48,30 @@ impl Clock {
         };
         (0..samples).map(value).collect()
     }
+}
+
+/// Refuses a variable's name in place of a time, and warns of intervals that look like ms.
+pub fn check_times(section: Section, warnings: &mut Vec<String>) -> Result<()> {
+    let given = |keys: &'static [&str]| keys.iter().filter_map(move |key| section.get(key));
+    for item in given(&["dt", "frame", "resample", "stimulus_start", "skip"]) {
+        let starts_a_name = |first: char| first.is_alphabetic() || first == '/';
+        let is_name = item
+            .text()
+            .is_ok_and(|text| text.starts_with(starts_a_name));
+        if is_name && item.constant().is_err() {
+            let advice = "write the time itself, as in \"1 ms\"";
+            return Err(item.error("cannot be read from the file by name", advice));
+        }
+    }
+    for item in given(&["dt", "frame", "resample"]) {
+        if let (seconds @ SUSPICIOUS_INTERVAL.., None) = item.constant()? {
+            let (key, time) = (&item.path, number(seconds));
+            warnings.push(format!(
+                "`{key}` has no unit, so it is {time} s; write \"{time} ms\" or \"{time} s\""
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// Which period a sample starts in, if each lasts `length` samples, whole or not.

@@ -39,12 +39,14 @@ const KEYS: &[&str] = &[
 pub struct Recording {
     /// The stimulus is centred, and sampled as the response is. Spikes become a rate.
     pub data: Data<'static>,
-    /// The samples in a frame of the stimulus. Unlike `data.hold`, it need not be exact.
-    pub frame: usize,
+    /// The mean number of samples between changes of the stimulus, which need not be whole.
+    pub frame: f64,
     /// The value of each condition, ascending. With no `condition`, a single 0.
     pub conditions: Vec<f64>,
     /// Of the response.
     pub units: String,
+    /// What was accepted, but may be a mistake.
+    pub warnings: Vec<String>,
     /// The spikes per second that a response of 1 stands for.
     unit_rate: f64,
 }
@@ -55,14 +57,21 @@ impl Recording {
         Self::of_cell(section, section, &mut Signals::new(section, files))
     }
 
+    /// The whole number of samples that is nearest to a frame.
+    pub fn whole_frame(&self) -> usize {
+        self.frame.round() as usize
+    }
+
     /// `cell` names the response, and `section` all the rest.
     fn of_cell<'a>(
         section: Section<'a>,
         cell: Section<'a>,
         signals: &mut Signals<'a>,
     ) -> Result<Self> {
-        let stimulus = stimulus::read(section, signals)?;
-        let response = Response::read(section, cell, signals, &stimulus)?;
+        let mut warnings = Vec::new();
+        clock::check_times(section, &mut warnings)?;
+        let stimulus = stimulus::read(section, signals, &mut warnings)?;
+        let response = Response::read(section, cell, signals, &stimulus, &mut warnings)?;
         let (conditions, mut runs) = spans::conditions(section, signals, &stimulus, &response)?;
         let clock = response.clock;
         let trial = |(index, response): (usize, Vec<f64>)| Trial {
@@ -73,7 +82,7 @@ impl Recording {
         let mut trials: Vec<Trial> = responses.enumerate().map(trial).collect();
 
         let factor = read_factor(section, &trials, clock.dt)?;
-        let frame = (stimulus::frame(&trials) as f64 / factor as f64).round() as usize;
+        let frame = stimulus::frame(&trials, clock.samples_per_frame()) / factor as f64;
         if factor > 1 {
             resample(&mut trials, &mut runs, factor);
         }
@@ -90,9 +99,10 @@ impl Recording {
                 training,
                 held_out,
             },
-            frame: frame.max(1),
+            frame: frame.max(1.0),
             conditions,
             units: response.units,
+            warnings,
             unit_rate: response.unit_rate,
         })
     }

@@ -30,6 +30,7 @@ impl<'a> Response<'a> {
         cell: Section<'a>,
         signals: &mut Signals<'a>,
         stimulus: &Signal,
+        warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let Some(item) = cell.get("response").xor(cell.get("spikes")) else {
             let advice = "name a sampled signal with `response`, or spike times with `spikes`";
@@ -41,20 +42,24 @@ impl<'a> Response<'a> {
         let clock = Clock::read(section, stimulus, &signal)?;
         let alignment = Alignment::read(section, clock, stimulus, &signal)?;
         if is_spikes {
-            signal.trials = alignment.rates(section, &signal.trials)?;
+            signal.trials = alignment.rates(section, &signal.trials, warnings)?;
             signal.units = Some("Hz".to_owned());
         } else {
+            let stored = count(&signal.trials);
             for (trial, values) in signal.trials.iter_mut().enumerate() {
                 alignment.cut(trial, values)?;
             }
+            let advice = "if that is unexpected, check `dt`, `frame` and `stimulus_start`";
+            let kept = count(&signal.trials);
+            warnings.extend(alignment.dropped(stored, kept, "sample", advice));
         }
         if deviation(signal.trials.iter().flatten()) == 0.0 {
-            let problem = if is_spikes {
-                "holds no spike during the stimulus"
+            return Err(if is_spikes {
+                let advice = "check `spike_unit` and `stimulus_start`";
+                item.error("holds no spike during the stimulus", advice)
             } else {
-                "is constant"
-            };
-            return Err(item.error(problem, "there is nothing to analyse"));
+                item.error("is constant", "there is nothing to analyse")
+            });
         }
 
         let stored_units = signal.units.as_deref().unwrap_or("1");
@@ -67,6 +72,10 @@ impl<'a> Response<'a> {
             clock,
         })
     }
+}
+
+fn count(trials: &[Vec<f64>]) -> usize {
+    trials.iter().map(Vec::len).sum()
 }
 
 /// Where the stimulus lies within a response.
@@ -109,6 +118,15 @@ impl<'a> Alignment<'a> {
     /// Of the stimulus, in seconds.
     fn duration(&self, trial: usize) -> f64 {
         self.stimulus.trial(trial).len() as f64 * self.clock.frame
+    }
+
+    /// The warning that `crop` has left only `kept` of the `stored` spikes or samples.
+    fn dropped(&self, stored: usize, kept: usize, noun: &str, advice: &str) -> Option<String> {
+        (kept < stored).then(|| {
+            let (dropped, key) = (counted((stored - kept) as u64, noun), &self.item.path);
+            let share = number(100.0 * (stored - kept) as f64 / stored as f64);
+            format!("`crop` drops {dropped} outside the stimulus, {share} % of `{key}`; {advice}")
+        })
     }
 
     /// Leaves the samples that were taken during the stimulus.
@@ -160,7 +178,12 @@ impl<'a> Alignment<'a> {
     }
 
     /// The rate in each sample of each trial, in Hz.
-    fn rates(&self, section: Section, spikes: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+    fn rates(
+        &self,
+        section: Section,
+        spikes: &[Vec<f64>],
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Vec<f64>>> {
         let dt = self.clock.dt;
         let units = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("samples", dt)];
         let unit = section.get_or("spike_unit", 1.0, |item| item.choice(&units))?;
@@ -169,6 +192,7 @@ impl<'a> Alignment<'a> {
             let problem = format!("gives more than the limit of {MAX_VALUES} samples");
             return Err(section.error_at("dt", problem, "expected a longer step"));
         }
+        let mut kept = 0;
         let of_trial = |(trial, stored): (usize, &Vec<f64>)| {
             let since_start = |time: &f64| time * unit - self.leads[trial];
             let times: Vec<f64> = stored.iter().map(since_start).collect();
@@ -177,10 +201,19 @@ impl<'a> Alignment<'a> {
             let last = rates.len() - 1;
             for time in times.into_iter().filter(|&time| self.covers(trial, time)) {
                 rates[last.min((time / dt + ROUNDING) as usize)] += 1.0 / dt;
+                kept += 1;
             }
             Ok(rates)
         };
-        spikes.iter().enumerate().map(of_trial).collect()
+        let rates = spikes
+            .iter()
+            .enumerate()
+            .map(of_trial)
+            .collect::<Result<_>>()?;
+        let advice = "if that is unexpected, check `stimulus_start`, or set `spike_unit = \"ms\"` \
+                      for milliseconds";
+        warnings.extend(self.dropped(count(spikes), kept, "spike", advice));
+        Ok(rates)
     }
 
     fn covers(&self, trial: usize, time: f64) -> bool {

@@ -16,7 +16,11 @@ enum Kind {
 const KINDS: &[(&str, Kind)] = &[("contrast", Kind::Contrast), ("intensity", Kind::Intensity)];
 
 /// Centred, and relative to its mean if it is an intensity.
-pub fn read<'a>(section: Section<'a>, signals: &mut Signals<'a>) -> Result<Signal<'a>> {
+pub fn read<'a>(
+    section: Section<'a>,
+    signals: &mut Signals<'a>,
+    warnings: &mut Vec<String>,
+) -> Result<Signal<'a>> {
     let item = section.require("stimulus")?;
     let kind = section.get_or("stimulus_kind", Kind::Contrast, |item| item.choice(KINDS))?;
     let mut stimulus = signals.read(item, None)?;
@@ -30,10 +34,19 @@ pub fn read<'a>(section: Section<'a>, signals: &mut Signals<'a>) -> Result<Signa
         let problem = format!("is constant at {}", number(centre));
         return Err(item.error(problem, "expected a stimulus that varies"));
     }
+    let is_never_negative = values().all(|&value| value >= 0.0);
+    if section.get("stimulus_kind").is_none() && (is_never_negative || centre > spread) {
+        let [centre, spread] = [centre, spread].map(number);
+        warnings.push(format!(
+            "the stimulus looks like light intensities, with a mean of {centre} and an SD of \
+             {spread}, but is taken for a contrast; set `stimulus_kind` to \"intensity\" or \
+             \"contrast\""
+        ));
+    }
     let scale = match kind {
         Kind::Contrast => 1.0,
         // A signal that is centred already has a mean near 0, of either sign.
-        Kind::Intensity if centre > 0.1 * spread || values().all(|&value| value >= 0.0) => centre,
+        Kind::Intensity if centre > 0.1 * spread || is_never_negative => centre,
         Kind::Intensity => {
             let centre = number(centre);
             let problem = format!("does not suit negative values with a mean of {centre}");
@@ -52,19 +65,26 @@ pub fn hold(trials: &[Trial]) -> usize {
     changes.reduce(greatest_common_divisor).unwrap_or(1)
 }
 
-/// The samples in a frame. Where frames are uneven, as at 60 Hz sampled at 1 kHz, the shortest.
-pub fn frame(trials: &[Trial]) -> usize {
+/// The samples for which the stimulus stands still. Where frames are uneven, as at 60 Hz sampled
+/// at 1 kHz, their mean. `stored` is the samples for each value in the file.
+pub fn frame(trials: &[Trial], stored: f64) -> f64 {
     let lengths = |trial| {
         let ends = changes(trial).skip(1);
         changes(trial).zip(ends).map(|(start, end)| end - start)
     };
-    match hold(trials) {
-        1 => trials.iter().flat_map(lengths).min().unwrap_or(1),
-        hold => hold,
+    let lengths = || trials.iter().flat_map(lengths);
+    match (hold(trials), lengths().min()) {
+        (1, Some(shortest @ 2..)) => {
+            // A longer stretch is several frames that happen to be equal.
+            let single = lengths().filter(|&length| length <= shortest + 1);
+            single.clone().sum::<usize>() as f64 / single.count() as f64
+        }
+        (1, _) => stored,
+        (hold, _) => hold as f64,
     }
 }
 
-fn changes(trial: &Trial) -> impl Iterator<Item = usize> {
+fn changes(trial: &Trial) -> impl Iterator<Item = usize> + Clone {
     let stimulus = &*trial.stimulus;
     (1..stimulus.len()).filter(|&at| stimulus[at] != stimulus[at - 1])
 }

@@ -141,7 +141,45 @@ fn a_coarse_stimulus_is_held_and_a_single_one_serves_every_trial() {
     let uneven = load(&format!("{keys}; frame = 0.025")).unwrap();
     let expected = [0, 0, 0, 1, 1, 2].map(|frame| fine[0][0][frame]);
     assert_eq!(uneven.data.trials[0].stimulus[..6], expected);
-    assert_eq!((uneven.data.hold, uneven.frame), (1, 2));
+    assert_eq!(uneven.data.hold, 1);
+}
+
+#[test]
+fn uneven_frames_have_their_mean_length_even_if_some_are_equal() {
+    // 60 Hz at 1 kHz, with every fifth frame like the one before it.
+    let value = |sample: usize| (sample * 60 / 1000 * 4 / 5) as f64;
+    let trial = Trial {
+        stimulus: (0..60_000).map(value).collect(),
+        response: Vec::new().into(),
+    };
+    let frame = stimulus::frame(&[trial], 1.0);
+    assert!((frame - 1000.0 / 60.0).abs() < 1e-3, "{frame}");
+}
+
+#[test]
+fn what_may_be_a_mistake_gives_a_warning() {
+    let warnings = |keys: &str| load(keys).unwrap().warnings.join("\n");
+    let light = CSV.replace("'stimulus'", "'trial'");
+    let spikes = format!("{NWB}; spikes = {{ name = 'units/spike_times', index = 1 }}");
+    for (keys, expected) in [
+        (light.clone(), "looks like light intensities"),
+        (format!("{CSV}; resample = 0.1"), "write \"0.1 ms\" or"),
+        (format!("{spikes}; crop = true"), "`spike_unit = \"ms\"`"),
+        (
+            format!("{CSV}; crop = true")
+                .replace("'stimulus'", "{ file = 'stimulus.npy', index = 0 }"),
+            "drops 80 samples",
+        ),
+    ] {
+        assert!(warnings(&keys).contains(expected), "{}", warnings(&keys));
+    }
+    for keys in [
+        format!("{CSV}; crop = true"),
+        format!("{CSV}; resample = '0.1 s'"),
+        format!("{light}; stimulus_kind = 'contrast'"),
+    ] {
+        assert_eq!(warnings(&keys), "");
+    }
 }
 
 #[test]
@@ -214,6 +252,14 @@ fn each_fault_is_named() {
         (with("cell.csv", in_ms), "spike_unit = \"ms\""),
         (format!("{NWB}; spikes = 'units/spike_times'"), "2 units"),
         (format!("{CSV}; resample = 2"), "less than a trial"),
+        (
+            format!("{CSV}; frame = 'interval'"),
+            "cannot be read from the file",
+        ),
+        (
+            format!("{CSV}; stimulus_start = 'cell.t0'"),
+            "cannot be read from the file",
+        ),
         (format!("{CSV}; skip = 5"), "nothing to train on"),
         (format!("{CSV}; holdout = 20"), "a fraction below 1"),
         (format!("{CSV}; frame = 0.001"), "shorter than `dt`"),

@@ -160,13 +160,13 @@ fn measures_that_need_a_rate_do_not_take_a_voltage() {
 
 #[test]
 fn erls_steps_by_the_frame_even_if_frames_are_uneven() {
-    // Frames of 4 and 5 samples in turn.
+    // Frames of 5, 5 and 4 samples in turn.
     let frames = noise(400);
-    let stimulus: Vec<f64> = (0..1800).map(|sample| frames[2 * sample / 9]).collect();
+    let stimulus: Vec<f64> = (0..1800).map(|sample| frames[3 * sample / 14]).collect();
     let response: Vec<f64> = stimulus.iter().map(|value| value.max(0.0)).collect();
     let columns = [("stimulus", &stimulus[..]), ("response", &response)];
     let result = analyze(&recording(&columns, RESPONSE, "kind = 'erls'\nlags = 2"));
-    assert_values(&result, "lag", &[0.0, 0.2], 1e-12);
+    assert_values(&result, "lag", &[0.0, 0.25], 1e-12);
 }
 
 #[test]
@@ -248,4 +248,38 @@ fn only_force_replaces_a_result_and_nothing_replaces_the_recording() {
     assert_eq!(values(&scratch.open("cell.h5"), "nonlinearity").len(), 7);
     let refusal = scratch.exits(2, &["analyze", "cell.toml", "--force", "-o", "./cell.csv"]);
     assert_contains(&refusal.stderr, "is an input");
+}
+
+#[test]
+fn plot_draws_the_result_beside_it() {
+    let scratch = adapting_cell(RESPONSE, LN);
+    let printed = scratch.succeeds(&["analyze", "cell.toml", "--plot"]);
+    assert_contains(&printed.stdout, "Drew cell.png");
+    assert!(
+        fs::read(scratch.path("cell.png"))
+            .unwrap()
+            .starts_with(b"\x89PNG")
+    );
+    assert_eq!(printed.stderr, "");
+}
+
+#[test]
+fn times_that_were_meant_in_milliseconds_give_a_warning() {
+    // The stimulus lasts 20 s, so only the first 3 of these are kept if they are seconds.
+    let spikes: Vec<f64> = (0..400).map(|n| f64::from(n) * 7.0 + 2.0).collect();
+    let columns = [("stimulus", &noise(400)[..]), ("t", &spikes)];
+    let scratch = recording(&columns, "spikes = 't'\ncrop = true", LN);
+    let warnings = |options: &[&str]| {
+        let arguments = [&["analyze", "cell.toml", "--force"], options].concat();
+        scratch.succeeds(&arguments).stderr
+    };
+    assert_contains(&warnings(&[]), "drops 397 spikes");
+    assert_eq!(warnings(&["--set=recording.spike_unit='ms'"]), "");
+    let coarse = ["--set=recording.dt=1", "--set=analysis.filter_length=1"];
+    assert_contains(&warnings(&coarse), "`recording.dt` has no unit");
+
+    let cells = "kind = 'population'\ncells = [{ spikes = 't' }, { spikes = 't' }]";
+    let scratch = recording(&columns, "crop = true", cells);
+    let printed = scratch.succeeds(&["analyze", "cell.toml"]);
+    assert_eq!(printed.stderr.matches("drops 397 spikes").count(), 2);
 }

@@ -1,11 +1,13 @@
 //! `kinsweep fit`, on simulated cells whose parameters are known.
 
+mod written_cell;
+
 use std::f64::consts::TAU;
 use std::fs;
 
 use kinsweep::ResultFile;
 
-use crate::common::{Scratch, assert_close, assert_contains, assert_trace, shipped, values};
+use crate::common::{Scratch, assert_close, assert_contains, shipped, values};
 
 /// Samples of 5 ms in each trial.
 const SAMPLES: usize = 3600;
@@ -19,7 +21,6 @@ const BRIEF: &str = "--set=search={ islands = 2, generations = 8 }";
 /// A noisy recording in `cell.csv`, and what it was made from.
 struct Simulated {
     scratch: Scratch,
-    stimulus: Vec<f64>,
     truth: Vec<f64>,
 }
 
@@ -72,11 +73,7 @@ impl Simulated {
             "cell.csv",
             format!("n,s,v\n{}", kept.iter().map(row).collect::<String>()),
         );
-        Self {
-            scratch,
-            stimulus,
-            truth,
-        }
+        Self { scratch, truth }
     }
 
     /// Writes `fit.toml`, with `tables` before `[recording]`.
@@ -102,39 +99,6 @@ impl Simulated {
         let (predicted, held_out) = (values(result, "predicted"), (TRIALS - 1) * SAMPLES);
         let (x, y) = (&predicted[held_out..], &self.truth[held_out..]);
         covariance(x, y) / (covariance(x, x) * covariance(y, y)).sqrt()
-    }
-
-    /// The written cell must run as it is, and give the prediction for the first trial's stimulus.
-    #[track_caller]
-    fn assert_cell_reproduces(&self, result: &ResultFile) {
-        self.scratch.succeeds(&["run", "fit_cell.toml"]);
-        let frames = self.stimulus[..SAMPLES].iter().step_by(6);
-        self.scratch.write(
-            "frames.csv",
-            frames.map(|value| format!("{value}\n")).collect::<String>(),
-        );
-        let config = fs::read_to_string(self.scratch.path("fit_cell.toml")).unwrap();
-        let blocks = config
-            .lines()
-            .find(|line| line.starts_with("blocks"))
-            .unwrap();
-        let rerun = self.scratch.run(
-            &config.replace(blocks, "file = 'frames.csv'"),
-            &["--backend", "reference"],
-        );
-        let varying = |trace: &[f64]| {
-            trace[..SAMPLES]
-                .iter()
-                .map(|value| value + 60.0)
-                .collect::<Vec<_>>()
-        };
-        let predicted = varying(&values(result, "predicted"));
-        assert_trace(
-            &varying(&values(&rerun, "response")),
-            &predicted,
-            1e-4,
-            "response",
-        );
     }
 }
 
@@ -264,16 +228,18 @@ fn the_cost_divides_each_section_by_its_variance() {
 }
 
 #[test]
-fn uneven_frames_keep_their_length_in_the_written_cell() {
-    // Frames of 30 ms are 1.5 samples of 20 ms, and 3 of 10 ms.
-    let cell = Simulated::new(CELL);
-    for (resample, frame) in [("0.02", "\nframe = 0.04\n"), ("0.01", "\nframe = 0.03\n")] {
-        let resample = format!("--set=recording.resample={resample}");
-        let options = [BRIEF, &resample, "--set=recording.holdout=0"];
-        let (result, _) = cell.fit("[fit]\nka = { log = [1, 200] }", &options);
-        assert!(values(&result, "ln_r_test")[0].is_nan());
-        let config = fs::read_to_string(cell.scratch.path("fit_cell.toml")).unwrap();
-        assert_contains(&config, frame);
+fn tries_both_polarities_unless_the_config_sets_one() {
+    let cell = Simulated::new(&CELL.replace("ksi = 0", "ksi = 0\npolarity = 1"));
+    let tables = format!("[parameters]\nksi = 0\nthreshold = 0.15\n[fit]\n{RATES}");
+    let (result, printed) = cell.fit(&tables, &[BRIEF, "--plot"]);
+    assert_contains(&printed, "Chose polarity = 1, an On cell");
+    assert_recovered(&result, &[("ka", 60.0), ("kfi", 20.0), ("scale", 40.0)]);
+    assert!(cell.scratch.path("fit.png").exists());
+    cell.assert_cell_reproduces(&result);
+    for off in ["--set=parameters.polarity=-1", "--set=preset='bipolar'"] {
+        let (forced, printed) = cell.fit(&tables, &[BRIEF, off]);
+        assert!(!printed.contains("Chose"));
+        assert!(values(&forced, "cost")[0] > values(&result, "cost")[0]);
     }
 }
 
@@ -304,7 +270,9 @@ fn refuses_a_wrong_config() {
         ("[fit]\nka = { linear = [-1, 2] }", "`ka` is -1"),
         ("[fit]\nka = { log = [2, 2] }", "equal bounds"),
         ("[fit]\nka = { log = ['1 mV', '2 mV'] }", "wrong unit"),
-        ("[fit]\npolarity = { linear = [-1, 1] }", "expected -1 or 1"),
+        ("[fit]\npolarity = { linear = [-1, 1] }", "cannot be freed"),
+        ("[fit]\nka = [1, 500]", "{ log = [1, 500] }"),
+        ("[fit]\nka = 5", "belongs in [parameters]"),
         ("[fit]\nscale = { log = [1, 2] }", "always fitted"),
         ("[fit]\non_filter = {}", "pathways = 2"),
         ("[fit]\nfilter = { length = 30 }", "does not suit the data"),

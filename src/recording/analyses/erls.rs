@@ -15,7 +15,7 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
     allow_only(settings, &[erls::Settings::KEYS, &["frame"]])?;
     let recording = Recording::load(section, files)?;
     let data = &recording.data;
-    let hold = settings.get_or("frame", recording.frame, |item| {
+    let hold = settings.get_or("frame", recording.whole_frame(), |item| {
         read_multiple(item, data.dt)
     })?;
     let frames = data.lengths().map(|length| length.div_ceil(hold)).sum();

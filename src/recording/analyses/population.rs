@@ -46,12 +46,16 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
         Member::read(item.section()?, Curves::of(&analysis, curve_settings))
     };
     let mut members = vec![member(&cells[0], &first)?];
+    let mut report = Report::by_condition(&first, "discriminability");
     for item in &cells[1..] {
         let recording = load(item)?;
         if recording.units != first.units || recording.unit_rate != first.unit_rate {
             return Err(item.expected("a response of the same kind as the first cell's"));
         }
         members.push(member(item, &recording)?);
+        for warning in recording.warnings {
+            report.warn(warning);
+        }
     }
 
     let mut groups = vec![ALL.to_owned()];
@@ -68,7 +72,7 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
             values.push(found.unwrap_or(f64::NAN));
         }
     }
-    let mut report = Report::by_condition(&first, "discriminability")
+    let mut report = report
         .along([Coordinate::labels("group", "group of cells", groups).into()])
         .with(DATASETS, &values);
     for (item, member) in cells.iter().zip(&members) {

@@ -24,19 +24,19 @@ impl Report {
         let seconds = |samples: usize| number(samples as f64 * data.dt);
         let held_out = data.held_out.iter().map(|span| span.samples.len()).sum();
         let description = format!(
-            "{}, {} s in all, {} s held out; samples of {} s, frames of {} s",
+            "{}, {} s in all, {} s held out; samples of {} s, and the stimulus changes every {} s",
             counted(data.trials.len() as u64, "trial"),
             seconds(data.lengths().sum()),
             seconds(held_out),
             seconds(1),
-            seconds(recording.frame),
+            number(recording.frame * data.dt),
         );
         Self {
             schema: Schema::default(),
             numbers: Vec::new(),
             main_measures,
             description,
-            warnings: Vec::new(),
+            warnings: recording.warnings.clone(),
             units: recording.units.clone(),
         }
     }
@@ -64,8 +64,12 @@ impl Report {
         self.numbers.push(numbers);
     }
 
+    /// Each warning is given once.
     pub(super) fn warn(&mut self, warning: impl Into<String>) {
-        self.warnings.push(warning.into());
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
     }
 
     /// A table of the datasets that have one number, or one for each condition.
