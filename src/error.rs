@@ -1,5 +1,6 @@
 //! The one error type, whose kind decides the exit status.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::path::Path;
 
@@ -58,6 +59,17 @@ impl Error {
         self.message = format!("{}\n{hint}", self.message);
         self
     }
+
+    /// For an error about the result at `path`: names the likely one, if `path` is a config.
+    pub(crate) fn with_result_hint(self, path: &Path) -> Self {
+        match path.file_stem().zip(path.extension()) {
+            Some((stem, end)) if end.eq_ignore_ascii_case("toml") => self.with_hint(format!(
+                "This command takes a result, not its config. Did you mean {}.h5?",
+                stem.display()
+            )),
+            _ => self,
+        }
+    }
 }
 
 /// Names the file behind a low-level error.
@@ -90,7 +102,6 @@ fn system_message(cause: &str) -> Option<&str> {
 
 /// Advice for a name that is not among `known`: the nearest one, or else all of them.
 pub(crate) fn suggestion<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
-    const MOST_LISTED: usize = 40;
     const LONGEST_COMPARED: usize = 200;
 
     let known: Vec<S> = known.into_iter().collect();
@@ -108,11 +119,23 @@ pub(crate) fn suggestion<S: AsRef<str>>(name: &str, known: impl IntoIterator<Ite
         .filter(|&(distance, _)| distance <= most_edits);
     match nearest {
         Some((_, candidate)) => format!("did you mean `{candidate}`?"),
-        None if known.is_empty() => "there is none to choose from".to_owned(),
-        None if known.len() > MOST_LISTED => {
-            format!("expected one of: {}, ...", known[..MOST_LISTED].join(", "))
-        }
-        None => format!("expected one of: {}", known.join(", ")),
+        None => one_of(known),
+    }
+}
+
+/// Advice that lists the `known` names, each once.
+pub(crate) fn one_of<'a>(known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 40;
+
+    let mut seen = HashSet::new();
+    let known: Vec<&str> = known
+        .into_iter()
+        .filter(|name| seen.insert(*name))
+        .collect();
+    match known.len() {
+        0 => "there is none to choose from".to_owned(),
+        1..=MOST_LISTED => format!("expected one of: {}", known.join(", ")),
+        _ => format!("expected one of: {}, ...", known[..MOST_LISTED].join(", ")),
     }
 }
 
@@ -127,7 +150,7 @@ mod tests {
         assert_eq!(suggestion("速度率", ["kfi"]), "expected one of: kfi");
         assert_eq!(suggestion("KA", ["ka", "ksi"]), "did you mean `ka`?");
         assert_eq!(
-            suggestion("voltage", ["ka", "ksi"]),
+            suggestion("voltage", ["ka", "ksi", "ka"]),
             "expected one of: ka, ksi"
         );
     }

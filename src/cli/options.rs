@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::{RangedU64ValueParser, TypedValueParser};
 
+use super::console;
 use super::progress::Progress;
 use crate::backend::{Backend, Engine};
 use crate::config::{Document, check_output_path};
@@ -20,7 +21,7 @@ pub struct ConfigOptions {
     /// The TOML file
     #[arg(value_name = "CONFIG")]
     pub path: PathBuf,
-    /// Edit the config by a dotted key, as in parameters.ka=50; may be repeated
+    /// Edit the config by a dotted key, as in parameters.ka=50; KEY= removes one; may be repeated
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub overrides: Vec<String>,
 }
@@ -30,8 +31,13 @@ impl ConfigOptions {
         Document::load(&self.path, &self.overrides)
     }
 
+    /// Warns of any `--set` that an axis wins over.
     pub fn sweep(&self) -> Result<Sweep> {
-        Sweep::configure(self.document()?, Selection::Requested)
+        let sweep = Sweep::configure(self.document()?, Selection::Requested)?;
+        for warning in sweep.space.overruled(sweep.document.root()) {
+            console::warn(warning);
+        }
+        Ok(sweep)
     }
 }
 

@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::item::{Item, Section, Value};
 use super::place::{Place, Source};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, suggestion};
 use crate::input::text;
 
 const MAX_BYTES: u64 = 16 << 20;
@@ -197,6 +197,7 @@ impl Converter<'_> {
 }
 
 /// Applies one `KEY=VALUE`. A value that is not TOML is a string, so `200 ms` needs no quotes.
+/// No value at all removes the key.
 fn apply(root: &mut Item, assignment: &str) -> Result<()> {
     let malformed = || {
         Error::input(format!(
@@ -209,14 +210,19 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
         return Err(malformed());
     }
     let source = Arc::new(Source {
-        name: "--set".to_owned(),
+        name: Source::OVERRIDE.to_owned(),
         text: assignment.to_owned(),
     });
     let key_place = Place::new(&source, 0..path.len());
-    let mut target = root;
-    for name in names {
-        target = child(target, name, &key_place)?;
+    let (name, parents) = names.split_last().ok_or_else(malformed)?;
+    let mut parent = root;
+    for name in parents {
+        parent = child(parent, name, &key_place)?;
     }
+    if written.trim().is_empty() {
+        return remove(parent, name, &key_place);
+    }
+    let target = child(parent, name, &key_place)?;
 
     let offset = assignment.len() - written.trim_start().len();
     let key = Key {
@@ -235,6 +241,19 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
             key.holding(Value::Text(written.trim().to_owned()), place)
         }
     };
+    Ok(())
+}
+
+fn remove(parent: &mut Item, name: &str, place: &Place) -> Result<()> {
+    let Value::Table(entries) = &mut parent.value else {
+        let problem = format!("`{}` is not a table", parent.path);
+        return Err(place.error(problem, "an empty value removes only a key of a table"));
+    };
+    let Some(position) = entries.iter().position(|entry| entry.name == name) else {
+        let advice = suggestion(name, entries.iter().map(|entry| &entry.name));
+        return Err(place.error(format!("there is no key `{name}` to remove"), advice));
+    };
+    entries.remove(position);
     Ok(())
 }
 

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use super::expression::{Binary, Expression, Unary};
 use super::units::Unit;
-use crate::error::suggestion;
+use crate::error::{one_of, suggestion};
 
 const MAX_NESTING: usize = 64;
 /// Bounds the depth of the tree, which long sums deepen without any nesting.
@@ -163,9 +163,13 @@ impl<'a> Parser<'a> {
             return Ok(Expression::number(value));
         };
         let Some((dimension, power)) = Unit::parse(symbol) else {
+            // One letter of two makes another quantity, not a misspelling: mM is no ms.
+            let advice = match symbol.chars().count() {
+                ..=2 => one_of(Unit::symbols()),
+                _ => suggestion(symbol, Unit::symbols()),
+            };
             return Err(format!(
-                "`{symbol}` is not a unit (write `*` to multiply); {}",
-                suggestion(symbol, Unit::symbols())
+                "`{symbol}` is not a unit (write `*` to multiply); {advice}"
             ));
         };
         // Shifting the decimal exponent makes "0.1 ms" the very same number as 0.0001.

@@ -15,6 +15,11 @@ pub struct Source {
     pub text: String,
 }
 
+impl Source {
+    /// The name of every source that is an option.
+    pub const OVERRIDE: &str = "--set";
+}
+
 /// A stretch of a [`Source`].
 #[derive(Debug, Clone)]
 pub struct Place {
@@ -37,6 +42,11 @@ impl Place {
             source: Arc::clone(source),
             span: start..end,
         }
+    }
+
+    /// Whether it was written on the command line.
+    pub fn is_override(&self) -> bool {
+        self.source.name == Source::OVERRIDE
     }
 
     /// An error that quotes this place, with `advice` written under it.

@@ -65,7 +65,13 @@ impl Unit {
     pub fn admit(self, dimension: Option<Dimension>) -> Result<(), String> {
         match dimension {
             Some(found) if found != self.dimension() => {
-                Err(format!("expected {}, found {found}", self.dimension()))
+                let mut advice = format!("expected {}, found {found}", self.dimension());
+                // "1/60 s" is one over 60 s. A time where a rate belongs is another slip.
+                let is_rate = self.dimension() == Self::Hertz.dimension();
+                if found == self.dimension().power(-1.0) && !is_rate {
+                    advice += &format!("; write a fraction as \"1 {} / 60\"", self.symbol());
+                }
+                Err(advice)
             }
             _ => Ok(()),
         }

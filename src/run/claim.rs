@@ -232,7 +232,8 @@ pub fn merge(
         _ => Err(Error::input(format!(
             "there is nothing to merge: {} does not exist",
             parts.folder().display()
-        ))),
+        ))
+        .with_result_hint(out)),
     };
     if parts.manifest()?.is_none() {
         return finished_or_absent();

@@ -50,7 +50,14 @@ impl ResultFile {
                 path.display()
             ))
         };
-        let file = File::open(path).map_err(|cause| foreign().with_hint(cause))?;
+        let file = File::open(path).map_err(|cause| {
+            // The library's words help only with a file that is HDF5, but locked or damaged.
+            if cause.to_string().contains("signature not found") {
+                foreign().with_result_hint(path)
+            } else {
+                foreign().with_hint(cause)
+            }
+        })?;
         let version: i64 = file
             .attr("format_version")
             .and_then(|found| found.read_scalar())

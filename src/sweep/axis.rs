@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::advice;
 use super::interval::{Interval, constants};
 use super::parameter::Preset;
 use super::sampling::{Design, MAX_DIMENSIONS};
@@ -117,7 +118,11 @@ impl AxisReader<'_> {
         let (len, form, columns) = match &item.value {
             Value::List(_) => plain(item)?,
             Value::Table(_) => self.read_form(item)?,
-            _ => return Err(item.expected("a list, or a form such as { log = [1, 100], n = 64 }")),
+            _ => {
+                let forms = "expected a list, or a form such as { log = [1, 100], n = 64 }";
+                let advice = advice::on_repeats(&item.name).unwrap_or(forms);
+                return Err(item.error("has a wrong value", advice));
+            }
         };
         Ok(Axis {
             name: item.name.clone(),

@@ -1,5 +1,6 @@
 //! From parameters and axes to instances. An instance is computed from its index.
 
+mod advice;
 mod axis;
 mod coverage;
 mod cursor;

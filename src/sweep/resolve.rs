@@ -4,6 +4,7 @@
 
 use std::collections::BTreeSet;
 
+use super::advice;
 use super::axis::{Axis, AxisReader, Column, Form, read_axes};
 use super::definitions::{Definitions, Slot};
 use super::parameter::{Parameter, Preset, Range};
@@ -170,13 +171,7 @@ impl Resolver<'_> {
             }
         }
         if let Some((name, place)) = self.given().find(|(name, _)| !usable.contains(*name)) {
-            let advice = if self.definitions.is_declared(name) {
-                "the model has it, but not with this protocol or scheme".to_owned()
-            } else if self.definitions.settings.contains(&name.as_str()) {
-                "it is the same for all instances, so it belongs in [protocol]".to_owned()
-            } else {
-                suggestion(name, &usable)
-            };
+            let advice = advice::on_unused(name, &self.definitions, &usable);
             return Err(place.error(format!("nothing uses the parameter `{name}`"), advice));
         }
         // Whatever was written is checked, also if an axis replaces the expression that used it.

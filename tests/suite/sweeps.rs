@@ -226,3 +226,78 @@ fn close_coordinates_are_told_apart() {
     let summary = scratch.succeeds(&["inspect", "close.h5"]).stdout;
     assert_contains(&summary, "1.235, 100.001, 100.002");
 }
+
+#[test]
+fn a_set_that_an_axis_wins_over_gets_a_warning() {
+    let scratch = Scratch::new();
+    let config = "model = 'kinetic'
+        parameters.kfi = 3
+        sweep = { cell.presets = ['on'], ka = [1, 2], pair.zip.kfi = [1, 2] }";
+    scratch.write("sweep.toml", config);
+    let stderr = |command, edit| {
+        scratch
+            .succeeds(&[command, "sweep.toml", "--set", edit])
+            .stderr
+    };
+    for (command, edit, warning) in [
+        (
+            "run",
+            "parameters.ka=50",
+            "`ka` wins over --set parameters.ka",
+        ),
+        (
+            "validate",
+            "parameters.kfi=5",
+            "`pair` wins over --set parameters.kfi",
+        ),
+        (
+            "check",
+            "parameters={ ka = 5 }",
+            "`ka` wins over --set parameters.ka",
+        ),
+        ("check", "preset=bipolar", "`cell` wins over --set preset"),
+    ] {
+        assert_contains(&stderr(command, edit), warning);
+    }
+    assert_eq!(stderr("check", "parameters.kfr=5"), "");
+}
+
+#[test]
+fn a_set_with_no_value_removes_its_key() {
+    let scratch = Scratch::new();
+    let edits = ["--set", "parameters.ka=5", "--set", "sweep.ka="];
+    assert_eq!(ka(&scratch, "sweep.ka = [1, 2]", &edits).1, [5.0]);
+    for (edit, cause) in [
+        ("sweep.kaa=", "did you mean `ka`"),
+        ("sweep.ka.0=", "not a table"),
+    ] {
+        let printed = scratch.exits(2, &["check", "sweep.toml", "--set", edit]);
+        assert_contains(&printed.stderr, cause);
+    }
+}
+
+#[test]
+fn a_common_slip_is_told_what_to_write() {
+    let lnk = "model = 'lnk'\nprotocol.blocks = [{ contrast = 0.1, duration = 1 }]";
+    let drive =
+        "model = 'kinetic'\nprotocol = { kind = 'drive', steps = [{ u = 1, duration = 1 }] }";
+    let (crf, steady) = (
+        "model = 'network'",
+        "model = 'network'\nprotocol.kind = 'steady'",
+    );
+    let scratch = Scratch::new();
+    for (config, edit, advice) in [
+        (lnk, "sweep.contrast=[0.1]", "contrast = \"contrast\""),
+        (steady, "sweep.contrast=[0.1]", "contrast = \"contrast\""),
+        (crf, "sweep.contrast=[0.1]", "`protocol.contrasts`"),
+        (drive, "sweep.u=[0.1]", "u = \"u\""),
+        (lnk, "sweep.seed=[1, 2, 3]", "trial = { repeats = 3 }"),
+        (lnk, "sweep.repeats=3", "trial = { repeats = 3 }"),
+        (lnk, "protocol.frame=1/60 s", "\"1 s / 60\""),
+        (lnk, "parameters.ka=1 mM", "expected one of: %, s, ms"),
+    ] {
+        scratch.write("sweep.toml", config);
+        let printed = scratch.exits(2, &["check", "sweep.toml", "--set", edit]);
+        assert_contains(&printed.stderr, advice);
+    }
+}

@@ -1,0 +1,84 @@
+//! What to tell a user whose config sets something to no effect.
+
+use std::collections::BTreeSet;
+
+use super::axis::{Axis, Form};
+use super::definitions::Definitions;
+use super::space::Space;
+use crate::config::{Item, Section};
+use crate::error::suggestion;
+
+/// A level, a setting by which to know the protocols that have it, and how to vary it there.
+const LEVELS: [(&str, &str, &str); 5] = [
+    (
+        "contrast",
+        "blocks",
+        "use it in a block of `protocol.blocks`, as in contrast = \"contrast\"",
+    ),
+    (
+        "level",
+        "blocks",
+        "use it in a block of `protocol.blocks`, as in level = \"level\"",
+    ),
+    (
+        "u",
+        "steps",
+        "use it in a step of `protocol.steps`, as in u = \"u\"",
+    ),
+    (
+        "contrast",
+        "contrast",
+        "use it in [protocol], as in contrast = \"contrast\"",
+    ),
+    (
+        "contrast",
+        "contrasts",
+        "list the contrasts to test in `protocol.contrasts`",
+    ),
+];
+
+/// For a name that asks for other noise, which only an axis of repeats gives.
+pub fn on_repeats(name: &str) -> Option<&'static str> {
+    let singular = name.strip_suffix('s').unwrap_or(name);
+    matches!(singular, "seed" | "repeat" | "trial")
+        .then_some("for runs with different noise, write `trial = { repeats = 3 }` in [sweep]")
+}
+
+/// For a name that is given a value, but is not among the `usable` ones.
+pub fn on_unused(name: &str, definitions: &Definitions, usable: &BTreeSet<String>) -> String {
+    let is_setting = |key: &str| definitions.settings.contains(&key);
+    let mut levels = LEVELS.iter();
+    if definitions.is_declared(name) {
+        "the model has it, but not with this protocol or scheme".to_owned()
+    } else if let Some((.., how)) = levels.find(|(level, key, _)| *level == name && is_setting(key))
+    {
+        (*how).to_owned()
+    } else if is_setting(name) {
+        "it is the same for all instances, so it belongs in [protocol]".to_owned()
+    } else {
+        on_repeats(name).map_or_else(|| suggestion(name, usable), str::to_owned)
+    }
+}
+
+impl Space {
+    /// A warning for each value from `--set` that an axis wins over.
+    pub fn overruled(&self, root: Section) -> Vec<String> {
+        let parameters = root.section("parameters").map_or(&[][..], Section::entries);
+        let replaces = |axis: &Axis, item: &Item| match axis.form {
+            Form::Presets(_) => item.path == "preset",
+            _ => axis.columns.iter().any(|column| column.name == item.name),
+        };
+        let warning = |item: &Item| {
+            let axis = &self.axes.iter().find(|axis| replaces(axis, item))?.name;
+            Some(format!(
+                "the axis `{axis}` wins over --set {}; to remove the axis, add --set sweep.{axis}=",
+                item.path
+            ))
+        };
+        let items = root.get("preset").into_iter().chain(parameters);
+        items
+            .filter(|item| item.place.is_override())
+            .filter_map(warning)
+            .collect()
+    }
+}
