@@ -38,7 +38,11 @@ impl Validate {
             sample: self.sample,
             perturb: self.perturb,
         };
-        let validation = sweep.validate_on(&options.open_engine()?, &options, &trial)?;
+        let engine = options.open_engine()?;
+        if options.backend == Backend::Auto && engine.backend() == Backend::Cpu {
+            console::note("backend auto chose cpu; to validate the shaders, pass --backend gpu");
+        }
+        let validation = sweep.validate_on(&engine, &options, &trial, console::note)?;
         if self.json {
             console::print(serde_json::to_string_pretty(&validation).map_err(Error::failed)?)?;
         } else {

@@ -68,14 +68,16 @@ impl Sweep {
     /// Runs a backend and the reference on instances that include the grid's corners, and compares
     /// the model's own measures and the requested traces.
     pub fn validate(&self, options: &RunOptions) -> Result<Validation> {
-        self.validate_on(&options.open_engine()?, options, &Trial::default())
+        self.validate_on(&options.open_engine()?, options, &Trial::default(), drop)
     }
 
+    /// `announce` is told what will be compared, before the work begins.
     pub(crate) fn validate_on(
         &self,
         engine: &Engine,
         options: &RunOptions,
         trial: &Trial,
+        announce: impl FnOnce(String),
     ) -> Result<Validation> {
         let sweep = Self::configure(self.document.clone(), Selection::Comparable)?;
         let scaled = trial
@@ -87,13 +89,21 @@ impl Sweep {
             .num_threads(options.thread_count())
             .build()
             .map_err(Error::failed)?;
-        let (instances, measures) =
-            cores.install(|| sweep.compare(engine, trial.sample, scaled))?;
+        let (backend, device) = (engine.backend().to_string(), engine.device());
+        let (points, seeds) = sweep.points_and_seeds(trial.sample);
+        let mut work = format::counted(points.len() as u64, "instance");
+        if seeds.len() > 1 {
+            work += &format!(" x {} seeds", seeds.len());
+        }
+        announce(format!(
+            "comparing {work} on {backend} ({device}) with the reference"
+        ));
+        let measures = cores.install(|| sweep.compare(engine, &points, &seeds, scaled))?;
         Ok(Validation {
             passed: measures.iter().all(|finding| finding.passed),
-            backend: engine.backend().to_string(),
-            device: engine.device(),
-            instances,
+            backend,
+            device,
+            instances: points.len(),
             measures,
         })
     }
@@ -108,12 +118,8 @@ impl Sweep {
         })
     }
 
-    fn compare(
-        &self,
-        engine: &Engine,
-        sample: Option<u64>,
-        scaled: Option<(Slot, f64)>,
-    ) -> Result<(usize, Vec<Finding>)> {
+    /// The instances to compare, and the repeats whose noise each of them gets.
+    fn points_and_seeds(&self, sample: Option<u64>) -> (Vec<u64>, Vec<Option<u64>>) {
         let outputs = &self.layout.outputs;
         let is_spiking = outputs.iter().any(|output| output.check.over_seeds);
         let (usual, seeds): (u64, Vec<Option<u64>>) = if is_spiking {
@@ -121,13 +127,25 @@ impl Sweep {
         } else {
             (DEFAULT_SAMPLE, vec![None])
         };
-        let points = self.space.sample(sample.unwrap_or(usual), is_spiking);
+        (
+            self.space.sample(sample.unwrap_or(usual), is_spiking),
+            seeds,
+        )
+    }
+
+    fn compare(
+        &self,
+        engine: &Engine,
+        points: &[u64],
+        seeds: &[Option<u64>],
+        scaled: Option<(Slot, f64)>,
+    ) -> Result<Vec<Finding>> {
         let runs: Vec<Run> = points
             .iter()
             .flat_map(|&index| seeds.iter().map(move |&seed| (index, seed)))
             .collect();
 
-        let values: usize = outputs.iter().map(|output| output.width).sum();
+        let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
         let at_once = (MEMORY / (BYTES_PER_VALUE * values)).max(1);
         let mut worst = Worst::new(&self.layout);
         let mut by_seed = Vec::new();
@@ -144,8 +162,7 @@ impl Sweep {
                 }
             }
         }
-        let findings = worst.findings(|index| self.space.describe(index));
-        Ok((points.len(), findings))
+        Ok(worst.findings(|index| self.space.describe(index)))
     }
 
     fn batch_of(&self, runs: &[Run], scaled: Option<(Slot, f64)>) -> Batch {

@@ -199,3 +199,49 @@ fn merge_takes_the_name_that_a_shard_or_a_shell_offers() {
     scratch.succeeds(&["merge", "my cells.h5.parts/"]);
     assert_eq!(scratch.files(), ["my cells.h5", "my cells.toml"]);
 }
+
+#[test]
+fn a_file_for_another_command_is_pointed_to_the_right_one() {
+    let scratch = Scratch::new();
+    scratch.write("map.toml", shipped("gain_map"));
+    for command in ["plot", "export", "inspect", "merge"] {
+        let message = scratch.exits(2, &[command, "map.toml"]).stderr;
+        assert_contains(&message, "Did you mean map.h5?");
+        assert!(!message.contains("H5F"), "{message}");
+    }
+    for (name, command) in [("analyze_ln", "analyze"), ("fit_lnk", "fit")] {
+        scratch.write("cell.toml", shipped(name));
+        let message = scratch.exits(2, &["check", "cell.toml"]).stderr;
+        assert_contains(&message, &format!("`kinsweep {command}`"));
+    }
+}
+
+const BRIEF_NETWORK: &str = "model = 'network'
+    protocol = { kind = 'steady', contrast = 1, duration = 0.5, cells = 4 }
+    output.traces = ['spike_times']";
+
+#[test]
+fn validate_says_what_it_is_about_to_compare() {
+    let scratch = Scratch::new();
+    scratch.write("network.toml", BRIEF_NETWORK);
+    let mut command = scratch.command(&["validate", "network.toml"]);
+    let notes = finish(0, command.env("WGPU_BACKEND", "noop")).stderr;
+    assert_contains(&notes, "auto chose cpu");
+    assert_contains(&notes, "comparing 1 instance x 40 seeds on cpu (");
+    let printed = finish(1, command.args(["--backend", "gpu", "--json"]));
+    assert_eq!(printed.stdout, "", "without an adapter there is no JSON");
+}
+
+#[test]
+fn a_failure_names_its_remedy() {
+    let scratch = Scratch::new();
+    scratch.write("network.toml", BRIEF_NETWORK);
+    let run = [
+        "run",
+        "network.toml",
+        "--backend=cpu",
+        "--set=protocol.spike_room=1",
+    ];
+    let warning = scratch.succeeds(&run).stderr;
+    assert_contains(&warning, "(status 5); raise `protocol.spike_room`");
+}
