@@ -9,7 +9,7 @@ use clap::Args;
 use super::console;
 use crate::error::{Error, FileContext, Result};
 use crate::format::counted;
-use crate::report::{Table, check_destination};
+use crate::report::{Table, check_destination, check_replaceable_table};
 use crate::store::{ResultFile, Staged};
 
 /// Writes a result as a tidy CSV table, with a column for each dimension and measure
@@ -59,6 +59,7 @@ fn save(table: &Table, file: &ResultFile, path: &Path) -> Result<()> {
             "the name of a table must end in .csv, and {path} does not"
         )));
     }
+    check_replaceable_table(path)?;
     let staged = Staged::beside(path);
     let sink = File::create(staged.path()).writing(path)?;
     let rows = table.write(sink)?.writing(path)?;

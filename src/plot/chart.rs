@@ -1,10 +1,13 @@
 //! Turns the variables of a result into charts.
 
+use indicatif::HumanCount;
+
 use super::colour::ColourMap;
 use super::figure::{self, Chart, Figure, Guide, Key, Mark, Panel};
 use super::plan::{Form, Partner, Plan};
+use super::pool::{self, Pool};
 use super::scale::{Extent, Scale, Transform};
-use super::{lines, map, pool, raster, scatter};
+use super::{lines, map, raster, scatter};
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
 use crate::report::{Reading, Selection, Source};
@@ -15,7 +18,7 @@ const WIDE_RANGE: f64 = 300.0;
 
 pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Figure> {
     let sources = if names.is_empty() {
-        Source::main(file)?
+        default_sources(file)?
     } else {
         Source::named(file, names)?
     };
@@ -63,6 +66,20 @@ pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Fig
     Ok(figure)
 }
 
+/// The main measures. Where they include what drives a cell, its response and the rest go first.
+fn default_sources(file: &ResultFile) -> Result<Vec<Source>> {
+    let is_input = |source: &Source| matches!(source.name(), "stimulus" | "drive");
+    let main = Source::main(file)?;
+    if !main.iter().any(is_input) {
+        return Ok(main);
+    }
+    let mut all = Source::all(file)?;
+    all.retain(|source| !source.is(Role::Status));
+    all.sort_by_key(|source| (source.name() != "response", is_input(source)));
+    all.truncate(main.len());
+    Ok(all)
+}
+
 fn partner(source: &Source, all: &[Source]) -> Option<Partner> {
     let alike = |name: &str| {
         let mut others = all.iter().filter(|other| other.name() == name);
@@ -90,12 +107,40 @@ fn value(plan: &Plan) -> Result<String> {
     })
 }
 
-fn chart(mut plan: Plan, panels: Vec<Panel>, key: Key) -> Result<Chart> {
+/// Notes on the numbers that are missing from a chart and from its means.
+fn gaps(plan: &Plan) -> Result<Vec<String>> {
+    let mut notes = Vec::new();
     let region: Vec<_> = plan.spans.iter().map(|span| span.range.clone()).collect();
     let (failed, total) = plan.source.failures(&region)?;
     if failed > 0 {
-        let (failed, total) = (indicatif::HumanCount(failed), counted(total, "instance"));
-        plan.notes.push(format!("{failed} of {total} failed"));
+        let (failed, total) = (HumanCount(failed), counted(total, "instance"));
+        notes.push(format!("{failed} of {total} failed"));
+    }
+    // In a list of events, or in trials of unequal length, NaN is only padding.
+    if plan.source.is(Role::Events) || matches!(plan.partner, Some(Partner::Recording(_))) {
+        return Ok(notes);
+    }
+    let mut shown = Pool::default();
+    for facet in &plan.facets {
+        plan.source
+            .visit(&facet.region, |_, reading| shown.add(reading))?;
+    }
+    match shown.undefined() {
+        (0, _) => {}
+        (undefined, total) if undefined == total => notes.push("undefined everywhere".to_owned()),
+        (undefined, total) => {
+            let (undefined, total) = (HumanCount(undefined), counted(total, "value"));
+            notes.push(format!("{undefined} of {total} undefined and left out"));
+        }
+    }
+    Ok(notes)
+}
+
+fn chart(mut plan: Plan, panels: Vec<Panel>, key: Key) -> Result<Chart> {
+    plan.notes.extend(gaps(&plan)?);
+    if plan.source.name() == "nonlinearity" && plan.partner.is_none() {
+        let note = "by bin, as nonlinearity_input is not among the measures";
+        plan.notes.push(note.to_owned());
     }
     Ok(Chart {
         title: plan.source.data.long_name.clone(),

@@ -42,6 +42,11 @@ impl Pool {
         (self.squares / self.count.saturating_sub(1) as f64).sqrt()
     }
 
+    /// How many values are undefined or infinite, and how many there are in all.
+    pub fn undefined(self) -> (u64, u64) {
+        (self.undefined, self.count + self.undefined + self.failed)
+    }
+
     pub fn has_failures(self) -> bool {
         self.failed > 0
     }

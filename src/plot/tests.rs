@@ -123,7 +123,32 @@ fn a_map_sorts_its_axes_and_tells_failed_from_undefined() {
     };
     assert_eq!(cells[..4], [7.0, 15.0, 11.0, 3.0].map(Value));
     assert_eq!([cells[7], cells[11]], [Undefined, Failed]);
-    assert_eq!(chart.notes, ["1 of 16 instances failed"]);
+    assert_eq!(
+        chart.notes,
+        [
+            "1 of 16 instances failed",
+            "1 of 16 values undefined and left out"
+        ]
+    );
+}
+
+#[test]
+fn a_mean_says_what_it_lacks() {
+    let repeated = |values: &[f64]| {
+        Fixture::default()
+            .swept(axis("a", Spacing::Listed, &[1.0, 2.0]))
+            .swept(axis("trial", Spacing::Repeats, &counting(2)))
+            .with(Role::Measure, "m", values)
+    };
+    let some = [1.0, NAN, 2.0, 4.0];
+    assert_eq!(
+        repeated(&some).chart(&[]).notes[1],
+        "1 of 4 values undefined and left out"
+    );
+    assert_eq!(
+        repeated(&[NAN; 4]).chart(&[]).notes[1],
+        "undefined everywhere"
+    );
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use crate::config::{check_output_path, hash_of, is_same_file};
@@ -26,6 +26,33 @@ pub fn check_destination(path: &Path, result: &ResultFile) -> Result<()> {
     let path = path.display();
     Err(Error::input(format!(
         "will not write {path}: it is {content}"
+    )))
+}
+
+/// Refuses a file that `export` cannot have written: its first line is always a list of names.
+pub fn check_replaceable_table(path: &Path) -> Result<()> {
+    const LONGEST_HEADER: u64 = 1 << 20;
+
+    if !path.is_file() {
+        return Ok(());
+    }
+    let file = File::open(path).reading(path)?;
+    let mut header = Vec::new();
+    let mut head = BufReader::new(file.take(LONGEST_HEADER));
+    head.read_until(b'\n', &mut header).reading(path)?;
+    let header = String::from_utf8_lossy(&header);
+    let is_name = |cell: &str| {
+        cell.starts_with(|first: char| first.is_alphabetic() || first == '_')
+            && cell
+                .chars()
+                .all(|next| next.is_alphanumeric() || next == '_')
+    };
+    if header.is_empty() || header.trim_end().split(',').all(is_name) {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "will not write {}: it is not an earlier export; remove it, or choose another name",
+        path.display()
     )))
 }
 

@@ -7,7 +7,7 @@ mod source;
 mod summary;
 mod table;
 
-pub use destination::check_destination;
+pub use destination::{check_destination, check_replaceable_table};
 pub use failures::failures;
 pub use selection::{Selection, Span};
 pub use source::{Reading, Source};

@@ -4,7 +4,11 @@ use std::ops::Range;
 
 use crate::config::Expression;
 use crate::error::{Error, Result, suggestion};
+use crate::format;
 use crate::store::{Axis, Dataset, ResultFile, Spacing, tiles};
+
+/// How far past an end of an axis a value may lie, as a share of the axis's reach.
+const OVERHANG: f64 = 0.1;
 
 /// The entries of one axis that are wanted.
 pub struct Span {
@@ -147,6 +151,7 @@ fn labelled(coordinate: &Dataset, within: Range<usize>, label: &str) -> Result<R
 }
 
 /// The nearest entry: by ratio on a logarithmic axis, and by difference on any other.
+/// A value that is well past the ends is refused, since it is most often in the wrong unit.
 fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Range<usize>> {
     let by_ratio = coordinate.spacing == Some(Spacing::Log) && wanted > 0.0;
     let distance = |value: f64| match value {
@@ -156,14 +161,35 @@ fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Ra
         _ => (value - wanted).abs(),
     };
     let mut best: Option<(usize, f64)> = None;
+    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
     for_each_entry(coordinate, within, |index, value| {
         let distance = distance(value);
         if !distance.is_nan() && best.is_none_or(|(_, least)| distance < least) {
             best = Some((index, distance));
         }
+        if value.is_finite() {
+            (low, high) = (low.min(value), high.max(value));
+        }
     })?;
     let (index, _) = best.ok_or_else(|| Error::input("the axis has no value to pick"))?;
+    if wanted.is_finite() && !is_about_within(wanted, [low, high], by_ratio) {
+        let end = coordinate.with_units(coordinate.texts(index..index + 1)?.concat());
+        return Err(Error::input(format!(
+            "{} is well outside the axis, whose nearest value is {end}",
+            coordinate.with_units(format::number(wanted))
+        )));
+    }
     Ok(index..index + 1)
+}
+
+fn is_about_within(wanted: f64, [low, high]: [f64; 2], by_ratio: bool) -> bool {
+    let place = |value: f64| if by_ratio { value.ln() } else { value };
+    let margin = OVERHANG * (place(high) - place(low));
+    // An axis of one value has no reach, and people round what they type.
+    let is_rounded_end = |end: f64| (wanted - end).abs() <= 0.01 * wanted.abs();
+    (place(low) - margin..=place(high) + margin).contains(&place(wanted))
+        || is_rounded_end(low)
+        || is_rounded_end(high)
 }
 
 /// The entries from one bound to the other, both included.

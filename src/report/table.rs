@@ -128,11 +128,10 @@ fn default_sources(file: &ResultFile) -> Result<(Vec<Source>, Vec<String>)> {
     let mut main = Source::main(file)?;
     let mut all = Source::all(file)?;
     let is_measure = |source: &Source| source.is(Role::Measure);
-    if !main.iter().any(is_measure) && all.iter().any(is_measure) {
-        main.clone_from(&all);
-    }
     if main.iter().any(is_measure) {
         main.retain(is_measure);
+    } else if let Some(first) = all.iter().find(|source| is_measure(source)) {
+        main = vec![first.clone()];
     }
     let widest = widest(&main);
     all.sort_by_key(|source| source.is(Role::Status));

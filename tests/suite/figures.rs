@@ -254,3 +254,83 @@ fn inspect_follows_an_unfinished_run() {
     );
     assert_contains(&scratch.exits(2, &["plot", "out.h5"]).stderr, "unfinished");
 }
+
+#[test]
+fn a_slice_well_outside_its_axis_is_refused() {
+    let scratch = after_running(MAP, &[]);
+    for (choice, end) in [
+        ("a=100", "is 8"),
+        ("a=0.001", "is 1"),
+        ("decay=0.1", "is 1"),
+    ] {
+        for command in ["export", "plot"] {
+            let message = scratch
+                .exits(2, &[command, "out.h5", "--at", choice])
+                .stderr;
+            assert_contains(
+                &message,
+                &format!("outside the axis, whose nearest value {end}"),
+            );
+        }
+    }
+    for (choice, taken) in [
+        ("decay=1500", "1000"),
+        ("decay=inf", "1000"),
+        ("decay=0.9", "1"),
+    ] {
+        assert_eq!(exported(&scratch, &["--at", choice], "decay"), [taken; 4]);
+    }
+    let single = after_running(MAP, &["--set", "sweep.a=['10 / 3']"]);
+    single.succeeds(&["export", "out.h5", "--at", "a=3.33"]);
+    single.exits(2, &["export", "out.h5", "--at", "a=4"]);
+}
+
+#[test]
+fn a_table_replaces_an_earlier_export_but_not_a_recording() {
+    let scratch = after_running(MAP, &[]);
+    let export = ["export", "out.h5", "-o", "table.csv"];
+    for recording in ["time (s),Vm (mV)\n0,-60\n", "0.1,-60\n", "t;v\n0;1\n"] {
+        let message = scratch
+            .write("table.csv", recording)
+            .exits(2, &export)
+            .stderr;
+        assert_contains(&message, "not an earlier export");
+        assert_eq!(
+            fs::read_to_string(scratch.path("table.csv")).unwrap(),
+            recording
+        );
+    }
+    for earlier in ["", "cell,rate_f1,status\non,3,0\n"] {
+        scratch.write("table.csv", earlier).succeeds(&export);
+        scratch.succeeds(&export);
+    }
+}
+
+const FLICKER: &str = "model = 'lnk'
+    protocol = { dt = 0.005, blocks = [{ contrast = 0.3, duration = 10 }] }
+    output.measures = ['response_mean', 'gain_mean', 'nonlinearity']
+    output.traces = ['response', 'drive', 'stimulus']";
+
+#[test]
+fn the_default_figure_shows_what_a_cell_does_before_what_drives_it() {
+    let figure = svg(&after_running(FLICKER, &["--backend", "cpu"]), &[]);
+    let place = |label: &str| figure.find(&format!(">{label}<"));
+    assert!(place("response").unwrap() < place("nonlinearity").unwrap());
+    assert_eq!((place("stimulus"), place("drive")), (None, None));
+    assert_contains(&figure, "by bin");
+}
+
+#[test]
+fn the_default_table_of_a_fit_is_one_row_of_fitted_values() {
+    let scratch = after_running(FLICKER, &["--backend", "cpu"]);
+    fs::rename(scratch.path("out.h5"), scratch.path("cell.h5")).unwrap();
+    let fit = "model = 'lnk'
+        recording = { file = 'cell.h5', stimulus = 'stimulus', response = 'response' }
+        fit.ka = { log = [1, 500] }
+        search = { islands = 2, generations = 2 }";
+    scratch
+        .write("out.toml", fit)
+        .succeeds(&["fit", "out.toml", "--backend", "cpu"]);
+    let fitted = values(&scratch.open("out.h5"), "ka")[0];
+    assert_eq!(exported(&scratch, &[], "ka"), [fitted.to_string()]);
+}
