@@ -6,12 +6,13 @@ use clap::Args;
 
 use super::console;
 use super::options::{ConfigOptions, OutputOptions, check_output};
+use super::outcome::draw;
 use crate::config::{Document, InputFiles, check_inputs_survive};
 use crate::error::Result;
+use crate::format;
 use crate::recording::analyses::{self, Report};
 use crate::run::config_attributes;
 use crate::store::{Attribute, write_whole};
-use crate::{format, plot};
 
 /// Analyses a recording: an LN model, ERLS, adaptation, information or a population
 #[derive(Args)]
@@ -85,11 +86,4 @@ impl Origin<'_> {
         report.warnings.iter().for_each(console::warn);
         write_whole(output, &report.schema, &report.numbers)
     }
-}
-
-/// Draws the default figure beside a result, and gives the line that says so.
-pub(super) fn draw(result: &Path) -> Result<String> {
-    let figure = result.with_extension("png");
-    plot::draw(result, &[], &[], &figure)?;
-    Ok(format!("Drew {}", figure.display()))
 }

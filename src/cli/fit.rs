@@ -6,9 +6,10 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::analyze::{Origin, draw};
+use super::analyze::Origin;
 use super::console;
 use super::options::{ConfigOptions, EngineOptions, OutputOptions, check_output};
+use super::outcome::draw;
 use super::progress::Progress;
 use crate::config::{InputFiles, check_inputs_survive};
 use crate::error::{Error, FileContext, Result};

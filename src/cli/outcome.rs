@@ -1,4 +1,4 @@
-//! The last words of `run`, `merge` and `submit`.
+//! The last words of the commands that write a result.
 
 use std::path::Path;
 
@@ -7,9 +7,9 @@ use indicatif::HumanBytes;
 use super::console;
 use crate::error::Result;
 use crate::format::{self, counted};
-use crate::report;
 use crate::run::Outcome;
 use crate::store::ResultFile;
+use crate::{plot, report};
 
 /// The line that names the file. Warns of any failed instances in it.
 pub fn conclude(outcome: Outcome, out: &Path) -> Result<String> {
@@ -43,4 +43,11 @@ pub fn conclude(outcome: Outcome, out: &Path) -> Result<String> {
 /// The command that joins the parts of `out`, ready to be pasted into a shell.
 pub fn merge_command(out: &Path) -> String {
     format::shell_words(&["kinsweep", "merge", &out.to_string_lossy()])
+}
+
+/// Draws the default figure beside a result, and gives the line that says so.
+pub fn draw(result: &Path) -> Result<String> {
+    let figure = result.with_extension("png");
+    plot::draw(result, &[], &[], &figure)?;
+    Ok(format!("Drew {}", figure.display()))
 }

@@ -5,13 +5,13 @@ use std::time::Instant;
 use clap::Args;
 
 use super::options::{ConfigOptions, EngineOptions, OutputOptions};
-use super::outcome::conclude;
+use super::outcome::{conclude, draw};
 use super::progress::Progress;
 use super::{console, signals};
 use crate::error::Result;
+use crate::format;
 use crate::run::Task;
 use crate::store::parts::Shard;
-use crate::{format, plot};
 
 /// Runs a sweep. The same command again resumes it
 #[derive(Args)]
@@ -65,9 +65,7 @@ impl Run {
         }
         self.say(conclude(outcome, &out)?)?;
         if self.plot {
-            let figure = out.with_extension("png");
-            plot::draw(&out, &[], &[], &figure)?;
-            self.say(format!("Drew {}", figure.display()))?;
+            self.say(draw(&out)?)?;
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::{Outcome, Sweep};
 use crate::backend::Backend;
 use crate::config::{check_inputs_survive, check_output_path};
-use crate::error::{Error, Result};
+use crate::error::{Error, FileContext, Result};
 use crate::format;
 use crate::store::parts::{self, Identity, Inventory, Lock, Shard};
 use crate::store::{Parts, ResultFile};
@@ -155,6 +155,10 @@ fn clear(inventory: &Inventory, tell: &mut dyn FnMut(Event)) -> Result<()> {
 fn holds_result(out: &Path, identity: &Identity) -> Result<bool> {
     if out.symlink_metadata().is_err() {
         return Ok(false);
+    }
+    // What cannot be read may well be a good result, so it gets no advice to replace it.
+    if out.is_file() {
+        std::fs::File::open(out).reading(out)?;
     }
     match identity_of(out) {
         Some(found) if found == *identity => Ok(true),
