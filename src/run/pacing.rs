@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Sweep;
 use crate::backend::Engine;
@@ -15,6 +15,8 @@ const MEMORY: usize = 160 << 20;
 const GPU_LANES: usize = 2065 * 64;
 /// Display watchdogs bite at about 2 s.
 const LONGEST_DISPATCH: Duration = Duration::from_millis(250);
+/// Larger batches share more of their work, so they grow with the time that a run has lasted, to this.
+const LONGEST_BATCH: Duration = Duration::from_secs(3);
 const MAX_GROWTH: f64 = 16.0;
 /// The last batches shrink by at most this factor, since small ones share less work.
 const SMALLEST_SHARE: u64 = 8;
@@ -26,7 +28,7 @@ pub struct Appetite {
     /// Those of the first batch, which are safe whatever the kernel. Sizes are multiples of this.
     first_lanes: usize,
     workers: usize,
-    /// A kill loses the batches in flight, so they stay short.
+    /// A kill loses the batches in flight, so the first ones are this short.
     target: Duration,
     /// For one value of a result, in all its copies.
     value_bytes: usize,
@@ -96,6 +98,7 @@ pub struct Pacer {
     size: u64,
     largest: u64,
     target: Duration,
+    began: Instant,
     shares_out: bool,
 }
 
@@ -124,6 +127,7 @@ impl Pacer {
             size: grain,
             largest,
             target: appetite.target,
+            began: Instant::now(),
             shares_out: appetite.shares_out,
         }
     }
@@ -154,7 +158,8 @@ impl Pacer {
     /// [`least_dispatch`]: crate::backend::Watch::least_dispatch
     pub fn finished(&mut self, len: u64, took: Duration, least_dispatch: Duration) {
         let scaled = |factor: f64| (len as f64 * factor) as u64;
-        let timely = scaled(self.target.div_duration_f64(took).min(MAX_GROWTH));
+        let target = (self.began.elapsed() / 2).clamp(self.target, LONGEST_BATCH);
+        let timely = scaled(target.div_duration_f64(took).min(MAX_GROWTH));
         let safe = scaled(LONGEST_DISPATCH.div_duration_f64(least_dispatch));
         self.size = timely
             .max(self.filling)

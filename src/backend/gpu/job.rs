@@ -97,6 +97,11 @@ impl Readback {
         self.outputs[word * self.instances + instance].into()
     }
 
+    /// One word of every instance.
+    pub fn outputs(&self, word: usize) -> &[f32] {
+        &self.outputs[word * self.instances..][..self.instances]
+    }
+
     /// A `Sum`, which takes two words.
     pub fn sum(&self, instance: usize, word: usize) -> f64 {
         self.output(instance, word) + self.output(instance, word + 1)

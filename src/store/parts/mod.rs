@@ -14,6 +14,7 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Schema, Staged, Writer};
@@ -222,7 +223,7 @@ impl Parts {
 /// Removes files, some of which may be gone already.
 pub fn discard(paths: &[PathBuf]) -> Result<()> {
     paths
-        .iter()
+        .par_iter()
         .try_for_each(|path| match fs::remove_file(path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
             removed => removed.writing(path),

@@ -167,48 +167,48 @@ fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>
 }
 
 impl Impulse {
-    /// Stores the measures of some cases. `word` reads a lane's, in the order of the shader's output.
+    /// Stores the measures of some cases. `word` gives a word of the shader's output, by lane.
     ///
     /// It goes measure by measure, since a GPU's host spends much of its time here.
-    fn store(
+    fn store<W: Fn(usize) -> f64 + Copy>(
         &self,
         cases: &[Case],
-        word: impl Fn(usize, usize) -> f64,
+        word: impl Fn(usize) -> W,
         results: &mut Results,
         kicks: &mut [Vec<Drive>; 2],
     ) {
         let states = self.scheme.topology().states;
         let lanes = || cases.iter().map(|case| case.position).enumerate();
-        let word =
-            |lane, condition, offset| word(lane, condition * (SHAPE_WORDS + states) + offset);
-        let gain = |lane, condition| word(lane, condition, 0);
-        let tau = |lane, condition| match word(lane, condition, 1) {
-            tau if tau >= 0.0 && gain(lane, condition) > 0.0 => tau,
-            _ => f64::NAN,
-        };
+        let word = |condition, offset| word(condition * (SHAPE_WORDS + states) + offset);
+        let gains = [0, 1].map(|condition| word(condition, 0));
+        let taus = [0, 1].map(|condition| {
+            let (gain, tau) = (gains[condition], word(condition, 1));
+            move |lane| match tau(lane) {
+                tau if tau >= 0.0 && gain(lane) > 0.0 => tau,
+                _ => f64::NAN,
+            }
+        });
+        let ratio = |[below, above]: [W; 2]| move |lane| above(lane) / below(lane);
 
         for (condition, measures) in self.measures.iter().enumerate() {
-            let occupancy = |lane, state| word(lane, condition, SHAPE_WORDS + state);
-            results.set_lanes(measures.gain, 0, lanes(), |lane| gain(lane, condition));
-            results.set_lanes_if_defined(measures.tau, lanes(), |lane| tau(lane, condition));
-            results.set_lanes_if_defined(measures.positive_fraction, lanes(), |lane| {
-                word(lane, condition, 2) / word(lane, condition, 3)
-            });
+            let positive_fraction = ratio([word(condition, 3), word(condition, 2)]);
+            results.set_lanes(measures.gain, 0, lanes(), gains[condition]);
+            results.set_lanes_if_defined(measures.tau, lanes(), taus[condition]);
+            results.set_lanes_if_defined(measures.positive_fraction, lanes(), positive_fraction);
             for state in 0..states {
-                results.set_lanes(measures.occupancy, state, lanes(), |lane| {
-                    occupancy(lane, state).clamp(0.0, 1.0)
-                });
+                let share = word(condition, SHAPE_WORDS + state);
+                let clamped = move |lane| share(lane).clamp(0.0, 1.0);
+                results.set_lanes(measures.occupancy, state, lanes(), clamped);
             }
-            if self.trace.is_some() {
-                let kick =
-                    |(lane, case)| self.kick(case, condition, |state| occupancy(lane, state));
-                kicks[condition].extend(cases.iter().enumerate().map(kick));
+            for (lane, case) in cases.iter().enumerate().filter(|_| self.trace.is_some()) {
+                let occupancy = |state| word(condition, SHAPE_WORDS + state)(lane);
+                kicks[condition].push(self.kick(case, condition, occupancy));
             }
         }
-        results.set_lanes_if_defined(self.gain_ratio, lanes(), |lane| {
-            gain(lane, 1) / gain(lane, 0)
+        results.set_lanes_if_defined(self.gain_ratio, lanes(), ratio(gains));
+        results.set_lanes_if_defined(self.tau_ratio, lanes(), move |lane| {
+            taus[1](lane) / taus[0](lane)
         });
-        results.set_lanes_if_defined(self.tau_ratio, lanes(), |lane| tau(lane, 1) / tau(lane, 0));
     }
 
     /// P Q1, as the start of a course at the condition's drive.
@@ -237,7 +237,10 @@ impl Simulation for Impulse {
         let (mut words, mut kicks) = (Vec::new(), Default::default());
         for cases in self.prepare(work, V::EXACT).chunks(V::WIDTH) {
             self.measure::<V>(isa, self.scheme.topology(), cases, &mut words);
-            let word = |lane, word: usize| words[word].lane(lane);
+            let word = |word: usize| {
+                let lanes = &words[word];
+                move |lane| lanes.lane(lane)
+            };
             self.store(cases, word, &mut work.results, &mut kicks);
         }
         for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
@@ -255,7 +258,10 @@ impl Simulation for Impulse {
 
         let mut kicks = Default::default();
         for (first, cases) in (0..).step_by(TILE).zip(cases.chunks(TILE)) {
-            let word = |lane, word| readback.output(first + lane, word);
+            let word = |word| {
+                let lanes = &readback.outputs(word)[first..];
+                move |lane: usize| f64::from(lanes[lane])
+            };
             self.store(cases, word, &mut work.results, &mut kicks);
         }
         for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
