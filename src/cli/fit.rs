@@ -82,7 +82,7 @@ impl Fit {
         fs::write(cell.path(), fitted.cell_config(document.root())).writing(&cell_path)?;
         origin.write(&mut report, &output)?;
         cell.commit()?;
-        self.say(format!(
+        progress.say(format!(
             "{}\nFitted on {place} in {:.1} s\nWrote {} and {}",
             report.description,
             began.elapsed().as_secs_f64(),
@@ -90,16 +90,9 @@ impl Fit {
             cell_path.display()
         ))?;
         if self.plot {
-            self.say(draw(&output)?)?;
+            progress.say(draw(&output)?)?;
         }
         Ok(())
-    }
-
-    fn say(&self, text: String) -> Result<()> {
-        if self.quiet {
-            return Ok(());
-        }
-        console::print(text)
     }
 }
 

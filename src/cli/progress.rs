@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressState, ProgressStyle};
 
 use super::console;
+use crate::error::Result;
 use crate::format;
 use crate::run::Event;
 
@@ -39,6 +40,14 @@ impl Progress {
             Event::Started { done, total } => self.start(done, total),
             Event::Progress(done) => self.advance(done),
         }
+    }
+
+    /// Prints a result, unless the command is to be quiet.
+    pub fn say(&self, text: String) -> Result<()> {
+        if self.is_quiet {
+            return Ok(());
+        }
+        console::print(text)
     }
 
     fn start(&mut self, done: u64, total: u64) {

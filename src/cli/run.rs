@@ -7,7 +7,7 @@ use clap::Args;
 use super::options::{ConfigOptions, EngineOptions, OutputOptions};
 use super::outcome::{conclude, draw};
 use super::progress::Progress;
-use super::{console, signals};
+use super::signals;
 use crate::error::Result;
 use crate::format;
 use crate::run::Task;
@@ -59,21 +59,14 @@ impl Run {
             let seconds = began.elapsed().as_secs_f64();
             let instances = format::counted(progress.to_do, "instance");
             let rate = format::number(progress.to_do as f64 / seconds);
-            self.say(format!(
+            progress.say(format!(
                 "Ran {instances} on {place} in {seconds:.2} s, {rate}/s"
             ))?;
         }
-        self.say(conclude(outcome, &out)?)?;
+        progress.say(conclude(outcome, &out)?)?;
         if self.plot {
-            self.say(draw(&out)?)?;
+            progress.say(draw(&out)?)?;
         }
         Ok(())
-    }
-
-    fn say(&self, line: String) -> Result<()> {
-        if self.quiet {
-            return Ok(());
-        }
-        console::print(line)
     }
 }

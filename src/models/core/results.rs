@@ -64,6 +64,11 @@ impl Output {
     }
 }
 
+#[inline]
+fn fits_f32(value: f64) -> bool {
+    (value as f32).is_finite()
+}
+
 /// The results of a batch. Whatever is not set stays NaN.
 pub struct Results {
     widths: Vec<usize>,
@@ -88,7 +93,7 @@ impl Results {
     /// Sets a value that is always defined. The instance fails unless it is finite.
     #[inline]
     pub fn set(&mut self, output: Output, instance: usize, element: usize, value: f64) {
-        if (value as f32).is_finite() {
+        if fits_f32(value) {
             self.write(output, instance, element, value);
         } else {
             self.fail(instance, Status::NotFinite);
@@ -98,7 +103,7 @@ impl Results {
     /// Sets a value that may be undefined, which is then NaN and no failure.
     #[inline]
     pub fn set_if_defined(&mut self, output: Output, instance: usize, element: usize, value: f64) {
-        if (value as f32).is_finite() {
+        if fits_f32(value) {
             self.write(output, instance, element, value);
         }
     }
@@ -118,7 +123,7 @@ impl Results {
         };
         for (lane, instance) in lanes {
             let value = value(lane);
-            if !(value as f32).is_finite() {
+            if !fits_f32(value) {
                 self.status[instance].worsen(Status::NotFinite);
             } else if let Some(stored) = values.get_mut(instance * width + element) {
                 *stored = value;
@@ -138,7 +143,7 @@ impl Results {
         let values = &mut self.values[index][..];
         for (lane, instance) in lanes {
             let value = value(lane);
-            if (value as f32).is_finite() {
+            if fits_f32(value) {
                 values[instance] = value;
             }
         }

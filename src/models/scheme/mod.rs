@@ -18,7 +18,7 @@ pub use block::{Block, Readout};
 pub use config::{Kinetics, Rates, Scheme};
 pub use method::{Method, halvings};
 pub use presets::{DefaultRates, presets};
-pub use propagator::{Propagator, settle, transfer};
+pub use propagator::{Propagator, high_parts, settle, transfer};
 pub use start::Start;
 pub use steady::{ClosedClass, LEAST_DRIVE, steady_state};
 pub use topology::{MAX_STATES, Topology};

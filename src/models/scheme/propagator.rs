@@ -116,6 +116,13 @@ fn multiply<V: Real>(row: &[V], matrix: &[V], product: &mut [V]) {
 }
 
 #[inline(always)]
+pub fn high_parts<V: Real>(sums: &[Sum<V>], parts: &mut [V]) {
+    for (part, sum) in parts.iter_mut().zip(sums) {
+        *part = sum.high;
+    }
+}
+
+#[inline(always)]
 pub fn transfer<V: Real>(shares: &mut [Sum<V>], from: usize, to: usize, amount: V) {
     shares[from].add(-amount);
     shares[to].add(amount);

@@ -6,7 +6,7 @@
 
 use super::block::Readout;
 use super::compiled;
-use super::propagator::{settle, transfer};
+use super::propagator::{high_parts, settle, transfer};
 use super::start::Lanes;
 use super::topology::{MAX_STATES, Topology};
 use super::unrolled::Transitions;
@@ -60,14 +60,13 @@ impl<V: Real> Series<V> {
             || {
                 let zero = drive[0].constant(0.0);
                 let (mut start, mut change) = ([zero; N], [zero; N]);
-                for (start, share) in start.iter_mut().zip(&lanes.occupancy) {
-                    *start = share.high;
-                }
+                high_parts(&lanes.occupancy, &mut start);
                 rates.copy_from_slice(&lanes.fixed);
                 moved.fill(zero);
 
                 for (step, &u) in drive.iter().enumerate() {
                     let now = add_scaled(start, change, zero.constant(1.0));
+                    // A copy, since indexing by variables would push `now` out of the registers.
                     readout.write(topology, &lanes.driven, step, &{ now });
                     for (edge, transition) in topology.transitions.iter().enumerate() {
                         if transition.is_driven {

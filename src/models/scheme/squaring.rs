@@ -1,7 +1,7 @@
 //! Steps a block by its whole propagator. The twin of `shaders/scheme/squaring.wgsl`.
 
 use super::block::Readout;
-use super::propagator::Propagator;
+use super::propagator::{Propagator, high_parts};
 use super::start::Lanes;
 use super::topology::Topology;
 use crate::backend::{Mask, Real};
@@ -35,9 +35,7 @@ impl<V: Real> Squaring<V> {
             #[inline(always)]
             || {
                 for (step, &u) in drive.iter().enumerate() {
-                    for (now, share) in now.iter_mut().zip(&lanes.occupancy) {
-                        *now = share.high;
-                    }
+                    high_parts(&lanes.occupancy, now);
                     readout.write(topology, &lanes.driven, step, now);
                     if u.constant(0.0).below((u - self.made_for).abs()).any() {
                         topology.rates(&lanes.fixed, &lanes.driven, u, rates);

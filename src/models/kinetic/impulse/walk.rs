@@ -7,7 +7,7 @@ use std::f64::consts::E;
 
 use crate::backend::{Mask, Real, Sum};
 use crate::models::core::Status;
-use crate::models::scheme::{MAX_STATES, Propagator, Topology, halvings};
+use crate::models::scheme::{MAX_STATES, Propagator, Topology, halvings, high_parts};
 
 /// Stands for a time constant that has not been found.
 const NOT_FOUND: f64 = -1.0;
@@ -143,13 +143,6 @@ fn run_octaves<V: Real>(
         run += 1;
     }
     finished
-}
-
-#[inline(always)]
-fn high_parts<V: Real>(sums: &[Sum<V>], parts: &mut [V]) {
-    for (part, sum) in parts.iter_mut().zip(sums) {
-        *part = sum.high;
-    }
 }
 
 impl<V: Real> Shape<V> {
