@@ -7,6 +7,7 @@ use indicatif::HumanCount;
 
 use super::expression::Expression;
 use super::place::Place;
+use super::quantity::{BareNumbers, Quantity};
 use super::units::{Dimension, Unit};
 use crate::error::{Error, Result, suggestion};
 
@@ -104,17 +105,17 @@ impl Item {
 
     /// A number that depends on no parameter, with the dimension of any unit written on it.
     pub fn constant(&self) -> Result<(f64, Option<Dimension>)> {
-        let expression = self.expression()?;
+        let expression = self.expression()?.with_pi();
         if let Some(name) = expression.names().first() {
             return Err(self.error(
                 format!("cannot depend on `{name}`"),
                 "expected a fixed number",
             ));
         }
-        let dimension = expression
-            .dimension(&|_| None)
+        let Quantity { formula, dimension } = BareNumbers::Adapt
+            .check(&expression, &|_| None)
             .map_err(|cause| self.error("mixes units", cause))?;
-        match expression.evaluate(&|_| f64::NAN) {
+        match formula.evaluate(&|_| f64::NAN) {
             value if value.is_nan() => Err(self.expected("a number, not NaN")),
             value => Ok((value, dimension)),
         }

@@ -1,17 +1,26 @@
 //! A config file as a tree whose every value knows where it was written.
 
+mod affine;
 mod document;
 mod expression;
 mod files;
 mod item;
+#[allow(dead_code)]
+mod operator;
+#[allow(dead_code)]
 mod parser;
 mod place;
+#[allow(dead_code)]
+mod quantity;
+#[allow(dead_code)]
 mod units;
 
+pub use affine::Affine;
 pub use document::Document;
-pub use expression::{Affine, Expression};
+pub use expression::Expression;
 pub use files::{InputFiles, check_inputs_survive, check_output_path, hash_of, is_same_file};
 pub use item::{Item, Section, Value};
 pub use parser::is_name;
 pub use place::Place;
+pub use quantity::{BareNumbers, Quantity};
 pub use units::{Dimension, Unit};

@@ -2,29 +2,28 @@
 
 use std::str::FromStr;
 
-use super::expression::{Binary, Expression, Unary};
+use super::expression::Expression;
+use super::operator::{FUNCTIONS, Operator};
 use super::units::Unit;
 use crate::error::{one_of, suggestion};
+use crate::format::counted;
 
 const MAX_NESTING: usize = 64;
 /// Bounds the depth of the tree, which long sums deepen without any nesting.
 const MAX_OPERANDS: usize = 512;
-/// After a number and a slash these make a rate, as in `5 /s`, so they cannot be variables too.
+const MAX_FILTER_STAGES: f64 = 32.0;
+
+/// After a number and a slash these make a rate, as in `5 /s`, so they cannot be parameters too.
 const TIMES: [&str; 5] = ["s", "ms", "us", "µs", "μs"];
 
-#[derive(Clone, Copy)]
-enum Function {
-    OfOne(Unary),
-    OfSeveral(Binary),
-}
-
-const FUNCTIONS: &[(&str, Function)] = &[
-    ("exp", Function::OfOne(Unary::Exp)),
-    ("log", Function::OfOne(Unary::Log)),
-    ("log10", Function::OfOne(Unary::Log10)),
-    ("sqrt", Function::OfOne(Unary::Sqrt)),
-    ("min", Function::OfSeveral(Binary::Min)),
-    ("max", Function::OfSeveral(Binary::Max)),
+/// Those that begin with another come first.
+const COMPARISONS: [Operator; 6] = [
+    Operator::AtMost,
+    Operator::AtLeast,
+    Operator::Less,
+    Operator::Greater,
+    Operator::Equal,
+    Operator::Unequal,
 ];
 
 /// Whether an expression could refer to `text`. Such names are also safe as dataset names.
@@ -37,20 +36,38 @@ pub fn is_name(text: &str) -> bool {
         && text != "inf"
 }
 
+/// Why a text is no formula.
+pub struct SyntaxError {
+    /// The byte at which reading stopped.
+    pub at: usize,
+    pub advice: String,
+}
+
+/// Parses a formula of a model's equations. Where the model has a variable such as `s` among its
+/// `own_names`, that wins over the unit after a slash.
+pub fn parse(text: &str, own_names: &[&str]) -> Result<Expression, SyntaxError> {
+    let mut parser = Parser {
+        rest: text.trim_start(),
+        own_names,
+        nesting: 0,
+        operands: 0,
+    };
+    parser.whole().map_err(|advice| SyntaxError {
+        at: text.len() - parser.rest.len(),
+        advice,
+    })
+}
+
+/// Parses a formula of parameters.
 impl FromStr for Expression {
     type Err = String;
 
     fn from_str(text: &str) -> Parsed {
-        let mut parser = Parser {
-            rest: text.trim(),
-            nesting: 0,
-            operands: 0,
-        };
-        let expression = parser.sum()?;
-        if parser.rest.is_empty() {
-            Ok(expression)
-        } else {
-            Err(parser.expected("an operator"))
+        let formula = parse(text, &[]).map_err(|error| error.advice)?;
+        let misplaced = formula.operators().find(|operator| operator.needs_a_run());
+        match misplaced.map(Operator::symbol) {
+            Some(name) => Err(format!("`{name}` works only in a model's equations")),
+            None => Ok(formula),
         }
     }
 }
@@ -60,32 +77,82 @@ type Parsed = Result<Expression, String>;
 struct Parser<'a> {
     /// What is left to read. It never starts with a space.
     rest: &'a str,
+    own_names: &'a [&'a str],
     nesting: usize,
     operands: usize,
 }
 
 impl<'a> Parser<'a> {
+    fn whole(&mut self) -> Parsed {
+        let formula = self.disjunction()?;
+        match self.rest.chars().next() {
+            None => Ok(formula),
+            Some('=') => Err("write a comparison with `==`".to_owned()),
+            Some('&' | '|') => Err("write `and` or `or`".to_owned()),
+            Some(_) => Err(self.expected("an operator")),
+        }
+    }
+
+    fn disjunction(&mut self) -> Parsed {
+        self.chain(&[Operator::Or], Self::conjunction)
+    }
+
+    fn conjunction(&mut self) -> Parsed {
+        self.chain(&[Operator::And], Self::negation)
+    }
+
+    fn negation(&mut self) -> Parsed {
+        let starts_operand = |next: char| next.is_alphanumeric() || "(._".contains(next);
+        let (mut before, mut count) = (self.rest, 0);
+        // Without an operand after it, `not` is a parameter.
+        while self.word() == Operator::Not.symbol() && self.rest.starts_with(starts_operand) {
+            (before, count) = (self.rest, count + 1);
+        }
+        self.rest = before;
+        self.operands += count;
+        let negated = |inner, _| Expression::Apply(Operator::Not, vec![inner]);
+        Ok((0..count).fold(self.comparison()?, negated))
+    }
+
+    fn comparison(&mut self) -> Parsed {
+        let left = self.sum()?;
+        let Some(operator) = self.operator(&COMPARISONS) else {
+            return Ok(left);
+        };
+        let right = self.sum()?;
+        match self.operator(&COMPARISONS) {
+            Some(_) => Err("join two comparisons with `and`, as in a < x and x < b".to_owned()),
+            None => Ok(Expression::binary(operator, left, right)),
+        }
+    }
+
     fn sum(&mut self) -> Parsed {
-        self.chain(
-            &[('+', Binary::Add), ('-', Binary::Subtract)],
-            Self::product,
-        )
+        self.chain(&[Operator::Add, Operator::Subtract], Self::product)
     }
 
     fn product(&mut self) -> Parsed {
-        self.chain(
-            &[('*', Binary::Multiply), ('/', Binary::Divide)],
-            Self::signed,
-        )
+        self.chain(&[Operator::Multiply, Operator::Divide], Self::signed)
     }
 
     /// Operands joined from the left.
-    fn chain(&mut self, operators: &[(char, Binary)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+    fn chain(&mut self, operators: &[Operator], operand: fn(&mut Self) -> Parsed) -> Parsed {
         let mut left = operand(self)?;
-        while let Some(&(_, operator)) = operators.iter().find(|(symbol, _)| self.eat(*symbol)) {
+        while let Some(operator) = self.operator(operators) {
             left = Expression::binary(operator, left, operand(self)?);
         }
         Ok(left)
+    }
+
+    /// Reads whichever of `operators` comes next.
+    fn operator(&mut self, operators: &[Operator]) -> Option<Operator> {
+        let (rest, word) = (self.rest, self.next_word());
+        let is_next = |operator: &Operator| match word {
+            "" => rest.starts_with(operator.symbol()),
+            _ => word == operator.symbol(),
+        };
+        let found = operators.iter().copied().find(is_next)?;
+        self.take(found.symbol().len());
+        Some(found)
     }
 
     /// Every recursion passes through here, so this is where the limits are kept.
@@ -98,7 +165,7 @@ impl<'a> Parser<'a> {
             ));
         }
         let expression = if self.eat('-') {
-            Expression::Unary(Unary::Negate, Box::new(self.signed()?))
+            Expression::Apply(Operator::Negate, vec![self.signed()?])
         } else if self.eat('+') {
             self.signed()?
         } else {
@@ -114,7 +181,7 @@ impl<'a> Parser<'a> {
             return Err("write a power with `^`".to_owned());
         }
         if self.eat('^') {
-            Ok(Expression::binary(Binary::Power, base, self.signed()?))
+            Ok(Expression::binary(Operator::Power, base, self.signed()?))
         } else {
             Ok(base)
         }
@@ -122,7 +189,7 @@ impl<'a> Parser<'a> {
 
     fn atom(&mut self) -> Parsed {
         if self.eat('(') {
-            let inner = self.sum()?;
+            let inner = self.disjunction()?;
             return self.close(inner);
         }
         if self
@@ -135,23 +202,37 @@ impl<'a> Parser<'a> {
             "" => Err(self.expected("a number, a name or `(`")),
             "inf" => Ok(Expression::number(f64::INFINITY)),
             name if self.eat('(') => self.call(name),
-            name if TIMES.contains(&name) => Err(format!(
+            name if self.is_time_unit(name) => Err(format!(
                 "`{name}` is a unit, so it must follow a number and cannot name a parameter"
             )),
             name => Ok(Expression::Variable(name.to_owned())),
         }
     }
 
+    fn is_time_unit(&self, word: &str) -> bool {
+        TIMES.contains(&word) && !self.own_names.contains(&word)
+    }
+
     fn call(&mut self, name: &str) -> Parsed {
-        let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
-            let advice = suggestion(name, FUNCTIONS.iter().map(|(known, _)| known));
+        let mut functions = FUNCTIONS.iter();
+        let Some(&(function, least, most)) = functions.find(|known| known.0.symbol() == name)
+        else {
+            let advice = suggestion(name, FUNCTIONS.iter().map(|known| known.0.symbol()));
             return Err(format!("there is no function `{name}`; {advice}"));
         };
-        let call = match function {
-            Function::OfOne(operator) => Expression::Unary(operator, Box::new(self.sum()?)),
-            Function::OfSeveral(operator) => self.chain(&[(',', operator)], Self::sum)?,
-        };
-        self.close(call)
+        let mut arguments = Vec::new();
+        while !self.rest.starts_with(')') && (arguments.is_empty() || self.eat(',')) {
+            arguments.push(self.disjunction()?);
+        }
+        if self.rest.starts_with(')') && !(least..=most).contains(&arguments.len()) {
+            let wanted = match most - least {
+                0 => counted(least as u64, "argument"),
+                1 => format!("{least} or {most} arguments"),
+                _ => "several arguments".to_owned(),
+            };
+            return Err(format!("`{name}` takes {wanted}"));
+        }
+        self.close(apply(function, arguments)?)
     }
 
     fn literal(&mut self) -> Parsed {
@@ -191,10 +272,13 @@ impl<'a> Parser<'a> {
         if let Some(rest) = before.strip_prefix("1/").or(before.strip_prefix('/')) {
             self.rest = rest.trim_start();
             let symbol = self.word();
-            if TIMES.contains(&symbol) {
+            if self.is_time_unit(symbol) {
                 return Some((symbol, -1));
             }
             self.rest = before;
+            return None;
+        }
+        if matches!(self.next_word(), "and" | "or") {
             return None;
         }
         match self.word() {
@@ -215,17 +299,20 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn word(&mut self) -> &'a str {
-        if !self
-            .rest
-            .starts_with(|next: char| next.is_alphabetic() || next == '_')
-        {
-            return "";
+    /// The name that comes next, if any does.
+    fn next_word(&self) -> &'a str {
+        let starts_word = |next: char| next.is_alphabetic() || next == '_';
+        let ends_word = |next: char| !next.is_alphanumeric() && next != '_';
+        let word = self.rest.split(ends_word).next().unwrap_or_default();
+        if word.starts_with(starts_word) {
+            word
+        } else {
+            ""
         }
-        let end = self
-            .rest
-            .find(|next: char| !next.is_alphanumeric() && next != '_');
-        self.take(end.unwrap_or(self.rest.len()))
+    }
+
+    fn word(&mut self) -> &'a str {
+        self.take(self.next_word().len())
     }
 
     fn eat(&mut self, symbol: char) -> bool {
@@ -250,6 +337,23 @@ impl<'a> Parser<'a> {
     }
 }
 
+fn apply(function: Operator, arguments: Vec<Expression>) -> Parsed {
+    let is_count =
+        |stages: f64| stages.fract() == 0.0 && (1.0..=MAX_FILTER_STAGES).contains(&stages);
+    match (function, &arguments[..]) {
+        (Operator::Min | Operator::Max, [_, ..]) => {
+            let join = |left, right| Expression::binary(function, left, right);
+            Ok(arguments.into_iter().reduce(join).expect("there is one"))
+        }
+        (Operator::Lowpass, [_, _, stages]) if !stages.constant().is_some_and(is_count) => {
+            Err(format!(
+                "the stages of `lowpass` are a fixed whole number from 1 to {MAX_FILTER_STAGES}"
+            ))
+        }
+        _ => Ok(Expression::Apply(function, arguments)),
+    }
+}
+
 /// The bytes of the decimal number that starts `text`.
 fn number_length(text: &str) -> usize {
     let digits = |text: &str| {
@@ -271,6 +375,7 @@ fn number_length(text: &str) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::config::Affine;
 
     fn value(text: &str) -> f64 {
         text.parse::<Expression>().unwrap().evaluate(&|_| 3.0)
@@ -308,21 +413,26 @@ mod tests {
     }
 
     #[test]
-    fn dimensions_follow_the_units() {
-        let dimension = |text: &str| text.parse::<Expression>().unwrap().dimension(&|_| None);
-        assert_eq!(dimension("2 * 5 mV"), Ok(Some(Unit::Millivolt.dimension())));
-        assert_eq!(
-            dimension("1 / (20 ms + 0.1)"),
-            Ok(Some(Unit::Hertz.dimension()))
-        );
-        assert_eq!(dimension("x * 5 mV"), Ok(None));
-        assert!(dimension("1 s + 5 mV").is_err());
-        assert!(dimension("exp(1 s)").is_err());
+    fn conditions_are_one_or_zero() {
+        assert_eq!(value("x > 2 and x <= 3"), 1.0);
+        assert_eq!(value("not x == 3 or x != 3"), 0.0);
+        assert_eq!(value("1 or 0 and 0"), 1.0);
+        assert_eq!(value("if(x < 1 + 1, 1 / 0, floor(abs(-2.5)))"), 2.0);
+        assert_eq!(value("exprel(0) + cos(0) + sin(0) + tanh(0)"), 2.0);
+        for text in ["1 < x < 2", "x = 3", "if(x, 1)", "exp()", "white()"] {
+            assert!(text.parse::<Expression>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn new_words_still_name_parameters() {
+        assert_eq!(value("not * and - or + if + abs - pi"), 9.0);
+        assert_eq!(value("not - 1"), 2.0);
     }
 
     #[test]
     fn affine_rates_split_and_others_do_not() {
-        let split = |text: &str| text.parse::<Expression>().unwrap().affine_in("u");
+        let split = |text: &str| Affine::of(&text.parse().unwrap(), "u");
         let terms = split("x * (1 - u / 2) + 4 * u").unwrap();
         assert_eq!(terms.fixed.unwrap().evaluate(&|_| 3.0), 3.0);
         assert_eq!(terms.slope.unwrap().evaluate(&|_| 3.0), 2.5);
@@ -337,6 +447,7 @@ mod tests {
             "(".repeat(100_000),
             "-".repeat(100_000),
             "1+".repeat(100_000),
+            "not ".repeat(100_000) + "x",
         ] {
             assert!(text.parse::<Expression>().unwrap_err().contains("limit"));
         }

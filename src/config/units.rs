@@ -12,6 +12,9 @@ pub enum Unit {
     Millivolt,
     Nanosiemens,
     Picofarad,
+    Picoampere,
+    Millimolar,
+    Gigaohm,
 }
 
 /// Each symbol that a config may write: the unit it converts to, and by which power of ten.
@@ -34,6 +37,19 @@ const SYMBOLS: &[(&str, Unit, i32)] = &[
     ("uF", Unit::Picofarad, 6),
     ("nF", Unit::Picofarad, 3),
     ("pF", Unit::Picofarad, 0),
+    ("A", Unit::Picoampere, 12),
+    ("mA", Unit::Picoampere, 9),
+    ("uA", Unit::Picoampere, 6),
+    ("nA", Unit::Picoampere, 3),
+    ("pA", Unit::Picoampere, 0),
+    ("M", Unit::Millimolar, 3),
+    ("mM", Unit::Millimolar, 0),
+    ("uM", Unit::Millimolar, -3),
+    ("nM", Unit::Millimolar, -6),
+    ("Ohm", Unit::Gigaohm, -9),
+    ("kOhm", Unit::Gigaohm, -6),
+    ("MOhm", Unit::Gigaohm, -3),
+    ("GOhm", Unit::Gigaohm, 0),
 ];
 
 impl Unit {
@@ -47,6 +63,9 @@ impl Unit {
             Self::Millivolt => "mV",
             Self::Nanosiemens => "nS",
             Self::Picofarad => "pF",
+            Self::Picoampere => "pA",
+            Self::Millimolar => "mM",
+            Self::Gigaohm => "GOhm",
         }
     }
 
@@ -57,7 +76,10 @@ impl Unit {
             Self::PerSecond | Self::Hertz => [-1.0, 0.0, 0.0, 0.0],
             Self::Millivolt => [0.0, 1.0, 0.0, 0.0],
             Self::Nanosiemens => [0.0, 0.0, 1.0, 0.0],
-            Self::Picofarad => [0.0, 0.0, 0.0, 1.0],
+            Self::Picofarad => [1.0, 0.0, 1.0, 0.0],
+            Self::Picoampere => [0.0, 1.0, 1.0, 0.0],
+            Self::Millimolar => [0.0, 0.0, 0.0, 1.0],
+            Self::Gigaohm => [0.0, 0.0, -1.0, 0.0],
         })
     }
 
@@ -79,7 +101,7 @@ impl Unit {
 
     /// The dimension of a written symbol, and the power of ten that converts it.
     pub(super) fn parse(written: &str) -> Option<(Dimension, i32)> {
-        let written = written.replace(['µ', 'μ'], "u");
+        let written = written.replace(['µ', 'μ'], "u").replace('Ω', "Ohm");
         let &(_, unit, power) = SYMBOLS.iter().find(|(symbol, ..)| *symbol == written)?;
         Some((unit.dimension(), power))
     }
@@ -89,45 +111,69 @@ impl Unit {
     }
 }
 
-/// Powers of s, mV, nS and pF.
+/// Powers of s, mV, nS and mM.
 ///
-/// Capacitance counts as a base of its own: pF/nS is ms, so treating it as a time would be wrong
-/// by a factor of 1000.
+/// Values are kept in the product of those units, so that nS times mV is pA. The one exception is
+/// a capacitance, which is kept in pF although nS times s is nF.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Dimension([f64; 4]);
 
 impl Dimension {
     pub const NONE: Self = Unit::One.dimension();
 
-    pub(super) fn times(self, other: Self) -> Self {
-        Self(std::array::from_fn(|base| self.0[base] + other.0[base]))
+    pub fn times(self, other: Self) -> Self {
+        Self::rounded(std::array::from_fn(|base| self.0[base] + other.0[base]))
     }
 
-    pub(super) fn power(self, exponent: f64) -> Self {
-        Self(self.0.map(|power| power * exponent))
+    pub fn power(self, exponent: f64) -> Self {
+        Self::rounded(self.0.map(|power| power * exponent))
+    }
+
+    /// Makes three thirds a whole again.
+    fn rounded(powers: [f64; 4]) -> Self {
+        const PARTS: f64 = 3_603_600.0;
+        Self(powers.map(|power| (power * PARTS).round() / PARTS))
+    }
+
+    /// The power of ten by which the unit of its values differs from the product of the bases.
+    pub fn decades(self) -> f64 {
+        if self == Unit::Picofarad.dimension() {
+            -3.0
+        } else {
+            0.0
+        }
     }
 
     /// As the `units` attribute of a result has it.
     pub fn symbol(self) -> String {
-        if self == Unit::PerSecond.dimension() {
-            return Unit::PerSecond.symbol().to_owned();
+        let named = [Unit::One, Unit::PerSecond, Unit::Picofarad, Unit::Gigaohm];
+        if let Some(unit) = named.into_iter().find(|unit| unit.dimension() == self) {
+            return unit.symbol().to_owned();
         }
-        let factors: Vec<String> = ["s", "mV", "nS", "pF"]
-            .into_iter()
-            .zip(self.0)
-            .filter(|&(_, power)| power != 0.0)
-            .map(|(base, power)| {
-                if power == 1.0 {
-                    base.to_owned()
-                } else {
-                    format!("{base}^{power}")
-                }
-            })
-            .collect();
-        if factors.is_empty() {
-            "1".to_owned()
+        let [time, voltage, conductance, concentration] = self.0;
+        let is_current = voltage * conductance > 0.0;
+        let current = if is_current { conductance } else { 0.0 };
+        let factors = [
+            ("s", time),
+            ("mV", voltage - current),
+            ("nS", conductance - current),
+            ("pA", current),
+            ("mM", concentration),
+        ];
+        let factors = factors.into_iter().filter(|&(_, power)| power != 0.0);
+        let factors = factors.map(|(base, power)| match power {
+            1.0 => base.to_owned(),
+            _ => format!("{base}^{power}"),
+        });
+        factors.collect::<Vec<_>>().join(" ")
+    }
+
+    /// As [`Dimension::symbol`], with Hz for a rate.
+    pub fn symbol_with_hertz(self) -> String {
+        if self == Unit::Hertz.dimension() {
+            Unit::Hertz.symbol().to_owned()
         } else {
-            factors.join(" ")
+            self.symbol()
         }
     }
 }

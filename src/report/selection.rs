@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::config::Expression;
+use crate::config::{BareNumbers, Expression, Quantity};
 use crate::error::{Error, Result, suggestion};
 use crate::format;
 use crate::store::{Axis, Dataset, ResultFile, Spacing, tiles};
@@ -125,10 +125,12 @@ impl Selection {
 fn number(text: &str, coordinate: &Dataset) -> Result<f64> {
     let not_a_number = || Error::input(format!("`{text}` is not a number"));
     let expression: Expression = text.parse().map_err(|_| not_a_number())?;
-    let value = expression.constant().filter(|value| !value.is_nan());
+    let checked = BareNumbers::Adapt.check(&expression, &|_| None);
+    let Quantity { formula, dimension } = checked.map_err(Error::input)?;
+    let value = formula.constant().filter(|value| !value.is_nan());
     let value = value.ok_or_else(not_a_number)?;
     let units = coordinate.unit().unwrap_or("1").replace("Hz", "1/s");
-    match expression.dimension(&|_| None).map_err(Error::input)? {
+    match dimension {
         Some(found) if found.symbol() != units => Err(Error::input(format!(
             "`{text}` is {found}, and the unit of `{}` is {}",
             coordinate.name,

@@ -9,7 +9,7 @@ use super::axis::{Axis, AxisReader, Column, Form, read_axes};
 use super::definitions::{Definitions, Slot};
 use super::parameter::{Parameter, Preset, Range};
 use super::space::{Rule, Space, Value};
-use crate::config::{Dimension, Expression, InputFiles, Place, Section};
+use crate::config::{BareNumbers, Expression, InputFiles, Place, Quantity, Section};
 use crate::error::{Error, Result, suggestion};
 
 const MAX_PARAMETERS: usize = 500;
@@ -161,8 +161,8 @@ impl Resolver<'_> {
         for entry in &self.written {
             let is_defined =
                 |name: &&String| given.contains(name) || self.default_of(name).is_some();
-            if let Some(name) = entry
-                .formula
+            if let Some(name) = self
+                .with_constants(&entry.formula)
                 .names()
                 .into_iter()
                 .find(|name| !is_defined(name))
@@ -283,13 +283,16 @@ impl Resolver<'_> {
             ),
             Definition::Formula(formula, place) => {
                 path.push((slot, place.clone()));
-                let formula = formula.rename(&mut |name: &String| {
+                let formula = self.with_constants(&formula).substitute(&mut |name| {
                     let used = self.definitions.parameter(name);
-                    self.resolve(used, path).map(|()| used)
+                    self.resolve(used, path)
+                        .map(|()| Expression::Variable(used))
                 })?;
                 path.pop();
-                let found = self.written_dimension(&formula);
-                (Rule::Formula(formula), place, found)
+                match self.check_units(&formula) {
+                    Ok(checked) => (Rule::Formula(checked.formula), place, Ok(checked.dimension)),
+                    Err(advice) => (Rule::Formula(formula), place, Err(advice)),
+                }
             }
         };
         let wrong_unit = |advice| {
@@ -321,9 +324,18 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    /// The dimension of a formula that involves a written unit. With bare numbers alone anything
-    /// goes, since they are in whatever unit their place calls for.
-    fn written_dimension(&self, formula: &Expression<Slot>) -> Result<Option<Dimension>, String> {
+    /// Fills in `pi`, unless the config has a parameter of that name.
+    fn with_constants(&self, formula: &Expression) -> Expression {
+        if self.given().any(|(name, _)| name == Expression::PI) {
+            formula.clone()
+        } else {
+            formula.with_pi()
+        }
+    }
+
+    /// Checks a formula that involves a written unit. With bare numbers alone anything goes, since
+    /// they are in whatever unit their place calls for.
+    fn check_units(&self, formula: &Expression<Slot>) -> Result<Quantity<Slot>, String> {
         let value = |slot: &Slot| self.values[slot.0].as_ref();
         let inherits = formula
             .names()
@@ -331,9 +343,12 @@ impl Resolver<'_> {
             .filter_map(value)
             .any(|used| used.has_written_unit);
         if formula.has_units() || inherits {
-            formula.dimension(&|slot| value(slot)?.dimension)
+            BareNumbers::Adapt.check(formula, &|slot| value(slot)?.dimension)
         } else {
-            Ok(None)
+            Ok(Quantity {
+                formula: formula.clone(),
+                dimension: None,
+            })
         }
     }
 

@@ -23,12 +23,7 @@ impl Scheme {
     pub fn read(root: Section) -> Result<Self> {
         let Some(table) = root.get("scheme") else {
             let transitions = presets::TRANSITIONS.iter().filter_map(|&(from, to, rate)| {
-                Some((
-                    from,
-                    to,
-                    rate.parse::<Expression>().ok()?.affine_in(DRIVE)?,
-                    None,
-                ))
+                Some((from, to, Affine::of(&rate.parse().ok()?, DRIVE)?, None))
             });
             return Ok(Self::new(
                 presets::STATES.map(str::to_owned).into(),
@@ -181,9 +176,7 @@ fn read_transition(item: &Item, states: &[(&str, usize)]) -> Result<Written> {
         ));
     }
     let written = section.require("rate")?;
-    let rate = written
-        .expression()?
-        .affine_in(DRIVE)
+    let rate = Affine::of(&written.expression()?, DRIVE)
         .ok_or_else(|| written.error("is not affine in u", "expected the form a + b * u"))?;
     Ok((from, to, rate, Some(written.place.clone())))
 }
@@ -201,14 +194,13 @@ fn distinct<T: PartialEq>(items: &[Item], read: impl Fn(&Item) -> Result<T>) -> 
 }
 
 fn prefixed(formula: &Expression, prefix: &str, values: &mut Definitions) -> Expression {
-    let Ok(renamed) = formula.rename(&mut |name: &String| {
+    formula.replace(|name| {
         let own = format!("{prefix}{name}");
         if !prefix.is_empty() && !values.is_declared(&own) {
             values.default_to(&own, Expression::variable(name));
         }
-        Ok::<_, std::convert::Infallible>(own)
-    });
-    renamed
+        Expression::Variable(own)
+    })
 }
 
 /// Where an instance has the fixed and the driven part of each rate.
