@@ -15,6 +15,8 @@ pub enum Halt {
     /// It does not fit the device. A smaller one may.
     TooLarge,
     Stopped,
+    /// The device was lost or hangs. It may work again once it is opened anew.
+    Lost(Error),
     Failed(Error),
 }
 
@@ -24,7 +26,7 @@ impl From<Halt> for Error {
             Halt::TooLarge => Self::failed("a single instance does not fit in the GPU's memory")
                 .with_hint("Ask for fewer traces, or use --backend cpu."),
             Halt::Stopped => Self::interrupted(),
-            Halt::Failed(error) => error,
+            Halt::Lost(error) | Halt::Failed(error) => error,
         }
     }
 }

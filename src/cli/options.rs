@@ -31,10 +31,10 @@ impl ConfigOptions {
         Document::load(&self.path, &self.overrides)
     }
 
-    /// Warns of any `--set` that an axis wins over.
+    /// Prints the warnings about its config.
     pub fn sweep(&self) -> Result<Sweep> {
         let sweep = Sweep::configure(self.document()?, Selection::Requested)?;
-        for warning in sweep.space.overruled(sweep.document.root()) {
+        for warning in sweep.warnings() {
             console::warn(warning);
         }
         Ok(sweep)

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::random::Stream;
 
 /// The members of an island.
-const POPULATION: usize = 32;
+pub const POPULATION: usize = 32;
 /// A member is pulled towards one of so many best.
 const ELITE: usize = 6;
 /// The chance that a coordinate changes.

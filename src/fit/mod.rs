@@ -76,6 +76,14 @@ impl Fit {
         })
     }
 
+    /// A rough estimate of the global search's time on one core.
+    #[allow(dead_code)]
+    pub fn cpu_seconds(&self) -> f64 {
+        let candidates = self.problems.len() * self.islands * evolution::POPULATION;
+        let samples: usize = self.recording.data.lengths().sum();
+        2e-9 * (candidates * self.generations) as f64 * samples as f64
+    }
+
     /// Those about the recording, which are best heard before a long search.
     pub fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.recording.warnings)

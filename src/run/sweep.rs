@@ -55,6 +55,11 @@ impl Sweep {
         self.space.len()
     }
 
+    /// What the user should hear about the config before it runs.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.space.overruled(self.document.root())
+    }
+
     pub(crate) fn configure(document: Document, selection: Selection) -> Result<Self> {
         let root = document.root();
         let (model, protocol) = choose_protocol(root)?;

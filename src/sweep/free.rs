@@ -54,6 +54,7 @@ impl Space {
             values,
             streams: vec![Stream::new(self.seed(), 0)],
             out_of_range: if is_in_range { Vec::new() } else { vec![0] },
+            skipped: Vec::new(),
         }
     }
 }

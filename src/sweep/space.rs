@@ -68,6 +68,8 @@ pub struct Batch {
     pub(super) streams: Vec<Stream>,
     /// The instances with a value out of range, which the check of a huge sweep can miss.
     pub out_of_range: Vec<usize>,
+    /// The instances that are not to run.
+    pub skipped: Vec<usize>,
 }
 
 impl Batch {
@@ -146,6 +148,7 @@ impl Space {
             values: Vec::with_capacity(len * width),
             streams: Vec::with_capacity(len),
             out_of_range: Vec::new(),
+            skipped: Vec::new(),
         };
         let mut cursor = Cursor::new(self, scaled);
         for index in indices {

@@ -1,7 +1,10 @@
 //! An open device: its pipelines, its errors, and waiting for it.
 
+use std::cell::Cell;
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::fmt::Display;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
 use wgpu::{
@@ -35,6 +38,8 @@ pub(super) const BINDINGS: [BufferBindingType; 7] = {
 };
 
 pub struct Gpu {
+    #[allow(dead_code)]
+    adapter: wgpu::Adapter,
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     pub(super) layout: BindGroupLayout,
@@ -47,7 +52,12 @@ pub struct Gpu {
     /// Held while a job dispatches, so that it times its own work alone.
     turn: Mutex<()>,
     /// The first error that no caller was there to catch, such as the loss of the device.
-    fault: Arc<Mutex<Option<String>>>,
+    fault: Arc<Mutex<Option<Fault>>>,
+}
+
+enum Fault {
+    Lost(String),
+    Other(String),
 }
 
 impl Gpu {
@@ -64,10 +74,10 @@ impl Gpu {
         let fault = Arc::new(Mutex::new(None));
         let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
         device.on_uncaptured_error(Arc::new(move |error| {
-            lock(&on_error).get_or_insert(error.to_string());
+            lock(&on_error).get_or_insert(Fault::Other(error.to_string()));
         }));
         device.set_device_lost_callback(move |_, message| {
-            lock(&on_loss).get_or_insert(format!("the device was lost. {message}"));
+            *lock(&on_loss) = Some(Fault::Lost(message));
         });
 
         let entries: Vec<BindGroupLayoutEntry> = (0..)
@@ -88,6 +98,7 @@ impl Gpu {
             entries: &entries,
         });
         Ok(Self {
+            adapter: adapter.clone(),
             device,
             queue,
             layout,
@@ -98,6 +109,12 @@ impl Gpu {
             turn: Mutex::default(),
             fault,
         })
+    }
+
+    /// A new device on the same adapter, for when this one is lost.
+    #[allow(dead_code)]
+    pub fn reopen(&self) -> Result<Self> {
+        Self::open(&self.adapter)
     }
 
     /// Stands in for an infinitely fast GPU. All its results are zeros.
@@ -196,31 +213,55 @@ impl Gpu {
             timeout: Some(PATIENCE),
         };
         // wgpu panics when the driver loses the device during a wait.
-        let polled =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.device.poll(wait)));
+        let polled = catch_quietly(|| self.device.poll(wait));
         self.check_health()?;
         match polled {
-            Ok(Ok(_)) => Ok(()),
-            Ok(Err(wgpu::PollError::Timeout)) => {
-                Err(self.failure(format!("no answer for {} s", PATIENCE.as_secs())))
+            Some(Ok(_)) => Ok(()),
+            Some(Err(wgpu::PollError::Timeout)) => {
+                let silence = format!("no answer for {} s", PATIENCE.as_secs());
+                Err(Halt::Lost(self.error(silence)))
             }
-            Ok(Err(cause)) => Err(self.failure(cause)),
-            Err(_) => Err(self.failure("the device was lost")),
+            Some(Err(cause)) => Err(self.failure(cause)),
+            None => Err(Halt::Lost(self.error("the device was lost"))),
         }
     }
 
     fn check_health(&self) -> Result<(), Halt> {
-        lock(&self.fault)
-            .as_ref()
-            .map_or(Ok(()), |fault| Err(self.failure(fault)))
+        match &*lock(&self.fault) {
+            None => Ok(()),
+            Some(Fault::Lost(message)) => Err(Halt::Lost(
+                self.error(format!("the device was lost. {message}")),
+            )),
+            Some(Fault::Other(message)) => Err(self.failure(message)),
+        }
     }
 
-    pub(super) fn failure(&self, cause: impl std::fmt::Display) -> Halt {
-        Halt::Failed(Error::failed(format!(
-            "the GPU failed ({}): {cause}",
-            self.description
-        )))
+    pub(super) fn failure(&self, cause: impl Display) -> Halt {
+        Halt::Failed(self.error(cause))
     }
+
+    fn error(&self, cause: impl Display) -> Error {
+        Error::failed(format!("the GPU failed ({}): {cause}", self.description))
+    }
+}
+
+/// Gives `None` if `call` panics, and keeps that panic's message off stderr.
+fn catch_quietly<T>(call: impl FnOnce() -> T) -> Option<T> {
+    static HOOKED: Once = Once::new();
+    thread_local!(static IS_QUIET: Cell<bool> = const { Cell::new(false) });
+
+    HOOKED.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !IS_QUIET.get() {
+                usual(panic);
+            }
+        }));
+    });
+    IS_QUIET.set(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(call));
+    IS_QUIET.set(false);
+    outcome.ok()
 }
 
 /// WebGPU's defaults for all that compute shaders use. Limits on drawing are left to the adapter,

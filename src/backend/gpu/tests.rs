@@ -86,5 +86,6 @@ fn the_device_has_no_more_than_the_default_limits() {
 fn a_lost_device_is_an_error() {
     let gpu = open();
     gpu.device.destroy();
-    assert!(matches!(run(&gpu, u32::MAX, WORDS), Err(Halt::Failed(_))));
+    assert!(matches!(run(&gpu, u32::MAX, WORDS), Err(Halt::Lost(_))));
+    assert!(run(&gpu.reopen().unwrap(), u32::MAX, WORDS).is_ok());
 }

@@ -36,6 +36,9 @@ pub struct Demands {
     pub scratch_bytes: usize,
     /// The lanes or invocations that it keeps busy.
     pub lanes: usize,
+    /// A rough estimate of its time on one core.
+    #[allow(dead_code)]
+    pub cpu_seconds: f64,
 }
 
 impl Default for Demands {
@@ -43,6 +46,7 @@ impl Default for Demands {
         Self {
             scratch_bytes: 256,
             lanes: 1,
+            cpu_seconds: 2e-6,
         }
     }
 }
@@ -113,6 +117,9 @@ impl<S: Simulation> Experiment for S {
         };
         for &position in &batch.out_of_range {
             work.results.fail(position, Status::OutOfRange);
+        }
+        for &position in &batch.skipped {
+            work.results.status[position] = Status::Skipped;
         }
         match engine {
             Engine::Gpu(gpu) => self.on_gpu(gpu, &mut work)?,

@@ -11,18 +11,21 @@ pub enum Status {
     OutOfRange = 3,
     RatesTooFast = 4,
     TooManySpikes = 5,
+    /// The config's `where` leaves it out. That is no failure.
+    Skipped = 6,
 }
 
 impl Status {
     pub const NAME: &str = "status";
     /// By number.
-    const MEANINGS: [&str; 6] = [
+    const MEANINGS: [&str; 7] = [
         "good",
         "not_finite",
         "several_steady_states",
         "parameter_out_of_range",
         "rates_too_fast",
         "too_many_spikes",
+        "skipped",
     ];
 
     /// Keeps the first cause.

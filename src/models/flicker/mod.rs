@@ -228,6 +228,7 @@ impl<C: Cell> Simulation for Flicker<C> {
         };
         Demands {
             scratch_bytes: 1024 + pieces + levels + recorded,
+            cpu_seconds: 5e-10 * (C::PASSES * self.stimulus.steps) as f64,
             ..Demands::default()
         }
     }

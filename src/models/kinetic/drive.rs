@@ -259,6 +259,7 @@ impl Simulation for Driven {
     fn demands(&self) -> Demands {
         Demands {
             scratch_bytes: 512 + 16 * self.levels.len(),
+            cpu_seconds: 1.5e-9 * self.course.steps as f64,
             ..Demands::default()
         }
     }

@@ -140,6 +140,7 @@ impl Simulation for Network {
         Demands {
             scratch_bytes: 32 * self.sources() + 2048 * self.cells,
             lanes: self.cells,
+            cpu_seconds: 1.3e-10 * (self.steps() * self.cells * self.inputs.max(16)) as f64,
         }
     }
 
