@@ -83,7 +83,8 @@ impl Origin<'_> {
         let attributes = &mut report.schema.attributes;
         attributes.splice(0..0, of_config);
         attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
-        report.warnings.iter().for_each(console::warn);
+        let warnings = self.files.warnings().iter().chain(&report.warnings);
+        warnings.for_each(console::warn);
         write_whole(output, &report.schema, &report.numbers)
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Document, Item};
 use crate::error::{Error, FileContext, Result, suggestion};
+use crate::input::table::Table;
 
 const MAX_BYTES: u64 = 64 << 30;
 
@@ -13,6 +14,7 @@ const MAX_BYTES: u64 = 64 << 30;
 pub struct InputFiles {
     folder: PathBuf,
     hashes: BTreeMap<String, String>,
+    warnings: Vec<String>,
 }
 
 impl InputFiles {
@@ -21,6 +23,7 @@ impl InputFiles {
         Self {
             folder,
             hashes: BTreeMap::new(),
+            warnings: Vec::new(),
         }
     }
 
@@ -50,6 +53,25 @@ impl InputFiles {
         let content = reader(&path).map_err(|cause| item.place.error(cause, "named here"))?;
         self.hashes.insert(written.to_owned(), hash_of(&path)?);
         Ok(content)
+    }
+
+    /// Reads the table that `item` names, and keeps what its reader had to guess as warnings.
+    pub fn table(&mut self, item: &Item) -> Result<Table> {
+        let table = self.read(item, Table::read)?;
+        table.warnings().iter().for_each(|text| self.warn(text));
+        Ok(table)
+    }
+
+    /// Adds a warning, unless it is there already.
+    pub fn warn(&mut self, warning: &str) {
+        if !self.warnings.iter().any(|known| known == warning) {
+            self.warnings.push(warning.to_owned());
+        }
+    }
+
+    /// What was accepted in the files read so far, but may have been misread.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The hash of each file read so far, by its name as written.

@@ -16,8 +16,21 @@ const BINARY_FORMATS: [(&[u8], &str); 4] = [
     (b"MATLAB 7.3 MAT-file", "MATLAB"),
 ];
 
-/// Reads a text file of at most `max_bytes`, with its line ends turned into `\n`.
+/// The content of a text file, with its line ends turned into `\n`.
+#[derive(Debug)]
+pub struct Decoded {
+    pub text: String,
+    /// The bytes were no Unicode, and do not tell which code page they are in.
+    pub is_code_page_guessed: bool,
+}
+
+/// Reads a text file of at most `max_bytes`.
 pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
+    Ok(read_decoded(path, max_bytes)?.text)
+}
+
+/// As [`read`], for a caller that warns of a guess.
+pub fn read_decoded(path: &Path, max_bytes: u64) -> Result<Decoded> {
     let file = File::open(path).reading(path)?;
     let mut size = file.metadata().reading(path)?.len();
     let mut bytes = Vec::new();
@@ -37,7 +50,7 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
     decode(bytes).reading(path)
 }
 
-fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
+fn decode(mut bytes: Vec<u8>) -> Result<Decoded, String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         return Err("it is a workbook or an archive, not text; save it as CSV or text".to_owned());
     }
@@ -70,7 +83,10 @@ fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
     text.truncate(text.trim_end_matches('\x1A').len());
     let is_binary = |byte: u8| byte < b' ' && !byte.is_ascii_whitespace();
     match text.bytes().position(is_binary) {
-        None => Ok(text),
+        None => Ok(Decoded {
+            text,
+            is_code_page_guessed: encoding == WINDOWS_1252,
+        }),
         Some(at) => Err(format!(
             "it is not a text file: line {} holds the control character 0x{:02X}",
             text[..at].matches('\n').count() + 1,
@@ -131,7 +147,7 @@ mod tests {
             utf16(&marked, u16::to_le_bytes),
             utf16(&marked, u16::to_be_bytes),
         ] {
-            assert_eq!(decode(bytes).unwrap(), TEXT);
+            assert_eq!(decode(bytes).unwrap().text, TEXT);
         }
     }
 

@@ -128,6 +128,10 @@ impl<'a> Signals<'a> {
             Entry::Occupied(open) => open.into_mut(),
             Entry::Vacant(slot) => slot.insert(self.files.read(file, formats::open)?),
         };
+        source
+            .warnings()
+            .iter()
+            .for_each(|text| self.files.warn(text));
         let item = name.unwrap_or(item);
         let located = |cause| item.place.error(cause, "named here");
         let wanted = match name {

@@ -10,7 +10,6 @@ use super::table::Rows;
 use crate::config::{Dimension, InputFiles, Item, Place, Section, Value, is_name};
 use crate::error::Result;
 use crate::format;
-use crate::input::table::Table;
 use crate::random::Stream;
 use crate::store::Spacing;
 
@@ -173,7 +172,7 @@ impl AxisReader<'_> {
     }
 
     fn table(&mut self, file: &Item, section: Section) -> Result<Parts> {
-        let table = self.files.read(file, Table::read)?;
+        let table = self.files.table(file)?;
         let rows = Rows::read(&table, file, section.get("columns"), &self.names)?;
         Ok((rows.len as u64, Form::Scattered(rows.labels), rows.columns))
     }

@@ -20,6 +20,7 @@ const MAX_BYTES: u64 = 1 << 30;
 pub struct Table {
     columns: Vec<Column>,
     source: Arc<Source>,
+    warnings: Vec<String>,
 }
 
 pub struct Column {
@@ -40,7 +41,15 @@ struct Source {
 
 impl Table {
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&text::read(path, MAX_BYTES)?, path)
+        let decoded = text::read_decoded(path, MAX_BYTES)?;
+        let mut table = Self::parse(&decoded.text, path)?;
+        if decoded.is_code_page_guessed {
+            let doubt = code_page_doubt(&decoded.text);
+            table
+                .warnings
+                .extend(doubt.map(|flaw| flaw.in_file(path).to_string()));
+        }
+        Ok(table)
     }
 
     fn parse(text: &str, path: &Path) -> Result<Self> {
@@ -61,7 +70,16 @@ impl Table {
         if columns.is_empty() || source.lines.is_empty() {
             return Err(no_rows());
         }
-        Ok(Self { columns, source })
+        Ok(Self {
+            columns,
+            source,
+            warnings: Vec::new(),
+        })
+    }
+
+    /// What had to be guessed.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     pub fn columns(&self) -> &[Column] {
@@ -87,6 +105,16 @@ impl Table {
             Error::input(format!("{path} has no column `{name}`; {present}"))
         })
     }
+}
+
+/// Shows the first line that another code page would spell differently.
+fn code_page_doubt(text: &str) -> Option<Flaw> {
+    let line = layout::filled_lines(text).find(|line| !line.text.is_ascii())?;
+    Some(line.flaw(format!(
+        "the file is not UTF-8, so it is read as Windows-1252, which gives `{}`; if that is \
+         garbled, save it as UTF-8",
+        cell::shown(line.text)
+    )))
 }
 
 fn refuse_duplicates(layout: &Layout) -> Result<(), Flaw> {

@@ -4,7 +4,7 @@ use super::{Setting, Setup};
 use crate::config::{Item, Unit};
 use crate::error::{Error, Result};
 use crate::format;
-use crate::input::table::{Column, Table};
+use crate::input::table::Column;
 
 /// Twice this still fits the shaders' 32-bit counters.
 const MAX_STEPS: usize = 2_000_000_000;
@@ -118,7 +118,7 @@ pub fn read_frames(
     column: Option<&Item>,
     usual: &str,
 ) -> Result<Vec<f64>> {
-    let table = setup.files.read(file, Table::read)?;
+    let table = setup.files.table(file)?;
     let chosen = match (column, table.columns()) {
         (Some(name), _) => table
             .column(name.text()?)

@@ -23,6 +23,10 @@ pub trait Source {
     fn names(&self) -> Result<Vec<String>>;
     /// `None` if there is nothing of that name.
     fn read(&self, name: &str) -> Result<Option<Content>>;
+    /// What had to be guessed to open the file.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
 }
 
 /// Numbers, and what the file says about them.
@@ -135,5 +139,9 @@ impl Source for Table {
         };
         let numbers = Numbers::Lists(vec![column.numbers_before_padding()?]);
         Ok(Some(numbers.into()))
+    }
+
+    fn warnings(&self) -> &[String] {
+        self.warnings()
     }
 }
