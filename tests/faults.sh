@@ -48,4 +48,10 @@ done
 
 failing flock error=ENOLCK || { cat errors >&2 && exit 1; }
 check_result "a run without locks"
+
+# NFS keeps a removed file in its folder for as long as it is open, and the folder would stay.
+# shellcheck disable=SC2086 # the command is meant to split
+strace --follow-forks --decode-fds=path --output=calls --trace='close,?rmdir,unlinkat' "$kinsweep" $run
+grep -E 'close.*sweep\.lock|rmdir|AT_REMOVEDIR' calls | tail -n 1 | grep -qv close ||
+    { echo "the lock was still open when its folder was removed" >&2 && exit 1; }
 echo "The result survived a failure of each of $((write - 1)) writes, and of all locks."

@@ -8,9 +8,11 @@ use std::sync::{Arc, Mutex};
 use indicatif::HumanBytes;
 
 use super::Sweep;
-use super::claim::{Claim, Event, how_to_go_on};
+use super::event::{Event, Outcome};
+use super::output::{PlannedOutput, Remainder};
 use super::pacing::{Appetite, Pacer};
 use super::pool::Pool;
+use super::stored;
 use crate::backend::{Backend, Engine, Signals};
 use crate::error::Result;
 use crate::store::parts::{self, Manifest, Shard};
@@ -52,13 +54,6 @@ pub struct Task {
     pub interrupt: Arc<AtomicBool>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Outcome {
-    AlreadyFinished,
-    ShardFinished,
-    Merged,
-}
-
 impl Sweep {
     /// Runs the sweep into the file `out`, and opens that.
     ///
@@ -82,18 +77,20 @@ impl Sweep {
         task: Task,
         tell: &mut dyn FnMut(Event),
     ) -> Result<Outcome> {
-        let manifest = self.manifest(engine.backend());
-        let claim = Claim {
+        let output = PlannedOutput {
             sweep: self,
             backend: engine.backend(),
-            out,
+            path: out,
             shard: task.shard,
             force: options.force,
         };
-        let Some((_lock, missing)) = claim.take(&task.interrupt, tell)? else {
+        let Some((lock, remainder)) = output.take(&task.interrupt, tell)? else {
             return Ok(Outcome::AlreadyFinished);
         };
-        let (left, total) = (parts::count(&missing), parts::count(&[claim.instances()]));
+        let Remainder {
+            manifest, missing, ..
+        } = remainder;
+        let (left, total) = (parts::count(&missing), parts::count(&[output.instances()]));
         if let Some(warning) = lack_of_room(out, &manifest, left) {
             tell(Event::Warning(warning));
         }
@@ -121,12 +118,14 @@ impl Sweep {
                 )),
             };
             pool.run(threads, &mut |more| tell(Event::Progress(done + more)))?;
-            match merger {
-                Some(merger) => merger.finish(&task.interrupt).map(|()| Outcome::Merged),
-                None => Ok(Outcome::ShardFinished),
-            }
+            let Some(merger) = merger else {
+                return Ok(Outcome::ShardFinished);
+            };
+            merger.finish(lock, &task.interrupt)?;
+            stored::warn_of_version(out, &manifest.identity, tell);
+            Ok(Outcome::Merged)
         };
-        run_and_merge().map_err(|error| how_to_go_on(error, &parts))
+        run_and_merge().map_err(|error| stored::how_to_go_on(error, &parts))
     }
 
     /// A warning if the disk that would hold `out` is too small for a whole run.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use clap::ValueEnum;
 use serde_json::json;
 
 use super::Sweep;
@@ -10,7 +11,7 @@ use crate::config::{Document, Item};
 use crate::models::core::Status;
 use crate::store::parts::{Field, Identity, Manifest};
 use crate::store::{Attribute, Dimension, Precision, Role, Schema, Variable};
-use crate::sweep::Setting;
+use crate::sweep::{Resolved, Setting};
 
 /// The attributes that every kind of result has about its config.
 pub fn config_attributes(
@@ -133,27 +134,18 @@ impl Sweep {
     }
 
     /// All that decides the numbers. Comments, layout, threads and shards do not.
-    fn identity(&self, backend: Backend) -> Identity {
-        let mut identity = Identity::default();
-        identity.insert("kinsweep version", env!("CARGO_PKG_VERSION"));
-        identity.insert("backend", backend);
+    pub(super) fn identity(&self, backend: Backend) -> Identity {
+        let mut identity = self.defaults();
+        identity.insert(Identity::VERSION, Identity::THIS_VERSION);
+        identity.insert(Identity::BACKEND, backend);
         identity.insert("model", self.model.name);
         identity.insert("protocol.kind", self.protocol.kind);
         identity.insert("seed", self.space.seed());
         for parameter in self.space.parameters() {
-            let setting = match parameter.setting {
-                Setting::Fixed(value) => value.to_string(),
-                Setting::Varies(how) => how,
-            };
-            identity.insert(format!("parameters.{}", parameter.name), setting);
+            insert_parameter(&mut identity, parameter);
         }
         for (file, hash) in &self.input_hashes {
             identity.insert(format!("the content of {file}"), hash);
-        }
-        for setting in self.protocol.settings() {
-            if let Some(default) = setting.default {
-                identity.insert(format!("protocol.{}", setting.name), default);
-            }
         }
         identity.insert("the order of axes", self.axis_names().join(", "));
 
@@ -171,6 +163,46 @@ impl Sweep {
         }
         identity
     }
+
+    /// The part of an identity that holds where the config says nothing.
+    fn defaults(&self) -> Identity {
+        let mut defaults = Identity::default();
+        for setting in self.protocol.settings() {
+            if let Some(default) = setting.default {
+                defaults.insert(format!("protocol.{}", setting.name), default);
+            }
+        }
+        for parameter in self.space.parameters() {
+            if parameter.is_default {
+                insert_parameter(&mut defaults, parameter);
+            }
+        }
+        defaults
+    }
+
+    /// `found` as this version would have written it. What its own did not have is at the default.
+    pub(super) fn in_this_version(&self, found: &Identity) -> Identity {
+        if found.other_version().is_none() {
+            return found.clone();
+        }
+        let mut updated = found.clone().or(self.defaults());
+        updated.insert(Identity::VERSION, Identity::THIS_VERSION);
+        updated
+    }
+
+    /// The backend that `found` names, if that is an identity of this sweep in any version.
+    pub(super) fn backend_of(&self, found: &Identity) -> Option<Backend> {
+        let backend = Backend::from_str(found.get(Identity::BACKEND)?, false).ok()?;
+        (self.in_this_version(found) == self.identity(backend)).then_some(backend)
+    }
+}
+
+fn insert_parameter(identity: &mut Identity, parameter: Resolved) {
+    let setting = match parameter.setting {
+        Setting::Fixed(value) => value.to_string(),
+        Setting::Varies(how) => how,
+    };
+    identity.insert(format!("parameters.{}", parameter.name), setting);
 }
 
 /// Events have no dimension `time`, but it tells how long the run was, and `--at` picks along it.
@@ -188,4 +220,37 @@ fn content(entry: &Item) -> String {
     };
     let words: Vec<String> = entry.leaves().into_iter().map(word).collect();
     words.join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::models::core::Selection;
+
+    fn sweep(edits: &[&str]) -> Sweep {
+        let edits: Vec<String> = edits.iter().map(|&edit| edit.to_owned()).collect();
+        let config = "model = 'kinetic'".to_owned();
+        let document = Document::parse(Path::new("sweep.toml"), config, &edits).unwrap();
+        Sweep::configure(document, Selection::Requested).unwrap()
+    }
+
+    #[test]
+    fn what_another_version_did_not_have_counts_as_its_default() {
+        let mut entries = serde_json::to_value(sweep(&[]).identity(Backend::Cpu)).unwrap();
+        for name in ["protocol.window", "parameters.kfr"] {
+            entries.as_object_mut().unwrap().remove(name).unwrap();
+        }
+        let mut found: Identity = serde_json::from_value(entries).unwrap();
+        assert_eq!(sweep(&[]).backend_of(&found), None);
+
+        found.insert(Identity::VERSION, "0.0.1");
+        for same in [&[][..], &["protocol.window=2"]] {
+            assert_eq!(sweep(same).backend_of(&found), Some(Backend::Cpu));
+        }
+        for other in ["protocol.window=3", "parameters.kfr=1", "seed=1"] {
+            assert_eq!(sweep(&[other]).backend_of(&found), None, "{other}");
+        }
+    }
 }

@@ -3,16 +3,16 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
-
 use super::Sweep;
-use super::claim::{Claim, Event, identity_of};
+use super::event::Event;
 use super::execute::lack_of_room;
+use super::output::{PlannedOutput, Remainder};
 use super::slurm::{self, Job, JobOption};
+use super::stored;
 use crate::backend::Backend;
 use crate::error::{Error, FileContext, Result};
 use crate::format::shell_words;
-use crate::store::parts::{self, Inventory, Shard};
+use crate::store::parts::{self, Shard};
 use crate::store::{Parts, folder_of};
 
 /// Few enough for the usual limits on the jobs of one user.
@@ -34,8 +34,8 @@ pub struct Request<'a> {
 /// The jobs that would finish a sweep.
 pub struct Submission<'a> {
     request: &'a Request<'a>,
-    claim: Claim<'a>,
-    inventory: Inventory,
+    output: PlannedOutput<'a>,
+    remainder: Remainder,
     pub count: u64,
     /// The shards still to run.
     pub missing: Vec<u64>,
@@ -52,31 +52,31 @@ impl Request<'_> {
                 config.display()
             )));
         }
-        let claim = Claim {
+        let output = PlannedOutput {
             sweep: self.sweep,
             backend: self.fixed_backend()?,
-            out: self.out,
+            path: self.out,
             shard: None,
             force: self.force,
         };
-        if claim.is_finished()? {
+        if let Some(identity) = output.finished()? {
+            stored::warn_of_version(self.out, &identity, tell);
             return Ok(None);
         }
         self.check_queue()?;
-        let (inventory, total) = (claim.inventory()?, self.sweep.instances());
-        let missing = inventory.missing(0..total);
-        let manifest = self.sweep.manifest(claim.backend);
-        let no_room = lack_of_room(self.out, &manifest, parts::count(&missing));
-        for warning in no_room.into_iter().chain(self.mismatch(claim.backend)) {
+        let remainder = output.remainder()?;
+        let left = parts::count(&remainder.missing);
+        let no_room = lack_of_room(self.out, &remainder.manifest, left);
+        for warning in no_room.into_iter().chain(self.mismatch(output.backend)) {
             tell(Event::Warning(warning));
         }
         let count = self.shard_count(tell);
         Ok(Some(Submission {
             request: self,
-            claim,
-            inventory,
+            output,
             count,
-            missing: Shard::holding(&missing, count, total),
+            missing: Shard::holding(&remainder.missing, count, self.sweep.instances()),
+            remainder,
             logs: Parts::of(self.out).folder().with_extension("logs"),
         }))
     }
@@ -107,11 +107,9 @@ impl Request<'_> {
             return Ok(self.backend);
         }
         let begun = Parts::of(self.out).manifest()?.map(|found| found.identity);
-        let finished = identity_of(self.out).filter(|_| !self.force);
-        let earlier = begun.into_iter().chain(finished).find_map(|found| {
-            let backend = Backend::from_str(found.get("backend")?, false).ok()?;
-            (self.sweep.manifest(backend).identity == found).then_some(backend)
-        });
+        let finished = stored::identity_of(self.out).filter(|_| !self.force);
+        let mut earlier = begun.into_iter().chain(finished);
+        let earlier = earlier.find_map(|found| self.sweep.backend_of(&found));
         Ok(earlier.unwrap_or(if self.asks_for_gpus() {
             Backend::Gpu
         } else {
@@ -149,13 +147,13 @@ impl Request<'_> {
 
 impl Submission<'_> {
     pub fn backend(&self) -> Backend {
-        self.claim.backend
+        self.output.backend
     }
 
     /// Stores the sweep's fingerprint, so that tasks refuse a config that is edited while they wait.
     pub fn begin(&self, tell: &mut dyn FnMut(Event)) -> Result<()> {
-        self.claim.begin(&self.inventory, tell)?;
-        Parts::of(self.request.out).expect_shards(self.count)?;
+        self.output.remove_false_start()?;
+        self.output.begin(&self.remainder, Some(self.count), tell)?;
         fs::create_dir_all(&self.logs).writing(&self.logs)
     }
 

@@ -18,4 +18,4 @@ pub use definitions::{Definitions, Group, Slot};
 pub use interval::Interval;
 pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
-pub use space::{Batch, Instance, Setting, Space};
+pub use space::{Batch, Instance, Resolved, Setting, Space};

@@ -286,6 +286,7 @@ impl Space {
                     name: value.name.clone(),
                     units: value.dimension.map(config::Dimension::symbol),
                     setting,
+                    is_default: value.place.is_none(),
                 }
             });
         resolved.collect()
@@ -296,6 +297,8 @@ pub struct Resolved {
     pub name: String,
     pub units: Option<String>,
     pub setting: Setting,
+    /// Whether the config leaves it to the model or to its preset.
+    pub is_default: bool,
 }
 
 pub enum Setting {

@@ -100,7 +100,7 @@ contains "$(scontrol show job "$merge")" JobState=FAILED
 passed "after a task is killed, the merge job fails and names its shard"
 
 # While this shell has the shard's lock, the task cannot finish before it is requeued.
-exec {lock}>"$out.parts/shard-2-of-4.lock"
+exec {lock}>"$out.parts/instances-2048-3072.lock"
 flock "$lock"
 submit
 contains "$printed" "1 of 4 shards on cpu"

@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
+mod versions;
+
 use crate::common::{Printed, Scratch, assert_contains, bits, finish};
 
 /// 256 instances, with noise, whose result takes 1 MB.
@@ -263,7 +265,7 @@ fn a_second_run_of_a_shard_waits_for_the_first() {
     let case = Case::of(SWEEP);
     case.run_shards(&[0]);
     let before = case.kept("part");
-    let lock = File::create(case.scratch.path("out.h5.parts/shard-1-of-4.lock")).unwrap();
+    let lock = File::create(case.scratch.path("out.h5.parts/instances-64-128.lock")).unwrap();
     lock.lock().unwrap();
     let mut child = start(case.command(&["--shard", "1/4"]));
     let mut stderr = BufReader::new(child.stderr.take().unwrap()).lines();

@@ -4,8 +4,9 @@
 //! file system without locks, as some clusters have, is no error.
 
 use std::fs::{self, File, TryLockError};
+use std::ops::Range;
 
-use super::{Parts, Shard};
+use super::Parts;
 use crate::error::{FileContext, Result};
 
 pub(super) const EXTENSION: &str = "lock";
@@ -16,13 +17,14 @@ pub struct Lock {
 }
 
 impl Parts {
-    /// Claims one shard, or with `None` the whole sweep. Gives `None` while another process has it.
-    pub fn try_lock(&self, shard: Option<Shard>) -> Result<Option<Lock>> {
+    /// Locks the instances of one shard, or with `None` the whole sweep. Gives `None` while another
+    /// process has them.
+    pub fn try_lock(&self, shard: Option<Range<u64>>) -> Result<Option<Lock>> {
         let whole = self.lock_file("sweep")?;
         let (outcome, files) = match shard {
             None => (whole.try_lock(), vec![whole]),
-            Some(Shard { index, count }) => {
-                let own = self.lock_file(&format!("shard-{index}-of-{count}"))?;
+            Some(Range { start, end }) => {
+                let own = self.lock_file(&format!("instances-{start}-{end}"))?;
                 (
                     whole.try_lock_shared().and_then(|()| own.try_lock()),
                     vec![whole, own],
@@ -37,32 +39,6 @@ impl Parts {
         let file = self.lock_file("manifest")?;
         let _ = file.lock();
         Ok(Lock { _files: vec![file] })
-    }
-
-    /// Lets [`Parts::shard_count`] know of shards that may never start.
-    pub fn expect_shards(&self, count: u64) -> Result<()> {
-        self.lock_file(&format!("all-of-{count}")).map(drop)
-    }
-
-    /// The number of shards that the sweep was last run or submitted in.
-    pub fn shard_count(&self) -> Option<u64> {
-        let counts = self.files(EXTENSION).ok()?.into_iter().filter_map(|path| {
-            let count: u64 = path
-                .file_stem()?
-                .to_str()?
-                .split_once("-of-")?
-                .1
-                .parse()
-                .ok()?;
-            Some((
-                fs::metadata(&path).and_then(|file| file.modified()).ok()?,
-                count,
-            ))
-        });
-        counts
-            .max()
-            .map(|(_, count)| count)
-            .filter(|count| (1..=Shard::MAX_COUNT).contains(count))
     }
 
     fn lock_file(&self, name: &str) -> Result<File> {

@@ -11,6 +11,10 @@ use crate::store::Precision;
 pub struct Identity(BTreeMap<String, String>);
 
 impl Identity {
+    pub const VERSION: &str = "kinsweep version";
+    pub const BACKEND: &str = "backend";
+    pub const THIS_VERSION: &str = env!("CARGO_PKG_VERSION");
+
     pub fn insert(&mut self, name: impl Into<String>, value: impl ToString) {
         const LONGEST: usize = 100;
         let mut value = value.to_string();
@@ -26,6 +30,18 @@ impl Identity {
 
     pub fn get(&self, name: &str) -> Option<&str> {
         self.0.get(name).map(String::as_str)
+    }
+
+    /// The version of kinsweep that it names, unless that is this one.
+    pub fn other_version(&self) -> Option<&str> {
+        self.get(Self::VERSION)
+            .filter(|&version| version != Self::THIS_VERSION)
+    }
+
+    /// Takes what it lacks from `defaults`.
+    pub fn or(self, mut defaults: Self) -> Self {
+        defaults.0.extend(self.0);
+        defaults
     }
 
     pub fn to_json(&self) -> String {

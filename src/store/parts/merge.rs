@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use super::chunk::{Chunk, Numbers};
-use super::{Manifest, PART, PartHeader, Parts, gaps, sealed};
+use super::{Lock, Manifest, PART, PartHeader, Parts, gaps, sealed};
 use crate::error::{Error, FileContext, Result};
 use crate::store::{Staged, Writer};
 
@@ -41,11 +41,6 @@ impl Parts {
         })
     }
 
-    /// Joins parts that are all there already.
-    pub fn merge(&self, manifest: &Manifest, stop: &AtomicBool) -> Result<()> {
-        self.merger(manifest)?.finish(stop)
-    }
-
     fn copy_empty_result(&self, to: &Path) -> io::Result<()> {
         let (_, mut reader) = sealed::Reader::open::<Manifest>(&self.manifest_path())?;
         io::copy(&mut reader, &mut File::create(to)?)?;
@@ -71,7 +66,7 @@ impl Merger<'_> {
     }
 
     /// Copies what is still lacking from the parts, renames the result into place and removes them.
-    pub fn finish(mut self, stop: &AtomicBool) -> Result<()> {
+    pub fn finish(mut self, lock: Lock, stop: &AtomicBool) -> Result<()> {
         let all = 0..self.manifest.instances;
         let added = self.added.get_mut().unwrap_or_else(PoisonError::into_inner);
         let mut written = std::mem::take(added);
@@ -99,7 +94,7 @@ impl Merger<'_> {
             .and_then(|()| self.writer.close())
             .writing(&self.parts.result)?;
         self.staged.commit()?;
-        self.parts.remove()
+        self.parts.remove(lock)
     }
 
     /// Copies a part, if it holds any instance that is `lacking`.

@@ -27,6 +27,7 @@ pub use shard::Shard;
 
 const PART: &str = "part";
 const MANIFEST: &str = "manifest";
+const SHARDS: &str = "shards";
 
 #[derive(Serialize, Deserialize)]
 struct PartHeader {
@@ -89,9 +90,7 @@ impl Parts {
     /// `None` if there is none, or only a damaged one.
     pub fn manifest(&self) -> Result<Option<Manifest>> {
         let path = self.manifest_path();
-        match sealed::Reader::open(&path)
-            .and_then(|(manifest, reader)| reader.finish().map(|()| manifest))
-        {
+        match sealed::read_header(&path) {
             Err(cause) if sealed::is_damage(&cause) || cause.kind() == io::ErrorKind::NotFound => {
                 Ok(None)
             }
@@ -192,14 +191,60 @@ impl Parts {
         discard(&self.files(Staged::EXTENSION)?)
     }
 
+    /// Whether no instance has been stored.
+    pub fn is_empty(&self) -> Result<bool> {
+        Ok(self.files(PART)?.is_empty())
+    }
+
+    /// Removes a folder that holds no instance, unless some run is at work in it.
+    pub fn remove_if_empty(&self) -> Result<()> {
+        match self.try_lock(None)? {
+            Some(lock) if self.is_empty()? => self.remove(lock),
+            _ => Ok(()),
+        }
+    }
+
     /// Removes all that kinsweep put in the folder, and the folder too if that empties it.
-    pub fn remove(&self) -> Result<()> {
+    pub fn remove(&self, lock: Lock) -> Result<()> {
         // The manifest goes first, since it says that the run is unfinished.
-        for extension in [MANIFEST, PART, Staged::EXTENSION, lock::EXTENSION] {
+        for extension in [MANIFEST, PART, SHARDS, Staged::EXTENSION, lock::EXTENSION] {
             discard(&self.files(extension)?)?;
         }
+        // NFS keeps a removed file in its folder, under another name, for as long as it is open.
+        drop(lock);
         let _ = fs::remove_dir(&self.folder);
         Ok(())
+    }
+
+    /// Lets [`Parts::shard_count`] know of shards that may never start.
+    pub fn expect_shards(&self, count: u64) -> Result<()> {
+        if self.shard_count() == Some(count) {
+            return Ok(());
+        }
+        sealed::write(&self.shards_path(), &count, |_| Ok(()))
+    }
+
+    /// The number of shards that the sweep was last run or submitted in.
+    pub fn shard_count(&self) -> Option<u64> {
+        let stored = sealed::read_header(&self.shards_path()).ok();
+        stored
+            .or_else(|| self.shard_count_of_version_0_1())
+            .filter(|count| (1..=Shard::MAX_COUNT).contains(count))
+    }
+
+    /// That version kept it in the name of the newest lock file, as in `shard-3-of-8.lock`.
+    fn shard_count_of_version_0_1(&self) -> Option<u64> {
+        let dated_count = |path: PathBuf| {
+            let (_, count) = path.file_stem()?.to_str()?.split_once("-of-")?;
+            let modified = path.metadata().ok()?.modified().ok()?;
+            Some((modified, count.parse().ok()?))
+        };
+        let locks = self.files(lock::EXTENSION).ok()?.into_iter();
+        locks.filter_map(dated_count).max().map(|(_, count)| count)
+    }
+
+    fn shards_path(&self) -> PathBuf {
+        self.folder.join("sweep").with_extension(SHARDS)
     }
 
     fn manifest_path(&self) -> PathBuf {

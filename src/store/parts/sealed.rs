@@ -56,6 +56,12 @@ pub fn write(
     staged.commit()
 }
 
+/// The header of a sealed file that is whole.
+pub fn read_header<H: DeserializeOwned>(path: &Path) -> io::Result<H> {
+    let (header, reader) = Reader::open(path)?;
+    reader.finish().map(|()| header)
+}
+
 /// Reads the payload of a sealed file. Only [`Reader::finish`] tells whether it was the true one.
 pub struct Reader {
     file: Take<BufReader<File>>,

@@ -1,0 +1,200 @@
+//! Decides whether a sweep may write to an output, and what is left to do for it.
+//!
+//! A result of the same config is finished, whichever version of kinsweep made it, and parts of
+//! another version merge if they are complete. Numbers of two versions never meet in one file.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+
+use super::Sweep;
+use super::event::Event;
+use super::stored;
+use crate::backend::Backend;
+use crate::config::{check_inputs_survive, check_output_path};
+use crate::error::{Error, Result};
+use crate::store::Parts;
+use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard};
+
+/// The result that a sweep, or one shard of it, is meant to add to.
+pub struct PlannedOutput<'a> {
+    pub sweep: &'a Sweep,
+    pub backend: Backend,
+    pub path: &'a Path,
+    pub shard: Option<Shard>,
+    pub force: bool,
+}
+
+/// How far an output has got.
+pub struct Remainder {
+    /// That of the parts. It is another version's only if nothing is missing.
+    pub manifest: Manifest,
+    pub missing: Vec<Range<u64>>,
+    inventory: Inventory,
+}
+
+impl PlannedOutput<'_> {
+    pub fn instances(&self) -> Range<u64> {
+        let total = self.sweep.instances();
+        self.shard.map_or(0..total, |shard| shard.instances(total))
+    }
+
+    /// The identity of the output, if it is this sweep's finished result. Anything else in the way
+    /// is an error.
+    pub fn finished(&self) -> Result<Option<Identity>> {
+        self.check_path()?;
+        if self.force {
+            return Ok(None);
+        }
+        let begun = self.under_way()?.map(|found| found.identity);
+        // A shard replaces no result, so it may join a run that was forced to begin.
+        if self.shard.is_some() && begun == Some(self.sweep.identity(self.backend)) {
+            return Ok(None);
+        }
+        if let Some(found) = stored::result_at(self.path)? {
+            return self.check_same(self.path, &found).map(|()| Some(found));
+        }
+        if let Some(found) = begun {
+            self.check_same(self.parts().folder(), &found)?;
+        }
+        Ok(None)
+    }
+
+    /// Takes the lock, and clears what is damaged or forced out. Gives `None` if the result is
+    /// finished.
+    pub fn take(
+        &self,
+        stop: &AtomicBool,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<Option<(Lock, Remainder)>> {
+        let parts = self.parts();
+        let finished = match self.finished()? {
+            Some(identity) => identity,
+            None => {
+                self.remove_false_start()?;
+                let shard = self.shard.map(|_| self.instances());
+                let lock = stored::wait_for_lock(&parts, shard, stop, tell)?;
+                // Whoever had the lock may have finished the result.
+                match self.finished()? {
+                    Some(identity) => identity,
+                    None => return Ok(Some((lock, self.prepare(tell)?))),
+                }
+            }
+        };
+        stored::tidy_up(&parts, &finished)?;
+        stored::warn_of_version(self.path, &finished, tell);
+        Ok(None)
+    }
+
+    fn prepare(&self, tell: &mut dyn FnMut(Event)) -> Result<Remainder> {
+        if self.shard.is_none() {
+            self.parts().remove_leftovers()?;
+        }
+        let remainder = self.remainder()?;
+        self.begin(&remainder, self.shard.map(|shard| shard.count), tell)?;
+        Ok(remainder)
+    }
+
+    /// This changes nothing.
+    pub fn remainder(&self) -> Result<Remainder> {
+        let (parts, all) = (self.parts(), 0..self.sweep.instances());
+        let of_other_version = self.under_way()?.filter(|found| {
+            !self.force && found.identity.other_version().is_some() && self.is_same(&found.identity)
+        });
+        let (manifest, wanted) = match of_other_version {
+            Some(found) => (found, all),
+            None => (self.sweep.manifest(self.backend), self.instances()),
+        };
+        let inventory = parts.inventory(&manifest.identity, wanted.clone())?;
+        if let Some(part) = inventory.foreign.first().filter(|_| !self.force) {
+            let problem = format!("{} is a part of another sweep", part.display());
+            return Err(Error::input(problem).with_hint(stored::ADVICE));
+        }
+        let missing = inventory.missing(wanted);
+        match manifest.identity.other_version() {
+            Some(version) if !missing.is_empty() => Err(Error::input(stored::unfinished_by(
+                version, &parts, &missing,
+            ))),
+            _ => Ok(Remainder {
+                manifest,
+                missing,
+                inventory,
+            }),
+        }
+    }
+
+    /// Makes the folder of parts this sweep's own, to be filled by so many `shards` if by any.
+    pub fn begin(
+        &self,
+        remainder: &Remainder,
+        shards: Option<u64>,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<()> {
+        let (parts, manifest) = (self.parts(), &remainder.manifest);
+        stored::clear(&remainder.inventory, tell)?;
+        let _turn = parts.lock_manifest()?;
+        match parts.manifest()? {
+            Some(found) if found.identity != manifest.identity && !self.force => {
+                let (wanted, found) = (&manifest.identity, &found.identity);
+                return Err(stored::another_sweep(parts.folder(), wanted, found));
+            }
+            Some(found)
+                if found.identity == manifest.identity && found.config == manifest.config => {}
+            _ => parts.begin(manifest, &self.sweep.schema(self.backend))?,
+        }
+        shards.map_or(Ok(()), |count| parts.expect_shards(count))
+    }
+
+    /// Removes the folder of a false start, unless some run is at work in it.
+    pub fn remove_false_start(&self) -> Result<()> {
+        match self.parts().manifest()? {
+            Some(found) if self.is_false_start(&found)? => self.parts().remove_if_empty(),
+            _ => Ok(()),
+        }
+    }
+
+    /// The manifest of the unfinished run, if there is one.
+    fn under_way(&self) -> Result<Option<Manifest>> {
+        match self.parts().manifest()? {
+            Some(found) if self.is_false_start(&found)? => Ok(None),
+            found => Ok(found),
+        }
+    }
+
+    /// Whether another backend or version began this sweep, and finished no instance.
+    fn is_false_start(&self, found: &Manifest) -> Result<bool> {
+        let is_begun_otherwise = found.identity != self.sweep.identity(self.backend)
+            && self.sweep.backend_of(&found.identity).is_some();
+        Ok(is_begun_otherwise && self.parts().is_empty()?)
+    }
+
+    /// Whether `found` is of this config on this backend, in any version.
+    fn is_same(&self, found: &Identity) -> bool {
+        self.sweep.backend_of(found) == Some(self.backend)
+    }
+
+    fn check_same(&self, path: &Path, found: &Identity) -> Result<()> {
+        if self.is_same(found) {
+            return Ok(());
+        }
+        let wanted = self.sweep.identity(self.backend);
+        let found = self.sweep.in_this_version(found);
+        Err(stored::another_sweep(path, &wanted, &found))
+    }
+
+    fn parts(&self) -> Parts {
+        Parts::of(self.path)
+    }
+
+    fn check_path(&self) -> Result<()> {
+        check_output_path(self.path)?;
+        let parts = self.parts();
+        if parts.folder().exists() && !parts.folder().is_dir() {
+            let (out, folder) = (self.path.display(), parts.folder().display());
+            return Err(Error::input(format!(
+                "cannot write {out}: its parts need the name {folder}"
+            )));
+        }
+        check_inputs_survive(self.path, &self.sweep.document, &self.sweep.input_hashes)
+    }
+}
