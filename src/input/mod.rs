@@ -1,4 +1,5 @@
 //! Reads text and tables the way people save them.
 
+pub mod signature;
 pub mod table;
 pub mod text;

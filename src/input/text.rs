@@ -6,15 +6,8 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::signature::Format;
 use crate::error::{Error, FileContext, Result};
-
-/// How the formats of recordings start, which people also give in place of a table.
-const BINARY_FORMATS: [(&[u8], &str); 4] = [
-    (b"\x93NUMPY", "NumPy"),
-    (b"\x89HDF", "HDF5"),
-    (b"MATLAB 5.0 MAT-file", "MATLAB"),
-    (b"MATLAB 7.3 MAT-file", "MATLAB"),
-];
 
 /// The content of a text file, with its line ends turned into `\n`.
 #[derive(Debug)]
@@ -51,15 +44,8 @@ pub fn read_decoded(path: &Path, max_bytes: u64) -> Result<Decoded> {
 }
 
 fn decode(mut bytes: Vec<u8>) -> Result<Decoded, String> {
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
-        return Err("it is a workbook or an archive, not text; save it as CSV or text".to_owned());
-    }
-    let mut formats = BINARY_FORMATS.iter();
-    if let Some((_, format)) = formats.find(|(start, _)| bytes.starts_with(start)) {
-        return Err(format!(
-            "it is a binary file ({format}), but only text is read here: a table such as CSV, or \
-             a config"
-        ));
+    if let Some(format) = Format::of(&bytes) {
+        return Err(format.refusal());
     }
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked(&bytes), 0));
     bytes.drain(..mark);

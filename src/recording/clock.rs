@@ -1,14 +1,10 @@
 //! The intervals that stimulus and response are sampled at.
 
-use super::signal::Signal;
+use super::signal::{ROUNDING, Signal, is_same_interval};
 use crate::analysis::data::samples;
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::number;
-
-/// Keeps a time that lies on a boundary from being rounded to the interval before it. Also the
-/// share by which two intervals may differ and be the same, as when one was stored in f32.
-pub const ROUNDING: f64 = 1e-6;
 
 /// An interval of this many seconds, written without a unit, was more likely meant in ms.
 const SUSPICIOUS_INTERVAL: f64 = 0.1;
@@ -28,16 +24,37 @@ impl Clock {
         };
         let frame = interval(section, "frame", stimulus)?.unwrap_or(dt);
         // The slightest error in a whole multiple would add up until frames change a sample late.
-        let frame = multiple(frame, dt).map_or(frame, |count| count as f64 * dt);
-        if frame < dt {
-            let advice = "the stimulus cannot be sampled more finely than the response";
-            return Err(section.error_at("frame", "is shorter than `dt`", advice));
-        }
+        let frame = match (multiple(frame, dt), multiple(dt, frame)) {
+            (Some(count), _) => count as f64 * dt,
+            (_, Some(count)) => dt / count as f64,
+            _ => frame,
+        };
         Ok(Self { dt, frame })
     }
 
     pub fn samples_per_frame(self) -> f64 {
         self.frame / self.dt
+    }
+
+    /// The stimulus in each sample. One that is stored more finely is averaged.
+    pub fn stimulus(self, frames: &[f64], samples: usize) -> Vec<f64> {
+        if self.frame >= self.dt {
+            return self.held(frames, samples);
+        }
+        let whole = multiple(self.dt, self.frame).map(|count| count as f64);
+        let width = whole.unwrap_or(self.dt / self.frame);
+        let mean = |sample: usize| {
+            let (start, end) = (sample as f64 * width, (sample + 1) as f64 * width);
+            let first = (start as usize).min(frames.len() - 1);
+            let end = end.min(frames.len() as f64);
+            // Summing differences leaves a constant stretch exactly as it is.
+            let part = |at: usize| {
+                let overlap = end.min(at as f64 + 1.0) - start.max(at as f64);
+                overlap * (frames[at] - frames[first]) / (end - start)
+            };
+            frames[first] + (first + 1..end.ceil() as usize).map(part).sum::<f64>()
+        };
+        (0..samples).map(mean).collect()
     }
 
     /// The value in force at the start of each sample.
@@ -77,10 +94,6 @@ pub fn check_times(section: Section, warnings: &mut Vec<String>) -> Result<()> {
 /// Which period a sample starts in, if each lasts `length` samples, whole or not.
 pub fn period_of(sample: usize, length: f64) -> usize {
     ((sample as f64 + ROUNDING) / length) as usize
-}
-
-pub fn is_same_interval(a: f64, b: f64) -> bool {
-    (a / b - 1.0).abs() <= ROUNDING
 }
 
 /// The samples in the time that `item` gives, which must be a whole number.

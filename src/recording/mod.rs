@@ -1,14 +1,18 @@
 //! A user's own stimulus and response, as `[recording]` describes them.
 
+mod alignment;
 pub mod analyses;
 mod clock;
 mod formats;
+mod lists;
 mod response;
 mod signal;
 mod spans;
 mod stimulus;
 #[cfg(test)]
 mod tests;
+
+use std::ops::Range;
 
 use self::response::Response;
 use self::signal::Signals;
@@ -75,7 +79,7 @@ impl Recording {
         let (conditions, mut runs) = spans::conditions(section, signals, &stimulus, &response)?;
         let clock = response.clock;
         let trial = |(index, response): (usize, Vec<f64>)| Trial {
-            stimulus: clock.held(stimulus.trial(index), response.len()).into(),
+            stimulus: clock.stimulus(stimulus.trial(index), response.len()).into(),
             response: response.into(),
         };
         let responses = response.signal.trials.into_iter();
@@ -86,13 +90,24 @@ impl Recording {
         if factor > 1 {
             resample(&mut trials, &mut runs, factor);
         }
+        let hold = stimulus::hold(&trials);
+        if let Some(observed) = &response.observed {
+            (trials, runs) = keep_observed(&trials, &runs, observed, factor, hold);
+            if trials.is_empty() {
+                let advice = "see `obs_intervals` in the file";
+                return Err(cell.error(
+                    "names a unit that was not observed during the stimulus",
+                    advice,
+                ));
+            }
+        }
         let dt = clock.dt * factor as f64;
         let lengths: Vec<usize> = trials.iter().map(|trial| trial.response.len()).collect();
         let [training, held_out] = spans::split(section, &runs, &lengths, dt)?;
         Ok(Self {
             data: Data {
                 dt,
-                hold: stimulus::hold(&trials),
+                hold,
                 trials,
                 conditions: conditions.len(),
                 runs,
@@ -130,4 +145,37 @@ fn resample(trials: &mut [Trial], runs: &mut Vec<Span>, factor: usize) {
         run.samples = run.in_frames(factor);
     }
     runs.retain(|run| !run.samples.is_empty());
+}
+
+/// Makes a trial of each observed stretch, from its first whole frame of `hold` samples. The
+/// stretches count in samples that are `factor` times shorter.
+fn keep_observed(
+    trials: &[Trial],
+    runs: &[Span],
+    observed: &[Vec<Range<usize>>],
+    factor: usize,
+    hold: usize,
+) -> (Vec<Trial<'static>>, Vec<Span>) {
+    let (mut kept, mut kept_runs) = (Vec::new(), Vec::new());
+    for (index, (trial, stretches)) in trials.iter().zip(observed).enumerate() {
+        for stretch in stretches {
+            let start = stretch.start.div_ceil(factor).next_multiple_of(hold);
+            let samples = start..stretch.end.div_ceil(factor);
+            if samples.is_empty() {
+                continue;
+            }
+            let of_trial = runs.iter().filter(|run| run.trial == index);
+            let within = of_trial.filter_map(|run| run.within(samples.clone()));
+            kept_runs.extend(within.map(|run| Span {
+                trial: kept.len(),
+                samples: run.samples.start - start..run.samples.end - start,
+                condition: run.condition,
+            }));
+            kept.push(Trial {
+                stimulus: trial.stimulus[samples.clone()].to_vec().into(),
+                response: trial.response[samples].to_vec().into(),
+            });
+        }
+    }
+    (kept, kept_runs)
 }

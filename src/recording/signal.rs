@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use ndarray::{ArrayD, Axis};
-
-use super::clock::is_same_interval;
-use super::formats::{self, Content, Numbers, Source};
+use super::formats::{self, Content, MAX_VALUES, Meaning, Source};
+use super::lists::{Chooser, Lists};
 use crate::config::{InputFiles, Item, Section, Value};
-use crate::error::{Result, suggestion};
+use crate::error::{Error, Result, suggestion};
 use crate::format::counted;
+
+/// Keeps a time that lies on a boundary from being rounded to the interval before it. Also the
+/// share by which two intervals may differ and be the same, as when one was stored in f32.
+pub const ROUNDING: f64 = 1e-6;
 
 const MAX_TRIALS: usize = 100_000;
 
@@ -25,6 +27,8 @@ pub struct Signal<'a> {
     /// Seconds between samples, if the file says.
     pub interval: Option<f64>,
     pub units: Option<String>,
+    /// For each trial, from when to when on the file's clock the cell was observed.
+    observed: Vec<Vec<[f64; 2]>>,
 }
 
 /// Opens each file once.
@@ -52,7 +56,12 @@ impl<'a> Signals<'a> {
     }
 
     /// Reads a signal of finite numbers. `stimulus` helps to tell its trials apart.
-    pub fn read(&mut self, item: &'a Item, stimulus: Option<&Signal>) -> Result<Signal<'a>> {
+    pub fn read(
+        &mut self,
+        item: &'a Item,
+        meaning: Meaning,
+        stimulus: Option<&Signal>,
+    ) -> Result<Signal<'a>> {
         let address = self.address(item)?;
         let names: Vec<Option<&Item>> = match address.name {
             Some(list) if matches!(list.value, Value::List(_)) => {
@@ -60,35 +69,40 @@ impl<'a> Signals<'a> {
             }
             name => vec![name],
         };
+        let chooser = Chooser {
+            section: self.section,
+            item,
+            index: address.index,
+            stimulus: stimulus.map(|known| [known.trials.len(), known.trial(0).len()]),
+        };
         let mut signal = Signal::new(item, Vec::new());
+        let mut chosen = Vec::new();
         for name in names {
-            let content = self.content(address.file, name, item)?;
-            if signal.trials.is_empty() {
-                (signal.interval, signal.units) = (content.interval, content.units);
+            let content = self.content(address.file, name, item, meaning)?;
+            if chosen.is_empty() {
+                (signal.interval, signal.units) = (content.interval, content.units.clone());
             } else if !signal.is_sampled_like(&content) {
                 let problem = "differs from the first in its sampling rate or its unit";
                 let advice = "the trials of a signal must be alike";
                 return Err(name.unwrap_or(item).error(problem, advice));
             }
-            let mut lists = self.lists(content.numbers, stimulus, item)?;
-            if let Some(index) = address.index {
-                let last = lists.len() as u64 - 1;
-                lists = vec![lists.swap_remove(index.count(0..=last)? as usize)];
-            } else if content.are_cells && lists.len() > 1 {
-                return Err(item.error(
-                    format!(
-                        "holds {} units, channels or instances, not trials",
-                        lists.len()
-                    ),
-                    "choose one, as in { name = \"...\", index = 0 }",
-                ));
-            }
-            signal.trials.extend(lists);
+            chosen.extend(chooser.lists(&content)?);
             signal.starts.extend(content.start);
+            let observed = content
+                .observed
+                .get(chooser.position(usize::MAX)?.unwrap_or(0));
+            signal.observed.push(observed.cloned().unwrap_or_default());
         }
+        signal.trials = fetch(&chosen, address.file, item)?;
         if let Some(trial) = address.trial {
-            let content = self.content(address.file, Some(trial), trial)?;
-            let numbers = self.lists(content.numbers, None, trial)?.concat();
+            let content = self.content(address.file, Some(trial), trial, meaning)?;
+            let chooser = Chooser {
+                item: trial,
+                index: None,
+                stimulus: None,
+                ..chooser
+            };
+            let numbers = fetch(&chooser.lists(&content)?, address.file, trial)?.concat();
             signal.split(&numbers, stimulus.and_then(|known| known.numbers.clone()))?;
         }
         signal.drop_padding()?;
@@ -122,7 +136,13 @@ impl<'a> Signals<'a> {
     }
 
     /// With no `name`, the file's only array.
-    fn content(&mut self, file: &Item, name: Option<&Item>, item: &Item) -> Result<Content> {
+    fn content(
+        &mut self,
+        file: &Item,
+        name: Option<&Item>,
+        item: &Item,
+        meaning: Meaning,
+    ) -> Result<Content> {
         let written = file.text()?;
         let source = match self.sources.entry(written.to_owned()) {
             Entry::Occupied(open) => open.into_mut(),
@@ -133,7 +153,7 @@ impl<'a> Signals<'a> {
             .iter()
             .for_each(|text| self.files.warn(text));
         let item = name.unwrap_or(item);
-        let located = |cause| item.place.error(cause, "named here");
+        let located = |cause| unreadable(written, cause, item);
         let wanted = match name {
             Some(name) => name.text()?.to_owned(),
             None => match &source.names().map_err(located)?[..] {
@@ -141,7 +161,7 @@ impl<'a> Signals<'a> {
                 names => return Err(item.error("needs a `name`", listing(written, names))),
             },
         };
-        if let Some(content) = source.read(&wanted).map_err(located)? {
+        if let Some(content) = source.find(&wanted, meaning).map_err(located)? {
             return Ok(content);
         }
         let names = source.names().map_err(located)?;
@@ -153,41 +173,38 @@ impl<'a> Signals<'a> {
             _ => item.error(problem, suggestion(&wanted, &names)),
         })
     }
+}
 
-    /// The rows or the columns of an array. There is at least one.
-    fn lists(
-        &self,
-        numbers: Numbers,
-        stimulus: Option<&Signal>,
-        item: &Item,
-    ) -> Result<Vec<Vec<f64>>> {
-        let array: ArrayD<f64> = match numbers {
-            Numbers::Lists(lists) if lists.is_empty() => return Ok(vec![Vec::new()]),
-            Numbers::Lists(lists) => return Ok(lists),
-            Numbers::Array(array) => array.squeeze(),
-        };
-        let (rows, columns) = match *array.shape() {
-            _ if array.ndim() < 2 || array.is_empty() => {
-                return Ok(vec![array.into_iter().collect()]);
-            }
-            [rows, columns] => (rows, columns),
-            ref shape => {
-                let problem = format!("has the shape {shape:?}");
-                return Err(item.error(problem, "expected a vector, or a matrix of trials"));
-            }
-        };
-        let stated = |item: &Item| item.choice(&[("rows", Some(0)), ("columns", Some(1))]);
-        let axis = match self.section.get_or("trials", None, stated)? {
-            Some(axis) => axis,
-            None if rows == columns => {
-                let advice = "add `trials = \"rows\"` or `trials = \"columns\"`";
-                return Err(item.error("is a square matrix", advice));
-            }
-            None => guess_trial_axis(rows, columns, stimulus),
-        };
-        let lists = array.axis_iter(Axis(axis));
-        Ok(lists.map(|list| list.iter().copied().collect()).collect())
+/// Reads the lists, unless they are too long in all. There is at least one.
+fn fetch(chosen: &[Lists], file: &Item, item: &Item) -> Result<Vec<Vec<f64>>> {
+    let size = chosen
+        .iter()
+        .map(Lists::size)
+        .fold(0, usize::saturating_add);
+    if size > MAX_VALUES {
+        let problem = format!("has {} over all trials", counted(size as u64, "value"));
+        let advice = format!("the limit is {} million", MAX_VALUES / 1_000_000);
+        return Err(item.error(problem, advice));
     }
+    let (written, mut trials) = (file.text()?, Vec::new());
+    for lists in chosen {
+        let read = lists.read();
+        trials.extend(read.map_err(|cause| unreadable(written, cause, item))?);
+    }
+    if trials.is_empty() {
+        trials.push(Vec::new());
+    }
+    Ok(trials)
+}
+
+/// An error of this crate's own names its file already.
+fn unreadable(file: &str, cause: Box<dyn std::error::Error>, item: &Item) -> Error {
+    let problem = if cause.is::<Error>() {
+        cause.to_string()
+    } else {
+        format!("cannot read {file}: {cause}")
+    };
+    item.place.error(problem, "named here")
 }
 
 impl<'a> Signal<'a> {
@@ -199,6 +216,7 @@ impl<'a> Signal<'a> {
             starts: Vec::new(),
             interval: None,
             units: None,
+            observed: Vec::new(),
         }
     }
 
@@ -259,22 +277,20 @@ impl<'a> Signal<'a> {
         ))
     }
 
+    /// The intervals in which a trial was observed. None means throughout.
+    pub fn observed(&self, trial: usize) -> &[[f64; 2]] {
+        let intervals = self.observed.get(trial).or(self.observed.last());
+        intervals.map_or(&[], Vec::as_slice)
+    }
+
     /// The list for a trial. A single list stands for all trials.
     pub fn trial(&self, trial: usize) -> &[f64] {
         &self.trials[trial.min(self.trials.len() - 1)]
     }
 }
 
-/// The axis that has as many trials as the stimulus, or leaves as many values, or is the shorter.
-fn guess_trial_axis(rows: usize, columns: usize, stimulus: Option<&Signal>) -> usize {
-    let (trials, values) = stimulus.map_or((0, 0), |one| (one.trials.len(), one.trial(0).len()));
-    if rows == trials || columns == trials {
-        usize::from(columns == trials)
-    } else if rows == values || columns == values {
-        usize::from(rows == values)
-    } else {
-        usize::from(columns < rows)
-    }
+pub fn is_same_interval(a: f64, b: f64) -> bool {
+    (a / b - 1.0).abs() <= ROUNDING
 }
 
 /// The different values, ascending.

@@ -1,8 +1,9 @@
 //! Divides a recording into conditions, and into training, held-out and skipped samples.
 
-use super::clock::{ROUNDING, period_of};
+use super::clock::period_of;
+use super::formats::Meaning;
 use super::response::Response;
-use super::signal::{Signal, Signals, distinct, position};
+use super::signal::{ROUNDING, Signal, Signals, distinct, position};
 use crate::analysis::data::{MAX_CONDITIONS, Span, read_holdout, samples};
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
@@ -28,7 +29,7 @@ pub fn conditions<'a>(
         Ok(keys) if keys.get("values").or(keys.get("duration")).is_some() => {
             taking_turns(item, response)?
         }
-        _ => signals.read(item, Some(stimulus))?,
+        _ => signals.read(item, Meaning::Samples, Some(stimulus))?,
     };
     signal.check_trials(&response.signal)?;
     let values = distinct(signal.trials.iter().flatten());
@@ -79,6 +80,35 @@ fn by_sample(
 ) -> Result<Vec<f64>> {
     let (given, trials) = (condition.trial(trial), &response.signal.trials);
     let length = trials[trial].len();
+    let start = |signal: &Signal| match signal.starts[..] {
+        [only] if stimulus.starts.len() == trials.len() => Some(only),
+        _ => signal.starts.get(trial).copied(),
+    };
+    if let (Some(interval), Some(own), Some(shown)) =
+        (condition.interval, start(condition), start(stimulus))
+    {
+        // A series with times of its own is looked up in the middle of each sample.
+        let value = |sample: usize| {
+            let place = (shown - own + (sample as f64 + 0.5) * response.clock.dt) / interval;
+            let is_covered = (-0.5..given.len() as f64 + 0.5).contains(&place);
+            let value = given.get(place as usize).or(given.last());
+            value.copied().filter(|_| is_covered)
+        };
+        return (0..length)
+            .map(value)
+            .collect::<Option<_>>()
+            .ok_or_else(|| {
+                let problem = format!("does not cover the stimulus in trial {}", trial + 1);
+                condition.item.error(
+                    problem,
+                    format!(
+                        "it starts at {} s, and the stimulus at {} s",
+                        number(own),
+                        number(shown)
+                    ),
+                )
+            });
+    }
     match given.len() {
         1 => Ok(vec![given[0]; length]),
         len if len == length => Ok(given.to_vec()),

@@ -1,5 +1,6 @@
 //! Reads a stimulus, and finds its frames.
 
+use super::formats::Meaning;
 use super::signal::{Signal, Signals};
 use crate::analysis::data::Trial;
 use crate::analysis::statistics::{deviation, mean};
@@ -23,7 +24,7 @@ pub fn read<'a>(
 ) -> Result<Signal<'a>> {
     let item = section.require("stimulus")?;
     let kind = section.get_or("stimulus_kind", Kind::Contrast, |item| item.choice(KINDS))?;
-    let mut stimulus = signals.read(item, None)?;
+    let mut stimulus = signals.read(item, Meaning::Samples, None)?;
     if let Some(trial) = stimulus.trials.iter().position(Vec::is_empty) {
         let problem = format!("has no numbers in trial {}", trial + 1);
         return Err(item.error(problem, "it is empty, or all NaN"));

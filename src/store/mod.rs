@@ -1,5 +1,6 @@
 //! Labelled arrays on disk. The store knows names, dimensions and units, and no model.
 
+mod attribute;
 mod axis;
 pub mod parts;
 mod reader;
@@ -8,6 +9,7 @@ mod slab;
 mod staging;
 mod writer;
 
+pub use attribute::attribute;
 pub use axis::Axis;
 pub use parts::Parts;
 pub use reader::{Array, Dataset, ResultFile};

@@ -4,14 +4,16 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use hdf5::types::{TypeDescriptor, VarLenUnicode};
-use hdf5::{File, IndexType, IterationOrder, Location};
+use hdf5::{File, IndexType, IterationOrder};
 use ndarray::IxDyn;
 
 use super::Parts;
+use super::attribute::{attached_scales, attribute};
 use super::schema::{FORMAT_VERSION, Role, Spacing};
 use super::slab::{self, Slab};
 use crate::error::{Error, FileContext, Result, suggestion};
 use crate::format;
+use crate::input::signature::Format;
 
 /// A file that `run`, `analyze` or `fit` wrote.
 pub struct ResultFile {
@@ -52,16 +54,17 @@ impl ResultFile {
         };
         let file = File::open(path).map_err(|cause| {
             // The library's words help only with a file that is HDF5, but locked or damaged.
-            if cause.to_string().contains("signature not found") {
-                foreign().with_result_hint(path)
-            } else {
+            if !cause.to_string().contains("signature not found") {
                 foreign().with_hint(cause)
+            } else if let Ok(Some(format @ Format::Foreign(_))) = Format::of_file(path) {
+                foreign().with_hint(format.refusal())
+            } else {
+                foreign().with_result_hint(path)
             }
         })?;
-        let version: i64 = file
-            .attr("format_version")
-            .and_then(|found| found.read_scalar())
-            .map_err(|_| foreign())?;
+        let version: i64 = attribute(&file, "format_version")
+            .and_then(|version| version.parse().ok())
+            .ok_or_else(foreign)?;
         if version > FORMAT_VERSION {
             return Err(Error::input(format!(
                 "{} has format version {version}, and this kinsweep reads up to {FORMAT_VERSION}; upgrade it",
@@ -139,14 +142,21 @@ impl ResultFile {
             .dtype()
             .and_then(|dtype| dtype.to_descriptor())
             .reading(&self.path)?;
+        // A program that slices or transposes a result leaves `dimension_names` as it was.
+        let dimensions = match handle.ndim() {
+            0 => Vec::new(),
+            1 if text("CLASS") == "DIMENSION_SCALE" => vec![name.to_owned()],
+            _ => attached_scales(&handle).unwrap_or_else(|| {
+                let names = text("dimension_names");
+                names.split_whitespace().map(str::to_owned).collect()
+            }),
+        };
+        let number = |key| text(key).parse().ok();
         Ok(Dataset {
             name: name.to_owned(),
             long_name: text("long_name"),
             units: text("units"),
-            dimensions: text("dimension_names")
-                .split_whitespace()
-                .map(str::to_owned)
-                .collect(),
+            dimensions,
             shape: handle.shape(),
             role: Role::ALL
                 .into_iter()
@@ -154,7 +164,12 @@ impl ResultFile {
             spacing: Spacing::ALL
                 .into_iter()
                 .find(|spacing| spacing.name() == text("spacing")),
-            centre: text("centre").parse().ok(),
+            centre: number("centre"),
+            packing: Packing {
+                scale: number("scale_factor"),
+                offset: number("add_offset"),
+                missing: number("_FillValue"),
+            },
             kind,
             path: self.path.clone(),
             handle,
@@ -164,6 +179,7 @@ impl ResultFile {
     fn names(&self) -> Result<Vec<String>> {
         self.file
             .member_names_by(IndexType::CreationOrder, IterationOrder::Increasing)
+            .or_else(|_| self.file.member_names())
             .reading(&self.path)
     }
 }
@@ -182,8 +198,27 @@ pub struct Dataset {
     pub spacing: Option<Spacing>,
     pub centre: Option<f64>,
     pub kind: TypeDescriptor,
+    packing: Packing,
     path: PathBuf,
     handle: hdf5::Dataset,
+}
+
+/// How netCDF's conventions may store numbers in less room, if a result was saved again.
+#[derive(Clone, Copy)]
+struct Packing {
+    scale: Option<f64>,
+    offset: Option<f64>,
+    missing: Option<f64>,
+}
+
+impl Packing {
+    fn unpack(self, stored: f64) -> f64 {
+        if self.missing == Some(stored) {
+            return f64::NAN;
+        }
+        let scaled = self.scale.map_or(stored, |scale| stored * scale);
+        self.offset.map_or(scaled, |offset| scaled + offset)
+    }
 }
 
 impl Dataset {
@@ -253,7 +288,8 @@ impl Dataset {
             .handle
             .read_slice::<f64, _, IxDyn>(Slab { ranges }.selection())
             .reading(&self.path)?;
-        Ok(array.into_raw_vec_and_offset().0)
+        let values = array.mapv_into(|stored| self.packing.unpack(stored));
+        Ok(values.into_raw_vec_and_offset().0)
     }
 
     pub fn labels(&self) -> Result<Vec<String>> {
@@ -263,29 +299,4 @@ impl Dataset {
             .reading(&self.path)?;
         Ok(labels.iter().map(ToString::to_string).collect())
     }
-}
-
-fn attribute(owner: &Location, name: &str) -> Option<String> {
-    let found = owner.attr(name).ok()?;
-    let words: Vec<String> = match found.dtype().ok()?.to_descriptor().ok()? {
-        TypeDescriptor::VarLenUnicode => found
-            .read_raw::<VarLenUnicode>()
-            .ok()?
-            .iter()
-            .map(ToString::to_string)
-            .collect(),
-        TypeDescriptor::Integer(_) => found
-            .read_raw::<i64>()
-            .ok()?
-            .iter()
-            .map(ToString::to_string)
-            .collect(),
-        _ => found
-            .read_raw::<f64>()
-            .ok()?
-            .iter()
-            .map(ToString::to_string)
-            .collect(),
-    };
-    Some(words.join(" "))
 }

@@ -5,6 +5,9 @@ use crate::config::{Expression, Item};
 use crate::error::{Result, suggestion};
 use crate::input::table::{self, Table};
 
+/// The coordinate for labels that have no header, as in an index of pandas.
+const UNNAMED_LABELS: &str = "label";
+
 /// The parameters and the labels of some rows.
 #[derive(Default)]
 pub struct Rows {
@@ -36,18 +39,21 @@ impl Rows {
 
     fn add(&mut self, column: &table::Column, file: &Item, parameters: &[String]) -> Result<()> {
         let header = column.name();
-        if header.is_empty() {
+        if column.is_numeric() && (header.is_empty() || header.parse::<f64>().is_ok()) {
             return Err(file.error(
                 "names a table with an unnamed column",
                 "add a header that names the parameter",
             ));
         }
-        let name = identifier(header);
+        let name = match header {
+            "" => UNNAMED_LABELS.to_owned(),
+            _ => identifier(header),
+        };
         let exact = parameters.iter().find(|parameter| *parameter == header);
         let similar = || parameters.iter().find(|other| identifier(other) == name);
         if let Some(parameter) = exact.or_else(similar) {
             let values = column
-                .numbers()
+                .listed_numbers(column.rows())
                 .map_err(|cause| file.place.error(cause, "named here"))?;
             self.len = values.len();
             self.columns

@@ -77,6 +77,10 @@ fn the_layout_of_a_table_changes_nothing() {
         }
     }
     assert_eq!(result_with("drive.csv", "0.5\n0.25\n1\n"), expected);
+    let indexed = ",u\n0,0.5\n1,0.25\n2,1\n";
+    assert_eq!(result_with("drive.csv", indexed), expected);
+    let spaced = ",name,ka,kfi\n0,réf,100.5,12\n,,,\n4,slow,20,0.25\n";
+    assert_eq!(result_with("cells.csv", spaced), expected);
 }
 
 #[test]
@@ -87,6 +91,7 @@ fn a_table_in_doubt_is_refused_with_its_line() {
         ("cells.csv", "ka,kfi\n1,2\n3,\n", "line 3"),
         ("cells.csv", "ka,KA\n1,2\n", "line 1"),
         ("drive.csv", "u\n\"\"\n0.25\n1\n", "line 2"),
+        ("drive.csv", "u\n0.5\n\n0.25\n1\n", "line 3"),
         ("drive.csv", "u\n0.5\n0.25\nl\n", "line 4"),
     ] {
         let scratch = with_files();
@@ -111,4 +116,13 @@ fn a_binary_file_in_place_of_a_table_is_called_so() {
             .exits(2, &["run", "sweep.toml"]);
         assert_contains(&printed.stderr, &format!("a binary file ({format})"));
     }
+}
+
+#[test]
+fn labels_need_no_header_and_may_start_as_a_comment_does() {
+    let scratch = with_files();
+    scratch.write("cells.csv", ",ka\nctrl,30\n# 2,20\n% block,10\n");
+    scratch.succeeds(&["run", "sweep.toml", "--backend", "reference"]);
+    let labels = scratch.open("sweep.h5").labels("label").unwrap();
+    assert_eq!(labels, ["ctrl", "# 2", "% block"]);
 }

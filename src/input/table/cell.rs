@@ -3,20 +3,17 @@
 use std::borrow::Cow;
 
 /// More cells than this in one line are refused.
-const MAX_CELLS: usize = 16_384;
+pub const MAX_CELLS: usize = 16_384;
 
 /// The trimmed cells of a line. A space as `delimiter` stands for any run of blanks.
 ///
 /// Unlike a CSV parser, this allows blanks around quotes, and never lets a stray quote swallow the
-/// lines below it.
+/// lines below it. It stops at one cell past the limit.
 pub fn split(line: &str, delimiter: char) -> Result<Vec<Cow<'_, str>>, String> {
     let is_padding = |c: char| c.is_whitespace() && (c != delimiter || c == ' ');
     let mut cells = Vec::new();
     let mut rest = Some(line.trim_end_matches(is_padding));
-    while let Some(text) = rest {
-        if cells.len() == MAX_CELLS {
-            return Err(format!("it is past the limit of {MAX_CELLS} columns"));
-        }
+    while let Some(text) = rest.filter(|_| cells.len() <= MAX_CELLS) {
         let text = text.trim_start_matches(is_padding);
         let (quoted, text) = match text.strip_prefix('"') {
             Some(inside) => {
@@ -45,12 +42,6 @@ fn closing_quote(text: &str) -> Option<usize> {
     Some(at)
 }
 
-/// The number of cells up to the last one that is not empty.
-pub fn reach(cells: &[Cow<str>]) -> usize {
-    let last = cells.iter().rposition(|cell| !cell.is_empty());
-    last.map_or(0, |index| index + 1)
-}
-
 /// The value of a cell, with a point or a comma as its decimal mark.
 pub fn number(cell: &str) -> Option<f64> {
     let respelt = || cell.replace(',', ".").replace('\u{2212}', "-").parse().ok();
@@ -59,10 +50,10 @@ pub fn number(cell: &str) -> Option<f64> {
     (!has_overflowed).then_some(value)
 }
 
-/// Whether a cell is what programs write for a missing value.
+/// Whether a cell is what programs write for a missing value. `Na` is sodium.
 pub fn is_missing(cell: &str) -> bool {
     const MARKS: [&str; 9] = ["", "nan", "na", "n/a", "#n/a", "null", "-", "--", "?"];
-    MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+    MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) && cell != "Na"
         || cell.starts_with('#') && cell.ends_with(['!', '?'])
 }
 

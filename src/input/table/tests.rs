@@ -4,12 +4,12 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 fn parse(text: &str) -> Result<Table> {
-    Table::parse(text, Path::new("t.csv"))
+    Table::parse(text, None, Path::new("t.csv"))
 }
 
-const TWO_COLUMNS: [&str; 16] = [
+const TWO_COLUMNS: [&str; 28] = [
     "ka,kfi\n1.5,2\n-3,0.04\n",
-    "KA , Kfi \n 1.5 ,2\n\n,\n\u{2212}3,\u{A0}4e-2",
+    "KA , Kfi \n 1.5 ,2\n\n\u{2212}3,\u{A0}4e-2\n,\n",
     "ka;kfi\n1,5;2\n-3;0,04\n",
     "ka;kfi;\n1.5;2;\n-3;0.04;\n;;\n",
     "ka\tkfi\n1,5\t2\n-3\t0,04\n",
@@ -24,6 +24,18 @@ const TWO_COLUMNS: [&str; 16] = [
     "# ka kfi\n1.5 2\n-3 0.04\n",
     ",ka,kfi\n0,1.5,2\n1,-3,0.04\n",
     "name,ka,kfi\n\"a, \"\"b\"\"\",1.5,2\nc; d,-3,0.04\n",
+    "ka,kfi,Na\n1.5,2,7\n-3,0.04,7\n",
+    "1,ka,kfi\n7,1.5,2\n7,-3,0.04\n",
+    "ka,kfi,1,2,3\n1.5,2,7,7,7\n-3,0.04,7,7,7\n",
+    "Cell 3, day 2\nka,2 Vm,kfi,0.5 uM\n1.5,7,2,7\n-3,7,0.04,7\n",
+    "# ka,kfi,1\n1.5,2,7\n-3,0.04,7\n",
+    "ka,kfi,note\n1.5,2,wash; 10 uM\n-3,0.04,wash; 20\n",
+    "ka,kfi,note\n1.5,2,a\tb\n-3,0.04,c\td\n",
+    "name,ka,kfi\n# 2,1.5,2\n# a note, and more\nctrl,-3,0.04\n",
+    "name,ka,kfi\n% block,1.5,2\n#3,-3,0.04\n",
+    "name,ka,kind,kfi\nctrl,1.5,on,2\n% block,-3,off,0.04\n",
+    "ATF\t1.0\n2\t2\n\"Mode=Gap Free\"\n\"Signals=\"\t\"In\"\n\"ka\"\t\"kfi\"\n1.5\t2\n-3\t0.04\n",
+    "ATF 1.0\n0 2\n\"ka\",\"kfi\"\n1.5,2\n-3,0.04\n",
 ];
 
 #[test]
@@ -41,7 +53,13 @@ fn one_column_needs_no_header_and_may_have_decimal_commas() {
     for (text, name) in [
         ("0.5\n-2\n1.25\n", ""),
         ("0,5\n-2\n1,25\n", ""),
-        ("# a note\n0.5\t\n\n\t-2\n1.25", ""),
+        ("# a note\n\n0.5\t\n\t-2\n1.25\n\n", ""),
+        ("s\n\n0.5\n\n-2\n\n1.25\n", "s"),
+        ("# s\n0.5\n-2\n1.25\n", "s"),
+        ("Na\n0.5\n-2\n1.25\n", "Na"),
+        ("2 Vm\n0.5\n-2\n1.25\n", "2 Vm"),
+        (",0\n0,0.5\n1,-2\n2,1.25\n", "0"),
+        (",Unnamed: 0,s\n0,4,0.5\n1,5,-2\n2,7,1.25\n", "s"),
         ("s\n0,5\n-2,0\n1,25\n", "s"),
         ("s;\n0,5;\n-2;\n1,25;\n", "s"),
         ("Cell 3, day 2\ns\n0,5\n-2\n1,25\n", "s"),
@@ -76,6 +94,14 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
         ("a,b\n1,2\n\n3,x\n", "line 4: `x` in column `b` is not a"),
         ("a,b\n1,\n3,4\n", "line 2: the cell in column `b` is empty"),
         ("a\n1\n\"\"\n2\n", "line 3: the cell in column `a` is empty"),
+        ("a\n1\n\n2\n3\n", "line 3: the cell in column `a` is empty"),
+        ("1\n\n2\n\n\n\n3\n", "line 5: the cell is empty"),
+        ("a,b\n1,2\n\n,\n3,4\n", "line 4: the cell in column `a` is"),
+        (
+            "a\tb\n1\t2\n\t\n3\t4\n",
+            "line 3: the cell in column `a` is",
+        ),
+        ("NaN\n1\n2\n", "line 1: `NaN`"),
         ("a\nNaN\n1\n", "line 2: `NaN`"),
         ("a\n#N/A\n1\n", "line 2: `#N/A`"),
         ("0.1x\n1\n", "line 1: `0.1x`"),
@@ -103,6 +129,61 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
 fn a_wrong_name_lists_the_columns() {
     let error = parse("a,b\n1,2\n").unwrap().column("c").err().unwrap();
     assert!(error.to_string().ends_with("its columns are: a, b"));
+}
+
+#[test]
+fn names_that_look_like_values_are_a_header() {
+    for (text, expected) in [
+        ("0,1,2\n0.5,3,4\n", ["0", "1", "2"]),
+        ("Na,K,-\n0.5,3,4\n", ["Na", "K", "-"]),
+        ("1 V,2 Vm,3\n0.5,3,4\n", ["1 V", "2 Vm", "3"]),
+        ("cell,10,20\non,3,4\n", ["cell", "10", "20"]),
+    ] {
+        let table = parse(text).unwrap_or_else(|error| panic!("{text:?}: {error}"));
+        let names: Vec<&str> = table.columns().iter().map(Column::name).collect();
+        assert_eq!(names, expected);
+    }
+    let table = parse("%change,r\n1,2\n").unwrap();
+    assert_eq!(table.column("%change").unwrap().numbers().unwrap(), [1.0]);
+}
+
+#[test]
+fn a_guess_that_changes_the_rows_gives_a_warning() {
+    let warnings = |text| parse(text).unwrap().warnings().join("\n");
+    for (text, expected) in [
+        ("0\n0.5\n1\n", "line 1: `0` is read as a value"),
+        ("2 Vm\n0.5\n1\n", "line 1: `2 Vm` is taken for the header"),
+        ("0,1\n0.5,2\n", "line 1: `0,1` is taken for the header"),
+        ("name,ka\na,1\n# b,2\n", "line 3: `# b,2` has a label"),
+    ] {
+        assert!(warnings(text).contains(expected), "{}", warnings(text));
+    }
+    for text in [
+        "0\n0\n1\n",
+        "s\n0\n1\n",
+        "s,r,1\n1,2,3\n",
+        "name,ka\n\"# b\",2\n",
+    ] {
+        assert_eq!(warnings(text), "");
+    }
+}
+
+#[test]
+fn an_empty_row_is_harmless_in_a_list_and_after_a_column_has_ended() {
+    let table = parse("a,b\n1,2\n,\n3,\n").unwrap();
+    let [a, b] = table.columns() else {
+        panic!("expected two columns")
+    };
+    assert_eq!(a.listed_numbers(a.rows()).unwrap(), [1.0, 3.0]);
+    assert!(a.check_unbroken(a.rows_before_padding()).is_err());
+    assert!(b.check_unbroken(b.rows_before_padding()).is_ok());
+}
+
+#[test]
+fn too_many_columns_are_called_so() {
+    let error = parse(&format!("{}\n", "1,".repeat(16_384) + "1").repeat(2));
+    let expected = "t.csv, line 1: it is past the limit of 16,384 columns";
+    assert_eq!(error.err().unwrap().to_string(), expected);
 }
 
 /// A delimiter, and a decimal mark that goes with it.

@@ -1,25 +1,34 @@
 //! NumPy's .npy and .npz.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
+use ndarray::ArrayD;
 use npyz::{DType, Deserialize, NpyFile, TypeChar};
 use zip::ZipArchive;
 
-use super::{Content, Order, Source, array, check_size};
-use crate::error::{FileContext, Result};
+use super::array::{self, Array, Order, Parsed, Region};
+use super::source::{Content, Meaning, Numbers, Source};
+
+/// The header of a plain array is far shorter than this.
+const MAX_HEADER_BYTES: u64 = 4096;
 
 pub struct Npy(pub PathBuf);
 
 impl Source for Npy {
-    fn names(&self) -> Result<Vec<String>> {
+    fn names(&self) -> Parsed<Vec<String>> {
         Ok(vec![String::new()])
     }
 
-    fn read(&self, name: &str) -> Result<Option<Content>> {
-        let read = || parse(File::open(&self.0).reading(&self.0)?).reading(&self.0);
-        name.is_empty().then(read).transpose()
+    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+        if !name.is_empty() {
+            return Ok(None);
+        }
+        let path = self.0.clone();
+        let shape = shape(&parse(File::open(&path)?)?);
+        let array = Array::new(shape, move |region| read(File::open(&path)?, region));
+        Ok(Some(Numbers::Matrix(array).into()))
     }
 }
 
@@ -29,83 +38,107 @@ pub struct Npz {
 }
 
 impl Npz {
-    pub fn open(path: &Path) -> Result<Self> {
+    /// `None` if the archive holds no array.
+    pub fn open(path: &Path) -> Parsed<Option<Self>> {
         let mut archive = archive(path)?;
         let mut names = Vec::new();
         for index in 0..archive.len() {
-            let entry = archive.by_index_raw(index).reading(path)?;
+            let entry = archive.by_index_raw(index)?;
             let name = String::from_utf8_lossy(entry.name_raw());
             names.extend(name.strip_suffix(".npy").map(str::to_owned));
         }
-        if names.is_empty() {
-            return Err("it is a workbook or an archive with no NumPy array; save it as CSV")
-                .reading(path);
-        }
         let path = path.to_owned();
-        Ok(Self { path, names })
+        Ok((!names.is_empty()).then_some(Self { path, names }))
     }
 }
 
 impl Source for Npz {
-    fn names(&self) -> Result<Vec<String>> {
+    fn names(&self) -> Parsed<Vec<String>> {
         Ok(self.names.clone())
     }
 
-    fn read(&self, name: &str) -> Result<Option<Content>> {
+    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
         if !self.names.iter().any(|known| known == name) {
             return Ok(None);
         }
-        let mut archive = archive(&self.path)?;
-        let mut entry = archive
-            .by_name(&format!("{name}.npy"))
-            .reading(&self.path)?;
-        let content = parse(&mut entry).reading(&self.path)?;
-        // The checksum is verified at the entry's end.
-        io::copy(&mut entry, &mut io::sink()).reading(&self.path)?;
-        Ok(Some(content))
+        let (path, name) = (self.path.clone(), format!("{name}.npy"));
+        let shape = shape(&parse(archive(&path)?.by_name(&name)?)?);
+        let array = Array::new(shape, move |region| {
+            let mut archive = archive(&path)?;
+            let mut entry = archive.by_name(&name)?;
+            let values = read(&mut entry, region)?;
+            // The checksum is verified at the entry's end.
+            io::copy(&mut entry, &mut io::sink())?;
+            Ok(values)
+        });
+        Ok(Some(Numbers::Matrix(array).into()))
     }
 }
 
-fn archive(path: &Path) -> Result<ZipArchive<File>> {
-    ZipArchive::new(File::open(path).reading(path)?).reading(path)
+fn archive(path: &Path) -> Parsed<ZipArchive<File>> {
+    Ok(ZipArchive::new(File::open(path)?)?)
 }
 
-fn parse(reader: impl Read) -> io::Result<Content> {
-    let file = NpyFile::new(BufReader::new(reader))?;
-    let shape: Vec<usize> = file.shape().iter().map(|&len| len as usize).collect();
-    check_size(&shape).map_err(io::Error::other)?;
-    let order = match file.order() {
-        npyz::Order::C => Order::RowMajor,
-        npyz::Order::Fortran => Order::ColumnMajor,
-    };
+/// Reads the header. Python 2 wrote a length as `1000L`, which `npyz` does not take.
+fn parse(mut reader: impl Read) -> io::Result<NpyFile<impl Read>> {
+    let mut head = Vec::new();
+    reader
+        .by_ref()
+        .take(MAX_HEADER_BYTES)
+        .read_to_end(&mut head)?;
+    let position = |from: usize, sign: u8| (from..head.len()).find(|&at| head[at] == sign);
+    // The first ten bytes are no text.
+    let start = position(10, b'{').unwrap_or(0);
+    for at in start + 1..position(start, b'\n').unwrap_or(0) {
+        if head[at] == b'L' && head[at - 1].is_ascii_digit() {
+            head[at] = b' ';
+        }
+    }
+    NpyFile::new(BufReader::new(Cursor::new(head).chain(reader)))
+}
+
+fn shape(file: &NpyFile<impl Read>) -> Vec<usize> {
+    file.shape().iter().map(|&len| len as usize).collect()
+}
+
+fn read(reader: impl Read, region: &Region) -> Parsed<ArrayD<f64>> {
+    let file = parse(reader)?;
     let dtype = file.dtype();
     let kind = match &dtype {
         DType::Plain(plain) => Some((plain.type_char(), plain.num_bytes())),
         _ => None,
     };
-    let values = match kind {
-        Some((TypeChar::Float, Some(8))) => widen::<f64>(file, f64::from),
-        Some((TypeChar::Float, Some(4))) => widen::<f32>(file, f64::from),
-        Some((TypeChar::Float, Some(2))) => widen::<npyz::half::f16>(file, f64::from),
-        Some((TypeChar::Int, Some(8))) => widen(file, |value: i64| value as f64),
-        Some((TypeChar::Int, Some(4))) => widen::<i32>(file, f64::from),
-        Some((TypeChar::Int, Some(2))) => widen::<i16>(file, f64::from),
-        Some((TypeChar::Int, Some(1))) => widen::<i8>(file, f64::from),
-        Some((TypeChar::Uint, Some(8))) => widen(file, |value: u64| value as f64),
-        Some((TypeChar::Uint, Some(4))) => widen::<u32>(file, f64::from),
-        Some((TypeChar::Uint, Some(2))) => widen::<u16>(file, f64::from),
-        Some((TypeChar::Uint, Some(1))) => widen::<u8>(file, f64::from),
-        Some((TypeChar::Bool, _)) => widen::<bool>(file, f64::from),
-        _ => Err(io::Error::other(format!(
+    match kind {
+        Some((TypeChar::Float, Some(8))) => widen::<f64>(file, region, f64::from),
+        Some((TypeChar::Float, Some(4))) => widen::<f32>(file, region, f64::from),
+        Some((TypeChar::Float, Some(2))) => widen::<npyz::half::f16>(file, region, f64::from),
+        Some((TypeChar::Int, Some(8))) => widen(file, region, |value: i64| value as f64),
+        Some((TypeChar::Int, Some(4))) => widen::<i32>(file, region, f64::from),
+        Some((TypeChar::Int, Some(2))) => widen::<i16>(file, region, f64::from),
+        Some((TypeChar::Int, Some(1))) => widen::<i8>(file, region, f64::from),
+        Some((TypeChar::Uint, Some(8))) => widen(file, region, |value: u64| value as f64),
+        Some((TypeChar::Uint, Some(4))) => widen::<u32>(file, region, f64::from),
+        Some((TypeChar::Uint, Some(2))) => widen::<u16>(file, region, f64::from),
+        Some((TypeChar::Uint, Some(1))) => widen::<u8>(file, region, f64::from),
+        Some((TypeChar::Bool, _)) => widen::<bool>(file, region, f64::from),
+        _ => Err(format!(
             "the dtype {} does not hold plain real numbers; pad lists of unequal length with NaN",
             dtype.descr()
-        ))),
-    }?;
-    let numbers = array(&shape, order, values).map_err(io::Error::other)?;
-    Ok(numbers.into())
+        )
+        .into()),
+    }
 }
 
-fn widen<T: Deserialize>(file: NpyFile<impl Read>, convert: fn(T) -> f64) -> io::Result<Vec<f64>> {
-    let values = file.data::<T>().map_err(io::Error::other)?;
-    values.map(|value| value.map(convert)).collect()
+fn widen<T: Deserialize>(
+    file: NpyFile<impl Read>,
+    region: &Region,
+    convert: fn(T) -> f64,
+) -> Parsed<ArrayD<f64>> {
+    let order = match file.order() {
+        npyz::Order::C => Order::RowMajor,
+        npyz::Order::Fortran => Order::ColumnMajor,
+    };
+    let shape = shape(&file);
+    let values = file.data::<T>()?.map(|value| Ok(convert(value?)));
+    array::pick(&shape, order, region, values)
 }

@@ -1,146 +1,174 @@
-//! What NWB stores beside a dataset: its scale, its times, and where each unit's spikes end.
+//! Neurodata Without Borders: HDF5 with rules for a series's scale, for the session's clock that
+//! all times count on, and for columns that hold a list for each row.
 
-use hdf5::{Dataset, File, Group};
+use std::ops::Range;
 
-use super::hdf5::{number_attribute, text_attribute, values};
-use super::{Content, Numbers, Order, array};
-use crate::format::number;
+use hdf5::{Dataset, Group};
+use ndarray::Axis;
 
-/// A timestamp may lie this share of an interval off the even grid. A dropped frame puts some of
-/// its neighbours half an interval off, or more.
-const MOST_JITTER: f64 = 0.25;
+use super::array::{Array, Parsed, long_axes};
+use super::hdf5::{Hdf5, Member, array, member, number_attribute, values};
+use super::source::{Content, Meaning, Numbers, Source, row};
+use super::timing::Timing;
+use crate::store::attribute;
 
-/// The times of a series, in seconds.
-struct Timing {
-    start: f64,
-    interval: f64,
+pub struct Nwb(pub Hdf5);
+
+pub fn is_nwb(plain: &Hdf5) -> bool {
+    let root = &plain.file;
+    root.attr("nwb_version").is_ok()
+        || root.link_exists("nwb_version")
+        || attribute(root, "neurodata_type").is_some_and(|kind| kind == "NWBFile")
 }
 
-/// `None` unless the dataset at `path` is a column of lists, or the data of a time series.
-pub fn content(file: &File, path: &str, dataset: &Dataset) -> hdf5::Result<Option<Content>> {
-    if let Ok(ends) = file.dataset(&format!("{path}_index")) {
-        return spike_times(dataset, &ends).map(Some);
+impl Source for Nwb {
+    fn names(&self) -> Parsed<Vec<String>> {
+        self.0.names()
     }
-    let Some(series) = path.strip_suffix("/data") else {
-        return Ok(None);
-    };
-    let Ok(series) = file.group(series) else {
-        return Ok(None);
-    };
-    let Some(timing) = Timing::read(&series, dataset)? else {
-        return Ok(None);
-    };
-    // A template's times count from its own start, whenever it was shown.
-    let is_template = path.contains("stimulus/templates/");
-    Ok(Some(Content {
-        numbers: channels(&series, dataset)?,
-        are_cells: true,
-        start: (!is_template).then_some(timing.start),
-        interval: Some(timing.interval),
-        units: text_attribute(dataset, "unit"),
-    }))
+
+    fn find(&self, name: &str, meaning: Meaning) -> Parsed<Option<Content>> {
+        let Some((path, dataset)) = self.0.dataset(name)? else {
+            return Ok(None);
+        };
+        let (folder, leaf) = path.rsplit_once('/').unwrap_or(("", &path));
+        let group = self.0.file.group(&format!("/{folder}"))?;
+        let mut content = if let Some(ends) = sibling(&group, &format!("{leaf}_index"))? {
+            ragged(&group, leaf, dataset, &ends)?
+        } else if leaf == "data" {
+            series(&group, dataset)?
+        } else {
+            Numbers::Matrix(array(dataset)).into()
+        };
+        if path.starts_with("stimulus/templates/") {
+            // A template's times count from its own start, whenever it was shown.
+            content.start = None;
+        } else if meaning == Meaning::Events {
+            content.start = Some(0.0);
+        }
+        if leaf == "spike_times" {
+            content.observed = observed(&group)?;
+        }
+        Ok(Some(content))
+    }
 }
 
-fn spike_times(joined: &Dataset, ends: &Dataset) -> hdf5::Result<Content> {
-    let times = values(joined)?;
-    let mut units = Vec::new();
-    let mut start = 0;
-    for end in values(ends)? {
-        let unit = times.get(start..end as usize);
-        units.push(unit.ok_or("the index does not fit the dataset")?.to_vec());
-        start = end as usize;
-    }
-    Ok(Content {
-        are_cells: true,
-        start: Some(0.0),
-        ..Numbers::Lists(units).into()
+fn sibling(group: &Group, name: &str) -> Parsed<Option<Dataset>> {
+    Ok(match member(group, name)? {
+        Some(Member::Dataset(dataset)) => Some(dataset),
+        _ => None,
     })
 }
 
-/// In the series's unit. Time is always the first axis.
-fn channels(series: &Group, data: &Dataset) -> hdf5::Result<Numbers> {
-    let (stored, shape) = (values(data)?, data.shape());
-    let count = match shape[..] {
-        [_] => 1,
-        [_, count] => count,
-        _ => return Ok(array(&shape, Order::RowMajor, stored)?),
+/// The entries of each row's list, from where each ends.
+fn rows(ends: &Dataset, len: usize) -> Parsed<Vec<Range<usize>>> {
+    let mut start = 0;
+    let row = |end: f64| {
+        let row = start..end as usize;
+        start = row.end;
+        let fits = row.start <= row.end && row.end <= len;
+        let misfit = || format!("{} does not fit its column", ends.name()).into();
+        fits.then_some(row).ok_or_else(misfit)
     };
-    let conversion = number_attribute(data, "conversion")?.unwrap_or(1.0);
-    let offset = number_attribute(data, "offset")?.unwrap_or(0.0);
-    let gains = match series.dataset("channel_conversion") {
-        Ok(gains) => values(&gains)?,
-        Err(_) => vec![1.0; count],
+    values(ends)?.into_iter().map(row).collect()
+}
+
+fn ragged(table: &Group, name: &str, joined: Dataset, ends: &Dataset) -> Parsed<Content> {
+    let joined = array(joined);
+    let is_nested = table.link_exists(&format!("{name}_index_index"));
+    if is_nested || joined.shape.is_empty() || long_axes(&joined.shape).iter().any(|&at| at > 0) {
+        return Err(format!("`{name}` holds a matrix for each row, and not a list").into());
+    }
+    let rows = rows(ends, joined.shape[0])?;
+    let lists = rows.into_iter().map(|entries| joined.part(entries));
+    Ok(Content {
+        are_cells: true,
+        ..Numbers::Vectors(row(lists.collect())).into()
+    })
+}
+
+/// The intervals in which each unit of a table was observed.
+fn observed(units: &Group) -> Parsed<Vec<Vec<[f64; 2]>>> {
+    let Some(column) = sibling(units, "obs_intervals")? else {
+        return Ok(Vec::new());
     };
-    if gains.len() != count {
+    let times = values(&column)?;
+    let (intervals, []) = times.as_chunks() else {
+        return Err("`obs_intervals` does not hold pairs of times".into());
+    };
+    let Some(ends) = sibling(units, "obs_intervals_index")? else {
+        return Ok(vec![intervals.to_vec()]);
+    };
+    let rows = rows(&ends, intervals.len())?.into_iter();
+    Ok(rows.map(|row| intervals[row].to_vec()).collect())
+}
+
+/// In the series's unit. Time is always the first axis, and channels are the second.
+fn series(series: &Group, data: Dataset) -> Parsed<Content> {
+    let shape = data.shape();
+    let Some(&samples) = shape.first() else {
+        return Err(format!("{} is one number, and no series", data.name()).into());
+    };
+    let timing = timing(series, samples)?;
+    let conversion = number_attribute(&data, "conversion")?.unwrap_or(1.0);
+    let offset = number_attribute(&data, "offset")?.unwrap_or(0.0);
+    let gains = sibling(series, "channel_conversion")?;
+    let gains = gains.as_ref().map(values).transpose()?;
+    if gains
+        .as_ref()
+        .is_some_and(|gains| gains.len() != *shape.get(1).unwrap_or(&1))
+    {
         return Err("`channel_conversion` does not fit the data".into());
     }
-    let channel = |(index, gain): (usize, f64)| {
-        let samples = stored.iter().skip(index).step_by(count);
-        samples
-            .map(|value| value * conversion * gain + offset)
-            .collect()
+    let (units, stored) = (attribute(&data, "unit"), array(data));
+    let array = Array::new(shape, move |region| {
+        let mut values = stored.read(region)?;
+        match (&gains, region.get(1)) {
+            (None, _) => values *= conversion,
+            (Some(gains), None) => values *= conversion * gains[0],
+            (Some(gains), Some(channels)) => {
+                let gains = &gains[channels.clone()];
+                for (mut channel, gain) in values.axis_iter_mut(Axis(1)).zip(gains) {
+                    channel *= conversion * gain;
+                }
+            }
+        }
+        Ok(values + offset)
+    });
+    let Some(Timing { start, interval }) = timing else {
+        return Ok(Content {
+            units,
+            ..Numbers::Matrix(array).into()
+        });
     };
-    let channels = gains.into_iter().enumerate().map(channel);
-    Ok(Numbers::Lists(channels.collect()))
+    Ok(Content {
+        are_cells: true,
+        start: Some(start),
+        interval: Some(interval),
+        units,
+        ..Numbers::Series { array, time: 0 }.into()
+    })
 }
 
-impl Timing {
-    /// `None` if the group is no time series.
-    fn read(series: &Group, data: &Dataset) -> hdf5::Result<Option<Self>> {
-        let timing = if let Ok(start) = series.dataset("starting_time") {
-            let rate = number_attribute(&start, "rate")?;
-            Self {
-                start: start.read_scalar()?,
-                interval: 1.0 / rate.ok_or("`starting_time` has no `rate`")?,
-            }
-        } else if let Ok(stamps) = series.dataset("timestamps") {
-            if data.shape().first() != Some(&stamps.size()) {
-                return Err(format!("{} does not fit the data", stamps.name()).into());
-            }
-            Self::of_stamps(&values(&stamps)?)
-                .map_err(|problem| format!("{} {problem}", stamps.name()))?
-        } else {
-            return Ok(None);
+/// `None` if the group gives no times.
+fn timing(series: &Group, samples: usize) -> Parsed<Option<Timing>> {
+    let timing = if let Some(start) = sibling(series, "starting_time")? {
+        let rate = number_attribute(&start, "rate")?;
+        let [start] = values(&start)?[..] else {
+            return Err(format!("{} is not one number", start.name()).into());
         };
-        if !(timing.start.is_finite() && timing.interval.is_normal() && timing.interval > 0.0) {
-            return Err(format!("{} has no valid start and rate", series.name()).into());
+        let interval = 1.0 / rate.ok_or("`starting_time` has no `rate`")?;
+        Timing { start, interval }
+    } else if let Some(stamps) = sibling(series, "timestamps")? {
+        if stamps.size() != samples {
+            return Err(format!("{} does not fit the data", stamps.name()).into());
         }
-        Ok(Some(timing))
+        Timing::of_stamps(&values(&stamps)?)
+            .map_err(|problem| format!("{} {problem}", stamps.name()))?
+    } else {
+        return Ok(None);
+    };
+    if !(timing.start.is_finite() && timing.interval.is_normal() && timing.interval > 0.0) {
+        return Err(format!("{} has no valid start and rate", series.name()).into());
     }
-
-    fn of_stamps(stamps: &[f64]) -> Result<Self, String> {
-        let [start, .., last] = *stamps else {
-            return Err("has fewer than two values".to_owned());
-        };
-        let interval = (last - start) / (stamps.len() - 1) as f64;
-        let is_on_grid = |(index, stamp): (usize, &f64)| {
-            (stamp - start - index as f64 * interval).abs() <= MOST_JITTER * interval
-        };
-        if stamps.iter().enumerate().all(is_on_grid) {
-            return Ok(Self { start, interval });
-        }
-        let steps = || stamps.windows(2).map(|pair| pair[1] - pair[0]);
-        Err(format!(
-            "is uneven, with steps of {} to {} s; resample the series at a fixed rate",
-            number(steps().fold(f64::INFINITY, f64::min)),
-            number(steps().fold(f64::NEG_INFINITY, f64::max)),
-        ))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn timestamps_may_jitter_but_not_drop_a_frame() {
-        let timing = Timing::of_stamps(&[7.0, 7.52, 7.99, 8.5]).unwrap();
-        assert_eq!((timing.start, timing.interval), (7.0, 0.5));
-        for dropped in 1..99 {
-            let frames = (0..100).filter(|&frame| frame != dropped);
-            let stamps: Vec<f64> = frames.map(f64::from).collect();
-            let problem = Timing::of_stamps(&stamps).err().unwrap();
-            assert!(problem.contains("steps of 1 to 2 s"), "{problem}");
-        }
-    }
+    Ok(Some(timing))
 }

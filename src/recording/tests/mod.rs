@@ -1,5 +1,7 @@
 //! The fixtures hold one recording in every format. `make.py` beside them writes them.
 
+mod layouts;
+
 use std::path::Path;
 
 use super::*;
@@ -73,7 +75,7 @@ fn an_nwb_file_gives_its_own_scale_and_times() {
         let keys = format!("{NWB}; {response}");
         assert_eq!(signals(&keys), expected, "{keys}");
         let recording = load(&keys).unwrap();
-        assert!(clock::is_same_interval(recording.data.dt, 0.01));
+        assert!(signal::is_same_interval(recording.data.dt, 0.01));
         assert_eq!(recording.units, units);
     }
 }
@@ -262,7 +264,10 @@ fn each_fault_is_named() {
         ),
         (format!("{CSV}; skip = 5"), "nothing to train on"),
         (format!("{CSV}; holdout = 20"), "a fraction below 1"),
-        (format!("{CSV}; frame = 0.001"), "shorter than `dt`"),
+        (
+            format!("{CSV}; frame = 0.001"),
+            "but the stimulus has 120 values (0.12 s)",
+        ),
         (
             format!("{CSV}; stimulus_kind = 'intensity'"),
             "looks like a contrast",

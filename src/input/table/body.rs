@@ -1,0 +1,122 @@
+//! Reads the rows below a table's header.
+
+use std::path::{Path, PathBuf};
+
+use super::cell;
+use super::layout::Layout;
+use super::line::{Flaw, Row, is_filled, lines};
+use crate::format::counted;
+
+pub struct Body {
+    /// The cells of each column, each followed by `\n`. That takes far less memory than a string
+    /// apiece.
+    pub columns: Vec<String>,
+    pub origin: Origin,
+    /// The first row that may have been meant as a comment.
+    pub doubt: Option<Flaw>,
+}
+
+/// What the columns of one file share.
+pub struct Origin {
+    pub path: PathBuf,
+    /// The line of each row.
+    pub lines: Vec<u32>,
+    /// A line that shows that a comma is this file's decimal mark.
+    pub decimal_comma: Option<u32>,
+    /// The first line between two rows whose cells are all empty.
+    pub gap: Option<u32>,
+}
+
+impl Body {
+    pub fn read(text: &str, layout: &Layout, path: &Path) -> Result<Self, Flaw> {
+        let mut body = Self {
+            columns: vec![String::new(); layout.width()],
+            origin: Origin {
+                path: path.to_owned(),
+                lines: Vec::new(),
+                decimal_comma: None,
+                gap: None,
+            },
+            doubt: None,
+        };
+        let mut gaps = Gaps::default();
+        for mut line in lines(text).skip(layout.header.line as usize) {
+            if !is_filled(line.text) {
+                if layout.is_empty_row(line) && !body.origin.lines.is_empty() {
+                    gaps.open.push(line.number);
+                }
+                continue;
+            }
+            if line.starts_as_comment() {
+                if !layout.is_labelled_row(line) {
+                    continue;
+                }
+                body.doubt.get_or_insert_with(|| {
+                    line.flaw(format!(
+                        "`{}` has a label and numbers, so it is a row and no comment; delete it \
+                         to leave it out, or put its label in quotes",
+                        line.shown()
+                    ))
+                });
+            }
+            if layout.width() == 1 {
+                line.text = line.text.trim();
+            }
+            let cells = cell::split(line.text, layout.delimiter);
+            let cells = cells.map_err(|cause| line.flaw(cause))?;
+            body.add(&Row { line, cells }, layout)?;
+            gaps.close();
+        }
+        let rows = body.origin.lines.len();
+        let is_double_spaced = layout.width() == 1 && rows > 2 && gaps.count == rows - 1;
+        body.origin.gap = gaps.first[usize::from(is_double_spaced)];
+        Ok(body)
+    }
+
+    fn add(&mut self, row: &Row, layout: &Layout) -> Result<(), Flaw> {
+        row.check_limit()?;
+        if row.cells.len() < layout.width() || row.reach() > layout.width() {
+            return Err(row.line.flaw(format!(
+                "`{}` has {}, but the table has {}",
+                cell::shown(row.line.text),
+                counted(row.cells.len() as u64, "cell"),
+                counted(layout.width() as u64, "column")
+            )));
+        }
+        let shows_decimal_comma = |text: &str| {
+            text.contains(',')
+                && cell::number(text).is_some()
+                && (layout.delimiter == ';' || !cell::could_be_thousands(text, ','))
+        };
+        let origin = &mut self.origin;
+        if origin.decimal_comma.is_none() && row.cells.iter().any(|text| shows_decimal_comma(text))
+        {
+            origin.decimal_comma = Some(row.line.number);
+        }
+        for (column, text) in self.columns.iter_mut().zip(&row.cells) {
+            column.push_str(text);
+            column.push('\n');
+        }
+        origin.lines.push(row.line.number);
+        Ok(())
+    }
+}
+
+/// The runs of empty lines between rows.
+#[derive(Default)]
+struct Gaps {
+    count: usize,
+    /// The earliest line that is the first of a run, and the earliest that is the second.
+    first: [Option<u32>; 2],
+    /// The empty lines since the last row.
+    open: Vec<u32>,
+}
+
+impl Gaps {
+    fn close(&mut self) {
+        self.count += usize::from(!self.open.is_empty());
+        for (first, line) in self.first.iter_mut().zip(self.open.drain(..)) {
+            first.get_or_insert(line);
+        }
+    }
+}

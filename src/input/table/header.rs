@@ -1,0 +1,166 @@
+//! Finds the line that names a table's columns.
+//!
+//! Names may look like values, as `Na`, `1` and `2 Vm` do. So a line is judged by what it holds
+//! above the columns of numbers.
+
+use super::cell;
+use super::line::{Flaw, Line, Row};
+
+pub struct Header {
+    /// The rows are the lines below this one.
+    pub line: u32,
+    /// One empty name if there is no header.
+    pub names: Vec<String>,
+    /// Set if the first line could as well be a row as the header.
+    pub doubt: Option<Flaw>,
+}
+
+/// The top of a table.
+pub struct Top<'a> {
+    /// All but the comments. There is at least one.
+    pub rows: Vec<Row<'a>>,
+    pub remarks: Vec<Line<'a>>,
+    pub delimiter: char,
+    /// The positions of the columns of numbers.
+    pub numeric: Vec<usize>,
+}
+
+impl Header {
+    fn of(row: &Row) -> Self {
+        let named = &row.cells[..row.reach()];
+        Self {
+            line: row.line.number,
+            names: named.iter().map(|name| name.to_string()).collect(),
+            doubt: None,
+        }
+    }
+
+    fn in_doubt(row: &Row) -> Self {
+        let doubt = row.line.flaw(format!(
+            "`{}` is taken for the header; if it is data, add a header above it",
+            row.line.shown()
+        ));
+        Self {
+            doubt: Some(doubt),
+            ..Self::of(row)
+        }
+    }
+}
+
+impl Top<'_> {
+    pub fn header(&self) -> Result<Header, Flaw> {
+        let heading = self.last_heading()?;
+        let mut data = self.rows.iter().filter(|row| !self.is_heading(row));
+        let first = data.next().unwrap_or(&self.rows[0]);
+        let second = data.next();
+        let has_names = second.is_some_and(|second| self.has_names(first, second));
+        if let Some(heading) = heading {
+            let is_title = has_names && heading.reach() < first.reach();
+            let is_above = heading.line.number < first.line.number;
+            return Ok(Header::of(if is_title && is_above {
+                first
+            } else {
+                heading
+            }));
+        }
+        if let Some(header) = self.commented(first) {
+            return Ok(header);
+        }
+        match first.reach() {
+            ..=1 if has_names => Ok(Header::in_doubt(first)),
+            ..=1 => Ok(nameless(first, second)),
+            _ if has_names => Ok(Header::of(first)),
+            _ if second.is_some() && numbers_its_columns(first) => Ok(Header::in_doubt(first)),
+            width => Err(first.line.flaw(format!(
+                "there are {width} columns, but no header above this line names them"
+            ))),
+        }
+    }
+
+    /// Whether a row has no values, or more words than values where numbers belong.
+    fn is_heading(&self, row: &Row) -> bool {
+        let cells = self.numeric.iter().map(|&column| row.cell(column));
+        let (values, words): (Vec<&str>, Vec<&str>) = cells
+            .filter(|text| !text.is_empty())
+            .partition(|text| cell::is_value(text));
+        !row.has_values() || words.len() > values.len()
+    }
+
+    /// The last of the headings that stand above the values.
+    fn last_heading(&self) -> Result<Option<&Row<'_>>, Flaw> {
+        let data = self.rows.iter().filter(|row| !self.is_heading(row));
+        let widest = data.map(Row::reach).max();
+        let last = &self.rows[self.rows.len() - 1];
+        let is_wide = |row: &&Row| row.reach() >= widest.unwrap_or(last.reach()).min(2);
+        let rows = self.rows.iter();
+        let mut headings = rows
+            .take_while(|row| self.is_heading(row) || !row.starts_with_value())
+            .skip_while(|row| !self.is_heading(row) || !is_wide(row))
+            .take_while(|row| self.is_heading(row))
+            .filter(is_wide);
+        if widest.is_none() {
+            return Ok(headings.next());
+        }
+        let headings: Vec<&Row> = headings.collect();
+        if let [.., upper, lower] = headings[..] {
+            let is_like_header = upper.line.number + 1 == lower.line.number
+                && upper.reach() == lower.reach()
+                && !upper.cells.iter().any(|name| name.contains(' '));
+            if is_like_header {
+                return Err(lower.line.flaw(format!(
+                    "`{}` holds no number, so this line or the one above could be the header; \
+                     mend it, or start the line that is not the header with `# `",
+                    lower.line.shown()
+                )));
+            }
+        }
+        Ok(headings.last().copied())
+    }
+
+    /// Whether some cell is a name above a number. `0.1x` is rather a slip of the hand.
+    fn has_names(&self, row: &Row, below: &Row) -> bool {
+        let is_name = |text: &str| {
+            let is_slip = cell::is_value(text) && text.contains(['.', ',']) && !text.contains(' ');
+            text.contains(char::is_alphabetic)
+                && cell::number(text).is_none()
+                && !cell::is_missing(text)
+                && !is_slip
+        };
+        let mut columns = self.numeric.iter();
+        columns.any(|&at| is_name(row.cell(at)) && cell::number(below.cell(at)).is_some())
+    }
+
+    /// The header in a comment, as NumPy writes it. Above one column, it must be one word.
+    fn commented(&self, first: &Row) -> Option<Header> {
+        let remarks = self.remarks.iter().rev();
+        let header = remarks
+            .filter(|line| line.number < first.line.number)
+            .map(|line| line.uncommented().row(self.delimiter))
+            .find(|row| self.is_heading(row) || self.has_names(row, first))?;
+        let is_sentence = first.reach() == 1 && header.cell(0).contains(' ');
+        (header.reach() == first.reach() && !is_sentence).then(|| Header::of(&header))
+    }
+}
+
+/// Whether the names are whole numbers that ascend, as pandas gives them after its index.
+fn numbers_its_columns(row: &Row) -> bool {
+    let names = &row.cells[..row.reach()];
+    let has_corner = cell::number(&names[0]).is_none();
+    let numbers = names[usize::from(has_corner)..].iter();
+    let numbers: Option<Vec<u64>> = numbers.map(|name| name.parse().ok()).collect();
+    numbers.is_some_and(|numbers| {
+        numbers.is_sorted_by(|a, b| a < b) && (numbers.len() > 1 || names[0].is_empty())
+    })
+}
+
+/// One column needs no header.
+fn nameless(first: &Row, second: Option<&Row>) -> Header {
+    let could_be_name = first.cell(0) == "0" && second.is_some_and(|row| row.cell(0) != "0");
+    let doubt = "`0` is read as a value, but may be the header that pandas gives a Series; \
+                 put a name in its place if so, and above it if not";
+    Header {
+        line: first.line.number - 1,
+        names: vec![String::new()],
+        doubt: could_be_name.then(|| first.line.flaw(doubt)),
+    }
+}

@@ -1,0 +1,60 @@
+//! The traces in a result of kinsweep, which knows its time axis and its repeats.
+
+use std::ops::Range;
+
+use ndarray::ArrayD;
+
+use super::array::{Array, DAMAGED, Parsed};
+use super::hdf5::Hdf5;
+use super::source::{Content, Meaning, Numbers, Source};
+use crate::store::{ResultFile, Spacing};
+
+pub struct Traces {
+    pub plain: Hdf5,
+    pub result: ResultFile,
+}
+
+impl Source for Traces {
+    fn names(&self) -> Parsed<Vec<String>> {
+        self.plain.names()
+    }
+
+    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+        let Some((path, _)) = self.plain.dataset(name)? else {
+            return Ok(None);
+        };
+        let dataset = self.result.dataset(&path)?;
+        let (mut time, mut interval, mut are_cells) = (None, None, false);
+        for axis in self.result.axes()?.iter().filter(|axis| axis.len() > 1) {
+            let Some(at) = dataset
+                .dimensions
+                .iter()
+                .position(|name| name == axis.name())
+            else {
+                continue;
+            };
+            if axis.name() == "time" {
+                let times = axis.scale.elements(0..2)?;
+                (time, interval) = (Some(at), Some(times[1] - times[0]));
+            } else {
+                are_cells |= axis.spacing() != Spacing::Repeats;
+            }
+        }
+        let units = Some(dataset.units.clone()).filter(|units| !units.is_empty());
+        let array = Array::new(dataset.shape.clone(), move |region| {
+            let shape: Vec<usize> = region.iter().map(Range::len).collect();
+            let values = ArrayD::from_shape_vec(shape, dataset.region(region.to_vec())?);
+            values.map_err(|_| DAMAGED.into())
+        });
+        let numbers = match time {
+            Some(time) => Numbers::Series { array, time },
+            None => Numbers::Matrix(array),
+        };
+        Ok(Some(Content {
+            are_cells,
+            interval,
+            units,
+            ..numbers.into()
+        }))
+    }
+}

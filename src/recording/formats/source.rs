@@ -1,0 +1,68 @@
+//! What every format offers: numbers by name, and what the file says about them.
+
+use ndarray::Array2;
+
+use super::array::{Array, Parsed};
+
+/// A signal may hold this many numbers, over all trials.
+pub const MAX_VALUES: usize = 1 << 28;
+
+pub trait Source {
+    /// Everything that [`Source::find`] can find. A file with one nameless array gives `""`.
+    fn names(&self) -> Parsed<Vec<String>>;
+    /// `None` if there is nothing of that name.
+    fn find(&self, name: &str, meaning: Meaning) -> Parsed<Option<Content>>;
+    /// What had to be guessed to open the file.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
+}
+
+/// What the numbers are wanted as.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Meaning {
+    /// The place of each gives its time.
+    Samples,
+    /// Each is a time.
+    Events,
+}
+
+pub struct Content {
+    pub numbers: Numbers,
+    /// The lists come from different cells or channels, so they must not be taken for trials.
+    pub are_cells: bool,
+    /// The time on the file's clock of the first sample, or that spike times count from.
+    pub start: Option<f64>,
+    /// Seconds between samples.
+    pub interval: Option<f64>,
+    pub units: Option<String>,
+    /// For each list, from when to when its cell was observed. No interval means throughout.
+    pub observed: Vec<Vec<[f64; 2]>>,
+}
+
+pub enum Numbers {
+    /// The file does not say along which axis time runs.
+    Matrix(Array),
+    /// A list for each combination of the other axes, of which the last counts fastest.
+    Series { array: Array, time: usize },
+    /// Vectors of any length: a row of them, or units by trials.
+    Vectors(Array2<Array>),
+}
+
+impl From<Numbers> for Content {
+    fn from(numbers: Numbers) -> Self {
+        Self {
+            numbers,
+            are_cells: false,
+            start: None,
+            interval: None,
+            units: None,
+            observed: Vec::new(),
+        }
+    }
+}
+
+/// Some items as a matrix of one row.
+pub fn row<T>(items: Vec<T>) -> Array2<T> {
+    ndarray::Array1::from(items).insert_axis(ndarray::Axis(0))
+}
