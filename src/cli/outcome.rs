@@ -48,6 +48,6 @@ pub fn merge_command(out: &Path) -> String {
 /// Draws the default figure beside a result, and gives the line that says so.
 pub fn draw(result: &Path) -> Result<String> {
     let figure = result.with_extension("png");
-    plot::draw(result, &[], &[], &figure)?;
+    plot::draw(result, &plot::Request::default(), &figure)?;
     Ok(format!("Drew {}", figure.display()))
 }

@@ -17,7 +17,7 @@ pub struct Plot {
     /// The result of `run`, `analyze` or `fit`
     #[arg(value_name = "OUT.h5")]
     result: PathBuf,
-    /// Measures or traces [default: the model's main measures]
+    /// Measures or traces [default: the model's main measures, and the traces that the config names]
     #[arg(value_name = "NAME")]
     names: Vec<String>,
     /// Where to write the figure, as .png or .svg [default: OUT.png]
@@ -26,6 +26,14 @@ pub struct Plot {
     /// Draw only the nearest value along an axis, or with FROM..TO a range; may be repeated
     #[arg(long, value_name = "AXIS=VALUE")]
     at: Vec<String>,
+    /// Draw level lines at this value; may be repeated, or a list with commas
+    #[arg(
+        long,
+        value_name = "VALUE",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    contour: Vec<String>,
 }
 
 impl Plot {
@@ -33,7 +41,12 @@ impl Plot {
         let output = self
             .output
             .unwrap_or_else(|| self.result.with_extension("png"));
-        plot::draw(&self.result, &self.names, &self.at, &output)?;
+        let request = plot::Request {
+            names: self.names,
+            at: self.at,
+            contours: self.contour,
+        };
+        plot::draw(&self.result, &request, &output)?;
         console::print(format!("Wrote {}", output.display()))
     }
 }

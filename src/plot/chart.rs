@@ -2,27 +2,42 @@
 
 use indicatif::HumanCount;
 
-use super::colour::ColourMap;
-use super::figure::{self, Chart, Figure, Guide, Key, Mark, Panel};
-use super::plan::{Form, Partner, Plan};
-use super::pool::{self, Pool};
-use super::scale::{Extent, Scale, Transform};
-use super::{lines, map, raster, scatter};
+use super::contour::Levels;
+use super::figure::{Chart, Figure, Key, Panel};
+use super::form::{Form, Partner};
+use super::plan::Plan;
+use super::{lines, map, pool, raster, scatter};
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
-use crate::report::{Reading, Selection, Source};
+use crate::report::{Pool, Reading, Recipe, Selection, Source};
 use crate::store::{ResultFile, Role};
 
-/// A positive measure that spans more than this ratio gets a logarithmic scale.
-const WIDE_RANGE: f64 = 300.0;
+/// What to draw, as the user wrote it.
+#[derive(Default)]
+pub struct Request {
+    /// The variables. None stands for the main measures and the traces that the config names.
+    pub names: Vec<String>,
+    /// Slices, each as `AXIS=VALUE` or `AXIS=FROM..TO`.
+    pub at: Vec<String>,
+    /// The values at which to draw level lines.
+    pub contours: Vec<String>,
+}
 
-pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Figure> {
-    let sources = if names.is_empty() {
-        default_sources(file)?
-    } else {
-        Source::named(file, names)?
+pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
+    let name = file.path().file_name().unwrap_or_default().display();
+    let mut figure = Figure {
+        title: format!("{name}: {}", file.subject()),
+        charts: Vec::new(),
+        values: Vec::new(),
     };
-    let selection = Selection::new(file, at)?;
+    let recipe = Recipe::of(file);
+    let sources = if request.names.is_empty() {
+        default_sources(file, &recipe)?
+    } else {
+        Source::named(file, &request.names)?
+    };
+    let mut levels = Levels::new(&request.contours);
+    let selection = Selection::new(file, &request.at)?;
     selection.check_used(|axis| {
         sources.iter().any(|source| {
             let has_axis = source.data.dimensions.iter().any(|name| name == axis);
@@ -37,12 +52,6 @@ pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Fig
         .map(|(Partner::Input(other) | Partner::Recording(other))| other.name().to_owned())
         .collect();
 
-    let name = file.path().file_name().unwrap_or_default().display();
-    let mut figure = Figure {
-        title: format!("{name}: {}", file.subject()),
-        charts: Vec::new(),
-        values: Vec::new(),
-    };
     for (source, partner) in sources.iter().zip(partners) {
         if drawn_as_partners.iter().any(|name| name == source.name()) {
             continue;
@@ -50,8 +59,8 @@ pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Fig
         if source.data.size() == 0 && !source.is(Role::Events) {
             return Err(Error::input(format!("`{}` holds no values", source.name())));
         }
-        let mut plan = Plan::new(source, partner, selection.spans_of(&source.data)?)?;
-        let (panels, key) = match plan.form {
+        let mut plan = Plan::new(source, partner, selection.spans_of(&source.data)?, &recipe)?;
+        let (mut panels, key) = match plan.form {
             Form::Value => {
                 figure.values.push(value(&plan)?);
                 continue;
@@ -61,23 +70,30 @@ pub fn compose(file: &ResultFile, names: &[String], at: &[String]) -> Result<Fig
             Form::Scatter { points } => scatter::panels(&mut plan, points)?,
             Form::Raster { rows } => raster::panels(&plan, rows, &selection)?,
         };
+        levels.draw(&mut plan, &mut panels, &key);
         figure.charts.push(chart(plan, panels, key)?);
     }
+    levels.check_used()?;
     Ok(figure)
 }
 
-/// The main measures. Where they include what drives a cell, its response and the rest go first.
-fn default_sources(file: &ResultFile) -> Result<Vec<Source>> {
+/// The main measures, and the traces that the config names. What drives a cell comes last, and
+/// takes the place of no other result.
+fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<Source>> {
     let is_input = |source: &Source| matches!(source.name(), "stimulus" | "drive");
-    let main = Source::main(file)?;
-    if !main.iter().any(is_input) {
-        return Ok(main);
+    let (mut chosen, mut others) = (Source::main(file)?, Source::all(file)?);
+    others.retain(|other| !other.is(Role::Status));
+    if chosen.iter().any(is_input) {
+        others.sort_by_key(|source| (source.name() != "response", is_input(source)));
+        chosen = others[..chosen.len()].to_vec();
     }
-    let mut all = Source::all(file)?;
-    all.retain(|source| !source.is(Role::Status));
-    all.sort_by_key(|source| (source.name() != "response", is_input(source)));
-    all.truncate(main.len());
-    Ok(all)
+    let asked = recipe.traces();
+    others.retain(|other| {
+        asked.contains(&other.name()) && chosen.iter().all(|source| source.name() != other.name())
+    });
+    others.sort_by_key(is_input);
+    chosen.extend(others);
+    Ok(chosen)
 }
 
 fn partner(source: &Source, all: &[Source]) -> Option<Partner> {
@@ -100,6 +116,7 @@ fn value(plan: &Plan) -> Result<String> {
         Reading::Value(value) => format!("{} = {}", data.name, data.with_units(number(value))),
         Reading::Undefined => format!("{} is undefined", data.name),
         Reading::Failed => format!("{}: the instance failed", data.name),
+        Reading::Skipped => format!("{}: the instance was skipped", data.name),
     };
     Ok(match plan.notes.as_slice() {
         [] => text,
@@ -111,10 +128,12 @@ fn value(plan: &Plan) -> Result<String> {
 fn gaps(plan: &Plan) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     let region: Vec<_> = plan.spans.iter().map(|span| span.range.clone()).collect();
-    let (failed, total) = plan.source.failures(&region)?;
-    if failed > 0 {
-        let (failed, total) = (HumanCount(failed), counted(total, "instance"));
-        notes.push(format!("{failed} of {total} failed"));
+    let census = plan.source.census(&region)?;
+    for (count, fate) in [(census.failed, "failed"), (census.skipped, "skipped")] {
+        if count > 0 {
+            let (count, total) = (HumanCount(count), counted(census.total, "instance"));
+            notes.push(format!("{count} of {total} {fate}"));
+        }
     }
     // In a list of events, or in trials of unequal length, NaN is only padding.
     if plan.source.is(Role::Events) || matches!(plan.partner, Some(Partner::Recording(_))) {
@@ -125,7 +144,7 @@ fn gaps(plan: &Plan) -> Result<Vec<String>> {
         plan.source
             .visit(&facet.region, |_, reading| shown.add(reading))?;
     }
-    match shown.undefined() {
+    match (shown.undefined, shown.readings()) {
         (0, _) => {}
         (undefined, total) if undefined == total => notes.push("undefined everywhere".to_owned()),
         (undefined, total) => {
@@ -150,68 +169,4 @@ fn chart(mut plan: Plan, panels: Vec<Panel>, key: Key) -> Result<Chart> {
         panels,
         key,
     })
-}
-
-/// The scales of the variable itself, for values that span `extent`.
-impl Plan<'_> {
-    /// The y axis, and the level of "no change" if it is near enough to show.
-    pub fn value_axis(&self, mut extent: Extent) -> (Guide, Option<f64>) {
-        let reach = extent.high - extent.low;
-        let centre = self.source.data.centre;
-        let centre =
-            centre.filter(|centre| (extent.low - reach..=extent.high + reach).contains(centre));
-        centre.inspect(|&centre| extent.include(centre));
-        let named = match &self.partner {
-            Some(Partner::Recording(recording)) => recording,
-            _ => self.source,
-        };
-        let guide = Guide {
-            label: figure::label(&named.data),
-            scale: Scale::tight(extent, self.transform(extent)).padded(0.06),
-        };
-        (guide, centre)
-    }
-
-    /// The colour bar for the cells or samples of `panels`.
-    pub fn colour_key(&self, panels: &[Panel]) -> Key {
-        let mut extent = Extent::EMPTY;
-        let mut include = |reading: &Reading| {
-            if let Reading::Value(value) = reading {
-                extent.include(*value);
-            }
-        };
-        for mark in panels.iter().flat_map(|panel| &panel.marks) {
-            match mark {
-                Mark::Cells { cells, .. } => cells.iter().for_each(&mut include),
-                Mark::Samples(samples) => samples.iter().for_each(|(_, reading)| include(reading)),
-                _ => {}
-            }
-        }
-        let swings = self.source.is(Role::Trace) && extent.low < 0.0 && extent.high > 0.0;
-        let colours = match self.source.data.centre.or(swings.then_some(0.0)) {
-            Some(centre) => ColourMap::diverging(extent, centre),
-            None => ColourMap::sequential(extent, self.transform(extent)),
-        };
-        Key {
-            title: figure::label(&self.source.data),
-            lines: Vec::new(),
-            colours: Some(colours),
-        }
-    }
-
-    /// Traces and response curves are read on a linear scale, however near to zero they come.
-    fn transform(&self, extent: Extent) -> Transform {
-        let is_curve = match self.form {
-            Form::Lines { x, .. } | Form::Map { x, .. } => {
-                let axis = &self.spans[x].axis;
-                !axis.swept && !axis.scale.is_text()
-            }
-            _ => false,
-        };
-        if is_curve || !self.source.is(Role::Measure) {
-            Transform::Linear
-        } else {
-            extent.transform_beyond(WIDE_RANGE)
-        }
-    }
 }

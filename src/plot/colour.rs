@@ -11,6 +11,7 @@ pub const GRID: Colour = hex(0xebebeb);
 /// Pale, so that a fit shows on top of it.
 pub const RECORDING: Colour = hex(0x8fb4cf);
 pub const FAILED: Colour = hex(0x999999);
+pub const SKIPPED: Colour = hex(0xd9d9d9);
 
 /// Okabe and Ito's colours, which colour-blind readers tell apart, then four of Paul Tol's.
 /// Grey is kept for failed instances.
@@ -46,6 +47,8 @@ pub struct ColourMap {
     pub scale: Scale,
     /// The value that is white on a diverging map.
     centre: Option<f64>,
+    /// Whether there are values below the scale, and above it.
+    pub overflows: [bool; 2],
 }
 
 impl ColourMap {
@@ -53,6 +56,7 @@ impl ColourMap {
         Self {
             scale: Scale::tight(extent, transform),
             centre: None,
+            overflows: [false; 2],
         }
     }
 
@@ -62,6 +66,7 @@ impl ColourMap {
         Self {
             scale: Scale::tight(extent, extent.transform_beyond(1.0)),
             centre: Some(centre),
+            overflows: [false; 2],
         }
     }
 

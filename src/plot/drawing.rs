@@ -142,6 +142,17 @@ impl Drawing {
         self.add(Shape::Fill(outline, colour, opacity));
     }
 
+    /// Fills what lies between two corners.
+    pub fn rectangle(
+        &mut self,
+        [[left, top], [right, bottom]]: [Point; 2],
+        colour: Colour,
+        opacity: f64,
+    ) {
+        let outline = vec![[left, top], [right, top], [right, bottom], [left, bottom]];
+        self.fill(outline, colour, opacity);
+    }
+
     pub fn text(&mut self, at: Point, text: &str, style: Style) {
         if text.is_empty() {
             return;

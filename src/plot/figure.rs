@@ -48,6 +48,9 @@ pub enum Mark {
     Bars(Vec<[f64; 3]>, Pen),
     /// A level line at this y.
     Rule(f64),
+    /// Where a map has some value: strokes between points that are given as shares of the panel's
+    /// width and height, and the value as text.
+    Contour(Vec<[Point; 2]>, String),
     /// Crosses along the foot of the panel, at the x of failed instances.
     Failures(Vec<f64>),
     /// Dots that take their colour from the key.

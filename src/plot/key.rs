@@ -1,6 +1,6 @@
 //! Draws a chart's legend and colour bar, beside the panels where they hide nothing.
 
-use super::colour::{ColourMap, FAILED};
+use super::colour::{Colour, ColourMap, FAILED, SKIPPED};
 use super::drawing::{Anchor, Drawing, Pen, pixels};
 use super::figure::{Chart, Mark};
 use super::font;
@@ -15,7 +15,7 @@ const ROW: f64 = 17.0;
 enum Symbol {
     Line(Pen),
     Cross,
-    Grey,
+    Patch(Colour),
     Hatching,
     SlashedDot,
 }
@@ -40,7 +40,7 @@ pub fn draw(chart: &Chart) -> Drawing {
         };
         let height = chart.size[1] - below;
         drawing = colour_bar(colours, &title, height);
-        level = height + ROW;
+        level = height + ROW + if colours.overflows[0] { 4.0 } else { 0.0 };
     } else if !title.is_empty() {
         drawing.text([0.0, level], &title, AXIS_LABEL.anchored(Anchor::Start));
         level += ROW;
@@ -57,46 +57,50 @@ pub fn draw(chart: &Chart) -> Drawing {
 
 /// A row for each kind of missing value that the panels show.
 fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
-    let find = |wanted: Reading| {
-        let mut marks = chart.panels.iter().flat_map(|panel| &panel.marks);
-        marks.find_map(|mark| {
-            let (is_shown, failed, undefined) = match mark {
-                Mark::Failures(at) => {
-                    let is_shown = wanted == Reading::Failed && !at.is_empty();
-                    (is_shown, Symbol::Cross, Symbol::Cross)
-                }
-                Mark::Cells { cells, .. } => {
-                    (cells.contains(&wanted), Symbol::Grey, Symbol::Hatching)
-                }
-                Mark::Samples(samples) => {
-                    let is_shown = samples.iter().any(|&(_, reading)| reading == wanted);
-                    (is_shown, Symbol::Grey, Symbol::SlashedDot)
-                }
-                _ => return None,
-            };
-            is_shown.then_some(if wanted == Reading::Failed {
-                failed
-            } else {
-                undefined
-            })
+    let symbol = |mark: &Mark, wanted: Reading| {
+        let (is_shown, undefined) = match mark {
+            Mark::Failures(at) => {
+                return (wanted == Reading::Failed && !at.is_empty()).then_some(Symbol::Cross);
+            }
+            Mark::Cells { cells, .. } => (cells.contains(&wanted), Symbol::Hatching),
+            Mark::Samples(samples) => {
+                let is_shown = samples.iter().any(|&(_, reading)| reading == wanted);
+                (is_shown, Symbol::SlashedDot)
+            }
+            _ => return None,
+        };
+        is_shown.then_some(match wanted {
+            Reading::Failed => Symbol::Patch(FAILED),
+            Reading::Skipped => Symbol::Patch(SKIPPED),
+            _ => undefined,
         })
     };
-    [
+    let row = |(text, reading)| {
+        let mut marks = chart.panels.iter().flat_map(|panel| &panel.marks);
+        Some((text, marks.find_map(|mark| symbol(mark, reading))?))
+    };
+    let kinds = [
         ("failed", Reading::Failed),
+        ("skipped", Reading::Skipped),
         ("undefined", Reading::Undefined),
-    ]
-    .into_iter()
-    .filter_map(|(text, reading)| Some((text, find(reading)?)))
-    .collect()
+    ];
+    kinds.into_iter().filter_map(row).collect()
 }
 
 fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, level: f64) {
     let (corner, size) = ([0.0, level - 6.0], [BAR_WIDTH, 12.0]);
     let centre = [BAR_WIDTH / 2.0, level];
     match symbol {
-        Symbol::Line(pen) => drawing.line([1.0, level], [21.0, level], Pen { width: 2.0, ..pen }),
+        Symbol::Line(pen) => drawing.line(
+            [1.0, level],
+            [21.0, level],
+            Pen {
+                width: pen.width.max(2.0),
+                ..pen
+            },
+        ),
         Symbol::Cross => panel::cross(drawing, centre),
-        Symbol::Grey => drawing.image(corner, size, |_, _| FAILED),
+        Symbol::Patch(colour) => drawing.image(corner, size, |_, _| colour),
         Symbol::Hatching => {
             drawing.image(corner, size, panel::hatching);
             drawing.frame(corner, size, Pen::solid(FAILED, 1.0));
@@ -115,6 +119,17 @@ fn colour_bar(colours: &ColourMap, title: &str, height: f64) -> Drawing {
         colours.at(1.0 - (row as f64 + 0.5) / pixels(height) as f64)
     });
     drawing.frame(corner, size, FRAME);
+    for (end, _) in [0.0, 1.0]
+        .into_iter()
+        .zip(colours.overflows)
+        .filter(|&(_, over)| over)
+    {
+        let (base, outward) = (height * (1.0 - end), 1.0 - 2.0 * end);
+        let tip = [BAR_WIDTH / 2.0, base + 8.0 * outward];
+        let arrow = vec![[0.0, base], tip, [BAR_WIDTH, base]];
+        drawing.fill(arrow.clone(), colours.at(end), 1.0);
+        drawing.strokes(vec![arrow], FRAME);
+    }
     let ticks = panel::upright_ticks(&colours.scale, height);
     drawing.place(
         panel::upright_axis(&ticks, height, Anchor::Start),

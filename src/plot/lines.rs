@@ -3,12 +3,13 @@
 use super::colour::{self, Colour, INK};
 use super::drawing::{Pen, pixels};
 use super::figure::{self, Guide, Key, Mark, Panel};
-use super::plan::{Partner, Plan};
-use super::pool::{self, Pool, Region};
+use super::form::Partner;
+use super::plan::Plan;
+use super::pool::{self, Region};
 use super::ruler::{self, Kind, Ruler, Use};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::Source;
+use crate::report::{Pool, Source};
 use crate::store::Role;
 
 /// A line of more points has no dot on each.

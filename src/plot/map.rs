@@ -3,9 +3,10 @@
 use super::drawing::pixels;
 use super::figure::{Key, Mark, Panel};
 use super::plan::Plan;
-use super::pool::{self, Pool};
+use super::pool;
 use super::ruler::{Ruler, Use};
 use crate::error::Result;
+use crate::report::Pool;
 
 pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Key)> {
     let (across, up) = (plan.spans[x], plan.spans[y]);

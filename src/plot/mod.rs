@@ -7,9 +7,13 @@
 
 mod chart;
 mod colour;
+mod contour;
 mod drawing;
+mod facets;
 mod figure;
 mod font;
+mod form;
+mod influence;
 mod key;
 mod layout;
 mod lines;
@@ -25,18 +29,18 @@ mod scatter;
 mod svg;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::fs;
 use std::path::Path;
 
+pub use self::chart::Request;
 use crate::error::{Error, FileContext, Result};
 use crate::report::check_destination;
 use crate::store::{ResultFile, Staged};
 
-/// Draws the variables `names`, or else the main measures, as the PNG or SVG file `out`.
-///
-/// Each of `at` picks a slice, as `AXIS=VALUE` or `AXIS=FROM..TO`.
-pub fn draw(result: &Path, names: &[String], at: &[String], out: &Path) -> Result<()> {
+/// Draws a result as the PNG or SVG file `out`.
+pub fn draw(result: &Path, request: &Request, out: &Path) -> Result<()> {
     let file = ResultFile::open(result)?;
     check_destination(out, &file)?;
     let extension = out.extension().unwrap_or_default().to_ascii_lowercase();
@@ -50,7 +54,7 @@ pub fn draw(result: &Path, names: &[String], at: &[String], out: &Path) -> Resul
             )));
         }
     };
-    let figure = chart::compose(&file, names, at)?;
+    let figure = chart::compose(&file, request)?;
     let staged = Staged::beside(out);
     fs::write(staged.path(), encode(&layout::arrange(&figure))?).writing(out)?;
     staged.commit()

@@ -1,6 +1,6 @@
 //! Draws one panel: its marks, its frame and its axes.
 
-use super::colour::{Colour, ColourMap, FAILED, FAINT_INK, GRID, INK, PAPER};
+use super::colour::{Colour, ColourMap, FAILED, FAINT_INK, GRID, INK, PAPER, SKIPPED};
 use super::drawing::{Anchor, Drawing, Pen, Point, Style, pixels};
 use super::figure::{Mark, Panel};
 use super::font;
@@ -222,6 +222,7 @@ impl Canvas<'_> {
                 };
                 self.drawing.line([0.0, y], [self.size[0], y], pen);
             }
+            Mark::Contour(strokes, label) => self.contour(strokes, label),
             Mark::Failures(positions) => {
                 for &x in positions {
                     let at = [self.place([x, 0.0])[0], self.size[1] - 5.0];
@@ -233,10 +234,31 @@ impl Canvas<'_> {
         }
     }
 
+    /// Dark on a light rim, so that it shows on any colour. The label is where it is most central.
+    fn contour(&mut self, strokes: &[[Point; 2]], label: &str) {
+        let [width, height] = self.size;
+        let place = |[x, y]: Point| [x * width, (1.0 - y) * height];
+        let lines: Vec<Vec<Point>> = strokes.iter().map(|ends| ends.map(place).into()).collect();
+        self.drawing.strokes(lines.clone(), Pen::solid(PAPER, 2.6));
+        self.drawing.strokes(lines, Pen::solid(INK, 1.1));
+
+        let off_centre = |[x, y]: &Point| (x - 0.5).hypot(y - 0.5);
+        let ends = strokes.iter().flatten();
+        if let Some(&at) = ends.min_by(|a, b| off_centre(a).total_cmp(&off_centre(b))) {
+            let (style, [x, y]) = (TICK_LABEL.anchored(Anchor::Middle), place(at));
+            let reach = font::width(label, style.size) / 2.0 + 2.0;
+            let (x, y) = (x.max(reach).min(width - reach), y.clamp(7.0, height - 7.0));
+            let corners = [[x - reach, y - 7.0], [x + reach, y + 7.0]];
+            self.drawing.rectangle(corners, PAPER, 0.9);
+            self.drawing.text([x, y], label, style);
+        }
+    }
+
     fn colour(&self, reading: Reading) -> Option<Colour> {
         match reading {
             Reading::Value(value) => self.colours.map(|colours| colours.of(value)),
             Reading::Failed => Some(FAILED),
+            Reading::Skipped => Some(SKIPPED),
             Reading::Undefined => None,
         }
     }

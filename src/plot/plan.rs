@@ -1,43 +1,20 @@
 //! Gives each dimension of a variable its part in a chart.
 
-use std::cmp::Reverse;
-
-use super::colour::MOST_CATEGORIES;
 use super::drawing::Point;
+use super::facets::{self, MOST_PANELS, PICKED_PANELS};
+use super::form::{self, Form, Free, MOST_STACKED, Partner, Priority};
+use super::influence;
 use super::pool::Region;
 use super::ruler::{self, Kind};
 use crate::error::Result;
 use crate::format::counted;
-use crate::report::{Source, Span};
+use crate::report::{Recipe, Source, Span, closest};
 use crate::store::Role;
 
-/// Two swept numbers make a map if each has at least this many values.
-const FEWEST_CELLS: usize = 4;
-const MOST_PANELS: usize = 12;
-/// How many values of an axis get a panel when not all of them can.
-const PICKED_PANELS: usize = 4;
 /// A trace of more samples gets a wide panel.
 const LONG_TRACE: usize = 400;
-/// A noisy trace of more samples fills its band of the panel with ink.
-const DENSE_TRACE: usize = 3000;
-
-/// What the panels show. The numbers are positions among the variable's dimensions.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    Value,
-    Lines { x: usize, series: Option<usize> },
-    Map { x: usize, y: usize },
-    Scatter { points: usize },
-    Raster { rows: Option<usize> },
-}
-
-/// A second variable that is drawn with the first, and has the same dimensions.
-pub enum Partner {
-    /// Gives the x of each point, as the input of a nonlinearity does.
-    Input(Source),
-    /// The recording that a prediction is drawn over.
-    Recording(Source),
-}
+/// Where room is short, an axis gets none if it explains less than this share of what the best does.
+const NEGLIGIBLE: f64 = 0.01;
 
 /// The part of a variable that one panel shows.
 pub struct Facet {
@@ -57,17 +34,30 @@ pub struct Plan<'a> {
     pub notes: Vec<String>,
 }
 
-/// A dimension of more than one entry that has no part yet.
-#[derive(Clone, Copy)]
-struct Free {
-    at: usize,
-    len: usize,
-    kind: Kind,
-    swept: bool,
+/// One way to give the dimensions their parts.
+struct Casting {
+    form: Form,
+    /// The repeats that are averaged.
+    repeats: u64,
+    /// Each other dimension, with the number of its entries that get a panel.
+    panels: Vec<(Free, usize)>,
+    is_wide: bool,
+}
+
+impl Casting {
+    fn shows_everything(&self) -> bool {
+        let mut panels = self.panels.iter();
+        panels.all(|&(next, count)| count == next.len || next.kind == Kind::Repeats)
+    }
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(source: &'a Source, partner: Option<Partner>, spans: Vec<&'a Span>) -> Result<Self> {
+    pub fn new(
+        source: &'a Source,
+        partner: Option<Partner>,
+        spans: Vec<&'a Span>,
+        recipe: &Recipe,
+    ) -> Result<Self> {
         let mut plan = Self {
             source,
             partner,
@@ -92,144 +82,104 @@ impl<'a> Plan<'a> {
                     len: span.len(),
                     kind: ruler::kind(&span.axis)?,
                     swept: span.axis.swept,
+                    is_text: span.axis.scale.is_text(),
+                    share: None,
                 });
             }
         }
         plan.notes
             .extend((!slice.is_empty()).then(|| slice.join(", ")));
-        plan.form = plan.choose_form(&mut free);
-        if plan.form == Form::Value || !source.is(Role::Events) {
-            plan.pool_repeats(&mut free);
-        }
-        plan.split_into_panels(&free)?;
-        Ok(plan)
-    }
-
-    /// Takes the dimensions that the form uses out of `free`.
-    fn choose_form(&self, free: &mut Vec<Free>) -> Form {
-        let last = self.spans.len().wrapping_sub(1);
-        let is_own_quantity = |next: &Free| !next.swept && next.kind == Kind::Quantity;
-        if self.source.is(Role::Events) {
-            take(free, |next| next.at == last);
-            let rows = take(free, |next| !next.swept).or_else(|| take_longest(free, |_| true));
-            return Form::Raster {
-                rows: rows.map(|rows| rows.at),
-            };
-        }
-        let own = match self.partner {
-            Some(Partner::Input(_)) => take(free, |next| next.at == last),
-            _ => take(free, is_own_quantity),
-        };
-        if own.is_none()
-            && let Some(points) = take_longest(free, |next| next.kind == Kind::Scattered)
-        {
-            return Form::Scatter { points: points.at };
-        }
-        // Numbered steps of the protocol, such as the spikes of a train.
-        let is_sequence = |next: &Free| {
-            !next.swept && next.len > FEWEST_CELLS && !self.spans[next.at].axis.scale.is_text()
-        };
-        let Some(x) = own
-            .or_else(|| {
-                take_longest(free, |next| {
-                    next.kind == Kind::Quantity || is_sequence(next)
-                })
-            })
-            .or_else(|| take_longest(free, |next| next.kind != Kind::Repeats))
-            .or_else(|| take_longest(free, |_| true))
-        else {
-            return Form::Value;
-        };
-        if self.partner.is_none() {
-            let fills_a_map = |y: &Free| {
-                let is_grid = x.swept && y.kind == Kind::Quantity && y.len >= FEWEST_CELLS;
-                is_grid || (y.len > MOST_CATEGORIES && y.kind != Kind::Repeats)
-            };
-            if let Some(y) = take(free, is_own_quantity).or_else(|| take_longest(free, fills_a_map))
-            {
-                let in_order_written = x.swept && y.swept && y.at < x.at;
-                let [x, y] = if in_order_written {
-                    [y.at, x.at]
-                } else {
-                    [x.at, y.at]
-                };
-                return Form::Map { x, y };
-            }
-        }
-        let others: Vec<_> = free
-            .iter()
-            .filter(|next| next.kind != Kind::Repeats)
-            .collect();
-        let would_hide_each_other = !x.swept
-            && x.len > DENSE_TRACE
-            && matches!(others[..], [only] if only.swept && only.len <= MOST_PANELS / 2);
-        let is_fit = matches!(self.partner, Some(Partner::Recording(_)));
-        let series = free.iter().rposition(|next| {
-            !is_fit
-                && !would_hide_each_other
-                && next.len <= MOST_CATEGORIES
-                && next.kind != Kind::Repeats
-        });
-        Form::Lines {
-            x: x.at,
-            series: series.map(|position| free.remove(position).at),
-        }
-    }
-
-    fn pool_repeats(&mut self, free: &mut Vec<Free>) {
-        let repeats = free.extract_if(.., |next| next.kind == Kind::Repeats);
-        let repeats: u64 = repeats.map(|next| next.len as u64).product();
-        if repeats > 1 {
-            let what = match self.form {
+        let casting = plan.best_casting(free)?;
+        plan.form = casting.form;
+        if casting.repeats > 1 {
+            let what = match plan.form {
                 Form::Lines { .. } => "mean ± SD",
                 _ => "mean",
             };
-            self.notes
-                .push(format!("{what} of {}", counted(repeats, "repeat")));
+            let repeats = counted(casting.repeats, "repeat");
+            plan.notes.push(format!("{what} of {repeats}"));
+        }
+        plan.split_into_panels(&casting, recipe)?;
+        Ok(plan)
+    }
+
+    /// Shows everything if that fits, and otherwise the axes that explain most.
+    fn best_casting(&self, mut free: Vec<Free>) -> Result<Casting> {
+        let is_parameter = |next: &Free| next.swept && next.kind != Kind::Repeats;
+        let parameters = free.iter().filter(|next| is_parameter(next)).count();
+        let plain = self.casting(free.clone(), Priority::Length);
+        let has_choice = parameters > 2 || parameters == 2 && !plain.shows_everything();
+        if !has_choice || self.source.is(Role::Events) {
+            return Ok(plain);
+        }
+        let Some(shares) = influence::shares(self.source, &self.spans)? else {
+            return Ok(plain);
+        };
+        for next in &mut free {
+            next.share = Some(shares[next.at]);
+        }
+        let whole = self.casting(free.clone(), Priority::Length);
+        if whole.shows_everything() {
+            return Ok(whole);
+        }
+        // A trace or the noise may dwarf every parameter, so they are compared with one another.
+        let parameters = free.iter().filter(|next| is_parameter(next));
+        let greatest = parameters.map(|next| shares[next.at]).fold(0.0, f64::max);
+        let is_idle = |next: &Free| is_parameter(next) && shares[next.at] < NEGLIGIBLE * greatest;
+        let (idle, active): (Vec<Free>, Vec<Free>) = free.into_iter().partition(is_idle);
+        let mut casting = self.casting(active, Priority::Influence);
+        casting
+            .panels
+            .extend(idle.into_iter().map(|next| (next, 1)));
+        Ok(casting)
+    }
+
+    fn casting(&self, mut free: Vec<Free>, priority: Priority) -> Casting {
+        let form = form::choose(self.source, self.partner.as_ref(), &mut free, priority);
+        let (mut repeats, free): (Vec<Free>, Vec<Free>) = free
+            .into_iter()
+            .partition(|next| next.kind == Kind::Repeats);
+        // Wide panels stack in one column, which has no room for a second dimension.
+        let is_wide = self.runs_along_time(form) && free.len() <= 1;
+        let room = match form {
+            Form::Scatter { .. } => PICKED_PANELS,
+            _ if is_wide => MOST_STACKED,
+            _ => MOST_PANELS,
+        };
+        let mut panels = facets::allot(free, room, priority);
+        if self.source.is(Role::Events) {
+            panels.extend(repeats.drain(..).map(|next| (next, 1)));
+        }
+        Casting {
+            form,
+            repeats: repeats.iter().map(|next| next.len as u64).product(),
+            panels,
+            is_wide,
         }
     }
 
     /// Up to two dimensions make rows and columns of panels. Any other stays at one value.
-    fn split_into_panels(&mut self, free: &[Free]) -> Result<()> {
-        // Wide panels stack in one column, which has no room for a second dimension.
-        let panelled = free.iter().filter(|next| next.kind != Kind::Repeats);
-        let is_wide = self.runs_along_time() && panelled.count() <= 1;
-        let mut room = match self.form {
-            Form::Scatter { .. } => PICKED_PANELS,
-            _ if is_wide => MOST_PANELS / 2,
-            _ => MOST_PANELS,
-        };
-        // The shortest go first, so that as many as possible are shown whole.
-        let mut free = free.to_vec();
-        free.sort_by_key(|next| (next.kind == Kind::Repeats, next.len, Reverse(next.at)));
+    fn split_into_panels(&mut self, casting: &Casting, recipe: &Recipe) -> Result<()> {
         let mut splits = Vec::new();
-        for next in free {
-            let span = self.spans[next.at];
-            let count = match next.len {
-                _ if splits.len() == 2 || next.kind == Kind::Repeats => 1,
-                len if len <= room => len,
-                _ => room.min(PICKED_PANELS),
-            };
-            let (name, len) = (span.axis.name(), next.len);
+        for &(next, count) in &casting.panels {
+            let (span, len) = (self.spans[next.at], next.len);
             if count == 1 {
-                let middle = if next.kind == Kind::Quantity {
-                    len / 2
-                } else {
-                    0
-                };
-                let index = span.range.start + middle;
+                let index = held_entry(span, next.kind, recipe)?;
                 self.facets[0].region[next.at] = index..index + 1;
-                self.notes
-                    .push(format!("{}, one of {len}", span.axis.describe(index)?));
+                let entry = span.axis.describe(index)?;
+                self.notes.push(format!("{entry}, one of {len}"));
                 continue;
             }
             if count < len {
+                let name = span.axis.name();
                 self.notes
                     .push(format!("{count} of the {len} values of {name}"));
             }
             splits.push((next.at, count));
-            room /= count;
         }
+        // The longer makes the columns.
+        splits.sort_by_key(|&(_, count)| count);
+        let is_wide = casting.is_wide;
         for &(at, count) in &splits {
             self.split(at, count)?;
         }
@@ -261,8 +211,8 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    fn runs_along_time(&self) -> bool {
-        match self.form {
+    fn runs_along_time(&self, form: Form) -> bool {
+        match form {
             Form::Raster { .. } => true,
             Form::Lines { x, .. } | Form::Map { x, .. } => {
                 let span = self.spans[x];
@@ -273,13 +223,20 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn take(free: &mut Vec<Free>, is_wanted: impl Fn(&Free) -> bool) -> Option<Free> {
-    let position = free.iter().position(is_wanted)?;
-    Some(free.remove(position))
-}
-
-fn take_longest(free: &mut Vec<Free>, is_wanted: impl Fn(&Free) -> bool) -> Option<Free> {
-    let wanted = free.iter().filter(|next| is_wanted(next));
-    let longest = wanted.min_by_key(|next| Reverse(next.len))?.at;
-    take(free, |next| next.at == longest)
+/// The entry nearest the default. Without a default, the middle one, or the first if they have no
+/// order.
+fn held_entry(span: &Span, kind: Kind, recipe: &Recipe) -> Result<usize> {
+    let range = span.range.clone();
+    if kind == Kind::Quantity {
+        let coordinate = ruler::coordinate(&span.axis)?;
+        return match recipe.default(&coordinate.name) {
+            Some(default) => closest(coordinate, range, default),
+            None => Ok(range.start + span.len() / 2),
+        };
+    }
+    let Some(preset) = recipe.preset().filter(|_| span.axis.scale.is_text()) else {
+        return Ok(range.start);
+    };
+    let labels = span.axis.scale.texts(range.clone())?;
+    Ok(range.start + labels.iter().position(|label| label == preset).unwrap_or(0))
 }

@@ -34,11 +34,11 @@ pub fn kind(axis: &Axis) -> Result<Kind> {
         _ if axis.scale.is_text() => Kind::Category,
         Spacing::Linear | Spacing::Log | Spacing::Listed => Kind::Quantity,
         Spacing::Repeats => Kind::Repeats,
-        // A few named rows, such as cells, are known by their names.
-        Spacing::Scattered if has_names && axis.len() <= FEW => Kind::Category,
-        Spacing::Scattered if has_numbers => Kind::Scattered,
         Spacing::Index if axis.swept && has_numbers && !has_names => kind_of_zip(companions[0])?,
-        Spacing::Index | Spacing::Scattered => Kind::Category,
+        Spacing::Index => Kind::Category,
+        // The rest are rows or samples. A few that are named, such as cells, go by their names.
+        _ if has_numbers && !(has_names && axis.len() <= FEW) => Kind::Scattered,
+        _ => Kind::Category,
     })
 }
 

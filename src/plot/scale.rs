@@ -2,6 +2,8 @@
 
 /// Scales end here, which leaves room to subtract and to pad without overflow.
 const HUGE: f64 = 1e200;
+/// A positive measure that spans more than this ratio gets a logarithmic scale.
+pub const WIDE_RANGE: f64 = 300.0;
 
 /// The range of some finite numbers.
 #[derive(Debug, Clone, Copy)]
@@ -21,6 +23,37 @@ impl Extent {
             self.low = self.low.min(value);
             self.high = self.high.max(value);
         }
+    }
+
+    /// The range of all but a few wild values: those so far from the rest that they would leave
+    /// it a sliver of the scale. `transform` gives the scale that a range would get.
+    pub fn of_bulk(values: &[f64], transform: impl Fn(Self) -> Transform) -> Self {
+        /// At most one value in this many is wild, at either end.
+        const RARITY: usize = 20;
+        /// A wild value lies this many times the range of the rest away from it.
+        const DISTANCE: f64 = 3.0;
+        const FEWEST: usize = 12;
+
+        let mut sorted: Vec<f64> = values.iter().copied().filter(|at| at.is_finite()).collect();
+        sorted.sort_by(f64::total_cmp);
+        let mut extent: Self = sorted.iter().copied().collect();
+        if sorted.len() < FEWEST {
+            return extent;
+        }
+        let few = sorted.len().div_ceil(RARITY);
+        let rest = [sorted[few], sorted[sorted.len() - 1 - few]];
+        // Without its wild values, a range may get the other kind of scale.
+        for _ in 0..2 {
+            let transform = transform(extent);
+            let [low, high] = rest.map(|value| transform.apply(value));
+            // A measure that is mostly constant has its whole story in the few other values.
+            if rest[1] - rest[0] > 1e-6 * rest[1].abs() {
+                let tame = low - DISTANCE * (high - low)..=high + DISTANCE * (high - low);
+                sorted.retain(|&value| tame.contains(&transform.apply(value)));
+                extent = sorted.iter().copied().collect();
+            }
+        }
+        extent
     }
 
     pub fn is_empty(self) -> bool {
@@ -133,6 +166,10 @@ impl Scale {
     pub fn fraction(&self, value: f64) -> f64 {
         let place = self.transform.apply(value);
         ((place - self.start) / (self.end - self.start)).clamp(0.0, 1.0)
+    }
+
+    pub fn transform(&self) -> Transform {
+        self.transform
     }
 
     /// The inverse of [`Self::fraction`].

@@ -6,9 +6,10 @@ use super::colour;
 use super::drawing::Point;
 use super::figure::{self, Guide, Key, Mark, Panel};
 use super::plan::{Facet, Plan};
-use super::pool::{self, Pool};
+use super::pool;
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
+use crate::report::{Pool, Reading};
 use crate::store::{Dataset, Spacing};
 
 const MOST_PARAMETERS: usize = 12;
@@ -36,7 +37,11 @@ pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Key)> {
     }
     let cloud = Cloud { plan, points };
     match parameters[..] {
-        [x, y] => cloud.plane(x, y, if is_crowded { 2.0 * GRAIN } else { 0.01 }),
+        [x, y] => {
+            let panels = cloud.plane(x, y, if is_crowded { 2.0 * GRAIN } else { 0.01 })?;
+            let key = plan.colour_key(&panels);
+            Ok((panels, key))
+        }
         _ => Ok((cloud.against_each(&parameters)?, Key::default())),
     }
 }
@@ -48,7 +53,7 @@ struct Cloud<'a> {
 
 impl Cloud<'_> {
     /// Points within one square of this `side` share a dot.
-    fn plane(&self, across: &Dataset, up: &Dataset, side: f64) -> Result<(Vec<Panel>, Key)> {
+    fn plane(&self, across: &Dataset, up: &Dataset, side: f64) -> Result<Vec<Panel>> {
         let (x, y) = (self.guide(across)?, self.guide(up)?);
         let mut panels = Vec::new();
         for facet in &self.plan.facets {
@@ -61,6 +66,7 @@ impl Cloud<'_> {
                     .add(pool.reading());
             })?;
             let samples = squares.into_values().map(|(at, pool)| (at, pool.reading()));
+            let samples = samples.filter(|&(_, reading)| reading != Reading::Skipped);
             let samples = samples.collect();
             panels.push(Panel {
                 title: facet.title.clone(),
@@ -69,8 +75,7 @@ impl Cloud<'_> {
                 marks: vec![Mark::Samples(samples)],
             });
         }
-        let key = self.plan.colour_key(&panels);
-        Ok((panels, key))
+        Ok(panels)
     }
 
     fn against_each(&self, parameters: &[&Dataset]) -> Result<Vec<Panel>> {

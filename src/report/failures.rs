@@ -5,6 +5,8 @@ use crate::store::{Dataset, ResultFile};
 
 /// Statuses are read this many at a time.
 const READ_LEN: usize = 1 << 18;
+/// The meaning of the one status but 0 that is no failure.
+const SKIPPED: &str = "skipped";
 
 /// Each cause that occurs and its remedy, with the number of instances.
 pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
@@ -17,7 +19,7 @@ pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
     }
     let causes = (1..=u8::MAX)
         .zip(&counts[1..])
-        .filter(|&(_, &count)| count > 0);
+        .filter(|&(code, &count)| count > 0 && Some(code) != skipped_code(&status));
     let explained = |code| match remedy(&meaning(&status, code)) {
         Some(remedy) => format!("{}; {remedy}", cause(&status, code)),
         None => cause(&status, code),
@@ -25,6 +27,14 @@ pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
     Ok(causes
         .map(|(code, &count)| (explained(code), count))
         .collect())
+}
+
+/// The status of instances that the config left out.
+pub(super) fn skipped_code(status: &Dataset) -> Option<u8> {
+    let found = flags(status)
+        .into_iter()
+        .find(|(_, meaning)| meaning == SKIPPED);
+    found.map(|(code, _)| code)
 }
 
 fn remedy(meaning: &str) -> Option<&'static str> {
@@ -47,20 +57,23 @@ pub(super) fn cause(status: &Dataset, code: u8) -> String {
     )
 }
 
-/// What `code` means, as the dataset's own attributes have it.
 fn meaning(status: &Dataset, code: u8) -> String {
-    let flags = |name| status.attribute(name).unwrap_or_default();
-    let (codes, meanings) = (flags("flag_values"), flags("flag_meanings"));
-    let mut flags = codes.split_whitespace().zip(meanings.split_whitespace());
-    let meaning = flags.find(|(flag, _)| flag.parse() == Ok(code));
-    meaning
-        .map_or("unknown cause", |(_, meaning)| meaning)
-        .to_owned()
+    let found = flags(status).into_iter().find(|&(flag, _)| flag == code);
+    found.map_or("unknown cause".to_owned(), |(_, meaning)| meaning)
+}
+
+/// Each code and what it means, as the dataset's own attributes have it.
+fn flags(status: &Dataset) -> Vec<(u8, String)> {
+    let listed = |name| status.attribute(name).unwrap_or_default();
+    let (codes, meanings) = (listed("flag_values"), listed("flag_meanings"));
+    let flags = codes.split_whitespace().zip(meanings.split_whitespace());
+    let flag = |(code, meaning): (&str, &str)| Some((code.parse().ok()?, meaning.to_owned()));
+    flags.filter_map(flag).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::remedy;
+    use super::{SKIPPED, remedy};
     use crate::models::core::Status;
     use crate::store::Attribute;
 
@@ -72,7 +85,8 @@ mod tests {
             panic!("the status has no meanings");
         };
         for meaning in meanings.split(' ') {
-            assert_eq!(remedy(meaning).is_some(), meaning != "good", "{meaning}");
+            let is_failure = !["good", SKIPPED].contains(&meaning);
+            assert_eq!(remedy(meaning).is_some(), is_failure, "{meaning}");
         }
     }
 }

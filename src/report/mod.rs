@@ -2,6 +2,8 @@
 
 mod destination;
 mod failures;
+mod pool;
+mod recipe;
 mod selection;
 mod source;
 mod summary;
@@ -9,7 +11,9 @@ mod table;
 
 pub use destination::{check_destination, check_replaceable_table};
 pub use failures::failures;
-pub use selection::{Selection, Span};
+pub use pool::Pool;
+pub use recipe::Recipe;
+pub use selection::{Selection, Span, closest, quantity};
 pub use source::{Reading, Source};
 pub use summary::Summary;
 pub use table::Table;

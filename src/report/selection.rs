@@ -107,10 +107,14 @@ impl Selection {
             span.range = if coordinate.is_text() {
                 labelled(coordinate, span.range.clone(), wanted)?
             } else if let Some((from, to)) = wanted.split_once("..") {
-                let bounds = [number(from, coordinate)?, number(to, coordinate)?];
+                let bounds = [quantity(from, coordinate)?, quantity(to, coordinate)?];
                 between(coordinate, span.range.clone(), bounds)?
             } else {
-                nearest(coordinate, span.range.clone(), number(wanted, coordinate)?)?
+                nearest(
+                    coordinate,
+                    span.range.clone(),
+                    quantity(wanted, coordinate)?,
+                )?
             };
             span.asked = true;
             return Ok(());
@@ -122,7 +126,7 @@ impl Selection {
 }
 
 /// A number as a config would have it, in the unit of `coordinate`.
-fn number(text: &str, coordinate: &Dataset) -> Result<f64> {
+pub fn quantity(text: &str, coordinate: &Dataset) -> Result<f64> {
     let not_a_number = || Error::input(format!("`{text}` is not a number"));
     let expression: Expression = text.parse().map_err(|_| not_a_number())?;
     let checked = BareNumbers::Adapt.check(&expression, &|_| None);
@@ -152,28 +156,40 @@ fn labelled(coordinate: &Dataset, within: Range<usize>, label: &str) -> Result<R
     Ok(start..start + run.count())
 }
 
+fn is_by_ratio(coordinate: &Dataset, wanted: f64) -> bool {
+    coordinate.spacing == Some(Spacing::Log) && wanted > 0.0
+}
+
 /// The nearest entry: by ratio on a logarithmic axis, and by difference on any other.
-/// A value that is well past the ends is refused, since it is most often in the wrong unit.
-fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Range<usize>> {
-    let by_ratio = coordinate.spacing == Some(Spacing::Log) && wanted > 0.0;
+pub fn closest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<usize> {
     let distance = |value: f64| match value {
         _ if value == wanted => f64::NEG_INFINITY,
         _ if wanted.is_infinite() => -value * wanted.signum(),
-        _ if by_ratio => (value / wanted).ln().abs(),
+        _ if is_by_ratio(coordinate, wanted) => (value / wanted).ln().abs(),
         _ => (value - wanted).abs(),
     };
     let mut best: Option<(usize, f64)> = None;
-    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
     for_each_entry(coordinate, within, |index, value| {
         let distance = distance(value);
         if !distance.is_nan() && best.is_none_or(|(_, least)| distance < least) {
             best = Some((index, distance));
         }
+    })?;
+    let (index, _) = best.ok_or_else(|| Error::input("the axis has no value to pick"))?;
+    Ok(index)
+}
+
+/// As [`closest`]. A value that is well past the ends is refused, since it is most often in the
+/// wrong unit.
+fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Range<usize>> {
+    let index = closest(coordinate, within.clone(), wanted)?;
+    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+    for_each_entry(coordinate, within, |_, value| {
         if value.is_finite() {
             (low, high) = (low.min(value), high.max(value));
         }
     })?;
-    let (index, _) = best.ok_or_else(|| Error::input("the axis has no value to pick"))?;
+    let by_ratio = is_by_ratio(coordinate, wanted);
     if wanted.is_finite() && !is_about_within(wanted, [low, high], by_ratio) {
         let end = coordinate.with_units(coordinate.texts(index..index + 1)?.concat());
         return Err(Error::input(format!(

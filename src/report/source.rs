@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::failures::skipped_code;
 use crate::error::{Error, Result, suggestion};
 use crate::store::{Dataset, ResultFile, Role, tiles};
 
@@ -11,6 +12,16 @@ pub enum Reading {
     /// The instance ran, but the measure has no value there.
     Undefined,
     Failed,
+    /// The config left the instance out.
+    Skipped,
+}
+
+/// The instances within a region.
+#[derive(Default)]
+pub struct Census {
+    pub total: u64,
+    pub failed: u64,
+    pub skipped: u64,
 }
 
 #[derive(Clone)]
@@ -18,11 +29,16 @@ pub struct Source {
     pub data: Dataset,
     /// The status of each instance, whose dimensions are the first of `data`.
     status: Option<Dataset>,
+    skipped_code: Option<f64>,
 }
 
 impl From<Dataset> for Source {
     fn from(data: Dataset) -> Self {
-        Self { data, status: None }
+        Self {
+            data,
+            status: None,
+            skipped_code: None,
+        }
     }
 }
 
@@ -40,6 +56,7 @@ impl Source {
                 data.dimensions.starts_with(&status.dimensions)
                     && data.shape.starts_with(&status.shape)
             }),
+            skipped_code: status.as_ref().and_then(skipped_code).map(f64::from),
             data,
         };
         Ok(variables.into_iter().map(source).collect())
@@ -110,8 +127,7 @@ impl Source {
             tile.for_each_index(|index| {
                 let reading = match values[offset] {
                     value if !value.is_nan() => Reading::Value(value),
-                    _ if statuses[offset / per_instance] == 0.0 => Reading::Undefined,
-                    _ => Reading::Failed,
+                    _ => self.missing(statuses[offset / per_instance]),
                 };
                 visit(index, reading);
                 offset += 1;
@@ -120,16 +136,26 @@ impl Source {
         Ok(())
     }
 
-    /// How many of the instances that `region` touches failed, and how many it touches.
-    pub fn failures(&self, region: &[Range<usize>]) -> Result<(u64, u64)> {
-        let (mut failed, mut total) = (0, 0);
+    /// Why an instance with this status has no value.
+    pub fn missing(&self, code: f64) -> Reading {
+        match code {
+            0.0 => Reading::Undefined,
+            _ if Some(code) == self.skipped_code => Reading::Skipped,
+            _ => Reading::Failed,
+        }
+    }
+
+    pub fn census(&self, region: &[Range<usize>]) -> Result<Census> {
+        let mut census = Census::default();
         if let Some(status) = &self.status {
             for tile in tiles(&region[..status.shape.len()]) {
-                let codes = status.region(tile.ranges)?;
-                failed += codes.iter().filter(|&&code| code != 0.0).count() as u64;
-                total += codes.len() as u64;
+                for code in status.region(tile.ranges)? {
+                    census.total += 1;
+                    census.failed += u64::from(self.missing(code) == Reading::Failed);
+                    census.skipped += u64::from(self.missing(code) == Reading::Skipped);
+                }
             }
         }
-        Ok((failed, total))
+        Ok(census)
     }
 }

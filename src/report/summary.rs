@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use indicatif::HumanCount;
 use serde_json::Value;
 
 use super::failures::cause;
@@ -40,9 +41,13 @@ impl Summary {
         for source in Source::all(file)? {
             let spans = selection.spans_of(&source.data)?;
             if source.is(Role::Status) {
-                let (failed, total) = source.failures(&region(&spans))?;
-                let failed = indicatif::HumanCount(failed);
-                headline += &format!(", {}, {failed} failed", counted(total, "instance"));
+                let census = source.census(&region(&spans))?;
+                let (total, failed) =
+                    (counted(census.total, "instance"), HumanCount(census.failed));
+                headline += &format!(", {total}, {failed} failed");
+                if census.skipped > 0 {
+                    headline += &format!(", {} skipped", HumanCount(census.skipped));
+                }
                 failures = failure_rows(&source, &spans)?;
             } else if source.is(Role::Measure) {
                 measures.extend(measure_rows(&source, &spans)?);
@@ -131,7 +136,7 @@ impl Survey {
                 }
             }
             Reading::Undefined => survey.undefined += 1,
-            Reading::Failed => {}
+            Reading::Failed | Reading::Skipped => {}
         })?;
         Ok(survey)
     }
@@ -183,7 +188,7 @@ fn place(spans: &[&Span], index: &[usize]) -> Result<String> {
 fn failure_rows(status: &Source, spans: &[&Span]) -> Result<Rows> {
     let mut causes: BTreeMap<u8, (u64, Vec<usize>)> = BTreeMap::new();
     status.visit(&region(spans), |index, reading| match reading {
-        Reading::Value(code) if code != 0.0 => {
+        Reading::Value(code) if status.missing(code) == Reading::Failed => {
             let cause = causes.entry(code as u8);
             cause.or_insert_with(|| (0, index.to_vec())).0 += 1;
         }

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use hdf5::types::{TypeDescriptor, VarLenUnicode};
-use hdf5::{File, IndexType, IterationOrder};
-use ndarray::IxDyn;
+use hdf5::{File, IndexType, IterationOrder, Selection};
+use ndarray::{ArrayD, IxDyn};
 
 use super::Parts;
 use super::attribute::{attached_scales, attribute};
@@ -284,12 +284,19 @@ impl Dataset {
 
     /// A box with one range for each dimension, in row-major order.
     pub fn region(&self, ranges: Vec<Range<usize>>) -> Result<Vec<f64>> {
-        let array = self
-            .handle
-            .read_slice::<f64, _, IxDyn>(Slab { ranges }.selection())
-            .reading(&self.path)?;
-        let values = array.mapv_into(|stored| self.packing.unpack(stored));
+        let values = self.selected(Slab { ranges }.selection())?;
         Ok(values.into_raw_vec_and_offset().0)
+    }
+
+    /// At most `most` evenly spaced entries along each dimension of a box.
+    pub fn thinned(&self, ranges: Vec<Range<usize>>, most: usize) -> Result<ArrayD<f64>> {
+        self.selected(Slab { ranges }.thinned(most))
+    }
+
+    fn selected(&self, selection: Selection) -> Result<ArrayD<f64>> {
+        let array = self.handle.read_slice::<f64, _, IxDyn>(selection);
+        let array = array.reading(&self.path)?;
+        Ok(array.mapv_into(|stored| self.packing.unpack(stored)))
     }
 
     pub fn labels(&self) -> Result<Vec<String>> {

@@ -48,6 +48,20 @@ impl Slab {
             .collect();
         Hyperslab::from(slices).into()
     }
+
+    /// At most `most` entries along each dimension, evenly spaced about its middle.
+    pub fn thinned(&self, most: usize) -> Selection {
+        let slice = |range: &Range<usize>| {
+            let step = range.len().div_ceil(most).max(1);
+            SliceOrIndex::SliceCount {
+                start: range.start + (range.len().saturating_sub(1) % step) / 2,
+                step,
+                count: range.len().div_ceil(step),
+                block: 1,
+            }
+        };
+        Hyperslab::from(self.ranges.iter().map(slice).collect::<Vec<_>>()).into()
+    }
 }
 
 /// The boxes, at most two for each dimension, that make up `elements` of an array of `shape`.

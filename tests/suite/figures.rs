@@ -316,7 +316,7 @@ fn the_default_figure_shows_what_a_cell_does_before_what_drives_it() {
     let figure = svg(&after_running(FLICKER, &["--backend", "cpu"]), &[]);
     let place = |label: &str| figure.find(&format!(">{label}<"));
     assert!(place("response").unwrap() < place("nonlinearity").unwrap());
-    assert_eq!((place("stimulus"), place("drive")), (None, None));
+    assert!(place("nonlinearity").unwrap() < place("stimulus").min(place("drive")).unwrap());
     assert_contains(&figure, "by bin");
 }
 
@@ -333,4 +333,31 @@ fn the_default_table_of_a_fit_is_one_row_of_fitted_values() {
         .succeeds(&["fit", "out.toml", "--backend", "cpu"]);
     let fitted = values(&scratch.open("out.h5"), "ka")[0];
     assert_eq!(exported(&scratch, &[], "ka"), [fitted.to_string()]);
+}
+
+#[test]
+fn a_trace_that_the_config_asks_for_is_drawn_beside_the_main_measures() {
+    let asked = ["--set", "output.traces=['impulse_response']"];
+    let figure = svg(&after_running("model = 'kinetic'", &asked), &[]);
+    assert_contains(&figure, "gain_ratio = ");
+    assert_contains(&figure, ">impulse_response");
+}
+
+#[test]
+fn a_level_line_takes_a_unit_and_needs_a_chart_for_it() {
+    let scratch = after_running(MAP, &[]);
+    let figure = svg(&scratch, &["gain_low", "tau_low", "--contour", "37 ms,-1"]);
+    assert_eq!(figure.matches(">0.037<").count(), 1);
+    assert_contains(&figure, "does not cross -1 s");
+    for (choice, cause) in [
+        (&["--contour=37 ms"][..], "the unit of `gain_low`"),
+        (&["--contour=high"], "`high` is not a number"),
+        (
+            &["--contour=1", "--at=a=4", "--at=decay=1"],
+            "none of the charts",
+        ),
+    ] {
+        let printed = scratch.exits(2, &[&["plot", "out.h5", "gain_low"], choice].concat());
+        assert_contains(&printed.stderr, cause);
+    }
 }

@@ -1,8 +1,10 @@
 //! Checks the figure that each shape of data gets, before it is laid out.
 
+mod choices;
+
 use tempfile::TempDir;
 
-use super::chart::compose;
+use super::chart::{Request, compose};
 use super::figure::{Chart, Figure, Mark};
 use super::{layout, png, svg};
 use crate::report::Reading::{Failed, Undefined, Value};
@@ -31,6 +33,7 @@ struct Fixture {
     schema: Schema,
     swept: Vec<String>,
     numbers: Vec<Vec<f64>>,
+    request: Request,
 }
 
 impl Fixture {
@@ -65,7 +68,8 @@ impl Fixture {
         self.schema.attributes.push(swept);
         write_whole(&path, &self.schema, &self.numbers).unwrap();
         let at: Vec<String> = at.iter().map(|&choice| choice.to_owned()).collect();
-        let figure = compose(&ResultFile::open(path).unwrap(), &[], &at).unwrap();
+        let request = Request { at, ..self.request };
+        let figure = compose(&ResultFile::open(path).unwrap(), &request).unwrap();
         let drawing = layout::arrange(&figure);
         assert!(png::encode(&drawing).unwrap().starts_with(b"\x89PNG"));
         let text = String::from_utf8(svg::encode(&drawing).unwrap()).unwrap();
@@ -303,20 +307,6 @@ fn a_raster_has_a_tick_for_each_spike() {
         .map(|[x, low, high]| [*x, (low + high) / 2.0].map(round))
         .collect();
     assert_eq!(ticks, [[0.25, 0.0], [1.0, 0.0], [0.5, 1.0]]);
-}
-
-#[test]
-fn further_axes_become_lines_then_panels_and_the_notes_say_what_is_left_out() {
-    let chart = Fixture::default()
-        .swept(axis("a", Spacing::Linear, &counting(31)))
-        .swept(axis("b", Spacing::Linear, &counting(30)))
-        .swept(axis("c", Spacing::Linear, &counting(13)))
-        .swept(labels("cell", &["on", "off"]))
-        .with(Role::Measure, "m", &counting(31 * 30 * 13 * 2))
-        .chart(&[]);
-    assert_eq!((chart.panels.len(), chart.columns), (8, 4));
-    assert_eq!(chart.panels[7].title, "cell = off\nc = 12 s");
-    assert_eq!(chart.notes, ["4 of the 13 values of c"]);
 }
 
 #[test]

@@ -1,0 +1,163 @@
+//! Chooses the kind of chart, and the dimensions that its panels run along.
+
+use super::colour::MOST_CATEGORIES;
+use super::ruler::Kind;
+use crate::report::Source;
+use crate::store::Role;
+
+/// Two swept numbers make a map if each has at least this many values.
+const FEWEST_CELLS: usize = 4;
+/// A noisy trace of more samples fills its band of the panel with ink.
+const DENSE_TRACE: usize = 3000;
+/// So many wide panels fit above one another.
+pub const MOST_STACKED: usize = 6;
+
+/// What the panels show. The numbers are positions among the variable's dimensions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Value,
+    Lines { x: usize, series: Option<usize> },
+    Map { x: usize, y: usize },
+    Scatter { points: usize },
+    Raster { rows: Option<usize> },
+}
+
+/// A second variable that is drawn with the first, and has the same dimensions.
+pub enum Partner {
+    /// Gives the x of each point, as the input of a nonlinearity does.
+    Input(Source),
+    /// The recording that a prediction is drawn over.
+    Recording(Source),
+}
+
+/// A dimension of more than one entry that has no part yet.
+#[derive(Clone, Copy)]
+pub struct Free {
+    pub at: usize,
+    pub len: usize,
+    pub kind: Kind,
+    pub swept: bool,
+    pub is_text: bool,
+    /// The share of the variance that it explains, if that is known.
+    pub share: Option<f64>,
+}
+
+/// What decides between dimensions that could play the same part.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Priority {
+    /// The longest go into the panel, which leaves the best chance to show everything.
+    Length,
+    /// Those that explain most go first.
+    Influence,
+}
+
+impl Priority {
+    /// The first of the best.
+    fn take(self, free: &mut Vec<Free>, is_wanted: impl Fn(&Free) -> bool) -> Option<Free> {
+        let merit = |next: &Free| {
+            let len = match self {
+                Self::Length => next.len,
+                Self::Influence => next.len.min(FEWEST_CELLS),
+            };
+            (len, next.share, next.len)
+        };
+        let wanted = free.iter().filter(|next| is_wanted(next));
+        let best = wanted.reduce(|best, next| {
+            if merit(next) > merit(best) {
+                next
+            } else {
+                best
+            }
+        })?;
+        let at = best.at;
+        take(free, |next| next.at == at)
+    }
+}
+
+fn take(free: &mut Vec<Free>, is_wanted: impl Fn(&Free) -> bool) -> Option<Free> {
+    let position = free.iter().position(is_wanted)?;
+    Some(free.remove(position))
+}
+
+/// Takes the dimensions that the form uses out of `free`.
+pub fn choose(
+    source: &Source,
+    partner: Option<&Partner>,
+    free: &mut Vec<Free>,
+    priority: Priority,
+) -> Form {
+    let last = source.data.shape.len().wrapping_sub(1);
+    let is_own_quantity = |next: &Free| !next.swept && next.kind == Kind::Quantity;
+    if source.is(Role::Events) {
+        take(free, |next| next.at == last);
+        let rows = take(free, |next| !next.swept).or_else(|| priority.take(free, |_| true));
+        return Form::Raster {
+            rows: rows.map(|rows| rows.at),
+        };
+    }
+    let own = match partner {
+        Some(Partner::Input(_)) => take(free, |next| next.at == last),
+        _ => take(free, is_own_quantity),
+    };
+    if own.is_none()
+        && let Some(points) = priority.take(free, |next| next.kind == Kind::Scattered)
+    {
+        return Form::Scatter { points: points.at };
+    }
+    // Numbered steps of the protocol, such as the spikes of a train.
+    let is_sequence = |next: &Free| !next.swept && next.len > FEWEST_CELLS && !next.is_text;
+    let Some(x) = own
+        .or_else(|| {
+            priority.take(free, |next| {
+                next.kind == Kind::Quantity || is_sequence(next)
+            })
+        })
+        .or_else(|| priority.take(free, |next| next.kind != Kind::Repeats))
+        .or_else(|| priority.take(free, |_| true))
+    else {
+        return Form::Value;
+    };
+    if partner.is_none() {
+        let fills_a_map = |y: &Free| {
+            let is_grid = x.swept && y.kind == Kind::Quantity && y.len >= FEWEST_CELLS;
+            is_grid || (y.len > MOST_CATEGORIES && y.kind != Kind::Repeats)
+        };
+        if let Some(y) = take(free, is_own_quantity).or_else(|| priority.take(free, fills_a_map)) {
+            let in_order_written = x.swept && y.swept && y.at < x.at;
+            let [x, y] = if in_order_written {
+                [y.at, x.at]
+            } else {
+                [x.at, y.at]
+            };
+            return Form::Map { x, y };
+        }
+    }
+    let is_fit = matches!(partner, Some(Partner::Recording(_)));
+    Form::Lines {
+        x: x.at,
+        series: if is_fit {
+            None
+        } else {
+            series(x, free, priority)
+        },
+    }
+}
+
+/// The dimension that gets a line for each entry.
+fn series(x: Free, free: &mut Vec<Free>, priority: Priority) -> Option<usize> {
+    let others: Vec<_> = free
+        .iter()
+        .filter(|next| next.kind != Kind::Repeats)
+        .collect();
+    let would_hide_each_other = !x.swept
+        && x.len > DENSE_TRACE
+        && matches!(others[..], [only] if only.swept && only.len <= MOST_STACKED);
+    let fits = |next: &Free| {
+        !would_hide_each_other && next.len <= MOST_CATEGORIES && next.kind != Kind::Repeats
+    };
+    let chosen = match priority {
+        Priority::Length => free.remove(free.iter().rposition(fits)?),
+        Priority::Influence => priority.take(free, fits)?,
+    };
+    Some(chosen.at)
+}

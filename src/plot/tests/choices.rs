@@ -1,0 +1,143 @@
+//! What a figure shows when there is more than fits, and which colours it spends on it.
+
+use super::*;
+use crate::report::Reading::Skipped;
+use crate::store::Slab;
+
+impl Fixture {
+    /// A grid of 0, 1, 2 and so on along each axis, with the sum of `weights` times those.
+    fn grid(axes: &[(&str, usize, f64)]) -> Self {
+        let mut fixture = Self::default();
+        for &(name, len, _) in axes {
+            fixture = fixture.swept(axis(name, Spacing::Linear, &counting(len)));
+        }
+        let (mut values, ranges) = (Vec::new(), axes.iter().map(|axis| 0..axis.1).collect());
+        Slab { ranges }.for_each_index(|index| {
+            let terms = index.iter().zip(axes).map(|(&at, axis)| at as f64 * axis.2);
+            values.push(terms.sum());
+        });
+        fixture.with(Role::Measure, "m", &values)
+    }
+
+    fn made_by(mut self, config: &str) -> Self {
+        self.schema
+            .attributes
+            .push(("config".to_owned(), config.into()));
+        self
+    }
+}
+
+fn map_axes(chart: &Chart) -> [&str; 2] {
+    [&chart.panels[0].x.label, &chart.panels[0].y.label]
+}
+
+#[test]
+fn the_axes_that_explain_most_get_the_map_and_the_panels() {
+    let axes = [
+        ("a", 9, 0.0),
+        ("b", 9, 2.0),
+        ("c", 9, 4.0),
+        ("d", 9, 1.0),
+        ("e", 9, 3.0),
+    ];
+    let chart = Fixture::grid(&axes).chart(&[]);
+    assert_eq!(map_axes(&chart), ["c (s)", "e (s)"]);
+    assert_eq!((chart.panels.len(), chart.columns), (12, 4));
+    assert_eq!(chart.panels[11].title, "d = 8 s\nb = 8 s");
+    let expected = [
+        "4 of the 9 values of b",
+        "3 of the 9 values of d",
+        "a = 4 s, one of 9",
+    ];
+    assert_eq!(chart.notes, expected);
+}
+
+#[test]
+fn all_that_fits_is_shown_whatever_it_explains() {
+    let chart = Fixture::grid(&[("a", 20, 0.0), ("b", 5, 9.0), ("c", 20, 1.0)]).chart(&[]);
+    assert_eq!(
+        (map_axes(&chart), chart.panels.len()),
+        (["a (s)", "c (s)"], 5)
+    );
+    let chart = Fixture::grid(&[("a", 5, 0.0), ("b", 5, 9.0), ("c", 5, 1.0)]).chart(&[]);
+    assert_eq!(
+        (map_axes(&chart), chart.panels.len()),
+        (["b (s)", "c (s)"], 5)
+    );
+}
+
+#[test]
+fn an_axis_without_effect_is_held_nearest_its_default() {
+    let held = |config: &str| {
+        let fixture = Fixture::grid(&[("ka", 200, 0.0), ("a", 20, 1.0), ("b", 20, 1.0)]);
+        fixture.made_by(config).chart(&[]).notes.concat()
+    };
+    // Fig. 5D of Ozuysal & Baccus has these rates.
+    assert_eq!(held("model = 'kinetic'"), "ka = 131 s, one of 200");
+    assert_eq!(
+        held("model = 'kinetic'\npreset = 'bipolar'"),
+        "ka = 23 s, one of 200"
+    );
+    assert_eq!(
+        held("model = 'kinetic'\nparameters.ka = 7.2"),
+        "ka = 7 s, one of 200"
+    );
+    assert_eq!(held("no config"), "ka = 100 s, one of 200");
+}
+
+fn map_of(values: &[f64]) -> Fixture {
+    Fixture::default()
+        .swept(axis("a", Spacing::Linear, &counting(10)))
+        .swept(axis("b", Spacing::Linear, &counting(10)))
+        .with(Role::Measure, "m", values)
+}
+
+#[test]
+fn a_few_wild_values_leave_the_colour_scale_to_the_rest() {
+    let mut values: Vec<f64> = counting(100).iter().map(|at| 1.0 + at / 100.0).collect();
+    (values[3], values[40], values[41]) = (-50.0, 1e9, 3e9);
+    let chart = map_of(&values).chart(&[]);
+    let colours = chart.key.colours.unwrap();
+    assert_eq!([0.0, 1.0].map(|end| colours.scale.value(end)), [1.0, 1.99]);
+    assert_eq!(colours.overflows, [true, true]);
+    assert_eq!(
+        chart.notes,
+        ["3 points off the colour scale, as far as -50 and 3e9"]
+    );
+}
+
+#[test]
+fn a_wide_range_and_a_lone_peak_are_not_wild() {
+    let wide = counting(100).iter().map(|at| 1.3_f64.powf(*at)).collect();
+    let mut peak = vec![0.0; 100];
+    peak[55] = 8.0;
+    for values in [wide, peak] {
+        assert_eq!(
+            map_of(&values).chart(&[]).key.colours.unwrap().overflows,
+            [false; 2]
+        );
+    }
+}
+
+#[test]
+fn a_skipped_instance_has_not_failed() {
+    let (mut values, mut status) = (counting(100), [0.0; 100]);
+    (values[0], values[10], status[0], status[10]) = (NAN, NAN, 1.0, 2.0);
+    let mut fixture = map_of(&values).with(Role::Status, "status", &status);
+    let flags = [
+        ("flag_values", "0 1 2"),
+        ("flag_meanings", "good not_finite skipped"),
+    ];
+    fixture.schema.variables[1].attributes = flags
+        .map(|(name, text)| (name.to_owned(), text.into()))
+        .into();
+    let chart = fixture.chart(&[]);
+    let [Mark::Cells { cells, .. }] = &chart.panels[0].marks[..] else {
+        panic!("not a map");
+    };
+    assert_eq!(cells[..2], [Failed, Skipped]);
+    assert_eq!(
+        chart.notes,
+        ["1 of 100 instances failed", "1 of 100 instances skipped"]
+    );
+}

@@ -1,0 +1,97 @@
+//! The scales of the variable itself: its y axis, or its colours.
+
+use super::colour::ColourMap;
+use super::figure::{self, Guide, Key, Mark, Panel};
+use super::form::{Form, Partner};
+use super::plan::Plan;
+use super::scale::{Extent, Scale, Transform, WIDE_RANGE};
+use crate::format::{counted, number};
+use crate::report::Reading;
+use crate::store::Role;
+
+impl Plan<'_> {
+    /// The y axis, and the level of "no change" if it is near enough to show.
+    pub fn value_axis(&self, mut extent: Extent) -> (Guide, Option<f64>) {
+        let reach = extent.high - extent.low;
+        let centre = self.source.data.centre;
+        let centre =
+            centre.filter(|centre| (extent.low - reach..=extent.high + reach).contains(centre));
+        centre.inspect(|&centre| extent.include(centre));
+        let named = match &self.partner {
+            Some(Partner::Recording(recording)) => recording,
+            _ => self.source,
+        };
+        let guide = Guide {
+            label: figure::label(&named.data),
+            scale: Scale::tight(extent, self.transform(extent)).padded(0.06),
+        };
+        (guide, centre)
+    }
+
+    /// The colour bar for the cells or samples of `panels`.
+    pub fn colour_key(&mut self, panels: &[Panel]) -> Key {
+        let mut values = Vec::new();
+        let mut include = |reading: &Reading| {
+            if let Reading::Value(value) = reading {
+                values.push(*value);
+            }
+        };
+        for mark in panels.iter().flat_map(|panel| &panel.marks) {
+            match mark {
+                Mark::Cells { cells, .. } => cells.iter().for_each(&mut include),
+                Mark::Samples(samples) => samples.iter().for_each(|(_, reading)| include(reading)),
+                _ => {}
+            }
+        }
+        let bulk = Extent::of_bulk(&values, |extent| self.colours(extent).scale.transform());
+        let mut colours = self.colours(bulk);
+        let [low, high] = [
+            bulk.low.min(colours.scale.value(0.0)),
+            bulk.high.max(colours.scale.value(1.0)),
+        ];
+        values.retain(|value| !(low..=high).contains(value));
+        if !values.is_empty() {
+            let wild: Extent = values.iter().copied().collect();
+            colours.overflows = [wild.low < low, wild.high > high];
+            let ends = [wild.low, wild.high].into_iter().zip(colours.overflows);
+            let ends: Vec<String> = ends
+                .filter(|&(_, over)| over)
+                .map(|(end, _)| number(end))
+                .collect();
+            let count = counted(values.len() as u64, "point");
+            self.notes.push(format!(
+                "{count} off the colour scale, as far as {}",
+                ends.join(" and ")
+            ));
+        }
+        Key {
+            title: figure::label(&self.source.data),
+            lines: Vec::new(),
+            colours: Some(colours),
+        }
+    }
+
+    fn colours(&self, extent: Extent) -> ColourMap {
+        let swings = self.source.is(Role::Trace) && extent.low < 0.0 && extent.high > 0.0;
+        match self.source.data.centre.or(swings.then_some(0.0)) {
+            Some(centre) => ColourMap::diverging(extent, centre),
+            None => ColourMap::sequential(extent, self.transform(extent)),
+        }
+    }
+
+    /// Traces and response curves are read on a linear scale, however near to zero they come.
+    fn transform(&self, extent: Extent) -> Transform {
+        let is_curve = match self.form {
+            Form::Lines { x, .. } | Form::Map { x, .. } => {
+                let axis = &self.spans[x].axis;
+                !axis.swept && !axis.scale.is_text()
+            }
+            _ => false,
+        };
+        if is_curve || !self.source.is(Role::Measure) {
+            Transform::Linear
+        } else {
+            extent.transform_beyond(WIDE_RANGE)
+        }
+    }
+}
