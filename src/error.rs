@@ -13,6 +13,18 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    gpu_fault: Option<GpuFault>,
+}
+
+/// How a GPU has failed, which decides what is worth trying next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum GpuFault {
+    Absent,
+    /// During a batch of so many instances, if that is known.
+    Lost {
+        batch: Option<u64>,
+    },
+    Failed,
 }
 
 /// The broad cause of an [`Error`].
@@ -33,25 +45,33 @@ impl Error {
         self.kind
     }
 
-    pub(crate) fn input(message: impl Display) -> Self {
+    fn new(kind: ErrorKind, message: impl Display) -> Self {
         Self {
-            kind: ErrorKind::Input,
+            kind,
             message: message.to_string(),
+            gpu_fault: None,
         }
+    }
+
+    pub(crate) fn input(message: impl Display) -> Self {
+        Self::new(ErrorKind::Input, message)
     }
 
     pub(crate) fn failed(message: impl Display) -> Self {
-        Self {
-            kind: ErrorKind::Failed,
-            message: message.to_string(),
-        }
+        Self::new(ErrorKind::Failed, message)
     }
 
     pub(crate) fn interrupted() -> Self {
-        Self {
-            kind: ErrorKind::Interrupted,
-            message: "interrupted".to_owned(),
-        }
+        Self::new(ErrorKind::Interrupted, "interrupted")
+    }
+
+    pub(crate) fn of_gpu(mut self, fault: GpuFault) -> Self {
+        self.gpu_fault = Some(fault);
+        self
+    }
+
+    pub(crate) fn gpu_fault(&self) -> Option<GpuFault> {
+        self.gpu_fault
     }
 
     /// Adds a line of advice.

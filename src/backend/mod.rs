@@ -9,7 +9,7 @@ use std::fmt;
 
 use fearless_simd::Level;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use gpu::Gpu;
 pub use real::{Mask, Real, Sum};
 pub use watch::{Halt, Signals, Watch};
@@ -18,7 +18,7 @@ pub use watch::{Halt, Signals, Watch};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
 pub enum Backend {
-    /// gpu if there is a hardware adapter, otherwise cpu
+    /// gpu for long work if there is a discrete or Apple GPU, otherwise cpu
     #[default]
     Auto,
     /// WGSL shaders on any adapter, software ones included
@@ -47,27 +47,10 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// `device` picks an adapter by its number or by a part of its name.
-    pub fn open(backend: Backend, device: Option<&str>) -> Result<Self> {
-        let on_gpu = |adapter| Ok(Self::Gpu(Box::new(Gpu::open(&adapter)?)));
-        match (backend, device) {
-            (Backend::Gpu, _) | (Backend::Auto, Some(_)) => on_gpu(gpu::choose_adapter(device)?),
-            (_, Some(_)) => Err(Error::input(format!(
-                "--device picks a GPU, but the backend is {backend}"
-            ))),
-            (Backend::Auto, None) => match gpu::adapters().into_iter().find(gpu::is_hardware) {
-                Some(adapter) => on_gpu(adapter),
-                None => Self::open(Backend::Cpu, None),
-            },
-            (Backend::Cpu, None) => Ok(Self::Host(Host::Simd(simd::choose_level()?))),
-            (Backend::Reference, None) => Ok(Self::Host(Host::Reference)),
-        }
-    }
-
     /// Where work that must stay on the host runs.
     pub fn host(&self) -> Result<Host> {
         match self {
-            Self::Gpu(_) => Ok(Host::Simd(simd::choose_level()?)),
+            Self::Gpu(_) => Host::cpu(),
             Self::Host(host) => Ok(*host),
         }
     }
@@ -78,6 +61,11 @@ impl Engine {
             Self::Host(Host::Simd(_)) => Backend::Cpu,
             Self::Host(Host::Reference) => Backend::Reference,
         }
+    }
+
+    /// The backend with its device, as in `cpu (x86_64 with avx2)`.
+    pub fn place(&self) -> String {
+        format!("{} ({})", self.backend(), self.device())
     }
 
     pub fn device(&self) -> String {
@@ -105,6 +93,11 @@ pub trait Kernel {
 }
 
 impl Host {
+    /// The backend `cpu`.
+    pub fn cpu() -> Result<Self> {
+        simd::choose_level().map(Self::Simd)
+    }
+
     pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self {
             Self::Simd(level) => simd::run(level, kernel),

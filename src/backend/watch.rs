@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use crate::error::Error;
+use crate::error::{Error, GpuFault};
 
 /// Progress is counted in this many parts of an instance.
 const PARTS: f64 = 65_536.0;
@@ -24,9 +24,11 @@ impl From<Halt> for Error {
     fn from(halt: Halt) -> Self {
         match halt {
             Halt::TooLarge => Self::failed("a single instance does not fit in the GPU's memory")
-                .with_hint("Ask for fewer traces, or use --backend cpu."),
+                .with_hint("Ask for fewer traces.")
+                .of_gpu(GpuFault::Failed),
             Halt::Stopped => Self::interrupted(),
-            Halt::Lost(error) | Halt::Failed(error) => error,
+            Halt::Lost(error) => error.of_gpu(GpuFault::Lost { batch: None }),
+            Halt::Failed(error) => error.of_gpu(GpuFault::Failed),
         }
     }
 }

@@ -3,10 +3,10 @@
 use clap::Args;
 
 use super::console;
-use crate::backend::{Backend, Engine, gpu};
+use crate::backend::{Engine, Host, gpu};
 use crate::error::Result;
 use crate::format;
-use crate::run::RunOptions;
+use crate::run::{BRIEF_SECONDS, RunOptions};
 
 /// Lists the GPU adapters and the processor
 #[derive(Args)]
@@ -27,11 +27,14 @@ impl Devices {
             format::columns(&rows)
         };
         let threads = format::counted(RunOptions::default().thread_count() as u64, "thread");
-        let processor = Engine::open(Backend::Cpu, None)?.device();
-        let chosen = if adapters.iter().any(gpu::is_hardware) {
-            Backend::Gpu
-        } else {
-            Backend::Cpu
+        let processor = Engine::Host(Host::cpu()?).device();
+        let chosen = match gpu::choose_adapter(None) {
+            Ok(adapter) if gpu::is_promising(&Ok(adapter.clone())) => format!(
+                "gpu ({}) for work that would take the processor over {BRIEF_SECONDS} s, otherwise cpu",
+                adapter.get_info().name
+            ),
+            Err(error) if !adapters.is_empty() => format!("cpu: {error}"),
+            _ => "cpu: there is no discrete or Apple GPU".to_owned(),
         };
         console::print(format!(
             "gpu\n{listed}\ncpu\n  {processor}, {threads}\nauto chooses {chosen}"

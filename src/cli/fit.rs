@@ -14,7 +14,7 @@ use super::progress::Progress;
 use crate::config::{InputFiles, check_inputs_survive};
 use crate::error::{Error, FileContext, Result};
 use crate::fit;
-use crate::run::RunOptions;
+use crate::run::{Launcher, RunOptions, Workload};
 use crate::store::Staged;
 
 /// Fits an LNK cell to a recording, and writes its config beside the result as OUT_cell.toml
@@ -64,8 +64,17 @@ impl Fit {
         fit.take_warnings().iter().for_each(console::warn);
 
         let mut progress = Progress::new("step", self.quiet);
-        let (engine, place) = self.engine.open(&mut progress)?;
-        let fitted = fit.search(&engine, engine.host()?, &mut |event| progress.show(event))?;
+        let mut tell = |event| progress.show(event);
+        let workload = Workload {
+            core_seconds: fit.cpu_seconds(),
+            lanes: None,
+        };
+        let launcher = Launcher::new(options, workload, None, &mut tell)?;
+        let (fitted, backend, device) = launcher.launch(&mut tell, |attempt| {
+            let engine = attempt.engine;
+            let fitted = fit.search(engine, engine.host()?, attempt.tell)?;
+            Ok((fitted, engine.backend().to_string(), engine.device()))
+        })?;
         let mut report = fitted.report();
         progress.clear();
 
@@ -73,8 +82,8 @@ impl Fit {
             command: "fit",
             document: &document,
             files: &files,
-            backend: &engine.backend().to_string(),
-            device: &engine.device(),
+            backend: &backend,
+            device: &device,
         };
         // A file may have appeared during the search.
         check_outputs(&files)?;
@@ -83,7 +92,7 @@ impl Fit {
         origin.write(&mut report, &output)?;
         cell.commit()?;
         progress.say(format!(
-            "{}\nFitted on {place} in {:.1} s\nWrote {} and {}",
+            "{}\nFitted on {backend} ({device}) in {:.1} s\nWrote {} and {}",
             report.description,
             began.elapsed().as_secs_f64(),
             output.display(),

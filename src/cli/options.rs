@@ -7,12 +7,11 @@ use clap::Args;
 use clap::builder::{RangedU64ValueParser, TypedValueParser};
 
 use super::console;
-use super::progress::Progress;
-use crate::backend::{Backend, Engine};
+use crate::backend::Backend;
 use crate::config::{Document, check_output_path};
 use crate::error::{Error, Result};
 use crate::models::core::Selection;
-use crate::run::{Event, RunOptions, Sweep};
+use crate::run::{RunOptions, Sweep};
 
 const MAX_THREADS: u64 = 4096;
 
@@ -104,16 +103,6 @@ fn thread_count() -> impl TypedValueParser<Value = NonZeroUsize> {
 }
 
 impl EngineOptions {
-    /// The engine, and where it runs in words. Says what `auto` chose.
-    pub fn open(&self, progress: &mut Progress) -> Result<(Engine, String)> {
-        let engine = Engine::open(self.backend, self.device.as_deref())?;
-        let place = format!("{} ({})", engine.backend(), engine.device());
-        if self.backend == Backend::Auto {
-            progress.show(Event::Note(format!("backend auto chose {place}")));
-        }
-        Ok((engine, place))
-    }
-
     pub fn run_options(&self, force: bool) -> RunOptions {
         RunOptions {
             backend: self.backend,

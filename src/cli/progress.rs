@@ -18,6 +18,8 @@ pub struct Progress {
     last_logged: Instant,
     /// What was unfinished when this run began.
     pub to_do: u64,
+    /// The backend and the device that work ran on last.
+    pub place: String,
 }
 
 impl Progress {
@@ -29,6 +31,7 @@ impl Progress {
             bar: ProgressBar::hidden(),
             last_logged: Instant::now(),
             to_do: 0,
+            place: String::new(),
         }
     }
 
@@ -37,6 +40,7 @@ impl Progress {
             Event::Warning(text) => self.bar.suspend(|| console::warn(text)),
             Event::Note(_) if self.is_quiet => {}
             Event::Note(text) => self.bar.suspend(|| console::note(text)),
+            Event::Running(place) => self.place = place,
             Event::Started { done, total } => self.start(done, total),
             Event::Progress(done) => self.advance(done),
         }
@@ -51,7 +55,9 @@ impl Progress {
     }
 
     fn start(&mut self, done: u64, total: u64) {
-        self.to_do = total - done;
+        // A second try begins where the first one ended.
+        self.to_do = self.to_do.max(total - done);
+        self.clear();
         if self.is_quiet {
             return;
         }

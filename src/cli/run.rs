@@ -45,14 +45,13 @@ impl Run {
         let (sweep, out) = (self.config.sweep()?, self.output.path(&self.config));
         let options = self.engine.run_options(self.output.force);
         let mut progress = Progress::new("instance", self.quiet);
-        let (engine, place) = self.engine.open(&mut progress)?;
         let task = Task {
             shard: self.shard,
             batch: self.batch,
             interrupt: signals::catch()?,
         };
         let mut tell = |event| progress.show(event);
-        let outcome = sweep.execute(&out, &engine, &options, task, &mut tell)?;
+        let outcome = sweep.launch(&out, &options, &task, &mut tell)?;
         progress.clear();
 
         if progress.to_do > 0 {
@@ -60,7 +59,8 @@ impl Run {
             let instances = format::counted(progress.to_do, "instance");
             let rate = format::number(progress.to_do as f64 / seconds);
             progress.say(format!(
-                "Ran {instances} on {place} in {seconds:.2} s, {rate}/s"
+                "Ran {instances} on {} in {seconds:.2} s, {rate}/s",
+                progress.place
             ))?;
         }
         progress.say(conclude(outcome, &out)?)?;

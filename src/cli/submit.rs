@@ -11,7 +11,7 @@ use super::progress::Progress;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::format;
-use crate::run::slurm::JobOption;
+use crate::run::slurm::{JobId, JobOption};
 use crate::run::{Outcome, Request, Submission};
 use crate::store::parts::Shard;
 
@@ -53,7 +53,7 @@ struct Resources {
     /// The time limit of each job, as in 30 (minutes) or 2:00:00
     #[arg(short, long)]
     time: Option<String>,
-    /// Cores for each task
+    /// Cores for each task [default: 1, or 4 with a GPU]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     cpus_per_task: Option<u32>,
     /// Memory for each job, as in 2G
@@ -109,7 +109,11 @@ impl Submit {
         };
         let array = submission.array_job()?;
         if self.dry_run {
-            let merge = submission.merge_job(array.as_ref().map(|_| "ARRAY_ID"))?;
+            let id = array.as_ref().map(|_| JobId {
+                number: "ARRAY_ID".to_owned(),
+                cluster: None,
+            });
+            let merge = submission.merge_job(id.as_ref())?;
             return array
                 .into_iter()
                 .chain([merge])
@@ -118,19 +122,23 @@ impl Submit {
 
         submission.begin(&mut tell)?;
         let array = array.map(|job| job.submit()).transpose()?;
-        if let Some(id) = &array {
+        if let Some(JobId { number, cluster }) = &array {
+            let cluster = cluster
+                .as_ref()
+                .map(|name| format!(", in the cluster {name}"));
             console::print(format!(
-                "Submitted job array {id}: {} of {} on {}",
+                "Submitted job array {number}: {} of {} on {}{}",
                 submission.missing.len(),
                 format::counted(submission.count, "shard"),
-                submission.backend()
+                submission.backend(),
+                cluster.unwrap_or_default()
             ))?;
         }
-        submit_merge(&submission, array.as_deref(), &out)
+        submit_merge(&submission, array.as_ref(), &out)
     }
 }
 
-fn submit_merge(submission: &Submission, array: Option<&str>, out: &Path) -> Result<()> {
+fn submit_merge(submission: &Submission, array: Option<&JobId>, out: &Path) -> Result<()> {
     let id = submission.merge_job(array)?.submit().map_err(|error| {
         let merge = merge_command(out);
         error.with_hint(format!(
@@ -139,7 +147,8 @@ fn submit_merge(submission: &Submission, array: Option<&str>, out: &Path) -> Res
     })?;
     let out = out.display();
     console::print(format!(
-        "Submitted job {id}, which merges the shards into {out}\nLogs go to {}",
+        "Submitted job {}, which merges the shards into {out}\nLogs go to {}",
+        id.number,
         submission.logs.display()
     ))
 }

@@ -4,9 +4,10 @@ use clap::Args;
 
 use super::console;
 use super::options::{ConfigOptions, EngineOptions};
+use super::progress::Progress;
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::run::Trial;
+use crate::run::{Launcher, Trial};
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]
@@ -38,11 +39,15 @@ impl Validate {
             sample: self.sample,
             perturb: self.perturb,
         };
-        let engine = options.open_engine()?;
-        if options.backend == Backend::Auto && engine.backend() == Backend::Cpu {
-            console::note("backend auto chose cpu; to validate the shaders, pass --backend gpu");
+        let mut progress = Progress::new("instance", false);
+        let mut tell = |event| progress.show(event);
+        let launcher = Launcher::new(&options, sweep.workload(), None, &mut tell)?;
+        if options.backend == Backend::Auto && launcher.backend() == Backend::Cpu {
+            console::note("to validate the shaders, pass --backend gpu");
         }
-        let validation = sweep.validate_on(&engine, &options, &trial, console::note)?;
+        let validation = launcher.launch(&mut tell, |attempt| {
+            sweep.validate_on(attempt.engine, &options, &trial, console::note)
+        })?;
         if self.json {
             console::print(serde_json::to_string_pretty(&validation).map_err(Error::failed)?)?;
         } else {

@@ -63,7 +63,9 @@ impl Fit {
         let islands = search.get_or("islands", 8, |item| item.count(1..=1000))? as usize;
         let generations = search.get_or("generations", 60, |item| item.count(1..=10_000))? as usize;
 
-        let recording = read_recording(root.section("recording")?, files)?;
+        let mut recording = read_recording(root.section("recording")?, files)?;
+        let slips = crate::sweep::missing_units(root.require("fit")?);
+        recording.warnings.extend(slips);
         let models = Model::alternatives(root, &recording)?;
         let table = root.section("fit")?;
         report::check_names(table, &models[0])?;
@@ -77,7 +79,6 @@ impl Fit {
     }
 
     /// A rough estimate of the global search's time on one core.
-    #[allow(dead_code)]
     pub fn cpu_seconds(&self) -> f64 {
         let candidates = self.problems.len() * self.islands * evolution::POPULATION;
         let samples: usize = self.recording.data.lengths().sum();

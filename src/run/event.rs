@@ -3,6 +3,8 @@
 pub enum Event {
     Note(String),
     Warning(String),
+    /// The backend and the device that the work is about to run on.
+    Running(String),
     /// Work begins on `total` instances, of which `done` were finished before.
     Started {
         done: u64,

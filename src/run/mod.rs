@@ -1,10 +1,13 @@
 //! Takes a sweep from its config to its result file, or checks it against the reference.
 
 mod catalogue;
+mod choice;
 mod comparison;
 mod event;
 mod execute;
+mod launcher;
 mod merge;
+mod options;
 mod output;
 mod pacing;
 mod pool;
@@ -18,9 +21,12 @@ mod sweep;
 mod validate;
 
 pub use catalogue::describe_model;
+pub use choice::{BRIEF_SECONDS, Workload};
 pub use event::{Event, Outcome};
-pub use execute::{RunOptions, Task};
+pub use execute::Task;
+pub use launcher::Launcher;
 pub use merge::merge;
+pub use options::RunOptions;
 pub use provenance::config_attributes;
 pub use submission::{Request, Submission};
 pub use sweep::Sweep;

@@ -60,6 +60,31 @@ impl PlannedOutput<'_> {
         Ok(None)
     }
 
+    /// Whether no instance is left to compute.
+    pub fn is_computed(&self) -> Result<bool> {
+        Ok(self.finished()?.is_some() || self.remainder()?.missing.is_empty())
+    }
+
+    /// Whether some instances of this sweep are stored, from this backend and version.
+    pub fn has_parts(&self) -> bool {
+        let (parts, identity) = (self.parts(), self.sweep.identity(self.backend));
+        let is_begun = matches!(parts.manifest(), Ok(Some(found)) if found.identity == identity);
+        is_begun && !parts.is_empty().unwrap_or(false)
+    }
+
+    /// Says how to go on after `error` has ended a run. One that stored nothing leaves nothing.
+    pub fn leave_after(&self, error: Error) -> Error {
+        let parts = self.parts();
+        if !parts.is_empty().unwrap_or(false) {
+            return stored::how_to_go_on(error, &parts);
+        }
+        // Other shards may yet start, and count on the manifest.
+        if self.shard.is_none() {
+            let _ = parts.remove_if_empty();
+        }
+        error
+    }
+
     /// Takes the lock, and clears what is damaged or forced out. Gives `None` if the result is
     /// finished.
     pub fn take(

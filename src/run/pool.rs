@@ -10,14 +10,13 @@ use std::time::{Duration, Instant};
 use super::Sweep;
 use super::pacing::Pacer;
 use crate::backend::{Engine, Halt, Signals, Watch};
-use crate::error::{Error, Result};
+use crate::error::{Error, GpuFault, Result};
 use crate::store::Parts;
-use crate::store::parts::{Chunk, Manifest, Merger, Numbers};
+use crate::store::parts::{Chunk, Keeper, Manifest, Merger, Numbers};
 
 /// Finished work is stored once it has waited this long. At first it waits less.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
 const TICK: Duration = Duration::from_millis(50);
-const PART_BYTES: usize = 24 << 20;
 
 pub struct Pool<'a> {
     pub sweep: &'a Sweep,
@@ -74,13 +73,16 @@ impl Pool<'_> {
                 break;
             };
             let (began, watch) = (Instant::now(), self.signals.watch());
+            let len = instances.end - instances.start;
             let chunk = match cores.install(|| self.compute(instances.clone(), &watch)) {
                 Ok(chunk) => chunk,
                 Err(Halt::TooLarge) if self.pacer().shrink(instances.clone()) => continue,
                 Err(Halt::Stopped) => break,
+                Err(Halt::Lost(error)) => {
+                    return Err(error.of_gpu(GpuFault::Lost { batch: Some(len) }));
+                }
                 Err(halt) => return Err(halt.into()),
             };
-            let len = instances.end - instances.start;
             self.pacer()
                 .finished(len, began.elapsed(), watch.least_dispatch());
             drop(watch);
@@ -110,29 +112,26 @@ impl Pool<'_> {
     }
 
     fn store(&self, receiver: Receiver<Chunk>, progress: &mut dyn FnMut(u64)) -> Result<()> {
-        let (began, device) = (Instant::now(), self.engine.device());
-        let (mut waiting, mut since, mut done) = (Vec::<Chunk>::new(), began, 0);
+        let mut keeper = Keeper::new(self.parts, self.manifest, self.engine.device());
+        let began = Instant::now();
+        let (mut since, mut done) = (began, 0);
         loop {
             match receiver.recv_timeout(TICK) {
                 Ok(chunk) => {
-                    if waiting.is_empty() {
+                    if keeper.is_all_stored() {
                         since = Instant::now();
                     }
                     done += chunk.instances.end - chunk.instances.start;
-                    waiting.push(chunk);
+                    keeper.add(chunk)?;
                 }
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => break,
+                Err(RecvTimeoutError::Disconnected) => return keeper.store(),
             }
             progress(done + self.signals.in_flight());
-            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8)
-                || self.signals.is_stopped();
-            let is_full = waiting.iter().map(Chunk::bytes).sum::<usize>() >= PART_BYTES;
-            if is_due || is_full {
-                self.parts
-                    .add(self.manifest, &device, &std::mem::take(&mut waiting))?;
+            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8);
+            if is_due || self.signals.is_stopped() {
+                keeper.store()?;
             }
         }
-        self.parts.add(self.manifest, &device, &waiting)
     }
 }

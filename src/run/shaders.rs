@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::Sweep;
-use crate::backend::{Backend, Engine, Signals};
+use crate::backend::gpu::{Gpu, choose_adapter};
+use crate::backend::{Engine, Signals};
 use crate::config::Document;
 use crate::models::MODELS;
 use crate::models::core::{Selection, Status};
@@ -57,7 +58,7 @@ fn run_with_all_traces(engine: &Engine, config: &str, overrides: &[&str]) {
 
 #[test]
 fn every_shader_is_valid_and_translates_to_spirv_msl_and_hlsl() {
-    let engine = Engine::open(Backend::Gpu, None).unwrap();
+    let engine = Engine::Gpu(Box::new(Gpu::open(&choose_adapter(None).unwrap()).unwrap()));
     for model in MODELS {
         for protocol in model.protocols {
             run_with_all_traces(&engine, &model.example(protocol), &[]);

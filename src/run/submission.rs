@@ -7,9 +7,10 @@ use super::Sweep;
 use super::event::Event;
 use super::execute::lack_of_room;
 use super::output::{PlannedOutput, Remainder};
-use super::slurm::{self, Job, JobOption};
+use super::slurm::{self, Cluster, Job, JobId, JobOption};
 use super::stored;
 use crate::backend::Backend;
+use crate::backend::gpu::Allocation;
 use crate::error::{Error, FileContext, Result};
 use crate::format::shell_words;
 use crate::store::parts::{self, Shard};
@@ -17,6 +18,8 @@ use crate::store::{Parts, folder_of};
 
 /// Few enough for the usual limits on the jobs of one user.
 const USUAL_SHARDS: u64 = 16;
+/// Three workers feed a GPU, and one thread stores their results.
+const CORES_WITH_GPU: u32 = 4;
 
 /// How to run a sweep on a cluster.
 pub struct Request<'a> {
@@ -54,7 +57,7 @@ impl Request<'_> {
         }
         let output = PlannedOutput {
             sweep: self.sweep,
-            backend: self.fixed_backend()?,
+            backend: self.fixed_backend(),
             path: self.out,
             shard: None,
             force: self.force,
@@ -63,14 +66,14 @@ impl Request<'_> {
             stored::warn_of_version(self.out, &identity, tell);
             return Ok(None);
         }
-        self.check_queue()?;
+        self.check_queue(tell)?;
         let remainder = output.remainder()?;
         let left = parts::count(&remainder.missing);
         let no_room = lack_of_room(self.out, &remainder.manifest, left);
         for warning in no_room.into_iter().chain(self.mismatch(output.backend)) {
             tell(Event::Warning(warning));
         }
-        let count = self.shard_count(tell);
+        let count = self.shard_count(left, tell)?;
         Ok(Some(Submission {
             request: self,
             output,
@@ -82,15 +85,26 @@ impl Request<'_> {
     }
 
     /// Submitting while earlier jobs wait or run would queue their shards a second time.
-    fn check_queue(&self) -> Result<()> {
-        let queued = slurm::queued(&[self.job_name(SHARD)?, self.job_name(MERGE)?]);
-        if queued.is_empty() {
+    fn check_queue(&self, tell: &mut dyn FnMut(Event)) -> Result<()> {
+        let (names, out) = (
+            [self.job_name(SHARD)?, self.job_name(MERGE)?],
+            self.out.display(),
+        );
+        let mut remedies = Vec::new();
+        for cluster in Cluster::all_for(&self.task_options()) {
+            match cluster.queued(&names) {
+                Ok(ids) if ids.is_empty() => {}
+                Ok(ids) => remedies.push(cluster.cancel_command(&ids)),
+                Err(cause) => tell(Event::Warning(format!(
+                    "the queue was not checked for earlier jobs for {out}: {cause}"
+                ))),
+            }
+        }
+        if remedies.is_empty() {
             return Ok(());
         }
-        let ids: Vec<String> = queued.iter().map(u64::to_string).collect();
-        let problem = format!("jobs for {} are still in the queue", self.out.display());
-        let advice = format!("Wait for them, or end them with: scancel {}", ids.join(" "));
-        Err(Error::input(problem).with_hint(advice))
+        let advice = format!("Wait for them, or end them with: {}", remedies.join("; "));
+        Err(Error::input(format!("jobs for {out} are still in the queue")).with_hint(advice))
     }
 
     /// A name that only the jobs of this output have, from whichever folder they are submitted.
@@ -102,23 +116,30 @@ impl Request<'_> {
     }
 
     /// Left to each task, `auto` could differ from node to node.
-    fn fixed_backend(&self) -> Result<Backend> {
+    fn fixed_backend(&self) -> Backend {
         if self.backend != Backend::Auto {
-            return Ok(self.backend);
+            return self.backend;
         }
-        let begun = Parts::of(self.out).manifest()?.map(|found| found.identity);
-        let finished = stored::identity_of(self.out).filter(|_| !self.force);
-        let mut earlier = begun.into_iter().chain(finished);
-        let earlier = earlier.find_map(|found| self.sweep.backend_of(&found));
-        Ok(earlier.unwrap_or(if self.asks_for_gpus() {
-            Backend::Gpu
-        } else {
-            Backend::Cpu
-        }))
+        match self.sweep.precedent(self.out, self.force) {
+            Some(precedent) => precedent.backend,
+            None if self.asks_for_gpus() => Backend::Gpu,
+            None => Backend::Cpu,
+        }
     }
 
     fn asks_for_gpus(&self) -> bool {
-        self.options.iter().any(JobOption::asks_for_gpus)
+        self.task_options().iter().any(JobOption::asks_for_gpus)
+    }
+
+    /// Those of the environment and of the request, with only the last of each name.
+    fn task_options(&self) -> Vec<JobOption> {
+        let mut options: Vec<JobOption> = Vec::new();
+        let inherited = JobOption::inherited().map(|(_, option)| option);
+        for option in inherited.chain(self.options.iter().cloned()) {
+            options.retain(|earlier| earlier.name() != option.name());
+            options.push(option);
+        }
+        options
     }
 
     fn mismatch(&self, backend: Backend) -> Option<String> {
@@ -130,17 +151,25 @@ impl Request<'_> {
         Some(format!("the sweep's backend is {backend}, {problem}"))
     }
 
-    fn shard_count(&self, tell: &mut dyn FnMut(Event)) -> u64 {
+    /// `left` instances are still to run.
+    fn shard_count(&self, left: u64, tell: &mut dyn FnMut(Event)) -> Result<u64> {
         let wanted = self.shards.or_else(|| Parts::of(self.out).shard_count());
         let count = wanted.unwrap_or(USUAL_SHARDS).min(self.sweep.instances());
-        match slurm::max_array_size() {
+        let clusters = Cluster::all_for(&self.task_options());
+        match clusters.iter().filter_map(Cluster::max_array_size).min() {
+            Some(0) if left > 0 => Err(Error::failed(
+                "this cluster has no job arrays: its MaxArraySize is 0",
+            )
+            .with_hint(
+                "Give sbatch a script of your own for `kinsweep run`, or one for each `--shard`.",
+            )),
             Some(most) if (1..count).contains(&most) => {
                 tell(Event::Note(format!(
                     "using {most} shards, the most that a job array may have on this cluster"
                 )));
-                most
+                Ok(most)
             }
-            _ => count,
+            _ => Ok(count),
         }
     }
 }
@@ -177,26 +206,37 @@ impl Submission<'_> {
 
         let mut indices = slurm::index_list(&self.missing);
         indices.extend(self.request.max_running.map(|most| format!("%{most}")));
-        let mut options = self.request.options.clone();
+        let (request, mut options) = (self.request, self.request.options.clone());
+        if request.asks_for_gpus() && !request.task_options().iter().any(JobOption::sets_cores) {
+            options.push(JobOption::new("cpus-per-task", CORES_WITH_GPU));
+        }
         options.push(JobOption::new("array", indices));
         self.job(SHARD, options, &command).map(Some)
     }
 
-    /// `array` is the id of the job array, if there is one.
-    pub fn merge_job(&self, array: Option<&str>) -> Result<Job> {
+    /// `array` is the job array that it waits for, if there is one.
+    pub fn merge_job(&self, array: Option<&JobId>) -> Result<Job> {
         let request = self.request;
-        let shared = request
-            .options
-            .iter()
-            .filter(|option| !option.concerns_gpus());
-        let mut options: Vec<JobOption> = shared.cloned().collect();
+        let mut options = request.options.clone();
+        options.retain(|option| !option.concerns_gpus());
+        // The array's id means nothing on another cluster.
+        if let Some(cluster) = array.and_then(|array| array.cluster.as_ref()) {
+            options.retain(|option| !option.names_clusters());
+            options.push(JobOption::new("clusters", cluster));
+        }
         options.push(JobOption::new("cpus-per-task", 1));
         options.extend(request.merge_options.iter().cloned());
         // With `afterok`, one killed task would leave the merge pending for ever.
-        options.extend(array.map(|id| JobOption::new("dependency", format!("afterany:{id}"))));
+        let after = array.map(|array| format!("afterany:{}", array.number));
+        options.extend(after.map(|after| JobOption::new("dependency", after)));
         let force = if request.force { " --force" } else { "" };
         let command = format!("merge{force} -- {}", shell_words(&[text(request.out)?]));
-        self.job(MERGE, options, &command)
+        let for_tasks = JobOption::inherited()
+            .filter(|(_, option)| option.concerns_gpus() || option.name() == "array");
+        Ok(Job {
+            hidden: for_tasks.map(|(variable, _)| variable).collect(),
+            ..self.job(MERGE, options, &command)?
+        })
     }
 
     fn job(&self, role: Role, chosen: Vec<JobOption>, command: &str) -> Result<Job> {
@@ -220,16 +260,26 @@ impl Submission<'_> {
             // A task that is requeued keeps its log's name, and would otherwise empty the log.
             JobOption::new("open-mode", "append"),
         ];
+        let mark = if role == SHARD && self.request.asks_for_gpus() {
+            format!("export {}=1\n", Allocation::MARK)
+        } else {
+            String::new()
+        };
         options.extend(chosen);
         let [folder, program] = [text(&folder)?, text(&program)?].map(|path| shell_words(&[path]));
-        let script =
-            format!("#!/bin/sh\ncd {folder} || exit\nexec {program} {command}{redirection}\n");
-        Ok(Job { options, script })
+        let script = format!(
+            "#!/bin/sh\ncd {folder} || exit\n{mark}exec {program} {command}{redirection}\n"
+        );
+        Ok(Job {
+            options,
+            script,
+            hidden: Vec::new(),
+        })
     }
 }
 
 /// What names a job and its log.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Role {
     name: &'static str,
     id_in_pattern: &'static str,

@@ -57,7 +57,7 @@ impl Sweep {
 
     /// What the user should hear about the config before it runs.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        self.space.overruled(self.document.root())
+        self.space.warnings(self.document.root())
     }
 
     pub(crate) fn configure(document: Document, selection: Selection) -> Result<Self> {

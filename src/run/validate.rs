@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::comparison::{Finding, Worst, seeded_values};
-use super::{RunOptions, Sweep};
+use super::{Launcher, RunOptions, Sweep};
 use crate::backend::{Engine, Halt, Host, Signals};
 use crate::error::{Error, Result, suggestion};
 use crate::format;
@@ -68,7 +68,9 @@ impl Sweep {
     /// Runs a backend and the reference on instances that include the grid's corners, and compares
     /// the model's own measures and the requested traces.
     pub fn validate(&self, options: &RunOptions) -> Result<Validation> {
-        self.validate_on(&options.open_engine()?, options, &Trial::default(), drop)
+        Launcher::new(options, self.workload(), None, &mut drop)?.launch(&mut drop, |attempt| {
+            self.validate_on(attempt.engine, options, &Trial::default(), drop)
+        })
     }
 
     /// `announce` is told what will be compared, before the work begins.

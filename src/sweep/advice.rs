@@ -62,7 +62,7 @@ pub fn on_unused(name: &str, definitions: &Definitions, usable: &BTreeSet<String
 
 impl Space {
     /// A warning for each value from `--set` that an axis wins over.
-    pub fn overruled(&self, root: Section) -> Vec<String> {
+    pub(super) fn overruled(&self, root: Section) -> Vec<String> {
         let parameters = root.section("parameters").map_or(&[][..], Section::entries);
         let replaces = |axis: &Axis, item: &Item| match axis.form {
             Form::Presets(_) => item.path == "preset",

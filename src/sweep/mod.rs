@@ -11,6 +11,7 @@ mod parameter;
 mod ranges;
 mod resolve;
 mod sampling;
+mod slips;
 mod space;
 mod table;
 
@@ -18,4 +19,5 @@ pub use definitions::{Definitions, Group, Slot};
 pub use interval::Interval;
 pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
+pub use slips::missing_units;
 pub use space::{Batch, Instance, Resolved, Setting, Space};

@@ -178,24 +178,25 @@ impl Space {
     pub(super) fn describe_along(&self, index: u64, axes: u32) -> String {
         let mut cursor = Cursor::new(self, None);
         cursor.move_to(index);
-        let mut words = Vec::new();
-        for (axis, (dimension, &position)) in
-            self.dimensions().iter().zip(&cursor.positions).enumerate()
-        {
-            for coordinate in dimension.coordinates().filter(|_| axes >> axis & 1 == 1) {
-                let value = match &coordinate.values {
-                    Values::Numbers { .. }
-                        if coordinate.name == dimension.name()
-                            && !matches!(self.axes[axis].form, Form::Plain) =>
-                    {
-                        position.to_string()
-                    }
-                    Values::Numbers { at, .. } => format::number(at(position)),
-                    Values::Labels(labels) => labels[position as usize].clone(),
-                };
-                words.push(format!("{} = {value}", coordinate.name));
-            }
-        }
+        let entries = cursor.positions.iter().enumerate();
+        let entries = entries.filter(|(axis, _)| axes >> axis & 1 == 1);
+        let words = entries.map(|(axis, &position)| self.describe_entry(axis, position));
+        words.collect::<Vec<_>>().join(", ")
+    }
+
+    /// The coordinates at one position along one axis.
+    pub(super) fn describe_entry(&self, axis: usize, position: u64) -> String {
+        let axis = &self.axes[axis];
+        let word = |coordinate: &Coordinate| {
+            let is_count = coordinate.name == axis.name && !matches!(axis.form, Form::Plain);
+            let value = match &coordinate.values {
+                Values::Numbers { .. } if is_count => position.to_string(),
+                Values::Numbers { at, .. } => format::number(at(position)),
+                Values::Labels(labels) => labels[position as usize].clone(),
+            };
+            format!("{} = {value}", coordinate.name)
+        };
+        let words: Vec<String> = self.dimension(axis).coordinates().map(word).collect();
         words.join(", ")
     }
 

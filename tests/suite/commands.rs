@@ -1,5 +1,7 @@
 //! `validate`, `check`, `init` and the other small commands.
 
+mod auto;
+
 use std::{fs, io};
 
 use serde_json::Value;

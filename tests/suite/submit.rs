@@ -29,6 +29,8 @@ done
 struct Cluster {
     commands: Scratch,
     work: Scratch,
+    /// The user's own, at `submit`.
+    variables: Vec<(&'static str, &'static str)>,
 }
 
 impl Cluster {
@@ -36,7 +38,11 @@ impl Cluster {
     fn new() -> Self {
         let (commands, work) = (Scratch::new(), Scratch::new());
         work.write("cells.toml", shipped("cell_types"));
-        let cluster = Self { commands, work };
+        let cluster = Self {
+            commands,
+            work,
+            variables: Vec::new(),
+        };
         cluster.install("sbatch", SBATCH);
         cluster
     }
@@ -53,6 +59,7 @@ impl Cluster {
     fn submit(&self, status: i32, arguments: &[&str]) -> Printed {
         let mut command = self.work.command(&[&["submit"], arguments].concat());
         let folder = self.commands.path("");
+        command.envs(self.variables.iter().copied());
         finish(status, command.env("PATH", &folder).env("JOBS", &folder))
     }
 
@@ -194,4 +201,86 @@ fn a_missing_or_refusing_sbatch_is_an_error() {
     assert_contains(&cluster.submit_cells(1, "").stderr, "invalid partition");
     fs::remove_file(cluster.commands.path("sbatch")).unwrap();
     assert_contains(&cluster.submit_cells(1, "").stderr, "no sbatch");
+}
+
+#[test]
+fn the_merge_job_and_the_queries_follow_the_tasks_to_their_cluster() {
+    let cluster = Cluster::new();
+    cluster.install("sbatch", &SBATCH.replace(";cluster", ";dusk"));
+    let scontrol = "#!/bin/sh\n[ $1 != --clusters=dawn ] || echo MaxArraySize = 3";
+    cluster.install("scontrol", scontrol);
+    cluster.submit_cells(0, "--sbatch clusters=dawn,dusk");
+    assert_contains(&cluster.options(1), "--clusters=dawn,dusk\n--array=0-2\n");
+    assert_contains(&cluster.options(2), "--clusters=dusk\n");
+    assert!(!cluster.options(2).contains("dawn"));
+
+    let squeue = "#!/bin/sh\n[ $1 != --clusters=dusk ] || printf 'CLUSTER: dusk\\n77\\n'";
+    cluster.install("squeue", squeue);
+    let stderr = cluster
+        .submit_cells(2, "--sbatch clusters=dawn,dusk")
+        .stderr;
+    assert_contains(&stderr, "scancel '--clusters=dusk' 77\n");
+}
+
+#[test]
+fn the_queue_is_read_whole_or_there_is_a_warning() {
+    let mut cluster = Cluster::new();
+    cluster.variables.push(("SQUEUE_PARTITION", "short"));
+    cluster.install("squeue", "#!/bin/sh\n[ \"$SQUEUE_PARTITION\" ] || echo 77");
+    assert_contains(&cluster.submit_cells(2, "").stderr, "scancel 77\n");
+    cluster.install("squeue", "#!/bin/sh\necho Socket timed out >&2; exit 1");
+    let stderr = cluster.submit_cells(0, "").stderr;
+    assert_contains(&stderr, "warning: the queue was not checked");
+    assert_contains(&stderr, "Socket timed out");
+}
+
+#[test]
+fn a_cluster_without_job_arrays_gets_no_job() {
+    let cluster = Cluster::new();
+    cluster.install("scontrol", "#!/bin/sh\necho MaxArraySize = 0");
+    assert_contains(&cluster.submit_cells(1, "").stderr, "no job arrays");
+    assert_eq!(cluster.work.files(), ["cells.toml"]);
+}
+
+#[test]
+fn a_gpu_is_one_however_it_is_asked_for() {
+    for (options, variable) in [
+        ("--sbatch gres=shard:1", None),
+        ("--sbatch gres=mps:50", None),
+        ("--sbatch tres-per-task=gres/gpu:1", None),
+        ("", Some(("SBATCH_GRES", "gpu:1"))),
+        ("", Some(("SBATCH_GPUS_PER_NODE", "gpus:1"))),
+    ] {
+        let mut cluster = Cluster::new();
+        let inherited = r#"printf '%s\n' $SBATCH_GRES $SBATCH_GPUS_PER_NODE "$@""#;
+        cluster.install(
+            "sbatch",
+            &SBATCH.replace(r#"printf '%s\n' "$@""#, inherited),
+        );
+        cluster.variables.extend(variable);
+        assert_contains(&cluster.submit_cells(0, options).stdout, "shards on gpu");
+        assert_contains(&cluster.options(1), "--cpus-per-task=4\n");
+        let merge = cluster.options(2);
+        assert!(!merge.contains("res") && !merge.contains("gpu"), "{merge}");
+    }
+    let mut cluster = Cluster::new();
+    cluster.variables.push(("SBATCH_GRES", "gpu:1"));
+    for options in ["--sbatch gres=none", "-c 2", "--sbatch cpus-per-gpu=2"] {
+        let jobs = cluster.submit_cells(0, &format!("--dry-run {options}"));
+        assert!(!jobs.stdout.contains("--cpus-per-task=4"), "{options}");
+    }
+}
+
+#[test]
+fn a_task_that_was_given_a_gpu_refuses_a_software_driver() {
+    let cluster = Cluster::new();
+    cluster.submit_cells(0, "--gpus 1");
+    let mut shell = Command::new("sh");
+    shell.arg(cluster.commands.path("1.sh"));
+    shell.envs([("SLURM_ARRAY_TASK_ID", "0"), ("WGPU_BACKEND", "noop")]);
+    assert_contains(&finish(1, &mut shell).stderr, "Vulkan driver is missing");
+
+    cluster.submit_cells(0, "--backend cpu --shards 1");
+    cluster.run(0, 3, 0);
+    assert_contains(&cluster.run(0, 4, 0).stdout, "Wrote cells.h5");
 }

@@ -301,3 +301,51 @@ fn a_common_slip_is_told_what_to_write() {
         assert_contains(&printed.stderr, advice);
     }
 }
+
+#[test]
+fn a_repeated_entry_and_a_forgotten_unit_get_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write("twice.csv", "cell,ka\na,1\nb,2\na,1\n");
+    scratch.write("alike.csv", "cell,ka\na,1\nb,1\n");
+    let stderr = |axis: &str| {
+        scratch.write("sweep.toml", format!("model = 'kinetic'\nsweep.{axis}"));
+        scratch.succeeds(&["check", "sweep.toml"]).stderr
+    };
+    let in_seconds = "50 has no unit though another number has one, so it is read as 50 s";
+    for (axis, warning) in [
+        ("ka = [10, 30, 10]", "positions 0 and 2: ka = 10\n"),
+        ("probe_delay = [0.5, '500 ms']", "positions 0 and 1"),
+        (
+            "ka = { log = [5, 5], n = 3 }",
+            "`ka` has the same entry twice",
+        ),
+        ("cell.presets = ['on', 'bipolar', 'on']", "cell = on"),
+        (
+            "pair.zip = { ka = [1, 1], kfi = [2, 2] }",
+            "ka = 1, kfi = 2",
+        ),
+        ("row.table = 'twice.csv'", "ka = 1, cell = a"),
+        ("probe_delay = { log = [50, '400 ms'], n = 4 }", in_seconds),
+        ("probe_delay = ['10 ms', 50]", in_seconds),
+        (
+            "x.zip.probe_delay = { linear = ['1 ms', 50], n = 2 }",
+            in_seconds,
+        ),
+        (
+            "x = { latin.probe_delay.log = [50, '1 ms'], n = 2 }",
+            in_seconds,
+        ),
+        ("u_high = { linear = [5, '50 %'], n = 2 }", "a plain number"),
+    ] {
+        assert_contains(&stderr(axis), warning);
+    }
+    for axis in [
+        "probe_delay = [0, '400 ms', inf]",
+        "probe_delay = { log = ['50 ms', '1 s'], n = 4 }",
+        "pair.zip = { ka = [1, 1], kfi = [2, 3] }",
+        "row.table = 'alike.csv'",
+        "trial.repeats = 3",
+    ] {
+        assert_eq!(stderr(axis), "", "{axis}");
+    }
+}

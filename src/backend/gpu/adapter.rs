@@ -2,6 +2,7 @@
 
 use wgpu::{Adapter, Backend, Backends, DeviceType, DownlevelFlags, Instance, InstanceDescriptor};
 
+use super::allocation::{Allocation, Card};
 use crate::error::{Error, Result};
 
 /// The usable adapters, the most promising first. `WGPU_BACKEND` narrows the search.
@@ -40,6 +41,15 @@ pub fn is_hardware(adapter: &Adapter) -> bool {
     adapter.get_info().device_type != DeviceType::Cpu
 }
 
+/// Whether the outcome of [`choose_adapter`] gives reason to expect more than from the processor.
+/// A job that was given a GPU has reason to, even if it then finds none.
+pub fn is_promising(found: &Result<Adapter>) -> bool {
+    match found.as_ref().map(Adapter::get_info) {
+        Ok(info) => info.device_type == DeviceType::DiscreteGpu || info.name.starts_with("Apple"),
+        Err(_) => Allocation::of_this_job().is_some(),
+    }
+}
+
 pub fn describe(adapter: &Adapter) -> String {
     let info = adapter.get_info();
     let kind = if is_hardware(adapter) {
@@ -62,12 +72,19 @@ pub fn describe(adapter: &Adapter) -> String {
         .join(", ")
 }
 
-/// The adapter that `wanted` counts or names, or else the first.
+/// The adapter that `wanted` counts or names, or else the one that Slurm gave, or else the first.
 pub fn choose_adapter(wanted: Option<&str>) -> Result<Adapter> {
     let adapters = adapters();
+    if let (None, Some(allocation)) = (wanted, Allocation::of_this_job()) {
+        let cards: Vec<Card> = adapters
+            .iter()
+            .map(|found| found.get_info().into())
+            .collect();
+        return Ok(adapters[allocation.find(&cards)?].clone());
+    }
     if adapters.is_empty() {
         return Err(Error::failed("there is no GPU adapter").with_hint(
-            "Install your GPU's Vulkan driver, or mesa-vulkan-drivers for a software one, or use --backend cpu.",
+            "Install your GPU's Vulkan driver, or mesa-vulkan-drivers for a software one.",
         ));
     }
     let wanted = wanted.unwrap_or("0");

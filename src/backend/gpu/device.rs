@@ -38,7 +38,6 @@ pub(super) const BINDINGS: [BufferBindingType; 7] = {
 };
 
 pub struct Gpu {
-    #[allow(dead_code)]
     adapter: wgpu::Adapter,
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
@@ -112,7 +111,6 @@ impl Gpu {
     }
 
     /// A new device on the same adapter, for when this one is lost.
-    #[allow(dead_code)]
     pub fn reopen(&self) -> Result<Self> {
         Self::open(&self.adapter)
     }

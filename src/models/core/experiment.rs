@@ -37,7 +37,6 @@ pub struct Demands {
     /// The lanes or invocations that it keeps busy.
     pub lanes: usize,
     /// A rough estimate of its time on one core.
-    #[allow(dead_code)]
     pub cpu_seconds: f64,
 }
 

@@ -3,6 +3,7 @@
 //! Resuming, sharding and Slurm are one mechanism: make the missing parts, then merge.
 
 mod chunk;
+mod keeper;
 mod lock;
 mod manifest;
 mod merge;
@@ -20,6 +21,7 @@ use serde::{Deserialize, Serialize};
 use super::{Schema, Staged, Writer};
 use crate::error::{Error, FileContext, Result};
 pub use chunk::{Chunk, Numbers};
+pub use keeper::Keeper;
 pub use lock::Lock;
 pub use manifest::{Field, Identity, Manifest};
 pub use merge::Merger;
@@ -110,13 +112,11 @@ impl Parts {
         })
     }
 
-    /// Stores `chunks` as one part.
-    pub fn add(&self, manifest: &Manifest, device: &str, chunks: &[Chunk]) -> Result<()> {
+    /// Stores `chunks` as one part, and gives its path.
+    fn add(&self, manifest: &Manifest, device: &str, chunks: &[Chunk]) -> Result<PathBuf> {
         let instances: Vec<Range<u64>> =
             chunks.iter().map(|chunk| chunk.instances.clone()).collect();
-        let Some(first) = instances.iter().map(|range| range.start).min() else {
-            return Ok(());
-        };
+        let first = instances.iter().map(|range| range.start).min().unwrap_or(0);
         let header = PartHeader {
             fingerprint: manifest.identity.fingerprint(),
             device: device.to_owned(),
@@ -133,7 +133,8 @@ impl Parts {
                 .iter()
                 .flat_map(|chunk| &chunk.variables)
                 .try_for_each(|numbers| payload.write_all(numbers.bytes()))
-        })
+        })?;
+        Ok(path)
     }
 
     /// Reads every part's header, and checks the content of those with instances in `verified`.
@@ -154,8 +155,8 @@ impl Parts {
                 }
                 Ok(_) => inventory.foreign.push(path),
                 Err(cause) if sealed::is_damage(&cause) => inventory.damaged.push(path),
-                // Another shard has just removed it.
-                Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+                // Another shard has just removed it, or joined it with others.
+                Err(cause) if is_gone(&cause) => {}
                 Err(cause) => {
                     return Err(Error::failed(format!(
                         "cannot read {}: {cause}",
@@ -265,12 +266,18 @@ impl Parts {
     }
 }
 
+/// On NFS, a file that another machine removes fails even for those who have it open.
+fn is_gone(cause: &io::Error) -> bool {
+    use io::ErrorKind::{NotFound, StaleNetworkFileHandle};
+    matches!(cause.kind(), NotFound | StaleNetworkFileHandle)
+}
+
 /// Removes files, some of which may be gone already.
 pub fn discard(paths: &[PathBuf]) -> Result<()> {
     paths
         .par_iter()
         .try_for_each(|path| match fs::remove_file(path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+            Err(cause) if is_gone(&cause) => Ok(()),
             removed => removed.writing(path),
         })
 }

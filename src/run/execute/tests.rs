@@ -1,0 +1,122 @@
+//! Runs on a GPU that fails when it is told to.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use tempfile::TempDir;
+
+use super::*;
+use crate::backend::gpu::Gpu;
+use crate::backend::{Halt, Real};
+use crate::config::Document;
+use crate::error::Error;
+use crate::models::core::{Selection, Simulation, Work};
+
+/// Its argument is the size of a batch on the GPU, and the number of batches before it.
+type Fault = fn(usize, usize) -> Option<Halt>;
+
+/// A model that computes nothing.
+struct Flaky(Fault, AtomicUsize);
+
+impl Simulation for Flaky {
+    fn on_host<V: Real>(&self, _: V::Isa, _: &mut Work) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    fn on_gpu(&self, _: &Gpu, work: &mut Work) -> Result<(), Halt> {
+        self.0(work.batch.len(), self.1.fetch_add(1, Relaxed)).map_or(Ok(()), Err)
+    }
+}
+
+fn lost() -> Halt {
+    Halt::Lost(Error::failed("the device was lost"))
+}
+
+fn refused() -> Halt {
+    Halt::Failed(Error::failed("the shader was refused"))
+}
+
+/// A sweep of 64 instances that was begun on `gpu`, so that `auto` chooses that.
+struct Case {
+    sweep: Sweep,
+    folder: TempDir,
+    warnings: Vec<String>,
+}
+
+impl Case {
+    fn new(fault: Fault) -> Self {
+        let config = "model = 'kinetic'\nsweep.trial.repeats = 64".to_owned();
+        let document = Document::parse(Path::new("sweep.toml"), config, &[]).unwrap();
+        let mut sweep = Sweep::configure(document, Selection::Requested).unwrap();
+        sweep.experiment = Box::new(Flaky(fault, AtomicUsize::new(0)));
+        let folder = TempDir::new().unwrap();
+        let (out, options) = (folder.path().join("out.h5"), RunOptions::default());
+        let output = sweep.output(&out, Backend::Gpu, &options, &Task::default());
+        output.take(&AtomicBool::new(false), &mut drop).unwrap();
+        Self {
+            sweep,
+            folder,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Gives the backend that the result names.
+    fn run(&mut self, backend: Backend, batch: u64) -> Result<String> {
+        let options = RunOptions {
+            backend,
+            ..RunOptions::default()
+        };
+        let task = Task {
+            batch: Some(batch),
+            ..Task::default()
+        };
+        let out = self.folder.path().join("out.h5");
+        self.sweep.launch(&out, &options, &task, &mut |event| {
+            if let Event::Warning(text) = event {
+                self.warnings.push(text);
+            }
+        })?;
+        Ok(ResultFile::open(out)?.attribute("backend").unwrap())
+    }
+}
+
+#[test]
+fn a_lost_device_gets_one_more_try_with_smaller_batches() {
+    let mut case = Case::new(|len, _| (len > 16).then(lost));
+    assert_eq!(case.run(Backend::Gpu, 64).unwrap(), "gpu");
+    assert_eq!(
+        case.warnings,
+        ["the device was lost\nTrying once more, with 16 instances at a time."]
+    );
+
+    let mut case = Case::new(|len, _| (len > 4).then(lost));
+    let error = case.run(Backend::Gpu, 64).unwrap_err().to_string();
+    assert!(error.contains("--batch"), "{error}");
+    assert_eq!(case.warnings.len(), 1);
+}
+
+#[test]
+fn auto_moves_to_cpu_if_the_first_kernel_fails() {
+    let mut case = Case::new(|_, _| Some(refused()));
+    assert_eq!(case.run(Backend::Auto, 64).unwrap(), "cpu");
+    assert_eq!(
+        case.warnings,
+        ["the shader was refused\nUsing cpu instead."]
+    );
+}
+
+#[test]
+fn a_named_gpu_that_fails_at_once_leaves_nothing() {
+    let mut case = Case::new(|_, _| Some(refused()));
+    let error = case.run(Backend::Gpu, 64).unwrap_err().to_string();
+    assert!(error.ends_with("use --backend cpu."), "{error}");
+    assert_eq!(case.folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn auto_throws_no_finished_work_away() {
+    let mut case = Case::new(|_, before| (before == 3).then(refused));
+    let error = case.run(Backend::Auto, 8).unwrap_err().to_string();
+    assert!(error.contains("Finished work is kept"), "{error}");
+    assert!(error.ends_with("--backend cpu --force."), "{error}");
+    assert_eq!(case.run(Backend::Auto, 8).unwrap(), "gpu");
+}

@@ -1,0 +1,167 @@
+//! Opens the engine that some work is to run on, and deals with a GPU that fails.
+//!
+//! A lost device gets one more try. After any other failure `auto` moves to `cpu`, unless that
+//! would throw finished work away, and a backend that the user named ends with advice.
+
+use super::choice::{self, Precedent, Workload};
+use super::event::Event;
+use super::options::RunOptions;
+use crate::backend::gpu::{self, Gpu};
+use crate::backend::{Backend, Engine, Host};
+use crate::error::{Error, GpuFault, Result};
+use crate::format;
+
+/// After a device is lost, batches are smaller than the fatal one by this factor.
+const CAUTION: u64 = 4;
+
+/// One try at the work.
+pub struct Attempt<'a> {
+    pub engine: &'a Engine,
+    /// The most instances in one batch, after a larger one has lost the device.
+    pub batch: Option<u64>,
+    pub tell: &'a mut dyn FnMut(Event),
+}
+
+impl<'a> Attempt<'a> {
+    fn first(engine: &'a Engine, tell: &'a mut dyn FnMut(Event)) -> Self {
+        Self {
+            engine,
+            batch: None,
+            tell,
+        }
+    }
+}
+
+/// A backend that is settled, but not yet open.
+pub struct Launcher {
+    backend: Backend,
+    is_auto: bool,
+    /// If settling the backend has looked for one already.
+    adapter: Option<Result<wgpu::Adapter>>,
+}
+
+impl Launcher {
+    /// Says what `auto` chose, and why.
+    pub fn new(
+        options: &RunOptions,
+        workload: Workload,
+        precedent: Option<Precedent>,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<Self> {
+        let mut adapter = None;
+        let backend = match (options.backend, &options.device) {
+            (Backend::Auto, None) => {
+                let look = || gpu::is_promising(adapter.insert(gpu::choose_adapter(None)));
+                let (backend, why) =
+                    choice::choose(workload, options.core_count(), precedent, look);
+                tell(Event::Note(format!("backend auto chose {backend}: {why}")));
+                backend
+            }
+            (Backend::Auto | Backend::Gpu, Some(device)) => {
+                adapter = Some(Ok(gpu::choose_adapter(Some(device))?));
+                Backend::Gpu
+            }
+            (backend, None) => backend,
+            (backend, Some(_)) => {
+                let problem = format!("--device picks a GPU, but the backend is {backend}");
+                return Err(Error::input(problem));
+            }
+        };
+        Ok(Self {
+            backend,
+            is_auto: options.backend == Backend::Auto && options.device.is_none(),
+            adapter,
+        })
+    }
+
+    pub fn backend(&self) -> Backend {
+        self.backend
+    }
+
+    /// Does work that leaves nothing behind if it fails.
+    pub fn launch<T>(
+        self,
+        tell: &mut dyn FnMut(Event),
+        work: impl FnMut(Attempt) -> Result<T>,
+    ) -> Result<T> {
+        self.launch_resumable(tell, || false, work)
+    }
+
+    /// `is_tied_to_gpu` tells whether the work has stored numbers that only a GPU may add to.
+    pub fn launch_resumable<T>(
+        mut self,
+        tell: &mut dyn FnMut(Event),
+        is_tied_to_gpu: impl FnOnce() -> bool,
+        mut work: impl FnMut(Attempt) -> Result<T>,
+    ) -> Result<T> {
+        let host = match self.backend {
+            Backend::Reference => Host::Reference,
+            Backend::Gpu => match self.on_gpu(tell, &mut work) {
+                Err(error) if error.gpu_fault().is_some() => {
+                    self.give_up_gpu(error, is_tied_to_gpu(), tell)?;
+                    Host::cpu()?
+                }
+                outcome => return outcome,
+            },
+            Backend::Auto | Backend::Cpu => Host::cpu()?,
+        };
+        work(Attempt::first(&Engine::Host(host), tell))
+    }
+
+    fn on_gpu<T>(
+        &mut self,
+        tell: &mut dyn FnMut(Event),
+        work: &mut impl FnMut(Attempt) -> Result<T>,
+    ) -> Result<T> {
+        let adapter = self
+            .adapter
+            .take()
+            .unwrap_or_else(|| gpu::choose_adapter(None));
+        let adapter = adapter.map_err(|error| error.of_gpu(GpuFault::Absent))?;
+        let open = |gpu: Result<Gpu>| match gpu {
+            Ok(gpu) => Ok(Engine::Gpu(Box::new(gpu))),
+            Err(error) => Err(error.of_gpu(GpuFault::Failed)),
+        };
+        let engine = open(Gpu::open(&adapter))?;
+        let error = match work(Attempt::first(&engine, tell)) {
+            Err(error) => error,
+            done => return done,
+        };
+        let (Some(GpuFault::Lost { batch }), Engine::Gpu(lost)) = (error.gpu_fault(), engine)
+        else {
+            return Err(error);
+        };
+        let batch = batch.map(|fatal| fatal.div_ceil(CAUTION));
+        let limit = batch.map_or(String::new(), |most| {
+            format!(", with {} at a time", format::counted(most, "instance"))
+        });
+        tell(Event::Warning(format!("{error}\nTrying once more{limit}.")));
+        work(Attempt {
+            engine: &open(lost.reopen())?,
+            batch,
+            tell,
+        })
+    }
+
+    /// Succeeds if the work is to move to `cpu`.
+    fn give_up_gpu(&self, error: Error, is_tied: bool, tell: &mut dyn FnMut(Event)) -> Result<()> {
+        if self.is_auto && !is_tied {
+            tell(Event::Warning(format!("{error}\nUsing cpu instead.")));
+            return Ok(());
+        }
+        let error = match error.gpu_fault() {
+            Some(GpuFault::Absent) => error,
+            Some(GpuFault::Lost { .. }) => error.with_hint(
+                "A display's watchdog may have reset it. Use a GPU without a display, or a smaller `run --batch`.",
+            ),
+            _ => error.with_hint(
+                "Update its driver, or pick another adapter of `kinsweep devices` with --device.",
+            ),
+        };
+        Err(error.with_hint(if is_tied {
+            "To do without a GPU, start again with --backend cpu --force."
+        } else {
+            "To do without a GPU, use --backend cpu."
+        }))
+    }
+}

@@ -1,0 +1,34 @@
+//! What a caller may choose about a run, apart from its config.
+
+use std::num::NonZeroUsize;
+
+use crate::backend::Backend;
+
+/// How to run a sweep. Start from `RunOptions::default()` and set what you need.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// What does the work.
+    pub backend: Backend,
+    /// A GPU adapter, by its number or by a part of its name.
+    pub device: Option<String>,
+    /// The host threads to use, or `None` for all cores.
+    pub threads: Option<NonZeroUsize>,
+    /// Whether to replace whatever is at the output's path.
+    pub force: bool,
+}
+
+impl RunOptions {
+    pub(crate) fn thread_count(&self) -> usize {
+        self.threads.map_or_else(all_cores, NonZeroUsize::get)
+    }
+
+    /// The cores that those threads can keep busy.
+    pub(super) fn core_count(&self) -> usize {
+        self.thread_count().min(all_cores())
+    }
+}
+
+fn all_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
+}

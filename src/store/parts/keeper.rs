@@ -1,0 +1,121 @@
+//! Stores the chunks of one run, in few files however long it lasts.
+//!
+//! A run stores its work every second or so. Each new part also takes in the run's latest small
+//! ones, which are then removed. Sizes therefore fall steeply from one part to the next, so there
+//! are only a handful besides the full ones, and no value is written more than a few dozen times.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::{Chunk, Manifest, Parts, discard};
+use crate::error::Result;
+
+/// A part of this size is full, and stays as it is.
+const FULL_BYTES: usize = 24 << 20;
+/// A part is taken in by one of at least this share of its size.
+const LEAST_SHARE: usize = 4;
+/// Joining no more often than this costs a brief run nothing.
+const JOIN_EVERY: Duration = Duration::from_secs(2);
+/// What a chunk takes beyond its numbers, in memory and in the header of a part.
+const CHUNK_OVERHEAD: usize = 256;
+
+pub struct Keeper<'a> {
+    parts: &'a Parts,
+    manifest: &'a Manifest,
+    device: String,
+    /// The parts that are not yet full, oldest first, with what they hold.
+    small: Vec<(PathBuf, Vec<Chunk>)>,
+    waiting: Vec<Chunk>,
+    last_joined: Instant,
+}
+
+impl<'a> Keeper<'a> {
+    pub fn new(parts: &'a Parts, manifest: &'a Manifest, device: String) -> Self {
+        Self {
+            parts,
+            manifest,
+            device,
+            small: Vec::new(),
+            waiting: Vec::new(),
+            last_joined: Instant::now(),
+        }
+    }
+
+    pub fn is_all_stored(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
+    /// Holds a chunk until [`Keeper::store`], or until there is enough for a full part.
+    pub fn add(&mut self, chunk: Chunk) -> Result<()> {
+        self.waiting.push(chunk);
+        if weight(&self.waiting) >= FULL_BYTES {
+            self.store()?;
+        }
+        Ok(())
+    }
+
+    pub fn store(&mut self) -> Result<()> {
+        if self.waiting.is_empty() {
+            return Ok(());
+        }
+        let mut chunks = std::mem::take(&mut self.waiting);
+        let held: usize = self.small.iter().map(|(_, held)| weight(held)).sum();
+        let is_full = held + weight(&chunks) >= FULL_BYTES;
+        let mut joined = Vec::new();
+        if self.last_joined.elapsed() >= JOIN_EVERY {
+            self.last_joined = Instant::now();
+            while let Some((path, earlier)) = self
+                .small
+                .pop_if(|(_, last)| is_full || weight(last) <= LEAST_SHARE * weight(&chunks))
+            {
+                chunks.extend(earlier);
+                joined.push(path);
+            }
+        }
+        let path = self.parts.add(self.manifest, &self.device, &chunks)?;
+        if is_full {
+            self.small.clear();
+        } else {
+            self.small.push((path, chunks));
+        }
+        discard(&joined)
+    }
+}
+
+fn weight(chunks: &[Chunk]) -> usize {
+    let weights = chunks.iter().map(|chunk| chunk.bytes() + CHUNK_OVERHEAD);
+    weights.sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Identity, Numbers, PART};
+    use super::*;
+
+    #[test]
+    fn a_long_run_keeps_all_its_work_in_a_few_files() {
+        const STORES: u64 = 300;
+        let folder = tempfile::tempdir().unwrap();
+        let parts = Parts::of(&folder.path().join("out.h5"));
+        let _lock = parts.try_lock(None).unwrap();
+        let manifest = Manifest {
+            identity: Identity::default(),
+            config: String::new(),
+            instances: STORES,
+            fields: Vec::new(),
+        };
+        let mut keeper = Keeper::new(&parts, &manifest, String::new());
+        for index in 0..STORES {
+            let chunk = Chunk {
+                instances: index..index + 1,
+                variables: vec![Numbers::Byte(vec![0])],
+            };
+            keeper.add(chunk).unwrap();
+            keeper.last_joined = Instant::now() - JOIN_EVERY;
+            keeper.store().unwrap();
+            assert!(parts.files(PART).unwrap().len() <= 4);
+            let inventory = parts.inventory(&manifest.identity, 0..STORES).unwrap();
+            assert_eq!(inventory.missing(0..index + 1), []);
+        }
+    }
+}
