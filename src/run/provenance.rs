@@ -11,7 +11,7 @@ use crate::config::{Document, Item};
 use crate::models::core::Status;
 use crate::store::parts::{Field, Identity, Manifest};
 use crate::store::{Attribute, Dimension, Precision, Role, Schema, Variable};
-use crate::sweep::{Resolved, Setting};
+use crate::sweep::{Draws, Resolved, Setting};
 
 /// The attributes that every kind of result has about its config.
 pub fn config_attributes(
@@ -156,6 +156,12 @@ impl Sweep {
             for entry in table.entries() {
                 identity.insert(&entry.path, content(entry));
             }
+        }
+        if let Some(condition) = self.space.condition_text() {
+            identity.insert("where", condition);
+        }
+        if self.space.draws() == Draws::Independent {
+            identity.insert("draws", "independent");
         }
         // It fills in for whatever an axis of presets leaves unset.
         if let Some(Ok(preset)) = root.get("preset").map(Item::text) {

@@ -11,10 +11,12 @@ use crate::models::core::{Experiment, Layout, Model, Protocol, Results, Selectio
 use crate::store::Dimension;
 use crate::sweep::{Batch, Definitions, Space};
 
-const TOP_LEVEL_KEYS: [&str; 7] = [
+const TOP_LEVEL_KEYS: [&str; 9] = [
     "model",
     "preset",
     "seed",
+    "draws",
+    "where",
     "parameters",
     "sweep",
     "protocol",

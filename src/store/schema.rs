@@ -142,16 +142,20 @@ pub enum Spacing {
     Scattered,
     /// Counts repeats with different noise.
     Repeats,
+    /// Counts the points of Saltelli's design for its k companions. They come in groups of k + 2:
+    /// A, B, and then A with each companion in turn taken from B.
+    Saltelli,
 }
 
 impl Spacing {
-    pub(super) const ALL: [Self; 6] = [
+    pub(super) const ALL: [Self; 7] = [
         Self::Linear,
         Self::Log,
         Self::Listed,
         Self::Index,
         Self::Scattered,
         Self::Repeats,
+        Self::Saltelli,
     ];
 
     /// As the `spacing` attribute has it.
@@ -163,6 +167,7 @@ impl Spacing {
             Self::Index => "index",
             Self::Scattered => "scattered",
             Self::Repeats => "repeats",
+            Self::Saltelli => "saltelli",
         }
     }
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::advice;
+use super::distribution::Distribution;
 use super::interval::{Interval, constants};
 use super::parameter::Preset;
-use super::sampling::{Design, MAX_DIMENSIONS};
+use super::sampling::Design;
 use super::table::Rows;
 use crate::config::{Dimension, InputFiles, Item, Place, Section, Value, is_name};
 use crate::error::Result;
@@ -19,8 +20,8 @@ pub const MAX_AXES: usize = 24;
 
 const MOST_TABULATED: u64 = 1 << 14;
 
-const FORMS: [&str; 9] = [
-    "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "repeats",
+const FORMS: [&str; 10] = [
+    "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "saltelli", "repeats",
 ];
 
 pub struct Axis {
@@ -38,6 +39,8 @@ pub enum Form {
     Zip,
     /// A table's rows or a sample's points, with the table's columns of text.
     Scattered(Vec<(String, Vec<String>)>),
+    /// The points of Saltelli's design, whose order matters.
+    Saltelli,
     Presets(Vec<Preset>),
     Repeats,
 }
@@ -153,6 +156,7 @@ impl AxisReader<'_> {
             "sobol" => self.sample(Design::Sobol, form, only(&["n"])?),
             "latin" => self.sample(Design::Latin, form, only(&["n"])?),
             "random" => self.sample(Design::Random, form, only(&["n"])?),
+            "saltelli" => self.sample(Design::Saltelli, form, only(&["n"])?),
             _ => plain(item),
         }
     }
@@ -178,13 +182,14 @@ impl AxisReader<'_> {
     }
 
     fn sample(&self, design: Design, item: &Item, section: Section) -> Result<Parts> {
-        let len = section.require("n")?.count(1..=MAX_INSTANCES)?;
-        let entries = item.section()?.entries();
-        if !(1..=MAX_DIMENSIONS).contains(&entries.len()) {
+        let size = section.require("n")?.count(1..=MAX_INSTANCES)?;
+        let (entries, most) = (item.section()?.entries(), design.most_dimensions());
+        if !(1..=most).contains(&entries.len()) {
             return Err(item.expected(format!(
-                "1 to {MAX_DIMENSIONS} parameters, as in {{ kfr = {{ log = [1, 100] }} }}"
+                "1 to {most} parameters, as in {{ kfr = {{ log = [1, 100] }} }}"
             )));
         }
+        let len = design.points(entries.len(), size);
         // Keyed by name, so that two sampled axes differ and neither depends on its position.
         let stream = entries[0]
             .name
@@ -196,16 +201,20 @@ impl AxisReader<'_> {
             .iter()
             .zip(design.samplers(entries.len(), len, stream))
             .map(|(entry, sampler)| {
-                let interval = Interval::read(entry.section()?, &[])?;
-                Ok(Column::within(interval, entry, move |index| {
-                    interval.at(sampler.at(index as u32))
-                }))
+                let distribution = Distribution::read(entry.section()?)?;
+                Ok(Column {
+                    name: entry.name.clone(),
+                    place: entry.place.clone(),
+                    spacing: distribution.spacing,
+                    dimension: distribution.dimension,
+                    at: Arc::new(move |index| distribution.quantile(sampler.at(index as u32))),
+                })
             });
-        Ok((
-            len,
-            Form::Scattered(Vec::new()),
-            columns.collect::<Result<_>>()?,
-        ))
+        let form = match design {
+            Design::Saltelli => Form::Saltelli,
+            _ => Form::Scattered(Vec::new()),
+        };
+        Ok((len, form, columns.collect::<Result<_>>()?))
     }
 }
 

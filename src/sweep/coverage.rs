@@ -8,28 +8,44 @@ use crate::random::Stream;
 
 /// All those of a grid with ten axes.
 const MOST_CORNERS: usize = 1024;
+/// A grid of up to this many points is searched whole. Of a larger one, so many points are.
+pub const MOST_POINTS: u64 = 1 << 18;
+/// Random instances are drawn at most this often for each that is wanted.
+const MOST_TRIES: u64 = 10_000;
 
 impl Space {
     /// Instances that cover the sweep: its corners, and then random ones up to the number `wanted`.
-    /// With `without_repeats`, only the first repeat of each point is among them.
+    /// With `without_repeats`, only the first repeat of each point is among them. One that `where`
+    /// skips is among them only if no other can be found.
     pub fn sample(&self, wanted: u64, without_repeats: bool) -> Vec<u64> {
-        let len = |axis: &Axis| {
-            if without_repeats && matches!(axis.form, Form::Repeats) {
-                1
-            } else {
-                axis.len
-            }
+        let len = |(axis, len): (&Axis, u64)| match axis.form {
+            Form::Repeats if without_repeats => 1,
+            _ => len,
         };
-        let lens: Vec<u64> = self.axes.iter().map(len).collect();
+        let lens: Vec<u64> = self.axes.iter().zip(self.shape()).map(len).collect();
+        let mut chosen = BTreeSet::new();
         if lens.iter().product::<u64>() <= wanted {
-            return self.spread(&lens, wanted).collect();
+            chosen.extend(self.kept(self.spread(&lens, wanted)));
+        } else {
+            chosen.extend(self.kept(self.corners(&lens).take(MOST_CORNERS)));
+            let tries = wanted.saturating_mul(MOST_TRIES).min(100 * MOST_POINTS);
+            let mut others = self.kept(self.random(&lens).take(tries as usize));
+            while (chosen.len() as u64) < wanted
+                && let Some(other) = others.next()
+            {
+                chosen.insert(other);
+            }
         }
-        let mut chosen: BTreeSet<u64> = self.corners(&lens).take(MOST_CORNERS).collect();
-        let mut others = self.random(&lens);
-        while (chosen.len() as u64) < wanted {
-            chosen.extend(others.next());
+        if chosen.is_empty() {
+            chosen.insert(0);
         }
         chosen.into_iter().collect()
+    }
+
+    /// The shape of the grid of only some axes, given by one bit for each.
+    pub(super) fn lens_along(&self, axes: u32) -> Vec<u64> {
+        let len = |(axis, len): (u32, u64)| if axes >> axis & 1 == 1 { len } else { 1 };
+        (0..).zip(self.shape()).map(len).collect()
     }
 
     /// The instances of the grid with `lens` positions on each axis, or `most` of them.

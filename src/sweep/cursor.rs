@@ -77,6 +77,12 @@ impl<'a> Cursor<'a> {
         moved
     }
 
+    /// Whether `where` leaves the instance out.
+    pub fn is_skipped(&self) -> bool {
+        let condition = self.space.condition;
+        condition.is_some_and(|slot| self.values[slot.0] == 0.0)
+    }
+
     pub fn repeat(&self) -> u64 {
         let repeats = self
             .space

@@ -2,9 +2,12 @@
 
 mod advice;
 mod axis;
+mod condition;
 mod coverage;
 mod cursor;
 mod definitions;
+mod distribution;
+mod draws;
 mod free;
 mod interval;
 mod parameter;
@@ -16,6 +19,7 @@ mod space;
 mod table;
 
 pub use definitions::{Definitions, Group, Slot};
+pub use draws::Draws;
 pub use interval::Interval;
 pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};

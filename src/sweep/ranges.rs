@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::coverage::MOST_POINTS;
 use super::cursor::Cursor;
 use super::definitions::Slot;
 use super::parameter::Range;
@@ -10,22 +11,16 @@ use crate::config::{Place, Section};
 use crate::error::{Error, Result};
 use crate::format;
 
-/// A grid of up to this many points is checked whole. Of a larger one, so many points are.
-const MOST_POINTS: u64 = 1 << 18;
-
 impl Space {
-    /// Checks each value on the grid of only those axes along which it changes.
+    /// Checks each value on the grid of only those axes along which it changes, or `where` does.
     pub(super) fn check_ranges(&self, root: Section) -> Result<()> {
-        let grids: BTreeSet<u32> = self.varies_along.iter().copied().chain([0]).collect();
+        let grids = self.varies_along.iter().chain(&[0]);
+        let grids: BTreeSet<u32> = grids.map(|axes| axes | self.axes_of_condition()).collect();
         let mut cursor = Cursor::new(self, None);
         for &axes in &grids {
-            let lens: Vec<u64> = (0..)
-                .zip(self.shape())
-                .map(|(axis, len)| if axes >> axis & 1 == 1 { len } else { 1 })
-                .collect();
-            for index in self.spread(&lens, MOST_POINTS) {
+            for index in self.spread(&self.lens_along(axes), MOST_POINTS) {
                 cursor.move_to(index);
-                if cursor.faults > 0 {
+                if cursor.faults > 0 && !cursor.is_skipped() {
                     return Err(self.out_of_range(root, index, &cursor.values));
                 }
             }

@@ -6,7 +6,9 @@ use std::collections::BTreeSet;
 
 use super::advice;
 use super::axis::{Axis, AxisReader, Column, Form, read_axes};
+use super::condition;
 use super::definitions::{Definitions, Slot};
+use super::draws::Draws;
 use super::parameter::{Parameter, Preset, Range};
 use super::space::{Rule, Space, Value};
 use crate::config::{BareNumbers, Expression, InputFiles, Place, Quantity, Section};
@@ -36,7 +38,7 @@ impl Space {
     /// `axes` is given the names that are in use, and the seed.
     pub(super) fn resolve(
         root: Section,
-        definitions: Definitions,
+        mut definitions: Definitions,
         presets: &[Preset],
         axes: impl FnOnce(Vec<String>, u64) -> Result<Vec<Axis>>,
     ) -> Result<Self> {
@@ -63,6 +65,10 @@ impl Space {
             });
         }
 
+        let (condition, draws) = (
+            condition::declare(root, &mut definitions)?,
+            Draws::read(root)?,
+        );
         let mut resolver = Resolver {
             root,
             definitions,
@@ -81,7 +87,14 @@ impl Space {
         }
 
         let values = resolver.values.into_iter().flatten().collect();
-        let space = Self::new(resolver.axes, values, resolver.order, seed);
+        let space = Self::new(
+            resolver.axes,
+            values,
+            resolver.order,
+            condition,
+            seed,
+            draws,
+        );
         space.check_ranges(root)?;
         Ok(space)
     }

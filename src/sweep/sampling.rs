@@ -6,23 +6,54 @@ use sobol::params::JoeKuoD6;
 use crate::random::Stream;
 
 /// The dimensions for which the smallest table of Joe and Kuo has direction numbers.
-pub const MAX_DIMENSIONS: usize = 100;
+const MAX_DIMENSIONS: usize = 100;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Design {
     Sobol,
     Latin,
     Random,
+    /// For Sobol's indices of k parameters. Each of Sobol's points in 2k dimensions has the halves
+    /// A and B, and gives k + 2 points: A, B, and then A with each coordinate in turn taken from B.
+    Saltelli,
 }
 
 /// One coordinate of a design's points.
 pub enum Sampler {
-    Sobol { directions: Vec<u32>, shift: u32 },
-    Latin { stream: Stream, points: u64 },
-    Random { stream: Stream },
+    Sobol {
+        directions: Vec<u32>,
+        shift: u32,
+    },
+    Latin {
+        stream: Stream,
+        points: u64,
+    },
+    Random {
+        stream: Stream,
+    },
+    Saltelli {
+        halves: Box<[Sampler; 2]>,
+        dimension: u32,
+        group: u32,
+    },
 }
 
 impl Design {
+    pub fn most_dimensions(self) -> usize {
+        match self {
+            Self::Saltelli => MAX_DIMENSIONS / 2,
+            _ => MAX_DIMENSIONS,
+        }
+    }
+
+    /// The number of points in a design whose `n` is `size`.
+    pub fn points(self, dimensions: usize, size: u64) -> u64 {
+        match self {
+            Self::Saltelli => size * (dimensions as u64 + 2),
+            _ => size,
+        }
+    }
+
     /// One sampler for each dimension.
     pub fn samplers(self, dimensions: usize, points: u64, stream: Stream) -> Vec<Sampler> {
         let streams = (0..dimensions as u32).map(|dimension| stream.child(dimension));
@@ -40,6 +71,16 @@ impl Design {
                 .map(|stream| Sampler::Latin { stream, points })
                 .collect(),
             Self::Random => streams.map(|stream| Sampler::Random { stream }).collect(),
+            Self::Saltelli => {
+                let mut a = Self::Sobol.samplers(2 * dimensions, points, stream);
+                let b = a.split_off(dimensions);
+                let sampler = |(dimension, (a, b))| Sampler::Saltelli {
+                    halves: Box::new([a, b]),
+                    dimension,
+                    group: self.points(dimensions, 1) as u32,
+                };
+                (0..).zip(a.into_iter().zip(b)).map(sampler).collect()
+            }
         }
     }
 }
@@ -59,6 +100,14 @@ impl Sampler {
                     / *points as f64
             }
             Self::Random { stream } => fraction(stream.bits(index)),
+            Self::Saltelli {
+                halves,
+                dimension,
+                group,
+            } => {
+                let is_from_b = [1, dimension + 2].contains(&(index % group));
+                halves[usize::from(is_from_b)].at(index / group)
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::axis::{Axis, Form};
+use super::distribution::LOGNORMAL;
 use super::space::Space;
 use crate::config::{Item, Section, Value};
 use crate::format;
@@ -17,6 +18,7 @@ impl Space {
         let mut warnings = self.overruled(root);
         warnings.extend((0..self.axes.len()).filter_map(|axis| self.repeated_entry(axis)));
         warnings.extend(root.get("sweep").map(missing_units).unwrap_or_default());
+        warnings.extend(self.lack_of_instances());
         warnings
     }
 
@@ -67,6 +69,8 @@ fn entry(axis: &Axis, position: u64) -> (Vec<u64>, Vec<&str>) {
 pub fn missing_units(item: &Item) -> Vec<String> {
     match &item.value {
         Value::Table(entries) => entries.iter().flat_map(missing_units).collect(),
+        // Its second number is a factor.
+        Value::List(_) if item.name == LOGNORMAL => Vec::new(),
         Value::List(numbers) => Vec::from_iter(missing_unit(item, numbers)),
         _ => Vec::new(),
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::axis::{Axis, Column, Form};
 use super::cursor::Cursor;
 use super::definitions::{Group, Slot};
+use super::draws::{self, Draws};
 use super::parameter::{Parameters, Range};
 use crate::config::{self, Expression, Place};
 use crate::format;
@@ -40,7 +41,10 @@ pub struct Space {
     pub(super) order: Vec<Slot>,
     /// By slot: one bit for each axis along which the value changes.
     pub(super) varies_along: Vec<u32>,
+    /// The value that is 0 in the instances to skip.
+    pub(super) condition: Option<Slot>,
     seed: u64,
+    draws: Draws,
 }
 
 /// The values of one instance.
@@ -94,7 +98,14 @@ impl Batch {
 }
 
 impl Space {
-    pub(super) fn new(axes: Vec<Axis>, values: Vec<Value>, order: Vec<Slot>, seed: u64) -> Self {
+    pub(super) fn new(
+        axes: Vec<Axis>,
+        values: Vec<Value>,
+        order: Vec<Slot>,
+        condition: Option<Slot>,
+        seed: u64,
+        draws: Draws,
+    ) -> Self {
         let mut varies_along = vec![0; values.len()];
         for slot in &order {
             varies_along[slot.0] = match &values[slot.0].rule {
@@ -110,7 +121,9 @@ impl Space {
             values,
             order,
             varies_along,
+            condition,
             seed,
+            draws,
         }
     }
 
@@ -124,6 +137,10 @@ impl Space {
 
     pub fn seed(&self) -> u64 {
         self.seed
+    }
+
+    pub fn draws(&self) -> Draws {
+        self.draws
     }
 
     /// The numbers that make one instance.
@@ -150,16 +167,36 @@ impl Space {
             out_of_range: Vec::new(),
             skipped: Vec::new(),
         };
-        let mut cursor = Cursor::new(self, scaled);
+        let (mut cursor, keys) = (Cursor::new(self, None), self.keys_of_noise());
+        // The factor changes neither the noise nor which instances are skipped.
+        let mut scaled = scaled.map(|_| Cursor::new(self, scaled));
         for index in indices {
             cursor.move_to(index);
-            if cursor.faults > 0 {
+            let seen = scaled.as_mut().map_or(&cursor, |scaled| {
+                scaled.move_to(index);
+                scaled
+            });
+            if cursor.is_skipped() {
+                batch.skipped.push(batch.len());
+            } else if seen.faults > 0 {
                 batch.out_of_range.push(batch.len());
             }
-            batch.values.extend_from_slice(&cursor.values);
-            batch.streams.push(Stream::new(self.seed, cursor.repeat()));
+            batch.values.extend_from_slice(&seen.values);
+            let stream = draws::stream(self.seed, cursor.repeat(), &cursor.values, &keys);
+            batch.streams.push(stream);
         }
         batch
+    }
+
+    /// The parameters that an instance's noise depends on, in an order that no config can change.
+    fn keys_of_noise(&self) -> Vec<Slot> {
+        if self.draws == Draws::Shared {
+            return Vec::new();
+        }
+        let mut keys = self.order.clone();
+        keys.retain(|slot| self.values[slot.0].is_parameter);
+        keys.sort_by_key(|slot| &self.values[slot.0].name);
+        keys
     }
 
     /// The index of the instance that stands at these positions along the axes.
@@ -220,6 +257,7 @@ impl Space {
         let scale = match &axis.form {
             Form::Plain => companions.remove(0),
             Form::Zip => index("entry"),
+            Form::Saltelli => index("point").spaced(Spacing::Saltelli),
             Form::Repeats => index("repeat").spaced(Spacing::Repeats),
             Form::Presets(presets) => Coordinate::labels(
                 &axis.name,
@@ -265,6 +303,10 @@ impl Space {
             .map(Slot)
     }
 
+    pub(super) fn text_of(&self, formula: &Expression<Slot>) -> String {
+        formula.text(&|used| self.values[used.0].name.clone())
+    }
+
     /// Every parameter in use, as the config and the defaults have settled it.
     pub fn parameters(&self) -> Vec<Resolved> {
         let first = self.batch([0]);
@@ -279,9 +321,7 @@ impl Space {
                     Rule::Axis(axis, _) => {
                         Setting::Varies(format!("along {}", self.axes[*axis].name))
                     }
-                    Rule::Formula(formula) => {
-                        Setting::Varies(formula.text(&|used| self.values[used.0].name.clone()))
-                    }
+                    Rule::Formula(formula) => Setting::Varies(self.text_of(formula)),
                 };
                 Resolved {
                     name: value.name.clone(),

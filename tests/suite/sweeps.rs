@@ -1,5 +1,8 @@
 //! Axes, precedence, and the independence of results from how they were computed.
 
+mod samples;
+mod skipping;
+
 use kinsweep::ResultFile;
 
 use crate::common::{Scratch, assert_close, assert_contains, bits, finish, values};
@@ -115,6 +118,31 @@ fn noise_depends_only_on_the_seed_and_the_repeat() {
     assert_eq!(two[..10], first);
     assert_ne!(two[10..], first);
     assert_ne!(stimulus("seed = 1"), first);
+}
+
+#[test]
+fn independent_noise_follows_an_instances_values_and_not_its_place() {
+    let config = "model = 'cascade'
+        draws = 'independent'
+        protocol.blocks = [{ contrast = 0.2, duration = 60 }]
+        output.traces = ['stimulus']";
+    let stimuli = |sweep: &str| {
+        let result = Scratch::new().run(&format!("{config}\n{sweep}"), &[]);
+        let frames = values(&result, "stimulus");
+        Vec::from_iter(frames.chunks(2000).map(<[f64]>::to_vec))
+    };
+    let all = stimuli("sweep = { gain = [1, 2, 3], trial.repeats = 2 }");
+    for (number, one) in all.iter().enumerate() {
+        for other in &all[..number] {
+            let covariance = one.iter().zip(other).map(|(a, b)| a * b).sum::<f64>() / 2000.0;
+            // The correlation of 2,000 independent frames has an SD of 0.022.
+            assert!((covariance / 0.04).abs() < 0.09, "{covariance}");
+        }
+    }
+    let moved = stimuli("sweep = { trial.repeats = 2, gain = [3, 1] }");
+    assert!(moved == [4, 0, 5, 1].map(|index| all[index].clone()));
+    assert!(stimuli("parameters.gain = 2")[0] == all[2]);
+    assert!(stimuli("seed = 1\nparameters.gain = 2")[0] != all[2]);
 }
 
 /// Each mixes instances that need different methods, or that share their input with others.
@@ -345,6 +373,7 @@ fn a_repeated_entry_and_a_forgotten_unit_get_a_warning() {
         "pair.zip = { ka = [1, 1], kfi = [2, 3] }",
         "row.table = 'alike.csv'",
         "trial.repeats = 3",
+        "x = { sobol.probe_delay.lognormal = ['50 ms', 2], n = 4 }",
     ] {
         assert_eq!(stderr(axis), "", "{axis}");
     }

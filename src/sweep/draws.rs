@@ -1,0 +1,36 @@
+//! Which instances share their noise.
+
+use super::definitions::Slot;
+use crate::config::Section;
+use crate::error::Result;
+use crate::random::Stream;
+
+/// The last bits of a value, in which machines may differ after `exp` or `pow`.
+const UNSURE_BITS: u32 = 12;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Draws {
+    /// Noise depends on the seed and the repeat, so neighbours in a map differ smoothly.
+    Shared,
+    /// It depends on the instance's parameters too, but not on its place in the sweep.
+    Independent,
+}
+
+impl Draws {
+    pub fn read(root: Section) -> Result<Self> {
+        let options = [("shared", Self::Shared), ("independent", Self::Independent)];
+        root.get_or("draws", Self::Shared, |item| item.choice(&options))
+    }
+}
+
+/// The noise of an instance with these `values`, of which those in `keys` enter into it.
+pub fn stream(seed: u64, repeat: u64, values: &[f64], keys: &[Slot]) -> Stream {
+    let mixed = keys.iter().fold(seed, |mixed, slot| {
+        // Adding zero turns -0 into 0.
+        let bits = (values[slot.0] + 0.0).to_bits();
+        let rounded = bits.wrapping_add(1 << (UNSURE_BITS - 1)) >> UNSURE_BITS;
+        let Stream([low, high]) = Stream::new(mixed, rounded);
+        u64::from(high) << 32 | u64::from(low)
+    });
+    Stream::new(mixed, repeat)
+}
