@@ -47,8 +47,8 @@ pub struct ColourMap {
     pub scale: Scale,
     /// The value that is white on a diverging map.
     centre: Option<f64>,
-    /// Whether there are values below the scale, and above it.
-    pub overflows: [bool; 2],
+    /// The low end and the high end of the scale, each only if there are values beyond it.
+    pub wild_beyond: [Option<f64>; 2],
 }
 
 impl ColourMap {
@@ -56,7 +56,7 @@ impl ColourMap {
         Self {
             scale: Scale::tight(extent, transform),
             centre: None,
-            overflows: [false; 2],
+            wild_beyond: [None; 2],
         }
     }
 
@@ -66,12 +66,24 @@ impl ColourMap {
         Self {
             scale: Scale::tight(extent, extent.transform_beyond(1.0)),
             centre: Some(centre),
-            overflows: [false; 2],
+            wild_beyond: [None; 2],
         }
     }
 
     pub fn of(&self, value: f64) -> Colour {
-        self.at(self.scale.fraction(value))
+        match self.wild_beyond {
+            [Some(low), _] if value < low => self.wild(0.0),
+            [_, Some(high)] if value > high => self.wild(1.0),
+            _ => self.at(self.scale.fraction(value)),
+        }
+    }
+
+    /// The deepest colour towards an end, even if the scale stops short of it.
+    pub fn wild(&self, end: f64) -> Colour {
+        match self.centre {
+            Some(_) => colorous::RED_BLUE.eval_continuous(1.0 - end),
+            None => self.at(end),
+        }
     }
 
     /// The colour at a fraction of the way along the scale.

@@ -40,7 +40,13 @@ pub fn draw(chart: &Chart) -> Drawing {
         };
         let height = chart.size[1] - below;
         drawing = colour_bar(colours, &title, height);
-        level = height + ROW + if colours.overflows[0] { 4.0 } else { 0.0 };
+        level = height
+            + ROW
+            + if colours.wild_beyond[0].is_some() {
+                4.0
+            } else {
+                0.0
+            };
     } else if !title.is_empty() {
         drawing.text([0.0, level], &title, AXIS_LABEL.anchored(Anchor::Start));
         level += ROW;
@@ -121,13 +127,13 @@ fn colour_bar(colours: &ColourMap, title: &str, height: f64) -> Drawing {
     drawing.frame(corner, size, FRAME);
     for (end, _) in [0.0, 1.0]
         .into_iter()
-        .zip(colours.overflows)
-        .filter(|&(_, over)| over)
+        .zip(colours.wild_beyond)
+        .filter(|(_, limit)| limit.is_some())
     {
         let (base, outward) = (height * (1.0 - end), 1.0 - 2.0 * end);
         let tip = [BAR_WIDTH / 2.0, base + 8.0 * outward];
         let arrow = vec![[0.0, base], tip, [BAR_WIDTH, base]];
-        drawing.fill(arrow.clone(), colours.at(end), 1.0);
+        drawing.fill(arrow.clone(), colours.wild(end), 1.0);
         drawing.strokes(vec![arrow], FRAME);
     }
     let ticks = panel::upright_ticks(&colours.scale, height);

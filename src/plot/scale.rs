@@ -1,5 +1,7 @@
 //! Where a number lies along an axis, and which numbers get a tick.
 
+use std::ops::Range;
+
 /// Scales end here, which leaves room to subtract and to pad without overflow.
 const HUGE: f64 = 1e200;
 /// A positive measure that spans more than this ratio gets a logarithmic scale.
@@ -30,8 +32,6 @@ impl Extent {
     pub fn of_bulk(values: &[f64], transform: impl Fn(Self) -> Transform) -> Self {
         /// At most one value in this many is wild, at either end.
         const RARITY: usize = 20;
-        /// A wild value lies this many times the range of the rest away from it.
-        const DISTANCE: f64 = 3.0;
         const FEWEST: usize = 12;
 
         let mut sorted: Vec<f64> = values.iter().copied().filter(|at| at.is_finite()).collect();
@@ -41,17 +41,18 @@ impl Extent {
             return extent;
         }
         let few = sorted.len().div_ceil(RARITY);
-        let rest = [sorted[few], sorted[sorted.len() - 1 - few]];
+        let middle = few..sorted.len() - few;
+        // A measure that is mostly constant has its whole story in the few other values.
+        let (least, most) = (sorted[middle.start], sorted[middle.end - 1]);
+        if most - least <= 1e-6 * most.abs() {
+            return extent;
+        }
         // Without its wild values, a range may get the other kind of scale.
+        let mut kept = 0..sorted.len();
         for _ in 0..2 {
             let transform = transform(extent);
-            let [low, high] = rest.map(|value| transform.apply(value));
-            // A measure that is mostly constant has its whole story in the few other values.
-            if rest[1] - rest[0] > 1e-6 * rest[1].abs() {
-                let tame = low - DISTANCE * (high - low)..=high + DISTANCE * (high - low);
-                sorted.retain(|&value| tame.contains(&transform.apply(value)));
-                extent = sorted.iter().copied().collect();
-            }
+            kept = up_to_gaps(middle.clone(), kept, |at| transform.apply(sorted[at]));
+            extent = sorted[kept.clone()].iter().copied().collect();
         }
         extent
     }
@@ -66,6 +67,28 @@ impl Extent {
             Transform::Log
         } else {
             Transform::Linear
+        }
+    }
+}
+
+/// Widens `kept` within `bounds`, along ascending places, until a gap that is far wider than all
+/// that it holds. So the peak of a smooth curve stays, however high it is.
+fn up_to_gaps(
+    mut kept: Range<usize>,
+    bounds: Range<usize>,
+    place: impl Fn(usize) -> f64,
+) -> Range<usize> {
+    const WIDEST_GAP: f64 = 2.0;
+
+    loop {
+        let (low, high) = (place(kept.start), place(kept.end - 1));
+        let reach = WIDEST_GAP * (high - low);
+        if kept.start > bounds.start && low - place(kept.start - 1) <= reach {
+            kept.start -= 1;
+        } else if kept.end < bounds.end && place(kept.end) - high <= reach {
+            kept.end += 1;
+        } else {
+            return kept;
         }
     }
 }

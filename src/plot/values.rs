@@ -52,10 +52,13 @@ impl Plan<'_> {
         values.retain(|value| !(low..=high).contains(value));
         if !values.is_empty() {
             let wild: Extent = values.iter().copied().collect();
-            colours.overflows = [wild.low < low, wild.high > high];
-            let ends = [wild.low, wild.high].into_iter().zip(colours.overflows);
+            colours.wild_beyond = [
+                (wild.low < low).then_some(low),
+                (wild.high > high).then_some(high),
+            ];
+            let ends = [wild.low, wild.high].into_iter().zip(colours.wild_beyond);
             let ends: Vec<String> = ends
-                .filter(|&(_, over)| over)
+                .filter(|(_, limit)| limit.is_some())
                 .map(|(end, _)| number(end))
                 .collect();
             let count = counted(values.len() as u64, "point");

@@ -99,7 +99,7 @@ fn a_few_wild_values_leave_the_colour_scale_to_the_rest() {
     let chart = map_of(&values).chart(&[]);
     let colours = chart.key.colours.unwrap();
     assert_eq!([0.0, 1.0].map(|end| colours.scale.value(end)), [1.0, 1.99]);
-    assert_eq!(colours.overflows, [true, true]);
+    assert_eq!(colours.wild_beyond, [Some(1.0), Some(1.99)]);
     assert_eq!(
         chart.notes,
         ["3 points off the colour scale, as far as -50 and 3e9"]
@@ -107,16 +107,31 @@ fn a_few_wild_values_leave_the_colour_scale_to_the_rest() {
 }
 
 #[test]
-fn a_wide_range_and_a_lone_peak_are_not_wild() {
+fn a_wide_range_a_lone_peak_and_a_steep_decay_are_not_wild() {
     let wide = counting(100).iter().map(|at| 1.3_f64.powf(*at)).collect();
     let mut peak = vec![0.0; 100];
     peak[55] = 8.0;
-    for values in [wide, peak] {
+    let decay = counting(100)
+        .iter()
+        .map(|at| (-at / 2.0).exp() - 1e-3)
+        .collect();
+    for values in [wide, peak, decay] {
         assert_eq!(
-            map_of(&values).chart(&[]).key.colours.unwrap().overflows,
-            [false; 2]
+            map_of(&values).chart(&[]).key.colours.unwrap().wild_beyond,
+            [None; 2]
         );
     }
+}
+
+#[test]
+fn a_wild_ratio_is_not_white_where_the_scale_ends_at_1() {
+    let mut values: Vec<f64> = counting(100).iter().map(|at| 0.5 + at / 200.0).collect();
+    values[7] = 1e6;
+    let mut fixture = map_of(&values);
+    fixture.schema.variables[0].centre = Some(1.0);
+    let colours = fixture.chart(&[]).key.colours.unwrap();
+    let deepest_red = colorous::RED_BLUE.eval_continuous(0.0);
+    assert_eq!(colours.of(1e6).as_tuple(), deepest_red.as_tuple());
 }
 
 #[test]
