@@ -39,6 +39,7 @@ mod random;
 mod recording;
 mod report;
 mod run;
+mod sensitivity;
 mod store;
 mod sweep;
 

@@ -16,6 +16,7 @@ mod outcome;
 mod plot;
 mod progress;
 mod run;
+mod sensitivity;
 mod signals;
 mod submit;
 mod validate;
@@ -49,6 +50,7 @@ enum Command {
     Inspect(inspect::Inspect),
     Plot(plot::Plot),
     Export(export::Export),
+    Sensitivity(sensitivity::Sensitivity),
     Models(models::Models),
     Devices(devices::Devices),
     Analyze(analyze::Analyze),
@@ -68,6 +70,7 @@ pub fn main() -> ExitCode {
         Command::Inspect(command) => command.execute(),
         Command::Plot(command) => command.execute(),
         Command::Export(command) => command.execute(),
+        Command::Sensitivity(command) => command.execute(),
         Command::Models(command) => command.execute(),
         Command::Devices(command) => command.execute(),
         Command::Analyze(command) => command.execute(),

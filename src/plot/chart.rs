@@ -6,14 +6,14 @@ use super::contour::Levels;
 use super::figure::{Chart, Figure, Key, Panel};
 use super::form::{Form, Partner};
 use super::plan::Plan;
-use super::{lines, map, pool, raster, scatter};
+use super::{bars, lines, map, pool, raster, scatter};
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
 use crate::report::{Pool, Reading, Recipe, Selection, Source};
 use crate::store::{ResultFile, Role};
 
 /// What to draw, as the user wrote it.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub struct Request {
     /// The variables. None stands for the main measures and the traces that the config names.
     pub names: Vec<String>,
@@ -30,6 +30,10 @@ pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
         charts: Vec::new(),
         values: Vec::new(),
     };
+    if *request == Request::default() && bars::suit(file) {
+        figure.charts = bars::charts(file)?;
+        return Ok(figure);
+    }
     let recipe = Recipe::of(file);
     let sources = if request.names.is_empty() {
         default_sources(file, &recipe)?

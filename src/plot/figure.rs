@@ -51,6 +51,8 @@ pub enum Mark {
     /// Where a map has some value: strokes between points that are given as shares of the panel's
     /// width and height, and the value as text.
     Contour(Vec<[Point; 2]>, String),
+    /// A filled rectangle between two corners.
+    Block([Point; 2], Colour),
     /// Crosses along the foot of the panel, at the x of failed instances.
     Failures(Vec<f64>),
     /// Dots that take their colour from the key.

@@ -5,6 +5,7 @@
 //! 3. [`layout`] turns the figure into a [`drawing`] of strokes, text and images.
 //! 4. [`svg`] or [`png`] writes the drawing.
 
+mod bars;
 mod chart;
 mod colour;
 mod contour;

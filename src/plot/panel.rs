@@ -223,6 +223,10 @@ impl Canvas<'_> {
                 self.drawing.line([0.0, y], [self.size[0], y], pen);
             }
             Mark::Contour(strokes, label) => self.contour(strokes, label),
+            Mark::Block(corners, colour) => {
+                let corners = corners.map(|corner| self.place(corner));
+                self.drawing.rectangle(corners, *colour, 1.0);
+            }
             Mark::Failures(positions) => {
                 for &x in positions {
                     let at = [self.place([x, 0.0])[0], self.size[1] - 5.0];

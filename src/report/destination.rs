@@ -65,7 +65,7 @@ fn is_hdf5(path: &Path) -> Result<bool> {
 }
 
 /// An input that has moved is known by its content, and one that was edited by its name.
-fn is_input(path: &Path, result: &ResultFile) -> Result<bool> {
+pub fn is_input(path: &Path, result: &ResultFile) -> Result<bool> {
     let inputs = result.attribute("input_hashes").unwrap_or_default();
     let inputs: BTreeMap<String, String> = serde_json::from_str(&inputs).unwrap_or_default();
     if inputs.is_empty() {

@@ -9,7 +9,7 @@ mod source;
 mod summary;
 mod table;
 
-pub use destination::{check_destination, check_replaceable_table};
+pub use destination::{check_destination, check_replaceable_table, is_input};
 pub use failures::failures;
 pub use pool::Pool;
 pub use recipe::Recipe;

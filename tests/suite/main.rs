@@ -17,5 +17,6 @@ mod mutations;
 mod network;
 mod resume;
 mod saved_files;
+mod sensitivity;
 mod submit;
 mod sweeps;

@@ -1,0 +1,115 @@
+//! Which parameters a measure depends on, by Sobol's indices.
+//!
+//! Over a sweep, a measure y has some variance V. For a parameter x,
+//!
+//! - the first-order index is Var(E[y | x]) / V: the share that x explains alone;
+//! - the total index is E[Var(y | all but x)] / V: the share that it has any part in.
+//!
+//! They are exact on a [`grid`], and estimated on the design of [`saltelli`]. Repeats are noise,
+//! which adds to V and to no index.
+
+mod design;
+mod grid;
+mod indices;
+mod outcome;
+mod saltelli;
+mod target;
+#[cfg(test)]
+mod tests;
+
+use self::design::Design;
+use self::outcome::Finding;
+pub use self::outcome::{COMMAND, Sensitivity};
+use self::target::Target;
+use crate::error::{Error, Result};
+use crate::report::{Selection, Source};
+use crate::store::{ResultFile, Role};
+
+/// Unless a measure is named, it is left out if it has more elements than this.
+const MOST_BY_DEFAULT: usize = 16;
+const MAX_ELEMENTS: usize = 1000;
+
+/// What to analyse, as the user wrote it.
+#[derive(Default)]
+pub struct Question {
+    /// The variables. None stands for the main measures.
+    pub names: Vec<String>,
+    /// Slices, each as `AXIS=VALUE` or `AXIS=FROM..TO`.
+    pub at: Vec<String>,
+    /// Whether to take the natural logarithm of each value.
+    pub log: bool,
+}
+
+/// Streams through the result of a sweep.
+pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
+    let selection = Selection::new(file, &question.at)?;
+    let design = Design::of(file, &selection)?;
+    let sources = if question.names.is_empty() {
+        default_sources(file, &selection, &design)?
+    } else {
+        Source::named(file, &question.names)?
+    };
+    selection.check_used(|axis| {
+        let mut dimensions = sources.iter().flat_map(|source| &source.data.dimensions);
+        dimensions.any(|name| name == axis)
+    })?;
+    let mut findings = Vec::new();
+    for source in &sources {
+        let spans = selection.spans_of(&source.data)?;
+        let places = design.places(source, &spans)?;
+        if places.elements() > MAX_ELEMENTS {
+            return Err(Error::input(format!(
+                "`{}` has {} elements, each with indices of its own, and the limit is \
+                 {MAX_ELEMENTS}; choose some with --at",
+                source.name(),
+                places.elements()
+            )));
+        }
+        for target in Target::each(source, &spans, &places.others, question.log)? {
+            let values = target.survey()?;
+            let indices = match design {
+                _ if !indices::varies(values, question.log) => None,
+                Design::Grid { .. } => Some(grid::indices(&target, &places, values)?),
+                Design::Saltelli { ref parameters, .. } => {
+                    saltelli::indices(&target, &places, parameters.len(), values)?
+                }
+            };
+            findings.push(Finding {
+                label: target.label,
+                values,
+                indices,
+            });
+        }
+    }
+    Ok(Sensitivity::new(
+        file,
+        question.log,
+        &question.at,
+        &design,
+        &findings,
+    ))
+}
+
+/// The main measures that have few elements, or else any such measures.
+fn default_sources(
+    file: &ResultFile,
+    selection: &Selection,
+    design: &Design,
+) -> Result<Vec<Source>> {
+    for mut sources in [Source::main(file)?, Source::all(file)?] {
+        sources.retain(|source| {
+            let spans = selection.spans_of(&source.data);
+            let places = spans.and_then(|spans| design.places(source, &spans));
+            source.is(Role::Measure)
+                && places.is_ok_and(|places| places.elements() <= MOST_BY_DEFAULT)
+        });
+        if !sources.is_empty() {
+            return Ok(sources);
+        }
+    }
+    Err(Error::input(format!(
+        "{} has no measure of up to {MOST_BY_DEFAULT} elements; name a measure or a trace, and \
+         choose its elements with --at",
+        file.path().display()
+    )))
+}

@@ -1,0 +1,72 @@
+//! One number for each instance: a measure, or one element of it.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::report::{Pool, Reading, Source, Span};
+use crate::store::Slab;
+
+pub struct Target<'a> {
+    /// As in `occupancy_low [state = A]`.
+    pub label: String,
+    /// All of the instances, and the one element.
+    pub region: Vec<Range<usize>>,
+    source: &'a Source,
+    log: bool,
+}
+
+impl<'a> Target<'a> {
+    /// One for each combination of the entries along the dimensions `elements`.
+    pub fn each(
+        source: &'a Source,
+        spans: &[&Span],
+        elements: &[usize],
+        log: bool,
+    ) -> Result<Vec<Self>> {
+        let ranges = elements.iter().map(|&at| spans[at].range.clone()).collect();
+        let mut indices = Vec::new();
+        Slab { ranges }.for_each_index(|index| indices.push(index.to_vec()));
+        let target = |index: Vec<usize>| {
+            let mut label = source.name().to_owned();
+            let mut region: Vec<_> = spans.iter().map(|span| span.range.clone()).collect();
+            for (&at, entry) in elements.iter().zip(index) {
+                region[at] = entry..entry + 1;
+                if spans[at].axis.len() > 1 {
+                    label += &format!(" [{}]", spans[at].axis.describe(entry)?);
+                }
+            }
+            Ok(Self {
+                label,
+                region,
+                source,
+                log,
+            })
+        };
+        indices.into_iter().map(target).collect()
+    }
+
+    /// Calls `visit` with each index of a part of the region, and what is there. A value without a
+    /// logarithm is not finite, and so counts as undefined.
+    pub fn visit(
+        &self,
+        part: &[Range<usize>],
+        mut visit: impl FnMut(&[usize], Reading),
+    ) -> Result<()> {
+        self.source.visit(part, |index, reading| match reading {
+            Reading::Value(value) if self.log => visit(index, Reading::Value(value.ln())),
+            _ => visit(index, reading),
+        })
+    }
+
+    pub fn survey(&self) -> Result<Pool> {
+        let mut pool = Pool::default();
+        self.visit(&self.region, |_, reading| pool.add(reading))?;
+        Ok(pool)
+    }
+}
+
+/// Where an index stands, in row-major order, among the combinations along some dimensions.
+pub fn offset(index: &[usize], ranges: &[Range<usize>], dimensions: &[usize]) -> usize {
+    let descend = |offset, &at: &usize| offset * ranges[at].len() + index[at] - ranges[at].start;
+    dimensions.iter().fold(0, descend)
+}
