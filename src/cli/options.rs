@@ -56,6 +56,15 @@ impl OutputOptions {
             .clone()
             .unwrap_or_else(|| default_output(&config.path))
     }
+
+    /// By default, a slice does not take the place of the whole result.
+    pub fn path_of_slice(&self, config: &ConfigOptions) -> PathBuf {
+        self.output.clone().unwrap_or_else(|| {
+            let mut name = config.path.file_stem().unwrap_or_default().to_owned();
+            name.push("_at.h5");
+            name.into()
+        })
+    }
 }
 
 /// The result that `path` names. Until a run ends, a shell completes only its folder of parts.

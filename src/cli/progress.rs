@@ -16,9 +16,8 @@ pub struct Progress {
     noun: &'static str,
     bar: ProgressBar,
     last_logged: Instant,
-    /// What was unfinished when this run began.
-    pub to_do: u64,
-    /// The backend and the device that work ran on last.
+    /// The instances that this command has computed, and where it last did.
+    pub computed: u64,
     pub place: String,
 }
 
@@ -30,7 +29,7 @@ impl Progress {
             noun,
             bar: ProgressBar::hidden(),
             last_logged: Instant::now(),
-            to_do: 0,
+            computed: 0,
             place: String::new(),
         }
     }
@@ -40,9 +39,12 @@ impl Progress {
             Event::Warning(text) => self.bar.suspend(|| console::warn(text)),
             Event::Note(_) if self.is_quiet => {}
             Event::Note(text) => self.bar.suspend(|| console::note(text)),
-            Event::Running(place) => self.place = place,
             Event::Started { done, total } => self.start(done, total),
             Event::Progress(done) => self.advance(done),
+            Event::Computed { instances, place } => {
+                self.computed += instances;
+                self.place = place;
+            }
         }
     }
 
@@ -55,8 +57,6 @@ impl Progress {
     }
 
     fn start(&mut self, done: u64, total: u64) {
-        // A second try begins where the first one ended.
-        self.to_do = self.to_do.max(total - done);
         self.clear();
         if self.is_quiet {
             return;

@@ -1,5 +1,6 @@
 //! `kinsweep run`.
 
+use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::Args;
@@ -25,6 +26,16 @@ pub struct Run {
     output: OutputOptions,
     #[command(flatten)]
     engine: EngineOptions,
+    /// Run only a slice, with the numbers that it has in the whole sweep: AXIS=VALUE,
+    /// AXIS=FROM..TO, or with --from max:NAME or min:NAME; may be repeated
+    #[arg(long, value_name = "CHOICE")]
+    at: Vec<String>,
+    /// The result in which --at max:NAME or min:NAME looks for its point
+    #[arg(long, value_name = "OUT.h5", requires = "at")]
+    from: Option<PathBuf>,
+    /// Compute only the instances that this earlier result lacks
+    #[arg(long, value_name = "OLD.h5", conflicts_with = "at")]
+    reuse: Option<PathBuf>,
     /// Run only stretch I of N, counted from 0, and leave the joining to `merge`
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -42,22 +53,30 @@ pub struct Run {
 impl Run {
     pub fn execute(self) -> Result<()> {
         let began = Instant::now();
-        let (sweep, out) = (self.config.sweep()?, self.output.path(&self.config));
+        let out = if self.at.is_empty() {
+            self.output.path(&self.config)
+        } else {
+            self.output.path_of_slice(&self.config)
+        };
         let options = self.engine.run_options(self.output.force);
         let mut progress = Progress::new("instance", self.quiet);
+        let mut tell = |event| progress.show(event);
+        let sweep = self.config.sweep()?;
+        let sweep = sweep.slice(&self.at, self.from.as_deref(), &mut tell)?;
         let task = Task {
             shard: self.shard,
             batch: self.batch,
+            from: self.from,
+            reuse: self.reuse,
             interrupt: signals::catch()?,
         };
-        let mut tell = |event| progress.show(event);
         let outcome = sweep.launch(&out, &options, &task, &mut tell)?;
         progress.clear();
 
-        if progress.to_do > 0 {
+        if progress.computed > 0 {
             let seconds = began.elapsed().as_secs_f64();
-            let instances = format::counted(progress.to_do, "instance");
-            let rate = format::number(progress.to_do as f64 / seconds);
+            let instances = format::counted(progress.computed, "instance");
+            let rate = format::number(progress.computed as f64 / seconds);
             progress.say(format!(
                 "Ran {instances} on {} in {seconds:.2} s, {rate}/s",
                 progress.place

@@ -3,8 +3,6 @@
 pub enum Event {
     Note(String),
     Warning(String),
-    /// The backend and the device that the work is about to run on.
-    Running(String),
     /// Work begins on `total` instances, of which `done` were finished before.
     Started {
         done: u64,
@@ -12,6 +10,11 @@ pub enum Event {
     },
     /// So many are finished by now.
     Progress(u64),
+    /// One try has ended, well or badly. `place` is its backend and device.
+    Computed {
+        instances: u64,
+        place: String,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,22 +1,27 @@
 //! Runs a sweep: makes the missing parts, then merges them.
 
-use std::path::Path;
-use std::sync::atomic::AtomicBool;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
 
-use indicatif::HumanBytes;
+use indicatif::{HumanBytes, HumanCount};
 
 use super::Sweep;
 use super::choice::{Precedent, Workload};
+use super::dealer::Dealer;
 use super::event::{Event, Outcome};
 use super::launcher::Launcher;
 use super::options::RunOptions;
 use super::output::{PlannedOutput, Remainder};
 use super::pacing::{Appetite, Pacer};
 use super::pool::Pool;
+use super::provenance::backend_in;
+use super::reuse::Reuse;
 use super::stored;
 use crate::backend::{Backend, Engine, Signals};
-use crate::error::Result;
+use crate::config::is_same_file;
+use crate::error::{Error, Result};
+use crate::format;
 use crate::store::parts::{self, Manifest, Shard};
 use crate::store::{Parts, ResultFile, folder_of};
 
@@ -26,8 +31,23 @@ pub struct Task {
     pub shard: Option<Shard>,
     /// The most instances in one batch.
     pub batch: Option<u64>,
+    /// The result in which the sweep's slice was found.
+    pub from: Option<PathBuf>,
+    /// An earlier result whose instances need not run again.
+    pub reuse: Option<PathBuf>,
     /// Set from outside to stop the run.
     pub interrupt: Arc<AtomicBool>,
+}
+
+impl Task {
+    /// The backend of the result that this run follows up.
+    fn precedent(&self) -> Option<Precedent> {
+        let earlier = self.reuse.as_ref().or(self.from.as_ref())?;
+        Some(Precedent {
+            backend: backend_in(&stored::identity_of(earlier)?)?,
+            source: "the earlier result",
+        })
+    }
 }
 
 impl Sweep {
@@ -48,12 +68,22 @@ impl Sweep {
         task: &Task,
         tell: &mut dyn FnMut(Event),
     ) -> Result<Outcome> {
-        let precedent = self.precedent(out, options.force);
+        if task
+            .from
+            .as_ref()
+            .is_some_and(|from| is_same_file(from, out))
+        {
+            let problem = format!("{} is an input; choose another name with -o", out.display());
+            return Err(Error::input(problem));
+        }
+        let precedent = self
+            .precedent(out, options.force)
+            .or_else(|| task.precedent());
         let launcher = Launcher::new(options, self.workload(), precedent, tell)?;
         let output = self.output(out, launcher.backend(), options, task);
         // Finishing what a GPU has computed takes none.
-        if output.backend == Backend::Gpu && output.is_computed()? {
-            return self.complete(&output, None, options, task, tell);
+        if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
+            return self.complete(output, None, options, task, tell);
         }
         let is_tied_to_gpu = || output.has_parts();
         launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {
@@ -75,11 +105,12 @@ impl Sweep {
         tell: &mut dyn FnMut(Event),
     ) -> Result<Outcome> {
         let output = self.output(out, engine.backend(), options, &task);
-        self.complete(&output, Some(engine), options, &task, tell)
+        self.complete(output, Some(engine), options, &task, tell)
     }
 
+    /// That of the whole sweep, so that a slice gets the same backend and the same numbers.
     pub(crate) fn workload(&self) -> Workload {
-        let (instances, each) = (self.instances(), self.experiment.demands());
+        let (instances, each) = (self.space.whole_len(), self.experiment.demands());
         Workload {
             core_seconds: instances as f64 * each.cpu_seconds,
             lanes: Some(instances * each.lanes as u64),
@@ -117,18 +148,23 @@ impl Sweep {
             path,
             shard: task.shard,
             force: options.force,
+            outgrown: None,
         }
     }
 
     /// Without an engine, it only merges.
     fn complete(
         &self,
-        output: &PlannedOutput,
+        mut output: PlannedOutput,
         engine: Option<&Engine>,
         options: &RunOptions,
         task: &Task,
         tell: &mut dyn FnMut(Event),
     ) -> Result<Outcome> {
+        let open = |earlier: &PathBuf| Reuse::open(self, output.backend, earlier);
+        let reuse = task.reuse.as_ref().map(open).transpose()?;
+        let covered = reuse.as_ref().filter(|reuse| reuse.is_covered);
+        output.outgrown = covered.map(|reuse| reuse.identity.clone());
         let Some((lock, remainder)) = output.take(&task.interrupt, tell)? else {
             return Ok(Outcome::AlreadyFinished);
         };
@@ -148,9 +184,12 @@ impl Sweep {
             };
             if let Some(engine) = engine {
                 let done = total - left;
-                tell(Event::Running(engine.place()));
+                if let Some(reuse) = &reuse {
+                    self.announce(reuse, engine, tell);
+                }
                 tell(Event::Started { done, total });
                 let appetite = Appetite::of(engine, threads);
+                let pacer = Pacer::new(&appetite, self.cost(), task.batch, missing);
                 let pool = Pool {
                     sweep: self,
                     engine,
@@ -158,10 +197,19 @@ impl Sweep {
                     manifest: &manifest,
                     merger: merger.as_ref(),
                     signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
-                    pacer: Mutex::new(Pacer::new(&appetite, self.cost(), task.batch, missing)),
+                    reuse: reuse.as_ref(),
+                    dealer: Mutex::new(Dealer::new(pacer, &self.space, reuse.as_ref(), &manifest)),
+                    computed: AtomicU64::new(0),
                 };
-                pool.run(threads, &mut |more| tell(Event::Progress(done + more)))?;
+                let ran = pool.run(threads, &mut |more| tell(Event::Progress(done + more)));
+                tell(Event::Computed {
+                    instances: pool.computed.into_inner(),
+                    place: engine.place(),
+                });
+                ran?;
             }
+            // It may be the file that is about to be replaced.
+            drop(reuse);
             let Some(merger) = merger else {
                 return Ok(Outcome::ShardFinished);
             };
@@ -170,6 +218,20 @@ impl Sweep {
             Ok(Outcome::Merged)
         };
         run_and_merge().map_err(|error| output.leave_after(error))
+    }
+
+    fn announce(&self, reuse: &Reuse, engine: &Engine, tell: &mut dyn FnMut(Event)) {
+        let all = format::counted(self.instances(), "instance");
+        tell(match reuse.held {
+            0 => Event::Warning(format!("the result to reuse holds none of the {all}")),
+            held => Event::Note(format!("reusing {} of {all}", HumanCount(held))),
+        });
+        if reuse.held > 0 && reuse.devices != engine.device() {
+            tell(Event::Warning(format!(
+                "the reused instances are from {}, whose last digits may differ from this device's",
+                reuse.devices
+            )));
+        }
     }
 
     /// A warning if the disk that would hold `out` is too small for a whole run.

@@ -3,6 +3,8 @@
 mod catalogue;
 mod choice;
 mod comparison;
+mod dealer;
+mod entries;
 mod event;
 mod execute;
 mod launcher;
@@ -12,8 +14,10 @@ mod output;
 mod pacing;
 mod pool;
 mod provenance;
+mod reuse;
 #[cfg(test)]
 mod shaders;
+mod slice;
 pub mod slurm;
 mod stored;
 mod submission;

@@ -9,10 +9,13 @@ use std::sync::atomic::AtomicBool;
 
 use super::Sweep;
 use super::event::Event;
+use super::provenance::backend_in;
+use super::reuse::Reuse;
 use super::stored;
 use crate::backend::Backend;
 use crate::config::{check_inputs_survive, check_output_path};
 use crate::error::{Error, Result};
+use crate::format;
 use crate::store::Parts;
 use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard};
 
@@ -23,6 +26,8 @@ pub struct PlannedOutput<'a> {
     pub path: &'a Path,
     pub shard: Option<Shard>,
     pub force: bool,
+    /// A result that may be replaced without force, since the new one will hold all of it.
+    pub outgrown: Option<Identity>,
 }
 
 /// How far an output has got.
@@ -51,13 +56,20 @@ impl PlannedOutput<'_> {
         if self.shard.is_some() && begun == Some(self.sweep.identity(self.backend)) {
             return Ok(None);
         }
-        if let Some(found) = stored::result_at(self.path)? {
-            return self.check_same(self.path, &found).map(|()| Some(found));
+        match stored::result_at(self.path)? {
+            Some(found) if self.is_same(&found) => return Ok(Some(found)),
+            Some(found) if self.outgrown.as_ref() != Some(&found) => {
+                let hint = self.how_to_extend(&found).into_iter();
+                return Err(hint.fold(self.refusal(self.path, &found), Error::with_hint));
+            }
+            _ => {}
         }
-        if let Some(found) = begun {
-            self.check_same(self.parts().folder(), &found)?;
+        match begun {
+            Some(found) if !self.is_same(&found) => {
+                Err(self.refusal(self.parts().folder(), &found))
+            }
+            _ => Ok(None),
         }
-        Ok(None)
     }
 
     /// Whether no instance is left to compute.
@@ -198,13 +210,24 @@ impl PlannedOutput<'_> {
         self.sweep.backend_of(found) == Some(self.backend)
     }
 
-    fn check_same(&self, path: &Path, found: &Identity) -> Result<()> {
-        if self.is_same(found) {
-            return Ok(());
-        }
+    fn refusal(&self, path: &Path, found: &Identity) -> Error {
         let wanted = self.sweep.identity(self.backend);
-        let found = self.sweep.in_this_version(found);
-        Err(stored::another_sweep(path, &wanted, &found))
+        stored::another_sweep(path, &wanted, &self.sweep.in_this_version(found))
+    }
+
+    /// Advice, if the result in the way has other axes but some of the same instances.
+    fn how_to_extend(&self, found: &Identity) -> Option<String> {
+        let reuse = Reuse::open(self.sweep, backend_in(found)?, self.path).ok()?;
+        if reuse.held == 0 || self.sweep.backend_of(found).is_some() {
+            return None;
+        }
+        let elsewhere = if reuse.is_covered { "" } else { " -o NEW.h5" };
+        Some(format!(
+            "It holds {} of this sweep's {}. To compute only the others, use `run` with --reuse {}{elsewhere}",
+            indicatif::HumanCount(reuse.held),
+            format::counted(self.sweep.instances(), "instance"),
+            format::shell_words(&[self.path.to_string_lossy()])
+        ))
     }
 
     fn parts(&self) -> Parts {

@@ -1,18 +1,19 @@
 //! Workers that turn ranges of instances into chunks, and the thread that stores them.
 
-use std::ops::Range;
 use std::panic::resume_unwind;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::Sweep;
-use super::pacing::Pacer;
-use crate::backend::{Engine, Halt, Signals, Watch};
+use super::dealer::{Dealer, Stretch};
+use super::reuse::Reuse;
+use crate::backend::{Engine, Halt, Signals};
 use crate::error::{Error, GpuFault, Result};
+use crate::models::core::Status;
 use crate::store::Parts;
-use crate::store::parts::{Chunk, Keeper, Manifest, Merger, Numbers};
+use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, Numbers};
 
 /// Finished work is stored once it has waited this long. At first it waits less.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
@@ -26,13 +27,16 @@ pub struct Pool<'a> {
     /// Unless the run is a shard.
     pub merger: Option<&'a Merger<'a>>,
     pub signals: &'a Signals,
-    pub pacer: Mutex<Pacer>,
+    pub reuse: Option<&'a Reuse>,
+    pub dealer: Mutex<Dealer<'a>>,
+    /// The instances that were neither skipped nor reused.
+    pub computed: AtomicU64,
 }
 
-impl Pool<'_> {
-    /// Runs all that the pacer holds. Whatever finishes is stored, also when the run then fails.
+impl<'a> Pool<'a> {
+    /// Runs all that the dealer holds. Whatever finishes is stored, also when the run then fails.
     pub fn run(&self, threads: usize, progress: &mut dyn FnMut(u64)) -> Result<()> {
-        let workers = self.pacer().workers;
+        let workers = self.dealer().pacer.workers;
         // Analyses inside a batch spread over the same threads.
         let cores = rayon::ThreadPoolBuilder::new()
             .num_threads(threads.max(workers))
@@ -63,29 +67,26 @@ impl Pool<'_> {
         }
     }
 
-    fn pacer(&self) -> MutexGuard<'_, Pacer> {
-        self.pacer.lock().unwrap_or_else(PoisonError::into_inner)
+    fn dealer(&self) -> MutexGuard<'_, Dealer<'a>> {
+        self.dealer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Chunk>) -> Result<()> {
         while !self.signals.is_stopped() {
-            let Some(instances) = self.pacer().next() else {
+            let Some(stretch) = self.dealer().next() else {
                 break;
             };
-            let (began, watch) = (Instant::now(), self.signals.watch());
-            let len = instances.end - instances.start;
-            let chunk = match cores.install(|| self.compute(instances.clone(), &watch)) {
-                Ok(chunk) => chunk,
-                Err(Halt::TooLarge) if self.pacer().shrink(instances.clone()) => continue,
+            let fields = match cores.install(|| self.compute(&stretch.due)) {
+                Ok(fields) => fields,
+                Err(Halt::TooLarge) if self.dealer().shrink(stretch.instances.clone()) => continue,
                 Err(Halt::Stopped) => break,
                 Err(Halt::Lost(error)) => {
-                    return Err(error.of_gpu(GpuFault::Lost { batch: Some(len) }));
+                    let batch = Some(stretch.due.len() as u64);
+                    return Err(error.of_gpu(GpuFault::Lost { batch }));
                 }
                 Err(halt) => return Err(halt.into()),
             };
-            self.pacer()
-                .finished(len, began.elapsed(), watch.least_dispatch());
-            drop(watch);
+            let chunk = self.chunk(stretch, fields)?;
             // The chunk is stored even if the result cannot take it.
             let merged = self.merger.map_or(Ok(()), |merger| merger.add(&chunk));
             if sender.send(chunk).is_err() {
@@ -96,23 +97,61 @@ impl Pool<'_> {
         Ok(())
     }
 
-    fn compute(&self, instances: Range<u64>, watch: &Watch) -> Result<Chunk, Halt> {
-        let batch = self.sweep.space.batch(instances.clone());
-        let results = self.sweep.evaluate(self.engine, &batch, watch)?;
-        let outputs = results
-            .values
-            .into_iter()
-            .zip(&self.manifest.fields)
-            .map(|(values, field)| Numbers::new(values, field.precision));
-        let status = Numbers::Byte(results.status.iter().map(|&status| status as u8).collect());
+    /// The values of each of the manifest's fields, with a row for each of these instances.
+    fn compute(&self, instances: &[u64]) -> Result<Vec<Vec<f64>>, Halt> {
+        if instances.is_empty() {
+            return Ok(vec![Vec::new(); self.manifest.fields.len()]);
+        }
+        let (began, watch) = (Instant::now(), self.signals.watch());
+        let batch = self.sweep.space.batch(instances.iter().copied());
+        let results = self.sweep.evaluate(self.engine, &batch, &watch)?;
+        let (len, took) = (instances.len() as u64, began.elapsed());
+        self.dealer()
+            .pacer
+            .finished(len, took, watch.least_dispatch());
+        self.computed.fetch_add(len, Relaxed);
+
+        let mut fields = results.values;
+        fields.push(results.status.into_iter().map(code).collect());
+        Ok(fields)
+    }
+
+    /// Puts what was computed of a stretch together with what is skipped or reused.
+    fn chunk(&self, stretch: Stretch, mut fields: Vec<Vec<f64>>) -> Result<Chunk> {
+        let Stretch { instances, due } = stretch;
+        let len = (instances.end - instances.start) as usize;
+        if due.len() < len {
+            for (values, field) in fields.iter_mut().zip(&self.manifest.fields) {
+                let width = field.width as usize;
+                let is_status = field.name == Status::NAME;
+                let skipped = if is_status {
+                    code(Status::Skipped)
+                } else {
+                    f64::NAN
+                };
+                let computed = std::mem::replace(values, vec![skipped; len * width]);
+                for (index, row) in due.iter().zip(computed.chunks(width.max(1))) {
+                    let start = (index - instances.start) as usize * width;
+                    values[start..][..width].copy_from_slice(row);
+                }
+            }
+            if let Some(reuse) = self.reuse {
+                reuse.fill(instances.clone(), &mut fields)?;
+            }
+        }
+        let fields = fields.into_iter().zip(&self.manifest.fields);
+        let variables = fields.map(|(values, field)| Numbers::new(values, field.precision));
         Ok(Chunk {
             instances,
-            variables: outputs.chain([status]).collect(),
+            variables: variables.collect(),
         })
     }
 
     fn store(&self, receiver: Receiver<Chunk>, progress: &mut dyn FnMut(u64)) -> Result<()> {
-        let mut keeper = Keeper::new(self.parts, self.manifest, self.engine.device());
+        let mut devices = vec![self.engine.device()];
+        let reused = self.reuse.filter(|reuse| reuse.held > 0);
+        devices.extend(reused.map(|reuse| reuse.devices.clone()));
+        let mut keeper = Keeper::new(self.parts, self.manifest, devices.join(DEVICE_SEPARATOR));
         let began = Instant::now();
         let (mut since, mut done) = (began, 0);
         loop {
@@ -134,4 +173,8 @@ impl Pool<'_> {
             }
         }
     }
+}
+
+fn code(status: Status) -> f64 {
+    f64::from(status as u8)
 }

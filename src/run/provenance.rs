@@ -13,6 +13,9 @@ use crate::store::parts::{Field, Identity, Manifest};
 use crate::store::{Attribute, Dimension, Precision, Role, Schema, Variable};
 use crate::sweep::{Draws, Resolved, Setting};
 
+const AXIS_ORDER: &str = "the order of axes";
+const FILE_PREFIX: &str = "the content of ";
+
 /// The attributes that every kind of result has about its config.
 pub fn config_attributes(
     command: &str,
@@ -145,9 +148,12 @@ impl Sweep {
             insert_parameter(&mut identity, parameter);
         }
         for (file, hash) in &self.input_hashes {
-            identity.insert(format!("the content of {file}"), hash);
+            identity.insert(format!("{FILE_PREFIX}{file}"), hash);
         }
-        identity.insert("the order of axes", self.axis_names().join(", "));
+        identity.insert(AXIS_ORDER, self.axis_names().join(", "));
+        if let Some(slice) = self.space.slice_text() {
+            identity.insert(Identity::SLICE, slice);
+        }
 
         let root = self.document.root();
         let tables = root.entries().iter();
@@ -168,6 +174,22 @@ impl Sweep {
             identity.insert("preset", preset);
         }
         identity
+    }
+
+    /// `identity` without what only says which instances there are: the axes and their tables.
+    pub(super) fn apart_from_axes(&self, identity: &Identity) -> Identity {
+        let entries = self.document.root().entries().iter();
+        let elsewhere = entries.filter(|entry| entry.name != "sweep");
+        let texts: Vec<String> = elsewhere
+            .flat_map(Item::leaves)
+            .map(|(_, text)| text)
+            .collect();
+        identity
+            .clone()
+            .without(|name| match name.strip_prefix(FILE_PREFIX) {
+                Some(file) => !texts.iter().any(|text| text == file),
+                None => name.starts_with("sweep.") || [AXIS_ORDER, Identity::SLICE].contains(&name),
+            })
     }
 
     /// The part of an identity that holds where the config says nothing.
@@ -198,9 +220,13 @@ impl Sweep {
 
     /// The backend that `found` names, if that is an identity of this sweep in any version.
     pub(super) fn backend_of(&self, found: &Identity) -> Option<Backend> {
-        let backend = Backend::from_str(found.get(Identity::BACKEND)?, false).ok()?;
+        let backend = backend_in(found)?;
         (self.in_this_version(found) == self.identity(backend)).then_some(backend)
     }
+}
+
+pub(super) fn backend_in(identity: &Identity) -> Option<Backend> {
+    Backend::from_str(identity.get(Identity::BACKEND)?, false).ok()
 }
 
 fn insert_parameter(identity: &mut Identity, parameter: Resolved) {

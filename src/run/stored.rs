@@ -32,7 +32,11 @@ pub fn result_at(out: &Path) -> Result<Option<Identity>> {
 }
 
 pub fn identity_of(result: &Path) -> Option<Identity> {
-    serde_json::from_str(&ResultFile::open(result).ok()?.attribute("fingerprint_of")?).ok()
+    identity_in(&ResultFile::open(result).ok()?)
+}
+
+pub fn identity_in(result: &ResultFile) -> Option<Identity> {
+    serde_json::from_str(&result.attribute("fingerprint_of")?).ok()
 }
 
 pub fn another_sweep(path: &Path, wanted: &Identity, found: &Identity) -> Error {

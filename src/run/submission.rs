@@ -61,6 +61,7 @@ impl Request<'_> {
             path: self.out,
             shard: None,
             force: self.force,
+            outgrown: None,
         };
         if let Some(identity) = output.finished()? {
             stored::warn_of_version(self.out, &identity, tell);

@@ -1,5 +1,6 @@
 //! What a result file holds, apart from its numbers.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The layout that this program writes. It reads every version up to this one.
@@ -46,6 +47,21 @@ impl Dimension {
 
     pub fn coordinates(&self) -> impl Iterator<Item = &Coordinate> {
         std::iter::once(&self.scale).chain(&self.companions)
+    }
+
+    /// Only these entries, which keep their coordinates.
+    pub fn part(mut self, entries: Range<u64>) -> Self {
+        if entries == (0..self.len()) {
+            return self;
+        }
+        // Some points of the design are no design.
+        if self.scale.spacing == Spacing::Saltelli {
+            self.scale.spacing = Spacing::Scattered;
+        }
+        for coordinate in std::iter::once(&mut self.scale).chain(&mut self.companions) {
+            coordinate.values = coordinate.values.part(entries.clone());
+        }
+        self
     }
 }
 
@@ -125,6 +141,19 @@ impl Values {
         match self {
             Self::Numbers { len, .. } => *len,
             Self::Labels(labels) => labels.len() as u64,
+        }
+    }
+
+    fn part(&self, Range { start, end }: Range<u64>) -> Self {
+        match self {
+            Self::Numbers { at, .. } => {
+                let at = Arc::clone(at);
+                Self::Numbers {
+                    len: end - start,
+                    at: Arc::new(move |index| at(start + index)),
+                }
+            }
+            Self::Labels(labels) => Self::Labels(labels[start as usize..end as usize].to_vec()),
         }
     }
 }

@@ -13,6 +13,7 @@ pub(super) struct Cursor<'a> {
     /// The axes that the last move was along, and the values that depend on them.
     moved: Option<u32>,
     changing: Vec<(Slot, &'a Value)>,
+    /// Along the whole axes, also in a slice.
     pub positions: Vec<u64>,
     pub values: Vec<f64>,
     is_out_of_range: Vec<bool>,
@@ -68,9 +69,10 @@ impl<'a> Cursor<'a> {
     /// Sets the positions, and gives one bit for each axis that moved.
     fn place(&mut self, index: u64) -> u32 {
         let (mut rest, mut moved) = (index, 0);
-        for (number, axis) in self.space.axes.iter().enumerate().rev() {
-            let position = rest % axis.len;
-            rest /= axis.len;
+        for (number, picked) in self.space.picked.iter().enumerate().rev() {
+            let len = picked.end - picked.start;
+            let position = picked.start + rest % len;
+            rest /= len;
             moved |= u32::from(position != self.positions[number]) << number;
             self.positions[number] = position;
         }

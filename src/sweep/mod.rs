@@ -14,6 +14,7 @@ mod parameter;
 mod ranges;
 mod resolve;
 mod sampling;
+mod slice;
 mod slips;
 mod space;
 mod table;

@@ -35,6 +35,8 @@ pub(super) enum Rule {
 
 pub struct Space {
     pub(super) axes: Vec<Axis>,
+    /// By axis: the positions that are run, which are all unless `--at` picks some.
+    pub(super) picked: Vec<std::ops::Range<u64>>,
     /// By slot.
     pub(super) values: Vec<Value>,
     /// Each value comes after those it depends on.
@@ -117,6 +119,7 @@ impl Space {
             };
         }
         Self {
+            picked: axes.iter().map(|axis| 0..axis.len).collect(),
             axes,
             values,
             order,
@@ -132,7 +135,10 @@ impl Space {
     }
 
     pub fn shape(&self) -> Vec<u64> {
-        self.axes.iter().map(|axis| axis.len).collect()
+        self.picked
+            .iter()
+            .map(|picked| picked.end - picked.start)
+            .collect()
     }
 
     pub fn seed(&self) -> u64 {
@@ -201,10 +207,9 @@ impl Space {
 
     /// The index of the instance that stands at these positions along the axes.
     pub fn index_of(&self, positions: impl IntoIterator<Item = u64>) -> u64 {
-        self.axes
-            .iter()
-            .zip(positions)
-            .fold(0, |index, (axis, position)| index * axis.len + position)
+        let lens = self.picked.iter().map(|picked| picked.end - picked.start);
+        lens.zip(positions)
+            .fold(0, |index, (len, position)| index * len + position)
     }
 
     /// An instance as its coordinates, such as `ka = 10, cell = on`.
@@ -239,7 +244,9 @@ impl Space {
 
     /// The dimensions that the axes give to a result.
     pub fn dimensions(&self) -> Vec<Dimension> {
-        self.axes.iter().map(|axis| self.dimension(axis)).collect()
+        let axes = self.axes.iter().zip(&self.picked);
+        axes.map(|(axis, picked)| self.dimension(axis).part(picked.clone()))
+            .collect()
     }
 
     /// Where each axis is named.

@@ -1,5 +1,6 @@
 //! Axes, precedence, and the independence of results from how they were computed.
 
+mod follow_up;
 mod samples;
 mod skipping;
 
@@ -322,7 +323,7 @@ fn a_common_slip_is_told_what_to_write() {
         (lnk, "sweep.seed=[1, 2, 3]", "trial = { repeats = 3 }"),
         (lnk, "sweep.repeats=3", "trial = { repeats = 3 }"),
         (lnk, "protocol.frame=1/60 s", "\"1 s / 60\""),
-        (lnk, "parameters.ka=1 mM", "expected one of: %, s, ms"),
+        (lnk, "parameters.ka=1 kg", "expected one of: %, s, ms"),
     ] {
         scratch.write("sweep.toml", config);
         let printed = scratch.exits(2, &["check", "sweep.toml", "--set", edit]);

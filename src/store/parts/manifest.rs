@@ -13,6 +13,7 @@ pub struct Identity(BTreeMap<String, String>);
 impl Identity {
     pub const VERSION: &str = "kinsweep version";
     pub const BACKEND: &str = "backend";
+    pub const SLICE: &str = "the slice";
     pub const THIS_VERSION: &str = env!("CARGO_PKG_VERSION");
 
     pub fn insert(&mut self, name: impl Into<String>, value: impl ToString) {
@@ -42,6 +43,11 @@ impl Identity {
     pub fn or(self, mut defaults: Self) -> Self {
         defaults.0.extend(self.0);
         defaults
+    }
+
+    pub fn without(mut self, is_left_out: impl Fn(&str) -> bool) -> Self {
+        self.0.retain(|name, _| !is_left_out(name));
+        self
     }
 
     pub fn to_json(&self) -> String {

@@ -15,6 +15,8 @@ use crate::store::{Staged, Writer};
 
 /// Values are copied this many at a time.
 const COPY_LEN: u64 = 1 << 17;
+/// Between the devices that have a share in a part or a result.
+pub const DEVICE_SEPARATOR: &str = "; ";
 const LARGE_CHUNK_BYTES: usize = 4 << 20;
 
 /// A result file in the making. Dropping it leaves only the parts.
@@ -79,7 +81,7 @@ impl Merger<'_> {
             }
             let header = self.copy_part(&path, &lacking)?;
             written.extend(header.instances);
-            devices.insert(header.device);
+            devices.extend(header.device.split(DEVICE_SEPARATOR).map(str::to_owned));
         }
         if !gaps(written, all).is_empty() {
             return Err(Error::failed(format!(
@@ -88,7 +90,7 @@ impl Merger<'_> {
             )));
         }
 
-        let devices = Vec::from_iter(devices).join("; ");
+        let devices = Vec::from_iter(devices).join(DEVICE_SEPARATOR);
         self.writer
             .set_attribute("device", &devices.into())
             .and_then(|()| self.writer.close())

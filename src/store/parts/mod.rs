@@ -24,7 +24,7 @@ pub use chunk::{Chunk, Numbers};
 pub use keeper::Keeper;
 pub use lock::Lock;
 pub use manifest::{Field, Identity, Manifest};
-pub use merge::Merger;
+pub use merge::{DEVICE_SEPARATOR, Merger};
 pub use shard::Shard;
 
 const PART: &str = "part";

@@ -43,6 +43,10 @@ fn a_finished_result_stays_finished_unless_the_config_differs() {
         let stderr = scratch.exits(2, &[&run[..], &[option]].concat()).stderr;
         assert_contains(&stderr, difference);
     }
+    let stderr = scratch
+        .exits(2, &["run", "sweep.toml", "--reuse=finished.h5"])
+        .stderr;
+    assert_contains(&stderr, "kinsweep version: 0.1.0 there");
     assert!(content() == before);
 
     scratch.succeeds(&[&run[..], &["--force"]].concat());

@@ -1,0 +1,208 @@
+//! An earlier result that holds some of a sweep's instances, which then need not run again.
+//!
+//! An instance's numbers depend only on its parameters and its repeat. So two sweeps that differ in
+//! nothing but their axes agree, bit for bit, on the instances that they share.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use super::entries::Entries;
+use super::{Sweep, stored};
+use crate::backend::Backend;
+use crate::error::{Error, Result};
+use crate::store::parts::Identity;
+use crate::store::{Axis, Dataset, Dimension, ResultFile, Spacing};
+
+/// Stored values are read about this many at a time.
+const READ_LEN: u64 = 1 << 16;
+
+pub struct Reuse {
+    pub identity: Identity,
+    /// Those that computed it.
+    pub devices: String,
+    /// How many of the sweep's instances it holds.
+    pub held: u64,
+    /// Whether the sweep has all of its instances, so that replacing it would lose nothing.
+    pub is_covered: bool,
+    /// One for each axis of the sweep.
+    links: Vec<Link>,
+    /// The length and the stride of each of its own axes of repeats.
+    repeats: Vec<[u64; 2]>,
+    /// Each with its values for one instance, in the order of the manifest's fields.
+    datasets: Vec<(Dataset, u64)>,
+}
+
+/// How a position along an axis of the sweep enters into the index of the stored instance.
+enum Link {
+    /// By position: what it adds to that index, if the entry is stored at all.
+    Offsets(Vec<Option<u64>>),
+    /// All axes of repeats together count one number, which decides the noise. This is one's length.
+    Repeats(u64),
+}
+
+impl Reuse {
+    /// Refuses a result that differs from `sweep` in anything but its axes.
+    pub fn open(sweep: &Sweep, backend: Backend, path: &Path) -> Result<Self> {
+        let refusal =
+            |cause: &str| Error::input(format!("cannot reuse {}: {cause}", path.display()));
+        let file = ResultFile::open(path)?;
+        let identity =
+            stored::identity_in(&file).ok_or_else(|| refusal("it is not the result of a sweep"))?;
+        let wanted = sweep.identity(backend);
+        if [&identity, &wanted]
+            .iter()
+            .any(|either| either.get(Identity::SLICE).is_some())
+        {
+            return Err(refusal(
+                "a slice from --at neither extends a result nor is extended",
+            ));
+        }
+        let [wanted, found] = [&wanted, &identity].map(|either| sweep.apart_from_axes(either));
+        if found != wanted {
+            let differences = wanted.differences(&found);
+            return Err(refusal(&format!(
+                "more than its axes differs:\n{differences}"
+            )));
+        }
+
+        let axes = swept_axes(&file)?;
+        let mut reuse = Self {
+            identity,
+            devices: file.attribute("device").unwrap_or_default(),
+            held: 1,
+            is_covered: true,
+            links: Vec::new(),
+            repeats: Vec::new(),
+            datasets: Vec::new(),
+        };
+        if let Some(name) = reuse.link(&sweep.space.dimensions(), &axes)? {
+            return Err(refusal(&format!(
+                "the two sweeps have no axis `{name}` of the same kind"
+            )));
+        }
+        let instances: u64 = axes.iter().map(|(axis, _)| axis.len() as u64).product();
+        let names: Vec<String> = axes
+            .iter()
+            .map(|(axis, _)| axis.name().to_owned())
+            .collect();
+        for (variable, width) in sweep.variables(backend) {
+            let dataset = file.dataset(&variable.name)?;
+            let is_as_written = dataset.size() as u64 == instances * width
+                && dataset.dimensions == [&names[..], &variable.dimensions].concat();
+            if !is_as_written {
+                return Err(refusal(&format!(
+                    "another program has changed `{}`",
+                    variable.name
+                )));
+            }
+            reuse.datasets.push((dataset, width));
+        }
+        Ok(reuse)
+    }
+
+    /// Pairs the axes by name. Gives the name of any that has no partner.
+    fn link(&mut self, dimensions: &[Dimension], axes: &[(Axis, u64)]) -> Result<Option<String>> {
+        let (repeats, mut unpaired): (Vec<_>, Vec<_>) = axes
+            .iter()
+            .partition(|(axis, _)| axis.spacing() == Spacing::Repeats);
+        let mut wanted_repeats = 1;
+        for dimension in dimensions {
+            if dimension.scale.spacing == Spacing::Repeats {
+                wanted_repeats *= dimension.len();
+                self.links.push(Link::Repeats(dimension.len()));
+                continue;
+            }
+            let name = dimension.name();
+            let partner = unpaired
+                .extract_if(.., |(axis, _)| axis.name() == name)
+                .next();
+            let Some((axis, stride)) = partner else {
+                return Ok(Some(name.to_owned()));
+            };
+            let Some(stored) = Entries::stored(axis, dimension)? else {
+                return Ok(Some(name.to_owned()));
+            };
+            let by_key: HashMap<_, _> = stored.keys().zip((0..).map(|at| at * stride)).collect();
+            let wanted = Entries::of(dimension);
+            let offsets = Vec::from_iter(wanted.keys().map(|key| by_key.get(&key).copied()));
+            self.held *= offsets.iter().flatten().count() as u64;
+            self.is_covered &=
+                offsets.iter().flatten().collect::<HashSet<_>>().len() == by_key.len();
+            self.links.push(Link::Offsets(offsets));
+        }
+        for (axis, stride) in repeats {
+            let counts = axis.scale.elements(0..axis.len())?;
+            if !counts
+                .iter()
+                .zip(0u64..)
+                .all(|(&found, count)| found == count as f64)
+            {
+                return Ok(Some(axis.name().to_owned()));
+            }
+            self.repeats.push([axis.len() as u64, *stride]);
+        }
+        let stored_repeats: u64 = self.repeats.iter().map(|[len, _]| len).product();
+        self.held *= stored_repeats.min(wanted_repeats);
+        self.is_covered &= stored_repeats <= wanted_repeats;
+        Ok(unpaired.first().map(|(axis, _)| axis.name().to_owned()))
+    }
+
+    /// Where the sweep's instance `index` is stored, if it is.
+    pub fn find(&self, index: u64) -> Option<u64> {
+        let (mut rest, mut found, mut repeat, mut weight) = (index, 0, 0, 1);
+        for link in self.links.iter().rev() {
+            match link {
+                Link::Offsets(offsets) => {
+                    let len = offsets.len() as u64;
+                    found += offsets[(rest % len) as usize]?;
+                    rest /= len;
+                }
+                Link::Repeats(len) => {
+                    repeat += rest % len * weight;
+                    weight *= len;
+                    rest /= len;
+                }
+            }
+        }
+        for [len, stride] in self.repeats.iter().rev() {
+            found += repeat % len * stride;
+            repeat /= len;
+        }
+        (repeat == 0).then_some(found)
+    }
+
+    /// Fills in the rows of those `instances` that are stored. `fields` has a row for each of them.
+    pub fn fill(
+        &self,
+        instances: impl Iterator<Item = u64>,
+        fields: &mut [Vec<f64>],
+    ) -> Result<()> {
+        let stored = |(row, index)| Some((self.find(index)?, row));
+        let mut rows: Vec<(u64, usize)> = instances.enumerate().filter_map(stored).collect();
+        rows.sort_unstable();
+        for ((dataset, width), field) in self.datasets.iter().zip(fields) {
+            let block = |(index, _): &(u64, usize)| index * width / READ_LEN;
+            let width = *width as usize;
+            for near in rows.chunk_by(|a, b| block(a) == block(b)) {
+                let [first, last] = [near[0], near[near.len() - 1]].map(|(at, _)| at as usize);
+                let values = dataset.elements(first * width..(last + 1) * width)?;
+                for &(index, row) in near {
+                    let from = &values[(index as usize - first) * width..][..width];
+                    field[row * width..][..width].copy_from_slice(from);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The axes of a result's sweep in their order, each with its stride in instances.
+fn swept_axes(file: &ResultFile) -> Result<Vec<(Axis, u64)>> {
+    let names = file.listed("sweep_dimensions");
+    let mut axes = file.axes()?;
+    axes.retain(|axis| axis.swept);
+    axes.sort_by_key(|axis| names.iter().position(|name| name == axis.name()));
+    let lens: Vec<u64> = axes.iter().map(|axis| axis.len() as u64).collect();
+    let strides = (1..=lens.len()).map(|inner| lens[inner..].iter().product());
+    Ok(axes.into_iter().zip(strides).collect())
+}
