@@ -24,6 +24,8 @@ impl Rows {
         picked: Option<&Item>,
         parameters: &[String],
     ) -> Result<Self> {
+        let located = |cause| file.place.error(cause, "named here");
+        table.check_header().map_err(located)?;
         let mut rows = Self::default();
         for column in chosen(table, picked)? {
             rows.add(column, file, parameters)?;

@@ -38,7 +38,12 @@ fn a_power_law_shares_out_its_variance_by_the_squares_of_its_exponents() {
         let indices = scratch.open("out_sensitivity.h5");
         assert_eq!(indices.labels("parameter").unwrap(), ["a", "idle", "b"]);
         for name in ["first_order", "total"] {
-            assert_close(&values(&indices, name), &[0.2, 0.0, 0.8], |_| tolerance, name);
+            assert_close(
+                &values(&indices, name),
+                &[0.2, 0.0, 0.8],
+                |_| tolerance,
+                name,
+            );
         }
         assert!(scratch.path("out_sensitivity.png").exists());
         scratch.succeeds(&["plot", "out_sensitivity.h5", "-o", "bars.svg"]);

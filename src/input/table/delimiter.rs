@@ -44,8 +44,8 @@ fn is_split(line: Line, delimiter: char) -> bool {
     trimmed_row(line, delimiter).cells.len() > 1
 }
 
-/// Whether `rival` is only a sign within some text: commas split more lines as they do the last,
-/// and leave no fewer numbers in it.
+/// Whether `rival` is only a sign within some text: commas split more lines as they do the last, or
+/// leave more numbers in it, and do worse in neither.
 fn commas_fit_better(lines: &[Line], remarks: &[Line], rival: char) -> bool {
     let Some(&last) = lines.last() else {
         return false;
@@ -57,7 +57,10 @@ fn commas_fit_better(lines: &[Line], remarks: &[Line], rival: char) -> bool {
         let numbers = cells.iter().filter_map(|text| cell::number(text)).count();
         (alike, numbers)
     });
-    is_split(last, ',') && by_comma.0 > by_rival.0 && by_comma.1 >= by_rival.1
+    is_split(last, ',')
+        && by_comma != by_rival
+        && by_comma.0 >= by_rival.0
+        && by_comma.1 >= by_rival.1
 }
 
 /// Tells one column with decimal commas from two columns of whole numbers.

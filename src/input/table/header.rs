@@ -13,6 +13,8 @@ pub struct Header {
     pub names: Vec<String>,
     /// Set if the first line could as well be a row as the header.
     pub doubt: Option<Flaw>,
+    /// Set if the names are all values. They are then a header only to whoever asks for one of them.
+    pub absence: Option<Flaw>,
 }
 
 /// The top of a table.
@@ -32,6 +34,7 @@ impl Header {
             line: row.line.number,
             names: named.iter().map(|name| name.to_string()).collect(),
             doubt: None,
+            absence: None,
         }
     }
 
@@ -70,10 +73,18 @@ impl Top<'_> {
             ..=1 if has_names => Ok(Header::in_doubt(first)),
             ..=1 => Ok(nameless(first, second)),
             _ if has_names => Ok(Header::of(first)),
-            _ if second.is_some() && numbers_its_columns(first) => Ok(Header::in_doubt(first)),
-            width => Err(first.line.flaw(format!(
-                "there are {width} columns, but no header above this line names them"
-            ))),
+            width => {
+                let absence = first.line.flaw(format!(
+                    "there are {width} columns, but no header above this line names them"
+                ));
+                if second.is_none() {
+                    return Err(absence);
+                }
+                Ok(Header {
+                    absence: Some(absence),
+                    ..Header::in_doubt(first)
+                })
+            }
         }
     }
 
@@ -142,17 +153,6 @@ impl Top<'_> {
     }
 }
 
-/// Whether the names are whole numbers that ascend, as pandas gives them after its index.
-fn numbers_its_columns(row: &Row) -> bool {
-    let names = &row.cells[..row.reach()];
-    let has_corner = cell::number(&names[0]).is_none();
-    let numbers = names[usize::from(has_corner)..].iter();
-    let numbers: Option<Vec<u64>> = numbers.map(|name| name.parse().ok()).collect();
-    numbers.is_some_and(|numbers| {
-        numbers.is_sorted_by(|a, b| a < b) && (numbers.len() > 1 || names[0].is_empty())
-    })
-}
-
 /// One column needs no header.
 fn nameless(first: &Row, second: Option<&Row>) -> Header {
     let could_be_name = first.cell(0) == "0" && second.is_some_and(|row| row.cell(0) != "0");
@@ -162,5 +162,6 @@ fn nameless(first: &Row, second: Option<&Row>) -> Header {
         line: first.line.number - 1,
         names: vec![String::new()],
         doubt: could_be_name.then(|| first.line.flaw(doubt)),
+        absence: None,
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::header::{Header, Top};
 use super::line::{COMMENT_MARKS, Flaw, Line, Row, is_filled, lines};
-use super::{cell, delimiter};
+use super::{atf, cell, delimiter};
 
 /// The header is looked for in this many lines.
 const LINES_SEARCHED: usize = 1000;
@@ -20,8 +20,10 @@ pub struct Layout {
 impl Layout {
     /// `None` if the text has no rows. `known` is the delimiter, if the format has a fixed one.
     pub fn detect(text: &str, known: Option<char>) -> Result<Option<Self>, Flaw> {
-        let filled = lines(text).filter(|line| is_filled(line.text));
-        let filled = filled.skip(atf_preamble(text).unwrap_or(0));
+        let preamble = atf::preamble(text);
+        let filled = lines(text)
+            .skip(preamble.len())
+            .filter(|line| is_filled(line.text));
         let top: Vec<Line> = filled.take(LINES_SEARCHED).collect();
         let (remarks, lines): (Vec<Line>, Vec<Line>) =
             top.iter().partition(|&&line| is_remark(line));
@@ -40,8 +42,9 @@ impl Layout {
             remarks,
             delimiter,
         };
-        let header = top.header()?;
-        refuse_duplicates(&header)?;
+        let mut header = top.header()?;
+        atf::tell_apart(&mut header.names, &preamble, delimiter);
+        refuse_duplicates(&header).map_err(|flaw| header.absence.take().unwrap_or(flaw))?;
         Ok(Some(Self {
             delimiter,
             numeric_after_labels: numeric_after_labels(&top, &header),
@@ -66,17 +69,12 @@ impl Layout {
 
     /// Whether a line with nothing in it stands for empty cells, and is not just space.
     pub fn is_empty_row(&self, line: Line) -> bool {
-        self.width() == 1 || self.delimiter != ' ' && line.text.contains(self.delimiter)
+        match self.delimiter {
+            _ if self.width() == 1 => true,
+            ' ' => line.text.len() == self.width() - 1,
+            delimiter => line.text.contains(delimiter),
+        }
     }
-}
-
-/// The lines above the header of an Axon Text File. Its second line counts those that follow it.
-fn atf_preamble(text: &str) -> Option<usize> {
-    let mut starts = text.lines().map(|line| line.split([' ', '\t', ',']).next());
-    if starts.next()?? != "ATF" {
-        return None;
-    }
-    starts.next()??.parse::<usize>().ok()?.checked_add(2)
 }
 
 /// Whether a line would be a comment above the header.

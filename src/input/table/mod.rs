@@ -3,6 +3,7 @@
 //! The top of the text gives a [`layout`]: the [`delimiter`] and the [`header`]. The [`body`] below
 //! is kept as text, and a [`Column`] turns into numbers only when it is asked for.
 
+mod atf;
 mod body;
 mod cell;
 mod column;
@@ -31,6 +32,7 @@ const MAX_BYTES: u64 = 1 << 30;
 pub struct Table {
     columns: Vec<Column>,
     warnings: Vec<String>,
+    missing_header: Option<Error>,
 }
 
 impl Table {
@@ -70,12 +72,24 @@ impl Table {
         if columns.is_empty() || origin.lines.is_empty() {
             return Err(no_rows());
         }
+        let mut absence = layout.header.absence;
         while columns.len() > 1 && columns[0].is_row_index() {
             columns.remove(0);
+            // Whoever wrote an index wrote a header too.
+            absence = None;
         }
         let doubts = layout.header.doubt.into_iter().chain(body.doubt);
         let warnings = doubts.map(|flaw| located(flaw).to_string()).collect();
-        Ok(Self { columns, warnings })
+        Ok(Self {
+            columns,
+            warnings,
+            missing_header: absence.map(located),
+        })
+    }
+
+    /// Refuses columns that are known only by the numbers in their first line.
+    pub fn check_header(&self) -> Result<()> {
+        self.missing_header.clone().map_or(Ok(()), Err)
     }
 
     /// What had to be guessed.
@@ -103,6 +117,9 @@ impl Table {
         const MOST_LISTED: usize = 60;
 
         self.find(name).ok_or_else(|| {
+            if let Err(cause) = self.check_header() {
+                return cause;
+            }
             let names: Vec<&str> = self.columns.iter().map(Column::name).collect();
             let present = match names[..] {
                 [""] => "it has one column and no header".to_owned(),

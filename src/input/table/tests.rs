@@ -101,6 +101,12 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
             "a\tb\n1\t2\n\t\n3\t4\n",
             "line 3: the cell in column `a` is",
         ),
+        ("a b\n1 2\n \n3 4\n", "line 3: the cell in column `a` is"),
+        (
+            "1.5,1.5\n3,4\n",
+            "line 1: there are 2 columns, but no header",
+        ),
+        (",1.5\n,2\n", "line 1: there are 2 columns, but no header"),
         ("NaN\n1\n2\n", "line 1: `NaN`"),
         ("a\nNaN\n1\n", "line 2: `NaN`"),
         ("a\n#N/A\n1\n", "line 2: `#N/A`"),
@@ -118,7 +124,10 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
         ("a;b\n0,5;1.234\n", "line 2: `1.234` in column `b` has a p"),
         ("a,b\n1,2\n3,\"4\n5,6\n", "line 3: a quote opens"),
     ] {
-        let numbers = |table: Table| table.columns().iter().map(Column::numbers).collect();
+        let numbers = |table: Table| {
+            table.check_header()?;
+            table.columns().iter().map(Column::numbers).collect()
+        };
         let outcome: Result<Vec<_>> = parse(text).and_then(numbers);
         let error = outcome.expect_err(text).to_string();
         assert!(error.contains(expected), "{text:?}: {error}");
@@ -129,11 +138,19 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
 fn a_wrong_name_lists_the_columns() {
     let error = parse("a,b\n1,2\n").unwrap().column("c").err().unwrap();
     assert!(error.to_string().ends_with("its columns are: a, b"));
+    let error = parse("0.5,2\n1,2\n").unwrap().column("c").err().unwrap();
+    assert!(error.to_string().contains("no header above this line"));
 }
 
 #[test]
 fn names_that_look_like_values_are_a_header() {
     for (text, expected) in [
+        ("0.3,0.1,inf\n0.5,3,4\n", ["0.3", "0.1", "inf"]),
+        ("s,r,a;b\n0.5,3,x; y\n", ["s", "r", "a;b"]),
+        (
+            "ATF\t1.0\n1\t3\n\"Signals=\"\tIn\tOut\nt\tV\tV\n0\t1\t2\n",
+            ["t", "In V", "Out V"],
+        ),
         ("0,1,2\n0.5,3,4\n", ["0", "1", "2"]),
         ("Na,K,-\n0.5,3,4\n", ["Na", "K", "-"]),
         ("1 V,2 Vm,3\n0.5,3,4\n", ["1 V", "2 Vm", "3"]),

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use hdf5::{Dataset, Group};
+use hdf5::{Dataset, Group, ObjectReference1, ReferencedObject};
 use ndarray::Axis;
 
 use super::array::{Array, Parsed, long_axes};
@@ -21,6 +21,25 @@ pub fn is_nwb(plain: &Hdf5) -> bool {
         || attribute(root, "neurodata_type").is_some_and(|kind| kind == "NWBFile")
 }
 
+impl Nwb {
+    /// Where a dataset is kept, if `path` is only a link to it. A series may borrow its `data` and
+    /// still have times of its own.
+    fn home(&self, path: String) -> String {
+        let file = &self.0.file;
+        if path.ends_with("/data") {
+            return path;
+        }
+        let reference = file.reference::<ObjectReference1>(&path);
+        let kept = match reference.and_then(|reference| file.dereference(&reference)) {
+            Ok(ReferencedObject::Dataset(dataset)) => dataset.name(),
+            _ => return path,
+        };
+        // What lies in another file has no such name in this one.
+        let kept = kept.strip_prefix('/').filter(|kept| file.link_exists(kept));
+        kept.map_or(path, str::to_owned)
+    }
+}
+
 impl Source for Nwb {
     fn names(&self) -> Parsed<Vec<String>> {
         self.0.names()
@@ -30,6 +49,7 @@ impl Source for Nwb {
         let Some((path, dataset)) = self.0.dataset(name)? else {
             return Ok(None);
         };
+        let path = self.home(path);
         let (folder, leaf) = path.rsplit_once('/').unwrap_or(("", &path));
         let group = self.0.file.group(&format!("/{folder}"))?;
         let mut content = if let Some(ends) = sibling(&group, &format!("{leaf}_index"))? {

@@ -8,6 +8,7 @@ use crate::input::table::Table;
 
 impl Source for Table {
     fn names(&self) -> Parsed<Vec<String>> {
+        self.check_header()?;
         let names = self.columns().iter().map(|column| column.name().to_owned());
         Ok(names.collect())
     }

@@ -151,6 +151,19 @@ fn the_rules_of_nwb_hold_in_no_other_file() {
 }
 
 #[test]
+fn a_link_to_the_data_of_a_series_is_that_series() {
+    let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/recordings");
+    let (folder, file) = written(fs::read(format!("{fixtures}/session.nwb")).unwrap());
+    let session = File::open_rw(folder.path().join("data")).unwrap();
+    session
+        .link_soft("/acquisition/rate/data", "analysis/best")
+        .unwrap();
+    session.close().unwrap();
+    let keys = SESSION.replace("file = 'session.nwb'", &file) + "; response = 'analysis/best'";
+    assert_eq!(signals(&keys), three_trials());
+}
+
+#[test]
 fn spike_times_in_single_precision_stay_on_the_edges_of_their_bins() {
     let bins: Vec<u8> = (0..40).filter(|bin| bin % 7 != 0).collect();
     let times: Vec<f32> = bins
