@@ -62,7 +62,8 @@ impl<'a> Keeper<'a> {
         let held: usize = self.small.iter().map(|(_, held)| weight(held)).sum();
         let is_full = held + weight(&chunks) >= FULL_BYTES;
         let mut joined = Vec::new();
-        if self.last_joined.elapsed() >= JOIN_EVERY {
+        let is_last_chance = is_full && LEAST_SHARE * weight(&chunks) < FULL_BYTES;
+        if is_last_chance || self.last_joined.elapsed() >= JOIN_EVERY {
             self.last_joined = Instant::now();
             while let Some((path, earlier)) = self
                 .small
@@ -92,30 +93,36 @@ mod tests {
     use super::super::{Identity, Numbers, PART};
     use super::*;
 
-    #[test]
-    fn a_long_run_keeps_all_its_work_in_a_few_files() {
-        const STORES: u64 = 300;
+    /// The most files that there are during so many `stores`, every third of which may join.
+    fn most_files(stores: u64, bytes: usize) -> usize {
         let folder = tempfile::tempdir().unwrap();
         let parts = Parts::of(&folder.path().join("out.h5"));
         let _lock = parts.try_lock(None).unwrap();
         let manifest = Manifest {
             identity: Identity::default(),
             config: String::new(),
-            instances: STORES,
+            instances: stores,
             fields: Vec::new(),
         };
-        let mut keeper = Keeper::new(&parts, &manifest, String::new());
-        for index in 0..STORES {
+        let (mut keeper, mut most) = (Keeper::new(&parts, &manifest, String::new()), 0);
+        for index in 0..stores {
             let chunk = Chunk {
                 instances: index..index + 1,
-                variables: vec![Numbers::Byte(vec![0])],
+                variables: vec![Numbers::Byte(vec![0; bytes])],
             };
             keeper.add(chunk).unwrap();
-            keeper.last_joined = Instant::now() - JOIN_EVERY;
+            keeper.last_joined = Instant::now() - JOIN_EVERY * u32::from(index % 3 == 2);
             keeper.store().unwrap();
-            assert!(parts.files(PART).unwrap().len() <= 4);
-            let inventory = parts.inventory(&manifest.identity, 0..STORES).unwrap();
+            most = most.max(parts.files(PART).unwrap().len());
+            let inventory = parts.inventory(&manifest.identity, 0..0).unwrap();
             assert_eq!(inventory.missing(0..index + 1), []);
         }
+        most
+    }
+
+    #[test]
+    fn a_long_run_keeps_all_its_work_in_a_few_files() {
+        assert!(most_files(600, 1) <= 6);
+        assert!(most_files(30, FULL_BYTES / 10) <= 6);
     }
 }
