@@ -7,7 +7,7 @@ TOOLS := target/python/tools
 PEERS := target/python/peers
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: demo test lint test-rust test-python test-faults test-gl test-slurm bench docs debug release
+.PHONY: demo test lint test-rust test-python test-faults test-gl test-layers test-slurm bench registers docs debug release
 .NOTPARALLEL:
 
 demo: release
@@ -26,7 +26,7 @@ lint: $(TOOLS)/installed
 	$(TOOLS)/bin/mypy
 
 test-rust:
-	tools/install.sh $(PACKAGES) mesa-vulkan-drivers
+	tools/install.sh $(PACKAGES) mesa-vulkan-drivers spirv-tools glslang-tools qemu-user
 	cargo test --locked
 
 test-python: debug $(TOOLS)/installed
@@ -42,12 +42,21 @@ test-gl: debug
 	tools/install.sh libegl1 libegl-mesa0 libgl1-mesa-dri
 	WGPU_BACKEND=gl tests/drivers.sh $(KINSWEEP)
 
+test-layers: debug
+	tools/install.sh mesa-vulkan-drivers vulkan-validationlayers
+	tests/layers.sh $(KINSWEEP)
+
 test-slurm: debug
 	tools/install.sh slurmctld slurmd slurm-client munge iproute2
 	$$([ "$$(id -u)" = 0 ] || echo sudo) tests/slurm/run.sh $(KINSWEEP)
 
 bench: release $(PEERS)/installed
 	$(PEERS)/bin/python benches/compare.py $(RELEASE)
+
+# What AMD's compiler makes of each kernel. It needs no GPU.
+registers:
+	tools/install.sh $(PACKAGES) mesa-vulkan-drivers
+	cargo test --locked --bench registers
 
 # Rewrites all that the manual takes from the program.
 docs: debug $(TOOLS)/installed

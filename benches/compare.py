@@ -1,22 +1,32 @@
 """Times kinsweep beside its peers, and looks for cliffs. Run it on an idle machine.
 
-Usage: python benches/compare.py KINSWEEP [peers] [cliffs] [scaling] [cores] [host]
-Our time is that of the whole process, the faster of two runs. A peer's is its compiled loop alone.
+Usage: python benches/compare.py KINSWEEP [PART...]
+The parts are peers, equations, cliffs, scaling, cores and host. Our time is that of the whole
+process, and a peer's that of its compiled loop alone. A machine's speed drifts, so the two sides
+of a ratio are timed in turn. Each figure is a median, with its range.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 HERE = Path(__file__).resolve().parent
-LNK, NETWORK = HERE / "sweeps/lnk.toml", HERE / "sweeps/network.toml"
+LNK, NETWORK, ANALYSIS, CONE, SQUID = (
+    HERE / f"sweeps/{name}.toml" for name in ("lnk", "network", "analysis", "cone", "squid")
+)
 BACKENDS = ("cpu", "gpu")
+REPEATS = 3
+
+Timer = Callable[[], float]
 
 SCHEME = """scheme={ states = ['R', 'A', 'I1', 'I2'], output = 'A', transitions = [
     { from = 'R', to = 'A', rate = 'ka * u' }, { from = 'A', to = 'I1', rate = 'kfi' },
@@ -24,13 +34,25 @@ SCHEME = """scheme={ states = ['R', 'A', 'I1', 'I2'], output = 'A', transitions 
     { from = 'I2', to = 'I1', rate = 'ksr * u' }%s] }"""
 # Each has as many instance-steps as the plain sweep.
 VARIANTS = {
-    "own filter": ["sweep={ peak_time = { linear = [0.05, 0.12], n = 16384 } }"],
-    "own noise": [
-        "sweep={ trial.repeats = 16384 }",
-        "protocol={ blocks = [{ contrast = 0.2, duration = 288 }] }",
-    ],
-    "default scheme written out": [SCHEME % ""],
-    "another scheme of four states": [SCHEME % ", { from = 'A', to = 'R', rate = 1 }"],
+    "`ka` = 140": (LNK, ["parameters.ka=140"]),
+    "`ka` = 400": (LNK, ["parameters.ka=400"]),
+    "`kfi` from 100 to 1,782 /s": (LNK, ["sweep.kfi.log=[100, 1782]"]),
+    "`kfi` from 3,000 to 100,000 /s": (LNK, ["sweep.kfi.log=[3e3, 1e5]"]),
+    "the default scheme written out": (LNK, [SCHEME % ""]),
+    "another scheme of four states": (LNK, [SCHEME % ", { from = 'A', to = 'R', rate = 1 }"]),
+    "a filter for each instance": (
+        LNK,
+        ["sweep={ peak_time = { linear = [0.05, 0.12], n = 16384 } }"],
+    ),
+    "noise for each instance": (
+        LNK,
+        [
+            "sweep={ trial.repeats = 16384 }",
+            "protocol={ blocks = [{ contrast = 0.2, duration = 288 }] }",
+        ],
+    ),
+    "`time_to_peak`": (ANALYSIS, ["output.measures=['time_to_peak']"]),
+    "`mean_slope`": (ANALYSIS, ["output.measures=['mean_slope']"]),
 }
 
 # A sweep, its backend and its edits; then ten times its instances, and ten times its duration.
@@ -54,71 +76,81 @@ class Bench:
         self.kinsweep = kinsweep
         self.out, self.means = Path(folder, "out.h5"), Path(folder, "means.npy")
 
-    def seconds(
+    def ours(
         self, config: Path, backend: str, *edits: str, threads: int | None = None, simd: str = ""
-    ) -> float:
+    ) -> Timer:
         command = [self.kinsweep, "run", str(config), "-o", str(self.out), "--force", "--quiet"]
         command += ["--backend", backend, *(f"--set={edit}" for edit in edits)]
         command += [f"--threads={threads}"] if threads else []
-        times = []
-        for _ in range(2):
+
+        def seconds() -> float:
             began = time.perf_counter()
             subprocess.run(command, check=True, env=os.environ | {"KINSWEEP_SIMD": simd})
-            times.append(time.perf_counter() - began)
-        return min(times)
+            return time.perf_counter() - began
+
+        return seconds
 
     def read(self, name: str) -> np.ndarray:
         with h5py.File(self.out) as file:
             return np.ravel(file[name])
 
+    def against(self, config: Path, backend: str, name: str, theirs: Timer) -> None:
+        pairs = [(theirs(), self.ours(config, backend)()) for _ in range(REPEATS)]
+        peers, whole = (f"{statistics.median(side):.2f} s" for side in zip(*pairs, strict=True))
+        row(config.stem, backend, whole, name, peers, spread([a / b for a, b in pairs]))
+
     def peers(self) -> None:
-        print("| sweep | backend | kinsweep | peer | its loop | ratio |\n|---|---|---|---|---|---|")
-        loops = {name: peer("lnk.py", name, self.means)[0] for name in ("numba", "jax")}
-        for backend in BACKENDS:
-            ours = self.seconds(LNK, backend)
+        head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
+        for backend, name in (("cpu", "numba"), ("cpu", "JAX"), ("gpu", "JAX")):
+            self.against(LNK, backend, name, partial(loop, "lnk.py", name.lower(), self.means))
             np.testing.assert_allclose(self.read("response_mean"), np.load(self.means), rtol=2e-3)
-            for name, theirs in loops.items():
-                row("lnk", backend, f"{ours:.2f} s", name, f"{theirs:.2f} s", times(theirs / ours))
-        theirs, rate = peer("network.py", os.cpu_count())
+        # Brian2 takes minutes, so it runs once.
+        seconds, rate = peer("network.py", os.cpu_count())
         for backend in BACKENDS:
-            ours = self.seconds(NETWORK, backend)
+            self.against(NETWORK, backend, "Brian2", lambda: seconds)
             np.testing.assert_allclose(self.read("rate_dc").mean(), rate, rtol=0.05)
-            ratio = times(theirs / ours)
-            row("network", backend, f"{ours:.2f} s", "Brian2", f"{theirs:.1f} s", ratio)
+
+    def equations(self) -> None:
+        head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
+        for config, name in ((CONE, "numba"), (SQUID, "JAX")):
+            self.against(
+                config, "cpu", name, partial(loop, "equations.py", config.stem, self.means)
+            )
+            np.testing.assert_allclose(self.read("level"), np.load(self.means), rtol=2e-3)
+        head("time, as a multiple of Euler's", "cone", "squid")
+        for method in ("exponential", "rk4"):
+            edit = f"protocol.method={method}"
+            costs = (
+                ratio(self.ours(one, "cpu", edit), self.ours(one, "cpu")) for one in (CONE, SQUID)
+            )
+            row(f"`{method}`", *costs)
 
     def cliffs(self) -> None:
-        print("| throughput of the LNK sweep with | cpu | gpu |\n|---|---|---|")
-        for name, edits in VARIANTS.items():
-            # The plain sweep is timed again for each, since a machine's speed drifts.
-            shares = (self.seconds(LNK, on) / self.seconds(LNK, on, *edits) for on in BACKENDS)
-            row(name, *map(times, shares))
+        head("with", "share of the plain sweep's throughput on cpu")
+        for name, (config, edits) in VARIANTS.items():
+            row(name, ratio(self.ours(config, "cpu"), self.ours(config, "cpu", *edits)))
 
     def scaling(self) -> None:
-        print("| time of | 10 x the instances | 10 x the duration |\n|---|---|---|")
+        head("time, as a multiple", "10 x the instances", "10 x the duration")
         for name, (config, backend, base, *tenfold) in SCALED.items():
-            usual = self.seconds(config, backend, *base)
-            longer = (self.seconds(config, backend, *base, *edits) for edits in tenfold)
-            row(name, *(times(seconds / usual) for seconds in longer))
+            usual = self.ours(config, backend, *base)
+            row(
+                name,
+                *(ratio(self.ours(config, backend, *base, *edits), usual) for edits in tenfold),
+            )
 
     def cores(self) -> None:
-        print("| throughput on cpu with | lnk | network |\n|---|---|---|")
-        configs = (LNK, NETWORK)
-        gains = (
-            self.seconds(config, "cpu", threads=1) / self.seconds(config, "cpu", threads=2)
-            for config in configs
-        )
-        row("two threads, against one", *map(times, gains))
+        head("throughput on cpu, as a multiple", "lnk", "network")
+        timers = [partial(self.ours, config, "cpu") for config in (LNK, NETWORK)]
+        row("two threads, against one", *(ratio(on(threads=1), on(threads=2)) for on in timers))
         if "avx512" in subprocess.check_output([self.kinsweep, "devices"], text=True):
-            shares = (
-                self.seconds(config, "cpu") / self.seconds(config, "cpu", simd="avx2")
-                for config in configs
-            )
-            row("AVX2, against AVX-512", *map(times, shares))
+            row("AVX2, against AVX-512", *(ratio(on(), on(simd="avx2")) for on in timers))
 
     def host(self) -> None:
         edits = [f"--set=sweep.{axis}.n=2000" for axis in ("kfi_ratio", "kfr_ratio")]
         command = [self.kinsweep, "check", str(HERE.parent / "configs/gain_map.toml"), *edits]
-        for _ in range(3):
+        print(flush=True)
+        for _ in range(REPEATS):
             subprocess.run([*command, "--time-host", "-o", str(self.out)], check=True)
 
 
@@ -127,8 +159,22 @@ def peer(script: str, *arguments: object) -> list[float]:
     return [float(word) for word in subprocess.check_output(command, text=True).split()]
 
 
-def times(ratio: float) -> str:
-    return f"{ratio:.3g} x"
+def loop(script: str, *arguments: object) -> float:
+    return peer(script, *arguments)[0]
+
+
+def ratio(above: Timer, below: Timer) -> str:
+    return spread([above() / below() for _ in range(REPEATS)])
+
+
+def spread(values: list[float]) -> str:
+    return f"{statistics.median(values):#.3g} ({min(values):#.3g} to {max(values):#.3g})"
+
+
+def head(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
 
 
 def row(*cells: str) -> None:
@@ -139,10 +185,9 @@ def main() -> None:
     subprocess.run([sys.argv[1], "devices"], check=True)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(sys.argv[1], folder)
-        every = (bench.peers, bench.cliffs, bench.scaling, bench.cores, bench.host)
+        every = (bench.peers, bench.equations, bench.cliffs, bench.scaling, bench.cores, bench.host)
         parts = {part.__name__: part for part in every}
         for name in sys.argv[2:] or parts:
-            print(flush=True)
             parts[name]()
 
 

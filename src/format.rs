@@ -10,6 +10,20 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// `count` times `step`, as the f64 nearest to the decimal number that is meant: 9 times 0.001 is
+/// 0.009, where the plain product is 0.009000000000000001.
+pub fn decimal_multiple(count: u64, step: f64) -> f64 {
+    // Dividing one whole number by another rounds only once.
+    let is_whole = |value: f64| (value - value.round()).abs() <= 4.0 * f64::EPSILON * value.abs();
+    let rate = 1.0 / step;
+    let mut powers = std::iter::successors(Some(1.0), |power| Some(power * 10.0)).take(13);
+    match powers.find(|power| is_whole(step * power)) {
+        Some(power) => count as f64 * (step * power).round() / power,
+        None if is_whole(rate) => count as f64 / rate.round(),
+        None => count as f64 * step,
+    }
+}
+
 /// A count with its noun, as in `1 instance` and `65,536 instances`.
 pub fn counted(count: u64, noun: &str) -> String {
     format!(
@@ -50,6 +64,15 @@ pub fn columns(rows: &[Vec<String>]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn multiples_are_the_decimal_numbers_meant() {
+        for (digits, exponent) in [(1, -3), (3, -2), (25, -6), (7, -4), (167, -4), (5, 0)] {
+            let decimal = |count: u64| format!("{}e{exponent}", count * digits).parse().unwrap();
+            assert!((0..5000).all(|count| decimal_multiple(count, decimal(1)) == decimal(count)));
+        }
+        assert_eq!(decimal_multiple(3, 1.0 / 60.0), 0.05);
+    }
 
     #[test]
     fn columns_take_cells_of_any_length_and_content() {

@@ -29,6 +29,7 @@ mod analysis;
 mod backend;
 mod cli;
 mod config;
+mod engine;
 mod error;
 mod fit;
 mod format;

@@ -22,3 +22,5 @@ validate sensitization --set "$short" --set model=cascade --set 'sweep={ offset 
 validate sensitization --set "$short" --set model=cascade --set 'sweep={}' --set protocol.spikes=true
 validate network_crf --set 'sweep={ g_lat = [13, 0] }' --set 'protocol.contrasts=[0.04, 1]' --set protocol.adapt_time=1
 validate network_crf --set 'sweep={ p_init = [0.55, 0.24] }' --set protocol.kind=train
+validate ../benches/sweeps/squid --set 'sweep={ g_na = [120], g_k = [36], applied = [0, 20] }' \
+    --set 'protocol.steps=[{ I = "applied", duration = 0.05 }]' --set protocol.method=exponential

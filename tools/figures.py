@@ -18,6 +18,7 @@ class Figure:
 FIGURES = {
     "gain_map": Figure("gain_map"),
     "ozuysal_baccus": Figure("gain_lag"),
+    "adapting": Figure("adapting", ("filter", "nonlinearity", "mean_slope", "response_mean")),
     "adorjan_obermayer": Figure(
         "network_crf", ("rate_f1", "v_dc", "v_f1", "p_gen"), ("sweep.g_lat=[13]",)
     ),
@@ -33,8 +34,11 @@ FIGURES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinsweep", help="the program to run")
-    with program(parser.parse_args().kinsweep) as kinsweep:
-        for name, figure in FIGURES.items():
+    parser.add_argument("--figure", choices=FIGURES, help="only this picture")
+    options = parser.parse_args()
+    with program(options.kinsweep) as kinsweep:
+        for name in [options.figure] if options.figure else FIGURES:
+            figure = FIGURES[name]
             picture = ROOT / "docs" / "figures" / f"{name}.png"
             picture.parent.mkdir(exist_ok=True)
             result = kinsweep.write(figure.config, *figure.changes)

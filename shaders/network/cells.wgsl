@@ -28,7 +28,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
     cell = index;
     is_padding = cell >= CELLS;
     load_given();
-    unit.p = given.p_init;
+    unit.p.x = given.p_init;
     let kept_from = clock.instances * SOURCES * SOURCE_WORDS + instance * LANES + cell;
     if clock.start > 0u {
         start_loading(kept_from, clock.instances * LANES);
@@ -39,15 +39,19 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
     while n < clock.end {
         let segment = segment_at(n);
         if n == segment.start {
-            tally_test(segment, P_LAT, unit.p * P_SCALE);
+            tally_test(segment, P_LAT, unit.p.x * P_SCALE);
         }
-        let end = min(segment.end, span_end(n));
+        let end = min(min(segment.end, clock.end), n - n % SPAN + SPAN);
         begin_span(n);
         while n < end {
             let stop = min(min(end, n + LATENCY), next_update(n));
             tally_p(MEAN_P_LAT, n, stop);
+            // All mail up to `stop` has been posted, so a step's is fetched during the step before.
+            var mail = fetch_mail(n);
             for (; n < stop; n++) {
-                cell_step(n);
+                let next = fetch_mail(n + 1u);
+                cell_step(n, mail);
+                mail = next;
             }
             if stop % LEARN_EVERY == 0u {
                 learn(given.speed_lat, given.floor_lat);
@@ -76,20 +80,35 @@ fn begin_span(n: u32) {
 }
 
 fn end_span(segment: Segment) {
-    tally_test(segment, SPIKES + $moment, spike_sums[$moment] * SPIKE_SCALE); // each moment
-    tally_test(segment, POTENTIAL + $moment, potential_sums[$moment] * POTENTIAL_SCALE); // each moment
+    tally_moments(segment, SPIKES, spike_sums * SPIKE_SCALE);
+    tally_moments(segment, POTENTIAL, potential_sums * POTENTIAL_SCALE);
 }
 
-fn cell_step(n: u32) {
+fn tally_moments(segment: Segment, first: u32, moments: vec3f) {
+    tally_test(segment, first, moments.x);
+    tally_test(segment, first + 1u, moments.y);
+    tally_test(segment, first + 2u, moments.z);
+}
+
+fn set_output_pair(word: u32, pair: vec2f) {
+    set_output(word, pair.x);
+    set_output(word + 1u, pair.y);
+}
+
+// What arrives at step `n` for this cell alone, and for all. Neither load waits for the other.
+fn fetch_mail(n: u32) -> vec2u {
+    return vec2u(atomicLoad(&mailbox[mail_at(n, cell)]), atomicLoad(&mailbox[mail_at(n, EVERYONE)]));
+}
+
+fn cell_step(n: u32, mail: vec2u) {
     if TRACES_POTENTIALS && n % EVERY == 0u && !is_padding {
         let word = 2u * (n / EVERY * CELLS + cell);
         set_output_pair(word, potentials);
     }
-    let mail = atomicLoad(&mailbox[mail_at(n, cell)]);
-    if mail != 0u {
+    if mail.x != 0u {
         atomicStore(&mailbox[mail_at(n, cell)], 0u);
     }
-    let change = membrane_step(f32(mail + atomicLoad(&mailbox[mail_at(n, EVERYONE)])) * given.mail_unit);
+    let change = membrane_step(f32(mail.x + mail.y) * given.mail_unit);
     potentials = vec2f(select(step_apply(change, potentials.x), given.v_reset, wait > 0.0), step_apply(change, potentials.y));
 
     // Measures belong to the end of the step.

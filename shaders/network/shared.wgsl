@@ -2,6 +2,15 @@
 //
 // Everything that several invocations add up is an integer, so the order cannot change the sum.
 
+fn keep(value: f32) -> f32 {
+    return bitcast<f32>(keep_word(bitcast<u32>(value)));
+}
+
+fn keep_pair(pair: vec2f) -> vec2f {
+    let x = keep(pair.x);
+    return vec2f(x, keep(pair.y));
+}
+
 // Each segment has its end, its start and its test in `table`.
 const SEGMENT_WORDS = 3u;
 
@@ -14,7 +23,16 @@ struct Segment {
 }
 
 fn segment_at(n: u32) -> Segment {
-    let number = first_above(0u, SEGMENT_WORDS, SEGMENTS - 1u, n);
+    var number = 0u;
+    var last = SEGMENTS - 1u;
+    while number < last {
+        let middle = (number + last) / 2u;
+        if table[middle * SEGMENT_WORDS] > n {
+            last = middle;
+        } else {
+            number = middle + 1u;
+        }
+    }
     let entry = number * SEGMENT_WORDS;
     return Segment(number, table[entry + 1u], table[entry], table[entry + 2u]);
 }
@@ -57,7 +75,7 @@ fn tally_sample(sample: u32, total: u32, value: f32) {
 fn tally_p(total: u32, start: u32, stop: u32) {
     if TRACES_POPULATION {
         for (var sample = (start + EVERY - 1u) / EVERY; sample * EVERY < stop; sample++) {
-            tally_sample(sample, total, unit.p * P_SCALE);
+            tally_sample(sample, total, unit.p.x * P_SCALE);
         }
     }
 }

@@ -48,7 +48,7 @@ fn run_sources(@builtin(global_invocation_id) id: vec3u) {
             source.due = n;
             source.fraction = 0u;
             source_draw();
-            tally_test(segment, P_GEN, unit.p * P_SCALE);
+            tally_test(segment, P_GEN, unit.p.x * P_SCALE);
         }
 
         var spikes = 0.0;
@@ -75,7 +75,8 @@ fn source_start() {
         normal += i32(stream_bits(source.stream, 0u - draw) >> 20u);
     }
     source.background = i32(given.background) + scaled(i32(given.spread), normal);
-    unit = Unit(given.p_init, f32(max(source.background, 0)) * given.hertz, 0.0, 0.0, 0u);
+    unit.p.x = given.p_init;
+    unit.rate.x = f32(max(source.background, 0)) * given.hertz;
 }
 
 fn source_draw() -> u32 {

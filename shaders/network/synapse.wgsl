@@ -2,10 +2,19 @@
 
 const POLE_FLOOR = 0.1;
 
+// A variable whose changes may lie below its resolution, and what rounding left out of the last.
+alias Slow = vec2f;
+
+fn slow_add(slow: Slow, change: f32) -> Slow {
+    let wanted = opaque(change + slow.y);
+    let value = opaque(slow.x + wanted);
+    return Slow(value, wanted - opaque(value - slow.x));
+}
+
 // The source or the cell that this invocation runs, as a sender.
 struct Unit {
-    p: f32,
-    rate: f32,
+    p: Slow,
+    rate: Slow,
     spikes: f32,
     // The resource missing after the last release, and the step of that.
     missing: f32,
@@ -15,8 +24,8 @@ struct Unit {
 var<private> unit: Unit;
 
 fn unit_keep() {
-    unit.p = keep(unit.p);
-    unit.rate = keep(unit.rate);
+    unit.p = keep_pair(unit.p);
+    unit.rate = keep_pair(unit.rate);
     unit.spikes = keep(unit.spikes);
     unit.missing = keep(unit.missing);
     unit.since = keep_word(unit.since);
@@ -24,7 +33,7 @@ fn unit_keep() {
 
 fn release(n: u32) -> f32 {
     let missing = unit.missing * safe_exp2(given.recovery * f32(n - unit.since));
-    let released = unit.p * (1.0 - missing);
+    let released = unit.p.x * (1.0 - missing);
     unit = Unit(unit.p, unit.rate, unit.spikes + 1.0, missing + released, n);
     return released;
 }
@@ -37,8 +46,10 @@ fn slope(p: f32, rate: f32) -> f32 {
 }
 
 fn learn(speed: f32, lowest: f32) {
-    unit.rate = given.kept * unit.rate + given.per_spike * unit.spikes;
-    unit.p = clamp(unit.p + speed * slope(unit.p, unit.rate), lowest, 1.0);
+    unit.rate = slow_add(unit.rate, given.per_spike * unit.spikes - given.forgotten * unit.rate.x);
+    // A change far past the bounds would leave a large carry.
+    unit.p = slow_add(unit.p, clamp(speed * slope(unit.p.x, unit.rate.x), -1.0, 1.0));
+    unit.p.x = clamp(unit.p.x, lowest, 1.0);
     unit.spikes = 0.0;
 }
 

@@ -1,5 +1,6 @@
 //! Each analysis declares its datasets once, for sweeps and recordings alike.
 
+use crate::format::decimal_multiple;
 use crate::store::{Coordinate, Dimension, Role, Variable};
 
 /// The dimension of conditions. A sweep calls it `block`.
@@ -67,6 +68,6 @@ pub fn rows<T>(items: &[Option<T>], width: usize, row: impl Fn(&T) -> Vec<f64>) 
 
 /// A dimension of `len` times, `step` seconds apart and starting at 0.
 pub fn times(name: &str, long_name: &str, len: usize, step: f64) -> Dimension {
-    let at = move |index| index as f64 * step;
+    let at = move |index| decimal_multiple(index, step);
     Coordinate::computed(name, long_name, "s", len as u64, at).into()
 }

@@ -11,7 +11,7 @@ use fearless_simd::Level;
 
 use crate::error::Result;
 use gpu::Gpu;
-pub use real::{Mask, Real, Sum};
+pub use real::{Mask, Number, Real, Sum};
 pub use watch::{Halt, Signals, Watch};
 
 /// What runs a sweep.
@@ -103,20 +103,5 @@ impl Host {
             Self::Simd(level) => simd::run(level, kernel),
             Self::Reference => kernel.run::<f64>(()),
         }
-    }
-
-    /// The number of lanes that a kernel works on at once.
-    pub fn width(self) -> usize {
-        self.run(Width)
-    }
-}
-
-struct Width;
-
-impl Kernel for Width {
-    type Output = usize;
-
-    fn run<V: Real>(self, _: V::Isa) -> usize {
-        V::WIDTH
     }
 }

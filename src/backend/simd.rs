@@ -1,13 +1,12 @@
 //! Lanes of f32 in the widest vectors that the processor has.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
-use std::ops::{Add, AddAssign, BitAnd, Div, Mul, Neg, Sub, SubAssign};
+use std::ops::{Add, AddAssign, BitAnd, Div, Mul, Neg, Sub};
 
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
 use super::Kernel;
-use super::real::{Mask, Real};
+use super::real::{Mask, Number, Real};
 use crate::error::{Error, Result, suggestion};
 
 /// Names a narrower instruction set than the processor's best.
@@ -128,10 +127,15 @@ impl<S: Simd> AddAssign for Lanes<S> {
     }
 }
 
-impl<S: Simd> SubAssign for Lanes<S> {
+impl<S: Simd> Number for Lanes<S> {
     #[inline(always)]
-    fn sub_assign(&mut self, other: Self) {
-        *self = *self - other;
+    fn constant(self, value: f64) -> Self {
+        Self::splat(self.isa(), value)
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        Self(each!(k => self.0[k].mul_add(factor.0[k], term.0[k])))
     }
 }
 
@@ -139,7 +143,6 @@ impl<S: Simd> Real for Lanes<S> {
     type Isa = S;
     type Mask = LaneMask<S>;
     const WIDTH: usize = 2 * S::f32s::LEN;
-    const EXACT: bool = false;
 
     #[inline(never)]
     fn vectorize<R>(isa: S, hot: impl FnOnce() -> R) -> R {
@@ -174,11 +177,6 @@ impl<S: Simd> Real for Lanes<S> {
     }
 
     #[inline(always)]
-    fn mul_add(self, factor: Self, term: Self) -> Self {
-        Self(each!(k => self.0[k].mul_add(factor.0[k], term.0[k])))
-    }
-
-    #[inline(always)]
     fn min(self, other: Self) -> Self {
         Self(each!(k => self.0[k].min(other.0[k])))
     }
@@ -186,55 +184,6 @@ impl<S: Simd> Real for Lanes<S> {
     #[inline(always)]
     fn max(self, other: Self) -> Self {
         Self(each!(k => self.0[k].max(other.0[k])))
-    }
-
-    #[inline(always)]
-    fn abs(self) -> Self {
-        Self(each!(k => self.0[k].abs()))
-    }
-
-    #[inline(always)]
-    fn sqrt(self) -> Self {
-        Self(each!(k => self.0[k].sqrt()))
-    }
-
-    #[inline(always)]
-    fn exp2(self) -> Self {
-        let bounded = self.max(self.constant(-127.0)).min(self.constant(125.0));
-        let whole = Self(each!(k => bounded.0[k].round_ties_even()));
-        let series = [
-            1.0,
-            1.0,
-            1.0 / 2.0,
-            1.0 / 6.0,
-            1.0 / 24.0,
-            1.0 / 120.0,
-            1.0 / 720.0,
-        ];
-        let fraction = ((bounded - whole) * LN_2).polynomial(series);
-        // An exponent field of 0, for -127, makes the power zero.
-        let exponent = each!(k => (whole.0[k] + 127.0).to_int::<S::i32s>());
-        fraction * Self(each!(k => (exponent[k] << 23).bitcast()))
-    }
-
-    #[inline(always)]
-    fn log2(self) -> Self {
-        // Splits off the power of two that leaves a mantissa between 0.71 and 1.41.
-        let lowest = (FRAC_1_SQRT_2 as f32).to_bits() as i32;
-        let bits = each!(k => self.0[k].bitcast::<S::i32s>());
-        let exponent = each!(k => (bits[k] - lowest) >> 23);
-        let mantissa = Self(each!(k => (bits[k] - (exponent[k] << 23)).bitcast()));
-        let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-        let atanh = ratio * (ratio * ratio).polynomial([1.0, 1.0 / 3.0, 1.0 / 5.0, 1.0 / 7.0]);
-        atanh.mul_add(
-            self.constant(2.0 / LN_2),
-            Self(each!(k => exponent[k].to_float())),
-        )
-    }
-
-    #[inline(always)]
-    fn below(self, other: Self) -> LaneMask<S> {
-        LaneMask(each!(k => self.0[k].simd_lt(other.0[k])))
     }
 
     #[inline(always)]
@@ -261,36 +210,5 @@ impl<S: Simd> Mask<Lanes<S>> for LaneMask<S> {
     fn bits(self) -> u64 {
         let bits = each!(k => self.0[k].to_bitmask() << (k * S::f32s::LEN));
         bits[0] | bits[1]
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::backend::Host;
-
-    struct Functions(f64);
-
-    impl Kernel for Functions {
-        type Output = [f64; 3];
-
-        fn run<V: Real>(self, isa: V::Isa) -> [f64; 3] {
-            let x = V::splat(isa, self.0);
-            [(x * 128.0 + -64.0).exp2(), x.log2(), x.sin_turns()]
-                .map(|value| value.lane(V::WIDTH - 1))
-        }
-    }
-
-    #[test]
-    fn elementary_functions_are_good_to_single_precision() {
-        for level in [Level::new(), Level::baseline()] {
-            for x in (1..4096).map(|step| f64::from(step) / 4096.0) {
-                let [power, logarithm, sine] = Host::Simd(level).run(Functions(x));
-                let exact = Host::Reference.run(Functions(x));
-                assert!((power / exact[0] - 1.0).abs() < 4e-7, "exp2 at {x}");
-                assert!((logarithm / exact[1] - 1.0).abs() < 4e-7, "log2 at {x}");
-                assert!((sine - exact[2]).abs() < 4e-7, "sin at {x}");
-            }
-        }
     }
 }

@@ -17,7 +17,7 @@ use crate::fit;
 use crate::run::{Launcher, RunOptions, Workload};
 use crate::store::Staged;
 
-/// Fits an LNK cell to a recording, and writes its config beside the result as OUT_cell.toml
+/// Fits an LNK cell or equations to a recording, and writes its config beside the result as OUT_cell.toml
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  kinsweep init recording && kinsweep run recording.toml\n  \

@@ -1,13 +1,18 @@
 //! `kinsweep validate`.
 
+use std::fmt::Display;
+
 use clap::Args;
+use serde::Serialize;
 
 use super::console;
 use super::options::{ConfigOptions, EngineOptions};
 use super::progress::Progress;
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::run::{Launcher, Trial};
+use crate::run::{Effort, Launcher, Trial};
+
+const STEP_SAMPLE: u64 = 64;
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]
@@ -21,6 +26,9 @@ pub struct Validate {
     /// [default: 64, or 4 with 40 seeds each if the model spikes]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
     sample: Option<u64>,
+    /// Check instead whether `dt` is short enough, by repeating instances at a shorter step
+    #[arg(long, conflicts_with = "perturb")]
+    step: bool,
     /// Print the findings as JSON
     #[arg(long)]
     json: bool,
@@ -32,6 +40,10 @@ pub struct Validate {
 impl Validate {
     pub fn execute(self) -> Result<()> {
         let (sweep, options) = (self.config.sweep()?, self.engine.run_options(false));
+        if self.step {
+            let report = sweep.check_step(Effort::Thorough(self.sample.unwrap_or(STEP_SAMPLE)))?;
+            return conclude(&report, self.json, report.passed, "the step is too long");
+        }
         if options.backend == Backend::Reference {
             console::warn("this compares the reference with itself");
         }
@@ -48,16 +60,30 @@ impl Validate {
         let validation = launcher.launch(&mut tell, |attempt| {
             sweep.validate_on(attempt.engine, &options, &trial, console::note)
         })?;
-        if self.json {
-            console::print(serde_json::to_string_pretty(&validation).map_err(Error::failed)?)?;
-        } else {
-            console::print(&validation)?;
-        }
-        if validation.passed() {
-            Ok(())
-        } else {
-            Err(Error::failed("the backend and the reference disagree"))
-        }
+        conclude(
+            &validation,
+            self.json,
+            validation.passed(),
+            "the backend and the reference disagree",
+        )
+    }
+}
+
+fn conclude(
+    findings: &(impl Display + Serialize),
+    as_json: bool,
+    passed: bool,
+    failure: &str,
+) -> Result<()> {
+    if as_json {
+        console::print(serde_json::to_string_pretty(findings).map_err(Error::failed)?)?;
+    } else {
+        console::print(findings)?;
+    }
+    if passed {
+        Ok(())
+    } else {
+        Err(Error::failed(failure))
     }
 }
 

@@ -58,6 +58,16 @@ impl Document {
         })
     }
 
+    /// The same config after further overrides.
+    pub fn edited(&self, overrides: &[String]) -> Result<Self> {
+        let mut edited = self.clone();
+        for assignment in overrides {
+            apply(&mut edited.root, assignment)?;
+            edited.overrides.push(assignment.clone());
+        }
+        Ok(edited)
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

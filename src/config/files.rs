@@ -11,6 +11,7 @@ use crate::input::table::Table;
 const MAX_BYTES: u64 = 64 << 30;
 
 /// Finds files relative to a config, and remembers what was in them.
+#[derive(Default)]
 pub struct InputFiles {
     folder: PathBuf,
     hashes: BTreeMap<String, String>,

@@ -5,14 +5,10 @@ mod document;
 mod expression;
 mod files;
 mod item;
-#[allow(dead_code)]
 mod operator;
-#[allow(dead_code)]
 mod parser;
 mod place;
-#[allow(dead_code)]
 mod quantity;
-#[allow(dead_code)]
 mod units;
 
 pub use affine::Affine;
@@ -20,7 +16,8 @@ pub use document::Document;
 pub use expression::Expression;
 pub use files::{InputFiles, check_inputs_survive, check_output_path, hash_of, is_same_file};
 pub use item::{Item, Section, Value};
-pub use parser::is_name;
+pub use operator::Operator;
+pub use parser::{is_name, parse};
 pub use place::Place;
 pub use quantity::{BareNumbers, Quantity};
 pub use units::{Dimension, Unit};

@@ -108,6 +108,15 @@ impl Operator {
         )
     }
 
+    /// Whether it takes far longer than a product.
+    pub fn is_costly(self) -> bool {
+        use Operator::*;
+        matches!(
+            self,
+            Exp | Exprel | Log | Log10 | Sin | Cos | Tanh | White | Normal
+        )
+    }
+
     /// Whether it has a memory or draws at random, and so has a value only in a running model.
     pub fn needs_a_run(self) -> bool {
         matches!(

@@ -44,6 +44,23 @@ impl Place {
         }
     }
 
+    /// The bytes `part` of `text`, which is the string that stands here. If escapes keep those
+    /// from being found in the source, it is the whole string.
+    pub fn within(&self, text: &str, part: Range<usize>) -> Self {
+        let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
+        let (first, written) = (line_start(part.start), &self.source.text[self.span.clone()]);
+        // Lines are looked for one by one, since the source may end them in another way.
+        let mut found = 0..0;
+        for line in text.lines().take(text[..first].matches('\n').count() + 1) {
+            match written[found.end..].find(line) {
+                Some(at) => found = found.end + at..found.end + at + line.len(),
+                None => return self.clone(),
+            }
+        }
+        let start = self.span.start + found.start + part.start - first;
+        Self::new(&self.source, start..start + part.len())
+    }
+
     /// Whether it was written on the command line.
     pub fn is_override(&self) -> bool {
         self.source.name == Source::OVERRIDE

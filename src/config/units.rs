@@ -168,6 +168,22 @@ impl Dimension {
         factors.collect::<Vec<_>>().join(" ")
     }
 
+    /// The dimension that has this [`Dimension::symbol`].
+    pub fn of_symbol(symbol: &str) -> Option<Self> {
+        let factor = |factor: &str| {
+            let (base, power) = factor.split_once('^').unwrap_or((factor, "1"));
+            let base = match base {
+                "1" => Self::NONE,
+                "1/s" => Unit::PerSecond.dimension(),
+                _ => Unit::parse(base)?.0,
+            };
+            Some(base.power(power.parse().ok()?))
+        };
+        symbol.split(' ').try_fold(Self::NONE, |product, next| {
+            Some(product.times(factor(next)?))
+        })
+    }
+
     /// As [`Dimension::symbol`], with Hz for a rate.
     pub fn symbol_with_hertz(self) -> String {
         if self == Unit::Hertz.dimension() {

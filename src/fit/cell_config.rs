@@ -4,8 +4,9 @@ use toml::{Table, Value};
 
 use super::filter::Filter;
 use super::fitted::Fitted;
-use super::model::POLARITY;
-use crate::config::{self, Item, Section};
+use super::model::{Kind, POLARITY, unused_name};
+use super::text::{self, entry};
+use crate::config::Section;
 use crate::format::number;
 use crate::models::core::Clock;
 use crate::models::lnk::PREFIXES;
@@ -15,14 +16,26 @@ const TAPS_PER_LINE: usize = 5;
 impl Fitted<'_> {
     /// `root` is the config of the fit. Its expressions stay, so that a sweep keeps their ties.
     pub fn cell_config(&self, root: Section) -> String {
-        let kept = ["model", "preset", "scheme", "parameters"].into_iter();
+        let model = &self.problem.model;
+        let kept = ["model", "preset", "parameters"]
+            .iter()
+            .chain(model.kind.tables());
         let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
+        if model.kind == Kind::Equations {
+            self.scale_response(&mut config, &unused_name(root, "unscaled"));
+        }
         let parameters = config.entry("parameters").or_insert(Table::new().into());
         if let Value::Table(parameters) = parameters {
             for estimate in &self.estimates {
-                parameters.insert(estimate.free.name.clone(), estimate.value().into());
+                let (name, value) = (&estimate.free.name, estimate.value());
+                // In equations, a bare number has no dimension.
+                let value = match model.units_of(name) {
+                    units if model.kind == Kind::Lnk || units == "1" => value.into(),
+                    units => text::quantity(value, &units).into(),
+                };
+                parameters.insert(name.clone(), value);
             }
-            if let Some(polarity) = self.problem.model.polarity {
+            if let Some(polarity) = model.polarity {
                 parameters.insert(POLARITY.to_owned(), polarity.into());
             }
             for (name, value) in self.solved {
@@ -34,41 +47,48 @@ impl Fitted<'_> {
              # To get `predicted` again, export a trial's stimulus from the fit's result:\n\
              #   kinsweep export OUT.h5 stimulus --at trial=0 -o stimulus.csv\n\
              # Then replace `blocks` by file = \"stimulus.csv\", and run this with:\n\
-             #   {}\n\n{config}\n[output]\ntraces = [\"response\"]\n\n[protocol]\n{}",
-            self.replay_options(),
-            self.protocol()
+             #   --set protocol.frame={}\n\n{config}\n[output]\ntraces = [\"response\"]\n\n[protocol]\n{}",
+            model.dt,
+            self.protocol(root)
         )
     }
 
-    /// For a stimulus with one value for each step. A sweep scales two lobes by its frame, so their
-    /// nonlinearity must follow.
-    fn replay_options(&self) -> String {
-        let mut options = format!("--set protocol.frame={}", self.fit.recording.data.dt);
-        for (filter, prefix) in self.problem.model.filters.iter().zip(PREFIXES) {
-            let growth = match filter {
-                Filter::Lobes(lobes) => lobes.growth_without_frames(self.cell.instance(0)),
-                Filter::Smooth { .. } => 1.0,
-            };
-            for name in ["threshold", "width"].map(|name| format!("{prefix}{name}")) {
-                if let Some(value) = self.value(&name) {
-                    options += &format!(" --set parameters.{name}={:.9e}", growth * value);
-                }
+    /// Makes `response` that of the recording. What the equations gave that name becomes `own`.
+    fn scale_response(&self, config: &mut Table, own: &str) {
+        let ([(scale, _), (offset, _)], units) = (self.solved, self.problem.model.units.as_str());
+        for (key, value) in config.iter_mut() {
+            if Kind::Equations.tables().contains(&key.as_str()) {
+                text::rename(value, "response", own);
             }
         }
-        options
+        let plain = match units {
+            "1" => own.to_owned(),
+            _ => format!("{own} / ({})", text::quantity(1.0, units)),
+        };
+        if let Some(Value::String(lines)) = config.get_mut("equations") {
+            *lines = format!(
+                "{}\nresponse = {scale} * {plain} + {offset}\n",
+                lines.trim_end()
+            );
+        }
     }
 
-    fn protocol(&self) -> String {
-        let (data, problem) = (&self.fit.recording.data, self.problem);
+    fn protocol(&self, root: Section) -> String {
+        let (data, problem) = (&self.recording.data, self.problem);
         let clock = Clock { dt: data.dt };
+        let mut settings = Table::new();
+        if let Ok(protocol) = root.section("protocol") {
+            settings.extend(protocol.entries().iter().map(entry));
+        }
+        // A product's last digits are only rounding.
+        let frame = self.recording.frame * data.dt;
+        let frame = format!("{frame:.11e}").parse().unwrap_or(frame);
         let mut text = format!(
-            "pathways = {}\ndt = {}\nframe = {}\n\
+            "kind = \"flicker\"\n{settings}dt = {}\nframe = {frame}\nscale_frame = {frame}\n\
              # White noise with the SD of the recording's stimulus. If that was smoother, this\n\
              # drives the cell more weakly than it did: raise `contrast`, or use a `file`.\n\
              blocks = [{{ contrast = {}, duration = {} }}]\n",
-            self.filters.len(),
             data.dt,
-            clock.time(self.fit.recording.whole_frame()),
             number(problem.table.contrast),
             clock.time(data.trials[0].response.len()),
         );
@@ -87,19 +107,4 @@ impl Fitted<'_> {
 fn line(taps: &[f64]) -> String {
     let taps: Vec<String> = taps.iter().map(|tap| format!("{tap:.9e},")).collect();
     format!("    {}\n", taps.join(" "))
-}
-
-fn entry(item: &Item) -> (String, Value) {
-    (item.name.clone(), value(item))
-}
-
-pub fn value(item: &Item) -> Value {
-    match &item.value {
-        config::Value::Text(text) => text.as_str().into(),
-        config::Value::Integer(integer) => (*integer).into(),
-        config::Value::Number(number) => (*number).into(),
-        config::Value::Flag(flag) => (*flag).into(),
-        config::Value::List(items) => Value::Array(items.iter().map(value).collect()),
-        config::Value::Table(items) => Value::Table(items.iter().map(entry).collect()),
-    }
 }

@@ -59,10 +59,7 @@ impl<'a> Evolution<'a> {
             stream: Stream::new(problem.model.space.seed(), 0),
             count: 0,
         };
-        let centres: Vec<_> = problem
-            .smooth()
-            .map(|pathway| problem.linear_filter(pathway))
-            .collect();
+        let centres = problem.linear_filters();
         let points: Vec<Point> = (0..islands * POPULATION)
             .map(|member| founder(problem, &centres, member / POPULATION, &mut draws))
             .collect();
@@ -97,7 +94,8 @@ impl<'a> Evolution<'a> {
 
     /// Each child replaces its parent unless it is worse.
     fn select(&mut self, children: Vec<Point>) -> Result<()> {
-        let costs = self.problem.costs(self.engine, &children)?;
+        let candidates = self.problem.candidates(&children);
+        let costs = self.problem.runner().costs(self.engine, &candidates)?;
         let tried = children.into_iter().zip(costs);
         for (member, (point, cost)) in self.members.iter_mut().zip(tried) {
             if cost <= member.cost {

@@ -28,7 +28,7 @@ pub struct Lobes {
     shape: Group<FilterShape>,
     length: Slot,
     dt: f64,
-    hold: usize,
+    hold: f64,
 }
 
 impl Filter {
@@ -49,7 +49,7 @@ impl Filter {
                 shape: FilterShape::declare(values, prefix, data.dt, FilterLength::NAME),
                 length: FilterLength::declare(values, data.dt),
                 dt: data.dt,
-                hold: recording.whole_frame(),
+                hold: recording.frame,
             }));
         };
         let keys = item.section()?.allow_only(&["basis", "length"])?;
@@ -93,12 +93,6 @@ impl Lobes {
         let mut taps = shape.taps(self.dt, self.lags(instance), self.hold);
         taps.resize(lags, 0.0);
         taps.into()
-    }
-
-    /// How much larger a sweep makes the taps if its frame is a single step.
-    pub fn growth_without_frames(&self, instance: Instance) -> f64 {
-        let (shape, lags) = (instance.group(&self.shape), self.lags(instance));
-        DVector::from(shape.taps(self.dt, lags, 1)).norm() / self.taps(instance, lags).norm()
     }
 }
 

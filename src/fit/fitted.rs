@@ -1,14 +1,15 @@
 //! The best cell that a search found, and what it predicts.
 
 use super::filter::{Filter, most_lags};
-use super::model::{Free, SOLVED};
-use super::problem::{Point, Problem, Sums};
+use super::model::Free;
+use super::problem::{Point, Problem};
+use super::sums::{Sums, from_first};
 use super::table::rows_of;
-use super::{Fit, host};
 use crate::analysis::data::Span;
 use crate::analysis::statistics::Moments;
 use crate::analysis::{basis, ln};
 use crate::backend::Host;
+use crate::recording::Recording;
 use crate::sweep::Batch;
 
 /// A parameter is on a bound within this share of its interval.
@@ -17,14 +18,14 @@ const NEAR_BOUND: f64 = 1e-3;
 const MOST_UNCERTAINTY: f64 = 0.05;
 
 pub struct Fitted<'a> {
-    pub(super) fit: &'a Fit,
+    pub(super) recording: &'a Recording,
     pub(super) problem: &'a Problem,
     /// The one instance.
     pub(super) cell: Batch,
     /// In the order of `[fit]`.
     pub(super) estimates: Vec<Estimate<'a>>,
     /// The parameters that have a closed form.
-    pub(super) solved: [(&'static str, f64); 2],
+    pub(super) solved: [(&'a str, f64); 2],
     /// The taps of each pathway.
     pub(super) filters: Vec<Vec<f64>>,
     /// All trials, end to end.
@@ -32,8 +33,8 @@ pub struct Fitted<'a> {
     pub(super) cost: f64,
     /// That of the other polarity, if both were tried and that one responds.
     pub(super) rival_cost: Option<f64>,
-    /// The least cost on each island, generation after generation.
-    pub(super) history: Vec<f64>,
+    /// The least cost, by generation and island.
+    pub(super) history: Vec<Vec<f64>>,
 }
 
 pub struct Estimate<'a> {
@@ -67,18 +68,19 @@ impl Estimate<'_> {
 impl<'a> Fitted<'a> {
     /// Runs the cell at `point` in f64. `None` if it is not valid, or its output is constant.
     pub(super) fn new(
-        fit: &'a Fit,
+        recording: &'a Recording,
         problem: &'a Problem,
         point: Point,
         uncertainties: Vec<f64>,
-        history: Vec<f64>,
+        history: Vec<Vec<f64>>,
     ) -> Option<Self> {
         let table = &problem.table;
-        let points = std::slice::from_ref(&point);
-        let batches = problem.instances(points);
-        let candidates = problem.candidates(points, &batches, true);
-        let rest = candidates.first()?.rest;
-        let output = host::outputs(Host::Reference, problem, &candidates, &table.trials).pop()?;
+        let candidates = problem.candidates(std::slice::from_ref(&point));
+        let mut output = problem
+            .runner()
+            .outputs(Host::Reference, &candidates, &table.trials)
+            .pop()??;
+        let rest = from_first(&mut output);
         let sums = Sums::of(&output, &table.samples(&table.trials));
         let (slope, intercept) = Some(sums.line()).filter(|(slope, _)| slope.is_normal())?;
         let (scale, at_rest) = (table.spread * slope, table.mean + table.spread * intercept);
@@ -95,10 +97,13 @@ impl<'a> Fitted<'a> {
         };
         let free = problem.model.free.iter();
         Some(Self {
-            fit,
+            recording,
             problem,
             estimates: free.enumerate().map(estimate).collect(),
-            solved: [(SOLVED[0], scale), (SOLVED[1], at_rest - scale * rest)],
+            solved: [
+                (&problem.model.solved[0], scale),
+                (&problem.model.solved[1], at_rest - scale * rest),
+            ],
             filters: (0..problem.pathways.len()).map(taps).collect(),
             predicted: output.iter().map(|x| at_rest + scale * x).collect(),
             cost: sums.cost(),
@@ -119,7 +124,7 @@ impl<'a> Fitted<'a> {
         let mut moments = Moments::default();
         for span in spans {
             let predicted = &self.predicted[rows_of(&self.problem.table.trials, span)];
-            let response = self.fit.recording.data.response(span);
+            let response = self.recording.data.response(span);
             moments.extend(predicted.iter().copied().zip(response.iter().copied()));
         }
         moments.correlation()
@@ -127,7 +132,7 @@ impl<'a> Fitted<'a> {
 
     /// That of an LN model whose filter is as long as the first pathway's.
     pub(super) fn ln_r_test(&self) -> f64 {
-        let data = &self.fit.recording.data;
+        let data = &self.recording.data;
         let settings = ln::Settings {
             lags: self.filters[0].len().min(most_lags(data)),
             basis: match self.problem.model.filters[0] {

@@ -1,20 +1,24 @@
-//! Fits an LNK cell to a recording: a global search, and then a local one from its best ends.
+//! Fits a cell to a recording: a global search, and then a local one from its best ends.
 
 mod cell_config;
-mod device;
 mod evolution;
 mod filter;
 mod fitted;
-mod host;
+mod kernel;
 mod model;
 mod problem;
 mod refinement;
 mod report;
+mod runner;
+mod sums;
 mod table;
+#[cfg(test)]
+mod tests;
+mod text;
 
 use self::evolution::{Evolution, Member, best_first};
 pub use self::fitted::Fitted;
-use self::model::Model;
+use self::model::{Kind, Model};
 use self::problem::Problem;
 use self::refinement::Refinement;
 use crate::analysis::statistics::deviation;
@@ -25,13 +29,12 @@ use crate::format::{counted, number};
 use crate::recording::Recording;
 use crate::run::Event;
 
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 8] = [
     "model",
     "preset",
     "seed",
     "recording",
     "protocol",
-    "scheme",
     "parameters",
     "fit",
     "search",
@@ -56,7 +59,8 @@ impl Fit {
             let advice = "it names the free parameters; see `kinsweep init fit_lnk`";
             return Err(root.error("has no table [fit]", advice));
         }
-        root.allow_only(&KEYS)?;
+        let kind = Kind::read(root)?;
+        root.allow_only(&[&KEYS, kind.tables()].concat())?;
         let search = root
             .section("search")?
             .allow_only(&["islands", "generations"])?;
@@ -66,7 +70,8 @@ impl Fit {
         let mut recording = read_recording(root.section("recording")?, files)?;
         let slips = crate::sweep::missing_units(root.require("fit")?);
         recording.warnings.extend(slips);
-        let models = Model::alternatives(root, &recording)?;
+        let mut models = Model::alternatives(root, kind, &recording)?;
+        recording.warnings.append(&mut models[0].warnings);
         let table = root.section("fit")?;
         report::check_names(table, &models[0])?;
         let problem = |model| Problem::new(model, &recording.data, table);
@@ -117,10 +122,13 @@ impl Fit {
         let rival_cost = found.get(1).map(|rival| rival.cost);
         let Some(best) = found.into_iter().next() else {
             let contrast = number(self.problems[0].table.contrast);
-            let hint = format!(
-                "Check the rates, and that `threshold` and `width` suit a stimulus with an SD of \
-                 {contrast}."
-            );
+            let suspects = match self.problems[0].model.kind {
+                Kind::Lnk => "Check the rates, and that `threshold` and `width`",
+                Kind::Equations => {
+                    "Check that the equations stay finite, and that their parameters"
+                }
+            };
+            let hint = format!("{suspects} suit a stimulus with an SD of {contrast}.");
             let error = Error::failed("no cell within the bounds responds to the stimulus");
             return Err(error.with_hint(hint));
         };
@@ -141,7 +149,7 @@ impl Fit {
             if generation > 0 {
                 evolution.advance()?;
             }
-            history.extend(evolution.leaders().map(|leader| leader.cost));
+            history.push(evolution.leaders().map(|leader| leader.cost).collect());
             advance(1);
         }
 
@@ -164,7 +172,13 @@ impl Fit {
         }
         let best = starts.swap_remove(0).point;
         let uncertainties = refinement.uncertainties(&best);
-        Ok(Fitted::new(self, problem, best, uncertainties, history))
+        Ok(Fitted::new(
+            &self.recording,
+            problem,
+            best,
+            uncertainties,
+            history,
+        ))
     }
 }
 

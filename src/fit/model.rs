@@ -1,17 +1,64 @@
 //! The cell that a config describes, and which of its parameters are free.
 
-use super::cell_config;
 use super::filter::Filter;
-use crate::config::{Expression, Item, Section, Value};
+use super::text;
+use crate::config::{Expression, InputFiles, Item, Section, Value};
 use crate::error::Result;
+use crate::models::core::{self, Clock, Protocol, Selection, Setup};
+use crate::models::equations::{self, FlickerCell};
+use crate::models::flicker::Cell;
 use crate::models::lnk::{self, Lnk, PREFIXES};
 use crate::models::scheme::Scheme;
 use crate::recording::Recording;
 use crate::sweep::{Batch, Definitions, Interval, Space};
 
 /// The parameters that have a closed form.
-pub const SOLVED: [&str; 2] = ["scale", "offset"];
+const SOLVED: [&str; 2] = ["scale", "offset"];
 pub const POLARITY: &str = "polarity";
+
+/// The models that can be fitted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Lnk,
+    Equations,
+}
+
+impl Kind {
+    pub fn read(root: Section) -> Result<Self> {
+        let kinds = [Self::Lnk, Self::Equations].map(|kind| (kind.model().name, kind));
+        root.require("model")?.choice(&kinds)
+    }
+
+    pub fn model(self) -> &'static core::Model {
+        match self {
+            Self::Lnk => &lnk::MODEL,
+            Self::Equations => &equations::MODEL,
+        }
+    }
+
+    /// The top-level keys that state the cell.
+    pub fn tables(self) -> &'static [&'static str] {
+        match self {
+            Self::Lnk => &["scheme"],
+            Self::Equations => &["equations", "time_unit", "events", "scheme"],
+        }
+    }
+
+    /// The keys of `[protocol]` that the recording leaves open.
+    pub fn settings(self) -> &'static [&'static str] {
+        match self {
+            Self::Lnk => &["pathways"],
+            Self::Equations => &["method"],
+        }
+    }
+
+    fn flicker(self) -> &'static Protocol {
+        let mut protocols = self.model().protocols.iter();
+        protocols
+            .find(|protocol| protocol.kind == "flicker")
+            .expect("both models have it")
+    }
+}
 
 pub struct Free {
     pub name: String,
@@ -19,34 +66,45 @@ pub struct Free {
 }
 
 pub struct Model {
-    pub cell: Lnk,
+    pub kind: Kind,
+    pub cell: Box<dyn Cell>,
+    pub dt: f64,
+    /// Those of the cell's own response.
+    pub units: String,
+    /// The names of the factor and the offset that take that response to the recorded one.
+    pub solved: [String; 2],
     pub space: Space,
     pub free: Vec<Free>,
     /// By pathway.
     pub filters: Vec<Filter>,
     /// The polarity on trial, if the config leaves it open.
     pub polarity: Option<f64>,
+    pub warnings: Vec<String>,
 }
 
 impl Model {
     /// The one model of the config, or an Off and an On cell if it leaves the polarity open.
     ///
     /// A linear filter cannot choose between those, since `scale` may have either sign.
-    pub fn alternatives(root: Section, recording: &Recording) -> Result<Vec<Self>> {
-        let model = Self::read(root, recording, None)?;
+    pub fn alternatives(root: Section, kind: Kind, recording: &Recording) -> Result<Vec<Self>> {
+        let model = Self::read(root, kind, recording, None)?;
         let given = root
             .get("preset")
             .or(root.section("parameters")?.get(POLARITY));
         if given.is_some() || !matches!(model.filters[..], [Filter::Lobes(_)]) {
             return Ok(vec![model]);
         }
-        let with = |polarity| Self::read(root, recording, Some(polarity));
+        let with = |polarity| Self::read(root, kind, recording, Some(polarity));
         Ok(vec![with(-1.0)?, with(1.0)?])
     }
 
-    fn read(root: Section, recording: &Recording, polarity: Option<f64>) -> Result<Self> {
-        root.require("model")?.choice(&[(lnk::MODEL.name, ())])?;
-        let protocol = root.section("protocol")?.allow_only(&["pathways"])?;
+    fn read(
+        root: Section,
+        kind: Kind,
+        recording: &Recording,
+        polarity: Option<f64>,
+    ) -> Result<Self> {
+        let protocol = root.section("protocol")?.allow_only(kind.settings())?;
         let pathways = protocol.get_or("pathways", 1, |item| item.count(1..=2))?;
         let prefixes = &PREFIXES[..pathways as usize];
         let table = root.section("fit")?;
@@ -55,12 +113,17 @@ impl Model {
             return Err(table.error("frees nothing", advice));
         }
         if let Some(stray) = table.get("on_filter").filter(|_| pathways == 1) {
-            let advice = "add `pathways = 2` to [protocol]";
+            let advice = match kind {
+                Kind::Lnk => "add `pathways = 2` to [protocol]",
+                Kind::Equations => "remove it",
+            };
             return Err(stray.error("has no effect on a cell of one pathway", advice));
         }
+        let solved = name_solved(root, kind)?;
         let free = read_free(table, root.section("parameters")?)?;
 
-        let mut values = Definitions::new((lnk::MODEL.parameters)(), vec!["pathways"]);
+        let (model, dt) = (kind.model(), recording.data.dt);
+        let mut values = Definitions::new((model.parameters)(), kind.settings().to_vec());
         if let Some(polarity) = polarity {
             values.default_to(POLARITY, Expression::number(polarity));
         }
@@ -68,37 +131,96 @@ impl Model {
             .iter()
             .map(|prefix| Filter::read(table, prefix, recording, &mut values))
             .collect::<Result<_>>()?;
-        let scheme = Scheme::read(root)?;
-        let cell = Lnk::declare(&mut values, scheme, prefixes, recording.data.dt);
-        let space = Space::read_free(root, values, &(lnk::MODEL.presets)(), &free)?;
+        let files = InputFiles::default();
+        let mut setup = Setup::new(
+            root,
+            model,
+            kind.flicker(),
+            values,
+            files,
+            Selection::Requested,
+        )?;
+        setup.free = Some(free.clone());
+        let (cell, units): (Box<dyn Cell>, _) = match kind {
+            Kind::Lnk => {
+                let cell = Lnk::declare(&mut setup.values, &Scheme::of_block(root)?, prefixes, dt);
+                (Box::new(cell), "1".to_owned())
+            }
+            Kind::Equations => {
+                let cell = FlickerCell::declare(&mut setup, Clock { dt })?;
+                let units = cell.response_units();
+                (Box::new(cell), units)
+            }
+        };
         let named = |(item, interval): (&Item, _)| Free {
             name: item.name.clone(),
             interval,
         };
         Ok(Self {
+            kind,
             cell,
-            space,
+            dt,
+            units,
+            solved,
+            space: setup.take_space()?,
             free: free.into_iter().map(named).collect(),
             filters,
             polarity,
+            warnings: setup.warnings,
         })
     }
 
-    /// The instance whose free parameters lie these shares of the way along their intervals.
-    pub fn at(&self, shares: &[f64]) -> Batch {
-        let values = self.free.iter().zip(shares);
-        let values: Vec<f64> = values
+    /// The values that lie these shares of the way along the intervals of the free parameters.
+    pub fn values(&self, shares: &[f64]) -> Vec<f64> {
+        let pairs = self.free.iter().zip(shares);
+        pairs
             .map(|(free, &share)| free.interval.at(share))
-            .collect();
-        self.space.batch_at(&values)
+            .collect()
+    }
+
+    /// The one instance with those values.
+    pub fn at(&self, shares: &[f64]) -> Batch {
+        self.space.batch_at([&self.values(shares)[..]])
+    }
+
+    pub fn units_of(&self, parameter: &str) -> String {
+        let own = self
+            .space
+            .parameters()
+            .into_iter()
+            .find(|own| own.name == parameter);
+        own.and_then(|own| own.units).unwrap_or("1".to_owned())
     }
 }
 
-fn read_free<'a>(table: Section<'a>, fixed: Section) -> Result<Vec<(&'a Item, Interval)>> {
-    let mut written = table.entries().iter().chain(fixed.entries());
-    if let Some(item) = written.find(|item| SOLVED.contains(&item.name.as_str())) {
-        return Err(item.error("is always fitted, without bounds", "remove it"));
+/// An LNK cell has these parameters already. Equations may mean anything by their names.
+fn name_solved(root: Section, kind: Kind) -> Result<[String; 2]> {
+    if kind == Kind::Equations {
+        return Ok(SOLVED.map(|name| unused_name(root, name)));
     }
+    let (free, fixed) = (root.section("fit")?, root.section("parameters")?);
+    let mut written = free.entries().iter().chain(fixed.entries());
+    match written.find(|item| SOLVED.contains(&item.name.as_str())) {
+        Some(item) => Err(item.error("is always fitted, without bounds", "remove it")),
+        None => Ok(SOLVED.map(str::to_owned)),
+    }
+}
+
+/// `name`, with `fitted_` before it as often as it takes to differ from all names in the equations.
+pub fn unused_name(root: Section, name: &str) -> String {
+    let keys = Kind::Equations
+        .tables()
+        .iter()
+        .chain(&["parameters", "fit"]);
+    let items: Vec<&Item> = keys.filter_map(|key| root.get(key)).collect();
+    let mut name = name.to_owned();
+    while items.iter().any(|item| text::mentions(item, &name)) {
+        name.insert_str(0, "fitted_");
+    }
+    name
+}
+
+fn read_free<'a>(table: Section<'a>, fixed: Section) -> Result<Vec<(&'a Item, Interval)>> {
     let filter_keys = PREFIXES.map(Filter::key);
     let is_filter = |item: &Item| filter_keys.contains(&item.name);
     let mut free = Vec::new();
@@ -129,7 +251,7 @@ fn read_bounds(item: &Item) -> Result<Interval> {
     let advice = match &item.value {
         Value::Table(_) => return Interval::read(item.section()?, &[]),
         Value::List(ends) if ends.len() == 2 => {
-            let ends = cell_config::value(item);
+            let ends = text::value(item);
             format!("write {{ log = {ends} }} or {{ linear = {ends} }}")
         }
         _ => "write bounds as { log = [1, 500] }; a fixed value belongs in [parameters]".to_owned(),

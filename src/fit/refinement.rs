@@ -5,8 +5,8 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::evolution::{Member, best_first};
-use super::host;
-use super::problem::{Point, Problem, Sums};
+use super::problem::{Point, Problem};
+use super::sums::{Sums, from_first};
 use crate::analysis::data::samples;
 use crate::backend::Host;
 
@@ -65,7 +65,8 @@ impl<'a> Refinement<'a> {
         };
         let trials = (1..DAMPINGS).filter_map(damped);
         let points: Vec<Point> = std::iter::once(from.clone()).chain(trials).collect();
-        let costs = self.problem.costs_on(self.host, &points);
+        let candidates = self.problem.candidates(&points);
+        let costs = self.problem.runner().costs_on(self.host, &candidates);
         let wanted = costs[0] - LEAST_PROGRESS * costs[0].abs();
         let tried = points.into_iter().zip(costs);
         let mut tried: Vec<Member> = tried.map(|(point, cost)| Member { point, cost }).collect();
@@ -113,7 +114,7 @@ impl<'a> Refinement<'a> {
 
     /// The variance of one weighted residual, raised by what its neighbours share with it.
     fn noise(&self, residuals: &[f64]) -> f64 {
-        let run = samples(CORRELATION_TIME, self.problem.model.cell.dt).max(1);
+        let run = samples(CORRELATION_TIME, self.problem.model.dt).max(1);
         let squared_sums = |len: usize| -> f64 {
             residuals
                 .chunks(len)
@@ -168,20 +169,18 @@ impl<'a> Refinement<'a> {
 
     /// The weighted residuals of each point that makes a valid cell, after its own best line.
     fn residuals(&self, points: &[Point]) -> Vec<Option<Vec<f64>>> {
-        let (problem, batches) = (self.problem, self.problem.instances(points));
-        let candidates = problem.candidates(points, &batches, matches!(self.host, Host::Reference));
-        let mut outputs = host::outputs(self.host, problem, &candidates, &problem.table.fitted);
-        outputs.par_iter_mut().for_each(|output| {
+        let (problem, candidates) = (self.problem, self.problem.candidates(points));
+        let mut outputs = problem
+            .runner()
+            .outputs(self.host, &candidates, &problem.table.fitted);
+        outputs.par_iter_mut().flatten().for_each(|output| {
+            from_first(output);
             let (slope, intercept) = Sums::of(output, &self.samples).line();
             let samples = self.roots.iter().zip(&self.samples);
             for (x, (root, (_, target))) in output.iter_mut().zip(samples) {
                 *x = root * (slope * *x + intercept - target);
             }
         });
-        let mut residuals = vec![None; points.len()];
-        for (candidate, output) in candidates.iter().zip(outputs) {
-            residuals[candidate.position] = Some(output);
-        }
-        residuals
+        outputs
     }
 }

@@ -9,7 +9,7 @@ use crate::analysis::catalogue::times;
 use crate::config::Section;
 use crate::error::Result;
 use crate::format::{columns, number};
-use crate::models::lnk::{self, PREFIXES};
+use crate::models::lnk::PREFIXES;
 use crate::recording::analyses::{Report, label};
 use crate::store::{Attribute, Coordinate, Role, Variable};
 
@@ -52,7 +52,7 @@ fn measure(name: &str, long_name: &str, units: &str) -> Variable {
 impl Fitted<'_> {
     /// The datasets, with the attributes that only a fit knows. `description` is the summary.
     pub fn report(&self) -> Report {
-        let mut report = Report::new(&self.fit.recording, "predicted filter");
+        let mut report = Report::new(self.recording, "predicted filter");
         let scores = self.scores();
         for (name, long_name, value) in scores {
             report.add(measure(name, long_name, "1"), vec![value]);
@@ -63,7 +63,10 @@ impl Fitted<'_> {
 
         let space = &self.problem.model.space;
         report.schema.attributes = vec![
-            ("model".to_owned(), lnk::MODEL.name.into()),
+            (
+                "model".to_owned(),
+                self.problem.model.kind.model().name.into(),
+            ),
             ("parameters".to_owned(), self.parameters_as_json().into()),
             ("seed".to_owned(), Attribute::Integer(space.seed() as i64)),
         ];
@@ -82,7 +85,7 @@ impl Fitted<'_> {
 
     /// The name, long name and value of each.
     fn scores(&self) -> [(&'static str, &'static str, f64); 4] {
-        let data = &self.fit.recording.data;
+        let data = &self.recording.data;
         let r_train = self.correlation(&data.training);
         let r_test = self.correlation(&data.held_out);
         let ln_r_test = self.ln_r_test();
@@ -96,14 +99,12 @@ impl Fitted<'_> {
 
     /// Gives the rows of the printed table too.
     fn add_parameters(&self, report: &mut Report) -> Vec<Vec<String>> {
-        let resolved = self.problem.model.space.parameters();
         let fitted = |name: &str, units: &str| measure(name, &format!("fitted {name}"), units);
         let header = ["parameter", "value", "standard error"];
         let mut rows = vec![header.map(str::to_owned).into()];
         for estimate in &self.estimates {
             let name = &estimate.free.name;
-            let own = resolved.iter().find(|parameter| parameter.name == *name);
-            let units = own.and_then(|own| own.units.as_deref()).unwrap_or("1");
+            let units = &self.problem.model.units_of(name);
             let (value, error) = (estimate.value(), estimate.standard_error());
             let mut variable = fitted(name, units);
             let attribute = ("standard_error".to_owned(), Attribute::Number(error));
@@ -122,7 +123,7 @@ impl Fitted<'_> {
                 remark.to_owned(),
             ]);
         }
-        let units = &self.fit.recording.units;
+        let units = &self.recording.units;
         for (name, value) in self.solved {
             report.add(fitted(name, units), vec![value]);
             rows.push(vec![label(name, units), number(value)]);
@@ -152,7 +153,7 @@ impl Fitted<'_> {
     }
 
     fn add_traces(&self, report: &mut Report) {
-        let (recording, trials) = (&self.fit.recording, &self.problem.table.trials);
+        let (recording, trials) = (&self.recording, &self.problem.table.trials);
         let (data, longest) = (&recording.data, recording.data.longest());
         let lags = self.filters.iter().map(Vec::len).max().unwrap_or(0);
         report.schema.dimensions.extend([
@@ -181,11 +182,14 @@ impl Fitted<'_> {
 
     fn add_history(&self, report: &mut Report) {
         report.schema.dimensions.extend([
-            Coordinate::index("generation", "generation", self.fit.generations as u64).into(),
-            Coordinate::index("island", "island", self.fit.islands as u64).into(),
+            Coordinate::index("generation", "generation", self.history.len() as u64).into(),
+            Coordinate::index("island", "island", self.history[0].len() as u64).into(),
         ]);
         let variable = measure("search_cost", "least cost on the island", "1");
-        report.add(variable.by(&["generation", "island"]), self.history.clone());
+        report.add(
+            variable.by(&["generation", "island"]),
+            self.history.concat(),
+        );
     }
 
     /// Every parameter in use, fixed ones too.

@@ -8,15 +8,17 @@ use rayon::prelude::*;
 use crate::analysis::data::{Data, Span};
 use crate::analysis::ln::History;
 use crate::analysis::statistics::deviation;
+use crate::engine;
 
-/// The columns of a row. The shader knows them by the same names.
+/// The columns of a row.
 pub mod column {
     /// The sample's weight in the cost: 0 unless it is for training. The weights sum to 1.
     pub const WEIGHT: usize = 0;
     /// The response, at a weighted mean of 0 and variance of 1.
     pub const TARGET: usize = 1;
+    pub const STIMULUS: usize = 2;
     /// The stimulus through each function of each pathway.
-    pub const FILTERED: usize = 2;
+    pub const FILTERED: usize = 3;
 }
 
 /// No section counts as having a smaller share of the response's variance.
@@ -26,11 +28,15 @@ const LEAST_POWER: f64 = 1e-10;
 
 pub struct Table {
     pub width: usize,
-    pub values: Vec<f32>,
+    pub values: engine::Table,
+    /// The columns of each pathway.
+    pub filtered: Vec<Range<usize>>,
     /// The rows of each trial.
     pub trials: Vec<Range<usize>>,
     /// Of each trial that has any training samples, the rows up to the last of them.
     pub fitted: Vec<Range<usize>>,
+    /// For each of those, the sums of the weights and of the weighted target.
+    pub moments: Vec<[f64; 2]>,
     /// The weighted mean and SD of the response.
     pub mean: f64,
     pub spread: f64,
@@ -51,8 +57,10 @@ impl Table {
 
         let width = column::FILTERED + filtered.iter().map(DMatrix::ncols).sum::<usize>();
         let mut values = Vec::with_capacity(width * response.len());
-        for row in 0..response.len() {
-            values.extend([weights[row] as f32, (centred[row] / spread) as f32]);
+        let stimuli = data.trials.iter().flat_map(|trial| trial.stimulus.iter());
+        for (row, &stimulus) in stimuli.enumerate() {
+            values
+                .extend([weights[row], centred[row] / spread, stimulus].map(|value| value as f32));
             for pathway in filtered {
                 values.extend(pathway.row(row).iter().map(|&value| value as f32));
             }
@@ -62,10 +70,20 @@ impl Table {
             trials[last.trial].start..rows_of(&trials, last).end
         };
         let by_trial = data.training.chunk_by(|a, b| a.trial == b.trial);
+        let fitted: Vec<Range<usize>> = by_trial.map(up_to_last).collect();
+        let moments = |rows: &Range<usize>| {
+            let weights = weights.rows_range(rows.clone());
+            [
+                weights.sum(),
+                weights.dot(&centred.rows_range(rows.clone())) / spread,
+            ]
+        };
         Self {
             width,
-            values,
-            fitted: by_trial.map(up_to_last).collect(),
+            values: engine::Table::of_singles(values),
+            filtered: end_to_end(column::FILTERED, filtered.iter().map(DMatrix::ncols)),
+            moments: fitted.iter().map(moments).collect(),
+            fitted,
             trials,
             mean,
             spread,
@@ -74,7 +92,7 @@ impl Table {
     }
 
     pub fn rows(&self, rows: Range<usize>) -> &[f32] {
-        &self.values[rows.start * self.width..rows.end * self.width]
+        &self.values.singles()[rows.start * self.width..rows.end * self.width]
     }
 
     /// The weight and the target in each of `rows`.
@@ -88,12 +106,16 @@ impl Table {
 }
 
 fn trial_rows(data: &Data) -> Vec<Range<usize>> {
-    let mut end = 0;
+    end_to_end(0, data.lengths())
+}
+
+fn end_to_end(start: usize, lengths: impl Iterator<Item = usize>) -> Vec<Range<usize>> {
+    let mut end = start;
     let next = |len: usize| {
         end += len;
         end - len..end
     };
-    data.lengths().map(next).collect()
+    lengths.map(next).collect()
 }
 
 pub fn rows_of(trials: &[Range<usize>], span: &Span) -> Range<usize> {

@@ -1,12 +1,16 @@
-//! The models. Each has a folder here and a shader of the same name.
+//! The models, each in a folder of its name.
 //!
-//! `core` is what a model is built from. `scheme` and `flicker` are shared by several.
+//! `core` is what a model is built from. The protocols `drive` and `flicker`, a user's own
+//! `measures` and the kinetic `scheme` are shared by several.
 
 pub mod core;
+mod drive;
 pub mod flicker;
+pub mod measures;
 pub mod scheme;
 
 mod cascade;
+pub mod equations;
 mod kinetic;
 pub mod lnk;
 mod network;
@@ -20,4 +24,5 @@ pub const MODELS: &[Model] = &[
     network::MODEL,
     sensitization::MODEL,
     cascade::MODEL,
+    equations::MODEL,
 ];

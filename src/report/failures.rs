@@ -39,13 +39,14 @@ pub(super) fn skipped_code(status: &Dataset) -> Option<u8> {
 
 fn remedy(meaning: &str) -> Option<&'static str> {
     Some(match meaning {
-        "not_finite" => "keep the parameters to less extreme values",
+        "not_finite" => "shorten `dt`, or keep the parameters to less extreme values",
         "several_steady_states" => {
             "keep enough rates above 0 that the scheme can end up in only one set of states"
         }
         "parameter_out_of_range" => "narrow the axes to the ranges that `kinsweep models` lists",
         "rates_too_fast" => "lower the fastest rate, or shorten the step, window or delay",
-        "too_many_spikes" => "raise `protocol.spike_room`, or leave out the trace `spike_times`",
+        "negative_rate" => "keep every rate at 0 or more, for all the values that it meets",
+        "too_many_spikes" => "raise `protocol.spike_room`, or leave out the trace of the times",
         _ => return None,
     })
 }

@@ -3,13 +3,11 @@
 use serde::Serialize;
 
 use crate::format;
-use crate::models::core::{Experiment, Layout, Results, Status, Tolerance};
+use crate::models::core::{Layout, Results, Simulation, Status, Tolerance};
 use crate::sweep::Batch;
 
 /// Values below this count as zero: f32 cannot hold their products.
 const NEGLIGIBLE: f64 = 1e-18;
-/// A few roundings in f32, as a share of the value.
-const ROUNDING: f64 = 1e-6;
 const LEAST_STANDARD_ERROR: f64 = 1e-4;
 const LARGEST_Z: f64 = 5.0;
 const LARGEST_RMS_Z: f64 = 2.0;
@@ -61,7 +59,7 @@ impl<'a> Worst<'a> {
 
     pub fn compare_instance(
         &mut self,
-        experiment: &dyn Experiment,
+        experiment: &dyn Simulation,
         index: u64,
         alone: &Batch,
         tested: Row,
@@ -76,7 +74,7 @@ impl<'a> Worst<'a> {
                 continue;
             };
             let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
-            let floor = ROUNDING * largest(exact.row_of(check.resolution, at_exact));
+            let floor = check.floor(exact, at_exact);
             let (mut error, limit, metric) = error(tolerance, found, expected, floor);
             if error > limit && experiment.is_tie(name, alone, found[0]) {
                 error = 0.0;
@@ -174,6 +172,20 @@ fn error(
     let peak = scale(expected);
     match tolerance {
         Tolerance::Absolute(limit) => (largest(&differences), limit, "absolute"),
+        Tolerance::Angle(limit) => {
+            let turned = |gap: &f64| {
+                if gap.is_finite() {
+                    gap.min(360.0 - gap)
+                } else {
+                    *gap
+                }
+            };
+            (
+                largest(&differences.iter().map(turned).collect::<Vec<_>>()),
+                limit,
+                "degrees",
+            )
+        }
         Tolerance::Relative(limit) => {
             let share = |(gap, value): (&f64, &f64)| gap / scale(&[*value]);
             let shares: Vec<f64> = differences.iter().zip(expected).map(share).collect();

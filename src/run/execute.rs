@@ -17,6 +17,7 @@ use super::pacing::{Appetite, Pacer};
 use super::pool::Pool;
 use super::provenance::backend_in;
 use super::reuse::Reuse;
+use super::step_check::Effort;
 use super::stored;
 use crate::backend::{Backend, Engine, Signals};
 use crate::config::is_same_file;
@@ -84,6 +85,13 @@ impl Sweep {
         // Finishing what a GPU has computed takes none.
         if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
             return self.complete(output, None, options, task, tell);
+        }
+        // One task of a cluster's job is enough to check the step.
+        if task.shard.is_none_or(|shard| shard.index == 0) {
+            let step = self.check_step(Effort::Slight)?;
+            if !step.passed {
+                tell(Event::Warning(step.to_string()));
+            }
         }
         let is_tied_to_gpu = || output.has_parts();
         launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::Sweep;
 use crate::backend::Engine;
+use crate::engine::LANES;
 use crate::store::parts;
 
 /// For the batches in flight, together.
@@ -55,9 +56,9 @@ impl Appetite {
                 on_device(GPU_LANES, GPU_LANES / 16, 300 << 20)
             }
             Engine::Gpu(_) => on_device(1024 * threads, 1024 * threads, MEMORY),
-            Engine::Host(host) => Self {
-                lanes: host.width(),
-                first_lanes: host.width(),
+            Engine::Host(_) => Self {
+                lanes: LANES,
+                first_lanes: LANES,
                 workers: threads,
                 target: Duration::from_millis(400),
                 value_bytes: 12,
@@ -110,8 +111,16 @@ impl Pacer {
         limit: Option<u64>,
         missing: Vec<Range<u64>>,
     ) -> Self {
-        let [grain, filling] =
-            [appetite.first_lanes, appetite.lanes].map(|lanes| lanes.div_ceil(cost.lanes));
+        // On the host, an instance of several lanes has a core to itself.
+        let is_alone = appetite.shares_out && cost.lanes > 1;
+        let instances = |lanes: usize| {
+            if is_alone {
+                1
+            } else {
+                lanes.div_ceil(cost.lanes)
+            }
+        };
+        let [grain, filling] = [appetite.first_lanes, appetite.lanes].map(instances);
         let bytes = appetite.value_bytes * cost.values + cost.other_bytes;
         let to_fill_lanes = appetite.workers * filling * bytes;
         let memory = MEMORY.max(to_fill_lanes.min(appetite.most_memory));

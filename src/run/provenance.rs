@@ -111,7 +111,19 @@ impl Sweep {
         const MOST: usize = 4;
         let outputs = self.layout.outputs.iter();
         let mut written: Vec<&str> = outputs.map(|output| &*output.variable.name).collect();
-        let mut main = self.layout.main.clone();
+        let own = self
+            .document
+            .root()
+            .section("measures")
+            .map_or(&[][..], |table| table.entries());
+        // A user's last measures are usually what the others lead up to.
+        let mut main: Vec<&str> = match own {
+            [] => self.layout.main.iter().map(String::as_str).collect(),
+            _ => own[own.len().saturating_sub(MOST)..]
+                .iter()
+                .map(|item| item.name.as_str())
+                .collect(),
+        };
         main.retain(|name| written.contains(name));
 
         let output = self.document.root().section("output");
@@ -169,9 +181,14 @@ impl Sweep {
         if self.space.draws() == Draws::Independent {
             identity.insert("draws", "independent");
         }
-        // It fills in for whatever an axis of presets leaves unset.
-        if let Some(Ok(preset)) = root.get("preset").map(Item::text) {
-            identity.insert("preset", preset);
+        // A preset fills in for whatever an axis of presets leaves unset.
+        for key in ["preset", "time_unit"] {
+            if let Some(Ok(text)) = root.get(key).map(Item::text) {
+                identity.insert(key, text);
+            }
+        }
+        if let Some(Ok(text)) = root.get("equations").map(Item::text) {
+            identity.insert("equations", essence(text));
         }
         identity
     }
@@ -241,6 +258,16 @@ fn insert_parameter(identity: &mut Identity, parameter: Resolved) {
 fn needs(variable: &Variable, dimension: &str) -> bool {
     let is_along = variable.dimensions.iter().any(|name| name == dimension);
     is_along || (variable.role == Role::Events && dimension == "time")
+}
+
+/// Equations on one line, without their comments and their layout.
+fn essence(equations: &str) -> String {
+    let lines = equations.lines().filter_map(|line| line.split('#').next());
+    let lines = lines.map(|line| line.split_whitespace().collect::<String>());
+    lines
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join("; ")
 }
 
 /// An entry's values on one line, as in `log.0=1 log.1=100 n=64`.

@@ -1,23 +1,22 @@
-//! Runs every form of every shader once. In unit tests each also passes through naga's back ends.
+//! Runs every form of every shader once, and counts what a large GPU would be asked for.
+//!
+//! In unit tests, each shader that is made is also checked for the other platforms.
 
 use std::path::Path;
 
 use super::Sweep;
-use crate::backend::gpu::{Gpu, choose_adapter};
+use crate::backend::gpu::{Counts, Gpu, choose_adapter};
 use crate::backend::{Engine, Signals};
 use crate::config::Document;
+use crate::engine::SPAN;
 use crate::models::MODELS;
 use crate::models::core::{Selection, Status};
 
-/// Beyond each protocol's own example. A fast `ka` calls for squaring.
-const VARIANTS: [(&str, &[&str]); 5] = [
-    (
-        "kinetic",
-        &[
-            "protocol={ kind = 'drive', steps = [{ u = 1, duration = 0.1 }] }",
-            "parameters.ka=1e5",
-        ],
-    ),
+/// Beyond each protocol's own example. The rates call for each method of stepping a scheme.
+const VARIANTS: [(&str, &[&str]); 12] = [
+    ("kinetic", &[DRIVE, "parameters.ka=1e5"]),
+    ("lnk", &["parameters.ka=200"]),
+    ("lnk", &["parameters.kfi=3e4"]),
     ("lnk", &["protocol.pathways=2", "parameters.ka=1e5"]),
     (
         "lnk",
@@ -26,45 +25,104 @@ const VARIANTS: [(&str, &[&str]); 5] = [
             "output.measures=['slow_tau']",
         ],
     ),
+    ("lnk", &["parameters.filter_length=0.2"]),
+    (
+        "lnk",
+        &[
+            "protocol.blocks=[{ contrast = 0.3, duration = 20 }]",
+            "output.measures=['time_to_peak', 'mean_slope']",
+        ],
+    ),
     ("cascade", &["protocol.spikes=true"]),
     (
         "network",
         &["protocol={ kind = 'steady', duration = 0.01, cells = 256 }"],
     ),
+    ("equations", &[NOISY, EVENTS]),
+    ("equations", &[NOISY, EVENTS, "protocol.method=rk4"]),
+    (
+        "equations",
+        &[
+            "scheme={ states = ['C', 'O'], transitions = [{ from = 'C', to = 'O', rate = 'exp(x) / 1 ms', back = '20 Hz' }] }",
+        ],
+    ),
 ];
+const DRIVE: &str = "protocol={ kind = 'drive', steps = [{ u = 1, duration = 0.1 }] }";
+const NOISY: &str = "equations='dx/dt = (light - tanh(x)) / 20 ms + white() / sqrt(1 s)'";
+const EVENTS: &str = "events={ spike = { when = 'x > 0.5', do = 'x = 0', refractory = '2 ms' }, \
+                      input = { poisson = '100 Hz', do = 'x += 0.1 * arrivals' }, \
+                      pulse = { at = [0.01, 0.02], do = 'x += normal()' } }";
 
-fn run_with_all_traces(engine: &Engine, config: &str, overrides: &[&str]) {
-    let load = |overrides: &[String]| {
-        Sweep::configure(
-            Document::parse(Path::new("test"), config.to_owned(), overrides)?,
-            Selection::Requested,
-        )
-    };
-    let mut overrides: Vec<String> = overrides
-        .iter()
-        .map(|&assignment| assignment.to_owned())
-        .collect();
-    let traces = load(&overrides).unwrap().layout.offered.traces;
-    overrides.push(format!(
-        "output.traces={:?}",
-        traces.iter().map(|trace| &trace.name).collect::<Vec<_>>()
-    ));
-    let sweep = load(&overrides).unwrap();
-    let results = sweep
-        .evaluate(engine, &sweep.space.batch([0]), &Signals::default().watch())
-        .unwrap();
-    assert_eq!(results.status, [Status::Good], "{config} {overrides:?}");
+fn open() -> Gpu {
+    Gpu::open(&choose_adapter(None).unwrap()).unwrap()
+}
+
+fn load(config: &str, overrides: &[String]) -> Sweep {
+    let document = Document::parse(Path::new("test"), config.to_owned(), overrides).unwrap();
+    Sweep::configure(document, Selection::Requested).unwrap()
+}
+
+/// Runs the first `instances` as one batch.
+fn run(engine: &Engine, sweep: &Sweep, instances: u64) -> Vec<Status> {
+    let batch = sweep.space.batch(0..instances);
+    sweep
+        .evaluate(engine, &batch, &Signals::default().watch())
+        .unwrap()
+        .status
 }
 
 #[test]
-fn every_shader_is_valid_and_translates_to_spirv_msl_and_hlsl() {
-    let engine = Engine::Gpu(Box::new(Gpu::open(&choose_adapter(None).unwrap()).unwrap()));
+fn every_shader_is_valid_as_spirv_msl_and_hlsl() {
+    let engine = Engine::Gpu(Box::new(open()));
+    let run_with_all_traces = |config: &str, overrides: &[&str]| {
+        let mut overrides: Vec<String> = overrides.iter().map(|&text| text.to_owned()).collect();
+        let traces = load(config, &overrides).layout.offered.traces;
+        let names: Vec<_> = traces.iter().map(|trace| &trace.name).collect();
+        overrides.push(format!("output.traces={names:?}"));
+        let status = run(&engine, &load(config, &overrides), 1);
+        assert_eq!(status, [Status::Good], "{config} {overrides:?}");
+    };
     for model in MODELS {
         for protocol in model.protocols {
-            run_with_all_traces(&engine, &model.example(protocol), &[]);
+            run_with_all_traces(&model.example(protocol), &[]);
         }
         for (_, overrides) in VARIANTS.iter().filter(|(name, _)| *name == model.name) {
-            run_with_all_traces(&engine, &model.example(&model.protocols[0]), overrides);
+            run_with_all_traces(&model.example(&model.protocols[0]), overrides);
         }
     }
+}
+
+/// For a second of LNK cells, on a software driver that is treated as hardware.
+fn counts_for(axes: &str, instances: u64) -> Counts {
+    let config = format!(
+        "model = 'lnk'\nsweep = {axes}\noutput.measures = ['response_mean']\n\
+         protocol.blocks = [{{ contrast = 0.3, duration = 1 }}]"
+    );
+    let engine = Engine::Gpu(Box::new(open().posing_as_hardware()));
+    let statuses = run(&engine, &load(&config, &[]), instances);
+    assert!(statuses.iter().all(|&status| status == Status::Good));
+    let Engine::Gpu(gpu) = engine else {
+        unreachable!()
+    };
+    gpu.counts()
+}
+
+#[test]
+fn the_variants_of_a_kernel_run_together() {
+    let counts = counts_for(
+        "{ ka = { log = [10, 1000], n = 8 }, kfi = { log = [1, 1e4], n = 8 } }",
+        64,
+    );
+    assert!(counts.shaders > 2 && counts.widest == 64, "{counts:?}");
+    // No slice is shorter than a span, and one more submission fetches the results.
+    assert!(
+        counts.submissions <= 1000usize.div_ceil(SPAN) + 1,
+        "{counts:?}"
+    );
+}
+
+#[test]
+fn one_shader_serves_any_length_of_filter() {
+    let counts = counts_for("{ filter_length = { linear = [0.1, 0.4], n = 32 } }", 32);
+    assert_eq!((counts.shaders, counts.widest), (1, 32));
 }

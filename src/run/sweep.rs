@@ -7,11 +7,14 @@ use crate::backend::{Engine, Halt, Watch};
 use crate::config::{Document, InputFiles, Section};
 use crate::error::Result;
 use crate::models::MODELS;
-use crate::models::core::{Experiment, Layout, Model, Protocol, Results, Selection, Setup, Status};
+use crate::models::core::{
+    Declared, Layout, Model, Protocol, Results, Selection, Setup, Simulation, Status, Work,
+};
+use crate::models::measures::Formulas;
 use crate::store::Dimension;
 use crate::sweep::{Batch, Definitions, Space};
 
-const TOP_LEVEL_KEYS: [&str; 9] = [
+const TOP_LEVEL_KEYS: [&str; 10] = [
     "model",
     "preset",
     "seed",
@@ -20,6 +23,7 @@ const TOP_LEVEL_KEYS: [&str; 9] = [
     "parameters",
     "sweep",
     "protocol",
+    "measures",
     "output",
 ];
 
@@ -30,7 +34,11 @@ pub struct Sweep {
     pub(crate) protocol: &'static Protocol,
     pub(crate) space: Space,
     pub(crate) layout: Layout,
-    pub(crate) experiment: Box<dyn Experiment>,
+    pub(crate) experiment: Box<dyn Simulation>,
+    pub(super) formulas: Formulas,
+    /// The width of each output that is computed, and whether the layout has it.
+    computed: Vec<(usize, bool)>,
+    warnings: Vec<String>,
     pub(crate) input_hashes: BTreeMap<String, String>,
 }
 
@@ -59,7 +67,11 @@ impl Sweep {
 
     /// What the user should hear about the config before it runs.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        self.space.warnings(self.document.root())
+        [
+            self.space.warnings(self.document.root()),
+            self.warnings.clone(),
+        ]
+        .concat()
     }
 
     pub(crate) fn configure(document: Document, selection: Selection) -> Result<Self> {
@@ -71,23 +83,29 @@ impl Sweep {
         );
         check_keys(root, protocol, &values)?;
 
-        let mut setup = Setup::new(
-            root,
-            protocol,
-            values,
-            InputFiles::beside(&document),
-            selection,
-        )?;
+        let files = InputFiles::beside(&document);
+        let mut setup = Setup::new(root, model, protocol, values, files, selection)?;
+        Formulas::announce(&mut setup)?;
         let experiment = (protocol.configure)(&mut setup)?;
+        let formulas = Formulas::declare(&mut setup)?;
         setup.check_outputs()?;
+        let space = setup.take_space()?;
         let Setup {
-            values,
-            mut files,
-            layout,
+            files,
+            mut layout,
+            mut warnings,
             ..
         } = setup;
-        let space = Space::read(root, values, &(model.presets)(), &mut files)?;
+
+        let is_kept = |output: &Declared| output.is_written || selection == Selection::Comparable;
+        let computed = layout
+            .outputs
+            .iter()
+            .map(|output| (output.width, is_kept(output)))
+            .collect();
+        layout.outputs.retain(is_kept);
         check_names(&space, &layout)?;
+        warnings.extend(files.warnings().iter().cloned());
         let input_hashes = files.hashes().clone();
         Ok(Self {
             document,
@@ -96,6 +114,9 @@ impl Sweep {
             space,
             layout,
             experiment,
+            formulas,
+            computed,
+            warnings,
             input_hashes,
         })
     }
@@ -106,14 +127,41 @@ impl Sweep {
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        self.experiment.run(engine, &self.layout, batch, watch)
+        let (widths, is_kept): (Vec<usize>, Vec<bool>) = self.computed.iter().copied().unzip();
+        let mut results = Results::new(widths, batch.len());
+        batch
+            .out_of_range
+            .iter()
+            .for_each(|&position| results.fail(position, Status::OutOfRange));
+        batch
+            .skipped
+            .iter()
+            .for_each(|&position| results.status[position] = Status::Skipped);
+        let mut work = Work {
+            engine,
+            batch,
+            results,
+            watch,
+        };
+        self.experiment.simulate(&mut work)?;
+        let mut results = work.results;
+        self.formulas.evaluate(batch, &mut results);
+        results.keep_only(&is_kept);
+        results.blank_failures();
+        Ok(results)
     }
 }
 
 fn choose_protocol(root: Section) -> Result<(&'static Model, &'static Protocol)> {
     if root.get("model").is_none() || root.get("recording").is_some() {
         refuse_other_commands(root)?;
-        root.allow_only(&[TOP_LEVEL_KEYS.as_slice(), &["scheme", "analysis"]].concat())?;
+        root.allow_only(
+            &[
+                TOP_LEVEL_KEYS.as_slice(),
+                &["scheme", "analysis", "equations", "events", "time_unit"],
+            ]
+            .concat(),
+        )?;
     }
     let models: Vec<_> = MODELS.iter().map(|model| (model.name, model)).collect();
     let model = root.require("model")?.choice(&models)?;

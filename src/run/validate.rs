@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::comparison::{Finding, Worst, seeded_values};
 use super::{Launcher, RunOptions, Sweep};
 use crate::backend::{Engine, Halt, Host, Signals};
+use crate::engine::LANES;
 use crate::error::{Error, Result, suggestion};
 use crate::format;
 use crate::models::core::{Results, Selection};
@@ -183,7 +184,8 @@ impl Sweep {
     ) -> Result<Vec<Results>> {
         let mut size = match engine {
             Engine::Gpu(_) => runs.len(),
-            Engine::Host(host) => host.width().div_ceil(self.experiment.demands().lanes),
+            Engine::Host(_) if self.experiment.demands().lanes > 1 => 1,
+            Engine::Host(_) => runs.len().div_ceil(rayon::current_num_threads()).min(LANES),
         };
         let signals = Signals::default();
         loop {

@@ -10,10 +10,24 @@ use crate::error::Result;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Slot(pub(super) usize);
 
+impl Slot {
+    pub fn position(self) -> usize {
+        self.0
+    }
+}
+
 /// The positions of a struct of parameters.
+#[derive(Clone)]
 pub struct Group<G> {
-    pub(super) slots: Vec<Slot>,
+    slots: Vec<Slot>,
     parameters: PhantomData<fn() -> G>,
+}
+
+impl<G: Parameters> Group<G> {
+    pub fn map<T>(&self, value: impl Fn(Slot) -> T) -> G::Of<T> {
+        let mut slots = self.slots.iter();
+        G::from_values(|| value(*slots.next().expect("one for each parameter")))
+    }
 }
 
 /// A value that someone needs.
@@ -34,6 +48,7 @@ pub(super) struct Derived {
     pub reason: Option<String>,
 }
 
+#[derive(Default)]
 pub struct Definitions {
     /// Every parameter that has a default, whether or not this config needs it.
     pub(super) catalogue: Vec<Parameter>,
@@ -42,16 +57,41 @@ pub struct Definitions {
     pub(super) needs: Vec<Need>,
     /// The protocol's keys, which users may take for parameters.
     pub(super) settings: Vec<&'static str>,
+    /// Names that a formula uses, which are parameters only if the config gives them a value.
+    pub(super) optional: Vec<String>,
+    /// The model's own variables, which a misspelt name may have meant.
+    pub(super) variables: Vec<String>,
+    /// Whether the user's own parameters have exactly the units written on them.
+    pub(super) has_strict_units: bool,
 }
 
 impl Definitions {
     pub fn new(catalogue: Vec<Parameter>, settings: Vec<&'static str>) -> Self {
         Self {
             catalogue,
-            defaults: Vec::new(),
-            needs: Vec::new(),
             settings,
+            ..Self::default()
         }
+    }
+
+    /// Makes a bare number in the user's own parameters a plain one, as equations need.
+    pub fn use_strict_units(&mut self) {
+        self.has_strict_units = true;
+    }
+
+    /// For a protocol that has none of the model's declared parameters.
+    pub fn forget_declared(&mut self) {
+        self.catalogue.clear();
+    }
+
+    /// Keeps the config from giving a value to one of the model's own variables.
+    pub fn reserve(&mut self, variable: &str) {
+        self.variables.push(variable.to_owned());
+    }
+
+    /// Lets the config set `name`. If it does, or the model has a default, it gets a slot.
+    pub fn allow(&mut self, name: &str) {
+        self.optional.push(name.to_owned());
     }
 
     pub fn parameter(&mut self, name: &str) -> Slot {
@@ -100,6 +140,26 @@ impl Definitions {
         Ok(self.push(&item.path, Some(derived)))
     }
 
+    /// A parameter that a formula at `place` uses, which is blamed if the config does not define it.
+    pub fn alias(&mut self, name: &str, place: Option<&Place>) -> Slot {
+        let is_alias = |need: &Need| {
+            need.name == name
+                && need
+                    .derived
+                    .as_ref()
+                    .is_some_and(|derived| derived.unit.is_none())
+        };
+        let derived = Derived {
+            formula: Expression::variable(name),
+            place: place.cloned(),
+            unit: None,
+            range: Range::NotNan,
+            reason: None,
+        };
+        let known = self.needs.iter().position(is_alias);
+        known.map_or_else(|| self.push(name, Some(derived)), Slot)
+    }
+
     /// A value that the model works out from what was written at `place`, if anywhere.
     pub fn derive(
         &mut self,
@@ -119,6 +179,13 @@ impl Definitions {
                 reason: None,
             }),
         )
+    }
+
+    /// Says why a derived value must stay within its range.
+    pub fn explain(&mut self, slot: Slot, reason: &str) {
+        if let Some(derived) = &mut self.needs[slot.0].derived {
+            derived.reason = Some(reason.to_owned());
+        }
     }
 
     /// Demands that a formula of the model's own stays within `range`, for `reason`.

@@ -38,23 +38,24 @@ impl Space {
         })
     }
 
-    /// The one instance whose free parameters have these values.
-    pub fn batch_at(&self, free: &[f64]) -> Batch {
-        let mut values = vec![f64::NAN; self.width()];
-        for slot in &self.order {
-            values[slot.0] = match &self.values[slot.0].rule {
-                Rule::Axis(axis, _) => free[*axis],
-                Rule::Formula(formula) => formula.evaluate(&|used| values[used.0]),
-            };
+    /// One instance for each of `points`, which are the values of the free parameters.
+    pub fn batch_at<'a>(&self, points: impl IntoIterator<Item = &'a [f64]>) -> Batch {
+        let mut batch = self.batch([]);
+        for free in points {
+            let mut values = vec![f64::NAN; self.width()];
+            for slot in &self.order {
+                values[slot.0] = match &self.values[slot.0].rule {
+                    Rule::Axis(axis, _) => free[*axis],
+                    Rule::Formula(formula) => formula.evaluate(&|used| values[used.0]),
+                };
+            }
+            let mut checked = self.values.iter().zip(&values);
+            if !checked.all(|(value, &number)| value.range.contains(number)) {
+                batch.out_of_range.push(batch.len());
+            }
+            batch.values.extend(values);
+            batch.streams.push(Stream::new(self.seed(), 0));
         }
-        let mut checked = self.values.iter().zip(&values);
-        let is_in_range = checked.all(|(value, &number)| value.range.contains(number));
-        Batch {
-            width: self.width(),
-            values,
-            streams: vec![Stream::new(self.seed(), 0)],
-            out_of_range: if is_in_range { Vec::new() } else { vec![0] },
-            skipped: Vec::new(),
-        }
+        batch
     }
 }

@@ -17,6 +17,7 @@ mod sampling;
 mod slice;
 mod slips;
 mod space;
+mod survey;
 mod table;
 
 pub use definitions::{Definitions, Group, Slot};

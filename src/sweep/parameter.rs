@@ -104,9 +104,11 @@ impl Preset {
 pub trait Parameters: Sized {
     const DECLARED: &[Parameter];
 
+    /// The same struct with fields of another type, such as the values of a kernel.
+    type Of<T>;
+
     /// Takes the values in the order declared.
-    fn from_values(next: impl FnMut() -> f64) -> Self;
-    fn values(&self) -> impl Iterator<Item = f64>;
+    fn from_values<T>(next: impl FnMut() -> T) -> Self::Of<T>;
 }
 
 /// Declares a struct of parameters. Each has its meaning as a doc comment, and then
@@ -123,8 +125,9 @@ macro_rules! parameters {
     ) => {
         $(#[$attribute])*
         #[derive(Debug, Clone, Copy)]
-        $visibility struct $group {
-            $(#[doc = $meaning] pub $name: f64,)*
+        #[allow(dead_code, reason = "some parameters are read only by name, in formulas")]
+        $visibility struct $group<T = f64> {
+            $(#[doc = $meaning] pub $name: T,)*
         }
 
         impl $crate::sweep::Parameters for $group {
@@ -137,12 +140,10 @@ macro_rules! parameters {
                 meaning: std::borrow::Cow::Borrowed($meaning.trim_ascii()),
             },)*];
 
-            fn from_values(mut next: impl FnMut() -> f64) -> Self {
-                Self { $($name: next(),)* }
-            }
+            type Of<T> = $group<T>;
 
-            fn values(&self) -> impl Iterator<Item = f64> {
-                [$(self.$name,)*].into_iter()
+            fn from_values<T>(mut next: impl FnMut() -> T) -> $group<T> {
+                $group { $($name: next(),)* }
             }
         }
     };

@@ -11,7 +11,7 @@ use super::definitions::{Definitions, Slot};
 use super::draws::Draws;
 use super::parameter::{Parameter, Preset, Range};
 use super::space::{Rule, Space, Value};
-use crate::config::{BareNumbers, Expression, InputFiles, Place, Quantity, Section};
+use crate::config::{BareNumbers, Dimension, Expression, InputFiles, Place, Quantity, Section};
 use crate::error::{Error, Result, suggestion};
 
 const MAX_PARAMETERS: usize = 500;
@@ -129,7 +129,10 @@ impl Resolver<'_> {
     /// The names that the model needs or some expression uses.
     fn usable_names(&self) -> BTreeSet<String> {
         let Definitions {
-            needs, defaults, ..
+            needs,
+            defaults,
+            optional,
+            ..
         } = &self.definitions;
         let formulas = needs
             .iter()
@@ -143,6 +146,7 @@ impl Resolver<'_> {
         formulas
             .flat_map(Expression::names)
             .chain(needed)
+            .chain(optional)
             .cloned()
             .collect()
     }
@@ -171,16 +175,29 @@ impl Resolver<'_> {
         let usable = self.usable_names();
         let given: Vec<String> = self.given().map(|(name, _)| name.clone()).collect();
         // A misspelt use leaves the right name unused, so it is the one to report.
-        for entry in &self.written {
+        let variables = &self.definitions.variables;
+        if let Some((name, place)) = self.given().find(|(name, _)| variables.contains(name)) {
+            let problem = format!("`{name}` is one of the model's variables, not a parameter");
+            return Err(place.error(problem, "choose another name"));
+        }
+        let needs = self.definitions.needs.iter();
+        let in_equations = needs
+            .filter(|_| self.definitions.has_strict_units)
+            .filter_map(|need| need.derived.as_ref())
+            .map(|derived| (&derived.formula, derived.place.as_ref()));
+        let written = self.written.iter();
+        for (formula, place) in
+            in_equations.chain(written.map(|entry| (&entry.formula, Some(&entry.place))))
+        {
             let is_defined =
                 |name: &&String| given.contains(name) || self.default_of(name).is_some();
             if let Some(name) = self
-                .with_constants(&entry.formula)
+                .with_constants(formula)
                 .names()
                 .into_iter()
                 .find(|name| !is_defined(name))
             {
-                return Err(self.undefined(name, Some(&entry.place)));
+                return Err(self.undefined(name, place));
             }
         }
         if let Some((name, place)) = self.given().find(|(name, _)| !usable.contains(*name)) {
@@ -188,7 +205,9 @@ impl Resolver<'_> {
             return Err(place.error(format!("nothing uses the parameter `{name}`"), advice));
         }
         // Whatever was written is checked, also if an axis replaces the expression that used it.
-        for name in &given {
+        let mut optional = self.definitions.optional.clone();
+        optional.retain(|name| self.default_of(name).is_some());
+        for name in given.iter().chain(&optional) {
             self.definitions.parameter(name);
         }
         Ok(())
@@ -288,11 +307,14 @@ impl Resolver<'_> {
                 .and_then(|derived| derived.reason.clone()),
         );
 
+        let is_strict = self.definitions.has_strict_units
+            && unit.is_none()
+            && range.is_none_or(|range| range == Range::NotNan);
         let (rule, place, found) = match definition {
             Definition::Column(axis, column) => (
                 Rule::Axis(axis, column.at),
                 Some(column.place),
-                Ok(column.dimension),
+                Ok(column.dimension.or(is_strict.then_some(Dimension::NONE))),
             ),
             Definition::Formula(formula, place) => {
                 path.push((slot, place.clone()));
@@ -302,7 +324,7 @@ impl Resolver<'_> {
                         .map(|()| Expression::Variable(used))
                 })?;
                 path.pop();
-                match self.check_units(&formula) {
+                match self.check_units(&formula, is_strict) {
                     Ok(checked) => (Rule::Formula(checked.formula), place, Ok(checked.dimension)),
                     Err(advice) => (Rule::Formula(formula), place, Err(advice)),
                 }
@@ -329,7 +351,9 @@ impl Resolver<'_> {
             rule,
             place,
             dimension: unit.map(|unit| unit.dimension()).or(found),
-            has_written_unit: unit.is_none() && found.is_some(),
+            has_written_unit: unit.is_none()
+                && found.is_some_and(|found| !is_strict || found != Dimension::NONE),
+            is_strict,
             range: range.unwrap_or(Range::NotNan),
             reason,
         });
@@ -346,17 +370,31 @@ impl Resolver<'_> {
         }
     }
 
-    /// Checks a formula that involves a written unit. With bare numbers alone anything goes, since
-    /// they are in whatever unit their place calls for.
-    fn check_units(&self, formula: &Expression<Slot>) -> Result<Quantity<Slot>, String> {
+    /// Unless it `is_strict`, only a formula that involves a written unit is checked. With bare
+    /// numbers alone anything goes, since they are in whatever unit their place calls for.
+    fn check_units(
+        &self,
+        formula: &Expression<Slot>,
+        is_strict: bool,
+    ) -> Result<Quantity<Slot>, String> {
         let value = |slot: &Slot| self.values[slot.0].as_ref();
+        if self.definitions.has_strict_units {
+            let strictly = BareNumbers::ArePlain.check(formula, &|slot| value(slot)?.dimension);
+            let has_unit = |checked: &Quantity<Slot>| checked.dimension != Some(Dimension::NONE);
+            if is_strict || strictly.as_ref().is_ok_and(has_unit) {
+                return strictly;
+            }
+        }
+        let is_bare = |value: &&Value| value.is_strict && !value.has_written_unit;
         let inherits = formula
             .names()
             .into_iter()
             .filter_map(value)
             .any(|used| used.has_written_unit);
         if formula.has_units() || inherits {
-            BareNumbers::Adapt.check(formula, &|slot| value(slot)?.dimension)
+            BareNumbers::Adapt.check(formula, &|slot| {
+                value(slot).filter(|value| !is_bare(value))?.dimension
+            })
         } else {
             Ok(Quantity {
                 formula: formula.clone(),
@@ -375,6 +413,7 @@ impl Resolver<'_> {
             .given()
             .map(|(name, _)| name.clone())
             .chain(declared)
+            .chain(self.definitions.variables.iter().cloned())
             .collect();
         self.error(
             place,

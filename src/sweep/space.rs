@@ -24,8 +24,19 @@ pub(super) struct Value {
     pub dimension: Option<config::Dimension>,
     /// Whether the dimension is known only from units in the config.
     pub has_written_unit: bool,
+    /// Whether it has exactly the unit written on it, as in equations. A rate is then in Hz.
+    pub is_strict: bool,
     pub range: Range,
     pub reason: Option<String>,
+}
+
+impl Value {
+    fn units(&self) -> Option<String> {
+        self.dimension.map(match self.is_strict {
+            true => config::Dimension::symbol_with_hertz,
+            false => config::Dimension::symbol,
+        })
+    }
 }
 
 pub(super) enum Rule {
@@ -61,9 +72,13 @@ impl Instance<'_> {
         self.values[slot.0]
     }
 
-    pub fn group<G: Parameters>(&self, group: &Group<G>) -> G {
-        let mut slots = group.slots.iter();
-        G::from_values(|| slots.next().map_or(f64::NAN, |&slot| self.value(slot)))
+    /// By [`Slot::position`].
+    pub fn values(&self) -> &[f64] {
+        self.values
+    }
+
+    pub fn group<G: Parameters>(&self, group: &Group<G>) -> G::Of<f64> {
+        group.map(|slot| self.value(slot))
     }
 }
 
@@ -83,10 +98,26 @@ impl Batch {
         self.streams.len()
     }
 
+    /// The slots of each instance.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
     pub fn instance(&self, position: usize) -> Instance<'_> {
         Instance {
             values: &self.values[position * self.width..][..self.width],
             stream: self.streams[position],
+        }
+    }
+
+    /// A batch of one of its instances.
+    pub fn only(&self, position: usize) -> Self {
+        Self {
+            width: self.width,
+            values: self.instance(position).values.to_vec(),
+            streams: vec![self.streams[position]],
+            out_of_range: Vec::new(),
+            skipped: Vec::new(),
         }
     }
 
@@ -291,10 +322,7 @@ impl Space {
         Coordinate {
             name: column.name.clone(),
             long_name: value.map_or(&column.name, |value| &value.meaning).clone(),
-            units: value
-                .and_then(|value| value.dimension)
-                .unwrap_or(config::Dimension::NONE)
-                .symbol(),
+            units: value.and_then(Value::units).unwrap_or("1".to_owned()),
             spacing: column.spacing,
             values: Values::Numbers {
                 len,
@@ -332,7 +360,7 @@ impl Space {
                 };
                 Resolved {
                     name: value.name.clone(),
-                    units: value.dimension.map(config::Dimension::symbol),
+                    units: value.units(),
                     setting,
                     is_default: value.place.is_none(),
                 }

@@ -1,5 +1,6 @@
 //! `kinsweep fit`, on simulated cells whose parameters are known.
 
+mod foreign_cells;
 mod written_cell;
 
 use std::f64::consts::TAU;

@@ -3,7 +3,7 @@
 use kinsweep::ResultFile;
 use serde_json::Value;
 
-use crate::common::{BACKENDS, Scratch, assert_close, assert_trace, values};
+use crate::common::{BACKENDS, Scratch, assert_close, assert_contains, assert_trace, values};
 use crate::exact::{numbers, stored};
 
 /// Welch's z of each mean over the first axis, against means over 40 seeds of another generator.
@@ -207,4 +207,85 @@ fn spikes_beyond_their_room_fail_the_instance() {
     Scratch::new().on_every_backend(config, |result, backend| {
         assert_eq!(values(result, "status"), [0.0, 5.0], "{backend}")
     });
+}
+
+/// Without input, tau_adapt dp/dt = 1/p. Each change is about as small as f32 can resolve in p.
+#[test]
+fn slow_learning_does_not_stall() {
+    let config = "model = 'network'
+        parameters = { tau_adapt = 3600, background = 0, background_sd = 0 }
+        protocol = { kind = 'steady', cells = 1, inputs = 1, adapt_time = 10, duration = 0.01, dt_learn = 0.0001 }";
+    let expected = (0.55f64.powi(2) + 2.0 * 10.0 / 3600.0).sqrt();
+    Scratch::new().on_every_backend(config, |result, backend| {
+        let found = [values(result, "p_gen"), values(result, "p_lat")].concat();
+        assert_close(&found, &[expected; 2], |_| 1e-6, backend);
+    });
+}
+
+#[test]
+fn the_rounding_of_tests_does_not_add_up() {
+    let config = "model = 'network'
+        protocol = { cells = 2, adapt_time = 0, test_time = '10.04 ms', readapt_time = '5.04 ms' }
+        output = { traces = ['population_rate'], every = '0.1 ms' }";
+    let times = values(&Scratch::new().run(config, &[]), "time");
+    // Eight times 15.08 ms.
+    assert_eq!(times.len(), 1206);
+    assert_eq!([times[3], times[90], times[1205]], [0.0003, 0.009, 0.1205]);
+}
+
+#[test]
+fn the_spikes_of_a_train_fall_on_their_nearest_steps() {
+    let config = "model = 'network'
+        protocol = { kind = 'train', spikes = 6, interval = '10.4 ms', dt = '1 ms' }";
+    // At 0, 10, 21, 31, 42 and 52 ms.
+    let (mut resource, mut expected) = (1.0, vec![0.55]);
+    for gap in [10.0f64, 11.0, 10.0, 11.0, 10.0] {
+        resource = 1.0 - (1.0 - 0.45 * resource) * (-gap / 200.0).exp();
+        expected.push(0.55 * resource);
+    }
+    Scratch::new().on_every_backend(config, |result, backend| {
+        assert_trace(&values(result, "efficacy"), &expected, 1e-6, backend);
+    });
+}
+
+/// What a run of a network with these lines warns of.
+fn warnings(lines: &str) -> String {
+    let scratch = Scratch::new();
+    scratch.write("sweep.toml", format!("model = 'network'\n{lines}"));
+    scratch.succeeds(&["run", "sweep.toml", "--quiet"]).stderr
+}
+
+#[test]
+fn every_duration_that_rounding_changes_is_warned_of() {
+    assert_eq!(warnings(""), "");
+    let cases = [
+        ("protocol.adapt_time = '0.04 ms'", "`protocol.adapt_time`"),
+        ("protocol.test_time = '0.07 ms'", "`protocol.test_time`"),
+        (
+            "protocol.readapt_time = '1.25 ms'",
+            "`protocol.readapt_time`",
+        ),
+        ("protocol.delay = '0.14 ms'", "`protocol.delay`"),
+        ("protocol.dt_learn = '1.25 ms'", "`protocol.dt_learn`"),
+        ("sweep.refractory = ['2 ms', '0.25 ms']", "`refractory`"),
+        (
+            "protocol = { kind = 'steady', duration = '1.25 ms' }",
+            "`protocol.duration`",
+        ),
+        (
+            "protocol = { kind = 'train', interval = '1.25 ms' }",
+            "`protocol.interval`",
+        ),
+    ];
+    for (lines, name) in cases {
+        assert_contains(&warnings(lines), name);
+    }
+}
+
+/// At 1 ms a volley of 255 cells takes the potential past `e_syn`.
+#[test]
+fn a_step_that_lets_the_potential_overshoot_is_warned_of() {
+    let config = "[protocol]\nkind = 'steady'\ncells = 256\ncontrast = 1\nduration = 0.05";
+    assert_eq!(warnings(config), "");
+    assert_contains(&warnings(&format!("{config}\ndt = '1 ms'")), "volley");
 }

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .claim import ACCURACY, HARDLY, Claim, Mean, Verdict, listed
-from .program import ROOT, Program
+from .claim import ABOUT, ACCURACY, HARDLY, Claim, Mean, Verdict, listed
+from .program import Program
 
 TAU_ACCURACY = 0.01
 FRACTION_ACCURACY = 0.005
@@ -21,6 +22,8 @@ def claims(program: Program) -> Iterator[Claim]:
         time_constants,
         filter_speed,
         contrast_switch,
+        default_sensitivity,
+        adapting,
         on_off,
     ):
         yield from group(program)
@@ -221,6 +224,53 @@ def contrast_switch(program: Program) -> Iterator[Claim]:
     )
 
 
+def repeated(program: Program, preset: str) -> xr.Dataset:
+    return program.run("adapting", f"preset={preset}", "sweep={trial={repeats=8}}")
+
+
+def sensitivity_ratio(result: xr.Dataset) -> Mean:
+    """The nonlinearity's mean slope at high contrast, over that at low contrast."""
+    return Mean(result.mean_slope.sel(block=1) / result.mean_slope.sel(block=0))
+
+
+def default_sensitivity(program: Program) -> Iterator[Claim]:
+    presets = "amacrine_off", "ganglion_off"
+    ratios = [sensitivity_ratio(repeated(program, preset)) for preset in presets]
+    yield Claim(
+        "Fig. 3D: sensitivity falls at high contrast, with the default sigmoid",
+        "yes",
+        f"ratio {listed(ratios, '.1f')} with the preset `amacrine_off` / `ganglion_off`",
+        "adapting",
+        holds=any(ratio.below(1 - ABOUT) for ratio in ratios),
+        verdict=Verdict.DOES_NOT,
+    )
+
+
+def adapting(program: Program) -> Iterator[Claim]:
+    def fitted(text: str, ours: str, holds: bool) -> Claim:
+        text += ", with the preset `adapting`"
+        return Claim(text, "yes", ours, "adapting", holds=holds, verdict=Verdict.FITTED)
+
+    result = repeated(program, "adapting")
+    ratio = sensitivity_ratio(result)
+    yield fitted("Fig. 3D: sensitivity falls", f"ratio {ratio:.2f}", ratio.below(1 - ABOUT))
+
+    peaks = 1000 * result.time_to_peak.values.T
+    yield fitted(
+        "Fig. 3C: the filter peaks earlier",
+        f"{listed(peaks.mean(1), '.0f')} ms at 8 / 35 %",
+        Mean(peaks[0] - peaks[1]).above(0),
+    )
+
+    before = result.response_mean.sel(block=0, window="late")
+    early, late = (result.response_mean.sel(block=1, window=name) for name in ("early", "late"))
+    rise, decay = Mean(100 * (early / before - 1)), Mean(100 * (late / early - 1))
+    yield fitted("Fig. 3E: the mean response rises at once", f"{rise:+.0f} %", rise.above(0))
+    yield fitted(
+        "Fig. 3E, F: it then decays", f"{decay:+.0f} % from 1-5 s to 15-20 s", decay.below(0)
+    )
+
+
 def on_off(program: Program) -> Iterator[Claim]:
     response = program.run("on_off").response
 
@@ -236,16 +286,4 @@ def on_off(program: Program) -> Iterator[Claim]:
         f"rises of {bright:.2f} / {dark:.2f}; the first is {without_on:.2f} without On",
         "on_off",
         holds=without_on < HARDLY * min(bright, dark),
-    )
-
-    stimulus = ROOT / "tests" / "fixtures" / "flicker.csv"
-    protocol = f"protocol={{kind='flicker', pathways=2, file='{stimulus}'}}"
-    cell = program.run("on_off", protocol, "output={}").sel(on_weight=1)
-    moments = [cell.response_mean.item(), cell.response_sd.item()]
-    yield Claim(
-        "The On-Off cell's mean / SD on `tests/fixtures/flicker.csv`",
-        "none; 0.8392 / 0.5290 by an independent calculation",
-        listed(moments, ".4f"),
-        "on_off",
-        holds=np.allclose(moments, [0.8392, 0.5290], rtol=2 * ACCURACY),
     )

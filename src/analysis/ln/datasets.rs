@@ -1,6 +1,6 @@
 //! What the LN analysis reports.
 
-use super::{Analysis, Model};
+use super::model::{Analysis, Model};
 use crate::analysis::catalogue::{CONDITION, Entry, Units, each, rows};
 use crate::analysis::statistics::mean;
 

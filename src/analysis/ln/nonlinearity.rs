@@ -4,7 +4,7 @@ use crate::analysis::optimise::least_squares;
 use crate::analysis::statistics::{Moments, deviation, dot, extent, mean, phi};
 
 /// The means of input and response in bins of equal count, by rising input.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Nonlinearity {
     pub input: Vec<f64>,
     pub output: Vec<f64>,
@@ -13,10 +13,7 @@ pub struct Nonlinearity {
 impl Nonlinearity {
     /// Reorders `points`, of which there must be at least `bins`.
     pub fn binned(points: &mut [(f64, f64)], bins: usize) -> Self {
-        let mut binned = Self {
-            input: Vec::new(),
-            output: Vec::new(),
-        };
+        let mut binned = Self::default();
         binned.add_bins(points, bins);
         binned
     }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use nalgebra::{DMatrix, DVector, DVectorView};
+use nalgebra::{Cholesky, DMatrix, DVector, DVectorView, Dyn};
 
 use crate::analysis::data::{Data, Span};
 use crate::analysis::statistics::{dot, mean};
@@ -64,6 +64,26 @@ impl History {
         (0..self.hold).map(at_phase).collect()
     }
 
+    /// As [`History::fold`], with a row for each phase and filter.
+    pub fn fold_side_by_side(&self, taps: &DMatrix<f64>) -> DMatrix<f64> {
+        let (folded, filters) = (self.fold(taps), taps.ncols());
+        let entry = |row: usize, frame: usize| folded[row / filters][(frame, row % filters)];
+        DMatrix::from_fn(self.hold * filters, self.depth, entry)
+    }
+
+    /// The outputs of filters that are folded side by side, sample after sample, in the frames that
+    /// `span` touches. Also gives the number of samples that come before the span.
+    pub fn outputs(&self, folded: &DMatrix<f64>, span: &Span) -> (DMatrix<f64>, usize) {
+        // The library multiplies narrow matrices in another way, which would round otherwise.
+        const LEAST_FRAMES: usize = 8;
+
+        let frames = span.samples.start / self.hold..span.samples.end.div_ceil(self.hold);
+        let past = &self.frames[span.trial][frames.start..];
+        let value = |lag: usize, frame: usize| past.get(frame + lag).copied().unwrap_or(0.0);
+        let windows = DMatrix::from_fn(self.depth, frames.len().max(LEAST_FRAMES), value);
+        (folded * windows, span.samples.start % self.hold)
+    }
+
     /// The filter's output and the response, at each sample of `spans`.
     pub fn apply(&self, filter: &[f64], data: &Data, spans: &[&Span]) -> Vec<(f64, f64)> {
         let folded = self.fold(&DMatrix::from_column_slice(filter.len(), 1, filter));
@@ -101,6 +121,13 @@ impl<'a> Regression<'a> {
 
     /// The taps that, with an intercept, predict the response best. `None` without enough data.
     pub fn filter(&self, data: &Data, spans: &[&Span]) -> Option<Vec<f64>> {
+        let (_, covariance) = self.factorised(spans)?;
+        let taps = &self.basis * covariance.solve(&self.cross_products(data, spans));
+        Some(taps.data.into())
+    }
+
+    /// The sums of the regressors, and of their centred products. `None` without enough data.
+    pub fn factorised(&self, spans: &[&Span]) -> Option<(DVector<f64>, Cholesky<f64, Dyn>)> {
         // Keeps the directions that the stimulus never explores at 0.
         const RIDGE: f64 = 1e-10;
 
@@ -112,9 +139,7 @@ impl<'a> Regression<'a> {
         let Sums { first, second } = self.regressor_sums(spans);
         let covariance = second - &first * first.transpose() / count as f64;
         let ridge = DMatrix::identity(size, size) * RIDGE * covariance.diagonal().mean();
-        let weights = (covariance + ridge).cholesky()?;
-        let taps = &self.basis * weights.solve(&self.cross_products(data, spans));
-        Some(taps.data.into())
+        Some((first, (covariance + ridge).cholesky()?))
     }
 
     /// The sum of each regressor times the centred response.

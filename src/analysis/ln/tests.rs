@@ -1,5 +1,5 @@
 use super::*;
-use crate::analysis::statistics::{mean, phi};
+use crate::analysis::statistics::{dot, mean, phi};
 use crate::analysis::synthetic::{Random, assert_near, biphasic, convolve, data};
 
 fn settings(lags: usize) -> Settings {

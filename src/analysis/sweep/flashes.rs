@@ -12,9 +12,8 @@ pub fn analyse(timeline: &Timeline, data: &Data, counting: &Counting) -> Informa
     let mut means: Vec<Vec<f64>> = Vec::new();
     let mut stimulus_of_block = vec![None; data.conditions];
     for run in &data.runs {
-        // A level shows from the first frame that starts in its block.
-        let onset = run.samples.start.next_multiple_of(data.hold);
-        if timeline.blocks[run.condition].kind != BlockKind::Level || onset >= run.samples.end {
+        let onset = run.samples.start;
+        if timeline.blocks[run.condition].kind != BlockKind::Level {
             continue;
         }
         let trial = &data.trials[run.trial];

@@ -14,8 +14,10 @@ pub use self::timeline::{Block, BlockKind, Timeline};
 use super::catalogue::{CONDITION, Entry, Units, times};
 use super::counts::Counting;
 use super::curves::{self, Curves};
+use super::data::Data;
 use super::erls::{self, Estimates};
 use super::{harmonic, ln, normalisation, slow};
+use crate::format::decimal_multiple;
 use crate::store::{Dimension, Variable};
 
 const ERLS_DATASETS: &[Entry<Estimates>] = &[
@@ -81,8 +83,8 @@ pub struct Analyses {
 impl Analyses {
     /// The dimensions of the wanted datasets, but for `block`.
     pub fn dimensions(&self) -> Vec<Dimension> {
-        let Timeline { dt, hold, .. } = self.timeline;
-        let frame = dt * hold as f64;
+        let Timeline { dt, frame, .. } = self.timeline;
+        let frame = decimal_multiple(frame as u64, dt);
         let mut dimensions = Vec::new();
         if let Some(settings) = self.ln {
             dimensions.extend(settings.dimensions(dt));
@@ -102,14 +104,35 @@ impl Analyses {
         dimensions
     }
 
+    /// What all responses to this stimulus share in the LN analysis, if that is wanted.
+    pub fn ln_design(&self, stimulus: &[f64]) -> Option<ln::Design> {
+        Some(ln::Design::new(
+            &self.noise_of(stimulus, stimulus),
+            self.ln?,
+        ))
+    }
+
+    fn noise_of<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
+        let is_noise = |block: usize| self.timeline.blocks[block].kind == BlockKind::Noise;
+        self.selection
+            .apply(self.timeline.data(stimulus, response), is_noise)
+    }
+
     /// One row-major array for each wanted name, from one value per step of the whole run.
-    pub fn evaluate(&self, stimulus: &[f64], response: &[f64]) -> Vec<Vec<f64>> {
+    /// `frequencies` is by block. If `ln` is given, only the other analyses need the response.
+    pub fn evaluate(
+        &self,
+        stimulus: &[f64],
+        response: &[f64],
+        frequencies: &[Option<f64>],
+        ln: Option<ln::Analysis>,
+    ) -> Vec<Vec<f64>> {
         let mut results = vec![Vec::new(); self.wanted.len()];
-        let blocks = &self.timeline.blocks;
         let whole = || self.timeline.data(stimulus, response);
+
         if let Some(settings) = self.ln {
-            let is_noise = |block: usize| blocks[block].kind == BlockKind::Noise;
-            let analysis = ln::analyse(&self.selection.apply(whole(), is_noise), settings);
+            let analysis =
+                ln.unwrap_or_else(|| ln::analyse(&self.noise_of(stimulus, response), settings));
             let curves = LazyCell::new(|| Curves::of(&analysis, self.curves));
             self.fill(&mut results, normalisation::DATASETS, || {
                 curves.normalisation()
@@ -130,11 +153,14 @@ impl Analyses {
         });
         self.fill(&mut results, harmonic::DATASETS, || {
             let data = self.selection.apply(whole(), |_| true);
-            let analyse = |(index, block): (usize, &Block)| match block.kind {
-                BlockKind::Sinusoid { frequency } => harmonic::analyse(&data, index, frequency),
-                _ => None,
+            let analyse = |(block, frequency): (usize, &Option<f64>)| {
+                harmonic::analyse(&data, block, (*frequency)?)
             };
-            blocks.iter().enumerate().map(analyse).collect::<Vec<_>>()
+            frequencies
+                .iter()
+                .enumerate()
+                .map(analyse)
+                .collect::<Vec<_>>()
         });
         results
     }

@@ -32,7 +32,9 @@ impl Analyses {
                 "no analysis gives `{name}`; {advice}"
             )));
         }
-        let Timeline { dt, hold, .. } = timeline;
+        let Timeline {
+            dt, hold, frame, ..
+        } = timeline;
         let counting = Counting::read(settings, dt, DEFAULT_RATE)?;
         let mut analyses = Self {
             wanted: wanted.to_vec(),
@@ -50,9 +52,25 @@ impl Analyses {
             analyses.ln = Some(ln::Settings::read(settings, dt, hold, timeline.steps())?);
         }
         if analyses.first_of(ERLS_DATASETS).is_some() {
-            analyses.erls = Some(erls::Settings::read(settings, dt, hold, timeline.frames())?);
+            analyses.erls = Some(erls::Settings::read(
+                settings,
+                dt,
+                frame,
+                timeline.frames(),
+            )?);
         }
         Ok(analyses)
+    }
+
+    /// The settings of the LN analysis and how far it must go, if any wanted dataset needs it.
+    pub fn ln_stage(&self) -> Option<(ln::Settings, ln::Stage)> {
+        let of_ln = self.wanted.iter().filter(|name| comes_from_ln(name));
+        self.ln
+            .zip(of_ln.map(|name| ln::Stage::needed_for(name)).max())
+    }
+
+    pub fn need_more_than_ln(&self) -> bool {
+        !self.wanted.iter().all(|name| comes_from_ln(name))
     }
 
     /// The first of `entries` that is wanted.
@@ -61,22 +79,23 @@ impl Analyses {
         names.find(|name| self.wanted.iter().any(|wanted| wanted == name))
     }
 
-    fn first_needing_ln(&self) -> Option<&'static str> {
-        self.first_of(ln::DATASETS)
-            .or(self.first_of(curves::DATASETS))
-            .or(self.first_of(normalisation::DATASETS))
+    fn first_needing_ln(&self) -> Option<&str> {
+        self.wanted
+            .iter()
+            .map(String::as_str)
+            .find(|name| comes_from_ln(name))
     }
 
     fn check_blocks(&self, settings: Section) -> Result<()> {
         let blocks = || self.timeline.blocks.iter();
-        let selected = |block: &Block| self.selection.split(block.steps.len())[0].len();
+        let selected = |block: &Block| self.selection.split(block.len)[0].len();
         let is_noise = |block: &&Block| block.kind == BlockKind::Noise && selected(block) > 0;
         let is_level = |block: &&Block| block.kind == BlockKind::Level;
         let is_long =
-            |block: &Block| block.steps.len().saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
+            |block: &Block| block.len.saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
         let is_sinusoid = |block: &Block| match block.kind {
-            BlockKind::Sinusoid { frequency } => {
-                harmonic::lasts_a_period(selected(block), frequency * self.timeline.dt)
+            BlockKind::Sinusoid { highest } => {
+                harmonic::lasts_a_period(selected(block), highest * self.timeline.dt)
             }
             _ => false,
         };
@@ -113,4 +132,13 @@ impl Analyses {
         let need = "two blocks with a `level` or more";
         require(self.first_of(flashes::DATASETS), levels > 1, need)
     }
+}
+
+fn comes_from_ln(dataset: &str) -> bool {
+    fn has<T>(entries: &[Entry<T>], name: &str) -> bool {
+        entries.iter().any(|entry| entry.name == name)
+    }
+    has(ln::DATASETS, dataset)
+        || has(curves::DATASETS, dataset)
+        || has(normalisation::DATASETS, dataset)
 }

@@ -11,21 +11,26 @@ const HOLD: usize = 6;
 const CYCLES: usize = 3;
 const NOISE: (BlockKind, usize) = (BlockKind::Noise, 6000);
 const FLASH: (BlockKind, usize) = (BlockKind::Level, 60);
-const SINUSOID: (BlockKind, usize) = (BlockKind::Sinusoid { frequency: 1.0 }, 1200);
+const SINUSOID: (BlockKind, usize) = (BlockKind::Sinusoid { highest: 1.0 }, 1200);
 const EVERY_KIND: [(BlockKind, usize); 6] = [NOISE, NOISE, SINUSOID, FLASH, FLASH, FLASH];
+const FREQUENCIES: [Option<f64>; 6] = [None, None, Some(1.0), None, None, None];
 
 fn configure(wanted: &[&str], settings: &str, kinds: &[(BlockKind, usize)]) -> Result<Analyses> {
     let mut end = 0;
-    let block = |&(kind, length): &(BlockKind, usize)| {
-        end += length;
-        let steps = end - length..end;
-        Block { steps, kind }
+    let run = |(block, &(_, len)): (usize, &(BlockKind, usize))| {
+        end += len;
+        (block, end - len..end)
     };
+    let cycles = (0..CYCLES).flat_map(|_| kinds.iter().enumerate());
     let timeline = Timeline {
         dt: DT,
         hold: HOLD,
-        cycles: CYCLES,
-        blocks: kinds.iter().map(block).collect(),
+        frame: HOLD,
+        blocks: kinds
+            .iter()
+            .map(|&(kind, len)| Block { len, kind })
+            .collect(),
+        runs: cycles.map(run).collect(),
     };
     let document = Document::parse(Path::new("t.toml"), format!("[analysis]\n{settings}"), &[])?;
     let wanted: Vec<String> = wanted.iter().map(|&name| name.to_owned()).collect();
@@ -72,7 +77,11 @@ fn every_dataset_has_its_declared_size_whatever_the_response() {
         &constant(f64::NAN),
         &constant(f64::INFINITY),
     ] {
-        for (variable, values) in variables.iter().zip(analyses.evaluate(&stimulus, response)) {
+        for (variable, values) in
+            variables
+                .iter()
+                .zip(analyses.evaluate(&stimulus, response, &FREQUENCIES, None))
+        {
             let name = &variable.name;
             assert_eq!(
                 values.len(),
@@ -105,7 +114,7 @@ fn each_analysis_sees_the_blocks_of_its_kind() {
     let stimulus = stimulus();
     let delayed = convolve(&stimulus, &[0.0, 0.0, 2.0]);
     let response: Vec<f64> = delayed.iter().map(|g| g + 5.0).collect();
-    let results = analyses.evaluate(&stimulus, &response);
+    let results = analyses.evaluate(&stimulus, &response, &FREQUENCIES, None);
     let defined = |values: &[f64]| -> Vec<usize> {
         (0..6).filter(|&block| !values[block].is_nan()).collect()
     };

@@ -8,15 +8,18 @@ use crate::error::Result;
 
 pub struct Timeline {
     pub dt: f64,
-    /// Steps per frame. The stimulus changes only when a frame starts.
+    /// The stimulus changes only at multiples of this many steps.
     pub hold: usize,
-    pub cycles: usize,
+    /// The steps of a frame, rounded.
+    pub frame: usize,
     pub blocks: Vec<Block>,
+    /// Each block's number and steps, in order of time. They tile the run.
+    pub runs: Vec<(usize, Range<usize>)>,
 }
 
 pub struct Block {
-    /// Within one cycle. The blocks tile it.
-    pub steps: Range<usize>,
+    /// Its steps, give or take one.
+    pub len: usize,
     pub kind: BlockKind,
 }
 
@@ -25,39 +28,29 @@ pub enum BlockKind {
     /// Also a file.
     Noise,
     Level,
+    /// With the highest frequency that any instance gives it.
     Sinusoid {
-        frequency: f64,
+        highest: f64,
     },
 }
 
 impl Timeline {
-    fn cycle(&self) -> usize {
-        self.blocks.last().map_or(0, |block| block.steps.end)
-    }
-
     pub(super) fn steps(&self) -> usize {
-        self.cycles * self.cycle()
+        self.runs.last().map_or(0, |(_, steps)| steps.end)
     }
 
     pub(super) fn frames(&self) -> usize {
-        self.steps().div_ceil(self.hold)
+        self.steps().div_ceil(self.frame)
     }
 
     /// Each block is a condition, and all of the run is for training.
     pub(super) fn data<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
-        let runs_from = |start: usize| {
-            self.blocks
-                .iter()
-                .enumerate()
-                .map(move |(condition, block)| Span {
-                    trial: 0,
-                    samples: start + block.steps.start..start + block.steps.end,
-                    condition,
-                })
+        let span = |(condition, steps): &(usize, Range<usize>)| Span {
+            trial: 0,
+            samples: steps.clone(),
+            condition: *condition,
         };
-        let runs: Vec<Span> = (0..self.cycles)
-            .flat_map(|cycle| runs_from(cycle * self.cycle()))
-            .collect();
+        let runs: Vec<Span> = self.runs.iter().map(span).collect();
         Data {
             dt: self.dt,
             hold: self.hold,

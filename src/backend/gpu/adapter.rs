@@ -1,6 +1,9 @@
 //! Finds the adapters that can run compute shaders.
 
-use wgpu::{Adapter, Backend, Backends, DeviceType, DownlevelFlags, Instance, InstanceDescriptor};
+use wgpu::{
+    Adapter, Backend, Backends, DeviceType, DownlevelFlags, Instance, InstanceDescriptor,
+    InstanceFlags,
+};
 
 use super::allocation::{Allocation, Card};
 use crate::error::{Error, Result};
@@ -12,6 +15,8 @@ pub fn adapters() -> Vec<Adapter> {
         let backends = descriptor().backends & among;
         let instance = Instance::new(InstanceDescriptor {
             backends,
+            // The default checks indirect calls, of which there are none, with two more shaders.
+            flags: InstanceFlags::empty().with_env(),
             ..descriptor()
         });
         let mut found = pollster::block_on(instance.enumerate_adapters(backends));

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
@@ -14,14 +15,17 @@ use wgpu::{
 
 use super::adapter::{describe, is_hardware};
 use crate::backend::Halt;
-use crate::error::{Error, Result};
+use crate::error::{Error, FileContext, Result};
 
 /// Dispatches last a fraction of a second, so a device that is silent for this long has hung.
 /// A software driver also compiles the shader within this time.
 const PATIENCE: Duration = Duration::from_secs(120);
 
-/// The bindings of `shaders/common/runtime.wgsl`, in order.
-pub(super) const BINDINGS: [BufferBindingType; 7] = {
+/// The variable that names a folder for the WGSL of every shader that runs.
+const DUMP: &str = "KINSWEEP_SHADERS";
+
+/// The bindings of `shaders/runtime.wgsl`, in order.
+pub(super) const BINDINGS: [BufferBindingType; 9] = {
     let (read, write) = (
         BufferBindingType::Storage { read_only: true },
         BufferBindingType::Storage { read_only: false },
@@ -33,6 +37,8 @@ pub(super) const BINDINGS: [BufferBindingType; 7] = {
         write,
         write,
         write,
+        write,
+        read,
         write,
     ]
 };
@@ -52,6 +58,18 @@ pub struct Gpu {
     turn: Mutex<()>,
     /// The first error that no caller was there to catch, such as the loss of the device.
     fault: Arc<Mutex<Option<Fault>>>,
+    counts: Mutex<Counts>,
+}
+
+/// What a device has been asked for. Tests judge from it how well a large GPU would be used.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub shaders: usize,
+    pub submissions: usize,
+    pub dispatches: usize,
+    /// The most instances that ran together.
+    pub widest: usize,
+    pub table_words: usize,
 }
 
 enum Fault {
@@ -86,7 +104,7 @@ impl Gpu {
                 visibility: wgpu::ShaderStages::COMPUTE,
                 ty: wgpu::BindingType::Buffer {
                     ty,
-                    has_dynamic_offset: false,
+                    has_dynamic_offset: ty == BufferBindingType::Uniform,
                     min_binding_size: None,
                 },
                 count: None,
@@ -107,6 +125,7 @@ impl Gpu {
             pipelines: Mutex::default(),
             turn: Mutex::default(),
             fault,
+            counts: Mutex::default(),
         })
     }
 
@@ -122,6 +141,24 @@ impl Gpu {
             is_hardware: true,
             ..self
         }
+    }
+
+    /// A software driver that is treated as hardware. Its loops must not pass Mesa's budget.
+    #[cfg(test)]
+    pub fn posing_as_hardware(self) -> Self {
+        Self {
+            is_hardware: true,
+            ..self
+        }
+    }
+
+    #[cfg(test)]
+    pub fn counts(&self) -> Counts {
+        *lock(&self.counts)
+    }
+
+    pub(super) fn count(&self, add: impl FnOnce(&mut Counts)) {
+        add(&mut lock(&self.counts));
     }
 
     pub fn description(&self) -> &str {
@@ -146,6 +183,10 @@ impl Gpu {
         if let Some(pipeline) = pipelines.get(&key) {
             return Ok(pipeline.clone());
         }
+        self.count(|counts| counts.shaders += 1);
+        #[cfg(test)]
+        super::portability::check(source);
+        dump(source, entry_point).map_err(Halt::Failed)?;
         let pipeline = self.checked(|| self.compile(source, entry_point))?;
         pipelines.insert(key, pipeline.clone());
         Ok(pipeline)
@@ -162,7 +203,7 @@ impl Gpu {
             force_loop_bounding: false,
             ..wgpu::ShaderRuntimeChecks::checked()
         };
-        // SAFETY: every loop in our shaders ends, since each counts up to an integer bound.
+        // SAFETY: every loop in our shaders ends, since each counts up to a bound.
         let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
         let layout = self
             .device
@@ -196,6 +237,10 @@ impl Gpu {
             .rev()
             .filter_map(|scope| pollster::block_on(scope.pop()))
             .collect();
+        if !errors.is_empty() {
+            // Only a poll tells whether they come from the loss of the device.
+            catch_quietly(|| self.device.poll(wgpu::PollType::Poll));
+        }
         self.check_health()?;
         // A failed allocation comes first, since it makes what follows invalid too.
         match errors.first() {
@@ -243,6 +288,16 @@ impl Gpu {
     }
 }
 
+/// Saves a shader in the folder that [`DUMP`] names, if it names one.
+fn dump(source: &str, entry_point: &str) -> Result<()> {
+    let Some(folder) = std::env::var_os(DUMP) else {
+        return Ok(());
+    };
+    let hash = blake3::hash(source.as_bytes()).to_hex();
+    let path = Path::new(&folder).join(format!("{entry_point}-{}.wgsl", &hash[..12]));
+    std::fs::write(&path, source).writing(&path)
+}
+
 /// Gives `None` if `call` panics, and keeps that panic's message off stderr.
 fn catch_quietly<T>(call: impl FnOnce() -> T) -> Option<T> {
     static HOOKED: Once = Once::new();
@@ -269,6 +324,6 @@ fn compute_limits(adapter: &wgpu::Adapter) -> wgpu::Limits {
 }
 
 /// What these locks guard stays valid even if a thread panicked.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -2,8 +2,9 @@
 
 mod adapter;
 mod allocation;
-mod columns;
+mod buffers;
 mod device;
+mod dispatch;
 mod job;
 #[cfg(test)]
 mod portability;
@@ -13,7 +14,8 @@ mod tests;
 
 pub use adapter::{adapters, choose_adapter, describe, is_promising};
 pub use allocation::Allocation;
-pub use columns::Columns;
+#[cfg(test)]
+pub use device::Counts;
 pub use device::Gpu;
-pub use job::{Job, Pass, Readback, Words};
+pub use job::{Job, Pass, Readback, Resident, Slices, Words};
 pub use source::Source;

@@ -1,40 +1,21 @@
-//! Assembles a shader from files, constants and unrolled lines.
+//! Assembles a shader from files and constants.
 //!
 //! Only numbers and the program's own names get in. A user's text never does.
 
 use std::fmt::{Debug, Write};
 
-const COMMON: [&str; 3] = [
-    include_str!("../../../shaders/common/runtime.wgsl"),
-    include_str!("../../../shaders/common/real.wgsl"),
-    include_str!("../../../shaders/common/random.wgsl"),
-];
-
-/// WGSL text that starts with `shaders/common/`.
-#[derive(Clone)]
+/// WGSL text that starts with `shaders/runtime.wgsl`.
 pub struct Source(String);
 
 impl Source {
     pub fn new(files: &[&str]) -> Self {
-        Self(COMMON.join("\n")).with(files)
-    }
-
-    pub fn with(mut self, files: &[&str]) -> Self {
-        for file in files {
-            self.0.push('\n');
-            self.0.push_str(file);
-        }
-        self
-    }
-
-    pub fn count(self, name: &str, value: usize) -> Self {
-        self.constant(name, "u32", value)
+        let runtime = include_str!("../../../shaders/runtime.wgsl");
+        Self([&[runtime], files].concat().join("\n"))
     }
 
     pub fn counts(self, counts: &[(&str, usize)]) -> Self {
-        counts
-            .iter()
-            .fold(self, |source, &(name, value)| source.count(name, value))
+        let add = |source: Self, &(name, value)| source.constant(name, "u32", value);
+        counts.iter().fold(self, add)
     }
 
     pub fn real(self, name: &str, value: f64) -> Self {
@@ -50,37 +31,7 @@ impl Source {
         self
     }
 
-    /// Repeats each line that ends in `// each WHAT` once for each of `rows`, with the row's numbers
-    /// in place of `$name`. Constant indices keep arrays in registers on every driver.
-    pub fn unroll<const N: usize>(
-        self,
-        what: &str,
-        names: [&str; N],
-        rows: impl IntoIterator<Item = [usize; N]>,
-    ) -> Self {
-        let rows: Vec<[usize; N]> = rows.into_iter().collect();
-        let marker = format!(" // each {what}");
-        let mut text = String::new();
-        for line in self.0.lines() {
-            let Some(template) = line.strip_suffix(&marker) else {
-                let _ = writeln!(text, "{line}");
-                continue;
-            };
-            for row in &rows {
-                let fill = |line: String, (name, value)| {
-                    line.replace(&format!("${name}"), &format!("{value}u"))
-                };
-                let _ = writeln!(
-                    text,
-                    "{}",
-                    names.iter().zip(row).fold(template.to_owned(), fill)
-                );
-            }
-        }
-        Self(text)
-    }
-
-    pub(super) fn into_text(self) -> String {
+    pub fn into_text(self) -> String {
         self.0
     }
 }

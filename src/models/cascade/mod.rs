@@ -3,11 +3,12 @@
 
 mod cell;
 
-use super::core::{Clock, Experiment, Model, Protocol, Setting, Setup, Tolerance};
-use super::flicker::{self, FilterShape, Filters, Normalisation, Stimulus, Wiring};
+use self::cell::Stage;
+use super::core::{Model, Protocol, Setting, Setup, Simulation, Tolerance};
+use super::flicker::{self, FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus};
 use crate::config::Item;
 use crate::error::Result;
-use crate::sweep::{Parameters, parameters};
+use crate::sweep::Parameters;
 
 pub const MODEL: Model = Model {
     name: "cascade",
@@ -33,48 +34,30 @@ pub const MODEL: Model = Model {
             ],
         ],
         tables: &["analysis"],
-        example: flicker::EXAMPLE,
+        example: ["", flicker::EXAMPLE],
         configure,
     }],
 };
 
-parameters! {
-    struct Stage {
-        /// rate for a filtered stimulus of 1, in the first block
-        gain = 200, Hertz, Any, Chosen;
-        /// rate that is added before the rectifier, in the first block
-        offset = 0, Hertz, Any, Chosen;
-        /// gain in the later blocks
-        gain_switched = gain, Hertz, Any, Chosen;
-        /// offset at the start of each later block
-        offset_switched = offset, Hertz, Any, Chosen;
-        /// time constant with which that decays to `offset`
-        offset_tau = inf, Second, PositiveOrInfinite, Chosen;
-    }
-}
-
-fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
-    let stimulus = Stimulus::read(
-        setup,
-        Clock {
-            dt: setup.time("frame")?,
-        },
-    )?;
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+    let stimulus = Stimulus::read(setup, None)?;
     let taps = setup.setting("lags", |lags| Ok(lags.count(2..=10_000)? as f64))? as usize;
     let is_spiking = setup.protocol.get_or("spikes", false, Item::flag)?;
-    let wiring = Wiring {
-        filters: Filters::read(setup, &stimulus, &[""], Normalisation::UnitNorm { taps })?,
-        nonlinearities: Vec::new(),
+    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::UnitNorm { taps })?;
+    let offer = Offer {
+        response_units: "Hz".to_owned(),
+        gain_units: Some("Hz"),
+        drive_units: Some("Hz"),
         states: None,
-        response_units: "Hz",
-        gain_units: "Hz",
         tolerance: (!is_spiking).then_some(Tolerance::OfLargest(1e-3)),
-        is_adaptive_index_its_own: false,
+        writes_adaptive_index: false,
     };
     let cell = cell::Cascade {
         stage: setup.values.group(),
         frame: stimulus.clock.dt,
         is_spiking,
     };
-    flicker::experiment(setup, stimulus, wiring, cell)
+    Ok(Box::new(Flicker::new(
+        setup, stimulus, filters, offer, cell,
+    )?))
 }

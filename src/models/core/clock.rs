@@ -1,15 +1,18 @@
-//! Turns times into steps, by rounding.
+//! Turns times into steps. An edge falls on the step nearest to the running total of the times
+//! before it, so that rounding never adds up.
 
-use super::{Setting, Setup};
-use crate::config::{Item, Unit};
-use crate::error::{Error, Result};
+use std::iter::Sum;
+use std::ops::{Add, Mul};
+
+use super::scope::Scope;
+use crate::engine::{Flag, Variable, Word};
 use crate::format;
-use crate::input::table::Column;
+use crate::sweep::Instance;
 
-/// Twice this still fits the shaders' 32-bit counters.
-const MAX_STEPS: usize = 2_000_000_000;
-/// A stimulus of this many frames fits a GPU buffer with room to spare.
-const MAX_FRAMES: usize = 16_000_000;
+/// Twice this still fits a word of a kernel.
+pub const MAX_STEPS: usize = 2_000_000_000;
+const FRACTION_BITS: u8 = 31;
+const FRACTION: u32 = (1 << FRACTION_BITS) - 1;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Clock {
@@ -17,23 +20,9 @@ pub struct Clock {
 }
 
 impl Clock {
-    pub const FILE: Setting = Setting::new("file", "a table with one value for each frame");
-    pub const COLUMN: Setting = Setting::new(
-        "column",
-        "the file's column, unless it is the only one or is named `stimulus`",
-    );
-    pub const CYCLES: Setting =
-        Setting::new("cycles", "how often the stimulus is gone through").or(1.0);
-
     /// The time at the start of a step.
     pub fn time(self, step: usize) -> f64 {
-        // Dividing by a whole rate gives 0.27 where multiplying gives 0.27000000000000002.
-        let rate = (1.0 / self.dt).round();
-        if (rate * self.dt - 1.0).abs() < 1e-12 {
-            step as f64 / rate
-        } else {
-            step as f64 * self.dt
-        }
+        format::decimal_multiple(step as u64, self.dt)
     }
 
     /// How far an oscillation turns in a step, with 2^32 to the turn. Such phases wrap exactly.
@@ -42,106 +31,162 @@ impl Clock {
     }
 
     pub fn round(self, time: f64) -> usize {
-        (time / self.dt).round() as usize
+        self.length(time).nearest()
     }
 
-    /// The steps of a duration in the config: at least one.
-    pub fn duration(self, item: &Item) -> Result<usize> {
-        self.steps(item.positive(Unit::Second)?)
-            .map_err(|(problem, advice)| item.error(problem, advice))
-    }
-
-    /// As [`Clock::duration`], for a setting that may be left at its default.
-    pub fn setting(self, setup: &Setup, name: &str) -> Result<usize> {
-        self.steps(setup.time(name)?)
-            .map_err(|(problem, advice)| setup.protocol.error_at(name, problem, advice))
-    }
-
-    pub fn steps(self, time: f64) -> Result<usize, (&'static str, String)> {
-        match self.round(time) {
-            0 => Err((
-                "is shorter than a step",
-                format!(
-                    "expected at least dt, which is {} s",
-                    format::number(self.dt)
-                ),
-            )),
-            steps if steps > MAX_STEPS => {
-                Err(("is too long", format!("the limit is {MAX_STEPS} steps")))
-            }
-            steps => Ok(steps),
-        }
-    }
-
-    /// The steps for which each `frame` is held.
-    pub fn hold(self, setup: &Setup) -> Result<usize> {
-        let (frame, hold) = (setup.time("frame")?, self.setting(setup, "frame")?);
-        if (self.time(hold) / frame - 1.0).abs() > 1e-6 {
-            let advice = format!(
-                "expected a multiple of {} s, such as {}",
-                format::number(self.dt),
-                format::number(self.time(hold))
-            );
-            return Err(setup.protocol.error_at(
-                "frame",
-                "is not a whole number of steps of `dt`",
-                advice,
-            ));
-        }
-        Ok(hold)
-    }
-
-    /// The length of a run of `repeats` times `steps`, which the setting `blamed` may be at fault for.
-    pub fn total(setup: &Setup, steps: usize, repeats: usize, blamed: &str) -> Result<usize> {
-        let total = steps.saturating_mul(repeats);
-        let (problem, advice) = (
-            format!("makes a run of {total} steps"),
-            format!("the limit is {MAX_STEPS}"),
-        );
-        match setup.protocol.get(blamed) {
-            _ if total <= MAX_STEPS => Ok(total),
-            Some(item) => Err(item.error(problem, advice)),
-            None => Err(setup.protocol.error(problem, advice)),
-        }
-    }
-
-    pub fn cycles(setup: &Setup) -> Result<usize> {
-        setup.count("cycles", MAX_STEPS as u64)
+    pub fn length(self, time: f64) -> Length {
+        let (steps, whole) = (time / self.dt, (time / self.dt).round());
+        // What is meant as a whole number of steps must not drift from it in a billion repeats.
+        let steps = if (steps - whole).abs() <= 1e-12 * whole {
+            whole
+        } else {
+            steps
+        };
+        Length((steps * f64::from(1u32 << FRACTION_BITS)).round() as u64)
     }
 }
 
-/// The finite numbers in one column of the table that `file` names: the one that `column` names,
-/// the only one, or the one named `usual`.
-pub fn read_frames(
-    setup: &mut Setup,
-    file: &Item,
-    column: Option<&Item>,
-    usual: &str,
-) -> Result<Vec<f64>> {
-    let table = setup.files.table(file)?;
-    let chosen = match (column, table.columns()) {
-        (Some(name), _) => table
-            .column(name.text()?)
-            .map_err(|cause| name.place.error(cause, "named here")),
-        (None, [only]) => Ok(only),
-        (None, _) => table
-            .column(usual)
-            .map_err(|cause: Error| file.place.error(cause, "choose one of its columns")),
-    };
-    let values = chosen
-        .map(Column::numbers)?
-        .map_err(|cause| file.place.error(cause, "named here"))?;
-    if let Some(row) = values.iter().position(|&value| !(value as f32).is_finite()) {
-        return Err(file.error(
-            format!("names a table whose value {} is {}", row + 1, values[row]),
-            "expected finite numbers",
-        ));
+/// A time in steps, with a binary fraction. The host and a kernel add these up to the same edges.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Length(u64);
+
+impl Length {
+    const HALF: Self = Self(1 << (FRACTION_BITS - 1));
+
+    pub fn of_steps(steps: usize) -> Self {
+        Self(1 << FRACTION_BITS) * steps
     }
-    if !(1..=MAX_FRAMES).contains(&values.len()) {
-        return Err(file.error(
-            format!("names a table of {} rows", values.len()),
-            format!("expected 1 to {MAX_FRAMES}"),
-        ));
+
+    pub fn nearest(self) -> usize {
+        (self + Self::HALF).floor()
     }
-    Ok(values)
+
+    pub fn floor(self) -> usize {
+        (self.0 >> FRACTION_BITS) as usize
+    }
+
+    pub fn is_whole(self) -> bool {
+        self.0 as u32 & FRACTION == 0
+    }
+
+    pub fn steps(self) -> f64 {
+        self.0 as f64 / f64::from(1u32 << FRACTION_BITS)
+    }
+
+    /// As a constant of a kernel.
+    pub fn stride(self, scope: &Scope) -> Stride<'_> {
+        [self.floor() as u32, self.0 as u32 & FRACTION].map(|word| scope.value(word))
+    }
+
+    /// Of periods of this length, one after another from 0: the one in which `step` lies.
+    pub fn period_at(self, step: usize) -> usize {
+        (((Self::of_steps(step) + Self::HALF).0 - 1) / self.0) as usize
+    }
+}
+
+impl Add for Length {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl Mul<usize> for Length {
+    type Output = Self;
+    fn mul(self, count: usize) -> Self {
+        Self(self.0.saturating_mul(count as u64))
+    }
+}
+
+impl Sum for Length {
+    fn sum<I: Iterator<Item = Self>>(lengths: I) -> Self {
+        lengths.fold(Self::default(), Add::add)
+    }
+}
+
+/// A [`Length`] in a kernel: its whole steps, and its fraction.
+pub type Stride<'g> = [Word<'g>; 2];
+
+impl Scope {
+    /// A length that ordinary code works out for each instance. It is cut to the longest run.
+    pub fn stride(
+        &self,
+        length: impl Fn(Instance) -> Length + Clone + Send + Sync + 'static,
+    ) -> Stride<'_> {
+        let bounded =
+            move |instance: Instance| length(instance).min(Length::of_steps(MAX_STEPS + 1));
+        let whole = bounded.clone();
+        [
+            self.computed(move |instance| whole(instance).floor() as u32),
+            self.computed(move |instance| bounded(instance).0 as u32 & FRACTION),
+        ]
+    }
+}
+
+/// A running total of lengths in a kernel.
+#[derive(Clone, Copy)]
+pub struct Ticker<'g> {
+    whole: Variable<'g, u32>,
+    fraction: Variable<'g, u32>,
+}
+
+impl<'g> Ticker<'g> {
+    pub fn new(scope: &'g Scope, start: Stride<'g>) -> Self {
+        let [whole, fraction] = added(
+            start,
+            [0, Length::HALF.0 as u32].map(|word| scope.value(word)),
+        );
+        Self {
+            whole: scope.state(whole),
+            fraction: scope.state(fraction),
+        }
+    }
+
+    /// The step nearest to the total.
+    pub fn step(self) -> Word<'g> {
+        self.whole.get()
+    }
+
+    pub fn add_if(self, condition: Flag<'g>, stride: Stride<'g>) {
+        let [whole, fraction] = added([self.whole.get(), self.fraction.get()], stride);
+        // Past the largest signed word it stays there, which no run reaches.
+        self.whole.set_if(
+            condition,
+            whole.below(0).select(crate::engine::NEVER, whole),
+        );
+        self.fraction.set_if(condition, fraction);
+    }
+}
+
+fn added<'g>([whole, fraction]: Stride<'g>, stride: Stride<'g>) -> Stride<'g> {
+    let fractions = fraction + stride[1];
+    [
+        whole + stride[0] + (fractions >> FRACTION_BITS),
+        fractions & FRACTION,
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn periods_begin_on_the_nearest_step() {
+        let frame = Clock { dt: 0.001 }.length(1.0 / 60.0);
+        let starts: Vec<usize> = (0..5).map(|number| (frame * number).nearest()).collect();
+        assert_eq!(starts, [0, 17, 33, 50, 67]);
+        assert_eq!((frame * 216_000).nearest(), 3_600_000);
+        for frame in [
+            frame,
+            Clock { dt: 0.001 }.length(0.0125),
+            Length::of_steps(1),
+        ] {
+            for step in 0..200 {
+                let number = frame.period_at(step);
+                assert!(
+                    ((frame * number).nearest()..(frame * (number + 1)).nearest()).contains(&step)
+                );
+            }
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! What a model says about itself before any config is read.
 
-use super::{Experiment, Setup};
+use super::experiment::Simulation;
+use super::setup::Setup;
 use crate::error::Result;
 use crate::sweep::{Parameter, Preset};
 
@@ -18,8 +19,8 @@ impl Model {
     /// The shortest config for one of its protocols.
     pub fn example(&self, protocol: &Protocol) -> String {
         format!(
-            "model = \"{}\"\n[protocol]\nkind = \"{}\"\n{}",
-            self.name, protocol.kind, protocol.example
+            "model = \"{}\"\n{}\n[protocol]\nkind = \"{}\"\n{}",
+            self.name, protocol.example[0], protocol.kind, protocol.example[1]
         )
     }
 }
@@ -31,9 +32,9 @@ pub struct Protocol {
     pub settings: &'static [&'static [Setting]],
     /// Further tables that a config may have, such as `scheme`.
     pub tables: &'static [&'static str],
-    /// Settings with which it runs, so that its results can be listed.
-    pub example: &'static str,
-    pub configure: fn(&mut Setup) -> Result<Box<dyn Experiment>>,
+    /// Top-level keys and settings with which it runs, so that its results can be listed.
+    pub example: [&'static str; 2],
+    pub configure: fn(&mut Setup) -> Result<Box<dyn Simulation>>,
 }
 
 impl Protocol {

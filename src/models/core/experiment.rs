@@ -1,18 +1,15 @@
-//! A model under a protocol, ready to run batches on any backend.
+//! What a model does with a batch of instances.
 
 use std::collections::BTreeMap;
 
-use super::{Layout, Results, Status};
-use crate::backend::gpu::Gpu;
-use crate::backend::{Engine, Halt, Kernel, Real, Watch};
+use super::results::{Results, Status};
+use crate::backend::{Engine, Halt, Watch};
+use crate::engine::Target;
 use crate::sweep::{Batch, Instance};
 
-/// What a model implements.
+/// A model under a protocol, ready to run batches on any backend.
 pub trait Simulation: Send + Sync {
-    /// Runs on `cpu` with lanes of f32, and on `reference` with one f64.
-    fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt>;
-
-    fn on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt>;
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt>;
 
     fn demands(&self) -> Demands {
         Demands::default()
@@ -27,6 +24,26 @@ pub trait Simulation: Send + Sync {
     fn is_tie(&self, _measure: &str, _alone: &Batch, _value: f64) -> bool {
         false
     }
+
+    /// How a step that is too long for this model can be found.
+    fn step_check(&self) -> StepCheck {
+        StepCheck::Needless
+    }
+
+    /// The rate of the fastest change in a batch's only instance, in 1/s, with what makes it.
+    fn fastest_rate(&self, _alone: &Batch) -> Option<(f64, String)> {
+        None
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum StepCheck {
+    /// The model has no step, or its step is part of its definition.
+    Needless,
+    /// By running again with a shorter step than this one.
+    Repeat { dt: f64 },
+    /// By [`Simulation::fastest_rate`], since another step would meet other noise.
+    Bound { dt: f64 },
 }
 
 /// What one instance takes, from which batches are sized.
@@ -34,7 +51,7 @@ pub trait Simulation: Send + Sync {
 pub struct Demands {
     /// Memory on the host, beyond that for the results.
     pub scratch_bytes: usize,
-    /// The lanes or invocations that it keeps busy.
+    /// The invocations that it keeps busy. With more than one, it has a core to itself.
     pub lanes: usize,
     /// A rough estimate of its time on one core.
     pub cpu_seconds: f64,
@@ -43,7 +60,7 @@ pub struct Demands {
 impl Default for Demands {
     fn default() -> Self {
         Self {
-            scratch_bytes: 256,
+            scratch_bytes: 512,
             lanes: 1,
             cpu_seconds: 2e-6,
         }
@@ -52,12 +69,17 @@ impl Default for Demands {
 
 /// A batch on its way through a [`Simulation`].
 pub struct Work<'a> {
+    pub engine: &'a Engine,
     pub batch: &'a Batch,
     pub results: Results,
     pub watch: &'a Watch<'a>,
 }
 
 impl<'a> Work<'a> {
+    pub fn target(&self) -> Target {
+        Target::of(self.engine)
+    }
+
     /// Prepares each instance, given its position in the batch. Those that fail are left out.
     pub fn prepare<T>(
         &mut self,
@@ -74,79 +96,21 @@ impl<'a> Work<'a> {
         }
         prepared
     }
-}
 
-/// Groups cases by the variant of a kernel that they need. Since each case alone decides its
-/// variant, its neighbours cannot change its result.
-pub fn by_variant<T, K: Ord>(cases: Vec<T>, variant: impl Fn(&T) -> K) -> BTreeMap<K, Vec<T>> {
-    let mut groups = BTreeMap::<K, Vec<T>>::new();
-    for case in cases {
-        groups.entry(variant(&case)).or_default().push(case);
-    }
-    groups
-}
-
-/// A [`Simulation`] of any type.
-pub trait Experiment: Send + Sync {
-    fn run(
-        &self,
-        engine: &Engine,
-        layout: &Layout,
-        batch: &Batch,
-        watch: &Watch,
-    ) -> Result<Results, Halt>;
-    fn demands(&self) -> Demands;
-    fn is_chaotic(&self, instance: Instance) -> bool;
-    fn is_tie(&self, measure: &str, alone: &Batch, value: f64) -> bool;
-}
-
-impl<S: Simulation> Experiment for S {
-    fn run(
-        &self,
-        engine: &Engine,
-        layout: &Layout,
-        batch: &Batch,
-        watch: &Watch,
-    ) -> Result<Results, Halt> {
-        let widths = layout.outputs.iter().map(|output| output.width).collect();
-        let mut work = Work {
-            batch,
-            results: Results::new(widths, batch.len()),
-            watch,
-        };
-        for &position in &batch.out_of_range {
-            work.results.fail(position, Status::OutOfRange);
-        }
-        for &position in &batch.skipped {
-            work.results.status[position] = Status::Skipped;
-        }
-        match engine {
-            Engine::Gpu(gpu) => self.on_gpu(gpu, &mut work)?,
-            Engine::Host(host) => host.run(OnHost(self, &mut work))?,
-        }
-        work.results.blank_failures();
-        Ok(work.results)
-    }
-
-    fn demands(&self) -> Demands {
-        Simulation::demands(self)
-    }
-
-    fn is_chaotic(&self, instance: Instance) -> bool {
-        Simulation::is_chaotic(self, instance)
-    }
-
-    fn is_tie(&self, measure: &str, alone: &Batch, value: f64) -> bool {
-        Simulation::is_tie(self, measure, alone, value)
-    }
-}
-
-struct OnHost<'a, 'b, S>(&'a S, &'a mut Work<'b>);
-
-impl<S: Simulation> Kernel for OnHost<'_, '_, S> {
-    type Output = Result<(), Halt>;
-
-    fn run<V: Real>(self, isa: V::Isa) -> Self::Output {
-        self.0.on_host::<V>(isa, self.1)
+    /// The positions of the instances that need each variant of a kernel. Since each alone decides
+    /// its variant, its neighbours cannot change its result.
+    pub fn by_variant<V: Ord>(
+        &mut self,
+        mut variant: impl FnMut(usize, Instance<'a>) -> Result<V, Status>,
+    ) -> BTreeMap<V, Vec<usize>> {
+        let mut groups = BTreeMap::<V, Vec<usize>>::new();
+        self.prepare(|position, instance| {
+            groups
+                .entry(variant(position, instance)?)
+                .or_default()
+                .push(position);
+            Ok(())
+        });
+        groups
     }
 }

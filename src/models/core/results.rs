@@ -13,12 +13,13 @@ pub enum Status {
     TooManySpikes = 5,
     /// The config's `where` leaves it out. That is no failure.
     Skipped = 6,
+    NegativeRate = 7,
 }
 
 impl Status {
     pub const NAME: &str = "status";
     /// By number.
-    const MEANINGS: [&str; 7] = [
+    const MEANINGS: [&str; 8] = [
         "good",
         "not_finite",
         "several_steady_states",
@@ -26,6 +27,7 @@ impl Status {
         "rates_too_fast",
         "too_many_spikes",
         "skipped",
+        "negative_rate",
     ];
 
     /// Keeps the first cause.
@@ -62,8 +64,15 @@ impl Status {
 pub struct Output(pub(super) Option<usize>);
 
 impl Output {
+    pub const NONE: Self = Self(None);
+
     pub fn is_wanted(self) -> bool {
         self.0.is_some()
+    }
+
+    /// The output at this position of a layout.
+    pub fn at(position: usize) -> Self {
+        Self(Some(position))
     }
 }
 
@@ -111,47 +120,6 @@ impl Results {
         }
     }
 
-    /// As [`Results::set`], for each of `lanes`, which pairs a lane with its instance.
-    #[inline]
-    pub fn set_lanes(
-        &mut self,
-        output: Output,
-        element: usize,
-        lanes: impl Iterator<Item = (usize, usize)>,
-        value: impl Fn(usize) -> f64,
-    ) {
-        let (values, width) = match output.0 {
-            Some(index) => (&mut self.values[index][..], self.widths[index]),
-            None => (&mut [][..], 0),
-        };
-        for (lane, instance) in lanes {
-            let value = value(lane);
-            if !fits_f32(value) {
-                self.status[instance].worsen(Status::NotFinite);
-            } else if let Some(stored) = values.get_mut(instance * width + element) {
-                *stored = value;
-            }
-        }
-    }
-
-    /// As [`Results::set_if_defined`], for an output of one element.
-    #[inline]
-    pub fn set_lanes_if_defined(
-        &mut self,
-        output: Output,
-        lanes: impl Iterator<Item = (usize, usize)>,
-        value: impl Fn(usize) -> f64,
-    ) {
-        let Some(index) = output.0 else { return };
-        let values = &mut self.values[index][..];
-        for (lane, instance) in lanes {
-            let value = value(lane);
-            if fits_f32(value) {
-                values[instance] = value;
-            }
-        }
-    }
-
     #[inline]
     fn write(&mut self, output: Output, instance: usize, element: usize, value: f64) {
         if let Some(index) = output.0 {
@@ -173,8 +141,15 @@ impl Results {
         output.0.map_or(&[], |index| self.row(index, instance))
     }
 
+    /// Drops the outputs for which `is_kept` is false.
+    pub fn keep_only(&mut self, is_kept: &[bool]) {
+        let [mut for_values, mut for_widths] = [is_kept.iter(), is_kept.iter()];
+        self.values.retain(|_| for_values.next() == Some(&true));
+        self.widths.retain(|_| for_widths.next() == Some(&true));
+    }
+
     /// Turns every value of a failed instance into NaN.
-    pub(super) fn blank_failures(&mut self) {
+    pub fn blank_failures(&mut self) {
         for (instance, _) in self
             .status
             .iter()

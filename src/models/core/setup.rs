@@ -1,10 +1,11 @@
 //! What a protocol is handed while it reads its part of a config and declares its results.
 
-use super::{Output, Protocol};
+use super::declaration::{Model, Protocol};
+use super::results::{Output, Results};
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::store::{Dimension, Precision, Role, Variable};
-use crate::sweep::Definitions;
+use crate::sweep::{Definitions, Interval, Preset, Space};
 
 /// The most values that the results of one instance may hold.
 const MAX_VALUES: u64 = 1 << 24;
@@ -13,6 +14,8 @@ const MAX_VALUES: u64 = 1 << 24;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Tolerance {
     Absolute(f64),
+    /// In degrees, either way round the circle.
+    Angle(f64),
     /// A share of each value.
     Relative(f64),
     /// A share of the instance's largest value.
@@ -30,6 +33,50 @@ pub struct Check {
     pub over_seeds: bool,
     /// An output within whose rounding in f32 differences mean nothing, such as the mean for an SD.
     pub resolution: Output,
+    /// A difference that does not count, such as one step in a time.
+    pub grain: f64,
+}
+
+impl Check {
+    /// For what depends on random spikes.
+    pub const OVER_SEEDS: Self = Self {
+        always: None,
+        unless_chaotic: None,
+        over_seeds: true,
+        resolution: Output::NONE,
+        grain: 0.0,
+    };
+
+    /// How far apart two values are. NaN equals NaN, and is infinitely far from any number.
+    pub fn gap(self, a: f64, b: f64) -> f64 {
+        match ((a - b).abs(), self.always) {
+            _ if a == b || (a.is_nan() && b.is_nan()) => 0.0,
+            (gap, _) if gap.is_nan() => f64::INFINITY,
+            (gap, Some(Tolerance::Angle(_))) => gap.min(360.0 - gap),
+            (gap, _) => gap,
+        }
+    }
+
+    /// What a gap is measured against, where the largest value is this.
+    pub fn scale(self, largest: f64) -> f64 {
+        match self.always {
+            Some(Tolerance::Angle(_)) => 180.0,
+            // Such as an index, which may be near zero everywhere.
+            Some(Tolerance::Absolute(_)) => largest.max(1.0),
+            _ => largest,
+        }
+    }
+
+    /// The largest difference in an instance's values that does not count.
+    pub fn floor(self, results: &Results, position: usize) -> f64 {
+        /// A few roundings in f32, as a share of the value.
+        const ROUNDING: f64 = 1e-6;
+
+        let magnitudes = results.row_of(self.resolution, position).iter();
+        magnitudes.fold(self.grain * 1.001, |floor, value| {
+            floor.max(ROUNDING * value.abs())
+        })
+    }
 }
 
 impl From<Tolerance> for Check {
@@ -69,6 +116,8 @@ pub struct Declared {
     pub variable: Variable,
     pub width: usize,
     pub check: Check,
+    /// Otherwise only a formula needs it.
+    pub is_written: bool,
 }
 
 /// The results of one instance.
@@ -77,7 +126,7 @@ pub struct Layout {
     pub dimensions: Vec<Dimension>,
     pub outputs: Vec<Declared>,
     /// What a figure shows by default.
-    pub main: Vec<&'static str>,
+    pub main: Vec<String>,
     pub offered: Offered,
 }
 
@@ -98,8 +147,15 @@ pub struct Setup<'a> {
     pub files: InputFiles,
     pub values: Definitions,
     pub layout: Layout,
+    pub warnings: Vec<String>,
+    /// Names that the formulas of `[measures]` use.
+    pub in_formulas: Vec<String>,
+    pub selection: Selection,
+    /// The parameters that a fit searches, which take the place of `[sweep]`.
+    pub free: Option<Vec<(&'a Item, Interval)>>,
+    presets: Vec<Preset>,
+    space: Option<Space>,
     declaration: &'a Protocol,
-    selection: Selection,
     measures: Option<&'a [Item]>,
     traces: &'a [Item],
     withheld: Vec<(&'static str, &'static str)>,
@@ -108,6 +164,7 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     pub fn new(
         root: Section<'a>,
+        model: &Model,
         declaration: &'a Protocol,
         values: Definitions,
         files: InputFiles,
@@ -123,12 +180,51 @@ impl<'a> Setup<'a> {
             files,
             values,
             layout: Layout::default(),
+            warnings: Vec::new(),
+            in_formulas: Vec::new(),
+            free: None,
+            presets: (model.presets)(),
+            space: None,
             declaration,
             withheld: Vec::new(),
             selection,
             measures: output.get("measures").map(Item::list).transpose()?,
             traces: output.get_or("traces", &[][..], Item::list)?,
         })
+    }
+
+    /// The instances. The first call settles them, and [`Setup::values`] then takes nothing more.
+    pub fn space(&mut self) -> Result<&Space> {
+        let space = self.take_space()?;
+        Ok(self.space.insert(space))
+    }
+
+    pub fn take_space(&mut self) -> Result<Space> {
+        let values = std::mem::take(&mut self.values);
+        let read = || match &self.free {
+            Some(free) => Space::read_free(self.root, values, &self.presets, free),
+            None => Space::read(self.root, values, &self.presets, &mut self.files),
+        };
+        self.space.take().map_or_else(read, Ok)
+    }
+
+    pub fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// What a figure shows by default, of those that are written.
+    pub fn show_first(&mut self, names: &[&str]) {
+        self.layout
+            .main
+            .extend(names.iter().map(|&name| name.to_owned()));
+    }
+
+    pub fn has_setting(&self, name: &str) -> bool {
+        self.declaration
+            .settings()
+            .any(|setting| setting.name == name)
     }
 
     /// A setting that is a time above zero.
@@ -161,22 +257,27 @@ impl<'a> Setup<'a> {
 
     /// Offers one of the model's own measures or traces. Its dimensions must have been declared.
     pub fn offer(&mut self, variable: Variable, check: impl Into<Check>) -> Output {
-        let is_wanted = match (variable.role, self.measures) {
-            (Role::Measure, Some(named)) if self.selection == Selection::Requested => {
-                names(named, &variable.name)
-            }
-            (Role::Measure, _) => true,
+        let is_written = match variable.role {
+            Role::Measure => self.writes_measure(&variable.name),
             _ => self.wants_trace(&variable.name),
         };
+        let is_needed = variable.role == Role::Measure && self.in_formulas.contains(&variable.name);
         match variable.role {
             Role::Measure => self.layout.offered.measures.push(variable.clone()),
             _ => self.layout.offered.traces.push(variable.clone()),
         }
-        if is_wanted {
-            self.add(variable, check.into())
+        if is_written || is_needed {
+            self.add(variable, check.into(), is_written)
         } else {
             Output::default()
         }
+    }
+
+    pub fn writes_measure(&self, name: &str) -> bool {
+        let named = self
+            .measures
+            .filter(|_| self.selection == Selection::Requested);
+        named.is_none_or(|named| names(named, name))
     }
 
     /// Tells why a measure that the protocol can have is not on offer in this config.
@@ -188,23 +289,29 @@ impl<'a> Setup<'a> {
         names(self.traces, name)
     }
 
-    /// Offers analyses, and gives those that are wanted. Each must then be passed to [`Setup::add`].
-    pub fn offer_analyses(&mut self, analyses: Vec<Variable>) -> Vec<Variable> {
-        let named = self
-            .measures
-            .filter(|_| self.selection == Selection::Requested)
-            .unwrap_or_default();
+    /// Offers analyses, and gives those that are wanted. Each must then be passed to
+    /// [`Setup::add_analysis`].
+    pub fn offer_analyses(&mut self, mut analyses: Vec<Variable>) -> Vec<Variable> {
         self.layout
             .offered
             .analyses
             .extend(analyses.iter().cloned());
+        let is_wanted = |name: &String| self.names_measure(name) || self.in_formulas.contains(name);
         analyses
-            .into_iter()
-            .filter(|analysis| names(named, &analysis.name))
-            .collect()
+            .retain(|analysis| self.selection == Selection::Requested && is_wanted(&analysis.name));
+        analyses
     }
 
-    pub fn add(&mut self, variable: Variable, check: Check) -> Output {
+    pub fn add_analysis(&mut self, variable: Variable) -> Output {
+        let is_written = self.names_measure(&variable.name);
+        self.add(variable, Check::default(), is_written)
+    }
+
+    fn names_measure(&self, name: &str) -> bool {
+        names(self.measures.unwrap_or_default(), name)
+    }
+
+    pub fn add(&mut self, variable: Variable, check: Check, is_written: bool) -> Output {
         let len = |name: &String| {
             self.layout
                 .dimensions
@@ -221,6 +328,7 @@ impl<'a> Setup<'a> {
             variable,
             width,
             check,
+            is_written,
         });
         Output(Some(self.layout.outputs.len() - 1))
     }
@@ -236,7 +344,7 @@ impl<'a> Setup<'a> {
         for item in self.traces {
             self.check_request(item, "trace", &traces, &measures)?;
         }
-        if self.layout.outputs.is_empty() {
+        if !self.layout.outputs.iter().any(|output| output.is_written) {
             return Err(self
                 .output
                 .error("asks for nothing", "name at least one measure or trace"));

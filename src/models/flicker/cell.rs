@@ -1,126 +1,101 @@
-//! What a model adds to the protocol `flicker`.
+//! What a model adds to the protocol `flicker`: the cell behind the filters.
 
-use super::{Case, Filters, Nonlinearity};
-use crate::backend::Real;
-use crate::backend::gpu::{Columns, Source};
-use crate::models::core::{Row, SpanSums, Status, Tolerance, Wanted};
+use crate::engine::{Target, Value, Word};
+use crate::models::core::{Scope, Tolerance};
+use crate::models::scheme::Method;
 use crate::store::Coordinate;
-use crate::sweep::{Group, Instance};
+use crate::sweep::{Batch, Instance};
 
-/// The rows of a kernel's `signals`. The shaders know them by the same names.
-pub mod signal {
-    pub const STIMULUS: usize = 0;
-    pub const RESPONSE: usize = 1;
-    pub const GAIN: usize = 2;
-    /// One for each of two pathways.
-    pub const GENERATOR: usize = 3;
-    /// One for each of two pathways.
-    pub const DRIVE: usize = 5;
-    /// One for each pathway and state.
-    pub const OCCUPANCY: usize = 7;
+/// What reaches a cell in one step.
+pub struct Light<'g> {
+    pub stimulus: Value<'g>,
+    /// By pathway.
+    pub generators: Vec<Value<'g>>,
+    /// What [`Cell::drive`] makes of each generator.
+    pub drives: Vec<Value<'g>>,
+    /// The stimulus's block, and the steps since that began.
+    pub block: Word<'g>,
+    pub age: Value<'g>,
+    /// The mean over the whole run of [`Reaction::surveyed`].
+    pub survey: Value<'g>,
 }
 
-/// How a cell connects to the protocol.
-pub struct Wiring {
-    pub filters: Filters,
-    /// One for each pathway, which then makes the drive. With none, the cell writes the drive.
-    pub nonlinearities: Vec<Group<Nonlinearity>>,
-    /// The dimension `state`, if the cell has occupancies.
-    pub states: Option<Coordinate>,
-    pub response_units: &'static str,
-    pub gain_units: &'static str,
-    /// For the response's trace, or `None` if it is made of random spikes.
-    pub tolerance: Option<Tolerance>,
-    /// Whether `adaptive_index` is written without being asked for.
-    pub is_adaptive_index_its_own: bool,
+/// What a cell is in one step.
+pub struct Reaction<'g> {
+    pub response: Value<'g>,
+    pub gain: Value<'g>,
+    /// By pathway: the input to its last stage.
+    pub drives: Vec<Value<'g>>,
+    /// By pathway and state.
+    pub occupancy: Vec<Value<'g>>,
+    pub surveyed: Value<'g>,
 }
 
-/// Up to [`SPAN`](crate::models::core::SPAN) steps within one block.
-#[derive(Clone, Copy)]
-pub struct Span {
-    pub start: usize,
-    pub len: usize,
-    pub block: usize,
-    /// Steps since the block began.
-    pub age: usize,
-    pub wanted: Wanted,
+impl<'g> Reaction<'g> {
+    /// One that has nothing else.
+    pub fn of(response: Value<'g>) -> Self {
+        Self {
+            response,
+            gain: response.constant(0.0),
+            drives: Vec::new(),
+            occupancy: Vec::new(),
+            surveyed: response.constant(0.0),
+        }
+    }
 }
 
-/// Applied on the host in f64, so that a large offset costs no precision.
-#[derive(Clone, Copy)]
-pub struct Scaling {
-    pub scale: f64,
-    pub offset: f64,
-    pub gain: f64,
-}
-
-impl Scaling {
-    pub const NONE: Self = Self {
-        scale: 1.0,
-        offset: 0.0,
-        gain: 1.0,
-    };
-}
-
-/// A shader with a cell's functions in it. `shaders/flicker/main.wgsl` lists them.
-pub struct Shader {
-    pub source: Source,
-    pub state_words: usize,
-    /// How often the cell's loops iterate in one step, at most.
-    pub iterations: usize,
-}
-
-/// Turns the generator, or the drive, into the response and the gain.
+/// Turns the generator into the response. A sweep and a fit both run it.
 pub trait Cell: Send + Sync {
-    /// One instance, ready for a kernel.
-    type Case<'a>: Sync
-    where
-        Self: 'a;
-    /// The version of the kernel that a case needs.
-    type Variant: Ord + Copy;
-    /// The state of lanes of cells.
-    type Lanes<V: Real>;
+    /// States one step.
+    fn respond<'g>(&'g self, scope: &'g Scope, method: Method, light: &Light<'g>) -> Reaction<'g>;
 
-    /// The cell goes through the whole run this often. The last pass is measured.
-    const PASSES: usize = 1;
-
-    /// `exact` is true for the reference.
-    fn prepare<'a>(&'a self, instance: Instance<'a>, exact: bool)
-    -> Result<Self::Case<'a>, Status>;
-
-    fn variant(case: &Self::Case<'_>) -> Self::Variant;
-
-    fn scaling(&self, _: &Self::Case<'_>) -> Scaling {
-        Scaling::NONE
+    /// A static nonlinearity. Instances that share it and their generator have it computed once.
+    fn drive<'g>(&self, _: &'g Scope, _pathway: usize, generator: Value<'g>) -> Value<'g> {
+        generator
     }
 
-    fn start<V: Real>(
-        &self,
-        isa: V::Isa,
-        variant: Self::Variant,
-        cases: &[Case<Self::Case<'_>>],
-    ) -> Self::Lanes<V>;
+    /// How to step the kinetic blocks of all these instances.
+    fn method(&self, _: &[Instance], _: Target) -> Method {
+        Method::General
+    }
 
-    /// `signals` has rows of occupancies only if they are traced.
-    fn advance<V: Real>(&self, lanes: &mut Self::Lanes<V>, span: Span, signals: &mut [Row<V>]);
+    /// Whether a first pass over the stimulus must find [`Light::survey`].
+    fn needs_survey(&self) -> bool {
+        false
+    }
 
-    /// Advances and gives only sums, if that is cheaper than writing out each step.
-    fn summarise<V: Real>(
-        &self,
-        _: &mut Self::Lanes<V>,
-        _: Span,
-        _: &[Row<V>],
-    ) -> Option<SpanSums<V>> {
+    /// The factor and the offset of the response. They are applied last, so that a large offset
+    /// costs no precision.
+    fn scaling(&self, _: Instance) -> [f64; 2] {
+        [1.0, 0.0]
+    }
+
+    /// A rough estimate of one step's time on one core.
+    fn seconds_per_step(&self) -> f64 {
+        5e-10
+    }
+
+    /// Whether another step would meet other noise.
+    fn has_noise(&self) -> bool {
+        false
+    }
+
+    /// The rate of the fastest change in a batch's only instance, in 1/s, with what makes it.
+    fn fastest_rate(&self, _alone: &Batch) -> Option<(f64, String)> {
         None
     }
+}
 
-    fn next_pass<V: Real>(&self, _: &mut Self::Lanes<V>) {}
-
-    /// Packs the cases, and adds the cell to `source`.
-    fn shader<'a>(
-        &'a self,
-        variant: Self::Variant,
-        source: Source,
-        columns: &mut Columns<Case<Self::Case<'a>>>,
-    ) -> Shader;
+/// Which of the protocol's results a cell has.
+pub struct Offer {
+    pub response_units: String,
+    /// If it has a gain, and a drive.
+    pub gain_units: Option<&'static str>,
+    pub drive_units: Option<&'static str>,
+    /// The dimension `state`, if it has occupancies.
+    pub states: Option<Coordinate>,
+    /// For the response's trace, or `None` if only its statistics can be compared.
+    pub tolerance: Option<Tolerance>,
+    /// Whether `adaptive_index` is written without being asked for.
+    pub writes_adaptive_index: bool,
 }

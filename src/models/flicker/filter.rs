@@ -1,11 +1,16 @@
 //! The linear filters of a cell: their parameters, and their taps.
 
-use super::recursion::Recursion;
+use std::collections::HashMap;
+
 use super::stimulus::Stimulus;
 use crate::config::{Item, Unit, Value};
+use crate::engine::Target;
 use crate::error::Result;
-use crate::models::core::{Clock, Setting, Setup, read_frames};
-use crate::sweep::{Definitions, Group, Instance, Parameters, Range, Slot, parameters};
+use crate::format::number;
+use crate::models::core::frames::FrameTable;
+use crate::models::core::timing::Rounding;
+use crate::models::core::{Clock, Setting, Setup};
+use crate::sweep::{Definitions, Group, Instance, Range, Slot, parameters};
 
 parameters! {
     pub struct FilterShape {
@@ -30,7 +35,14 @@ pub const FILTER_SETTING: Setting = Setting::new(
     "taps in place of the two lobes, one for each step from lag 0: a file, or { file, column, taps, normalise }",
 );
 
+pub const SCALE_FRAME: Setting = Setting::new(
+    "scale_frame",
+    "the frame, in s, of the white noise whose variance the filter keeps; by default `frame`",
+);
+
 const MAX_LENGTH: usize = 30_000;
+/// Cutting off a filter that has died away changes its response to a step by less than this.
+const NEGLIGIBLE_TAIL: f64 = 4e-6;
 
 impl FilterShape {
     /// Asks for the shape of a filter whose length in s is the formula `longest`.
@@ -50,9 +62,9 @@ impl FilterShape {
     }
 
     /// `length` taps that keep the variance of white noise held for `hold` steps.
-    pub fn taps(self, dt: f64, length: usize, hold: usize) -> Vec<f64> {
+    pub fn taps(self, dt: f64, length: usize, hold: f64) -> Vec<f64> {
         let taps = lobes(self.peak_time / dt, self.rebound, length);
-        let scale = self.polarity / spread(&held(&taps, hold), hold);
+        let scale = self.polarity / spread(&taps, hold);
         taps.into_iter().map(|tap| tap * scale).collect()
     }
 }
@@ -82,65 +94,39 @@ pub enum Normalisation {
     UnitNorm { taps: usize },
 }
 
-enum Taps {
+pub(super) enum Taps {
     Lobes(Group<FilterShape>),
     Given(Vec<f64>),
 }
 
 /// One filter for each pathway.
 pub struct Filters {
-    pathways: Vec<Taps>,
+    pub(super) pathways: Vec<Taps>,
     /// `filter_length`, if any filter has it.
     length: Option<Slot>,
-    /// The longest among filters whose length is fixed.
-    fixed_length: usize,
     normalisation: Normalisation,
     clock: Clock,
-    hold: usize,
+    /// The steps for which the noise is held whose variance they keep.
+    hold: f64,
 }
 
 /// A filter as a kernel takes it.
-pub enum Design {
-    Recursive(Box<Recursion>),
-    /// The response to one frame of value 1, step by step.
-    Held(Vec<f64>),
+#[derive(Clone, Copy)]
+pub(super) struct Design {
+    /// For a recursion, the factor on the two lobes. Otherwise the sum of all taps.
+    pub weight: f64,
+    /// Its last lag.
+    pub last: usize,
+    /// Where the table has, for each lag, minus the sum of the later taps.
+    pub first: usize,
+    pub has_died_away: bool,
 }
 
-impl Design {
-    pub fn has_died_away(&self) -> bool {
-        matches!(self, Self::Recursive(recursion) if recursion.has_died_away())
-    }
-}
-
-/// How far back an instance's filters look.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reach {
-    /// They are recursions that die away before their end, which then need not be followed.
-    Endless,
-    Steps(usize),
-}
-
-impl Reach {
-    /// The last tap lies this many frames and steps back.
-    pub fn end(self, hold: usize) -> Option<(usize, usize)> {
-        match self {
-            Self::Endless => None,
-            Self::Steps(length) => Some(((length - 1) / hold, (length - 1) % hold)),
-        }
-    }
-
-    /// The frames that the filters need, the present one included.
-    pub fn lags(self, hold: usize) -> usize {
-        match self {
-            Self::Endless => 1,
-            Self::Steps(length) => (length - 1).div_ceil(hold) + 1,
-        }
-    }
-
-    /// The frames of stimulus that a kernel keeps. It is a power of two, so that indices may wrap.
-    pub fn history(self, hold: usize) -> usize {
-        (self.lags(hold) + 1).next_power_of_two()
-    }
+/// The distinct filters of a batch.
+#[derive(Default)]
+pub(super) struct Designs {
+    known: HashMap<[u64; 5], Design>,
+    pub table: Vec<f64>,
 }
 
 impl Filters {
@@ -151,30 +137,51 @@ impl Filters {
         prefixes: &[&str],
         normalisation: Normalisation,
     ) -> Result<Self> {
-        let (clock, hold) = (stimulus.clock, stimulus.hold);
+        let (clock, scale_frame) = (stimulus.clock, setup.protocol.get("scale_frame"));
+        let hold = match scale_frame {
+            Some(item) => match item.positive(Unit::Second)? / clock.dt {
+                steps if (0.999_999..1e9).contains(&steps) => steps.max(1.0),
+                _ => {
+                    return Err(item.expected(format!(
+                        "at least dt, which is {} s, and at most 1e9 steps",
+                        number(clock.dt)
+                    )));
+                }
+            },
+            None => stimulus.timetable.frame.steps(),
+        };
         let mut filters = Self {
             pathways: Vec::new(),
             length: None,
-            fixed_length: 0,
             normalisation,
             clock,
             hold,
         };
+        let mut is_scaled = false;
         for prefix in prefixes {
-            let taps = match setup.protocol.get(&format!("{prefix}filter")) {
-                Some(given) => Taps::Given(read_taps(setup, given, hold)?),
-                None => filters.declare_lobes(setup, prefix),
+            let (taps, is_normalised) = match setup.protocol.get(&format!("{prefix}filter")) {
+                Some(given) => read_taps(setup, given, hold)?,
+                None => (filters.declare_lobes(&mut setup.values, prefix), true),
             };
-            if let Taps::Given(taps) = &taps {
-                filters.fixed_length = filters.fixed_length.max(taps.len());
-            }
+            is_scaled |= is_normalised && matches!(normalisation, Normalisation::HeldNoise);
             filters.pathways.push(taps);
+        }
+        if let Some(frame) = stimulus
+            .set_frame
+            .filter(|_| is_scaled && scale_frame.is_none() && !stimulus.is_white())
+        {
+            setup.warn(format!(
+                "the filter is scaled for white noise in frames of {} s, but the stimulus is not such noise, \
+                 so the frame alone changes the generator's size; set `protocol.scale_frame`, which is 0.03 s \
+                 with the default frame",
+                number(frame)
+            ));
         }
         Ok(filters)
     }
 
-    fn declare_lobes(&mut self, setup: &mut Setup, prefix: &str) -> Taps {
-        let (values, dt) = (&mut setup.values, self.clock.dt);
+    fn declare_lobes(&mut self, values: &mut Definitions, prefix: &str) -> Taps {
+        let dt = self.clock.dt;
         Taps::Lobes(match self.normalisation {
             Normalisation::HeldNoise => {
                 let shape = FilterShape::declare(values, prefix, dt, FilterLength::NAME);
@@ -182,68 +189,101 @@ impl Filters {
                 shape
             }
             Normalisation::UnitNorm { taps } => {
-                self.fixed_length = taps;
                 FilterShape::declare(values, prefix, dt, &self.clock.time(taps).to_string())
             }
         })
     }
 
-    pub(super) fn pathways(&self) -> usize {
-        self.pathways.len()
+    /// Those are for one step, and would be another filter with any other.
+    pub(super) fn has_given_taps(&self) -> bool {
+        self.pathways
+            .iter()
+            .any(|taps| matches!(taps, Taps::Given(_)))
     }
 
-    /// The steps of an instance's longest filter.
-    pub(super) fn length(&self, instance: Instance) -> usize {
-        self.lobe_length(instance).max(self.fixed_length)
+    /// It settles the space.
+    pub(super) fn warn_of_rounding(&self, setup: &mut Setup) -> Result<()> {
+        let warn =
+            |slot| setup.warn_of_rounding_in(self.clock, FilterLength::NAME, slot, Rounding::Alone);
+        self.length.map_or(Ok(()), warn)
     }
 
-    fn lobe_length(&self, instance: Instance) -> usize {
-        self.length.map_or(self.fixed_length, |slot| {
-            self.clock.round(instance.value(slot))
-        })
+    /// Whether a pathway is computed by recursion, which needs no table. The reference convolves.
+    pub(super) fn is_recursive(&self, pathway: usize, target: Target) -> bool {
+        let has_lobes = matches!(self.pathways[pathway], Taps::Lobes(_));
+        has_lobes && matches!(self.normalisation, Normalisation::HeldNoise) && !target.is_exact()
     }
 
-    /// Whether the f32 backends can use the recursion, which needs no table.
-    pub(super) fn is_recursive(&self) -> bool {
-        matches!(self.normalisation, Normalisation::HeldNoise)
-            && self
-                .pathways
-                .iter()
-                .all(|taps| matches!(taps, Taps::Lobes(_)))
-    }
-
-    /// Equal for equal designs.
-    pub(super) fn key(&self, pathway: usize, instance: Instance) -> Vec<u64> {
-        let mut key = vec![pathway as u64, self.lobe_length(instance) as u64];
-        if let Taps::Lobes(shape) = &self.pathways[pathway] {
-            key.extend(instance.group(shape).values().map(f64::to_bits));
-        }
-        key
-    }
-
-    pub(super) fn design(&self, pathway: usize, instance: Instance, exact: bool) -> Design {
-        let mut response = match &self.pathways[pathway] {
-            Taps::Given(taps) => held(taps, self.hold),
-            Taps::Lobes(shape) => {
-                let shape = instance.group(shape);
-                let (rebound, length) = (shape.rebound, self.lobe_length(instance));
-                let peak = shape.peak_time / self.clock.dt;
-                let mut response = held(&lobes(peak, rebound, length), self.hold);
-                let scale = shape.polarity / spread(&response, self.hold);
-                if self.is_recursive() && !exact {
-                    return Design::Recursive(Box::new(Recursion::new(
-                        peak,
-                        [scale, -scale * rebound],
-                        length,
-                    )));
-                }
-                response.iter_mut().for_each(|value| *value *= scale);
-                response
+    pub(super) fn design(
+        &self,
+        pathway: usize,
+        instance: Instance,
+        target: Target,
+        designs: &mut Designs,
+    ) -> Design {
+        let (length, shape) = match (&self.pathways[pathway], self.normalisation, self.length) {
+            (Taps::Given(taps), ..) => (taps.len(), None),
+            (Taps::Lobes(shape), Normalisation::UnitNorm { taps }, _) => {
+                (taps, Some(instance.group(shape)))
+            }
+            (Taps::Lobes(shape), _, slot) => {
+                let seconds = slot.map_or(0.0, |slot| instance.value(slot));
+                (self.clock.round(seconds), Some(instance.group(shape)))
             }
         };
-        let lags = Reach::Steps(self.length(instance)).lags(self.hold);
-        response.resize(lags * self.hold, 0.0);
-        Design::Held(response)
+        let [peak, rebound, polarity] = shape.map_or([0.0; 3], |shape| {
+            [shape.peak_time, shape.rebound, shape.polarity]
+        });
+        let key = [pathway as f64, length as f64, peak, rebound, polarity].map(f64::to_bits);
+        *designs
+            .known
+            .entry(key)
+            .or_insert_with(|| match (&self.pathways[pathway], shape) {
+                (_, Some(shape)) if self.is_recursive(pathway, target) => {
+                    self.recursion(shape, length)
+                }
+                (Taps::Given(taps), _) => tabulated(taps, &mut designs.table),
+                (_, shape) => {
+                    let taps = shape
+                        .iter()
+                        .flat_map(|shape| shape.taps(self.clock.dt, length, self.hold));
+                    tabulated(&taps.collect::<Vec<_>>(), &mut designs.table)
+                }
+            })
+    }
+
+    fn recursion(&self, shape: FilterShape, length: usize) -> Design {
+        let peak = shape.peak_time / self.clock.dt;
+        let weight = shape.polarity / spread(&lobes(peak, shape.rebound, length), self.hold);
+        // The area of lobe(x) beyond x.
+        let beyond = |x: f64| {
+            let polynomial = (((x + 1.0) * x + 0.75) * x + 0.375) * x + 0.093_75;
+            polynomial / 4.0 * (4.0 - 4.0 * x).exp()
+        };
+        let end = (length - 1) as f64 / peak;
+        let tail = peak * (beyond(end) + 2.0 * shape.rebound.abs() * beyond(end / 2.0));
+        Design {
+            weight,
+            last: length - 1,
+            first: 0,
+            has_died_away: tail * weight.abs() < NEGLIGIBLE_TAIL,
+        }
+    }
+}
+
+fn tabulated(taps: &[f64], table: &mut Vec<f64>) -> Design {
+    let first = table.len();
+    table.resize(first + taps.len(), 0.0);
+    let mut later = 0.0;
+    for (entry, tap) in table[first..].iter_mut().zip(taps).rev() {
+        *entry = -later;
+        later += tap;
+    }
+    Design {
+        weight: later,
+        last: taps.len() - 1,
+        first,
+        has_died_away: false,
     }
 }
 
@@ -258,31 +298,36 @@ fn lobes(peak: f64, rebound: f64, length: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The response of `taps` to a 1 that lasts for `hold` steps.
-fn held(taps: &[f64], hold: usize) -> Vec<f64> {
+/// The SD of the output of `taps` for white noise of SD 1, whose frames last `hold` steps on average.
+fn spread(taps: &[f64], hold: f64) -> f64 {
     let tap = |n: Option<usize>| n.and_then(|n| taps.get(n)).copied().unwrap_or(0.0);
-    let mut sum = 0.0;
-    let at = |n: usize| {
-        sum += tap(Some(n)) - tap(n.checked_sub(hold));
-        sum
+    // Of the response to one frame of so many steps.
+    let energy = |frame: usize| {
+        let overlap = frame.min(taps.len());
+        let (mut sum, mut energy) = (0.0, 0.0);
+        for n in 0..taps.len() + overlap {
+            sum += tap(Some(n)) - tap(n.checked_sub(overlap));
+            energy += sum * sum;
+        }
+        energy + (frame - overlap) as f64 * taps.iter().sum::<f64>().powi(2)
     };
-    (0..taps.len() + hold - 1).map(at).collect()
+    let (short, share) = (hold as usize, hold.fract());
+    let of_long = if share > 0.0 { energy(short + 1) } else { 0.0 };
+    (((1.0 - share) * energy(short) + share * of_long) / hold).sqrt()
 }
 
-/// The SD of a filter's output for held white noise of SD 1, from its [`held`] response.
-fn spread(response: &[f64], hold: usize) -> f64 {
-    (response.iter().map(|value| value * value).sum::<f64>() / hold as f64).sqrt()
-}
-
-fn read_taps(setup: &mut Setup, item: &Item, hold: usize) -> Result<Vec<f64>> {
+/// Also says whether they have been normalised.
+fn read_taps(setup: &mut Setup, item: &Item, hold: f64) -> Result<(Taps, bool)> {
     let (mut taps, is_normalised) = if let Value::Text(_) = item.value {
-        (read_frames(setup, item, None, "filter")?, true)
+        (FrameTable::read(setup, item)?.only(None, "filter")?, true)
     } else {
         let table = item
             .section()?
             .allow_only(&["file", "column", "taps", "normalise"])?;
         let taps = match (table.get("file"), table.get("taps")) {
-            (Some(file), None) => read_frames(setup, file, table.get("column"), "filter")?,
+            (Some(file), None) => {
+                FrameTable::read(setup, file)?.only(table.get("column"), "filter")?
+            }
             (None, Some(list)) => list
                 .list()?
                 .iter()
@@ -298,12 +343,12 @@ fn read_taps(setup: &mut Setup, item: &Item, hold: usize) -> Result<Vec<f64>> {
             format!("expected 1 to {MAX_LENGTH}"),
         ));
     }
-    let spread = spread(&held(&taps, hold), hold);
+    let spread = spread(&taps, hold);
     if !spread.is_normal() {
         return Err(item.expected("taps that are not all zero, and not huge"));
     }
     if is_normalised {
         taps.iter_mut().for_each(|tap| *tap /= spread);
     }
-    Ok(taps)
+    Ok((Taps::Given(taps), is_normalised))
 }

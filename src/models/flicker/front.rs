@@ -1,185 +1,213 @@
-//! What comes before a cell on the host: stimulus, filters and nonlinearities.
+//! What comes before the cell in a kernel: the stimulus, and the filters that make it a generator.
 
-use std::f64::consts::LOG2_E;
+use super::filter::{Design, Filters, Taps};
+use super::recursion::Recursion;
+use super::signals::Signal;
+use super::stimulus::{Amplitude, Stimulus};
+use super::timetable::Pattern;
+use crate::engine::{Array, Pace, Target, Value, Variable, Word};
+use crate::models::core::Scope;
+use crate::sweep::Slot;
 
-use super::cell::signal;
-use super::filter::Design;
-use super::recursion::Recursive;
-use super::stimulus::Stimulus;
-use super::{Input, Inputs};
-use crate::backend::Real;
-use crate::models::core::Row;
-use crate::random::Stream;
-use crate::sweep::parameters;
+/// The notes of each pathway: the fields of its [`Design`].
+pub const NOTES_PER_PATHWAY: usize = 3;
+/// Room for fewer jumps would save little, and make more kernels.
+const LEAST_ROOM: usize = 64;
 
-parameters! {
-    pub struct Nonlinearity {
-        /// generator signal at which the drive is 1/2
-        threshold = 0.3, One, Any, Chosen;
-        /// change of the generator signal that scales the odds of the drive by e
-        width = 0.1, One, Positive, Chosen;
+/// How many past jumps of the stimulus an instance's filters must remember.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Memory {
+    /// Until they pass the end of the recursions. It is 0 if those die away before that.
+    delayed: usize,
+    convolved: usize,
+}
+
+impl Memory {
+    /// For one design of each pathway.
+    pub fn of(stimulus: &Stimulus, filters: &Filters, designs: &[Design], target: Target) -> Self {
+        let mut memory = Self::default();
+        for (pathway, design) in designs.iter().enumerate() {
+            let jumps = stimulus.timetable.most_edges_in(design.last + 1);
+            if !filters.is_recursive(pathway, target) {
+                memory.convolved = memory.convolved.max(jumps);
+            } else if !design.has_died_away {
+                memory.delayed = (jumps + 1).next_power_of_two().max(LEAST_ROOM);
+            }
+        }
+        memory
     }
 }
 
-impl Nonlinearity {
-    /// The factor of g - `threshold` in the base-2 logistic function.
-    pub fn steepness(self) -> f64 {
-        (LOG2_E / self.width).min(1e30)
-    }
-
-    pub fn drive(self, generator: f64) -> f64 {
-        ((generator - self.threshold) * self.steepness()).logistic2()
+impl Design {
+    pub fn notes(self) -> [f64; NOTES_PER_PATHWAY] {
+        [self.weight, self.last as f64, self.first as f64]
     }
 }
 
-enum Filter<V> {
-    Recursive(Box<Recursive<V>>),
-    /// The response to one frame, step by step.
-    Held(Vec<V>),
-}
-
-/// Lanes of inputs. Any number of cells can be fed from one.
-pub struct Front<'a, V> {
-    stimulus: &'a Stimulus,
-    levels: Vec<V>,
-    streams: Vec<Stream>,
-    /// A ring of the last frames. Before the run they are zero.
-    history: Vec<V>,
-    /// As [`Reach::end`](super::filter::Reach::end).
-    end: Option<(usize, usize)>,
-    filters: Vec<Filter<V>>,
-    /// Threshold and steepness, by pathway.
-    nonlinearities: Vec<[V; 2]>,
-}
-
-impl<'a, V: Real> Front<'a, V> {
-    /// All of `lanes` have filters of one reach.
-    pub fn new(isa: V::Isa, stimulus: &'a Stimulus, inputs: &Inputs, lanes: &[&Input]) -> Self {
-        let first = lanes[0];
-        let mut front = Self {
-            stimulus,
-            levels: (0..first.levels.len())
-                .map(|block| V::gather(isa, lanes, |input| input.levels[block]))
-                .collect(),
-            streams: (0..V::WIDTH)
-                .map(|lane| lanes[lane.min(lanes.len() - 1)].stream)
-                .collect(),
-            history: vec![V::splat(isa, 0.0); first.reach.history(stimulus.hold)],
-            end: first.reach.end(stimulus.hold),
-            filters: Vec::new(),
-            nonlinearities: Vec::new(),
+/// The stimulus from the present edge on.
+fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
+    let (block, counter) = (
+        Signal::ShowingBlock.read(scope),
+        Signal::Argument.read(scope),
+    );
+    let of_blocks = |slot: fn(&Amplitude) -> Option<Slot>| {
+        let slots = stimulus.amplitudes.iter().map(slot);
+        slots.map(|slot| slot.map_or(scope.value(1.0), |slot| scope.parameter(slot)))
+    };
+    let mut shape: Value = Signal::Argument.read(scope);
+    for pattern in [Pattern::Binary, Pattern::Gaussian, Pattern::Sinusoid] {
+        if stimulus
+            .timetable
+            .blocks
+            .iter()
+            .all(|block| block.pattern != pattern)
+        {
+            continue;
+        }
+        let own = match pattern {
+            Pattern::Binary => scope.draws().uniform(counter).below(0.5).select(-1.0, 1.0),
+            Pattern::Gaussian => scope.draws().normal(counter),
+            _ => {
+                let paces = || {
+                    of_blocks(|block| block.frequency)
+                        .map(|hertz| Pace::of(hertz * stimulus.clock.dt))
+                };
+                let pace = Pace {
+                    parts: scope.list(paces().map(|pace| pace.parts))(block),
+                    rest: scope.list(paces().map(|pace| pace.rest))(block),
+                };
+                pace.turns_after(counter).sin_turns()
+            }
         };
-        for pathway in 0..first.designs.len() {
-            let (mut recursions, mut responses) = (Vec::new(), Vec::new());
-            for input in lanes {
-                match &inputs.designs[input.designs[pathway]] {
-                    Design::Recursive(recursion) => recursions.push(&**recursion),
-                    Design::Held(response) => responses.push(response),
-                }
-            }
-            front.filters.push(match responses.first() {
-                None => Filter::Recursive(Box::new(Recursive::new(isa, &recursions))),
-                Some(one) => Filter::Held(
-                    (0..one.len())
-                        .map(|step| V::gather(isa, &responses, |response| response[step]))
-                        .collect(),
-                ),
-            });
-        }
-        for pathway in 0..first.nonlinearities.len() {
-            let threshold = V::gather(isa, lanes, |input| input.nonlinearities[pathway].threshold);
-            front.nonlinearities.push([
-                threshold,
-                V::gather(isa, lanes, |input| {
-                    input.nonlinearities[pathway].steepness()
-                }),
-            ]);
-        }
-        front
+        shape = Signal::Pattern
+            .read::<u32>(scope)
+            .equals(pattern as u32)
+            .select(own, shape);
     }
-
-    /// Writes the stimulus, the generators and the drives of `len` steps from `start`.
-    pub fn advance(&mut self, start: usize, len: usize, signals: &mut [Row<V>]) {
-        V::vectorize(
-            self.history[0].isa(),
-            #[inline(always)]
-            || {
-                let hold = self.stimulus.hold;
-                let end_phase = self.end.map_or(0, |(_, phase)| phase);
-                let mut done = 0;
-                while done < len {
-                    let (frame, phase) = ((start + done) / hold, (start + done) % hold);
-                    if phase == 0 {
-                        let slot = frame & (self.history.len() - 1);
-                        self.history[slot] =
-                            self.stimulus.frame(frame, &self.levels, &self.streams);
-                    }
-                    let next_edge = if phase < end_phase { end_phase } else { hold };
-                    let stretch = done..len.min(done + next_edge - phase);
-                    signals[signal::STIMULUS][stretch.clone()].fill(past(&self.history, frame, 0));
-                    for pathway in 0..self.filters.len() {
-                        self.filter(
-                            pathway,
-                            frame,
-                            phase,
-                            &mut signals[signal::GENERATOR + pathway][stretch.clone()],
-                        );
-                    }
-                    done = stretch.end;
-                }
-
-                let (generators, drives) =
-                    signals[signal::GENERATOR..].split_at_mut(signal::DRIVE - signal::GENERATOR);
-                for (pathway, &[threshold, steepness]) in self.nonlinearities.iter().enumerate() {
-                    for (drive, &generator) in
-                        drives[pathway].iter_mut().zip(&generators[pathway][..len])
-                    {
-                        *drive = ((generator - threshold) * steepness).logistic2();
-                    }
-                }
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn filter(&mut self, pathway: usize, frame: usize, phase: usize, generator: &mut [V]) {
-        let (history, hold) = (&self.history, self.stimulus.hold);
-        let zero = history[0].constant(0.0);
-        match &mut self.filters[pathway] {
-            Filter::Recursive(filter) => {
-                let is_at_end = self.end.is_some_and(|(_, end_phase)| phase == end_phase);
-                if phase == 0 || is_at_end {
-                    // The stimulus at the filter's start and at its end, and its steps there.
-                    let (mut values, mut steps) = ([past(history, frame, 0), zero], [zero; 2]);
-                    if phase == 0 {
-                        steps[0] = values[0] - past(history, frame, 1);
-                    }
-                    if let Some((end_lag, end_phase)) = self.end {
-                        let delay = end_lag + usize::from(phase < end_phase);
-                        values[1] = past(history, frame, delay);
-                        if is_at_end {
-                            steps[1] = values[1] - past(history, frame, delay + 1);
-                        }
-                    }
-                    filter.edge(steps, values);
-                }
-                filter.advance(generator);
-            }
-            Filter::Held(response) => {
-                generator.fill(zero);
-                for (lag, taps) in response.chunks_exact(hold).enumerate() {
-                    let value = past(history, frame, lag);
-                    for (output, &tap) in generator.iter_mut().zip(&taps[phase..]) {
-                        *output = tap.mul_add(value, *output);
-                    }
-                }
-            }
-        }
-    }
+    scope.list(of_blocks(|block| block.level))(block) * shape
 }
 
-/// The stimulus `lag` frames before `frame`.
-#[inline(always)]
-fn past<V: Copy>(history: &[V], frame: usize, lag: usize) -> V {
-    history[frame.wrapping_sub(lag) & (history.len() - 1)]
+/// States the stimulus alone.
+pub fn stimulus_alone<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
+    follow(scope, stimulus, |_, _| {}).get()
+}
+
+/// The stimulus as a variable. `on_edge` is told of each jump, and of the value that it leads to.
+fn follow<'g>(
+    scope: &'g Scope,
+    stimulus: &Stimulus,
+    on_edge: impl FnOnce(Value<'g>, Value<'g>),
+) -> Variable<'g> {
+    let level = scope.state(0.0);
+    scope.when_due(0, || {
+        let value = shown(scope, stimulus).opaque();
+        on_edge(value - level.get(), value);
+        level.set(value);
+        Signal::ShowingEnd.read(scope)
+    });
+    level
+}
+
+/// States the stimulus, and the generator of each pathway.
+pub fn generators<'g>(
+    scope: &'g Scope,
+    stimulus: &Stimulus,
+    filters: &Filters,
+    memory: Memory,
+) -> (Value<'g>, Vec<Value<'g>>) {
+    let note = |pathway: usize, field: usize| pathway * NOTES_PER_PATHWAY + field;
+    let recursion = |(pathway, taps): (usize, &Taps)| match taps {
+        Taps::Lobes(shape) if filters.is_recursive(pathway, scope.target) => {
+            let (shape, weight) = (scope.group(shape), scope.note::<f64>(note(pathway, 0)));
+            let peak = shape.peak_time / stimulus.clock.dt;
+            Some(Recursion::new(
+                scope,
+                peak,
+                [weight, -weight * shape.rebound],
+                scope.note(note(pathway, 1)),
+            ))
+        }
+        _ => None,
+    };
+    let recursions: Vec<Option<Recursion>> =
+        filters.pathways.iter().enumerate().map(recursion).collect();
+    let (delayed, convolved) = (
+        Ring::new(scope, memory.delayed),
+        Ring::new(scope, memory.convolved),
+    );
+
+    let level = follow(scope, stimulus, |jump, value| {
+        recursions
+            .iter()
+            .flatten()
+            .for_each(|recursion| recursion.enter(jump, value));
+        delayed
+            .iter()
+            .for_each(|ring| ring.push(value, Signal::ShowingEnd.read(scope)));
+        convolved
+            .iter()
+            .for_each(|ring| ring.push(jump, scope.step()));
+    });
+    if let Some((ring, pathway)) = delayed.zip(recursions.iter().position(Option::is_some)) {
+        // All recursions end at the same lag, which is an input, so that one kernel serves any.
+        let (last, tail, before) = (
+            scope.note::<u32>(note(pathway, 1)),
+            scope.state(0),
+            scope.state(0.0),
+        );
+        scope.when_due(last, || {
+            let (value, next_edge) = (ring.values.get(tail.get()), ring.steps.get(tail.get()));
+            recursions
+                .iter()
+                .flatten()
+                .for_each(|recursion| recursion.leave(value - before.get(), value));
+            before.set(value);
+            tail.set(ring.after(tail.get()));
+            next_edge + last
+        });
+    }
+
+    let generator =
+        |(pathway, recursion): (usize, &Option<Recursion<'g>>)| match (recursion, convolved) {
+            (Some(recursion), _) => recursion.advance(),
+            (None, ring) => {
+                let [last, first] = [1, 2].map(|field| scope.note(note(pathway, field)));
+                let transient = ring.map(|ring| ring.values.convolve(ring.steps, first, last));
+                level.get() * scope.note::<f64>(note(pathway, 0)) + scope.sum(transient)
+            }
+        };
+    (
+        level.get(),
+        recursions.iter().enumerate().map(generator).collect(),
+    )
+}
+
+/// The latest few values, each with a step.
+#[derive(Clone, Copy)]
+struct Ring<'g> {
+    values: Array<'g>,
+    steps: Array<'g, u32>,
+    head: Variable<'g, u32>,
+    room: u32,
+}
+
+impl<'g> Ring<'g> {
+    fn new(scope: &'g Scope, room: usize) -> Option<Self> {
+        (room > 0).then(|| Self {
+            values: scope.array(room),
+            steps: scope.array(room),
+            head: scope.state(0),
+            room: room as u32,
+        })
+    }
+
+    fn push(&self, value: Value<'g>, step: Word<'g>) {
+        self.values.set(self.head.get(), value);
+        self.steps.set(self.head.get(), step);
+        self.head.set(self.after(self.head.get()));
+    }
+
+    fn after(&self, position: Word<'g>) -> Word<'g> {
+        position.equals(self.room - 1).select(0, position + 1)
+    }
 }

@@ -1,164 +1,124 @@
-//! The two-lobed filter without a table of taps. The twin of `shaders/flicker/recursion.wgsl`.
+//! The two-lobed filter without a table of taps.
 //!
 //! A lobe is a quartic times an exponential, and so is what remains of its response to a step.
 //! The stimulus is a sum of steps, so between two of them the output is a level plus one such term
 //! for each lobe. A step adds to the quartics when it enters the filter, and takes its remainder
 //! out again when it passes the filter's end. This is exact, and costs a dozen operations a step.
 
-use crate::backend::Real;
+use crate::engine::{Value, Variable};
+use crate::models::core::Scope;
 
 /// In x, the time in units of the first lobe's peak time. The constant term comes first.
-type Quartic<V> = [V; 5];
+type Quartic<T> = [T; 5];
 
-/// The constants of one filter, or of lanes of them.
-#[derive(Clone, Copy)]
-pub struct Recursion<V = f64> {
-    /// What a step of 1 adds to each lobe's quartic when it enters the filter, and when it leaves.
-    pub entry: [Quartic<V>; 2],
-    pub exit: [Quartic<V>; 2],
-    /// The weights of the stimulus now, and of that which has just left the filter.
-    pub levels: [V; 2],
-    /// For one step: the growth of x, and the decay of the slow lobe. The fast one's is its square.
-    pub pace: V,
-    pub decay: V,
+/// How much slower each lobe is than the first.
+const STRETCHES: [f64; 2] = [1.0, 2.0];
+
+pub struct Recursion<'g> {
+    /// By lobe: what remains of the response to a step of 1 as it enters the filter, and as it leaves.
+    entering: [Quartic<Value<'g>>; 2],
+    leaving: [Quartic<Value<'g>>; 2],
+    /// The growth of x in one step.
+    pace: Value<'g>,
+    lobes: [Quartic<Variable<'g>>; 2],
+    /// What the output tends to, for the stimulus now and for that which has left the filter.
+    levels: [Variable<'g>; 2],
+    /// Since the last edge: the time, and how far the slow lobe has decayed.
+    x: Variable<'g>,
+    envelope: Variable<'g>,
 }
 
-impl Recursion {
-    /// `peak` and `length` are in steps, and `weights` are those of the two lobes.
-    pub fn new(peak: f64, weights: [f64; 2], length: usize) -> Self {
-        let (pace, end) = (1.0 / peak, (length - 1) as f64 / peak);
-        let mut recursion = Self {
-            entry: [[0.0; 5]; 2],
-            exit: [[0.0; 5]; 2],
-            levels: [0.0; 2],
-            pace,
-            decay: (-2.0 * pace).exp(),
-        };
-        for (lobe, stretch) in [1.0, 2.0].into_iter().enumerate() {
-            let remainder = remainder(peak, stretch).map(|coefficient| coefficient * weights[lobe]);
-            recursion.entry[lobe] = remainder.map(|coefficient| -coefficient);
-            recursion.exit[lobe] = shifted(remainder, end, (-4.0 * end / stretch).exp());
-            recursion.levels[0] += remainder[0];
-            recursion.levels[1] -= recursion.exit[lobe][0];
+impl<'g> Recursion<'g> {
+    /// `peak` and the `last` lag are in steps, and `weights` are those of the two lobes.
+    pub fn new(
+        scope: &'g Scope,
+        peak: Value<'g>,
+        weights: [Value<'g>; 2],
+        last: Value<'g>,
+    ) -> Self {
+        let entering =
+            [0, 1].map(|lobe| remainder(peak, STRETCHES[lobe]).map(|term| term * weights[lobe]));
+        let end = last / peak;
+        Self {
+            entering,
+            leaving: [0, 1]
+                .map(|lobe| shifted(entering[lobe], end, (end * (-4.0 / STRETCHES[lobe])).exp())),
+            pace: 1.0 / peak,
+            lobes: [(); 2].map(|()| [(); 5].map(|()| scope.state(0.0))),
+            levels: [(); 2].map(|()| scope.state(0.0)),
+            x: scope.state(0.0),
+            envelope: scope.state(1.0),
         }
-        recursion
     }
 
-    /// Whether cutting the filter off changes its output by no more than rounding does.
-    pub fn has_died_away(&self) -> bool {
-        self.exit[0][0].abs() + self.exit[1][0].abs() < 4e-6
+    /// The stimulus makes a `jump`, to `value`.
+    pub fn enter(&self, jump: Value<'g>, value: Value<'g>) {
+        self.add(&self.entering, -jump);
+        self.levels[0].set(value * (self.entering[0][0] + self.entering[1][0]));
+    }
+
+    /// Such a jump passes the filter's end.
+    pub fn leave(&self, jump: Value<'g>, value: Value<'g>) {
+        self.add(&self.leaving, jump);
+        self.levels[1].set(-value * (self.leaving[0][0] + self.leaving[1][0]));
+    }
+
+    fn add(&self, remainders: &[Quartic<Value<'g>>; 2], weight: Value<'g>) {
+        let slow = self.envelope.get();
+        for ((lobe, remainder), envelope) in
+            self.lobes.iter().zip(remainders).zip([slow * slow, slow])
+        {
+            let kept = shifted(lobe.map(Variable::get), self.x.get(), envelope);
+            (0..5).for_each(|power| lobe[power].set(kept[power] + weight * remainder[power]));
+        }
+        self.x.set(0.0);
+        self.envelope.set(1.0);
+    }
+
+    /// Gives the output, and takes a step.
+    pub fn advance(&self) -> Value<'g> {
+        let (x, envelope) = (self.x.get(), self.envelope.get());
+        let [fast, slow] = self
+            .lobes
+            .map(|lobe| x.polynomial(&lobe.map(Variable::get)));
+        self.x.set(x + self.pace);
+        // The floor keeps it from the denormal numbers, which are slow.
+        self.envelope
+            .set((envelope * (self.pace * -2.0).exp()).max(1e-15));
+        (fast * envelope + slow) * envelope + (self.levels[0].get() + self.levels[1].get())
     }
 }
 
 /// The quartic q for which the taps of lobe(x / `stretch`) after step n sum to q(x) a^n.
-fn remainder(peak: f64, stretch: f64) -> Quartic<f64> {
+fn remainder(peak: Value<'_>, stretch: f64) -> Quartic<Value<'_>> {
     let own_peak = peak * stretch;
     let (a, gap) = ((-4.0 / own_peak).exp(), -(-4.0 / own_peak).exp_m1());
     // The sum of j^r a^j over j is a A_r(a) / (1 - a)^(r + 1), with the Eulerian polynomials A_r.
-    let eulerian = [
-        1.0,
-        1.0,
-        1.0 + a,
-        a.polynomial([1.0, 4.0, 1.0]),
-        a.polynomial([1.0, 11.0, 11.0, 1.0]),
+    let eulerian: [&[f64]; 5] = [
+        &[1.0],
+        &[1.0],
+        &[1.0, 1.0],
+        &[1.0, 4.0, 1.0],
+        &[1.0, 11.0, 11.0, 1.0],
     ];
-    let moment = |r: usize| a * eulerian[r] / gap / (gap * own_peak).powi(r as i32);
+    let moment =
+        |r: usize| a * a.polynomial(eulerian[r]) / gap / (gap * own_peak).pow(a.constant(r as f64));
     let binomial = [1.0, 4.0, 6.0, 4.0, 1.0];
     std::array::from_fn(|power| {
-        4f64.exp() * binomial[power] * moment(4 - power) / stretch.powi(power as i32)
+        moment(4 - power) * (4f64.exp() * binomial[power] / stretch.powi(power as i32))
     })
 }
 
 /// `factor` q(x + `by`), by repeated synthetic division.
-#[inline(always)]
-fn shifted<V: Real>(mut quartic: Quartic<V>, by: V, factor: V) -> Quartic<V> {
+fn shifted<'g>(
+    mut quartic: Quartic<Value<'g>>,
+    by: Value<'g>,
+    factor: Value<'g>,
+) -> Quartic<Value<'g>> {
     for done in 0..4 {
         for power in (done..4).rev() {
-            quartic[power] = quartic[power + 1].mul_add(by, quartic[power]);
+            quartic[power] = quartic[power] + quartic[power + 1] * by;
         }
     }
-    for coefficient in &mut quartic {
-        *coefficient = *coefficient * factor;
-    }
-    quartic
-}
-
-/// The state of lanes of filters.
-pub struct Recursive<V> {
-    constants: Recursion<V>,
-    lobes: [Quartic<V>; 2],
-    level: V,
-    /// Since the last edge: the time, and how far the slow lobe has decayed.
-    x: V,
-    envelope: V,
-}
-
-impl<V: Real> Recursive<V> {
-    pub fn new(isa: V::Isa, lanes: &[&Recursion]) -> Self {
-        let zero = V::splat(isa, 0.0);
-        let mut constants = Recursion {
-            entry: [[zero; 5]; 2],
-            exit: [[zero; 5]; 2],
-            levels: [
-                V::gather(isa, lanes, |lane| lane.levels[0]),
-                V::gather(isa, lanes, |lane| lane.levels[1]),
-            ],
-            pace: V::gather(isa, lanes, |lane| lane.pace),
-            decay: V::gather(isa, lanes, |lane| lane.decay),
-        };
-        for lobe in 0..2 {
-            for power in 0..5 {
-                constants.entry[lobe][power] =
-                    V::gather(isa, lanes, |lane| lane.entry[lobe][power]);
-                constants.exit[lobe][power] = V::gather(isa, lanes, |lane| lane.exit[lobe][power]);
-            }
-        }
-        Self {
-            constants,
-            lobes: [[zero; 5]; 2],
-            level: zero,
-            x: zero,
-            envelope: zero,
-        }
-    }
-
-    /// Takes in the steps of the stimulus at the filter's start and at its end, and its values there.
-    #[inline(always)]
-    pub fn edge(&mut self, [entering, leaving]: [V; 2], [now, delayed]: [V; 2]) {
-        let Recursion {
-            entry,
-            exit,
-            levels,
-            ..
-        } = &self.constants;
-        let envelopes = [self.envelope * self.envelope, self.envelope];
-        for lobe in 0..2 {
-            let kept = shifted(self.lobes[lobe], self.x, envelopes[lobe]);
-            for power in 0..5 {
-                self.lobes[lobe][power] = entering.mul_add(
-                    entry[lobe][power],
-                    leaving.mul_add(exit[lobe][power], kept[power]),
-                );
-            }
-        }
-        self.level = now.mul_add(levels[0], delayed * levels[1]);
-        (self.x, self.envelope) = (now.constant(0.0), now.constant(1.0));
-    }
-
-    /// Fills `generator` with the output of steps that lie before the next edge.
-    #[inline(always)]
-    pub fn advance(&mut self, generator: &mut [V]) {
-        let (mut x, mut envelope) = (self.x, self.envelope);
-        for output in generator {
-            let [mut fast, mut slow] = [self.lobes[0][4], self.lobes[1][4]];
-            for power in (0..4).rev() {
-                fast = fast.mul_add(x, self.lobes[0][power]);
-                slow = slow.mul_add(x, self.lobes[1][power]);
-            }
-            *output = fast.mul_add(envelope, slow).mul_add(envelope, self.level);
-            x += self.constants.pace;
-            envelope = envelope * self.constants.decay;
-        }
-        (self.x, self.envelope) = (x, envelope);
-    }
+    quartic.map(|coefficient| coefficient * factor)
 }

@@ -1,39 +1,33 @@
 //! Windows after each block's start, and the sums from which their measures come.
 //!
-//! A cycle is cut into pieces at every window's edges. Kernels keep sums for each piece, and
+//! Each block is cut into pieces at every window's edges. Kernels keep sums for each piece, and
 //! windows, which may overlap, are pooled from those.
 
 use std::ops::Range;
 
 use super::stimulus::Stimulus;
-use crate::backend::gpu::Readback;
-use crate::backend::{Real, Sum};
+use super::timetable::Timetable;
 use crate::config::{Item, Unit};
 use crate::error::Result;
 use crate::format;
-use crate::models::core::{Setup, SpanSums};
+use crate::models::core::Setup;
+use crate::models::core::timing::Rounding;
 
 const MAX_WINDOWS: usize = 1000;
 const MAX_PIECES: usize = 20_000;
-/// The origin and three sums.
-pub const MOMENT_WORDS: usize = 7;
-
-pub struct Piece {
-    /// Steps within a cycle.
-    pub start: usize,
-    pub end: usize,
-    pub block: usize,
-}
 
 pub struct Windows {
     pub names: Vec<String>,
-    pub pieces: Vec<Piece>,
+    /// The step after its block's start at which each piece begins.
+    starts: Vec<usize>,
+    /// By block: its pieces.
+    of_blocks: Vec<Range<usize>>,
     /// By block and then window: its pieces, or none if it does not fit.
     pub spans: Vec<Range<usize>>,
 }
 
 impl Windows {
-    pub fn read(setup: &Setup, stimulus: &Stimulus) -> Result<Self> {
+    pub fn read(setup: &mut Setup, stimulus: &Stimulus) -> Result<Self> {
         let table = setup.protocol.section("windows")?;
         let (mut names, mut windows) = (vec!["all".to_owned()], vec![None]);
         if setup.protocol.get("windows").is_some() {
@@ -51,180 +45,93 @@ impl Windows {
             windows = table
                 .entries()
                 .iter()
-                .map(|entry| read_window(entry, stimulus).map(Some))
+                .map(|entry| read_window(setup, entry, stimulus).map(Some))
                 .collect::<Result<_>>()?;
         }
 
-        let (mut pieces, mut spans) = (Vec::new(), Vec::new());
-        for (number, block) in stimulus.blocks.iter().enumerate() {
-            let len = block.end - block.start;
-            let fitted: Vec<Range<usize>> = windows
-                .iter()
-                .map(|window| window.clone().unwrap_or(0..len))
-                .map(|window| if window.end <= len { window } else { 0..0 })
-                .collect();
-            let mut edges: Vec<usize> = fitted
-                .iter()
-                .flat_map(|window| [window.start, window.end])
-                .chain([0, len])
-                .collect();
+        let (mut starts, mut of_blocks, mut spans) = (Vec::new(), Vec::new(), Vec::new());
+        for block in &stimulus.timetable.blocks {
+            let fits = |window: &Range<usize>| window.end <= block.length.nearest();
+            let fitted = |window: &Option<Range<usize>>| match window {
+                Some(window) if fits(window) => window.clone(),
+                Some(_) => 0..0,
+                None => 0..usize::MAX,
+            };
+            let fitted: Vec<Range<usize>> = windows.iter().map(fitted).collect();
+            let edges = fitted.iter().flat_map(|window| [window.start, window.end]);
+            let mut edges: Vec<usize> = edges.chain([0]).collect();
+            // Rounding may make a block one step longer in some cycles.
+            edges.retain(|&edge| {
+                edge < block.length.floor() + usize::from(!block.length.is_whole())
+            });
             edges.sort_unstable();
             edges.dedup();
-            let piece_at = |step: usize| pieces.len() + edges.partition_point(|&edge| edge < step);
+            let piece_at = |step: usize| starts.len() + edges.partition_point(|&edge| edge < step);
             spans.extend(
                 fitted
                     .iter()
                     .map(|window| piece_at(window.start)..piece_at(window.end)),
             );
-            pieces.extend(edges.windows(2).map(|ends| Piece {
-                start: block.start + ends[0],
-                end: block.start + ends[1],
-                block: number,
-            }));
-            if pieces.len() > MAX_PIECES {
-                return Err(table.error(
-                    "cuts the blocks too finely",
-                    format!("the limit is {MAX_PIECES} pieces in a cycle"),
-                ));
+            of_blocks.push(starts.len()..starts.len() + edges.len());
+            starts.extend(edges);
+            if starts.len() > MAX_PIECES {
+                let advice = format!("the limit is {MAX_PIECES} pieces in a cycle");
+                return Err(table.error("cuts the blocks too finely", advice));
             }
         }
         Ok(Self {
             names,
-            pieces,
+            starts,
+            of_blocks,
             spans,
         })
     }
 
-    /// The piece that holds a step of the cycle.
-    pub fn piece_at(&self, within: usize) -> usize {
-        self.pieces.partition_point(|piece| piece.end <= within)
+    pub fn pieces(&self) -> usize {
+        self.starts.len()
     }
 
-    /// The statistics of the pieces in `span`, pooled over `cycles`, or `None` if there are none.
-    pub fn pool(
-        &self,
-        span: Range<usize>,
-        cycles: usize,
-        sums: &impl Fn(usize) -> Sums,
-    ) -> Option<Statistics> {
-        let steps =
-            |piece: usize| ((self.pieces[piece].end - self.pieces[piece].start) * cycles) as f64;
-        let origin = sums(span.clone().next()?).origin;
-        let (mut count, mut first, mut second, mut gain) = (0.0, 0.0, 0.0, 0.0);
-        for piece in span {
-            let (own, steps) = (sums(piece), steps(piece));
-            let shift = own.origin - origin;
-            count += steps;
-            first += own.deviation + steps * shift;
-            second += own.square + shift * (2.0 * own.deviation + steps * shift);
-            gain += own.gain;
-        }
-        let variance = second / count - (first / count).powi(2);
-        // Unlike `max`, this keeps a NaN.
-        let variance = if variance < 0.0 { 0.0 } else { variance };
-        Some(Statistics {
-            mean: origin + first / count,
-            sd: variance.sqrt(),
-            gain: gain / count,
-        })
+    /// The piece that holds step `n`, and the step at which it ends.
+    pub fn piece_at(&self, timetable: &Timetable, n: usize) -> (usize, usize) {
+        let (block, steps) = timetable.block_at(n);
+        let pieces = self.of_blocks[block].clone();
+        let starts = &self.starts[pieces.clone()];
+        let begun = starts.partition_point(|&start| steps.start + start <= n);
+        let end = starts
+            .get(begun)
+            .map_or(steps.end, |next| steps.end.min(steps.start + next));
+        (pieces.start + begun - 1, end)
     }
 }
 
-fn read_window(item: &Item, stimulus: &Stimulus) -> Result<Range<usize>> {
-    let [start, end] = item.pair()?;
-    let window = stimulus.clock.round(start.non_negative(Unit::Second)?)
-        ..stimulus.clock.round(end.positive(Unit::Second)?);
+fn read_window(setup: &mut Setup, item: &Item, stimulus: &Stimulus) -> Result<Range<usize>> {
+    let ([start, end], clock) = (item.pair()?, stimulus.clock);
+    let times = [
+        start.non_negative(Unit::Second)?,
+        end.positive(Unit::Second)?,
+    ];
+    let window = clock.round(times[0])..clock.round(times[1]);
     if window.is_empty() {
         return Err(item.expected("an end at least one step after the start"));
     }
-    let longest = stimulus
+    let lengths = stimulus
+        .timetable
         .blocks
         .iter()
-        .map(|block| block.end - block.start)
-        .max()
-        .unwrap_or(0);
+        .map(|block| block.length.nearest());
+    let longest = lengths.max().unwrap_or(0);
     if window.end > longest {
-        return Err(item.error(
-            "fits in no block",
-            format!(
-                "the longest lasts {} s",
-                format::number(stimulus.clock.time(longest))
-            ),
-        ));
-    }
-    Ok(window)
-}
-
-pub struct Statistics {
-    pub mean: f64,
-    pub sd: f64,
-    pub gain: f64,
-}
-
-/// The sums of one piece for one instance.
-pub struct Sums {
-    /// The first response in the piece. Summing deviations from it keeps a small variance exact.
-    origin: f64,
-    deviation: f64,
-    square: f64,
-    gain: f64,
-}
-
-impl Sums {
-    pub fn read_back(readback: &Readback, lane: usize, piece: usize) -> Self {
-        let word = piece * MOMENT_WORDS;
-        let [deviation, square, gain] = [1, 3, 5].map(|offset| readback.sum(lane, word + offset));
-        Self {
-            origin: readback.output(lane, word),
-            deviation,
-            square,
-            gain,
-        }
-    }
-}
-
-/// The sums of one piece for lanes of instances.
-#[derive(Clone, Copy)]
-pub struct Moments<V> {
-    origin: V,
-    deviation: Sum<V>,
-    square: Sum<V>,
-    gain: Sum<V>,
-}
-
-impl<V: Real> Moments<V> {
-    pub fn new(origin: V) -> Self {
-        let zero = Sum::new(origin.constant(0.0));
-        Self {
-            origin,
-            deviation: zero,
-            square: zero,
-            gain: zero,
-        }
-    }
-
-    /// Adds the sums of `len` steps.
-    pub fn add(&mut self, sums: &SpanSums<V>, len: usize) {
-        V::vectorize(
-            self.origin.isa(),
-            #[inline(always)]
-            || {
-                let shift = sums.origin - self.origin;
-                let deviation = sums.deviation + shift * len as f64;
-                self.deviation.add(deviation);
-                self.square
-                    .add(shift.mul_add(sums.deviation + deviation, sums.square));
-                self.gain.add(sums.gain);
-            },
+        let advice = format!(
+            "the longest lasts {} s",
+            format::number(clock.time(longest))
         );
+        return Err(item.error("fits in no block", advice));
     }
-
-    pub fn lane(&self, lane: usize) -> Sums {
-        Sums {
-            origin: self.origin.lane(lane),
-            deviation: self.deviation.lane(lane),
-            square: self.square.lane(lane),
-            gain: self.gain.lane(lane),
-        }
-    }
+    setup.warn_of_rounding(
+        clock,
+        &item.path,
+        times[1] - times[0],
+        Rounding::To(window.len()),
+    );
+    Ok(window)
 }

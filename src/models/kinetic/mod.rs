@@ -1,6 +1,5 @@
 //! A first-order kinetic block on its own (Ozuysal & Baccus 2012).
 
-mod course;
 mod drive;
 mod impulse;
 

@@ -3,11 +3,11 @@
 mod cell;
 mod parameters;
 
-use super::core::{Clock, Experiment, Model, Protocol, Setting, Setup, Tolerance};
-use super::flicker::{self, Filters, Normalisation, Stimulus, Wiring};
+use super::core::{Model, Protocol, Setting, Setup, Simulation, Tolerance};
+use super::flicker::{self, Filters, Flicker, Normalisation, Offer, Stimulus};
 use super::scheme::Scheme;
 use crate::error::Result;
-pub use cell::{Lnk, Prepared};
+pub use cell::Lnk;
 pub use parameters::PREFIXES;
 
 pub const MODEL: Model = Model {
@@ -23,17 +23,18 @@ pub const MODEL: Model = Model {
             &[
                 flicker::DT,
                 Setting::new("pathways", "1, or 2 for an On-Off cell, whose On pathway has the parameters that start with `on_`").or(1.0),
+                flicker::SCALE_FRAME,
                 flicker::FILTER_SETTING,
                 Setting::new("on_filter", "as `filter`, for the On pathway"),
             ],
         ],
         tables: &["scheme", "analysis"],
-        example: flicker::EXAMPLE,
+        example: ["", flicker::EXAMPLE],
         configure,
     }],
 };
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let prefixes = &PREFIXES[..setup.count("pathways", 2)?];
     if let Some(stray) = setup
         .protocol
@@ -45,28 +46,19 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
             "add `pathways = 2`",
         ));
     }
-    let scheme = Scheme::read(setup.root)?;
-    let stimulus = Stimulus::read(
-        setup,
-        Clock {
-            dt: setup.time("dt")?,
-        },
-    )?;
+    let scheme = Scheme::of_block(setup.root)?;
+    let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
     let filters = Filters::read(setup, &stimulus, prefixes, Normalisation::HeldNoise)?;
-
-    let cell = Lnk::declare(&mut setup.values, scheme, prefixes, stimulus.clock.dt);
-    let nonlinearities = prefixes
-        .iter()
-        .map(|prefix| setup.values.prefixed_group(prefix))
-        .collect();
-    let wiring = Wiring {
-        filters,
-        nonlinearities,
-        states: Some(cell.scheme.coordinate()),
-        response_units: "1",
-        gain_units: "1/s",
+    let cell = Lnk::declare(&mut setup.values, &scheme, prefixes, stimulus.clock.dt);
+    let offer = Offer {
+        response_units: "1".to_owned(),
+        gain_units: Some("1/s"),
+        drive_units: Some("1"),
+        states: Some(scheme.coordinate()),
         tolerance: Some(Tolerance::OfLargest(1e-3)),
-        is_adaptive_index_its_own: false,
+        writes_adaptive_index: false,
     };
-    flicker::experiment(setup, stimulus, wiring, cell)
+    Ok(Box::new(Flicker::new(
+        setup, stimulus, filters, offer, cell,
+    )?))
 }

@@ -1,11 +1,20 @@
 //! The parameters of the LNK cell, beyond those of its filter and its scheme.
 
-use crate::models::flicker::{FilterLength, FilterShape, Nonlinearity};
+use crate::models::flicker::{FilterLength, FilterShape};
 use crate::models::scheme::{self, DefaultRates};
 use crate::sweep::{Parameter, Parameters, Preset, parameters};
 
 /// Of the parameters of the first pathway, which is Off in an On-Off cell, and of the second.
 pub const PREFIXES: [&str; 2] = ["", "on_"];
+
+parameters! {
+    pub struct Nonlinearity {
+        /// generator signal at which the drive is 1/2
+        threshold = 0.3, One, Any, Chosen;
+        /// change of the generator signal that scales the odds of the drive by e
+        width = 0.1, One, Positive, Chosen;
+    }
+}
 
 parameters! {
     pub struct OutputStage {
@@ -64,6 +73,19 @@ pub fn all() -> Vec<Parameter> {
 
 pub fn presets() -> Vec<Preset> {
     let mut presets = scheme::presets();
+    // Fitted so that it shows all four signs of contrast adaptation in the paper's Fig. 3.
+    let adapting = presets
+        .iter()
+        .filter(|preset| preset.name == "ganglion_off")
+        .map(|preset| Preset {
+            name: "adapting",
+            values: [
+                &preset.values[..],
+                &[("threshold", 0.15), ("width", 0.03), ("ksr_fixed", 0.06)],
+            ]
+            .concat(),
+        });
+    presets.extend(adapting.collect::<Vec<_>>());
     for preset in &mut presets {
         preset
             .values

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::Case;
+use super::constants::constants;
 use super::membrane::{Conductance, Membrane};
 use super::parameters::Spiking;
 use crate::backend::{Mask, Real, Sum};
-use crate::models::core::{Clock, constants};
+use crate::models::core::Clock;
 
 constants! {
     pub struct Firing {
@@ -66,8 +67,8 @@ impl<V: Real> Cells<V> {
         };
         Self {
             count,
-            membrane: Membrane::gather(isa, &[case], |case| &case.membrane),
-            firing: Firing::gather(isa, &[case], |case| &case.firing),
+            membrane: case.membrane.splat(isa),
+            firing: case.firing.splat(isa),
             lanes: vec![lanes; vectors],
             mail: vec![zero; ring * vectors],
             broadcast: vec![0.0; ring],

@@ -3,17 +3,20 @@
 use std::f64::consts::TAU;
 
 use super::cells::Firing;
+use super::columns::Columns;
 use super::measures::{Record, Sample, Totals};
 use super::membrane::Membrane;
 use super::synapse::Rule;
 use super::{Case, Network};
-use crate::backend::gpu::{Columns, Job, Pass, Readback, Source, Words};
-use crate::models::core::SPAN;
+use crate::backend::gpu::{Job, Pass, Readback, Resident, Source, Words};
+use crate::engine::SPAN;
 
 /// The most steps whose releases are posted ahead.
 const BLOCK: usize = 8 * SPAN;
-const SOURCE_WORDS: usize = 9;
-const CELL_WORDS: usize = 11;
+/// A bound on the passes through all loops of an invocation in one step.
+const ITERATIONS: usize = 32;
+const SOURCE_WORDS: usize = 11;
+const CELL_WORDS: usize = 13;
 
 /// Fixed-point scales. Each leaves room for what one invocation adds at once.
 const MAIL_SCALE: f64 = (1 << 20) as f64;
@@ -34,7 +37,7 @@ const MEAN_P_LAT: usize = 2;
 const SAMPLE_TOTALS: usize = 3;
 
 impl Network {
-    pub(super) fn table(&self) -> Vec<u32> {
+    pub(super) fn table(&self) -> Resident {
         let words = self.segments.iter().flat_map(|segment| {
             [
                 segment.steps.end,
@@ -42,18 +45,19 @@ impl Network {
                 segment.test.unwrap_or(self.outputs.tests),
             ]
         });
-        words.map(|word| word as u32).collect()
+        Resident::new(words.map(|word| word as u32).collect())
     }
 
-    pub(super) fn job<'a>(&self, cases: &[Case], table: &'a [u32]) -> Job<'a> {
+    pub(super) fn job<'a>(&self, cases: &[Case], table: &'a Resident) -> Job<'a> {
         let (outputs, ring) = (&self.outputs, BLOCK + self.latency);
         let spike_words = if outputs.spike_room > 0 {
             self.cells * (1 + 2 * outputs.spike_room)
         } else {
             0
         };
+        let columns = self.pack(cases);
         Job {
-            source: self.source(ring),
+            source: self.source(ring, &columns.wgsl()).into_text().into(),
             passes: vec![
                 Pass {
                     entry_point: "run_sources",
@@ -67,17 +71,21 @@ impl Network {
                 },
             ],
             table,
-            inputs: self.pack(cases).finish(),
+            instances: cases.len(),
+            inputs: columns.words,
             words: Words {
                 state: self.sources() * SOURCE_WORDS + self.lanes() * CELL_WORDS,
                 mailbox: ring * (self.lanes() + 1),
                 outputs: self.potential_words() + spike_words,
                 tallies: 2
                     * (outputs.tests * TEST_TOTALS + outputs.population_samples * SAMPLE_TOTALS),
+                ..Words::default()
             },
+            every: 1,
             steps: self.steps(),
             span: SPAN,
             longest: BLOCK,
+            iterations: ITERATIONS,
         }
     }
 
@@ -90,9 +98,10 @@ impl Network {
         2 * self.cells * self.outputs.potential_samples
     }
 
-    fn source(&self, ring: usize) -> Source {
+    fn source(&self, ring: usize, given: &str) -> Source {
         let outputs = &self.outputs;
         let counts = [
+            ("SPAN", SPAN),
             ("CELLS", self.cells),
             ("LANES", self.lanes()),
             ("INPUTS", self.inputs),
@@ -118,6 +127,8 @@ impl Network {
             ("SAMPLE_TOTALS", SAMPLE_TOTALS),
         ];
         Source::new(&[
+            given,
+            include_str!("../../../shaders/network/numbers.wgsl"),
             include_str!("../../../shaders/network/shared.wgsl"),
             include_str!("../../../shaders/network/synapse.wgsl"),
             include_str!("../../../shaders/network/membrane.wgsl"),
@@ -130,7 +141,6 @@ impl Network {
         .real("POTENTIAL_SCALE", POTENTIAL_SCALE)
         .flag("TRACES_POPULATION", outputs.population_samples > 0)
         .flag("TRACES_POTENTIALS", outputs.potential_samples > 0)
-        .unroll("moment", ["moment"], [[0], [1], [2]])
     }
 
     fn pack<'a>(&self, cases: &'a [Case]) -> Columns<'a, Case> {

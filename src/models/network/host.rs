@@ -8,8 +8,8 @@ use super::measures::{Record, Sample, Totals};
 use super::sources::{Sources, Spike};
 use super::synapse::Units;
 use super::{Case, Network};
-use crate::backend::{Halt, Real, Watch};
-use crate::models::core::SPAN;
+use crate::backend::{Halt, Kernel, Real, Watch};
+use crate::engine::SPAN;
 
 /// Input spikes are made this many steps ahead, or fewer if the sources are many.
 const BLOCK: usize = 8192;
@@ -30,8 +30,23 @@ struct Run<'a, V> {
     spikes: Vec<(usize, usize)>,
 }
 
+/// One network, for [`Host::run`](crate::backend::Host::run).
+pub struct OnHost<'a> {
+    pub network: &'a Network,
+    pub case: &'a Case,
+    pub watch: &'a Watch<'a>,
+}
+
+impl Kernel for OnHost<'_> {
+    type Output = Result<Record, Halt>;
+
+    fn run<V: Real>(self, isa: V::Isa) -> Self::Output {
+        self.network.run_on_host::<V>(isa, self.case, self.watch)
+    }
+}
+
 impl Network {
-    pub(super) fn run_on_host<V: Real>(
+    fn run_on_host<V: Real>(
         &self,
         isa: V::Isa,
         case: &Case,

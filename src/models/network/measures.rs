@@ -83,13 +83,7 @@ impl Outputs {
         } else {
             &["contrast"]
         };
-        let (none, seeded) = (
-            Check::default(),
-            Check {
-                over_seeds: true,
-                ..Check::default()
-            },
-        );
+        let (none, seeded) = (Check::default(), Check::OVER_SEEDS);
         let potential = Check {
             unless_chaotic: Some(Tolerance::Absolute(1e-3)),
             ..seeded
@@ -153,7 +147,7 @@ impl Outputs {
             },
             rising,
         );
-        setup.layout.main = vec!["rate_f1", "v_dc"];
+        setup.show_first(&["rate_f1", "v_dc"]);
 
         let sampling = Sampling::declare(setup, clock, steps, clock.round(DEFAULT_EVERY).max(1))?;
         let room = (clock.time(steps)

@@ -2,9 +2,9 @@
 //!
 //! Potentials are counted from rest, where f32 resolves them best.
 
+use super::constants::constants;
 use super::parameters::Passive;
-use crate::backend::Real;
-use crate::models::core::constants;
+use crate::backend::Number;
 
 constants! {
     pub struct Membrane {
@@ -21,10 +21,13 @@ constants! {
     }
 }
 
-impl Membrane {
-    pub fn new(passive: Passive, dt: f64) -> Self {
-        let rise = dt / passive.tau_peak;
-        let (decay, decayed) = ((-rise).exp(), -(-rise).exp_m1());
+impl<V: Number> Membrane<V> {
+    /// `exp_m1` gives exp(x) - 1.
+    pub fn new(passive: Passive<V>, dt: f64, exp_m1: impl Fn(V) -> V) -> Self {
+        let constant = |value| passive.c_m.constant(value);
+        let rise = constant(dt) / passive.tau_peak;
+        let decayed = -exp_m1(-rise);
+        let decay = constant(1.0) - decayed;
         Self {
             rise,
             decay,
@@ -32,7 +35,7 @@ impl Membrane {
             mean_of_x: decayed / rise - decay,
             g_leak: passive.g_leak,
             // pF / ms is nS.
-            inertia: passive.c_m / (1e3 * dt) + passive.g_leak / 2.0,
+            inertia: passive.c_m / constant(1e3 * dt) + passive.g_leak * constant(0.5),
             e_syn: passive.e_syn - passive.e_rest,
         }
     }
@@ -52,7 +55,7 @@ pub struct Step<V> {
     pull: V,
 }
 
-impl<V: Real> Membrane<V> {
+impl<V: Number> Membrane<V> {
     /// Advances the conductance exactly, after `arriving` is added to x.
     #[inline(always)]
     pub fn step(&self, conductance: &mut Conductance<V>, arriving: V) -> Step<V> {
@@ -70,7 +73,7 @@ impl<V: Real> Membrane<V> {
     }
 }
 
-impl<V: Real> Step<V> {
+impl<V: Number> Step<V> {
     #[inline(always)]
     pub fn apply(self, potential: V) -> V {
         potential + (-self.pull).mul_add(potential, self.push)

@@ -2,6 +2,8 @@
 //! (Adorjan & Obermayer 1999).
 
 mod cells;
+mod columns;
+mod constants;
 mod device;
 mod harmonic;
 mod host;
@@ -13,10 +15,12 @@ mod sources;
 mod synapse;
 mod train;
 
-use super::core::{Clock, Demands, Model, Simulation, Work};
-use crate::backend::gpu::Gpu;
-use crate::backend::{Halt, Real};
-use crate::sweep::{Group, Instance};
+use std::f64::consts::E;
+
+use super::core::{Clock, Demands, Model, Simulation, StepCheck, Work};
+use crate::backend::{Engine, Halt};
+use crate::sweep::{Batch, Group, Instance};
+use host::OnHost;
 use measures::Outputs;
 use membrane::Membrane;
 use parameters::{Coupling, Input, Learning, Passive, Release, Spiking};
@@ -86,7 +90,7 @@ impl Network {
                 .map(|segment| instance.value(segment.contrast));
             Ok(Case {
                 position,
-                membrane: Membrane::new(passive, self.clock.dt).finite()?,
+                membrane: Membrane::new(passive, self.clock.dt, f64::exp_m1).finite()?,
                 firing: cells::Firing::new(
                     instance.group(&self.spiking),
                     passive.e_rest,
@@ -107,30 +111,37 @@ impl Network {
                     instance.stream,
                 ),
                 e_rest: passive.e_rest,
-                weights: [release.g_gen, instance.group(&self.coupling).g_lat]
-                    .map(|peak| std::f64::consts::E * peak),
+                weights: [release.g_gen, instance.group(&self.coupling).g_lat].map(|peak| E * peak),
             })
         })
     }
 }
 
 impl Simulation for Network {
-    fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
-        for case in self.prepare(work) {
-            let record = self.run_on_host::<V>(isa, &case, work.watch)?;
-            self.store(&case, &record, &mut work.results);
-        }
-        Ok(())
-    }
-
-    fn on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt> {
-        let cases = self.prepare(work);
-        if cases.is_empty() {
-            return Ok(());
-        }
-        let readback = gpu.run(self.job(&cases, &self.table()), work.watch)?;
-        for (lane, case) in cases.iter().enumerate() {
-            self.store(case, &self.read_back(&readback, lane), &mut work.results);
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        let (cases, watch) = (self.prepare(work), work.watch);
+        match work.engine {
+            Engine::Host(host) => {
+                for case in &cases {
+                    let record = host.run(OnHost {
+                        network: self,
+                        case,
+                        watch,
+                    })?;
+                    self.store(case, &record, &mut work.results);
+                }
+            }
+            Engine::Gpu(_) if cases.is_empty() => {}
+            Engine::Gpu(gpu) => {
+                let readbacks = gpu.run(&[self.job(&cases, &self.table())], &mut (), watch)?;
+                for (lane, case) in cases.iter().enumerate() {
+                    self.store(
+                        case,
+                        &self.read_back(&readbacks[0], lane),
+                        &mut work.results,
+                    );
+                }
+            }
         }
         Ok(())
     }
@@ -146,5 +157,29 @@ impl Simulation for Network {
 
     fn is_chaotic(&self, instance: Instance) -> bool {
         instance.group(&self.coupling).g_lat > 0.0
+    }
+
+    fn step_check(&self) -> StepCheck {
+        StepCheck::Bound { dt: self.clock.dt }
+    }
+
+    /// That of the membrane when all other cells fire at once, on top of the strongest input.
+    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
+        let instance = alone.instance(0);
+        let (passive, input) = (instance.group(&self.passive), instance.group(&self.input));
+        let Release {
+            g_gen,
+            tau_rec,
+            p_init,
+        } = instance.group(&self.release);
+        let volley = (self.cells - 1) as f64 * instance.group(&self.coupling).g_lat * p_init;
+        // Full contrast is two decades, and depression limits what a source releases in a second.
+        let undepressed =
+            p_init * (input.background + 2.0 * (input.dc_gain.abs() + input.f1_gain.abs()));
+        let released = undepressed / (1.0 + undepressed * tau_rec);
+        let sources = g_gen * (p_init + self.inputs as f64 * released * E * passive.tau_peak);
+        // nS / pF is 1 / ms.
+        let rate = 1e3 * (passive.g_leak + volley + sources) / passive.c_m;
+        Some((rate, "the membrane in a volley of spikes".to_owned()))
     }
 }

@@ -6,7 +6,8 @@ use super::Network;
 use super::measures::{Outputs, Tests};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
-use crate::models::core::{Clock, Experiment, Protocol, Setting, Setup};
+use crate::models::core::timing::Rounding;
+use crate::models::core::{Clock, Length, Protocol, Setting, Setup, Simulation};
 use crate::sweep::{Range, Slot};
 
 /// One workgroup runs the cells of a network.
@@ -58,7 +59,7 @@ pub const CRF: Protocol = Protocol {
         SHAPE,
     ],
     tables: &[],
-    example: "",
+    example: ["", ""],
     configure: crf,
 };
 
@@ -71,7 +72,7 @@ pub const RAMP: Protocol = Protocol {
         SHAPE,
     ],
     tables: &[],
-    example: "",
+    example: ["", ""],
     configure: ramp,
 };
 
@@ -90,7 +91,7 @@ pub const STEADY: Protocol = Protocol {
         SHAPE,
     ],
     tables: &[],
-    example: "",
+    example: ["", ""],
     configure: steady,
 };
 
@@ -105,63 +106,71 @@ pub struct Segment {
 struct Course {
     clock: Clock,
     segments: Vec<Segment>,
+    /// The sum of all durations so far. Each segment ends on the step nearest to it.
+    total: Length,
     tests: usize,
 }
 
 impl Course {
     fn new(setup: &Setup) -> Result<Self> {
         Ok(Self {
-            clock: Clock {
-                dt: setup.time("dt")?,
-            },
+            clock: setup.clock()?,
             segments: Vec::new(),
+            total: Length::default(),
             tests: 0,
         })
     }
 
     /// Adds the time that the setting `name` gives, which may be none.
-    fn adapt(&mut self, setup: &Setup, name: &str, contrast: Slot) -> Result<()> {
-        let steps = self
-            .clock
-            .round(setup.setting(name, |time| time.non_negative(Unit::Second))?);
-        if steps > 0 {
-            self.push(setup, name, steps, contrast, None)
-        } else {
-            Ok(())
+    fn adapt(&mut self, setup: &mut Setup, name: &str, contrast: Slot) -> Result<()> {
+        let time = setup.setting(name, |time| time.non_negative(Unit::Second))?;
+        let steps = self.advance(setup, name, self.clock.length(time))?;
+        let rounding = Rounding::To(steps.len());
+        setup.warn_of_rounding(self.clock, &format!("protocol.{name}"), time, rounding);
+        if !steps.is_empty() {
+            self.segments.push(Segment {
+                steps,
+                contrast,
+                test: None,
+            });
         }
-    }
-
-    fn test(&mut self, setup: &Setup, name: &str, contrast: Slot) -> Result<()> {
-        self.tests += 1;
-        self.push(
-            setup,
-            name,
-            self.clock.setting(setup, name)?,
-            contrast,
-            Some(self.tests - 1),
-        )
-    }
-
-    fn push(
-        &mut self,
-        setup: &Setup,
-        name: &str,
-        steps: usize,
-        contrast: Slot,
-        test: Option<usize>,
-    ) -> Result<()> {
-        let start = self.segments.last().map_or(0, |segment| segment.steps.end);
-        let end = Clock::total(setup, start.saturating_add(steps), 1, name)?;
-        self.segments.push(Segment {
-            steps: start..end,
-            contrast,
-            test,
-        });
         Ok(())
+    }
+
+    fn test(&mut self, setup: &mut Setup, name: &str, contrast: Slot) -> Result<()> {
+        let length = whole_step_or_more(setup, self.clock, name)?;
+        let steps = self.advance(setup, name, length)?;
+        self.segments.push(Segment {
+            steps,
+            contrast,
+            test: Some(self.tests),
+        });
+        self.tests += 1;
+        Ok(())
+    }
+
+    /// The steps that the setting `name` adds.
+    fn advance(&mut self, setup: &Setup, name: &str, length: Length) -> Result<Steps<usize>> {
+        let start = self.total.nearest();
+        self.total = self.total + length;
+        Ok(start..setup.total(self.total, name)?)
     }
 }
 
-fn crf(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+/// A setting that joins a running total, and that no rounding may leave without a step.
+pub fn whole_step_or_more(setup: &mut Setup, clock: Clock, name: &str) -> Result<Length> {
+    let is_short = setup.time(name)? < clock.dt;
+    let rounding = if is_short {
+        Rounding::Alone
+    } else {
+        Rounding::OfTotal
+    };
+    Ok(setup
+        .length_of(clock, name, rounding)?
+        .max(Length::of_steps(1)))
+}
+
+fn crf(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
     course.adapt(setup, "adapt_time", adapter)?;
@@ -173,7 +182,7 @@ fn crf(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     network(setup, course, Tests::Curve(contrasts))
 }
 
-fn ramp(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+fn ramp(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
     course.adapt(setup, "adapt_time", adapter)?;
@@ -189,7 +198,7 @@ fn ramp(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
     network(setup, course, Tests::Ramp(both_ways))
 }
 
-fn steady(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
+fn steady(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let mut course = Course::new(setup)?;
     let contrast = match setup.protocol.get("contrast") {
         Some(written) => setup
@@ -234,12 +243,14 @@ fn network(
         clock, segments, ..
     }: Course,
     tests: Tests,
-) -> Result<Box<dyn Experiment>> {
+) -> Result<Box<dyn Simulation>> {
     let (cells, inputs) = (
         setup.count("cells", MAX_CELLS)?,
         setup.count("inputs", MAX_INPUTS)?,
     );
-    let delay = clock.round(setup.setting("delay", |delay| delay.non_negative(Unit::Second))?);
+    let delay_time = setup.setting("delay", |delay| delay.non_negative(Unit::Second))?;
+    setup.warn_of_rounding(clock, "protocol.delay", delay_time, Rounding::Alone);
+    let delay = clock.round(delay_time);
     if delay > MAX_DELAY_STEPS {
         return Err(setup.protocol.error_at(
             "delay",
@@ -247,7 +258,9 @@ fn network(
             format!("the limit is {MAX_DELAY_STEPS} steps"),
         ));
     }
-    let learn_every = clock.setting(setup, "dt_learn")?;
+    let learn_every = setup
+        .length_of(clock, "dt_learn", Rounding::Alone)?
+        .nearest();
     let outputs = Outputs::declare(
         setup,
         clock,
@@ -289,5 +302,7 @@ fn network(
         Range::Between(0.0, 1e7 * clock.dt),
         "that is ten million steps",
     );
+    let refractory = values.parameter("refractory");
+    setup.warn_of_rounding_in(clock, "refractory", refractory, Rounding::Alone)?;
     Ok(Box::new(network))
 }

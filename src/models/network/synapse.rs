@@ -2,9 +2,9 @@
 //!
 //! All the synapses of one source or cell see the same spikes, so they share one state.
 
+use super::constants::constants;
 use super::parameters::{Learning, Release};
 use crate::backend::Real;
-use crate::models::core::constants;
 
 /// Keeps the rule's last term off its pole, which lies at 108 Hz for p = 0.55.
 const POLE_FLOOR: f64 = 0.1;
@@ -17,8 +17,8 @@ constants! {
         tau_rec,
         /// The base-2 logarithm of what a step leaves of the missing resource.
         recovery,
-        /// What an update keeps of the rate estimate, and adds to it for each spike.
-        kept,
+        /// The share of the rate estimate that an update forgets, and what it adds for each spike.
+        forgotten,
         per_spike,
         alpha,
         theta,
@@ -32,15 +32,15 @@ constants! {
 
 impl Rule {
     pub fn new(release: Release, learning: Learning, dt: f64, dt_learn: f64) -> Self {
-        let kept = (-dt_learn / learning.tau_rate).exp();
+        let forgotten = -(-dt_learn / learning.tau_rate).exp_m1();
         // A frozen p stays where it starts, even below `p_min`.
         let floor = |learns: f64| if learns > 0.0 { learning.p_min } else { 0.0 };
         Self {
             p_init: release.p_init,
             tau_rec: release.tau_rec,
             recovery: release.recovery(dt),
-            kept,
-            per_spike: (1.0 - kept) / dt_learn,
+            forgotten,
+            per_spike: forgotten / dt_learn,
             alpha: learning.alpha,
             theta: learning.theta,
             speed_gen: learning.learn_gen * dt_learn / learning.tau_adapt,
@@ -67,11 +67,33 @@ fn slope<V: Real>(rule: &Rule<V>, p: V, rate: V) -> V {
     (-(w * p) + 1.0) / (p * (w * p + 1.0)) + s / s.mul_add(p, b).max(p.constant(POLE_FLOOR))
 }
 
+/// A variable whose changes may lie below its resolution in f32.
+#[derive(Clone, Copy)]
+struct Slow<V> {
+    value: V,
+    /// What rounding left out of the last change. It joins the next.
+    carry: V,
+}
+
+impl<V: Real> Slow<V> {
+    fn new(value: V) -> Self {
+        let carry = value.constant(0.0);
+        Self { value, carry }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, change: V) {
+        let (before, change) = (self.value, change + self.carry);
+        self.value = before + change;
+        self.carry = change - (self.value - before);
+    }
+}
+
 /// Lanes of units: p, the rate estimate, and the spikes since the last update.
 #[derive(Clone, Copy)]
 struct Learner<V> {
-    p: V,
-    rate: V,
+    p: Slow<V>,
+    rate: Slow<V>,
     spikes: V,
 }
 
@@ -91,13 +113,13 @@ impl<V: Real> Units<V> {
     /// One unit for each of `rates`, which are the first estimates.
     pub fn new(isa: V::Isa, rule: &Rule, [speed, floor]: [f64; 2], rates: &[f64]) -> Self {
         let learner = |rates| Learner {
-            p: V::splat(isa, rule.p_init),
-            rate: V::gather(isa, rates, |&rate| rate),
+            p: Slow::new(V::splat(isa, rule.p_init)),
+            rate: Slow::new(V::gather(isa, rates, |&rate| rate)),
             spikes: V::splat(isa, 0.0),
         };
         let per_step = rule.recovery.exp2();
         Self {
-            rule: Rule::gather(isa, &[rule], |rule| rule),
+            rule: rule.splat(isa),
             speed: V::splat(isa, speed),
             floor: V::splat(isa, floor),
             learners: rates.chunks(V::WIDTH).map(learner).collect(),
@@ -120,7 +142,7 @@ impl<V: Real> Units<V> {
             .copied()
             .unwrap_or_else(|| (self.recovery * (n - since) as f64).exp2());
         let missing = missing * left;
-        let released = learner.p.lane(lane) * (1.0 - missing);
+        let released = learner.p.value.lane(lane) * (1.0 - missing);
         self.depletion[unit] = (missing + released, n);
         learner
             .spikes
@@ -133,17 +155,15 @@ impl<V: Real> Units<V> {
             self.speed.isa(),
             #[inline(always)]
             || {
-                let (rule, zero) = (self.rule, self.speed.constant(0.0));
-                for learner in &mut self.learners {
-                    let rate = learner
-                        .rate
-                        .mul_add(rule.kept, learner.spikes * rule.per_spike);
-                    let p = slope(&rule, learner.p, rate).mul_add(self.speed, learner.p);
-                    *learner = Learner {
-                        p: p.max(self.floor).min(zero.constant(1.0)),
-                        rate,
-                        spikes: zero,
-                    };
+                let rule = self.rule;
+                let (zero, one) = (self.speed.constant(0.0), self.speed.constant(1.0));
+                for Learner { p, rate, spikes } in &mut self.learners {
+                    rate.add(spikes.mul_add(rule.per_spike, -(rate.value * rule.forgotten)));
+                    // A change far past the bounds would leave a large carry.
+                    let change = slope(&rule, p.value, rate.value) * self.speed;
+                    p.add(change.max(-one).min(one));
+                    p.value = p.value.max(self.floor).min(one);
+                    *spikes = zero;
                 }
             },
         );
@@ -151,7 +171,7 @@ impl<V: Real> Units<V> {
 
     pub fn total_p(&self) -> f64 {
         (0..self.depletion.len())
-            .map(|unit| self.learners[unit / V::WIDTH].p.lane(unit % V::WIDTH))
+            .map(|unit| self.learners[unit / V::WIDTH].p.value.lane(unit % V::WIDTH))
             .sum()
     }
 }

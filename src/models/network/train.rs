@@ -1,16 +1,16 @@
-//! Regular spikes into one synapse with a fixed p. The twin of `shaders/network/train.wgsl`.
+//! Regular spikes into one synapse with a fixed p.
 
 use std::f64::consts::E;
 
 use super::membrane::{Conductance, Membrane};
 use super::parameters::{Passive, Release};
-use super::protocols::DT;
-use crate::backend::gpu::{Columns, Gpu, Job, Pass, Source, Words};
-use crate::backend::{Halt, Real};
+use super::protocols::{DT, whole_step_or_more};
+use crate::backend::Halt;
+use crate::engine::{Table, Value};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Experiment, Output, Protocol, Setting, Setup, Simulation, Tolerance, Work, constants,
-    measure, pace,
+    Clock, Cohort, Demands, Kernels, Length, Output, Protocol, Scope, Setting, Setup, Simulation,
+    StepCheck, Ticker, Tolerance, Tracing, Work, measure,
 };
 use crate::store::Coordinate;
 use crate::sweep::Group;
@@ -24,171 +24,132 @@ pub const PROTOCOL: Protocol = Protocol {
         DT,
     ]],
     tables: &[],
-    example: "",
+    example: ["", ""],
     configure,
 };
 
 const MAX_SPIKES: u64 = 100_000;
 
-constants! {
-    struct Synapse {
-        p,
-        /// What a release of 1 adds to x.
-        weight,
-        /// What an interval leaves of the missing resource.
-        still_missing,
-    }
-}
-
 struct Train {
     spikes: usize,
-    /// In steps.
-    interval: usize,
+    interval: Length,
+    steps: usize,
     clock: Clock,
     passive: Group<Passive>,
     release: Group<Release>,
     /// The efficacy and the peak.
     outputs: [Output; 2],
+    kernels: Kernels<()>,
 }
 
-struct Case {
-    position: usize,
-    membrane: Membrane,
-    synapse: Synapse,
-}
-
-fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
-    let clock = Clock {
-        dt: setup.time("dt")?,
-    };
-    let (spikes, interval) = (
-        setup.count("spikes", MAX_SPIKES)?,
-        clock.setting(setup, "interval")?,
-    );
-    Clock::total(setup, interval, spikes, "spikes")?;
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+    let (clock, spikes) = (setup.clock()?, setup.count("spikes", MAX_SPIKES)?);
+    let interval = whole_step_or_more(setup, clock, "interval")?;
+    let steps = setup.total(interval * spikes, "spikes")?;
     setup.dimension(Coordinate::index(
         "spike",
         "spike of the train",
         spikes as u64,
     ));
-    let outputs = [
-        setup.offer(
-            measure("efficacy", "release, p times the resource", "1").by(&["spike"]),
-            Tolerance::OfLargest(1e-3),
-        ),
-        setup.offer(
-            measure(
-                "epsp_peak",
-                "largest distance of the potential from rest",
-                "mV",
-            )
-            .by(&["spike"]),
-            Tolerance::OfLargest(1e-3),
+    let measures = [
+        measure("efficacy", "release, p times the resource", "1"),
+        measure(
+            "epsp_peak",
+            "largest distance of the potential from rest",
+            "mV",
         ),
     ];
+    let outputs = measures.map(|one| setup.offer(one.by(&["spike"]), Tolerance::OfLargest(1e-3)));
     Ok(Box::new(Train {
         spikes,
         interval,
+        steps,
         clock,
         passive: setup.values.group(),
         release: setup.values.group(),
         outputs,
+        kernels: Kernels::default(),
     }))
 }
 
 impl Train {
-    fn prepare(&self, work: &mut Work) -> Vec<Case> {
-        work.prepare(|position, instance| {
-            let release = instance.group(&self.release);
-            let synapse = Synapse {
-                p: release.p_init,
-                weight: E * release.g_gen,
-                still_missing: release.recovery(self.clock.time(self.interval)).exp2(),
-            };
-            Ok(Case {
-                position,
-                membrane: Membrane::new(instance.group(&self.passive), self.clock.dt).finite()?,
-                synapse: synapse.finite()?,
-            })
-        })
+    fn state(&self, scope: &Scope) {
+        let (spikes, interval, dt) = (self.spikes, self.interval, self.clock.dt);
+        let Release {
+            g_gen,
+            tau_rec,
+            p_init,
+        } = scope.group(&self.release);
+        let [g, x, potential, peak, missing] = [0.0; 5].map(|start| scope.state(start));
+        let [efficacies, peaks] = [spikes; 2].map(|len| scope.result_array::<f64>(len));
+
+        let (count, stride) = (scope.state(0), scope.stride(move |_| interval));
+        let ticker = Ticker::new(scope, [scope.value(0); 2]);
+        // The edge after the last step only closes the last interval.
+        scope.when_due(0, || {
+            let (spike, released) = (count.get(), p_init * (1.0 - missing.get()));
+            scope.only_if(!spike.equals(0), || peaks.set(spike - 1, peak.get()));
+            scope.only_if(spike.below(spikes as u32), || {
+                efficacies.set(spike, released)
+            });
+            count.set(spike + 1);
+            ticker.add_if(scope.value(true), stride);
+            let gap = (ticker.step() - scope.step()).to_real();
+            missing.set((missing.get() + released) * (gap * (-dt / tau_rec)).exp());
+            x.set(x.get() + released * (g_gen * E));
+            peak.set(potential.get().abs());
+            ticker.step()
+        });
+
+        let membrane = Membrane::new(scope.group(&self.passive), dt, Value::exp_m1);
+        let mut conductance = Conductance {
+            g: g.get(),
+            x: x.get(),
+        };
+        let step = membrane.step(&mut conductance, scope.value(0.0));
+        g.set(conductance.g);
+        x.set(conductance.x);
+        potential.set(step.apply(potential.get()));
+        peak.set(potential.get().abs().max(peak.get()));
+
+        for (output, found) in self.outputs.into_iter().zip([efficacies, peaks]) {
+            let outlet = found.outlet();
+            scope.collect(move |reading| {
+                for spike in 0..spikes {
+                    reading.set(
+                        output,
+                        spike,
+                        reading.outcome.entry(outlet, spike, reading.lane),
+                    );
+                }
+            });
+        }
     }
 }
 
 impl Simulation for Train {
-    fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
-        let zero = V::splat(isa, 0.0);
-        for cases in self.prepare(work).chunks(V::WIDTH) {
-            let membrane = Membrane::gather::<V, _>(isa, cases, |case| &case.membrane);
-            let synapse = Synapse::gather::<V, _>(isa, cases, |case| &case.synapse);
-            let (mut conductance, mut potential, mut missing) =
-                (Conductance { g: zero, x: zero }, zero, zero);
-            for spike in 0..self.spikes {
-                let found = V::vectorize(
-                    isa,
-                    #[inline(always)]
-                    || {
-                        let released = synapse.p * (-missing + 1.0);
-                        missing = (missing + released) * synapse.still_missing;
-                        conductance.x += synapse.weight * released;
-                        let mut peak = potential.abs();
-                        for _ in 0..self.interval {
-                            potential = membrane.step(&mut conductance, zero).apply(potential);
-                            peak = peak.max(potential.abs());
-                        }
-                        [released, peak]
-                    },
-                );
-                for (lane, case) in cases.iter().enumerate() {
-                    for (output, value) in self.outputs.into_iter().zip(&found) {
-                        work.results
-                            .set(output, case.position, spike, value.lane(lane));
-                    }
-                }
-                work.watch
-                    .advance(cases.len() as f64 / self.spikes as f64)?;
-            }
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        let positions = work.prepare(|position, _| Ok(position));
+        if positions.is_empty() {
+            return Ok(());
         }
+        let kernel = self
+            .kernels
+            .get((), work.target(), work.batch, 1, |scope| self.state(scope));
+        let cohort = Cohort::new(kernel, work.batch, positions, self.steps, |_| &[]);
+        work.run(&[cohort], &Table::default(), Tracing::default(), &mut ())?;
         Ok(())
     }
 
-    fn on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt> {
-        let cases = self.prepare(work);
-        if cases.is_empty() {
-            return Ok(());
+    fn demands(&self) -> Demands {
+        Demands {
+            scratch_bytes: 512 + 32 * self.spikes,
+            cpu_seconds: 5e-10 * self.steps as f64,
+            ..Demands::default()
         }
-        let mut columns = Columns::new(&cases);
-        Membrane::pack(&mut columns, |case| &case.membrane);
-        Synapse::pack(&mut columns, |case| &case.synapse);
-        let files = [
-            include_str!("../../../shaders/network/membrane.wgsl"),
-            include_str!("../../../shaders/network/train.wgsl"),
-        ];
-        let (span, longest) = pace(2);
-        let job = Job {
-            source: Source::new(&files).count("INTERVAL", self.interval),
-            passes: Pass::main(),
-            table: &[],
-            inputs: columns.finish(),
-            words: Words {
-                state: 5,
-                outputs: 2 * self.spikes,
-                ..Words::default()
-            },
-            steps: self.spikes * self.interval,
-            span,
-            longest,
-        };
-        let readback = gpu.run(job, work.watch)?;
-        for (lane, case) in cases.iter().enumerate() {
-            for word in 0..2 * self.spikes {
-                work.results.set(
-                    self.outputs[word % 2],
-                    case.position,
-                    word / 2,
-                    readback.output(lane, word),
-                );
-            }
-        }
-        Ok(())
+    }
+
+    fn step_check(&self) -> StepCheck {
+        StepCheck::Repeat { dt: self.clock.dt }
     }
 }

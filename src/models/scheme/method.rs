@@ -1,68 +1,88 @@
-//! Chooses how to step an instance, from its own rates alone.
+//! Chooses how to step a block whose rates are a + b u, from those rates alone.
 
+use super::interpolation::error_bound;
+use super::occupancy::has_room_for_series;
 use super::topology::Topology;
-use crate::backend::gpu::Source;
-use crate::models::core::Status;
+use crate::engine::Target;
 
-/// Few, since each is a shader of its own.
-const DEGREES: [usize; 5] = [3, 4, 6, 10, 16];
-/// Beyond this radius the terms of the series cancel, and squaring is cheaper too.
+/// Few, since each is a kernel of its own.
+const SERIES_DEGREES: [usize; 5] = [3, 4, 6, 10, 16];
+const POLYNOMIAL_DEGREES: [usize; 5] = [3, 4, 5, 6, 8];
+/// Beyond this radius the terms of the series cancel.
 const LARGEST_SERIES_RADIUS: f64 = 2.5;
-/// Bounds the work for one step, and keeps the shortest step within the range of f32.
-const MAX_HALVINGS: usize = 56;
+/// So many coefficients fit in a GPU's registers, beside the rest of a cell.
+const MOST_COEFFICIENTS: usize = 112;
+/// The reference's error in the rate of any mode.
+const EXACT_TOLERANCE: f64 = 1e-10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Method {
-    /// Strang splitting of the default scheme. It is the cheapest, where it is accurate.
     Split,
     /// The Taylor series of exp(Q dt), to this degree.
     Series(usize),
-    /// The whole propagator, made again whenever u changes.
-    Squaring,
+    /// The propagator as a polynomial in u, of this degree.
+    Interpolated(usize),
+    /// Decided anew in each step, for any rates.
+    General,
+}
+
+/// The sizes of a block's matrices, times the step.
+#[derive(Clone, Copy, Default)]
+pub struct Sizes {
+    /// Of Q, at the drive that makes it largest.
+    pub whole: f64,
+    /// Of dQ/du.
+    pub driven: f64,
+}
+
+/// What a method must meet.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    pub target: Target,
+    /// The error allowed in the rate of any mode, as a share of it.
+    pub tolerance: f64,
+    /// Whether u lies between 0 and 1 and changes in every step, as behind a nonlinearity.
+    pub is_bounded: bool,
+    /// How many such blocks one kernel steps.
+    pub blocks: usize,
 }
 
 impl Method {
-    /// The cheapest method that gets the rate of every mode right to a share `tolerance`, where
-    /// `radius` is the fastest mode's rate times dt.
-    pub fn choose(radius: f64, tolerance: f64) -> Self {
-        let error =
-            |degree: usize| (1..=degree).fold(1.0, |term, k| term * radius / (k + 1) as f64);
-        let enough = DEGREES
+    /// The cheapest whose bound on the error meets the terms. Splitting is not among them.
+    pub fn choose(topology: &Topology, sizes: Sizes, terms: Terms) -> Self {
+        let (states, edges, is_gpu) = (
+            topology.states,
+            topology.transitions.len(),
+            terms.target.is_gpu(),
+        );
+        let tolerance = if terms.target.is_exact() {
+            EXACT_TOLERANCE
+        } else {
+            terms.tolerance
+        };
+
+        let series_error = |degree: usize| {
+            (2..=degree + 1)
+                .map(|k| sizes.whole / k as f64)
+                .product::<f64>()
+        };
+        let series = SERIES_DEGREES
             .into_iter()
-            .find(|&degree| radius <= LARGEST_SERIES_RADIUS && error(degree) <= tolerance);
-        enough.map_or(Self::Squaring, Self::Series)
-    }
+            .find(|&degree| {
+                sizes.whole <= LARGEST_SERIES_RADIUS && series_error(degree) <= tolerance
+            })
+            .filter(|_| has_room_for_series(is_gpu, topology))
+            .map(|degree| (degree * (2 * edges + states), Self::Series(degree)));
 
-    /// Adds `Block` and its functions to a shader.
-    pub fn add_to(self, source: Source) -> Source {
-        const BLOCK: &str = include_str!("../../../shaders/scheme/block.wgsl");
-        match self {
-            Self::Split => source.with(&[include_str!("../../../shaders/scheme/split.wgsl")]),
-            Self::Series(degree) => source
-                .with(&[BLOCK, include_str!("../../../shaders/scheme/series.wgsl")])
-                .unroll("order", ["order"], (2..=degree).rev().map(|order| [order])),
-            Self::Squaring => {
-                source.with(&[BLOCK, include_str!("../../../shaders/scheme/squaring.wgsl")])
-            }
-        }
-    }
+        let coefficients = |degree: usize| states * (states - 1) * (degree + 1);
+        let interpolated = POLYNOMIAL_DEGREES
+            .into_iter()
+            .find(|&degree| terms.is_bounded && error_bound(sizes.driven, degree) <= tolerance)
+            .filter(|_| !terms.target.is_exact())
+            .filter(|&degree| !is_gpu || terms.blocks * coefficients(degree) <= MOST_COEFFICIENTS)
+            .map(|degree| (coefficients(degree), Self::Interpolated(degree)));
 
-    /// How often a shader's loops iterate for one step, at most.
-    pub fn iterations(self, topology: Topology) -> usize {
-        match self {
-            Self::Split | Self::Series(_) => 0,
-            Self::Squaring => (MAX_HALVINGS + 2) * (topology.states + 2),
-        }
+        let cheapest = series.into_iter().chain(interpolated).min();
+        cheapest.map_or(Self::General, |(_, method)| method)
     }
-}
-
-/// How often to halve a step of this `radius` before a second-order step is exact enough.
-pub fn halvings(radius: f64, exact: bool) -> Result<usize, Status> {
-    let margin = if exact { 18 } else { 8 };
-    // The exponent of the next power of two.
-    let power = ((radius.to_bits() >> 52) as i64 - 1022).max(-margin);
-    if radius.is_nan() || power > MAX_HALVINGS as i64 - 8 {
-        return Err(Status::RatesTooFast);
-    }
-    Ok((power + margin) as usize)
 }

@@ -1,24 +1,24 @@
-//! First-order kinetic schemes: dP/dt = P Q(u), with Q(u) = Q0 + u Q1.
+//! First-order kinetic schemes: occupancies P that sum to 1 and follow dP/dt = P Q.
+//!
+//! `occupancy` steps any scheme. A `block` is one whose rates depend on a single drive, for which
+//! there are cheaper methods.
 
 mod block;
-mod compiled;
 mod config;
+mod interpolation;
 mod method;
+mod occupancy;
 mod presets;
 mod propagator;
-mod series;
 mod split;
-mod squaring;
-mod start;
 mod steady;
 mod topology;
-mod unrolled;
 
-pub use block::{Block, Readout};
-pub use config::{Kinetics, Rates, Scheme};
-pub use method::{Method, halvings};
-pub use presets::{DefaultRates, presets};
-pub use propagator::{Propagator, high_parts, settle, transfer};
-pub use start::Start;
-pub use steady::{ClosedClass, LEAST_DRIVE, steady_state};
-pub use topology::{MAX_STATES, Topology};
+pub use block::{Block, Kinetics, fail_below_zero, method_for};
+pub use config::Scheme;
+pub use method::{Method, Terms};
+pub use occupancy::Occupancy;
+pub use presets::{DRIVE, DefaultRates, presets};
+pub use propagator::{Halvings, MOST_IN_REGISTERS, Propagator, settle, transfer};
+pub use steady::{LEAST_DRIVE, Steady};
+pub use topology::{Topology, Transition};

@@ -2,6 +2,8 @@
 
 use crate::sweep::{Preset, parameters};
 
+/// The name of the drive in a rate's formula.
+pub const DRIVE: &str = "u";
 pub const STATES: [&str; 4] = ["R", "A", "I1", "I2"];
 pub const OUTPUT: usize = 1;
 /// Their Eq. 10, with a constant term that the paper lacks in the way back from I2.

@@ -1,136 +1,239 @@
-//! exp(Q h) by scaling and squaring. The twin of `shaders/scheme/propagator.wgsl`.
+//! exp(Q h) by scaling and squaring.
 //!
 //! The matrix holds probabilities, so squaring it never subtracts. Rescaling each row to sum to 1
 //! then restores the diagonal from the small entries, which carry the information. That keeps
 //! every entry to a few roundings, in f32 and for any spread of rates.
 
-use super::steady::normalise;
-use super::topology::Topology;
-use crate::backend::{Mask, Real, Sum};
+use super::steady::normalised;
+use super::topology::{Topology, Transition};
+use crate::engine::{Array, Flag, TwoSum, Value, Variable, Word};
+use crate::models::core::Scope;
 
-pub struct Propagator<V> {
-    /// From each state to each state, by rows.
-    pub matrix: Vec<V>,
-    spare: Vec<V>,
+/// The matrix of a larger scheme would not fit in a GPU's registers.
+pub const MOST_IN_REGISTERS: usize = 6;
+/// Q h may be up to this power of two. That bounds the work, and keeps the shortest step within
+/// the range of f32.
+pub const LARGEST_POWER: f64 = 48.0;
+
+/// How often to halve a step before one of second order is exact enough.
+pub struct Halvings<'g> {
+    pub count: Value<'g>,
+    pub is_too_many: Flag<'g>,
+    pub most: usize,
 }
 
-impl<V: Real> Propagator<V> {
-    pub fn new(isa: V::Isa, states: usize) -> Self {
-        let matrix = vec![V::splat(isa, 0.0); states * states];
+impl<'g> Halvings<'g> {
+    /// For these rates times the step.
+    pub fn of(scope: &'g Scope, topology: &Topology, rates: &[Value<'g>]) -> Self {
+        let margin = if scope.target.is_exact() { 18.0 } else { 8.0 };
+        let power = (topology.squared_radius(rates).max(1e-30).log2() * 0.5).floor() + 1.0;
+        let is_too_many = !power.at_most(LARGEST_POWER);
         Self {
-            spare: matrix.clone(),
-            matrix,
+            count: is_too_many.select(0.0, (power + margin).max(0.0)),
+            is_too_many,
+            most: (LARGEST_POWER + margin) as usize,
         }
     }
 
-    /// Becomes exp(Q h), from a second-order step of h / 2^`halvings`.
-    pub fn set(&mut self, topology: Topology, rates: &[V], h: V, halvings: V) {
-        V::vectorize(
-            h.isa(),
-            #[inline(always)]
-            || {
-                let (n, one) = (topology.states, h.constant(1.0));
-                let step = h * (-halvings).exp2();
-                self.matrix.fill(h.constant(0.0));
-                for state in 0..n {
-                    self.matrix[state * n + state] = one;
-                }
-                for (edge, transition) in topology.transitions.iter().enumerate() {
-                    self.matrix[transition.from * n + transition.to] = rates[edge] * step;
-                    self.matrix[transition.from * n + transition.from] -= rates[edge] * step;
-                }
-                // I + X + X^2 / 2 is the mean of I and (I + X)^2.
-                self.square(n);
-                for entry in &mut self.matrix {
-                    *entry = *entry * 0.5;
-                }
-                for state in 0..n {
-                    self.matrix[state * n + state] += h.constant(0.5);
-                }
+    pub fn exactly(scope: &'g Scope, count: usize) -> Self {
+        Self {
+            count: scope.value(count as f64),
+            is_too_many: scope.value(false),
+            most: count,
+        }
+    }
 
-                let mut left = halvings;
-                while left.at_least(one).any() {
-                    self.square(n);
-                    let is_done = left.below(one);
-                    if is_done.any() {
-                        for (entry, before) in self.matrix.iter_mut().zip(&self.spare) {
-                            *entry = is_done.select(*before, *entry);
+    pub fn at_least(self, count: f64) -> Self {
+        Self {
+            count: self.count.max(count),
+            ..self
+        }
+    }
+}
+
+/// The chance of each state after a step, from each state.
+pub struct Propagator<'g> {
+    scope: &'g Scope,
+    states: usize,
+    entries: Entries<'g>,
+}
+
+enum Entries<'g> {
+    /// By rows.
+    Variables(Vec<Variable<'g>>),
+    /// Two matrices, each of which is squared into the other, and where the present one starts.
+    Buffer(Array<'g>, Variable<'g, u32>),
+}
+
+impl<'g> Propagator<'g> {
+    /// One that lasts from step to step.
+    pub fn kept(scope: &'g Scope, states: usize) -> Self {
+        let entries = match scope.target.is_gpu() && states > MOST_IN_REGISTERS {
+            true => Entries::Buffer(scope.array(2 * states * states), scope.state(0)),
+            false => Entries::Variables((0..states * states).map(|_| scope.state(0.0)).collect()),
+        };
+        Self {
+            scope,
+            states,
+            entries,
+        }
+    }
+
+    /// One that lasts for the present routine.
+    pub fn local(scope: &'g Scope, states: usize) -> Self {
+        let entries = Entries::Variables((0..states * states).map(|_| scope.local(0.0)).collect());
+        Self {
+            scope,
+            states,
+            entries,
+        }
+    }
+
+    /// Becomes the exponential of the Q that has these `rates`, which are times the step.
+    pub fn set(&self, topology: &Topology, rates: &[Value<'g>], halvings: &Halvings<'g>) {
+        let (scope, states) = (self.scope, self.states);
+        let share = (-halvings.count).exp2();
+        for from in 0..states {
+            let mut row = vec![scope.value(0.0); states];
+            row[from] = scope.value(1.0);
+            let edges = topology.transitions.iter().zip(rates);
+            for (&Transition { to, .. }, &rate) in edges.filter(|(edge, _)| edge.from == from) {
+                (row[from], row[to]) = (row[from] - rate * share, rate * share);
+            }
+            (0..states).for_each(|to| self.set_entry(from, to, row[to]));
+        }
+        // I + X + X^2 / 2 is the mean of I and (I + X)^2.
+        scope.repeat(halvings.count.to_word() + 1, halvings.most + 1, |round| {
+            self.square_towards_identity(round.equals(0).select(0.5, 0.0));
+        });
+    }
+
+    /// Doubles the step.
+    pub fn square(&self) {
+        self.square_towards_identity(self.scope.value(0.0));
+    }
+
+    /// Squares, and then goes this `share` of the way to the identity.
+    fn square_towards_identity(&self, share: Value<'g>) {
+        let (scope, states) = (self.scope, self.states);
+        let blended = |row: &[Value<'g>], from: Word<'g>| -> Vec<Value<'g>> {
+            let entry = |(chance, to): (Value<'g>, u32)| {
+                chance * (1.0 - share) + from.equals(to).select(share, 0.0)
+            };
+            normalised(row).into_iter().zip(0..).map(entry).collect()
+        };
+        match &self.entries {
+            Entries::Variables(variables) => {
+                let before: Vec<Value> = variables.iter().map(|entry| entry.get()).collect();
+                let rows = before.chunks(states).zip(0..);
+                let squared: Vec<Value> = rows
+                    .flat_map(|(row, from)| blended(&self.apply(row), scope.value(from)))
+                    .collect();
+                variables
+                    .iter()
+                    .zip(squared)
+                    .for_each(|(entry, value)| entry.set(value));
+            }
+            &Entries::Buffer(buffer, first) => {
+                let (side, old) = (states as u32, first.get());
+                let new = side * side - old;
+                scope.repeat(side, states, |from| {
+                    let sums: Vec<Variable> = (0..states).map(|_| scope.local(0.0)).collect();
+                    scope.repeat(side, states, |via| {
+                        let chance = buffer.get(old + from * side + via);
+                        for (sum, to) in sums.iter().zip(0..) {
+                            sum.set(sum.get() + chance * buffer.get(old + via * side + to));
                         }
+                    });
+                    let row: Vec<Value> = sums.iter().map(|sum| sum.get()).collect();
+                    for (chance, to) in blended(&row, from).into_iter().zip(0..) {
+                        buffer.set(new + from * side + to, chance);
                     }
-                    left -= one;
-                }
-            },
-        )
-    }
-
-    /// Doubles the time.
-    #[inline(always)]
-    pub fn square(&mut self, n: usize) {
-        std::mem::swap(&mut self.matrix, &mut self.spare);
-        for (row, squared) in self
-            .spare
-            .chunks_exact(n)
-            .zip(self.matrix.chunks_exact_mut(n))
-        {
-            multiply(row, &self.spare, squared);
-            normalise(squared);
+                });
+                first.set(new);
+            }
         }
     }
 
-    /// As [`Propagator::apply`], in place, by moving amounts between states. Rounding then neither
-    /// makes nor loses any, however often this is repeated. `now` has the high parts of `shares`.
-    #[inline(always)]
-    pub fn spread(&self, now: &[V], shares: &mut [Sum<V>]) {
-        let n = now.len();
-        let (matrix, shares) = (&self.matrix[..n * n], &mut shares[..n]);
-        for from in 0..n {
-            for to in from + 1..n {
-                transfer(
-                    shares,
-                    from,
-                    to,
-                    now[from] * matrix[from * n + to] - now[to] * matrix[to * n + from],
-                );
+    /// The occupancies one step after these.
+    pub fn apply(&self, before: &[Value<'g>]) -> Vec<Value<'g>> {
+        let terms =
+            |to: usize| (0..self.states).map(move |from| before[from] * self.entry(from, to));
+        (0..self.states)
+            .map(|to| self.scope.sum(terms(to)))
+            .collect()
+    }
+
+    /// As [`Propagator::apply`], by moving amounts from state to state. Rounding then neither makes
+    /// nor loses any, however often this is repeated.
+    pub fn spread(&self, shares: &[[Variable<'g>; 2]]) {
+        let now: Vec<Value> = shares.iter().map(|[high, _]| high.get()).collect();
+        if let &Entries::Buffer(buffer, first) = &self.entries {
+            let side = self.states as u32;
+            self.scope.repeat(side, self.states, |from| {
+                let is_source = |state: usize| from.equals(state as u32);
+                let picked = (0..self.states).map(|state| is_source(state).select(now[state], 0.0));
+                let (share, zero) = (self.scope.sum(picked), self.scope.value(0.0));
+                let mut left = TwoSum {
+                    high: zero,
+                    low: zero,
+                };
+                for (to, &sum) in shares.iter().enumerate() {
+                    let flow = share * buffer.get(first.get() + from * side + to as u32);
+                    let flow = is_source(to).select(0.0, flow).opaque();
+                    left = left.plus(-flow);
+                    add_to(sum, flow);
+                }
+                for (state, &sum @ [_, low]) in shares.iter().enumerate() {
+                    add_to(sum, is_source(state).select(left.high, 0.0));
+                    low.set(low.get() + is_source(state).select(left.low, 0.0));
+                }
+            });
+        } else {
+            for low in 0..self.states {
+                for high in low + 1..self.states {
+                    let flow = now[low] * self.entry(low, high) - now[high] * self.entry(high, low);
+                    transfer(shares, [low, high], flow);
+                }
             }
         }
         settle(shares);
     }
 
-    #[inline(always)]
-    pub fn apply(&self, before: &[V], after: &mut [V]) {
-        multiply(before, &self.matrix, after);
-    }
-}
-
-#[inline(always)]
-fn multiply<V: Real>(row: &[V], matrix: &[V], product: &mut [V]) {
-    let n = row.len();
-    let matrix = &matrix[..n * n];
-    for (to, entry) in product[..n].iter_mut().enumerate() {
-        let mut total = row[0] * matrix[to];
-        for from in 1..n {
-            total = row[from].mul_add(matrix[from * n + to], total);
+    pub fn entry(&self, from: usize, to: usize) -> Value<'g> {
+        let position = from * self.states + to;
+        match &self.entries {
+            Entries::Variables(variables) => variables[position].get(),
+            Entries::Buffer(buffer, first) => buffer.get(first.get() + position as u32),
         }
-        *entry = total;
+    }
+
+    fn set_entry(&self, from: usize, to: usize, chance: Value<'g>) {
+        let position = from * self.states + to;
+        match &self.entries {
+            Entries::Variables(variables) => variables[position].set(chance),
+            Entries::Buffer(buffer, first) => buffer.set(first.get() + position as u32, chance),
+        }
     }
 }
 
-#[inline(always)]
-pub fn high_parts<V: Real>(sums: &[Sum<V>], parts: &mut [V]) {
-    for (part, sum) in parts.iter_mut().zip(sums) {
-        *part = sum.high;
+/// Moves an amount between two compensated sums, exactly.
+pub fn transfer<'g>(shares: &[[Variable<'g>; 2]], [from, to]: [usize; 2], amount: Value<'g>) {
+    let amount = amount.opaque();
+    add_to(shares[from], -amount);
+    add_to(shares[to], amount);
+}
+
+pub fn settle(shares: &[[Variable; 2]]) {
+    for &[high, low] in shares {
+        let sum = TwoSum::of(high.get(), low.get());
+        high.set(sum.high);
+        low.set(sum.low);
     }
 }
 
-#[inline(always)]
-pub fn transfer<V: Real>(shares: &mut [Sum<V>], from: usize, to: usize, amount: V) {
-    shares[from].add(-amount);
-    shares[to].add(amount);
-}
-
-#[inline(always)]
-pub fn settle<V: Real>(shares: &mut [Sum<V>]) {
-    for share in shares {
-        share.settle();
-    }
+fn add_to<'g>([high, low]: [Variable<'g>; 2], amount: Value<'g>) {
+    let sum = TwoSum::of(high.get(), amount);
+    high.set(sum.high);
+    low.set(low.get() + sum.low);
 }

@@ -1,136 +1,91 @@
-//! The steady state. The twin of `shaders/scheme/steady.wgsl`.
+//! The steady state of the closed class of states that the first state reaches.
+//!
+//! The elimination of Grassmann, Taksar and Heyman never subtracts, and so keeps small occupancies
+//! exact. It works on logarithms, since products of rates leave the range of f32.
 
-use super::config::Rates;
-use super::topology::{MAX_STATES, Topology};
-use crate::backend::{Mask, Real};
-use crate::models::core::Status;
+use super::topology::{Topology, Transition};
+use crate::engine::{Flag, Value};
 
 /// Stands in for u = 0, whose steady state is the limit from above.
 pub const LEAST_DRIVE: f64 = 1e-24;
 /// The logarithm of a rate of zero.
 const NEVER: f64 = -1e30;
 
-/// Finds the closed class of states. It remembers the last one, since neighbours in a sweep mostly
-/// have the same transitions.
-#[derive(Default)]
-pub struct ClosedClass {
-    /// For each transition, whether its rate was above zero.
-    flows: Vec<bool>,
-    lowest_state: Option<u8>,
+pub struct Steady<'g> {
+    pub occupancy: Vec<Value<'g>>,
+    /// Whether the first state reaches more than one closed class.
+    pub is_ambiguous: Flag<'g>,
 }
 
-impl ClosedClass {
-    /// The lowest state of the closed class that the first state reaches, with these `rates`.
-    #[inline]
-    pub fn lowest_state(&mut self, topology: Topology, rates: &[f64]) -> Result<u8, Status> {
-        let flows = || rates.iter().map(|&rate| rate > 0.0);
-        if !flows().eq(self.flows.iter().copied()) {
-            self.flows = flows().collect();
-            self.lowest_state = self.search(topology);
-        }
-        self.lowest_state.ok_or(Status::SeveralSteadyStates)
-    }
+/// Base-2 logarithms of rates, from state to state. `None` is a way that the scheme lacks.
+type Ways<'g> = Vec<Vec<Option<Value<'g>>>>;
 
-    fn search(&self, topology: Topology) -> Option<u8> {
-        let states = 0..topology.states;
-        let mut reaches: [u32; MAX_STATES] = std::array::from_fn(|state| 1 << state);
-        for (transition, &flows) in topology.transitions.iter().zip(&self.flows) {
-            reaches[transition.from] |= u32::from(flows) << transition.to;
+impl<'g> Steady<'g> {
+    pub fn of(topology: &Topology, rates: &[Value<'g>]) -> Self {
+        let (states, never) = (topology.states, rates[0].constant(NEVER));
+        let mut ways: Ways = vec![vec![None; states]; states];
+        for (&Transition { from, to }, rate) in topology.transitions.iter().zip(rates) {
+            ways[from][to] = Some(rate.above(0.0).select(rate.log2(), NEVER));
         }
-        for via in states.clone() {
-            for from in states.clone() {
-                reaches[from] |= reaches[via] * (reaches[from] >> via & 1);
-            }
-        }
-        // There is one closed class if some state can be reached from wherever the first one leads.
-        let reached = states.filter(|state| reaches[0] >> state & 1 == 1);
-        let class = reached.fold(u32::MAX, |common, state| common & reaches[state]);
-        (class != 0).then_some(class.trailing_zeros() as u8)
-    }
-}
+        let exists = |way: Option<Value<'g>>| {
+            way.map_or(never.constant(false), |way| way.above(NEVER / 2.0))
+        };
 
-impl Rates<'_> {
-    pub fn steady_state(&self, topology: Topology, u: f64) -> Result<Vec<f64>, Status> {
-        let rates = self.all_at(u.max(LEAST_DRIVE));
-        let root = ClosedClass::default().lowest_state(topology, &rates)?;
-        let mut occupancy = vec![0.0; topology.states];
-        let mut matrix = vec![0.0; topology.states.pow(2)];
-        steady_state(topology, &rates, root.into(), &mut matrix, &mut occupancy);
-        Ok(occupancy)
-    }
-}
-
-/// The elimination of Grassmann, Taksar and Heyman, which never subtracts and so keeps small
-/// occupancies exact. It works on logarithms, since products of rates leave the range of f32.
-///
-/// `root` is [`ClosedClass::lowest_state`], and `q` has room for a matrix.
-pub fn steady_state<V: Real>(
-    topology: Topology,
-    rates: &[V],
-    root: V,
-    q: &mut [V],
-    occupancy: &mut [V],
-) {
-    V::vectorize(
-        root.isa(),
-        #[inline(always)]
-        || {
-            let (n, never) = (topology.states, root.constant(NEVER));
-            q.fill(never);
-            for (edge, transition) in topology.transitions.iter().enumerate() {
-                let exists = root.constant(0.0).below(rates[edge]);
-                q[transition.from * n + transition.to] = exists.select(rates[edge].log2(), never);
-            }
-            for k in (1..n).rev() {
-                let mut leaving = never;
-                for j in 0..k {
-                    leaving = log_add(leaving, q[k * n + j]);
-                }
-                let leaving = (never * 0.5)
-                    .below(leaving)
-                    .select(leaving, root.constant(0.0));
-                for i in 0..k {
-                    q[i * n + k] -= leaving;
-                    for j in (0..k).filter(|&j| j != i) {
-                        q[i * n + j] = log_add(q[i * n + j], q[i * n + k] + q[k * n + j]);
-                    }
+        // A state with no way down is the lowest of a closed class, unless it leads to another such.
+        let mut is_last = vec![never.constant(true); states];
+        let mut escapes = vec![never.constant(false); states];
+        for k in (1..states).rev() {
+            let leaving = ways[k][..k].iter().copied().fold(None, log_add);
+            is_last[k] = !exists(leaving);
+            let leaving = is_last[k].select(0.0, leaving.unwrap_or(never));
+            for i in 0..k {
+                let Some(there) = ways[i][k] else { continue };
+                escapes[i] = escapes[i] | (exists(Some(there)) & (is_last[k] | escapes[k]));
+                ways[i][k] = Some(there - leaving);
+                for j in (0..k).filter(|&j| j != i) {
+                    let through = ways[k][j].map(|back| there - leaving + back);
+                    ways[i][j] = log_add(ways[i][j], through);
                 }
             }
+        }
 
-            let mut largest = never;
-            for k in 0..n {
-                let mut weight = never;
-                for i in 0..k {
-                    weight = log_add(weight, occupancy[i] + q[i * n + k]);
-                }
-                occupancy[k] = (root + -(k as f64))
-                    .abs()
-                    .below(root.constant(0.5))
-                    .select(root.constant(0.0), weight);
-                largest = largest.max(occupancy[k]);
-            }
-            for share in &mut occupancy[..n] {
-                *share = (*share - largest).exp2();
-            }
-            normalise(&mut occupancy[..n]);
-        },
-    )
+        let (mut is_reached, mut weights) = (Vec::<Flag>::new(), Vec::<Value>::new());
+        let (mut has_root, mut is_ambiguous) = (never.constant(false), never.constant(false));
+        for k in 0..states {
+            let from_below = (0..k).map(|i| is_reached[i] & exists(ways[i][k]));
+            is_reached.push(from_below.fold(never.constant(k == 0), |any, one| any | one));
+            let is_root = is_reached[k] & is_last[k] & !escapes[k];
+            (is_ambiguous, has_root) = (is_ambiguous | (has_root & is_root), has_root | is_root);
+            let inflows = (0..k).map(|i| ways[i][k].map(|way| weights[i] + way));
+            weights.push(is_root.select(0.0, inflows.fold(None, log_add).unwrap_or(never)));
+        }
+        let largest = weights
+            .iter()
+            .fold(never, |largest, &weight| largest.max(weight));
+        let shares: Vec<Value> = weights
+            .iter()
+            .map(|&weight| (weight - largest).exp2())
+            .collect();
+        Self {
+            occupancy: normalised(&shares),
+            is_ambiguous,
+        }
+    }
 }
 
 /// log2(2^a + 2^b)
-#[inline(always)]
-fn log_add<V: Real>(a: V, b: V) -> V {
-    a.max(b) + ((-(a - b).abs()).exp2() + 1.0).log2()
+fn log_add<'g>(a: Option<Value<'g>>, b: Option<Value<'g>>) -> Option<Value<'g>> {
+    match (a, b) {
+        (Some(a), Some(b)) => Some(a.max(b) + ((-(a - b).abs()).exp2() + 1.0).log2()),
+        _ => a.or(b),
+    }
 }
 
-/// Scales `shares` so that they add up to 1.
-#[inline(always)]
-pub(super) fn normalise<V: Real>(shares: &mut [V]) {
-    let mut total = shares[0];
-    for &share in &shares[1..] {
-        total += share;
-    }
-    for share in shares {
-        *share = *share / total;
-    }
+/// Scaled so that they add up to 1.
+pub fn normalised<'g>(shares: &[Value<'g>]) -> Vec<Value<'g>> {
+    let total = shares[1..]
+        .iter()
+        .fold(shares[0], |total, &share| total + share);
+    let scale = 1.0 / total;
+    shares.iter().map(|&share| share * scale).collect()
 }

@@ -1,7 +1,7 @@
-//! Which states a scheme has and how they connect. The twin of `shaders/scheme/topology.wgsl`.
+//! Which states a scheme has, and how they connect.
 
-use crate::backend::Real;
-use crate::backend::gpu::Source;
+use crate::backend::Number;
+use crate::engine::Value;
 
 pub const MAX_STATES: usize = 16;
 
@@ -9,178 +9,81 @@ pub const MAX_STATES: usize = 16;
 pub struct Transition {
     pub from: usize,
     pub to: usize,
-    /// Whether its rate depends on u.
-    pub is_driven: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Topology<'a> {
+#[derive(Debug, Clone, PartialEq)]
+pub struct Topology {
     pub states: usize,
-    /// In ascending order.
-    pub transitions: &'a [Transition],
+    /// In ascending order. Wherever there is one number for each, it follows this order.
+    pub transitions: Vec<Transition>,
     /// The states whose occupancies add up to the response.
-    pub outputs: &'a [usize],
+    pub outputs: Vec<usize>,
 }
 
-impl Topology<'_> {
-    /// That of the default scheme, however it was written. Kernels that are given this constant
-    /// are unrolled by the compiler and keep their state in registers.
-    pub const COMPILED: Topology<'static> = {
-        const fn transition(from: usize, to: usize, is_driven: bool) -> Transition {
-            Transition {
-                from,
-                to,
-                is_driven,
-            }
-        }
-        const TRANSITIONS: [Transition; 5] = [
-            transition(0, 1, true),
-            transition(1, 2, false),
-            transition(2, 0, false),
-            transition(2, 3, false),
-            transition(3, 2, true),
-        ];
-        Topology {
-            states: 4,
-            transitions: &TRANSITIONS,
-            outputs: &[1],
-        }
-    };
-
-    /// The rate of each transition at drive `u`.
-    #[inline(always)]
-    pub fn rates<V: Real>(self, fixed: &[V], driven: &[V], u: V, rates: &mut [V]) {
-        for (edge, transition) in self.transitions.iter().enumerate() {
-            rates[edge] = if transition.is_driven {
-                driven[edge].mul_add(u, fixed[edge])
-            } else {
-                fixed[edge]
-            };
-        }
+impl Topology {
+    /// The pairs of states that a transition joins either way, the lower one first.
+    pub fn joined_pairs(&self) -> Vec<[usize; 2]> {
+        let ordered = |&Transition { from, to }| [from.min(to), from.max(to)];
+        let mut pairs: Vec<[usize; 2]> = self.transitions.iter().map(ordered).collect();
+        pairs.sort_unstable();
+        pairs.dedup();
+        pairs
     }
 
-    /// What each state gains, less what it loses, when `flow` gives each transition's flow.
-    #[inline(always)]
-    pub fn net<V: Real>(self, flow: &[V], net: &mut [V]) {
-        // The compiler drops an addition to -0, but may not drop one to 0.
-        net[..self.states].fill(flow[0].constant(-0.0));
-        for (edge, transition) in self.transitions.iter().enumerate() {
-            net[transition.from] -= flow[edge];
-            net[transition.to] += flow[edge];
-        }
+    pub fn all_pairs(&self) -> Vec<[usize; 2]> {
+        let states = self.states;
+        (0..states)
+            .flat_map(|low| (low + 1..states).map(move |high| [low, high]))
+            .collect()
     }
 
-    #[inline(always)]
-    pub fn output<V: Real>(self, occupancy: &[V]) -> V {
-        let mut total = occupancy[0].constant(-0.0);
-        for &state in self.outputs {
-            total += occupancy[state];
-        }
-        total
+    pub fn edge(&self, from: usize, to: usize) -> Option<usize> {
+        self.transitions
+            .binary_search(&Transition { from, to })
+            .ok()
     }
 
-    /// The output of P Q1: how fast the response answers a small change in u.
-    #[inline(always)]
-    pub fn gain<V: Real>(self, driven: &[V], occupancy: &[V]) -> V {
-        let mut gain = occupancy[0].constant(-0.0);
-        for (edge, transition) in self.transitions.iter().enumerate() {
-            let flow = driven[edge] * occupancy[transition.from];
-            match self.crossing(transition) {
-                Some(Crossing::In) => gain += flow,
-                Some(Crossing::Out) => gain -= flow,
-                None => {}
+    /// P Q: what each state gains, less what it loses.
+    pub fn net<'g>(&self, rates: &[Value<'g>], occupancy: &[Value<'g>]) -> Vec<Value<'g>> {
+        let mut net = vec![rates[0].constant(0.0); self.states];
+        for (&Transition { from, to }, &rate) in self.transitions.iter().zip(rates) {
+            net[from] = net[from] - rate * occupancy[from];
+            net[to] = net[to] + rate * occupancy[from];
+        }
+        net
+    }
+
+    pub fn output<'g>(&self, occupancy: &[Value<'g>]) -> Value<'g> {
+        let shares = self.outputs.iter().map(|&state| occupancy[state]);
+        shares.fold(occupancy[0].constant(0.0), |total, share| total + share)
+    }
+
+    /// The output of P dQ/du: how fast the response answers a small change in u.
+    pub fn gain<'g>(&self, slopes: &[Value<'g>], occupancy: &[Value<'g>]) -> Value<'g> {
+        let mut gain = occupancy[0].constant(0.0);
+        for (&Transition { from, to }, &slope) in self.transitions.iter().zip(slopes) {
+            match [from, to].map(|state| self.outputs.contains(&state)) {
+                [false, true] => gain = gain + slope * occupancy[from],
+                [true, false] => gain = gain - slope * occupancy[from],
+                _ => {}
             }
         }
         gain
     }
 
-    /// The root of the trace of Q^2, which is close to the rate of the fastest mode and no less
-    /// than that at which any state is left.
-    #[inline(always)]
-    pub fn radius(self, rates: &[f64]) -> f64 {
-        let (mut leaving, mut trace) = ([0.0; MAX_STATES], 0.0);
-        for (edge, transition) in self.transitions.iter().enumerate() {
-            leaving[transition.from] += rates[edge];
-            for (other, reverse) in self.transitions.iter().enumerate() {
-                if (reverse.to, reverse.from) == (transition.from, transition.to) {
-                    trace += rates[edge] * rates[other];
-                }
+    /// The trace of Q^2. Its root is close to the rate of the fastest mode, and no less than that
+    /// at which any state is left.
+    pub fn squared_radius<N: Number>(&self, rates: &[N]) -> N {
+        let zero = rates[0].constant(0.0);
+        let (mut leaving, mut trace) = ([zero; MAX_STATES], zero);
+        for (&Transition { from, to }, &rate) in self.transitions.iter().zip(rates) {
+            leaving[from] = leaving[from] + rate;
+            if let Some(reverse) = self.edge(to, from) {
+                trace = trace + rate * rates[reverse];
             }
         }
-        for rate in &leaving[..self.states] {
-            trace += rate * rate;
-        }
-        trace.sqrt()
+        leaving[..self.states]
+            .iter()
+            .fold(trace, |trace, &rate| trace + rate * rate)
     }
-
-    /// Whether a driven transition enters or leaves the output states.
-    #[inline(always)]
-    fn crossing(self, transition: &Transition) -> Option<Crossing> {
-        let (mut leaves, mut enters) = (false, false);
-        for &state in self.outputs {
-            leaves |= state == transition.from;
-            enters |= state == transition.to;
-        }
-        match (transition.is_driven, leaves, enters) {
-            (true, false, true) => Some(Crossing::In),
-            (true, true, false) => Some(Crossing::Out),
-            _ => None,
-        }
-    }
-
-    /// Adds the scheme's types and functions to a shader, and unrolls all of it for this topology.
-    pub fn specialise(self, source: Source) -> Source {
-        let edges = |keep: &dyn Fn(&Transition) -> bool| -> Vec<[usize; 3]> {
-            let kept = self
-                .transitions
-                .iter()
-                .enumerate()
-                .filter(|(_, transition)| keep(transition));
-            kept.map(|(edge, transition)| [edge, transition.from, transition.to])
-                .collect()
-        };
-        let names = ["edge", "from", "to"];
-        let pairs = (0..self.states).flat_map(|from| (0..self.states).map(move |to| [from, to]));
-        source
-            .with(&[
-                include_str!("../../../shaders/scheme/topology.wgsl"),
-                include_str!("../../../shaders/scheme/propagator.wgsl"),
-            ])
-            .count("STATES", self.states)
-            .count("TRANSITIONS", self.transitions.len())
-            .unroll("state", ["state"], (0..self.states).map(|state| [state]))
-            .unroll(
-                "output",
-                ["state"],
-                self.outputs.iter().map(|&state| [state]),
-            )
-            .unroll("pair", ["from", "to"], pairs.clone())
-            .unroll(
-                "unordered pair",
-                ["from", "to"],
-                pairs.filter(|[from, to]| from < to),
-            )
-            .unroll("transition", names, edges(&|_| true))
-            .unroll(
-                "driven transition",
-                names,
-                edges(&|transition| transition.is_driven),
-            )
-            .unroll(
-                "driven entry",
-                names,
-                edges(&|transition| self.crossing(transition) == Some(Crossing::In)),
-            )
-            .unroll(
-                "driven exit",
-                names,
-                edges(&|transition| self.crossing(transition) == Some(Crossing::Out)),
-            )
-    }
-}
-
-#[derive(PartialEq)]
-enum Crossing {
-    In,
-    Out,
 }

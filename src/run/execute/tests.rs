@@ -5,8 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use tempfile::TempDir;
 
 use super::*;
-use crate::backend::gpu::Gpu;
-use crate::backend::{Halt, Real};
+use crate::backend::Halt;
 use crate::config::Document;
 use crate::error::Error;
 use crate::models::core::{Selection, Simulation, Work};
@@ -18,12 +17,13 @@ type Fault = fn(usize, usize) -> Option<Halt>;
 struct Flaky(Fault, AtomicUsize);
 
 impl Simulation for Flaky {
-    fn on_host<V: Real>(&self, _: V::Isa, _: &mut Work) -> Result<(), Halt> {
-        Ok(())
-    }
-
-    fn on_gpu(&self, _: &Gpu, work: &mut Work) -> Result<(), Halt> {
-        self.0(work.batch.len(), self.1.fetch_add(1, Relaxed)).map_or(Ok(()), Err)
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        match work.engine {
+            Engine::Host(_) => Ok(()),
+            Engine::Gpu(_) => {
+                self.0(work.batch.len(), self.1.fetch_add(1, Relaxed)).map_or(Ok(()), Err)
+            }
+        }
     }
 }
 

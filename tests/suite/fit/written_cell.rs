@@ -13,7 +13,7 @@ fn written(scratch: &Scratch) -> String {
 
 /// The written cell must run as it is, and its recipe must give the prediction for `trial`.
 #[track_caller]
-fn assert_recipe_works(scratch: &Scratch, result: &ResultFile, trial: usize) {
+pub fn assert_recipe_works(scratch: &Scratch, result: &ResultFile, trial: usize) {
     scratch.succeeds(&["run", "fit_cell.toml", "--force"]);
     let config = written(scratch);
     let line = |start| config.lines().find(|line| line.starts_with(start)).unwrap();
@@ -49,12 +49,12 @@ impl Simulated {
 fn resampled_frames_keep_their_length() {
     // Frames of 30 ms are 1.5 samples of 20 ms, and 3 of 10 ms.
     let cell = Simulated::new(CELL);
-    for (resample, frame) in [("0.02", "\nframe = 0.04\n"), ("0.01", "\nframe = 0.03\n")] {
+    for resample in ["0.02", "0.01"] {
         let resample = format!("--set=recording.resample={resample}");
         let options = [BRIEF, &resample, "--set=recording.holdout=0"];
         let (result, _) = cell.fit("[fit]\nka = { log = [1, 200] }", &options);
         assert!(values(&result, "ln_r_test")[0].is_nan());
-        assert_contains(&written(&cell.scratch), frame);
+        assert_contains(&written(&cell.scratch), "\nframe = 0.03\n");
         cell.assert_cell_reproduces(&result);
     }
 }
@@ -87,7 +87,7 @@ fn intensities_at_60_hz_sampled_at_1_khz_are_replayed() {
     for options in [&[][..], &mixed] {
         let printed = fit(&[&[intensity], options].concat());
         assert_contains(&printed.stdout, "changes every 0.01667 s");
-        assert_contains(&written(&scratch), "\nframe = 0.017\n");
+        assert_contains(&written(&scratch), "\nframe = 0.0166");
         assert_recipe_works(&scratch, &scratch.open("fit.h5"), 0);
     }
 }

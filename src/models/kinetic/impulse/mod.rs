@@ -1,30 +1,28 @@
 //! The response to a small impulse, at a low and at a high drive.
 
-mod case;
-mod device;
-mod host;
+mod kernels;
 mod walk;
 
-use super::course::{Course, Drive, Schedule};
-use crate::backend::gpu::Gpu;
-use crate::backend::{Halt, Real};
+use super::drive::TOLERANCE;
+use crate::backend::Halt;
 use crate::config::{Expression, Unit};
+use crate::engine::{Outcome, Outlet, Table};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Experiment, Output, Protocol, Results, Sampling, Setting, Setup, Simulation, Tolerance,
-    Traces, Work, measure, trace,
+    Clock, Cohort, Kernels, Output, Protocol, Results, Sampling, Setting, Setup, Simulation,
+    Status, Tolerance, Tracing, Work, measure, trace,
 };
-use crate::models::scheme::{Kinetics, Scheme};
+use crate::models::scheme::{Kinetics, Method, Scheme, Terms, method_for};
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
-use case::Case;
+use walk::Shape;
 
 pub const PROTOCOL: Protocol = Protocol {
     kind: "impulse",
     summary: "gain and time constant of the response to a small impulse in u, at a low and a high u",
     settings: &[&[Setting::new("window", "how long the response is followed, in s").or(2.0)]],
     tables: &["scheme"],
-    example: "",
+    example: ["", ""],
     configure,
 };
 
@@ -41,13 +39,8 @@ parameters! {
 
 const CONDITIONS: [&str; 2] = ["low", "high"];
 const DEFAULT_EVERY: f64 = 0.001;
-/// Gain, tau and the two integrals, which come before the occupancies.
-const SHAPE_WORDS: usize = 4;
-/// So many cases stay in the cache while their measures are stored.
-const TILE: usize = 256;
 
 struct Impulse {
-    scheme: Scheme,
     kinetics: Kinetics,
     levels: Group<Levels>,
     window: f64,
@@ -55,8 +48,13 @@ struct Impulse {
     measures: [Measures; 2],
     gain_ratio: Output,
     tau_ratio: Output,
-    /// By condition. The trace is the course of a block that starts with the kick as its occupancies.
-    trace: Option<[Course; 2]>,
+    /// The trace, with its step and its length.
+    response: Output,
+    clock: Clock,
+    samples: usize,
+    measuring: Kernels<(), Outlet>,
+    /// By condition and method.
+    tracing: Kernels<(usize, Method)>,
 }
 
 struct Measures {
@@ -89,11 +87,11 @@ impl Measures {
     }
 }
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
-    let scheme = Scheme::read(setup.root)?;
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+    let scheme = Scheme::of_block(setup.root)?;
     let highest = Expression::variable("u_low").max(Expression::variable("u_high"));
     let levels = setup.values.group();
-    let kinetics = scheme.kinetics(&mut setup.values, "", &highest);
+    let kinetics = Kinetics::declare(&scheme, &mut setup.values, "", &highest);
     let window = setup.time("window")?;
 
     setup.dimension(scheme.coordinate());
@@ -108,30 +106,17 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Experiment>> {
         "time constant at high over that at low drive",
         2e-2,
     );
-    setup.layout.main = vec!["gain_ratio", "tau_ratio"];
-    let trace = configure_trace(setup, window)?;
-    Ok(Box::new(Impulse {
-        scheme,
-        kinetics,
-        levels,
-        window,
-        measures,
-        gain_ratio,
-        tau_ratio,
-        trace,
-    }))
-}
+    setup.show_first(&["gain_ratio", "tau_ratio"]);
 
-fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>> {
-    let clock = Clock {
-        dt: setup
-            .output
-            .get_or("every", DEFAULT_EVERY, |every| every.positive(Unit::Second))?,
-    };
+    let dt = setup
+        .output
+        .get_or("every", DEFAULT_EVERY, |every| every.positive(Unit::Second))?;
     // The factor keeps rounding from adding a sample at the very end.
-    let samples = (window / clock.dt * (1.0 - 1e-12)).ceil().max(1.0) as usize;
-    let sampling = Sampling { every: 1, samples };
-    sampling.declare_time(setup, clock);
+    let (clock, samples) = (
+        Clock { dt },
+        (window / dt * (1.0 - 1e-12)).ceil().max(1.0) as usize,
+    );
+    Sampling { every: 1, samples }.declare_time(setup, clock);
     setup.dimension(Coordinate::labels(
         "condition",
         "drive",
@@ -141,132 +126,142 @@ fn configure_trace(setup: &mut Setup, window: f64) -> Result<Option<[Course; 2]>
         "impulse_response",
         "response to an impulse of unit area",
         "1/s",
-    )
-    .by(&["condition", "time"]);
-    let output = setup.offer(variable, Tolerance::OfLargest(1e-3));
-    // Only the limit on results bounds `samples`, which the offsets below could overflow with.
-    setup.check_outputs()?;
-    Ok(output.is_wanted().then(|| {
-        [0, 1].map(|condition| {
-            let mut traces = Traces::new(sampling);
-            traces.route_from(
-                condition * samples,
-                Course::RESPONSE..Course::RESPONSE + 1,
-                output,
-            );
-            Course {
-                clock,
-                steps: samples,
-                schedule: Schedule::Steps {
-                    ends: vec![samples],
-                },
-                traces,
-            }
-        })
+    );
+    Ok(Box::new(Impulse {
+        kinetics,
+        levels,
+        window,
+        measures,
+        gain_ratio,
+        tau_ratio,
+        response: setup.offer(
+            variable.by(&["condition", "time"]),
+            Tolerance::OfLargest(1e-3),
+        ),
+        clock,
+        samples,
+        measuring: Kernels::default(),
+        tracing: Kernels::default(),
     }))
 }
 
 impl Impulse {
-    /// Stores the measures of some cases. `word` gives a word of the shader's output, by lane.
-    ///
-    /// It goes measure by measure, since a GPU's host spends much of its time here.
-    fn store<W: Fn(usize) -> f64 + Copy>(
-        &self,
-        cases: &[Case],
-        word: impl Fn(usize) -> W,
-        results: &mut Results,
-        kicks: &mut [Vec<Drive>; 2],
-    ) {
-        let states = self.scheme.topology().states;
-        let lanes = || cases.iter().map(|case| case.position).enumerate();
-        let word = |condition, offset| word(condition * (SHAPE_WORDS + states) + offset);
-        let gains = [0, 1].map(|condition| word(condition, 0));
-        let taus = [0, 1].map(|condition| {
-            let (gain, tau) = (gains[condition], word(condition, 1));
-            move |lane| match tau(lane) {
-                tau if tau >= 0.0 && gain(lane) > 0.0 => tau,
-                _ => f64::NAN,
+    /// `entry` gives one of the kernel's results, by condition.
+    fn store(&self, position: usize, entry: impl Fn(usize, usize) -> f64, results: &mut Results) {
+        let [(gain_low, tau_low), (gain_high, tau_high)] = [0, 1].map(|condition| {
+            let (measures, shape) = (
+                &self.measures[condition],
+                Shape::from_fn(|number| entry(condition, number)),
+            );
+            let (gain, tau) = shape.gain_and_tau();
+            if !shape.size().is_finite() {
+                results.fail(position, Status::NotFinite);
             }
+            results.set_if_defined(measures.gain, position, 0, gain);
+            results.set_if_defined(measures.tau, position, 0, tau);
+            results.set_if_defined(
+                measures.positive_fraction,
+                position,
+                0,
+                shape.positive_fraction(),
+            );
+            for state in 0..self.kinetics.topology.states {
+                let share = entry(condition, Shape::<f64>::LEN + state);
+                results.set(measures.occupancy, position, state, share.clamp(0.0, 1.0));
+            }
+            (gain, tau)
         });
-        let ratio = |[below, above]: [W; 2]| move |lane| above(lane) / below(lane);
-
-        for (condition, measures) in self.measures.iter().enumerate() {
-            let positive_fraction = ratio([word(condition, 3), word(condition, 2)]);
-            results.set_lanes(measures.gain, 0, lanes(), gains[condition]);
-            results.set_lanes_if_defined(measures.tau, lanes(), taus[condition]);
-            results.set_lanes_if_defined(measures.positive_fraction, lanes(), positive_fraction);
-            for state in 0..states {
-                let share = word(condition, SHAPE_WORDS + state);
-                let clamped = move |lane| share(lane).clamp(0.0, 1.0);
-                results.set_lanes(measures.occupancy, state, lanes(), clamped);
-            }
-            for (lane, case) in cases.iter().enumerate().filter(|_| self.trace.is_some()) {
-                let occupancy = |state| word(condition, SHAPE_WORDS + state)(lane);
-                kicks[condition].push(self.kick(case, condition, occupancy));
-            }
-        }
-        results.set_lanes_if_defined(self.gain_ratio, lanes(), ratio(gains));
-        results.set_lanes_if_defined(self.tau_ratio, lanes(), move |lane| {
-            taus[1](lane) / taus[0](lane)
-        });
+        results.set_if_defined(self.gain_ratio, position, 0, gain_high / gain_low);
+        results.set_if_defined(self.tau_ratio, position, 0, tau_high / tau_low);
     }
 
-    /// P Q1, as the start of a course at the condition's drive.
-    fn kick(&self, case: &Case, condition: usize, occupancy: impl Fn(usize) -> f64) -> Drive {
-        let topology = self.scheme.topology();
-        let flow = |(edge, from)| case.rates.driven(edge) * occupancy(from);
-        let flows: Vec<f64> = topology
-            .transitions
-            .iter()
-            .map(|transition| transition.from)
-            .enumerate()
-            .map(flow)
-            .collect();
-        let mut kick = vec![0.0; topology.states];
-        topology.net(&flows, &mut kick);
-        Drive {
-            position: case.position,
-            start: kick,
-            levels: vec![case.drive[condition]],
+    fn trace_all(
+        &self,
+        measured: &Cohort<Outlet>,
+        outcome: &Outcome,
+        work: &mut Work,
+    ) -> Result<(), Halt> {
+        let (batch, target, mut cohorts) = (work.batch, work.target(), Vec::new());
+        let terms = Terms {
+            target,
+            tolerance: TOLERANCE,
+            is_bounded: false,
+            blocks: 1,
+        };
+        for condition in 0..2 {
+            let entries =
+                condition * self.entries() + Shape::<f64>::LEN..(condition + 1) * self.entries();
+            let mut occupancies = vec![Vec::new(); batch.len()];
+            for (lane, &position) in measured.positions.iter().enumerate() {
+                occupancies[position].extend(
+                    entries
+                        .clone()
+                        .map(|entry| outcome.entry(measured.compiled.handles, entry, lane)),
+                );
+            }
+            let variants = work.by_variant(|_, instance| {
+                let Levels { u_low, u_high, .. } = instance.group(&self.levels);
+                Ok(method_for(
+                    [(&self.kinetics, instance, [u_low, u_high][condition])].into_iter(),
+                    self.clock.dt,
+                    terms,
+                ))
+            });
+            for (method, positions) in variants {
+                let kernel = self
+                    .tracing
+                    .get((condition, method), target, batch, 1, |scope| {
+                        self.trace(scope, condition, method)
+                    });
+                cohorts.push(Cohort::new(
+                    kernel,
+                    batch,
+                    positions,
+                    self.samples,
+                    |position| &occupancies[position],
+                ));
+            }
         }
+        work.run(&cohorts, &Table::default(), Tracing::default(), &mut ())
+            .map(drop)
     }
 }
 
 impl Simulation for Impulse {
-    fn on_host<V: Real>(&self, isa: V::Isa, work: &mut Work) -> Result<(), Halt> {
-        let (mut words, mut kicks) = (Vec::new(), Default::default());
-        for cases in self.prepare(work, V::EXACT).chunks(V::WIDTH) {
-            self.measure::<V>(isa, self.scheme.topology(), cases, &mut words);
-            let word = |word: usize| {
-                let lanes = &words[word];
-                move |lane| lanes.lane(lane)
-            };
-            self.store(cases, word, &mut work.results, &mut kicks);
-        }
-        for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
-            course.on_host::<V>(isa, self.scheme.topology(), &self.kinetics, kicks, work)?;
-        }
-        Ok(())
-    }
-
-    fn on_gpu(&self, gpu: &Gpu, work: &mut Work) -> Result<(), Halt> {
-        let (topology, cases) = (self.scheme.topology(), self.prepare(work, false));
-        if cases.is_empty() {
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        let positions = work.prepare(|position, _| Ok(position));
+        if positions.is_empty() {
             return Ok(());
         }
-        let readback = gpu.run(self.job(&cases), work.watch)?;
-
-        let mut kicks = Default::default();
-        for (first, cases) in (0..).step_by(TILE).zip(cases.chunks(TILE)) {
-            let word = |word| {
-                let lanes = &readback.outputs(word)[first..];
-                move |lane: usize| f64::from(lanes[lane])
+        let kernel = self
+            .measuring
+            .get((), work.target(), work.batch, 1, |scope| {
+                self.measure(scope)
+            });
+        let cohort = [Cohort::new(
+            kernel,
+            work.batch,
+            positions,
+            CONDITIONS.len(),
+            |_| &[],
+        )];
+        let outcome = work
+            .run(&cohort, &Table::default(), Tracing::default(), &mut ())?
+            .remove(0);
+        let [cohort] = cohort;
+        for (lane, &position) in cohort.positions.iter().enumerate() {
+            let entry = |condition, number| {
+                outcome.entry(
+                    cohort.compiled.handles,
+                    condition * self.entries() + number,
+                    lane,
+                )
             };
-            self.store(cases, word, &mut work.results, &mut kicks);
+            self.store(position, entry, &mut work.results);
         }
-        for (course, kicks) in self.trace.iter().flatten().zip(kicks) {
-            course.on_gpu(gpu, topology, &self.kinetics, kicks, work)?;
+        match self.response.is_wanted() {
+            true => self.trace_all(&cohort, &outcome, work),
+            false => Ok(()),
         }
-        Ok(())
     }
 }

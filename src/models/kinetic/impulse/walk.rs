@@ -1,172 +1,179 @@
-//! Follows an impulse response and measures it. The twin of `shaders/kinetic/walk.wgsl`.
+//! Follows an impulse response F(t) in a kernel, and measures it.
 //!
 //! Rates may span ten orders of magnitude, so the step doubles as time does: after two runs of
 //! equal steps, each further run is an octave of time.
 
 use std::f64::consts::E;
 
-use crate::backend::{Mask, Real, Sum};
-use crate::models::core::Status;
-use crate::models::scheme::{MAX_STATES, Propagator, Topology, halvings, high_parts};
+use crate::engine::{Flag, Value, Variable};
+use crate::models::core::Scope;
+use crate::models::scheme::{Halvings, Propagator, Topology};
 
 /// Stands for a time constant that has not been found.
 const NOT_FOUND: f64 = -1.0;
+/// A lobe that is less than this share of the opposite one is rounding.
+const LEAST_LOBE: f64 = 1e-5;
 
-/// How finely a walk goes.
+/// What a walk finds.
 #[derive(Clone, Copy)]
-pub struct Pace {
-    /// Steps in each run.
-    pub steps: usize,
-    /// Of the first step, to make its propagator.
-    pub halvings: usize,
-    exact: bool,
+pub struct Shape<T> {
+    /// Of F, and of -F: the largest value, and when it has fallen to 1/e of that.
+    peaks: [T; 2],
+    taus: [T; 2],
+    first: T,
+    last: T,
+    /// The integrals of max(F, 0) and of |F|, in any one unit.
+    positive: T,
+    absolute: T,
 }
 
-impl Pace {
-    pub fn new(topology: Topology, exact: bool) -> Self {
-        // A longer chain of states can make a sharper peak.
-        let steps = if topology.states > 4 { 32 } else { 16 };
-        if exact {
-            Self {
-                steps: 256,
-                halvings: 9,
-                exact,
-            }
-        } else {
-            Self {
-                steps,
-                halvings: 3,
-                exact,
-            }
+impl<T: Copy> Shape<T> {
+    pub const LEN: usize = 8;
+
+    pub fn from_fn(entry: impl Fn(usize) -> T) -> Self {
+        Self {
+            peaks: [entry(0), entry(1)],
+            taus: [entry(2), entry(3)],
+            first: entry(4),
+            last: entry(5),
+            positive: entry(6),
+            absolute: entry(7),
         }
     }
 
-    /// The octaves in `window` for a block whose fastest rate is about `radius`.
-    pub fn octaves(self, radius: f64, window: f64) -> Result<usize, Status> {
-        Ok(
-            halvings(radius * window / self.steps as f64, self.exact)?
-                .saturating_sub(self.halvings),
-        )
+    pub fn entries(self) -> [T; 8] {
+        let Self {
+            peaks,
+            taus,
+            first,
+            last,
+            positive,
+            absolute,
+        } = self;
+        [
+            peaks[0], peaks[1], taus[0], taus[1], first, last, positive, absolute,
+        ]
     }
 }
 
-/// The measures of F(t).
-#[derive(Clone, Copy)]
-pub struct Shape<V> {
-    pub gain: V,
-    /// Negative if F never falls far enough.
-    pub tau: V,
-    /// The integrals of max(F, 0) and of |F|, in any one unit.
-    pub positive: V,
-    pub absolute: V,
+impl Shape<f64> {
+    /// The maximum of F, or its minimum if it never rises above 0, and the time constant. Both are
+    /// NaN if F is still on its way there at the end.
+    pub fn gain_and_tau(self) -> (f64, f64) {
+        let lobe = usize::from(self.peaks[0] <= LEAST_LOBE * self.peaks[1]);
+        let (sign, peak, tau) = ([1.0, -1.0][lobe], self.peaks[lobe], self.taus[lobe]);
+        let near = peak * (1.0 - LEAST_LOBE);
+        if peak <= 0.0 {
+            (0.0, f64::NAN)
+        } else if sign * self.last >= peak && sign * self.first < near {
+            (f64::NAN, f64::NAN)
+        } else {
+            (sign * peak, if tau >= 0.0 { tau } else { f64::NAN })
+        }
+    }
+
+    pub fn positive_fraction(self) -> f64 {
+        self.positive / self.absolute
+    }
+
+    pub fn size(self) -> f64 {
+        self.absolute
+    }
 }
 
-/// Walks F(t) = `kick` exp(Q t) over `window`.
+/// Walks F(t) = `kick` exp(Q t) over `window`, and tells whether the rates are too fast for that.
 ///
 /// A kick sums to zero. Whatever rounding added would never decay, and could outweigh the true
 /// tail, so the kick is held in compensated sums.
-pub fn walk<V: Real>(
-    topology: Topology,
-    rates: &[V],
-    kick: &mut [Sum<V>],
+pub fn walk<'g>(
+    scope: &'g Scope,
+    topology: &Topology,
+    rates: &[Value<'g>],
+    kick: &[[Variable<'g>; 2]],
     window: f64,
-    octaves: V,
-    propagator: &mut Propagator<V>,
-) -> Shape<V> {
-    const COMPILED: Topology = Topology::COMPILED;
-    let (isa, pace) = (octaves.isa(), Pace::new(topology, V::EXACT));
-    let step = V::from_fn(isa, |lane| {
-        window / pace.steps as f64 / (1u64 << octaves.lane(lane) as u32) as f64
-    });
-    propagator.set(topology, rates, step, V::splat(isa, pace.halvings as f64));
-    if topology == COMPILED {
-        V::vectorize(
-            isa,
-            #[inline(always)]
-            || {
-                let mut registers = [kick[0], kick[1], kick[2], kick[3]];
-                run_octaves(COMPILED, &mut registers, step, octaves, pace, propagator)
-            },
-        )
-    } else {
-        V::vectorize(
-            isa,
-            #[inline(always)]
-            || run_octaves(topology, kick, step, octaves, pace, propagator),
-        )
-    }
-}
-
-#[inline(always)]
-fn run_octaves<V: Real>(
-    topology: Topology,
-    kick: &mut [Sum<V>],
-    mut step: V,
-    octaves: V,
-    pace: Pace,
-    propagator: &mut Propagator<V>,
-) -> Shape<V> {
-    let (n, zero) = (topology.states, octaves.constant(0.0));
-
-    let mut shares = [zero; MAX_STATES];
-    high_parts(&kick[..n], &mut shares);
-    let mut now = topology.output(&shares);
-    let mut shape = Shape {
-        gain: now,
-        tau: zero.constant(NOT_FOUND),
-        positive: zero,
-        absolute: zero,
+    propagator: &Propagator<'g>,
+) -> (Shape<Value<'g>>, Flag<'g>) {
+    // The steps in each run, and the halvings that make the first one's propagator. A longer chain
+    // of states can make a sharper peak.
+    let (steps, halvings) = match topology.states {
+        _ if scope.target.is_exact() => (256, 9),
+        ..=4 => (16, 3),
+        _ => (32, 3),
     };
-    let (mut finished, mut before, mut time) = (shape, now, zero);
-    let mut run = 0;
-    while octaves.at_least(zero.constant(run as f64)).any() {
-        // The last step's length, in units of this one's.
-        let mut spacing = 1.0;
-        if run > 1 {
-            propagator.square(n);
-            (step, spacing) = (step * 2.0, 0.5);
-        }
-        for _ in 0..pace.steps {
-            propagator.spread(&shares[..n], kick);
-            high_parts(&kick[..n], &mut shares);
-            let next = topology.output(&shares);
-            shape.follow([before, now, next], spacing, time, step);
-            (before, now, time, spacing) = (now, next, time + step, 1.0);
-        }
-        let is_walking = octaves.at_least(zero.constant(run as f64));
-        finished = Shape {
-            gain: is_walking.select(shape.gain, finished.gain),
-            tau: is_walking.select(shape.tau, finished.tau),
-            positive: is_walking.select(shape.positive, finished.positive),
-            absolute: is_walking.select(shape.absolute, finished.absolute),
-        };
-        run += 1;
-    }
-    finished
+    let times =
+        |step: Value<'g>| -> Vec<Value<'g>> { rates.iter().map(|&rate| rate * step).collect() };
+    let longest = scope.value(window / steps as f64);
+    let needed = Halvings::of(scope, topology, &times(longest));
+    let octaves = (needed.count - halvings as f64).max(0.0);
+    let step = scope.local(longest * (-octaves).exp2());
+    propagator.set(
+        topology,
+        &times(step.get()),
+        &Halvings::exactly(scope, halvings),
+    );
+
+    let response = || topology.output(&kick.iter().map(|[high, _]| high.get()).collect::<Vec<_>>());
+    let (first, zero, never) = (response(), scope.value(0.0), scope.value(NOT_FOUND));
+    let starts =
+        [first, -first, never, never, first, first, zero, zero].map(|start| scope.local(start));
+    let shape = Shape::from_fn(|entry| starts[entry]);
+    // Each step also knows the rise that the one before it had, at its own length.
+    let (time, rise, spacing) = (scope.local(0.0), scope.local(0.0), scope.local(1.0));
+    scope.repeat(octaves.to_word() + 1, needed.most + 1, |run| {
+        scope.only_if(!run.below(2), || {
+            propagator.square();
+            step.set(step.get() * 2.0);
+            rise.set(rise.get() * 2.0);
+            spacing.set(0.5);
+        });
+        scope.repeat(steps as u32, steps, |_| {
+            propagator.spread(kick);
+            let (now, next) = (shape.last.get(), response());
+            shape.follow(next, rise.get(), spacing.get(), time.get(), step.get());
+            rise.set(next - now);
+            spacing.set(1.0);
+            time.set(time.get() + step.get());
+        });
+    });
+    (
+        Shape::from_fn(|entry| starts[entry].get()),
+        needed.is_too_many,
+    )
 }
 
-impl<V: Real> Shape<V> {
-    /// Takes in the step from `now`, at `time`, to `next`.
-    #[inline(always)]
-    fn follow(&mut self, [before, now, next]: [V; 3], spacing: f64, time: V, step: V) {
-        let zero = now.constant(0.0);
+impl<'g> Shape<Variable<'g>> {
+    /// Takes in the step from `time` to the value `next`. `spacing` is the last step's length in
+    /// units of this one's.
+    fn follow(
+        &self,
+        next: Value<'g>,
+        rise: Value<'g>,
+        spacing: Value<'g>,
+        time: Value<'g>,
+        step: Value<'g>,
+    ) {
+        let (now, fall) = (self.last.get(), next - self.last.get());
         // A peak between samples is the top of the parabola through three of them.
-        let (rise, fall) = ((now - before) * (1.0 / spacing), next - now);
-        let bend = (fall - rise) * (1.0 / (1.0 + spacing));
+        let bend = (fall - rise) * spacing.below(1.0).select(1.0 / 1.5, 0.5);
         let slope = rise + bend * spacing;
-        let top =
-            (zero.below(rise) & fall.below(zero)).select(now - slope * (slope / bend) * 0.25, next);
-
-        self.tau = self
-            .gain
-            .below(top)
-            .select(zero.constant(NOT_FOUND), self.tau);
-        self.gain = self.gain.max(top);
-        let level = self.gain * (1.0 / E);
-        let crossing = time + step * ((level - now) / fall);
-        self.tau = (self.tau.below(zero) & next.below(level)).select(crossing, self.tau);
-
-        self.positive += step * (now.max(zero) + next.max(zero));
-        self.absolute += step * (now.abs() + next.abs());
+        let top = now - slope * (slope / bend) * 0.25;
+        let per_fall = step / fall;
+        for (lobe, sign) in [1.0, -1.0].into_iter().enumerate() {
+            let (peak, tau) = (self.peaks[lobe], self.taus[lobe]);
+            let is_turning = (rise * sign).above(0.0) & (fall * sign).below(0.0);
+            let top = is_turning.select(top, next) * sign;
+            tau.set_if(peak.get().below(top), NOT_FOUND);
+            peak.set(peak.get().max(top));
+            let level = peak.get() / E;
+            tau.set_if(
+                tau.get().below(0.0) & (next * sign).below(level),
+                time + (level * sign - now) * per_fall,
+            );
+        }
+        self.positive
+            .set(self.positive.get() + step * (now.max(0.0) + next.max(0.0)));
+        self.absolute
+            .set(self.absolute.get() + step * (now.abs() + next.abs()));
+        self.last.set(next);
     }
 }

@@ -1,0 +1,68 @@
+// The skeleton of every generated kernel: one invocation takes one instance through some steps.
+// src/engine/device/wgsl.rs writes the routines that it calls.
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if !begin(id.x) {
+        return;
+    }
+    var n = clock.start;
+    if n == 0u {
+        start(n);
+    } else {
+        start_loading(instance, clock.instances);
+        keep_all();
+    }
+    loop {
+        if n >= due() && (n < clock.end || n == clock.steps) {
+            edge(n);
+        }
+        if n >= clock.end {
+            break;
+        }
+        let stop = clamp(due(), n + 1u, min(clock.end, n - n % SPAN + SPAN));
+        for (; n < stop; n++) {
+            advance(n);
+        }
+        if n % SPAN == 0u {
+            settle(n - 1u);
+        }
+    }
+    if n == clock.steps {
+        finish(n);
+    } else {
+        start_saving(instance, clock.instances);
+        keep_all();
+    }
+    report_steps(n);
+}
+
+fn fed_word(n: u32, column: u32) -> u32 {
+    return fed[(n - clock.slice) * FED + column];
+}
+
+fn record(n: u32, channel: u32, value: f32) {
+    if n % EVERY == 0u {
+        let row = (n - clock.slice) / EVERY * CHANNELS + channel;
+        samples[row * clock.instances + instance] = value;
+    }
+}
+
+fn state_word(word: u32) -> u32 {
+    return state[word * clock.instances + instance];
+}
+
+fn set_state_word(word: u32, value: u32) {
+    state[word * clock.instances + instance] = value;
+}
+
+// `len` values from word `values` on, each followed `len` words later by its step, are weighted
+// by the entries of `table` for their ages.
+fn convolve(values: u32, len: u32, first: u32, oldest: u32, n: u32) -> f32 {
+    var sum = 0.0;
+    for (var word = values; word < values + len; word++) {
+        let age = min(n - state_word(word + len), oldest);
+        sum += bitcast<f32>(state_word(word)) * bitcast<f32>(table[first + age]);
+    }
+    return sum;
+}

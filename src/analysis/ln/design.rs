@@ -1,0 +1,183 @@
+//! The LN analysis of many responses to one stimulus, from sums that a kernel has made.
+//!
+//! They share the regression's design and its factorisation. What is left for each response is
+//! one product with each regressor in each sample, and then a histogram.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::histogram::Histogram;
+use super::model::{Analysis, Model, Stage};
+use super::regression::{History, Regression};
+use super::settings::Settings;
+use crate::analysis::basis;
+use crate::analysis::data::{Data, Span, of_condition};
+use crate::analysis::statistics::deviation;
+
+/// A response that follows the stimulus by less than this share of its mean is constant in f32.
+const LEAST_MODULATION: f64 = 1e-6;
+
+pub struct Design {
+    settings: Settings,
+    dt: f64,
+    history: History,
+    basis: DMatrix<f64>,
+    /// In order of time.
+    training: Vec<Span>,
+    /// `None` where the stimulus is constant, or there are too few samples.
+    conditions: Vec<Option<Condition>>,
+}
+
+struct Condition {
+    count: f64,
+    contrast: f64,
+    /// Takes the outputs of the basis to regressors that are uncorrelated and of unit variance.
+    whitening: DMatrix<f64>,
+    /// The regressors' means, which are taken off.
+    means: DVector<f64>,
+    /// Makes of a window of frames each regressor at each phase.
+    folded: DMatrix<f64>,
+}
+
+/// The least-squares filter of one response in one condition.
+#[derive(Clone)]
+pub struct Fit {
+    /// Of the regressors. Their norm is the SD of the filter's output.
+    weights: DVector<f64>,
+    mean_response: f64,
+}
+
+impl Fit {
+    /// The weights at unit norm, and then the mean response.
+    pub fn direction_and_mean(&self) -> Vec<f64> {
+        self.weights
+            .normalize()
+            .iter()
+            .copied()
+            .chain([self.mean_response])
+            .collect()
+    }
+}
+
+impl Design {
+    /// `data` has one trial, whose response is not looked at.
+    pub fn new(data: &Data, settings: Settings) -> Self {
+        let history = History::new(data, settings.lags);
+        let basis = basis::smooth(settings.lags, settings.basis);
+        let regression = Regression::new(&history, basis.clone());
+        let condition = |number: usize| {
+            let spans: Vec<&Span> = of_condition(&data.training, number).collect();
+            let contrast = deviation(spans.iter().flat_map(|span| data.stimulus(span)));
+            let count: usize = spans.iter().map(|span| span.samples.len()).sum();
+            let (sums, covariance) = regression
+                .factorised(&spans)
+                .filter(|_| contrast > 0.0 && count >= settings.bins)?;
+            let count = count as f64;
+            let whitening = covariance.l().try_inverse()? * count.sqrt();
+            Some(Condition {
+                count,
+                contrast,
+                means: &whitening * sums / count,
+                folded: history.fold_side_by_side(&(&basis * whitening.transpose())),
+                whitening,
+            })
+        };
+        let conditions = (0..data.conditions).map(condition).collect();
+        Self {
+            settings,
+            dt: data.dt,
+            history,
+            basis,
+            training: data.training.clone(),
+            conditions,
+        }
+    }
+
+    /// The number of regressors.
+    pub fn size(&self) -> usize {
+        self.basis.ncols()
+    }
+
+    /// The condition that a sample counts for, and the sample at which that changes.
+    pub fn condition_at(&self, sample: usize) -> (Option<usize>, usize) {
+        let next = self
+            .training
+            .partition_point(|span| span.samples.end <= sample);
+        match self.training.get(next) {
+            Some(span) if span.samples.start <= sample => (Some(span.condition), span.samples.end),
+            Some(span) => (None, span.samples.start),
+            None => (None, i32::MAX as usize),
+        }
+    }
+
+    /// By regressor and sample. They are 0 where a sample counts for nothing.
+    pub fn regressors(&self, samples: Range<usize>) -> Vec<Vec<f64>> {
+        let mut regressors = vec![vec![0.0; samples.len()]; self.size()];
+        let first = self
+            .training
+            .partition_point(|span| span.samples.end <= samples.start);
+        for span in self.training[first..]
+            .iter()
+            .map_while(|span| span.within(samples.clone()))
+        {
+            let Some(condition) = &self.conditions[span.condition] else {
+                continue;
+            };
+            let (outputs, lead) = self.history.outputs(&condition.folded, &span);
+            let by_sample = outputs.as_slice().chunks(self.size()).skip(lead);
+            for (sample, outputs) in span.samples.zip(by_sample) {
+                for ((regressor, output), mean) in
+                    regressors.iter_mut().zip(outputs).zip(&condition.means)
+                {
+                    regressor[sample - samples.start] = output - mean;
+                }
+            }
+        }
+        regressors
+    }
+
+    /// `sums` are those of the response times each regressor, and then of the response.
+    pub fn fit(&self, condition: usize, sums: &[f64]) -> Option<Fit> {
+        let count = self.conditions[condition].as_ref()?.count;
+        let (total, products) = sums.split_last()?;
+        let fit = Fit {
+            weights: DVector::from_column_slice(products) / count,
+            mean_response: total / count,
+        };
+        (fit.weights.norm() > LEAST_MODULATION * fit.mean_response.abs()).then_some(fit)
+    }
+
+    /// For the response times `scale` plus `offset`, as far as `stage`. `fits` is by condition.
+    pub fn analysis<'a>(
+        &self,
+        fits: &[Option<Fit>],
+        histogram: impl Fn(usize) -> Option<&'a Histogram>,
+        [scale, offset]: [f64; 2],
+        stage: Stage,
+    ) -> Analysis {
+        let model = |(number, (fit, condition)): (usize, (&Option<Fit>, &Option<Condition>))| {
+            let (fit, condition) = fit.as_ref().zip(condition.as_ref())?;
+            let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
+            let mut model = Model::new(taps.as_slice(), condition.contrast, self.dt)?;
+            // Of the output of the filter at unit norm.
+            let per_unit = scale / model.linear_gain;
+            let (spread, centre) = (
+                fit.weights.norm() * per_unit,
+                fit.weights.dot(&condition.means) * per_unit,
+            );
+            model.normaliser = condition.contrast / spread.abs();
+            if let Some(histogram) = histogram(number) {
+                let response = |deviation: f64| (fit.mean_response + deviation) * scale + offset;
+                model.nonlinearity = histogram.binned(
+                    self.settings.bins,
+                    |output| centre + output * spread,
+                    response,
+                );
+            }
+            Some(model)
+        };
+        let models = fits.iter().zip(&self.conditions).enumerate().map(model);
+        Analysis::new(self.settings, models.collect(), stage)
+    }
+}

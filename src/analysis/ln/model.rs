@@ -1,0 +1,102 @@
+//! What the LN analysis finds.
+
+use super::nonlinearity::{Nonlinearity, relative_gains};
+use super::settings::Settings;
+use super::shape::Shape;
+use crate::analysis::statistics::dot;
+
+/// How far the analysis must go for a dataset. Each stage needs those before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    Filter,
+    Nonlinearity,
+    /// The joint fit that compares the conditions.
+    Gains,
+    /// The model's prediction of every sample.
+    Predictions,
+}
+
+impl Stage {
+    pub fn needed_for(dataset: &str) -> Self {
+        match dataset {
+            "time_to_peak" | "time_to_zero" | "biphasic_index" | "linear_ratio"
+            | "normalised_filter" => Self::Filter,
+            "mean_slope" | "nonlinearity_mean" | "nonlinearity" | "normalised_input" => {
+                Self::Nonlinearity
+            }
+            "r_train" | "r_test" => Self::Predictions,
+            _ => Self::Gains,
+        }
+    }
+}
+
+pub struct Analysis {
+    pub(super) settings: Settings,
+    /// `None` where stimulus or response is constant, or there are too few samples.
+    pub models: Vec<Option<Model>>,
+    pub(super) r_train: f64,
+    /// Pearson's r of prediction and response, over all held-out samples that have a model.
+    pub r_test: f64,
+}
+
+/// The model of one condition.
+pub struct Model {
+    /// At unit norm.
+    pub(super) filter: Vec<f64>,
+    pub(super) shape: Shape,
+    /// Against the output of `filter`.
+    pub(super) nonlinearity: Nonlinearity,
+    /// The norm of the least-squares filter: the gain that a linear analysis reports.
+    pub(super) linear_gain: f64,
+    /// The factor that brings the nonlinearity into register with the first condition's.
+    pub(super) gain: f64,
+    /// The factor that gives the filter's output the variance of the stimulus.
+    pub(super) normaliser: f64,
+    /// The standard deviation of the stimulus.
+    pub contrast: f64,
+}
+
+impl Analysis {
+    pub(super) fn new(settings: Settings, mut models: Vec<Option<Model>>, stage: Stage) -> Self {
+        if stage >= Stage::Gains {
+            let curves = models.iter().flatten().map(|model| &model.nonlinearity);
+            let gains = relative_gains(&curves.collect::<Vec<_>>());
+            for (model, gain) in models.iter_mut().flatten().zip(gains) {
+                model.gain = gain;
+            }
+        }
+        Self {
+            settings,
+            models,
+            r_train: f64::NAN,
+            r_test: f64::NAN,
+        }
+    }
+}
+
+impl Model {
+    /// With the least-squares `taps`, and as yet no nonlinearity. `None` if they are all zero.
+    pub(super) fn new(taps: &[f64], contrast: f64, dt: f64) -> Option<Self> {
+        let linear_gain = Some(dot(taps, taps).sqrt()).filter(|norm| norm.is_normal())?;
+        let filter: Vec<f64> = taps.iter().map(|tap| tap / linear_gain).collect();
+        Some(Self {
+            shape: Shape::of(&filter, dt),
+            filter,
+            nonlinearity: Nonlinearity::default(),
+            linear_gain,
+            gain: 1.0,
+            normaliser: 1.0,
+            contrast,
+        })
+    }
+
+    /// The nonlinearity against an input with the variance of the stimulus (Eq. 5).
+    pub fn normalised(&self) -> Nonlinearity {
+        self.nonlinearity.stretched(self.normaliser)
+    }
+
+    pub(super) fn predictions(&self, points: Vec<(f64, f64)>) -> impl Iterator<Item = (f64, f64)> {
+        let predict = |(input, response)| (self.nonlinearity.at(input), response);
+        points.into_iter().map(predict)
+    }
+}

@@ -1,0 +1,110 @@
+//! Removes whatever no result and no sample depends on.
+
+use std::collections::HashSet;
+
+use crate::engine::language::graph::{Graph, Id, Memory, Node};
+use crate::engine::language::program::{Extent, Program, Statement};
+
+/// What is known to be needed.
+#[derive(Default)]
+struct Needs {
+    nodes: HashSet<Id>,
+    memory: HashSet<Memory>,
+}
+
+pub fn remove_unused(graph: &Graph, program: &mut Program) {
+    let mut needs = Needs::default();
+    needs.memory.insert(Memory::Variable(program.due));
+    let arrays = program.arrays.iter().enumerate();
+    let results = arrays.filter(|(_, array)| array.extent == Extent::Result);
+    needs
+        .memory
+        .extend(results.map(|(number, _)| Memory::Array(number)));
+
+    // A variable that turns out to be needed makes more statements count.
+    let mut known = 0;
+    while known < needs.memory.len() {
+        known = needs.memory.len();
+        for routine in &program.routines {
+            needs.add(graph, routine);
+        }
+    }
+
+    for routine in &mut program.routines {
+        needs.keep_only_these(routine);
+    }
+    let is_unused = |memory| !needs.memory.contains(&memory);
+    for (number, variable) in program.variables.iter_mut().enumerate() {
+        if is_unused(Memory::Variable(number)) {
+            variable.extent = Extent::Unused;
+        }
+    }
+    for (number, array) in program.arrays.iter_mut().enumerate() {
+        if is_unused(Memory::Array(number)) {
+            array.extent = Extent::Unused;
+        }
+    }
+    for (number, list) in program.lists.iter_mut().enumerate() {
+        if is_unused(Memory::List(number)) {
+            list.clear();
+        }
+    }
+}
+
+impl Needs {
+    /// Adds what the statements that have an effect need. Says whether there is any such.
+    fn add(&mut self, graph: &Graph, statements: &[Statement]) -> bool {
+        let mut has_effect = false;
+        for statement in statements.iter().rev() {
+            let roots = match *statement {
+                Statement::Set(_, value) if self.counts(statement) => [value; 2],
+                Statement::Store(_, index, value) if self.counts(statement) => [index, value],
+                Statement::Record(_, value) => [value; 2],
+                Statement::If(condition, ref body) if self.add(graph, body) => [condition; 2],
+                Statement::While {
+                    first,
+                    ref body,
+                    again,
+                    ..
+                } if self.add(graph, body) => [first, again],
+                _ => continue,
+            };
+            has_effect = true;
+            roots
+                .into_iter()
+                .for_each(|root| self.add_node(graph, root));
+        }
+        has_effect
+    }
+
+    fn add_node(&mut self, graph: &Graph, root: Id) {
+        for id in graph.needed(root, &mut self.nodes) {
+            match graph.node(id) {
+                Node::Read(Memory::Convolution(array), _) => {
+                    self.memory.extend([array, array + 1].map(Memory::Array));
+                }
+                Node::Read(memory, _) => self.memory.extend([memory]),
+                _ => {}
+            }
+        }
+    }
+
+    fn counts(&self, statement: &Statement) -> bool {
+        match statement {
+            Statement::Let(id) => self.nodes.contains(id),
+            Statement::Set(variable, _) => self.memory.contains(&Memory::Variable(*variable)),
+            Statement::Store(array, ..) => self.memory.contains(&Memory::Array(*array)),
+            Statement::Record(..) => true,
+            Statement::If(_, body) | Statement::While { body, .. } => !body.is_empty(),
+        }
+    }
+
+    fn keep_only_these(&self, statements: &mut Vec<Statement>) {
+        statements.retain_mut(|statement| {
+            if let Statement::If(_, body) | Statement::While { body, .. } = statement {
+                self.keep_only_these(body);
+            }
+            self.counts(statement)
+        });
+    }
+}

@@ -1,0 +1,69 @@
+//! Hands tasks to a GPU as jobs.
+
+use std::ops::Range;
+
+use crate::backend::gpu::{Gpu, Job, Pass, Slices, Words};
+use crate::backend::{Halt, Watch};
+use crate::engine::kernel::{Code, Task};
+use crate::engine::language::program::SPAN;
+use crate::engine::numbers::{Exchange, Outcome, Samples};
+
+pub fn run(
+    gpu: &Gpu,
+    tasks: &[Task],
+    exchange: &mut dyn Exchange,
+    watch: &Watch,
+) -> Result<Vec<Outcome>, Halt> {
+    let jobs: Vec<Job> = tasks.iter().map(job).collect();
+    let readbacks = gpu.run(&jobs, &mut Link { tasks, exchange }, watch)?;
+    let pairs = tasks.iter().zip(readbacks);
+    Ok(pairs
+        .map(|(task, readback)| task.outcome(readback.into_outputs().into()))
+        .collect())
+}
+
+fn job<'a>(task: &Task<'a>) -> Job<'a> {
+    let Code::Shader(shader) = &task.kernel.code else {
+        unreachable!("only a shader runs on a GPU");
+    };
+    Job {
+        source: shader.text.as_str().into(),
+        passes: Pass::main(),
+        table: &task.table.single,
+        instances: task.inputs.instances,
+        inputs: bytemuck::cast_vec(task.kernel.given.as_columns(task.inputs)),
+        words: Words {
+            outputs: task.kernel.result_words(),
+            ..shader.words
+        },
+        every: task.kernel.every,
+        steps: task.steps,
+        span: SPAN,
+        longest: usize::MAX,
+        iterations: shader.iterations,
+    }
+}
+
+struct Link<'a> {
+    tasks: &'a [Task<'a>],
+    exchange: &'a mut dyn Exchange,
+}
+
+impl Slices for Link<'_> {
+    fn feed(&mut self, job: usize, steps: Range<usize>) -> Vec<f32> {
+        let mut fed = Vec::new();
+        self.tasks[job].feed(steps, job, self.exchange, |_| [], &mut fed);
+        fed
+    }
+
+    fn take(&mut self, job: usize, samples: Range<usize>, values: &[f32]) {
+        let instances = self.tasks[job].inputs.instances;
+        let samples = Samples {
+            strides: [values.len() / samples.len(), instances],
+            samples,
+            lanes: 0..instances,
+            numbers: values.into(),
+        };
+        self.exchange.take(job, &samples);
+    }
+}

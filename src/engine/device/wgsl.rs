@@ -1,0 +1,316 @@
+//! Writes a kernel's routines as the functions that `shaders/kernel.wgsl` calls.
+//!
+//! Every name is made from a number, so a user's text never reaches a shader.
+
+use std::fmt::Write;
+
+use crate::backend::gpu::{Source, Words};
+use crate::engine::compile::Scheduled;
+use crate::engine::language::graph::{Id, Memory, Node};
+use crate::engine::language::op::{Kind, Op};
+use crate::engine::language::program::{Extent, Routine, SPAN, Statement};
+
+/// So many of an instance's constants stay in registers. The step reads any others where it uses them.
+const MOST_RESIDENT: usize = 112;
+/// Of the skeleton's two loops in one step, if the lanes of a software driver's vector part ways.
+const SKELETON_ITERATIONS: usize = 24;
+
+const ROUTINES: [(Routine, &str); 5] = [
+    (Routine::Start, "start"),
+    (Routine::Edge, "edge"),
+    (Routine::Step, "advance"),
+    (Routine::Settle, "settle"),
+    (Routine::Finish, "finish"),
+];
+
+pub struct Shader {
+    pub text: String,
+    pub words: Words,
+    /// How often its loops iterate in one step, at most.
+    pub iterations: usize,
+}
+
+impl Shader {
+    pub fn new(scheduled: &Scheduled) -> Self {
+        let program = &scheduled.program;
+        let mut writer = Writer::new(scheduled);
+        writer.declare_variables();
+        for (routine, name) in ROUTINES {
+            writer.block(
+                &format!("fn {name}(n: u32)"),
+                program.routine(routine),
+                None,
+            );
+        }
+        let counts = [
+            ("SPAN", SPAN),
+            ("EVERY", program.every),
+            ("CHANNELS", program.channels),
+            ("FED", scheduled.fed.len()),
+        ];
+        let skeleton = include_str!("../../../shaders/kernel.wgsl");
+        let loops = program
+            .routines
+            .iter()
+            .map(|routine| iterations(scheduled, routine));
+        Self {
+            text: Source::new(&[skeleton, &writer.text])
+                .counts(&counts)
+                .into_text(),
+            words: Words {
+                state: writer.state_words,
+                fed: scheduled.fed.len(),
+                channels: program.channels,
+                ..Words::default()
+            },
+            iterations: SKELETON_ITERATIONS + loops.sum::<usize>(),
+        }
+    }
+}
+
+fn iterations(scheduled: &Scheduled, statements: &[Statement]) -> usize {
+    let of_one = |statement: &Statement| match statement {
+        Statement::If(_, body) => iterations(scheduled, body),
+        Statement::While { body, most, .. } => most * (1 + iterations(scheduled, body)) + 1,
+        Statement::Let(id) => match scheduled.graph.node(*id) {
+            Node::Read(Memory::Convolution(array), _) => scheduled.program.arrays[array].len + 1,
+            _ => 0,
+        },
+        _ => 0,
+    };
+    statements.iter().map(of_one).sum()
+}
+
+struct Writer<'a> {
+    scheduled: &'a Scheduled,
+    text: String,
+    depth: usize,
+    /// The [`Node::Given`] that stay in registers.
+    resident: Vec<Id>,
+    /// By array: its buffer, and its first word there.
+    arrays: Vec<(&'static str, usize)>,
+    state_words: usize,
+}
+
+impl<'a> Writer<'a> {
+    fn new(scheduled: &'a Scheduled) -> Self {
+        let Scheduled { graph, program, .. } = scheduled;
+        let mut resident = Vec::new();
+        Statement::visit_all(
+            program.routine(Routine::Step),
+            &mut |statement| match *statement {
+                Statement::Let(id)
+                    if matches!(graph.node(id), Node::Given(_)) && !resident.contains(&id) =>
+                {
+                    resident.push(id)
+                }
+                _ => {}
+            },
+        );
+        let kept = program
+            .variables
+            .iter()
+            .filter(|variable| variable.extent == Extent::Run);
+        let (mut state_words, mut output_words) = (kept.count(), 0);
+        resident.truncate(MOST_RESIDENT.saturating_sub(state_words / 2));
+        let arrays = program.arrays.iter().map(|array| {
+            let (buffer, words) = match array.extent {
+                Extent::Result => ("output", &mut output_words),
+                Extent::Unused => return ("", 0),
+                _ => ("state", &mut state_words),
+            };
+            *words += array.len;
+            (buffer, *words - array.len)
+        });
+        Self {
+            scheduled,
+            text: String::new(),
+            depth: 0,
+            resident,
+            arrays: arrays.collect(),
+            state_words,
+        }
+    }
+
+    fn declare_variables(&mut self) {
+        let program = &self.scheduled.program;
+        let (mut loads, mut keeps) = (String::new(), String::new());
+        for id in self.resident.clone() {
+            let kind = type_name(self.scheduled.graph.kind(id));
+            self.line(format!("var<private> {}: {kind};", self.name(id)));
+            let _ = writeln!(loads, "    {} = {};", self.name(id), self.expression(id));
+        }
+        for (number, variable) in program.variables.iter().enumerate() {
+            let name = format!("x{number}");
+            if variable.extent != Extent::Unused {
+                self.line(format!(
+                    "var<private> {name}: {};",
+                    type_name(variable.kind)
+                ));
+            }
+            if variable.extent == Extent::Run {
+                let kept = format!("keep_word({})", to_word(variable.kind, &name));
+                let _ = writeln!(keeps, "    {name} = {};", from_word(variable.kind, &kept));
+            }
+        }
+        self.line(format!(
+            "fn load_given() {{\n{loads}}}\nfn keep_all() {{\n{keeps}}}"
+        ));
+        self.line(format!("fn due() -> u32 {{ return x{}; }}", program.due));
+    }
+
+    /// With `again`, it is the body of a loop that goes on while that holds.
+    fn block(&mut self, head: &str, statements: &[Statement], again: Option<Id>) {
+        self.line(format!("{head} {{"));
+        self.depth += 1;
+        statements
+            .iter()
+            .for_each(|statement| self.statement(statement));
+        if let Some(again) = again {
+            self.line(format!("if !{} {{ break; }}", self.name(again)));
+        }
+        self.depth -= 1;
+        self.line("}".to_owned());
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        let line = match *statement {
+            Statement::Let(id) if self.resident.contains(&id) => return,
+            Statement::Let(id) => format!("let {} = {};", self.name(id), self.expression(id)),
+            Statement::Set(variable, value) => format!("x{variable} = {};", self.name(value)),
+            Statement::Store(array, index, value) => {
+                let (buffer, first) = self.arrays[array];
+                let word = to_word(self.scheduled.graph.kind(value), &self.name(value));
+                format!(
+                    "set_{buffer}_word({first}u + {}, {word});",
+                    self.name(index)
+                )
+            }
+            Statement::Record(channel, value) => {
+                format!("record(n, {channel}u, {});", self.name(value))
+            }
+            Statement::If(condition, ref body) => {
+                return self.block(&format!("if {}", self.name(condition)), body, None);
+            }
+            Statement::While {
+                first,
+                ref body,
+                again,
+                ..
+            } => {
+                // `first` never changes, so it only guards the entry.
+                return self.block(&format!("while {}", self.name(first)), body, Some(again));
+            }
+        };
+        self.line(line);
+    }
+
+    fn expression(&self, id: Id) -> String {
+        let Scheduled {
+            graph,
+            positions,
+            lists,
+            program,
+            ..
+        } = self.scheduled;
+        let [a, b, c] = graph.operands(id).map(|operand| self.name(operand));
+        let word = match graph.node(id) {
+            Node::Apply(op, [first, ..]) => return operation(op, graph.kind(first), [&a, &b, &c]),
+            Node::Read(Memory::Variable(number), _) => return format!("x{number}"),
+            Node::Read(Memory::Convolution(array), _) => {
+                let ((_, first), len) = (self.arrays[array], program.arrays[array].len);
+                return format!("convolve({first}u, {len}u, {a}, {b}, {c})");
+            }
+            Node::Read(Memory::Array(array), _) => {
+                let (buffer, first) = self.arrays[array];
+                format!("{buffer}_word({first}u + {a})")
+            }
+            Node::Read(Memory::List(list), _) => format!("input_word({}u + {a})", lists[list]),
+            Node::Read(Memory::Table, _) => format!("table[{a}]"),
+            node @ Node::Given(_) => format!("input_word({}u)", positions[&node]),
+            node @ Node::Fed(_) => format!("fed_word(n, {}u)", positions[&node]),
+            _ => "n".to_owned(),
+        };
+        from_word(graph.kind(id), &word)
+    }
+
+    fn name(&self, id: Id) -> String {
+        let graph = &self.scheduled.graph;
+        match (graph.constant_value(id), graph.kind(id)) {
+            (None, _) => format!("v{}", id.0),
+            (Some(value), Kind::Word) => format!("{value}u"),
+            (Some(value), Kind::Flag) => (value != 0.0).to_string(),
+            (Some(value), Kind::Real) => match value as f32 {
+                single if single.is_finite() => format!("({single:e}f)"),
+                // WGSL has no literal for these, and refuses them as constants.
+                single => format!("bitcast<f32>({}u ^ clock.zero)", single.to_bits()),
+            },
+        }
+    }
+
+    fn line(&mut self, line: String) {
+        let _ = writeln!(self.text, "{}{line}", "    ".repeat(self.depth));
+    }
+}
+
+/// `kind` is that of the first operand.
+fn operation(op: Op, kind: Kind, [a, b, c]: [&str; 3]) -> String {
+    match op {
+        Op::Add | Op::WordAdd => format!("{a} + {b}"),
+        Op::Sub | Op::WordSub => format!("{a} - {b}"),
+        Op::Mul | Op::WordMul => format!("{a} * {b}"),
+        Op::Div => format!("{a} / {b}"),
+        Op::MulAdd => format!("fma({a}, {b}, {c})"),
+        Op::MulSub => format!("fma({a}, {b}, -{c})"),
+        Op::SubMul => format!("fma(-{a}, {b}, {c})"),
+        Op::Neg => format!("-{a}"),
+        Op::Abs => format!("abs({a})"),
+        Op::Min => format!("min({a}, {b})"),
+        Op::Max => format!("max({a}, {b})"),
+        Op::Sqrt => format!("sqrt({a})"),
+        Op::Floor => format!("floor({a})"),
+        Op::Exp2 => format!("exp2({a})"),
+        Op::Log2 => format!("log2({a})"),
+        Op::Less => format!("{a} < {b}"),
+        Op::AtMost => format!("{a} <= {b}"),
+        Op::Equal | Op::WordEqual => format!("{a} == {b}"),
+        Op::Select => format!("select({c}, {b}, {a})"),
+        Op::Opaque => from_word(kind, &format!("({} ^ clock.zero)", to_word(kind, a))),
+        Op::And => format!("{a} & {b}"),
+        Op::Or => format!("{a} | {b}"),
+        Op::Xor if kind == Kind::Flag => format!("{a} != {b}"),
+        Op::Xor => format!("{a} ^ {b}"),
+        Op::ShiftLeft(by) => format!("{a} << {by}u"),
+        Op::ShiftRight(by) => format!("{a} >> {by}u"),
+        Op::WordLess => format!("bitcast<i32>({a}) < bitcast<i32>({b})"),
+        Op::ToReal => format!("f32(bitcast<i32>({a}))"),
+        Op::ToWord => format!("bitcast<u32>(i32({a}))"),
+        Op::Bits => to_word(Kind::Real, a),
+        Op::FromBits => from_word(Kind::Real, a),
+        Op::Exp2Minus1 | Op::SinTurns | Op::Marked(_) => unreachable!("{op:?} has been lowered"),
+    }
+}
+
+fn type_name(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Real => "f32",
+        Kind::Word => "u32",
+        Kind::Flag => "bool",
+    }
+}
+
+fn to_word(kind: Kind, value: &str) -> String {
+    match kind {
+        Kind::Real => format!("bitcast<u32>({value})"),
+        Kind::Word => value.to_owned(),
+        Kind::Flag => format!("select(0u, 0xffffffffu, {value})"),
+    }
+}
+
+fn from_word(kind: Kind, word: &str) -> String {
+    match kind {
+        Kind::Real => format!("bitcast<f32>({word})"),
+        Kind::Word => word.to_owned(),
+        Kind::Flag => format!("{word} != 0u"),
+    }
+}

@@ -1,0 +1,122 @@
+//! Works out, in f64, the nodes that depend only on the instance or only on the time.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+use fearless_simd::Level;
+
+use super::block::{Block, Destination, Instruction, LANES, Row, Strides, Workspace};
+use super::interpreter::Tape;
+use crate::engine::language::graph::{Graph, Id, Node};
+use crate::engine::language::op::{Float, Kind};
+use crate::engine::numbers::Inputs;
+
+pub struct Formulas {
+    /// What the first rows of the frame hold. The results follow.
+    leaves: Vec<(Node, Kind)>,
+    kinds: Vec<Kind>,
+    tape: Tape,
+}
+
+impl Formulas {
+    pub fn new(graph: &Graph, results: &[Id]) -> Self {
+        let (mut block, mut leaves) = (Block::default(), Vec::new());
+        let (mut done, mut positions) = (HashSet::new(), HashMap::new());
+        for id in results
+            .iter()
+            .flat_map(|&result| graph.needed(result, &mut done))
+        {
+            let kind = graph.kind(id);
+            let instruction = match graph.node(id) {
+                Node::Constant(bits) => Instruction::Constant(kind, f64::from_bits(bits)),
+                Node::Apply(op, operands) => {
+                    Instruction::Apply(op, operands.map(|id| positions[&id]))
+                }
+                leaf => {
+                    leaves.push((leaf, kind));
+                    Instruction::Load(leaves.len() - 1)
+                }
+            };
+            positions.insert(id, block.push(instruction));
+        }
+        let rows = (leaves.len()..).map(Destination::Row);
+        block.stores = rows.zip(results.iter().map(|id| positions[id])).collect();
+        Self {
+            leaves,
+            kinds: results.iter().map(|&id| graph.kind(id)).collect(),
+            tape: Tape::new(block),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.kinds.len()
+    }
+
+    pub fn leaves(&self) -> impl Iterator<Item = Node> {
+        self.leaves.iter().map(|&(leaf, _)| leaf)
+    }
+
+    /// As [`Formulas::evaluate`], for some of the instances.
+    pub fn of_instances<F: Float>(
+        &self,
+        inputs: &Inputs,
+        lanes: Range<usize>,
+        take: impl FnMut(usize, usize, &[F]),
+    ) {
+        let input = |_, leaf, lane: usize| match leaf {
+            Node::Input(position) => inputs.of(lanes.start + lane)[position],
+            _ => unreachable!("only inputs vary with the instance alone"),
+        };
+        self.evaluate(lanes.len(), input, take);
+    }
+
+    /// By result and then instance, as a GPU takes them.
+    pub fn as_columns(&self, inputs: &Inputs) -> Vec<f32> {
+        let instances = inputs.instances;
+        let mut columns = vec![0.0; self.count() * instances];
+        self.of_instances(inputs, 0..instances, |result, first, values: &[f32]| {
+            columns[result * instances + first..][..values.len()].copy_from_slice(values);
+        });
+        columns
+    }
+
+    /// For so many `points`. `leaf` gives the value at one of them of the leaf at a position among
+    /// [`Formulas::leaves`]. `take` is given a result's number, and its values from a point on.
+    pub fn evaluate<F: Float>(
+        &self,
+        points: usize,
+        leaf: impl Fn(usize, Node, usize) -> f64,
+        mut take: impl FnMut(usize, usize, &[F]),
+    ) {
+        let mut frame = vec![Row::<f64>::default(); self.leaves.len() + self.count()];
+        let (mut scratch, mut rounded) = (Vec::new(), [F::default(); LANES]);
+        for first in (0..points).step_by(LANES) {
+            let lanes = LANES.min(points - first);
+            for (position, (row, &(node, kind))) in frame.iter_mut().zip(&self.leaves).enumerate() {
+                for (value, point) in row.0[..lanes].iter_mut().zip(first..) {
+                    *value = f64::encode(kind, leaf(position, node, point));
+                }
+            }
+            let mut workspace = Workspace {
+                frame: &mut frame,
+                fed: &[],
+                samples: &mut [],
+                lanes,
+            };
+            self.tape.run(
+                Level::new(),
+                &mut workspace,
+                &mut scratch,
+                Strides::default(),
+                1,
+            );
+            let results = frame[self.leaves.len()..].iter().zip(&self.kinds);
+            for (number, (row, &kind)) in results.enumerate() {
+                for (rounded, value) in rounded.iter_mut().zip(&row.0[..lanes]) {
+                    *rounded = F::encode(kind, value.decode(kind));
+                }
+                take(number, first, &rounded[..lanes]);
+            }
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Writes out one pass of a block: a few steps of a few vectors, side by side.
+
+use std::collections::HashMap;
+
+use crate::engine::host::block::{Block, Destination, Instruction, Strides};
+use crate::engine::language::op::{Float, Op};
+
+const SIGN: u32 = 1 << 31;
+
+/// What one pass covers.
+#[derive(Debug, Clone, Copy)]
+pub struct Shape {
+    pub vectors: usize,
+    pub steps: usize,
+}
+
+/// Memory that holds one vector.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Place {
+    Frame {
+        row: usize,
+        vector: usize,
+    },
+    Sample {
+        row: usize,
+        vector: usize,
+    },
+    /// One word, for all lanes.
+    Fed(usize),
+    Constant(u32),
+    Spill(usize),
+}
+
+/// Values are numbered.
+#[derive(Debug, Clone)]
+pub enum Move {
+    Compute {
+        result: usize,
+        op: Op,
+        operands: Vec<usize>,
+    },
+    Store(Place, usize),
+}
+
+#[derive(Default)]
+pub struct Pass {
+    /// By value: where memory holds it before the pass, unless it is computed.
+    pub homes: Vec<Option<Place>>,
+    pub moves: Vec<Move>,
+    loaded: HashMap<Place, usize>,
+}
+
+impl Pass {
+    pub fn new(block: &Block, shape: Shape, strides: Strides) -> Self {
+        let mut pass = Self::default();
+        // What the earlier steps have left in the frame.
+        let mut carried: HashMap<Place, usize> = HashMap::new();
+        let mut stores = Vec::new();
+        for step in 0..shape.steps {
+            let results = pass.add_step(block, shape.vectors, step * strides.fed, &carried);
+            for &(destination, result) in &block.stores {
+                for (vector, results) in results.iter().enumerate() {
+                    let place = match destination {
+                        Destination::Row(row) => Place::Frame { row, vector },
+                        Destination::Sample(channel) => Place::Sample {
+                            row: step * strides.samples + channel,
+                            vector,
+                        },
+                    };
+                    carried.insert(place, results[result]);
+                    if step + 1 == shape.steps || matches!(place, Place::Sample { .. }) {
+                        stores.push((place, results[result]));
+                    }
+                }
+            }
+        }
+        pass.add_stores(stores);
+        pass
+    }
+
+    /// Gives the value of each instruction, by vector.
+    fn add_step(
+        &mut self,
+        block: &Block,
+        vectors: usize,
+        fed: usize,
+        carried: &HashMap<Place, usize>,
+    ) -> Vec<Vec<usize>> {
+        let mut results = vec![Vec::new(); vectors];
+        for instruction in &block.instructions {
+            for (vector, results) in results.iter_mut().enumerate() {
+                let value = match *instruction {
+                    Instruction::Load(row) => {
+                        let place = Place::Frame { row, vector };
+                        carried
+                            .get(&place)
+                            .copied()
+                            .unwrap_or_else(|| self.load(place))
+                    }
+                    Instruction::Fed(column) => self.load(Place::Fed(fed + column)),
+                    Instruction::Constant(kind, value) => {
+                        self.load(Place::Constant(f32::encode(kind, value).word()))
+                    }
+                    Instruction::Apply(op, _) => {
+                        let operands = instruction
+                            .operands()
+                            .iter()
+                            .map(|&operand| results[operand]);
+                        self.compute(op, operands.collect())
+                    }
+                };
+                results.push(value);
+            }
+        }
+        results
+    }
+
+    fn load(&mut self, place: Place) -> usize {
+        *self.loaded.entry(place).or_insert_with(|| {
+            self.homes.push(Some(place));
+            self.homes.len() - 1
+        })
+    }
+
+    fn compute(&mut self, op: Op, mut operands: Vec<usize>) -> usize {
+        let (op, mask) = match op {
+            Op::Neg => (Op::Xor, Some(SIGN)),
+            Op::Abs => (Op::And, Some(!SIGN)),
+            _ => (op, None),
+        };
+        operands.extend(mask.map(|mask| self.load(Place::Constant(mask))));
+        let result = self.homes.len();
+        self.homes.push(None);
+        self.moves.push(Move::Compute {
+            result,
+            op,
+            operands,
+        });
+        result
+    }
+
+    /// Each comes as soon as its value is there, and nothing computes with what it replaces.
+    fn add_stores(&mut self, stores: Vec<(Place, usize)>) {
+        let (mut made, mut last_used) = (vec![0; self.homes.len()], vec![0; self.homes.len()]);
+        for (position, one) in self.moves.iter().enumerate() {
+            if let Move::Compute {
+                result, operands, ..
+            } = one
+            {
+                made[*result] = position;
+                operands
+                    .iter()
+                    .for_each(|&operand| last_used[operand] = position);
+            }
+        }
+        let store = |(place, value): (Place, usize)| {
+            let replaced = self.loaded.get(&place).map_or(0, |&old| last_used[old]);
+            (made[value].max(replaced), Move::Store(place, value))
+        };
+        let stores: Vec<(usize, Move)> = stores.into_iter().map(store).collect();
+        let mut moves: Vec<(usize, Move)> =
+            self.moves.drain(..).enumerate().chain(stores).collect();
+        moves.sort_by_key(|&(position, _)| position);
+        self.moves = moves.into_iter().map(|(_, one)| one).collect();
+    }
+}

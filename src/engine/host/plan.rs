@@ -1,0 +1,349 @@
+//! Cuts a kernel's routines into straight-line blocks, and lays out a group's frame.
+//!
+//! All lanes of a group go through a branch if any needs it. A mask then keeps the others as they are.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::block::{Block, Destination, Instruction};
+use crate::engine::compile::Scheduled;
+use crate::engine::language::graph::{Id, Memory, Node};
+use crate::engine::language::op::Op;
+use crate::engine::language::program::{Extent, Statement, Storage};
+
+/// The column of [`Workspace::fed`](super::block::Workspace::fed) that counts the steps.
+pub const STEP_COLUMN: usize = 0;
+
+/// Where not said otherwise, a number is a row of the frame.
+pub enum Action {
+    /// A position in [`Plan::blocks`].
+    Compute(usize),
+    Gather {
+        into: usize,
+        rows: Range<usize>,
+        index: usize,
+    },
+    LookUp {
+        into: usize,
+        index: usize,
+    },
+    Convolve {
+        into: usize,
+        values: Range<usize>,
+        steps: Range<usize>,
+        first: usize,
+        oldest: usize,
+    },
+    Scatter {
+        rows: Range<usize>,
+        index: usize,
+        value: usize,
+        mask: Option<usize>,
+    },
+    If(usize, Vec<Action>),
+    While(usize, Vec<Action>),
+}
+
+/// The frame starts with the given values.
+pub struct Plan {
+    pub routines: [Vec<Action>; 6],
+    pub blocks: Vec<Block>,
+    pub rows: usize,
+    pub arrays: Vec<Range<usize>>,
+    pub due: usize,
+    pub alarms: Vec<usize>,
+}
+
+impl Plan {
+    pub fn new(scheduled: &Scheduled) -> Self {
+        let mut rows = scheduled.given.len();
+        let mut place = |storage: &Storage| {
+            let first = rows;
+            if storage.extent != Extent::Unused {
+                rows += storage.len;
+            }
+            first..rows
+        };
+        let program = &scheduled.program;
+        let variables = program
+            .variables
+            .iter()
+            .map(|one| place(one).start)
+            .collect();
+        let arrays = program.arrays.iter().map(place).collect();
+        let mut planner = Planner {
+            scheduled,
+            variables,
+            arrays,
+            rows,
+            blocks: vec![Block::default()],
+            actions: Vec::new(),
+            homes: HashMap::new(),
+            held: HashMap::new(),
+            written: Vec::new(),
+        };
+        let routines = program
+            .routines
+            .each_ref()
+            .map(|routine| planner.body(routine, None, |_| {}));
+        Self {
+            routines,
+            due: planner.variables[program.due],
+            alarms: program
+                .alarms
+                .iter()
+                .map(|&alarm| planner.variables[alarm])
+                .collect(),
+            blocks: planner.blocks,
+            rows: planner.rows,
+            arrays: planner.arrays,
+        }
+    }
+}
+
+/// Where a node's value is.
+#[derive(Clone, Copy)]
+enum Home {
+    /// A block, and a position in it.
+    Result(usize, usize),
+    Row(usize),
+}
+
+struct Planner<'a> {
+    scheduled: &'a Scheduled,
+    variables: Vec<usize>,
+    arrays: Vec<Range<usize>>,
+    rows: usize,
+    /// The last is being written.
+    blocks: Vec<Block>,
+    actions: Vec<Action>,
+    homes: HashMap<Id, Home>,
+    /// For the open block: the result that each row it has touched holds, and the rows it changes.
+    held: HashMap<usize, usize>,
+    written: Vec<usize>,
+}
+
+impl Planner<'_> {
+    fn body(
+        &mut self,
+        statements: &[Statement],
+        mask: Option<usize>,
+        last: impl FnOnce(&mut Self),
+    ) -> Vec<Action> {
+        self.close_block();
+        let outer = std::mem::take(&mut self.actions);
+        statements
+            .iter()
+            .for_each(|statement| self.statement(statement, mask));
+        last(self);
+        self.close_block();
+        std::mem::replace(&mut self.actions, outer)
+    }
+
+    fn statement(&mut self, statement: &Statement, mask: Option<usize>) {
+        match *statement {
+            Statement::Let(id) => self.define(id),
+            Statement::Set(variable, value) => self.assign(self.variables[variable], value, mask),
+            Statement::Store(array, index, value) => {
+                match self.fixed_row(Memory::Array(array), index) {
+                    Some(row) => self.assign(row, value, mask),
+                    None => {
+                        let (index, value) = (self.row_of(index), self.row_of(value));
+                        let rows = self.arrays[array].clone();
+                        self.act(Action::Scatter {
+                            rows,
+                            index,
+                            value,
+                            mask,
+                        });
+                    }
+                }
+            }
+            Statement::Record(channel, value) => {
+                let result = self.result(value);
+                self.open_block()
+                    .stores
+                    .push((Destination::Sample(channel), result));
+            }
+            Statement::If(condition, ref body) => {
+                let inner = self.new_row();
+                self.narrow(inner, mask, condition);
+                let body = self.body(body, Some(inner), |_| {});
+                self.actions.push(Action::If(inner, body));
+            }
+            Statement::While {
+                first,
+                ref body,
+                again,
+                ..
+            } => {
+                let inner = self.new_row();
+                self.narrow(inner, mask, first);
+                let body = self.body(body, Some(inner), |planner| {
+                    planner.narrow(inner, Some(inner), again)
+                });
+                self.actions.push(Action::While(inner, body));
+            }
+        }
+    }
+
+    fn define(&mut self, id: Id) {
+        let graph = &self.scheduled.graph;
+        let result = match graph.node(id) {
+            Node::Apply(op, operands) => {
+                let mut results = [0; 3];
+                for (result, &operand) in results.iter_mut().zip(&operands[..op.arity()]) {
+                    *result = self.result(operand);
+                }
+                self.push(Instruction::Apply(op, results))
+            }
+            Node::Read(memory, operands) => match self.fixed_row(memory, operands[0]) {
+                Some(row) => self.load(row),
+                None => return self.read(id, memory, operands),
+            },
+            _ => return,
+        };
+        self.homes
+            .insert(id, Home::Result(self.blocks.len() - 1, result));
+    }
+
+    /// Reading at an index that may differ between lanes is no work for a block.
+    fn read(&mut self, id: Id, memory: Memory, [index, second, _]: [Id; 3]) {
+        let (index, into) = (self.row_of(index), self.new_row());
+        let gather = |rows| Action::Gather { into, rows, index };
+        let action = match memory {
+            Memory::List(list) => {
+                let first = self.scheduled.lists[list];
+                gather(first..first + self.scheduled.program.lists[list].len())
+            }
+            Memory::Array(array) => gather(self.arrays[array].clone()),
+            Memory::Convolution(array) => Action::Convolve {
+                into,
+                values: self.arrays[array].clone(),
+                steps: self.arrays[array + 1].clone(),
+                first: index,
+                oldest: self.row_of(second),
+            },
+            Memory::Table | Memory::Variable(_) => Action::LookUp { into, index },
+        };
+        self.act(action);
+        self.homes.insert(id, Home::Row(into));
+    }
+
+    /// The node's value as a result of the open block.
+    fn result(&mut self, id: Id) -> usize {
+        let Scheduled {
+            graph, positions, ..
+        } = self.scheduled;
+        match (graph.node(id), self.homes.get(&id)) {
+            (Node::Constant(bits), _) => {
+                self.push(Instruction::Constant(graph.kind(id), f64::from_bits(bits)))
+            }
+            (Node::Step, _) => self.push(Instruction::Fed(STEP_COLUMN)),
+            (node @ Node::Fed(_), _) => {
+                self.push(Instruction::Fed(STEP_COLUMN + 1 + positions[&node]))
+            }
+            (node @ Node::Given(_), _) => self.load(positions[&node]),
+            (_, Some(&Home::Result(block, result))) if block == self.blocks.len() - 1 => result,
+            _ => {
+                let row = self.row_of(id);
+                self.load(row)
+            }
+        }
+    }
+
+    /// A row that holds the node's value once the open block has run.
+    fn row_of(&mut self, id: Id) -> usize {
+        let (block, result) = match self.homes.get(&id) {
+            Some(&Home::Row(row)) => return row,
+            Some(&Home::Result(block, result)) => (block, result),
+            None => (self.blocks.len() - 1, self.result(id)),
+        };
+        let row = self.new_row();
+        self.blocks[block]
+            .stores
+            .push((Destination::Row(row), result));
+        if block < self.blocks.len() - 1 {
+            self.homes.insert(id, Home::Row(row));
+        }
+        row
+    }
+
+    /// The row that all lanes reach in `memory` with this `index`, if there is one.
+    fn fixed_row(&self, memory: Memory, index: Id) -> Option<usize> {
+        let first = match memory {
+            Memory::Variable(number) => self.variables[number],
+            Memory::Array(number) => self.arrays[number].start,
+            Memory::List(number) => self.scheduled.lists[number],
+            Memory::Table | Memory::Convolution(_) => return None,
+        };
+        Some(first + self.scheduled.graph.constant_value(index)? as usize)
+    }
+
+    fn assign(&mut self, row: usize, value: Id, mask: Option<usize>) {
+        let mut result = self.result(value);
+        if let Some(mask) = mask {
+            let operands = [self.load(mask), result, self.load(row)];
+            result = self.push(Instruction::Apply(Op::Select, operands));
+        }
+        self.write(row, result);
+    }
+
+    /// Makes the mask `inner` hold where both `outer` and `condition` do.
+    fn narrow(&mut self, inner: usize, outer: Option<usize>, condition: Id) {
+        let mut result = self.result(condition);
+        if let Some(outer) = outer {
+            let operands = [self.load(outer), result, 0];
+            result = self.push(Instruction::Apply(Op::And, operands));
+        }
+        self.write(inner, result);
+    }
+
+    fn load(&mut self, row: usize) -> usize {
+        let known = self.held.get(&row).copied();
+        let result = known.unwrap_or_else(|| self.push(Instruction::Load(row)));
+        self.held.insert(row, result);
+        result
+    }
+
+    fn write(&mut self, row: usize, result: usize) {
+        self.held.insert(row, result);
+        self.written.push(row);
+    }
+
+    fn push(&mut self, instruction: Instruction) -> usize {
+        self.open_block().push(instruction)
+    }
+
+    fn open_block(&mut self) -> &mut Block {
+        self.blocks.last_mut().expect("there is always one")
+    }
+
+    fn act(&mut self, action: Action) {
+        self.close_block();
+        self.actions.push(action);
+    }
+
+    fn close_block(&mut self) {
+        if self.open_block().instructions.is_empty() {
+            return;
+        }
+        let (held, mut written) = (
+            std::mem::take(&mut self.held),
+            std::mem::take(&mut self.written),
+        );
+        written.sort_unstable();
+        written.dedup();
+        let stores = written
+            .iter()
+            .map(|row| (Destination::Row(*row), held[row]));
+        self.open_block().stores.extend(stores);
+        self.actions.push(Action::Compute(self.blocks.len() - 1));
+        self.blocks.push(Block::default());
+    }
+
+    fn new_row(&mut self) -> usize {
+        self.rows += 1;
+        self.rows - 1
+    }
+}

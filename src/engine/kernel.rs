@@ -1,0 +1,215 @@
+//! A compiled kernel, and a task for it.
+
+use std::ops::Range;
+
+use fearless_simd::Level;
+
+use super::compile::{Arithmetic, compile};
+use super::device::wgsl::Shader;
+use super::host::formulas::Formulas;
+use super::host::machine::Machine;
+use super::host::native;
+use super::language::builder::Builder;
+use super::language::graph::{Id, Node};
+use super::language::op::Float;
+use super::language::program::Extent;
+use super::language::value::Value;
+use super::numbers::{Exchange, Inputs, Numbers, Outcome, Table};
+use crate::backend::{Engine, Host};
+
+/// What a kernel is compiled for.
+#[derive(Debug, Clone, Copy)]
+pub enum Target {
+    Reference,
+    /// In native code, where this processor and this system allow it.
+    Cpu(Level),
+    #[cfg(test)]
+    Interpreter(Level),
+    Gpu,
+}
+
+impl Target {
+    pub fn of(engine: &Engine) -> Self {
+        match engine {
+            Engine::Gpu(_) => Self::Gpu,
+            Engine::Host(host) => Self::of_host(*host),
+        }
+    }
+
+    pub fn of_host(host: Host) -> Self {
+        match host {
+            Host::Simd(level) => Self::Cpu(level),
+            Host::Reference => Self::Reference,
+        }
+    }
+
+    /// Whether it takes the slow and exact way wherever there is one.
+    pub fn is_exact(self) -> bool {
+        matches!(self, Self::Reference)
+    }
+
+    /// Tells the kinds of target apart.
+    pub fn rank(self) -> usize {
+        usize::from(self.is_gpu()) + 2 * usize::from(self.is_exact())
+    }
+
+    pub fn is_gpu(self) -> bool {
+        matches!(self, Self::Gpu)
+    }
+}
+
+pub struct Kernel {
+    pub(super) code: Code,
+    pub(super) every: usize,
+    channels: usize,
+    pub(super) given: Formulas,
+    fed: Formulas,
+    /// By array: its words among the results.
+    results: Vec<Range<usize>>,
+}
+
+pub(super) enum Code {
+    Single(Machine),
+    Double(Machine),
+    Shader(Shader),
+}
+
+impl Kernel {
+    /// Samples are taken at each step that is a multiple of `every`.
+    pub fn new(builder: Builder, every: usize, target: Target) -> Self {
+        let (graph, program) = builder.finish(every);
+        let single = |level| Arithmetic::Single {
+            fuses: native::can_fuse(level),
+        };
+        let arithmetic = match target {
+            Target::Reference => Arithmetic::Double,
+            Target::Cpu(level) => single(level),
+            #[cfg(test)]
+            Target::Interpreter(level) => single(level),
+            Target::Gpu => Arithmetic::Shader,
+        };
+        let scheduled = compile(&graph, program, arithmetic);
+        let mut words = 0;
+        let results = scheduled.program.arrays.iter().map(|array| {
+            let len = if array.extent == Extent::Result {
+                array.len
+            } else {
+                0
+            };
+            words += len;
+            words - len..words
+        });
+        Self {
+            results: results.collect(),
+            code: match target {
+                Target::Reference => Code::Double(Machine::new(&scheduled, Level::new(), false)),
+                Target::Cpu(level) => Code::Single(Machine::new(&scheduled, level, true)),
+                #[cfg(test)]
+                Target::Interpreter(level) => Code::Single(Machine::new(&scheduled, level, false)),
+                Target::Gpu => Code::Shader(Shader::new(&scheduled)),
+            },
+            every,
+            channels: scheduled.program.channels,
+            given: Formulas::new(&graph, &scheduled.given),
+            fed: Formulas::new(&graph, &scheduled.fed),
+        }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.channels
+    }
+
+    /// The positions in an instance's inputs on which anything depends.
+    pub fn inputs_in_use(&self) -> impl Iterator<Item = usize> {
+        self.given.leaves().filter_map(|leaf| match leaf {
+            Node::Input(position) => Some(position),
+            _ => None,
+        })
+    }
+
+    pub(super) fn result_words(&self) -> usize {
+        self.results.last().map_or(0, |words| words.end)
+    }
+
+    pub(super) fn result_arrays(&self) -> impl Iterator<Item = usize> {
+        (0..self.results.len()).filter(|&array| !self.results[array].is_empty())
+    }
+}
+
+/// Values of each instance for a hand-written shader, which the host works out in f64.
+pub struct Worksheet(Formulas);
+
+impl Worksheet {
+    pub fn new(builder: &Builder, values: &[Value]) -> Self {
+        let ids: Vec<Id> = values.iter().map(|value| value.id).collect();
+        Self(Formulas::new(builder, &ids))
+    }
+
+    /// By value and then instance.
+    pub fn fill_in(&self, inputs: &Inputs) -> Vec<f32> {
+        self.0.as_columns(inputs)
+    }
+}
+
+/// Instances that one kernel runs, and that share their signals.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub kernel: &'a Kernel,
+    pub inputs: &'a Inputs,
+    pub table: &'a Table,
+    pub steps: usize,
+}
+
+impl Task<'_> {
+    /// Adds a row to `fed` for each of `steps`, and for the step after the last of the run. Each
+    /// starts with what `lead` gives for its step.
+    pub(super) fn feed<F: Float, const LEAD: usize>(
+        &self,
+        steps: Range<usize>,
+        number: usize,
+        exchange: &mut dyn Exchange,
+        lead: impl Fn(usize) -> [F; LEAD],
+        fed: &mut Vec<F>,
+    ) {
+        let formulas = &self.kernel.fed;
+        let (len, width) = (
+            steps.len() + usize::from(steps.end == self.steps),
+            LEAD + formulas.count(),
+        );
+        if width == 0 {
+            return;
+        }
+        let supplied = formulas.leaves().map(|leaf| match leaf {
+            Node::Signal(signal) => {
+                let mut values = vec![0.0; len];
+                exchange.supply(number, signal, steps.start, &mut values);
+                values
+            }
+            _ => (steps.start..).take(len).map(|step| step as f64).collect(),
+        });
+        let leaves: Vec<Vec<f64>> = supplied.collect();
+        fed.resize(len * width, F::default());
+        for (row, step) in fed.chunks_mut(width).zip(steps.start..) {
+            row[..LEAD].copy_from_slice(&lead(step));
+        }
+        let store = |column: usize, first: usize, values: &[F]| {
+            for (row, &value) in fed[first * width..].chunks_mut(width).zip(values) {
+                row[LEAD + column] = value;
+            }
+        };
+        formulas.evaluate(len, |leaf, _, step| leaves[leaf][step], store);
+    }
+
+    pub(super) fn outcome(&self, numbers: Numbers<'static>) -> Outcome {
+        Outcome {
+            numbers,
+            instances: self.inputs.instances,
+            starts: self
+                .kernel
+                .results
+                .iter()
+                .map(|words| words.start)
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,307 @@
+//! States a kernel: what it keeps, and what it does in each step.
+//!
+//! Code is written for one instance, and goes into the routine of the step unless it stands inside
+//! [`Builder::at_start`] or the like. Whatever no result depends on is dropped later.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::marker::PhantomData;
+use std::ops::Deref;
+
+use super::graph::{Graph, Id, Memory, Node};
+use super::op::Kind;
+use super::program::{Extent, NEVER, Program, Routine, Statement, Storage};
+use super::value::{Flag, Operand, Scalar, Value, Word};
+
+#[derive(Default)]
+pub struct Builder {
+    graph: Graph,
+    program: RefCell<Program>,
+    open: RefCell<Scope>,
+    /// The variables that hold the next step of each [`Builder::when_due`].
+    dues: RefCell<Vec<usize>>,
+}
+
+/// Statements that are being written.
+#[derive(Default)]
+struct Scope {
+    statements: Vec<Statement>,
+    /// What the variables that have been read or set hold now.
+    known: HashMap<usize, Id>,
+}
+
+impl Deref for Builder {
+    type Target = Graph;
+    fn deref(&self) -> &Graph {
+        &self.graph
+    }
+}
+
+impl Builder {
+    /// A variable that lasts for the whole run. `start` must not depend on any other.
+    pub fn state<T: Scalar>(&self, start: impl Operand<T>) -> Variable<'_, T> {
+        let variable = self.variable(Extent::Run);
+        self.at_start(|| variable.set(start));
+        variable
+    }
+
+    /// A variable that lasts only as long as the present routine.
+    pub fn local<T: Scalar>(&self, start: impl Operand<T>) -> Variable<'_, T> {
+        let variable = self.variable(Extent::Routine);
+        variable.set(start);
+        variable
+    }
+
+    fn variable<T: Scalar>(&self, extent: Extent) -> Variable<'_, T> {
+        let variables = &mut self.program.borrow_mut().variables;
+        variables.push(Storage::new(T::KIND, 1, extent));
+        Variable {
+            builder: self,
+            number: variables.len() - 1,
+            scalar: PhantomData,
+        }
+    }
+
+    /// Memory of each instance's own, which starts as zeros.
+    pub fn array<T: Scalar>(&self, len: usize) -> Array<'_, T> {
+        self.array_for(len, Extent::Run)
+    }
+
+    /// As [`Builder::array`], and the host gets it after the run.
+    pub fn result_array<T: Scalar>(&self, len: usize) -> Array<'_, T> {
+        self.array_for(len, Extent::Result)
+    }
+
+    fn array_for<T: Scalar>(&self, len: usize, extent: Extent) -> Array<'_, T> {
+        let arrays = &mut self.program.borrow_mut().arrays;
+        arrays.push(Storage::new(T::KIND, len, extent));
+        Array {
+            builder: self,
+            number: arrays.len() - 1,
+            scalar: PhantomData,
+        }
+    }
+
+    /// Hands the host what `value` gives after the last step.
+    pub fn result<'g, T: Scalar>(&'g self, value: impl FnOnce() -> Value<'g, T>) -> Outlet {
+        let array = self.result_array(1);
+        self.inside(Routine::Finish, || array.set(0, value()));
+        array.outlet()
+    }
+
+    /// Values that are fixed for each instance, from which the kernel picks by a computed index.
+    pub fn list<'g, T: Scalar>(
+        &'g self,
+        values: impl IntoIterator<Item = Value<'g, T>>,
+    ) -> impl Fn(Word<'g>) -> Value<'g, T> + Copy + 'g {
+        let values: Vec<Id> = values.into_iter().map(|value| value.id).collect();
+        let only = (values.len() == 1).then(|| values[0]);
+        let lists = &mut self.program.borrow_mut().lists;
+        lists.push(values);
+        let number = lists.len() - 1;
+        move |index| match only {
+            Some(only) => self.handle(only),
+            None => self.read(Memory::List(number), &[index.id]),
+        }
+    }
+
+    /// An entry of the table that all instances share.
+    pub fn table(&self, index: Word) -> Value<'_> {
+        self.read(Memory::Table, &[index.id])
+    }
+
+    /// Samples `value` for the host, and gives its channel. It must not stand in a branch.
+    pub fn record(&self, value: Value) -> usize {
+        let channel = self.program.borrow().channels;
+        self.program.borrow_mut().channels += 1;
+        self.push(Statement::Record(channel, value.id));
+        channel
+    }
+
+    /// Writes code that runs once, before the first step.
+    pub fn at_start<R>(&self, code: impl FnOnce() -> R) -> R {
+        self.inside(Routine::Start, code)
+    }
+
+    /// Writes code that runs after every [`SPAN`](super::program::SPAN) steps, as part of the last.
+    pub fn after_each_span(&self, code: impl FnOnce()) {
+        self.inside(Routine::Settle, code);
+    }
+
+    /// Writes code that runs before step `first`, and then before whichever later step it gives.
+    /// That may be the step after the last, or [`NEVER`]. Such codes run in the order written.
+    pub fn when_due<'g>(&'g self, first: impl Operand<u32>, code: impl FnOnce() -> Word<'g>) {
+        let due = self.state(first);
+        self.dues.borrow_mut().push(due.number);
+        self.inside(Routine::Edge, || {
+            self.only_if(due.get().equals(self.step()), || due.set(code()));
+        });
+    }
+
+    pub fn only_if(&self, condition: Flag, code: impl FnOnce()) {
+        match condition.as_constant() {
+            Some(0.0) => {}
+            Some(_) => code(),
+            None => {
+                let known = self.open.borrow().known.clone();
+                let ((), body) = self.nested(known, code);
+                self.push(Statement::If(condition.id, body));
+                self.open.borrow_mut().known.clear();
+            }
+        }
+    }
+
+    /// Runs `code` if `first` holds, and again as long as it says so. That is `most` times at most.
+    pub fn repeat_while<'g>(&'g self, first: Flag, most: usize, code: impl FnOnce() -> Flag<'g>) {
+        let (again, body) = self.nested(HashMap::new(), code);
+        self.push(Statement::While {
+            first: first.id,
+            body,
+            again: again.id,
+            most,
+        });
+        self.open.borrow_mut().known.clear();
+    }
+
+    /// Runs `code` with each index below `count`, which is `most` at most.
+    pub fn repeat<'g>(
+        &'g self,
+        count: impl Operand<u32>,
+        most: usize,
+        code: impl FnOnce(Word<'g>),
+    ) {
+        // A GPU's compiler would unroll a loop that it can count, until the registers run out.
+        let index = self.local(self.value(0).opaque());
+        self.repeat_while(index.get().below(count), most, || {
+            code(index.get());
+            index.set(index.get() + 1);
+            index.get().below(count)
+        });
+    }
+
+    /// The graph and the statements. Samples are taken at every step that is a multiple of `every`.
+    pub(in crate::engine) fn finish(self, every: usize) -> (Graph, Program) {
+        let due = self.state(0);
+        self.inside(Routine::Edge, || {
+            let dues = self.dues.borrow();
+            let each = dues.iter().map(|&number| Variable { number, ..due }.get());
+            due.set(each.reduce(Word::min).unwrap_or(self.value(NEVER)));
+        });
+        let due = due.number;
+        let mut program = self.program.take();
+        program.routines[Routine::Step as usize] = self.open.take().statements;
+        (
+            self.graph,
+            Program {
+                due,
+                every,
+                ..program
+            },
+        )
+    }
+
+    fn inside<R>(&self, routine: Routine, code: impl FnOnce() -> R) -> R {
+        let (outcome, statements) = self.nested(HashMap::new(), code);
+        self.program.borrow_mut().routines[routine as usize].extend(statements);
+        outcome
+    }
+
+    fn nested<R>(
+        &self,
+        known: HashMap<usize, Id>,
+        code: impl FnOnce() -> R,
+    ) -> (R, Vec<Statement>) {
+        let statements = Vec::new();
+        let outer = self.open.replace(Scope { statements, known });
+        let outcome = code();
+        (outcome, self.open.replace(outer).statements)
+    }
+
+    fn push(&self, statement: Statement) {
+        self.open.borrow_mut().statements.push(statement);
+    }
+
+    fn read<T: Scalar>(&self, memory: Memory, given: &[Id]) -> Value<'_, T> {
+        let mut operands = [Id::ZERO; 3];
+        operands[..given.len()].copy_from_slice(given);
+        let id = self.add(Node::Read(memory, operands), T::KIND);
+        self.push(Statement::Let(id));
+        self.handle(id)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Variable<'g, T = f64> {
+    builder: &'g Builder,
+    number: usize,
+    scalar: PhantomData<T>,
+}
+
+impl<'g, T: Scalar> Variable<'g, T> {
+    /// What it holds at this point of the code.
+    pub fn get(self) -> Value<'g, T> {
+        let builder = self.builder;
+        let known = builder.open.borrow().known.get(&self.number).copied();
+        let read = || builder.read::<T>(Memory::Variable(self.number), &[]).id;
+        let id = known.unwrap_or_else(read);
+        builder.open.borrow_mut().known.insert(self.number, id);
+        builder.handle(id)
+    }
+
+    pub fn set(self, value: impl Operand<T>) {
+        let (builder, id) = (self.builder, value.id_in(self.builder));
+        if builder.open.borrow_mut().known.insert(self.number, id) != Some(id) {
+            builder.push(Statement::Set(self.number, id));
+        }
+    }
+
+    pub fn set_if(self, condition: Flag, value: impl Operand<T>) {
+        self.set(condition.select(value, self.get()));
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Array<'g, T = f64> {
+    builder: &'g Builder,
+    number: usize,
+    scalar: PhantomData<T>,
+}
+
+/// Names a result of a kernel, for reading it after a run.
+#[derive(Debug, Clone, Copy)]
+pub struct Outlet {
+    pub(in crate::engine) array: usize,
+    pub(in crate::engine) kind: Kind,
+}
+
+impl<'g, T: Scalar> Array<'g, T> {
+    pub fn get(self, index: impl Operand<u32>) -> Value<'g, T> {
+        let index = index.id_in(self.builder);
+        self.builder.read(Memory::Array(self.number), &[index])
+    }
+
+    pub fn set(self, index: impl Operand<u32>, value: impl Operand<T>) {
+        let [index, value] = [index.id_in(self.builder), value.id_in(self.builder)];
+        self.builder
+            .push(Statement::Store(self.number, index, value));
+    }
+
+    pub fn outlet(self) -> Outlet {
+        Outlet {
+            array: self.number,
+            kind: T::KIND,
+        }
+    }
+}
+
+impl<'g> Array<'g> {
+    /// The sum of each entry times `table[first + min(age, oldest)]`, where an entry's age is the
+    /// number of steps since its entry in `steps`. Those must be the same for all instances, and
+    /// `steps` must be the array that was made just after this one.
+    pub fn convolve(self, steps: Array<'g, u32>, first: Word<'g>, oldest: Word<'g>) -> Value<'g> {
+        assert_eq!(steps.number, self.number + 1);
+        let operands = [first.id, oldest.id, self.builder.step().id];
+        self.builder
+            .read(Memory::Convolution(self.number), &operands)
+    }
+}

@@ -1,0 +1,86 @@
+//! Differentiates one node of a graph by another.
+
+use std::collections::{HashMap, HashSet};
+use std::f64::consts::{LN_2, TAU};
+
+use super::graph::{Id, Node};
+use super::op::Op;
+use super::value::{Scalar, Value};
+
+/// How a derivative treats a function such as `exp`, and a divisor.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Curves {
+    Followed,
+    /// They count as constants. That leaves the coefficient of the linear term.
+    Frozen,
+}
+
+impl<'g, T: Scalar> Value<'g, T> {
+    pub fn depends_on(self, other: Value<'g>) -> bool {
+        let needed = self.graph.needed(self.id, &mut HashSet::new());
+        needed.contains(&other.id)
+    }
+}
+
+impl<'g> Value<'g> {
+    /// The same value as a node that nothing else equals, and that no simplification looks into.
+    pub fn marked(self) -> Self {
+        self.unary(Op::Marked(self.graph.size() as u32))
+    }
+
+    /// The derivative by a [marked](Value::marked) value.
+    pub fn derivative(self, by: Self) -> Self {
+        self.differentiate(by, Curves::Followed)
+    }
+
+    /// The factor with which a [marked](Value::marked) value enters, outside of any function.
+    pub fn linear_coefficient(self, of: Self) -> Self {
+        self.differentiate(of, Curves::Frozen)
+    }
+
+    fn differentiate(self, by: Self, curves: Curves) -> Self {
+        let (graph, zero) = (self.graph, self.constant(0.0));
+        let mut slopes: HashMap<Id, Self> = HashMap::from([(by.id, self.constant(1.0))]);
+        for id in graph.needed(self.id, &mut HashSet::from([by.id])) {
+            if let Node::Apply(op, operands) = graph.node(id)
+                && operands.iter().any(|operand| slopes.contains_key(operand))
+            {
+                let of_operands = operands.map(|id| slopes.get(&id).copied().unwrap_or(zero));
+                let slope = chain_rule(op, graph.handle(id), operands, of_operands, curves);
+                slopes.insert(id, slope);
+            }
+        }
+        slopes.get(&self.id).copied().unwrap_or(zero)
+    }
+}
+
+fn chain_rule<'g>(
+    op: Op,
+    result: Value<'g>,
+    operands: [Id; 3],
+    [da, db, dc]: [Value<'g>; 3],
+    curves: Curves,
+) -> Value<'g> {
+    let (graph, zero) = (result.graph, result.constant(0.0));
+    let [a, b, _]: [Value; 3] = operands.map(|id| graph.handle(id));
+    match op {
+        Op::Add => da + db,
+        Op::Sub => da - db,
+        Op::Mul => da * b + a * db,
+        Op::Neg => -da,
+        Op::Select => graph.handle::<bool>(a.id).select(db, dc),
+        Op::Min => a.below(b).select(da, db),
+        Op::Max => a.above(b).select(da, db),
+        Op::Div if curves == Curves::Frozen => da / b,
+        _ if curves == Curves::Frozen => zero,
+        Op::Opaque => da,
+        Op::Div => (da - result * db) / b,
+        Op::Abs => a.below(0.0).select(-da, da),
+        Op::Sqrt => da / (result * 2.0),
+        Op::Exp2 => da * result * LN_2,
+        Op::Exp2Minus1 => da * (result + 1.0) * LN_2,
+        Op::Log2 => da / (a * LN_2),
+        Op::SinTurns => da * (a + 0.25).sin_turns() * TAU,
+        _ => zero,
+    }
+}

@@ -1,0 +1,186 @@
+//! The usual functions, and sums that lose nothing, in terms of the graph's few operations.
+
+use std::f64::consts::{LN_2, LOG2_E, TAU};
+
+use super::graph::Varies;
+use super::op::Op;
+use super::value::{Flag, Operand, Value, Word};
+
+/// Up to this, a whole power is a product.
+const MOST_FACTORS: f64 = 64.0;
+
+impl<'g> Value<'g> {
+    pub fn exp2(self) -> Self {
+        self.unary(Op::Exp2)
+    }
+
+    pub fn exp(self) -> Self {
+        self.times_inside(self.constant(LOG2_E)).exp2()
+    }
+
+    /// exp(x) - 1
+    pub fn exp_m1(self) -> Self {
+        (self * LOG2_E).unary(Op::Exp2Minus1)
+    }
+
+    /// (exp(x) - 1) / x, which is 1 at 0.
+    pub fn exprel(self) -> Self {
+        // Far below what changes the result, and no number that a computation is likely to hit.
+        const OFF_ZERO: f64 = 1.234_567e-18;
+
+        let exact = match self.varies() {
+            Varies::WithState => self.opaque(),
+            _ => self,
+        };
+        let x = exact + OFF_ZERO;
+        x.exp_m1() / x
+    }
+
+    pub fn log2(self) -> Self {
+        self.unary(Op::Log2)
+    }
+
+    pub fn ln(self) -> Self {
+        self.log2() * LN_2
+    }
+
+    /// sin(2 pi x)
+    pub fn sin_turns(self) -> Self {
+        self.unary(Op::SinTurns)
+    }
+
+    pub fn sin(self) -> Self {
+        (self / TAU).sin_turns()
+    }
+
+    pub fn cos(self) -> Self {
+        (self / TAU + 0.25).sin_turns()
+    }
+
+    pub fn tanh(self) -> Self {
+        let growth = (self.clamp(-20.0, 20.0) * 2.0).exp_m1();
+        growth / (growth + 2.0)
+    }
+
+    /// 1 / (1 + 2^-x)
+    pub fn logistic2(self) -> Self {
+        // The least result is then far from the denormal numbers, which are slow.
+        1.0 / ((-self).min(80.0).exp2() + 1.0)
+    }
+
+    pub fn pow(self, exponent: Self) -> Self {
+        match exponent.as_constant() {
+            Some(0.5) => self.sqrt(),
+            Some(whole) if whole.fract() == 0.0 && whole.abs() <= MOST_FACTORS => {
+                let product = self.whole_power(whole.abs() as u32);
+                if whole < 0.0 { 1.0 / product } else { product }
+            }
+            _ => {
+                let size = (self.abs().log2() * exponent).exp2();
+                let is_whole = |x: Self| x.equals(x.floor());
+                let sign = is_whole(exponent * 0.5).select(1.0, -1.0);
+                let if_negative = is_whole(exponent).select(sign, f64::NAN);
+                let power = size * self.below(0.0).select(if_negative, 1.0);
+                exponent.equals(0.0).select(1.0, power)
+            }
+        }
+    }
+
+    fn whole_power(self, exponent: u32) -> Self {
+        match exponent {
+            0 => self.constant(1.0),
+            1 => self,
+            _ if exponent.is_multiple_of(2) => (self * self).whole_power(exponent / 2),
+            _ => self.whole_power(exponent - 1) * self,
+        }
+    }
+
+    /// The polynomial with these coefficients, the constant one first.
+    pub fn polynomial<O: Operand<f64>>(self, coefficients: &[O]) -> Self {
+        let terms = coefficients.iter().rev();
+        terms.fold(self.constant(0.0), |sum, &term| sum * self + term)
+    }
+
+    /// A product with a fixed `factor`, where (x + a) b becomes x b + a b: one operation.
+    fn times_inside(self, factor: Self) -> Self {
+        let Some((op, x, fixed)) = self.parts() else {
+            return self * factor;
+        };
+        match op {
+            Op::Neg => x.times_inside(-factor),
+            _ if x.varies() != Varies::WithState || !fixed.varies().is_fixed_in_time() => {
+                self * factor
+            }
+            Op::Mul => x.times_inside(fixed * factor),
+            Op::Add => x * factor + fixed * factor,
+            Op::Sub => x * factor - fixed * factor,
+            _ => self * factor,
+        }
+    }
+
+    /// Whether it is a number that f32 can hold. A GPU may take NaN for one.
+    pub fn is_moderate(self) -> Flag<'g> {
+        self.abs().at_most(f64::from(f32::MAX))
+    }
+}
+
+/// How far an oscillation turns in a step. A product in f32 would lose the phase in a long run, so
+/// most of it is counted in words, which drop whole turns as they wrap.
+#[derive(Clone, Copy)]
+pub struct Pace<'g> {
+    /// With 2^32 to the turn, and the share of one such that is left over.
+    pub parts: Word<'g>,
+    pub rest: Value<'g>,
+}
+
+impl<'g> Pace<'g> {
+    const TURN: f64 = (1u64 << 32) as f64;
+
+    /// `turns` must be fixed in time.
+    pub fn of(turns: Value<'g>) -> Self {
+        let parts = (turns - turns.floor()) * Self::TURN;
+        Self {
+            parts: parts.floor().to_word(),
+            rest: parts - parts.floor(),
+        }
+    }
+
+    /// The phase, in turns.
+    pub fn turns_after(self, steps: Word<'g>) -> Value<'g> {
+        ((steps * self.parts).to_real() + steps.to_real() * self.rest) / Self::TURN
+    }
+}
+
+/// A running sum, and what rounding has left out of it.
+#[derive(Clone, Copy)]
+pub struct TwoSum<'g> {
+    pub high: Value<'g>,
+    pub low: Value<'g>,
+}
+
+impl<'g> TwoSum<'g> {
+    /// The exact sum of two numbers, by Knuth's method.
+    pub fn of(a: Value<'g>, b: Value<'g>) -> Self {
+        let b = b.opaque();
+        let high = (a + b).opaque();
+        let taken = (high - a).opaque();
+        let kept = (high - taken).opaque();
+        Self {
+            high,
+            low: (a - kept).opaque() + (b - taken).opaque(),
+        }
+    }
+
+    pub fn plus(self, term: Value<'g>) -> Self {
+        let Self { high, low } = Self::of(self.high, term);
+        Self {
+            high,
+            low: self.low + low,
+        }
+    }
+
+    /// With what the low part has gathered moved into the high part.
+    pub fn settled(self) -> Self {
+        Self::of(self.high, self.low)
+    }
+}

@@ -1,0 +1,156 @@
+//! Quotients such as x / (1 - exp(-x)), which papers write although they are 0/0 at x = 0.
+
+use std::collections::{HashMap, HashSet};
+use std::f64::consts::LN_2;
+
+use super::graph::{Id, Node};
+use super::op::Op;
+use super::value::Value;
+use crate::random::Stream;
+
+/// No longer a product is searched.
+const MOST_FACTORS: usize = 32;
+
+impl<'g> Value<'g> {
+    /// The same product or quotient. Where `exp(y) - 1` stands on one side of the bar and a
+    /// multiple of y on the other, it is written with `exprel`, and so has its limit at y = 0.
+    pub fn with_limits(self) -> Self {
+        let mut factors = self.factors();
+        let mut is_changed = false;
+        for position in 0..factors.len() {
+            let (growth, is_divisor) = factors[position];
+            let Some((sign, y)) = growth.as_growth() else {
+                continue;
+            };
+            let opposite = (0..factors.len()).filter(|&other| factors[other].1 != is_divisor);
+            let mut multiples =
+                opposite.filter_map(|other| Some((other, factors[other].0.multiple_of(y)?)));
+            if let Some((other, ratio)) = multiples.next() {
+                factors[other].0 = ratio * sign;
+                factors[position].0 = y.exprel();
+                is_changed = true;
+            }
+        }
+        let combine = |product: Self, (factor, is_divisor): (Self, bool)| match is_divisor {
+            true => product / factor,
+            false => product * factor,
+        };
+        factors.sort_by_key(|&(_, is_divisor)| is_divisor);
+        match is_changed {
+            true => factors.into_iter().fold(self.constant(1.0), combine),
+            false => self,
+        }
+    }
+
+    /// Each with whether it divides.
+    fn factors(self) -> Vec<(Self, bool)> {
+        let (mut waiting, mut factors) = (vec![(self, false)], Vec::new());
+        while let Some((value, is_divisor)) = waiting.pop() {
+            match value
+                .parts()
+                .filter(|_| waiting.len() + factors.len() < MOST_FACTORS)
+            {
+                Some((Op::Mul, a, b)) => waiting.extend([(a, is_divisor), (b, is_divisor)]),
+                Some((Op::Div, a, b)) => waiting.extend([(a, is_divisor), (b, !is_divisor)]),
+                Some((Op::Neg, a, _)) => {
+                    waiting.extend([(a, is_divisor), (a.constant(-1.0), false)])
+                }
+                _ => factors.push((value, is_divisor)),
+            }
+        }
+        factors
+    }
+
+    /// The sign s and the y for which it is s (exp(y) - 1).
+    fn as_growth(self) -> Option<(f64, Self)> {
+        let (sign, power) = match self.parts()? {
+            (Op::Sub, power, one) if one.is(1.0) => (1.0, power),
+            (Op::Add, power, one) if one.is(-1.0) => (1.0, power),
+            (Op::Sub, one, power) if one.is(1.0) => (-1.0, power),
+            _ => return None,
+        };
+        let (op, exponent, _) = power.parts()?;
+        (op == Op::Exp2).then(|| (sign, exponent * LN_2))
+    }
+
+    /// The r for which it is r y, if r has no pole where y vanishes.
+    fn multiple_of(self, y: Self) -> Option<Self> {
+        let ratio_along = |atom: Self| {
+            let slope = y.derivative(atom);
+            let is_steady = slope.varies().is_fixed_in_time() && !y.varies().is_fixed_in_time();
+            let is_product = || {
+                slope
+                    .factors()
+                    .iter()
+                    .all(|(factor, _)| factor.parts().is_none())
+            };
+            if slope.is(0.0) || slope.depends_on(atom) || !(is_steady || is_product()) {
+                return None;
+            }
+            let ratio = self.derivative(atom) / slope;
+            // Two formulas that agree at random points are the same.
+            let agrees = |trial| ((ratio * y).probe(trial) / self.probe(trial) - 1.0).abs() < 1e-9;
+            (0..2).all(agrees).then_some(ratio)
+        };
+        y.arithmetic()
+            .filter(|value| value.is_atom())
+            .find_map(ratio_along)
+    }
+
+    /// Its value if each atom is a random number.
+    fn probe(self, trial: u64) -> f64 {
+        let mut values: HashMap<Id, f64> = HashMap::new();
+        for value in self.arithmetic() {
+            let number = match value.parts().filter(|_| !value.is_atom()) {
+                Some((op, a, b)) => {
+                    let [a, b] = [a, b].map(|operand| values[&operand.id]);
+                    match op {
+                        Op::Add => a + b,
+                        Op::Sub => a - b,
+                        Op::Mul => a * b,
+                        Op::Div => a / b,
+                        _ => -a,
+                    }
+                }
+                None => {
+                    (value.as_constant()).unwrap_or(0.5 + Stream::new(0, trial).uniform(value.id.0))
+                }
+            };
+            values.insert(value.id, number);
+        }
+        values[&self.id]
+    }
+
+    /// Itself and all that it is made of by + - * /, each after its operands.
+    fn arithmetic(self) -> impl Iterator<Item = Self> {
+        let (mut waiting, mut found) = (vec![self], HashSet::<Id>::new());
+        while let Some(value) = waiting.pop() {
+            if let Some((_, a, b)) = value
+                .parts()
+                .filter(|_| !value.is_atom() && !found.contains(&value.id))
+            {
+                waiting.extend([a, b]);
+            }
+            found.insert(value.id);
+        }
+        let mut ids: Vec<Id> = found.into_iter().collect();
+        ids.sort_unstable();
+        ids.into_iter().map(move |id| self.graph.handle(id))
+    }
+
+    /// Whether it is neither a constant nor made by + - * /.
+    fn is_atom(self) -> bool {
+        let is_arithmetic = |(op, ..): (Op, Self, Self)| {
+            matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg)
+        };
+        self.as_constant().is_none() && !self.parts().is_some_and(is_arithmetic)
+    }
+
+    /// The operation that makes it, with the first two operands.
+    pub(super) fn parts(self) -> Option<(Op, Self, Self)> {
+        match self.graph.node(self.id) {
+            Node::Apply(op, [a, b, _]) => Some((op, self.graph.handle(a), self.graph.handle(b))),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Variables that add up a whole run without losing small terms to rounding.
+
+use super::builder::{Array, Builder, Outlet, Variable};
+use super::functions::TwoSum;
+use super::value::{Flag, Operand, Value, Word};
+
+/// A state that has decayed below this becomes 0, since denormal numbers are slow.
+const NEGLIGIBLE: f64 = 1e-30;
+
+/// Totals that the host gets after the run, each of which a [`Total`] is emptied into in turn.
+#[derive(Clone, Copy)]
+pub struct Ledger<'g>([Array<'g>; 2]);
+
+impl<'g> Ledger<'g> {
+    pub fn new(builder: &'g Builder, len: usize) -> Self {
+        Self([(); 2].map(|()| builder.result_array(len)))
+    }
+
+    /// Adds `total` to an entry, and makes it 0.
+    pub fn book(self, entry: Word<'g>, total: Total<'g>) {
+        let ([highs, lows], parts) = (self.0, total.parts().settled());
+        let sum = TwoSum::of(highs.get(entry), parts.high);
+        highs.set(entry, sum.high);
+        lows.set(entry, lows.get(entry) + (sum.low + parts.low));
+        total.set(0.0);
+    }
+
+    pub fn outlets(self) -> [Outlet; 2] {
+        self.0.map(Array::outlet)
+    }
+}
+
+/// A state whose increments may lie below its resolution in f32. They are summed over a span, and
+/// only then join the rest. What that rounds away starts the next span's sum.
+#[derive(Clone, Copy)]
+pub struct Total<'g> {
+    base: Variable<'g>,
+    change: Variable<'g>,
+}
+
+impl<'g> Total<'g> {
+    pub fn new(builder: &'g Builder, start: impl Operand<f64>) -> Self {
+        let (base, change) = (builder.state(start), builder.state(0.0));
+        builder.after_each_span(|| {
+            let TwoSum { high, low } = TwoSum::of(base.get(), change.get());
+            let is_gone = high.abs().below(NEGLIGIBLE);
+            base.set(is_gone.select(0.0, high));
+            change.set(is_gone.select(0.0, low));
+        });
+        Self { base, change }
+    }
+
+    /// As [`Total::new`], with what f32 would round away from a `start` near 1 kept too.
+    pub fn exactly(builder: &'g Builder, start: Value<'g>) -> Self {
+        const GRID: f64 = (1 << 23) as f64;
+
+        let high = (start * GRID).floor() / GRID;
+        let total = Self::new(builder, high);
+        builder.at_start(|| total.change.set(start - high));
+        total
+    }
+
+    pub fn get(self) -> Value<'g> {
+        self.base.get() + self.change.get()
+    }
+
+    pub fn parts(self) -> TwoSum<'g> {
+        TwoSum {
+            high: self.base.get(),
+            low: self.change.get(),
+        }
+    }
+
+    pub fn add(self, term: Value<'g>) {
+        self.change.set(self.change.get() + term);
+    }
+
+    pub fn add_if(self, condition: Flag<'g>, term: Value<'g>) {
+        self.change.set_if(condition, self.change.get() + term);
+    }
+
+    pub fn set(self, value: impl Operand<f64>) {
+        self.base.set(value);
+        self.change.set(0.0);
+    }
+
+    pub fn set_if(self, condition: Flag<'g>, value: impl Operand<f64>) {
+        self.base.set_if(condition, value);
+        self.change.set_if(condition, 0.0);
+    }
+
+    /// Hands the host both parts after the last step.
+    pub fn result(self, builder: &'g Builder) -> [Outlet; 2] {
+        [self.base, self.change].map(|part| builder.result(|| part.get()))
+    }
+}

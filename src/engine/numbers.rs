@@ -1,0 +1,165 @@
+//! The numbers that go into a running kernel, and those that come out.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::language::builder::Outlet;
+use super::language::op::{Float, Kind};
+use crate::backend::gpu::Resident;
+
+/// The host's side of some running tasks, each of which it knows by its position among them.
+pub trait Exchange {
+    /// Fills `values` with a signal from step `first` on. Steps are asked for in order, and the
+    /// step after the last one too.
+    fn supply(&mut self, _task: usize, signal: usize, _first: usize, _values: &mut [f64]) {
+        unreachable!("nothing supplies signal {signal}");
+    }
+
+    fn take(&mut self, _task: usize, _samples: &Samples) {}
+}
+
+/// For tasks that have no signals and no samples.
+impl Exchange for () {}
+
+/// The numbers that make each instance.
+pub struct Inputs {
+    pub(super) instances: usize,
+    width: usize,
+    values: Vec<f64>,
+}
+
+impl Inputs {
+    /// `values` has a row for each of so many `instances`, of which there is at least one.
+    pub fn new(instances: usize, values: Vec<f64>) -> Self {
+        Self {
+            instances,
+            width: values.len() / instances,
+            values,
+        }
+    }
+
+    pub fn of(&self, instance: usize) -> &[f64] {
+        &self.values[instance * self.width..][..self.width]
+    }
+}
+
+/// Numbers that all instances share. A GPU is sent them only once.
+#[derive(Default)]
+pub struct Table {
+    /// Empty if f32 holds them exactly.
+    exact: Vec<f64>,
+    pub(super) single: Resident,
+}
+
+impl Table {
+    pub fn new(exact: Vec<f64>) -> Self {
+        let single = Self::of_singles(exact.iter().map(|&value| value as f32).collect());
+        Self { exact, ..single }
+    }
+
+    pub fn of_singles(values: Vec<f32>) -> Self {
+        Self {
+            exact: Vec::new(),
+            single: Resident::new(bytemuck::cast_vec(values)),
+        }
+    }
+
+    pub fn singles(&self) -> &[f32] {
+        bytemuck::cast_slice(self.single.words())
+    }
+
+    pub(super) fn numbers<F: Float>(&self) -> impl Iterator<Item = F> {
+        let rounded = self.singles()[self.exact.len()..].iter();
+        let values = self
+            .exact
+            .iter()
+            .copied()
+            .chain(rounded.map(|&value| value.into()));
+        values.map(F::nearest)
+    }
+}
+
+/// Values in the precision of whichever backend made them.
+pub enum Numbers<'a> {
+    Single(Cow<'a, [f32]>),
+    Double(Cow<'a, [f64]>),
+}
+
+macro_rules! numbers_from {
+    ($($source:ty => $variant:ident),*) => {$(
+        impl<'a> From<$source> for Numbers<'a> {
+            fn from(values: $source) -> Self {
+                Self::$variant(values.into())
+            }
+        }
+    )*};
+}
+
+numbers_from!(&'a [f32] => Single, Vec<f32> => Single, &'a [f64] => Double, Vec<f64> => Double);
+
+impl Numbers<'_> {
+    #[inline]
+    fn get(&self, kind: Kind, position: usize) -> f64 {
+        match self {
+            Self::Single(values) => values[position].decode(kind),
+            Self::Double(values) => values[position].decode(kind),
+        }
+    }
+}
+
+/// Some samples of all channels, for some of a task's instances.
+pub struct Samples<'a> {
+    pub samples: Range<usize>,
+    /// Positions among the task's instances.
+    pub lanes: Range<usize>,
+    pub(super) numbers: Numbers<'a>,
+    /// From one sample to the next, and from one channel to the next.
+    pub(super) strides: [usize; 2],
+}
+
+impl Samples<'_> {
+    #[inline]
+    pub fn get(&self, sample: usize, channel: usize, lane: usize) -> f64 {
+        let row = (sample - self.samples.start) * self.strides[0] + channel * self.strides[1];
+        self.numbers.get(Kind::Real, row + lane - self.lanes.start)
+    }
+
+    /// One sample of all lanes.
+    #[inline]
+    pub fn row(&self, sample: usize, channel: usize) -> Cow<'_, [f32]> {
+        let first = (sample - self.samples.start) * self.strides[0] + channel * self.strides[1];
+        let lanes = first..first + self.lanes.len();
+        match &self.numbers {
+            Numbers::Single(values) => values[lanes].into(),
+            Numbers::Double(values) => values[lanes].iter().map(|&value| value as f32).collect(),
+        }
+    }
+}
+
+/// The results of a finished task.
+pub struct Outcome {
+    /// By word and then instance.
+    pub(super) numbers: Numbers<'static>,
+    pub(super) instances: usize,
+    /// By array: its first word.
+    pub(super) starts: Vec<usize>,
+}
+
+impl Outcome {
+    /// `lane` is a position among the task's instances.
+    #[inline]
+    pub fn get(&self, outlet: Outlet, lane: usize) -> f64 {
+        self.entry(outlet, 0, lane)
+    }
+
+    #[inline]
+    pub fn entry(&self, outlet: Outlet, index: usize, lane: usize) -> f64 {
+        let word = self.starts[outlet.array] + index;
+        self.numbers.get(outlet.kind, word * self.instances + lane)
+    }
+
+    /// The two parts of a total, or of an entry of a ledger, added in f64.
+    pub fn total(&self, [high, low]: [Outlet; 2], index: usize, lane: usize) -> f64 {
+        self.entry(high, index, lane) + self.entry(low, index, lane)
+    }
+}

@@ -1,0 +1,62 @@
+//! Runs tasks on whichever backend their kernels were compiled for.
+
+use super::device;
+use super::host::run::{Run, SLICE};
+use super::kernel::{Code, Task};
+use super::numbers::{Exchange, Outcome};
+use crate::backend::{Engine, Halt, Watch};
+
+/// Runs all `tasks` to their ends. A GPU runs them together, and a core one after another.
+pub fn run(
+    engine: &Engine,
+    tasks: &[Task],
+    exchange: &mut dyn Exchange,
+    watch: &Watch,
+) -> Result<Vec<Outcome>, Halt> {
+    if let Engine::Gpu(gpu) = engine {
+        return device::run::run(gpu, tasks, exchange, watch);
+    }
+    let run_one = |(number, task): (usize, &Task)| {
+        let mut run = HostRun::new(*task);
+        for start in (0..task.steps).step_by(SLICE) {
+            let end = task.steps.min(start + SLICE);
+            run.advance_to(end, number, exchange);
+            watch.advance((task.inputs.instances * (end - start)) as f64 / task.steps as f64)?;
+        }
+        Ok(run.outcome())
+    };
+    tasks.iter().enumerate().map(run_one).collect()
+}
+
+/// A task on the host that goes on only as far as it is asked to.
+pub struct HostRun<'a>(Precision<'a>);
+
+enum Precision<'a> {
+    Single(Run<'a, f32>),
+    Double(Run<'a, f64>),
+}
+
+impl<'a> HostRun<'a> {
+    pub fn new(task: Task<'a>) -> Self {
+        Self(match &task.kernel.code {
+            Code::Single(machine) => Precision::Single(Run::new(task, machine)),
+            Code::Double(machine) => Precision::Double(Run::new(task, machine)),
+            Code::Shader(_) => unreachable!("a shader runs on a GPU"),
+        })
+    }
+
+    /// Runs up to step `end`. `exchange` knows this task by its `number`.
+    pub fn advance_to(&mut self, end: usize, number: usize, exchange: &mut dyn Exchange) {
+        match &mut self.0 {
+            Precision::Single(run) => run.advance_to(end, number, exchange),
+            Precision::Double(run) => run.advance_to(end, number, exchange),
+        }
+    }
+
+    pub fn outcome(self) -> Outcome {
+        match self.0 {
+            Precision::Single(run) => run.outcome(),
+            Precision::Double(run) => run.outcome(),
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! What only shows over many steps, or with several tasks.
+
+use super::{GPU, Recorder, Trial, signal, targets};
+use crate::backend::{Engine, Host, Signals};
+use crate::engine::{Builder, Kernel, Ledger, NEVER, Pace, Table, Total, run};
+
+#[test]
+fn a_total_keeps_increments_below_its_resolution() {
+    const STEPS: usize = 100_001;
+    for target in targets() {
+        let builder = Builder::default();
+        let total = Total::exactly(&builder, builder.input(0));
+        total.add(builder.input(1));
+        let outlets = total.result(&builder);
+        let (outcome, _) = Trial::new(&[[0.999_999_99, 1e-9]], STEPS).run(builder, target);
+        let error = outcome.total(outlets, 0, 0) - (0.999_999_99 + 1e-9 * STEPS as f64);
+        assert!(error.abs() < 1e-9, "{error} on {target:?}");
+    }
+}
+
+#[test]
+fn a_ledger_sums_each_window_of_each_instance() {
+    let (windows, steps) = ([[7.0], [100.0], [450.0]], 900);
+    for target in targets() {
+        let builder = Builder::default();
+        let (total, ledger) = (Total::new(&builder, 0.0), Ledger::new(&builder, 2));
+        let (window, entry) = (builder.input::<u32>(0), builder.state(0));
+        total.add(builder.signal(0));
+        builder.when_due(window, || {
+            ledger.book(entry.get(), total);
+            entry.set(entry.get() ^ 1);
+            builder.step() + window
+        });
+        let outlets = ledger.outlets();
+        let (outcome, _) = Trial::new(&windows, steps).run(builder, target);
+        for (lane, [window]) in windows.into_iter().enumerate() {
+            let (window, mut expected) = (window as usize, [0.0; 2]);
+            for step in 0..steps / window * window {
+                expected[step / window % 2] += signal(0, step);
+            }
+            let found = [0, 1].map(|entry| outcome.total(outlets, entry, lane));
+            assert_eq!(found, expected, "{target:?}");
+        }
+    }
+}
+
+#[test]
+fn an_instance_whose_time_has_passed_holds_up_no_other() {
+    for target in targets() {
+        let builder = Builder::default();
+        let count = builder.state(0);
+        builder.when_due(builder.input(0), || {
+            count.set(count.get() + 1);
+            builder.input(1)
+        });
+        let outlet = builder.result(|| count.get());
+        let (outcome, _) = Trial::new(&[[5.0, 2.0], [9.0, NEVER.into()]], 20).run(builder, target);
+        assert_eq!(
+            [0, 1].map(|lane| outcome.get(outlet, lane)),
+            [1.0; 2],
+            "{target:?}"
+        );
+    }
+}
+
+#[test]
+fn a_branch_that_waits_for_a_step_runs_in_that_step() {
+    let periods = [[7.0], [64.0], [150.0], [999.0]];
+    // A variable that also changes outside the branch cannot be waited for.
+    for (target, slips) in targets().flat_map(|target| [(target, 0), (target, 1)]) {
+        let builder = Builder::default();
+        let (period, sum) = (builder.input::<u32>(0), builder.state(0));
+        let next = builder.state(period);
+        sum.set(sum.get() + 1);
+        builder.only_if(next.get().equals(builder.step()), || {
+            sum.set(sum.get() * 3);
+            next.set(next.get() + period * (1 + slips));
+        });
+        next.set(next.get() - slips);
+        let outlet = builder.result(|| sum.get());
+        let (outcome, _) = Trial::new(&periods, 400).run(builder, target);
+        for (lane, [period]) in periods.into_iter().enumerate() {
+            let (mut sum, mut next) = (0u32, period as u32);
+            for step in 0..400 {
+                sum = sum.wrapping_add(1);
+                if step == next {
+                    (sum, next) = (sum.wrapping_mul(3), next + period as u32 * (1 + slips));
+                }
+                next = next.wrapping_sub(slips);
+            }
+            assert_eq!(outcome.get(outlet, lane), f64::from(sum), "{target:?}");
+        }
+    }
+}
+
+#[test]
+fn a_pace_keeps_its_phase_in_a_long_run() {
+    let (turns, steps) = (0.123_456_789_012_345, 1_000_000_007);
+    for target in targets() {
+        let builder = Builder::default();
+        let outlet = builder
+            .result(|| Pace::of(builder.input(0)).turns_after(builder.value(steps).opaque()));
+        let (outcome, _) = Trial::new(&[[turns]], 1).run(builder, target);
+        let error = outcome.get(outlet, 0) - turns * f64::from(steps);
+        assert!((error - error.round()).abs() < 1e-6, "{target:?}");
+    }
+}
+
+#[test]
+fn a_convolution_weights_each_entry_by_its_age() {
+    const KEPT: usize = 4;
+    let weight = |index: usize| (index * index % 11) as f64;
+    // Where the weights start and end: the same for all lanes, and not.
+    for kinds in [[1, 1], [3, 1], [1, 3]] {
+        let rows: Vec<[f64; 2]> = (0..70)
+            .map(|lane| kinds.map(|kinds| (1 + lane % kinds) as f64))
+            .collect();
+        let trial = Trial {
+            table: Table::new((0..8).map(weight).collect()),
+            ..Trial::new(&rows, 100)
+        };
+        for target in targets() {
+            let builder = Builder::default();
+            let (values, steps) = (builder.array(KEPT), builder.array(KEPT));
+            let slot = builder.step() & (KEPT as u32 - 1);
+            values.set(slot, builder.signal::<f64>(0));
+            steps.set(slot, builder.step());
+            builder.record(values.convolve(steps, builder.input(0), builder.input(1)));
+            let (_, recorder) = trial.run(builder, target);
+            for (step, found) in recorder.samples.iter().enumerate() {
+                let expected = rows.iter().map(|&[first, oldest]| {
+                    let term = |age: usize| {
+                        signal(0, step - age) * weight(first as usize + age.min(oldest as usize))
+                    };
+                    (0..KEPT.min(step + 1)).map(term).sum::<f64>()
+                });
+                assert!(
+                    expected.eq(found[0].iter().copied()),
+                    "step {step}, {target:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn tasks_of_different_lengths_run_together() {
+    let trials = [(3, 5000), (70, 10), (1, 129)]
+        .map(|(instances, steps)| Trial::new(&vec![[2.0]; instances], steps));
+    for target in targets() {
+        let builder = Builder::default();
+        let sum = builder.state(0.0);
+        sum.set(sum.get() + builder.signal::<f64>(0) * builder.input(0));
+        let outlet = builder.result(|| sum.get());
+        let kernel = Kernel::new(builder, 1, target);
+        let tasks = trials.each_ref().map(|trial| trial.task(&kernel));
+        let host = Engine::Host(Host::Reference);
+        let engine = if target.is_gpu() { &GPU } else { &host };
+        let outcomes = run(
+            engine,
+            &tasks,
+            &mut Recorder::default(),
+            &Signals::default().watch(),
+        )
+        .unwrap();
+        for (trial, outcome) in trials.iter().zip(outcomes) {
+            let expected: f64 = (0..trial.steps).map(|step| 2.0 * signal(0, step)).sum();
+            assert_eq!(
+                outcome.get(outlet, trial.inputs.instances - 1),
+                expected,
+                "{target:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! One candidate on its way through one trial, as a kernel of the engine.
+
+use std::ops::Range;
+
+use super::model::Model;
+use super::table::{Table, column};
+use crate::engine::{Exchange, Outlet, Samples, Total, Value};
+use crate::models::core::Scope;
+use crate::models::flicker::Light;
+use crate::models::scheme::Method;
+
+/// A smaller drive of a kinetic block would make denormal numbers, which are slow.
+const LEAST_DRIVE: f64 = 3e-14;
+
+/// What a kernel hands back.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Purpose {
+    Sums,
+    Output,
+}
+
+/// A trial's first output, and the [`Sums`](super::sums::Sums) of the output's distance from that, which keeps
+/// them precise. `None` for [`Purpose::Output`].
+pub type Outlets = Option<(Outlet, [[Outlet; 2]; 3])>;
+
+/// An instance's notes are its weights, and on a GPU then the first row and the end of its trial.
+pub fn state(
+    scope: &Scope,
+    model: &Model,
+    table: &Table,
+    purpose: Purpose,
+    method: Method,
+) -> Outlets {
+    let (entries, is_running): (Vec<Value>, _) = if scope.target.is_gpu() {
+        let [start, end] = [0, 1].map(|edge| scope.note::<u32>(table.width + edge));
+        let row = start + scope.step();
+        // A trial that is shorter than the longest stays on its last row, and counts no more.
+        let first = row.min(end - 1) * table.width as u32;
+        let entries = (0..table.width as u32).map(|column| scope.table(first + column));
+        (entries.collect(), row.below(end))
+    } else {
+        let entries = (0..table.width).map(|column| scope.signal(column));
+        (entries.collect(), scope.value(true))
+    };
+    let generator = |columns: &Range<usize>| {
+        scope.sum(
+            columns
+                .clone()
+                .map(|column| entries[column] * scope.note::<f64>(column)),
+        )
+    };
+    let generators: Vec<Value> = table.filtered.iter().map(generator).collect();
+    let drive =
+        |(pathway, &generator)| model.cell.drive(scope, pathway, generator).max(LEAST_DRIVE);
+    let light = Light {
+        stimulus: entries[column::STIMULUS],
+        drives: generators.iter().enumerate().map(drive).collect(),
+        generators,
+        block: scope.value(0),
+        age: scope.clock(),
+        survey: scope.value(0.0),
+    };
+    let output = model.cell.respond(scope, method, &light).response;
+    if purpose == Purpose::Output {
+        scope.record(output);
+        return None;
+    }
+
+    let first = scope.state(0.0);
+    first.set_if(scope.step().equals(0), output);
+    let x = output - first.get();
+    let weighted = x * entries[column::WEIGHT];
+    let sums = [weighted, weighted * x, weighted * entries[column::TARGET]].map(|term| {
+        let total = Total::new(scope, 0.0);
+        total.add_if(is_running, term);
+        total.result(scope)
+    });
+    Some((scope.result(|| first.get()), sums))
+}
+
+/// The rows of one trial, whose columns are the signals.
+pub struct Feed<'a> {
+    pub rows: &'a [f32],
+    pub width: usize,
+    /// By lane, if the kernel records any.
+    pub outputs: Vec<&'a mut [f64]>,
+}
+
+impl Exchange for Feed<'_> {
+    fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
+        let rows = self.rows[first * self.width..].chunks_exact(self.width);
+        for (value, row) in values.iter_mut().zip(rows) {
+            *value = row[signal].into();
+        }
+    }
+
+    fn take(&mut self, _: usize, samples: &Samples) {
+        for lane in samples.lanes.clone() {
+            let kept = &mut self.outputs[lane][samples.samples.clone()];
+            for (kept, sample) in kept.iter_mut().zip(samples.samples.clone()) {
+                *kept = samples.get(sample, 0, lane);
+            }
+        }
+    }
+}

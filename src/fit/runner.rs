@@ -1,0 +1,299 @@
+//! Runs candidates through the trials of a recording, on the engine.
+//!
+//! A core takes one trial at a time, whose rows it is fed as signals. A GPU takes all at once, and
+//! looks the rows up in a table that stays on it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::kernel::{Feed, Outlets, Purpose, state};
+use super::model::Model;
+use super::sums::Sums;
+use super::table::Table;
+use crate::backend::{Engine, Halt, Host, Signals};
+use crate::engine::{self, HostRun, Outcome, SPAN, Target};
+use crate::error::{Error, Result};
+use crate::models::core::{Cohort, Compiled, Kernels, Results, Scope, Status};
+use crate::models::scheme::Method;
+use crate::sweep::Batch;
+
+/// Work is shared among cores in multiples of so many candidates, which fill their vectors.
+const GRAIN: usize = 32;
+/// The steps whose rows are fed at once.
+const SLICE: usize = 16 * SPAN;
+
+/// A cell to try.
+pub struct Candidate {
+    /// Of its free parameters.
+    pub values: Vec<f64>,
+    /// For each column of the table. Those of the filtered stimulus make its generators.
+    pub weights: Vec<f64>,
+}
+
+pub struct Runner<'a> {
+    pub model: &'a Model,
+    pub table: &'a Table,
+    pub kernels: &'a Cache,
+}
+
+/// The kernels that have been compiled for one model and table.
+#[derive(Default)]
+pub struct Cache(Kernels<(Purpose, Method), Outlets>);
+
+/// Candidates that one kernel runs.
+struct Team {
+    kernel: Arc<Compiled<Outlets>>,
+    positions: Vec<usize>,
+}
+
+/// What one candidate gave in one trial: its first output, and its sums. `None` if it failed.
+type Part = Option<(f64, Sums)>;
+
+impl Runner<'_> {
+    /// The cost of each candidate. It is infinite for one that makes no valid cell.
+    pub fn costs(&self, engine: &Engine, candidates: &[Candidate]) -> Result<Vec<f64>> {
+        let Engine::Host(host) = engine else {
+            return self
+                .costs_on_gpu(engine, candidates)
+                .map_err(|halt| match halt {
+                    Halt::TooLarge => {
+                        Error::failed("the recording does not fit in the GPU's buffers")
+                            .with_hint("Use --backend cpu.")
+                    }
+                    halt => halt.into(),
+                });
+        };
+        Ok(self.costs_on(*host, candidates))
+    }
+
+    pub fn costs_on(&self, host: Host, candidates: &[Candidate]) -> Vec<f64> {
+        let (batch, trials) = (self.batch(candidates.iter()), &self.table.fitted);
+        let mut costs = vec![f64::INFINITY; candidates.len()];
+        for team in self.teams(&batch, Target::of_host(host)) {
+            let share = share(team.positions.len(), trials.len());
+            let of_share = |positions: &[usize]| {
+                let of_trial = |rows: &Range<usize>| {
+                    let notes = |position: usize| &candidates[position].weights[..];
+                    let kernel = Arc::clone(&team.kernel);
+                    let cohort = Cohort::new(kernel, &batch, positions.to_vec(), rows.len(), notes);
+                    let outcome = self.run_on_host(&cohort, rows, Vec::new());
+                    self.parts(&cohort, &outcome, &batch)
+                };
+                let by_trial: Vec<Vec<Part>> = trials.par_iter().map(of_trial).collect();
+                let cost = |lane| self.cost(by_trial.iter().map(|parts| parts[lane]));
+                (0..positions.len()).map(cost).collect::<Vec<_>>()
+            };
+            let found: Vec<f64> = team
+                .positions
+                .par_chunks(share)
+                .flat_map_iter(of_share)
+                .collect();
+            for (&position, cost) in team.positions.iter().zip(found) {
+                costs[position] = cost;
+            }
+        }
+        costs
+    }
+
+    /// One instance for each trial and candidate. Neighbours share a trial, and so read the same row.
+    fn costs_on_gpu(&self, engine: &Engine, candidates: &[Candidate]) -> Result<Vec<f64>, Halt> {
+        let (trials, count) = (&self.table.fitted, candidates.len());
+        let batch = self.batch(trials.iter().flat_map(|_| candidates));
+        let notes_in = |rows: &Range<usize>| {
+            let ends = [rows.start, rows.end].map(|row| row as f64);
+            candidates
+                .iter()
+                .map(move |one| [&one.weights[..], &ends].concat())
+        };
+        let notes: Vec<Vec<f64>> = trials.iter().flat_map(notes_in).collect();
+        let steps = trials.iter().map(Range::len).max().unwrap_or(0);
+        let cohort = |team: Team| {
+            let starts = (0..batch.len()).step_by(count);
+            let cases = starts.flat_map(|start| team.positions.iter().map(move |at| start + at));
+            Cohort::new(team.kernel, &batch, cases.collect(), steps, |case| {
+                &notes[case]
+            })
+        };
+        let teams = self.teams(&self.batch(candidates.iter()), Target::Gpu);
+        let cohorts: Vec<_> = teams.into_iter().map(cohort).collect();
+        let tasks: Vec<_> = cohorts
+            .iter()
+            .map(|cohort| cohort.task(&self.table.values))
+            .collect();
+        let outcomes = engine::run(engine, &tasks, &mut (), &Signals::default().watch())?;
+
+        let mut parts = vec![None; batch.len()];
+        for (cohort, outcome) in cohorts.iter().zip(&outcomes) {
+            for (&case, part) in cohort
+                .positions
+                .iter()
+                .zip(self.parts(cohort, outcome, &batch))
+            {
+                parts[case] = part;
+            }
+        }
+        let cost = |position| self.cost(parts[position..].iter().step_by(count).copied());
+        Ok((0..count).map(cost).collect())
+    }
+
+    /// The output of each valid candidate, through `trials` end to end. All take one method, so
+    /// that their differences are those of their parameters alone.
+    pub fn outputs(
+        &self,
+        host: Host,
+        candidates: &[Candidate],
+        trials: &[Range<usize>],
+    ) -> Vec<Option<Vec<f64>>> {
+        let (batch, mut found) = (self.batch(candidates.iter()), vec![None; candidates.len()]);
+        let Some(team) = self.team(
+            Purpose::Output,
+            &batch,
+            in_range(&batch),
+            Target::of_host(host),
+        ) else {
+            return found;
+        };
+        let len = trials.iter().map(Range::len).sum();
+        let mut outputs: Vec<Vec<f64>> = team.positions.iter().map(|_| vec![0.0; len]).collect();
+        let (share, mut tasks) = (share(outputs.len(), trials.len()), Vec::new());
+        for (positions, outputs) in team.positions.chunks(share).zip(outputs.chunks_mut(share)) {
+            let mut rests: Vec<&mut [f64]> = outputs.iter_mut().map(Vec::as_mut_slice).collect();
+            for rows in trials {
+                let own = rests
+                    .iter_mut()
+                    .filter_map(|rest| rest.split_off_mut(..rows.len()));
+                tasks.push((positions, rows, own.collect::<Vec<_>>()));
+            }
+        }
+        let failures = |(positions, rows, outputs): (&[usize], &Range<usize>, _)| {
+            let notes = |position: usize| &candidates[position].weights[..];
+            let kernel = Arc::clone(&team.kernel);
+            let cohort = Cohort::new(kernel, &batch, positions.to_vec(), rows.len(), notes);
+            self.statuses(&cohort, &self.run_on_host(&cohort, rows, outputs), &batch)
+        };
+        let statuses: Vec<Vec<Status>> = tasks.into_par_iter().map(failures).collect();
+        for (&position, output) in team.positions.iter().zip(outputs) {
+            let is_good = statuses.iter().all(|task| task[position] == Status::Good);
+            found[position] = is_good.then_some(output);
+        }
+        found
+    }
+
+    fn batch<'c>(&self, candidates: impl Iterator<Item = &'c Candidate>) -> Batch {
+        self.model
+            .space
+            .batch_at(candidates.map(|candidate| &candidate.values[..]))
+    }
+
+    /// The fastest method, the slowest, and one for all between: few kernels, each with many lanes.
+    fn teams(&self, batch: &Batch, target: Target) -> Vec<Team> {
+        let mut classes: [Vec<usize>; 3] = Default::default();
+        for position in in_range(batch) {
+            let class = match self.model.cell.method(&[batch.instance(position)], target) {
+                Method::Split => 0,
+                Method::General => 2,
+                _ => 1,
+            };
+            classes[class].push(position);
+        }
+        let team = |positions| self.team(Purpose::Sums, batch, positions, target);
+        classes.into_iter().filter_map(team).collect()
+    }
+
+    /// `None` if there are no `positions`.
+    fn team(
+        &self,
+        purpose: Purpose,
+        batch: &Batch,
+        positions: Vec<usize>,
+        target: Target,
+    ) -> Option<Team> {
+        if positions.is_empty() {
+            return None;
+        }
+        let instances: Vec<_> = positions
+            .iter()
+            .map(|&position| batch.instance(position))
+            .collect();
+        let method = self.model.cell.method(&instances, target);
+        let state = |scope: &Scope| state(scope, self.model, self.table, purpose, method);
+        let kernel = self
+            .kernels
+            .0
+            .get((purpose, method), target, batch, 1, state);
+        Some(Team { kernel, positions })
+    }
+
+    /// `outputs` is by lane, if the kernel records any.
+    fn run_on_host(
+        &self,
+        cohort: &Cohort<Outlets>,
+        rows: &Range<usize>,
+        outputs: Vec<&mut [f64]>,
+    ) -> Outcome {
+        let mut feed = Feed {
+            rows: self.table.rows(rows.clone()),
+            width: self.table.width,
+            outputs,
+        };
+        let no_table = engine::Table::default();
+        let mut run = HostRun::new(cohort.task(&no_table));
+        for start in (0..cohort.steps).step_by(SLICE) {
+            run.advance_to(cohort.steps.min(start + SLICE), 0, &mut feed);
+        }
+        run.outcome()
+    }
+
+    /// By position in the batch.
+    fn statuses(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<Status> {
+        let mut results = Results::new(Vec::new(), batch.len());
+        cohort.collect(outcome, batch, &mut results);
+        results.status
+    }
+
+    /// By lane.
+    fn parts(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<Part> {
+        let statuses = self.statuses(cohort, outcome, batch);
+        let part = |(lane, &position): (usize, &usize)| {
+            let (first, sums) = cohort
+                .compiled
+                .handles
+                .filter(|_| statuses[position] == Status::Good)?;
+            Some((
+                outcome.get(first, lane),
+                Sums(sums.map(|sum| outcome.total(sum, 0, lane))),
+            ))
+        };
+        cohort.positions.iter().enumerate().map(part).collect()
+    }
+
+    /// From a candidate's part in each fitted trial.
+    fn cost(&self, parts: impl Iterator<Item = Part>) -> f64 {
+        let (mut total, mut origin) = (Sums::default(), None);
+        for (part, &moments) in parts.zip(&self.table.moments) {
+            let Some((first, sums)) = part else {
+                return f64::INFINITY;
+            };
+            total.add(
+                sums.shifted(first - *origin.get_or_insert(first), moments)
+                    .0,
+            );
+        }
+        total.cost()
+    }
+}
+
+fn in_range(batch: &Batch) -> Vec<usize> {
+    let is_in_range = |position: &usize| batch.out_of_range.binary_search(position).is_err();
+    (0..batch.len()).filter(is_in_range).collect()
+}
+
+/// The candidates of one task: as many as leave work for each core, since a task feeds them all at once.
+fn share(candidates: usize, trials: usize) -> usize {
+    let threads = rayon::current_num_threads();
+    // With few trials for each core, their number would divide unevenly among the cores.
+    let tasks = if trials >= 4 * threads { 1 } else { threads };
+    candidates.div_ceil(tasks).next_multiple_of(GRAIN)
+}

@@ -1,0 +1,78 @@
+//! Parts of a config on their way into another.
+
+use toml::Value;
+
+use crate::config::{self, Item};
+
+pub fn entry(item: &Item) -> (String, Value) {
+    (item.name.clone(), value(item))
+}
+
+pub fn value(item: &Item) -> Value {
+    match &item.value {
+        config::Value::Text(text) => text.as_str().into(),
+        config::Value::Integer(integer) => (*integer).into(),
+        config::Value::Number(number) => (*number).into(),
+        config::Value::Flag(flag) => (*flag).into(),
+        config::Value::List(items) => Value::Array(items.iter().map(value).collect()),
+        config::Value::Table(items) => Value::Table(items.iter().map(entry).collect()),
+    }
+}
+
+/// `text` cut into its words, and the characters between them.
+fn pieces(text: &str) -> impl Iterator<Item = &str> {
+    let is_gap = |letter: char| !letter.is_alphanumeric() && letter != '_';
+    text.split_inclusive(is_gap).flat_map(move |piece| {
+        let (word, gap) = piece.split_at(piece.trim_end_matches(is_gap).len());
+        [word, gap]
+    })
+}
+
+/// Whether `name` is a key or a word anywhere in `item`.
+pub fn mentions(item: &Item, name: &str) -> bool {
+    item.name == name
+        || match &item.value {
+            config::Value::Text(text) => pieces(text).any(|piece| piece == name),
+            config::Value::List(items) | config::Value::Table(items) => {
+                items.iter().any(|item| mentions(item, name))
+            }
+            _ => false,
+        }
+}
+
+/// Renames a variable of equations in all texts of `value`, in its derivative too.
+pub fn rename(value: &mut Value, old: &str, new: &str) {
+    match value {
+        Value::String(text) => {
+            let renamed = pieces(text).map(|piece| match piece {
+                _ if piece == old => new.to_owned(),
+                _ if piece.strip_prefix('d') == Some(old) => format!("d{new}"),
+                _ => piece.to_owned(),
+            });
+            *text = renamed.collect();
+        }
+        Value::Array(values) => values.iter_mut().for_each(|value| rename(value, old, new)),
+        Value::Table(table) => table
+            .iter_mut()
+            .for_each(|(_, value)| rename(value, old, new)),
+        _ => {}
+    }
+}
+
+/// A number in the `units` of a result, such as `s^-1 mM^-1`, as an expression.
+pub fn quantity(number: f64, units: &str) -> String {
+    let factor = |factor: &str| match factor.split_once('^') {
+        Some((base, power)) => format!(" * (1 {base})^({power})"),
+        None => format!(" * (1 {factor})"),
+    };
+    match units {
+        "1/s" => format!("{number:?} Hz"),
+        _ if units.contains([' ', '^']) => {
+            format!(
+                "{number:?}{}",
+                units.split(' ').map(factor).collect::<String>()
+            )
+        }
+        _ => format!("{number:?} {units}"),
+    }
+}

@@ -1,0 +1,85 @@
+//! Turns a config's expressions into values of a kernel.
+
+use std::f64::consts::LOG10_2;
+
+use crate::config::{Expression, Operator};
+use crate::engine::{Builder, Flag, Value};
+
+/// What the names in an expression stand for.
+pub trait Meanings<'g, N = String> {
+    fn builder(&self) -> &'g Builder;
+    fn variable(&self, name: &N) -> Value<'g>;
+
+    /// A part that has a meaning of its own here.
+    fn special(&self, _part: &Expression<N>) -> Option<Value<'g>> {
+        None
+    }
+
+    fn number(&self, formula: &Expression<N>) -> Value<'g> {
+        let (operator, operands) = match formula {
+            Expression::Literal(value, _) => return self.builder().value(*value),
+            Expression::Variable(name) => return self.variable(name),
+            Expression::Apply(operator, operands) => (*operator, &operands[..]),
+        };
+        if let Some(value) = self.special(formula) {
+            return value;
+        }
+        let number = |position: usize| self.number(&operands[position]);
+        match operator {
+            Operator::Negate => -number(0),
+            Operator::Add => number(0) + number(1),
+            Operator::Subtract => number(0) - number(1),
+            Operator::Multiply => (number(0) * number(1)).with_limits(),
+            Operator::Divide => (number(0) / number(1)).with_limits(),
+            Operator::Power => number(0).pow(number(1)),
+            Operator::If => self.condition(&operands[0]).select(number(1), number(2)),
+            Operator::Min => number(0).min(number(1)),
+            Operator::Max => number(0).max(number(1)),
+            Operator::Abs => number(0).abs(),
+            Operator::Floor => number(0).floor(),
+            Operator::Sqrt => number(0).sqrt(),
+            Operator::Exp => number(0).exp(),
+            Operator::Exprel => number(0).exprel(),
+            Operator::Log => number(0).ln(),
+            Operator::Log10 => number(0).log2() * LOG10_2,
+            Operator::Sin => number(0).sin(),
+            Operator::Cos => number(0).cos(),
+            Operator::Tanh => number(0).tanh(),
+            _ if operator.gives_condition() => self.condition(formula).select(1.0, 0.0),
+            _ => unreachable!("`{}` has been replaced", operator.symbol()),
+        }
+    }
+
+    fn condition(&self, formula: &Expression<N>) -> Flag<'g> {
+        let Expression::Apply(operator, operands) = formula else {
+            return !self.number(formula).equals(0.0);
+        };
+        let number = |position: usize| self.number(&operands[position]);
+        let condition = |position: usize| self.condition(&operands[position]);
+        match operator {
+            Operator::Less => number(0).below(number(1)),
+            Operator::AtMost => number(0).at_most(number(1)),
+            Operator::Greater => number(0).above(number(1)),
+            Operator::AtLeast => number(0).at_least(number(1)),
+            Operator::Equal => number(0).equals(number(1)),
+            Operator::Unequal => !number(0).equals(number(1)),
+            Operator::And => condition(0) & condition(1),
+            Operator::Or => condition(0) | condition(1),
+            Operator::Not => !condition(0),
+            _ => !self.number(formula).equals(0.0),
+        }
+    }
+}
+
+/// Meanings that a function gives.
+pub struct Names<'g, F>(pub &'g Builder, pub F);
+
+impl<'g, N, F: Fn(&N) -> Value<'g>> Meanings<'g, N> for Names<'g, F> {
+    fn builder(&self) -> &'g Builder {
+        self.0
+    }
+
+    fn variable(&self, name: &N) -> Value<'g> {
+        self.1(name)
+    }
+}

@@ -1,0 +1,245 @@
+//! Compiles each variant of a model's kernel once, and runs a batch's instances through them.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::experiment::Work;
+use super::results::Results;
+use super::scope::{Channel, Reading, Scope, Wiring};
+use crate::backend::{Engine, Halt, Host, Signals};
+use crate::engine::{
+    self, Exchange, Inputs, Kernel, Outcome, Outlet, Samples, Table, Target, Task, Value,
+};
+use crate::sweep::Batch;
+
+/// The kernels of one experiment, by variant. `H` is whatever stating one hands back.
+pub struct Kernels<V, H = ()> {
+    known: Mutex<BTreeMap<(V, usize), Arc<Compiled<H>>>>,
+}
+
+pub struct Compiled<H = ()> {
+    pub kernel: Kernel,
+    pub handles: H,
+    wiring: Wiring,
+}
+
+impl<V, H> Default for Kernels<V, H> {
+    fn default() -> Self {
+        Self {
+            known: Mutex::default(),
+        }
+    }
+}
+
+impl<V: Ord, H> Kernels<V, H> {
+    /// `state` writes the kernel if it is new. It takes a sample at each multiple of `every`.
+    pub fn get(
+        &self,
+        variant: V,
+        target: Target,
+        batch: &Batch,
+        every: usize,
+        state: impl FnOnce(&Scope) -> H,
+    ) -> Arc<Compiled<H>> {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        let compile = || {
+            let scope = Scope::new(target, batch.width());
+            let handles = state(&scope);
+            Arc::new(Compiled {
+                kernel: Kernel::new(scope.builder, every, target),
+                handles,
+                wiring: scope.wiring.into_inner(),
+            })
+        };
+        Arc::clone(
+            known
+                .entry((variant, target.rank()))
+                .or_insert_with(compile),
+        )
+    }
+}
+
+/// Instances of a batch that run together.
+pub struct Cohort<H = ()> {
+    pub compiled: Arc<Compiled<H>>,
+    pub positions: Vec<usize>,
+    pub steps: usize,
+    pub inputs: Inputs,
+}
+
+impl<H> Cohort<H> {
+    /// `notes` gives those of an instance, by its position.
+    pub fn new<'a>(
+        compiled: Arc<Compiled<H>>,
+        batch: &Batch,
+        positions: Vec<usize>,
+        steps: usize,
+        notes: impl Fn(usize) -> &'a [f64],
+    ) -> Self {
+        let mut values = Vec::new();
+        for &position in &positions {
+            compiled
+                .wiring
+                .add_row(batch.instance(position), notes(position), &mut values);
+        }
+        Self {
+            inputs: Inputs::new(positions.len(), values),
+            compiled,
+            positions,
+            steps,
+        }
+    }
+
+    pub fn task<'a>(&'a self, table: &'a Table) -> Task<'a> {
+        Task {
+            kernel: &self.compiled.kernel,
+            inputs: &self.inputs,
+            table,
+            steps: self.steps,
+        }
+    }
+
+    /// Runs on its own, outside of any sweep. The kernel must be the reference's.
+    pub fn run_on_reference(&self, exchange: &mut dyn Exchange) -> Option<Outcome> {
+        let (engine, table, signals) = (
+            Engine::Host(Host::Reference),
+            Table::default(),
+            Signals::default(),
+        );
+        engine::run(&engine, &[self.task(&table)], exchange, &signals.watch())
+            .ok()?
+            .pop()
+    }
+
+    /// Runs the kernel's collectors.
+    pub fn collect(&self, outcome: &Outcome, batch: &Batch, results: &mut Results) {
+        for (lane, &position) in self.positions.iter().enumerate() {
+            let mut reading = Reading {
+                outcome,
+                lane,
+                instance: batch.instance(position),
+                position,
+                results,
+            };
+            self.compiled
+                .wiring
+                .collectors
+                .iter()
+                .for_each(|collector| collector(&mut reading));
+        }
+    }
+}
+
+/// How samples become traces.
+#[derive(Clone, Copy)]
+pub struct Tracing<'a> {
+    /// A trace keeps each sample whose number is a multiple of this.
+    pub thinning: usize,
+    /// The samples in an instance's traces, by its position. The rest stays NaN.
+    pub len: &'a dyn Fn(usize) -> usize,
+}
+
+impl Default for Tracing<'_> {
+    fn default() -> Self {
+        Self {
+            thinning: 1,
+            len: &|_| usize::MAX,
+        }
+    }
+}
+
+/// The values that `state` makes of a batch's only instance, in f64.
+pub fn evaluate_alone(
+    alone: &Batch,
+    state: impl FnOnce(&Scope) -> Vec<Value<'_>>,
+) -> Option<Vec<f64>> {
+    let outlets = |scope: &Scope| -> Vec<Outlet> {
+        state(scope)
+            .into_iter()
+            .map(|value| scope.result(|| value))
+            .collect()
+    };
+    let compiled = Kernels::default().get((), Target::Reference, alone, 1, outlets);
+    let cohort = Cohort::new(compiled, alone, vec![0], 1, |_| &[]);
+    let outcome = cohort.run_on_reference(&mut NoSignals)?;
+    Some(
+        cohort
+            .compiled
+            .handles
+            .iter()
+            .map(|&outlet| outcome.get(outlet, 0))
+            .collect(),
+    )
+}
+
+struct NoSignals;
+
+impl Exchange for NoSignals {
+    fn supply(&mut self, _: usize, _: usize, _: usize, _: &mut [f64]) {}
+}
+
+impl Work<'_> {
+    /// Runs the cohorts, and stores their traces and whatever their collectors find. `exchange`
+    /// supplies the signals, and sees the samples too.
+    pub fn run<H>(
+        &mut self,
+        cohorts: &[Cohort<H>],
+        table: &Table,
+        tracing: Tracing,
+        exchange: &mut dyn Exchange,
+    ) -> Result<Vec<Outcome>, Halt> {
+        let tasks: Vec<Task> = cohorts.iter().map(|cohort| cohort.task(table)).collect();
+        let mut tracer = Tracer {
+            cohorts,
+            tracing,
+            results: &mut self.results,
+            exchange,
+        };
+        let outcomes = engine::run(self.engine, &tasks, &mut tracer, self.watch)?;
+        for (cohort, outcome) in cohorts.iter().zip(&outcomes) {
+            cohort.collect(outcome, self.batch, &mut self.results);
+        }
+        Ok(outcomes)
+    }
+}
+
+struct Tracer<'a, H> {
+    cohorts: &'a [Cohort<H>],
+    tracing: Tracing<'a>,
+    results: &'a mut Results,
+    exchange: &'a mut dyn Exchange,
+}
+
+impl<H> Exchange for Tracer<'_, H> {
+    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
+        self.exchange.supply(task, signal, first, values);
+    }
+
+    fn take(&mut self, task: usize, samples: &Samples) {
+        self.exchange.take(task, samples);
+        let (cohort, thinning) = (&self.cohorts[task], self.tracing.thinning);
+        let channels = &cohort.compiled.wiring.channels;
+        let [start, end] =
+            [samples.samples.start, samples.samples.end].map(|edge| edge.div_ceil(thinning));
+        for lane in samples.lanes.clone().filter(|_| !channels.is_empty()) {
+            let position = cohort.positions[lane];
+            let kept = start..end.min((self.tracing.len)(position));
+            for &Channel {
+                number,
+                output,
+                first,
+                stride,
+            } in channels
+            {
+                for sample in kept.clone() {
+                    let (element, value) = (
+                        first + sample * stride,
+                        samples.get(sample * thinning, number, lane),
+                    );
+                    self.results
+                        .set_if_defined(output, position, element, value);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! The formulas that a config writes about a running model, and the names that they may use.
+//!
+//! Formulas are read before the sweep is, since they say which parameters there are. Their units
+//! are checked after it, since it says which units those have.
+
+use std::collections::BTreeMap;
+use std::ops::{Index, Range};
+
+use super::setup::Setup;
+use crate::config::{BareNumbers, Dimension, Expression, Item, Place, Value, parse};
+use crate::error::{Error, Result};
+use crate::sweep::Slot;
+
+/// One formula of a [`Vocabulary`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Formula(usize);
+
+pub struct Vocabulary {
+    pub bare: BareNumbers,
+    /// The model's own names. Any other is a parameter.
+    variables: Vec<String>,
+    parameters: BTreeMap<String, Slot>,
+    /// What is missing here fits any dimension.
+    dimensions: BTreeMap<String, Dimension>,
+    formulas: Vec<(Expression, Place)>,
+}
+
+impl Index<Formula> for Vocabulary {
+    type Output = Expression;
+    fn index(&self, formula: Formula) -> &Expression {
+        &self.formulas[formula.0].0
+    }
+}
+
+impl Vocabulary {
+    pub fn new(bare: BareNumbers, variables: Vec<String>) -> Self {
+        Self {
+            bare,
+            variables,
+            parameters: BTreeMap::new(),
+            dimensions: BTreeMap::new(),
+            formulas: Vec::new(),
+        }
+    }
+
+    pub fn is_variable(&self, name: &str) -> bool {
+        self.variables.iter().any(|variable| variable == name)
+    }
+
+    pub fn slot(&self, name: &str) -> Option<Slot> {
+        self.parameters.get(name).copied()
+    }
+
+    /// A value of the config that is a number or a formula.
+    pub fn read(&mut self, setup: &mut Setup, item: &Item) -> Result<Formula> {
+        match &item.value {
+            Value::Text(text) => self.read_part(setup, item, 0..text.len()),
+            _ => Ok(self.add(item.expression()?, item.place.clone())),
+        }
+    }
+
+    /// The formula in these bytes of a text of the config.
+    pub fn read_part(
+        &mut self,
+        setup: &mut Setup,
+        item: &Item,
+        part: Range<usize>,
+    ) -> Result<Formula> {
+        let text = item.text()?;
+        let written = text[part.clone()].trim();
+        let start = part.end - text[part].trim_start().len();
+        let place_of =
+            |at: usize, len: usize| item.place.within(text, start + at..start + at + len);
+        let variables: Vec<&str> = self.variables.iter().map(String::as_str).collect();
+        let mut expression = parse(written, &variables).map_err(|error| {
+            let problem = format!("`{}` has a formula that cannot be read", item.path);
+            place_of(error.at, 0).error(problem, error.advice)
+        })?;
+        let has_own_pi = ["parameters", "sweep"].into_iter().any(|table| {
+            (setup.root.section(table)).is_ok_and(|table| table.get(Expression::PI).is_some())
+        });
+        if !has_own_pi && !self.is_variable(Expression::PI) {
+            expression = expression.with_pi();
+        }
+        for name in expression.names() {
+            if !self.is_variable(name) && !self.parameters.contains_key(name) {
+                let place = place_of(position_of(name, written), name.len());
+                self.parameters
+                    .insert(name.clone(), setup.values.alias(name, Some(&place)));
+            }
+        }
+        Ok(self.add(expression, place_of(0, written.len())))
+    }
+
+    /// A formula that is just the value in `slot`.
+    pub fn of_slot(&mut self, slot: Slot, item: &Item) -> Formula {
+        self.parameters.insert(item.path.clone(), slot);
+        self.add(Expression::variable(&item.path), item.place.clone())
+    }
+
+    pub fn add(&mut self, expression: Expression, place: Place) -> Formula {
+        self.formulas.push((expression, place));
+        Formula(self.formulas.len() - 1)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Formula> + use<> {
+        (0..self.formulas.len()).map(Formula)
+    }
+
+    pub fn replace(&mut self, formula: Formula, expression: Expression) {
+        self.formulas[formula.0].0 = expression;
+    }
+
+    pub fn place(&self, formula: Formula) -> &Place {
+        &self.formulas[formula.0].1
+    }
+
+    pub fn error(
+        &self,
+        formula: Formula,
+        problem: impl std::fmt::Display,
+        advice: impl std::fmt::Display,
+    ) -> Error {
+        self.place(formula).error(problem, advice)
+    }
+
+    /// Learns the dimensions of the parameters. That settles the space.
+    pub fn settle(&mut self, setup: &mut Setup) -> Result<()> {
+        let space = setup.space()?;
+        let known = self
+            .parameters
+            .iter()
+            .filter_map(|(name, &slot)| Some((name.clone(), space.dimension_of(slot)?)));
+        self.dimensions.extend(known);
+        Ok(())
+    }
+
+    pub fn dimension_of(&self, name: &str) -> Option<Dimension> {
+        self.dimensions.get(name).copied()
+    }
+
+    pub fn set_dimension(&mut self, variable: &str, dimension: Dimension) {
+        self.dimensions.insert(variable.to_owned(), dimension);
+    }
+
+    /// The dimension of a formula, or `None` if it fits any.
+    pub fn dimension(&self, formula: Formula) -> Result<Option<Dimension>> {
+        Ok(self.checked(formula, self.bare)?.1)
+    }
+
+    /// As [`Vocabulary::dimension`], and puts in the factors that its units call for. That must
+    /// happen once for each formula.
+    pub fn convert(&mut self, formula: Formula) -> Result<Option<Dimension>> {
+        self.convert_as(formula, self.bare)
+    }
+
+    pub fn convert_as(&mut self, formula: Formula, bare: BareNumbers) -> Result<Option<Dimension>> {
+        let (expression, dimension) = self.checked(formula, bare)?;
+        self.replace(formula, expression);
+        Ok(dimension)
+    }
+
+    fn checked(
+        &self,
+        formula: Formula,
+        bare: BareNumbers,
+    ) -> Result<(Expression, Option<Dimension>)> {
+        let has_unit =
+            |dimension: Option<Dimension>| dimension.is_some_and(|found| found != Dimension::NONE);
+        let with_unit = self[formula].parts().find_map(|part| match part {
+            Expression::Literal(_, dimension) if has_unit(*dimension) => {
+                Some("a number".to_owned())
+            }
+            Expression::Variable(name) if has_unit(self.dimension_of(name)) => {
+                Some(format!("`{name}`"))
+            }
+            _ => None,
+        });
+        if let Some(culprit) = with_unit.filter(|_| bare == BareNumbers::AreAll) {
+            let advice = "with `time_unit`, the equations take plain numbers only";
+            return Err(self.error(formula, format!("{culprit} has a unit"), advice));
+        }
+        let checked = bare.check(&self[formula], &|name| self.dimension_of(name));
+        let checked = checked.map_err(|advice| {
+            self.error(formula, "the units of this formula do not fit", advice)
+        })?;
+        Ok((checked.formula, checked.dimension))
+    }
+}
+
+/// Where `name` first stands in `text` as a whole word.
+fn position_of(name: &str, text: &str) -> usize {
+    let is_letter = |sign: char| sign.is_ascii_alphanumeric() || sign == '_';
+    let is_whole = |&at: &usize| {
+        !text[..at].ends_with(is_letter) && !text[at + name.len()..].starts_with(is_letter)
+    };
+    text.match_indices(name)
+        .map(|(at, _)| at)
+        .find(is_whole)
+        .unwrap_or(0)
+}

@@ -1,0 +1,27 @@
+//! The protocol `drive`: inputs that go through a list of steps, or come from a file.
+//!
+//! In this folder an entry of `steps` is a *stage*, since a step is one `dt`. A model supplies only
+//! the [`Driven`].
+
+mod course;
+mod protocol;
+mod schedule;
+
+use super::core::Setting;
+use super::core::frames::{COLUMN, FILE};
+use super::core::timing::CYCLES;
+pub use course::Inputs;
+pub use protocol::{Drive, Driven};
+pub use schedule::{Schedule, Source};
+
+/// The settings of every model with this protocol, beside `steps`.
+pub const SETTINGS: &[Setting] = &[
+    FILE,
+    COLUMN,
+    Setting::new(
+        "frame",
+        "how long each row of the file is held, in s; its `time` column sets that too",
+    ),
+    CYCLES,
+    Setting::new("dt", "the time step, in s").or(0.001),
+];

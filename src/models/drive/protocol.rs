@@ -1,0 +1,197 @@
+//! A model under the protocol.
+
+use std::sync::Arc;
+
+use super::course::{Inputs, Programme};
+use super::schedule::Schedule;
+use crate::backend::Halt;
+use crate::config::Expression;
+use crate::engine::{Table, Target, Value};
+use crate::models::core::course::{Course, Moment, Progress};
+use crate::models::core::{
+    Cohort, Demands, Kernels, Sampling, Scope, Simulation, Status, StepCheck, Tracing, Vocabulary,
+    Work,
+};
+use crate::models::measures::{Probe, Reductions};
+use crate::models::scheme::Method;
+use crate::sweep::{Batch, Instance};
+
+/// What a model adds to the protocol.
+pub trait Driven: Send + Sync {
+    fn vocabulary(&self) -> &Vocabulary;
+
+    /// States one step, with the model's traces.
+    fn advance<'g>(&'g self, scope: &'g Scope, method: Method, course: &Course<'g>)
+    -> Progress<'g>;
+
+    /// The value of a formula for these states. That of an input has none.
+    fn observe<'g>(
+        &self,
+        scope: &'g Scope,
+        formula: &Expression,
+        states: &[Value<'g>],
+        moment: &Moment<'g>,
+    ) -> Value<'g>;
+
+    fn method(&self, _: Instance, _: Target) -> Method {
+        Method::General
+    }
+
+    /// The model's unit of time, in s.
+    fn time_unit(&self) -> f64 {
+        1.0
+    }
+
+    /// A rough estimate of one step's time on one core.
+    fn seconds_per_step(&self) -> f64;
+
+    /// Whether another step would meet other noise.
+    fn has_noise(&self) -> bool {
+        false
+    }
+
+    /// As [`Simulation::fastest_rate`]. `first` gives the protocol's start.
+    fn fastest_rate(
+        &self,
+        _alone: &Batch,
+        _first: &dyn Fn(&Scope) -> Moment<'_>,
+    ) -> Option<(f64, String)> {
+        None
+    }
+}
+
+pub struct Drive<D> {
+    model: D,
+    programme: Programme,
+    reductions: Reductions,
+    sampling: Sampling,
+    longest: usize,
+    kernels: Kernels<Method>,
+}
+
+impl<D: Driven> Drive<D> {
+    /// `longest` is the schedule's.
+    pub fn new(
+        model: D,
+        schedule: Arc<Schedule>,
+        inputs: Inputs,
+        reductions: Reductions,
+        sampling: Sampling,
+        longest: usize,
+    ) -> Self {
+        Self {
+            model,
+            programme: Programme::new(schedule, inputs),
+            reductions,
+            sampling,
+            longest,
+            kernels: Kernels::default(),
+        }
+    }
+
+    fn course<'g>(&self, scope: &'g Scope) -> Course<'g> {
+        let step = self.programme.schedule.clock.dt / self.model.time_unit();
+        let input = |formula: &Expression, moment: &Moment<'g>| {
+            self.model.observe(scope, formula, &[], moment)
+        };
+        self.programme
+            .course(scope, self.model.vocabulary(), step, &input)
+    }
+
+    fn state(&self, scope: &Scope, method: Method, probe: Option<usize>) -> Option<Probe> {
+        let course = self.course(scope);
+        let progress = self.model.advance(scope, method, &course);
+        let observer = |formula: &_, states: &_, moment: &_| {
+            self.model.observe(scope, formula, states, moment)
+        };
+        self.reductions.state(
+            scope,
+            self.model.vocabulary(),
+            &course,
+            &progress,
+            &observer,
+            probe,
+        )
+    }
+}
+
+impl<D: Driven> Simulation for Drive<D> {
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        let (target, batch, schedule) = (work.target(), work.batch, &self.programme.schedule);
+        let steps = |position: usize| schedule.steps(batch.instance(position));
+        // Instances of a like length run together. None's result depends on how long the others go on.
+        let variants = work.by_variant(|position, instance| match steps(position) {
+            steps if (1..=self.longest).contains(&steps) => {
+                Ok((self.model.method(instance, target), steps.ilog2()))
+            }
+            _ => Err(Status::OutOfRange),
+        });
+        let cohort = |((method, _), positions): ((Method, u32), Vec<usize>)| {
+            let kernel = self
+                .kernels
+                .get(method, target, batch, self.sampling.every, |scope| {
+                    self.state(scope, method, None);
+                });
+            // The last edge is the start of one more step.
+            let longest = positions
+                .iter()
+                .map(|&position| steps(position))
+                .max()
+                .unwrap_or(0);
+            Cohort::new(kernel, batch, positions, longest + 1, |_| &[])
+        };
+        let cohorts: Vec<Cohort> = variants.into_iter().map(cohort).collect();
+        let tracing = Tracing {
+            thinning: 1,
+            len: &|position| steps(position).div_ceil(self.sampling.every),
+        };
+        work.run(&cohorts, &Table::default(), tracing, &mut &self.programme)
+            .map(drop)
+    }
+
+    fn demands(&self) -> Demands {
+        Demands {
+            scratch_bytes: 1024 + 48 * self.programme.schedule.stages(),
+            cpu_seconds: self.model.seconds_per_step() * self.longest as f64,
+            ..Demands::default()
+        }
+    }
+
+    /// On a plateau, or among equal peaks, rounding decides which time is the peak's.
+    fn is_tie(&self, measure: &str, alone: &Batch, time: f64) -> bool {
+        let (schedule, instance) = (&self.programme.schedule, alone.instance(0));
+        let Some(number) = self
+            .reductions
+            .time_of_extreme(measure)
+            .filter(|_| time.is_finite())
+        else {
+            return false;
+        };
+        let method = self.model.method(instance, Target::Reference);
+        let probing = |scope: &Scope| scope.muted(|| self.state(scope, method, Some(number)));
+        let kernel = Kernels::default().get((), Target::Reference, alone, 1, probing);
+        let offset = [schedule.clock.round(time) as f64];
+        let cohort = Cohort::new(kernel, alone, vec![0], schedule.steps(instance) + 1, |_| {
+            &offset
+        });
+        let outcome = cohort.run_on_reference(&mut &self.programme);
+        cohort
+            .compiled
+            .handles
+            .zip(outcome)
+            .is_some_and(|(probe, outcome)| probe.is_tie(&outcome))
+    }
+
+    fn step_check(&self) -> StepCheck {
+        let dt = self.programme.schedule.clock.dt;
+        match self.model.has_noise() {
+            true => StepCheck::Bound { dt },
+            false => StepCheck::Repeat { dt },
+        }
+    }
+
+    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
+        self.model
+            .fastest_rate(alone, &|scope| self.course(scope).first)
+    }
+}

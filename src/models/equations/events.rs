@@ -1,0 +1,244 @@
+//! Reads the tables `[events.NAME]`.
+
+use super::lines::statements;
+use crate::config::{Item, Place, Section, Unit, Value, is_name};
+use crate::error::{Result, suggestion};
+use crate::models::core::timing::Rounding;
+use crate::models::core::{Clock, Formula, Setup, Vocabulary};
+use crate::sweep::{Range, Slot};
+
+const MAX_EVENTS: usize = 64;
+const MAX_TIMES: usize = 1000;
+const MAX_ASSIGNMENTS: usize = 200;
+
+/// Each trigger, with the keys that go with it.
+const TRIGGERS: [(&str, &[&str]); 4] = [
+    ("when", &["refractory", "hold"]),
+    ("every", &["start", "count"]),
+    ("at", &[]),
+    ("poisson", &[]),
+];
+
+pub struct Event {
+    pub name: String,
+    pub trigger: Trigger,
+    pub assignments: Vec<Assignment>,
+}
+
+pub enum Trigger {
+    When {
+        condition: Formula,
+        refractory: Option<Slot>,
+        /// States.
+        held: Vec<usize>,
+    },
+    Every {
+        period: Slot,
+        start: Option<Slot>,
+        count: Option<Slot>,
+    },
+    At(Vec<Slot>),
+    Poisson(Formula),
+}
+
+pub struct Assignment {
+    pub state: usize,
+    pub change: Change,
+    pub formula: Formula,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Set,
+    Add,
+    Subtract,
+    Multiply,
+}
+
+/// What reading an event needs to know.
+pub struct Reader<'a, 's> {
+    pub setup: &'a mut Setup<'s>,
+    pub vocabulary: &'a mut Vocabulary,
+    pub states: &'a [String],
+    pub clock: Clock,
+}
+
+impl Reader<'_, '_> {
+    /// In the order in which they run.
+    pub fn read_all(&mut self) -> Result<Vec<Event>> {
+        let table = self.setup.root.section("events")?;
+        if table.entries().len() > MAX_EVENTS {
+            return Err(table.error("is too long", format!("the limit is {MAX_EVENTS} events")));
+        }
+        let mut events: Vec<Event> = table
+            .entries()
+            .iter()
+            .map(|item| self.read(item))
+            .collect::<Result<_>>()?;
+        events.sort_by_key(|event| matches!(event.trigger, Trigger::When { .. }));
+        Ok(events)
+    }
+
+    fn read(&mut self, item: &Item) -> Result<Event> {
+        if !is_name(&item.name) || self.vocabulary.is_variable(&item.name) {
+            let advice = "expected letters, digits and _, and not the name of a variable";
+            return Err(item.name_place.error(
+                format!("`{}` cannot be the name of an event", item.name),
+                advice,
+            ));
+        }
+        let all_keys = TRIGGERS
+            .iter()
+            .flat_map(|(trigger, keys)| [trigger].into_iter().chain(*keys));
+        let table = item
+            .section()?
+            .allow_only(&all_keys.chain([&"do"]).collect::<Vec<_>>())?;
+        let mut triggers = TRIGGERS
+            .iter()
+            .filter(|(trigger, _)| table.get(trigger).is_some());
+        let (Some(&(trigger, keys)), None) = (triggers.next(), triggers.next()) else {
+            return Err(table.error(
+                "needs exactly one trigger",
+                "expected `when`, `every`, `at` or `poisson`",
+            ));
+        };
+        let is_stray = |entry: &&Item| {
+            ![trigger, "do"].contains(&&*entry.name) && !keys.contains(&&*entry.name)
+        };
+        if let Some(stray) = table.entries().iter().find(is_stray) {
+            return Err(stray.error(format!("has no effect with `{trigger}`"), "remove it"));
+        }
+        Ok(Event {
+            name: item.name.clone(),
+            trigger: self.read_trigger(table, table.require(trigger)?)?,
+            assignments: table
+                .get_or("do", Vec::new(), |actions| self.read_assignments(actions))?,
+        })
+    }
+
+    fn read_trigger(&mut self, table: Section, trigger: &Item) -> Result<Trigger> {
+        let values = &mut self.setup.values;
+        let mut time = |item: &Item| values.level(item, Unit::Second, Range::NonNegative);
+        Ok(match trigger.name.as_str() {
+            "when" => {
+                let refractory = table.get("refractory").map(time).transpose()?;
+                if let Some(hold) = table.get("hold").filter(|_| refractory.is_none()) {
+                    return Err(hold.error(
+                        "has no effect without `refractory`",
+                        "add that, or remove this",
+                    ));
+                }
+                let held = table.get_or("hold", &[][..], |hold| match hold.value {
+                    Value::List(_) => hold.list(),
+                    _ => Ok(std::slice::from_ref(table.require("hold")?)),
+                })?;
+                Trigger::When {
+                    held: held
+                        .iter()
+                        .map(|name| self.state(name.text()?, &name.place))
+                        .collect::<Result<_>>()?,
+                    condition: self.vocabulary.read(self.setup, trigger)?,
+                    refractory,
+                }
+            }
+            "every" => {
+                let start = table.get("start").map(time).transpose()?;
+                let period = values.level(
+                    trigger,
+                    Unit::Second,
+                    Range::Between(self.clock.dt * (1.0 - 1e-12), f64::MAX),
+                )?;
+                values.explain(period, "an event can fire once in a step, so shorten `dt`");
+                let count = table
+                    .get("count")
+                    .map(|count| values.level(count, Unit::One, Range::NonNegativeOrInfinite));
+                Trigger::Every {
+                    period,
+                    start,
+                    count: count.transpose()?,
+                }
+            }
+            "at" => Trigger::At(
+                trigger
+                    .list_of_up_to(MAX_TIMES)?
+                    .iter()
+                    .map(&mut time)
+                    .collect::<Result<_>>()?,
+            ),
+            _ => Trigger::Poisson(self.vocabulary.read(self.setup, trigger)?),
+        })
+    }
+
+    fn read_assignments(&mut self, item: &Item) -> Result<Vec<Assignment>> {
+        let (text, mut assignments) = (item.text()?, Vec::new());
+        for statement in statements(text) {
+            let place = item.place.within(text, statement.clone());
+            let Some((left, _)) = text[statement.clone()].split_once('=') else {
+                return Err(place.error(
+                    "this is no assignment",
+                    "expected a state, then =, +=, -= or *=, and a formula",
+                ));
+            };
+            if assignments.len() == MAX_ASSIGNMENTS {
+                return Err(place.error(
+                    "there are too many assignments",
+                    format!("the limit is {MAX_ASSIGNMENTS}"),
+                ));
+            }
+            let changes = [
+                ('+', Change::Add),
+                ('-', Change::Subtract),
+                ('*', Change::Multiply),
+            ];
+            let compound = changes
+                .into_iter()
+                .find_map(|(sign, change)| Some((left.strip_suffix(sign)?, change)));
+            let (name, change) = compound.unwrap_or((left, Change::Set));
+            assignments.push(Assignment {
+                state: self.state(name.trim(), &place)?,
+                change,
+                formula: self.vocabulary.read_part(
+                    self.setup,
+                    item,
+                    statement.start + left.len() + 1..statement.end,
+                )?,
+            });
+        }
+        Ok(assignments)
+    }
+
+    fn state(&self, name: &str, place: &Place) -> Result<usize> {
+        self.states
+            .iter()
+            .position(|state| state == name)
+            .ok_or_else(|| {
+                let advice = match self.vocabulary.is_variable(name) || self.states.is_empty() {
+                    true => {
+                        "an event can change only what has a derivative or a start value".to_owned()
+                    }
+                    false => suggestion(name, self.states),
+                };
+                place.error(format!("`{name}` is no state"), advice)
+            })
+    }
+}
+
+impl Event {
+    /// It settles the space.
+    pub fn warn_of_rounding(&self, setup: &mut Setup, clock: Clock) -> Result<()> {
+        let (key, slot, rounding) = match self.trigger {
+            Trigger::When {
+                refractory: Some(slot),
+                ..
+            } => ("refractory", slot, Rounding::Alone),
+            Trigger::Every { period, .. } => ("every", period, Rounding::OfTotal),
+            _ => return Ok(()),
+        };
+        setup.warn_of_rounding_in(
+            clock,
+            &format!("events.{}.{key}", self.name),
+            slot,
+            rounding,
+        )
+    }
+}

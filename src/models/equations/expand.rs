@@ -1,0 +1,157 @@
+//! Turns filters into states, draws into names, and noise into terms of its own. What is left in
+//! the formulas is plain arithmetic.
+
+use super::system::{MAX_STATES, Meaning, State, System};
+use crate::config::{Affine, Expression, Operator};
+use crate::error::{Error, Result};
+use crate::models::core::Formula;
+
+/// What one formula may hold, and what it has been found to.
+struct Expansion {
+    formula: Formula,
+    may_draw: bool,
+    may_be_noisy: bool,
+    /// The name that stands in for each `white()`, with its stream.
+    noises: Vec<(String, u32)>,
+}
+
+impl System {
+    /// Units must have been checked.
+    pub fn expand(&mut self) -> Result<()> {
+        let starts = self.states.iter().filter_map(|state| state.start);
+        let assignments = self.events.iter().flat_map(|event| &event.assignments);
+        let drawing: Vec<Formula> = starts
+            .chain(assignments.map(|assignment| assignment.formula))
+            .collect();
+        let mut filters = Vec::new();
+        for formula in self.vocabulary.all() {
+            let state = self
+                .states
+                .iter()
+                .position(|state| state.slope == Some(formula));
+            let mut expansion = Expansion {
+                formula,
+                may_draw: drawing.contains(&formula),
+                may_be_noisy: state.is_some(),
+                noises: Vec::new(),
+            };
+            let mut expression = self.expanded(
+                self.vocabulary[formula].clone(),
+                &mut expansion,
+                &mut filters,
+            )?;
+            for (name, stream) in &expansion.noises {
+                let is_free =
+                    |term: &Expression| expansion.noises.iter().all(|(other, _)| !term.uses(other));
+                let terms = Affine::of(&expression, name)
+                    .and_then(|terms| Some((terms.fixed, terms.slope.filter(is_free)?)));
+                let (Some((rest, factor)), Some(state)) = (terms, state) else {
+                    return Err(self.misplaced_noise(formula));
+                };
+                let factor = self
+                    .vocabulary
+                    .add(factor, self.vocabulary.place(formula).clone());
+                self.states[state].noises.push((factor, *stream));
+                expression = rest.unwrap_or(Expression::number(0.0));
+            }
+            self.vocabulary.replace(formula, expression);
+        }
+        Ok(())
+    }
+
+    /// `filters` holds the input and the time constant of each stage so far, with its state's name.
+    fn expanded(
+        &mut self,
+        part: Expression,
+        expansion: &mut Expansion,
+        filters: &mut Vec<([Expression; 2], String)>,
+    ) -> Result<Expression> {
+        let Expression::Apply(operator, operands) = part else {
+            return Ok(part);
+        };
+        let formula = expansion.formula;
+        let mut inside_filter = Expansion {
+            formula,
+            may_draw: false,
+            may_be_noisy: false,
+            noises: Vec::new(),
+        };
+        let inside = if operator == Operator::Lowpass {
+            &mut inside_filter
+        } else {
+            &mut *expansion
+        };
+        let operands: Vec<Expression> = operands
+            .into_iter()
+            .map(|operand| self.expanded(operand, inside, filters))
+            .collect::<Result<_>>()?;
+        // No name in a config has a space in it.
+        let (stream, name) = (self.streams, format!("draw {}", self.streams));
+        match operator {
+            Operator::Lowpass => {
+                let stages = operands
+                    .get(2)
+                    .and_then(Expression::constant)
+                    .unwrap_or(1.0) as usize;
+                let add_stage =
+                    |input, _| self.filter_stage([input, operands[1].clone()], formula, filters);
+                return (0..stages).try_fold(operands[0].clone(), add_stage);
+            }
+            Operator::White if expansion.may_be_noisy => {
+                expansion.noises.push((name.clone(), stream))
+            }
+            Operator::White => return Err(self.misplaced_noise(formula)),
+            Operator::Uniform | Operator::Normal if !expansion.may_draw => {
+                let advice = "draw it in a start value, as in x(0) = normal(), or in an event's `do`; noise in time is white()";
+                return Err(self.vocabulary.error(
+                    formula,
+                    format!("`{}` cannot stand here", operator.symbol()),
+                    advice,
+                ));
+            }
+            Operator::Uniform => drop(self.meanings.insert(name.clone(), Meaning::Uniform(stream))),
+            Operator::Normal => drop(self.meanings.insert(name.clone(), Meaning::Normal(stream))),
+            _ => return Ok(Expression::Apply(operator, operands)),
+        }
+        self.streams += 1;
+        Ok(Expression::Variable(name))
+    }
+
+    /// The output of one pole.
+    fn filter_stage(
+        &mut self,
+        stage: [Expression; 2],
+        formula: Formula,
+        filters: &mut Vec<([Expression; 2], String)>,
+    ) -> Result<Expression> {
+        if let Some((_, name)) = filters.iter().find(|(known, _)| *known == stage) {
+            return Ok(Expression::variable(name));
+        }
+        if self.states.len() >= MAX_STATES {
+            let advice = format!("each of its stages is a state, and the limit is {MAX_STATES}");
+            return Err(self
+                .vocabulary
+                .error(formula, "there is no room for this filter", advice));
+        }
+        let (name, [input, tau]) = (format!("filter {}", filters.len()), stage.clone());
+        let gap = Expression::binary(Operator::Subtract, input, Expression::variable(&name));
+        let slope = self.vocabulary.add(
+            Expression::binary(Operator::Divide, gap, tau),
+            self.vocabulary.place(formula).clone(),
+        );
+        self.meanings
+            .insert(name.clone(), Meaning::State(self.states.len()));
+        self.states.push(State {
+            slope: Some(slope),
+            ..State::named(&name)
+        });
+        filters.push((stage, name.clone()));
+        Ok(Expression::Variable(name))
+    }
+
+    fn misplaced_noise(&self, formula: Formula) -> Error {
+        let advice = "it must be a term of a derivative, as in dx/dt = -x / tau + sigma * white()";
+        self.vocabulary
+            .error(formula, "`white` cannot stand here", advice)
+    }
+}

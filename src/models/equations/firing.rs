@@ -1,0 +1,273 @@
+//! Runs the events of one instant.
+
+use super::events::{Change, Event, Trigger};
+use super::meanings::stream;
+use super::step::{Aftermath, Running};
+use crate::engine::{Flag, NEVER, Value, Variable, Word};
+use crate::models::core::course::{Firing, Moment};
+use crate::models::core::{Formula, Length, MAX_STEPS, Ticker};
+use crate::models::scheme::fail_below_zero;
+use crate::sweep::Slot;
+
+/// What an event with `when` remembers.
+struct Threshold<'g> {
+    condition: Formula,
+    /// Whether it held after the last step's events.
+    held_before: Variable<'g, bool>,
+    /// The first instant after the refractory period, and that period's steps.
+    refractory: Option<(Variable<'g, u32>, Word<'g>)>,
+}
+
+impl<'g> Running<'_, 'g> {
+    pub fn fire(&self) -> (Vec<Firing<'g>>, Aftermath<'g>) {
+        let (scope, events) = (self.scope, &self.system.events);
+        let thresholds: Vec<Option<Threshold>> =
+            events.iter().map(|event| self.threshold(event)).collect();
+        let mut firings = Vec::new();
+        for ((event, threshold), number) in events.iter().zip(&thresholds).zip(0..) {
+            let runs = scope.state(0);
+            let run = |condition: Flag<'g>, arrivals: Value<'g>| {
+                self.assign(
+                    event,
+                    condition,
+                    &self.held(&thresholds),
+                    runs.get(),
+                    arrivals,
+                );
+                runs.set_if(condition, runs.get() + 1);
+            };
+            let count = match (&event.trigger, threshold) {
+                (
+                    Trigger::Every {
+                        period,
+                        start,
+                        count,
+                    },
+                    _,
+                ) => self.fire_every(*period, *start, *count, &run),
+                (Trigger::At(times), _) => self.fire_at(times, &run),
+                (Trigger::Poisson(rate), _) => {
+                    self.fire_at_random(*rate, self.system.streams + number, &run)
+                }
+                (_, threshold) => self.fire_when(threshold.as_ref().expect("`when` has one"), &run),
+            };
+            firings.push(Firing {
+                count,
+                is_late: matches!(event.trigger, Trigger::When { .. } | Trigger::Poisson(_)),
+                states: self.states(),
+            });
+        }
+        let rearm = |threshold: &Threshold<'g>| {
+            threshold.held_before.set(self.holds(threshold));
+            !threshold.held_before.get()
+        };
+        let aftermath = Aftermath {
+            is_armed: thresholds
+                .iter()
+                .map(|threshold| threshold.as_ref().map_or(scope.value(false), rearm))
+                .collect(),
+            is_held: self.held(&thresholds),
+        };
+        (firings, aftermath)
+    }
+
+    /// Whether these `states` have passed a threshold whose event will reset one of them.
+    pub fn has_crossed(
+        &self,
+        states: &[Value<'g>],
+        moment: &Moment<'g>,
+        aftermath: &Aftermath<'g>,
+    ) -> Flag<'g> {
+        let states: Vec<Value> = states.iter().map(|state| state.marked()).collect();
+        let situation = self.system.situation(self.scope, &states, moment);
+        let mut has_crossed = self.scope.value(false);
+        for (event, &is_armed) in self.system.events.iter().zip(&aftermath.is_armed) {
+            if let Trigger::When { condition, .. } = event.trigger {
+                let holds = situation.holds(condition);
+                if event
+                    .assignments
+                    .iter()
+                    .any(|assignment| holds.depends_on(states[assignment.state]))
+                {
+                    has_crossed = has_crossed | (holds & is_armed);
+                }
+            }
+        }
+        has_crossed
+    }
+
+    fn threshold(&self, event: &Event) -> Option<Threshold<'g>> {
+        let (
+            Trigger::When {
+                condition,
+                refractory,
+                ..
+            },
+            scope,
+            clock,
+        ) = (&event.trigger, self.scope, self.system.clock)
+        else {
+            return None;
+        };
+        let steps = |slot: Slot| {
+            scope.computed(move |instance| clock.round(instance.value(slot)).min(MAX_STEPS) as u32)
+        };
+        Some(Threshold {
+            condition: *condition,
+            held_before: scope.state(false),
+            refractory: refractory.map(|slot| (scope.state(0), steps(slot))),
+        })
+    }
+
+    fn is_refractory(&self, threshold: &Threshold<'g>) -> Flag<'g> {
+        // A difference stays right where the sum that made the instant has wrapped.
+        let is_before =
+            |(free, _): (Variable<'g, u32>, _)| (self.scope.step() - free.get()).below(0);
+        threshold
+            .refractory
+            .map_or(self.scope.value(false), is_before)
+    }
+
+    fn holds(&self, threshold: &Threshold<'g>) -> Flag<'g> {
+        let holds = self
+            .system
+            .situation(self.scope, &self.states(), &self.course.start)
+            .holds(threshold.condition);
+        holds & self.scope.clock().above(0.0) & !self.is_refractory(threshold)
+    }
+
+    /// By state.
+    fn held(&self, thresholds: &[Option<Threshold<'g>>]) -> Vec<Flag<'g>> {
+        let mut is_held = vec![self.scope.value(false); self.totals.len()];
+        for (event, threshold) in self.system.events.iter().zip(thresholds) {
+            if let (Trigger::When { held, .. }, Some(threshold)) = (&event.trigger, threshold) {
+                held.iter().for_each(|&state| {
+                    is_held[state] = is_held[state] | self.is_refractory(threshold)
+                });
+            }
+        }
+        is_held
+    }
+
+    fn assign(
+        &self,
+        event: &Event,
+        condition: Flag<'g>,
+        is_held: &[Flag<'g>],
+        runs: Word<'g>,
+        arrivals: Value<'g>,
+    ) {
+        for assignment in &event.assignments {
+            let (states, total) = (self.states(), self.totals[assignment.state]);
+            let situation = self
+                .system
+                .situation(self.scope, &states, &self.course.start)
+                .in_event(runs, arrivals);
+            let (value, applies) = (
+                situation.value(assignment.formula),
+                condition & !is_held[assignment.state],
+            );
+            match assignment.change {
+                Change::Set => total.set_if(applies, value),
+                Change::Add => total.add_if(applies, value),
+                Change::Subtract => total.add_if(applies, -value),
+                Change::Multiply => total.set_if(applies, total.get() * value),
+            }
+        }
+    }
+
+    /// Each of these gives the number of firings. `run` runs the `do` where its condition holds.
+    fn fire_when(&self, threshold: &Threshold<'g>, run: &dyn Fn(Flag<'g>, Value<'g>)) -> Value<'g> {
+        let fires = self.holds(threshold) & !threshold.held_before.get();
+        run(fires, self.scope.value(1.0));
+        if let Some((free, steps)) = threshold.refractory {
+            free.set_if(fires, self.scope.step() + steps);
+        }
+        fires.select(1.0, 0.0)
+    }
+
+    fn fire_every(
+        &self,
+        period: Slot,
+        start: Option<Slot>,
+        count: Option<Slot>,
+        run: &dyn Fn(Flag<'g>, Value<'g>),
+    ) -> Value<'g> {
+        let (scope, clock, always) = (self.scope, self.system.clock, self.scope.value(true));
+        let stride = |slot: Slot| scope.stride(move |instance| clock.length(instance.value(slot)));
+        let (ticker, period) = (
+            Ticker::new(scope, start.map_or(Length::default().stride(scope), stride)),
+            stride(period),
+        );
+        let most = |slot: Slot| {
+            scope.computed(move |instance| (instance.value(slot).round() as u32).min(NEVER))
+        };
+        let left = count.map(|slot| scope.state(most(slot)));
+        let fires =
+            ticker.step().equals(scope.step()) & left.map_or(always, |left| !left.get().equals(0));
+        scope.only_if(fires, || {
+            run(always, scope.value(1.0));
+            ticker.add_if(always, period);
+            left.inspect(|left| left.set(left.get() - 1));
+        });
+        fires.select(1.0, 0.0)
+    }
+
+    fn fire_at(&self, times: &[Slot], run: &dyn Fn(Flag<'g>, Value<'g>)) -> Value<'g> {
+        let (scope, clock) = (self.scope, self.system.clock);
+        let in_order = |rank: usize| {
+            let times = times.to_vec();
+            scope.computed(move |instance| {
+                let mut steps: Vec<usize> = times
+                    .iter()
+                    .map(|&time| clock.round(instance.value(time)))
+                    .collect();
+                (*steps.select_nth_unstable(rank).1).min(NEVER as usize) as u32
+            })
+        };
+        let steps: Vec<Word> = (0..times.len())
+            .map(in_order)
+            .chain([scope.value(NEVER)])
+            .collect();
+        let (next, done, count) = (scope.state(steps[0]), scope.state(0), scope.local(0.0));
+        let (steps, is_due) = (scope.list(steps), || next.get().equals(scope.step()));
+        scope.repeat_while(is_due(), times.len(), || {
+            run(scope.value(true), scope.value(1.0));
+            count.set(count.get() + 1.0);
+            done.set(done.get() + 1);
+            next.set(steps(done.get()));
+            is_due()
+        });
+        count.get()
+    }
+
+    /// The arrivals of the step before, at the rate in its middle.
+    fn fire_at_random(
+        &self,
+        rate: Formula,
+        number: u32,
+        run: &dyn Fn(Flag<'g>, Value<'g>),
+    ) -> Value<'g> {
+        let scope = self.scope;
+        let mean_now = || {
+            self.system
+                .situation(scope, &self.states(), &self.course.middle)
+                .value(rate)
+                * self.system.clock.dt
+        };
+        let (remembered, is_fixed) = (scope.state(0.0), mean_now().varies().is_fixed_in_time());
+        let mean = if is_fixed {
+            mean_now()
+        } else {
+            remembered.get()
+        };
+        let arrivals = scope.clock().above(0.0).select(
+            stream(scope, number).poisson(scope, mean, scope.step() * 2),
+            0.0,
+        );
+        scope.only_if(arrivals.above(0.0), || run(scope.value(true), arrivals));
+        remembered.set(self.course.is_running.select(mean_now(), 0.0));
+        fail_below_zero(scope, &[mean]);
+        arrivals
+    }
+}

@@ -1,0 +1,217 @@
+//! A system under the protocol `flicker`: a cell behind the LNK cell's filter.
+
+use std::sync::Arc;
+
+use super::system::System;
+use super::traces::Traces;
+use super::units::InputUnit;
+use crate::config::{Dimension, Expression, Item};
+use crate::engine::{NEVER, Value};
+use crate::error::Result;
+use crate::models::core::course::{Course, Moment, Timer};
+use crate::models::core::{Clock, Protocol, Scope, Setup, Simulation, evaluate_alone};
+use crate::models::flicker::{
+    self, Cell, Filters, Flicker, Light, Normalisation, Offer, Reaction, Stimulus,
+};
+use crate::models::measures::{Reductions, Request, Span, Timeline};
+use crate::models::scheme::Method;
+use crate::sweep::Batch;
+
+const INPUTS: [&str; 2] = ["stimulus", "generator"];
+const RESPONSE: &str = "response";
+
+pub const PROTOCOL: Protocol = Protocol {
+    kind: "flicker",
+    summary: flicker::SUMMARY,
+    settings: &[
+        flicker::SETTINGS,
+        &[flicker::DT, flicker::SCALE_FRAME, flicker::FILTER_SETTING],
+        super::SETTINGS,
+    ],
+    tables: &["equations", "time_unit", "events", "scheme", "analysis"],
+    example: [
+        "equations = 'dresponse/dt = (generator - response) / 20 ms'",
+        flicker::EXAMPLE,
+    ],
+    configure,
+};
+
+pub struct FlickerCell {
+    system: System,
+    /// A fit has neither of these.
+    traces: Traces,
+    reductions: Option<Reductions>,
+}
+
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+    let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
+    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::HeldNoise)?;
+    let run = Run {
+        clock: stimulus.clock,
+        steps: stimulus.timetable.steps,
+    };
+    let mut system = read(setup, run.clock)?;
+    let events = system.event_names();
+    let requests = Request::read_all(setup, &mut system.vocabulary, &run, &events)?;
+    system.check_units(setup, &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)))?;
+    let variability = system.variability();
+    let reductions = Some(Reductions::declare(
+        setup,
+        requests,
+        &mut system.vocabulary,
+        &run,
+        variability,
+    )?);
+    system.expand()?;
+    let offer = Offer {
+        response_units: system.units(RESPONSE),
+        gain_units: None,
+        drive_units: None,
+        states: None,
+        tolerance: system.tolerance(),
+        writes_adaptive_index: false,
+    };
+    let traces = Traces::declare(setup, &system, run.steps, &[INPUTS[0], INPUTS[1], RESPONSE])?;
+    Ok(Box::new(Flicker::new(
+        setup,
+        stimulus,
+        filters,
+        offer,
+        FlickerCell {
+            system,
+            traces,
+            reductions,
+        },
+    )?))
+}
+
+fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
+    let text = setup.root.require("equations")?;
+    let system = System::read(
+        setup,
+        clock,
+        &INPUTS.map(|name| (name.to_owned(), text.name_place.clone())),
+    )?;
+    if !system.meanings.contains_key(RESPONSE) {
+        return Err(text.name_place.error(
+            "the equations have no `response`",
+            "define it, as in response = max(generator, 0)",
+        ));
+    }
+    Ok(system)
+}
+
+impl FlickerCell {
+    /// A cell that gives only its response. It settles the space.
+    pub fn declare(setup: &mut Setup, clock: Clock) -> Result<Self> {
+        let mut system = read(setup, clock)?;
+        system.check_units(setup, &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)))?;
+        system.expand()?;
+        Ok(Self {
+            system,
+            traces: Traces::default(),
+            reductions: None,
+        })
+    }
+
+    pub fn response_units(&self) -> String {
+        self.system.units(RESPONSE)
+    }
+
+    /// Before the start there is no stimulus.
+    fn first<'g>(&self, scope: &'g Scope) -> Moment<'g> {
+        let time = Timer::of_run(scope, self.system.step()).reset();
+        Moment {
+            inputs: vec![scope.value(0.0); INPUTS.len()],
+            time,
+            elapsed: time,
+        }
+    }
+}
+
+impl Cell for FlickerCell {
+    fn respond<'g>(&'g self, scope: &'g Scope, _: Method, light: &Light<'g>) -> Reaction<'g> {
+        let (system, time) = (&self.system, Timer::of_run(scope, self.system.step()));
+        let elapsed = Timer {
+            steps: light.age,
+            count: light.age.to_word(),
+            ..time
+        };
+        let moment = |share: f64| Moment {
+            inputs: vec![light.stimulus, light.generators[0]],
+            time: time.later(share),
+            elapsed: elapsed.later(share),
+        };
+        let course = Course {
+            first: self.first(scope),
+            start: moment(0.0),
+            middle: moment(0.5),
+            end: moment(1.0),
+            arrival: moment(0.0),
+            last: scope.value(NEVER - 1),
+            is_running: scope.value(true),
+        };
+        let progress = system.advance(scope, &course);
+        let observe = |formula: &Expression, states: &[Value<'g>], moment: &Moment<'g>| {
+            system.situation(scope, states, moment).value_of(formula)
+        };
+        self.traces.state(scope, system, &course, &progress);
+        if let Some(reductions) = &self.reductions {
+            reductions.state(
+                scope,
+                &system.vocabulary,
+                &course,
+                &progress,
+                &observe,
+                None,
+            );
+        }
+        Reaction::of(observe(
+            &Expression::variable(RESPONSE),
+            &progress.sample,
+            &course.start,
+        ))
+    }
+
+    fn seconds_per_step(&self) -> f64 {
+        self.system.seconds_per_step()
+    }
+
+    fn has_noise(&self) -> bool {
+        self.system.has_noise()
+    }
+
+    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
+        self.system.fastest(evaluate_alone(alone, |scope| {
+            self.system.start_rates(scope, &self.first(scope))
+        })?)
+    }
+}
+
+/// The whole run. Its last edge is the start of its last step, where the stimulus is still known.
+struct Run {
+    clock: Clock,
+    steps: usize,
+}
+
+impl Timeline for Run {
+    fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    fn whole(&self) -> Span {
+        let last = self.steps - 1;
+        Arc::new(move |_| [0, last])
+    }
+
+    fn named(&self, name: &Item) -> Result<Span> {
+        Err(name.error(
+            "cannot be a name, since `flicker` has no steps",
+            "write [start, end]",
+        ))
+    }
+
+    fn unreached_end(&self) -> Option<usize> {
+        Some(self.steps)
+    }
+}

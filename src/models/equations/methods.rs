@@ -1,0 +1,235 @@
+//! Takes the states one step on.
+//!
+//! Each method treats the scheme alike: it takes an exact step at the rates of one point in time.
+//! A stage that has passed a threshold may be huge, so a step that has one is of first order.
+
+use super::meanings::stream;
+use super::step::{Aftermath, Running};
+use super::system::{Integrator, State};
+use crate::engine::{Flag, Value};
+use crate::models::core::course::Moment;
+use crate::models::scheme::{Transition, fail_below_zero};
+
+/// A derivative, and the coefficient of its own state in it.
+#[derive(Clone, Copy)]
+struct Slope<'g> {
+    value: Value<'g>,
+    linear: Value<'g>,
+}
+
+impl<'g> Running<'_, 'g> {
+    /// `now` are the states at the step's start.
+    pub fn integrate(&self, now: &[Value<'g>], aftermath: &Aftermath<'g>) {
+        let (system, scope, step) = (self.system, self.scope, self.system.step());
+        let first = self.slopes(now, &self.course.start, aftermath);
+        let changes = match system.integrator {
+            Integrator::Euler => {
+                self.advance_scheme(now, &self.course.start);
+                first.iter().map(|slope| slope.value * step).collect()
+            }
+            Integrator::Exponential => self.exponential_midpoint(now, &first, aftermath),
+            Integrator::RungeKutta => self.runge_kutta(now, &first, aftermath),
+        };
+        let situation = system.situation(scope, now, &self.course.middle);
+        for (number, state) in system
+            .states
+            .iter()
+            .enumerate()
+            .filter(|(_, state)| state.slope.is_some())
+        {
+            // Ito's increment. The exponential method gives it the variance that is exact for a linear equation.
+            let damping = if system.integrator == Integrator::Exponential {
+                first[number].linear
+            } else {
+                scope.value(0.0)
+            };
+            let noise = |&(factor, own): &(_, u32)| {
+                situation.value(factor) * stream(scope, own).normal(scope.step() * 2)
+            };
+            let noise = scope.sum(state.noises.iter().map(noise))
+                * (growth(damping * (2.0 * step)) * step).sqrt();
+            self.totals[number].add(changes[number] + aftermath.is_held[number].select(0.0, noise));
+        }
+    }
+
+    /// Over the step, each state follows the linear equation that its middle gives it.
+    fn exponential_midpoint(
+        &self,
+        now: &[Value<'g>],
+        first: &[Slope<'g>],
+        aftermath: &Aftermath<'g>,
+    ) -> Vec<Value<'g>> {
+        let step = self.system.step();
+        let halfway = |slope: &Slope<'g>| match slope.linear.varies().is_fixed_in_time() {
+            true => slope.value * (growth(slope.linear * (step / 2.0)) * (step / 2.0)),
+            // An implicit Euler step is as stable and as accurate as this stage needs, and costs less.
+            false => slope.value / (2.0 / step - slope.linear.min(0.0)),
+        };
+        let (mut middle, _) = self.stage(
+            now,
+            first.iter().map(halfway),
+            &self.course.middle,
+            aftermath,
+        );
+        self.advance_scheme_through(now, &mut middle);
+        let slopes = self.slopes(&middle, &self.course.middle, aftermath);
+        let change = |(state, Slope { value, linear }): (usize, Slope<'g>)| {
+            (value + linear * (now[state] - middle[state])) * (growth(linear * step) * step)
+        };
+        slopes.into_iter().enumerate().map(change).collect()
+    }
+
+    fn runge_kutta(
+        &self,
+        now: &[Value<'g>],
+        first: &[Slope<'g>],
+        aftermath: &Aftermath<'g>,
+    ) -> Vec<Value<'g>> {
+        let (step, own, course) = (self.system.step(), self.totals.len(), self.course);
+        let along = |slopes: &[Slope<'g>], share: f64, moment: &Moment<'g>| {
+            self.stage(
+                now,
+                slopes.iter().map(|slope| slope.value * (share * step)),
+                moment,
+                aftermath,
+            )
+        };
+        let (mut middle, crosses_first) = along(first, 0.5, &course.middle);
+        self.advance_scheme_through(now, &mut middle);
+        let second = self.slopes(&middle, &course.middle, aftermath);
+        let (again, crosses_second) = along(&second, 0.5, &course.middle);
+        let third = self.slopes(
+            &[&again[..own], &middle[own..]].concat(),
+            &course.middle,
+            aftermath,
+        );
+        let (end, crosses_third) = along(&third, 1.0, &course.end);
+        let fourth = self.slopes(
+            &[&end[..own], &self.states()[own..]].concat(),
+            &course.end,
+            aftermath,
+        );
+
+        let crosses = crosses_first | crosses_second | crosses_third;
+        let change = |state: usize| {
+            let [a, b, c, d] = [first, &second, &third, &fourth].map(|slopes| slopes[state].value);
+            crosses.select(a * step, (a + d + (b + c) * 2.0) * (step / 6.0))
+        };
+        (0..own).map(change).collect()
+    }
+
+    /// The states after these `changes`, or `now` if those cross a threshold, which it tells.
+    fn stage(
+        &self,
+        now: &[Value<'g>],
+        changes: impl Iterator<Item = Value<'g>>,
+        moment: &Moment<'g>,
+        aftermath: &Aftermath<'g>,
+    ) -> (Vec<Value<'g>>, Flag<'g>) {
+        let mut ahead = now.to_vec();
+        ahead
+            .iter_mut()
+            .zip(changes)
+            .for_each(|(state, change)| *state = *state + change);
+        let crosses = self.has_crossed(&ahead, moment, aftermath);
+        (
+            ahead
+                .into_iter()
+                .zip(now)
+                .map(|(ahead, &now)| crosses.select(now, ahead))
+                .collect(),
+            crosses,
+        )
+    }
+
+    fn slopes(
+        &self,
+        states: &[Value<'g>],
+        moment: &Moment<'g>,
+        aftermath: &Aftermath<'g>,
+    ) -> Vec<Slope<'g>> {
+        let (system, zero) = (self.system, self.scope.value(0.0));
+        let needs_linear = system.integrator == Integrator::Exponential;
+        let states: Vec<Value> = states
+            .iter()
+            .map(|&state| if needs_linear { state.marked() } else { state })
+            .collect();
+        let situation = system.situation(self.scope, &states, moment);
+        let slope = |(number, state): (usize, &State)| {
+            let value = state.slope.map_or(zero, |formula| situation.value(formula));
+            Slope {
+                value: aftermath.is_held[number].select(0.0, value),
+                linear: if needs_linear {
+                    value.linear_coefficient(states[number])
+                } else {
+                    zero
+                },
+            }
+        };
+        system.states.iter().enumerate().map(slope).collect()
+    }
+
+    /// The scheme's rates, times the step.
+    fn rates(&self, states: &[Value<'g>], moment: &Moment<'g>) -> Vec<Value<'g>> {
+        let situation = self.system.situation(self.scope, states, moment);
+        let rates = self.system.scheme.iter().flat_map(|(_, rates)| rates);
+        rates
+            .map(|&rate| {
+                self.course
+                    .is_running
+                    .select(situation.value(rate) * self.system.step(), 0.0)
+            })
+            .collect()
+    }
+
+    fn advance_scheme(&self, states: &[Value<'g>], moment: &Moment<'g>) {
+        if let Some(occupancy) = &self.occupancy {
+            let rates = self.rates(states, moment);
+            fail_below_zero(self.scope, &rates);
+            occupancy.advance(&rates);
+        }
+    }
+
+    /// Steps the scheme at the rates of the `middle`, whose occupancies it then sets.
+    fn advance_scheme_through(&self, now: &[Value<'g>], middle: &mut [Value<'g>]) {
+        let (Some((topology, _)), own) = (&self.system.scheme, self.totals.len()) else {
+            return;
+        };
+        // Rates may depend on occupancies. For those, Patankar's half step never goes below zero.
+        let (mut gains, mut losses) = (
+            now[own..].to_vec(),
+            vec![self.scope.value(1.0); topology.states],
+        );
+        for (&Transition { from, to }, rate) in topology
+            .transitions
+            .iter()
+            .zip(self.rates(now, &self.course.start))
+        {
+            gains[to] = gains[to] + rate * 0.5 * now[own + from];
+            losses[from] = losses[from] + rate * 0.5;
+        }
+        let guesses: Vec<Value> = gains
+            .into_iter()
+            .zip(losses)
+            .map(|(gain, loss)| gain / loss)
+            .collect();
+        let total = self.scope.sum(guesses.iter().copied());
+        middle[own..]
+            .iter_mut()
+            .zip(guesses)
+            .for_each(|(share, guess)| *share = guess / total);
+        self.advance_scheme(middle, &self.course.middle);
+        for (state, end) in self.states().into_iter().enumerate().skip(own) {
+            middle[state] = (now[state] + end) * 0.5;
+        }
+    }
+}
+
+/// (exp(x) - 1) / x
+fn growth(x: Value<'_>) -> Value<'_> {
+    if x.is(0.0) {
+        x.constant(1.0)
+    } else {
+        x.exprel()
+    }
+}

@@ -1,0 +1,108 @@
+//! The states at the start of a run.
+
+use super::system::{Integrator, Meaning, State, System};
+use crate::engine::Value;
+use crate::models::core::course::Moment;
+use crate::models::core::{Scope, Status};
+use crate::models::scheme::{LEAST_DRIVE, Steady};
+
+/// Of the search for a steady state whose rates depend on it.
+const ROUNDS: usize = 60;
+const TOLERANCE: f64 = 1e-6;
+
+impl System {
+    /// The system's own states and then the scheme's, which is in its steady state.
+    pub fn start<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
+        let Some((topology, rates)) = &self.scheme else {
+            return self.start_with(scope, first, &[]);
+        };
+        // A rate that an input of 0 turns off counts as barely on, as in a kinetic block.
+        let mut barely = first.clone();
+        barely
+            .inputs
+            .iter_mut()
+            .for_each(|input| *input = input.equals(0.0).select(LEAST_DRIVE, *input));
+        let steady_for = |shares: &[Value<'g>]| {
+            let states = self.start_with(scope, &barely, shares);
+            let situation = self.situation(scope, &states, &barely);
+            Steady::of(
+                topology,
+                &rates
+                    .iter()
+                    .map(|&rate| situation.value(rate))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let mut shares = vec![scope.value(1.0 / topology.states as f64); topology.states];
+        let mut steady = steady_for(&shares);
+        if !steady_for(&steady.occupancy)
+            .occupancy
+            .iter()
+            .zip(&steady.occupancy)
+            .all(|(again, &share)| again.is(share))
+        {
+            for _ in 0..ROUNDS {
+                shares
+                    .iter_mut()
+                    .zip(&steady.occupancy)
+                    .for_each(|(share, &next)| *share = (*share + next) * 0.5);
+                steady = steady_for(&shares);
+            }
+            let gaps = shares
+                .iter()
+                .zip(&steady.occupancy)
+                .map(|(&share, &next)| (share - next).abs());
+            steady.is_ambiguous = steady.is_ambiguous | scope.sum(gaps).above(TOLERANCE);
+        }
+        scope.fail_if(Status::SeveralSteadyStates, || steady.is_ambiguous);
+        self.start_with(scope, first, &steady.occupancy)
+    }
+
+    fn start_with<'g>(
+        &self,
+        scope: &'g Scope,
+        first: &Moment<'g>,
+        shares: &[Value<'g>],
+    ) -> Vec<Value<'g>> {
+        let mut states = [&vec![scope.value(0.0); self.states.len()][..], shares].concat();
+        for &meaning in &self.order {
+            if let (Meaning::State(state), Some(formula)) = (meaning, self.origin(meaning)) {
+                states[state] = self.situation(scope, &states, first).value(formula);
+            }
+        }
+        states
+    }
+
+    /// By state: how fast its derivative changes with it at the start, in 1/s. A term that the
+    /// method takes exactly does not count.
+    pub fn start_rates<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
+        let states: Vec<Value> = self
+            .start(scope, first)
+            .into_iter()
+            .map(|state| state.opaque().marked())
+            .collect();
+        let situation = self.situation(scope, &states, first);
+        let is_linear_exact = self.integrator == Integrator::Exponential && !self.has_threshold();
+        let rate = |(state, &own): (&State, &Value<'g>)| {
+            let rate = state.slope.map_or(scope.value(0.0), |slope| {
+                situation.value(slope).derivative(own)
+            });
+            let is_exact = is_linear_exact && rate.varies().is_fixed_in_time();
+            if is_exact {
+                scope.value(0.0)
+            } else {
+                rate.abs() / self.time_unit
+            }
+        };
+        self.states.iter().zip(&states).map(rate).collect()
+    }
+
+    /// The largest of the [`System::start_rates`], with whose it is.
+    pub fn fastest(&self, rates: Vec<f64>) -> Option<(f64, String)> {
+        let (rate, state) = rates
+            .into_iter()
+            .zip(&self.states)
+            .max_by(|a, b| a.0.total_cmp(&b.0))?;
+        Some((rate, format!("`{}`", state.name)))
+    }
+}

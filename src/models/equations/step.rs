@@ -1,0 +1,63 @@
+//! One step of a system: its events, its sample, and its integration.
+
+use super::system::{Integrator, System};
+use crate::engine::{Flag, Total, Value};
+use crate::models::core::Scope;
+use crate::models::core::course::{Course, Progress};
+use crate::models::scheme::Occupancy;
+
+/// A system in a kernel.
+pub struct Running<'a, 'g> {
+    pub system: &'g System,
+    pub scope: &'g Scope,
+    pub course: &'a Course<'g>,
+    pub totals: Vec<Total<'g>>,
+    pub occupancy: Option<Occupancy<'g>>,
+}
+
+/// What the events leave for the integration.
+pub struct Aftermath<'g> {
+    /// By state: whether a refractory period keeps it from changing.
+    pub is_held: Vec<Flag<'g>>,
+    /// By event: whether it has a threshold that can be crossed in this step.
+    pub is_armed: Vec<Flag<'g>>,
+}
+
+impl System {
+    pub fn advance<'g>(&'g self, scope: &'g Scope, course: &Course<'g>) -> Progress<'g> {
+        let start = self.start(scope, &course.first);
+        let (own, shares) = start.split_at(self.states.len());
+        let running = Running {
+            system: self,
+            scope,
+            course,
+            totals: own.iter().map(|&value| Total::new(scope, value)).collect(),
+            occupancy: self
+                .scheme
+                .as_ref()
+                .map(|(topology, _)| Occupancy::for_any_rates(scope, topology, shares)),
+        };
+        let (firings, aftermath) = running.fire();
+        let sample = running.states();
+        running.integrate(&sample, &aftermath);
+        let end = running.states();
+        Progress {
+            has_overshot: running.has_crossed(&end, &course.end, &aftermath),
+            end: (self.integrator != Integrator::Euler).then_some(end),
+            sample,
+            firings,
+        }
+    }
+}
+
+impl<'g> Running<'_, 'g> {
+    /// The system's own and then the scheme's, at this point of the code.
+    pub fn states(&self) -> Vec<Value<'g>> {
+        let shares = self.occupancy.iter().flat_map(Occupancy::get);
+        self.totals
+            .iter()
+            .map(|total| total.get())
+            .chain(shares)
+            .collect()
+    }
+}

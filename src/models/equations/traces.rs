@@ -1,0 +1,159 @@
+//! The traces of a system: its variables, and the times of its events.
+
+use super::system::{Meaning, System};
+use crate::config::{Dimension, Expression, is_name};
+use crate::error::Result;
+use crate::models::core::course::{Course, Firing, Progress};
+use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, Tolerance, trace};
+use crate::models::measures::Variability;
+use crate::store::{Coordinate, Role, Variable};
+
+/// The usual room for an event's times: so many for each second, and at least so many.
+const FIRINGS_PER_SECOND: f64 = 200.0;
+const LEAST_ROOM: f64 = 100.0;
+const MOST_ROOM: u64 = 1 << 20;
+
+#[derive(Default)]
+pub struct Traces {
+    variables: Vec<(String, Output)>,
+    /// By event.
+    times: Vec<Output>,
+    room: usize,
+}
+
+impl System {
+    /// For the trace of a variable, or `None` if only statistics can be compared.
+    pub fn tolerance(&self) -> Option<Tolerance> {
+        match self.variability() {
+            Variability::Smooth => Some(Tolerance::OfLargest(1e-3)),
+            Variability::Thresholded => Some(Tolerance::RmsOfLargest(2e-3)),
+            Variability::Random => None,
+        }
+    }
+
+    pub fn units(&self, name: &str) -> String {
+        self.vocabulary
+            .dimension_of(name)
+            .unwrap_or(Dimension::NONE)
+            .symbol_with_hertz()
+    }
+}
+
+impl Traces {
+    /// For a run of so many `steps`. The protocol has its own traces of the names in `omitted`.
+    pub fn declare(
+        setup: &mut Setup,
+        system: &System,
+        steps: usize,
+        omitted: &[&str],
+    ) -> Result<Self> {
+        let usual = (system.clock.time(steps) * FIRINGS_PER_SECOND)
+            .clamp(LEAST_ROOM, MOST_ROOM as f64)
+            .ceil() as u64;
+        let room = setup
+            .protocol
+            .get_or("spike_room", usual, |room| room.count(1..=MOST_ROOM))?;
+        let mut traces = Self {
+            room: room as usize,
+            ..Self::default()
+        };
+        let check = Check {
+            always: system.tolerance(),
+            ..Check::default()
+        };
+        for (name, meaning) in &system.meanings {
+            let is_variable = matches!(
+                meaning,
+                Meaning::State(_) | Meaning::Share(_) | Meaning::Definition(_) | Meaning::Input(_)
+            );
+            if is_variable && is_name(name) && !omitted.contains(&name.as_str()) {
+                let output =
+                    setup.offer(trace(name, name, &system.units(name)).by(&["time"]), check);
+                traces
+                    .variables
+                    .extend(output.is_wanted().then(|| (name.clone(), output)));
+            }
+        }
+        for event in &system.events {
+            let (name, dimension) = (
+                format!("{}_times", event.name),
+                format!("{}_number", event.name),
+            );
+            setup.dimension(Coordinate::index(
+                &dimension,
+                "firing, counted from 0",
+                room,
+            ));
+            let variable = Variable::new(
+                Role::Events,
+                &name,
+                &format!("times of {}", event.name),
+                "s",
+            );
+            traces
+                .times
+                .push(setup.offer(variable.by(&[&dimension]), Check::default()));
+        }
+        Ok(traces)
+    }
+
+    pub fn state<'g>(
+        &self,
+        scope: &'g Scope,
+        system: &System,
+        course: &Course<'g>,
+        progress: &Progress<'g>,
+    ) {
+        let situation = system.situation(scope, &progress.sample, &course.start);
+        for (name, output) in &self.variables {
+            scope.trace(*output, &[situation.value_of(&Expression::variable(name))]);
+        }
+        for (&output, firing) in self
+            .times
+            .iter()
+            .zip(&progress.firings)
+            .filter(|(output, _)| output.is_wanted())
+        {
+            self.list_times(scope, output, system.clock, course, firing);
+        }
+    }
+
+    /// As in a measure, an event that is due at the run's very end lies outside it.
+    fn list_times<'g>(
+        &self,
+        scope: &'g Scope,
+        output: Output,
+        clock: Clock,
+        course: &Course<'g>,
+        firing: &Firing<'g>,
+    ) {
+        let room = self.room;
+        let (steps, counts, used) = (
+            scope.result_array::<u32>(room + 1),
+            scope.result_array(room + 1),
+            scope.state(0),
+        );
+        let is_inside = scope.step().below(course.last + u32::from(firing.is_late));
+        scope.only_if(firing.count.above(0.0) & is_inside, || {
+            steps.set(used.get(), scope.step());
+            counts.set(used.get(), firing.count);
+            used.set((used.get() + 1).min(room as u32));
+        });
+        let (steps, counts) = (steps.outlet(), counts.outlet());
+        scope.collect(move |reading| {
+            let (outcome, lane) = (reading.outcome, reading.lane);
+            let repeated = |entry| {
+                std::iter::repeat_n(
+                    outcome.entry(steps, entry, lane),
+                    outcome.entry(counts, entry, lane) as usize,
+                )
+            };
+            for (element, step) in (0..=room).flat_map(repeated).enumerate() {
+                if element == room {
+                    return reading.fail(Status::TooManySpikes);
+                }
+                reading.set(output, element, clock.time(step as usize));
+            }
+        });
+    }
+}

@@ -1,0 +1,270 @@
+//! The analyses that a sweep asks for, and what they gather while it runs.
+
+use rayon::prelude::*;
+
+use super::regression::{Products, Size};
+use super::signals::{self, Signal};
+use super::stimulus::{Amplitude, Stimulus};
+use super::timetable::{Block, Pattern, Timetable};
+use crate::analysis::ln::{Design, Fit, Histogram, Stage};
+use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, Timeline};
+use crate::backend::Halt;
+use crate::engine::{Outcome, Samples, Target};
+use crate::error::Result;
+use crate::models::core::{Output, Setup, Status, Work};
+
+/// An analysis holds the whole stimulus, and may hold an instance's whole response.
+const MAX_STEPS: usize = 10_000_000;
+
+pub struct SweepAnalyses {
+    analyses: Analyses,
+    outputs: Vec<Output>,
+    conditions: usize,
+}
+
+impl SweepAnalyses {
+    /// `None` if none is wanted. It settles the space.
+    pub fn declare(
+        setup: &mut Setup,
+        stimulus: &Stimulus,
+        response_units: &str,
+    ) -> Result<Option<Self>> {
+        let (wanted, timetable) = (
+            setup.offer_analyses(analysis::offered(response_units)),
+            &stimulus.timetable,
+        );
+        if !wanted.is_empty() && timetable.steps > MAX_STEPS {
+            let advice = format!(
+                "the limit is {MAX_STEPS} steps, and the run has {}",
+                timetable.steps
+            );
+            return Err(setup.output.error_at(
+                "measures",
+                "asks for an analysis of too long a run",
+                advice,
+            ));
+        }
+        let names: Vec<String> = wanted
+            .iter()
+            .map(|variable| variable.name.clone())
+            .collect();
+        let timeline = timeline(setup, stimulus, !wanted.is_empty())?;
+        let analyses = Analyses::configure(&names, setup.root.section("analysis")?, timeline)?;
+        analyses
+            .dimensions()
+            .into_iter()
+            .for_each(|dimension| setup.dimension(dimension));
+        let outputs: Vec<Output> = wanted
+            .into_iter()
+            .map(|variable| setup.add_analysis(variable))
+            .collect();
+        Ok((!outputs.is_empty()).then_some(Self {
+            analyses,
+            outputs,
+            conditions: timetable.blocks.len(),
+        }))
+    }
+
+    /// That of the regression, if a kernel does it. The reference analyses whole responses.
+    pub fn regression(&self, target: Target) -> Option<Size> {
+        let (settings, stage) = self.analyses.ln_stage()?;
+        (stage < Stage::Predictions && !target.is_exact()).then_some(Size {
+            conditions: self.conditions,
+            regressors: settings.regressors(),
+        })
+    }
+
+    pub fn bins_in_a_pass(&self, target: Target) -> bool {
+        self.regression(target).is_some()
+            && self
+                .analyses
+                .ln_stage()
+                .is_some_and(|(_, stage)| stage > Stage::Filter)
+    }
+
+    pub fn need_responses(&self, target: Target) -> bool {
+        self.analyses.need_more_than_ln() || self.regression(target).is_none()
+    }
+
+    /// The bytes for each instance, and by how much they lengthen a run.
+    pub fn demands(&self, timetable: &Timetable) -> (usize, f64) {
+        let histograms = self.conditions * size_of::<Histogram>();
+        match (
+            self.need_responses(Target::Gpu),
+            self.bins_in_a_pass(Target::Gpu),
+        ) {
+            (true, _) => (timetable.steps * size_of::<f32>() + histograms, 1.0),
+            (false, true) => (histograms, 4.0),
+            (false, false) => (1024 * self.conditions, 3.0),
+        }
+    }
+}
+
+fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<Timeline> {
+    let (space, timetable) = (setup.space()?, &stimulus.timetable);
+    let block = |(block, amplitude): (&Block, &Amplitude)| analysis::Block {
+        len: block.length.nearest(),
+        kind: match (block.pattern, amplitude.frequency) {
+            (_, Some(slot)) => BlockKind::Sinusoid {
+                highest: space.extent(slot)[1],
+            },
+            (Pattern::Level, _) => BlockKind::Level,
+            _ => BlockKind::Noise,
+        },
+    };
+    Ok(Timeline {
+        dt: stimulus.clock.dt,
+        hold: if is_needed { timetable.hold() } else { 1 },
+        frame: timetable.frame.nearest(),
+        blocks: timetable
+            .blocks
+            .iter()
+            .zip(&stimulus.amplitudes)
+            .map(block)
+            .collect(),
+        runs: timetable.runs().take_while(|_| is_needed).collect(),
+    })
+}
+
+/// An instance whose findings are complete.
+pub struct Subject {
+    pub position: usize,
+    pub scaling: [f64; 2],
+    /// By block.
+    pub frequencies: Vec<Option<f64>>,
+}
+
+/// What the analyses gather about instances that share a stimulus. Lists are by lane.
+pub struct Findings<'a> {
+    of: &'a SweepAnalyses,
+    stimulus: Vec<f64>,
+    design: Option<Design>,
+    /// The first step of the latest stretch of regressors, and those.
+    regressors: (usize, Vec<Vec<f64>>),
+    responses: Vec<Vec<f32>>,
+    /// By lane and condition.
+    fits: Vec<Vec<Option<Fit>>>,
+    /// By condition and lane.
+    histograms: Vec<Vec<Histogram>>,
+}
+
+impl<'a> Findings<'a> {
+    pub fn new(of: &'a SweepAnalyses, stimulus: Vec<f64>, lanes: usize, target: Target) -> Self {
+        let binned = if of.bins_in_a_pass(target) { lanes } else { 0 };
+        Self {
+            of,
+            design: of
+                .regression(target)
+                .and_then(|_| of.analyses.ln_design(&stimulus)),
+            stimulus,
+            regressors: (usize::MAX, Vec::new()),
+            responses: vec![Vec::new(); lanes],
+            fits: vec![Vec::new(); lanes],
+            histograms: vec![vec![Histogram::default(); binned]; of.conditions],
+        }
+    }
+
+    pub fn supply(&mut self, signal: Signal, first: usize, values: &mut [f64]) {
+        let design = self.design.as_ref().expect("only a regression needs these");
+        if let Signal::Regressor(number) = signal {
+            if self.regressors.0 != first || self.regressors.1[number].len() != values.len() {
+                self.regressors = (first, design.regressors(first..first + values.len()));
+            }
+            return values.copy_from_slice(&self.regressors.1[number]);
+        }
+        signals::fill(first, values, |n| match design.condition_at(n) {
+            (condition, end) if signal == Signal::Condition => {
+                (condition.unwrap_or(self.of.conditions) as f64, end)
+            }
+            (_, end) => (end as f64, end),
+        });
+    }
+
+    pub fn take_responses(&mut self, samples: &Samples, channel: usize) {
+        for lane in samples.lanes.clone() {
+            let response = &mut self.responses[lane];
+            response.reserve_exact(self.stimulus.len() - response.len());
+            response.extend(
+                samples
+                    .samples
+                    .clone()
+                    .map(|step| samples.get(step, channel, lane) as f32),
+            );
+        }
+    }
+
+    pub fn fit_filters(&mut self, products: Option<&Products>, outcome: &Outcome) {
+        let Some((design, products)) = self.design.as_ref().zip(products) else {
+            return;
+        };
+        for (lane, fits) in self.fits.iter_mut().enumerate() {
+            let fit = |condition| design.fit(condition, &products.read(outcome, condition, lane));
+            *fits = (0..self.of.conditions).map(fit).collect();
+        }
+    }
+
+    /// Those that [`record_points`](super::regression::record_points) takes.
+    pub fn notes(&self, lane: usize) -> Vec<f64> {
+        let terms = self.design.as_ref().map_or(0, |design| design.size() + 1);
+        let of_fit = |fit: &Option<Fit>| {
+            fit.as_ref()
+                .map_or(vec![0.0; terms], Fit::direction_and_mean)
+        };
+        self.fits[lane].iter().flat_map(of_fit).collect()
+    }
+
+    pub fn take_points(&mut self, samples: &Samples, channel: usize) {
+        let design = self.design.as_ref().expect("only a regression has points");
+        for step in samples.samples.clone() {
+            let Some(condition) = design.condition_at(step).0 else {
+                continue;
+            };
+            let [bins, outputs, responses] =
+                [0, 1, 2].map(|offset| samples.row(step, channel + offset));
+            let histograms = &mut self.histograms[condition][samples.lanes.clone()];
+            let points = bins.iter().zip(outputs.iter().zip(responses.iter()));
+            for (histogram, (&bin, (&output, &response))) in histograms.iter_mut().zip(points) {
+                histogram.add(bin, output, response);
+            }
+        }
+    }
+
+    /// Finishes the analyses on all cores.
+    pub fn store(&self, subjects: &[Subject], work: &mut Work) -> Result<(), Halt> {
+        let evaluate = |(lane, subject): (usize, &Subject)| {
+            work.watch.advance(0.0)?;
+            if work.results.status[subject.position] != Status::Good {
+                return Ok(Vec::new());
+            }
+            let [scale, offset] = subject.scaling;
+            let response: Vec<f64> = self.responses[lane]
+                .iter()
+                .map(|&value| scale * f64::from(value) + offset)
+                .collect();
+            let ln = self.design.as_ref().zip(self.of.analyses.ln_stage()).map(
+                |(design, (_, stage))| {
+                    let histogram = |condition: usize| self.histograms[condition].get(lane);
+                    design.analysis(&self.fits[lane], histogram, subject.scaling, stage)
+                },
+            );
+            Ok(self
+                .of
+                .analyses
+                .evaluate(&self.stimulus, &response, &subject.frequencies, ln))
+        };
+        let found: Vec<Vec<Vec<f64>>> = subjects
+            .par_iter()
+            .enumerate()
+            .map(evaluate)
+            .collect::<Result<_, Halt>>()?;
+        for (subject, arrays) in subjects.iter().zip(found) {
+            for (&output, values) in self.of.outputs.iter().zip(arrays) {
+                for (element, value) in values.into_iter().enumerate() {
+                    work.results
+                        .set_if_defined(output, subject.position, element, value);
+                }
+            }
+        }
+        Ok(())
+    }
+}

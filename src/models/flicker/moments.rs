@@ -1,0 +1,140 @@
+//! The sums that a kernel keeps for each piece of a cycle, and the measures that follow from them.
+
+use std::ops::Range;
+
+use super::cell::Reaction;
+use super::signals::Signal;
+use crate::engine::{Ledger, Outlet, Total};
+use crate::models::core::{Reading, Scope};
+
+/// Where the host finds the sums. Those that are not wanted are missing.
+#[derive(Clone, Copy)]
+pub struct Moments {
+    steps: Outlet,
+    response: [Outlet; 2],
+    gain: Option<[Outlet; 2]>,
+    spread: Option<Spread>,
+}
+
+/// Deviations are counted from the first response in the piece, which keeps a small variance exact.
+#[derive(Clone, Copy)]
+struct Spread {
+    origin: Outlet,
+    deviation: [Outlet; 2],
+    square: [Outlet; 2],
+}
+
+/// Of a window. What is not wanted is 0.
+pub struct Statistics {
+    pub mean: f64,
+    pub sd: f64,
+    pub gain: f64,
+}
+
+impl Moments {
+    pub fn state<'g>(
+        scope: &'g Scope,
+        pieces: usize,
+        reaction: &Reaction<'g>,
+        [wants_sd, wants_gain]: [bool; 2],
+    ) -> Self {
+        let (piece, since, is_new, origin) = (
+            scope.state(0),
+            scope.state(0),
+            scope.state(false),
+            scope.state(0.0),
+        );
+        let (steps, origins) = (
+            scope.result_array::<u32>(pieces),
+            wants_sd.then(|| scope.result_array(pieces)),
+        );
+        let away = reaction.response - origin.get();
+        let terms = [
+            (true, reaction.response),
+            (wants_gain, reaction.gain),
+            (wants_sd, away),
+            (wants_sd, away * away),
+        ];
+        let sums = terms.map(|(is_wanted, term)| {
+            let sum = is_wanted.then(|| (Total::new(scope, 0.0), Ledger::new(scope, pieces)));
+            sum.inspect(|(total, _)| total.add(term))
+        });
+
+        scope.when_due(0, || {
+            // A new piece has had one step, with an origin of 0. That step's response becomes its origin.
+            if let (Some(origins), [.., Some((deviation, _)), Some((square, _))]) = (origins, sums)
+            {
+                origins.set(
+                    piece.get(),
+                    is_new.get().select(deviation.get(), origin.get()),
+                );
+                [deviation, square]
+                    .into_iter()
+                    .for_each(|sum| sum.set_if(is_new.get(), 0.0));
+            }
+            sums.iter()
+                .flatten()
+                .for_each(|&(total, ledger)| ledger.book(piece.get(), total));
+            steps.set(
+                piece.get(),
+                steps.get(piece.get()) + (scope.step() - since.get()),
+            );
+
+            piece.set(Signal::Piece.read(scope));
+            since.set(scope.step());
+            origins.inspect(|origins| origin.set(origins.get(piece.get())));
+            is_new.set(steps.get(piece.get()).equals(0));
+            is_new
+                .get()
+                .select(scope.step() + 1, Signal::PieceEnd.read(scope))
+        });
+
+        let [response, gain, deviation, square] =
+            sums.map(|sum| sum.map(|(_, ledger)| ledger.outlets()));
+        let spread = origins.zip(deviation.zip(square));
+        Self {
+            steps: steps.outlet(),
+            response: response.expect("it is always wanted"),
+            gain,
+            spread: spread.map(|(origins, (deviation, square))| Spread {
+                origin: origins.outlet(),
+                deviation,
+                square,
+            }),
+        }
+    }
+
+    /// `None` if the `pieces` hold no step.
+    pub fn pool(&self, pieces: Range<usize>, reading: &Reading) -> Option<Statistics> {
+        let Reading { outcome, lane, .. } = *reading;
+        let steps = |piece: usize| outcome.entry(self.steps, piece, lane);
+        let count: f64 = pieces.clone().map(steps).sum();
+        let mean = |sum: [Outlet; 2]| {
+            pieces
+                .clone()
+                .map(|piece| outcome.total(sum, piece, lane))
+                .sum::<f64>()
+                / count
+        };
+        let variance = |spread: Spread| {
+            let origin = |piece: usize| outcome.entry(spread.origin, piece, lane);
+            let (mut first, mut second) = (0.0, 0.0);
+            for piece in pieces.clone() {
+                let (shift, deviation) = (
+                    origin(piece) - origin(pieces.start),
+                    outcome.total(spread.deviation, piece, lane),
+                );
+                first += deviation + steps(piece) * shift;
+                second += outcome.total(spread.square, piece, lane)
+                    + shift * (2.0 * deviation + steps(piece) * shift);
+            }
+            // Unlike `max`, this keeps a NaN.
+            (second / count - (first / count).powi(2)).clamp(0.0, f64::INFINITY)
+        };
+        (count > 0.0).then(|| Statistics {
+            mean: mean(self.response),
+            sd: self.spread.map_or(0.0, variance).sqrt(),
+            gain: self.gain.map_or(0.0, mean),
+        })
+    }
+}

@@ -1,0 +1,280 @@
+//! Takes a batch through the protocol: sorts its instances into teams, and runs each pass.
+
+use std::collections::BTreeMap;
+
+use super::analyses::{Findings, Subject};
+use super::filter::{Design, Designs};
+use super::front::Memory;
+use super::protocol::{Flicker, Front, Handles, Pass};
+use super::supply::{SharedFront, Supply, stimulus_of};
+use crate::backend::Halt;
+use crate::engine::{Outcome, Table, Target};
+use crate::models::core::{Cohort, Demands, Simulation, StepCheck, Tracing, Work};
+use crate::models::scheme::Method;
+use crate::sweep::Batch;
+
+/// With fewer instances, computing their front for each costs less than handing it over.
+const LEAST_SHARING: usize = 32;
+/// The stimuli whose LN designs are held at once.
+const STIMULI_AT_ONCE: usize = 16;
+
+/// Instances that run in one task.
+struct Team {
+    method: Method,
+    memory: Memory,
+    shares_front: bool,
+    positions: Vec<usize>,
+}
+
+/// What the passes over one batch share.
+struct Context<'a> {
+    flicker: &'a Flicker,
+    batch: &'a Batch,
+    target: Target,
+    table: Table,
+    /// By position.
+    notes: Vec<Vec<f64>>,
+}
+
+impl Simulation for Flicker {
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        let (target, mut designs) = (work.target(), Designs::default());
+        let mut notes = vec![Vec::new(); work.batch.len()];
+        let variants = work.by_variant(|position, instance| {
+            let design = |pathway| self.filters.design(pathway, instance, target, &mut designs);
+            let own: Vec<Design> = (0..self.filters.pathways.len()).map(design).collect();
+            notes[position] = own
+                .iter()
+                .flat_map(|design| design.notes())
+                .chain([0.0])
+                .collect();
+            Ok((
+                self.cell.method(&[instance], target),
+                Memory::of(&self.stimulus, &self.filters, &own, target),
+            ))
+        });
+        let mut context = Context {
+            flicker: self,
+            batch: work.batch,
+            target,
+            table: Table::new(designs.table),
+            notes,
+        };
+        let teams = context.teams(variants);
+        let at_once = if self.analyses.is_some() {
+            STIMULI_AT_ONCE
+        } else {
+            usize::MAX
+        };
+        teams
+            .chunks(at_once)
+            .try_for_each(|teams| context.run(teams, work))
+    }
+
+    fn demands(&self) -> Demands {
+        let timetable = &self.stimulus.timetable;
+        let words = 20 * self.windows.pieces()
+            + 6 * timetable.blocks.len()
+            + 4 * timetable.most_edges_in(1000);
+        let (bytes, slowdown) = self
+            .analyses
+            .as_ref()
+            .map_or((0, 1.0), |analyses| analyses.demands(timetable));
+        let passes = 1.0 + f64::from(self.cell.needs_survey());
+        Demands {
+            scratch_bytes: 1024 + words * size_of::<f32>() + bytes,
+            cpu_seconds: self.cell.seconds_per_step() * passes * slowdown * timetable.steps as f64,
+            ..Demands::default()
+        }
+    }
+
+    fn step_check(&self) -> StepCheck {
+        let dt = self.stimulus.clock.dt;
+        match (self.has_fixed_step, self.cell.has_noise()) {
+            (false, false) => StepCheck::Repeat { dt },
+            (false, true) => StepCheck::Bound { dt },
+            (true, _) => StepCheck::Needless,
+        }
+    }
+
+    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
+        self.cell.fastest_rate(alone)
+    }
+}
+
+impl Context<'_> {
+    fn teams(&self, variants: BTreeMap<(Method, Memory), Vec<usize>>) -> Vec<Team> {
+        let mut teams = Vec::new();
+        for ((method, memory), positions) in variants {
+            // An analysis has one design for each stimulus.
+            let by_stimulus = match self.flicker.analyses {
+                Some(_) => self.alike(None, Target::Reference, positions),
+                None => vec![positions],
+            };
+            let team = |shares_front, positions| Team {
+                method,
+                memory,
+                shares_front,
+                positions,
+            };
+            for positions in by_stimulus {
+                if self.target.is_gpu() {
+                    teams.push(team(false, positions));
+                    continue;
+                }
+                let classes = self.alike(Some(memory), self.target, positions).into_iter();
+                let (large, small): (Vec<_>, Vec<_>) =
+                    classes.partition(|class| class.len() >= LEAST_SHARING);
+                teams.extend(large.into_iter().map(|class| team(true, class)));
+                teams.extend((!small.is_empty()).then(|| team(false, small.concat())));
+            }
+        }
+        teams
+    }
+
+    /// Sorts instances into classes that a kernel of the front cannot tell apart.
+    fn alike(
+        &self,
+        memory: Option<Memory>,
+        target: Target,
+        positions: Vec<usize>,
+    ) -> Vec<Vec<usize>> {
+        let front = self.front(memory, target, positions);
+        let in_use: Vec<usize> = front.compiled.kernel.inputs_in_use().collect();
+        let mut classes = BTreeMap::<Vec<u64>, Vec<usize>>::new();
+        for (lane, &position) in front.positions.iter().enumerate() {
+            let key = in_use
+                .iter()
+                .map(|&input| front.inputs.of(lane)[input].to_bits());
+            classes.entry(key.collect()).or_default().push(position);
+        }
+        classes.into_values().collect()
+    }
+
+    /// It has one step more than the run, since a cell's kernel is fed that too.
+    fn front(&self, memory: Option<Memory>, target: Target, positions: Vec<usize>) -> Cohort {
+        let (kernel, steps) = (
+            self.flicker.front_kernel(memory, target, self.batch),
+            self.flicker.stimulus.timetable.steps,
+        );
+        Cohort::new(kernel, self.batch, positions, steps + 1, |position| {
+            &self.notes[position]
+        })
+    }
+
+    fn run(&mut self, teams: &[Team], work: &mut Work) -> Result<(), Halt> {
+        let flicker = self.flicker;
+        let study = |team: &Team| {
+            let analyses = flicker.analyses.as_ref()?;
+            let stimulus = stimulus_of(
+                flicker,
+                &self.front(None, Target::Reference, vec![team.positions[0]]),
+            );
+            Some(Findings::new(
+                analyses,
+                stimulus,
+                team.positions.len(),
+                self.target,
+            ))
+        };
+        let mut findings: Vec<Findings> = teams.iter().filter_map(study).collect();
+
+        if flicker.cell.needs_survey() {
+            for (cohort, outcome) in self.pass(Pass::Survey, teams, &mut findings, work)? {
+                let total = cohort.compiled.handles.survey.expect("this pass has it");
+                for (lane, &position) in cohort.positions.iter().enumerate() {
+                    self.notes[position][flicker.survey_note()] =
+                        outcome.total(total, 0, lane) / cohort.steps as f64;
+                }
+            }
+        }
+        let measured = self.pass(Pass::Measures, teams, &mut findings, work)?;
+        let Some(analyses) = &flicker.analyses else {
+            return Ok(());
+        };
+        for ((cohort, outcome), findings) in measured.iter().zip(&mut findings) {
+            findings.fit_filters(cohort.compiled.handles.products.as_ref(), outcome);
+            for (lane, &position) in cohort.positions.iter().enumerate() {
+                self.notes[position].extend(findings.notes(lane));
+            }
+        }
+        if analyses.bins_in_a_pass(self.target) {
+            self.pass(Pass::Nonlinearity, teams, &mut findings, work)?;
+        }
+        for (team, findings) in teams.iter().zip(&findings) {
+            let subject = |&position: &usize| {
+                let instance = self.batch.instance(position);
+                let frequencies = flicker
+                    .stimulus
+                    .amplitudes
+                    .iter()
+                    .map(|block| block.frequency.map(|slot| instance.value(slot)));
+                Subject {
+                    position,
+                    scaling: flicker.cell.scaling(instance),
+                    frequencies: frequencies.collect(),
+                }
+            };
+            findings.store(
+                &team.positions.iter().map(subject).collect::<Vec<_>>(),
+                work,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn pass(
+        &self,
+        pass: Pass,
+        teams: &[Team],
+        findings: &mut [Findings],
+        work: &mut Work,
+    ) -> Result<Vec<(Cohort<Handles>, Outcome)>, Halt> {
+        let (flicker, steps) = (self.flicker, self.flicker.stimulus.timetable.steps);
+        let cohort = |team: &Team| {
+            let front = if team.shares_front {
+                Front::Shared
+            } else {
+                Front::Own(team.memory)
+            };
+            let kernel = flicker.cell_kernel(pass, team.method, front, self.target, self.batch);
+            Cohort::new(
+                kernel,
+                self.batch,
+                team.positions.clone(),
+                steps,
+                |position| &self.notes[position],
+            )
+        };
+        let front = |team: &Team| {
+            team.shares_front
+                .then(|| self.front(Some(team.memory), self.target, vec![team.positions[0]]))
+        };
+        let cohorts: Vec<Cohort<Handles>> = teams.iter().map(cohort).collect();
+        let fronts: Vec<Option<Cohort>> = teams.iter().map(front).collect();
+        let mut supply = Supply {
+            flicker,
+            pass,
+            fronts: fronts
+                .iter()
+                .map(|front| {
+                    front
+                        .as_ref()
+                        .map(|front| SharedFront::new(front.task(&self.table)))
+                })
+                .collect(),
+            channels: cohorts
+                .iter()
+                .map(|cohort| cohort.compiled.handles.channel)
+                .collect(),
+            findings,
+        };
+        let tracing = Tracing {
+            thinning: flicker.stimulus.sampling.every / flicker.sample_spacing(pass, self.target),
+            ..Tracing::default()
+        };
+        let outcomes = work.run(&cohorts, &self.table, tracing, &mut supply)?;
+        drop(supply);
+        Ok(cohorts.into_iter().zip(outcomes).collect())
+    }
+}

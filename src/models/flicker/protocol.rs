@@ -1,0 +1,209 @@
+//! A cell under the protocol, and the kernels that it needs.
+
+use std::sync::Arc;
+
+use super::analyses::SweepAnalyses;
+use super::cell::{Cell, Light, Offer};
+use super::filter::Filters;
+use super::front::{self, Memory, NOTES_PER_PATHWAY};
+use super::outputs::Outputs;
+use super::regression::{self, Products};
+use super::signals::Signal;
+use super::stimulus::Stimulus;
+use super::windows::Windows;
+use crate::engine::{Outlet, Target, Total, Value};
+use crate::error::Result;
+use crate::models::core::{Compiled, Kernels, Scope, Setup};
+use crate::models::scheme::Method;
+use crate::sweep::Batch;
+
+pub struct Flicker {
+    pub(super) cell: Arc<dyn Cell>,
+    pub(super) stimulus: Stimulus,
+    pub(super) filters: Filters,
+    pub(super) windows: Arc<Windows>,
+    pub(super) analyses: Option<SweepAnalyses>,
+    /// Whether the step is part of what the model is.
+    pub(super) has_fixed_step: bool,
+    outputs: Outputs,
+    cells: Kernels<(Pass, Method, Front), Handles>,
+    /// With no memory, a kernel of the stimulus alone.
+    fronts: Kernels<Option<Memory>>,
+}
+
+/// What a run through the stimulus is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Pass {
+    /// The mean that a cell needs beforehand.
+    Survey,
+    Measures,
+    /// The nonlinearity of the LN model, once its filter is known.
+    Nonlinearity,
+}
+
+/// Where a cell's kernel gets its generators.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Front {
+    /// It computes them for each instance.
+    Own(Memory),
+    /// A kernel of the front alone has, once for all.
+    Shared,
+}
+
+/// What the host needs of a cell's kernel, beyond its collectors.
+#[derive(Default)]
+pub(super) struct Handles {
+    pub survey: Option<[Outlet; 2]>,
+    pub products: Option<Products>,
+    /// The first of the channels that the analyses read.
+    pub channel: Option<usize>,
+}
+
+impl Flicker {
+    /// It settles the space.
+    pub fn new(
+        setup: &mut Setup,
+        stimulus: Stimulus,
+        filters: Filters,
+        offer: Offer,
+        cell: impl Cell + 'static,
+    ) -> Result<Self> {
+        let windows = Windows::read(setup, &stimulus)?;
+        let outputs = Outputs::declare(setup, &stimulus, &windows, filters.pathways.len(), &offer);
+        let analyses = SweepAnalyses::declare(setup, &stimulus, &offer.response_units)?;
+        filters.warn_of_rounding(setup)?;
+        Ok(Self {
+            cell: Arc::new(cell),
+            has_fixed_step: !setup.has_setting("dt") || filters.has_given_taps(),
+            stimulus,
+            filters,
+            windows: Arc::new(windows),
+            analyses,
+            outputs,
+            cells: Kernels::default(),
+            fronts: Kernels::default(),
+        })
+    }
+
+    /// The note after those of the filters. The notes of the regression follow it.
+    pub(super) fn survey_note(&self) -> usize {
+        self.filters.pathways.len() * NOTES_PER_PATHWAY
+    }
+
+    pub(super) fn cell_kernel(
+        &self,
+        pass: Pass,
+        method: Method,
+        front: Front,
+        target: Target,
+        batch: &Batch,
+    ) -> Arc<Compiled<Handles>> {
+        let every = self.sample_spacing(pass, target);
+        self.cells
+            .get((pass, method, front), target, batch, every, |scope| {
+                let light = self.light(scope, front);
+                let respond = || self.cell.respond(scope, method, &light);
+                let reaction = if pass == Pass::Measures {
+                    respond()
+                } else {
+                    scope.muted(respond)
+                };
+                let design = self
+                    .analyses
+                    .as_ref()
+                    .and_then(|analyses| analyses.regression(target));
+                let mut handles = Handles::default();
+                match (pass, design) {
+                    (Pass::Survey, _) => {
+                        let total = Total::new(scope, 0.0);
+                        total.add(reaction.surveyed);
+                        handles.survey = Some(total.result(scope));
+                    }
+                    (Pass::Nonlinearity, Some(size)) => {
+                        handles.channel = Some(regression::record_points(
+                            scope,
+                            size,
+                            reaction.response,
+                            self.survey_note() + 1,
+                        ));
+                    }
+                    _ => {
+                        self.outputs
+                            .state(scope, &self.cell, &self.windows, &light, &reaction);
+                        handles.products =
+                            design.map(|size| Products::state(scope, size, reaction.response));
+                        handles.channel = self
+                            .keeps_responses(target)
+                            .then(|| scope.record(reaction.response));
+                    }
+                }
+                handles
+            })
+    }
+
+    /// Its channels are those of [`Flicker::front`], or with no memory only the stimulus.
+    pub(super) fn front_kernel(
+        &self,
+        memory: Option<Memory>,
+        target: Target,
+        batch: &Batch,
+    ) -> Arc<Compiled> {
+        self.fronts.get(memory, target, batch, 1, |scope| {
+            let alone = || vec![front::stimulus_alone(scope, &self.stimulus)];
+            for value in memory.map_or_else(alone, |memory| self.front(scope, memory)) {
+                scope.record(value);
+            }
+        })
+    }
+
+    pub(super) fn keeps_responses(&self, target: Target) -> bool {
+        self.analyses
+            .as_ref()
+            .is_some_and(|analyses| analyses.need_responses(target))
+    }
+
+    /// The steps from one sample of a kernel to the next.
+    pub(super) fn sample_spacing(&self, pass: Pass, target: Target) -> usize {
+        match pass {
+            Pass::Measures if !self.keeps_responses(target) => self.stimulus.sampling.every,
+            _ => 1,
+        }
+    }
+
+    /// The stimulus, each generator and each drive.
+    fn front<'g>(&self, scope: &'g Scope, memory: Memory) -> Vec<Value<'g>> {
+        let (stimulus, generators) =
+            front::generators(scope, &self.stimulus, &self.filters, memory);
+        let drive =
+            |(pathway, &generator): (usize, &Value<'g>)| self.cell.drive(scope, pathway, generator);
+        let drives: Vec<Value> = generators.iter().enumerate().map(drive).collect();
+        [vec![stimulus], generators, drives].concat()
+    }
+
+    fn light<'g>(&self, scope: &'g Scope, front: Front) -> Light<'g> {
+        let pathways = self.filters.pathways.len();
+        let channels = match front {
+            Front::Own(memory) => self.front(scope, memory),
+            Front::Shared => (0..1 + 2 * pathways)
+                .map(|channel| Signal::Front(channel).read(scope))
+                .collect(),
+        };
+        // The cell's arithmetic must be the same either way. A GPU has only one.
+        let sealed = |value: Value<'g>| {
+            if scope.target.is_gpu() {
+                value
+            } else {
+                value.opaque()
+            }
+        };
+        let channels: Vec<Value> = channels.into_iter().map(sealed).collect();
+        Light {
+            stimulus: channels[0],
+            generators: channels[1..][..pathways].to_vec(),
+            drives: channels[1 + pathways..].to_vec(),
+            block: Signal::Block.read(scope),
+            age: Signal::Age.read(scope),
+            survey: scope.note(self.survey_note()),
+        }
+    }
+}

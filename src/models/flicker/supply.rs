@@ -1,0 +1,109 @@
+//! The host's side of a pass: it supplies the signals, and hands samples on to the analyses.
+
+use super::analyses::Findings;
+use super::protocol::{Flicker, Pass};
+use super::signals::Signal;
+use crate::engine::{Exchange, HostRun, Samples, Table, Task};
+use crate::models::core::Cohort;
+
+/// The stimulus is computed this many steps at a time.
+const STRETCH: usize = 1 << 14;
+
+/// Its lists are by task.
+pub struct Supply<'a, 'f> {
+    pub flicker: &'a Flicker,
+    pub pass: Pass,
+    pub fronts: Vec<Option<SharedFront<'a>>>,
+    /// The first channel that the analyses read.
+    pub channels: Vec<Option<usize>>,
+    /// Empty if there are no analyses.
+    pub findings: &'a mut [Findings<'f>],
+}
+
+impl Exchange for Supply<'_, '_> {
+    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
+        let flicker = self.flicker;
+        match (Signal::numbered(signal), &mut self.fronts[task]) {
+            (Signal::Front(channel), Some(front)) => {
+                values.copy_from_slice(&front.channels_at(flicker, first, values.len())[channel]);
+            }
+            (signal @ (Signal::Condition | Signal::ConditionEnd | Signal::Regressor(_)), _) => {
+                self.findings[task].supply(signal, first, values);
+            }
+            (signal, _) => {
+                signal.supply(&flicker.stimulus.timetable, &flicker.windows, first, values)
+            }
+        }
+    }
+
+    fn take(&mut self, task: usize, samples: &Samples) {
+        match (self.channels[task], self.pass) {
+            (Some(channel), Pass::Nonlinearity) => {
+                self.findings[task].take_points(samples, channel)
+            }
+            (Some(channel), _) => self.findings[task].take_responses(samples, channel),
+            (None, _) => {}
+        }
+    }
+}
+
+/// The front of one instance, which runs just ahead of the cells that share it.
+pub struct SharedFront<'a> {
+    run: HostRun<'a>,
+    end: usize,
+    /// By channel: its latest stretch.
+    channels: Vec<Vec<f64>>,
+}
+
+impl<'a> SharedFront<'a> {
+    pub fn new(task: Task<'a>) -> Self {
+        Self {
+            channels: vec![Vec::new(); task.kernel.channels()],
+            run: HostRun::new(task),
+            end: 0,
+        }
+    }
+
+    /// Each stretch that is asked for is the latest one, or follows it.
+    fn channels_at(&mut self, flicker: &Flicker, first: usize, len: usize) -> &[Vec<f64>] {
+        if first == self.end {
+            self.end += len;
+            self.channels.iter_mut().for_each(Vec::clear);
+            self.run
+                .advance_to(self.end, 0, &mut Listener(flicker, &mut self.channels));
+        }
+        &self.channels
+    }
+}
+
+struct Listener<'a>(&'a Flicker, &'a mut [Vec<f64>]);
+
+impl Exchange for Listener<'_> {
+    fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
+        Signal::numbered(signal).supply(&self.0.stimulus.timetable, &self.0.windows, first, values);
+    }
+
+    fn take(&mut self, _: usize, samples: &Samples) {
+        for (channel, values) in self.1.iter_mut().enumerate() {
+            values.extend(
+                samples
+                    .samples
+                    .clone()
+                    .map(|sample| samples.get(sample, channel, 0)),
+            );
+        }
+    }
+}
+
+/// The stimulus at every step, from a kernel of the stimulus alone with one instance.
+pub fn stimulus_of(flicker: &Flicker, cohort: &Cohort) -> Vec<f64> {
+    let (table, steps) = (Table::default(), flicker.stimulus.timetable.steps);
+    let (mut front, mut stimulus) = (
+        SharedFront::new(cohort.task(&table)),
+        Vec::with_capacity(steps),
+    );
+    for first in (0..steps).step_by(STRETCH) {
+        stimulus.extend(&front.channels_at(flicker, first, STRETCH.min(steps - first))[0]);
+    }
+    stimulus
+}

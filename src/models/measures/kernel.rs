@@ -1,0 +1,177 @@
+//! Runs reductions in a kernel.
+//!
+//! A reduction takes in every step of the run. It forgets all at its span's first edge, and hands
+//! over what it has at the last. So the steps between need no test of where they are.
+
+use std::sync::Arc;
+
+use super::reductions::{Reduction, Reductions};
+use super::request::{Span, Statistic};
+use super::tallies::{self, Context, Tally};
+use crate::engine::{Array, NEVER, Outcome, Outlet, Value, Word};
+use crate::models::core::course::{Course, Observer, Progress};
+use crate::models::core::{Output, Scope, Vocabulary};
+
+/// Two values that differ by less than this share of the range around them are equally extreme.
+const TIE: f64 = 2e-5;
+
+/// An extreme, and what the same expression is at the step that the first note gives.
+#[derive(Clone, Copy)]
+pub struct Probe {
+    extreme: Outlet,
+    /// The value there, and the largest magnitude.
+    others: Outlet,
+}
+
+impl Probe {
+    pub fn is_tie(self, outcome: &Outcome) -> bool {
+        let [value, magnitude] = [0, 1].map(|entry| outcome.entry(self.others, entry, 0));
+        (outcome.get(self.extreme, 0).abs() - value.abs()).abs() <= TIE * magnitude
+    }
+}
+
+/// A tally with its span, and where it hands over.
+struct Running<'g> {
+    tally: Tally<'g>,
+    edges: [Word<'g>; 2],
+    results: Array<'g>,
+}
+
+impl Reductions {
+    /// With a `probe`, that reduction is also looked at where the first note says.
+    pub fn state<'g>(
+        &self,
+        scope: &'g Scope,
+        vocabulary: &Vocabulary,
+        course: &Course<'g>,
+        progress: &Progress<'g>,
+        observer: Observer<'_, 'g>,
+        probe: Option<usize>,
+    ) -> Option<Probe> {
+        let mut running = vec![self.watch_for_failure(scope, progress)];
+        let mut probed = None;
+        for (number, reduction) in self.all.iter().enumerate() {
+            let request = &reduction.request;
+            let context = Context {
+                scope,
+                request,
+                clock: self.clock,
+                edges: edges_of(scope, &request.span),
+                formula: request.formula.map(|formula| &vocabulary[formula]),
+                course,
+                progress,
+                observer,
+            };
+            let own = self.start(scope, tallies::of(&context), reduction, reduction.output);
+            if probe == Some(number) {
+                let others = Running::new(
+                    scope,
+                    tallies::probe(&context, scope.note(0)),
+                    context.edges,
+                );
+                probed = Some(Probe {
+                    extreme: own.results.outlet(),
+                    others: others.results.outlet(),
+                });
+                running.push(others);
+            }
+            running.push(own);
+            if reduction.magnitude.is_wanted() {
+                let is_integral = request.statistic == Statistic::Integral;
+                running.push(self.start(
+                    scope,
+                    tallies::magnitude(&context, is_integral),
+                    reduction,
+                    reduction.magnitude,
+                ));
+            }
+        }
+        run(scope, &running);
+        probed
+    }
+
+    fn start<'g>(
+        &self,
+        scope: &'g Scope,
+        tally: Tally<'g>,
+        reduction: &Reduction,
+        output: Output,
+    ) -> Running<'g> {
+        let (span, whole, factor) = (
+            Arc::clone(&reduction.request.span),
+            Arc::clone(&self.whole),
+            reduction.factor,
+        );
+        let (finish, len) = (Arc::clone(&tally.finish), tally.len);
+        let running = Running::new(scope, tally, edges_of(scope, &span));
+        let outlet = running.results.outlet();
+        scope.collect(move |reading| {
+            let [first, last] = span(reading.instance);
+            if last <= whole(reading.instance)[1] {
+                let found: Vec<f64> = (0..len)
+                    .map(|entry| reading.outcome.entry(outlet, entry, reading.lane))
+                    .collect();
+                reading.set_if_defined(
+                    output,
+                    0,
+                    factor * finish(&found, last - first, reading.instance),
+                );
+            }
+        });
+        running
+    }
+
+    /// Fails an instance whose states are not all finite at its end.
+    fn watch_for_failure<'g>(&self, scope: &'g Scope, progress: &Progress<'g>) -> Running<'g> {
+        let size: Value = scope.sum(progress.sample.iter().map(|state| state.abs()));
+        let running = Running::new(scope, tallies::last(size), edges_of(scope, &self.whole));
+        let outlet = running.results.outlet();
+        scope.collect(move |reading| {
+            reading.set(Output::NONE, 0, reading.outcome.get(outlet, reading.lane))
+        });
+        running
+    }
+}
+
+impl<'g> Running<'g> {
+    fn new(scope: &'g Scope, tally: Tally<'g>, edges: [Word<'g>; 2]) -> Self {
+        Self {
+            results: scope.result_array(tally.len),
+            tally,
+            edges,
+        }
+    }
+}
+
+fn edges_of<'g>(scope: &'g Scope, span: &Span) -> [Word<'g>; 2] {
+    [0, 1].map(|edge| {
+        let span = Arc::clone(span);
+        scope.computed(move |instance| span(instance)[edge].min(NEVER as usize) as u32)
+    })
+}
+
+fn run<'g>(scope: &'g Scope, running: &[Running<'g>]) {
+    let (late, timely): (Vec<_>, Vec<_>) = running
+        .iter()
+        .map(|one| &one.tally)
+        .partition(|tally| tally.is_late);
+    late.iter().for_each(|tally| (tally.add)());
+    let (now, next_edge) = (scope.step(), scope.state(0));
+    let edges = scope.list(running.iter().flat_map(|one| one.edges));
+    scope.only_if(now.equals(next_edge.get()), || {
+        next_edge.set(NEVER);
+        for (Running { tally, results, .. }, number) in running.iter().zip(0..) {
+            let [first, last] = [0, 1].map(|edge| edges(scope.value(2 * number + edge)));
+            scope.only_if(now.equals(first), &tally.open);
+            scope.only_if(now.equals(last), || {
+                (tally.close)()
+                    .into_iter()
+                    .zip(0..)
+                    .for_each(|(value, entry)| results.set(entry, value))
+            });
+            let to_come = |edge: Word<'g>| now.below(edge).select(edge, NEVER);
+            next_edge.set(next_edge.get().min(to_come(first)).min(to_come(last)));
+        }
+    });
+    timely.iter().for_each(|tally| (tally.add)());
+}

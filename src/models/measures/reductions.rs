@@ -1,0 +1,127 @@
+//! Declares the results of reductions.
+
+use super::request::{Request, Span, Statistic, Timeline};
+use crate::config::{Dimension, Unit};
+use crate::error::Result;
+use crate::models::core::{Check, Clock, Output, Selection, Setup, Tolerance, Vocabulary, measure};
+
+/// How far two backends can be expected to agree on a model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Variability {
+    Smooth,
+    /// A threshold can be crossed one step sooner or later.
+    Thresholded,
+    /// Only means over seeds can be compared.
+    Random,
+}
+
+pub struct Reductions {
+    pub(super) all: Vec<Reduction>,
+    pub(super) whole: Span,
+    pub(super) clock: Clock,
+}
+
+pub(super) struct Reduction {
+    pub request: Request,
+    pub output: Output,
+    /// The largest magnitude of the expression, against which rounding is judged.
+    pub magnitude: Output,
+    /// Converts the result to its unit.
+    pub factor: f64,
+}
+
+impl Reductions {
+    /// The vocabulary must know all dimensions.
+    pub fn declare(
+        setup: &mut Setup,
+        requests: Vec<Request>,
+        vocabulary: &mut Vocabulary,
+        timeline: &dyn Timeline,
+        variability: Variability,
+    ) -> Result<Self> {
+        let (clock, mut all) = (timeline.clock(), Vec::new());
+        for request in requests {
+            let of_formula = request
+                .formula
+                .map(|formula| vocabulary.convert(formula))
+                .transpose()?;
+            let (units, factor) = units(&request, of_formula.flatten().unwrap_or(Dimension::NONE));
+            let is_judged = setup.selection == Selection::Comparable && request.formula.is_some();
+            let magnitude = match request.statistic {
+                Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::Phase => Output::NONE,
+                _ if is_judged => setup.add(measure("", "", &units), Check::default(), false),
+                _ => Output::NONE,
+            };
+            let check = match variability {
+                Variability::Random => Check::OVER_SEEDS,
+                _ => Check {
+                    resolution: magnitude,
+                    ..check(request.statistic, clock)
+                },
+            };
+            let output = setup.offer(measure(&request.name, &request.meaning, &units), check);
+            if output.is_wanted() {
+                all.push(Reduction {
+                    request,
+                    output,
+                    magnitude,
+                    factor,
+                });
+            }
+        }
+        Ok(Self {
+            all,
+            whole: timeline.whole(),
+            clock,
+        })
+    }
+
+    /// The position of the reduction of this name, if it is the time of a minimum or a maximum.
+    pub fn time_of_extreme(&self, name: &str) -> Option<usize> {
+        let mut requests = self.all.iter().map(|reduction| &reduction.request);
+        requests.position(|request| {
+            request.name == name
+                && matches!(
+                    request.statistic,
+                    Statistic::TimeOfMin | Statistic::TimeOfMax
+                )
+        })
+    }
+}
+
+/// The unit of a result whose expression has this dimension, and the factor that converts to it.
+fn units(request: &Request, dimension: Dimension) -> (String, f64) {
+    let unit = match request.statistic {
+        Statistic::Integral => {
+            let result = dimension.times(Unit::Second.dimension());
+            return (
+                result.symbol(),
+                10f64.powf(dimension.decades() - result.decades()),
+            );
+        }
+        Statistic::Phase => "degree",
+        Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::FirstTime => Unit::Second.symbol(),
+        Statistic::Rate => Unit::Hertz.symbol(),
+        Statistic::F1 if request.formula.is_none() => Unit::Hertz.symbol(),
+        _ if request.is_of_starts => return (dimension.symbol(), 1.0),
+        _ => return (dimension.symbol_with_hertz(), 1.0),
+    };
+    (unit.to_owned(), 1.0)
+}
+
+fn check(statistic: Statistic, clock: Clock) -> Check {
+    let (tolerance, grain) = match statistic {
+        Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::FirstTime => {
+            (Tolerance::OfLargest(2e-3), clock.dt)
+        }
+        Statistic::Count => (Tolerance::OfLargest(2e-3), 1.0),
+        // The angle by which an error of 0.2 % can turn a harmonic.
+        Statistic::Phase => (Tolerance::Angle(2e-3f64.to_degrees()), 0.0),
+        Statistic::Cv => (Tolerance::Absolute(5e-3), 0.0),
+        _ => (Tolerance::OfLargest(2e-3), 0.0),
+    };
+    Check {
+        grain,
+        ..tolerance.into()
+    }
+}

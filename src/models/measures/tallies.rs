@@ -1,0 +1,428 @@
+//! What each reduction keeps while the kernel runs, and what the host makes of that.
+
+use std::sync::Arc;
+
+use super::harmonic::Harmonic;
+use super::request::{Request, Statistic};
+use crate::config::Expression;
+use crate::engine::{Pace, Total, Value, Variable, Word};
+use crate::models::core::course::{Course, Firing, Observer, Progress};
+use crate::models::core::{Clock, Scope};
+use crate::sweep::Instance;
+
+/// Makes a result of what a tally has handed over, and of the steps in its span.
+type Finish = Arc<dyn Fn(&[f64], usize, Instance) -> f64 + Send + Sync>;
+
+pub struct Tally<'g> {
+    /// Forgets all, at the span's first edge.
+    pub open: Box<dyn Fn() + 'g>,
+    /// Takes in a step.
+    pub add: Box<dyn Fn() + 'g>,
+    /// Gives `len` values, at the span's last edge.
+    pub close: Box<dyn Fn() -> Vec<Value<'g>> + 'g>,
+    pub len: usize,
+    pub finish: Finish,
+    /// Whether what it takes in belongs to the step before.
+    pub is_late: bool,
+}
+
+pub struct Context<'a, 'g> {
+    pub scope: &'g Scope,
+    pub request: &'a Request,
+    pub clock: Clock,
+    pub edges: [Word<'g>; 2],
+    pub formula: Option<&'a Expression>,
+    pub course: &'a Course<'g>,
+    pub progress: &'a Progress<'g>,
+    pub observer: Observer<'a, 'g>,
+}
+
+/// An expression in one step.
+#[derive(Clone, Copy)]
+struct Signal<'g> {
+    start: Value<'g>,
+    /// The same instant, with the inputs of the step before.
+    arrival: Value<'g>,
+    end: Option<Value<'g>>,
+}
+
+impl<'g> Signal<'g> {
+    /// The mean of a function of it over the step: by the trapezoid rule, if it has an end.
+    fn mean_of(self, function: impl Fn(Value<'g>) -> Value<'g>) -> Value<'g> {
+        self.end.map_or(function(self.start), |end| {
+            (function(self.start) + function(end)) * 0.5
+        })
+    }
+}
+
+impl<'g> Context<'_, 'g> {
+    fn signal(&self) -> Signal<'g> {
+        let (
+            formula,
+            Progress {
+                sample,
+                end,
+                has_overshot,
+                ..
+            },
+        ) = (self.formula.expect("it was read"), self.progress);
+        let start = (self.observer)(formula, sample, &self.course.start);
+        let end = end.as_ref().filter(|_| !self.request.is_of_starts);
+        Signal {
+            start,
+            arrival: (self.observer)(formula, sample, &self.course.arrival),
+            end: end.map(|end| {
+                has_overshot.select(start, (self.observer)(formula, end, &self.course.end))
+            }),
+        }
+    }
+
+    /// The steps since the span began.
+    fn age(&self) -> Word<'g> {
+        self.scope.step() - self.edges[0]
+    }
+
+    /// A variable that takes `value` at the span's first edge.
+    fn origin(&self, value: Value<'g>) -> Variable<'g> {
+        let origin = self.scope.state(0.0);
+        origin.set_if(self.age().equals(0), value);
+        origin
+    }
+}
+
+pub fn of<'g>(context: &Context<'_, 'g>) -> Tally<'g> {
+    let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
+    if let Some(event) = context.request.event {
+        let firing = &context.progress.firings[event];
+        return Tally {
+            is_late: firing.is_late,
+            ..of_event(context, firing)
+        };
+    }
+    let signal = context.signal();
+    match statistic {
+        Statistic::Mean => sums(scope, vec![signal.mean_of(|x| x)], |sums, steps, _| {
+            sums[0] / steps as f64
+        }),
+        Statistic::Integral => sums(scope, vec![signal.mean_of(|x| x)], move |sums, _, _| {
+            sums[0] * dt
+        }),
+        Statistic::Sd => {
+            // Deviations from the first value keep a small variance exact.
+            let origin = context.origin(signal.start).get();
+            let terms = vec![
+                signal.mean_of(|x| x - origin),
+                signal.mean_of(|x| (x - origin) * (x - origin)),
+            ];
+            sums(scope, terms, |sums, steps, _| {
+                spread(sums[0], sums[1], steps as f64)
+            })
+        }
+        Statistic::First => last(context.origin(signal.start).get()),
+        Statistic::Last => last(signal.arrival),
+        Statistic::F1 | Statistic::Phase => {
+            let origin = context.origin(signal.start).get();
+            harmonic(
+                context,
+                signal.mean_of(|x| x - origin),
+                signal.end.is_some(),
+                1.0,
+            )
+        }
+        _ => extreme(context, signal),
+    }
+}
+
+fn of_event<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
+    let (scope, count, dt) = (context.scope, firing.count, context.clock.dt);
+    match context.request.statistic {
+        Statistic::Count => sums(scope, vec![count], |sums, _, _| sums[0]),
+        Statistic::Rate => sums(scope, vec![count], move |sums, steps, _| {
+            sums[0] / (steps as f64 * dt)
+        }),
+        Statistic::F1 | Statistic::Phase => harmonic(context, count, false, 1.0 / dt),
+        Statistic::Cv => intervals(scope, count),
+        Statistic::FirstTime => {
+            let clock = context.clock;
+            at_firing(
+                scope,
+                count,
+                scope.value(1.0),
+                halves(context.age()).into(),
+                move |age| clock.time(joined(age)),
+            )
+        }
+        _ => {
+            let value = (context.observer)(
+                context.formula.expect("it was read"),
+                &firing.states,
+                &context.course.start,
+            );
+            let number = context
+                .request
+                .setting
+                .map_or(scope.value(1.0), |slot| scope.parameter(slot).floor());
+            at_firing(scope, count, number, vec![value], |value| value[0])
+        }
+    }
+}
+
+/// `value` at the span's last edge.
+pub fn last(value: Value<'_>) -> Tally<'_> {
+    Tally {
+        open: Box::new(|| {}),
+        add: Box::new(|| {}),
+        close: Box::new(move || vec![value]),
+        len: 1,
+        finish: Arc::new(|found, _, _| found[0]),
+        is_late: false,
+    }
+}
+
+fn sums<'g>(
+    scope: &'g Scope,
+    terms: Vec<Value<'g>>,
+    finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
+) -> Tally<'g> {
+    let totals: Vec<Total> = terms.iter().map(|_| Total::new(scope, 0.0)).collect();
+    let (to_open, to_close) = (totals.clone(), totals.clone());
+    Tally {
+        len: 2 * totals.len(),
+        open: Box::new(move || to_open.iter().for_each(|total| total.set(0.0))),
+        add: Box::new(move || {
+            totals
+                .iter()
+                .zip(&terms)
+                .for_each(|(total, &term)| total.add(term))
+        }),
+        close: Box::new(move || {
+            to_close
+                .iter()
+                .flat_map(|total| [total.parts().high, total.parts().low])
+                .collect()
+        }),
+        finish: Arc::new(move |parts, steps, instance| {
+            let sums: Vec<f64> = parts.chunks(2).map(|pair| pair[0] + pair[1]).collect();
+            finish(&sums, steps, instance)
+        }),
+        is_late: false,
+    }
+}
+
+/// The standard deviation of so many values with this sum, and this sum of squares.
+fn spread(sum: f64, squares: f64, count: f64) -> f64 {
+    // Unlike `max`, this keeps a NaN.
+    (squares / count - (sum / count).powi(2))
+        .clamp(0.0, f64::INFINITY)
+        .sqrt()
+}
+
+fn extreme<'g>(context: &Context<'_, 'g>, signal: Signal<'g>) -> Tally<'g> {
+    let (scope, statistic, clock, age) = (
+        context.scope,
+        context.request.statistic,
+        context.clock,
+        context.age(),
+    );
+    let is_lowest = matches!(statistic, Statistic::Min | Statistic::TimeOfMin);
+    let wants_time = matches!(statistic, Statistic::TimeOfMin | Statistic::TimeOfMax);
+    let (best, when, undefined) = (scope.state(0.0), scope.state(0), scope.state(0.0));
+    let consider = move |value: Value<'g>| {
+        let is_better = if is_lowest {
+            value.below(best.get())
+        } else {
+            value.above(best.get())
+        };
+        when.set_if(is_better, age);
+        best.set_if(is_better, value);
+        // No comparison notices a NaN, but this sum does.
+        let rounded = value.opaque();
+        undefined.set(undefined.get() + (rounded - rounded.opaque()));
+    };
+    let is_of_starts = context.request.is_of_starts;
+    Tally {
+        open: Box::new(move || {
+            best.set(signal.start);
+            when.set(0);
+            undefined.set(0.0);
+        }),
+        add: Box::new(move || consider(signal.start)),
+        close: Box::new(move || {
+            if !is_of_starts {
+                consider(signal.arrival);
+            }
+            let time = if wants_time {
+                halves(when.get())
+            } else {
+                [scope.value(0.0); 2]
+            };
+            vec![best.get(), undefined.get(), time[0], time[1]]
+        }),
+        len: 4,
+        finish: Arc::new(move |found, _, _| {
+            found[1]
+                + if wants_time {
+                    clock.time(joined(&found[2..]))
+                } else {
+                    found[0]
+                }
+        }),
+        is_late: false,
+    }
+}
+
+/// Fits a sinusoid to `value` times `scale`. The value stands for the step's middle or its start.
+fn harmonic<'g>(
+    context: &Context<'_, 'g>,
+    value: Value<'g>,
+    is_of_middle: bool,
+    scale: f64,
+) -> Tally<'g> {
+    let (scope, request, dt) = (context.scope, context.request, context.clock.dt);
+    let (frequency, statistic) = (request.setting.expect("it was read"), request.statistic);
+    let is_late = request
+        .event
+        .is_some_and(|event| context.progress.firings[event].is_late);
+    let (per_step, share) = (
+        scope.parameter(frequency) * dt,
+        if is_of_middle { 0.5 } else { 0.0 },
+    );
+    let turns = Pace::of(per_step).turns_after(context.age()) + per_step * share;
+    let terms = vec![
+        value,
+        value * turns.sin_turns(),
+        value * (turns + 0.25).sin_turns(),
+    ];
+    sums(scope, terms, move |sums, steps, instance| {
+        let per_step = instance.value(frequency) * dt;
+        let fit = Harmonic::fit(
+            [sums[0], sums[1], sums[2]],
+            per_step,
+            share + f64::from(is_late),
+            steps,
+        );
+        // The mean of a step's two ends falls short of a sinusoid in its middle by this factor.
+        let shortfall = (std::f64::consts::TAU * per_step * share).cos();
+        if statistic == Statistic::F1 {
+            fit.amplitude() * scale / shortfall
+        } else {
+            fit.phase()
+        }
+    })
+}
+
+/// `values` as they are at the firing with this `number`, counted from 1.
+fn at_firing<'g>(
+    scope: &'g Scope,
+    count: Value<'g>,
+    number: Value<'g>,
+    values: Vec<Value<'g>>,
+    finish: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
+) -> Tally<'g> {
+    let to_come = scope.state(0.0);
+    let kept: Vec<_> = values.iter().map(|_| scope.state(0.0)).collect();
+    let to_close = kept.clone();
+    Tally {
+        len: 1 + kept.len(),
+        open: Box::new(move || to_come.set(number)),
+        add: Box::new(move || {
+            kept.iter()
+                .zip(&values)
+                .for_each(|(kept, &value)| kept.set_if(to_come.get().above(0.0), value));
+            to_come.set(to_come.get() - count);
+        }),
+        close: Box::new(move || {
+            [to_come]
+                .iter()
+                .chain(&to_close)
+                .map(|variable| variable.get())
+                .collect()
+        }),
+        finish: Arc::new(move |found, _, _| {
+            if found[0] > 0.0 {
+                f64::NAN
+            } else {
+                finish(&found[1..])
+            }
+        }),
+        is_late: false,
+    }
+}
+
+/// The coefficient of variation of the intervals. They are counted from the first one, which keeps
+/// a small spread exact.
+fn intervals<'g>(scope: &'g Scope, count: Value<'g>) -> Tally<'g> {
+    let (latest, origin) = (scope.state(0), scope.state(0.0));
+    let totals @ [firings, deviations, squares] = [(); 3].map(|()| Total::new(scope, 0.0));
+    let add = move || {
+        let (interval, is_first) = (
+            (scope.step() - latest.get()).to_real(),
+            firings.get().equals(0.0),
+        );
+        origin.set_if(firings.get().equals(1.0), interval);
+        // Further firings in the same step add intervals of 0.
+        let (away, others) = (is_first.select(0.0, interval - origin.get()), count - 1.0);
+        deviations.add(away - others * origin.get());
+        squares.add(away * away + others * origin.get() * origin.get());
+        firings.add(count);
+        latest.set(scope.step());
+    };
+    Tally {
+        open: Box::new(move || {
+            totals.iter().for_each(|total| total.set(0.0));
+            origin.set(0.0);
+        }),
+        add: Box::new(move || scope.only_if(count.above(0.0), add)),
+        close: Box::new(move || vec![firings.get(), deviations.get(), squares.get(), origin.get()]),
+        len: 4,
+        finish: Arc::new(|found, _, _| match found[0] - 1.0 {
+            count if count >= 2.0 => {
+                spread(found[1], found[2], count) / (found[3] + found[1] / count)
+            }
+            _ => f64::NAN,
+        }),
+        is_late: false,
+    }
+}
+
+/// The largest magnitude of the expression up to the span's end, or that times the span's length.
+pub fn magnitude<'g>(context: &Context<'_, 'g>, is_times_length: bool) -> Tally<'g> {
+    let (largest, dt) = (context.scope.state(0.0), context.clock.dt);
+    largest.set(largest.get().max(context.signal().start.abs()));
+    Tally {
+        finish: Arc::new(move |found, steps, _| {
+            found[0]
+                * if is_times_length {
+                    steps as f64 * dt
+                } else {
+                    1.0
+                }
+        }),
+        ..last(largest.get())
+    }
+}
+
+/// The expression so many steps into the span, and its largest magnitude.
+pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Tally<'g> {
+    let (signal, there) = (context.signal(), context.scope.state(0.0));
+    let is_last = context.scope.step().equals(context.edges[1]);
+    there.set_if(
+        context.age().equals(age),
+        is_last.select(signal.arrival, signal.start),
+    );
+    let values = [vec![there.get()], (magnitude(context, false).close)()].concat();
+    Tally {
+        close: Box::new(move || values.clone()),
+        len: 2,
+        ..last(signal.start)
+    }
+}
+
+/// A word as two reals, each of which f32 holds exactly.
+fn halves(word: Word<'_>) -> [Value<'_>; 2] {
+    [(word >> 16).to_real(), (word & 0xffff).to_real()]
+}
+
+fn joined(halves: &[f64]) -> usize {
+    (halves[0] * 65536.0 + halves[1]) as usize
+}

@@ -1,0 +1,79 @@
+//! Packs the inputs of a batch, and writes the WGSL that unpacks them.
+//!
+//! One call declares a field and fills it, so the two sides cannot drift apart.
+
+use std::fmt::Write;
+
+use crate::random::Stream;
+
+/// The `inputs` buffer, and the shader's `struct Given` with its `load_given()`.
+pub struct Columns<'a, T> {
+    items: &'a [T],
+    /// By word and then item.
+    pub words: Vec<u32>,
+    fields: String,
+    loads: String,
+    offsets: String,
+}
+
+impl<'a, T> Columns<'a, T> {
+    pub fn new(items: &'a [T]) -> Self {
+        Self {
+            items,
+            words: Vec::new(),
+            fields: String::new(),
+            loads: String::new(),
+            offsets: String::new(),
+        }
+    }
+
+    pub fn real(&mut self, name: &str, value: impl Fn(&T) -> f64) -> &mut Self {
+        let word = self.push(|item| (value(item) as f32).to_bits());
+        self.field(name, "f32", &format!("input_real({word}u)"))
+    }
+
+    pub fn word(&mut self, name: &str, value: impl Fn(&T) -> u32) -> &mut Self {
+        let word = self.push(value);
+        self.field(name, "u32", &format!("input_word({word}u)"))
+    }
+
+    pub fn stream(&mut self, name: &str, value: impl Fn(&T) -> Stream) -> &mut Self {
+        let [low, high] = [0, 1].map(|half| self.push(|item| value(item).0[half]));
+        let load = format!("Stream(input_word({low}u), input_word({high}u))");
+        self.field(name, "Stream", &load)
+    }
+
+    /// An array that stays in the buffer. The constant `name` is the word at which it starts.
+    pub fn list(&mut self, name: &str, len: usize, value: impl Fn(&T, usize) -> u32) -> &mut Self {
+        let first = self.next_word();
+        let _ = writeln!(self.offsets, "const {name}: u32 = {first};");
+        for index in 0..len {
+            self.push(|item| value(item, index));
+        }
+        self
+    }
+
+    pub fn wgsl(&self) -> String {
+        let (offsets, fields, loads) = (&self.offsets, &self.fields, &self.loads);
+        format!(
+            "{offsets}struct Given {{\n{fields}}}\nvar<private> given: Given;\n\
+             fn load_given() {{\n{loads}}}\n"
+        )
+    }
+
+    fn next_word(&self) -> usize {
+        self.words.len() / self.items.len().max(1)
+    }
+
+    fn push(&mut self, value: impl Fn(&T) -> u32) -> usize {
+        let word = self.next_word();
+        self.words.extend(self.items.iter().map(value));
+        word
+    }
+
+    fn field(&mut self, name: &str, kind: &str, load: &str) -> &mut Self {
+        let _ = writeln!(self.fields, "    {name}: {kind},");
+        let _ = writeln!(self.loads, "    given.{name} = {load};");
+        self
+    }
+}

@@ -1,0 +1,208 @@
+//! The occupancies of a scheme, and the ways to take them one step on.
+//!
+//! A slow state can lie near 1 while its increments are below the resolution of f32. So a span
+//! first adds up what flows between each pair of states, and then moves each total from one to the
+//! other with compensated sums. Whichever state is largest, no occupancy is lost or made.
+
+use super::propagator::{Halvings, Propagator, settle, transfer};
+use super::topology::Topology;
+use crate::engine::{Value, Variable};
+use crate::models::core::{Scope, Status};
+
+/// With more pairs than this, the flows of a series would not fit in a GPU's registers.
+const MOST_PAIRS: usize = 24;
+/// An occupancy that has decayed below this becomes 0, since denormal numbers are slow.
+const NEGLIGIBLE: f64 = 1e-30;
+
+pub struct Occupancy<'g> {
+    scope: &'g Scope,
+    topology: &'g Topology,
+    /// By state: a compensated sum, as of the span's start.
+    shares: Vec<[Variable<'g>; 2]>,
+    /// What has flowed in this span, from the first state of each pair to the second.
+    moved: Vec<([usize; 2], Variable<'g>)>,
+}
+
+/// Whether a series can step this scheme on the scope's target.
+pub fn has_room_for_series(is_gpu: bool, topology: &Topology) -> bool {
+    !is_gpu || topology.joined_pairs().len() <= MOST_PAIRS
+}
+
+impl<'g> Occupancy<'g> {
+    /// For steps in which only these `pairs` of states exchange anything.
+    pub fn new(
+        scope: &'g Scope,
+        topology: &'g Topology,
+        start: &[Value<'g>],
+        pairs: Vec<[usize; 2]>,
+    ) -> Self {
+        let shares: Vec<_> = start
+            .iter()
+            .map(|&share| [scope.state(share), scope.state(0.0)])
+            .collect();
+        let moved: Vec<_> = pairs
+            .into_iter()
+            .map(|pair| (pair, scope.state(0.0)))
+            .collect();
+        scope.after_each_span(|| {
+            for &(pair, flow) in &moved {
+                transfer(&shares, pair, flow.get());
+                flow.set(0.0);
+            }
+            settle(&shares);
+            for &[high, low] in &shares {
+                let is_gone = high.get().abs().below(NEGLIGIBLE);
+                [high, low]
+                    .into_iter()
+                    .for_each(|part| part.set_if(is_gone, 0.0));
+            }
+        });
+        Self {
+            scope,
+            topology,
+            shares,
+            moved,
+        }
+    }
+
+    /// For [`Occupancy::advance`].
+    pub fn for_any_rates(scope: &'g Scope, topology: &'g Topology, start: &[Value<'g>]) -> Self {
+        let has_series = has_room_for_series(scope.target.is_gpu(), topology);
+        Self::new(
+            scope,
+            topology,
+            start,
+            if has_series {
+                topology.joined_pairs()
+            } else {
+                Vec::new()
+            },
+        )
+    }
+
+    pub fn get(&self) -> Vec<Value<'g>> {
+        let mut changes = vec![self.scope.value(0.0); self.shares.len()];
+        for &([from, to], flow) in &self.moved {
+            changes[from] = changes[from] - flow.get();
+            changes[to] = changes[to] + flow.get();
+        }
+        self.shares
+            .iter()
+            .zip(changes)
+            .map(|([high, _], change)| high.get() + change)
+            .collect()
+    }
+
+    /// A step in which this share of each state goes to each other one.
+    pub fn exchange(&self, chance: impl Fn(usize, usize) -> Value<'g>) {
+        self.add_flows(&self.get(), chance);
+    }
+
+    /// A step by the Taylor series of exp(Q) to this `degree`. `rates` are times the step.
+    pub fn advance_by_series(&self, rates: &[Value<'g>], degree: usize) {
+        let now = self.get();
+        let stage = |ahead: Vec<Value<'g>>, order: usize| {
+            self.stage(&now, rates, &ahead, self.scope.value(1.0 / order as f64))
+        };
+        self.flow_at(rates, &(2..=degree).rev().fold(now.clone(), stage));
+    }
+
+    /// A step that is exact for constant `rates`, which are times the step, and keeps all signs
+    /// whatever they are: by a series as long as they need, or else by the whole propagator.
+    pub fn advance(&self, rates: &[Value<'g>]) {
+        let scope = self.scope;
+        let squared_radius = self.topology.squared_radius(rates);
+        // Up to a radius of 1, no term of the series makes an occupancy negative.
+        let is_mild = squared_radius.at_most(1.0) & !self.moved.is_empty();
+        scope.only_if(is_mild, || {
+            self.advance_by_enough_terms(rates, squared_radius)
+        });
+        scope.only_if(!is_mild, || self.advance_by_propagator(rates));
+    }
+
+    fn advance_by_enough_terms(&self, rates: &[Value<'g>], squared_radius: Value<'g>) {
+        let (scope, now) = (self.scope, self.get());
+        // Each mode's rate is then right to 3e-7, or for the reference to 1e-10.
+        let [least, more] = if scope.target.is_exact() {
+            [4.9, 8.5]
+        } else {
+            [3.4, 6.0]
+        };
+        let order = scope.local((squared_radius.sqrt().sqrt() * more + least).floor());
+        let ahead: Vec<Variable> = now.iter().map(|&share| scope.local(share)).collect();
+        let read = || ahead.iter().map(|share| share.get()).collect::<Vec<_>>();
+        scope.repeat_while(scope.value(true), (least + more) as usize, || {
+            let next = self.stage(&now, rates, &read(), 1.0 / order.get());
+            ahead
+                .iter()
+                .zip(next)
+                .for_each(|(share, next)| share.set(next));
+            order.set(order.get() - 1.0);
+            order.get().above(1.5)
+        });
+        self.flow_at(rates, &read());
+    }
+
+    /// The propagator is made again whenever a rate changes.
+    fn advance_by_propagator(&self, rates: &[Value<'g>]) {
+        let (scope, topology) = (self.scope, self.topology);
+        let (propagator, made_for) = (
+            Propagator::kept(scope, topology.states),
+            scope.array(rates.len()),
+        );
+        let (is_made, is_too_fast) = (scope.state(false), scope.state(false));
+        let changing = || {
+            rates
+                .iter()
+                .zip(0..)
+                .filter(|(rate, _)| !rate.varies().is_fixed_in_time())
+        };
+        let is_same = changing().fold(is_made.get(), |all, (rate, edge)| {
+            all & rate.equals(made_for.get(edge))
+        });
+        scope.only_if(!is_same, || {
+            changing().for_each(|(&rate, edge)| made_for.set(edge, rate));
+            let halvings = Halvings::of(scope, topology, rates);
+            propagator.set(topology, rates, &halvings);
+            is_made.set(true);
+            is_too_fast.set(is_too_fast.get() | halvings.is_too_many);
+        });
+        scope.fail_if(Status::RatesTooFast, || is_too_fast.get());
+        for &(pair, flow) in &self.moved {
+            transfer(&self.shares, pair, flow.get());
+            flow.set(0.0);
+        }
+        propagator.spread(&self.shares);
+    }
+
+    /// One stage of P exp(X) = P + (P + (P + ...) X / 2) X, by Horner's rule.
+    fn stage(
+        &self,
+        now: &[Value<'g>],
+        rates: &[Value<'g>],
+        ahead: &[Value<'g>],
+        factor: Value<'g>,
+    ) -> Vec<Value<'g>> {
+        let net = self.topology.net(rates, ahead);
+        now.iter()
+            .zip(net)
+            .map(|(&share, net)| share + net * factor)
+            .collect()
+    }
+
+    /// What flows at `rates` out of the `mean` occupancies of a step.
+    fn flow_at(&self, rates: &[Value<'g>], mean: &[Value<'g>]) {
+        let zero = self.scope.value(0.0);
+        self.add_flows(mean, |from, to| {
+            self.topology
+                .edge(from, to)
+                .map_or(zero, |edge| rates[edge])
+        });
+    }
+
+    fn add_flows(&self, shares: &[Value<'g>], chance: impl Fn(usize, usize) -> Value<'g>) {
+        for &([a, b], flow) in &self.moved {
+            flow.set(flow.get() + (shares[a] * chance(a, b) - shares[b] * chance(b, a)));
+        }
+    }
+}

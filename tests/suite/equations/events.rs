@@ -1,0 +1,131 @@
+//! The four triggers, and what an event does.
+
+use super::{NAN, driven, exp, expect};
+
+#[test]
+fn every_fires_at_the_nearest_edge_and_rounding_never_adds_up() {
+    let config = driven(
+        "n(0) = 0",
+        "steps = [{ duration = 1 }]
+        spike_room = 5
+        [events.tick]
+        every = '1.3 ms'
+        do = 'n += 1'
+        [events.few]
+        every = '2.4 ms'
+        start = '10 ms'
+        count = 4
+        [measures]
+        ticks.count = 'tick'
+        total.last = 'n'
+        at_start.first = 'n'
+        [output]
+        traces = ['few_times']",
+    );
+    expect(&config, 1e-6, &[("ticks", &[770.0]), ("total", &[770.0]), ("at_start", &[1.0]), ("few_times", &[0.01, 0.012, 0.015, 0.017, NAN])]);
+}
+
+#[test]
+fn events_of_one_instant_run_in_order_with_when_last() {
+    let config = driven(
+        "x(0) = 1\ny(0) = 0\nseen(0) = 0\ndouble = 2 * x",
+        "steps = [{ duration = '4 ms' }]
+        [events.watch]
+        when = 'x > 1'
+        do = 'seen = x'
+        [events.add]
+        at = ['2 ms']
+        do = 'x += 2; y = double; y -= 1'
+        [events.scale]
+        at = ['2 ms', '3 ms']
+        do = 'x *= 10'
+        [output]
+        traces = ['x', 'y', 'seen']",
+    );
+    expect(&config, 0.0, &[("x", &[1.0, 1.0, 30.0, 300.0]), ("y", &[0.0, 0.0, 5.0, 5.0]), ("seen", &[0.0, 0.0, 30.0, 30.0])]);
+}
+
+#[test]
+fn an_events_times_may_be_swept() {
+    let config = driven(
+        "dx/dt = -x / 10 ms",
+        "steps = [{ duration = '50 ms' }]
+        [events.pulse]
+        at = ['5 ms', '5 ms + gap']
+        do = 'x += 1'
+        [sweep]
+        gap = ['10 ms', '30 ms', '1 s']
+        [measures]
+        second = { value = 'x', at = 'pulse', n = 2 }
+        pulses.count = 'pulse'",
+    );
+    expect(&config, 1e-5, &[("second", &[1.0 + exp(-1.0), 1.0 + exp(-3.0), NAN]), ("pulses", &[2.0, 2.0, 1.0])]);
+}
+
+/// The threshold is reached after 10 ln 2 = 6.93 ms, so in the seventh step.
+#[test]
+fn a_held_state_waits_out_the_refractory_time() {
+    let config = driven(
+        "dV/dt = (20 mV - V) / 10 ms\nV(0) = 0 mV",
+        "steps = [{ duration = '30 ms' }]
+        spike_room = 4
+        [events.spike]
+        when = 'V > 10 mV'
+        do = 'V = 0'
+        refractory = '3 ms'
+        hold = ['V']
+        [events.kick]
+        at = ['8 ms']
+        do = 'V += 5 mV'
+        [measures]
+        held = { max = 'V', during = ['7 ms', '10 ms'] }
+        [output]
+        traces = ['spike_times']",
+    );
+    expect(&config, 1e-6, &[("spike_times", &[0.007, 0.017, 0.027, NAN]), ("held", &[0.0])]);
+}
+
+#[test]
+fn when_fires_on_a_rising_edge_and_again_after_a_refractory_time() {
+    let config = driven(
+        "wave = sin(2 * pi * t / 100 ms)",
+        "steps = [{ duration = 1 }]
+        [events.crossing]
+        when = 'wave > 0.5'
+        [events.once]
+        when = 'wave > -2'
+        [events.again]
+        when = 'wave > -2'
+        refractory = '300 ms'
+        [measures]
+        crossings.count = 'crossing'
+        onset.first_time = 'crossing'
+        single.count = 'once'
+        earliest.first_time = 'once'
+        repeated.count = 'again'",
+    );
+    expect(&config, 1e-6, &[("crossings", &[10.0]), ("onset", &[0.009]), ("single", &[1.0]), ("earliest", &[0.001]), ("repeated", &[4.0])]);
+}
+
+/// The standard errors are 1 % or less.
+#[test]
+fn poisson_arrivals_have_their_rate_even_when_a_step_holds_several() {
+    let config = driven(
+        "n(0) = 0\nruns(0) = 0",
+        "steps = [{ duration = 100 }]
+        [events.dense]
+        poisson = '2 kHz'
+        do = 'n += arrivals; runs += 1'
+        [events.sparse]
+        poisson = '100 Hz'
+        [events.waving]
+        poisson = '500 Hz * (1 + sin(2 * pi * t / 1 s))'
+        [measures]
+        rate.rate = 'dense'
+        arrived.last = 'n'
+        steps.last = 'runs'
+        irregularity.cv = 'sparse'
+        depth = { f1 = 'waving', frequency = 1 }",
+    );
+    expect(&config, 0.04, &[("rate", &[2000.0]), ("arrived", &[2e5]), ("steps", &[1e5 - 1e5 * exp(-2.0)]), ("irregularity", &[1.0]), ("depth", &[500.0])]);
+}
