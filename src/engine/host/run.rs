@@ -106,13 +106,13 @@ where
                 samples: &mut self.samples,
                 lanes: lanes.len(),
             };
-            let due =
-                |workspace: &Workspace<F>| workspace.words(machine.due).min().unwrap_or(0) as usize;
             if n == 0 {
                 machine.run(Routine::Start, workspace, scratch);
             }
-            if n >= due(workspace) && (n < steps.end || n == last) {
+            let [mut due, mut alarm] = machine.next_stops(workspace, n);
+            if n >= due && (n < steps.end || n == last) {
                 machine.run(Routine::Edge, workspace, scratch);
+                [due, alarm] = machine.next_stops(workspace, n);
             }
             if n == last {
                 machine.run(Routine::Finish, workspace, scratch);
@@ -120,8 +120,7 @@ where
             if n == steps.end {
                 return;
             }
-            let alarm = workspace.next_alarm(&machine.alarms, n);
-            let stop = due(workspace)
+            let stop = due
                 .min(alarm)
                 .clamp(n + 1, steps.end.min(n - n % SPAN + SPAN));
             match alarm == n {
