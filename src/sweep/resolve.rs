@@ -2,9 +2,8 @@
 //!
 //! The later wins: default, `preset`, a `presets` axis, `[parameters]`, any other axis.
 
-use std::collections::BTreeSet;
+mod names;
 
-use super::advice;
 use super::axis::{Axis, AxisReader, Column, Form, read_axes};
 use super::condition;
 use super::definitions::{Definitions, Slot};
@@ -12,7 +11,7 @@ use super::draws::Draws;
 use super::parameter::{Parameter, Preset, Range};
 use super::space::{Rule, Space, Value};
 use crate::config::{BareNumbers, Dimension, Expression, InputFiles, Place, Quantity, Section};
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
 
 const MAX_PARAMETERS: usize = 500;
 
@@ -126,93 +125,6 @@ struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    /// The names that the model needs or some expression uses.
-    fn usable_names(&self) -> BTreeSet<String> {
-        let Definitions {
-            needs,
-            defaults,
-            optional,
-            ..
-        } = &self.definitions;
-        let formulas = needs
-            .iter()
-            .filter_map(|need| Some(&need.derived.as_ref()?.formula))
-            .chain(defaults.iter().map(|(_, formula)| formula))
-            .chain(self.written.iter().map(|entry| &entry.formula));
-        let needed = needs
-            .iter()
-            .filter(|need| need.derived.is_none())
-            .map(|need| &need.name);
-        formulas
-            .flat_map(Expression::names)
-            .chain(needed)
-            .chain(optional)
-            .cloned()
-            .collect()
-    }
-
-    /// Every name that the config gives a value, with where it does.
-    fn given(&self) -> impl Iterator<Item = (&String, &Place)> {
-        let columns = self.axes.iter().flat_map(|axis| {
-            axis.columns.iter().map(|column| {
-                (
-                    &column.name,
-                    if column.name == axis.name {
-                        &axis.place
-                    } else {
-                        &column.place
-                    },
-                )
-            })
-        });
-        self.written
-            .iter()
-            .map(|entry| (&entry.name, &entry.name_place))
-            .chain(columns)
-    }
-
-    fn refuse_unused(&mut self) -> Result<()> {
-        let usable = self.usable_names();
-        let given: Vec<String> = self.given().map(|(name, _)| name.clone()).collect();
-        // A misspelt use leaves the right name unused, so it is the one to report.
-        let variables = &self.definitions.variables;
-        if let Some((name, place)) = self.given().find(|(name, _)| variables.contains(name)) {
-            let problem = format!("`{name}` is one of the model's variables, not a parameter");
-            return Err(place.error(problem, "choose another name"));
-        }
-        let needs = self.definitions.needs.iter();
-        let in_equations = needs
-            .filter(|_| self.definitions.has_strict_units)
-            .filter_map(|need| need.derived.as_ref())
-            .map(|derived| (&derived.formula, derived.place.as_ref()));
-        let written = self.written.iter();
-        for (formula, place) in
-            in_equations.chain(written.map(|entry| (&entry.formula, Some(&entry.place))))
-        {
-            let is_defined =
-                |name: &&String| given.contains(name) || self.default_of(name).is_some();
-            if let Some(name) = self
-                .with_constants(formula)
-                .names()
-                .into_iter()
-                .find(|name| !is_defined(name))
-            {
-                return Err(self.undefined(name, place));
-            }
-        }
-        if let Some((name, place)) = self.given().find(|(name, _)| !usable.contains(*name)) {
-            let advice = advice::on_unused(name, &self.definitions, &usable);
-            return Err(place.error(format!("nothing uses the parameter `{name}`"), advice));
-        }
-        // Whatever was written is checked, also if an axis replaces the expression that used it.
-        let mut optional = self.definitions.optional.clone();
-        optional.retain(|name| self.default_of(name).is_some());
-        for name in given.iter().chain(&optional) {
-            self.definitions.parameter(name);
-        }
-        Ok(())
-    }
-
     fn declared(&self, name: &str) -> Option<&Parameter> {
         self.definitions
             .catalogue
@@ -361,15 +273,6 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    /// Fills in `pi`, unless the config has a parameter of that name.
-    fn with_constants(&self, formula: &Expression) -> Expression {
-        if self.given().any(|(name, _)| name == Expression::PI) {
-            formula.clone()
-        } else {
-            formula.with_pi()
-        }
-    }
-
     /// Unless it `is_strict`, only a formula that involves a written unit is checked. With bare
     /// numbers alone anything goes, since they are in whatever unit their place calls for.
     fn check_units(
@@ -401,25 +304,6 @@ impl Resolver<'_> {
                 dimension: None,
             })
         }
-    }
-
-    fn undefined(&self, name: &str, place: Option<&Place>) -> Error {
-        let declared = self
-            .definitions
-            .catalogue
-            .iter()
-            .map(|declared| declared.name.to_string());
-        let known: Vec<String> = self
-            .given()
-            .map(|(name, _)| name.clone())
-            .chain(declared)
-            .chain(self.definitions.variables.iter().cloned())
-            .collect();
-        self.error(
-            place,
-            format!("there is no parameter `{name}`"),
-            suggestion(name, known),
-        )
     }
 
     fn cycle(&self, path: &[(Slot, Option<Place>)]) -> Error {
