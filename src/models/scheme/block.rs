@@ -160,7 +160,6 @@ impl Kinetics {
         let has_its_form = |&(from, to, rate): &(usize, usize, &str)| match self.rates
             [topology.edge(roles[from], roles[to])?]
         {
-            Rate::Affine { fixed: Some(_), .. } if from == 0 => None,
             Rate::Affine { slope, .. } => (slope.is_none() || rate.contains(" u")).then_some(()),
             Rate::Curved(_) => None,
         };
@@ -213,10 +212,12 @@ pub fn method_for<'a>(
         sizes.driven = sizes
             .driven
             .max(radius(slopes.iter().map(|slope| slope.abs()).collect()));
-        splits = splits
-            && kinetics
-                .roles()
-                .is_some_and(|roles| kinetics.cycle(roles, &parts).suits_splitting());
+        let suits = |roles: [usize; 4]| {
+            let activation = kinetics.topology.edge(roles[0], roles[1]);
+            activation.is_some_and(|edge| fixed[edge] == 0.0)
+                && kinetics.cycle(roles, &parts).suits_splitting()
+        };
+        splits = splits && kinetics.roles().is_some_and(suits);
         topology = Some(&kinetics.topology);
     }
     match topology {

@@ -67,11 +67,20 @@ impl<'g> Relaxation<'g> {
         }
     }
 
-    /// R, A and I1 afterwards, and what has gone on to I2.
-    fn apply(&self, [r, a, i1]: [Value<'g>; 3]) -> ([Value<'g>; 3], Value<'g>) {
+    /// R, A and I1 afterwards, and the net flow to I2 if so much has `returned` from there. A state
+    /// gets its flows as one sum, so that rounding does not stir a block at rest.
+    fn apply(
+        &self,
+        [r, a, i1]: [Value<'g>; 3],
+        returned: Value<'g>,
+    ) -> ([Value<'g>; 3], Value<'g>) {
         let (from_a, from_i1) = (a * self.leaves_a, a * self.passes + i1 * self.leaves_i1);
-        let fast = [r + from_i1 * self.to_r, a - from_a, i1 + from_a - from_i1];
-        (fast, from_i1 * self.to_i2)
+        let fast = [
+            r + from_i1 * self.to_r,
+            a - from_a,
+            i1 + (from_a + returned - from_i1),
+        ];
+        (fast, from_i1 * self.to_i2 - returned)
     }
 }
 
@@ -112,7 +121,7 @@ impl<'g> Split<'g> {
             Relaxation::new(self.rates, 0.5),
             self.fast.map(Variable::get),
         );
-        let ([r, _, i1], into_i2) = half_step.apply(fast);
+        let ([r, _, i1], into_i2) = half_step.apply(fast, fast[0].constant(0.0));
         [
             r,
             fast[1] * (1.0 - half_step.leaves_a),
@@ -125,17 +134,16 @@ impl<'g> Split<'g> {
         let Cycle {
             ka, ksr, ksr_fixed, ..
         } = self.rates;
+        let returned = (u * ksr + ksr_fixed) * self.i2.get();
         let ([r, a, i1], into_i2) =
-            Relaxation::new(self.rates, 1.0).apply(self.fast.map(Variable::get));
+            Relaxation::new(self.rates, 1.0).apply(self.fast.map(Variable::get), returned);
         // 1 - exp(-ka u)
         let activated = u.polynomial(&[ka, ka * ka * DECAY[1], ka * ka * ka * DECAY[2]]) * u;
-        let (returned, i2) = (u * ksr + ksr_fixed, self.i2.get());
-        let next = [r - r * activated, a + r * activated, i1 + i2 * returned];
+        let next = [r - r * activated, a + r * activated, i1];
         self.fast
             .iter()
             .zip(next)
             .for_each(|(share, next)| share.set(next));
         self.i2.add(into_i2);
-        self.i2.add(-(i2 * returned));
     }
 }
