@@ -12,6 +12,8 @@ use crate::engine::language::program::{Extent, Routine, SPAN, Statement};
 
 /// So many of an instance's constants stay in registers. The step reads any others where it uses them.
 const MOST_RESIDENT: usize = 112;
+/// A step whose loops can iterate more often than this needs its registers, and hardly notices loads.
+const LONG_STEP: usize = 1000;
 /// Of the skeleton's two loops in one step, if the lanes of a software driver's vector part ways.
 const SKELETON_ITERATIONS: usize = 24;
 
@@ -112,7 +114,9 @@ impl<'a> Writer<'a> {
             .iter()
             .filter(|variable| variable.extent == Extent::Run);
         let (mut state_words, mut output_words) = (kept.count(), 0);
-        resident.truncate(MOST_RESIDENT.saturating_sub(state_words / 2));
+        let is_long = iterations(scheduled, program.routine(Routine::Step)) > LONG_STEP;
+        let room = if is_long { 0 } else { MOST_RESIDENT };
+        resident.truncate(room.saturating_sub(state_words / 2));
         let arrays = program.arrays.iter().map(|array| {
             let (buffer, words) = match array.extent {
                 Extent::Result => ("output", &mut output_words),

@@ -93,6 +93,11 @@ impl<'g> Propagator<'g> {
     pub fn set(&self, topology: &Topology, rates: &[Value<'g>], halvings: &Halvings<'g>) {
         let (scope, states) = (self.scope, self.states);
         let share = (-halvings.count).exp2();
+        if let &Entries::Buffer(buffer, first) = &self.entries {
+            let (first, len) = (first.get(), states * states);
+            scope.repeat(len as u32, len, |entry| buffer.set(first + entry, 0.0));
+        }
+        let is_cleared = matches!(self.entries, Entries::Buffer(..));
         for from in 0..states {
             let mut row = vec![scope.value(0.0); states];
             row[from] = scope.value(1.0);
@@ -100,7 +105,8 @@ impl<'g> Propagator<'g> {
             for (&Transition { to, .. }, &rate) in edges.filter(|(edge, _)| edge.from == from) {
                 (row[from], row[to]) = (row[from] - rate * share, rate * share);
             }
-            (0..states).for_each(|to| self.set_entry(from, to, row[to]));
+            let due = (0..states).filter(|&to| !is_cleared || !row[to].is(0.0));
+            due.for_each(|to| self.set_entry(from, to, row[to]));
         }
         // I + X + X^2 / 2 is the mean of I and (I + X)^2.
         scope.repeat(halvings.count.to_word() + 1, halvings.most + 1, |round| {
@@ -157,43 +163,67 @@ impl<'g> Propagator<'g> {
 
     /// The occupancies one step after these.
     pub fn apply(&self, before: &[Value<'g>]) -> Vec<Value<'g>> {
-        let terms =
-            |to: usize| (0..self.states).map(move |from| before[from] * self.entry(from, to));
-        (0..self.states)
-            .map(|to| self.scope.sum(terms(to)))
-            .collect()
+        let (scope, states) = (self.scope, self.states);
+        if let Entries::Variables(_) = self.entries {
+            let terms =
+                |to: usize| (0..states).map(move |from| before[from] * self.entry(from, to));
+            return (0..states).map(|to| scope.sum(terms(to))).collect();
+        }
+        let after: Vec<Variable> = (0..states).map(|_| scope.local(0.0)).collect();
+        self.for_each_flow(before, |_, flows| {
+            for (share, flow) in after.iter().zip(flows) {
+                share.set(share.get() + flow);
+            }
+        });
+        after.iter().map(|share| share.get()).collect()
+    }
+
+    /// Gives `take` each state, and what goes from it to every state. It loops over the rows of a
+    /// buffer, since a compiler would load all of an unrolled matrix at once, and run out of registers.
+    fn for_each_flow(&self, shares: &[Value<'g>], take: impl FnOnce(Word<'g>, Vec<Value<'g>>)) {
+        let (&Entries::Buffer(buffer, first), side) = (&self.entries, self.states as u32) else {
+            unreachable!("only a buffer can be indexed");
+        };
+        self.scope.repeat(side, self.states, |from| {
+            let picked = shares.iter().zip(0..side);
+            let picked = picked.map(|(&share, state)| from.equals(state).select(share, 0.0));
+            let (share, row) = (self.scope.sum(picked), first.get() + from * side);
+            take(
+                from,
+                (0..side).map(|to| share * buffer.get(row + to)).collect(),
+            );
+        });
     }
 
     /// As [`Propagator::apply`], by moving amounts from state to state. Rounding then neither makes
     /// nor loses any, however often this is repeated.
     pub fn spread(&self, shares: &[[Variable<'g>; 2]]) {
         let now: Vec<Value> = shares.iter().map(|[high, _]| high.get()).collect();
-        if let &Entries::Buffer(buffer, first) = &self.entries {
-            let side = self.states as u32;
-            self.scope.repeat(side, self.states, |from| {
-                let is_source = |state: usize| from.equals(state as u32);
-                let picked = (0..self.states).map(|state| is_source(state).select(now[state], 0.0));
-                let (share, zero) = (self.scope.sum(picked), self.scope.value(0.0));
+        match &self.entries {
+            Entries::Buffer(..) => self.for_each_flow(&now, |from, mut flows| {
+                let (is_source, zero) = (
+                    |state: usize| from.equals(state as u32),
+                    self.scope.value(0.0),
+                );
                 let mut left = TwoSum {
                     high: zero,
                     low: zero,
                 };
-                for (to, &sum) in shares.iter().enumerate() {
-                    let flow = share * buffer.get(first.get() + from * side + to as u32);
-                    let flow = is_source(to).select(0.0, flow).opaque();
-                    left = left.plus(-flow);
-                    add_to(sum, flow);
+                for (to, flow) in flows.iter_mut().enumerate() {
+                    *flow = is_source(to).select(0.0, *flow).opaque();
+                    left = left.plus(-*flow);
                 }
                 for (state, &sum @ [_, low]) in shares.iter().enumerate() {
-                    add_to(sum, is_source(state).select(left.high, 0.0));
+                    add_to(sum, is_source(state).select(left.high, flows[state]));
                     low.set(low.get() + is_source(state).select(left.low, 0.0));
                 }
-            });
-        } else {
-            for low in 0..self.states {
-                for high in low + 1..self.states {
-                    let flow = now[low] * self.entry(low, high) - now[high] * self.entry(high, low);
-                    transfer(shares, [low, high], flow);
+            }),
+            Entries::Variables(_) => {
+                let flow = |from: usize, to: usize| now[from] * self.entry(from, to);
+                for low in 0..self.states {
+                    for high in low + 1..self.states {
+                        transfer(shares, [low, high], flow(low, high) - flow(high, low));
+                    }
                 }
             }
         }
