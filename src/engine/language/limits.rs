@@ -19,14 +19,14 @@ impl<'g> Value<'g> {
         let mut is_changed = false;
         for position in 0..factors.len() {
             let (growth, is_divisor) = factors[position];
-            let Some((sign, y)) = growth.as_growth() else {
+            let Some((scale, y)) = growth.as_growth() else {
                 continue;
             };
             let opposite = (0..factors.len()).filter(|&other| factors[other].1 != is_divisor);
             let mut multiples =
                 opposite.filter_map(|other| Some((other, factors[other].0.multiple_of(y)?)));
             if let Some((other, ratio)) = multiples.next() {
-                factors[other].0 = ratio * sign;
+                factors[other].0 = ratio / scale;
                 factors[position].0 = y.exprel();
                 is_changed = true;
             }
@@ -61,16 +61,34 @@ impl<'g> Value<'g> {
         factors
     }
 
-    /// The sign s and the y for which it is s (exp(y) - 1).
-    fn as_growth(self) -> Option<(f64, Self)> {
-        let (sign, power) = match self.parts()? {
-            (Op::Sub, power, one) if one.is(1.0) => (1.0, power),
-            (Op::Add, power, one) if one.is(-1.0) => (1.0, power),
-            (Op::Sub, one, power) if one.is(1.0) => (-1.0, power),
+    /// The s and the y for which it is s (exp(y) - 1).
+    fn as_growth(self) -> Option<(Self, Self)> {
+        let (a, b) = match self.parts()? {
+            (Op::Sub, a, b) => (a, b),
+            (Op::Add, a, b) => (a, -b),
             _ => return None,
         };
-        let (op, exponent, _) = power.parts()?;
-        (op == Op::Exp2).then(|| (sign, exponent * LN_2))
+        let [(of_a, x), (of_b, y)] = [a, b].map(Self::as_power);
+        match (x.is(0.0), y.is(0.0)) {
+            _ if !of_a.is(of_b) => None,
+            (true, true) => None,
+            (true, false) => Some((-a, y * LN_2)),
+            (false, _) => Some((b, (x - y) * LN_2)),
+        }
+    }
+
+    /// The c and the x for which it is c 2^x.
+    fn as_power(self) -> (Self, Self) {
+        let (mut scale, mut exponent) = (self.constant(1.0), self.constant(0.0));
+        for (factor, is_divisor) in self.factors() {
+            match (factor.parts(), is_divisor) {
+                (Some((Op::Exp2, x, _)), true) => exponent = exponent - x,
+                (Some((Op::Exp2, x, _)), false) => exponent = exponent + x,
+                (_, true) => scale = scale / factor,
+                (_, false) => scale = scale * factor,
+            }
+        }
+        (scale, exponent)
     }
 
     /// The r for which it is r y, if r has no pole where y vanishes.
