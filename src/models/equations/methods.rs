@@ -157,12 +157,16 @@ impl<'g> Running<'_, 'g> {
         let situation = system.situation(self.scope, &states, moment);
         let slope = |(number, state): (usize, &State)| {
             let value = state.slope.map_or(zero, |formula| situation.value(formula));
+            let linear = match needs_linear {
+                true => value.linear_coefficient(states[number]),
+                false => zero,
+            };
             Slope {
                 value: aftermath.is_held[number].select(0.0, value),
-                linear: if needs_linear {
-                    value.linear_coefficient(states[number])
-                } else {
-                    zero
+                // The tangent to a growth such as x^2 would carry a state across its pole unharmed.
+                linear: match linear.depends_on(states[number]) {
+                    true => linear.min(0.0),
+                    false => linear,
                 },
             }
         };
