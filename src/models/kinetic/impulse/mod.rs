@@ -153,7 +153,7 @@ impl Impulse {
                 &self.measures[condition],
                 Shape::from_fn(|number| entry(condition, number)),
             );
-            let (gain, tau) = shape.gain_and_tau();
+            let (gain, tau) = shape.gain_and_tau(self.window);
             if !shape.size().is_finite() {
                 results.fail(position, Status::NotFinite);
             }

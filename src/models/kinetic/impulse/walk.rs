@@ -13,6 +13,9 @@ use crate::models::scheme::{Halvings, Propagator, Topology};
 const NOT_FOUND: f64 = -1.0;
 /// A lobe that is less than this share of the opposite one is rounding.
 const LEAST_LOBE: f64 = 1e-5;
+/// A response that ends within this share of 1/e of its peak has got there. Otherwise rounding
+/// would decide whether a time constant that equals the window is found.
+const NEARLY: f64 = 1e-4;
 
 /// What a walk finds.
 #[derive(Clone, Copy)]
@@ -59,7 +62,7 @@ impl<T: Copy> Shape<T> {
 impl Shape<f64> {
     /// The maximum of F, or its minimum if it never rises above 0, and the time constant. Both are
     /// NaN if F is still on its way there at the end.
-    pub fn gain_and_tau(self) -> (f64, f64) {
+    pub fn gain_and_tau(self, window: f64) -> (f64, f64) {
         let lobe = usize::from(self.peaks[0] <= LEAST_LOBE * self.peaks[1]);
         let (sign, peak, tau) = ([1.0, -1.0][lobe], self.peaks[lobe], self.taus[lobe]);
         let near = peak * (1.0 - LEAST_LOBE);
@@ -67,8 +70,12 @@ impl Shape<f64> {
             (0.0, f64::NAN)
         } else if sign * self.last >= peak && sign * self.first < near {
             (f64::NAN, f64::NAN)
+        } else if tau >= 0.0 {
+            (sign * peak, tau)
+        } else if sign * self.last <= peak / E * (1.0 + NEARLY) {
+            (sign * peak, window)
         } else {
-            (sign * peak, if tau >= 0.0 { tau } else { f64::NAN })
+            (sign * peak, f64::NAN)
         }
     }
 
