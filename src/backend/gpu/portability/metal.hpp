@@ -21,6 +21,8 @@ template <class T, int N> struct vec {
     template <class U> explicit vec(vec<U, N>);
     template <class A, class B, class... Rest> vec(A, B, Rest...);
     T& operator[](uint) const;
+    vec<T, 2> swapped() const;
+#define yx swapped()
 #define BINARY(op, Result) friend Result operator op(vec, vec) { return {}; }
 #define ARITHMETIC(op) BINARY(op, vec)
     using flags = vec<bool, N>;
@@ -49,7 +51,7 @@ struct atomic_uint {};
 enum { memory_order_relaxed };
 uint atomic_load_explicit(const atomic_uint*, int);
 #define ATOMIC(name) uint atomic_##name##_explicit(atomic_uint*, uint, int);
-ATOMIC(store) ATOMIC(exchange) ATOMIC(fetch_add) ATOMIC(fetch_or) ATOMIC(fetch_and) ATOMIC(fetch_min) ATOMIC(fetch_max)
+ATOMIC(store) ATOMIC(exchange) ATOMIC(fetch_add) ATOMIC(fetch_sub) ATOMIC(fetch_or) ATOMIC(fetch_and) ATOMIC(fetch_min) ATOMIC(fetch_max)
 enum class mem_flags { mem_device, mem_threadgroup };
 void threadgroup_barrier(mem_flags);
 }
