@@ -103,17 +103,6 @@ impl Watch<'_> {
     pub fn least_dispatch(&self) -> Duration {
         Duration::from_nanos(self.least_dispatch_nanos.load(Relaxed))
     }
-
-    /// As [`Watch::advance`], for `len` steps from step `n` of `total`. Most calls cost nothing.
-    #[inline]
-    pub fn tick(&self, n: usize, len: usize, total: usize, instances: usize) -> Result<(), Halt> {
-        const EVERY: usize = 1 << 14;
-        if n % EVERY + len < EVERY {
-            Ok(())
-        } else {
-            self.advance((instances * EVERY) as f64 / total as f64)
-        }
-    }
 }
 
 impl Drop for Watch<'_> {

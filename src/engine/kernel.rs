@@ -10,10 +10,9 @@ use super::host::formulas::Formulas;
 use super::host::machine::Machine;
 use super::host::native;
 use super::language::builder::Builder;
-use super::language::graph::{Id, Node};
+use super::language::graph::Node;
 use super::language::op::Float;
 use super::language::program::Extent;
-use super::language::value::Value;
 use super::numbers::{Exchange, Inputs, Numbers, Outcome, Table};
 use crate::backend::{Engine, Host};
 
@@ -133,21 +132,6 @@ impl Kernel {
 
     pub(super) fn result_arrays(&self) -> impl Iterator<Item = usize> {
         (0..self.results.len()).filter(|&array| !self.results[array].is_empty())
-    }
-}
-
-/// Values of each instance for a hand-written shader, which the host works out in f64.
-pub struct Worksheet(Formulas);
-
-impl Worksheet {
-    pub fn new(builder: &Builder, values: &[Value]) -> Self {
-        let ids: Vec<Id> = values.iter().map(|value| value.id).collect();
-        Self(Formulas::new(builder, &ids))
-    }
-
-    /// By value and then instance.
-    pub fn fill_in(&self, inputs: &Inputs) -> Vec<f32> {
-        self.0.as_columns(inputs)
     }
 }
 

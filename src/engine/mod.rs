@@ -19,13 +19,13 @@ mod running;
 mod tests;
 
 pub use host::block::LANES;
-pub use kernel::{Kernel, Target, Task, Worksheet};
+pub use kernel::{Kernel, Target, Task};
 pub use language::builder::{Array, Builder, Outlet, Variable};
 pub use language::draws::Draws;
 pub use language::functions::{Pace, TwoSum};
 pub use language::graph::Varies;
 pub use language::program::{NEVER, SPAN};
-pub use language::sums::{Ledger, Total};
+pub use language::sums::{Deviations, Ledger, Total};
 pub use language::value::{Flag, Scalar, Value, Word};
 pub use numbers::{Exchange, Inputs, Outcome, Samples, Table};
 pub use running::{HostRun, run};

@@ -1,5 +1,7 @@
 //! Measures how far a backend's results are from the reference's.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use crate::format;
@@ -11,6 +13,8 @@ const NEGLIGIBLE: f64 = 1e-18;
 const LEAST_STANDARD_ERROR: f64 = 1e-4;
 const LARGEST_Z: f64 = 5.0;
 const LARGEST_RMS_Z: f64 = 2.0;
+/// Of the sign test. It takes 17 seeds that all err on one side, which chance gives once in 65,000.
+const LARGEST_SIGN_Z: f64 = 4.0;
 
 /// One instance of a batch's results.
 type Row<'a> = (&'a Results, usize);
@@ -47,6 +51,8 @@ impl Finding {
 pub struct Worst<'a> {
     layout: &'a Layout,
     findings: Vec<Finding>,
+    /// By output and element: the seeds of the present instance that err below, and above.
+    signs: BTreeMap<(usize, usize), [u32; 2]>,
 }
 
 impl<'a> Worst<'a> {
@@ -54,6 +60,7 @@ impl<'a> Worst<'a> {
         Self {
             layout,
             findings: Vec::new(),
+            signs: BTreeMap::new(),
         }
     }
 
@@ -79,15 +86,28 @@ impl<'a> Worst<'a> {
             if error > limit && experiment.is_tie(name, alone, found[0]) {
                 error = 0.0;
             }
-            self.note(name, metric, error, limit, index);
+            if !check.by_signs {
+                self.note(name, metric, error, limit, index);
+                continue;
+            }
+            for (element, (&found, &expected)) in found.iter().zip(expected).enumerate() {
+                let errs = error > limit && check.gap(found, expected) > floor;
+                let sides = self.signs.entry((number, element)).or_default();
+                sides[usize::from(check.is_above(found, expected))] += u32::from(errs);
+            }
         }
         let differs = tested.status[at_tested] != exact.status[at_exact];
         self.note(Status::NAME, "mismatch", differs.into(), 0.0, index);
     }
 
-    /// Welch's test of each mean over seeds. `by_seed` has the backend's and the reference's
-    /// [`seeded_values`] for each seed.
+    /// The sign test, or Welch's test of each mean over seeds. `by_seed` has the backend's and the
+    /// reference's [`seeded_values`] for each seed.
     pub fn compare_seeds(&mut self, index: u64, by_seed: &[[Vec<f64>; 2]]) {
+        for ((number, _), [below, above]) in std::mem::take(&mut self.signs) {
+            let z = f64::from(below.abs_diff(above)) / f64::from(below + above).max(1.0).sqrt();
+            let name = &self.layout.outputs[number].variable.name;
+            self.note(name, "sign z", z, LARGEST_SIGN_Z, index);
+        }
         let mut all = Vec::new();
         let outputs = self.layout.outputs.iter();
         for output in outputs.filter(|output| output.check.over_seeds) {

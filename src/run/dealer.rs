@@ -20,6 +20,22 @@ pub struct Stretch {
     pub due: Vec<u64>,
 }
 
+impl Stretch {
+    /// Cuts it into stretches of at most `len` instances.
+    pub fn pieces(mut self, len: u64) -> Vec<Self> {
+        let mut pieces = Vec::new();
+        while self.instances.end - self.instances.start > len {
+            let instances = self.instances.start..self.instances.start + len;
+            let count = self.due.partition_point(|index| instances.contains(index));
+            let due = self.due.drain(..count).collect();
+            self.instances.start = instances.end;
+            pieces.push(Self { instances, due });
+        }
+        pieces.push(self);
+        pieces
+    }
+}
+
 pub struct Dealer<'a> {
     pub pacer: Pacer,
     space: &'a Space,
@@ -103,7 +119,7 @@ mod tests {
         let sweep = Sweep::configure(document, Selection::Requested).unwrap();
         let host = Host::cpu().unwrap();
         let (appetite, missing) = (
-            Appetite::of(&Engine::Host(host), 1),
+            Appetite::of(&Engine::Host(host), 1, 0),
             vec![0..640, 700..1000],
         );
         let pacer = Pacer::new(&appetite, sweep.cost(), Some(2), missing);

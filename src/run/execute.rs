@@ -196,7 +196,8 @@ impl Sweep {
                     self.announce(reuse, engine, tell);
                 }
                 tell(Event::Started { done, total });
-                let appetite = Appetite::of(engine, threads);
+                let free = fs4::available_space(parts.folder()).unwrap_or(0);
+                let appetite = Appetite::of(engine, threads, free);
                 let pacer = Pacer::new(&appetite, self.cost(), task.batch, missing);
                 let pool = Pool {
                     sweep: self,

@@ -14,6 +14,7 @@ mod output;
 mod pacing;
 mod pool;
 mod provenance;
+mod repetition;
 mod reuse;
 #[cfg(test)]
 mod shaders;
@@ -33,7 +34,7 @@ pub use launcher::Launcher;
 pub use merge::merge;
 pub use options::RunOptions;
 pub use provenance::config_attributes;
+pub(crate) use step_check::Effort;
 pub use submission::{Request, Submission};
 pub use sweep::Sweep;
 pub use validate::{Trial, Validation};
-pub(crate) use step_check::Effort;

@@ -7,10 +7,14 @@ use std::time::{Duration, Instant};
 use super::Sweep;
 use crate::backend::Engine;
 use crate::engine::LANES;
-use crate::store::parts;
+use crate::models::core::Spool;
+use crate::store::{Role, parts};
 
 /// For the batches in flight, together.
 const MEMORY: usize = 160 << 20;
+/// The most that one batch may spool to the disk, and the most as a share of what is free there.
+const LARGEST_SPOOL: u64 = 4 << 30;
+const DISK_SHARE: u64 = 16;
 /// Invocations that keep a large GPU busy. With a power of two, the columns of a batch would all
 /// fall in the same sets of the host's cache.
 const GPU_LANES: usize = 2065 * 64;
@@ -37,10 +41,13 @@ pub struct Appetite {
     most_memory: usize,
     /// Whether the workers compute side by side, so that the last batches should be shared out.
     shares_out: bool,
+    /// The bytes of traces that one batch may keep on the disk.
+    spool: usize,
 }
 
 impl Appetite {
-    pub fn of(engine: &Engine, threads: usize) -> Self {
+    /// `free` is the room on the result's disk, in bytes.
+    pub fn of(engine: &Engine, threads: usize, free: u64) -> Self {
         // One batch runs on the device while one is prepared and one is read back.
         let on_device = |lanes, first_lanes, most_memory| Self {
             lanes,
@@ -50,6 +57,7 @@ impl Appetite {
             value_bytes: 20,
             most_memory,
             shares_out: false,
+            spool: LARGEST_SPOOL.min(free / DISK_SHARE) as usize,
         };
         match engine {
             Engine::Gpu(gpu) if gpu.is_hardware() => {
@@ -64,6 +72,7 @@ impl Appetite {
                 value_bytes: 12,
                 most_memory: threads * (32 << 20),
                 shares_out: true,
+                spool: 0,
             },
         }
     }
@@ -74,17 +83,36 @@ impl Appetite {
 pub struct Cost {
     lanes: usize,
     values: usize,
+    /// Those of the values that are in traces.
+    traced: usize,
     other_bytes: usize,
 }
 
 impl Sweep {
     pub(super) fn cost(&self) -> Cost {
-        let demands = self.experiment.demands();
+        let (demands, outputs) = (self.experiment.demands(), self.layout.outputs.iter());
+        let traces = outputs
+            .clone()
+            .filter(|output| output.variable.role == Role::Trace);
         Cost {
             lanes: demands.lanes,
-            values: self.layout.outputs.iter().map(|output| output.width).sum(),
+            values: outputs.map(|output| output.width).sum(),
+            traced: traces.map(|output| output.width).sum(),
             other_bytes: size_of::<f64>() * self.space.width() + demands.scratch_bytes,
         }
+    }
+}
+
+impl Cost {
+    /// How many instances can run together in so much `memory`, with their traces in a spool.
+    fn most_spooled(self, appetite: &Appetite, memory: usize) -> usize {
+        // An instance of several lanes keeps its traces on the device.
+        if self.traced == 0 || self.lanes > 1 {
+            return 0;
+        }
+        let others = appetite.value_bytes * (self.values - self.traced) + self.other_bytes;
+        let on_disk = appetite.spool / (Spool::VALUE_BYTES * self.traced);
+        on_disk.min(memory / (others + Spool::PAGE_BYTES))
     }
 }
 
@@ -92,6 +120,8 @@ pub struct Pacer {
     queue: VecDeque<Range<u64>>,
     left: u64,
     pub workers: usize,
+    /// If batches spool their traces: how many instances' results a worker may hold at once.
+    pub held: Option<u64>,
     /// Sizes are multiples of this.
     grain: u64,
     /// A smaller batch would leave lanes idle.
@@ -125,12 +155,21 @@ impl Pacer {
         let to_fill_lanes = appetite.workers * filling * bytes;
         let memory = MEMORY.max(to_fill_lanes.min(appetite.most_memory));
         let workers = appetite.workers.min(memory / bytes).max(1);
-        let largest = ((memory / workers / bytes).max(1) as u64).min(limit.unwrap_or(u64::MAX));
+        let (left, fitting) = (
+            parts::count(&missing),
+            (memory / workers / bytes).max(1) as u64,
+        );
+        let wanted = limit.unwrap_or(u64::MAX);
+        // Where long traces would leave most lanes idle, half of the memory goes to a spool's pages.
+        let spooled = cost.most_spooled(appetite, memory / workers / 2) as u64;
+        let spools = 2 * fitting < spooled.min(grain as u64).min(wanted).min(left);
+        let largest = wanted.min(if spools { spooled } else { fitting });
         let grain = (grain as u64).min(largest);
         Self {
-            left: parts::count(&missing),
+            left,
             queue: missing.into(),
             workers,
+            held: spools.then_some(fitting.div_ceil(2)),
             grain,
             filling: filling as u64,
             size: grain,
@@ -192,15 +231,17 @@ impl Pacer {
 mod tests {
     use super::*;
     use crate::backend::Host;
+    use crate::backend::gpu::{Gpu, choose_adapter};
 
     const COST: Cost = Cost {
         lanes: 1,
         values: 1,
+        traced: 0,
         other_bytes: 100,
     };
 
     fn pacer(missing: Vec<Range<u64>>) -> Pacer {
-        let appetite = Appetite::of(&Engine::Host(Host::Reference), 1);
+        let appetite = Appetite::of(&Engine::Host(Host::Reference), 1, 0);
         Pacer::new(&appetite, COST, None, missing)
     }
 
@@ -228,7 +269,7 @@ mod tests {
             let appetite = Appetite {
                 lanes: GPU_LANES,
                 first_lanes: GPU_LANES / 16,
-                ..Appetite::of(&Engine::Host(Host::Reference), 1)
+                ..Appetite::of(&Engine::Host(Host::Reference), 1, 0)
             };
             let mut pacer = Pacer::new(&appetite, COST, None, vec![0..1 << 30, 0..0]);
             let mut len = 0;
@@ -242,6 +283,24 @@ mod tests {
         };
         assert_eq!(settled_size(Duration::from_nanos(10)), GPU_LANES);
         assert_eq!(settled_size(Duration::from_micros(15)), GPU_LANES / 8);
+    }
+
+    #[test]
+    fn long_traces_leave_a_gpu_wide_batches_if_the_disk_has_room() {
+        let gpu = Gpu::open(&choose_adapter(None).unwrap()).unwrap();
+        let engine = Engine::Gpu(Box::new(gpu.posing_as_hardware()));
+        let five_minutes = Cost {
+            values: 300_001,
+            traced: 300_000,
+            ..COST
+        };
+        let first_batch = |free: u64| {
+            let appetite = Appetite::of(&engine, 1, free);
+            let mut pacer = Pacer::new(&appetite, five_minutes, None, vec![0..1 << 20, 0..0]);
+            (pacer.next().unwrap().end, pacer.held)
+        };
+        assert_eq!(first_batch(100 << 30), (1789, Some(9)));
+        assert_eq!(first_batch(1 << 30), (17, None));
     }
 
     #[test]

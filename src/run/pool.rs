@@ -10,8 +10,8 @@ use super::Sweep;
 use super::dealer::{Dealer, Stretch};
 use super::reuse::Reuse;
 use crate::backend::{Engine, Halt, Signals};
-use crate::error::{Error, GpuFault, Result};
-use crate::models::core::Status;
+use crate::error::{Error, FileContext, GpuFault, Result};
+use crate::models::core::{Results, Spool, Status};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, Numbers};
 
@@ -76,8 +76,10 @@ impl<'a> Pool<'a> {
             let Some(stretch) = self.dealer().next() else {
                 break;
             };
-            let fields = match cores.install(|| self.compute(&stretch.due)) {
-                Ok(fields) => fields,
+            let held = self.dealer().pacer.held;
+            let spool = held.map(|_| self.spool(stretch.due.len())).transpose()?;
+            let results = match cores.install(|| self.compute(&stretch.due, spool)) {
+                Ok(results) => results,
                 Err(Halt::TooLarge) if self.dealer().shrink(stretch.instances.clone()) => continue,
                 Err(Halt::Stopped) => break,
                 Err(Halt::Lost(error)) => {
@@ -86,34 +88,67 @@ impl<'a> Pool<'a> {
                 }
                 Err(halt) => return Err(halt.into()),
             };
-            let chunk = self.chunk(stretch, fields)?;
-            // The chunk is stored even if the result cannot take it.
-            let merged = self.merger.map_or(Ok(()), |merger| merger.add(&chunk));
-            if sender.send(chunk).is_err() {
-                break;
-            }
-            merged?;
+            self.hand_over(stretch.pieces(held.unwrap_or(u64::MAX)), results, sender)?;
         }
         Ok(())
     }
 
-    /// The values of each of the manifest's fields, with a row for each of these instances.
-    fn compute(&self, instances: &[u64]) -> Result<Vec<Vec<f64>>, Halt> {
+    /// In a file with no name, of which even a kill leaves nothing.
+    fn spool(&self, instances: usize) -> Result<Spool> {
+        let folder = self.parts.folder();
+        let file = tempfile::tempfile_in(folder).writing(folder)?;
+        Ok(Spool::new(file, instances))
+    }
+
+    /// Makes a chunk of each piece of the stretch whose `results` these are.
+    fn hand_over(
+        &self,
+        pieces: Vec<Stretch>,
+        mut results: Results,
+        sender: &SyncSender<Chunk>,
+    ) -> Result<()> {
+        let mut positions = 0..0;
+        for piece in pieces {
+            positions = positions.end..positions.end + piece.due.len();
+            let mut fields = results
+                .take(positions.clone())
+                .writing(self.parts.folder())?;
+            fields.push(
+                results.status[positions.clone()]
+                    .iter()
+                    .copied()
+                    .map(code)
+                    .collect(),
+            );
+            let chunk = self.chunk(piece, fields)?;
+            // The chunk is stored even if the result cannot take it.
+            let merged = self.merger.map_or(Ok(()), |merger| merger.add(&chunk));
+            if sender.send(chunk).is_err() {
+                self.signals.abandon();
+            }
+            merged?;
+            if self.signals.is_stopped() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn compute(&self, instances: &[u64], spool: Option<Spool>) -> Result<Results, Halt> {
         if instances.is_empty() {
-            return Ok(vec![Vec::new(); self.manifest.fields.len()]);
+            return Ok(Results::new(vec![0; self.sweep.layout.outputs.len()], 0));
         }
         let (began, watch) = (Instant::now(), self.signals.watch());
         let batch = self.sweep.space.batch(instances.iter().copied());
-        let results = self.sweep.evaluate(self.engine, &batch, &watch)?;
+        let results = self
+            .sweep
+            .evaluate_with(spool, self.engine, &batch, &watch)?;
         let (len, took) = (instances.len() as u64, began.elapsed());
         self.dealer()
             .pacer
             .finished(len, took, watch.least_dispatch());
         self.computed.fetch_add(len, Relaxed);
-
-        let mut fields = results.values;
-        fields.push(results.status.into_iter().map(code).collect());
-        Ok(fields)
+        Ok(results)
     }
 
     /// Puts what was computed of a stretch together with what is skipped or reused.

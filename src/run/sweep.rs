@@ -8,10 +8,10 @@ use crate::config::{Document, InputFiles, Section};
 use crate::error::Result;
 use crate::models::MODELS;
 use crate::models::core::{
-    Declared, Layout, Model, Protocol, Results, Selection, Setup, Simulation, Status, Work,
+    Declared, Layout, Model, Protocol, Results, Selection, Setup, Simulation, Spool, Status, Work,
 };
 use crate::models::measures::Formulas;
-use crate::store::Dimension;
+use crate::store::{Dimension, Role};
 use crate::sweep::{Batch, Definitions, Space};
 
 const TOP_LEVEL_KEYS: [&str; 10] = [
@@ -36,8 +36,10 @@ pub struct Sweep {
     pub(crate) layout: Layout,
     pub(crate) experiment: Box<dyn Simulation>,
     pub(super) formulas: Formulas,
-    /// The width of each output that is computed, and whether the layout has it.
+    /// The width of each output that is computed, and whether it is a trace.
     computed: Vec<(usize, bool)>,
+    /// Whether the layout has each of those.
+    is_kept: Vec<bool>,
     warnings: Vec<String>,
     pub(crate) input_hashes: BTreeMap<String, String>,
 }
@@ -97,13 +99,14 @@ impl Sweep {
             ..
         } = setup;
 
-        let is_kept = |output: &Declared| output.is_written || selection == Selection::Comparable;
+        let keeps = |output: &Declared| output.is_written || selection == Selection::Comparable;
         let computed = layout
             .outputs
             .iter()
-            .map(|output| (output.width, is_kept(output)))
+            .map(|output| (output.width, output.variable.role == Role::Trace))
             .collect();
-        layout.outputs.retain(is_kept);
+        let is_kept = layout.outputs.iter().map(keeps).collect();
+        layout.outputs.retain(keeps);
         check_names(&space, &layout)?;
         warnings.extend(files.warnings().iter().cloned());
         let input_hashes = files.hashes().clone();
@@ -116,6 +119,7 @@ impl Sweep {
             experiment,
             formulas,
             computed,
+            is_kept,
             warnings,
             input_hashes,
         })
@@ -127,8 +131,22 @@ impl Sweep {
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        let (widths, is_kept): (Vec<usize>, Vec<bool>) = self.computed.iter().copied().unzip();
-        let mut results = Results::new(widths, batch.len());
+        self.evaluate_with(None, engine, batch, watch)
+    }
+
+    /// Traces go to the `spool`, if there is one.
+    pub(super) fn evaluate_with(
+        &self,
+        spool: Option<Spool>,
+        engine: &Engine,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
+        let widths = self.computed.iter().map(|&(width, _)| width);
+        let mut results = match spool {
+            Some(spool) => Results::with_spool(&self.computed, batch.len(), spool),
+            None => Results::new(widths.collect(), batch.len()),
+        };
         batch
             .out_of_range
             .iter()
@@ -146,7 +164,7 @@ impl Sweep {
         self.experiment.simulate(&mut work)?;
         let mut results = work.results;
         self.formulas.evaluate(batch, &mut results);
-        results.keep_only(&is_kept);
+        results.keep_only(&self.is_kept);
         results.blank_failures();
         Ok(results)
     }

@@ -124,7 +124,9 @@ impl Sweep {
     /// The instances to compare, and the repeats whose noise each of them gets.
     fn points_and_seeds(&self, sample: Option<u64>) -> (Vec<u64>, Vec<Option<u64>>) {
         let outputs = &self.layout.outputs;
-        let is_spiking = outputs.iter().any(|output| output.check.over_seeds);
+        let is_spiking = outputs
+            .iter()
+            .any(|output| output.check.over_seeds || output.check.by_signs);
         let (usual, seeds): (u64, Vec<Option<u64>>) = if is_spiking {
             (DEFAULT_SPIKING_SAMPLE, (0..SEEDS).map(Some).collect())
         } else {

@@ -25,6 +25,10 @@ impl<'g> Ledger<'g> {
         total.set(0.0);
     }
 
+    pub fn get(self, entry: Word<'g>) -> Value<'g> {
+        self.0[0].get(entry) + self.0[1].get(entry)
+    }
+
     pub fn outlets(self) -> [Outlet; 2] {
         self.0.map(Array::outlet)
     }
@@ -92,5 +96,42 @@ impl<'g> Total<'g> {
     /// Hands the host both parts after the last step.
     pub fn result(self, builder: &'g Builder) -> [Outlet; 2] {
         [self.base, self.change].map(|part| builder.result(|| part.get()))
+    }
+}
+
+/// The sums of a variance: of deviations from an origin, and of their squares. The origin follows
+/// the mean, since in f32 the variance would otherwise be lost in the difference of the two.
+#[derive(Clone, Copy)]
+pub struct Deviations<'g> {
+    pub origin: Variable<'g>,
+    pub sums: [Total<'g>; 2],
+}
+
+impl<'g> Deviations<'g> {
+    /// At the end of a span, `count` gives the number of terms in the sums.
+    pub fn new(builder: &'g Builder, count: impl FnOnce() -> Word<'g>) -> Self {
+        let (origin, sums) = (
+            builder.state(0.0),
+            [(); 2].map(|()| Total::new(builder, 0.0)),
+        );
+        let deviations = Self { origin, sums };
+        builder.after_each_span(|| {
+            let count = count().to_real();
+            deviations.move_to(origin.get() + sums[0].get() / count, count);
+        });
+        deviations
+    }
+
+    /// Counts all its terms, of which there are so many, from another origin.
+    pub fn move_to(self, origin: Value<'g>, count: Value<'g>) {
+        let origin = origin.opaque();
+        self.add_shift(origin - self.origin.get(), count, self.sums[0].get());
+        self.origin.set(origin);
+    }
+
+    /// Adds what the sums of `count` deviations with this `sum` gain if their origin moves `by` so much.
+    pub fn add_shift(self, by: Value<'g>, count: Value<'g>, sum: Value<'g>) {
+        self.sums[0].add(-(count * by));
+        self.sums[1].add(by * (count * by - sum * 2.0));
     }
 }

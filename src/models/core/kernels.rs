@@ -14,8 +14,11 @@ use crate::sweep::Batch;
 
 /// The kernels of one experiment, by variant. `H` is whatever stating one hands back.
 pub struct Kernels<V, H = ()> {
-    known: Mutex<BTreeMap<(V, usize), Arc<Compiled<H>>>>,
+    known: Mutex<Known<V, H>>,
 }
+
+/// By variant, and by the rank of the target.
+type Known<V, H> = BTreeMap<(V, usize), Arc<Compiled<H>>>;
 
 pub struct Compiled<H = ()> {
     pub kernel: Kernel,

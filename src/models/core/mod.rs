@@ -1,5 +1,6 @@
 //! What a model declares, what it is given, and what it gives back.
 
+mod check;
 mod clock;
 pub mod course;
 mod declaration;
@@ -11,9 +12,11 @@ mod results;
 mod sampling;
 mod scope;
 mod setup;
+mod spool;
 pub mod timing;
 mod vocabulary;
 
+pub use check::{Check, Tolerance};
 pub use clock::{Clock, Length, MAX_STEPS, Ticker};
 pub use declaration::{Model, Protocol, Setting};
 pub use experiment::{Demands, Simulation, StepCheck, Work};
@@ -22,5 +25,6 @@ pub use kernels::{Cohort, Compiled, Kernels, Tracing, evaluate_alone};
 pub use results::{Output, Results, Status};
 pub use sampling::Sampling;
 pub use scope::{Reading, Scope};
-pub use setup::{Check, Declared, Layout, Selection, Setup, Tolerance, measure, trace};
+pub use setup::{Declared, Layout, Selection, Setup, measure, trace};
+pub use spool::Spool;
 pub use vocabulary::{Formula, Vocabulary};

@@ -1,5 +1,9 @@
 //! Where kernels put their numbers.
 
+use std::io;
+use std::ops::Range;
+
+use super::spool::Spool;
 use crate::store::{Attribute, Precision, Role, Variable};
 
 /// Whether an instance failed, and why. The numbers are part of the file format.
@@ -87,6 +91,9 @@ pub struct Results {
     /// For each output, one row for each instance.
     pub values: Vec<Vec<f64>>,
     pub status: Vec<Status>,
+    spool: Option<Spool>,
+    /// For each output, its part of a row of the spool. Where it has one, its width here is 0.
+    spooled: Vec<Range<usize>>,
 }
 
 impl Results {
@@ -96,9 +103,28 @@ impl Results {
             .map(|width| vec![f64::NAN; width * instances])
             .collect();
         Self {
+            spooled: vec![0..0; widths.len()],
             widths,
             values,
             status: vec![Status::Good; instances],
+            spool: None,
+        }
+    }
+
+    /// As [`Results::new`], but each output comes with whether it goes to the `spool`. Only
+    /// [`Results::take`] can read those.
+    pub fn with_spool(outputs: &[(usize, bool)], instances: usize, spool: Spool) -> Self {
+        let (mut widths, mut spooled, mut end) = (Vec::new(), Vec::new(), 0);
+        for &(width, is_spooled) in outputs {
+            let len = if is_spooled { width } else { 0 };
+            widths.push(width - len);
+            spooled.push(end..end + len);
+            end += len;
+        }
+        Self {
+            spool: Some(spool),
+            spooled,
+            ..Self::new(widths, instances)
         }
     }
 
@@ -122,8 +148,14 @@ impl Results {
 
     #[inline]
     fn write(&mut self, output: Output, instance: usize, element: usize, value: f64) {
-        if let Some(index) = output.0 {
-            self.values[index][instance * self.widths[index] + element] = value;
+        let Some(index) = output.0 else {
+            return;
+        };
+        match &mut self.spool {
+            Some(spool) if self.widths[index] == 0 => {
+                spool.write(instance, self.spooled[index].start + element, value as f32)
+            }
+            _ => self.values[index][instance * self.widths[index] + element] = value,
         }
     }
 
@@ -143,9 +175,34 @@ impl Results {
 
     /// Drops the outputs for which `is_kept` is false.
     pub fn keep_only(&mut self, is_kept: &[bool]) {
-        let [mut for_values, mut for_widths] = [is_kept.iter(), is_kept.iter()];
-        self.values.retain(|_| for_values.next() == Some(&true));
-        self.widths.retain(|_| for_widths.next() == Some(&true));
+        fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
+            let mut is_kept = is_kept.iter();
+            items.retain(|_| is_kept.next() == Some(&true));
+        }
+        keep(&mut self.values, is_kept);
+        keep(&mut self.widths, is_kept);
+        keep(&mut self.spooled, is_kept);
+    }
+
+    /// For each output, the rows of these instances. Without a spool they must be all there are.
+    pub fn take(&mut self, instances: Range<usize>) -> io::Result<Vec<Vec<f64>>> {
+        let Some(spool) = &mut self.spool else {
+            return Ok(self.values.iter_mut().map(std::mem::take).collect());
+        };
+        let held = |(values, width): (&Vec<f64>, &usize)| {
+            values[instances.start * width..instances.end * width].to_vec()
+        };
+        let mut outputs: Vec<Vec<f64>> = self.values.iter().zip(&self.widths).map(held).collect();
+        for instance in instances {
+            let mut row = vec![f64::NAN; self.spooled.last().map_or(0, |part| part.end)];
+            if self.status[instance] == Status::Good {
+                spool.read(instance, &mut row)?;
+            }
+            for (values, part) in outputs.iter_mut().zip(&self.spooled) {
+                values.extend(&row[part.clone()]);
+            }
+        }
+        Ok(outputs)
     }
 
     /// Turns every value of a failed instance into NaN.

@@ -24,8 +24,10 @@ pub struct Scope {
 pub struct Wiring {
     columns: Vec<Column>,
     pub(super) channels: Vec<Channel>,
-    pub(super) collectors: Vec<Box<dyn Fn(&mut Reading) + Send + Sync>>,
+    pub(super) collectors: Vec<Collector>,
 }
+
+type Collector = Box<dyn Fn(&mut Reading) + Send + Sync>;
 
 enum Column {
     Computed(Box<dyn Fn(Instance) -> f64 + Send + Sync>),

@@ -1,7 +1,8 @@
 //! What a protocol is handed while it reads its part of a config and declares its results.
 
+use super::check::Check;
 use super::declaration::{Model, Protocol};
-use super::results::{Output, Results};
+use super::results::{Output, Status};
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::store::{Dimension, Precision, Role, Variable};
@@ -9,84 +10,6 @@ use crate::sweep::{Definitions, Interval, Preset, Space};
 
 /// The most values that the results of one instance may hold.
 const MAX_VALUES: u64 = 1 << 24;
-
-/// How far a backend may be from the reference.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Tolerance {
-    Absolute(f64),
-    /// In degrees, either way round the circle.
-    Angle(f64),
-    /// A share of each value.
-    Relative(f64),
-    /// A share of the instance's largest value.
-    OfLargest(f64),
-    /// As `OfLargest`, for the root mean square of the error.
-    RmsOfLargest(f64),
-}
-
-/// How `validate` compares an output. The default is not at all.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Check {
-    pub always: Option<Tolerance>,
-    pub unless_chaotic: Option<Tolerance>,
-    /// Whether its mean over many seeds is compared.
-    pub over_seeds: bool,
-    /// An output within whose rounding in f32 differences mean nothing, such as the mean for an SD.
-    pub resolution: Output,
-    /// A difference that does not count, such as one step in a time.
-    pub grain: f64,
-}
-
-impl Check {
-    /// For what depends on random spikes.
-    pub const OVER_SEEDS: Self = Self {
-        always: None,
-        unless_chaotic: None,
-        over_seeds: true,
-        resolution: Output::NONE,
-        grain: 0.0,
-    };
-
-    /// How far apart two values are. NaN equals NaN, and is infinitely far from any number.
-    pub fn gap(self, a: f64, b: f64) -> f64 {
-        match ((a - b).abs(), self.always) {
-            _ if a == b || (a.is_nan() && b.is_nan()) => 0.0,
-            (gap, _) if gap.is_nan() => f64::INFINITY,
-            (gap, Some(Tolerance::Angle(_))) => gap.min(360.0 - gap),
-            (gap, _) => gap,
-        }
-    }
-
-    /// What a gap is measured against, where the largest value is this.
-    pub fn scale(self, largest: f64) -> f64 {
-        match self.always {
-            Some(Tolerance::Angle(_)) => 180.0,
-            // Such as an index, which may be near zero everywhere.
-            Some(Tolerance::Absolute(_)) => largest.max(1.0),
-            _ => largest,
-        }
-    }
-
-    /// The largest difference in an instance's values that does not count.
-    pub fn floor(self, results: &Results, position: usize) -> f64 {
-        /// A few roundings in f32, as a share of the value.
-        const ROUNDING: f64 = 1e-6;
-
-        let magnitudes = results.row_of(self.resolution, position).iter();
-        magnitudes.fold(self.grain * 1.001, |floor, value| {
-            floor.max(ROUNDING * value.abs())
-        })
-    }
-}
-
-impl From<Tolerance> for Check {
-    fn from(tolerance: Tolerance) -> Self {
-        Self {
-            always: Some(tolerance),
-            ..Self::default()
-        }
-    }
-}
 
 pub fn measure(name: &str, long_name: &str, units: &str) -> Variable {
     Variable {
@@ -130,6 +53,14 @@ pub struct Layout {
     pub offered: Offered,
 }
 
+impl Layout {
+    /// Whether a coordinate or the status has this name, so that no output can.
+    pub fn is_reserved(&self, name: &str) -> bool {
+        let mut coordinates = self.dimensions.iter().flat_map(Dimension::coordinates);
+        name == Status::NAME || coordinates.any(|coordinate| coordinate.name == name)
+    }
+}
+
 /// All that `[output]` could ask for.
 #[derive(Default)]
 pub struct Offered {
@@ -150,6 +81,8 @@ pub struct Setup<'a> {
     pub warnings: Vec<String>,
     /// Names that the formulas of `[measures]` use.
     pub in_formulas: Vec<String>,
+    /// Whether the protocol has read the reductions of `[measures]`.
+    pub has_reductions: bool,
     pub selection: Selection,
     /// The parameters that a fit searches, which take the place of `[sweep]`.
     pub free: Option<Vec<(&'a Item, Interval)>>,
@@ -182,6 +115,7 @@ impl<'a> Setup<'a> {
             layout: Layout::default(),
             warnings: Vec::new(),
             in_formulas: Vec::new(),
+            has_reductions: false,
             free: None,
             presets: (model.presets)(),
             space: None,
@@ -343,6 +277,7 @@ impl<'a> Setup<'a> {
         }
         for item in self.traces {
             self.check_request(item, "trace", &traces, &measures)?;
+            self.check_trace_name(item)?;
         }
         if !self.layout.outputs.iter().any(|output| output.is_written) {
             return Err(self
@@ -361,6 +296,28 @@ impl<'a> Setup<'a> {
             return Err(self.output.error(
                 format!("asks for {values} values for each instance"),
                 advice,
+            ));
+        }
+        Ok(())
+    }
+
+    /// A model's variable can have any name until it is written as a trace.
+    fn check_trace_name(&self, item: &Item) -> Result<()> {
+        let name = item.text()?;
+        let written = self
+            .layout
+            .outputs
+            .iter()
+            .filter(|output| output.is_written);
+        let namesakes = written
+            .filter(|output| output.variable.name == name)
+            .count();
+        // A comparison writes nothing, and has measures that the config has left out.
+        let is_shared = namesakes > 1 && self.selection == Selection::Requested;
+        if is_shared || self.layout.is_reserved(name) {
+            return Err(item.error(
+                format!("names `{name}`, but the result has another `{name}` already"),
+                "rename the variable, or the measure of that name",
             ));
         }
         Ok(())

@@ -10,7 +10,7 @@ use crate::input::table::Column;
 use crate::models::core::course::{Course, Moment, Progress};
 use crate::models::core::frames::FrameTable;
 use crate::models::core::{
-    Protocol, Sampling, Scope, Setting, Setup, Simulation, Vocabulary, evaluate_alone,
+    Protocol, Sampling, Scope, Selection, Setting, Setup, Simulation, Vocabulary, evaluate_alone,
 };
 use crate::models::drive::{self, Drive, Driven, Inputs, Schedule, Source};
 use crate::models::measures::{Reductions, Request};
@@ -75,7 +75,10 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     };
     let schedule = Schedule::read(setup, &source, inputs.rows())?;
     let events = system.event_names();
-    let requests = Request::read_all(setup, &mut system.vocabulary, &schedule, &events)?;
+    let mut requests = Request::read_all(setup, &mut system.vocabulary, &schedule, &events)?;
+    if requests.is_empty() && setup.selection == Selection::Comparable {
+        requests = Traces::stand_ins(setup, &mut system, &schedule)?;
+    }
 
     let units = match &inputs {
         Inputs::Formulas(formulas) => formulas

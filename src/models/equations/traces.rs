@@ -1,11 +1,14 @@
 //! The traces of a system: its variables, and the times of its events.
 
+use std::sync::Arc;
+
+use super::events::Event;
 use super::system::{Meaning, System};
-use crate::config::{Dimension, Expression, is_name};
+use crate::config::{Dimension, Expression, Item, Operator, is_name};
 use crate::error::Result;
 use crate::models::core::course::{Course, Firing, Progress};
 use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, Tolerance, trace};
-use crate::models::measures::Variability;
+use crate::models::measures::{Request, Span, Statistic, Timeline, Variability};
 use crate::store::{Coordinate, Role, Variable};
 
 /// The usual room for an event's times: so many for each second, and at least so many.
@@ -95,6 +98,54 @@ impl Traces {
                 .push(setup.offer(variable.by(&[&dimension]), Check::default()));
         }
         Ok(traces)
+    }
+
+    /// Measures of the wanted traces, by which a config that has no others can be compared.
+    pub fn stand_ins(
+        setup: &Setup,
+        system: &mut System,
+        timeline: &dyn Timeline,
+    ) -> Result<Vec<Request>> {
+        // A start far from rest may relax within one step, and would then dominate an SD.
+        let whole = timeline.whole();
+        let settled: Span = Arc::new(move |instance| [whole(instance)[1] / 50, whole(instance)[1]]);
+        let (has_noise, mut requests) = (system.has_noise(), Vec::new());
+        for item in setup.output.get_or("traces", &[][..], Item::list)? {
+            let name = item.text()?;
+            let mut add = |title: &str, statistic, formula: Option<Expression>, event| {
+                requests.push(Request {
+                    name: format!("{title} of {name}"),
+                    meaning: String::new(),
+                    statistic,
+                    formula: formula
+                        .map(|formula| system.vocabulary.add(formula, item.place.clone())),
+                    event,
+                    span: match statistic {
+                        Statistic::Sd => Arc::clone(&settled),
+                        _ => timeline.whole(),
+                    },
+                    setting: None,
+                    is_of_starts: false,
+                })
+            };
+            let is_listed = |event: &Event| name.strip_suffix("_times") == Some(&event.name);
+            if let Some(event) = system.events.iter().position(is_listed) {
+                add("length", Statistic::Count, None, Some(event));
+            } else if system.meanings.contains_key(name) {
+                let variable = Expression::variable(name);
+                add("SD", Statistic::Sd, Some(variable.clone()), None);
+                // A mean can be near 0, which misleads the step check. Under noise that repeats nothing.
+                if has_noise {
+                    add("mean", Statistic::Mean, Some(variable.clone()), None);
+                }
+                // The last sample before a reset depends on where the step happens to fall.
+                if system.events.is_empty() {
+                    let size = Expression::Apply(Operator::Abs, vec![variable]);
+                    add("peak", Statistic::Max, Some(size), None);
+                }
+            }
+        }
+        Ok(requests)
     }
 
     pub fn state<'g>(

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cell::Reaction;
 use super::signals::Signal;
-use crate::engine::{Ledger, Outlet, Total};
+use crate::engine::{Deviations, Ledger, Outlet, Total};
 use crate::models::core::{Reading, Scope};
 
 /// Where the host finds the sums. Those that are not wanted are missing.
@@ -16,7 +16,7 @@ pub struct Moments {
     spread: Option<Spread>,
 }
 
-/// Deviations are counted from the first response in the piece, which keeps a small variance exact.
+/// Deviations are counted from an origin near the piece's mean, which keeps a small variance exact.
 #[derive(Clone, Copy)]
 struct Spread {
     origin: Outlet,
@@ -38,47 +38,45 @@ impl Moments {
         reaction: &Reaction<'g>,
         [wants_sd, wants_gain]: [bool; 2],
     ) -> Self {
-        let (piece, since, is_new, origin) = (
-            scope.state(0),
-            scope.state(0),
-            scope.state(false),
-            scope.state(0.0),
-        );
+        let (piece, since, is_new) = (scope.state(0), scope.state(0), scope.state(false));
         let (steps, origins) = (
             scope.result_array::<u32>(pieces),
             wants_sd.then(|| scope.result_array(pieces)),
         );
+        let deviations = Deviations::new(scope, || scope.step() + 1 - since.get());
+        let (origin, [deviation, square]) = (deviations.origin, deviations.sums);
         let away = reaction.response - origin.get();
         let terms = [
-            (true, reaction.response),
-            (wants_gain, reaction.gain),
-            (wants_sd, away),
-            (wants_sd, away * away),
+            (true, Total::new(scope, 0.0), reaction.response),
+            (wants_gain, Total::new(scope, 0.0), reaction.gain),
+            (wants_sd, deviation, away),
+            (wants_sd, square, away * away),
         ];
-        let sums = terms.map(|(is_wanted, term)| {
-            let sum = is_wanted.then(|| (Total::new(scope, 0.0), Ledger::new(scope, pieces)));
+        let sums = terms.map(|(is_wanted, total, term)| {
+            let sum = is_wanted.then(|| (total, Ledger::new(scope, pieces)));
             sum.inspect(|(total, _)| total.add(term))
         });
 
         scope.when_due(0, || {
-            // A new piece has had one step, with an origin of 0. That step's response becomes its origin.
-            if let (Some(origins), [.., Some((deviation, _)), Some((square, _))]) = (origins, sums)
-            {
-                origins.set(
-                    piece.get(),
-                    is_new.get().select(deviation.get(), origin.get()),
-                );
-                [deviation, square]
-                    .into_iter()
+            let (earlier, latest) = (steps.get(piece.get()), scope.step() - since.get());
+            if let (Some(origins), [.., Some((_, booked)), _]) = (origins, sums) {
+                // A new piece has had one step. That step's response becomes its origin.
+                origin.set_if(is_new.get(), origin.get() + deviation.get());
+                deviations
+                    .sums
+                    .iter()
                     .for_each(|sum| sum.set_if(is_new.get(), 0.0));
+                // What is booked and what joins it take the origin of whichever has more steps.
+                let old = origins.get(piece.get());
+                let new = earlier.below(latest).select(origin.get(), old);
+                deviations.move_to(new, latest.to_real());
+                deviations.add_shift(new - old, earlier.to_real(), booked.get(piece.get()));
+                origins.set(piece.get(), new);
             }
             sums.iter()
                 .flatten()
                 .for_each(|&(total, ledger)| ledger.book(piece.get(), total));
-            steps.set(
-                piece.get(),
-                steps.get(piece.get()) + (scope.step() - since.get()),
-            );
+            steps.set(piece.get(), earlier + latest);
 
             piece.set(Signal::Piece.read(scope));
             since.set(scope.step());

@@ -45,7 +45,7 @@ impl Outputs {
             names,
         ));
         let close = Check::from(Tolerance::OfLargest(2e-3));
-        let check = offer.tolerance.map_or(Check::OVER_SEEDS, |_| close);
+        let check = offer.tolerance.map_or(close.by_signs(), |_| close);
         let mut by_window = |name, meaning, units: &str, check| {
             setup.offer(
                 measure(name, meaning, units).by(&["block", "window"]),

@@ -1,9 +1,13 @@
 //! Measures that are formulas of parameters and other measures.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
 use super::request::check_name;
 use crate::config::{BareNumbers, Dimension, Expression, Item, Value, parse};
 use crate::error::{Result, suggestion};
-use crate::models::core::{Check, Output, Results, Selection, Setup, Status, measure};
+use crate::models::core::{Check, Output, Results, Selection, Setup, measure};
+use crate::store::Role;
 use crate::sweep::{Batch, Slot};
 
 const MAX_MEASURES: usize = 200;
@@ -50,35 +54,7 @@ impl Formulas {
     pub fn declare(setup: &mut Setup) -> Result<Self> {
         let mut waiting = written(setup)?;
         for item in setup.root.section("measures")?.entries() {
-            let offered = &setup.layout.offered;
-            let all = offered
-                .measures
-                .iter()
-                .chain(&offered.analyses)
-                .chain(&offered.traces);
-            let namesakes = all.filter(|other| other.name == item.name).count();
-            let is_formula = waiting.iter().any(|(formula, _)| formula.name == item.name);
-            let is_dimension = setup
-                .layout
-                .dimensions
-                .iter()
-                .any(|dimension| dimension.name() == item.name);
-            let is_a_trace_alone = namesakes == usize::from(!is_formula) + 1
-                && offered.traces.iter().any(|trace| trace.name == item.name);
-            let clashes = namesakes > usize::from(!is_formula)
-                && (!is_a_trace_alone || setup.wants_trace(&item.name));
-            if namesakes == 0 && !is_formula {
-                return Err(item.error(
-                    "is a reduction, which this protocol does not have",
-                    "`drive` and models of equations do; here a measure must be a formula",
-                ));
-            }
-            if clashes || is_dimension || item.name == Status::NAME {
-                return Err(item.name_place.error(
-                    format!("the result has a `{}` already", item.name),
-                    "choose another name",
-                ));
-            }
+            check_place(setup, item)?;
         }
         let mut formulas = Self::default();
         while !waiting.is_empty() {
@@ -125,6 +101,28 @@ impl Formulas {
     }
 }
 
+/// Refuses a measure that the protocol cannot have, or whose name the result has already.
+fn check_place(setup: &Setup, item: &Item) -> Result<()> {
+    let is_reduction = matches!(item.value, Value::Table(_));
+    if is_reduction && !setup.has_reductions {
+        return Err(item.error(
+            "is a reduction, which this protocol does not have",
+            "`drive` and models of equations do; here a measure must be a formula",
+        ));
+    }
+    // The model has offered its reductions by now, but no formula has been.
+    let offered = &setup.layout.offered;
+    let measures = offered.measures.iter().chain(&offered.analyses);
+    let namesakes = measures.filter(|other| other.name == item.name).count();
+    if namesakes > usize::from(is_reduction) || setup.layout.is_reserved(&item.name) {
+        return Err(item.name_place.error(
+            format!("the result has a `{}` already", item.name),
+            "choose another name",
+        ));
+    }
+    Ok(())
+}
+
 fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
     let entries = setup.root.section("measures")?.entries();
     let names: Vec<&str> = entries.iter().map(|item| item.name.as_str()).collect();
@@ -146,7 +144,7 @@ impl Ready {
         let outputs = &setup.layout.outputs;
         let position_of = |name: &String| {
             outputs.iter().position(|output| {
-                output.variable.name == *name && output.variable.role == crate::store::Role::Measure
+                output.variable.name == *name && output.variable.role == Role::Measure
             })
         };
         let used: Vec<usize> = written
@@ -156,9 +154,7 @@ impl Ready {
             .collect();
         let mut dimensions: Vec<String> = Vec::new();
         let mut by_width = used.clone();
-        by_width.sort_by_key(|&position| {
-            std::cmp::Reverse(outputs[position].variable.dimensions.len())
-        });
+        by_width.sort_by_key(|&position| Reverse(outputs[position].variable.dimensions.len()));
         for name in by_width
             .iter()
             .flat_map(|&position| &outputs[position].variable.dimensions)
@@ -179,7 +175,7 @@ impl Ready {
             dimensions.iter().map(|name| (name, len(name))).collect();
         let width = shape.iter().map(|(_, len)| len).product();
 
-        let mut terms = std::collections::BTreeMap::new();
+        let mut terms = BTreeMap::new();
         for name in written.names() {
             if let Some(position) = position_of(name) {
                 let variable = &outputs[position].variable;

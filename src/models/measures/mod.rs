@@ -3,6 +3,7 @@
 //! A *reduction* sums up an expression or an event over a span of time, inside the kernel. A
 //! *formula* combines parameters and other measures afterwards, on the host.
 
+mod firings;
 mod formulas;
 mod harmonic;
 mod kernel;

@@ -11,7 +11,7 @@ pub enum Variability {
     Smooth,
     /// A threshold can be crossed one step sooner or later.
     Thresholded,
-    /// Only means over seeds can be compared.
+    /// Only statistics over seeds can be compared.
     Random,
 }
 
@@ -52,12 +52,13 @@ impl Reductions {
                 _ if is_judged => setup.add(measure("", "", &units), Check::default(), false),
                 _ => Output::NONE,
             };
+            let check = Check {
+                resolution: magnitude,
+                ..check(request.statistic, clock)
+            };
             let check = match variability {
-                Variability::Random => Check::OVER_SEEDS,
-                _ => Check {
-                    resolution: magnitude,
-                    ..check(request.statistic, clock)
-                },
+                Variability::Random => check.by_signs(),
+                _ => check,
             };
             let output = setup.offer(measure(&request.name, &request.meaning, &units), check);
             if output.is_wanted() {

@@ -92,6 +92,7 @@ impl Request {
         timeline: &dyn Timeline,
         events: &[String],
     ) -> Result<Vec<Self>> {
+        setup.has_reductions = true;
         let entries = setup.root.section("measures")?.entries().iter();
         let tables = entries.filter(|item| matches!(item.value, Value::Table(_)));
         tables

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::firings;
 use super::harmonic::Harmonic;
 use super::request::{Request, Statistic};
 use crate::config::Expression;
-use crate::engine::{Pace, Total, Value, Variable, Word};
-use crate::models::core::course::{Course, Firing, Observer, Progress};
+use crate::engine::{Deviations, Pace, Total, Value, Variable, Word};
+use crate::models::core::course::{Course, Observer, Progress};
 use crate::models::core::{Clock, Scope};
 use crate::sweep::Instance;
 
@@ -78,7 +79,7 @@ impl<'g> Context<'_, 'g> {
     }
 
     /// The steps since the span began.
-    fn age(&self) -> Word<'g> {
+    pub fn age(&self) -> Word<'g> {
         self.scope.step() - self.edges[0]
     }
 
@@ -96,7 +97,7 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Tally<'g> {
         let firing = &context.progress.firings[event];
         return Tally {
             is_late: firing.is_late,
-            ..of_event(context, firing)
+            ..firings::tally(context, firing)
         };
     }
     let signal = context.signal();
@@ -108,13 +109,16 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Tally<'g> {
             sums[0] * dt
         }),
         Statistic::Sd => {
-            // Deviations from the first value keep a small variance exact.
-            let origin = context.origin(signal.start).get();
+            // Until the span opens, the sums hold all steps so far.
+            let count = || context.age().below(0).select(scope.step(), context.age()) + 1;
+            let Deviations { origin, sums } = Deviations::new(scope, count);
+            origin.set_if(context.age().equals(0), signal.start);
+            let origin = origin.get();
             let terms = vec![
                 signal.mean_of(|x| x - origin),
                 signal.mean_of(|x| (x - origin) * (x - origin)),
             ];
-            sums(scope, terms, |sums, steps, _| {
+            sums_in(sums.to_vec(), terms, |sums, steps, _| {
                 spread(sums[0], sums[1], steps as f64)
             })
         }
@@ -133,40 +137,6 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Tally<'g> {
     }
 }
 
-fn of_event<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
-    let (scope, count, dt) = (context.scope, firing.count, context.clock.dt);
-    match context.request.statistic {
-        Statistic::Count => sums(scope, vec![count], |sums, _, _| sums[0]),
-        Statistic::Rate => sums(scope, vec![count], move |sums, steps, _| {
-            sums[0] / (steps as f64 * dt)
-        }),
-        Statistic::F1 | Statistic::Phase => harmonic(context, count, false, 1.0 / dt),
-        Statistic::Cv => intervals(scope, count),
-        Statistic::FirstTime => {
-            let clock = context.clock;
-            at_firing(
-                scope,
-                count,
-                scope.value(1.0),
-                halves(context.age()).into(),
-                move |age| clock.time(joined(age)),
-            )
-        }
-        _ => {
-            let value = (context.observer)(
-                context.formula.expect("it was read"),
-                &firing.states,
-                &context.course.start,
-            );
-            let number = context
-                .request
-                .setting
-                .map_or(scope.value(1.0), |slot| scope.parameter(slot).floor());
-            at_firing(scope, count, number, vec![value], |value| value[0])
-        }
-    }
-}
-
 /// `value` at the span's last edge.
 pub fn last(value: Value<'_>) -> Tally<'_> {
     Tally {
@@ -179,12 +149,20 @@ pub fn last(value: Value<'_>) -> Tally<'_> {
     }
 }
 
-fn sums<'g>(
+pub fn sums<'g>(
     scope: &'g Scope,
     terms: Vec<Value<'g>>,
     finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
 ) -> Tally<'g> {
-    let totals: Vec<Total> = terms.iter().map(|_| Total::new(scope, 0.0)).collect();
+    let totals = terms.iter().map(|_| Total::new(scope, 0.0)).collect();
+    sums_in(totals, terms, finish)
+}
+
+fn sums_in<'g>(
+    totals: Vec<Total<'g>>,
+    terms: Vec<Value<'g>>,
+    finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
+) -> Tally<'g> {
     let (to_open, to_close) = (totals.clone(), totals.clone());
     Tally {
         len: 2 * totals.len(),
@@ -210,7 +188,7 @@ fn sums<'g>(
 }
 
 /// The standard deviation of so many values with this sum, and this sum of squares.
-fn spread(sum: f64, squares: f64, count: f64) -> f64 {
+pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
     // Unlike `max`, this keeps a NaN.
     (squares / count - (sum / count).powi(2))
         .clamp(0.0, f64::INFINITY)
@@ -272,7 +250,7 @@ fn extreme<'g>(context: &Context<'_, 'g>, signal: Signal<'g>) -> Tally<'g> {
 }
 
 /// Fits a sinusoid to `value` times `scale`. The value stands for the step's middle or its start.
-fn harmonic<'g>(
+pub fn harmonic<'g>(
     context: &Context<'_, 'g>,
     value: Value<'g>,
     is_of_middle: bool,
@@ -311,80 +289,6 @@ fn harmonic<'g>(
     })
 }
 
-/// `values` as they are at the firing with this `number`, counted from 1.
-fn at_firing<'g>(
-    scope: &'g Scope,
-    count: Value<'g>,
-    number: Value<'g>,
-    values: Vec<Value<'g>>,
-    finish: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
-) -> Tally<'g> {
-    let to_come = scope.state(0.0);
-    let kept: Vec<_> = values.iter().map(|_| scope.state(0.0)).collect();
-    let to_close = kept.clone();
-    Tally {
-        len: 1 + kept.len(),
-        open: Box::new(move || to_come.set(number)),
-        add: Box::new(move || {
-            kept.iter()
-                .zip(&values)
-                .for_each(|(kept, &value)| kept.set_if(to_come.get().above(0.0), value));
-            to_come.set(to_come.get() - count);
-        }),
-        close: Box::new(move || {
-            [to_come]
-                .iter()
-                .chain(&to_close)
-                .map(|variable| variable.get())
-                .collect()
-        }),
-        finish: Arc::new(move |found, _, _| {
-            if found[0] > 0.0 {
-                f64::NAN
-            } else {
-                finish(&found[1..])
-            }
-        }),
-        is_late: false,
-    }
-}
-
-/// The coefficient of variation of the intervals. They are counted from the first one, which keeps
-/// a small spread exact.
-fn intervals<'g>(scope: &'g Scope, count: Value<'g>) -> Tally<'g> {
-    let (latest, origin) = (scope.state(0), scope.state(0.0));
-    let totals @ [firings, deviations, squares] = [(); 3].map(|()| Total::new(scope, 0.0));
-    let add = move || {
-        let (interval, is_first) = (
-            (scope.step() - latest.get()).to_real(),
-            firings.get().equals(0.0),
-        );
-        origin.set_if(firings.get().equals(1.0), interval);
-        // Further firings in the same step add intervals of 0.
-        let (away, others) = (is_first.select(0.0, interval - origin.get()), count - 1.0);
-        deviations.add(away - others * origin.get());
-        squares.add(away * away + others * origin.get() * origin.get());
-        firings.add(count);
-        latest.set(scope.step());
-    };
-    Tally {
-        open: Box::new(move || {
-            totals.iter().for_each(|total| total.set(0.0));
-            origin.set(0.0);
-        }),
-        add: Box::new(move || scope.only_if(count.above(0.0), add)),
-        close: Box::new(move || vec![firings.get(), deviations.get(), squares.get(), origin.get()]),
-        len: 4,
-        finish: Arc::new(|found, _, _| match found[0] - 1.0 {
-            count if count >= 2.0 => {
-                spread(found[1], found[2], count) / (found[3] + found[1] / count)
-            }
-            _ => f64::NAN,
-        }),
-        is_late: false,
-    }
-}
-
 /// The largest magnitude of the expression up to the span's end, or that times the span's length.
 pub fn magnitude<'g>(context: &Context<'_, 'g>, is_times_length: bool) -> Tally<'g> {
     let (largest, dt) = (context.scope.state(0.0), context.clock.dt);
@@ -419,10 +323,10 @@ pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Tally<'g> {
 }
 
 /// A word as two reals, each of which f32 holds exactly.
-fn halves(word: Word<'_>) -> [Value<'_>; 2] {
+pub fn halves(word: Word<'_>) -> [Value<'_>; 2] {
     [(word >> 16).to_real(), (word & 0xffff).to_real()]
 }
 
-fn joined(halves: &[f64]) -> usize {
+pub fn joined(halves: &[f64]) -> usize {
     (halves[0] * 65536.0 + halves[1]) as usize
 }

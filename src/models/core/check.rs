@@ -1,0 +1,102 @@
+//! How closely two computations of an output must agree.
+
+use super::results::{Output, Results};
+
+/// How far a backend may be from the reference.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Tolerance {
+    Absolute(f64),
+    /// In degrees, either way round the circle.
+    Angle(f64),
+    /// A share of each value.
+    Relative(f64),
+    /// A share of the instance's largest value.
+    OfLargest(f64),
+    /// As `OfLargest`, for the root mean square of the error.
+    RmsOfLargest(f64),
+}
+
+/// How `validate` compares an output. The default is not at all.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Check {
+    pub always: Option<Tolerance>,
+    pub unless_chaotic: Option<Tolerance>,
+    /// Whether its mean over many seeds is compared.
+    pub over_seeds: bool,
+    /// Whether a seed may exceed the tolerance, as long as not many do so on the same side.
+    pub by_signs: bool,
+    /// An output within whose rounding in f32 differences mean nothing, such as the mean for an SD.
+    pub resolution: Output,
+    /// A difference that does not count, such as one step in a time.
+    pub grain: f64,
+}
+
+impl Check {
+    /// For what depends on random spikes.
+    pub const OVER_SEEDS: Self = Self {
+        always: None,
+        unless_chaotic: None,
+        over_seeds: true,
+        by_signs: false,
+        resolution: Output::NONE,
+        grain: 0.0,
+    };
+
+    /// For a model in which a rounding can move an event, and so change the rest of a run.
+    pub fn by_signs(self) -> Self {
+        Self {
+            by_signs: true,
+            grain: 0.0,
+            ..self
+        }
+    }
+
+    /// Whether `a` lies above `b`, by the shorter way if they are angles. NaN is above any number.
+    pub fn is_above(self, a: f64, b: f64) -> bool {
+        match self.always {
+            _ if a.is_nan() => true,
+            Some(Tolerance::Angle(_)) => (a - b).to_radians().sin() > 0.0,
+            _ => a > b,
+        }
+    }
+
+    /// How far apart two values are. NaN equals NaN, and is infinitely far from any number.
+    pub fn gap(self, a: f64, b: f64) -> f64 {
+        match ((a - b).abs(), self.always) {
+            _ if a == b || (a.is_nan() && b.is_nan()) => 0.0,
+            (gap, _) if gap.is_nan() => f64::INFINITY,
+            (gap, Some(Tolerance::Angle(_))) => gap.min(360.0 - gap),
+            (gap, _) => gap,
+        }
+    }
+
+    /// What a gap is measured against, where the largest value is this.
+    pub fn scale(self, largest: f64) -> f64 {
+        match self.always {
+            Some(Tolerance::Angle(_)) => 180.0,
+            // Such as an index, which may be near zero everywhere.
+            Some(Tolerance::Absolute(_)) => largest.max(1.0),
+            _ => largest,
+        }
+    }
+
+    /// The largest difference in an instance's values that does not count.
+    pub fn floor(self, results: &Results, position: usize) -> f64 {
+        /// A few roundings in f32, as a share of the value.
+        const ROUNDING: f64 = 1e-6;
+
+        let magnitudes = results.row_of(self.resolution, position).iter();
+        magnitudes.fold(self.grain * 1.001, |floor, value| {
+            floor.max(ROUNDING * value.abs())
+        })
+    }
+}
+
+impl From<Tolerance> for Check {
+    fn from(tolerance: Tolerance) -> Self {
+        Self {
+            always: Some(tolerance),
+            ..Self::default()
+        }
+    }
+}

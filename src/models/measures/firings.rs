@@ -1,0 +1,117 @@
+//! The tallies of an event's firings.
+
+use std::sync::Arc;
+
+use super::request::Statistic;
+use super::tallies::{Context, Tally, halves, harmonic, joined, spread, sums};
+use crate::engine::{Total, Value};
+use crate::models::core::Scope;
+use crate::models::core::course::Firing;
+
+pub fn tally<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
+    let (scope, count, dt) = (context.scope, firing.count, context.clock.dt);
+    match context.request.statistic {
+        Statistic::Count => sums(scope, vec![count], |sums, _, _| sums[0]),
+        Statistic::Rate => sums(scope, vec![count], move |sums, steps, _| {
+            sums[0] / (steps as f64 * dt)
+        }),
+        Statistic::F1 | Statistic::Phase => harmonic(context, count, false, 1.0 / dt),
+        Statistic::Cv => intervals(scope, count),
+        Statistic::FirstTime => {
+            let clock = context.clock;
+            at_firing(
+                scope,
+                count,
+                scope.value(1.0),
+                halves(context.age()).into(),
+                move |age| clock.time(joined(age)),
+            )
+        }
+        _ => {
+            let value = (context.observer)(
+                context.formula.expect("it was read"),
+                &firing.states,
+                &context.course.start,
+            );
+            let number = context
+                .request
+                .setting
+                .map_or(scope.value(1.0), |slot| scope.parameter(slot).floor());
+            at_firing(scope, count, number, vec![value], |value| value[0])
+        }
+    }
+}
+
+/// `values` as they are at the firing with this `number`, counted from 1.
+fn at_firing<'g>(
+    scope: &'g Scope,
+    count: Value<'g>,
+    number: Value<'g>,
+    values: Vec<Value<'g>>,
+    finish: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
+) -> Tally<'g> {
+    let to_come = scope.state(0.0);
+    let kept: Vec<_> = values.iter().map(|_| scope.state(0.0)).collect();
+    let to_close = kept.clone();
+    Tally {
+        len: 1 + kept.len(),
+        open: Box::new(move || to_come.set(number)),
+        add: Box::new(move || {
+            kept.iter()
+                .zip(&values)
+                .for_each(|(kept, &value)| kept.set_if(to_come.get().above(0.0), value));
+            to_come.set(to_come.get() - count);
+        }),
+        close: Box::new(move || {
+            [to_come]
+                .iter()
+                .chain(&to_close)
+                .map(|variable| variable.get())
+                .collect()
+        }),
+        finish: Arc::new(move |found, _, _| {
+            if found[0] > 0.0 {
+                f64::NAN
+            } else {
+                finish(&found[1..])
+            }
+        }),
+        is_late: false,
+    }
+}
+
+/// The coefficient of variation of the intervals. They are counted from the first one, which keeps
+/// a small spread exact.
+fn intervals<'g>(scope: &'g Scope, count: Value<'g>) -> Tally<'g> {
+    let (latest, origin) = (scope.state(0), scope.state(0.0));
+    let totals @ [firings, deviations, squares] = [(); 3].map(|()| Total::new(scope, 0.0));
+    let add = move || {
+        let (interval, is_first) = (
+            (scope.step() - latest.get()).to_real(),
+            firings.get().equals(0.0),
+        );
+        origin.set_if(firings.get().equals(1.0), interval);
+        // Further firings in the same step add intervals of 0.
+        let (away, others) = (is_first.select(0.0, interval - origin.get()), count - 1.0);
+        deviations.add(away - others * origin.get());
+        squares.add(away * away + others * origin.get() * origin.get());
+        firings.add(count);
+        latest.set(scope.step());
+    };
+    Tally {
+        open: Box::new(move || {
+            totals.iter().for_each(|total| total.set(0.0));
+            origin.set(0.0);
+        }),
+        add: Box::new(move || scope.only_if(count.above(0.0), add)),
+        close: Box::new(move || vec![firings.get(), deviations.get(), squares.get(), origin.get()]),
+        len: 4,
+        finish: Arc::new(|found, _, _| match found[0] - 1.0 {
+            count if count >= 2.0 => {
+                spread(found[1], found[2], count) / (found[3] + found[1] / count)
+            }
+            _ => f64::NAN,
+        }),
+        is_late: false,
+    }
+}
