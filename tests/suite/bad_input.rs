@@ -139,7 +139,7 @@ fn schemes_that_make_no_sense_are_refused() {
         ["A", "B"]           | ["A", "B", "C"]      | no transition touches
         ["A", "B"]           | ["A", "B", "A"]      | repeats a state
         output = "B"         | output = "Open"      | expected one of: A, B
-        ka * u               | ka * u * u           | not affine in u
+        ka * u               | -ka * u * u          | the rate from A to B
         from = "A", to = "B" | from = "A", to = "A" | from a state to itself
         "B", to = "A", rate  | "A", to = "B",  rate | repeats a transition
         kfi + kfr            | kfi - kfr            | the rate from B to A is -11.54

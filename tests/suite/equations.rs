@@ -1,6 +1,7 @@
 //! Models as equations, against SciPy and closed forms.
 
 mod events;
+mod judging;
 mod library;
 mod measures;
 mod methods;
@@ -17,7 +18,9 @@ fn exp(x: f64) -> f64 {
 
 /// A config of these equations under `drive`. `rest` goes on inside `[protocol]`.
 fn driven(equations: &str, rest: &str) -> String {
-    format!("model = 'equations'\nequations = '''\n{equations}\n'''\n[protocol]\nkind = 'drive'\n{rest}")
+    format!(
+        "model = 'equations'\nequations = '''\n{equations}\n'''\n[protocol]\nkind = 'drive'\n{rest}"
+    )
 }
 
 /// On every backend, each named result must be within `share` of its largest expected value.

@@ -1,6 +1,6 @@
 //! Sweeps whose instances fail, or whose results pass what a device can hold.
 
-use crate::common::{BACKENDS, Scratch, assert_close, assert_contains, values};
+use crate::common::{BACKENDS, Scratch, assert_close, assert_contains, bits, values};
 
 #[test]
 fn instances_that_overflow_are_marked_and_counted() {
@@ -25,7 +25,7 @@ fn instances_that_overflow_are_marked_and_counted() {
 }
 
 #[test]
-fn traces_past_the_largest_gpu_buffer_are_split_into_batches() {
+fn traces_may_be_larger_than_any_gpu_buffer() {
     const STATES: usize = 4;
     let config = r#"
         model = "kinetic"
@@ -46,4 +46,32 @@ fn traces_past_the_largest_gpu_buffer_are_split_into_batches() {
     let found = instances.flat_map(|trace| trace.chunks(STATES).step_by(2100).flatten());
     let found: Vec<f64> = found.copied().collect();
     assert_close(&found, &expected, |_| 1e-3, "occupancy");
+}
+
+/// Memory has room for the results of some 50 of these instances, so a wider batch spools its traces.
+#[test]
+fn long_traces_are_the_same_from_wide_batches_as_from_narrow_ones() {
+    let config = "model = 'equations'
+        equations = 'dx/dt = growth * x^2 / 30 s; x(0) = 1; y = 2 * x'
+        where = 'growth < -0.5 or growth > -0.3'
+        sweep = { span = [25, 24], growth = { linear = [-1, 1.4], n = 100 } }
+        protocol = { kind = 'drive', steps = [{ duration = 'span' }] }
+        measures = { end.last = 'x', unwritten.max = 'x', twice = '2 * unwritten' }
+        output = { measures = ['end', 'twice'], traces = ['x', 'y'], every = 0.001 }";
+    let scratch = Scratch::new();
+    let wide = scratch.run(config, &["--backend", "gpu"]);
+    let narrow = scratch.run(config, &["--backend", "gpu", "--batch", "40"]);
+    let names = ["x", "y", "end", "twice", "status"];
+    assert!(bits(&wide, &names) == bits(&narrow, &names));
+
+    let statuses = values(&wide, "status");
+    assert!(
+        [0.0, 1.0, 6.0]
+            .iter()
+            .all(|status| statuses.contains(status))
+    );
+    let right: Vec<f64> = (0..25_000)
+        .map(|step| 2.0 / (1.0 + f64::from(step) / 3e4))
+        .collect();
+    assert_close(&values(&wide, "y")[..25_000], &right, |_| 1e-5, "y");
 }

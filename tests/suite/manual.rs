@@ -25,7 +25,12 @@ fn pages() -> impl Iterator<Item = (PathBuf, String)> {
 fn run(config: &str) {
     let scratch = Scratch::new();
     if !config.contains("[recording]") {
-        let statuses = values(&scratch.run(config, &["--backend", "cpu"]), "status");
+        scratch.write("sweep.toml", config);
+        let stderr = scratch
+            .succeeds(&["run", "sweep.toml", "--backend", "cpu"])
+            .stderr;
+        assert!(!stderr.contains("warning"), "{config}\n{stderr}");
+        let statuses = values(&scratch.open("sweep.h5"), "status");
         return assert!(statuses.iter().all(|&status| status == 0.0), "{config}");
     }
     scratch.succeeds(&["init", "recording"]);
@@ -43,13 +48,14 @@ fn every_shipped_config_runs() {
         .for_each(|path| run(&fs::read_to_string(path).unwrap()));
 }
 
+/// But for networks, whose 40 seeds take a software driver many minutes. `tests/drivers.sh` shortens one.
 #[test]
 fn every_shipped_sweep_validates_on_the_gpu() {
-    for path in files("configs", "toml")
-        .iter()
-        .filter(|path| !fs::read_to_string(path).unwrap().contains("[recording]"))
-    {
-        Scratch::new().succeeds(&["validate", path.to_str().unwrap(), "--backend", "gpu"]);
+    for path in files("configs", "toml") {
+        let config = fs::read_to_string(&path).unwrap();
+        if !config.contains("[recording]") && !config.contains("model = \"network\"") {
+            Scratch::new().succeeds(&["validate", path.to_str().unwrap(), "--backend", "gpu"]);
+        }
     }
 }
 

@@ -29,8 +29,13 @@ const FAST_PEAK: &str = "model = 'kinetic'
 fn warnings(config: &str) -> String {
     let scratch = Scratch::new();
     scratch.write("sweep.toml", config);
-    let stderr = scratch.succeeds(&["run", "sweep.toml", "--backend", "cpu"]).stderr;
-    stderr.lines().filter(|line| line.starts_with("warning")).collect()
+    let stderr = scratch
+        .succeeds(&["run", "sweep.toml", "--backend", "cpu"])
+        .stderr;
+    stderr
+        .lines()
+        .filter(|line| line.starts_with("warning"))
+        .collect()
 }
 
 #[test]
@@ -74,18 +79,32 @@ fn scale_frame_keeps_the_gain_when_the_frame_changes() {
     assert_contains(&warnings(&format!("{usual}frame = 0.001")), "scale_frame");
     let scaled = format!("{usual}frame = 0.001\nscale_frame = 0.03");
     assert_eq!(warnings(&scaled), "");
-    let right = values(&Scratch::new().run(usual, &["--backend", "reference"]), "generator");
-    assert_trace(&[right.iter().copied().fold(0.0, f64::max)], &[0.0762], 1e-3, "the peak");
+    let right = values(
+        &Scratch::new().run(usual, &["--backend", "reference"]),
+        "generator",
+    );
+    assert_trace(
+        &[right.iter().copied().fold(0.0, f64::max)],
+        &[0.0762],
+        1e-3,
+        "the peak",
+    );
     expect(&scaled, 1e-4, &[("generator", &right)]);
 }
 
 #[test]
 fn a_rounded_duration_gets_a_warning_and_a_dt_that_divides_it_is_exact() {
     for milliseconds in [0.5, 1.4] {
-        let config = format!("{TWO_STATES}protocol.steps = [{{ u = 1, duration = '{milliseconds} ms' }}, {{ u = 0, duration = '50 ms' }}]");
+        let config = format!(
+            "{TWO_STATES}protocol.steps = [{{ u = 1, duration = '{milliseconds} ms' }}, {{ u = 0, duration = '50 ms' }}]"
+        );
         assert_contains(&warnings(&config), "`protocol.steps.0.duration`");
         let peak = (1.0 - f64::exp(-0.15 * milliseconds)) / 1.5;
-        expect(&format!("{config}\nprotocol.dt = '0.1 ms'"), 1e-5, &[("response_peak", &[peak])]);
+        expect(
+            &format!("{config}\nprotocol.dt = '0.1 ms'"),
+            1e-5,
+            &[("response_peak", &[peak])],
+        );
     }
 }
 
@@ -106,7 +125,23 @@ fn a_channel_that_the_drive_closes_has_a_negative_gain() {
     let config = "model = 'kinetic'
         scheme = { states = ['O', 'C'], output = ['O'], transitions = [{ from = 'O', to = 'C', rate = '100 * u', back = 50 }] }
         parameters.probe_delay = inf";
-    expect(config, 1e-3, &[("gain_low", &[-5000.0 / 55.0]), ("tau_low", &[1.0 / 55.0]), ("gain_ratio", &[0.6875])]);
+    expect(
+        config,
+        1e-3,
+        &[
+            ("gain_low", &[-5000.0 / 55.0]),
+            ("tau_low", &[1.0 / 55.0]),
+            ("gain_ratio", &[0.6875]),
+        ],
+    );
+}
+
+#[test]
+fn a_time_constant_that_equals_the_window_is_found() {
+    let config = "model = 'kinetic'
+        parameters = { u_low = 0, ksi = 0, ka = 1 }
+        sweep.kfi = [0.5, 0.49]";
+    expect(config, 1e-3, &[("tau_low", &[2.0, f64::NAN])]);
 }
 
 /// The response peaks after 1.92 / k, and the window lasts 2 s.
@@ -147,7 +182,15 @@ fn a_peak_between_steps_gets_a_warning() {
     }
     let short = format!("{FAST_PEAK}dt = '0.002 ms'");
     assert_eq!(warnings(&short), "");
-    expect(&short, 1e-3, &[("response_peak", &[0.6488]), ("time_to_peak", &[0.000198]), ("response_mean", &[0.01181])]);
+    expect(
+        &short,
+        1e-3,
+        &[
+            ("response_peak", &[0.6488]),
+            ("time_to_peak", &[0.000198]),
+            ("response_mean", &[0.01181]),
+        ],
+    );
 }
 
 #[test]
@@ -158,7 +201,8 @@ fn validate_step_fails_and_names_a_dt_that_passes() {
         let scratch = Scratch::new();
         scratch.write("sweep.toml", config);
         let command = ["validate", "sweep.toml", "--step", "--json"];
-        let report: serde_json::Value = serde_json::from_str(&scratch.exits(1, &command).stdout).unwrap();
+        let report: serde_json::Value =
+            serde_json::from_str(&scratch.exits(1, &command).stdout).unwrap();
         let edit = format!("protocol.dt={}", report["dt"]);
         scratch.succeeds(&[&command[..], &["--set", &edit]].concat());
     }

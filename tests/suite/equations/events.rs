@@ -22,7 +22,17 @@ fn every_fires_at_the_nearest_edge_and_rounding_never_adds_up() {
         [output]
         traces = ['few_times']",
     );
-    expect(&config, 1e-6, &[("ticks", &[770.0]), ("total", &[770.0]), ("at_start", &[1.0]), ("few_times", &[0.01, 0.012, 0.015, 0.017, NAN])]);
+    expect(
+        &config,
+        1e-6,
+        &[
+            // The last falls on the run's end, which a count leaves out and the last sample sees.
+            ("ticks", &[769.0]),
+            ("total", &[770.0]),
+            ("at_start", &[1.0]),
+            ("few_times", &[0.01, 0.012, 0.015, 0.017, NAN]),
+        ],
+    );
 }
 
 #[test]
@@ -42,7 +52,15 @@ fn events_of_one_instant_run_in_order_with_when_last() {
         [output]
         traces = ['x', 'y', 'seen']",
     );
-    expect(&config, 0.0, &[("x", &[1.0, 1.0, 30.0, 300.0]), ("y", &[0.0, 0.0, 5.0, 5.0]), ("seen", &[0.0, 0.0, 30.0, 30.0])]);
+    expect(
+        &config,
+        0.0,
+        &[
+            ("x", &[1.0, 1.0, 30.0, 300.0]),
+            ("y", &[0.0, 0.0, 5.0, 5.0]),
+            ("seen", &[0.0, 0.0, 30.0, 30.0]),
+        ],
+    );
 }
 
 #[test]
@@ -59,7 +77,14 @@ fn an_events_times_may_be_swept() {
         second = { value = 'x', at = 'pulse', n = 2 }
         pulses.count = 'pulse'",
     );
-    expect(&config, 1e-5, &[("second", &[1.0 + exp(-1.0), 1.0 + exp(-3.0), NAN]), ("pulses", &[2.0, 2.0, 1.0])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("second", &[1.0 + exp(-1.0), 1.0 + exp(-3.0), NAN]),
+            ("pulses", &[2.0, 2.0, 1.0]),
+        ],
+    );
 }
 
 /// The threshold is reached after 10 ln 2 = 6.93 ms, so in the seventh step.
@@ -82,7 +107,14 @@ fn a_held_state_waits_out_the_refractory_time() {
         [output]
         traces = ['spike_times']",
     );
-    expect(&config, 1e-6, &[("spike_times", &[0.007, 0.017, 0.027, NAN]), ("held", &[0.0])]);
+    expect(
+        &config,
+        1e-6,
+        &[
+            ("spike_times", &[0.007, 0.017, 0.027, NAN]),
+            ("held", &[0.0]),
+        ],
+    );
 }
 
 #[test]
@@ -104,7 +136,17 @@ fn when_fires_on_a_rising_edge_and_again_after_a_refractory_time() {
         earliest.first_time = 'once'
         repeated.count = 'again'",
     );
-    expect(&config, 1e-6, &[("crossings", &[10.0]), ("onset", &[0.009]), ("single", &[1.0]), ("earliest", &[0.001]), ("repeated", &[4.0])]);
+    expect(
+        &config,
+        1e-6,
+        &[
+            ("crossings", &[10.0]),
+            ("onset", &[0.009]),
+            ("single", &[1.0]),
+            ("earliest", &[0.001]),
+            ("repeated", &[4.0]),
+        ],
+    );
 }
 
 /// The standard errors are 1 % or less.
@@ -127,5 +169,15 @@ fn poisson_arrivals_have_their_rate_even_when_a_step_holds_several() {
         irregularity.cv = 'sparse'
         depth = { f1 = 'waving', frequency = 1 }",
     );
-    expect(&config, 0.04, &[("rate", &[2000.0]), ("arrived", &[2e5]), ("steps", &[1e5 - 1e5 * exp(-2.0)]), ("irregularity", &[1.0]), ("depth", &[500.0])]);
+    expect(
+        &config,
+        0.04,
+        &[
+            ("rate", &[2000.0]),
+            ("arrived", &[2e5]),
+            ("steps", &[1e5 - 1e5 * exp(-2.0)]),
+            ("irregularity", &[1.0]),
+            ("depth", &[500.0]),
+        ],
+    );
 }

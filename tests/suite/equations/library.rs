@@ -4,7 +4,16 @@ use super::NAN;
 use crate::common::{Scratch, assert_close, assert_trace, shipped, values};
 use crate::exact::{numbers, stored, with_flicker};
 
-const LIBRARY: [&str; 8] = ["cone", "gain_control", "herg", "facilitation", "adex", "hodgkin_huxley", "lnk_equations", "paired_pulse"];
+const LIBRARY: [&str; 8] = [
+    "cone",
+    "gain_control",
+    "herg",
+    "facilitation",
+    "adex",
+    "hodgkin_huxley",
+    "lnk_equations",
+    "paired_pulse",
+];
 
 enum Within {
     /// A share of the value, or of the peak of its trace.
@@ -20,7 +29,11 @@ fn compare(name: &str, config: &str, tolerances: &[(&str, Within)]) {
             let rows = stored[name][measure].as_array().unwrap();
             let (found, what) = (values(result, measure), format!("{measure} on {backend}"));
             for (found, row) in found.chunks(found.len() / rows.len()).zip(rows) {
-                let right = if row.is_null() { vec![NAN] } else { numbers(row) };
+                let right = if row.is_null() {
+                    vec![NAN]
+                } else {
+                    numbers(row)
+                };
                 match *within {
                     Relative(share) => assert_trace(found, &right, share, &what),
                     Absolute(gap) => assert_close(found, &right, |_| gap, &what),
@@ -33,7 +46,10 @@ fn compare(name: &str, config: &str, tolerances: &[(&str, Within)]) {
 /// A shipped config with a longer time between the samples of its traces.
 fn sampled(name: &str, every: &str) -> String {
     let config = shipped(name);
-    format!("{}every = '{every}'", config.rsplit_once("every =").unwrap().0)
+    format!(
+        "{}every = '{every}'",
+        config.rsplit_once("every =").unwrap().0
+    )
 }
 
 /// A shipped config with the stored stimulus in place of its blocks.
@@ -45,51 +61,116 @@ fn under_stored_flicker(name: &str) -> String {
 
 #[test]
 fn cone() {
-    compare("cone", &sampled("cone", "20 ms"), &[("current", Relative(1e-4)), ("gain", Relative(2e-3)), ("latency", Absolute(3e-4))]);
+    compare(
+        "cone",
+        &sampled("cone", "20 ms"),
+        &[
+            ("current", Relative(1e-4)),
+            ("gain", Relative(2e-3)),
+            ("latency", Absolute(3e-4)),
+        ],
+    );
 }
 
 #[test]
 fn herg() {
-    compare("herg", &sampled("herg", "20 ms"), &[("current", Relative(1e-3)), ("steady", Relative(1e-3)), ("tail", Relative(1e-3))]);
+    compare(
+        "herg",
+        &sampled("herg", "20 ms"),
+        &[
+            ("current", Relative(1e-3)),
+            ("steady", Relative(1e-3)),
+            ("tail", Relative(1e-3)),
+        ],
+    );
 }
 
 #[test]
 fn facilitation() {
-    compare("facilitation", &shipped("facilitation"), &[("first", Relative(1e-6)), ("final", Relative(1e-3)), ("paired_ratio", Relative(1e-3))]);
+    compare(
+        "facilitation",
+        &shipped("facilitation"),
+        &[
+            ("first", Relative(1e-6)),
+            ("final", Relative(1e-3)),
+            ("paired_ratio", Relative(1e-3)),
+        ],
+    );
 }
 
 #[test]
 fn adex() {
-    compare("adex", &shipped("adex"), &[("spikes", Absolute(1.0)), ("latency", Absolute(1e-4)), ("adaptation", Relative(0.02))]);
+    compare(
+        "adex",
+        &shipped("adex"),
+        &[
+            ("spikes", Absolute(1.0)),
+            ("latency", Absolute(1e-4)),
+            ("adaptation", Relative(0.02)),
+        ],
+    );
 }
 
 #[test]
 fn hodgkin_huxley() {
-    compare("hodgkin_huxley", &shipped("hodgkin_huxley"), &[("spikes", Absolute(0.0)), ("latency", Absolute(1.5e-5)), ("peak", Absolute(0.05))]);
+    compare(
+        "hodgkin_huxley",
+        &shipped("hodgkin_huxley"),
+        &[
+            ("spikes", Absolute(0.0)),
+            ("latency", Absolute(1.5e-5)),
+            ("peak", Absolute(0.05)),
+        ],
+    );
 }
 
 #[test]
 fn gain_control() {
-    compare("gain_control", &under_stored_flicker("gain_control"), &[("response", Relative(2e-3)), ("response_sd", Relative(2e-3))]);
+    compare(
+        "gain_control",
+        &under_stored_flicker("gain_control"),
+        &[
+            ("response", Relative(2e-3)),
+            ("response_sd", Relative(2e-3)),
+        ],
+    );
 }
 
 #[test]
 fn paired_pulse() {
-    compare("paired_pulse", &shipped("paired_pulse"), &[("first", Relative(1e-3)), ("recovery", Relative(2e-3))]);
+    compare(
+        "paired_pulse",
+        &shipped("paired_pulse"),
+        &[("first", Relative(1e-3)), ("recovery", Relative(2e-3))],
+    );
 }
 
 #[test]
 fn the_lnk_cell_written_out_is_the_built_in_one() {
     let right = numbers(&stored("retina")["lnk"]["response"]["ganglion_off"]);
     with_flicker().on_every_backend(&under_stored_flicker("lnk_equations"), |result, backend| {
-        assert_trace(&values(result, "response")[right.len()..], &right, 1e-3, backend);
+        assert_trace(
+            &values(result, "response")[right.len()..],
+            &right,
+            1e-3,
+            backend,
+        );
     });
 
     let (scratch, written) = (Scratch::new(), shipped("lnk_equations"));
-    let built_in = format!("model = 'lnk'\n{}", &written[written.find("[sweep]").unwrap()..]);
-    let [written, built_in] = [written, built_in].map(|config| scratch.run(&config, &["--backend", "reference"]));
+    let built_in = format!(
+        "model = 'lnk'\n{}",
+        &written[written.find("[sweep]").unwrap()..]
+    );
+    let [written, built_in] =
+        [written, built_in].map(|config| scratch.run(&config, &["--backend", "reference"]));
     for name in ["response", "response_mean", "response_sd"] {
-        assert_trace(&values(&written, name), &values(&built_in, name), 1e-3, name);
+        assert_trace(
+            &values(&written, name),
+            &values(&built_in, name),
+            1e-3,
+            name,
+        );
     }
 }
 

@@ -24,7 +24,24 @@ fn every_reduction_of_an_expression() {
         lead = { phase = 'ahead', frequency = 1 }
         range = 'high - low'",
     );
-    expect(&config, 1e-5, &[("level", &[3.0]), ("spread", &[SQRT_2]), ("area", &[1.5]), ("low", &[1.0]), ("high", &[5.0]), ("trough", &[0.25]), ("crest", &[0.25]), ("start", &[5.0]), ("end", &[1.0]), ("depth", &[2.0]), ("lead", &[90.0]), ("range", &[4.0])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("level", &[3.0]),
+            ("spread", &[SQRT_2]),
+            ("area", &[1.5]),
+            ("low", &[1.0]),
+            ("high", &[5.0]),
+            ("trough", &[0.25]),
+            ("crest", &[0.25]),
+            ("start", &[5.0]),
+            ("end", &[1.0]),
+            ("depth", &[2.0]),
+            ("lead", &[90.0]),
+            ("range", &[4.0]),
+        ],
+    );
 }
 
 #[test]
@@ -37,7 +54,38 @@ fn a_small_spread_survives_a_large_mean_and_a_long_run() {
         spread.sd = 'x'
         depth = { f1 = 'x', frequency = 10 }",
     );
-    expect(&config, 1e-4, &[("level", &[1000.0]), ("spread", &[SQRT_2 / 2.0]), ("depth", &[1.0])]);
+    expect(
+        &config,
+        1e-4,
+        &[
+            ("level", &[1000.0]),
+            ("spread", &[SQRT_2 / 2.0]),
+            ("depth", &[1.0]),
+        ],
+    );
+}
+
+/// The first value lies 350 standard deviations from the mean.
+#[test]
+fn a_spread_survives_a_start_far_from_the_mean() {
+    let equations = "dresponse/dt = (1.1 - response) / 5 ms\nresponse(0) = 0.3";
+    let decay = exp(-0.2);
+    let of_samples = |[sum, squares]: [f64; 2]| 0.8 * (squares / 3e5 - (sum / 3e5).powi(2)).sqrt();
+    let sums = [decay, decay * decay].map(|ratio| 1.0 / (1.0 - ratio));
+    let flicker = format!(
+        "model = 'equations'\nequations = '''{equations}'''
+        protocol = {{ kind = 'flicker', blocks = [{{ level = 0, duration = 100 }}], cycles = 3 }}"
+    );
+    expect(&flicker, 1e-4, &[("response_sd", &[of_samples(sums)])]);
+    let drive = driven(
+        equations,
+        "steps = [{ duration = 300 }]\n[measures]\nspread.sd = 'response'",
+    );
+    expect(
+        &drive,
+        1e-4,
+        &[("spread", &[of_samples(sums.map(|sum| sum - 0.5))])],
+    );
 }
 
 #[test]
@@ -64,7 +112,23 @@ fn every_reduction_of_an_event_and_what_is_undefined() {
         no_cv.cv = 'never'
         no_value = { value = 'x', at = 'pulse', n = 5 }",
     );
-    expect(&config, 1e-5, &[("pulses", &[3.0]), ("rate", &[3.75]), ("onset", &[0.1]), ("third", &[0.5]), ("regular", &[0.0]), ("depth", &[4.0]), ("none", &[0.0]), ("no_onset", &[NAN]), ("no_cv", &[NAN]), ("no_value", &[NAN]), ("status", &[0.0])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("pulses", &[3.0]),
+            ("rate", &[3.75]),
+            ("onset", &[0.1]),
+            ("third", &[0.5]),
+            ("regular", &[0.0]),
+            ("depth", &[4.0]),
+            ("none", &[0.0]),
+            ("no_onset", &[NAN]),
+            ("no_cv", &[NAN]),
+            ("no_value", &[NAN]),
+            ("status", &[0.0]),
+        ],
+    );
 }
 
 #[test]
@@ -84,7 +148,17 @@ fn a_named_step_has_both_edges_with_its_own_inputs_in_the_last_cycle() {
         after = { last = 'x', during = 'on' }
         crest = { time_of_max = 'x', during = 'on' }",
     );
-    expect(&config, 1e-5, &[("dimmest", &[1.0]), ("brightest", &[1.2]), ("before", &[0.44]), ("after", &[0.66]), ("crest", &[0.2])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("dimmest", &[1.0]),
+            ("brightest", &[1.2]),
+            ("before", &[0.44]),
+            ("after", &[0.66]),
+            ("crest", &[0.2]),
+        ],
+    );
 }
 
 #[test]
@@ -100,7 +174,18 @@ fn a_swept_duration_may_be_zero_and_short_traces_end_in_nan() {
         [output]
         traces = ['x']",
     );
-    expect(&config, 1e-6, &[("top", &[0.0, 2.0, 1.0]), ("end", &[-2.0, 0.0, -1.0]), ("x", &[0.0, -1.0, NAN, NAN, 0.0, 1.0, 2.0, 1.0, 0.0, 1.0, 0.0, NAN])]);
+    expect(
+        &config,
+        1e-6,
+        &[
+            ("top", &[0.0, 2.0, 1.0]),
+            ("end", &[-2.0, 0.0, -1.0]),
+            (
+                "x",
+                &[0.0, -1.0, NAN, NAN, 0.0, 1.0, 2.0, 1.0, 0.0, 1.0, 0.0, NAN],
+            ),
+        ],
+    );
 }
 
 #[test]
@@ -115,7 +200,11 @@ fn a_window_and_a_frequency_may_be_swept() {
         lead = { phase = 'x', frequency = 'f', during = ['3 s', '3 s + 2 / f'] }
         power = 'gain^2'",
     );
-    expect(&config, 1e-4, &[("power", &[0.5, 0.2]), ("lead", &[-45.0, -63.434_949])]);
+    expect(
+        &config,
+        1e-4,
+        &[("power", &[0.5, 0.2]), ("lead", &[-45.0, -63.434_949])],
+    );
 }
 
 #[test]
@@ -132,7 +221,16 @@ fn a_file_gives_inputs_by_column_and_its_times_set_the_frame() {
         traces = ['x', 'b']
         every = '10 ms'",
     );
-    expect_in(&scratch, &config, 1e-5, &[("end", &[2.0]), ("x", &[0.0, 1.0, 3.0, 1.0, 2.0, 4.0]), ("b", &[0.0, 1.0, 4.0, 0.0, 1.0, 4.0])]);
+    expect_in(
+        &scratch,
+        &config,
+        1e-5,
+        &[
+            ("end", &[2.0]),
+            ("x", &[0.0, 1.0, 3.0, 1.0, 2.0, 4.0]),
+            ("b", &[0.0, 1.0, 4.0, 0.0, 1.0, 4.0]),
+        ],
+    );
 }
 
 #[test]
@@ -149,5 +247,15 @@ fn reductions_and_formulas_work_in_a_kinetic_drive() {
         dose.integral = 'u'
         end.last = 'O'
         left = 'end / top'";
-    expect(config, 1e-5, &[("top", &[(1.0 - exp(-1.5)) / 1.5]), ("crest", &[0.01]), ("shut", &[1.0 - (1.0 - exp(-1.5)) / 1.5]), ("dose", &[0.01]), ("left", &[exp(-1.0)])]);
+    expect(
+        config,
+        1e-5,
+        &[
+            ("top", &[(1.0 - exp(-1.5)) / 1.5]),
+            ("crest", &[0.01]),
+            ("shut", &[1.0 - (1.0 - exp(-1.5)) / 1.5]),
+            ("dose", &[0.01]),
+            ("left", &[exp(-1.0)]),
+        ],
+    );
 }

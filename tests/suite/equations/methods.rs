@@ -24,7 +24,9 @@ fn each_method_has_its_order() {
 fn each_method_takes_its_own_step_on_a_linear_decay() {
     let taylor = 1.0 - 0.5 + 0.125 - 0.125 / 6.0 + 0.0625 / 24.0;
     for (method, factor) in [("euler", 0.5), ("exponential", exp(-0.5)), ("rk4", taylor)] {
-        let rest = format!("method = '{method}'\nsteps = [{{ duration = 0.002 }}]\n[measures]\nend.last = 'x'");
+        let rest = format!(
+            "method = '{method}'\nsteps = [{{ duration = 0.002 }}]\n[measures]\nend.last = 'x'"
+        );
         let config = driven("dx/dt = -x / 2 ms\nx(0) = 1", &rest);
         expect(&config, 2e-6, &[("end", &[factor * factor])]);
     }
@@ -44,7 +46,15 @@ fn stiff_states_stay_stable_and_slow_ones_move() {
         crept.last = 'slow - 1'
         grown.last = 'curved^2 - 1'",
     );
-    expect(&config, 3e-4, &[("top", &[3.0]), ("crept", &[1.0 - exp(-0.001)]), ("grown", &[200.0 / 36000.0])]);
+    expect(
+        &config,
+        3e-4,
+        &[
+            ("top", &[3.0]),
+            ("crept", &[1.0 - exp(-0.001)]),
+            ("grown", &[200.0 / 36000.0]),
+        ],
+    );
 }
 
 #[test]
@@ -58,7 +68,15 @@ fn lowpass_has_unit_area_in_each_stage() {
         single.last = 'one'
         triple.last = 'three'",
     );
-    expect(&config, 2e-5, &[("start", &[0.0]), ("single", &[2.0 - 2.0 * exp(-2.0)]), ("triple", &[2.0 - 10.0 * exp(-2.0)])]);
+    expect(
+        &config,
+        2e-5,
+        &[
+            ("start", &[0.0]),
+            ("single", &[2.0 - 2.0 * exp(-2.0)]),
+            ("triple", &[2.0 - 10.0 * exp(-2.0)]),
+        ],
+    );
 }
 
 #[test]
@@ -74,7 +92,15 @@ fn prefixes_cancel_and_results_are_in_the_stored_units() {
         current.last = 'V * 1 uS'
         amount.last = 'M'",
     );
-    expect(&config, 1e-5, &[("potential", &[10.0 - 10.0 * exp(-1.0)]), ("current", &[1e4 - 1e4 * exp(-1.0)]), ("amount", &[1e-4])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("potential", &[10.0 - 10.0 * exp(-1.0)]),
+            ("current", &[1e4 - 1e4 * exp(-1.0)]),
+            ("amount", &[1e-4]),
+        ],
+    );
 }
 
 #[test]
@@ -90,7 +116,16 @@ fn time_unit_scales_the_equations_and_not_the_protocol() {
         since.last = 'elapsed'
         onset.first_time = 'late'",
     );
-    expect(&format!("time_unit = 'ms'\n{config}"), 1e-5, &[("end", &[exp(-2.0)]), ("clock", &[20.0]), ("since", &[15.0]), ("onset", &[0.008])]);
+    expect(
+        &format!("time_unit = 'ms'\n{config}"),
+        1e-5,
+        &[
+            ("end", &[exp(-2.0)]),
+            ("clock", &[20.0]),
+            ("since", &[15.0]),
+            ("onset", &[0.008]),
+        ],
+    );
 }
 
 #[test]
@@ -107,7 +142,44 @@ fn rates_that_are_zero_over_zero_have_their_limit() {
         up.last = 'rising'
         down.last = 'falling'",
     );
-    expect(&config, 1e-5, &[("up", &[1.0, 1.0, 1.0 / (1.0 - exp(-1.0))]), ("down", &[1.4, 1.4, 2.8 / (exp(2.0) - 1.0)])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("up", &[1.0, 1.0, 1.0 / (1.0 - exp(-1.0))]),
+            ("down", &[1.4, 1.4, 2.8 / (exp(2.0) - 1.0)]),
+        ],
+    );
+}
+
+#[test]
+fn a_quotient_has_its_limit_however_it_is_written() {
+    let quotients = [
+        "x / (1 - 1 / exp(x))",
+        "x * exp(x) / (-1 + exp(x))",
+        "2 * x / (exp(x) - exp(-x))",
+        "2 * x / (2 * exp(x) - 2)",
+        "(1 - exp(-x)) / x",
+        "x^2 / (1 - exp(-x))^2",
+        "(0.1 * V + 4) / (1 - exp((-40 - V) / 10))",
+        "k * (V - half) / (1 - exp(-k * (V - half)))",
+    ];
+    for quotient in quotients {
+        let config = driven(
+            "dV/dt = 0; V(0) = clamp; x = (V - half) * k",
+            &format!(
+                "steps = [{{ duration = 0.002 }}]
+                [parameters]
+                half = -40
+                k = 0.1
+                [sweep]
+                clamp = [-40, -39.99999]
+                [measures]
+                limit.last = '{quotient}'"
+            ),
+        );
+        expect(&config, 1e-5, &[("limit", &[1.0, 1.0])]);
+    }
 }
 
 #[test]
@@ -121,7 +193,16 @@ fn functions_and_conditions_work_on_states() {
         squashed.last = 'tanh(x)'
         chosen.last = 'if(x > 0 and not x > 1 or x < -1, exprel(x), 7)'",
     );
-    expect(&config, 1e-3, &[("waves", &[-2.5]), ("steps", &[-0.75]), ("squashed", &[1.0 - 2.0 / (exp(0.5) + 1.0)]), ("chosen", &[4.0 * (exp(0.25) - 1.0)])]);
+    expect(
+        &config,
+        1e-3,
+        &[
+            ("waves", &[-2.5]),
+            ("steps", &[-0.75]),
+            ("squashed", &[1.0 - 2.0 / (exp(0.5) + 1.0)]),
+            ("chosen", &[4.0 * (exp(0.25) - 1.0)]),
+        ],
+    );
 }
 
 /// Over 5,000 time constants, the standard error of the SD is 1 %.
@@ -136,7 +217,15 @@ fn white_noise_has_unit_intensity() {
         size.mean = 'abs(x)'
         apart.sd = '(x - y) / sqrt(2)'",
     );
-    expect(&config, 0.04, &[("spread", &[1.0]), ("size", &[(2.0 / PI).sqrt()]), ("apart", &[1.0])]);
+    expect(
+        &config,
+        0.04,
+        &[
+            ("spread", &[1.0]),
+            ("size", &[(2.0 / PI).sqrt()]),
+            ("apart", &[1.0]),
+        ],
+    );
 }
 
 #[test]
@@ -153,7 +242,16 @@ fn an_event_draws_anew_at_each_firing() {
         spread.sd = 'bell'
         below.mean = 'if(bell < 1, 1, 0)'",
     );
-    expect(&config, 0.025, &[("middle", &[0.5]), ("square", &[1.0 / 3.0]), ("spread", &[1.0]), ("below", &[0.8413])]);
+    expect(
+        &config,
+        0.025,
+        &[
+            ("middle", &[0.5]),
+            ("square", &[1.0 / 3.0]),
+            ("spread", &[1.0]),
+            ("below", &[0.8413]),
+        ],
+    );
 }
 
 #[test]
@@ -169,9 +267,18 @@ fn each_repeat_draws_its_own_start() {
         square.last = 'bell^2'",
     );
     Scratch::new().on_every_backend(&config, |result, backend| {
-        for (name, right, tolerance) in [("middle", 0.5, 0.02), ("gap", 0.0, 0.0), ("square", 1.0, 0.09)] {
+        for (name, right, tolerance) in [
+            ("middle", 0.5, 0.02),
+            ("gap", 0.0, 0.0),
+            ("square", 1.0, 0.09),
+        ] {
             let mean = values(result, name).iter().sum::<f64>() / 4000.0;
-            assert_close(&[mean], &[right], |_| tolerance, &format!("{name} on {backend}"));
+            assert_close(
+                &[mean],
+                &[right],
+                |_| tolerance,
+                &format!("{name} on {backend}"),
+            );
         }
     });
 }
@@ -186,7 +293,11 @@ fn an_instance_that_blows_up_fails_alone() {
         [measures]
         end.last = 'x'",
     );
-    expect(&config, 1e-5, &[("status", &[0.0, 1.0, 0.0]), ("end", &[0.5, NAN, 2.0])]);
+    expect(
+        &config,
+        1e-5,
+        &[("status", &[0.0, 1.0, 0.0]), ("end", &[0.5, NAN, 2.0])],
+    );
 }
 
 #[test]
@@ -220,6 +331,9 @@ fn sixty_four_states_and_a_thousand_lines_run() {
     let sums = (1..=936).map(|k| format!("sum{k} = sum{} + x{}\n", k - 1, k % 64 + 1));
     let equations = states.chain(sums).collect::<String>() + "sum0 = 0";
     let total: f64 = (1..=936).map(|k| f64::from(k % 64 + 1)).sum();
-    let config = driven(&equations, "steps = [{ duration = 0.01 }]\n[measures]\nend.last = 'sum936'");
+    let config = driven(
+        &equations,
+        "steps = [{ duration = 0.01 }]\n[measures]\nend.last = 'sum936'",
+    );
     expect(&config, 1e-5, &[("end", &[total * (1.0 - exp(-1.0))])]);
 }

@@ -17,7 +17,15 @@ fn a_scheme_starts_steady_and_is_exact_at_any_constant_rate() {
         end.last = 'O'
         total.min = 'C + O'",
     );
-    expect(&config, 1e-5, &[("start", &[0.5, 0.5]), ("end", &[0.9 - 0.4 * exp(-1.0), 0.9]), ("total", &[1.0, 1.0])]);
+    expect(
+        &config,
+        1e-5,
+        &[
+            ("start", &[0.5, 0.5]),
+            ("end", &[0.9 - 0.4 * exp(-1.0), 0.9]),
+            ("total", &[1.0, 1.0]),
+        ],
+    );
 }
 
 #[test]
@@ -32,7 +40,11 @@ fn a_scheme_follows_a_state_and_feeds_another() {
         shut.last = 'C'
         fed.last = 'y'",
     );
-    expect(&config, 1e-5, &[("shut", &[exp(-1.0)]), ("fed", &[0.5 - 0.5 * exp(-1.0)])]);
+    expect(
+        &config,
+        1e-5,
+        &[("shut", &[exp(-1.0)]), ("fed", &[0.5 - 0.5 * exp(-1.0)])],
+    );
 }
 
 /// The gain is the closed share times the slope of the rate: 200 u / (1 + 2 u^2).
@@ -41,7 +53,16 @@ fn an_impulse_sees_the_slope_of_a_curved_rate() {
     let config = "model = 'kinetic'
         scheme = { states = ['C', 'O'], output = ['O'], transitions = [{ from = 'C', to = 'O', rate = '100 * u^2', back = 50 }] }
         parameters = { u_low = 0.5, u_high = 1, probe_delay = inf }";
-    expect(config, 1e-3, &[("gain_low", &[100.0 / 1.5]), ("gain_high", &[200.0 / 3.0]), ("tau_low", &[1.0 / 75.0]), ("tau_high", &[1.0 / 150.0])]);
+    expect(
+        config,
+        1e-3,
+        &[
+            ("gain_low", &[100.0 / 1.5]),
+            ("gain_high", &[200.0 / 3.0]),
+            ("tau_low", &[1.0 / 75.0]),
+            ("tau_high", &[1.0 / 150.0]),
+        ],
+    );
 }
 
 #[test]

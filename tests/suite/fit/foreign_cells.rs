@@ -135,7 +135,12 @@ fn refuses_equations_that_cannot_be_fitted() {
     let cases = [
         ("['5 ms', '500 ms']", "[0.005, 0.5]", 2, "unit"),
         ("response", "potential", 2, "`response`"),
-        ("[fit]", "[protocol]\npathways = 2\n[fit]", 2, "`pathways`"),
+        (
+            "[fit]",
+            "[protocol]\npathways = 2\n[fit]",
+            2,
+            "`protocol.pathways`",
+        ),
         (
             "- response / tau",
             "+ 100 * response / tau",

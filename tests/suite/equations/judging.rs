@@ -1,0 +1,70 @@
+//! What `validate` and the step check make of noise, of chaos, and of a config with only traces.
+
+use super::driven;
+use crate::common::{Scratch, assert_contains};
+
+fn validate(status: i32, config: &str, options: &[&str]) -> String {
+    let scratch = Scratch::new();
+    scratch.write("sweep.toml", config);
+    scratch
+        .exits(status, &[&["validate", "sweep.toml"], options].concat())
+        .stdout
+}
+
+/// The cell does not fire in every run, and its state is tiny in the stored unit.
+#[test]
+fn a_noisy_cell_validates_unless_a_parameter_is_off() {
+    let noise = ["sqrt(1 / 20 ms) * 0.1 nM * white()", "0"];
+    let kicks = [
+        "",
+        "kick = { poisson = '500 Hz', do = 'x += 0.01 nM * arrivals' }",
+    ];
+    let outputs = [
+        "[measures]\nlevel.mean = 'x'\nspikes.count = 'spike'\nlatency.first_time = 'spike'",
+        "[output]\ntraces = ['x', 'spike_times']",
+    ];
+    for (noise, kicks) in noise.into_iter().zip(kicks) {
+        // Resets hide much of a change from a trace's mean and SD.
+        for (output, change) in outputs.into_iter().zip(["supply=1.01", "supply=1.1"]) {
+            let config = driven(
+                &format!("dx/dt = (supply - x) / 20 ms + {noise}\nx(0) = 0 nM"),
+                &format!(
+                    "steps = [{{ duration = 0.2 }}]
+                    [parameters]
+                    supply = '0.88 nM'
+                    [events]
+                    spike = {{ when = 'x > 1 nM', do = 'x = 0 nM' }}
+                    {kicks}
+                    {output}"
+                ),
+            );
+            for backend in ["cpu", "gpu"] {
+                assert_contains(&validate(0, &config, &["--backend", backend]), "sign z");
+            }
+            validate(1, &config, &["--perturb", change]);
+        }
+    }
+}
+
+#[test]
+fn the_step_of_a_config_with_only_traces_is_judged_by_those() {
+    let config = driven(
+        "dx/dt = -x / 0.2 ms\ndy/dt = (x - y) / 0.3 ms\nx(0) = 1",
+        "steps = [{ duration = 0.02 }]\n[output]\ntraces = ['y']",
+    );
+    assert_contains(&validate(1, &config, &["--step"]), " of y` changes");
+    let report = validate(0, &config, &["--step", "--set", "protocol.dt=0.02ms"]);
+    assert_contains(&report, "changes no measure");
+}
+
+/// Lorenz's system, whose state after 40 s no step would get right.
+#[test]
+fn the_step_of_a_chaotic_model_is_judged_by_its_fastest_rate() {
+    let config = driven(
+        "dx/dt = 10 * (y - x)\ndy/dt = x * (28 - z) - y\ndz/dt = x * y - 8 / 3 * z\nx(0) = 1",
+        "method = 'rk4'\nsteps = [{ duration = 40 }]\n[measures]\nend.last = 'x'",
+    );
+    let config = format!("time_unit = 's'\n{config}");
+    assert_contains(&validate(0, &config, &["--step"]), "up to 10 /s");
+    validate(1, &config, &["--step", "--set", "protocol.dt=0.1"]);
+}
