@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -90,6 +91,14 @@ impl Error {
             _ => self,
         }
     }
+}
+
+/// An error once the user has set `interrupt`.
+pub(crate) fn unless_interrupted(interrupt: &AtomicBool) -> Result<()> {
+    if interrupt.load(Ordering::Relaxed) {
+        return Err(Error::interrupted());
+    }
+    Ok(())
 }
 
 /// Names the file behind a low-level error.

@@ -27,6 +27,8 @@
 
 mod analysis;
 mod backend;
+#[doc(hidden)]
+pub mod binding;
 mod cli;
 mod config;
 mod engine;
@@ -35,6 +37,7 @@ mod fit;
 mod format;
 mod input;
 mod models;
+mod operations;
 mod plot;
 mod random;
 mod recording;

@@ -4,14 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use include_dir::{Dir, include_dir};
 
 use super::console;
-use super::options::check_output;
-use crate::error::{Error, FileContext, Result, suggestion};
+use crate::config::check_output;
+use crate::error::{FileContext, Result};
 use crate::format;
-
-static CONFIGS: Dir = include_dir!("$CARGO_MANIFEST_DIR/configs");
+use crate::operations::examples::{find, shipped};
 
 /// Writes a shipped config into the working directory
 #[derive(Args)]
@@ -58,27 +56,4 @@ fn list() -> String {
     };
     let rows: Vec<_> = shipped().map(row).collect();
     format::columns(&rows)
-}
-
-/// The text of the config of this name, or of the first sweep of the model of this name.
-fn find(wanted: &str) -> Result<&'static str> {
-    let model = format!("model = \"{wanted}\"");
-    let is_sweep_of_model = |text: &str| text.contains(&model) && !text.contains("[recording]");
-    let named = shipped().find(|(name, _)| *name == wanted);
-    match named.or_else(|| shipped().find(|(_, text)| is_sweep_of_model(text))) {
-        Some((_, text)) => Ok(text),
-        None => {
-            let advice = suggestion(wanted, shipped().map(|(name, _)| name));
-            Err(Error::input(format!(
-                "there is no shipped config `{wanted}`; {advice}"
-            )))
-        }
-    }
-}
-
-/// Each config's name and text.
-fn shipped() -> impl Iterator<Item = (&'static str, &'static str)> {
-    CONFIGS
-        .files()
-        .filter_map(|file| file.path().file_stem()?.to_str().zip(file.contents_utf8()))
 }

@@ -14,6 +14,7 @@ mod models;
 mod options;
 mod outcome;
 mod plot;
+mod process;
 mod progress;
 mod run;
 mod sensitivity;
@@ -21,7 +22,7 @@ mod signals;
 mod submit;
 mod validate;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
 
@@ -58,14 +59,22 @@ enum Command {
     Completions(completions::Completions),
 }
 
-/// Runs the program. It is public only so that the binary can call it.
-pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+/// Runs the program, and gives its exit status. It is public only for the binary and for Python.
+///
+/// `program` has the words that start it again, unless it is an executable of its own.
+///
+/// # Safety
+///
+/// There must be no other thread, since this changes the environment.
+pub unsafe fn main(arguments: Vec<OsString>, program: Option<&[&str]>) -> u8 {
+    // SAFETY: the caller has promised that there is no other thread.
+    unsafe { process::prepare() };
+    let outcome = match Arguments::parse_from(arguments).command {
         Command::Init(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Run(command) => command.execute(),
         Command::Validate(command) => command.execute(),
-        Command::Submit(command) => command.execute(),
+        Command::Submit(command) => command.execute(program),
         Command::Merge(command) => command.execute(),
         Command::Inspect(command) => command.execute(),
         Command::Plot(command) => command.execute(),
@@ -78,14 +87,14 @@ pub fn main() -> ExitCode {
         Command::Completions(command) => command.execute(),
     };
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             console::error(&error);
             match error.kind() {
-                ErrorKind::Failed => ExitCode::from(1),
-                ErrorKind::Input => ExitCode::from(2),
+                ErrorKind::Failed => 1,
+                ErrorKind::Input => 2,
                 // What a shell reports for Ctrl-C.
-                ErrorKind::Interrupted => ExitCode::from(130),
+                ErrorKind::Interrupted => 130,
             }
         }
     }

@@ -8,12 +8,10 @@ use clap::builder::{RangedU64ValueParser, TypedValueParser};
 
 use super::console;
 use crate::backend::Backend;
-use crate::config::{Document, check_output_path};
-use crate::error::{Error, Result};
+use crate::config::Document;
+use crate::error::Result;
 use crate::models::core::Selection;
-use crate::run::{RunOptions, Sweep};
-
-const MAX_THREADS: u64 = 4096;
+use crate::run::{MAX_THREADS, RunOptions, Sweep};
 
 #[derive(Args)]
 pub struct ConfigOptions {
@@ -79,18 +77,6 @@ pub fn result_path(path: &Path) -> PathBuf {
 
 pub fn default_output(config: &Path) -> PathBuf {
     Path::new(config.file_name().unwrap_or_default()).with_extension("h5")
-}
-
-/// For commands that cannot resume: anything at `output` is in the way, unless forced out.
-pub fn check_output(output: &Path, force: bool) -> Result<()> {
-    check_output_path(output)?;
-    if output.exists() && !force {
-        return Err(Error::input(format!(
-            "{} exists; replace it with --force, or choose another name with -o",
-            output.display()
-        )));
-    }
-    Ok(())
 }
 
 #[derive(Args)]

@@ -28,10 +28,7 @@ pub fn conclude(outcome: Outcome, out: &Path) -> Result<String> {
     let mut failed = 0;
     for (cause, count) in report::failures(&ResultFile::open(out)?)? {
         failed += count;
-        let instances = counted(count, "instance");
-        console::warn(format!(
-            "{instances} failed, and the results there are NaN: {cause}"
-        ));
+        console::warn(report::failure_warning(&cause, count));
     }
     if failed == 0 {
         return Ok(line);

@@ -90,10 +90,11 @@ impl Resources {
 }
 
 impl Submit {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(self, program: Option<&[&str]>) -> Result<()> {
         let (sweep, out) = (self.config.sweep()?, self.output.path(&self.config));
         let request = Request {
             sweep: &sweep,
+            program,
             out: &out,
             backend: self.backend,
             force: self.output.force,

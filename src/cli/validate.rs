@@ -1,18 +1,13 @@
 //! `kinsweep validate`.
 
-use std::fmt::Display;
-
 use clap::Args;
-use serde::Serialize;
 
 use super::console;
 use super::options::{ConfigOptions, EngineOptions};
 use super::progress::Progress;
-use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::run::{Effort, Launcher, Trial};
-
-const STEP_SAMPLE: u64 = 64;
+use crate::operations;
+use crate::run::{MAX_SAMPLE, Trial};
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]
@@ -24,7 +19,7 @@ pub struct Validate {
     engine: EngineOptions,
     /// Instances to compare; the grid's corners always are
     /// [default: 64, or 4 with 40 seeds each if the model spikes]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1_000_000))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_SAMPLE))]
     sample: Option<u64>,
     /// Check instead whether `dt` is short enough, by repeating instances at a shorter step
     #[arg(long, conflicts_with = "perturb")]
@@ -40,50 +35,30 @@ pub struct Validate {
 impl Validate {
     pub fn execute(self) -> Result<()> {
         let (sweep, options) = (self.config.sweep()?, self.engine.run_options(false));
-        if self.step {
-            let report = sweep.check_step(Effort::Thorough(self.sample.unwrap_or(STEP_SAMPLE)))?;
-            return conclude(&report, self.json, report.passed, "the step is too long");
-        }
-        if options.backend == Backend::Reference {
-            console::warn("this compares the reference with itself");
-        }
         let trial = Trial {
             sample: self.sample,
             perturb: self.perturb,
+            ..Trial::default()
         };
-        let mut progress = Progress::new("instance", false);
-        let mut tell = |event| progress.show(event);
-        let launcher = Launcher::new(&options, sweep.workload(), None, &mut tell)?;
-        if options.backend == Backend::Auto && launcher.backend() == Backend::Cpu {
-            console::note("to validate the shaders, pass --backend gpu");
-        }
-        let validation = launcher.launch(&mut tell, |attempt| {
-            sweep.validate_on(attempt.engine, &options, &trial, console::note)
+        let (verdict, failure) = if self.step {
+            let verdict = operations::validate_step(&sweep, trial.sample, &trial.interrupt)?;
+            (verdict, "the step is too long")
+        } else {
+            let mut progress = Progress::new("instance", false);
+            let mut tell = |event| progress.show(event);
+            let verdict = operations::validate(&sweep, &options, &trial, &mut tell)?;
+            (verdict, "the backend and the reference disagree")
+        };
+        console::print(if self.json {
+            verdict.json
+        } else {
+            verdict.text
         })?;
-        conclude(
-            &validation,
-            self.json,
-            validation.passed(),
-            "the backend and the reference disagree",
-        )
-    }
-}
-
-fn conclude(
-    findings: &(impl Display + Serialize),
-    as_json: bool,
-    passed: bool,
-    failure: &str,
-) -> Result<()> {
-    if as_json {
-        console::print(serde_json::to_string_pretty(findings).map_err(Error::failed)?)?;
-    } else {
-        console::print(findings)?;
-    }
-    if passed {
-        Ok(())
-    } else {
-        Err(Error::failed(failure))
+        if verdict.passed {
+            Ok(())
+        } else {
+            Err(Error::failed(failure))
+        }
     }
 }
 

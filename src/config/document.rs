@@ -1,5 +1,6 @@
 //! Parses a config and applies `--set` to it.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -9,6 +10,7 @@ use toml::de::{DeTable, DeValue};
 use super::item::{Item, Section, Value};
 use super::place::{Place, Source};
 use crate::error::{Error, Result, suggestion};
+use crate::input::arrays::Arrays;
 use crate::input::text;
 
 const MAX_BYTES: u64 = 16 << 20;
@@ -21,6 +23,8 @@ pub struct Document {
     source: Arc<Source>,
     overrides: Vec<String>,
     root: Item,
+    /// What stands in for the files of these names.
+    pub(super) arrays: BTreeMap<String, Arc<Arrays>>,
 }
 
 impl Document {
@@ -55,7 +59,15 @@ impl Document {
             source: Arc::clone(&source),
             overrides: overrides.to_vec(),
             root,
+            arrays: BTreeMap::new(),
         })
+    }
+
+    /// Where the config names one of `arrays`, those are read in place of a file.
+    pub fn with_arrays(mut self, arrays: BTreeMap<String, Arrays>) -> Self {
+        let shared = arrays.into_iter().map(|(name, one)| (name, Arc::new(one)));
+        self.arrays.extend(shared);
+        self
     }
 
     /// The same config after further overrides.

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::{Document, Item};
 use crate::error::{Error, FileContext, Result, suggestion};
+use crate::input::arrays::Arrays;
 use crate::input::table::Table;
 
 const MAX_BYTES: u64 = 64 << 30;
@@ -14,6 +16,7 @@ const MAX_BYTES: u64 = 64 << 30;
 #[derive(Default)]
 pub struct InputFiles {
     folder: PathBuf,
+    arrays: BTreeMap<String, Arc<Arrays>>,
     hashes: BTreeMap<String, String>,
     warnings: Vec<String>,
 }
@@ -23,9 +26,18 @@ impl InputFiles {
         let folder = document.path().parent().unwrap_or(Path::new("")).to_owned();
         Self {
             folder,
+            arrays: document.arrays.clone(),
             hashes: BTreeMap::new(),
             warnings: Vec::new(),
         }
+    }
+
+    /// The arrays that stand in for the file that `item` names, if any do.
+    pub fn arrays(&mut self, item: &Item) -> Option<Arc<Arrays>> {
+        let (name, arrays) = self.arrays.get_key_value(item.text().ok()?)?;
+        let hash = self.hashes.entry(name.clone());
+        hash.or_insert_with(|| arrays.hash());
+        Some(Arc::clone(arrays))
     }
 
     /// Reads the file that `item` names with `reader`. Any error quotes the config's line too.
@@ -58,6 +70,10 @@ impl InputFiles {
 
     /// Reads the table that `item` names, and keeps what its reader had to guess as warnings.
     pub fn table(&mut self, item: &Item) -> Result<Table> {
+        if let Some(arrays) = self.arrays(item) {
+            let table = Table::of_arrays(item.text()?, &arrays);
+            return table.map_err(|cause| item.place.error(cause, "given here"));
+        }
         let table = self.read(item, Table::read)?;
         table.warnings().iter().for_each(|text| self.warn(text));
         Ok(table)
@@ -120,6 +136,18 @@ pub fn check_output_path(output: &Path) -> Result<()> {
     };
     let output = output.display();
     Err(Error::input(format!("cannot write {output}: {problem}")))
+}
+
+/// For commands that cannot resume: anything at `output` is in the way, unless forced out.
+pub fn check_output(output: &Path, force: bool) -> Result<()> {
+    check_output_path(output)?;
+    if output.exists() && !force {
+        return Err(Error::input(format!(
+            "{} exists; replace it with --force, or choose another name with -o",
+            output.display()
+        )));
+    }
+    Ok(())
 }
 
 /// Not even `--force` lets `output` replace the config, or a file that `hashes` names.

@@ -14,7 +14,9 @@ mod units;
 pub use affine::Affine;
 pub use document::Document;
 pub use expression::Expression;
-pub use files::{InputFiles, check_inputs_survive, check_output_path, hash_of, is_same_file};
+pub use files::{
+    InputFiles, check_inputs_survive, check_output, check_output_path, hash_of, is_same_file,
+};
 pub use item::{Item, Section, Value};
 pub use operator::Operator;
 pub use parser::{is_name, parse};

@@ -44,6 +44,15 @@ impl Place {
         }
     }
 
+    /// A `name` that a caller has passed beside the config.
+    pub fn of_argument(name: &str) -> Self {
+        let source = Source {
+            name: "argument".to_owned(),
+            text: name.to_owned(),
+        };
+        Self::new(&Arc::new(source), 0..name.len())
+    }
+
     /// The bytes `part` of `text`, which is the string that stands here. If escapes keep those
     /// from being found in the source, it is the whole string.
     pub fn within(&self, text: &str, part: Range<usize>) -> Self {

@@ -16,6 +16,8 @@ mod table;
 mod tests;
 mod text;
 
+use std::sync::atomic::AtomicBool;
+
 use self::evolution::{Evolution, Member, best_first};
 pub use self::fitted::Fitted;
 use self::model::{Kind, Model};
@@ -24,7 +26,7 @@ use self::refinement::Refinement;
 use crate::analysis::statistics::deviation;
 use crate::backend::{Engine, Host};
 use crate::config::{InputFiles, Section};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, unless_interrupted};
 use crate::format::{counted, number};
 use crate::recording::Recording;
 use crate::run::Event;
@@ -100,6 +102,7 @@ impl Fit {
         &self,
         engine: &Engine,
         host: Host,
+        interrupt: &AtomicBool,
         tell: &mut dyn FnMut(Event),
     ) -> Result<Fitted<'_>> {
         let refinement_steps = |&(starts, steps): &(usize, usize)| starts.min(self.islands) * steps;
@@ -112,6 +115,7 @@ impl Fit {
         let mut advance = |steps: usize| {
             done += steps as u64;
             tell(Event::Progress(done));
+            unless_interrupted(interrupt)
         };
 
         let mut found = Vec::new();
@@ -141,7 +145,7 @@ impl Fit {
         problem: &'a Problem,
         engine: &Engine,
         host: Host,
-        advance: &mut dyn FnMut(usize),
+        advance: &mut dyn FnMut(usize) -> Result<()>,
     ) -> Result<Option<Fitted<'a>>> {
         let mut evolution = Evolution::new(problem, engine, self.islands)?;
         let mut history = Vec::new();
@@ -150,7 +154,7 @@ impl Fit {
                 evolution.advance()?;
             }
             history.push(evolution.leaders().map(|leader| leader.cost).collect());
-            advance(1);
+            advance(1)?;
         }
 
         let refinement = Refinement::new(problem, host);
@@ -165,9 +169,9 @@ impl Fit {
                 {
                     *start = better;
                     left -= 1;
-                    advance(1);
+                    advance(1)?;
                 }
-                advance(left);
+                advance(left)?;
             }
         }
         let best = starts.swap_remove(0).point;

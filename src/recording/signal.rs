@@ -40,7 +40,8 @@ pub struct Signals<'a> {
 
 /// Where a signal is: a name, a list of names, or a table of these keys.
 struct Address<'a> {
-    file: &'a Item,
+    /// By default, the file of the whole recording.
+    file: Option<&'a Item>,
     name: Option<&'a Item>,
     index: Option<&'a Item>,
     trial: Option<&'a Item>,
@@ -78,7 +79,7 @@ impl<'a> Signals<'a> {
         let mut signal = Signal::new(item, Vec::new());
         let mut chosen = Vec::new();
         for name in names {
-            let content = self.content(address.file, name, item, meaning)?;
+            let (content, file) = self.content(address.file, name, item, meaning)?;
             if chosen.is_empty() {
                 (signal.interval, signal.units) = (content.interval, content.units.clone());
             } else if !signal.is_sampled_like(&content) {
@@ -86,23 +87,23 @@ impl<'a> Signals<'a> {
                 let advice = "the trials of a signal must be alike";
                 return Err(name.unwrap_or(item).error(problem, advice));
             }
-            chosen.extend(chooser.lists(&content)?);
+            chosen.push((file, chooser.lists(&content)?));
             signal.starts.extend(content.start);
             let observed = content
                 .observed
                 .get(chooser.position(usize::MAX)?.unwrap_or(0));
             signal.observed.push(observed.cloned().unwrap_or_default());
         }
-        signal.trials = fetch(&chosen, address.file, item)?;
+        signal.trials = fetch(&chosen, item)?;
         if let Some(trial) = address.trial {
-            let content = self.content(address.file, Some(trial), trial, meaning)?;
+            let (content, file) = self.content(address.file, Some(trial), trial, meaning)?;
             let chooser = Chooser {
                 item: trial,
                 index: None,
                 stimulus: None,
                 ..chooser
             };
-            let numbers = fetch(&chooser.lists(&content)?, address.file, trial)?.concat();
+            let numbers = fetch(&[(file, chooser.lists(&content)?)], trial)?.concat();
             signal.split(&numbers, stimulus.and_then(|known| known.numbers.clone()))?;
         }
         signal.drop_padding()?;
@@ -115,13 +116,8 @@ impl<'a> Signals<'a> {
             keys.allow_only(&["file", "name", "index", "trial"])?;
         }
         let own = |key| keys.and_then(|keys| keys.get(key));
-        let (file, trial) = match own("file") {
-            Some(file) => (file, own("trial")),
-            None => (
-                self.section.require("file")?,
-                own("trial").or(self.section.get("trial")),
-            ),
-        };
+        let file = own("file");
+        let trial = own("trial").or(self.section.get("trial").filter(|_| file.is_none()));
         let name = if keys.is_some() {
             own("name")
         } else {
@@ -135,18 +131,27 @@ impl<'a> Signals<'a> {
         })
     }
 
-    /// With no `name`, the file's only array.
+    /// With no `name`, the file's only array. Also gives the name of that file.
     fn content(
         &mut self,
-        file: &Item,
-        name: Option<&Item>,
+        file: Option<&'a Item>,
+        name: Option<&'a Item>,
         item: &Item,
         meaning: Meaning,
-    ) -> Result<Content> {
+    ) -> Result<(Content, &'a str)> {
+        let (file, name) = match (file, name) {
+            // An array in memory is like a file of its own.
+            (_, Some(array)) if self.files.arrays(array).is_some() => (array, None),
+            (Some(file), _) => (file, name),
+            (None, _) => (self.section.require("file")?, name),
+        };
         let written = file.text()?;
         let source = match self.sources.entry(written.to_owned()) {
             Entry::Occupied(open) => open.into_mut(),
-            Entry::Vacant(slot) => slot.insert(self.files.read(file, formats::open)?),
+            Entry::Vacant(slot) => slot.insert(match self.files.arrays(file) {
+                Some(arrays) => Box::new(arrays),
+                None => self.files.read(file, formats::open)?,
+            }),
         };
         source
             .warnings()
@@ -162,7 +167,7 @@ impl<'a> Signals<'a> {
             },
         };
         if let Some(content) = source.find(&wanted, meaning).map_err(located)? {
-            return Ok(content);
+            return Ok((content, written));
         }
         let names = source.names().map_err(located)?;
         let problem = format!("names `{wanted}`, but {}", listing(written, &names));
@@ -175,10 +180,11 @@ impl<'a> Signals<'a> {
     }
 }
 
-/// Reads the lists, unless they are too long in all. There is at least one.
-fn fetch(chosen: &[Lists], file: &Item, item: &Item) -> Result<Vec<Vec<f64>>> {
+/// Reads the lists of each named file, unless they are too long in all. There is at least one.
+fn fetch(chosen: &[(&str, Vec<Lists>)], item: &Item) -> Result<Vec<Vec<f64>>> {
     let size = chosen
         .iter()
+        .flat_map(|(_, lists)| lists)
         .map(Lists::size)
         .fold(0, usize::saturating_add);
     if size > MAX_VALUES {
@@ -186,10 +192,11 @@ fn fetch(chosen: &[Lists], file: &Item, item: &Item) -> Result<Vec<Vec<f64>>> {
         let advice = format!("the limit is {} million", MAX_VALUES / 1_000_000);
         return Err(item.error(problem, advice));
     }
-    let (written, mut trials) = (file.text()?, Vec::new());
-    for lists in chosen {
-        let read = lists.read();
-        trials.extend(read.map_err(|cause| unreadable(written, cause, item))?);
+    let mut trials = Vec::new();
+    for (file, lists) in chosen {
+        for read in lists.iter().map(Lists::read) {
+            trials.extend(read.map_err(|cause| unreadable(file, cause, item))?);
+        }
     }
     if trials.is_empty() {
         trials.push(Vec::new());

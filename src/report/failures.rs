@@ -1,6 +1,8 @@
 //! Counts a result's failed instances by cause.
 
 use crate::error::Result;
+use crate::format::counted;
+use crate::models::core::Status;
 use crate::store::{Dataset, ResultFile};
 
 /// Statuses are read this many at a time.
@@ -17,16 +19,32 @@ pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
             counts[code as u8 as usize] += 1;
         }
     }
-    let causes = (1..=u8::MAX)
-        .zip(&counts[1..])
-        .filter(|&(code, &count)| count > 0 && Some(code) != skipped_code(&status));
-    let explained = |code| match remedy(&meaning(&status, code)) {
-        Some(remedy) => format!("{}; {remedy}", cause(&status, code)),
-        None => cause(&status, code),
+    Ok(explained(&counts, |code| meaning(&status, code)))
+}
+
+/// As [`failures`], for the `statuses` of a run in memory.
+pub fn failures_among(statuses: &[u8]) -> Vec<(String, u64)> {
+    let mut counts = [0; 256];
+    statuses.iter().for_each(|&code| counts[code as usize] += 1);
+    explained(&counts, |code| Status::MEANINGS[code as usize].to_owned())
+}
+
+pub fn failure_warning(cause: &str, count: u64) -> String {
+    let instances = counted(count, "instance");
+    format!("{instances} failed, and the results there are NaN: {cause}")
+}
+
+/// `counts` has the number of instances with each status.
+fn explained(counts: &[u64; 256], meaning: impl Fn(u8) -> String) -> Vec<(String, u64)> {
+    let explain = |(code, &count): (u8, &u64)| {
+        let meaning = (count > 0).then(|| meaning(code))?;
+        let remedy = remedy(&meaning).map_or(String::new(), |remedy| format!("; {remedy}"));
+        (meaning != SKIPPED).then(|| (in_words(&meaning, code) + &remedy, count))
     };
-    Ok(causes
-        .map(|(code, &count)| (explained(code), count))
-        .collect())
+    (1..=u8::MAX)
+        .zip(&counts[1..])
+        .filter_map(explain)
+        .collect()
 }
 
 /// The status of instances that the config left out.
@@ -52,10 +70,11 @@ fn remedy(meaning: &str) -> Option<&'static str> {
 }
 
 pub(super) fn cause(status: &Dataset, code: u8) -> String {
-    format!(
-        "{} (status {code})",
-        meaning(status, code).replace('_', " ")
-    )
+    in_words(&meaning(status, code), code)
+}
+
+fn in_words(meaning: &str, code: u8) -> String {
+    format!("{} (status {code})", meaning.replace('_', " "))
 }
 
 fn meaning(status: &Dataset, code: u8) -> String {

@@ -10,7 +10,7 @@ mod summary;
 mod table;
 
 pub use destination::{check_destination, check_replaceable_table, is_input};
-pub use failures::failures;
+pub use failures::{failure_warning, failures, failures_among};
 pub use pool::Pool;
 pub use recipe::Recipe;
 pub use selection::{Selection, Span, closest, quantity};

@@ -17,7 +17,6 @@ use super::pacing::{Appetite, Pacer};
 use super::pool::Pool;
 use super::provenance::backend_in;
 use super::reuse::Reuse;
-use super::step_check::Effort;
 use super::stored;
 use crate::backend::{Backend, Engine, Signals};
 use crate::config::is_same_file;
@@ -42,7 +41,7 @@ pub struct Task {
 
 impl Task {
     /// The backend of the result that this run follows up.
-    fn precedent(&self) -> Option<Precedent> {
+    pub(super) fn precedent(&self) -> Option<Precedent> {
         let earlier = self.reuse.as_ref().or(self.from.as_ref())?;
         Some(Precedent {
             backend: backend_in(&stored::identity_of(earlier)?)?,
@@ -80,7 +79,7 @@ impl Sweep {
         let precedent = self
             .precedent(out, options.force)
             .or_else(|| task.precedent());
-        let launcher = Launcher::new(options, self.workload(), precedent, tell)?;
+        let mut launcher = Launcher::new(options, self.workload(), precedent, tell)?;
         let output = self.output(out, launcher.backend(), options, task);
         // Finishing what a GPU has computed takes none.
         if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
@@ -88,10 +87,7 @@ impl Sweep {
         }
         // One task of a cluster's job is enough to check the step.
         if task.shard.is_none_or(|shard| shard.index == 0) {
-            let step = self.check_step(Effort::Slight)?;
-            if !step.passed {
-                tell(Event::Warning(step.to_string()));
-            }
+            self.warn_of_step(&task.interrupt, tell)?;
         }
         let is_tied_to_gpu = || output.has_parts();
         launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {
@@ -202,7 +198,7 @@ impl Sweep {
                 let pool = Pool {
                     sweep: self,
                     engine,
-                    parts: &parts,
+                    folder: parts.folder(),
                     manifest: &manifest,
                     merger: merger.as_ref(),
                     signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
@@ -210,7 +206,8 @@ impl Sweep {
                     dealer: Mutex::new(Dealer::new(pacer, &self.space, reuse.as_ref(), &manifest)),
                     computed: AtomicU64::new(0),
                 };
-                let ran = pool.run(threads, &mut |more| tell(Event::Progress(done + more)));
+                let mut progress = |more| tell(Event::Progress(done + more));
+                let ran = pool.run(threads, |chunks| pool.store(&parts, chunks, &mut progress));
                 tell(Event::Computed {
                     instances: pool.computed.into_inner(),
                     place: engine.place(),

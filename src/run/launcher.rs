@@ -32,12 +32,14 @@ impl<'a> Attempt<'a> {
     }
 }
 
-/// A backend that is settled, but not yet open.
+/// A backend that is settled, and is opened when there is work.
 pub struct Launcher {
     backend: Backend,
     is_auto: bool,
     /// If settling the backend has looked for one already.
     adapter: Option<Result<wgpu::Adapter>>,
+    /// The GPU that earlier work has left open and sound.
+    gpu: Option<Engine>,
 }
 
 impl Launcher {
@@ -71,6 +73,7 @@ impl Launcher {
             backend,
             is_auto: options.backend == Backend::Auto && options.device.is_none(),
             adapter,
+            gpu: None,
         })
     }
 
@@ -80,7 +83,16 @@ impl Launcher {
 
     /// Does work that leaves nothing behind if it fails.
     pub fn launch<T>(
-        self,
+        mut self,
+        tell: &mut dyn FnMut(Event),
+        work: impl FnMut(Attempt) -> Result<T>,
+    ) -> Result<T> {
+        self.launch_again(tell, work)
+    }
+
+    /// As [`Launcher::launch`], but the device stays open for further work.
+    pub fn launch_again<T>(
+        &mut self,
         tell: &mut dyn FnMut(Event),
         work: impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
@@ -89,7 +101,7 @@ impl Launcher {
 
     /// `is_tied_to_gpu` tells whether the work has stored numbers that only a GPU may add to.
     pub fn launch_resumable<T>(
-        mut self,
+        &mut self,
         tell: &mut dyn FnMut(Event),
         is_tied_to_gpu: impl FnOnce() -> bool,
         mut work: impl FnMut(Attempt) -> Result<T>,
@@ -99,6 +111,7 @@ impl Launcher {
             Backend::Gpu => match self.on_gpu(tell, &mut work) {
                 Err(error) if error.gpu_fault().is_some() => {
                     self.give_up_gpu(error, is_tied_to_gpu(), tell)?;
+                    self.backend = Backend::Cpu;
                     Host::cpu()?
                 }
                 outcome => return outcome,
@@ -113,19 +126,26 @@ impl Launcher {
         tell: &mut dyn FnMut(Event),
         work: &mut impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
-        let adapter = self
-            .adapter
-            .take()
-            .unwrap_or_else(|| gpu::choose_adapter(None));
-        let adapter = adapter.map_err(|error| error.of_gpu(GpuFault::Absent))?;
         let open = |gpu: Result<Gpu>| match gpu {
             Ok(gpu) => Ok(Engine::Gpu(Box::new(gpu))),
             Err(error) => Err(error.of_gpu(GpuFault::Failed)),
         };
-        let engine = open(Gpu::open(&adapter))?;
+        let engine = match self.gpu.take() {
+            Some(engine) => engine,
+            None => {
+                let adapter = self
+                    .adapter
+                    .get_or_insert_with(|| gpu::choose_adapter(None));
+                let absent = |error: &Error| error.clone().of_gpu(GpuFault::Absent);
+                open(Gpu::open(adapter.as_ref().map_err(absent)?))?
+            }
+        };
         let error = match work(Attempt::first(&engine, tell)) {
-            Err(error) => error,
-            done => return done,
+            Err(error) if error.gpu_fault().is_some() => error,
+            outcome => {
+                self.gpu = Some(engine);
+                return outcome;
+            }
         };
         let (Some(GpuFault::Lost { batch }), Engine::Gpu(lost)) = (error.gpu_fault(), engine)
         else {

@@ -4,6 +4,9 @@ use std::num::NonZeroUsize;
 
 use crate::backend::Backend;
 
+/// The most threads that a user may ask for.
+pub const MAX_THREADS: u64 = 4096;
+
 /// How to run a sweep. Start from `RunOptions::default()` and set what you need.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]

@@ -1,6 +1,7 @@
 //! Workers that turn ranges of instances into chunks, and the thread that stores them.
 
 use std::panic::resume_unwind;
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -10,21 +11,23 @@ use super::Sweep;
 use super::dealer::{Dealer, Stretch};
 use super::reuse::Reuse;
 use crate::backend::{Engine, Halt, Signals};
-use crate::error::{Error, FileContext, GpuFault, Result};
+use crate::error::{Error, FileContext, GpuFault, Result, unless_interrupted};
 use crate::models::core::{Results, Spool, Status};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, Numbers};
 
 /// Finished work is stored once it has waited this long. At first it waits less.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
-const TICK: Duration = Duration::from_millis(50);
+/// Progress is told at least this often.
+pub const TICK: Duration = Duration::from_millis(50);
 
 pub struct Pool<'a> {
     pub sweep: &'a Sweep,
     pub engine: &'a Engine,
-    pub parts: &'a Parts,
+    /// Where batches spool their traces, if the pacer has them do so.
+    pub folder: &'a Path,
     pub manifest: &'a Manifest,
-    /// Unless the run is a shard.
+    /// Unless the run is a shard, or stays in memory.
     pub merger: Option<&'a Merger<'a>>,
     pub signals: &'a Signals,
     pub reuse: Option<&'a Reuse>,
@@ -34,8 +37,12 @@ pub struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    /// Runs all that the dealer holds. Whatever finishes is stored, also when the run then fails.
-    pub fn run(&self, threads: usize, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    /// Runs all that the dealer holds. Whatever finishes goes to `keep`, also when the run then fails.
+    pub fn run(
+        &self,
+        threads: usize,
+        keep: impl FnOnce(Receiver<Chunk>) -> Result<()>,
+    ) -> Result<()> {
         let workers = self.dealer().pacer.workers;
         // Analyses inside a batch spread over the same threads.
         let cores = rayon::ThreadPoolBuilder::new()
@@ -53,18 +60,14 @@ impl<'a> Pool<'a> {
             let running: Vec<_> = senders
                 .map(|sender| scope.spawn(move || work(sender)))
                 .collect();
-            let stored = self.store(receiver, progress);
+            let stored = keep(receiver);
             self.signals.abandon();
             running
                 .into_iter()
                 .map(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
                 .fold(stored, Result::and)
         })?;
-        if self.signals.interrupt.load(Relaxed) {
-            Err(Error::interrupted())
-        } else {
-            Ok(())
-        }
+        unless_interrupted(&self.signals.interrupt)
     }
 
     fn dealer(&self) -> MutexGuard<'_, Dealer<'a>> {
@@ -95,8 +98,7 @@ impl<'a> Pool<'a> {
 
     /// In a file with no name, of which even a kill leaves nothing.
     fn spool(&self, instances: usize) -> Result<Spool> {
-        let folder = self.parts.folder();
-        let file = tempfile::tempfile_in(folder).writing(folder)?;
+        let file = tempfile::tempfile_in(self.folder).writing(self.folder)?;
         Ok(Spool::new(file, instances))
     }
 
@@ -110,14 +112,12 @@ impl<'a> Pool<'a> {
         let mut positions = 0..0;
         for piece in pieces {
             positions = positions.end..positions.end + piece.due.len();
-            let mut fields = results
-                .take(positions.clone())
-                .writing(self.parts.folder())?;
+            let mut fields = results.take(positions.clone()).writing(self.folder)?;
             fields.push(
                 results.status[positions.clone()]
                     .iter()
                     .copied()
-                    .map(code)
+                    .map(Status::code)
                     .collect(),
             );
             let chunk = self.chunk(piece, fields)?;
@@ -160,7 +160,7 @@ impl<'a> Pool<'a> {
                 let width = field.width as usize;
                 let is_status = field.name == Status::NAME;
                 let skipped = if is_status {
-                    code(Status::Skipped)
+                    Status::Skipped.code()
                 } else {
                     f64::NAN
                 };
@@ -182,11 +182,17 @@ impl<'a> Pool<'a> {
         })
     }
 
-    fn store(&self, receiver: Receiver<Chunk>, progress: &mut dyn FnMut(u64)) -> Result<()> {
+    /// Keeps chunks as `parts`.
+    pub fn store(
+        &self,
+        parts: &Parts,
+        receiver: Receiver<Chunk>,
+        progress: &mut dyn FnMut(u64),
+    ) -> Result<()> {
         let mut devices = vec![self.engine.device()];
         let reused = self.reuse.filter(|reuse| reuse.held > 0);
         devices.extend(reused.map(|reuse| reuse.devices.clone()));
-        let mut keeper = Keeper::new(self.parts, self.manifest, devices.join(DEVICE_SEPARATOR));
+        let mut keeper = Keeper::new(parts, self.manifest, devices.join(DEVICE_SEPARATOR));
         let began = Instant::now();
         let (mut since, mut done) = (began, 0);
         loop {
@@ -208,8 +214,4 @@ impl<'a> Pool<'a> {
             }
         }
     }
-}
-
-fn code(status: Status) -> f64 {
-    f64::from(status as u8)
 }

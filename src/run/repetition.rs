@@ -41,6 +41,7 @@ pub struct Repetition<'a> {
     pub batch: Batch,
     /// In runs of the batch at `dt`.
     pub budget: f64,
+    pub signals: Signals,
 }
 
 /// The sweep at another step, with its results for the batch.
@@ -81,12 +82,13 @@ impl Repetition<'_> {
             format!("output.every={:e}", dt * 1e9),
         ];
         let document = self.sweep.document.edited(&edits);
-        let Ok(sweep) = document.and_then(|edited| Sweep::configure(edited, Selection::Comparable))
-        else {
+        let points = self.sweep.points.clone();
+        let configure = |edited| Sweep::configure_at(edited, Selection::Comparable, points);
+        let Ok(sweep) = document.and_then(configure) else {
             return Ok(None);
         };
-        let (engine, signals) = (Engine::Host(Host::cpu()?), Signals::default());
-        let results = sweep.evaluate(&engine, &self.batch, &signals.watch())?;
+        let engine = Engine::Host(Host::cpu()?);
+        let results = sweep.evaluate(&engine, &self.batch, &self.signals.watch())?;
         Ok(Some((sweep, results)))
     }
 

@@ -3,11 +3,14 @@
 //! `validate` alone cannot tell, since the reference takes the same steps as any other backend.
 
 use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use serde::Serialize;
 
-use super::Sweep;
 use super::repetition::{REFINEMENT, Repetition, TOLERANCE, Verdict};
+use super::{Event, Sweep};
+use crate::backend::Signals;
 use crate::error::Result;
 use crate::format::{counted, number};
 use crate::models::core::StepCheck;
@@ -54,7 +57,24 @@ impl fmt::Display for StepReport {
 }
 
 impl Sweep {
-    pub(crate) fn check_step(&self, effort: Effort) -> Result<StepReport> {
+    /// The check that comes before a run.
+    pub(super) fn warn_of_step(
+        &self,
+        interrupt: &Arc<AtomicBool>,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<()> {
+        let step = self.check_step(Effort::Slight, interrupt)?;
+        if !step.passed {
+            tell(Event::Warning(step.to_string()));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_step(
+        &self,
+        effort: Effort,
+        interrupt: &Arc<AtomicBool>,
+    ) -> Result<StepReport> {
         let each = self.experiment.demands();
         let (mut indices, seconds) = match effort {
             Effort::Slight => (
@@ -84,6 +104,7 @@ impl Sweep {
             dt,
             batch: self.space.batch(indices.iter().copied()),
             budget: seconds / group_seconds / indices.len().div_ceil(at_once) as f64,
+            signals: Signals::interrupted_by(Arc::clone(interrupt)),
         };
         let change = match repetition.compare(1)? {
             Verdict::Changes(change) => change,

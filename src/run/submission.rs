@@ -24,6 +24,8 @@ const CORES_WITH_GPU: u32 = 4;
 /// How to run a sweep on a cluster.
 pub struct Request<'a> {
     pub sweep: &'a Sweep,
+    /// The words that start kinsweep, unless it is an executable of its own.
+    pub program: Option<&'a [&'a str]>,
     pub out: &'a Path,
     pub backend: Backend,
     pub force: bool,
@@ -242,7 +244,10 @@ impl Submission<'_> {
 
     fn job(&self, role: Role, chosen: Vec<JobOption>, command: &str) -> Result<Job> {
         let unknown = |cause| Error::failed(format!("cannot tell where kinsweep runs: {cause}"));
-        let program = std::env::current_exe().map_err(unknown)?;
+        let program = match self.request.program {
+            Some(words) => shell_words(words),
+            None => shell_words(&[text(&std::env::current_exe().map_err(unknown)?)?]),
+        };
         let folder = std::env::current_dir().map_err(unknown)?;
         let stem = folder.join(&self.logs).join(role.name);
         let stem = text(&stem)?;
@@ -267,7 +272,7 @@ impl Submission<'_> {
             String::new()
         };
         options.extend(chosen);
-        let [folder, program] = [text(&folder)?, text(&program)?].map(|path| shell_words(&[path]));
+        let folder = shell_words(&[text(&folder)?]);
         let script = format!(
             "#!/bin/sh\ncd {folder} || exit\n{mark}exec {program} {command}{redirection}\n"
         );

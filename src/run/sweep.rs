@@ -12,7 +12,7 @@ use crate::models::core::{
 };
 use crate::models::measures::Formulas;
 use crate::store::{Dimension, Role};
-use crate::sweep::{Batch, Definitions, Space};
+use crate::sweep::{Batch, Definitions, Points, Space};
 
 const TOP_LEVEL_KEYS: [&str; 10] = [
     "model",
@@ -40,7 +40,10 @@ pub struct Sweep {
     computed: Vec<(usize, bool)>,
     /// Whether the layout has each of those.
     is_kept: Vec<bool>,
-    warnings: Vec<String>,
+    /// Those of the model and its files, but not of the axes.
+    pub(super) warnings: Vec<String>,
+    /// The first axis, if a caller has supplied it.
+    pub(super) points: Option<Points>,
     pub(crate) input_hashes: BTreeMap<String, String>,
 }
 
@@ -77,6 +80,15 @@ impl Sweep {
     }
 
     pub(crate) fn configure(document: Document, selection: Selection) -> Result<Self> {
+        Self::configure_at(document, selection, None)
+    }
+
+    /// With `points` as a first axis, before those of the config.
+    pub(super) fn configure_at(
+        document: Document,
+        selection: Selection,
+        points: Option<Points>,
+    ) -> Result<Self> {
         let root = document.root();
         let (model, protocol) = choose_protocol(root)?;
         let values = Definitions::new(
@@ -87,6 +99,7 @@ impl Sweep {
 
         let files = InputFiles::beside(&document);
         let mut setup = Setup::new(root, model, protocol, values, files, selection)?;
+        setup.points = points.as_ref();
         Formulas::announce(&mut setup)?;
         let experiment = (protocol.configure)(&mut setup)?;
         let formulas = Formulas::declare(&mut setup)?;
@@ -121,8 +134,15 @@ impl Sweep {
             computed,
             is_kept,
             warnings,
+            points,
             input_hashes,
         })
+    }
+
+    /// Keeps the model and its kernels. See [`Space::suits_any_points`].
+    pub(super) fn replace_points(&mut self, points: Points) -> Result<()> {
+        let points = self.points.insert(points);
+        self.space.replace_points(points, self.document.root())
     }
 
     pub(crate) fn evaluate(

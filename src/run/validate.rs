@@ -1,5 +1,8 @@
 //! Compares a backend with the reference.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -12,6 +15,8 @@ use crate::format;
 use crate::models::core::{Results, Selection};
 use crate::sweep::{Batch, Slot};
 
+/// The most instances that a user may ask to compare.
+pub const MAX_SAMPLE: u64 = 1_000_000;
 const DEFAULT_SAMPLE: u64 = 64;
 /// Each of these runs with every seed.
 const DEFAULT_SPIKING_SAMPLE: u64 = 4;
@@ -30,6 +35,8 @@ pub struct Trial {
     pub sample: Option<u64>,
     /// A parameter to multiply by a factor, on the backend but not on the reference.
     pub perturb: Option<(String, f64)>,
+    /// Set from outside to stop the comparison.
+    pub interrupt: Arc<AtomicBool>,
 }
 
 /// The outcome of [`Sweep::validate`]. It prints as a table.
@@ -101,7 +108,9 @@ impl Sweep {
         announce(format!(
             "comparing {work} on {backend} ({device}) with the reference"
         ));
-        let measures = cores.install(|| sweep.compare(engine, &points, &seeds, scaled))?;
+        let signals = Signals::interrupted_by(Arc::clone(&trial.interrupt));
+        let measures =
+            cores.install(|| sweep.compare(engine, &points, &seeds, scaled, &signals))?;
         Ok(Validation {
             passed: measures.iter().all(|finding| finding.passed),
             backend,
@@ -144,6 +153,7 @@ impl Sweep {
         points: &[u64],
         seeds: &[Option<u64>],
         scaled: Option<(Slot, f64)>,
+        signals: &Signals,
     ) -> Result<Vec<Finding>> {
         let runs: Vec<Run> = points
             .iter()
@@ -155,8 +165,8 @@ impl Sweep {
         let mut worst = Worst::new(&self.layout);
         let mut by_seed = Vec::new();
         for runs in runs.chunks(at_once) {
-            let tested = self.evaluate_runs(engine, runs, scaled)?;
-            let exact = self.evaluate_runs(&Engine::Host(Host::Reference), runs, None)?;
+            let tested = self.evaluate_runs(engine, runs, scaled, signals)?;
+            let exact = self.evaluate_runs(&Engine::Host(Host::Reference), runs, None, signals)?;
             let pairs = rows(&tested).zip(rows(&exact));
             for (&(index, seed), (tested, exact)) in runs.iter().zip(pairs) {
                 let alone = self.batch_of(&[(index, seed)], None);
@@ -183,13 +193,13 @@ impl Sweep {
         engine: &Engine,
         runs: &[Run],
         scaled: Option<(Slot, f64)>,
+        signals: &Signals,
     ) -> Result<Vec<Results>> {
         let mut size = match engine {
             Engine::Gpu(_) => runs.len(),
             Engine::Host(_) if self.experiment.demands().lanes > 1 => 1,
             Engine::Host(_) => runs.len().div_ceil(rayon::current_num_threads()).min(LANES),
         };
-        let signals = Signals::default();
         loop {
             let evaluate =
                 |runs| self.evaluate(engine, &self.batch_of(runs, scaled), &signals.watch());

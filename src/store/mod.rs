@@ -2,6 +2,8 @@
 
 mod attribute;
 mod axis;
+mod description;
+mod memory;
 pub mod parts;
 mod reader;
 mod schema;
@@ -11,6 +13,7 @@ mod writer;
 
 pub use attribute::attribute;
 pub use axis::Axis;
+pub use memory::{Content, InMemory, Labelled};
 pub use parts::Parts;
 pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{

@@ -14,7 +14,9 @@ pub struct Schema {
     pub attributes: Vec<(String, Attribute)>,
 }
 
+/// A fact about a result, or about one of its datasets.
 #[derive(Debug, Clone, PartialEq)]
+#[expect(missing_docs, reason = "the variants are named after what they hold")]
 pub enum Attribute {
     Text(String),
     Integer(i64),

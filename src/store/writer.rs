@@ -9,7 +9,7 @@ use hdf5::{Dataset, File, FileBuilder, H5Type, Location};
 use hdf5_sys::h5i::hid_t;
 use ndarray::ArrayViewD;
 
-use super::schema::{Attribute, Coordinate, FORMAT_VERSION, Precision, Schema, Values, Variable};
+use super::schema::{Attribute, Coordinate, Precision, Schema, Values, Variable};
 use super::slab;
 use super::staging::Staged;
 use crate::error::{FileContext, Result};
@@ -52,11 +52,7 @@ impl Writer {
                     .attr_creation_order(AttrCreationOrder::Indexed)
             })
             .create(path)?;
-        set(&file, "format_version", &Attribute::Integer(FORMAT_VERSION))?;
-        set(&file, "kinsweep_version", &env!("CARGO_PKG_VERSION").into())?;
-        for (name, value) in &schema.attributes {
-            set(&file, name, value)?;
-        }
+        set_all(&file, &schema.stored_attributes())?;
         for dimension in &schema.dimensions {
             let scale = create_coordinate(&file, &dimension.scale, dimension.name())?;
             make_scale(&scale, dimension.name())?;
@@ -143,13 +139,10 @@ fn create_coordinate(
                     .collect();
                 write_elements(&dataset, start, &chunk)?;
             }
-            set(&dataset, "units", &coordinate.units.as_str().into())?;
             dataset
         }
     };
-    set(&dataset, "long_name", &coordinate.long_name.as_str().into())?;
-    set(&dataset, "spacing", &coordinate.spacing.name().into())?;
-    set(&dataset, "dimension_names", &dimension.into())?;
+    set_all(&dataset, &coordinate.stored_attributes(dimension))?;
     Ok(dataset)
 }
 
@@ -168,31 +161,7 @@ fn create_variable(file: &File, variable: &Variable, schema: &Schema) -> hdf5::R
     for (position, scale) in scales.iter().enumerate() {
         attach_scale(&dataset, scale, position)?;
     }
-    set(&dataset, "long_name", &variable.long_name.as_str().into())?;
-    set(&dataset, "units", &variable.units.as_str().into())?;
-    set(&dataset, "role", &variable.role.name().into())?;
-    set(
-        &dataset,
-        "dimension_names",
-        &variable.dimensions.join(" ").into(),
-    )?;
-    if let Some(centre) = variable.centre {
-        set(&dataset, "centre", &Attribute::Number(centre))?;
-    }
-    let companions: Vec<&str> = schema
-        .dimensions
-        .iter()
-        .filter(|dimension| variable.dimensions.contains(&dimension.scale.name))
-        .flat_map(|dimension| &dimension.companions)
-        .map(|companion| companion.name.as_str())
-        .collect();
-    if !companions.is_empty() {
-        set(&dataset, "coordinates", &companions.join(" ").into())?;
-    }
-    variable
-        .attributes
-        .iter()
-        .try_for_each(|(name, value)| set(&dataset, name, value))
+    set_all(&dataset, &variable.stored_attributes(schema))
 }
 
 fn create_dataset<T: H5Type>(file: &File, name: &str, shape: &[usize]) -> hdf5::Result<Dataset> {
@@ -200,6 +169,11 @@ fn create_dataset<T: H5Type>(file: &File, name: &str, shape: &[usize]) -> hdf5::
         .attr_creation_order(AttrCreationOrder::Indexed)
         .shape(shape)
         .create(name)
+}
+
+fn set_all(owner: &Location, attributes: &[(String, Attribute)]) -> hdf5::Result<()> {
+    let mut all = attributes.iter();
+    all.try_for_each(|(name, value)| set(owner, name, value))
 }
 
 fn set(owner: &Location, name: &str, value: &Attribute) -> hdf5::Result<()> {

@@ -24,6 +24,7 @@ const FORMS: [&str; 10] = [
     "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "saltelli", "repeats",
 ];
 
+#[derive(Clone)]
 pub struct Axis {
     pub name: String,
     pub place: Place,
@@ -33,6 +34,7 @@ pub struct Axis {
     pub columns: Vec<Column>,
 }
 
+#[derive(Clone)]
 pub enum Form {
     /// One parameter, named like the axis.
     Plain,

@@ -9,6 +9,7 @@ use super::condition;
 use super::definitions::{Definitions, Slot};
 use super::draws::Draws;
 use super::parameter::{Parameter, Preset, Range};
+use super::points::Points;
 use super::space::{Rule, Space, Value};
 use crate::config::{BareNumbers, Dimension, Expression, InputFiles, Place, Quantity, Section};
 use crate::error::{Error, Result};
@@ -22,6 +23,7 @@ impl Space {
         definitions: Definitions,
         presets: &[Preset],
         files: &mut InputFiles,
+        points: Option<&Points>,
     ) -> Result<Self> {
         Self::resolve(root, definitions, presets, |names, seed| {
             let mut reader = AxisReader {
@@ -30,7 +32,11 @@ impl Space {
                 files,
                 seed,
             };
-            read_axes(root.section("sweep")?, &mut reader)
+            let mut axes = read_axes(root.section("sweep")?, &mut reader)?;
+            if let Some(points) = points {
+                points.join(&mut axes);
+            }
+            Ok(axes)
         })
     }
 

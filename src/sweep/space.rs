@@ -1,6 +1,7 @@
 //! The instances of a sweep.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
 
 use super::axis::{Axis, Column, Form};
 use super::cursor::Cursor;
@@ -56,6 +57,8 @@ pub struct Space {
     pub(super) varies_along: Vec<u32>,
     /// The value that is 0 in the instances to skip.
     pub(super) condition: Option<Slot>,
+    /// One bit for each axis whose values have decided the outcome of a survey.
+    pub(super) surveyed: AtomicU32,
     seed: u64,
     draws: Draws,
 }
@@ -156,6 +159,7 @@ impl Space {
             order,
             varies_along,
             condition,
+            surveyed: AtomicU32::new(0),
             seed,
             draws,
         }

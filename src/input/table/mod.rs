@@ -3,6 +3,7 @@
 //! The top of the text gives a [`layout`]: the [`delimiter`] and the [`header`]. The [`body`] below
 //! is kept as text, and a [`Column`] turns into numbers only when it is asked for.
 
+mod arrays;
 mod atf;
 mod body;
 mod cell;

@@ -23,7 +23,7 @@ pub enum Status {
 impl Status {
     pub const NAME: &str = "status";
     /// By number.
-    const MEANINGS: [&str; 8] = [
+    pub const MEANINGS: [&str; 8] = [
         "good",
         "not_finite",
         "several_steady_states",
@@ -33,6 +33,10 @@ impl Status {
         "skipped",
         "negative_rate",
     ];
+
+    pub fn code(self) -> f64 {
+        f64::from(self as u8)
+    }
 
     /// Keeps the first cause.
     fn worsen(&mut self, cause: Self) {

@@ -6,7 +6,7 @@ use super::results::{Output, Status};
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::store::{Dimension, Precision, Role, Variable};
-use crate::sweep::{Definitions, Interval, Preset, Space};
+use crate::sweep::{Definitions, Interval, Points, Preset, Space};
 
 /// The most values that the results of one instance may hold.
 const MAX_VALUES: u64 = 1 << 24;
@@ -86,6 +86,8 @@ pub struct Setup<'a> {
     pub selection: Selection,
     /// The parameters that a fit searches, which take the place of `[sweep]`.
     pub free: Option<Vec<(&'a Item, Interval)>>,
+    /// An axis that a caller adds to `[sweep]`.
+    pub points: Option<&'a Points>,
     presets: Vec<Preset>,
     space: Option<Space>,
     declaration: &'a Protocol,
@@ -117,6 +119,7 @@ impl<'a> Setup<'a> {
             in_formulas: Vec::new(),
             has_reductions: false,
             free: None,
+            points: None,
             presets: (model.presets)(),
             space: None,
             declaration,
@@ -137,7 +140,13 @@ impl<'a> Setup<'a> {
         let values = std::mem::take(&mut self.values);
         let read = || match &self.free {
             Some(free) => Space::read_free(self.root, values, &self.presets, free),
-            None => Space::read(self.root, values, &self.presets, &mut self.files),
+            None => Space::read(
+                self.root,
+                values,
+                &self.presets,
+                &mut self.files,
+                self.points,
+            ),
         };
         self.space.take().map_or_else(read, Ok)
     }

@@ -3,6 +3,7 @@
 pub mod array;
 mod hdf5;
 mod matlab;
+mod memory;
 mod numpy;
 mod nwb;
 mod result;

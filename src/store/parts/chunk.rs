@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::ops::Range;
 
 use bytemuck::Pod;
+use bytemuck::allocation::try_zeroed_vec;
 
 use crate::store::{Precision, Writer};
 
@@ -22,6 +23,8 @@ impl Chunk {
     }
 }
 
+/// Values in the precision in which they are stored.
+#[expect(missing_docs, reason = "the variants are named after what they hold")]
 pub enum Numbers {
     Byte(Vec<u8>),
     Single(Vec<f32>),
@@ -29,12 +32,31 @@ pub enum Numbers {
 }
 
 impl Numbers {
-    pub fn new(values: Vec<f64>, precision: Precision) -> Self {
+    pub(crate) fn new(values: Vec<f64>, precision: Precision) -> Self {
         match precision {
             Precision::Byte => Self::Byte(values.iter().map(|&value| value as u8).collect()),
             Precision::Single => Self::Single(values.iter().map(|&value| value as f32).collect()),
             Precision::Double => Self::Double(values),
         }
+    }
+
+    /// `None` if there is no room for them.
+    pub(crate) fn zeros(len: usize, precision: Precision) -> Option<Self> {
+        Some(match precision {
+            Precision::Byte => Self::Byte(try_zeroed_vec(len).ok()?),
+            Precision::Single => Self::Single(try_zeroed_vec(len).ok()?),
+            Precision::Double => Self::Double(try_zeroed_vec(len).ok()?),
+        })
+    }
+
+    /// Copies `part`, which has the same precision, to the elements from `start`.
+    pub(crate) fn overwrite(&mut self, start: usize, part: &Self) {
+        let rest: &mut [u8] = match self {
+            Self::Byte(values) => &mut values[start..],
+            Self::Single(values) => bytemuck::cast_slice_mut(&mut values[start..]),
+            Self::Double(values) => bytemuck::cast_slice_mut(&mut values[start..]),
+        };
+        rest[..part.bytes().len()].copy_from_slice(part.bytes());
     }
 
     pub(super) fn bytes(&self) -> &[u8] {

@@ -274,12 +274,16 @@ fn is_gone(cause: &io::Error) -> bool {
 
 /// Removes files, some of which may be gone already.
 pub fn discard(paths: &[PathBuf]) -> Result<()> {
-    paths
-        .par_iter()
-        .try_for_each(|path| match fs::remove_file(path) {
-            Err(cause) if is_gone(&cause) => Ok(()),
-            removed => removed.writing(path),
-        })
+    let remove = |path: &PathBuf| match fs::remove_file(path) {
+        Err(cause) if is_gone(&cause) => Ok(()),
+        removed => removed.writing(path),
+    };
+    // Rayon's global threads would be missing in a process that has been forked.
+    let threads = (paths.len() > 1).then(|| rayon::ThreadPoolBuilder::new().build());
+    match threads {
+        Some(Ok(threads)) => threads.install(|| paths.par_iter().try_for_each(remove)),
+        _ => paths.iter().try_for_each(remove),
+    }
 }
 
 /// The number of instances in `ranges`.

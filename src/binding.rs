@@ -1,0 +1,174 @@
+//! What the Python package in `python/` calls. None of it is a promise: it may change in any release.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use clap::ValueEnum;
+
+use crate::backend::Backend;
+use crate::config::Document;
+use crate::error::{Error, Result, suggestion};
+pub use crate::input::arrays::{Arrays, Elements};
+use crate::models::core::Selection;
+pub use crate::operations::Verdict;
+use crate::run::{Evaluator, RunOptions, Sweep, Task, Trial};
+pub use crate::run::{Event, MAX_SAMPLE, MAX_THREADS};
+pub use crate::sensitivity::Question;
+use crate::store::ResultFile;
+pub use crate::store::parts::Numbers;
+pub use crate::store::{Attribute, Content, InMemory, Labelled};
+use crate::{operations, report};
+
+/// Whoever waits for some work.
+pub struct Caller<'a> {
+    /// Set to stop the work.
+    pub interrupt: &'a Arc<AtomicBool>,
+    pub tell: &'a mut (dyn FnMut(Event) + Send),
+}
+
+pub struct Config {
+    /// The file, or with `text` what messages call it. Other paths start from its folder.
+    pub path: PathBuf,
+    pub text: Option<String>,
+    pub overrides: Vec<String>,
+    /// By the name that stands in the config in place of a file's.
+    pub arrays: BTreeMap<String, Arrays>,
+}
+
+impl Config {
+    fn document(self) -> Result<Document> {
+        let document = match self.text {
+            Some(text) => Document::parse(&self.path, text, &self.overrides)?,
+            None => Document::load(&self.path, &self.overrides)?,
+        };
+        Ok(document.with_arrays(self.arrays))
+    }
+
+    fn sweep(self, caller: &mut Caller) -> Result<Sweep> {
+        let sweep = Sweep::configure(self.document()?, Selection::Requested)?;
+        for warning in sweep.warnings() {
+            (caller.tell)(Event::Warning(warning));
+        }
+        Ok(sweep)
+    }
+}
+
+/// The flags of `run` that have these names.
+pub struct FollowUp {
+    pub at: Vec<String>,
+    pub from: Option<PathBuf>,
+    pub reuse: Option<PathBuf>,
+}
+
+pub fn backend(name: &str) -> Result<Backend> {
+    Backend::from_str(name, false).map_err(|_| {
+        let known = Backend::value_variants().iter().map(Backend::to_string);
+        let advice = suggestion(name, known);
+        Error::input(format!("there is no backend `{name}`; {advice}"))
+    })
+}
+
+pub fn example(name: &str) -> Result<&'static str> {
+    operations::examples::find(name)
+}
+
+/// Gives the result, unless it goes to `output`.
+pub fn run(
+    config: Config,
+    output: Option<&Path>,
+    options: &RunOptions,
+    FollowUp { at, from, reuse }: FollowUp,
+    mut caller: Caller,
+) -> Result<Option<InMemory>> {
+    if reuse.is_some() && (output.is_none() || !at.is_empty()) {
+        return Err(Error::input(
+            "`reuse` needs an output, and cannot go with `at`",
+        ));
+    }
+    let sweep = config.sweep(&mut caller)?;
+    let sweep = sweep.slice(&at, from.as_deref(), caller.tell)?;
+    let task = Task {
+        from,
+        reuse,
+        interrupt: Arc::clone(caller.interrupt),
+        ..Task::default()
+    };
+    let Some(output) = output else {
+        return sweep.run_in_memory(options, &task, caller.tell).map(Some);
+    };
+    sweep.launch(output, options, &task, caller.tell)?;
+    for (cause, count) in report::failures(&ResultFile::open(output)?)? {
+        (caller.tell)(Event::Warning(report::failure_warning(&cause, count)));
+    }
+    Ok(None)
+}
+
+pub fn analyze(
+    config: Config,
+    output: Option<&Path>,
+    force: bool,
+    Caller { interrupt, tell }: Caller,
+) -> Result<InMemory> {
+    let report = operations::analyze(&config.document()?, output, force, interrupt, tell)?;
+    tell(Event::Note(report.description));
+    Ok(InMemory::whole(&report.schema, report.numbers))
+}
+
+pub fn fit(
+    config: Config,
+    output: Option<&Path>,
+    options: &RunOptions,
+    Caller { interrupt, tell }: Caller,
+) -> Result<InMemory> {
+    let (report, _) = operations::fit(&config.document()?, output, options, interrupt, tell)?;
+    tell(Event::Note(report.description));
+    Ok(InMemory::whole(&report.schema, report.numbers))
+}
+
+pub fn sensitivity(
+    result: &Path,
+    question: &Question,
+    output: Option<&Path>,
+    force: bool,
+    Caller { interrupt, tell }: Caller,
+) -> Result<InMemory> {
+    let found = operations::sensitivity(result, question, output, force, interrupt, tell)?;
+    Ok(InMemory::whole(&found.schema, found.numbers))
+}
+
+pub fn validate(
+    config: Config,
+    options: &RunOptions,
+    sample: Option<u64>,
+    perturb: Option<(String, f64)>,
+    mut caller: Caller,
+) -> Result<Verdict> {
+    let trial = Trial {
+        sample,
+        perturb,
+        interrupt: Arc::clone(caller.interrupt),
+    };
+    operations::validate(&config.sweep(&mut caller)?, options, &trial, caller.tell)
+}
+
+pub fn validate_step(config: Config, sample: Option<u64>, mut caller: Caller) -> Result<Verdict> {
+    operations::validate_step(&config.sweep(&mut caller)?, sample, caller.interrupt)
+}
+
+pub struct Model(Evaluator);
+
+impl Model {
+    pub fn new(config: Config, options: RunOptions, mut caller: Caller) -> Result<Self> {
+        Ok(Self(Evaluator::new(config.sweep(&mut caller)?, options)))
+    }
+
+    pub fn evaluate(
+        &mut self,
+        values: Vec<(String, Vec<f64>)>,
+        caller: Caller,
+    ) -> Result<InMemory> {
+        self.0.evaluate(values, caller.interrupt, caller.tell)
+    }
+}

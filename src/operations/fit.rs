@@ -1,0 +1,90 @@
+//! Fits a cell to a recording.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+
+use super::origin::Origin;
+use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
+use crate::error::{Error, FileContext, Result, unless_interrupted};
+use crate::fit::Fit;
+use crate::recording::analyses::Report;
+use crate::run::{Event, Launcher, RunOptions, Workload};
+use crate::store::{Staged, write_whole};
+
+/// Also gives the backend and the device that did the search.
+pub fn fit(
+    document: &Document,
+    output: Option<&Path>,
+    options: &RunOptions,
+    interrupt: &AtomicBool,
+    tell: &mut (dyn FnMut(Event) + Send),
+) -> Result<(Report, String)> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(options.thread_count())
+        .build()
+        .map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?
+        .install(|| search(document, output, options, interrupt, tell))
+}
+
+/// Where the fitted cell's config goes.
+pub fn cell_path(output: &Path) -> PathBuf {
+    let mut name = output.file_stem().unwrap_or_default().to_owned();
+    name.push("_cell.toml");
+    output.with_file_name(name)
+}
+
+fn search(
+    document: &Document,
+    output: Option<&Path>,
+    options: &RunOptions,
+    interrupt: &AtomicBool,
+    tell: &mut dyn FnMut(Event),
+) -> Result<(Report, String)> {
+    let mut files = InputFiles::beside(document);
+    let mut fit = Fit::load(document.root(), &mut files)?;
+    let check_outputs = |output: &Path| {
+        [output, &cell_path(output)].iter().try_for_each(|path| {
+            check_inputs_survive(path, document, files.hashes())?;
+            check_output(path, options.force)
+        })
+    };
+    output.map_or(Ok(()), check_outputs)?;
+    for warning in fit.take_warnings() {
+        tell(Event::Warning(warning));
+    }
+
+    let workload = Workload {
+        core_seconds: fit.cpu_seconds(),
+        lanes: None,
+    };
+    let launcher = Launcher::new(options, workload, None, tell)?;
+    let (fitted, backend, device) = launcher.launch(tell, |attempt| {
+        let engine = attempt.engine;
+        let fitted = fit.search(engine, engine.host()?, interrupt, attempt.tell)?;
+        Ok((fitted, engine.backend().to_string(), engine.device()))
+    })?;
+
+    let (mut report, cell_config) = (fitted.report(), fitted.cell_config(document.root()));
+    let origin = Origin {
+        command: "fit",
+        document,
+        files: &files,
+        backend: &backend,
+        device: &device,
+    };
+    origin.complete(&mut report, tell);
+    let attributes = &mut report.schema.attributes;
+    attributes.push(("cell_config".to_owned(), cell_config.as_str().into()));
+    if let Some(output) = output {
+        unless_interrupted(interrupt)?;
+        // A file may have appeared during the search.
+        check_outputs(output)?;
+        let cell_path = cell_path(output);
+        let cell = Staged::beside(&cell_path);
+        fs::write(cell.path(), cell_config).writing(&cell_path)?;
+        write_whole(output, &report.schema, &report.numbers)?;
+        cell.commit()?;
+    }
+    Ok((report, format!("{backend} ({device})")))
+}

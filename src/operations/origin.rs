@@ -1,0 +1,32 @@
+//! The last steps of every report on a recording.
+
+use crate::config::{Document, InputFiles};
+use crate::recording::analyses::Report;
+use crate::run::{Event, config_attributes};
+
+/// Where a report comes from.
+pub struct Origin<'a> {
+    pub command: &'a str,
+    pub document: &'a Document,
+    pub files: &'a InputFiles,
+    pub backend: &'a str,
+    pub device: &'a str,
+}
+
+impl Origin<'_> {
+    /// Adds the attributes that every result has, and gives the report's warnings.
+    pub fn complete(&self, report: &mut Report, tell: &mut dyn FnMut(Event)) {
+        let texts = [
+            ("backend", self.backend),
+            ("device", self.device),
+            ("main_measures", report.main_measures),
+            ("sweep_dimensions", ""),
+        ];
+        let of_config = config_attributes(self.command, self.document, self.files.hashes());
+        let attributes = &mut report.schema.attributes;
+        attributes.splice(0..0, of_config);
+        attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
+        let warnings = self.files.warnings().iter().chain(&report.warnings);
+        warnings.cloned().map(Event::Warning).for_each(tell);
+    }
+}

@@ -1,0 +1,65 @@
+//! Judges a backend against the reference, or a sweep's time step.
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use serde::Serialize;
+
+use crate::backend::Backend;
+use crate::error::{Error, Result};
+use crate::run::{Effort, Event, Launcher, RunOptions, Sweep, Trial};
+
+const STEP_SAMPLE: u64 = 64;
+
+/// What a validation has found.
+pub struct Verdict {
+    /// Whether all is well.
+    pub passed: bool,
+    /// The findings, for people.
+    pub text: String,
+    /// The findings, for programs.
+    pub json: String,
+}
+
+impl Verdict {
+    fn new(findings: &(impl Display + Serialize), passed: bool) -> Result<Self> {
+        Ok(Self {
+            passed,
+            text: findings.to_string(),
+            json: serde_json::to_string_pretty(findings).map_err(Error::failed)?,
+        })
+    }
+}
+
+pub fn validate(
+    sweep: &Sweep,
+    options: &RunOptions,
+    trial: &Trial,
+    tell: &mut dyn FnMut(Event),
+) -> Result<Verdict> {
+    if options.backend == Backend::Reference {
+        let warning = "this compares the reference with itself";
+        tell(Event::Warning(warning.to_owned()));
+    }
+    let launcher = Launcher::new(options, sweep.workload(), None, tell)?;
+    if options.backend == Backend::Auto && launcher.backend() == Backend::Cpu {
+        let note = "to validate the shaders, pass --backend gpu";
+        tell(Event::Note(note.to_owned()));
+    }
+    let validation = launcher.launch(tell, |attempt| {
+        let announce = |note| (attempt.tell)(Event::Note(note));
+        sweep.validate_on(attempt.engine, options, trial, announce)
+    })?;
+    Verdict::new(&validation, validation.passed())
+}
+
+pub fn validate_step(
+    sweep: &Sweep,
+    sample: Option<u64>,
+    interrupt: &Arc<AtomicBool>,
+) -> Result<Verdict> {
+    let effort = Effort::Thorough(sample.unwrap_or(STEP_SAMPLE));
+    let report = sweep.check_step(effort, interrupt)?;
+    Verdict::new(&report, report.passed)
+}

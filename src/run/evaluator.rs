@@ -1,0 +1,114 @@
+//! Runs one config again and again at points that a caller picks, as an optimiser does.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::event::Event;
+use super::launcher::Launcher;
+use super::options::RunOptions;
+use super::sweep::Sweep;
+use crate::error::Result;
+use crate::models::core::Selection;
+use crate::store::InMemory;
+use crate::sweep::Points;
+
+/// Keeps the device open and the kernels compiled.
+pub struct Evaluator {
+    /// The config as written, which gives each parameter its unit.
+    written: Sweep,
+    options: RunOptions,
+    /// The first call settles the backend, so that all calls agree to the last digit.
+    launcher: Option<Launcher>,
+    /// The sweep of the latest call, by the names of its parameters. It holds the kernels.
+    sweeps: BTreeMap<Vec<String>, Sweep>,
+    /// The warnings about the config that the caller has heard.
+    told: BTreeSet<String>,
+}
+
+impl Evaluator {
+    /// The caller has heard the warnings of `written`.
+    pub fn new(written: Sweep, options: RunOptions) -> Self {
+        Self {
+            told: written.warnings.iter().cloned().collect(),
+            written,
+            options,
+            launcher: None,
+            sweeps: BTreeMap::new(),
+        }
+    }
+
+    /// Runs the points that `values` give, each with every entry of the config's other axes.
+    pub fn evaluate(
+        &mut self,
+        values: Vec<(String, Vec<f64>)>,
+        interrupt: &Arc<AtomicBool>,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<InMemory> {
+        let names: Vec<String> = values.iter().map(|(name, _)| name.clone()).collect();
+        let points = Points::new(&self.written.space, values)?;
+        match self.sweeps.get_mut(&names) {
+            Some(sweep) if sweep.space.suits_any_points() => sweep.replace_points(points)?,
+            earlier => {
+                let is_first = earlier.is_none();
+                let sweep = self.configure(points, tell)?;
+                // The check takes far longer than a small call, so later ones go without.
+                if is_first {
+                    sweep.warn_of_step(interrupt, tell)?;
+                }
+                self.sweeps.insert(names.clone(), sweep);
+            }
+        }
+        let sweep = &self.sweeps[&names];
+        let launcher = match &mut self.launcher {
+            Some(launcher) => launcher,
+            none => none.insert(Launcher::new(&self.options, sweep.workload(), None, tell)?),
+        };
+        let mut result = sweep.gather_on(launcher, &self.options, interrupt, tell)?;
+        // A fingerprint covers the config, and the points are not in it.
+        let attributes = &mut result.attributes;
+        attributes.retain(|(name, _)| !name.starts_with("fingerprint"));
+        Ok(result)
+    }
+
+    fn configure(&mut self, points: Points, tell: &mut dyn FnMut(Event)) -> Result<Sweep> {
+        let document = self.written.document.clone();
+        let sweep = Sweep::configure_at(document, Selection::Requested, Some(points))?;
+        for warning in &sweep.warnings {
+            if self.told.insert(warning.clone()) {
+                tell(Event::Warning(warning.clone()));
+            }
+        }
+        Ok(sweep)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::config::Document;
+
+    #[test]
+    fn kernels_are_kept_unless_the_points_decide_a_duration() {
+        let config = "model = 'kinetic'
+            where = 'kfi > 0'
+            parameters.length = 0.1
+            protocol = { kind = 'drive', steps = [{ u = 0.5, duration = 'length' }] }";
+        let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
+        let written = Sweep::configure(document, Selection::Requested).unwrap();
+        let mut evaluator = Evaluator::new(written, RunOptions::default());
+        let mut owner_of_kernels = |name: &str, value: f64| {
+            let values = vec![(name.to_owned(), vec![value])];
+            let result = evaluator.evaluate(values, &Arc::default(), &mut drop);
+            assert!(result.is_ok());
+            let sweep = &evaluator.sweeps[&vec![name.to_owned()]];
+            std::ptr::from_ref(&*sweep.experiment).addr()
+        };
+        for (name, is_kept) in [("kfi", true), ("length", false)] {
+            let [first, second] = [0.1, 0.2].map(|value| owner_of_kernels(name, value));
+            assert_eq!(first == second, is_kept, "{name}");
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Runs a sweep whose result stays in memory.
+
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+
+use indicatif::HumanBytes;
+
+use super::dealer::Dealer;
+use super::event::Event;
+use super::execute::Task;
+use super::launcher::{Attempt, Launcher};
+use super::options::RunOptions;
+use super::pacing::{Appetite, Pacer};
+use super::pool::{Pool, TICK};
+use super::sweep::Sweep;
+use crate::backend::{Engine, Signals};
+use crate::error::{Error, Result};
+use crate::models::core::Status;
+use crate::report;
+use crate::store::InMemory;
+use crate::store::parts::{Chunk, Field, Manifest, Numbers};
+
+/// The least work, in seconds, that repays the start of a thread.
+const WORTH_A_THREAD: f64 = 5e-4;
+/// A model's estimate of its time leaves out the storing of its results.
+const SECONDS_PER_VALUE: f64 = 1e-8;
+
+impl Sweep {
+    /// What [`Sweep::launch`] would write, with the same warnings.
+    pub(crate) fn run_in_memory(
+        &self,
+        options: &RunOptions,
+        task: &Task,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<InMemory> {
+        let mut launcher = Launcher::new(options, self.workload(), task.precedent(), tell)?;
+        self.warn_of_step(&task.interrupt, tell)?;
+        self.gather_on(&mut launcher, options, &task.interrupt, tell)
+    }
+
+    /// Leaves the launcher's device open.
+    pub(super) fn gather_on(
+        &self,
+        launcher: &mut Launcher,
+        options: &RunOptions,
+        interrupt: &Arc<AtomicBool>,
+        tell: &mut dyn FnMut(Event),
+    ) -> Result<InMemory> {
+        let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
+        let storing = self.instances() as f64 * values as f64 * SECONDS_PER_VALUE;
+        let useful_threads = ((self.workload().core_seconds + storing) / WORTH_A_THREAD) as usize;
+        // Analyses need the pool, since rayon's global threads would be missing after a fork.
+        let is_brief = useful_threads < 2 && self.layout.offered.analyses.is_empty();
+
+        launcher.launch_again(tell, |mut attempt| {
+            let signals = Signals::interrupted_by(Arc::clone(interrupt));
+            let numbers = if is_brief {
+                self.in_one_batch(attempt.engine, &signals)?
+            } else {
+                let threads = options.thread_count().min(useful_threads.max(1));
+                self.in_a_pool(&mut attempt, threads, &signals)?
+            };
+            Ok(self.labelled(numbers, attempt))
+        })
+    }
+
+    fn in_one_batch(&self, engine: &Engine, signals: &Signals) -> Result<Vec<Numbers>> {
+        let batch = self.space.batch(0..self.instances());
+        let results = self.evaluate(engine, &batch, &signals.watch())?;
+        let mut fields = results.values;
+        fields.push(results.status.into_iter().map(Status::code).collect());
+        let pairs = fields.into_iter().zip(self.variables(engine.backend()));
+        let numbers = pairs.map(|(values, (variable, _))| Numbers::new(values, variable.precision));
+        Ok(numbers.collect())
+    }
+
+    fn in_a_pool(
+        &self,
+        attempt: &mut Attempt,
+        threads: usize,
+        signals: &Signals,
+    ) -> Result<Vec<Numbers>> {
+        let (engine, total) = (attempt.engine, self.instances());
+        let manifest = self.manifest(engine.backend());
+        let mut numbers = allocate(&manifest)?;
+        // With no room on a disk, no batch spools.
+        let (appetite, all) = (Appetite::of(engine, threads, 0), 0..total);
+        let pacer = Pacer::new(&appetite, self.cost(), attempt.batch, vec![all]);
+        let pool = Pool {
+            sweep: self,
+            engine,
+            folder: &std::env::temp_dir(),
+            manifest: &manifest,
+            merger: None,
+            signals,
+            reuse: None,
+            dealer: Mutex::new(Dealer::new(pacer, &self.space, None, &manifest)),
+            computed: AtomicU64::new(0),
+        };
+        (attempt.tell)(Event::Started { done: 0, total });
+        pool.run(threads, |chunks| {
+            let progress = |done| (attempt.tell)(Event::Progress(done + signals.in_flight()));
+            fill(&mut numbers, &manifest.fields, chunks, progress);
+            Ok(())
+        })?;
+        Ok(numbers)
+    }
+
+    /// Warns of any failed instances.
+    fn labelled(&self, numbers: Vec<Numbers>, Attempt { engine, tell, .. }: Attempt) -> InMemory {
+        if let [.., Numbers::Byte(statuses)] = &numbers[..] {
+            for (cause, count) in report::failures_among(statuses) {
+                tell(Event::Warning(report::failure_warning(&cause, count)));
+            }
+        }
+        let mut schema = self.schema(engine.backend());
+        let device = ("device".to_owned(), engine.device().into());
+        schema.attributes.push(device);
+        InMemory::new(&schema, numbers)
+    }
+}
+
+fn allocate(manifest: &Manifest) -> Result<Vec<Numbers>> {
+    let zeros = |field: &Field| {
+        let len = manifest.instances.checked_mul(field.width)?;
+        Numbers::zeros(len.try_into().ok()?, field.precision)
+    };
+    let all: Option<_> = manifest.fields.iter().map(zeros).collect();
+    all.ok_or_else(|| {
+        let size = HumanBytes(
+            manifest
+                .bytes_per_instance()
+                .saturating_mul(manifest.instances),
+        );
+        let problem = format!("the result takes {size}, which does not fit in memory");
+        Error::failed(problem).with_hint("Run it into a file, by naming an output.")
+    })
+}
+
+/// Puts each chunk in its place. `progress` is told how many instances are there.
+fn fill(
+    numbers: &mut [Numbers],
+    fields: &[Field],
+    chunks: Receiver<Chunk>,
+    mut progress: impl FnMut(u64),
+) {
+    let mut done = 0;
+    loop {
+        match chunks.recv_timeout(TICK) {
+            Ok(chunk) => {
+                for ((all, part), field) in numbers.iter_mut().zip(&chunk.variables).zip(fields) {
+                    all.overwrite((chunk.instances.start * field.width) as usize, part);
+                }
+                done += chunk.instances.end - chunk.instances.start;
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return,
+        }
+        progress(done);
+    }
+}

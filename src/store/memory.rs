@@ -1,0 +1,80 @@
+//! A result that stays in memory, with all that its file would hold.
+
+use super::parts::Numbers;
+use super::schema::{Attribute, Schema, Values};
+
+/// Labelled arrays.
+pub struct InMemory {
+    /// Each lies along one dimension.
+    pub coordinates: Vec<Labelled>,
+    /// The measures and traces.
+    pub variables: Vec<Labelled>,
+    /// Provenance.
+    pub attributes: Vec<(String, Attribute)>,
+}
+
+/// One dataset.
+pub struct Labelled {
+    /// Its name.
+    pub name: String,
+    /// The name and the length of each dimension.
+    pub dimensions: Vec<(String, usize)>,
+    /// With the last dimension changing fastest.
+    pub content: Content,
+    /// Such as `units`.
+    pub attributes: Vec<(String, Attribute)>,
+}
+
+/// The elements of a dataset.
+pub enum Content {
+    /// In the precision that the file would have.
+    Numbers(Numbers),
+    /// Those of a coordinate such as `state`.
+    Labels(Vec<String>),
+}
+
+impl InMemory {
+    /// What [`write_whole`](super::write_whole) would write.
+    pub(crate) fn whole(schema: &Schema, numbers: Vec<Vec<f64>>) -> Self {
+        let pairs = numbers.into_iter().zip(&schema.variables);
+        let numbers = pairs.map(|(values, variable)| Numbers::new(values, variable.precision));
+        Self::new(schema, numbers.collect())
+    }
+
+    /// `numbers` are in the order of the schema's variables.
+    pub(crate) fn new(schema: &Schema, numbers: Vec<Numbers>) -> Self {
+        let sized = |name: &str| {
+            let found = schema.dimensions.iter().find(|found| found.name() == name);
+            (
+                name.to_owned(),
+                found.map_or(0, |found| found.len() as usize),
+            )
+        };
+        let mut coordinates = Vec::new();
+        for dimension in &schema.dimensions {
+            coordinates.extend(dimension.coordinates().map(|coordinate| Labelled {
+                name: coordinate.name.clone(),
+                dimensions: vec![sized(dimension.name())],
+                content: match &coordinate.values {
+                    Values::Labels(labels) => Content::Labels(labels.clone()),
+                    Values::Numbers { len, at } => {
+                        Content::Numbers(Numbers::Double((0..*len).map(&**at).collect()))
+                    }
+                },
+                attributes: coordinate.stored_attributes(dimension.name()),
+            }));
+        }
+        let pairs = schema.variables.iter().zip(numbers);
+        let variables = pairs.map(|(variable, numbers)| Labelled {
+            name: variable.name.clone(),
+            dimensions: variable.dimensions.iter().map(|name| sized(name)).collect(),
+            content: Content::Numbers(numbers),
+            attributes: variable.stored_attributes(schema),
+        });
+        Self {
+            coordinates,
+            variables: variables.collect(),
+            attributes: schema.stored_attributes(),
+        }
+    }
+}

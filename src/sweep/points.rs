@@ -1,0 +1,73 @@
+//! An axis whose values a caller supplies, and replaces from one run to the next.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::axis::{Axis, Column, Form};
+use super::space::{Rule, Space};
+use crate::config::{Place, Section};
+use crate::error::{Error, Result};
+
+const AXIS: &str = "point";
+
+/// Values for some parameters: one of each for every point. They make a space's first axis.
+#[derive(Clone)]
+pub struct Points(Axis);
+
+impl Points {
+    /// The numbers are in the units that these parameters have in `space`.
+    pub fn new(space: &Space, values: Vec<(String, Vec<f64>)>) -> Result<Self> {
+        let len = values.first().map_or(1, |(_, numbers)| numbers.len());
+        if len == 0 || values.iter().any(|(_, numbers)| numbers.len() != len) {
+            let problem = "each parameter needs the same number of values, and at least one";
+            return Err(Error::input(problem));
+        }
+        let column = |(name, numbers): (String, Vec<f64>)| {
+            let known = space.slot(&name).map(|slot| &space.values[slot.0]);
+            let with_unit = known.filter(|value| value.has_written_unit);
+            Column {
+                dimension: with_unit.and_then(|value| value.dimension),
+                ..Column::listed(&name, &Place::of_argument(&name), numbers)
+            }
+        };
+        Ok(Self(Axis {
+            name: AXIS.to_owned(),
+            place: Place::of_argument(AXIS),
+            len: len as u64,
+            form: Form::Scattered(Vec::new()),
+            columns: values.into_iter().map(column).collect(),
+        }))
+    }
+
+    /// Goes before the config's `axes`, and replaces those that set nothing else.
+    pub(super) fn join(&self, axes: &mut Vec<Axis>) {
+        let is_given = |column: &Column| self.column(&column.name).is_some();
+        axes.retain(|axis| axis.columns.is_empty() || !axis.columns.iter().all(is_given));
+        axes.insert(0, self.0.clone());
+    }
+
+    fn column(&self, name: &str) -> Option<&Column> {
+        self.0.columns.iter().find(|column| column.name == name)
+    }
+}
+
+impl Space {
+    /// Whether the model was set up without a look at the points, so that it suits any others.
+    /// It has looked if they decide a length of time, such as that of the longest instance.
+    pub fn suits_any_points(&self) -> bool {
+        self.surveyed.load(Relaxed) & 1 == 0
+    }
+
+    /// Puts `points` in place of the present ones, which must be of the same parameters.
+    pub fn replace_points(&mut self, points: &Points, root: Section) -> Result<()> {
+        for value in &mut self.values {
+            if let (Rule::Axis(0, at), Some(column)) = (&mut value.rule, points.column(&value.name))
+            {
+                *at = Arc::clone(&column.at);
+            }
+        }
+        self.picked[0] = 0..points.0.len;
+        self.axes[0] = points.0.clone();
+        self.check_ranges(root)
+    }
+}
