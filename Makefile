@@ -5,9 +5,12 @@ KINSWEEP := target/debug/kinsweep
 RELEASE := target/release/kinsweep
 TOOLS := target/python/tools
 PEERS := target/python/peers
+BUILDER := target/python/builder
+USER_ENV := target/python/user
+MATURIN := PATH="$(CURDIR)/$(BUILDER)/bin:$$PATH" maturin
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: demo test lint test-rust test-python test-faults test-gl test-layers test-slurm bench registers docs debug release
+.PHONY: demo test lint test-rust test-python test-wheel test-faults test-gl test-layers test-slurm bench registers docs wheel sdist debug release
 .NOTPARALLEL:
 
 demo: release
@@ -19,8 +22,8 @@ test: lint test-rust test-python
 lint: $(TOOLS)/installed
 	tools/install.sh $(PACKAGES)
 	cargo fmt --version && cargo clippy --version || rustup component add rustfmt clippy
-	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(TOOLS)/bin/ruff check .
 	$(TOOLS)/bin/ruff format --check .
 	$(TOOLS)/bin/mypy
@@ -32,6 +35,15 @@ test-rust:
 test-python: debug $(TOOLS)/installed
 	KINSWEEP=$(KINSWEEP) $(TOOLS)/bin/python -m unittest discover --start-directory tests/python --verbose
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP)
+
+# The profile of the tests, since most of its dependencies are then compiled already.
+test-wheel: $(BUILDER)/installed
+	tools/install.sh build-essential mesa-vulkan-drivers
+	python3 -m venv --clear $(USER_ENV)
+	$(MATURIN) build --profile dev --out $(USER_ENV)
+	$(USER_ENV)/bin/pip install --quiet --no-compile $(USER_ENV)/*.whl matplotlib netCDF4 scipy
+	env -u PYTHONDONTWRITEBYTECODE PYTHONPYCACHEPREFIX="$(CURDIR)/$(USER_ENV)/cache" \
+		$(USER_ENV)/bin/python -m unittest discover --start-directory python/tests --verbose
 
 test-faults: debug
 	tools/install.sh strace
@@ -64,6 +76,14 @@ docs: debug $(TOOLS)/installed
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP) --write
 	$(TOOLS)/bin/python tools/figures.py $(KINSWEEP)
 
+wheel: $(BUILDER)/installed
+	tools/install.sh build-essential
+	rm -f dist/kinsweep-*.whl
+	$(MATURIN) build --release --out dist
+
+sdist: $(BUILDER)/installed
+	$(MATURIN) sdist --out dist
+
 # Built with the tests, whose features would otherwise make cargo compile wgpu a second time.
 debug:
 	tools/install.sh $(PACKAGES)
@@ -75,7 +95,8 @@ release:
 
 $(TOOLS)/installed: tools/requirements.txt
 $(PEERS)/installed: benches/peers/requirements.txt
-$(TOOLS)/installed $(PEERS)/installed:
+$(BUILDER)/installed: python/requirements.txt
+$(TOOLS)/installed $(PEERS)/installed $(BUILDER)/installed:
 	python3 -c 'import ensurepip' 2>/dev/null || tools/install.sh python3-venv
 	python3 -m venv $(@D)
 	$(@D)/bin/pip install --quiet --requirement $^

@@ -1,0 +1,46 @@
+"""Parameter sweeps of neuron models, as xarray datasets.
+
+`run`, `analyze`, `fit`, `validate` and `sensitivity` do what the commands of those names do.
+`Model` evaluates one config at many points, for an optimiser or a sampler. `example` gives a
+config to start from.
+
+>>> result = kinsweep.run(kinsweep.example("gain_map"))
+>>> result.gain_ratio.dims
+('kfi_ratio', 'kfr_ratio')
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._native import VERSION as __version__
+from ._native import InputError, RunError
+
+__all__ = [
+    "InputError",
+    "KinsweepWarning",
+    "Model",
+    "RunError",
+    "Validation",
+    "__version__",
+    "analyze",
+    "example",
+    "fit",
+    "run",
+    "sensitivity",
+    "validate",
+]
+
+if TYPE_CHECKING:
+    from ._listener import KinsweepWarning
+    from ._model import Model
+    from ._operations import Validation, analyze, example, fit, run, sensitivity, validate
+else:
+    # The command starts in this package too, and should not wait for xarray to load.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'kinsweep' has no attribute {name!r}")
+        home = {"KinsweepWarning": "._listener", "Model": "._model"}.get(name, "._operations")
+        return getattr(import_module(home, __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,63 @@
+"""Reads numbers from whatever holds them: lists, NumPy, pandas or xarray."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ._native import InputError
+
+Column: TypeAlias = NDArray[np.float64] | list[str]
+
+
+def plain(value: object, name: str) -> NDArray[Any]:
+    """`value` as an array. A masked number becomes NaN, so that it cannot pass for data."""
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf":
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    try:
+        return np.asarray(value)
+    except ValueError as cause:
+        raise InputError(f"`{name}` is not an array: {cause}") from None
+
+
+def numbers(value: object, name: str) -> NDArray[np.float64]:
+    """Refuses complex numbers, dates and text, which NumPy would convert with a loss."""
+    array = plain(value, name)
+    if array.dtype.kind == "O":
+        array = plain(array.tolist(), name)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"`{name}` holds values of the type {array.dtype}; expected real numbers")
+    return np.require(array, np.float64, "A")
+
+
+def column(value: object, name: str) -> Column:
+    """Numbers, or a table's column of text."""
+    array = plain(value, name)
+    if array.ndim == 1 and array.size and all(isinstance(cell, str) for cell in array):
+        return [str(cell) for cell in array]
+    return numbers(array, name)
+
+
+def named(value: object) -> dict[Any, Any] | None:
+    """The arrays in `value` by name, if it has names."""
+    if isinstance(value, xr.Dataset):
+        return {name: array.values for name, array in value.variables.items()}
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, pd.DataFrame):
+        only_counts = value.index.name is None and pd.api.types.is_integer_dtype(value.index)
+        frame = value if only_counts else value.reset_index()
+        if frame.columns.has_duplicates:
+            raise InputError(f"two columns have the same name, among {list(frame.columns)}")
+        return dict(frame.items())
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return {name: value[name] for name in value.dtype.names}
+    return None
+
+
+def is_array(value: object) -> bool:
+    """Whether `value` has elements. A text has none."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0

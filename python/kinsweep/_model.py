@@ -1,0 +1,85 @@
+"""One config, evaluated again and again."""
+
+import copy
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import numbers
+from ._config import Choices, Config, Options, Source
+from ._dataset import assembled
+from ._listener import Listener
+
+
+class Model:
+    """A config that an optimiser or a sampler can evaluate at points of its own choice.
+
+    The device stays open and the kernels stay compiled between calls. The config must be one that
+    `run` accepts, and the other arguments are those of `run`. With `backend="auto"`, the size of
+    the first call decides the backend of all.
+
+    Threads may share a model, and then take turns. It can be pickled.
+    """
+
+    def __init__(
+        self,
+        config: Source,
+        backend: str = "auto",
+        set: Choices = None,
+        *,
+        device: str | int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        # Another process sets the model up again, and must find the arrays as they are now.
+        self._config = copy.deepcopy(Config.of(config, set))
+        self._options = Options(backend, device, threads)
+        self._progress = progress
+        self._by_process: dict[int, _native.Model] = {}
+        self._here()
+
+    def evaluate(self, /, **parameters: ArrayLike) -> xr.Dataset:
+        """Runs one instance for each element of the arrays, in memory.
+
+        Each keyword names a parameter, and replaces its value or its axis in the config. Numbers
+        are in the units of results: s, Hz, mV, nS, pF, pA and mM. The arrays are broadcast as in
+        NumPy. Vectors give the dimension `point`, matrices `point_0` and `point_1`, and scalars
+        none. The config's other axes follow as further dimensions.
+
+        >>> model = kinsweep.Model({"model": "kinetic"})
+        >>> model.evaluate(kfi=[10, 20, 40], kfr=5).gain_ratio.shape
+        (3,)
+
+        Raises:
+            InputError: if there is no such parameter, or a value is out of its range.
+        """
+        arrays = {name: numbers(value, name) for name, value in parameters.items()}
+        shapes = {name: array.shape for name, array in arrays.items()}
+        try:
+            shape = np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            raise _native.InputError(f"the shapes do not broadcast: {shapes}") from None
+        values = [(name, np.broadcast_to(array, shape).ravel()) for name, array in arrays.items()]
+        with Listener(self._progress) as listener:
+            coordinates, variables, attributes = self._here().evaluate(values, listener)
+        if len(shape) != 1:
+            # The first coordinate only counts the points.
+            del coordinates[0]
+            for _, dimensions, _, _ in coordinates + variables:
+                if dimensions[0][0] == "point":
+                    dimensions[:1] = [(f"point_{axis}", size) for axis, size in enumerate(shape)]
+        return assembled((coordinates, variables, attributes))
+
+    def _here(self) -> _native.Model:
+        """A forked process can neither use nor close its parent's device, so it gets its own."""
+        if os.getpid() not in self._by_process:
+            with Listener() as listener:
+                self._by_process[os.getpid()] = _native.Model(self._config, self._options, listener)
+        return self._by_process[os.getpid()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_by_process": {}}

@@ -1,0 +1,67 @@
+//! Reads the classes of `kinsweep._config`.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+
+use kinsweep::RunOptions;
+use kinsweep::binding::{self, Arrays, Config, Elements, MAX_SAMPLE, MAX_THREADS};
+use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+
+use crate::{InputError, exception};
+
+#[derive(FromPyObject)]
+enum Column<'py> {
+    Numbers(PyReadonlyArrayDyn<'py, f64>),
+    Labels(Vec<String>),
+}
+
+pub fn config(config: &Bound<PyAny>) -> PyResult<Config> {
+    let files: BTreeMap<String, Vec<(String, Column)>> = config.getattr("arrays")?.extract()?;
+    let arrays = files.into_iter().map(|(name, one)| (name, copied(one)));
+    Ok(Config {
+        path: config.getattr("path")?.extract()?,
+        text: config.getattr("text")?.extract()?,
+        overrides: config.getattr("overrides")?.extract()?,
+        arrays: arrays.collect(),
+    })
+}
+
+/// Python may change its own arrays while the work goes on.
+fn copied(columns: Vec<(String, Column)>) -> Arrays {
+    let copy = |column| match column {
+        Column::Labels(labels) => Elements::Labels(labels),
+        Column::Numbers(array) => {
+            let values = array.as_array().iter().copied().collect();
+            Elements::Numbers(array.shape().to_vec(), values)
+        }
+    };
+    let columns = columns.into_iter();
+    Arrays(columns.map(|(name, one)| (name, copy(one))).collect())
+}
+
+pub fn options(given: &Bound<PyAny>) -> PyResult<RunOptions> {
+    let backend: String = given.getattr("backend")?.extract()?;
+    let device = given.getattr("device")?;
+    let threads = count(&given.getattr("threads")?, "threads", MAX_THREADS)?;
+
+    let mut options = RunOptions::default();
+    options.backend = binding::backend(&backend).map_err(exception)?;
+    options.device = (!device.is_none()).then(|| device.to_string());
+    options.threads = threads.and_then(|threads| NonZeroUsize::new(threads as usize));
+    options.force = given.getattr("force")?.is_truthy()?;
+    Ok(options)
+}
+
+pub fn sample(given: &Bound<PyAny>) -> PyResult<Option<u64>> {
+    count(given, "sample", MAX_SAMPLE)
+}
+
+fn count(given: &Bound<PyAny>, name: &str, most: u64) -> PyResult<Option<u64>> {
+    match given.extract::<Option<u64>>() {
+        Ok(count) if count.is_none_or(|count| (1..=most).contains(&count)) => Ok(count),
+        _ => Err(InputError::new_err(format!(
+            "`{name}` is {given:?}; expected a whole number from 1 to {most}"
+        ))),
+    }
+}

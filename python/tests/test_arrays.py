@@ -1,0 +1,129 @@
+"""Arrays in the place of lists, tables and files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from common import Case
+
+import kinsweep
+
+PRODUCT = {
+    "model": "equations",
+    "equations": "y = a * b",
+    "parameters": {"a": 1, "b": 1},
+    "protocol": {"steps": [{"duration": 0.001}]},
+    "measures": {"product": {"last": "y"}},
+}
+NOISE = np.random.default_rng(1).normal(0, 0.3, (3, 4000))
+FILTER = np.array([0, 1, 0.5, -0.5, -0.25])
+FILTERED = np.array([np.convolve(trial, FILTER)[: trial.size] for trial in NOISE])
+
+
+class Configs(Case):
+    def test_lists_and_scalars(self):
+        values = np.array([3.0, 2.0, 1.0])
+        forms = values, values.astype("f2"), values.astype(">i2"), np.arange(1.0, 4)[::-1]
+        for a in (*forms, list(values), range(3, 0, -1), pd.Series(values), xr.DataArray(values)):
+            axes = {"a": a, "b": {"linear": np.array([1, 2]), "n": np.int64(2)}}
+            result = kinsweep.run(PRODUCT | {"sweep": axes, "seed": np.uint8(3)})
+            np.testing.assert_array_equal(result["product"], [[3, 6], [2, 4], [1, 2]])
+        scalars = {"parameters.a": np.float32(0.5), "parameters.b": xr.DataArray(6)}
+        self.assertEqual(kinsweep.run(PRODUCT, set=scalars)["product"], 3)
+
+    def test_no_digit_is_lost(self):
+        a = np.r_[NOISE[0, :50], 5e-324, 1e-7, 1e22]
+        for axis in (a, {"table": {"a": a}}):
+            result = kinsweep.run(PRODUCT, set={"sweep.a" if axis is a else "sweep.row": axis})
+            np.testing.assert_array_equal(result.a, a)
+
+    def test_tables(self):
+        frame = pd.DataFrame({"a": [1, 2], "b": [0.5, 4]})
+        for axis in (
+            {"table": frame},
+            {"table": frame.to_records(index=False)},
+            {"table": frame.to_dict("list")},
+            {"table": frame.to_numpy(), "columns": ["a", "b"]},
+            {"zip": frame},
+        ):
+            result = kinsweep.run(PRODUCT | {"sweep": {"row": axis}})
+            np.testing.assert_array_equal(result["product"], [0.5, 8])
+        labelled = frame.set_axis(pd.Index(["on", "off, slow"], name="cell"))
+        result = kinsweep.run(PRODUCT | {"sweep": {"row": {"table": labelled}}})
+        self.assertEqual(list(result.cell), ["on", "off, slow"])
+
+    def test_inputs_by_column(self):
+        inputs = {"time": np.arange(4) * 0.01, "a": np.array([1, 2, 3, 4]), "b": np.full(4, 0.5)}
+        edits = {"parameters": None, "protocol": {"file": inputs}, "measures.product": {"max": "y"}}
+        self.assertEqual(kinsweep.run(PRODUCT, set=edits)["product"], 2)
+
+    def test_a_stimulus_and_a_filter_give_what_their_files_give(self):
+        np.savetxt("light.csv", NOISE[0], "%.17g")
+        np.savetxt("filter.csv", FILTER, "%.17g", header="filter", comments="")
+
+        def response(light, taps, **options):
+            protocol = {"file": light, "frame": 0.001, "filter": taps}
+            config = {"model": "lnk", "protocol": protocol, "output": {"traces": ["response"]}}
+            with kinsweep.run(config, **options) as result:
+                return result.response.load()
+
+        from_files = response(Path("light.csv"), "filter.csv")
+        xr.testing.assert_equal(response(NOISE[0], FILTER, output="out.h5"), from_files)
+        xr.testing.assert_equal(response(list(NOISE[0]), {"taps": FILTER}), from_files)
+        with self.refuses("another sweep(.|\n)*<protocol.file>"):
+            response(NOISE[1], FILTER, output="out.h5")
+
+    def test_what_is_not_plain_numbers_is_refused(self):
+        for pattern, axis in {
+            "complex": np.array([1j]),
+            "datetime": np.array([1], "M8[ns]"),
+            "not NaN": np.ma.masked_equal([1, 2], 2),
+            "is empty": np.array([]),
+            "expected a number": np.ones((2, 2)),
+            "a name for each": {"table": np.ones((2, 2))},
+            "has 2 columns": {"table": np.ones((2, 2)), "columns": ["a"]},
+            "has 1 row, but the first has 2": {"table": {"a": [1, 2], "b": [1]}},
+            "line 2.*`NaN` in column `a`": {"table": {"a": [1, np.nan]}},
+            "no rows": {"table": {}},
+        }.items():
+            with self.subTest(pattern), self.refuses(pattern):
+                kinsweep.run(PRODUCT | {"sweep": {"a": axis}})
+
+
+class Recordings(Case):
+    def analysed(self, **signals):
+        analysis = {"kind": "ln", "filter_length": 0.008}
+        return kinsweep.analyze({"recording": {"dt": 0.001} | signals, "analysis": analysis})
+
+    def test_every_form_finds_the_filter(self):
+        np.savez("cell.npz", s=NOISE, r=FILTERED)
+        from_file = self.analysed(file="cell.npz", stimulus="s", response="r")
+        found = from_file["filter"].values.ravel()[: FILTER.size]
+        np.testing.assert_allclose(found / found[1], FILTER, atol=0.01)
+
+        trial = np.repeat([0, 1, 2], NOISE.shape[1])
+        stacked = pd.DataFrame({"s": NOISE.ravel(), "r": FILTERED.ravel(), "n": trial})
+        for signals in (
+            {"stimulus": NOISE, "response": FILTERED},
+            {"stimulus": NOISE.T, "response": list(FILTERED)},
+            {"stimulus": NOISE.ravel(), "response": FILTERED.ravel(), "trial": trial},
+            {"file": "cell.npz", "stimulus": "s", "response": FILTERED},
+            {"file": {"s": NOISE, "r": FILTERED}, "stimulus": "s", "response": "r"},
+            {"file": stacked, "stimulus": "s", "response": "r", "trial": "n"},
+            {"stimulus": {"file": NOISE}, "response": FILTERED},
+        ):
+            with self.subTest(list(signals)):
+                xr.testing.assert_equal(self.analysed(**signals), from_file)
+
+    def test_trials_may_have_unequal_numbers_of_spikes(self):
+        spikes = [(np.flatnonzero(trial > 0.3) + 0.5) * 0.001 for trial in FILTERED]
+        rates = 1000.0 * (FILTERED > 0.3)
+        xr.testing.assert_allclose(
+            self.analysed(stimulus=NOISE, spikes=spikes)["filter"],
+            self.analysed(stimulus=NOISE, response=rates, units="Hz")["filter"],
+        )
+
+    def test_a_gap_is_refused(self):
+        with self.refuses("`recording.response` is NaN at value 1 of trial 1"):
+            self.analysed(stimulus=NOISE, response=np.ma.masked_equal(FILTERED, 0))
