@@ -77,7 +77,7 @@ fn a_mismatch_names_both_units() {
         V = e_leak       | V = b             | pA | mV
         V > -50 mV       | V > -50 pA        | pA | mV
         I = "0.4 nA"     | I = "0.4 mV"      | pA | mV
-        -w / tau_w       | -w * tau_w        | pA/s
+        -w / tau_w       | -w * tau_w        | s^-1 pA | in s pA
         g_leak * V       | exp(V)            | mV
         "#,
     );
