@@ -1,8 +1,8 @@
 """Times kinsweep beside its peers, and looks for cliffs. Run it on an idle machine.
 
 Usage: python benches/compare.py KINSWEEP [PART...]
-The parts are peers, equations, cliffs, scaling, cores and host. Our time is that of the whole
-process, and a peer's that of its compiled loop alone. A machine's speed drifts, so the two sides
+The parts are peers, equations, circuit, cliffs, scaling, cores and host. Our time is that of the
+whole process, and a peer's that of its compiled loop alone. A machine's speed drifts, so the two sides
 of a ratio are timed in turn. Each figure is a median, with its range.
 """
 
@@ -20,8 +20,8 @@ import h5py
 import numpy as np
 
 HERE = Path(__file__).resolve().parent
-LNK, NETWORK, ANALYSIS, CONE, SQUID = (
-    HERE / f"sweeps/{name}.toml" for name in ("lnk", "network", "analysis", "cone", "squid")
+LNK, NETWORK, ANALYSIS, CONE, SQUID, COBA = (
+    HERE / f"sweeps/{name}.toml" for name in ("lnk", "network", "analysis", "cone", "squid", "coba")
 )
 BACKENDS = ("cpu", "gpu")
 REPEATS = 3
@@ -125,6 +125,23 @@ class Bench:
             )
             row(f"`{method}`", *costs)
 
+    def circuit(self) -> None:
+        """Brian2 runs one network of each kind, as if the 32 were spread over the cores for free."""
+        rates: list[float] = []
+
+        def brian2() -> float:
+            seconds, *rates[:] = peer("circuits.py", "coba")
+            return seconds * 8 / (os.cpu_count() or 1)
+
+        head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
+        self.against(COBA, "cpu", "Brian2", brian2)
+        np.testing.assert_allclose(self.read("rate").reshape(4, -1).mean(1), rates, rtol=0.15)
+        few = "sweep.trial.repeats=2"
+        tenfold = ["populations.E.size=32000", "populations.I.size=8000"]
+        tenfold += [f"projections.{number}.probability=0.002" for number in (0, 1)]
+        head("time, as a multiple", "10 x the cells, at the same in-degree")
+        row("coba, cpu", ratio(self.ours(COBA, "cpu", few, *tenfold), self.ours(COBA, "cpu", few)))
+
     def cliffs(self) -> None:
         head("with", "share of the plain sweep's throughput on cpu")
         for name, (config, edits) in VARIANTS.items():
@@ -185,8 +202,9 @@ def main() -> None:
     subprocess.run([sys.argv[1], "devices"], check=True)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(sys.argv[1], folder)
-        every = (bench.peers, bench.equations, bench.cliffs, bench.scaling, bench.cores, bench.host)
-        parts = {part.__name__: part for part in every}
+        beside_peers = (bench.peers, bench.equations, bench.circuit)
+        alone = (bench.cliffs, bench.scaling, bench.cores, bench.host)
+        parts = {part.__name__: part for part in (*beside_peers, *alone)}
         for name in sys.argv[2:] or parts:
             parts[name]()
 

@@ -15,7 +15,7 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// A name, a config of this project, and what is changed in it.
-const KERNELS: [(&str, &str, &[&str]); 13] = [
+const KERNELS: [(&str, &str, &[&str]); 14] = [
     ("impulse", "configs/cell_types", &[]),
     ("impulse, 16 states", "benches/sweeps/chain", &[]),
     ("drive", "configs/receptor", &[]),
@@ -53,6 +53,14 @@ const KERNELS: [(&str, &str, &[&str]); 13] = [
         &[ALONE, "protocol={ kind = 'steady', duration = 0.01 }"],
     ),
     ("train", "configs/network_train", &[]),
+    (
+        "coba",
+        "benches/sweeps/coba",
+        &[
+            "sweep={ w_inh = ['55 nS'] }",
+            "protocol.steps.0.duration=0.001",
+        ],
+    ),
 ];
 const ALONE: &str = "sweep={}";
 const DRIVE: &str = "protocol={ kind = 'drive', steps = [{ u = 1, duration = 0.1 }] }";

@@ -41,13 +41,6 @@ fn fed_word(n: u32, column: u32) -> u32 {
     return fed[(n - clock.slice) * FED + column];
 }
 
-fn record(n: u32, channel: u32, value: f32) {
-    if n % EVERY == 0u {
-        let row = (n - clock.slice) / EVERY * CHANNELS + channel;
-        samples[row * clock.instances + instance] = value;
-    }
-}
-
 fn state_word(word: u32) -> u32 {
     return state[word * clock.instances + instance];
 }

@@ -24,3 +24,5 @@ validate network_crf --set 'sweep={ g_lat = [13, 0] }' --set 'protocol.contrasts
 validate network_crf --set 'sweep={ p_init = [0.55, 0.24] }' --set protocol.kind=train
 validate ../benches/sweeps/squid --set 'sweep={ g_na = [120], g_k = [36], applied = [0, 20] }' \
     --set 'protocol.steps=[{ I = "applied", duration = 0.05 }]' --set protocol.method=exponential
+validate vogels_abbott --set 'sweep={ w_inh = ["55 nS"] }' --set protocol.steps.0.duration=0.005 \
+    --set populations.E.size=80 --set populations.I.size=20 --set 'projections.0.factor="uniform()"'

@@ -162,6 +162,14 @@ impl Item {
     }
 
     /// A list of one to `most` elements.
+    /// A list, or a single value in place of a list of one.
+    pub fn one_or_list(&self) -> Result<&[Item]> {
+        match self.value {
+            Value::List(_) => self.list(),
+            _ => Ok(std::slice::from_ref(self)),
+        }
+    }
+
     pub fn list_of_up_to(&self, most: usize) -> Result<&[Item]> {
         let items = self.list()?;
         match items.len() {

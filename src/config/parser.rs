@@ -72,6 +72,17 @@ impl FromStr for Expression {
     }
 }
 
+fn leading_word(text: &str) -> &str {
+    let starts_word = |next: char| next.is_alphabetic() || next == '_';
+    let ends_word = |next: char| !next.is_alphanumeric() && next != '_';
+    let word = text.split(ends_word).next().unwrap_or_default();
+    if word.starts_with(starts_word) {
+        word
+    } else {
+        ""
+    }
+}
+
 type Parsed = Result<Expression, String>;
 
 struct Parser<'a> {
@@ -198,7 +209,7 @@ impl<'a> Parser<'a> {
         {
             return self.literal();
         }
-        match self.word() {
+        match self.name() {
             "" => Err(self.expected("a number, a name or `(`")),
             "inf" => Ok(Expression::number(f64::INFINITY)),
             name if self.eat('(') => self.call(name),
@@ -301,13 +312,19 @@ impl<'a> Parser<'a> {
 
     /// The name that comes next, if any does.
     fn next_word(&self) -> &'a str {
-        let starts_word = |next: char| next.is_alphabetic() || next == '_';
-        let ends_word = |next: char| !next.is_alphanumeric() && next != '_';
-        let word = self.rest.split(ends_word).next().unwrap_or_default();
-        if word.starts_with(starts_word) {
-            word
-        } else {
-            ""
+        leading_word(self.rest)
+    }
+
+    /// A word, or two with a dot between them where the model has such names.
+    fn name(&mut self) -> &'a str {
+        let first = self.next_word();
+        let may_have_dot =
+            !first.is_empty() && self.own_names.iter().any(|name| name.contains('.'));
+        match self.rest[first.len()..].strip_prefix('.').map(leading_word) {
+            Some(second) if may_have_dot && !second.is_empty() => {
+                self.take(first.len() + 1 + second.len())
+            }
+            _ => self.word(),
         }
     }
 

@@ -61,6 +61,7 @@ pub struct Kernel {
     pub(super) code: Code,
     pub(super) every: usize,
     channels: usize,
+    pub(super) inboxes: usize,
     pub(super) given: Formulas,
     fed: Formulas,
     /// By array: its words among the results.
@@ -109,6 +110,7 @@ impl Kernel {
             },
             every,
             channels: scheduled.program.channels,
+            inboxes: scheduled.program.inboxes,
             given: Formulas::new(&graph, &scheduled.given),
             fed: Formulas::new(&graph, &scheduled.fed),
         }
@@ -124,6 +126,13 @@ impl Kernel {
             Node::Input(position) => Some(position),
             _ => None,
         })
+    }
+
+    pub(super) fn machine(&self) -> &Machine {
+        match &self.code {
+            Code::Single(machine) | Code::Double(machine) => machine,
+            Code::Shader(_) => unreachable!("a shader runs on a GPU"),
+        }
     }
 
     pub(super) fn result_words(&self) -> usize {
@@ -145,7 +154,7 @@ pub struct Task<'a> {
 }
 
 impl Task<'_> {
-    /// Adds a row to `fed` for each of `steps`, and for the step after the last of the run. Each
+    /// Gives `fed` a row for each of `steps`, and for the step after the last of the run. Each
     /// starts with what `lead` gives for its step.
     pub(super) fn feed<F: Float, const LEAD: usize>(
         &self,
@@ -182,6 +191,18 @@ impl Task<'_> {
             }
         };
         formulas.evaluate(len, |leaf, _, step| leaves[leaf][step], store);
+    }
+
+    /// As [`Task::feed`], where each row starts with the number of its step.
+    pub(super) fn feed_host<F: Float>(
+        &self,
+        steps: Range<usize>,
+        number: usize,
+        exchange: &mut dyn Exchange,
+        fed: &mut Vec<F>,
+    ) {
+        let count = |step: usize| [F::from_word(step as u32)];
+        self.feed(steps, number, exchange, count, fed);
     }
 
     pub(super) fn outcome(&self, numbers: Numbers<'static>) -> Outcome {

@@ -8,7 +8,9 @@
 //! language -> compile -> host (interpreter, native) or device (WGSL)
 //! ```
 
+mod calculation;
 mod compile;
+pub mod coupled;
 mod device;
 mod host;
 mod kernel;
@@ -18,6 +20,7 @@ mod running;
 #[cfg(test)]
 mod tests;
 
+pub use calculation::Calculation;
 pub use host::block::LANES;
 pub use kernel::{Kernel, Target, Task};
 pub use language::builder::{Array, Builder, Outlet, Variable};

@@ -10,6 +10,7 @@ pub mod measures;
 pub mod scheme;
 
 mod cascade;
+mod circuit;
 pub mod equations;
 mod kinetic;
 pub mod lnk;
@@ -25,4 +26,5 @@ pub const MODELS: &[Model] = &[
     sensitization::MODEL,
     cascade::MODEL,
     equations::MODEL,
+    circuit::MODEL,
 ];

@@ -175,6 +175,12 @@ impl Sweep {
                 identity.insert(&entry.path, content(entry));
             }
         }
+        for projection in root
+            .get_or("projections", &[][..], Item::list)
+            .unwrap_or_default()
+        {
+            identity.insert(&projection.path, content(projection));
+        }
         if let Some(condition) = self.space.condition_text() {
             identity.insert("where", condition);
         }
@@ -274,6 +280,7 @@ fn essence(equations: &str) -> String {
 fn content(entry: &Item) -> String {
     let prefix = format!("{}.", entry.path);
     let word = |(path, value): (String, String)| match path.strip_prefix(&prefix) {
+        Some("equations") => essence(&value),
         Some(key) => format!("{key}={value}"),
         None => value,
     };

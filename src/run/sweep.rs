@@ -196,7 +196,16 @@ fn choose_protocol(root: Section) -> Result<(&'static Model, &'static Protocol)>
         root.allow_only(
             &[
                 TOP_LEVEL_KEYS.as_slice(),
-                &["scheme", "analysis", "equations", "events", "time_unit"],
+                &[
+                    "scheme",
+                    "analysis",
+                    "equations",
+                    "events",
+                    "time_unit",
+                    "cells",
+                    "populations",
+                    "projections",
+                ],
             ]
             .concat(),
         )?;

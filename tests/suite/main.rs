@@ -2,6 +2,7 @@
 
 mod analyze;
 mod bad_input;
+mod circuits;
 mod commands;
 mod common;
 mod equations;

@@ -48,12 +48,14 @@ fn every_shipped_config_runs() {
         .for_each(|path| run(&fs::read_to_string(path).unwrap()));
 }
 
-/// But for networks, whose 40 seeds take a software driver many minutes. `tests/drivers.sh` shortens one.
+/// Networks and circuits are left out, since their 40 seeds take a software driver many minutes.
+/// Other tests validate smaller ones.
 #[test]
 fn every_shipped_sweep_validates_on_the_gpu() {
     for path in files("configs", "toml") {
         let config = fs::read_to_string(&path).unwrap();
-        if !config.contains("[recording]") && !config.contains("model = \"network\"") {
+        let left_out = ["[recording]", "model = \"network\"", "model = \"circuit\""];
+        if !left_out.iter().any(|sign| config.contains(sign)) {
             Scratch::new().succeeds(&["validate", path.to_str().unwrap(), "--backend", "gpu"]);
         }
     }

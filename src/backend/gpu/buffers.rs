@@ -54,38 +54,35 @@ impl Readable {
 }
 
 impl Gpu {
+    /// The one that these jobs share.
+    pub(super) fn mailbox(&self, jobs: &[Job]) -> Result<Buffer, Halt> {
+        let words = jobs.iter().map(|job| job.words.mailbox).fold(0, usize::max);
+        self.check_sizes(&[words])?;
+        self.checked(|| self.buffer(words, BufferUsages::STORAGE))
+    }
+
+    fn check_sizes(&self, words: &[usize]) -> Result<(), Halt> {
+        let most = self.device.limits().max_storage_buffer_binding_size / WORD_BYTES;
+        match words.iter().all(|&words| words as u64 <= most) {
+            true => Ok(()),
+            false => Err(Halt::TooLarge),
+        }
+    }
+
     /// With room for a `slice` of so many steps.
-    pub(super) fn load(&self, job: &Job, slice: usize) -> Result<Loaded, Halt> {
+    pub(super) fn load(&self, job: &Job, mailbox: &Buffer, slice: usize) -> Result<Loaded, Halt> {
         let (words, instances) = (job.words, job.instances);
         let samples = words.channels * slice.div_ceil(job.every);
-        let [state, mailbox, outputs, tallies, samples] = [
-            words.state,
-            words.mailbox,
-            words.outputs,
-            1 + words.tallies,
-            samples,
-        ]
-        .map(|words| words * instances);
+        let [state, outputs, tallies, samples] =
+            [words.state, words.outputs, 1 + words.tallies, samples].map(|words| words * instances);
         let fed = words.fed * (slice + 1);
-        let sizes = [
-            job.table.words().len(),
-            job.inputs.len(),
-            state,
-            mailbox,
-            outputs,
-            tallies,
-            fed,
-            samples,
-        ];
-        let most_words = self.device.limits().max_storage_buffer_binding_size / WORD_BYTES;
-        if sizes.iter().any(|&words| words as u64 > most_words) {
-            return Err(Halt::TooLarge);
-        }
+        let shared = [job.table.words().len(), job.inputs.len(), fed];
+        self.check_sizes(&[&shared[..], &[state, outputs, tallies, samples]].concat())?;
         let passes = self.passes(job)?;
         let table = self.upload(job.table)?;
 
         // Running out of memory here leaves the device usable, but in an upload it would not.
-        let (clocks, [inputs, state, mailbox, fed], [outputs, tallies, samples]) =
+        let (clocks, [inputs, state, unused, fed], [outputs, tallies, samples]) =
             self.checked(|| {
                 let storage =
                     |words| self.buffer(words, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
@@ -96,7 +93,7 @@ impl Gpu {
                 let clock_words = MOST_DISPATCHES * CLOCK_BYTES / WORD_BYTES as usize;
                 (
                     self.buffer(clock_words, BufferUsages::UNIFORM),
-                    [job.inputs.len(), state, mailbox, fed].map(storage),
+                    [job.inputs.len(), state, 0, fed].map(storage),
                     [outputs, tallies, samples].map(readable),
                 )
             })?;
@@ -105,10 +102,11 @@ impl Gpu {
                 .write_buffer(&inputs, 0, bytemuck::cast_slice(&job.inputs));
             let [outputs, tallies, samples] =
                 [&outputs, &tallies, &samples].map(|one| &one.on_device);
+            let mailbox = if words.mailbox > 0 { mailbox } else { &unused };
             self.bind(
                 &clocks,
                 [
-                    &table, &inputs, &state, &mailbox, outputs, tallies, &fed, samples,
+                    &table, &inputs, &state, mailbox, outputs, tallies, &fed, samples,
                 ],
             )
         })?;

@@ -39,7 +39,10 @@ impl Gpu {
             return Ok(Vec::new());
         };
         let cuts = self.cuts(jobs, steps);
-        let loaded = jobs.iter().map(|job| self.load(job, cuts.longest_slice));
+        let mailbox = self.mailbox(jobs)?;
+        let loaded = jobs
+            .iter()
+            .map(|job| self.load(job, &mailbox, cuts.longest_slice));
         let loaded: Vec<Loaded> = loaded.collect::<Result<_, _>>()?;
 
         let instances: usize = jobs.iter().map(|job| job.instances).sum();
@@ -53,7 +56,7 @@ impl Gpu {
                 watch.note_least_dispatch(took);
             }
             let work =
-                |job: &Job| (job.instances * within(&slice, job).len()) as f64 / job.steps as f64;
+                |job: &Job| (job.progress * within(&slice, job).len()) as f64 / job.steps as f64;
             watch.advance(jobs.iter().map(work).sum())?;
             let timely = len as f64 * SLICE_TIME.div_duration_f64(took).min(MAX_GROWTH);
             len = ((timely as usize).min(cuts.longest_slice) / cuts.least).max(1) * cuts.least;
@@ -121,7 +124,7 @@ impl Gpu {
         let submitted = self.submit(|encoder| {
             let mut pass = encoder.begin_compute_pass(&Default::default());
             for (dispatch, start) in slice.clone().step_by(cuts.longest_dispatch).enumerate() {
-                // Jobs share no buffer that they write, so nothing makes one wait for another.
+                // Only a shared mailbox makes one job wait for another.
                 for (_, (_, loaded)) in running().filter(|(_, (job, _))| start < job.steps) {
                     pass.set_bind_group(0, &loaded.bindings, &[(dispatch * CLOCK_BYTES) as u32]);
                     for (pipeline, workgroups) in &loaded.passes {

@@ -12,6 +12,8 @@ pub struct Job<'a> {
     pub passes: Vec<Pass>,
     pub table: &'a Resident,
     pub instances: usize,
+    /// The instances of the sweep that it counts for.
+    pub progress: usize,
     /// By word and then instance.
     pub inputs: Vec<u32>,
     pub words: Words,
@@ -48,6 +50,7 @@ impl Pass {
 #[derive(Default, Clone, Copy)]
 pub struct Words {
     pub state: usize,
+    /// For all instances together. Jobs that have a mailbox share it, and so run in turn.
     pub mailbox: usize,
     pub outputs: usize,
     /// Not counting the first, which is the runtime's.

@@ -42,6 +42,7 @@ pub fn separate(graph: &Graph, program: &mut Program) {
 fn compared(graph: &Graph, condition: Id) -> Option<usize> {
     match graph.node(condition) {
         Node::Apply(Op::And, [a, b, _]) => compared(graph, a).or_else(|| compared(graph, b)),
+        Node::Apply(Op::NotAnd, [_, b, _]) => compared(graph, b),
         Node::Apply(Op::WordEqual, [a, b, _]) => match [a, b].map(|id| graph.node(id)) {
             [Node::Step, Node::Read(Memory::Variable(number), _)]
             | [Node::Read(Memory::Variable(number), _), Node::Step] => Some(number),

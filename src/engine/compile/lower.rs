@@ -6,7 +6,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, TAU};
 
 use crate::engine::language::graph::{Graph, Id, Node, Varies};
-use crate::engine::language::op::Op;
+use crate::engine::language::op::{Kind, Op};
 use crate::engine::language::program::{Program, Statement};
 use crate::engine::language::value::{Value, Word};
 
@@ -114,7 +114,8 @@ fn sin_turns(x: Value<'_>) -> Value<'_> {
     (angle * angle).polynomial(&series) * angle
 }
 
-/// The graph with fused operations if it `fuses`, and where each node has gone.
+/// The graph with two operations made one where they can be, and where each node has gone. Only if
+/// it `fuses` does that include products, which changes their rounding.
 fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
     let (graph, mut fused) = (Graph::default(), Vec::<Id>::with_capacity(plain.size()));
     for id in (0..plain.size() as u32).map(Id) {
@@ -122,8 +123,19 @@ fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
             Node::Apply(Op::Mul, [a, b, _]) if fuses => Some([a, b]),
             _ => None,
         };
+        let negated = |id: Id| match plain.node(id) {
+            Node::Apply(Op::Xor, [flag, one, _]) if plain.kind(id) == Kind::Flag => {
+                (plain.constant_value(one) == Some(1.0)).then_some(flag)
+            }
+            _ => None,
+        };
         let moved = |operands: [Id; 3]| operands.map(|operand| fused[operand.index()]);
         let node = match plain.node(id) {
+            Node::Apply(Op::And, operands @ [x, y, none]) => match (negated(x), negated(y)) {
+                (_, Some(flag)) => Node::Apply(Op::NotAnd, moved([flag, x, none])),
+                (Some(flag), _) => Node::Apply(Op::NotAnd, moved([flag, y, none])),
+                _ => Node::Apply(Op::And, moved(operands)),
+            },
             Node::Apply(op, operands @ [x, y, _]) => match (op, factors(x), factors(y)) {
                 (Op::Add, _, Some([a, b])) => Node::Apply(Op::MulAdd, moved([a, b, x])),
                 (Op::Add, Some([a, b]), _) => Node::Apply(Op::MulAdd, moved([a, b, y])),

@@ -14,6 +14,13 @@ pub fn run(
     exchange: &mut dyn Exchange,
     watch: &Watch,
 ) -> Result<Vec<Outcome>, Halt> {
+    let job = |task| {
+        job_of(
+            task,
+            task.inputs.instances,
+            task.kernel.given.as_columns(task.inputs),
+        )
+    };
     let jobs: Vec<Job> = tasks.iter().map(job).collect();
     let readbacks = gpu.run(&jobs, &mut Link { tasks, exchange }, watch)?;
     let pairs = tasks.iter().zip(readbacks);
@@ -22,7 +29,8 @@ pub fn run(
         .collect())
 }
 
-fn job<'a>(task: &Task<'a>) -> Job<'a> {
+/// `inputs` are by word and then instance.
+pub fn job_of<'a>(task: &Task<'a>, instances: usize, inputs: Vec<f32>) -> Job<'a> {
     let Code::Shader(shader) = &task.kernel.code else {
         unreachable!("only a shader runs on a GPU");
     };
@@ -30,8 +38,9 @@ fn job<'a>(task: &Task<'a>) -> Job<'a> {
         source: shader.text.as_str().into(),
         passes: Pass::main(),
         table: &task.table.single,
-        instances: task.inputs.instances,
-        inputs: bytemuck::cast_vec(task.kernel.given.as_columns(task.inputs)),
+        instances,
+        progress: instances,
+        inputs: bytemuck::cast_vec(inputs),
         words: Words {
             outputs: task.kernel.result_words(),
             ..shader.words

@@ -48,15 +48,21 @@ impl Shader {
             ("SPAN", SPAN),
             ("EVERY", program.every),
             ("CHANNELS", program.channels),
+            ("INBOXES", program.inboxes),
+            ("FIRST_UNIT", scheduled.given.len()),
             ("FED", scheduled.fed.len()),
         ];
         let skeleton = include_str!("../../../shaders/kernel.wgsl");
+        let ports = match program.is_coupled {
+            true => include_str!("../../../shaders/coupled/ports.wgsl"),
+            false => include_str!("../../../shaders/samples.wgsl"),
+        };
         let loops = program
             .routines
             .iter()
             .map(|routine| iterations(scheduled, routine));
         Self {
-            text: Source::new(&[skeleton, &writer.text])
+            text: Source::new(&[skeleton, ports, &writer.text])
                 .counts(&counts)
                 .into_text(),
             words: Words {
@@ -221,6 +227,7 @@ impl<'a> Writer<'a> {
         let word = match graph.node(id) {
             Node::Apply(op, [first, ..]) => return operation(op, graph.kind(first), [&a, &b, &c]),
             Node::Read(Memory::Variable(number), _) => return format!("x{number}"),
+            Node::Read(Memory::Inbox(inbox), _) => return format!("receive(n, {inbox}u)"),
             Node::Read(Memory::Convolution(array), _) => {
                 let ((_, first), len) = (self.arrays[array], program.arrays[array].len);
                 return format!("convolve({first}u, {len}u, {a}, {b}, {c})");
@@ -281,6 +288,7 @@ fn operation(op: Op, kind: Kind, [a, b, c]: [&str; 3]) -> String {
         Op::Select => format!("select({c}, {b}, {a})"),
         Op::Opaque => from_word(kind, &format!("({} ^ clock.zero)", to_word(kind, a))),
         Op::And => format!("{a} & {b}"),
+        Op::NotAnd => format!("!{a} & {b}"),
         Op::Or => format!("{a} | {b}"),
         Op::Xor if kind == Kind::Flag => format!("{a} != {b}"),
         Op::Xor => format!("{a} ^ {b}"),

@@ -28,7 +28,7 @@ pub struct Workspace<'a, F> {
     pub frame: &'a mut [Row<F>],
     /// What is the same for all lanes, step after step from the present one.
     pub fed: &'a [F],
-    /// Likewise, one row for each channel.
+    /// Likewise, one row for each channel and then for each inbox.
     pub samples: &'a mut [Row<F>],
     /// The lanes in use. Code may compute the others too.
     pub lanes: usize,
@@ -38,6 +38,8 @@ pub struct Workspace<'a, F> {
 pub enum Instruction {
     /// A row of the frame, as it is before the block.
     Load(usize),
+    /// Likewise a row of the step's samples.
+    Received(usize),
     Fed(usize),
     Constant(Kind, f64),
     /// Its operands are the results of earlier instructions.

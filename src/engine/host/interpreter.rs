@@ -63,14 +63,20 @@ impl Tape {
         }
         fearless_simd::dispatch!(level, _ => {
             for step in 0..steps {
-                self.compute(workspace, scratch, step * strides.fed);
+                self.compute(workspace, scratch, step * strides.fed, step * strides.samples);
                 self.store(workspace, scratch, step * strides.samples);
             }
         });
     }
 
     #[inline(always)]
-    fn compute<F: Float>(&self, workspace: &Workspace<F>, scratch: &mut [Row<F>], fed: usize) {
+    fn compute<F: Float>(
+        &self,
+        workspace: &Workspace<F>,
+        scratch: &mut [Row<F>],
+        fed: usize,
+        samples: usize,
+    ) {
         let lanes = workspace.lanes;
         for (instruction, &row) in self.block.instructions.iter().zip(&self.rows) {
             let (before, rest) = scratch.split_at_mut(row);
@@ -79,6 +85,9 @@ impl Tape {
             match *instruction {
                 Instruction::Load(from) => {
                     result.copy_from_slice(&workspace.frame[from].0[..lanes])
+                }
+                Instruction::Received(row) => {
+                    result.copy_from_slice(&workspace.samples[samples + row].0[..lanes])
                 }
                 Instruction::Fed(column) => result.fill(workspace.fed[fed + column]),
                 Instruction::Constant(kind, value) => result.fill(F::encode(kind, value)),

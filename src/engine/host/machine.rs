@@ -11,11 +11,12 @@ use super::plan::{Action, Plan, STEP_COLUMN};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::op::Float;
 use crate::engine::language::program::{NEVER, Routine};
+use crate::engine::numbers::Table;
 
 pub struct Machine {
     routines: [Vec<Action>; 6],
     code: Code,
-    level: Level,
+    pub level: Level,
     pub strides: Strides,
     pub rows: usize,
     pub arrays: Vec<Range<usize>>,
@@ -30,11 +31,18 @@ enum Code {
 }
 
 /// What a group needs for a moment, and so shares with the others.
-#[derive(Default)]
 pub struct Scratch<F: Float> {
-    pub rows: Vec<Row<F>>,
-    /// The task's table.
-    pub table: Vec<F>,
+    rows: Vec<Row<F>>,
+    table: Vec<F>,
+}
+
+impl<F: Float> Scratch<F> {
+    pub fn new(table: &Table) -> Self {
+        Self {
+            rows: Vec::new(),
+            table: table.numbers().collect(),
+        }
+    }
 }
 
 impl Machine {
@@ -43,7 +51,7 @@ impl Machine {
         let plan = Plan::new(scheduled);
         let strides = Strides {
             fed: STEP_COLUMN + 1 + scheduled.fed.len(),
-            samples: scheduled.program.channels,
+            samples: scheduled.program.channels + scheduled.program.inboxes,
         };
         let repeated = whole_step(&plan.routines);
         let native = wants_native.then(|| Native::compile(level, &plan.blocks, repeated, strides));

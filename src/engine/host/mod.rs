@@ -2,6 +2,7 @@
 
 pub mod block;
 pub mod formulas;
+pub mod group;
 mod interpreter;
 pub mod machine;
 pub mod native;

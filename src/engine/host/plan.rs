@@ -197,6 +197,13 @@ impl Planner<'_> {
                 }
                 self.push(Instruction::Apply(op, results))
             }
+            Node::Read(Memory::Inbox(inbox), _) => {
+                let row = self.scheduled.program.channels + inbox;
+                let empty = self.result(Id::ZERO);
+                let stores = &mut self.open_block().stores;
+                stores.push((Destination::Sample(row), empty));
+                self.push(Instruction::Received(row))
+            }
             Node::Read(memory, operands) => match self.fixed_row(memory, operands[0]) {
                 Some(row) => self.load(row),
                 None => return self.read(id, memory, operands),
@@ -224,7 +231,9 @@ impl Planner<'_> {
                 first: index,
                 oldest: self.row_of(second),
             },
-            Memory::Table | Memory::Variable(_) => Action::LookUp { into, index },
+            Memory::Table | Memory::Variable(_) | Memory::Inbox(_) => {
+                Action::LookUp { into, index }
+            }
         };
         self.act(action);
         self.homes.insert(id, Home::Row(into));
@@ -275,7 +284,7 @@ impl Planner<'_> {
             Memory::Variable(number) => self.variables[number],
             Memory::Array(number) => self.arrays[number].start,
             Memory::List(number) => self.scheduled.lists[number],
-            Memory::Table | Memory::Convolution(_) => return None,
+            Memory::Table | Memory::Convolution(_) | Memory::Inbox(_) => return None,
         };
         Some(first + self.scheduled.graph.constant_value(index)? as usize)
     }

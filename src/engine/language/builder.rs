@@ -118,6 +118,18 @@ impl Builder {
         channel
     }
 
+    /// Makes this the kernel of a task in an [ensemble](crate::engine::coupled).
+    pub fn couple(&self) {
+        self.program.borrow_mut().is_coupled = true;
+    }
+
+    /// What has arrived for this step in a new inbox. It must not stand in a branch.
+    pub fn receive(&self) -> Value<'_> {
+        let inbox = self.program.borrow().inboxes;
+        self.program.borrow_mut().inboxes += 1;
+        self.read(Memory::Inbox(inbox), &[])
+    }
+
     /// Writes code that runs once, before the first step.
     pub fn at_start<R>(&self, code: impl FnOnce() -> R) -> R {
         self.inside(Routine::Start, code)

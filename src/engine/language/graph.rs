@@ -46,6 +46,7 @@ pub enum Memory {
     Array(usize),
     List(usize),
     Table,
+    Inbox(usize),
     /// See [`Array::convolve`](super::builder::Array::convolve).
     Convolution(usize),
 }

@@ -52,6 +52,8 @@ pub enum Op {
     And,
     Or,
     Xor,
+    /// `b` without the bits of `a`.
+    NotAnd,
     ShiftLeft(u8),
     ShiftRight(u8),
     WordLess,
@@ -191,6 +193,7 @@ impl Op {
             Self::WordMul => operands.map_words(u32::wrapping_mul),
             Self::And => operands.map_words(|a, b| a & b),
             Self::Or => operands.map_words(|a, b| a | b),
+            Self::NotAnd => operands.map_words(|a, b| !a & b),
             Self::Xor => operands.map_words(|a, b| a ^ b),
             Self::ShiftLeft(by) => operands.map_words(|a, _| a << by),
             Self::ShiftRight(by) => operands.map_words(|a, _| a >> by),
@@ -207,7 +210,7 @@ impl Op {
         match self {
             MulAdd | MulSub | SubMul | Select => 3,
             Add | Sub | Mul | Div | Min | Max | Less | AtMost | Equal => 2,
-            WordAdd | WordSub | WordMul | And | Or | Xor | WordLess | WordEqual => 2,
+            WordAdd | WordSub | WordMul | And | Or | Xor | NotAnd | WordLess | WordEqual => 2,
             _ => 1,
         }
     }

@@ -83,6 +83,9 @@ pub struct Program {
     /// Variables that hold a step which only [`Routine::Alarmed`] can take.
     pub alarms: Vec<usize>,
     pub channels: usize,
+    pub inboxes: usize,
+    /// Whether its samples go to other instances, and not to the host.
+    pub is_coupled: bool,
     /// The steps from one sample to the next.
     pub every: usize,
 }

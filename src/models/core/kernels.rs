@@ -10,6 +10,7 @@ use crate::backend::{Engine, Halt, Host, Signals};
 use crate::engine::{
     self, Exchange, Inputs, Kernel, Outcome, Outlet, Samples, Table, Target, Task, Value,
 };
+use crate::random::Stream;
 use crate::sweep::Batch;
 
 /// The kernels of one experiment, by variant. `H` is whatever stating one hands back.
@@ -93,6 +94,29 @@ impl<H> Cohort<H> {
         }
     }
 
+    /// So many `cells` of the instance at `position`. Each has a child of `stream` for its own,
+    /// and its index as its only note.
+    pub fn of_cells(
+        compiled: Arc<Compiled<H>>,
+        batch: &Batch,
+        position: usize,
+        steps: usize,
+        stream: Stream,
+        cells: usize,
+    ) -> Self {
+        let (mut cell, mut values) = (batch.instance(position), Vec::new());
+        for index in 0..cells as u32 {
+            cell.stream = stream.child(index);
+            compiled.wiring.add_row(cell, &[index.into()], &mut values);
+        }
+        Self {
+            inputs: Inputs::new(cells, values),
+            compiled,
+            positions: vec![position; cells],
+            steps,
+        }
+    }
+
     pub fn task<'a>(&'a self, table: &'a Table) -> Task<'a> {
         Task {
             kernel: &self.compiled.kernel,
@@ -116,19 +140,28 @@ impl<H> Cohort<H> {
 
     /// Runs the kernel's collectors.
     pub fn collect(&self, outcome: &Outcome, batch: &Batch, results: &mut Results) {
-        for (lane, &position) in self.positions.iter().enumerate() {
-            let mut reading = Reading {
-                outcome,
-                lane,
-                instance: batch.instance(position),
-                position,
-                results,
-            };
-            self.compiled
-                .wiring
-                .collectors
-                .iter()
-                .for_each(|collector| collector(&mut reading));
+        for lane in 0..self.positions.len() {
+            self.collect_lane(lane, outcome, batch, results);
+        }
+    }
+
+    pub fn collect_lane(
+        &self,
+        lane: usize,
+        outcome: &Outcome,
+        batch: &Batch,
+        results: &mut Results,
+    ) {
+        let position = self.positions[lane];
+        let mut reading = Reading {
+            outcome,
+            lane,
+            instance: batch.instance(position),
+            position,
+            results,
+        };
+        for collector in &self.compiled.wiring.collectors {
+            collector(&mut reading);
         }
     }
 }
@@ -151,7 +184,7 @@ impl Default for Tracing<'_> {
     }
 }
 
-/// The values that `state` makes of a batch's only instance, in f64.
+/// The values that `state` makes of a batch's only instance, in f64. Its one note is 0.
 pub fn evaluate_alone(
     alone: &Batch,
     state: impl FnOnce(&Scope) -> Vec<Value<'_>>,
@@ -163,7 +196,7 @@ pub fn evaluate_alone(
             .collect()
     };
     let compiled = Kernels::default().get((), Target::Reference, alone, 1, outlets);
-    let cohort = Cohort::new(compiled, alone, vec![0], 1, |_| &[]);
+    let cohort = Cohort::new(compiled, alone, vec![0], 1, |_| &[0.0]);
     let outcome = cohort.run_on_reference(&mut NoSignals)?;
     Some(
         cohort

@@ -18,12 +18,14 @@ pub enum Status {
     /// The config's `where` leaves it out. That is no failure.
     Skipped = 6,
     NegativeRate = 7,
+    /// What a circuit's cells sent did not suit a GPU's fixed point.
+    SumOutOfRange = 8,
 }
 
 impl Status {
     pub const NAME: &str = "status";
     /// By number.
-    pub const MEANINGS: [&str; 8] = [
+    pub const MEANINGS: [&str; 9] = [
         "good",
         "not_finite",
         "several_steady_states",
@@ -32,6 +34,7 @@ impl Status {
         "too_many_spikes",
         "skipped",
         "negative_rate",
+        "sum_out_of_range",
     ];
 
     pub fn code(self) -> f64 {
@@ -161,6 +164,13 @@ impl Results {
             }
             _ => self.values[index][instance * self.widths[index] + element] = value,
         }
+    }
+
+    /// Takes back an instance's only value of an output, if it has been set.
+    pub fn withdraw(&mut self, output: Output, instance: usize) -> Option<f64> {
+        let value = *self.row_of(output, instance).first()?;
+        self.write(output, instance, 0, f64::NAN);
+        (!value.is_nan()).then_some(value)
     }
 
     pub fn fail(&mut self, instance: usize, status: Status) {

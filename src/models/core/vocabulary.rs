@@ -47,6 +47,15 @@ impl Vocabulary {
         self.variables.iter().any(|variable| variable == name)
     }
 
+    pub fn add_variable(&mut self, name: String) {
+        self.variables.push(name);
+    }
+
+    /// Lets it take over formulas that `other` has read.
+    pub fn share_parameters_of(&mut self, other: &Self) {
+        self.parameters.extend(other.parameters.clone());
+    }
+
     pub fn slot(&self, name: &str) -> Option<Slot> {
         self.parameters.get(name).copied()
     }
@@ -146,6 +155,18 @@ impl Vocabulary {
     /// The dimension of a formula, or `None` if it fits any.
     pub fn dimension(&self, formula: Formula) -> Result<Option<Dimension>> {
         Ok(self.checked(formula, self.bare)?.1)
+    }
+
+    /// Refuses a formula that has not the `wanted` dimension. `subject` says what it stands for.
+    pub fn expect(&self, formula: Formula, wanted: Dimension, subject: &str) -> Result<()> {
+        match self.dimension(formula)? {
+            Some(found) if found != wanted => Err(self.error(
+                formula,
+                "this formula has the wrong unit",
+                format!("{subject} must be {wanted}, but this is {found}"),
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// As [`Vocabulary::dimension`], and puts in the factors that its units call for. That must

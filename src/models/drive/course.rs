@@ -8,6 +8,7 @@ use crate::engine::{Exchange, NEVER, Value, Variable, Word};
 use crate::models::core::course::{Course, Moment, Timer};
 use crate::models::core::{Formula, Length, Scope, Ticker, Vocabulary};
 
+#[derive(Clone)]
 pub enum Inputs {
     /// By input and stage.
     Formulas(Vec<Vec<Formula>>),
@@ -45,6 +46,14 @@ impl Programme {
             ends: schedule.fixed_ends(),
             schedule,
             inputs,
+        }
+    }
+
+    /// How many signals it has. A model can number its own from there on.
+    pub fn signals(&self) -> usize {
+        match &self.inputs {
+            Inputs::Formulas(_) => AGE + 1,
+            Inputs::Frames(columns) => AGE + 1 + columns.len(),
         }
     }
 

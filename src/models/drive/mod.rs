@@ -10,7 +10,7 @@ mod schedule;
 use super::core::Setting;
 use super::core::frames::{COLUMN, FILE};
 use super::core::timing::CYCLES;
-pub use course::Inputs;
+pub use course::{Inputs, Programme};
 pub use protocol::{Drive, Driven};
 pub use schedule::{Schedule, Source};
 

@@ -171,7 +171,7 @@ impl Schedule {
         self.before(self.stages(), instance)
     }
 
-    pub(super) fn steps(&self, instance: Instance) -> usize {
+    pub fn steps(&self, instance: Instance) -> usize {
         (self.cycle(instance) * self.cycles).nearest()
     }
 

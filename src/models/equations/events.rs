@@ -1,7 +1,7 @@
 //! Reads the tables `[events.NAME]`.
 
 use super::lines::statements;
-use crate::config::{Item, Place, Section, Unit, Value, is_name};
+use crate::config::{Item, Place, Section, Unit, is_name};
 use crate::error::{Result, suggestion};
 use crate::models::core::timing::Rounding;
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
@@ -21,6 +21,8 @@ const TRIGGERS: [(&str, &[&str]); 4] = [
 
 pub struct Event {
     pub name: String,
+    /// Its table's key in the config.
+    path: String,
     pub trigger: Trigger,
     pub assignments: Vec<Assignment>,
 }
@@ -65,8 +67,7 @@ pub struct Reader<'a, 's> {
 
 impl Reader<'_, '_> {
     /// In the order in which they run.
-    pub fn read_all(&mut self) -> Result<Vec<Event>> {
-        let table = self.setup.root.section("events")?;
+    pub fn read_all(&mut self, table: Section) -> Result<Vec<Event>> {
         if table.entries().len() > MAX_EVENTS {
             return Err(table.error("is too long", format!("the limit is {MAX_EVENTS} events")));
         }
@@ -75,7 +76,7 @@ impl Reader<'_, '_> {
             .iter()
             .map(|item| self.read(item))
             .collect::<Result<_>>()?;
-        events.sort_by_key(|event| matches!(event.trigger, Trigger::When { .. }));
+        events.sort_by_key(Event::has_threshold);
         Ok(events)
     }
 
@@ -110,6 +111,7 @@ impl Reader<'_, '_> {
         }
         Ok(Event {
             name: item.name.clone(),
+            path: item.path.clone(),
             trigger: self.read_trigger(table, table.require(trigger)?)?,
             assignments: table
                 .get_or("do", Vec::new(), |actions| self.read_assignments(actions))?,
@@ -128,10 +130,7 @@ impl Reader<'_, '_> {
                         "add that, or remove this",
                     ));
                 }
-                let held = table.get_or("hold", &[][..], |hold| match hold.value {
-                    Value::List(_) => hold.list(),
-                    _ => Ok(std::slice::from_ref(table.require("hold")?)),
-                })?;
+                let held = table.get_or("hold", &[][..], Item::one_or_list)?;
                 Trigger::When {
                     held: held
                         .iter()
@@ -224,6 +223,15 @@ impl Reader<'_, '_> {
 }
 
 impl Event {
+    pub fn has_threshold(&self) -> bool {
+        matches!(self.trigger, Trigger::When { .. })
+    }
+
+    /// Whether the cause of a firing lies in the step before it.
+    pub fn is_late(&self) -> bool {
+        matches!(self.trigger, Trigger::When { .. } | Trigger::Poisson(_))
+    }
+
     /// It settles the space.
     pub fn warn_of_rounding(&self, setup: &mut Setup, clock: Clock) -> Result<()> {
         let (key, slot, rounding) = match self.trigger {
@@ -234,11 +242,6 @@ impl Event {
             Trigger::Every { period, .. } => ("every", period, Rounding::OfTotal),
             _ => return Ok(()),
         };
-        setup.warn_of_rounding_in(
-            clock,
-            &format!("events.{}.{key}", self.name),
-            slot,
-            rounding,
-        )
+        setup.warn_of_rounding_in(clock, &format!("{}.{key}", self.path), slot, rounding)
     }
 }

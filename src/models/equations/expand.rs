@@ -1,7 +1,8 @@
 //! Turns filters into states, draws into names, and noise into terms of its own. What is left in
 //! the formulas is plain arithmetic.
 
-use super::system::{MAX_STATES, Meaning, State, System};
+use super::names::{MAX_STATES, Meaning};
+use super::system::{State, System};
 use crate::config::{Affine, Expression, Operator};
 use crate::error::{Error, Result};
 use crate::models::core::Formula;

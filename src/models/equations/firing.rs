@@ -1,4 +1,4 @@
-//! Runs the events of one instant.
+//! Runs the events of one instant, after adding the spikes that arrive at it.
 
 use super::events::{Change, Event, Trigger};
 use super::meanings::stream;
@@ -23,6 +23,9 @@ impl<'g> Running<'_, 'g> {
         let (scope, events) = (self.scope, &self.system.events);
         let thresholds: Vec<Option<Threshold>> =
             events.iter().map(|event| self.threshold(event)).collect();
+        for &state in &self.system.inboxes {
+            self.totals[state].add_if(!self.held(&thresholds)[state], scope.receive());
+        }
         let mut firings = Vec::new();
         for ((event, threshold), number) in events.iter().zip(&thresholds).zip(0..) {
             let runs = scope.state(0);
@@ -53,12 +56,14 @@ impl<'g> Running<'_, 'g> {
             };
             firings.push(Firing {
                 count,
-                is_late: matches!(event.trigger, Trigger::When { .. } | Trigger::Poisson(_)),
+                is_late: event.is_late(),
                 states: self.states(),
             });
         }
         let rearm = |threshold: &Threshold<'g>| {
-            threshold.held_before.set(self.holds(threshold));
+            threshold
+                .held_before
+                .set(self.holds(threshold) & scope.clock().above(0.0));
             !threshold.held_before.get()
         };
         let aftermath = Aftermath {
@@ -114,7 +119,8 @@ impl<'g> Running<'_, 'g> {
         };
         Some(Threshold {
             condition: *condition,
-            held_before: scope.state(false),
+            // So it cannot fire at the very start.
+            held_before: scope.state(true),
             refractory: refractory.map(|slot| (scope.state(0), steps(slot))),
         })
     }
@@ -133,7 +139,7 @@ impl<'g> Running<'_, 'g> {
             .system
             .situation(self.scope, &self.states(), &self.course.start)
             .holds(threshold.condition);
-        holds & self.scope.clock().above(0.0) & !self.is_refractory(threshold)
+        holds & !self.is_refractory(threshold)
     }
 
     /// By state.

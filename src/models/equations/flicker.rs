@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::system::System;
+use super::system::{Part, System};
 use super::traces::Traces;
 use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item};
@@ -68,7 +68,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         gain_units: None,
         drive_units: None,
         states: None,
-        tolerance: system.tolerance(),
+        tolerance: system.variability().of_a_trace(),
         writes_adaptive_index: false,
     };
     let traces = Traces::declare(setup, &system, run.steps, &[INPUTS[0], INPUTS[1], RESPONSE])?;
@@ -89,6 +89,7 @@ fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
     let text = setup.root.require("equations")?;
     let system = System::read(
         setup,
+        Part::Whole,
         clock,
         &INPUTS.map(|name| (name.to_owned(), text.name_place.clone())),
     )?;

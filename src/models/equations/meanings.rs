@@ -3,7 +3,8 @@
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 
-use super::system::{Meaning, System};
+use super::names::Meaning;
+use super::system::System;
 use crate::config::{Affine, Expression, Operator};
 use crate::engine::{Builder, Draws, Flag, Value, Varies, Word};
 use crate::models::core::course::{ELAPSED, Moment, TIME};
@@ -121,6 +122,7 @@ impl<'g> Meanings<'g> for Situation<'_, 'g> {
             Meaning::Time => self.moment.time.get(),
             Meaning::Elapsed => self.moment.elapsed.get(),
             Meaning::Arrivals => arrivals,
+            Meaning::Index => scope.note(0),
             Meaning::Uniform(number) => stream(scope, number).uniform(runs),
             Meaning::Normal(number) => stream(scope, number).normal(runs * 2),
         }

@@ -1,10 +1,10 @@
 //! A model that the config states itself, as equations.
 //!
 //! ```text
-//! lines, events -> system -> units -> expand -> start, firing, methods -> drive or flicker
+//! lines, events -> names -> system -> units -> expand -> start, firing, methods -> drive or flicker
 //! ```
 //!
-//! The first four read and check it. The next three state its kernel, and the last two tie that to
+//! The first five read and check it. The next three state its kernel, and the last two tie that to
 //! a protocol.
 
 mod drive;
@@ -15,8 +15,10 @@ mod flicker;
 mod lines;
 mod meanings;
 mod methods;
+mod names;
 mod start;
 mod step;
+mod stimulated;
 mod system;
 mod traces;
 mod units;
@@ -25,6 +27,9 @@ use super::core::{Model, Setting};
 use super::flicker::{FilterLength, FilterShape};
 use crate::sweep::Parameters;
 pub use flicker::FlickerCell;
+pub use stimulated::{STEPS, Stimulated};
+pub use system::Part;
+pub use traces::spike_room;
 
 pub const MODEL: Model = Model {
     name: "equations",
@@ -37,7 +42,7 @@ pub const MODEL: Model = Model {
 /// The top-level keys that state the model.
 const TABLES: [&str; 4] = ["equations", "time_unit", "events", "scheme"];
 
-const SETTINGS: &[Setting] = &[
+pub const SETTINGS: &[Setting] = &[
     Setting::new("method", "`exponential` (the default), `euler` or `rk4`"),
     Setting::new(
         "spike_room",

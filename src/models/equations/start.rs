@@ -1,6 +1,7 @@
 //! The states at the start of a run.
 
-use super::system::{Integrator, Meaning, State, System};
+use super::names::Meaning;
+use super::system::{Integrator, State, System};
 use crate::engine::Value;
 use crate::models::core::course::Moment;
 use crate::models::core::{Scope, Status};

@@ -4,37 +4,31 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::events::{Event, Reader, Trigger};
 use super::lines::{Form, Line, read_lines};
-use crate::config::{BareNumbers, Expression, Operator, Place, is_name};
-use crate::error::Result;
+use super::names::{Meaning, Names};
+use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
+use crate::error::{Result, suggestion};
 use crate::models::core::course::{ELAPSED, TIME};
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
 use crate::models::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
 
-pub(super) const MAX_STATES: usize = 256;
 pub(super) const ARRIVALS: &str = "arrivals";
+const INDEX: &str = "i";
+
+/// The part of a config that states a system.
+#[derive(Clone, Copy)]
+pub enum Part<'a> {
+    /// The top level.
+    Whole,
+    /// A table `[cells.NAME]` of a circuit.
+    Cell(Section<'a>),
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Integrator {
     Exponential,
     Euler,
     RungeKutta,
-}
-
-/// What a name stands for, unless it is a parameter. Numbers are positions in the system's lists.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Meaning {
-    State(usize),
-    /// The occupancy of a state of the scheme.
-    Share(usize),
-    Definition(usize),
-    Input(usize),
-    Time,
-    Elapsed,
-    Arrivals,
-    /// With the number of its stream.
-    Uniform(u32),
-    Normal(u32),
 }
 
 pub struct State {
@@ -56,6 +50,8 @@ pub struct System {
     /// With its rates, by transition.
     pub scheme: Option<(Topology, Vec<Formula>)>,
     pub events: Vec<Event>,
+    /// The state to which each inbox is added.
+    pub inboxes: Vec<usize>,
     pub integrator: Integrator,
     pub clock: Clock,
     /// The equations' unit of time, in s.
@@ -66,20 +62,31 @@ pub struct System {
 
 impl System {
     /// `inputs` are the protocol's names, each with where it was written.
-    pub fn read(setup: &mut Setup, clock: Clock, inputs: &[(String, Place)]) -> Result<Self> {
-        let root = setup.root;
-        let text = root.require("equations")?;
-        let lines = read_lines(text)?;
-        let time_unit = root
+    pub fn read(
+        setup: &mut Setup,
+        part: Part,
+        clock: Clock,
+        inputs: &[(String, Place)],
+    ) -> Result<Self> {
+        let mut names = Names::default();
+        let table = match part {
+            Part::Whole => setup.root,
+            Part::Cell(table) => {
+                names.0.insert(INDEX.to_owned(), Meaning::Index);
+                table
+            }
+        };
+        let lines = table.get_or("equations", Vec::new(), read_lines)?;
+        let time_unit = setup
+            .root
             .get("time_unit")
             .map(|unit| unit.choice(&[("s", 1.0), ("ms", 1e-3), ("us", 1e-6)]))
             .transpose()?;
-        let scheme = root
+        let scheme = table
             .get("scheme")
             .map(|scheme| scheme.section()?.allow_only(&["states", "transitions"]))
             .transpose()?;
 
-        let mut names = Names::default();
         for (number, (name, place)) in inputs.iter().enumerate() {
             names.add(name, Meaning::Input(number), place)?;
         }
@@ -96,8 +103,10 @@ impl System {
             (TIME.to_owned(), Meaning::Time),
             (ELAPSED.to_owned(), Meaning::Elapsed),
         ]);
-        let events = root.section("events")?.entries().iter();
+        let events = table.section("events")?;
         if events
+            .entries()
+            .iter()
             .filter_map(|event| event.section().ok())
             .any(|event| event.get("poisson").is_some())
         {
@@ -126,6 +135,7 @@ impl System {
             order: Vec::new(),
             scheme: None,
             events: Vec::new(),
+            inboxes: Vec::new(),
             integrator: setup
                 .protocol
                 .get_or("method", Integrator::Exponential, |method| {
@@ -142,7 +152,10 @@ impl System {
             ..
         } in lines
         {
-            let formula = system.vocabulary.read_part(setup, text, formula)?;
+            let formula =
+                system
+                    .vocabulary
+                    .read_part(setup, table.require("equations")?, formula)?;
             match (form, system.meanings[&name]) {
                 (Form::Derivative, Meaning::State(state)) => {
                     system.states[state].slope = Some(formula)
@@ -162,7 +175,7 @@ impl System {
             states: &states,
             clock,
         }
-        .read_all()?;
+        .read_all(events)?;
         system.order = system.sorted()?;
         Ok(system)
     }
@@ -179,6 +192,54 @@ impl System {
     pub fn name(&self, meaning: Meaning) -> &str {
         let found = self.meanings.iter().find(|(_, other)| **other == meaning);
         found.map_or("", |(name, _)| name)
+    }
+
+    /// The names that can be traces.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        let is_variable = |(name, meaning): &(&String, &Meaning)| {
+            use Meaning::{Definition, Index, Input, Share, State};
+            matches!(
+                meaning,
+                State(_) | Share(_) | Definition(_) | Input(_) | Index
+            ) && is_name(name)
+        };
+        self.meanings
+            .iter()
+            .filter(is_variable)
+            .map(|(name, _)| name.as_str())
+    }
+
+    /// A further input, after all others. Units must have been checked.
+    pub fn add_input(&mut self) -> Expression {
+        let inputs = self
+            .meanings
+            .values()
+            .filter(|meaning| matches!(meaning, Meaning::Input(_)));
+        let number = inputs.count();
+        // No name in a config has a space in it.
+        let name = format!("input {number}");
+        self.meanings.insert(name.clone(), Meaning::Input(number));
+        Expression::Variable(name)
+    }
+
+    /// The inbox of the state that `item` names, in the population `owner`.
+    pub fn inbox_for(&mut self, item: &Item, owner: &str) -> Result<usize> {
+        let name = item.text()?;
+        let Some(&Meaning::State(state)) = self.meanings.get(name) else {
+            let advice = match self.meanings.contains_key(name) || self.states.is_empty() {
+                true => "a spike can change only what has a derivative or a start value".to_owned(),
+                false => suggestion(name, self.states.iter().map(|state| &state.name)),
+            };
+            return Err(item.error(
+                format!("names `{name}`, which is no state of `{owner}`"),
+                advice,
+            ));
+        };
+        let known = self.inboxes.iter().position(|&other| other == state);
+        Ok(known.unwrap_or_else(|| {
+            self.inboxes.push(state);
+            self.inboxes.len() - 1
+        }))
     }
 
     /// Sorts by depth-first search, on a stack of its own since a chain can be very long.
@@ -241,7 +302,7 @@ impl System {
     }
 
     pub fn has_threshold(&self) -> bool {
-        self.has_trigger(|trigger| matches!(trigger, Trigger::When { .. }))
+        self.events.iter().any(Event::has_threshold)
     }
 
     /// Whether it draws anew in every step.
@@ -255,6 +316,13 @@ impl System {
             |state: &State| !state.noises.is_empty() || state.slope.is_some_and(is_white);
         self.states.iter().any(is_noisy)
             || self.has_trigger(|trigger| matches!(trigger, Trigger::Poisson(_)))
+    }
+
+    /// Whether its course depends on the seed. It must not have been expanded yet.
+    pub fn is_random(&self) -> bool {
+        let draws = |operator| matches!(operator, Operator::Uniform | Operator::Normal);
+        let mut formulas = self.vocabulary.all();
+        self.has_noise() || formulas.any(|formula| self.vocabulary[formula].operators().any(draws))
     }
 
     pub fn variability(&self) -> Variability {
@@ -309,60 +377,5 @@ fn immediate_names(formula: &Expression) -> Vec<&String> {
             parts.iter().flat_map(immediate_names).collect()
         }
         _ => Vec::new(),
-    }
-}
-
-#[derive(Default)]
-struct Names(BTreeMap<String, Meaning>);
-
-impl Names {
-    fn add(&mut self, name: &str, meaning: Meaning, place: &Place) -> Result<()> {
-        let taken_by = match self.0.insert(name.to_owned(), meaning) {
-            _ if !is_name(name) || ["and", "or", "not"].contains(&name) => {
-                return Err(place.error(
-                    format!("`{name}` cannot be a name"),
-                    "use letters, digits and _, and start with a letter",
-                ));
-            }
-            _ if [TIME, ELAPSED].contains(&name) => "a time that the protocol gives",
-            None => return Ok(()),
-            Some(Meaning::Input(_)) => "an input of the protocol",
-            Some(Meaning::Share(_)) => "a state of the scheme",
-            Some(Meaning::State(_)) => "a state",
-            Some(_) => "defined",
-        };
-        Err(place.error(
-            format!("`{name}` is {taken_by} already"),
-            "choose another name, or remove one of the two",
-        ))
-    }
-
-    /// Gives the states, and how many definitions there are.
-    fn add_lines(&mut self, lines: &[Line]) -> Result<(Vec<String>, usize)> {
-        let (mut states, mut definitions) = (Vec::new(), 0);
-        for (number, line) in lines.iter().enumerate() {
-            if line.form == Form::Definition {
-                self.add(&line.name, Meaning::Definition(definitions), &line.place)?;
-                definitions += 1;
-            } else if lines[..number]
-                .iter()
-                .any(|earlier| earlier.form == line.form && earlier.name == line.name)
-            {
-                return Err(line.place.error(
-                    format!("`{}` has such a line already", line.name),
-                    "remove one of the two",
-                ));
-            } else if !states.contains(&line.name) {
-                self.add(&line.name, Meaning::State(states.len()), &line.place)?;
-                states.push(line.name.clone());
-            }
-            if states.len() > MAX_STATES {
-                return Err(line.place.error(
-                    "there are too many states",
-                    format!("the limit is {MAX_STATES}"),
-                ));
-            }
-        }
-        Ok((states, definitions))
     }
 }

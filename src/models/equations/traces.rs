@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::events::Event;
-use super::system::{Meaning, System};
-use crate::config::{Dimension, Expression, Item, Operator, is_name};
+use super::system::System;
+use crate::config::{Dimension, Expression, Item, Operator};
 use crate::error::Result;
 use crate::models::core::course::{Course, Firing, Progress};
-use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, Tolerance, trace};
-use crate::models::measures::{Request, Span, Statistic, Timeline, Variability};
+use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, trace};
+use crate::models::measures::{Request, Span, Statistic, Timeline};
 use crate::store::{Coordinate, Role, Variable};
 
 /// The usual room for an event's times: so many for each second, and at least so many.
@@ -24,16 +24,18 @@ pub struct Traces {
     room: usize,
 }
 
-impl System {
-    /// For the trace of a variable, or `None` if only statistics can be compared.
-    pub fn tolerance(&self) -> Option<Tolerance> {
-        match self.variability() {
-            Variability::Smooth => Some(Tolerance::OfLargest(1e-3)),
-            Variability::Thresholded => Some(Tolerance::RmsOfLargest(2e-3)),
-            Variability::Random => None,
-        }
-    }
+/// The most firings in the times of one event, for a run of so many `steps`.
+pub fn spike_room(setup: &Setup, clock: Clock, steps: usize) -> Result<usize> {
+    let usual = (clock.time(steps) * FIRINGS_PER_SECOND)
+        .clamp(LEAST_ROOM, MOST_ROOM as f64)
+        .ceil() as u64;
+    let room = setup
+        .protocol
+        .get_or("spike_room", usual, |room| room.count(1..=MOST_ROOM))?;
+    Ok(room as usize)
+}
 
+impl System {
     pub fn units(&self, name: &str) -> String {
         self.vocabulary
             .dimension_of(name)
@@ -50,32 +52,20 @@ impl Traces {
         steps: usize,
         omitted: &[&str],
     ) -> Result<Self> {
-        let usual = (system.clock.time(steps) * FIRINGS_PER_SECOND)
-            .clamp(LEAST_ROOM, MOST_ROOM as f64)
-            .ceil() as u64;
-        let room = setup
-            .protocol
-            .get_or("spike_room", usual, |room| room.count(1..=MOST_ROOM))?;
+        let room = spike_room(setup, system.clock, steps)?;
         let mut traces = Self {
-            room: room as usize,
+            room,
             ..Self::default()
         };
         let check = Check {
-            always: system.tolerance(),
+            always: system.variability().of_a_trace(),
             ..Check::default()
         };
-        for (name, meaning) in &system.meanings {
-            let is_variable = matches!(
-                meaning,
-                Meaning::State(_) | Meaning::Share(_) | Meaning::Definition(_) | Meaning::Input(_)
-            );
-            if is_variable && is_name(name) && !omitted.contains(&name.as_str()) {
-                let output =
-                    setup.offer(trace(name, name, &system.units(name)).by(&["time"]), check);
-                traces
-                    .variables
-                    .extend(output.is_wanted().then(|| (name.clone(), output)));
-            }
+        for name in system.variables().filter(|name| !omitted.contains(name)) {
+            let output = setup.offer(trace(name, name, &system.units(name)).by(&["time"]), check);
+            traces
+                .variables
+                .extend(output.is_wanted().then(|| (name.to_owned(), output)));
         }
         for event in &system.events {
             let (name, dimension) = (
@@ -85,7 +75,7 @@ impl Traces {
             setup.dimension(Coordinate::index(
                 &dimension,
                 "firing, counted from 0",
-                room,
+                room as u64,
             ));
             let variable = Variable::new(
                 Role::Events,

@@ -1,7 +1,8 @@
 //! Finds the dimension of each variable, and checks each formula against what it stands for.
 
 use super::events::{Change, Trigger};
-use super::system::{ARRIVALS, Meaning, System};
+use super::names::Meaning;
+use super::system::{ARRIVALS, System};
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
 use crate::models::core::course::{ELAPSED, TIME};
@@ -214,12 +215,6 @@ fn expect(
     wanted: Dimension,
     subject: &str,
 ) -> Result<()> {
-    match vocabulary.dimension(formula)? {
-        Some(found) if found != wanted => Err(vocabulary.error(
-            formula,
-            "this formula has the wrong unit",
-            format!("{subject} must be {wanted}, but this is {found}"),
-        )),
-        _ => vocabulary.convert(formula).map(drop),
-    }
+    vocabulary.expect(formula, wanted, subject)?;
+    vocabulary.convert(formula).map(drop)
 }

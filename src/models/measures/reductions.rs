@@ -15,13 +15,24 @@ pub enum Variability {
     Random,
 }
 
+impl Variability {
+    /// For the trace of a variable, or `None` if only statistics can be compared.
+    pub fn of_a_trace(self) -> Option<Tolerance> {
+        match self {
+            Self::Smooth => Some(Tolerance::OfLargest(1e-3)),
+            Self::Thresholded => Some(Tolerance::RmsOfLargest(2e-3)),
+            Self::Random => None,
+        }
+    }
+}
+
 pub struct Reductions {
-    pub(super) all: Vec<Reduction>,
+    pub all: Vec<Reduction>,
     pub(super) whole: Span,
     pub(super) clock: Clock,
 }
 
-pub(super) struct Reduction {
+pub struct Reduction {
     pub request: Request,
     pub output: Output,
     /// The largest magnitude of the expression, against which rounding is judged.
@@ -31,6 +42,14 @@ pub(super) struct Reduction {
 }
 
 impl Reductions {
+    pub fn none(timeline: &dyn Timeline) -> Self {
+        Self {
+            all: Vec::new(),
+            whole: timeline.whole(),
+            clock: timeline.clock(),
+        }
+    }
+
     /// The vocabulary must know all dimensions.
     pub fn declare(
         setup: &mut Setup,
@@ -72,8 +91,7 @@ impl Reductions {
         }
         Ok(Self {
             all,
-            whole: timeline.whole(),
-            clock,
+            ..Self::none(timeline)
         })
     }
 
@@ -102,7 +120,7 @@ fn units(request: &Request, dimension: Dimension) -> (String, f64) {
         }
         Statistic::Phase => "degree",
         Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::FirstTime => Unit::Second.symbol(),
-        Statistic::Rate => Unit::Hertz.symbol(),
+        Statistic::Rate | Statistic::PeakFrequency => Unit::Hertz.symbol(),
         Statistic::F1 if request.formula.is_none() => Unit::Hertz.symbol(),
         _ if request.is_of_starts => return (dimension.symbol(), 1.0),
         _ => return (dimension.symbol_with_hertz(), 1.0),

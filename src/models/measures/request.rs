@@ -39,11 +39,13 @@ pub enum Statistic {
     Rate,
     FirstTime,
     Cv,
+    /// Only a circuit has it.
+    PeakFrequency,
     Value,
 }
 
 /// Each with its key, and its meaning before that of its subject.
-const STATISTICS: [(&str, Statistic, &str); 16] = [
+const STATISTICS: [(&str, Statistic, &str); 17] = [
     ("mean", Statistic::Mean, "mean of"),
     ("sd", Statistic::Sd, "standard deviation of"),
     ("integral", Statistic::Integral, "integral of"),
@@ -67,6 +69,11 @@ const STATISTICS: [(&str, Statistic, &str); 16] = [
     ("rate", Statistic::Rate, "rate of"),
     ("first_time", Statistic::FirstTime, "time of the first"),
     ("cv", Statistic::Cv, "CV of the intervals of"),
+    (
+        "peak_frequency",
+        Statistic::PeakFrequency,
+        "peak frequency of",
+    ),
     ("value", Statistic::Value, "value of"),
 ];
 
@@ -130,9 +137,16 @@ impl Request {
                 (None, Some(subject), &["frequency"][..])
             }
             Statistic::F1 | Statistic::Phase => (formula()?, None, &["frequency"][..]),
-            Statistic::Count | Statistic::Rate | Statistic::FirstTime | Statistic::Cv => {
-                (None, Some(subject), &[][..])
+            Statistic::PeakFrequency if !events.iter().any(|event| event.contains('.')) => {
+                return Err(
+                    subject.error("needs an event of a population", "only a circuit has those")
+                );
             }
+            Statistic::Count
+            | Statistic::Rate
+            | Statistic::FirstTime
+            | Statistic::Cv
+            | Statistic::PeakFrequency => (None, Some(subject), &[][..]),
             Statistic::Value => (formula()?, Some(table.require("at")?), &["at", "n"][..]),
             _ if is_event => {
                 return Err(subject.error(

@@ -72,10 +72,11 @@ impl Network {
             ],
             table,
             instances: cases.len(),
+            progress: cases.len(),
             inputs: columns.words,
             words: Words {
                 state: self.sources() * SOURCE_WORDS + self.lanes() * CELL_WORDS,
-                mailbox: ring * (self.lanes() + 1),
+                mailbox: ring * (self.lanes() + 1) * cases.len(),
                 outputs: self.potential_words() + spike_words,
                 tallies: 2
                     * (outputs.tests * TEST_TOTALS + outputs.population_samples * SAMPLE_TOTALS),

@@ -111,6 +111,7 @@ impl Assembler for Neon {
             Op::WordSub => (0x6ea0_8400, a, b),
             Op::WordMul => (0x4ea0_9c00, a, b),
             Op::And => (0x4e20_1c00, a, b),
+            Op::NotAnd => (0x4e60_1c00, b, a),
             Op::Or => (ORR, a, b),
             Op::Xor => (0x6e20_1c00, a, b),
             Op::ShiftLeft(by) => (0x4f00_5400, a, 32 + u32::from(by)),

@@ -37,7 +37,7 @@ fn operations() -> Vec<(Op, [Kind; 3])> {
         .flat_map(|by| [ShiftLeft(by), ShiftRight(by)]);
     let mut all = Vec::from(of_reals.map(|op| (op, [Real; 3])));
     all.extend(of_words.into_iter().chain(shifts).map(|op| (op, [Word; 3])));
-    all.extend([And, Or, Xor].map(|op| (op, [Flag; 3])));
+    all.extend([And, Or, Xor, NotAnd].map(|op| (op, [Flag; 3])));
     all.extend(KINDS.map(|kind| (Select, [Flag, kind, kind])));
     all
 }

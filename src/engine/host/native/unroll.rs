@@ -57,7 +57,7 @@ impl Pass {
         let mut carried: HashMap<Place, usize> = HashMap::new();
         let mut stores = Vec::new();
         for step in 0..shape.steps {
-            let results = pass.add_step(block, shape.vectors, step * strides.fed, &carried);
+            let results = pass.add_step(block, shape.vectors, step, strides, &carried);
             for &(destination, result) in &block.stores {
                 for (vector, results) in results.iter().enumerate() {
                     let place = match destination {
@@ -83,7 +83,8 @@ impl Pass {
         &mut self,
         block: &Block,
         vectors: usize,
-        fed: usize,
+        step: usize,
+        strides: Strides,
         carried: &HashMap<Place, usize>,
     ) -> Vec<Vec<usize>> {
         let mut results = vec![Vec::new(); vectors];
@@ -97,7 +98,11 @@ impl Pass {
                             .copied()
                             .unwrap_or_else(|| self.load(place))
                     }
-                    Instruction::Fed(column) => self.load(Place::Fed(fed + column)),
+                    Instruction::Received(row) => self.load(Place::Sample {
+                        row: step * strides.samples + row,
+                        vector,
+                    }),
+                    Instruction::Fed(column) => self.load(Place::Fed(step * strides.fed + column)),
                     Instruction::Constant(kind, value) => {
                         self.load(Place::Constant(f32::encode(kind, value).word()))
                     }

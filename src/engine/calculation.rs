@@ -1,0 +1,25 @@
+//! A value of a graph that has no state, worked out in f64 for many rows of inputs.
+
+use super::host::formulas::Formulas;
+use super::language::builder::Builder;
+use super::language::graph::Node;
+use super::language::value::Value;
+
+pub struct Calculation(Formulas);
+
+impl Calculation {
+    /// `value` must depend on nothing but inputs.
+    pub fn new(builder: &Builder, value: Value) -> Self {
+        Self(Formulas::new(builder, &[value.id]))
+    }
+
+    /// Adds the values for so many `rows` to `values`. `input` is given a position and a row.
+    pub fn append(&self, rows: usize, input: impl Fn(usize, usize) -> f64, values: &mut Vec<f32>) {
+        let leaf = |_, leaf, row| match leaf {
+            Node::Input(position) => input(position, row),
+            _ => unreachable!("a calculation has only inputs"),
+        };
+        self.0
+            .evaluate(rows, leaf, |_, _, found: &[f32]| values.extend(found));
+    }
+}

@@ -1,0 +1,140 @@
+//! Packs the synapses of ensembles into tables that a GPU can bind, each wiring only once.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Route, Synapses};
+use crate::backend::Halt;
+
+/// The sources whose spikes one workgroup delivers.
+pub const SOURCES: usize = 64;
+/// The most that WebGPU lets any device bind.
+pub const SHEET_WORDS: usize = (128 << 20) / size_of::<u32>();
+
+/// One table, and the work that needs it.
+#[derive(Default)]
+pub struct Sheet {
+    pub words: Vec<u32>,
+    pub shares: Vec<Share>,
+    /// The most targets of one source.
+    pub widest: usize,
+}
+
+/// Some sources of one route, and where the sheet holds their synapses.
+pub struct Share {
+    /// A position among the routes that were packed.
+    pub route: usize,
+    pub sources: Range<usize>,
+    /// The position of each source's first target, and of the end of the last one's.
+    pub starts_at: usize,
+    /// How far each factor lies beyond its target, or 0 if there are none.
+    pub factors_beyond: usize,
+}
+
+/// No sheet has more than `room` words.
+pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
+    let mut order: Vec<usize> = (0..routes.len()).collect();
+    let wiring = |&route: &usize| Arc::as_ptr(&routes[route].synapses);
+    let factors = |&route: &usize| routes[route].factors.as_ref().map(Arc::as_ptr);
+    order.sort_by_key(|route| (wiring(route), factors(route)));
+
+    let mut sheets = vec![Sheet::default()];
+    for sharing in order.chunk_by(|a, b| wiring(a) == wiring(b)) {
+        let synapses = &*routes[sharing[0]].synapses;
+        let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| factors(a) == factors(b)).collect();
+        let with_factors = variants.iter().filter(|same| factors(&same[0]).is_some());
+        let (copies, all) = (1 + with_factors.count(), synapses.starts.len() - 1);
+        for first in (0..all).step_by(SOURCES) {
+            let sources = first..all.min(first + SOURCES);
+            let own = synapses.of(sources.start).start..synapses.of(sources.end - 1).end;
+            let needed = sources.len() + 1 + copies * own.len();
+            if needed > room {
+                return Err(Halt::TooLarge);
+            }
+            if sheets[sheets.len() - 1].words.len() + needed > room {
+                sheets.push(Sheet::default());
+            }
+            let sheet = sheets.last_mut().expect("there is always one");
+            let (starts_at, targets_at) = sheet.add_targets(synapses, &sources);
+            for same in &variants {
+                let mut factors_beyond = 0;
+                if let Some(factors) = &routes[same[0]].factors {
+                    factors_beyond = sheet.words.len() - targets_at;
+                    let words: &[u32] = bytemuck::cast_slice(&factors[own.clone()]);
+                    sheet.words.extend(words);
+                }
+                sheet.shares.extend(same.iter().map(|&route| Share {
+                    route,
+                    sources: sources.clone(),
+                    starts_at,
+                    factors_beyond,
+                }));
+            }
+        }
+    }
+    sheets.retain(|sheet| !sheet.shares.is_empty());
+    Ok(sheets)
+}
+
+impl Sheet {
+    /// Gives the positions of the starts, and of the targets.
+    fn add_targets(&mut self, synapses: &Synapses, sources: &Range<usize>) -> (usize, usize) {
+        let starts = &synapses.starts[sources.start..=sources.end];
+        let (starts_at, targets_at) = (self.words.len(), self.words.len() + starts.len());
+        let moved = |start: &u32| targets_at as u32 + (start - starts[0]);
+        self.words.extend(starts.iter().map(moved));
+        let own = starts[0] as usize..starts[sources.len()] as usize;
+        self.words.extend(&synapses.targets[own]);
+        let widths = sources.clone().map(|source| synapses.of(source).len());
+        self.widest = widths.fold(self.widest, usize::max);
+        (starts_at, targets_at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::coupled::Port;
+
+    fn route(synapses: &Arc<Synapses>, factor: Option<f32>) -> Route {
+        let port = Port { task: 0, number: 0 };
+        Route {
+            channel: port,
+            inbox: port,
+            delay: 1,
+            weight: 1.0,
+            typical: 1.0,
+            factors: factor.map(|factor| Arc::new(vec![factor; synapses.targets.len()])),
+            synapses: Arc::clone(synapses),
+        }
+    }
+
+    #[test]
+    fn sheets_hold_every_synapse_and_a_shared_wiring_once() {
+        // Source s has the targets 3s, 3s + 1 and 3s + 2.
+        let synapses = Arc::new(Synapses {
+            starts: (0..=200).map(|source| 3 * source).collect(),
+            targets: (0..600).collect(),
+        });
+        let routes = [None, Some(2.0), None].map(|factor| route(&synapses, factor));
+        let routes: Vec<&Route> = routes.iter().collect();
+        let sheets = pack(&routes, 500).unwrap();
+        assert!(sheets.len() > 2 && sheets.iter().all(|sheet| sheet.words.len() <= 500));
+        let words: usize = sheets.iter().map(|sheet| sheet.words.len()).sum();
+        assert_eq!(words, 204 + 2 * 600);
+
+        let mut found = [Vec::new(), Vec::new(), Vec::new()];
+        for Sheet { words, shares, .. } in &sheets {
+            for share in shares {
+                let own = words[share.starts_at]..words[share.starts_at + share.sources.len()];
+                for at in own.map(|at| at as usize) {
+                    let factor = f32::from_bits(words[at + share.factors_beyond]);
+                    assert_eq!(factor == 2.0, share.route == 1);
+                    found[share.route].push(words[at]);
+                }
+            }
+        }
+        assert!(found.iter().all(|targets| *targets == synapses.targets));
+        assert!(matches!(pack(&routes, 400), Err(Halt::TooLarge)));
+    }
+}

@@ -1,0 +1,105 @@
+//! Takes the instances of one group from step to step. The twin of `main` in `shaders/kernel.wgsl`.
+
+use std::ops::Range;
+
+use super::block::{LANES, Row, Workspace};
+use super::machine::{Machine, Scratch};
+use crate::engine::kernel::Task;
+use crate::engine::language::op::Float;
+use crate::engine::language::program::{Routine, SPAN};
+
+pub struct Group<'a, F> {
+    machine: &'a Machine,
+    frame: Vec<Row<F>>,
+    /// Positions among the task's instances.
+    pub lanes: Range<usize>,
+    /// The next steps at which any lane needs the edge routine, and at which any has an alarm.
+    stops: [usize; 2],
+}
+
+/// The lanes of each group of so many instances.
+pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
+    let firsts = (0..instances).step_by(LANES);
+    firsts.map(move |first| first..instances.min(first + LANES))
+}
+
+impl<'a, F: Float> Group<'a, F> {
+    /// Spare lanes repeat the last instance, so that they cost no more than it does.
+    pub fn new(task: &Task, machine: &'a Machine, lanes: Range<usize>) -> Self {
+        let mut frame = vec![Row::default(); machine.rows];
+        let fill = |row: usize, _, values: &[F]| {
+            frame[row].0.fill(values[values.len() - 1]);
+            frame[row].0[..values.len()].copy_from_slice(values);
+        };
+        let given = &task.kernel.given;
+        given.of_instances(task.inputs, lanes.clone(), fill);
+        Self {
+            machine,
+            frame,
+            lanes,
+            stops: [0; 2],
+        }
+    }
+
+    /// Takes at least the first of `steps`, and at most the rest of its span. Gives the step that
+    /// comes next. `fed` and `samples` start at the first.
+    #[inline]
+    pub fn advance(
+        &mut self,
+        steps: Range<usize>,
+        fed: &[F],
+        samples: &mut [Row<F>],
+        scratch: &mut Scratch<F>,
+    ) -> usize {
+        let (machine, n) = (self.machine, steps.start);
+        let workspace = &mut Workspace {
+            frame: &mut self.frame,
+            fed,
+            samples,
+            lanes: self.lanes.len(),
+        };
+        if n == 0 {
+            machine.run(Routine::Start, workspace, scratch);
+            self.stops = machine.next_stops(workspace, n);
+        }
+        if n >= self.stops[0] {
+            machine.run(Routine::Edge, workspace, scratch);
+            self.stops = machine.next_stops(workspace, n);
+        }
+        let [due, alarm] = self.stops;
+        let end = steps.end.min(n - n % SPAN + SPAN);
+        let stop = due.min(alarm).clamp(n + 1, end);
+        match alarm == n {
+            true => machine.run(Routine::Alarmed, workspace, scratch),
+            false => machine.take_steps(stop - n, workspace, scratch),
+        }
+        if stop.is_multiple_of(SPAN) {
+            workspace.fed = &fed[(stop - 1 - n) * machine.strides.fed..];
+            machine.run(Routine::Settle, workspace, scratch);
+        }
+        if alarm == n {
+            self.stops = machine.next_stops(workspace, stop);
+        }
+        stop
+    }
+
+    /// After the task's last step. `fed` is the row that follows that step's, and `results` are by
+    /// word and then instance.
+    pub fn finish(mut self, task: &Task, fed: &[F], scratch: &mut Scratch<F>, results: &mut [F]) {
+        let workspace = &mut Workspace {
+            frame: &mut self.frame,
+            fed,
+            samples: &mut [],
+            lanes: self.lanes.len(),
+        };
+        if task.steps >= self.stops[0] {
+            self.machine.run(Routine::Edge, workspace, scratch);
+        }
+        self.machine.run(Routine::Finish, workspace, scratch);
+        let arrays = task.kernel.result_arrays();
+        let rows = arrays.flat_map(|array| self.machine.arrays[array].clone());
+        for (row, results) in rows.zip(results.chunks_mut(task.inputs.instances)) {
+            results[self.lanes.clone()].copy_from_slice(&self.frame[row].0[..self.lanes.len()]);
+        }
+    }
+}

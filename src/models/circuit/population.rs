@@ -1,0 +1,185 @@
+//! Cells of one kind: what the config says of them, and their kernel.
+
+use std::sync::Arc;
+
+use super::probes::{Instant, Quantity};
+use crate::config::{Item, Section, Unit, Value as Written, is_name};
+use crate::engine::Value;
+use crate::error::{Result, suggestion};
+use crate::models::core::course::{Course, Progress};
+use crate::models::core::{Scope, Setup};
+use crate::models::drive::{Programme, Schedule, Source};
+use crate::models::equations::{Part, Stimulated};
+use crate::models::measures::Reductions;
+use crate::sweep::{Instance, Range, Slot};
+
+/// In all populations of an instance together.
+pub const MAX_CELLS: usize = 4_000_000;
+const MAX_POPULATIONS: usize = 64;
+
+pub struct Population {
+    pub name: String,
+    pub size: Slot,
+    pub cell: Stimulated,
+    pub programme: Programme,
+    /// Those that each cell works out for itself.
+    pub reductions: Reductions,
+    /// What its kernel records in each step.
+    pub quantities: Vec<Quantity>,
+}
+
+impl Population {
+    pub fn read_all(
+        setup: &mut Setup,
+        source: &Source,
+        schedule: &Arc<Schedule>,
+    ) -> Result<Vec<Self>> {
+        let kinds = setup.root.require("cells")?.section()?;
+        let table = setup.root.require("populations")?.section()?;
+        if !(1..=MAX_POPULATIONS).contains(&table.entries().len()) {
+            return Err(table.error(
+                format!("has {} populations", table.entries().len()),
+                format!(
+                    "expected 1 to {MAX_POPULATIONS}, as in E = {{ cell = \"lif\", size = 100 }}"
+                ),
+            ));
+        }
+        let read = |item| Self::read(setup, item, kinds, source, schedule);
+        let populations = table.entries().iter().map(read).collect::<Result<_>>()?;
+        let is_used = |kind: &&Item| {
+            let named = table
+                .entries()
+                .iter()
+                .filter_map(|one| one.section().ok()?.get("cell"));
+            named
+                .filter_map(|name| name.text().ok())
+                .any(|name| name == kind.name)
+        };
+        match kinds.entries().iter().find(|kind| !is_used(kind)) {
+            Some(unused) => Err(unused.name_place.error(
+                format!("no population has the cell `{}`", unused.name),
+                "use it, or remove it",
+            )),
+            None => Ok(populations),
+        }
+    }
+
+    fn read(
+        setup: &mut Setup,
+        item: &Item,
+        kinds: Section,
+        source: &Source,
+        schedule: &Arc<Schedule>,
+    ) -> Result<Self> {
+        if !is_name(&item.name) {
+            return Err(item.name_place.error(
+                format!("`{}` cannot be the name of a population", item.name),
+                "use letters, digits and _, and start with a letter",
+            ));
+        }
+        let table = item.section()?.allow_only(&["cell", "size", "record"])?;
+        let (named, size) = (table.require("cell")?, table.require("size")?);
+        let Some(kind) = kinds.get(named.text()?) else {
+            let advice = suggestion(named.text()?, kinds.entries().iter().map(|kind| &kind.name));
+            return Err(named.error(
+                format!("names `{}`, which is not in [cells]", named.text()?),
+                advice,
+            ));
+        };
+        if !matches!(size.value, Written::Text(_)) {
+            size.count(1..=MAX_CELLS as u64)?;
+        }
+        let kind = kind
+            .section()?
+            .allow_only(&["equations", "events", "scheme"])?;
+        let cell = Stimulated::read(setup, Part::Cell(kind), source)?;
+        Ok(Self {
+            name: item.name.clone(),
+            size: setup
+                .values
+                .level(size, Unit::One, Range::Between(1.0, MAX_CELLS as f64))?,
+            programme: Programme::new(Arc::clone(schedule), cell.inputs.clone()),
+            reductions: Reductions::none(schedule),
+            quantities: Vec::new(),
+            cell,
+        })
+    }
+
+    /// The position of the one that `item` names.
+    pub fn find(all: &[Self], item: &Item) -> Result<usize> {
+        let name = item.text()?;
+        let found = all.iter().position(|population| population.name == name);
+        found.ok_or_else(|| {
+            let advice = suggestion(name, all.iter().map(|population| &population.name));
+            item.error(format!("names `{name}`, which is no population"), advice)
+        })
+    }
+
+    pub fn cells(&self, instance: Instance) -> usize {
+        instance.value(self.size).round() as usize
+    }
+
+    /// What a measure or a trace calls one of its variables or events.
+    pub fn qualified(&self, name: &str) -> String {
+        format!("{}.{name}", self.name)
+    }
+
+    /// Has the kernel record a quantity, and gives its position among the others.
+    pub fn records(&mut self, quantity: Quantity) -> usize {
+        let known = self.quantities.iter().position(|other| *other == quantity);
+        known.unwrap_or_else(|| {
+            self.quantities.push(quantity);
+            self.quantities.len() - 1
+        })
+    }
+
+    /// States a cell's kernel, and gives the channel of each quantity. Equal ones share theirs.
+    pub fn state(&self, scope: &Scope) -> Vec<usize> {
+        scope.couple();
+        let system = &self.cell.system;
+        let course = system.course(scope, &self.programme);
+        let progress = system.advance(scope, &course);
+        system.reduce(scope, &self.reductions, &course, &progress);
+        let mut recorded: Vec<Value> = Vec::new();
+        let channel = |&quantity: &Quantity| {
+            let value = self.value(scope, quantity, &course, &progress);
+            recorded
+                .iter()
+                .position(|other| other.is(value))
+                .unwrap_or_else(|| {
+                    recorded.push(value);
+                    scope.record(value)
+                })
+        };
+        self.quantities.iter().map(channel).collect()
+    }
+
+    fn value<'g>(
+        &self,
+        scope: &'g Scope,
+        quantity: Quantity,
+        course: &Course<'g>,
+        progress: &Progress<'g>,
+    ) -> Value<'g> {
+        let system = &self.cell.system;
+        let at = |formula, states, moment| system.situation(scope, states, moment).value(formula);
+        match quantity {
+            Quantity::Firings(event) => progress.firings[event].count,
+            Quantity::Sent { event, weight } => {
+                let firing = &progress.firings[event];
+                let sent = firing.count * at(weight, &firing.states, &course.start);
+                firing.count.above(0.0).select(sent, 0.0)
+            }
+            Quantity::Formula(formula, instant) => {
+                let start = at(formula, &progress.sample, &course.start);
+                match (instant, &progress.end) {
+                    (Instant::Arrival, _) => at(formula, &progress.sample, &course.arrival),
+                    (Instant::End, Some(end)) => progress
+                        .has_overshot
+                        .select(start, at(formula, end, &course.end)),
+                    _ => start,
+                }
+            }
+        }
+    }
+}

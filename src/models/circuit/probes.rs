@@ -1,0 +1,104 @@
+//! What the host follows of a running circuit: sums over a population, and single cells.
+
+use std::collections::HashMap;
+
+use super::population::Population;
+use crate::engine::coupled::{Port, Tap};
+use crate::models::core::Formula;
+
+/// Something that each cell of a population has in each step.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Quantity {
+    Formula(Formula, Instant),
+    /// How often an event fires at the step's start.
+    Firings(usize),
+    /// That, times a weight.
+    Sent {
+        event: usize,
+        weight: Formula,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Instant {
+    /// The step's start, after its events.
+    Start,
+    /// The same, with the inputs of the step before.
+    Arrival,
+    /// The step's end, before the events there.
+    End,
+}
+
+/// A position among the [`Probes`].
+#[derive(Debug, Clone, Copy)]
+pub struct Probe(usize);
+
+#[derive(Default)]
+pub struct Probes(Vec<Subject>);
+
+struct Subject {
+    population: usize,
+    /// A position among that population's.
+    quantity: usize,
+    /// Otherwise it is the sum over all.
+    cell: Option<usize>,
+}
+
+/// The probes in terms of kernels.
+pub struct Taps {
+    pub taps: Vec<Tap>,
+    /// By probe: its tap.
+    positions: Vec<usize>,
+}
+
+impl Probes {
+    pub fn add(
+        &mut self,
+        populations: &mut [Population],
+        population: usize,
+        quantity: Quantity,
+        cell: Option<usize>,
+    ) -> Probe {
+        self.0.push(Subject {
+            population,
+            quantity: populations[population].records(quantity),
+            cell,
+        });
+        Probe(self.0.len() - 1)
+    }
+
+    /// `channels` are by population and quantity.
+    pub fn taps(&self, channels: &[&[usize]]) -> Taps {
+        let (mut taps, mut known) = (Vec::new(), HashMap::new());
+        let position = |subject: &Subject| {
+            let port = Port {
+                task: subject.population,
+                number: channels[subject.population][subject.quantity],
+            };
+            let tap = subject
+                .cell
+                .map_or(Tap::Sum(port), |cell| Tap::One(port, cell));
+            *known.entry(tap).or_insert_with(|| {
+                taps.push(tap);
+                taps.len() - 1
+            })
+        };
+        let positions = self.0.iter().map(position).collect();
+        Taps { taps, positions }
+    }
+}
+
+/// What the probes show in one step.
+#[derive(Clone, Copy)]
+pub struct Heard<'a> {
+    pub step: usize,
+    pub taps: &'a Taps,
+    /// By tap.
+    pub values: &'a [f64],
+}
+
+impl Heard<'_> {
+    pub fn get(self, probe: Probe) -> f64 {
+        self.values[self.taps.positions[probe.0]]
+    }
+}

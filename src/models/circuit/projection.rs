@@ -1,0 +1,184 @@
+//! The tables `[[projections]]`: which event goes where, with what weight and how late.
+
+use super::population::Population;
+use super::probes::Quantity;
+use super::wiring::Wiring;
+use crate::config::{Dimension, Item, Section, Unit};
+use crate::error::{Result, suggestion};
+use crate::models::core::timing::Rounding;
+use crate::models::core::{Formula, Setup};
+use crate::sweep::{Instance, Range, Slot};
+
+const MAX_PROJECTIONS: usize = 256;
+const USUAL_EVENT: &str = "spike";
+const KEYS: [&str; 10] = [
+    "from",
+    "to",
+    "on",
+    "probability",
+    "in_degree",
+    "where",
+    "target",
+    "weight",
+    "factor",
+    "delay",
+];
+
+pub struct Projection {
+    pub from: usize,
+    pub event: usize,
+    pub targets: Vec<Target>,
+    pub wiring: Wiring,
+    /// In the source's vocabulary.
+    weight: Formula,
+    /// The position of what it sends among the source's quantities.
+    pub quantity: usize,
+    /// With its key.
+    delay: Option<(Slot, String)>,
+}
+
+pub struct Target {
+    pub population: usize,
+    pub inbox: usize,
+    state: String,
+}
+
+/// How a weight is split between the source's kernel and the route.
+pub struct Weight {
+    pub fixed: f64,
+    /// The rough size of the whole.
+    pub typical: f64,
+}
+
+impl Projection {
+    pub fn read_all(setup: &mut Setup, populations: &mut [Population]) -> Result<Vec<Self>> {
+        let listed = |item| Item::list_of_up_to(item, MAX_PROJECTIONS);
+        let items = setup.root.get_or("projections", &[][..], listed)?;
+        let read = |item: &Item| Self::read(setup, item.section()?.allow_only(&KEYS)?, populations);
+        items.iter().map(read).collect()
+    }
+
+    fn read(setup: &mut Setup, table: Section, populations: &mut [Population]) -> Result<Self> {
+        let from = Population::find(populations, table.require("from")?)?;
+        let mut targets: Vec<Target> = Vec::new();
+        for item in table.require("to")?.one_or_list()? {
+            let population = Population::find(populations, item)?;
+            if targets
+                .iter()
+                .any(|earlier| earlier.population == population)
+            {
+                return Err(item.error("names a population twice", "remove one of the two"));
+            }
+            let (state, cell) = (table.require("target")?, &mut populations[population]);
+            targets.push(Target {
+                population,
+                inbox: cell.cell.system.inbox_for(state, &cell.name)?,
+                state: state.text()?.to_owned(),
+            });
+        }
+        let system = &mut populations[from].cell.system;
+        let shortest = Range::Between(system.clock.dt * (1.0 - 1e-12), f64::MAX);
+        let delay = |item: &Item| -> Result<_> {
+            let slot = setup.values.level(item, Unit::Second, shortest)?;
+            setup
+                .values
+                .explain(slot, "a delay is at least one step, so shorten `dt`");
+            Ok((slot, item.path.clone()))
+        };
+        Ok(Self {
+            delay: table.get("delay").map(delay).transpose()?,
+            weight: system.vocabulary.read(setup, table.require("weight")?)?,
+            wiring: Wiring::read(setup, table, system.vocabulary.bare)?,
+            event: find_event(table, &populations[from])?,
+            quantity: 0,
+            from,
+            targets,
+        })
+    }
+
+    /// The units of the populations must have been checked.
+    pub fn check(&mut self, setup: &mut Setup, populations: &mut [Population]) -> Result<()> {
+        let wanted = |target: &Target| {
+            let population = &populations[target.population];
+            let dimension = population
+                .cell
+                .system
+                .vocabulary
+                .dimension_of(&target.state);
+            let subject = format!("a weight for `{}`", population.qualified(&target.state));
+            (dimension.unwrap_or(Dimension::NONE), subject)
+        };
+        let wanted: Vec<(Dimension, String)> = self.targets.iter().map(wanted).collect();
+        let source = &mut populations[self.from];
+        let vocabulary = &mut source.cell.system.vocabulary;
+        for (dimension, subject) in &wanted {
+            vocabulary.expect(self.weight, *dimension, subject)?;
+        }
+        vocabulary.convert(self.weight)?;
+        let (event, weight) = (self.event, self.weight);
+        self.quantity = source.records(match self.is_fixed(source) {
+            true => Quantity::Firings(event),
+            false => Quantity::Sent { event, weight },
+        });
+        if let Some((slot, key)) = &self.delay {
+            setup.warn_of_rounding_in(source.cell.system.clock, key, *slot, Rounding::Alone)?;
+        }
+        self.wiring.check(setup)
+    }
+
+    /// Whether the weight is a formula of parameters alone.
+    fn is_fixed(&self, source: &Population) -> bool {
+        let vocabulary = &source.cell.system.vocabulary;
+        let (weight, is_parameter) = (&vocabulary[self.weight], |name| {
+            vocabulary.slot(name).is_some()
+        });
+        weight.names().into_iter().all(|name| is_parameter(name))
+            && !weight.operators().any(|operator| operator.needs_a_run())
+    }
+
+    pub fn weight(&self, source: &Population, instance: Instance) -> Weight {
+        let vocabulary = &source.cell.system.vocabulary;
+        // In the units of results, a variable is seldom many decades from 1.
+        let value_of = |name: &String| {
+            vocabulary
+                .slot(name)
+                .map_or(1.0, |slot| instance.value(slot))
+        };
+        let value = vocabulary[self.weight].evaluate(&value_of);
+        Weight {
+            fixed: if self.is_fixed(source) { value } else { 1.0 },
+            typical: value.abs(),
+        }
+    }
+
+    pub fn delay_slot(&self) -> Option<Slot> {
+        self.delay.as_ref().map(|&(slot, _)| slot)
+    }
+}
+
+fn find_event(table: Section, source: &Population) -> Result<usize> {
+    let (name, events) = (
+        table.get_or("on", USUAL_EVENT, Item::text)?,
+        source.cell.system.event_names(),
+    );
+    events
+        .iter()
+        .position(|event| event == name)
+        .ok_or_else(|| {
+            let advice = match table.get("on") {
+                _ if events.is_empty() => "give its cell one".to_owned(),
+                Some(_) => suggestion(name, &events),
+                None => "name the event to send with `on`".to_owned(),
+            };
+            let key = if table.get("on").is_some() {
+                "on"
+            } else {
+                "from"
+            };
+            table.error_at(
+                key,
+                format!("needs an event `{name}`, which `{}` lacks", source.name),
+                advice,
+            )
+        })
+}

@@ -1,0 +1,158 @@
+//! Listens to running circuits, and makes results of what it hears.
+
+use std::ops::ControlFlow;
+
+use super::probes::{Heard, Taps};
+use super::simulation::Circuit;
+use super::spectrum::peak_frequency;
+use super::summary::Summary;
+use super::traces::Tracer;
+use crate::engine::coupled::Listener;
+use crate::engine::{Exchange, HostRun, Table};
+use crate::models::core::{Cohort, Results, Status};
+use crate::sweep::{Batch, Instance};
+
+/// The steps that the observer takes at once.
+const BACKLOG: usize = 512;
+/// A circuit has run away if, for so many steps in a row, most cells of a population cross their
+/// threshold in every one. Their rate is then set by `dt`, and not by the model.
+const RUNAWAY_STEPS: usize = 64;
+
+pub struct Recorder<'a, 'r> {
+    pub circuit: &'a Circuit,
+    pub taps: &'a Taps,
+    pub results: &'r mut Results,
+    /// By ensemble.
+    pub records: Vec<Record<'a>>,
+}
+
+/// One instance.
+pub struct Record<'a> {
+    instance: Instance<'a>,
+    /// Of the observer alone.
+    cohort: &'a Cohort,
+    observer: HostRun<'a>,
+    backlog: Backlog<'a>,
+    tracer: Tracer<'a>,
+    /// By rhythm: its span, and the firings in each step of that.
+    rhythms: Vec<([usize; 2], Vec<f32>)>,
+    /// By watched event: the steps in a row in which most cells have fired.
+    streaks: Vec<usize>,
+}
+
+/// What the observer has not yet seen.
+struct Backlog<'a> {
+    summary: &'a Summary,
+    first: usize,
+    /// By signal.
+    series: Vec<Vec<f64>>,
+}
+
+impl Exchange for Backlog<'_> {
+    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
+        match signal.checked_sub(self.summary.programme.signals()) {
+            None => (&self.summary.programme).supply(task, signal, first, values),
+            Some(own) => {
+                let known = &self.series[own][first - self.first..];
+                values
+                    .iter_mut()
+                    .zip(known)
+                    .for_each(|(value, known)| *value = *known);
+            }
+        }
+    }
+}
+
+impl<'a> Record<'a> {
+    pub fn new(
+        circuit: &'a Circuit,
+        batch: &'a Batch,
+        cohort: &'a Cohort,
+        table: &'a Table,
+    ) -> Self {
+        let (summary, position) = (&circuit.summary, cohort.positions[0]);
+        let instance = batch.instance(position);
+        let cells = circuit
+            .populations
+            .iter()
+            .map(|one| one.cells(instance))
+            .collect();
+        Self {
+            instance,
+            cohort,
+            observer: HostRun::new(cohort.task(table)),
+            backlog: Backlog {
+                summary,
+                first: 0,
+                series: vec![Vec::new(); summary.signals.len()],
+            },
+            tracer: circuit.traces.tracer(position, cohort.steps - 1, cells),
+            rhythms: summary
+                .rhythms
+                .iter()
+                .map(|rhythm| ((rhythm.span)(instance), Vec::new()))
+                .collect(),
+            streaks: vec![0; circuit.watched.len()],
+        }
+    }
+
+    fn hear(&mut self, circuit: &Circuit, heard: Heard, results: &mut Results) {
+        self.tracer.hear(heard, results);
+        for (series, &probe) in self.backlog.series.iter_mut().zip(&circuit.summary.signals) {
+            series.push(heard.get(probe));
+        }
+        if heard.step + 1 - self.backlog.first == BACKLOG {
+            self.catch_up(heard.step + 1);
+        }
+        for (([first, last], series), rhythm) in
+            self.rhythms.iter_mut().zip(&circuit.summary.rhythms)
+        {
+            if (*first..*last).contains(&heard.step.wrapping_sub(rhythm.is_late.into())) {
+                series.push(heard.get(rhythm.firings) as f32);
+            }
+        }
+        for (streak, &(population, probe)) in self.streaks.iter_mut().zip(&circuit.watched) {
+            let is_most = 2.0 * heard.get(probe)
+                > circuit.populations[population].cells(self.instance) as f64;
+            *streak = if is_most { *streak + 1 } else { 0 };
+            if *streak == RUNAWAY_STEPS {
+                results.fail(self.cohort.positions[0], Status::TooManySpikes);
+            }
+        }
+    }
+
+    fn catch_up(&mut self, end: usize) {
+        self.observer.advance_to(end, 0, &mut self.backlog);
+        self.backlog.series.iter_mut().for_each(Vec::clear);
+        self.backlog.first = end;
+    }
+
+    pub fn finish(mut self, circuit: &Circuit, batch: &Batch, results: &mut Results) {
+        let (position, dt) = (self.cohort.positions[0], circuit.schedule.clock.dt);
+        self.catch_up(self.cohort.steps);
+        self.cohort
+            .collect(&self.observer.outcome(), batch, results);
+        for (([_, last], series), rhythm) in self.rhythms.iter().zip(&circuit.summary.rhythms) {
+            if *last < self.cohort.steps {
+                results.set_if_defined(rhythm.output, position, 0, peak_frequency(series) / dt);
+            }
+        }
+    }
+}
+
+impl Exchange for Recorder<'_, '_> {
+    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
+        (&self.circuit.populations[task].programme).supply(task, signal, first, values);
+    }
+}
+
+impl Listener for Recorder<'_, '_> {
+    fn hear(&mut self, ensemble: usize, step: usize, values: &[f64]) -> ControlFlow<()> {
+        let (record, taps) = (&mut self.records[ensemble], self.taps);
+        record.hear(self.circuit, Heard { step, taps, values }, self.results);
+        match self.results.status[record.cohort.positions[0]] {
+            Status::Good => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        }
+    }
+}

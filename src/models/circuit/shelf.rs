@@ -1,0 +1,60 @@
+//! Keeps the last few of something that is costly to make, for all threads to share.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// The bits of all that decides a thing.
+pub type Key = Vec<u64>;
+
+/// Whoever finds it empty makes the thing, while the others wait.
+type Place<T> = Arc<Mutex<Option<Arc<T>>>>;
+
+pub struct Shelf<T> {
+    room: usize,
+    /// The oldest first.
+    places: Mutex<VecDeque<(Key, Place<T>)>>,
+}
+
+impl<T> Shelf<T> {
+    pub fn new(room: usize) -> Self {
+        Self {
+            room,
+            places: Mutex::default(),
+        }
+    }
+
+    pub fn get<E>(&self, key: Key, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
+        let place = self.place(key);
+        let mut content = place.lock().unwrap_or_else(PoisonError::into_inner);
+        let thing = content.take().map_or_else(|| make().map(Arc::new), Ok)?;
+        Ok(Arc::clone(content.insert(thing)))
+    }
+
+    fn place(&self, key: Key) -> Place<T> {
+        let mut places = self.places.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, place)) = places.iter().find(|(known, _)| *known == key) {
+            return Arc::clone(place);
+        }
+        if places.len() >= self.room {
+            places.pop_front();
+        }
+        let place = Place::default();
+        places.push_back((key, Arc::clone(&place)));
+        place
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thing_is_made_once_while_there_is_room_for_it() {
+        let (shelf, mut made) = (Shelf::new(2), Vec::new());
+        for key in [1, 2, 1, 2, 3, 2, 1] {
+            let make = || Ok::<_, ()>(made.push(key)).map(|()| 10 * key);
+            assert_eq!(*shelf.get(vec![key], make).unwrap(), 10 * key);
+        }
+        assert_eq!(made, [1, 2, 3, 1]);
+    }
+}

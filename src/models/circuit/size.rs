@@ -1,0 +1,150 @@
+//! How large a sweep's largest circuit is, and the limits on that.
+
+use super::population::{MAX_CELLS, Population};
+use super::projection::Projection;
+use super::wiring::{Ends, MAX_SYNAPSES};
+use crate::error::Result;
+use crate::format::{counted, number};
+use crate::models::core::Setup;
+use crate::store::Spacing;
+use crate::sweep::{Draws, Instance, Slot};
+
+/// A core tests about this many pairs in a minute.
+const MAX_CANDIDATES: f64 = 2e10;
+
+#[derive(Default)]
+pub struct Size {
+    /// By population.
+    pub cells: Vec<usize>,
+    pub synapses: f64,
+    pub wiring_bytes: f64,
+    /// Whether instances can differ in their wiring.
+    pub has_several_wirings: bool,
+}
+
+impl Size {
+    pub fn of(
+        setup: &mut Setup,
+        populations: &[Population],
+        projections: &[Projection],
+    ) -> Result<Self> {
+        let (root, space) = (setup.root, setup.space()?);
+        let mut slots: Vec<Slot> = populations
+            .iter()
+            .map(|population| population.size)
+            .collect();
+        slots.extend(projections.iter().flat_map(|one| one.wiring.slots(true)));
+        let is_swept = |&slot: &Slot| matches!(space.extent(slot), [least, most] if least < most);
+        let has_repeats = space
+            .dimensions()
+            .iter()
+            .any(|axis| axis.scale.spacing == Spacing::Repeats);
+        let mut size = Self {
+            cells: vec![0; populations.len()],
+            has_several_wirings: has_repeats
+                || space.draws() == Draws::Independent
+                || slots.iter().any(is_swept),
+            ..Self::default()
+        };
+        let (mut cells, mut candidates, mut crowded) = (0, -1.0, None);
+        space.survey(&slots, |instance| {
+            let own: Vec<usize> = populations.iter().map(|one| one.cells(instance)).collect();
+            size.cells
+                .iter_mut()
+                .zip(&own)
+                .for_each(|(most, &own)| *most = own.max(*most));
+            cells = cells.max(own.iter().sum());
+            let wired = || ends_of_all(instance, populations, projections);
+            let is_crowded =
+                |one: &Projection| one.wiring.in_degree(instance) > Some(own[one.from]);
+            if let Some(number) = projections.iter().position(is_crowded) {
+                crowded = Some((number, own[projections[number].from]));
+            }
+            // An estimate takes time, so only a new record gets one.
+            let own: f64 = wired().map(|(one, ends)| one.wiring.candidates(ends)).sum();
+            if own > candidates {
+                candidates = own;
+                size.take_in(wired());
+            }
+        });
+
+        if let Some((number, sources)) = crowded {
+            let table = root.require("projections")?.list()?[number].section()?;
+            let advice = format!("each source counts once, and there are only {sources}");
+            return Err(table.error_at(
+                "in_degree",
+                "is larger than the population it draws from",
+                advice,
+            ));
+        }
+        if cells > MAX_CELLS {
+            let problem = format!("has {}", counted(cells as u64, "cell"));
+            return Err(root.error_at(
+                "populations",
+                problem,
+                format!("the limit is {}", counted(MAX_CELLS as u64, "cell")),
+            ));
+        }
+        if size.synapses > MAX_SYNAPSES {
+            let (synapses, gigabytes) = (
+                counted(size.synapses as u64, "synapse"),
+                number((size.wiring_bytes / 1e9).round()),
+            );
+            let problem = format!("make about {synapses}, which would take {gigabytes} GB");
+            return Err(root.error_at(
+                "projections",
+                problem,
+                format!("the limit is {}", counted(MAX_SYNAPSES as u64, "synapse")),
+            ));
+        }
+        if candidates > MAX_CANDIDATES {
+            let problem = format!(
+                "would test `where` on {}",
+                counted(candidates as u64, "pair")
+            );
+            let advice = format!(
+                "the limit is {}; `probability` leaves fewer to test",
+                counted(MAX_CANDIDATES as u64, "pair")
+            );
+            return Err(root.error_at("projections", problem, advice));
+        }
+        Ok(size)
+    }
+
+    fn take_in<'a>(&mut self, wired: impl Iterator<Item = (&'a Projection, Ends<'a>)>) {
+        let (mut synapses, mut words) = (0.0, 0.0);
+        for (Projection { wiring, .. }, ends) in wired {
+            let expected = wiring.expected(ends);
+            synapses += expected;
+            words += ends.sources as f64 + expected * if wiring.has_factors() { 2.0 } else { 1.0 };
+        }
+        self.synapses = self.synapses.max(synapses);
+        self.wiring_bytes = self.wiring_bytes.max(words * size_of::<u32>() as f64);
+    }
+}
+
+/// Each projection with each of its targets, in order.
+pub fn ends_of_all<'a>(
+    instance: Instance<'a>,
+    populations: &'a [Population],
+    projections: &'a [Projection],
+) -> impl Iterator<Item = (&'a Projection, Ends<'a>)> {
+    /// Sets the wiring's random numbers apart from those of the cells.
+    const OWN_DRAWS: u32 = 1 << 29;
+
+    projections
+        .iter()
+        .zip(0..)
+        .flat_map(move |(projection, number)| {
+            let stream = instance.stream.child(OWN_DRAWS).child(number);
+            projection.targets.iter().map(move |target| {
+                let ends = Ends {
+                    instance,
+                    stream: stream.child(target.population as u32),
+                    sources: populations[projection.from].cells(instance),
+                    targets: populations[target.population].cells(instance),
+                };
+                (projection, ends)
+            })
+        })
+}

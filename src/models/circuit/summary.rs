@@ -1,0 +1,283 @@
+//! The measures of a circuit.
+//!
+//! An expression is averaged over the cells in each step. The *observer*, a cell without equations,
+//! takes those averages as its inputs, and reduces them as any single cell would. Only `cv` and
+//! `value` follow each cell's own firings, and are averaged afterwards.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::population::Population;
+use super::probes::{Instant, Probe, Probes, Quantity};
+use crate::config::{Expression, Place};
+use crate::error::Result;
+use crate::models::core::course::Firing;
+use crate::models::core::{Formula, Output, Scope, Setup};
+use crate::models::drive::{Programme, Schedule};
+use crate::models::equations::Stimulated;
+use crate::models::measures::{Reductions, Request, Span, Statistic, Variability};
+
+const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
+
+pub struct Summary {
+    observer: Stimulated,
+    pub programme: Programme,
+    /// Until they are declared.
+    requests: Vec<Request>,
+    reductions: Reductions,
+    /// The observer's own signals, which follow those of the protocol.
+    pub signals: Vec<Probe>,
+    /// The population of each average, and its first signal. It has one for each instant.
+    averages: Vec<(usize, usize)>,
+    /// What the reductions of events count, by their number.
+    counted: Vec<Counted>,
+    pub rhythms: Vec<Rhythm>,
+}
+
+struct Counted {
+    population: usize,
+    signal: usize,
+    is_late: bool,
+    is_per_cell: bool,
+}
+
+/// A `peak_frequency`.
+pub struct Rhythm {
+    pub firings: Probe,
+    pub is_late: bool,
+    pub span: Span,
+    pub output: Output,
+}
+
+/// Each event of the circuit: its population, and its number there.
+fn events(populations: &[Population]) -> Vec<(usize, usize)> {
+    let of_one = |(number, population): (usize, &Population)| {
+        (0..population.cell.system.events.len()).map(move |event| (number, event))
+    };
+    populations.iter().enumerate().flat_map(of_one).collect()
+}
+
+impl Summary {
+    pub fn read(
+        setup: &mut Setup,
+        mut observer: Stimulated,
+        schedule: &Arc<Schedule>,
+        populations: &[Population],
+    ) -> Result<Self> {
+        let (vocabulary, mut events) = (&mut observer.system.vocabulary, Vec::new());
+        for population in populations {
+            let system = &population.cell.system;
+            events.extend(
+                system
+                    .event_names()
+                    .iter()
+                    .map(|name| population.qualified(name)),
+            );
+            for name in system.variables().map(|name| population.qualified(name)) {
+                setup.values.reserve(&name);
+                vocabulary.add_variable(name);
+            }
+        }
+        let requests = Request::read_all(setup, vocabulary, schedule, &events)?;
+        for formula in requests.iter().filter_map(|request| request.formula) {
+            let names = vocabulary[formula].names().into_iter();
+            for name in names.filter(|name| !vocabulary.is_variable(name)) {
+                let has_it = |one: &&Population| one.cell.system.vocabulary.is_variable(name);
+                if let Some(owner) = populations.iter().find(has_it) {
+                    let advice = format!("write `{}`", owner.qualified(name));
+                    return Err(vocabulary.error(
+                        formula,
+                        format!("`{name}` needs its population"),
+                        advice,
+                    ));
+                }
+            }
+        }
+        Ok(Self {
+            programme: Programme::new(Arc::clone(schedule), observer.inputs.clone()),
+            reductions: Reductions::none(schedule),
+            observer,
+            requests,
+            signals: Vec::new(),
+            averages: Vec::new(),
+            counted: Vec::new(),
+            rhythms: Vec::new(),
+        })
+    }
+
+    /// The units of the populations must have been checked.
+    pub fn declare(
+        &mut self,
+        setup: &mut Setup,
+        variability: Variability,
+        populations: &mut [Population],
+        probes: &mut Probes,
+    ) -> Result<()> {
+        self.observer.check_units(setup)?;
+        let vocabulary = &mut self.observer.system.vocabulary;
+        for population in populations.iter() {
+            let system = &population.cell.system;
+            for name in system.variables() {
+                if let Some(dimension) = system.vocabulary.dimension_of(name) {
+                    vocabulary.set_dimension(&population.qualified(name), dimension);
+                }
+            }
+        }
+        let (requests, schedule) = (std::mem::take(&mut self.requests), &self.programme.schedule);
+        let declared = Reductions::declare(setup, requests, vocabulary, schedule, variability)?;
+        let events = events(populations);
+        for mut reduction in declared.all {
+            let request = &mut reduction.request;
+            let Some((population, event)) = request.event.map(|event| events[event]) else {
+                self.average_within(
+                    request.formula.expect("it has no event"),
+                    populations,
+                    probes,
+                );
+                self.reductions.all.push(reduction);
+                continue;
+            };
+            if matches!(request.statistic, Statistic::Cv | Statistic::Value) {
+                let moved = |formula| self.move_whole(formula, &mut populations[population]);
+                request.formula = request.formula.map(moved).transpose()?;
+                request.event = Some(event);
+                populations[population].reductions.all.push(reduction);
+                continue;
+            }
+            let is_late = populations[population].cell.system.events[event].is_late();
+            let firings = probes.add(populations, population, Quantity::Firings(event), None);
+            if request.statistic == Statistic::PeakFrequency {
+                self.rhythms.push(Rhythm {
+                    firings,
+                    is_late,
+                    span: Arc::clone(&request.span),
+                    output: reduction.output,
+                });
+                continue;
+            }
+            request.event = Some(self.counted.len());
+            self.counted.push(Counted {
+                population,
+                signal: self.signals.len(),
+                is_late,
+                is_per_cell: !matches!(request.statistic, Statistic::Count | Statistic::FirstTime),
+            });
+            self.signals.push(firings);
+            self.reductions.all.push(reduction);
+        }
+        self.observer.system.expand()
+    }
+
+    /// Puts an average in place of each largest part of a formula that names only one population.
+    fn average_within(
+        &mut self,
+        formula: Formula,
+        populations: &mut [Population],
+        probes: &mut Probes,
+    ) {
+        let vocabulary = &self.observer.system.vocabulary;
+        let (whole, place) = (
+            vocabulary[formula].clone(),
+            vocabulary.place(formula).clone(),
+        );
+        let averaged = self.averaged(whole, &place, populations, probes);
+        self.observer.system.vocabulary.replace(formula, averaged);
+    }
+
+    fn averaged(
+        &mut self,
+        part: Expression,
+        place: &Place,
+        populations: &mut [Population],
+        probes: &mut Probes,
+    ) -> Expression {
+        let owner = |name: &String| {
+            let (owner, _) = name.split_once('.')?;
+            populations
+                .iter()
+                .position(|population| population.name == owner)
+        };
+        let owners: BTreeSet<usize> = part.names().into_iter().filter_map(owner).collect();
+        match (owners.first(), part) {
+            (Some(&population), part) if owners.len() == 1 => {
+                let formula = self.moved(&part, place, &mut populations[population]);
+                self.averages.push((population, self.signals.len()));
+                let probe = |instant| {
+                    probes.add(
+                        populations,
+                        population,
+                        Quantity::Formula(formula, instant),
+                        None,
+                    )
+                };
+                self.signals.extend(INSTANTS.map(probe));
+                self.observer.system.add_input()
+            }
+            (Some(_), Expression::Apply(operator, operands)) => {
+                let averaged = |operand| self.averaged(operand, place, populations, probes);
+                Expression::Apply(operator, operands.into_iter().map(averaged).collect())
+            }
+            (_, part) => part,
+        }
+    }
+
+    /// The same expression as a formula of the population's own.
+    fn moved(&self, part: &Expression, place: &Place, population: &mut Population) -> Formula {
+        let prefix = population.qualified("");
+        let own =
+            part.replace(|name| Expression::variable(name.strip_prefix(&prefix).unwrap_or(name)));
+        let vocabulary = &mut population.cell.system.vocabulary;
+        vocabulary.share_parameters_of(&self.observer.system.vocabulary);
+        vocabulary.add(own, place.clone())
+    }
+
+    /// As [`Summary::moved`], for a formula that must name no other population.
+    fn move_whole(&mut self, formula: Formula, population: &mut Population) -> Result<Formula> {
+        let vocabulary = &self.observer.system.vocabulary;
+        let is_foreign =
+            |name: &&String| name.contains('.') && !name.starts_with(&population.qualified(""));
+        if let Some(name) = vocabulary[formula].names().into_iter().find(is_foreign) {
+            let advice = format!(
+                "at an event of `{0}`, only the variables of `{0}` are known",
+                population.name
+            );
+            return Err(vocabulary.error(formula, format!("`{name}` has no value here"), advice));
+        }
+        let moved = self.moved(&vocabulary[formula], vocabulary.place(formula), population);
+        self.observer
+            .system
+            .vocabulary
+            .replace(formula, Expression::number(0.0));
+        Ok(moved)
+    }
+
+    /// States the observer's kernel.
+    pub fn state(&self, scope: &Scope, populations: &[Population]) {
+        let sum = |signal: usize| scope.signal::<f64>(self.programme.signals() + signal);
+        let mean = |population: usize, signal| {
+            let size = populations[population].size;
+            sum(signal) / scope.computed(move |instance| instance.value(size).round())
+        };
+        let system = &self.observer.system;
+        let mut course = system.course(scope, &self.programme);
+        for &(population, first) in &self.averages {
+            let [start, arrival, end] = [0, 1, 2].map(|instant| mean(population, first + instant));
+            course.first.inputs.push(scope.value(0.0));
+            course.start.inputs.push(start);
+            course.middle.inputs.push((start + end) * 0.5);
+            course.end.inputs.push(end);
+            course.arrival.inputs.push(arrival);
+        }
+        let mut progress = system.advance(scope, &course);
+        let firing = |counted: &Counted| Firing {
+            count: match counted.is_per_cell {
+                true => mean(counted.population, counted.signal),
+                false => sum(counted.signal),
+            },
+            is_late: counted.is_late,
+            states: Vec::new(),
+        };
+        progress.firings = self.counted.iter().map(firing).collect();
+        system.reduce(scope, &self.reductions, &course, &progress);
+    }
+}

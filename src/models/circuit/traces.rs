@@ -1,0 +1,249 @@
+//! The traces of a circuit: of each population as a whole, and of its recorded cells.
+
+use super::population::Population;
+use super::probes::{Heard, Instant, Probe, Probes, Quantity};
+use crate::config::{Expression, Item, Value};
+use crate::error::Result;
+use crate::models::core::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};
+use crate::models::equations::spike_room;
+use crate::models::measures::Variability;
+use crate::store::{Coordinate, Role, Variable};
+
+const USUAL_RECORDED: usize = 50;
+const MAX_RECORDED: usize = 100_000;
+
+pub struct Traces {
+    all: Vec<Trace>,
+    clock: Clock,
+    every: usize,
+    /// For the times of one event in one cell.
+    room: usize,
+}
+
+struct Trace {
+    kind: Kind,
+    population: usize,
+    /// One for the population, or one for each recorded cell.
+    probes: Vec<Probe>,
+    output: Output,
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Mean,
+    Cells,
+    Rate { is_late: bool },
+    Times { is_late: bool },
+}
+
+/// One instance's traces on their way.
+pub struct Tracer<'a> {
+    traces: &'a Traces,
+    position: usize,
+    steps: usize,
+    /// By population.
+    cells: Vec<usize>,
+    /// By trace and probe: the firings so far in the present sample, or in the run.
+    firings: Vec<Vec<f64>>,
+}
+
+impl Traces {
+    /// For a run of at most so many `steps`.
+    pub fn declare(
+        setup: &mut Setup,
+        steps: usize,
+        variability: Variability,
+        populations: &mut [Population],
+        probes: &mut Probes,
+    ) -> Result<Self> {
+        let clock = setup.clock()?;
+        let mut traces = Self {
+            all: Vec::new(),
+            clock,
+            every: Sampling::declare(setup, clock, steps, 1)?.every,
+            room: spike_room(setup, clock, steps)?,
+        };
+        let check = Check {
+            always: variability.of_a_trace(),
+            ..Check::default()
+        };
+        for population in 0..populations.len() {
+            let recorded = read_recorded(setup, &populations[population], population)?;
+            let offers = traces.offers(setup, &mut populations[population], &recorded)?;
+            for (variable, kind, quantity) in offers {
+                let (check, cells) = match kind {
+                    Kind::Mean => (check, vec![None]),
+                    Kind::Rate { .. } => (Check::default(), vec![None]),
+                    Kind::Cells => (check, recorded.iter().copied().map(Some).collect()),
+                    Kind::Times { .. } => (
+                        Check::default(),
+                        recorded.iter().copied().map(Some).collect(),
+                    ),
+                };
+                let output = setup.offer(variable, check);
+                if output.is_wanted() {
+                    let probe = |cell| probes.add(populations, population, quantity, cell);
+                    traces.all.push(Trace {
+                        probes: cells.into_iter().map(probe).collect(),
+                        kind,
+                        population,
+                        output,
+                    });
+                }
+            }
+        }
+        Ok(traces)
+    }
+
+    /// All that a population has, after declaring their dimensions.
+    fn offers(
+        &self,
+        setup: &mut Setup,
+        population: &mut Population,
+        recorded: &[usize],
+    ) -> Result<Vec<(Variable, Kind, Quantity)>> {
+        let (owner, system, mut offers) =
+            (&population.name, &mut population.cell.system, Vec::new());
+        let cell = format!("{owner}_cell");
+        let indices = recorded.iter().map(|&index| index as f64).collect();
+        setup.dimension(Coordinate::numbers(
+            &cell,
+            &format!("cell of {owner}"),
+            "1",
+            indices,
+        ));
+        let place = &setup.root.require("populations")?.place;
+        for name in system.variables().map(str::to_owned).collect::<Vec<_>>() {
+            let formula = system
+                .vocabulary
+                .add(Expression::variable(&name), place.clone());
+            let (quantity, units) = (
+                Quantity::Formula(formula, Instant::Start),
+                system.units(&name),
+            );
+            let mean = trace(
+                &format!("{owner}.{name}"),
+                &format!("mean {name} of {owner}"),
+                &units,
+            );
+            let each = trace(
+                &format!("{owner}.cells.{name}"),
+                &format!("{name} in {owner}"),
+                &units,
+            );
+            offers.push((mean.by(&["time"]), Kind::Mean, quantity));
+            offers.push((each.by(&["time", &cell]), Kind::Cells, quantity));
+        }
+        for (number, event) in system.events.iter().enumerate() {
+            let (name, is_late, quantity) =
+                (&event.name, event.is_late(), Quantity::Firings(number));
+            let firing = format!("{owner}_{name}_number");
+            setup.dimension(Coordinate::index(
+                &firing,
+                "firing, counted from 0",
+                self.room as u64,
+            ));
+            let rate = trace(
+                &format!("{owner}.{name}_rate"),
+                &format!("{name} rate of {owner}"),
+                "Hz",
+            );
+            let times = Variable::new(
+                Role::Events,
+                &format!("{owner}.{name}_times"),
+                &format!("times of {name} in {owner}"),
+                "s",
+            );
+            offers.push((rate.by(&["time"]), Kind::Rate { is_late }, quantity));
+            offers.push((
+                times.by(&[&cell, &firing]),
+                Kind::Times { is_late },
+                quantity,
+            ));
+        }
+        Ok(offers)
+    }
+
+    /// For the instance at `position`, which has so many `steps` and, by population, `cells`.
+    pub fn tracer(&self, position: usize, steps: usize, cells: Vec<usize>) -> Tracer<'_> {
+        let none = |trace: &Trace| vec![0.0; trace.probes.len()];
+        Tracer {
+            traces: self,
+            position,
+            steps,
+            cells,
+            firings: self.all.iter().map(none).collect(),
+        }
+    }
+}
+
+/// The cells that `record` names, in the population with this `number`.
+fn read_recorded(setup: &mut Setup, population: &Population, number: usize) -> Result<Vec<usize>> {
+    let fewest = setup.space()?.extent(population.size)[0].round() as usize;
+    let table = setup.root.section("populations")?.entries()[number].section()?;
+    let Some(record) = table.get("record") else {
+        return Ok((0..fewest.min(USUAL_RECORDED)).collect());
+    };
+    if !matches!(record.value, Value::List(_)) {
+        return Ok((0..record.count(1..=fewest.min(MAX_RECORDED) as u64)? as usize).collect());
+    }
+    let (items, mut cells) = (record.list_of_up_to(MAX_RECORDED)?, Vec::new());
+    for item in items {
+        let cell = Item::count(item, 0..=fewest as u64 - 1)? as usize;
+        if cells.last().is_some_and(|&last| last >= cell) {
+            return Err(item.error("is out of order", "list each cell once, from the lowest up"));
+        }
+        cells.push(cell);
+    }
+    Ok(cells)
+}
+
+impl Tracer<'_> {
+    pub fn hear(&mut self, heard: Heard, results: &mut Results) {
+        let Traces {
+            all,
+            clock,
+            every,
+            room,
+        } = self.traces;
+        for (trace, firings) in all.iter().zip(&mut self.firings) {
+            let (cells, width) = (self.cells[trace.population] as f64, trace.probes.len());
+            // A firing whose cause lay in the step before counts for that step.
+            let is_late = matches!(
+                trace.kind,
+                Kind::Rate { is_late: true } | Kind::Times { is_late: true }
+            );
+            let step = heard.step.wrapping_sub(is_late.into());
+            let is_idle = matches!(trace.kind, Kind::Mean | Kind::Cells) && step % every != 0;
+            if step >= self.steps || is_idle {
+                continue;
+            }
+            for (entry, (&probe, so_far)) in trace.probes.iter().zip(firings).enumerate() {
+                let mut set = |element, value| {
+                    results.set_if_defined(trace.output, self.position, element, value)
+                };
+                let (value, sample) = (heard.get(probe), step / every);
+                match trace.kind {
+                    Kind::Mean => set(sample, value / cells),
+                    Kind::Cells => set(sample * width + entry, value),
+                    Kind::Rate { .. } => {
+                        *so_far += value;
+                        let steps = step % every + 1;
+                        if steps == *every || step + 1 == self.steps {
+                            set(sample, std::mem::take(so_far) / cells / clock.time(steps));
+                        }
+                    }
+                    Kind::Times { .. } if *so_far + value > *room as f64 => {
+                        results.fail(self.position, Status::TooManySpikes);
+                    }
+                    Kind::Times { .. } => {
+                        let numbers = *so_far as usize..(*so_far + value) as usize;
+                        numbers
+                            .for_each(|number| set(entry * room + number, clock.time(heard.step)));
+                        *so_far += value;
+                    }
+                }
+            }
+        }
+    }
+}

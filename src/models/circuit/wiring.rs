@@ -1,0 +1,336 @@
+//! Draws the synapses of a projection. Only `where` without `probability` looks at every pair.
+
+use super::pairs::PairFormula;
+use super::shelf::Key;
+use crate::backend::{Halt, Watch};
+use crate::config::{BareNumbers, Item, Section, Unit, Value};
+use crate::engine::coupled::Synapses;
+use crate::error::{Error, Result};
+use crate::format;
+use crate::models::core::{Setup, Status};
+use crate::random::Stream;
+use crate::sweep::{Instance, Range, Slot};
+
+/// In all projections of an instance together.
+pub const MAX_SYNAPSES: f64 = 1e9;
+/// The pairs from which the share that `where` lets through is estimated.
+const SAMPLE: usize = 4096;
+
+pub struct Wiring {
+    rule: Rule,
+    condition: Option<PairFormula>,
+    factor: Option<PairFormula>,
+}
+
+#[derive(Clone, Copy)]
+enum Rule {
+    AllToAll,
+    Probability(Slot),
+    InDegree(Slot),
+}
+
+/// The two populations of an instance that are to be wired.
+#[derive(Clone, Copy)]
+pub struct Ends<'a> {
+    pub instance: Instance<'a>,
+    pub stream: Stream,
+    pub sources: usize,
+    pub targets: usize,
+}
+
+/// Why there are no synapses.
+pub enum Failure {
+    Instance(Status),
+    Batch(Halt),
+}
+
+impl From<Halt> for Failure {
+    fn from(halt: Halt) -> Self {
+        Self::Batch(halt)
+    }
+}
+
+impl Ends<'_> {
+    /// For the rule, the condition and the factor.
+    fn streams(&self) -> [Stream; 3] {
+        [0, 1, 2].map(|purpose| self.stream.child(purpose))
+    }
+
+    pub fn pairs(&self) -> f64 {
+        self.sources as f64 * self.targets as f64
+    }
+}
+
+impl Wiring {
+    pub fn read(setup: &mut Setup, table: Section, bare: BareNumbers) -> Result<Self> {
+        let mut level = |item: &Item, most| {
+            setup
+                .values
+                .level(item, Unit::One, Range::Between(0.0, most))
+        };
+        let rule = match (table.get("probability"), table.get("in_degree")) {
+            (None, None) => Rule::AllToAll,
+            (Some(probability), None) => Rule::Probability(level(probability, 1.0)?),
+            (None, Some(degree)) => {
+                if !matches!(degree.value, Value::Text(_)) {
+                    degree.count(0..=MAX_SYNAPSES as u64)?;
+                }
+                Rule::InDegree(level(degree, MAX_SYNAPSES)?)
+            }
+            (Some(_), Some(degree)) => {
+                return Err(degree.error("cannot go with `probability`", "remove one of the two"));
+            }
+        };
+        let mut formula = |key| {
+            table
+                .get(key)
+                .map(|item| PairFormula::read(setup, item, bare))
+                .transpose()
+        };
+        Ok(Self {
+            rule,
+            condition: formula("where")?,
+            factor: formula("factor")?,
+        })
+    }
+
+    /// It settles the space.
+    pub fn check(&mut self, setup: &mut Setup) -> Result<()> {
+        for (formula, subject) in [
+            (&mut self.condition, "a condition"),
+            (&mut self.factor, "a factor"),
+        ] {
+            formula
+                .iter_mut()
+                .try_for_each(|formula| formula.check(setup, subject))?;
+        }
+        Ok(())
+    }
+
+    fn formulas(&self) -> impl Iterator<Item = &PairFormula> {
+        self.condition.iter().chain(&self.factor)
+    }
+
+    pub fn is_random(&self) -> bool {
+        !matches!(self.rule, Rule::AllToAll) || self.formulas().any(PairFormula::is_random)
+    }
+
+    pub fn has_factors(&self) -> bool {
+        self.factor.is_some()
+    }
+
+    /// The values that decide the synapses, and with `factors` those too.
+    pub fn slots(&self, factors: bool) -> Vec<Slot> {
+        let formulas = self
+            .condition
+            .iter()
+            .chain(self.factor.iter().filter(|_| factors));
+        let mut slots: Vec<Slot> = formulas.flat_map(PairFormula::slots).collect();
+        if let Rule::Probability(slot) | Rule::InDegree(slot) = self.rule {
+            slots.push(slot);
+        }
+        slots
+    }
+
+    pub fn key(&self, ends: Ends, factors: bool) -> Key {
+        let stream = if self.is_random() {
+            ends.stream.0
+        } else {
+            [0; 2]
+        };
+        let values = self
+            .slots(factors)
+            .into_iter()
+            .map(|slot| ends.instance.value(slot).to_bits());
+        let sizes = [ends.sources, ends.targets].map(|size| size as u64);
+        values.chain(sizes).chain(stream.map(u64::from)).collect()
+    }
+
+    pub fn in_degree(&self, instance: Instance) -> Option<usize> {
+        match self.rule {
+            Rule::InDegree(slot) => Some(instance.value(slot).round() as usize),
+            _ => None,
+        }
+    }
+
+    /// How many pairs it has to look at.
+    pub fn candidates(&self, ends: Ends) -> f64 {
+        match (self.rule, self.in_degree(ends.instance)) {
+            (Rule::Probability(slot), _) => ends.instance.value(slot) * ends.pairs(),
+            (_, Some(degree)) if self.condition.is_none() => (degree * ends.targets) as f64,
+            _ => ends.pairs(),
+        }
+    }
+
+    /// About how many synapses it makes.
+    pub fn expected(&self, ends: Ends) -> f64 {
+        if let Some(degree) = self.in_degree(ends.instance) {
+            return (degree * ends.targets) as f64;
+        }
+        let cell = |counter: usize, cells| below(ends.stream.bits(counter as u32), cells);
+        let pair = |number: usize| {
+            [
+                cell(2 * number, ends.sources),
+                cell(2 * number + 1, ends.targets),
+            ]
+        };
+        let mut sample: Vec<u32> = (0..SAMPLE as u32).collect();
+        self.keep_allowed(ends, &mut sample, |number| pair(number as usize));
+        self.candidates(ends) * sample.len() as f64 / SAMPLE as f64
+    }
+
+    pub fn synapses(&self, ends: Ends, watch: &Watch) -> Result<Synapses, Failure> {
+        match self.in_degree(ends.instance) {
+            Some(degree) => self.by_target(ends, degree, watch),
+            None => self.by_source(ends, watch),
+        }
+    }
+
+    /// One for each synapse.
+    pub fn factors(
+        &self,
+        ends: Ends,
+        synapses: &Synapses,
+        watch: &Watch,
+    ) -> Result<Vec<f32>, Failure> {
+        let (formula, mut factors) = (self.factor.as_ref().expect("it has factors"), Vec::new());
+        reserve(&mut factors, synapses.targets.len())?;
+        for (source, own) in synapses.starts.windows(2).enumerate() {
+            let targets = &synapses.targets[own[0] as usize..own[1] as usize];
+            let pair = |number: usize| [source as u32, targets[number]];
+            formula.append(
+                ends.instance,
+                ends.streams()[2],
+                targets.len(),
+                pair,
+                &mut factors,
+            );
+            watch.advance(0.0)?;
+        }
+        match factors.iter().all(|factor| factor.is_finite()) {
+            true => Ok(factors),
+            false => Err(Failure::Instance(Status::NotFinite)),
+        }
+    }
+
+    fn by_source(&self, ends: Ends, watch: &Watch) -> Result<Synapses, Failure> {
+        let (mut starts, mut targets, mut row) = (vec![0], Vec::new(), Vec::new());
+        let expected = self.expected(ends);
+        reserve(&mut targets, (expected + 6.0 * expected.sqrt()) as usize)?;
+        let chance = match self.rule {
+            Rule::Probability(slot) => ends.instance.value(slot),
+            _ => 1.0,
+        };
+        for source in 0..ends.sources as u32 {
+            row.clear();
+            row.extend(successes(
+                ends.streams()[0].child(source),
+                chance,
+                ends.targets,
+            ));
+            self.keep_allowed(ends, &mut row, |target| [source, target]);
+            // What `where` lets through was only estimated.
+            if (targets.len() + row.len()) as f64 > 2.0 * MAX_SYNAPSES {
+                return Err(Failure::Instance(Status::OutOfRange));
+            }
+            reserve(&mut targets, row.len())?;
+            targets.extend(&row);
+            starts.push(targets.len() as u32);
+            watch.advance(0.0)?;
+        }
+        Ok(Synapses { starts, targets })
+    }
+
+    /// Draws all twice, first to count and then to fill in, which halves the memory.
+    fn by_target(&self, ends: Ends, degree: usize, watch: &Watch) -> Result<Synapses, Failure> {
+        let mut starts = vec![0; ends.sources + 1];
+        self.draw_sources(ends, degree, watch, |source, _| {
+            starts[source as usize + 1] += 1
+        })?;
+        (0..ends.sources).for_each(|source| starts[source + 1] += starts[source]);
+        let (mut next, mut targets) = (starts.clone(), Vec::new());
+        reserve(&mut targets, degree * ends.targets)?;
+        targets.resize(degree * ends.targets, 0);
+        self.draw_sources(ends, degree, watch, |source, target| {
+            targets[next[source as usize] as usize] = target;
+            next[source as usize] += 1;
+        })?;
+        Ok(Synapses { starts, targets })
+    }
+
+    /// Shows `visit` so many different sources for each target, by Floyd's method.
+    fn draw_sources(
+        &self,
+        ends: Ends,
+        degree: usize,
+        watch: &Watch,
+        mut visit: impl FnMut(u32, u32),
+    ) -> Result<(), Failure> {
+        let mut allowed: Vec<u32> = (0..ends.sources as u32).collect();
+        let mut taken_by = vec![u32::MAX; ends.sources];
+        for target in 0..ends.targets as u32 {
+            if self.condition.is_some() {
+                allowed = (0..ends.sources as u32).collect();
+                self.keep_allowed(ends, &mut allowed, |source| [source, target]);
+            }
+            let first = allowed.len().checked_sub(degree);
+            let stream = ends.streams()[0].child(target);
+            for last in first.ok_or(Failure::Instance(Status::OutOfRange))?..allowed.len() {
+                let drawn = below(stream.bits(last as u32), last + 1) as usize;
+                let chosen = if taken_by[drawn] == target {
+                    last
+                } else {
+                    drawn
+                };
+                taken_by[chosen] = target;
+                visit(allowed[chosen], target);
+            }
+            watch.advance(0.0)?;
+        }
+        Ok(())
+    }
+
+    /// Drops the `cells` whose `pair` fails the condition.
+    fn keep_allowed(&self, ends: Ends, cells: &mut Vec<u32>, pair: impl Fn(u32) -> [u32; 2]) {
+        if let Some(condition) = &self.condition {
+            let (mut holds, pair) = (Vec::new(), |number: usize| pair(cells[number]));
+            condition.append(
+                ends.instance,
+                ends.streams()[1],
+                cells.len(),
+                pair,
+                &mut holds,
+            );
+            let mut holds = holds.into_iter();
+            cells.retain(|_| holds.next() != Some(0.0));
+        }
+    }
+}
+
+/// Which of so many `trials` succeed, each with this `chance`. It draws the gaps between them.
+fn successes(stream: Stream, chance: f64, trials: usize) -> impl Iterator<Item = u32> {
+    // With libm, every machine draws the same.
+    let (per_trial, mut next) = (libm::log1p(-chance), 0.0);
+    (0..).map_while(move |counter| {
+        let uniform = (f64::from(stream.bits(counter)) + 0.5) / 2f64.powi(32);
+        let success = next + (libm::log(uniform) / per_trial).abs().floor();
+        next = success + 1.0;
+        (success < trials as f64).then_some(success as u32)
+    })
+}
+
+/// A number below `count`, from random `bits`.
+fn below(bits: u32, count: usize) -> u32 {
+    ((u64::from(bits) * count as u64) >> 32) as u32
+}
+
+fn reserve<T>(words: &mut Vec<T>, more: usize) -> Result<(), Halt> {
+    words.try_reserve(more).map_err(|_| {
+        let synapses = words.len() + more;
+        let gigabytes = format::number(((synapses * size_of::<T>()) as f64 / 1e8).ceil() / 10.0);
+        let synapses = format::counted(synapses as u64, "synapse");
+        Halt::Failed(Error::failed(format!(
+            "there is no memory for {synapses}, which take {gigabytes} GB"
+        )))
+    })
+}

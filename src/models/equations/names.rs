@@ -1,0 +1,84 @@
+//! What each name in a system's equations stands for. No name can stand for two things.
+
+use std::collections::BTreeMap;
+
+use super::lines::{Form, Line};
+use crate::config::{Place, is_name};
+use crate::error::Result;
+use crate::models::core::course::{ELAPSED, TIME};
+
+pub const MAX_STATES: usize = 256;
+
+/// What a name stands for, unless it is a parameter. Numbers are positions in the system's lists.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Meaning {
+    State(usize),
+    /// The occupancy of a state of the scheme.
+    Share(usize),
+    Definition(usize),
+    Input(usize),
+    Time,
+    Elapsed,
+    Arrivals,
+    /// A cell's position in its population.
+    Index,
+    /// With the number of its stream.
+    Uniform(u32),
+    Normal(u32),
+}
+
+#[derive(Default)]
+pub struct Names(pub BTreeMap<String, Meaning>);
+
+impl Names {
+    pub fn add(&mut self, name: &str, meaning: Meaning, place: &Place) -> Result<()> {
+        let taken_by = match self.0.insert(name.to_owned(), meaning) {
+            _ if !is_name(name) || ["and", "or", "not"].contains(&name) => {
+                return Err(place.error(
+                    format!("`{name}` cannot be a name"),
+                    "use letters, digits and _, and start with a letter",
+                ));
+            }
+            _ if [TIME, ELAPSED].contains(&name) => "a time that the protocol gives",
+            None => return Ok(()),
+            Some(Meaning::Input(_)) => "an input of the protocol",
+            Some(Meaning::Share(_)) => "a state of the scheme",
+            Some(Meaning::State(_)) => "a state",
+            Some(Meaning::Index) => "the cell's index",
+            Some(_) => "defined",
+        };
+        Err(place.error(
+            format!("`{name}` is {taken_by} already"),
+            "choose another name, or remove one of the two",
+        ))
+    }
+
+    /// Gives the states, and how many definitions there are.
+    pub fn add_lines(&mut self, lines: &[Line]) -> Result<(Vec<String>, usize)> {
+        let (mut states, mut definitions) = (Vec::new(), 0);
+        for (number, line) in lines.iter().enumerate() {
+            if line.form == Form::Definition {
+                self.add(&line.name, Meaning::Definition(definitions), &line.place)?;
+                definitions += 1;
+            } else if lines[..number]
+                .iter()
+                .any(|earlier| earlier.form == line.form && earlier.name == line.name)
+            {
+                return Err(line.place.error(
+                    format!("`{}` has such a line already", line.name),
+                    "remove one of the two",
+                ));
+            } else if !states.contains(&line.name) {
+                self.add(&line.name, Meaning::State(states.len()), &line.place)?;
+                states.push(line.name.clone());
+            }
+            if states.len() > MAX_STATES {
+                return Err(line.place.error(
+                    "there are too many states",
+                    format!("the limit is {MAX_STATES}"),
+                ));
+            }
+        }
+        Ok((states, definitions))
+    }
+}

@@ -1,0 +1,191 @@
+//! A system together with the inputs that the protocol `drive` gives it.
+
+use super::system::{Part, System};
+use super::units::InputUnit;
+use crate::config::{Dimension, Expression, Item, Place, Section, is_name};
+use crate::error::Result;
+use crate::input::table::Column;
+use crate::models::core::course::{Course, Moment, Progress};
+use crate::models::core::frames::FrameTable;
+use crate::models::core::{Scope, Setting, Setup};
+use crate::models::drive::{Inputs, Programme, Source};
+use crate::models::measures::Reductions;
+
+pub const STEPS: &[Setting] = &[Setting::new(
+    "steps",
+    "a list of { duration }, each with a formula for every input, and perhaps a `name`",
+)];
+/// The keys of a step that are no inputs.
+const OWN_KEYS: [&str; 2] = ["duration", "name"];
+
+pub struct Stimulated {
+    pub system: System,
+    pub inputs: Inputs,
+    /// Those of a file's columns.
+    units: Vec<Dimension>,
+}
+
+impl Stimulated {
+    pub fn read(setup: &mut Setup, part: Part, source: &Source) -> Result<Self> {
+        let names = match source {
+            Source::Stages(stages) => input_names(stages)?,
+            Source::File(table) => {
+                let place = &setup.protocol.require("file")?.place;
+                columns(table)
+                    .map(|(heading, _)| (heading.name, place.clone()))
+                    .collect()
+            }
+        };
+        let mut system = System::read(setup, part, setup.clock()?, &names)?;
+        let (inputs, units) = match source {
+            Source::Stages(stages) => {
+                let mut read = |stage: &Section, name: &str| {
+                    system.vocabulary.read(setup, stage.require(name)?)
+                };
+                let by_input = names
+                    .iter()
+                    .map(|(name, _)| stages.iter().map(|stage| read(stage, name)).collect());
+                (
+                    Inputs::Formulas(by_input.collect::<Result<_>>()?),
+                    Vec::new(),
+                )
+            }
+            Source::File(table) => read_columns(setup, table, &system)?,
+        };
+        Ok(Self {
+            system,
+            inputs,
+            units,
+        })
+    }
+
+    /// As [`System::check_units`].
+    pub fn check_units(&mut self, setup: &mut Setup) -> Result<()> {
+        let units: Vec<InputUnit> = match &self.inputs {
+            Inputs::Formulas(formulas) => formulas
+                .iter()
+                .map(|formulas| InputUnit::Formulas(formulas))
+                .collect(),
+            Inputs::Frames(_) => self.units.iter().copied().map(InputUnit::Known).collect(),
+        };
+        self.system.check_units(setup, &units)
+    }
+}
+
+impl System {
+    pub fn course<'g>(&self, scope: &'g Scope, programme: &Programme) -> Course<'g> {
+        let input = |formula: &Expression, moment: &Moment<'g>| {
+            self.situation(scope, &[], moment).value_of(formula)
+        };
+        programme.course(scope, &self.vocabulary, self.step(), &input)
+    }
+
+    /// States reductions whose formulas are the system's.
+    pub fn reduce<'g>(
+        &self,
+        scope: &'g Scope,
+        reductions: &Reductions,
+        course: &Course<'g>,
+        progress: &Progress<'g>,
+    ) {
+        let observer = |formula: &_, states: &_, moment: &_| {
+            self.situation(scope, states, moment).value_of(formula)
+        };
+        reductions.state(scope, &self.vocabulary, course, progress, &observer, None);
+    }
+}
+
+/// Those of the first step, which every other one must have too.
+fn input_names(stages: &[Section]) -> Result<Vec<(String, Place)>> {
+    let is_input = |entry: &&Item| !OWN_KEYS.contains(&entry.name.as_str());
+    let inputs: Vec<&Item> = stages
+        .iter()
+        .take(1)
+        .flat_map(|stage| stage.entries())
+        .filter(is_input)
+        .collect();
+    let keys: Vec<&str> = inputs
+        .iter()
+        .map(|input| input.name.as_str())
+        .chain(OWN_KEYS)
+        .collect();
+    for stage in stages {
+        stage
+            .allow_only(&keys)
+            .map_err(|error| error.with_hint("Every step gives every input."))?;
+    }
+    Ok(inputs
+        .iter()
+        .map(|input| (input.name.clone(), input.name_place.clone()))
+        .collect())
+}
+
+/// What the header of a column says, as in `V (mV)`.
+struct Heading {
+    name: String,
+    unit: String,
+}
+
+/// Those whose header is a name.
+fn columns<'a>(table: &'a FrameTable) -> impl Iterator<Item = (Heading, &'a Column)> {
+    let read = |column: &'a Column| {
+        let (name, unit) = column
+            .name()
+            .split_once(['(', '['])
+            .unwrap_or((column.name(), ""));
+        let [name, unit] =
+            [name, unit.trim_end_matches([')', ']'])].map(|text| text.trim().to_owned());
+        is_name(&name).then_some((Heading { name, unit }, column))
+    };
+    table.signals().filter_map(read)
+}
+
+/// Only a column that something uses must hold numbers.
+fn read_columns(
+    setup: &Setup,
+    table: &FrameTable,
+    system: &System,
+) -> Result<(Inputs, Vec<Dimension>)> {
+    let (protocol, vocabulary) = (setup.protocol, &system.vocabulary);
+    if let Some(stray) = protocol.get("column") {
+        return Err(stray.error(
+            "has no effect on equations",
+            "each column is the input of its name",
+        ));
+    }
+    let (mut all, mut units) = (Vec::new(), Vec::new());
+    for (Heading { name, unit }, column) in columns(table) {
+        let is_used = setup.wants_trace(&name)
+            || vocabulary
+                .all()
+                .any(|formula| vocabulary[formula].uses(&name));
+        let (factor, dimension) = match format!("1 {unit}").parse() {
+            Ok(Expression::Literal(factor, dimension)) => {
+                (factor, dimension.unwrap_or(Dimension::NONE))
+            }
+            _ => (1.0, Dimension::NONE),
+        };
+        let numbers = table.numbers(column).or_else(|error| {
+            if is_used {
+                Err(error)
+            } else {
+                Ok(vec![f64::NAN])
+            }
+        })?;
+        all.push(
+            numbers
+                .into_iter()
+                .map(|number| number * factor)
+                .collect::<Vec<_>>(),
+        );
+        units.push(dimension);
+    }
+    if all.iter().flatten().all(|number| number.is_nan()) {
+        return Err(protocol.error_at(
+            "file",
+            "names a table with no inputs",
+            "expected a header that gives each column the name of one",
+        ));
+    }
+    Ok((Inputs::Frames(all), units))
+}

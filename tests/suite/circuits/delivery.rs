@@ -1,0 +1,155 @@
+//! What a spike does, and when.
+
+use super::circuit;
+use crate::common::{BACKENDS, Scratch, bits, shipped, values};
+use crate::equations::expect;
+
+#[test]
+fn a_spike_arrives_after_its_delay_and_before_that_instants_events() {
+    let parts = "cells.clock.events.tick = { every = '10 ms', start = '3 ms' }
+        cells.relay.equations = 'x(0) = 0; y(0) = 0'
+        cells.relay.events.spike = { when = 'x > 0.5', do = 'x = 0' }
+        populations = { S = { cell = 'clock', size = 3 }, A = { cell = 'relay', size = 70 }, B = { cell = 'relay', size = 2 } }
+        projections = [
+            { from = 'S', on = 'tick', to = 'A', target = 'x', weight = 0.25, delay = 'late' },
+            { from = 'A', to = 'B', target = 'x', weight = 0.01 },
+            { from = 'S', on = 'tick', to = ['B', 'A'], target = 'y', weight = -2, delay = '50 ms' },
+        ]
+        sweep.late = ['1 ms', '2 ms', '7 ms', '45 ms', '1e6 s']
+        [measures]
+        first = { first_time = 'A.spike' }
+        second = { first_time = 'B.spike' }
+        spikes = { count = 'A.spike' }
+        slow = { last = 'A.y + B.y' }";
+    let nan = f64::NAN;
+    expect(
+        &circuit(parts, 0.1),
+        1e-6,
+        &[
+            ("first", &[0.004, 0.005, 0.010, 0.048, nan]),
+            ("second", &[0.005, 0.006, 0.011, 0.049, nan]),
+            ("spikes", &[700.0, 700.0, 700.0, 420.0, 0.0]),
+            ("slow", &[-60.0; 5]),
+        ],
+    );
+}
+
+#[test]
+fn a_weight_sees_its_source_just_after_the_event() {
+    let parts = "cells.depressing.equations = 'dR/dt = (1 - R) / 80 ms; R(0) = 1; r(0) = 0'
+        cells.depressing.events.spike = { every = 'gap', count = 4, do = 'r = 0.4 * R; R -= r' }
+        cells.store.equations = 'q(0) = 0 pA'
+        populations = { S = { cell = 'depressing', size = 5 }, T = { cell = 'store', size = 3 } }
+        projections = [{ from = 'S', to = 'T', target = 'q', weight = 'r * (i + 1) * 1 nA', delay = '4 ms' }]
+        sweep.gap = ['10 ms', '30 ms']
+        measures.total = { last = 'T.q' }";
+    let total = |gap: f64| {
+        let next = |left: &f64| Some(1.0 - (1.0 - 0.6 * left) * (-gap / 80.0).exp());
+        15e3 * 0.4 * std::iter::successors(Some(1.0), next).take(4).sum::<f64>()
+    };
+    expect(
+        &circuit(parts, 0.1),
+        1e-5,
+        &[("total", &[10.0, 30.0].map(total))],
+    );
+}
+
+#[test]
+fn every_arrival_counts_unless_its_state_is_held() {
+    let parts = "cells.source.equations = 'sent(0) = 0'
+        cells.source.events.spike = { poisson = '5 kHz', do = 'sent += if(t < 0.0995 s, arrivals, 0)' }
+        cells.clock.events.spike = { every = '1 ms' }
+        cells.store.equations = 'x(0) = 0; held(0) = 0'
+        cells.store.events.rest = { when = 't > 9.5 ms and t < 10.5 ms', refractory = '30 ms', hold = 'held' }
+        populations = { S = { cell = 'source', size = 9 }, C = { cell = 'clock', size = 1 }, T = { cell = 'store', size = 2 } }
+        projections = [
+            { from = 'S', to = 'T', target = 'x', weight = 1 },
+            { from = 'C', to = 'T', target = 'held', weight = 1 },
+        ]
+        measures = { lost = { last = 'T.x - 9 * S.sent' }, held = { last = 'T.held' }, got = { last = 'T.x' } }";
+    Scratch::new().on_every_backend(&circuit(parts, 0.1), |result, backend| {
+        let [lost, held, got] = ["lost", "held", "got"].map(|name| values(result, name)[0]);
+        // 9 sources at 5 kHz for 99 ms, and the 29 instants inside the refractory period.
+        assert!(
+            lost.abs() < 0.01 && (got - 4455.0).abs() < 4.0 * 67.0,
+            "{backend}: {lost}, {got}"
+        );
+        assert_eq!(held, 100.0 - 29.0, "{backend}");
+    });
+}
+
+#[test]
+fn weights_of_any_size_add_up_or_fail_their_instance() {
+    let parts = "cells.source.equations = 'size(0) = hidden'
+        cells.source.events.spike = { at = [0] }
+        cells.store.equations = 'x(0) = 0'
+        populations = { S = { cell = 'source', size = 1000 }, T = { cell = 'store', size = 1 } }
+        projections = [
+            { from = 'S', to = 'T', target = 'x', weight = '3 * stated * size' },
+            { from = 'S', to = 'T', target = 'x', weight = '-4 * stated * size' },
+        ]
+        sweep.case.zip = { stated = [1e-20, 1, 1e20, 1, 1, 1, 1], hidden = [1, 1, 1, 1e-3, 1e5, 1e-9, 1e12] }
+        measures = { sum = { last = 'T.x' }, share = 'sum / (1000 * stated * hidden)' }";
+    Scratch::new().on_every_backend(&circuit(parts, 0.003), |result, backend| {
+        let outcomes = values(result, "status")
+            .into_iter()
+            .zip(values(result, "share"));
+        for (case, (status, share)) in outcomes.enumerate() {
+            match backend == "gpu" && case >= 5 {
+                true => assert!(status == 8.0 && share.is_nan(), "case {case}: {status}"),
+                false => assert!(
+                    (share + 1.0).abs() < 2e-4,
+                    "{backend}, case {case}: {share}"
+                ),
+            }
+        }
+    });
+}
+
+#[test]
+fn a_network_that_runs_away_fails_alone() {
+    let parts = "cells.lif.equations = 'dx/dt = (1.5 - x) / 10 ms; dy/dt = growth * y; x(0) = uniform(); y(0) = i'
+        cells.lif.events.spike = { when = 'x > 1', do = 'x = 0' }
+        populations.E = { cell = 'lif', size = 40 }
+        projections = [{ from = 'E', to = 'E', target = 'x', weight = 'w' }]
+        sweep.case.zip = { w = [0.001, 0.5, 0.001], growth = ['0 Hz', '0 Hz', '2 kHz'] }
+        measures.rate = { rate = 'E.spike' }";
+    Scratch::new().on_every_backend(&circuit(parts, 0.2), |result, backend| {
+        assert_eq!(values(result, "status"), [0.0, 5.0, 1.0], "{backend}");
+    });
+}
+
+#[test]
+fn batches_threads_and_shards_change_no_bit() {
+    let smaller = [
+        "--set=sweep={ w_inh = ['55 nS', '80 nS'], late = ['0.3 ms', '1 ms'], trial.repeats = 2 }",
+        "--set=populations={ E = { cell = 'lif', size = 160 }, I = { cell = 'lif', size = 40 } }",
+        "--set=projections.0.probability=0.1",
+        "--set=projections.0.delay=late",
+        "--set=projections.1.delay=0.002",
+        "--set=projections.1.factor='2 * uniform()'",
+        "--set=protocol.steps.0.duration='0.02 s + 10 * late'",
+        "--set=output.traces=['E.V', 'I.cells.g_exc', 'E.spike_times']",
+    ];
+    let scratch = Scratch::new();
+    for backend in &BACKENDS[1..] {
+        let options =
+            |more: &[&'static str]| [&smaller[..], &["--backend", backend], more].concat();
+        let names = ["rate", "E.V", "I.cells.g_exc", "E.spike_times"];
+        let whole = scratch.run(&shipped("vogels_abbott"), &options(&["--threads=1"]));
+        assert!(values(&whole, "rate").iter().all(|&rate| rate > 1.0));
+        let small = scratch.run(&shipped("vogels_abbott"), &options(&["--batch=3"]));
+        assert!(bits(&whole, &names) == bits(&small, &names), "{backend}");
+
+        let out = format!("{backend}.h5");
+        for shard in ["--shard=0/2", "--shard=1/2"] {
+            scratch
+                .succeeds(&[&["run", "sweep.toml", "-o", &out], &options(&[shard])[..]].concat());
+        }
+        scratch.succeeds(&["merge", &out]);
+        assert!(
+            bits(&whole, &names) == bits(&scratch.open(&out), &names),
+            "{backend}"
+        );
+    }
+}
