@@ -134,8 +134,8 @@ impl Model {
         let files = InputFiles::default();
         let mut setup = Setup::new(
             root,
-            model,
-            kind.flicker(),
+            (model.presets)(),
+            kind.flicker().settings().collect(),
             values,
             files,
             Selection::Requested,

@@ -98,7 +98,8 @@ impl Sweep {
         check_keys(root, protocol, &values)?;
 
         let files = InputFiles::beside(&document);
-        let mut setup = Setup::new(root, model, protocol, values, files, selection)?;
+        let (presets, settings) = ((model.presets)(), protocol.settings().collect());
+        let mut setup = Setup::new(root, presets, settings, values, files, selection)?;
         setup.points = points.as_ref();
         Formulas::announce(&mut setup)?;
         let experiment = (protocol.configure)(&mut setup)?;

@@ -2,10 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::axis::{Axis, Form};
 use super::definitions::Definitions;
-use super::space::Space;
-use crate::config::{Item, Section};
 use crate::error::suggestion;
 
 /// A level, a setting by which to know the protocols that have it, and how to vary it there.
@@ -57,28 +54,5 @@ pub fn on_unused(name: &str, definitions: &Definitions, usable: &BTreeSet<String
         "it is the same for all instances, so it belongs in [protocol]".to_owned()
     } else {
         on_repeats(name).map_or_else(|| suggestion(name, usable), str::to_owned)
-    }
-}
-
-impl Space {
-    /// A warning for each value from `--set` that an axis wins over.
-    pub(super) fn overruled(&self, root: Section) -> Vec<String> {
-        let parameters = root.section("parameters").map_or(&[][..], Section::entries);
-        let replaces = |axis: &Axis, item: &Item| match axis.form {
-            Form::Presets(_) => item.path == "preset",
-            _ => axis.columns.iter().any(|column| column.name == item.name),
-        };
-        let warning = |item: &Item| {
-            let axis = &self.axes.iter().find(|axis| replaces(axis, item))?.name;
-            Some(format!(
-                "the axis `{axis}` wins over --set {}; to remove the axis, add --set sweep.{axis}=",
-                item.path
-            ))
-        };
-        let items = root.get("preset").into_iter().chain(parameters);
-        items
-            .filter(|item| item.place.is_override())
-            .filter_map(warning)
-            .collect()
     }
 }

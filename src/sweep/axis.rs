@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::advice;
+use super::column::{Column, check_name};
 use super::distribution::Distribution;
 use super::interval::{Interval, constants};
 use super::parameter::Preset;
 use super::sampling::Design;
 use super::table::Rows;
-use crate::config::{Dimension, InputFiles, Item, Place, Section, Value, is_name};
+use crate::config::{InputFiles, Item, Place, Section, Value};
 use crate::error::Result;
 use crate::format;
 use crate::random::Stream;
-use crate::store::Spacing;
 
 const MAX_INSTANCES: u64 = 4_000_000_000;
 /// HDF5 allows 32 dimensions, and a result adds a few of its own.
@@ -45,43 +45,6 @@ pub enum Form {
     Saltelli,
     Presets(Vec<Preset>),
     Repeats,
-}
-
-/// The values of one parameter along an axis.
-#[derive(Clone)]
-pub struct Column {
-    pub name: String,
-    pub place: Place,
-    pub spacing: Spacing,
-    /// Of any unit written on the values.
-    pub dimension: Option<Dimension>,
-    pub at: Arc<dyn Fn(u64) -> f64 + Send + Sync>,
-}
-
-impl Column {
-    pub fn listed(name: &str, place: &Place, values: Vec<f64>) -> Self {
-        Self {
-            name: name.to_owned(),
-            place: place.clone(),
-            spacing: Spacing::Listed,
-            dimension: None,
-            at: Arc::new(move |index| values[index as usize]),
-        }
-    }
-
-    pub fn within(
-        interval: Interval,
-        item: &Item,
-        at: impl Fn(u64) -> f64 + Send + Sync + 'static,
-    ) -> Self {
-        Self {
-            name: item.name.clone(),
-            place: item.place.clone(),
-            spacing: interval.spacing,
-            dimension: interval.dimension,
-            at: Arc::new(at),
-        }
-    }
 }
 
 pub fn read_axes(section: Section, reader: &mut AxisReader) -> Result<Vec<Axis>> {
@@ -270,15 +233,5 @@ fn column(item: &Item) -> Result<(u64, Column)> {
             dimension,
             ..Column::listed(&item.name, &item.place, values)
         },
-    ))
-}
-
-pub fn check_name(name: &str, place: &Place) -> Result<()> {
-    if is_name(name) {
-        return Ok(());
-    }
-    Err(place.error(
-        format!("`{name}` cannot name a coordinate"),
-        "expected letters, digits and _, with no digit first",
     ))
 }

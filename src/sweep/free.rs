@@ -1,10 +1,12 @@
 //! A space whose instances a search picks, instead of a grid.
 
-use super::axis::{Axis, Column, Form, MAX_AXES};
+use super::axis::{Axis, Form, MAX_AXES};
+use super::batch::Batch;
+use super::column::Column;
 use super::definitions::Definitions;
 use super::interval::Interval;
 use super::parameter::Preset;
-use super::space::{Batch, Rule, Space};
+use super::space::{Rule, Space};
 use crate::config::{Item, Section};
 use crate::error::Result;
 use crate::random::Stream;

@@ -2,6 +2,8 @@
 
 mod advice;
 mod axis;
+mod batch;
+mod column;
 mod condition;
 mod coverage;
 mod cursor;
@@ -21,6 +23,7 @@ mod space;
 mod survey;
 mod table;
 
+pub use batch::{Batch, Instance};
 pub use definitions::{Definitions, Group, Slot};
 pub use draws::Draws;
 pub use interval::Interval;
@@ -28,4 +31,4 @@ pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
 pub use points::Points;
 pub use slips::missing_units;
-pub use space::{Batch, Instance, Resolved, Setting, Space};
+pub use space::{Resolved, Setting, Space};

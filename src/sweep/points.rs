@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::axis::{Axis, Column, Form};
+use super::axis::{Axis, Form};
+use super::column::Column;
 use super::space::{Rule, Space};
 use crate::config::{Place, Section};
 use crate::error::{Error, Result};

@@ -4,7 +4,8 @@
 
 mod names;
 
-use super::axis::{Axis, AxisReader, Column, Form, read_axes};
+use super::axis::{Axis, AxisReader, Form, read_axes};
+use super::column::Column;
 use super::condition;
 use super::definitions::{Definitions, Slot};
 use super::draws::Draws;

@@ -13,6 +13,27 @@ use crate::store::Spacing;
 const MOST_COMPARED: u64 = 1 << 20;
 
 impl Space {
+    /// A warning for each value from `--set` that an axis wins over.
+    fn overruled(&self, root: Section) -> Vec<String> {
+        let parameters = root.section("parameters").map_or(&[][..], Section::entries);
+        let replaces = |axis: &Axis, item: &Item| match axis.form {
+            Form::Presets(_) => item.path == "preset",
+            _ => axis.columns.iter().any(|column| column.name == item.name),
+        };
+        let warning = |item: &Item| {
+            let axis = &self.axes.iter().find(|axis| replaces(axis, item))?.name;
+            Some(format!(
+                "the axis `{axis}` wins over --set {}; to remove the axis, add --set sweep.{axis}=",
+                item.path
+            ))
+        };
+        let items = root.get("preset").into_iter().chain(parameters);
+        items
+            .filter(|item| item.place.is_override())
+            .filter_map(warning)
+            .collect()
+    }
+
     /// All that the user should hear about the sweep that `root` describes.
     pub fn warnings(&self, root: Section) -> Vec<String> {
         let mut warnings = self.overruled(root);

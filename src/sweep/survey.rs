@@ -2,8 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::batch::Instance;
 use super::definitions::Slot;
-use super::space::{Instance, Space};
+use super::space::Space;
 use crate::config::Dimension;
 
 /// A grid of up to this many points is surveyed whole. Of a larger one, its corners and a sample are.

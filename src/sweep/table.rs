@@ -1,6 +1,6 @@
 //! An axis with one instance for each row of a table.
 
-use super::axis::{Column, check_name};
+use super::column::{Column, check_name};
 use crate::config::{Expression, Item};
 use crate::error::{Result, suggestion};
 use crate::input::table::{self, Table};

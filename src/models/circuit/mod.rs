@@ -3,9 +3,11 @@
 //! Each cell is an instance of the engine, and each population a task of an ensemble.
 //!
 //! ```text
-//! population, projection -> wiring -> simulation -> probes -> summary, spectrum, traces
+//! population, projection -> description -> wiring -> simulation -> recorder -> summary, traces
 //! ```
 
+mod description;
+mod observable;
 mod pairs;
 mod population;
 mod probes;
@@ -19,20 +21,11 @@ mod summary;
 mod traces;
 mod wiring;
 
-use super::core::{Model, Protocol, Setup, Simulation};
-use super::drive::{self, Schedule, Source};
-use super::equations::{self, Part, Stimulated};
-use super::measures::Variability;
-use crate::error::Result;
-use population::Population;
-use probes::Probes;
-use projection::Projection;
-use simulation::Circuit;
-use size::Size;
-use summary::Summary;
-use traces::Traces;
+use super::core::{Model, Protocol};
+use super::{drive, equations};
+use description::{Circuit, STEPS};
+use simulation::CircuitRunner;
 
-const STEPS: &str = "steps = [{ duration = 0.1 }]";
 const EXAMPLE: &str = "cells.source.events.spike = { poisson = '100 Hz' }
 cells.lif.equations = 'dx/dt = -x / 20 ms'
 cells.lif.events.spike = { when = 'x > 1', do = 'x = 0' }
@@ -51,47 +44,6 @@ pub const MODEL: Model = Model {
         settings: &[equations::STEPS, drive::SETTINGS, equations::SETTINGS],
         tables: &["cells", "populations", "projections", "time_unit"],
         example: [EXAMPLE, STEPS],
-        configure,
+        configure: |setup| Ok(Box::new(CircuitRunner::new(Circuit::read(setup)?))),
     }],
 };
-
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let source = Source::read(setup, STEPS)?;
-    // The top level has no equations, so this is a cell that knows only the protocol.
-    let observer = Stimulated::read(setup, Part::Whole, &source)?;
-    let schedule = Schedule::read(setup, &source, observer.inputs.rows())?;
-    let mut populations = Population::read_all(setup, &source, &schedule)?;
-    let mut projections = Projection::read_all(setup, &mut populations)?;
-    let mut summary = Summary::read(setup, observer, &schedule, &populations)?;
-
-    // From here on the sweep is settled, and so are the units of its parameters.
-    for population in &mut populations {
-        population.cell.check_units(setup)?;
-    }
-    let mut probes = Probes::default();
-    for projection in &mut projections {
-        projection.check(setup, &mut populations)?;
-    }
-    let size = Size::of(setup, &populations, &projections)?;
-    let variability = variability(&populations, &projections);
-    summary.declare(setup, variability, &mut populations, &mut probes)?;
-    let steps = schedule.longest(setup)?;
-    let traces = Traces::declare(setup, steps, variability, &mut populations, &mut probes)?;
-    for population in &mut populations {
-        population.cell.system.expand()?;
-    }
-    let parts = (populations, projections, summary, traces, probes);
-    Ok(Box::new(Circuit::new(parts, schedule, size, steps)))
-}
-
-fn variability(populations: &[Population], projections: &[Projection]) -> Variability {
-    let mut systems = populations.iter().map(|population| &population.cell.system);
-    let is_wired_at_random = projections.iter().any(|one| one.wiring.is_random());
-    if is_wired_at_random || systems.clone().any(|system| system.is_random()) {
-        Variability::Random
-    } else if systems.any(|system| system.has_threshold()) {
-        Variability::Thresholded
-    } else {
-        Variability::Smooth
-    }
-}

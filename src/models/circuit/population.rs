@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::probes::{Instant, Quantity};
+use super::observable::{Instant, Quantity};
 use crate::config::{Item, Section, Unit, Value as Written, is_name};
 use crate::engine::Value;
 use crate::error::{Result, suggestion};

@@ -2,32 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::observable::Quantity;
 use super::population::Population;
 use crate::engine::coupled::{Port, Tap};
-use crate::models::core::Formula;
-
-/// Something that each cell of a population has in each step.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Quantity {
-    Formula(Formula, Instant),
-    /// How often an event fires at the step's start.
-    Firings(usize),
-    /// That, times a weight.
-    Sent {
-        event: usize,
-        weight: Formula,
-    },
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Instant {
-    /// The step's start, after its events.
-    Start,
-    /// The same, with the inputs of the step before.
-    Arrival,
-    /// The step's end, before the events there.
-    End,
-}
 
 /// A position among the [`Probes`].
 #[derive(Debug, Clone, Copy)]

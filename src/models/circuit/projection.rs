@@ -1,7 +1,7 @@
 //! The tables `[[projections]]`: which event goes where, with what weight and how late.
 
+use super::observable::Quantity;
 use super::population::Population;
-use super::probes::Quantity;
 use super::wiring::Wiring;
 use crate::config::{Dimension, Item, Section, Unit};
 use crate::error::{Result, suggestion};

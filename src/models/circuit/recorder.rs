@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use super::description::Circuit;
 use super::probes::{Heard, Taps};
-use super::simulation::Circuit;
 use super::spectrum::peak_frequency;
 use super::summary::Summary;
 use super::traces::Tracer;

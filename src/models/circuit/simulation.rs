@@ -2,14 +2,11 @@
 
 use std::sync::Arc;
 
+use super::description::Circuit;
 use super::population::Population;
-use super::probes::{Probe, Probes, Quantity};
-use super::projection::Projection;
 use super::recorder::{Record, Recorder};
 use super::shelf::Shelf;
-use super::size::{Size, ends_of_all};
-use super::summary::Summary;
-use super::traces::Traces;
+use super::size::ends_of_all;
 use super::wiring::Failure;
 use crate::backend::{Halt, Watch};
 use crate::engine::coupled::{self, Ending, Ensemble, Port, Route, Synapses};
@@ -18,24 +15,14 @@ use crate::models::core::{
     Cohort, Compiled, Demands, Kernels, Results, Simulation, Status, StepCheck, Work,
     evaluate_alone,
 };
-use crate::models::drive::Schedule;
 use crate::sweep::{Batch, Instance};
 
 /// The wirings of so many repeats are kept for the next point of the grid, if they fit this memory.
 const MOST_SHELVED: f64 = 256.0;
 const SHELF_BYTES: f64 = (512 << 20) as f64;
 
-pub struct Circuit {
-    pub populations: Vec<Population>,
-    projections: Vec<Projection>,
-    pub summary: Summary,
-    pub traces: Traces,
-    probes: Probes,
-    /// The firings of each threshold that a projection sends, with its population.
-    pub watched: Vec<(usize, Probe)>,
-    pub schedule: Arc<Schedule>,
-    size: Size,
-    longest: usize,
+pub struct CircuitRunner {
+    circuit: Circuit,
     /// For each target of each projection: its synapses, and their factors.
     shelves: Vec<(Shelf<Synapses>, Shelf<Vec<f32>>)>,
     /// By population. Each hands back the channels of its quantities.
@@ -53,46 +40,18 @@ struct Wired {
     routes: Vec<Route>,
 }
 
-impl Circuit {
-    /// `longest` is the schedule's.
-    pub fn new(
-        (mut populations, projections, summary, traces, mut probes): (
-            Vec<Population>,
-            Vec<Projection>,
-            Summary,
-            Traces,
-            Probes,
-        ),
-        schedule: Arc<Schedule>,
-        size: Size,
-        longest: usize,
-    ) -> Self {
-        let mut watched = Vec::new();
-        for &Projection { from, event, .. } in &projections {
-            if populations[from].cell.system.events[event].has_threshold() {
-                watched.push((
-                    from,
-                    probes.add(&mut populations, from, Quantity::Firings(event), None),
-                ));
-            }
-        }
-        let room = (SHELF_BYTES / size.wiring_bytes).clamp(1.0, MOST_SHELVED) as usize;
-        let targets = projections
+impl CircuitRunner {
+    pub fn new(circuit: Circuit) -> Self {
+        let room = (SHELF_BYTES / circuit.size.wiring_bytes).clamp(1.0, MOST_SHELVED) as usize;
+        let targets = circuit
+            .projections
             .iter()
             .flat_map(|projection| &projection.targets);
         Self {
             shelves: targets
                 .map(|_| (Shelf::new(room), Shelf::new(room)))
                 .collect(),
-            populations,
-            projections,
-            summary,
-            traces,
-            probes,
-            watched,
-            schedule,
-            size,
-            longest,
+            circuit,
             cell_kernels: Kernels::default(),
             observer_kernels: Kernels::default(),
         }
@@ -105,11 +64,16 @@ impl Circuit {
         watch: &Watch,
     ) -> Result<Vec<Route>, Failure> {
         let targets = self
+            .circuit
             .projections
             .iter()
             .flat_map(|projection| &projection.targets);
-        let wired = ends_of_all(instance, &self.populations, &self.projections);
-        let (mut routes, clock) = (Vec::new(), self.schedule.clock);
+        let wired = ends_of_all(
+            instance,
+            &self.circuit.populations,
+            &self.circuit.projections,
+        );
+        let (mut routes, clock) = (Vec::new(), self.circuit.schedule.clock);
         for (((projection, ends), target), shelves) in wired.zip(targets).zip(&self.shelves) {
             let (wiring, from) = (&projection.wiring, projection.from);
             let synapses = shelves
@@ -126,7 +90,7 @@ impl Circuit {
                     .iter()
                     .fold(0.0, |most, factor| factor.abs().max(most))
             };
-            let weight = projection.weight(&self.populations[from], instance);
+            let weight = projection.weight(&self.circuit.populations[from], instance);
             let delay = projection
                 .delay_slot()
                 .map_or(1, |slot| clock.round(instance.value(slot)));
@@ -140,7 +104,7 @@ impl Circuit {
                     number: target.inbox,
                 },
                 // What would arrive after the end needs no more room.
-                delay: delay.min(self.schedule.steps(instance) + 1),
+                delay: delay.min(self.circuit.schedule.steps(instance) + 1),
                 weight: weight.fixed,
                 typical: weight.typical * factors.as_ref().map_or(1.0, largest) as f64,
                 synapses,
@@ -167,10 +131,10 @@ impl Circuit {
             }
         };
         let host = Target::of_host(work.engine.host().map_err(Halt::Failed)?);
-        let state = |scope: &_| self.summary.state(scope, &self.populations);
+        let state = |scope: &_| self.circuit.summary.state(scope, &self.circuit.populations);
         let observer = self.observer_kernels.get((), host, batch, 1, state);
         // The last edge is the start of one more step.
-        let steps = self.schedule.steps(instance) + 1;
+        let steps = self.circuit.schedule.steps(instance) + 1;
         let cells = |((population, kernel), number): ((&Population, &CellKernel), u32)| {
             let (stream, cells) = (instance.stream.child(number), population.cells(instance));
             Cohort::of_cells(Arc::clone(kernel), batch, position, steps, stream, cells)
@@ -178,6 +142,7 @@ impl Circuit {
         Ok(Some(Wired {
             observer: Cohort::new(observer, batch, vec![position], steps, |_| &[]),
             cells: self
+                .circuit
                 .populations
                 .iter()
                 .zip(kernels)
@@ -214,14 +179,14 @@ impl Circuit {
             routes,
         });
         let channels: Vec<&[usize]> = kernels.iter().map(|kernel| &kernel.handles[..]).collect();
-        let taps = self.probes.taps(&channels);
+        let taps = self.circuit.probes.taps(&channels);
         let mut recorder = Recorder {
-            circuit: self,
+            circuit: &self.circuit,
             taps: &taps,
             results: &mut work.results,
             records: all
                 .iter()
-                .map(|wired| Record::new(self, batch, &wired.observer, &table))
+                .map(|wired| Record::new(&self.circuit, batch, &wired.observer, &table))
                 .collect(),
         };
         let ensembles: Vec<Ensemble> = ensembles.collect();
@@ -237,7 +202,7 @@ impl Circuit {
             match ending {
                 Ending::Finished(outcomes) => {
                     self.collect_cells(wired, &outcomes, batch, &mut work.results);
-                    record.finish(self, batch, &mut work.results);
+                    record.finish(&self.circuit, batch, &mut work.results);
                 }
                 Ending::OutOfRange => work
                     .results
@@ -257,8 +222,12 @@ impl Circuit {
         results: &mut Results,
     ) {
         let position = wired.observer.positions[0];
-        for ((population, cohort), outcome) in
-            self.populations.iter().zip(&wired.cells).zip(outcomes)
+        for ((population, cohort), outcome) in self
+            .circuit
+            .populations
+            .iter()
+            .zip(&wired.cells)
+            .zip(outcomes)
         {
             let outputs = population
                 .reductions
@@ -281,20 +250,31 @@ impl Circuit {
     }
 }
 
-impl Simulation for Circuit {
+impl Simulation for CircuitRunner {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         let (target, batch) = (work.target(), work.batch);
         let kernel = |(number, population): (usize, &Population)| {
             self.cell_kernels
                 .get(number, target, batch, 1, |scope| population.state(scope))
         };
-        let kernels: Vec<CellKernel> = self.populations.iter().enumerate().map(kernel).collect();
+        let kernels: Vec<CellKernel> = self
+            .circuit
+            .populations
+            .iter()
+            .enumerate()
+            .map(kernel)
+            .collect();
         // On a GPU, instances of a like length run together. A core needs the memory of only one.
-        let groups = work.by_variant(|position, instance| match self.schedule.steps(instance) {
-            steps if !(1..=self.longest).contains(&steps) => Err(Status::OutOfRange),
-            steps if target.is_gpu() => Ok(steps.ilog2() as usize),
-            _ => Ok(position),
-        });
+        let groups =
+            work.by_variant(
+                |position, instance| match self.circuit.schedule.steps(instance) {
+                    steps if !(1..=self.circuit.longest).contains(&steps) => {
+                        Err(Status::OutOfRange)
+                    }
+                    steps if target.is_gpu() => Ok(steps.ilog2() as usize),
+                    _ => Ok(position),
+                },
+            );
         groups
             .values()
             .try_for_each(|positions| self.run_together(work, positions, &kernels))
@@ -305,27 +285,35 @@ impl Simulation for Circuit {
         const FIRING: f64 = 2e-3;
         const DELIVERY_SECONDS: f64 = 1e-9;
 
-        let by_population = || self.populations.iter().zip(&self.size.cells);
+        let by_population = || {
+            self.circuit
+                .populations
+                .iter()
+                .zip(&self.circuit.size.cells)
+        };
         let stepping = by_population()
             .map(|(one, &cells)| 2.0 * one.cell.system.seconds_per_step() * cells as f64);
-        let per_step = stepping.sum::<f64>() + FIRING * self.size.synapses * DELIVERY_SECONDS;
-        let cells: usize = self.size.cells.iter().sum();
-        let own_wiring = if self.size.has_several_wirings {
-            self.size.wiring_bytes as usize
+        let per_step =
+            stepping.sum::<f64>() + FIRING * self.circuit.size.synapses * DELIVERY_SECONDS;
+        let cells: usize = self.circuit.size.cells.iter().sum();
+        let own_wiring = if self.circuit.size.has_several_wirings {
+            self.circuit.size.wiring_bytes as usize
         } else {
             0
         };
-        let spectra = self.summary.rhythms.len() * self.longest * size_of::<f32>();
+        let spectra = self.circuit.summary.rhythms.len() * self.circuit.longest * size_of::<f32>();
         Demands {
-            scratch_bytes: own_wiring + spectra + cells * (512 + 48 * self.schedule.stages()),
+            scratch_bytes: own_wiring
+                + spectra
+                + cells * (512 + 48 * self.circuit.schedule.stages()),
             lanes: cells.max(2),
-            cpu_seconds: per_step * self.longest as f64,
+            cpu_seconds: per_step * self.circuit.longest as f64,
         }
     }
 
     fn step_check(&self) -> StepCheck {
         StepCheck::Bound {
-            dt: self.schedule.clock.dt,
+            dt: self.circuit.schedule.clock.dt,
         }
     }
 
@@ -338,7 +326,8 @@ impl Simulation for Circuit {
             let (rate, state) = system.fastest(rates?)?;
             Some((rate, format!("{state} in `{}`", population.name)))
         };
-        self.populations
+        self.circuit
+            .populations
             .iter()
             .filter_map(of_one)
             .max_by(|a, b| a.0.total_cmp(&b.0))

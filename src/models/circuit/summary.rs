@@ -7,8 +7,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::observable::{Instant, Quantity};
 use super::population::Population;
-use super::probes::{Instant, Probe, Probes, Quantity};
+use super::probes::{Probe, Probes};
 use crate::config::{Expression, Place};
 use crate::error::Result;
 use crate::models::core::course::Firing;

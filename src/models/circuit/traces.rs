@@ -1,7 +1,8 @@
 //! The traces of a circuit: of each population as a whole, and of its recorded cells.
 
+use super::observable::{Instant, Quantity};
 use super::population::Population;
-use super::probes::{Heard, Instant, Probe, Probes, Quantity};
+use super::probes::{Heard, Probe, Probes};
 use crate::config::{Expression, Item, Value};
 use crate::error::Result;
 use crate::models::core::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};

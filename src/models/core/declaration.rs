@@ -1,6 +1,7 @@
 //! What a model says about itself before any config is read.
 
 use super::experiment::Simulation;
+use super::setting::Setting;
 use super::setup::Setup;
 use crate::error::Result;
 use crate::sweep::{Parameter, Preset};
@@ -40,29 +41,5 @@ pub struct Protocol {
 impl Protocol {
     pub fn settings(&self) -> impl Iterator<Item = &'static Setting> {
         self.settings.iter().copied().flatten()
-    }
-}
-
-/// A key of `[protocol]`.
-pub struct Setting {
-    pub name: &'static str,
-    pub default: Option<f64>,
-    pub meaning: &'static str,
-}
-
-impl Setting {
-    pub const fn new(name: &'static str, meaning: &'static str) -> Self {
-        Self {
-            name,
-            default: None,
-            meaning,
-        }
-    }
-
-    pub const fn or(self, default: f64) -> Self {
-        Self {
-            default: Some(default),
-            ..self
-        }
     }
 }

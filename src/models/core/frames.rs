@@ -1,7 +1,7 @@
 //! A stimulus from a table: one row for each frame.
 
 use super::clock::{Clock, Length};
-use super::declaration::Setting;
+use super::setting::Setting;
 use super::setup::Setup;
 use crate::config::{Item, Unit};
 use crate::error::{Error, Result};

@@ -1,8 +1,8 @@
 //! What a protocol is handed while it reads its part of a config and declares its results.
 
 use super::check::Check;
-use super::declaration::{Model, Protocol};
 use super::results::{Output, Status};
+use super::setting::Setting;
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::store::{Dimension, Precision, Role, Variable};
@@ -90,7 +90,7 @@ pub struct Setup<'a> {
     pub points: Option<&'a Points>,
     presets: Vec<Preset>,
     space: Option<Space>,
-    declaration: &'a Protocol,
+    settings: Vec<&'static Setting>,
     measures: Option<&'a [Item]>,
     traces: &'a [Item],
     withheld: Vec<(&'static str, &'static str)>,
@@ -99,8 +99,8 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     pub fn new(
         root: Section<'a>,
-        model: &Model,
-        declaration: &'a Protocol,
+        presets: Vec<Preset>,
+        settings: Vec<&'static Setting>,
         values: Definitions,
         files: InputFiles,
         selection: Selection,
@@ -120,9 +120,9 @@ impl<'a> Setup<'a> {
             has_reductions: false,
             free: None,
             points: None,
-            presets: (model.presets)(),
+            presets,
             space: None,
-            declaration,
+            settings,
             withheld: Vec::new(),
             selection,
             measures: output.get("measures").map(Item::list).transpose()?,
@@ -165,9 +165,7 @@ impl<'a> Setup<'a> {
     }
 
     pub fn has_setting(&self, name: &str) -> bool {
-        self.declaration
-            .settings()
-            .any(|setting| setting.name == name)
+        self.settings.iter().any(|setting| setting.name == name)
     }
 
     /// A setting that is a time above zero.
@@ -183,8 +181,8 @@ impl<'a> Setup<'a> {
     /// A setting as `read` makes it, or else its declared default.
     pub fn setting(&self, name: &str, read: impl FnOnce(&Item) -> Result<f64>) -> Result<f64> {
         let default = self
-            .declaration
-            .settings()
+            .settings
+            .iter()
             .find(|setting| setting.name == name)
             .and_then(|setting| setting.default);
         match (self.protocol.get(name), default) {

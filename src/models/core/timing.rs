@@ -1,7 +1,7 @@
 //! Reads the times of a protocol, and warns of those that whole steps cannot give.
 
 use super::clock::{Clock, Length, MAX_STEPS};
-use super::declaration::Setting;
+use super::setting::Setting;
 use super::setup::Setup;
 use crate::config::{Item, Unit};
 use crate::error::Result;

@@ -8,7 +8,15 @@ use crate::engine::{Total, Value};
 use crate::models::core::Scope;
 use crate::models::core::course::Firing;
 
-pub fn tally<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
+pub fn of<'g>(context: &Context<'_, 'g>, event: usize) -> Tally<'g> {
+    let firing = &context.progress.firings[event];
+    Tally {
+        is_late: firing.is_late,
+        ..tally(context, firing)
+    }
+}
+
+fn tally<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
     let (scope, count, dt) = (context.scope, firing.count, context.clock.dt);
     match context.request.statistic {
         Statistic::Count => sums(scope, vec![count], |sums, _, _| sums[0]),

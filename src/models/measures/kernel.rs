@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::firings;
 use super::reductions::{Reduction, Reductions};
 use super::request::{Span, Statistic};
 use super::tallies::{self, Context, Tally};
@@ -62,7 +63,11 @@ impl Reductions {
                 progress,
                 observer,
             };
-            let own = self.start(scope, tallies::of(&context), reduction, reduction.output);
+            let tally = match request.event {
+                Some(event) => firings::of(&context, event),
+                None => tallies::of(&context),
+            };
+            let own = self.start(scope, tally, reduction, reduction.output);
             if probe == Some(number) {
                 let others = Running::new(
                     scope,

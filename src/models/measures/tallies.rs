@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::firings;
 use super::harmonic::Harmonic;
 use super::request::{Request, Statistic};
 use crate::config::Expression;
@@ -91,15 +90,9 @@ impl<'g> Context<'_, 'g> {
     }
 }
 
+/// That of an expression.
 pub fn of<'g>(context: &Context<'_, 'g>) -> Tally<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
-    if let Some(event) = context.request.event {
-        let firing = &context.progress.firings[event];
-        return Tally {
-            is_late: firing.is_late,
-            ..firings::tally(context, firing)
-        };
-    }
     let signal = context.signal();
     match statistic {
         Statistic::Mean => sums(scope, vec![signal.mean_of(|x| x)], |sums, steps, _| {

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::Case;
 use super::constants::constants;
 use super::membrane::{Conductance, Membrane};
 use super::parameters::Spiking;
@@ -52,7 +51,13 @@ pub struct Cells<V> {
 
 impl<V: Real> Cells<V> {
     /// Mail can be posted up to `ahead` steps ahead.
-    pub fn new(isa: V::Isa, case: &Case, count: usize, ahead: usize) -> Self {
+    pub fn new(
+        isa: V::Isa,
+        membrane: &Membrane,
+        firing: &Firing,
+        count: usize,
+        ahead: usize,
+    ) -> Self {
         let (zero, vectors, ring) = (
             V::splat(isa, 0.0),
             count.div_ceil(V::WIDTH),
@@ -67,8 +72,8 @@ impl<V: Real> Cells<V> {
         };
         Self {
             count,
-            membrane: case.membrane.splat(isa),
-            firing: case.firing.splat(isa),
+            membrane: membrane.splat(isa),
+            firing: firing.splat(isa),
             lanes: vec![lanes; vectors],
             mail: vec![zero; ring * vectors],
             broadcast: vec![0.0; ring],

@@ -6,8 +6,8 @@ use super::cells::Firing;
 use super::columns::Columns;
 use super::measures::{Record, Sample, Totals};
 use super::membrane::Membrane;
+use super::plan::{Case, Network};
 use super::synapse::Rule;
-use super::{Case, Network};
 use crate::backend::gpu::{Job, Pass, Readback, Resident, Source, Words};
 use crate::engine::SPAN;
 

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::cells::Cells;
 use super::measures::{Record, Sample, Totals};
+use super::plan::{Case, Network};
 use super::sources::{Sources, Spike};
 use super::synapse::Units;
-use super::{Case, Network};
 use crate::backend::{Halt, Kernel, Real, Watch};
 use crate::engine::SPAN;
 
@@ -56,7 +56,13 @@ impl Network {
         let mut run = Run::<V> {
             network: self,
             case,
-            cells: Cells::new(isa, case, self.cells, SPAN + self.latency),
+            cells: Cells::new(
+                isa,
+                &case.membrane,
+                &case.firing,
+                self.cells,
+                SPAN + self.latency,
+            ),
             geniculate: Units::new(
                 isa,
                 rule,

@@ -1,14 +1,8 @@
-//! Turns a network's sums into its measures and traces.
+//! The measures and traces that a network offers, and the sums that a kernel gives for them.
 
-use std::ops::Range;
-
-use super::harmonic::{Harmonic, half_saturation};
-use super::{Case, Network};
 use crate::config::Unit;
 use crate::error::Result;
-use crate::models::core::{
-    Check, Clock, Output, Results, Sampling, Setup, Status, Tolerance, measure, trace,
-};
+use crate::models::core::{Check, Clock, Output, Sampling, Setup, Tolerance, measure, trace};
 use crate::store::{Coordinate, Dimension, Precision, Role, Spacing, Variable};
 
 const DEFAULT_EVERY: f64 = 0.005;
@@ -58,15 +52,15 @@ pub struct Outputs {
     pub potential_samples: usize,
     pub spike_room: usize,
     /// DC, F1 and phase, of the rate and of the potential.
-    harmonics: [[Output; 3]; 2],
-    p: [Output; 2],
-    input_spikes: Output,
+    pub harmonics: [[Output; 3]; 2],
+    pub p: [Output; 2],
+    pub input_spikes: Output,
     /// With the contrasts of the tests that it is taken from.
-    c50: (Output, Vec<f64>),
-    population_rate: Output,
-    mean_p: [Output; 2],
-    potentials: [Output; 2],
-    spike_times: Output,
+    pub c50: (Output, Vec<f64>),
+    pub population_rate: Output,
+    pub mean_p: [Output; 2],
+    pub potentials: [Output; 2],
+    pub spike_times: Output,
 }
 
 impl Outputs {
@@ -256,108 +250,4 @@ fn declare_contrast(setup: &mut Setup, tests: Tests) -> (usize, Vec<f64>) {
     }
     setup.dimension(dimension);
     (count, rising)
-}
-
-impl Network {
-    pub(super) fn store(&self, case: &Case, record: &Record, results: &mut Results) {
-        let (outputs, position) = (&self.outputs, case.position);
-        let tests = self
-            .segments
-            .iter()
-            .filter(|segment| segment.test.is_some())
-            .zip(&record.tests)
-            .enumerate();
-        let modulations: Vec<f64> = tests
-            .map(|(test, (segment, totals))| {
-                self.store_test(case, test, &segment.steps, totals, results)
-            })
-            .collect();
-        results.set_if_defined(
-            outputs.c50.0,
-            position,
-            0,
-            half_saturation(&outputs.c50.1, &modulations),
-        );
-
-        for (number, sample) in record.samples.iter().enumerate() {
-            let steps = outputs
-                .sampling
-                .every
-                .min(self.steps() - number * outputs.sampling.every);
-            results.set(
-                outputs.population_rate,
-                position,
-                number,
-                sample.spikes / self.cells as f64 / self.clock.time(steps),
-            );
-            self.store_p(outputs.mean_p, sample.p, position, number, results);
-        }
-        for (element, potentials) in record.potentials.iter().enumerate() {
-            for (output, potential) in outputs.potentials.into_iter().zip(potentials) {
-                results.set(output, position, element, case.e_rest + potential);
-            }
-        }
-        for (cell, steps) in record.spike_steps.iter().enumerate() {
-            if steps.len() > outputs.spike_room {
-                return results.fail(position, Status::TooManySpikes);
-            }
-            for (spike, step) in steps.iter().enumerate() {
-                results.set(
-                    outputs.spike_times,
-                    position,
-                    cell * outputs.spike_room + spike,
-                    self.clock.time(step + 1),
-                );
-            }
-        }
-    }
-
-    /// Also gives the first harmonic of the rate.
-    fn store_test(
-        &self,
-        case: &Case,
-        test: usize,
-        steps: &Range<usize>,
-        totals: &Totals,
-        results: &mut Results,
-    ) -> f64 {
-        let (outputs, position, cells) = (&self.outputs, case.position, self.cells as f64);
-        let fit = |sums: [f64; 3], unit: f64| {
-            Harmonic::fit(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
-        };
-        let (rate, potential) = (
-            fit(totals.spikes, cells * self.clock.dt),
-            fit(totals.potential, cells),
-        );
-        for (([dc, f1, phase], fitted), base) in outputs
-            .harmonics
-            .into_iter()
-            .zip([rate, potential])
-            .zip([0.0, case.e_rest])
-        {
-            results.set(dc, position, test, base + fitted.mean);
-            results.set_if_defined(f1, position, test, fitted.amplitude);
-            results.set_if_defined(phase, position, test, fitted.phase);
-        }
-        self.store_p(outputs.p, totals.p, position, test, results);
-        results.set(outputs.input_spikes, position, test, totals.input_spikes);
-        rate.amplitude
-    }
-
-    fn store_p(
-        &self,
-        outputs: [Output; 2],
-        totals: [f64; 2],
-        position: usize,
-        element: usize,
-        results: &mut Results,
-    ) {
-        for ((output, total), units) in outputs
-            .into_iter()
-            .zip(totals)
-            .zip([self.sources(), self.cells])
-        {
-            results.set(output, position, element, total / units as f64);
-        }
-    }
 }

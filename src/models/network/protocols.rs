@@ -1,9 +1,7 @@
 //! The courses of contrast that a network is put through.
 
-use std::ops::Range as Steps;
-
-use super::Network;
 use super::measures::{Outputs, Tests};
+use super::plan::{Network, Segment};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
 use crate::models::core::timing::Rounding;
@@ -95,14 +93,6 @@ pub const STEADY: Protocol = Protocol {
     configure: steady,
 };
 
-/// A stretch of one contrast.
-pub struct Segment {
-    pub steps: Steps<usize>,
-    pub contrast: Slot,
-    /// Its number among the tests, if it is measured.
-    pub test: Option<usize>,
-}
-
 struct Course {
     clock: Clock,
     segments: Vec<Segment>,
@@ -150,7 +140,12 @@ impl Course {
     }
 
     /// The steps that the setting `name` adds.
-    fn advance(&mut self, setup: &Setup, name: &str, length: Length) -> Result<Steps<usize>> {
+    fn advance(
+        &mut self,
+        setup: &Setup,
+        name: &str,
+        length: Length,
+    ) -> Result<std::ops::Range<usize>> {
         let start = self.total.nearest();
         self.total = self.total + length;
         Ok(start..setup.total(self.total, name)?)

@@ -187,6 +187,17 @@ impl Parts {
         }))
     }
 
+    /// Locks the instances of one shard, or with `None` the whole sweep. Gives `None` while another
+    /// process has them.
+    pub fn try_lock(&self, shard: Option<Range<u64>>) -> Result<Option<Lock>> {
+        Lock::try_on_instances(&self.folder, shard)
+    }
+
+    /// Waits its turn to look at the manifest and to write it.
+    pub fn lock_manifest(&self) -> Result<Lock> {
+        Lock::on_manifest(&self.folder)
+    }
+
     /// Removes files that killed runs left half written. Needs the lock on the whole sweep.
     pub fn remove_leftovers(&self) -> Result<()> {
         discard(&self.files(Staged::EXTENSION)?)

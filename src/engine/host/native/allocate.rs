@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::executable::{Function, Reach};
+use super::executable::{Function, Reach, SLOT_BYTES};
 use super::unroll::{Move, Pass, Place, Shape};
 use crate::engine::host::block::{Block, Row, Strides};
 use crate::engine::language::op::Op;
@@ -12,8 +12,6 @@ use crate::engine::language::op::Op;
 const LEAST_USES: usize = 3;
 const WORD_BYTES: usize = size_of::<f32>();
 const ROW_BYTES: usize = size_of::<Row<f32>>();
-/// Constants and spills have room for the widest vector.
-pub const SLOT_BYTES: usize = 64;
 
 /// The pointers that code holds in registers, in the order of [`Call`](super::executable::Call).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

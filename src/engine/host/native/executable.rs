@@ -2,10 +2,12 @@
 
 use memmap2::{Mmap, MmapMut};
 
-use super::allocate::SLOT_BYTES;
 use super::unroll::Shape;
 use crate::engine::host::block::{LANES, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
+
+/// Constants and spills have room for the widest vector.
+pub const SLOT_BYTES: usize = 64;
 
 /// A function in the code. In each round it takes a few steps, in passes over the lanes.
 #[derive(Debug, Clone, Copy)]

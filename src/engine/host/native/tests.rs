@@ -5,7 +5,7 @@ use std::process::Command;
 
 use fearless_simd::Level;
 
-use super::allocate::SLOT_BYTES;
+use super::executable::SLOT_BYTES;
 use super::executable::image;
 use super::neon::Neon;
 use super::unroll::Shape;

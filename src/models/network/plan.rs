@@ -1,0 +1,93 @@
+//! A network as the config has it, and each of its instances as a kernel takes it.
+
+use std::f64::consts::E;
+use std::ops::Range;
+
+use super::cells::Firing;
+use super::measures::Outputs;
+use super::membrane::Membrane;
+use super::parameters::{Coupling, Input, Learning, Passive, Release, Spiking};
+use super::sources::Drive;
+use super::synapse::Rule;
+use crate::models::core::{Clock, Work};
+use crate::sweep::{Group, Slot};
+
+/// A stretch of one contrast.
+pub struct Segment {
+    pub steps: Range<usize>,
+    pub contrast: Slot,
+    /// Its number among the tests, if it is measured.
+    pub test: Option<usize>,
+}
+
+/// An instance, ready for a kernel.
+pub struct Case {
+    pub position: usize,
+    pub membrane: Membrane,
+    pub firing: Firing,
+    pub rule: Rule,
+    pub drive: Drive,
+    pub e_rest: f64,
+    /// What a release of 1 adds to x, from a source and from a cell.
+    pub weights: [f64; 2],
+}
+
+pub struct Network {
+    pub cells: usize,
+    /// Sources for each cell.
+    pub inputs: usize,
+    pub clock: Clock,
+    /// In steps: from a cell's spike to its arrival, and between two steps of learning.
+    pub latency: usize,
+    pub learn_every: usize,
+    pub segments: Vec<Segment>,
+    pub passive: Group<Passive>,
+    pub release: Group<Release>,
+    pub spiking: Group<Spiking>,
+    pub coupling: Group<Coupling>,
+    pub input: Group<Input>,
+    pub learning: Group<Learning>,
+    pub outputs: Outputs,
+}
+
+impl Network {
+    pub fn sources(&self) -> usize {
+        self.cells * self.inputs
+    }
+
+    pub fn steps(&self) -> usize {
+        self.segments.last().map_or(0, |segment| segment.steps.end)
+    }
+
+    pub fn prepare(&self, work: &mut Work) -> Vec<Case> {
+        work.prepare(|position, instance| {
+            let (passive, release) = (instance.group(&self.passive), instance.group(&self.release));
+            let dt_learn = self.clock.time(self.learn_every);
+            let contrasts = self
+                .segments
+                .iter()
+                .map(|segment| instance.value(segment.contrast));
+            Ok(Case {
+                position,
+                membrane: Membrane::new(passive, self.clock.dt, f64::exp_m1).finite()?,
+                firing: Firing::new(instance.group(&self.spiking), passive.e_rest, self.clock)
+                    .finite()?,
+                rule: Rule::new(
+                    release,
+                    instance.group(&self.learning),
+                    self.clock.dt,
+                    dt_learn,
+                )
+                .finite()?,
+                drive: Drive::new(
+                    instance.group(&self.input),
+                    contrasts,
+                    self.clock,
+                    instance.stream,
+                ),
+                e_rest: passive.e_rest,
+                weights: [release.g_gen, instance.group(&self.coupling).g_lat].map(|peak| E * peak),
+            })
+        })
+    }
+}
