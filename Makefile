@@ -35,6 +35,7 @@ test-rust:
 test-python: debug $(TOOLS)/installed
 	KINSWEEP=$(KINSWEEP) $(TOOLS)/bin/python -m unittest discover --start-directory tests/python --verbose
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP)
+	$(TOOLS)/bin/python tools/tutorial.py $(KINSWEEP)
 
 # The profile of the tests, since most of its dependencies are then compiled already.
 test-wheel: $(BUILDER)/installed
@@ -75,6 +76,7 @@ docs: debug $(TOOLS)/installed
 	$(KINSWEEP) models --markdown > docs/reference.md
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP) --write
 	$(TOOLS)/bin/python tools/figures.py $(KINSWEEP)
+	$(TOOLS)/bin/python tools/tutorial.py $(KINSWEEP) --write
 
 wheel: $(BUILDER)/installed
 	tools/install.sh build-essential

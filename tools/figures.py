@@ -27,7 +27,6 @@ FIGURES = {
     "lesica_stanley_no_offset": Figure(
         "erls_confounds", ("erls_gain",), ("analysis.offset=false",)
     ),
-    "vogels_abbott": Figure("vogels_abbott", ("E.spike_rate", "E.spike_times", "I.spike_times")),
     "chander_chichilnisky": Figure("two_contrasts", ("filter", "nonlinearity")),
 }
 
