@@ -25,8 +25,8 @@ pub struct Check {
     /// Where the result would go, to see whether the disk has room
     #[arg(short, long, value_name = "OUT.h5")]
     output: Option<PathBuf>,
-    /// For the benchmarks: time all of a GPU run but its kernels, and keep no result
-    #[arg(long, hide = true)]
+    /// Time all of a GPU run but its kernels, to see whether the host would hold a fast GPU back
+    #[arg(long)]
     time_host: bool,
 }
 

@@ -19,7 +19,7 @@ mod provenance;
 mod repetition;
 mod reuse;
 #[cfg(test)]
-mod shaders;
+mod shader_tests;
 mod slice;
 pub mod slurm;
 mod step_check;

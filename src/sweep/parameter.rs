@@ -112,14 +112,14 @@ pub trait Parameters: Sized {
 }
 
 /// Declares a struct of parameters. Each has its meaning as a doc comment, and then
-/// `name = default, unit, range, origin;`.
+/// `name = default, unit, range, origin;`. One whose default comes from the config has none here.
 macro_rules! parameters {
     (
         $(#[$attribute:meta])*
         $visibility:vis struct $group:ident {
             $(
                 #[doc = $meaning:literal]
-                $name:ident = $default:expr, $unit:ident, $range:ident $(($($bound:expr),*))?, $origin:ident;
+                $name:ident $(= $default:expr)?, $unit:ident, $range:ident $(($($bound:expr),*))?, $origin:ident;
             )*
         }
     ) => {
@@ -133,7 +133,7 @@ macro_rules! parameters {
         impl $crate::sweep::Parameters for $group {
             const DECLARED: &[$crate::sweep::Parameter] = &[$($crate::sweep::Parameter {
                 name: std::borrow::Cow::Borrowed(stringify!($name)),
-                default: std::borrow::Cow::Borrowed(stringify!($default)),
+                default: std::borrow::Cow::Borrowed(stringify!($($default)?)),
                 unit: $crate::config::Unit::$unit,
                 range: $crate::sweep::Range::$range $(($($bound),*))?,
                 origin: $crate::sweep::Origin::$origin,

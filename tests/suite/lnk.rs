@@ -106,12 +106,14 @@ fn the_cheapest_step_holds_its_accuracy_over_five_minutes() {
         protocol.filter.taps = [1]
         protocol.blocks = [{ level = 1, duration = 100 }, { level = -1, duration = 100 }, { contrast = 0.1, duration = 100 }]
         output = { traces = ['response', 'occupancy'], every = 0.037 }";
-    Scratch::new().write("long.toml", config).succeeds(&[
-        "validate",
-        "long.toml",
-        "--backend",
-        "cpu",
-    ]);
+    for backend in ["cpu", "gpu"] {
+        Scratch::new().write("long.toml", config).succeeds(&[
+            "validate",
+            "long.toml",
+            "--backend",
+            backend,
+        ]);
+    }
 }
 
 /// These rates straddle the bounds of splitting.

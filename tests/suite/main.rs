@@ -17,6 +17,7 @@ mod lnk;
 mod manual;
 mod mutations;
 mod network;
+mod pixels;
 mod protocols;
 mod resume;
 mod saved_files;

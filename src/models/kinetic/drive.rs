@@ -33,7 +33,7 @@ pub const PROTOCOL: Protocol = Protocol {
 parameters! {
     pub struct Beginning {
         /// drive whose steady state the block starts in; by default the protocol's first u
-        u_start = first_u, One, NonNegative, Chosen;
+        u_start, One, NonNegative, Chosen;
     }
 }
 

@@ -130,6 +130,41 @@ fn fits_equations_and_writes_them_with_their_units() {
 }
 
 #[test]
+fn a_standard_error_is_that_of_least_squares() {
+    const BEND: f64 = 0.8;
+
+    let bent = |value: &f64| value + BEND * value * value;
+    let scratch = record(|stimulus| stimulus.iter().map(bent).collect());
+    let table = fs::read_to_string(scratch.path("cell.csv")).unwrap();
+    let shown = |line: &str| line.split(',').nth(1).unwrap().parse::<f64>().unwrap();
+    let stimulus: Vec<f64> = table.lines().skip(1).map(shown).collect();
+    let response: Vec<f64> = stimulus.iter().map(bent).collect();
+    let squares: Vec<f64> = stimulus.iter().map(|value| value * value).collect();
+    // Only what `scale` and `offset` cannot make up for tells about the bend.
+    let variance = covariance(&response, &response);
+    let own = covariance(&squares, &squares) - covariance(&squares, &response).powi(2) / variance;
+    let expected = 0.1 * (variance / own / stimulus.len() as f64).sqrt();
+
+    for interval in ["linear = [0, 2]", "log = [0.1, 10]"] {
+        let model = "model = 'equations'\nequations = 'response = stimulus + bend * stimulus^2'";
+        configure(&scratch, &format!("{model}\nfit.bend.{interval}"));
+        scratch.succeeds(&["fit", "fit.toml", "--force"]);
+        let bend = hdf5::File::open(scratch.path("fit.h5"))
+            .unwrap()
+            .dataset("bend")
+            .unwrap();
+        let error: Vec<f64> = bend.attr("standard_error").unwrap().read_raw().unwrap();
+        assert_close(&error, &[expected], |_| 0.12 * expected, interval);
+        assert_close(
+            &bend.read_raw::<f64>().unwrap(),
+            &[BEND],
+            |_| 4.0 * expected,
+            interval,
+        );
+    }
+}
+
+#[test]
 fn refuses_equations_that_cannot_be_fitted() {
     let scratch = record(rectifying_cell);
     let cases = [
