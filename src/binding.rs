@@ -11,13 +11,13 @@ use crate::backend::Backend;
 use crate::config::Document;
 use crate::error::{Error, Result, suggestion};
 pub use crate::input::arrays::{Arrays, Elements};
-use crate::models::core::Selection;
+use crate::models::core::OutputChoice;
 pub use crate::operations::Verdict;
-use crate::run::{Evaluator, RunOptions, Sweep, Task, Trial};
-pub use crate::run::{Event, MAX_SAMPLE, MAX_THREADS};
+use crate::run::{ComparisonOptions, Evaluator, RunControls, RunOptions, Sweep};
+pub use crate::run::{MAX_SAMPLE, MAX_THREADS, RunEvent};
 pub use crate::sensitivity::Question;
 use crate::store::ResultFile;
-pub use crate::store::parts::Numbers;
+pub use crate::store::parts::StoredNumbers;
 pub use crate::store::{Attribute, Content, InMemory, Labelled};
 use crate::{operations, report};
 
@@ -25,7 +25,7 @@ use crate::{operations, report};
 pub struct Caller<'a> {
     /// Set to stop the work.
     pub interrupt: &'a Arc<AtomicBool>,
-    pub tell: &'a mut (dyn FnMut(Event) + Send),
+    pub tell: &'a mut (dyn FnMut(RunEvent) + Send),
 }
 
 pub struct Config {
@@ -47,9 +47,9 @@ impl Config {
     }
 
     fn sweep(self, caller: &mut Caller) -> Result<Sweep> {
-        let sweep = Sweep::configure(self.document()?, Selection::Requested)?;
+        let sweep = Sweep::configure(self.document()?, OutputChoice::Requested)?;
         for warning in sweep.warnings() {
-            (caller.tell)(Event::Warning(warning));
+            (caller.tell)(RunEvent::Warning(warning));
         }
         Ok(sweep)
     }
@@ -89,18 +89,18 @@ pub fn run(
     }
     let sweep = config.sweep(&mut caller)?;
     let sweep = sweep.slice(&at, from.as_deref(), caller.tell)?;
-    let task = Task {
+    let task = RunControls {
         from,
         reuse,
         interrupt: Arc::clone(caller.interrupt),
-        ..Task::default()
+        ..RunControls::default()
     };
     let Some(output) = output else {
         return sweep.run_in_memory(options, &task, caller.tell).map(Some);
     };
     sweep.launch(output, options, &task, caller.tell)?;
     for (cause, count) in report::failures(&ResultFile::open(output)?)? {
-        (caller.tell)(Event::Warning(report::failure_warning(&cause, count)));
+        (caller.tell)(RunEvent::Warning(report::failure_warning(&cause, count)));
     }
     Ok(None)
 }
@@ -112,7 +112,7 @@ pub fn analyze(
     Caller { interrupt, tell }: Caller,
 ) -> Result<InMemory> {
     let report = operations::analyze(&config.document()?, output, force, interrupt, tell)?;
-    tell(Event::Note(report.description));
+    tell(RunEvent::Note(report.description));
     Ok(InMemory::whole(&report.schema, report.numbers))
 }
 
@@ -123,7 +123,7 @@ pub fn fit(
     Caller { interrupt, tell }: Caller,
 ) -> Result<InMemory> {
     let (report, _) = operations::fit(&config.document()?, output, options, interrupt, tell)?;
-    tell(Event::Note(report.description));
+    tell(RunEvent::Note(report.description));
     Ok(InMemory::whole(&report.schema, report.numbers))
 }
 
@@ -145,7 +145,7 @@ pub fn validate(
     perturb: Option<(String, f64)>,
     mut caller: Caller,
 ) -> Result<Verdict> {
-    let trial = Trial {
+    let trial = ComparisonOptions {
         sample,
         perturb,
         interrupt: Arc::clone(caller.interrupt),

@@ -1,7 +1,7 @@
 //! Each analysis declares its datasets once, for sweeps and recordings alike.
 
 use crate::format::decimal_multiple;
-use crate::store::{Coordinate, Dimension, Role, Variable};
+use crate::store::{Coordinate, DatasetSchema, ResultDimension, Role};
 
 /// The dimension of conditions. A sweep calls it `block`.
 pub const CONDITION: &str = "condition";
@@ -31,7 +31,7 @@ pub enum Units {
 }
 
 impl<T> Entry<T> {
-    pub fn variable(&self, response_units: &str) -> Variable {
+    pub fn variable(&self, response_units: &str) -> DatasetSchema {
         let (units, centre) = match self.units {
             Units::One => ("1", None),
             Units::Ratio => ("1", Some(1.0)),
@@ -47,9 +47,9 @@ impl<T> Entry<T> {
         } else {
             Role::Measure
         };
-        Variable {
+        DatasetSchema {
             centre,
-            ..Variable::new(role, self.name, self.long_name, units).by(self.dimensions)
+            ..DatasetSchema::new(role, self.name, self.long_name, units).by(self.dimensions)
         }
     }
 }
@@ -67,7 +67,7 @@ pub fn rows<T>(items: &[Option<T>], width: usize, row: impl Fn(&T) -> Vec<f64>) 
 }
 
 /// A dimension of `len` times, `step` seconds apart and starting at 0.
-pub fn times(name: &str, long_name: &str, len: usize, step: f64) -> Dimension {
+pub fn times(name: &str, long_name: &str, len: usize, step: f64) -> ResultDimension {
     let at = move |index| decimal_multiple(index, step);
     Coordinate::computed(name, long_name, "s", len as u64, at).into()
 }

@@ -1,7 +1,7 @@
 //! Kastner & Baccus's measures of one cell's nonlinearities.
 
 use super::catalogue::{CONDITION, Entry, Units, each};
-use super::fisher::{self, Cell, Population};
+use super::fisher::{self, NoisyPopulation, TunedCell};
 use super::ln::{self, Nonlinearity};
 use super::normalisation::{self, Errors};
 use super::sigmoid::{Sigmoid, Threshold};
@@ -9,13 +9,13 @@ use crate::config::{Section, Unit};
 use crate::error::Result;
 
 #[derive(Clone, Copy)]
-pub struct Settings {
+pub struct CurveSettings {
     /// The threshold is fitted below this share of the largest response.
     saturation: f64,
-    pub fisher: fisher::Settings,
+    pub fisher: fisher::FisherSettings,
 }
 
-impl Settings {
+impl CurveSettings {
     pub const KEYS: &[&str] = &["saturation"];
 
     pub fn read(section: Section, count_scale: f64) -> Result<Self> {
@@ -25,18 +25,18 @@ impl Settings {
         }
         Ok(Self {
             saturation,
-            fisher: fisher::Settings::read(section, count_scale)?,
+            fisher: fisher::FisherSettings::read(section, count_scale)?,
         })
     }
 }
 
 pub struct Curves {
-    settings: Settings,
-    fits: Vec<Option<Fit>>,
+    settings: CurveSettings,
+    fits: Vec<Option<CurveFit>>,
 }
 
 /// One condition's nonlinearity, with the filter normalised by variance.
-struct Fit {
+struct CurveFit {
     contrast: f64,
     measured: Nonlinearity,
     sigmoid: Sigmoid,
@@ -44,11 +44,11 @@ struct Fit {
 }
 
 impl Curves {
-    pub fn of(analysis: &ln::Analysis, settings: Settings) -> Self {
-        let fit = |model: &Option<ln::Model>| {
+    pub fn of(analysis: &ln::Analysis, settings: CurveSettings) -> Self {
+        let fit = |model: &Option<ln::LnModel>| {
             let model = model.as_ref()?;
             let measured = model.normalised();
-            Some(Fit {
+            Some(CurveFit {
                 contrast: model.contrast,
                 sigmoid: Sigmoid::fit(&measured)?,
                 threshold: Threshold::fit(&measured, settings.saturation),
@@ -70,7 +70,8 @@ impl Curves {
         let alone = |condition| {
             let (contrast, tuning) = self.tuning(condition)?;
             let position = [0.0; 2];
-            let population = Population::new(&[Cell { tuning, position }], self.settings.fisher)?;
+            let population =
+                NoisyPopulation::new(&[TunedCell { tuning, position }], self.settings.fisher)?;
             Some(population.discriminability(contrast))
         };
         let conditions = 0..self.fits.len();
@@ -81,7 +82,7 @@ impl Curves {
 
     /// Compares the models of normalisation on the sigmoid fits, as the paper does.
     pub fn normalisation(&self) -> Errors {
-        let smoothed = |fit: &Fit| {
+        let smoothed = |fit: &CurveFit| {
             let input = fit.measured.input.clone();
             let output = input.iter().map(|&g| fit.sigmoid.at(g)).collect();
             (fit.contrast, Nonlinearity { input, output })

@@ -19,11 +19,11 @@ pub struct Data<'a> {
     /// The number of conditions.
     pub conditions: usize,
     /// Every stretch of one condition, in order of time. They tile the trials.
-    pub runs: Vec<Span>,
+    pub runs: Vec<SampleSpan>,
     /// The parts of the runs that models are fitted to.
-    pub training: Vec<Span>,
+    pub training: Vec<SampleSpan>,
     /// The parts of the runs that models are tested on. What is in neither list is skipped.
-    pub held_out: Vec<Span>,
+    pub held_out: Vec<SampleSpan>,
 }
 
 /// Two signals of one length. The stimulus counts as 0 before its start.
@@ -34,13 +34,13 @@ pub struct Trial<'a> {
 
 /// Consecutive samples of one trial and one condition.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Span {
+pub struct SampleSpan {
     pub trial: usize,
     pub samples: Range<usize>,
     pub condition: usize,
 }
 
-impl Span {
+impl SampleSpan {
     /// The part that lies within `samples`, if any does.
     pub fn within(&self, samples: Range<usize>) -> Option<Self> {
         let samples = self.samples.start.max(samples.start)..self.samples.end.min(samples.end);
@@ -70,17 +70,20 @@ impl Data<'_> {
         self.lengths().max().unwrap_or(0)
     }
 
-    pub fn stimulus(&self, span: &Span) -> &[f64] {
+    pub fn stimulus(&self, span: &SampleSpan) -> &[f64] {
         &self.trials[span.trial].stimulus[span.samples.clone()]
     }
 
-    pub fn response(&self, span: &Span) -> &[f64] {
+    pub fn response(&self, span: &SampleSpan) -> &[f64] {
         &self.trials[span.trial].response[span.samples.clone()]
     }
 }
 
 /// The spans of one condition.
-pub fn of_condition(spans: &[Span], condition: usize) -> impl Iterator<Item = &Span> + Clone {
+pub fn of_condition(
+    spans: &[SampleSpan],
+    condition: usize,
+) -> impl Iterator<Item = &SampleSpan> + Clone {
     spans.iter().filter(move |span| span.condition == condition)
 }
 

@@ -7,7 +7,7 @@ use crate::config::{Section, Unit};
 use crate::error::Result;
 
 #[derive(Clone, Copy)]
-pub struct Settings {
+pub struct FisherSettings {
     /// Spikes for each unit of the response.
     count_scale: f64,
     /// A count's variance is `beta` times its mean, plus `gamma` (Eq. 5).
@@ -20,7 +20,7 @@ pub struct Settings {
     deviations: f64,
 }
 
-impl Settings {
+impl FisherSettings {
     pub const KEYS: &[&str] = &["beta", "gamma", "deviations"];
     pub const POPULATION_KEYS: &[&str] = &["correlation", "correlation_length"];
 
@@ -48,15 +48,15 @@ impl Settings {
 }
 
 #[derive(Clone, Copy)]
-pub struct Cell {
+pub struct TunedCell {
     pub tuning: Sigmoid,
     pub position: [f64; 2],
 }
 
 /// With Q = D C D, for standard deviations D and correlations C, only D depends on the input.
 /// So C is inverted once.
-pub struct Population {
-    settings: Settings,
+pub struct NoisyPopulation {
+    settings: FisherSettings,
     /// In spikes.
     tunings: Vec<Sigmoid>,
     inverse: DMatrix<f64>,
@@ -64,8 +64,8 @@ pub struct Population {
     coupling: DMatrix<f64>,
 }
 
-impl Population {
-    pub fn new(cells: &[Cell], settings: Settings) -> Option<Self> {
+impl NoisyPopulation {
+    pub fn new(cells: &[TunedCell], settings: FisherSettings) -> Option<Self> {
         let size = cells.len();
         let mut correlations = DMatrix::from_fn(size, size, |i, j| {
             let (a, b) = (cells[i].position, cells[j].position);
@@ -75,7 +75,7 @@ impl Population {
         correlations.fill_diagonal(1.0);
         let inverse = correlations.clone().cholesky()?.inverse();
         // A fit may dip below 0, where a count has no variance.
-        let in_spikes = |cell: &Cell| Sigmoid {
+        let in_spikes = |cell: &TunedCell| Sigmoid {
             baseline: settings.count_scale * cell.tuning.baseline.max(0.0),
             amplitude: settings.count_scale * cell.tuning.amplitude,
             ..cell.tuning
@@ -90,7 +90,7 @@ impl Population {
 
     /// N'^T Q^-1 N' + tr((Q' Q^-1)^2) / 2 (Eq. 4).
     fn information(&self, g: f64) -> f64 {
-        let Settings { beta, gamma, .. } = self.settings;
+        let FisherSettings { beta, gamma, .. } = self.settings;
         let by_cell = |term: &dyn Fn(f64, f64) -> f64| {
             let terms = self.tunings.iter().map(|tuning| {
                 let variance = beta * tuning.at(g) + gamma;
@@ -120,7 +120,7 @@ mod tests {
     use super::*;
     use crate::analysis::synthetic::assert_near;
 
-    const POISSON: Settings = Settings {
+    const POISSON: FisherSettings = FisherSettings {
         count_scale: 1.0,
         beta: 1.0,
         gamma: 0.0,
@@ -129,19 +129,23 @@ mod tests {
         deviations: 3.0,
     };
 
-    fn cell(midpoint: f64, position: [f64; 2]) -> Cell {
+    fn cell(midpoint: f64, position: [f64; 2]) -> TunedCell {
         let tuning = Sigmoid {
             baseline: 0.0,
             amplitude: 4.0,
             midpoint,
             width: 1.0,
         };
-        Cell { tuning, position }
+        TunedCell { tuning, position }
     }
 
     #[test]
     fn one_and_two_cells_have_the_information_known_in_closed_form() {
-        let at_0 = |cells: &[Cell]| Population::new(cells, POISSON).unwrap().information(0.0);
+        let at_0 = |cells: &[TunedCell]| {
+            NoisyPopulation::new(cells, POISSON)
+                .unwrap()
+                .information(0.0)
+        };
         assert_near(at_0(&[cell(0.0, [0.0; 2])]), 0.625, 1e-12);
         assert_near(at_0(&[cell(0.0, [0.0; 2]); 2]), 11.0 / 12.0, 1e-12);
     }
@@ -158,20 +162,20 @@ mod tests {
         let change = (covariance(0.3 + 1e-6) - covariance(0.3 - 1e-6)) / 2e-6 * inverse;
         let slopes = nalgebra::Vector2::from(cells.map(|cell| cell.tuning.slope(0.3)));
         let expected = slopes.dot(&(inverse * slopes)) + (change * change).trace() / 2.0;
-        let population = Population::new(&cells, POISSON).unwrap();
+        let population = NoisyPopulation::new(&cells, POISSON).unwrap();
         assert_near(population.information(0.3), expected, 1e-8);
     }
 
     #[test]
     fn with_constant_noise_discriminability_is_the_range_in_standard_deviations() {
-        let additive = Settings {
+        let additive = FisherSettings {
             beta: 0.0,
             gamma: 4.0,
             ..POISSON
         };
         let cell = cell(0.0, [0.0; 2]);
         let range = cell.tuning.at(1.5) - cell.tuning.at(-1.5);
-        let population = Population::new(&[cell], additive).unwrap();
+        let population = NoisyPopulation::new(&[cell], additive).unwrap();
         assert_near(population.discriminability(0.5), range / 2.0, 1e-6);
     }
 }

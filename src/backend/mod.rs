@@ -87,7 +87,7 @@ pub enum Host {
 }
 
 /// Work that is written once, for any kind of lanes.
-pub trait Kernel {
+pub trait VectorWork {
     type Output;
     fn run<V: Real>(self, isa: V::Isa) -> Self::Output;
 }
@@ -98,7 +98,7 @@ impl Host {
         simd::choose_level().map(Self::Simd)
     }
 
-    pub fn run<K: Kernel>(self, kernel: K) -> K::Output {
+    pub fn run<K: VectorWork>(self, kernel: K) -> K::Output {
         match self {
             Self::Simd(level) => simd::run(level, kernel),
             Self::Reference => kernel.run::<f64>(()),

@@ -5,7 +5,7 @@ use std::ops::{Add, AddAssign, BitAnd, Div, Mul, Neg, Sub};
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
-use super::Kernel;
+use super::VectorWork;
 use super::real::{Mask, Number, Real};
 use crate::error::{Error, Result, suggestion};
 
@@ -49,23 +49,23 @@ pub fn name(level: Level) -> String {
 
 /// Each instruction set is one more copy of every kernel, so SSE4.2 makes do with SSE2's.
 #[cfg(target_arch = "x86_64")]
-pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
+pub fn run<K: VectorWork>(level: Level, kernel: K) -> K::Output {
     match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-        (Some(isa), _, _) => kernel.run::<Lanes<_>>(isa),
-        (_, Some(isa), _) => kernel.run::<Lanes<_>>(isa),
-        (_, _, Some(isa)) => kernel.run::<Lanes<_>>(isa),
+        (Some(isa), _, _) => kernel.run::<VectorPair<_>>(isa),
+        (_, Some(isa), _) => kernel.run::<VectorPair<_>>(isa),
+        (_, _, Some(isa)) => kernel.run::<VectorPair<_>>(isa),
         _ => unreachable!("every x86-64 processor has SSE2"),
     }
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-pub fn run<K: Kernel>(level: Level, kernel: K) -> K::Output {
-    fearless_simd::dispatch!(level, isa => kernel.run::<Lanes<_>>(isa))
+pub fn run<K: VectorWork>(level: Level, kernel: K) -> K::Output {
+    fearless_simd::dispatch!(level, isa => kernel.run::<VectorPair<_>>(isa))
 }
 
 /// Two vectors. While one waits for its last result, the other keeps the units busy.
 #[derive(Clone, Copy)]
-struct Lanes<S: Simd>([S::f32s; 2]);
+struct VectorPair<S: Simd>([S::f32s; 2]);
 
 #[derive(Clone, Copy)]
 struct LaneMask<S: Simd>([S::mask32s; 2]);
@@ -89,7 +89,7 @@ macro_rules! each {
 
 macro_rules! operator {
     ($trait:ident, $method:ident) => {
-        impl<S: Simd> $trait for Lanes<S> {
+        impl<S: Simd> $trait for VectorPair<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
@@ -97,7 +97,7 @@ macro_rules! operator {
             }
         }
 
-        impl<S: Simd> $trait<f64> for Lanes<S> {
+        impl<S: Simd> $trait<f64> for VectorPair<S> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -112,7 +112,7 @@ operator!(Sub, sub);
 operator!(Mul, mul);
 operator!(Div, div);
 
-impl<S: Simd> Neg for Lanes<S> {
+impl<S: Simd> Neg for VectorPair<S> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
@@ -120,14 +120,14 @@ impl<S: Simd> Neg for Lanes<S> {
     }
 }
 
-impl<S: Simd> AddAssign for Lanes<S> {
+impl<S: Simd> AddAssign for VectorPair<S> {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
-impl<S: Simd> Number for Lanes<S> {
+impl<S: Simd> Number for VectorPair<S> {
     #[inline(always)]
     fn constant(self, value: f64) -> Self {
         Self::splat(self.isa(), value)
@@ -139,7 +139,7 @@ impl<S: Simd> Number for Lanes<S> {
     }
 }
 
-impl<S: Simd> Real for Lanes<S> {
+impl<S: Simd> Real for VectorPair<S> {
     type Isa = S;
     type Mask = LaneMask<S>;
     const WIDTH: usize = 2 * S::f32s::LEN;
@@ -200,10 +200,10 @@ impl<S: Simd> BitAnd for LaneMask<S> {
     }
 }
 
-impl<S: Simd> Mask<Lanes<S>> for LaneMask<S> {
+impl<S: Simd> Mask<VectorPair<S>> for LaneMask<S> {
     #[inline(always)]
-    fn select(self, then: Lanes<S>, otherwise: Lanes<S>) -> Lanes<S> {
-        Lanes(each!(k => self.0[k].select(then.0[k], otherwise.0[k])))
+    fn select(self, then: VectorPair<S>, otherwise: VectorPair<S>) -> VectorPair<S> {
+        VectorPair(each!(k => self.0[k].select(then.0[k], otherwise.0[k])))
     }
 
     #[inline(always)]

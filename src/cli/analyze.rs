@@ -7,7 +7,7 @@ use clap::Args;
 use super::console;
 use super::options::{ConfigOptions, OutputOptions};
 use super::outcome::draw;
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use crate::error::Result;
 use crate::{format, operations};
 
@@ -28,7 +28,7 @@ impl Analyze {
     pub fn execute(self) -> Result<()> {
         let document = self.config.document()?;
         let output = self.output.path(&self.config);
-        let mut progress = Progress::new("step", false);
+        let mut progress = ProgressDisplay::new("step", false);
         let report = operations::analyze(
             &document,
             Some(&output),

@@ -12,14 +12,14 @@ use crate::backend::gpu::{self, Gpu};
 use crate::backend::{Backend, Engine};
 use crate::error::Result;
 use crate::format;
-use crate::run::{RunOptions, Sweep, Task};
-use crate::store::{Coordinate, Dimension, Staged, Values};
-use crate::sweep::Setting;
+use crate::run::{RunControls, RunOptions, Sweep};
+use crate::store::{Coordinate, ResultDimension, Staged, Values};
+use crate::sweep::Settled;
 
 /// Checks a config, and prints its axes, parameters and the size of its result
 #[derive(Args)]
 #[command(after_help = "Example:\n  kinsweep check gain_map.toml --set sweep.kfi_ratio.n=4096")]
-pub struct Check {
+pub struct CheckCommand {
     #[command(flatten)]
     config: ConfigOptions,
     /// Where the result would go, to see whether the disk has room
@@ -30,7 +30,7 @@ pub struct Check {
     time_host: bool,
 }
 
-impl Check {
+impl CheckCommand {
     pub fn execute(self) -> Result<()> {
         let sweep = self.config.sweep()?;
         let out = self
@@ -74,7 +74,7 @@ fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
         scratch.path(),
         &engine,
         &RunOptions::default(),
-        Task::default(),
+        RunControls::default(),
         &mut drop,
     )?;
     let (instances, seconds) = (sweep.instances(), began.elapsed().as_secs_f64());
@@ -86,7 +86,7 @@ fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
 }
 
 fn axes(sweep: &Sweep) -> Vec<Vec<String>> {
-    let row = |axis: &Dimension| {
+    let row = |axis: &ResultDimension| {
         let companions: Vec<&str> = axis
             .companions
             .iter()
@@ -125,8 +125,8 @@ fn parameters(sweep: &Sweep) -> Vec<Vec<String>> {
     for parameter in sweep.space.parameters() {
         let units = parameter.units.as_deref().unwrap_or("1");
         let setting = match parameter.setting {
-            Setting::Fixed(value) => with_units(value.to_string(), units),
-            Setting::Varies(how) => how,
+            Settled::Fixed(value) => with_units(value.to_string(), units),
+            Settled::Varies(how) => how,
         };
         rows.push(vec![parameter.name, setting]);
     }

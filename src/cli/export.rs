@@ -9,7 +9,7 @@ use clap::Args;
 use super::console;
 use crate::error::{Error, FileContext, Result};
 use crate::format::counted;
-use crate::report::{Table, check_destination, check_replaceable_table};
+use crate::report::{ResultTable, check_destination, check_replaceable_table};
 use crate::store::{ResultFile, Staged};
 
 /// Writes a result as a tidy CSV table, with a column for each dimension and measure
@@ -35,7 +35,7 @@ pub struct Export {
 impl Export {
     pub fn execute(self) -> Result<()> {
         let file = ResultFile::open(&self.result)?;
-        let table = Table::new(&file, &self.names, &self.at)?;
+        let table = ResultTable::new(&file, &self.names, &self.at)?;
         match &self.output {
             Some(path) => save(&table, &file, path)?,
             None => print(&table)?,
@@ -48,7 +48,7 @@ impl Export {
     }
 }
 
-fn save(table: &Table, file: &ResultFile, path: &Path) -> Result<()> {
+fn save(table: &ResultTable, file: &ResultFile, path: &Path) -> Result<()> {
     check_destination(path, file)?;
     if !path
         .extension()
@@ -72,7 +72,7 @@ fn save(table: &Table, file: &ResultFile, path: &Path) -> Result<()> {
 }
 
 /// A reader that has left, such as `head`, is no error.
-fn print(table: &Table) -> Result<()> {
+fn print(table: &ResultTable) -> Result<()> {
     let has_left = |error: &csv::Error| match error.kind() {
         csv::ErrorKind::Io(cause) => cause.kind() == io::ErrorKind::BrokenPipe,
         _ => false,

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::options::{ConfigOptions, EngineOptions, OutputOptions};
 use super::outcome::draw;
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use crate::error::Result;
 use crate::operations::{self, cell_path};
 
@@ -17,7 +17,7 @@ use crate::operations::{self, cell_path};
     after_help = "Example:\n  kinsweep init recording && kinsweep run recording.toml\n  \
                   kinsweep init fit_lnk && kinsweep fit fit_lnk.toml --set seed=2"
 )]
-pub struct Fit {
+pub struct FitCommand {
     #[command(flatten)]
     config: ConfigOptions,
     #[command(flatten)]
@@ -32,11 +32,11 @@ pub struct Fit {
     quiet: bool,
 }
 
-impl Fit {
+impl FitCommand {
     pub fn execute(self) -> Result<()> {
         let (began, document) = (Instant::now(), self.config.document()?);
         let output = self.output.path(&self.config);
-        let mut progress = Progress::new("step", self.quiet);
+        let mut progress = ProgressDisplay::new("step", self.quiet);
         let (report, place) = operations::fit(
             &document,
             Some(&output),

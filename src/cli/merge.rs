@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::options::result_path;
 use super::outcome::conclude;
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use super::{console, signals};
 use crate::error::Result;
 use crate::run;
@@ -26,7 +26,7 @@ pub struct Merge {
 impl Merge {
     pub fn execute(self) -> Result<()> {
         let (out, stop) = (result_path(&self.result), signals::catch()?);
-        let mut progress = Progress::new("instance", false);
+        let mut progress = ProgressDisplay::new("instance", false);
         let outcome = run::merge(&out, self.force, &stop, &mut |event| progress.show(event))?;
         console::print(conclude(outcome, &out)?)
     }

@@ -43,19 +43,19 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Init(init::Init),
-    Check(check::Check),
-    Run(run::Run),
+    Check(check::CheckCommand),
+    Run(run::RunCommand),
     Validate(validate::Validate),
     Submit(submit::Submit),
     Merge(merge::Merge),
     Inspect(inspect::Inspect),
     Plot(plot::Plot),
     Export(export::Export),
-    Sensitivity(sensitivity::Sensitivity),
+    Sensitivity(sensitivity::SensitivityCommand),
     Models(models::Models),
     Devices(devices::Devices),
     Analyze(analyze::Analyze),
-    Fit(fit::Fit),
+    Fit(fit::FitCommand),
     Completions(completions::Completions),
 }
 

@@ -10,7 +10,7 @@ use super::console;
 use crate::backend::Backend;
 use crate::config::Document;
 use crate::error::Result;
-use crate::models::core::Selection;
+use crate::models::core::OutputChoice;
 use crate::run::{MAX_THREADS, RunOptions, Sweep};
 
 #[derive(Args)]
@@ -30,7 +30,7 @@ impl ConfigOptions {
 
     /// Prints the warnings about its config.
     pub fn sweep(&self) -> Result<Sweep> {
-        let sweep = Sweep::configure(self.document()?, Selection::Requested)?;
+        let sweep = Sweep::configure(self.document()?, OutputChoice::Requested)?;
         for warning in sweep.warnings() {
             console::warn(warning);
         }

@@ -7,20 +7,20 @@ use indicatif::HumanBytes;
 use super::console;
 use crate::error::Result;
 use crate::format::{self, counted};
-use crate::run::Outcome;
+use crate::run::RunOutcome;
 use crate::store::ResultFile;
 use crate::{plot, report};
 
 /// The line that names the file. Warns of any failed instances in it.
-pub fn conclude(outcome: Outcome, out: &Path) -> Result<String> {
+pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
     let name = out.display();
     let line = match outcome {
-        Outcome::ShardFinished => {
+        RunOutcome::ShardFinished => {
             let merge = merge_command(out);
             return Ok(format!("The shard is finished. Once all are, run: {merge}"));
         }
-        Outcome::AlreadyFinished => format!("{name} is already finished"),
-        Outcome::Merged => {
+        RunOutcome::AlreadyFinished => format!("{name} is already finished"),
+        RunOutcome::Merged => {
             let size = HumanBytes(out.metadata().map_or(0, |file| file.len()));
             format!("Wrote {name} ({size})")
         }
@@ -45,6 +45,6 @@ pub fn merge_command(out: &Path) -> String {
 /// Draws the default figure beside a result, and gives the line that says so.
 pub fn draw(result: &Path) -> Result<String> {
     let figure = result.with_extension("png");
-    plot::draw(result, &plot::Request::default(), &figure)?;
+    plot::draw(result, &plot::FigureRequest::default(), &figure)?;
     Ok(format!("Drew {}", figure.display()))
 }

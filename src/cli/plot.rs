@@ -41,7 +41,7 @@ impl Plot {
         let output = self
             .output
             .unwrap_or_else(|| self.result.with_extension("png"));
-        let request = plot::Request {
+        let request = plot::FigureRequest {
             names: self.names,
             at: self.at,
             contours: self.contour,

@@ -7,11 +7,11 @@ use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressState, ProgressS
 use super::console;
 use crate::error::Result;
 use crate::format;
-use crate::run::Event;
+use crate::run::RunEvent;
 
 const LOG_EVERY: Duration = Duration::from_secs(30);
 
-pub struct Progress {
+pub struct ProgressDisplay {
     is_quiet: bool,
     noun: &'static str,
     bar: ProgressBar,
@@ -21,7 +21,7 @@ pub struct Progress {
     pub place: String,
 }
 
-impl Progress {
+impl ProgressDisplay {
     /// `noun` names what is counted.
     pub fn new(noun: &'static str, is_quiet: bool) -> Self {
         Self {
@@ -34,14 +34,14 @@ impl Progress {
         }
     }
 
-    pub fn show(&mut self, event: Event) {
+    pub fn show(&mut self, event: RunEvent) {
         match event {
-            Event::Warning(text) => self.bar.suspend(|| console::warn(text)),
-            Event::Note(_) if self.is_quiet => {}
-            Event::Note(text) => self.bar.suspend(|| console::note(text)),
-            Event::Started { done, total } => self.start(done, total),
-            Event::Progress(done) => self.advance(done),
-            Event::Computed { instances, place } => {
+            RunEvent::Warning(text) => self.bar.suspend(|| console::warn(text)),
+            RunEvent::Note(_) if self.is_quiet => {}
+            RunEvent::Note(text) => self.bar.suspend(|| console::note(text)),
+            RunEvent::Started { done, total } => self.start(done, total),
+            RunEvent::Progress(done) => self.advance(done),
+            RunEvent::Computed { instances, place } => {
                 self.computed += instances;
                 self.place = place;
             }
@@ -105,7 +105,7 @@ impl Progress {
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressDisplay {
     fn drop(&mut self) {
         self.clear();
     }

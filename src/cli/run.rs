@@ -7,11 +7,11 @@ use clap::Args;
 
 use super::options::{ConfigOptions, EngineOptions, OutputOptions};
 use super::outcome::{conclude, draw};
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use super::signals;
 use crate::error::Result;
 use crate::format;
-use crate::run::Task;
+use crate::run::RunControls;
 use crate::store::parts::Shard;
 
 /// Runs a sweep. The same command again resumes it
@@ -19,7 +19,7 @@ use crate::store::parts::Shard;
 #[command(
     after_help = "Example:\n  kinsweep run gain_map.toml --set parameters.ka=50 -o slow.h5 --plot"
 )]
-pub struct Run {
+pub struct RunCommand {
     #[command(flatten)]
     config: ConfigOptions,
     #[command(flatten)]
@@ -50,7 +50,7 @@ pub struct Run {
     quiet: bool,
 }
 
-impl Run {
+impl RunCommand {
     pub fn execute(self) -> Result<()> {
         let began = Instant::now();
         let out = if self.at.is_empty() {
@@ -59,11 +59,11 @@ impl Run {
             self.output.path_of_slice(&self.config)
         };
         let options = self.engine.run_options(self.output.force);
-        let mut progress = Progress::new("instance", self.quiet);
+        let mut progress = ProgressDisplay::new("instance", self.quiet);
         let mut tell = |event| progress.show(event);
         let sweep = self.config.sweep()?;
         let sweep = sweep.slice(&self.at, self.from.as_deref(), &mut tell)?;
-        let task = Task {
+        let task = RunControls {
             shard: self.shard,
             batch: self.batch,
             from: self.from,

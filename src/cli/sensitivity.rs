@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::console;
 use super::outcome::draw;
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use crate::error::Result;
 use crate::operations;
 use crate::sensitivity::Question;
@@ -15,7 +15,7 @@ use crate::sensitivity::Question;
 /// Ranks a sweep's parameters by how much of a measure's variance they explain
 #[derive(Args)]
 #[command(after_help = "Example:\n  kinsweep sensitivity gain_map.h5 gain_ratio --log --plot")]
-pub struct Sensitivity {
+pub struct SensitivityCommand {
     /// The result of `run`
     #[arg(value_name = "OUT.h5")]
     result: PathBuf,
@@ -39,7 +39,7 @@ pub struct Sensitivity {
     plot: bool,
 }
 
-impl Sensitivity {
+impl SensitivityCommand {
     pub fn execute(self) -> Result<()> {
         let output = self.output.unwrap_or_else(|| default_output(&self.result));
         let question = Question {
@@ -47,7 +47,7 @@ impl Sensitivity {
             at: self.at,
             log: self.log,
         };
-        let mut progress = Progress::new("measure", false);
+        let mut progress = ProgressDisplay::new("measure", false);
         let found = operations::sensitivity(
             &self.result,
             &question,

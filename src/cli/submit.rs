@@ -7,12 +7,12 @@ use clap::{Args, value_parser};
 use super::console;
 use super::options::{ConfigOptions, OutputOptions};
 use super::outcome::{conclude, merge_command};
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use crate::backend::Backend;
 use crate::error::Result;
 use crate::format;
 use crate::run::slurm::{JobId, JobOption};
-use crate::run::{Outcome, Request, Submission};
+use crate::run::{ClusterRequest, RunOutcome, Submission};
 use crate::store::parts::Shard;
 
 /// Runs a sweep on Slurm. The same command again runs what is missing
@@ -92,7 +92,7 @@ impl Resources {
 impl Submit {
     pub fn execute(self, program: Option<&[&str]>) -> Result<()> {
         let (sweep, out) = (self.config.sweep()?, self.output.path(&self.config));
-        let request = Request {
+        let request = ClusterRequest {
             sweep: &sweep,
             program,
             out: &out,
@@ -103,10 +103,10 @@ impl Submit {
             options: self.resources.options(),
             merge_options: self.resources.merge_sbatch,
         };
-        let mut progress = Progress::new("instance", false);
+        let mut progress = ProgressDisplay::new("instance", false);
         let mut tell = |event| progress.show(event);
         let Some(submission) = request.plan(&mut tell)? else {
-            return console::print(conclude(Outcome::AlreadyFinished, &out)?);
+            return console::print(conclude(RunOutcome::AlreadyFinished, &out)?);
         };
         let array = submission.array_job()?;
         if self.dry_run {

@@ -4,10 +4,10 @@ use clap::Args;
 
 use super::console;
 use super::options::{ConfigOptions, EngineOptions};
-use super::progress::Progress;
+use super::progress::ProgressDisplay;
 use crate::error::{Error, Result};
 use crate::operations;
-use crate::run::{MAX_SAMPLE, Trial};
+use crate::run::{ComparisonOptions, MAX_SAMPLE};
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]
@@ -35,16 +35,16 @@ pub struct Validate {
 impl Validate {
     pub fn execute(self) -> Result<()> {
         let (sweep, options) = (self.config.sweep()?, self.engine.run_options(false));
-        let trial = Trial {
+        let trial = ComparisonOptions {
             sample: self.sample,
             perturb: self.perturb,
-            ..Trial::default()
+            ..ComparisonOptions::default()
         };
         let (verdict, failure) = if self.step {
             let verdict = operations::validate_step(&sweep, trial.sample, &trial.interrupt)?;
             (verdict, "the step is too long")
         } else {
-            let mut progress = Progress::new("instance", false);
+            let mut progress = ProgressDisplay::new("instance", false);
             let mut tell = |event| progress.show(event);
             let verdict = operations::validate(&sweep, &options, &trial, &mut tell)?;
             (verdict, "the backend and the reference disagree")

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::item::{Item, Section, Value};
-use super::place::{Place, Source};
+use super::item::{Item, Section, TomlValue};
+use super::place::{ConfigText, Place};
 use crate::error::{Error, Result, suggestion};
 use crate::input::arrays::Arrays;
 use crate::input::text;
@@ -20,7 +20,7 @@ const MAX_KEY_DEPTH: usize = 16;
 #[derive(Clone)]
 pub struct Document {
     path: PathBuf,
-    source: Arc<Source>,
+    source: Arc<ConfigText>,
     overrides: Vec<String>,
     root: Item,
     /// What stands in for the files of these names.
@@ -35,7 +35,7 @@ impl Document {
 
     /// As [`Document::load`], for text that stands in for a file at `path`.
     pub fn parse(path: &Path, text: String, overrides: &[String]) -> Result<Self> {
-        let source = Arc::new(Source {
+        let source = Arc::new(ConfigText {
             name: path.display().to_string(),
             text,
         });
@@ -50,7 +50,7 @@ impl Document {
             source: &source,
             offset: 0,
         };
-        let mut root = converter.item(Key::root(start), &table)?;
+        let mut root = converter.item(KeyPlace::root(start), &table)?;
         for assignment in overrides {
             apply(&mut root, assignment)?;
         }
@@ -121,13 +121,13 @@ fn syntax_advice<'a>(text: &str, at: usize, message: &'a str) -> &'a str {
 }
 
 /// Where a value sits in the tree and in the text.
-struct Key {
+struct KeyPlace {
     name: String,
     path: String,
     place: Place,
 }
 
-impl Key {
+impl KeyPlace {
     fn root(place: Place) -> Self {
         Self {
             name: String::new(),
@@ -149,7 +149,7 @@ impl Key {
         }
     }
 
-    fn holding(self, value: Value, place: Place) -> Item {
+    fn holding(self, value: TomlValue, place: Place) -> Item {
         Item {
             name: self.name,
             path: self.path,
@@ -162,7 +162,7 @@ impl Key {
 
 /// Turns TOML that starts at byte `offset` of `source` into items.
 struct Converter<'a> {
-    source: &'a Arc<Source>,
+    source: &'a Arc<ConfigText>,
     offset: usize,
 }
 
@@ -175,7 +175,7 @@ impl Converter<'_> {
         )
     }
 
-    fn item(&self, key: Key, toml: &Spanned<DeValue>) -> Result<Item> {
+    fn item(&self, key: KeyPlace, toml: &Spanned<DeValue>) -> Result<Item> {
         let place = self.place(toml);
         let too_large = || {
             place.error(
@@ -184,14 +184,14 @@ impl Converter<'_> {
             )
         };
         let value = match toml.get_ref() {
-            DeValue::String(text) => Value::Text(text.to_string()),
-            DeValue::Boolean(flag) => Value::Flag(*flag),
-            DeValue::Integer(digits) => Value::Integer(
+            DeValue::String(text) => TomlValue::Text(text.to_string()),
+            DeValue::Boolean(flag) => TomlValue::Flag(*flag),
+            DeValue::Integer(digits) => TomlValue::Integer(
                 i64::from_str_radix(digits.as_str(), digits.radix()).map_err(|_| too_large())?,
             ),
             DeValue::Float(digits) => match digits.as_str().parse::<f64>() {
                 Ok(number) if !number.is_infinite() || digits.as_str().ends_with("inf") => {
-                    Value::Number(number)
+                    TomlValue::Number(number)
                 }
                 _ => return Err(too_large()),
             },
@@ -201,17 +201,17 @@ impl Converter<'_> {
             }
             DeValue::Array(elements) => {
                 let items = elements.iter().enumerate().map(|(index, element)| {
-                    let key = Key::below(&key.path, &index.to_string(), self.place(element));
+                    let key = KeyPlace::below(&key.path, &index.to_string(), self.place(element));
                     self.item(key, element)
                 });
-                Value::List(items.collect::<Result<_>>()?)
+                TomlValue::List(items.collect::<Result<_>>()?)
             }
             DeValue::Table(entries) => {
                 let items = entries.iter().map(|(name, entry)| {
-                    let key = Key::below(&key.path, name.get_ref(), self.place(name));
+                    let key = KeyPlace::below(&key.path, name.get_ref(), self.place(name));
                     self.item(key, entry)
                 });
-                Value::Table(items.collect::<Result<_>>()?)
+                TomlValue::Table(items.collect::<Result<_>>()?)
             }
         };
         Ok(key.holding(value, place))
@@ -231,8 +231,8 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
     if names.contains(&"") || names.len() > MAX_KEY_DEPTH {
         return Err(malformed());
     }
-    let source = Arc::new(Source {
-        name: Source::OVERRIDE.to_owned(),
+    let source = Arc::new(ConfigText {
+        name: ConfigText::OVERRIDE.to_owned(),
         text: assignment.to_owned(),
     });
     let key_place = Place::new(&source, 0..path.len());
@@ -247,7 +247,7 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
     let target = child(parent, name, &key_place)?;
 
     let offset = assignment.len() - written.trim_start().len();
-    let key = Key {
+    let key = KeyPlace {
         name: target.name.clone(),
         path: target.path.clone(),
         place: key_place,
@@ -260,14 +260,14 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
         Ok(toml) => converter.item(key, &toml)?,
         Err(_) => {
             let place = Place::new(&source, offset..assignment.len());
-            key.holding(Value::Text(written.trim().to_owned()), place)
+            key.holding(TomlValue::Text(written.trim().to_owned()), place)
         }
     };
     Ok(())
 }
 
 fn remove(parent: &mut Item, name: &str, place: &Place) -> Result<()> {
-    let Value::Table(entries) = &mut parent.value else {
+    let TomlValue::Table(entries) = &mut parent.value else {
         let problem = format!("`{}` is not a table", parent.path);
         return Err(place.error(problem, "an empty value removes only a key of a table"));
     };
@@ -283,18 +283,18 @@ fn remove(parent: &mut Item, name: &str, place: &Place) -> Result<()> {
 fn child<'a>(parent: &'a mut Item, name: &str, place: &Place) -> Result<&'a mut Item> {
     let path = &parent.path;
     match &mut parent.value {
-        Value::Table(entries) => {
+        TomlValue::Table(entries) => {
             let position = entries
                 .iter()
                 .position(|entry| entry.name == name)
                 .unwrap_or_else(|| {
-                    let key = Key::below(path, name, place.clone());
-                    entries.push(key.holding(Value::Table(Vec::new()), place.clone()));
+                    let key = KeyPlace::below(path, name, place.clone());
+                    entries.push(key.holding(TomlValue::Table(Vec::new()), place.clone()));
                     entries.len() - 1
                 });
             Ok(&mut entries[position])
         }
-        Value::List(elements) => {
+        TomlValue::List(elements) => {
             let advice = format!("expected an index below {}", elements.len());
             let element = name
                 .parse()

@@ -12,7 +12,7 @@ use super::units::{Dimension, Unit};
 use crate::error::{Error, Result, suggestion};
 
 #[derive(Debug, Clone)]
-pub enum Value {
+pub enum TomlValue {
     Text(String),
     Integer(i64),
     Number(f64),
@@ -30,7 +30,7 @@ pub struct Item {
     pub path: String,
     pub name_place: Place,
     pub place: Place,
-    pub value: Value,
+    pub value: TomlValue,
 }
 
 impl Item {
@@ -47,14 +47,14 @@ impl Item {
 
     pub fn text(&self) -> Result<&str> {
         match &self.value {
-            Value::Text(text) if !text.contains('\0') => Ok(text),
+            TomlValue::Text(text) if !text.contains('\0') => Ok(text),
             _ => Err(self.expected("text in quotes")),
         }
     }
 
     pub fn flag(&self) -> Result<bool> {
         match self.value {
-            Value::Flag(flag) => Ok(flag),
+            TomlValue::Flag(flag) => Ok(flag),
             _ => Err(self.expected("true or false")),
         }
     }
@@ -74,8 +74,10 @@ impl Item {
     /// A whole number within `limits`. `1e6` counts as one.
     pub fn count(&self, limits: RangeInclusive<u64>) -> Result<u64> {
         let count = match self.value {
-            Value::Integer(integer) => u64::try_from(integer).ok(),
-            Value::Number(number) if number >= 0.0 && number.fract() == 0.0 => Some(number as u64),
+            TomlValue::Integer(integer) => u64::try_from(integer).ok(),
+            TomlValue::Number(number) if number >= 0.0 && number.fract() == 0.0 => {
+                Some(number as u64)
+            }
             _ => None,
         };
         count.filter(|count| limits.contains(count)).ok_or_else(|| {
@@ -90,13 +92,13 @@ impl Item {
     /// A number, a number with a unit, or a formula.
     pub fn expression(&self) -> Result<Expression> {
         match &self.value {
-            Value::Integer(integer) => Ok(Expression::number(*integer as f64)),
-            Value::Number(number) if number.is_nan() => Err(self.expected("a number, not NaN")),
-            Value::Number(number) => Ok(Expression::number(*number)),
-            Value::Text(text) => text
+            TomlValue::Integer(integer) => Ok(Expression::number(*integer as f64)),
+            TomlValue::Number(number) if number.is_nan() => Err(self.expected("a number, not NaN")),
+            TomlValue::Number(number) => Ok(Expression::number(*number)),
+            TomlValue::Text(text) => text
                 .parse()
                 .map_err(|cause| self.error("is not a valid expression", cause)),
-            Value::List(_) | Value::Table(_) if self.path.starts_with("parameters.") => {
+            TomlValue::List(_) | TomlValue::Table(_) if self.path.starts_with("parameters.") => {
                 Err(self.expected("one value; several belong in [sweep]"))
             }
             _ => Err(self.expected("a number, or an expression in quotes")),
@@ -156,7 +158,7 @@ impl Item {
     /// A list, which may be empty.
     pub fn list(&self) -> Result<&[Item]> {
         match &self.value {
-            Value::List(items) => Ok(items),
+            TomlValue::List(items) => Ok(items),
             _ => Err(self.expected("a list in [ ]")),
         }
     }
@@ -165,7 +167,7 @@ impl Item {
     /// A list, or a single value in place of a list of one.
     pub fn one_or_list(&self) -> Result<&[Item]> {
         match self.value {
-            Value::List(_) => self.list(),
+            TomlValue::List(_) => self.list(),
             _ => Ok(std::slice::from_ref(self)),
         }
     }
@@ -191,7 +193,7 @@ impl Item {
 
     pub fn section(&self) -> Result<Section<'_>> {
         match self.value {
-            Value::Table(_) => Ok(Section::of(self)),
+            TomlValue::Table(_) => Ok(Section::of(self)),
             _ => Err(self.expected("a table of keys and values")),
         }
     }
@@ -199,21 +201,21 @@ impl Item {
     /// Every single value at or below this item, by dotted key, in a form that ignores layout.
     pub fn leaves(&self) -> Vec<(String, String)> {
         let text = match &self.value {
-            Value::List(items) | Value::Table(items) if !items.is_empty() => {
+            TomlValue::List(items) | TomlValue::Table(items) if !items.is_empty() => {
                 return items.iter().flat_map(Item::leaves).collect();
             }
-            Value::List(_) => "[]".to_owned(),
-            Value::Table(_) => return Vec::new(),
-            Value::Text(text) => {
+            TomlValue::List(_) => "[]".to_owned(),
+            TomlValue::Table(_) => return Vec::new(),
+            TomlValue::Text(text) => {
                 let constant = text
                     .parse::<Expression>()
                     .ok()
                     .and_then(|formula| formula.constant());
                 constant.map_or_else(|| text.clone(), |value| value.to_string())
             }
-            Value::Integer(integer) => integer.to_string(),
-            Value::Number(number) => number.to_string(),
-            Value::Flag(flag) => flag.to_string(),
+            TomlValue::Integer(integer) => integer.to_string(),
+            TomlValue::Number(number) => number.to_string(),
+            TomlValue::Flag(flag) => flag.to_string(),
         };
         vec![(self.path.clone(), text)]
     }
@@ -239,7 +241,7 @@ impl<'a> Section<'a> {
     /// The entries in the order written.
     pub fn entries(self) -> &'a [Item] {
         match &self.owner.value {
-            Value::Table(entries) if self.absent.is_none() => entries,
+            TomlValue::Table(entries) if self.absent.is_none() => entries,
             _ => &[],
         }
     }

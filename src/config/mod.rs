@@ -17,7 +17,7 @@ pub use expression::Expression;
 pub use files::{
     InputFiles, check_inputs_survive, check_output, check_output_path, hash_of, is_same_file,
 };
-pub use item::{Item, Section, Value};
+pub use item::{Item, Section, TomlValue};
 pub use operator::Operator;
 pub use parser::{is_name, parse};
 pub use place::Place;

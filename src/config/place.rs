@@ -10,25 +10,25 @@ use crate::error::Error;
 
 /// A config file, or one `--set` option.
 #[derive(Debug)]
-pub struct Source {
+pub struct ConfigText {
     pub name: String,
     pub text: String,
 }
 
-impl Source {
+impl ConfigText {
     /// The name of every source that is an option.
     pub const OVERRIDE: &str = "--set";
 }
 
-/// A stretch of a [`Source`].
+/// A stretch of a [`ConfigText`].
 #[derive(Debug, Clone)]
 pub struct Place {
-    source: Arc<Source>,
+    source: Arc<ConfigText>,
     span: Range<usize>,
 }
 
 impl Place {
-    pub fn new(source: &Arc<Source>, span: Range<usize>) -> Self {
+    pub fn new(source: &Arc<ConfigText>, span: Range<usize>) -> Self {
         let text = &source.text;
         let mut start = span.start.min(text.len());
         let mut end = span.end.clamp(start, text.len());
@@ -46,7 +46,7 @@ impl Place {
 
     /// A `name` that a caller has passed beside the config.
     pub fn of_argument(name: &str) -> Self {
-        let source = Source {
+        let source = ConfigText {
             name: "argument".to_owned(),
             text: name.to_owned(),
         };
@@ -72,7 +72,7 @@ impl Place {
 
     /// Whether it was written on the command line.
     pub fn is_override(&self) -> bool {
-        self.source.name == Source::OVERRIDE
+        self.source.name == ConfigText::OVERRIDE
     }
 
     /// An error that quotes this place, with `advice` written under it.

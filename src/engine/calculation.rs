@@ -1,16 +1,16 @@
 //! A value of a graph that has no state, worked out in f64 for many rows of inputs.
 
-use super::host::formulas::Formulas;
+use super::host::formulas::HostFormulas;
 use super::language::builder::Builder;
 use super::language::graph::Node;
 use super::language::value::Value;
 
-pub struct Calculation(Formulas);
+pub struct Calculation(HostFormulas);
 
 impl Calculation {
     /// `value` must depend on nothing but inputs.
     pub fn new(builder: &Builder, value: Value) -> Self {
-        Self(Formulas::new(builder, &[value.id]))
+        Self(HostFormulas::new(builder, &[value.id]))
     }
 
     /// Adds the values for so many `rows` to `values`. `input` is given a position and a row.

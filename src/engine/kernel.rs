@@ -6,14 +6,14 @@ use fearless_simd::Level;
 
 use super::compile::{Arithmetic, compile};
 use super::device::wgsl::Shader;
-use super::host::formulas::Formulas;
+use super::host::formulas::HostFormulas;
 use super::host::machine::Machine;
 use super::host::native;
 use super::language::builder::Builder;
 use super::language::graph::Node;
 use super::language::op::Float;
-use super::language::program::Extent;
-use super::numbers::{Exchange, Inputs, Numbers, Outcome, Table};
+use super::language::program::Lifespan;
+use super::numbers::{Exchange, Inputs, Numbers, Outcome, SharedTable};
 use crate::backend::{Engine, Host};
 
 /// What a kernel is compiled for.
@@ -62,8 +62,8 @@ pub struct Kernel {
     pub(super) every: usize,
     channels: usize,
     pub(super) inboxes: usize,
-    pub(super) given: Formulas,
-    fed: Formulas,
+    pub(super) given: HostFormulas,
+    fed: HostFormulas,
     /// By array: its words among the results.
     results: Vec<Range<usize>>,
 }
@@ -91,7 +91,7 @@ impl Kernel {
         let scheduled = compile(&graph, program, arithmetic);
         let mut words = 0;
         let results = scheduled.program.arrays.iter().map(|array| {
-            let len = if array.extent == Extent::Result {
+            let len = if array.extent == Lifespan::Result {
                 array.len
             } else {
                 0
@@ -111,8 +111,8 @@ impl Kernel {
             every,
             channels: scheduled.program.channels,
             inboxes: scheduled.program.inboxes,
-            given: Formulas::new(&graph, &scheduled.given),
-            fed: Formulas::new(&graph, &scheduled.fed),
+            given: HostFormulas::new(&graph, &scheduled.given),
+            fed: HostFormulas::new(&graph, &scheduled.fed),
         }
     }
 
@@ -149,7 +149,7 @@ impl Kernel {
 pub struct Task<'a> {
     pub kernel: &'a Kernel,
     pub inputs: &'a Inputs,
-    pub table: &'a Table,
+    pub table: &'a SharedTable,
     pub steps: usize,
 }
 

@@ -45,13 +45,13 @@ impl Inputs {
 
 /// Numbers that all instances share. A GPU is sent them only once.
 #[derive(Default)]
-pub struct Table {
+pub struct SharedTable {
     /// Empty if f32 holds them exactly.
     exact: Vec<f64>,
     pub(super) single: Resident,
 }
 
-impl Table {
+impl SharedTable {
     pub fn new(exact: Vec<f64>) -> Self {
         let single = Self::of_singles(exact.iter().map(|&value| value as f32).collect());
         Self { exact, ..single }

@@ -1,7 +1,7 @@
 //! Runs tasks on whichever backend their kernels were compiled for.
 
 use super::device;
-use super::host::run::{Run, SLICE};
+use super::host::run::{SLICE, TaskRun};
 use super::kernel::{Code, Task};
 use super::numbers::{Exchange, Outcome};
 use crate::backend::{Engine, Halt, Watch};
@@ -32,15 +32,15 @@ pub fn run(
 pub struct HostRun<'a>(Precision<'a>);
 
 enum Precision<'a> {
-    Single(Run<'a, f32>),
-    Double(Run<'a, f64>),
+    Single(TaskRun<'a, f32>),
+    Double(TaskRun<'a, f64>),
 }
 
 impl<'a> HostRun<'a> {
     pub fn new(task: Task<'a>) -> Self {
         Self(match &task.kernel.code {
-            Code::Single(machine) => Precision::Single(Run::new(task, machine)),
-            Code::Double(machine) => Precision::Double(Run::new(task, machine)),
+            Code::Single(machine) => Precision::Single(TaskRun::new(task, machine)),
+            Code::Double(machine) => Precision::Double(TaskRun::new(task, machine)),
             Code::Shader(_) => unreachable!("a shader runs on a GPU"),
         })
     }

@@ -4,7 +4,7 @@ use toml::{Table, Value};
 
 use super::filter::Filter;
 use super::fitted::Fitted;
-use super::model::{Kind, POLARITY, unused_name};
+use super::model::{FittedKind, POLARITY, unused_name};
 use super::text::{self, entry};
 use crate::config::Section;
 use crate::format::number;
@@ -21,7 +21,7 @@ impl Fitted<'_> {
             .iter()
             .chain(model.kind.tables());
         let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
-        if model.kind == Kind::Equations {
+        if model.kind == FittedKind::Equations {
             self.scale_response(&mut config, &unused_name(root, "unscaled"));
         }
         let parameters = config.entry("parameters").or_insert(Table::new().into());
@@ -30,7 +30,7 @@ impl Fitted<'_> {
                 let (name, value) = (&estimate.free.name, estimate.value());
                 // In equations, a bare number has no dimension.
                 let value = match model.units_of(name) {
-                    units if model.kind == Kind::Lnk || units == "1" => value.into(),
+                    units if model.kind == FittedKind::Lnk || units == "1" => value.into(),
                     units => text::quantity(value, &units).into(),
                 };
                 parameters.insert(name.clone(), value);
@@ -57,7 +57,7 @@ impl Fitted<'_> {
     fn scale_response(&self, config: &mut Table, own: &str) {
         let ([(scale, _), (offset, _)], units) = (self.solved, self.problem.model.units.as_str());
         for (key, value) in config.iter_mut() {
-            if Kind::Equations.tables().contains(&key.as_str()) {
+            if FittedKind::Equations.tables().contains(&key.as_str()) {
                 text::rename(value, "response", own);
             }
         }

@@ -28,12 +28,12 @@ pub fn best_first(members: &mut [Member]) {
 }
 
 /// Successive random numbers.
-struct Draws {
+struct DrawSequence {
     stream: Stream,
     count: u32,
 }
 
-impl Draws {
+impl DrawSequence {
     fn between(&mut self, low: f64, high: f64) -> f64 {
         self.count = self.count.wrapping_add(1);
         low + (high - low) * self.stream.uniform(self.count)
@@ -47,7 +47,7 @@ impl Draws {
 pub struct Evolution<'a> {
     problem: &'a Problem,
     engine: &'a Engine,
-    draws: Draws,
+    draws: DrawSequence,
     /// Island after island, each with its best first.
     members: Vec<Member>,
 }
@@ -55,7 +55,7 @@ pub struct Evolution<'a> {
 impl<'a> Evolution<'a> {
     /// Makes the first generation.
     pub fn new(problem: &'a Problem, engine: &'a Engine, islands: usize) -> Result<Self> {
-        let mut draws = Draws {
+        let mut draws = DrawSequence {
             stream: Stream::new(problem.model.space.seed(), 0),
             count: 0,
         };
@@ -108,7 +108,12 @@ impl<'a> Evolution<'a> {
 }
 
 /// Any parameters, and filters around `centres`. The bits of the island's number give their signs.
-fn founder(problem: &Problem, centres: &[DVector<f64>], island: usize, draws: &mut Draws) -> Point {
+fn founder(
+    problem: &Problem,
+    centres: &[DVector<f64>],
+    island: usize,
+    draws: &mut DrawSequence,
+) -> Point {
     let mut point: Vec<f64> = (0..problem.bounded())
         .map(|_| draws.between(0.0, 1.0))
         .collect();
@@ -120,7 +125,7 @@ fn founder(problem: &Problem, centres: &[DVector<f64>], island: usize, draws: &m
     problem.confine(point.into())
 }
 
-fn child(problem: &Problem, island: &[Member], parent: &Point, draws: &mut Draws) -> Point {
+fn child(problem: &Problem, island: &[Member], parent: &Point, draws: &mut DrawSequence) -> Point {
     let first = draws.below(POPULATION);
     let second = (first + 1 + draws.below(POPULATION - 1)) % POPULATION;
     let elite = &island[draws.below(ELITE)].point;

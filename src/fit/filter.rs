@@ -98,7 +98,7 @@ impl Lobes {
 
 /// The longest filter that both an LN analysis of `data` and a sweep accept.
 pub fn most_lags(data: &Data) -> usize {
-    ln::Settings::most_lags(data.hold, data.longest()).min(FilterLength::MOST_STEPS)
+    ln::LnSettings::most_lags(data.hold, data.longest()).min(FilterLength::MOST_STEPS)
 }
 
 /// Gram-Schmidt, which takes the filter that is worst covered next.

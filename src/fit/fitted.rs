@@ -1,11 +1,11 @@
 //! The best cell that a search found, and what it predicts.
 
 use super::filter::{Filter, most_lags};
-use super::model::Free;
+use super::model::FreeParameter;
 use super::problem::{Point, Problem};
-use super::sums::{Sums, from_first};
+use super::sums::{FitSums, from_first};
 use super::table::rows_of;
-use crate::analysis::data::Span;
+use crate::analysis::data::SampleSpan;
 use crate::analysis::statistics::Moments;
 use crate::analysis::{basis, ln};
 use crate::backend::Host;
@@ -23,7 +23,7 @@ pub struct Fitted<'a> {
     /// The one instance.
     pub(super) cell: Batch,
     /// In the order of `[fit]`.
-    pub(super) estimates: Vec<Estimate<'a>>,
+    pub(super) estimates: Vec<FittedParameter<'a>>,
     /// The parameters that have a closed form.
     pub(super) solved: [(&'a str, f64); 2],
     /// The taps of each pathway.
@@ -37,15 +37,15 @@ pub struct Fitted<'a> {
     pub(super) history: Vec<Vec<f64>>,
 }
 
-pub struct Estimate<'a> {
-    pub free: &'a Free,
+pub struct FittedParameter<'a> {
+    pub free: &'a FreeParameter,
     /// How far along its interval it lies.
     share: f64,
     /// The standard error of `share`.
     pub uncertainty: f64,
 }
 
-impl Estimate<'_> {
+impl FittedParameter<'_> {
     pub fn value(&self) -> f64 {
         self.free.interval.at(self.share)
     }
@@ -81,7 +81,7 @@ impl<'a> Fitted<'a> {
             .outputs(Host::Reference, &candidates, &table.trials)
             .pop()??;
         let rest = from_first(&mut output);
-        let sums = Sums::of(&output, &table.samples(&table.trials));
+        let sums = FitSums::of(&output, &table.samples(&table.trials));
         let (slope, intercept) = Some(sums.line()).filter(|(slope, _)| slope.is_normal())?;
         let (scale, at_rest) = (table.spread * slope, table.mean + table.spread * intercept);
 
@@ -90,7 +90,7 @@ impl<'a> Fitted<'a> {
             let weights = problem.weights(number, &point, cell.instance(0));
             (&problem.pathways[number].functions * weights).data.into()
         };
-        let estimate = |(at, free): (usize, &'a Free)| Estimate {
+        let estimate = |(at, free): (usize, &'a FreeParameter)| FittedParameter {
             free,
             share: point[at],
             uncertainty: uncertainties[at],
@@ -120,7 +120,7 @@ impl<'a> Fitted<'a> {
     }
 
     /// Pearson's r of prediction and response over the samples of `spans`.
-    pub(super) fn correlation(&self, spans: &[Span]) -> f64 {
+    pub(super) fn correlation(&self, spans: &[SampleSpan]) -> f64 {
         let mut moments = Moments::default();
         for span in spans {
             let predicted = &self.predicted[rows_of(&self.problem.table.trials, span)];
@@ -133,13 +133,13 @@ impl<'a> Fitted<'a> {
     /// That of an LN model whose filter is as long as the first pathway's.
     pub(super) fn ln_r_test(&self) -> f64 {
         let data = &self.recording.data;
-        let settings = ln::Settings {
+        let settings = ln::LnSettings {
             lags: self.filters[0].len().min(most_lags(data)),
             basis: match self.problem.model.filters[0] {
                 Filter::Smooth { size, .. } => size,
                 Filter::Lobes(_) => basis::DEFAULT_SIZE,
             },
-            bins: ln::Settings::DEFAULT_BINS,
+            bins: ln::LnSettings::DEFAULT_BINS,
         };
         if data.held_out.is_empty() || settings.lags == 0 {
             return f64::NAN;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::model::Model;
-use super::table::{Table, column};
+use super::model::FittedModel;
+use super::table::{RecordingTable, column};
 use crate::engine::{Exchange, Outlet, Samples, Total, Value};
 use crate::models::core::Scope;
 use crate::models::flicker::Light;
@@ -26,8 +26,8 @@ pub type Outlets = Option<(Outlet, [[Outlet; 2]; 3])>;
 /// An instance's notes are its weights, and on a GPU then the first row and the end of its trial.
 pub fn state(
     scope: &Scope,
-    model: &Model,
-    table: &Table,
+    model: &FittedModel,
+    table: &RecordingTable,
     purpose: Purpose,
     method: Method,
 ) -> Outlets {

@@ -20,7 +20,7 @@ use std::sync::atomic::AtomicBool;
 
 use self::evolution::{Evolution, Member, best_first};
 pub use self::fitted::Fitted;
-use self::model::{Kind, Model};
+use self::model::{FittedKind, FittedModel};
 use self::problem::Problem;
 use self::refinement::Refinement;
 use crate::analysis::statistics::deviation;
@@ -29,7 +29,7 @@ use crate::config::{InputFiles, Section};
 use crate::error::{Error, Result, unless_interrupted};
 use crate::format::{counted, number};
 use crate::recording::Recording;
-use crate::run::Event;
+use crate::run::RunEvent;
 
 const KEYS: [&str; 8] = [
     "model",
@@ -61,7 +61,7 @@ impl Fit {
             let advice = "it names the free parameters; see `kinsweep init fit_lnk`";
             return Err(root.error("has no table [fit]", advice));
         }
-        let kind = Kind::read(root)?;
+        let kind = FittedKind::read(root)?;
         root.allow_only(&[&KEYS, kind.tables()].concat())?;
         let search = root
             .section("search")?
@@ -72,7 +72,7 @@ impl Fit {
         let mut recording = read_recording(root.section("recording")?, files)?;
         let slips = crate::sweep::missing_units(root.require("fit")?);
         recording.warnings.extend(slips);
-        let mut models = Model::alternatives(root, kind, &recording)?;
+        let mut models = FittedModel::alternatives(root, kind, &recording)?;
         recording.warnings.append(&mut models[0].warnings);
         let table = root.section("fit")?;
         report::check_names(table, &models[0])?;
@@ -103,18 +103,18 @@ impl Fit {
         engine: &Engine,
         host: Host,
         interrupt: &AtomicBool,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Fitted<'_>> {
         let refinement_steps = |&(starts, steps): &(usize, usize)| starts.min(self.islands) * steps;
         let total = self.generations + ROUNDS.iter().map(refinement_steps).sum::<usize>();
-        tell(Event::Started {
+        tell(RunEvent::Started {
             done: 0,
             total: (total * self.problems.len()) as u64,
         });
         let mut done = 0;
         let mut advance = |steps: usize| {
             done += steps as u64;
-            tell(Event::Progress(done));
+            tell(RunEvent::Progress(done));
             unless_interrupted(interrupt)
         };
 
@@ -127,8 +127,8 @@ impl Fit {
         let Some(best) = found.into_iter().next() else {
             let contrast = number(self.problems[0].table.contrast);
             let suspects = match self.problems[0].model.kind {
-                Kind::Lnk => "Check the rates, and that `threshold` and `width`",
-                Kind::Equations => {
+                FittedKind::Lnk => "Check the rates, and that `threshold` and `width`",
+                FittedKind::Equations => {
                     "Check that the equations stay finite, and that their parameters"
                 }
             };

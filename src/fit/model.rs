@@ -2,9 +2,9 @@
 
 use super::filter::Filter;
 use super::text;
-use crate::config::{Expression, InputFiles, Item, Section, Value};
+use crate::config::{Expression, InputFiles, Item, Section, TomlValue};
 use crate::error::Result;
-use crate::models::core::{self, Clock, Protocol, Selection, Setup};
+use crate::models::core::{self, Clock, OutputChoice, Protocol, Setup};
 use crate::models::equations::{self, FlickerCell};
 use crate::models::flicker::Cell;
 use crate::models::lnk::{self, Lnk, PREFIXES};
@@ -18,12 +18,12 @@ pub const POLARITY: &str = "polarity";
 
 /// The models that can be fitted.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum FittedKind {
     Lnk,
     Equations,
 }
 
-impl Kind {
+impl FittedKind {
     pub fn read(root: Section) -> Result<Self> {
         let kinds = [Self::Lnk, Self::Equations].map(|kind| (kind.model().name, kind));
         root.require("model")?.choice(&kinds)
@@ -60,13 +60,13 @@ impl Kind {
     }
 }
 
-pub struct Free {
+pub struct FreeParameter {
     pub name: String,
     pub interval: Interval,
 }
 
-pub struct Model {
-    pub kind: Kind,
+pub struct FittedModel {
+    pub kind: FittedKind,
     pub cell: Box<dyn Cell>,
     pub dt: f64,
     /// Those of the cell's own response.
@@ -74,7 +74,7 @@ pub struct Model {
     /// The names of the factor and the offset that take that response to the recorded one.
     pub solved: [String; 2],
     pub space: Space,
-    pub free: Vec<Free>,
+    pub free: Vec<FreeParameter>,
     /// By pathway.
     pub filters: Vec<Filter>,
     /// The polarity on trial, if the config leaves it open.
@@ -82,11 +82,15 @@ pub struct Model {
     pub warnings: Vec<String>,
 }
 
-impl Model {
+impl FittedModel {
     /// The one model of the config, or an Off and an On cell if it leaves the polarity open.
     ///
     /// A linear filter cannot choose between those, since `scale` may have either sign.
-    pub fn alternatives(root: Section, kind: Kind, recording: &Recording) -> Result<Vec<Self>> {
+    pub fn alternatives(
+        root: Section,
+        kind: FittedKind,
+        recording: &Recording,
+    ) -> Result<Vec<Self>> {
         let model = Self::read(root, kind, recording, None)?;
         let given = root
             .get("preset")
@@ -100,7 +104,7 @@ impl Model {
 
     fn read(
         root: Section,
-        kind: Kind,
+        kind: FittedKind,
         recording: &Recording,
         polarity: Option<f64>,
     ) -> Result<Self> {
@@ -114,8 +118,8 @@ impl Model {
         }
         if let Some(stray) = table.get("on_filter").filter(|_| pathways == 1) {
             let advice = match kind {
-                Kind::Lnk => "add `pathways = 2` to [protocol]",
-                Kind::Equations => "remove it",
+                FittedKind::Lnk => "add `pathways = 2` to [protocol]",
+                FittedKind::Equations => "remove it",
             };
             return Err(stray.error("has no effect on a cell of one pathway", advice));
         }
@@ -138,21 +142,21 @@ impl Model {
             kind.flicker().settings().collect(),
             values,
             files,
-            Selection::Requested,
+            OutputChoice::Requested,
         )?;
         setup.free = Some(free.clone());
         let (cell, units): (Box<dyn Cell>, _) = match kind {
-            Kind::Lnk => {
+            FittedKind::Lnk => {
                 let cell = Lnk::declare(&mut setup.values, &Scheme::of_block(root)?, prefixes, dt);
                 (Box::new(cell), "1".to_owned())
             }
-            Kind::Equations => {
+            FittedKind::Equations => {
                 let cell = FlickerCell::declare(&mut setup, Clock { dt })?;
                 let units = cell.response_units();
                 (Box::new(cell), units)
             }
         };
-        let named = |(item, interval): (&Item, _)| Free {
+        let named = |(item, interval): (&Item, _)| FreeParameter {
             name: item.name.clone(),
             interval,
         };
@@ -194,8 +198,8 @@ impl Model {
 }
 
 /// An LNK cell has these parameters already. Equations may mean anything by their names.
-fn name_solved(root: Section, kind: Kind) -> Result<[String; 2]> {
-    if kind == Kind::Equations {
+fn name_solved(root: Section, kind: FittedKind) -> Result<[String; 2]> {
+    if kind == FittedKind::Equations {
         return Ok(SOLVED.map(|name| unused_name(root, name)));
     }
     let (free, fixed) = (root.section("fit")?, root.section("parameters")?);
@@ -208,7 +212,7 @@ fn name_solved(root: Section, kind: Kind) -> Result<[String; 2]> {
 
 /// `name`, with `fitted_` before it as often as it takes to differ from all names in the equations.
 pub fn unused_name(root: Section, name: &str) -> String {
-    let keys = Kind::Equations
+    let keys = FittedKind::Equations
         .tables()
         .iter()
         .chain(&["parameters", "fit"]);
@@ -249,8 +253,8 @@ fn read_bounds(item: &Item) -> Result<Interval> {
         return Err(item.error("cannot be freed", advice));
     }
     let advice = match &item.value {
-        Value::Table(_) => return Interval::read(item.section()?, &[]),
-        Value::List(ends) if ends.len() == 2 => {
+        TomlValue::Table(_) => return Interval::read(item.section()?, &[]),
+        TomlValue::List(ends) if ends.len() == 2 => {
             let ends = text::value(item);
             format!("write {{ log = {ends} }} or {{ linear = {ends} }}")
         }

@@ -6,9 +6,9 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::filter::Filter;
-use super::model::Model;
+use super::model::FittedModel;
 use super::runner::{Cache, Candidate, Runner};
-use super::table::{self, Table, column};
+use super::table::{self, RecordingTable, column};
 use crate::analysis::data::Data;
 use crate::config::Section;
 use crate::error::Result;
@@ -30,15 +30,15 @@ pub struct Pathway {
 }
 
 pub struct Problem {
-    pub model: Model,
+    pub model: FittedModel,
     pub pathways: Vec<Pathway>,
-    pub table: Table,
+    pub table: RecordingTable,
     kernels: Cache,
 }
 
 impl Problem {
     /// `fit` is blamed if the filters make nothing of the stimulus.
-    pub fn new(model: Model, data: &Data, fit: Section) -> Result<Self> {
+    pub fn new(model: FittedModel, data: &Data, fit: Section) -> Result<Self> {
         let example = |index| {
             let stream = Stream::new(0, index);
             // A third of the shares lie on an end.
@@ -71,7 +71,7 @@ impl Problem {
         Ok(Self {
             model,
             pathways,
-            table: Table::new(data, &signals),
+            table: RecordingTable::new(data, &signals),
             kernels: Cache::default(),
         })
     }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::evolution::{Member, best_first};
 use super::problem::{Point, Problem};
-use super::sums::{Sums, from_first};
+use super::sums::{FitSums, from_first};
 use crate::analysis::data::samples;
 use crate::backend::Host;
 
@@ -175,7 +175,7 @@ impl<'a> Refinement<'a> {
             .outputs(self.host, &candidates, &problem.table.fitted);
         outputs.par_iter_mut().flatten().for_each(|output| {
             from_first(output);
-            let (slope, intercept) = Sums::of(output, &self.samples).line();
+            let (slope, intercept) = FitSums::of(output, &self.samples).line();
             let samples = self.roots.iter().zip(&self.samples);
             for (x, (root, (_, target))) in output.iter_mut().zip(samples) {
                 *x = root * (slope * *x + intercept - target);

@@ -3,15 +3,15 @@
 use serde_json::json;
 
 use super::filter::Filter;
-use super::fitted::{Estimate, Fitted};
-use super::model::{Free, Model};
+use super::fitted::{Fitted, FittedParameter};
+use super::model::{FittedModel, FreeParameter};
 use crate::analysis::catalogue::times;
 use crate::config::Section;
 use crate::error::Result;
 use crate::format::{columns, number};
 use crate::models::lnk::PREFIXES;
 use crate::recording::analyses::{Report, label};
-use crate::store::{Attribute, Coordinate, Role, Variable};
+use crate::store::{Attribute, Coordinate, DatasetSchema, Role};
 
 /// The result's own names, which the dataset of a free parameter must not take.
 const TAKEN: [&str; 17] = [
@@ -34,8 +34,8 @@ const TAKEN: [&str; 17] = [
     "undetermined",
 ];
 
-pub fn check_names(table: Section, model: &Model) -> Result<()> {
-    let is_taken = |free: &&Free| TAKEN.contains(&free.name.as_str());
+pub fn check_names(table: Section, model: &FittedModel) -> Result<()> {
+    let is_taken = |free: &&FreeParameter| TAKEN.contains(&free.name.as_str());
     match model.free.iter().find(is_taken) {
         Some(free) => {
             let problem = "is one of the result's own dimensions or datasets";
@@ -45,8 +45,8 @@ pub fn check_names(table: Section, model: &Model) -> Result<()> {
     }
 }
 
-fn measure(name: &str, long_name: &str, units: &str) -> Variable {
-    Variable::new(Role::Measure, name, long_name, units)
+fn measure(name: &str, long_name: &str, units: &str) -> DatasetSchema {
+    DatasetSchema::new(Role::Measure, name, long_name, units)
 }
 
 impl Fitted<'_> {
@@ -138,7 +138,7 @@ impl Fitted<'_> {
         let names = self.estimates.iter().map(|one| one.free.name.clone());
         let dimension = Coordinate::labels("parameter", "free parameter", names.collect());
         report.schema.dimensions.push(dimension.into());
-        let mut add = |name, long_name, value: fn(&Estimate) -> f64| {
+        let mut add = |name, long_name, value: fn(&FittedParameter) -> f64| {
             let variable = measure(name, long_name, "1").by(&["parameter"]);
             report.add(variable, self.estimates.iter().map(value).collect());
         };
@@ -168,14 +168,16 @@ impl Fitted<'_> {
             recorded.extend(padded(&trial.response, longest, f64::NAN));
         }
         let by_trial = |name, long_name| {
-            Variable::new(Role::Trace, name, long_name, &recording.units).by(&["trial", "time"])
+            DatasetSchema::new(Role::Trace, name, long_name, &recording.units)
+                .by(&["trial", "time"])
         };
         report.add(by_trial("predicted", "predicted response"), predicted);
         report.add(by_trial("response", "recorded response"), recorded);
-        let variable = Variable::new(Role::Trace, "stimulus", "stimulus as it was fitted", "1");
+        let variable =
+            DatasetSchema::new(Role::Trace, "stimulus", "stimulus as it was fitted", "1");
         report.add(variable.by(&["trial", "time"]), stimulus);
         for (taps, prefix) in self.filters.iter().zip(PREFIXES) {
-            let variable = Variable::new(Role::Trace, &Filter::key(prefix), "filter", "1");
+            let variable = DatasetSchema::new(Role::Trace, &Filter::key(prefix), "filter", "1");
             report.add(variable.by(&["lag"]), padded(taps, lags, 0.0).collect());
         }
     }

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::kernel::{Feed, Outlets, Purpose, state};
-use super::model::Model;
-use super::sums::Sums;
-use super::table::Table;
+use super::model::FittedModel;
+use super::sums::FitSums;
+use super::table::RecordingTable;
 use crate::backend::{Engine, Halt, Host, Signals};
 use crate::engine::{self, HostRun, Outcome, SPAN, Target};
 use crate::error::{Error, Result};
@@ -33,8 +33,8 @@ pub struct Candidate {
 }
 
 pub struct Runner<'a> {
-    pub model: &'a Model,
-    pub table: &'a Table,
+    pub model: &'a FittedModel,
+    pub table: &'a RecordingTable,
     pub kernels: &'a Cache,
 }
 
@@ -43,13 +43,13 @@ pub struct Runner<'a> {
 pub struct Cache(Kernels<(Purpose, Method), Outlets>);
 
 /// Candidates that one kernel runs.
-struct Team {
+struct CandidateGroup {
     kernel: Arc<Compiled<Outlets>>,
     positions: Vec<usize>,
 }
 
 /// What one candidate gave in one trial: its first output, and its sums. `None` if it failed.
-type Part = Option<(f64, Sums)>;
+type TrialSums = Option<(f64, FitSums)>;
 
 impl Runner<'_> {
     /// The cost of each candidate. It is infinite for one that makes no valid cell.
@@ -81,7 +81,7 @@ impl Runner<'_> {
                     let outcome = self.run_on_host(&cohort, rows, Vec::new());
                     self.parts(&cohort, &outcome, &batch)
                 };
-                let by_trial: Vec<Vec<Part>> = trials.par_iter().map(of_trial).collect();
+                let by_trial: Vec<Vec<TrialSums>> = trials.par_iter().map(of_trial).collect();
                 let cost = |lane| self.cost(by_trial.iter().map(|parts| parts[lane]));
                 (0..positions.len()).map(cost).collect::<Vec<_>>()
             };
@@ -109,7 +109,7 @@ impl Runner<'_> {
         };
         let notes: Vec<Vec<f64>> = trials.iter().flat_map(notes_in).collect();
         let steps = trials.iter().map(Range::len).max().unwrap_or(0);
-        let cohort = |team: Team| {
+        let cohort = |team: CandidateGroup| {
             let starts = (0..batch.len()).step_by(count);
             let cases = starts.flat_map(|start| team.positions.iter().map(move |at| start + at));
             Cohort::new(team.kernel, &batch, cases.collect(), steps, |case| {
@@ -188,7 +188,7 @@ impl Runner<'_> {
     }
 
     /// The fastest method, the slowest, and one for all between: few kernels, each with many lanes.
-    fn teams(&self, batch: &Batch, target: Target) -> Vec<Team> {
+    fn teams(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
         let mut classes: [Vec<usize>; 3] = Default::default();
         for position in in_range(batch) {
             let class = match self.model.cell.method(&[batch.instance(position)], target) {
@@ -209,7 +209,7 @@ impl Runner<'_> {
         batch: &Batch,
         positions: Vec<usize>,
         target: Target,
-    ) -> Option<Team> {
+    ) -> Option<CandidateGroup> {
         if positions.is_empty() {
             return None;
         }
@@ -223,7 +223,7 @@ impl Runner<'_> {
             .kernels
             .0
             .get((purpose, method), target, batch, 1, state);
-        Some(Team { kernel, positions })
+        Some(CandidateGroup { kernel, positions })
     }
 
     /// `outputs` is by lane, if the kernel records any.
@@ -238,7 +238,7 @@ impl Runner<'_> {
             width: self.table.width,
             outputs,
         };
-        let no_table = engine::Table::default();
+        let no_table = engine::SharedTable::default();
         let mut run = HostRun::new(cohort.task(&no_table));
         for start in (0..cohort.steps).step_by(SLICE) {
             run.advance_to(cohort.steps.min(start + SLICE), 0, &mut feed);
@@ -254,7 +254,7 @@ impl Runner<'_> {
     }
 
     /// By lane.
-    fn parts(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<Part> {
+    fn parts(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<TrialSums> {
         let statuses = self.statuses(cohort, outcome, batch);
         let part = |(lane, &position): (usize, &usize)| {
             let (first, sums) = cohort
@@ -263,15 +263,15 @@ impl Runner<'_> {
                 .filter(|_| statuses[position] == Status::Good)?;
             Some((
                 outcome.get(first, lane),
-                Sums(sums.map(|sum| outcome.total(sum, 0, lane))),
+                FitSums(sums.map(|sum| outcome.total(sum, 0, lane))),
             ))
         };
         cohort.positions.iter().enumerate().map(part).collect()
     }
 
     /// From a candidate's part in each fitted trial.
-    fn cost(&self, parts: impl Iterator<Item = Part>) -> f64 {
-        let (mut total, mut origin) = (Sums::default(), None);
+    fn cost(&self, parts: impl Iterator<Item = TrialSums>) -> f64 {
+        let (mut total, mut origin) = (FitSums::default(), None);
         for (part, &moments) in parts.zip(&self.table.moments) {
             let Some((first, sums)) = part else {
                 return f64::INFINITY;

@@ -7,9 +7,9 @@ const LEAST_RESOLVED: f64 = 1e-4;
 
 /// Weighted sums of the output x, of its square, and of its product with the target.
 #[derive(Clone, Copy, Default)]
-pub struct Sums(pub [f64; 3]);
+pub struct FitSums(pub [f64; 3]);
 
-impl Sums {
+impl FitSums {
     pub fn of(output: &[f64], samples: &[(f64, f64)]) -> Self {
         let mut sums = Self::default();
         for (x, (weight, target)) in output.iter().zip(samples) {
@@ -57,7 +57,7 @@ impl Sums {
     }
 }
 
-/// Counts `output` from its first value, as [`Sums::line`] expects, and gives that value.
+/// Counts `output` from its first value, as [`FitSums::line`] expects, and gives that value.
 pub fn from_first(output: &mut [f64]) -> f64 {
     let first = output.first().copied().unwrap_or(0.0);
     output.iter_mut().for_each(|x| *x -= first);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use crate::analysis::data::{Data, Span};
+use crate::analysis::data::{Data, SampleSpan};
 use crate::analysis::ln::History;
 use crate::analysis::statistics::deviation;
 use crate::engine;
@@ -26,9 +26,9 @@ const LEAST_VARIANCE: f64 = 1e-4;
 /// Sums of functions whose output has a smaller share of the largest variance are left out.
 const LEAST_POWER: f64 = 1e-10;
 
-pub struct Table {
+pub struct RecordingTable {
     pub width: usize,
-    pub values: engine::Table,
+    pub values: engine::SharedTable,
     /// The columns of each pathway.
     pub filtered: Vec<Range<usize>>,
     /// The rows of each trial.
@@ -44,7 +44,7 @@ pub struct Table {
     pub contrast: f64,
 }
 
-impl Table {
+impl RecordingTable {
     /// `filtered` has a row for each sample and a column for each function.
     pub fn new(data: &Data, filtered: &[DMatrix<f64>]) -> Self {
         let trials = trial_rows(data);
@@ -65,7 +65,7 @@ impl Table {
                 values.extend(pathway.row(row).iter().map(|&value| value as f32));
             }
         }
-        let up_to_last = |spans: &[Span]| {
+        let up_to_last = |spans: &[SampleSpan]| {
             let last = &spans[spans.len() - 1];
             trials[last.trial].start..rows_of(&trials, last).end
         };
@@ -80,7 +80,7 @@ impl Table {
         };
         Self {
             width,
-            values: engine::Table::of_singles(values),
+            values: engine::SharedTable::of_singles(values),
             filtered: end_to_end(column::FILTERED, filtered.iter().map(DMatrix::ncols)),
             moments: fitted.iter().map(moments).collect(),
             fitted,
@@ -118,7 +118,7 @@ fn end_to_end(start: usize, lengths: impl Iterator<Item = usize>) -> Vec<Range<u
     lengths.map(next).collect()
 }
 
-pub fn rows_of(trials: &[Range<usize>], span: &Span) -> Range<usize> {
+pub fn rows_of(trials: &[Range<usize>], span: &SampleSpan) -> Range<usize> {
     let first = trials[span.trial].start;
     first + span.samples.start..first + span.samples.end
 }
@@ -130,11 +130,12 @@ fn contrast(data: &Data) -> f64 {
 /// One over the variance of each section, which is one condition within one trial. A section that
 /// is constant, as one without spikes is, takes the variance of the whole.
 fn weights(data: &Data, trials: &[Range<usize>], len: usize) -> DVector<f64> {
-    let variance =
-        |spans: &[&Span]| deviation(spans.iter().flat_map(|span| data.response(span))).powi(2);
-    let mut spans: Vec<&Span> = data.training.iter().collect();
+    let variance = |spans: &[&SampleSpan]| {
+        deviation(spans.iter().flat_map(|span| data.response(span))).powi(2)
+    };
+    let mut spans: Vec<&SampleSpan> = data.training.iter().collect();
     let whole = variance(&spans);
-    let section = |span: &Span| (span.trial, span.condition);
+    let section = |span: &SampleSpan| (span.trial, span.condition);
     spans.sort_by_key(|span| section(span));
     let mut weights = DVector::zeros(len);
     for spans in spans.chunk_by(|a, b| section(a) == section(b)) {
@@ -152,7 +153,7 @@ fn weights(data: &Data, trials: &[Range<usize>], len: usize) -> DVector<f64> {
 /// The stimulus through each column of `functions`, with a row for each sample.
 pub fn filtered(data: &Data, functions: &DMatrix<f64>) -> DMatrix<f64> {
     let history = History::new(data, functions.nrows());
-    let runs: Vec<&Span> = data.runs.iter().collect();
+    let runs: Vec<&SampleSpan> = data.runs.iter().collect();
     let through = |taps: &[f64]| {
         let points = history.apply(taps, data, &runs).into_iter();
         DVector::from_vec(points.map(|(output, _)| output).collect())

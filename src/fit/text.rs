@@ -10,12 +10,12 @@ pub fn entry(item: &Item) -> (String, Value) {
 
 pub fn value(item: &Item) -> Value {
     match &item.value {
-        config::Value::Text(text) => text.as_str().into(),
-        config::Value::Integer(integer) => (*integer).into(),
-        config::Value::Number(number) => (*number).into(),
-        config::Value::Flag(flag) => (*flag).into(),
-        config::Value::List(items) => Value::Array(items.iter().map(value).collect()),
-        config::Value::Table(items) => Value::Table(items.iter().map(entry).collect()),
+        config::TomlValue::Text(text) => text.as_str().into(),
+        config::TomlValue::Integer(integer) => (*integer).into(),
+        config::TomlValue::Number(number) => (*number).into(),
+        config::TomlValue::Flag(flag) => (*flag).into(),
+        config::TomlValue::List(items) => Value::Array(items.iter().map(value).collect()),
+        config::TomlValue::Table(items) => Value::Table(items.iter().map(entry).collect()),
     }
 }
 
@@ -32,8 +32,8 @@ fn pieces(text: &str) -> impl Iterator<Item = &str> {
 pub fn mentions(item: &Item, name: &str) -> bool {
     item.name == name
         || match &item.value {
-            config::Value::Text(text) => pieces(text).any(|piece| piece == name),
-            config::Value::List(items) | config::Value::Table(items) => {
+            config::TomlValue::Text(text) => pieces(text).any(|piece| piece == name),
+            config::TomlValue::List(items) | config::TomlValue::Table(items) => {
                 items.iter().any(|item| mentions(item, name))
             }
             _ => false,

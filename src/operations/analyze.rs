@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
-use super::origin::Origin;
+use super::origin::ReportOrigin;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{Result, unless_interrupted};
 use crate::recording::analyses::{self, Report};
-use crate::run::Event;
+use crate::run::RunEvent;
 use crate::store::{Attribute, write_whole};
 
 pub fn analyze(
@@ -15,7 +15,7 @@ pub fn analyze(
     output: Option<&Path>,
     force: bool,
     interrupt: &AtomicBool,
-    tell: &mut dyn FnMut(Event),
+    tell: &mut dyn FnMut(RunEvent),
 ) -> Result<Report> {
     output.map_or(Ok(()), |output| check_output(output, force))?;
     let mut files = InputFiles::beside(document);
@@ -24,7 +24,7 @@ pub fn analyze(
         ("analysis".to_owned(), kind.into()),
         ("seed".to_owned(), Attribute::Integer(0)),
     ];
-    let origin = Origin {
+    let origin = ReportOrigin {
         command: "analyze",
         document,
         files: &files,

@@ -4,12 +4,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 
-use super::origin::Origin;
+use super::origin::ReportOrigin;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{Error, FileContext, Result, unless_interrupted};
 use crate::fit::Fit;
 use crate::recording::analyses::Report;
-use crate::run::{Event, Launcher, RunOptions, Workload};
+use crate::run::{Launcher, RunEvent, RunOptions, Workload};
 use crate::store::{Staged, write_whole};
 
 /// Also gives the backend and the device that did the search.
@@ -18,7 +18,7 @@ pub fn fit(
     output: Option<&Path>,
     options: &RunOptions,
     interrupt: &AtomicBool,
-    tell: &mut (dyn FnMut(Event) + Send),
+    tell: &mut (dyn FnMut(RunEvent) + Send),
 ) -> Result<(Report, String)> {
     rayon::ThreadPoolBuilder::new()
         .num_threads(options.thread_count())
@@ -39,7 +39,7 @@ fn search(
     output: Option<&Path>,
     options: &RunOptions,
     interrupt: &AtomicBool,
-    tell: &mut dyn FnMut(Event),
+    tell: &mut dyn FnMut(RunEvent),
 ) -> Result<(Report, String)> {
     let mut files = InputFiles::beside(document);
     let mut fit = Fit::load(document.root(), &mut files)?;
@@ -51,7 +51,7 @@ fn search(
     };
     output.map_or(Ok(()), check_outputs)?;
     for warning in fit.take_warnings() {
-        tell(Event::Warning(warning));
+        tell(RunEvent::Warning(warning));
     }
 
     let workload = Workload {
@@ -66,7 +66,7 @@ fn search(
     })?;
 
     let (mut report, cell_config) = (fitted.report(), fitted.cell_config(document.root()));
-    let origin = Origin {
+    let origin = ReportOrigin {
         command: "fit",
         document,
         files: &files,

@@ -2,10 +2,10 @@
 
 use crate::config::{Document, InputFiles};
 use crate::recording::analyses::Report;
-use crate::run::{Event, config_attributes};
+use crate::run::{RunEvent, config_attributes};
 
 /// Where a report comes from.
-pub struct Origin<'a> {
+pub struct ReportOrigin<'a> {
     pub command: &'a str,
     pub document: &'a Document,
     pub files: &'a InputFiles,
@@ -13,9 +13,9 @@ pub struct Origin<'a> {
     pub device: &'a str,
 }
 
-impl Origin<'_> {
+impl ReportOrigin<'_> {
     /// Adds the attributes that every result has, and gives the report's warnings.
-    pub fn complete(&self, report: &mut Report, tell: &mut dyn FnMut(Event)) {
+    pub fn complete(&self, report: &mut Report, tell: &mut dyn FnMut(RunEvent)) {
         let texts = [
             ("backend", self.backend),
             ("device", self.device),
@@ -27,6 +27,6 @@ impl Origin<'_> {
         attributes.splice(0..0, of_config);
         attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
         let warnings = self.files.warnings().iter().chain(&report.warnings);
-        warnings.cloned().map(Event::Warning).for_each(tell);
+        warnings.cloned().map(RunEvent::Warning).for_each(tell);
     }
 }

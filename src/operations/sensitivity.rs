@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use crate::config::{check_output, is_same_file};
 use crate::error::{Error, Result, unless_interrupted};
 use crate::report::is_input;
-use crate::run::Event;
+use crate::run::RunEvent;
 use crate::sensitivity::{COMMAND, Question, Sensitivity, analyse};
 use crate::store::{ResultFile, write_whole};
 
@@ -16,13 +16,13 @@ pub fn sensitivity(
     output: Option<&Path>,
     force: bool,
     interrupt: &AtomicBool,
-    tell: &mut dyn FnMut(Event),
+    tell: &mut dyn FnMut(RunEvent),
 ) -> Result<Sensitivity> {
     let file = ResultFile::open(result)?;
     output.map_or(Ok(()), |output| check_destination(output, &file, force))?;
     let found = analyse(&file, question)?;
     let warnings = found.warnings.iter().cloned();
-    warnings.map(Event::Warning).for_each(tell);
+    warnings.map(RunEvent::Warning).for_each(tell);
     if let Some(output) = output {
         unless_interrupted(interrupt)?;
         write_whole(output, &found.schema, &found.numbers)?;

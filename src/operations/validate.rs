@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::run::{Effort, Event, Launcher, RunOptions, Sweep, Trial};
+use crate::run::{ComparisonOptions, Effort, Launcher, RunEvent, RunOptions, Sweep};
 
 const STEP_SAMPLE: u64 = 64;
 
@@ -35,20 +35,20 @@ impl Verdict {
 pub fn validate(
     sweep: &Sweep,
     options: &RunOptions,
-    trial: &Trial,
-    tell: &mut dyn FnMut(Event),
+    trial: &ComparisonOptions,
+    tell: &mut dyn FnMut(RunEvent),
 ) -> Result<Verdict> {
     if options.backend == Backend::Reference {
         let warning = "this compares the reference with itself";
-        tell(Event::Warning(warning.to_owned()));
+        tell(RunEvent::Warning(warning.to_owned()));
     }
     let launcher = Launcher::new(options, sweep.workload(), None, tell)?;
     if options.backend == Backend::Auto && launcher.backend() == Backend::Cpu {
         let note = "to validate the shaders, pass --backend gpu";
-        tell(Event::Note(note.to_owned()));
+        tell(RunEvent::Note(note.to_owned()));
     }
     let validation = launcher.launch(tell, |attempt| {
-        let announce = |note| (attempt.tell)(Event::Note(note));
+        let announce = |note| (attempt.tell)(RunEvent::Note(note));
         sweep.validate_on(attempt.engine, options, trial, announce)
     })?;
     Verdict::new(&validation, validation.passed())

@@ -2,7 +2,7 @@
 
 use super::colour::{self, Colour, INK};
 use super::drawing::Pen;
-use super::figure::{Chart, Guide, Key, Mark, Panel};
+use super::figure::{Chart, Guide, Legend, Mark, Panel};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
 use crate::format::counted;
@@ -153,9 +153,9 @@ fn chart(indices: &[Index; 2], start: usize, parameters: &[String]) -> Chart {
         panels: vec![panel],
         columns: 1,
         size: [300.0, ROW * shown.len().max(2) as f64],
-        key: Key {
+        key: Legend {
             lines,
-            ..Key::default()
+            ..Legend::default()
         },
     }
 }

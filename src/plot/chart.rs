@@ -3,18 +3,18 @@
 use indicatif::HumanCount;
 
 use super::contour::Levels;
-use super::figure::{Chart, Figure, Key, Panel};
-use super::form::{Form, Partner};
+use super::figure::{Chart, Figure, Legend, Panel};
+use super::form::{ChartForm, Partner};
 use super::plan::Plan;
 use super::{bars, lines, map, pool, raster, scatter};
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
-use crate::report::{Pool, Reading, Recipe, Selection, Source};
+use crate::report::{Pool, Recipe, Selection, StoredValue, StoredVariable};
 use crate::store::{ResultFile, Role};
 
 /// What to draw, as the user wrote it.
 #[derive(Default, PartialEq)]
-pub struct Request {
+pub struct FigureRequest {
     /// The variables. None stands for the main measures and the traces that the config names.
     pub names: Vec<String>,
     /// Slices, each as `AXIS=VALUE` or `AXIS=FROM..TO`.
@@ -23,14 +23,14 @@ pub struct Request {
     pub contours: Vec<String>,
 }
 
-pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
+pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
     let name = file.path().file_name().unwrap_or_default().display();
     let mut figure = Figure {
         title: format!("{name}: {}", file.subject()),
         charts: Vec::new(),
         values: Vec::new(),
     };
-    if *request == Request::default() && bars::suit(file) {
+    if *request == FigureRequest::default() && bars::suit(file) {
         figure.charts = bars::charts(file)?;
         return Ok(figure);
     }
@@ -38,7 +38,7 @@ pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
     let sources = if request.names.is_empty() {
         default_sources(file, &recipe)?
     } else {
-        Source::named(file, &request.names)?
+        StoredVariable::named(file, &request.names)?
     };
     let mut levels = Levels::new(&request.contours);
     let selection = Selection::new(file, &request.at)?;
@@ -48,7 +48,7 @@ pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
             has_axis || (source.is(Role::Events) && axis == "time")
         })
     })?;
-    let all = Source::all(file)?;
+    let all = StoredVariable::all(file)?;
     let partners: Vec<_> = sources.iter().map(|source| partner(source, &all)).collect();
     let drawn_as_partners: Vec<String> = partners
         .iter()
@@ -65,14 +65,14 @@ pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
         }
         let mut plan = Plan::new(source, partner, selection.spans_of(&source.data)?, &recipe)?;
         let (mut panels, key) = match plan.form {
-            Form::Value => {
+            ChartForm::Value => {
                 figure.values.push(value(&plan)?);
                 continue;
             }
-            Form::Lines { x, series } => lines::panels(&mut plan, x, series)?,
-            Form::Map { x, y } => map::panels(&mut plan, x, y)?,
-            Form::Scatter { points } => scatter::panels(&mut plan, points)?,
-            Form::Raster { rows } => raster::panels(&plan, rows, &selection)?,
+            ChartForm::Lines { x, series } => lines::panels(&mut plan, x, series)?,
+            ChartForm::Map { x, y } => map::panels(&mut plan, x, y)?,
+            ChartForm::Scatter { points } => scatter::panels(&mut plan, points)?,
+            ChartForm::Raster { rows } => raster::panels(&plan, rows, &selection)?,
         };
         levels.draw(&mut plan, &mut panels, &key);
         figure.charts.push(chart(plan, panels, key)?);
@@ -83,9 +83,9 @@ pub fn compose(file: &ResultFile, request: &Request) -> Result<Figure> {
 
 /// The main measures, and the traces that the config names. What drives a cell comes last, and
 /// takes the place of no other result.
-fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<Source>> {
-    let is_input = |source: &Source| matches!(source.name(), "stimulus" | "drive");
-    let (mut chosen, mut others) = (Source::main(file)?, Source::all(file)?);
+fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<StoredVariable>> {
+    let is_input = |source: &StoredVariable| matches!(source.name(), "stimulus" | "drive");
+    let (mut chosen, mut others) = (StoredVariable::main(file)?, StoredVariable::all(file)?);
     others.retain(|other| !other.is(Role::Status));
     if chosen.iter().any(is_input) {
         others.sort_by_key(|source| (source.name() != "response", is_input(source)));
@@ -100,7 +100,7 @@ fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<Source>> {
     Ok(chosen)
 }
 
-fn partner(source: &Source, all: &[Source]) -> Option<Partner> {
+fn partner(source: &StoredVariable, all: &[StoredVariable]) -> Option<Partner> {
     let alike = |name: &str| {
         let mut others = all.iter().filter(|other| other.name() == name);
         others
@@ -117,10 +117,10 @@ fn value(plan: &Plan) -> Result<String> {
     let data = &plan.source.data;
     let pool = pool::gather(plan.source, &plan.facets[0].region, 1, |_| 0)?[0];
     let text = match pool.reading() {
-        Reading::Value(value) => format!("{} = {}", data.name, data.with_units(number(value))),
-        Reading::Undefined => format!("{} is undefined", data.name),
-        Reading::Failed => format!("{}: the instance failed", data.name),
-        Reading::Skipped => format!("{}: the instance was skipped", data.name),
+        StoredValue::Value(value) => format!("{} = {}", data.name, data.with_units(number(value))),
+        StoredValue::Undefined => format!("{} is undefined", data.name),
+        StoredValue::Failed => format!("{}: the instance failed", data.name),
+        StoredValue::Skipped => format!("{}: the instance was skipped", data.name),
     };
     Ok(match plan.notes.as_slice() {
         [] => text,
@@ -159,7 +159,7 @@ fn gaps(plan: &Plan) -> Result<Vec<String>> {
     Ok(notes)
 }
 
-fn chart(mut plan: Plan, panels: Vec<Panel>, key: Key) -> Result<Chart> {
+fn chart(mut plan: Plan, panels: Vec<Panel>, key: Legend) -> Result<Chart> {
     plan.notes.extend(gaps(&plan)?);
     if plan.source.name() == "nonlinearity" && plan.partner.is_none() {
         let note = "by bin, as nonlinearity_input is not among the measures";

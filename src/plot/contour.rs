@@ -1,13 +1,13 @@
 //! Level lines: by marching squares on a map, and straight across a chart of lines.
 
-use super::drawing::Point;
-use super::figure::{Key, Mark, Panel};
-use super::form::Form;
+use super::drawing::Position;
+use super::figure::{Legend, Mark, Panel};
+use super::form::ChartForm;
 use super::plan::Plan;
 use super::scale::Transform;
 use crate::error::{Error, Result};
 use crate::format::number;
-use crate::report::{Reading, quantity};
+use crate::report::{StoredValue, quantity};
 
 const NO_CHART: &str = "none of the charts is a heat map or has lines";
 
@@ -21,8 +21,8 @@ impl<'a> Levels<'a> {
     }
 
     /// A level with a unit is drawn only on a variable of that unit.
-    pub fn draw(&mut self, plan: &mut Plan, panels: &mut [Panel], key: &Key) {
-        if !matches!(plan.form, Form::Map { .. } | Form::Lines { .. }) {
+    pub fn draw(&mut self, plan: &mut Plan, panels: &mut [Panel], key: &Legend) {
+        if !matches!(plan.form, ChartForm::Map { .. } | ChartForm::Lines { .. }) {
             return;
         }
         for (text, unsuited) in &mut self.0 {
@@ -49,7 +49,7 @@ impl<'a> Levels<'a> {
 }
 
 /// Whether any panel reaches the level.
-fn add(level: f64, panels: &mut [Panel], key: &Key) -> bool {
+fn add(level: f64, panels: &mut [Panel], key: &Legend) -> bool {
     let mut is_reached = false;
     for panel in panels {
         let strokes = match (panel.marks.first(), &key.colours) {
@@ -71,18 +71,18 @@ fn add(level: f64, panels: &mut [Panel], key: &Key) -> bool {
 /// A stroke or two within each square of four cells' centres that the level runs through, in
 /// shares of the map's width and height. A square with a missing value has none.
 fn crossings(
-    cells: &[Reading],
+    cells: &[StoredValue],
     columns: usize,
     level: f64,
     transform: Transform,
-) -> Vec<[Point; 2]> {
+) -> Vec<[Position; 2]> {
     let rows = cells.len() / columns;
     let corner = |column: usize, row: usize| {
         let at = [
             (column as f64 + 0.5) / columns as f64,
             (row as f64 + 0.5) / rows as f64,
         ];
-        let Reading::Value(value) = cells[row * columns + column] else {
+        let StoredValue::Value(value) = cells[row * columns + column] else {
             return None;
         };
         let excess = transform.apply(value) - transform.apply(level);
@@ -102,14 +102,14 @@ fn crossings(
 }
 
 /// Each corner, going around, comes with how far its value lies above the level.
-fn through_square(corners: [(Point, f64); 4]) -> Vec<[Point; 2]> {
+fn through_square(corners: [(Position, f64); 4]) -> Vec<[Position; 2]> {
     let on_side = |side: usize| {
         let ((from, here), (to, there)) = (corners[side], corners[(side + 1) % 4]);
         let share = here / (here - there);
         let between = |axis: usize| from[axis] + share * (to[axis] - from[axis]);
         ((here > 0.0) != (there > 0.0)).then(|| [0, 1].map(between))
     };
-    let ends: Vec<Point> = (0..4).filter_map(on_side).collect();
+    let ends: Vec<Position> = (0..4).filter_map(on_side).collect();
     // At a saddle, the middle joins the two corners that it sides with.
     let middle: f64 = corners.iter().map(|(_, excess)| excess).sum();
     match ends[..] {
@@ -126,7 +126,7 @@ mod tests {
 
     #[test]
     fn the_level_line_of_a_cone_is_a_circle() {
-        let radius = |[x, y]: Point| (x - 0.5).hypot(y - 0.5);
+        let radius = |[x, y]: Position| (x - 0.5).hypot(y - 0.5);
         let centre = |at: usize| {
             [
                 ((at % 40) as f64 + 0.5) / 40.0,
@@ -134,7 +134,7 @@ mod tests {
             ]
         };
         let cells: Vec<_> = (0..1200)
-            .map(|at| Reading::Value(radius(centre(at))))
+            .map(|at| StoredValue::Value(radius(centre(at))))
             .collect();
         let strokes = crossings(&cells, 40, 0.3, Transform::Linear);
         assert!(
@@ -143,14 +143,14 @@ mod tests {
                 .flatten()
                 .all(|&end| (radius(end) - 0.3).abs() < 1e-3)
         );
-        let length = |[a, b]: &[Point; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
+        let length = |[a, b]: &[Position; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
         let perimeter: f64 = strokes.iter().map(length).sum();
         assert!((perimeter / (0.6 * std::f64::consts::PI) - 1.0).abs() < 2e-3);
     }
 
     #[test]
     fn a_saddle_cuts_off_the_corners_that_differ_from_its_middle() {
-        let cells = [3.0, -1.0, -1.0, 3.0].map(Reading::Value);
+        let cells = [3.0, -1.0, -1.0, 3.0].map(StoredValue::Value);
         let strokes = crossings(&cells, 2, 0.0, Transform::Linear);
         assert_eq!(
             strokes,

@@ -11,7 +11,7 @@ pub const DENSITY: f64 = 2.0;
 /// The lengths of a dash and of the gap after it.
 pub const DASHES: [f64; 2] = [4.0, 4.0];
 
-pub type Point = [f64; 2];
+pub type Position = [f64; 2];
 
 #[derive(Clone, Copy)]
 pub struct Pen {
@@ -65,7 +65,7 @@ impl Style {
     }
 
     /// Where the baseline starts, from the anchor and before the turn.
-    pub fn start(self, text: &str) -> Point {
+    pub fn start(self, text: &str) -> Position {
         let before = match self.anchor {
             Anchor::Start => 0.0,
             Anchor::Middle => 0.5,
@@ -82,17 +82,17 @@ impl Style {
 
 pub enum Shape {
     /// Lines with round ends. A line from a point to itself is a dot.
-    Strokes(Vec<Vec<Point>>, Pen),
+    Strokes(Vec<Vec<Position>>, Pen),
     /// A polygon with its opacity.
-    Fill(Vec<Point>, Colour, f64),
-    Text(Point, String, Style),
+    Fill(Vec<Position>, Colour, f64),
+    Text(Position, String, Style),
     /// An image by its top left corner.
-    Image(Point, Pixmap),
+    Image(Position, Pixmap),
 }
 
 /// Shapes from back to front, each with its own origin, and the room that they take.
 pub struct Drawing {
-    pub shapes: Vec<(Point, Shape)>,
+    pub shapes: Vec<(Position, Shape)>,
     pub x: Extent,
     pub y: Extent,
 }
@@ -110,34 +110,39 @@ impl Drawing {
         self.x.high - self.x.low
     }
 
-    pub fn reserve(&mut self, [x, y]: Point) {
+    pub fn reserve(&mut self, [x, y]: Position) {
         self.x.include(x);
         self.y.include(y);
     }
 
-    pub fn strokes(&mut self, lines: Vec<Vec<Point>>, pen: Pen) {
+    pub fn strokes(&mut self, lines: Vec<Vec<Position>>, pen: Pen) {
         if !lines.is_empty() {
             lines.iter().flatten().for_each(|&at| self.reserve(at));
             self.add(Shape::Strokes(lines, pen));
         }
     }
 
-    pub fn line(&mut self, from: Point, to: Point, pen: Pen) {
+    pub fn line(&mut self, from: Position, to: Position, pen: Pen) {
         self.strokes(vec![vec![from, to]], pen);
     }
 
-    pub fn frame(&mut self, [left, top]: Point, [width, height]: Point, pen: Pen) {
+    pub fn frame(&mut self, [left, top]: Position, [width, height]: Position, pen: Pen) {
         let (right, bottom) = (left + width, top + height);
         let corners = [[left, top], [right, top], [right, bottom], [left, bottom]];
         self.strokes(vec![corners.into_iter().cycle().take(5).collect()], pen);
     }
 
-    pub fn dots(&mut self, centres: impl IntoIterator<Item = Point>, colour: Colour, width: f64) {
+    pub fn dots(
+        &mut self,
+        centres: impl IntoIterator<Item = Position>,
+        colour: Colour,
+        width: f64,
+    ) {
         let dots = centres.into_iter().map(|at| vec![at, at]);
         self.strokes(dots.collect(), Pen::solid(colour, width));
     }
 
-    pub fn fill(&mut self, outline: Vec<Point>, colour: Colour, opacity: f64) {
+    pub fn fill(&mut self, outline: Vec<Position>, colour: Colour, opacity: f64) {
         outline.iter().for_each(|&at| self.reserve(at));
         self.add(Shape::Fill(outline, colour, opacity));
     }
@@ -145,7 +150,7 @@ impl Drawing {
     /// Fills what lies between two corners.
     pub fn rectangle(
         &mut self,
-        [[left, top], [right, bottom]]: [Point; 2],
+        [[left, top], [right, bottom]]: [Position; 2],
         colour: Colour,
         opacity: f64,
     ) {
@@ -153,7 +158,7 @@ impl Drawing {
         self.fill(outline, colour, opacity);
     }
 
-    pub fn text(&mut self, at: Point, text: &str, style: Style) {
+    pub fn text(&mut self, at: Position, text: &str, style: Style) {
         if text.is_empty() {
             return;
         }
@@ -172,7 +177,7 @@ impl Drawing {
     }
 
     /// Paints a rectangle by the colour of each pixel, from its column and row.
-    pub fn image(&mut self, at: Point, size: Point, paint: impl Fn(usize, usize) -> Colour) {
+    pub fn image(&mut self, at: Position, size: Position, paint: impl Fn(usize, usize) -> Colour) {
         let [columns, rows] = size.map(pixels);
         let Some(mut image) = Pixmap::new(columns as u32, rows as u32) else {
             return;
@@ -187,11 +192,11 @@ impl Drawing {
     }
 
     /// Adds another drawing, with its origin on the whole unit nearest to `at` to keep it sharp.
-    pub fn place(&mut self, other: Self, at: Point) {
+    pub fn place(&mut self, other: Self, at: Position) {
         let [x, y] = at.map(f64::round);
         self.reserve([other.x.low + x, other.y.low + y]);
         self.reserve([other.x.high + x, other.y.high + y]);
-        let moved = |([left, top], shape): (Point, Shape)| ([left + x, top + y], shape);
+        let moved = |([left, top], shape): (Position, Shape)| ([left + x, top + y], shape);
         self.shapes.extend(other.shapes.into_iter().map(moved));
     }
 

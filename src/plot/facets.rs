@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::form::{Free, Priority};
+use super::form::{FreeDimension, Priority};
 
 pub const MOST_PANELS: usize = 12;
 /// How many values of an axis get a panel when not all of them can.
@@ -10,11 +10,15 @@ pub const PICKED_PANELS: usize = 4;
 
 /// How many entries of each dimension get a panel. Up to two have more than 1, and their product
 /// is at most `room`.
-pub fn allot(mut free: Vec<Free>, mut room: usize, priority: Priority) -> Vec<(Free, usize)> {
+pub fn allot(
+    mut free: Vec<FreeDimension>,
+    mut room: usize,
+    priority: Priority,
+) -> Vec<(FreeDimension, usize)> {
     // The shortest go first, so that as many as possible are shown whole.
     free.sort_by_key(|next| (next.len, Reverse(next.at)));
     if priority == Priority::Influence {
-        let share = |next: &Free| next.share.unwrap_or(0.0);
+        let share = |next: &FreeDimension| next.share.unwrap_or(0.0);
         free.sort_by(|a, b| share(b).total_cmp(&share(a)));
     }
     let mut allotted = Vec::new();

@@ -1,9 +1,9 @@
 //! What a figure shows, in the units of the data.
 
 use super::colour::{Colour, ColourMap};
-use super::drawing::{Pen, Point};
+use super::drawing::{Pen, Position};
 use super::scale::Scale;
-use crate::report::Reading;
+use crate::report::StoredValue;
 use crate::store::Dataset;
 
 pub struct Figure {
@@ -21,8 +21,8 @@ pub struct Chart {
     pub panels: Vec<Panel>,
     pub columns: usize,
     /// The width and height of each panel.
-    pub size: Point,
-    pub key: Key,
+    pub size: Position,
+    pub key: Legend,
 }
 
 pub struct Panel {
@@ -40,8 +40,8 @@ pub struct Guide {
 
 pub enum Mark {
     /// A line, broken where y is NaN.
-    Line(Vec<Point>, Pen),
-    Dots(Vec<Point>, Colour),
+    Line(Vec<Position>, Pen),
+    Dots(Vec<Position>, Colour),
     /// The area between a low and a high y at each x.
     Band(Vec<[f64; 3]>, Colour),
     /// An upright stroke between a low and a high y at each x.
@@ -50,22 +50,22 @@ pub enum Mark {
     Rule(f64),
     /// Where a map has some value: strokes between points that are given as shares of the panel's
     /// width and height, and the value as text.
-    Contour(Vec<[Point; 2]>, String),
+    Contour(Vec<[Position; 2]>, String),
     /// A filled rectangle between two corners.
-    Block([Point; 2], Colour),
+    Block([Position; 2], Colour),
     /// Crosses along the foot of the panel, at the x of failed instances.
     Failures(Vec<f64>),
     /// Dots that take their colour from the key.
-    Samples(Vec<(Point, Reading)>),
+    Samples(Vec<(Position, StoredValue)>),
     /// Cells that fill the panel, row by row from the bottom, and take their colour from the key.
     Cells {
         columns: usize,
-        cells: Vec<Reading>,
+        cells: Vec<StoredValue>,
     },
 }
 
 #[derive(Default)]
-pub struct Key {
+pub struct Legend {
     pub title: String,
     pub lines: Vec<(String, Pen)>,
     pub colours: Option<ColourMap>,

@@ -1,8 +1,8 @@
 //! Chooses the kind of chart, and the dimensions that its panels run along.
 
 use super::colour::MOST_CATEGORIES;
-use super::ruler::Kind;
-use crate::report::Source;
+use super::ruler::AxisKind;
+use crate::report::StoredVariable;
 use crate::store::Role;
 
 /// Two swept numbers make a map if each has at least this many values.
@@ -14,7 +14,7 @@ pub const MOST_STACKED: usize = 6;
 
 /// What the panels show. The numbers are positions among the variable's dimensions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum ChartForm {
     Value,
     Lines { x: usize, series: Option<usize> },
     Map { x: usize, y: usize },
@@ -25,17 +25,17 @@ pub enum Form {
 /// A second variable that is drawn with the first, and has the same dimensions.
 pub enum Partner {
     /// Gives the x of each point, as the input of a nonlinearity does.
-    Input(Source),
+    Input(StoredVariable),
     /// The recording that a prediction is drawn over.
-    Recording(Source),
+    Recording(StoredVariable),
 }
 
 /// A dimension of more than one entry that has no part yet.
 #[derive(Clone, Copy)]
-pub struct Free {
+pub struct FreeDimension {
     pub at: usize,
     pub len: usize,
-    pub kind: Kind,
+    pub kind: AxisKind,
     pub swept: bool,
     pub is_text: bool,
     /// The share of the variance that it explains, if that is known.
@@ -53,8 +53,12 @@ pub enum Priority {
 
 impl Priority {
     /// The first of the best.
-    fn take(self, free: &mut Vec<Free>, is_wanted: impl Fn(&Free) -> bool) -> Option<Free> {
-        let merit = |next: &Free| {
+    fn take(
+        self,
+        free: &mut Vec<FreeDimension>,
+        is_wanted: impl Fn(&FreeDimension) -> bool,
+    ) -> Option<FreeDimension> {
+        let merit = |next: &FreeDimension| {
             let len = match self {
                 Self::Length => next.len,
                 Self::Influence => next.len.min(FEWEST_CELLS),
@@ -74,24 +78,27 @@ impl Priority {
     }
 }
 
-fn take(free: &mut Vec<Free>, is_wanted: impl Fn(&Free) -> bool) -> Option<Free> {
+fn take(
+    free: &mut Vec<FreeDimension>,
+    is_wanted: impl Fn(&FreeDimension) -> bool,
+) -> Option<FreeDimension> {
     let position = free.iter().position(is_wanted)?;
     Some(free.remove(position))
 }
 
 /// Takes the dimensions that the form uses out of `free`.
 pub fn choose(
-    source: &Source,
+    source: &StoredVariable,
     partner: Option<&Partner>,
-    free: &mut Vec<Free>,
+    free: &mut Vec<FreeDimension>,
     priority: Priority,
-) -> Form {
+) -> ChartForm {
     let last = source.data.shape.len().wrapping_sub(1);
-    let is_own_quantity = |next: &Free| !next.swept && next.kind == Kind::Quantity;
+    let is_own_quantity = |next: &FreeDimension| !next.swept && next.kind == AxisKind::Quantity;
     if source.is(Role::Events) {
         take(free, |next| next.at == last);
         let rows = take(free, |next| !next.swept).or_else(|| priority.take(free, |_| true));
-        return Form::Raster {
+        return ChartForm::Raster {
             rows: rows.map(|rows| rows.at),
         };
     }
@@ -100,27 +107,28 @@ pub fn choose(
         _ => take(free, is_own_quantity),
     };
     if own.is_none()
-        && let Some(points) = priority.take(free, |next| next.kind == Kind::Scattered)
+        && let Some(points) = priority.take(free, |next| next.kind == AxisKind::Scattered)
     {
-        return Form::Scatter { points: points.at };
+        return ChartForm::Scatter { points: points.at };
     }
     // Numbered steps of the protocol, such as the spikes of a train.
-    let is_sequence = |next: &Free| !next.swept && next.len > FEWEST_CELLS && !next.is_text;
+    let is_sequence =
+        |next: &FreeDimension| !next.swept && next.len > FEWEST_CELLS && !next.is_text;
     let Some(x) = own
         .or_else(|| {
             priority.take(free, |next| {
-                next.kind == Kind::Quantity || is_sequence(next)
+                next.kind == AxisKind::Quantity || is_sequence(next)
             })
         })
-        .or_else(|| priority.take(free, |next| next.kind != Kind::Repeats))
+        .or_else(|| priority.take(free, |next| next.kind != AxisKind::Repeats))
         .or_else(|| priority.take(free, |_| true))
     else {
-        return Form::Value;
+        return ChartForm::Value;
     };
     if partner.is_none() {
-        let fills_a_map = |y: &Free| {
-            let is_grid = x.swept && y.kind == Kind::Quantity && y.len >= FEWEST_CELLS;
-            is_grid || (y.len > MOST_CATEGORIES && y.kind != Kind::Repeats)
+        let fills_a_map = |y: &FreeDimension| {
+            let is_grid = x.swept && y.kind == AxisKind::Quantity && y.len >= FEWEST_CELLS;
+            is_grid || (y.len > MOST_CATEGORIES && y.kind != AxisKind::Repeats)
         };
         if let Some(y) = take(free, is_own_quantity).or_else(|| priority.take(free, fills_a_map)) {
             let in_order_written = x.swept && y.swept && y.at < x.at;
@@ -129,11 +137,11 @@ pub fn choose(
             } else {
                 [x.at, y.at]
             };
-            return Form::Map { x, y };
+            return ChartForm::Map { x, y };
         }
     }
     let is_fit = matches!(partner, Some(Partner::Recording(_)));
-    Form::Lines {
+    ChartForm::Lines {
         x: x.at,
         series: if is_fit {
             None
@@ -144,16 +152,16 @@ pub fn choose(
 }
 
 /// The dimension that gets a line for each entry.
-fn series(x: Free, free: &mut Vec<Free>, priority: Priority) -> Option<usize> {
+fn series(x: FreeDimension, free: &mut Vec<FreeDimension>, priority: Priority) -> Option<usize> {
     let others: Vec<_> = free
         .iter()
-        .filter(|next| next.kind != Kind::Repeats)
+        .filter(|next| next.kind != AxisKind::Repeats)
         .collect();
     let would_hide_each_other = !x.swept
         && x.len > DENSE_TRACE
         && matches!(others[..], [only] if only.swept && only.len <= MOST_STACKED);
-    let fits = |next: &Free| {
-        !would_hide_each_other && next.len <= MOST_CATEGORIES && next.kind != Kind::Repeats
+    let fits = |next: &FreeDimension| {
+        !would_hide_each_other && next.len <= MOST_CATEGORIES && next.kind != AxisKind::Repeats
     };
     let chosen = match priority {
         Priority::Length => free.remove(free.iter().rposition(fits)?),

@@ -7,13 +7,13 @@ use ndarray::{ArrayView1, Axis};
 
 use super::scale::{Extent, Scale, WIDE_RANGE};
 use crate::error::Result;
-use crate::report::{Pool, Reading, Source, Span};
+use crate::report::{AxisRange, Pool, StoredValue, StoredVariable};
 
 /// About this many values are read, however large the result is.
 const BUDGET: f64 = 250_000.0;
 
 /// A share for each dimension. `None` if the variable does not vary.
-pub fn shares(source: &Source, spans: &[&Span]) -> Result<Option<Vec<f64>>> {
+pub fn shares(source: &StoredVariable, spans: &[&AxisRange]) -> Result<Option<Vec<f64>>> {
     let size = |most: usize| {
         spans
             .iter()
@@ -59,6 +59,6 @@ fn pool(values: ArrayView1<f64>) -> Pool {
     let mut pool = Pool::default();
     values
         .iter()
-        .for_each(|&value| pool.add(Reading::Value(value)));
+        .for_each(|&value| pool.add(StoredValue::Value(value)));
     pool
 }

@@ -5,7 +5,7 @@ use super::drawing::{Anchor, Drawing, Pen, pixels};
 use super::figure::{Chart, Mark};
 use super::font;
 use super::panel::{self, AXIS_LABEL, FRAME, LABEL_ROOM, TICK_LABEL};
-use crate::report::Reading;
+use crate::report::StoredValue;
 
 const BAR_WIDTH: f64 = 13.0;
 const ROW: f64 = 17.0;
@@ -63,10 +63,10 @@ pub fn draw(chart: &Chart) -> Drawing {
 
 /// A row for each kind of missing value that the panels show.
 fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
-    let symbol = |mark: &Mark, wanted: Reading| {
+    let symbol = |mark: &Mark, wanted: StoredValue| {
         let (is_shown, undefined) = match mark {
             Mark::Failures(at) => {
-                return (wanted == Reading::Failed && !at.is_empty()).then_some(Symbol::Cross);
+                return (wanted == StoredValue::Failed && !at.is_empty()).then_some(Symbol::Cross);
             }
             Mark::Cells { cells, .. } => (cells.contains(&wanted), Symbol::Hatching),
             Mark::Samples(samples) => {
@@ -76,8 +76,8 @@ fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
             _ => return None,
         };
         is_shown.then_some(match wanted {
-            Reading::Failed => Symbol::Patch(FAILED),
-            Reading::Skipped => Symbol::Patch(SKIPPED),
+            StoredValue::Failed => Symbol::Patch(FAILED),
+            StoredValue::Skipped => Symbol::Patch(SKIPPED),
             _ => undefined,
         })
     };
@@ -86,9 +86,9 @@ fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
         Some((text, marks.find_map(|mark| symbol(mark, reading))?))
     };
     let kinds = [
-        ("failed", Reading::Failed),
-        ("skipped", Reading::Skipped),
-        ("undefined", Reading::Undefined),
+        ("failed", StoredValue::Failed),
+        ("skipped", StoredValue::Skipped),
+        ("undefined", StoredValue::Undefined),
     ];
     kinds.into_iter().filter_map(row).collect()
 }

@@ -1,7 +1,7 @@
 //! Arranges panels into charts, and charts into a page.
 
 use super::colour::FAINT_INK;
-use super::drawing::{Drawing, Point, Style};
+use super::drawing::{Drawing, Position, Style};
 use super::figure::{Chart, Figure};
 use super::panel::Labels;
 use super::scale::Extent;
@@ -10,7 +10,7 @@ use super::{font, key, panel};
 const MARGIN: f64 = 18.0;
 /// Charts stand side by side up to this width.
 const PAGE_WIDTH: f64 = 1500.0;
-const CHART_GAP: Point = [30.0, 24.0];
+const CHART_GAP: Position = [30.0, 24.0];
 const TITLE: Style = Style::sized(14.0);
 const VALUE: Style = Style::sized(13.0);
 const NOTE: Style = Style {
@@ -89,7 +89,7 @@ fn chart(chart: &Chart) -> Drawing {
 }
 
 /// Lines up the origins of drawings in rows and columns. The first keeps its place.
-fn grid(cells: Vec<Drawing>, columns: usize, gap: Point) -> Drawing {
+fn grid(cells: Vec<Drawing>, columns: usize, gap: Position) -> Drawing {
     let ends = |extent: Extent| [extent.low, extent.high];
     let widths = (0..columns).map(|column| {
         let cells = cells.iter().skip(column).step_by(columns);

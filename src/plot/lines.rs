@@ -2,14 +2,14 @@
 
 use super::colour::{self, Colour, INK};
 use super::drawing::{Pen, pixels};
-use super::figure::{self, Guide, Key, Mark, Panel};
+use super::figure::{self, Guide, Legend, Mark, Panel};
 use super::form::Partner;
 use super::plan::Plan;
 use super::pool::{self, Region};
-use super::ruler::{self, Kind, Ruler, Use};
+use super::ruler::{self, AxisKind, Ruler, Use};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::{Pool, Source};
+use crate::report::{Pool, StoredVariable};
 use crate::store::Role;
 
 /// A line of more points has no dot on each.
@@ -23,7 +23,7 @@ struct Series<'a> {
     colour: Colour,
     /// Multiplies the usual width of the line.
     weight: f64,
-    source: &'a Source,
+    source: &'a StoredVariable,
     /// The dimension that tells the lines apart, and this line's entry of it.
     entry: Option<(usize, usize)>,
 }
@@ -43,7 +43,7 @@ impl Sample {
     }
 }
 
-pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Key)> {
+pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Legend)> {
     let ruler = Ruler::new(plan.spans[x], Use::Points)?;
     let (title, mut series) = series(plan, by)?;
     let mut curves = Vec::new();
@@ -69,9 +69,9 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
     };
 
     let is_joined = match ruler::kind(&plan.spans[x].axis)? {
-        Kind::Quantity => true,
-        Kind::Category => !ruler.guide.scale.has_slots() && !plan.spans[x].axis.swept,
-        Kind::Scattered | Kind::Repeats => false,
+        AxisKind::Quantity => true,
+        AxisKind::Category => !ruler.guide.scale.has_slots() && !plan.spans[x].axis.swept,
+        AxisKind::Scattered | AxisKind::Repeats => false,
     };
     let mut panels = Vec::new();
     let facets = plan.facets.iter().zip(extents);
@@ -133,7 +133,7 @@ fn extents(curves: &[Vec<Sample>], per_panel: usize, is_trace: bool) -> (Vec<Ext
 
 /// The lines of a panel, and the title of their legend.
 fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'a>>)> {
-    let whole = |source: &'a Source, colour| Series {
+    let whole = |source: &'a StoredVariable, colour| Series {
         name: source.name().to_owned(),
         colour,
         weight: 1.0,
@@ -157,7 +157,7 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
     let span = plan.spans[along];
     let (title, names) = ruler::names(&span.axis, span.range.clone())?;
     let mut order: Vec<usize> = (0..span.len()).collect();
-    let is_quantity = ruler::kind(&span.axis)? == Kind::Quantity;
+    let is_quantity = ruler::kind(&span.axis)? == AxisKind::Quantity;
     if is_quantity {
         let values = ruler::coordinate(&span.axis)?.elements(span.range.clone())?;
         order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
@@ -179,7 +179,7 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
 /// The points of one line. Of those that share a column of pixels, only the extremes are kept.
 fn samples(
     plan: &Plan,
-    source: &Source,
+    source: &StoredVariable,
     region: &Region,
     x: usize,
     ruler: &Ruler,
@@ -262,7 +262,7 @@ fn dots(curve: &[Sample], colour: Colour) -> Mark {
     Mark::Dots(points.filter(|[_, y]| !y.is_nan()).collect(), colour)
 }
 
-fn key(title: String, series: &[Series], ruler: &Ruler) -> Key {
+fn key(title: String, series: &[Series], ruler: &Ruler) -> Legend {
     let mut lines = Vec::new();
     if series.len() > 1 {
         lines.extend(
@@ -282,7 +282,7 @@ fn key(title: String, series: &[Series], ruler: &Ruler) -> Key {
             leg_pen(leg, Pen::solid(colour, 1.0)),
         ));
     }
-    Key {
+    Legend {
         title,
         lines,
         colours: None,
@@ -292,7 +292,7 @@ fn key(title: String, series: &[Series], ruler: &Ruler) -> Key {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::Reading::{Failed, Undefined, Value};
+    use crate::report::StoredValue::{Failed, Undefined, Value};
 
     #[test]
     fn thinning_keeps_peaks_troughs_and_failures() {

@@ -1,14 +1,14 @@
 //! Heat maps, with never more cells than pixels.
 
 use super::drawing::pixels;
-use super::figure::{Key, Mark, Panel};
+use super::figure::{Legend, Mark, Panel};
 use super::plan::Plan;
 use super::pool;
 use super::ruler::{Ruler, Use};
 use crate::error::Result;
 use crate::report::Pool;
 
-pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Key)> {
+pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend)> {
     let (across, up) = (plan.spans[x], plan.spans[y]);
     let columns = across.len().min(pixels(plan.size[0]));
     let rows = up.len().min(pixels(plan.size[1]));

@@ -35,13 +35,13 @@ mod values;
 use std::fs;
 use std::path::Path;
 
-pub use self::chart::Request;
+pub use self::chart::FigureRequest;
 use crate::error::{Error, FileContext, Result};
 use crate::report::check_destination;
 use crate::store::{ResultFile, Staged};
 
 /// Draws a result as the PNG or SVG file `out`.
-pub fn draw(result: &Path, request: &Request, out: &Path) -> Result<()> {
+pub fn draw(result: &Path, request: &FigureRequest, out: &Path) -> Result<()> {
     let file = ResultFile::open(result)?;
     check_destination(out, &file)?;
     let extension = out.extension().unwrap_or_default().to_ascii_lowercase();

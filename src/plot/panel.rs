@@ -1,11 +1,11 @@
 //! Draws one panel: its marks, its frame and its axes.
 
 use super::colour::{Colour, ColourMap, FAILED, FAINT_INK, GRID, INK, PAPER, SKIPPED};
-use super::drawing::{Anchor, Drawing, Pen, Point, Style, pixels};
+use super::drawing::{Anchor, Drawing, Pen, Position, Style, pixels};
 use super::figure::{Mark, Panel};
 use super::font;
 use super::scale::{Scale, Tick};
-use crate::report::Reading;
+use crate::report::StoredValue;
 
 pub const FRAME: Pen = Pen::solid(INK, 1.0);
 pub const TICK_LABEL: Style = Style::sized(11.0);
@@ -22,7 +22,7 @@ pub struct Labels {
 }
 
 /// Draws a panel with the top left corner of its frame at the origin.
-pub fn draw(panel: &Panel, size: Point, labels: Labels, colours: Option<&ColourMap>) -> Drawing {
+pub fn draw(panel: &Panel, size: Position, labels: Labels, colours: Option<&ColourMap>) -> Drawing {
     let [width, height] = size;
     let mut canvas = Canvas {
         drawing: Drawing::new(),
@@ -148,13 +148,13 @@ pub fn hatching(column: usize, row: usize) -> Colour {
     }
 }
 
-pub fn cross(drawing: &mut Drawing, [x, y]: Point) {
+pub fn cross(drawing: &mut Drawing, [x, y]: Position) {
     let arm = |slope: f64| vec![[x - 3.0, y - slope], [x + 3.0, y + slope]];
     drawing.strokes(vec![arm(3.0), arm(-3.0)], Pen::solid(FAILED, 1.5));
 }
 
 /// The dot of a sample with no value.
-pub fn slashed_dot(drawing: &mut Drawing, [x, y]: Point, width: f64) {
+pub fn slashed_dot(drawing: &mut Drawing, [x, y]: Position, width: f64) {
     let reach = 0.5 * width;
     drawing.dots([[x, y]], PAPER, width);
     drawing.line(
@@ -167,19 +167,19 @@ pub fn slashed_dot(drawing: &mut Drawing, [x, y]: Point, width: f64) {
 struct Canvas<'a> {
     drawing: Drawing,
     panel: &'a Panel,
-    size: Point,
+    size: Position,
     colours: Option<&'a ColourMap>,
 }
 
 impl Canvas<'_> {
-    fn place(&self, [x, y]: Point) -> Point {
+    fn place(&self, [x, y]: Position) -> Position {
         [
             self.size[0] * self.panel.x.scale.fraction(x),
             self.size[1] * (1.0 - self.panel.y.scale.fraction(y)),
         ]
     }
 
-    fn places(&self, points: &[Point]) -> Vec<Point> {
+    fn places(&self, points: &[Position]) -> Vec<Position> {
         points.iter().map(|&point| self.place(point)).collect()
     }
 
@@ -239,14 +239,14 @@ impl Canvas<'_> {
     }
 
     /// Dark on a light rim, so that it shows on any colour. The label is where it is most central.
-    fn contour(&mut self, strokes: &[[Point; 2]], label: &str) {
+    fn contour(&mut self, strokes: &[[Position; 2]], label: &str) {
         let [width, height] = self.size;
-        let place = |[x, y]: Point| [x * width, (1.0 - y) * height];
-        let lines: Vec<Vec<Point>> = strokes.iter().map(|ends| ends.map(place).into()).collect();
+        let place = |[x, y]: Position| [x * width, (1.0 - y) * height];
+        let lines: Vec<Vec<Position>> = strokes.iter().map(|ends| ends.map(place).into()).collect();
         self.drawing.strokes(lines.clone(), Pen::solid(PAPER, 2.6));
         self.drawing.strokes(lines, Pen::solid(INK, 1.1));
 
-        let off_centre = |[x, y]: &Point| (x - 0.5).hypot(y - 0.5);
+        let off_centre = |[x, y]: &Position| (x - 0.5).hypot(y - 0.5);
         let ends = strokes.iter().flatten();
         if let Some(&at) = ends.min_by(|a, b| off_centre(a).total_cmp(&off_centre(b))) {
             let (style, [x, y]) = (TICK_LABEL.anchored(Anchor::Middle), place(at));
@@ -258,19 +258,19 @@ impl Canvas<'_> {
         }
     }
 
-    fn colour(&self, reading: Reading) -> Option<Colour> {
+    fn colour(&self, reading: StoredValue) -> Option<Colour> {
         match reading {
-            Reading::Value(value) => self.colours.map(|colours| colours.of(value)),
-            Reading::Failed => Some(FAILED),
-            Reading::Skipped => Some(SKIPPED),
-            Reading::Undefined => None,
+            StoredValue::Value(value) => self.colours.map(|colours| colours.of(value)),
+            StoredValue::Failed => Some(FAILED),
+            StoredValue::Skipped => Some(SKIPPED),
+            StoredValue::Undefined => None,
         }
     }
 
-    fn samples(&mut self, samples: &[(Point, Reading)]) {
+    fn samples(&mut self, samples: &[(Position, StoredValue)]) {
         let width = dot_width(samples.len()) + 1.5;
         // A rim shows the white dots at the centre of a diverging map.
-        let centres: Vec<Point> = samples.iter().map(|&(at, _)| self.place(at)).collect();
+        let centres: Vec<Position> = samples.iter().map(|&(at, _)| self.place(at)).collect();
         self.drawing
             .dots(centres.iter().copied(), FAILED, width + 0.8);
         for (&at, &(_, reading)) in centres.iter().zip(samples) {
@@ -281,7 +281,7 @@ impl Canvas<'_> {
         }
     }
 
-    fn cells(&mut self, columns: usize, cells: &[Reading]) {
+    fn cells(&mut self, columns: usize, cells: &[StoredValue]) {
         let colours: Vec<_> = cells.iter().map(|&cell| self.colour(cell)).collect();
         let rows = cells.len() / columns;
         let [width, height] = self.size.map(pixels);

@@ -1,14 +1,14 @@
 //! Gives each dimension of a variable its part in a chart.
 
-use super::drawing::Point;
+use super::drawing::Position;
 use super::facets::{self, MOST_PANELS, PICKED_PANELS};
-use super::form::{self, Form, Free, MOST_STACKED, Partner, Priority};
+use super::form::{self, ChartForm, FreeDimension, MOST_STACKED, Partner, Priority};
 use super::influence;
 use super::pool::Region;
-use super::ruler::{self, Kind};
+use super::ruler::{self, AxisKind};
 use crate::error::Result;
 use crate::format::counted;
-use crate::report::{Recipe, Source, Span, closest};
+use crate::report::{AxisRange, Recipe, StoredVariable, closest};
 use crate::store::Role;
 
 /// A trace of more samples gets a wide panel.
@@ -23,45 +23,45 @@ pub struct Facet {
 }
 
 pub struct Plan<'a> {
-    pub source: &'a Source,
+    pub source: &'a StoredVariable,
     pub partner: Option<Partner>,
-    pub spans: Vec<&'a Span>,
-    pub form: Form,
+    pub spans: Vec<&'a AxisRange>,
+    pub form: ChartForm,
     pub facets: Vec<Facet>,
     pub columns: usize,
     /// The width and height of each panel.
-    pub size: Point,
+    pub size: Position,
     pub notes: Vec<String>,
 }
 
 /// One way to give the dimensions their parts.
 struct Casting {
-    form: Form,
+    form: ChartForm,
     /// The repeats that are averaged.
     repeats: u64,
     /// Each other dimension, with the number of its entries that get a panel.
-    panels: Vec<(Free, usize)>,
+    panels: Vec<(FreeDimension, usize)>,
     is_wide: bool,
 }
 
 impl Casting {
     fn shows_everything(&self) -> bool {
         let mut panels = self.panels.iter();
-        panels.all(|&(next, count)| count == next.len || next.kind == Kind::Repeats)
+        panels.all(|&(next, count)| count == next.len || next.kind == AxisKind::Repeats)
     }
 }
 
 impl<'a> Plan<'a> {
     pub fn new(
-        source: &'a Source,
+        source: &'a StoredVariable,
         partner: Option<Partner>,
-        spans: Vec<&'a Span>,
+        spans: Vec<&'a AxisRange>,
         recipe: &Recipe,
     ) -> Result<Self> {
         let mut plan = Self {
             source,
             partner,
-            form: Form::Value,
+            form: ChartForm::Value,
             facets: vec![Facet {
                 title: String::new(),
                 region: spans.iter().map(|span| span.range.clone()).collect(),
@@ -77,7 +77,7 @@ impl<'a> Plan<'a> {
                 slice.push(span.describe()?);
             }
             if span.len() > 1 {
-                free.push(Free {
+                free.push(FreeDimension {
                     at,
                     len: span.len(),
                     kind: ruler::kind(&span.axis)?,
@@ -93,7 +93,7 @@ impl<'a> Plan<'a> {
         plan.form = casting.form;
         if casting.repeats > 1 {
             let what = match plan.form {
-                Form::Lines { .. } => "mean ± SD",
+                ChartForm::Lines { .. } => "mean ± SD",
                 _ => "mean",
             };
             let repeats = counted(casting.repeats, "repeat");
@@ -104,8 +104,8 @@ impl<'a> Plan<'a> {
     }
 
     /// Shows everything if that fits, and otherwise the axes that explain most.
-    fn best_casting(&self, mut free: Vec<Free>) -> Result<Casting> {
-        let is_parameter = |next: &Free| next.swept && next.kind != Kind::Repeats;
+    fn best_casting(&self, mut free: Vec<FreeDimension>) -> Result<Casting> {
+        let is_parameter = |next: &FreeDimension| next.swept && next.kind != AxisKind::Repeats;
         let parameters = free.iter().filter(|next| is_parameter(next)).count();
         let plain = self.casting(free.clone(), Priority::Length);
         let has_choice = parameters > 2 || parameters == 2 && !plain.shows_everything();
@@ -125,8 +125,10 @@ impl<'a> Plan<'a> {
         // A trace or the noise may dwarf every parameter, so they are compared with one another.
         let parameters = free.iter().filter(|next| is_parameter(next));
         let greatest = parameters.map(|next| shares[next.at]).fold(0.0, f64::max);
-        let is_idle = |next: &Free| is_parameter(next) && shares[next.at] < NEGLIGIBLE * greatest;
-        let (idle, active): (Vec<Free>, Vec<Free>) = free.into_iter().partition(is_idle);
+        let is_idle =
+            |next: &FreeDimension| is_parameter(next) && shares[next.at] < NEGLIGIBLE * greatest;
+        let (idle, active): (Vec<FreeDimension>, Vec<FreeDimension>) =
+            free.into_iter().partition(is_idle);
         let mut casting = self.casting(active, Priority::Influence);
         casting
             .panels
@@ -134,15 +136,15 @@ impl<'a> Plan<'a> {
         Ok(casting)
     }
 
-    fn casting(&self, mut free: Vec<Free>, priority: Priority) -> Casting {
+    fn casting(&self, mut free: Vec<FreeDimension>, priority: Priority) -> Casting {
         let form = form::choose(self.source, self.partner.as_ref(), &mut free, priority);
-        let (mut repeats, free): (Vec<Free>, Vec<Free>) = free
+        let (mut repeats, free): (Vec<FreeDimension>, Vec<FreeDimension>) = free
             .into_iter()
-            .partition(|next| next.kind == Kind::Repeats);
+            .partition(|next| next.kind == AxisKind::Repeats);
         // Wide panels stack in one column, which has no room for a second dimension.
         let is_wide = self.runs_along_time(form) && free.len() <= 1;
         let room = match form {
-            Form::Scatter { .. } => PICKED_PANELS,
+            ChartForm::Scatter { .. } => PICKED_PANELS,
             _ if is_wide => MOST_STACKED,
             _ => MOST_PANELS,
         };
@@ -211,23 +213,23 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    fn runs_along_time(&self, form: Form) -> bool {
+    fn runs_along_time(&self, form: ChartForm) -> bool {
         match form {
-            Form::Raster { .. } => true,
-            Form::Lines { x, .. } | Form::Map { x, .. } => {
+            ChartForm::Raster { .. } => true,
+            ChartForm::Lines { x, .. } | ChartForm::Map { x, .. } => {
                 let span = self.spans[x];
                 span.axis.name() == "time" && span.axis.len() > LONG_TRACE
             }
-            Form::Value | Form::Scatter { .. } => false,
+            ChartForm::Value | ChartForm::Scatter { .. } => false,
         }
     }
 }
 
 /// The entry nearest the default. Without a default, the middle one, or the first if they have no
 /// order.
-fn held_entry(span: &Span, kind: Kind, recipe: &Recipe) -> Result<usize> {
+fn held_entry(span: &AxisRange, kind: AxisKind, recipe: &Recipe) -> Result<usize> {
     let range = span.range.clone();
-    if kind == Kind::Quantity {
+    if kind == AxisKind::Quantity {
         let coordinate = ruler::coordinate(&span.axis)?;
         return match recipe.default(&coordinate.name) {
             Some(default) => closest(coordinate, range, default),

@@ -7,7 +7,7 @@ use tiny_skia::{
 use ttf_parser::OutlineBuilder;
 
 use super::colour::Colour;
-use super::drawing::{DASHES, DENSITY, Drawing, Pen, Point, Shape, Style, pixels};
+use super::drawing::{DASHES, DENSITY, Drawing, Pen, Position, Shape, Style, pixels};
 use super::font;
 use crate::error::{Error, Result};
 
@@ -44,7 +44,7 @@ fn paint(Colour { r, g, b }: Colour, opacity: f64) -> Paint<'static> {
     paint
 }
 
-fn path(points: &[Point]) -> Option<Path> {
+fn path(points: &[Position]) -> Option<Path> {
     let mut builder = PathBuilder::new();
     let (&[x, y], rest) = points.split_first()?;
     builder.move_to(x as f32, y as f32);
@@ -54,7 +54,7 @@ fn path(points: &[Point]) -> Option<Path> {
     builder.finish()
 }
 
-fn stroke(page: &mut Pixmap, lines: &[Vec<Point>], pen: Pen, view: Transform) {
+fn stroke(page: &mut Pixmap, lines: &[Vec<Position>], pen: Pen, view: Transform) {
     let dashes = DASHES.map(|length| length as f32).to_vec();
     let stroke = Stroke {
         width: pen.width as f32,
@@ -75,7 +75,7 @@ fn fill(page: &mut Pixmap, path: Option<Path>, paint: &Paint, view: Transform) {
     }
 }
 
-fn write(page: &mut Pixmap, [x, y]: Point, text: &str, style: Style, view: Transform) {
+fn write(page: &mut Pixmap, [x, y]: Position, text: &str, style: Style, view: Transform) {
     let view = view
         .pre_translate(x as f32, y as f32)
         .pre_rotate(style.turn as f32);

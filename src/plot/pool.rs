@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::report::{Pool, Source};
+use crate::report::{Pool, StoredVariable};
 
 /// One range for each dimension of a variable.
 pub type Region = Vec<Range<usize>>;
 
 /// Pools `region` into `count` cells, where `cell` says which one an index belongs to.
 pub fn gather(
-    source: &Source,
+    source: &StoredVariable,
     region: &[Range<usize>],
     count: usize,
     cell: impl Fn(&[usize]) -> usize,
@@ -22,7 +22,7 @@ pub fn gather(
 
 /// One pool for each of `entries` along a dimension.
 pub fn profile(
-    source: &Source,
+    source: &StoredVariable,
     region: &Region,
     along: usize,
     entries: Range<usize>,

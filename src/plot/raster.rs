@@ -4,18 +4,18 @@ use std::collections::BTreeSet;
 
 use super::colour::INK;
 use super::drawing::{Pen, pixels};
-use super::figure::{Guide, Key, Mark, Panel};
+use super::figure::{Guide, Legend, Mark, Panel};
 use super::plan::Plan;
 use super::ruler::{Ruler, Use};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::{Reading, Selection};
+use crate::report::{Selection, StoredValue};
 
 pub fn panels(
     plan: &Plan,
     rows: Option<usize>,
     selection: &Selection,
-) -> Result<(Vec<Panel>, Key)> {
+) -> Result<(Vec<Panel>, Legend)> {
     let period = period(plan, selection)?;
     let x = Guide {
         label: format!("time ({})", plan.source.data.units),
@@ -39,7 +39,7 @@ pub fn panels(
         let mut ticks = BTreeSet::new();
         plan.source
             .visit(&facet.region, |index, reading| match reading {
-                Reading::Value(time) if (period.low..=period.high).contains(&time) => {
+                StoredValue::Value(time) if (period.low..=period.high).contains(&time) => {
                     let row = rows.zip(ruler.as_ref());
                     let row = row.map_or(0, |(at, ruler)| ruler.cell(index[at], row_count));
                     ticks.insert((
@@ -65,7 +65,7 @@ pub fn panels(
             marks: vec![Mark::Bars(ticks, Pen::solid(INK, 0.6))],
         });
     }
-    Ok((panels, Key::default()))
+    Ok((panels, Legend::default()))
 }
 
 /// The times that `--at` asked for, or else from 0 to the end of the traces or the last event.
@@ -83,7 +83,7 @@ fn period(plan: &Plan, selection: &Selection) -> Result<Extent> {
     period.include(0.0);
     for facet in &plan.facets {
         plan.source.visit(&facet.region, |_, reading| {
-            if let Reading::Value(time) = reading {
+            if let StoredValue::Value(time) = reading {
                 period.include(time);
             }
         })?;

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::figure::{self, Guide};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::Span;
-use crate::store::{Axis, Dataset, Spacing};
+use crate::report::AxisRange;
+use crate::store::{Dataset, Spacing, StoredAxis};
 
 /// A longer grid is taken to be as regular as it says, and is never held whole.
 const MOST_EXAMINED: usize = 4096;
@@ -17,7 +17,7 @@ const MOST_NAMED: usize = 30;
 const FEW: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum AxisKind {
     /// Numbers with an order, between which a line means something.
     Quantity,
     Category,
@@ -26,32 +26,32 @@ pub enum Kind {
     Repeats,
 }
 
-pub fn kind(axis: &Axis) -> Result<Kind> {
+pub fn kind(axis: &StoredAxis) -> Result<AxisKind> {
     let companions = axis.varying_companions()?;
     let has_numbers = companions.iter().any(|companion| !companion.is_text());
     let has_names = companions.iter().any(|companion| companion.is_text());
     Ok(match axis.spacing() {
-        _ if axis.scale.is_text() => Kind::Category,
-        Spacing::Linear | Spacing::Log | Spacing::Listed => Kind::Quantity,
-        Spacing::Repeats => Kind::Repeats,
+        _ if axis.scale.is_text() => AxisKind::Category,
+        Spacing::Linear | Spacing::Log | Spacing::Listed => AxisKind::Quantity,
+        Spacing::Repeats => AxisKind::Repeats,
         Spacing::Index if axis.swept && has_numbers && !has_names => kind_of_zip(companions[0])?,
-        Spacing::Index => Kind::Category,
+        Spacing::Index => AxisKind::Category,
         // The rest are rows or samples. A few that are named, such as cells, go by their names.
-        _ if has_numbers && !(has_names && axis.len() <= FEW) => Kind::Scattered,
-        _ => Kind::Category,
+        _ if has_numbers && !(has_names && axis.len() <= FEW) => AxisKind::Scattered,
+        _ => AxisKind::Category,
     })
 }
 
 /// A zip runs along its first parameter, unless that has a value twice and so gives no order.
-fn kind_of_zip(first: &Dataset) -> Result<Kind> {
+fn kind_of_zip(first: &Dataset) -> Result<AxisKind> {
     let values = first.elements(0..first.size().min(MOST_EXAMINED))?;
     Ok(
         if are_distinct(values.iter().map(|value| value.to_bits())) {
-            Kind::Quantity
+            AxisKind::Quantity
         } else if first.size() <= FEW {
-            Kind::Category
+            AxisKind::Category
         } else {
-            Kind::Scattered
+            AxisKind::Scattered
         },
     )
 }
@@ -62,7 +62,7 @@ fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
 }
 
 /// Short names for some entries of an axis, and the heading that they go under.
-pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)> {
+pub fn names(axis: &StoredAxis, entries: Range<usize>) -> Result<(String, Vec<String>)> {
     const MOST_COMPANIONS: usize = 2;
 
     let mut naming = axis.varying_companions()?;
@@ -93,8 +93,8 @@ pub fn names(axis: &Axis, entries: Range<usize>) -> Result<(String, Vec<String>)
 }
 
 /// The numbers that order a quantity: its own, or for a zip those of its first parameter.
-pub fn coordinate(axis: &Axis) -> Result<&Dataset> {
-    let is_zip = axis.spacing() == Spacing::Index && kind(axis)? == Kind::Quantity;
+pub fn coordinate(axis: &StoredAxis) -> Result<&Dataset> {
+    let is_zip = axis.spacing() == Spacing::Index && kind(axis)? == AxisKind::Quantity;
     Ok(if is_zip {
         axis.varying_companions()?[0]
     } else {
@@ -129,10 +129,10 @@ enum Placement<'a> {
 }
 
 impl<'a> Ruler<'a> {
-    pub fn new(span: &'a Span, usage: Use) -> Result<Self> {
-        let Span { axis, range, .. } = span;
+    pub fn new(span: &'a AxisRange, usage: Use) -> Result<Self> {
+        let AxisRange { axis, range, .. } = span;
         let data = coordinate(axis)?;
-        let is_quantity = kind(axis)? == Kind::Quantity;
+        let is_quantity = kind(axis)? == AxisKind::Quantity;
         let is_named = span.len() <= MOST_NAMED && !axis.companions.is_empty();
         if !is_quantity && (data.is_text() || is_named) {
             return Self::in_slots(span, (0..span.len()).collect());
@@ -184,7 +184,7 @@ impl<'a> Ruler<'a> {
     }
 
     /// Spaces the entries evenly, in the given order, and labels each.
-    fn in_slots(span: &Span, order: Vec<usize>) -> Result<Self> {
+    fn in_slots(span: &AxisRange, order: Vec<usize>) -> Result<Self> {
         let (label, names) = names(&span.axis, span.range.clone())?;
         let mut slots = vec![0; order.len()];
         for (slot, &entry) in order.iter().enumerate() {
@@ -227,7 +227,7 @@ impl<'a> Ruler<'a> {
 }
 
 /// The label of a zip names the parameters that change together.
-fn label(axis: &Axis, data: &Dataset) -> Result<String> {
+fn label(axis: &StoredAxis, data: &Dataset) -> Result<String> {
     let mut label = figure::label(data);
     if data.name != axis.name() {
         for other in &axis.varying_companions()?[1..] {
@@ -237,7 +237,7 @@ fn label(axis: &Axis, data: &Dataset) -> Result<String> {
     Ok(label)
 }
 
-fn legs(span: &Span) -> Result<Vec<(String, Range<usize>)>> {
+fn legs(span: &AxisRange) -> Result<Vec<(String, Range<usize>)>> {
     let Some(direction) = span.axis.companions.iter().find(|data| data.is_text()) else {
         return Ok(Vec::new());
     };

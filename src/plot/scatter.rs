@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::colour;
-use super::drawing::Point;
-use super::figure::{self, Guide, Key, Mark, Panel};
+use super::drawing::Position;
+use super::figure::{self, Guide, Legend, Mark, Panel};
 use super::plan::{Facet, Plan};
 use super::pool;
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::{Pool, Reading};
+use crate::report::{Pool, StoredValue};
 use crate::store::{Dataset, Spacing};
 
 const MOST_PARAMETERS: usize = 12;
@@ -18,7 +18,7 @@ const MOST_DOTS: usize = 5000;
 const GRAIN: f64 = 2.0;
 
 /// Two parameters make a plane of coloured dots. Otherwise each has a panel with the value as y.
-pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Key)> {
+pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Legend)> {
     let span = plan.spans[points];
     let mut parameters = span.axis.varying_companions()?;
     parameters.retain(|parameter| !parameter.is_text());
@@ -42,7 +42,7 @@ pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Key)> {
             let key = plan.colour_key(&panels);
             Ok((panels, key))
         }
-        _ => Ok((cloud.against_each(&parameters)?, Key::default())),
+        _ => Ok((cloud.against_each(&parameters)?, Legend::default())),
     }
 }
 
@@ -57,7 +57,7 @@ impl Cloud<'_> {
         let (x, y) = (self.guide(across)?, self.guide(up)?);
         let mut panels = Vec::new();
         for facet in &self.plan.facets {
-            let mut squares: BTreeMap<_, (Point, Pool)> = BTreeMap::new();
+            let mut squares: BTreeMap<_, (Position, Pool)> = BTreeMap::new();
             self.visit(facet, [across, up], |at, pool| {
                 let square = squares.entry(self.square(at, [&x, &y], side));
                 square
@@ -66,7 +66,7 @@ impl Cloud<'_> {
                     .add(pool.reading());
             })?;
             let samples = squares.into_values().map(|(at, pool)| (at, pool.reading()));
-            let samples = samples.filter(|&(_, reading)| reading != Reading::Skipped);
+            let samples = samples.filter(|&(_, reading)| reading != StoredValue::Skipped);
             let samples = samples.collect();
             panels.push(Panel {
                 title: facet.title.clone(),
@@ -155,7 +155,7 @@ impl Cloud<'_> {
     }
 
     /// Which square of the panel a point falls in.
-    fn square(&self, at: Point, guides: [&Guide; 2], side: f64) -> [usize; 2] {
+    fn square(&self, at: Position, guides: [&Guide; 2], side: f64) -> [usize; 2] {
         [0, 1].map(|axis| {
             (guides[axis].scale.fraction(at[axis]) * self.plan.size[axis] / side) as usize
         })

@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::drawing::{Anchor, DASHES, DENSITY, Drawing, Point, Shape};
+use super::drawing::{Anchor, DASHES, DENSITY, Drawing, Position, Shape};
 use super::font;
 use crate::error::{Error, Result};
 
@@ -26,9 +26,10 @@ pub fn encode(drawing: &Drawing) -> Result<Vec<u8>> {
     Ok(svg.into_bytes())
 }
 
-fn element(origin: Point, shape: &Shape) -> Result<String> {
-    let place = |at: &Point| [0, 1].map(|axis| ((origin[axis] + at[axis]) * 10.0).round() / 10.0);
-    let path = |line: &Vec<Point>| {
+fn element(origin: Position, shape: &Shape) -> Result<String> {
+    let place =
+        |at: &Position| [0, 1].map(|axis| ((origin[axis] + at[axis]) * 10.0).round() / 10.0);
+    let path = |line: &Vec<Position>| {
         let points: Vec<String> = line
             .iter()
             .map(place)

@@ -1,12 +1,12 @@
 //! The scales of the variable itself: its y axis, or its colours.
 
 use super::colour::ColourMap;
-use super::figure::{self, Guide, Key, Mark, Panel};
-use super::form::{Form, Partner};
+use super::figure::{self, Guide, Legend, Mark, Panel};
+use super::form::{ChartForm, Partner};
 use super::plan::Plan;
 use super::scale::{Extent, Scale, Transform, WIDE_RANGE};
 use crate::format::{counted, number};
-use crate::report::Reading;
+use crate::report::StoredValue;
 use crate::store::Role;
 
 impl Plan<'_> {
@@ -29,10 +29,10 @@ impl Plan<'_> {
     }
 
     /// The colour bar for the cells or samples of `panels`.
-    pub fn colour_key(&mut self, panels: &[Panel]) -> Key {
+    pub fn colour_key(&mut self, panels: &[Panel]) -> Legend {
         let mut values = Vec::new();
-        let mut include = |reading: &Reading| {
-            if let Reading::Value(value) = reading {
+        let mut include = |reading: &StoredValue| {
+            if let StoredValue::Value(value) = reading {
                 values.push(*value);
             }
         };
@@ -67,7 +67,7 @@ impl Plan<'_> {
                 ends.join(" and ")
             ));
         }
-        Key {
+        Legend {
             title: figure::label(&self.source.data),
             lines: Vec::new(),
             colours: Some(colours),
@@ -85,7 +85,7 @@ impl Plan<'_> {
     /// Traces and response curves are read on a linear scale, however near to zero they come.
     fn transform(&self, extent: Extent) -> Transform {
         let is_curve = match self.form {
-            Form::Lines { x, .. } | Form::Map { x, .. } => {
+            ChartForm::Lines { x, .. } | ChartForm::Map { x, .. } => {
                 let axis = &self.spans[x].axis;
                 !axis.swept && !axis.scale.is_text()
             }

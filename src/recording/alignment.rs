@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::clock::Clock;
+use super::clock::SampleClock;
 use super::formats::MAX_VALUES;
 use super::signal::{ROUNDING, Signal};
 use crate::analysis::data::samples;
@@ -18,7 +18,7 @@ fn count(trials: &[Vec<f64>]) -> usize {
 pub struct Alignment<'a> {
     /// The key that names the response.
     item: &'a Item,
-    clock: Clock,
+    clock: SampleClock,
     stimulus: &'a Signal<'a>,
     /// For each trial, the seconds of response before the stimulus starts.
     leads: Vec<f64>,
@@ -31,7 +31,7 @@ pub struct Alignment<'a> {
 impl<'a> Alignment<'a> {
     pub fn read(
         section: Section,
-        clock: Clock,
+        clock: SampleClock,
         stimulus: &'a Signal,
         response: &Signal<'a>,
     ) -> Result<Self> {

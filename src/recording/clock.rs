@@ -11,12 +11,12 @@ const SUSPICIOUS_INTERVAL: f64 = 0.1;
 
 /// The seconds between two samples of the response, and between two values of the stimulus.
 #[derive(Clone, Copy)]
-pub struct Clock {
+pub struct SampleClock {
     pub dt: f64,
     pub frame: f64,
 }
 
-impl Clock {
+impl SampleClock {
     pub fn read(section: Section, stimulus: &Signal, response: &Signal) -> Result<Self> {
         let dt = match interval(section, "dt", response)? {
             Some(dt) => dt,

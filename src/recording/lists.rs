@@ -4,21 +4,21 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis};
 
-use super::formats::array::{Array, Parsed, long_axes, size};
-use super::formats::{Content, Numbers};
+use super::formats::array::{LazyArray, ReadResult, long_axes, size};
+use super::formats::{SignalContent, SignalNumbers};
 use crate::config::{Item, Section};
 use crate::error::Result;
 
 /// The lists that run along one axis of a region.
 pub struct Lists {
-    array: Array,
+    array: LazyArray,
     region: Vec<Range<usize>>,
     /// None for a vector.
     time: Option<usize>,
 }
 
 impl Lists {
-    fn whole(array: &Array, time: Option<usize>) -> Self {
+    fn whole(array: &LazyArray, time: Option<usize>) -> Self {
         Self {
             region: array.whole(),
             array: array.clone(),
@@ -51,7 +51,7 @@ impl Lists {
         self
     }
 
-    pub fn read(&self) -> Parsed<Vec<Vec<f64>>> {
+    pub fn read(&self) -> ReadResult<Vec<Vec<f64>>> {
         if self.size() == 0 {
             return Ok(vec![Vec::new()]);
         }
@@ -78,11 +78,11 @@ pub struct Chooser<'a> {
 }
 
 impl Chooser<'_> {
-    pub fn lists(&self, content: &Content) -> Result<Vec<Lists>> {
+    pub fn lists(&self, content: &SignalContent) -> Result<Vec<Lists>> {
         let lists = match &content.numbers {
-            Numbers::Matrix(array) => Lists::whole(array, self.time_axis(&array.shape)?),
-            Numbers::Series { array, time } => Lists::whole(array, Some(*time)),
-            Numbers::Vectors(vectors) => return self.vectors(vectors, content.are_cells),
+            SignalNumbers::Matrix(array) => Lists::whole(array, self.time_axis(&array.shape)?),
+            SignalNumbers::Series { array, time } => Lists::whole(array, Some(*time)),
+            SignalNumbers::Vectors(vectors) => return self.vectors(vectors, content.are_cells),
         };
         Ok(vec![match self.choice(lists.count(), content.are_cells)? {
             Some(position) => lists.only(position),
@@ -107,8 +107,8 @@ impl Chooser<'_> {
         self.position(count)
     }
 
-    fn vectors(&self, vectors: &Array2<Array>, are_cells: bool) -> Result<Vec<Lists>> {
-        let chosen: Vec<&Array> = match vectors.dim() {
+    fn vectors(&self, vectors: &Array2<LazyArray>, are_cells: bool) -> Result<Vec<Lists>> {
+        let chosen: Vec<&LazyArray> = match vectors.dim() {
             (rows @ 2.., columns @ 2..) => {
                 let units = Axis(1 - self.trial_axis_of_cells(rows, columns)?);
                 let unit = self.choice(vectors.len_of(units), true)?.unwrap_or(0);

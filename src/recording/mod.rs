@@ -15,8 +15,8 @@ mod tests;
 use std::ops::Range;
 
 use self::response::Response;
-use self::signal::Signals;
-use crate::analysis::data::{Data, Span, Trial};
+use self::signal::SignalFiles;
+use crate::analysis::data::{Data, SampleSpan, Trial};
 use crate::analysis::statistics::mean;
 use crate::config::{InputFiles, Section};
 use crate::error::Result;
@@ -58,7 +58,7 @@ pub struct Recording {
 impl Recording {
     pub fn load(section: Section, files: &mut InputFiles) -> Result<Self> {
         section.allow_only(&[KEYS, response::KEYS].concat())?;
-        Self::of_cell(section, section, &mut Signals::new(section, files))
+        Self::of_cell(section, section, &mut SignalFiles::new(section, files))
     }
 
     /// The whole number of samples that is nearest to a frame.
@@ -70,7 +70,7 @@ impl Recording {
     fn of_cell<'a>(
         section: Section<'a>,
         cell: Section<'a>,
-        signals: &mut Signals<'a>,
+        signals: &mut SignalFiles<'a>,
     ) -> Result<Self> {
         let mut warnings = Vec::new();
         clock::check_times(section, &mut warnings)?;
@@ -135,7 +135,7 @@ fn read_factor(section: Section, trials: &[Trial], dt: f64) -> Result<usize> {
 }
 
 /// Averages every `factor` samples into one, which belongs to the run in force at its start.
-fn resample(trials: &mut [Trial], runs: &mut Vec<Span>, factor: usize) {
+fn resample(trials: &mut [Trial], runs: &mut Vec<SampleSpan>, factor: usize) {
     for trial in trials {
         for signal in [&mut trial.stimulus, &mut trial.response] {
             *signal = signal.chunks(factor).map(mean).collect();
@@ -151,11 +151,11 @@ fn resample(trials: &mut [Trial], runs: &mut Vec<Span>, factor: usize) {
 /// stretches count in samples that are `factor` times shorter.
 fn keep_observed(
     trials: &[Trial],
-    runs: &[Span],
+    runs: &[SampleSpan],
     observed: &[Vec<Range<usize>>],
     factor: usize,
     hold: usize,
-) -> (Vec<Trial<'static>>, Vec<Span>) {
+) -> (Vec<Trial<'static>>, Vec<SampleSpan>) {
     let (mut kept, mut kept_runs) = (Vec::new(), Vec::new());
     for (index, (trial, stretches)) in trials.iter().zip(observed).enumerate() {
         for stretch in stretches {
@@ -166,7 +166,7 @@ fn keep_observed(
             }
             let of_trial = runs.iter().filter(|run| run.trial == index);
             let within = of_trial.filter_map(|run| run.within(samples.clone()));
-            kept_runs.extend(within.map(|run| Span {
+            kept_runs.extend(within.map(|run| SampleSpan {
                 trial: kept.len(),
                 samples: run.samples.start - start..run.samples.end - start,
                 condition: run.condition,

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::alignment::Alignment;
-use super::clock::Clock;
-use super::formats::Meaning;
-use super::signal::{Signal, Signals};
+use super::clock::SampleClock;
+use super::formats::WantedAs;
+use super::signal::{Signal, SignalFiles};
 use crate::analysis::statistics::deviation;
 use crate::config::{Item, Section};
 use crate::error::Result;
@@ -18,7 +18,7 @@ const RATE_UNITS: [&str; 7] = ["hz", "hertz", "1/s", "/s", "spikes/s", "spikes/s
 pub struct Response<'a> {
     /// One value for each sample, from the start of the stimulus to its end.
     pub signal: Signal<'a>,
-    pub clock: Clock,
+    pub clock: SampleClock,
     /// For each trial, the samples in which the cell was observed, unless it was throughout.
     pub observed: Option<Vec<Vec<Range<usize>>>>,
     pub units: String,
@@ -31,7 +31,7 @@ impl<'a> Response<'a> {
     pub fn read(
         section: Section<'a>,
         cell: Section<'a>,
-        signals: &mut Signals<'a>,
+        signals: &mut SignalFiles<'a>,
         stimulus: &Signal,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
@@ -41,12 +41,12 @@ impl<'a> Response<'a> {
         };
         let is_spikes = item.name == "spikes";
         let meaning = if is_spikes {
-            Meaning::Events
+            WantedAs::Events
         } else {
-            Meaning::Samples
+            WantedAs::Samples
         };
         let mut signal = signals.read(item, meaning, Some(stimulus))?;
-        let clock = Clock::read(section, stimulus, &signal)?;
+        let clock = SampleClock::read(section, stimulus, &signal)?;
         let alignment = Alignment::read(section, clock, stimulus, &signal)?;
         if is_spikes {
             signal.trials = alignment.rates(section, &signal, warnings)?;

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use super::formats::{self, Content, MAX_VALUES, Meaning, Source};
+use super::formats::{self, MAX_VALUES, RecordingFile, SignalContent, WantedAs};
 use super::lists::{Chooser, Lists};
-use crate::config::{InputFiles, Item, Section, Value};
+use crate::config::{InputFiles, Item, Section, TomlValue};
 use crate::error::{Error, Result, suggestion};
 use crate::format::counted;
 
@@ -32,10 +32,10 @@ pub struct Signal<'a> {
 }
 
 /// Opens each file once.
-pub struct Signals<'a> {
+pub struct SignalFiles<'a> {
     section: Section<'a>,
     files: &'a mut InputFiles,
-    sources: HashMap<String, Box<dyn Source>>,
+    sources: HashMap<String, Box<dyn RecordingFile>>,
 }
 
 /// Where a signal is: a name, a list of names, or a table of these keys.
@@ -47,7 +47,7 @@ struct Address<'a> {
     trial: Option<&'a Item>,
 }
 
-impl<'a> Signals<'a> {
+impl<'a> SignalFiles<'a> {
     pub fn new(section: Section<'a>, files: &'a mut InputFiles) -> Self {
         Self {
             section,
@@ -60,12 +60,12 @@ impl<'a> Signals<'a> {
     pub fn read(
         &mut self,
         item: &'a Item,
-        meaning: Meaning,
+        meaning: WantedAs,
         stimulus: Option<&Signal>,
     ) -> Result<Signal<'a>> {
         let address = self.address(item)?;
         let names: Vec<Option<&Item>> = match address.name {
-            Some(list) if matches!(list.value, Value::List(_)) => {
+            Some(list) if matches!(list.value, TomlValue::List(_)) => {
                 list.list_of_up_to(MAX_TRIALS)?.iter().map(Some).collect()
             }
             name => vec![name],
@@ -137,8 +137,8 @@ impl<'a> Signals<'a> {
         file: Option<&'a Item>,
         name: Option<&'a Item>,
         item: &Item,
-        meaning: Meaning,
-    ) -> Result<(Content, &'a str)> {
+        meaning: WantedAs,
+    ) -> Result<(SignalContent, &'a str)> {
         let (file, name) = match (file, name) {
             // An array in memory is like a file of its own.
             (_, Some(array)) if self.files.arrays(array).is_some() => (array, None),
@@ -227,7 +227,7 @@ impl<'a> Signal<'a> {
         }
     }
 
-    fn is_sampled_like(&self, content: &Content) -> bool {
+    fn is_sampled_like(&self, content: &SignalContent) -> bool {
         let has_same_rate = match (self.interval, content.interval) {
             (Some(own), Some(other)) => is_same_interval(own, other),
             (own, other) => own == other,

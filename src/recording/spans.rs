@@ -1,10 +1,10 @@
 //! Divides a recording into conditions, and into training, held-out and skipped samples.
 
 use super::clock::period_of;
-use super::formats::Meaning;
+use super::formats::WantedAs;
 use super::response::Response;
-use super::signal::{ROUNDING, Signal, Signals, distinct, position};
-use crate::analysis::data::{MAX_CONDITIONS, Span, read_holdout, samples};
+use super::signal::{ROUNDING, Signal, SignalFiles, distinct, position};
+use crate::analysis::data::{MAX_CONDITIONS, SampleSpan, read_holdout, samples};
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::{counted, number};
@@ -12,13 +12,13 @@ use crate::format::{counted, number};
 /// The values of the conditions, ascending, and the runs of each.
 pub fn conditions<'a>(
     section: Section<'a>,
-    signals: &mut Signals<'a>,
+    signals: &mut SignalFiles<'a>,
     stimulus: &Signal,
     response: &Response,
-) -> Result<(Vec<f64>, Vec<Span>)> {
+) -> Result<(Vec<f64>, Vec<SampleSpan>)> {
     let lengths = response.signal.trials.iter().map(Vec::len);
     let Some(item) = section.get("condition") else {
-        let whole = |(trial, length)| Span {
+        let whole = |(trial, length)| SampleSpan {
             trial,
             samples: 0..length,
             condition: 0,
@@ -29,7 +29,7 @@ pub fn conditions<'a>(
         Ok(keys) if keys.get("values").or(keys.get("duration")).is_some() => {
             taking_turns(item, response)?
         }
-        _ => signals.read(item, Meaning::Samples, Some(stimulus))?,
+        _ => signals.read(item, WantedAs::Samples, Some(stimulus))?,
     };
     signal.check_trials(&response.signal)?;
     let values = distinct(signal.trials.iter().flatten());
@@ -42,7 +42,7 @@ pub fn conditions<'a>(
     for trial in 0..lengths.len() {
         let mut start = 0;
         for run in by_sample(&signal, trial, stimulus, response)?.chunk_by(|a, b| a == b) {
-            runs.push(Span {
+            runs.push(SampleSpan {
                 trial,
                 samples: start..start + run.len(),
                 condition: position(&values, run[0]).unwrap_or_default(),
@@ -128,10 +128,10 @@ fn by_sample(
 /// The spans for training, and those held out: the last trials, or the end of a single one.
 pub fn split(
     section: Section,
-    runs: &[Span],
+    runs: &[SampleSpan],
     lengths: &[usize],
     dt: f64,
-) -> Result<[Vec<Span>; 2]> {
+) -> Result<[Vec<SampleSpan>; 2]> {
     let skip = section.get_or("skip", 0.0, |item| item.non_negative(Unit::Second))?;
     let skip = samples(skip, dt);
     let holdout = read_holdout(section)?;
@@ -152,7 +152,7 @@ pub fn split(
     let held_out = runs
         .iter()
         .filter_map(|run| run.within(first_held_out(run.trial)..usize::MAX));
-    let training: Vec<Span> = training.collect();
+    let training: Vec<SampleSpan> = training.collect();
     if training.is_empty() {
         let advice = format!("the first trial lasts {} s", number(lengths[0] as f64 * dt));
         return Err(section.error_at("skip", "leaves nothing to train on", advice));
@@ -170,13 +170,13 @@ mod tests {
     /// The trial, start and end of each span for training, and of each that is held out.
     fn split_of(keys: &str, lengths: &[usize]) -> [Vec<[usize; 3]>; 2] {
         let document = Document::parse(Path::new("t.toml"), keys.to_owned(), &[]).unwrap();
-        let run = |(trial, &length)| Span {
+        let run = |(trial, &length)| SampleSpan {
             trial,
             samples: 0..length,
             condition: 0,
         };
-        let runs: Vec<Span> = lengths.iter().enumerate().map(run).collect();
-        let bounds = |span: &Span| [span.trial, span.samples.start, span.samples.end];
+        let runs: Vec<SampleSpan> = lengths.iter().enumerate().map(run).collect();
+        let bounds = |span: &SampleSpan| [span.trial, span.samples.start, span.samples.end];
         let sides = split(document.root(), &runs, lengths, 0.1).unwrap();
         sides.map(|spans| spans.iter().map(bounds).collect())
     }

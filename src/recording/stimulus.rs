@@ -1,7 +1,7 @@
 //! Reads a stimulus, and finds its frames.
 
-use super::formats::Meaning;
-use super::signal::{Signal, Signals};
+use super::formats::WantedAs;
+use super::signal::{Signal, SignalFiles};
 use crate::analysis::data::Trial;
 use crate::analysis::statistics::{deviation, mean};
 use crate::config::Section;
@@ -9,22 +9,27 @@ use crate::error::Result;
 use crate::format::number;
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum StimulusKind {
     Contrast,
     Intensity,
 }
 
-const KINDS: &[(&str, Kind)] = &[("contrast", Kind::Contrast), ("intensity", Kind::Intensity)];
+const KINDS: &[(&str, StimulusKind)] = &[
+    ("contrast", StimulusKind::Contrast),
+    ("intensity", StimulusKind::Intensity),
+];
 
 /// Centred, and relative to its mean if it is an intensity.
 pub fn read<'a>(
     section: Section<'a>,
-    signals: &mut Signals<'a>,
+    signals: &mut SignalFiles<'a>,
     warnings: &mut Vec<String>,
 ) -> Result<Signal<'a>> {
     let item = section.require("stimulus")?;
-    let kind = section.get_or("stimulus_kind", Kind::Contrast, |item| item.choice(KINDS))?;
-    let mut stimulus = signals.read(item, Meaning::Samples, None)?;
+    let kind = section.get_or("stimulus_kind", StimulusKind::Contrast, |item| {
+        item.choice(KINDS)
+    })?;
+    let mut stimulus = signals.read(item, WantedAs::Samples, None)?;
     if let Some(trial) = stimulus.trials.iter().position(Vec::is_empty) {
         let problem = format!("has no numbers in trial {}", trial + 1);
         return Err(item.error(problem, "it is empty, or all NaN"));
@@ -45,10 +50,10 @@ pub fn read<'a>(
         ));
     }
     let scale = match kind {
-        Kind::Contrast => 1.0,
+        StimulusKind::Contrast => 1.0,
         // A signal that is centred already has a mean near 0, of either sign.
-        Kind::Intensity if centre > 0.1 * spread || is_never_negative => centre,
-        Kind::Intensity => {
+        StimulusKind::Intensity if centre > 0.1 * spread || is_never_negative => centre,
+        StimulusKind::Intensity => {
             let centre = number(centre);
             let problem = format!("does not suit negative values with a mean of {centre}");
             return Err(section.error_at("stimulus_kind", problem, "this looks like a contrast"));

@@ -1,6 +1,6 @@
 //! Sums up readings as they stream by, and counts those that have no value.
 
-use super::source::Reading;
+use super::source::StoredValue;
 
 /// A running mean and variance, after Welford.
 #[derive(Clone, Copy, Default)]
@@ -16,17 +16,17 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn add(&mut self, reading: Reading) {
+    pub fn add(&mut self, reading: StoredValue) {
         match reading {
-            Reading::Value(value) if value.is_finite() => {
+            StoredValue::Value(value) if value.is_finite() => {
                 self.count += 1;
                 let step = value - self.mean;
                 self.mean += step / self.count as f64;
                 self.squares += step * (value - self.mean);
             }
-            Reading::Value(_) | Reading::Undefined => self.undefined += 1,
-            Reading::Failed => self.failed += 1,
-            Reading::Skipped => self.skipped += 1,
+            StoredValue::Value(_) | StoredValue::Undefined => self.undefined += 1,
+            StoredValue::Failed => self.failed += 1,
+            StoredValue::Skipped => self.skipped += 1,
         }
     }
 
@@ -50,15 +50,15 @@ impl Pool {
     }
 
     /// The mean, unless at least half of the instances failed.
-    pub fn reading(self) -> Reading {
+    pub fn reading(self) -> StoredValue {
         if self.has_failures() && self.failed >= self.count + self.undefined {
-            Reading::Failed
+            StoredValue::Failed
         } else if self.count > 0 {
-            Reading::Value(self.mean)
+            StoredValue::Value(self.mean)
         } else if self.skipped > self.undefined {
-            Reading::Skipped
+            StoredValue::Skipped
         } else {
-            Reading::Undefined
+            StoredValue::Undefined
         }
     }
 }
@@ -66,9 +66,9 @@ impl Pool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use Reading::{Failed, Undefined, Value};
+    use StoredValue::{Failed, Undefined, Value};
 
-    fn pool(readings: &[Reading]) -> Pool {
+    fn pool(readings: &[StoredValue]) -> Pool {
         let mut pool = Pool::default();
         readings.iter().for_each(|&reading| pool.add(reading));
         pool

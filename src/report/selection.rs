@@ -5,20 +5,20 @@ use std::ops::Range;
 use crate::config::{BareNumbers, Expression, Quantity};
 use crate::error::{Error, Result, suggestion};
 use crate::format;
-use crate::store::{Axis, Dataset, ResultFile, Spacing, tiles};
+use crate::store::{Dataset, ResultFile, Spacing, StoredAxis, tiles};
 
 /// How far past an end of an axis a value may lie, as a share of the axis's reach.
 const OVERHANG: f64 = 0.1;
 
 /// The entries of one axis that are wanted.
-pub struct Span {
-    pub axis: Axis,
+pub struct AxisRange {
+    pub axis: StoredAxis,
     pub range: Range<usize>,
     /// Whether `--at` named the axis.
     pub asked: bool,
 }
 
-impl Span {
+impl AxisRange {
     pub fn len(&self) -> usize {
         self.range.len()
     }
@@ -36,13 +36,13 @@ impl Span {
 }
 
 pub struct Selection {
-    spans: Vec<Span>,
+    spans: Vec<AxisRange>,
 }
 
 impl Selection {
     /// Applies choices of the form `AXIS=VALUE` or `AXIS=FROM..TO`.
     pub fn new(file: &ResultFile, choices: &[String]) -> Result<Self> {
-        let whole = |axis: Axis| Span {
+        let whole = |axis: StoredAxis| AxisRange {
             range: 0..axis.len(),
             axis,
             asked: false,
@@ -58,18 +58,18 @@ impl Selection {
         Ok(selection)
     }
 
-    pub fn spans(&self) -> &[Span] {
+    pub fn spans(&self) -> &[AxisRange] {
         &self.spans
     }
 
     /// The span of each dimension of a variable.
-    pub fn spans_of(&self, variable: &Dataset) -> Result<Vec<&Span>> {
+    pub fn spans_of(&self, variable: &Dataset) -> Result<Vec<&AxisRange>> {
         let span_of = |(name, &len): (&String, &usize)| {
             let mut spans = self.spans.iter();
             spans.find(|span| span.axis.name() == name && span.axis.len() == len)
         };
         let dimensions = variable.dimensions.iter().zip(&variable.shape);
-        let spans: Vec<&Span> = dimensions.filter_map(span_of).collect();
+        let spans: Vec<&AxisRange> = dimensions.filter_map(span_of).collect();
         if spans.len() != variable.shape.len() || spans.len() != variable.dimensions.len() {
             return Err(Error::input(format!(
                 "`{}` does not match the axes of its file, which another program must have changed",

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, suggestion};
 use crate::store::{Dataset, ResultFile, Role, tiles};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Reading {
+pub enum StoredValue {
     Value(f64),
     /// The instance ran, but the measure has no value there.
     Undefined,
@@ -25,14 +25,14 @@ pub struct Census {
 }
 
 #[derive(Clone)]
-pub struct Source {
+pub struct StoredVariable {
     pub data: Dataset,
     /// The status of each instance, whose dimensions are the first of `data`.
     status: Option<Dataset>,
     skipped_code: Option<f64>,
 }
 
-impl From<Dataset> for Source {
+impl From<Dataset> for StoredVariable {
     fn from(data: Dataset) -> Self {
         Self {
             data,
@@ -42,7 +42,7 @@ impl From<Dataset> for Source {
     }
 }
 
-impl Source {
+impl StoredVariable {
     /// Every variable, in the order written.
     pub fn all(file: &ResultFile) -> Result<Vec<Self>> {
         let mut variables = file.datasets()?;
@@ -112,7 +112,7 @@ impl Source {
     pub fn visit(
         &self,
         region: &[Range<usize>],
-        mut visit: impl FnMut(&[usize], Reading),
+        mut visit: impl FnMut(&[usize], StoredValue),
     ) -> Result<()> {
         for tile in tiles(region) {
             let values = self.data.region(tile.ranges.clone())?;
@@ -126,7 +126,7 @@ impl Source {
             let mut offset = 0;
             tile.for_each_index(|index| {
                 let reading = match values[offset] {
-                    value if !value.is_nan() => Reading::Value(value),
+                    value if !value.is_nan() => StoredValue::Value(value),
                     _ => self.missing(statuses[offset / per_instance]),
                 };
                 visit(index, reading);
@@ -137,11 +137,11 @@ impl Source {
     }
 
     /// Why an instance with this status has no value.
-    pub fn missing(&self, code: f64) -> Reading {
+    pub fn missing(&self, code: f64) -> StoredValue {
         match code {
-            0.0 => Reading::Undefined,
-            _ if Some(code) == self.skipped_code => Reading::Skipped,
-            _ => Reading::Failed,
+            0.0 => StoredValue::Undefined,
+            _ if Some(code) == self.skipped_code => StoredValue::Skipped,
+            _ => StoredValue::Failed,
         }
     }
 
@@ -151,8 +151,8 @@ impl Source {
             for tile in tiles(&region[..status.shape.len()]) {
                 for code in status.region(tile.ranges)? {
                     census.total += 1;
-                    census.failed += u64::from(self.missing(code) == Reading::Failed);
-                    census.skipped += u64::from(self.missing(code) == Reading::Skipped);
+                    census.failed += u64::from(self.missing(code) == StoredValue::Failed);
+                    census.skipped += u64::from(self.missing(code) == StoredValue::Skipped);
                 }
             }
         }

@@ -7,7 +7,7 @@ use indicatif::HumanCount;
 use serde_json::Value;
 
 use super::failures::cause;
-use super::{Reading, Selection, Source, Span};
+use super::{AxisRange, Selection, StoredValue, StoredVariable};
 use crate::error::Result;
 use crate::format::{counted, number};
 use crate::store::{Dataset, ResultFile, Role, Spacing};
@@ -25,12 +25,12 @@ const PROVENANCE: [&str; 8] = [
     "fingerprint",
 ];
 
-type Rows = Vec<Vec<String>>;
+type TextRows = Vec<Vec<String>>;
 
 pub struct Summary {
     pub headline: String,
     /// Each heading with its rows, of which there is at least one.
-    pub sections: Vec<(&'static str, Rows)>,
+    pub sections: Vec<(&'static str, TextRows)>,
 }
 
 impl Summary {
@@ -38,7 +38,7 @@ impl Summary {
         let selection = Selection::new(file, &[])?;
         let (mut measures, mut traces, mut failures) = (Vec::new(), Vec::new(), Vec::new());
         let mut headline = format!("{}: {}", file.path().display(), file.subject());
-        for source in Source::all(file)? {
+        for source in StoredVariable::all(file)? {
             let spans = selection.spans_of(&source.data)?;
             if source.is(Role::Status) {
                 let census = source.census(&region(&spans))?;
@@ -69,13 +69,13 @@ impl Summary {
     }
 }
 
-fn region(spans: &[&Span]) -> Vec<Range<usize>> {
+fn region(spans: &[&AxisRange]) -> Vec<Range<usize>> {
     spans.iter().map(|span| span.range.clone()).collect()
 }
 
-fn axis_rows(selection: &Selection) -> Result<Rows> {
+fn axis_rows(selection: &Selection) -> Result<TextRows> {
     let mut rows = Vec::new();
-    for Span { axis, .. } in selection.spans() {
+    for AxisRange { axis, .. } in selection.spans() {
         let spacing = match axis.spacing() {
             Spacing::Index | Spacing::Listed => "",
             spacing => spacing.name(),
@@ -107,7 +107,7 @@ fn entries(coordinate: &Dataset) -> Result<String> {
         text += ", ...";
     } else if len > MOST_LISTED {
         let whole = 0..len;
-        let survey = Survey::of(&Source::from(coordinate.clone()), &[whole])?;
+        let survey = Extremes::of(&StoredVariable::from(coordinate.clone()), &[whole])?;
         let entry = |(_, at): (f64, Vec<usize>)| coordinate.texts(at[0]..at[0] + 1);
         let ends = survey.least.into_iter().chain(survey.greatest).map(entry);
         text = ends.collect::<Result<Vec<_>>>()?.concat().join(" to ");
@@ -117,17 +117,17 @@ fn entries(coordinate: &Dataset) -> Result<String> {
 
 /// The extremes of a variable with the index of each, and how many values are undefined.
 #[derive(Default)]
-struct Survey {
+struct Extremes {
     least: Option<(f64, Vec<usize>)>,
     greatest: Option<(f64, Vec<usize>)>,
     undefined: u64,
 }
 
-impl Survey {
-    fn of(source: &Source, region: &[Range<usize>]) -> Result<Self> {
+impl Extremes {
+    fn of(source: &StoredVariable, region: &[Range<usize>]) -> Result<Self> {
         let mut survey = Self::default();
         source.visit(region, |index, reading| match reading {
-            Reading::Value(value) => {
+            StoredValue::Value(value) => {
                 if survey.least.as_ref().is_none_or(|least| value < least.0) {
                     survey.least = Some((value, index.to_vec()));
                 }
@@ -135,16 +135,16 @@ impl Survey {
                     survey.greatest = Some((value, index.to_vec()));
                 }
             }
-            Reading::Undefined => survey.undefined += 1,
-            Reading::Failed | Reading::Skipped => {}
+            StoredValue::Undefined => survey.undefined += 1,
+            StoredValue::Failed | StoredValue::Skipped => {}
         })?;
         Ok(survey)
     }
 }
 
-fn measure_rows(source: &Source, spans: &[&Span]) -> Result<Rows> {
+fn measure_rows(source: &StoredVariable, spans: &[&AxisRange]) -> Result<TextRows> {
     let data = &source.data;
-    let survey = Survey::of(source, &region(spans))?;
+    let survey = Extremes::of(source, &region(spans))?;
     let value = |value: f64| data.with_units(number(value));
     let mut lines = vec![about(data, spans)];
     match (survey.least, survey.greatest) {
@@ -167,7 +167,7 @@ fn measure_rows(source: &Source, spans: &[&Span]) -> Result<Rows> {
 }
 
 /// What a variable is, and by which of the model's own dimensions.
-fn about(data: &Dataset, spans: &[&Span]) -> String {
+fn about(data: &Dataset, spans: &[&AxisRange]) -> String {
     let own = spans
         .iter()
         .filter(|span| !span.axis.swept && span.len() > 1);
@@ -179,16 +179,16 @@ fn about(data: &Dataset, spans: &[&Span]) -> String {
     }
 }
 
-fn place(spans: &[&Span], index: &[usize]) -> Result<String> {
+fn place(spans: &[&AxisRange], index: &[usize]) -> Result<String> {
     let entries = spans.iter().zip(index);
     let entries = entries.map(|(span, &at)| span.axis.describe(at));
     Ok(entries.collect::<Result<Vec<_>>>()?.join(", "))
 }
 
-fn failure_rows(status: &Source, spans: &[&Span]) -> Result<Rows> {
+fn failure_rows(status: &StoredVariable, spans: &[&AxisRange]) -> Result<TextRows> {
     let mut causes: BTreeMap<u8, (u64, Vec<usize>)> = BTreeMap::new();
     status.visit(&region(spans), |index, reading| match reading {
-        Reading::Value(code) if status.missing(code) == Reading::Failed => {
+        StoredValue::Value(code) if status.missing(code) == StoredValue::Failed => {
             let cause = causes.entry(code as u8);
             cause.or_insert_with(|| (0, index.to_vec())).0 += 1;
         }
@@ -205,7 +205,7 @@ fn failure_rows(status: &Source, spans: &[&Span]) -> Result<Rows> {
 }
 
 /// The entries of an attribute that holds a JSON object.
-fn json_rows(file: &ResultFile, attribute: &str) -> Rows {
+fn json_rows(file: &ResultFile, attribute: &str) -> TextRows {
     let text = file.attribute(attribute).unwrap_or_default();
     let entries: serde_json::Map<String, Value> = serde_json::from_str(&text).unwrap_or_default();
     let row = |(name, value)| match value {
@@ -215,7 +215,7 @@ fn json_rows(file: &ResultFile, attribute: &str) -> Rows {
     entries.into_iter().map(row).collect()
 }
 
-fn provenance_rows(file: &ResultFile) -> Rows {
+fn provenance_rows(file: &ResultFile) -> TextRows {
     let row = |name: &str| {
         let value = file.attribute(name).filter(|value| !value.is_empty())?;
         Some(vec![name.to_owned(), value.replace('\n', "; ")])

@@ -5,31 +5,31 @@ use std::ops::Range;
 
 use hdf5::types::{FloatSize, TypeDescriptor};
 
-use super::{Selection, Source};
+use super::{Selection, StoredVariable};
 use crate::error::{Error, Result};
 use crate::store::{Dataset, ResultFile, Role, Slab, tiles};
 
-pub struct Table {
-    columns: Vec<Column>,
+pub struct ResultTable {
+    columns: Vec<TableColumn>,
     region: Vec<Range<usize>>,
     /// Measures that a table of everything has no place for.
     pub left_out: Vec<String>,
 }
 
 /// A coordinate or a variable, repeated along the dimensions that it lacks.
-struct Column {
+struct TableColumn {
     data: Dataset,
     /// Where each of its dimensions stands among those of the table.
     dimensions: Vec<usize>,
 }
 
-impl Table {
+impl ResultTable {
     /// The named variables, or with no names every measure that fits beside the main ones.
     pub fn new(file: &ResultFile, names: &[String], at: &[String]) -> Result<Self> {
         let (sources, left_out) = if names.is_empty() {
             default_sources(file)?
         } else {
-            (Source::named(file, names)?, Vec::new())
+            (StoredVariable::named(file, names)?, Vec::new())
         };
         let widest = widest(&sources);
         if let Some(misfit) = sources.iter().find(|source| !fits(source, widest)) {
@@ -48,7 +48,7 @@ impl Table {
         }
         let spans = selection.spans_of(widest)?;
         let place = |name: &String| widest.dimensions.iter().position(|found| found == name);
-        let column = |data: &Dataset| Column {
+        let column = |data: &Dataset| TableColumn {
             dimensions: data.dimensions.iter().filter_map(place).collect(),
             data: data.clone(),
         };
@@ -99,7 +99,7 @@ impl Table {
     }
 }
 
-impl Column {
+impl TableColumn {
     /// The distinct cells that `tile` needs, in row-major order.
     fn cells(&self, tile: &Slab) -> Result<Vec<String>> {
         let ranges = self.dimensions.iter().map(|&at| tile.ranges[at].clone());
@@ -124,10 +124,10 @@ impl Column {
 }
 
 /// Every measure that fits beside the main ones, with the status, and the names of the rest.
-fn default_sources(file: &ResultFile) -> Result<(Vec<Source>, Vec<String>)> {
-    let mut main = Source::main(file)?;
-    let mut all = Source::all(file)?;
-    let is_measure = |source: &Source| source.is(Role::Measure);
+fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String>)> {
+    let mut main = StoredVariable::main(file)?;
+    let mut all = StoredVariable::all(file)?;
+    let is_measure = |source: &StoredVariable| source.is(Role::Measure);
     if main.iter().any(is_measure) {
         main.retain(is_measure);
     } else if let Some(first) = all.iter().find(|source| is_measure(source)) {
@@ -144,7 +144,7 @@ fn default_sources(file: &ResultFile) -> Result<(Vec<Source>, Vec<String>)> {
 }
 
 /// The first variable with the most dimensions, of at least one.
-fn widest(sources: &[Source]) -> &Dataset {
+fn widest(sources: &[StoredVariable]) -> &Dataset {
     sources.iter().fold(&sources[0].data, |widest, source| {
         if source.data.dimensions.len() > widest.dimensions.len() {
             &source.data
@@ -154,7 +154,7 @@ fn widest(sources: &[Source]) -> &Dataset {
     })
 }
 
-fn fits(source: &Source, table: &Dataset) -> bool {
+fn fits(source: &StoredVariable, table: &Dataset) -> bool {
     let mut dimensions = source.data.dimensions.iter();
     dimensions.all(|name| table.dimensions.contains(name))
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::Sweep;
 use crate::config::Document;
 use crate::error::Result;
-use crate::models::core::{Model, Protocol, Selection};
-use crate::store::Variable;
+use crate::models::core::{Model, OutputChoice, Protocol};
+use crate::store::DatasetSchema;
 
 /// A table under a title. Its first row names the columns.
 pub struct Listing {
@@ -86,10 +86,10 @@ fn describe_protocol(model: &Model, protocol: &Protocol) -> Result<[Listing; 2]>
     let config = model.example(protocol);
     let sweep = Sweep::configure(
         Document::parse(Path::new(model.name), config, &[])?,
-        Selection::Requested,
+        OutputChoice::Requested,
     )?;
-    let describe = |kind: &str, variable: &Variable| {
-        let Variable {
+    let describe = |kind: &str, variable: &DatasetSchema| {
+        let DatasetSchema {
             name,
             dimensions,
             units,

@@ -17,7 +17,7 @@ const LARGEST_RMS_Z: f64 = 2.0;
 const LARGEST_SIGN_Z: f64 = 4.0;
 
 /// One instance of a batch's results.
-type Row<'a> = (&'a Results, usize);
+type ResultRow<'a> = (&'a Results, usize);
 
 /// The worst error of one measure.
 #[derive(Debug, Clone, Serialize)]
@@ -69,8 +69,8 @@ impl<'a> Worst<'a> {
         experiment: &dyn Simulation,
         index: u64,
         alone: &Batch,
-        tested: Row,
-        exact: Row,
+        tested: ResultRow,
+        exact: ResultRow,
     ) {
         let ((tested, at_tested), (exact, at_exact)) = (tested, exact);
         let is_chaotic = experiment.is_chaotic(alone.instance(0));
@@ -162,7 +162,7 @@ impl<'a> Worst<'a> {
 }
 
 /// The values of one instance that are compared over seeds.
-pub fn seeded_values(layout: &Layout, (results, position): Row) -> Vec<f64> {
+pub fn seeded_values(layout: &Layout, (results, position): ResultRow) -> Vec<f64> {
     let compared = layout
         .outputs
         .iter()

@@ -106,9 +106,9 @@ mod tests {
     use super::*;
     use crate::backend::{Backend, Engine, Host};
     use crate::config::Document;
-    use crate::models::core::Selection;
+    use crate::models::core::OutputChoice;
     use crate::run::Sweep;
-    use crate::run::pacing::Appetite;
+    use crate::run::pacing::BatchLimits;
 
     #[test]
     fn batches_stay_full_among_skipped_instances() {
@@ -116,10 +116,10 @@ mod tests {
             where = 'x == 7'
             sweep = { trial.repeats = 100, x = { linear = [0, 9], n = 10 } }";
         let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
-        let sweep = Sweep::configure(document, Selection::Requested).unwrap();
+        let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
         let host = Host::cpu().unwrap();
         let (appetite, missing) = (
-            Appetite::of(&Engine::Host(host), 1, 0),
+            BatchLimits::of(&Engine::Host(host), 1, 0),
             vec![0..640, 700..1000],
         );
         let pacer = Pacer::new(&appetite, sweep.cost(), Some(2), missing);

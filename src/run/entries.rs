@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::store::{Axis, Coordinate, Dimension, Values};
+use crate::store::{Coordinate, ResultDimension, StoredAxis, Values};
 
 /// The entries along one axis.
 pub struct Entries {
@@ -14,7 +14,7 @@ pub struct Entries {
 }
 
 impl Entries {
-    pub fn of(dimension: &Dimension) -> Self {
+    pub fn of(dimension: &ResultDimension) -> Self {
         let columns = telling(dimension).into_iter();
         Self {
             len: dimension.len(),
@@ -23,7 +23,7 @@ impl Entries {
     }
 
     /// Those of `stored`, in the terms of `dimension`. `None` if it is another kind of axis.
-    pub fn stored(stored: &Axis, dimension: &Dimension) -> Result<Option<Self>> {
+    pub fn stored(stored: &StoredAxis, dimension: &ResultDimension) -> Result<Option<Self>> {
         let (len, mut columns) = (stored.len() as u64, Vec::new());
         for wanted in telling(dimension) {
             let mut coordinates = stored.coordinates();
@@ -61,7 +61,7 @@ impl Entries {
 }
 
 /// The coordinates that tell what an entry sets.
-fn telling(dimension: &Dimension) -> Vec<&Coordinate> {
+fn telling(dimension: &ResultDimension) -> Vec<&Coordinate> {
     let mut parameters: Vec<&Coordinate> = dimension.companions.iter().collect();
     parameters.retain(|companion| matches!(companion.values, Values::Numbers { .. }));
     if parameters.is_empty() {

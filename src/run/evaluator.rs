@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::event::Event;
+use super::event::RunEvent;
 use super::launcher::Launcher;
 use super::options::RunOptions;
 use super::sweep::Sweep;
 use crate::error::Result;
-use crate::models::core::Selection;
+use crate::models::core::OutputChoice;
 use crate::store::InMemory;
 use crate::sweep::Points;
 
@@ -43,7 +43,7 @@ impl Evaluator {
         &mut self,
         values: Vec<(String, Vec<f64>)>,
         interrupt: &Arc<AtomicBool>,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<InMemory> {
         let names: Vec<String> = values.iter().map(|(name, _)| name.clone()).collect();
         let points = Points::new(&self.written.space, values)?;
@@ -71,12 +71,12 @@ impl Evaluator {
         Ok(result)
     }
 
-    fn configure(&mut self, points: Points, tell: &mut dyn FnMut(Event)) -> Result<Sweep> {
+    fn configure(&mut self, points: Points, tell: &mut dyn FnMut(RunEvent)) -> Result<Sweep> {
         let document = self.written.document.clone();
-        let sweep = Sweep::configure_at(document, Selection::Requested, Some(points))?;
+        let sweep = Sweep::configure_at(document, OutputChoice::Requested, Some(points))?;
         for warning in &sweep.warnings {
             if self.told.insert(warning.clone()) {
-                tell(Event::Warning(warning.clone()));
+                tell(RunEvent::Warning(warning.clone()));
             }
         }
         Ok(sweep)
@@ -97,7 +97,7 @@ mod tests {
             parameters.length = 0.1
             protocol = { kind = 'drive', steps = [{ u = 0.5, duration = 'length' }] }";
         let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
-        let written = Sweep::configure(document, Selection::Requested).unwrap();
+        let written = Sweep::configure(document, OutputChoice::Requested).unwrap();
         let mut evaluator = Evaluator::new(written, RunOptions::default());
         let mut owner_of_kernels = |name: &str, value: f64| {
             let values = vec![(name.to_owned(), vec![value])];

@@ -2,7 +2,7 @@
 
 /// Something to show, or to ignore.
 #[expect(missing_docs, reason = "each variant explains its fields")]
-pub enum Event {
+pub enum RunEvent {
     /// What was decided, such as the backend.
     Note(String),
     /// What may be a mistake.
@@ -16,7 +16,7 @@ pub enum Event {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Outcome {
+pub enum RunOutcome {
     AlreadyFinished,
     ShardFinished,
     Merged,

@@ -9,12 +9,12 @@ use indicatif::{HumanBytes, HumanCount};
 use super::Sweep;
 use super::choice::{Precedent, Workload};
 use super::dealer::Dealer;
-use super::event::{Event, Outcome};
+use super::event::{RunEvent, RunOutcome};
 use super::launcher::Launcher;
 use super::options::RunOptions;
 use super::output::{PlannedOutput, Remainder};
-use super::pacing::{Appetite, Pacer};
-use super::pool::Pool;
+use super::pacing::{BatchLimits, Pacer};
+use super::pool::Workers;
 use super::provenance::backend_in;
 use super::reuse::Reuse;
 use super::stored;
@@ -27,7 +27,7 @@ use crate::store::{Parts, ResultFile, folder_of};
 
 /// What the public interface cannot ask for.
 #[derive(Clone, Default)]
-pub struct Task {
+pub struct RunControls {
     pub shard: Option<Shard>,
     /// The most instances in one batch.
     pub batch: Option<u64>,
@@ -39,7 +39,7 @@ pub struct Task {
     pub interrupt: Arc<AtomicBool>,
 }
 
-impl Task {
+impl RunControls {
     /// The backend of the result that this run follows up.
     pub(super) fn precedent(&self) -> Option<Precedent> {
         let earlier = self.reuse.as_ref().or(self.from.as_ref())?;
@@ -56,7 +56,7 @@ impl Sweep {
     /// Like the command, it goes on from an interrupted run and leaves a finished one alone, and
     /// [`Backend::Auto`] moves to the processor if the GPU fails to start.
     pub fn run(&self, out: impl AsRef<Path>, options: &RunOptions) -> Result<ResultFile> {
-        self.launch(out.as_ref(), options, &Task::default(), &mut drop)?;
+        self.launch(out.as_ref(), options, &RunControls::default(), &mut drop)?;
         ResultFile::open(out)
     }
 
@@ -65,9 +65,9 @@ impl Sweep {
         &self,
         out: &Path,
         options: &RunOptions,
-        task: &Task,
-        tell: &mut dyn FnMut(Event),
-    ) -> Result<Outcome> {
+        task: &RunControls,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<RunOutcome> {
         if task
             .from
             .as_ref()
@@ -91,7 +91,7 @@ impl Sweep {
         }
         let is_tied_to_gpu = || output.has_parts();
         launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {
-            let task = Task {
+            let task = RunControls {
                 batch: attempt.batch.or(task.batch),
                 ..task.clone()
             };
@@ -105,9 +105,9 @@ impl Sweep {
         out: &Path,
         engine: &Engine,
         options: &RunOptions,
-        task: Task,
-        tell: &mut dyn FnMut(Event),
-    ) -> Result<Outcome> {
+        task: RunControls,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<RunOutcome> {
         let output = self.output(out, engine.backend(), options, &task);
         self.complete(output, Some(engine), options, &task, tell)
     }
@@ -144,7 +144,7 @@ impl Sweep {
         path: &'a Path,
         backend: Backend,
         options: &RunOptions,
-        task: &Task,
+        task: &RunControls,
     ) -> PlannedOutput<'a> {
         PlannedOutput {
             sweep: self,
@@ -162,22 +162,22 @@ impl Sweep {
         mut output: PlannedOutput,
         engine: Option<&Engine>,
         options: &RunOptions,
-        task: &Task,
-        tell: &mut dyn FnMut(Event),
-    ) -> Result<Outcome> {
+        task: &RunControls,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<RunOutcome> {
         let open = |earlier: &PathBuf| Reuse::open(self, output.backend, earlier);
         let reuse = task.reuse.as_ref().map(open).transpose()?;
         let covered = reuse.as_ref().filter(|reuse| reuse.is_covered);
         output.outgrown = covered.map(|reuse| reuse.identity.clone());
         let Some((lock, remainder)) = output.take(&task.interrupt, tell)? else {
-            return Ok(Outcome::AlreadyFinished);
+            return Ok(RunOutcome::AlreadyFinished);
         };
         let Remainder {
             manifest, missing, ..
         } = remainder;
         let (left, total) = (parts::count(&missing), parts::count(&[output.instances()]));
         if let Some(warning) = lack_of_room(output.path, &manifest, left) {
-            tell(Event::Warning(warning));
+            tell(RunEvent::Warning(warning));
         }
 
         let (parts, threads) = (Parts::of(output.path), options.thread_count());
@@ -191,11 +191,11 @@ impl Sweep {
                 if let Some(reuse) = &reuse {
                     self.announce(reuse, engine, tell);
                 }
-                tell(Event::Started { done, total });
+                tell(RunEvent::Started { done, total });
                 let free = fs4::available_space(parts.folder()).unwrap_or(0);
-                let appetite = Appetite::of(engine, threads, free);
+                let appetite = BatchLimits::of(engine, threads, free);
                 let pacer = Pacer::new(&appetite, self.cost(), task.batch, missing);
-                let pool = Pool {
+                let pool = Workers {
                     sweep: self,
                     engine,
                     folder: parts.folder(),
@@ -206,9 +206,9 @@ impl Sweep {
                     dealer: Mutex::new(Dealer::new(pacer, &self.space, reuse.as_ref(), &manifest)),
                     computed: AtomicU64::new(0),
                 };
-                let mut progress = |more| tell(Event::Progress(done + more));
+                let mut progress = |more| tell(RunEvent::Progress(done + more));
                 let ran = pool.run(threads, |chunks| pool.store(&parts, chunks, &mut progress));
-                tell(Event::Computed {
+                tell(RunEvent::Computed {
                     instances: pool.computed.into_inner(),
                     place: engine.place(),
                 });
@@ -217,23 +217,23 @@ impl Sweep {
             // It may be the file that is about to be replaced.
             drop(reuse);
             let Some(merger) = merger else {
-                return Ok(Outcome::ShardFinished);
+                return Ok(RunOutcome::ShardFinished);
             };
             merger.finish(lock, &task.interrupt)?;
             stored::warn_of_version(output.path, &manifest.identity, tell);
-            Ok(Outcome::Merged)
+            Ok(RunOutcome::Merged)
         };
         run_and_merge().map_err(|error| output.leave_after(error))
     }
 
-    fn announce(&self, reuse: &Reuse, engine: &Engine, tell: &mut dyn FnMut(Event)) {
+    fn announce(&self, reuse: &Reuse, engine: &Engine, tell: &mut dyn FnMut(RunEvent)) {
         let all = format::counted(self.instances(), "instance");
         tell(match reuse.held {
-            0 => Event::Warning(format!("the result to reuse holds none of the {all}")),
-            held => Event::Note(format!("reusing {} of {all}", HumanCount(held))),
+            0 => RunEvent::Warning(format!("the result to reuse holds none of the {all}")),
+            held => RunEvent::Note(format!("reusing {} of {all}", HumanCount(held))),
         });
         if reuse.held > 0 && reuse.devices != engine.device() {
-            tell(Event::Warning(format!(
+            tell(RunEvent::Warning(format!(
                 "the reused instances are from {}, whose last digits may differ from this device's",
                 reuse.devices
             )));

@@ -4,7 +4,7 @@
 //! would throw finished work away, and a backend that the user named ends with advice.
 
 use super::choice::{self, Precedent, Workload};
-use super::event::Event;
+use super::event::RunEvent;
 use super::options::RunOptions;
 use crate::backend::gpu::{self, Gpu};
 use crate::backend::{Backend, Engine, Host};
@@ -19,11 +19,11 @@ pub struct Attempt<'a> {
     pub engine: &'a Engine,
     /// The most instances in one batch, after a larger one has lost the device.
     pub batch: Option<u64>,
-    pub tell: &'a mut dyn FnMut(Event),
+    pub tell: &'a mut dyn FnMut(RunEvent),
 }
 
 impl<'a> Attempt<'a> {
-    fn first(engine: &'a Engine, tell: &'a mut dyn FnMut(Event)) -> Self {
+    fn first(engine: &'a Engine, tell: &'a mut dyn FnMut(RunEvent)) -> Self {
         Self {
             engine,
             batch: None,
@@ -48,7 +48,7 @@ impl Launcher {
         options: &RunOptions,
         workload: Workload,
         precedent: Option<Precedent>,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Self> {
         let mut adapter = None;
         let backend = match (options.backend, &options.device) {
@@ -56,7 +56,9 @@ impl Launcher {
                 let look = || gpu::is_promising(adapter.insert(gpu::choose_adapter(None)));
                 let (backend, why) =
                     choice::choose(workload, options.core_count(), precedent, look);
-                tell(Event::Note(format!("backend auto chose {backend}: {why}")));
+                tell(RunEvent::Note(format!(
+                    "backend auto chose {backend}: {why}"
+                )));
                 backend
             }
             (Backend::Auto | Backend::Gpu, Some(device)) => {
@@ -84,7 +86,7 @@ impl Launcher {
     /// Does work that leaves nothing behind if it fails.
     pub fn launch<T>(
         mut self,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
         work: impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
         self.launch_again(tell, work)
@@ -93,7 +95,7 @@ impl Launcher {
     /// As [`Launcher::launch`], but the device stays open for further work.
     pub fn launch_again<T>(
         &mut self,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
         work: impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
         self.launch_resumable(tell, || false, work)
@@ -102,7 +104,7 @@ impl Launcher {
     /// `is_tied_to_gpu` tells whether the work has stored numbers that only a GPU may add to.
     pub fn launch_resumable<T>(
         &mut self,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
         is_tied_to_gpu: impl FnOnce() -> bool,
         mut work: impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
@@ -123,7 +125,7 @@ impl Launcher {
 
     fn on_gpu<T>(
         &mut self,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
         work: &mut impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
         let open = |gpu: Result<Gpu>| match gpu {
@@ -155,7 +157,9 @@ impl Launcher {
         let limit = batch.map_or(String::new(), |most| {
             format!(", with {} at a time", format::counted(most, "instance"))
         });
-        tell(Event::Warning(format!("{error}\nTrying once more{limit}.")));
+        tell(RunEvent::Warning(format!(
+            "{error}\nTrying once more{limit}."
+        )));
         work(Attempt {
             engine: &open(lost.reopen())?,
             batch,
@@ -164,9 +168,14 @@ impl Launcher {
     }
 
     /// Succeeds if the work is to move to `cpu`.
-    fn give_up_gpu(&self, error: Error, is_tied: bool, tell: &mut dyn FnMut(Event)) -> Result<()> {
+    fn give_up_gpu(
+        &self,
+        error: Error,
+        is_tied: bool,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<()> {
         if self.is_auto && !is_tied {
-            tell(Event::Warning(format!("{error}\nUsing cpu instead.")));
+            tell(RunEvent::Warning(format!("{error}\nUsing cpu instead.")));
             return Ok(());
         }
         let error = match error.gpu_fault() {

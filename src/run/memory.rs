@@ -7,19 +7,19 @@ use std::sync::{Arc, Mutex};
 use indicatif::HumanBytes;
 
 use super::dealer::Dealer;
-use super::event::Event;
-use super::execute::Task;
+use super::event::RunEvent;
+use super::execute::RunControls;
 use super::launcher::{Attempt, Launcher};
 use super::options::RunOptions;
-use super::pacing::{Appetite, Pacer};
-use super::pool::{Pool, TICK};
+use super::pacing::{BatchLimits, Pacer};
+use super::pool::{TICK, Workers};
 use super::sweep::Sweep;
 use crate::backend::{Engine, Signals};
 use crate::error::{Error, Result};
 use crate::models::core::Status;
 use crate::report;
 use crate::store::InMemory;
-use crate::store::parts::{Chunk, Field, Manifest, Numbers};
+use crate::store::parts::{Chunk, Field, Manifest, StoredNumbers};
 
 /// The least work, in seconds, that repays the start of a thread.
 const WORTH_A_THREAD: f64 = 5e-4;
@@ -31,8 +31,8 @@ impl Sweep {
     pub(crate) fn run_in_memory(
         &self,
         options: &RunOptions,
-        task: &Task,
-        tell: &mut dyn FnMut(Event),
+        task: &RunControls,
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<InMemory> {
         let mut launcher = Launcher::new(options, self.workload(), task.precedent(), tell)?;
         self.warn_of_step(&task.interrupt, tell)?;
@@ -45,7 +45,7 @@ impl Sweep {
         launcher: &mut Launcher,
         options: &RunOptions,
         interrupt: &Arc<AtomicBool>,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<InMemory> {
         let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
         let storing = self.instances() as f64 * values as f64 * SECONDS_PER_VALUE;
@@ -65,13 +65,14 @@ impl Sweep {
         })
     }
 
-    fn in_one_batch(&self, engine: &Engine, signals: &Signals) -> Result<Vec<Numbers>> {
+    fn in_one_batch(&self, engine: &Engine, signals: &Signals) -> Result<Vec<StoredNumbers>> {
         let batch = self.space.batch(0..self.instances());
         let results = self.evaluate(engine, &batch, &signals.watch())?;
         let mut fields = results.values;
         fields.push(results.status.into_iter().map(Status::code).collect());
         let pairs = fields.into_iter().zip(self.variables(engine.backend()));
-        let numbers = pairs.map(|(values, (variable, _))| Numbers::new(values, variable.precision));
+        let numbers =
+            pairs.map(|(values, (variable, _))| StoredNumbers::new(values, variable.precision));
         Ok(numbers.collect())
     }
 
@@ -80,14 +81,14 @@ impl Sweep {
         attempt: &mut Attempt,
         threads: usize,
         signals: &Signals,
-    ) -> Result<Vec<Numbers>> {
+    ) -> Result<Vec<StoredNumbers>> {
         let (engine, total) = (attempt.engine, self.instances());
         let manifest = self.manifest(engine.backend());
         let mut numbers = allocate(&manifest)?;
         // With no room on a disk, no batch spools.
-        let (appetite, all) = (Appetite::of(engine, threads, 0), 0..total);
+        let (appetite, all) = (BatchLimits::of(engine, threads, 0), 0..total);
         let pacer = Pacer::new(&appetite, self.cost(), attempt.batch, vec![all]);
-        let pool = Pool {
+        let pool = Workers {
             sweep: self,
             engine,
             folder: &std::env::temp_dir(),
@@ -98,9 +99,9 @@ impl Sweep {
             dealer: Mutex::new(Dealer::new(pacer, &self.space, None, &manifest)),
             computed: AtomicU64::new(0),
         };
-        (attempt.tell)(Event::Started { done: 0, total });
+        (attempt.tell)(RunEvent::Started { done: 0, total });
         pool.run(threads, |chunks| {
-            let progress = |done| (attempt.tell)(Event::Progress(done + signals.in_flight()));
+            let progress = |done| (attempt.tell)(RunEvent::Progress(done + signals.in_flight()));
             fill(&mut numbers, &manifest.fields, chunks, progress);
             Ok(())
         })?;
@@ -108,10 +109,14 @@ impl Sweep {
     }
 
     /// Warns of any failed instances.
-    fn labelled(&self, numbers: Vec<Numbers>, Attempt { engine, tell, .. }: Attempt) -> InMemory {
-        if let [.., Numbers::Byte(statuses)] = &numbers[..] {
+    fn labelled(
+        &self,
+        numbers: Vec<StoredNumbers>,
+        Attempt { engine, tell, .. }: Attempt,
+    ) -> InMemory {
+        if let [.., StoredNumbers::Byte(statuses)] = &numbers[..] {
             for (cause, count) in report::failures_among(statuses) {
-                tell(Event::Warning(report::failure_warning(&cause, count)));
+                tell(RunEvent::Warning(report::failure_warning(&cause, count)));
             }
         }
         let mut schema = self.schema(engine.backend());
@@ -121,10 +126,10 @@ impl Sweep {
     }
 }
 
-fn allocate(manifest: &Manifest) -> Result<Vec<Numbers>> {
+fn allocate(manifest: &Manifest) -> Result<Vec<StoredNumbers>> {
     let zeros = |field: &Field| {
         let len = manifest.instances.checked_mul(field.width)?;
-        Numbers::zeros(len.try_into().ok()?, field.precision)
+        StoredNumbers::zeros(len.try_into().ok()?, field.precision)
     };
     let all: Option<_> = manifest.fields.iter().map(zeros).collect();
     all.ok_or_else(|| {
@@ -140,7 +145,7 @@ fn allocate(manifest: &Manifest) -> Result<Vec<Numbers>> {
 
 /// Puts each chunk in its place. `progress` is told how many instances are there.
 fn fill(
-    numbers: &mut [Numbers],
+    numbers: &mut [StoredNumbers],
     fields: &[Field],
     chunks: Receiver<Chunk>,
     mut progress: impl FnMut(u64),

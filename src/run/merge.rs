@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
-use super::event::{Event, Outcome};
+use super::event::{RunEvent, RunOutcome};
 use super::stored;
 use crate::error::{Error, Result};
 use crate::format;
@@ -16,8 +16,8 @@ pub fn merge(
     out: &Path,
     force: bool,
     stop: &AtomicBool,
-    tell: &mut dyn FnMut(Event),
-) -> Result<Outcome> {
+    tell: &mut dyn FnMut(RunEvent),
+) -> Result<RunOutcome> {
     let parts = Parts::of(out);
     if parts.manifest()?.is_none() {
         return finished_or_absent(out, tell);
@@ -50,7 +50,7 @@ pub fn merge(
         .and_then(|merger| merger.finish(lock, stop))
         .map_err(|error| stored::how_to_go_on(error, &parts))?;
     stored::warn_of_version(out, &manifest.identity, tell);
-    Ok(Outcome::Merged)
+    Ok(RunOutcome::Merged)
 }
 
 /// Whether `out` is the result of these very parts. Any other file there is an error.
@@ -63,7 +63,7 @@ fn is_merged(out: &Path, manifest: &Manifest) -> Result<bool> {
     }
 }
 
-fn finished_or_absent(out: &Path, tell: &mut dyn FnMut(Event)) -> Result<Outcome> {
+fn finished_or_absent(out: &Path, tell: &mut dyn FnMut(RunEvent)) -> Result<RunOutcome> {
     let parts = Parts::of(out);
     let folder = parts.folder().display();
     match stored::identity_of(out) {
@@ -71,7 +71,7 @@ fn finished_or_absent(out: &Path, tell: &mut dyn FnMut(Event)) -> Result<Outcome
         Some(identity) if parts.inventory(&identity, 0..0)?.foreign.is_empty() => {
             stored::tidy_up(&parts, &identity)?;
             stored::warn_of_version(out, &identity, tell);
-            Ok(Outcome::AlreadyFinished)
+            Ok(RunOutcome::AlreadyFinished)
         }
         _ if parts.folder().is_dir() => Err(Error::failed(format!(
             "{folder} has no sound manifest; run any shard again to restore it"

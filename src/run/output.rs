@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
 use super::Sweep;
-use super::event::Event;
+use super::event::RunEvent;
 use super::provenance::backend_in;
 use super::reuse::Reuse;
 use super::stored;
@@ -102,7 +102,7 @@ impl PlannedOutput<'_> {
     pub fn take(
         &self,
         stop: &AtomicBool,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Option<(Lock, Remainder)>> {
         let parts = self.parts();
         let finished = match self.finished()? {
@@ -123,7 +123,7 @@ impl PlannedOutput<'_> {
         Ok(None)
     }
 
-    fn prepare(&self, tell: &mut dyn FnMut(Event)) -> Result<Remainder> {
+    fn prepare(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<Remainder> {
         if self.shard.is_none() {
             self.parts().remove_leftovers()?;
         }
@@ -165,7 +165,7 @@ impl PlannedOutput<'_> {
         &self,
         remainder: &Remainder,
         shards: Option<u64>,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<()> {
         let (parts, manifest) = (self.parts(), &remainder.manifest);
         stored::clear(&remainder.inventory, tell)?;

@@ -27,7 +27,7 @@ const MAX_GROWTH: f64 = 16.0;
 const SMALLEST_SHARE: u64 = 8;
 
 /// The batches that suit an engine.
-pub struct Appetite {
+pub struct BatchLimits {
     /// The lanes or invocations that one batch should keep busy.
     lanes: usize,
     /// Those of the first batch, which are safe whatever the kernel. Sizes are multiples of this.
@@ -45,7 +45,7 @@ pub struct Appetite {
     spool: usize,
 }
 
-impl Appetite {
+impl BatchLimits {
     /// `free` is the room on the result's disk, in bytes.
     pub fn of(engine: &Engine, threads: usize, free: u64) -> Self {
         // One batch runs on the device while one is prepared and one is read back.
@@ -105,7 +105,7 @@ impl Sweep {
 
 impl Cost {
     /// How many instances can run together in so much `memory`, with their traces in a spool.
-    fn most_spooled(self, appetite: &Appetite, memory: usize) -> usize {
+    fn most_spooled(self, appetite: &BatchLimits, memory: usize) -> usize {
         // An instance of several lanes keeps its traces on the device.
         if self.traced == 0 || self.lanes > 1 {
             return 0;
@@ -136,7 +136,7 @@ pub struct Pacer {
 impl Pacer {
     /// `limit` is the most instances in one batch.
     pub fn new(
-        appetite: &Appetite,
+        appetite: &BatchLimits,
         cost: Cost,
         limit: Option<u64>,
         missing: Vec<Range<u64>>,
@@ -241,7 +241,7 @@ mod tests {
     };
 
     fn pacer(missing: Vec<Range<u64>>) -> Pacer {
-        let appetite = Appetite::of(&Engine::Host(Host::Reference), 1, 0);
+        let appetite = BatchLimits::of(&Engine::Host(Host::Reference), 1, 0);
         Pacer::new(&appetite, COST, None, missing)
     }
 
@@ -266,10 +266,10 @@ mod tests {
     #[test]
     fn batches_fill_a_gpu_unless_one_dispatch_would_near_a_watchdog() {
         let settled_size = |dispatch_per_instance: Duration| {
-            let appetite = Appetite {
+            let appetite = BatchLimits {
                 lanes: GPU_LANES,
                 first_lanes: GPU_LANES / 16,
-                ..Appetite::of(&Engine::Host(Host::Reference), 1, 0)
+                ..BatchLimits::of(&Engine::Host(Host::Reference), 1, 0)
             };
             let mut pacer = Pacer::new(&appetite, COST, None, vec![0..1 << 30, 0..0]);
             let mut len = 0;
@@ -295,7 +295,7 @@ mod tests {
             ..COST
         };
         let first_batch = |free: u64| {
-            let appetite = Appetite::of(&engine, 1, free);
+            let appetite = BatchLimits::of(&engine, 1, free);
             let mut pacer = Pacer::new(&appetite, five_minutes, None, vec![0..1 << 20, 0..0]);
             (pacer.next().unwrap().end, pacer.held)
         };

@@ -14,14 +14,14 @@ use crate::backend::{Engine, Halt, Signals};
 use crate::error::{Error, FileContext, GpuFault, Result, unless_interrupted};
 use crate::models::core::{Results, Spool, Status};
 use crate::store::Parts;
-use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, Numbers};
+use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, StoredNumbers};
 
 /// Finished work is stored once it has waited this long. At first it waits less.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
 /// Progress is told at least this often.
 pub const TICK: Duration = Duration::from_millis(50);
 
-pub struct Pool<'a> {
+pub struct Workers<'a> {
     pub sweep: &'a Sweep,
     pub engine: &'a Engine,
     /// Where batches spool their traces, if the pacer has them do so.
@@ -36,7 +36,7 @@ pub struct Pool<'a> {
     pub computed: AtomicU64,
 }
 
-impl<'a> Pool<'a> {
+impl<'a> Workers<'a> {
     /// Runs all that the dealer holds. Whatever finishes goes to `keep`, also when the run then fails.
     pub fn run(
         &self,
@@ -175,7 +175,7 @@ impl<'a> Pool<'a> {
             }
         }
         let fields = fields.into_iter().zip(&self.manifest.fields);
-        let variables = fields.map(|(values, field)| Numbers::new(values, field.precision));
+        let variables = fields.map(|(values, field)| StoredNumbers::new(values, field.precision));
         Ok(Chunk {
             instances,
             variables: variables.collect(),

@@ -10,8 +10,8 @@ use crate::backend::Backend;
 use crate::config::{Document, Item};
 use crate::models::core::Status;
 use crate::store::parts::{Field, Identity, Manifest};
-use crate::store::{Attribute, Dimension, Precision, Role, Schema, Variable};
-use crate::sweep::{Draws, Resolved, Setting};
+use crate::store::{Attribute, DatasetSchema, Precision, ResultDimension, Role, Schema};
+use crate::sweep::{NoiseSharing, Resolved, Settled};
 
 const AXIS_ORDER: &str = "the order of axes";
 const FILE_PREFIX: &str = "the content of ";
@@ -36,7 +36,7 @@ pub fn config_attributes(
 
 impl Sweep {
     /// The outputs and then `status`, each with its values for one instance.
-    pub(crate) fn variables(&self, backend: Backend) -> Vec<(Variable, u64)> {
+    pub(crate) fn variables(&self, backend: Backend) -> Vec<(DatasetSchema, u64)> {
         let mut variables = Vec::new();
         for output in &self.layout.outputs {
             let mut variable = output.variable.clone();
@@ -50,7 +50,7 @@ impl Sweep {
     }
 
     pub(crate) fn manifest(&self, backend: Backend) -> Manifest {
-        let field = |(variable, width): (Variable, u64)| Field {
+        let field = |(variable, width): (DatasetSchema, u64)| Field {
             name: variable.name,
             width,
             precision: variable.precision,
@@ -65,12 +65,12 @@ impl Sweep {
 
     pub(super) fn schema(&self, backend: Backend) -> Schema {
         let (mut dimensions, axes) = (self.space.dimensions(), self.axis_names());
-        let mut variables: Vec<Variable> = self
+        let mut variables: Vec<DatasetSchema> = self
             .variables(backend)
             .into_iter()
             .map(|(variable, _)| variable)
             .collect();
-        let is_used = |own: &&Dimension| {
+        let is_used = |own: &&ResultDimension| {
             let mut variables = variables.iter();
             variables.any(|variable| needs(variable, own.name()))
         };
@@ -139,9 +139,9 @@ impl Sweep {
     fn parameters_as_json(&self) -> String {
         let entries = self.space.parameters().into_iter().map(|parameter| {
             let value = match parameter.setting {
-                Setting::Fixed(value) if value.is_finite() => json!(value),
-                Setting::Fixed(value) => json!(value.to_string()),
-                Setting::Varies(how) => json!(how),
+                Settled::Fixed(value) if value.is_finite() => json!(value),
+                Settled::Fixed(value) => json!(value.to_string()),
+                Settled::Varies(how) => json!(how),
             };
             (parameter.name, value)
         });
@@ -184,7 +184,7 @@ impl Sweep {
         if let Some(condition) = self.space.condition_text() {
             identity.insert("where", condition);
         }
-        if self.space.draws() == Draws::Independent {
+        if self.space.draws() == NoiseSharing::Independent {
             identity.insert("draws", "independent");
         }
         // A preset fills in for whatever an axis of presets leaves unset.
@@ -254,14 +254,14 @@ pub(super) fn backend_in(identity: &Identity) -> Option<Backend> {
 
 fn insert_parameter(identity: &mut Identity, parameter: Resolved) {
     let setting = match parameter.setting {
-        Setting::Fixed(value) => value.to_string(),
-        Setting::Varies(how) => how,
+        Settled::Fixed(value) => value.to_string(),
+        Settled::Varies(how) => how,
     };
     identity.insert(format!("parameters.{}", parameter.name), setting);
 }
 
 /// Events have no dimension `time`, but it tells how long the run was, and `--at` picks along it.
-fn needs(variable: &Variable, dimension: &str) -> bool {
+fn needs(variable: &DatasetSchema, dimension: &str) -> bool {
     let is_along = variable.dimensions.iter().any(|name| name == dimension);
     is_along || (variable.role == Role::Events && dimension == "time")
 }
@@ -293,13 +293,13 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::models::core::Selection;
+    use crate::models::core::OutputChoice;
 
     fn sweep(edits: &[&str]) -> Sweep {
         let edits: Vec<String> = edits.iter().map(|&edit| edit.to_owned()).collect();
         let config = "model = 'kinetic'".to_owned();
         let document = Document::parse(Path::new("sweep.toml"), config, &edits).unwrap();
-        Sweep::configure(document, Selection::Requested).unwrap()
+        Sweep::configure(document, OutputChoice::Requested).unwrap()
     }
 
     #[test]

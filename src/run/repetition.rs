@@ -3,7 +3,7 @@
 use super::Sweep;
 use crate::backend::{Engine, Host, Signals};
 use crate::error::Result;
-use crate::models::core::{Declared, Results, Selection, Status};
+use crate::models::core::{Declared, OutputChoice, Results, Status};
 use crate::store::Role;
 use crate::sweep::Batch;
 
@@ -18,7 +18,7 @@ const NUDGE: f64 = 1.0 + 1e-6;
 /// A change counts only if it is so many times what that nudge makes.
 const BEYOND_CHAOS: f64 = 20.0;
 
-pub enum Verdict {
+pub enum StepVerdict {
     Holds,
     Changes(Change),
     /// With the reason.
@@ -45,12 +45,12 @@ pub struct Repetition<'a> {
 }
 
 /// The sweep at another step, with its results for the batch.
-type Run = (Sweep, Results);
+type SweepAtStep = (Sweep, Results);
 
 impl Repetition<'_> {
     /// Compares `dt` over `divisor` with a shorter step.
-    pub fn compare(&mut self, divisor: u32) -> Result<Verdict> {
-        let impossible = Verdict::Unknown("the run cannot be repeated at a shorter one");
+    pub fn compare(&mut self, divisor: u32) -> Result<StepVerdict> {
+        let impossible = StepVerdict::Unknown("the run cannot be repeated at a shorter one");
         self.budget -= f64::from(divisor * (1 + REFINEMENT));
         if self.budget < 0.0 {
             return Ok(impossible);
@@ -61,7 +61,7 @@ impl Repetition<'_> {
         };
         let mut large = self.large_changes(&coarse, &fine).peekable();
         if large.peek().is_none() {
-            return Ok(Verdict::Holds);
+            return Ok(StepVerdict::Holds);
         }
         let nudged = self.run(short * NUDGE)?;
         let scatter = nudged.map_or(Vec::new(), |nudged| changes(&nudged, &fine));
@@ -71,11 +71,14 @@ impl Repetition<'_> {
         });
         drop(large);
         self.budget -= f64::from(divisor * REFINEMENT);
-        Ok(worst.map_or(Verdict::Unknown("the model is chaotic"), Verdict::Changes))
+        Ok(worst.map_or(
+            StepVerdict::Unknown("the model is chaotic"),
+            StepVerdict::Changes,
+        ))
     }
 
     /// `None` if the config does not allow this step.
-    fn run(&self, dt: f64) -> Result<Option<Run>> {
+    fn run(&self, dt: f64) -> Result<Option<SweepAtStep>> {
         // Traces stay, since they may be all that says what to judge, but with hardly a sample.
         let edits = [
             format!("protocol.dt={dt:e}"),
@@ -83,7 +86,7 @@ impl Repetition<'_> {
         ];
         let document = self.sweep.document.edited(&edits);
         let points = self.sweep.points.clone();
-        let configure = |edited| Sweep::configure_at(edited, Selection::Comparable, points);
+        let configure = |edited| Sweep::configure_at(edited, OutputChoice::Comparable, points);
         let Ok(sweep) = document.and_then(configure) else {
             return Ok(None);
         };
@@ -93,7 +96,11 @@ impl Repetition<'_> {
     }
 
     /// Those past the tolerance, the largest first.
-    fn large_changes(&self, coarse: &Run, fine: &Run) -> impl Iterator<Item = Change> {
+    fn large_changes(
+        &self,
+        coarse: &SweepAtStep,
+        fine: &SweepAtStep,
+    ) -> impl Iterator<Item = Change> {
         let (sweep, mut all) = (&fine.0, changes(coarse, fine));
         let is_formula = |change: &Change| sweep.formulas.has(&change.name);
         let is_cause = |change: &&Change| !is_formula(change) && change.share > BEYOND_ROUNDING;
@@ -134,7 +141,7 @@ impl Repetition<'_> {
 }
 
 /// The measures that differ between two runs, where the second did not fail.
-fn changes((sweep, first): &Run, (_, second): &Run) -> Vec<Change> {
+fn changes((sweep, first): &SweepAtStep, (_, second): &SweepAtStep) -> Vec<Change> {
     let is_measure = |output: &Declared| output.is_written && output.variable.role == Role::Measure;
     let outputs = sweep.layout.outputs.iter().enumerate();
     let mut changes = Vec::new();

@@ -11,7 +11,7 @@ use super::{Sweep, stored};
 use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::store::parts::Identity;
-use crate::store::{Axis, Dataset, Dimension, ResultFile, Spacing};
+use crate::store::{Dataset, ResultDimension, ResultFile, Spacing, StoredAxis};
 
 /// Stored values are read about this many at a time.
 const READ_LEN: u64 = 1 << 16;
@@ -25,7 +25,7 @@ pub struct Reuse {
     /// Whether the sweep has all of its instances, so that replacing it would lose nothing.
     pub is_covered: bool,
     /// One for each axis of the sweep.
-    links: Vec<Link>,
+    links: Vec<AxisMatch>,
     /// The length and the stride of each of its own axes of repeats.
     repeats: Vec<[u64; 2]>,
     /// Each with its values for one instance, in the order of the manifest's fields.
@@ -33,7 +33,7 @@ pub struct Reuse {
 }
 
 /// How a position along an axis of the sweep enters into the index of the stored instance.
-enum Link {
+enum AxisMatch {
     /// By position: what it adds to that index, if the entry is stored at all.
     Offsets(Vec<Option<u64>>),
     /// All axes of repeats together count one number, which decides the noise. This is one's length.
@@ -101,7 +101,11 @@ impl Reuse {
     }
 
     /// Pairs the axes by name. Gives the name of any that has no partner.
-    fn link(&mut self, dimensions: &[Dimension], axes: &[(Axis, u64)]) -> Result<Option<String>> {
+    fn link(
+        &mut self,
+        dimensions: &[ResultDimension],
+        axes: &[(StoredAxis, u64)],
+    ) -> Result<Option<String>> {
         let (repeats, mut unpaired): (Vec<_>, Vec<_>) = axes
             .iter()
             .partition(|(axis, _)| axis.spacing() == Spacing::Repeats);
@@ -109,7 +113,7 @@ impl Reuse {
         for dimension in dimensions {
             if dimension.scale.spacing == Spacing::Repeats {
                 wanted_repeats *= dimension.len();
-                self.links.push(Link::Repeats(dimension.len()));
+                self.links.push(AxisMatch::Repeats(dimension.len()));
                 continue;
             }
             let name = dimension.name();
@@ -128,7 +132,7 @@ impl Reuse {
             self.held *= offsets.iter().flatten().count() as u64;
             self.is_covered &=
                 offsets.iter().flatten().collect::<HashSet<_>>().len() == by_key.len();
-            self.links.push(Link::Offsets(offsets));
+            self.links.push(AxisMatch::Offsets(offsets));
         }
         for (axis, stride) in repeats {
             let counts = axis.scale.elements(0..axis.len())?;
@@ -152,12 +156,12 @@ impl Reuse {
         let (mut rest, mut found, mut repeat, mut weight) = (index, 0, 0, 1);
         for link in self.links.iter().rev() {
             match link {
-                Link::Offsets(offsets) => {
+                AxisMatch::Offsets(offsets) => {
                     let len = offsets.len() as u64;
                     found += offsets[(rest % len) as usize]?;
                     rest /= len;
                 }
-                Link::Repeats(len) => {
+                AxisMatch::Repeats(len) => {
                     repeat += rest % len * weight;
                     weight *= len;
                     rest /= len;
@@ -197,7 +201,7 @@ impl Reuse {
 }
 
 /// The axes of a result's sweep in their order, each with its stride in instances.
-fn swept_axes(file: &ResultFile) -> Result<Vec<(Axis, u64)>> {
+fn swept_axes(file: &ResultFile) -> Result<Vec<(StoredAxis, u64)>> {
     let names = file.listed("sweep_dimensions");
     let mut axes = file.axes()?;
     axes.retain(|axis| axis.swept);

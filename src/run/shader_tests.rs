@@ -10,7 +10,7 @@ use crate::backend::{Engine, Signals};
 use crate::config::Document;
 use crate::engine::SPAN;
 use crate::models::MODELS;
-use crate::models::core::{Selection, Status};
+use crate::models::core::{OutputChoice, Status};
 
 /// Beyond each protocol's own example. The rates call for each method of stepping a scheme.
 const VARIANTS: [(&str, &[&str]); 12] = [
@@ -59,7 +59,7 @@ fn open() -> Gpu {
 
 fn load(config: &str, overrides: &[String]) -> Sweep {
     let document = Document::parse(Path::new("test"), config.to_owned(), overrides).unwrap();
-    Sweep::configure(document, Selection::Requested).unwrap()
+    Sweep::configure(document, OutputChoice::Requested).unwrap()
 }
 
 /// Runs the first `instances` as one batch.

@@ -7,14 +7,14 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::entries::Entries;
-use super::event::Event;
+use super::event::RunEvent;
 use super::{Sweep, stored};
 use crate::backend::Backend;
 use crate::error::{Error, Result, suggestion};
 use crate::format;
-use crate::report::{Selection, Span};
+use crate::report::{AxisRange, Selection};
 use crate::store::parts::Identity;
-use crate::store::{Dataset, Dimension, ResultFile, Schema, Staged, tiles, write_whole};
+use crate::store::{Dataset, ResultDimension, ResultFile, Schema, Staged, tiles, write_whole};
 
 /// For some axes, by name, the positions to keep.
 type Picks = Vec<(String, Range<u64>)>;
@@ -26,7 +26,7 @@ impl Sweep {
         mut self,
         choices: &[String],
         from: Option<&Path>,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Self> {
         let (extremes, others): (Vec<String>, Vec<String>) = choices
             .iter()
@@ -51,20 +51,21 @@ impl Sweep {
             self.space.narrow(&axis, positions);
         }
         if let Some(warning) = self.space.lack_of_instances().filter(|_| kept_some) {
-            tell(Event::Warning(format!("{warning} of the slice")));
+            tell(RunEvent::Warning(format!("{warning} of the slice")));
         }
         Ok(self)
     }
 
     /// The choices are applied to a result that has only the axes which they name, so that they
     /// mean exactly what they do for `plot` and `export`.
-    fn pick_values(&self, choices: &[String], tell: &mut dyn FnMut(Event)) -> Result<Picks> {
+    fn pick_values(&self, choices: &[String], tell: &mut dyn FnMut(RunEvent)) -> Result<Picks> {
         let (all, mut schema) = (self.space.dimensions(), Schema::default());
         for choice in choices {
             let name = choice.split('=').next().unwrap_or_default().trim();
-            let has_it = |axis: &&Dimension| axis.coordinates().any(|found| found.name == name);
+            let has_it =
+                |axis: &&ResultDimension| axis.coordinates().any(|found| found.name == name);
             let Some(dimension) = all.iter().find(has_it) else {
-                let known = all.iter().flat_map(Dimension::coordinates);
+                let known = all.iter().flat_map(ResultDimension::coordinates);
                 let advice = suggestion(name, known.map(|known| &known.name));
                 let problem = format!("--at {choice}: the sweep has no axis `{name}`; {advice}");
                 return Err(Error::input(problem));
@@ -80,10 +81,13 @@ impl Sweep {
         let spans = selection.spans().iter();
         let words = spans
             .clone()
-            .map(Span::describe)
+            .map(AxisRange::describe)
             .collect::<Result<Vec<_>>>()?;
-        tell(Event::Note(format!("the slice is at {}", words.join(", "))));
-        let pick = |span: &Span| {
+        tell(RunEvent::Note(format!(
+            "the slice is at {}",
+            words.join(", ")
+        )));
+        let pick = |span: &AxisRange| {
             let Range { start, end } = span.range;
             (span.axis.name().to_owned(), start as u64..end as u64)
         };
@@ -95,7 +99,7 @@ impl Sweep {
         extreme: &Extreme,
         choices: &[String],
         from: &Path,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Picks> {
         let file = ResultFile::open(from)?;
         self.compare_with(&file, tell)?;
@@ -124,12 +128,12 @@ impl Sweep {
         }
         let value = dataset.with_units(format::number(value));
         let place = words.concat().replacen(", ", ", at ", 1);
-        tell(Event::Note(format!("the {extreme} is {value}{place}")));
+        tell(RunEvent::Note(format!("the {extreme} is {value}{place}")));
         Ok(picks)
     }
 
     /// Where this sweep has the entry at `position` of a stored axis.
-    fn position_of(&self, stored: &Span, position: u64) -> Result<Option<u64>> {
+    fn position_of(&self, stored: &AxisRange, position: u64) -> Result<Option<u64>> {
         let all = self.space.dimensions();
         let Some(dimension) = all.iter().find(|axis| axis.name() == stored.axis.name()) else {
             return Ok(None);
@@ -142,7 +146,7 @@ impl Sweep {
     }
 
     /// Warns if the sweep would not give the numbers in `file`. It may ask for other outputs.
-    fn compare_with(&self, file: &ResultFile, tell: &mut dyn FnMut(Event)) -> Result<()> {
+    fn compare_with(&self, file: &ResultFile, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
         let path = file.path().display();
         let found = stored::identity_in(file)
             .ok_or_else(|| Error::input(format!("{path} is not the result of a sweep")))?;
@@ -153,7 +157,7 @@ impl Sweep {
         });
         if found != wanted {
             let differences = wanted.differences(&found);
-            tell(Event::Warning(format!(
+            tell(RunEvent::Warning(format!(
                 "{path} is of another sweep, so the slice may give other numbers:\n{differences}"
             )));
         }
@@ -180,7 +184,7 @@ impl<'a> Extreme<'a> {
     }
 
     /// Its value within `spans`, and the index of the first element that has it.
-    fn find(&self, dataset: &Dataset, spans: &[&Span]) -> Result<(f64, Vec<usize>)> {
+    fn find(&self, dataset: &Dataset, spans: &[&AxisRange]) -> Result<(f64, Vec<usize>)> {
         let region: Vec<_> = spans.iter().map(|span| span.range.clone()).collect();
         let sign = if self.is_largest { 1.0 } else { -1.0 };
         let mut best: Option<(f64, Vec<usize>)> = None;

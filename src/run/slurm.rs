@@ -125,7 +125,7 @@ impl fmt::Display for JobOption {
 
 /// A batch script with its options. They are arguments rather than `#SBATCH` lines, which cannot
 /// hold all text and which give way to `SBATCH_*` variables.
-pub struct Job {
+pub struct SlurmJob {
     /// Of two with one name, the later wins.
     pub options: Vec<JobOption>,
     pub script: String,
@@ -140,7 +140,7 @@ pub struct JobId {
     pub cluster: Option<String>,
 }
 
-impl Job {
+impl SlurmJob {
     pub fn submit(&self) -> Result<JobId> {
         let unavailable = |cause: io::Error| match cause.kind() {
             io::ErrorKind::NotFound => Error::failed("there is no sbatch on the PATH")
@@ -186,7 +186,7 @@ impl Job {
     }
 }
 
-impl fmt::Display for Job {
+impl fmt::Display for SlurmJob {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         for variable in &self.hidden {
             write!(formatter, "env -u {variable} ")?;

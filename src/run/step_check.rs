@@ -8,8 +8,8 @@ use std::sync::atomic::AtomicBool;
 
 use serde::Serialize;
 
-use super::repetition::{REFINEMENT, Repetition, TOLERANCE, Verdict};
-use super::{Event, Sweep};
+use super::repetition::{REFINEMENT, Repetition, StepVerdict, TOLERANCE};
+use super::{RunEvent, Sweep};
 use crate::backend::Signals;
 use crate::error::Result;
 use crate::format::{counted, number};
@@ -61,11 +61,11 @@ impl Sweep {
     pub(super) fn warn_of_step(
         &self,
         interrupt: &Arc<AtomicBool>,
-        tell: &mut dyn FnMut(Event),
+        tell: &mut dyn FnMut(RunEvent),
     ) -> Result<()> {
         let step = self.check_step(Effort::Slight, interrupt)?;
         if !step.passed {
-            tell(Event::Warning(step.to_string()));
+            tell(RunEvent::Warning(step.to_string()));
         }
         Ok(())
     }
@@ -107,8 +107,8 @@ impl Sweep {
             signals: Signals::interrupted_by(Arc::clone(interrupt)),
         };
         let change = match repetition.compare(1)? {
-            Verdict::Changes(change) => change,
-            Verdict::Holds => {
+            StepVerdict::Changes(change) => change,
+            StepVerdict::Holds => {
                 let (instances, shorter) = (
                     counted(indices.len() as u64, "instance"),
                     number(dt / f64::from(REFINEMENT)),
@@ -117,7 +117,7 @@ impl Sweep {
                     "in {instances}, a step of {shorter} s changes no measure by more than 2 %"
                 )));
             }
-            Verdict::Unknown(reason) => return Ok(self.bound_step(dt, &indices, reason)),
+            StepVerdict::Unknown(reason) => return Ok(self.bound_step(dt, &indices, reason)),
         };
         let (advice, enough) = recommend(&mut repetition, change.share)?;
         let [before, after] = change.values.map(number);
@@ -184,9 +184,9 @@ fn recommend(repetition: &mut Repetition, mut share: f64) -> Result<(String, f64
     for &divisor in &DIVISORS[1..] {
         let step = dt / f64::from(divisor);
         match repetition.compare(divisor)? {
-            Verdict::Changes(change) => (tried, share) = (divisor, change.share),
-            Verdict::Holds => return Ok((format!("dt = {} s would do", number(step)), step)),
-            Verdict::Unknown(_) => break,
+            StepVerdict::Changes(change) => (tried, share) = (divisor, change.share),
+            StepVerdict::Holds => return Ok((format!("dt = {} s would do", number(step)), step)),
+            StepVerdict::Unknown(_) => break,
         }
     }
     // An error falls at least in proportion to the step.

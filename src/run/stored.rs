@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::event::Event;
+use super::event::RunEvent;
 use crate::error::{Error, FileContext, Result};
 use crate::format;
 use crate::store::parts::{self, Identity, Inventory, Lock};
@@ -45,9 +45,9 @@ pub fn another_sweep(path: &Path, wanted: &Identity, found: &Identity) -> Error 
 }
 
 /// Warns if the numbers in the result `out` are those of another version.
-pub fn warn_of_version(out: &Path, identity: &Identity, tell: &mut dyn FnMut(Event)) {
+pub fn warn_of_version(out: &Path, identity: &Identity, tell: &mut dyn FnMut(RunEvent)) {
     if let Some(version) = identity.other_version() {
-        tell(Event::Warning(format!(
+        tell(RunEvent::Warning(format!(
             "kinsweep {version} made {}, and {} may give other numbers; `run --force` computes them again",
             out.display(),
             Identity::THIS_VERSION
@@ -67,11 +67,11 @@ pub fn unfinished_by(version: &str, parts: &Parts, missing: &[Range<u64>]) -> St
 }
 
 /// Removes the parts that are damaged, or of another sweep.
-pub fn clear(inventory: &Inventory, tell: &mut dyn FnMut(Event)) -> Result<()> {
+pub fn clear(inventory: &Inventory, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
     parts::discard(&inventory.foreign)?;
     parts::discard(&inventory.damaged)?;
     for part in &inventory.damaged {
-        tell(Event::Warning(format!(
+        tell(RunEvent::Warning(format!(
             "{} was damaged, so its instances must run again",
             part.display()
         )));
@@ -97,7 +97,7 @@ pub fn wait_for_lock(
     parts: &Parts,
     shard: Option<Range<u64>>,
     stop: &AtomicBool,
-    tell: &mut dyn FnMut(Event),
+    tell: &mut dyn FnMut(RunEvent),
 ) -> Result<Lock> {
     let mut has_told = false;
     loop {
@@ -108,7 +108,7 @@ pub fn wait_for_lock(
             return Err(Error::interrupted());
         }
         if !std::mem::replace(&mut has_told, true) {
-            tell(Event::Note(format!(
+            tell(RunEvent::Note(format!(
                 "waiting for another run that is using {}",
                 parts.folder().display()
             )));

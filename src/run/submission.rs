@@ -4,10 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::Sweep;
-use super::event::Event;
+use super::event::RunEvent;
 use super::execute::lack_of_room;
 use super::output::{PlannedOutput, Remainder};
-use super::slurm::{self, Cluster, Job, JobId, JobOption};
+use super::slurm::{self, Cluster, JobId, JobOption, SlurmJob};
 use super::stored;
 use crate::backend::Backend;
 use crate::backend::gpu::Allocation;
@@ -22,7 +22,7 @@ const USUAL_SHARDS: u64 = 16;
 const CORES_WITH_GPU: u32 = 4;
 
 /// How to run a sweep on a cluster.
-pub struct Request<'a> {
+pub struct ClusterRequest<'a> {
     pub sweep: &'a Sweep,
     /// The words that start kinsweep, unless it is an executable of its own.
     pub program: Option<&'a [&'a str]>,
@@ -38,7 +38,7 @@ pub struct Request<'a> {
 
 /// The jobs that would finish a sweep.
 pub struct Submission<'a> {
-    request: &'a Request<'a>,
+    request: &'a ClusterRequest<'a>,
     output: PlannedOutput<'a>,
     remainder: Remainder,
     pub count: u64,
@@ -47,9 +47,9 @@ pub struct Submission<'a> {
     pub logs: PathBuf,
 }
 
-impl Request<'_> {
+impl ClusterRequest<'_> {
     /// Changes nothing on disk. Gives `None` if the result is finished.
-    pub fn plan(&self, tell: &mut dyn FnMut(Event)) -> Result<Option<Submission<'_>>> {
+    pub fn plan(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<Option<Submission<'_>>> {
         let config = self.sweep.document.path();
         if !config.is_file() {
             return Err(Error::input(format!(
@@ -74,7 +74,7 @@ impl Request<'_> {
         let left = parts::count(&remainder.missing);
         let no_room = lack_of_room(self.out, &remainder.manifest, left);
         for warning in no_room.into_iter().chain(self.mismatch(output.backend)) {
-            tell(Event::Warning(warning));
+            tell(RunEvent::Warning(warning));
         }
         let count = self.shard_count(left, tell)?;
         Ok(Some(Submission {
@@ -88,7 +88,7 @@ impl Request<'_> {
     }
 
     /// Submitting while earlier jobs wait or run would queue their shards a second time.
-    fn check_queue(&self, tell: &mut dyn FnMut(Event)) -> Result<()> {
+    fn check_queue(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
         let (names, out) = (
             [self.job_name(SHARD)?, self.job_name(MERGE)?],
             self.out.display(),
@@ -98,7 +98,7 @@ impl Request<'_> {
             match cluster.queued(&names) {
                 Ok(ids) if ids.is_empty() => {}
                 Ok(ids) => remedies.push(cluster.cancel_command(&ids)),
-                Err(cause) => tell(Event::Warning(format!(
+                Err(cause) => tell(RunEvent::Warning(format!(
                     "the queue was not checked for earlier jobs for {out}: {cause}"
                 ))),
             }
@@ -111,7 +111,7 @@ impl Request<'_> {
     }
 
     /// A name that only the jobs of this output have, from whichever folder they are submitted.
-    fn job_name(&self, role: Role) -> Result<String> {
+    fn job_name(&self, role: JobRole) -> Result<String> {
         let mut out = fs::canonicalize(folder_of(self.out)).writing(self.out)?;
         out.extend(self.out.file_name());
         let hash = blake3::hash(out.as_os_str().as_encoded_bytes()).to_hex();
@@ -155,7 +155,7 @@ impl Request<'_> {
     }
 
     /// `left` instances are still to run.
-    fn shard_count(&self, left: u64, tell: &mut dyn FnMut(Event)) -> Result<u64> {
+    fn shard_count(&self, left: u64, tell: &mut dyn FnMut(RunEvent)) -> Result<u64> {
         let wanted = self.shards.or_else(|| Parts::of(self.out).shard_count());
         let count = wanted.unwrap_or(USUAL_SHARDS).min(self.sweep.instances());
         let clusters = Cluster::all_for(&self.task_options());
@@ -167,7 +167,7 @@ impl Request<'_> {
                 "Give sbatch a script of your own for `kinsweep run`, or one for each `--shard`.",
             )),
             Some(most) if (1..count).contains(&most) => {
-                tell(Event::Note(format!(
+                tell(RunEvent::Note(format!(
                     "using {most} shards, the most that a job array may have on this cluster"
                 )));
                 Ok(most)
@@ -183,14 +183,14 @@ impl Submission<'_> {
     }
 
     /// Stores the sweep's fingerprint, so that tasks refuse a config that is edited while they wait.
-    pub fn begin(&self, tell: &mut dyn FnMut(Event)) -> Result<()> {
+    pub fn begin(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
         self.output.remove_false_start()?;
         self.output.begin(&self.remainder, Some(self.count), tell)?;
         fs::create_dir_all(&self.logs).writing(&self.logs)
     }
 
     /// `None` if only the merge is left.
-    pub fn array_job(&self) -> Result<Option<Job>> {
+    pub fn array_job(&self) -> Result<Option<SlurmJob>> {
         if self.missing.is_empty() {
             return Ok(None);
         }
@@ -218,7 +218,7 @@ impl Submission<'_> {
     }
 
     /// `array` is the job array that it waits for, if there is one.
-    pub fn merge_job(&self, array: Option<&JobId>) -> Result<Job> {
+    pub fn merge_job(&self, array: Option<&JobId>) -> Result<SlurmJob> {
         let request = self.request;
         let mut options = request.options.clone();
         options.retain(|option| !option.concerns_gpus());
@@ -236,13 +236,13 @@ impl Submission<'_> {
         let command = format!("merge{force} -- {}", shell_words(&[text(request.out)?]));
         let for_tasks = JobOption::inherited()
             .filter(|(_, option)| option.concerns_gpus() || option.name() == "array");
-        Ok(Job {
+        Ok(SlurmJob {
             hidden: for_tasks.map(|(variable, _)| variable).collect(),
             ..self.job(MERGE, options, &command)?
         })
     }
 
-    fn job(&self, role: Role, chosen: Vec<JobOption>, command: &str) -> Result<Job> {
+    fn job(&self, role: JobRole, chosen: Vec<JobOption>, command: &str) -> Result<SlurmJob> {
         let unknown = |cause| Error::failed(format!("cannot tell where kinsweep runs: {cause}"));
         let program = match self.request.program {
             Some(words) => shell_words(words),
@@ -276,7 +276,7 @@ impl Submission<'_> {
         let script = format!(
             "#!/bin/sh\ncd {folder} || exit\n{mark}exec {program} {command}{redirection}\n"
         );
-        Ok(Job {
+        Ok(SlurmJob {
             options,
             script,
             hidden: Vec::new(),
@@ -286,18 +286,18 @@ impl Submission<'_> {
 
 /// What names a job and its log.
 #[derive(Clone, Copy, PartialEq)]
-struct Role {
+struct JobRole {
     name: &'static str,
     id_in_pattern: &'static str,
     id_in_shell: &'static str,
 }
 
-const SHARD: Role = Role {
+const SHARD: JobRole = JobRole {
     name: "shard",
     id_in_pattern: "%A-%a",
     id_in_shell: "$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID",
 };
-const MERGE: Role = Role {
+const MERGE: JobRole = JobRole {
     name: "merge",
     id_in_pattern: "%j",
     id_in_shell: "$SLURM_JOB_ID",

@@ -8,10 +8,11 @@ use crate::config::{Document, InputFiles, Section};
 use crate::error::Result;
 use crate::models::MODELS;
 use crate::models::core::{
-    Declared, Layout, Model, Protocol, Results, Selection, Setup, Simulation, Spool, Status, Work,
+    Declared, Layout, Model, OutputChoice, Protocol, Results, Setup, Simulation, Spool, Status,
+    Work,
 };
 use crate::models::measures::Formulas;
-use crate::store::{Dimension, Role};
+use crate::store::{ResultDimension, Role};
 use crate::sweep::{Batch, Definitions, Points, Space};
 
 const TOP_LEVEL_KEYS: [&str; 10] = [
@@ -61,7 +62,7 @@ impl Sweep {
             .collect();
         Self::configure(
             Document::load(path.as_ref(), &overrides)?,
-            Selection::Requested,
+            OutputChoice::Requested,
         )
     }
 
@@ -79,14 +80,14 @@ impl Sweep {
         .concat()
     }
 
-    pub(crate) fn configure(document: Document, selection: Selection) -> Result<Self> {
+    pub(crate) fn configure(document: Document, selection: OutputChoice) -> Result<Self> {
         Self::configure_at(document, selection, None)
     }
 
     /// With `points` as a first axis, before those of the config.
     pub(super) fn configure_at(
         document: Document,
-        selection: Selection,
+        selection: OutputChoice,
         points: Option<Points>,
     ) -> Result<Self> {
         let root = document.root();
@@ -113,7 +114,7 @@ impl Sweep {
             ..
         } = setup;
 
-        let keeps = |output: &Declared| output.is_written || selection == Selection::Comparable;
+        let keeps = |output: &Declared| output.is_written || selection == OutputChoice::Comparable;
         let computed = layout
             .outputs
             .iter()
@@ -267,7 +268,7 @@ fn check_names(space: &Space, layout: &Layout) -> Result<()> {
     let own_coordinates = layout
         .dimensions
         .iter()
-        .flat_map(Dimension::coordinates)
+        .flat_map(ResultDimension::coordinates)
         .map(|coordinate| coordinate.name.clone());
     let outputs = layout
         .outputs

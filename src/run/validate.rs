@@ -12,7 +12,7 @@ use crate::backend::{Engine, Halt, Host, Signals};
 use crate::engine::LANES;
 use crate::error::{Error, Result, suggestion};
 use crate::format;
-use crate::models::core::{Results, Selection};
+use crate::models::core::{OutputChoice, Results};
 use crate::sweep::{Batch, Slot};
 
 /// The most instances that a user may ask to compare.
@@ -27,11 +27,11 @@ const MEMORY: usize = 64 << 20;
 const BYTES_PER_VALUE: usize = 32;
 
 /// An instance, and the repeat whose noise replaces its own.
-type Run = (u64, Option<u64>);
+type SeededInstance = (u64, Option<u64>);
 
 /// What to compare, beyond the choice of backend.
 #[derive(Default)]
-pub struct Trial {
+pub struct ComparisonOptions {
     pub sample: Option<u64>,
     /// A parameter to multiply by a factor, on the backend but not on the reference.
     pub perturb: Option<(String, f64)>,
@@ -77,7 +77,7 @@ impl Sweep {
     /// the model's own measures and the requested traces.
     pub fn validate(&self, options: &RunOptions) -> Result<Validation> {
         Launcher::new(options, self.workload(), None, &mut drop)?.launch(&mut drop, |attempt| {
-            self.validate_on(attempt.engine, options, &Trial::default(), drop)
+            self.validate_on(attempt.engine, options, &ComparisonOptions::default(), drop)
         })
     }
 
@@ -86,10 +86,10 @@ impl Sweep {
         &self,
         engine: &Engine,
         options: &RunOptions,
-        trial: &Trial,
+        trial: &ComparisonOptions,
         announce: impl FnOnce(String),
     ) -> Result<Validation> {
-        let sweep = Self::configure(self.document.clone(), Selection::Comparable)?;
+        let sweep = Self::configure(self.document.clone(), OutputChoice::Comparable)?;
         let scaled = trial
             .perturb
             .as_ref()
@@ -155,7 +155,7 @@ impl Sweep {
         scaled: Option<(Slot, f64)>,
         signals: &Signals,
     ) -> Result<Vec<Finding>> {
-        let runs: Vec<Run> = points
+        let runs: Vec<SeededInstance> = points
             .iter()
             .flat_map(|&index| seeds.iter().map(move |&seed| (index, seed)))
             .collect();
@@ -180,7 +180,7 @@ impl Sweep {
         Ok(worst.findings(|index| self.space.describe(index)))
     }
 
-    fn batch_of(&self, runs: &[Run], scaled: Option<(Slot, f64)>) -> Batch {
+    fn batch_of(&self, runs: &[SeededInstance], scaled: Option<(Slot, f64)>) -> Batch {
         let batch = self
             .space
             .scaled_batch(runs.iter().map(|&(index, _)| index), scaled);
@@ -191,7 +191,7 @@ impl Sweep {
     fn evaluate_runs(
         &self,
         engine: &Engine,
-        runs: &[Run],
+        runs: &[SeededInstance],
         scaled: Option<(Slot, f64)>,
         signals: &Signals,
     ) -> Result<Vec<Results>> {

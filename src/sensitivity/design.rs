@@ -1,8 +1,8 @@
 //! How a sweep has varied its parameters.
 
 use crate::error::{Error, Result};
-use crate::report::{Selection, Source, Span};
-use crate::store::{Axis, ResultFile, Role, Spacing};
+use crate::report::{AxisRange, Selection, StoredVariable};
+use crate::store::{ResultFile, Role, Spacing, StoredAxis};
 
 pub enum Design {
     /// Every combination of the entries of these axes. Each axis counts as one parameter.
@@ -41,12 +41,12 @@ impl Places {
 
 impl Design {
     pub fn of(file: &ResultFile, selection: &Selection) -> Result<Self> {
-        let is_varied = |span: &&Span| {
+        let is_varied = |span: &&AxisRange| {
             span.axis.swept && span.len() > 1 && span.axis.spacing() != Spacing::Repeats
         };
-        let varied: Vec<&Span> = selection.spans().iter().filter(is_varied).collect();
-        let is_saltelli = |span: &&Span| span.axis.spacing() == Spacing::Saltelli;
-        let saltelli: Vec<&Span> = varied.iter().copied().filter(is_saltelli).collect();
+        let varied: Vec<&AxisRange> = selection.spans().iter().filter(is_varied).collect();
+        let is_saltelli = |span: &&AxisRange| span.axis.spacing() == Spacing::Saltelli;
+        let saltelli: Vec<&AxisRange> = varied.iter().copied().filter(is_saltelli).collect();
         match saltelli[..] {
             [] if varied.is_empty() => Err(Error::input(format!(
                 "no parameter varies in {}; it takes a sweep with an axis other than repeats",
@@ -83,7 +83,7 @@ impl Design {
         }
     }
 
-    pub fn places(&self, source: &Source, spans: &[&Span]) -> Result<Places> {
+    pub fn places(&self, source: &StoredVariable, spans: &[&AxisRange]) -> Result<Places> {
         let axes = match self {
             Self::Grid { axes, .. } => axes,
             Self::Saltelli { axis, .. } => std::slice::from_ref(axis),
@@ -110,7 +110,7 @@ impl Design {
 }
 
 /// The warning for a sample or a table of several parameters.
-fn lumping(axis: &Axis) -> Option<String> {
+fn lumping(axis: &StoredAxis) -> Option<String> {
     let numeric = axis
         .companions
         .iter()
@@ -128,7 +128,7 @@ fn lumping(axis: &Axis) -> Option<String> {
 
 /// The parameters in the order in which they are taken from B, as the first and the last base point
 /// show it.
-fn saltelli_order(axis: &Axis) -> Result<Vec<String>> {
+fn saltelli_order(axis: &StoredAxis) -> Result<Vec<String>> {
     let rows = axis.companions.len() + 2;
     let broken = || {
         let name = axis.name();

@@ -6,13 +6,13 @@
 
 use super::design::Places;
 use super::indices::{Estimate, Indices, without_noise};
-use super::target::{Target, offset};
+use super::target::{AnalysedElement, offset};
 use crate::error::Result;
 use crate::report::Pool;
 use crate::store::tiles;
 
 /// `values` sums up the whole target.
-pub fn indices(target: &Target, places: &Places, values: Pool) -> Result<Indices> {
+pub fn indices(target: &AnalysedElement, places: &Places, values: Pool) -> Result<Indices> {
     let (all, repeats) = (&places.varied[..], places.count(&places.repeats));
     let among_repeats = if repeats > 1 {
         within(target, &places.repeats)?
@@ -48,7 +48,7 @@ pub fn indices(target: &Target, places: &Places, values: Pool) -> Result<Indices
 }
 
 /// W. It holds the means for one tile of the other dimensions at a time.
-fn within(target: &Target, dimensions: &[usize]) -> Result<f64> {
+fn within(target: &AnalysedElement, dimensions: &[usize]) -> Result<f64> {
     let mut groups = target.region.clone();
     for &at in dimensions {
         groups[at] = 0..1;

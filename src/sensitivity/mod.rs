@@ -18,11 +18,11 @@ mod target;
 mod tests;
 
 use self::design::Design;
-use self::outcome::Finding;
+use self::outcome::ElementIndices;
 pub use self::outcome::{COMMAND, Sensitivity};
-use self::target::Target;
+use self::target::AnalysedElement;
 use crate::error::{Error, Result};
-use crate::report::{Selection, Source};
+use crate::report::{Selection, StoredVariable};
 use crate::store::{ResultFile, Role};
 
 /// Unless a measure is named, it is left out if it has more elements than this.
@@ -47,7 +47,7 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
     let sources = if question.names.is_empty() {
         default_sources(file, &selection, &design)?
     } else {
-        Source::named(file, &question.names)?
+        StoredVariable::named(file, &question.names)?
     };
     selection.check_used(|axis| {
         let mut dimensions = sources.iter().flat_map(|source| &source.data.dimensions);
@@ -65,7 +65,7 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
                 places.elements()
             )));
         }
-        for target in Target::each(source, &spans, &places.others, question.log)? {
+        for target in AnalysedElement::each(source, &spans, &places.others, question.log)? {
             let values = target.survey()?;
             let indices = match design {
                 _ if !indices::varies(values, question.log) => None,
@@ -74,7 +74,7 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
                     saltelli::indices(&target, &places, parameters.len(), values)?
                 }
             };
-            findings.push(Finding {
+            findings.push(ElementIndices {
                 label: target.label,
                 values,
                 indices,
@@ -95,8 +95,8 @@ fn default_sources(
     file: &ResultFile,
     selection: &Selection,
     design: &Design,
-) -> Result<Vec<Source>> {
-    for mut sources in [Source::main(file)?, Source::all(file)?] {
+) -> Result<Vec<StoredVariable>> {
+    for mut sources in [StoredVariable::main(file)?, StoredVariable::all(file)?] {
         sources.retain(|source| {
             let spans = selection.spans_of(&source.data);
             let places = spans.and_then(|spans| design.places(source, &spans));

@@ -6,7 +6,7 @@ use super::design::Design;
 use super::indices::{Estimate, Indices};
 use crate::format::{self, counted};
 use crate::report::Pool;
-use crate::store::{Coordinate, ResultFile, Role, Schema, Variable};
+use crate::store::{Coordinate, DatasetSchema, ResultFile, Role, Schema};
 
 /// The attribute `command` of a file of indices.
 pub const COMMAND: &str = "sensitivity";
@@ -20,8 +20,8 @@ const INHERITED: [&str; 6] = [
     "fingerprint",
 ];
 
-type Column = fn(&Indices) -> &[Estimate];
-const COLUMNS: [(&str, &str, Column); 2] = [
+type IndexColumn = fn(&Indices) -> &[Estimate];
+const COLUMNS: [(&str, &str, IndexColumn); 2] = [
     ("first_order", "first-order Sobol index", |found| {
         &found.first_order
     }),
@@ -38,7 +38,7 @@ pub struct Sensitivity {
 }
 
 /// What was found for one element of a measure.
-pub struct Finding {
+pub struct ElementIndices {
     pub label: String,
     pub values: Pool,
     /// None if it has too few values, or they do not vary.
@@ -51,7 +51,7 @@ impl Sensitivity {
         log: bool,
         at: &[String],
         design: &Design,
-        findings: &[Finding],
+        findings: &[ElementIndices],
     ) -> Self {
         let parameters = design.parameters();
         let labels = findings
@@ -102,14 +102,14 @@ impl Sensitivity {
         outcome
     }
 
-    fn add_variables(&mut self, design: &Design, findings: &[Finding]) {
+    fn add_variables(&mut self, design: &Design, findings: &[ElementIndices]) {
         let mut add = |name: &str, long_name: &str, dimensions: &[&str], numbers: Vec<f64>| {
-            let variable = Variable::new(Role::Measure, name, long_name, "1");
+            let variable = DatasetSchema::new(Role::Measure, name, long_name, "1");
             self.schema.variables.push(variable.by(dimensions));
             self.numbers.push(numbers);
         };
-        let by_parameter = |column: Column, part: &dyn Fn(&Estimate) -> f64| -> Vec<f64> {
-            let of_finding = |finding: &Finding| match &finding.indices {
+        let by_parameter = |column: IndexColumn, part: &dyn Fn(&Estimate) -> f64| -> Vec<f64> {
+            let of_finding = |finding: &ElementIndices| match &finding.indices {
                 Some(found) => column(found).iter().map(part).collect(),
                 None => vec![f64::NAN; design.parameters().len()],
             };
@@ -138,7 +138,8 @@ impl Sensitivity {
             }
         }
         let mut add_figure = |name, long_name, figure: fn(&Indices) -> f64| {
-            let of_finding = |finding: &Finding| finding.indices.as_ref().map_or(f64::NAN, figure);
+            let of_finding =
+                |finding: &ElementIndices| finding.indices.as_ref().map_or(f64::NAN, figure);
             add(
                 name,
                 long_name,
@@ -162,7 +163,7 @@ impl Sensitivity {
     }
 }
 
-impl Finding {
+impl ElementIndices {
     fn table(&self, parameters: &[String], log: bool) -> String {
         let title = format!("{}{}", if log { "log of " } else { "" }, self.label);
         let Some(found) = &self.indices else {

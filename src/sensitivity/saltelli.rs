@@ -6,11 +6,11 @@
 
 use super::design::Places;
 use super::indices::{Estimate, Indices, without_noise};
-use super::target::{Target, offset};
+use super::target::{AnalysedElement, offset};
 use crate::analysis::statistics::{dot, mean};
 use crate::error::Result;
 use crate::random::Stream;
-use crate::report::{Pool, Reading};
+use crate::report::{Pool, StoredValue};
 
 /// Base points are dealt at random into this many groups, which the bootstrap then draws from. So
 /// neither its memory nor its time grows with the design.
@@ -21,7 +21,7 @@ const WINDOW: usize = 1 << 16;
 
 /// Sums over base points, of values from which a constant near their mean has been taken.
 #[derive(Clone)]
-struct Sums {
+struct SaltelliSums {
     points: u64,
     /// Of y and y^2 at A and B, and of the variance among the repeats there.
     values: f64,
@@ -31,7 +31,7 @@ struct Sums {
     products: Vec<f64>,
 }
 
-impl Sums {
+impl SaltelliSums {
     fn new(parameters: usize) -> Self {
         Self {
             points: 0,
@@ -92,24 +92,26 @@ impl Sums {
 
 /// `values` sums up the whole target. `None` if too few base points have all their values.
 pub fn indices(
-    target: &Target,
+    target: &AnalysedElement,
     places: &Places,
     parameters: usize,
     values: Pool,
 ) -> Result<Option<Indices>> {
     let groups = groups(target, places, parameters, values.mean())?;
-    let whole = groups.iter().fold(Sums::new(parameters), Sums::add);
+    let whole = groups
+        .iter()
+        .fold(SaltelliSums::new(parameters), SaltelliSums::add);
     if groups.len() < 2 || whole.variance() <= 0.0 {
         return Ok(None);
     }
     let resample = |number: usize| {
         let stream = Stream::new(1, number as u64);
         let drawn = (0..groups.len()).map(|draw| &groups[pick(stream, draw, groups.len())]);
-        drawn.fold(Sums::new(parameters), Sums::add)
+        drawn.fold(SaltelliSums::new(parameters), SaltelliSums::add)
     };
-    let resamples: Vec<Sums> = (0..RESAMPLES).map(resample).collect();
+    let resamples: Vec<SaltelliSums> = (0..RESAMPLES).map(resample).collect();
     let estimate = |at: usize| {
-        let share = |sums: &Sums| sums.share(sums.products[at]);
+        let share = |sums: &SaltelliSums| sums.share(sums.products[at]);
         let mut shares: Vec<f64> = resamples.iter().map(share).collect();
         shares.sort_by(f64::total_cmp);
         let tail = RESAMPLES / 40;
@@ -128,7 +130,12 @@ pub fn indices(
 }
 
 /// The groups that have base points. One that lacks any of its values is left out whole.
-fn groups(target: &Target, places: &Places, parameters: usize, centre: f64) -> Result<Vec<Sums>> {
+fn groups(
+    target: &AnalysedElement,
+    places: &Places,
+    parameters: usize,
+    centre: f64,
+) -> Result<Vec<SaltelliSums>> {
     let (axis, rows, repeats) = (
         places.varied[0],
         parameters + 2,
@@ -139,13 +146,16 @@ fn groups(target: &Target, places: &Places, parameters: usize, centre: f64) -> R
         target.region[axis].len(),
         rows * WINDOW.div_ceil(rows * repeats),
     );
-    let (mut groups, stream) = (vec![Sums::new(parameters); GROUPS], Stream::new(0, 0));
+    let (mut groups, stream) = (
+        vec![SaltelliSums::new(parameters); GROUPS],
+        Stream::new(0, 0),
+    );
     for start in (0..len).step_by(step) {
         let mut part = target.region.clone();
         part[axis] = start..len.min(start + step);
         let mut values = vec![f64::NAN; part[axis].len() * repeats];
         target.visit(&part, |index, reading| {
-            if let Reading::Value(value) = reading {
+            if let StoredValue::Value(value) = reading {
                 values[offset(index, &part, &order)] = value - centre;
             }
         })?;

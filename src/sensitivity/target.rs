@@ -3,23 +3,23 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::report::{Pool, Reading, Source, Span};
+use crate::report::{AxisRange, Pool, StoredValue, StoredVariable};
 use crate::store::Slab;
 
-pub struct Target<'a> {
+pub struct AnalysedElement<'a> {
     /// As in `occupancy_low [state = A]`.
     pub label: String,
     /// All of the instances, and the one element.
     pub region: Vec<Range<usize>>,
-    source: &'a Source,
+    source: &'a StoredVariable,
     log: bool,
 }
 
-impl<'a> Target<'a> {
+impl<'a> AnalysedElement<'a> {
     /// One for each combination of the entries along the dimensions `elements`.
     pub fn each(
-        source: &'a Source,
-        spans: &[&Span],
+        source: &'a StoredVariable,
+        spans: &[&AxisRange],
         elements: &[usize],
         log: bool,
     ) -> Result<Vec<Self>> {
@@ -50,10 +50,10 @@ impl<'a> Target<'a> {
     pub fn visit(
         &self,
         part: &[Range<usize>],
-        mut visit: impl FnMut(&[usize], Reading),
+        mut visit: impl FnMut(&[usize], StoredValue),
     ) -> Result<()> {
         self.source.visit(part, |index, reading| match reading {
-            Reading::Value(value) if self.log => visit(index, Reading::Value(value.ln())),
+            StoredValue::Value(value) if self.log => visit(index, StoredValue::Value(value.ln())),
             _ => visit(index, reading),
         })
     }

@@ -6,17 +6,19 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::random::Stream;
-use crate::store::{Coordinate, Dimension, Schema, Slab, Spacing, Variable, write_whole};
+use crate::store::{
+    Coordinate, DatasetSchema, ResultDimension, Schema, Slab, Spacing, write_whole,
+};
 
 /// A result with one measure `y`, which is a function of the index along each axis.
-fn result(axes: Vec<Dimension>, y: impl Fn(&[usize]) -> f64) -> (TempDir, ResultFile) {
-    let names: Vec<&str> = axes.iter().map(Dimension::name).collect();
+fn result(axes: Vec<ResultDimension>, y: impl Fn(&[usize]) -> f64) -> (TempDir, ResultFile) {
+    let names: Vec<&str> = axes.iter().map(ResultDimension::name).collect();
     let ranges = axes.iter().map(|axis| 0..axis.len() as usize).collect();
     let mut values = Vec::new();
     Slab { ranges }.for_each_index(|index| values.push(y(index)));
     let swept = names.join(" ").replace("state", "");
     let schema = Schema {
-        variables: vec![Variable::new(Role::Measure, "y", "y", "1").by(&names)],
+        variables: vec![DatasetSchema::new(Role::Measure, "y", "y", "1").by(&names)],
         attributes: vec![("sweep_dimensions".to_owned(), swept.into())],
         dimensions: axes.clone(),
     };
@@ -26,11 +28,11 @@ fn result(axes: Vec<Dimension>, y: impl Fn(&[usize]) -> f64) -> (TempDir, Result
     (folder, ResultFile::open(path).unwrap())
 }
 
-fn axis(name: &str, len: usize) -> Dimension {
+fn axis(name: &str, len: usize) -> ResultDimension {
     Coordinate::computed(name, name, "1", len as u64, |index| index as f64).into()
 }
 
-fn repeats(len: u64) -> Dimension {
+fn repeats(len: u64) -> ResultDimension {
     Coordinate::index("trial", "trial", len)
         .spaced(Spacing::Repeats)
         .into()
@@ -44,12 +46,12 @@ fn saltelli_value(seed: u64, row: usize, column: usize) -> f64 {
 }
 
 /// Its companions are in another order than the design's, as another program may leave them.
-fn saltelli_axis(seed: u64, points: u64) -> Dimension {
+fn saltelli_axis(seed: u64, points: u64) -> ResultDimension {
     let companion = |(name, column): (&str, usize)| {
         let value = move |row| saltelli_value(seed, row as usize, column);
         Coordinate::computed(name, name, "1", 5 * points, value)
     };
-    Dimension {
+    ResultDimension {
         scale: Coordinate::index("point", "point", 5 * points).spaced(Spacing::Saltelli),
         companions: [("b", 1), ("a", 0), ("c", 2)].map(companion).into(),
     }

@@ -7,7 +7,7 @@ use crate::error::Result;
 /// A companion that is constant over this many entries is taken to be constant.
 const ENTRIES_COMPARED: usize = 4096;
 
-pub struct Axis {
+pub struct StoredAxis {
     /// The coordinate that gives the dimension its name.
     pub scale: Dataset,
     pub companions: Vec<Dataset>,
@@ -16,14 +16,14 @@ pub struct Axis {
 }
 
 impl ResultFile {
-    pub(crate) fn axes(&self) -> Result<Vec<Axis>> {
+    pub(crate) fn axes(&self) -> Result<Vec<StoredAxis>> {
         let swept = self.listed("sweep_dimensions");
         let (scales, others): (Vec<_>, Vec<_>) = self
             .datasets()?
             .into_iter()
             .filter(|dataset| dataset.spacing.is_some() && dataset.shape.len() == 1)
             .partition(|coordinate| coordinate.dimensions == [coordinate.name.as_str()]);
-        let axis = |scale: Dataset| Axis {
+        let axis = |scale: Dataset| StoredAxis {
             companions: others
                 .iter()
                 .filter(|other| other.dimensions == scale.dimensions && other.shape == scale.shape)
@@ -36,7 +36,7 @@ impl ResultFile {
     }
 }
 
-impl Axis {
+impl StoredAxis {
     pub fn name(&self) -> &str {
         &self.scale.name
     }

@@ -1,6 +1,6 @@
 //! The attributes with which a result describes itself, in a file or in memory.
 
-use super::schema::{Attribute, Coordinate, FORMAT_VERSION, Schema, Values, Variable};
+use super::schema::{Attribute, Coordinate, DatasetSchema, FORMAT_VERSION, Schema, Values};
 
 type Attributes = Vec<(String, Attribute)>;
 
@@ -32,7 +32,7 @@ impl Coordinate {
     }
 }
 
-impl Variable {
+impl DatasetSchema {
     pub(super) fn stored_attributes(&self, schema: &Schema) -> Attributes {
         let mut attributes = vec![
             text("long_name", &self.long_name),

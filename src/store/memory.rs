@@ -1,6 +1,6 @@
 //! A result that stays in memory, with all that its file would hold.
 
-use super::parts::Numbers;
+use super::parts::StoredNumbers;
 use super::schema::{Attribute, Schema, Values};
 
 /// Labelled arrays.
@@ -28,7 +28,7 @@ pub struct Labelled {
 /// The elements of a dataset.
 pub enum Content {
     /// In the precision that the file would have.
-    Numbers(Numbers),
+    Numbers(StoredNumbers),
     /// Those of a coordinate such as `state`.
     Labels(Vec<String>),
 }
@@ -37,12 +37,13 @@ impl InMemory {
     /// What [`write_whole`](super::write_whole) would write.
     pub(crate) fn whole(schema: &Schema, numbers: Vec<Vec<f64>>) -> Self {
         let pairs = numbers.into_iter().zip(&schema.variables);
-        let numbers = pairs.map(|(values, variable)| Numbers::new(values, variable.precision));
+        let numbers =
+            pairs.map(|(values, variable)| StoredNumbers::new(values, variable.precision));
         Self::new(schema, numbers.collect())
     }
 
     /// `numbers` are in the order of the schema's variables.
-    pub(crate) fn new(schema: &Schema, numbers: Vec<Numbers>) -> Self {
+    pub(crate) fn new(schema: &Schema, numbers: Vec<StoredNumbers>) -> Self {
         let sized = |name: &str| {
             let found = schema.dimensions.iter().find(|found| found.name() == name);
             (
@@ -58,7 +59,7 @@ impl InMemory {
                 content: match &coordinate.values {
                     Values::Labels(labels) => Content::Labels(labels.clone()),
                     Values::Numbers { len, at } => {
-                        Content::Numbers(Numbers::Double((0..*len).map(&**at).collect()))
+                        Content::Numbers(StoredNumbers::Double((0..*len).map(&**at).collect()))
                     }
                 },
                 attributes: coordinate.stored_attributes(dimension.name()),

@@ -12,12 +12,12 @@ mod staging;
 mod writer;
 
 pub use attribute::attribute;
-pub use axis::Axis;
+pub use axis::StoredAxis;
 pub use memory::{Content, InMemory, Labelled};
 pub use parts::Parts;
 pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{
-    Attribute, Coordinate, Dimension, Precision, Role, Schema, Spacing, Values, Variable,
+    Attribute, Coordinate, DatasetSchema, Precision, ResultDimension, Role, Schema, Spacing, Values,
 };
 pub use slab::{Slab, tiles};
 pub use staging::{Staged, folder_of};

@@ -8,8 +8,8 @@ pub const FORMAT_VERSION: i64 = 1;
 
 #[derive(Clone, Default)]
 pub struct Schema {
-    pub dimensions: Vec<Dimension>,
-    pub variables: Vec<Variable>,
+    pub dimensions: Vec<ResultDimension>,
+    pub variables: Vec<DatasetSchema>,
     /// Provenance. The writer adds `format_version` and `kinsweep_version`.
     pub attributes: Vec<(String, Attribute)>,
 }
@@ -31,14 +31,14 @@ impl<T: Into<String>> From<T> for Attribute {
 }
 
 #[derive(Clone)]
-pub struct Dimension {
+pub struct ResultDimension {
     /// The coordinate that gives the dimension its name.
     pub scale: Coordinate,
     /// Further coordinates along it, such as the parameters of a sampled axis.
     pub companions: Vec<Coordinate>,
 }
 
-impl Dimension {
+impl ResultDimension {
     pub fn name(&self) -> &str {
         &self.scale.name
     }
@@ -67,7 +67,7 @@ impl Dimension {
     }
 }
 
-impl From<Coordinate> for Dimension {
+impl From<Coordinate> for ResultDimension {
     fn from(scale: Coordinate) -> Self {
         Self {
             scale,
@@ -205,7 +205,7 @@ impl Spacing {
 
 /// A dataset of numbers.
 #[derive(Clone)]
-pub struct Variable {
+pub struct DatasetSchema {
     pub name: String,
     pub long_name: String,
     pub units: String,
@@ -217,7 +217,7 @@ pub struct Variable {
     pub attributes: Vec<(String, Attribute)>,
 }
 
-impl Variable {
+impl DatasetSchema {
     pub fn new(role: Role, name: &str, long_name: &str, units: &str) -> Self {
         Self {
             name: name.to_owned(),

@@ -9,7 +9,7 @@ use hdf5::{Dataset, File, FileBuilder, H5Type, Location};
 use hdf5_sys::h5i::hid_t;
 use ndarray::ArrayViewD;
 
-use super::schema::{Attribute, Coordinate, Precision, Schema, Values, Variable};
+use super::schema::{Attribute, Coordinate, DatasetSchema, Precision, Schema, Values};
 use super::slab;
 use super::staging::Staged;
 use crate::error::{FileContext, Result};
@@ -146,7 +146,7 @@ fn create_coordinate(
     Ok(dataset)
 }
 
-fn create_variable(file: &File, variable: &Variable, schema: &Schema) -> hdf5::Result<()> {
+fn create_variable(file: &File, variable: &DatasetSchema, schema: &Schema) -> hdf5::Result<()> {
     let scales = variable
         .dimensions
         .iter()

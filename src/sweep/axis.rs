@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::advice;
-use super::column::{Column, check_name};
+use super::column::{AxisColumn, check_name};
 use super::distribution::Distribution;
 use super::interval::{Interval, constants};
 use super::parameter::Preset;
-use super::sampling::Design;
+use super::sampling::SampleDesign;
 use super::table::Rows;
-use crate::config::{InputFiles, Item, Place, Section, Value};
+use crate::config::{InputFiles, Item, Place, Section, TomlValue};
 use crate::error::Result;
 use crate::format;
 use crate::random::Stream;
@@ -29,13 +29,13 @@ pub struct Axis {
     pub name: String,
     pub place: Place,
     pub len: u64,
-    pub form: Form,
+    pub form: AxisForm,
     /// The parameters that it sets.
-    pub columns: Vec<Column>,
+    pub columns: Vec<AxisColumn>,
 }
 
 #[derive(Clone)]
-pub enum Form {
+pub enum AxisForm {
     /// One parameter, named like the axis.
     Plain,
     Zip,
@@ -83,8 +83,8 @@ impl AxisReader<'_> {
     pub fn read(&mut self, item: &Item) -> Result<Axis> {
         check_name(&item.name, &item.name_place)?;
         let (len, form, columns) = match &item.value {
-            Value::List(_) => plain(item)?,
-            Value::Table(_) => self.read_form(item)?,
+            TomlValue::List(_) => plain(item)?,
+            TomlValue::Table(_) => self.read_form(item)?,
             _ => {
                 let forms = "expected a list, or a form such as { log = [1, 100], n = 64 }";
                 let advice = advice::on_repeats(&item.name).unwrap_or(forms);
@@ -100,7 +100,7 @@ impl AxisReader<'_> {
         })
     }
 
-    fn read_form(&mut self, item: &Item) -> Result<Parts> {
+    fn read_form(&mut self, item: &Item) -> Result<AxisParts> {
         let section = item
             .section()?
             .allow_only(&[FORMS.as_slice(), &["n", "columns"]].concat())?;
@@ -115,18 +115,23 @@ impl AxisReader<'_> {
         match form.name.as_str() {
             "zip" => only(&[]).and_then(|_| zip(form)),
             "presets" => only(&[]).and_then(|_| self.presets(form)),
-            "repeats" => only(&[])
-                .and_then(|_| Ok((form.count(1..=MAX_INSTANCES)?, Form::Repeats, Vec::new()))),
+            "repeats" => only(&[]).and_then(|_| {
+                Ok((
+                    form.count(1..=MAX_INSTANCES)?,
+                    AxisForm::Repeats,
+                    Vec::new(),
+                ))
+            }),
             "table" => self.table(form, only(&["columns"])?),
-            "sobol" => self.sample(Design::Sobol, form, only(&["n"])?),
-            "latin" => self.sample(Design::Latin, form, only(&["n"])?),
-            "random" => self.sample(Design::Random, form, only(&["n"])?),
-            "saltelli" => self.sample(Design::Saltelli, form, only(&["n"])?),
+            "sobol" => self.sample(SampleDesign::Sobol, form, only(&["n"])?),
+            "latin" => self.sample(SampleDesign::Latin, form, only(&["n"])?),
+            "random" => self.sample(SampleDesign::Random, form, only(&["n"])?),
+            "saltelli" => self.sample(SampleDesign::Saltelli, form, only(&["n"])?),
             _ => plain(item),
         }
     }
 
-    fn presets(&self, item: &Item) -> Result<Parts> {
+    fn presets(&self, item: &Item) -> Result<AxisParts> {
         let options: Vec<_> = self
             .presets
             .iter()
@@ -137,16 +142,20 @@ impl AxisReader<'_> {
             .iter()
             .map(|name| name.choice(&options))
             .collect::<Result<_>>()?;
-        Ok((chosen.len() as u64, Form::Presets(chosen), Vec::new()))
+        Ok((chosen.len() as u64, AxisForm::Presets(chosen), Vec::new()))
     }
 
-    fn table(&mut self, file: &Item, section: Section) -> Result<Parts> {
+    fn table(&mut self, file: &Item, section: Section) -> Result<AxisParts> {
         let table = self.files.table(file)?;
         let rows = Rows::read(&table, file, section.get("columns"), &self.names)?;
-        Ok((rows.len as u64, Form::Scattered(rows.labels), rows.columns))
+        Ok((
+            rows.len as u64,
+            AxisForm::Scattered(rows.labels),
+            rows.columns,
+        ))
     }
 
-    fn sample(&self, design: Design, item: &Item, section: Section) -> Result<Parts> {
+    fn sample(&self, design: SampleDesign, item: &Item, section: Section) -> Result<AxisParts> {
         let size = section.require("n")?.count(1..=MAX_INSTANCES)?;
         let (entries, most) = (item.section()?.entries(), design.most_dimensions());
         if !(1..=most).contains(&entries.len()) {
@@ -167,7 +176,7 @@ impl AxisReader<'_> {
             .zip(design.samplers(entries.len(), len, stream))
             .map(|(entry, sampler)| {
                 let distribution = Distribution::read(entry.section()?)?;
-                Ok(Column {
+                Ok(AxisColumn {
                     name: entry.name.clone(),
                     place: entry.place.clone(),
                     spacing: distribution.spacing,
@@ -176,21 +185,21 @@ impl AxisReader<'_> {
                 })
             });
         let form = match design {
-            Design::Saltelli => Form::Saltelli,
-            _ => Form::Scattered(Vec::new()),
+            SampleDesign::Saltelli => AxisForm::Saltelli,
+            _ => AxisForm::Scattered(Vec::new()),
         };
         Ok((len, form, columns.collect::<Result<_>>()?))
     }
 }
 
-type Parts = (u64, Form, Vec<Column>);
+type AxisParts = (u64, AxisForm, Vec<AxisColumn>);
 
-fn plain(item: &Item) -> Result<Parts> {
+fn plain(item: &Item) -> Result<AxisParts> {
     let (len, column) = column(item)?;
-    Ok((len, Form::Plain, vec![column]))
+    Ok((len, AxisForm::Plain, vec![column]))
 }
 
-fn zip(item: &Item) -> Result<Parts> {
+fn zip(item: &Item) -> Result<AxisParts> {
     let (mut shared, mut columns) = (None, Vec::new());
     for entry in item.section()?.entries() {
         let (len, column) = column(entry)?;
@@ -206,12 +215,12 @@ fn zip(item: &Item) -> Result<Parts> {
     let len = shared.ok_or_else(|| {
         item.expected("lists of equal length, as in { ksi = [1, 6], ksr = [0.03, 0.02] }")
     })?;
-    Ok((len, Form::Zip, columns))
+    Ok((len, AxisForm::Zip, columns))
 }
 
 /// A list of values, or an interval with `n`.
-fn column(item: &Item) -> Result<(u64, Column)> {
-    if let Value::Table(_) = item.value {
+fn column(item: &Item) -> Result<(u64, AxisColumn)> {
+    if let TomlValue::Table(_) = item.value {
         let interval = Interval::read(item.section()?, &["n"])?;
         let len = item.section()?.require("n")?.count(1..=MAX_INSTANCES)?;
         // An inner axis is gone through again and again, and its points are slow to compute.
@@ -224,14 +233,14 @@ fn column(item: &Item) -> Result<(u64, Column)> {
                 .copied()
                 .unwrap_or_else(|| interval.point(index, len))
         };
-        return Ok((len, Column::within(interval, item, at)));
+        return Ok((len, AxisColumn::within(interval, item, at)));
     }
     let (values, dimension) = constants(item.list_of_up_to(MAX_INSTANCES as usize)?)?;
     Ok((
         values.len() as u64,
-        Column {
+        AxisColumn {
             dimension,
-            ..Column::listed(&item.name, &item.place, values)
+            ..AxisColumn::listed(&item.name, &item.place, values)
         },
     ))
 }

@@ -2,7 +2,7 @@
 
 use super::cursor::Cursor;
 use super::definitions::{Group, Slot};
-use super::draws::{self, Draws};
+use super::draws::{self, NoiseSharing};
 use super::parameter::Parameters;
 use super::space::Space;
 use crate::random::Stream;
@@ -120,7 +120,7 @@ impl Space {
 
     /// The parameters that an instance's noise depends on, in an order that no config can change.
     fn keys_of_noise(&self) -> Vec<Slot> {
-        if self.draws() == Draws::Shared {
+        if self.draws() == NoiseSharing::Shared {
             return Vec::new();
         }
         let mut keys = self.order.clone();

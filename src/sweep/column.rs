@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::store::Spacing;
 
 #[derive(Clone)]
-pub struct Column {
+pub struct AxisColumn {
     pub name: String,
     pub place: Place,
     pub spacing: Spacing,
@@ -17,7 +17,7 @@ pub struct Column {
     pub at: Arc<dyn Fn(u64) -> f64 + Send + Sync>,
 }
 
-impl Column {
+impl AxisColumn {
     pub fn listed(name: &str, place: &Place, values: Vec<f64>) -> Self {
         Self {
             name: name.to_owned(),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::axis::{Axis, Form};
+use super::axis::{Axis, AxisForm};
 use super::space::Space;
 use crate::random::Stream;
 
@@ -19,7 +19,7 @@ impl Space {
     /// skips is among them only if no other can be found.
     pub fn sample(&self, wanted: u64, without_repeats: bool) -> Vec<u64> {
         let len = |(axis, len): (&Axis, u64)| match axis.form {
-            Form::Repeats if without_repeats => 1,
+            AxisForm::Repeats if without_repeats => 1,
             _ => len,
         };
         let lens: Vec<u64> = self.axes.iter().zip(self.shape()).map(len).collect();

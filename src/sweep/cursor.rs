@@ -1,8 +1,8 @@
 //! Moves from instance to instance, and works out only the values that change.
 
-use super::axis::Form;
+use super::axis::AxisForm;
 use super::definitions::Slot;
-use super::space::{Rule, Space, Value};
+use super::space::{Rule, SlotValue, Space};
 
 /// Stands for a move along every axis, and for the first move.
 const ALL: u32 = u32::MAX;
@@ -12,7 +12,7 @@ pub(super) struct Cursor<'a> {
     scaled: Option<(Slot, f64)>,
     /// The axes that the last move was along, and the values that depend on them.
     moved: Option<u32>,
-    changing: Vec<(Slot, &'a Value)>,
+    changing: Vec<(Slot, &'a SlotValue)>,
     /// Along the whole axes, also in a slice.
     pub positions: Vec<u64>,
     pub values: Vec<f64>,
@@ -38,7 +38,7 @@ impl<'a> Cursor<'a> {
     pub fn move_to(&mut self, index: u64) {
         let moved = self.place(index);
         self.note_move(if self.moved.is_some() { moved } else { ALL });
-        for &(slot, Value { rule, range, .. }) in &self.changing {
+        for &(slot, SlotValue { rule, range, .. }) in &self.changing {
             let mut value = match rule {
                 Rule::Axis(axis, at) => at(self.positions[*axis]),
                 Rule::Formula(formula) => formula.evaluate(&|used| self.values[used.0]),
@@ -91,7 +91,7 @@ impl<'a> Cursor<'a> {
             .axes
             .iter()
             .zip(&self.positions)
-            .filter(|(axis, _)| matches!(axis.form, Form::Repeats));
+            .filter(|(axis, _)| matches!(axis.form, AxisForm::Repeats));
         repeats.fold(0, |repeat, (axis, position)| repeat * axis.len + position)
     }
 }

@@ -14,7 +14,7 @@ pub const LOGNORMAL: &str = "lognormal";
 
 #[derive(Clone, Copy)]
 pub struct Distribution {
-    shape: Shape,
+    shape: Family,
     /// `Linear` or `Log`.
     pub spacing: Spacing,
     /// Of any unit written on its numbers.
@@ -22,7 +22,7 @@ pub struct Distribution {
 }
 
 #[derive(Clone, Copy)]
-enum Shape {
+enum Family {
     Uniform(Interval),
     Normal {
         mean: f64,
@@ -45,7 +45,7 @@ impl Distribution {
             "normal" => Self::normal(item),
             LOGNORMAL => Self::lognormal(item),
             _ => Interval::read(section, &[]).map(|interval| Self {
-                shape: Shape::Uniform(interval),
+                shape: Family::Uniform(interval),
                 spacing: interval.spacing,
                 dimension: interval.dimension,
             }),
@@ -57,7 +57,7 @@ impl Distribution {
         let (numbers, dimension) = constants(item.list().map_err(|_| wrong())?)?;
         match numbers[..] {
             [mean, sd] if mean.is_finite() && sd.is_finite() && sd > 0.0 => Ok(Self {
-                shape: Shape::Normal { mean, sd },
+                shape: Family::Normal { mean, sd },
                 spacing: Spacing::Linear,
                 dimension,
             }),
@@ -73,7 +73,7 @@ impl Distribution {
             return Err(wrong());
         }
         Ok(Self {
-            shape: Shape::Lognormal { median, factor },
+            shape: Family::Lognormal { median, factor },
             spacing: Spacing::Log,
             dimension,
         })
@@ -83,9 +83,9 @@ impl Distribution {
     pub fn quantile(self, share: f64) -> f64 {
         let standard = || -SQRT_2 * erfc_inv(2.0 * share);
         match self.shape {
-            Shape::Uniform(interval) => interval.at(share),
-            Shape::Normal { mean, sd } => mean + sd * standard(),
-            Shape::Lognormal { median, factor } => median * factor.powf(standard()),
+            Family::Uniform(interval) => interval.at(share),
+            Family::Normal { mean, sd } => mean + sd * standard(),
+            Family::Lognormal { median, factor } => median * factor.powf(standard()),
         }
     }
 }

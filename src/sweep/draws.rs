@@ -9,14 +9,14 @@ use crate::random::Stream;
 const UNSURE_BITS: u32 = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Draws {
+pub enum NoiseSharing {
     /// Noise depends on the seed and the repeat, so neighbours in a map differ smoothly.
     Shared,
     /// It depends on the instance's parameters too, but not on its place in the sweep.
     Independent,
 }
 
-impl Draws {
+impl NoiseSharing {
     pub fn read(root: Section) -> Result<Self> {
         let options = [("shared", Self::Shared), ("independent", Self::Independent)];
         root.get_or("draws", Self::Shared, |item| item.choice(&options))

@@ -1,8 +1,8 @@
 //! A space whose instances a search picks, instead of a grid.
 
-use super::axis::{Axis, Form, MAX_AXES};
+use super::axis::{Axis, AxisForm, MAX_AXES};
 use super::batch::Batch;
-use super::column::Column;
+use super::column::AxisColumn;
 use super::definitions::Definitions;
 use super::interval::Interval;
 use super::parameter::Preset;
@@ -30,8 +30,8 @@ impl Space {
             name: item.name.clone(),
             place: item.name_place.clone(),
             len: CHECKED_POINTS,
-            form: Form::Plain,
-            columns: vec![Column::within(interval, item, move |index| {
+            form: AxisForm::Plain,
+            columns: vec![AxisColumn::within(interval, item, move |index| {
                 interval.point(index, CHECKED_POINTS)
             })],
         };

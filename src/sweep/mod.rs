@@ -25,10 +25,10 @@ mod table;
 
 pub use batch::{Batch, Instance};
 pub use definitions::{Definitions, Group, Slot};
-pub use draws::Draws;
+pub use draws::NoiseSharing;
 pub use interval::Interval;
 pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
 pub use points::Points;
 pub use slips::missing_units;
-pub use space::{Resolved, Setting, Space};
+pub use space::{Resolved, Settled, Space};

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::axis::{Axis, Form};
-use super::column::Column;
+use super::axis::{Axis, AxisForm};
+use super::column::AxisColumn;
 use super::space::{Rule, Space};
 use crate::config::{Place, Section};
 use crate::error::{Error, Result};
@@ -26,28 +26,28 @@ impl Points {
         let column = |(name, numbers): (String, Vec<f64>)| {
             let known = space.slot(&name).map(|slot| &space.values[slot.0]);
             let with_unit = known.filter(|value| value.has_written_unit);
-            Column {
+            AxisColumn {
                 dimension: with_unit.and_then(|value| value.dimension),
-                ..Column::listed(&name, &Place::of_argument(&name), numbers)
+                ..AxisColumn::listed(&name, &Place::of_argument(&name), numbers)
             }
         };
         Ok(Self(Axis {
             name: AXIS.to_owned(),
             place: Place::of_argument(AXIS),
             len: len as u64,
-            form: Form::Scattered(Vec::new()),
+            form: AxisForm::Scattered(Vec::new()),
             columns: values.into_iter().map(column).collect(),
         }))
     }
 
     /// Goes before the config's `axes`, and replaces those that set nothing else.
     pub(super) fn join(&self, axes: &mut Vec<Axis>) {
-        let is_given = |column: &Column| self.column(&column.name).is_some();
+        let is_given = |column: &AxisColumn| self.column(&column.name).is_some();
         axes.retain(|axis| axis.columns.is_empty() || !axis.columns.iter().all(is_given));
         axes.insert(0, self.0.clone());
     }
 
-    fn column(&self, name: &str) -> Option<&Column> {
+    fn column(&self, name: &str) -> Option<&AxisColumn> {
         self.0.columns.iter().find(|column| column.name == name)
     }
 }

@@ -4,14 +4,14 @@
 
 mod names;
 
-use super::axis::{Axis, AxisReader, Form, read_axes};
-use super::column::Column;
+use super::axis::{Axis, AxisForm, AxisReader, read_axes};
+use super::column::AxisColumn;
 use super::condition;
 use super::definitions::{Definitions, Slot};
-use super::draws::Draws;
+use super::draws::NoiseSharing;
 use super::parameter::{Parameter, Preset, Range};
 use super::points::Points;
-use super::space::{Rule, Space, Value};
+use super::space::{Rule, SlotValue, Space};
 use crate::config::{BareNumbers, Dimension, Expression, InputFiles, Place, Quantity, Section};
 use crate::error::{Error, Result};
 
@@ -73,7 +73,7 @@ impl Space {
 
         let (condition, draws) = (
             condition::declare(root, &mut definitions)?,
-            Draws::read(root)?,
+            NoiseSharing::read(root)?,
         );
         let mut resolver = Resolver {
             root,
@@ -117,7 +117,7 @@ struct Written {
 /// What defines a value, before the names in it are looked up.
 enum Definition {
     Formula(Expression, Option<Place>),
-    Column(usize, Column),
+    Column(usize, AxisColumn),
 }
 
 struct Resolver<'a> {
@@ -127,7 +127,7 @@ struct Resolver<'a> {
     written: Vec<Written>,
     axes: Vec<Axis>,
     /// By slot.
-    values: Vec<Option<Value>>,
+    values: Vec<Option<SlotValue>>,
     order: Vec<Slot>,
 }
 
@@ -170,7 +170,7 @@ impl Resolver<'_> {
         }
         let default = self.default_of(name)?;
         for (position, axis) in self.axes.iter().enumerate().rev() {
-            if let Form::Presets(presets) = &axis.form
+            if let AxisForm::Presets(presets) = &axis.form
                 && presets.iter().any(|preset| preset.value(name).is_some())
             {
                 let fallback = default.constant().unwrap_or(f64::NAN);
@@ -180,7 +180,7 @@ impl Resolver<'_> {
                     .collect();
                 return Some(Definition::Column(
                     position,
-                    Column::listed(name, &axis.place, values),
+                    AxisColumn::listed(name, &axis.place, values),
                 ));
             }
         }
@@ -262,7 +262,7 @@ impl Resolver<'_> {
 
         self.values
             .resize_with(self.definitions.needs.len(), || None);
-        self.values[slot.0] = Some(Value {
+        self.values[slot.0] = Some(SlotValue {
             meaning: declared
                 .map_or_else(|| name.clone(), |declared| declared.meaning.into_owned()),
             name,
@@ -295,7 +295,7 @@ impl Resolver<'_> {
                 return strictly;
             }
         }
-        let is_bare = |value: &&Value| value.is_strict && !value.has_written_unit;
+        let is_bare = |value: &&SlotValue| value.is_strict && !value.has_written_unit;
         let inherits = formula
             .names()
             .into_iter()

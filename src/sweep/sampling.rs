@@ -9,7 +9,7 @@ use crate::random::Stream;
 const MAX_DIMENSIONS: usize = 100;
 
 #[derive(Debug, Clone, Copy)]
-pub enum Design {
+pub enum SampleDesign {
     Sobol,
     Latin,
     Random,
@@ -38,7 +38,7 @@ pub enum Sampler {
     },
 }
 
-impl Design {
+impl SampleDesign {
     pub fn most_dimensions(self) -> usize {
         match self {
             Self::Saltelli => MAX_DIMENSIONS / 2,
@@ -136,7 +136,7 @@ mod tests {
     use super::*;
 
     /// How many of the boxes of a `rows` x `columns` grid hold a point.
-    fn boxes_hit(design: Design, points: u32, rows: u32, columns: u32) -> usize {
+    fn boxes_hit(design: SampleDesign, points: u32, rows: u32, columns: u32) -> usize {
         let samplers = design.samplers(2, points.into(), Stream::new(3, 0));
         let cell = |dimension: usize, index, cells| {
             (samplers[dimension].at(index) * f64::from(cells)) as u32
@@ -150,16 +150,22 @@ mod tests {
     #[test]
     fn sobol_points_form_a_net() {
         for rows in [1, 2, 16, 64, 256] {
-            assert_eq!(boxes_hit(Design::Sobol, 256, rows, 256 / rows), 256);
+            assert_eq!(boxes_hit(SampleDesign::Sobol, 256, rows, 256 / rows), 256);
         }
     }
 
     #[test]
     fn latin_points_fill_every_row_and_column_but_not_a_line() {
         for points in [1, 2, 7, 1000] {
-            assert_eq!(boxes_hit(Design::Latin, points, points, 1), points as usize);
-            assert_eq!(boxes_hit(Design::Latin, points, 1, points), points as usize);
+            assert_eq!(
+                boxes_hit(SampleDesign::Latin, points, points, 1),
+                points as usize
+            );
+            assert_eq!(
+                boxes_hit(SampleDesign::Latin, points, 1, points),
+                points as usize
+            );
         }
-        assert_eq!(boxes_hit(Design::Latin, 1000, 8, 8), 64);
+        assert_eq!(boxes_hit(SampleDesign::Latin, 1000, 8, 8), 64);
     }
 }

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::axis::{Axis, Form};
+use super::axis::{Axis, AxisForm};
 use super::distribution::LOGNORMAL;
 use super::space::Space;
-use crate::config::{Item, Section, Value};
+use crate::config::{Item, Section, TomlValue};
 use crate::format;
 use crate::store::Spacing;
 
@@ -17,7 +17,7 @@ impl Space {
     fn overruled(&self, root: Section) -> Vec<String> {
         let parameters = root.section("parameters").map_or(&[][..], Section::entries);
         let replaces = |axis: &Axis, item: &Item| match axis.form {
-            Form::Presets(_) => item.path == "preset",
+            AxisForm::Presets(_) => item.path == "preset",
             _ => axis.columns.iter().any(|column| column.name == item.name),
         };
         let warning = |item: &Item| {
@@ -61,8 +61,8 @@ impl Space {
 fn comparable_len(axis: &Axis) -> u64 {
     let mut spacings = axis.columns.iter().map(|column| column.spacing);
     let most = match axis.form {
-        Form::Repeats => 0,
-        Form::Presets(_) => MOST_COMPARED,
+        AxisForm::Repeats => 0,
+        AxisForm::Presets(_) => MOST_COMPARED,
         _ if spacings.any(|spacing| spacing == Spacing::Listed) => MOST_COMPARED,
         // A range repeats itself only if its ends are equal, and then at once.
         _ => 2,
@@ -79,8 +79,8 @@ fn entry(axis: &Axis, position: u64) -> (Vec<u64>, Vec<&str>) {
         .map(|column| (column.at)(position) + 0.0);
     let row = position as usize;
     let labels = match &axis.form {
-        Form::Presets(presets) => vec![presets[row].name],
-        Form::Scattered(texts) => texts.iter().map(|(_, labels)| &*labels[row]).collect(),
+        AxisForm::Presets(presets) => vec![presets[row].name],
+        AxisForm::Scattered(texts) => texts.iter().map(|(_, labels)| &*labels[row]).collect(),
         _ => Vec::new(),
     };
     (numbers.map(f64::to_bits).collect(), labels)
@@ -89,10 +89,10 @@ fn entry(axis: &Axis, position: u64) -> (Vec<u64>, Vec<&str>) {
 /// A warning for each range or list in `item` that has a unit on only some of its numbers.
 pub fn missing_units(item: &Item) -> Vec<String> {
     match &item.value {
-        Value::Table(entries) => entries.iter().flat_map(missing_units).collect(),
+        TomlValue::Table(entries) => entries.iter().flat_map(missing_units).collect(),
         // Its second number is a factor.
-        Value::List(_) if item.name == LOGNORMAL => Vec::new(),
-        Value::List(numbers) => Vec::from_iter(missing_unit(item, numbers)),
+        TomlValue::List(_) if item.name == LOGNORMAL => Vec::new(),
+        TomlValue::List(numbers) => Vec::from_iter(missing_unit(item, numbers)),
         _ => Vec::new(),
     }
 }

@@ -3,17 +3,17 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
-use super::axis::{Axis, Form};
-use super::column::Column;
+use super::axis::{Axis, AxisForm};
+use super::column::AxisColumn;
 use super::definitions::Slot;
-use super::draws::Draws;
+use super::draws::NoiseSharing;
 use super::parameter::Range;
 use crate::config::{self, Expression, Place};
 use crate::format;
-use crate::store::{Coordinate, Dimension, Spacing, Values};
+use crate::store::{Coordinate, ResultDimension, Spacing, Values};
 
 /// One of the numbers that make an instance.
-pub(super) struct Value {
+pub(super) struct SlotValue {
     pub name: String,
     pub meaning: String,
     /// Otherwise it is derived from parameters.
@@ -30,7 +30,7 @@ pub(super) struct Value {
     pub reason: Option<String>,
 }
 
-impl Value {
+impl SlotValue {
     fn units(&self) -> Option<String> {
         self.dimension.map(match self.is_strict {
             true => config::Dimension::symbol_with_hertz,
@@ -49,7 +49,7 @@ pub struct Space {
     /// By axis: the positions that are run, which are all unless `--at` picks some.
     pub(super) picked: Vec<std::ops::Range<u64>>,
     /// By slot.
-    pub(super) values: Vec<Value>,
+    pub(super) values: Vec<SlotValue>,
     /// Each value comes after those it depends on.
     pub(super) order: Vec<Slot>,
     /// By slot: one bit for each axis along which the value changes.
@@ -59,17 +59,17 @@ pub struct Space {
     /// One bit for each axis whose values have decided the outcome of a survey.
     pub(super) surveyed: AtomicU32,
     seed: u64,
-    draws: Draws,
+    draws: NoiseSharing,
 }
 
 impl Space {
     pub(super) fn new(
         axes: Vec<Axis>,
-        values: Vec<Value>,
+        values: Vec<SlotValue>,
         order: Vec<Slot>,
         condition: Option<Slot>,
         seed: u64,
-        draws: Draws,
+        draws: NoiseSharing,
     ) -> Self {
         let mut varies_along = vec![0; values.len()];
         for slot in &order {
@@ -109,7 +109,7 @@ impl Space {
         self.seed
     }
 
-    pub fn draws(&self) -> Draws {
+    pub fn draws(&self) -> NoiseSharing {
         self.draws
     }
 
@@ -129,7 +129,7 @@ impl Space {
     pub(super) fn describe_entry(&self, axis: usize, position: u64) -> String {
         let axis = &self.axes[axis];
         let word = |coordinate: &Coordinate| {
-            let is_count = coordinate.name == axis.name && !matches!(axis.form, Form::Plain);
+            let is_count = coordinate.name == axis.name && !matches!(axis.form, AxisForm::Plain);
             let value = match &coordinate.values {
                 Values::Numbers { .. } if is_count => position.to_string(),
                 Values::Numbers { at, .. } => format::number(at(position)),
@@ -142,7 +142,7 @@ impl Space {
     }
 
     /// The dimensions that the axes give to a result.
-    pub fn dimensions(&self) -> Vec<Dimension> {
+    pub fn dimensions(&self) -> Vec<ResultDimension> {
         let axes = self.axes.iter().zip(&self.picked);
         axes.map(|(axis, picked)| self.dimension(axis).part(picked.clone()))
             .collect()
@@ -153,7 +153,7 @@ impl Space {
         self.axes.iter().map(|axis| &axis.place)
     }
 
-    fn dimension(&self, axis: &Axis) -> Dimension {
+    fn dimension(&self, axis: &Axis) -> ResultDimension {
         let mut companions: Vec<Coordinate> = axis
             .columns
             .iter()
@@ -161,11 +161,11 @@ impl Space {
             .collect();
         let index = |meaning| Coordinate::index(&axis.name, meaning, axis.len);
         let scale = match &axis.form {
-            Form::Plain => companions.remove(0),
-            Form::Zip => index("entry"),
-            Form::Saltelli => index("point").spaced(Spacing::Saltelli),
-            Form::Repeats => index("repeat").spaced(Spacing::Repeats),
-            Form::Presets(presets) => Coordinate::labels(
+            AxisForm::Plain => companions.remove(0),
+            AxisForm::Zip => index("entry"),
+            AxisForm::Saltelli => index("point").spaced(Spacing::Saltelli),
+            AxisForm::Repeats => index("repeat").spaced(Spacing::Repeats),
+            AxisForm::Presets(presets) => Coordinate::labels(
                 &axis.name,
                 "preset",
                 presets
@@ -173,7 +173,7 @@ impl Space {
                     .map(|preset| preset.name.to_owned())
                     .collect(),
             ),
-            Form::Scattered(texts) => {
+            AxisForm::Scattered(texts) => {
                 companions.extend(
                     texts
                         .iter()
@@ -182,15 +182,15 @@ impl Space {
                 index("point").spaced(Spacing::Scattered)
             }
         };
-        Dimension { scale, companions }
+        ResultDimension { scale, companions }
     }
 
-    fn coordinate(&self, column: &Column, len: u64) -> Coordinate {
+    fn coordinate(&self, column: &AxisColumn, len: u64) -> Coordinate {
         let value = self.slot(&column.name).map(|slot| &self.values[slot.0]);
         Coordinate {
             name: column.name.clone(),
             long_name: value.map_or(&column.name, |value| &value.meaning).clone(),
-            units: value.and_then(Value::units).unwrap_or("1".to_owned()),
+            units: value.and_then(SlotValue::units).unwrap_or("1".to_owned()),
             spacing: column.spacing,
             values: Values::Numbers {
                 len,
@@ -220,11 +220,11 @@ impl Space {
             .filter(|(_, value)| value.is_parameter)
             .map(|(slot, value)| {
                 let setting = match &value.rule {
-                    _ if self.varies_along[slot] == 0 => Setting::Fixed(first.values[slot]),
+                    _ if self.varies_along[slot] == 0 => Settled::Fixed(first.values[slot]),
                     Rule::Axis(axis, _) => {
-                        Setting::Varies(format!("along {}", self.axes[*axis].name))
+                        Settled::Varies(format!("along {}", self.axes[*axis].name))
                     }
-                    Rule::Formula(formula) => Setting::Varies(self.text_of(formula)),
+                    Rule::Formula(formula) => Settled::Varies(self.text_of(formula)),
                 };
                 Resolved {
                     name: value.name.clone(),
@@ -240,12 +240,12 @@ impl Space {
 pub struct Resolved {
     pub name: String,
     pub units: Option<String>,
-    pub setting: Setting,
+    pub setting: Settled,
     /// Whether the config leaves it to the model or to its preset.
     pub is_default: bool,
 }
 
-pub enum Setting {
+pub enum Settled {
     Fixed(f64),
     /// Its formula or its axis.
     Varies(String),

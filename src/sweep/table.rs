@@ -1,6 +1,6 @@
 //! An axis with one instance for each row of a table.
 
-use super::column::{Column, check_name};
+use super::column::{AxisColumn, check_name};
 use crate::config::{Expression, Item};
 use crate::error::{Result, suggestion};
 use crate::input::table::{self, Table};
@@ -12,7 +12,7 @@ const UNNAMED_LABELS: &str = "label";
 #[derive(Default)]
 pub struct Rows {
     pub len: usize,
-    pub columns: Vec<Column>,
+    pub columns: Vec<AxisColumn>,
     pub labels: Vec<(String, Vec<String>)>,
 }
 
@@ -59,7 +59,7 @@ impl Rows {
                 .map_err(|cause| file.place.error(cause, "named here"))?;
             self.len = values.len();
             self.columns
-                .push(Column::listed(parameter, &file.place, values));
+                .push(AxisColumn::listed(parameter, &file.place, values));
             return Ok(());
         }
 

@@ -16,7 +16,7 @@ const MAX_LAGS: u64 = 500;
 const MAX_NUMBERS: usize = 1 << 26;
 
 #[derive(Clone, Copy)]
-pub struct Settings {
+pub struct ErlsSettings {
     /// Samples per frame.
     pub hold: usize,
     pub lags: usize,
@@ -31,7 +31,7 @@ pub struct Settings {
     pub rectifier: bool,
 }
 
-impl Settings {
+impl ErlsSettings {
     pub const KEYS: &[&str] = &[
         "lags",
         "q",
@@ -101,11 +101,11 @@ struct Frame {
 }
 
 /// The stimulus is first brought to mean 0 and SD 1, because q is in absolute units.
-pub fn track(data: &Data, settings: Settings) -> Estimates {
+pub fn track(data: &Data, settings: ErlsSettings) -> Estimates {
     let trials = frames(data, settings);
     let stimulus = || trials.iter().flatten().map(|frame| &frame.stimulus);
     let (centre, spread) = (mean(stimulus()), deviation(stimulus()));
-    let Settings { lags, .. } = settings;
+    let ErlsSettings { lags, .. } = settings;
     let size = lags + usize::from(settings.offset);
     let mut estimate = DVector::zeros(size);
     let mut k = DMatrix::identity(size, size) * settings.delta;
@@ -144,8 +144,8 @@ pub fn track(data: &Data, settings: Settings) -> Estimates {
 }
 
 /// The means over each frame of each trial. A frame belongs to the span in force at its start.
-fn frames(data: &Data, settings: Settings) -> Vec<Vec<Frame>> {
-    let Settings { hold, q, .. } = settings;
+fn frames(data: &Data, settings: ErlsSettings) -> Vec<Vec<Frame>> {
+    let ErlsSettings { hold, q, .. } = settings;
     let frame = |stimulus: &[f64]| Frame {
         stimulus: mean(stimulus),
         rate: None,

@@ -5,7 +5,7 @@ use crate::analysis::statistics::phi;
 use crate::analysis::synthetic::{Random, assert_near, biphasic, convolve, data};
 
 const FRAME: f64 = 0.03;
-const PAPER: Settings = Settings {
+const PAPER: ErlsSettings = ErlsSettings {
     hold: 1,
     lags: 10,
     q: 1e-3,
@@ -15,7 +15,7 @@ const PAPER: Settings = Settings {
     offset: true,
     rectifier: true,
 };
-const NO_OFFSET: Settings = Settings {
+const NO_OFFSET: ErlsSettings = ErlsSettings {
     offset: false,
     ..PAPER
 };
@@ -36,7 +36,7 @@ fn cascade(seed: u64, contrasts: [f64; 2], cell: impl Fn(f64) -> (f64, f64)) -> 
 }
 
 /// As a mean of 40 seeds.
-fn gain(settings: Settings, frames: Range<usize>, data: impl Fn(u64) -> Data<'static>) -> f64 {
+fn gain(settings: ErlsSettings, frames: Range<usize>, data: impl Fn(u64) -> Data<'static>) -> f64 {
     let of_seed = |seed| mean(&track(&data(seed), settings).gains()[frames.clone()]);
     mean(&(0..40).map(of_seed).collect::<Vec<_>>())
 }
@@ -55,7 +55,7 @@ fn finds_filter_and_offset_of_a_rectifying_cell() {
 
 #[test]
 fn the_gain_is_biased_without_rectifier_or_offset() {
-    let linear = Settings {
+    let linear = ErlsSettings {
         rectifier: false,
         ..PAPER
     };
@@ -105,7 +105,7 @@ fn a_raised_q_follows_a_switch_faster() {
             (if t < 0.0 { 200.0 } else { 100.0 }, 20.0)
         })
     };
-    let steady = Settings {
+    let steady = ErlsSettings {
         q_switch: PAPER.q,
         ..PAPER
     };

@@ -1,6 +1,6 @@
 //! What the LN analysis reports.
 
-use super::model::{Analysis, Model};
+use super::model::{Analysis, LnModel};
 use crate::analysis::catalogue::{CONDITION, Entry, Units, each, rows};
 use crate::analysis::statistics::mean;
 
@@ -17,7 +17,7 @@ pub const DATASETS: &[Entry<Analysis>] = &[
         long_name: "peak sensitivity over that of the first condition",
         units: Units::Ratio,
         dimensions: &[CONDITION],
-        values: |ln| ln.relative(Model::peak_sensitivity),
+        values: |ln| ln.relative(LnModel::peak_sensitivity),
     },
     Entry {
         name: "linear_ratio",
@@ -119,24 +119,24 @@ pub const DATASETS: &[Entry<Analysis>] = &[
     },
 ];
 
-impl Model {
+impl LnModel {
     fn peak_sensitivity(&self) -> f64 {
         self.gain * self.shape.peak
     }
 }
 
 impl Analysis {
-    fn relative(&self, value: impl Fn(&Model) -> f64) -> Vec<f64> {
+    fn relative(&self, value: impl Fn(&LnModel) -> f64) -> Vec<f64> {
         let first = self.models.iter().flatten().next().map_or(f64::NAN, &value);
         each(&self.models, |model| value(model) / first)
     }
 
-    fn filters(&self, scale: impl Fn(&Model) -> f64) -> Vec<f64> {
-        let scaled = |model: &Model| model.filter.iter().map(|tap| tap * scale(model)).collect();
+    fn filters(&self, scale: impl Fn(&LnModel) -> f64) -> Vec<f64> {
+        let scaled = |model: &LnModel| model.filter.iter().map(|tap| tap * scale(model)).collect();
         rows(&self.models, self.settings.lags, scaled)
     }
 
-    fn by_bin(&self, row: impl Fn(&Model) -> Vec<f64>) -> Vec<f64> {
+    fn by_bin(&self, row: impl Fn(&LnModel) -> Vec<f64>) -> Vec<f64> {
         rows(&self.models, self.settings.bins, row)
     }
 }

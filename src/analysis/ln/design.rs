@@ -8,23 +8,23 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::histogram::Histogram;
-use super::model::{Analysis, Model, Stage};
+use super::model::{Analysis, AnalysisDepth, LnModel};
 use super::regression::{History, Regression};
-use super::settings::Settings;
+use super::settings::LnSettings;
 use crate::analysis::basis;
-use crate::analysis::data::{Data, Span, of_condition};
+use crate::analysis::data::{Data, SampleSpan, of_condition};
 use crate::analysis::statistics::deviation;
 
 /// A response that follows the stimulus by less than this share of its mean is constant in f32.
 const LEAST_MODULATION: f64 = 1e-6;
 
-pub struct Design {
-    settings: Settings,
+pub struct RegressionDesign {
+    settings: LnSettings,
     dt: f64,
     history: History,
     basis: DMatrix<f64>,
     /// In order of time.
-    training: Vec<Span>,
+    training: Vec<SampleSpan>,
     /// `None` where the stimulus is constant, or there are too few samples.
     conditions: Vec<Option<Condition>>,
 }
@@ -42,13 +42,13 @@ struct Condition {
 
 /// The least-squares filter of one response in one condition.
 #[derive(Clone)]
-pub struct Fit {
+pub struct FilterFit {
     /// Of the regressors. Their norm is the SD of the filter's output.
     weights: DVector<f64>,
     mean_response: f64,
 }
 
-impl Fit {
+impl FilterFit {
     /// The weights at unit norm, and then the mean response.
     pub fn direction_and_mean(&self) -> Vec<f64> {
         self.weights
@@ -60,14 +60,14 @@ impl Fit {
     }
 }
 
-impl Design {
+impl RegressionDesign {
     /// `data` has one trial, whose response is not looked at.
-    pub fn new(data: &Data, settings: Settings) -> Self {
+    pub fn new(data: &Data, settings: LnSettings) -> Self {
         let history = History::new(data, settings.lags);
         let basis = basis::smooth(settings.lags, settings.basis);
         let regression = Regression::new(&history, basis.clone());
         let condition = |number: usize| {
-            let spans: Vec<&Span> = of_condition(&data.training, number).collect();
+            let spans: Vec<&SampleSpan> = of_condition(&data.training, number).collect();
             let contrast = deviation(spans.iter().flat_map(|span| data.stimulus(span)));
             let count: usize = spans.iter().map(|span| span.samples.len()).sum();
             let (sums, covariance) = regression
@@ -138,10 +138,10 @@ impl Design {
     }
 
     /// `sums` are those of the response times each regressor, and then of the response.
-    pub fn fit(&self, condition: usize, sums: &[f64]) -> Option<Fit> {
+    pub fn fit(&self, condition: usize, sums: &[f64]) -> Option<FilterFit> {
         let count = self.conditions[condition].as_ref()?.count;
         let (total, products) = sums.split_last()?;
-        let fit = Fit {
+        let fit = FilterFit {
             weights: DVector::from_column_slice(products) / count,
             mean_response: total / count,
         };
@@ -151,32 +151,34 @@ impl Design {
     /// For the response times `scale` plus `offset`, as far as `stage`. `fits` is by condition.
     pub fn analysis<'a>(
         &self,
-        fits: &[Option<Fit>],
+        fits: &[Option<FilterFit>],
         histogram: impl Fn(usize) -> Option<&'a Histogram>,
         [scale, offset]: [f64; 2],
-        stage: Stage,
+        stage: AnalysisDepth,
     ) -> Analysis {
-        let model = |(number, (fit, condition)): (usize, (&Option<Fit>, &Option<Condition>))| {
-            let (fit, condition) = fit.as_ref().zip(condition.as_ref())?;
-            let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
-            let mut model = Model::new(taps.as_slice(), condition.contrast, self.dt)?;
-            // Of the output of the filter at unit norm.
-            let per_unit = scale / model.linear_gain;
-            let (spread, centre) = (
-                fit.weights.norm() * per_unit,
-                fit.weights.dot(&condition.means) * per_unit,
-            );
-            model.normaliser = condition.contrast / spread.abs();
-            if let Some(histogram) = histogram(number) {
-                let response = |deviation: f64| (fit.mean_response + deviation) * scale + offset;
-                model.nonlinearity = histogram.binned(
-                    self.settings.bins,
-                    |output| centre + output * spread,
-                    response,
+        let model =
+            |(number, (fit, condition)): (usize, (&Option<FilterFit>, &Option<Condition>))| {
+                let (fit, condition) = fit.as_ref().zip(condition.as_ref())?;
+                let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
+                let mut model = LnModel::new(taps.as_slice(), condition.contrast, self.dt)?;
+                // Of the output of the filter at unit norm.
+                let per_unit = scale / model.linear_gain;
+                let (spread, centre) = (
+                    fit.weights.norm() * per_unit,
+                    fit.weights.dot(&condition.means) * per_unit,
                 );
-            }
-            Some(model)
-        };
+                model.normaliser = condition.contrast / spread.abs();
+                if let Some(histogram) = histogram(number) {
+                    let response =
+                        |deviation: f64| (fit.mean_response + deviation) * scale + offset;
+                    model.nonlinearity = histogram.binned(
+                        self.settings.bins,
+                        |output| centre + output * spread,
+                        response,
+                    );
+                }
+                Some(model)
+            };
         let models = fits.iter().zip(&self.conditions).enumerate().map(model);
         Analysis::new(self.settings, models.collect(), stage)
     }

@@ -12,31 +12,31 @@ mod shape;
 mod tests;
 
 pub use self::datasets::DATASETS;
-pub use self::design::{Design, Fit};
+pub use self::design::{FilterFit, RegressionDesign};
 pub use self::histogram::Histogram;
-pub use self::model::{Analysis, Model, Stage};
+pub use self::model::{Analysis, AnalysisDepth, LnModel};
 pub use self::nonlinearity::Nonlinearity;
 pub use self::regression::History;
 use self::regression::Regression;
-pub use self::settings::Settings;
+pub use self::settings::LnSettings;
 use super::basis;
-use super::data::{Data, Span, of_condition};
+use super::data::{Data, SampleSpan, of_condition};
 use super::statistics::{Moments, deviation};
 
-pub fn analyse(data: &Data, settings: Settings) -> Analysis {
+pub fn analyse(data: &Data, settings: LnSettings) -> Analysis {
     let history = History::new(data, settings.lags);
     let regression = Regression::new(&history, basis::smooth(settings.lags, settings.basis));
     let (mut trained, mut tested) = (Moments::default(), Moments::default());
     let mut fit = |condition: usize| {
-        let training: Vec<&Span> = of_condition(&data.training, condition).collect();
-        let held_out: Vec<&Span> = of_condition(&data.held_out, condition).collect();
+        let training: Vec<&SampleSpan> = of_condition(&data.training, condition).collect();
+        let held_out: Vec<&SampleSpan> = of_condition(&data.held_out, condition).collect();
         let contrast = deviation(training.iter().flat_map(|span| data.stimulus(span)));
         let spread = deviation(training.iter().flat_map(|span| data.response(span)));
         let count: usize = training.iter().map(|span| span.samples.len()).sum();
         if !(contrast > 0.0 && spread > 0.0 && count >= settings.bins) {
             return None;
         }
-        let mut model = Model::new(&regression.filter(data, &training)?, contrast, data.dt)?;
+        let mut model = LnModel::new(&regression.filter(data, &training)?, contrast, data.dt)?;
         let mut points = history.apply(&model.filter, data, &training);
         model.nonlinearity = Nonlinearity::binned(&mut points, settings.bins);
         model.normaliser = contrast / deviation(points.iter().map(|(input, _)| input));
@@ -48,6 +48,6 @@ pub fn analyse(data: &Data, settings: Settings) -> Analysis {
     Analysis {
         r_train: trained.correlation(),
         r_test: tested.correlation(),
-        ..Analysis::new(settings, models, Stage::Predictions)
+        ..Analysis::new(settings, models, AnalysisDepth::Predictions)
     }
 }

@@ -1,13 +1,13 @@
 //! What the LN analysis finds.
 
 use super::nonlinearity::{Nonlinearity, relative_gains};
-use super::settings::Settings;
-use super::shape::Shape;
+use super::settings::LnSettings;
+use super::shape::FilterLobes;
 use crate::analysis::statistics::dot;
 
 /// How far the analysis must go for a dataset. Each stage needs those before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stage {
+pub enum AnalysisDepth {
     Filter,
     Nonlinearity,
     /// The joint fit that compares the conditions.
@@ -16,7 +16,7 @@ pub enum Stage {
     Predictions,
 }
 
-impl Stage {
+impl AnalysisDepth {
     pub fn needed_for(dataset: &str) -> Self {
         match dataset {
             "time_to_peak" | "time_to_zero" | "biphasic_index" | "linear_ratio"
@@ -31,19 +31,19 @@ impl Stage {
 }
 
 pub struct Analysis {
-    pub(super) settings: Settings,
+    pub(super) settings: LnSettings,
     /// `None` where stimulus or response is constant, or there are too few samples.
-    pub models: Vec<Option<Model>>,
+    pub models: Vec<Option<LnModel>>,
     pub(super) r_train: f64,
     /// Pearson's r of prediction and response, over all held-out samples that have a model.
     pub r_test: f64,
 }
 
 /// The model of one condition.
-pub struct Model {
+pub struct LnModel {
     /// At unit norm.
     pub(super) filter: Vec<f64>,
-    pub(super) shape: Shape,
+    pub(super) shape: FilterLobes,
     /// Against the output of `filter`.
     pub(super) nonlinearity: Nonlinearity,
     /// The norm of the least-squares filter: the gain that a linear analysis reports.
@@ -57,8 +57,12 @@ pub struct Model {
 }
 
 impl Analysis {
-    pub(super) fn new(settings: Settings, mut models: Vec<Option<Model>>, stage: Stage) -> Self {
-        if stage >= Stage::Gains {
+    pub(super) fn new(
+        settings: LnSettings,
+        mut models: Vec<Option<LnModel>>,
+        stage: AnalysisDepth,
+    ) -> Self {
+        if stage >= AnalysisDepth::Gains {
             let curves = models.iter().flatten().map(|model| &model.nonlinearity);
             let gains = relative_gains(&curves.collect::<Vec<_>>());
             for (model, gain) in models.iter_mut().flatten().zip(gains) {
@@ -74,13 +78,13 @@ impl Analysis {
     }
 }
 
-impl Model {
+impl LnModel {
     /// With the least-squares `taps`, and as yet no nonlinearity. `None` if they are all zero.
     pub(super) fn new(taps: &[f64], contrast: f64, dt: f64) -> Option<Self> {
         let linear_gain = Some(dot(taps, taps).sqrt()).filter(|norm| norm.is_normal())?;
         let filter: Vec<f64> = taps.iter().map(|tap| tap / linear_gain).collect();
         Some(Self {
-            shape: Shape::of(&filter, dt),
+            shape: FilterLobes::of(&filter, dt),
             filter,
             nonlinearity: Nonlinearity::default(),
             linear_gain,

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use nalgebra::{Cholesky, DMatrix, DVector, DVectorView, Dyn};
 
-use crate::analysis::data::{Data, Span};
+use crate::analysis::data::{Data, SampleSpan};
 use crate::analysis::statistics::{dot, mean};
 
 /// The number of frames that a filter can reach.
@@ -39,7 +39,7 @@ impl History {
     }
 
     /// For each sample, its phase and the last `depth` frames, the oldest first.
-    fn windows(&self, span: &Span) -> impl Iterator<Item = (usize, &[f64])> {
+    fn windows(&self, span: &SampleSpan) -> impl Iterator<Item = (usize, &[f64])> {
         let Range { start, end } = span.samples;
         let frames = self.frames[span.trial][start / self.hold..].windows(self.depth);
         frames
@@ -73,7 +73,7 @@ impl History {
 
     /// The outputs of filters that are folded side by side, sample after sample, in the frames that
     /// `span` touches. Also gives the number of samples that come before the span.
-    pub fn outputs(&self, folded: &DMatrix<f64>, span: &Span) -> (DMatrix<f64>, usize) {
+    pub fn outputs(&self, folded: &DMatrix<f64>, span: &SampleSpan) -> (DMatrix<f64>, usize) {
         // The library multiplies narrow matrices in another way, which would round otherwise.
         const LEAST_FRAMES: usize = 8;
 
@@ -85,7 +85,7 @@ impl History {
     }
 
     /// The filter's output and the response, at each sample of `spans`.
-    pub fn apply(&self, filter: &[f64], data: &Data, spans: &[&Span]) -> Vec<(f64, f64)> {
+    pub fn apply(&self, filter: &[f64], data: &Data, spans: &[&SampleSpan]) -> Vec<(f64, f64)> {
         let folded = self.fold(&DMatrix::from_column_slice(filter.len(), 1, filter));
         let mut points = Vec::with_capacity(spans.iter().map(|span| span.samples.len()).sum());
         for span in spans {
@@ -105,7 +105,7 @@ pub struct Regression<'a> {
 }
 
 /// Sums of vectors and of their outer products.
-struct Sums {
+struct RegressionSums {
     first: DVector<f64>,
     second: DMatrix<f64>,
 }
@@ -120,14 +120,14 @@ impl<'a> Regression<'a> {
     }
 
     /// The taps that, with an intercept, predict the response best. `None` without enough data.
-    pub fn filter(&self, data: &Data, spans: &[&Span]) -> Option<Vec<f64>> {
+    pub fn filter(&self, data: &Data, spans: &[&SampleSpan]) -> Option<Vec<f64>> {
         let (_, covariance) = self.factorised(spans)?;
         let taps = &self.basis * covariance.solve(&self.cross_products(data, spans));
         Some(taps.data.into())
     }
 
     /// The sums of the regressors, and of their centred products. `None` without enough data.
-    pub fn factorised(&self, spans: &[&Span]) -> Option<(DVector<f64>, Cholesky<f64, Dyn>)> {
+    pub fn factorised(&self, spans: &[&SampleSpan]) -> Option<(DVector<f64>, Cholesky<f64, Dyn>)> {
         // Keeps the directions that the stimulus never explores at 0.
         const RIDGE: f64 = 1e-10;
 
@@ -136,14 +136,14 @@ impl<'a> Regression<'a> {
         if count <= size + 1 {
             return None;
         }
-        let Sums { first, second } = self.regressor_sums(spans);
+        let RegressionSums { first, second } = self.regressor_sums(spans);
         let covariance = second - &first * first.transpose() / count as f64;
         let ridge = DMatrix::identity(size, size) * RIDGE * covariance.diagonal().mean();
         Some((first, (covariance + ridge).cholesky()?))
     }
 
     /// The sum of each regressor times the centred response.
-    fn cross_products(&self, data: &Data, spans: &[&Span]) -> DVector<f64> {
+    fn cross_products(&self, data: &Data, spans: &[&SampleSpan]) -> DVector<f64> {
         let centre = mean(spans.iter().flat_map(|span| data.response(span)));
         let mut by_phase = vec![DVector::zeros(self.history.depth); self.history.hold];
         for span in spans {
@@ -157,10 +157,10 @@ impl<'a> Regression<'a> {
         phases.map(|(basis, sums)| basis.tr_mul(sums)).sum()
     }
 
-    fn regressor_sums(&self, spans: &[&Span]) -> Sums {
+    fn regressor_sums(&self, spans: &[&SampleSpan]) -> RegressionSums {
         let History { hold, depth, .. } = *self.history;
-        let mut windows = Sums::zeros(depth);
-        let mut regressors = Sums::zeros(self.basis.ncols());
+        let mut windows = RegressionSums::zeros(depth);
+        let mut regressors = RegressionSums::zeros(self.basis.ncols());
         for span in spans {
             let whole = span.samples.start.div_ceil(hold)..span.samples.end / hold;
             // Whole frames share their windows among the phases. The rest go sample by sample, and
@@ -189,7 +189,7 @@ impl<'a> Regression<'a> {
     }
 }
 
-impl Sums {
+impl RegressionSums {
     fn zeros(size: usize) -> Self {
         Self {
             first: DVector::zeros(size),

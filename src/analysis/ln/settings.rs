@@ -6,20 +6,20 @@ use crate::analysis::data::samples;
 use crate::config::{Section, Unit};
 use crate::error::Result;
 use crate::format::number;
-use crate::store::{Coordinate, Dimension};
+use crate::store::{Coordinate, ResultDimension};
 
 const MAX_LAGS: usize = 100_000;
 /// The regression holds a matrix with this many frames on a side.
 const MAX_DEPTH: usize = 4096;
 
 #[derive(Clone, Copy)]
-pub struct Settings {
+pub struct LnSettings {
     pub lags: usize,
     pub basis: usize,
     pub bins: usize,
 }
 
-impl Settings {
+impl LnSettings {
     pub const KEYS: &[&str] = &["filter_length", "basis", "bins"];
     pub const DEFAULT_BINS: usize = 20;
 
@@ -62,7 +62,7 @@ impl Settings {
         self.basis.min(self.lags)
     }
 
-    pub fn dimensions(&self, dt: f64) -> [Dimension; 2] {
+    pub fn dimensions(&self, dt: f64) -> [ResultDimension; 2] {
         [
             times("lag", "time before the response", self.lags, dt),
             Coordinate::index("bin", "bin of the filter's output", self.bins as u64).into(),

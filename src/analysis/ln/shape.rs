@@ -1,7 +1,7 @@
 //! The lobes of a filter.
 
 /// The first lobe is the one that holds the peak, the extremum of largest magnitude.
-pub struct Shape {
+pub struct FilterLobes {
     /// The magnitude of the largest tap.
     pub peak: f64,
     pub time_to_peak: f64,
@@ -13,7 +13,7 @@ pub struct Shape {
     pub area: f64,
 }
 
-impl Shape {
+impl FilterLobes {
     pub fn of(taps: &[f64], dt: f64) -> Self {
         let by_magnitude = |&a: &usize, &b: &usize| taps[a].abs().total_cmp(&taps[b].abs());
         let top = (0..taps.len()).max_by(by_magnitude).unwrap_or(0);
@@ -55,7 +55,7 @@ mod tests {
         for sign in [1.0, -1.0] {
             let tap = |t: f64| sign * (-decay * t).exp() * (omega * t).sin();
             let taps: Vec<f64> = (0..500).map(|lag| tap(f64::from(lag) * dt)).collect();
-            let shape = Shape::of(&taps, dt);
+            let shape = FilterLobes::of(&taps, dt);
             let ratio = (-decay * PI / omega).exp();
             let area = omega * (1.0 + ratio) / (omega * omega + decay * decay);
             assert_near(shape.time_to_peak, (omega / decay).atan() / omega, 1e-5);
@@ -67,7 +67,7 @@ mod tests {
 
     #[test]
     fn one_lobe_has_no_crossing() {
-        let shape = Shape::of(&[1.0, 0.5], 1.0);
+        let shape = FilterLobes::of(&[1.0, 0.5], 1.0);
         assert!(shape.time_to_zero.is_nan());
         assert_eq!((shape.time_to_peak, shape.biphasic_index), (0.0, 0.0));
     }

@@ -2,11 +2,11 @@ use super::*;
 use crate::analysis::statistics::{dot, mean, phi};
 use crate::analysis::synthetic::{Random, assert_near, biphasic, convolve, data};
 
-fn settings(lags: usize) -> Settings {
-    Settings {
+fn settings(lags: usize) -> LnSettings {
+    LnSettings {
         lags,
         basis: basis::DEFAULT_SIZE,
-        bins: Settings::DEFAULT_BINS,
+        bins: LnSettings::DEFAULT_BINS,
     }
 }
 

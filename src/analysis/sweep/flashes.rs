@@ -1,13 +1,13 @@
 //! The information that a model's response carries about flashes.
 
-use super::timeline::{BlockKind, Timeline};
+use super::timeline::{BlockKind, BlockTimeline};
 use crate::analysis::catalogue::{CONDITION, Entry, Units};
 use crate::analysis::counts::Counting;
 use crate::analysis::data::Data;
 use crate::analysis::information::Information;
 
 /// Each level other than 0 is one stimulus. The result is by block, and NaN for other blocks.
-pub fn analyse(timeline: &Timeline, data: &Data, counting: &Counting) -> Information {
+pub fn analyse(timeline: &BlockTimeline, data: &Data, counting: &Counting) -> Information {
     let mut levels: Vec<f64> = Vec::new();
     let mut means: Vec<Vec<f64>> = Vec::new();
     let mut stimulus_of_block = vec![None; data.conditions];

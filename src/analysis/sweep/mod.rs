@@ -9,8 +9,8 @@ mod timeline;
 use std::borrow::Borrow;
 use std::cell::LazyCell;
 
-use self::timeline::Selection;
-pub use self::timeline::{Block, BlockKind, Timeline};
+use self::timeline::AnalysedPart;
+pub use self::timeline::{AnalysedBlock, BlockKind, BlockTimeline};
 use super::catalogue::{CONDITION, Entry, Units, times};
 use super::counts::Counting;
 use super::curves::{self, Curves};
@@ -18,7 +18,7 @@ use super::data::Data;
 use super::erls::{self, Estimates};
 use super::{harmonic, ln, normalisation, slow};
 use crate::format::decimal_multiple;
-use crate::store::{Dimension, Variable};
+use crate::store::{DatasetSchema, ResultDimension};
 
 const ERLS_DATASETS: &[Entry<Estimates>] = &[
     Entry {
@@ -45,8 +45,8 @@ const ERLS_DATASETS: &[Entry<Estimates>] = &[
 ];
 
 /// Every dataset on offer, with its own dimensions only.
-pub fn offered(response_units: &str) -> Vec<Variable> {
-    fn variables<T>(entries: &[Entry<T>], units: &str) -> Vec<Variable> {
+pub fn offered(response_units: &str) -> Vec<DatasetSchema> {
+    fn variables<T>(entries: &[Entry<T>], units: &str) -> Vec<DatasetSchema> {
         entries.iter().map(|entry| entry.variable(units)).collect()
     }
     let mut variables = [
@@ -69,21 +69,21 @@ pub fn offered(response_units: &str) -> Vec<Variable> {
 /// The analyses of one sweep.
 pub struct Analyses {
     wanted: Vec<String>,
-    timeline: Timeline,
-    selection: Selection,
+    timeline: BlockTimeline,
+    selection: AnalysedPart,
     /// Present if a wanted dataset needs the LN model.
-    ln: Option<ln::Settings>,
-    curves: curves::Settings,
+    ln: Option<ln::LnSettings>,
+    curves: curves::CurveSettings,
     counting: Counting,
     slow_skip: usize,
     /// Present if a wanted dataset needs ERLS.
-    erls: Option<erls::Settings>,
+    erls: Option<erls::ErlsSettings>,
 }
 
 impl Analyses {
     /// The dimensions of the wanted datasets, but for `block`.
-    pub fn dimensions(&self) -> Vec<Dimension> {
-        let Timeline { dt, frame, .. } = self.timeline;
+    pub fn dimensions(&self) -> Vec<ResultDimension> {
+        let BlockTimeline { dt, frame, .. } = self.timeline;
         let frame = decimal_multiple(frame as u64, dt);
         let mut dimensions = Vec::new();
         if let Some(settings) = self.ln {
@@ -105,8 +105,8 @@ impl Analyses {
     }
 
     /// What all responses to this stimulus share in the LN analysis, if that is wanted.
-    pub fn ln_design(&self, stimulus: &[f64]) -> Option<ln::Design> {
-        Some(ln::Design::new(
+    pub fn ln_design(&self, stimulus: &[f64]) -> Option<ln::RegressionDesign> {
+        Some(ln::RegressionDesign::new(
             &self.noise_of(stimulus, stimulus),
             self.ln?,
         ))

@@ -1,6 +1,6 @@
 //! Reads `[analysis]`, and refuses what cannot work on the timeline.
 
-use super::timeline::{Block, BlockKind, Selection, Timeline};
+use super::timeline::{AnalysedBlock, AnalysedPart, BlockKind, BlockTimeline};
 use super::{Analyses, ERLS_DATASETS, flashes, offered};
 use crate::analysis::catalogue::Entry;
 use crate::analysis::counts::Counting;
@@ -14,15 +14,19 @@ const DEFAULT_RATE: f64 = 1.0;
 
 impl Analyses {
     /// `wanted` holds names from [`offered`], and may be empty.
-    pub fn configure(wanted: &[String], settings: Section, timeline: Timeline) -> Result<Self> {
+    pub fn configure(
+        wanted: &[String],
+        settings: Section,
+        timeline: BlockTimeline,
+    ) -> Result<Self> {
         let keys = [
-            Selection::KEYS,
-            ln::Settings::KEYS,
-            curves::Settings::KEYS,
-            fisher::Settings::KEYS,
+            AnalysedPart::KEYS,
+            ln::LnSettings::KEYS,
+            curves::CurveSettings::KEYS,
+            fisher::FisherSettings::KEYS,
             Counting::KEYS,
             slow::KEYS,
-            erls::Settings::KEYS,
+            erls::ErlsSettings::KEYS,
         ];
         settings.allow_only(&keys.concat())?;
         let known: Vec<String> = offered("1").into_iter().map(|found| found.name).collect();
@@ -32,15 +36,15 @@ impl Analyses {
                 "no analysis gives `{name}`; {advice}"
             )));
         }
-        let Timeline {
+        let BlockTimeline {
             dt, hold, frame, ..
         } = timeline;
         let counting = Counting::read(settings, dt, DEFAULT_RATE)?;
         let mut analyses = Self {
             wanted: wanted.to_vec(),
-            selection: Selection::read(settings, dt)?,
+            selection: AnalysedPart::read(settings, dt)?,
             ln: None,
-            curves: curves::Settings::read(settings, counting.scale)?,
+            curves: curves::CurveSettings::read(settings, counting.scale)?,
             counting,
             slow_skip: slow::read_skip(settings, dt)?,
             erls: None,
@@ -49,10 +53,10 @@ impl Analyses {
         analyses.check_blocks(settings)?;
         let timeline = &analyses.timeline;
         if analyses.first_needing_ln().is_some() {
-            analyses.ln = Some(ln::Settings::read(settings, dt, hold, timeline.steps())?);
+            analyses.ln = Some(ln::LnSettings::read(settings, dt, hold, timeline.steps())?);
         }
         if analyses.first_of(ERLS_DATASETS).is_some() {
-            analyses.erls = Some(erls::Settings::read(
+            analyses.erls = Some(erls::ErlsSettings::read(
                 settings,
                 dt,
                 frame,
@@ -63,10 +67,10 @@ impl Analyses {
     }
 
     /// The settings of the LN analysis and how far it must go, if any wanted dataset needs it.
-    pub fn ln_stage(&self) -> Option<(ln::Settings, ln::Stage)> {
+    pub fn ln_stage(&self) -> Option<(ln::LnSettings, ln::AnalysisDepth)> {
         let of_ln = self.wanted.iter().filter(|name| comes_from_ln(name));
         self.ln
-            .zip(of_ln.map(|name| ln::Stage::needed_for(name)).max())
+            .zip(of_ln.map(|name| ln::AnalysisDepth::needed_for(name)).max())
     }
 
     pub fn need_more_than_ln(&self) -> bool {
@@ -88,12 +92,13 @@ impl Analyses {
 
     fn check_blocks(&self, settings: Section) -> Result<()> {
         let blocks = || self.timeline.blocks.iter();
-        let selected = |block: &Block| self.selection.split(block.len)[0].len();
-        let is_noise = |block: &&Block| block.kind == BlockKind::Noise && selected(block) > 0;
-        let is_level = |block: &&Block| block.kind == BlockKind::Level;
+        let selected = |block: &AnalysedBlock| self.selection.split(block.len)[0].len();
+        let is_noise =
+            |block: &&AnalysedBlock| block.kind == BlockKind::Noise && selected(block) > 0;
+        let is_level = |block: &&AnalysedBlock| block.kind == BlockKind::Level;
         let is_long =
-            |block: &Block| block.len.saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
-        let is_sinusoid = |block: &Block| match block.kind {
+            |block: &AnalysedBlock| block.len.saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
+        let is_sinusoid = |block: &AnalysedBlock| match block.kind {
             BlockKind::Sinusoid { highest } => {
                 harmonic::lasts_a_period(selected(block), highest * self.timeline.dt)
             }

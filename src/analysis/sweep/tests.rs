@@ -22,13 +22,13 @@ fn configure(wanted: &[&str], settings: &str, kinds: &[(BlockKind, usize)]) -> R
         (block, end - len..end)
     };
     let cycles = (0..CYCLES).flat_map(|_| kinds.iter().enumerate());
-    let timeline = Timeline {
+    let timeline = BlockTimeline {
         dt: DT,
         hold: HOLD,
         frame: HOLD,
         blocks: kinds
             .iter()
-            .map(|&(kind, len)| Block { len, kind })
+            .map(|&(kind, len)| AnalysedBlock { len, kind })
             .collect(),
         runs: cycles.map(run).collect(),
     };

@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
-use crate::analysis::data::{Data, Span, Trial, read_holdout, samples};
+use crate::analysis::data::{Data, SampleSpan, Trial, read_holdout, samples};
 use crate::config::{Section, Unit};
 use crate::error::Result;
 
-pub struct Timeline {
+pub struct BlockTimeline {
     pub dt: f64,
     /// The stimulus changes only at multiples of this many steps.
     pub hold: usize,
     /// The steps of a frame, rounded.
     pub frame: usize,
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<AnalysedBlock>,
     /// Each block's number and steps, in order of time. They tile the run.
     pub runs: Vec<(usize, Range<usize>)>,
 }
 
-pub struct Block {
+pub struct AnalysedBlock {
     /// Its steps, give or take one.
     pub len: usize,
     pub kind: BlockKind,
@@ -34,7 +34,7 @@ pub enum BlockKind {
     },
 }
 
-impl Timeline {
+impl BlockTimeline {
     pub(super) fn steps(&self) -> usize {
         self.runs.last().map_or(0, |(_, steps)| steps.end)
     }
@@ -45,12 +45,12 @@ impl Timeline {
 
     /// Each block is a condition, and all of the run is for training.
     pub(super) fn data<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
-        let span = |(condition, steps): &(usize, Range<usize>)| Span {
+        let span = |(condition, steps): &(usize, Range<usize>)| SampleSpan {
             trial: 0,
             samples: steps.clone(),
             condition: *condition,
         };
-        let runs: Vec<Span> = self.runs.iter().map(span).collect();
+        let runs: Vec<SampleSpan> = self.runs.iter().map(span).collect();
         Data {
             dt: self.dt,
             hold: self.hold,
@@ -67,14 +67,14 @@ impl Timeline {
 }
 
 /// The part of each block that is analysed.
-pub(super) struct Selection {
+pub(super) struct AnalysedPart {
     /// From the block's start.
     steps: Range<usize>,
     /// The share at the end of the part that is held out.
     pub holdout: f64,
 }
 
-impl Selection {
+impl AnalysedPart {
     pub const KEYS: &[&str] = &["skip", "until", "holdout"];
 
     pub fn read(section: Section, dt: f64) -> Result<Self> {

@@ -11,14 +11,14 @@ use super::job::{Job, Resident};
 use crate::backend::Halt;
 
 const WORD_BYTES: u64 = 4;
-/// Each dispatch of one submission has its own [`Clock`], at an offset that every device allows.
+/// Each dispatch of one submission has its own [`DispatchClock`], at an offset that every device allows.
 pub(super) const CLOCK_BYTES: usize = 256;
 pub(super) const MOST_DISPATCHES: usize = 256;
 
 /// `struct Clock` of `shaders/runtime.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-pub(super) struct Clock {
+pub(super) struct DispatchClock {
     pub start: u32,
     pub end: u32,
     pub slice: u32,
@@ -158,7 +158,7 @@ impl Gpu {
         let clock = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
             buffer: clocks,
             offset: 0,
-            size: wgpu::BufferSize::new(size_of::<Clock>().next_multiple_of(16) as u64),
+            size: wgpu::BufferSize::new(size_of::<DispatchClock>().next_multiple_of(16) as u64),
         });
         let resources = [clock]
             .into_iter()

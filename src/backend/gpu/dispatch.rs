@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use wgpu::SubmissionIndex;
 
-use super::buffers::{CLOCK_BYTES, Clock, Loaded, MOST_DISPATCHES};
+use super::buffers::{CLOCK_BYTES, DispatchClock, Loaded, MOST_DISPATCHES};
 use super::device::Gpu;
 use super::job::{Job, Readback, Slices};
 use crate::backend::{Halt, Watch};
@@ -197,7 +197,7 @@ fn clocks(job: &Job, slice: &Range<usize>, cuts: &Cuts) -> Vec<u8> {
     let (steps, mut bytes) = (within(slice, job), Vec::new());
     for start in steps.clone().step_by(cuts.longest_dispatch) {
         bytes.resize(bytes.len().next_multiple_of(CLOCK_BYTES), 0);
-        bytes.extend(bytemuck::bytes_of(&Clock {
+        bytes.extend(bytemuck::bytes_of(&DispatchClock {
             start: start as u32,
             end: steps.end.min(start + cuts.longest_dispatch) as u32,
             slice: steps.start as u32,

@@ -18,4 +18,4 @@ pub use allocation::Allocation;
 pub use device::Counts;
 pub use device::Gpu;
 pub use job::{Job, Pass, Readback, Resident, Slices, Words};
-pub use source::Source;
+pub use source::ShaderText;

@@ -5,9 +5,9 @@
 use std::fmt::{Debug, Write};
 
 /// WGSL text that starts with `shaders/runtime.wgsl`.
-pub struct Source(String);
+pub struct ShaderText(String);
 
-impl Source {
+impl ShaderText {
     pub fn new(files: &[&str]) -> Self {
         let runtime = include_str!("../../../shaders/runtime.wgsl");
         Self([&[runtime], files].concat().join("\n"))

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Gpu, Job, Pass, Readback, Resident, Slices, Source, Words, choose_adapter};
+use super::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words, choose_adapter};
 use crate::backend::{Halt, Signals};
 
 /// Adds the table's first word to a total in each step, and gives up at the step that is its input.
@@ -31,7 +31,7 @@ fn open() -> Gpu {
 }
 
 fn source(is_traced: bool) -> String {
-    Source::new(&[KERNEL])
+    ShaderText::new(&[KERNEL])
         .flag("IS_TRACED", is_traced)
         .into_text()
 }

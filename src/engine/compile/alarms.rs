@@ -5,7 +5,7 @@
 
 use crate::engine::language::graph::{Graph, Id, Memory, Node};
 use crate::engine::language::op::Op;
-use crate::engine::language::program::{Extent, Program, Routine, Statement};
+use crate::engine::language::program::{Lifespan, Program, Routine, Statement};
 
 /// Fills in [`Program::alarms`] and [`Routine::Alarmed`].
 pub fn separate(graph: &Graph, program: &mut Program) {
@@ -18,7 +18,7 @@ pub fn separate(graph: &Graph, program: &mut Program) {
         _ => None,
     };
     let mut alarms: Vec<usize> = step.iter().filter_map(awaited).collect();
-    alarms.retain(|&variable| program.variables[variable].extent == Extent::Run);
+    alarms.retain(|&variable| program.variables[variable].extent == Lifespan::Run);
     for statement in step {
         Statement::visit_all(std::slice::from_ref(statement), &mut |inner| match *inner {
             Statement::Set(variable, _) if awaited(statement) != Some(variable) => {

@@ -11,7 +11,7 @@ pub fn place_nodes(
     statements: &[Statement],
     at_hand: HashSet<Id>,
 ) -> Vec<Statement> {
-    let mut scope = Scope {
+    let mut scope = Placement {
         graph,
         at_hand,
         placed: Vec::new(),
@@ -20,13 +20,13 @@ pub fn place_nodes(
     scope.placed
 }
 
-struct Scope<'a> {
+struct Placement<'a> {
     graph: &'a Graph,
     at_hand: HashSet<Id>,
     placed: Vec<Statement>,
 }
 
-impl Scope<'_> {
+impl Placement<'_> {
     fn add(&mut self, statement: &Statement) {
         let mut statement = statement.clone();
         match &mut statement {
@@ -53,7 +53,7 @@ impl Scope<'_> {
 
     /// A branch or a loop, at whose end `last` must be at hand.
     fn inner(&self, body: &[Statement], last: &[Id]) -> Vec<Statement> {
-        let mut scope = Scope {
+        let mut scope = Placement {
             at_hand: self.at_hand.clone(),
             placed: Vec::new(),
             ..*self

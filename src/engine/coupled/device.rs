@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use super::layout::Layout;
+use super::layout::MailboxLayout;
 use super::sheets::{self, SHEET_WORDS, SOURCES, Share, Sheet};
 use super::{Ending, Ensemble, Listener, Port, Route, Tap};
-use crate::backend::gpu::{Gpu, Job, Pass, Readback, Resident, Slices, Source, Words};
+use crate::backend::gpu::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words};
 use crate::backend::{Halt, Watch};
 use crate::engine::device::run::job_of;
 
@@ -23,7 +23,7 @@ pub fn run(
     listener: &mut dyn Listener,
     watch: &Watch,
 ) -> Result<Vec<Ending>, Halt> {
-    let layout = Layout::new(ensembles);
+    let layout = MailboxLayout::new(ensembles);
     let routes: Vec<&Route> = ensembles.iter().flat_map(|one| &one.routes).collect();
     let mut sheets = sheets::pack(&routes, SHEET_WORDS)?;
     let tasks = layout.regions.len();
@@ -42,7 +42,7 @@ pub fn run(
     jobs.extend((!partials.is_empty()).then(|| layout.tap_job(&partials, &window)));
     jobs[0].progress = ensembles.len();
 
-    let mut link = Link {
+    let mut link = EnsembleRelay {
         layout: &layout,
         partials: &partials,
         taps: taps.len(),
@@ -69,7 +69,7 @@ struct Partial {
     words: [usize; 4],
 }
 
-impl Layout<'_> {
+impl MailboxLayout<'_> {
     /// `job` as one of those that take turns.
     fn in_turn<'j>(&self, job: Job<'j>) -> Job<'j> {
         Job {
@@ -130,7 +130,7 @@ impl Layout<'_> {
     ) -> Job<'j> {
         let column = |word: usize| rows.iter().map(move |row| row[word]);
         self.in_turn(Job {
-            source: Source::new(&[shader]).into_text().into(),
+            source: ShaderText::new(&[shader]).into_text().into(),
             passes: vec![pass],
             table,
             instances: rows.len(),
@@ -231,15 +231,15 @@ impl Layout<'_> {
     }
 }
 
-struct Link<'a> {
-    layout: &'a Layout<'a>,
+struct EnsembleRelay<'a> {
+    layout: &'a MailboxLayout<'a>,
     partials: &'a [Partial],
     taps: usize,
     is_stopped: Vec<bool>,
     listener: &'a mut dyn Listener,
 }
 
-impl Slices for Link<'_> {
+impl Slices for EnsembleRelay<'_> {
     fn feed(&mut self, job: usize, steps: Range<usize>) -> Vec<f32> {
         let (ensembles, mut fed) = (self.layout.ensembles.iter(), Vec::new());
         let longest = ensembles.max_by_key(|ensemble| ensemble.steps());

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, Row};
-use crate::engine::host::group::{Group, lanes_by_group};
+use crate::engine::host::group::{LaneGroup, lanes_by_group};
 use crate::engine::host::machine::{Machine, Scratch};
 use crate::engine::host::run::SLICE;
 use crate::engine::kernel::Task;
@@ -17,17 +17,17 @@ use crate::engine::numbers::{Numbers, Outcome};
 const LONGEST_WINDOW: usize = 4;
 
 /// A task on its way.
-struct Member<'a, F: Float> {
+struct RunningTask<'a, F: Float> {
     task: Task<'a>,
     machine: &'a Machine,
-    groups: Vec<Group<'a, F>>,
+    groups: Vec<LaneGroup<'a, F>>,
     scratch: Scratch<F>,
     fed: Vec<F>,
     /// By group, and step of the window: the channels, and then the inboxes.
     ports: Vec<Row<F>>,
     rows_per_group: usize,
     outboxes: Vec<Outbox<F>>,
-    sums: Vec<Sum<F>>,
+    sums: Vec<LaneSums<F>>,
 }
 
 /// What has been recorded in a channel that a route sends.
@@ -40,7 +40,7 @@ struct Outbox<F> {
 }
 
 /// The sum of any other channel over all groups, lane by lane.
-struct Sum<F> {
+struct LaneSums<F> {
     channel: usize,
     /// The position of its tap.
     tap: usize,
@@ -60,15 +60,16 @@ where
 {
     let steps = ensemble.steps();
     let window = ensemble.delays().fold(LONGEST_WINDOW, usize::min);
-    let members = (0..ensemble.tasks.len()).map(|task| Member::new(ensemble, task, taps, window));
-    let mut members: Vec<Member<F>> = members.collect();
+    let members =
+        (0..ensemble.tasks.len()).map(|task| RunningTask::new(ensemble, task, taps, window));
+    let mut members: Vec<RunningTask<F>> = members.collect();
     let mut values = vec![0.0; taps.len()];
     let mut slice = 0..0;
     for first in (0..steps).step_by(window) {
         let now = first..steps.min(first + window);
         if first == slice.end {
             slice = first..steps.min(first + SLICE / window * window);
-            for (task, Member { task: own, fed, .. }) in members.iter_mut().enumerate() {
+            for (task, RunningTask { task: own, fed, .. }) in members.iter_mut().enumerate() {
                 own.feed_host(slice.clone(), task, listener, fed);
             }
         }
@@ -93,7 +94,7 @@ where
 }
 
 /// Puts into the inboxes all that arrives by a route in these steps.
-fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [Member<F>]) {
+fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [RunningTask<F>]) {
     let target = &mut members[route.inbox.task];
     let (mut ports, stride) = (std::mem::take(&mut target.ports), target.rows_per_group);
     let inbox = target.task.kernel.channels() + route.inbox.number;
@@ -139,7 +140,7 @@ fn fetch_targets<F>(synapses: &Synapses, sent: &[(u32, F)]) {
 
 /// For a `step`, which lies at this `offset` in the window.
 fn read_taps<F: Float>(
-    members: &mut [Member<F>],
+    members: &mut [RunningTask<F>],
     taps: &[Tap],
     step: usize,
     offset: usize,
@@ -175,14 +176,14 @@ fn total<F: Float>(row: Row<F>) -> f64 {
     parts[0]
 }
 
-impl<'a, F: Float> Member<'a, F>
+impl<'a, F: Float> RunningTask<'a, F>
 where
     Numbers<'static>: From<Vec<F>>,
 {
     fn new(ensemble: &Ensemble<'a>, number: usize, taps: &[Tap], window: usize) -> Self {
         let task = ensemble.tasks[number];
         let machine = task.kernel.machine();
-        let group = |lanes| Group::new(&task, machine, lanes);
+        let group = |lanes| LaneGroup::new(&task, machine, lanes);
         let groups: Vec<_> = lanes_by_group(task.inputs.instances).map(group).collect();
         let (mut outboxes, mut sums) = (Vec::new(), Vec::new());
         for channel in 0..task.kernel.channels() {
@@ -198,7 +199,7 @@ where
                     tap,
                     sent: vec![Vec::new(); delay],
                 }),
-                (None, Some(tap)) => sums.push(Sum {
+                (None, Some(tap)) => sums.push(LaneSums {
                     channel,
                     tap,
                     rows: Default::default(),

@@ -18,7 +18,7 @@ const LEAST_RESOLVED: f64 = (1 << 12) as f64;
 const LARGEST_SUM: f64 = (1u64 << 62) as f64;
 
 /// Where one task of all ensembles is in the mailbox.
-pub struct Region {
+pub struct TaskRegion {
     /// Where each ensemble's instances start, and where the last one's end.
     firsts: Vec<usize>,
     /// The first word of the inboxes, which are by step of the ring, inbox, half and instance.
@@ -29,10 +29,10 @@ pub struct Region {
     channels: usize,
 }
 
-pub struct Layout<'a> {
+pub struct MailboxLayout<'a> {
     pub ensembles: &'a [Ensemble<'a>],
     /// By task.
-    pub regions: Vec<Region>,
+    pub regions: Vec<TaskRegion>,
     pub window: usize,
     /// The steps for which there are inboxes: a power of two, and at least the longest delay.
     pub ring: usize,
@@ -40,7 +40,7 @@ pub struct Layout<'a> {
     pub words: usize,
 }
 
-impl Region {
+impl TaskRegion {
     pub fn instances(&self) -> usize {
         self.firsts[self.firsts.len() - 1]
     }
@@ -55,14 +55,14 @@ impl Region {
         [self.channels_at + first, self.channels * self.instances()]
     }
 
-    /// As [`Region::channel`], for the lower half of an inbox in the ring's first step.
+    /// As [`TaskRegion::channel`], for the lower half of an inbox in the ring's first step.
     pub fn inbox(&self, ensemble: usize, inbox: usize) -> [usize; 2] {
         let first = 2 * inbox * self.instances() + self.firsts[ensemble];
         [self.inboxes_at + first, 2 * self.inboxes * self.instances()]
     }
 }
 
-impl<'a> Layout<'a> {
+impl<'a> MailboxLayout<'a> {
     pub fn new(ensembles: &'a [Ensemble<'a>]) -> Self {
         let delays = || ensembles.iter().flat_map(Ensemble::delays);
         let window = delays().fold(LONGEST_WINDOW, usize::min);
@@ -76,7 +76,7 @@ impl<'a> Layout<'a> {
             let inboxes_at = words;
             let channels_at = inboxes_at + 2 * ring * kernel.inboxes * instances;
             words = channels_at + window * kernel.channels() * instances;
-            Region {
+            TaskRegion {
                 firsts,
                 inboxes_at,
                 channels_at,
@@ -157,7 +157,7 @@ impl<'a> Layout<'a> {
     /// `outputs` are by task, word and instance.
     pub fn outcomes(&self, ensemble: usize, outputs: &[Vec<f32>]) -> Vec<Outcome> {
         let tasks = self.ensembles[ensemble].tasks.iter().zip(&self.regions);
-        let outcome = |((task, region), outputs): ((&Task, &Region), &Vec<f32>)| {
+        let outcome = |((task, region), outputs): ((&Task, &TaskRegion), &Vec<f32>)| {
             let columns = outputs.chunks_exact(region.instances());
             let own = columns.flat_map(|column| &column[region.of(ensemble)]);
             task.outcome(own.copied().collect::<Vec<f32>>().into())

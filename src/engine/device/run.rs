@@ -22,7 +22,7 @@ pub fn run(
         )
     };
     let jobs: Vec<Job> = tasks.iter().map(job).collect();
-    let readbacks = gpu.run(&jobs, &mut Link { tasks, exchange }, watch)?;
+    let readbacks = gpu.run(&jobs, &mut TaskRelay { tasks, exchange }, watch)?;
     let pairs = tasks.iter().zip(readbacks);
     Ok(pairs
         .map(|(task, readback)| task.outcome(readback.into_outputs().into()))
@@ -53,12 +53,12 @@ pub fn job_of<'a>(task: &Task<'a>, instances: usize, inputs: Vec<f32>) -> Job<'a
     }
 }
 
-struct Link<'a> {
+struct TaskRelay<'a> {
     tasks: &'a [Task<'a>],
     exchange: &'a mut dyn Exchange,
 }
 
-impl Slices for Link<'_> {
+impl Slices for TaskRelay<'_> {
     fn feed(&mut self, job: usize, steps: Range<usize>) -> Vec<f32> {
         let mut fed = Vec::new();
         self.tasks[job].feed(steps, job, self.exchange, |_| [], &mut fed);

@@ -4,11 +4,11 @@
 
 use std::fmt::Write;
 
-use crate::backend::gpu::{Source, Words};
+use crate::backend::gpu::{ShaderText, Words};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::graph::{Id, Memory, Node};
 use crate::engine::language::op::{Kind, Op};
-use crate::engine::language::program::{Extent, Routine, SPAN, Statement};
+use crate::engine::language::program::{Lifespan, Routine, SPAN, Statement};
 
 /// So many of an instance's constants stay in registers. The step reads any others where it uses them.
 const MOST_RESIDENT: usize = 112;
@@ -35,7 +35,7 @@ pub struct Shader {
 impl Shader {
     pub fn new(scheduled: &Scheduled) -> Self {
         let program = &scheduled.program;
-        let mut writer = Writer::new(scheduled);
+        let mut writer = ShaderWriter::new(scheduled);
         writer.declare_variables();
         for (routine, name) in ROUTINES {
             writer.block(
@@ -62,7 +62,7 @@ impl Shader {
             .iter()
             .map(|routine| iterations(scheduled, routine));
         Self {
-            text: Source::new(&[skeleton, ports, &writer.text])
+            text: ShaderText::new(&[skeleton, ports, &writer.text])
                 .counts(&counts)
                 .into_text(),
             words: Words {
@@ -89,7 +89,7 @@ fn iterations(scheduled: &Scheduled, statements: &[Statement]) -> usize {
     statements.iter().map(of_one).sum()
 }
 
-struct Writer<'a> {
+struct ShaderWriter<'a> {
     scheduled: &'a Scheduled,
     text: String,
     depth: usize,
@@ -100,7 +100,7 @@ struct Writer<'a> {
     state_words: usize,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> ShaderWriter<'a> {
     fn new(scheduled: &'a Scheduled) -> Self {
         let Scheduled { graph, program, .. } = scheduled;
         let mut resident = Vec::new();
@@ -118,15 +118,15 @@ impl<'a> Writer<'a> {
         let kept = program
             .variables
             .iter()
-            .filter(|variable| variable.extent == Extent::Run);
+            .filter(|variable| variable.extent == Lifespan::Run);
         let (mut state_words, mut output_words) = (kept.count(), 0);
         let is_long = iterations(scheduled, program.routine(Routine::Step)) > LONG_STEP;
         let room = if is_long { 0 } else { MOST_RESIDENT };
         resident.truncate(room.saturating_sub(state_words / 2));
         let arrays = program.arrays.iter().map(|array| {
             let (buffer, words) = match array.extent {
-                Extent::Result => ("output", &mut output_words),
-                Extent::Unused => return ("", 0),
+                Lifespan::Result => ("output", &mut output_words),
+                Lifespan::Unused => return ("", 0),
                 _ => ("state", &mut state_words),
             };
             *words += array.len;
@@ -152,13 +152,13 @@ impl<'a> Writer<'a> {
         }
         for (number, variable) in program.variables.iter().enumerate() {
             let name = format!("x{number}");
-            if variable.extent != Extent::Unused {
+            if variable.extent != Lifespan::Unused {
                 self.line(format!(
                     "var<private> {name}: {};",
                     type_name(variable.kind)
                 ));
             }
-            if variable.extent == Extent::Run {
+            if variable.extent == Lifespan::Run {
                 let kept = format!("keep_word({})", to_word(variable.kind, &name));
                 let _ = writeln!(keeps, "    {name} = {};", from_word(variable.kind, &kept));
             }

@@ -53,7 +53,7 @@ pub enum Destination {
 }
 
 #[derive(Debug, Clone, Default)]
-pub struct Block {
+pub struct CodeBlock {
     pub instructions: Vec<Instruction>,
     /// Where the results of some instructions go. No destination stands twice.
     pub stores: Vec<(Destination, usize)>,
@@ -75,7 +75,7 @@ impl Instruction {
     }
 }
 
-impl Block {
+impl CodeBlock {
     /// Gives the position of the result.
     pub fn push(&mut self, instruction: Instruction) -> usize {
         match instruction {

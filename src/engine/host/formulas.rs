@@ -5,22 +5,22 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use super::block::{Block, Destination, Instruction, LANES, Row, Strides, Workspace};
+use super::block::{CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace};
 use super::interpreter::Tape;
 use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::op::{Float, Kind};
 use crate::engine::numbers::Inputs;
 
-pub struct Formulas {
+pub struct HostFormulas {
     /// What the first rows of the frame hold. The results follow.
     leaves: Vec<(Node, Kind)>,
     kinds: Vec<Kind>,
     tape: Tape,
 }
 
-impl Formulas {
+impl HostFormulas {
     pub fn new(graph: &Graph, results: &[Id]) -> Self {
-        let (mut block, mut leaves) = (Block::default(), Vec::new());
+        let (mut block, mut leaves) = (CodeBlock::default(), Vec::new());
         let (mut done, mut positions) = (HashSet::new(), HashMap::new());
         for id in results
             .iter()
@@ -56,7 +56,7 @@ impl Formulas {
         self.leaves.iter().map(|&(leaf, _)| leaf)
     }
 
-    /// As [`Formulas::evaluate`], for some of the instances.
+    /// As [`HostFormulas::evaluate`], for some of the instances.
     pub fn of_instances<F: Float>(
         &self,
         inputs: &Inputs,
@@ -81,7 +81,7 @@ impl Formulas {
     }
 
     /// For so many `points`. `leaf` gives the value at one of them of the leaf at a position among
-    /// [`Formulas::leaves`]. `take` is given a result's number, and its values from a point on.
+    /// [`HostFormulas::leaves`]. `take` is given a result's number, and its values from a point on.
     pub fn evaluate<F: Float>(
         &self,
         points: usize,

@@ -8,7 +8,7 @@ use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
 use crate::engine::language::program::{Routine, SPAN};
 
-pub struct Group<'a, F> {
+pub struct LaneGroup<'a, F> {
     machine: &'a Machine,
     frame: Vec<Row<F>>,
     /// Positions among the task's instances.
@@ -23,7 +23,7 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
     firsts.map(move |first| first..instances.min(first + LANES))
 }
 
-impl<'a, F: Float> Group<'a, F> {
+impl<'a, F: Float> LaneGroup<'a, F> {
     /// Spare lanes repeat the last instance, so that they cost no more than it does.
     pub fn new(task: &Task, machine: &'a Machine, lanes: Range<usize>) -> Self {
         let mut frame = vec![Row::default(); machine.rows];

@@ -3,19 +3,19 @@
 
 use fearless_simd::Level;
 
-use super::block::{Block, Destination, Instruction, Row, Strides, Workspace};
+use super::block::{CodeBlock, Destination, Instruction, Row, Strides, Workspace};
 use crate::engine::language::op::{Float, Operands};
 
 /// A block whose results have rows of scratch memory.
 pub struct Tape {
-    block: Block,
+    block: CodeBlock,
     /// By instruction. No result shares its row with an operand of its own.
     rows: Vec<usize>,
     scratch_rows: usize,
 }
 
 impl Tape {
-    pub fn new(block: Block) -> Self {
+    pub fn new(block: CodeBlock) -> Self {
         let mut last_use = vec![0; block.instructions.len()];
         for (position, instruction) in block.instructions.iter().enumerate() {
             instruction

@@ -7,15 +7,15 @@ use fearless_simd::Level;
 use super::block::{LANES, Row, Strides, Workspace};
 use super::interpreter::Tape;
 use super::native::Native;
-use super::plan::{Action, Plan, STEP_COLUMN};
+use super::plan::{Action, BlockPlan, STEP_COLUMN};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::op::Float;
 use crate::engine::language::program::{NEVER, Routine};
-use crate::engine::numbers::Table;
+use crate::engine::numbers::SharedTable;
 
 pub struct Machine {
     routines: [Vec<Action>; 6],
-    code: Code,
+    code: BlockCode,
     pub level: Level,
     pub strides: Strides,
     pub rows: usize,
@@ -24,7 +24,7 @@ pub struct Machine {
     alarms: Vec<usize>,
 }
 
-enum Code {
+enum BlockCode {
     /// By block.
     Interpreted(Vec<Tape>),
     Native(Native),
@@ -37,7 +37,7 @@ pub struct Scratch<F: Float> {
 }
 
 impl<F: Float> Scratch<F> {
-    pub fn new(table: &Table) -> Self {
+    pub fn new(table: &SharedTable) -> Self {
         Self {
             rows: Vec::new(),
             table: table.numbers().collect(),
@@ -48,7 +48,7 @@ impl<F: Float> Scratch<F> {
 impl Machine {
     /// With `wants_native`, it is for f32 alone.
     pub fn new(scheduled: &Scheduled, level: Level, wants_native: bool) -> Self {
-        let plan = Plan::new(scheduled);
+        let plan = BlockPlan::new(scheduled);
         let strides = Strides {
             fed: STEP_COLUMN + 1 + scheduled.fed.len(),
             samples: scheduled.program.channels + scheduled.program.inboxes,
@@ -56,8 +56,8 @@ impl Machine {
         let repeated = whole_step(&plan.routines);
         let native = wants_native.then(|| Native::compile(level, &plan.blocks, repeated, strides));
         let code = match native.flatten() {
-            Some(native) => Code::Native(native),
-            None => Code::Interpreted(plan.blocks.into_iter().map(Tape::new).collect()),
+            Some(native) => BlockCode::Native(native),
+            None => BlockCode::Interpreted(plan.blocks.into_iter().map(Tape::new).collect()),
         };
         Self {
             routines: plan.routines,
@@ -120,8 +120,8 @@ impl Machine {
         scratch: &mut Scratch<F>,
     ) {
         match &self.code {
-            Code::Native(native) => native.run(block, workspace, &mut scratch.rows, steps),
-            Code::Interpreted(tapes) => {
+            BlockCode::Native(native) => native.run(block, workspace, &mut scratch.rows, steps),
+            BlockCode::Interpreted(tapes) => {
                 tapes[block].run(
                     self.level,
                     workspace,

@@ -5,18 +5,18 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::block::{Block, Destination, Instruction};
+use super::block::{CodeBlock, Destination, Instruction};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::graph::{Id, Memory, Node};
 use crate::engine::language::op::Op;
-use crate::engine::language::program::{Extent, Statement, Storage};
+use crate::engine::language::program::{Lifespan, Statement, Storage};
 
 /// The column of [`Workspace::fed`](super::block::Workspace::fed) that counts the steps.
 pub const STEP_COLUMN: usize = 0;
 
 /// Where not said otherwise, a number is a row of the frame.
 pub enum Action {
-    /// A position in [`Plan::blocks`].
+    /// A position in [`BlockPlan::blocks`].
     Compute(usize),
     Gather {
         into: usize,
@@ -45,21 +45,21 @@ pub enum Action {
 }
 
 /// The frame starts with the given values.
-pub struct Plan {
+pub struct BlockPlan {
     pub routines: [Vec<Action>; 6],
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<CodeBlock>,
     pub rows: usize,
     pub arrays: Vec<Range<usize>>,
     pub due: usize,
     pub alarms: Vec<usize>,
 }
 
-impl Plan {
+impl BlockPlan {
     pub fn new(scheduled: &Scheduled) -> Self {
         let mut rows = scheduled.given.len();
         let mut place = |storage: &Storage| {
             let first = rows;
-            if storage.extent != Extent::Unused {
+            if storage.extent != Lifespan::Unused {
                 rows += storage.len;
             }
             first..rows
@@ -76,7 +76,7 @@ impl Plan {
             variables,
             arrays,
             rows,
-            blocks: vec![Block::default()],
+            blocks: vec![CodeBlock::default()],
             actions: Vec::new(),
             homes: HashMap::new(),
             held: HashMap::new(),
@@ -115,7 +115,7 @@ struct Planner<'a> {
     arrays: Vec<Range<usize>>,
     rows: usize,
     /// The last is being written.
-    blocks: Vec<Block>,
+    blocks: Vec<CodeBlock>,
     actions: Vec<Action>,
     homes: HashMap<Id, Home>,
     /// For the open block: the result that each row it has touched holds, and the rows it changes.
@@ -324,7 +324,7 @@ impl Planner<'_> {
         self.open_block().push(instruction)
     }
 
-    fn open_block(&mut self) -> &mut Block {
+    fn open_block(&mut self) -> &mut CodeBlock {
         self.blocks.last_mut().expect("there is always one")
     }
 
@@ -348,7 +348,7 @@ impl Planner<'_> {
             .map(|row| (Destination::Row(*row), held[row]));
         self.open_block().stores.extend(stores);
         self.actions.push(Action::Compute(self.blocks.len() - 1));
-        self.blocks.push(Block::default());
+        self.blocks.push(CodeBlock::default());
     }
 
     fn new_row(&mut self) -> usize {

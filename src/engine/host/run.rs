@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::block::{LANES, Row};
-use super::group::{Group, lanes_by_group};
+use super::group::{LaneGroup, lanes_by_group};
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
@@ -14,11 +14,11 @@ use crate::engine::numbers::{Exchange, Numbers, Outcome, Samples};
 /// So many steps share the cost of bringing a group into the cache, and their signals stay there.
 pub const SLICE: usize = 16 * SPAN;
 
-pub struct Run<'a, F: Float> {
+pub struct TaskRun<'a, F: Float> {
     task: Task<'a>,
     machine: &'a Machine,
     /// In their order. A group is made for its first slice, and dropped after its last.
-    waiting: VecDeque<Group<'a, F>>,
+    waiting: VecDeque<LaneGroup<'a, F>>,
     scratch: Scratch<F>,
     fed: Vec<F>,
     samples: Vec<Row<F>>,
@@ -27,7 +27,7 @@ pub struct Run<'a, F: Float> {
     done: usize,
 }
 
-impl<'a, F: Float> Run<'a, F>
+impl<'a, F: Float> TaskRun<'a, F>
 where
     for<'n> Numbers<'n>: From<&'n [F]> + From<Vec<F>>,
 {
@@ -53,7 +53,7 @@ where
         task.feed_host(steps.clone(), number, exchange, &mut self.fed);
         for lanes in lanes_by_group(task.inputs.instances) {
             let begun = (steps.start > 0).then(|| self.waiting.pop_front());
-            let new = || Group::new(&task, self.machine, lanes);
+            let new = || LaneGroup::new(&task, self.machine, lanes);
             let mut group = begun.flatten().unwrap_or_else(new);
             let mut take = |samples: Samples| exchange.take(number, &samples);
             self.advance_group(&mut group, steps.clone(), &mut take);
@@ -72,7 +72,7 @@ where
 
     fn advance_group(
         &mut self,
-        group: &mut Group<F>,
+        group: &mut LaneGroup<F>,
         steps: Range<usize>,
         take: &mut dyn FnMut(Samples),
     ) {

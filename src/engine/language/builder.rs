@@ -10,21 +10,21 @@ use std::ops::Deref;
 
 use super::graph::{Graph, Id, Memory, Node};
 use super::op::Kind;
-use super::program::{Extent, NEVER, Program, Routine, Statement, Storage};
+use super::program::{Lifespan, NEVER, Program, Routine, Statement, Storage};
 use super::value::{Flag, Operand, Scalar, Value, Word};
 
 #[derive(Default)]
 pub struct Builder {
     graph: Graph,
     program: RefCell<Program>,
-    open: RefCell<Scope>,
+    open: RefCell<OpenStatements>,
     /// The variables that hold the next step of each [`Builder::when_due`].
     dues: RefCell<Vec<usize>>,
 }
 
 /// Statements that are being written.
 #[derive(Default)]
-struct Scope {
+struct OpenStatements {
     statements: Vec<Statement>,
     /// What the variables that have been read or set hold now.
     known: HashMap<usize, Id>,
@@ -40,19 +40,19 @@ impl Deref for Builder {
 impl Builder {
     /// A variable that lasts for the whole run. `start` must not depend on any other.
     pub fn state<T: Scalar>(&self, start: impl Operand<T>) -> Variable<'_, T> {
-        let variable = self.variable(Extent::Run);
+        let variable = self.variable(Lifespan::Run);
         self.at_start(|| variable.set(start));
         variable
     }
 
     /// A variable that lasts only as long as the present routine.
     pub fn local<T: Scalar>(&self, start: impl Operand<T>) -> Variable<'_, T> {
-        let variable = self.variable(Extent::Routine);
+        let variable = self.variable(Lifespan::Routine);
         variable.set(start);
         variable
     }
 
-    fn variable<T: Scalar>(&self, extent: Extent) -> Variable<'_, T> {
+    fn variable<T: Scalar>(&self, extent: Lifespan) -> Variable<'_, T> {
         let variables = &mut self.program.borrow_mut().variables;
         variables.push(Storage::new(T::KIND, 1, extent));
         Variable {
@@ -63,19 +63,19 @@ impl Builder {
     }
 
     /// Memory of each instance's own, which starts as zeros.
-    pub fn array<T: Scalar>(&self, len: usize) -> Array<'_, T> {
-        self.array_for(len, Extent::Run)
+    pub fn array<T: Scalar>(&self, len: usize) -> LaneArray<'_, T> {
+        self.array_for(len, Lifespan::Run)
     }
 
     /// As [`Builder::array`], and the host gets it after the run.
-    pub fn result_array<T: Scalar>(&self, len: usize) -> Array<'_, T> {
-        self.array_for(len, Extent::Result)
+    pub fn result_array<T: Scalar>(&self, len: usize) -> LaneArray<'_, T> {
+        self.array_for(len, Lifespan::Result)
     }
 
-    fn array_for<T: Scalar>(&self, len: usize, extent: Extent) -> Array<'_, T> {
+    fn array_for<T: Scalar>(&self, len: usize, extent: Lifespan) -> LaneArray<'_, T> {
         let arrays = &mut self.program.borrow_mut().arrays;
         arrays.push(Storage::new(T::KIND, len, extent));
-        Array {
+        LaneArray {
             builder: self,
             number: arrays.len() - 1,
             scalar: PhantomData,
@@ -224,7 +224,7 @@ impl Builder {
         code: impl FnOnce() -> R,
     ) -> (R, Vec<Statement>) {
         let statements = Vec::new();
-        let outer = self.open.replace(Scope { statements, known });
+        let outer = self.open.replace(OpenStatements { statements, known });
         let outcome = code();
         (outcome, self.open.replace(outer).statements)
     }
@@ -273,7 +273,7 @@ impl<'g, T: Scalar> Variable<'g, T> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Array<'g, T = f64> {
+pub struct LaneArray<'g, T = f64> {
     builder: &'g Builder,
     number: usize,
     scalar: PhantomData<T>,
@@ -286,7 +286,7 @@ pub struct Outlet {
     pub(in crate::engine) kind: Kind,
 }
 
-impl<'g, T: Scalar> Array<'g, T> {
+impl<'g, T: Scalar> LaneArray<'g, T> {
     pub fn get(self, index: impl Operand<u32>) -> Value<'g, T> {
         let index = index.id_in(self.builder);
         self.builder.read(Memory::Array(self.number), &[index])
@@ -306,11 +306,16 @@ impl<'g, T: Scalar> Array<'g, T> {
     }
 }
 
-impl<'g> Array<'g> {
+impl<'g> LaneArray<'g> {
     /// The sum of each entry times `table[first + min(age, oldest)]`, where an entry's age is the
     /// number of steps since its entry in `steps`. Those must be the same for all instances, and
     /// `steps` must be the array that was made just after this one.
-    pub fn convolve(self, steps: Array<'g, u32>, first: Word<'g>, oldest: Word<'g>) -> Value<'g> {
+    pub fn convolve(
+        self,
+        steps: LaneArray<'g, u32>,
+        first: Word<'g>,
+        oldest: Word<'g>,
+    ) -> Value<'g> {
         assert_eq!(steps.number, self.number + 1);
         let operands = [first.id, oldest.id, self.builder.step().id];
         self.builder

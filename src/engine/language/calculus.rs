@@ -9,7 +9,7 @@ use super::value::{Scalar, Value};
 
 /// How a derivative treats a function such as `exp`, and a divisor.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Curves {
+enum Curvature {
     Followed,
     /// They count as constants. That leaves the coefficient of the linear term.
     Frozen,
@@ -30,15 +30,15 @@ impl<'g> Value<'g> {
 
     /// The derivative by a [marked](Value::marked) value.
     pub fn derivative(self, by: Self) -> Self {
-        self.differentiate(by, Curves::Followed)
+        self.differentiate(by, Curvature::Followed)
     }
 
     /// The factor with which a [marked](Value::marked) value enters, outside of any function.
     pub fn linear_coefficient(self, of: Self) -> Self {
-        self.differentiate(of, Curves::Frozen)
+        self.differentiate(of, Curvature::Frozen)
     }
 
-    fn differentiate(self, by: Self, curves: Curves) -> Self {
+    fn differentiate(self, by: Self, curves: Curvature) -> Self {
         let (graph, zero) = (self.graph, self.constant(0.0));
         let mut slopes: HashMap<Id, Self> = HashMap::from([(by.id, self.constant(1.0))]);
         for id in graph.needed(self.id, &mut HashSet::from([by.id])) {
@@ -59,7 +59,7 @@ fn chain_rule<'g>(
     result: Value<'g>,
     operands: [Id; 3],
     [da, db, dc]: [Value<'g>; 3],
-    curves: Curves,
+    curves: Curvature,
 ) -> Value<'g> {
     let (graph, zero) = (result.graph, result.constant(0.0));
     let [a, b, _]: [Value; 3] = operands.map(|id| graph.handle(id));
@@ -71,8 +71,8 @@ fn chain_rule<'g>(
         Op::Select => graph.handle::<bool>(a.id).select(db, dc),
         Op::Min => a.below(b).select(da, db),
         Op::Max => a.above(b).select(da, db),
-        Op::Div if curves == Curves::Frozen => da / b,
-        _ if curves == Curves::Frozen => zero,
+        Op::Div if curves == Curvature::Frozen => da / b,
+        _ if curves == Curvature::Frozen => zero,
         Op::Opaque => da,
         Op::Div => (da - result * db) / b,
         Op::Abs => a.below(0.0).select(-da, da),

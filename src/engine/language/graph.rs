@@ -75,14 +75,14 @@ impl Varies {
 }
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct GraphEntry {
     node: Node,
     kind: Kind,
     varies: Varies,
 }
 
 pub struct Graph {
-    entries: RefCell<Vec<Entry>>,
+    entries: RefCell<Vec<GraphEntry>>,
     known: RefCell<HashMap<(Node, Kind), Id>>,
 }
 
@@ -147,7 +147,7 @@ impl Graph {
         };
         let push = || {
             let mut entries = self.entries.borrow_mut();
-            entries.push(Entry { node, kind, varies });
+            entries.push(GraphEntry { node, kind, varies });
             Id(entries.len() as u32 - 1)
         };
         match node {

@@ -49,7 +49,7 @@ pub enum Statement {
 
 /// How long a variable or an array lasts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Extent {
+pub enum Lifespan {
     /// Nothing uses it.
     Unused,
     Routine,
@@ -62,11 +62,11 @@ pub enum Extent {
 pub struct Storage {
     pub kind: Kind,
     pub len: usize,
-    pub extent: Extent,
+    pub extent: Lifespan,
 }
 
 impl Storage {
-    pub fn new(kind: Kind, len: usize, extent: Extent) -> Self {
+    pub fn new(kind: Kind, len: usize, extent: Lifespan) -> Self {
         Self { kind, len, extent }
     }
 }

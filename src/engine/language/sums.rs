@@ -1,6 +1,6 @@
 //! Variables that add up a whole run without losing small terms to rounding.
 
-use super::builder::{Array, Builder, Outlet, Variable};
+use super::builder::{Builder, LaneArray, Outlet, Variable};
 use super::functions::TwoSum;
 use super::value::{Flag, Operand, Value, Word};
 
@@ -9,7 +9,7 @@ const NEGLIGIBLE: f64 = 1e-30;
 
 /// Totals that the host gets after the run, each of which a [`Total`] is emptied into in turn.
 #[derive(Clone, Copy)]
-pub struct Ledger<'g>([Array<'g>; 2]);
+pub struct Ledger<'g>([LaneArray<'g>; 2]);
 
 impl<'g> Ledger<'g> {
     pub fn new(builder: &'g Builder, len: usize) -> Self {
@@ -30,7 +30,7 @@ impl<'g> Ledger<'g> {
     }
 
     pub fn outlets(self) -> [Outlet; 2] {
-        self.0.map(Array::outlet)
+        self.0.map(LaneArray::outlet)
     }
 }
 

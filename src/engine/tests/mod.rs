@@ -10,7 +10,9 @@ use std::sync::LazyLock;
 
 use fearless_simd::Level;
 
-use super::{Builder, Exchange, Inputs, Kernel, Outcome, Samples, Table, Target, Task, Value, run};
+use super::{
+    Builder, Exchange, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task, Value, run,
+};
 use crate::backend::gpu::{Gpu, choose_adapter};
 use crate::backend::{Engine, Host, Signals};
 use crate::random::Stream;
@@ -69,7 +71,7 @@ impl Dice {
 /// All that a kernel is run with.
 struct Trial {
     inputs: Inputs,
-    table: Table,
+    table: SharedTable,
     steps: usize,
     every: usize,
 }
@@ -115,7 +117,7 @@ impl Trial {
         let values = rows.iter().flat_map(|row| row.as_ref().iter().copied());
         Self {
             inputs: Inputs::new(rows.len(), values.collect()),
-            table: Table::default(),
+            table: SharedTable::default(),
             steps,
             every: 1,
         }

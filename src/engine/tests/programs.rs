@@ -1,7 +1,9 @@
 //! Random programs on words, whose results are exact, beside a plain evaluation of each instance.
 
 use super::{Dice, Recorder, Trial, host_targets, signal, targets};
-use crate::engine::{Array, Builder, HostRun, Kernel, Outlet, SPAN, Table, Variable, Word};
+use crate::engine::{
+    Builder, HostRun, Kernel, LaneArray, Outlet, SPAN, SharedTable, Variable, Word,
+};
 
 /// The length of the array, the list and the table, and the number of inputs.
 const LEN: u32 = 8;
@@ -123,7 +125,7 @@ impl Case {
             .map(|_| row(&mut dice))
             .collect();
         let trial = Trial {
-            table: Table::new((0..LEN).map(|index| table(index).into()).collect()),
+            table: SharedTable::new((0..LEN).map(|index| table(index).into()).collect()),
             every: [1, 3, 100][dice.below(3)],
             ..Trial::new(&rows, [1, 63, 128, 150, 1100][dice.below(5)])
         };
@@ -222,7 +224,7 @@ fn table(index: u32) -> u32 {
 struct Stated<'g, 'a> {
     builder: &'g Builder,
     variables: Vec<Variable<'g, u32>>,
-    array: Array<'g, u32>,
+    array: LaneArray<'g, u32>,
     list: &'a dyn Fn(Word<'g>) -> Word<'g>,
 }
 

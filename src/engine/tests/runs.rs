@@ -2,7 +2,7 @@
 
 use super::{GPU, Recorder, Trial, signal, targets};
 use crate::backend::{Engine, Host, Signals};
-use crate::engine::{Builder, Kernel, Ledger, NEVER, Pace, Table, Total, run};
+use crate::engine::{Builder, Kernel, Ledger, NEVER, Pace, SharedTable, Total, run};
 
 #[test]
 fn a_total_keeps_increments_below_its_resolution() {
@@ -116,7 +116,7 @@ fn a_convolution_weights_each_entry_by_its_age() {
             .map(|lane| kinds.map(|kinds| (1 + lane % kinds) as f64))
             .collect();
         let trial = Trial {
-            table: Table::new((0..8).map(weight).collect()),
+            table: SharedTable::new((0..8).map(weight).collect()),
             ..Trial::new(&rows, 100)
         };
         for target in targets() {

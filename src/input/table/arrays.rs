@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use super::body::Origin;
+use super::body::TableOrigin;
 use super::{Column, Table};
 use crate::error::{Error, Result};
 use crate::format::counted;
@@ -13,7 +13,7 @@ impl Table {
     /// Messages call it `source`, and count its rows as lines.
     pub fn of_arrays(source: &str, arrays: &Arrays) -> Result<Self> {
         let mut columns = Vec::new();
-        let mut shared: Option<Arc<Origin>> = None;
+        let mut shared: Option<Arc<TableOrigin>> = None;
         for (name, elements) in &arrays.0 {
             let refuse = |problem: String| match name.as_str() {
                 "" => Error::input(format!("{source} {problem}")),
@@ -22,7 +22,7 @@ impl Table {
             let cells = cells(elements).map_err(refuse)?;
             let rows = cells.lines().count();
             let origin = shared.get_or_insert_with(|| {
-                Arc::new(Origin {
+                Arc::new(TableOrigin {
                     path: source.into(),
                     lines: (1..=rows as u32).collect(),
                     decimal_comma: None,

@@ -3,21 +3,21 @@
 use std::path::{Path, PathBuf};
 
 use super::cell;
-use super::layout::Layout;
-use super::line::{Flaw, Row, is_filled, lines};
+use super::layout::TableLayout;
+use super::line::{Flaw, SplitLine, is_filled, lines};
 use crate::format::counted;
 
 pub struct Body {
     /// The cells of each column, each followed by `\n`. That takes far less memory than a string
     /// apiece.
     pub columns: Vec<String>,
-    pub origin: Origin,
+    pub origin: TableOrigin,
     /// The first row that may have been meant as a comment.
     pub doubt: Option<Flaw>,
 }
 
 /// What the columns of one file share.
-pub struct Origin {
+pub struct TableOrigin {
     pub path: PathBuf,
     /// The line of each row.
     pub lines: Vec<u32>,
@@ -28,10 +28,10 @@ pub struct Origin {
 }
 
 impl Body {
-    pub fn read(text: &str, layout: &Layout, path: &Path) -> Result<Self, Flaw> {
+    pub fn read(text: &str, layout: &TableLayout, path: &Path) -> Result<Self, Flaw> {
         let mut body = Self {
             columns: vec![String::new(); layout.width()],
-            origin: Origin {
+            origin: TableOrigin {
                 path: path.to_owned(),
                 lines: Vec::new(),
                 decimal_comma: None,
@@ -64,7 +64,7 @@ impl Body {
             }
             let cells = cell::split(line.text, layout.delimiter);
             let cells = cells.map_err(|cause| line.flaw(cause))?;
-            body.add(&Row { line, cells }, layout)?;
+            body.add(&SplitLine { line, cells }, layout)?;
             gaps.close();
         }
         let rows = body.origin.lines.len();
@@ -73,7 +73,7 @@ impl Body {
         Ok(body)
     }
 
-    fn add(&mut self, row: &Row, layout: &Layout) -> Result<(), Flaw> {
+    fn add(&mut self, row: &SplitLine, layout: &TableLayout) -> Result<(), Flaw> {
         row.check_limit()?;
         if row.cells.len() < layout.width() || row.reach() > layout.width() {
             return Err(row.line.flaw(format!(

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::body::Origin;
+use super::body::TableOrigin;
 use super::cell;
 use super::line::Flaw;
 use crate::error::{Error, Result};
@@ -12,7 +12,7 @@ pub struct Column {
     pub(super) name: String,
     /// Each cell is followed by `\n`.
     pub(super) cells: Arc<String>,
-    pub(super) origin: Arc<Origin>,
+    pub(super) origin: Arc<TableOrigin>,
 }
 
 impl Column {

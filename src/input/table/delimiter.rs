@@ -1,7 +1,7 @@
 //! Finds the character that stands between a table's cells.
 
 use super::cell;
-use super::line::{Flaw, Line, Row, is_filled};
+use super::line::{Flaw, Line, SplitLine, is_filled};
 
 /// Excel's `sep=;`.
 pub fn declared(line: Line) -> Option<char> {
@@ -35,7 +35,7 @@ pub fn guess(lines: &[Line], remarks: &[Line]) -> Result<char, Flaw> {
     })
 }
 
-fn trimmed_row(line: Line, delimiter: char) -> Row {
+fn trimmed_row(line: Line, delimiter: char) -> SplitLine {
     let text = line.text.trim();
     Line { text, ..line }.row(delimiter)
 }

@@ -4,7 +4,7 @@
 //! above the columns of numbers.
 
 use super::cell;
-use super::line::{Flaw, Line, Row};
+use super::line::{Flaw, Line, SplitLine};
 
 pub struct Header {
     /// The rows are the lines below this one.
@@ -20,7 +20,7 @@ pub struct Header {
 /// The top of a table.
 pub struct Top<'a> {
     /// All but the comments. There is at least one.
-    pub rows: Vec<Row<'a>>,
+    pub rows: Vec<SplitLine<'a>>,
     pub remarks: Vec<Line<'a>>,
     pub delimiter: char,
     /// The positions of the columns of numbers.
@@ -28,7 +28,7 @@ pub struct Top<'a> {
 }
 
 impl Header {
-    fn of(row: &Row) -> Self {
+    fn of(row: &SplitLine) -> Self {
         let named = &row.cells[..row.reach()];
         Self {
             line: row.line.number,
@@ -38,7 +38,7 @@ impl Header {
         }
     }
 
-    fn in_doubt(row: &Row) -> Self {
+    fn in_doubt(row: &SplitLine) -> Self {
         let doubt = row.line.flaw(format!(
             "`{}` is taken for the header; if it is data, add a header above it",
             row.line.shown()
@@ -89,7 +89,7 @@ impl Top<'_> {
     }
 
     /// Whether a row has no values, or more words than values where numbers belong.
-    fn is_heading(&self, row: &Row) -> bool {
+    fn is_heading(&self, row: &SplitLine) -> bool {
         let cells = self.numeric.iter().map(|&column| row.cell(column));
         let (values, words): (Vec<&str>, Vec<&str>) = cells
             .filter(|text| !text.is_empty())
@@ -98,11 +98,11 @@ impl Top<'_> {
     }
 
     /// The last of the headings that stand above the values.
-    fn last_heading(&self) -> Result<Option<&Row<'_>>, Flaw> {
+    fn last_heading(&self) -> Result<Option<&SplitLine<'_>>, Flaw> {
         let data = self.rows.iter().filter(|row| !self.is_heading(row));
-        let widest = data.map(Row::reach).max();
+        let widest = data.map(SplitLine::reach).max();
         let last = &self.rows[self.rows.len() - 1];
-        let is_wide = |row: &&Row| row.reach() >= widest.unwrap_or(last.reach()).min(2);
+        let is_wide = |row: &&SplitLine| row.reach() >= widest.unwrap_or(last.reach()).min(2);
         let rows = self.rows.iter();
         let mut headings = rows
             .take_while(|row| self.is_heading(row) || !row.starts_with_value())
@@ -112,7 +112,7 @@ impl Top<'_> {
         if widest.is_none() {
             return Ok(headings.next());
         }
-        let headings: Vec<&Row> = headings.collect();
+        let headings: Vec<&SplitLine> = headings.collect();
         if let [.., upper, lower] = headings[..] {
             let is_like_header = upper.line.number + 1 == lower.line.number
                 && upper.reach() == lower.reach()
@@ -129,7 +129,7 @@ impl Top<'_> {
     }
 
     /// Whether some cell is a name above a number. `0.1x` is rather a slip of the hand.
-    fn has_names(&self, row: &Row, below: &Row) -> bool {
+    fn has_names(&self, row: &SplitLine, below: &SplitLine) -> bool {
         let is_name = |text: &str| {
             let is_slip = cell::is_value(text) && text.contains(['.', ',']) && !text.contains(' ');
             text.contains(char::is_alphabetic)
@@ -142,7 +142,7 @@ impl Top<'_> {
     }
 
     /// The header in a comment, as NumPy writes it. Above one column, it must be one word.
-    fn commented(&self, first: &Row) -> Option<Header> {
+    fn commented(&self, first: &SplitLine) -> Option<Header> {
         let remarks = self.remarks.iter().rev();
         let header = remarks
             .filter(|line| line.number < first.line.number)
@@ -154,7 +154,7 @@ impl Top<'_> {
 }
 
 /// One column needs no header.
-fn nameless(first: &Row, second: Option<&Row>) -> Header {
+fn nameless(first: &SplitLine, second: Option<&SplitLine>) -> Header {
     let could_be_name = first.cell(0) == "0" && second.is_some_and(|row| row.cell(0) != "0");
     let doubt = "`0` is read as a value, but may be the header that pandas gives a Series; \
                  put a name in its place if so, and above it if not";

@@ -4,20 +4,20 @@
 use std::collections::HashSet;
 
 use super::header::{Header, Top};
-use super::line::{COMMENT_MARKS, Flaw, Line, Row, is_filled, lines};
+use super::line::{COMMENT_MARKS, Flaw, Line, SplitLine, is_filled, lines};
 use super::{atf, cell, delimiter};
 
 /// The header is looked for in this many lines.
 const LINES_SEARCHED: usize = 1000;
 
-pub struct Layout {
+pub struct TableLayout {
     pub delimiter: char,
     pub header: Header,
     /// The columns of numbers, if the first column is one of labels. Otherwise none.
     numeric_after_labels: Vec<usize>,
 }
 
-impl Layout {
+impl TableLayout {
     /// `None` if the text has no rows. `known` is the delimiter, if the format has a fixed one.
     pub fn detect(text: &str, known: Option<char>) -> Result<Option<Self>, Flaw> {
         let preamble = atf::preamble(text);
@@ -34,8 +34,8 @@ impl Layout {
             Some(delimiter) => delimiter,
             None => delimiter::guess(&lines, &remarks)?,
         };
-        let rows: Vec<Row> = lines.iter().map(|&line| line.row(delimiter)).collect();
-        rows.iter().try_for_each(Row::check_limit)?;
+        let rows: Vec<SplitLine> = lines.iter().map(|&line| line.row(delimiter)).collect();
+        rows.iter().try_for_each(SplitLine::check_limit)?;
         let top = Top {
             numeric: numeric_columns(&rows),
             rows,
@@ -86,7 +86,7 @@ fn is_remark(line: Line) -> bool {
 }
 
 /// Judges by the last row that has values.
-fn numeric_columns(rows: &[Row]) -> Vec<usize> {
+fn numeric_columns(rows: &[SplitLine]) -> Vec<usize> {
     let Some(last) = rows.iter().rfind(|row| row.has_values()) else {
         return Vec::new();
     };

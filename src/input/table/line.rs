@@ -17,7 +17,7 @@ pub struct Line<'a> {
 }
 
 /// A line that has been split into cells.
-pub struct Row<'a> {
+pub struct SplitLine<'a> {
     pub line: Line<'a>,
     pub cells: Vec<Cow<'a, str>>,
 }
@@ -60,9 +60,9 @@ impl<'a> Line<'a> {
     }
 
     /// A title need not be well formed: it then counts as one cell.
-    pub fn row(self, delimiter: char) -> Row<'a> {
+    pub fn row(self, delimiter: char) -> SplitLine<'a> {
         let cells = cell::split(self.text, delimiter).unwrap_or_else(|_| vec![self.text.into()]);
-        Row { line: self, cells }
+        SplitLine { line: self, cells }
     }
 
     /// Whether it starts as a comment among the rows does. There, `#N/A` and `#1` are cells.
@@ -78,7 +78,7 @@ impl<'a> Line<'a> {
     }
 }
 
-impl Row<'_> {
+impl SplitLine<'_> {
     pub fn has_values(&self) -> bool {
         self.cells.iter().any(|text| cell::is_value(text))
     }

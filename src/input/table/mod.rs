@@ -21,7 +21,7 @@ use std::sync::Arc;
 
 use self::body::Body;
 pub use self::column::Column;
-use self::layout::Layout;
+use self::layout::TableLayout;
 use self::line::{COMMENT_MARKS, Flaw};
 use super::signature::Format;
 use super::text;
@@ -58,7 +58,7 @@ impl Table {
     fn parse(text: &str, delimiter: Option<char>, path: &Path) -> Result<Self> {
         let no_rows = || Error::input(format!("{} has no rows of data", path.display()));
         let located = |flaw: Flaw| flaw.in_file(path);
-        let layout = Layout::detect(text, delimiter).map_err(located)?;
+        let layout = TableLayout::detect(text, delimiter).map_err(located)?;
         let layout = layout.ok_or_else(no_rows)?;
         let body = Body::read(text, &layout, path).map_err(located)?;
         let origin = Arc::new(body.origin);

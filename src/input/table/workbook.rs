@@ -10,14 +10,14 @@ use crate::error::{FileContext, Result};
 
 type Workbook = Xlsx<BufReader<File>>;
 
-pub struct Sheet {
+pub struct Worksheet {
     pub text: String,
     /// Set if other sheets hold something too.
     pub warning: Option<String>,
 }
 
 /// The first visible sheet that is not empty.
-pub fn read(path: &Path, max_bytes: u64) -> Result<Sheet> {
+pub fn read(path: &Path, max_bytes: u64) -> Result<Worksheet> {
     let not_xlsx =
         |cause| format!("it is an archive, but no sound .xlsx ({cause}); save it as CSV");
     let mut workbook: Workbook = calamine::open_workbook(path)
@@ -39,7 +39,7 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<Sheet> {
         format!("only the first sheet of {path} is read, `{name}`, and not: {others}")
     });
     let text = text(&mut workbook, name, *columns, max_bytes).reading(path)?;
-    Ok(Sheet { text, warning })
+    Ok(Worksheet { text, warning })
 }
 
 /// The first and the last column that hold anything. What a sheet says of its size is often wrong.

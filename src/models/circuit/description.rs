@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::observable::Quantity;
+use super::observable::Observable;
 use super::population::Population;
 use super::probes::{Probe, Probes};
 use super::projection::Projection;
-use super::size::Size;
-use super::summary::Summary;
-use super::traces::Traces;
+use super::size::CircuitSize;
+use super::summary::CircuitMeasures;
+use super::traces::CircuitTraces;
 use crate::error::Result;
 use crate::models::core::Setup;
-use crate::models::drive::{Schedule, Source};
-use crate::models::equations::{Part, Stimulated};
+use crate::models::drive::{InputSource, Schedule};
+use crate::models::equations::{ConfigPart, Stimulated};
 use crate::models::measures::Variability;
 
 pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
@@ -20,26 +20,26 @@ pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
 pub struct Circuit {
     pub populations: Vec<Population>,
     pub projections: Vec<Projection>,
-    pub summary: Summary,
-    pub traces: Traces,
+    pub summary: CircuitMeasures,
+    pub traces: CircuitTraces,
     pub probes: Probes,
     /// The firings of each threshold that a projection sends, with its population.
     pub watched: Vec<(usize, Probe)>,
     pub schedule: Arc<Schedule>,
-    pub size: Size,
+    pub size: CircuitSize,
     /// The steps of the longest instance.
     pub longest: usize,
 }
 
 impl Circuit {
     pub fn read(setup: &mut Setup) -> Result<Self> {
-        let source = Source::read(setup, STEPS)?;
+        let source = InputSource::read(setup, STEPS)?;
         // The top level has no equations, so this is a cell that knows only the protocol.
-        let observer = Stimulated::read(setup, Part::Whole, &source)?;
+        let observer = Stimulated::read(setup, ConfigPart::Whole, &source)?;
         let schedule = Schedule::read(setup, &source, observer.inputs.rows())?;
         let mut populations = Population::read_all(setup, &source, &schedule)?;
         let mut projections = Projection::read_all(setup, &mut populations)?;
-        let mut summary = Summary::read(setup, observer, &schedule, &populations)?;
+        let mut summary = CircuitMeasures::read(setup, observer, &schedule, &populations)?;
 
         // From here on the sweep is settled, and so are the units of its parameters.
         for population in &mut populations {
@@ -49,11 +49,12 @@ impl Circuit {
         for projection in &mut projections {
             projection.check(setup, &mut populations)?;
         }
-        let size = Size::of(setup, &populations, &projections)?;
+        let size = CircuitSize::of(setup, &populations, &projections)?;
         let variability = variability(&populations, &projections);
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
-        let traces = Traces::declare(setup, longest, variability, &mut populations, &mut probes)?;
+        let traces =
+            CircuitTraces::declare(setup, longest, variability, &mut populations, &mut probes)?;
         for population in &mut populations {
             population.cell.system.expand()?;
         }
@@ -62,7 +63,7 @@ impl Circuit {
             if populations[from].cell.system.events[event].has_threshold() {
                 watched.push((
                     from,
-                    probes.add(&mut populations, from, Quantity::Firings(event), None),
+                    probes.add(&mut populations, from, Observable::Firings(event), None),
                 ));
             }
         }

@@ -4,7 +4,7 @@ use crate::models::core::Formula;
 
 /// Something that each cell of a population has in each step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Quantity {
+pub enum Observable {
     Formula(Formula, Instant),
     /// How often an event fires at the step's start.
     Firings(usize),

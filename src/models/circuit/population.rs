@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::observable::{Instant, Quantity};
-use crate::config::{Item, Section, Unit, Value as Written, is_name};
+use super::observable::{Instant, Observable};
+use crate::config::{Item, Section, TomlValue as Written, Unit, is_name};
 use crate::engine::Value;
 use crate::error::{Result, suggestion};
 use crate::models::core::course::{Course, Progress};
 use crate::models::core::{Scope, Setup};
-use crate::models::drive::{Programme, Schedule, Source};
-use crate::models::equations::{Part, Stimulated};
+use crate::models::drive::{InputSource, Programme, Schedule};
+use crate::models::equations::{ConfigPart, Stimulated};
 use crate::models::measures::Reductions;
 use crate::sweep::{Instance, Range, Slot};
 
@@ -25,13 +25,13 @@ pub struct Population {
     /// Those that each cell works out for itself.
     pub reductions: Reductions,
     /// What its kernel records in each step.
-    pub quantities: Vec<Quantity>,
+    pub quantities: Vec<Observable>,
 }
 
 impl Population {
     pub fn read_all(
         setup: &mut Setup,
-        source: &Source,
+        source: &InputSource,
         schedule: &Arc<Schedule>,
     ) -> Result<Vec<Self>> {
         let kinds = setup.root.require("cells")?.section()?;
@@ -68,7 +68,7 @@ impl Population {
         setup: &mut Setup,
         item: &Item,
         kinds: Section,
-        source: &Source,
+        source: &InputSource,
         schedule: &Arc<Schedule>,
     ) -> Result<Self> {
         if !is_name(&item.name) {
@@ -92,7 +92,7 @@ impl Population {
         let kind = kind
             .section()?
             .allow_only(&["equations", "events", "scheme"])?;
-        let cell = Stimulated::read(setup, Part::Cell(kind), source)?;
+        let cell = Stimulated::read(setup, ConfigPart::Cell(kind), source)?;
         Ok(Self {
             name: item.name.clone(),
             size: setup
@@ -125,7 +125,7 @@ impl Population {
     }
 
     /// Has the kernel record a quantity, and gives its position among the others.
-    pub fn records(&mut self, quantity: Quantity) -> usize {
+    pub fn records(&mut self, quantity: Observable) -> usize {
         let known = self.quantities.iter().position(|other| *other == quantity);
         known.unwrap_or_else(|| {
             self.quantities.push(quantity);
@@ -141,7 +141,7 @@ impl Population {
         let progress = system.advance(scope, &course);
         system.reduce(scope, &self.reductions, &course, &progress);
         let mut recorded: Vec<Value> = Vec::new();
-        let channel = |&quantity: &Quantity| {
+        let channel = |&quantity: &Observable| {
             let value = self.value(scope, quantity, &course, &progress);
             recorded
                 .iter()
@@ -157,20 +157,20 @@ impl Population {
     fn value<'g>(
         &self,
         scope: &'g Scope,
-        quantity: Quantity,
+        quantity: Observable,
         course: &Course<'g>,
         progress: &Progress<'g>,
     ) -> Value<'g> {
         let system = &self.cell.system;
         let at = |formula, states, moment| system.situation(scope, states, moment).value(formula);
         match quantity {
-            Quantity::Firings(event) => progress.firings[event].count,
-            Quantity::Sent { event, weight } => {
+            Observable::Firings(event) => progress.firings[event].count,
+            Observable::Sent { event, weight } => {
                 let firing = &progress.firings[event];
                 let sent = firing.count * at(weight, &firing.states, &course.start);
                 firing.count.above(0.0).select(sent, 0.0)
             }
-            Quantity::Formula(formula, instant) => {
+            Observable::Formula(formula, instant) => {
                 let start = at(formula, &progress.sample, &course.start);
                 match (instant, &progress.end) {
                     (Instant::Arrival, _) => at(formula, &progress.sample, &course.arrival),

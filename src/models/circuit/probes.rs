@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::observable::Quantity;
+use super::observable::Observable;
 use super::population::Population;
 use crate::engine::coupled::{Port, Tap};
 
@@ -22,7 +22,7 @@ struct Subject {
 }
 
 /// The probes in terms of kernels.
-pub struct Taps {
+pub struct ProbeTaps {
     pub taps: Vec<Tap>,
     /// By probe: its tap.
     positions: Vec<usize>,
@@ -33,7 +33,7 @@ impl Probes {
         &mut self,
         populations: &mut [Population],
         population: usize,
-        quantity: Quantity,
+        quantity: Observable,
         cell: Option<usize>,
     ) -> Probe {
         self.0.push(Subject {
@@ -45,7 +45,7 @@ impl Probes {
     }
 
     /// `channels` are by population and quantity.
-    pub fn taps(&self, channels: &[&[usize]]) -> Taps {
+    pub fn taps(&self, channels: &[&[usize]]) -> ProbeTaps {
         let (mut taps, mut known) = (Vec::new(), HashMap::new());
         let position = |subject: &Subject| {
             let port = Port {
@@ -61,7 +61,7 @@ impl Probes {
             })
         };
         let positions = self.0.iter().map(position).collect();
-        Taps { taps, positions }
+        ProbeTaps { taps, positions }
     }
 }
 
@@ -69,7 +69,7 @@ impl Probes {
 #[derive(Clone, Copy)]
 pub struct Heard<'a> {
     pub step: usize,
-    pub taps: &'a Taps,
+    pub taps: &'a ProbeTaps,
     /// By tap.
     pub values: &'a [f64],
 }

@@ -1,6 +1,6 @@
 //! The tables `[[projections]]`: which event goes where, with what weight and how late.
 
-use super::observable::Quantity;
+use super::observable::Observable;
 use super::population::Population;
 use super::wiring::Wiring;
 use crate::config::{Dimension, Item, Section, Unit};
@@ -27,7 +27,7 @@ const KEYS: [&str; 10] = [
 pub struct Projection {
     pub from: usize,
     pub event: usize,
-    pub targets: Vec<Target>,
+    pub targets: Vec<Receiver>,
     pub wiring: Wiring,
     /// In the source's vocabulary.
     weight: Formula,
@@ -37,7 +37,7 @@ pub struct Projection {
     delay: Option<(Slot, String)>,
 }
 
-pub struct Target {
+pub struct Receiver {
     pub population: usize,
     pub inbox: usize,
     state: String,
@@ -60,7 +60,7 @@ impl Projection {
 
     fn read(setup: &mut Setup, table: Section, populations: &mut [Population]) -> Result<Self> {
         let from = Population::find(populations, table.require("from")?)?;
-        let mut targets: Vec<Target> = Vec::new();
+        let mut targets: Vec<Receiver> = Vec::new();
         for item in table.require("to")?.one_or_list()? {
             let population = Population::find(populations, item)?;
             if targets
@@ -70,7 +70,7 @@ impl Projection {
                 return Err(item.error("names a population twice", "remove one of the two"));
             }
             let (state, cell) = (table.require("target")?, &mut populations[population]);
-            targets.push(Target {
+            targets.push(Receiver {
                 population,
                 inbox: cell.cell.system.inbox_for(state, &cell.name)?,
                 state: state.text()?.to_owned(),
@@ -98,7 +98,7 @@ impl Projection {
 
     /// The units of the populations must have been checked.
     pub fn check(&mut self, setup: &mut Setup, populations: &mut [Population]) -> Result<()> {
-        let wanted = |target: &Target| {
+        let wanted = |target: &Receiver| {
             let population = &populations[target.population];
             let dimension = population
                 .cell
@@ -117,8 +117,8 @@ impl Projection {
         vocabulary.convert(self.weight)?;
         let (event, weight) = (self.event, self.weight);
         self.quantity = source.records(match self.is_fixed(source) {
-            true => Quantity::Firings(event),
-            false => Quantity::Sent { event, weight },
+            true => Observable::Firings(event),
+            false => Observable::Sent { event, weight },
         });
         if let Some((slot, key)) = &self.delay {
             setup.warn_of_rounding_in(source.cell.system.clock, key, *slot, Rounding::Alone)?;

@@ -3,12 +3,12 @@
 use std::ops::ControlFlow;
 
 use super::description::Circuit;
-use super::probes::{Heard, Taps};
+use super::probes::{Heard, ProbeTaps};
 use super::spectrum::peak_frequency;
-use super::summary::Summary;
-use super::traces::Tracer;
+use super::summary::CircuitMeasures;
+use super::traces::TraceWriter;
 use crate::engine::coupled::Listener;
-use crate::engine::{Exchange, HostRun, Table};
+use crate::engine::{Exchange, HostRun, SharedTable};
 use crate::models::core::{Cohort, Results, Status};
 use crate::sweep::{Batch, Instance};
 
@@ -20,20 +20,20 @@ const RUNAWAY_STEPS: usize = 64;
 
 pub struct Recorder<'a, 'r> {
     pub circuit: &'a Circuit,
-    pub taps: &'a Taps,
+    pub taps: &'a ProbeTaps,
     pub results: &'r mut Results,
     /// By ensemble.
-    pub records: Vec<Record<'a>>,
+    pub records: Vec<CircuitRecord<'a>>,
 }
 
 /// One instance.
-pub struct Record<'a> {
+pub struct CircuitRecord<'a> {
     instance: Instance<'a>,
     /// Of the observer alone.
     cohort: &'a Cohort,
     observer: HostRun<'a>,
     backlog: Backlog<'a>,
-    tracer: Tracer<'a>,
+    tracer: TraceWriter<'a>,
     /// By rhythm: its span, and the firings in each step of that.
     rhythms: Vec<([usize; 2], Vec<f32>)>,
     /// By watched event: the steps in a row in which most cells have fired.
@@ -42,7 +42,7 @@ pub struct Record<'a> {
 
 /// What the observer has not yet seen.
 struct Backlog<'a> {
-    summary: &'a Summary,
+    summary: &'a CircuitMeasures,
     first: usize,
     /// By signal.
     series: Vec<Vec<f64>>,
@@ -63,12 +63,12 @@ impl Exchange for Backlog<'_> {
     }
 }
 
-impl<'a> Record<'a> {
+impl<'a> CircuitRecord<'a> {
     pub fn new(
         circuit: &'a Circuit,
         batch: &'a Batch,
         cohort: &'a Cohort,
-        table: &'a Table,
+        table: &'a SharedTable,
     ) -> Self {
         let (summary, position) = (&circuit.summary, cohort.positions[0]);
         let instance = batch.instance(position);

@@ -4,15 +4,15 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The bits of all that decides a thing.
-pub type Key = Vec<u64>;
+pub type ShelfKey = Vec<u64>;
 
 /// Whoever finds it empty makes the thing, while the others wait.
-type Place<T> = Arc<Mutex<Option<Arc<T>>>>;
+type Compartment<T> = Arc<Mutex<Option<Arc<T>>>>;
 
 pub struct Shelf<T> {
     room: usize,
     /// The oldest first.
-    places: Mutex<VecDeque<(Key, Place<T>)>>,
+    places: Mutex<VecDeque<(ShelfKey, Compartment<T>)>>,
 }
 
 impl<T> Shelf<T> {
@@ -23,14 +23,14 @@ impl<T> Shelf<T> {
         }
     }
 
-    pub fn get<E>(&self, key: Key, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
+    pub fn get<E>(&self, key: ShelfKey, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
         let place = self.place(key);
         let mut content = place.lock().unwrap_or_else(PoisonError::into_inner);
         let thing = content.take().map_or_else(|| make().map(Arc::new), Ok)?;
         Ok(Arc::clone(content.insert(thing)))
     }
 
-    fn place(&self, key: Key) -> Place<T> {
+    fn place(&self, key: ShelfKey) -> Compartment<T> {
         let mut places = self.places.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, place)) = places.iter().find(|(known, _)| *known == key) {
             return Arc::clone(place);
@@ -38,7 +38,7 @@ impl<T> Shelf<T> {
         if places.len() >= self.room {
             places.pop_front();
         }
-        let place = Place::default();
+        let place = Compartment::default();
         places.push_back((key, Arc::clone(&place)));
         place
     }
@@ -52,7 +52,10 @@ mod tests {
     fn a_thing_is_made_once_while_there_is_room_for_it() {
         let (shelf, mut made) = (Shelf::new(2), Vec::new());
         for key in [1, 2, 1, 2, 3, 2, 1] {
-            let make = || Ok::<_, ()>(made.push(key)).map(|()| 10 * key);
+            let make = || {
+                made.push(key);
+                Ok::<_, ()>(10 * key)
+            };
             assert_eq!(*shelf.get(vec![key], make).unwrap(), 10 * key);
         }
         assert_eq!(made, [1, 2, 3, 1]);

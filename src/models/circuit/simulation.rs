@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::description::Circuit;
 use super::population::Population;
-use super::recorder::{Record, Recorder};
+use super::recorder::{CircuitRecord, Recorder};
 use super::shelf::Shelf;
 use super::size::ends_of_all;
 use super::wiring::Failure;
 use crate::backend::{Halt, Watch};
 use crate::engine::coupled::{self, Ending, Ensemble, Port, Route, Synapses};
-use crate::engine::{Outcome, Table, Target};
+use crate::engine::{Outcome, SharedTable, Target};
 use crate::models::core::{
     Cohort, Compiled, Demands, Kernels, Results, Simulation, Status, StepCheck, Work,
     evaluate_alone,
@@ -169,7 +169,7 @@ impl CircuitRunner {
         if all.is_empty() {
             return Ok(());
         }
-        let (batch, table) = (work.batch, Table::default());
+        let (batch, table) = (work.batch, SharedTable::default());
         let ensembles = all.iter().zip(routes).map(|(wired, routes)| Ensemble {
             tasks: wired
                 .cells
@@ -186,7 +186,7 @@ impl CircuitRunner {
             results: &mut work.results,
             records: all
                 .iter()
-                .map(|wired| Record::new(&self.circuit, batch, &wired.observer, &table))
+                .map(|wired| CircuitRecord::new(&self.circuit, batch, &wired.observer, &table))
                 .collect(),
         };
         let ensembles: Vec<Ensemble> = ensembles.collect();

@@ -7,13 +7,13 @@ use crate::error::Result;
 use crate::format::{counted, number};
 use crate::models::core::Setup;
 use crate::store::Spacing;
-use crate::sweep::{Draws, Instance, Slot};
+use crate::sweep::{Instance, NoiseSharing, Slot};
 
 /// A core tests about this many pairs in a minute.
 const MAX_CANDIDATES: f64 = 2e10;
 
 #[derive(Default)]
-pub struct Size {
+pub struct CircuitSize {
     /// By population.
     pub cells: Vec<usize>,
     pub synapses: f64,
@@ -22,7 +22,7 @@ pub struct Size {
     pub has_several_wirings: bool,
 }
 
-impl Size {
+impl CircuitSize {
     pub fn of(
         setup: &mut Setup,
         populations: &[Population],
@@ -42,7 +42,7 @@ impl Size {
         let mut size = Self {
             cells: vec![0; populations.len()],
             has_several_wirings: has_repeats
-                || space.draws() == Draws::Independent
+                || space.draws() == NoiseSharing::Independent
                 || slots.iter().any(is_swept),
             ..Self::default()
         };

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::observable::{Instant, Quantity};
+use super::observable::{Instant, Observable};
 use super::population::Population;
 use super::probes::{Probe, Probes};
 use crate::config::{Expression, Place};
@@ -20,7 +20,7 @@ use crate::models::measures::{Reductions, Request, Span, Statistic, Variability}
 
 const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 
-pub struct Summary {
+pub struct CircuitMeasures {
     observer: Stimulated,
     pub programme: Programme,
     /// Until they are declared.
@@ -58,7 +58,7 @@ fn events(populations: &[Population]) -> Vec<(usize, usize)> {
     populations.iter().enumerate().flat_map(of_one).collect()
 }
 
-impl Summary {
+impl CircuitMeasures {
     pub fn read(
         setup: &mut Setup,
         mut observer: Stimulated,
@@ -146,7 +146,7 @@ impl Summary {
                 continue;
             }
             let is_late = populations[population].cell.system.events[event].is_late();
-            let firings = probes.add(populations, population, Quantity::Firings(event), None);
+            let firings = probes.add(populations, population, Observable::Firings(event), None);
             if request.statistic == Statistic::PeakFrequency {
                 self.rhythms.push(Rhythm {
                     firings,
@@ -207,7 +207,7 @@ impl Summary {
                     probes.add(
                         populations,
                         population,
-                        Quantity::Formula(formula, instant),
+                        Observable::Formula(formula, instant),
                         None,
                     )
                 };
@@ -232,7 +232,7 @@ impl Summary {
         vocabulary.add(own, place.clone())
     }
 
-    /// As [`Summary::moved`], for a formula that must name no other population.
+    /// As [`CircuitMeasures::moved`], for a formula that must name no other population.
     fn move_whole(&mut self, formula: Formula, population: &mut Population) -> Result<Formula> {
         let vocabulary = &self.observer.system.vocabulary;
         let is_foreign =

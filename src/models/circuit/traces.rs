@@ -1,19 +1,19 @@
 //! The traces of a circuit: of each population as a whole, and of its recorded cells.
 
-use super::observable::{Instant, Quantity};
+use super::observable::{Instant, Observable};
 use super::population::Population;
 use super::probes::{Heard, Probe, Probes};
-use crate::config::{Expression, Item, Value};
+use crate::config::{Expression, Item, TomlValue};
 use crate::error::Result;
 use crate::models::core::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};
 use crate::models::equations::spike_room;
 use crate::models::measures::Variability;
-use crate::store::{Coordinate, Role, Variable};
+use crate::store::{Coordinate, DatasetSchema, Role};
 
 const USUAL_RECORDED: usize = 50;
 const MAX_RECORDED: usize = 100_000;
 
-pub struct Traces {
+pub struct CircuitTraces {
     all: Vec<Trace>,
     clock: Clock,
     every: usize,
@@ -22,7 +22,7 @@ pub struct Traces {
 }
 
 struct Trace {
-    kind: Kind,
+    kind: TraceKind,
     population: usize,
     /// One for the population, or one for each recorded cell.
     probes: Vec<Probe>,
@@ -30,7 +30,7 @@ struct Trace {
 }
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum TraceKind {
     Mean,
     Cells,
     Rate { is_late: bool },
@@ -38,8 +38,8 @@ enum Kind {
 }
 
 /// One instance's traces on their way.
-pub struct Tracer<'a> {
-    traces: &'a Traces,
+pub struct TraceWriter<'a> {
+    traces: &'a CircuitTraces,
     position: usize,
     steps: usize,
     /// By population.
@@ -48,7 +48,7 @@ pub struct Tracer<'a> {
     firings: Vec<Vec<f64>>,
 }
 
-impl Traces {
+impl CircuitTraces {
     /// For a run of at most so many `steps`.
     pub fn declare(
         setup: &mut Setup,
@@ -73,10 +73,10 @@ impl Traces {
             let offers = traces.offers(setup, &mut populations[population], &recorded)?;
             for (variable, kind, quantity) in offers {
                 let (check, cells) = match kind {
-                    Kind::Mean => (check, vec![None]),
-                    Kind::Rate { .. } => (Check::default(), vec![None]),
-                    Kind::Cells => (check, recorded.iter().copied().map(Some).collect()),
-                    Kind::Times { .. } => (
+                    TraceKind::Mean => (check, vec![None]),
+                    TraceKind::Rate { .. } => (Check::default(), vec![None]),
+                    TraceKind::Cells => (check, recorded.iter().copied().map(Some).collect()),
+                    TraceKind::Times { .. } => (
                         Check::default(),
                         recorded.iter().copied().map(Some).collect(),
                     ),
@@ -102,7 +102,7 @@ impl Traces {
         setup: &mut Setup,
         population: &mut Population,
         recorded: &[usize],
-    ) -> Result<Vec<(Variable, Kind, Quantity)>> {
+    ) -> Result<Vec<(DatasetSchema, TraceKind, Observable)>> {
         let (owner, system, mut offers) =
             (&population.name, &mut population.cell.system, Vec::new());
         let cell = format!("{owner}_cell");
@@ -119,7 +119,7 @@ impl Traces {
                 .vocabulary
                 .add(Expression::variable(&name), place.clone());
             let (quantity, units) = (
-                Quantity::Formula(formula, Instant::Start),
+                Observable::Formula(formula, Instant::Start),
                 system.units(&name),
             );
             let mean = trace(
@@ -132,12 +132,12 @@ impl Traces {
                 &format!("{name} in {owner}"),
                 &units,
             );
-            offers.push((mean.by(&["time"]), Kind::Mean, quantity));
-            offers.push((each.by(&["time", &cell]), Kind::Cells, quantity));
+            offers.push((mean.by(&["time"]), TraceKind::Mean, quantity));
+            offers.push((each.by(&["time", &cell]), TraceKind::Cells, quantity));
         }
         for (number, event) in system.events.iter().enumerate() {
             let (name, is_late, quantity) =
-                (&event.name, event.is_late(), Quantity::Firings(number));
+                (&event.name, event.is_late(), Observable::Firings(number));
             let firing = format!("{owner}_{name}_number");
             setup.dimension(Coordinate::index(
                 &firing,
@@ -149,16 +149,16 @@ impl Traces {
                 &format!("{name} rate of {owner}"),
                 "Hz",
             );
-            let times = Variable::new(
+            let times = DatasetSchema::new(
                 Role::Events,
                 &format!("{owner}.{name}_times"),
                 &format!("times of {name} in {owner}"),
                 "s",
             );
-            offers.push((rate.by(&["time"]), Kind::Rate { is_late }, quantity));
+            offers.push((rate.by(&["time"]), TraceKind::Rate { is_late }, quantity));
             offers.push((
                 times.by(&[&cell, &firing]),
-                Kind::Times { is_late },
+                TraceKind::Times { is_late },
                 quantity,
             ));
         }
@@ -166,9 +166,9 @@ impl Traces {
     }
 
     /// For the instance at `position`, which has so many `steps` and, by population, `cells`.
-    pub fn tracer(&self, position: usize, steps: usize, cells: Vec<usize>) -> Tracer<'_> {
+    pub fn tracer(&self, position: usize, steps: usize, cells: Vec<usize>) -> TraceWriter<'_> {
         let none = |trace: &Trace| vec![0.0; trace.probes.len()];
-        Tracer {
+        TraceWriter {
             traces: self,
             position,
             steps,
@@ -185,7 +185,7 @@ fn read_recorded(setup: &mut Setup, population: &Population, number: usize) -> R
     let Some(record) = table.get("record") else {
         return Ok((0..fewest.min(USUAL_RECORDED)).collect());
     };
-    if !matches!(record.value, Value::List(_)) {
+    if !matches!(record.value, TomlValue::List(_)) {
         return Ok((0..record.count(1..=fewest.min(MAX_RECORDED) as u64)? as usize).collect());
     }
     let (items, mut cells) = (record.list_of_up_to(MAX_RECORDED)?, Vec::new());
@@ -199,9 +199,9 @@ fn read_recorded(setup: &mut Setup, population: &Population, number: usize) -> R
     Ok(cells)
 }
 
-impl Tracer<'_> {
+impl TraceWriter<'_> {
     pub fn hear(&mut self, heard: Heard, results: &mut Results) {
-        let Traces {
+        let CircuitTraces {
             all,
             clock,
             every,
@@ -212,10 +212,11 @@ impl Tracer<'_> {
             // A firing whose cause lay in the step before counts for that step.
             let is_late = matches!(
                 trace.kind,
-                Kind::Rate { is_late: true } | Kind::Times { is_late: true }
+                TraceKind::Rate { is_late: true } | TraceKind::Times { is_late: true }
             );
             let step = heard.step.wrapping_sub(is_late.into());
-            let is_idle = matches!(trace.kind, Kind::Mean | Kind::Cells) && step % every != 0;
+            let is_idle =
+                matches!(trace.kind, TraceKind::Mean | TraceKind::Cells) && step % every != 0;
             if step >= self.steps || is_idle {
                 continue;
             }
@@ -225,19 +226,19 @@ impl Tracer<'_> {
                 };
                 let (value, sample) = (heard.get(probe), step / every);
                 match trace.kind {
-                    Kind::Mean => set(sample, value / cells),
-                    Kind::Cells => set(sample * width + entry, value),
-                    Kind::Rate { .. } => {
+                    TraceKind::Mean => set(sample, value / cells),
+                    TraceKind::Cells => set(sample * width + entry, value),
+                    TraceKind::Rate { .. } => {
                         *so_far += value;
                         let steps = step % every + 1;
                         if steps == *every || step + 1 == self.steps {
                             set(sample, std::mem::take(so_far) / cells / clock.time(steps));
                         }
                     }
-                    Kind::Times { .. } if *so_far + value > *room as f64 => {
+                    TraceKind::Times { .. } if *so_far + value > *room as f64 => {
                         results.fail(self.position, Status::TooManySpikes);
                     }
-                    Kind::Times { .. } => {
+                    TraceKind::Times { .. } => {
                         let numbers = *so_far as usize..(*so_far + value) as usize;
                         numbers
                             .for_each(|number| set(entry * room + number, clock.time(heard.step)));

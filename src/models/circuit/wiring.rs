@@ -1,9 +1,9 @@
 //! Draws the synapses of a projection. Only `where` without `probability` looks at every pair.
 
 use super::pairs::PairFormula;
-use super::shelf::Key;
+use super::shelf::ShelfKey;
 use crate::backend::{Halt, Watch};
-use crate::config::{BareNumbers, Item, Section, Unit, Value};
+use crate::config::{BareNumbers, Item, Section, TomlValue, Unit};
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
 use crate::format;
@@ -17,13 +17,13 @@ pub const MAX_SYNAPSES: f64 = 1e9;
 const SAMPLE: usize = 4096;
 
 pub struct Wiring {
-    rule: Rule,
+    rule: Connectivity,
     condition: Option<PairFormula>,
     factor: Option<PairFormula>,
 }
 
 #[derive(Clone, Copy)]
-enum Rule {
+enum Connectivity {
     AllToAll,
     Probability(Slot),
     InDegree(Slot),
@@ -69,13 +69,13 @@ impl Wiring {
                 .level(item, Unit::One, Range::Between(0.0, most))
         };
         let rule = match (table.get("probability"), table.get("in_degree")) {
-            (None, None) => Rule::AllToAll,
-            (Some(probability), None) => Rule::Probability(level(probability, 1.0)?),
+            (None, None) => Connectivity::AllToAll,
+            (Some(probability), None) => Connectivity::Probability(level(probability, 1.0)?),
             (None, Some(degree)) => {
-                if !matches!(degree.value, Value::Text(_)) {
+                if !matches!(degree.value, TomlValue::Text(_)) {
                     degree.count(0..=MAX_SYNAPSES as u64)?;
                 }
-                Rule::InDegree(level(degree, MAX_SYNAPSES)?)
+                Connectivity::InDegree(level(degree, MAX_SYNAPSES)?)
             }
             (Some(_), Some(degree)) => {
                 return Err(degree.error("cannot go with `probability`", "remove one of the two"));
@@ -112,7 +112,7 @@ impl Wiring {
     }
 
     pub fn is_random(&self) -> bool {
-        !matches!(self.rule, Rule::AllToAll) || self.formulas().any(PairFormula::is_random)
+        !matches!(self.rule, Connectivity::AllToAll) || self.formulas().any(PairFormula::is_random)
     }
 
     pub fn has_factors(&self) -> bool {
@@ -126,13 +126,13 @@ impl Wiring {
             .iter()
             .chain(self.factor.iter().filter(|_| factors));
         let mut slots: Vec<Slot> = formulas.flat_map(PairFormula::slots).collect();
-        if let Rule::Probability(slot) | Rule::InDegree(slot) = self.rule {
+        if let Connectivity::Probability(slot) | Connectivity::InDegree(slot) = self.rule {
             slots.push(slot);
         }
         slots
     }
 
-    pub fn key(&self, ends: Ends, factors: bool) -> Key {
+    pub fn key(&self, ends: Ends, factors: bool) -> ShelfKey {
         let stream = if self.is_random() {
             ends.stream.0
         } else {
@@ -148,7 +148,7 @@ impl Wiring {
 
     pub fn in_degree(&self, instance: Instance) -> Option<usize> {
         match self.rule {
-            Rule::InDegree(slot) => Some(instance.value(slot).round() as usize),
+            Connectivity::InDegree(slot) => Some(instance.value(slot).round() as usize),
             _ => None,
         }
     }
@@ -156,7 +156,7 @@ impl Wiring {
     /// How many pairs it has to look at.
     pub fn candidates(&self, ends: Ends) -> f64 {
         match (self.rule, self.in_degree(ends.instance)) {
-            (Rule::Probability(slot), _) => ends.instance.value(slot) * ends.pairs(),
+            (Connectivity::Probability(slot), _) => ends.instance.value(slot) * ends.pairs(),
             (_, Some(degree)) if self.condition.is_none() => (degree * ends.targets) as f64,
             _ => ends.pairs(),
         }
@@ -218,7 +218,7 @@ impl Wiring {
         let expected = self.expected(ends);
         reserve(&mut targets, (expected + 6.0 * expected.sqrt()) as usize)?;
         let chance = match self.rule {
-            Rule::Probability(slot) => ends.instance.value(slot),
+            Connectivity::Probability(slot) => ends.instance.value(slot),
             _ => 1.0,
         };
         for source in 0..ends.sources as u32 {

@@ -88,18 +88,18 @@ impl<'a> FrameTable<'a> {
         };
         let name = column.name();
         match (written, self.numbers(column).map(|times| spacing(&times, unit))) {
-            (None, Ok(Spacing::Even { frame, .. })) => return Ok(Some(frame)),
-            (None, Ok(Spacing::Uneven { row })) => {
+            (None, Ok(FrameSpacing::Even { frame, .. })) => return Ok(Some(frame)),
+            (None, Ok(FrameSpacing::Uneven { row })) => {
                 let problem = format!("names a table whose `{name}` does not rise evenly, as at value {}", row + 1);
                 return Err(self.file.error(problem, "resample it, or set `frame` to ignore the column"));
             }
             (None, Err(error)) => return Err(error.with_hint("Set `frame` to ignore the column of times.")),
-            (Some(set), Ok(Spacing::Even { frame, doubt })) if (set - frame).abs() > doubt => setup.warn(format!(
+            (Some(set), Ok(FrameSpacing::Even { frame, doubt })) if (set - frame).abs() > doubt => setup.warn(format!(
                 "the file's `{name}` gives frames of {} s, but `frame` is {} s and wins; remove it to follow the file",
                 number(frame),
                 number(set)
             )),
-            (Some(set), Ok(Spacing::Uneven { .. })) => setup.warn(format!(
+            (Some(set), Ok(FrameSpacing::Uneven { .. })) => setup.warn(format!(
                 "the file's `{name}` does not rise evenly, but each row lasts one `frame`, which is {} s",
                 number(set)
             )),
@@ -130,7 +130,7 @@ pub fn frame_length(setup: &Setup, clock: Clock, frame: f64) -> Result<Length> {
     }
 }
 
-enum Spacing {
+enum FrameSpacing {
     /// One row tells nothing.
     Unknown,
     /// `doubt` is how far the times' own rounding leaves the frame open.
@@ -143,9 +143,9 @@ enum Spacing {
     },
 }
 
-fn spacing(times: &[f64], unit: f64) -> Spacing {
+fn spacing(times: &[f64], unit: f64) -> FrameSpacing {
     let [first, .., last] = *times else {
-        return Spacing::Unknown;
+        return FrameSpacing::Unknown;
     };
     let gaps = (times.len() - 1) as f64;
     let mean = (last - first) / gaps;
@@ -156,7 +156,7 @@ fn spacing(times: &[f64], unit: f64) -> Spacing {
         |worst, one| if one.1 > worst.1 { one } else { worst },
     );
     if mean <= 0.0 || worst > JITTER * mean {
-        return Spacing::Uneven { row };
+        return FrameSpacing::Uneven { row };
     }
     // A round period or a round rate is what the times were made from.
     let (frame, doubt) = (mean * unit, (2.0 * worst / gaps + SAME * mean) * unit);
@@ -168,7 +168,7 @@ fn spacing(times: &[f64], unit: f64) -> Spacing {
     } else {
         frame
     };
-    Spacing::Even { frame, doubt }
+    FrameSpacing::Even { frame, doubt }
 }
 
 /// The unit in s of a column of times, such as `time`, `Time (ms)` or `t_s`.

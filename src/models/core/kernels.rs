@@ -5,10 +5,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::experiment::Work;
 use super::results::Results;
-use super::scope::{Channel, Reading, Scope, Wiring};
+use super::scope::{Bindings, Channel, Reading, Scope};
 use crate::backend::{Engine, Halt, Host, Signals};
 use crate::engine::{
-    self, Exchange, Inputs, Kernel, Outcome, Outlet, Samples, Table, Target, Task, Value,
+    self, Exchange, Inputs, Kernel, Outcome, Outlet, Samples, SharedTable, Target, Task, Value,
 };
 use crate::random::Stream;
 use crate::sweep::Batch;
@@ -24,7 +24,7 @@ type Known<V, H> = BTreeMap<(V, usize), Arc<Compiled<H>>>;
 pub struct Compiled<H = ()> {
     pub kernel: Kernel,
     pub handles: H,
-    wiring: Wiring,
+    wiring: Bindings,
 }
 
 impl<V, H> Default for Kernels<V, H> {
@@ -117,7 +117,7 @@ impl<H> Cohort<H> {
         }
     }
 
-    pub fn task<'a>(&'a self, table: &'a Table) -> Task<'a> {
+    pub fn task<'a>(&'a self, table: &'a SharedTable) -> Task<'a> {
         Task {
             kernel: &self.compiled.kernel,
             inputs: &self.inputs,
@@ -130,7 +130,7 @@ impl<H> Cohort<H> {
     pub fn run_on_reference(&self, exchange: &mut dyn Exchange) -> Option<Outcome> {
         let (engine, table, signals) = (
             Engine::Host(Host::Reference),
-            Table::default(),
+            SharedTable::default(),
             Signals::default(),
         );
         engine::run(&engine, &[self.task(&table)], exchange, &signals.watch())
@@ -220,7 +220,7 @@ impl Work<'_> {
     pub fn run<H>(
         &mut self,
         cohorts: &[Cohort<H>],
-        table: &Table,
+        table: &SharedTable,
         tracing: Tracing,
         exchange: &mut dyn Exchange,
     ) -> Result<Vec<Outcome>, Halt> {

@@ -27,6 +27,6 @@ pub use results::{Output, Results, Status};
 pub use sampling::Sampling;
 pub use scope::{Reading, Scope};
 pub use setting::Setting;
-pub use setup::{Declared, Layout, Selection, Setup, measure, trace};
+pub use setup::{Declared, Layout, OutputChoice, Setup, measure, trace};
 pub use spool::Spool;
 pub use vocabulary::{Formula, Vocabulary};

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use super::spool::Spool;
-use crate::store::{Attribute, Precision, Role, Variable};
+use crate::store::{Attribute, DatasetSchema, Precision, Role};
 
 /// Whether an instance failed, and why. The numbers are part of the file format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,7 +48,7 @@ impl Status {
         }
     }
 
-    pub fn variable() -> Variable {
+    pub fn variable() -> DatasetSchema {
         let attributes = vec![
             (
                 "flag_values".to_owned(),
@@ -56,13 +56,13 @@ impl Status {
             ),
             ("flag_meanings".to_owned(), Self::MEANINGS.join(" ").into()),
         ];
-        let variable = Variable::new(
+        let variable = DatasetSchema::new(
             Role::Status,
             Self::NAME,
             "0 for a good instance, otherwise why it failed",
             "1",
         );
-        Variable {
+        DatasetSchema {
             precision: Precision::Byte,
             attributes,
             ..variable

@@ -15,21 +15,21 @@ pub struct Scope {
     pub(super) builder: Builder,
     pub target: Target,
     slots: usize,
-    pub(super) wiring: RefCell<Wiring>,
+    pub(super) wiring: RefCell<Bindings>,
     is_muted: Cell<bool>,
 }
 
 /// What ties a kernel to instances and to results.
 #[derive(Default)]
-pub struct Wiring {
-    columns: Vec<Column>,
+pub struct Bindings {
+    columns: Vec<ExtraInput>,
     pub(super) channels: Vec<Channel>,
     pub(super) collectors: Vec<Collector>,
 }
 
 type Collector = Box<dyn Fn(&mut Reading) + Send + Sync>;
 
-enum Column {
+enum ExtraInput {
     Computed(Box<dyn Fn(Instance) -> f64 + Send + Sync>),
     Note(usize),
 }
@@ -108,7 +108,7 @@ impl Scope {
         &self,
         compute: impl Fn(Instance) -> T + Send + Sync + 'static,
     ) -> Value<'_, T> {
-        self.column(Column::Computed(Box::new(move |instance| {
+        self.column(ExtraInput::Computed(Box::new(move |instance| {
             compute(instance).into()
         })))
     }
@@ -116,10 +116,10 @@ impl Scope {
     /// One of the numbers that the model brings along with each instance, such as the result of
     /// an earlier pass.
     pub fn note<T: Scalar>(&self, number: usize) -> Value<'_, T> {
-        self.column(Column::Note(number))
+        self.column(ExtraInput::Note(number))
     }
 
-    fn column<T: Scalar>(&self, column: Column) -> Value<'_, T> {
+    fn column<T: Scalar>(&self, column: ExtraInput) -> Value<'_, T> {
         let columns = &mut self.wiring.borrow_mut().columns;
         columns.push(column);
         self.input(STREAM_WORDS + self.slots + columns.len() - 1)
@@ -176,14 +176,14 @@ impl Scope {
     }
 }
 
-impl Wiring {
+impl Bindings {
     /// Adds an instance's row to `rows`.
     pub(super) fn add_row(&self, instance: Instance, notes: &[f64], rows: &mut Vec<f64>) {
         rows.extend(instance.stream.0.map(f64::from));
         rows.extend_from_slice(instance.values());
         rows.extend(self.columns.iter().map(|column| match column {
-            Column::Computed(compute) => compute(instance),
-            Column::Note(number) => notes[*number],
+            ExtraInput::Computed(compute) => compute(instance),
+            ExtraInput::Note(number) => notes[*number],
         }));
     }
 }

@@ -5,21 +5,21 @@ use super::results::{Output, Status};
 use super::setting::Setting;
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
-use crate::store::{Dimension, Precision, Role, Variable};
+use crate::store::{DatasetSchema, Precision, ResultDimension, Role};
 use crate::sweep::{Definitions, Interval, Points, Preset, Space};
 
 /// The most values that the results of one instance may hold.
 const MAX_VALUES: u64 = 1 << 24;
 
-pub fn measure(name: &str, long_name: &str, units: &str) -> Variable {
-    Variable {
+pub fn measure(name: &str, long_name: &str, units: &str) -> DatasetSchema {
+    DatasetSchema {
         precision: Precision::Single,
-        ..Variable::new(Role::Measure, name, long_name, units)
+        ..DatasetSchema::new(Role::Measure, name, long_name, units)
     }
 }
 
-pub fn trace(name: &str, long_name: &str, units: &str) -> Variable {
-    Variable {
+pub fn trace(name: &str, long_name: &str, units: &str) -> DatasetSchema {
+    DatasetSchema {
         role: Role::Trace,
         ..measure(name, long_name, units)
     }
@@ -27,7 +27,7 @@ pub fn trace(name: &str, long_name: &str, units: &str) -> Variable {
 
 /// Which outputs to compute.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Selection {
+pub enum OutputChoice {
     /// Those of `[output]`.
     Requested,
     /// All of the model's own measures and the requested traces, but no analyses.
@@ -36,7 +36,7 @@ pub enum Selection {
 
 pub struct Declared {
     /// With only its own dimensions, not the sweep's.
-    pub variable: Variable,
+    pub variable: DatasetSchema,
     pub width: usize,
     pub check: Check,
     /// Otherwise only a formula needs it.
@@ -46,7 +46,7 @@ pub struct Declared {
 /// The results of one instance.
 #[derive(Default)]
 pub struct Layout {
-    pub dimensions: Vec<Dimension>,
+    pub dimensions: Vec<ResultDimension>,
     pub outputs: Vec<Declared>,
     /// What a figure shows by default.
     pub main: Vec<String>,
@@ -56,7 +56,10 @@ pub struct Layout {
 impl Layout {
     /// Whether a coordinate or the status has this name, so that no output can.
     pub fn is_reserved(&self, name: &str) -> bool {
-        let mut coordinates = self.dimensions.iter().flat_map(Dimension::coordinates);
+        let mut coordinates = self
+            .dimensions
+            .iter()
+            .flat_map(ResultDimension::coordinates);
         name == Status::NAME || coordinates.any(|coordinate| coordinate.name == name)
     }
 }
@@ -65,10 +68,10 @@ impl Layout {
 #[derive(Default)]
 pub struct Offered {
     /// In `measures` by default.
-    pub measures: Vec<Variable>,
+    pub measures: Vec<DatasetSchema>,
     /// In `measures` on request.
-    pub analyses: Vec<Variable>,
-    pub traces: Vec<Variable>,
+    pub analyses: Vec<DatasetSchema>,
+    pub traces: Vec<DatasetSchema>,
 }
 
 pub struct Setup<'a> {
@@ -83,7 +86,7 @@ pub struct Setup<'a> {
     pub in_formulas: Vec<String>,
     /// Whether the protocol has read the reductions of `[measures]`.
     pub has_reductions: bool,
-    pub selection: Selection,
+    pub selection: OutputChoice,
     /// The parameters that a fit searches, which take the place of `[sweep]`.
     pub free: Option<Vec<(&'a Item, Interval)>>,
     /// An axis that a caller adds to `[sweep]`.
@@ -103,7 +106,7 @@ impl<'a> Setup<'a> {
         settings: Vec<&'static Setting>,
         values: Definitions,
         files: InputFiles,
-        selection: Selection,
+        selection: OutputChoice,
     ) -> Result<Self> {
         let output = root
             .section("output")?
@@ -192,12 +195,12 @@ impl<'a> Setup<'a> {
     }
 
     /// Declares a dimension. It is written only if a wanted output has it.
-    pub fn dimension(&mut self, dimension: impl Into<Dimension>) {
+    pub fn dimension(&mut self, dimension: impl Into<ResultDimension>) {
         self.layout.dimensions.push(dimension.into());
     }
 
     /// Offers one of the model's own measures or traces. Its dimensions must have been declared.
-    pub fn offer(&mut self, variable: Variable, check: impl Into<Check>) -> Output {
+    pub fn offer(&mut self, variable: DatasetSchema, check: impl Into<Check>) -> Output {
         let is_written = match variable.role {
             Role::Measure => self.writes_measure(&variable.name),
             _ => self.wants_trace(&variable.name),
@@ -217,7 +220,7 @@ impl<'a> Setup<'a> {
     pub fn writes_measure(&self, name: &str) -> bool {
         let named = self
             .measures
-            .filter(|_| self.selection == Selection::Requested);
+            .filter(|_| self.selection == OutputChoice::Requested);
         named.is_none_or(|named| names(named, name))
     }
 
@@ -232,18 +235,19 @@ impl<'a> Setup<'a> {
 
     /// Offers analyses, and gives those that are wanted. Each must then be passed to
     /// [`Setup::add_analysis`].
-    pub fn offer_analyses(&mut self, mut analyses: Vec<Variable>) -> Vec<Variable> {
+    pub fn offer_analyses(&mut self, mut analyses: Vec<DatasetSchema>) -> Vec<DatasetSchema> {
         self.layout
             .offered
             .analyses
             .extend(analyses.iter().cloned());
         let is_wanted = |name: &String| self.names_measure(name) || self.in_formulas.contains(name);
-        analyses
-            .retain(|analysis| self.selection == Selection::Requested && is_wanted(&analysis.name));
+        analyses.retain(|analysis| {
+            self.selection == OutputChoice::Requested && is_wanted(&analysis.name)
+        });
         analyses
     }
 
-    pub fn add_analysis(&mut self, variable: Variable) -> Output {
+    pub fn add_analysis(&mut self, variable: DatasetSchema) -> Output {
         let is_written = self.names_measure(&variable.name);
         self.add(variable, Check::default(), is_written)
     }
@@ -252,13 +256,13 @@ impl<'a> Setup<'a> {
         names(self.measures.unwrap_or_default(), name)
     }
 
-    pub fn add(&mut self, variable: Variable, check: Check, is_written: bool) -> Output {
+    pub fn add(&mut self, variable: DatasetSchema, check: Check, is_written: bool) -> Output {
         let len = |name: &String| {
             self.layout
                 .dimensions
                 .iter()
                 .find(|dimension| dimension.name() == name)
-                .map_or(0, Dimension::len)
+                .map_or(0, ResultDimension::len)
         };
         let width = variable
             .dimensions
@@ -320,7 +324,7 @@ impl<'a> Setup<'a> {
             .filter(|output| output.variable.name == name)
             .count();
         // A comparison writes nothing, and has measures that the config has left out.
-        let is_shared = namesakes > 1 && self.selection == Selection::Requested;
+        let is_shared = namesakes > 1 && self.selection == OutputChoice::Requested;
         if is_shared || self.layout.is_reserved(name) {
             return Err(item.error(
                 format!("names `{name}`, but the result has another `{name}` already"),
@@ -352,7 +356,7 @@ impl<'a> Setup<'a> {
     }
 }
 
-fn names_of<'a>(variables: impl IntoIterator<Item = &'a Variable>) -> Vec<&'a str> {
+fn names_of<'a>(variables: impl IntoIterator<Item = &'a DatasetSchema>) -> Vec<&'a str> {
     let names = variables.into_iter().map(|variable| variable.name.as_str());
     names.collect()
 }

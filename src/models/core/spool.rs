@@ -8,36 +8,36 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 
 /// A position in an instance's row, and the bits of the f32 there.
-type Entry = [u32; 2];
+type SpooledValue = [u32; 2];
 
 pub struct Spool {
     file: BufWriter<File>,
     /// The pages in the file.
     pages: u64,
-    rows: Vec<Row>,
+    rows: Vec<SpooledRow>,
     /// The first failure to write. Whoever reads is told.
     failure: Option<io::Error>,
 }
 
 #[derive(Default, Clone)]
-struct Row {
+struct SpooledRow {
     /// The numbers of its full pages.
     stored: Vec<u64>,
-    open: Vec<Entry>,
+    open: Vec<SpooledValue>,
 }
 
 impl Spool {
     /// What each instance keeps in memory.
     pub const PAGE_BYTES: usize = 4096;
     /// What each value takes in the file.
-    pub const VALUE_BYTES: usize = size_of::<Entry>();
+    pub const VALUE_BYTES: usize = size_of::<SpooledValue>();
     const PAGE_LEN: usize = Self::PAGE_BYTES / Self::VALUE_BYTES;
 
     pub fn new(file: File, instances: usize) -> Self {
         Self {
             file: BufWriter::with_capacity(1 << 20, file),
             pages: 0,
-            rows: vec![Row::default(); instances],
+            rows: vec![SpooledRow::default(); instances],
             failure: None,
         }
     }
@@ -58,7 +58,7 @@ impl Spool {
     /// Sets what has been written of an instance's row. All writing must be over.
     pub fn read(&mut self, instance: usize, values: &mut [f64]) -> io::Result<()> {
         self.failure.take().map_or_else(|| self.file.flush(), Err)?;
-        let mut set = |entries: &[Entry]| {
+        let mut set = |entries: &[SpooledValue]| {
             for &[position, bits] in entries {
                 values[position as usize] = f32::from_bits(bits).into();
             }

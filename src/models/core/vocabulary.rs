@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::ops::{Index, Range};
 
 use super::setup::Setup;
-use crate::config::{BareNumbers, Dimension, Expression, Item, Place, Value, parse};
+use crate::config::{BareNumbers, Dimension, Expression, Item, Place, TomlValue, parse};
 use crate::error::{Error, Result};
 use crate::sweep::Slot;
 
@@ -63,7 +63,7 @@ impl Vocabulary {
     /// A value of the config that is a number or a formula.
     pub fn read(&mut self, setup: &mut Setup, item: &Item) -> Result<Formula> {
         match &item.value {
-            Value::Text(text) => self.read_part(setup, item, 0..text.len()),
+            TomlValue::Text(text) => self.read_part(setup, item, 0..text.len()),
             _ => Ok(self.add(item.expression()?, item.place.clone())),
         }
     }

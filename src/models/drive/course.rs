@@ -9,14 +9,14 @@ use crate::models::core::course::{Course, Moment, Timer};
 use crate::models::core::{Formula, Length, Scope, Ticker, Vocabulary};
 
 #[derive(Clone)]
-pub enum Inputs {
+pub enum DriveInputs {
     /// By input and stage.
     Formulas(Vec<Vec<Formula>>),
     /// By input and frame.
     Frames(Vec<Vec<f64>>),
 }
 
-impl Inputs {
+impl DriveInputs {
     /// Those of a file.
     pub fn rows(&self) -> usize {
         match self {
@@ -32,7 +32,7 @@ const AGE: usize = 0;
 /// A schedule with its inputs.
 pub struct Programme {
     pub schedule: Arc<Schedule>,
-    inputs: Inputs,
+    inputs: DriveInputs,
     /// If they are the same in all instances.
     ends: Option<Vec<Length>>,
 }
@@ -41,7 +41,7 @@ pub struct Programme {
 type Evaluate<'a, 'g> = &'a dyn Fn(&Expression, &Moment<'g>) -> Value<'g>;
 
 impl Programme {
-    pub fn new(schedule: Arc<Schedule>, inputs: Inputs) -> Self {
+    pub fn new(schedule: Arc<Schedule>, inputs: DriveInputs) -> Self {
         Self {
             ends: schedule.fixed_ends(),
             schedule,
@@ -52,8 +52,8 @@ impl Programme {
     /// How many signals it has. A model can number its own from there on.
     pub fn signals(&self) -> usize {
         match &self.inputs {
-            Inputs::Formulas(_) => AGE + 1,
-            Inputs::Frames(columns) => AGE + 1 + columns.len(),
+            DriveInputs::Formulas(_) => AGE + 1,
+            DriveInputs::Frames(columns) => AGE + 1 + columns.len(),
         }
     }
 
@@ -82,7 +82,7 @@ impl Programme {
         let mut moments =
             [0.0, 0.5, 1.0].map(|share| bare(time.later(share), elapsed.later(share)));
         match &self.inputs {
-            Inputs::Frames(columns) => {
+            DriveInputs::Frames(columns) => {
                 first.inputs = columns
                     .iter()
                     .map(|column| scope.value(column[0]))
@@ -94,7 +94,7 @@ impl Programme {
                     .iter_mut()
                     .for_each(|moment| moment.inputs = held.clone());
             }
-            Inputs::Formulas(inputs) => {
+            DriveInputs::Formulas(inputs) => {
                 let schedule = Arc::clone(&self.schedule);
                 let first_stage =
                     scope.computed(move |instance| schedule.first_stage(instance) as u32);
@@ -119,7 +119,7 @@ impl Programme {
             }
         }
         let [start, middle, end] = moments;
-        let is_smooth = is_one_stage && matches!(self.inputs, Inputs::Formulas(_));
+        let is_smooth = is_one_stage && matches!(self.inputs, DriveInputs::Formulas(_));
         Course {
             arrival: if is_smooth {
                 start.clone()
@@ -294,7 +294,7 @@ impl Exchange for &Programme {
         for (value, n) in values.iter_mut().zip(first..) {
             let (stage, cycle) = self.stage_start(ends, n);
             *value = match &self.inputs {
-                Inputs::Frames(columns) if signal != AGE => {
+                DriveInputs::Frames(columns) if signal != AGE => {
                     let (column, frame) = (&columns[signal - AGE - 1], self.schedule.frame);
                     let row = frame.period_at(n) - frame.period_at(cycle.nearest());
                     column[row.min(column.len() - 1)]

@@ -10,9 +10,9 @@ mod schedule;
 use super::core::Setting;
 use super::core::frames::{COLUMN, FILE};
 use super::core::timing::CYCLES;
-pub use course::{Inputs, Programme};
+pub use course::{DriveInputs, Programme};
 pub use protocol::{Drive, Driven};
-pub use schedule::{Schedule, Source};
+pub use schedule::{InputSource, Schedule};
 
 /// The settings of every model with this protocol, beside `steps`.
 pub const SETTINGS: &[Setting] = &[

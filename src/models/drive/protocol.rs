@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::course::{Inputs, Programme};
+use super::course::{DriveInputs, Programme};
 use super::schedule::Schedule;
 use crate::backend::Halt;
 use crate::config::Expression;
-use crate::engine::{Table, Target, Value};
+use crate::engine::{SharedTable, Target, Value};
 use crate::models::core::course::{Course, Moment, Progress};
 use crate::models::core::{
     Cohort, Demands, Kernels, Sampling, Scope, Simulation, Status, StepCheck, Tracing, Vocabulary,
     Work,
 };
-use crate::models::measures::{Probe, Reductions};
+use crate::models::measures::{Reductions, TieProbe};
 use crate::models::scheme::Method;
 use crate::sweep::{Batch, Instance};
 
@@ -74,7 +74,7 @@ impl<D: Driven> Drive<D> {
     pub fn new(
         model: D,
         schedule: Arc<Schedule>,
-        inputs: Inputs,
+        inputs: DriveInputs,
         reductions: Reductions,
         sampling: Sampling,
         longest: usize,
@@ -98,7 +98,7 @@ impl<D: Driven> Drive<D> {
             .course(scope, self.model.vocabulary(), step, &input)
     }
 
-    fn state(&self, scope: &Scope, method: Method, probe: Option<usize>) -> Option<Probe> {
+    fn state(&self, scope: &Scope, method: Method, probe: Option<usize>) -> Option<TieProbe> {
         let course = self.course(scope);
         let progress = self.model.advance(scope, method, &course);
         let observer = |formula: &_, states: &_, moment: &_| {
@@ -145,8 +145,13 @@ impl<D: Driven> Simulation for Drive<D> {
             thinning: 1,
             len: &|position| steps(position).div_ceil(self.sampling.every),
         };
-        work.run(&cohorts, &Table::default(), tracing, &mut &self.programme)
-            .map(drop)
+        work.run(
+            &cohorts,
+            &SharedTable::default(),
+            tracing,
+            &mut &self.programme,
+        )
+        .map(drop)
     }
 
     fn demands(&self) -> Demands {

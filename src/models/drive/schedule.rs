@@ -14,12 +14,12 @@ use crate::sweep::{Instance, Range, Slot};
 const MAX_STAGES: usize = 2000;
 
 /// Where the inputs are written.
-pub enum Source<'a> {
+pub enum InputSource<'a> {
     Stages(Vec<Section<'a>>),
     File(FrameTable<'a>),
 }
 
-impl<'a> Source<'a> {
+impl<'a> InputSource<'a> {
     pub fn read(setup: &mut Setup<'a>, example: &str) -> Result<Self> {
         let protocol = setup.protocol;
         match (protocol.get("steps"), protocol.get("file")) {
@@ -54,7 +54,7 @@ pub struct Schedule {
 
 impl Schedule {
     /// `rows` counts those of a file.
-    pub fn read(setup: &mut Setup, source: &Source, rows: usize) -> Result<Arc<Self>> {
+    pub fn read(setup: &mut Setup, source: &InputSource, rows: usize) -> Result<Arc<Self>> {
         let mut schedule = Self {
             clock: setup.clock()?,
             cycles: setup.cycles()?,
@@ -63,10 +63,10 @@ impl Schedule {
             frame: Length::default(),
         };
         match source {
-            Source::Stages(stages) => stages
+            InputSource::Stages(stages) => stages
                 .iter()
                 .try_for_each(|&stage| schedule.add(setup, stage))?,
-            Source::File(table) => {
+            InputSource::File(table) => {
                 let seconds = table
                     .frame(setup)?
                     .map_or_else(|| setup.time("frame"), Ok)?;

@@ -1,16 +1,16 @@
 //! A system under the protocol `drive`.
 
 use super::stimulated::{STEPS, Stimulated};
-use super::system::{Part, System};
+use super::system::{ConfigPart, System};
 use super::traces::Traces;
 use crate::config::Expression;
 use crate::engine::Value;
 use crate::error::Result;
 use crate::models::core::course::{Course, Moment, Progress};
 use crate::models::core::{
-    Protocol, Sampling, Scope, Selection, Setup, Simulation, Vocabulary, evaluate_alone,
+    OutputChoice, Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone,
 };
-use crate::models::drive::{self, Drive, Driven, Schedule, Source};
+use crate::models::drive::{self, Drive, Driven, InputSource, Schedule};
 use crate::models::measures::{Reductions, Request};
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
@@ -38,12 +38,12 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     // The model's declared parameters are the filter's, which only `flicker` has.
     setup.values.forget_declared();
     setup.root.require("equations")?;
-    let (clock, source) = (setup.clock()?, Source::read(setup, EXAMPLE)?);
-    let mut cell = Stimulated::read(setup, Part::Whole, &source)?;
+    let (clock, source) = (setup.clock()?, InputSource::read(setup, EXAMPLE)?);
+    let mut cell = Stimulated::read(setup, ConfigPart::Whole, &source)?;
     let schedule = Schedule::read(setup, &source, cell.inputs.rows())?;
     let events = cell.system.event_names();
     let mut requests = Request::read_all(setup, &mut cell.system.vocabulary, &schedule, &events)?;
-    if requests.is_empty() && setup.selection == Selection::Comparable {
+    if requests.is_empty() && setup.selection == OutputChoice::Comparable {
         requests = Traces::stand_ins(setup, &mut cell.system, &schedule)?;
     }
     cell.check_units(setup)?;

@@ -45,12 +45,12 @@ pub enum Trigger {
 
 pub struct Assignment {
     pub state: usize,
-    pub change: Change,
+    pub change: AssignmentKind,
     pub formula: Formula,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Change {
+pub enum AssignmentKind {
     Set,
     Add,
     Subtract,
@@ -58,14 +58,14 @@ pub enum Change {
 }
 
 /// What reading an event needs to know.
-pub struct Reader<'a, 's> {
+pub struct EventReader<'a, 's> {
     pub setup: &'a mut Setup<'s>,
     pub vocabulary: &'a mut Vocabulary,
     pub states: &'a [String],
     pub clock: Clock,
 }
 
-impl Reader<'_, '_> {
+impl EventReader<'_, '_> {
     /// In the order in which they run.
     pub fn read_all(&mut self, table: Section) -> Result<Vec<Event>> {
         if table.entries().len() > MAX_EVENTS {
@@ -185,14 +185,14 @@ impl Reader<'_, '_> {
                 ));
             }
             let changes = [
-                ('+', Change::Add),
-                ('-', Change::Subtract),
-                ('*', Change::Multiply),
+                ('+', AssignmentKind::Add),
+                ('-', AssignmentKind::Subtract),
+                ('*', AssignmentKind::Multiply),
             ];
             let compound = changes
                 .into_iter()
                 .find_map(|(sign, change)| Some((left.strip_suffix(sign)?, change)));
-            let (name, change) = compound.unwrap_or((left, Change::Set));
+            let (name, change) = compound.unwrap_or((left, AssignmentKind::Set));
             assignments.push(Assignment {
                 state: self.state(name.trim(), &place)?,
                 change,

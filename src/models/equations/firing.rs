@@ -1,8 +1,8 @@
 //! Runs the events of one instant, after adding the spikes that arrive at it.
 
-use super::events::{Change, Event, Trigger};
+use super::events::{AssignmentKind, Event, Trigger};
 use super::meanings::stream;
-use super::step::{Aftermath, Running};
+use super::step::{Aftermath, RunningSystem};
 use crate::engine::{Flag, NEVER, Value, Variable, Word};
 use crate::models::core::course::{Firing, Moment};
 use crate::models::core::{Formula, Length, MAX_STEPS, Ticker};
@@ -10,7 +10,7 @@ use crate::models::scheme::fail_below_zero;
 use crate::sweep::Slot;
 
 /// What an event with `when` remembers.
-struct Threshold<'g> {
+struct ThresholdState<'g> {
     condition: Formula,
     /// Whether it held after the last step's events.
     held_before: Variable<'g, bool>,
@@ -18,10 +18,10 @@ struct Threshold<'g> {
     refractory: Option<(Variable<'g, u32>, Word<'g>)>,
 }
 
-impl<'g> Running<'_, 'g> {
+impl<'g> RunningSystem<'_, 'g> {
     pub fn fire(&self) -> (Vec<Firing<'g>>, Aftermath<'g>) {
         let (scope, events) = (self.scope, &self.system.events);
-        let thresholds: Vec<Option<Threshold>> =
+        let thresholds: Vec<Option<ThresholdState>> =
             events.iter().map(|event| self.threshold(event)).collect();
         for &state in &self.system.inboxes {
             self.totals[state].add_if(!self.held(&thresholds)[state], scope.receive());
@@ -60,7 +60,7 @@ impl<'g> Running<'_, 'g> {
                 states: self.states(),
             });
         }
-        let rearm = |threshold: &Threshold<'g>| {
+        let rearm = |threshold: &ThresholdState<'g>| {
             threshold
                 .held_before
                 .set(self.holds(threshold) & scope.clock().above(0.0));
@@ -101,7 +101,7 @@ impl<'g> Running<'_, 'g> {
         has_crossed
     }
 
-    fn threshold(&self, event: &Event) -> Option<Threshold<'g>> {
+    fn threshold(&self, event: &Event) -> Option<ThresholdState<'g>> {
         let (
             Trigger::When {
                 condition,
@@ -117,7 +117,7 @@ impl<'g> Running<'_, 'g> {
         let steps = |slot: Slot| {
             scope.computed(move |instance| clock.round(instance.value(slot)).min(MAX_STEPS) as u32)
         };
-        Some(Threshold {
+        Some(ThresholdState {
             condition: *condition,
             // So it cannot fire at the very start.
             held_before: scope.state(true),
@@ -125,7 +125,7 @@ impl<'g> Running<'_, 'g> {
         })
     }
 
-    fn is_refractory(&self, threshold: &Threshold<'g>) -> Flag<'g> {
+    fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
         // A difference stays right where the sum that made the instant has wrapped.
         let is_before =
             |(free, _): (Variable<'g, u32>, _)| (self.scope.step() - free.get()).below(0);
@@ -134,7 +134,7 @@ impl<'g> Running<'_, 'g> {
             .map_or(self.scope.value(false), is_before)
     }
 
-    fn holds(&self, threshold: &Threshold<'g>) -> Flag<'g> {
+    fn holds(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
         let holds = self
             .system
             .situation(self.scope, &self.states(), &self.course.start)
@@ -143,7 +143,7 @@ impl<'g> Running<'_, 'g> {
     }
 
     /// By state.
-    fn held(&self, thresholds: &[Option<Threshold<'g>>]) -> Vec<Flag<'g>> {
+    fn held(&self, thresholds: &[Option<ThresholdState<'g>>]) -> Vec<Flag<'g>> {
         let mut is_held = vec![self.scope.value(false); self.totals.len()];
         for (event, threshold) in self.system.events.iter().zip(thresholds) {
             if let (Trigger::When { held, .. }, Some(threshold)) = (&event.trigger, threshold) {
@@ -174,16 +174,20 @@ impl<'g> Running<'_, 'g> {
                 condition & !is_held[assignment.state],
             );
             match assignment.change {
-                Change::Set => total.set_if(applies, value),
-                Change::Add => total.add_if(applies, value),
-                Change::Subtract => total.add_if(applies, -value),
-                Change::Multiply => total.set_if(applies, total.get() * value),
+                AssignmentKind::Set => total.set_if(applies, value),
+                AssignmentKind::Add => total.add_if(applies, value),
+                AssignmentKind::Subtract => total.add_if(applies, -value),
+                AssignmentKind::Multiply => total.set_if(applies, total.get() * value),
             }
         }
     }
 
     /// Each of these gives the number of firings. `run` runs the `do` where its condition holds.
-    fn fire_when(&self, threshold: &Threshold<'g>, run: &dyn Fn(Flag<'g>, Value<'g>)) -> Value<'g> {
+    fn fire_when(
+        &self,
+        threshold: &ThresholdState<'g>,
+        run: &dyn Fn(Flag<'g>, Value<'g>),
+    ) -> Value<'g> {
         let fires = self.holds(threshold) & !threshold.held_before.get();
         run(fires, self.scope.value(1.0));
         if let Some((free, steps)) = threshold.refractory {

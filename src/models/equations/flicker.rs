@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::system::{Part, System};
+use super::system::{ConfigPart, System};
 use super::traces::Traces;
 use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item};
@@ -46,7 +46,7 @@ pub struct FlickerCell {
 fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
     let filters = Filters::read(setup, &stimulus, &[""], Normalisation::HeldNoise)?;
-    let run = Run {
+    let run = WholeRun {
         clock: stimulus.clock,
         steps: stimulus.timetable.steps,
     };
@@ -89,7 +89,7 @@ fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
     let text = setup.root.require("equations")?;
     let system = System::read(
         setup,
-        Part::Whole,
+        ConfigPart::Whole,
         clock,
         &INPUTS.map(|name| (name.to_owned(), text.name_place.clone())),
     )?;
@@ -190,12 +190,12 @@ impl Cell for FlickerCell {
 }
 
 /// The whole run. Its last edge is the start of its last step, where the stimulus is still known.
-struct Run {
+struct WholeRun {
     clock: Clock,
     steps: usize,
 }
 
-impl Timeline for Run {
+impl Timeline for WholeRun {
     fn clock(&self) -> Clock {
         self.clock
     }

@@ -9,14 +9,14 @@ const MAX_LINES: usize = 2000;
 const FORMS: &str = "expected `dx/dt = ...`, `x = ...` or `x(0) = ...`";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum LineForm {
     Derivative,
     Definition,
     Start,
 }
 
-pub struct Line {
-    pub form: Form,
+pub struct Equation {
+    pub form: LineForm,
     pub name: String,
     /// Of what stands left of the `=`.
     pub place: Place,
@@ -24,7 +24,7 @@ pub struct Line {
     pub formula: Range<usize>,
 }
 
-pub fn read_lines(item: &Item) -> Result<Vec<Line>> {
+pub fn read_lines(item: &Item) -> Result<Vec<Equation>> {
     let text = item.text()?;
     let statements: Vec<Range<usize>> = statements(text).take(MAX_LINES + 1).collect();
     if statements.len() > MAX_LINES {
@@ -48,7 +48,7 @@ pub fn read_lines(item: &Item) -> Result<Vec<Line>> {
         let Some((form, name)) = read_left(left) else {
             return Err(place.error("this is no name, derivative or start value", FORMS));
         };
-        Ok(Line {
+        Ok(Equation {
             form,
             name: name.to_owned(),
             place,
@@ -58,23 +58,23 @@ pub fn read_lines(item: &Item) -> Result<Vec<Line>> {
     statements.into_iter().map(read).collect()
 }
 
-fn read_left(left: &str) -> Option<(Form, &str)> {
+fn read_left(left: &str) -> Option<(LineForm, &str)> {
     let left = left.trim();
     let (form, name) = if let Some((above, below)) = left.split_once('/') {
         (
-            Form::Derivative,
+            LineForm::Derivative,
             above.strip_prefix('d').filter(|_| below.trim() == "dt")?,
         )
     } else if let Some((name, argument)) = left.split_once('(') {
         (
-            Form::Start,
+            LineForm::Start,
             argument
                 .strip_suffix(')')
                 .filter(|time| time.trim() == "0")
                 .map(|_| name)?,
         )
     } else {
-        (Form::Definition, left)
+        (LineForm::Definition, left)
     };
     Some((form, name.trim())).filter(|(_, name)| is_name(name))
 }

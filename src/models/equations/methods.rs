@@ -4,7 +4,7 @@
 //! A stage that has passed a threshold may be huge, so a step that has one is of first order.
 
 use super::meanings::stream;
-use super::step::{Aftermath, Running};
+use super::step::{Aftermath, RunningSystem};
 use super::system::{Integrator, State};
 use crate::engine::{Flag, Value};
 use crate::models::core::course::Moment;
@@ -17,7 +17,7 @@ struct Slope<'g> {
     linear: Value<'g>,
 }
 
-impl<'g> Running<'_, 'g> {
+impl<'g> RunningSystem<'_, 'g> {
     /// `now` are the states at the step's start.
     pub fn integrate(&self, now: &[Value<'g>], aftermath: &Aftermath<'g>) {
         let (system, scope, step) = (self.system, self.scope, self.system.step());

@@ -28,7 +28,7 @@ use super::flicker::{FilterLength, FilterShape};
 use crate::sweep::Parameters;
 pub use flicker::FlickerCell;
 pub use stimulated::{STEPS, Stimulated};
-pub use system::Part;
+pub use system::ConfigPart;
 pub use traces::spike_room;
 
 pub const MODEL: Model = Model {

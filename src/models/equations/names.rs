@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::lines::{Form, Line};
+use super::lines::{Equation, LineForm};
 use crate::config::{Place, is_name};
 use crate::error::Result;
 use crate::models::core::course::{ELAPSED, TIME};
@@ -28,9 +28,9 @@ pub enum Meaning {
 }
 
 #[derive(Default)]
-pub struct Names(pub BTreeMap<String, Meaning>);
+pub struct NameTable(pub BTreeMap<String, Meaning>);
 
-impl Names {
+impl NameTable {
     pub fn add(&mut self, name: &str, meaning: Meaning, place: &Place) -> Result<()> {
         let taken_by = match self.0.insert(name.to_owned(), meaning) {
             _ if !is_name(name) || ["and", "or", "not"].contains(&name) => {
@@ -54,10 +54,10 @@ impl Names {
     }
 
     /// Gives the states, and how many definitions there are.
-    pub fn add_lines(&mut self, lines: &[Line]) -> Result<(Vec<String>, usize)> {
+    pub fn add_lines(&mut self, lines: &[Equation]) -> Result<(Vec<String>, usize)> {
         let (mut states, mut definitions) = (Vec::new(), 0);
         for (number, line) in lines.iter().enumerate() {
-            if line.form == Form::Definition {
+            if line.form == LineForm::Definition {
                 self.add(&line.name, Meaning::Definition(definitions), &line.place)?;
                 definitions += 1;
             } else if lines[..number]

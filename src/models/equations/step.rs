@@ -7,7 +7,7 @@ use crate::models::core::course::{Course, Progress};
 use crate::models::scheme::Occupancy;
 
 /// A system in a kernel.
-pub struct Running<'a, 'g> {
+pub struct RunningSystem<'a, 'g> {
     pub system: &'g System,
     pub scope: &'g Scope,
     pub course: &'a Course<'g>,
@@ -27,7 +27,7 @@ impl System {
     pub fn advance<'g>(&'g self, scope: &'g Scope, course: &Course<'g>) -> Progress<'g> {
         let start = self.start(scope, &course.first);
         let (own, shares) = start.split_at(self.states.len());
-        let running = Running {
+        let running = RunningSystem {
             system: self,
             scope,
             course,
@@ -50,7 +50,7 @@ impl System {
     }
 }
 
-impl<'g> Running<'_, 'g> {
+impl<'g> RunningSystem<'_, 'g> {
     /// The system's own and then the scheme's, at this point of the code.
     pub fn states(&self) -> Vec<Value<'g>> {
         let shares = self.occupancy.iter().flat_map(Occupancy::get);

@@ -1,6 +1,6 @@
 //! A system together with the inputs that the protocol `drive` gives it.
 
-use super::system::{Part, System};
+use super::system::{ConfigPart, System};
 use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item, Place, Section, is_name};
 use crate::error::Result;
@@ -8,7 +8,7 @@ use crate::input::table::Column;
 use crate::models::core::course::{Course, Moment, Progress};
 use crate::models::core::frames::FrameTable;
 use crate::models::core::{Scope, Setting, Setup};
-use crate::models::drive::{Inputs, Programme, Source};
+use crate::models::drive::{DriveInputs, InputSource, Programme};
 use crate::models::measures::Reductions;
 
 pub const STEPS: &[Setting] = &[Setting::new(
@@ -20,16 +20,16 @@ const OWN_KEYS: [&str; 2] = ["duration", "name"];
 
 pub struct Stimulated {
     pub system: System,
-    pub inputs: Inputs,
+    pub inputs: DriveInputs,
     /// Those of a file's columns.
     units: Vec<Dimension>,
 }
 
 impl Stimulated {
-    pub fn read(setup: &mut Setup, part: Part, source: &Source) -> Result<Self> {
+    pub fn read(setup: &mut Setup, part: ConfigPart, source: &InputSource) -> Result<Self> {
         let names = match source {
-            Source::Stages(stages) => input_names(stages)?,
-            Source::File(table) => {
+            InputSource::Stages(stages) => input_names(stages)?,
+            InputSource::File(table) => {
                 let place = &setup.protocol.require("file")?.place;
                 columns(table)
                     .map(|(heading, _)| (heading.name, place.clone()))
@@ -38,7 +38,7 @@ impl Stimulated {
         };
         let mut system = System::read(setup, part, setup.clock()?, &names)?;
         let (inputs, units) = match source {
-            Source::Stages(stages) => {
+            InputSource::Stages(stages) => {
                 let mut read = |stage: &Section, name: &str| {
                     system.vocabulary.read(setup, stage.require(name)?)
                 };
@@ -46,11 +46,11 @@ impl Stimulated {
                     .iter()
                     .map(|(name, _)| stages.iter().map(|stage| read(stage, name)).collect());
                 (
-                    Inputs::Formulas(by_input.collect::<Result<_>>()?),
+                    DriveInputs::Formulas(by_input.collect::<Result<_>>()?),
                     Vec::new(),
                 )
             }
-            Source::File(table) => read_columns(setup, table, &system)?,
+            InputSource::File(table) => read_columns(setup, table, &system)?,
         };
         Ok(Self {
             system,
@@ -62,11 +62,11 @@ impl Stimulated {
     /// As [`System::check_units`].
     pub fn check_units(&mut self, setup: &mut Setup) -> Result<()> {
         let units: Vec<InputUnit> = match &self.inputs {
-            Inputs::Formulas(formulas) => formulas
+            DriveInputs::Formulas(formulas) => formulas
                 .iter()
                 .map(|formulas| InputUnit::Formulas(formulas))
                 .collect(),
-            Inputs::Frames(_) => self.units.iter().copied().map(InputUnit::Known).collect(),
+            DriveInputs::Frames(_) => self.units.iter().copied().map(InputUnit::Known).collect(),
         };
         self.system.check_units(setup, &units)
     }
@@ -145,7 +145,7 @@ fn read_columns(
     setup: &Setup,
     table: &FrameTable,
     system: &System,
-) -> Result<(Inputs, Vec<Dimension>)> {
+) -> Result<(DriveInputs, Vec<Dimension>)> {
     let (protocol, vocabulary) = (setup.protocol, &system.vocabulary);
     if let Some(stray) = protocol.get("column") {
         return Err(stray.error(
@@ -187,5 +187,5 @@ fn read_columns(
             "expected a header that gives each column the name of one",
         ));
     }
-    Ok((Inputs::Frames(all), units))
+    Ok((DriveInputs::Frames(all), units))
 }

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::events::{Event, Reader, Trigger};
-use super::lines::{Form, Line, read_lines};
-use super::names::{Meaning, Names};
+use super::events::{Event, EventReader, Trigger};
+use super::lines::{Equation, LineForm, read_lines};
+use super::names::{Meaning, NameTable};
 use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
 use crate::error::{Result, suggestion};
 use crate::models::core::course::{ELAPSED, TIME};
@@ -17,7 +17,7 @@ const INDEX: &str = "i";
 
 /// The part of a config that states a system.
 #[derive(Clone, Copy)]
-pub enum Part<'a> {
+pub enum ConfigPart<'a> {
     /// The top level.
     Whole,
     /// A table `[cells.NAME]` of a circuit.
@@ -64,14 +64,14 @@ impl System {
     /// `inputs` are the protocol's names, each with where it was written.
     pub fn read(
         setup: &mut Setup,
-        part: Part,
+        part: ConfigPart,
         clock: Clock,
         inputs: &[(String, Place)],
     ) -> Result<Self> {
-        let mut names = Names::default();
+        let mut names = NameTable::default();
         let table = match part {
-            Part::Whole => setup.root,
-            Part::Cell(table) => {
+            ConfigPart::Whole => setup.root,
+            ConfigPart::Cell(table) => {
                 names.0.insert(INDEX.to_owned(), Meaning::Index);
                 table
             }
@@ -145,7 +145,7 @@ impl System {
             time_unit: time_unit.unwrap_or(1.0),
             streams: 0,
         };
-        for Line {
+        for Equation {
             form,
             name,
             formula,
@@ -157,10 +157,12 @@ impl System {
                     .vocabulary
                     .read_part(setup, table.require("equations")?, formula)?;
             match (form, system.meanings[&name]) {
-                (Form::Derivative, Meaning::State(state)) => {
+                (LineForm::Derivative, Meaning::State(state)) => {
                     system.states[state].slope = Some(formula)
                 }
-                (Form::Start, Meaning::State(state)) => system.states[state].start = Some(formula),
+                (LineForm::Start, Meaning::State(state)) => {
+                    system.states[state].start = Some(formula)
+                }
                 _ => system.definitions.push(formula),
             }
         }
@@ -169,7 +171,7 @@ impl System {
             system.scheme = Some((scheme.topology, scheme.rates));
         }
         let vocabulary = &mut system.vocabulary;
-        system.events = Reader {
+        system.events = EventReader {
             setup,
             vocabulary,
             states: &states,

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::models::core::course::{Course, Firing, Progress};
 use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, trace};
 use crate::models::measures::{Request, Span, Statistic, Timeline};
-use crate::store::{Coordinate, Role, Variable};
+use crate::store::{Coordinate, DatasetSchema, Role};
 
 /// The usual room for an event's times: so many for each second, and at least so many.
 const FIRINGS_PER_SECOND: f64 = 200.0;
@@ -77,7 +77,7 @@ impl Traces {
                 "firing, counted from 0",
                 room as u64,
             ));
-            let variable = Variable::new(
+            let variable = DatasetSchema::new(
                 Role::Events,
                 &name,
                 &format!("times of {}", event.name),

@@ -1,6 +1,6 @@
 //! Finds the dimension of each variable, and checks each formula against what it stands for.
 
-use super::events::{Change, Trigger};
+use super::events::{AssignmentKind, Trigger};
 use super::names::Meaning;
 use super::system::{ARRIVALS, System};
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
@@ -177,7 +177,7 @@ impl System {
             for assignment in &event.assignments {
                 let name = &self.states[assignment.state].name;
                 let (wanted, subject) = match assignment.change {
-                    Change::Multiply => (Dimension::NONE, "a factor".to_owned()),
+                    AssignmentKind::Multiply => (Dimension::NONE, "a factor".to_owned()),
                     _ => (
                         vocabulary.dimension_of(name).unwrap_or(Dimension::NONE),
                         format!("a value for `{name}`"),

@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::regression::{Products, Size};
-use super::signals::{self, Signal};
+use super::regression::{Products, RegressionSize};
+use super::signals::{self, FlickerSignal};
 use super::stimulus::{Amplitude, Stimulus};
 use super::timetable::{Block, Pattern, Timetable};
-use crate::analysis::ln::{Design, Fit, Histogram, Stage};
-use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, Timeline};
+use crate::analysis::ln::{AnalysisDepth, FilterFit, Histogram, RegressionDesign};
+use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockTimeline};
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
 use crate::error::Result;
@@ -66,9 +66,9 @@ impl SweepAnalyses {
     }
 
     /// That of the regression, if a kernel does it. The reference analyses whole responses.
-    pub fn regression(&self, target: Target) -> Option<Size> {
+    pub fn regression(&self, target: Target) -> Option<RegressionSize> {
         let (settings, stage) = self.analyses.ln_stage()?;
-        (stage < Stage::Predictions && !target.is_exact()).then_some(Size {
+        (stage < AnalysisDepth::Predictions && !target.is_exact()).then_some(RegressionSize {
             conditions: self.conditions,
             regressors: settings.regressors(),
         })
@@ -79,7 +79,7 @@ impl SweepAnalyses {
             && self
                 .analyses
                 .ln_stage()
-                .is_some_and(|(_, stage)| stage > Stage::Filter)
+                .is_some_and(|(_, stage)| stage > AnalysisDepth::Filter)
     }
 
     pub fn need_responses(&self, target: Target) -> bool {
@@ -100,9 +100,9 @@ impl SweepAnalyses {
     }
 }
 
-fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<Timeline> {
+fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockTimeline> {
     let (space, timetable) = (setup.space()?, &stimulus.timetable);
-    let block = |(block, amplitude): (&Block, &Amplitude)| analysis::Block {
+    let block = |(block, amplitude): (&Block, &Amplitude)| analysis::AnalysedBlock {
         len: block.length.nearest(),
         kind: match (block.pattern, amplitude.frequency) {
             (_, Some(slot)) => BlockKind::Sinusoid {
@@ -112,7 +112,7 @@ fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<T
             _ => BlockKind::Noise,
         },
     };
-    Ok(Timeline {
+    Ok(BlockTimeline {
         dt: stimulus.clock.dt,
         hold: if is_needed { timetable.hold() } else { 1 },
         frame: timetable.frame.nearest(),
@@ -138,12 +138,12 @@ pub struct Subject {
 pub struct Findings<'a> {
     of: &'a SweepAnalyses,
     stimulus: Vec<f64>,
-    design: Option<Design>,
+    design: Option<RegressionDesign>,
     /// The first step of the latest stretch of regressors, and those.
     regressors: (usize, Vec<Vec<f64>>),
     responses: Vec<Vec<f32>>,
     /// By lane and condition.
-    fits: Vec<Vec<Option<Fit>>>,
+    fits: Vec<Vec<Option<FilterFit>>>,
     /// By condition and lane.
     histograms: Vec<Vec<Histogram>>,
 }
@@ -164,16 +164,16 @@ impl<'a> Findings<'a> {
         }
     }
 
-    pub fn supply(&mut self, signal: Signal, first: usize, values: &mut [f64]) {
+    pub fn supply(&mut self, signal: FlickerSignal, first: usize, values: &mut [f64]) {
         let design = self.design.as_ref().expect("only a regression needs these");
-        if let Signal::Regressor(number) = signal {
+        if let FlickerSignal::Regressor(number) = signal {
             if self.regressors.0 != first || self.regressors.1[number].len() != values.len() {
                 self.regressors = (first, design.regressors(first..first + values.len()));
             }
             return values.copy_from_slice(&self.regressors.1[number]);
         }
         signals::fill(first, values, |n| match design.condition_at(n) {
-            (condition, end) if signal == Signal::Condition => {
+            (condition, end) if signal == FlickerSignal::Condition => {
                 (condition.unwrap_or(self.of.conditions) as f64, end)
             }
             (_, end) => (end as f64, end),
@@ -206,9 +206,9 @@ impl<'a> Findings<'a> {
     /// Those that [`record_points`](super::regression::record_points) takes.
     pub fn notes(&self, lane: usize) -> Vec<f64> {
         let terms = self.design.as_ref().map_or(0, |design| design.size() + 1);
-        let of_fit = |fit: &Option<Fit>| {
+        let of_fit = |fit: &Option<FilterFit>| {
             fit.as_ref()
-                .map_or(vec![0.0; terms], Fit::direction_and_mean)
+                .map_or(vec![0.0; terms], FilterFit::direction_and_mean)
         };
         self.fits[lane].iter().flat_map(of_fit).collect()
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::stimulus::Stimulus;
-use crate::config::{Item, Unit, Value};
+use crate::config::{Item, TomlValue, Unit};
 use crate::engine::Target;
 use crate::error::Result;
 use crate::format::number;
@@ -112,7 +112,7 @@ pub struct Filters {
 
 /// A filter as a kernel takes it.
 #[derive(Clone, Copy)]
-pub(super) struct Design {
+pub(super) struct FilterDesign {
     /// For a recursion, the factor on the two lobes. Otherwise the sum of all taps.
     pub weight: f64,
     /// Its last lag.
@@ -125,7 +125,7 @@ pub(super) struct Design {
 /// The distinct filters of a batch.
 #[derive(Default)]
 pub(super) struct Designs {
-    known: HashMap<[u64; 5], Design>,
+    known: HashMap<[u64; 5], FilterDesign>,
     pub table: Vec<f64>,
 }
 
@@ -220,7 +220,7 @@ impl Filters {
         instance: Instance,
         target: Target,
         designs: &mut Designs,
-    ) -> Design {
+    ) -> FilterDesign {
         let (length, shape) = match (&self.pathways[pathway], self.normalisation, self.length) {
             (Taps::Given(taps), ..) => (taps.len(), None),
             (Taps::Lobes(shape), Normalisation::UnitNorm { taps }, _) => {
@@ -252,7 +252,7 @@ impl Filters {
             })
     }
 
-    fn recursion(&self, shape: FilterShape, length: usize) -> Design {
+    fn recursion(&self, shape: FilterShape, length: usize) -> FilterDesign {
         let peak = shape.peak_time / self.clock.dt;
         let weight = shape.polarity / spread(&lobes(peak, shape.rebound, length), self.hold);
         // The area of lobe(x) beyond x.
@@ -262,7 +262,7 @@ impl Filters {
         };
         let end = (length - 1) as f64 / peak;
         let tail = peak * (beyond(end) + 2.0 * shape.rebound.abs() * beyond(end / 2.0));
-        Design {
+        FilterDesign {
             weight,
             last: length - 1,
             first: 0,
@@ -271,7 +271,7 @@ impl Filters {
     }
 }
 
-fn tabulated(taps: &[f64], table: &mut Vec<f64>) -> Design {
+fn tabulated(taps: &[f64], table: &mut Vec<f64>) -> FilterDesign {
     let first = table.len();
     table.resize(first + taps.len(), 0.0);
     let mut later = 0.0;
@@ -279,7 +279,7 @@ fn tabulated(taps: &[f64], table: &mut Vec<f64>) -> Design {
         *entry = -later;
         later += tap;
     }
-    Design {
+    FilterDesign {
         weight: later,
         last: taps.len() - 1,
         first,
@@ -318,7 +318,7 @@ fn spread(taps: &[f64], hold: f64) -> f64 {
 
 /// Also says whether they have been normalised.
 fn read_taps(setup: &mut Setup, item: &Item, hold: f64) -> Result<(Taps, bool)> {
-    let (mut taps, is_normalised) = if let Value::Text(_) = item.value {
+    let (mut taps, is_normalised) = if let TomlValue::Text(_) = item.value {
         (FrameTable::read(setup, item)?.only(None, "filter")?, true)
     } else {
         let table = item

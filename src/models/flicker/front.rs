@@ -1,30 +1,35 @@
 //! What comes before the cell in a kernel: the stimulus, and the filters that make it a generator.
 
-use super::filter::{Design, Filters, Taps};
+use super::filter::{FilterDesign, Filters, Taps};
 use super::recursion::Recursion;
-use super::signals::Signal;
+use super::signals::FlickerSignal;
 use super::stimulus::{Amplitude, Stimulus};
 use super::timetable::Pattern;
-use crate::engine::{Array, Pace, Target, Value, Variable, Word};
+use crate::engine::{LaneArray, Pace, Target, Value, Variable, Word};
 use crate::models::core::Scope;
 use crate::sweep::Slot;
 
-/// The notes of each pathway: the fields of its [`Design`].
+/// The notes of each pathway: the fields of its [`FilterDesign`].
 pub const NOTES_PER_PATHWAY: usize = 3;
 /// Room for fewer jumps would save little, and make more kernels.
 const LEAST_ROOM: usize = 64;
 
 /// How many past jumps of the stimulus an instance's filters must remember.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Memory {
+pub struct FilterMemory {
     /// Until they pass the end of the recursions. It is 0 if those die away before that.
     delayed: usize,
     convolved: usize,
 }
 
-impl Memory {
+impl FilterMemory {
     /// For one design of each pathway.
-    pub fn of(stimulus: &Stimulus, filters: &Filters, designs: &[Design], target: Target) -> Self {
+    pub fn of(
+        stimulus: &Stimulus,
+        filters: &Filters,
+        designs: &[FilterDesign],
+        target: Target,
+    ) -> Self {
         let mut memory = Self::default();
         for (pathway, design) in designs.iter().enumerate() {
             let jumps = stimulus.timetable.most_edges_in(design.last + 1);
@@ -38,7 +43,7 @@ impl Memory {
     }
 }
 
-impl Design {
+impl FilterDesign {
     pub fn notes(self) -> [f64; NOTES_PER_PATHWAY] {
         [self.weight, self.last as f64, self.first as f64]
     }
@@ -47,14 +52,14 @@ impl Design {
 /// The stimulus from the present edge on.
 fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
     let (block, counter) = (
-        Signal::ShowingBlock.read(scope),
-        Signal::Argument.read(scope),
+        FlickerSignal::ShowingBlock.read(scope),
+        FlickerSignal::Argument.read(scope),
     );
     let of_blocks = |slot: fn(&Amplitude) -> Option<Slot>| {
         let slots = stimulus.amplitudes.iter().map(slot);
         slots.map(|slot| slot.map_or(scope.value(1.0), |slot| scope.parameter(slot)))
     };
-    let mut shape: Value = Signal::Argument.read(scope);
+    let mut shape: Value = FlickerSignal::Argument.read(scope);
     for pattern in [Pattern::Binary, Pattern::Gaussian, Pattern::Sinusoid] {
         if stimulus
             .timetable
@@ -79,7 +84,7 @@ fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
                 pace.turns_after(counter).sin_turns()
             }
         };
-        shape = Signal::Pattern
+        shape = FlickerSignal::Pattern
             .read::<u32>(scope)
             .equals(pattern as u32)
             .select(own, shape);
@@ -103,7 +108,7 @@ fn follow<'g>(
         let value = shown(scope, stimulus).opaque();
         on_edge(value - level.get(), value);
         level.set(value);
-        Signal::ShowingEnd.read(scope)
+        FlickerSignal::ShowingEnd.read(scope)
     });
     level
 }
@@ -113,7 +118,7 @@ pub fn generators<'g>(
     scope: &'g Scope,
     stimulus: &Stimulus,
     filters: &Filters,
-    memory: Memory,
+    memory: FilterMemory,
 ) -> (Value<'g>, Vec<Value<'g>>) {
     let note = |pathway: usize, field: usize| pathway * NOTES_PER_PATHWAY + field;
     let recursion = |(pathway, taps): (usize, &Taps)| match taps {
@@ -143,7 +148,7 @@ pub fn generators<'g>(
             .for_each(|recursion| recursion.enter(jump, value));
         delayed
             .iter()
-            .for_each(|ring| ring.push(value, Signal::ShowingEnd.read(scope)));
+            .for_each(|ring| ring.push(value, FlickerSignal::ShowingEnd.read(scope)));
         convolved
             .iter()
             .for_each(|ring| ring.push(jump, scope.step()));
@@ -185,8 +190,8 @@ pub fn generators<'g>(
 /// The latest few values, each with a step.
 #[derive(Clone, Copy)]
 struct Ring<'g> {
-    values: Array<'g>,
-    steps: Array<'g, u32>,
+    values: LaneArray<'g>,
+    steps: LaneArray<'g, u32>,
     head: Variable<'g, u32>,
     room: u32,
 }

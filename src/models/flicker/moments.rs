@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::cell::Reaction;
-use super::signals::Signal;
+use super::signals::FlickerSignal;
 use crate::engine::{Deviations, Ledger, Outlet, Total};
 use crate::models::core::{Reading, Scope};
 
 /// Where the host finds the sums. Those that are not wanted are missing.
 #[derive(Clone, Copy)]
-pub struct Moments {
+pub struct MomentOutlets {
     steps: Outlet,
     response: [Outlet; 2],
     gain: Option<[Outlet; 2]>,
@@ -31,7 +31,7 @@ pub struct Statistics {
     pub gain: f64,
 }
 
-impl Moments {
+impl MomentOutlets {
     pub fn state<'g>(
         scope: &'g Scope,
         pieces: usize,
@@ -78,13 +78,13 @@ impl Moments {
                 .for_each(|&(total, ledger)| ledger.book(piece.get(), total));
             steps.set(piece.get(), earlier + latest);
 
-            piece.set(Signal::Piece.read(scope));
+            piece.set(FlickerSignal::Piece.read(scope));
             since.set(scope.step());
             origins.inspect(|origins| origin.set(origins.get(piece.get())));
             is_new.set(steps.get(piece.get()).equals(0));
             is_new
                 .get()
-                .select(scope.step() + 1, Signal::PieceEnd.read(scope))
+                .select(scope.step() + 1, FlickerSignal::PieceEnd.read(scope))
         });
 
         let [response, gain, deviation, square] =

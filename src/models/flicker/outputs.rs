@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cell::{Cell, Light, Offer, Reaction};
-use super::moments::Moments;
+use super::moments::MomentOutlets;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
 use crate::analysis::slow::adaptive_index;
@@ -11,17 +11,17 @@ use crate::models::core::{Check, Output, Reading, Scope, Setup, Tolerance, measu
 use crate::store::Coordinate;
 
 #[derive(Clone, Copy)]
-pub struct Outputs {
+pub struct FlickerOutputs {
     mean: Output,
     sd: Output,
     gain: Output,
     /// With the positions of the windows `early` and `late`.
     adaptive_index: Option<(Output, [usize; 2])>,
-    traces: Traces,
+    traces: FlickerTraces,
 }
 
 #[derive(Clone, Copy)]
-struct Traces {
+struct FlickerTraces {
     stimulus: Output,
     generator: Output,
     drive: Output,
@@ -29,7 +29,7 @@ struct Traces {
     occupancy: Output,
 }
 
-impl Outputs {
+impl FlickerOutputs {
     pub fn declare(
         setup: &mut Setup,
         stimulus: &Stimulus,
@@ -102,7 +102,7 @@ impl Outputs {
         scope.trace(self.traces.occupancy, &occupancy);
 
         let wanted = [self.sd, self.gain].map(Output::is_wanted);
-        let moments = Moments::state(scope, windows.pieces(), reaction, wanted);
+        let moments = MomentOutlets::state(scope, windows.pieces(), reaction, wanted);
         let (cell, windows) = (Arc::clone(cell), Arc::clone(windows));
         scope.collect(move |reading| {
             self.store(&moments, &windows, cell.scaling(reading.instance), reading)
@@ -111,7 +111,7 @@ impl Outputs {
 
     fn store(
         &self,
-        moments: &Moments,
+        moments: &MomentOutlets,
         windows: &Windows,
         [scale, offset]: [f64; 2],
         reading: &mut Reading,
@@ -160,7 +160,7 @@ fn declare_adaptive_index(
     Some((output, pair))
 }
 
-fn declare_traces(setup: &mut Setup, pathways: usize, offer: &Offer) -> Traces {
+fn declare_traces(setup: &mut Setup, pathways: usize, offer: &Offer) -> FlickerTraces {
     let mut by_pathway = vec!["time"];
     if pathways > 1 {
         setup.dimension(Coordinate::labels(
@@ -185,7 +185,7 @@ fn declare_traces(setup: &mut Setup, pathways: usize, offer: &Offer) -> Traces {
             setup.offer(trace(name, meaning, units).by(by), check)
         })
     };
-    Traces {
+    FlickerTraces {
         stimulus: offer_trace(
             "stimulus",
             "contrast of the stimulus",

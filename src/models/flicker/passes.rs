@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::analyses::{Findings, Subject};
-use super::filter::{Design, Designs};
-use super::front::Memory;
-use super::protocol::{Flicker, Front, Handles, Pass};
+use super::filter::{Designs, FilterDesign};
+use super::front::FilterMemory;
+use super::protocol::{Flicker, Front, Handles, PassPurpose};
 use super::supply::{SharedFront, Supply, stimulus_of};
 use crate::backend::Halt;
-use crate::engine::{Outcome, Table, Target};
+use crate::engine::{Outcome, SharedTable, Target};
 use crate::models::core::{Cohort, Demands, Simulation, StepCheck, Tracing, Work};
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
@@ -21,17 +21,17 @@ const STIMULI_AT_ONCE: usize = 16;
 /// Instances that run in one task.
 struct Team {
     method: Method,
-    memory: Memory,
+    memory: FilterMemory,
     shares_front: bool,
     positions: Vec<usize>,
 }
 
 /// What the passes over one batch share.
-struct Context<'a> {
+struct PassContext<'a> {
     flicker: &'a Flicker,
     batch: &'a Batch,
     target: Target,
-    table: Table,
+    table: SharedTable,
     /// By position.
     notes: Vec<Vec<f64>>,
 }
@@ -42,7 +42,7 @@ impl Simulation for Flicker {
         let mut notes = vec![Vec::new(); work.batch.len()];
         let variants = work.by_variant(|position, instance| {
             let design = |pathway| self.filters.design(pathway, instance, target, &mut designs);
-            let own: Vec<Design> = (0..self.filters.pathways.len()).map(design).collect();
+            let own: Vec<FilterDesign> = (0..self.filters.pathways.len()).map(design).collect();
             notes[position] = own
                 .iter()
                 .flat_map(|design| design.notes())
@@ -50,14 +50,14 @@ impl Simulation for Flicker {
                 .collect();
             Ok((
                 self.cell.method(&[instance], target),
-                Memory::of(&self.stimulus, &self.filters, &own, target),
+                FilterMemory::of(&self.stimulus, &self.filters, &own, target),
             ))
         });
-        let mut context = Context {
+        let mut context = PassContext {
             flicker: self,
             batch: work.batch,
             target,
-            table: Table::new(designs.table),
+            table: SharedTable::new(designs.table),
             notes,
         };
         let teams = context.teams(variants);
@@ -102,8 +102,8 @@ impl Simulation for Flicker {
     }
 }
 
-impl Context<'_> {
-    fn teams(&self, variants: BTreeMap<(Method, Memory), Vec<usize>>) -> Vec<Team> {
+impl PassContext<'_> {
+    fn teams(&self, variants: BTreeMap<(Method, FilterMemory), Vec<usize>>) -> Vec<Team> {
         let mut teams = Vec::new();
         for ((method, memory), positions) in variants {
             // An analysis has one design for each stimulus.
@@ -135,7 +135,7 @@ impl Context<'_> {
     /// Sorts instances into classes that a kernel of the front cannot tell apart.
     fn alike(
         &self,
-        memory: Option<Memory>,
+        memory: Option<FilterMemory>,
         target: Target,
         positions: Vec<usize>,
     ) -> Vec<Vec<usize>> {
@@ -152,7 +152,7 @@ impl Context<'_> {
     }
 
     /// It has one step more than the run, since a cell's kernel is fed that too.
-    fn front(&self, memory: Option<Memory>, target: Target, positions: Vec<usize>) -> Cohort {
+    fn front(&self, memory: Option<FilterMemory>, target: Target, positions: Vec<usize>) -> Cohort {
         let (kernel, steps) = (
             self.flicker.front_kernel(memory, target, self.batch),
             self.flicker.stimulus.timetable.steps,
@@ -180,7 +180,7 @@ impl Context<'_> {
         let mut findings: Vec<Findings> = teams.iter().filter_map(study).collect();
 
         if flicker.cell.needs_survey() {
-            for (cohort, outcome) in self.pass(Pass::Survey, teams, &mut findings, work)? {
+            for (cohort, outcome) in self.pass(PassPurpose::Survey, teams, &mut findings, work)? {
                 let total = cohort.compiled.handles.survey.expect("this pass has it");
                 for (lane, &position) in cohort.positions.iter().enumerate() {
                     self.notes[position][flicker.survey_note()] =
@@ -188,7 +188,7 @@ impl Context<'_> {
                 }
             }
         }
-        let measured = self.pass(Pass::Measures, teams, &mut findings, work)?;
+        let measured = self.pass(PassPurpose::Measures, teams, &mut findings, work)?;
         let Some(analyses) = &flicker.analyses else {
             return Ok(());
         };
@@ -199,7 +199,7 @@ impl Context<'_> {
             }
         }
         if analyses.bins_in_a_pass(self.target) {
-            self.pass(Pass::Nonlinearity, teams, &mut findings, work)?;
+            self.pass(PassPurpose::Nonlinearity, teams, &mut findings, work)?;
         }
         for (team, findings) in teams.iter().zip(&findings) {
             let subject = |&position: &usize| {
@@ -225,7 +225,7 @@ impl Context<'_> {
 
     fn pass(
         &self,
-        pass: Pass,
+        pass: PassPurpose,
         teams: &[Team],
         findings: &mut [Findings],
         work: &mut Work,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::analyses::SweepAnalyses;
 use super::cell::{Cell, Light, Offer};
 use super::filter::Filters;
-use super::front::{self, Memory, NOTES_PER_PATHWAY};
-use super::outputs::Outputs;
+use super::front::{self, FilterMemory, NOTES_PER_PATHWAY};
+use super::outputs::FlickerOutputs;
 use super::regression::{self, Products};
-use super::signals::Signal;
+use super::signals::FlickerSignal;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
 use crate::engine::{Outlet, Target, Total, Value};
@@ -25,15 +25,15 @@ pub struct Flicker {
     pub(super) analyses: Option<SweepAnalyses>,
     /// Whether the step is part of what the model is.
     pub(super) has_fixed_step: bool,
-    outputs: Outputs,
-    cells: Kernels<(Pass, Method, Front), Handles>,
+    outputs: FlickerOutputs,
+    cells: Kernels<(PassPurpose, Method, Front), Handles>,
     /// With no memory, a kernel of the stimulus alone.
-    fronts: Kernels<Option<Memory>>,
+    fronts: Kernels<Option<FilterMemory>>,
 }
 
 /// What a run through the stimulus is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Pass {
+pub(super) enum PassPurpose {
     /// The mean that a cell needs beforehand.
     Survey,
     Measures,
@@ -45,7 +45,7 @@ pub(super) enum Pass {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Front {
     /// It computes them for each instance.
-    Own(Memory),
+    Own(FilterMemory),
     /// A kernel of the front alone has, once for all.
     Shared,
 }
@@ -69,7 +69,8 @@ impl Flicker {
         cell: impl Cell + 'static,
     ) -> Result<Self> {
         let windows = Windows::read(setup, &stimulus)?;
-        let outputs = Outputs::declare(setup, &stimulus, &windows, filters.pathways.len(), &offer);
+        let outputs =
+            FlickerOutputs::declare(setup, &stimulus, &windows, filters.pathways.len(), &offer);
         let analyses = SweepAnalyses::declare(setup, &stimulus, &offer.response_units)?;
         filters.warn_of_rounding(setup)?;
         Ok(Self {
@@ -92,7 +93,7 @@ impl Flicker {
 
     pub(super) fn cell_kernel(
         &self,
-        pass: Pass,
+        pass: PassPurpose,
         method: Method,
         front: Front,
         target: Target,
@@ -103,7 +104,7 @@ impl Flicker {
             .get((pass, method, front), target, batch, every, |scope| {
                 let light = self.light(scope, front);
                 let respond = || self.cell.respond(scope, method, &light);
-                let reaction = if pass == Pass::Measures {
+                let reaction = if pass == PassPurpose::Measures {
                     respond()
                 } else {
                     scope.muted(respond)
@@ -114,12 +115,12 @@ impl Flicker {
                     .and_then(|analyses| analyses.regression(target));
                 let mut handles = Handles::default();
                 match (pass, design) {
-                    (Pass::Survey, _) => {
+                    (PassPurpose::Survey, _) => {
                         let total = Total::new(scope, 0.0);
                         total.add(reaction.surveyed);
                         handles.survey = Some(total.result(scope));
                     }
-                    (Pass::Nonlinearity, Some(size)) => {
+                    (PassPurpose::Nonlinearity, Some(size)) => {
                         handles.channel = Some(regression::record_points(
                             scope,
                             size,
@@ -144,7 +145,7 @@ impl Flicker {
     /// Its channels are those of [`Flicker::front`], or with no memory only the stimulus.
     pub(super) fn front_kernel(
         &self,
-        memory: Option<Memory>,
+        memory: Option<FilterMemory>,
         target: Target,
         batch: &Batch,
     ) -> Arc<Compiled> {
@@ -163,15 +164,15 @@ impl Flicker {
     }
 
     /// The steps from one sample of a kernel to the next.
-    pub(super) fn sample_spacing(&self, pass: Pass, target: Target) -> usize {
+    pub(super) fn sample_spacing(&self, pass: PassPurpose, target: Target) -> usize {
         match pass {
-            Pass::Measures if !self.keeps_responses(target) => self.stimulus.sampling.every,
+            PassPurpose::Measures if !self.keeps_responses(target) => self.stimulus.sampling.every,
             _ => 1,
         }
     }
 
     /// The stimulus, each generator and each drive.
-    fn front<'g>(&self, scope: &'g Scope, memory: Memory) -> Vec<Value<'g>> {
+    fn front<'g>(&self, scope: &'g Scope, memory: FilterMemory) -> Vec<Value<'g>> {
         let (stimulus, generators) =
             front::generators(scope, &self.stimulus, &self.filters, memory);
         let drive =
@@ -185,7 +186,7 @@ impl Flicker {
         let channels = match front {
             Front::Own(memory) => self.front(scope, memory),
             Front::Shared => (0..1 + 2 * pathways)
-                .map(|channel| Signal::Front(channel).read(scope))
+                .map(|channel| FlickerSignal::Front(channel).read(scope))
                 .collect(),
         };
         // The cell's arithmetic must be the same either way. A GPU has only one.
@@ -201,8 +202,8 @@ impl Flicker {
             stimulus: channels[0],
             generators: channels[1..][..pathways].to_vec(),
             drives: channels[1 + pathways..].to_vec(),
-            block: Signal::Block.read(scope),
-            age: Signal::Age.read(scope),
+            block: FlickerSignal::Block.read(scope),
+            age: FlickerSignal::Age.read(scope),
             survey: scope.note(self.survey_note()),
         }
     }

@@ -3,13 +3,13 @@
 //! The host supplies regressors that are uncorrelated and of unit variance in each condition. A
 //! filter's weights are then the means of their products with the response.
 
-use super::signals::Signal;
+use super::signals::FlickerSignal;
 use crate::analysis::ln::Histogram;
 use crate::engine::{Ledger, Outcome, Outlet, Total, Value};
 use crate::models::core::Scope;
 
 #[derive(Clone, Copy)]
-pub struct Size {
+pub struct RegressionSize {
     pub conditions: usize,
     pub regressors: usize,
 }
@@ -18,8 +18,9 @@ pub struct Size {
 pub struct Products(Vec<[Outlet; 2]>);
 
 impl Products {
-    pub fn state<'g>(scope: &'g Scope, size: Size, response: Value<'g>) -> Self {
-        let regressors = (0..size.regressors).map(|number| Signal::Regressor(number).read(scope));
+    pub fn state<'g>(scope: &'g Scope, size: RegressionSize, response: Value<'g>) -> Self {
+        let regressors =
+            (0..size.regressors).map(|number| FlickerSignal::Regressor(number).read(scope));
         let sum_with = |factor: Value<'g>| {
             let total = Total::new(scope, 0.0);
             total.add(response * factor);
@@ -32,8 +33,8 @@ impl Products {
         scope.when_due(0, || {
             sums.iter()
                 .for_each(|&(total, ledger)| ledger.book(condition.get(), total));
-            condition.set(Signal::Condition.read(scope));
-            Signal::ConditionEnd.read(scope)
+            condition.set(FlickerSignal::Condition.read(scope));
+            FlickerSignal::ConditionEnd.read(scope)
         });
         Self(sums.iter().map(|(_, ledger)| ledger.outlets()).collect())
     }
@@ -51,14 +52,14 @@ impl Products {
 /// unit norm, and that mean.
 pub fn record_points<'g>(
     scope: &'g Scope,
-    size: Size,
+    size: RegressionSize,
     response: Value<'g>,
     first_note: usize,
 ) -> usize {
     let terms = size.regressors + 1;
     let weights: Vec<_> = (0..terms).map(|_| scope.state(0.0)).collect();
     scope.when_due(0, || {
-        let condition = Signal::Condition
+        let condition = FlickerSignal::Condition
             .read::<u32>(scope)
             .min(size.conditions as u32 - 1);
         for (term, weight) in weights.iter().enumerate() {
@@ -66,9 +67,10 @@ pub fn record_points<'g>(
                 .map(|condition| scope.note::<f64>(first_note + condition * terms + term));
             weight.set(scope.list(notes)(condition));
         }
-        Signal::ConditionEnd.read(scope)
+        FlickerSignal::ConditionEnd.read(scope)
     });
-    let term = |number: usize| weights[number].get() * Signal::Regressor(number).read::<f64>(scope);
+    let term =
+        |number: usize| weights[number].get() * FlickerSignal::Regressor(number).read::<f64>(scope);
     let output = scope.sum((0..size.regressors).map(term));
     // The bins are finest where the outputs are densest, and reach to infinity.
     let half = (Histogram::BINS / 2) as f64;

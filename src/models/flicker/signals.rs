@@ -6,7 +6,7 @@ use crate::engine::{Scalar, Value};
 use crate::models::core::Scope;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Signal {
+pub enum FlickerSignal {
     /// These four are the fields of a [`Showing`], and hold only at
     /// its edge. The argument comes as a real and as a word.
     ShowingEnd,
@@ -25,7 +25,7 @@ pub enum Signal {
     Regressor(usize),
 }
 
-impl Signal {
+impl FlickerSignal {
     const PLAIN: [Self; 10] = [
         Self::ShowingEnd,
         Self::ShowingBlock,

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::format::number;
 use crate::models::core::frames::{FrameTable, frame_length};
 use crate::models::core::{Clock, Length, Sampling, Setup};
-use crate::store::{Coordinate, Dimension};
+use crate::store::{Coordinate, ResultDimension};
 use crate::sweep::{Range, Slot};
 
 const MAX_BLOCKS: usize = 1000;
@@ -107,10 +107,10 @@ impl Stimulus {
     }
 
     /// The dimension `block`, with a label for each.
-    pub(super) fn dimension(&self) -> Dimension {
+    pub(super) fn dimension(&self) -> ResultDimension {
         let labels = self.amplitudes.iter().map(|block| block.label.clone());
         let pattern = Coordinate::labels("pattern", "what the block shows", labels.collect());
-        Dimension {
+        ResultDimension {
             scale: Coordinate::index(
                 "block",
                 "block of the stimulus",

@@ -1,9 +1,9 @@
 //! The host's side of a pass: it supplies the signals, and hands samples on to the analyses.
 
 use super::analyses::Findings;
-use super::protocol::{Flicker, Pass};
-use super::signals::Signal;
-use crate::engine::{Exchange, HostRun, Samples, Table, Task};
+use super::protocol::{Flicker, PassPurpose};
+use super::signals::FlickerSignal;
+use crate::engine::{Exchange, HostRun, Samples, SharedTable, Task};
 use crate::models::core::Cohort;
 
 /// The stimulus is computed this many steps at a time.
@@ -12,7 +12,7 @@ const STRETCH: usize = 1 << 14;
 /// Its lists are by task.
 pub struct Supply<'a, 'f> {
     pub flicker: &'a Flicker,
-    pub pass: Pass,
+    pub pass: PassPurpose,
     pub fronts: Vec<Option<SharedFront<'a>>>,
     /// The first channel that the analyses read.
     pub channels: Vec<Option<usize>>,
@@ -23,11 +23,16 @@ pub struct Supply<'a, 'f> {
 impl Exchange for Supply<'_, '_> {
     fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
         let flicker = self.flicker;
-        match (Signal::numbered(signal), &mut self.fronts[task]) {
-            (Signal::Front(channel), Some(front)) => {
+        match (FlickerSignal::numbered(signal), &mut self.fronts[task]) {
+            (FlickerSignal::Front(channel), Some(front)) => {
                 values.copy_from_slice(&front.channels_at(flicker, first, values.len())[channel]);
             }
-            (signal @ (Signal::Condition | Signal::ConditionEnd | Signal::Regressor(_)), _) => {
+            (
+                signal @ (FlickerSignal::Condition
+                | FlickerSignal::ConditionEnd
+                | FlickerSignal::Regressor(_)),
+                _,
+            ) => {
                 self.findings[task].supply(signal, first, values);
             }
             (signal, _) => {
@@ -38,7 +43,7 @@ impl Exchange for Supply<'_, '_> {
 
     fn take(&mut self, task: usize, samples: &Samples) {
         match (self.channels[task], self.pass) {
-            (Some(channel), Pass::Nonlinearity) => {
+            (Some(channel), PassPurpose::Nonlinearity) => {
                 self.findings[task].take_points(samples, channel)
             }
             (Some(channel), _) => self.findings[task].take_responses(samples, channel),
@@ -69,18 +74,26 @@ impl<'a> SharedFront<'a> {
         if first == self.end {
             self.end += len;
             self.channels.iter_mut().for_each(Vec::clear);
-            self.run
-                .advance_to(self.end, 0, &mut Listener(flicker, &mut self.channels));
+            self.run.advance_to(
+                self.end,
+                0,
+                &mut ResponseCollector(flicker, &mut self.channels),
+            );
         }
         &self.channels
     }
 }
 
-struct Listener<'a>(&'a Flicker, &'a mut [Vec<f64>]);
+struct ResponseCollector<'a>(&'a Flicker, &'a mut [Vec<f64>]);
 
-impl Exchange for Listener<'_> {
+impl Exchange for ResponseCollector<'_> {
     fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
-        Signal::numbered(signal).supply(&self.0.stimulus.timetable, &self.0.windows, first, values);
+        FlickerSignal::numbered(signal).supply(
+            &self.0.stimulus.timetable,
+            &self.0.windows,
+            first,
+            values,
+        );
     }
 
     fn take(&mut self, _: usize, samples: &Samples) {
@@ -97,7 +110,7 @@ impl Exchange for Listener<'_> {
 
 /// The stimulus at every step, from a kernel of the stimulus alone with one instance.
 pub fn stimulus_of(flicker: &Flicker, cohort: &Cohort) -> Vec<f64> {
-    let (table, steps) = (Table::default(), flicker.stimulus.timetable.steps);
+    let (table, steps) = (SharedTable::default(), flicker.stimulus.timetable.steps);
     let (mut front, mut stimulus) = (
         SharedFront::new(cohort.task(&table)),
         Vec::with_capacity(steps),

@@ -8,9 +8,9 @@ use crate::models::core::{
     Meanings, Names, Output, Protocol, Sampling, Scope, Setting, Setup, Simulation, Tolerance,
     Vocabulary, trace,
 };
-use crate::models::drive::{self, Drive, Driven, Inputs, Schedule, Source};
+use crate::models::drive::{self, Drive, DriveInputs, Driven, InputSource, Schedule};
 use crate::models::measures::{Reductions, Request, Statistic, Timeline, Variability};
-use crate::models::scheme::{Block, DRIVE, Kinetics, Method, Scheme, Terms, method_for};
+use crate::models::scheme::{DRIVE, KineticBlock, Kinetics, Method, Scheme, Terms, method_for};
 use crate::sweep::{Group, Instance, Range, Slot, parameters};
 
 const EXAMPLE: &str = "steps = [{ u = 0.1, duration = 1 }]";
@@ -64,7 +64,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         .for_each(|name| vocabulary.set_dimension(name, Dimension::NONE));
     vocabulary.set_dimension(GAIN, Unit::PerSecond.dimension());
 
-    let source = Source::read(setup, EXAMPLE)?;
+    let source = InputSource::read(setup, EXAMPLE)?;
     let (inputs, levels) = read_drive(setup, &source, &mut vocabulary)?;
     let schedule = Schedule::read(setup, &source, inputs.rows())?;
     setup.values.default_to("u_start", levels[0].clone());
@@ -125,11 +125,11 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 /// The drive, and formulas that start with its first value and include its highest.
 fn read_drive(
     setup: &mut Setup,
-    source: &Source,
+    source: &InputSource,
     vocabulary: &mut Vocabulary,
-) -> Result<(Inputs, Vec<Expression>)> {
+) -> Result<(DriveInputs, Vec<Expression>)> {
     match source {
-        Source::Stages(stages) => {
+        InputSource::Stages(stages) => {
             let (mut formulas, mut levels) = (Vec::new(), Vec::new());
             for stage in stages {
                 let u = stage
@@ -140,9 +140,9 @@ fn read_drive(
                 );
                 levels.push(u.expression()?);
             }
-            Ok((Inputs::Formulas(vec![formulas]), levels))
+            Ok((DriveInputs::Formulas(vec![formulas]), levels))
         }
-        Source::File(table) => {
+        InputSource::File(table) => {
             let values = table.only(setup.protocol.get("column"), "stimulus")?;
             if let Some(row) = values.iter().position(|&u| u < 0.0) {
                 let problem = format!("names a table whose value {} is {}", row + 1, values[row]);
@@ -154,7 +154,7 @@ fn read_drive(
             }
             let levels =
                 [values[0], values.iter().copied().fold(0.0, f64::max)].map(Expression::number);
-            Ok((Inputs::Frames(vec![values]), levels.into()))
+            Ok((DriveInputs::Frames(vec![values]), levels.into()))
         }
     }
 }
@@ -205,7 +205,7 @@ impl Driven for DrivenBlock {
         method: Method,
         course: &Course<'g>,
     ) -> Progress<'g> {
-        let block = Block::at_rest(
+        let block = KineticBlock::at_rest(
             scope,
             &self.kinetics,
             method,

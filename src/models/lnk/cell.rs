@@ -5,7 +5,7 @@ use crate::config::Expression;
 use crate::engine::{Target, Value};
 use crate::models::core::Scope;
 use crate::models::flicker::{Cell, Light, Reaction};
-use crate::models::scheme::{Block, Kinetics, Method, Scheme, Terms, method_for};
+use crate::models::scheme::{KineticBlock, Kinetics, Method, Scheme, Terms, method_for};
 use crate::sweep::{Definitions, Group, Instance};
 
 /// The error allowed in the rate of any mode. It keeps a trace within 0.1 % of its peak even when
@@ -61,7 +61,7 @@ impl Cell for Lnk {
         let mut reaction = Reaction::of(scope.value(0.0));
         for (number, (pathway, &u)) in self.pathways.iter().zip(&light.drives).enumerate() {
             let rest = self.drive(scope, number, scope.value(0.0));
-            let block = Block::at_rest(scope, &pathway.kinetics, method, rest, self.dt);
+            let block = KineticBlock::at_rest(scope, &pathway.kinetics, method, rest, self.dt);
             let weight = self.weight(scope, number);
             reaction.response = reaction.response + block.response() * weight;
             reaction.gain = reaction.gain + block.gain(u) * weight;

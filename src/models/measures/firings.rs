@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::request::Statistic;
-use super::tallies::{Context, Tally, halves, harmonic, joined, spread, sums};
+use super::tallies::{Tally, TallyContext, halves, harmonic, joined, spread, sums};
 use crate::engine::{Total, Value};
 use crate::models::core::Scope;
 use crate::models::core::course::Firing;
 
-pub fn of<'g>(context: &Context<'_, 'g>, event: usize) -> Tally<'g> {
+pub fn of<'g>(context: &TallyContext<'_, 'g>, event: usize) -> Tally<'g> {
     let firing = &context.progress.firings[event];
     Tally {
         is_late: firing.is_late,
@@ -16,7 +16,7 @@ pub fn of<'g>(context: &Context<'_, 'g>, event: usize) -> Tally<'g> {
     }
 }
 
-fn tally<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
+fn tally<'g>(context: &TallyContext<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
     let (scope, count, dt) = (context.scope, firing.count, context.clock.dt);
     match context.request.statistic {
         Statistic::Count => sums(scope, vec![count], |sums, _, _| sums[0]),

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::request::check_name;
-use crate::config::{BareNumbers, Dimension, Expression, Item, Value, parse};
+use crate::config::{BareNumbers, Dimension, Expression, Item, TomlValue, parse};
 use crate::error::{Result, suggestion};
-use crate::models::core::{Check, Output, Results, Selection, Setup, measure};
+use crate::models::core::{Check, Output, OutputChoice, Results, Setup, measure};
 use crate::store::Role;
 use crate::sweep::{Batch, Slot};
 
@@ -103,7 +103,7 @@ impl Formulas {
 
 /// Refuses a measure that the protocol cannot have, or whose name the result has already.
 fn check_place(setup: &Setup, item: &Item) -> Result<()> {
-    let is_reduction = matches!(item.value, Value::Table(_));
+    let is_reduction = matches!(item.value, TomlValue::Table(_));
     if is_reduction && !setup.has_reductions {
         return Err(item.error(
             "is a reduction, which this protocol does not have",
@@ -133,7 +133,7 @@ fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
     };
     entries
         .iter()
-        .filter(|item| !matches!(item.value, Value::Table(_)))
+        .filter(|item| !matches!(item.value, TomlValue::Table(_)))
         .map(read)
         .collect()
 }
@@ -197,7 +197,7 @@ impl Ready {
             .chain(&offered.analyses)
             .map(|known| known.name.clone())
             .collect();
-        let (is_comparing, space) = (setup.selection == Selection::Comparable, setup.space()?);
+        let (is_comparing, space) = (setup.selection == OutputChoice::Comparable, setup.space()?);
         let is_parameter = |name: &String| space.slot(name).is_some();
         let expression = if is_parameter(&Expression::PI.to_owned()) {
             written.clone()

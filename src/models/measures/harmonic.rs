@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
-pub struct Harmonic {
+pub struct SinusoidFit {
     sine: f64,
     cosine: f64,
 }
 
-impl Harmonic {
+impl SinusoidFit {
     /// `sums` are those of y, y sin and y cos. Sample n has the phase (n + `offset`) `per_step`, in turns.
     pub fn fit(
         [sum, by_sine, by_cosine]: [f64; 3],

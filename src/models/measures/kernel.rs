@@ -8,8 +8,8 @@ use std::sync::Arc;
 use super::firings;
 use super::reductions::{Reduction, Reductions};
 use super::request::{Span, Statistic};
-use super::tallies::{self, Context, Tally};
-use crate::engine::{Array, NEVER, Outcome, Outlet, Value, Word};
+use super::tallies::{self, Tally, TallyContext};
+use crate::engine::{LaneArray, NEVER, Outcome, Outlet, Value, Word};
 use crate::models::core::course::{Course, Observer, Progress};
 use crate::models::core::{Output, Scope, Vocabulary};
 
@@ -18,13 +18,13 @@ const TIE: f64 = 2e-5;
 
 /// An extreme, and what the same expression is at the step that the first note gives.
 #[derive(Clone, Copy)]
-pub struct Probe {
+pub struct TieProbe {
     extreme: Outlet,
     /// The value there, and the largest magnitude.
     others: Outlet,
 }
 
-impl Probe {
+impl TieProbe {
     pub fn is_tie(self, outcome: &Outcome) -> bool {
         let [value, magnitude] = [0, 1].map(|entry| outcome.entry(self.others, entry, 0));
         (outcome.get(self.extreme, 0).abs() - value.abs()).abs() <= TIE * magnitude
@@ -32,10 +32,10 @@ impl Probe {
 }
 
 /// A tally with its span, and where it hands over.
-struct Running<'g> {
+struct RunningTally<'g> {
     tally: Tally<'g>,
     edges: [Word<'g>; 2],
-    results: Array<'g>,
+    results: LaneArray<'g>,
 }
 
 impl Reductions {
@@ -48,12 +48,12 @@ impl Reductions {
         progress: &Progress<'g>,
         observer: Observer<'_, 'g>,
         probe: Option<usize>,
-    ) -> Option<Probe> {
+    ) -> Option<TieProbe> {
         let mut running = vec![self.watch_for_failure(scope, progress)];
         let mut probed = None;
         for (number, reduction) in self.all.iter().enumerate() {
             let request = &reduction.request;
-            let context = Context {
+            let context = TallyContext {
                 scope,
                 request,
                 clock: self.clock,
@@ -69,12 +69,12 @@ impl Reductions {
             };
             let own = self.start(scope, tally, reduction, reduction.output);
             if probe == Some(number) {
-                let others = Running::new(
+                let others = RunningTally::new(
                     scope,
                     tallies::probe(&context, scope.note(0)),
                     context.edges,
                 );
-                probed = Some(Probe {
+                probed = Some(TieProbe {
                     extreme: own.results.outlet(),
                     others: others.results.outlet(),
                 });
@@ -101,14 +101,14 @@ impl Reductions {
         tally: Tally<'g>,
         reduction: &Reduction,
         output: Output,
-    ) -> Running<'g> {
+    ) -> RunningTally<'g> {
         let (span, whole, factor) = (
             Arc::clone(&reduction.request.span),
             Arc::clone(&self.whole),
             reduction.factor,
         );
         let (finish, len) = (Arc::clone(&tally.finish), tally.len);
-        let running = Running::new(scope, tally, edges_of(scope, &span));
+        let running = RunningTally::new(scope, tally, edges_of(scope, &span));
         let outlet = running.results.outlet();
         scope.collect(move |reading| {
             let [first, last] = span(reading.instance);
@@ -127,9 +127,9 @@ impl Reductions {
     }
 
     /// Fails an instance whose states are not all finite at its end.
-    fn watch_for_failure<'g>(&self, scope: &'g Scope, progress: &Progress<'g>) -> Running<'g> {
+    fn watch_for_failure<'g>(&self, scope: &'g Scope, progress: &Progress<'g>) -> RunningTally<'g> {
         let size: Value = scope.sum(progress.sample.iter().map(|state| state.abs()));
-        let running = Running::new(scope, tallies::last(size), edges_of(scope, &self.whole));
+        let running = RunningTally::new(scope, tallies::last(size), edges_of(scope, &self.whole));
         let outlet = running.results.outlet();
         scope.collect(move |reading| {
             reading.set(Output::NONE, 0, reading.outcome.get(outlet, reading.lane))
@@ -138,7 +138,7 @@ impl Reductions {
     }
 }
 
-impl<'g> Running<'g> {
+impl<'g> RunningTally<'g> {
     fn new(scope: &'g Scope, tally: Tally<'g>, edges: [Word<'g>; 2]) -> Self {
         Self {
             results: scope.result_array(tally.len),
@@ -155,7 +155,7 @@ fn edges_of<'g>(scope: &'g Scope, span: &Span) -> [Word<'g>; 2] {
     })
 }
 
-fn run<'g>(scope: &'g Scope, running: &[Running<'g>]) {
+fn run<'g>(scope: &'g Scope, running: &[RunningTally<'g>]) {
     let (late, timely): (Vec<_>, Vec<_>) = running
         .iter()
         .map(|one| &one.tally)
@@ -165,7 +165,7 @@ fn run<'g>(scope: &'g Scope, running: &[Running<'g>]) {
     let edges = scope.list(running.iter().flat_map(|one| one.edges));
     scope.only_if(now.equals(next_edge.get()), || {
         next_edge.set(NEVER);
-        for (Running { tally, results, .. }, number) in running.iter().zip(0..) {
+        for (RunningTally { tally, results, .. }, number) in running.iter().zip(0..) {
             let [first, last] = [0, 1].map(|edge| edges(scope.value(2 * number + edge)));
             scope.only_if(now.equals(first), &tally.open);
             scope.only_if(now.equals(last), || {

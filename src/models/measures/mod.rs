@@ -12,6 +12,6 @@ mod request;
 mod tallies;
 
 pub use formulas::Formulas;
-pub use kernel::Probe;
+pub use kernel::TieProbe;
 pub use reductions::{Reductions, Variability};
 pub use request::{Request, Span, Statistic, Timeline};

@@ -3,7 +3,9 @@
 use super::request::{Request, Span, Statistic, Timeline};
 use crate::config::{Dimension, Unit};
 use crate::error::Result;
-use crate::models::core::{Check, Clock, Output, Selection, Setup, Tolerance, Vocabulary, measure};
+use crate::models::core::{
+    Check, Clock, Output, OutputChoice, Setup, Tolerance, Vocabulary, measure,
+};
 
 /// How far two backends can be expected to agree on a model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,7 +67,8 @@ impl Reductions {
                 .map(|formula| vocabulary.convert(formula))
                 .transpose()?;
             let (units, factor) = units(&request, of_formula.flatten().unwrap_or(Dimension::NONE));
-            let is_judged = setup.selection == Selection::Comparable && request.formula.is_some();
+            let is_judged =
+                setup.selection == OutputChoice::Comparable && request.formula.is_some();
             let magnitude = match request.statistic {
                 Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::Phase => Output::NONE,
                 _ if is_judged => setup.add(measure("", "", &units), Check::default(), false),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::config::{Expression, Item, Operator, Section, Unit, Value, is_name};
+use crate::config::{Expression, Item, Operator, Section, TomlValue, Unit, is_name};
 use crate::error::{Result, one_of, suggestion};
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::{Instance, Range, Slot};
@@ -101,7 +101,7 @@ impl Request {
     ) -> Result<Vec<Self>> {
         setup.has_reductions = true;
         let entries = setup.root.section("measures")?.entries().iter();
-        let tables = entries.filter(|item| matches!(item.value, Value::Table(_)));
+        let tables = entries.filter(|item| matches!(item.value, TomlValue::Table(_)));
         tables
             .map(|item| Self::read(setup, item, vocabulary, timeline, events))
             .collect()
@@ -203,7 +203,7 @@ fn find_event(item: &Item, events: &[String]) -> Result<usize> {
 fn read_span(setup: &mut Setup, table: Section, timeline: &dyn Timeline) -> Result<Span> {
     let during = match table.get("during") {
         None => return Ok(timeline.whole()),
-        Some(name) if matches!(name.value, Value::Text(_)) => return timeline.named(name),
+        Some(name) if matches!(name.value, TomlValue::Text(_)) => return timeline.named(name),
         Some(during) => during,
     };
     let [start, end] = during.pair()?;
@@ -247,7 +247,7 @@ fn read_setting(
             Ok(Some(slot))
         }
         (_, Some(n)) => {
-            if !matches!(n.value, Value::Text(_)) {
+            if !matches!(n.value, TomlValue::Text(_)) {
                 n.count(1..=1 << 24)?;
             }
             setup

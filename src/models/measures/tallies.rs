@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::harmonic::Harmonic;
+use super::harmonic::SinusoidFit;
 use super::request::{Request, Statistic};
 use crate::config::Expression;
 use crate::engine::{Deviations, Pace, Total, Value, Variable, Word};
@@ -26,7 +26,7 @@ pub struct Tally<'g> {
     pub is_late: bool,
 }
 
-pub struct Context<'a, 'g> {
+pub struct TallyContext<'a, 'g> {
     pub scope: &'g Scope,
     pub request: &'a Request,
     pub clock: Clock,
@@ -39,14 +39,14 @@ pub struct Context<'a, 'g> {
 
 /// An expression in one step.
 #[derive(Clone, Copy)]
-struct Signal<'g> {
+struct StepValues<'g> {
     start: Value<'g>,
     /// The same instant, with the inputs of the step before.
     arrival: Value<'g>,
     end: Option<Value<'g>>,
 }
 
-impl<'g> Signal<'g> {
+impl<'g> StepValues<'g> {
     /// The mean of a function of it over the step: by the trapezoid rule, if it has an end.
     fn mean_of(self, function: impl Fn(Value<'g>) -> Value<'g>) -> Value<'g> {
         self.end.map_or(function(self.start), |end| {
@@ -55,8 +55,8 @@ impl<'g> Signal<'g> {
     }
 }
 
-impl<'g> Context<'_, 'g> {
-    fn signal(&self) -> Signal<'g> {
+impl<'g> TallyContext<'_, 'g> {
+    fn signal(&self) -> StepValues<'g> {
         let (
             formula,
             Progress {
@@ -68,7 +68,7 @@ impl<'g> Context<'_, 'g> {
         ) = (self.formula.expect("it was read"), self.progress);
         let start = (self.observer)(formula, sample, &self.course.start);
         let end = end.as_ref().filter(|_| !self.request.is_of_starts);
-        Signal {
+        StepValues {
             start,
             arrival: (self.observer)(formula, sample, &self.course.arrival),
             end: end.map(|end| {
@@ -91,7 +91,7 @@ impl<'g> Context<'_, 'g> {
 }
 
 /// That of an expression.
-pub fn of<'g>(context: &Context<'_, 'g>) -> Tally<'g> {
+pub fn of<'g>(context: &TallyContext<'_, 'g>) -> Tally<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
     let signal = context.signal();
     match statistic {
@@ -188,7 +188,7 @@ pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
         .sqrt()
 }
 
-fn extreme<'g>(context: &Context<'_, 'g>, signal: Signal<'g>) -> Tally<'g> {
+fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<'g> {
     let (scope, statistic, clock, age) = (
         context.scope,
         context.request.statistic,
@@ -244,7 +244,7 @@ fn extreme<'g>(context: &Context<'_, 'g>, signal: Signal<'g>) -> Tally<'g> {
 
 /// Fits a sinusoid to `value` times `scale`. The value stands for the step's middle or its start.
 pub fn harmonic<'g>(
-    context: &Context<'_, 'g>,
+    context: &TallyContext<'_, 'g>,
     value: Value<'g>,
     is_of_middle: bool,
     scale: f64,
@@ -266,7 +266,7 @@ pub fn harmonic<'g>(
     ];
     sums(scope, terms, move |sums, steps, instance| {
         let per_step = instance.value(frequency) * dt;
-        let fit = Harmonic::fit(
+        let fit = SinusoidFit::fit(
             [sums[0], sums[1], sums[2]],
             per_step,
             share + f64::from(is_late),
@@ -283,7 +283,7 @@ pub fn harmonic<'g>(
 }
 
 /// The largest magnitude of the expression up to the span's end, or that times the span's length.
-pub fn magnitude<'g>(context: &Context<'_, 'g>, is_times_length: bool) -> Tally<'g> {
+pub fn magnitude<'g>(context: &TallyContext<'_, 'g>, is_times_length: bool) -> Tally<'g> {
     let (largest, dt) = (context.scope.state(0.0), context.clock.dt);
     largest.set(largest.get().max(context.signal().start.abs()));
     Tally {
@@ -300,7 +300,7 @@ pub fn magnitude<'g>(context: &Context<'_, 'g>, is_times_length: bool) -> Tally<
 }
 
 /// The expression so many steps into the span, and its largest magnitude.
-pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Tally<'g> {
+pub fn probe<'g>(context: &TallyContext<'_, 'g>, age: Word<'g>) -> Tally<'g> {
     let (signal, there) = (context.signal(), context.scope.state(0.0));
     let is_last = context.scope.step().equals(context.edges[1]);
     there.set_if(

@@ -29,7 +29,7 @@ impl Firing {
 }
 
 #[derive(Clone, Copy)]
-struct Lanes<V> {
+struct CellStates<V> {
     conductance: Conductance<V>,
     potential: V,
     spike_free: V,
@@ -43,7 +43,7 @@ pub struct Cells<V> {
     count: usize,
     membrane: Membrane<V>,
     firing: Firing<V>,
-    lanes: Vec<Lanes<V>>,
+    lanes: Vec<CellStates<V>>,
     /// A ring of steps: what arrives at each cell, and what arrives at all of them.
     mail: Vec<V>,
     broadcast: Vec<f64>,
@@ -63,7 +63,7 @@ impl<V: Real> Cells<V> {
             count.div_ceil(V::WIDTH),
             ahead.next_power_of_two(),
         );
-        let lanes = Lanes {
+        let lanes = CellStates {
             conductance: Conductance { g: zero, x: zero },
             potential: zero,
             spike_free: zero,
@@ -113,7 +113,7 @@ impl<V: Real> Cells<V> {
         let (membrane, firing, vectors) = (self.membrane, self.firing, self.lanes.len());
         let zero = firing.v_reset.constant(0.0);
         for vector in 0..vectors {
-            let Lanes {
+            let CellStates {
                 mut conductance,
                 mut potential,
                 mut spike_free,

@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 
 use super::cells::Firing;
 use super::columns::Columns;
-use super::measures::{Record, Sample, Totals};
+use super::measures::{NetworkRecord, PopulationSample, Totals};
 use super::membrane::Membrane;
-use super::plan::{Case, Network};
+use super::plan::{Network, NetworkInstance};
 use super::synapse::Rule;
-use crate::backend::gpu::{Job, Pass, Readback, Resident, Source, Words};
+use crate::backend::gpu::{Job, Pass, Readback, Resident, ShaderText, Words};
 use crate::engine::SPAN;
 
 /// The most steps whose releases are posted ahead.
@@ -48,7 +48,7 @@ impl Network {
         Resident::new(words.map(|word| word as u32).collect())
     }
 
-    pub(super) fn job<'a>(&self, cases: &[Case], table: &'a Resident) -> Job<'a> {
+    pub(super) fn job<'a>(&self, cases: &[NetworkInstance], table: &'a Resident) -> Job<'a> {
         let (outputs, ring) = (&self.outputs, BLOCK + self.latency);
         let spike_words = if outputs.spike_room > 0 {
             self.cells * (1 + 2 * outputs.spike_room)
@@ -99,7 +99,7 @@ impl Network {
         2 * self.cells * self.outputs.potential_samples
     }
 
-    fn source(&self, ring: usize, given: &str) -> Source {
+    fn source(&self, ring: usize, given: &str) -> ShaderText {
         let outputs = &self.outputs;
         let counts = [
             ("SPAN", SPAN),
@@ -127,7 +127,7 @@ impl Network {
             ("MEAN_P_LAT", MEAN_P_LAT),
             ("SAMPLE_TOTALS", SAMPLE_TOTALS),
         ];
-        Source::new(&[
+        ShaderText::new(&[
             given,
             include_str!("../../../shaders/network/numbers.wgsl"),
             include_str!("../../../shaders/network/shared.wgsl"),
@@ -144,13 +144,14 @@ impl Network {
         .flag("TRACES_POTENTIALS", outputs.potential_samples > 0)
     }
 
-    fn pack<'a>(&self, cases: &'a [Case]) -> Columns<'a, Case> {
+    fn pack<'a>(&self, cases: &'a [NetworkInstance]) -> Columns<'a, NetworkInstance> {
         let mut columns = Columns::new(cases);
         Membrane::pack(&mut columns, |case| &case.membrane);
         Firing::pack(&mut columns, |case| &case.firing);
         Rule::pack(&mut columns, |case| &case.rule);
-        let mail_unit = |case: &Case| case.weights[0].max(case.weights[1]).max(1e-20) / MAIL_SCALE;
-        let turn = |case: &Case| TAU * f64::from(case.drive.phase_step) / 2f64.powi(32);
+        let mail_unit =
+            |case: &NetworkInstance| case.weights[0].max(case.weights[1]).max(1e-20) / MAIL_SCALE;
+        let turn = |case: &NetworkInstance| TAU * f64::from(case.drive.phase_step) / 2f64.powi(32);
         columns
             .real("mail_unit", mail_unit)
             .real("weight_gen", |case| case.weights[0] / mail_unit(case))
@@ -168,7 +169,7 @@ impl Network {
         columns
     }
 
-    pub(super) fn read_back(&self, readback: &Readback, lane: usize) -> Record {
+    pub(super) fn read_back(&self, readback: &Readback, lane: usize) -> NetworkRecord {
         let outputs = &self.outputs;
         let total = |total: usize| {
             (u64::from(readback.tally(lane, 2 * total + 1)) << 32
@@ -180,7 +181,7 @@ impl Network {
             p: [P_GEN, P_LAT].map(|kind| total(first + kind) / P_SCALE),
             input_spikes: total(first + INPUT_SPIKES),
         };
-        let sample = |first: usize| Sample {
+        let sample = |first: usize| PopulationSample {
             spikes: total(first + SAMPLE_SPIKES),
             p: [MEAN_P_GEN, MEAN_P_LAT].map(|kind| total(first + kind) / P_SCALE),
         };
@@ -200,7 +201,7 @@ impl Network {
             // One more than there is room for tells that some are missing.
             (0..count.min(outputs.spike_room + 1)).map(step).collect()
         };
-        Record {
+        NetworkRecord {
             tests: (0..outputs.tests)
                 .map(|number| test(number * TEST_TOTALS))
                 .collect(),

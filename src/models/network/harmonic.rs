@@ -8,14 +8,14 @@ const BLANK: f64 = 0.01;
 
 /// The least-squares fit of a signal to 1, sin and cos of the grating.
 #[derive(Clone, Copy)]
-pub struct Harmonic {
+pub struct GratingFit {
     pub mean: f64,
     pub amplitude: f64,
     /// The lead over the sine, in degrees.
     pub phase: f64,
 }
 
-impl Harmonic {
+impl GratingFit {
     /// `sums` are those of y, y sin and y cos over `steps`, with the phase at the end of each.
     pub fn fit(sums: [f64; 3], steps: &Range<usize>, phase_step: u32) -> Self {
         let [y, y_sin, y_cos] = sums.map(|sum| sum / steps.len() as f64);
@@ -106,11 +106,11 @@ mod tests {
                 sums[2] + y * angle.cos(),
             ];
         }
-        let Harmonic {
+        let GratingFit {
             mean,
             amplitude,
             phase,
-        } = Harmonic::fit(sums, &steps, phase_step);
+        } = GratingFit::fit(sums, &steps, phase_step);
         assert!(
             (mean - 3.0).abs() + (amplitude - 2.0).abs() + (phase.to_radians() - 0.5).abs() < 1e-9
         );
@@ -120,7 +120,7 @@ mod tests {
     fn less_than_half_a_cycle_gives_the_plain_mean() {
         let (phase_step, sums) = (1 << 20, [3.0, 1.0, -1.0]);
         let fit =
-            |len: usize| Harmonic::fit(sums.map(|sum| sum * len as f64), &(0..len), phase_step);
+            |len: usize| GratingFit::fit(sums.map(|sum| sum * len as f64), &(0..len), phase_step);
         assert!(fit(2048).amplitude.is_finite());
         assert!(fit(1800).amplitude.is_nan() && fit(1800).mean == 3.0);
     }

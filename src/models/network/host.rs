@@ -4,27 +4,27 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use super::cells::Cells;
-use super::measures::{Record, Sample, Totals};
-use super::plan::{Case, Network};
+use super::measures::{NetworkRecord, PopulationSample, Totals};
+use super::plan::{Network, NetworkInstance};
 use super::sources::{Sources, Spike};
-use super::synapse::Units;
-use crate::backend::{Halt, Kernel, Real, Watch};
+use super::synapse::Senders;
+use crate::backend::{Halt, Real, VectorWork, Watch};
 use crate::engine::SPAN;
 
 /// Input spikes are made this many steps ahead, or fewer if the sources are many.
 const BLOCK: usize = 8192;
 const BLOCK_SOURCE_STEPS: usize = 1 << 23;
 
-struct Run<'a, V> {
+struct NetworkRun<'a, V> {
     network: &'a Network,
-    case: &'a Case,
+    case: &'a NetworkInstance,
     cells: Cells<V>,
     /// The sources and the cells as senders.
-    geniculate: Units<V>,
-    lateral: Units<V>,
+    geniculate: Senders<V>,
+    lateral: Senders<V>,
     /// The cell that each source drives.
     targets: Vec<u16>,
-    record: Record,
+    record: NetworkRecord,
     /// Room that is used again for each stretch.
     wave: Vec<[f64; 2]>,
     spikes: Vec<(usize, usize)>,
@@ -33,12 +33,12 @@ struct Run<'a, V> {
 /// One network, for [`Host::run`](crate::backend::Host::run).
 pub struct OnHost<'a> {
     pub network: &'a Network,
-    pub case: &'a Case,
+    pub case: &'a NetworkInstance,
     pub watch: &'a Watch<'a>,
 }
 
-impl Kernel for OnHost<'_> {
-    type Output = Result<Record, Halt>;
+impl VectorWork for OnHost<'_> {
+    type Output = Result<NetworkRecord, Halt>;
 
     fn run<V: Real>(self, isa: V::Isa) -> Self::Output {
         self.network.run_on_host::<V>(isa, self.case, self.watch)
@@ -49,11 +49,11 @@ impl Network {
     fn run_on_host<V: Real>(
         &self,
         isa: V::Isa,
-        case: &Case,
+        case: &NetworkInstance,
         watch: &Watch,
-    ) -> Result<Record, Halt> {
+    ) -> Result<NetworkRecord, Halt> {
         let (mut sources, rule) = (Sources::new(&case.drive, self.sources()), &case.rule);
-        let mut run = Run::<V> {
+        let mut run = NetworkRun::<V> {
             network: self,
             case,
             cells: Cells::new(
@@ -63,13 +63,13 @@ impl Network {
                 self.cells,
                 SPAN + self.latency,
             ),
-            geniculate: Units::new(
+            geniculate: Senders::new(
                 isa,
                 rule,
                 [rule.speed_gen, rule.floor_gen],
                 &sources.backgrounds(),
             ),
-            lateral: Units::new(
+            lateral: Senders::new(
                 isa,
                 rule,
                 [rule.speed_lat, rule.floor_lat],
@@ -78,7 +78,7 @@ impl Network {
             targets: (0..self.sources())
                 .map(|source| (source / self.inputs) as u16)
                 .collect(),
-            record: Record::default(),
+            record: NetworkRecord::default(),
             wave: Vec::new(),
             spikes: Vec::new(),
         };
@@ -121,7 +121,7 @@ impl Network {
     }
 }
 
-impl<V: Real> Run<'_, V> {
+impl<V: Real> NetworkRun<'_, V> {
     fn total_p(&self) -> [f64; 2] {
         [self.geniculate.total_p(), self.lateral.total_p()]
     }
@@ -246,7 +246,7 @@ impl<V: Real> Run<'_, V> {
             return;
         }
         if outputs.population_samples > 0 {
-            self.record.samples.push(Sample {
+            self.record.samples.push(PopulationSample {
                 spikes: 0.0,
                 p: self.total_p(),
             });

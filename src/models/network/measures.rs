@@ -3,7 +3,7 @@
 use crate::config::Unit;
 use crate::error::Result;
 use crate::models::core::{Check, Clock, Output, Sampling, Setup, Tolerance, measure, trace};
-use crate::store::{Coordinate, Dimension, Precision, Role, Spacing, Variable};
+use crate::store::{Coordinate, DatasetSchema, Precision, ResultDimension, Role, Spacing};
 
 const DEFAULT_EVERY: f64 = 0.005;
 
@@ -18,9 +18,9 @@ pub enum Tests {
 
 /// All that a kernel gives for one network. What was not asked for is empty.
 #[derive(Default)]
-pub struct Record {
+pub struct NetworkRecord {
     pub tests: Vec<Totals>,
-    pub samples: Vec<Sample>,
+    pub samples: Vec<PopulationSample>,
     /// By sample and then cell: the potential and the spike-free one, from rest.
     pub potentials: Vec<[f64; 2]>,
     /// By cell.
@@ -37,13 +37,13 @@ pub struct Totals {
     pub input_spikes: f64,
 }
 
-pub struct Sample {
+pub struct PopulationSample {
     /// Until the next sample.
     pub spikes: f64,
     pub p: [f64; 2],
 }
 
-pub struct Outputs {
+pub struct NetworkOutputs {
     pub tests: usize,
     pub sampling: Sampling,
     /// The samples of the population's traces, of the potentials, and of each cell's spikes. Each
@@ -63,7 +63,7 @@ pub struct Outputs {
     pub spike_times: Output,
 }
 
-impl Outputs {
+impl NetworkOutputs {
     pub fn declare(
         setup: &mut Setup,
         clock: Clock,
@@ -123,7 +123,7 @@ impl Outputs {
             ),
             offer("p_lat", "mean lateral p at the test's start", "1", none),
         ];
-        let counted = Variable {
+        let counted = DatasetSchema {
             precision: Precision::Double,
             ..measure("input_spikes", "spikes of all sources", "1").by(by)
         };
@@ -190,7 +190,7 @@ impl Outputs {
             ),
         ];
         let spike_times = setup.offer(
-            Variable::new(Role::Events, "spike_times", "times of spikes", "s")
+            DatasetSchema::new(Role::Events, "spike_times", "times of spikes", "s")
                 .by(&["neuron", "spike"]),
             none,
         );
@@ -236,7 +236,7 @@ fn declare_contrast(setup: &mut Setup, tests: Tests) -> (usize, Vec<f64>) {
     } else {
         Spacing::Log
     };
-    let mut dimension = Dimension::from(
+    let mut dimension = ResultDimension::from(
         Coordinate::numbers("contrast", "test contrast", "1", contrasts).spaced(spacing),
     );
     if rising.len() < count {

@@ -4,10 +4,10 @@ use std::f64::consts::E;
 use std::ops::Range;
 
 use super::cells::Firing;
-use super::measures::Outputs;
+use super::measures::NetworkOutputs;
 use super::membrane::Membrane;
 use super::parameters::{Coupling, Input, Learning, Passive, Release, Spiking};
-use super::sources::Drive;
+use super::sources::SourceRates;
 use super::synapse::Rule;
 use crate::models::core::{Clock, Work};
 use crate::sweep::{Group, Slot};
@@ -21,12 +21,12 @@ pub struct Segment {
 }
 
 /// An instance, ready for a kernel.
-pub struct Case {
+pub struct NetworkInstance {
     pub position: usize,
     pub membrane: Membrane,
     pub firing: Firing,
     pub rule: Rule,
-    pub drive: Drive,
+    pub drive: SourceRates,
     pub e_rest: f64,
     /// What a release of 1 adds to x, from a source and from a cell.
     pub weights: [f64; 2],
@@ -47,7 +47,7 @@ pub struct Network {
     pub coupling: Group<Coupling>,
     pub input: Group<Input>,
     pub learning: Group<Learning>,
-    pub outputs: Outputs,
+    pub outputs: NetworkOutputs,
 }
 
 impl Network {
@@ -59,7 +59,7 @@ impl Network {
         self.segments.last().map_or(0, |segment| segment.steps.end)
     }
 
-    pub fn prepare(&self, work: &mut Work) -> Vec<Case> {
+    pub fn prepare(&self, work: &mut Work) -> Vec<NetworkInstance> {
         work.prepare(|position, instance| {
             let (passive, release) = (instance.group(&self.passive), instance.group(&self.release));
             let dt_learn = self.clock.time(self.learn_every);
@@ -67,7 +67,7 @@ impl Network {
                 .segments
                 .iter()
                 .map(|segment| instance.value(segment.contrast));
-            Ok(Case {
+            Ok(NetworkInstance {
                 position,
                 membrane: Membrane::new(passive, self.clock.dt, f64::exp_m1).finite()?,
                 firing: Firing::new(instance.group(&self.spiking), passive.e_rest, self.clock)
@@ -79,7 +79,7 @@ impl Network {
                     dt_learn,
                 )
                 .finite()?,
-                drive: Drive::new(
+                drive: SourceRates::new(
                     instance.group(&self.input),
                     contrasts,
                     self.clock,

@@ -1,6 +1,6 @@
 //! The courses of contrast that a network is put through.
 
-use super::measures::{Outputs, Tests};
+use super::measures::{NetworkOutputs, Tests};
 use super::plan::{Network, Segment};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
@@ -93,7 +93,7 @@ pub const STEADY: Protocol = Protocol {
     configure: steady,
 };
 
-struct Course {
+struct ContrastCourse {
     clock: Clock,
     segments: Vec<Segment>,
     /// The sum of all durations so far. Each segment ends on the step nearest to it.
@@ -101,7 +101,7 @@ struct Course {
     tests: usize,
 }
 
-impl Course {
+impl ContrastCourse {
     fn new(setup: &Setup) -> Result<Self> {
         Ok(Self {
             clock: setup.clock()?,
@@ -166,7 +166,7 @@ pub fn whole_step_or_more(setup: &mut Setup, clock: Clock, name: &str) -> Result
 }
 
 fn crf(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
+    let (mut course, contrasts) = (ContrastCourse::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
     course.adapt(setup, "adapt_time", adapter)?;
     for &contrast in &contrasts {
@@ -178,7 +178,7 @@ fn crf(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 }
 
 fn ramp(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let (mut course, contrasts) = (Course::new(setup)?, read_contrasts(setup)?);
+    let (mut course, contrasts) = (ContrastCourse::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
     course.adapt(setup, "adapt_time", adapter)?;
     let both_ways: Vec<f64> = contrasts
@@ -194,7 +194,7 @@ fn ramp(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 }
 
 fn steady(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let mut course = Course::new(setup)?;
+    let mut course = ContrastCourse::new(setup)?;
     let contrast = match setup.protocol.get("contrast") {
         Some(written) => setup
             .values
@@ -234,9 +234,9 @@ fn fixed(setup: &mut Setup, contrast: f64) -> Slot {
 
 fn network(
     setup: &mut Setup,
-    Course {
+    ContrastCourse {
         clock, segments, ..
-    }: Course,
+    }: ContrastCourse,
     tests: Tests,
 ) -> Result<Box<dyn Simulation>> {
     let (cells, inputs) = (
@@ -256,7 +256,7 @@ fn network(
     let learn_every = setup
         .length_of(clock, "dt_learn", Rounding::Alone)?
         .nearest();
-    let outputs = Outputs::declare(
+    let outputs = NetworkOutputs::declare(
         setup,
         clock,
         cells,

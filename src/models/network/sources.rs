@@ -17,7 +17,7 @@ const FRACTION_BITS: u32 = 12;
 const LONGEST_GAP: i32 = 4096;
 
 /// The rates of one instance's sources, in parts of [`FULL_RATE`].
-pub struct Drive {
+pub struct SourceRates {
     pub stream: Stream,
     pub background: i32,
     /// Eight standard deviations of the background.
@@ -29,7 +29,7 @@ pub struct Drive {
     pub hertz: f64,
 }
 
-impl Drive {
+impl SourceRates {
     pub fn new(
         input: Input,
         contrasts: impl Iterator<Item = f64>,
@@ -64,7 +64,7 @@ pub struct Spike {
     pub source: u32,
 }
 
-struct Source {
+struct PoissonSource {
     stream: Stream,
     background: i32,
     /// Between candidates, in steps.
@@ -75,8 +75,8 @@ struct Source {
     fraction: u32,
 }
 
-impl Source {
-    fn new(drive: &Drive, number: u32) -> Self {
+impl PoissonSource {
+    fn new(drive: &SourceRates, number: u32) -> Self {
         // Twelve uniform draws add up to a normal one, here with 8 SD as 2^15.
         let stream = drive.stream.child(number);
         let normal: i32 = (1..=12)
@@ -115,8 +115,8 @@ impl Source {
 
 /// All the sources of one network.
 pub struct Sources<'a> {
-    drive: &'a Drive,
-    sources: Vec<Source>,
+    drive: &'a SourceRates,
+    sources: Vec<PoissonSource>,
     grating: [i32; 2],
     /// Room that is used again for each block.
     wave: Vec<i32>,
@@ -125,9 +125,9 @@ pub struct Sources<'a> {
 }
 
 impl<'a> Sources<'a> {
-    pub fn new(drive: &'a Drive, count: usize) -> Self {
+    pub fn new(drive: &'a SourceRates, count: usize) -> Self {
         let sources = (0..count as u32)
-            .map(|number| Source::new(drive, number))
+            .map(|number| PoissonSource::new(drive, number))
             .collect();
         Self {
             drive,
@@ -266,7 +266,7 @@ mod tests {
             dc_gain: 8.0,
             f1_gain: 12.0,
         };
-        let drive = Drive::new(
+        let drive = SourceRates::new(
             input,
             [1.0].into_iter(),
             Clock { dt: 1e-4 },

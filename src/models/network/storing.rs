@@ -2,13 +2,18 @@
 
 use std::ops::Range;
 
-use super::harmonic::{Harmonic, half_saturation};
-use super::measures::{Record, Totals};
-use super::plan::{Case, Network};
+use super::harmonic::{GratingFit, half_saturation};
+use super::measures::{NetworkRecord, Totals};
+use super::plan::{Network, NetworkInstance};
 use crate::models::core::{Output, Results, Status};
 
 impl Network {
-    pub(super) fn store(&self, case: &Case, record: &Record, results: &mut Results) {
+    pub(super) fn store(
+        &self,
+        case: &NetworkInstance,
+        record: &NetworkRecord,
+        results: &mut Results,
+    ) {
         let (outputs, position) = (&self.outputs, case.position);
         let tests = self
             .segments
@@ -64,7 +69,7 @@ impl Network {
     /// Also gives the first harmonic of the rate.
     fn store_test(
         &self,
-        case: &Case,
+        case: &NetworkInstance,
         test: usize,
         steps: &Range<usize>,
         totals: &Totals,
@@ -72,7 +77,7 @@ impl Network {
     ) -> f64 {
         let (outputs, position, cells) = (&self.outputs, case.position, self.cells as f64);
         let fit = |sums: [f64; 3], unit: f64| {
-            Harmonic::fit(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
+            GratingFit::fit(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
         };
         let (rate, potential) = (
             fit(totals.spikes, cells * self.clock.dt),

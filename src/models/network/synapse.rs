@@ -98,7 +98,7 @@ struct Learner<V> {
 }
 
 /// The sources of a network, or its cells, as senders.
-pub struct Units<V> {
+pub struct Senders<V> {
     rule: Rule<V>,
     speed: V,
     floor: V,
@@ -109,7 +109,7 @@ pub struct Units<V> {
     still_missing: Vec<f64>,
 }
 
-impl<V: Real> Units<V> {
+impl<V: Real> Senders<V> {
     /// One unit for each of `rates`, which are the first estimates.
     pub fn new(isa: V::Isa, rule: &Rule, [speed, floor]: [f64; 2], rates: &[f64]) -> Self {
         let learner = |rates| Learner {

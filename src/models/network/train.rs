@@ -6,7 +6,7 @@ use super::membrane::{Conductance, Membrane};
 use super::parameters::{Passive, Release};
 use super::protocols::{DT, whole_step_or_more};
 use crate::backend::Halt;
-use crate::engine::{Table, Value};
+use crate::engine::{SharedTable, Value};
 use crate::error::Result;
 use crate::models::core::{
     Clock, Cohort, Demands, Kernels, Length, Output, Protocol, Scope, Setting, Setup, Simulation,
@@ -137,7 +137,12 @@ impl Simulation for Train {
             .kernels
             .get((), work.target(), work.batch, 1, |scope| self.state(scope));
         let cohort = Cohort::new(kernel, work.batch, positions, self.steps, |_| &[]);
-        work.run(&[cohort], &Table::default(), Tracing::default(), &mut ())?;
+        work.run(
+            &[cohort],
+            &SharedTable::default(),
+            Tracing::default(),
+            &mut (),
+        )?;
         Ok(())
     }
 

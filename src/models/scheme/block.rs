@@ -228,7 +228,7 @@ pub fn method_for<'a>(
 }
 
 /// A block in a kernel.
-pub struct Block<'g> {
+pub struct KineticBlock<'g> {
     scope: &'g Scope,
     kinetics: &'g Kinetics,
     dt: f64,
@@ -243,7 +243,7 @@ enum Stepper<'g> {
     General(Occupancy<'g>),
 }
 
-impl<'g> Block<'g> {
+impl<'g> KineticBlock<'g> {
     /// In its steady state at the drive `rest`.
     pub fn at_rest(
         scope: &'g Scope,

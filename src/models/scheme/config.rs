@@ -2,7 +2,7 @@
 
 use super::presets::{self, DRIVE};
 use super::topology::{MAX_STATES, Topology, Transition};
-use crate::config::{Expression, Item, Place, Section, Value};
+use crate::config::{Expression, Item, Place, Section, TomlValue};
 use crate::error::Result;
 use crate::store::Coordinate;
 
@@ -34,7 +34,7 @@ impl Scheme {
         })?;
         let output = section.require("output")?;
         let output = match output.value {
-            Value::List(_) => output.list_of_up_to(MAX_STATES)?,
+            TomlValue::List(_) => output.list_of_up_to(MAX_STATES)?,
             _ => std::slice::from_ref(output),
         };
         scheme.topology.outputs = distinct(output, |state| state.choice(&options(&scheme.states)))?;

@@ -14,7 +14,7 @@ mod split;
 mod steady;
 mod topology;
 
-pub use block::{Block, Kinetics, fail_below_zero, method_for};
+pub use block::{KineticBlock, Kinetics, fail_below_zero, method_for};
 pub use config::Scheme;
 pub use method::{Method, Terms};
 pub use occupancy::Occupancy;

@@ -6,7 +6,7 @@
 
 use super::steady::normalised;
 use super::topology::{Topology, Transition};
-use crate::engine::{Array, Flag, TwoSum, Value, Variable, Word};
+use crate::engine::{Flag, LaneArray, TwoSum, Value, Variable, Word};
 use crate::models::core::Scope;
 
 /// The matrix of a larger scheme would not fit in a GPU's registers.
@@ -55,22 +55,24 @@ impl<'g> Halvings<'g> {
 pub struct Propagator<'g> {
     scope: &'g Scope,
     states: usize,
-    entries: Entries<'g>,
+    entries: MatrixEntries<'g>,
 }
 
-enum Entries<'g> {
+enum MatrixEntries<'g> {
     /// By rows.
     Variables(Vec<Variable<'g>>),
     /// Two matrices, each of which is squared into the other, and where the present one starts.
-    Buffer(Array<'g>, Variable<'g, u32>),
+    Buffer(LaneArray<'g>, Variable<'g, u32>),
 }
 
 impl<'g> Propagator<'g> {
     /// One that lasts from step to step.
     pub fn kept(scope: &'g Scope, states: usize) -> Self {
         let entries = match scope.target.is_gpu() && states > MOST_IN_REGISTERS {
-            true => Entries::Buffer(scope.array(2 * states * states), scope.state(0)),
-            false => Entries::Variables((0..states * states).map(|_| scope.state(0.0)).collect()),
+            true => MatrixEntries::Buffer(scope.array(2 * states * states), scope.state(0)),
+            false => {
+                MatrixEntries::Variables((0..states * states).map(|_| scope.state(0.0)).collect())
+            }
         };
         Self {
             scope,
@@ -81,7 +83,8 @@ impl<'g> Propagator<'g> {
 
     /// One that lasts for the present routine.
     pub fn local(scope: &'g Scope, states: usize) -> Self {
-        let entries = Entries::Variables((0..states * states).map(|_| scope.local(0.0)).collect());
+        let entries =
+            MatrixEntries::Variables((0..states * states).map(|_| scope.local(0.0)).collect());
         Self {
             scope,
             states,
@@ -93,11 +96,11 @@ impl<'g> Propagator<'g> {
     pub fn set(&self, topology: &Topology, rates: &[Value<'g>], halvings: &Halvings<'g>) {
         let (scope, states) = (self.scope, self.states);
         let share = (-halvings.count).exp2();
-        if let &Entries::Buffer(buffer, first) = &self.entries {
+        if let &MatrixEntries::Buffer(buffer, first) = &self.entries {
             let (first, len) = (first.get(), states * states);
             scope.repeat(len as u32, len, |entry| buffer.set(first + entry, 0.0));
         }
-        let is_cleared = matches!(self.entries, Entries::Buffer(..));
+        let is_cleared = matches!(self.entries, MatrixEntries::Buffer(..));
         for from in 0..states {
             let mut row = vec![scope.value(0.0); states];
             row[from] = scope.value(1.0);
@@ -129,7 +132,7 @@ impl<'g> Propagator<'g> {
             normalised(row).into_iter().zip(0..).map(entry).collect()
         };
         match &self.entries {
-            Entries::Variables(variables) => {
+            MatrixEntries::Variables(variables) => {
                 let before: Vec<Value> = variables.iter().map(|entry| entry.get()).collect();
                 let rows = before.chunks(states).zip(0..);
                 let squared: Vec<Value> = rows
@@ -140,7 +143,7 @@ impl<'g> Propagator<'g> {
                     .zip(squared)
                     .for_each(|(entry, value)| entry.set(value));
             }
-            &Entries::Buffer(buffer, first) => {
+            &MatrixEntries::Buffer(buffer, first) => {
                 let (side, old) = (states as u32, first.get());
                 let new = side * side - old;
                 scope.repeat(side, states, |from| {
@@ -164,7 +167,7 @@ impl<'g> Propagator<'g> {
     /// The occupancies one step after these.
     pub fn apply(&self, before: &[Value<'g>]) -> Vec<Value<'g>> {
         let (scope, states) = (self.scope, self.states);
-        if let Entries::Variables(_) = self.entries {
+        if let MatrixEntries::Variables(_) = self.entries {
             let terms =
                 |to: usize| (0..states).map(move |from| before[from] * self.entry(from, to));
             return (0..states).map(|to| scope.sum(terms(to))).collect();
@@ -181,7 +184,8 @@ impl<'g> Propagator<'g> {
     /// Gives `take` each state, and what goes from it to every state. It loops over the rows of a
     /// buffer, since a compiler would load all of an unrolled matrix at once, and run out of registers.
     fn for_each_flow(&self, shares: &[Value<'g>], take: impl FnOnce(Word<'g>, Vec<Value<'g>>)) {
-        let (&Entries::Buffer(buffer, first), side) = (&self.entries, self.states as u32) else {
+        let (&MatrixEntries::Buffer(buffer, first), side) = (&self.entries, self.states as u32)
+        else {
             unreachable!("only a buffer can be indexed");
         };
         self.scope.repeat(side, self.states, |from| {
@@ -200,7 +204,7 @@ impl<'g> Propagator<'g> {
     pub fn spread(&self, shares: &[[Variable<'g>; 2]]) {
         let now: Vec<Value> = shares.iter().map(|[high, _]| high.get()).collect();
         match &self.entries {
-            Entries::Buffer(..) => self.for_each_flow(&now, |from, mut flows| {
+            MatrixEntries::Buffer(..) => self.for_each_flow(&now, |from, mut flows| {
                 let (is_source, zero) = (
                     |state: usize| from.equals(state as u32),
                     self.scope.value(0.0),
@@ -218,7 +222,7 @@ impl<'g> Propagator<'g> {
                     low.set(low.get() + is_source(state).select(left.low, 0.0));
                 }
             }),
-            Entries::Variables(_) => {
+            MatrixEntries::Variables(_) => {
                 let flow = |from: usize, to: usize| now[from] * self.entry(from, to);
                 for low in 0..self.states {
                     for high in low + 1..self.states {
@@ -233,16 +237,18 @@ impl<'g> Propagator<'g> {
     pub fn entry(&self, from: usize, to: usize) -> Value<'g> {
         let position = from * self.states + to;
         match &self.entries {
-            Entries::Variables(variables) => variables[position].get(),
-            Entries::Buffer(buffer, first) => buffer.get(first.get() + position as u32),
+            MatrixEntries::Variables(variables) => variables[position].get(),
+            MatrixEntries::Buffer(buffer, first) => buffer.get(first.get() + position as u32),
         }
     }
 
     fn set_entry(&self, from: usize, to: usize, chance: Value<'g>) {
         let position = from * self.states + to;
         match &self.entries {
-            Entries::Variables(variables) => variables[position].set(chance),
-            Entries::Buffer(buffer, first) => buffer.set(first.get() + position as u32, chance),
+            MatrixEntries::Variables(variables) => variables[position].set(chance),
+            MatrixEntries::Buffer(buffer, first) => {
+                buffer.set(first.get() + position as u32, chance)
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What a figure shows when there is more than fits, and which colours it spends on it.
 
 use super::*;
-use crate::report::Reading::Skipped;
+use crate::report::StoredValue::Skipped;
 use crate::store::Slab;
 
 impl Fixture {

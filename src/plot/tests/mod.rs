@@ -4,12 +4,12 @@ mod choices;
 
 use tempfile::TempDir;
 
-use super::chart::{Request, compose};
+use super::chart::{FigureRequest, compose};
 use super::figure::{Chart, Figure, Mark};
 use super::{layout, png, svg};
-use crate::report::Reading::{Failed, Undefined, Value};
+use crate::report::StoredValue::{Failed, Undefined, Value};
 use crate::store::{
-    Coordinate, Dimension, ResultFile, Role, Schema, Spacing, Variable, write_whole,
+    Coordinate, DatasetSchema, ResultDimension, ResultFile, Role, Schema, Spacing, write_whole,
 };
 
 const NAN: f64 = f64::NAN;
@@ -33,28 +33,32 @@ struct Fixture {
     schema: Schema,
     swept: Vec<String>,
     numbers: Vec<Vec<f64>>,
-    request: Request,
+    request: FigureRequest,
 }
 
 impl Fixture {
-    fn swept(mut self, dimension: impl Into<Dimension>) -> Self {
+    fn swept(mut self, dimension: impl Into<ResultDimension>) -> Self {
         let dimension = dimension.into();
         self.swept.push(dimension.name().to_owned());
         self.own(dimension)
     }
 
-    fn own(mut self, dimension: impl Into<Dimension>) -> Self {
+    fn own(mut self, dimension: impl Into<ResultDimension>) -> Self {
         self.schema.dimensions.push(dimension.into());
         self
     }
 
     fn with(mut self, role: Role, name: &str, values: &[f64]) -> Self {
-        let mut dimensions: Vec<&str> =
-            self.schema.dimensions.iter().map(Dimension::name).collect();
+        let mut dimensions: Vec<&str> = self
+            .schema
+            .dimensions
+            .iter()
+            .map(ResultDimension::name)
+            .collect();
         if role == Role::Status {
             dimensions.truncate(self.swept.len());
         }
-        let variable = Variable::new(role, name, name, "1").by(&dimensions);
+        let variable = DatasetSchema::new(role, name, name, "1").by(&dimensions);
         self.schema.variables.push(variable);
         self.numbers.push(values.to_vec());
         self
@@ -68,7 +72,7 @@ impl Fixture {
         self.schema.attributes.push(swept);
         write_whole(&path, &self.schema, &self.numbers).unwrap();
         let at: Vec<String> = at.iter().map(|&choice| choice.to_owned()).collect();
-        let request = Request { at, ..self.request };
+        let request = FigureRequest { at, ..self.request };
         let figure = compose(&ResultFile::open(path).unwrap(), &request).unwrap();
         let drawing = layout::arrange(&figure);
         assert!(png::encode(&drawing).unwrap().starts_with(b"\x89PNG"));
@@ -216,7 +220,7 @@ fn the_spikes_of_a_train_run_along_x() {
 }
 
 /// The names in the legend of traces along `by`.
-fn legend(by: Dimension) -> Vec<String> {
+fn legend(by: ResultDimension) -> Vec<String> {
     let values = counting(2 * by.len() as usize);
     let chart = Fixture::default()
         .swept(by)
@@ -230,7 +234,7 @@ fn legend(by: Dimension) -> Vec<String> {
 fn a_legend_tells_its_lines_apart() {
     let close = axis("a", Spacing::Listed, &[100.001, 100.002]);
     assert_eq!(legend(close.into()), ["100.001", "100.002"]);
-    let named = Dimension {
+    let named = ResultDimension {
         scale: Coordinate::index("block", "block", 3),
         companions: vec![labels("pattern", &["dark", "light", "dark"])],
     };
@@ -240,7 +244,7 @@ fn a_legend_tells_its_lines_apart() {
 #[test]
 fn a_zip_is_a_line_only_if_its_first_parameter_orders_it() {
     for (first, line_count) in [([1.0, 2.0, 3.0], 1), ([1.0, 1.0, 2.0], 0)] {
-        let zip = Dimension {
+        let zip = ResultDimension {
             scale: Coordinate::index("pair", "pair", 3),
             companions: vec![
                 axis("a", Spacing::Listed, &first),
@@ -255,7 +259,7 @@ fn a_zip_is_a_line_only_if_its_first_parameter_orders_it() {
 
 #[test]
 fn a_ramp_goes_up_and_comes_back() {
-    let contrast = Dimension {
+    let contrast = ResultDimension {
         scale: axis("contrast", Spacing::Log, &[0.1, 1.0, 0.1]),
         companions: vec![labels("direction", &["up", "up", "down"])],
     };

@@ -12,14 +12,14 @@ use crate::recording::Recording;
 use crate::recording::clock::read_multiple;
 
 pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
-    allow_only(settings, &[erls::Settings::KEYS, &["frame"]])?;
+    allow_only(settings, &[erls::ErlsSettings::KEYS, &["frame"]])?;
     let recording = Recording::load(section, files)?;
     let data = &recording.data;
     let hold = settings.get_or("frame", recording.whole_frame(), |item| {
         read_multiple(item, data.dt)
     })?;
     let frames = data.lengths().map(|length| length.div_ceil(hold)).sum();
-    let erls = erls::Settings::read(settings, data.dt, hold, frames)?;
+    let erls = erls::ErlsSettings::read(settings, data.dt, hold, frames)?;
     if erls.rectifier {
         check_is_rate(data, settings)?;
     }

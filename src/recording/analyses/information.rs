@@ -22,12 +22,12 @@ struct Flash {
 }
 
 /// For each condition, if it has enough flashes.
-struct Outcome {
+struct ConditionEstimates {
     levels: usize,
-    estimates: Vec<Option<Estimate>>,
+    estimates: Vec<Option<InformationEstimate>>,
 }
 
-struct Estimate {
+struct InformationEstimate {
     /// The indices of the levels that this condition shows.
     shown: Vec<usize>,
     uncorrected: f64,
@@ -52,7 +52,7 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
         return Err(settings.error_at("count_scale", problem, advice));
     }
     let estimate = |condition| estimate(&flashes, condition, &levels, parts);
-    let outcome = Outcome {
+    let outcome = ConditionEstimates {
         levels: levels.len(),
         estimates: (0..recording.data.conditions).map(estimate).collect(),
     };
@@ -101,7 +101,12 @@ fn flashes(data: &Data, counting: &Counting) -> Vec<Flash> {
     flashes
 }
 
-fn estimate(flashes: &[Flash], condition: usize, levels: &[f64], parts: usize) -> Option<Estimate> {
+fn estimate(
+    flashes: &[Flash],
+    condition: usize,
+    levels: &[f64],
+    parts: usize,
+) -> Option<InformationEstimate> {
     let mut counts = vec![Vec::new(); levels.len()];
     for flash in flashes.iter().filter(|flash| flash.condition == condition) {
         counts[position(levels, flash.level)?].push(flash.count as usize);
@@ -109,14 +114,14 @@ fn estimate(flashes: &[Flash], condition: usize, levels: &[f64], parts: usize) -
     let by_level = counts.iter().map(Vec::as_slice).enumerate();
     let (shown, counts): (Vec<_>, Vec<_>) =
         by_level.filter(|(_, counts)| !counts.is_empty()).unzip();
-    Some(Estimate {
+    Some(InformationEstimate {
         shown,
         extrapolated: Information::extrapolated(&counts, parts)?,
         uncorrected: Information::of_counts(&counts).mutual,
     })
 }
 
-impl Outcome {
+impl ConditionEstimates {
     fn specific(&self) -> Vec<f64> {
         let of_level = |level: usize| {
             each(&self.estimates, |estimate| {
@@ -128,7 +133,7 @@ impl Outcome {
     }
 }
 
-const DATASETS: &[Entry<Outcome>] = &[
+const DATASETS: &[Entry<ConditionEstimates>] = &[
     Entry {
         name: "information",
         long_name: "mutual information, extrapolated to infinite data",
@@ -148,6 +153,6 @@ const DATASETS: &[Entry<Outcome>] = &[
         long_name: "stimulus-specific information, extrapolated",
         units: Units::Bit,
         dimensions: &["flash", CONDITION],
-        values: Outcome::specific,
+        values: ConditionEstimates::specific,
     },
 ];

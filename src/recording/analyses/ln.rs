@@ -10,20 +10,21 @@ use crate::format::number;
 use crate::recording::Recording;
 
 pub fn model(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
-    allow_only(settings, &[ln::Settings::KEYS])?;
+    allow_only(settings, &[ln::LnSettings::KEYS])?;
     Ok(analyse(&Recording::load(section, files)?, settings)?.1)
 }
 
 pub fn curves(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
     let keys = [
-        ln::Settings::KEYS,
-        curves::Settings::KEYS,
-        fisher::Settings::KEYS,
+        ln::LnSettings::KEYS,
+        curves::CurveSettings::KEYS,
+        fisher::FisherSettings::KEYS,
         Counting::KEYS,
     ];
     allow_only(settings, &keys)?;
     let recording = Recording::load(section, files)?;
-    let curve_settings = curves::Settings::read(settings, counting(&recording, settings)?.scale)?;
+    let curve_settings =
+        curves::CurveSettings::read(settings, counting(&recording, settings)?.scale)?;
     let (analysis, report) = analyse(&recording, settings)?;
     let curves = Curves::of(&analysis, curve_settings);
     let report = report.with(curves::DATASETS, &curves);
@@ -33,9 +34,9 @@ pub fn curves(section: Section, settings: Section, files: &mut InputFiles) -> Re
     })
 }
 
-pub fn read_settings(recording: &Recording, settings: Section) -> Result<ln::Settings> {
+pub fn read_settings(recording: &Recording, settings: Section) -> Result<ln::LnSettings> {
     let data = &recording.data;
-    ln::Settings::read(settings, data.dt, data.hold, data.longest())
+    ln::LnSettings::read(settings, data.dt, data.hold, data.longest())
 }
 
 fn analyse(recording: &Recording, settings: Section) -> Result<(ln::Analysis, Report)> {

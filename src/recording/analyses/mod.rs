@@ -14,9 +14,9 @@ use crate::config::{InputFiles, Section};
 use crate::error::Result;
 
 /// Runs one kind of analysis, given `[recording]` and `[analysis]`.
-type Kind = fn(Section, Section, &mut InputFiles) -> Result<Report>;
+type Analyser = fn(Section, Section, &mut InputFiles) -> Result<Report>;
 
-const KINDS: &[(&str, Kind)] = &[
+const KINDS: &[(&str, Analyser)] = &[
     ("ln", ln::model),
     ("nonlinearity", ln::curves),
     ("erls", erls::run),

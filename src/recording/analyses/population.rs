@@ -4,11 +4,11 @@ use super::{Report, allow_only, counting};
 use crate::analysis::catalogue::{CONDITION, Entry, Units};
 use crate::analysis::counts::Counting;
 use crate::analysis::curves::{self, Curves};
-use crate::analysis::fisher::{self, Cell, Population};
+use crate::analysis::fisher::{self, NoisyPopulation, TunedCell};
 use crate::analysis::ln;
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::Result;
-use crate::recording::signal::Signals;
+use crate::recording::signal::SignalFiles;
 use crate::recording::{KEYS, Recording, response};
 use crate::store::Coordinate;
 
@@ -16,7 +16,7 @@ const MAX_CELLS: usize = 500;
 /// The group that every cell is in.
 const ALL: &str = "all";
 
-struct Member {
+struct PlacedCell {
     group: String,
     position: [f64; 2],
     curves: Curves,
@@ -25,13 +25,13 @@ struct Member {
 pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
     let keys = [
         &["cells"],
-        ln::Settings::KEYS,
-        fisher::Settings::KEYS,
-        fisher::Settings::POPULATION_KEYS,
+        ln::LnSettings::KEYS,
+        fisher::FisherSettings::KEYS,
+        fisher::FisherSettings::POPULATION_KEYS,
         Counting::KEYS,
     ];
     allow_only(settings, &keys)?;
-    let mut signals = Signals::new(section.allow_only(KEYS)?, files);
+    let mut signals = SignalFiles::new(section.allow_only(KEYS)?, files);
     let cells = settings.require("cells")?.list_of_up_to(MAX_CELLS)?;
     let cell_keys = [response::KEYS, &["position", "group"]].concat();
     let mut load = |item| {
@@ -39,11 +39,11 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
         Recording::of_cell(section, cell, &mut signals)
     };
     let first = load(&cells[0])?;
-    let curve_settings = curves::Settings::read(settings, counting(&first, settings)?.scale)?;
+    let curve_settings = curves::CurveSettings::read(settings, counting(&first, settings)?.scale)?;
     let member = |item: &Item, recording: &Recording| {
         let ln_settings = super::ln::read_settings(recording, settings)?;
         let analysis = ln::analyse(&recording.data, ln_settings);
-        Member::read(item.section()?, Curves::of(&analysis, curve_settings))
+        PlacedCell::read(item.section()?, Curves::of(&analysis, curve_settings))
     };
     let mut members = vec![member(&cells[0], &first)?];
     let mut report = Report::by_condition(&first, "discriminability");
@@ -85,7 +85,7 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
     Ok(report)
 }
 
-impl Member {
+impl PlacedCell {
     fn read(keys: Section, curves: Curves) -> Result<Self> {
         let position = keys.get_or("position", [0.0; 2], |item| {
             let [x, y] = item.pair()?;
@@ -100,21 +100,21 @@ impl Member {
 }
 
 fn discriminability(
-    members: &[Member],
+    members: &[PlacedCell],
     group: &str,
     condition: usize,
-    settings: fisher::Settings,
+    settings: fisher::FisherSettings,
 ) -> Option<f64> {
-    let cell = |member: &Member| {
+    let cell = |member: &PlacedCell| {
         let (contrast, tuning) = member.curves.tuning(condition)?;
         let position = member.position;
-        Some((contrast, Cell { tuning, position }))
+        Some((contrast, TunedCell { tuning, position }))
     };
     let chosen = members
         .iter()
         .filter(|member| group == ALL || member.group == group);
-    let (contrasts, cells): (Vec<f64>, Vec<Cell>) = chosen.map(cell).collect::<Option<_>>()?;
-    Some(Population::new(&cells, settings)?.discriminability(contrasts[0]))
+    let (contrasts, cells): (Vec<f64>, Vec<TunedCell>) = chosen.map(cell).collect::<Option<_>>()?;
+    Some(NoisyPopulation::new(&cells, settings)?.discriminability(contrasts[0]))
 }
 
 const DATASETS: &[Entry<Vec<f64>>] = &[Entry {

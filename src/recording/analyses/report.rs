@@ -3,7 +3,7 @@
 use crate::analysis::catalogue::{CONDITION, Entry};
 use crate::format::{counted, number};
 use crate::recording::Recording;
-use crate::store::{Coordinate, Dimension, Schema, Spacing, Values, Variable};
+use crate::store::{Coordinate, DatasetSchema, ResultDimension, Schema, Spacing, Values};
 
 pub struct Report {
     /// Without attributes.
@@ -47,7 +47,7 @@ impl Report {
         Self::new(recording, main_measures).along([values.spaced(Spacing::Index).into()])
     }
 
-    pub(super) fn along(mut self, dimensions: impl IntoIterator<Item = Dimension>) -> Self {
+    pub(super) fn along(mut self, dimensions: impl IntoIterator<Item = ResultDimension>) -> Self {
         self.schema.dimensions.extend(dimensions);
         self
     }
@@ -59,7 +59,7 @@ impl Report {
         self
     }
 
-    pub fn add(&mut self, variable: Variable, numbers: Vec<f64>) {
+    pub fn add(&mut self, variable: DatasetSchema, numbers: Vec<f64>) {
         self.schema.variables.push(variable);
         self.numbers.push(numbers);
     }
@@ -89,7 +89,7 @@ impl Report {
         rows
     }
 
-    fn row_names(&self, variable: &Variable) -> Vec<String> {
+    fn row_names(&self, variable: &DatasetSchema) -> Vec<String> {
         let name = label(&variable.name, &variable.units);
         match &variable.dimensions[..] {
             [] => vec![name],

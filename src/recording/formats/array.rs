@@ -12,15 +12,15 @@ use ndarray::{ArrayD, IxDyn, ShapeBuilder};
 pub const DAMAGED: &str = "it is cut short or damaged";
 
 /// A result, or why the file cannot be read. The caller adds which file that is.
-pub type Parsed<T> = Result<T, Box<dyn Error>>;
+pub type ReadResult<T> = Result<T, Box<dyn Error>>;
 
 /// One range for each axis. It covers the whole array, or is longer than 1 along one axis alone.
-pub type Region = [Range<usize>];
+pub type ArrayRegion = [Range<usize>];
 
-type Reader = dyn Fn(&Region) -> Parsed<ArrayD<f64>>;
+type Reader = dyn Fn(&ArrayRegion) -> ReadResult<ArrayD<f64>>;
 
 #[derive(Clone)]
-pub struct Array {
+pub struct LazyArray {
     pub shape: Vec<usize>,
     reader: Rc<Reader>,
 }
@@ -32,10 +32,10 @@ pub enum Order {
     ColumnMajor,
 }
 
-impl Array {
+impl LazyArray {
     pub fn new(
         shape: Vec<usize>,
-        reader: impl Fn(&Region) -> Parsed<ArrayD<f64>> + 'static,
+        reader: impl Fn(&ArrayRegion) -> ReadResult<ArrayD<f64>> + 'static,
     ) -> Self {
         let reader = Rc::new(reader);
         Self { shape, reader }
@@ -49,7 +49,7 @@ impl Array {
         self.shape.iter().map(|&len| 0..len).collect()
     }
 
-    pub fn read(&self, region: &Region) -> Parsed<ArrayD<f64>> {
+    pub fn read(&self, region: &ArrayRegion) -> ReadResult<ArrayD<f64>> {
         (self.reader)(region)
     }
 
@@ -88,9 +88,9 @@ pub fn long_axes(shape: &[usize]) -> Vec<usize> {
 pub fn pick(
     shape: &[usize],
     order: Order,
-    region: &Region,
-    values: impl Iterator<Item = Parsed<f64>>,
-) -> Parsed<ArrayD<f64>> {
+    region: &ArrayRegion,
+    values: impl Iterator<Item = ReadResult<f64>>,
+) -> ReadResult<ArrayD<f64>> {
     let stride = |axis: usize| match order {
         Order::RowMajor => size(shape[axis + 1..].iter().copied()),
         Order::ColumnMajor => size(shape[..axis].iter().copied()),
@@ -123,7 +123,7 @@ mod tests {
 
     #[test]
     fn a_row_or_a_column_is_picked_in_either_order() {
-        let picked = |order, region: &Region| -> Vec<f64> {
+        let picked = |order, region: &ArrayRegion| -> Vec<f64> {
             let values = (0..6).map(|value| Ok(f64::from(value)));
             let array = pick(&[2, 3], order, region, values).unwrap();
             array.into_iter().collect()

@@ -8,8 +8,8 @@ use hdf5::filters::Filter;
 use hdf5::{Dataset, File, Group};
 use ndarray::IxDyn;
 
-use super::array::{Array, Parsed, size};
-use super::source::{Content, MAX_VALUES, Meaning, Numbers, Source};
+use super::array::{LazyArray, ReadResult, size};
+use super::source::{MAX_VALUES, RecordingFile, SignalContent, SignalNumbers, WantedAs};
 use crate::store::Slab;
 
 /// Links can form cycles, so only this many groups are listed.
@@ -31,7 +31,7 @@ pub struct Hdf5 {
 }
 
 /// What a name within a group leads to.
-pub enum Member {
+pub enum GroupMember {
     Dataset(Dataset),
     Group(Group),
 }
@@ -44,11 +44,11 @@ impl Hdf5 {
     }
 
     /// The dataset of that name, and its path without spare slashes. A group stands for its `data`.
-    pub fn dataset(&self, name: &str) -> Parsed<Option<(String, Dataset)>> {
+    pub fn dataset(&self, name: &str) -> ReadResult<Option<(String, Dataset)>> {
         let parts: Vec<&str> = name.split('/').filter(|part| !part.is_empty()).collect();
         let path = parts.join("/");
         for path in [path.clone(), format!("{path}/data")] {
-            if let Some(Member::Dataset(dataset)) = member(&self.file, &path)? {
+            if let Some(GroupMember::Dataset(dataset)) = member(&self.file, &path)? {
                 return Ok(Some((path, dataset)));
             }
         }
@@ -56,8 +56,8 @@ impl Hdf5 {
     }
 }
 
-impl Source for Hdf5 {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for Hdf5 {
+    fn names(&self) -> ReadResult<Vec<String>> {
         let mut names = Vec::new();
         let mut groups = VecDeque::from([(String::new(), self.file.as_group()?)]);
         for _ in 0..MAX_GROUPS {
@@ -68,9 +68,9 @@ impl Source for Hdf5 {
                 let path = format!("{prefix}{name}");
                 match member(&group, &name) {
                     // NWB keeps its own schema there.
-                    Ok(Some(Member::Group(_))) if path == "specifications" => {}
-                    Ok(Some(Member::Group(inner))) => groups.push_back((path + "/", inner)),
-                    Ok(Some(Member::Dataset(dataset))) if dataset.ndim() == 0 => {}
+                    Ok(Some(GroupMember::Group(_))) if path == "specifications" => {}
+                    Ok(Some(GroupMember::Group(inner))) => groups.push_back((path + "/", inner)),
+                    Ok(Some(GroupMember::Dataset(dataset))) if dataset.ndim() == 0 => {}
                     _ => names.push(path),
                 }
             }
@@ -78,19 +78,19 @@ impl Source for Hdf5 {
         Ok(names)
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
-        let content = |(_, dataset)| Numbers::Matrix(array(dataset)).into();
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
+        let content = |(_, dataset)| SignalNumbers::Matrix(array(dataset)).into();
         Ok(self.dataset(name)?.map(content))
     }
 }
 
 /// `None` if the group has no such name. One that is there and does not open is an error.
-pub fn member(group: &Group, path: &str) -> Parsed<Option<Member>> {
+pub fn member(group: &Group, path: &str) -> ReadResult<Option<GroupMember>> {
     if let Ok(inner) = group.group(path) {
-        return Ok(Some(Member::Group(inner)));
+        return Ok(Some(GroupMember::Group(inner)));
     }
     match group.dataset(path) {
-        Ok(dataset) => Ok(Some(Member::Dataset(dataset))),
+        Ok(dataset) => Ok(Some(GroupMember::Dataset(dataset))),
         Err(_) if !group.link_exists(path) => Ok(None),
         Err(cause) if cause.to_string().contains("version") => {
             let (major, minor, patch) = hdf5::library_version();
@@ -107,8 +107,8 @@ pub fn member(group: &Group, path: &str) -> Parsed<Option<Member>> {
     }
 }
 
-pub fn array(dataset: Dataset) -> Array {
-    Array::new(dataset.shape(), move |region| {
+pub fn array(dataset: Dataset) -> LazyArray {
+    LazyArray::new(dataset.shape(), move |region| {
         let ranges = region.to_vec();
         let values = dataset.read_slice::<f64, _, IxDyn>(Slab { ranges }.selection());
         values.map_err(|cause| unreadable(&dataset, &cause).into())
@@ -116,7 +116,7 @@ pub fn array(dataset: Dataset) -> Array {
 }
 
 /// All the numbers of a dataset that describes another.
-pub fn values(dataset: &Dataset) -> Parsed<Vec<f64>> {
+pub fn values(dataset: &Dataset) -> ReadResult<Vec<f64>> {
     if size(dataset.shape()) > MAX_VALUES {
         let name = dataset.name();
         return Err(format!("{name} is past the limit of {MAX_VALUES} numbers").into());
@@ -145,7 +145,7 @@ fn unreadable(dataset: &Dataset, cause: &hdf5::Error) -> String {
     )
 }
 
-pub fn number_attribute(dataset: &Dataset, name: &str) -> Parsed<Option<f64>> {
+pub fn number_attribute(dataset: &Dataset, name: &str) -> ReadResult<Option<f64>> {
     let Ok(attribute) = dataset.attr(name) else {
         return Ok(None);
     };

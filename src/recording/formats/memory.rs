@@ -2,26 +2,26 @@
 
 use std::sync::Arc;
 
-use super::array::{self, Array, Order, Parsed};
-use super::source::{Content, Meaning, Numbers, Source};
+use super::array::{self, LazyArray, Order, ReadResult};
+use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs};
 use crate::input::arrays::{Arrays, Elements};
 
-impl Source for Arc<Arrays> {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for Arc<Arrays> {
+    fn names(&self) -> ReadResult<Vec<String>> {
         Ok(self.0.iter().map(|(name, _)| name.clone()).collect())
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         let Some((_, elements)) = self.0.iter().find(|(known, _)| known == name) else {
             return Ok(None);
         };
         let Elements::Numbers(shape, values) = elements.clone() else {
             return Err("it holds text, not numbers".into());
         };
-        let array = Array::new(shape.clone(), move |region| {
+        let array = LazyArray::new(shape.clone(), move |region| {
             let values = values.iter().copied().map(Ok);
             array::pick(&shape, Order::RowMajor, region, values)
         });
-        Ok(Some(Numbers::Matrix(array).into()))
+        Ok(Some(SignalNumbers::Matrix(array).into()))
     }
 }

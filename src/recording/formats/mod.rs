@@ -14,13 +14,13 @@ mod timing;
 use std::path::Path;
 
 use self::hdf5::Hdf5;
-pub use self::source::{Content, MAX_VALUES, Meaning, Numbers, Source};
+pub use self::source::{MAX_VALUES, RecordingFile, SignalContent, SignalNumbers, WantedAs};
 use crate::error::{Error, FileContext, Result};
 use crate::input::signature::Format;
 use crate::input::table::Table;
 use crate::store::ResultFile;
 
-pub fn open(path: &Path) -> Result<Box<dyn Source>> {
+pub fn open(path: &Path) -> Result<Box<dyn RecordingFile>> {
     Ok(match Format::of_file(path)? {
         Some(Format::Hdf5) => open_hdf5(path)?,
         Some(Format::Matlab5) => Box::new(matlab::V5::open(path).reading(path)?),
@@ -46,7 +46,7 @@ pub fn open(path: &Path) -> Result<Box<dyn Source>> {
 }
 
 /// The attributes at the root tell whose conventions a file follows.
-fn open_hdf5(path: &Path) -> Result<Box<dyn Source>> {
+fn open_hdf5(path: &Path) -> Result<Box<dyn RecordingFile>> {
     let plain = Hdf5::open(path).reading(path)?;
     Ok(if nwb::is_nwb(&plain) {
         Box::new(nwb::Nwb(plain))
@@ -54,7 +54,7 @@ fn open_hdf5(path: &Path) -> Result<Box<dyn Source>> {
         == [true; 2]
     {
         let result = ResultFile::open(path)?;
-        Box::new(result::Traces { plain, result })
+        Box::new(result::ResultTraces { plain, result })
     } else {
         Box::new(plain)
     })

@@ -8,27 +8,27 @@ use ndarray::ArrayD;
 use npyz::{DType, Deserialize, NpyFile, TypeChar};
 use zip::ZipArchive;
 
-use super::array::{self, Array, Order, Parsed, Region};
-use super::source::{Content, Meaning, Numbers, Source};
+use super::array::{self, ArrayRegion, LazyArray, Order, ReadResult};
+use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs};
 
 /// The header of a plain array is far shorter than this.
 const MAX_HEADER_BYTES: u64 = 4096;
 
 pub struct Npy(pub PathBuf);
 
-impl Source for Npy {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for Npy {
+    fn names(&self) -> ReadResult<Vec<String>> {
         Ok(vec![String::new()])
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         if !name.is_empty() {
             return Ok(None);
         }
         let path = self.0.clone();
         let shape = shape(&parse(File::open(&path)?)?);
-        let array = Array::new(shape, move |region| read(File::open(&path)?, region));
-        Ok(Some(Numbers::Matrix(array).into()))
+        let array = LazyArray::new(shape, move |region| read(File::open(&path)?, region));
+        Ok(Some(SignalNumbers::Matrix(array).into()))
     }
 }
 
@@ -39,7 +39,7 @@ pub struct Npz {
 
 impl Npz {
     /// `None` if the archive holds no array.
-    pub fn open(path: &Path) -> Parsed<Option<Self>> {
+    pub fn open(path: &Path) -> ReadResult<Option<Self>> {
         let mut archive = archive(path)?;
         let mut names = Vec::new();
         for index in 0..archive.len() {
@@ -52,18 +52,18 @@ impl Npz {
     }
 }
 
-impl Source for Npz {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for Npz {
+    fn names(&self) -> ReadResult<Vec<String>> {
         Ok(self.names.clone())
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         if !self.names.iter().any(|known| known == name) {
             return Ok(None);
         }
         let (path, name) = (self.path.clone(), format!("{name}.npy"));
         let shape = shape(&parse(archive(&path)?.by_name(&name)?)?);
-        let array = Array::new(shape, move |region| {
+        let array = LazyArray::new(shape, move |region| {
             let mut archive = archive(&path)?;
             let mut entry = archive.by_name(&name)?;
             let values = read(&mut entry, region)?;
@@ -71,11 +71,11 @@ impl Source for Npz {
             io::copy(&mut entry, &mut io::sink())?;
             Ok(values)
         });
-        Ok(Some(Numbers::Matrix(array).into()))
+        Ok(Some(SignalNumbers::Matrix(array).into()))
     }
 }
 
-fn archive(path: &Path) -> Parsed<ZipArchive<File>> {
+fn archive(path: &Path) -> ReadResult<ZipArchive<File>> {
     Ok(ZipArchive::new(File::open(path)?)?)
 }
 
@@ -101,7 +101,7 @@ fn shape(file: &NpyFile<impl Read>) -> Vec<usize> {
     file.shape().iter().map(|&len| len as usize).collect()
 }
 
-fn read(reader: impl Read, region: &Region) -> Parsed<ArrayD<f64>> {
+fn read(reader: impl Read, region: &ArrayRegion) -> ReadResult<ArrayD<f64>> {
     let file = parse(reader)?;
     let dtype = file.dtype();
     let kind = match &dtype {
@@ -131,9 +131,9 @@ fn read(reader: impl Read, region: &Region) -> Parsed<ArrayD<f64>> {
 
 fn widen<T: Deserialize>(
     file: NpyFile<impl Read>,
-    region: &Region,
+    region: &ArrayRegion,
     convert: fn(T) -> f64,
-) -> Parsed<ArrayD<f64>> {
+) -> ReadResult<ArrayD<f64>> {
     let order = match file.order() {
         npyz::Order::C => Order::RowMajor,
         npyz::Order::Fortran => Order::ColumnMajor,

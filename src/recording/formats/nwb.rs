@@ -6,9 +6,9 @@ use std::ops::Range;
 use hdf5::{Dataset, Group, ObjectReference1, ReferencedObject};
 use ndarray::Axis;
 
-use super::array::{Array, Parsed, long_axes};
-use super::hdf5::{Hdf5, Member, array, member, number_attribute, values};
-use super::source::{Content, Meaning, Numbers, Source, row};
+use super::array::{LazyArray, ReadResult, long_axes};
+use super::hdf5::{GroupMember, Hdf5, array, member, number_attribute, values};
+use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs, row};
 use super::timing::Timing;
 use crate::store::attribute;
 
@@ -40,12 +40,12 @@ impl Nwb {
     }
 }
 
-impl Source for Nwb {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for Nwb {
+    fn names(&self) -> ReadResult<Vec<String>> {
         self.0.names()
     }
 
-    fn find(&self, name: &str, meaning: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, meaning: WantedAs) -> ReadResult<Option<SignalContent>> {
         let Some((path, dataset)) = self.0.dataset(name)? else {
             return Ok(None);
         };
@@ -57,12 +57,12 @@ impl Source for Nwb {
         } else if leaf == "data" {
             series(&group, dataset)?
         } else {
-            Numbers::Matrix(array(dataset)).into()
+            SignalNumbers::Matrix(array(dataset)).into()
         };
         if path.starts_with("stimulus/templates/") {
             // A template's times count from its own start, whenever it was shown.
             content.start = None;
-        } else if meaning == Meaning::Events {
+        } else if meaning == WantedAs::Events {
             content.start = Some(0.0);
         }
         if leaf == "spike_times" {
@@ -72,15 +72,15 @@ impl Source for Nwb {
     }
 }
 
-fn sibling(group: &Group, name: &str) -> Parsed<Option<Dataset>> {
+fn sibling(group: &Group, name: &str) -> ReadResult<Option<Dataset>> {
     Ok(match member(group, name)? {
-        Some(Member::Dataset(dataset)) => Some(dataset),
+        Some(GroupMember::Dataset(dataset)) => Some(dataset),
         _ => None,
     })
 }
 
 /// The entries of each row's list, from where each ends.
-fn rows(ends: &Dataset, len: usize) -> Parsed<Vec<Range<usize>>> {
+fn rows(ends: &Dataset, len: usize) -> ReadResult<Vec<Range<usize>>> {
     let mut start = 0;
     let row = |end: f64| {
         let row = start..end as usize;
@@ -92,7 +92,7 @@ fn rows(ends: &Dataset, len: usize) -> Parsed<Vec<Range<usize>>> {
     values(ends)?.into_iter().map(row).collect()
 }
 
-fn ragged(table: &Group, name: &str, joined: Dataset, ends: &Dataset) -> Parsed<Content> {
+fn ragged(table: &Group, name: &str, joined: Dataset, ends: &Dataset) -> ReadResult<SignalContent> {
     let joined = array(joined);
     let is_nested = table.link_exists(&format!("{name}_index_index"));
     if is_nested || joined.shape.is_empty() || long_axes(&joined.shape).iter().any(|&at| at > 0) {
@@ -100,14 +100,14 @@ fn ragged(table: &Group, name: &str, joined: Dataset, ends: &Dataset) -> Parsed<
     }
     let rows = rows(ends, joined.shape[0])?;
     let lists = rows.into_iter().map(|entries| joined.part(entries));
-    Ok(Content {
+    Ok(SignalContent {
         are_cells: true,
-        ..Numbers::Vectors(row(lists.collect())).into()
+        ..SignalNumbers::Vectors(row(lists.collect())).into()
     })
 }
 
 /// The intervals in which each unit of a table was observed.
-fn observed(units: &Group) -> Parsed<Vec<Vec<[f64; 2]>>> {
+fn observed(units: &Group) -> ReadResult<Vec<Vec<[f64; 2]>>> {
     let Some(column) = sibling(units, "obs_intervals")? else {
         return Ok(Vec::new());
     };
@@ -123,7 +123,7 @@ fn observed(units: &Group) -> Parsed<Vec<Vec<[f64; 2]>>> {
 }
 
 /// In the series's unit. Time is always the first axis, and channels are the second.
-fn series(series: &Group, data: Dataset) -> Parsed<Content> {
+fn series(series: &Group, data: Dataset) -> ReadResult<SignalContent> {
     let shape = data.shape();
     let Some(&samples) = shape.first() else {
         return Err(format!("{} is one number, and no series", data.name()).into());
@@ -140,7 +140,7 @@ fn series(series: &Group, data: Dataset) -> Parsed<Content> {
         return Err("`channel_conversion` does not fit the data".into());
     }
     let (units, stored) = (attribute(&data, "unit"), array(data));
-    let array = Array::new(shape, move |region| {
+    let array = LazyArray::new(shape, move |region| {
         let mut values = stored.read(region)?;
         match (&gains, region.get(1)) {
             (None, _) => values *= conversion,
@@ -155,22 +155,22 @@ fn series(series: &Group, data: Dataset) -> Parsed<Content> {
         Ok(values + offset)
     });
     let Some(Timing { start, interval }) = timing else {
-        return Ok(Content {
+        return Ok(SignalContent {
             units,
-            ..Numbers::Matrix(array).into()
+            ..SignalNumbers::Matrix(array).into()
         });
     };
-    Ok(Content {
+    Ok(SignalContent {
         are_cells: true,
         start: Some(start),
         interval: Some(interval),
         units,
-        ..Numbers::Series { array, time: 0 }.into()
+        ..SignalNumbers::Series { array, time: 0 }.into()
     })
 }
 
 /// `None` if the group gives no times.
-fn timing(series: &Group, samples: usize) -> Parsed<Option<Timing>> {
+fn timing(series: &Group, samples: usize) -> ReadResult<Option<Timing>> {
     let timing = if let Some(start) = sibling(series, "starting_time")? {
         let rate = number_attribute(&start, "rate")?;
         let [start] = values(&start)?[..] else {

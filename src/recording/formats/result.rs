@@ -4,22 +4,22 @@ use std::ops::Range;
 
 use ndarray::ArrayD;
 
-use super::array::{Array, DAMAGED, Parsed};
+use super::array::{DAMAGED, LazyArray, ReadResult};
 use super::hdf5::Hdf5;
-use super::source::{Content, Meaning, Numbers, Source};
+use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs};
 use crate::store::{ResultFile, Spacing};
 
-pub struct Traces {
+pub struct ResultTraces {
     pub plain: Hdf5,
     pub result: ResultFile,
 }
 
-impl Source for Traces {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for ResultTraces {
+    fn names(&self) -> ReadResult<Vec<String>> {
         self.plain.names()
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         let Some((path, _)) = self.plain.dataset(name)? else {
             return Ok(None);
         };
@@ -41,16 +41,16 @@ impl Source for Traces {
             }
         }
         let units = Some(dataset.units.clone()).filter(|units| !units.is_empty());
-        let array = Array::new(dataset.shape.clone(), move |region| {
+        let array = LazyArray::new(dataset.shape.clone(), move |region| {
             let shape: Vec<usize> = region.iter().map(Range::len).collect();
             let values = ArrayD::from_shape_vec(shape, dataset.region(region.to_vec())?);
             values.map_err(|_| DAMAGED.into())
         });
         let numbers = match time {
-            Some(time) => Numbers::Series { array, time },
-            None => Numbers::Matrix(array),
+            Some(time) => SignalNumbers::Series { array, time },
+            None => SignalNumbers::Matrix(array),
         };
-        Ok(Some(Content {
+        Ok(Some(SignalContent {
             are_cells,
             interval,
             units,

@@ -2,16 +2,16 @@
 
 use ndarray::Array2;
 
-use super::array::{Array, Parsed};
+use super::array::{LazyArray, ReadResult};
 
 /// A signal may hold this many numbers, over all trials.
 pub const MAX_VALUES: usize = 1 << 28;
 
-pub trait Source {
-    /// Everything that [`Source::find`] can find. A file with one nameless array gives `""`.
-    fn names(&self) -> Parsed<Vec<String>>;
+pub trait RecordingFile {
+    /// Everything that [`RecordingFile::find`] can find. A file with one nameless array gives `""`.
+    fn names(&self) -> ReadResult<Vec<String>>;
     /// `None` if there is nothing of that name.
-    fn find(&self, name: &str, meaning: Meaning) -> Parsed<Option<Content>>;
+    fn find(&self, name: &str, meaning: WantedAs) -> ReadResult<Option<SignalContent>>;
     /// What had to be guessed to open the file.
     fn warnings(&self) -> &[String] {
         &[]
@@ -20,15 +20,15 @@ pub trait Source {
 
 /// What the numbers are wanted as.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Meaning {
+pub enum WantedAs {
     /// The place of each gives its time.
     Samples,
     /// Each is a time.
     Events,
 }
 
-pub struct Content {
-    pub numbers: Numbers,
+pub struct SignalContent {
+    pub numbers: SignalNumbers,
     /// The lists come from different cells or channels, so they must not be taken for trials.
     pub are_cells: bool,
     /// The time on the file's clock of the first sample, or that spike times count from.
@@ -40,17 +40,17 @@ pub struct Content {
     pub observed: Vec<Vec<[f64; 2]>>,
 }
 
-pub enum Numbers {
+pub enum SignalNumbers {
     /// The file does not say along which axis time runs.
-    Matrix(Array),
+    Matrix(LazyArray),
     /// A list for each combination of the other axes, of which the last counts fastest.
-    Series { array: Array, time: usize },
+    Series { array: LazyArray, time: usize },
     /// Vectors of any length: a row of them, or units by trials.
-    Vectors(Array2<Array>),
+    Vectors(Array2<LazyArray>),
 }
 
-impl From<Numbers> for Content {
-    fn from(numbers: Numbers) -> Self {
+impl From<SignalNumbers> for SignalContent {
+    fn from(numbers: SignalNumbers) -> Self {
         Self {
             numbers,
             are_cells: false,

@@ -115,7 +115,7 @@ fn a_stimulus_that_is_finer_than_the_response_is_averaged() {
                 .all(|(a, b)| (a - b).abs() < 1e-12)
         );
     }
-    let clock = super::clock::Clock {
+    let clock = super::clock::SampleClock {
         dt: 2.5,
         frame: 1.0,
     };

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::*;
 use crate::config::Document;
-use crate::store::{Coordinate, Role, Schema, Spacing, Variable, write_whole};
+use crate::store::{Coordinate, DatasetSchema, Role, Schema, Spacing, write_whole};
 
 /// `keys` are those of `[recording]`, separated by semicolons. NWB files know their own `dt`.
 fn load(keys: &str) -> Result<Recording> {
@@ -285,7 +285,8 @@ fn the_repeats_of_a_sweep_are_trials_but_its_instances_are_not() {
     let load_with = |spacing, dt| {
         let axis = |name, len| Coordinate::index(name, "", len);
         let time = Coordinate::computed("time", "", "s", 8, move |index| index as f64 * dt);
-        let trace = |name| Variable::new(Role::Trace, name, "", "mV").by(&["axis", "ka", "time"]);
+        let trace =
+            |name| DatasetSchema::new(Role::Trace, name, "", "mV").by(&["axis", "ka", "time"]);
         let schema = Schema {
             dimensions: [axis("axis", 10).spaced(spacing), axis("ka", 1), time]
                 .map(Into::into)

@@ -8,7 +8,7 @@ use super::*;
 use crate::backend::Halt;
 use crate::config::Document;
 use crate::error::Error;
-use crate::models::core::{Selection, Simulation, Work};
+use crate::models::core::{OutputChoice, Simulation, Work};
 
 /// Its argument is the size of a batch on the GPU, and the number of batches before it.
 type Fault = fn(usize, usize) -> Option<Halt>;
@@ -46,11 +46,11 @@ impl Case {
     fn new(fault: Fault) -> Self {
         let config = "model = 'kinetic'\nsweep.trial.repeats = 64".to_owned();
         let document = Document::parse(Path::new("sweep.toml"), config, &[]).unwrap();
-        let mut sweep = Sweep::configure(document, Selection::Requested).unwrap();
+        let mut sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
         sweep.experiment = Box::new(Flaky(fault, AtomicUsize::new(0)));
         let folder = TempDir::new().unwrap();
         let (out, options) = (folder.path().join("out.h5"), RunOptions::default());
-        let output = sweep.output(&out, Backend::Gpu, &options, &Task::default());
+        let output = sweep.output(&out, Backend::Gpu, &options, &RunControls::default());
         output.take(&AtomicBool::new(false), &mut drop).unwrap();
         Self {
             sweep,
@@ -65,13 +65,13 @@ impl Case {
             backend,
             ..RunOptions::default()
         };
-        let task = Task {
+        let task = RunControls {
             batch: Some(batch),
-            ..Task::default()
+            ..RunControls::default()
         };
         let out = self.folder.path().join("out.h5");
         self.sweep.launch(&out, &options, &task, &mut |event| {
-            if let Event::Warning(text) = event {
+            if let RunEvent::Warning(text) = event {
                 self.warnings.push(text);
             }
         })?;

@@ -11,7 +11,7 @@ use crate::store::{Precision, Writer};
 /// The values of every variable for consecutive instances.
 pub struct Chunk {
     pub instances: Range<u64>,
-    pub variables: Vec<Numbers>,
+    pub variables: Vec<StoredNumbers>,
 }
 
 impl Chunk {
@@ -25,13 +25,13 @@ impl Chunk {
 
 /// Values in the precision in which they are stored.
 #[expect(missing_docs, reason = "the variants are named after what they hold")]
-pub enum Numbers {
+pub enum StoredNumbers {
     Byte(Vec<u8>),
     Single(Vec<f32>),
     Double(Vec<f64>),
 }
 
-impl Numbers {
+impl StoredNumbers {
     pub(crate) fn new(values: Vec<f64>, precision: Precision) -> Self {
         match precision {
             Precision::Byte => Self::Byte(values.iter().map(|&value| value as u8).collect()),

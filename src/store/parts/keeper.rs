@@ -90,7 +90,7 @@ fn weight(chunks: &[Chunk]) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Identity, Numbers, PART};
+    use super::super::{Identity, PART, StoredNumbers};
     use super::*;
 
     /// The most files that there are during so many `stores`, every third of which may join.
@@ -108,7 +108,7 @@ mod tests {
         for index in 0..stores {
             let chunk = Chunk {
                 instances: index..index + 1,
-                variables: vec![Numbers::Byte(vec![0; bytes])],
+                variables: vec![StoredNumbers::Byte(vec![0; bytes])],
             };
             keeper.add(chunk).unwrap();
             keeper.last_joined = Instant::now() - JOIN_EVERY * u32::from(index % 3 == 2);

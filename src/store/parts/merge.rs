@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use super::chunk::{Chunk, Numbers};
+use super::chunk::{Chunk, StoredNumbers};
 use super::{Lock, Manifest, PART, PartHeader, Parts, gaps, sealed};
 use crate::error::{Error, FileContext, Result};
 use crate::store::{Staged, Writer};
@@ -44,7 +44,7 @@ impl Parts {
     }
 
     fn copy_empty_result(&self, to: &Path) -> io::Result<()> {
-        let (_, mut reader) = sealed::Reader::open::<Manifest>(&self.manifest_path())?;
+        let (_, mut reader) = sealed::SealedReader::open::<Manifest>(&self.manifest_path())?;
         io::copy(&mut reader, &mut File::create(to)?)?;
         reader.finish()
     }
@@ -111,7 +111,8 @@ impl Merger<'_> {
             }
             Error::failed(format!("cannot read {}: {cause}", path.display()))
         };
-        let (header, mut reader) = sealed::Reader::open::<PartHeader>(path).map_err(unreadable)?;
+        let (header, mut reader) =
+            sealed::SealedReader::open::<PartHeader>(path).map_err(unreadable)?;
         let fits = header
             .instances
             .iter()
@@ -128,8 +129,8 @@ impl Merger<'_> {
                 let end = instances.end * field.width;
                 for start in (instances.start * field.width..end).step_by(COPY_LEN as usize) {
                     let len = COPY_LEN.min(end - start) as usize;
-                    let numbers =
-                        Numbers::read(&mut reader, len, field.precision).map_err(unreadable)?;
+                    let numbers = StoredNumbers::read(&mut reader, len, field.precision)
+                        .map_err(unreadable)?;
                     self.write(&numbers, &field.name, start)?;
                 }
             }
@@ -138,7 +139,7 @@ impl Merger<'_> {
         Ok(header)
     }
 
-    fn write(&self, numbers: &Numbers, variable: &str, start: u64) -> Result<()> {
+    fn write(&self, numbers: &StoredNumbers, variable: &str, start: u64) -> Result<()> {
         numbers
             .write_to(&self.writer, variable, start)
             .writing(&self.parts.result)

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Schema, Staged, Writer};
 use crate::error::{Error, FileContext, Result};
-pub use chunk::{Chunk, Numbers};
+pub use chunk::{Chunk, StoredNumbers};
 pub use keeper::Keeper;
 pub use lock::Lock;
 pub use manifest::{Field, Identity, Manifest};
@@ -143,7 +143,7 @@ impl Parts {
         let mut inventory = Inventory::default();
         for path in self.files(PART)? {
             let header =
-                sealed::Reader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
+                sealed::SealedReader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
                     if header.fingerprint != fingerprint || header.overlaps(&verified) {
                         reader.finish()?;
                     }

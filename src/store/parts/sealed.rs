@@ -58,17 +58,17 @@ pub fn write(
 
 /// The header of a sealed file that is whole.
 pub fn read_header<H: DeserializeOwned>(path: &Path) -> io::Result<H> {
-    let (header, reader) = Reader::open(path)?;
+    let (header, reader) = SealedReader::open(path)?;
     reader.finish().map(|()| header)
 }
 
-/// Reads the payload of a sealed file. Only [`Reader::finish`] tells whether it was the true one.
-pub struct Reader {
+/// Reads the payload of a sealed file. Only [`SealedReader::finish`] tells whether it was the true one.
+pub struct SealedReader {
     file: Take<BufReader<File>>,
     hasher: blake3::Hasher,
 }
 
-impl Reader {
+impl SealedReader {
     pub fn open<H: DeserializeOwned>(path: &Path) -> io::Result<(H, Self)> {
         let file = File::open(path)?;
         let sealed_bytes = file.metadata()?.len().saturating_sub(HASH_BYTES);
@@ -101,7 +101,7 @@ impl Reader {
     }
 }
 
-impl Read for Reader {
+impl Read for SealedReader {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let read = self.file.read(bytes)?;
         self.hasher.update(&bytes[..read]);
@@ -109,7 +109,7 @@ impl Read for Reader {
     }
 }
 
-/// Whether an error from a [`Reader`] is the fault of the file's content.
+/// Whether an error from a [`SealedReader`] is the fault of the file's content.
 pub fn is_damage(error: &io::Error) -> bool {
     matches!(
         error.kind(),

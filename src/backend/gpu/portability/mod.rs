@@ -11,12 +11,12 @@ use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, StorageAccess, TypeInner};
 use wgpu::BufferBindingType;
 
-use super::buffers::Clock;
+use super::buffers::DispatchClock;
 use super::device::BINDINGS;
 
-type Check = fn(&Module, &ModuleInfo) -> Result<(), String>;
+type FrontEnd = fn(&Module, &ModuleInfo) -> Result<(), String>;
 
-const CHECKS: [(&str, Check); 3] = [
+const CHECKS: [(&str, FrontEnd); 3] = [
     ("SPIR-V", check_spirv),
     ("MSL", check_msl),
     ("HLSL", check_hlsl),
@@ -120,16 +120,16 @@ fn check_layouts(module: &Module) {
                     .map(|member| (member.name.as_deref(), member.offset as usize))
                     .collect();
                 let expected = [
-                    (Some("start"), offset_of!(Clock, start)),
-                    (Some("end"), offset_of!(Clock, end)),
-                    (Some("slice"), offset_of!(Clock, slice)),
-                    (Some("steps"), offset_of!(Clock, steps)),
-                    (Some("instances"), offset_of!(Clock, instances)),
-                    (Some("zero"), offset_of!(Clock, zero)),
+                    (Some("start"), offset_of!(DispatchClock, start)),
+                    (Some("end"), offset_of!(DispatchClock, end)),
+                    (Some("slice"), offset_of!(DispatchClock, slice)),
+                    (Some("steps"), offset_of!(DispatchClock, steps)),
+                    (Some("instances"), offset_of!(DispatchClock, instances)),
+                    (Some("zero"), offset_of!(DispatchClock, zero)),
                 ];
                 assert_eq!(
                     (found.as_slice(), *span as usize),
-                    (expected.as_slice(), size_of::<Clock>())
+                    (expected.as_slice(), size_of::<DispatchClock>())
                 );
                 bound.push(BufferBindingType::Uniform);
             }

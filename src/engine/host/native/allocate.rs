@@ -4,8 +4,8 @@
 use std::collections::HashMap;
 
 use super::executable::{Function, Reach, SLOT_BYTES};
-use super::unroll::{Move, Pass, Place, Shape};
-use crate::engine::host::block::{Block, Row, Strides};
+use super::unroll::{Move, PassShape, UnrolledPass, VectorHome};
+use crate::engine::host::block::{CodeBlock, Row, Strides};
 use crate::engine::language::op::Op;
 
 /// For fewer uses than this, a load costs more than reading memory each time.
@@ -25,12 +25,12 @@ pub enum Base {
 
 /// A number of bytes past a base.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Address(pub Base, pub usize);
+pub struct Displacement(pub Base, pub usize);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Operand {
+pub enum MachineOperand {
     Register(usize),
-    Memory(Address),
+    Memory(Displacement),
 }
 
 /// How far the pointers move, in bytes.
@@ -53,22 +53,22 @@ pub trait Assembler {
     fn begin(&mut self) -> usize;
     fn end(&mut self, advance: Advance);
     /// From [`Base::Fed`], it fills all lanes with one word.
-    fn load(&mut self, register: usize, from: Address);
-    fn store(&mut self, to: Address, register: usize);
+    fn load(&mut self, register: usize, from: Displacement);
+    fn store(&mut self, to: Displacement, register: usize);
     /// The result's register may be that of an operand.
-    fn compute(&mut self, op: Op, result: usize, operands: &[Operand]);
+    fn compute(&mut self, op: Op, result: usize, operands: &[MachineOperand]);
     fn into_code(self) -> Vec<u8>;
 }
 
 /// Adds a function that runs `block`, and the constants that it needs.
 pub fn assemble<A: Assembler>(
     assembler: &mut A,
-    block: &Block,
-    shape: Shape,
+    block: &CodeBlock,
+    shape: PassShape,
     strides: Strides,
     constants: &mut Vec<u32>,
 ) -> Function {
-    let Pass { homes, moves, .. } = Pass::new(block, shape, strides);
+    let UnrolledPass { homes, moves, .. } = UnrolledPass::new(block, shape, strides);
     let mut uses = vec![Vec::new(); homes.len()];
     for (position, one) in moves.iter().enumerate().rev() {
         match one {
@@ -125,10 +125,10 @@ struct Allocator<'a, A> {
     /// By register: the value in it.
     tenants: Vec<Option<usize>>,
     /// By value: where memory holds it, and the moves that are still to use it, the next one last.
-    homes: Vec<Option<Place>>,
+    homes: Vec<Option<VectorHome>>,
     uses: Vec<Vec<usize>>,
     /// The value that each place held before the pass.
-    residents: HashMap<Place, usize>,
+    residents: HashMap<VectorHome, usize>,
     free_spills: Vec<usize>,
     reach: Reach,
 }
@@ -140,10 +140,12 @@ impl<A: Assembler> Allocator<'_, A> {
             .rev()
             .find(|&position| passing[position] && A::reads_memory(op, position));
         let operand = |(position, &value): (usize, &usize)| match self.homes[value] {
-            Some(place) if from_memory == Some(position) => Operand::Memory(self.address(place)),
-            _ => Operand::Register(self.fetch(value, values)),
+            Some(place) if from_memory == Some(position) => {
+                MachineOperand::Memory(self.address(place))
+            }
+            _ => MachineOperand::Register(self.fetch(value, values)),
         };
-        let operands: Vec<Operand> = values.iter().enumerate().map(operand).collect();
+        let operands: Vec<MachineOperand> = values.iter().enumerate().map(operand).collect();
         for &value in values {
             self.uses[value].pop();
         }
@@ -166,7 +168,7 @@ impl<A: Assembler> Allocator<'_, A> {
         self.retire_if_spent(result);
     }
 
-    fn store(&mut self, place: Place, value: usize) {
+    fn store(&mut self, place: VectorHome, value: usize) {
         let register = self.fetch(value, &[value]);
         if let Some(old) = self
             .residents
@@ -194,7 +196,7 @@ impl<A: Assembler> Allocator<'_, A> {
         };
         let later = self.uses[value].iter().rev().nth(LEAST_USES - 1).copied();
         self.register_of(value).is_none()
-            && !matches!(self.homes[value], Some(Place::Fed(_)))
+            && !matches!(self.homes[value], Some(VectorHome::Fed(_)))
             && !later.is_some_and(pays_off)
     }
 
@@ -220,7 +222,7 @@ impl<A: Assembler> Allocator<'_, A> {
             .max_by_key(|&(_, value)| (self.homes[value].is_some(), self.next_use(value)))
             .expect("there are more registers than operands");
         if self.homes[value].is_none() {
-            let place = Place::Spill(self.free_spills.pop().unwrap_or(self.reach.spills));
+            let place = VectorHome::Spill(self.free_spills.pop().unwrap_or(self.reach.spills));
             let address = self.address(place);
             self.assembler.store(address, register);
             self.homes[value] = Some(place);
@@ -236,7 +238,7 @@ impl<A: Assembler> Allocator<'_, A> {
         if let Some(register) = self.register_of(value) {
             self.tenants[register] = None;
         }
-        if let Some(Place::Spill(slot)) = self.homes[value].take() {
+        if let Some(VectorHome::Spill(slot)) = self.homes[value].take() {
             self.free_spills.push(slot);
         }
     }
@@ -252,7 +254,7 @@ impl<A: Assembler> Allocator<'_, A> {
     }
 
     /// Every address comes from here, so that `reach` knows how far the code goes.
-    fn address(&mut self, place: Place) -> Address {
+    fn address(&mut self, place: VectorHome) -> Displacement {
         let vector_bytes = self.assembler.vector_bytes();
         let reached = |reach: &mut usize, index: usize| {
             *reach = (*reach).max(index + 1);
@@ -265,23 +267,25 @@ impl<A: Assembler> Allocator<'_, A> {
             spills,
         } = &mut self.reach;
         match place {
-            Place::Frame { row, vector } => Address(
+            VectorHome::Frame { row, vector } => Displacement(
                 Base::Frame,
                 reached(rows, row) * ROW_BYTES + vector * vector_bytes,
             ),
-            Place::Sample { row, vector } => Address(
+            VectorHome::Sample { row, vector } => Displacement(
                 Base::Samples,
                 reached(samples, row) * ROW_BYTES + vector * vector_bytes,
             ),
-            Place::Fed(word) => Address(Base::Fed, reached(fed, word) * WORD_BYTES),
-            Place::Spill(slot) => Address(Base::Spills, reached(spills, slot) * SLOT_BYTES),
-            Place::Constant(bits) => {
+            VectorHome::Fed(word) => Displacement(Base::Fed, reached(fed, word) * WORD_BYTES),
+            VectorHome::Spill(slot) => {
+                Displacement(Base::Spills, reached(spills, slot) * SLOT_BYTES)
+            }
+            VectorHome::Constant(bits) => {
                 let known = self.constants.iter().position(|&other| other == bits);
                 let slot = known.unwrap_or_else(|| {
                     self.constants.push(bits);
                     self.constants.len() - 1
                 });
-                Address(Base::Constants, slot * SLOT_BYTES)
+                Displacement(Base::Constants, slot * SLOT_BYTES)
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use memmap2::{Mmap, MmapMut};
 
-use super::unroll::Shape;
+use super::unroll::PassShape;
 use crate::engine::host::block::{LANES, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
 
@@ -13,7 +13,7 @@ pub const SLOT_BYTES: usize = 64;
 #[derive(Debug, Clone, Copy)]
 pub struct Function {
     pub start: usize,
-    pub shape: Shape,
+    pub shape: PassShape,
     pub strides: Strides,
     /// Of one pass.
     pub lanes: usize,
@@ -44,9 +44,9 @@ impl Call {
 }
 
 #[cfg(target_arch = "x86_64")]
-type Entry = unsafe extern "sysv64" fn(&Call);
+type EntryPoint = unsafe extern "sysv64" fn(&Call);
 #[cfg(not(target_arch = "x86_64"))]
-type Entry = unsafe extern "C" fn(&Call);
+type EntryPoint = unsafe extern "C" fn(&Call);
 
 /// Code, followed by its constants. The memory is never writable and executable at once.
 pub struct Executable {
@@ -111,7 +111,7 @@ impl Executable {
         // convention. It touches no memory beyond its reach, which has just been checked, and the
         // lanes of a pass divide those of a row.
         unsafe {
-            let entry: Entry = std::mem::transmute(self.memory[function.start..].as_ptr());
+            let entry: EntryPoint = std::mem::transmute(self.memory[function.start..].as_ptr());
             entry(&call);
         }
     }

@@ -20,8 +20,8 @@ use fearless_simd::Level;
 
 use self::allocate::{Assembler, assemble};
 use self::executable::{Executable, Function};
-use self::unroll::Shape;
-use super::block::{Block, Row, Strides, Workspace};
+use self::unroll::PassShape;
+use super::block::{CodeBlock, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
@@ -61,14 +61,14 @@ impl Native {
     /// `None` if there is no emitter for the processor, or the system refuses executable memory.
     pub fn compile(
         level: Level,
-        blocks: &[Block],
+        blocks: &[CodeBlock],
         repeated: Option<usize>,
         strides: Strides,
     ) -> Option<Self> {
         if !can_fuse(level) || std::env::var_os(OPT_OUT).is_some() {
             return None;
         }
-        let mut wanted: Vec<(&Block, Shape)> = blocks
+        let mut wanted: Vec<(&CodeBlock, PassShape)> = blocks
             .iter()
             .map(|block| (block, shape(block, false)))
             .collect();
@@ -118,14 +118,14 @@ impl Native {
 
 /// Two vectors in a pass keep the processor busy while either waits for a result. Several steps
 /// in a pass save loading and storing the state.
-fn shape(block: &Block, is_repeated: bool) -> Shape {
+fn shape(block: &CodeBlock, is_repeated: bool) -> PassShape {
     let operations = block
         .instructions
         .iter()
         .filter(|one| !one.operands().is_empty())
         .count();
     let fitting = MOST_UNROLLED / (2 * operations.max(1));
-    Shape {
+    PassShape {
         vectors: if operations < MOST_PAIRED { 2 } else { 1 },
         steps: if is_repeated {
             1 << fitting.clamp(1, 8).ilog2()
@@ -136,7 +136,11 @@ fn shape(block: &Block, is_repeated: bool) -> Shape {
 }
 
 #[cfg(target_arch = "x86_64")]
-fn assemble_for(level: Level, blocks: &[(&Block, Shape)], strides: Strides) -> Option<Assembly> {
+fn assemble_for(
+    level: Level,
+    blocks: &[(&CodeBlock, PassShape)],
+    strides: Strides,
+) -> Option<Assembly> {
     let extension = match level.as_avx512() {
         Some(_) => x86::Extension::Avx512,
         None => x86::Extension::Avx2,
@@ -145,22 +149,26 @@ fn assemble_for(level: Level, blocks: &[(&Block, Shape)], strides: Strides) -> O
 }
 
 #[cfg(target_arch = "aarch64")]
-fn assemble_for(_: Level, blocks: &[(&Block, Shape)], strides: Strides) -> Option<Assembly> {
+fn assemble_for(
+    _: Level,
+    blocks: &[(&CodeBlock, PassShape)],
+    strides: Strides,
+) -> Option<Assembly> {
     Some(assemble_all(neon::Neon::default(), blocks, strides))
 }
 
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-fn assemble_for(_: Level, _: &[(&Block, Shape)], _: Strides) -> Option<Assembly> {
+fn assemble_for(_: Level, _: &[(&CodeBlock, PassShape)], _: Strides) -> Option<Assembly> {
     None
 }
 
 fn assemble_all(
     mut assembler: impl Assembler,
-    blocks: &[(&Block, Shape)],
+    blocks: &[(&CodeBlock, PassShape)],
     strides: Strides,
 ) -> Assembly {
     let mut constants = Vec::new();
-    let one = |&(block, shape): &(&Block, Shape)| {
+    let one = |&(block, shape): &(&CodeBlock, PassShape)| {
         assemble(&mut assembler, block, shape, strides, &mut constants)
     };
     let functions = blocks.iter().map(one).collect();

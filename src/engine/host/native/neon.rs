@@ -1,6 +1,6 @@
 //! NEON, on 64-bit ARM. Each instruction is one word, with the numbers of its registers or-ed in.
 
-use super::allocate::{Address, Advance, Assembler, Base, Operand};
+use super::allocate::{Advance, Assembler, Base, Displacement, MachineOperand};
 use super::executable::Call;
 use crate::engine::language::op::Op;
 
@@ -74,7 +74,7 @@ impl Assembler for Neon {
         self.words.push(0xd65f_03c0); // ret
     }
 
-    fn load(&mut self, register: usize, from: Address) {
+    fn load(&mut self, register: usize, from: Displacement) {
         let register = vector(register);
         if from.0 == Base::Fed {
             self.access([0xbd40_0000, 0xbc60_6800], 4, register, from); // ldr s
@@ -84,14 +84,14 @@ impl Assembler for Neon {
         }
     }
 
-    fn store(&mut self, to: Address, register: usize) {
+    fn store(&mut self, to: Displacement, register: usize) {
         self.access([0x3d80_0000, 0x3ca0_6800], 16, vector(register), to); // str q
     }
 
-    fn compute(&mut self, op: Op, result: usize, operands: &[Operand]) {
+    fn compute(&mut self, op: Op, result: usize, operands: &[MachineOperand]) {
         let mut registers = [0; 3];
         for (register, operand) in registers.iter_mut().zip(operands) {
-            let Operand::Register(number) = *operand else {
+            let MachineOperand::Register(number) = *operand else {
                 unreachable!("no operand is in memory");
             };
             *register = vector(number);
@@ -164,8 +164,8 @@ impl Neon {
     }
 
     /// The two opcodes take the offset in multiples of `unit`, and in a register.
-    fn access(&mut self, [near, far]: [u32; 2], unit: usize, register: u32, address: Address) {
-        let Address(base, bytes) = address;
+    fn access(&mut self, [near, far]: [u32; 2], unit: usize, register: u32, address: Displacement) {
+        let Displacement(base, bytes) = address;
         if bytes / unit < 1 << 12 {
             self.emit(
                 near | ((bytes / unit) as u32) << 10,

@@ -8,9 +8,11 @@ use fearless_simd::Level;
 use super::executable::SLOT_BYTES;
 use super::executable::image;
 use super::neon::Neon;
-use super::unroll::Shape;
+use super::unroll::PassShape;
 use super::{Assembly, Native, assemble_all, can_fuse};
-use crate::engine::host::block::{Block, Destination, Instruction, LANES, Row, Strides, Workspace};
+use crate::engine::host::block::{
+    CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace,
+};
 use crate::engine::host::interpreter::Tape;
 use crate::engine::language::op::{Float, Kind, Op};
 use crate::engine::tests::Dice;
@@ -43,7 +45,7 @@ fn operations() -> Vec<(Op, [Kind; 3])> {
 }
 
 struct Case {
-    block: Block,
+    block: CodeBlock,
     /// The frame, and then the samples. The kinds take turns in the frame's rows.
     memory: Vec<Row<f32>>,
     fed: Vec<f32>,
@@ -62,7 +64,7 @@ impl Case {
     fn random(seed: u64) -> Self {
         let (dice, operations) = (&mut Dice::new(seed), operations());
         // By kind: the results so far.
-        let (mut block, mut results) = (Block::default(), [const { Vec::new() }; 3]);
+        let (mut block, mut results) = (CodeBlock::default(), [const { Vec::new() }; 3]);
         let mut loaded = Vec::new();
         for position in 0..12 + seed as usize % 30 * 10 {
             let kind = KINDS[position % 3];
@@ -142,7 +144,7 @@ fn pick(dice: &mut Dice, among: &[usize]) -> usize {
 }
 
 /// The value at `position`, clamped to what a word can hold.
-fn within_words(block: &mut Block, position: usize) -> usize {
+fn within_words(block: &mut CodeBlock, position: usize) -> usize {
     [(Op::Max, -2e9), (Op::Min, 2e9)]
         .into_iter()
         .fold(position, |value, (op, bound)| {
@@ -174,7 +176,7 @@ fn neon_gives_the_bits_of_the_interpreter() {
     for seed in 0..60 {
         let (case, shape) = (
             Case::random(seed),
-            Shape {
+            PassShape {
                 vectors: 2,
                 steps: 1 << (seed % 3),
             },

@@ -2,21 +2,21 @@
 
 use std::collections::HashMap;
 
-use crate::engine::host::block::{Block, Destination, Instruction, Strides};
+use crate::engine::host::block::{CodeBlock, Destination, Instruction, Strides};
 use crate::engine::language::op::{Float, Op};
 
 const SIGN: u32 = 1 << 31;
 
 /// What one pass covers.
 #[derive(Debug, Clone, Copy)]
-pub struct Shape {
+pub struct PassShape {
     pub vectors: usize,
     pub steps: usize,
 }
 
 /// Memory that holds one vector.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Place {
+pub enum VectorHome {
     Frame {
         row: usize,
         vector: usize,
@@ -39,36 +39,36 @@ pub enum Move {
         op: Op,
         operands: Vec<usize>,
     },
-    Store(Place, usize),
+    Store(VectorHome, usize),
 }
 
 #[derive(Default)]
-pub struct Pass {
+pub struct UnrolledPass {
     /// By value: where memory holds it before the pass, unless it is computed.
-    pub homes: Vec<Option<Place>>,
+    pub homes: Vec<Option<VectorHome>>,
     pub moves: Vec<Move>,
-    loaded: HashMap<Place, usize>,
+    loaded: HashMap<VectorHome, usize>,
 }
 
-impl Pass {
-    pub fn new(block: &Block, shape: Shape, strides: Strides) -> Self {
+impl UnrolledPass {
+    pub fn new(block: &CodeBlock, shape: PassShape, strides: Strides) -> Self {
         let mut pass = Self::default();
         // What the earlier steps have left in the frame.
-        let mut carried: HashMap<Place, usize> = HashMap::new();
+        let mut carried: HashMap<VectorHome, usize> = HashMap::new();
         let mut stores = Vec::new();
         for step in 0..shape.steps {
             let results = pass.add_step(block, shape.vectors, step, strides, &carried);
             for &(destination, result) in &block.stores {
                 for (vector, results) in results.iter().enumerate() {
                     let place = match destination {
-                        Destination::Row(row) => Place::Frame { row, vector },
-                        Destination::Sample(channel) => Place::Sample {
+                        Destination::Row(row) => VectorHome::Frame { row, vector },
+                        Destination::Sample(channel) => VectorHome::Sample {
                             row: step * strides.samples + channel,
                             vector,
                         },
                     };
                     carried.insert(place, results[result]);
-                    if step + 1 == shape.steps || matches!(place, Place::Sample { .. }) {
+                    if step + 1 == shape.steps || matches!(place, VectorHome::Sample { .. }) {
                         stores.push((place, results[result]));
                     }
                 }
@@ -81,30 +81,32 @@ impl Pass {
     /// Gives the value of each instruction, by vector.
     fn add_step(
         &mut self,
-        block: &Block,
+        block: &CodeBlock,
         vectors: usize,
         step: usize,
         strides: Strides,
-        carried: &HashMap<Place, usize>,
+        carried: &HashMap<VectorHome, usize>,
     ) -> Vec<Vec<usize>> {
         let mut results = vec![Vec::new(); vectors];
         for instruction in &block.instructions {
             for (vector, results) in results.iter_mut().enumerate() {
                 let value = match *instruction {
                     Instruction::Load(row) => {
-                        let place = Place::Frame { row, vector };
+                        let place = VectorHome::Frame { row, vector };
                         carried
                             .get(&place)
                             .copied()
                             .unwrap_or_else(|| self.load(place))
                     }
-                    Instruction::Received(row) => self.load(Place::Sample {
+                    Instruction::Received(row) => self.load(VectorHome::Sample {
                         row: step * strides.samples + row,
                         vector,
                     }),
-                    Instruction::Fed(column) => self.load(Place::Fed(step * strides.fed + column)),
+                    Instruction::Fed(column) => {
+                        self.load(VectorHome::Fed(step * strides.fed + column))
+                    }
                     Instruction::Constant(kind, value) => {
-                        self.load(Place::Constant(f32::encode(kind, value).word()))
+                        self.load(VectorHome::Constant(f32::encode(kind, value).word()))
                     }
                     Instruction::Apply(op, _) => {
                         let operands = instruction
@@ -120,7 +122,7 @@ impl Pass {
         results
     }
 
-    fn load(&mut self, place: Place) -> usize {
+    fn load(&mut self, place: VectorHome) -> usize {
         *self.loaded.entry(place).or_insert_with(|| {
             self.homes.push(Some(place));
             self.homes.len() - 1
@@ -133,7 +135,7 @@ impl Pass {
             Op::Abs => (Op::And, Some(!SIGN)),
             _ => (op, None),
         };
-        operands.extend(mask.map(|mask| self.load(Place::Constant(mask))));
+        operands.extend(mask.map(|mask| self.load(VectorHome::Constant(mask))));
         let result = self.homes.len();
         self.homes.push(None);
         self.moves.push(Move::Compute {
@@ -145,7 +147,7 @@ impl Pass {
     }
 
     /// Each comes as soon as its value is there, and nothing computes with what it replaces.
-    fn add_stores(&mut self, stores: Vec<(Place, usize)>) {
+    fn add_stores(&mut self, stores: Vec<(VectorHome, usize)>) {
         let (mut made, mut last_used) = (vec![0; self.homes.len()], vec![0; self.homes.len()]);
         for (position, one) in self.moves.iter().enumerate() {
             if let Move::Compute {
@@ -158,7 +160,7 @@ impl Pass {
                     .for_each(|&operand| last_used[operand] = position);
             }
         }
-        let store = |(place, value): (Place, usize)| {
+        let store = |(place, value): (VectorHome, usize)| {
             let replaced = self.loaded.get(&place).map_or(0, |&old| last_used[old]);
             (made[value].max(replaced), Move::Store(place, value))
         };

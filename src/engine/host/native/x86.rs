@@ -2,7 +2,7 @@
 
 use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, Register};
 
-use super::allocate::{Address, Advance, Assembler, Base, Operand};
+use super::allocate::{Advance, Assembler, Base, Displacement, MachineOperand};
 use super::executable::Call;
 use crate::engine::language::op::Op;
 
@@ -181,7 +181,7 @@ impl Assembler for X86 {
         self.emit(Ok(Instruction::with(Code::Retnq)));
     }
 
-    fn load(&mut self, register: usize, from: Address) {
+    fn load(&mut self, register: usize, from: Displacement) {
         let code = self.pick(if from.0 == Base::Fed { BROADCAST } else { LOAD });
         self.emit(Instruction::with2(
             code,
@@ -190,7 +190,7 @@ impl Assembler for X86 {
         ));
     }
 
-    fn store(&mut self, to: Address, register: usize) {
+    fn store(&mut self, to: Displacement, register: usize) {
         self.emit(Instruction::with2(
             self.pick(STORE),
             memory(to),
@@ -198,10 +198,10 @@ impl Assembler for X86 {
         ));
     }
 
-    fn compute(&mut self, op: Op, result: usize, operands: &[Operand]) {
+    fn compute(&mut self, op: Op, result: usize, operands: &[MachineOperand]) {
         let target = self.vector(result);
         match (operands, binary(op), unary(op), comparison(op), fused(op)) {
-            (&[a @ Operand::Memory(_), b], Some((codes, true)), ..) => {
+            (&[a @ MachineOperand::Memory(_), b], Some((codes, true)), ..) => {
                 self.three(codes, target, b, a, None)
             }
             (&[a, b], Some((codes, _)), ..) => self.three(codes, target, a, b, None),
@@ -246,10 +246,10 @@ impl X86 {
         &mut self,
         [form_132, form_213, form_231]: [Codes; 3],
         result: usize,
-        [a, b, c]: [Operand; 3],
+        [a, b, c]: [MachineOperand; 3],
     ) {
-        let (own, target) = (Operand::Register(result), self.vector(result));
-        let is_memory = |operand| matches!(operand, Operand::Memory(_));
+        let (own, target) = (MachineOperand::Register(result), self.vector(result));
+        let is_memory = |operand| matches!(operand, MachineOperand::Memory(_));
         let (a, b) = if b == own || (a != own && is_memory(a)) {
             (b, a)
         } else {
@@ -259,11 +259,11 @@ impl X86 {
             _ if c == own => self.three(form_231, target, a, b, None),
             _ if a == own && is_memory(b) => self.three(form_132, target, c, b, None),
             _ if a == own => self.three(form_213, target, b, c, None),
-            Operand::Memory(address) => {
+            MachineOperand::Memory(address) => {
                 self.load(result, address);
                 self.three(form_231, target, a, b, None);
             }
-            Operand::Register(term) => {
+            MachineOperand::Register(term) => {
                 self.emit(Instruction::with2(
                     self.pick(LOAD),
                     target,
@@ -274,15 +274,21 @@ impl X86 {
         }
     }
 
-    fn select(&mut self, target: Register, flag: Operand, then: Operand, otherwise: Operand) {
+    fn select(
+        &mut self,
+        target: Register,
+        flag: MachineOperand,
+        then: MachineOperand,
+        otherwise: MachineOperand,
+    ) {
         let (flag, otherwise) = (self.in_register(flag), self.in_register(otherwise));
         if self.extension == Extension::Avx2 {
             let code = Code::VEX_Vblendvps_ymm_ymm_ymmm256_ymm;
             return self.emit(match then {
-                Operand::Register(then) => {
+                MachineOperand::Register(then) => {
                     Instruction::with4(code, target, otherwise, self.vector(then), flag)
                 }
-                Operand::Memory(then) => {
+                MachineOperand::Memory(then) => {
                     Instruction::with4(code, target, otherwise, memory(then), flag)
                 }
             });
@@ -300,8 +306,8 @@ impl X86 {
         &mut self,
         codes: Codes,
         target: Register,
-        a: Operand,
-        b: Operand,
+        a: MachineOperand,
+        b: MachineOperand,
         immediate: Option<u32>,
     ) {
         let a = self.in_register(a);
@@ -314,25 +320,29 @@ impl X86 {
         code: Code,
         target: Register,
         a: Register,
-        b: Operand,
+        b: MachineOperand,
         immediate: Option<u32>,
     ) -> Result<Instruction, IcedError> {
         match (b, immediate) {
-            (Operand::Register(b), None) => Instruction::with3(code, target, a, self.vector(b)),
-            (Operand::Memory(b), None) => Instruction::with3(code, target, a, memory(b)),
-            (Operand::Register(b), Some(last)) => {
+            (MachineOperand::Register(b), None) => {
+                Instruction::with3(code, target, a, self.vector(b))
+            }
+            (MachineOperand::Memory(b), None) => Instruction::with3(code, target, a, memory(b)),
+            (MachineOperand::Register(b), Some(last)) => {
                 Instruction::with4(code, target, a, self.vector(b), last)
             }
-            (Operand::Memory(b), Some(last)) => {
+            (MachineOperand::Memory(b), Some(last)) => {
                 Instruction::with4(code, target, a, memory(b), last)
             }
         }
     }
 
-    fn in_register(&self, operand: Operand) -> Register {
+    fn in_register(&self, operand: MachineOperand) -> Register {
         match operand {
-            Operand::Register(register) => self.vector(register),
-            Operand::Memory(_) => unreachable!("only an instruction's last operand is in memory"),
+            MachineOperand::Register(register) => self.vector(register),
+            MachineOperand::Memory(_) => {
+                unreachable!("only an instruction's last operand is in memory")
+            }
         }
     }
 
@@ -371,6 +381,6 @@ impl X86 {
     }
 }
 
-fn memory(Address(base, bytes): Address) -> MemoryOperand {
+fn memory(Displacement(base, bytes): Displacement) -> MemoryOperand {
     MemoryOperand::with_base_displ(BASES[base as usize], bytes as i64)
 }

@@ -1,11 +1,12 @@
 //! The kernel that measures both conditions, and the one that traces a response.
 
-use super::walk::{Shape, walk};
+use super::walk::{ResponseShape, walk};
 use super::{Impulse, Levels};
 use crate::engine::{Outlet, Value, Variable};
 use crate::models::core::{Scope, Status};
 use crate::models::scheme::{
-    Block, Halvings, LEAST_DRIVE, MOST_IN_REGISTERS, Method, Propagator, Steady, settle, transfer,
+    Halvings, KineticBlock, LEAST_DRIVE, MOST_IN_REGISTERS, Method, Propagator, Steady, settle,
+    transfer,
 };
 
 /// So many squarings fill in the entries for states that are many transitions apart.
@@ -14,7 +15,7 @@ const LEAST_HALVINGS: f64 = 8.0;
 impl Impulse {
     /// The entries of one condition in the kernel's result: its shape, and then its occupancies.
     pub(super) fn entries(&self) -> usize {
-        Shape::<f64>::LEN + self.kinetics.topology.states
+        ResponseShape::<f64>::LEN + self.kinetics.topology.states
     }
 
     /// Its two steps are the low and the high condition.
@@ -84,7 +85,7 @@ impl Impulse {
         );
         read()
             .into_iter()
-            .zip(Shape::<f64>::LEN as u32..)
+            .zip(ResponseShape::<f64>::LEN as u32..)
             .for_each(|(share, entry)| results.set(first + entry, share));
         let kick: Vec<_> = occupancy
             .iter()
@@ -126,7 +127,7 @@ impl Impulse {
         let kick = kinetics
             .topology
             .net(&kinetics.slopes(scope, u), &occupancy);
-        let block = Block::new(scope, kinetics, method, &kick, u, self.clock.dt);
+        let block = KineticBlock::new(scope, kinetics, method, &kick, u, self.clock.dt);
         scope.trace_from(condition * self.samples, self.response, &[block.response()]);
         block.advance(u);
     }

@@ -6,7 +6,7 @@ mod walk;
 use super::drive::TOLERANCE;
 use crate::backend::Halt;
 use crate::config::{Expression, Unit};
-use crate::engine::{Outcome, Outlet, Table};
+use crate::engine::{Outcome, Outlet, SharedTable};
 use crate::error::Result;
 use crate::models::core::{
     Clock, Cohort, Kernels, Output, Protocol, Results, Sampling, Setting, Setup, Simulation,
@@ -15,7 +15,7 @@ use crate::models::core::{
 use crate::models::scheme::{Kinetics, Method, Scheme, Terms, method_for};
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
-use walk::Shape;
+use walk::ResponseShape;
 
 pub const PROTOCOL: Protocol = Protocol {
     kind: "impulse",
@@ -151,7 +151,7 @@ impl Impulse {
         let [(gain_low, tau_low), (gain_high, tau_high)] = [0, 1].map(|condition| {
             let (measures, shape) = (
                 &self.measures[condition],
-                Shape::from_fn(|number| entry(condition, number)),
+                ResponseShape::from_fn(|number| entry(condition, number)),
             );
             let (gain, tau) = shape.gain_and_tau(self.window);
             if !shape.size().is_finite() {
@@ -166,7 +166,7 @@ impl Impulse {
                 shape.positive_fraction(),
             );
             for state in 0..self.kinetics.topology.states {
-                let share = entry(condition, Shape::<f64>::LEN + state);
+                let share = entry(condition, ResponseShape::<f64>::LEN + state);
                 results.set(measures.occupancy, position, state, share.clamp(0.0, 1.0));
             }
             (gain, tau)
@@ -189,8 +189,8 @@ impl Impulse {
             blocks: 1,
         };
         for condition in 0..2 {
-            let entries =
-                condition * self.entries() + Shape::<f64>::LEN..(condition + 1) * self.entries();
+            let entries = condition * self.entries() + ResponseShape::<f64>::LEN
+                ..(condition + 1) * self.entries();
             let mut occupancies = vec![Vec::new(); batch.len()];
             for (lane, &position) in measured.positions.iter().enumerate() {
                 occupancies[position].extend(
@@ -222,8 +222,13 @@ impl Impulse {
                 ));
             }
         }
-        work.run(&cohorts, &Table::default(), Tracing::default(), &mut ())
-            .map(drop)
+        work.run(
+            &cohorts,
+            &SharedTable::default(),
+            Tracing::default(),
+            &mut (),
+        )
+        .map(drop)
     }
 }
 
@@ -246,7 +251,12 @@ impl Simulation for Impulse {
             |_| &[],
         )];
         let outcome = work
-            .run(&cohort, &Table::default(), Tracing::default(), &mut ())?
+            .run(
+                &cohort,
+                &SharedTable::default(),
+                Tracing::default(),
+                &mut (),
+            )?
             .remove(0);
         let [cohort] = cohort;
         for (lane, &position) in cohort.positions.iter().enumerate() {

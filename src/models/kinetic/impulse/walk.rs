@@ -19,7 +19,7 @@ const NEARLY: f64 = 1e-4;
 
 /// What a walk finds.
 #[derive(Clone, Copy)]
-pub struct Shape<T> {
+pub struct ResponseShape<T> {
     /// Of F, and of -F: the largest value, and when it has fallen to 1/e of that.
     peaks: [T; 2],
     taus: [T; 2],
@@ -30,7 +30,7 @@ pub struct Shape<T> {
     absolute: T,
 }
 
-impl<T: Copy> Shape<T> {
+impl<T: Copy> ResponseShape<T> {
     pub const LEN: usize = 8;
 
     pub fn from_fn(entry: impl Fn(usize) -> T) -> Self {
@@ -59,7 +59,7 @@ impl<T: Copy> Shape<T> {
     }
 }
 
-impl Shape<f64> {
+impl ResponseShape<f64> {
     /// The maximum of F, or its minimum if it never rises above 0, and the time constant. Both are
     /// NaN if F is still on its way there at the end.
     pub fn gain_and_tau(self, window: f64) -> (f64, f64) {
@@ -99,7 +99,7 @@ pub fn walk<'g>(
     kick: &[[Variable<'g>; 2]],
     window: f64,
     propagator: &Propagator<'g>,
-) -> (Shape<Value<'g>>, Flag<'g>) {
+) -> (ResponseShape<Value<'g>>, Flag<'g>) {
     // The steps in each run, and the halvings that make the first one's propagator. A longer chain
     // of states can make a sharper peak.
     let (steps, halvings) = match topology.states {
@@ -123,7 +123,7 @@ pub fn walk<'g>(
     let (first, zero, never) = (response(), scope.value(0.0), scope.value(NOT_FOUND));
     let starts =
         [first, -first, never, never, first, first, zero, zero].map(|start| scope.local(start));
-    let shape = Shape::from_fn(|entry| starts[entry]);
+    let shape = ResponseShape::from_fn(|entry| starts[entry]);
     // Each step also knows the rise that the one before it had, at its own length.
     let (time, rise, spacing) = (scope.local(0.0), scope.local(0.0), scope.local(1.0));
     scope.repeat(octaves.to_word() + 1, needed.most + 1, |run| {
@@ -143,12 +143,12 @@ pub fn walk<'g>(
         });
     });
     (
-        Shape::from_fn(|entry| starts[entry].get()),
+        ResponseShape::from_fn(|entry| starts[entry].get()),
         needed.is_too_many,
     )
 }
 
-impl<'g> Shape<Variable<'g>> {
+impl<'g> ResponseShape<Variable<'g>> {
     /// Takes in the step from `time` to the value `next`. `spacing` is the last step's length in
     /// units of this one's.
     fn follow(

@@ -5,20 +5,20 @@
 
 use ndarray::{Array2, ShapeBuilder};
 
-use crate::recording::formats::array::{Array, DAMAGED, Parsed, long_axes};
-use crate::recording::formats::source::{Content, Numbers, row};
+use crate::recording::formats::array::{DAMAGED, LazyArray, ReadResult, long_axes};
+use crate::recording::formats::source::{SignalContent, SignalNumbers, row};
 
 const MAX_NESTING: usize = 8;
 /// A listing stops here, since references can form cycles.
 const MOST_NAMES: usize = 1000;
 
 /// A variable or a part of one, in either format.
-pub trait Value: Clone {
-    fn open(&self) -> Parsed<Opened<Self>>;
+pub trait MatlabValue: Clone {
+    fn open(&self) -> ReadResult<Opened<Self>>;
 }
 
 pub enum Opened<V> {
-    Numbers(Array),
+    Numbers(LazyArray),
     Cells(Array2<V>),
     /// Each field, with its value in every struct of the array.
     Structs(Vec<(String, Array2<V>)>),
@@ -41,7 +41,7 @@ impl<V> Opened<V> {
 }
 
 /// The elements of an array in MATLAB's order, as one row or as a matrix.
-pub fn grid<V>(shape: &[usize], elements: Vec<V>) -> Parsed<Array2<V>> {
+pub fn grid<V>(shape: &[usize], elements: Vec<V>) -> ReadResult<Array2<V>> {
     let lengths = match long_axes(shape)[..] {
         _ if shape.contains(&0) => [1, 0],
         [] => [1, 1],
@@ -59,7 +59,7 @@ pub fn grid<V>(shape: &[usize], elements: Vec<V>) -> Parsed<Array2<V>> {
 const TOO_MANY_AXES: &str = "expected trials, or units by trials";
 
 /// `name` starts with that of `variable`. `None` if it leads nowhere, or only to structs.
-pub fn find<V: Value>(variable: V, name: &str) -> Parsed<Option<Content>> {
+pub fn find<V: MatlabValue>(variable: V, name: &str) -> ReadResult<Option<SignalContent>> {
     let mut found = row(vec![variable]);
     let ends = name.match_indices('.').map(|(at, _)| at);
     for (end, field) in ends.zip(name.split('.').skip(1)) {
@@ -82,7 +82,7 @@ pub fn find<V: Value>(variable: V, name: &str) -> Parsed<Option<Content>> {
         }
     }
     if let [only] = &arrays[..] {
-        return Ok(Some(Numbers::Matrix(only.clone()).into()));
+        return Ok(Some(SignalNumbers::Matrix(only.clone()).into()));
     }
     if let Some(matrix) = arrays
         .iter()
@@ -94,13 +94,13 @@ pub fn find<V: Value>(variable: V, name: &str) -> Parsed<Option<Content>> {
         return Err(cause.into());
     }
     let vectors = Array2::from_shape_vec(leaves.raw_dim(), arrays)?;
-    Ok(Some(Numbers::Vectors(vectors).into()))
+    Ok(Some(SignalNumbers::Vectors(vectors).into()))
 }
 
 /// Opens the values, and then what they hold for as long as all of them are cells.
-fn unpack<V: Value>(mut values: Array2<V>, name: &str) -> Parsed<Array2<Opened<V>>> {
+fn unpack<V: MatlabValue>(mut values: Array2<V>, name: &str) -> ReadResult<Array2<Opened<V>>> {
     for _ in 0..MAX_NESTING {
-        let opened: Vec<Opened<V>> = values.iter().map(V::open).collect::<Parsed<_>>()?;
+        let opened: Vec<Opened<V>> = values.iter().map(V::open).collect::<ReadResult<_>>()?;
         let cells = opened.iter().map(|value| match value {
             Opened::Cells(cells) => Some(cells),
             _ => None,
@@ -114,11 +114,11 @@ fn unpack<V: Value>(mut values: Array2<V>, name: &str) -> Parsed<Array2<Opened<V
 }
 
 /// One field of all the structs. `None` if none of them has it.
-fn values_of<V: Value>(
+fn values_of<V: MatlabValue>(
     field: &str,
     structs: &Array2<Opened<V>>,
     name: &str,
-) -> Parsed<Option<Array2<V>>> {
+) -> ReadResult<Option<Array2<V>>> {
     let fields = structs.iter().map(|value| match value {
         Opened::Structs(fields) => fields.iter().find(|(name, _)| name == field),
         _ => None,
@@ -137,7 +137,11 @@ fn values_of<V: Value>(
 }
 
 /// Joins the grids that the elements of an outer one hold, row by row.
-fn nest<V: Clone>(outer: (usize, usize), inner: &[&Array2<V>], name: &str) -> Parsed<Array2<V>> {
+fn nest<V: Clone>(
+    outer: (usize, usize),
+    inner: &[&Array2<V>],
+    name: &str,
+) -> ReadResult<Array2<V>> {
     if let [only] = inner {
         return Ok((*only).clone());
     }
@@ -157,7 +161,7 @@ fn nest<V: Clone>(outer: (usize, usize), inner: &[&Array2<V>], name: &str) -> Pa
 
 /// Adds the names that lead from `value` to something other than structs. The first element of an
 /// array stands for all.
-pub fn list<V: Value>(value: &V, name: String, names: &mut Vec<String>) {
+pub fn list<V: MatlabValue>(value: &V, name: String, names: &mut Vec<String>) {
     let mut pending = vec![(value.clone(), name, 0)];
     while let Some((value, name, depth)) = pending.pop().filter(|_| names.len() < MOST_NAMES) {
         let children: Vec<(V, String)> = match value.open() {

@@ -11,9 +11,9 @@ use std::rc::Rc;
 use flate2::read::ZlibDecoder;
 use ndarray::ArrayD;
 
-use super::tree::{self, Opened, Value};
-use crate::recording::formats::array::{self, Array, DAMAGED, Order, Parsed, Region};
-use crate::recording::formats::source::{Content, Meaning, Source};
+use super::tree::{self, MatlabValue, Opened};
+use crate::recording::formats::array::{self, ArrayRegion, DAMAGED, LazyArray, Order, ReadResult};
+use crate::recording::formats::source::{RecordingFile, SignalContent, WantedAs};
 
 const HEADER_BYTES: usize = 128;
 /// The format's own limit for a variable.
@@ -38,11 +38,11 @@ pub struct V5 {
 
 impl V5 {
     /// The file must start with a whole header.
-    pub fn open(path: &Path) -> Parsed<Self> {
+    pub fn open(path: &Path) -> ReadResult<Self> {
         Self::parse(fs::read(path)?)
     }
 
-    fn parse(file: Vec<u8>) -> Parsed<Self> {
+    fn parse(file: Vec<u8>) -> ReadResult<Self> {
         let is_big_endian = file.get(HEADER_BYTES - 2) == Some(&b'M');
         let mut rest = Bytes::new(file, is_big_endian);
         rest.take(HEADER_BYTES)?;
@@ -51,8 +51,8 @@ impl V5 {
     }
 }
 
-impl Source for V5 {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for V5 {
+    fn names(&self) -> ReadResult<Vec<String>> {
         let mut names = Vec::new();
         for variable in &self.variables {
             let name = variable.matrix(PREFIX_BYTES)?.name;
@@ -64,7 +64,7 @@ impl Source for V5 {
         Ok(names)
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         for variable in &self.variables {
             if name.split('.').next() == Some(&variable.matrix(PREFIX_BYTES)?.name) {
                 return tree::find(variable.clone(), name);
@@ -109,7 +109,7 @@ impl Bytes {
         &self.all[self.range.clone()]
     }
 
-    fn take(&mut self, count: usize) -> Parsed<Self> {
+    fn take(&mut self, count: usize) -> ReadResult<Self> {
         if count > self.range.len() {
             return Err(DAMAGED.into());
         }
@@ -139,12 +139,12 @@ impl Bytes {
         Box::new(self.words().map(decode))
     }
 
-    fn integer(&self) -> Parsed<u32> {
+    fn integer(&self) -> ReadResult<u32> {
         Ok(u32::from_le_bytes(self.words().next().ok_or(DAMAGED)?))
     }
 
     /// Takes the next element, and the padding after it.
-    fn element(&mut self) -> Parsed<Element> {
+    fn element(&mut self) -> ReadResult<Element> {
         let tag = self.take(4)?.integer()?;
         let mut second = self.take(4)?;
         // Up to four bytes of data share eight with their type and size.
@@ -160,7 +160,7 @@ impl Bytes {
         Ok(Element { kind: tag, data })
     }
 
-    fn elements(mut self) -> Parsed<Vec<Element>> {
+    fn elements(mut self) -> ReadResult<Vec<Element>> {
         std::iter::from_fn(|| (!self.range.is_empty()).then(|| self.element())).collect()
     }
 }
@@ -172,7 +172,7 @@ fn text(bytes: &[u8]) -> String {
 
 impl Element {
     /// What a variable, a cell or a field holds, of which at most `limit` bytes are decompressed.
-    fn matrix(&self, limit: u64) -> Parsed<Matrix> {
+    fn matrix(&self, limit: u64) -> ReadResult<Matrix> {
         if self.kind != COMPRESSED {
             return Matrix::parse(self.data.clone());
         }
@@ -184,7 +184,7 @@ impl Element {
     }
 
     /// MATLAB stores numbers in the smallest type that holds them, whatever their class.
-    fn read(&self, region: &Region) -> Parsed<ArrayD<f64>> {
+    fn read(&self, region: &ArrayRegion) -> ReadResult<ArrayD<f64>> {
         let mut matrix = self.matrix(MAX_VARIABLE_BYTES)?;
         let Self { kind, data } = matrix.body.element()?;
         let values = match kind {
@@ -204,8 +204,8 @@ impl Element {
     }
 }
 
-impl Value for Element {
-    fn open(&self) -> Parsed<Opened<Self>> {
+impl MatlabValue for Element {
+    fn open(&self) -> ReadResult<Opened<Self>> {
         let Matrix { flags, shape, .. } = self.matrix(PREFIX_BYTES)?;
         let body = || self.matrix(MAX_VARIABLE_BYTES).map(|matrix| matrix.body);
         Ok(match flags & 0xFF {
@@ -219,14 +219,14 @@ impl Value for Element {
             _ if flags & COMPLEX_FLAG != 0 => Opened::complex(),
             _ => {
                 let element = self.clone();
-                Opened::Numbers(Array::new(shape, move |region| element.read(region)))
+                Opened::Numbers(LazyArray::new(shape, move |region| element.read(region)))
             }
         })
     }
 }
 
 /// The names of the fields come first, and then all the fields of each struct in turn.
-fn fields(shape: &[usize], mut body: Bytes) -> Parsed<Opened<Element>> {
+fn fields(shape: &[usize], mut body: Bytes) -> ReadResult<Opened<Element>> {
     let width = body.element()?.data.integer()? as usize;
     let names = body.element()?.data;
     let names: Vec<String> = names.as_slice().chunks(width.max(1)).map(text).collect();
@@ -235,12 +235,12 @@ fn fields(shape: &[usize], mut body: Bytes) -> Parsed<Opened<Element>> {
         let of_each = values.iter().skip(position).step_by(names.len());
         Ok((name.clone(), tree::grid(shape, of_each.cloned().collect())?))
     };
-    let fields: Parsed<_> = names.iter().enumerate().map(field).collect();
+    let fields: ReadResult<_> = names.iter().enumerate().map(field).collect();
     fields.map(Opened::Structs)
 }
 
 impl Matrix {
-    fn parse(mut body: Bytes) -> Parsed<Self> {
+    fn parse(mut body: Bytes) -> ReadResult<Self> {
         let (mut name, mut flags, mut shape) = (String::new(), NUMERIC_CLASSES.start, vec![0]);
         // An empty cell or field may have no elements at all.
         if !body.range.is_empty() {
@@ -267,7 +267,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::recording::formats::source::Numbers;
+    use crate::recording::formats::source::SignalNumbers;
 
     proptest! {
         #![proptest_config(ProptestConfig {
@@ -290,8 +290,8 @@ mod tests {
                 return Ok(());
             };
             for name in file.names().unwrap_or_default() {
-                if let Ok(Some(content)) = file.find(&name, Meaning::Samples)
-                    && let Numbers::Matrix(array) = content.numbers
+                if let Ok(Some(content)) = file.find(&name, WantedAs::Samples)
+                    && let SignalNumbers::Matrix(array) = content.numbers
                     && let Ok(values) = array.read(&array.whole())
                 {
                     prop_assert!(values.len() <= size);

@@ -4,10 +4,10 @@
 use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, Group, ObjectReference1, ReferencedObject};
 
-use super::tree::{self, Opened, Value};
-use crate::recording::formats::array::{Array, Parsed, size};
-use crate::recording::formats::hdf5::{Hdf5, Member, array, member};
-use crate::recording::formats::source::{Content, Meaning, Source, row};
+use super::tree::{self, MatlabValue, Opened};
+use crate::recording::formats::array::{LazyArray, ReadResult, size};
+use crate::recording::formats::hdf5::{GroupMember, Hdf5, array, member};
+use crate::recording::formats::source::{RecordingFile, SignalContent, WantedAs, row};
 use crate::store::attribute;
 
 const MAX_CELLS: usize = 1 << 24;
@@ -38,8 +38,8 @@ enum Link {
     Referred(Dataset, ObjectReference1),
 }
 
-impl Source for V73 {
-    fn names(&self) -> Parsed<Vec<String>> {
+impl RecordingFile for V73 {
+    fn names(&self) -> ReadResult<Vec<String>> {
         let (root, mut names) = (self.0.file.as_group()?, Vec::new());
         // The contents of cells are kept in `#refs#`, and those of objects in `#subsystem#`.
         for name in root
@@ -52,7 +52,7 @@ impl Source for V73 {
         Ok(names)
     }
 
-    fn find(&self, name: &str, _: Meaning) -> Parsed<Option<Content>> {
+    fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         let (root, name) = (
             self.0.file.as_group()?,
             name.trim_start_matches('/').replace('/', "."),
@@ -65,32 +65,32 @@ impl Source for V73 {
     }
 }
 
-impl Value for Link {
-    fn open(&self) -> Parsed<Opened<Self>> {
+impl MatlabValue for Link {
+    fn open(&self) -> ReadResult<Opened<Self>> {
         let target = match self {
             Self::Named(group, name) => member(group, name)?,
             Self::Referred(cells, reference) => match cells.dereference(reference)? {
-                ReferencedObject::Group(group) => Some(Member::Group(group)),
-                ReferencedObject::Dataset(dataset) => Some(Member::Dataset(dataset)),
+                ReferencedObject::Group(group) => Some(GroupMember::Group(group)),
+                ReferencedObject::Dataset(dataset) => Some(GroupMember::Dataset(dataset)),
                 ReferencedObject::Datatype(_) => None,
             },
         };
         let target = target.ok_or("a cell or a field refers to nothing")?;
         let class = match &target {
-            Member::Group(group) => attribute(group, "MATLAB_class"),
-            Member::Dataset(dataset) => attribute(dataset, "MATLAB_class"),
+            GroupMember::Group(group) => attribute(group, "MATLAB_class"),
+            GroupMember::Dataset(dataset) => attribute(dataset, "MATLAB_class"),
         };
         match (target, class) {
             (_, Some(class)) if !READABLE_CLASSES.contains(&class.as_str()) => {
                 Ok(Opened::of_class(&class))
             }
-            (Member::Group(group), _) => open_group(&group),
-            (Member::Dataset(dataset), _) => open_dataset(dataset),
+            (GroupMember::Group(group), _) => open_group(&group),
+            (GroupMember::Dataset(dataset), _) => open_dataset(dataset),
         }
     }
 }
 
-fn open_group(group: &Group) -> Parsed<Opened<Link>> {
+fn open_group(group: &Group) -> ReadResult<Opened<Link>> {
     if group.attr("MATLAB_sparse").is_ok() {
         return Ok(Opened::sparse());
     }
@@ -99,10 +99,10 @@ fn open_group(group: &Group) -> Parsed<Opened<Link>> {
     Ok(Opened::Structs(fields.collect()))
 }
 
-fn open_dataset(dataset: Dataset) -> Parsed<Opened<Link>> {
+fn open_dataset(dataset: Dataset) -> ReadResult<Opened<Link>> {
     // Such a dataset holds its shape instead of numbers.
     if dataset.attr("MATLAB_empty").is_ok() {
-        return Ok(Opened::Numbers(Array::empty()));
+        return Ok(Opened::Numbers(LazyArray::empty()));
     }
     let kind = dataset.dtype()?;
     if let Ok(TypeDescriptor::Compound(_)) = kind.to_descriptor() {
