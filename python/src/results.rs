@@ -1,6 +1,6 @@
 //! Hands a result to `kinsweep._dataset`. Its numbers become NumPy arrays without a copy.
 
-use kinsweep::binding::{Attribute, Content, InMemory, Labelled, Numbers};
+use kinsweep::binding::{Attribute, Content, InMemory, Labelled, StoredNumbers};
 use numpy::{Element, IntoPyArray};
 use pyo3::prelude::*;
 
@@ -34,9 +34,9 @@ impl Dataset {
 fn variable(py: Python, labelled: Labelled) -> Variable {
     let elements = match labelled.content {
         Content::Labels(labels) => Value::Texts(labels),
-        Content::Numbers(Numbers::Byte(values)) => array(py, values),
-        Content::Numbers(Numbers::Single(values)) => array(py, values),
-        Content::Numbers(Numbers::Double(values)) => array(py, values),
+        Content::Numbers(StoredNumbers::Byte(values)) => array(py, values),
+        Content::Numbers(StoredNumbers::Single(values)) => array(py, values),
+        Content::Numbers(StoredNumbers::Double(values)) => array(py, values),
     };
     let attributes = attributes(py, labelled.attributes);
     Variable(labelled.name, labelled.dimensions, elements, attributes)

@@ -10,7 +10,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use kinsweep::binding::{Caller, Event};
+use kinsweep::binding::{Caller, RunEvent};
 use pyo3::prelude::*;
 
 use crate::{RunError, exception};
@@ -66,13 +66,13 @@ fn ends_within(py: Python, end: &mut Receiver<()>, time: Duration) -> bool {
     py.detach(move || end.recv_timeout(time) != Err(RecvTimeoutError::Timeout))
 }
 
-fn pass_on(listener: &Listener, event: Event) -> PyResult<()> {
+fn pass_on(listener: &Listener, event: RunEvent) -> PyResult<()> {
     match event {
-        Event::Note(text) => listener.call_method1("note", (text,))?,
-        Event::Warning(text) => listener.call_method1("warn", (text,))?,
-        Event::Started { done, total } => listener.call_method1("start", (done, total))?,
-        Event::Progress(done) => listener.call_method1("advance", (done,))?,
-        Event::Computed { .. } => return Ok(()),
+        RunEvent::Note(text) => listener.call_method1("note", (text,))?,
+        RunEvent::Warning(text) => listener.call_method1("warn", (text,))?,
+        RunEvent::Started { done, total } => listener.call_method1("start", (done, total))?,
+        RunEvent::Progress(done) => listener.call_method1("advance", (done,))?,
+        RunEvent::Computed { .. } => return Ok(()),
     };
     Ok(())
 }
