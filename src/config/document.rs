@@ -23,7 +23,7 @@ pub struct Document {
     source: Arc<ConfigText>,
     overrides: Vec<String>,
     root: Item,
-    /// What stands in for the files of these names.
+    /// Arrays in memory, each of which stands in for the file of its name.
     pub(super) arrays: BTreeMap<String, Arc<Arrays>>,
 }
 
@@ -98,7 +98,7 @@ impl Document {
     }
 }
 
-/// Puts the commonest slips in plain words. The parser gave `message` about byte `at`.
+/// Advice in plain words for common TOML mistakes. The parser gave `message` about byte `at`.
 fn syntax_advice<'a>(text: &str, at: usize, message: &'a str) -> &'a str {
     let (before, after) = text.split_at_checked(at).unwrap_or_default();
     let is_digit = |next: char| next.is_ascii_digit();
@@ -279,7 +279,7 @@ fn remove(parent: &mut Item, name: &str, place: &Place) -> Result<()> {
     Ok(())
 }
 
-/// The entry `name` of a table, made if need be, or the element of a list that `name` counts.
+/// The entry `name` of a table, made if need be, or the element of a list whose index is `name`.
 fn child<'a>(parent: &'a mut Item, name: &str, place: &Place) -> Result<&'a mut Item> {
     let path = &parent.path;
     match &mut parent.value {

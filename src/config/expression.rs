@@ -9,7 +9,8 @@ use super::units::Dimension;
 /// A formula whose variables are `N`: names as written, or positions in a row of values.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Expression<N = String> {
-    /// A number, already converted, and the dimension of the unit written on it.
+    /// A number, converted to the unit that values are kept in, and the dimension of any unit
+    /// written on it.
     Literal(f64, Option<Dimension>),
     Variable(N),
     /// An operator with up to three operands.
@@ -25,7 +26,7 @@ impl<N> Expression<N> {
         Self::Apply(operator, vec![left, right])
     }
 
-    /// The formula itself and all that is inside it, each before its own parts.
+    /// The formula and all its subexpressions, each before its own operands.
     pub fn parts(&self) -> impl Iterator<Item = &Self> {
         let mut waiting = vec![self];
         std::iter::from_fn(move || {
@@ -94,7 +95,7 @@ impl<N> Expression<N> {
             .any(|part| matches!(part, Self::Literal(_, Some(_))))
     }
 
-    /// The formula as text, with its numbers converted.
+    /// The formula as text, with its numbers converted and their units left out.
     pub fn text(&self, name_of: &impl Fn(&N) -> String) -> String {
         let (operator, operands) = match self {
             Self::Literal(value, _) => return value.to_string(),
@@ -149,7 +150,7 @@ impl Expression {
         })
     }
 
-    /// `pi` is parsed as a name, since a config may have a parameter of that name.
+    /// Replaces `pi` by its value. The parser cannot, since a config may have a parameter `pi`.
     pub fn with_pi(&self) -> Self {
         self.with(Self::PI, &Self::number(PI))
     }

@@ -138,7 +138,7 @@ pub fn check_output_path(output: &Path) -> Result<()> {
     Err(Error::input(format!("cannot write {output}: {problem}")))
 }
 
-/// For commands that cannot resume: anything at `output` is in the way, unless forced out.
+/// Refuses an `output` that exists, unless `force` is set. It is for commands that cannot resume.
 pub fn check_output(output: &Path, force: bool) -> Result<()> {
     check_output_path(output)?;
     if output.exists() && !force {
@@ -150,7 +150,7 @@ pub fn check_output(output: &Path, force: bool) -> Result<()> {
     Ok(())
 }
 
-/// Not even `--force` lets `output` replace the config, or a file that `hashes` names.
+/// Refuses an `output` that is the config or a file that `hashes` names, even with `--force`.
 pub fn check_inputs_survive(
     output: &Path,
     document: &Document,

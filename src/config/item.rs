@@ -163,7 +163,6 @@ impl Item {
         }
     }
 
-    /// A list of one to `most` elements.
     /// A list, or a single value in place of a list of one.
     pub fn one_or_list(&self) -> Result<&[Item]> {
         match self.value {
@@ -172,6 +171,7 @@ impl Item {
         }
     }
 
+    /// A list of one to `most` elements.
     pub fn list_of_up_to(&self, most: usize) -> Result<&[Item]> {
         let items = self.list()?;
         match items.len() {

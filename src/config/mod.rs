@@ -1,4 +1,9 @@
 //! A config file as a tree whose every value knows where it was written.
+//!
+//! A [`Document`] is a tree of [`Item`]s (values with their keys) and [`Section`]s (tables). Each
+//! item has a [`Place`], the stretch of text that an error about it quotes. A number may be written
+//! as an [`Expression`] with units: `parser` reads that, and `quantity` checks its units. `files`
+//! reads the other files that a config names.
 
 mod affine;
 mod document;

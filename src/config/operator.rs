@@ -108,7 +108,7 @@ impl Operator {
         )
     }
 
-    /// Whether it takes far longer than a product.
+    /// Whether it takes far longer to compute than a multiplication.
     pub fn is_costly(self) -> bool {
         use Operator::*;
         matches!(
@@ -138,7 +138,7 @@ impl Operator {
             Self::If if a.is_nan() => a,
             Self::If if a == 0.0 => c,
             Self::If => b,
-            // What follows would otherwise hide a NaN.
+            // Comparisons, `min` and `max` would otherwise hide a NaN.
             _ if a.is_nan() || b.is_nan() => f64::NAN,
             Self::Less => (a < b).into(),
             Self::AtMost => (a <= b).into(),

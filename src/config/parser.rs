@@ -13,10 +13,11 @@ const MAX_NESTING: usize = 64;
 const MAX_OPERANDS: usize = 512;
 const MAX_FILTER_STAGES: f64 = 32.0;
 
-/// After a number and a slash these make a rate, as in `5 /s`, so they cannot be parameters too.
+/// After a number and a slash these units make a rate, as in `5 /s`, so they cannot name
+/// parameters.
 const TIMES: [&str; 5] = ["s", "ms", "us", "µs", "μs"];
 
-/// Those that begin with another come first.
+/// `<=` comes before `<`, and `>=` before `>`, so that the longer symbol matches first.
 const COMPARISONS: [Operator; 6] = [
     Operator::AtMost,
     Operator::AtLeast,
@@ -36,7 +37,7 @@ pub fn is_name(text: &str) -> bool {
         && text != "inf"
 }
 
-/// Why a text is no formula.
+/// Why a text is not a valid formula.
 pub struct SyntaxError {
     /// The byte at which reading stopped.
     pub at: usize,
@@ -145,7 +146,7 @@ impl<'a> Parser<'a> {
         self.chain(&[Operator::Multiply, Operator::Divide], Self::signed)
     }
 
-    /// Operands joined from the left.
+    /// Parses operands joined by `operators`, which associate to the left.
     fn chain(&mut self, operators: &[Operator], operand: fn(&mut Self) -> Parsed) -> Parsed {
         let mut left = operand(self)?;
         while let Some(operator) = self.operator(operators) {
@@ -255,7 +256,7 @@ impl<'a> Parser<'a> {
             return Ok(Expression::number(value));
         };
         let Some((dimension, power)) = Unit::parse(symbol) else {
-            // One letter of two makes another quantity, not a misspelling: mM is no ms.
+            // No "did you mean" for a short symbol: mM is one letter from ms, but another quantity.
             let advice = match symbol.chars().count() {
                 ..=2 => one_of(Unit::symbols()),
                 _ => suggestion(symbol, Unit::symbols()),
@@ -374,7 +375,7 @@ fn apply(function: Operator, arguments: Vec<Expression>) -> Parsed {
     }
 }
 
-/// The bytes of the decimal number that starts `text`.
+/// The length in bytes of the decimal number that starts `text`.
 fn number_length(text: &str) -> usize {
     let digits = |text: &str| {
         text.bytes()

@@ -1,4 +1,4 @@
-//! Errors that show the file, the line and the offending text.
+//! A place in a config's text, and errors that show its file, its line and the text itself.
 
 use std::fmt::Display;
 use std::ops::Range;
@@ -16,7 +16,7 @@ pub struct ConfigText {
 }
 
 impl ConfigText {
-    /// The name of every source that is an option.
+    /// The `name` of every text that comes from a `--set` option.
     pub const OVERRIDE: &str = "--set";
 }
 
@@ -44,7 +44,8 @@ impl Place {
         }
     }
 
-    /// A `name` that a caller has passed beside the config.
+    /// A place for errors about `name`, which a caller has passed as an argument and not in a
+    /// config.
     pub fn of_argument(name: &str) -> Self {
         let source = ConfigText {
             name: "argument".to_owned(),
@@ -53,12 +54,12 @@ impl Place {
         Self::new(&Arc::new(source), 0..name.len())
     }
 
-    /// The bytes `part` of `text`, which is the string that stands here. If escapes keep those
-    /// from being found in the source, it is the whole string.
+    /// Narrows this place, which holds the string `text`, to the bytes `part` of that string. It
+    /// stays whole if escapes keep those bytes from being found in the source.
     pub fn within(&self, text: &str, part: Range<usize>) -> Self {
         let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
         let (first, written) = (line_start(part.start), &self.source.text[self.span.clone()]);
-        // Lines are looked for one by one, since the source may end them in another way.
+        // Lines are looked for one by one, since the source may have other line endings.
         let mut found = 0..0;
         for line in text.lines().take(text[..first].matches('\n').count() + 1) {
             match written[found.end..].find(line) {

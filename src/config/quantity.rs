@@ -19,9 +19,9 @@ pub enum BareNumbers {
 /// A formula whose units have been checked.
 #[derive(Debug, Clone)]
 pub struct Quantity<N = String> {
-    /// With whatever factors bring each part into the unit that its dimension is kept in.
+    /// The formula, with factors inserted that convert each part to the unit it is kept in.
     pub formula: Expression<N>,
-    /// `None` if it fits any.
+    /// `None` if the formula fits any dimension, as 0 does.
     pub dimension: Option<Dimension>,
 }
 
@@ -34,7 +34,7 @@ impl BareNumbers {
         }
     }
 
-    /// The error is advice.
+    /// Checks the units of `formula`, and finds its dimension. The error is advice for the user.
     pub fn check<N: Clone>(
         self,
         formula: &Expression<N>,

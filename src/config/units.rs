@@ -83,12 +83,12 @@ impl Unit {
         })
     }
 
-    /// Accepts a value of this unit's dimension or of an unstated one. The error is advice.
+    /// Accepts this unit's dimension, or none at all. The error is advice for the user.
     pub fn admit(self, dimension: Option<Dimension>) -> Result<(), String> {
         match dimension {
             Some(found) if found != self.dimension() => {
                 let mut advice = format!("expected {}, found {found}", self.dimension());
-                // "1/60 s" is one over 60 s. A time where a rate belongs is another slip.
+                // "1/60 s" parses as 1 / (60 s). A time in place of a rate is a different mistake.
                 let is_rate = self.dimension() == Self::Hertz.dimension();
                 if found == self.dimension().power(-1.0) && !is_rate {
                     advice += &format!("; write a fraction as \"1 {} / 60\"", self.symbol());
@@ -111,7 +111,7 @@ impl Unit {
     }
 }
 
-/// Powers of s, mV, nS and mM.
+/// A physical dimension, as powers of s, mV, nS and mM.
 ///
 /// Values are kept in the product of those units, so that nS times mV is pA. The one exception is
 /// a capacitance, which is kept in pF although nS times s is nF.
@@ -129,7 +129,7 @@ impl Dimension {
         Self::rounded(self.0.map(|power| power * exponent))
     }
 
-    /// Makes three thirds a whole again.
+    /// Rounds the powers, so that three thirds add up to exactly 1.
     fn rounded(powers: [f64; 4]) -> Self {
         const PARTS: f64 = 3_603_600.0;
         Self(powers.map(|power| (power * PARTS).round() / PARTS))
@@ -144,7 +144,7 @@ impl Dimension {
         }
     }
 
-    /// As the `units` attribute of a result has it.
+    /// The unit as the `units` attribute of a result writes it.
     pub fn symbol(self) -> String {
         let named = [Unit::One, Unit::PerSecond, Unit::Picofarad, Unit::Gigaohm];
         if let Some(unit) = named.into_iter().find(|unit| unit.dimension() == self) {

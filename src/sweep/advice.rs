@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::definitions::Definitions;
 use crate::error::suggestion;
 
-/// A level, a setting by which to know the protocols that have it, and how to vary it there.
+/// Each row has a stimulus level that users may take for a parameter, a key that identifies the
+/// protocols with that level, and advice on how to vary it there.
 const LEVELS: [(&str, &str, &str); 5] = [
     (
         "contrast",
@@ -34,14 +35,14 @@ const LEVELS: [(&str, &str, &str); 5] = [
     ),
 ];
 
-/// For a name that asks for other noise, which only an axis of repeats gives.
+/// Advises an axis of repeats if `name` suggests that the user wants runs with different noise.
 pub fn on_repeats(name: &str) -> Option<&'static str> {
     let singular = name.strip_suffix('s').unwrap_or(name);
     matches!(singular, "seed" | "repeat" | "trial")
         .then_some("for runs with different noise, write `trial = { repeats = 3 }` in [sweep]")
 }
 
-/// For a name that is given a value, but is not among the `usable` ones.
+/// Advice on a name that the config gives a value, but that is not among the `usable` ones.
 pub fn on_unused(name: &str, definitions: &Definitions, usable: &BTreeSet<String>) -> String {
     let is_setting = |key: &str| definitions.settings.contains(&key);
     let mut levels = LEVELS.iter();

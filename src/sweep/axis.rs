@@ -39,7 +39,8 @@ pub enum AxisForm {
     /// One parameter, named like the axis.
     Plain,
     Zip,
-    /// A table's rows or a sample's points, with the table's columns of text.
+    /// A table's rows or a sample's points. Holds the name and cells of each text column of a
+    /// table.
     Scattered(Vec<(String, Vec<String>)>),
     /// The points of Saltelli's design, whose order matters.
     Saltelli,
@@ -218,12 +219,12 @@ fn zip(item: &Item) -> Result<AxisParts> {
     Ok((len, AxisForm::Zip, columns))
 }
 
-/// A list of values, or an interval with `n`.
+/// Reads a list of values, or an interval with `n`. Returns the length and the column.
 fn column(item: &Item) -> Result<(u64, AxisColumn)> {
     if let TomlValue::Table(_) = item.value {
         let interval = Interval::read(item.section()?, &["n"])?;
         let len = item.section()?.require("n")?.count(1..=MAX_INSTANCES)?;
-        // An inner axis is gone through again and again, and its points are slow to compute.
+        // An inner axis is traversed many times, so its slow-to-compute points are cached.
         let first: Vec<f64> = (0..len.min(MOST_TABULATED))
             .map(|index| interval.point(index, len))
             .collect();

@@ -19,7 +19,7 @@ impl Instance<'_> {
         self.values[slot.0]
     }
 
-    /// By [`Slot::position`].
+    /// All values, indexed by [`Slot::position`].
     pub fn values(&self) -> &[f64] {
         self.values
     }
@@ -29,14 +29,15 @@ impl Instance<'_> {
     }
 }
 
-/// Some instances of a sweep.
+/// A group of instances that run together.
 pub struct Batch {
     pub(super) width: usize,
     pub(super) values: Vec<f64>,
     pub(super) streams: Vec<Stream>,
-    /// The instances with a value out of range, which the check of a huge sweep can miss.
+    /// The positions of instances with a value out of range. The check before a run can miss these,
+    /// since it only samples a huge sweep.
     pub out_of_range: Vec<usize>,
-    /// The instances that are not to run.
+    /// The positions of the instances that `where` skips.
     pub skipped: Vec<usize>,
 }
 
@@ -45,7 +46,7 @@ impl Batch {
         self.streams.len()
     }
 
-    /// The slots of each instance.
+    /// The number of values in each instance.
     pub fn width(&self) -> usize {
         self.width
     }
@@ -57,7 +58,7 @@ impl Batch {
         }
     }
 
-    /// A batch of one of its instances.
+    /// A batch that holds only the instance at `position`.
     pub fn only(&self, position: usize) -> Self {
         Self {
             width: self.width,
@@ -68,7 +69,7 @@ impl Batch {
         }
     }
 
-    /// Gives each instance the noise of another repeat, or leaves it its own.
+    /// Gives each instance the noise of its entry in `repeats`. `None` leaves its noise as it is.
     pub fn with_repeats(mut self, seed: u64, repeats: impl Iterator<Item = Option<u64>>) -> Self {
         for (stream, repeat) in self.streams.iter_mut().zip(repeats) {
             *stream = repeat.map_or(*stream, |repeat| Stream::new(seed, repeat));

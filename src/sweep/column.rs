@@ -12,7 +12,7 @@ pub struct AxisColumn {
     pub name: String,
     pub place: Place,
     pub spacing: Spacing,
-    /// Of any unit written on the values.
+    /// The physical dimension of the unit written on the values, if they have one.
     pub dimension: Option<Dimension>,
     pub at: Arc<dyn Fn(u64) -> f64 + Send + Sync>,
 }

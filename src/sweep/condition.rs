@@ -34,7 +34,7 @@ impl Space {
         is_empty.then(|| "`where` skips every instance".to_owned())
     }
 
-    /// The condition in a form that ignores its layout.
+    /// The condition as text, in a form that does not depend on how the config spaces it.
     pub fn condition_text(&self) -> Option<String> {
         match &self.values[self.condition?.0].rule {
             Rule::Formula(formula) => Some(self.text_of(formula)),

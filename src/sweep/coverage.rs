@@ -6,11 +6,11 @@ use super::axis::{Axis, AxisForm};
 use super::space::Space;
 use crate::random::Stream;
 
-/// All those of a grid with ten axes.
+/// Enough for all corners of a grid with ten axes.
 const MOST_CORNERS: usize = 1024;
-/// A grid of up to this many points is searched whole. Of a larger one, so many points are.
+/// A grid of up to this many points is searched whole. A larger one is sampled at this many.
 pub const MOST_POINTS: u64 = 1 << 18;
-/// Random instances are drawn at most this often for each that is wanted.
+/// The most random draws for each wanted instance, since `where` may skip nearly all of them.
 const MOST_TRIES: u64 = 10_000;
 
 impl Space {
@@ -42,13 +42,14 @@ impl Space {
         chosen.into_iter().collect()
     }
 
-    /// The shape of the grid of only some axes, given by one bit for each.
+    /// The shape of the grid in which only the axes in the bit mask `axes` vary.
     pub(super) fn lens_along(&self, axes: u32) -> Vec<u64> {
         let len = |(axis, len): (u32, u64)| if axes >> axis & 1 == 1 { len } else { 1 };
         (0..).zip(self.shape()).map(len).collect()
     }
 
-    /// The instances of the grid with `lens` positions on each axis, or `most` of them.
+    /// The indices of the grid of shape `lens`. If it has more than `most`, that many are picked:
+    /// its corners first, then random ones.
     pub(super) fn spread(&self, lens: &[u64], most: u64) -> Box<dyn Iterator<Item = u64> + '_> {
         let points: u64 = lens.iter().product();
         if points > most {
@@ -69,7 +70,8 @@ impl Space {
         )
     }
 
-    /// Counts through a grid with `lens`, each position of which `place` puts on its axis.
+    /// The indices of a grid of shape `lens`. `place(position, axis)` maps a position in that grid
+    /// to one along the sweep's axis.
     fn grid(&self, lens: Vec<u64>, place: impl Fn(u64, usize) -> u64) -> impl Iterator<Item = u64> {
         let strides: Vec<u64> = (1..=lens.len())
             .map(|inner| lens[inner..].iter().product())

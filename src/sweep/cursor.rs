@@ -10,10 +10,11 @@ const ALL: u32 = u32::MAX;
 pub(super) struct Cursor<'a> {
     space: &'a Space,
     scaled: Option<(Slot, f64)>,
-    /// The axes that the last move was along, and the values that depend on them.
+    /// One bit for each axis that the last move was along. `changing` has the values that depend on
+    /// those axes.
     moved: Option<u32>,
     changing: Vec<(Slot, &'a SlotValue)>,
-    /// Along the whole axes, also in a slice.
+    /// The position along each axis, counted from the start of the whole axis even in a slice.
     pub positions: Vec<u64>,
     pub values: Vec<f64>,
     is_out_of_range: Vec<bool>,
@@ -53,7 +54,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// Most moves are along the same axes as the last, and then keep its list of values.
+    /// Updates `changing`, unless this move is along the same axes as the last, as most are.
     fn note_move(&mut self, moved: u32) {
         if self.moved.replace(moved) == Some(moved) {
             return;

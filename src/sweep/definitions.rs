@@ -16,7 +16,7 @@ impl Slot {
     }
 }
 
-/// The positions of a struct of parameters.
+/// The slots of all fields of the parameter struct `G`.
 #[derive(Clone)]
 pub struct Group<G> {
     slots: Vec<Slot>,
@@ -30,7 +30,7 @@ impl<G: Parameters> Group<G> {
     }
 }
 
-/// A value that someone needs.
+/// A value that the model or a formula needs for each instance.
 pub(super) struct Need {
     /// What messages call it: a parameter's name, or the key of a derived value.
     pub name: String,
@@ -44,7 +44,7 @@ pub(super) struct Derived {
     pub place: Option<Place>,
     pub unit: Option<Unit>,
     pub range: Range,
-    /// Why the range holds, where the user could not tell.
+    /// Explains the range in error messages, where it would not be obvious to the user.
     pub reason: Option<String>,
 }
 
@@ -52,10 +52,10 @@ pub(super) struct Derived {
 pub struct Definitions {
     /// Every parameter that has a default, whether or not this config needs it.
     pub(super) catalogue: Vec<Parameter>,
-    /// Parameters that default to something which only the config can tell.
+    /// Defaults that the model works out from the config, by parameter name.
     pub(super) defaults: Vec<(String, Expression)>,
     pub(super) needs: Vec<Need>,
-    /// The protocol's keys, which users may take for parameters.
+    /// The protocol's keys, which users may mistake for parameters.
     pub(super) settings: Vec<&'static str>,
     /// Names that a formula uses, which are parameters only if the config gives them a value.
     pub(super) optional: Vec<String>,
@@ -74,12 +74,12 @@ impl Definitions {
         }
     }
 
-    /// Makes a bare number in the user's own parameters a plain one, as equations need.
+    /// Makes a number without a unit dimensionless in the user's own parameters, as equations need.
     pub fn use_strict_units(&mut self) {
         self.has_strict_units = true;
     }
 
-    /// For a protocol that has none of the model's declared parameters.
+    /// Drops the model's declared parameters, for a protocol that uses none of them.
     pub fn forget_declared(&mut self) {
         self.catalogue.clear();
     }
@@ -140,7 +140,8 @@ impl Definitions {
         Ok(self.push(&item.path, Some(derived)))
     }
 
-    /// A parameter that a formula at `place` uses, which is blamed if the config does not define it.
+    /// A slot that copies the parameter `name` for a formula at `place`. If the config does not
+    /// define the parameter, the error points to `place`.
     pub fn alias(&mut self, name: &str, place: Option<&Place>) -> Slot {
         let is_alias = |need: &Need| {
             need.name == name
@@ -160,7 +161,7 @@ impl Definitions {
         known.map_or_else(|| self.push(name, Some(derived)), Slot)
     }
 
-    /// A value that the model works out from what was written at `place`, if anywhere.
+    /// A value that the model works out by `formula`. Errors about it point to `place`, if given.
     pub fn derive(
         &mut self,
         name: &str,

@@ -17,7 +17,7 @@ pub struct Distribution {
     shape: Family,
     /// `Linear` or `Log`.
     pub spacing: Spacing,
-    /// Of any unit written on its numbers.
+    /// The physical dimension of the unit written on its numbers, if they have one.
     pub dimension: Option<Dimension>,
 }
 

@@ -5,14 +5,14 @@ use crate::config::Section;
 use crate::error::Result;
 use crate::random::Stream;
 
-/// The last bits of a value, in which machines may differ after `exp` or `pow`.
+/// How many low bits of a value to ignore, since machines may differ in them after `exp` or `pow`.
 const UNSURE_BITS: u32 = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum NoiseSharing {
     /// Noise depends on the seed and the repeat, so neighbours in a map differ smoothly.
     Shared,
-    /// It depends on the instance's parameters too, but not on its place in the sweep.
+    /// Noise also depends on the instance's parameters, but not on its place in the sweep.
     Independent,
 }
 
@@ -23,7 +23,7 @@ impl NoiseSharing {
     }
 }
 
-/// The noise of an instance with these `values`, of which those in `keys` enter into it.
+/// The random stream of an instance. It depends on the seed, the repeat and the `values` in `keys`.
 pub fn stream(seed: u64, repeat: u64, values: &[f64], keys: &[Slot]) -> Stream {
     let mixed = keys.iter().fold(seed, |mixed, slot| {
         // Adding zero turns -0 into 0.

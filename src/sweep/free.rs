@@ -1,4 +1,4 @@
-//! A space whose instances a search picks, instead of a grid.
+//! A space for fitting: a search picks the values of its free parameters, in place of a grid.
 
 use super::axis::{Axis, AxisForm, MAX_AXES};
 use super::batch::Batch;

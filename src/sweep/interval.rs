@@ -1,4 +1,4 @@
-//! `{ linear = [a, b] }` and `{ log = [a, b] }`.
+//! An interval of values, which a config writes as `{ linear = [a, b] }` or `{ log = [a, b] }`.
 
 use crate::config::{Dimension, Item, Section};
 use crate::error::Result;
@@ -9,7 +9,7 @@ pub struct Interval {
     ends: [f64; 2],
     /// `Linear` or `Log`.
     pub spacing: Spacing,
-    /// Of any unit written on the ends.
+    /// The physical dimension of the unit written on the ends, if they have one.
     pub dimension: Option<Dimension>,
 }
 
@@ -54,7 +54,8 @@ impl Interval {
         value.clamp(start.min(end), start.max(end))
     }
 
-    /// Point `index` of `len` evenly spaced ones. Those that should be round, such as 0.3, are.
+    /// Point `index` of `len` evenly spaced ones. One within rounding error of a short decimal,
+    /// such as 0.3, becomes that decimal.
     pub fn point(self, index: u64, len: u64) -> f64 {
         let value = self.at(index as f64 / (len - 1).max(1) as f64);
         let magnitude = match self.spacing {

@@ -112,7 +112,7 @@ pub trait Parameters: Sized {
 }
 
 /// Declares a struct of parameters. Each has its meaning as a doc comment, and then
-/// `name = default, unit, range, origin;`. One whose default comes from the config has none here.
+/// `name = default, unit, range, origin;`. Omit `= default` if the config decides the default.
 macro_rules! parameters {
     (
         $(#[$attribute:meta])*

@@ -40,7 +40,7 @@ impl Points {
         }))
     }
 
-    /// Goes before the config's `axes`, and replaces those that set nothing else.
+    /// Inserts this axis before the config's `axes`, and drops those whose parameters it all sets.
     pub(super) fn join(&self, axes: &mut Vec<Axis>) {
         let is_given = |column: &AxisColumn| self.column(&column.name).is_some();
         axes.retain(|axis| axis.columns.is_empty() || !axis.columns.iter().all(is_given));
@@ -53,8 +53,8 @@ impl Points {
 }
 
 impl Space {
-    /// Whether the model was set up without a look at the points, so that it suits any others.
-    /// It has looked if they decide a length of time, such as that of the longest instance.
+    /// Whether the model's setup did not depend on the points' values, so that other points may
+    /// replace them. It does depend on them if they decide a duration, for example.
     pub fn suits_any_points(&self) -> bool {
         self.surveyed.load(Relaxed) & 1 == 0
     }

@@ -1,6 +1,7 @@
 //! Decides what defines each value, and the order in which to work them out.
 //!
-//! The later wins: default, `preset`, a `presets` axis, `[parameters]`, any other axis.
+//! From lowest precedence to highest: default, `preset`, a `presets` axis, `[parameters]`, any
+//! other axis.
 
 mod names;
 
@@ -41,7 +42,7 @@ impl Space {
         })
     }
 
-    /// `axes` is given the names that are in use, and the seed.
+    /// Builds the space. `axes` makes its axes from the parameter names in use and the seed.
     pub(super) fn resolve(
         root: Section,
         mut definitions: Definitions,
@@ -126,7 +127,7 @@ struct Resolver<'a> {
     preset: Option<&'a Preset>,
     written: Vec<Written>,
     axes: Vec<Axis>,
-    /// By slot.
+    /// Indexed by slot. A value is `None` until it is resolved.
     values: Vec<Option<SlotValue>>,
     order: Vec<Slot>,
 }

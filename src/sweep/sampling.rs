@@ -13,8 +13,9 @@ pub enum SampleDesign {
     Sobol,
     Latin,
     Random,
-    /// For Sobol's indices of k parameters. Each of Sobol's points in 2k dimensions has the halves
-    /// A and B, and gives k + 2 points: A, B, and then A with each coordinate in turn taken from B.
+    /// Saltelli's design, for Sobol's indices of k parameters. Each Sobol point in 2k dimensions
+    /// has the halves A and B, and gives k + 2 points: A, B, and then A with each coordinate in
+    /// turn taken from B.
     Saltelli,
 }
 
@@ -86,7 +87,7 @@ impl SampleDesign {
 }
 
 impl Sampler {
-    /// Strictly between 0 and 1.
+    /// This coordinate of point `index`, strictly between 0 and 1.
     pub fn at(&self, index: u32) -> f64 {
         let fraction = |bits: u32| (f64::from(bits) + 0.5) / 2f64.powi(32);
         match self {

@@ -1,4 +1,4 @@
-//! A slice of a space: a run of positions along each of its axes.
+//! A slice of a space, as `--at` picks it: one range of positions along each axis.
 
 use std::ops::Range;
 

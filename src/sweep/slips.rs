@@ -9,11 +9,11 @@ use crate::config::{Item, Section, TomlValue};
 use crate::format;
 use crate::store::Spacing;
 
-/// Of a longer axis, only so many entries are compared.
+/// Only this many entries of an axis are searched for duplicates.
 const MOST_COMPARED: u64 = 1 << 20;
 
 impl Space {
-    /// A warning for each value from `--set` that an axis wins over.
+    /// A warning for each value from `--set` that an axis overrides.
     fn overruled(&self, root: Section) -> Vec<String> {
         let parameters = root.section("parameters").map_or(&[][..], Section::entries);
         let replaces = |axis: &Axis, item: &Item| match axis.form {
@@ -64,7 +64,7 @@ fn comparable_len(axis: &Axis) -> u64 {
         AxisForm::Repeats => 0,
         AxisForm::Presets(_) => MOST_COMPARED,
         _ if spacings.any(|spacing| spacing == Spacing::Listed) => MOST_COMPARED,
-        // A range repeats itself only if its ends are equal, and then at once.
+        // A range has duplicates only if its ends are equal, and then its first two show it.
         _ => 2,
     };
     axis.len.min(most)
@@ -90,7 +90,7 @@ fn entry(axis: &Axis, position: u64) -> (Vec<u64>, Vec<&str>) {
 pub fn missing_units(item: &Item) -> Vec<String> {
     match &item.value {
         TomlValue::Table(entries) => entries.iter().flat_map(missing_units).collect(),
-        // Its second number is a factor.
+        // The second number of a lognormal is a factor, which has no unit.
         TomlValue::List(_) if item.name == LOGNORMAL => Vec::new(),
         TomlValue::List(numbers) => Vec::from_iter(missing_unit(item, numbers)),
         _ => Vec::new(),

@@ -1,4 +1,4 @@
-//! The instances of a sweep.
+//! The space of a sweep: the grid of all its instances, and the rule for each of their values.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
@@ -16,15 +16,16 @@ use crate::store::{Coordinate, ResultDimension, Spacing, Values};
 pub(super) struct SlotValue {
     pub name: String,
     pub meaning: String,
-    /// Otherwise it is derived from parameters.
+    /// False for a value that is derived from parameters.
     pub is_parameter: bool,
     pub rule: Rule,
-    /// `None` for a default.
+    /// Where the config sets the value, or `None` for a default.
     pub place: Option<Place>,
     pub dimension: Option<config::Dimension>,
     /// Whether the dimension is known only from units in the config.
     pub has_written_unit: bool,
-    /// Whether it has exactly the unit written on it, as in equations. A rate is then in Hz.
+    /// Whether the value has exactly the unit written on it, as in equations. A rate is then
+    /// labelled Hz instead of 1/s.
     pub is_strict: bool,
     pub range: Range,
     pub reason: Option<String>,
@@ -46,17 +47,17 @@ pub(super) enum Rule {
 
 pub struct Space {
     pub(super) axes: Vec<Axis>,
-    /// By axis: the positions that are run, which are all unless `--at` picks some.
+    /// For each axis, the positions that are run. That is all of them, unless `--at` picks some.
     pub(super) picked: Vec<std::ops::Range<u64>>,
-    /// By slot.
+    /// Indexed by slot.
     pub(super) values: Vec<SlotValue>,
-    /// Each value comes after those it depends on.
+    /// The order of evaluation: each value comes after those it depends on.
     pub(super) order: Vec<Slot>,
-    /// By slot: one bit for each axis along which the value changes.
+    /// For each slot, one bit for each axis along which its value changes.
     pub(super) varies_along: Vec<u32>,
-    /// The value that is 0 in the instances to skip.
+    /// The slot of the `where` condition, which is 0 in the instances to skip.
     pub(super) condition: Option<Slot>,
-    /// One bit for each axis whose values have decided the outcome of a survey.
+    /// One bit for each axis whose values have decided the outcome of a [`Space::survey`].
     pub(super) surveyed: AtomicU32,
     seed: u64,
     draws: NoiseSharing,
@@ -113,7 +114,7 @@ impl Space {
         self.draws
     }
 
-    /// The numbers that make one instance.
+    /// The number of values in one instance.
     pub fn width(&self) -> usize {
         self.values.len()
     }
@@ -148,7 +149,7 @@ impl Space {
             .collect()
     }
 
-    /// Where each axis is named.
+    /// Where the config names each axis.
     pub fn places(&self) -> impl Iterator<Item = &Place> {
         self.axes.iter().map(|axis| &axis.place)
     }
@@ -247,6 +248,6 @@ pub struct Resolved {
 
 pub enum Settled {
     Fixed(f64),
-    /// Its formula or its axis.
+    /// The text of its formula, or `along` and the name of its axis.
     Varies(String),
 }

@@ -1,4 +1,4 @@
-//! What can be said about a value over a whole sweep.
+//! Surveys the values that a slot takes over a whole sweep, for example to find the largest.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -7,7 +7,7 @@ use super::definitions::Slot;
 use super::space::Space;
 use crate::config::Dimension;
 
-/// A grid of up to this many points is surveyed whole. Of a larger one, its corners and a sample are.
+/// A grid of up to this many points is surveyed whole. A larger one is sampled, corners first.
 const MOST_POINTS: u64 = 1 << 20;
 const BATCH: usize = 4096;
 
@@ -22,7 +22,7 @@ impl Space {
             .fold(0, |axes, slot| axes | self.varies_along[slot.0]);
         let lens = self.lens_along(axes | self.axes_of_condition());
         let mut indices = self.kept(self.spread(&lens, MOST_POINTS)).peekable();
-        // What is the same in all instances does not depend on which are kept, if any is.
+        // Values that no axis changes do not depend on `where`, unless it skips every instance.
         if axes != 0 || indices.peek().is_none() {
             let deciding = axes | self.axes_of_condition();
             self.surveyed.fetch_or(deciding, Relaxed);
@@ -43,7 +43,7 @@ impl Space {
         extent
     }
 
-    /// `None` if it fits any.
+    /// The physical dimension of a value, or `None` if the value fits any.
     pub fn dimension_of(&self, slot: Slot) -> Option<Dimension> {
         self.values[slot.0].dimension
     }

@@ -17,7 +17,8 @@ pub struct Rows {
 }
 
 impl Rows {
-    /// `file` names the table, and `picked` any choice of its columns. `parameters` are those in use.
+    /// `file` is the config's item that names the table, and `picked` is its `columns` key.
+    /// `parameters` are the names in use.
     pub fn read(
         table: &Table,
         file: &Item,
@@ -67,7 +68,8 @@ impl Rows {
         if labels.iter().all(String::is_empty) {
             return Ok(());
         }
-        // As labels, the cells of `kfi [Hz]` would leave that parameter at its default.
+        // Cells with units under a header such as `kfi [Hz]` must not pass as labels: that would
+        // silently leave the parameter at its default.
         let starts_as_parameter = |other: &String| name.starts_with(&identifier(other));
         let has_units = |cell: &String| cell.parse().is_ok_and(|cell: Expression| cell.has_units());
         let is_quantity =
@@ -98,7 +100,7 @@ fn chosen<'a>(table: &'a Table, picked: Option<&Item>) -> Result<Vec<&'a table::
     names.list_of_up_to(1000)?.iter().map(find).collect()
 }
 
-/// In lower case, with `_` for all that is no letter or digit.
+/// The header in lower case, with `_` for each character that is not a letter or a digit.
 fn identifier(header: &str) -> String {
     header
         .to_lowercase()

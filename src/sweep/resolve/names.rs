@@ -56,7 +56,7 @@ impl Resolver<'_> {
     pub(super) fn refuse_unused(&mut self) -> Result<()> {
         let usable = self.usable_names();
         let given: Vec<String> = self.given().map(|(name, _)| name.clone()).collect();
-        // A misspelt use leaves the right name unused, so it is the one to report.
+        // A misspelt use leaves the right name unused, so undefined names are reported first.
         let variables = &self.definitions.variables;
         if let Some((name, place)) = self.given().find(|(name, _)| variables.contains(name)) {
             let problem = format!("`{name}` is one of the model's variables, not a parameter");
