@@ -1,4 +1,4 @@
-//! What the backend `auto` stands for.
+//! Chooses the backend when the user asks for `auto`.
 //!
 //! Opening a GPU takes about half a second, and only a large one outruns a good processor. So the
 //! choice rests on an estimate of the work. No timer enters it, and the same command on the same
@@ -9,15 +9,15 @@ use crate::format;
 
 /// Work that the processor should finish within this time stays on it.
 pub const BRIEF_SECONDS: f64 = 3.0;
-/// One lane of a GPU is slower than one of a processor, so it takes this many to gain anything.
+/// A GPU's lane is slower than a processor's, so a GPU gains only with this many running at once.
 const FEWEST_LANES: u64 = 256;
 
-/// What a config asks for.
+/// How much computing a config asks for.
 #[derive(Debug, Clone, Copy)]
 pub struct Workload {
     /// A rough estimate of its time on one core.
     pub core_seconds: f64,
-    /// The invocations that it could keep busy at once, if that is known.
+    /// The GPU invocations that it could keep busy at once, if that is known.
     pub lanes: Option<u64>,
 }
 

@@ -13,10 +13,11 @@ const NEGLIGIBLE: f64 = 1e-18;
 const LEAST_STANDARD_ERROR: f64 = 1e-4;
 const LARGEST_Z: f64 = 5.0;
 const LARGEST_RMS_Z: f64 = 2.0;
-/// Of the sign test. It takes 17 seeds that all err on one side, which chance gives once in 65,000.
+/// The limit of the sign test. Exceeding it takes at least 17 seeds that all err on one side, which
+/// chance gives once in 65,000.
 const LARGEST_SIGN_Z: f64 = 4.0;
 
-/// One instance of a batch's results.
+/// A batch's results, and the position of one instance in them.
 type ResultRow<'a> = (&'a Results, usize);
 
 /// The worst error of one measure.
@@ -51,7 +52,7 @@ impl Finding {
 pub struct Worst<'a> {
     layout: &'a Layout,
     findings: Vec<Finding>,
-    /// By output and element: the seeds of the present instance that err below, and above.
+    /// For each output and element, how many seeds of the present instance err below and above.
     signs: BTreeMap<(usize, usize), [u32; 2]>,
 }
 

@@ -1,6 +1,7 @@
 //! Deals out stretches of instances, each with as much to compute as the pacer asks for.
 //!
-//! An instance needs no work if `where` skips it or a reused result holds it. Where there are many
+//! A *stretch* is a range of consecutive instances, and its batch is those of them that need work.
+//! An instance needs none if `where` skips it or a reused result holds it. Where there are many
 //! such, a stretch is longer than its batch, so that batches stay wide and take the time expected.
 
 use std::ops::Range;
@@ -16,7 +17,7 @@ const STRETCH_BYTES: u64 = 4 << 20;
 /// Consecutive instances.
 pub struct Stretch {
     pub instances: Range<u64>,
-    /// Those that must be computed, in order.
+    /// The instances that must be computed, in order.
     pub due: Vec<u64>,
 }
 
@@ -40,7 +41,7 @@ pub struct Dealer<'a> {
     pub pacer: Pacer,
     space: &'a Space,
     reuse: Option<&'a Reuse>,
-    /// Taken from the pacer, but not yet dealt.
+    /// Instances that were taken from the pacer, but are not yet dealt.
     ahead: Range<u64>,
     /// The size of the pacer's latest batch.
     size: u64,
@@ -89,7 +90,7 @@ impl<'a> Dealer<'a> {
         self.pacer.shrink(instances)
     }
 
-    /// The next instance to deal, if there is one.
+    /// Takes more from the pacer if `ahead` is empty. Returns the next instance to deal, if any.
     fn refill(&mut self) -> Option<u64> {
         if self.ahead.is_empty() {
             self.ahead = self.pacer.next()?;

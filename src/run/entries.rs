@@ -22,7 +22,8 @@ impl Entries {
         }
     }
 
-    /// Those of `stored`, in the terms of `dimension`. `None` if it is another kind of axis.
+    /// Reads from `stored` the coordinates that identify the entries of `dimension`. Gives `None`
+    /// if it lacks one, which makes it another kind of axis.
     pub fn stored(stored: &StoredAxis, dimension: &ResultDimension) -> Result<Option<Self>> {
         let (len, mut columns) = (stored.len() as u64, Vec::new());
         for wanted in telling(dimension) {

@@ -20,14 +20,14 @@ pub struct Evaluator {
     options: RunOptions,
     /// The first call settles the backend, so that all calls agree to the last digit.
     launcher: Option<Launcher>,
-    /// The sweep of the latest call, by the names of its parameters. It holds the kernels.
+    /// The latest sweep for each list of parameter names. A sweep holds its compiled kernels.
     sweeps: BTreeMap<Vec<String>, Sweep>,
-    /// The warnings about the config that the caller has heard.
+    /// The warnings about the config that were already reported to the caller.
     told: BTreeSet<String>,
 }
 
 impl Evaluator {
-    /// The caller has heard the warnings of `written`.
+    /// The warnings of `written` count as already reported.
     pub fn new(written: Sweep, options: RunOptions) -> Self {
         Self {
             told: written.warnings.iter().cloned().collect(),
@@ -52,7 +52,7 @@ impl Evaluator {
             earlier => {
                 let is_first = earlier.is_none();
                 let sweep = self.configure(points, tell)?;
-                // The check takes far longer than a small call, so later ones go without.
+                // The step check takes far longer than a small call, so later calls skip it.
                 if is_first {
                     sweep.warn_of_step(interrupt, tell)?;
                 }

@@ -1,6 +1,6 @@
 //! What a run tells whoever started it, while it works and when it ends.
 
-/// Something to show, or to ignore.
+/// A message about a run's progress, which the caller may show or ignore.
 #[expect(missing_docs, reason = "each variant explains its fields")]
 pub enum RunEvent {
     /// What was decided, such as the backend.
@@ -9,9 +9,10 @@ pub enum RunEvent {
     Warning(String),
     /// Work begins on `total` instances, of which `done` were finished before.
     Started { done: u64, total: u64 },
-    /// So many are finished by now.
+    /// The number of instances that are finished by now.
     Progress(u64),
-    /// One try has ended, well or badly. `place` is its backend and device.
+    /// One attempt has computed `instances`, and has ended or failed. `place` names its backend and
+    /// device.
     Computed { instances: u64, place: String },
 }
 

@@ -25,13 +25,13 @@ use crate::format;
 use crate::store::parts::{self, Manifest, Shard};
 use crate::store::{Parts, ResultFile, folder_of};
 
-/// What the public interface cannot ask for.
+/// The controls of a run that the public [`RunOptions`] does not offer.
 #[derive(Clone, Default)]
 pub struct RunControls {
     pub shard: Option<Shard>,
     /// The most instances in one batch.
     pub batch: Option<u64>,
-    /// The result in which the sweep's slice was found.
+    /// The result in which `--at` looked up the sweep's slice.
     pub from: Option<PathBuf>,
     /// An earlier result whose instances need not run again.
     pub reuse: Option<PathBuf>,
@@ -60,7 +60,7 @@ impl Sweep {
         ResultFile::open(out)
     }
 
-    /// As [`Sweep::run`], for a caller that listens.
+    /// As [`Sweep::run`], with further controls, and with each event passed to `tell`.
     pub(crate) fn launch(
         &self,
         out: &Path,
@@ -81,7 +81,7 @@ impl Sweep {
             .or_else(|| task.precedent());
         let mut launcher = Launcher::new(options, self.workload(), precedent, tell)?;
         let output = self.output(out, launcher.backend(), options, task);
-        // Finishing what a GPU has computed takes none.
+        // If a GPU has computed every instance already, the merge needs no GPU.
         if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
             return self.complete(output, None, options, task, tell);
         }
@@ -99,7 +99,7 @@ impl Sweep {
         })
     }
 
-    /// One try, on an engine that is open.
+    /// Makes one attempt at the run, on an engine that is already open.
     pub(crate) fn execute(
         &self,
         out: &Path,
@@ -112,7 +112,7 @@ impl Sweep {
         self.complete(output, Some(engine), options, &task, tell)
     }
 
-    /// That of the whole sweep, so that a slice gets the same backend and the same numbers.
+    /// The workload of the whole sweep, so that a slice gets the same backend and the same numbers.
     pub(crate) fn workload(&self) -> Workload {
         let (instances, each) = (self.space.whole_len(), self.experiment.demands());
         Workload {
@@ -156,7 +156,7 @@ impl Sweep {
         }
     }
 
-    /// Without an engine, it only merges.
+    /// Computes the missing instances and merges the parts. Without an engine, it only merges.
     fn complete(
         &self,
         mut output: PlannedOutput,
@@ -214,7 +214,7 @@ impl Sweep {
                 });
                 ran?;
             }
-            // It may be the file that is about to be replaced.
+            // Closes the reused result, which may be the file that is about to be replaced.
             drop(reuse);
             let Some(merger) = merger else {
                 return Ok(RunOutcome::ShardFinished);

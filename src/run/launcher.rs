@@ -36,14 +36,14 @@ impl<'a> Attempt<'a> {
 pub struct Launcher {
     backend: Backend,
     is_auto: bool,
-    /// If settling the backend has looked for one already.
+    /// The GPU adapter, or the failure to find one, once it has been looked for.
     adapter: Option<Result<wgpu::Adapter>>,
-    /// The GPU that earlier work has left open and sound.
+    /// The GPU that earlier work has left open and in working order.
     gpu: Option<Engine>,
 }
 
 impl Launcher {
-    /// Says what `auto` chose, and why.
+    /// Settles the backend. For `auto`, it tells the caller what was chosen and why.
     pub fn new(
         options: &RunOptions,
         workload: Workload,
@@ -101,7 +101,8 @@ impl Launcher {
         self.launch_resumable(tell, || false, work)
     }
 
-    /// `is_tied_to_gpu` tells whether the work has stored numbers that only a GPU may add to.
+    /// Does work that may leave results behind. `is_tied_to_gpu` tells whether it has stored
+    /// numbers that only a GPU may add to.
     pub fn launch_resumable<T>(
         &mut self,
         tell: &mut dyn FnMut(RunEvent),
@@ -167,7 +168,7 @@ impl Launcher {
         })
     }
 
-    /// Succeeds if the work is to move to `cpu`.
+    /// Returns `Ok` if the work is to move to `cpu`, and otherwise `error` with advice added.
     fn give_up_gpu(
         &self,
         error: Error,

@@ -27,7 +27,7 @@ const WORTH_A_THREAD: f64 = 5e-4;
 const SECONDS_PER_VALUE: f64 = 1e-8;
 
 impl Sweep {
-    /// What [`Sweep::launch`] would write, with the same warnings.
+    /// Returns what [`Sweep::launch`] would write to a file, and gives the same warnings.
     pub(crate) fn run_in_memory(
         &self,
         options: &RunOptions,
@@ -39,7 +39,7 @@ impl Sweep {
         self.gather_on(&mut launcher, options, &task.interrupt, tell)
     }
 
-    /// Leaves the launcher's device open.
+    /// Runs the sweep into memory, and leaves the launcher's device open.
     pub(super) fn gather_on(
         &self,
         launcher: &mut Launcher,
@@ -85,7 +85,7 @@ impl Sweep {
         let (engine, total) = (attempt.engine, self.instances());
         let manifest = self.manifest(engine.backend());
         let mut numbers = allocate(&manifest)?;
-        // With no room on a disk, no batch spools.
+        // Claiming that no disk space is free keeps batches from spooling their traces to a file.
         let (appetite, all) = (BatchLimits::of(engine, threads, 0), 0..total);
         let pacer = Pacer::new(&appetite, self.cost(), attempt.batch, vec![all]);
         let pool = Workers {
@@ -108,7 +108,7 @@ impl Sweep {
         Ok(numbers)
     }
 
-    /// Warns of any failed instances.
+    /// Makes a labelled result of `numbers`, and warns of any failed instances.
     fn labelled(
         &self,
         numbers: Vec<StoredNumbers>,
@@ -143,7 +143,7 @@ fn allocate(manifest: &Manifest) -> Result<Vec<StoredNumbers>> {
     })
 }
 
-/// Puts each chunk in its place. `progress` is told how many instances are there.
+/// Copies each chunk to its place in `numbers`. `progress` is told how many instances are done.
 fn fill(
     numbers: &mut [StoredNumbers],
     fields: &[Field],

@@ -1,4 +1,13 @@
-//! Takes a sweep from its config to its result file, or checks it against the reference.
+//! Takes a sweep from its config to its result file, or checks it against the reference backend.
+//!
+//! `sweep` loads the config. `launcher` opens an *engine*, which is a backend ready for work, and
+//! `output` finds the instances that are still missing. `pacing` sizes the *batches*, the groups of
+//! instances that run together, and `dealer` hands them to the workers in `pool`. Their results are
+//! stored as *parts*, and merged into one file (see `store::parts`). `execute` drives all this.
+//!
+//! `provenance` makes a sweep's *identity*: the list of all that decides its numbers, by which
+//! earlier work is recognised. `validate` and `step_check` test the accuracy of the numbers, and
+//! `submission` and `slurm` run a sweep on a cluster.
 
 mod catalogue;
 mod choice;

@@ -32,7 +32,7 @@ pub struct PlannedOutput<'a> {
 
 /// How far an output has got.
 pub struct Remainder {
-    /// That of the parts. It is another version's only if nothing is missing.
+    /// The manifest of the parts. It can be from another version only if nothing is missing.
     pub manifest: Manifest,
     pub missing: Vec<Range<u64>>,
     inventory: Inventory,
@@ -84,7 +84,8 @@ impl PlannedOutput<'_> {
         is_begun && !parts.is_empty().unwrap_or(false)
     }
 
-    /// Says how to go on after `error` has ended a run. One that stored nothing leaves nothing.
+    /// Adds advice on resuming to the `error` that ended a run. If the run stored nothing, this
+    /// removes its folder of parts instead.
     pub fn leave_after(&self, error: Error) -> Error {
         let parts = self.parts();
         if !parts.is_empty().unwrap_or(false) {
@@ -97,8 +98,8 @@ impl PlannedOutput<'_> {
         error
     }
 
-    /// Takes the lock, and clears what is damaged or forced out. Gives `None` if the result is
-    /// finished.
+    /// Takes the lock, and removes the parts that are damaged or that `--force` replaces. Gives
+    /// `None` if the result is finished.
     pub fn take(
         &self,
         stop: &AtomicBool,
@@ -132,7 +133,7 @@ impl PlannedOutput<'_> {
         Ok(remainder)
     }
 
-    /// This changes nothing.
+    /// Finds the instances that are still missing, without changing anything on disk.
     pub fn remainder(&self) -> Result<Remainder> {
         let (parts, all) = (self.parts(), 0..self.sweep.instances());
         let of_other_version = self.under_way()?.filter(|found| {
@@ -160,7 +161,7 @@ impl PlannedOutput<'_> {
         }
     }
 
-    /// Makes the folder of parts this sweep's own, to be filled by so many `shards` if by any.
+    /// Claims the folder of parts for this sweep, and records the number of `shards` if it has any.
     pub fn begin(
         &self,
         remainder: &Remainder,
@@ -182,7 +183,8 @@ impl PlannedOutput<'_> {
         shards.map_or(Ok(()), |count| parts.expect_shards(count))
     }
 
-    /// Removes the folder of a false start, unless some run is at work in it.
+    /// Removes the folder that another backend or version left with no instance in it, unless some
+    /// run is at work there.
     pub fn remove_false_start(&self) -> Result<()> {
         match self.parts().manifest()? {
             Some(found) if self.is_false_start(&found)? => self.parts().remove_if_empty(),

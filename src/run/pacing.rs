@@ -10,34 +10,35 @@ use crate::engine::LANES;
 use crate::models::core::Spool;
 use crate::store::{Role, parts};
 
-/// For the batches in flight, together.
+/// The bytes of memory for all batches in flight together.
 const MEMORY: usize = 160 << 20;
-/// The most that one batch may spool to the disk, and the most as a share of what is free there.
+/// A batch may spool (keep on disk) at most this many bytes of traces, and at most the free space
+/// over `DISK_SHARE`.
 const LARGEST_SPOOL: u64 = 4 << 30;
 const DISK_SHARE: u64 = 16;
 /// Invocations that keep a large GPU busy. With a power of two, the columns of a batch would all
 /// fall in the same sets of the host's cache.
 const GPU_LANES: usize = 2065 * 64;
-/// Display watchdogs bite at about 2 s.
+/// Display watchdogs reset a GPU whose dispatch takes about 2 s.
 const LONGEST_DISPATCH: Duration = Duration::from_millis(250);
-/// Larger batches share more of their work, so they grow with the time that a run has lasted, to this.
+/// Larger batches are more efficient, so their time grows with the age of the run, up to this.
 const LONGEST_BATCH: Duration = Duration::from_secs(3);
 const MAX_GROWTH: f64 = 16.0;
-/// The last batches shrink by at most this factor, since small ones share less work.
+/// The last batches shrink by at most this factor, since small ones are less efficient.
 const SMALLEST_SHARE: u64 = 8;
 
-/// The batches that suit an engine.
+/// The limits on batch size, time and memory that suit an engine.
 pub struct BatchLimits {
     /// The lanes or invocations that one batch should keep busy.
     lanes: usize,
-    /// Those of the first batch, which are safe whatever the kernel. Sizes are multiples of this.
+    /// The lanes of the first batch: few enough for any kernel. Sizes are multiples of this.
     first_lanes: usize,
     workers: usize,
-    /// A kill loses the batches in flight, so the first ones are this short.
+    /// How long the first batches should take. It is short, since a kill loses those in flight.
     target: Duration,
-    /// For one value of a result, in all its copies.
+    /// The bytes that one value of a result takes, counting all its copies.
     value_bytes: usize,
-    /// What the workers may take together, if that is needed to fill their lanes.
+    /// The bytes that the workers may take together, if they need that much to fill their lanes.
     most_memory: usize,
     /// Whether the workers compute side by side, so that the last batches should be shared out.
     shares_out: bool,
@@ -78,12 +79,12 @@ impl BatchLimits {
     }
 }
 
-/// What one instance takes.
+/// The lanes and the memory that one instance takes.
 #[derive(Clone, Copy)]
 pub struct Cost {
     lanes: usize,
     values: usize,
-    /// Those of the values that are in traces.
+    /// How many of the `values` belong to traces.
     traced: usize,
     other_bytes: usize,
 }
@@ -120,11 +121,11 @@ pub struct Pacer {
     queue: VecDeque<Range<u64>>,
     left: u64,
     pub workers: usize,
-    /// If batches spool their traces: how many instances' results a worker may hold at once.
+    /// If batches spool their traces, the most instances whose results a worker may hold at once.
     pub held: Option<u64>,
-    /// Sizes are multiples of this.
+    /// Batch sizes are multiples of this.
     grain: u64,
-    /// A smaller batch would leave lanes idle.
+    /// The batch size that fills all lanes.
     filling: u64,
     size: u64,
     largest: u64,
@@ -160,7 +161,7 @@ impl Pacer {
             (memory / workers / bytes).max(1) as u64,
         );
         let wanted = limit.unwrap_or(u64::MAX);
-        // Where long traces would leave most lanes idle, half of the memory goes to a spool's pages.
+        // If long traces would leave most lanes idle, half of the memory goes to a spool's pages.
         let spooled = cost.most_spooled(appetite, memory / workers / 2) as u64;
         let spools = 2 * fitting < spooled.min(grain as u64).min(wanted).min(left);
         let largest = wanted.min(if spools { spooled } else { fitting });
@@ -201,7 +202,8 @@ impl Pacer {
         Some(stretch.start..end)
     }
 
-    /// Learns from a batch of `len` instances, and from its [`least_dispatch`].
+    /// Sizes later batches from the time that `len` instances took, and from their
+    /// [`least_dispatch`].
     ///
     /// [`least_dispatch`]: crate::backend::Watch::least_dispatch
     pub fn finished(&mut self, len: u64, took: Duration, least_dispatch: Duration) {

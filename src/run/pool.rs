@@ -16,9 +16,9 @@ use crate::models::core::{Results, Spool, Status};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, StoredNumbers};
 
-/// Finished work is stored once it has waited this long. At first it waits less.
+/// Finished work is stored once it has waited this long. Early in a run the wait is shorter.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
-/// Progress is told at least this often.
+/// Progress is reported at least this often.
 pub const TICK: Duration = Duration::from_millis(50);
 
 pub struct Workers<'a> {
@@ -27,17 +27,17 @@ pub struct Workers<'a> {
     /// Where batches spool their traces, if the pacer has them do so.
     pub folder: &'a Path,
     pub manifest: &'a Manifest,
-    /// Unless the run is a shard, or stays in memory.
+    /// Writes chunks straight into the result. `None` if the run is a shard, or stays in memory.
     pub merger: Option<&'a Merger<'a>>,
     pub signals: &'a Signals,
     pub reuse: Option<&'a Reuse>,
     pub dealer: Mutex<Dealer<'a>>,
-    /// The instances that were neither skipped nor reused.
+    /// Counts the instances that were neither skipped nor reused.
     pub computed: AtomicU64,
 }
 
 impl<'a> Workers<'a> {
-    /// Runs all that the dealer holds. Whatever finishes goes to `keep`, also when the run then fails.
+    /// Runs all that the dealer holds. Finished chunks go to `keep`, even if the run then fails.
     pub fn run(
         &self,
         threads: usize,
@@ -96,7 +96,7 @@ impl<'a> Workers<'a> {
         Ok(())
     }
 
-    /// In a file with no name, of which even a kill leaves nothing.
+    /// Makes a spool for a batch's traces. Its file has no name, so even a kill leaves nothing.
     fn spool(&self, instances: usize) -> Result<Spool> {
         let file = tempfile::tempfile_in(self.folder).writing(self.folder)?;
         Ok(Spool::new(file, instances))
@@ -182,7 +182,7 @@ impl<'a> Workers<'a> {
         })
     }
 
-    /// Keeps chunks as `parts`.
+    /// Stores the chunks from `receiver` in `parts`, and reports progress, until the workers end.
     pub fn store(
         &self,
         parts: &Parts,

@@ -35,7 +35,7 @@ pub fn config_attributes(
 }
 
 impl Sweep {
-    /// The outputs and then `status`, each with its values for one instance.
+    /// The outputs and then `status`, each with its number of values for one instance.
     pub(crate) fn variables(&self, backend: Backend) -> Vec<(DatasetSchema, u64)> {
         let mut variables = Vec::new();
         for output in &self.layout.outputs {
@@ -231,7 +231,7 @@ impl Sweep {
         defaults
     }
 
-    /// `found` as this version would have written it. What its own did not have is at the default.
+    /// `found` as this version would have written it. Entries that its version lacked get defaults.
     pub(super) fn in_this_version(&self, found: &Identity) -> Identity {
         if found.other_version().is_none() {
             return found.clone();
@@ -260,7 +260,8 @@ fn insert_parameter(identity: &mut Identity, parameter: Resolved) {
     identity.insert(format!("parameters.{}", parameter.name), setting);
 }
 
-/// Events have no dimension `time`, but it tells how long the run was, and `--at` picks along it.
+/// Whether the result must have `dimension` for this variable. Events do not lie along `time`, but
+/// need it: it tells how long the run was, and `--at` picks along it.
 fn needs(variable: &DatasetSchema, dimension: &str) -> bool {
     let is_along = variable.dimensions.iter().any(|name| name == dimension);
     is_along || (variable.role == Role::Events && dimension == "time")

@@ -1,4 +1,4 @@
-//! Runs some instances at two steps, and finds the measure that differs most.
+//! Runs some instances at two time steps, and finds the measure that differs most.
 
 use super::Sweep;
 use crate::backend::{Engine, Host, Signals};
@@ -11,17 +11,18 @@ use crate::sweep::Batch;
 pub const TOLERANCE: f64 = 0.02;
 /// A step is judged against one that is shorter by this factor.
 pub const REFINEMENT: u32 = 4;
-/// A formula can magnify rounding, so it counts only where another measure changes by this share.
+/// A formula can magnify rounding errors, so its change counts only if a measure that is not a
+/// formula also changes by this share.
 const BEYOND_ROUNDING: f64 = 1e-4;
 /// A step that is longer by this factor changes little but the roundings, unless there is chaos.
 const NUDGE: f64 = 1.0 + 1e-6;
-/// A change counts only if it is so many times what that nudge makes.
+/// A change counts only if it is this many times the change that `NUDGE` makes.
 const BEYOND_CHAOS: f64 = 20.0;
 
 pub enum StepVerdict {
     Holds,
     Changes(Change),
-    /// With the reason.
+    /// The step could not be judged, for this reason.
     Unknown(&'static str),
 }
 
@@ -30,16 +31,17 @@ pub struct Change {
     pub name: String,
     pub position: usize,
     pub values: [f64; 2],
-    /// Of the measure's largest value. It is infinite if only one of the two is defined.
+    /// The change as a share of the measure's largest value. It is infinite if only one of the two
+    /// values is defined.
     pub share: f64,
 }
 
-/// Some instances, and what may still be spent on them.
+/// A batch of instances to run at several time steps, and the budget for those runs.
 pub struct Repetition<'a> {
     pub sweep: &'a Sweep,
     pub dt: f64,
     pub batch: Batch,
-    /// In runs of the batch at `dt`.
+    /// The work that may still be spent, counted in runs of the batch at `dt`.
     pub budget: f64,
     pub signals: Signals,
 }
@@ -48,7 +50,7 @@ pub struct Repetition<'a> {
 type SweepAtStep = (Sweep, Results);
 
 impl Repetition<'_> {
-    /// Compares `dt` over `divisor` with a shorter step.
+    /// Compares the step `dt / divisor` with one that is shorter by [`REFINEMENT`].
     pub fn compare(&mut self, divisor: u32) -> Result<StepVerdict> {
         let impossible = StepVerdict::Unknown("the run cannot be repeated at a shorter one");
         self.budget -= f64::from(divisor * (1 + REFINEMENT));
@@ -77,9 +79,9 @@ impl Repetition<'_> {
         ))
     }
 
-    /// `None` if the config does not allow this step.
+    /// Runs the batch at the step `dt`. Gives `None` if the config does not allow that step.
     fn run(&self, dt: f64) -> Result<Option<SweepAtStep>> {
-        // Traces stay, since they may be all that says what to judge, but with hardly a sample.
+        // The config may ask for nothing but traces, so they are kept, with hardly any samples.
         let edits = [
             format!("protocol.dt={dt:e}"),
             format!("output.every={:e}", dt * 1e9),
@@ -95,7 +97,7 @@ impl Repetition<'_> {
         Ok(Some((sweep, results)))
     }
 
-    /// Those past the tolerance, the largest first.
+    /// The changes that exceed the tolerance, the largest first.
     fn large_changes(
         &self,
         coarse: &SweepAtStep,

@@ -18,25 +18,26 @@ const READ_LEN: u64 = 1 << 16;
 
 pub struct Reuse {
     pub identity: Identity,
-    /// Those that computed it.
+    /// The devices that computed the earlier result.
     pub devices: String,
-    /// How many of the sweep's instances it holds.
+    /// How many of the sweep's instances the earlier result holds.
     pub held: u64,
-    /// Whether the sweep has all of its instances, so that replacing it would lose nothing.
+    /// Whether the sweep has every instance of the earlier result, so replacing that loses nothing.
     pub is_covered: bool,
     /// One for each axis of the sweep.
     links: Vec<AxisMatch>,
-    /// The length and the stride of each of its own axes of repeats.
+    /// The length and the stride of each axis of repeats in the earlier result.
     repeats: Vec<[u64; 2]>,
-    /// Each with its values for one instance, in the order of the manifest's fields.
+    /// Each stored variable with its number of values per instance, in the manifest's order.
     datasets: Vec<(Dataset, u64)>,
 }
 
 /// How a position along an axis of the sweep enters into the index of the stored instance.
 enum AxisMatch {
-    /// By position: what it adds to that index, if the entry is stored at all.
+    /// For each position, what it adds to that index, or `None` if the entry is not stored.
     Offsets(Vec<Option<u64>>),
-    /// All axes of repeats together count one number, which decides the noise. This is one's length.
+    /// The length of an axis of repeats. Such axes are matched together and not one by one, since
+    /// they make up one repeat number, which decides the noise.
     Repeats(u64),
 }
 

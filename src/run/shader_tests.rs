@@ -1,6 +1,6 @@
 //! Runs every form of every shader once, and counts what a large GPU would be asked for.
 //!
-//! In unit tests, each shader that is made is also checked for the other platforms.
+//! In unit tests, each shader that is made is also validated as SPIR-V, MSL and HLSL.
 
 use std::path::Path;
 
@@ -12,7 +12,8 @@ use crate::engine::SPAN;
 use crate::models::MODELS;
 use crate::models::core::{OutputChoice, Status};
 
-/// Beyond each protocol's own example. The rates call for each method of stepping a scheme.
+/// Overrides to run besides each protocol's own example, by model. The rates are chosen to reach
+/// each method of stepping a kinetic scheme.
 const VARIANTS: [(&str, &[&str]); 12] = [
     ("kinetic", &[DRIVE, "parameters.ka=1e5"]),
     ("lnk", &["parameters.ka=200"]),
@@ -92,7 +93,7 @@ fn every_shader_is_valid_as_spirv_msl_and_hlsl() {
     }
 }
 
-/// For a second of LNK cells, on a software driver that is treated as hardware.
+/// What the GPU is asked to do for one second of LNK cells. A software driver poses as hardware.
 fn counts_for(axes: &str, instances: u64) -> Counts {
     let config = format!(
         "model = 'lnk'\nsweep = {axes}\noutput.measures = ['response_mean']\n\
@@ -114,7 +115,7 @@ fn the_variants_of_a_kernel_run_together() {
         64,
     );
     assert!(counts.shaders > 2 && counts.widest == 64, "{counts:?}");
-    // No slice is shorter than a span, and one more submission fetches the results.
+    // Each submission runs at least `SPAN` of the 1000 steps, and one more fetches the results.
     assert!(
         counts.submissions <= 1000usize.div_ceil(SPAN) + 1,
         "{counts:?}"

@@ -16,12 +16,12 @@ use crate::report::{AxisRange, Selection};
 use crate::store::parts::Identity;
 use crate::store::{Dataset, ResultDimension, ResultFile, Schema, Staged, tiles, write_whole};
 
-/// For some axes, by name, the positions to keep.
+/// The name of each narrowed axis, with the positions to keep along it.
 type Picks = Vec<(String, Range<u64>)>;
 
 impl Sweep {
-    /// Each of `choices` is `AXIS=VALUE` or `AXIS=FROM..TO`, as for `plot`. One may be `max:NAME` or
-    /// `min:NAME`, and the others then say where in the result `from` to look for that extreme.
+    /// Each of `choices` is `AXIS=VALUE` or `AXIS=FROM..TO`, as for `plot`. One may be `max:NAME`
+    /// or `min:NAME`, and the others then say where in the result `from` to look for that extreme.
     pub(crate) fn slice(
         mut self,
         choices: &[String],
@@ -140,12 +140,13 @@ impl Sweep {
         };
         let key = Entries::stored(&stored.axis, dimension)?.map(|found| found.key(position));
         let (own, len) = (Entries::of(dimension), dimension.len());
-        // Of two rows with the same values, the one in the same place has the same labels.
+        // The search starts at the same position, so that of two equal rows it finds the one with
+        // the same labels.
         let mut candidates = (position..len).chain(0..position.min(len));
         Ok(key.and_then(|key| candidates.find(|&candidate| own.key(candidate) == key)))
     }
 
-    /// Warns if the sweep would not give the numbers in `file`. It may ask for other outputs.
+    /// Warns if the sweep would not give the numbers in `file`. Differences in `[output]` are fine.
     fn compare_with(&self, file: &ResultFile, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
         let path = file.path().display();
         let found = stored::identity_in(file)
@@ -183,7 +184,7 @@ impl<'a> Extreme<'a> {
         Some(Self { name, is_largest })
     }
 
-    /// Its value within `spans`, and the index of the first element that has it.
+    /// The extreme value within `spans`, and the index of the first element that has it.
     fn find(&self, dataset: &Dataset, spans: &[&AxisRange]) -> Result<(f64, Vec<usize>)> {
         let region: Vec<_> = spans.iter().map(|span| span.range.clone()).collect();
         let sign = if self.is_largest { 1.0 } else { -1.0 };

@@ -9,7 +9,7 @@ use std::{env, fmt};
 use crate::error::{Error, Result};
 use crate::format::shell_words;
 
-/// The variables that `sbatch` takes for those options which matter here.
+/// The environment variables that `sbatch` reads as options, for the options that matter here.
 const INHERITED: [(&str, &str); 11] = [
     ("SBATCH_ARRAY_INX", "array"),
     ("SBATCH_CLUSTERS", "clusters"),
@@ -39,7 +39,7 @@ impl JobOption {
         }
     }
 
-    /// Those that the environment gives to `sbatch`, each with its variable.
+    /// The options that the environment gives to `sbatch`, each with the name of its variable.
     pub fn inherited() -> impl Iterator<Item = (&'static str, Self)> {
         INHERITED.into_iter().filter_map(|(variable, name)| {
             let value = env::var(variable).ok().filter(|value| !value.is_empty())?;
@@ -68,7 +68,7 @@ impl JobOption {
             })
     }
 
-    /// Whether it has no place in a job without a GPU, as `--mem-per-gpu` has none.
+    /// Whether the option makes sense only in a job with a GPU, as `--mem-per-gpu` does.
     pub fn concerns_gpus(&self) -> bool {
         self.name.contains("gpu") || self.asks_for_gpus()
     }
@@ -126,7 +126,7 @@ impl fmt::Display for JobOption {
 /// A batch script with its options. They are arguments rather than `#SBATCH` lines, which cannot
 /// hold all text and which give way to `SBATCH_*` variables.
 pub struct SlurmJob {
-    /// Of two with one name, the later wins.
+    /// If two options have the same name, the later wins.
     pub options: Vec<JobOption>,
     pub script: String,
     /// Variables of the environment that `sbatch` must not see.
@@ -136,7 +136,7 @@ pub struct SlurmJob {
 /// Where a job is in Slurm's queues.
 pub struct JobId {
     pub number: String,
-    /// Slurm names one only if the job was sent to a list of them.
+    /// Slurm names the cluster only if the job was submitted with `--clusters`.
     pub cluster: Option<String>,
 }
 
@@ -158,7 +158,7 @@ impl SlurmJob {
             .spawn()
             .map_err(unavailable)?;
         if let Some(mut stdin) = sbatch.stdin.take() {
-            // If sbatch leaves without reading, its exit status tells.
+            // If sbatch exits without reading the script, its exit status reports the failure.
             let _ = stdin.write_all(self.script.as_bytes());
         }
         let output = sbatch.wait_with_output().map_err(unavailable)?;
@@ -196,11 +196,11 @@ impl fmt::Display for SlurmJob {
     }
 }
 
-/// A cluster that jobs may go to: one by its name, or the one that the commands ask by default.
+/// A cluster that jobs may go to. `None` is the one that Slurm's commands use by default.
 pub struct Cluster(Option<String>);
 
 impl Cluster {
-    /// Those that a job with these options may go to.
+    /// The clusters that a job with these options may go to.
     pub fn all_for(options: &[JobOption]) -> Vec<Self> {
         match options.iter().rfind(|option| option.names_clusters()) {
             Some(list) => Vec::from_iter(list.entries().map(|name| Self(Some(name.to_owned())))),

@@ -15,19 +15,19 @@ use crate::error::Result;
 use crate::format::{counted, number};
 use crate::models::core::StepCheck;
 
-/// `dt` over these are the steps that can be recommended.
+/// The steps that can be recommended are `dt` divided by each of these.
 const DIVISORS: [u32; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
 /// The most that the fastest rate times `dt` may be.
 const LARGEST_RATE_STEP: f64 = 0.5;
-/// A core runs so many instances in the time of one.
+/// A core runs this many instances side by side in the time of one.
 const SIDE_BY_SIDE: usize = 16;
 
 /// How much work a check may do.
 #[derive(Clone, Copy)]
 pub enum Effort {
-    /// A twentieth of the run, or a tenth of a second.
+    /// A twentieth of the run's estimated time, but at least a tenth of a second.
     Slight,
-    /// So many instances, beside all corners of the grid.
+    /// This many instances, or all corners of the grid if those are more. Time is not limited.
     Thorough(u64),
 }
 
@@ -36,7 +36,7 @@ pub enum Effort {
 pub struct StepReport {
     pub passed: bool,
     message: String,
-    /// A step that would do, in s.
+    /// If `dt` is too long, a step to use instead, in s.
     dt: Option<f64>,
 }
 
@@ -57,7 +57,7 @@ impl fmt::Display for StepReport {
 }
 
 impl Sweep {
-    /// The check that comes before a run.
+    /// Makes the quick check that comes before a run, and warns if the step is too long.
     pub(super) fn warn_of_step(
         &self,
         interrupt: &Arc<AtomicBool>,
@@ -142,7 +142,7 @@ impl Sweep {
         })
     }
 
-    /// `reason` is why a shorter step cannot tell.
+    /// Judges `dt` by the model's fastest rate. `reason` says why a run at a shorter step cannot.
     fn bound_step(&self, dt: f64, indices: &[u64], reason: &str) -> StepReport {
         let rates = indices
             .iter()
@@ -178,7 +178,8 @@ impl Sweep {
     }
 }
 
-/// Advice with the step in it, where `dt` changes a measure by this `share`.
+/// Finds a step to recommend, given that `dt` changes a measure by this `share`. Returns the advice
+/// and the step.
 fn recommend(repetition: &mut Repetition, mut share: f64) -> Result<(String, f64)> {
     let (dt, mut tried) = (repetition.dt, 1);
     for &divisor in &DIVISORS[1..] {
@@ -199,7 +200,7 @@ fn recommend(repetition: &mut Repetition, mut share: f64) -> Result<(String, f64
     Ok((format!("try dt = {} s", number(step)), step))
 }
 
-/// At most so many of `indices`, with the first and the last among them.
+/// Picks at most `most` of `indices`, evenly spaced from the last to the first.
 fn spread_over(indices: &[u64], most: usize) -> Vec<u64> {
     let (len, count) = (indices.len(), most.min(indices.len()));
     (0..count)

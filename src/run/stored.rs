@@ -21,7 +21,7 @@ pub fn result_at(out: &Path) -> Result<Option<Identity>> {
     if out.symlink_metadata().is_err() {
         return Ok(None);
     }
-    // What cannot be read may well be a good result, so it gets no advice to replace it.
+    // An unreadable file may be a good result, so its error must not advise replacing it.
     if out.is_file() {
         std::fs::File::open(out).reading(out)?;
     }

@@ -24,14 +24,14 @@ const CORES_WITH_GPU: u32 = 4;
 /// How to run a sweep on a cluster.
 pub struct ClusterRequest<'a> {
     pub sweep: &'a Sweep,
-    /// The words that start kinsweep, unless it is an executable of its own.
+    /// The command that starts kinsweep in a job. `None` means the running executable.
     pub program: Option<&'a [&'a str]>,
     pub out: &'a Path,
     pub backend: Backend,
     pub force: bool,
     pub shards: Option<u64>,
     pub max_running: Option<u64>,
-    /// For every job, but the merge drops those that concern GPUs.
+    /// Options for every job. The merge job drops those that concern GPUs.
     pub options: Vec<JobOption>,
     pub merge_options: Vec<JobOption>,
 }
@@ -48,7 +48,8 @@ pub struct Submission<'a> {
 }
 
 impl ClusterRequest<'_> {
-    /// Changes nothing on disk. Gives `None` if the result is finished.
+    /// Works out the jobs without changing anything on disk. Gives `None` if the result is
+    /// finished.
     pub fn plan(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<Option<Submission<'_>>> {
         let config = self.sweep.document.path();
         if !config.is_file() {
@@ -118,7 +119,7 @@ impl ClusterRequest<'_> {
         Ok(format!("kinsweep-{}-{}", role.name, &hash[..8]))
     }
 
-    /// Left to each task, `auto` could differ from node to node.
+    /// Settles `auto` now. If each task chose for itself, the choice could differ between nodes.
     fn fixed_backend(&self) -> Backend {
         if self.backend != Backend::Auto {
             return self.backend;
@@ -134,7 +135,7 @@ impl ClusterRequest<'_> {
         self.task_options().iter().any(JobOption::asks_for_gpus)
     }
 
-    /// Those of the environment and of the request, with only the last of each name.
+    /// The options from the environment and from the request, with only the last of each name.
     fn task_options(&self) -> Vec<JobOption> {
         let mut options: Vec<JobOption> = Vec::new();
         let inherited = JobOption::inherited().map(|(_, option)| option);
@@ -154,7 +155,7 @@ impl ClusterRequest<'_> {
         Some(format!("the sweep's backend is {backend}, {problem}"))
     }
 
-    /// `left` instances are still to run.
+    /// The number of shards to divide the sweep into, where `left` instances are still to run.
     fn shard_count(&self, left: u64, tell: &mut dyn FnMut(RunEvent)) -> Result<u64> {
         let wanted = self.shards.or_else(|| Parts::of(self.out).shard_count());
         let count = wanted.unwrap_or(USUAL_SHARDS).min(self.sweep.instances());
@@ -182,14 +183,14 @@ impl Submission<'_> {
         self.output.backend
     }
 
-    /// Stores the sweep's fingerprint, so that tasks refuse a config that is edited while they wait.
+    /// Stores the sweep's fingerprint, so that tasks refuse a config edited while they wait.
     pub fn begin(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
         self.output.remove_false_start()?;
         self.output.begin(&self.remainder, Some(self.count), tell)?;
         fs::create_dir_all(&self.logs).writing(&self.logs)
     }
 
-    /// `None` if only the merge is left.
+    /// The job array of the missing shards, or `None` if only the merge is left.
     pub fn array_job(&self) -> Result<Option<SlurmJob>> {
         if self.missing.is_empty() {
             return Ok(None);
@@ -217,7 +218,7 @@ impl Submission<'_> {
         self.job(SHARD, options, &command).map(Some)
     }
 
-    /// `array` is the job array that it waits for, if there is one.
+    /// The job that merges the parts. It waits for the job `array`, if there is one.
     pub fn merge_job(&self, array: Option<&JobId>) -> Result<SlurmJob> {
         let request = self.request;
         let mut options = request.options.clone();

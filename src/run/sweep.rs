@@ -37,11 +37,12 @@ pub struct Sweep {
     pub(crate) layout: Layout,
     pub(crate) experiment: Box<dyn Simulation>,
     pub(super) formulas: Formulas,
-    /// The width of each output that is computed, and whether it is a trace.
+    /// For each output that is computed, its number of values per instance and whether it is a
+    /// trace.
     computed: Vec<(usize, bool)>,
-    /// Whether the layout has each of those.
+    /// For each entry of `computed`, whether the output is kept in `layout`.
     is_kept: Vec<bool>,
-    /// Those of the model and its files, but not of the axes.
+    /// Warnings about the model and its files. Those about the axes come from `space`.
     pub(super) warnings: Vec<String>,
     /// The first axis, if a caller has supplied it.
     pub(super) points: Option<Points>,
@@ -84,7 +85,7 @@ impl Sweep {
         Self::configure_at(document, selection, None)
     }
 
-    /// With `points` as a first axis, before those of the config.
+    /// As [`Sweep::configure`], with `points` as a first axis before those of the config.
     pub(super) fn configure_at(
         document: Document,
         selection: OutputChoice,
@@ -141,7 +142,7 @@ impl Sweep {
         })
     }
 
-    /// Keeps the model and its kernels. See [`Space::suits_any_points`].
+    /// Replaces the points but keeps the model and its kernels. See [`Space::suits_any_points`].
     pub(super) fn replace_points(&mut self, points: Points) -> Result<()> {
         let points = self.points.insert(points);
         self.space.replace_points(points, self.document.root())
@@ -156,7 +157,7 @@ impl Sweep {
         self.evaluate_with(None, engine, batch, watch)
     }
 
-    /// Traces go to the `spool`, if there is one.
+    /// As [`Sweep::evaluate`], but traces go to the file of `spool` if there is one.
     pub(super) fn evaluate_with(
         &self,
         spool: Option<Spool>,

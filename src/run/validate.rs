@@ -18,15 +18,15 @@ use crate::sweep::{Batch, Slot};
 /// The most instances that a user may ask to compare.
 pub const MAX_SAMPLE: u64 = 1_000_000;
 const DEFAULT_SAMPLE: u64 = 64;
-/// Each of these runs with every seed.
+/// The default for spiking models is small, since each instance runs with every seed.
 const DEFAULT_SPIKING_SAMPLE: u64 = 4;
 const SEEDS: u64 = 40;
-/// The results of the instances that are compared at once take about this much.
+/// The results of the instances that are compared at once take about this many bytes.
 const MEMORY: usize = 64 << 20;
 /// An f64 on each side, and as much again while they are made and compared.
 const BYTES_PER_VALUE: usize = 32;
 
-/// An instance, and the repeat whose noise replaces its own.
+/// An instance's index, and the repeat whose noise replaces its own, if any.
 type SeededInstance = (u64, Option<u64>);
 
 /// What to compare, beyond the choice of backend.

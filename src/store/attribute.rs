@@ -5,11 +5,11 @@ use hdf5::types::{
 };
 use hdf5::{Attribute, H5Type, Location, ObjectReference1, ReferencedObject};
 
-/// HDF5 reads a text of fixed length only into another, so there is room for short and for long.
+/// HDF5 reads a fixed-length string only into a fixed-length type, so two sizes of it are used.
 const SHORT: usize = 1 << 10;
 const LONG: usize = 1 << 24;
 
-/// As text, with spaces between the elements of an array.
+/// Reads an attribute as text, with spaces between the elements of an array.
 pub fn attribute(owner: &Location, name: &str) -> Option<String> {
     let found = owner.attr(name).ok()?;
     if found.size() == 0 {

@@ -53,7 +53,7 @@ impl StoredAxis {
         std::iter::once(&self.scale).chain(&self.companions)
     }
 
-    /// The companions that tell entries apart, those of text first.
+    /// The companions whose values differ between entries, with the text ones first.
     pub fn varying_companions(&self) -> Result<Vec<&Dataset>> {
         let mut varying = Vec::new();
         for companion in &self.companions {

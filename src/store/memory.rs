@@ -5,31 +5,31 @@ use super::schema::{Attribute, Schema, Values};
 
 /// Labelled arrays.
 pub struct InMemory {
-    /// Each lies along one dimension.
+    /// The coordinates, each of which lies along one dimension.
     pub coordinates: Vec<Labelled>,
     /// The measures and traces.
     pub variables: Vec<Labelled>,
-    /// Provenance.
+    /// The attributes of the whole result, which say how it was made.
     pub attributes: Vec<(String, Attribute)>,
 }
 
 /// One dataset.
 pub struct Labelled {
-    /// Its name.
+    /// The name of the dataset.
     pub name: String,
     /// The name and the length of each dimension.
     pub dimensions: Vec<(String, usize)>,
-    /// With the last dimension changing fastest.
+    /// The elements in row-major order: the last dimension changes fastest.
     pub content: Content,
-    /// Such as `units`.
+    /// The attributes of the dataset, such as `units`.
     pub attributes: Vec<(String, Attribute)>,
 }
 
 /// The elements of a dataset.
 pub enum Content {
-    /// In the precision that the file would have.
+    /// Numbers, in the precision that the file would have.
     Numbers(StoredNumbers),
-    /// Those of a coordinate such as `state`.
+    /// The strings of a coordinate such as `state`.
     Labels(Vec<String>),
 }
 

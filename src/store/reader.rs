@@ -192,9 +192,9 @@ pub struct Dataset {
     pub units: String,
     pub dimensions: Vec<String>,
     pub shape: Vec<usize>,
-    /// Only a variable has one.
+    /// `None` unless the dataset is a variable.
     pub role: Option<Role>,
-    /// Only a coordinate has one.
+    /// `None` unless the dataset is a coordinate.
     pub spacing: Option<Spacing>,
     pub centre: Option<f64>,
     pub kind: TypeDescriptor,
@@ -203,7 +203,7 @@ pub struct Dataset {
     handle: hdf5::Dataset,
 }
 
-/// How netCDF's conventions may store numbers in less room, if a result was saved again.
+/// netCDF's packing of numbers into a smaller type, which another program may have applied.
 #[derive(Clone, Copy)]
 struct Packing {
     scale: Option<f64>,
@@ -273,7 +273,7 @@ impl Dataset {
         Ok(entries.map(text).collect())
     }
 
-    /// A run of elements in row-major order.
+    /// Reads a range of elements, counted in row-major order.
     pub fn elements(&self, elements: Range<usize>) -> Result<Vec<f64>> {
         let mut values = Vec::with_capacity(elements.len());
         for slab in slab::cover(&self.shape, elements) {
@@ -282,7 +282,7 @@ impl Dataset {
         Ok(values)
     }
 
-    /// A box with one range for each dimension, in row-major order.
+    /// Reads a box with one range for each dimension, in row-major order.
     pub fn region(&self, ranges: Vec<Range<usize>>) -> Result<Vec<f64>> {
         let values = self.selected(Slab { ranges }.selection())?;
         Ok(values.into_raw_vec_and_offset().0)

@@ -3,14 +3,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-/// The layout that this program writes. It reads every version up to this one.
+/// The version of the file format that this program writes. It reads every version up to this one.
 pub const FORMAT_VERSION: i64 = 1;
 
 #[derive(Clone, Default)]
 pub struct Schema {
     pub dimensions: Vec<ResultDimension>,
     pub variables: Vec<DatasetSchema>,
-    /// Provenance. The writer adds `format_version` and `kinsweep_version`.
+    /// Attributes that say how the result was made. The writer adds `format_version` and
+    /// `kinsweep_version`.
     pub attributes: Vec<(String, Attribute)>,
 }
 
@@ -51,12 +52,12 @@ impl ResultDimension {
         std::iter::once(&self.scale).chain(&self.companions)
     }
 
-    /// Only these entries, which keep their coordinates.
+    /// The dimension cut down to `entries`, which keep their coordinates.
     pub fn part(mut self, entries: Range<u64>) -> Self {
         if entries == (0..self.len()) {
             return self;
         }
-        // Some points of the design are no design.
+        // A subset of Saltelli's design is only a set of scattered points.
         if self.scale.spacing == Spacing::Saltelli {
             self.scale.spacing = Spacing::Scattered;
         }
@@ -92,7 +93,7 @@ impl Coordinate {
         })
     }
 
-    /// Numbers that are never held all at once.
+    /// A coordinate whose numbers are computed on demand, and never held all at once.
     pub fn computed(
         name: &str,
         long_name: &str,
@@ -112,7 +113,7 @@ impl Coordinate {
         }
     }
 
-    /// 0, 1, 2 and so on.
+    /// A coordinate that counts 0, 1, 2 and so on.
     pub fn index(name: &str, long_name: &str, len: u64) -> Self {
         Self::computed(name, long_name, "1", len, |index| index as f64).spaced(Spacing::Index)
     }
@@ -189,7 +190,7 @@ impl Spacing {
         Self::Saltelli,
     ];
 
-    /// As the `spacing` attribute has it.
+    /// The value of the `spacing` attribute.
     pub fn name(self) -> &'static str {
         match self {
             Self::Linear => "linear",
@@ -203,7 +204,7 @@ impl Spacing {
     }
 }
 
-/// A dataset of numbers.
+/// Describes one variable: a dataset of numbers.
 #[derive(Clone)]
 pub struct DatasetSchema {
     pub name: String,
@@ -260,7 +261,7 @@ pub enum Role {
 impl Role {
     pub(super) const ALL: [Self; 4] = [Self::Measure, Self::Trace, Self::Events, Self::Status];
 
-    /// As the `role` attribute has it.
+    /// The value of the `role` attribute.
     pub fn name(self) -> &'static str {
         match self {
             Self::Measure => "measure",

@@ -1,4 +1,5 @@
-//! Files that appear whole or not at all.
+//! Writes a file under a temporary name and then renames it, so that it appears whole or not at
+//! all.
 
 use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
@@ -31,7 +32,7 @@ impl Staged {
         }
     }
 
-    /// Where to write.
+    /// The temporary file, which the caller writes.
     pub fn path(&self) -> &Path {
         &self.temporary
     }

@@ -37,7 +37,7 @@ pub fn write_whole(path: &Path, schema: &Schema, numbers: &[Vec<f64>]) -> Result
     staged.commit()
 }
 
-/// A result file that is open for its numbers.
+/// A result file that is open for writing the numbers of its variables.
 pub struct Writer {
     file: File,
 }
@@ -92,7 +92,8 @@ impl Writer {
     }
 }
 
-/// By default HDF5 holds back a small write until its dataset is closed, and an error there is lost.
+/// Turns off HDF5's buffer, which holds back a small write until its dataset is closed. An error at
+/// that point would be lost.
 fn unbuffered() -> FileBuilder {
     let mut builder = File::with_options();
     builder.with_fapl(|list| list.sieve_buf_size(0));

@@ -10,7 +10,7 @@ use crate::config::Document;
 use crate::error::Error;
 use crate::models::core::{OutputChoice, Simulation, Work};
 
-/// Its argument is the size of a batch on the GPU, and the number of batches before it.
+/// Decides whether a batch on the GPU fails, from its size and the number of batches before it.
 type Fault = fn(usize, usize) -> Option<Halt>;
 
 /// A model that computes nothing.
@@ -59,7 +59,7 @@ impl Case {
         }
     }
 
-    /// Gives the backend that the result names.
+    /// Runs the sweep, and gives the backend that its result names.
     fn run(&mut self, backend: Backend, batch: u64) -> Result<String> {
         let options = RunOptions {
             backend,

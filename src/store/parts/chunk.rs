@@ -1,4 +1,4 @@
-//! The results of a run of instances, as they are stored.
+//! A chunk: the results of consecutive instances, in the precision in which they are stored.
 
 use std::io::{self, Read};
 use std::ops::Range;
@@ -40,7 +40,7 @@ impl StoredNumbers {
         }
     }
 
-    /// `None` if there is no room for them.
+    /// Allocates `len` zeros, or gives `None` if there is not enough memory.
     pub(crate) fn zeros(len: usize, precision: Precision) -> Option<Self> {
         Some(match precision {
             Precision::Byte => Self::Byte(try_zeroed_vec(len).ok()?),

@@ -12,9 +12,9 @@ use crate::error::Result;
 
 /// A part of this size is full, and stays as it is.
 const FULL_BYTES: usize = 24 << 20;
-/// A part is taken in by one of at least this share of its size.
+/// A new part takes in an earlier one that is at most this many times its own size.
 const LEAST_SHARE: usize = 4;
-/// Joining no more often than this costs a brief run nothing.
+/// Parts are joined at most this often, so that a brief run spends no time on it.
 const JOIN_EVERY: Duration = Duration::from_secs(2);
 /// What a chunk takes beyond its numbers, in memory and in the header of a part.
 const CHUNK_OVERHEAD: usize = 256;
@@ -93,7 +93,8 @@ mod tests {
     use super::super::{Identity, PART, StoredNumbers};
     use super::*;
 
-    /// The most files that there are during so many `stores`, every third of which may join.
+    /// The most part files that exist at once during `stores` stores, every third of which may
+    /// join.
     fn most_files(stores: u64, bytes: usize) -> usize {
         let folder = tempfile::tempdir().unwrap();
         let parts = Parts::of(&folder.path().join("out.h5"));

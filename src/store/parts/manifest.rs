@@ -39,7 +39,7 @@ impl Identity {
             .filter(|&version| version != Self::THIS_VERSION)
     }
 
-    /// Takes what it lacks from `defaults`.
+    /// Adds the entries of `defaults` that this identity lacks.
     pub fn or(self, mut defaults: Self) -> Self {
         defaults.0.extend(self.0);
         defaults
@@ -89,7 +89,7 @@ pub struct Manifest {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Field {
     pub name: String,
-    /// Values for each instance.
+    /// The number of values for each instance.
     pub width: u64,
     pub precision: Precision,
 }

@@ -15,7 +15,7 @@ use crate::store::{Staged, Writer};
 
 /// Values are copied this many at a time.
 const COPY_LEN: u64 = 1 << 17;
-/// Between the devices that have a share in a part or a result.
+/// Separates the names of the devices that computed a part or a result.
 pub const DEVICE_SEPARATOR: &str = "; ";
 const LARGE_CHUNK_BYTES: usize = 4 << 20;
 

@@ -1,5 +1,10 @@
 //! Finished work, kept as immutable parts in `OUT.h5.parts/` until it is merged.
 //!
+//! - A *chunk* holds the results of consecutive instances, and a *part* is a file of chunks.
+//! - The *manifest* says which sweep the folder belongs to. Its *identity* lists all that decides
+//!   the numbers, and every part carries the hash of that, the *fingerprint*.
+//! - A *shard* is one of N equal ranges of a sweep's instances, which a process runs by itself.
+//!
 //! Resuming, sharding and Slurm are one mechanism: make the missing parts, then merge.
 
 mod chunk;
@@ -57,7 +62,7 @@ pub struct Parts {
 pub struct Inventory {
     finished: Vec<Range<u64>>,
     pub damaged: Vec<PathBuf>,
-    /// Sound parts of another sweep.
+    /// Undamaged parts that belong to another sweep.
     pub foreign: Vec<PathBuf>,
 }
 
@@ -89,7 +94,7 @@ impl Parts {
         &self.folder
     }
 
-    /// `None` if there is none, or only a damaged one.
+    /// The folder's manifest, or `None` if it is missing or damaged.
     pub fn manifest(&self) -> Result<Option<Manifest>> {
         let path = self.manifest_path();
         match sealed::read_header(&path) {
@@ -122,7 +127,7 @@ impl Parts {
             device: device.to_owned(),
             instances,
         };
-        // Parts of the same name are the same, so none can replace another that holds more.
+        // The name hashes the instances, so a part can only replace one with the same content.
         let hash =
             blake3::hash(format!("{} {:?}", header.fingerprint, header.instances).as_bytes());
         let path = self
@@ -168,7 +173,7 @@ impl Parts {
         Ok(inventory)
     }
 
-    /// `None` if no run has begun.
+    /// How far the run has got, or `None` if none has begun.
     pub fn survey(&self) -> Result<Option<Survey>> {
         let Some(Manifest {
             identity,
@@ -193,7 +198,7 @@ impl Parts {
         Lock::try_on_instances(&self.folder, shard)
     }
 
-    /// Waits its turn to look at the manifest and to write it.
+    /// Waits for the lock that guards reading and then writing the manifest.
     pub fn lock_manifest(&self) -> Result<Lock> {
         Lock::on_manifest(&self.folder)
     }
@@ -228,7 +233,7 @@ impl Parts {
         Ok(())
     }
 
-    /// Lets [`Parts::shard_count`] know of shards that may never start.
+    /// Records the number of shards, so that [`Parts::shard_count`] knows it even if none starts.
     pub fn expect_shards(&self, count: u64) -> Result<()> {
         if self.shard_count() == Some(count) {
             return Ok(());
@@ -244,7 +249,7 @@ impl Parts {
             .filter(|count| (1..=Shard::MAX_COUNT).contains(count))
     }
 
-    /// That version kept it in the name of the newest lock file, as in `shard-3-of-8.lock`.
+    /// Release 0.1 kept the count in the name of the newest lock file, as in `shard-3-of-8.lock`.
     fn shard_count_of_version_0_1(&self) -> Option<u64> {
         let dated_count = |path: PathBuf| {
             let (_, count) = path.file_stem()?.to_str()?.split_once("-of-")?;
@@ -263,7 +268,7 @@ impl Parts {
         self.folder.join("sweep").with_extension(MANIFEST)
     }
 
-    /// In order of name, which for parts is that of their first instance.
+    /// The files with this extension, sorted by name. Parts thus come in order of first instance.
     fn files(&self, extension: &str) -> Result<Vec<PathBuf>> {
         let mut paths: Vec<PathBuf> = match fs::read_dir(&self.folder) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
@@ -277,7 +282,7 @@ impl Parts {
     }
 }
 
-/// On NFS, a file that another machine removes fails even for those who have it open.
+/// Whether the file was removed. On NFS, one that another machine removes gives a stale handle.
 fn is_gone(cause: &io::Error) -> bool {
     use io::ErrorKind::{NotFound, StaleNetworkFileHandle};
     matches!(cause.kind(), NotFound | StaleNetworkFileHandle)
@@ -302,7 +307,7 @@ pub fn count(ranges: &[Range<u64>]) -> u64 {
     ranges.iter().map(|range| range.end - range.start).sum()
 }
 
-/// What `covered`, whose ranges may overlap, leaves of `wanted`.
+/// The ranges of `wanted` that are outside `covered`, whose own ranges may overlap.
 fn gaps(mut covered: Vec<Range<u64>>, wanted: Range<u64>) -> Vec<Range<u64>> {
     covered.sort_by_key(|range| range.start);
     covered.push(wanted.end..wanted.end);

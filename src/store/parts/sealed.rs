@@ -32,7 +32,7 @@ impl<W: Write> Write for Hashing<W> {
     }
 }
 
-/// Writes, syncs and renames into place.
+/// Writes a sealed file under a temporary name, syncs it and renames it into place.
 pub fn write(
     path: &Path,
     header: &impl Serialize,
@@ -56,13 +56,13 @@ pub fn write(
     staged.commit()
 }
 
-/// The header of a sealed file that is whole.
+/// Reads the header of a sealed file, and checks the hash of the whole file.
 pub fn read_header<H: DeserializeOwned>(path: &Path) -> io::Result<H> {
     let (header, reader) = SealedReader::open(path)?;
     reader.finish().map(|()| header)
 }
 
-/// Reads the payload of a sealed file. Only [`SealedReader::finish`] tells whether it was the true one.
+/// Reads the payload of a sealed file. Only [`SealedReader::finish`] tells whether it was intact.
 pub struct SealedReader {
     file: Take<BufReader<File>>,
     hasher: blake3::Hasher,

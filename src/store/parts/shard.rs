@@ -1,4 +1,4 @@
-//! One of several equal stretches of a sweep.
+//! A shard: one of several equal ranges of a sweep's instances, which a process runs by itself.
 
 use std::fmt;
 use std::ops::Range;
@@ -17,7 +17,8 @@ impl Shard {
         self.index * total / self.count..(self.index + 1) * total / self.count
     }
 
-    /// Of `count` shards, those that hold any of the `missing` instances, which are in order.
+    /// The shards, out of `count`, that hold any of the `missing` instances. `missing` must be
+    /// sorted.
     pub fn holding(missing: &[Range<u64>], count: u64, total: u64) -> Vec<u64> {
         let holds = |&index: &u64| {
             let own = Self { index, count }.instances(total);
