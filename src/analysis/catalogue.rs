@@ -12,7 +12,7 @@ pub struct Entry<T> {
     pub long_name: &'static str,
     pub units: Units,
     pub dimensions: &'static [&'static str],
-    /// In row-major order.
+    /// Extracts the dataset's values, in row-major order.
     pub values: fn(&T) -> Vec<f64>,
 }
 
@@ -26,7 +26,7 @@ pub enum Units {
     Second,
     Degree,
     Bit,
-    /// Also per unit of the stimulus, which has none.
+    /// The response's unit. Gains have it too, since the stimulus has no unit.
     Response,
 }
 

@@ -1,4 +1,4 @@
-//! Kastner & Baccus's measures of one cell's nonlinearities.
+//! Kastner & Baccus's measures of one cell's nonlinearities: sigmoid, threshold, discriminability.
 
 use super::catalogue::{CONDITION, Entry, Units, each};
 use super::fisher::{self, NoisyPopulation, TunedCell};

@@ -1,4 +1,4 @@
-//! What every analysis takes.
+//! The input of every analysis: trials of stimulus and response, divided into conditions.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -52,7 +52,7 @@ impl SampleSpan {
         self.samples.start.div_ceil(hold)..self.samples.end.div_ceil(hold)
     }
 
-    /// The part between two numbers of samples after its start, if any is.
+    /// The part at these `offsets` from the span's start, if it reaches that far.
     pub fn part(&self, offsets: Range<usize>) -> Option<Self> {
         let start = self.samples.start;
         self.within(start.saturating_add(offsets.start)..start.saturating_add(offsets.end))

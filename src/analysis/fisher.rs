@@ -53,11 +53,11 @@ pub struct TunedCell {
     pub position: [f64; 2],
 }
 
-/// With Q = D C D, for standard deviations D and correlations C, only D depends on the input.
-/// So C is inverted once.
+/// A population of cells with correlated noise. Its covariance is Q = D C D, for standard
+/// deviations D and correlations C. Only D depends on the input, so C is inverted once.
 pub struct NoisyPopulation {
     settings: FisherSettings,
-    /// In spikes.
+    /// Each cell's tuning curve, as a count of spikes.
     tunings: Vec<Sigmoid>,
     inverse: DMatrix<f64>,
     /// The identity, plus C times its inverse element by element.

@@ -35,7 +35,7 @@ pub fn analyse(data: &Data, condition: usize, frequency: f64) -> Option<Harmonic
     })
 }
 
-/// To the nearest sample.
+/// Whether `samples` cover a whole period, to the nearest sample.
 pub fn lasts_a_period(samples: usize, cycles_per_sample: f64) -> bool {
     (samples as f64 + 0.5) * cycles_per_sample >= 1.0
 }
@@ -44,7 +44,7 @@ fn magnitude(phasor: Complex<f64>) -> f64 {
     phasor.re.hypot(phasor.im)
 }
 
-/// S + iK of the least-squares fit of each signal to 1, sin and cos.
+/// Fits a + S sin + K cos to each signal by least squares, and gives S + iK.
 fn fit(signals: [&[f64]; 2], cycles_per_sample: f64) -> Option<[Complex<f64>; 2]> {
     let mut gram = Matrix3::zeros();
     let mut products = [Vector3::zeros(); 2];

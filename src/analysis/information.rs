@@ -5,15 +5,16 @@ use nalgebra::{DMatrix, DVector};
 /// A count above this is taken for a wrong scale.
 pub const MAX_COUNT: f64 = 10_000.0;
 
-/// In bits.
+/// The information that counts carry about stimuli, in bits.
 pub struct Information {
     pub mutual: f64,
-    /// For each stimulus.
+    /// The stimulus-specific information of each stimulus.
     pub specific: Vec<f64>,
 }
 
 impl Information {
-    /// From weights in proportion to p(s, r), with a row for each stimulus.
+    /// Computes the information from weights in proportion to p(s, r), with a row for each
+    /// stimulus.
     fn of(weights: DMatrix<f64>) -> Self {
         let prior = entropy(weights.column_sum().as_slice());
         let reduction = |r: usize| prior - entropy(weights.column(r).as_slice());
@@ -26,7 +27,7 @@ impl Information {
         }
     }
 
-    /// From the counts that each stimulus evoked, as they are.
+    /// The plain estimate from the counts that each stimulus evoked, with no correction for bias.
     pub fn of_counts(counts: &[&[usize]]) -> Self {
         let largest = counts.iter().copied().flatten().max().unwrap_or(&0);
         let mut weights = DMatrix::zeros(counts.len(), largest + 1);
@@ -38,8 +39,9 @@ impl Information {
         Self::of(weights)
     }
 
-    /// Averages over k = 1..=`most_parts` equal parts of each stimulus's counts, fits a quadratic
-    /// in k, and takes k = 0. `None` if a stimulus has fewer counts than parts.
+    /// Corrects for the bias of few trials. It averages the estimate over k = 1..=`most_parts`
+    /// equal parts of each stimulus's counts, fits a quadratic in k, and takes k = 0. `None` if a
+    /// stimulus has fewer counts than parts.
     pub fn extrapolated(counts: &[&[usize]], most_parts: usize) -> Option<Self> {
         if counts.is_empty() || counts.iter().any(|counts| counts.len() < most_parts) {
             return None;
@@ -71,8 +73,8 @@ impl Information {
         Some(limit)
     }
 
-    /// For Poisson counts about the means that each stimulus evoked. This is what infinitely many
-    /// draws would give. `None` if a mean is no count.
+    /// The information of Poisson counts about the means that each stimulus evoked, as infinitely
+    /// many draws would give it. `None` if a mean is not from 0 to [`MAX_COUNT`].
     pub fn of_poisson(means: &[Vec<f64>]) -> Option<Self> {
         let all = || means.iter().flatten().copied();
         if !all().all(|mean| (0.0..=MAX_COUNT).contains(&mean)) {

@@ -1,4 +1,9 @@
 //! Pure functions of stimulus and response, the same for a simulation and a recording.
+//!
+//! The input is a [`data::Data`]. Its *trials* are divided into *runs*, each a stretch of one
+//! *condition*, such as a contrast. A *frame* is the samples for which the stimulus keeps one
+//! value. Each analysis lists the datasets that it gives as [`catalogue::Entry`] values, and
+//! `sweep` applies the analyses to the instances of a sweep.
 
 pub mod basis;
 pub mod catalogue;

@@ -53,7 +53,8 @@ pub fn compare(curves: &[(f64, Nonlinearity)]) -> Option<Errors> {
         output: joined(|curve| &curve.output),
     })?;
 
-    // Each model has the baseline and the amplitude, then what gives each midpoint and log width.
+    // Each model's parameters are the baseline, the amplitude, and then those that give each
+    // curve's midpoint and log width.
     let start = vec![
         pooled.baseline,
         pooled.amplitude,
@@ -81,7 +82,8 @@ pub fn compare(curves: &[(f64, Nonlinearity)]) -> Option<Errors> {
     })
 }
 
-/// The cost is the sum of the curves' RMS errors.
+/// Fits a sigmoid to each curve, with one baseline and amplitude for all. The cost is the sum of
+/// the curves' RMS errors.
 fn fit(
     curves: &[Nonlinearity],
     start: Vec<f64>,

@@ -1,4 +1,4 @@
-//! The slow change of the mean response after a switch.
+//! The slow change of the mean response after a switch of condition, fitted as an exponential.
 
 use super::catalogue::{CONDITION, Entry, Units, each};
 use super::data::{Data, of_condition, samples};
@@ -90,7 +90,8 @@ pub const DATASETS: &[Entry<Vec<Option<Exponential>>>] = &[
     },
 ];
 
-/// Kastner & Baccus 2011, Eq. 2, which is for rates: a negative sum would turn its sign.
+/// (early - late) / (early + late), Eq. 2 of Kastner & Baccus 2011. It is meant for rates, so it is
+/// NaN if either response is negative.
 pub fn adaptive_index(early: f64, late: f64) -> f64 {
     if early >= 0.0 && late >= 0.0 {
         (early - late) / (early + late)

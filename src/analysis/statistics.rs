@@ -87,12 +87,12 @@ impl Moments {
         self.central(self.xx, self.x, self.x).sqrt()
     }
 
-    /// Of the least-squares line.
+    /// The slope of the least-squares line.
     pub fn slope(&self) -> f64 {
         self.central(self.xy, self.x, self.y) / self.central(self.xx, self.x, self.x)
     }
 
-    /// Of the least-squares line.
+    /// The intercept of the least-squares line.
     pub fn intercept(&self) -> f64 {
         let (x, y) = self.means();
         y - self.slope() * x

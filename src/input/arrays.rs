@@ -14,7 +14,8 @@ pub enum Elements {
 }
 
 impl Arrays {
-    /// Stands for the hash of a file, so that a run never resumes with other numbers.
+    /// A hash of the arrays, used like that of a file, so that a run never resumes with other
+    /// numbers.
     pub(crate) fn hash(&self) -> String {
         let mut hasher = blake3::Hasher::new();
         for (name, elements) in &self.0 {

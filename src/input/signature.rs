@@ -11,12 +11,12 @@ pub enum Format {
     Hdf5,
     /// What MATLAB's `-v6` and `-v7` write.
     Matlab5,
-    /// HDF5 within, after MATLAB's own conventions.
+    /// What MATLAB's `-v7.3` writes: HDF5 that follows MATLAB's own conventions.
     Matlab73,
     Numpy,
     /// A workbook of Excel, or an archive of NumPy's.
     Zip,
-    /// One that nothing here reads: what it is, and what to do.
+    /// A format that nothing here reads. The text says what it is, and how to convert it.
     Foreign(&'static str),
 }
 
@@ -41,7 +41,7 @@ const FOREIGN: [(&[u8], &str); 8] = [
 ];
 
 impl Format {
-    /// `None` for text, and for anything unknown.
+    /// The format of a file with these first bytes. `None` for text, and for anything unknown.
     pub fn of(start: &[u8]) -> Option<Self> {
         let has = |at: usize, mark: &[u8]| start.get(at..at + mark.len()) == Some(mark);
         // HDF5 may follow a block of other data.

@@ -13,7 +13,7 @@ use crate::error::{Error, FileContext, Result};
 #[derive(Debug)]
 pub struct Decoded {
     pub text: String,
-    /// The bytes were no Unicode, and do not tell which code page they are in.
+    /// Whether the bytes were not Unicode, so that Windows-1252 was assumed.
     pub is_code_page_guessed: bool,
 }
 
@@ -22,13 +22,13 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
     Ok(read_decoded(path, max_bytes)?.text)
 }
 
-/// As [`read`], for a caller that warns of a guess.
+/// As [`read`], but also tells whether the encoding was guessed.
 pub fn read_decoded(path: &Path, max_bytes: u64) -> Result<Decoded> {
     let file = File::open(path).reading(path)?;
     let mut size = file.metadata().reading(path)?.len();
     let mut bytes = Vec::new();
     if size <= max_bytes {
-        // A pipe does not know its size.
+        // The read is limited too, since a pipe reports no size.
         bytes.reserve_exact(size as usize);
         let read = file.take(max_bytes + 1).read_to_end(&mut bytes);
         size = read.reading(path)? as u64;

@@ -22,9 +22,9 @@ pub struct Alignment<'a> {
     stimulus: &'a Signal<'a>,
     /// For each trial, the seconds of response before the stimulus starts.
     leads: Vec<f64>,
-    /// Whether the response is one stretch of a session, in which the trials have their times.
+    /// Whether the response is one continuous record of a session, which must be cut into trials.
     spans_trials: bool,
-    /// Whether what lies outside the stimulus is dropped, or else refused.
+    /// Whether what lies outside the stimulus is dropped. If not, it is an error.
     crop: bool,
 }
 
@@ -62,12 +62,13 @@ impl<'a> Alignment<'a> {
         })
     }
 
-    /// Of the stimulus, in seconds.
+    /// The duration of the stimulus in a trial, in seconds.
     fn duration(&self, trial: usize) -> f64 {
         self.stimulus.trial(trial).len() as f64 * self.clock.frame
     }
 
-    /// The warning that `crop` has left only `kept` of the `stored` spikes or samples.
+    /// If only `kept` of the `stored` spikes or samples lie within the stimulus, gives a warning
+    /// with `crop`, and an error without.
     fn dropped(
         &self,
         stored: usize,
@@ -188,7 +189,7 @@ impl<'a> Alignment<'a> {
         let precision = precision(&spikes.trials);
         let (mut trials, mut kept) = (Vec::new(), 0);
         for (trial, lead) in self.leads.iter().enumerate() {
-            // A time that its own rounding cannot tell from the edge of a sample lies on it.
+            // A time within its own rounding error of a sample's edge is moved onto that edge.
             let since_start = |stored: &f64| {
                 let time = stored * unit - lead;
                 let edge = (time / dt).round() * dt;
@@ -215,8 +216,8 @@ impl<'a> Alignment<'a> {
         Ok(trials)
     }
 
-    /// For each trial of a response that is lined up, the stretches in which it was observed.
-    /// `None` if that is all of it.
+    /// For each trial of an aligned response, the ranges of samples in which the cell was observed.
+    /// `None` if it was observed throughout.
     pub fn observed(
         &self,
         response: &Signal,
@@ -279,7 +280,8 @@ impl<'a> Alignment<'a> {
     }
 }
 
-/// The relative error of times that were once f32, which shows in their last bits. Otherwise 0.
+/// The relative rounding error of the times: that of f32 if they seem to have been stored as f32,
+/// and otherwise 0.
 fn precision(trials: &[Vec<f64>]) -> f64 {
     let times = || trials.iter().flatten();
     let were_single = times().all(|&time| f64::from(time as f32) == time);

@@ -106,7 +106,7 @@ fn multiple(time: f64, dt: f64) -> Option<usize> {
     Some(samples(time, dt)).filter(|&count| is_same_interval(count as f64 * dt, time))
 }
 
-/// As the config or the file gives it.
+/// The sampling interval of `signal` in seconds, from the config's `key` or else from the file.
 fn interval(section: Section, key: &str, signal: &Signal) -> Result<Option<f64>> {
     let Some(item) = section.get(key) else {
         return Ok(signal.interval);

@@ -9,11 +9,11 @@ use super::formats::{SignalContent, SignalNumbers};
 use crate::config::{Item, Section};
 use crate::error::Result;
 
-/// The lists that run along one axis of a region.
+/// The lists of numbers in a region of an array. Each runs along the axis `time`.
 pub struct Lists {
     array: LazyArray,
     region: Vec<Range<usize>>,
-    /// None for a vector.
+    /// The axis along which time runs, or `None` for a vector.
     time: Option<usize>,
 }
 
@@ -39,7 +39,7 @@ impl Lists {
         size(self.other_axes().map(|axis| self.region[axis].len())).max(1)
     }
 
-    /// The last axis counts fastest.
+    /// Keeps only the list at `position`. Lists are counted with the last axis changing fastest.
     fn only(mut self, mut position: usize) -> Self {
         for axis in self.other_axes().rev() {
             let len = self.region[axis].len();
@@ -129,7 +129,8 @@ impl Chooser<'_> {
         self.section.get_or("trials", None, stated)
     }
 
-    /// Neither units nor trials are usually the fewer, so only the stimulus can tell.
+    /// The axis of trials in a grid of units by trials. Either may be the longer one, so without
+    /// the key `trials` only the stimulus's number of trials can tell.
     fn trial_axis_of_cells(&self, rows: usize, columns: usize) -> Result<usize> {
         let [trials, _] = self.stimulus.unwrap_or_default();
         match self.stated_trial_axis()? {
@@ -142,7 +143,7 @@ impl Chooser<'_> {
         }
     }
 
-    /// `None` for a vector.
+    /// The axis along which time runs in an array of this shape, or `None` for a vector.
     fn time_axis(&self, shape: &[usize]) -> Result<Option<usize>> {
         let axes = match long_axes(shape)[..] {
             _ if shape.contains(&0) => return Ok(None),
@@ -165,7 +166,8 @@ impl Chooser<'_> {
         Ok(Some(axes[1 - trial_axis]))
     }
 
-    /// The axis that has as many trials as the stimulus, or leaves as many values, or is shorter.
+    /// Guesses the axis of trials: the one as long as the stimulus's number of trials, or else the
+    /// one across from an axis as long as the stimulus, or else the shorter.
     fn guess_trial_axis(&self, rows: usize, columns: usize) -> usize {
         let [trials, values] = self.stimulus.unwrap_or_default();
         if rows == trials || columns == trials {

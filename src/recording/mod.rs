@@ -1,4 +1,13 @@
 //! A user's own stimulus and response, as `[recording]` describes them.
+//!
+//! - A *signal* is what one key, such as `stimulus`, names: a list of numbers for each trial.
+//! - A *sample* is one time step of the response, and a *frame* the time that one value of the
+//!   stimulus lasts.
+//! - A *condition* is a label, such as the contrast, and a *run* is a stretch of one condition.
+//!
+//! `formats` opens the files, and `signal` and `lists` pick the numbers from them. `clock` and
+//! `alignment` put stimulus and response on one time base, and `spans` divides the samples into
+//! runs and into training and held-out data. `analyses` works on the finished [`Recording`].
 
 mod alignment;
 pub mod analyses;
@@ -21,7 +30,7 @@ use crate::analysis::statistics::mean;
 use crate::config::{InputFiles, Section};
 use crate::error::Result;
 
-/// But for those that name the response.
+/// The keys of `[recording]`, except those that name the response, which are in `response::KEYS`.
 const KEYS: &[&str] = &[
     "file",
     "stimulus",
@@ -47,9 +56,9 @@ pub struct Recording {
     pub frame: f64,
     /// The value of each condition, ascending. With no `condition`, a single 0.
     pub conditions: Vec<f64>,
-    /// Of the response.
+    /// The units of the response.
     pub units: String,
-    /// What was accepted, but may be a mistake.
+    /// Warnings about what was accepted, but may be a mistake.
     pub warnings: Vec<String>,
     /// The spikes per second that a response of 1 stands for.
     unit_rate: f64,
@@ -66,7 +75,8 @@ impl Recording {
         self.frame.round() as usize
     }
 
-    /// `cell` names the response, and `section` all the rest.
+    /// Loads one cell's recording. The table `cell` names its response, and `section` has the other
+    /// keys.
     fn of_cell<'a>(
         section: Section<'a>,
         cell: Section<'a>,
@@ -123,7 +133,7 @@ impl Recording {
     }
 }
 
-/// The samples that `resample` makes into one.
+/// The number of samples that the key `resample` averages into one.
 fn read_factor(section: Section, trials: &[Trial], dt: f64) -> Result<usize> {
     section.get_or("resample", 1, |item| {
         let factor = clock::read_multiple(item, dt)?;
@@ -147,8 +157,8 @@ fn resample(trials: &mut [Trial], runs: &mut Vec<SampleSpan>, factor: usize) {
     runs.retain(|run| !run.samples.is_empty());
 }
 
-/// Makes a trial of each observed stretch, from its first whole frame of `hold` samples. The
-/// stretches count in samples that are `factor` times shorter.
+/// Makes a trial of each observed stretch, from its first whole frame of `hold` samples. `observed`
+/// counts in the samples from before resampling by `factor`.
 fn keep_observed(
     trials: &[Trial],
     runs: &[SampleSpan],

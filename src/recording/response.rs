@@ -10,7 +10,7 @@ use crate::analysis::statistics::deviation;
 use crate::config::{Item, Section};
 use crate::error::Result;
 
-/// One of these names a cell's response.
+/// The keys that can name a cell's response. Exactly one must be given.
 pub const KEYS: &[&str] = &["response", "spikes"];
 /// How people write spikes per second, in lower case.
 const RATE_UNITS: [&str; 7] = ["hz", "hertz", "1/s", "/s", "spikes/s", "spikes/sec", "sp/s"];
@@ -19,7 +19,7 @@ pub struct Response<'a> {
     /// One value for each sample, from the start of the stimulus to its end.
     pub signal: Signal<'a>,
     pub clock: SampleClock,
-    /// For each trial, the samples in which the cell was observed, unless it was throughout.
+    /// For each trial, the samples in which the cell was observed. `None` means throughout.
     pub observed: Option<Vec<Vec<Range<usize>>>>,
     pub units: String,
     /// The spikes per second that a value of 1 stands for.
@@ -27,7 +27,7 @@ pub struct Response<'a> {
 }
 
 impl<'a> Response<'a> {
-    /// `cell` names the response, and `section` gives all the rest.
+    /// The table `cell` names the response, and `section` has the other keys.
     pub fn read(
         section: Section<'a>,
         cell: Section<'a>,

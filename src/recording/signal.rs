@@ -16,9 +16,9 @@ pub const ROUNDING: f64 = 1e-6;
 const MAX_TRIALS: usize = 100_000;
 
 pub struct Signal<'a> {
-    /// The key that names it.
+    /// The config's key that names the signal.
     pub item: &'a Item,
-    /// At least one.
+    /// The values of each trial. There is at least one trial.
     pub trials: Vec<Vec<f64>>,
     /// The number of each trial, ascending, if the file numbers them.
     numbers: Option<Vec<f64>>,
@@ -31,7 +31,7 @@ pub struct Signal<'a> {
     observed: Vec<Vec<[f64; 2]>>,
 }
 
-/// Opens each file once.
+/// Reads signals from the files of a recording, and opens each file only once.
 pub struct SignalFiles<'a> {
     section: Section<'a>,
     files: &'a mut InputFiles,
@@ -40,7 +40,7 @@ pub struct SignalFiles<'a> {
 
 /// Where a signal is: a name, a list of names, or a table of these keys.
 struct Address<'a> {
-    /// By default, the file of the whole recording.
+    /// `None` means the `file` of `[recording]`.
     file: Option<&'a Item>,
     name: Option<&'a Item>,
     index: Option<&'a Item>,
@@ -131,7 +131,7 @@ impl<'a> SignalFiles<'a> {
         })
     }
 
-    /// With no `name`, the file's only array. Also gives the name of that file.
+    /// Finds `name` in a file, or with no `name` the file's only array. Also gives the file's name.
     fn content(
         &mut self,
         file: Option<&'a Item>,
@@ -180,7 +180,7 @@ impl<'a> SignalFiles<'a> {
     }
 }
 
-/// Reads the lists of each named file, unless they are too long in all. There is at least one.
+/// Reads the chosen lists as trials, and gives at least one. Fails if they hold too many values.
 fn fetch(chosen: &[(&str, Vec<Lists>)], item: &Item) -> Result<Vec<Vec<f64>>> {
     let size = chosen
         .iter()
@@ -204,7 +204,8 @@ fn fetch(chosen: &[(&str, Vec<Lists>)], item: &Item) -> Result<Vec<Vec<f64>>> {
     Ok(trials)
 }
 
-/// An error of this crate's own names its file already.
+/// The error for a file that cannot be read. It adds the file's name, unless `cause` is this
+/// crate's own error, which has it already.
 fn unreadable(file: &str, cause: Box<dyn std::error::Error>, item: &Item) -> Error {
     let problem = if cause.is::<Error>() {
         cause.to_string()
@@ -271,7 +272,7 @@ impl<'a> Signal<'a> {
         Ok(())
     }
 
-    /// A signal has as many trials as the response, or one that is repeated.
+    /// Checks that the signal has as many trials as the response, or one that serves for all.
     pub fn check_trials(&self, response: &Signal) -> Result<()> {
         let (found, expected) = (self.trials.len(), response.trials.len());
         if found == 1 || found == expected {
@@ -284,7 +285,7 @@ impl<'a> Signal<'a> {
         ))
     }
 
-    /// The intervals in which a trial was observed. None means throughout.
+    /// The intervals in which a trial was observed. An empty list means throughout.
     pub fn observed(&self, trial: usize) -> &[[f64; 2]] {
         let intervals = self.observed.get(trial).or(self.observed.last());
         intervals.map_or(&[], Vec::as_slice)

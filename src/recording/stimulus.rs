@@ -19,7 +19,7 @@ const KINDS: &[(&str, StimulusKind)] = &[
     ("intensity", StimulusKind::Intensity),
 ];
 
-/// Centred, and relative to its mean if it is an intensity.
+/// Reads the stimulus and subtracts its mean. An intensity is also divided by that mean.
 pub fn read<'a>(
     section: Section<'a>,
     signals: &mut SignalFiles<'a>,
@@ -65,14 +65,14 @@ pub fn read<'a>(
     Ok(stimulus)
 }
 
-/// The longest frame, in samples, that every change of the stimulus lies on.
+/// The largest number of samples such that the stimulus changes only at its multiples.
 pub fn hold(trials: &[Trial]) -> usize {
     let changes = trials.iter().flat_map(changes);
     changes.reduce(greatest_common_divisor).unwrap_or(1)
 }
 
-/// The samples for which the stimulus stands still. Where frames are uneven, as at 60 Hz sampled
-/// at 1 kHz, their mean. `stored` is the samples for each value in the file.
+/// The length of a frame in samples, or the mean length where frames are uneven, as at 60 Hz
+/// sampled at 1 kHz. `stored` is the number of samples for each value in the file.
 pub fn frame(trials: &[Trial], stored: f64) -> f64 {
     let lengths = |trial| {
         let ends = changes(trial).skip(1);

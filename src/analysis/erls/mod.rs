@@ -42,7 +42,7 @@ impl ErlsSettings {
         "rectifier",
     ];
 
-    /// For `frames` frames in all, each of `hold` samples.
+    /// Reads the settings for data of `frames` frames in all, each of `hold` samples.
     pub fn read(section: Section, dt: f64, hold: usize, frames: usize) -> Result<Self> {
         let lags = section.get_or("lags", 10, |item| item.count(1..=MAX_LAGS))? as usize;
         let refuse = |advice: String| {
@@ -76,14 +76,15 @@ impl ErlsSettings {
 /// The estimate after each frame, through one trial after another.
 pub struct Estimates {
     lags: usize,
-    /// By frame and lag, per unit of the stimulus.
+    /// The filter after each frame, by frame and then lag, per unit of the stimulus.
     pub filters: Vec<f64>,
-    /// 0 if the offset is left out.
+    /// The offset after each frame. It is 0 if the settings leave the offset out.
     pub offsets: Vec<f64>,
 }
 
 impl Estimates {
-    /// The size of each filter along the mean filter. Unlike the norm, noise does not inflate it.
+    /// The gain in each frame: the filter's projection on the direction of the mean filter. Unlike
+    /// the norm, noise does not inflate it.
     pub fn gains(&self) -> Vec<f64> {
         let mean_tap = |lag| mean(self.filters.iter().skip(lag).step_by(self.lags));
         let shape: Vec<f64> = (0..self.lags).map(mean_tap).collect();
@@ -95,12 +96,13 @@ impl Estimates {
 
 struct Frame {
     stimulus: f64,
-    /// `None` outside the training data, where the estimate stands still.
+    /// The mean response. It is `None` outside the training data, where the estimate stands still.
     rate: Option<f64>,
     q: f64,
 }
 
-/// The stimulus is first brought to mean 0 and SD 1, because q is in absolute units.
+/// Runs ERLS over all trials. The stimulus is first brought to mean 0 and SD 1, because q is in
+/// absolute units.
 pub fn track(data: &Data, settings: ErlsSettings) -> Estimates {
     let trials = frames(data, settings);
     let stimulus = || trials.iter().flatten().map(|frame| &frame.stimulus);

@@ -1,3 +1,5 @@
+//! Tests of ERLS on simulated cells whose filter, gain and offset are known.
+
 use std::ops::Range;
 
 use super::*;
@@ -35,7 +37,7 @@ fn cascade(seed: u64, contrasts: [f64; 2], cell: impl Fn(f64) -> (f64, f64)) -> 
     data(FRAME, stimulus, rates, &[1000, 1000])
 }
 
-/// As a mean of 40 seeds.
+/// The estimated gain over `frames`, as a mean of 40 seeds.
 fn gain(settings: ErlsSettings, frames: Range<usize>, data: impl Fn(u64) -> Data<'static>) -> f64 {
     let of_seed = |seed| mean(&track(&data(seed), settings).gains()[frames.clone()]);
     mean(&(0..40).map(of_seed).collect::<Vec<_>>())

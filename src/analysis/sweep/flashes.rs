@@ -6,7 +6,8 @@ use crate::analysis::counts::Counting;
 use crate::analysis::data::Data;
 use crate::analysis::information::Information;
 
-/// Each level other than 0 is one stimulus. The result is by block, and NaN for other blocks.
+/// Treats each level other than 0 as one stimulus. The specific information has one value for each
+/// block, which is NaN unless the block is such a flash.
 pub fn analyse(timeline: &BlockTimeline, data: &Data, counting: &Counting) -> Information {
     let mut levels: Vec<f64> = Vec::new();
     let mut means: Vec<Vec<f64>> = Vec::new();

@@ -1,4 +1,8 @@
-//! The analyses that a `flicker` sweep can ask for by name. Each block is one condition.
+//! The analyses that a sweep with the `flicker` protocol can ask for by name.
+//!
+//! A *block* is one entry of `protocol.blocks`: a period of noise, of a steady level or of a
+//! sinusoid. Each block is one condition. `timeline` says when the blocks occur, and `plan` reads
+//! the settings.
 
 mod flashes;
 mod plan;
@@ -44,7 +48,7 @@ const ERLS_DATASETS: &[Entry<Estimates>] = &[
     },
 ];
 
-/// Every dataset on offer, with its own dimensions only.
+/// Every dataset that the analyses can give, without the dimensions of the sweep's axes.
 pub fn offered(response_units: &str) -> Vec<DatasetSchema> {
     fn variables<T>(entries: &[Entry<T>], units: &str) -> Vec<DatasetSchema> {
         entries.iter().map(|entry| entry.variable(units)).collect()
@@ -81,7 +85,7 @@ pub struct Analyses {
 }
 
 impl Analyses {
-    /// The dimensions of the wanted datasets, but for `block`.
+    /// The dimensions of the wanted datasets, except `block`.
     pub fn dimensions(&self) -> Vec<ResultDimension> {
         let BlockTimeline { dt, frame, .. } = self.timeline;
         let frame = decimal_multiple(frame as u64, dt);
@@ -118,8 +122,9 @@ impl Analyses {
             .apply(self.timeline.data(stimulus, response), is_noise)
     }
 
-    /// One row-major array for each wanted name, from one value per step of the whole run.
-    /// `frequencies` is by block. If `ln` is given, only the other analyses need the response.
+    /// Gives one row-major array for each wanted name. `stimulus` and `response` have one value per
+    /// step of the whole run, and `frequencies` has one entry per block. `ln` is the LN analysis,
+    /// if it is already done.
     pub fn evaluate(
         &self,
         stimulus: &[f64],

@@ -1,3 +1,5 @@
+//! Tests of a sweep's analyses on a synthetic timeline.
+
 use std::f64::consts::TAU;
 use std::path::Path;
 

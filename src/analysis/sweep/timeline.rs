@@ -1,4 +1,4 @@
-//! The course of a run, and the spans that it gives the analyses.
+//! When each block of the stimulus occurs in a run, and which part of it is analysed.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ pub struct BlockTimeline {
     pub dt: f64,
     /// The stimulus changes only at multiples of this many steps.
     pub hold: usize,
-    /// The steps of a frame, rounded.
+    /// The number of steps in a frame, rounded.
     pub frame: usize,
     pub blocks: Vec<AnalysedBlock>,
     /// Each block's number and steps, in order of time. They tile the run.
@@ -18,17 +18,17 @@ pub struct BlockTimeline {
 }
 
 pub struct AnalysedBlock {
-    /// Its steps, give or take one.
+    /// The block's length in steps, give or take one.
     pub len: usize,
     pub kind: BlockKind,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum BlockKind {
-    /// Also a file.
+    /// Noise, or a stimulus from a file.
     Noise,
     Level,
-    /// With the highest frequency that any instance gives it.
+    /// A sinusoid. `highest` is the highest frequency that any instance gives it, in Hz.
     Sinusoid {
         highest: f64,
     },
@@ -68,7 +68,7 @@ impl BlockTimeline {
 
 /// The part of each block that is analysed.
 pub(super) struct AnalysedPart {
-    /// From the block's start.
+    /// The analysed steps, counted from the block's start.
     steps: Range<usize>,
     /// The share at the end of the part that is held out.
     pub holdout: f64,

@@ -10,7 +10,7 @@ use crate::format::counted;
 use crate::input::arrays::{Arrays, Elements};
 
 impl Table {
-    /// Messages call it `source`, and count its rows as lines.
+    /// Makes a table of `arrays`. Messages call it `source`, and count its rows as lines.
     pub fn of_arrays(source: &str, arrays: &Arrays) -> Result<Self> {
         let mut columns = Vec::new();
         let mut shared: Option<Arc<TableOrigin>> = None;
@@ -50,7 +50,7 @@ impl Table {
     }
 }
 
-/// As a [`Column`] keeps them. Each number reads back exactly.
+/// The elements as text, one on each line, as a [`Column`] keeps them. Numbers read back exactly.
 fn cells(elements: &Elements) -> Result<String, String> {
     match elements {
         Elements::Numbers(shape, _) if !matches!(shape[..], [_] | [_, 1]) => Err(format!(

@@ -2,7 +2,7 @@
 
 use super::line::{Line, lines};
 
-/// The lines above the header. None in any other text.
+/// The lines above the header, or no lines if the text is not an Axon Text File.
 pub fn preamble(text: &str) -> Vec<Line<'_>> {
     let mut starts = text.lines().map(|line| line.split([' ', '\t', ',']).next());
     // The second line counts the records that follow it.
@@ -14,7 +14,8 @@ pub fn preamble(text: &str) -> Vec<Line<'_>> {
     lines(text).take(count).collect()
 }
 
-/// Two signals of one unit have the same titles. Each of those gets its signal's name in front.
+/// Puts the signal's name before each column title that occurs more than once. Two signals with the
+/// same unit have the same titles.
 pub fn tell_apart(names: &mut [String], preamble: &[Line], delimiter: char) {
     let mut records = preamble.iter().map(|line| line.row(delimiter));
     let Some(signals) = records.find(|record| record.cell(0) == "Signals=") else {

@@ -19,11 +19,11 @@ pub struct Body {
 /// What the columns of one file share.
 pub struct TableOrigin {
     pub path: PathBuf,
-    /// The line of each row.
+    /// The line number of each row.
     pub lines: Vec<u32>,
     /// A line that shows that a comma is this file's decimal mark.
     pub decimal_comma: Option<u32>,
-    /// The first line between two rows whose cells are all empty.
+    /// The first line with only empty cells that lies between two rows.
     pub gap: Option<u32>,
 }
 
@@ -106,7 +106,8 @@ impl Body {
 #[derive(Default)]
 struct Gaps {
     count: usize,
-    /// The earliest line that is the first of a run, and the earliest that is the second.
+    /// The line number of the first empty line in any run, and of the first that is second in its
+    /// run. A double-spaced file has a gap only at the latter.
     first: [Option<u32>; 2],
     /// The empty lines since the last row.
     open: Vec<u32>,

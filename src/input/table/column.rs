@@ -16,12 +16,12 @@ pub struct Column {
 }
 
 impl Column {
-    /// Empty if the header gives none.
+    /// The column's name, which is empty if the header gives none.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// Every cell as a sample of a signal. `inf` is a number; NaN and an empty cell are not.
+    /// Reads every cell as a sample of a signal. `inf` is accepted; NaN and empty cells are errors.
     pub fn numbers(&self) -> Result<Vec<f64>> {
         self.check_unbroken(self.rows())?;
         self.listed_numbers(self.rows())
@@ -31,7 +31,8 @@ impl Column {
         self.origin.lines.len()
     }
 
-    /// A column may end before the others do.
+    /// The number of rows without the missing values at the end: a column may end before the
+    /// others.
     pub fn rows_before_padding(&self) -> usize {
         let from_the_end = self.cells.lines().rev();
         self.rows()
@@ -49,7 +50,7 @@ impl Column {
         }
     }
 
-    /// The first `rows` of a list in which empty rows mean nothing.
+    /// Reads the first `rows` cells as a list of numbers, in which empty rows are passed over.
     pub fn listed_numbers(&self, rows: usize) -> Result<Vec<f64>> {
         let mut numbers = Vec::with_capacity(rows);
         for (text, &line) in self.cells.lines().zip(&self.origin.lines[..rows]) {

@@ -3,14 +3,15 @@
 use super::cell;
 use super::line::{Flaw, Line, SplitLine, is_filled};
 
-/// Excel's `sep=;`.
+/// The delimiter that a line such as Excel's `sep=;` declares.
 pub fn declared(line: Line) -> Option<char> {
     let text = line.text.trim().trim_matches('"');
     let mut rest = text.strip_prefix("sep=")?.chars();
     rest.next().filter(|_| !is_filled(rest.as_str()))
 }
 
-/// Judges by the last two lines, which lie below any title. One column counts as split by tabs.
+/// Guesses the delimiter from the last two `lines`, which lie below any title. `remarks` are the
+/// comment lines. A table of one column gets a tab.
 pub fn guess(lines: &[Line], remarks: &[Line]) -> Result<char, Flaw> {
     let last = &lines[lines.len().saturating_sub(2)..];
     let splits_all = |&delimiter: &char| {
@@ -44,8 +45,9 @@ fn is_split(line: Line, delimiter: char) -> bool {
     trimmed_row(line, delimiter).cells.len() > 1
 }
 
-/// Whether `rival` is only a sign within some text: commas split more lines as they do the last, or
-/// leave more numbers in it, and do worse in neither.
+/// Whether commas make a better delimiter than `rival`, which may just occur within some text. They
+/// are judged by the lines that get as many cells as the last, and by the numbers in the last. They
+/// must do better in one of these, and no worse in the other.
 fn commas_fit_better(lines: &[Line], remarks: &[Line], rival: char) -> bool {
     let Some(&last) = lines.last() else {
         return false;
@@ -63,7 +65,8 @@ fn commas_fit_better(lines: &[Line], remarks: &[Line], rival: char) -> bool {
         && by_comma.1 >= by_rival.1
 }
 
-/// Tells one column with decimal commas from two columns of whole numbers.
+/// Tells one column with decimal commas (a tab) from two columns of whole numbers (a comma). `None`
+/// if the lines are neither.
 fn of_bare_numbers(lines: &[Line], remarks: &[Line]) -> Result<Option<char>, Flaw> {
     let is_number = |line: &Line| cell::number(line.text.trim()).is_some();
     let Some(first) = lines.iter().position(is_number) else {

@@ -7,19 +7,20 @@ use super::cell;
 use super::line::{Flaw, Line, SplitLine};
 
 pub struct Header {
-    /// The rows are the lines below this one.
+    /// The header's line number. The rows are the lines below it.
     pub line: u32,
-    /// One empty name if there is no header.
+    /// The column names, or one empty name if there is no header.
     pub names: Vec<String>,
     /// Set if the first line could as well be a row as the header.
     pub doubt: Option<Flaw>,
-    /// Set if the names are all values. They are then a header only to whoever asks for one of them.
+    /// Set if the names all look like values. It is the error for a caller that needs a header,
+    /// unless that caller asks for a column by one of these names.
     pub absence: Option<Flaw>,
 }
 
-/// The top of a table.
+/// The first lines of a table, in which the header is looked for.
 pub struct Top<'a> {
-    /// All but the comments. There is at least one.
+    /// The lines that are not comments. There is at least one.
     pub rows: Vec<SplitLine<'a>>,
     pub remarks: Vec<Line<'a>>,
     pub delimiter: char,
@@ -128,7 +129,7 @@ impl Top<'_> {
         Ok(headings.last().copied())
     }
 
-    /// Whether some cell is a name above a number. `0.1x` is rather a slip of the hand.
+    /// Whether some cell is a name above a number. `0.1x` counts as a mistyped number instead.
     fn has_names(&self, row: &SplitLine, below: &SplitLine) -> bool {
         let is_name = |text: &str| {
             let is_slip = cell::is_value(text) && text.contains(['.', ',']) && !text.contains(' ');
@@ -153,7 +154,7 @@ impl Top<'_> {
     }
 }
 
-/// One column needs no header.
+/// The header of a single column that has no name.
 fn nameless(first: &SplitLine, second: Option<&SplitLine>) -> Header {
     let could_be_name = first.cell(0) == "0" && second.is_some_and(|row| row.cell(0) != "0");
     let doubt = "`0` is read as a value, but may be the header that pandas gives a Series; \

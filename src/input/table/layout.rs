@@ -13,7 +13,7 @@ const LINES_SEARCHED: usize = 1000;
 pub struct TableLayout {
     pub delimiter: char,
     pub header: Header,
-    /// The columns of numbers, if the first column is one of labels. Otherwise none.
+    /// The columns of numbers, if the first column holds labels. Otherwise it is empty.
     numeric_after_labels: Vec<usize>,
 }
 
@@ -56,7 +56,7 @@ impl TableLayout {
         self.header.names.len()
     }
 
-    /// Whether a line that starts as a comment does is a row whose label starts so.
+    /// Whether a line that looks like a comment is really a row whose label starts with `#` or `%`.
     pub fn is_labelled_row(&self, line: Line) -> bool {
         let (row, numeric) = (line.row(self.delimiter), &self.numeric_after_labels);
         !numeric.is_empty()
@@ -85,7 +85,7 @@ fn is_remark(line: Line) -> bool {
         || delimiter::declared(line).is_some()
 }
 
-/// Judges by the last row that has values.
+/// The positions of the columns of numbers, judged by the last row that has values.
 fn numeric_columns(rows: &[SplitLine]) -> Vec<usize> {
     let Some(last) = rows.iter().rfind(|row| row.has_values()) else {
         return Vec::new();

@@ -22,7 +22,7 @@ pub struct SplitLine<'a> {
     pub cells: Vec<Cow<'a, str>>,
 }
 
-/// What is wrong with a line, or in doubt.
+/// An error or a doubt about one line.
 pub struct Flaw {
     pub line: u32,
     pub cause: String,
@@ -54,18 +54,19 @@ impl<'a> Line<'a> {
         }
     }
 
-    /// Cut to a length that suits a message.
+    /// The line's text, cut to a length that suits a message.
     pub fn shown(self) -> Cow<'a, str> {
         cell::shown(self.text.trim())
     }
 
-    /// A title need not be well formed: it then counts as one cell.
+    /// Splits the line into cells. A malformed line, as a title may be, counts as one cell.
     pub fn row(self, delimiter: char) -> SplitLine<'a> {
         let cells = cell::split(self.text, delimiter).unwrap_or_else(|_| vec![self.text.into()]);
         SplitLine { line: self, cells }
     }
 
-    /// Whether it starts as a comment among the rows does. There, `#N/A` and `#1` are cells.
+    /// Whether it looks like a comment among the rows. There the mark must stand apart from any
+    /// text, since `#N/A` and `#1` are cells.
     pub fn starts_as_comment(self) -> bool {
         let text = self.text.trim();
         let rest = text.trim_start_matches(COMMENT_MARKS);
@@ -94,7 +95,7 @@ impl SplitLine<'_> {
         last.map_or(0, |index| index + 1)
     }
 
-    /// Empty past the row's end.
+    /// The text of a cell, which is empty past the row's end.
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |text| text)
     }

@@ -1,7 +1,8 @@
 //! The one reader for tables: CSV and its relatives, as people and spreadsheets save them.
 //!
 //! The top of the text gives a [`layout`]: the [`delimiter`] and the [`header`]. The [`body`] below
-//! is kept as text, and a [`Column`] turns into numbers only when it is asked for.
+//! is kept as text, and a [`Column`] turns into numbers only when it is asked for. `workbook` and
+//! `atf` add Excel's and Axon's formats.
 
 mod arrays;
 mod atf;
@@ -29,7 +30,7 @@ use crate::error::{Error, FileContext, Result};
 
 const MAX_BYTES: u64 = 1 << 30;
 
-/// At least one column, all with the same number of rows, which is at least one.
+/// A table has at least one column and one row, and all its columns are equally long.
 pub struct Table {
     columns: Vec<Column>,
     warnings: Vec<String>,
@@ -88,12 +89,12 @@ impl Table {
         })
     }
 
-    /// Refuses columns that are known only by the numbers in their first line.
+    /// Fails if the first line holds only values, and so is probably not a header.
     pub fn check_header(&self) -> Result<()> {
         self.missing_header.clone().map_or(Ok(()), Err)
     }
 
-    /// What had to be guessed.
+    /// Warnings about what had to be guessed to read the table.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -1,3 +1,5 @@
+//! Tests that tables are read however they are spelt, and that doubtful ones are reported.
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

@@ -12,11 +12,11 @@ type Workbook = Xlsx<BufReader<File>>;
 
 pub struct Worksheet {
     pub text: String,
-    /// Set if other sheets hold something too.
+    /// Set if other sheets hold data too, since those are not read.
     pub warning: Option<String>,
 }
 
-/// The first visible sheet that is not empty.
+/// Reads the first visible sheet that is not empty.
 pub fn read(path: &Path, max_bytes: u64) -> Result<Worksheet> {
     let not_xlsx =
         |cause| format!("it is an archive, but no sound .xlsx ({cause}); save it as CSV");
@@ -95,7 +95,7 @@ fn text(
 fn written(value: &DataRef) -> String {
     let quoted = |text: &str| {
         let text = text.replace(char::is_control, " ").replace('"', "\"\"");
-        // A comment stays one.
+        // A comment gets no quotes, so that it is still read as a comment.
         if text.starts_with("# ") {
             text
         } else {

@@ -56,7 +56,7 @@ fn window(settings: Section, key: &str, default: [f64; 2], dt: f64) -> Result<Ra
     Ok(start..end)
 }
 
-/// Pooled over the runs that last through the window.
+/// Each condition's mean response in `window`, pooled over the runs that last through it.
 fn means(data: &Data, window: &Range<usize>) -> Vec<f64> {
     let pooled = |condition| {
         let runs = of_condition(&data.runs, condition);

@@ -1,4 +1,4 @@
-//! The kind `erls`.
+//! The kind `erls`: tracks a filter that changes in time, by extended recursive least squares.
 
 use super::{Report, allow_only};
 use crate::analysis::catalogue::{Entry, Units, times};

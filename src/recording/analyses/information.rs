@@ -16,12 +16,12 @@ const MAX_LEVELS: usize = 64;
 
 struct Flash {
     condition: usize,
-    /// From the background.
+    /// The flash's stimulus value less the background.
     level: f64,
     count: f64,
 }
 
-/// For each condition, if it has enough flashes.
+/// The estimate for each condition, or `None` for one with too few flashes.
 struct ConditionEstimates {
     levels: usize,
     estimates: Vec<Option<InformationEstimate>>,

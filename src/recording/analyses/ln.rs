@@ -1,4 +1,4 @@
-//! The kinds `ln` and `nonlinearity`.
+//! The kinds `ln` and `nonlinearity`: a linear-nonlinear model, and measures of its nonlinearity.
 
 use super::{Report, allow_only, counting};
 use crate::analysis::counts::Counting;

@@ -1,4 +1,7 @@
 //! The kinds of analysis that `analyze` runs on a recording.
+//!
+//! Each file reads the `[analysis]` settings of its kind, computes with `crate::analysis`, and
+//! returns a [`Report`].
 
 mod adaptation;
 mod erls;

@@ -1,4 +1,4 @@
-//! What an analysis of a recording hands back: datasets, and the figures worth printing.
+//! What an analysis of a recording hands back: datasets, and the numbers worth printing.
 
 use crate::analysis::catalogue::{CONDITION, Entry};
 use crate::format::{counted, number};
@@ -6,9 +6,10 @@ use crate::recording::Recording;
 use crate::store::{Coordinate, DatasetSchema, ResultDimension, Schema, Spacing, Values};
 
 pub struct Report {
-    /// Without attributes.
+    /// The dimensions and variables. The attributes that say how the result was made are added
+    /// later.
     pub schema: Schema,
-    /// For each variable of the schema.
+    /// The numbers of each variable, in the order of the schema.
     pub numbers: Vec<Vec<f64>>,
     /// What `plot` draws by default, separated by spaces.
     pub main_measures: &'static str,
@@ -64,7 +65,7 @@ impl Report {
         self.numbers.push(numbers);
     }
 
-    /// Each warning is given once.
+    /// Adds a warning, unless it is there already.
     pub(super) fn warn(&mut self, warning: impl Into<String>) {
         let warning = warning.into();
         if !self.warnings.contains(&warning) {
@@ -113,7 +114,7 @@ impl Report {
     }
 }
 
-/// A figure's name as it is printed.
+/// A dataset's name as it is printed, with its units.
 pub fn label(name: &str, units: &str) -> String {
     match units {
         "1" => name.to_owned(),

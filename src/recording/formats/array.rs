@@ -53,7 +53,7 @@ impl LazyArray {
         (self.reader)(region)
     }
 
-    /// With its axes in reverse order.
+    /// The same array with its axes in reverse order.
     pub fn transposed(self) -> Self {
         let shape = self.shape.iter().rev().copied().collect();
         Self::new(shape, move |region| {
@@ -62,7 +62,7 @@ impl LazyArray {
         })
     }
 
-    /// A stretch of its first axis.
+    /// The array cut down to `entries` along its first axis.
     pub fn part(&self, entries: Range<usize>) -> Self {
         let (whole, mut shape) = (self.clone(), self.shape.clone());
         shape[0] = entries.len();
@@ -84,7 +84,7 @@ pub fn long_axes(shape: &[usize]) -> Vec<usize> {
     (0..shape.len()).filter(|&axis| shape[axis] > 1).collect()
 }
 
-/// Takes a region out of `values`, which go through a whole array of `shape`.
+/// Takes a region out of `values`, which are all the elements of an array of `shape` in `order`.
 pub fn pick(
     shape: &[usize],
     order: Order,

@@ -84,7 +84,7 @@ impl RecordingFile for Hdf5 {
     }
 }
 
-/// `None` if the group has no such name. One that is there and does not open is an error.
+/// Opens a member of a group. Gives `None` if there is none, and an error if it does not open.
 pub fn member(group: &Group, path: &str) -> ReadResult<Option<GroupMember>> {
     if let Ok(inner) = group.group(path) {
         return Ok(Some(GroupMember::Group(inner)));
@@ -115,7 +115,7 @@ pub fn array(dataset: Dataset) -> LazyArray {
     })
 }
 
-/// All the numbers of a dataset that describes another.
+/// Reads all of an auxiliary dataset, such as timestamps or an index.
 pub fn values(dataset: &Dataset) -> ReadResult<Vec<f64>> {
     if size(dataset.shape()) > MAX_VALUES {
         let name = dataset.name();

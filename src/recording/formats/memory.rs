@@ -1,4 +1,4 @@
-//! Arrays that were handed over in memory.
+//! Reads a recording from arrays that a caller has passed in memory.
 
 use std::sync::Arc;
 

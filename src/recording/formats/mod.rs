@@ -1,4 +1,7 @@
 //! Named arrays of numbers, from any of the file formats that recordings come in.
+//!
+//! Each format implements [`RecordingFile`], which `source` defines, and [`open`] picks one by the
+//! file's first bytes. Numbers come as an [`array::LazyArray`], and are read only when needed.
 
 pub mod array;
 mod hdf5;

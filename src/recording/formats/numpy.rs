@@ -1,4 +1,4 @@
-//! NumPy's .npy and .npz.
+//! Reads a recording from NumPy's .npy and .npz files.
 
 use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
@@ -87,7 +87,7 @@ fn parse(mut reader: impl Read) -> io::Result<NpyFile<impl Read>> {
         .take(MAX_HEADER_BYTES)
         .read_to_end(&mut head)?;
     let position = |from: usize, sign: u8| (from..head.len()).find(|&at| head[at] == sign);
-    // The first ten bytes are no text.
+    // The first ten bytes are the binary prefix, and not part of the header's text.
     let start = position(10, b'{').unwrap_or(0);
     for at in start + 1..position(start, b'\n').unwrap_or(0) {
         if head[at] == b'L' && head[at - 1].is_ascii_digit() {

@@ -22,8 +22,8 @@ pub fn is_nwb(plain: &Hdf5) -> bool {
 }
 
 impl Nwb {
-    /// Where a dataset is kept, if `path` is only a link to it. A series may borrow its `data` and
-    /// still have times of its own.
+    /// Follows `path` to the dataset's own place, if it is only a link. The `data` of a series is
+    /// not followed, since a series may link to another's data and still have times of its own.
     fn home(&self, path: String) -> String {
         let file = &self.0.file;
         if path.ends_with("/data") {
@@ -34,7 +34,7 @@ impl Nwb {
             Ok(ReferencedObject::Dataset(dataset)) => dataset.name(),
             _ => return path,
         };
-        // What lies in another file has no such name in this one.
+        // A dataset in another file has no path in this one, so the link's path stays.
         let kept = kept.strip_prefix('/').filter(|kept| file.link_exists(kept));
         kept.map_or(path, str::to_owned)
     }
@@ -79,7 +79,7 @@ fn sibling(group: &Group, name: &str) -> ReadResult<Option<Dataset>> {
     })
 }
 
-/// The entries of each row's list, from where each ends.
+/// The range of each row's list in a ragged column of `len` entries, from the index of their ends.
 fn rows(ends: &Dataset, len: usize) -> ReadResult<Vec<Range<usize>>> {
     let mut start = 0;
     let row = |end: f64| {
@@ -122,7 +122,7 @@ fn observed(units: &Group) -> ReadResult<Vec<Vec<[f64; 2]>>> {
     Ok(rows.map(|row| intervals[row].to_vec()).collect())
 }
 
-/// In the series's unit. Time is always the first axis, and channels are the second.
+/// Reads a time series, converted to its unit. Time is the first axis, and channels are the second.
 fn series(series: &Group, data: Dataset) -> ReadResult<SignalContent> {
     let shape = data.shape();
     let Some(&samples) = shape.first() else {
@@ -169,7 +169,7 @@ fn series(series: &Group, data: Dataset) -> ReadResult<SignalContent> {
     })
 }
 
-/// `None` if the group gives no times.
+/// The start and the sampling interval of a series, or `None` if its group gives no times.
 fn timing(series: &Group, samples: usize) -> ReadResult<Option<Timing>> {
     let timing = if let Some(start) = sibling(series, "starting_time")? {
         let rate = number_attribute(&start, "rate")?;

@@ -21,9 +21,9 @@ pub trait RecordingFile {
 /// What the numbers are wanted as.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum WantedAs {
-    /// The place of each gives its time.
+    /// A sampled signal: the position of each number gives its time.
     Samples,
-    /// Each is a time.
+    /// Times of events, such as spikes.
     Events,
 }
 
@@ -41,9 +41,9 @@ pub struct SignalContent {
 }
 
 pub enum SignalNumbers {
-    /// The file does not say along which axis time runs.
+    /// An array for which the file does not say along which axis time runs.
     Matrix(LazyArray),
-    /// A list for each combination of the other axes, of which the last counts fastest.
+    /// An array whose axis `time` is known. It has a list for each combination of the other axes.
     Series { array: LazyArray, time: usize },
     /// Vectors of any length: a row of them, or units by trials.
     Vectors(Array2<LazyArray>),

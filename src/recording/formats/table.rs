@@ -1,4 +1,4 @@
-//! The columns of a table.
+//! Reads a recording from the columns of a table.
 
 use ndarray::Array1;
 

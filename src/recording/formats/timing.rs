@@ -6,7 +6,7 @@ use crate::format::number;
 /// its neighbours half an interval off, or more.
 const MOST_JITTER: f64 = 0.25;
 
-/// In seconds.
+/// The time of the first sample and the interval between samples, in seconds.
 pub struct Timing {
     pub start: f64,
     pub interval: f64,

@@ -1,4 +1,4 @@
-//! The same recording again, in the ways that labs arrange theirs.
+//! Tests that the same recording loads from the different ways in which labs arrange their files.
 
 use std::fs;
 

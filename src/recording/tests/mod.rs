@@ -1,4 +1,5 @@
-//! The fixtures hold one recording in every format. `make.py` beside them writes them.
+//! Tests of loading a recording. The fixtures, which `make.py` beside them writes, hold one
+//! recording in every format.
 
 mod layouts;
 

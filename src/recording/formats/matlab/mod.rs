@@ -1,4 +1,5 @@
-//! MAT-files. Their two formats hold the same trees of structs and cells.
+//! MATLAB's MAT-files. `v5` and `v73` read their two formats, which hold the same trees of structs
+//! and cells, and `tree` follows a name through either.
 
 mod tree;
 mod v5;

@@ -22,7 +22,7 @@ pub enum Opened<V> {
     Cells(Array2<V>),
     /// Each field, with its value in every struct of the array.
     Structs(Vec<(String, Array2<V>)>),
-    /// What it is, to complete "`name` is".
+    /// A value that cannot be read. The text completes the message "`name` is ...".
     Unreadable(String),
 }
 
@@ -58,7 +58,8 @@ pub fn grid<V>(shape: &[usize], elements: Vec<V>) -> ReadResult<Array2<V>> {
 
 const TOO_MANY_AXES: &str = "expected trials, or units by trials";
 
-/// `name` starts with that of `variable`. `None` if it leads nowhere, or only to structs.
+/// Follows the dotted `name`, whose first part is `variable`. Gives `None` if it leads nowhere, or
+/// only to structs.
 pub fn find<V: MatlabValue>(variable: V, name: &str) -> ReadResult<Option<SignalContent>> {
     let mut found = row(vec![variable]);
     let ends = name.match_indices('.').map(|(at, _)| at);

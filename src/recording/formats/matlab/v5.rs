@@ -147,7 +147,7 @@ impl Bytes {
     fn element(&mut self) -> ReadResult<Element> {
         let tag = self.take(4)?.integer()?;
         let mut second = self.take(4)?;
-        // Up to four bytes of data share eight with their type and size.
+        // The small format packs up to four bytes of data into eight with their type and size.
         if tag >> 16 != 0 {
             let (kind, data) = (tag & 0xFFFF, second.take(tag as usize >> 16)?);
             return Ok(Element { kind, data });

@@ -31,7 +31,7 @@ const READABLE_CLASSES: [&str; 14] = [
 
 pub struct V73(pub Hdf5);
 
-/// Where a value is, without holding it open.
+/// Where a value is in the file. It is opened only when needed.
 #[derive(Clone)]
 enum Link {
     Named(Group, String),
@@ -100,7 +100,7 @@ fn open_group(group: &Group) -> ReadResult<Opened<Link>> {
 }
 
 fn open_dataset(dataset: Dataset) -> ReadResult<Opened<Link>> {
-    // Such a dataset holds its shape instead of numbers.
+    // An empty array's dataset holds its shape instead of numbers.
     if dataset.attr("MATLAB_empty").is_ok() {
         return Ok(Opened::Numbers(LazyArray::empty()));
     }
