@@ -14,7 +14,8 @@ use crate::models::lnk::PREFIXES;
 const TAPS_PER_LINE: usize = 5;
 
 impl Fitted<'_> {
-    /// `root` is the config of the fit. Its expressions stay, so that a sweep keeps their ties.
+    /// The config's text. `root` is the config of the fit, whose expressions are kept so that a
+    /// sweep ties the same parameters together.
     pub fn cell_config(&self, root: Section) -> String {
         let model = &self.problem.model;
         let kept = ["model", "preset", "parameters"]
@@ -53,7 +54,8 @@ impl Fitted<'_> {
         )
     }
 
-    /// Makes `response` that of the recording. What the equations gave that name becomes `own`.
+    /// Adds an equation that scales `response` to the recording. The cell's own `response` is
+    /// renamed to `own`.
     fn scale_response(&self, config: &mut Table, own: &str) {
         let ([(scale, _), (offset, _)], units) = (self.solved, self.problem.model.units.as_str());
         for (key, value) in config.iter_mut() {
@@ -80,7 +82,7 @@ impl Fitted<'_> {
         if let Ok(protocol) = root.section("protocol") {
             settings.extend(protocol.entries().iter().map(entry));
         }
-        // A product's last digits are only rounding.
+        // Drops the rounding error in the last digits of the product.
         let frame = self.recording.frame * data.dt;
         let frame = format!("{frame:.11e}").parse().unwrap_or(frame);
         let mut text = format!(

@@ -8,9 +8,9 @@ use crate::backend::Engine;
 use crate::error::Result;
 use crate::random::Stream;
 
-/// The members of an island.
+/// The number of members on each island.
 pub const POPULATION: usize = 32;
-/// A member is pulled towards one of so many best.
+/// A member is pulled towards one of this many best on its island.
 const ELITE: usize = 6;
 /// The chance that a coordinate changes.
 const CROSSOVER: f64 = 0.9;
@@ -48,7 +48,7 @@ pub struct Evolution<'a> {
     problem: &'a Problem,
     engine: &'a Engine,
     draws: DrawSequence,
-    /// Island after island, each with its best first.
+    /// The members of one island after another. Each island's best comes first.
     members: Vec<Member>,
 }
 
@@ -107,7 +107,8 @@ impl<'a> Evolution<'a> {
     }
 }
 
-/// Any parameters, and filters around `centres`. The bits of the island's number give their signs.
+/// A random member of the first generation, with filters scattered around `centres`. Each bit of
+/// the island's number decides the sign of one filter.
 fn founder(
     problem: &Problem,
     centres: &[DVector<f64>],

@@ -18,9 +18,9 @@ const MAX_FUNCTIONS: usize = 64;
 const TOLERANCE: f64 = 1e-6;
 
 pub enum Filter {
-    /// Any sum of so many smooth functions.
+    /// A free filter of `lags` taps: any weighted sum of `size` smooth functions.
     Smooth { lags: usize, size: usize },
-    /// The two lobes of a sweep.
+    /// The two-lobed filter that sweeps use, whose shape the model's parameters set.
     Lobes(Lobes),
 }
 
@@ -87,7 +87,7 @@ impl Lobes {
         samples(instance.value(self.length), self.dt)
     }
 
-    /// Cut or padded to `lags`.
+    /// The filter's taps, cut or padded to `lags`.
     pub fn taps(&self, instance: Instance, lags: usize) -> DVector<f64> {
         let shape = instance.group(&self.shape);
         let mut taps = shape.taps(self.dt, self.lags(instance), self.hold);
@@ -101,7 +101,8 @@ pub fn most_lags(data: &Data) -> usize {
     ln::LnSettings::most_lags(data.hold, data.longest()).min(FilterLength::MOST_STEPS)
 }
 
-/// Gram-Schmidt, which takes the filter that is worst covered next.
+/// Orthonormal columns that span these filters, by Gram-Schmidt. The filter that is worst covered
+/// is taken next.
 fn span(mut remainders: Vec<DVector<f64>>) -> DMatrix<f64> {
     let mut functions = Vec::new();
     while functions.len() < MAX_FUNCTIONS {

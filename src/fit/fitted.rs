@@ -20,18 +20,18 @@ const MOST_UNCERTAINTY: f64 = 0.05;
 pub struct Fitted<'a> {
     pub(super) recording: &'a Recording,
     pub(super) problem: &'a Problem,
-    /// The one instance.
+    /// A batch that holds only the fitted cell.
     pub(super) cell: Batch,
-    /// In the order of `[fit]`.
+    /// The free parameters, in the order of `[fit]`.
     pub(super) estimates: Vec<FittedParameter<'a>>,
-    /// The parameters that have a closed form.
+    /// The name and value of the scale and the offset, which are solved for and not searched.
     pub(super) solved: [(&'a str, f64); 2],
     /// The taps of each pathway.
     pub(super) filters: Vec<Vec<f64>>,
-    /// All trials, end to end.
+    /// The predicted response in all trials, end to end.
     pub(super) predicted: Vec<f64>,
     pub(super) cost: f64,
-    /// That of the other polarity, if both were tried and that one responds.
+    /// The cost of the other polarity, if both were tried and that one responds.
     pub(super) rival_cost: Option<f64>,
     /// The least cost, by generation and island.
     pub(super) history: Vec<Vec<f64>>,
@@ -39,7 +39,7 @@ pub struct Fitted<'a> {
 
 pub struct FittedParameter<'a> {
     pub free: &'a FreeParameter,
-    /// How far along its interval it lies.
+    /// How far along its interval the value lies, from 0 to 1.
     share: f64,
     /// The standard error of `share`.
     pub uncertainty: f64,
@@ -130,7 +130,8 @@ impl<'a> Fitted<'a> {
         moments.correlation()
     }
 
-    /// That of an LN model whose filter is as long as the first pathway's.
+    /// The correlation on held-out data of an LN model whose filter is as long as the first
+    /// pathway's.
     pub(super) fn ln_r_test(&self) -> f64 {
         let data = &self.recording.data;
         let settings = ln::LnSettings {

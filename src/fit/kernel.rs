@@ -1,4 +1,4 @@
-//! One candidate on its way through one trial, as a kernel of the engine.
+//! The kernel that runs one candidate through one trial of the recording.
 
 use std::ops::Range;
 
@@ -19,11 +19,13 @@ pub enum Purpose {
     Output,
 }
 
-/// A trial's first output, and the [`Sums`](super::sums::Sums) of the output's distance from that, which keeps
-/// them precise. `None` for [`Purpose::Output`].
+/// Where a kernel leaves a trial's first output, and the three sums of x, x^2 and x times the
+/// target for [`FitSums`](super::sums::FitSums). x is the output less its first value, which keeps
+/// the sums precise. `None` for [`Purpose::Output`].
 pub type Outlets = Option<(Outlet, [[Outlet; 2]; 3])>;
 
-/// An instance's notes are its weights, and on a GPU then the first row and the end of its trial.
+/// States the kernel. An instance's notes (its extra inputs) are a weight for each column of the
+/// table, and on a GPU then the first row and the end of its trial.
 pub fn state(
     scope: &Scope,
     model: &FittedModel,
@@ -78,11 +80,11 @@ pub fn state(
     Some((scope.result(|| first.get()), sums))
 }
 
-/// The rows of one trial, whose columns are the signals.
+/// Feeds the rows of one trial to a kernel on the host. Each column is one of its signals.
 pub struct Feed<'a> {
     pub rows: &'a [f32],
     pub width: usize,
-    /// By lane, if the kernel records any.
+    /// Where each lane's output goes, if the kernel records it.
     pub outputs: Vec<&'a mut [f64]>,
 }
 

@@ -1,4 +1,13 @@
-//! Fits a cell to a recording: a global search, and then a local one from its best ends.
+//! Fits a cell to a recording: a global search, and then a local one from its best results.
+//!
+//! `model` reads the cell and its free parameters, and `problem` joins that with the recording. A
+//! *point* holds the coordinates that the search moves, and a *candidate* is the cell at one point.
+//! Its *cost* is the weighted share of the response's variance that it leaves unexplained. A
+//! *pathway* is one linear filter of the stimulus that feeds the cell.
+//!
+//! `evolution` is the global search and `refinement` the local one. Both score candidates through
+//! `runner`, which runs `kernel` over the recording's `table`. `fitted` holds the best cell, and
+//! `report` and `cell_config` write it out.
 
 mod cell_config;
 mod evolution;
@@ -41,9 +50,9 @@ const KEYS: [&str; 8] = [
     "fit",
     "search",
 ];
-/// The refinement holds a trace of the recording for each coordinate.
+/// This bounds the memory of the refinement, which holds a whole trace for each coordinate.
 const MAX_SAMPLES: usize = 4_000_000;
-/// The refinement goes in rounds, each of at most so many of the best starts and so many steps.
+/// For each round of the refinement: how many of the best starts it keeps, and its most steps.
 const ROUNDS: [(usize, usize); 3] = [(8, 25), (3, 40), (1, 100)];
 
 /// A config for a fit, read and checked in full.
@@ -92,7 +101,7 @@ impl Fit {
         2e-9 * (candidates * self.generations) as f64 * samples as f64
     }
 
-    /// Those about the recording, which are best heard before a long search.
+    /// Takes the warnings about the config and the recording, to show them before a long search.
     pub fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.recording.warnings)
     }
@@ -139,7 +148,7 @@ impl Fit {
         Ok(Fitted { rival_cost, ..best })
     }
 
-    /// `None` if no cell responds. `advance` is told of the steps that are done.
+    /// Searches one problem. Gives `None` if no cell responds. `advance` is told of finished steps.
     fn solve<'a>(
         &'a self,
         problem: &'a Problem,

@@ -12,7 +12,7 @@ use crate::models::scheme::Scheme;
 use crate::recording::Recording;
 use crate::sweep::{Batch, Definitions, Interval, Space};
 
-/// The parameters that have a closed form.
+/// The parameters that are solved for by linear regression, and not searched.
 const SOLVED: [&str; 2] = ["scale", "offset"];
 pub const POLARITY: &str = "polarity";
 
@@ -69,15 +69,15 @@ pub struct FittedModel {
     pub kind: FittedKind,
     pub cell: Box<dyn Cell>,
     pub dt: f64,
-    /// Those of the cell's own response.
+    /// The units of the cell's own response.
     pub units: String,
     /// The names of the factor and the offset that take that response to the recorded one.
     pub solved: [String; 2],
     pub space: Space,
     pub free: Vec<FreeParameter>,
-    /// By pathway.
+    /// One filter for each pathway.
     pub filters: Vec<Filter>,
-    /// The polarity on trial, if the config leaves it open.
+    /// The polarity that this model tries, if the config leaves it open.
     pub polarity: Option<f64>,
     pub warnings: Vec<String>,
 }
@@ -182,7 +182,7 @@ impl FittedModel {
             .collect()
     }
 
-    /// The one instance with those values.
+    /// A batch of the one instance whose free parameters lie at these `shares`.
     pub fn at(&self, shares: &[f64]) -> Batch {
         self.space.batch_at([&self.values(shares)[..]])
     }
@@ -197,7 +197,8 @@ impl FittedModel {
     }
 }
 
-/// An LNK cell has these parameters already. Equations may mean anything by their names.
+/// Names the scale and the offset. An LNK cell has these parameters already, but equations may use
+/// their names for something else.
 fn name_solved(root: Section, kind: FittedKind) -> Result<[String; 2]> {
     if kind == FittedKind::Equations {
         return Ok(SOLVED.map(|name| unused_name(root, name)));

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::random::Stream;
 use crate::sweep::{Batch, Instance};
 
-/// The random instances whose two-lobed filters the functions must span.
+/// The number of random instances whose two-lobed filters the functions must span.
 const EXAMPLES: u64 = 256;
 
 /// For each free parameter its share of the way along its interval, and then the weights of each
@@ -23,9 +23,9 @@ const EXAMPLES: u64 = 256;
 pub type Point = DVector<f64>;
 
 pub struct Pathway {
-    /// Columns of taps.
+    /// The functions that the filter is a weighted sum of, each as a column of taps.
     pub functions: DMatrix<f64>,
-    /// Where a point has their weights. Empty for two lobes.
+    /// The coordinates of a point that hold those weights. It is empty for a two-lobed filter.
     pub coordinates: Range<usize>,
 }
 
@@ -37,11 +37,11 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// `fit` is blamed if the filters make nothing of the stimulus.
+    /// Errors point to the table `fit`, as when the output of a free filter never varies.
     pub fn new(model: FittedModel, data: &Data, fit: Section) -> Result<Self> {
         let example = |index| {
             let stream = Stream::new(0, index);
-            // A third of the shares lie on an end.
+            // A third of the shares fall outside 0 to 1, and so land on an end of the interval.
             let share = |at: usize| 1.5 * stream.uniform(at as u32) - 0.25;
             model.at(&(0..model.free.len()).map(share).collect::<Vec<_>>())
         };
@@ -76,7 +76,7 @@ impl Problem {
         })
     }
 
-    /// So many of a point's first coordinates lie from 0 to 1.
+    /// How many of a point's first coordinates are bounded by 0 and 1: one for each free parameter.
     pub fn bounded(&self) -> usize {
         self.model.free.len()
     }
@@ -136,7 +136,7 @@ impl Problem {
         let candidate = |point: &Point| {
             let (batch, mut weights) =
                 (self.model.at(point.as_slice()), vec![0.0; column::FILTERED]);
-            // One that is out of range is never run, and its filter may have any length.
+            // A candidate that is out of range is never run, and its filter may have any length.
             for number in (0..self.pathways.len()).filter(|_| batch.out_of_range.is_empty()) {
                 weights.extend(&self.weights(number, point, batch.instance(0)));
             }

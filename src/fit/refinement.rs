@@ -16,7 +16,7 @@ const PROBE: f64 = 3e-4;
 const DAMPINGS: i32 = 16;
 /// A step must lower the cost by this share.
 const LEAST_PROGRESS: f64 = 1e-6;
-/// The samples whose products one task adds up.
+/// The number of samples whose products one parallel task adds up.
 const TILE: usize = 512;
 /// Residuals count as independent only this many seconds apart.
 const CORRELATION_TIME: f64 = 0.25;
@@ -51,7 +51,7 @@ impl<'a> Refinement<'a> {
         }
     }
 
-    /// A better member, or `None` at a minimum.
+    /// One step from `from`. Gives a better member, or `None` at a minimum.
     pub fn step(&self, from: &Point) -> Option<Member> {
         let Linearised {
             curvature,
@@ -112,7 +112,7 @@ impl<'a> Refinement<'a> {
         (0..self.problem.bounded()).map(error).collect()
     }
 
-    /// The variance of one weighted residual, raised by what its neighbours share with it.
+    /// The variance of one weighted residual, raised to allow for correlation between neighbours.
     fn noise(&self, residuals: &[f64]) -> f64 {
         let run = samples(CORRELATION_TIME, self.problem.model.dt).max(1);
         let squared_sums = |len: usize| -> f64 {
@@ -125,7 +125,7 @@ impl<'a> Refinement<'a> {
         squared_sums(1).max(squared_sums(run)).max(LEAST_NOISE) / count as f64
     }
 
-    /// `None` if the point makes no valid cell.
+    /// Takes finite differences around `at`. Gives `None` if that point makes no valid cell.
     fn linearise(&self, at: &Point) -> Option<Linearised> {
         // Each probe steps away from the nearer bound.
         let probe = |coordinate: usize| PROBE.copysign(0.5 - at[coordinate]);
@@ -167,7 +167,8 @@ impl<'a> Refinement<'a> {
         })
     }
 
-    /// The weighted residuals of each point that makes a valid cell, after its own best line.
+    /// The weighted residuals of each point, after its own best scale and offset. They are `None`
+    /// for a point that makes no valid cell.
     fn residuals(&self, points: &[Point]) -> Vec<Option<Vec<f64>>> {
         let (problem, candidates) = (self.problem, self.problem.candidates(points));
         let mut outputs = problem

@@ -83,7 +83,7 @@ impl Fitted<'_> {
         report
     }
 
-    /// The name, long name and value of each.
+    /// The name, long name and value of each score of the fit.
     fn scores(&self) -> [(&'static str, &'static str, f64); 4] {
         let data = &self.recording.data;
         let r_train = self.correlation(&data.training);
@@ -97,7 +97,7 @@ impl Fitted<'_> {
         ]
     }
 
-    /// Gives the rows of the printed table too.
+    /// Adds a dataset for each fitted parameter, and returns the rows of the printed table.
     fn add_parameters(&self, report: &mut Report) -> Vec<Vec<String>> {
         let fitted = |name: &str, units: &str| measure(name, &format!("fitted {name}"), units);
         let header = ["parameter", "value", "standard error"];

@@ -19,16 +19,17 @@ use crate::models::core::{Cohort, Compiled, Kernels, Results, Scope, Status};
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
 
-/// Work is shared among cores in multiples of so many candidates, which fill their vectors.
+/// Work is shared among cores in multiples of this many candidates, which fill their vectors.
 const GRAIN: usize = 32;
-/// The steps whose rows are fed at once.
+/// The number of steps whose rows are fed to a kernel at once.
 const SLICE: usize = 16 * SPAN;
 
 /// A cell to try.
 pub struct Candidate {
-    /// Of its free parameters.
+    /// The values of its free parameters.
     pub values: Vec<f64>,
-    /// For each column of the table. Those of the filtered stimulus make its generators.
+    /// A weight for each column of the table. The weighted sum of a pathway's columns is the output
+    /// of its filter.
     pub weights: Vec<f64>,
 }
 
@@ -97,7 +98,8 @@ impl Runner<'_> {
         costs
     }
 
-    /// One instance for each trial and candidate. Neighbours share a trial, and so read the same row.
+    /// Runs one instance for each trial and candidate. Neighbouring instances share a trial, and so
+    /// read the same row.
     fn costs_on_gpu(&self, engine: &Engine, candidates: &[Candidate]) -> Result<Vec<f64>, Halt> {
         let (trials, count) = (&self.table.fitted, candidates.len());
         let batch = self.batch(trials.iter().flat_map(|_| candidates));
@@ -138,8 +140,8 @@ impl Runner<'_> {
         Ok((0..count).map(cost).collect())
     }
 
-    /// The output of each valid candidate, through `trials` end to end. All take one method, so
-    /// that their differences are those of their parameters alone.
+    /// The output of each valid candidate, through `trials` end to end. All are stepped by the same
+    /// method, so that they differ only through their parameters.
     pub fn outputs(
         &self,
         host: Host,
@@ -187,7 +189,8 @@ impl Runner<'_> {
             .batch_at(candidates.map(|candidate| &candidate.values[..]))
     }
 
-    /// The fastest method, the slowest, and one for all between: few kernels, each with many lanes.
+    /// Groups the candidates by stepping method: the fastest, the slowest, and all those between.
+    /// Three groups mean few kernels, each with many lanes.
     fn teams(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
         let mut classes: [Vec<usize>; 3] = Default::default();
         for position in in_range(batch) {
@@ -202,7 +205,8 @@ impl Runner<'_> {
         classes.into_iter().filter_map(team).collect()
     }
 
-    /// `None` if there are no `positions`.
+    /// Groups the candidates at `positions` with a kernel that suits them all. `None` if there are
+    /// no positions.
     fn team(
         &self,
         purpose: Purpose,
@@ -226,7 +230,8 @@ impl Runner<'_> {
         Some(CandidateGroup { kernel, positions })
     }
 
-    /// `outputs` is by lane, if the kernel records any.
+    /// Runs a cohort through the `rows` of one trial. `outputs` has a buffer for each lane, if the
+    /// kernel records its output.
     fn run_on_host(
         &self,
         cohort: &Cohort<Outlets>,
@@ -246,14 +251,14 @@ impl Runner<'_> {
         run.outcome()
     }
 
-    /// By position in the batch.
+    /// The status of each instance, by its position in the batch.
     fn statuses(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<Status> {
         let mut results = Results::new(Vec::new(), batch.len());
         cohort.collect(outcome, batch, &mut results);
         results.status
     }
 
-    /// By lane.
+    /// The sums of each lane of the cohort.
     fn parts(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<TrialSums> {
         let statuses = self.statuses(cohort, outcome, batch);
         let part = |(lane, &position): (usize, &usize)| {
@@ -269,7 +274,7 @@ impl Runner<'_> {
         cohort.positions.iter().enumerate().map(part).collect()
     }
 
-    /// From a candidate's part in each fitted trial.
+    /// A candidate's cost, from its sums in each fitted trial.
     fn cost(&self, parts: impl Iterator<Item = TrialSums>) -> f64 {
         let (mut total, mut origin) = (FitSums::default(), None);
         for (part, &moments) in parts.zip(&self.table.moments) {
@@ -290,7 +295,8 @@ fn in_range(batch: &Batch) -> Vec<usize> {
     (0..batch.len()).filter(is_in_range).collect()
 }
 
-/// The candidates of one task: as many as leave work for each core, since a task feeds them all at once.
+/// The number of candidates in one task. It is as large as still leaves work for each core, since a
+/// task feeds each row to all its candidates at once.
 fn share(candidates: usize, trials: usize) -> usize {
     let threads = rayon::current_num_threads();
     // With few trials for each core, their number would divide unevenly among the cores.

@@ -2,7 +2,7 @@
 
 /// An output with a smaller variance counts as constant.
 const LEAST_VARIANCE: f64 = 1e-14;
-/// Or one whose variance is a smaller share of its mean square, which f32 cannot resolve.
+/// So does one whose variance is a smaller share of its mean square, which f32 cannot resolve.
 const LEAST_RESOLVED: f64 = 1e-4;
 
 /// Weighted sums of the output x, of its square, and of its product with the target.
@@ -24,7 +24,8 @@ impl FitSums {
         }
     }
 
-    /// Those of the output plus `shift`, given the sums of the weights and of the weighted target.
+    /// The sums for the output plus `shift`, given the sums of the weights and of the weighted
+    /// target.
     pub fn shifted(self, shift: f64, [weight, target]: [f64; 2]) -> Self {
         let [mean, square, product] = self.0;
         Self([
@@ -45,7 +46,7 @@ impl FitSums {
         }
     }
 
-    /// The share of the target's variance that this line leaves.
+    /// The share of the target's variance that the best [`FitSums::line`] leaves unexplained.
     pub fn cost(self) -> f64 {
         let [.., product] = self.0;
         let cost = 1.0 - self.line().0 * product;
@@ -57,7 +58,7 @@ impl FitSums {
     }
 }
 
-/// Counts `output` from its first value, as [`FitSums::line`] expects, and gives that value.
+/// Subtracts its first value from `output`, as [`FitSums::line`] expects, and gives that value.
 pub fn from_first(output: &mut [f64]) -> f64 {
     let first = output.first().copied().unwrap_or(0.0);
     output.iter_mut().for_each(|x| *x -= first);

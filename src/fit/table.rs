@@ -21,7 +21,8 @@ pub mod column {
     pub const FILTERED: usize = 3;
 }
 
-/// No section counts as having a smaller share of the response's variance.
+/// A section (one condition within one trial) counts as having at least this share of the
+/// response's variance.
 const LEAST_VARIANCE: f64 = 1e-4;
 /// Sums of functions whose output has a smaller share of the largest variance are left out.
 const LEAST_POWER: f64 = 1e-10;
@@ -33,9 +34,9 @@ pub struct RecordingTable {
     pub filtered: Vec<Range<usize>>,
     /// The rows of each trial.
     pub trials: Vec<Range<usize>>,
-    /// Of each trial that has any training samples, the rows up to the last of them.
+    /// For each trial that has training samples, its rows up to the last of them.
     pub fitted: Vec<Range<usize>>,
-    /// For each of those, the sums of the weights and of the weighted target.
+    /// For each entry of `fitted`, the sums of the weights and of the weighted target.
     pub moments: Vec<[f64; 2]>,
     /// The weighted mean and SD of the response.
     pub mean: f64,
@@ -45,7 +46,7 @@ pub struct RecordingTable {
 }
 
 impl RecordingTable {
-    /// `filtered` has a row for each sample and a column for each function.
+    /// `filtered` has a matrix for each pathway, with a row per sample and a column per function.
     pub fn new(data: &Data, filtered: &[DMatrix<f64>]) -> Self {
         let trials = trial_rows(data);
         let responses = data.trials.iter().flat_map(|trial| trial.response.iter());
@@ -127,8 +128,8 @@ fn contrast(data: &Data) -> f64 {
     deviation(data.training.iter().flat_map(|span| data.stimulus(span)))
 }
 
-/// One over the variance of each section, which is one condition within one trial. A section that
-/// is constant, as one without spikes is, takes the variance of the whole.
+/// The weight of each sample: one over the variance of its section, which is one condition within
+/// one trial. A constant section, such as one without spikes, takes the variance of the whole.
 fn weights(data: &Data, trials: &[Range<usize>], len: usize) -> DVector<f64> {
     let variance = |spans: &[&SampleSpan]| {
         deviation(spans.iter().flat_map(|span| data.response(span))).powi(2)

@@ -1,4 +1,4 @@
-//! What a search asks of a GPU.
+//! Tests how much a search uploads to a GPU, and how wide its dispatches are.
 
 use std::fs;
 

@@ -1,4 +1,4 @@
-//! Parts of a config on their way into another.
+//! Helpers that copy parts of a fit's config into the config of the fitted cell.
 
 use toml::Value;
 

@@ -13,7 +13,7 @@ const MOST_CHARTS: usize = 12;
 const MOST_PARAMETERS: usize = 30;
 /// The height that a parameter takes on the page.
 const ROW: f64 = 28.0;
-/// The thickness of a bar, as a share of that.
+/// The thickness of a bar, as a share of `ROW`.
 const BAR: f64 = 0.36;
 
 /// One of the two indices, for every measure and parameter.
@@ -109,7 +109,7 @@ pub fn charts(file: &ResultFile) -> Result<Vec<Chart>> {
     Ok(charts)
 }
 
-/// The measure whose values begin at `start`, with no title yet.
+/// The chart of the measure whose values begin at `start`, with no title yet.
 fn chart(indices: &[Index; 2], start: usize, parameters: &[String]) -> Chart {
     let total = |at: usize| indices[0].values[start + at];
     let mut shown: Vec<usize> = (0..parameters.len()).collect();

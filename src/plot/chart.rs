@@ -15,7 +15,8 @@ use crate::store::{ResultFile, Role};
 /// What to draw, as the user wrote it.
 #[derive(Default, PartialEq)]
 pub struct FigureRequest {
-    /// The variables. None stands for the main measures and the traces that the config names.
+    /// The variables to draw. An empty list stands for the main measures and the traces that the
+    /// config names.
     pub names: Vec<String>,
     /// Slices, each as `AXIS=VALUE` or `AXIS=FROM..TO`.
     pub at: Vec<String>,
@@ -81,8 +82,8 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
     Ok(figure)
 }
 
-/// The main measures, and the traces that the config names. What drives a cell comes last, and
-/// takes the place of no other result.
+/// The main measures, and the traces that the config names. A cell's input (`stimulus` or `drive`)
+/// comes last, and never displaces another result.
 fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<StoredVariable>> {
     let is_input = |source: &StoredVariable| matches!(source.name(), "stimulus" | "drive");
     let (mut chosen, mut others) = (StoredVariable::main(file)?, StoredVariable::all(file)?);

@@ -47,7 +47,8 @@ pub struct ColourMap {
     pub scale: Scale,
     /// The value that is white on a diverging map.
     centre: Option<f64>,
-    /// The low end and the high end of the scale, each only if there are values beyond it.
+    /// The low and the high limit past which values are outliers, off the scale. Each is set only
+    /// if there are such values.
     pub wild_beyond: [Option<f64>; 2],
 }
 
@@ -78,7 +79,8 @@ impl ColourMap {
         }
     }
 
-    /// The deepest colour towards an end, even if the scale stops short of it.
+    /// The colour of outliers past an `end`, 0 or 1: the deepest, even if the scale stops short of
+    /// it.
     pub fn wild(&self, end: f64) -> Colour {
         match self.centre {
             Some(_) => colorous::RED_BLUE.eval_continuous(1.0 - end),

@@ -11,7 +11,7 @@ use crate::report::{StoredValue, quantity};
 
 const NO_CHART: &str = "none of the charts is a heat map or has lines";
 
-/// The values that `--contour` gives, each with why it has suited no chart so far.
+/// The values that `--contour` gives. Each has the error to report, until it suits some chart.
 pub struct Levels<'a>(Vec<(&'a str, Option<Error>)>);
 
 impl<'a> Levels<'a> {
@@ -48,7 +48,7 @@ impl<'a> Levels<'a> {
     }
 }
 
-/// Whether any panel reaches the level.
+/// Adds the level's line to each panel, and tells whether any panel reaches the level.
 fn add(level: f64, panels: &mut [Panel], key: &Legend) -> bool {
     let mut is_reached = false;
     for panel in panels {
@@ -101,7 +101,8 @@ fn crossings(
     strokes
 }
 
-/// Each corner, going around, comes with how far its value lies above the level.
+/// The strokes through one square. Its corners come in order around it, each with how far its value
+/// lies above the level.
 fn through_square(corners: [(Position, f64); 4]) -> Vec<[Position; 2]> {
     let on_side = |side: usize| {
         let ((from, here), (to, there)) = (corners[side], corners[(side + 1) % 4]);

@@ -162,7 +162,7 @@ impl Drawing {
         if text.is_empty() {
             return;
         }
-        // XML has no way to hold most of these.
+        // XML cannot hold most control characters.
         let is_unprintable =
             |sign: char| sign.is_control() || matches!(sign, '\u{fffe}' | '\u{ffff}');
         let text = text.replace(is_unprintable, " ");

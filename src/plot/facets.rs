@@ -1,4 +1,4 @@
-//! Shares a chart's panels out among the dimensions that its form leaves over.
+//! Decides how many panels each dimension gets, for the dimensions not shown within a panel.
 
 use std::cmp::Reverse;
 

@@ -1,4 +1,4 @@
-//! What a figure shows, in the units of the data.
+//! A figure as charts, panels and marks, in the units of the data and before any layout.
 
 use super::colour::{Colour, ColourMap};
 use super::drawing::{Pen, Position};

@@ -1,15 +1,15 @@
-//! Chooses the kind of chart, and the dimensions that its panels run along.
+//! Chooses the kind of chart, and the dimensions that are shown within each panel.
 
 use super::colour::MOST_CATEGORIES;
 use super::ruler::AxisKind;
 use crate::report::StoredVariable;
 use crate::store::Role;
 
-/// Two swept numbers make a map if each has at least this many values.
+/// Two swept numeric axes make a heat map if each has at least this many values.
 const FEWEST_CELLS: usize = 4;
 /// A noisy trace of more samples fills its band of the panel with ink.
 const DENSE_TRACE: usize = 3000;
-/// So many wide panels fit above one another.
+/// At most this many wide panels fit above one another.
 pub const MOST_STACKED: usize = 6;
 
 /// What the panels show. The numbers are positions among the variable's dimensions.
@@ -30,7 +30,7 @@ pub enum Partner {
     Recording(StoredVariable),
 }
 
-/// A dimension of more than one entry that has no part yet.
+/// A dimension of more than one entry that has no role in the chart yet.
 #[derive(Clone, Copy)]
 pub struct FreeDimension {
     pub at: usize,
@@ -42,7 +42,7 @@ pub struct FreeDimension {
     pub share: Option<f64>,
 }
 
-/// What decides between dimensions that could play the same part.
+/// What decides between dimensions that could play the same role.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Priority {
     /// The longest go into the panel, which leaves the best chance to show everything.
@@ -52,7 +52,7 @@ pub enum Priority {
 }
 
 impl Priority {
-    /// The first of the best.
+    /// Removes the best of the wanted dimensions from `free`. In a tie, the first wins.
     fn take(
         self,
         free: &mut Vec<FreeDimension>,

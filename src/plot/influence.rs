@@ -1,4 +1,4 @@
-//! How much of what a chart would show each dimension explains: Sobol's total index.
+//! Ranks a variable's dimensions by the share of its variance that each explains (Sobol's total).
 //!
 //! Unlike `sensitivity`, this needs only a ranking. So it reads a thinned grid, and takes the
 //! values as a scale would show them.
@@ -44,7 +44,7 @@ pub fn shares(source: &StoredVariable, spans: &[&AxisRange]) -> Result<Option<Ve
     });
 
     let whole = pool(shown.flatten().view());
-    // What is left is the rounding of f32.
+    // A spread this small is only the rounding of f32.
     if whole.count < 2 || whole.deviation() < 1e-5 {
         return Ok(None);
     }

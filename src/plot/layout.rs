@@ -42,7 +42,8 @@ pub fn arrange(figure: &Figure) -> Drawing {
     page
 }
 
-/// Parts the wide blocks from the narrow, so that a wide one forces no others into one column.
+/// Splits the blocks into runs of wide and of narrow ones, so that a wide one does not force the
+/// others into one column.
 fn bands(blocks: Vec<Drawing>) -> Vec<Vec<Drawing>> {
     let is_wide = |block: &Drawing| block.width() > PAGE_WIDTH / 2.0;
     let mut bands: Vec<Vec<Drawing>> = Vec::new();

@@ -113,7 +113,8 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
     Ok((panels, key))
 }
 
-/// The range of y in each panel, and whether they share one. Traces do not if that flattens any.
+/// The range of y in each panel, and whether the panels share one. Traces do not share it if that
+/// would flatten any of them.
 fn extents(curves: &[Vec<Sample>], per_panel: usize, is_trace: bool) -> (Vec<Extent>, bool) {
     let extent = |curves: &[Vec<Sample>]| -> Extent {
         let levels = |sample: &Sample| [sample.y.mean(), sample.spread()[1], sample.spread()[2]];

@@ -14,7 +14,7 @@ pub const AXIS_LABEL: Style = Style::sized(12.0).anchored(Anchor::Middle);
 pub const LABEL_ROOM: f64 = 230.0;
 const TICK: f64 = 4.0;
 
-/// Which axes to name. Those of a panel inside a grid go without.
+/// Which axes get a label. A panel inside a grid relies on those of its neighbours.
 #[derive(Clone, Copy)]
 pub struct Labels {
     pub x: bool,

@@ -1,4 +1,4 @@
-//! Gives each dimension of a variable its part in a chart.
+//! Plans a chart: gives each dimension of a variable a role, such as an axis, lines or panels.
 
 use super::drawing::Position;
 use super::facets::{self, MOST_PANELS, PICKED_PANELS};
@@ -13,7 +13,8 @@ use crate::store::Role;
 
 /// A trace of more samples gets a wide panel.
 const LONG_TRACE: usize = 400;
-/// Where room is short, an axis gets none if it explains less than this share of what the best does.
+/// When not everything fits, a parameter is held at one value if it explains less than this share
+/// of what the best one does.
 const NEGLIGIBLE: f64 = 0.01;
 
 /// The part of a variable that one panel shows.
@@ -34,10 +35,10 @@ pub struct Plan<'a> {
     pub notes: Vec<String>,
 }
 
-/// One way to give the dimensions their parts.
+/// One way to give the dimensions their roles.
 struct Casting {
     form: ChartForm,
-    /// The repeats that are averaged.
+    /// The number of repeats that are averaged.
     repeats: u64,
     /// Each other dimension, with the number of its entries that get a panel.
     panels: Vec<(FreeDimension, usize)>,
@@ -179,7 +180,7 @@ impl<'a> Plan<'a> {
             }
             splits.push((next.at, count));
         }
-        // The longer makes the columns.
+        // The dimension with more panels makes the columns.
         splits.sort_by_key(|&(_, count)| count);
         let is_wide = casting.is_wide;
         for &(at, count) in &splits {
@@ -195,7 +196,7 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// Turns each facet into `count`, evenly spread from the first entry to the last.
+    /// Splits each facet into `count` along dimension `at`, evenly spread from first entry to last.
     fn split(&mut self, at: usize, count: usize) -> Result<()> {
         let span = self.spans[at];
         for facet in std::mem::take(&mut self.facets) {
@@ -225,8 +226,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// The entry nearest the default. Without a default, the middle one, or the first if they have no
-/// order.
+/// The entry at which to hold a dimension that is not shown: the one nearest the default. Without a
+/// default it is the middle one, or the first if the entries have no order.
 fn held_entry(span: &AxisRange, kind: AxisKind, recipe: &Recipe) -> Result<usize> {
     let range = span.range.clone();
     if kind == AxisKind::Quantity {

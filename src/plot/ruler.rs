@@ -9,11 +9,11 @@ use crate::error::Result;
 use crate::report::AxisRange;
 use crate::store::{Dataset, Spacing, StoredAxis};
 
-/// A longer grid is taken to be as regular as it says, and is never held whole.
+/// A longer grid is trusted to have the spacing that it declares, and is never read whole.
 const MOST_EXAMINED: usize = 4096;
 /// More numbered things than this get ticks at round numbers instead of a label each.
 const MOST_NAMED: usize = 30;
-/// Up to this many entries are each worth finding on an axis.
+/// An axis of up to this many entries must show each of them distinctly.
 const FEW: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -113,7 +113,7 @@ pub enum Use {
 
 pub struct Ruler<'a> {
     pub guide: Guide,
-    /// The runs of an axis that doubles back, such as `up` and `down`.
+    /// The stretches of an axis that doubles back, each with its name, such as `up` or `down`.
     pub legs: Vec<(String, Range<usize>)>,
     range: Range<usize>,
     placement: Placement<'a>,

@@ -27,8 +27,9 @@ impl Extent {
         }
     }
 
-    /// The range of all but a few wild values: those so far from the rest that they would leave
-    /// it a sliver of the scale. `transform` gives the scale that a range would get.
+    /// The range of all but a few outliers, called wild values: those so far from the rest that
+    /// they would leave it a sliver of the scale. `transform` gives the scale that a range would
+    /// get.
     pub fn of_bulk(values: &[f64], transform: impl Fn(Self) -> Transform) -> Self {
         /// At most one value in this many is wild, at either end.
         const RARITY: usize = 20;
@@ -42,7 +43,7 @@ impl Extent {
         }
         let few = sorted.len().div_ceil(RARITY);
         let middle = few..sorted.len() - few;
-        // A measure that is mostly constant has its whole story in the few other values.
+        // If a measure is mostly constant, its few other values are what matters, so they stay.
         let (least, most) = (sorted[middle.start], sorted[middle.end - 1]);
         if most - least <= 1e-6 * most.abs() {
             return extent;
@@ -71,8 +72,8 @@ impl Extent {
     }
 }
 
-/// Widens `kept` within `bounds`, along ascending places, until a gap that is far wider than all
-/// that it holds. So the peak of a smooth curve stays, however high it is.
+/// Widens `kept` within `bounds`, along ascending places, until it meets a gap far wider than its
+/// own range. So the peak of a smooth curve stays, however high it is.
 fn up_to_gaps(
     mut kept: Range<usize>,
     bounds: Range<usize>,
@@ -131,13 +132,13 @@ pub struct Scale {
     /// The ends, after the transform.
     start: f64,
     end: f64,
-    /// If there are any, they name the positions 0, 1, 2 and so on.
+    /// The labels of the positions 0, 1, 2 and so on, if the scale is one of categories.
     slots: Vec<String>,
 }
 
 pub struct Tick {
     pub fraction: f64,
-    /// A minor tick has none.
+    /// `None` for a minor tick.
     pub label: Option<String>,
 }
 
@@ -185,7 +186,7 @@ impl Scale {
         self
     }
 
-    /// From 0 at the start to 1 at the end, and never beyond.
+    /// Where `value` lies on the scale, from 0 at the start to 1 at the end, and never beyond.
     pub fn fraction(&self, value: f64) -> f64 {
         let place = self.transform.apply(value);
         ((place - self.start) / (self.end - self.start)).clamp(0.0, 1.0)

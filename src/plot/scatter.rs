@@ -1,4 +1,4 @@
-//! The points of a sample or the rows of a table.
+//! Scatter plots of the points of a sample or the rows of a table.
 
 use std::collections::{BTreeMap, HashSet};
 

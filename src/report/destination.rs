@@ -64,7 +64,8 @@ fn is_hdf5(path: &Path) -> Result<bool> {
     Ok(start == HDF5_SIGNATURE)
 }
 
-/// An input that has moved is known by its content, and one that was edited by its name.
+/// Whether `path` is an input of `result`. One that has moved is known by its content, and one that
+/// was edited by its name.
 pub fn is_input(path: &Path, result: &ResultFile) -> Result<bool> {
     let inputs = result.attribute("input_hashes").unwrap_or_default();
     let inputs: BTreeMap<String, String> = serde_json::from_str(&inputs).unwrap_or_default();

@@ -7,7 +7,7 @@ use crate::store::{Dataset, ResultFile};
 
 /// Statuses are read this many at a time.
 const READ_LEN: usize = 1 << 18;
-/// The meaning of the one status but 0 that is no failure.
+/// The only status besides 0 that is not a failure.
 const SKIPPED: &str = "skipped";
 
 /// Each cause that occurs and its remedy, with the number of instances.
@@ -34,7 +34,7 @@ pub fn failure_warning(cause: &str, count: u64) -> String {
     format!("{instances} failed, and the results there are NaN: {cause}")
 }
 
-/// `counts` has the number of instances with each status.
+/// Describes each cause of failure that occurs. `counts` has the instances with each status.
 fn explained(counts: &[u64; 256], meaning: impl Fn(u8) -> String) -> Vec<(String, u64)> {
     let explain = |(code, &count): (u8, &u64)| {
         let meaning = (count > 0).then(|| meaning(code))?;

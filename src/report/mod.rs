@@ -1,4 +1,8 @@
 //! Looks into a result: selects a part of it, sums it up, and exports it as a table.
+//!
+//! `selection` applies `--at`, which leaves a *span* (a range of entries) on each axis. `source`
+//! reads a variable as *readings*, each a value or the reason why it is missing, and `pool`
+//! averages those. `summary` serves `inspect`, and `table` serves `export`.
 
 mod destination;
 mod failures;

@@ -1,4 +1,4 @@
-//! What the config that a result carries says about how to show it.
+//! The config that is stored in a result, from which figures take their defaults.
 
 use crate::config::{Document, Expression, Item};
 use crate::models::MODELS;

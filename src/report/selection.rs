@@ -7,7 +7,7 @@ use crate::error::{Error, Result, suggestion};
 use crate::format;
 use crate::store::{Dataset, ResultFile, Spacing, StoredAxis, tiles};
 
-/// How far past an end of an axis a value may lie, as a share of the axis's reach.
+/// How far past an end of an axis a value may lie, as a share of the axis's range.
 const OVERHANG: f64 = 0.1;
 
 /// The entries of one axis that are wanted.
@@ -203,7 +203,7 @@ fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Ra
 fn is_about_within(wanted: f64, [low, high]: [f64; 2], by_ratio: bool) -> bool {
     let place = |value: f64| if by_ratio { value.ln() } else { value };
     let margin = OVERHANG * (place(high) - place(low));
-    // An axis of one value has no reach, and people round what they type.
+    // An axis of one value has no range to give a margin, and people round what they type.
     let is_rounded_end = |end: f64| (wanted - end).abs() <= 0.01 * wanted.abs();
     (place(low) - margin..=place(high) + margin).contains(&place(wanted))
         || is_rounded_end(low)

@@ -1,4 +1,4 @@
-//! A variable whose missing numbers say why they are missing.
+//! Reads a variable of a result, and tells for each missing number why it is missing.
 
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ pub enum StoredValue {
     Skipped,
 }
 
-/// The instances within a region.
+/// How many instances a region has, and how many of them failed or were skipped.
 #[derive(Default)]
 pub struct Census {
     pub total: u64,

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::format::{counted, number};
 use crate::store::{Dataset, ResultFile, Role, Spacing};
 
-/// An axis of more entries shows only its ends.
+/// An axis with more entries than this is not listed in full.
 const MOST_LISTED: usize = 8;
 const PROVENANCE: [&str; 8] = [
     "command",

@@ -61,7 +61,8 @@ impl ResultTable {
         })
     }
 
-    /// Streams CSV and counts its rows. The outer error is the result's, the inner the sink's.
+    /// Streams CSV and counts its rows. The outer error is from reading the result, and the inner
+    /// one from writing to `sink`.
     pub fn write(&self, sink: impl Write) -> Result<csv::Result<u64>> {
         let mut writer = csv::Writer::from_writer(sink);
         let names = self.columns.iter().map(|column| &column.data.name);
@@ -143,7 +144,7 @@ fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String
     Ok((chosen, rest.collect()))
 }
 
-/// The first variable with the most dimensions, of at least one.
+/// The first variable with the most dimensions. `sources` must not be empty.
 fn widest(sources: &[StoredVariable]) -> &Dataset {
     sources.iter().fold(&sources[0].data, |widest, source| {
         if source.data.dimensions.len() > widest.dimensions.len() {

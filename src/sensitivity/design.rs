@@ -1,4 +1,4 @@
-//! How a sweep has varied its parameters.
+//! The design of a sweep: how it has varied its parameters, on a grid or by Saltelli's scheme.
 
 use crate::error::{Error, Result};
 use crate::report::{AxisRange, Selection, StoredVariable};
@@ -8,22 +8,24 @@ pub enum Design {
     /// Every combination of the entries of these axes. Each axis counts as one parameter.
     Grid {
         axes: Vec<String>,
-        /// About axes that vary several parameters at once.
+        /// Warnings about axes that vary several parameters at once.
         warnings: Vec<String>,
     },
-    /// One axis of Saltelli's design. Any other tells elements apart, as `state` does.
+    /// One axis of Saltelli's design. Any other axis but repeats tells elements apart, as `state`
+    /// does.
     Saltelli {
         axis: String,
         parameters: Vec<String>,
     },
 }
 
-/// The part of each dimension of a variable, by its position.
+/// The positions of a variable's dimensions, sorted by the role that each plays in the analysis.
 pub struct Places {
-    /// Those of the design, in its order.
+    /// The dimensions along which the design varies parameters, in the design's order.
     pub varied: Vec<usize>,
     pub repeats: Vec<usize>,
-    /// Each combination of their entries is an element, which has indices of its own.
+    /// The remaining dimensions. Each combination of their entries is an element, which has indices
+    /// of its own.
     pub others: Vec<usize>,
     lengths: Vec<usize>,
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::report::Pool;
 use crate::store::tiles;
 
-/// `values` sums up the whole target.
+/// Computes the indices of `target`. `values` is the pool of all its values.
 pub fn indices(target: &AnalysedElement, places: &Places, values: Pool) -> Result<Indices> {
     let (all, repeats) = (&places.varied[..], places.count(&places.repeats));
     let among_repeats = if repeats > 1 {
@@ -47,7 +47,7 @@ pub fn indices(target: &AnalysedElement, places: &Places, values: Pool) -> Resul
     })
 }
 
-/// W. It holds the means for one tile of the other dimensions at a time.
+/// W(`dimensions`). Only the means for one tile of the other dimensions are held at a time.
 fn within(target: &AnalysedElement, dimensions: &[usize]) -> Result<f64> {
     let mut groups = target.region.clone();
     for &at in dimensions {

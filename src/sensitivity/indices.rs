@@ -1,15 +1,15 @@
-//! What either design finds for one measure.
+//! The indices that a grid or Saltelli's design gives for one element of a measure.
 
 use crate::report::Pool;
 
 pub struct Indices {
-    /// For each parameter.
+    /// One estimate for each parameter, as in `total`.
     pub first_order: Vec<Estimate>,
     pub total: Vec<Estimate>,
     pub variance: f64,
     /// The share of the variance that lies among the repeats at each point.
     pub noise: f64,
-    /// The instances that went into all this.
+    /// The number of instances that were used.
     pub instances: u64,
 }
 
@@ -33,8 +33,8 @@ pub fn varies(values: Pool, are_logarithms: bool) -> bool {
 /// A sum of squares without what noise adds to it, from its value for the mean of the repeats and
 /// its mean over the single repeats.
 ///
-/// Noise adds n / R to the first and n to the second. What is left holds only products of different
-/// repeats, so it is right whether or not the points of a sweep share their noise.
+/// With R repeats, noise adds some n to the second and n / R to the first. What is left holds only
+/// products of different repeats, so it is right whether or not the points share their noise.
 pub fn without_noise(of_mean: f64, of_each: f64, repeats: usize) -> f64 {
     match repeats {
         0 | 1 => of_mean,

@@ -7,6 +7,10 @@
 //!
 //! They are exact on a [`grid`], and estimated on the design of [`saltelli`]. Repeats are noise,
 //! which adds to V and to no index.
+//!
+//! An *element* is one number of a measure that has several, such as one state's occupancy. Each
+//! has indices of its own. `design` tells how the parameters were varied, `target` reads one
+//! element, and `outcome` presents the indices.
 
 mod design;
 mod grid;
@@ -32,7 +36,7 @@ const MAX_ELEMENTS: usize = 1000;
 /// What to analyse, as the user wrote it.
 #[derive(Default)]
 pub struct Question {
-    /// The variables. None stands for the main measures.
+    /// The variables to analyse. An empty list stands for the main measures.
     pub names: Vec<String>,
     /// Slices, each as `AXIS=VALUE` or `AXIS=FROM..TO`.
     pub at: Vec<String>,

@@ -1,4 +1,4 @@
-//! The indices as labelled arrays, as a table for people, and with what to beware of.
+//! The outcome of the analysis: the indices as labelled arrays and as a table, with any warnings.
 
 use indicatif::HumanCount;
 
@@ -30,7 +30,7 @@ const COLUMNS: [(&str, &str, IndexColumn); 2] = [
 
 pub struct Sensitivity {
     pub schema: Schema,
-    /// For each variable of the schema.
+    /// The numbers of each variable, in the order of the schema.
     pub numbers: Vec<Vec<f64>>,
     /// For each measure, its parameters from the most important down.
     pub table: String,
@@ -41,7 +41,7 @@ pub struct Sensitivity {
 pub struct ElementIndices {
     pub label: String,
     pub values: Pool,
-    /// None if it has too few values, or they do not vary.
+    /// `None` if the element has too few values, or they do not vary.
     pub indices: Option<Indices>,
 }
 
@@ -247,7 +247,7 @@ impl ElementIndices {
     }
 }
 
-/// To three decimals, with room for a sign.
+/// Formats a share to three decimals, with room for a sign.
 fn share(value: f64) -> String {
     format!("{value:6.3}").replace("-0.000", " 0.000")
 }

@@ -23,11 +23,11 @@ const WINDOW: usize = 1 << 16;
 #[derive(Clone)]
 struct SaltelliSums {
     points: u64,
-    /// Of y and y^2 at A and B, and of the variance among the repeats there.
+    /// The sums of y and of y^2 at A and B, and of the variance among the repeats there.
     values: f64,
     squares: f64,
     noise: f64,
-    /// Of y(B) d_i and of d_i^2 / 2, for each parameter in turn.
+    /// The sums of y(B) d_i and of d_i^2 / 2, for each parameter in turn.
     products: Vec<f64>,
 }
 
@@ -90,7 +90,8 @@ impl SaltelliSums {
     }
 }
 
-/// `values` sums up the whole target. `None` if too few base points have all their values.
+/// Estimates the indices of `target`, where `values` is the pool of all its values. Gives `None` if
+/// too few base points have all their values.
 pub fn indices(
     target: &AnalysedElement,
     places: &Places,
@@ -129,7 +130,7 @@ pub fn indices(
     }))
 }
 
-/// The groups that have base points. One that lacks any of its values is left out whole.
+/// The sums of each group that gets any base point. A point that lacks a value is left out whole.
 fn groups(
     target: &AnalysedElement,
     places: &Places,
@@ -169,7 +170,7 @@ fn groups(
     Ok(groups)
 }
 
-/// One of `count` at random.
+/// A random index below `count`.
 fn pick(stream: Stream, draw: usize, count: usize) -> usize {
     (stream.uniform(draw as u32) * count as f64) as usize
 }

@@ -1,4 +1,4 @@
-//! One number for each instance: a measure, or one element of it.
+//! The target of the analysis: a measure, or one element of it, with one number for each instance.
 
 use std::ops::Range;
 
@@ -7,16 +7,17 @@ use crate::report::{AxisRange, Pool, StoredValue, StoredVariable};
 use crate::store::Slab;
 
 pub struct AnalysedElement<'a> {
-    /// As in `occupancy_low [state = A]`.
+    /// The element's name, as in `occupancy_low [state = A]`.
     pub label: String,
-    /// All of the instances, and the one element.
+    /// A range for each dimension, which together cover the selected instances and this one
+    /// element.
     pub region: Vec<Range<usize>>,
     source: &'a StoredVariable,
     log: bool,
 }
 
 impl<'a> AnalysedElement<'a> {
-    /// One for each combination of the entries along the dimensions `elements`.
+    /// Makes a target for each combination of the entries along the dimensions `elements`.
     pub fn each(
         source: &'a StoredVariable,
         spans: &[&AxisRange],

@@ -45,7 +45,8 @@ fn saltelli_value(seed: u64, row: usize, column: usize) -> f64 {
     stream.uniform((row / 5) as u32)
 }
 
-/// Its companions are in another order than the design's, as another program may leave them.
+/// An axis of Saltelli's design. Its companions are out of order, as another program may leave
+/// them.
 fn saltelli_axis(seed: u64, points: u64) -> ResultDimension {
     let companion = |(name, column): (&str, usize)| {
         let value = move |row| saltelli_value(seed, row as usize, column);
@@ -76,7 +77,7 @@ fn assert_numbers(found: &Sensitivity, name: &str, expected: &[f64], tolerance: 
     assert!(is_close, "{name} is {numbers:?}, not {expected:?}");
 }
 
-/// Of three numbers between 0 and 1.
+/// Ishigami's test function, of three numbers between 0 and 1.
 fn ishigami(unit: [f64; 3]) -> f64 {
     let [a, b, c] = unit.map(|value| PI * (2.0 * value - 1.0));
     a.sin() + 7.0 * b.sin().powi(2) + 0.1 * c.powi(4) * a.sin()

@@ -1,11 +1,12 @@
 //! The embedded font, so that a machine without fonts draws the same figure.
 //!
-//! It is DejaVu Sans cut down to Latin, Greek and Cyrillic; see `LICENSE` in this folder. To make it:
+//! It is DejaVu Sans cut down to Latin, Greek and Cyrillic; see `LICENSE` in this folder.
+//! To make it:
 //!
 //! ```text
 //! pyftsubset DejaVuSans.ttf --output-file=DejaVuSans-subset.ttf --no-hinting --notdef-outline \
-//!     --unicodes=20-7E,A0-17F,391-3C9,401,410-451,2013-2014,2018-201D,2026,2070-207B,2212,221E,FFFD \
-//!     --layout-features= --drop-tables+=GSUB,GPOS,GDEF,MATH,kern,FFTM --name-IDs=0,1,2,4,6,13
+//!   --unicodes=20-7E,A0-17F,391-3C9,401,410-451,2013-2014,2018-201D,2026,2070-207B,2212,221E,FFFD \
+//!   --layout-features= --drop-tables+=GSUB,GPOS,GDEF,MATH,kern,FFTM --name-IDs=0,1,2,4,6,13
 //! ```
 
 use std::sync::LazyLock;
