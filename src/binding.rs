@@ -1,4 +1,5 @@
-//! What the Python package in `python/` calls. None of it is a promise: it may change in any release.
+//! What the Python package in `python/` calls. It is not a stable interface, and may change in any
+//! release.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -21,7 +22,7 @@ pub use crate::store::parts::StoredNumbers;
 pub use crate::store::{Attribute, Content, InMemory, Labelled};
 use crate::{operations, report};
 
-/// Whoever waits for some work.
+/// The caller's means to stop some work and to hear of its progress.
 pub struct Caller<'a> {
     /// Set to stop the work.
     pub interrupt: &'a Arc<AtomicBool>,
@@ -29,11 +30,12 @@ pub struct Caller<'a> {
 }
 
 pub struct Config {
-    /// The file, or with `text` what messages call it. Other paths start from its folder.
+    /// The config's file, or with `text` only its name in messages. Other paths start from its
+    /// folder.
     pub path: PathBuf,
     pub text: Option<String>,
     pub overrides: Vec<String>,
-    /// By the name that stands in the config in place of a file's.
+    /// Arrays in memory, each under the name that the config gives in place of a file's.
     pub arrays: BTreeMap<String, Arrays>,
 }
 
@@ -55,7 +57,7 @@ impl Config {
     }
 }
 
-/// The flags of `run` that have these names.
+/// The flags `--at`, `--from` and `--reuse` of `run`.
 pub struct FollowUp {
     pub at: Vec<String>,
     pub from: Option<PathBuf>,

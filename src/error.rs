@@ -21,7 +21,7 @@ pub struct Error {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum GpuFault {
     Absent,
-    /// During a batch of so many instances, if that is known.
+    /// The device was lost. `batch` is the number of instances that it was running, if known.
     Lost {
         batch: Option<u64>,
     },
@@ -81,7 +81,7 @@ impl Error {
         self
     }
 
-    /// For an error about the result at `path`: names the likely one, if `path` is a config.
+    /// If `path` was given as a result but is a config, adds a hint that names the likely result.
     pub(crate) fn with_result_hint(self, path: &Path) -> Self {
         match path.file_stem().zip(path.extension()) {
             Some((stem, end)) if end.eq_ignore_ascii_case("toml") => self.with_hint(format!(
@@ -93,7 +93,7 @@ impl Error {
     }
 }
 
-/// An error once the user has set `interrupt`.
+/// Fails with [`ErrorKind::Interrupted`] if `interrupt` is set.
 pub(crate) fn unless_interrupted(interrupt: &AtomicBool) -> Result<()> {
     if interrupt.load(Ordering::Relaxed) {
         return Err(Error::interrupted());
@@ -123,7 +123,7 @@ impl<T, E: Display> FileContext<T> for Result<T, E> {
     }
 }
 
-/// HDF5 buries words such as "No space left on device" among addresses and offsets.
+/// Extracts the system's message, such as "No space left on device", from an error of HDF5.
 fn system_message(cause: &str) -> Option<&str> {
     let (_, rest) = cause.split_once("error message = '")?;
     Some(rest.split_once("', ")?.0)

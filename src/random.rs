@@ -1,4 +1,4 @@
-//! Counter-based random numbers. The twin of `shaders/network/numbers.wgsl`.
+//! Counter-based random numbers. `shaders/network/numbers.wgsl` has the same generator for the GPU.
 //!
 //! A draw is a hash of a key and a counter, in 32-bit integers, so every backend makes the same
 //! draws in any order.

@@ -1,4 +1,4 @@
-//! `kinsweep analyze`.
+//! `kinsweep analyze`: runs an analysis on a recording.
 
 use std::sync::atomic::AtomicBool;
 

@@ -1,4 +1,4 @@
-//! `kinsweep check`.
+//! `kinsweep check`: reads a config and describes its sweep, without writing a result.
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;

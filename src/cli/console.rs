@@ -1,4 +1,4 @@
-//! Results go to stdout; progress, notes and warnings to stderr.
+//! Prints to the terminal: results go to stdout, and progress, notes and warnings to stderr.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -7,7 +7,7 @@ use clap::builder::styling::{AnsiColor, Style};
 
 use crate::error::{Error, Result};
 
-/// Prints a result. A reader that has left, such as `head`, is no error.
+/// Prints a result. A closed pipe, as when `head` has read enough, is not an error.
 pub fn print(text: impl Display) -> Result<()> {
     match writeln!(io::stdout(), "{text}") {
         Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {

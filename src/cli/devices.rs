@@ -1,4 +1,4 @@
-//! `kinsweep devices`.
+//! `kinsweep devices`: lists the hardware that can run a sweep.
 
 use clap::Args;
 

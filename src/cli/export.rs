@@ -1,4 +1,4 @@
-//! `kinsweep export`.
+//! `kinsweep export`: writes a result as a CSV table.
 
 use std::fs::File;
 use std::io;
@@ -71,7 +71,7 @@ fn save(table: &ResultTable, file: &ResultFile, path: &Path) -> Result<()> {
     ))
 }
 
-/// A reader that has left, such as `head`, is no error.
+/// Prints the table. A closed pipe, as when `head` has read enough, is not an error.
 fn print(table: &ResultTable) -> Result<()> {
     let has_left = |error: &csv::Error| match error.kind() {
         csv::ErrorKind::Io(cause) => cause.kind() == io::ErrorKind::BrokenPipe,

@@ -1,4 +1,4 @@
-//! `kinsweep fit`.
+//! `kinsweep fit`: fits a cell to a recording.
 
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;

@@ -1,4 +1,4 @@
-//! `kinsweep init`.
+//! `kinsweep init`: writes out one of the example configs.
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! `kinsweep inspect`.
+//! `kinsweep inspect`: summarises a result, or the progress of an unfinished run.
 
 use std::path::{Path, PathBuf};
 

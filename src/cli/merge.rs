@@ -1,4 +1,4 @@
-//! `kinsweep merge`.
+//! `kinsweep merge`: joins the parts of a sharded run into its result.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,6 @@
-//! The command line: one file for each command.
+//! The command line. Each command has a file of its name, with its flags and its printing. The
+//! other files hold what commands share: `options`, `console`, `progress`, `outcome`, `signals` and
+//! `process`.
 
 mod analyze;
 mod check;
@@ -61,7 +63,7 @@ enum Command {
 
 /// Runs the program, and gives its exit status. It is public only for the binary and for Python.
 ///
-/// `program` has the words that start it again, unless it is an executable of its own.
+/// `program` is the command by which a cluster job starts it again. `None` means this executable.
 ///
 /// # Safety
 ///

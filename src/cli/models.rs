@@ -1,4 +1,4 @@
-//! `kinsweep models`.
+//! `kinsweep models`: describes the built-in models.
 
 use clap::Args;
 

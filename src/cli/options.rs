@@ -28,7 +28,7 @@ impl ConfigOptions {
         Document::load(&self.path, &self.overrides)
     }
 
-    /// Prints the warnings about its config.
+    /// Loads the sweep, and prints the warnings about its config.
     pub fn sweep(&self) -> Result<Sweep> {
         let sweep = Sweep::configure(self.document()?, OutputChoice::Requested)?;
         for warning in sweep.warnings() {
@@ -65,7 +65,8 @@ impl OutputOptions {
     }
 }
 
-/// The result that `path` names. Until a run ends, a shell completes only its folder of parts.
+/// The result that `path` names, also if it is the result's folder of parts. Until a run ends, that
+/// folder is all that a shell can complete.
 pub fn result_path(path: &Path) -> PathBuf {
     let is_parts = path.is_dir() && path.extension().is_some_and(|end| end == "parts");
     if is_parts {

@@ -1,4 +1,4 @@
-//! The last words of the commands that write a result.
+//! The closing messages of the commands that write a result.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! `kinsweep plot`.
+//! `kinsweep plot`: draws a result as PNG or SVG.
 
 use std::path::PathBuf;
 

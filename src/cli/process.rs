@@ -1,4 +1,4 @@
-//! Settings for the whole process, which the program may make and a library may not.
+//! Settings for the whole process, which the program may change but a library must not.
 
 /// Settings of other libraries, for when the user has made none.
 const ENVIRONMENT: [(&str, &str); 2] = [

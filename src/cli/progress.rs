@@ -16,7 +16,8 @@ pub struct ProgressDisplay {
     noun: &'static str,
     bar: ProgressBar,
     last_logged: Instant,
-    /// The instances that this command has computed, and where it last did.
+    /// The number of instances that this command has computed. `place` is the latest backend and
+    /// device.
     pub computed: u64,
     pub place: String,
 }
@@ -85,7 +86,7 @@ impl ProgressDisplay {
 
     fn advance(&mut self, done: u64) {
         let total = self.bar.length().unwrap_or(0);
-        // The share of running batches is an estimate, which must not move the bar back.
+        // Progress within running batches is an estimate, which must not move the bar back.
         let done = done.max(self.bar.position()).min(total);
         self.bar.set_position(done);
         if !self.is_quiet && self.bar.is_hidden() && self.last_logged.elapsed() >= LOG_EVERY {

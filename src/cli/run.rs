@@ -1,4 +1,4 @@
-//! `kinsweep run`.
+//! `kinsweep run`: runs a sweep, or resumes it.
 
 use std::path::PathBuf;
 use std::time::Instant;

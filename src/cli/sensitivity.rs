@@ -1,4 +1,4 @@
-//! `kinsweep sensitivity`.
+//! `kinsweep sensitivity`: ranks the parameters of a result by Sobol's indices.
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;

@@ -1,4 +1,4 @@
-//! Lets a run stop cleanly.
+//! Catches Ctrl-C and other signals, so that a run can stop cleanly.
 
 use std::io;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! `kinsweep submit`.
+//! `kinsweep submit`: runs a sweep as jobs on a Slurm cluster.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! `kinsweep validate`.
+//! `kinsweep validate`: compares a backend with the reference, or checks the time step.
 
 use clap::Args;
 

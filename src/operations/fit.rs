@@ -12,7 +12,7 @@ use crate::recording::analyses::Report;
 use crate::run::{Launcher, RunEvent, RunOptions, Workload};
 use crate::store::{Staged, write_whole};
 
-/// Also gives the backend and the device that did the search.
+/// Fits, and gives the report and the name of the backend and device that did the search.
 pub fn fit(
     document: &Document,
     output: Option<&Path>,

@@ -1,4 +1,4 @@
-//! The last steps of every report on a recording.
+//! Completes the report of `analyze` or `fit` with the attributes that say how it was made.
 
 use crate::config::{Document, InputFiles};
 use crate::recording::analyses::Report;
@@ -14,7 +14,7 @@ pub struct ReportOrigin<'a> {
 }
 
 impl ReportOrigin<'_> {
-    /// Adds the attributes that every result has, and gives the report's warnings.
+    /// Adds the attributes that every result has, and passes the warnings to `tell`.
     pub fn complete(&self, report: &mut Report, tell: &mut dyn FnMut(RunEvent)) {
         let texts = [
             ("backend", self.backend),

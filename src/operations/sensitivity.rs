@@ -30,7 +30,8 @@ pub fn sensitivity(
     Ok(found)
 }
 
-/// Earlier indices are replaced, since they are quickly had again. An input never is.
+/// Earlier indices are replaced without `--force`, since they are quick to compute. An input is
+/// never replaced.
 fn check_destination(output: &Path, result: &ResultFile, force: bool) -> Result<()> {
     let extension = output.extension().unwrap_or_default().to_ascii_lowercase();
     if matches!(extension.to_str(), Some("png" | "svg" | "csv")) {
