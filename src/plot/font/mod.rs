@@ -5,8 +5,8 @@
 //!
 //! ```text
 //! pyftsubset DejaVuSans.ttf --output-file=DejaVuSans-subset.ttf --no-hinting --notdef-outline \
-//!   --unicodes=20-7E,A0-17F,391-3C9,401,410-451,2013-2014,2018-201D,2026,2070-207B,2212,221E,FFFD \
-//!   --layout-features= --drop-tables+=GSUB,GPOS,GDEF,MATH,kern,FFTM --name-IDs=0,1,2,4,6,13
+//!  --unicodes=20-7E,A0-17F,391-3C9,401,410-451,2013-2014,2018-201D,2026,2070-207B,2212,221E,FFFD \
+//!  --layout-features= --drop-tables+=GSUB,GPOS,GDEF,MATH,kern,FFTM --name-IDs=0,1,2,4,6,13
 //! ```
 
 use std::sync::LazyLock;
