@@ -49,8 +49,8 @@ fn set_state_word(word: u32, value: u32) {
     state[word * clock.instances + instance] = value;
 }
 
-// `len` values from word `values` on, each followed `len` words later by its step, are weighted
-// by the entries of `table` for their ages.
+// Sums `len` values of the state from word `values` on, each weighted by the entry of `table` for
+// its age. The step at which a value was stored lies `len` words after it.
 fn convolve(values: u32, len: u32, first: u32, oldest: u32, n: u32) -> f32 {
     var sum = 0.0;
     for (var word = values; word < values + len; word++) {

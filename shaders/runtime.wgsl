@@ -1,4 +1,5 @@
-// What every kernel is given. The host's side is src/backend/gpu/job.rs.
+// The buffers and helpers that every shader starts with. The host's side is src/backend/gpu/job.rs,
+// and src/backend/gpu/mod.rs defines the terms.
 //
 // Buffers are struct-of-arrays: word w of item i is at w * items + i, so that neighbouring
 // invocations touch neighbouring words.
@@ -9,7 +10,7 @@ struct Clock {
     end: u32,
     // The step at which `fed` and `samples` start.
     slice: u32,
-    // Of the whole run.
+    // The number of steps in the whole run.
     steps: u32,
     instances: u32,
     // Always 0, which the compiler cannot know.
@@ -20,20 +21,20 @@ struct Clock {
 // What all instances share.
 @group(0) @binding(1) var<storage, read> table: array<u32>;
 @group(0) @binding(2) var<storage, read> inputs: array<u32>;
-// What lives between dispatches. These and the rest start as zeros.
+// What lasts from one dispatch to the next. These buffers and those below start as zeros.
 @group(0) @binding(3) var<storage, read_write> state: array<u32>;
 @group(0) @binding(4) var<storage, read_write> mailbox: array<atomic<u32>>;
 // What the host reads back. The first word of each instance's tallies counts its steps.
 @group(0) @binding(5) var<storage, read_write> outputs: array<u32>;
 @group(0) @binding(6) var<storage, read_write> tallies: array<atomic<u32>>;
-// For one slice of time: what all instances share at each step, and their traces.
+// For one slice of time: the values that all instances share at each step, and the samples.
 @group(0) @binding(7) var<storage, read> fed: array<u32>;
 @group(0) @binding(8) var<storage, read_write> samples: array<f32>;
 
 // The instance that this invocation works on.
 var<private> instance: u32;
 
-// Takes up an instance and loads its `given`. False for an invocation past the last instance.
+// Selects an instance and loads its constants. Returns false if `number` is past the last instance.
 fn begin(number: u32) -> bool {
     instance = number;
     if instance >= clock.instances {

@@ -1,4 +1,5 @@
-// Where the samples of a generated kernel go if its instances are independent: to the host.
+// Records the samples of a generated kernel for the host. Coupled kernels use coupled/ports.wgsl
+// instead.
 
 fn record(n: u32, channel: u32, value: f32) {
     if n % EVERY == 0u {

@@ -16,14 +16,15 @@ struct Share {
     high_beyond: u32,
     ring_mask: u32,
     delay: u32,
-    // Of its own ensemble, which may be shorter than others.
+    // The steps of this route's ensemble, which may end before the others.
     steps: u32,
     // Turns what was sent into the inbox's fixed point.
     scale: f32,
 }
 
 var<private> share: Share;
-// One bit for each step in which a source has sent, and one for each source that has any.
+// `steps_of` has, for each source, one bit for each step in which it has sent. `senders` has one
+// bit for each source that has sent at all.
 var<workgroup> steps_of: array<u32, SOURCES>;
 var<workgroup> senders: array<atomic<u32>, 2>;
 
@@ -40,7 +41,7 @@ fn deliver(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index)
     var own = 0u;
     if lane < share.sources {
         for (var n = clock.start; n < min(clock.end, share.steps); n++) {
-            // The sign does not count.
+            // The shift drops the sign bit, so that -0 counts as nothing sent.
             own |= min(sent(lane, n - clock.start) << 1u, 1u) << (n - clock.start);
         }
     }
@@ -69,7 +70,8 @@ fn sent(source: u32, offset: u32) -> u32 {
     return atomicLoad(&mailbox[share.sent_at + offset * share.sent_stride + source]);
 }
 
-// Gives the bits of the largest magnitude that this invocation has added.
+// Adds what `source` sent at step `offset` of the window to this invocation's part of its targets.
+// Returns the bits of the largest magnitude added.
 fn send(source: u32, offset: u32, lane: u32) -> u32 {
     let value = bitcast<f32>(sent(source, offset)) * share.scale;
     let arrival = (clock.start + offset + share.delay) & share.ring_mask;

@@ -1,7 +1,7 @@
 // The channels and the inboxes of a generated kernel whose instances are coupled. Both are in the
 // mailbox, which src/engine/coupled/layout.rs lays out.
 
-// The words of the table.
+// The positions in `table` of the numbers that describe the mailbox.
 const INBOXES_AT = 0u;
 const CHANNELS_AT = 1u;
 const RING_MASK = 2u;
@@ -22,7 +22,7 @@ fn receive(n: u32, inbox: u32) -> f32 {
     }
     atomicStore(&mailbox[at], 0u);
     atomicStore(&mailbox[at + clock.instances], 0u);
-    // With both halves signed, a small negative sum is no difference of large numbers.
+    // Both halves are read as signed, so that a small negative sum does not suffer cancellation.
     let sum = f32(bitcast<i32>(high + (low >> 31u))) * 4294967296.0 + f32(bitcast<i32>(low));
     return sum * input_real(FIRST_UNIT + inbox);
 }

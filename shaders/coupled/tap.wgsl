@@ -12,7 +12,8 @@ fn tap(@builtin(global_invocation_id) id: vec3u) {
     }
     let n = clock.start + offset;
     if n < clock.end {
-        // The inputs are the first word, the end, the distance between two, and the words of a step.
+        // The inputs: the first word to add, the end, the stride between words, and the words per
+        // step.
         let step = offset * input_word(3u);
         let end = step + input_word(1u);
         let stride = input_word(2u);

@@ -1,9 +1,9 @@
-// The cells of a network, as one workgroup. The twin of src/models/network/{cells,host}.rs.
+// The cells of a network, as one workgroup. It must match src/models/network/{cells,host}.rs.
 //
 // A spike takes LATENCY steps to arrive, so the cells wait for each other only that often.
 
 var<private> cell: u32;
-// The potential, and the spike-free one.
+// The membrane potential, and the potential that the cell would have without spikes.
 var<private> potentials: vec2f;
 // Steps of the refractory period that are left.
 var<private> wait: f32;
@@ -125,7 +125,7 @@ fn spike(n: u32) {
     potentials.x = given.v_reset;
     wait = given.refractory;
     spike_sums += wave;
-    // The release goes to all cells, and is taken back from this one.
+    // The release is posted to all cells, and subtracted again for the sender.
     let mail = u32(round(release(n) * given.weight_lat));
     atomicAdd(&mailbox[mail_at(n + LATENCY, EVERYONE)], mail);
     atomicSub(&mailbox[mail_at(n + LATENCY, cell)], mail);
@@ -134,7 +134,7 @@ fn spike(n: u32) {
         tally_sample(n / EVERY, SAMPLE_SPIKES, 1.0);
     }
     if spike_count < SPIKE_ROOM {
-        // In two parts, since f32 cannot hold a late step exactly.
+        // The step is stored in two halves, since f32 cannot hold a late step exactly.
         set_output_pair(SPIKE_COUNTS + CELLS + 2u * (cell * SPIKE_ROOM + spike_count), vec2f(f32(n >> 16u), f32(n & 0xffffu)));
     }
     spike_count += 1u;

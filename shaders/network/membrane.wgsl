@@ -1,6 +1,6 @@
-// A conductance-based membrane with alpha synapses. The twin of src/models/network/membrane.rs.
+// A conductance-based membrane with alpha synapses. It must match src/models/network/membrane.rs.
 
-// g, and the x that feeds it.
+// The alpha synapse's conductance g, and the auxiliary variable x that drives it.
 var<private> conductance: vec2f;
 
 struct Step {

@@ -19,7 +19,7 @@ fn opaque(x: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(x) ^ clock.zero);
 }
 
-// Counter-based random numbers. The twin of src/random.rs.
+// Counter-based random numbers. They must match src/random.rs.
 alias Stream = vec2u;
 
 fn stream_bits(stream: Stream, counter: u32) -> u32 {

@@ -11,14 +11,14 @@ fn keep_pair(pair: vec2f) -> vec2f {
     return vec2f(x, keep(pair.y));
 }
 
-// Each segment has its end, its start and its test in `table`.
+// A segment is a stretch of steps with one stimulus. `table` holds each one's end, start and test.
 const SEGMENT_WORDS = 3u;
 
 struct Segment {
     number: u32,
     start: u32,
     end: u32,
-    // TESTS if it is not measured.
+    // The number of the test that measures this segment, or TESTS if none does.
     test: u32,
 }
 
@@ -71,7 +71,7 @@ fn tally_sample(sample: u32, total: u32, value: f32) {
     tally(TESTS * TEST_TOTALS + sample * SAMPLE_TOTALS + total, value);
 }
 
-// Adds the unit's p to the samples from step `start` up to `stop`.
+// Adds the unit's release probability p to each sample from step `start` up to `stop`.
 fn tally_p(total: u32, start: u32, stop: u32) {
     if TRACES_POPULATION {
         for (var sample = (start + EVERY - 1u) / EVERY; sample * EVERY < stop; sample++) {

@@ -1,5 +1,5 @@
-// The Poisson sources, one invocation each. The twin of src/models/network/sources.rs.
-// They never depend on the cells, so this pass posts a whole dispatch's releases ahead of time.
+// The Poisson sources, one invocation each. They must match src/models/network/sources.rs. They
+// never depend on the cells, so this pass posts a whole dispatch's releases ahead of time.
 
 const FULL_RATE = 1i << 28u;
 const FRACTION_BITS = 12u;

@@ -1,8 +1,10 @@
-// Depressing synapses whose release probability learns. The twin of src/models/network/synapse.rs.
+// Depressing synapses whose release probability learns. They must match
+// src/models/network/synapse.rs.
 
 const POLE_FLOOR = 0.1;
 
-// A variable whose changes may lie below its resolution, and what rounding left out of the last.
+// A variable whose changes may be too small for f32: x is its value, and y the rounding error of
+// the last change.
 alias Slow = vec2f;
 
 fn slow_add(slow: Slow, change: f32) -> Slow {
@@ -11,12 +13,13 @@ fn slow_add(slow: Slow, change: f32) -> Slow {
     return Slow(value, wanted - opaque(value - slow.x));
 }
 
-// The source or the cell that this invocation runs, as a sender.
+// The outgoing synapse of the source or cell that this invocation runs.
 struct Unit {
     p: Slow,
     rate: Slow,
     spikes: f32,
-    // The resource missing after the last release, and the step of that.
+    // The share of the resource that was missing after the last release. `since` is that release's
+    // step.
     missing: f32,
     since: u32,
 }

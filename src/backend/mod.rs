@@ -1,4 +1,8 @@
-//! Where kernels run. A backend knows no model.
+//! The backends, on which kernels run: a GPU, the processor's vector units, or scalar f64. A
+//! backend knows no model.
+//!
+//! `gpu` runs shaders. `real` and `simd` give hand-written host code its *lanes*: numbers that are
+//! computed side by side in a vector. `watch` lets a batch report progress and be stopped.
 
 pub mod gpu;
 mod real;
@@ -47,7 +51,7 @@ pub enum Engine {
 }
 
 impl Engine {
-    /// Where work that must stay on the host runs.
+    /// The backend for work that must stay on the host.
     pub fn host(&self) -> Result<Host> {
         match self {
             Self::Gpu(_) => Host::cpu(),

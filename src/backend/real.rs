@@ -1,4 +1,4 @@
-//! The numbers that a kernel computes with: one f64, or lanes of f32.
+//! Traits with which hand-written host code is generic over its numbers: one f64, or lanes of f32.
 
 use std::ops::{Add, AddAssign, BitAnd, Div, Mul, Neg, Sub};
 
@@ -38,8 +38,8 @@ pub trait Real: Number + AddAssign {
     type Mask: Mask<Self>;
     const WIDTH: usize;
 
-    /// Compiles a hot loop for the processor's instructions. The closure, and all that it calls
-    /// but for other such loops, must be `#[inline(always)]`.
+    /// Runs the loop `hot`, compiled for the processor's instructions. The closure and all that it
+    /// calls must be `#[inline(always)]`, except for other loops that call `vectorize` themselves.
     fn vectorize<R>(isa: Self::Isa, hot: impl FnOnce() -> R) -> R;
 
     fn splat(isa: Self::Isa, value: f64) -> Self;
@@ -128,7 +128,7 @@ impl<V: Real> Sum<V> {
         }
     }
 
-    /// Knuth's two-sum.
+    /// Adds `term` by Knuth's two-sum.
     #[inline(always)]
     pub fn add(&mut self, term: V) {
         let high = self.high + term;

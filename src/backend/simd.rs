@@ -9,7 +9,7 @@ use super::VectorWork;
 use super::real::{Mask, Number, Real};
 use crate::error::{Error, Result, suggestion};
 
-/// Names a narrower instruction set than the processor's best.
+/// The environment variable that selects a narrower instruction set than the processor's best.
 const OVERRIDE: &str = "KINSWEEP_SIMD";
 
 pub fn choose_level() -> Result<Level> {
@@ -47,7 +47,8 @@ pub fn name(level: Level) -> String {
         .to_lowercase()
 }
 
-/// Each instruction set is one more copy of every kernel, so SSE4.2 makes do with SSE2's.
+/// Runs `kernel` with the vectors of `level`. Each instruction set adds a copy of every kernel to
+/// the program, so SSE4.2 uses the copy for SSE2.
 #[cfg(target_arch = "x86_64")]
 pub fn run<K: VectorWork>(level: Level, kernel: K) -> K::Output {
     match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
@@ -149,7 +150,8 @@ impl<S: Simd> Real for VectorPair<S> {
         isa.vectorize(
             #[inline(always)]
             || {
-                // Unless a vector lives on the stack, LLVM leaves it unaligned, and spills run far slower.
+                // Unless a vector lives on the stack, LLVM leaves the stack unaligned, and spills
+                // run far slower.
                 std::hint::black_box(&mut S::f32s::splat(isa, 0.0));
                 hot()
             },

@@ -12,7 +12,7 @@ const PARTS: f64 = 65_536.0;
 /// Why a batch has no results.
 #[derive(Debug)]
 pub enum Halt {
-    /// It does not fit the device. A smaller one may.
+    /// The batch does not fit the device. A smaller one may.
     TooLarge,
     Stopped,
     /// The device was lost or hangs. It may work again once it is opened anew.
@@ -36,7 +36,7 @@ impl From<Halt> for Error {
 /// What the batches of one run share with whoever waits for them.
 #[derive(Default)]
 pub struct Signals {
-    /// Set by the user.
+    /// Set when the user interrupts the run.
     pub interrupt: Arc<AtomicBool>,
     is_abandoned: AtomicBool,
     progress: AtomicU64,
@@ -81,7 +81,7 @@ pub struct Watch<'a> {
 }
 
 impl Watch<'_> {
-    /// Reports work worth `instances`, and says whether to go on.
+    /// Reports progress equal to `instances` whole instances. Fails if the run is to stop.
     pub fn advance(&self, instances: f64) -> Result<(), Halt> {
         let parts = (instances * PARTS) as u64;
         self.reported.fetch_add(parts, Relaxed);
@@ -99,7 +99,7 @@ impl Watch<'_> {
             .fetch_max(took.as_nanos() as u64, Relaxed);
     }
 
-    /// The longest such time, or zero on the host.
+    /// The longest time given to [`Watch::note_least_dispatch`], or zero on the host.
     pub fn least_dispatch(&self) -> Duration {
         Duration::from_nanos(self.least_dispatch_nanos.load(Relaxed))
     }

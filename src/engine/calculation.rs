@@ -1,4 +1,4 @@
-//! A value of a graph that has no state, worked out in f64 for many rows of inputs.
+//! Evaluates a formula that has no state, in f64, for many rows of inputs, without a kernel.
 
 use super::host::formulas::HostFormulas;
 use super::language::builder::Builder;
@@ -13,7 +13,8 @@ impl Calculation {
         Self(HostFormulas::new(builder, &[value.id]))
     }
 
-    /// Adds the values for so many `rows` to `values`. `input` is given a position and a row.
+    /// Evaluates the formula for `rows` rows, and appends the results to `values`.
+    /// `input(position, row)` supplies each input.
     pub fn append(&self, rows: usize, input: impl Fn(usize, usize) -> f64, values: &mut Vec<f32>) {
         let leaf = |_, leaf, row| match leaf {
             Node::Input(position) => input(position, row),

@@ -1,4 +1,5 @@
-//! A compiled kernel, and a task for it.
+//! A [`Kernel`] is a model's program, compiled for one backend. A [`Task`] pairs it with the
+//! instances that it is to run.
 
 use std::ops::Range;
 
@@ -20,7 +21,7 @@ use crate::backend::{Engine, Host};
 #[derive(Debug, Clone, Copy)]
 pub enum Target {
     Reference,
-    /// In native code, where this processor and this system allow it.
+    /// Native f32 code where the processor and the system allow it, and else the interpreter.
     Cpu(Level),
     #[cfg(test)]
     Interpreter(Level),
@@ -42,12 +43,12 @@ impl Target {
         }
     }
 
-    /// Whether it takes the slow and exact way wherever there is one.
+    /// Whether this is the reference, for which models choose exact methods over fast ones.
     pub fn is_exact(self) -> bool {
         matches!(self, Self::Reference)
     }
 
-    /// Tells the kinds of target apart.
+    /// A key that differs between the CPU, the GPU and the reference, for caching kernels.
     pub fn rank(self) -> usize {
         usize::from(self.is_gpu()) + 2 * usize::from(self.is_exact())
     }
@@ -64,7 +65,7 @@ pub struct Kernel {
     pub(super) inboxes: usize,
     pub(super) given: HostFormulas,
     fed: HostFormulas,
-    /// By array: its words among the results.
+    /// For each array, the range of result words that it fills. It is empty unless it is a result.
     results: Vec<Range<usize>>,
 }
 
@@ -154,8 +155,9 @@ pub struct Task<'a> {
 }
 
 impl Task<'_> {
-    /// Gives `fed` a row for each of `steps`, and for the step after the last of the run. Each
-    /// starts with what `lead` gives for its step.
+    /// Fills `fed` with one row of precomputed values for each of `steps`, and one more row if the
+    /// run ends there. Each row starts with what `lead` returns for its step. `number` identifies
+    /// this task to `exchange`.
     pub(super) fn feed<F: Float, const LEAD: usize>(
         &self,
         steps: Range<usize>,
@@ -193,7 +195,7 @@ impl Task<'_> {
         formulas.evaluate(len, |leaf, _, step| leaves[leaf][step], store);
     }
 
-    /// As [`Task::feed`], where each row starts with the number of its step.
+    /// Like [`Task::feed`], with the step's number at the start of each row, as host code expects.
     pub(super) fn feed_host<F: Float>(
         &self,
         steps: Range<usize>,

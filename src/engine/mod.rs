@@ -7,6 +7,20 @@
 //! ```text
 //! language -> compile -> host (interpreter, native) or device (WGSL)
 //! ```
+//!
+//! Terms used throughout:
+//!
+//! - An *instance* is one simulation, described by a row of numbers, its *inputs*.
+//! - A *kernel* is the program that each instance runs. To *state* it is to write it with a
+//!   [`Builder`].
+//! - A [`Task`] is a kernel with the instances that run it. A *lane* is one instance's place among
+//!   those that run side by side.
+//! - A *signal* is a series that the host supplies, one value per step, the same for all instances.
+//! - The host precomputes values in f64. They are *given* if they depend only on the instance, and
+//!   *fed* if they depend only on the step.
+//! - A *channel* is a value that the kernel samples as it runs. A *result* is read after the run.
+//! - A *span* is a stretch of [`SPAN`] steps, after which partial sums join their totals.
+//! - A *word* is 32 bits: an integer in the language, or any one number in memory.
 
 mod calculation;
 mod compile;

@@ -7,7 +7,8 @@ use super::language::builder::Outlet;
 use super::language::op::{Float, Kind};
 use crate::backend::gpu::Resident;
 
-/// The host's side of some running tasks, each of which it knows by its position among them.
+/// Supplies signals to running tasks, and receives their samples. A task is identified by its
+/// position in the list that was run.
 pub trait Exchange {
     /// Fills `values` with a signal from step `first` on. Steps are asked for in order, and the
     /// step after the last one too.
@@ -21,7 +22,7 @@ pub trait Exchange {
 /// For tasks that have no signals and no samples.
 impl Exchange for () {}
 
-/// The numbers that make each instance.
+/// The inputs of a task: one row of numbers for each instance.
 pub struct Inputs {
     pub(super) instances: usize,
     width: usize,
@@ -29,7 +30,7 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    /// `values` has a row for each of so many `instances`, of which there is at least one.
+    /// `values` holds the rows one after another. There must be at least one instance.
     pub fn new(instances: usize, values: Vec<f64>) -> Self {
         Self {
             instances,
@@ -46,7 +47,7 @@ impl Inputs {
 /// Numbers that all instances share. A GPU is sent them only once.
 #[derive(Default)]
 pub struct SharedTable {
-    /// Empty if f32 holds them exactly.
+    /// The values in f64. Empty if f32 holds them exactly.
     exact: Vec<f64>,
     pub(super) single: Resident,
 }
@@ -110,10 +111,10 @@ impl Numbers<'_> {
 /// Some samples of all channels, for some of a task's instances.
 pub struct Samples<'a> {
     pub samples: Range<usize>,
-    /// Positions among the task's instances.
+    /// The instances that are covered, as positions among the task's instances.
     pub lanes: Range<usize>,
     pub(super) numbers: Numbers<'a>,
-    /// From one sample to the next, and from one channel to the next.
+    /// The distance in `numbers` from one sample to the next, and from one channel to the next.
     pub(super) strides: [usize; 2],
 }
 
@@ -124,7 +125,7 @@ impl Samples<'_> {
         self.numbers.get(Kind::Real, row + lane - self.lanes.start)
     }
 
-    /// One sample of all lanes.
+    /// One sample of one channel, with a value for each of `lanes`.
     #[inline]
     pub fn row(&self, sample: usize, channel: usize) -> Cow<'_, [f32]> {
         let first = (sample - self.samples.start) * self.strides[0] + channel * self.strides[1];
@@ -138,15 +139,15 @@ impl Samples<'_> {
 
 /// The results of a finished task.
 pub struct Outcome {
-    /// By word and then instance.
+    /// The results, indexed by word and then by instance.
     pub(super) numbers: Numbers<'static>,
     pub(super) instances: usize,
-    /// By array: its first word.
+    /// The first result word of each array.
     pub(super) starts: Vec<usize>,
 }
 
 impl Outcome {
-    /// `lane` is a position among the task's instances.
+    /// A result of the instance at position `lane` of the task.
     #[inline]
     pub fn get(&self, outlet: Outlet, lane: usize) -> f64 {
         self.entry(outlet, 0, lane)

@@ -28,7 +28,7 @@ pub fn run(
     tasks.iter().enumerate().map(run_one).collect()
 }
 
-/// A task on the host that goes on only as far as it is asked to.
+/// A task on the host that the caller advances piece by piece.
 pub struct HostRun<'a>(Precision<'a>);
 
 enum Precision<'a> {
@@ -45,7 +45,7 @@ impl<'a> HostRun<'a> {
         })
     }
 
-    /// Runs up to step `end`. `exchange` knows this task by its `number`.
+    /// Runs up to step `end`. `number` identifies this task to `exchange`.
     pub fn advance_to(&mut self, end: usize, number: usize, exchange: &mut dyn Exchange) {
         match &mut self.0 {
             Precision::Single(run) => run.advance_to(end, number, exchange),

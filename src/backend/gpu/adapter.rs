@@ -15,7 +15,7 @@ pub fn adapters() -> Vec<Adapter> {
         let backends = descriptor().backends & among;
         let instance = Instance::new(InstanceDescriptor {
             backends,
-            // The default checks indirect calls, of which there are none, with two more shaders.
+            // The default flags compile two more shaders to check indirect calls. We make none.
             flags: InstanceFlags::empty().with_env(),
             ..descriptor()
         });
@@ -46,8 +46,8 @@ pub fn is_hardware(adapter: &Adapter) -> bool {
     adapter.get_info().device_type != DeviceType::Cpu
 }
 
-/// Whether the outcome of [`choose_adapter`] gives reason to expect more than from the processor.
-/// A job that was given a GPU has reason to, even if it then finds none.
+/// Whether the outcome of [`choose_adapter`] is likely to be faster than the processor. A Slurm job
+/// that was given a GPU counts as promising even if no adapter was found.
 pub fn is_promising(found: &Result<Adapter>) -> bool {
     match found.as_ref().map(Adapter::get_info) {
         Ok(info) => info.device_type == DeviceType::DiscreteGpu || info.name.starts_with("Apple"),
@@ -77,7 +77,8 @@ pub fn describe(adapter: &Adapter) -> String {
         .join(", ")
 }
 
-/// The adapter that `wanted` counts or names, or else the one that Slurm gave, or else the first.
+/// The adapter whose position or name is `wanted`, or else the one that Slurm gave, or else the
+/// first.
 pub fn choose_adapter(wanted: Option<&str>) -> Result<Adapter> {
     let adapters = adapters();
     if let (None, Some(allocation)) = (wanted, Allocation::of_this_job()) {

@@ -13,7 +13,7 @@ const NVIDIA: u32 = 0x10de;
 const LIST: &str = "CUDA_VISIBLE_DEVICES";
 
 pub struct Allocation {
-    /// Numbers or UUIDs. There may be none.
+    /// The GPUs' numbers or UUIDs from `CUDA_VISIBLE_DEVICES`. The list may be empty.
     listed: Vec<String>,
 }
 
@@ -40,7 +40,7 @@ impl From<AdapterInfo> for Card {
 }
 
 impl Allocation {
-    /// A job script sets this if it asked for a GPU, since not every cluster tells.
+    /// The variable that a job script sets if it asked for a GPU, since not every cluster says so.
     pub const MARK: &str = "KINSWEEP_GIVEN_GPU";
 
     pub fn of_this_job() -> Option<Self> {

@@ -11,7 +11,8 @@ use super::job::{Job, Resident};
 use crate::backend::Halt;
 
 const WORD_BYTES: u64 = 4;
-/// Each dispatch of one submission has its own [`DispatchClock`], at an offset that every device allows.
+/// The distance between the [`DispatchClock`]s of one submission: an alignment that every device
+/// accepts.
 pub(super) const CLOCK_BYTES: usize = 256;
 pub(super) const MOST_DISPATCHES: usize = 256;
 
@@ -35,7 +36,7 @@ pub(super) struct Readable {
 
 /// A job on the device.
 pub(super) struct Loaded {
-    /// Each with its number of workgroups.
+    /// The pipeline of each pass, with its number of workgroups.
     pub passes: Vec<(ComputePipeline, u32)>,
     pub bindings: BindGroup,
     pub clocks: Buffer,
@@ -46,7 +47,7 @@ pub(super) struct Loaded {
 }
 
 impl Readable {
-    /// Makes the first `words` ready for [`Gpu::read`], or all of them.
+    /// Copies the first `words` words, or all if `None`, to where [`Gpu::read`] can read them.
     pub fn copy(&self, encoder: &mut wgpu::CommandEncoder, words: Option<usize>) {
         let bytes = words.map_or(self.mapped.size(), |words| words as u64 * WORD_BYTES);
         encoder.copy_buffer_to_buffer(&self.on_device, 0, &self.mapped, 0, bytes);
@@ -54,7 +55,7 @@ impl Readable {
 }
 
 impl Gpu {
-    /// The one that these jobs share.
+    /// Allocates the mailbox buffer that these jobs share.
     pub(super) fn mailbox(&self, jobs: &[Job]) -> Result<Buffer, Halt> {
         let words = jobs.iter().map(|job| job.words.mailbox).fold(0, usize::max);
         self.check_sizes(&[words])?;
@@ -69,7 +70,7 @@ impl Gpu {
         }
     }
 
-    /// With room for a `slice` of so many steps.
+    /// Puts `job` on the device, with buffers for slices of up to `slice` steps.
     pub(super) fn load(&self, job: &Job, mailbox: &Buffer, slice: usize) -> Result<Loaded, Halt> {
         let (words, instances) = (job.words, job.instances);
         let samples = words.channels * slice.div_ceil(job.every);
@@ -182,7 +183,7 @@ impl Gpu {
         })
     }
 
-    /// What the submission `copied` has made ready: the first `words`, or all of them.
+    /// Waits for the submission `copied`, and reads the first `words` words, or all if `None`.
     pub(super) fn read<T: Pod>(
         &self,
         readable: &Readable,

@@ -52,7 +52,7 @@ pub struct Gpu {
     is_hardware: bool,
     /// Whether kernels are left out, so that the host's share of the work can be timed.
     pub(super) is_idle: bool,
-    /// By source text and entry point.
+    /// The compiled pipelines, keyed by source text and entry point.
     pipelines: Mutex<HashMap<(String, &'static str), ComputePipeline>>,
     /// Held while a job dispatches, so that it times its own work alone.
     turn: Mutex<()>,
@@ -323,7 +323,7 @@ fn compute_limits(adapter: &wgpu::Adapter) -> wgpu::Limits {
     wgpu::Limits::defaults().or_worse_values_from(&adapter.limits())
 }
 
-/// What these locks guard stays valid even if a thread panicked.
+/// Locks `mutex` even if it is poisoned: what these locks guard stays valid after a panic.
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -10,25 +10,25 @@ use super::device::Gpu;
 use super::job::{Job, Readback, Slices};
 use crate::backend::{Halt, Watch};
 
-/// The time to aim for between two waits. Display watchdogs bite at about 2 s.
+/// The time that a slice should take. Display watchdogs reset a GPU after about 2 s.
 const SLICE_TIME: Duration = Duration::from_millis(40);
 const MAX_GROWTH: f64 = 8.0;
 /// Three quarters of the loop iterations that Mesa's software drivers allow one invocation.
 const LOOP_BUDGET: usize = 49_152;
-/// The words of samples, and of what is fed, in one slice of all jobs together.
+/// The most words of samples and fed values in one slice, over all jobs together.
 const SLICE_WORDS: usize = 8 << 20;
 
-/// How time is cut, in steps.
+/// The limits on the length of dispatches and slices, in steps.
 struct Cuts {
-    /// Slices are multiples of this.
+    /// The shortest slice. Longer ones are multiples of it.
     least: usize,
     longest_dispatch: usize,
     longest_slice: usize,
 }
 
 impl Gpu {
-    /// Threads that call this at once take turns on the device. Each uploads and reads back
-    /// while another's kernels run.
+    /// Runs `jobs` to their ends. Threads that call this at once take turns on the device, and each
+    /// uploads and reads back while another's kernels run.
     pub fn run(
         &self,
         jobs: &[Job],
@@ -90,7 +90,7 @@ impl Gpu {
         }
     }
 
-    /// Gives the time that the device took.
+    /// Runs one slice of all jobs, and returns the time that the device took.
     fn run_slice(
         &self,
         jobs: &[Job],
@@ -187,12 +187,12 @@ impl Gpu {
     }
 }
 
-/// The steps of a slice that a job has.
+/// The steps of `slice` that come before the job's end.
 fn within(slice: &Range<usize>, job: &Job) -> Range<usize> {
     slice.start.min(job.steps)..slice.end.min(job.steps)
 }
 
-/// One for each dispatch of a slice.
+/// The bytes of one [`DispatchClock`] for each dispatch of a slice.
 fn clocks(job: &Job, slice: &Range<usize>, cuts: &Cuts) -> Vec<u8> {
     let (steps, mut bytes) = (within(slice, job), Vec::new());
     for start in steps.clone().step_by(cuts.longest_dispatch) {

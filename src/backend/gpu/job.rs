@@ -12,9 +12,9 @@ pub struct Job<'a> {
     pub passes: Vec<Pass>,
     pub table: &'a Resident,
     pub instances: usize,
-    /// The instances of the sweep that it counts for.
+    /// How many instances of the sweep the job counts for in the progress report.
     pub progress: usize,
-    /// By word and then instance.
+    /// The instances' inputs, indexed by word and then by instance.
     pub inputs: Vec<u32>,
     pub words: Words,
     /// The steps from one sample to the next.
@@ -50,14 +50,14 @@ impl Pass {
 #[derive(Default, Clone, Copy)]
 pub struct Words {
     pub state: usize,
-    /// For all instances together. Jobs that have a mailbox share it, and so run in turn.
+    /// The size for all instances together. Jobs that have a mailbox share it, and so run in turn.
     pub mailbox: usize,
     pub outputs: usize,
-    /// Not counting the first, which is the runtime's.
+    /// Excludes the first tally, in which the runtime counts the steps.
     pub tallies: usize,
-    /// For each step, and shared by all instances.
+    /// The words per step, which all instances share.
     pub fed: usize,
-    /// For each sample.
+    /// The words per sample.
     pub channels: usize,
 }
 
@@ -84,12 +84,13 @@ impl Resident {
 /// What goes to running jobs and comes from them, one slice of time after another. A device thus
 /// never holds a whole trace.
 pub trait Slices {
-    /// The rows of `fed` for these steps. With the last step comes one more.
+    /// Returns a row of the shader's `fed` buffer for each of `steps`, and one more row if the job
+    /// ends there.
     fn feed(&mut self, _job: usize, _steps: Range<usize>) -> Vec<f32> {
         Vec::new()
     }
 
-    /// `values` is by sample, channel and instance.
+    /// Receives a slice's samples. `values` is indexed by sample, channel and instance.
     fn take(&mut self, _job: usize, _samples: Range<usize>, _values: &[f32]) {}
 }
 

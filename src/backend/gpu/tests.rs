@@ -1,4 +1,4 @@
-//! The runtime's guards, and how well it would use a large GPU, tried with a kernel made for that.
+//! Tests the GPU runtime's guards, and how well it would use a large GPU, with a small test kernel.
 
 use std::ops::Range;
 

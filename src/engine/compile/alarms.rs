@@ -1,7 +1,8 @@
-//! Takes out of the step the branches that wait for a known step, so that the rest is straight code.
+//! Takes out of the step the branches that wait for a known step, so that the rest has no branch.
 //!
-//! An *alarm* is a variable that the step compares with its own number, and sets only where they
-//! are equal. Until that step comes, nothing behind the comparison can happen.
+//! An *alarm* is a variable that holds a future step. The step routine compares it with the step
+//! number, and sets it only where the two are equal. Until that step comes, nothing behind the
+//! comparison can happen.
 
 use crate::engine::language::graph::{Graph, Id, Memory, Node};
 use crate::engine::language::op::Op;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::engine::language::graph::{Graph, Id, Memory, Node};
 use crate::engine::language::program::{Lifespan, Program, Statement};
 
-/// What is known to be needed.
+/// The nodes and the memory found so far that a result or a sample depends on.
 #[derive(Default)]
 struct Needs {
     nodes: HashSet<Id>,
@@ -52,7 +52,7 @@ pub fn remove_unused(graph: &Graph, program: &mut Program) {
 }
 
 impl Needs {
-    /// Adds what the statements that have an effect need. Says whether there is any such.
+    /// Adds what is needed by the statements that have an effect. Returns whether any has one.
     fn add(&mut self, graph: &Graph, statements: &[Statement]) -> bool {
         let mut has_effect = false;
         for statement in statements.iter().rev() {

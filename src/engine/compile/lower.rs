@@ -14,7 +14,7 @@ use crate::engine::language::value::{Value, Word};
 pub enum Arithmetic {
     /// f64, with the functions of the standard library.
     Double,
-    /// f32, on a processor that can or cannot fuse.
+    /// f32 on the host. `fuses` says whether the processor has a fused multiply-add.
     Single { fuses: bool },
     /// f32, with exp2 and log2 in hardware.
     Shader,
@@ -71,7 +71,8 @@ fn operation(graph: &Graph, op: Op, operands: [Id; 3], arithmetic: Arithmetic) -
     }
 }
 
-/// The power of two nearest to 2^x, and what is left of x. At -127 it is 0, and at 128 infinite.
+/// Returns 2^n and x - n, where n is the whole number nearest to x. The power is 0 at n = -127, and
+/// infinite at n = 128.
 fn nearest_power(x: Value<'_>) -> (Value<'_>, Value<'_>) {
     // Adding this rounds to a whole number, whose lowest bits are then the power's exponent.
     const ROUNDER: f64 = (3 << 22) as f64 + 127.0;
@@ -106,7 +107,7 @@ fn log2(x: Value<'_>) -> Value<'_> {
     (x.above(0.0) & x.is_moderate()).select(finite, otherwise)
 }
 
-/// WGSL's own sine is specified only to 2^-11.
+/// sin(2 pi x) as a polynomial, since WGSL's own sine is specified only to 2^-11.
 fn sin_turns(x: Value<'_>) -> Value<'_> {
     let centred = x - (x + 0.5).floor();
     let angle = centred.clamp(-0.5 - centred, 0.5 - centred) * TAU;
@@ -114,8 +115,8 @@ fn sin_turns(x: Value<'_>) -> Value<'_> {
     (angle * angle).polynomial(&series) * angle
 }
 
-/// The graph with two operations made one where they can be, and where each node has gone. Only if
-/// it `fuses` does that include products, which changes their rounding.
+/// Merges pairs of operations into one, and returns the new graph with each old node's new id.
+/// Multiply-adds are merged only if `fuses` is set, since that changes their rounding.
 fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
     let (graph, mut fused) = (Graph::default(), Vec::<Id>::with_capacity(plain.size()));
     for id in (0..plain.size() as u32).map(Id) {

@@ -1,4 +1,8 @@
-//! Turns a stated kernel into a list of what to compute where, which a backend then translates.
+//! Compiles the graph and program of a kernel into ordered statements, which a backend translates.
+//!
+//! `lower` rewrites the graph for the target's arithmetic, and `liveness` drops unused code.
+//! `alarms` takes rare branches out of the host's step, and `schedule` decides where each node is
+//! computed.
 
 mod alarms;
 mod liveness;
@@ -11,16 +15,17 @@ use super::language::graph::{Graph, Id, Node};
 use super::language::program::{Program, Statement};
 pub use lower::Arithmetic;
 
-/// A kernel with only what its results need, each node in its place.
+/// A compiled kernel: only what its results need, with a statement for each node to compute.
 pub struct Scheduled {
     pub graph: Graph,
     pub program: Program,
-    /// The nodes of the stated graph that the host works out for each instance, and for each step.
+    /// The nodes of the original graph that the host precomputes: `given` once per instance, `fed`
+    /// once per step.
     pub given: Vec<Id>,
     pub fed: Vec<Id>,
-    /// Where each [`Node::Given`] and [`Node::Fed`] is among those.
+    /// The position of each [`Node::Given`] in `given`, and of each [`Node::Fed`] in `fed`.
     pub positions: HashMap<Node, usize>,
-    /// Where each list starts among `given`.
+    /// The position in `given` at which each of the program's lists starts.
     pub lists: Vec<usize>,
 }
 

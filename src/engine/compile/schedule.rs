@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::program::Statement;
 
-/// `statements` with a `Let` for every node that they use, but for constants and those `at_hand`.
+/// Returns `statements` with a `Let` before the first use of each node. Constants need none, nor do
+/// the nodes in `at_hand`, which are computed already.
 pub fn place_nodes(
     graph: &Graph,
     statements: &[Statement],
@@ -51,7 +52,7 @@ impl Placement<'_> {
         self.placed.push(statement);
     }
 
-    /// A branch or a loop, at whose end `last` must be at hand.
+    /// Schedules the body of a branch or a loop. The nodes in `last` are computed by its end.
     fn inner(&self, body: &[Statement], last: &[Id]) -> Vec<Statement> {
         let mut scope = Placement {
             at_hand: self.at_hand.clone(),

@@ -1,4 +1,5 @@
-//! Runs ensembles on a GPU, as jobs that share one mailbox and take turns in each window:
+//! Runs ensembles on a GPU. The jobs share one buffer, the *mailbox*, which holds all channels and
+//! inboxes. They take turns in each window:
 //!
 //! ```text
 //! each task, for all ensembles at once -> deliver, for each sheet of synapses -> tap
@@ -13,7 +14,7 @@ use crate::backend::gpu::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices
 use crate::backend::{Halt, Watch};
 use crate::engine::device::run::job_of;
 
-/// The values that one invocation adds up for a tap.
+/// The most values that one invocation adds up for a tap.
 const ADDED_AT_ONCE: usize = 128;
 
 pub fn run(
@@ -61,16 +62,16 @@ pub fn run(
     Ok((0..ensembles.len()).map(ending).collect())
 }
 
-/// Some values of a channel that one invocation adds up.
+/// The part of a tap's sum that one invocation adds up.
 struct Partial {
     ensemble: usize,
     tap: usize,
-    /// As `shaders/coupled/tap.wgsl` reads them.
+    /// The invocation's inputs, in the order in which `shaders/coupled/tap.wgsl` reads them.
     words: [usize; 4],
 }
 
 impl MailboxLayout<'_> {
-    /// `job` as one of those that take turns.
+    /// Makes `job` share the mailbox and advance one window per dispatch, in turn with the others.
     fn in_turn<'j>(&self, job: Job<'j>) -> Job<'j> {
         Job {
             words: Words {

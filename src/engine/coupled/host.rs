@@ -13,17 +13,18 @@ use crate::engine::language::op::Float;
 use crate::engine::language::program::SPAN;
 use crate::engine::numbers::{Numbers, Outcome};
 
-/// A longer window saves few loads of the state, and its ports take more of the cache.
+/// In steps. A longer window would save few loads of the state, and take more of the cache.
 const LONGEST_WINDOW: usize = 4;
 
-/// A task on its way.
+/// One task of the ensemble, with its state during the run.
 struct RunningTask<'a, F: Float> {
     task: Task<'a>,
     machine: &'a Machine,
     groups: Vec<LaneGroup<'a, F>>,
     scratch: Scratch<F>,
     fed: Vec<F>,
-    /// By group, and step of the window: the channels, and then the inboxes.
+    /// The rows of the channels and then of the inboxes, for each group and each step of the
+    /// window.
     ports: Vec<Row<F>>,
     rows_per_group: usize,
     outboxes: Vec<Outbox<F>>,
@@ -33,18 +34,19 @@ struct RunningTask<'a, F: Float> {
 /// What has been recorded in a channel that a route sends.
 struct Outbox<F> {
     channel: usize,
-    /// The position of the tap of its sum, if there is one.
+    /// The position of the tap that sums this channel, if there is one.
     tap: Option<usize>,
-    /// A ring by step: each source whose value is not 0, with that value.
+    /// A ring buffer over steps. Each entry lists the sources whose value was not 0, with the
+    /// value.
     sent: Vec<Vec<(u32, F)>>,
 }
 
-/// The sum of any other channel over all groups, lane by lane.
+/// The sum over all groups, lane by lane, of a channel that is tapped but that no route sends.
 struct LaneSums<F> {
     channel: usize,
-    /// The position of its tap.
+    /// The position of the tap that receives the sum.
     tap: usize,
-    /// By step of the window.
+    /// One row of sums for each step of the window.
     rows: [Row<F>; LONGEST_WINDOW],
 }
 
@@ -125,10 +127,11 @@ fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [Running
     members[route.inbox.task].ports = ports;
 }
 
-/// Brings the sources' first targets into the cache all at once, instead of waiting for each in turn.
+/// Prefetches the first targets of all sending sources, so that their cache misses overlap.
 fn fetch_targets<F>(synapses: &Synapses, sent: &[(u32, F)]) {
     const WORDS_PER_LINE: usize = 16;
-    /// From there on the processor sees what is coming.
+    /// The cache lines to fetch for each source. The processor's own prefetcher takes over after
+    /// them.
     const LINES: usize = 8;
 
     let rows = sent
@@ -138,7 +141,7 @@ fn fetch_targets<F>(synapses: &Synapses, sent: &[(u32, F)]) {
     std::hint::black_box(firsts.fold(0, |all, target| all | target));
 }
 
-/// For a `step`, which lies at this `offset` in the window.
+/// Writes each tap's value at `step` into `values`. `offset` is the step's position in the window.
 fn read_taps<F: Float>(
     members: &mut [RunningTask<F>],
     taps: &[Tap],
@@ -167,7 +170,7 @@ fn read_taps<F: Float>(
     }
 }
 
-/// Adds by halves, which a processor does for many lanes at once.
+/// Sums a row by repeatedly adding its two halves, which vectorizes well.
 fn total<F: Float>(row: Row<F>) -> f64 {
     let mut parts: [f64; LANES] = row.0.map(Into::into);
     for half in (0..LANES.ilog2()).rev().map(|power| 1 << power) {
@@ -221,9 +224,10 @@ where
         }
     }
 
-    /// Goes through a window. What has been fed starts at step `first_fed`.
+    /// Runs the `steps` of one window. The first row of `fed` belongs to step `first_fed`.
     fn advance(&mut self, steps: &Range<usize>, first_fed: usize) {
-        // These places of the rings held what has just arrived by the slowest routes.
+        // Free the ring entries of these steps: even the slowest route has delivered what they
+        // held.
         for Outbox { sent, .. } in &mut self.outboxes {
             let len = sent.len();
             steps.clone().for_each(|step| sent[step % len].clear());
@@ -253,7 +257,7 @@ where
         });
     }
 
-    /// The last slice that was fed had so many steps.
+    /// Collects the results. `slice` is the number of steps in the last slice that was fed.
     fn finish(mut self, slice: usize) -> Outcome {
         let words = self.task.kernel.result_words() * self.task.inputs.instances;
         let mut results = vec![F::default(); words];
@@ -281,7 +285,8 @@ fn add_lanes<F: Float>(sums: &mut Row<F>, row: &Row<F>) {
 }
 
 impl<F: Float> Outbox<F> {
-    /// `first` is the source in the row's first lane.
+    /// Queues the row's values that are not 0 as sent at `step`. `first` is the source in its first
+    /// lane.
     #[inline(always)]
     fn post(&mut self, step: usize, row: &Row<F>, first: usize) {
         let is_sent = |value: &F| *value != F::default();

@@ -1,6 +1,6 @@
-//! Where a GPU's mailbox holds the channels and the inboxes of ensembles, and in what fixed point.
+//! The layout of the *mailbox*: the GPU buffer that holds the channels and inboxes of ensembles.
 //!
-//! An inbox is a whole number of 64 bits, so the order in which things arrive cannot matter.
+//! An inbox is a 64-bit fixed-point number, so the order of arrivals cannot change its sum.
 
 use std::ops::Range;
 
@@ -10,20 +10,23 @@ use crate::backend::gpu::Readback;
 use crate::engine::kernel::Task;
 use crate::engine::numbers::Outcome;
 
-/// A delivery has one bit for each step.
+/// In steps. The shader that delivers has one bit of a word for each step of the window.
 const LONGEST_WINDOW: usize = 32;
-/// In the fixed point: what typically arrives, and the least that the largest amount may be.
+/// In fixed-point units: `TYPICAL` is the size of a typical arrival. An inbox's largest arrival
+/// must reach `LEAST_RESOLVED`, and its sum must stay below `LARGEST_SUM`.
 const TYPICAL: f64 = (1 << 26) as f64;
 const LEAST_RESOLVED: f64 = (1 << 12) as f64;
 const LARGEST_SUM: f64 = (1u64 << 62) as f64;
 
-/// Where one task of all ensembles is in the mailbox.
+/// The part of the mailbox for one task, in which its instances of all ensembles lie side by side.
 pub struct TaskRegion {
     /// Where each ensemble's instances start, and where the last one's end.
     firsts: Vec<usize>,
-    /// The first word of the inboxes, which are by step of the ring, inbox, half and instance.
+    /// The first word of the inboxes. They are indexed by step of the ring, inbox, 32-bit half and
+    /// instance.
     inboxes_at: usize,
-    /// Likewise of the channels, which are by step of the window, channel and instance.
+    /// The first word of the channels. They are indexed by step of the window, channel and
+    /// instance.
     channels_at: usize,
     pub inboxes: usize,
     channels: usize,
@@ -31,10 +34,10 @@ pub struct TaskRegion {
 
 pub struct MailboxLayout<'a> {
     pub ensembles: &'a [Ensemble<'a>],
-    /// By task.
+    /// One region for each task.
     pub regions: Vec<TaskRegion>,
     pub window: usize,
-    /// The steps for which there are inboxes: a power of two, and at least the longest delay.
+    /// The length in steps of the ring of inboxes: a power of two, and at least the longest delay.
     pub ring: usize,
     pub steps: usize,
     pub words: usize,
@@ -49,7 +52,8 @@ impl TaskRegion {
         self.firsts[ensemble]..self.firsts[ensemble + 1]
     }
 
-    /// The word of an ensemble's first instance in the window's first step, and the words of a step.
+    /// Returns the channel's word for an ensemble's first instance in the window's first step, and
+    /// the distance in words from one step to the next.
     pub fn channel(&self, ensemble: usize, channel: usize) -> [usize; 2] {
         let first = channel * self.instances() + self.firsts[ensemble];
         [self.channels_at + first, self.channels * self.instances()]
@@ -101,7 +105,8 @@ impl<'a> MailboxLayout<'a> {
         words.map(|word| word as u32).into()
     }
 
-    /// What 1 stands for in an inbox: a power of two, so that scaling rounds nothing.
+    /// The real value of one fixed-point unit of an inbox. It is a power of two, so that scaling
+    /// rounds nothing.
     pub fn unit(&self, ensemble: usize, inbox: Port) -> f64 {
         let routes = self.ensembles[ensemble].routes.iter();
         let own = routes.filter(|route| route.inbox == inbox);
@@ -124,9 +129,11 @@ impl<'a> MailboxLayout<'a> {
         )
     }
 
-    /// By ensemble: whether no inbox can have overflowed, and each has resolved what it was sent.
+    /// For each ensemble, whether the fixed point sufficed: no inbox can have overflowed, and none
+    /// got only amounts that are too small to resolve.
     pub fn are_in_range(&self, sheets: &[Sheet], readbacks: &[Readback]) -> Vec<bool> {
-        // By ensemble and route. As bits, NaN is the largest of all.
+        // The bits of the largest amount sent, for each ensemble and route. As bits, NaN is the
+        // largest.
         let mut largest = vec![0; self.ensembles.len() * self.ensembles[0].routes.len()];
         for (sheet, readback) in sheets.iter().zip(readbacks) {
             for (instance, share) in sheet.shares.iter().enumerate() {
@@ -154,7 +161,7 @@ impl<'a> MailboxLayout<'a> {
         self.ensembles.iter().map(is_in_range).collect()
     }
 
-    /// `outputs` are by task, word and instance.
+    /// Cuts one ensemble's outcomes out of `outputs`, which are indexed by task, word and instance.
     pub fn outcomes(&self, ensemble: usize, outputs: &[Vec<f32>]) -> Vec<Outcome> {
         let tasks = self.ensembles[ensemble].tasks.iter().zip(&self.regions);
         let outcome = |((task, region), outputs): ((&Task, &TaskRegion), &Vec<f32>)| {

@@ -4,6 +4,10 @@
 //! in a channel, and adds it, a few steps later, to the inboxes of those that each is wired to.
 //! Most steps record 0, which is not sent. Since nothing arrives sooner than the shortest delay,
 //! the tasks go through a *window* of that many steps between two deliveries.
+//!
+//! An *inbox* sums what arrives for one instance in one step. A *tap* reports a channel to the host
+//! in each step. `host` runs ensembles on a core. `device` runs them on a GPU, whose memory
+//! `layout` and `sheets` arrange.
 
 mod device;
 mod host;
@@ -24,9 +28,9 @@ pub struct Port {
     pub number: usize,
 }
 
-/// Whom each source is wired to.
+/// The targets of each source instance, as compressed sparse rows.
 pub struct Synapses {
-    /// Where each source's targets start, and where the last one's end.
+    /// The position in `targets` at which each source's targets start, and then the total count.
     pub starts: Vec<u32>,
     pub targets: Vec<u32>,
 }
@@ -40,18 +44,19 @@ impl Synapses {
 pub struct Route {
     pub channel: Port,
     pub inbox: Port,
-    /// In steps, and at least 1.
+    /// The delay in steps, which is at least 1.
     pub delay: usize,
     /// Multiplies what is sent.
     pub weight: f64,
-    /// The rough size of what arrives through one synapse, from which a GPU takes its fixed point.
+    /// The rough size of what arrives through one synapse. A GPU scales its fixed-point sums by it.
     pub typical: f64,
     pub synapses: Arc<Synapses>,
     /// A further factor for each synapse.
     pub factors: Option<Arc<Vec<f32>>>,
 }
 
-/// What the host hears of a channel in each step.
+/// A value of a channel that the [`Listener`] receives in each step: the sum over all instances, or
+/// one instance's own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Tap {
     /// The sum over all instances.
@@ -59,9 +64,10 @@ pub enum Tap {
     One(Port, usize),
 }
 
-/// Ensembles that run together have the same kernels, and routes between the same ports.
+/// Tasks that run in step, and the routes between them. Ensembles that run together must have the
+/// same kernels, and routes between the same ports.
 pub struct Ensemble<'a> {
-    /// They have the same steps, and take a sample at each.
+    /// All tasks have the same number of steps, and take a sample at every step.
     pub tasks: Vec<Task<'a>>,
     pub routes: Vec<Route>,
 }
@@ -76,22 +82,23 @@ impl Ensemble<'_> {
     }
 }
 
-/// The host's side of running ensembles. It knows a task by its position in its ensemble.
+/// Receives the taps of running ensembles. As an [`Exchange`], it identifies a task by its position
+/// in its ensemble.
 pub trait Listener: Exchange {
     /// Takes one value for each tap, step after step, and says whether the ensemble is to go on.
     fn hear(&mut self, ensemble: usize, step: usize, values: &[f64]) -> ControlFlow<()>;
 }
 
 pub enum Ending {
-    /// By task.
+    /// The ensemble ran to its end. There is one outcome for each task.
     Finished(Vec<Outcome>),
-    /// By the listener.
+    /// The listener stopped the ensemble early.
     Stopped,
-    /// What was sent did not suit a GPU's fixed point.
+    /// The amounts sent were too large or too small for a GPU's fixed-point inboxes.
     OutOfRange,
 }
 
-/// A GPU runs the ensembles together, and a core one after another.
+/// Runs `ensembles` to their ends. A GPU runs them together, and a core one after another.
 pub fn run(
     engine: &Engine,
     ensembles: &[Ensemble],

@@ -1,4 +1,5 @@
-//! Packs the synapses of ensembles into tables that a GPU can bind, each wiring only once.
+//! Packs the synapses of ensembles into *sheets*: tables that are small enough for a GPU to bind.
+//! Routes that have the same synapses share one copy.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,12 +7,12 @@ use std::sync::Arc;
 use super::{Route, Synapses};
 use crate::backend::Halt;
 
-/// The sources whose spikes one workgroup delivers.
+/// The number of sources whose spikes one workgroup delivers.
 pub const SOURCES: usize = 64;
-/// The most that WebGPU lets any device bind.
+/// The size of the largest buffer that every WebGPU device can bind.
 pub const SHEET_WORDS: usize = (128 << 20) / size_of::<u32>();
 
-/// One table, and the work that needs it.
+/// One table of synapses, and the shares of the delivery that read it.
 #[derive(Default)]
 pub struct Sheet {
     pub words: Vec<u32>,
@@ -20,18 +21,20 @@ pub struct Sheet {
     pub widest: usize,
 }
 
-/// Some sources of one route, and where the sheet holds their synapses.
+/// One workgroup's part of a delivery: some sources of one route, and where the sheet holds their
+/// synapses.
 pub struct Share {
     /// A position among the routes that were packed.
     pub route: usize,
     pub sources: Range<usize>,
-    /// The position of each source's first target, and of the end of the last one's.
+    /// Where the sheet lists the position of each source's first target, and then the end of the
+    /// last source's targets.
     pub starts_at: usize,
-    /// How far each factor lies beyond its target, or 0 if there are none.
+    /// The distance in words from a target to its synapse's factor, or 0 if there are no factors.
     pub factors_beyond: usize,
 }
 
-/// No sheet has more than `room` words.
+/// Packs the synapses of `routes` into sheets of at most `room` words.
 pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(&routes[route].synapses);
@@ -77,7 +80,7 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
 }
 
 impl Sheet {
-    /// Gives the positions of the starts, and of the targets.
+    /// Appends the starts and the targets of `sources`, and returns the position of each list.
     fn add_targets(&mut self, synapses: &Synapses, sources: &Range<usize>) -> (usize, usize) {
         let starts = &synapses.starts[sources.start..=sources.end];
         let (starts_at, targets_at) = (self.words.len(), self.words.len() + starts.len());

@@ -29,7 +29,8 @@ pub fn run(
         .collect())
 }
 
-/// `inputs` are by word and then instance.
+/// The GPU job that runs `task`. `inputs` holds the given values, indexed by word and then
+/// instance.
 pub fn job_of<'a>(task: &Task<'a>, instances: usize, inputs: Vec<f32>) -> Job<'a> {
     let Code::Shader(shader) = &task.kernel.code else {
         unreachable!("only a shader runs on a GPU");

@@ -10,11 +10,13 @@ use crate::engine::language::graph::{Id, Memory, Node};
 use crate::engine::language::op::{Kind, Op};
 use crate::engine::language::program::{Lifespan, Routine, SPAN, Statement};
 
-/// So many of an instance's constants stay in registers. The step reads any others where it uses them.
+/// The most given values that stay in registers. The step loads any others where it uses them.
 const MOST_RESIDENT: usize = 112;
-/// A step whose loops can iterate more often than this needs its registers, and hardly notices loads.
+/// If a step's loops can iterate more often than this, no given value stays in a register. Such a
+/// step needs its registers, and hardly notices the loads.
 const LONG_STEP: usize = 1000;
-/// Of the skeleton's two loops in one step, if the lanes of a software driver's vector part ways.
+/// The iterations that the two loops of `shaders/kernel.wgsl` may spend on one step, if the lanes
+/// of a software driver's vector diverge.
 const SKELETON_ITERATIONS: usize = 24;
 
 const ROUTINES: [(Routine, &str); 5] = [
@@ -95,7 +97,7 @@ struct ShaderWriter<'a> {
     depth: usize,
     /// The [`Node::Given`] that stay in registers.
     resident: Vec<Id>,
-    /// By array: its buffer, and its first word there.
+    /// For each array, the name of its buffer and its first word there.
     arrays: Vec<(&'static str, usize)>,
     state_words: usize,
 }
@@ -169,7 +171,8 @@ impl<'a> ShaderWriter<'a> {
         self.line(format!("fn due() -> u32 {{ return x{}; }}", program.due));
     }
 
-    /// With `again`, it is the body of a loop that goes on while that holds.
+    /// Writes `head { statements }`. With `again`, it is a loop's body, and breaks unless that
+    /// holds.
     fn block(&mut self, head: &str, statements: &[Statement], again: Option<Id>) {
         self.line(format!("{head} {{"));
         self.depth += 1;
@@ -264,7 +267,7 @@ impl<'a> ShaderWriter<'a> {
     }
 }
 
-/// `kind` is that of the first operand.
+/// The WGSL expression for `op`. `kind` is the kind of the first operand.
 fn operation(op: Op, kind: Kind, [a, b, c]: [&str; 3]) -> String {
     match op {
         Op::Add | Op::WordAdd => format!("{a} + {b}"),

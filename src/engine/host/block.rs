@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::engine::language::op::{Float, Kind, Op};
 
-/// The instances that the host runs side by side, as one group.
+/// The number of instances that the host runs side by side, as one group.
 pub const LANES: usize = 64;
 
 /// One value of each instance of a group.
@@ -22,15 +22,15 @@ impl<F: Float> Default for Row<F> {
 unsafe impl<F: Float> Zeroable for Row<F> {}
 unsafe impl<F: Float> Pod for Row<F> {}
 
-/// What code works on.
+/// The memory that a block reads and writes.
 pub struct Workspace<'a, F> {
     /// All that a group keeps: its constants, variables and arrays.
     pub frame: &'a mut [Row<F>],
-    /// What is the same for all lanes, step after step from the present one.
+    /// The fed values, which all lanes share, for the present step and those after it.
     pub fed: &'a [F],
-    /// Likewise, one row for each channel and then for each inbox.
+    /// One row for each channel and then each inbox, for the present step and those after it.
     pub samples: &'a mut [Row<F>],
-    /// The lanes in use. Code may compute the others too.
+    /// The number of lanes in use. Code may compute the others too.
     pub lanes: usize,
 }
 
@@ -38,7 +38,7 @@ pub struct Workspace<'a, F> {
 pub enum Instruction {
     /// A row of the frame, as it is before the block.
     Load(usize),
-    /// Likewise a row of the step's samples.
+    /// An inbox's row among the step's samples, as it is before the block.
     Received(usize),
     Fed(usize),
     Constant(Kind, f64),
@@ -55,11 +55,12 @@ pub enum Destination {
 #[derive(Debug, Clone, Default)]
 pub struct CodeBlock {
     pub instructions: Vec<Instruction>,
-    /// Where the results of some instructions go. No destination stands twice.
+    /// Each destination with the position of the instruction whose result it gets. No destination
+    /// occurs twice.
     pub stores: Vec<(Destination, usize)>,
 }
 
-/// How far a step moves on in [`Workspace::fed`] and [`Workspace::samples`].
+/// The distance from one step to the next in [`Workspace::fed`] and [`Workspace::samples`].
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Strides {
     pub fed: usize,
@@ -76,7 +77,7 @@ impl Instruction {
 }
 
 impl CodeBlock {
-    /// Gives the position of the result.
+    /// Appends an instruction, and returns the position of its result.
     pub fn push(&mut self, instruction: Instruction) -> usize {
         match instruction {
             Instruction::Apply(op, [same, ..]) if op.keeps_the_bits() => same,

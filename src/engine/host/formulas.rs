@@ -12,7 +12,8 @@ use crate::engine::language::op::{Float, Kind};
 use crate::engine::numbers::Inputs;
 
 pub struct HostFormulas {
-    /// What the first rows of the frame hold. The results follow.
+    /// The inputs, signals or clock that the formulas read. They fill the first rows of the frame,
+    /// and the results follow.
     leaves: Vec<(Node, Kind)>,
     kinds: Vec<Kind>,
     tape: Tape,
@@ -56,7 +57,7 @@ impl HostFormulas {
         self.leaves.iter().map(|&(leaf, _)| leaf)
     }
 
-    /// As [`HostFormulas::evaluate`], for some of the instances.
+    /// Runs [`HostFormulas::evaluate`] with one point for each of the instances in `lanes`.
     pub fn of_instances<F: Float>(
         &self,
         inputs: &Inputs,
@@ -70,7 +71,7 @@ impl HostFormulas {
         self.evaluate(lanes.len(), input, take);
     }
 
-    /// By result and then instance, as a GPU takes them.
+    /// The results for all instances, indexed by result and then instance, as a GPU takes them.
     pub fn as_columns(&self, inputs: &Inputs) -> Vec<f32> {
         let instances = inputs.instances;
         let mut columns = vec![0.0; self.count() * instances];
@@ -80,8 +81,10 @@ impl HostFormulas {
         columns
     }
 
-    /// For so many `points`. `leaf` gives the value at one of them of the leaf at a position among
-    /// [`HostFormulas::leaves`]. `take` is given a result's number, and its values from a point on.
+    /// Evaluates all results at `points` points, which are instances or steps.
+    ///
+    /// `leaf(position, node, point)` supplies the value of one of [`HostFormulas::leaves`].
+    /// `take(result, first, values)` receives a result's values from point `first` on.
     pub fn evaluate<F: Float>(
         &self,
         points: usize,

@@ -1,4 +1,5 @@
-//! Takes the instances of one group from step to step. The twin of `main` in `shaders/kernel.wgsl`.
+//! Takes the instances of one group from step to step. It must match `main` in
+//! `shaders/kernel.wgsl`.
 
 use std::ops::Range;
 
@@ -11,13 +12,13 @@ use crate::engine::language::program::{Routine, SPAN};
 pub struct LaneGroup<'a, F> {
     machine: &'a Machine,
     frame: Vec<Row<F>>,
-    /// Positions among the task's instances.
+    /// The group's instances, as positions among those of the task.
     pub lanes: Range<usize>,
     /// The next steps at which any lane needs the edge routine, and at which any has an alarm.
     stops: [usize; 2],
 }
 
-/// The lanes of each group of so many instances.
+/// Splits `instances` into groups, and yields the range of each.
 pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
     let firsts = (0..instances).step_by(LANES);
     firsts.map(move |first| first..instances.min(first + LANES))
@@ -41,8 +42,8 @@ impl<'a, F: Float> LaneGroup<'a, F> {
         }
     }
 
-    /// Takes at least the first of `steps`, and at most the rest of its span. Gives the step that
-    /// comes next. `fed` and `samples` start at the first.
+    /// Runs at least the first of `steps`, and at most to the end of that step's span. Returns the
+    /// step that comes next. `fed` and `samples` start at the first of `steps`.
     #[inline]
     pub fn advance(
         &mut self,
@@ -83,8 +84,8 @@ impl<'a, F: Float> LaneGroup<'a, F> {
         stop
     }
 
-    /// After the task's last step. `fed` is the row that follows that step's, and `results` are by
-    /// word and then instance.
+    /// Ends the run, and copies the group's results into `results`, which is indexed by word and
+    /// then instance. `fed` is the extra row that follows the last step's.
     pub fn finish(mut self, task: &Task, fed: &[F], scratch: &mut Scratch<F>, results: &mut [F]) {
         let workspace = &mut Workspace {
             frame: &mut self.frame,

@@ -6,10 +6,10 @@ use fearless_simd::Level;
 use super::block::{CodeBlock, Destination, Instruction, Row, Strides, Workspace};
 use crate::engine::language::op::{Float, Operands};
 
-/// A block whose results have rows of scratch memory.
+/// A block ready to be interpreted: each instruction has a row of scratch memory for its result.
 pub struct Tape {
     block: CodeBlock,
-    /// By instruction. No result shares its row with an operand of its own.
+    /// The scratch row of each instruction. It is never the row of one of its operands.
     rows: Vec<usize>,
     scratch_rows: usize,
 }
@@ -49,7 +49,7 @@ impl Tape {
         }
     }
 
-    /// Runs the block for so many `steps`.
+    /// Runs the block once for each of `steps` steps.
     pub fn run<F: Float>(
         &self,
         level: Level,

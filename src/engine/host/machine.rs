@@ -1,4 +1,4 @@
-//! A kernel as the host runs it: blocks of native or interpreted code, and the actions between them.
+//! A kernel as the host runs it: native or interpreted blocks, and the actions between them.
 
 use std::ops::Range;
 
@@ -25,12 +25,12 @@ pub struct Machine {
 }
 
 enum BlockCode {
-    /// By block.
+    /// One tape for each block.
     Interpreted(Vec<Tape>),
     Native(Native),
 }
 
-/// What a group needs for a moment, and so shares with the others.
+/// Memory that all groups of a task share: temporary rows, and the table in their precision.
 pub struct Scratch<F: Float> {
     rows: Vec<Row<F>>,
     table: Vec<F>,
@@ -46,7 +46,7 @@ impl<F: Float> Scratch<F> {
 }
 
 impl Machine {
-    /// With `wants_native`, it is for f32 alone.
+    /// With `wants_native`, blocks become machine code where possible, and then work only in f32.
     pub fn new(scheduled: &Scheduled, level: Level, wants_native: bool) -> Self {
         let plan = BlockPlan::new(scheduled);
         let strides = Strides {
@@ -176,7 +176,7 @@ impl Machine {
     }
 }
 
-/// The block that is all of the step, if there is one.
+/// The step's block, if the step routine consists of just one block.
 fn whole_step(routines: &[Vec<Action>; 6]) -> Option<usize> {
     match routines[Routine::Step as usize][..] {
         [Action::Compute(block)] => Some(block),
@@ -184,9 +184,9 @@ fn whole_step(routines: &[Vec<Action>; 6]) -> Option<usize> {
     }
 }
 
-/// A lane that is masked may hold any index, so each is brought within its range.
+/// A lane that is masked off may hold any index, so these methods keep each index within its range.
 impl<F: Float> Workspace<'_, F> {
-    /// The least distance from `origin` up to a word of this row.
+    /// The least `word - origin`, with wrapping, over the lanes of a row.
     #[inline(always)]
     fn least(&self, row: usize, origin: u32) -> u32 {
         let mut least = u32::MAX;
@@ -249,7 +249,7 @@ impl<F: Float> Workspace<'_, F> {
         }
     }
 
-    /// `entries` has the rows of a value and of its step.
+    /// Computes `LaneArray::convolve`. `entries` yields the rows of each value and of its step.
     fn convolve(
         &self,
         entries: impl Iterator<Item = (usize, usize)> + Clone,

@@ -1,4 +1,12 @@
-//! Runs kernels on the host's cores, in groups of instances: in f32 for `cpu`, in f64 for `reference`.
+//! Runs kernels on the host's cores: in f32 for `cpu`, in f64 for `reference`.
+//!
+//! A *group* is up to 64 instances that run side by side, one in each *lane*. A *row* holds one
+//! value for each lane, and a group's *frame* is the rows that it keeps from step to step. A
+//! *block* is code without branches that works on rows.
+//!
+//! `plan` cuts a kernel into blocks, which `native` compiles or `interpreter` interprets. `machine`
+//! runs them with the branches in between. `group` takes one group through time, and `run` a whole
+//! task. `formulas` precomputes the given and fed values.
 
 pub mod block;
 pub mod formulas;

@@ -1,6 +1,7 @@
 //! Cuts a kernel's routines into straight-line blocks, and lays out a group's frame.
 //!
-//! All lanes of a group go through a branch if any needs it. A mask then keeps the others as they are.
+//! All lanes of a group go through a branch if any needs it. A *mask*, which is a row of flags,
+//! keeps the other lanes unchanged.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -14,9 +15,10 @@ use crate::engine::language::program::{Lifespan, Statement, Storage};
 /// The column of [`Workspace::fed`](super::block::Workspace::fed) that counts the steps.
 pub const STEP_COLUMN: usize = 0;
 
-/// Where not said otherwise, a number is a row of the frame.
+/// One part of a routine: a block, a branch, a loop, or an access at a computed index. Unless
+/// noted, each number is a row of the frame.
 pub enum Action {
-    /// A position in [`BlockPlan::blocks`].
+    /// Runs the block at this position in [`BlockPlan::blocks`].
     Compute(usize),
     Gather {
         into: usize,
@@ -44,7 +46,8 @@ pub enum Action {
     While(usize, Vec<Action>),
 }
 
-/// The frame starts with the given values.
+/// A kernel as blocks and actions. Its frame has `rows` rows: the given values, the variables, the
+/// arrays, and then temporary values.
 pub struct BlockPlan {
     pub routines: [Vec<Action>; 6],
     pub blocks: Vec<CodeBlock>,
@@ -104,7 +107,7 @@ impl BlockPlan {
 /// Where a node's value is.
 #[derive(Clone, Copy)]
 enum Home {
-    /// A block, and a position in it.
+    /// The result of an instruction: the block's number, and the position in that block.
     Result(usize, usize),
     Row(usize),
 }
@@ -114,11 +117,12 @@ struct Planner<'a> {
     variables: Vec<usize>,
     arrays: Vec<Range<usize>>,
     rows: usize,
-    /// The last is being written.
+    /// The last of these is the *open* block, which is still being written.
     blocks: Vec<CodeBlock>,
     actions: Vec<Action>,
     homes: HashMap<Id, Home>,
-    /// For the open block: the result that each row it has touched holds, and the rows it changes.
+    /// For the open block: `held` maps each row that it has touched to the result that the row now
+    /// holds, and `written` lists the rows that it changes.
     held: HashMap<usize, usize>,
     written: Vec<usize>,
 }
@@ -214,7 +218,8 @@ impl Planner<'_> {
             .insert(id, Home::Result(self.blocks.len() - 1, result));
     }
 
-    /// Reading at an index that may differ between lanes is no work for a block.
+    /// Adds an action that reads at an index which may differ between lanes. A block cannot do
+    /// that.
     fn read(&mut self, id: Id, memory: Memory, [index, second, _]: [Id; 3]) {
         let (index, into) = (self.row_of(index), self.new_row());
         let gather = |rows| Action::Gather { into, rows, index };

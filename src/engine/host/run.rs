@@ -1,4 +1,5 @@
-//! Takes the instances of a task through time on one core, group by group within each slice.
+//! Takes the instances of a task through time on one core. Time is cut into *slices*, and each
+//! group in turn runs through a whole slice.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -11,18 +12,20 @@ use crate::engine::language::op::Float;
 use crate::engine::language::program::SPAN;
 use crate::engine::numbers::{Exchange, Numbers, Outcome, Samples};
 
-/// So many steps share the cost of bringing a group into the cache, and their signals stay there.
+/// The steps in a slice: enough to repay bringing a group into the cache, and few enough for their
+/// signals to stay there.
 pub const SLICE: usize = 16 * SPAN;
 
 pub struct TaskRun<'a, F: Float> {
     task: Task<'a>,
     machine: &'a Machine,
-    /// In their order. A group is made for its first slice, and dropped after its last.
+    /// The groups between two slices, in order. A group is made for its first slice, and dropped
+    /// after its last.
     waiting: VecDeque<LaneGroup<'a, F>>,
     scratch: Scratch<F>,
     fed: Vec<F>,
     samples: Vec<Row<F>>,
-    /// By word and then instance.
+    /// The results, indexed by word and then by instance.
     results: Vec<F>,
     done: usize,
 }
@@ -44,7 +47,7 @@ where
         }
     }
 
-    /// Runs up to step `end`. `exchange` knows this task by its `number`.
+    /// Runs up to step `end`. `number` identifies this task to `exchange`.
     pub fn advance_to(&mut self, end: usize, number: usize, exchange: &mut dyn Exchange) {
         if end <= self.done {
             return;

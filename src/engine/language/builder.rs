@@ -1,4 +1,5 @@
-//! States a kernel: what it keeps, and what it does in each step.
+//! The builder with which a model writes its kernel: the state that it keeps, and what it does in
+//! each step.
 //!
 //! Code is written for one instance, and goes into the routine of the step unless it stands inside
 //! [`Builder::at_start`] or the like. Whatever no result depends on is dropped later.
@@ -22,11 +23,11 @@ pub struct Builder {
     dues: RefCell<Vec<usize>>,
 }
 
-/// Statements that are being written.
+/// The body of the routine, branch or loop that is being written.
 #[derive(Default)]
 struct OpenStatements {
     statements: Vec<Statement>,
-    /// What the variables that have been read or set hold now.
+    /// The current value of each variable that this body has read or set, by the variable's number.
     known: HashMap<usize, Id>,
 }
 
@@ -38,7 +39,7 @@ impl Deref for Builder {
 }
 
 impl Builder {
-    /// A variable that lasts for the whole run. `start` must not depend on any other.
+    /// A variable that lasts for the whole run. `start` must not depend on another variable.
     pub fn state<T: Scalar>(&self, start: impl Operand<T>) -> Variable<'_, T> {
         let variable = self.variable(Lifespan::Run);
         self.at_start(|| variable.set(start));
@@ -67,7 +68,7 @@ impl Builder {
         self.array_for(len, Lifespan::Run)
     }
 
-    /// As [`Builder::array`], and the host gets it after the run.
+    /// An array like that of [`Builder::array`], which the host can read after the run.
     pub fn result_array<T: Scalar>(&self, len: usize) -> LaneArray<'_, T> {
         self.array_for(len, Lifespan::Result)
     }
@@ -89,7 +90,8 @@ impl Builder {
         array.outlet()
     }
 
-    /// Values that are fixed for each instance, from which the kernel picks by a computed index.
+    /// Stores `values`, which must not change during a run, and returns a function that picks one
+    /// of them by an index computed in the kernel.
     pub fn list<'g, T: Scalar>(
         &'g self,
         values: impl IntoIterator<Item = Value<'g, T>>,
@@ -110,7 +112,8 @@ impl Builder {
         self.read(Memory::Table, &[index.id])
     }
 
-    /// Samples `value` for the host, and gives its channel. It must not stand in a branch.
+    /// Samples `value` in a new channel, and returns the channel's number. Must not be called
+    /// inside a branch.
     pub fn record(&self, value: Value) -> usize {
         let channel = self.program.borrow().channels;
         self.program.borrow_mut().channels += 1;
@@ -118,12 +121,14 @@ impl Builder {
         channel
     }
 
-    /// Makes this the kernel of a task in an [ensemble](crate::engine::coupled).
+    /// Marks the kernel as part of an [ensemble](crate::engine::coupled), so that its samples go to
+    /// other instances.
     pub fn couple(&self) {
         self.program.borrow_mut().is_coupled = true;
     }
 
-    /// What has arrived for this step in a new inbox. It must not stand in a branch.
+    /// Opens a new inbox, and returns the sum that other instances have sent to it for this step.
+    /// Must not be called inside a branch.
     pub fn receive(&self) -> Value<'_> {
         let inbox = self.program.borrow().inboxes;
         self.program.borrow_mut().inboxes += 1;
@@ -135,13 +140,15 @@ impl Builder {
         self.inside(Routine::Start, code)
     }
 
-    /// Writes code that runs after every [`SPAN`](super::program::SPAN) steps, as part of the last.
+    /// Writes code that runs after every [`SPAN`](super::program::SPAN) steps. It sees the step
+    /// number of the span's last step.
     pub fn after_each_span(&self, code: impl FnOnce()) {
         self.inside(Routine::Settle, code);
     }
 
-    /// Writes code that runs before step `first`, and then before whichever later step it gives.
-    /// That may be the step after the last, or [`NEVER`]. Such codes run in the order written.
+    /// Writes code that runs before step `first`, and returns the step before which it runs next.
+    /// That may be the step after the last, or [`NEVER`]. Pieces that are due together run in the
+    /// order written.
     pub fn when_due<'g>(&'g self, first: impl Operand<u32>, code: impl FnOnce() -> Word<'g>) {
         let due = self.state(first);
         self.dues.borrow_mut().push(due.number);
@@ -163,7 +170,8 @@ impl Builder {
         }
     }
 
-    /// Runs `code` if `first` holds, and again as long as it says so. That is `most` times at most.
+    /// Runs `code` if `first` holds, and repeats it while it returns true. The caller promises that
+    /// it runs at most `most` times.
     pub fn repeat_while<'g>(&'g self, first: Flag, most: usize, code: impl FnOnce() -> Flag<'g>) {
         let (again, body) = self.nested(HashMap::new(), code);
         self.push(Statement::While {
@@ -175,7 +183,8 @@ impl Builder {
         self.open.borrow_mut().known.clear();
     }
 
-    /// Runs `code` with each index below `count`, which is `most` at most.
+    /// Runs `code` with each index below `count`. The caller promises that `count` is at most
+    /// `most`.
     pub fn repeat<'g>(
         &'g self,
         count: impl Operand<u32>,
@@ -191,7 +200,7 @@ impl Builder {
         });
     }
 
-    /// The graph and the statements. Samples are taken at every step that is a multiple of `every`.
+    /// Returns the finished graph and program. Samples are taken at each multiple of `every` steps.
     pub(in crate::engine) fn finish(self, every: usize) -> (Graph, Program) {
         let due = self.state(0);
         self.inside(Routine::Edge, || {
@@ -250,7 +259,7 @@ pub struct Variable<'g, T = f64> {
 }
 
 impl<'g, T: Scalar> Variable<'g, T> {
-    /// What it holds at this point of the code.
+    /// The variable's value at this point of the code.
     pub fn get(self) -> Value<'g, T> {
         let builder = self.builder;
         let known = builder.open.borrow().known.get(&self.number).copied();
@@ -307,9 +316,10 @@ impl<'g, T: Scalar> LaneArray<'g, T> {
 }
 
 impl<'g> LaneArray<'g> {
-    /// The sum of each entry times `table[first + min(age, oldest)]`, where an entry's age is the
-    /// number of steps since its entry in `steps`. Those must be the same for all instances, and
-    /// `steps` must be the array that was made just after this one.
+    /// Returns the sum over all entries of `entry * table[first + min(age, oldest)]`.
+    ///
+    /// An entry's age is the present step minus the matching entry of `steps`. `steps` must hold
+    /// the same numbers in all instances, and must be the array that was made just after this one.
     pub fn convolve(
         self,
         steps: LaneArray<'g, u32>,

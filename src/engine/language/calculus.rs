@@ -1,4 +1,4 @@
-//! Differentiates one node of a graph by another.
+//! Symbolic differentiation of one value of a graph with respect to another.
 
 use std::collections::{HashMap, HashSet};
 use std::f64::consts::{LN_2, TAU};
@@ -11,7 +11,7 @@ use super::value::{Scalar, Value};
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Curvature {
     Followed,
-    /// They count as constants. That leaves the coefficient of the linear term.
+    /// Functions and divisors count as constants, which leaves the coefficient of the linear term.
     Frozen,
 }
 
@@ -23,17 +23,19 @@ impl<'g, T: Scalar> Value<'g, T> {
 }
 
 impl<'g> Value<'g> {
-    /// The same value as a node that nothing else equals, and that no simplification looks into.
+    /// The same value as a unique node that no simplification looks into, so that other values can
+    /// be differentiated with respect to it.
     pub fn marked(self) -> Self {
         self.unary(Op::Marked(self.graph.size() as u32))
     }
 
-    /// The derivative by a [marked](Value::marked) value.
+    /// The derivative with respect to `by`, which must be [marked](Value::marked).
     pub fn derivative(self, by: Self) -> Self {
         self.differentiate(by, Curvature::Followed)
     }
 
-    /// The factor with which a [marked](Value::marked) value enters, outside of any function.
+    /// The factor that multiplies the [marked](Value::marked) value `of`, if functions and divisors
+    /// count as constants.
     pub fn linear_coefficient(self, of: Self) -> Self {
         self.differentiate(of, Curvature::Frozen)
     }

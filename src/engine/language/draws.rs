@@ -5,9 +5,10 @@ use std::f64::consts::LN_2;
 use super::builder::Builder;
 use super::value::{Operand, Value, Word};
 
-/// Above this mean a count is drawn from the normal distribution, since exp(-mean) nears the end of f32.
+/// Above this mean a count is drawn from the normal distribution, since exp(-mean) would soon
+/// underflow in f32.
 const LARGEST_POISSON_MEAN: f64 = 64.0;
-/// Eight standard deviations above that mean.
+/// The largest count drawn: eight standard deviations above [`LARGEST_POISSON_MEAN`].
 const LARGEST_POISSON_COUNT: usize = 128;
 
 /// A stream of draws, each of which depends only on the key and on its counter.
@@ -21,7 +22,7 @@ impl<'g> Draws<'g> {
         mix(mix(self.key[0] + counter) ^ self.key[1])
     }
 
-    /// An independent stream.
+    /// Derives an independent stream for each `index`.
     pub fn child(self, index: impl Operand<u32>) -> Self {
         let [first, second] = self.key;
         let (swapped, even) = (
@@ -35,19 +36,19 @@ impl<'g> Draws<'g> {
         }
     }
 
-    /// Strictly between 0 and 1.
+    /// A uniform draw strictly between 0 and 1.
     pub fn uniform(self, counter: impl Operand<u32>) -> Value<'g> {
         ((self.bits(counter) >> 8) | 1).to_real() / f64::from(1 << 24)
     }
 
-    /// By the method of Box and Muller, from this counter and the next.
+    /// A standard normal draw by the Box-Muller method. It uses `counter` and `counter + 1`.
     pub fn normal(self, counter: Word<'g>) -> Value<'g> {
         let square = self.uniform(counter).log2() * (-2.0 * LN_2);
         square.max(0.0).sqrt() * self.uniform(counter + 1).sin_turns()
     }
 
-    /// A Poisson count, from this counter and the next. It walks up the distribution until that
-    /// covers a uniform draw.
+    /// A Poisson count, found by adding up probabilities until they exceed a uniform draw. It uses
+    /// `counter` and `counter + 1`.
     pub fn poisson(self, builder: &'g Builder, mean: Value<'g>, counter: Word<'g>) -> Value<'g> {
         let is_small = mean.below(LARGEST_POISSON_MEAN);
         let (count, chance) = (builder.local(0.0), builder.local((-mean).exp()));

@@ -1,4 +1,4 @@
-//! The usual functions, and sums that lose nothing, in terms of the graph's few operations.
+//! Mathematical functions, drift-free phases and exact sums, built from the graph's few operations.
 
 use std::f64::consts::{LN_2, LOG2_E, TAU};
 
@@ -6,7 +6,7 @@ use super::graph::Varies;
 use super::op::Op;
 use super::value::{Flag, Operand, Value, Word};
 
-/// Up to this, a whole power is a product.
+/// A power with a whole exponent up to this is computed by multiplication.
 const MOST_FACTORS: f64 = 64.0;
 
 impl<'g> Value<'g> {
@@ -25,7 +25,8 @@ impl<'g> Value<'g> {
 
     /// (exp(x) - 1) / x, which is 1 at 0.
     pub fn exprel(self) -> Self {
-        // Far below what changes the result, and no number that a computation is likely to hit.
+        // Keeps x off 0. It is too small to change the result, and x is unlikely to be its
+        // negative.
         const OFF_ZERO: f64 = 1.234_567e-18;
 
         let exact = match self.varies() {
@@ -64,7 +65,7 @@ impl<'g> Value<'g> {
 
     /// 1 / (1 + 2^-x)
     pub fn logistic2(self) -> Self {
-        // The least result is then far from the denormal numbers, which are slow.
+        // The cap keeps the result far above the denormal numbers, which are slow.
         1.0 / ((-self).min(80.0).exp2() + 1.0)
     }
 
@@ -101,7 +102,8 @@ impl<'g> Value<'g> {
         terms.fold(self.constant(0.0), |sum, &term| sum * self + term)
     }
 
-    /// A product with a fixed `factor`, where (x + a) b becomes x b + a b: one operation.
+    /// Multiplies by `factor`, which is fixed in time. It rewrites (x + a) b as x b + a b, which is
+    /// one fused operation once the host has computed a b.
     fn times_inside(self, factor: Self) -> Self {
         let Some((op, x, fixed)) = self.parts() else {
             return self * factor;
@@ -118,7 +120,7 @@ impl<'g> Value<'g> {
         }
     }
 
-    /// Whether it is a number that f32 can hold. A GPU may take NaN for one.
+    /// Whether the value is finite in f32. On a GPU, NaN may pass this test.
     pub fn is_moderate(self) -> Flag<'g> {
         self.abs().at_most(f64::from(f32::MAX))
     }
@@ -128,7 +130,7 @@ impl<'g> Value<'g> {
 /// most of it is counted in words, which drop whole turns as they wrap.
 #[derive(Clone, Copy)]
 pub struct Pace<'g> {
-    /// With 2^32 to the turn, and the share of one such that is left over.
+    /// The whole part of the advance per step, in units of 2^-32 turns. `rest` is the fraction.
     pub parts: Word<'g>,
     pub rest: Value<'g>,
 }
@@ -136,7 +138,7 @@ pub struct Pace<'g> {
 impl<'g> Pace<'g> {
     const TURN: f64 = (1u64 << 32) as f64;
 
-    /// `turns` must be fixed in time.
+    /// The pace of an oscillation that advances by `turns` per step, which must be fixed in time.
     pub fn of(turns: Value<'g>) -> Self {
         let parts = (turns - turns.floor()) * Self::TURN;
         Self {
@@ -145,7 +147,7 @@ impl<'g> Pace<'g> {
         }
     }
 
-    /// The phase, in turns.
+    /// The phase after `steps` steps, in turns, up to a whole number of turns.
     pub fn turns_after(self, steps: Word<'g>) -> Value<'g> {
         ((steps * self.parts).to_real() + steps.to_real() * self.rest) / Self::TURN
     }
@@ -179,7 +181,7 @@ impl<'g> TwoSum<'g> {
         }
     }
 
-    /// With what the low part has gathered moved into the high part.
+    /// The same sum, with as much of `low` as possible moved into `high`.
     pub fn settled(self) -> Self {
         Self::of(self.high, self.low)
     }

@@ -24,22 +24,25 @@ impl Id {
 pub enum Node {
     /// The bits of an f64.
     Constant(u64),
-    /// One of the numbers that make an instance.
+    /// The number at this position among an instance's inputs.
     Input(usize),
     /// A signal that the host supplies for each step, the same for all instances.
     Signal(usize),
-    /// The number of the step, as a real on the host and as a word in the kernel.
+    /// The number of the step. `Clock` is a real that the host computes with, and `Step` is a word
+    /// that the kernel counts.
     Clock,
     Step,
     Apply(Op, [Id; 3]),
     /// What memory holds at one point of a program. No two of these are merged.
     Read(Memory, [Id; 3]),
-    /// In a compiled graph: a node of the stated one that the host has worked out.
+    /// A value that the host precomputes: `Given` once per instance, `Fed` once per step. Both
+    /// occur only in a compiled graph, and hold the node's id in the original graph.
     Given(Id),
     Fed(Id),
 }
 
-/// Where a [`Node::Read`] looks. An index is its first operand.
+/// The memory that a [`Node::Read`] reads. The index, where one is needed, is the node's first
+/// operand.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Memory {
     Variable(usize),
@@ -47,11 +50,12 @@ pub enum Memory {
     List(usize),
     Table,
     Inbox(usize),
-    /// See [`Array::convolve`](super::builder::Array::convolve).
+    /// See [`LaneArray::convolve`](super::builder::LaneArray::convolve).
     Convolution(usize),
 }
 
-/// What a node's value depends on. All but the last are worked out on the host, in f64.
+/// What a node's value depends on. The kernel computes only the nodes that vary `WithState`. The
+/// host precomputes the others in f64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Varies {
     Never,
@@ -160,7 +164,7 @@ impl Graph {
         }
     }
 
-    /// The result of `op`, in its simplest form.
+    /// Adds the node that applies `op` to the `given` operands, after folding and simplifying it.
     pub fn apply(&self, op: Op, given: &[Id]) -> Id {
         let mut operands = [Id::ZERO; 3];
         operands[..given.len()].copy_from_slice(given);
@@ -187,6 +191,8 @@ impl Graph {
         Some(self.constant(kind, result.decode(kind)))
     }
 
+    /// Applies the first algebraic rule that matches, if one does.
+    ///
     /// No rule depends on how else a node is used, so asking for more results changes no number.
     fn simplified(&self, op: Op, [a, b, c]: [Id; 3]) -> Option<Id> {
         let is = |id, value| self.constant_value(id) == Some(value);
@@ -224,7 +230,7 @@ impl Graph {
             (Op::Select, Some((Op::Xor, x, y)), _) if is(y, 1.0) => new(op, &[x, c, b]),
             (Op::Min | Op::Max | Op::And | Op::Or, ..) if a == b => a,
 
-            // Signs move outwards, until a sum or a fixed factor takes them up.
+            // Negations move outwards, until a sum or a fixed factor absorbs them.
             (Op::Neg, Some((Op::Neg, x, _)), _) => x,
             (Op::Neg, Some((Op::Sub, x, y)), _) => new(Op::Sub, &[y, x]),
             (Op::Neg, Some((Op::Mul, x, y)), _) if is_fixed(y) && !is_fixed(x) => {

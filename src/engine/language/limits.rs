@@ -1,4 +1,5 @@
-//! Quotients such as x / (1 - exp(-x)), which papers write although they are 0/0 at x = 0.
+//! Rewrites quotients such as x / (1 - exp(-x)), which papers write although they are 0/0 at x = 0,
+//! so that they evaluate to their limit there.
 
 use std::collections::{HashMap, HashSet};
 use std::f64::consts::LN_2;
@@ -8,12 +9,13 @@ use super::op::Op;
 use super::value::Value;
 use crate::random::Stream;
 
-/// No longer a product is searched.
+/// A product is split into at most this many factors.
 const MOST_FACTORS: usize = 32;
 
 impl<'g> Value<'g> {
-    /// The same product or quotient. Where `exp(y) - 1` stands on one side of the bar and a
-    /// multiple of y on the other, it is written with `exprel`, and so has its limit at y = 0.
+    /// Rewrites a product or quotient so that it has its limit where it is 0/0. If `exp(y) - 1`
+    /// stands on one side of the fraction bar and a multiple of y on the other, both become one
+    /// `exprel`.
     pub fn with_limits(self) -> Self {
         let mut factors = self.factors();
         let mut is_changed = false;
@@ -42,7 +44,7 @@ impl<'g> Value<'g> {
         }
     }
 
-    /// Each with whether it divides.
+    /// Splits a product or quotient into its factors, each paired with whether it is a divisor.
     fn factors(self) -> Vec<(Self, bool)> {
         let (mut waiting, mut factors) = (vec![(self, false)], Vec::new());
         while let Some((value, is_divisor)) = waiting.pop() {
@@ -61,7 +63,7 @@ impl<'g> Value<'g> {
         factors
     }
 
-    /// The s and the y for which it is s (exp(y) - 1).
+    /// Returns (s, y) such that the value is s (exp(y) - 1), if it has that form.
     fn as_growth(self) -> Option<(Self, Self)> {
         let (a, b) = match self.parts()? {
             (Op::Sub, a, b) => (a, b),
@@ -77,7 +79,7 @@ impl<'g> Value<'g> {
         }
     }
 
-    /// The c and the x for which it is c 2^x.
+    /// Returns (c, x) such that the value is c 2^x.
     fn as_power(self) -> (Self, Self) {
         let (mut scale, mut exponent) = (self.constant(1.0), self.constant(0.0));
         for (factor, is_divisor) in self.factors() {
@@ -91,7 +93,7 @@ impl<'g> Value<'g> {
         (scale, exponent)
     }
 
-    /// The r for which it is r y, if r has no pole where y vanishes.
+    /// Returns r such that the value is r y, if there is such an r without a pole where y vanishes.
     fn multiple_of(self, y: Self) -> Option<Self> {
         let ratio_along = |atom: Self| {
             let slope = y.derivative(atom);
@@ -115,7 +117,8 @@ impl<'g> Value<'g> {
             .find_map(ratio_along)
     }
 
-    /// Its value if each atom is a random number.
+    /// Evaluates the arithmetic with a random number for each atom (see `is_atom`). `trial` seeds
+    /// those numbers.
     fn probe(self, trial: u64) -> f64 {
         let mut values: HashMap<Id, f64> = HashMap::new();
         for value in self.arithmetic() {
@@ -139,7 +142,7 @@ impl<'g> Value<'g> {
         values[&self.id]
     }
 
-    /// Itself and all that it is made of by + - * /, each after its operands.
+    /// The value and all the nodes that it is made of by + - * /, each after its operands.
     fn arithmetic(self) -> impl Iterator<Item = Self> {
         let (mut waiting, mut found) = (vec![self], HashSet::<Id>::new());
         while let Some(value) = waiting.pop() {
@@ -156,7 +159,7 @@ impl<'g> Value<'g> {
         ids.into_iter().map(move |id| self.graph.handle(id))
     }
 
-    /// Whether it is neither a constant nor made by + - * /.
+    /// Whether the value is an *atom*: neither a constant nor made by + - * /.
     fn is_atom(self) -> bool {
         let is_arithmetic = |(op, ..): (Op, Self, Self)| {
             matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg)
@@ -164,7 +167,8 @@ impl<'g> Value<'g> {
         self.as_constant().is_none() && !self.parts().is_some_and(is_arithmetic)
     }
 
-    /// The operation that makes it, with the first two operands.
+    /// The operation that computes this value, with its first two operands. `None` for a leaf or a
+    /// read.
     pub(super) fn parts(self) -> Option<(Op, Self, Self)> {
         match self.graph.node(self.id) {
             Node::Apply(op, [a, b, _]) => Some((op, self.graph.handle(a), self.graph.handle(b))),

@@ -1,4 +1,8 @@
 //! What a model is written in: values with the usual arithmetic, variables, branches and loops.
+//!
+//! Arithmetic on a `value` adds nodes to a `graph`, each with an operation from `op`. The `builder`
+//! collects statements about those nodes into a `program`. The other files build on these:
+//! mathematical functions, accurate sums, random draws, derivatives and limits.
 
 pub mod builder;
 mod calculus;

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-/// What a value of the graph is.
+/// The type of a value in the graph.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kind {
     Real,
@@ -25,7 +25,7 @@ pub enum Op {
     SubMul,
     Neg,
     Abs,
-    /// These two give `b` if either is NaN.
+    /// `Min` and `Max` give `b` if either operand is NaN.
     Min,
     Max,
     Sqrt,
@@ -48,7 +48,7 @@ pub enum Op {
     WordAdd,
     WordSub,
     WordMul,
-    /// These three take words or flags.
+    /// `And`, `Or` and `Xor` take words or flags.
     And,
     Or,
     Xor,
@@ -61,12 +61,12 @@ pub enum Op {
     ToReal,
     /// Rounds towards zero. `a` must fit a word.
     ToWord,
-    /// The bits of an f32, and the f32 of some bits.
+    /// `Bits` reinterprets an f32 as a word, and `FromBits` does the reverse.
     Bits,
     FromBits,
 }
 
-/// A number in which the host keeps reals, and also words and flags, as its lowest bits.
+/// The type in which the host stores all values. A word or a flag occupies its lowest 32 bits.
 pub trait Float:
     bytemuck::Pod
     + Default
@@ -92,7 +92,8 @@ pub trait Float:
         Self::from_word(if holds { u32::MAX } else { 0 })
     }
 
-    /// Outside the engine every kind of value is an f64, and a flag is 1 or 0.
+    /// Converts from the form used outside the engine, where every kind of value is an f64 and a
+    /// flag is 1 or 0.
     fn encode(kind: Kind, value: f64) -> Self {
         match kind {
             Kind::Real => Self::nearest(value),
@@ -157,7 +158,7 @@ pub trait Operands<F: Float>: Sized {
 }
 
 impl Op {
-    /// The one statement of what each operation means. Native code is tested against it.
+    /// Computes the operation. This defines its meaning, and native code is tested against it.
     #[inline(always)]
     pub fn apply<F: Float>(self, operands: impl Operands<F>) {
         use std::f64::consts::{LN_2, TAU};
@@ -227,7 +228,8 @@ impl Op {
         }
     }
 
-    /// Whether the host has nothing to do for it.
+    /// Whether the result has the bits of the operand, so that the host needs no instruction for
+    /// it.
     pub fn keeps_the_bits(self) -> bool {
         matches!(
             self,

@@ -1,5 +1,7 @@
-//! A kernel as statements about the nodes of a graph.
+//! A program: the statements of a kernel, which refer to the nodes of a graph.
 //!
+//! The statements are grouped in *routines*. `Edge` holds the code that runs only at scheduled
+//! steps, such as where a stimulus changes. `Settle` adds a span's partial sums to their totals.
 //! Every backend runs the routines in the same way:
 //!
 //! ```text
@@ -11,8 +13,8 @@
 use super::graph::Id;
 use super::op::Kind;
 
-/// The steps after which a kernel adds its sums to their totals. Within so few, single precision
-/// loses nothing that matters.
+/// The number of steps after which a kernel adds its partial sums to their totals. Over so few
+/// steps, f32 loses nothing that matters.
 pub const SPAN: usize = 64;
 /// A step that no run reaches.
 pub const NEVER: u32 = i32::MAX as u32;
@@ -24,7 +26,8 @@ pub enum Routine {
     Step,
     Settle,
     Finish,
-    /// On the host, the whole step. It takes the place of [`Routine::Step`] where an alarm is due.
+    /// The step with its rare branches, which the host runs in place of [`Routine::Step`] when an
+    /// alarm is due. See `compile/alarms.rs`.
     Alarmed,
 }
 
@@ -32,11 +35,11 @@ pub enum Routine {
 pub enum Statement {
     /// The node is computed here.
     Let(Id),
-    /// A variable, and its new value.
+    /// Assigns a value to the variable with this number.
     Set(usize, Id),
-    /// An array, an index and a value.
+    /// Stores into the array with this number: first the index, then the value.
     Store(usize, Id, Id),
-    /// A channel, and its sample.
+    /// Samples a value in the channel with this number.
     Record(usize, Id),
     If(Id, Vec<Statement>),
     While {
@@ -73,14 +76,14 @@ impl Storage {
 
 #[derive(Default)]
 pub struct Program {
-    /// By [`Routine`].
+    /// The statements of each routine, indexed by [`Routine`].
     pub routines: [Vec<Statement>; 6],
     pub variables: Vec<Storage>,
     pub arrays: Vec<Storage>,
     pub lists: Vec<Vec<Id>>,
     /// The variable that holds the next step before which the edge routine must run.
     pub due: usize,
-    /// Variables that hold a step which only [`Routine::Alarmed`] can take.
+    /// The variables that each hold a step at which [`Routine::Alarmed`] must run.
     pub alarms: Vec<usize>,
     pub channels: usize,
     pub inboxes: usize,

@@ -7,7 +7,8 @@ use super::value::{Flag, Operand, Value, Word};
 /// A state that has decayed below this becomes 0, since denormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-30;
 
-/// Totals that the host gets after the run, each of which a [`Total`] is emptied into in turn.
+/// An array of sums that the host reads after the run, such as one for each time window. A
+/// [`Total`] is emptied into one entry at a time.
 #[derive(Clone, Copy)]
 pub struct Ledger<'g>([LaneArray<'g>; 2]);
 
@@ -16,7 +17,7 @@ impl<'g> Ledger<'g> {
         Self([(); 2].map(|()| builder.result_array(len)))
     }
 
-    /// Adds `total` to an entry, and makes it 0.
+    /// Adds `total` to an entry, and resets `total` to 0.
     pub fn book(self, entry: Word<'g>, total: Total<'g>) {
         let ([highs, lows], parts) = (self.0, total.parts().settled());
         let sum = TwoSum::of(highs.get(entry), parts.high);
@@ -34,8 +35,9 @@ impl<'g> Ledger<'g> {
     }
 }
 
-/// A state whose increments may lie below its resolution in f32. They are summed over a span, and
-/// only then join the rest. What that rounds away starts the next span's sum.
+/// A state variable whose increments may be too small for f32 to add to it. They are summed in
+/// `change` over a span, and only then added to `base`. The rounding error of that addition starts
+/// the next span's sum.
 #[derive(Clone, Copy)]
 pub struct Total<'g> {
     base: Variable<'g>,
@@ -54,7 +56,8 @@ impl<'g> Total<'g> {
         Self { base, change }
     }
 
-    /// As [`Total::new`], with what f32 would round away from a `start` near 1 kept too.
+    /// Like [`Total::new`], but also keeps the digits that f32 would round away from a `start` near
+    /// 1.
     pub fn exactly(builder: &'g Builder, start: Value<'g>) -> Self {
         const GRID: f64 = (1 << 23) as f64;
 
@@ -99,8 +102,9 @@ impl<'g> Total<'g> {
     }
 }
 
-/// The sums of a variance: of deviations from an origin, and of their squares. The origin follows
-/// the mean, since in f32 the variance would otherwise be lost in the difference of the two.
+/// The two sums from which a variance comes: of the deviations from an origin, and of their
+/// squares. The origin follows the mean, since in f32 the variance would otherwise be lost to
+/// cancellation.
 #[derive(Clone, Copy)]
 pub struct Deviations<'g> {
     pub origin: Variable<'g>,
@@ -122,14 +126,15 @@ impl<'g> Deviations<'g> {
         deviations
     }
 
-    /// Counts all its terms, of which there are so many, from another origin.
+    /// Moves the origin, and corrects the sums, which hold `count` terms, to match.
     pub fn move_to(self, origin: Value<'g>, count: Value<'g>) {
         let origin = origin.opaque();
         self.add_shift(origin - self.origin.get(), count, self.sums[0].get());
         self.origin.set(origin);
     }
 
-    /// Adds what the sums of `count` deviations with this `sum` gain if their origin moves `by` so much.
+    /// Corrects the sums for a move of the origin by `by`. The move affects `count` deviations,
+    /// which add up to `sum`.
     pub fn add_shift(self, by: Value<'g>, count: Value<'g>, sum: Value<'g>) {
         self.sums[0].add(-(count * by));
         self.sums[1].add(by * (count * by - sum * 2.0));

@@ -1,4 +1,4 @@
-//! A handle on a node of a graph, with which arithmetic is written as usual.
+//! [`Value`]: a handle on a node of a graph. Ordinary arithmetic on values adds nodes to the graph.
 
 use std::marker::PhantomData;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Shl, Shr, Sub};
@@ -23,7 +23,7 @@ impl Scalar for bool {
     const KIND: Kind = Kind::Flag;
 }
 
-/// What a kernel computes for each instance. Equal computations give equal values.
+/// A number that a kernel computes for each instance. Equal computations share one node.
 #[derive(Clone, Copy)]
 pub struct Value<'g, T = f64> {
     pub(in crate::engine) graph: &'g Graph,
@@ -56,7 +56,7 @@ impl Graph {
         self.handle(operand.id_in(self))
     }
 
-    /// The number at this position in an instance's row.
+    /// The number at this position among an instance's inputs.
     pub fn input<T: Scalar>(&self, position: usize) -> Value<'_, T> {
         self.handle(self.add(Node::Input(position), T::KIND))
     }
@@ -191,7 +191,7 @@ impl Shr<u8> for Word<'_> {
 }
 
 impl<'g> Value<'g> {
-    /// The lesser. On the host, a NaN in `self` stays.
+    /// The smaller of the two. On the host, the result is NaN if `self` is.
     pub fn min(self, other: impl Operand<f64>) -> Self {
         self.graph.value(other).binary(Op::Min, self)
     }

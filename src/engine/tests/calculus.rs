@@ -44,7 +44,7 @@ fn a_linear_coefficient_leaves_functions_and_divisors_alone() {
 
 #[test]
 fn a_rate_that_is_zero_over_zero_has_its_limit() {
-    // Each with its value at -40, for a slope of 10.
+    // Each rate with its limit at v = -40, for k = 10.
     let rates: [(Formula, f64); 5] = [
         (
             |v, k| (v + 40.0) * 0.1 / (1.0 - (-(v + 40.0) / k).exp()),

@@ -12,7 +12,7 @@ fn stream() -> Stream {
     Stream::new(3, 4)
 }
 
-/// Each instance has the counter of its own first input.
+/// The tests' stream in a kernel, and a counter that is the instance's first input.
 fn draws(builder: &Builder) -> (Draws<'_>, Word<'_>) {
     let key = stream().0.map(|word| builder.value(word));
     (Draws { key }, live(builder, 0).to_word())

@@ -46,7 +46,8 @@ const RULES: [Rule; 20] = [
     ),
 ];
 
-/// Its leaves are the inputs, of which half are fixed, and then the constants.
+/// A random expression. Its leaves are the inputs and then the constants. The host precomputes with
+/// half of the inputs, and the kernel computes with the rest.
 struct Expression {
     constants: Vec<f64>,
     operations: Vec<(Rule, [usize; 3])>,
@@ -63,7 +64,7 @@ impl Expression {
         ];
         let leaves = INPUTS + constants.len();
         let operation = |made| {
-            // Every other one is plain arithmetic, which most simplifications are about.
+            // Half of the operations are plain arithmetic, which most simplifications are about.
             let choices = [7, RULES.len()][dice.below(2)];
             (
                 RULES[dice.below(choices)],
@@ -184,7 +185,8 @@ fn native_code_gives_the_bits_of_the_interpreter() {
 
 #[test]
 fn functions_are_accurate_to_a_few_roundings() {
-    /// A name, both forms, the range of arguments, and the size to which the error is relative.
+    /// A name, the function in the engine and in plain Rust, the range of arguments, and the least
+    /// size to which the error is relative.
     type Case = (
         &'static str,
         for<'g> fn(Value<'g>) -> Value<'g>,

@@ -20,7 +20,7 @@ use crate::random::Stream;
 static GPU: LazyLock<Engine> =
     LazyLock::new(|| Engine::Gpu(Box::new(Gpu::open(&choose_adapter(None).unwrap()).unwrap())));
 
-/// The interpreter comes just before the native code of the same level.
+/// The targets on the host. The interpreter comes just before the native code of the same level.
 fn host_targets() -> [Target; 4] {
     let best = Level::new();
     [
@@ -44,7 +44,7 @@ fn epsilon(target: Target) -> f64 {
     }
 }
 
-/// Seeded choices.
+/// A seeded source of random choices.
 pub struct Dice(Stream, u32);
 
 impl Dice {
@@ -150,7 +150,8 @@ impl Trial {
     }
 }
 
-/// What `state` gives for each of `rows` of inputs, by value and then row.
+/// Runs one step of the kernel that `state` writes, for each of `rows` of inputs. The output is
+/// indexed by value and then row.
 fn evaluate(
     target: Target,
     rows: &[impl AsRef<[f64]>],

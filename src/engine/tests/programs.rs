@@ -1,4 +1,4 @@
-//! Random programs on words, whose results are exact, beside a plain evaluation of each instance.
+//! Runs random integer programs, whose results are exact, and compares them with plain Rust.
 
 use super::{Dice, Recorder, Trial, host_targets, signal, targets};
 use crate::engine::{
@@ -51,9 +51,9 @@ enum Line {
     /// The value is read before the lines run, and assigned after them.
     Set(usize, Term, Vec<Line>),
     Store(Term, Term),
-    /// If the term is odd.
+    /// Runs the lines if the term is odd.
     If(Term, Vec<Line>),
-    /// Up to three times, each of which adds its index to the first variable.
+    /// Runs the lines up to three times. Each iteration adds its index to the first variable.
     Repeat(Term, Vec<Line>),
 }
 
@@ -150,7 +150,7 @@ impl Case {
         }
     }
 
-    /// With the outlet and the index of each result.
+    /// Writes the case as a kernel. Also returns the outlet and the index of each result.
     fn state(&self) -> (Builder, Vec<(Outlet, usize)>) {
         let builder = Builder::default();
         let input = |position: usize| builder.input::<u32>(position % LEN as usize);
@@ -174,7 +174,7 @@ impl Case {
         }
         stated.run(&self.step);
         builder.after_each_span(|| stated.run(&self.settle));
-        // The rest are left for the compiler to drop, as far as it may.
+        // Only every other variable is a result, so that the compiler has something to drop.
         let wanted = stated.variables.iter().step_by(2);
         let mut outlets: Vec<_> = wanted
             .map(|one| (builder.result(|| one.get()), 0))

@@ -1,4 +1,4 @@
-//! What only shows over many steps, or with several tasks.
+//! Tests of behaviour that shows only over many steps, or with several tasks.
 
 use super::{GPU, Recorder, Trial, signal, targets};
 use crate::backend::{Engine, Host, Signals};
@@ -110,7 +110,7 @@ fn a_pace_keeps_its_phase_in_a_long_run() {
 fn a_convolution_weights_each_entry_by_its_age() {
     const KEPT: usize = 4;
     let weight = |index: usize| (index * index % 11) as f64;
-    // Where the weights start and end: the same for all lanes, and not.
+    // The number of different `first` and `oldest` values among the lanes: one for all, or three.
     for kinds in [[1, 1], [3, 1], [1, 3]] {
         let rows: Vec<[f64; 2]> = (0..70)
             .map(|lane| kinds.map(|kinds| (1 + lane % kinds) as f64))

@@ -22,7 +22,8 @@ const CHECKS: [(&str, FrontEnd); 3] = [
     ("HLSL", check_hlsl),
 ];
 
-/// Panics unless `text` is valid everywhere without optional features, and binds what the host does.
+/// Panics unless `text` is valid on every platform without optional features, and its bindings
+/// match the host's.
 pub fn check(text: &str) {
     let (module, info) = parse(text);
     check_layouts(&module);
@@ -68,7 +69,7 @@ fn check_msl(module: &Module, info: &ModuleInfo) -> Result<(), String> {
 }
 
 fn check_hlsl(module: &Module, info: &ModuleInfo) -> Result<(), String> {
-    // That of FXC, which DirectX 12 has by default.
+    // The shader model of FXC, the compiler that DirectX 12 has by default.
     let options = hlsl::Options {
         shader_model: hlsl::ShaderModel::V5_1,
         ..Default::default()
@@ -83,7 +84,7 @@ fn check_hlsl(module: &Module, info: &ModuleInfo) -> Result<(), String> {
     })
 }
 
-/// Runs `command` on a file of this `name`, and gives what it says if it fails.
+/// Runs `command` on a file with this `name` and `contents`. If it fails, its output is the error.
 fn run(command: &str, name: &str, contents: &[u8]) -> Result<(), String> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(name), contents).unwrap();

@@ -1,5 +1,5 @@
-//! Gives the values of a pass registers. When they run out, the value whose next use is furthest
-//! away makes room.
+//! Allocates registers to the values of an unrolled pass, and emits its code through an
+//! [`Assembler`]. When registers run out, the value whose next use is furthest away makes room.
 
 use std::collections::HashMap;
 
@@ -35,27 +35,28 @@ pub enum MachineOperand {
 
 /// How far the pointers move, in bytes.
 pub struct Advance {
-    /// The frame and the samples, after each pass.
+    /// The advance of the frame and samples pointers after each pass.
     pub lanes: usize,
-    /// After each round of passes over all lanes.
+    /// The advance of the fed pointer after each round of passes over all lanes. `samples` is the
+    /// same for the samples.
     pub fed: usize,
     pub samples: usize,
 }
 
-/// An instruction set.
+/// Emits the machine code of one instruction set.
 pub trait Assembler {
     /// Whether the operand at this position may be in memory, if no other is.
     fn reads_memory(op: Op, position: usize) -> bool;
     fn vector_bytes(&self) -> usize;
-    /// Those that it does not keep for itself.
+    /// The number of vector registers that the allocator may use.
     fn registers(&self) -> usize;
-    /// Starts a function, and its loops over rounds and passes. Gives its position in the code.
+    /// Starts a function, and its loops over rounds and passes. Returns its offset in the code.
     fn begin(&mut self) -> usize;
     fn end(&mut self, advance: Advance);
-    /// From [`Base::Fed`], it fills all lanes with one word.
+    /// Loads a vector. From [`Base::Fed`] it loads one word into all lanes.
     fn load(&mut self, register: usize, from: Displacement);
     fn store(&mut self, to: Displacement, register: usize);
-    /// The result's register may be that of an operand.
+    /// Emits `op`. The result's register may be that of an operand.
     fn compute(&mut self, op: Op, result: usize, operands: &[MachineOperand]);
     fn into_code(self) -> Vec<u8>;
 }
@@ -122,9 +123,10 @@ pub fn assemble<A: Assembler>(
 struct Allocator<'a, A> {
     assembler: &'a mut A,
     constants: &'a mut Vec<u32>,
-    /// By register: the value in it.
+    /// The value that each register holds.
     tenants: Vec<Option<usize>>,
-    /// By value: where memory holds it, and the moves that are still to use it, the next one last.
+    /// For each value: `homes` has its place in memory, and `uses` the moves that will still use
+    /// it, the next one last.
     homes: Vec<Option<VectorHome>>,
     uses: Vec<Vec<usize>>,
     /// The value that each place held before the pass.
@@ -211,7 +213,8 @@ impl<A: Assembler> Allocator<'_, A> {
         })
     }
 
-    /// A free register. What memory holds already leaves first, since that costs no store.
+    /// Returns a free register, evicting a value other than `kept` if need be. Values that are also
+    /// in memory go first, since that costs no store.
     fn vacate(&mut self, kept: &[usize]) -> usize {
         if let Some(free) = self.tenants.iter().position(Option::is_none) {
             return free;
@@ -253,7 +256,8 @@ impl<A: Assembler> Allocator<'_, A> {
         self.uses[value].last().copied().unwrap_or(usize::MAX)
     }
 
-    /// Every address comes from here, so that `reach` knows how far the code goes.
+    /// The address of `place`. Every address comes from here, so that `reach` records all memory
+    /// that the code touches.
     fn address(&mut self, place: VectorHome) -> Displacement {
         let vector_bytes = self.assembler.vector_bytes();
         let reached = |reach: &mut usize, index: usize| {

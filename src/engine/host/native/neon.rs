@@ -1,18 +1,19 @@
-//! NEON, on 64-bit ARM. Each instruction is one word, with the numbers of its registers or-ed in.
+//! Emits NEON code for 64-bit ARM. Each instruction is one word: an opcode with the numbers of its
+//! registers or-ed in.
 
 use super::allocate::{Advance, Assembler, Base, Displacement, MachineOperand};
 use super::executable::Call;
 use crate::engine::language::op::Op;
 
 const CALL: u32 = 0;
-/// By [`Base`].
+/// The register of each pointer, indexed by [`Base`].
 const BASES: [u32; 5] = [1, 2, 3, 4, 5];
-/// Where the samples of this round start.
+/// The register that points to the first samples of this round.
 const ROUND_SAMPLES: u32 = 6;
 const ROUNDS: u32 = 7;
 const PASSES: u32 = 8;
 const OFFSET: u32 = 9;
-/// The vector register that is kept for ourselves.
+/// A vector register for intermediate results, which the allocator never gets.
 const SPARE: u32 = 31;
 
 const FMLA: u32 = 0x4e20_cc00;
@@ -25,7 +26,7 @@ const ORR: u32 = 0x4ea0_1c00;
 #[derive(Default)]
 pub struct Neon {
     words: Vec<u32>,
-    /// Where the two loops of the open function start.
+    /// Where the loops over rounds and over passes start, in the function being written.
     round: usize,
     pass: usize,
 }
@@ -128,7 +129,7 @@ impl Assembler for Neon {
                 return self.onto(SPARE, FMLA, result, a, b);
             }
             Op::Select => return self.onto(a, BSL, result, b, c),
-            // NEON's own minimum and maximum treat NaN and -0 otherwise.
+            // NEON's own minimum and maximum treat NaN and -0 differently from the interpreter.
             Op::Min | Op::Max => {
                 let (greater, lesser) = if op == Op::Min { (b, a) } else { (a, b) };
                 self.emit(FCMGT, SPARE, greater, lesser);
@@ -148,7 +149,7 @@ impl Assembler for Neon {
 }
 
 impl Neon {
-    /// For an instruction that reads its `first` operand from the register that it writes.
+    /// Emits an instruction that reads its `first` operand from the register that it writes.
     fn onto(&mut self, first: u32, opcode: u32, result: u32, a: u32, b: u32) {
         let keeps_operands = first == result || (first != SPARE && result != a && result != b);
         let working = if keeps_operands { result } else { SPARE };
@@ -163,7 +164,8 @@ impl Neon {
         }
     }
 
-    /// The two opcodes take the offset in multiples of `unit`, and in a register.
+    /// Emits a load or a store. The opcode `near` holds the offset in multiples of `unit`, and
+    /// `far` takes it from a register.
     fn access(&mut self, [near, far]: [u32; 2], unit: usize, register: u32, address: Displacement) {
         let Displacement(base, bytes) = address;
         if bytes / unit < 1 << 12 {
@@ -191,7 +193,8 @@ impl Neon {
         self.emit(0xf940_0000 | (offset as u32 / 8) << 10, register, CALL, 0); // ldr x
     }
 
-    /// A conditional branch cannot reach far, so it skips a plain one.
+    /// Ends a loop: advances `pointers`, counts down, and jumps back to `start`. A conditional
+    /// branch cannot reach far, so it skips over an unconditional one.
     fn loop_back(&mut self, start: usize, counter: u32, pointers: [(u32, usize); 2]) {
         for (pointer, bytes) in pointers {
             self.set_offset(bytes);
@@ -208,7 +211,8 @@ impl Neon {
     }
 }
 
-/// A function must leave v8 to v15 as it found them, so they are passed over.
+/// The hardware register for the allocator's `number`. It skips v8 to v15, which a function must
+/// preserve.
 fn vector(number: usize) -> u32 {
     (if number < 8 { number } else { number + 8 }) as u32
 }

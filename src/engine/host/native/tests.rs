@@ -1,4 +1,4 @@
-//! Each emitter against the interpreter, on random blocks. NEON runs under QEMU.
+//! Tests each emitter against the interpreter, on random blocks. NEON runs under QEMU.
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
@@ -17,7 +17,7 @@ use crate::engine::host::interpreter::Tape;
 use crate::engine::language::op::{Float, Kind, Op};
 use crate::engine::tests::Dice;
 
-/// So many that the last lie beyond the short offsets of every instruction set.
+/// Enough rows for the last to lie beyond the short offsets of every instruction set.
 const ROWS: usize = 300;
 const STEPS: usize = 8;
 const STRIDES: Strides = Strides { fed: 3, samples: 2 };
@@ -63,7 +63,7 @@ fn random_value(dice: &mut Dice, kind: Kind) -> f64 {
 impl Case {
     fn random(seed: u64) -> Self {
         let (dice, operations) = (&mut Dice::new(seed), operations());
-        // By kind: the results so far.
+        // `results` lists the results so far of each kind.
         let (mut block, mut results) = (CodeBlock::default(), [const { Vec::new() }; 3]);
         let mut loaded = Vec::new();
         for position in 0..12 + seed as usize % 30 * 10 {
@@ -125,7 +125,8 @@ impl Case {
         memory
     }
 
-    /// Processors differ in the bits of a NaN.
+    /// Whether `found` has the interpreter's bits. All NaNs count as equal, since processors
+    /// differ.
     fn is_solved_by(&self, found: &[Row<f32>]) -> bool {
         let tape = Tape::new(self.block.clone());
         let expected = self

@@ -1,4 +1,5 @@
-//! Writes out one pass of a block: a few steps of a few vectors, side by side.
+//! Unrolls a block into a *pass*: the code that takes a few vectors of lanes through a few steps.
+//! Native code repeats the pass over all lanes of a group, which makes a *round*.
 
 use std::collections::HashMap;
 
@@ -31,7 +32,7 @@ pub enum VectorHome {
     Spill(usize),
 }
 
-/// Values are numbered.
+/// One operation of a pass. Each `usize` is the number of a value.
 #[derive(Debug, Clone)]
 pub enum Move {
     Compute {
@@ -44,7 +45,7 @@ pub enum Move {
 
 #[derive(Default)]
 pub struct UnrolledPass {
-    /// By value: where memory holds it before the pass, unless it is computed.
+    /// Where memory holds each value before the pass, or `None` if the pass computes it.
     pub homes: Vec<Option<VectorHome>>,
     pub moves: Vec<Move>,
     loaded: HashMap<VectorHome, usize>,
@@ -78,7 +79,7 @@ impl UnrolledPass {
         pass
     }
 
-    /// Gives the value of each instruction, by vector.
+    /// Appends one step. Returns, for each vector, the value that each instruction yields.
     fn add_step(
         &mut self,
         block: &CodeBlock,
@@ -146,7 +147,8 @@ impl UnrolledPass {
         result
     }
 
-    /// Each comes as soon as its value is there, and nothing computes with what it replaces.
+    /// Inserts each store as early as possible: once its value is computed, and the value that it
+    /// overwrites has had its last use.
     fn add_stores(&mut self, stores: Vec<(VectorHome, usize)>) {
         let (mut made, mut last_used) = (vec![0; self.homes.len()], vec![0; self.homes.len()]);
         for (position, one) in self.moves.iter().enumerate() {

@@ -1,4 +1,5 @@
-//! AVX2 and AVX-512. They differ only in the width and number of registers, and in comparing.
+//! Emits AVX2 and AVX-512 code. They differ only in the width and number of registers, and in how
+//! they compare and select.
 
 use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, Register};
 
@@ -7,7 +8,7 @@ use super::executable::Call;
 use crate::engine::language::op::Op;
 
 const CALL: Register = Register::RDI;
-/// By [`Base`].
+/// The register of each pointer, indexed by [`Base`].
 const BASES: [Register; 5] = [
     Register::RAX,
     Register::RSI,
@@ -15,7 +16,7 @@ const BASES: [Register; 5] = [
     Register::RCX,
     Register::R8,
 ];
-/// Where the samples of this round start.
+/// The register that points to the first samples of this round.
 const ROUND_SAMPLES: Register = Register::RDX;
 const ROUNDS: Register = Register::R9;
 const PASSES: Register = Register::R11;
@@ -32,15 +33,15 @@ pub struct X86 {
     extension: Extension,
     encoder: Encoder,
     len: usize,
-    /// Where the two loops of the open function start.
+    /// Where the loops over rounds and over passes start, in the function being written.
     round: usize,
     pass: usize,
 }
 
-/// An instruction in both encodings.
+/// An instruction's codes for AVX2 and for AVX-512.
 type Codes = (Code, Code);
 
-/// Those that write `result = a op b`, and whether `a` and `b` may change places.
+/// The instruction for `result = a op b`, and whether `a` and `b` may change places.
 #[rustfmt::skip]
 fn binary(op: Op) -> Option<(Codes, bool)> {
     use Code::*;
@@ -62,7 +63,7 @@ fn binary(op: Op) -> Option<(Codes, bool)> {
     })
 }
 
-/// With the immediate operand, if it has one.
+/// The instruction for an operation on one value, with its immediate operand if it has one.
 #[rustfmt::skip]
 fn unary(op: Op) -> Option<(Codes, Option<u32>)> {
     use Code::*;
@@ -78,7 +79,7 @@ fn unary(op: Op) -> Option<(Codes, Option<u32>)> {
     })
 }
 
-/// With the immediate operand, if it has one.
+/// The instruction for a comparison, with its immediate operand if it has one.
 #[rustfmt::skip]
 fn comparison(op: Op) -> Option<(Codes, Option<u32>)> {
     use Code::*;
@@ -88,7 +89,7 @@ fn comparison(op: Op) -> Option<(Codes, Option<u32>)> {
         Op::Less => (OF_REALS, Some(0x11)),
         Op::AtMost => (OF_REALS, Some(0x12)),
         Op::WordEqual => ((VEX_Vpcmpeqd_ymm_ymm_ymmm256, EVEX_Vpcmpeqd_kr_k1_zmm_zmmm512b32), None),
-        // It is "greater", so the operands change places.
+        // The instruction tests "greater than", so `compute` swaps the operands.
         Op::WordLess => ((VEX_Vpcmpgtd_ymm_ymm_ymmm256, EVEX_Vpcmpgtd_kr_k1_zmm_zmmm512b32), None),
         _ => return None,
     })
@@ -241,7 +242,8 @@ impl X86 {
         }
     }
 
-    /// A fused operation writes over one of its operands.
+    /// Emits a fused multiply-add. It writes over one of its operands, which decides the form to
+    /// use.
     fn fuse(
         &mut self,
         [form_132, form_213, form_231]: [Codes; 3],
@@ -314,7 +316,7 @@ impl X86 {
         self.emit(self.with_last(self.pick(codes), target, a, b, immediate));
     }
 
-    /// Only an instruction's last operand can be in memory.
+    /// Builds an instruction whose last operand `b` may be in memory, as no other operand can.
     fn with_last(
         &self,
         code: Code,
