@@ -6,7 +6,7 @@ use super::results::{Output, Results};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Tolerance {
     Absolute(f64),
-    /// In degrees, either way round the circle.
+    /// An angle in degrees, measured the shorter way round the circle.
     Angle(f64),
     /// A share of each value.
     Relative(f64),
@@ -23,16 +23,18 @@ pub struct Check {
     pub unless_chaotic: Option<Tolerance>,
     /// Whether its mean over many seeds is compared.
     pub over_seeds: bool,
-    /// Whether a seed may exceed the tolerance, as long as not many do so on the same side.
+    /// Whether a sign test over seeds is used: single seeds may exceed the tolerance, as long as
+    /// they do not mostly err on the same side.
     pub by_signs: bool,
-    /// An output within whose rounding in f32 differences mean nothing, such as the mean for an SD.
+    /// Another output, whose rounding error in f32 is the least difference that counts. For an SD
+    /// it is the mean.
     pub resolution: Output,
     /// A difference that does not count, such as one step in a time.
     pub grain: f64,
 }
 
 impl Check {
-    /// For what depends on random spikes.
+    /// The check for an output that depends on random spikes.
     pub const OVER_SEEDS: Self = Self {
         always: None,
         unless_chaotic: None,
@@ -42,7 +44,8 @@ impl Check {
         grain: 0.0,
     };
 
-    /// For a model in which a rounding can move an event, and so change the rest of a run.
+    /// Switches to the sign test, for a model in which a rounding can move an event and so change
+    /// the rest of a run.
     pub fn by_signs(self) -> Self {
         Self {
             by_signs: true,
@@ -70,11 +73,11 @@ impl Check {
         }
     }
 
-    /// What a gap is measured against, where the largest value is this.
+    /// The size to which a gap is relative, given the output's `largest` magnitude.
     pub fn scale(self, largest: f64) -> f64 {
         match self.always {
             Some(Tolerance::Angle(_)) => 180.0,
-            // Such as an index, which may be near zero everywhere.
+            // Such an output, an index for example, may be near zero everywhere.
             Some(Tolerance::Absolute(_)) => largest.max(1.0),
             _ => largest,
         }

@@ -9,7 +9,7 @@ use crate::engine::{Flag, Variable, Word};
 use crate::format;
 use crate::sweep::Instance;
 
-/// Twice this still fits a word of a kernel.
+/// The longest run. Twice this still fits a 32-bit word of a kernel.
 pub const MAX_STEPS: usize = 2_000_000_000;
 const FRACTION_BITS: u8 = 31;
 const FRACTION: u32 = (1 << FRACTION_BITS) - 1;
@@ -46,7 +46,7 @@ impl Clock {
     }
 }
 
-/// A time in steps, with a binary fraction. The host and a kernel add these up to the same edges.
+/// A duration in steps, in fixed point. The host and a kernel add these up to the same edges.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Length(u64);
 
@@ -73,12 +73,13 @@ impl Length {
         self.0 as f64 / f64::from(1u32 << FRACTION_BITS)
     }
 
-    /// As a constant of a kernel.
+    /// This length as a constant of a kernel.
     pub fn stride(self, scope: &Scope) -> Stride<'_> {
         [self.floor() as u32, self.0 as u32 & FRACTION].map(|word| scope.value(word))
     }
 
-    /// Of periods of this length, one after another from 0: the one in which `step` lies.
+    /// The number of the period that contains `step`, if periods of this length follow each other
+    /// from step 0.
     pub fn period_at(self, step: usize) -> usize {
         (((Self::of_steps(step) + Self::HALF).0 - 1) / self.0) as usize
     }
@@ -108,7 +109,7 @@ impl Sum for Length {
 pub type Stride<'g> = [Word<'g>; 2];
 
 impl Scope {
-    /// A length that ordinary code works out for each instance. It is cut to the longest run.
+    /// A length that the host computes for each instance. It is capped at the longest run.
     pub fn stride(
         &self,
         length: impl Fn(Instance) -> Length + Clone + Send + Sync + 'static,
@@ -149,7 +150,7 @@ impl<'g> Ticker<'g> {
 
     pub fn add_if(self, condition: Flag<'g>, stride: Stride<'g>) {
         let [whole, fraction] = added([self.whole.get(), self.fraction.get()], stride);
-        // Past the largest signed word it stays there, which no run reaches.
+        // A total that overflows a signed word becomes `NEVER`, which no run reaches.
         self.whole.set_if(
             condition,
             whole.below(0).select(crate::engine::NEVER, whole),

@@ -8,7 +8,8 @@ use crate::engine::{Builder, Flag, Pace, Value, Word};
 pub const TIME: &str = "t";
 pub const ELAPSED: &str = "elapsed";
 
-/// What the protocol holds at one point in time.
+/// The protocol's inputs and clocks at one point in time. `time` counts from the start of the run,
+/// and `elapsed` from the start of the present stage or block.
 #[derive(Clone)]
 pub struct Moment<'g> {
     pub inputs: Vec<Value<'g>>,
@@ -19,10 +20,10 @@ pub struct Moment<'g> {
 /// A time, in the model's unit.
 #[derive(Clone, Copy)]
 pub struct Timer<'g> {
-    /// The whole steps, as a real and as a word.
+    /// The number of whole steps: `steps` as a real, and `count` as a word.
     pub steps: Value<'g>,
     pub count: Word<'g>,
-    /// The share of a step beyond them.
+    /// The fraction of a step beyond the whole steps.
     pub share: f64,
     /// The length of a step.
     pub step: f64,
@@ -47,7 +48,7 @@ impl<'g> Timer<'g> {
         Self { share, ..self }
     }
 
-    /// At its start.
+    /// The same timer at time 0.
     pub fn reset(self) -> Self {
         Self {
             steps: self.steps.constant(0.0),
@@ -56,37 +57,39 @@ impl<'g> Timer<'g> {
         }
     }
 
-    /// The time times a fixed `frequency`, less some whole turns. It stays exact in a long run.
+    /// The phase in turns at a constant `frequency`, up to whole turns. It does not drift in a long
+    /// run.
     pub fn turns(self, frequency: Value<'g>) -> Value<'g> {
         let per_step = frequency * self.step;
         Pace::of(per_step).turns_after(self.count) + per_step * self.share
     }
 }
 
-/// The protocol's side of a step.
+/// What the protocol gives the model in one step.
 pub struct Course<'g> {
-    /// At the start of the run, and so fixed in time.
+    /// The moment at the start of the run, which is the same in every step.
     pub first: Moment<'g>,
-    /// At the step's start, middle and end.
+    /// The moments at the step's start, middle and end.
     pub start: Moment<'g>,
     pub middle: Moment<'g>,
     pub end: Moment<'g>,
-    /// The step's start as the step before it saw that.
+    /// The step's start with the inputs of the step before, so before any jump at this edge.
     pub arrival: Moment<'g>,
-    /// The instance's last edge.
+    /// The edge at which the instance's run ends.
     pub last: Word<'g>,
-    /// False once an instance has ended that is shorter than those beside it.
+    /// False once this instance has ended, while longer ones in the same task run on.
     pub is_running: Flag<'g>,
 }
 
-/// The model's side of a step. States are in whatever order it likes.
+/// What the model gives back for one step. `sample` holds its states at the step's start, after the
+/// events there, in whatever order the model likes.
 pub struct Progress<'g> {
     pub sample: Vec<Value<'g>>,
     /// The states at the step's end, before the events there. A first-order method has none.
     pub end: Option<Vec<Value<'g>>>,
-    /// Whether those have shot past a threshold, and so mean nothing.
+    /// Whether the `end` states have overshot a threshold, and so mean nothing.
     pub has_overshot: Flag<'g>,
-    /// By event.
+    /// One entry for each event.
     pub firings: Vec<Firing<'g>>,
 }
 
@@ -95,7 +98,7 @@ pub struct Firing<'g> {
     pub count: Value<'g>,
     /// Whether its cause lay in the step before. It then counts for that step.
     pub is_late: bool,
-    /// The states just after it.
+    /// The states just after the event.
     pub states: Vec<Value<'g>>,
 }
 

@@ -12,7 +12,7 @@ pub struct Model {
     /// Every parameter that any of its protocols takes.
     pub parameters: fn() -> Vec<Parameter>,
     pub presets: fn() -> Vec<Preset>,
-    /// The first is the default.
+    /// The first protocol is the default.
     pub protocols: &'static [Protocol],
 }
 
@@ -33,7 +33,8 @@ pub struct Protocol {
     pub settings: &'static [&'static [Setting]],
     /// Further tables that a config may have, such as `scheme`.
     pub tables: &'static [&'static str],
-    /// Top-level keys and settings with which it runs, so that its results can be listed.
+    /// A minimal config, with which its results can be listed: the top-level keys, and then the
+    /// keys of `[protocol]`.
     pub example: [&'static str; 2],
     pub configure: fn(&mut Setup) -> Result<Box<dyn Simulation>>,
 }

@@ -1,4 +1,4 @@
-//! What a model does with a batch of instances.
+//! [`Simulation`], through which a configured model runs a batch of instances.
 
 use std::collections::BTreeMap;
 
@@ -20,7 +20,8 @@ pub trait Simulation: Send + Sync {
         false
     }
 
-    /// Whether `value` is as good an answer as the reference's own, for a batch of one instance.
+    /// Whether `value` differs from the reference's measure only because of a tie, as in the time
+    /// of one of two equal peaks. `alone` is a batch of one instance.
     fn is_tie(&self, _measure: &str, _alone: &Batch, _value: f64) -> bool {
         false
     }
@@ -30,7 +31,8 @@ pub trait Simulation: Send + Sync {
         StepCheck::Needless
     }
 
-    /// The rate of the fastest change in a batch's only instance, in 1/s, with what makes it.
+    /// The rate in 1/s of the fastest change in a batch's only instance, and the name of what
+    /// changes.
     fn fastest_rate(&self, _alone: &Batch) -> Option<(f64, String)> {
         None
     }
@@ -40,18 +42,20 @@ pub trait Simulation: Send + Sync {
 pub enum StepCheck {
     /// The model has no step, or its step is part of its definition.
     Needless,
-    /// By running again with a shorter step than this one.
+    /// Run again with a step shorter than `dt`, and compare.
     Repeat { dt: f64 },
-    /// By [`Simulation::fastest_rate`], since another step would meet other noise.
+    /// Compare `dt` with [`Simulation::fastest_rate`], since a run with another step would draw
+    /// other noise.
     Bound { dt: f64 },
 }
 
-/// What one instance takes, from which batches are sized.
+/// The memory and time that one instance needs, from which batches are sized.
 #[derive(Clone, Copy)]
 pub struct Demands {
     /// Memory on the host, beyond that for the results.
     pub scratch_bytes: usize,
-    /// The invocations that it keeps busy. With more than one, it has a core to itself.
+    /// The number of GPU invocations that it keeps busy. An instance with more than one gets a core
+    /// to itself on the host.
     pub lanes: usize,
     /// A rough estimate of its time on one core.
     pub cpu_seconds: f64,
@@ -97,8 +101,8 @@ impl<'a> Work<'a> {
         prepared
     }
 
-    /// The positions of the instances that need each variant of a kernel. Since each alone decides
-    /// its variant, its neighbours cannot change its result.
+    /// Groups the positions of the instances by the variant of the kernel that each needs. The
+    /// variant depends only on the instance, so its neighbours cannot change its result.
     pub fn by_variant<V: Ord>(
         &mut self,
         mut variant: impl FnMut(usize, Instance<'a>) -> Result<V, Status>,

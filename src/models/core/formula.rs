@@ -10,7 +10,8 @@ pub trait Meanings<'g, N = String> {
     fn builder(&self) -> &'g Builder;
     fn variable(&self, name: &N) -> Value<'g>;
 
-    /// A part that has a meaning of its own here.
+    /// Lets an implementation compute a subexpression in its own way. `None` leaves it to the usual
+    /// rules.
     fn special(&self, _part: &Expression<N>) -> Option<Value<'g>> {
         None
     }
@@ -71,7 +72,7 @@ pub trait Meanings<'g, N = String> {
     }
 }
 
-/// Meanings that a function gives.
+/// [`Meanings`] from a function that maps each name to its value.
 pub struct Names<'g, F>(pub &'g Builder, pub F);
 
 impl<'g, N, F: Fn(&N) -> Value<'g>> Meanings<'g, N> for Names<'g, F> {

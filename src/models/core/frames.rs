@@ -1,4 +1,4 @@
-//! A stimulus from a table: one row for each frame.
+//! Reads a stimulus from a table. Each row is held for one *frame*, a fixed length of time.
 
 use super::clock::{Clock, Length};
 use super::setting::Setting;
@@ -11,7 +11,7 @@ use crate::input::table::{Column, Table};
 const MAX_FRAMES: usize = 16_000_000;
 /// Times are often saved with few digits, so each may be off by this share of a frame.
 const JITTER: f64 = 0.25;
-/// Two frames that differ by less than this share are the same.
+/// Two frame lengths that differ by less than this share count as equal.
 const SAME: f64 = 1e-6;
 
 pub const FILE: Setting = Setting::new("file", "a table with one row for each frame");
@@ -32,7 +32,7 @@ impl<'a> FrameTable<'a> {
         Ok(Self { table, file })
     }
 
-    /// All but the column of times.
+    /// All columns except the column of times.
     pub fn signals(&self) -> impl Iterator<Item = &Column> {
         let is_alone = self.table.columns().len() == 1;
         let columns = self.table.columns().iter();
@@ -51,7 +51,7 @@ impl<'a> FrameTable<'a> {
         self.numbers(chosen)
     }
 
-    /// They must be finite.
+    /// The values of a column. Fails unless all are finite.
     pub fn numbers(&self, column: &Column) -> Result<Vec<f64>> {
         let named_here = |cause: Error| self.file.place.error(cause, "named here");
         let values = column.numbers().map_err(named_here)?;
@@ -68,8 +68,8 @@ impl<'a> FrameTable<'a> {
         Ok(values)
     }
 
-    /// The frame in s that a column of times gives, unless `frame` is set. That wins, with a
-    /// warning if they disagree.
+    /// The length of a frame in s: the setting `frame`, or else the spacing of the column of times.
+    /// Warns if the two disagree.
     pub fn frame(&self, setup: &mut Setup) -> Result<Option<f64>> {
         let written = setup
             .protocol
@@ -109,7 +109,7 @@ impl<'a> FrameTable<'a> {
     }
 }
 
-/// A frame of so many seconds, which may end between two steps.
+/// Converts a `frame` in s to steps. It may end between two steps.
 pub fn frame_length(setup: &Setup, clock: Clock, frame: f64) -> Result<Length> {
     let whole = clock.round(frame);
     match clock.length(frame) {
@@ -131,9 +131,9 @@ pub fn frame_length(setup: &Setup, clock: Clock, frame: f64) -> Result<Length> {
 }
 
 enum FrameSpacing {
-    /// One row tells nothing.
+    /// There are too few rows to tell.
     Unknown,
-    /// `doubt` is how far the times' own rounding leaves the frame open.
+    /// `doubt` is the uncertainty in `frame` that comes from the rounding of the times.
     Even {
         frame: f64,
         doubt: f64,
@@ -158,7 +158,7 @@ fn spacing(times: &[f64], unit: f64) -> FrameSpacing {
     if mean <= 0.0 || worst > JITTER * mean {
         return FrameSpacing::Uneven { row };
     }
-    // A round period or a round rate is what the times were made from.
+    // The times were probably made from a round period or a round rate, so prefer one that fits.
     let (frame, doubt) = (mean * unit, (2.0 * worst / gaps + SAME * mean) * unit);
     let round = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
     let mut likely = [round(frame), 1.0 / round(1.0 / frame)];

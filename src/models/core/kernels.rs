@@ -13,12 +13,13 @@ use crate::engine::{
 use crate::random::Stream;
 use crate::sweep::Batch;
 
-/// The kernels of one experiment, by variant. `H` is whatever stating one hands back.
+/// A cache of a simulation's compiled kernels, keyed by the variant `V`. `H` is what the function
+/// that writes a kernel returns, such as the outlets of its results.
 pub struct Kernels<V, H = ()> {
     known: Mutex<Known<V, H>>,
 }
 
-/// By variant, and by the rank of the target.
+/// The kernels, keyed by variant and [`Target::rank`].
 type Known<V, H> = BTreeMap<(V, usize), Arc<Compiled<H>>>;
 
 pub struct Compiled<H = ()> {
@@ -36,7 +37,8 @@ impl<V, H> Default for Kernels<V, H> {
 }
 
 impl<V: Ord, H> Kernels<V, H> {
-    /// `state` writes the kernel if it is new. It takes a sample at each multiple of `every`.
+    /// Returns the kernel of `variant`, which `state` writes if it is not cached. The kernel takes
+    /// a sample at each multiple of `every` steps.
     pub fn get(
         &self,
         variant: V,
@@ -63,7 +65,7 @@ impl<V: Ord, H> Kernels<V, H> {
     }
 }
 
-/// Instances of a batch that run together.
+/// Instances of a batch that run the same kernel, as one task of the engine.
 pub struct Cohort<H = ()> {
     pub compiled: Arc<Compiled<H>>,
     pub positions: Vec<usize>,
@@ -72,7 +74,7 @@ pub struct Cohort<H = ()> {
 }
 
 impl<H> Cohort<H> {
-    /// `notes` gives those of an instance, by its position.
+    /// `notes` returns the notes of the instance at a position.
     pub fn new<'a>(
         compiled: Arc<Compiled<H>>,
         batch: &Batch,
@@ -94,8 +96,8 @@ impl<H> Cohort<H> {
         }
     }
 
-    /// So many `cells` of the instance at `position`. Each has a child of `stream` for its own,
-    /// and its index as its only note.
+    /// A cohort of `cells` copies of the instance at `position`, for a circuit's population. Each
+    /// draws from its own child of `stream`, and has its index as its only note.
     pub fn of_cells(
         compiled: Arc<Compiled<H>>,
         batch: &Batch,
@@ -171,7 +173,7 @@ impl<H> Cohort<H> {
 pub struct Tracing<'a> {
     /// A trace keeps each sample whose number is a multiple of this.
     pub thinning: usize,
-    /// The samples in an instance's traces, by its position. The rest stays NaN.
+    /// The length of the traces of the instance at a position. Later samples stay NaN.
     pub len: &'a dyn Fn(usize) -> usize,
 }
 
@@ -184,7 +186,7 @@ impl Default for Tracing<'_> {
     }
 }
 
-/// The values that `state` makes of a batch's only instance, in f64. Its one note is 0.
+/// Computes in f64 the values that `state` returns, for a batch's only instance. Note 0 is 0.
 pub fn evaluate_alone(
     alone: &Batch,
     state: impl FnOnce(&Scope) -> Vec<Value<'_>>,

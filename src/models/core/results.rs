@@ -1,4 +1,4 @@
-//! Where kernels put their numbers.
+//! The results of a batch: the values of each output, and the status of each instance.
 
 use std::io;
 use std::ops::Range;
@@ -24,7 +24,7 @@ pub enum Status {
 
 impl Status {
     pub const NAME: &str = "status";
-    /// By number.
+    /// The name of each status, indexed by its number.
     pub const MEANINGS: [&str; 9] = [
         "good",
         "not_finite",
@@ -41,7 +41,7 @@ impl Status {
         f64::from(self as u8)
     }
 
-    /// Keeps the first cause.
+    /// Marks a good instance as failed. An earlier cause is kept.
     fn worsen(&mut self, cause: Self) {
         if *self == Self::Good {
             *self = cause;
@@ -99,7 +99,8 @@ pub struct Results {
     pub values: Vec<Vec<f64>>,
     pub status: Vec<Status>,
     spool: Option<Spool>,
-    /// For each output, its part of a row of the spool. Where it has one, its width here is 0.
+    /// Each output's range within a row of the spool. A spooled output has a width of 0 in
+    /// `widths`.
     spooled: Vec<Range<usize>>,
 }
 
@@ -118,8 +119,8 @@ impl Results {
         }
     }
 
-    /// As [`Results::new`], but each output comes with whether it goes to the `spool`. Only
-    /// [`Results::take`] can read those.
+    /// Like [`Results::new`], but each output's width comes with whether it goes to the `spool`.
+    /// Only [`Results::take`] can read spooled outputs.
     pub fn with_spool(outputs: &[(usize, bool)], instances: usize, spool: Spool) -> Self {
         let (mut widths, mut spooled, mut end) = (Vec::new(), Vec::new(), 0);
         for &(width, is_spooled) in outputs {
@@ -166,7 +167,7 @@ impl Results {
         }
     }
 
-    /// Takes back an instance's only value of an output, if it has been set.
+    /// Returns an instance's value of a scalar output, if it has been set, and resets it to NaN.
     pub fn withdraw(&mut self, output: Output, instance: usize) -> Option<f64> {
         let value = *self.row_of(output, instance).first()?;
         self.write(output, instance, 0, f64::NAN);
@@ -198,7 +199,8 @@ impl Results {
         keep(&mut self.spooled, is_kept);
     }
 
-    /// For each output, the rows of these instances. Without a spool they must be all there are.
+    /// Returns the rows of `instances` for each output. Without a spool, `instances` must be the
+    /// whole batch.
     pub fn take(&mut self, instances: Range<usize>) -> io::Result<Vec<Vec<f64>>> {
         let Some(spool) = &mut self.spool else {
             return Ok(self.values.iter_mut().map(std::mem::take).collect());

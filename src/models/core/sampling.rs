@@ -5,7 +5,7 @@ use super::setup::Setup;
 use crate::error::Result;
 use crate::store::Coordinate;
 
-/// The steps 0, `every`, and so on, strictly before the end.
+/// Samples lie at the steps 0, `every`, 2 `every` and so on, strictly before the end.
 #[derive(Debug, Clone, Copy)]
 pub struct Sampling {
     pub every: usize,

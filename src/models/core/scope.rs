@@ -1,5 +1,5 @@
-//! Where a model states its kernel: the engine's builder, an instance's parameters, and the ways
-//! in which numbers get back into the results.
+//! The [`Scope`] in which a model writes its kernel. It adds to the engine's builder the parameters
+//! of an instance, and the ways in which numbers get back into the results.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Deref;
@@ -8,7 +8,8 @@ use super::results::{Output, Results, Status};
 use crate::engine::{Builder, Draws, Flag, Outcome, Scalar, Target, Value};
 use crate::sweep::{Group, Instance, Parameters, Slot};
 
-/// An instance's row starts with the key of its stream. Its slots follow, and then the columns.
+/// An instance's inputs are the key of its random stream, then its slots, and then the extra
+/// inputs.
 const STREAM_WORDS: usize = 2;
 
 pub struct Scope {
@@ -39,12 +40,12 @@ enum ExtraInput {
 pub struct Channel {
     pub(super) number: usize,
     pub(super) output: Output,
-    /// The element of the first sample, and the distance to the next.
+    /// The output's element for the first sample. `stride` is the distance to the next.
     pub(super) first: usize,
     pub(super) stride: usize,
 }
 
-/// One instance of a finished task.
+/// What a collector works with: one instance of a finished task, and the results to write to.
 pub struct Reading<'a> {
     pub outcome: &'a Outcome,
     pub lane: usize,
@@ -54,7 +55,7 @@ pub struct Reading<'a> {
 }
 
 impl Reading<'_> {
-    /// The instance fails unless the value is finite.
+    /// Sets an element of an output. The instance fails unless the value is finite.
     pub fn set(&mut self, output: Output, element: usize, value: f64) {
         self.results.set(output, self.position, element, value);
     }
@@ -77,7 +78,7 @@ impl Deref for Scope {
 }
 
 impl Scope {
-    /// For instances of so many `slots`.
+    /// `slots` is the number of values that each instance has.
     pub fn new(target: Target, slots: usize) -> Self {
         Self {
             builder: Builder::default(),
@@ -103,7 +104,7 @@ impl Scope {
         }
     }
 
-    /// A number that ordinary code works out for each instance.
+    /// A number that `compute` works out on the host for each instance.
     pub fn computed<T: Scalar>(
         &self,
         compute: impl Fn(Instance) -> T + Send + Sync + 'static,
@@ -113,8 +114,8 @@ impl Scope {
         })))
     }
 
-    /// One of the numbers that the model brings along with each instance, such as the result of
-    /// an earlier pass.
+    /// Reads a *note*: a number that the model supplies with each instance when it makes a
+    /// `Cohort`, such as the result of an earlier pass.
     pub fn note<T: Scalar>(&self, number: usize) -> Value<'_, T> {
         self.column(ExtraInput::Note(number))
     }
@@ -157,7 +158,7 @@ impl Scope {
         }
     }
 
-    /// States `code` without its traces and collectors, as for a further pass over the same run.
+    /// Writes `code` without its traces and collectors, as for a further pass over the same run.
     pub fn muted<R>(&self, code: impl FnOnce() -> R) -> R {
         let was_muted = self.is_muted.replace(true);
         let outcome = code();

@@ -28,22 +28,22 @@ pub fn trace(name: &str, long_name: &str, units: &str) -> DatasetSchema {
 /// Which outputs to compute.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OutputChoice {
-    /// Those of `[output]`.
+    /// The outputs that `[output]` asks for.
     Requested,
     /// All of the model's own measures and the requested traces, but no analyses.
     Comparable,
 }
 
 pub struct Declared {
-    /// With only its own dimensions, not the sweep's.
+    /// The output's dataset, with only its own dimensions and not the sweep's.
     pub variable: DatasetSchema,
     pub width: usize,
     pub check: Check,
-    /// Otherwise only a formula needs it.
+    /// Whether it goes into the result. If not, only a formula or a check needs it.
     pub is_written: bool,
 }
 
-/// The results of one instance.
+/// The dimensions and outputs that each instance has.
 #[derive(Default)]
 pub struct Layout {
     pub dimensions: Vec<ResultDimension>,
@@ -67,9 +67,9 @@ impl Layout {
 /// All that `[output]` could ask for.
 #[derive(Default)]
 pub struct Offered {
-    /// In `measures` by default.
+    /// The measures that are written by default.
     pub measures: Vec<DatasetSchema>,
-    /// In `measures` on request.
+    /// The measures that are written only if `measures` names them.
     pub analyses: Vec<DatasetSchema>,
     pub traces: Vec<DatasetSchema>,
 }
@@ -133,7 +133,8 @@ impl<'a> Setup<'a> {
         })
     }
 
-    /// The instances. The first call settles them, and [`Setup::values`] then takes nothing more.
+    /// The sweep's instances. The first call builds them, so all parameters must have been declared
+    /// in [`Setup::values`] by then.
     pub fn space(&mut self) -> Result<&Space> {
         let space = self.take_space()?;
         Ok(self.space.insert(space))
@@ -160,7 +161,7 @@ impl<'a> Setup<'a> {
         }
     }
 
-    /// What a figure shows by default, of those that are written.
+    /// Names the outputs that a figure shows by default, if they are written.
     pub fn show_first(&mut self, names: &[&str]) {
         self.layout
             .main
@@ -312,7 +313,8 @@ impl<'a> Setup<'a> {
         Ok(())
     }
 
-    /// A model's variable can have any name until it is written as a trace.
+    /// Refuses a trace whose name the result has already. A variable that is not written may have
+    /// any name.
     fn check_trace_name(&self, item: &Item) -> Result<()> {
         let name = item.text()?;
         let written = self
@@ -334,7 +336,8 @@ impl<'a> Setup<'a> {
         Ok(())
     }
 
-    /// `others` are the names that belong in the other list.
+    /// Refuses a name that is not `known`. `others` are the names that belong in the other list of
+    /// `[output]`.
     fn check_request(
         &self,
         item: &Item,

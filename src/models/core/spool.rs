@@ -12,10 +12,10 @@ type SpooledValue = [u32; 2];
 
 pub struct Spool {
     file: BufWriter<File>,
-    /// The pages in the file.
+    /// The number of pages in the file.
     pages: u64,
     rows: Vec<SpooledRow>,
-    /// The first failure to write. Whoever reads is told.
+    /// The first error in writing, which [`Spool::read`] reports.
     failure: Option<io::Error>,
 }
 
@@ -55,7 +55,7 @@ impl Spool {
         }
     }
 
-    /// Sets what has been written of an instance's row. All writing must be over.
+    /// Copies what has been written for an instance into `values`. All writing must be over.
     pub fn read(&mut self, instance: usize, values: &mut [f64]) -> io::Result<()> {
         self.failure.take().map_or_else(|| self.file.flush(), Err)?;
         let mut set = |entries: &[SpooledValue]| {

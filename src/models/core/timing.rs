@@ -25,7 +25,7 @@ impl Setup<'_> {
         self.count("cycles", MAX_STEPS as u64)
     }
 
-    /// A duration in the config, which joins a running total. It is at least half a step.
+    /// Reads a duration that will be added to a running total. It must be at least half a step.
     pub fn length(&mut self, clock: Clock, item: &Item) -> Result<Length> {
         let time = item.positive(Unit::Second)?;
         let length =
@@ -34,7 +34,7 @@ impl Setup<'_> {
         Ok(length)
     }
 
-    /// A duration in the config that is rounded on its own.
+    /// Reads a duration, and rounds it to whole steps on its own.
     pub fn whole_steps(&mut self, clock: Clock, item: &Item) -> Result<usize> {
         let time = item.positive(Unit::Second)?;
         let length =
@@ -52,7 +52,8 @@ impl Setup<'_> {
         Ok(length)
     }
 
-    /// The steps of a run of this length, which the setting `blamed` may be at fault for.
+    /// The number of steps in a run of this length. If there are too many, the error points at the
+    /// setting `blamed`.
     pub fn total(&self, length: Length, blamed: &str) -> Result<usize> {
         let total = length.nearest();
         let (problem, advice) = (
@@ -66,7 +67,7 @@ impl Setup<'_> {
         }
     }
 
-    /// Says whether there was reason to.
+    /// Warns if whole steps change the duration `time` noticeably, and returns whether it warned.
     pub fn warn_of_rounding(
         &mut self,
         clock: Clock,
@@ -98,7 +99,8 @@ impl Setup<'_> {
         true
     }
 
-    /// As [`Setup::warn_of_rounding`], for the first such value in the sweep. It settles the space.
+    /// Like [`Setup::warn_of_rounding`] for a parameter, of which it reports only the first
+    /// affected value. It builds the sweep, so all parameters must have been declared.
     pub fn warn_of_rounding_in(
         &mut self,
         clock: Clock,
@@ -118,11 +120,11 @@ impl Setup<'_> {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Rounding {
-    /// To the nearest number of steps.
+    /// The duration is rounded to the nearest number of steps.
     Alone,
-    /// Both ends go to their nearest steps, so it comes out a little shorter or a little longer.
+    /// Both ends go to their nearest steps, so the duration comes out a little shorter or longer.
     OfTotal,
-    /// Its two ends have made it so many steps.
+    /// The duration is already known to come out as this many steps.
     To(usize),
 }
 

@@ -20,7 +20,7 @@ pub struct Vocabulary {
     /// The model's own names. Any other is a parameter.
     variables: Vec<String>,
     parameters: BTreeMap<String, Slot>,
-    /// What is missing here fits any dimension.
+    /// The dimension of each name. A name that is missing here fits any dimension.
     dimensions: BTreeMap<String, Dimension>,
     formulas: Vec<(Expression, Place)>,
 }
@@ -51,7 +51,7 @@ impl Vocabulary {
         self.variables.push(name);
     }
 
-    /// Lets it take over formulas that `other` has read.
+    /// Adds the parameters of `other`, so that its formulas can be moved here.
     pub fn share_parameters_of(&mut self, other: &Self) {
         self.parameters.extend(other.parameters.clone());
     }
@@ -60,7 +60,7 @@ impl Vocabulary {
         self.parameters.get(name).copied()
     }
 
-    /// A value of the config that is a number or a formula.
+    /// Reads a config value that is a number or a formula.
     pub fn read(&mut self, setup: &mut Setup, item: &Item) -> Result<Formula> {
         match &item.value {
             TomlValue::Text(text) => self.read_part(setup, item, 0..text.len()),
@@ -68,7 +68,7 @@ impl Vocabulary {
         }
     }
 
-    /// The formula in these bytes of a text of the config.
+    /// Reads the formula in the bytes `part` of a config's string.
     pub fn read_part(
         &mut self,
         setup: &mut Setup,
@@ -133,7 +133,8 @@ impl Vocabulary {
         self.place(formula).error(problem, advice)
     }
 
-    /// Learns the dimensions of the parameters. That settles the space.
+    /// Looks up the dimensions of the parameters. It builds the sweep, so all parameters must have
+    /// been declared.
     pub fn settle(&mut self, setup: &mut Setup) -> Result<()> {
         let space = setup.space()?;
         let known = self
@@ -157,7 +158,7 @@ impl Vocabulary {
         Ok(self.checked(formula, self.bare)?.1)
     }
 
-    /// Refuses a formula that has not the `wanted` dimension. `subject` says what it stands for.
+    /// Fails unless the formula has the `wanted` dimension. `subject` names it in the message.
     pub fn expect(&self, formula: Formula, wanted: Dimension, subject: &str) -> Result<()> {
         match self.dimension(formula)? {
             Some(found) if found != wanted => Err(self.error(
@@ -169,8 +170,8 @@ impl Vocabulary {
         }
     }
 
-    /// As [`Vocabulary::dimension`], and puts in the factors that its units call for. That must
-    /// happen once for each formula.
+    /// Inserts the factors that the formula's units call for, and returns its dimension. Call it
+    /// exactly once for each formula.
     pub fn convert(&mut self, formula: Formula) -> Result<Option<Dimension>> {
         self.convert_as(formula, self.bare)
     }

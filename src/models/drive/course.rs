@@ -1,4 +1,4 @@
-//! The inputs as a kernel sees them.
+//! Computes the inputs of the protocol `drive` in a kernel, step by step.
 
 use std::sync::Arc;
 
@@ -10,14 +10,14 @@ use crate::models::core::{Formula, Length, Scope, Ticker, Vocabulary};
 
 #[derive(Clone)]
 pub enum DriveInputs {
-    /// By input and stage.
+    /// A formula for each input and stage.
     Formulas(Vec<Vec<Formula>>),
-    /// By input and frame.
+    /// A file's value for each input and frame.
     Frames(Vec<Vec<f64>>),
 }
 
 impl DriveInputs {
-    /// Those of a file.
+    /// The number of rows in the file, or 0 for formulas.
     pub fn rows(&self) -> usize {
         match self {
             Self::Formulas(_) => 0,
@@ -33,7 +33,7 @@ const AGE: usize = 0;
 pub struct Programme {
     pub schedule: Arc<Schedule>,
     inputs: DriveInputs,
-    /// If they are the same in all instances.
+    /// Where each stage ends in a cycle, if that is the same in all instances.
     ends: Option<Vec<Length>>,
 }
 
@@ -49,7 +49,7 @@ impl Programme {
         }
     }
 
-    /// How many signals it has. A model can number its own from there on.
+    /// The number of signals that the programme uses. A model can number its own from there on.
     pub fn signals(&self) -> usize {
         match &self.inputs {
             DriveInputs::Formulas(_) => AGE + 1,
@@ -57,7 +57,8 @@ impl Programme {
         }
     }
 
-    /// `step` is the length of one in the model's unit of time.
+    /// Writes the code that computes each step's inputs. `step` is `dt` in the model's unit of
+    /// time.
     pub fn course<'g>(
         &self,
         scope: &'g Scope,
@@ -219,8 +220,8 @@ struct Stage<'g> {
 }
 
 impl<'g> Stage<'g> {
-    /// The present stage's among `values`, if that is fixed in time. It is looked up only as a
-    /// stage begins.
+    /// The entry of `values` for the present stage, or 0 if that entry varies in time. It is looked
+    /// up only when a stage begins.
     fn hold(&self, scope: &'g Scope, values: &[Value<'g>]) -> Value<'g> {
         let fixed = |&value: &Value<'g>| {
             if value.varies().is_fixed_in_time() {
@@ -238,7 +239,8 @@ impl<'g> Stage<'g> {
     }
 }
 
-/// The one of `values` for this `stage`. Those that are fixed in time may be `held` already.
+/// Selects the entry of `values` for `stage`. If `held` is there, it stands for all entries that
+/// are fixed in time.
 fn pick<'g>(stage: Word<'g>, values: Vec<Value<'g>>, held: Option<Value<'g>>) -> Value<'g> {
     if values.iter().all(|value| value.is(values[0])) {
         return values[0];
@@ -252,7 +254,7 @@ fn pick<'g>(stage: Word<'g>, values: Vec<Value<'g>>, held: Option<Value<'g>>) ->
     })
 }
 
-/// The `end` of the step before.
+/// The `end` moment of the step before, kept in state variables.
 fn remembered<'g>(
     scope: &'g Scope,
     first: &Moment<'g>,

@@ -1,7 +1,8 @@
 //! The protocol `drive`: inputs that go through a list of steps, or come from a file.
 //!
-//! In this folder an entry of `steps` is a *stage*, since a step is one `dt`. A model supplies only
-//! the [`Driven`].
+//! In this folder an entry of `steps` is a *stage*, since a step is one `dt`. A *cycle* is one pass
+//! through all stages. `schedule` says when each stage begins, `course` computes the inputs in the
+//! kernel, and `protocol` runs a model, which only has to implement [`Driven`].
 
 mod course;
 mod protocol;

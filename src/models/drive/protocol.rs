@@ -1,4 +1,4 @@
-//! A model under the protocol.
+//! [`Drive`] runs a model under the protocol `drive`, and [`Driven`] is what the model supplies.
 
 use std::sync::Arc;
 
@@ -20,11 +20,11 @@ use crate::sweep::{Batch, Instance};
 pub trait Driven: Send + Sync {
     fn vocabulary(&self) -> &Vocabulary;
 
-    /// States one step, with the model's traces.
+    /// Writes the kernel code of one step, including the model's traces.
     fn advance<'g>(&'g self, scope: &'g Scope, method: Method, course: &Course<'g>)
     -> Progress<'g>;
 
-    /// The value of a formula for these states. That of an input has none.
+    /// The value of a formula for these states. For an input's formula, `states` is empty.
     fn observe<'g>(
         &self,
         scope: &'g Scope,
@@ -45,12 +45,12 @@ pub trait Driven: Send + Sync {
     /// A rough estimate of one step's time on one core.
     fn seconds_per_step(&self) -> f64;
 
-    /// Whether another step would meet other noise.
+    /// Whether the model draws noise in each step, so that a run with another `dt` would differ.
     fn has_noise(&self) -> bool {
         false
     }
 
-    /// As [`Simulation::fastest_rate`]. `first` gives the protocol's start.
+    /// See [`Simulation::fastest_rate`]. `first` returns the protocol's moment at the start.
     fn fastest_rate(
         &self,
         _alone: &Batch,
@@ -70,7 +70,7 @@ pub struct Drive<D> {
 }
 
 impl<D: Driven> Drive<D> {
-    /// `longest` is the schedule's.
+    /// `longest` is the result of [`Schedule::longest`].
     pub fn new(
         model: D,
         schedule: Arc<Schedule>,
@@ -119,7 +119,7 @@ impl<D: Driven> Simulation for Drive<D> {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         let (target, batch, schedule) = (work.target(), work.batch, &self.programme.schedule);
         let steps = |position: usize| schedule.steps(batch.instance(position));
-        // Instances of a like length run together. None's result depends on how long the others go on.
+        // Instances of similar length run together. No result depends on how long the others run.
         let variants = work.by_variant(|position, instance| match steps(position) {
             steps if (1..=self.longest).contains(&steps) => {
                 Ok((self.model.method(instance, target), steps.ilog2()))
@@ -132,7 +132,7 @@ impl<D: Driven> Simulation for Drive<D> {
                 .get(method, target, batch, self.sampling.every, |scope| {
                     self.state(scope, method, None);
                 });
-            // The last edge is the start of one more step.
+            // One extra step runs, because measures close at the start of the step after the last.
             let longest = positions
                 .iter()
                 .map(|&position| steps(position))

@@ -13,7 +13,7 @@ use crate::sweep::{Instance, Range, Slot};
 
 const MAX_STAGES: usize = 2000;
 
-/// Where the inputs are written.
+/// Where the config gives the inputs: in `steps`, or in a file.
 pub enum InputSource<'a> {
     Stages(Vec<Section<'a>>),
     File(FrameTable<'a>),
@@ -45,15 +45,15 @@ enum Duration {
 pub struct Schedule {
     pub clock: Clock,
     pub(super) cycles: usize,
-    /// By stage. A file is one stage.
+    /// The duration of each stage. A file is one stage.
     durations: Vec<Duration>,
     names: Vec<Option<String>>,
-    /// Of a file.
+    /// How long each row of a file is held.
     pub(super) frame: Length,
 }
 
 impl Schedule {
-    /// `rows` counts those of a file.
+    /// `rows` is the number of rows, if the source is a file.
     pub fn read(setup: &mut Setup, source: &InputSource, rows: usize) -> Result<Arc<Self>> {
         let mut schedule = Self {
             clock: setup.clock()?,
@@ -106,7 +106,8 @@ impl Schedule {
         Ok(())
     }
 
-    /// The steps of the longest instance. It settles the space, and warns of rounded durations.
+    /// The number of steps of the longest instance. It warns of rounded durations, and builds the
+    /// sweep, so all parameters must have been declared.
     pub fn longest(&self, setup: &mut Setup) -> Result<usize> {
         let mut slots = Vec::new();
         for (stage, duration) in self.durations.iter().enumerate() {
@@ -175,7 +176,7 @@ impl Schedule {
         (self.cycle(instance) * self.cycles).nearest()
     }
 
-    /// The first stage that has a step.
+    /// The first stage that lasts at least one step.
     pub(super) fn first_stage(&self, instance: Instance) -> usize {
         (0..self.stages())
             .find(|&stage| self.before(stage + 1, instance).nearest() > 0)

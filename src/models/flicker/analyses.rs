@@ -23,7 +23,8 @@ pub struct SweepAnalyses {
 }
 
 impl SweepAnalyses {
-    /// `None` if none is wanted. It settles the space.
+    /// Declares the analyses that are wanted, or returns `None`. It builds the sweep, so all
+    /// parameters must have been declared.
     pub fn declare(
         setup: &mut Setup,
         stimulus: &Stimulus,
@@ -65,7 +66,8 @@ impl SweepAnalyses {
         }))
     }
 
-    /// That of the regression, if a kernel does it. The reference analyses whole responses.
+    /// The size of the LN regression, if a kernel does its sums. The reference analyses whole
+    /// responses instead.
     pub fn regression(&self, target: Target) -> Option<RegressionSize> {
         let (settings, stage) = self.analyses.ln_stage()?;
         (stage < AnalysisDepth::Predictions && !target.is_exact()).then_some(RegressionSize {
@@ -86,7 +88,7 @@ impl SweepAnalyses {
         self.analyses.need_more_than_ln() || self.regression(target).is_none()
     }
 
-    /// The bytes for each instance, and by how much they lengthen a run.
+    /// The bytes that the analyses need for each instance, and the factor by which they slow a run.
     pub fn demands(&self, timetable: &Timetable) -> (usize, f64) {
         let histograms = self.conditions * size_of::<Histogram>();
         match (
@@ -126,25 +128,26 @@ fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<B
     })
 }
 
-/// An instance whose findings are complete.
+/// An instance that is ready to be analysed.
 pub struct Subject {
     pub position: usize,
     pub scaling: [f64; 2],
-    /// By block.
+    /// The frequency of each block that is a sinusoid.
     pub frequencies: Vec<Option<f64>>,
 }
 
-/// What the analyses gather about instances that share a stimulus. Lists are by lane.
+/// What the analyses gather about instances that share a stimulus. Lists have an entry for each
+/// lane.
 pub struct Findings<'a> {
     of: &'a SweepAnalyses,
     stimulus: Vec<f64>,
     design: Option<RegressionDesign>,
-    /// The first step of the latest stretch of regressors, and those.
+    /// A cache of the regressors that were last computed, with their first step.
     regressors: (usize, Vec<Vec<f64>>),
     responses: Vec<Vec<f32>>,
-    /// By lane and condition.
+    /// The fitted filters, indexed by lane and then condition.
     fits: Vec<Vec<Option<FilterFit>>>,
-    /// By condition and lane.
+    /// The histograms, indexed by condition and then lane.
     histograms: Vec<Vec<Histogram>>,
 }
 
@@ -203,7 +206,7 @@ impl<'a> Findings<'a> {
         }
     }
 
-    /// Those that [`record_points`](super::regression::record_points) takes.
+    /// The notes that [`record_points`](super::regression::record_points) needs for a lane.
     pub fn notes(&self, lane: usize) -> Vec<f64> {
         let terms = self.design.as_ref().map_or(0, |design| design.size() + 1);
         let of_fit = |fit: &Option<FilterFit>| {

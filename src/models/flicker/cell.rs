@@ -9,30 +9,30 @@ use crate::sweep::{Batch, Instance};
 /// What reaches a cell in one step.
 pub struct Light<'g> {
     pub stimulus: Value<'g>,
-    /// By pathway.
+    /// The filtered stimulus of each pathway.
     pub generators: Vec<Value<'g>>,
     /// What [`Cell::drive`] makes of each generator.
     pub drives: Vec<Value<'g>>,
-    /// The stimulus's block, and the steps since that began.
+    /// The number of the stimulus's present block. `age` is the number of steps since it began.
     pub block: Word<'g>,
     pub age: Value<'g>,
     /// The mean over the whole run of [`Reaction::surveyed`].
     pub survey: Value<'g>,
 }
 
-/// What a cell is in one step.
+/// What a cell gives back for one step.
 pub struct Reaction<'g> {
     pub response: Value<'g>,
     pub gain: Value<'g>,
-    /// By pathway: the input to its last stage.
+    /// The input to the last stage of each pathway.
     pub drives: Vec<Value<'g>>,
-    /// By pathway and state.
+    /// The occupancies of all kinetic states, pathway after pathway.
     pub occupancy: Vec<Value<'g>>,
     pub surveyed: Value<'g>,
 }
 
 impl<'g> Reaction<'g> {
-    /// One that has nothing else.
+    /// A reaction with only a response.
     pub fn of(response: Value<'g>) -> Self {
         Self {
             response,
@@ -46,7 +46,7 @@ impl<'g> Reaction<'g> {
 
 /// Turns the generator into the response. A sweep and a fit both run it.
 pub trait Cell: Send + Sync {
-    /// States one step.
+    /// Writes the kernel code of one step.
     fn respond<'g>(&'g self, scope: &'g Scope, method: Method, light: &Light<'g>) -> Reaction<'g>;
 
     /// A static nonlinearity. Instances that share it and their generator have it computed once.
@@ -75,12 +75,13 @@ pub trait Cell: Send + Sync {
         5e-10
     }
 
-    /// Whether another step would meet other noise.
+    /// Whether the cell draws noise in each step, so that a run with another `dt` would differ.
     fn has_noise(&self) -> bool {
         false
     }
 
-    /// The rate of the fastest change in a batch's only instance, in 1/s, with what makes it.
+    /// The rate in 1/s of the fastest change in a batch's only instance, and the name of what
+    /// changes.
     fn fastest_rate(&self, _alone: &Batch) -> Option<(f64, String)> {
         None
     }
@@ -89,12 +90,12 @@ pub trait Cell: Send + Sync {
 /// Which of the protocol's results a cell has.
 pub struct Offer {
     pub response_units: String,
-    /// If it has a gain, and a drive.
+    /// The units of the gain and of the drive, or `None` if the cell has no such output.
     pub gain_units: Option<&'static str>,
     pub drive_units: Option<&'static str>,
     /// The dimension `state`, if it has occupancies.
     pub states: Option<Coordinate>,
-    /// For the response's trace, or `None` if only its statistics can be compared.
+    /// The tolerance for the response's trace, or `None` if only its statistics can be compared.
     pub tolerance: Option<Tolerance>,
     /// Whether `adaptive_index` is written without being asked for.
     pub writes_adaptive_index: bool,

@@ -1,4 +1,4 @@
-//! The linear filters of a cell: their parameters, and their taps.
+//! The linear filters of a cell: their parameters, and their *taps*, the weights at each lag.
 
 use std::collections::HashMap;
 
@@ -45,7 +45,7 @@ const MAX_LENGTH: usize = 30_000;
 const NEGLIGIBLE_TAIL: f64 = 4e-6;
 
 impl FilterShape {
-    /// Asks for the shape of a filter whose length in s is the formula `longest`.
+    /// Declares the shape's parameters, for a filter whose length in s is the formula `longest`.
     pub fn declare(values: &mut Definitions, prefix: &str, dt: f64, longest: &str) -> Group<Self> {
         let shape = values.prefixed_group(prefix);
         values.demand(
@@ -90,7 +90,7 @@ pub enum Normalisation {
     /// The output has the variance of white noise that is held for each frame. The filter's length
     /// is a parameter.
     HeldNoise,
-    /// This many taps have unit norm. There must be one step in each frame.
+    /// The filter has this many taps, and unit norm. There must be one step in each frame.
     UnitNorm { taps: usize },
 }
 
@@ -106,7 +106,7 @@ pub struct Filters {
     length: Option<Slot>,
     normalisation: Normalisation,
     clock: Clock,
-    /// The steps for which the noise is held whose variance they keep.
+    /// The frame, in steps, of the white noise whose variance the filters keep.
     hold: f64,
 }
 
@@ -115,9 +115,10 @@ pub struct Filters {
 pub(super) struct FilterDesign {
     /// For a recursion, the factor on the two lobes. Otherwise the sum of all taps.
     pub weight: f64,
-    /// Its last lag.
+    /// The filter's last lag, in steps.
     pub last: usize,
-    /// Where the table has, for each lag, minus the sum of the later taps.
+    /// Where its entries start in the table. The entry for a lag is minus the sum of the later
+    /// taps.
     pub first: usize,
     pub has_died_away: bool,
 }
@@ -130,7 +131,8 @@ pub(super) struct Designs {
 }
 
 impl Filters {
-    /// Each of `prefixes` is that of one pathway's parameters and of its `filter` setting.
+    /// Reads one filter for each of `prefixes`, which start the names of a pathway's parameters and
+    /// of its `filter` setting.
     pub fn read(
         setup: &mut Setup,
         stimulus: &Stimulus,
@@ -194,14 +196,15 @@ impl Filters {
         })
     }
 
-    /// Those are for one step, and would be another filter with any other.
+    /// Whether the config gives any filter as taps. Those hold for one `dt` only.
     pub(super) fn has_given_taps(&self) -> bool {
         self.pathways
             .iter()
             .any(|taps| matches!(taps, Taps::Given(_)))
     }
 
-    /// It settles the space.
+    /// Warns if whole steps change `filter_length`. It builds the sweep, so all parameters must
+    /// have been declared.
     pub(super) fn warn_of_rounding(&self, setup: &mut Setup) -> Result<()> {
         let warn =
             |slot| setup.warn_of_rounding_in(self.clock, FilterLength::NAME, slot, Rounding::Alone);
@@ -298,10 +301,11 @@ fn lobes(peak: f64, rebound: f64, length: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The SD of the output of `taps` for white noise of SD 1, whose frames last `hold` steps on average.
+/// The SD of the output of `taps` for white noise of SD 1, whose frames last `hold` steps on
+/// average.
 fn spread(taps: &[f64], hold: f64) -> f64 {
     let tap = |n: Option<usize>| n.and_then(|n| taps.get(n)).copied().unwrap_or(0.0);
-    // Of the response to one frame of so many steps.
+    // The energy of the response to a single frame of `frame` steps.
     let energy = |frame: usize| {
         let overlap = frame.min(taps.len());
         let (mut sum, mut energy) = (0.0, 0.0);
@@ -316,7 +320,7 @@ fn spread(taps: &[f64], hold: f64) -> f64 {
     (((1.0 - share) * energy(short) + share * of_long) / hold).sqrt()
 }
 
-/// Also says whether they have been normalised.
+/// Reads the taps that a config gives, and returns whether they have been normalised.
 fn read_taps(setup: &mut Setup, item: &Item, hold: f64) -> Result<(Taps, bool)> {
     let (mut taps, is_normalised) = if let TomlValue::Text(_) = item.value {
         (FrameTable::read(setup, item)?.only(None, "filter")?, true)

@@ -1,4 +1,4 @@
-//! What comes before the cell in a kernel: the stimulus, and the filters that make it a generator.
+//! The *front*: the part of a kernel before the cell, which computes the stimulus and filters it.
 
 use super::filter::{FilterDesign, Filters, Taps};
 use super::recursion::Recursion;
@@ -9,7 +9,7 @@ use crate::engine::{LaneArray, Pace, Target, Value, Variable, Word};
 use crate::models::core::Scope;
 use crate::sweep::Slot;
 
-/// The notes of each pathway: the fields of its [`FilterDesign`].
+/// Each pathway has this many notes, which are fields of its [`FilterDesign`].
 pub const NOTES_PER_PATHWAY: usize = 3;
 /// Room for fewer jumps would save little, and make more kernels.
 const LEAST_ROOM: usize = 64;
@@ -17,13 +17,14 @@ const LEAST_ROOM: usize = 64;
 /// How many past jumps of the stimulus an instance's filters must remember.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FilterMemory {
-    /// Until they pass the end of the recursions. It is 0 if those die away before that.
+    /// The jumps that wait to pass the end of a recursive filter. It is 0 if all such filters die
+    /// away before their end.
     delayed: usize,
     convolved: usize,
 }
 
 impl FilterMemory {
-    /// For one design of each pathway.
+    /// The memory for `designs`, which has one entry for each pathway.
     pub fn of(
         stimulus: &Stimulus,
         filters: &Filters,
@@ -92,7 +93,7 @@ fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
     scope.list(of_blocks(|block| block.level))(block) * shape
 }
 
-/// States the stimulus alone.
+/// Writes the code of the stimulus alone, without filters.
 pub fn stimulus_alone<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
     follow(scope, stimulus, |_, _| {}).get()
 }
@@ -113,7 +114,8 @@ fn follow<'g>(
     level
 }
 
-/// States the stimulus, and the generator of each pathway.
+/// Writes the code of the stimulus and the filters. Returns the stimulus, and each pathway's
+/// generator.
 pub fn generators<'g>(
     scope: &'g Scope,
     stimulus: &Stimulus,
@@ -187,7 +189,7 @@ pub fn generators<'g>(
     )
 }
 
-/// The latest few values, each with a step.
+/// A ring buffer of the latest few values, each with a step number.
 #[derive(Clone, Copy)]
 struct Ring<'g> {
     values: LaneArray<'g>,

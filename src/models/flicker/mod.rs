@@ -3,8 +3,17 @@
 //! A model supplies only the [`Cell`].
 //!
 //! ```text
-//! stimulus, timetable -> front (filter, recursion) -> cell -> moments, regression -> outputs, analyses
+//! stimulus, timetable -> front (filter, recursion) -> cell
+//! cell -> moments, regression -> outputs, analyses
 //! ```
+//!
+//! - The stimulus is a cycle of *blocks*, and holds each value for a *frame*.
+//! - A *pathway* is one filter with what follows it. The filter's output is the *generator*, and
+//!   the cell's static nonlinearity turns that into the *drive*.
+//! - The *front* is the part of the kernel that computes the stimulus, generators and drives.
+//! - A *window* is a range of time after a block's start. The windows cut blocks into *pieces*.
+//! - A *pass* is one run through the stimulus. A batch may need up to three.
+//! - A *condition* is a block, as the analyses call it.
 
 mod analyses;
 mod cell;

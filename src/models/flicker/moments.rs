@@ -24,7 +24,7 @@ struct Spread {
     square: [Outlet; 2],
 }
 
-/// Of a window. What is not wanted is 0.
+/// The statistics of one window. Those that are not wanted are 0.
 pub struct Statistics {
     pub mean: f64,
     pub sd: f64,
@@ -60,13 +60,15 @@ impl MomentOutlets {
         scope.when_due(0, || {
             let (earlier, latest) = (steps.get(piece.get()), scope.step() - since.get());
             if let (Some(origins), [.., Some((_, booked)), _]) = (origins, sums) {
-                // A new piece has had one step. That step's response becomes its origin.
+                // On its first visit a piece stops after one step, whose response becomes its
+                // origin.
                 origin.set_if(is_new.get(), origin.get() + deviation.get());
                 deviations
                     .sums
                     .iter()
                     .for_each(|sum| sum.set_if(is_new.get(), 0.0));
-                // What is booked and what joins it take the origin of whichever has more steps.
+                // The piece's earlier sums and the latest ones move to the origin of whichever has
+                // more steps.
                 let old = origins.get(piece.get());
                 let new = earlier.below(latest).select(origin.get(), old);
                 deviations.move_to(new, latest.to_real());
@@ -102,7 +104,7 @@ impl MomentOutlets {
         }
     }
 
-    /// `None` if the `pieces` hold no step.
+    /// Pools the sums of `pieces` into a window's statistics. `None` if they hold no step.
     pub fn pool(&self, pieces: Range<usize>, reading: &Reading) -> Option<Statistics> {
         let Reading { outcome, lane, .. } = *reading;
         let steps = |piece: usize| outcome.entry(self.steps, piece, lane);

@@ -15,7 +15,7 @@ pub struct FlickerOutputs {
     mean: Output,
     sd: Output,
     gain: Output,
-    /// With the positions of the windows `early` and `late`.
+    /// The output, with the positions of the windows `early` and `late`.
     adaptive_index: Option<(Output, [usize; 2])>,
     traces: FlickerTraces,
 }

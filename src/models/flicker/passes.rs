@@ -1,4 +1,5 @@
-//! Takes a batch through the protocol: sorts its instances into teams, and runs each pass.
+//! Takes a batch through the protocol: sorts its instances into *teams*, each of which runs as one
+//! task, and runs each pass through the stimulus.
 
 use std::collections::BTreeMap;
 
@@ -13,9 +14,10 @@ use crate::models::core::{Cohort, Demands, Simulation, StepCheck, Tracing, Work}
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
 
-/// With fewer instances, computing their front for each costs less than handing it over.
+/// The fewest instances that share one front. For fewer, computing it in each costs less than
+/// handing it over.
 const LEAST_SHARING: usize = 32;
-/// The stimuli whose LN designs are held at once.
+/// The most teams whose LN designs are held in memory at once.
 const STIMULI_AT_ONCE: usize = 16;
 
 /// Instances that run in one task.
@@ -32,7 +34,7 @@ struct PassContext<'a> {
     batch: &'a Batch,
     target: Target,
     table: SharedTable,
-    /// By position.
+    /// The notes of each instance, by its position in the batch.
     notes: Vec<Vec<f64>>,
 }
 
@@ -132,7 +134,8 @@ impl PassContext<'_> {
         teams
     }
 
-    /// Sorts instances into classes that a kernel of the front cannot tell apart.
+    /// Sorts instances into classes that have the same front, since they agree in every input that
+    /// it uses. With no `memory`, only the stimulus counts.
     fn alike(
         &self,
         memory: Option<FilterMemory>,
@@ -151,7 +154,8 @@ impl PassContext<'_> {
         classes.into_values().collect()
     }
 
-    /// It has one step more than the run, since a cell's kernel is fed that too.
+    /// A cohort that runs only the front. It has one step more than the run, since a cell's kernel
+    /// is fed that step too.
     fn front(&self, memory: Option<FilterMemory>, target: Target, positions: Vec<usize>) -> Cohort {
         let (kernel, steps) = (
             self.flicker.front_kernel(memory, target, self.batch),

@@ -1,4 +1,4 @@
-//! A cell under the protocol, and the kernels that it needs.
+//! [`Flicker`]: a cell under the protocol `flicker`, and the kernels that it needs.
 
 use std::sync::Arc;
 
@@ -23,30 +23,30 @@ pub struct Flicker {
     pub(super) filters: Filters,
     pub(super) windows: Arc<Windows>,
     pub(super) analyses: Option<SweepAnalyses>,
-    /// Whether the step is part of what the model is.
+    /// Whether `dt` is part of the model's definition, so that it needs no step check.
     pub(super) has_fixed_step: bool,
     outputs: FlickerOutputs,
     cells: Kernels<(PassPurpose, Method, Front), Handles>,
-    /// With no memory, a kernel of the stimulus alone.
+    /// The kernels of the front alone. The key `None` is a kernel of only the stimulus.
     fronts: Kernels<Option<FilterMemory>>,
 }
 
 /// What a run through the stimulus is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum PassPurpose {
-    /// The mean that a cell needs beforehand.
+    /// Finds the mean over the run that a cell needs beforehand.
     Survey,
     Measures,
-    /// The nonlinearity of the LN model, once its filter is known.
+    /// Bins the nonlinearity of the LN model, once its filter is known.
     Nonlinearity,
 }
 
 /// Where a cell's kernel gets its generators.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Front {
-    /// It computes them for each instance.
+    /// The cell's kernel computes them for each instance.
     Own(FilterMemory),
-    /// A kernel of the front alone has, once for all.
+    /// A separate kernel computes them once for all instances, and they arrive as signals.
     Shared,
 }
 
@@ -60,7 +60,8 @@ pub(super) struct Handles {
 }
 
 impl Flicker {
-    /// It settles the space.
+    /// Declares the protocol's outputs. It builds the sweep, so all parameters must have been
+    /// declared.
     pub fn new(
         setup: &mut Setup,
         stimulus: Stimulus,
@@ -86,7 +87,8 @@ impl Flicker {
         })
     }
 
-    /// The note after those of the filters. The notes of the regression follow it.
+    /// The number of the note that holds [`Light::survey`]. It follows the notes of the filters,
+    /// and precedes those of the regression.
     pub(super) fn survey_note(&self) -> usize {
         self.filters.pathways.len() * NOTES_PER_PATHWAY
     }
@@ -142,7 +144,8 @@ impl Flicker {
             })
     }
 
-    /// Its channels are those of [`Flicker::front`], or with no memory only the stimulus.
+    /// A kernel that records the values of [`Flicker::front`], or with no `memory` only the
+    /// stimulus.
     pub(super) fn front_kernel(
         &self,
         memory: Option<FilterMemory>,
@@ -189,7 +192,8 @@ impl Flicker {
                 .map(|channel| FlickerSignal::Front(channel).read(scope))
                 .collect(),
         };
-        // The cell's arithmetic must be the same either way. A GPU has only one.
+        // `opaque` makes the cell round alike whether or not the front is shared. A GPU never
+        // shares it.
         let sealed = |value: Value<'g>| {
             if scope.target.is_gpu() {
                 value

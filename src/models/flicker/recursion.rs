@@ -8,14 +8,16 @@
 use crate::engine::{Value, Variable};
 use crate::models::core::Scope;
 
-/// In x, the time in units of the first lobe's peak time. The constant term comes first.
+/// A polynomial in x, the time in units of the first lobe's peak time. The constant term comes
+/// first.
 type Quartic<T> = [T; 5];
 
 /// How much slower each lobe is than the first.
 const STRETCHES: [f64; 2] = [1.0, 2.0];
 
 pub struct Recursion<'g> {
-    /// By lobe: what remains of the response to a step of 1 as it enters the filter, and as it leaves.
+    /// For each lobe, what remains of the response to a step of 1: `entering` as the step enters
+    /// the filter, and `leaving` as it leaves.
     entering: [Quartic<Value<'g>>; 2],
     leaving: [Quartic<Value<'g>>; 2],
     /// The growth of x in one step.
@@ -23,7 +25,7 @@ pub struct Recursion<'g> {
     lobes: [Quartic<Variable<'g>>; 2],
     /// What the output tends to, for the stimulus now and for that which has left the filter.
     levels: [Variable<'g>; 2],
-    /// Since the last edge: the time, and how far the slow lobe has decayed.
+    /// `x` is the time since the last jump, and `envelope` the slow lobe's decay since then.
     x: Variable<'g>,
     envelope: Variable<'g>,
 }
@@ -51,13 +53,13 @@ impl<'g> Recursion<'g> {
         }
     }
 
-    /// The stimulus makes a `jump`, to `value`.
+    /// Takes in a `jump` of the stimulus, to `value`.
     pub fn enter(&self, jump: Value<'g>, value: Value<'g>) {
         self.add(&self.entering, -jump);
         self.levels[0].set(value * (self.entering[0][0] + self.entering[1][0]));
     }
 
-    /// Such a jump passes the filter's end.
+    /// Takes out an earlier `jump` to `value`, as it passes the filter's end.
     pub fn leave(&self, jump: Value<'g>, value: Value<'g>) {
         self.add(&self.leaving, jump);
         self.levels[1].set(-value * (self.leaving[0][0] + self.leaving[1][0]));

@@ -14,7 +14,8 @@ pub struct RegressionSize {
     pub regressors: usize,
 }
 
-/// By regressor, and then for the response itself: a sum for each condition.
+/// The outlets of the response's sums: times each regressor, and then alone. Each has an entry for
+/// each condition.
 pub struct Products(Vec<[Outlet; 2]>);
 
 impl Products {
@@ -47,9 +48,11 @@ impl Products {
     }
 }
 
-/// Records the bin of the filter's output, that output, and the response less its mean. Gives the
-/// first of these channels. From `first_note` on, the notes have for each condition the weights at
-/// unit norm, and that mean.
+/// Records three channels: the histogram bin of the filter's output, that output, and the response
+/// less its mean. Returns the first channel's number.
+///
+/// From `first_note` on, the notes hold for each condition the filter's weights at unit norm, and
+/// then the mean response.
 pub fn record_points<'g>(
     scope: &'g Scope,
     size: RegressionSize,

@@ -7,8 +7,8 @@ use crate::models::core::Scope;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FlickerSignal {
-    /// These four are the fields of a [`Showing`], and hold only at
-    /// its edge. The argument comes as a real and as a word.
+    /// This and the next three are the fields of a [`Showing`], and are valid only at the step
+    /// where it begins. `Argument` is read as a real or as a word.
     ShowingEnd,
     ShowingBlock,
     Pattern,
@@ -17,10 +17,11 @@ pub enum FlickerSignal {
     Age,
     Piece,
     PieceEnd,
-    /// The condition whose LN model a step counts for, and the step at which that changes.
+    /// The condition whose LN model a step counts for. `ConditionEnd` is the step at which that
+    /// changes.
     Condition,
     ConditionEnd,
-    /// A channel of the front, where all instances of a task share that.
+    /// A channel of the front, if all instances of the task share one.
     Front(usize),
     Regressor(usize),
 }
@@ -87,7 +88,8 @@ impl FlickerSignal {
     }
 }
 
-/// `stretch` gives the value at a step, and the step up to which it holds.
+/// Fills `values` from step `first` on. `stretch` returns the value at a step, and the step up to
+/// which it holds.
 pub fn fill(first: usize, values: &mut [f64], stretch: impl Fn(usize) -> (f64, usize)) {
     let mut done = 0;
     while done < values.len() {

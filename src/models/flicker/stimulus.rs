@@ -22,11 +22,11 @@ pub struct Stimulus {
     pub sampling: Sampling,
     /// The frame in s, if the config or the file sets it.
     pub(super) set_frame: Option<f64>,
-    /// By block.
+    /// One entry for each block.
     pub(super) amplitudes: Vec<Amplitude>,
 }
 
-/// What may differ between instances in a block.
+/// The parameters of a block, which may differ between instances.
 pub(super) struct Amplitude {
     /// The contrast or the level. A file has none.
     pub level: Option<Slot>,
@@ -36,7 +36,7 @@ pub(super) struct Amplitude {
 }
 
 impl Stimulus {
-    /// With no `clock`, each frame is one step.
+    /// Reads the stimulus. With no `clock`, each frame is one step.
     pub fn read(setup: &mut Setup, clock: Option<Clock>) -> Result<Self> {
         let protocol = setup.protocol;
         let (table, stray) = match (protocol.get("blocks"), protocol.get("file")) {

@@ -9,7 +9,7 @@ use crate::models::core::Cohort;
 /// The stimulus is computed this many steps at a time.
 const STRETCH: usize = 1 << 14;
 
-/// Its lists are by task.
+/// The [`Exchange`] of one pass. Its lists have an entry for each task.
 pub struct Supply<'a, 'f> {
     pub flicker: &'a Flicker,
     pub pass: PassPurpose,
@@ -56,7 +56,7 @@ impl Exchange for Supply<'_, '_> {
 pub struct SharedFront<'a> {
     run: HostRun<'a>,
     end: usize,
-    /// By channel: its latest stretch.
+    /// The samples of each channel over the steps that were last computed.
     channels: Vec<Vec<f64>>,
 }
 
@@ -69,7 +69,8 @@ impl<'a> SharedFront<'a> {
         }
     }
 
-    /// Each stretch that is asked for is the latest one, or follows it.
+    /// The channels over `len` steps from `first`. These must be the steps of the last call, or
+    /// follow directly on them.
     fn channels_at(&mut self, flicker: &Flicker, first: usize, len: usize) -> &[Vec<f64>] {
         if first == self.end {
             self.end += len;

@@ -23,7 +23,7 @@ impl Pattern {
 }
 
 pub struct Block {
-    /// Within a cycle.
+    /// The block's start within a cycle.
     pub start: Length,
     pub length: Length,
     pub pattern: Pattern,
@@ -37,14 +37,14 @@ pub struct Timetable {
     pub file: Vec<f64>,
 }
 
-/// What is shown from one edge to the next.
+/// A stretch over which the stimulus is constant, up to step `end`.
 pub struct Showing {
     pub end: usize,
     /// The block whose level scales it.
     pub block: usize,
     pub pattern: Pattern,
-    /// For a file or a level, what is scaled. For noise, the counter of its draw. For a sinusoid,
-    /// the steps since it began.
+    /// For a file or a level, the value that the block's level multiplies. For noise, the counter
+    /// of its draw. For a sinusoid, the steps since it began.
     pub argument: f64,
 }
 
@@ -66,7 +66,7 @@ impl Timetable {
         std::iter::successors(Some(self.block_at(0)), next)
     }
 
-    /// From the edge at step `n` on.
+    /// What is shown from step `n` on, where the stimulus has just changed.
     pub fn showing_at(&self, n: usize) -> Showing {
         let (frame, (block, steps)) = (self.frame.period_at(n), self.block_at(n));
         let [frame_start, frame_end] =
@@ -93,7 +93,7 @@ impl Timetable {
         showing
     }
 
-    /// The most edges that can lie within so many steps.
+    /// The most changes of the stimulus that any `steps` consecutive steps can hold.
     pub fn most_edges_in(&self, steps: usize) -> usize {
         let on_frames = |length: Length| {
             length == self.frame * (length.steps() / self.frame.steps()).round() as usize
@@ -112,7 +112,7 @@ impl Timetable {
         (steps.div_ceil(self.frame.floor()) + of_blocks).min(steps)
     }
 
-    /// The most steps at whose multiples alone the stimulus changes.
+    /// The largest number of steps such that the stimulus changes only at its multiples.
     pub fn hold(&self) -> usize {
         let is_noise = |block: usize| self.blocks[block].pattern.is_noise();
         let before = |block: usize| (block + self.blocks.len() - 1) % self.blocks.len();

@@ -18,11 +18,11 @@ const MAX_PIECES: usize = 20_000;
 
 pub struct Windows {
     pub names: Vec<String>,
-    /// The step after its block's start at which each piece begins.
+    /// The start of each piece, in steps after its block's start.
     starts: Vec<usize>,
-    /// By block: its pieces.
+    /// The range of pieces of each block.
     of_blocks: Vec<Range<usize>>,
-    /// By block and then window: its pieces, or none if it does not fit.
+    /// The range of pieces for each block and then window. It is empty if the window does not fit.
     pub spans: Vec<Range<usize>>,
 }
 

@@ -1,4 +1,4 @@
-//! The tallies of an event's firings.
+//! The tallies that reduce an event's firings: their count, rate, intervals, or a value at one.
 
 use std::sync::Arc;
 
@@ -50,7 +50,7 @@ fn tally<'g>(context: &TallyContext<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
     }
 }
 
-/// `values` as they are at the firing with this `number`, counted from 1.
+/// A tally that keeps `values` as they are at the firing with this `number`, counted from 1.
 fn at_firing<'g>(
     scope: &'g Scope,
     count: Value<'g>,
@@ -88,8 +88,8 @@ fn at_firing<'g>(
     }
 }
 
-/// The coefficient of variation of the intervals. They are counted from the first one, which keeps
-/// a small spread exact.
+/// A tally for the coefficient of variation of the intervals between firings. It sums their
+/// differences from the first interval, which keeps a small spread exact.
 fn intervals<'g>(scope: &'g Scope, count: Value<'g>) -> Tally<'g> {
     let (latest, origin) = (scope.state(0), scope.state(0.0));
     let totals @ [firings, deviations, squares] = [(); 3].map(|()| Total::new(scope, 0.0));

@@ -12,7 +12,7 @@ use crate::sweep::{Batch, Slot};
 
 const MAX_MEASURES: usize = 200;
 
-/// Each comes after those that it uses.
+/// The formulas of `[measures]`, each after those that it uses.
 #[derive(Default)]
 pub struct Formulas(Vec<Ready>);
 
@@ -26,7 +26,7 @@ struct Ready {
 #[derive(Clone)]
 enum Term {
     Parameter(Slot),
-    /// With its element for each of the formula's.
+    /// Another measure, with the element of it to read for each element of the formula's result.
     Measure(Output, Vec<usize>),
 }
 
@@ -50,7 +50,7 @@ impl Formulas {
         Ok(())
     }
 
-    /// Adds their results to those of the configured model.
+    /// Declares the formulas' outputs, after the model has declared its own.
     pub fn declare(setup: &mut Setup) -> Result<Self> {
         let mut waiting = written(setup)?;
         for item in setup.root.section("measures")?.entries() {
@@ -110,7 +110,7 @@ fn check_place(setup: &Setup, item: &Item) -> Result<()> {
             "`drive` and models of equations do; here a measure must be a formula",
         ));
     }
-    // The model has offered its reductions by now, but no formula has been.
+    // The model has offered its reductions by now, so a reduction finds its own name once.
     let offered = &setup.layout.offered;
     let measures = offered.measures.iter().chain(&offered.analyses);
     let namesakes = measures.filter(|other| other.name == item.name).count();
@@ -139,7 +139,7 @@ fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
 }
 
 impl Ready {
-    /// `None` if it is not wanted, or needs an analysis that is left out.
+    /// Declares one formula. `None` if it is not wanted, or needs an analysis that is left out.
     fn declare(setup: &mut Setup, item: &Item, written: &Expression) -> Result<Option<Self>> {
         let outputs = &setup.layout.outputs;
         let position_of = |name: &String| {
@@ -254,7 +254,8 @@ impl Ready {
     }
 }
 
-/// The element of a measure that has only `own` dimensions, for one of an array of this `shape`.
+/// Maps `element` of an array of this `shape` to the element of a measure that has only the
+/// dimensions `own`.
 fn project(element: usize, shape: &[(&String, usize)], own: &[String]) -> usize {
     own.iter().fold(0, |projected, name| {
         let axis = shape

@@ -8,7 +8,8 @@ pub struct SinusoidFit {
 }
 
 impl SinusoidFit {
-    /// `sums` are those of y, y sin and y cos. Sample n has the phase (n + `offset`) `per_step`, in turns.
+    /// `sums` are those of y, y sin and y cos. Sample n has the phase `(n + offset) * per_step`, in
+    /// turns.
     pub fn fit(
         [sum, by_sine, by_cosine]: [f64; 3],
         per_step: f64,
@@ -49,7 +50,7 @@ impl SinusoidFit {
         self.sine.hypot(self.cosine)
     }
 
-    /// In degrees ahead of a sine.
+    /// The phase lead over a sine, in degrees.
     pub fn phase(&self) -> f64 {
         if self.amplitude() > 0.0 {
             self.cosine.atan2(self.sine).to_degrees()

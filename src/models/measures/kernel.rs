@@ -1,7 +1,7 @@
 //! Runs reductions in a kernel.
 //!
-//! A reduction takes in every step of the run. It forgets all at its span's first edge, and hands
-//! over what it has at the last. So the steps between need no test of where they are.
+//! A tally takes in every step of the run. It is reset at its span's first edge, and read out at
+//! the last. So the steps in between need not test whether they lie in the span.
 
 use std::sync::Arc;
 
@@ -16,11 +16,12 @@ use crate::models::core::{Output, Scope, Vocabulary};
 /// Two values that differ by less than this share of the range around them are equally extreme.
 const TIE: f64 = 2e-5;
 
-/// An extreme, and what the same expression is at the step that the first note gives.
+/// Tests whether a time ties with that of an extreme. It compares the extreme with the same
+/// expression at the step in the span that note 0 gives.
 #[derive(Clone, Copy)]
 pub struct TieProbe {
     extreme: Outlet,
-    /// The value there, and the largest magnitude.
+    /// The expression's value at that step, and its largest magnitude.
     others: Outlet,
 }
 
@@ -31,7 +32,7 @@ impl TieProbe {
     }
 }
 
-/// A tally with its span, and where it hands over.
+/// A tally with the edges of its span, and the array that it is read out into.
 struct RunningTally<'g> {
     tally: Tally<'g>,
     edges: [Word<'g>; 2],
@@ -39,7 +40,8 @@ struct RunningTally<'g> {
 }
 
 impl Reductions {
-    /// With a `probe`, that reduction is also looked at where the first note says.
+    /// Writes the kernel code of all reductions. `probe` is the position of a reduction for which a
+    /// [`TieProbe`] is wanted.
     pub fn state<'g>(
         &self,
         scope: &'g Scope,

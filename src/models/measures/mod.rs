@@ -2,6 +2,11 @@
 //!
 //! A *reduction* sums up an expression or an event over a span of time, inside the kernel. A
 //! *formula* combines parameters and other measures afterwards, on the host.
+//!
+//! `request` reads a reduction from the config, and `reductions` declares its output. A *tally* is
+//! the state that a reduction keeps in the kernel: `tallies` has those of expressions, `firings`
+//! those of events, and `kernel` runs them. A *span* is here the range of steps that a reduction
+//! covers, not the engine's fixed stretch of steps.
 
 mod firings;
 mod formulas;

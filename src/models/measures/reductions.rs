@@ -18,7 +18,7 @@ pub enum Variability {
 }
 
 impl Variability {
-    /// For the trace of a variable, or `None` if only statistics can be compared.
+    /// The tolerance for the trace of a variable, or `None` if only statistics can be compared.
     pub fn of_a_trace(self) -> Option<Tolerance> {
         match self {
             Self::Smooth => Some(Tolerance::OfLargest(1e-3)),
@@ -52,7 +52,8 @@ impl Reductions {
         }
     }
 
-    /// The vocabulary must know all dimensions.
+    /// Offers an output for each request, and keeps those that are wanted. The vocabulary must know
+    /// all dimensions.
     pub fn declare(
         setup: &mut Setup,
         requests: Vec<Request>,

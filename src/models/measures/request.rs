@@ -1,4 +1,4 @@
-//! Reads what a reduction is to find.
+//! Reads the reductions of `[measures]`: which statistic, of what, and over which span.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use crate::error::{Result, one_of, suggestion};
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::{Instance, Range, Slot};
 
-/// The first and the last edge of a stretch of an instance's steps.
+/// Gives an instance's first and last edge of the range of steps that a reduction covers.
 pub type Span = Arc<dyn Fn(Instance) -> [usize; 2] + Send + Sync>;
 
 /// The spans that a protocol has.
@@ -16,7 +16,8 @@ pub trait Timeline {
     fn whole(&self) -> Span;
     fn named(&self, name: &Item) -> Result<Span>;
 
-    /// An edge that the kernel never sees, and for which the one before it stands.
+    /// The run's last edge, if the kernel never reaches it. A span that ends there ends one step
+    /// earlier.
     fn unreached_end(&self) -> Option<usize> {
         None
     }
@@ -39,12 +40,12 @@ pub enum Statistic {
     Rate,
     FirstTime,
     Cv,
-    /// Only a circuit has it.
+    /// Only a circuit has this statistic.
     PeakFrequency,
     Value,
 }
 
-/// Each with its key, and its meaning before that of its subject.
+/// Each statistic with its key in the config, and the words that start its description.
 const STATISTICS: [(&str, Statistic, &str); 17] = [
     ("mean", Statistic::Mean, "mean of"),
     ("sd", Statistic::Sd, "standard deviation of"),
@@ -81,13 +82,13 @@ pub struct Request {
     pub name: String,
     pub meaning: String,
     pub statistic: Statistic,
-    /// At least one of these two is there.
+    /// The subject: a formula, an event, or for `Value` both.
     pub formula: Option<Formula>,
     pub event: Option<usize>,
     pub span: Span,
-    /// A frequency, or the number of a firing.
+    /// The frequency of a harmonic, or the number of the firing at which a `Value` is taken.
     pub setting: Option<Slot>,
-    /// Whether only the starts of steps count, as in a trace.
+    /// Whether only the values at the starts of steps count, as in a trace.
     pub is_of_starts: bool,
 }
 

@@ -1,4 +1,5 @@
-//! What each reduction keeps while the kernel runs, and what the host makes of that.
+//! Tallies: the state that each reduction keeps in the kernel, and how the host makes a result of
+//! it.
 
 use std::sync::Arc;
 
@@ -10,11 +11,11 @@ use crate::models::core::course::{Course, Observer, Progress};
 use crate::models::core::{Clock, Scope};
 use crate::sweep::Instance;
 
-/// Makes a result of what a tally has handed over, and of the steps in its span.
+/// Makes the result from the values of [`Tally::close`] and the number of steps in the span.
 type Finish = Arc<dyn Fn(&[f64], usize, Instance) -> f64 + Send + Sync>;
 
 pub struct Tally<'g> {
-    /// Forgets all, at the span's first edge.
+    /// Resets the tally, at the span's first edge.
     pub open: Box<dyn Fn() + 'g>,
     /// Takes in a step.
     pub add: Box<dyn Fn() + 'g>,
@@ -22,7 +23,7 @@ pub struct Tally<'g> {
     pub close: Box<dyn Fn() -> Vec<Value<'g>> + 'g>,
     pub len: usize,
     pub finish: Finish,
-    /// Whether what it takes in belongs to the step before.
+    /// Whether what it takes in at a step counts for the step before.
     pub is_late: bool,
 }
 
@@ -37,17 +38,17 @@ pub struct TallyContext<'a, 'g> {
     pub observer: Observer<'a, 'g>,
 }
 
-/// An expression in one step.
+/// An expression's values at the start and the end of one step.
 #[derive(Clone, Copy)]
 struct StepValues<'g> {
     start: Value<'g>,
-    /// The same instant, with the inputs of the step before.
+    /// The value at the start, with the inputs of the step before.
     arrival: Value<'g>,
     end: Option<Value<'g>>,
 }
 
 impl<'g> StepValues<'g> {
-    /// The mean of a function of it over the step: by the trapezoid rule, if it has an end.
+    /// The mean of `function` over the step: by the trapezoid rule, or else its value at the start.
     fn mean_of(self, function: impl Fn(Value<'g>) -> Value<'g>) -> Value<'g> {
         self.end.map_or(function(self.start), |end| {
             (function(self.start) + function(end)) * 0.5
@@ -90,7 +91,7 @@ impl<'g> TallyContext<'_, 'g> {
     }
 }
 
-/// That of an expression.
+/// The tally for a reduction of an expression.
 pub fn of<'g>(context: &TallyContext<'_, 'g>) -> Tally<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
     let signal = context.signal();
@@ -130,7 +131,7 @@ pub fn of<'g>(context: &TallyContext<'_, 'g>) -> Tally<'g> {
     }
 }
 
-/// `value` at the span's last edge.
+/// A tally whose result is `value` at the span's last edge.
 pub fn last(value: Value<'_>) -> Tally<'_> {
     Tally {
         open: Box::new(|| {}),
@@ -180,7 +181,7 @@ fn sums_in<'g>(
     }
 }
 
-/// The standard deviation of so many values with this sum, and this sum of squares.
+/// The standard deviation of `count` values with this `sum` and this sum of `squares`.
 pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
     // Unlike `max`, this keeps a NaN.
     (squares / count - (sum / count).powi(2))
@@ -282,7 +283,8 @@ pub fn harmonic<'g>(
     })
 }
 
-/// The largest magnitude of the expression up to the span's end, or that times the span's length.
+/// A tally for the expression's largest magnitude up to the span's end. With `is_times_length`,
+/// that is multiplied by the span's duration.
 pub fn magnitude<'g>(context: &TallyContext<'_, 'g>, is_times_length: bool) -> Tally<'g> {
     let (largest, dt) = (context.scope.state(0.0), context.clock.dt);
     largest.set(largest.get().max(context.signal().start.abs()));
@@ -299,7 +301,7 @@ pub fn magnitude<'g>(context: &TallyContext<'_, 'g>, is_times_length: bool) -> T
     }
 }
 
-/// The expression so many steps into the span, and its largest magnitude.
+/// A tally for the expression's value `age` steps into the span, and for its largest magnitude.
 pub fn probe<'g>(context: &TallyContext<'_, 'g>, age: Word<'g>) -> Tally<'g> {
     let (signal, there) = (context.signal(), context.scope.state(0.0));
     let is_last = context.scope.step().equals(context.edges[1]);

@@ -20,18 +20,18 @@ pub struct Kinetics {
 }
 
 enum Rate {
-    /// a + b u. A missing term is zero.
+    /// `fixed` + `slope` u. A missing term is zero.
     Affine {
         fixed: Option<Slot>,
         slope: Option<Slot>,
     },
-    /// `None` stands for u.
+    /// Any other function of u. In the formula, the name `None` stands for u.
     Curved(Expression<Option<Slot>>),
 }
 
 impl Kinetics {
-    /// Asks for the rates of a block whose drive reaches `highest`. With a `prefix`, each name in a
-    /// rate is looked for under that prefix first.
+    /// Declares the parameters in the rates of a block whose drive reaches `highest`. With a
+    /// `prefix`, each name in a rate is looked for under that prefix first.
     pub fn declare(
         scheme: &Scheme,
         values: &mut Definitions,
@@ -96,7 +96,7 @@ impl Kinetics {
             .all(|rate| matches!(rate, Rate::Affine { .. }))
     }
 
-    /// Q at the drive `u`, times `dt`.
+    /// The rate of each transition at the drive `u`, times `dt`.
     pub fn rates<'g>(&self, scope: &'g Scope, u: Value<'g>, dt: f64) -> Vec<Value<'g>> {
         let term =
             |slot: Option<Slot>| slot.map_or(scope.value(0.0), |slot| scope.parameter(slot) * dt);
@@ -126,7 +126,7 @@ impl Kinetics {
         steady.occupancy
     }
 
-    /// The fixed terms and the slopes of an instance, times `dt`, if all its rates have such.
+    /// An instance's fixed terms and slopes, times `dt`. `None` unless all rates are affine in u.
     fn terms(&self, instance: Instance, dt: f64) -> Option<[Vec<f64>; 2]> {
         let term = |slot: Option<Slot>| slot.map_or(0.0, |slot| instance.value(slot) * dt);
         let pair = |rate: &Rate| match *rate {
@@ -137,7 +137,8 @@ impl Kinetics {
         Some([fixed, slopes])
     }
 
-    /// The states that play R, A, I1 and I2, if this is the paper's scheme in any order.
+    /// The states that play R, A, I1 and I2, if this is the scheme of Ozuysal & Baccus in any
+    /// order.
     fn roles(&self) -> Option<[usize; 4]> {
         let topology = &self.topology;
         let after = |from: usize| {
@@ -169,7 +170,7 @@ impl Kinetics {
             .map(|()| roles)
     }
 
-    /// The paper's rates, from the fixed terms and the slopes.
+    /// The rate constants of Ozuysal & Baccus, picked from the fixed terms and the slopes.
     fn cycle<T: Copy>(&self, roles: [usize; 4], [fixed, slopes]: &[Vec<T>; 2]) -> Cycle<T> {
         let [on, off, back, on_slowly, back_slowly] = TRANSITIONS.map(|(from, to, _)| {
             self.topology
@@ -187,7 +188,8 @@ impl Kinetics {
     }
 }
 
-/// One method for all of `blocks`, each of which is an instance's with the highest drive it meets.
+/// Chooses one method that suits all `blocks`. Each comes with its instance, and the highest drive
+/// that it meets.
 pub fn method_for<'a>(
     blocks: impl Iterator<Item = (&'a Kinetics, Instance<'a>, f64)>,
     dt: f64,
@@ -236,7 +238,7 @@ pub struct KineticBlock<'g> {
 }
 
 enum Stepper<'g> {
-    /// With the states that play its four roles.
+    /// Splitting, with the states that play R, A, I1 and I2.
     Split(Split<'g>, [usize; 4]),
     Series(Occupancy<'g>, usize),
     Interpolated(Occupancy<'g>, Interpolated<'g>),
@@ -244,7 +246,7 @@ enum Stepper<'g> {
 }
 
 impl<'g> KineticBlock<'g> {
-    /// In its steady state at the drive `rest`.
+    /// A block that starts in its steady state at the drive `rest`.
     pub fn at_rest(
         scope: &'g Scope,
         kinetics: &'g Kinetics,
@@ -262,7 +264,8 @@ impl<'g> KineticBlock<'g> {
         )
     }
 
-    /// Splitting takes only a `start` that is the steady state at `rest`.
+    /// A block that starts with the occupancies `start`. For splitting, they must be the steady
+    /// state at `rest`.
     pub fn new(
         scope: &'g Scope,
         kinetics: &'g Kinetics,
@@ -330,7 +333,7 @@ impl<'g> KineticBlock<'g> {
         self.kinetics.topology.output(&self.occupancy())
     }
 
-    /// In 1/s.
+    /// The output of P dQ/du at the drive `u`, in 1/s.
     pub fn gain(&self, u: Value<'g>) -> Value<'g> {
         self.kinetics
             .topology

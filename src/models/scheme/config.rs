@@ -9,7 +9,7 @@ use crate::store::Coordinate;
 pub struct Scheme<R = (Expression, Option<Place>)> {
     pub states: Vec<String>,
     pub topology: Topology,
-    /// By transition. A block has each formula with where it was written.
+    /// The rate of each transition. By default it is a formula with its place in the config.
     pub rates: Vec<R>,
 }
 
@@ -51,7 +51,7 @@ impl Scheme {
 }
 
 impl<R> Scheme<R> {
-    /// Its states and transitions, with each rate as `formula` reads it.
+    /// Reads the states and transitions. `formula` reads each rate.
     pub fn read(section: Section, mut formula: impl FnMut(&Item) -> Result<R>) -> Result<Self> {
         let listed = section.require("states")?.list_of_up_to(MAX_STATES)?;
         let states = distinct(listed, |state| Ok(state.text()?.to_owned()))?;

@@ -1,8 +1,8 @@
-//! The propagator as a polynomial in a drive that lies between 0 and 1.
+//! Approximates the propagator M(u) = exp(Q h) by a polynomial in a drive u between 0 and 1.
 //!
-//! exp(Q h) is a matrix of probabilities, so its k-th derivative in u is bounded by x^k, where x is
-//! the size of h dQ/du, however fast the fixed rates are. Here it is M(0) + u q(u), with q
-//! interpolated at Chebyshev points. So it is exact at u = 0, and has a small relative error nearby.
+//! M is a matrix of probabilities, so its k-th derivative in u is bounded by x^k, where x is the
+//! size of h dQ/du, however fast the fixed rates are. Here it is M(0) + u q(u), with q interpolated
+//! at Chebyshev points. So it is exact at u = 0, and has a small relative error nearby.
 
 use std::f64::consts::PI;
 
@@ -22,13 +22,13 @@ pub fn error_bound(size: f64, degree: usize) -> f64 {
 
 pub struct Interpolated<'g> {
     states: usize,
-    /// By entry of the matrix, and then power of u.
+    /// The coefficients, indexed by entry of the matrix and then by power of u.
     coefficients: Vec<Vec<Variable<'g>>>,
 }
 
 impl<'g> Interpolated<'g> {
-    /// `rates` gives those at a drive, times the step. The polynomial is made exact at `rest` too,
-    /// so that a block at rest stays there.
+    /// `rates` returns the rates at a drive, times the step. The polynomial is made exact at `rest`
+    /// too, so that a block at rest stays there.
     pub fn new(
         scope: &'g Scope,
         topology: &Topology,
@@ -91,7 +91,8 @@ impl<'g> Interpolated<'g> {
     }
 }
 
-/// The points on 0 to 1, and by power and point the weight of M(u) - M(0) in q.
+/// The Chebyshev points on 0 to 1, and the weight of M(u) - M(0) at each point (column) in each
+/// coefficient of q (row).
 fn chebyshev(count: usize) -> (Vec<f64>, DMatrix<f64>) {
     let point = |k: usize| 0.5 - 0.5 * (PI * (k as f64 + 0.5) / count as f64).cos();
     let powers = DMatrix::from_fn(count, count, |k, power| point(k).powi(power as i32 + 1));

@@ -5,12 +5,12 @@ use super::occupancy::has_room_for_series;
 use super::topology::Topology;
 use crate::engine::Target;
 
-/// Few, since each is a kernel of its own.
+/// The degrees on offer are few, since each makes a kernel of its own.
 const SERIES_DEGREES: [usize; 5] = [3, 4, 6, 10, 16];
 const POLYNOMIAL_DEGREES: [usize; 5] = [3, 4, 5, 6, 8];
-/// Beyond this radius the terms of the series cancel.
+/// Beyond this radius of Q dt, the terms of the series cancel and lose precision.
 const LARGEST_SERIES_RADIUS: f64 = 2.5;
-/// So many coefficients fit in a GPU's registers, beside the rest of a cell.
+/// The most coefficients that fit in a GPU's registers, beside the rest of a cell.
 const MOST_COEFFICIENTS: usize = 112;
 /// The reference's error in the rate of any mode.
 const EXACT_TOLERANCE: f64 = 1e-10;
@@ -22,20 +22,20 @@ pub enum Method {
     Series(usize),
     /// The propagator as a polynomial in u, of this degree.
     Interpolated(usize),
-    /// Decided anew in each step, for any rates.
+    /// A series or the whole propagator, chosen anew in each step. It works for any rates.
     General,
 }
 
-/// The sizes of a block's matrices, times the step.
+/// The sizes of a block's matrices times the step, as the root of [`Topology::squared_radius`].
 #[derive(Clone, Copy, Default)]
 pub struct Sizes {
-    /// Of Q, at the drive that makes it largest.
+    /// The size of Q, at the drive that makes it largest.
     pub whole: f64,
-    /// Of dQ/du.
+    /// The size of dQ/du.
     pub driven: f64,
 }
 
-/// What a method must meet.
+/// The requirements that a method must meet.
 #[derive(Clone, Copy)]
 pub struct Terms {
     pub target: Target,
@@ -48,7 +48,7 @@ pub struct Terms {
 }
 
 impl Method {
-    /// The cheapest whose bound on the error meets the terms. Splitting is not among them.
+    /// The cheapest method whose error bound meets `terms`. It never chooses splitting.
     pub fn choose(topology: &Topology, sizes: Sizes, terms: Terms) -> Self {
         let (states, edges, is_gpu) = (
             topology.states,

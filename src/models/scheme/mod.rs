@@ -1,7 +1,10 @@
 //! First-order kinetic schemes: occupancies P that sum to 1 and follow dP/dt = P Q.
 //!
-//! `occupancy` steps any scheme. A `block` is one whose rates depend on a single drive, for which
-//! there are cheaper methods.
+//! `config` reads a scheme, `topology` holds its states and transitions, and `steady` finds its
+//! steady state. `occupancy` steps any scheme, if need be with the *propagator* exp(Q dt).
+//!
+//! A `block` is a scheme whose rates depend on a single input, the *drive* u. For those, `method`
+//! chooses among cheaper ways to step, such as `split` and `interpolation`.
 
 mod block;
 mod config;

@@ -17,19 +17,20 @@ const NEGLIGIBLE: f64 = 1e-30;
 pub struct Occupancy<'g> {
     scope: &'g Scope,
     topology: &'g Topology,
-    /// By state: a compensated sum, as of the span's start.
+    /// Each state's occupancy at the span's start, as the two parts of a compensated sum.
     shares: Vec<[Variable<'g>; 2]>,
     /// What has flowed in this span, from the first state of each pair to the second.
     moved: Vec<([usize; 2], Variable<'g>)>,
 }
 
-/// Whether a series can step this scheme on the scope's target.
+/// Whether the target has enough registers to step this scheme by a series.
 pub fn has_room_for_series(is_gpu: bool, topology: &Topology) -> bool {
     !is_gpu || topology.joined_pairs().len() <= MOST_PAIRS
 }
 
 impl<'g> Occupancy<'g> {
-    /// For steps in which only these `pairs` of states exchange anything.
+    /// Occupancies that begin at `start`. Only the `pairs` of states can exchange anything in a
+    /// step by series or by [`Occupancy::exchange`].
     pub fn new(
         scope: &'g Scope,
         topology: &'g Topology,
@@ -65,7 +66,7 @@ impl<'g> Occupancy<'g> {
         }
     }
 
-    /// For [`Occupancy::advance`].
+    /// Occupancies that are to be stepped by [`Occupancy::advance`].
     pub fn for_any_rates(scope: &'g Scope, topology: &'g Topology, start: &[Value<'g>]) -> Self {
         let has_series = has_room_for_series(scope.target.is_gpu(), topology);
         Self::new(
@@ -93,12 +94,13 @@ impl<'g> Occupancy<'g> {
             .collect()
     }
 
-    /// A step in which this share of each state goes to each other one.
+    /// Takes a step in which the share `chance(from, to)` of each state goes to each other one.
     pub fn exchange(&self, chance: impl Fn(usize, usize) -> Value<'g>) {
         self.add_flows(&self.get(), chance);
     }
 
-    /// A step by the Taylor series of exp(Q) to this `degree`. `rates` are times the step.
+    /// Takes a step by the Taylor series of exp(Q dt) to this `degree`. `rates` are multiplied by
+    /// dt already.
     pub fn advance_by_series(&self, rates: &[Value<'g>], degree: usize) {
         let now = self.get();
         let stage = |ahead: Vec<Value<'g>>, order: usize| {
@@ -107,8 +109,9 @@ impl<'g> Occupancy<'g> {
         self.flow_at(rates, &(2..=degree).rev().fold(now.clone(), stage));
     }
 
-    /// A step that is exact for constant `rates`, which are times the step, and keeps all signs
-    /// whatever they are: by a series as long as they need, or else by the whole propagator.
+    /// Takes a step that is exact for constant `rates`, and leaves no occupancy negative however
+    /// fast they are. It uses a series of enough terms, or else the whole propagator. `rates` are
+    /// multiplied by dt already.
     pub fn advance(&self, rates: &[Value<'g>]) {
         let scope = self.scope;
         let squared_radius = self.topology.squared_radius(rates);
@@ -143,7 +146,7 @@ impl<'g> Occupancy<'g> {
         self.flow_at(rates, &read());
     }
 
-    /// The propagator is made again whenever a rate changes.
+    /// Takes a step by the propagator, which is recomputed whenever a rate changes.
     fn advance_by_propagator(&self, rates: &[Value<'g>]) {
         let (scope, topology) = (self.scope, self.topology);
         let (propagator, made_for) = (
@@ -190,7 +193,7 @@ impl<'g> Occupancy<'g> {
             .collect()
     }
 
-    /// What flows at `rates` out of the `mean` occupancies of a step.
+    /// Adds what flows at `rates` out of the `mean` occupancies of a step.
     fn flow_at(&self, rates: &[Value<'g>], mean: &[Value<'g>]) {
         let zero = self.scope.value(0.0);
         self.add_flows(mean, |from, to| {

@@ -1,4 +1,4 @@
-//! exp(Q h) by scaling and squaring.
+//! The propagator exp(Q h), which takes occupancies through a step h, by scaling and squaring.
 //!
 //! The matrix holds probabilities, so squaring it never subtracts. Rescaling each row to sum to 1
 //! then restores the diagonal from the small entries, which carry the information. That keeps
@@ -9,10 +9,10 @@ use super::topology::{Topology, Transition};
 use crate::engine::{Flag, LaneArray, TwoSum, Value, Variable, Word};
 use crate::models::core::Scope;
 
-/// The matrix of a larger scheme would not fit in a GPU's registers.
+/// The most states for which the matrix fits in a GPU's registers.
 pub const MOST_IN_REGISTERS: usize = 6;
-/// Q h may be up to this power of two. That bounds the work, and keeps the shortest step within
-/// the range of f32.
+/// The radius of Q h may be up to 2 to this power. That bounds the work, and keeps the shortest
+/// step within the range of f32.
 pub const LARGEST_POWER: f64 = 48.0;
 
 /// How often to halve a step before one of second order is exact enough.
@@ -23,7 +23,7 @@ pub struct Halvings<'g> {
 }
 
 impl<'g> Halvings<'g> {
-    /// For these rates times the step.
+    /// The halvings for `rates`, which are multiplied by the step already.
     pub fn of(scope: &'g Scope, topology: &Topology, rates: &[Value<'g>]) -> Self {
         let margin = if scope.target.is_exact() { 18.0 } else { 8.0 };
         let power = (topology.squared_radius(rates).max(1e-30).log2() * 0.5).floor() + 1.0;
@@ -59,14 +59,15 @@ pub struct Propagator<'g> {
 }
 
 enum MatrixEntries<'g> {
-    /// By rows.
+    /// One variable for each entry, row after row.
     Variables(Vec<Variable<'g>>),
-    /// Two matrices, each of which is squared into the other, and where the present one starts.
+    /// An array of two matrices, each of which is squared into the other, and the index at which
+    /// the present one starts.
     Buffer(LaneArray<'g>, Variable<'g, u32>),
 }
 
 impl<'g> Propagator<'g> {
-    /// One that lasts from step to step.
+    /// A propagator that lasts from step to step.
     pub fn kept(scope: &'g Scope, states: usize) -> Self {
         let entries = match scope.target.is_gpu() && states > MOST_IN_REGISTERS {
             true => MatrixEntries::Buffer(scope.array(2 * states * states), scope.state(0)),
@@ -81,7 +82,7 @@ impl<'g> Propagator<'g> {
         }
     }
 
-    /// One that lasts for the present routine.
+    /// A propagator that lasts only for the present routine.
     pub fn local(scope: &'g Scope, states: usize) -> Self {
         let entries =
             MatrixEntries::Variables((0..states * states).map(|_| scope.local(0.0)).collect());
@@ -92,7 +93,7 @@ impl<'g> Propagator<'g> {
         }
     }
 
-    /// Becomes the exponential of the Q that has these `rates`, which are times the step.
+    /// Computes exp(Q h) from the `rates` of Q, which are multiplied by the step h already.
     pub fn set(&self, topology: &Topology, rates: &[Value<'g>], halvings: &Halvings<'g>) {
         let (scope, states) = (self.scope, self.states);
         let share = (-halvings.count).exp2();
@@ -181,8 +182,9 @@ impl<'g> Propagator<'g> {
         after.iter().map(|share| share.get()).collect()
     }
 
-    /// Gives `take` each state, and what goes from it to every state. It loops over the rows of a
-    /// buffer, since a compiler would load all of an unrolled matrix at once, and run out of registers.
+    /// Calls `take` with each state, and the flows from it to every state. It loops over the rows
+    /// of a buffer, since a compiler would load all of an unrolled matrix at once, and run out of
+    /// registers.
     fn for_each_flow(&self, shares: &[Value<'g>], take: impl FnOnce(Word<'g>, Vec<Value<'g>>)) {
         let (&MatrixEntries::Buffer(buffer, first), side) = (&self.entries, self.states as u32)
         else {

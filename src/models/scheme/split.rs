@@ -1,4 +1,5 @@
-//! Steps the scheme of Ozuysal & Baccus by Strang splitting, at a third of the cost of any other method.
+//! Steps the scheme of Ozuysal & Baccus by Strang splitting, which costs a third as much as any
+//! other method.
 //!
 //! The transitions that do not depend on u run exactly, from the middle of one step to that of the
 //! next. In each middle the drive acts at once.
@@ -12,7 +13,7 @@ use crate::models::core::Scope;
 /// The series of (1 - exp(-x)) / x.
 const DECAY: [f64; 3] = [1.0, -1.0 / 2.0, 1.0 / 6.0];
 
-/// The rates, times the step.
+/// The rate constants of the scheme, times the step.
 #[derive(Clone, Copy)]
 pub struct Cycle<T> {
     pub ka: T,
@@ -30,7 +31,8 @@ impl Cycle<f64> {
         let Self {
             ka, kfi, kfr, ksi, ..
         } = self;
-        // The leading terms of the errors, with factors that bound them in trials of pulses and steps.
+        // The leading terms of the errors. Their factors bound the errors in trials of pulses and
+        // steps.
         let of_order = ka * (kfi / 20.0 + ksi / 6.0) + kfi * kfi / 24.0;
         let of_series =
             (ka.powi(3) + (kfr + ksi).powi(3)) / 18.0 + (self.ksr + self.ksr_fixed) / 2.0;
@@ -47,9 +49,9 @@ impl Cycle<f64> {
 struct Relaxation<'g> {
     leaves_a: Value<'g>,
     leaves_i1: Value<'g>,
-    /// Leaves A, and then I1 too.
+    /// The share of A that leaves A, and then leaves I1 too.
     passes: Value<'g>,
-    /// Where what leaves I1 goes.
+    /// Of what leaves I1, the shares that go to R and to I2.
     to_r: Value<'g>,
     to_i2: Value<'g>,
 }
@@ -67,8 +69,8 @@ impl<'g> Relaxation<'g> {
         }
     }
 
-    /// R, A and I1 afterwards, and the net flow to I2 if so much has `returned` from there. A state
-    /// gets its flows as one sum, so that rounding does not stir a block at rest.
+    /// Returns the new R, A and I1, and the net flow to I2, given the amount `returned` from I2. A
+    /// state gets its flows as one sum, so that rounding does not stir a block at rest.
     fn apply(
         &self,
         [r, a, i1]: [Value<'g>; 3],
@@ -92,10 +94,10 @@ pub struct Split<'g> {
 }
 
 impl<'g> Split<'g> {
-    /// The steady state of splitting is a little different from `steady`, and takes its place, so
-    /// that a block at rest stays at rest.
+    /// Starts in the steady state of the splitting, which differs a little from the exact one in
+    /// `steady`, so that a block at rest stays at rest.
     pub fn new(scope: &'g Scope, rates: Cycle<Value<'g>>, steady: [Value<'g>; 4]) -> Self {
-        // The occupancies that carry the same flows.
+        // Find the occupancies at which splitting has the same flows as the exact steady state.
         let ([r, a, i1, i2], whole_step) = (steady, Relaxation::new(rates, 1.0));
         let flow = rates.kfi * a;
         let r = r / (flow / r.max(1e-30)).polynomial(&DECAY) - flow;

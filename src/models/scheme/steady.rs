@@ -17,7 +17,7 @@ pub struct Steady<'g> {
     pub is_ambiguous: Flag<'g>,
 }
 
-/// Base-2 logarithms of rates, from state to state. `None` is a way that the scheme lacks.
+/// Base-2 logarithms of the rates from each state to each other. `None` if there is no transition.
 type Ways<'g> = Vec<Vec<Option<Value<'g>>>>;
 
 impl<'g> Steady<'g> {
@@ -31,7 +31,8 @@ impl<'g> Steady<'g> {
             way.map_or(never.constant(false), |way| way.above(NEVER / 2.0))
         };
 
-        // A state with no way down is the lowest of a closed class, unless it leads to another such.
+        // States are eliminated from the highest down. One that reaches no lower state (`is_last`)
+        // is the lowest of a closed class, unless it leads to another such state (`escapes`).
         let mut is_last = vec![never.constant(true); states];
         let mut escapes = vec![never.constant(false); states];
         for k in (1..states).rev() {

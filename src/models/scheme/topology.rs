@@ -14,7 +14,7 @@ pub struct Transition {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Topology {
     pub states: usize,
-    /// In ascending order. Wherever there is one number for each, it follows this order.
+    /// The transitions, sorted. Every list of rates or slopes follows this order.
     pub transitions: Vec<Transition>,
     /// The states whose occupancies add up to the response.
     pub outputs: Vec<usize>,
@@ -71,8 +71,8 @@ impl Topology {
         gain
     }
 
-    /// The trace of Q^2. Its root is close to the rate of the fastest mode, and no less than that
-    /// at which any state is left.
+    /// The trace of Q^2. Its root, the *radius*, is close to the rate of the fastest mode, and no
+    /// less than the rate at which any state is left.
     pub fn squared_radius<N: Number>(&self, rates: &[N]) -> N {
         let zero = rates[0].constant(0.0);
         let (mut leaving, mut trace) = ([zero; MAX_STATES], zero);
