@@ -23,7 +23,7 @@ pub struct RegressionDesign {
     dt: f64,
     history: History,
     basis: DMatrix<f64>,
-    /// In order of time.
+    /// The spans of samples that the filters are fitted to, in order of time.
     training: Vec<SampleSpan>,
     /// `None` where the stimulus is constant, or there are too few samples.
     conditions: Vec<Option<Condition>>,
@@ -36,14 +36,14 @@ struct Condition {
     whitening: DMatrix<f64>,
     /// The regressors' means, which are taken off.
     means: DVector<f64>,
-    /// Makes of a window of frames each regressor at each phase.
+    /// The matrix that turns a window of frames into each regressor at each phase within a frame.
     folded: DMatrix<f64>,
 }
 
 /// The least-squares filter of one response in one condition.
 #[derive(Clone)]
 pub struct FilterFit {
-    /// Of the regressors. Their norm is the SD of the filter's output.
+    /// The weights of the regressors. Their norm is the SD of the filter's output.
     weights: DVector<f64>,
     mean_response: f64,
 }
@@ -111,7 +111,8 @@ impl RegressionDesign {
         }
     }
 
-    /// By regressor and sample. They are 0 where a sample counts for nothing.
+    /// The regressors, indexed by regressor and then sample. They are 0 at a sample that belongs to
+    /// no condition.
     pub fn regressors(&self, samples: Range<usize>) -> Vec<Vec<f64>> {
         let mut regressors = vec![vec![0.0; samples.len()]; self.size()];
         let first = self
@@ -148,7 +149,8 @@ impl RegressionDesign {
         (fit.weights.norm() > LEAST_MODULATION * fit.mean_response.abs()).then_some(fit)
     }
 
-    /// For the response times `scale` plus `offset`, as far as `stage`. `fits` is by condition.
+    /// The analysis of the response times `scale` plus `offset`, as far as `stage`. `fits` has an
+    /// entry for each condition.
     pub fn analysis<'a>(
         &self,
         fits: &[Option<FilterFit>],
@@ -161,7 +163,8 @@ impl RegressionDesign {
                 let (fit, condition) = fit.as_ref().zip(condition.as_ref())?;
                 let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
                 let mut model = LnModel::new(taps.as_slice(), condition.contrast, self.dt)?;
-                // Of the output of the filter at unit norm.
+                // `spread` and `centre` are the SD and the mean of the output of the filter at unit
+                // norm.
                 let per_unit = scale / model.linear_gain;
                 let (spread, centre) = (
                     fit.weights.norm() * per_unit,

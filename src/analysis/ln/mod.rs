@@ -1,4 +1,11 @@
-//! The linear-nonlinear model (Chander & Chichilnisky 2001; Ozuysal & Baccus 2012, Eqs. 4-6).
+//! The linear-nonlinear (LN) model (Chander & Chichilnisky 2001; Ozuysal & Baccus 2012, Eqs. 4-6).
+//!
+//! It describes a response as a linear filter of the stimulus, followed by a static nonlinearity.
+//! There is one model for each *condition*, such as a contrast. The filter is a weighted sum of
+//! smooth basis functions, whose outputs are the *regressors*.
+//!
+//! `regression` fits the filter, `shape` measures it, and `nonlinearity` bins the response. In a
+//! sweep, `design` and `histogram` do the same from sums that a kernel has made.
 
 mod datasets;
 mod design;

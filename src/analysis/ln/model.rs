@@ -32,7 +32,8 @@ impl AnalysisDepth {
 
 pub struct Analysis {
     pub(super) settings: LnSettings,
-    /// `None` where stimulus or response is constant, or there are too few samples.
+    /// The model of each condition. `None` where stimulus or response is constant, or there are too
+    /// few samples.
     pub models: Vec<Option<LnModel>>,
     pub(super) r_train: f64,
     /// Pearson's r of prediction and response, over all held-out samples that have a model.
@@ -41,10 +42,10 @@ pub struct Analysis {
 
 /// The model of one condition.
 pub struct LnModel {
-    /// At unit norm.
+    /// The filter's taps, at unit norm.
     pub(super) filter: Vec<f64>,
     pub(super) shape: FilterLobes,
-    /// Against the output of `filter`.
+    /// The response as a function of the output of `filter`.
     pub(super) nonlinearity: Nonlinearity,
     /// The norm of the least-squares filter: the gain that a linear analysis reports.
     pub(super) linear_gain: f64,
@@ -79,7 +80,8 @@ impl Analysis {
 }
 
 impl LnModel {
-    /// With the least-squares `taps`, and as yet no nonlinearity. `None` if they are all zero.
+    /// A model with the least-squares `taps`, and as yet no nonlinearity. `None` if they are all
+    /// zero.
     pub(super) fn new(taps: &[f64], contrast: f64, dt: f64) -> Option<Self> {
         let linear_gain = Some(dot(taps, taps).sqrt()).filter(|norm| norm.is_normal())?;
         let filter: Vec<f64> = taps.iter().map(|tap| tap / linear_gain).collect();

@@ -11,7 +11,7 @@ pub struct Nonlinearity {
 }
 
 impl Nonlinearity {
-    /// Reorders `points`, of which there must be at least `bins`.
+    /// Bins the `points` of input and response, and reorders them. There must be at least `bins`.
     pub fn binned(points: &mut [(f64, f64)], bins: usize) -> Self {
         let mut binned = Self::default();
         binned.add_bins(points, bins);
@@ -35,7 +35,8 @@ impl Nonlinearity {
         self.add_bins(upper, bins - lower_bins);
     }
 
-    /// Straight lines between the bins, continued past the ends.
+    /// The response at `input`, interpolated linearly between the bins and extrapolated past the
+    /// ends.
     pub fn at(&self, input: f64) -> f64 {
         let inner = &self.input[1..self.input.len() - 1];
         let left = inner.partition_point(|&bin| bin < input);

@@ -74,7 +74,7 @@ impl History {
     /// The outputs of filters that are folded side by side, sample after sample, in the frames that
     /// `span` touches. Also gives the number of samples that come before the span.
     pub fn outputs(&self, folded: &DMatrix<f64>, span: &SampleSpan) -> (DMatrix<f64>, usize) {
-        // The library multiplies narrow matrices in another way, which would round otherwise.
+        // nalgebra multiplies narrow matrices in another way, which would round differently.
         const LEAST_FRAMES: usize = 8;
 
         let frames = span.samples.start / self.hold..span.samples.end.div_ceil(self.hold);
@@ -164,7 +164,7 @@ impl<'a> Regression<'a> {
         for span in spans {
             let whole = span.samples.start.div_ceil(hold)..span.samples.end / hold;
             // Whole frames share their windows among the phases. The rest go sample by sample, and
-            // so does a short span, for which that costs less than the `depth` squared of sharing.
+            // so does a short span, since sharing has a fixed cost of `depth` squared.
             let loose = if whole.len() * hold * self.basis.ncols() < depth {
                 vec![(*span).clone()]
             } else {

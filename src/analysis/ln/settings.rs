@@ -23,7 +23,7 @@ impl LnSettings {
     pub const KEYS: &[&str] = &["filter_length", "basis", "bins"];
     pub const DEFAULT_BINS: usize = 20;
 
-    /// For trials of at most `longest` samples.
+    /// Reads the settings for trials of at most `longest` samples, with `hold` samples in a frame.
     pub fn read(section: Section, dt: f64, hold: usize, longest: usize) -> Result<Self> {
         let length = section.get_or("filter_length", 1.0, |item| item.positive(Unit::Second))?;
         let lags = samples(length, dt);
@@ -57,7 +57,7 @@ impl LnSettings {
         reach.min(longest / 2)
     }
 
-    /// The functions that a filter is a sum of.
+    /// The number of basis functions that a filter is a sum of.
     pub fn regressors(&self) -> usize {
         self.basis.min(self.lags)
     }

@@ -1,4 +1,4 @@
-//! The lobes of a filter.
+//! Measures the shape of a filter: its peak, its zero crossing and its lobes.
 
 /// The first lobe is the one that holds the peak, the extremum of largest magnitude.
 pub struct FilterLobes {
@@ -9,7 +9,7 @@ pub struct FilterLobes {
     pub time_to_zero: f64,
     /// The peak of the next lobe over that of the first, unsigned. 0 if there is none.
     pub biphasic_index: f64,
-    /// Of the first lobe, unsigned.
+    /// The area of the first lobe, unsigned.
     pub area: f64,
 }
 

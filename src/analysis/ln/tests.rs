@@ -1,3 +1,5 @@
+//! Tests the LN analysis on cells whose filter and nonlinearity are known.
+
 use super::*;
 use crate::analysis::statistics::{dot, mean, phi};
 use crate::analysis::synthetic::{Random, assert_near, biphasic, convolve, data};

@@ -35,7 +35,7 @@ impl Cell for Cascade {
         let drive = gain * light.generators[0] + stage.offset + jump * decay;
         let mut rate = drive.max(0.0);
         if self.is_spiking {
-            // The spikes have draws apart from the stimulus's.
+            // The spikes draw from a child stream, so that they are independent of the stimulus.
             let count = scope
                 .draws()
                 .child(0)

@@ -23,7 +23,8 @@ pub struct Circuit {
     pub summary: CircuitMeasures,
     pub traces: CircuitTraces,
     pub probes: Probes,
-    /// The firings of each threshold that a projection sends, with its population.
+    /// A population and a probe of its firings, for each threshold event that a projection sends.
+    /// They reveal runaway activity.
     pub watched: Vec<(usize, Probe)>,
     pub schedule: Arc<Schedule>,
     pub size: CircuitSize,
@@ -41,7 +42,7 @@ impl Circuit {
         let mut projections = Projection::read_all(setup, &mut populations)?;
         let mut summary = CircuitMeasures::read(setup, observer, &schedule, &populations)?;
 
-        // From here on the sweep is settled, and so are the units of its parameters.
+        // From here on the sweep is built, and the units of its parameters are known.
         for population in &mut populations {
             population.cell.check_units(setup)?;
         }

@@ -5,6 +5,11 @@
 //! ```text
 //! population, projection -> description -> wiring -> simulation -> recorder -> summary, traces
 //! ```
+//!
+//! - A *projection* sends one population's event to other cells. Its *wiring* draws the synapses.
+//! - A *quantity* is something that each cell of a population records in each step.
+//! - A *probe* passes a quantity to the host, summed over the population or for one cell.
+//! - The *observer* is a kernel on the host that computes the measures from the probes.
 
 mod description;
 mod observable;

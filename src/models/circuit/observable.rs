@@ -8,7 +8,7 @@ pub enum Observable {
     Formula(Formula, Instant),
     /// How often an event fires at the step's start.
     Firings(usize),
-    /// That, times a weight.
+    /// The event's firings times a weight.
     Sent {
         event: usize,
         weight: Formula,
@@ -19,7 +19,7 @@ pub enum Observable {
 pub enum Instant {
     /// The step's start, after its events.
     Start,
-    /// The same, with the inputs of the step before.
+    /// The step's start, with the inputs of the step before.
     Arrival,
     /// The step's end, before the events there.
     End,

@@ -17,7 +17,7 @@ const SLOTS_AT: usize = 4;
 pub struct PairFormula {
     vocabulary: Vocabulary,
     formula: Formula,
-    /// Once the units are checked.
+    /// `None` until the units have been checked.
     calculation: Option<Calculation>,
 }
 
@@ -39,7 +39,8 @@ impl PairFormula {
         })
     }
 
-    /// `subject` says what it is. It settles the space.
+    /// Checks the units and compiles the formula, which `subject` names in messages. It builds the
+    /// sweep, so all parameters must have been declared.
     pub fn check(&mut self, setup: &mut Setup, subject: &str) -> Result<()> {
         self.vocabulary.settle(setup)?;
         for index in INDICES {
@@ -70,7 +71,8 @@ impl PairFormula {
         names.filter_map(|name| self.vocabulary.slot(name))
     }
 
-    /// Adds its values for so many pairs to `values`. `pair` gives the source and the target of each.
+    /// Appends the formula's values for `pairs` pairs to `values`. `pair` returns the source and
+    /// the target of each.
     pub fn append(
         &self,
         instance: Instance,
@@ -92,7 +94,7 @@ impl PairFormula {
 struct Pair<'g> {
     builder: &'g Builder,
     vocabulary: &'g Vocabulary,
-    /// How many the formula has had so far.
+    /// The number of random draws met in the formula so far.
     draws: Cell<u32>,
 }
 

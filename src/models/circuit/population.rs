@@ -13,7 +13,7 @@ use crate::models::equations::{ConfigPart, Stimulated};
 use crate::models::measures::Reductions;
 use crate::sweep::{Instance, Range, Slot};
 
-/// In all populations of an instance together.
+/// The most cells in all populations of an instance together.
 pub const MAX_CELLS: usize = 4_000_000;
 const MAX_POPULATIONS: usize = 64;
 
@@ -22,7 +22,7 @@ pub struct Population {
     pub size: Slot,
     pub cell: Stimulated,
     pub programme: Programme,
-    /// Those that each cell works out for itself.
+    /// The reductions that each cell computes for itself.
     pub reductions: Reductions,
     /// What its kernel records in each step.
     pub quantities: Vec<Observable>,
@@ -105,7 +105,7 @@ impl Population {
         })
     }
 
-    /// The position of the one that `item` names.
+    /// The position in `all` of the population that `item` names.
     pub fn find(all: &[Self], item: &Item) -> Result<usize> {
         let name = item.text()?;
         let found = all.iter().position(|population| population.name == name);
@@ -133,7 +133,8 @@ impl Population {
         })
     }
 
-    /// States a cell's kernel, and gives the channel of each quantity. Equal ones share theirs.
+    /// Writes a cell's kernel, and returns the channel of each quantity. Equal values share a
+    /// channel.
     pub fn state(&self, scope: &Scope) -> Vec<usize> {
         scope.couple();
         let system = &self.cell.system;

@@ -1,4 +1,5 @@
-//! What the host follows of a running circuit: sums over a population, and single cells.
+//! Probes: the values that the host receives from a running circuit in each step. Each is a sum
+//! over a population, or the value of a single cell.
 
 use std::collections::HashMap;
 
@@ -15,16 +16,16 @@ pub struct Probes(Vec<Subject>);
 
 struct Subject {
     population: usize,
-    /// A position among that population's.
+    /// A position among that population's quantities.
     quantity: usize,
-    /// Otherwise it is the sum over all.
+    /// The index of one cell, or `None` for the sum over all.
     cell: Option<usize>,
 }
 
-/// The probes in terms of kernels.
+/// The engine's taps that serve the probes. Equal probes share a tap.
 pub struct ProbeTaps {
     pub taps: Vec<Tap>,
-    /// By probe: its tap.
+    /// The position in `taps` for each probe.
     positions: Vec<usize>,
 }
 
@@ -44,7 +45,7 @@ impl Probes {
         Probe(self.0.len() - 1)
     }
 
-    /// `channels` are by population and quantity.
+    /// `channels` has the kernel's channel for each population and quantity.
     pub fn taps(&self, channels: &[&[usize]]) -> ProbeTaps {
         let (mut taps, mut known) = (Vec::new(), HashMap::new());
         let position = |subject: &Subject| {
@@ -70,7 +71,7 @@ impl Probes {
 pub struct Heard<'a> {
     pub step: usize,
     pub taps: &'a ProbeTaps,
-    /// By tap.
+    /// One value for each tap.
     pub values: &'a [f64],
 }
 

@@ -29,11 +29,11 @@ pub struct Projection {
     pub event: usize,
     pub targets: Vec<Receiver>,
     pub wiring: Wiring,
-    /// In the source's vocabulary.
+    /// A formula in the source population's vocabulary.
     weight: Formula,
     /// The position of what it sends among the source's quantities.
     pub quantity: usize,
-    /// With its key.
+    /// The delay, with its key in the config.
     delay: Option<(Slot, String)>,
 }
 
@@ -43,10 +43,11 @@ pub struct Receiver {
     state: String,
 }
 
-/// How a weight is split between the source's kernel and the route.
+/// A projection's weight in one instance. `fixed` is the factor that the route applies, which is 1
+/// if the source's kernel applies the weight.
 pub struct Weight {
     pub fixed: f64,
-    /// The rough size of the whole.
+    /// The rough size of the whole weight.
     pub typical: f64,
 }
 
@@ -96,7 +97,8 @@ impl Projection {
         })
     }
 
-    /// The units of the populations must have been checked.
+    /// Checks the projection's units, and has the source record what it sends. The units of the
+    /// populations must have been checked.
     pub fn check(&mut self, setup: &mut Setup, populations: &mut [Population]) -> Result<()> {
         let wanted = |target: &Receiver| {
             let population = &populations[target.population];
@@ -138,7 +140,8 @@ impl Projection {
 
     pub fn weight(&self, source: &Population, instance: Instance) -> Weight {
         let vocabulary = &source.cell.system.vocabulary;
-        // In the units of results, a variable is seldom many decades from 1.
+        // For a rough size, variables count as 1: in the units of results they are seldom many
+        // decades from it.
         let value_of = |name: &String| {
             vocabulary
                 .slot(name)

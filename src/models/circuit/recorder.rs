@@ -1,4 +1,4 @@
-//! Listens to running circuits, and makes results of what it hears.
+//! Receives the probes of running circuits step by step, and turns them into measures and traces.
 
 use std::ops::ControlFlow;
 
@@ -12,31 +12,31 @@ use crate::engine::{Exchange, HostRun, SharedTable};
 use crate::models::core::{Cohort, Results, Status};
 use crate::sweep::{Batch, Instance};
 
-/// The steps that the observer takes at once.
+/// The number of steps that are buffered before the observer runs through them.
 const BACKLOG: usize = 512;
-/// A circuit has run away if, for so many steps in a row, most cells of a population cross their
-/// threshold in every one. Their rate is then set by `dt`, and not by the model.
+/// A circuit has run away if most cells of a population cross their threshold in every one of this
+/// many steps in a row. Their rate is then set by `dt`, and not by the model.
 const RUNAWAY_STEPS: usize = 64;
 
 pub struct Recorder<'a, 'r> {
     pub circuit: &'a Circuit,
     pub taps: &'a ProbeTaps,
     pub results: &'r mut Results,
-    /// By ensemble.
+    /// One record for each ensemble.
     pub records: Vec<CircuitRecord<'a>>,
 }
 
-/// One instance.
+/// What is gathered about one instance while it runs.
 pub struct CircuitRecord<'a> {
     instance: Instance<'a>,
-    /// Of the observer alone.
+    /// The cohort that runs the observer's kernel.
     cohort: &'a Cohort,
     observer: HostRun<'a>,
     backlog: Backlog<'a>,
     tracer: TraceWriter<'a>,
-    /// By rhythm: its span, and the firings in each step of that.
+    /// For each rhythm, its span and the firings in each step of that span.
     rhythms: Vec<([usize; 2], Vec<f32>)>,
-    /// By watched event: the steps in a row in which most cells have fired.
+    /// For each of [`Circuit::watched`], the steps in a row in which most cells have fired.
     streaks: Vec<usize>,
 }
 
@@ -44,7 +44,7 @@ pub struct CircuitRecord<'a> {
 struct Backlog<'a> {
     summary: &'a CircuitMeasures,
     first: usize,
-    /// By signal.
+    /// The values of each signal, from step `first` on.
     series: Vec<Vec<f64>>,
 }
 

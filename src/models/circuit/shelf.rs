@@ -1,17 +1,17 @@
-//! Keeps the last few of something that is costly to make, for all threads to share.
+//! A small cache, shared by all threads, of the last few things that were costly to make.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// The bits of all that decides a thing.
+/// The bits of all the values that a cached thing depends on.
 pub type ShelfKey = Vec<u64>;
 
-/// Whoever finds it empty makes the thing, while the others wait.
+/// One entry. The thread that finds it empty makes the thing, while the others wait.
 type Compartment<T> = Arc<Mutex<Option<Arc<T>>>>;
 
 pub struct Shelf<T> {
     room: usize,
-    /// The oldest first.
+    /// The entries, the oldest first.
     places: Mutex<VecDeque<(ShelfKey, Compartment<T>)>>,
 }
 

@@ -17,7 +17,8 @@ use crate::models::core::{
 };
 use crate::sweep::{Batch, Instance};
 
-/// The wirings of so many repeats are kept for the next point of the grid, if they fit this memory.
+/// The wirings of up to this many repeats are cached for the next point of the grid, as far as they
+/// fit in `SHELF_BYTES`.
 const MOST_SHELVED: f64 = 256.0;
 const SHELF_BYTES: f64 = (512 << 20) as f64;
 
@@ -25,7 +26,7 @@ pub struct CircuitRunner {
     circuit: Circuit,
     /// For each target of each projection: its synapses, and their factors.
     shelves: Vec<(Shelf<Synapses>, Shelf<Vec<f32>>)>,
-    /// By population. Each hands back the channels of its quantities.
+    /// The cells' kernels, keyed by population. Each comes with the channels of its quantities.
     cell_kernels: Kernels<usize, Vec<usize>>,
     observer_kernels: Kernels<()>,
 }
@@ -35,7 +36,7 @@ type CellKernel = Arc<Compiled<Vec<usize>>>;
 /// An instance that is ready to run.
 struct Wired {
     observer: Cohort,
-    /// By population.
+    /// One cohort for each population.
     cells: Vec<Cohort<Vec<usize>>>,
     routes: Vec<Route>,
 }
@@ -103,7 +104,8 @@ impl CircuitRunner {
                     task: target.population,
                     number: target.inbox,
                 },
-                // What would arrive after the end needs no more room.
+                // A spike that would arrive after the end never matters, so cap the delay to save
+                // memory.
                 delay: delay.min(self.circuit.schedule.steps(instance) + 1),
                 weight: weight.fixed,
                 typical: weight.typical * factors.as_ref().map_or(1.0, largest) as f64,
@@ -114,7 +116,7 @@ impl CircuitRunner {
         Ok(routes)
     }
 
-    /// `None` if the instance has failed.
+    /// Draws an instance's synapses and prepares its cohorts. `None` if the instance has failed.
     fn wire(
         &self,
         work: &mut Work,
@@ -133,7 +135,7 @@ impl CircuitRunner {
         let host = Target::of_host(work.engine.host().map_err(Halt::Failed)?);
         let state = |scope: &_| self.circuit.summary.state(scope, &self.circuit.populations);
         let observer = self.observer_kernels.get((), host, batch, 1, state);
-        // The last edge is the start of one more step.
+        // One extra step runs, because measures close at the start of the step after the last.
         let steps = self.circuit.schedule.steps(instance) + 1;
         let cells = |((population, kernel), number): ((&Population, &CellKernel), u32)| {
             let (stream, cells) = (instance.stream.child(number), population.cells(instance));
@@ -213,7 +215,8 @@ impl CircuitRunner {
         Ok(())
     }
 
-    /// A cell that has failed fails its instance. A measure is the mean over the cells that have it.
+    /// Averages each per-cell measure over the cells for which it is defined. A cell that has
+    /// failed fails its instance.
     fn collect_cells(
         &self,
         wired: &Wired,
@@ -264,7 +267,8 @@ impl Simulation for CircuitRunner {
             .enumerate()
             .map(kernel)
             .collect();
-        // On a GPU, instances of a like length run together. A core needs the memory of only one.
+        // On a GPU, instances of similar length run together. A core runs one at a time, to save
+        // memory.
         let groups =
             work.by_variant(
                 |position, instance| match self.circuit.schedule.steps(instance) {

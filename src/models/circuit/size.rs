@@ -14,7 +14,7 @@ const MAX_CANDIDATES: f64 = 2e10;
 
 #[derive(Default)]
 pub struct CircuitSize {
-    /// By population.
+    /// The most cells that each population has in any instance.
     pub cells: Vec<usize>,
     pub synapses: f64,
     pub wiring_bytes: f64,
@@ -60,7 +60,8 @@ impl CircuitSize {
             if let Some(number) = projections.iter().position(is_crowded) {
                 crowded = Some((number, own[projections[number].from]));
             }
-            // An estimate takes time, so only a new record gets one.
+            // Estimating the synapses takes time, so only the largest instance so far gets an
+            // estimate.
             let own: f64 = wired().map(|(one, ends)| one.wiring.candidates(ends)).sum();
             if own > candidates {
                 candidates = own;

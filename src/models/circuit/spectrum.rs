@@ -3,13 +3,14 @@
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 
-/// With so many times as many frequencies as samples, a peak between two loses under 6 % of its power.
+/// The samples are padded to this many times their length, so that a peak between two frequencies
+/// loses under 6 % of its power.
 const PADDING: usize = 4;
-/// Sharp volleys have harmonics about as strong as their rhythm. One that has this share of the
-/// power of its own harmonic is taken instead of it.
+/// Sharp volleys have harmonics about as strong as their fundamental. A whole fraction of the
+/// peak's frequency is reported instead, if it has this share of the peak's power.
 const AS_STRONG: f32 = 0.9;
 
-/// In cycles for each sample, or NaN if the `samples` do not vary.
+/// The peak's frequency in cycles per sample, or NaN if the `samples` do not vary.
 pub fn peak_frequency(samples: &[f32]) -> f64 {
     if samples.iter().all(|&sample| sample == samples[0]) {
         return f64::NAN;

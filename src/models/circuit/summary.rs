@@ -23,14 +23,15 @@ const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 pub struct CircuitMeasures {
     observer: Stimulated,
     pub programme: Programme,
-    /// Until they are declared.
+    /// The reductions as read from the config. `declare` empties this list.
     requests: Vec<Request>,
     reductions: Reductions,
     /// The observer's own signals, which follow those of the protocol.
     pub signals: Vec<Probe>,
-    /// The population of each average, and its first signal. It has one for each instant.
+    /// The population of each average, and the first of its signals, of which there is one for each
+    /// of [`INSTANTS`].
     averages: Vec<(usize, usize)>,
-    /// What the reductions of events count, by their number.
+    /// The firings that the observer reduces. A request's `event` is a position in this list.
     counted: Vec<Counted>,
     pub rhythms: Vec<Rhythm>,
 }
@@ -42,7 +43,7 @@ struct Counted {
     is_per_cell: bool,
 }
 
-/// A `peak_frequency`.
+/// A `peak_frequency` measure, which the host computes from a population's firings.
 pub struct Rhythm {
     pub firings: Probe,
     pub is_late: bool,
@@ -106,7 +107,8 @@ impl CircuitMeasures {
         })
     }
 
-    /// The units of the populations must have been checked.
+    /// Declares the measures, and adds the probes that they need. The units of the populations must
+    /// have been checked.
     pub fn declare(
         &mut self,
         setup: &mut Setup,
@@ -222,7 +224,7 @@ impl CircuitMeasures {
         }
     }
 
-    /// The same expression as a formula of the population's own.
+    /// Copies an expression into the population's vocabulary, without the population's prefix.
     fn moved(&self, part: &Expression, place: &Place, population: &mut Population) -> Formula {
         let prefix = population.qualified("");
         let own =
@@ -252,7 +254,7 @@ impl CircuitMeasures {
         Ok(moved)
     }
 
-    /// States the observer's kernel.
+    /// Writes the observer's kernel.
     pub fn state(&self, scope: &Scope, populations: &[Population]) {
         let sum = |signal: usize| scope.signal::<f64>(self.programme.signals() + signal);
         let mean = |population: usize, signal| {

@@ -17,7 +17,7 @@ pub struct CircuitTraces {
     all: Vec<Trace>,
     clock: Clock,
     every: usize,
-    /// For the times of one event in one cell.
+    /// The most firing times of one event in one cell.
     room: usize,
 }
 
@@ -37,19 +37,20 @@ enum TraceKind {
     Times { is_late: bool },
 }
 
-/// One instance's traces on their way.
+/// Writes one instance's traces while it runs.
 pub struct TraceWriter<'a> {
     traces: &'a CircuitTraces,
     position: usize,
     steps: usize,
-    /// By population.
+    /// The size of each population.
     cells: Vec<usize>,
-    /// By trace and probe: the firings so far in the present sample, or in the run.
+    /// For each trace and probe, the firings so far: in the present sample for a rate, and in the
+    /// run for times.
     firings: Vec<Vec<f64>>,
 }
 
 impl CircuitTraces {
-    /// For a run of at most so many `steps`.
+    /// Offers the traces of a run of at most `steps` steps.
     pub fn declare(
         setup: &mut Setup,
         steps: usize,
@@ -96,7 +97,7 @@ impl CircuitTraces {
         Ok(traces)
     }
 
-    /// All that a population has, after declaring their dimensions.
+    /// Lists all traces that a population can have, and declares their dimensions.
     fn offers(
         &self,
         setup: &mut Setup,
@@ -165,7 +166,7 @@ impl CircuitTraces {
         Ok(offers)
     }
 
-    /// For the instance at `position`, which has so many `steps` and, by population, `cells`.
+    /// A writer for the instance at `position`. `cells` has the size of each population.
     pub fn tracer(&self, position: usize, steps: usize, cells: Vec<usize>) -> TraceWriter<'_> {
         let none = |trace: &Trace| vec![0.0; trace.probes.len()];
         TraceWriter {

@@ -11,9 +11,9 @@ use crate::models::core::{Setup, Status};
 use crate::random::Stream;
 use crate::sweep::{Instance, Range, Slot};
 
-/// In all projections of an instance together.
+/// The most synapses in all projections of an instance together.
 pub const MAX_SYNAPSES: f64 = 1e9;
-/// The pairs from which the share that `where` lets through is estimated.
+/// The number of random pairs from which the share that `where` lets through is estimated.
 const SAMPLE: usize = 4096;
 
 pub struct Wiring {
@@ -38,7 +38,7 @@ pub struct Ends<'a> {
     pub targets: usize,
 }
 
-/// Why there are no synapses.
+/// Why the synapses could not be drawn.
 pub enum Failure {
     Instance(Status),
     Batch(Halt),
@@ -51,7 +51,7 @@ impl From<Halt> for Failure {
 }
 
 impl Ends<'_> {
-    /// For the rule, the condition and the factor.
+    /// Separate random streams for the rule, the condition and the factor.
     fn streams(&self) -> [Stream; 3] {
         [0, 1, 2].map(|purpose| self.stream.child(purpose))
     }
@@ -94,7 +94,8 @@ impl Wiring {
         })
     }
 
-    /// It settles the space.
+    /// Checks the units of `where` and `factor`. It builds the sweep, so all parameters must have
+    /// been declared.
     pub fn check(&mut self, setup: &mut Setup) -> Result<()> {
         for (formula, subject) in [
             (&mut self.condition, "a condition"),
@@ -119,7 +120,8 @@ impl Wiring {
         self.factor.is_some()
     }
 
-    /// The values that decide the synapses, and with `factors` those too.
+    /// The parameters that the synapses depend on. With `factors`, also those that their factors
+    /// depend on.
     pub fn slots(&self, factors: bool) -> Vec<Slot> {
         let formulas = self
             .condition
@@ -153,7 +155,7 @@ impl Wiring {
         }
     }
 
-    /// How many pairs it has to look at.
+    /// The number of pairs that drawing the synapses has to look at.
     pub fn candidates(&self, ends: Ends) -> f64 {
         match (self.rule, self.in_degree(ends.instance)) {
             (Connectivity::Probability(slot), _) => ends.instance.value(slot) * ends.pairs(),
@@ -186,7 +188,7 @@ impl Wiring {
         }
     }
 
-    /// One for each synapse.
+    /// The value of `factor` for each synapse.
     pub fn factors(
         &self,
         ends: Ends,
@@ -229,7 +231,7 @@ impl Wiring {
                 ends.targets,
             ));
             self.keep_allowed(ends, &mut row, |target| [source, target]);
-            // What `where` lets through was only estimated.
+            // The limit was checked only against an estimate of what `where` lets through.
             if (targets.len() + row.len()) as f64 > 2.0 * MAX_SYNAPSES {
                 return Err(Failure::Instance(Status::OutOfRange));
             }
@@ -241,7 +243,8 @@ impl Wiring {
         Ok(Synapses { starts, targets })
     }
 
-    /// Draws all twice, first to count and then to fill in, which halves the memory.
+    /// Draws `degree` sources for each target. It draws everything twice, first to count and then
+    /// to fill in, which halves the memory.
     fn by_target(&self, ends: Ends, degree: usize, watch: &Watch) -> Result<Synapses, Failure> {
         let mut starts = vec![0; ends.sources + 1];
         self.draw_sources(ends, degree, watch, |source, _| {
@@ -258,7 +261,8 @@ impl Wiring {
         Ok(Synapses { starts, targets })
     }
 
-    /// Shows `visit` so many different sources for each target, by Floyd's method.
+    /// Draws `degree` different sources for each target by Floyd's method, and calls
+    /// `visit(source, target)` with each.
     fn draw_sources(
         &self,
         ends: Ends,
@@ -307,7 +311,8 @@ impl Wiring {
     }
 }
 
-/// Which of so many `trials` succeed, each with this `chance`. It draws the gaps between them.
+/// The numbers of the `trials` that succeed, each with this `chance`. It draws the gaps between
+/// them.
 fn successes(stream: Stream, chance: f64, trials: usize) -> impl Iterator<Item = u32> {
     // With libm, every machine draws the same.
     let (per_trial, mut next) = (libm::log1p(-chance), 0.0);

@@ -1,4 +1,5 @@
-//! Reads the tables `[events.NAME]`.
+//! Reads the tables `[events.NAME]`. An event is a trigger, and the assignments that run when it
+//! fires.
 
 use super::lines::statements;
 use crate::config::{Item, Place, Section, Unit, is_name};
@@ -31,7 +32,7 @@ pub enum Trigger {
     When {
         condition: Formula,
         refractory: Option<Slot>,
-        /// States.
+        /// The states that cannot change during the refractory period.
         held: Vec<usize>,
     },
     Every {
@@ -66,7 +67,7 @@ pub struct EventReader<'a, 's> {
 }
 
 impl EventReader<'_, '_> {
-    /// In the order in which they run.
+    /// Reads all events, in the order in which they run: those with a threshold come last.
     pub fn read_all(&mut self, table: Section) -> Result<Vec<Event>> {
         if table.entries().len() > MAX_EVENTS {
             return Err(table.error("is too long", format!("the limit is {MAX_EVENTS} events")));
@@ -232,7 +233,8 @@ impl Event {
         matches!(self.trigger, Trigger::When { .. } | Trigger::Poisson(_))
     }
 
-    /// It settles the space.
+    /// Warns if whole steps change the event's period or refractory time. It builds the sweep, so
+    /// all parameters must have been declared.
     pub fn warn_of_rounding(&self, setup: &mut Setup, clock: Clock) -> Result<()> {
         let (key, slot, rounding) = match self.trigger {
             Trigger::When {

@@ -7,7 +7,7 @@ use crate::config::{Affine, Expression, Operator};
 use crate::error::{Error, Result};
 use crate::models::core::Formula;
 
-/// What one formula may hold, and what it has been found to.
+/// Which random functions one formula may use, and the noise terms found in it so far.
 struct Expansion {
     formula: Formula,
     may_draw: bool,
@@ -17,7 +17,7 @@ struct Expansion {
 }
 
 impl System {
-    /// Units must have been checked.
+    /// Rewrites all formulas of the system. Units must have been checked.
     pub fn expand(&mut self) -> Result<()> {
         let starts = self.states.iter().filter_map(|state| state.start);
         let assignments = self.events.iter().flat_map(|event| &event.assignments);
@@ -60,7 +60,8 @@ impl System {
         Ok(())
     }
 
-    /// `filters` holds the input and the time constant of each stage so far, with its state's name.
+    /// Rewrites one subexpression. `filters` holds the input and the time constant of each filter
+    /// stage so far, with its state's name.
     fn expanded(
         &mut self,
         part: Expression,
@@ -118,7 +119,8 @@ impl System {
         Ok(Expression::Variable(name))
     }
 
-    /// The output of one pole.
+    /// The output of a one-pole filter with this input and time constant. Equal stages share a
+    /// state.
     fn filter_stage(
         &mut self,
         stage: [Expression; 2],

@@ -12,9 +12,9 @@ use crate::sweep::Slot;
 /// What an event with `when` remembers.
 struct ThresholdState<'g> {
     condition: Formula,
-    /// Whether it held after the last step's events.
+    /// Whether the condition held after the last step's events.
     held_before: Variable<'g, bool>,
-    /// The first instant after the refractory period, and that period's steps.
+    /// The first step after the refractory period, and the period's length in steps.
     refractory: Option<(Variable<'g, u32>, Word<'g>)>,
 }
 
@@ -119,14 +119,14 @@ impl<'g> RunningSystem<'_, 'g> {
         };
         Some(ThresholdState {
             condition: *condition,
-            // So it cannot fire at the very start.
+            // Starting as true keeps the event from firing at the very start.
             held_before: scope.state(true),
             refractory: refractory.map(|slot| (scope.state(0), steps(slot))),
         })
     }
 
     fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
-        // A difference stays right where the sum that made the instant has wrapped.
+        // Comparing by difference stays right even if the end of the period has wrapped around.
         let is_before =
             |(free, _): (Variable<'g, u32>, _)| (self.scope.step() - free.get()).below(0);
         threshold
@@ -142,7 +142,7 @@ impl<'g> RunningSystem<'_, 'g> {
         holds & !self.is_refractory(threshold)
     }
 
-    /// By state.
+    /// For each state, whether a refractory period keeps it from changing.
     fn held(&self, thresholds: &[Option<ThresholdState<'g>>]) -> Vec<Flag<'g>> {
         let mut is_held = vec![self.scope.value(false); self.totals.len()];
         for (event, threshold) in self.system.events.iter().zip(thresholds) {
@@ -182,7 +182,8 @@ impl<'g> RunningSystem<'_, 'g> {
         }
     }
 
-    /// Each of these gives the number of firings. `run` runs the `do` where its condition holds.
+    /// Like the other `fire_` methods, returns the number of firings. `run(condition, arrivals)`
+    /// performs the event's `do` where the condition holds.
     fn fire_when(
         &self,
         threshold: &ThresholdState<'g>,
@@ -251,7 +252,7 @@ impl<'g> RunningSystem<'_, 'g> {
         count.get()
     }
 
-    /// The arrivals of the step before, at the rate in its middle.
+    /// Fires for the Poisson arrivals of the step before, drawn at the rate in that step's middle.
     fn fire_at_random(
         &self,
         rate: Formula,

@@ -38,7 +38,7 @@ pub const PROTOCOL: Protocol = Protocol {
 
 pub struct FlickerCell {
     system: System,
-    /// A fit has neither of these.
+    /// In a fit, there are no traces and no reductions.
     traces: Traces,
     reductions: Option<Reductions>,
 }
@@ -103,7 +103,8 @@ fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
 }
 
 impl FlickerCell {
-    /// A cell that gives only its response. It settles the space.
+    /// A cell that gives only its response, for a fit. It builds the sweep, so all parameters must
+    /// have been declared.
     pub fn declare(setup: &mut Setup, clock: Clock) -> Result<Self> {
         let mut system = read(setup, clock)?;
         system.check_units(setup, &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)))?;
@@ -119,7 +120,7 @@ impl FlickerCell {
         self.system.units(RESPONSE)
     }
 
-    /// Before the start there is no stimulus.
+    /// The moment at the start of the run, before which there is no stimulus.
     fn first<'g>(&self, scope: &'g Scope) -> Moment<'g> {
         let time = Timer::of_run(scope, self.system.step()).reset();
         Moment {

@@ -18,9 +18,9 @@ pub enum LineForm {
 pub struct Equation {
     pub form: LineForm,
     pub name: String,
-    /// Of what stands left of the `=`.
+    /// The place in the config of what stands left of the `=`.
     pub place: Place,
-    /// The bytes right of it.
+    /// The bytes of the text that stand right of the `=`.
     pub formula: Range<usize>,
 }
 

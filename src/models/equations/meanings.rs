@@ -1,4 +1,5 @@
-//! The values of a system's formulas, for some states at some moment.
+//! Evaluates a system's formulas in a kernel. A [`Situation`] holds the states and the moment at
+//! which they are evaluated.
 
 use std::cell::RefCell;
 use std::f64::consts::TAU;
@@ -16,7 +17,7 @@ const OWN_DRAWS: u32 = 1 << 30;
 pub struct Situation<'a, 'g> {
     system: &'a System,
     scope: &'g Scope,
-    /// The system's own, and then the scheme's.
+    /// The system's own states, and then the scheme's occupancies.
     states: &'a [Value<'g>],
     moment: &'a Moment<'g>,
     definitions: RefCell<Vec<Option<Value<'g>>>>,
@@ -128,7 +129,8 @@ impl<'g> Meanings<'g> for Situation<'_, 'g> {
         }
     }
 
-    /// In sin(a t + b), the product would lose the phase in f32 as t grows.
+    /// Computes sin(a t + b) and cos(a t + b) from an exact phase, since in f32 the product a t
+    /// would lose it as t grows.
     fn special(&self, part: &Expression) -> Option<Value<'g>> {
         let (quarters, angle) = match part {
             Expression::Apply(Operator::Sin, angle) => (0.0, &angle[0]),

@@ -1,7 +1,9 @@
-//! Takes the states one step on.
+//! The integration methods, which advance the states by one step: Euler, exponential midpoint and
+//! Runge-Kutta.
 //!
 //! Each method treats the scheme alike: it takes an exact step at the rates of one point in time.
-//! A stage that has passed a threshold may be huge, so a step that has one is of first order.
+//! An intermediate stage that has passed a threshold may be huge, so such a step falls back to
+//! first order.
 
 use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
@@ -18,7 +20,7 @@ struct Slope<'g> {
 }
 
 impl<'g> RunningSystem<'_, 'g> {
-    /// `now` are the states at the step's start.
+    /// Advances all states by one step. `now` holds them at the step's start.
     pub fn integrate(&self, now: &[Value<'g>], aftermath: &Aftermath<'g>) {
         let (system, scope, step) = (self.system, self.scope, self.system.step());
         let first = self.slopes(now, &self.course.start, aftermath);
@@ -37,7 +39,8 @@ impl<'g> RunningSystem<'_, 'g> {
             .enumerate()
             .filter(|(_, state)| state.slope.is_some())
         {
-            // Ito's increment. The exponential method gives it the variance that is exact for a linear equation.
+            // Ito's increment. The exponential method gives it the variance that is exact for a
+            // linear equation.
             let damping = if system.integrator == Integrator::Exponential {
                 first[number].linear
             } else {
@@ -52,7 +55,8 @@ impl<'g> RunningSystem<'_, 'g> {
         }
     }
 
-    /// Over the step, each state follows the linear equation that its middle gives it.
+    /// Returns each state's change, if it follows exactly its equation as linearised at the step's
+    /// middle.
     fn exponential_midpoint(
         &self,
         now: &[Value<'g>],
@@ -62,7 +66,7 @@ impl<'g> RunningSystem<'_, 'g> {
         let step = self.system.step();
         let halfway = |slope: &Slope<'g>| match slope.linear.varies().is_fixed_in_time() {
             true => slope.value * (growth(slope.linear * (step / 2.0)) * (step / 2.0)),
-            // An implicit Euler step is as stable and as accurate as this stage needs, and costs less.
+            // An implicit Euler step is stable and accurate enough for this stage, and costs less.
             false => slope.value / (2.0 / step - slope.linear.min(0.0)),
         };
         let (mut middle, _) = self.stage(
@@ -118,7 +122,8 @@ impl<'g> RunningSystem<'_, 'g> {
         (0..own).map(change).collect()
     }
 
-    /// The states after these `changes`, or `now` if those cross a threshold, which it tells.
+    /// Returns the states after these `changes`, or `now` if that would cross a threshold, and
+    /// whether it would.
     fn stage(
         &self,
         now: &[Value<'g>],
@@ -163,7 +168,8 @@ impl<'g> RunningSystem<'_, 'g> {
             };
             Slope {
                 value: aftermath.is_held[number].select(0.0, value),
-                // The tangent to a growth such as x^2 would carry a state across its pole unharmed.
+                // Growth such as x^2 is stepped explicitly. An exponential step would carry the
+                // state past its blow-up, and hide the failure.
                 linear: match linear.depends_on(states[number]) {
                     true => linear.min(0.0),
                     false => linear,
@@ -194,7 +200,8 @@ impl<'g> RunningSystem<'_, 'g> {
         }
     }
 
-    /// Steps the scheme at the rates of the `middle`, whose occupancies it then sets.
+    /// Steps the scheme at the rates of the `middle` states, and then updates the occupancies in
+    /// `middle`.
     fn advance_scheme_through(&self, now: &[Value<'g>], middle: &mut [Value<'g>]) {
         let (Some((topology, _)), own) = (&self.system.scheme, self.totals.len()) else {
             return;

@@ -1,11 +1,13 @@
 //! A model that the config states itself, as equations.
 //!
-//! ```text
-//! lines, events -> names -> system -> units -> expand -> start, firing, methods -> drive or flicker
-//! ```
+//! A *system* is such a model's equations, events and kinetic scheme. A *state* is a variable with
+//! a derivative or a start value, and a *definition* is a named formula.
 //!
-//! The first five read and check it. The next three state its kernel, and the last two tie that to
-//! a protocol.
+//! ```text
+//! read and check: lines, events -> names -> system -> units -> expand
+//! write the kernel: start, step (firing, methods), meanings, traces
+//! tie to a protocol: drive (stimulated), flicker
+//! ```
 
 mod drive;
 mod events;

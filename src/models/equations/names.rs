@@ -22,7 +22,7 @@ pub enum Meaning {
     Arrivals,
     /// A cell's position in its population.
     Index,
-    /// With the number of its stream.
+    /// A `uniform()` or `normal()` draw, with the number of its stream.
     Uniform(u32),
     Normal(u32),
 }
@@ -53,7 +53,8 @@ impl NameTable {
         ))
     }
 
-    /// Gives the states, and how many definitions there are.
+    /// Adds the names that `lines` define. Returns the states' names, and the number of
+    /// definitions.
     pub fn add_lines(&mut self, lines: &[Equation]) -> Result<(Vec<String>, usize)> {
         let (mut states, mut definitions) = (Vec::new(), 0);
         for (number, line) in lines.iter().enumerate() {

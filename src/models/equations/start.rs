@@ -7,12 +7,13 @@ use crate::models::core::course::Moment;
 use crate::models::core::{Scope, Status};
 use crate::models::scheme::{LEAST_DRIVE, Steady};
 
-/// Of the search for a steady state whose rates depend on it.
+/// The iterations of the search for the steady state of a scheme whose rates depend on its
+/// occupancies.
 const ROUNDS: usize = 60;
 const TOLERANCE: f64 = 1e-6;
 
 impl System {
-    /// The system's own states and then the scheme's, which is in its steady state.
+    /// The start values: the system's own states, and then the scheme's steady occupancies.
     pub fn start<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
         let Some((topology, rates)) = &self.scheme else {
             return self.start_with(scope, first, &[]);
@@ -74,8 +75,8 @@ impl System {
         states
     }
 
-    /// By state: how fast its derivative changes with it at the start, in 1/s. A term that the
-    /// method takes exactly does not count.
+    /// For each state, how fast its derivative changes with it at the start, in 1/s. A term that
+    /// the method integrates exactly does not count.
     pub fn start_rates<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
         let states: Vec<Value> = self
             .start(scope, first)
@@ -98,7 +99,7 @@ impl System {
         self.states.iter().zip(&states).map(rate).collect()
     }
 
-    /// The largest of the [`System::start_rates`], with whose it is.
+    /// The largest of the [`System::start_rates`], with the name of its state.
     pub fn fastest(&self, rates: Vec<f64>) -> Option<(f64, String)> {
         let (rate, state) = rates
             .into_iter()

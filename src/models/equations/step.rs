@@ -17,9 +17,9 @@ pub struct RunningSystem<'a, 'g> {
 
 /// What the events leave for the integration.
 pub struct Aftermath<'g> {
-    /// By state: whether a refractory period keeps it from changing.
+    /// For each state, whether a refractory period keeps it from changing.
     pub is_held: Vec<Flag<'g>>,
-    /// By event: whether it has a threshold that can be crossed in this step.
+    /// For each event, whether it has a threshold that can be crossed in this step.
     pub is_armed: Vec<Flag<'g>>,
 }
 
@@ -51,7 +51,7 @@ impl System {
 }
 
 impl<'g> RunningSystem<'_, 'g> {
-    /// The system's own and then the scheme's, at this point of the code.
+    /// The system's own states and then the scheme's occupancies, at this point of the code.
     pub fn states(&self) -> Vec<Value<'g>> {
         let shares = self.occupancy.iter().flat_map(Occupancy::get);
         self.totals

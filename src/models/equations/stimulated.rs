@@ -15,13 +15,13 @@ pub const STEPS: &[Setting] = &[Setting::new(
     "steps",
     "a list of { duration }, each with a formula for every input, and perhaps a `name`",
 )];
-/// The keys of a step that are no inputs.
+/// The keys of an entry of `steps` that are not inputs.
 const OWN_KEYS: [&str; 2] = ["duration", "name"];
 
 pub struct Stimulated {
     pub system: System,
     pub inputs: DriveInputs,
-    /// Those of a file's columns.
+    /// The dimension of each column, if the inputs come from a file.
     units: Vec<Dimension>,
 }
 
@@ -80,7 +80,7 @@ impl System {
         programme.course(scope, &self.vocabulary, self.step(), &input)
     }
 
-    /// States reductions whose formulas are the system's.
+    /// Writes the kernel code of `reductions`, whose formulas use the system's names.
     pub fn reduce<'g>(
         &self,
         scope: &'g Scope,
@@ -95,7 +95,7 @@ impl System {
     }
 }
 
-/// Those of the first step, which every other one must have too.
+/// The names of the first stage's inputs. Every other stage must have the same.
 fn input_names(stages: &[Section]) -> Result<Vec<(String, Place)>> {
     let is_input = |entry: &&Item| !OWN_KEYS.contains(&entry.name.as_str());
     let inputs: Vec<&Item> = stages
@@ -126,7 +126,7 @@ struct Heading {
     unit: String,
 }
 
-/// Those whose header is a name.
+/// The columns whose header is a valid name, perhaps with a unit.
 fn columns<'a>(table: &'a FrameTable) -> impl Iterator<Item = (Heading, &'a Column)> {
     let read = |column: &'a Column| {
         let (name, unit) = column
@@ -140,7 +140,7 @@ fn columns<'a>(table: &'a FrameTable) -> impl Iterator<Item = (Heading, &'a Colu
     table.signals().filter_map(read)
 }
 
-/// Only a column that something uses must hold numbers.
+/// Reads a file's inputs and their dimensions. Only a column that is used must hold numbers.
 fn read_columns(
     setup: &Setup,
     table: &FrameTable,

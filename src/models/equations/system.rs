@@ -47,10 +47,10 @@ pub struct System {
     pub definitions: Vec<Formula>,
     /// The states and the definitions, each after all that its start value or its formula uses.
     pub order: Vec<Meaning>,
-    /// With its rates, by transition.
+    /// The kinetic scheme, with the rate of each transition.
     pub scheme: Option<(Topology, Vec<Formula>)>,
     pub events: Vec<Event>,
-    /// The state to which each inbox is added.
+    /// In a circuit, the state to which each inbox of arriving spikes is added.
     pub inboxes: Vec<usize>,
     pub integrator: Integrator,
     pub clock: Clock,
@@ -61,7 +61,7 @@ pub struct System {
 }
 
 impl System {
-    /// `inputs` are the protocol's names, each with where it was written.
+    /// `inputs` are the names of the protocol's inputs, each with its place in the config.
     pub fn read(
         setup: &mut Setup,
         part: ConfigPart,
@@ -211,7 +211,8 @@ impl System {
             .map(|(name, _)| name.as_str())
     }
 
-    /// A further input, after all others. Units must have been checked.
+    /// Adds an input after all others, and returns an expression that reads it. Units must have
+    /// been checked.
     pub fn add_input(&mut self) -> Expression {
         let inputs = self
             .meanings
@@ -244,7 +245,8 @@ impl System {
         }))
     }
 
-    /// Sorts by depth-first search, on a stack of its own since a chain can be very long.
+    /// Computes [`System::order`] by depth-first search, on a stack of its own since a chain can be
+    /// very long.
     fn sorted(&self) -> Result<Vec<Meaning>> {
         let (mut order, mut is_done) = (Vec::new(), BTreeSet::new());
         for root in self.meanings.keys() {
@@ -307,7 +309,7 @@ impl System {
         self.events.iter().any(Event::has_threshold)
     }
 
-    /// Whether it draws anew in every step.
+    /// Whether the system draws random numbers in every step.
     pub fn has_noise(&self) -> bool {
         let is_white = |formula| {
             self.vocabulary[formula]

@@ -11,7 +11,7 @@ use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, trace};
 use crate::models::measures::{Request, Span, Statistic, Timeline};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
-/// The usual room for an event's times: so many for each second, and at least so many.
+/// The default room for an event's times is this many per second, and at least `LEAST_ROOM`.
 const FIRINGS_PER_SECOND: f64 = 200.0;
 const LEAST_ROOM: f64 = 100.0;
 const MOST_ROOM: u64 = 1 << 20;
@@ -19,12 +19,12 @@ const MOST_ROOM: u64 = 1 << 20;
 #[derive(Default)]
 pub struct Traces {
     variables: Vec<(String, Output)>,
-    /// By event.
+    /// The trace of firing times for each event.
     times: Vec<Output>,
     room: usize,
 }
 
-/// The most firings in the times of one event, for a run of so many `steps`.
+/// The most firing times that the trace of one event can hold, in a run of `steps` steps.
 pub fn spike_room(setup: &Setup, clock: Clock, steps: usize) -> Result<usize> {
     let usual = (clock.time(steps) * FIRINGS_PER_SECOND)
         .clamp(LEAST_ROOM, MOST_ROOM as f64)
@@ -45,7 +45,8 @@ impl System {
 }
 
 impl Traces {
-    /// For a run of so many `steps`. The protocol has its own traces of the names in `omitted`.
+    /// Offers the traces of a run of `steps` steps. Those named in `omitted` are left to the
+    /// protocol.
     pub fn declare(
         setup: &mut Setup,
         system: &System,
@@ -124,7 +125,8 @@ impl Traces {
             } else if system.meanings.contains_key(name) {
                 let variable = Expression::variable(name);
                 add("SD", Statistic::Sd, Some(variable.clone()), None);
-                // A mean can be near 0, which misleads the step check. Under noise that repeats nothing.
+                // A mean can be near 0, which misleads the step check. With noise, that check
+                // compares no runs, so the mean is safe.
                 if has_noise {
                     add("mean", Statistic::Mean, Some(variable.clone()), None);
                 }
@@ -159,7 +161,8 @@ impl Traces {
         }
     }
 
-    /// As in a measure, an event that is due at the run's very end lies outside it.
+    /// Records an event's firing times. As in a measure, a firing that is due at the run's very end
+    /// lies outside the run.
     fn list_times<'g>(
         &self,
         scope: &'g Scope,

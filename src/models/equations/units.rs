@@ -11,13 +11,13 @@ use crate::models::core::{Formula, Setup, Vocabulary};
 /// Where an input gets its dimension from.
 pub enum InputUnit<'a> {
     Known(Dimension),
-    /// By stage.
+    /// The input's formula in each stage.
     Formulas(&'a [Formula]),
 }
 
 impl System {
-    /// It settles the space. Afterwards the vocabulary knows every dimension, and the system's own
-    /// formulas are converted.
+    /// Finds every dimension, and checks and converts the system's own formulas. It builds the
+    /// sweep, so all parameters must have been declared.
     pub fn check_units(&mut self, setup: &mut Setup, inputs: &[InputUnit]) -> Result<()> {
         self.vocabulary.settle(setup)?;
         let time = self.vocabulary.bare.time();
@@ -101,7 +101,8 @@ impl System {
         Ok(())
     }
 
-    /// A filter may use what comes later in the order, so this goes on until it learns nothing new.
+    /// Finds the dimensions of states and definitions. A filter may use what comes later in the
+    /// order, so this repeats until it learns nothing new.
     fn infer_dimensions(&mut self) -> Result<()> {
         let mut unknown: Vec<(String, Meaning)> = self
             .order

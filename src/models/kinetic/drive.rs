@@ -1,4 +1,4 @@
-//! The protocol in which u comes from steps or from a file.
+//! A kinetic block under the protocol `drive`, in which its input u comes from steps or a file.
 
 use crate::config::{BareNumbers, Dimension, Expression, Unit};
 use crate::engine::{Target, Value};
@@ -40,7 +40,7 @@ parameters! {
 /// The error allowed in the rate of any mode.
 pub(super) const TOLERANCE: f64 = 1e-6;
 const RESPONSE: &str = "response";
-/// No formula of a config can have this name.
+/// The gain's name in the built-in measures. It has a space, so no config can use it.
 const GAIN: &str = "the gain";
 
 struct DrivenBlock {
@@ -48,7 +48,7 @@ struct DrivenBlock {
     kinetics: Kinetics,
     vocabulary: Vocabulary,
     beginning: Group<Beginning>,
-    /// The largest u that it meets.
+    /// The largest u in the instance's run.
     highest: Slot,
     dt: f64,
     response: Output,
@@ -122,7 +122,8 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     )))
 }
 
-/// The drive, and formulas that start with its first value and include its highest.
+/// Reads the drive. Also returns formulas for its levels: the first is its first value, and the
+/// highest is among them.
 fn read_drive(
     setup: &mut Setup,
     source: &InputSource,

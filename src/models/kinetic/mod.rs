@@ -1,4 +1,6 @@
-//! A first-order kinetic block on its own (Ozuysal & Baccus 2012).
+//! The model `kinetic`: a first-order kinetic block on its own (Ozuysal & Baccus 2012).
+//!
+//! The block itself is in `scheme`. This folder has its two protocols, `impulse` and `drive`.
 
 mod drive;
 mod impulse;

@@ -19,14 +19,14 @@ struct Pathway {
 
 pub struct Lnk {
     pathways: Vec<Pathway>,
-    /// Of an On-Off cell.
+    /// Only an On-Off cell has weights.
     weights: Option<Group<Weights>>,
     output: Group<OutputStage>,
     dt: f64,
 }
 
 impl Lnk {
-    /// Asks for the parameters of one pathway for each of `prefixes`.
+    /// Declares the parameters of one pathway for each of `prefixes`.
     pub fn declare(values: &mut Definitions, scheme: &Scheme, prefixes: &[&str], dt: f64) -> Self {
         let pathway = |prefix: &&str| Pathway {
             nonlinearity: values.prefixed_group(prefix),

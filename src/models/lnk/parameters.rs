@@ -4,7 +4,7 @@ use crate::models::flicker::{FilterLength, FilterShape};
 use crate::models::scheme::{self, DefaultRates};
 use crate::sweep::{Parameter, Parameters, Preset, parameters};
 
-/// Of the parameters of the first pathway, which is Off in an On-Off cell, and of the second.
+/// The prefixes of the parameters of each pathway. In an On-Off cell the first is Off.
 pub const PREFIXES: [&str; 2] = ["", "on_"];
 
 parameters! {

@@ -1,4 +1,4 @@
-//! The cells of one network, in lanes. The twin of `shaders/network/cells.wgsl`.
+//! The cells of one network, in vector lanes. They must match `shaders/network/cells.wgsl`.
 
 use std::ops::Range;
 
@@ -10,10 +10,10 @@ use crate::models::core::Clock;
 
 constants! {
     pub struct Firing {
-        /// From rest.
+        /// The threshold and the reset potential, in mV from rest.
         v_threshold,
         v_reset,
-        /// In steps.
+        /// The refractory period, in steps.
         refractory,
     }
 }
@@ -44,7 +44,8 @@ pub struct Cells<V> {
     membrane: Membrane<V>,
     firing: Firing<V>,
     lanes: Vec<CellStates<V>>,
-    /// A ring of steps: what arrives at each cell, and what arrives at all of them.
+    /// Ring buffers over steps: `mail` has what arrives at each cell, and `broadcast` what arrives
+    /// at all of them.
     mail: Vec<V>,
     broadcast: Vec<f64>,
 }

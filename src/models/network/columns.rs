@@ -9,7 +9,7 @@ use crate::random::Stream;
 /// The `inputs` buffer, and the shader's `struct Given` with its `load_given()`.
 pub struct Columns<'a, T> {
     items: &'a [T],
-    /// By word and then item.
+    /// The buffer's contents, indexed by word and then item.
     pub words: Vec<u32>,
     fields: String,
     loads: String,

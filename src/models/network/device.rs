@@ -18,13 +18,14 @@ const ITERATIONS: usize = 32;
 const SOURCE_WORDS: usize = 11;
 const CELL_WORDS: usize = 13;
 
-/// Fixed-point scales. Each leaves room for what one invocation adds at once.
+/// Fixed-point scales. Each is small enough that what one invocation adds at once fits 32 bits.
 const MAIL_SCALE: f64 = (1 << 20) as f64;
 const P_SCALE: f64 = (1 << 24) as f64;
 const SPIKE_SCALE: f64 = (1 << 20) as f64;
 const POTENTIAL_SCALE: f64 = (1 << 13) as f64;
 
-/// The totals of a test, and then of a sample. The first two are three each: times 1, sin and cos.
+/// The positions of the totals of a test, and then of a sample. `SPIKES` and `POTENTIAL` have three
+/// each: times 1, sin and cos.
 const SPIKES: usize = 0;
 const POTENTIAL: usize = 3;
 const P_GEN: usize = 6;
@@ -90,7 +91,8 @@ impl Network {
         }
     }
 
-    /// The size of a workgroup of cells. Mesa 22 never ends some loops in one that leaves a vector part empty.
+    /// The size of a workgroup of cells. It is padded, since Mesa 22 never ends some loops in a
+    /// workgroup that leaves a vector partly empty.
     fn lanes(&self) -> usize {
         self.cells.next_multiple_of(16)
     }
@@ -198,7 +200,7 @@ impl Network {
                 );
                 (high as usize) << 16 | low as usize
             };
-            // One more than there is room for tells that some are missing.
+            // One spike more than there is room for tells `store` that some are missing.
             (0..count.min(outputs.spike_room + 1)).map(step).collect()
         };
         NetworkRecord {

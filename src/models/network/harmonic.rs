@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-/// The sources answer any lower contrast as they do this one.
+/// The sources respond to any lower contrast as they do to this one.
 const BLANK: f64 = 0.01;
 
 /// The least-squares fit of a signal to 1, sin and cos of the grating.
@@ -26,7 +26,8 @@ impl GratingFit {
             (1.0 + cos_twice) / 2.0 - cos * cos,
         );
         let covariance = sin_twice / 2.0 - sin * cos;
-        // It is 1/4 for whole cycles, and 0.047 for half of one. With less, noise swamps the fit.
+        // The determinant is 1/4 for whole cycles, and 0.047 for half of one. With less, noise
+        // swamps the fit.
         let determinant = var_sin * var_cos - covariance * covariance;
         if determinant < 0.04 {
             return Self {

@@ -25,7 +25,7 @@ struct NetworkRun<'a, V> {
     /// The cell that each source drives.
     targets: Vec<u16>,
     record: NetworkRecord,
-    /// Room that is used again for each stretch.
+    /// Scratch buffers, which are reused for each stretch of steps.
     wave: Vec<[f64; 2]>,
     spikes: Vec<(usize, usize)>,
 }

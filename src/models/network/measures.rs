@@ -9,9 +9,9 @@ const DEFAULT_EVERY: f64 = 0.005;
 
 /// What the tests of a protocol are.
 pub enum Tests {
-    /// Their contrasts.
+    /// A contrast response function, with the contrast of each test.
     Curve(Vec<f64>),
-    /// Their contrasts, up and then back down.
+    /// A ramp, with the contrast of each test, up and then back down.
     Ramp(Vec<f64>),
     Single,
 }
@@ -21,9 +21,9 @@ pub enum Tests {
 pub struct NetworkRecord {
     pub tests: Vec<Totals>,
     pub samples: Vec<PopulationSample>,
-    /// By sample and then cell: the potential and the spike-free one, from rest.
+    /// The potential and the spike-free potential, from rest, indexed by sample and then cell.
     pub potentials: Vec<[f64; 2]>,
-    /// By cell.
+    /// The steps at which each cell has spiked.
     pub spike_steps: Vec<Vec<usize>>,
 }
 
@@ -32,13 +32,13 @@ pub struct NetworkRecord {
 pub struct Totals {
     pub spikes: [f64; 3],
     pub potential: [f64; 3],
-    /// At the test's start, over the sources and over the cells.
+    /// The sum of p at the test's start, over the sources and over the cells.
     pub p: [f64; 2],
     pub input_spikes: f64,
 }
 
 pub struct PopulationSample {
-    /// Until the next sample.
+    /// The spikes of all cells from this sample until the next.
     pub spikes: f64,
     pub p: [f64; 2],
 }
@@ -46,8 +46,8 @@ pub struct PopulationSample {
 pub struct NetworkOutputs {
     pub tests: usize,
     pub sampling: Sampling,
-    /// The samples of the population's traces, of the potentials, and of each cell's spikes. Each
-    /// is 0 if nothing needs it.
+    /// The number of samples in the population's traces, of samples of the potentials, and of
+    /// spikes for each cell. Each is 0 if nothing needs it.
     pub population_samples: usize,
     pub potential_samples: usize,
     pub spike_room: usize,
@@ -55,7 +55,7 @@ pub struct NetworkOutputs {
     pub harmonics: [[Output; 3]; 2],
     pub p: [Output; 2],
     pub input_spikes: Output,
-    /// With the contrasts of the tests that it is taken from.
+    /// The output, with the contrasts of the tests that it is taken from.
     pub c50: (Output, Vec<f64>),
     pub population_rate: Output,
     pub mean_p: [Output; 2],
@@ -220,7 +220,8 @@ impl NetworkOutputs {
     }
 }
 
-/// Declares `contrast`. Gives the number of tests, and the contrasts of those before any way back.
+/// Declares the dimension `contrast`. Returns the number of tests, and their contrasts without a
+/// ramp's way back.
 fn declare_contrast(setup: &mut Setup, tests: Tests) -> (usize, Vec<f64>) {
     let (contrasts, rising) = match tests {
         Tests::Single => return (1, Vec::new()),

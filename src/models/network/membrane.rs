@@ -1,4 +1,4 @@
-//! A conductance-based membrane with alpha synapses. The twin of `shaders/network/membrane.wgsl`.
+//! A conductance-based membrane with alpha synapses. It must match `shaders/network/membrane.wgsl`.
 //!
 //! Potentials are counted from rest, where f32 resolves them best.
 
@@ -8,7 +8,7 @@ use crate::backend::Number;
 
 constants! {
     pub struct Membrane {
-        /// dt / `tau_peak`, and exp of minus that.
+        /// `rise` is dt / `tau_peak`, and `decay` is exp(-`rise`).
         rise,
         decay,
         /// The weights of g and of x in the mean conductance over a step.
@@ -41,7 +41,7 @@ impl<V: Number> Membrane<V> {
     }
 }
 
-/// An alpha-shaped conductance g, and the x that feeds it.
+/// An alpha-shaped conductance g, and the auxiliary variable x that drives it.
 #[derive(Clone, Copy)]
 pub struct Conductance<V> {
     pub g: V,

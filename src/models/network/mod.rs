@@ -1,5 +1,15 @@
 //! A recurrent integrate-and-fire network whose release probabilities follow an infomax rule
 //! (Adorjan & Obermayer 1999).
+//!
+//! Poisson *sources* stand for the geniculate (`gen`) input, whose rate follows a drifting
+//! *grating*. The *cells* excite each other through lateral (`lat`) synapses. A *unit* is a source
+//! or a cell as a sender, with its release probability p. A *segment* is a stretch of one contrast,
+//! and a *test* is a segment that is measured.
+//!
+//! `protocols` reads the config into the network of `plan`. Except for `train`, the kernels do not
+//! use the engine, and are written twice: `host` runs `sources`, `synapse`, `membrane` and `cells`,
+//! and `device` runs their counterparts in `shaders/network/`. `storing` turns the sums of either
+//! into the outputs of `measures`.
 
 mod cells;
 mod columns;

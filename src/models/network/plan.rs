@@ -34,10 +34,11 @@ pub struct NetworkInstance {
 
 pub struct Network {
     pub cells: usize,
-    /// Sources for each cell.
+    /// The number of sources for each cell.
     pub inputs: usize,
     pub clock: Clock,
-    /// In steps: from a cell's spike to its arrival, and between two steps of learning.
+    /// The steps from a cell's spike to its arrival. `learn_every` is the steps between two updates
+    /// of p.
     pub latency: usize,
     pub learn_every: usize,
     pub segments: Vec<Segment>,

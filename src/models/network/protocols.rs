@@ -8,7 +8,7 @@ use crate::models::core::timing::Rounding;
 use crate::models::core::{Clock, Length, Protocol, Setting, Setup, Simulation};
 use crate::sweep::{Range, Slot};
 
-/// One workgroup runs the cells of a network.
+/// The cells of a network must fit in one GPU workgroup.
 const MAX_CELLS: u64 = 256;
 /// What a cell's sources release in one step must fit a 32-bit sum.
 const MAX_INPUTS: u64 = 1024;
@@ -111,7 +111,7 @@ impl ContrastCourse {
         })
     }
 
-    /// Adds the time that the setting `name` gives, which may be none.
+    /// Adds an unmeasured segment whose duration, which may be 0, is the setting `name`.
     fn adapt(&mut self, setup: &mut Setup, name: &str, contrast: Slot) -> Result<()> {
         let time = setup.setting(name, |time| time.non_negative(Unit::Second))?;
         let steps = self.advance(setup, name, self.clock.length(time))?;
@@ -139,7 +139,8 @@ impl ContrastCourse {
         Ok(())
     }
 
-    /// The steps that the setting `name` adds.
+    /// Extends the course by `length`, and returns the new steps. `name` is the setting to blame if
+    /// the run gets too long.
     fn advance(
         &mut self,
         setup: &Setup,
@@ -152,7 +153,7 @@ impl ContrastCourse {
     }
 }
 
-/// A setting that joins a running total, and that no rounding may leave without a step.
+/// Reads a duration that will be added to a running total, and makes it at least one step.
 pub fn whole_step_or_more(setup: &mut Setup, clock: Clock, name: &str) -> Result<Length> {
     let is_short = setup.time(name)? < clock.dt;
     let rounding = if is_short {

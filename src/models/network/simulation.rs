@@ -55,7 +55,7 @@ impl Simulation for Network {
         StepCheck::Bound { dt: self.clock.dt }
     }
 
-    /// That of the membrane when all other cells fire at once, on top of the strongest input.
+    /// The membrane's rate when all other cells fire at once, on top of the strongest input.
     fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
         let instance = alone.instance(0);
         let (passive, input) = (instance.group(&self.passive), instance.group(&self.input));

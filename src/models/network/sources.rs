@@ -1,7 +1,8 @@
-//! The Poisson sources. The twin of `shaders/network/sources.wgsl`.
+//! The Poisson sources. They must match `shaders/network/sources.wgsl`.
 //!
-//! Each draws candidates at a constant rate no lower than its own highest, and keeps each with the
-//! ratio of the two. All of it is integer arithmetic, so every backend sees the same spikes.
+//! Spikes are made by thinning. A source draws *candidates* at a constant rate no lower than its
+//! own highest, and keeps each with the ratio of its present rate to that one. All of it is integer
+//! arithmetic, so every backend sees the same spikes.
 
 use std::ops::Range;
 
@@ -16,16 +17,16 @@ const FRACTION_BITS: u32 = 12;
 /// The longest mean gap between candidates, in steps. It keeps gaps within 32 bits.
 const LONGEST_GAP: i32 = 4096;
 
-/// The rates of one instance's sources, in parts of [`FULL_RATE`].
+/// The rates of one instance's sources, as integers in which [`FULL_RATE`] is one spike per step.
 pub struct SourceRates {
     pub stream: Stream,
     pub background: i32,
     /// Eight standard deviations of the background.
     pub spread: i32,
     pub phase_step: u32,
-    /// By segment: what the grating adds to the mean, and its amplitude.
+    /// For each segment, what the grating adds to the mean rate, and its amplitude.
     pub gratings: Vec<[i32; 2]>,
-    /// The rate of one part, in Hz.
+    /// The rate in Hz that the integer 1 stands for.
     pub hertz: f64,
 }
 
@@ -67,7 +68,7 @@ pub struct Spike {
 struct PoissonSource {
     stream: Stream,
     background: i32,
-    /// Between candidates, in steps.
+    /// The mean gap between candidates, in steps.
     mean_gap: i32,
     /// The next candidate: its number, its step, and the fraction of a step after that.
     candidate: u32,
@@ -101,7 +102,8 @@ impl PoissonSource {
         self.draw();
     }
 
-    /// Moves on to the next candidate. Gives a draw for deciding on the last one.
+    /// Moves on to the next candidate. Returns random bits that decide whether the previous one is
+    /// kept.
     #[inline(always)]
     fn draw(&mut self) -> u32 {
         let bits = self.stream.bits(self.candidate);
@@ -118,7 +120,7 @@ pub struct Sources<'a> {
     drive: &'a SourceRates,
     sources: Vec<PoissonSource>,
     grating: [i32; 2],
-    /// Room that is used again for each block.
+    /// Scratch buffers, which are reused for each call of `fire`.
     wave: Vec<i32>,
     unsorted: Vec<Spike>,
     places: Vec<u32>,
@@ -215,8 +217,8 @@ fn sine(phase: u32) -> i32 {
     ((x * series + 0x4000) >> 15).clamp(-32_768, 32_768)
 }
 
-/// An exponential draw of mean 2^12: the logarithm of 24 of the `bits`, from their highest one and a
-/// polynomial in those below it.
+/// An exponential draw of mean 2^12. It takes the logarithm of 24 of the `bits`, from the position
+/// of the highest set bit and a polynomial in those below it.
 #[inline(always)]
 fn exponential(bits: u32) -> u32 {
     let uniform = bits | 0x100;

@@ -66,7 +66,7 @@ impl Network {
         }
     }
 
-    /// Also gives the first harmonic of the rate.
+    /// Stores the measures of one test, and returns the first harmonic of the rate.
     fn store_test(
         &self,
         case: &NetworkInstance,

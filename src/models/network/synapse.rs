@@ -1,4 +1,5 @@
-//! Depressing synapses whose release probability learns. The twin of `shaders/network/synapse.wgsl`.
+//! Depressing synapses whose release probability learns. They must match
+//! `shaders/network/synapse.wgsl`.
 //!
 //! All the synapses of one source or cell see the same spikes, so they share one state.
 
@@ -15,7 +16,8 @@ constants! {
     pub struct Rule {
         p_init,
         tau_rec,
-        /// The base-2 logarithm of what a step leaves of the missing resource.
+        /// The base-2 logarithm of the share of the missing resource that is still missing a step
+        /// later.
         recovery,
         /// The share of the rate estimate that an update forgets, and what it adds for each spike.
         forgotten,
@@ -57,7 +59,8 @@ impl Release {
     }
 }
 
-/// Eq. 9 with the resource at its steady state, in a form that is regular at a rate of 0.
+/// `tau_adapt` dp/dt: the paper's Eq. 9 with the resource at its steady state, in a form that is
+/// regular at a rate of 0.
 #[inline(always)]
 fn slope<V: Real>(rule: &Rule<V>, p: V, rate: V) -> V {
     let b = rule.alpha - rate / (rate + rule.theta);
@@ -89,7 +92,8 @@ impl<V: Real> Slow<V> {
     }
 }
 
-/// Lanes of units: p, the rate estimate, and the spikes since the last update.
+/// The learning state of one vector of units: p, the rate estimate, and the spikes since the last
+/// update.
 #[derive(Clone, Copy)]
 struct Learner<V> {
     p: Slow<V>,
@@ -110,7 +114,7 @@ pub struct Senders<V> {
 }
 
 impl<V: Real> Senders<V> {
-    /// One unit for each of `rates`, which are the first estimates.
+    /// Makes one unit for each of `rates`, which are the initial estimates of their rates.
     pub fn new(isa: V::Isa, rule: &Rule, [speed, floor]: [f64; 2], rates: &[f64]) -> Self {
         let learner = |rates| Learner {
             p: Slow::new(V::splat(isa, rule.p_init)),

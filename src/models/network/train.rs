@@ -1,4 +1,4 @@
-//! Regular spikes into one synapse with a fixed p.
+//! The protocol `train`: regular spikes into one synapse whose release probability p is fixed.
 
 use std::f64::consts::E;
 
@@ -37,7 +37,7 @@ struct Train {
     clock: Clock,
     passive: Group<Passive>,
     release: Group<Release>,
-    /// The efficacy and the peak.
+    /// The outputs `efficacy` and `epsp_peak`.
     outputs: [Output; 2],
     kernels: Kernels<()>,
 }

@@ -1,4 +1,4 @@
-//! Kastner & Baccus (2011), Eqs. 14-22.
+//! The sensitizing cell's equations, from Kastner & Baccus (2011), Eqs. 14-22.
 //!
 //! The excitatory input is taken relative to its mean over the whole run, which a first pass finds.
 
@@ -49,7 +49,7 @@ pub struct Sensitization {
 impl Cell for Sensitization {
     fn respond<'g>(&'g self, scope: &'g Scope, _: Method, light: &Light<'g>) -> Reaction<'g> {
         let (given, g) = (scope.group(&self.circuit), light.generators[0]);
-        // It has unit area, and includes the present sample.
+        // A one-pole low-pass filter of unit area, whose output includes the present sample.
         let low_pass = |input: Value<'g>, tau: Value<'g>| {
             let output = Total::new(scope, 0.0);
             output.add((input - output.get()) * -(-self.dt / tau).exp_m1());

@@ -9,16 +9,17 @@ use crate::models::scheme::{
     transfer,
 };
 
-/// So many squarings fill in the entries for states that are many transitions apart.
+/// Enough squarings to fill in the entries for states that are many transitions apart.
 const LEAST_HALVINGS: f64 = 8.0;
 
 impl Impulse {
-    /// The entries of one condition in the kernel's result: its shape, and then its occupancies.
+    /// The number of entries for one condition in the kernel's result: the response's shape, and
+    /// then the occupancies.
     pub(super) fn entries(&self) -> usize {
         ResponseShape::<f64>::LEN + self.kinetics.topology.states
     }
 
-    /// Its two steps are the low and the high condition.
+    /// Writes the measuring kernel. Its step 0 is the low condition, and step 1 the high one.
     pub(super) fn measure<'g>(&self, scope: &'g Scope) -> Outlet {
         let (kinetics, topology) = (&self.kinetics, &self.kinetics.topology);
         let Levels {
@@ -27,7 +28,8 @@ impl Impulse {
             probe_delay,
         } = scope.group(&self.levels);
         let is_high = scope.step().equals(1);
-        // The host works out a curved rate, since u^2 and the like leave the range of f32.
+        // Rates that are not affine are left to the host, since u^2 and the like leave the range of
+        // f32.
         let by_condition = |of: &dyn Fn(Value<'g>) -> Vec<Value<'g>>| match kinetics.is_affine() {
             true => of(is_high.select(u_high, u_low)),
             false => of(u_high)
@@ -117,7 +119,8 @@ impl Impulse {
         results.outlet()
     }
 
-    /// F(t) is the course of a block that starts with P dQ/du as its occupancies. P is in the notes.
+    /// Writes the tracing kernel. F(t) is the response of a block that starts with P dQ/du as its
+    /// occupancies. The notes hold P.
     pub(super) fn trace(&self, scope: &Scope, condition: usize, method: Method) {
         let (kinetics, Levels { u_low, u_high, .. }) = (&self.kinetics, scope.group(&self.levels));
         let u = [u_low, u_high][condition];

@@ -1,4 +1,7 @@
-//! The response to a small impulse, at a low and at a high drive.
+//! The protocol `impulse`: a kinetic block's response F(t) to a small impulse in its drive u.
+//!
+//! There are two *conditions*, a low and a high drive. `kernels` brings the block into each, and
+//! `walk` follows F to find its peak and time constant.
 
 mod kernels;
 mod walk;
@@ -44,16 +47,16 @@ struct Impulse {
     kinetics: Kinetics,
     levels: Group<Levels>,
     window: f64,
-    /// By condition.
+    /// The measures of the low and of the high condition.
     measures: [Measures; 2],
     gain_ratio: Output,
     tau_ratio: Output,
-    /// The trace, with its step and its length.
+    /// The trace of the response. `clock` has its step, and `samples` its length.
     response: Output,
     clock: Clock,
     samples: usize,
     measuring: Kernels<(), Outlet>,
-    /// By condition and method.
+    /// The kernels that trace the response, keyed by condition and method.
     tracing: Kernels<(usize, Method)>,
 }
 
@@ -146,7 +149,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 }
 
 impl Impulse {
-    /// `entry` gives one of the kernel's results, by condition.
+    /// Stores an instance's measures. `entry(condition, number)` reads one of the kernel's results.
     fn store(&self, position: usize, entry: impl Fn(usize, usize) -> f64, results: &mut Results) {
         let [(gain_low, tau_low), (gain_high, tau_high)] = [0, 1].map(|condition| {
             let (measures, shape) = (

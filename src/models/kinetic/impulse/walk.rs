@@ -11,16 +11,17 @@ use crate::models::scheme::{Halvings, Propagator, Topology};
 
 /// Stands for a time constant that has not been found.
 const NOT_FOUND: f64 = -1.0;
-/// A lobe that is less than this share of the opposite one is rounding.
+/// A lobe that is less than this share of the opposite one counts as rounding error.
 const LEAST_LOBE: f64 = 1e-5;
-/// A response that ends within this share of 1/e of its peak has got there. Otherwise rounding
-/// would decide whether a time constant that equals the window is found.
+/// A response that ends within this share of its peak / e counts as having reached that level.
+/// Otherwise rounding would decide whether a time constant that equals the window is found.
 const NEARLY: f64 = 1e-4;
 
-/// What a walk finds.
+/// The features of an impulse response F from which its measures come.
 #[derive(Clone, Copy)]
 pub struct ResponseShape<T> {
-    /// Of F, and of -F: the largest value, and when it has fallen to 1/e of that.
+    /// For F and for -F: `peaks` has the largest value, and `taus` the time at which it has fallen
+    /// to 1/e of that.
     peaks: [T; 2],
     taus: [T; 2],
     first: T,
@@ -88,10 +89,12 @@ impl ResponseShape<f64> {
     }
 }
 
-/// Walks F(t) = `kick` exp(Q t) over `window`, and tells whether the rates are too fast for that.
+/// Follows F(t), the output of `kick` exp(Q t), over `window`. Also returns whether the rates are
+/// too fast for that.
 ///
-/// A kick sums to zero. Whatever rounding added would never decay, and could outweigh the true
-/// tail, so the kick is held in compensated sums.
+/// `kick` is the change in the occupancies that the impulse makes, and sums to zero. Whatever
+/// rounding added would never decay, and could outweigh the true tail, so the kick is held in
+/// compensated sums.
 pub fn walk<'g>(
     scope: &'g Scope,
     topology: &Topology,
@@ -124,7 +127,7 @@ pub fn walk<'g>(
     let starts =
         [first, -first, never, never, first, first, zero, zero].map(|start| scope.local(start));
     let shape = ResponseShape::from_fn(|entry| starts[entry]);
-    // Each step also knows the rise that the one before it had, at its own length.
+    // `rise` is the change of F in the step before, scaled to the present step's length.
     let (time, rise, spacing) = (scope.local(0.0), scope.local(0.0), scope.local(1.0));
     scope.repeat(octaves.to_word() + 1, needed.most + 1, |run| {
         scope.only_if(!run.below(2), || {
