@@ -188,8 +188,8 @@ impl Task<'_> {
             row[..LEAD].copy_from_slice(&lead(step));
         }
         let store = |column: usize, first: usize, values: &[F]| {
-            for (row, &value) in fed[first * width..].chunks_mut(width).zip(values) {
-                row[LEAD + column] = value;
+            for (step, &value) in (first..).zip(values) {
+                fed[step * width + LEAD + column] = value;
             }
         };
         formulas.evaluate(len, |leaf, _, step| leaves[leaf][step], store);

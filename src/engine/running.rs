@@ -6,6 +6,9 @@ use super::kernel::{Code, Task};
 use super::numbers::{Exchange, Outcome};
 use crate::backend::{Engine, Halt, Watch};
 
+/// What takes a group's samples may have much more to bring into the cache than the group has.
+const SAMPLED_SLICE: usize = 8 * SLICE;
+
 /// Runs all `tasks` to their ends. A GPU runs them together, and a core one after another.
 pub fn run(
     engine: &Engine,
@@ -18,8 +21,12 @@ pub fn run(
     }
     let run_one = |(number, task): (usize, &Task)| {
         let mut run = HostRun::new(*task);
-        for start in (0..task.steps).step_by(SLICE) {
-            let end = task.steps.min(start + SLICE);
+        let slice = match task.kernel.channels() {
+            0 => SLICE,
+            _ => SAMPLED_SLICE,
+        };
+        for start in (0..task.steps).step_by(slice) {
+            let end = task.steps.min(start + slice);
             run.advance_to(end, number, exchange);
             watch.advance((task.inputs.instances * (end - start)) as f64 / task.steps as f64)?;
         }

@@ -114,7 +114,8 @@ impl Sweep {
                     number(dt / f64::from(REFINEMENT)),
                 );
                 return Ok(StepReport::passed(format!(
-                    "in {instances}, a step of {shorter} s changes no measure by more than 2 %"
+                    "in {instances}, a step of {shorter} s changes no measure by more than {} %",
+                    100.0 * TOLERANCE
                 )));
             }
             StepVerdict::Unknown(reason) => return Ok(self.bound_step(dt, &indices, reason)),

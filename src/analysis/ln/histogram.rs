@@ -2,23 +2,32 @@
 
 use super::nonlinearity::Nonlinearity;
 
-/// By rising output of the filter: the count, and the sums of that output and of the response.
+/// Each bin holds a count, the sum of the filter's output, and the sum of the response. The bins
+/// are in the order of that output.
 #[derive(Clone)]
 #[repr(align(16))]
-pub struct Histogram([[f32; 4]; Self::BINS]);
+pub struct Histogram([[f32; 4]; Self::BINS + UNUSED]);
+
+/// Neighbouring instances fill the same bins at the same time. With a size that is a power of two,
+/// their histograms would all compete for one set of the processor's cache.
+const UNUSED: usize = 4;
 
 impl Default for Histogram {
     fn default() -> Self {
-        Self([[0.0; 4]; Self::BINS])
+        Self([[0.0; 4]; Self::BINS + UNUSED])
     }
 }
 
 impl Histogram {
     pub const BINS: usize = 512;
 
+    /// Adds a sample to the bin nearest to `place`, which lies between 0 and `BINS` - 1.
     #[inline]
-    pub fn add(&mut self, bin: f32, output: f32, response: f32) {
-        let sums = &mut self.0[(bin as u16 as usize).min(Self::BINS - 1)];
+    pub fn add(&mut self, place: f32, output: f32, response: f32) {
+        // Adding this rounds to a whole number, which the lowest bits then hold.
+        const ROUNDER: f32 = (1 << 23) as f32;
+
+        let sums = &mut self.0[(place + ROUNDER).to_bits() as usize % Self::BINS];
         for (sum, term) in sums.iter_mut().zip([1.0, output, response, 0.0]) {
             *sum += term;
         }

@@ -137,6 +137,12 @@ fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
                 (Some(flag), _) => Node::Apply(Op::NotAnd, moved([flag, y, none])),
                 _ => Node::Apply(Op::And, moved(operands)),
             },
+            // A processor's adders have less to do than its multipliers.
+            Node::Apply(Op::Mul, [x, factor, none])
+                if plain.constant_value(factor) == Some(2.0) =>
+            {
+                Node::Apply(Op::Add, moved([x, x, none]))
+            }
             Node::Apply(op, operands @ [x, y, _]) => match (op, factors(x), factors(y)) {
                 (Op::Add, _, Some([a, b])) => Node::Apply(Op::MulAdd, moved([a, b, x])),
                 (Op::Add, Some([a, b]), _) => Node::Apply(Op::MulAdd, moved([a, b, y])),

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
+use super::outbox::Outbox;
+use super::{Ending, Ensemble, Listener, Port, Route, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, Row};
-use crate::engine::host::group::{LaneGroup, lanes_by_group};
+use crate::engine::host::group::{LaneGroup, advance_together, lanes_by_group};
 use crate::engine::host::machine::{Machine, Scratch};
 use crate::engine::host::run::SLICE;
 use crate::engine::kernel::Task;
@@ -29,16 +30,6 @@ struct RunningTask<'a, F: Float> {
     rows_per_group: usize,
     outboxes: Vec<Outbox<F>>,
     sums: Vec<LaneSums<F>>,
-}
-
-/// What has been recorded in a channel that a route sends.
-struct Outbox<F> {
-    channel: usize,
-    /// The position of the tap that sums this channel, if there is one.
-    tap: Option<usize>,
-    /// A ring buffer over steps. Each entry lists the sources whose value was not 0, with the
-    /// value.
-    sent: Vec<Vec<(u32, F)>>,
 }
 
 /// The sum over all groups, lane by lane, of a channel that is tapped but that no route sends.
@@ -76,6 +67,9 @@ where
             }
         }
         for route in &ensemble.routes {
+            fetch_targets(route, &now, &members);
+        }
+        for route in &ensemble.routes {
             deliver(route, &now, &mut members);
         }
         for member in &mut members {
@@ -101,25 +95,28 @@ fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [Running
     let (mut ports, stride) = (std::mem::take(&mut target.ports), target.rows_per_group);
     let inbox = target.task.kernel.channels() + route.inbox.number;
     let rows_per_step = target.machine.strides.samples;
-    let mut outboxes = members[route.channel.task].outboxes.iter();
-    let outbox = outboxes.find(|outbox| outbox.channel == route.channel.number);
-    let ring = &outbox.expect("each route has one").sent;
-    let place = |target: u32| target as usize / LANES * stride * LANES + target as usize % LANES;
+    // Each group before the target's own adds its other rows to the distance.
+    let place = |target: u32| target as usize + (target as usize & !(LANES - 1)) * (stride - 1);
     for step in steps.start.max(route.delay)..steps.end {
         let first_row = (step - steps.start) * rows_per_step + inbox;
         let inboxes: &mut [F] = bytemuck::cast_slice_mut(&mut ports[first_row..]);
-        let sent = &ring[(step - route.delay) % ring.len()];
-        fetch_targets(&route.synapses, sent);
-        for &(source, value) in sent {
+        for &(source, value) in arriving(route, step, members) {
             let (amount, own) = (
                 value * F::nearest(route.weight),
                 route.synapses.of(source as usize),
             );
             let mut add = |target, amount| inboxes[place(target)] = inboxes[place(target)] + amount;
-            let targets = route.synapses.targets[own.clone()].iter();
+            let targets = &route.synapses.targets[own.clone()];
             match &route.factors {
-                None => targets.for_each(|&target| add(target, amount)),
-                Some(factors) => (targets.zip(&factors[own]))
+                None => {
+                    // Unrolled by hand, since the bounds checks keep the compiler from it.
+                    let (fours, rest) = targets.as_chunks::<4>();
+                    for four in fours {
+                        four.iter().for_each(|&target| add(target, amount));
+                    }
+                    rest.iter().for_each(|&target| add(target, amount));
+                }
+                Some(factors) => (targets.iter().zip(&factors[own]))
                     .for_each(|(&target, &factor)| add(target, amount * F::nearest(factor.into()))),
             }
         }
@@ -127,18 +124,37 @@ fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [Running
     members[route.inbox.task].ports = ports;
 }
 
-/// Prefetches the first targets of all sending sources, so that their cache misses overlap.
-fn fetch_targets<F>(synapses: &Synapses, sent: &[(u32, F)]) {
-    const WORDS_PER_LINE: usize = 16;
-    /// The cache lines to fetch for each source. The processor's own prefetcher takes over after
-    /// them.
-    const LINES: usize = 8;
+/// The sources whose values arrive by a route at this step, with those values.
+fn arriving<'m, F: Float>(
+    route: &Route,
+    step: usize,
+    members: &'m [RunningTask<F>],
+) -> &'m [(u32, F)] {
+    let mut outboxes = members[route.channel.task].outboxes.iter();
+    let outbox = outboxes.find(|outbox| outbox.channel == route.channel.number);
+    outbox
+        .expect("each route has one")
+        .sent_at(step - route.delay)
+}
 
-    let rows = sent
-        .iter()
-        .map(|&(source, _)| &synapses.targets[synapses.of(source as usize)]);
-    let firsts = rows.flat_map(|row| row.iter().step_by(WORDS_PER_LINE).take(LINES));
-    std::hint::black_box(firsts.fold(0, |all, target| all | target));
+/// Reads the first targets of all that will arrive, so that their cache misses overlap.
+fn fetch_targets<F: Float>(route: &Route, steps: &Range<usize>, members: &[RunningTask<F>]) {
+    const WORDS_PER_LINE: usize = 16;
+    /// The processor's own prefetcher takes over after so many cache lines.
+    const LINES: usize = 4;
+
+    let (targets, mut all) = (&route.synapses.targets, 0);
+    for step in steps.start.max(route.delay)..steps.end {
+        for &(source, _) in arriving(route, step, members) {
+            let own = route.synapses.of(source as usize);
+            // A fixed count of reads leaves no branch to mispredict.
+            for line in 0..LINES {
+                let position = (own.start + line * WORDS_PER_LINE).min(own.end.saturating_sub(1));
+                all |= targets.get(position).unwrap_or(&0);
+            }
+        }
+    }
+    std::hint::black_box(all);
 }
 
 /// Writes each tap's value at `step` into `values`. `offset` is the step's position in the window.
@@ -155,7 +171,7 @@ fn read_taps<F: Float>(
         }
         for outbox in &member.outboxes {
             if let Some(tap) = outbox.tap {
-                let sent = outbox.sent[step % outbox.sent.len()].iter();
+                let sent = outbox.sent_at(step).iter();
                 values[tap] = sent.fold(0.0, |sum, &(_, value)| sum + value.into());
             }
         }
@@ -197,11 +213,7 @@ where
             let routes = ensemble.routes.iter().filter(|route| route.channel == port);
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
             match (routes.map(|route| route.delay).max(), tap) {
-                (Some(delay), _) => outboxes.push(Outbox {
-                    channel,
-                    tap,
-                    sent: vec![Vec::new(); delay],
-                }),
+                (Some(delay), _) => outboxes.push(Outbox::new(channel, tap, delay)),
                 (None, Some(tap)) => sums.push(LaneSums {
                     channel,
                     tap,
@@ -226,35 +238,39 @@ where
 
     /// Runs the `steps` of one window. The first row of `fed` belongs to step `first_fed`.
     fn advance(&mut self, steps: &Range<usize>, first_fed: usize) {
-        // Free the ring entries of these steps: even the slowest route has delivered what they
-        // held.
-        for Outbox { sent, .. } in &mut self.outboxes {
-            let len = sent.len();
-            steps.clone().for_each(|step| sent[step % len].clear());
-        }
-        let strides = self.machine.strides;
-        fearless_simd::dispatch!(self.machine.level, _ => {
-            for (number, group) in self.groups.iter_mut().enumerate() {
-                let ports = &mut self.ports[number * self.rows_per_group..][..self.rows_per_group];
-                let mut n = steps.start;
-                while n < steps.end {
-                    let fed = &self.fed[(n - first_fed) * strides.fed..];
-                    let samples = &mut ports[(n - steps.start) * strides.samples..];
-                    n = group.advance(n..steps.end, fed, samples, &mut self.scratch);
-                }
-                for (offset, step) in steps.clone().enumerate() {
-                    let rows = &mut ports[offset * strides.samples..];
-                    for sum in &mut self.sums {
-                        let row = without_spare_lanes(&mut rows[sum.channel], &group.lanes);
-                        add_lanes(&mut sum.rows[offset], row);
-                    }
-                    for outbox in &mut self.outboxes {
-                        let row = without_spare_lanes(&mut rows[outbox.channel], &group.lanes);
-                        outbox.post(step, row, group.lanes.start);
-                    }
+        let fed = &self.fed[(steps.start - first_fed) * self.machine.strides.fed..];
+        advance_together(
+            &mut self.groups,
+            steps,
+            fed,
+            &mut self.ports,
+            &mut self.scratch,
+        );
+        fearless_simd::dispatch!(self.machine.level, _ => self.collect(steps));
+    }
+
+    /// Takes what the groups have recorded in a window into the sums and outboxes.
+    #[inline(always)]
+    fn collect(&mut self, steps: &Range<usize>) {
+        let (groups, stride) = (self.groups.len(), self.rows_per_group);
+        let lanes_of_last = self.task.inputs.instances - (groups - 1) * LANES;
+        for (offset, step) in steps.clone().enumerate() {
+            let ports = &mut self.ports[offset * self.machine.strides.samples..];
+            if lanes_of_last < LANES {
+                for row in &mut ports[(groups - 1) * stride..][..self.task.kernel.channels()] {
+                    row.0[lanes_of_last..].fill(F::default());
                 }
             }
-        });
+            let rows_of = |channel: usize| ports[channel..].iter().step_by(stride).take(groups);
+            for sum in &mut self.sums {
+                for row in rows_of(sum.channel) {
+                    add_lanes(&mut sum.rows[offset], row);
+                }
+            }
+            for outbox in &mut self.outboxes {
+                outbox.post(step, rows_of(outbox.channel));
+            }
+        }
     }
 
     /// Collects the results. `slice` is the number of steps in the last slice that was fed.
@@ -270,41 +286,8 @@ where
 }
 
 #[inline(always)]
-fn without_spare_lanes<'r, F: Float>(row: &'r mut Row<F>, lanes: &Range<usize>) -> &'r Row<F> {
-    if lanes.len() < LANES {
-        row.0[lanes.len()..].fill(F::default());
-    }
-    row
-}
-
-#[inline(always)]
 fn add_lanes<F: Float>(sums: &mut Row<F>, row: &Row<F>) {
     for (sum, &value) in sums.0.iter_mut().zip(&row.0) {
         *sum = *sum + value;
-    }
-}
-
-impl<F: Float> Outbox<F> {
-    /// Queues the row's values that are not 0 as sent at `step`. `first` is the source in its first
-    /// lane.
-    #[inline(always)]
-    fn post(&mut self, step: usize, row: &Row<F>, first: usize) {
-        let is_sent = |value: &F| *value != F::default();
-        if !row.0.iter().fold(false, |any, value| any | is_sent(value)) {
-            return;
-        }
-        let bit = |(lane, value): (usize, &F)| u64::from(is_sent(value)) << lane;
-        let mut lanes = row
-            .0
-            .iter()
-            .enumerate()
-            .map(bit)
-            .fold(0, |all, bit| all | bit);
-        let len = self.sent.len();
-        while lanes != 0 {
-            let lane = lanes.trailing_zeros() as usize;
-            self.sent[step % len].push(((first + lane) as u32, row.0[lane]));
-            lanes &= lanes - 1;
-        }
     }
 }

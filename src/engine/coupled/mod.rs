@@ -12,6 +12,7 @@
 mod device;
 mod host;
 mod layout;
+mod outbox;
 mod sheets;
 
 use std::ops::ControlFlow;

@@ -92,12 +92,17 @@ impl HostFormulas {
         mut take: impl FnMut(usize, usize, &[F]),
     ) {
         let mut frame = vec![Row::<f64>::default(); self.leaves.len() + self.count()];
-        let (mut scratch, mut rounded) = (Vec::new(), [F::default(); LANES]);
+        let (level, mut scratch) = (Level::new(), Vec::new());
         for first in (0..points).step_by(LANES) {
             let lanes = LANES.min(points - first);
             for (position, (row, &(node, kind))) in frame.iter_mut().zip(&self.leaves).enumerate() {
-                for (value, point) in row.0[..lanes].iter_mut().zip(first..) {
-                    *value = f64::encode(kind, leaf(position, node, point));
+                let values = &mut row.0[..lanes];
+                for (value, point) in values.iter_mut().zip(first..) {
+                    *value = leaf(position, node, point);
+                }
+                if kind != Kind::Real {
+                    let encode = |value: &mut f64| *value = f64::encode(kind, *value);
+                    values.iter_mut().for_each(encode);
                 }
             }
             let mut workspace = Workspace {
@@ -106,18 +111,14 @@ impl HostFormulas {
                 samples: &mut [],
                 lanes,
             };
-            self.tape.run(
-                Level::new(),
-                &mut workspace,
-                &mut scratch,
-                Strides::default(),
-                1,
-            );
+            self.tape
+                .run(level, &mut workspace, &mut scratch, Strides::default(), 1);
             let results = frame[self.leaves.len()..].iter().zip(&self.kinds);
             for (number, (row, &kind)) in results.enumerate() {
-                for (rounded, value) in rounded.iter_mut().zip(&row.0[..lanes]) {
-                    *rounded = F::encode(kind, value.decode(kind));
-                }
+                let rounded = match kind {
+                    Kind::Real => row.0.map(F::nearest),
+                    Kind::Word | Kind::Flag => row.0.map(|value| F::from_word(value.word())),
+                };
                 take(number, first, &rounded[..lanes]);
             }
         }

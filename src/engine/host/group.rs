@@ -24,6 +24,34 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
     firsts.map(move |first| first..instances.min(first + LANES))
 }
 
+/// Takes all `groups` of a task through a few `steps`. `fed` starts at the first of those, and each
+/// group has an equal share of `samples`.
+pub fn advance_together<F: Float>(
+    groups: &mut [LaneGroup<F>],
+    steps: &Range<usize>,
+    fed: &[F],
+    samples: &mut [Row<F>],
+    scratch: &mut Scratch<F>,
+) {
+    let (machine, share) = (groups[0].machine, samples.len() / groups.len());
+    // Over so few steps, preparing a call for each group would take a third as long as the calls.
+    let mut done = 0;
+    if let Some(mut call) = machine.prepare_steps(steps.len(), fed, scratch) {
+        for group in groups.iter_mut().take_while(|one| one.only_steps(steps)) {
+            call.run(&mut group.frame, &mut samples[done * share..]);
+            done += 1;
+        }
+    }
+    for (number, group) in groups.iter_mut().enumerate().skip(done) {
+        let mut n = steps.start;
+        while n < steps.end {
+            let (offset, strides) = (n - steps.start, machine.strides);
+            let samples = &mut samples[number * share + offset * strides.samples..];
+            n = group.advance(n..steps.end, &fed[offset * strides.fed..], samples, scratch);
+        }
+    }
+}
+
 impl<'a, F: Float> LaneGroup<'a, F> {
     /// Spare lanes repeat the last instance, so that they cost no more than it does.
     pub fn new(task: &Task, machine: &'a Machine, lanes: Range<usize>) -> Self {
@@ -40,6 +68,13 @@ impl<'a, F: Float> LaneGroup<'a, F> {
             lanes,
             stops: [0; 2],
         }
+    }
+
+    /// Whether all lanes are in use, and need no routine but the plain step during `steps`.
+    fn only_steps(&self, steps: &Range<usize>) -> bool {
+        let [due, alarm] = self.stops;
+        let is_within_a_span = steps.start / SPAN == steps.end / SPAN;
+        self.lanes.len() == LANES && is_within_a_span && steps.end <= due.min(alarm)
     }
 
     /// Runs at least the first of `steps`, and at most to the end of that step's span. Returns the

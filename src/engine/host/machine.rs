@@ -6,7 +6,7 @@ use fearless_simd::Level;
 
 use super::block::{LANES, Row, Strides, Workspace};
 use super::interpreter::Tape;
-use super::native::Native;
+use super::native::{Native, PreparedCall};
 use super::plan::{Action, BlockPlan, STEP_COLUMN};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::op::Float;
@@ -90,6 +90,21 @@ impl Machine {
             }
             [workspace.least(self.due, 0) as usize, now + wait as usize]
         })
+    }
+
+    /// A call that takes a whole group through `steps`, if that is one piece of native code.
+    pub fn prepare_steps<'a, F: Float>(
+        &'a self,
+        steps: usize,
+        fed: &'a [F],
+        scratch: &'a mut Scratch<F>,
+    ) -> Option<PreparedCall<'a, F>> {
+        match &self.code {
+            BlockCode::Native(native) => {
+                native.prepare(whole_step(&self.routines)?, steps, fed, &mut scratch.rows)
+            }
+            BlockCode::Interpreted(_) => None,
+        }
     }
 
     pub fn take_steps<F: Float>(

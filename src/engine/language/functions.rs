@@ -102,6 +102,16 @@ impl<'g> Value<'g> {
         terms.fold(self.constant(0.0), |sum, &term| sum * self + term)
     }
 
+    /// The value as a product of what varies and a factor that is fixed in time, which may be 1.
+    pub fn apart_from_fixed_factor(self) -> (Self, Self) {
+        match self.parts() {
+            Some((Op::Mul, varying, fixed)) if fixed.varies().is_fixed_in_time() => {
+                (varying, fixed)
+            }
+            _ => (self, self.constant(1.0)),
+        }
+    }
+
     /// Multiplies by `factor`, which is fixed in time. It rewrites (x + a) b as x b + a b, which is
     /// one fused operation once the host has computed a b.
     fn times_inside(self, factor: Self) -> Self {

@@ -229,6 +229,7 @@ impl Graph {
             (Op::Select, ..) if is(a, 0.0) => c,
             (Op::Select, Some((Op::Xor, x, y)), _) if is(y, 1.0) => new(op, &[x, c, b]),
             (Op::Min | Op::Max | Op::And | Op::Or, ..) if a == b => a,
+            (Op::And, Some((Op::And, x, y)), _) if b == x || b == y => a,
 
             // Negations move outwards, until a sum or a fixed factor absorbs them.
             (Op::Neg, Some((Op::Neg, x, _)), _) => x,

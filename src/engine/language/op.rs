@@ -161,7 +161,7 @@ impl Op {
     /// Computes the operation. This defines its meaning, and native code is tested against it.
     #[inline(always)]
     pub fn apply<F: Float>(self, operands: impl Operands<F>) {
-        use std::f64::consts::{LN_2, TAU};
+        use std::f64::consts::LN_2;
 
         let flag = |holds| if holds { u32::MAX } else { 0 };
         match self {
@@ -181,7 +181,7 @@ impl Op {
             Self::Exp2 => operands.map_in_f64(f64::exp2),
             Self::Exp2Minus1 => operands.map_in_f64(|a| (a * LN_2).exp_m1()),
             Self::Log2 => operands.map_in_f64(f64::log2),
-            Self::SinTurns => operands.map_in_f64(|a| (TAU * (a - a.round())).sin()),
+            Self::SinTurns => operands.map_in_f64(sin_turns),
             Self::Less => operands.map(|a, b, _| F::from_flag(a < b)),
             Self::AtMost => operands.map(|a, b, _| F::from_flag(a <= b)),
             Self::Equal => operands.map(|a, b, _| F::from_flag(a == b)),
@@ -236,4 +236,22 @@ impl Op {
             Self::Opaque | Self::Marked(_) | Self::Bits | Self::FromBits
         )
     }
+}
+
+/// sin(2 pi x) to the precision of f64, by Taylor's series within a quarter turn. Unlike the
+/// library's sine, it is computed for many lanes at once.
+#[inline(always)]
+fn sin_turns(turns: f64) -> f64 {
+    /// The square of the angle, over one of these, is the ratio of a term to the one before it.
+    const DIVISORS: [f64; 10] = [
+        6.0, 20.0, 42.0, 72.0, 110.0, 156.0, 210.0, 272.0, 342.0, 420.0,
+    ];
+
+    let centred = turns - (turns + 0.5).floor();
+    let angle = std::f64::consts::TAU * centred.min(0.5 - centred).max(-0.5 - centred);
+    let mut series = 1.0;
+    for divisor in DIVISORS.into_iter().rev() {
+        series = 1.0 - series * (angle * angle * divisor.recip());
+    }
+    (series * angle).clamp(-1.0, 1.0)
 }

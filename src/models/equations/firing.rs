@@ -14,7 +14,7 @@ struct ThresholdState<'g> {
     condition: Formula,
     /// Whether the condition held after the last step's events.
     held_before: Variable<'g, bool>,
-    /// The first step after the refractory period, and the period's length in steps.
+    /// The steps since the refractory period ended, which are negative during it, and its length.
     refractory: Option<(Variable<'g, u32>, Word<'g>)>,
 }
 
@@ -63,7 +63,7 @@ impl<'g> RunningSystem<'_, 'g> {
         let rearm = |threshold: &ThresholdState<'g>| {
             threshold
                 .held_before
-                .set(self.holds(threshold) & scope.clock().above(0.0));
+                .set(self.holds(threshold, scope.clock().above(0.0)));
             !threshold.held_before.get()
         };
         let aftermath = Aftermath {
@@ -73,6 +73,9 @@ impl<'g> RunningSystem<'_, 'g> {
                 .collect(),
             is_held: self.held(&thresholds),
         };
+        for (since_end, _) in thresholds.iter().flatten().filter_map(|one| one.refractory) {
+            since_end.set(since_end.get() + 1);
+        }
         (firings, aftermath)
     }
 
@@ -126,20 +129,19 @@ impl<'g> RunningSystem<'_, 'g> {
     }
 
     fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
-        // Comparing by difference stays right even if the end of the period has wrapped around.
-        let is_before =
-            |(free, _): (Variable<'g, u32>, _)| (self.scope.step() - free.get()).below(0);
+        let is_before = |(since_end, _): (Variable<'g, u32>, _)| since_end.get().below(0);
         threshold
             .refractory
             .map_or(self.scope.value(false), is_before)
     }
 
-    fn holds(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
+    /// Whether the condition holds and `also` does, outside the refractory period.
+    fn holds(&self, threshold: &ThresholdState<'g>, also: Flag<'g>) -> Flag<'g> {
         let holds = self
             .system
             .situation(self.scope, &self.states(), &self.course.start)
             .holds(threshold.condition);
-        holds & !self.is_refractory(threshold)
+        holds & also & !self.is_refractory(threshold)
     }
 
     /// For each state, whether a refractory period keeps it from changing.
@@ -189,10 +191,10 @@ impl<'g> RunningSystem<'_, 'g> {
         threshold: &ThresholdState<'g>,
         run: &dyn Fn(Flag<'g>, Value<'g>),
     ) -> Value<'g> {
-        let fires = self.holds(threshold) & !threshold.held_before.get();
+        let fires = self.holds(threshold, !threshold.held_before.get());
         run(fires, self.scope.value(1.0));
-        if let Some((free, steps)) = threshold.refractory {
-            free.set_if(fires, self.scope.step() + steps);
+        if let Some((since_end, steps)) = threshold.refractory {
+            since_end.set_if(fires, self.scope.value(0) - steps);
         }
         fires.select(1.0, 0.0)
     }

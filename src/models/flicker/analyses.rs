@@ -222,8 +222,9 @@ impl<'a> Findings<'a> {
             let Some(condition) = design.condition_at(step).0 else {
                 continue;
             };
-            let [bins, outputs, responses] =
-                [0, 1, 2].map(|offset| samples.row(step, channel + offset));
+            let bins = samples.row(step, channel);
+            let outputs = samples.row(step, channel + 1);
+            let responses = samples.row(step, channel + 2);
             let histograms = &mut self.histograms[condition][samples.lanes.clone()];
             let points = bins.iter().zip(outputs.iter().zip(responses.iter()));
             for (histogram, (&bin, (&output, &response))) in histograms.iter_mut().zip(points) {

@@ -28,7 +28,7 @@ pub struct TieProbe {
 impl TieProbe {
     pub fn is_tie(self, outcome: &Outcome) -> bool {
         let [value, magnitude] = [0, 1].map(|entry| outcome.entry(self.others, entry, 0));
-        (outcome.get(self.extreme, 0).abs() - value.abs()).abs() <= TIE * magnitude
+        (outcome.get(self.extreme, 0) - value).abs() <= TIE * magnitude
     }
 }
 

@@ -149,7 +149,20 @@ pub fn sums<'g>(
     finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
 ) -> Tally<'g> {
     let totals = terms.iter().map(|_| Total::new(scope, 0.0)).collect();
-    sums_in(totals, terms, finish)
+    // A fixed factor is applied once, to the sum.
+    let (terms, factors): (_, Vec<Value>) = terms
+        .into_iter()
+        .map(Value::apart_from_fixed_factor)
+        .unzip();
+    let unscaled = sums_in(totals, terms, finish);
+    let scaled = move || {
+        let parts = (unscaled.close)().into_iter().enumerate();
+        parts.map(|(part, sum)| sum * factors[part / 2]).collect()
+    };
+    Tally {
+        close: Box::new(scaled),
+        ..unscaled
+    }
 }
 
 fn sums_in<'g>(

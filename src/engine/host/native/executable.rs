@@ -3,7 +3,7 @@
 use memmap2::{Mmap, MmapMut};
 
 use super::unroll::PassShape;
-use crate::engine::host::block::{LANES, Row, Strides, Workspace};
+use crate::engine::host::block::{LANES, Row, Strides};
 use crate::engine::language::op::Float;
 
 /// Constants and spills have room for the widest vector.
@@ -15,9 +15,17 @@ pub struct Function {
     pub start: usize,
     pub shape: PassShape,
     pub strides: Strides,
-    /// Of one pass.
+    /// The lanes that one pass covers.
     pub lanes: usize,
     pub reach: Reach,
+}
+
+impl Function {
+    /// Whether there are `steps` for a whole round, and `lanes` for every vector of a pass.
+    pub fn suits(&self, lanes: usize, steps: usize) -> bool {
+        let vectors = self.shape.vectors;
+        steps >= self.shape.steps && lanes * vectors > self.lanes * (vectors - 1)
+    }
 }
 
 /// How much memory one round touches.
@@ -32,7 +40,7 @@ pub struct Reach {
 /// The one argument of a function.
 #[repr(C)]
 pub struct Call {
-    /// By [`Base`](super::allocate::Base).
+    /// The pointers, in the order of [`Base`](super::allocate::Base).
     bases: [*const u8; 5],
     passes: usize,
     rounds: usize,
@@ -66,58 +74,86 @@ impl Executable {
         })
     }
 
+    /// Prepares calls that take so many `lanes` through `steps`, which must make whole rounds.
     /// `function` must be one of this code's own.
     #[inline]
-    pub fn call<F: Float>(
-        &self,
+    pub fn prepare<'a, F: Float>(
+        &'a self,
         function: &Function,
-        workspace: &mut Workspace<F>,
-        spills: &mut Vec<Row<F>>,
-        rounds: usize,
-    ) {
-        let Some(earlier_rounds) = rounds.checked_sub(1) else {
-            return;
-        };
+        [lanes, steps]: [usize; 2],
+        fed: &'a [F],
+        spills: &'a mut Vec<Row<F>>,
+    ) -> PreparedCall<'a, F> {
         let Function {
             reach,
             strides,
             shape,
             ..
         } = function;
-        let earlier_steps = earlier_rounds * shape.steps;
+        let (rounds, passes) = (steps / shape.steps, lanes.div_ceil(function.lanes));
+        assert!(rounds > 0 && rounds * shape.steps == steps);
+        let before_last_round = steps - shape.steps;
         assert!(
             size_of::<F>() == size_of::<f32>()
-                && (1..=LANES).contains(&workspace.lanes)
-                && reach.rows <= workspace.frame.len()
-                && earlier_steps * strides.fed + reach.fed <= workspace.fed.len()
-                && earlier_steps * strides.samples + reach.samples <= workspace.samples.len()
+                && (1..=LANES).contains(&(passes * function.lanes))
+                && before_last_round * strides.fed + reach.fed <= fed.len()
         );
         let spill_rows = (reach.spills * SLOT_BYTES).div_ceil(size_of::<Row<F>>());
         if spills.len() < spill_rows {
             spills.resize(spill_rows, Row::default());
         }
+        PreparedCall {
+            code: &self.memory[function.start..],
+            constants: &self.memory[self.constants..],
+            fed,
+            spills,
+            passes,
+            rounds,
+            rows: reach.rows,
+            samples: before_last_round * strides.samples + reach.samples,
+        }
+    }
+}
+
+/// A call that lacks only the memory of a group, and so serves many groups.
+pub struct PreparedCall<'a, F> {
+    code: &'a [u8],
+    constants: &'a [u8],
+    fed: &'a [F],
+    spills: &'a mut [Row<F>],
+    passes: usize,
+    rounds: usize,
+    /// The rows of a frame, and of samples, that the call touches.
+    rows: usize,
+    samples: usize,
+}
+
+impl<F> PreparedCall<'_, F> {
+    #[inline]
+    pub fn run(&mut self, frame: &mut [Row<F>], samples: &mut [Row<F>]) {
+        assert!(self.rows <= frame.len() && self.samples <= samples.len());
         let call = Call {
             bases: [
-                workspace.frame.as_mut_ptr().cast(),
-                workspace.fed.as_ptr().cast(),
-                workspace.samples.as_mut_ptr().cast(),
-                spills.as_mut_ptr().cast(),
-                self.memory[self.constants..].as_ptr(),
+                frame.as_mut_ptr().cast(),
+                self.fed.as_ptr().cast(),
+                samples.as_mut_ptr().cast(),
+                self.spills.as_mut_ptr().cast(),
+                self.constants.as_ptr(),
             ],
-            passes: workspace.lanes.div_ceil(function.lanes),
-            rounds,
+            passes: self.passes,
+            rounds: self.rounds,
         };
         // SAFETY: the code is for instructions that the processor has, and keeps to the calling
-        // convention. It touches no memory beyond its reach, which has just been checked, and the
-        // lanes of a pass divide those of a row.
+        // convention. It touches no memory beyond its reach and the lanes of its passes, which have
+        // been checked here and when the call was prepared.
         unsafe {
-            let entry: EntryPoint = std::mem::transmute(self.memory[function.start..].as_ptr());
+            let entry: EntryPoint = std::mem::transmute(self.code.as_ptr());
             entry(&call);
         }
     }
 }
 
-/// The code, and then each constant as a whole vector.
+/// The bytes of the code, followed by each constant as a whole vector.
 pub fn image(code: &[u8], constants: &[u32]) -> Vec<u8> {
     let mut image = code.to_vec();
     image.resize(code.len().next_multiple_of(SLOT_BYTES), 0);

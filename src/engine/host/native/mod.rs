@@ -19,9 +19,10 @@ pub mod x86;
 use fearless_simd::Level;
 
 use self::allocate::{Assembler, assemble};
+pub use self::executable::PreparedCall;
 use self::executable::{Executable, Function};
 use self::unroll::PassShape;
-use super::block::{CodeBlock, Row, Strides, Workspace};
+use super::block::{CodeBlock, LANES, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
@@ -39,26 +40,25 @@ pub fn can_fuse(level: Level) -> bool {
     return cfg!(target_arch = "aarch64") && !level.is_fallback();
 }
 
+/// The machine code of a kernel.
 pub struct Native {
     executable: Executable,
-    strides: Strides,
-    /// By block.
-    functions: Vec<Function>,
-    /// The block that is repeated, and a function that takes several steps of it in one pass.
-    unrolled: Option<(usize, Function)>,
+    /// The functions of each block, of which the last is for any lanes and steps.
+    functions: Vec<Vec<Function>>,
 }
 
 /// Machine code that is not yet executable.
 #[derive(Default)]
 pub struct Assembly {
     pub code: Vec<u8>,
-    /// A vector for each.
+    /// The bits of each constant that the code reads, as a whole vector, from memory.
     pub constants: Vec<u32>,
     pub functions: Vec<Function>,
 }
 
 impl Native {
-    /// `None` if there is no emitter for the processor, or the system refuses executable memory.
+    /// `repeated` is the block that is run for many steps in a row. Gives `None` if there is no
+    /// emitter for the processor, or the system refuses executable memory.
     pub fn compile(
         level: Level,
         blocks: &[CodeBlock],
@@ -68,20 +68,20 @@ impl Native {
         if !can_fuse(level) || std::env::var_os(OPT_OUT).is_some() {
             return None;
         }
-        let mut wanted: Vec<(&CodeBlock, PassShape)> = blocks
-            .iter()
-            .map(|block| (block, shape(block, false)))
-            .collect();
-        wanted.extend(repeated.map(|block| (&blocks[block], shape(&blocks[block], true))));
-        let Assembly {
-            code,
-            constants,
-            mut functions,
-        } = assemble_for(level, &wanted, strides)?;
+        let (mut owners, mut wanted) = (Vec::new(), Vec::new());
+        for (number, block) in blocks.iter().enumerate() {
+            for shape in shapes(block, repeated == Some(number)) {
+                owners.push(number);
+                wanted.push((block, shape));
+            }
+        }
+        let assembly = assemble_for(level, &wanted, strides)?;
+        let mut functions = vec![Vec::new(); blocks.len()];
+        for (owner, function) in owners.into_iter().zip(assembly.functions) {
+            functions[owner].push(function);
+        }
         Some(Self {
-            executable: Executable::new(&code, &constants)?,
-            unrolled: repeated.and_then(|block| Some((block, functions.pop()?))),
-            strides,
+            executable: Executable::new(&assembly.code, &assembly.constants)?,
             functions,
         })
     }
@@ -95,44 +95,69 @@ impl Native {
         steps: usize,
     ) {
         let mut done = 0;
-        let unrolled = self
-            .unrolled
-            .iter()
-            .filter(|(repeated, _)| *repeated == block);
-        for function in unrolled
-            .map(|(_, function)| function)
-            .chain([&self.functions[block]])
-        {
-            let rounds = (steps - done) / function.shape.steps;
-            let mut rest = Workspace {
-                frame: workspace.frame,
-                fed: &workspace.fed[done * self.strides.fed..],
-                samples: &mut workspace.samples[done * self.strides.samples..],
-                lanes: workspace.lanes,
-            };
-            self.executable.call(function, &mut rest, spills, rounds);
-            done += rounds * function.shape.steps;
+        while done < steps {
+            let function = self.best(block, workspace.lanes, steps - done);
+            let taken = (steps - done) / function.shape.steps * function.shape.steps;
+            let fed = &workspace.fed[done * function.strides.fed..];
+            let samples = &mut workspace.samples[done * function.strides.samples..];
+            let mut call =
+                (self.executable).prepare(function, [workspace.lanes, taken], fed, spills);
+            call.run(workspace.frame, samples);
+            done += taken;
         }
+    }
+
+    /// A call that takes a whole group through `steps` of a block, if one call can.
+    pub fn prepare<'a, F: Float>(
+        &'a self,
+        block: usize,
+        steps: usize,
+        fed: &'a [F],
+        spills: &'a mut Vec<Row<F>>,
+    ) -> Option<PreparedCall<'a, F>> {
+        let function = self.best(block, LANES, steps);
+        let fits = steps.is_multiple_of(function.shape.steps);
+        fits.then(|| {
+            self.executable
+                .prepare(function, [LANES, steps], fed, spills)
+        })
+    }
+
+    fn best(&self, block: usize, lanes: usize, steps: usize) -> &Function {
+        let functions = self.functions[block].split_last();
+        let (general, special) = functions.expect("each block has a function");
+        let suitable = special.iter().find(|one| one.suits(lanes, steps));
+        suitable.unwrap_or(general)
     }
 }
 
-/// Two vectors in a pass keep the processor busy while either waits for a result. Several steps
-/// in a pass save loading and storing the state.
-fn shape(block: &CodeBlock, is_repeated: bool) -> PassShape {
-    let operations = block
-        .instructions
-        .iter()
+/// The shapes of a block's functions. Two vectors in a pass keep the processor busy while either
+/// waits for a result, and one is enough for a few instances. Several steps in a pass save loading
+/// and storing the state.
+fn shapes(block: &CodeBlock, is_repeated: bool) -> Vec<PassShape> {
+    let instructions = block.instructions.iter();
+    let operations = instructions
         .filter(|one| !one.operands().is_empty())
         .count();
-    let fitting = MOST_UNROLLED / (2 * operations.max(1));
-    PassShape {
+    let single = PassShape {
         vectors: if operations < MOST_PAIRED { 2 } else { 1 },
-        steps: if is_repeated {
-            1 << fitting.clamp(1, 8).ilog2()
-        } else {
-            1
-        },
+        steps: 1,
+    };
+    let fitting = MOST_UNROLLED / (2 * operations.max(1));
+    let unrolled = PassShape {
+        steps: 1 << fitting.clamp(1, 8).ilog2(),
+        ..single
+    };
+    let narrow = PassShape {
+        vectors: 1,
+        ..unrolled
+    };
+    if !is_repeated {
+        return vec![single];
     }
+    let mut shapes = vec![unrolled, narrow, single];
+    shapes.dedup();
+    shapes
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -125,15 +125,15 @@ impl Case {
         memory
     }
 
-    /// Whether `found` has the interpreter's bits. All NaNs count as equal, since processors
-    /// differ.
-    fn is_solved_by(&self, found: &[Row<f32>]) -> bool {
+    /// Whether the first `lanes` of `found` have the interpreter's bits. All NaNs count as equal,
+    /// since processors differ.
+    fn is_solved_by(&self, found: &[Row<f32>], lanes: usize) -> bool {
         let tape = Tape::new(self.block.clone());
         let expected = self
             .after(|workspace| tape.run(Level::new(), workspace, &mut Vec::new(), STRIDES, STEPS));
         let agree = |row: usize| {
             let is_real = row >= ROWS || row.is_multiple_of(3);
-            let mut pairs = expected[row].0.iter().zip(found[row].0);
+            let mut pairs = expected[row].0[..lanes].iter().zip(found[row].0);
             pairs.all(|(a, b)| a.word() == b.word() || (is_real && a.is_nan() && b.is_nan()))
         };
         (0..expected.len()).all(agree)
@@ -166,7 +166,21 @@ fn this_processor_gives_the_bits_of_the_interpreter() {
                 Native::compile(level, std::slice::from_ref(&case.block), Some(0), STRIDES)
                     .unwrap();
             let found = case.after(|workspace| native.run(0, workspace, &mut Vec::new(), STEPS));
-            assert!(case.is_solved_by(&found), "seed {seed}, {level:?}");
+            assert!(case.is_solved_by(&found, LANES), "seed {seed}, {level:?}");
+            // Fewer lanes and odd counts of steps take the block's other functions.
+            let (lanes, first) = (1 + seed as usize % 20, 1 + seed as usize % (STEPS - 1));
+            let found = case.after(|workspace| {
+                workspace.lanes = lanes;
+                native.run(0, workspace, &mut Vec::new(), first);
+                let mut rest = Workspace {
+                    frame: workspace.frame,
+                    fed: &workspace.fed[first * STRIDES.fed..],
+                    samples: &mut workspace.samples[first * STRIDES.samples..],
+                    lanes,
+                };
+                native.run(0, &mut rest, &mut Vec::new(), STEPS - first);
+            });
+            assert!(case.is_solved_by(&found, lanes), "seed {seed}, {level:?}");
         }
     }
 }
@@ -178,7 +192,7 @@ fn neon_gives_the_bits_of_the_interpreter() {
         let (case, shape) = (
             Case::random(seed),
             PassShape {
-                vectors: 2,
+                vectors: 1 + seed as usize % 2,
                 steps: 1 << (seed % 3),
             },
         );
@@ -192,7 +206,7 @@ fn neon_gives_the_bits_of_the_interpreter() {
             .expect("`make test` installs QEMU");
         assert!(output.status.success(), "seed {seed}: {}", output.status);
         assert!(
-            case.is_solved_by(&bytemuck::pod_collect_to_vec(&output.stdout)),
+            case.is_solved_by(&bytemuck::pod_collect_to_vec(&output.stdout), LANES),
             "seed {seed}"
         );
     }

@@ -6,10 +6,12 @@ use std::collections::HashMap;
 use crate::engine::host::block::{CodeBlock, Destination, Instruction, Strides};
 use crate::engine::language::op::{Float, Op};
 
-const SIGN: u32 = 1 << 31;
+const ZERO: VectorHome = VectorHome::Constant(0);
+const SIGN_BIT: VectorHome = VectorHome::Constant(1 << 31);
+const OTHER_BITS: VectorHome = VectorHome::Constant(!(1 << 31));
 
 /// What one pass covers.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PassShape {
     pub vectors: usize,
     pub steps: usize,
@@ -130,13 +132,16 @@ impl UnrolledPass {
         })
     }
 
-    fn compute(&mut self, op: Op, mut operands: Vec<usize>) -> usize {
-        let (op, mask) = match op {
-            Op::Neg => (Op::Xor, Some(SIGN)),
-            Op::Abs => (Op::And, Some(!SIGN)),
-            _ => (op, None),
+    fn compute(&mut self, op: Op, operands: Vec<usize>) -> usize {
+        let is_zero = |position: usize| self.homes[operands[position]] == Some(ZERO);
+        // A flag has all bits set or none, so logic on bits does the work of several operations.
+        let (op, operands) = match op {
+            Op::Neg => (Op::Xor, vec![operands[0], self.load(SIGN_BIT)]),
+            Op::Abs => (Op::And, vec![operands[0], self.load(OTHER_BITS)]),
+            Op::Select if is_zero(2) => (Op::And, vec![operands[0], operands[1]]),
+            Op::Select if is_zero(1) => (Op::NotAnd, vec![operands[0], operands[2]]),
+            _ => (op, operands),
         };
-        operands.extend(mask.map(|mask| self.load(VectorHome::Constant(mask))));
         let result = self.homes.len();
         self.homes.push(None);
         self.moves.push(Move::Compute {

@@ -221,7 +221,7 @@ impl Assembler for X86 {
                 }
             }
             (&[a, b, c], .., Some(forms)) => self.fuse(forms, result, [a, b, c]),
-            (&[flag, then, otherwise], ..) => self.select(target, flag, then, otherwise),
+            (&[flag, then, otherwise], ..) => self.select(result, [flag, then, otherwise]),
             _ => unreachable!("{op:?} has been lowered"),
         }
     }
@@ -276,32 +276,41 @@ impl X86 {
         }
     }
 
-    fn select(
-        &mut self,
-        target: Register,
-        flag: MachineOperand,
-        then: MachineOperand,
-        otherwise: MachineOperand,
-    ) {
-        let (flag, otherwise) = (self.in_register(flag), self.in_register(otherwise));
-        if self.extension == Extension::Avx2 {
-            let code = Code::VEX_Vblendvps_ymm_ymm_ymmm256_ymm;
-            return self.emit(match then {
-                MachineOperand::Register(then) => {
-                    Instruction::with4(code, target, otherwise, self.vector(then), flag)
-                }
-                MachineOperand::Memory(then) => {
-                    Instruction::with4(code, target, otherwise, memory(then), flag)
-                }
-            });
+    fn select(&mut self, result: usize, [flag, then, otherwise]: [MachineOperand; 3]) {
+        if self.extension == Extension::Avx512 {
+            return self.select_bits(result, [flag, then, otherwise]);
         }
-        self.emit(Instruction::with2(Code::EVEX_Vpmovd2m_kr_zmm, MASK, flag));
-        let code = Code::EVEX_Vblendmps_zmm_k1z_zmm_zmmm512b32;
-        let blend = self.with_last(code, target, otherwise, then, None);
-        self.emit(blend.map(|mut blend| {
-            blend.set_op_mask(MASK);
-            blend
-        }));
+        let (code, target) = (Code::VEX_Vblendvps_ymm_ymm_ymmm256_ymm, self.vector(result));
+        let (flag, otherwise) = (self.in_register(flag), self.in_register(otherwise));
+        self.emit(match then {
+            MachineOperand::Register(then) => {
+                Instruction::with4(code, target, otherwise, self.vector(then), flag)
+            }
+            MachineOperand::Memory(then) => {
+                Instruction::with4(code, target, otherwise, memory(then), flag)
+            }
+        });
+    }
+
+    /// AVX-512 has any logic of three operands, by its truth table. It writes over the first.
+    fn select_bits(&mut self, result: usize, operands: [MachineOperand; 3]) {
+        /// The column that each of the instruction's operands has in a truth table.
+        const COLUMNS: [u32; 3] = [0xf0, 0xcc, 0xaa];
+
+        let (own, target) = (MachineOperand::Register(result), self.vector(result));
+        let mut ordered = operands;
+        ordered.sort_by_key(|&one| (one != own, matches!(one, MachineOperand::Memory(_))));
+        if ordered[0] != own {
+            let copied = self.in_register(ordered[0]);
+            self.emit(Instruction::with2(self.pick(LOAD), target, copied));
+        }
+        let [flag, then, otherwise] = operands.map(|operand| {
+            let position = ordered.iter().position(|&one| one == operand);
+            COLUMNS[position.expect("sorting loses none")]
+        });
+        let table = (flag & then) | (!flag & otherwise);
+        let code = Code::EVEX_Vpternlogd_zmm_k1z_zmm_zmmm512b32_imm8;
+        self.three((code, code), target, ordered[1], ordered[2], Some(table));
     }
 
     fn three(
