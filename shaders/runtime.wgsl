@@ -40,7 +40,7 @@ fn begin(number: u32) -> bool {
     if instance >= clock.instances {
         return false;
     }
-    load_given();
+    load_constants();
     return true;
 }
 

@@ -24,7 +24,12 @@ def transcript(kinsweep: str, folder: Path, shown: str) -> str:
     for command in (line for line in shown.splitlines() if line.startswith("$ ")):
         arguments = [kinsweep, *shlex.split(command)[2:]]
         done = subprocess.run(
-            arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+            arguments,
+            cwd=folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            check=False,
         )
         printed += f"{command}\n{done.stdout.rstrip()}\n"
     return printed

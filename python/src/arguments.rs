@@ -40,28 +40,28 @@ fn copied(columns: Vec<(String, Column)>) -> Arrays {
     Arrays(columns.map(|(name, one)| (name, copy(one))).collect())
 }
 
-pub fn options(given: &Bound<PyAny>) -> PyResult<RunOptions> {
-    let backend: String = given.getattr("backend")?.extract()?;
-    let device = given.getattr("device")?;
-    let threads = count(&given.getattr("threads")?, "threads", MAX_THREADS)?;
+pub fn options(argument: &Bound<PyAny>) -> PyResult<RunOptions> {
+    let backend: String = argument.getattr("backend")?.extract()?;
+    let device = argument.getattr("device")?;
+    let threads = count(&argument.getattr("threads")?, "threads", MAX_THREADS)?;
 
     let mut options = RunOptions::default();
     options.backend = binding::backend(&backend).map_err(exception)?;
     options.device = (!device.is_none()).then(|| device.to_string());
     options.threads = threads.and_then(|threads| NonZeroUsize::new(threads as usize));
-    options.force = given.getattr("force")?.is_truthy()?;
+    options.force = argument.getattr("force")?.is_truthy()?;
     Ok(options)
 }
 
-pub fn sample(given: &Bound<PyAny>) -> PyResult<Option<u64>> {
-    count(given, "sample", MAX_SAMPLE)
+pub fn sample(argument: &Bound<PyAny>) -> PyResult<Option<u64>> {
+    count(argument, "sample", MAX_SAMPLE)
 }
 
-fn count(given: &Bound<PyAny>, name: &str, most: u64) -> PyResult<Option<u64>> {
-    match given.extract::<Option<u64>>() {
+fn count(argument: &Bound<PyAny>, name: &str, most: u64) -> PyResult<Option<u64>> {
+    match argument.extract::<Option<u64>>() {
         Ok(count) if count.is_none_or(|count| (1..=most).contains(&count)) => Ok(count),
         _ => Err(InputError::new_err(format!(
-            "`{name}` is {given:?}; expected a whole number from 1 to {most}"
+            "`{name}` is {argument:?}; expected a whole number from 1 to {most}"
         ))),
     }
 }

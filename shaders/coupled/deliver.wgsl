@@ -28,7 +28,7 @@ var<private> share: Share;
 var<workgroup> steps_of: array<u32, SOURCES>;
 var<workgroup> senders: array<atomic<u32>, 2>;
 
-fn load_given() {
+fn load_constants() {
     share = Share(
         input_word(0u), input_word(1u), input_word(2u), input_word(3u), input_word(4u), input_word(5u),
         input_word(6u), input_word(7u), input_word(8u), input_word(9u), input_word(10u), input_real(11u),

@@ -1,6 +1,6 @@
 // Adds up a channel for the host. An invocation takes some instances in one step of the window.
 
-fn load_given() {}
+fn load_constants() {}
 
 @compute @workgroup_size(64)
 fn tap(@builtin(global_invocation_id) id: vec3u) {

@@ -27,8 +27,8 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
     instance = group.x;
     cell = index;
     is_padding = cell >= CELLS;
-    load_given();
-    unit.p.x = given.p_init;
+    load_constants();
+    unit.p.x = constants.p_init;
     let kept_from = clock.instances * SOURCES * SOURCE_WORDS + instance * LANES + cell;
     if clock.start > 0u {
         start_loading(kept_from, clock.instances * LANES);
@@ -54,7 +54,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
                 mail = next;
             }
             if stop % LEARN_EVERY == 0u {
-                learn(given.speed_lat, given.floor_lat);
+                learn(constants.speed_lat, constants.floor_lat);
             }
             storageBarrier();
         }
@@ -73,7 +73,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
 }
 
 fn begin_span(n: u32) {
-    let phase = given.phase_step * n;
+    let phase = constants.phase_step * n;
     wave = vec3f(1.0, sin_turns(f32(phase) * 0x1p-32f), sin_turns(f32(phase + 0x40000000u) * 0x1p-32f));
     spike_sums = vec3f();
     potential_sums = vec3f();
@@ -108,13 +108,13 @@ fn cell_step(n: u32, mail: vec2u) {
     if mail.x != 0u {
         atomicStore(&mailbox[mail_at(n, cell)], 0u);
     }
-    let change = membrane_step(f32(mail.x + mail.y) * given.mail_unit);
-    potentials = vec2f(select(step_apply(change, potentials.x), given.v_reset, wait > 0.0), step_apply(change, potentials.y));
+    let change = membrane_step(f32(mail.x + mail.y) * constants.mail_unit);
+    potentials = vec2f(select(step_apply(change, potentials.x), constants.v_reset, wait > 0.0), step_apply(change, potentials.y));
 
     // Measures belong to the end of the step.
-    wave = vec3f(1.0, wave.y * given.turn_cos + wave.z * given.turn_sin, wave.z * given.turn_cos - wave.y * given.turn_sin);
+    wave = vec3f(1.0, wave.y * constants.turn_cos + wave.z * constants.turn_sin, wave.z * constants.turn_cos - wave.y * constants.turn_sin);
     potential_sums += potentials.y * wave;
-    if wait <= 0.0 && potentials.x >= given.v_threshold && !is_padding {
+    if wait <= 0.0 && potentials.x >= constants.v_threshold && !is_padding {
         spike(n);
     } else {
         wait -= 1.0;
@@ -122,11 +122,11 @@ fn cell_step(n: u32, mail: vec2u) {
 }
 
 fn spike(n: u32) {
-    potentials.x = given.v_reset;
-    wait = given.refractory;
+    potentials.x = constants.v_reset;
+    wait = constants.refractory;
     spike_sums += wave;
     // The release is posted to all cells, and subtracted again for the sender.
-    let mail = u32(round(release(n) * given.weight_lat));
+    let mail = u32(round(release(n) * constants.weight_lat));
     atomicAdd(&mailbox[mail_at(n + LATENCY, EVERYONE)], mail);
     atomicSub(&mailbox[mail_at(n + LATENCY, cell)], mail);
 

@@ -11,10 +11,10 @@ struct Step {
 fn membrane_step(arriving: f32) -> Step {
     let g = conductance.x;
     let x = conductance.y + arriving;
-    let mean = g * given.mean_of_g + x * given.mean_of_x;
-    conductance = vec2f(g + given.rise * x, x) * given.decay;
-    let resistance = 1.0 / (given.inertia + 0.5 * mean);
-    return Step(mean * given.e_syn * resistance, (mean + given.g_leak) * resistance);
+    let mean = g * constants.mean_of_g + x * constants.mean_of_x;
+    conductance = vec2f(g + constants.rise * x, x) * constants.decay;
+    let resistance = 1.0 / (constants.inertia + 0.5 * mean);
+    return Step(mean * constants.e_syn * resistance, (mean + constants.g_leak) * resistance);
 }
 
 fn step_apply(change: Step, potential: f32) -> f32 {

@@ -30,7 +30,7 @@ fn run_sources(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let number = id.x % SOURCES;
-    source.stream = stream_child(given.stream, number);
+    source.stream = stream_child(constants.stream, number);
     if clock.start == 0u {
         source_start();
     } else {
@@ -57,7 +57,7 @@ fn run_sources(@builtin(global_invocation_id) id: vec3u) {
             tally_p(MEAN_P_GEN, n, stop);
             spikes += fire(number / INPUTS, grating, stop);
             if stop % LEARN_EVERY == 0u {
-                learn(given.speed_gen, given.floor_gen);
+                learn(constants.speed_gen, constants.floor_gen);
             }
             n = stop;
         }
@@ -74,9 +74,9 @@ fn source_start() {
     for (var draw = 1u; draw <= 12u; draw++) {
         normal += i32(stream_bits(source.stream, 0u - draw) >> 20u);
     }
-    source.background = i32(given.background) + scaled(i32(given.spread), normal);
-    unit.p.x = given.p_init;
-    unit.rate.x = f32(max(source.background, 0)) * given.hertz;
+    source.background = i32(constants.background) + scaled(i32(constants.spread), normal);
+    unit.p.x = constants.p_init;
+    unit.rate.x = f32(max(source.background, 0)) * constants.hertz;
 }
 
 fn source_draw() -> u32 {
@@ -93,9 +93,9 @@ fn fire(cell: u32, grating: vec2i, stop: u32) -> f32 {
     var spikes = 0.0;
     while source.due < stop {
         let n = source.due;
-        let rate = max(source.background + grating.x + scaled(grating.y, sine(given.phase_step * n)), 0);
+        let rate = max(source.background + grating.x + scaled(grating.y, sine(constants.phase_step * n)), 0);
         if i32(source_draw() >> 4u) < rate * source.mean_gap {
-            atomicAdd(&mailbox[mail_at(n, cell)], u32(round(release(n) * given.weight_gen)));
+            atomicAdd(&mailbox[mail_at(n, cell)], u32(round(release(n) * constants.weight_gen)));
             spikes += 1.0;
         }
     }

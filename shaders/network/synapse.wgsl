@@ -35,21 +35,21 @@ fn unit_keep() {
 }
 
 fn release(n: u32) -> f32 {
-    let missing = unit.missing * safe_exp2(given.recovery * f32(n - unit.since));
+    let missing = unit.missing * safe_exp2(constants.recovery * f32(n - unit.since));
     let released = unit.p.x * (1.0 - missing);
     unit = Unit(unit.p, unit.rate, unit.spikes + 1.0, missing + released, n);
     return released;
 }
 
 fn slope(p: f32, rate: f32) -> f32 {
-    let b = given.alpha - rate / (rate + given.theta);
-    let w = given.tau_rec * rate;
+    let b = constants.alpha - rate / (rate + constants.theta);
+    let w = constants.tau_rec * rate;
     let s = w * (b - 1.0);
     return (1.0 - w * p) / (p * (1.0 + w * p)) + s / max(b + s * p, POLE_FLOOR);
 }
 
 fn learn(speed: f32, lowest: f32) {
-    unit.rate = slow_add(unit.rate, given.per_spike * unit.spikes - given.forgotten * unit.rate.x);
+    unit.rate = slow_add(unit.rate, constants.per_spike * unit.spikes - constants.forgotten * unit.rate.x);
     // A change far past the bounds would leave a large carry.
     unit.p = slow_add(unit.p, clamp(speed * slope(unit.p.x, unit.rate.x), -1.0, 1.0));
     unit.p.x = clamp(unit.p.x, lowest, 1.0);

@@ -10,7 +10,7 @@ use super::outcome::merge_command;
 use crate::error::{Error, Result};
 use crate::format;
 use crate::report::Summary;
-use crate::store::parts::Survey;
+use crate::store::parts::RunProgress;
 use crate::store::{Parts, ResultFile};
 
 /// Prints a result's axes, measures, failures and provenance, or how far its run has got
@@ -59,7 +59,7 @@ impl Inspect {
         Ok(())
     }
 
-    fn unfinished(&self, result: &Path, survey: &Survey) -> Result<()> {
+    fn unfinished(&self, result: &Path, survey: &RunProgress) -> Result<()> {
         if self.config {
             return print_config(&survey.config);
         }
@@ -73,7 +73,7 @@ impl Inspect {
     }
 }
 
-fn progress(survey: &Survey) -> String {
+fn progress(survey: &RunProgress) -> String {
     format!(
         "{} of {} done ({} %)",
         indicatif::HumanCount(survey.finished),

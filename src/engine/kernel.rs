@@ -63,7 +63,7 @@ pub struct Kernel {
     pub(super) every: usize,
     channels: usize,
     pub(super) inboxes: usize,
-    pub(super) given: HostFormulas,
+    pub(super) per_instance: HostFormulas,
     fed: HostFormulas,
     /// For each array, the range of result words that it fills. It is empty unless it is a result.
     results: Vec<Range<usize>>,
@@ -92,7 +92,7 @@ impl Kernel {
         let scheduled = compile(&graph, program, arithmetic);
         let mut words = 0;
         let results = scheduled.program.arrays.iter().map(|array| {
-            let len = if array.extent == Lifespan::Result {
+            let len = if array.lifespan == Lifespan::Result {
                 array.len
             } else {
                 0
@@ -112,7 +112,7 @@ impl Kernel {
             every,
             channels: scheduled.program.channels,
             inboxes: scheduled.program.inboxes,
-            given: HostFormulas::new(&graph, &scheduled.given),
+            per_instance: HostFormulas::new(&graph, &scheduled.per_instance),
             fed: HostFormulas::new(&graph, &scheduled.fed),
         }
     }
@@ -123,7 +123,7 @@ impl Kernel {
 
     /// The positions in an instance's inputs on which anything depends.
     pub fn inputs_in_use(&self) -> impl Iterator<Item = usize> {
-        self.given.leaves().filter_map(|leaf| match leaf {
+        self.per_instance.leaves().filter_map(|leaf| match leaf {
             Node::Input(position) => Some(position),
             _ => None,
         })

@@ -92,10 +92,10 @@ impl FittedModel {
         recording: &Recording,
     ) -> Result<Vec<Self>> {
         let model = Self::read(root, kind, recording, None)?;
-        let given = root
+        let stated_polarity = root
             .get("preset")
             .or(root.section("parameters")?.get(POLARITY));
-        if given.is_some() || !matches!(model.filters[..], [Filter::Lobes(_)]) {
+        if stated_polarity.is_some() || !matches!(model.filters[..], [Filter::Lobes(_)]) {
             return Ok(vec![model]);
         }
         let with = |polarity| Self::read(root, kind, recording, Some(polarity));

@@ -72,12 +72,12 @@ impl Runner<'_> {
     pub fn costs_on(&self, host: Host, candidates: &[Candidate]) -> Vec<f64> {
         let (batch, trials) = (self.batch(candidates.iter()), &self.table.fitted);
         let mut costs = vec![f64::INFINITY; candidates.len()];
-        for team in self.teams(&batch, Target::of_host(host)) {
-            let share = share(team.positions.len(), trials.len());
+        for group in self.groups_by_method(&batch, Target::of_host(host)) {
+            let share = share(group.positions.len(), trials.len());
             let of_share = |positions: &[usize]| {
                 let of_trial = |rows: &Range<usize>| {
                     let notes = |position: usize| &candidates[position].weights[..];
-                    let kernel = Arc::clone(&team.kernel);
+                    let kernel = Arc::clone(&group.kernel);
                     let cohort = Cohort::new(kernel, &batch, positions.to_vec(), rows.len(), notes);
                     let outcome = self.run_on_host(&cohort, rows, Vec::new());
                     self.parts(&cohort, &outcome, &batch)
@@ -86,12 +86,12 @@ impl Runner<'_> {
                 let cost = |lane| self.cost(by_trial.iter().map(|parts| parts[lane]));
                 (0..positions.len()).map(cost).collect::<Vec<_>>()
             };
-            let found: Vec<f64> = team
+            let found: Vec<f64> = group
                 .positions
                 .par_chunks(share)
                 .flat_map_iter(of_share)
                 .collect();
-            for (&position, cost) in team.positions.iter().zip(found) {
+            for (&position, cost) in group.positions.iter().zip(found) {
                 costs[position] = cost;
             }
         }
@@ -111,15 +111,15 @@ impl Runner<'_> {
         };
         let notes: Vec<Vec<f64>> = trials.iter().flat_map(notes_in).collect();
         let steps = trials.iter().map(Range::len).max().unwrap_or(0);
-        let cohort = |team: CandidateGroup| {
+        let cohort = |group: CandidateGroup| {
             let starts = (0..batch.len()).step_by(count);
-            let cases = starts.flat_map(|start| team.positions.iter().map(move |at| start + at));
-            Cohort::new(team.kernel, &batch, cases.collect(), steps, |case| {
+            let cases = starts.flat_map(|start| group.positions.iter().map(move |at| start + at));
+            Cohort::new(group.kernel, &batch, cases.collect(), steps, |case| {
                 &notes[case]
             })
         };
-        let teams = self.teams(&self.batch(candidates.iter()), Target::Gpu);
-        let cohorts: Vec<_> = teams.into_iter().map(cohort).collect();
+        let groups_by_method = self.groups_by_method(&self.batch(candidates.iter()), Target::Gpu);
+        let cohorts: Vec<_> = groups_by_method.into_iter().map(cohort).collect();
         let tasks: Vec<_> = cohorts
             .iter()
             .map(|cohort| cohort.task(&self.table.values))
@@ -149,7 +149,7 @@ impl Runner<'_> {
         trials: &[Range<usize>],
     ) -> Vec<Option<Vec<f64>>> {
         let (batch, mut found) = (self.batch(candidates.iter()), vec![None; candidates.len()]);
-        let Some(team) = self.team(
+        let Some(group) = self.group(
             Purpose::Output,
             &batch,
             in_range(&batch),
@@ -158,9 +158,9 @@ impl Runner<'_> {
             return found;
         };
         let len = trials.iter().map(Range::len).sum();
-        let mut outputs: Vec<Vec<f64>> = team.positions.iter().map(|_| vec![0.0; len]).collect();
+        let mut outputs: Vec<Vec<f64>> = group.positions.iter().map(|_| vec![0.0; len]).collect();
         let (share, mut tasks) = (share(outputs.len(), trials.len()), Vec::new());
-        for (positions, outputs) in team.positions.chunks(share).zip(outputs.chunks_mut(share)) {
+        for (positions, outputs) in group.positions.chunks(share).zip(outputs.chunks_mut(share)) {
             let mut rests: Vec<&mut [f64]> = outputs.iter_mut().map(Vec::as_mut_slice).collect();
             for rows in trials {
                 let own = rests
@@ -171,12 +171,12 @@ impl Runner<'_> {
         }
         let failures = |(positions, rows, outputs): (&[usize], &Range<usize>, _)| {
             let notes = |position: usize| &candidates[position].weights[..];
-            let kernel = Arc::clone(&team.kernel);
+            let kernel = Arc::clone(&group.kernel);
             let cohort = Cohort::new(kernel, &batch, positions.to_vec(), rows.len(), notes);
             self.statuses(&cohort, &self.run_on_host(&cohort, rows, outputs), &batch)
         };
         let statuses: Vec<Vec<Status>> = tasks.into_par_iter().map(failures).collect();
-        for (&position, output) in team.positions.iter().zip(outputs) {
+        for (&position, output) in group.positions.iter().zip(outputs) {
             let is_good = statuses.iter().all(|task| task[position] == Status::Good);
             found[position] = is_good.then_some(output);
         }
@@ -191,7 +191,7 @@ impl Runner<'_> {
 
     /// Groups the candidates by stepping method: the fastest, the slowest, and all those between.
     /// Three groups mean few kernels, each with many lanes.
-    fn teams(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
+    fn groups_by_method(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
         let mut classes: [Vec<usize>; 3] = Default::default();
         for position in in_range(batch) {
             let class = match self.model.cell.method(&[batch.instance(position)], target) {
@@ -201,13 +201,13 @@ impl Runner<'_> {
             };
             classes[class].push(position);
         }
-        let team = |positions| self.team(Purpose::Sums, batch, positions, target);
-        classes.into_iter().filter_map(team).collect()
+        let group = |positions| self.group(Purpose::Sums, batch, positions, target);
+        classes.into_iter().filter_map(group).collect()
     }
 
     /// Groups the candidates at `positions` with a kernel that suits them all. `None` if there are
     /// no positions.
-    fn team(
+    fn group(
         &self,
         purpose: Purpose,
         batch: &Batch,

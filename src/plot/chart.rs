@@ -9,7 +9,7 @@ use super::plan::Plan;
 use super::{bars, lines, map, pool, raster, scatter};
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
-use crate::report::{Pool, Recipe, Selection, StoredValue, StoredVariable};
+use crate::report::{RunningStatistics, Selection, StoredConfig, StoredValue, StoredVariable};
 use crate::store::{ResultFile, Role};
 
 /// What to draw, as the user wrote it.
@@ -35,9 +35,9 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         figure.charts = bars::charts(file)?;
         return Ok(figure);
     }
-    let recipe = Recipe::of(file);
+    let stored_config = StoredConfig::of(file);
     let sources = if request.names.is_empty() {
-        default_sources(file, &recipe)?
+        default_sources(file, &stored_config)?
     } else {
         StoredVariable::named(file, &request.names)?
     };
@@ -64,7 +64,12 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         if source.data.size() == 0 && !source.is(Role::Events) {
             return Err(Error::input(format!("`{}` holds no values", source.name())));
         }
-        let mut plan = Plan::new(source, partner, selection.spans_of(&source.data)?, &recipe)?;
+        let mut plan = Plan::new(
+            source,
+            partner,
+            selection.spans_of(&source.data)?,
+            &stored_config,
+        )?;
         let (mut panels, key) = match plan.form {
             ChartForm::Value => {
                 figure.values.push(value(&plan)?);
@@ -84,7 +89,7 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
 
 /// The main measures, and the traces that the config names. A cell's input (`stimulus` or `drive`)
 /// comes last, and never displaces another result.
-fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<StoredVariable>> {
+fn default_sources(file: &ResultFile, stored_config: &StoredConfig) -> Result<Vec<StoredVariable>> {
     let is_input = |source: &StoredVariable| matches!(source.name(), "stimulus" | "drive");
     let (mut chosen, mut others) = (StoredVariable::main(file)?, StoredVariable::all(file)?);
     others.retain(|other| !other.is(Role::Status));
@@ -92,7 +97,7 @@ fn default_sources(file: &ResultFile, recipe: &Recipe) -> Result<Vec<StoredVaria
         others.sort_by_key(|source| (source.name() != "response", is_input(source)));
         chosen = others[..chosen.len()].to_vec();
     }
-    let asked = recipe.traces();
+    let asked = stored_config.traces();
     others.retain(|other| {
         asked.contains(&other.name()) && chosen.iter().all(|source| source.name() != other.name())
     });
@@ -144,7 +149,7 @@ fn gaps(plan: &Plan) -> Result<Vec<String>> {
     if plan.source.is(Role::Events) || matches!(plan.partner, Some(Partner::Recording(_))) {
         return Ok(notes);
     }
-    let mut shown = Pool::default();
+    let mut shown = RunningStatistics::default();
     for facet in &plan.facets {
         plan.source
             .visit(&facet.region, |_, reading| shown.add(reading))?;

@@ -7,7 +7,7 @@ use ndarray::{ArrayView1, Axis};
 
 use super::scale::{Extent, Scale, WIDE_RANGE};
 use crate::error::Result;
-use crate::report::{AxisRange, Pool, StoredValue, StoredVariable};
+use crate::report::{AxisRange, RunningStatistics, StoredValue, StoredVariable};
 
 /// About this many values are read, however large the result is.
 const BUDGET: f64 = 250_000.0;
@@ -55,8 +55,8 @@ pub fn shares(source: &StoredVariable, spans: &[&AxisRange]) -> Result<Option<Ve
     Ok(Some((0..spans.len()).map(share).collect()))
 }
 
-fn pool(values: ArrayView1<f64>) -> Pool {
-    let mut pool = Pool::default();
+fn pool(values: ArrayView1<f64>) -> RunningStatistics {
+    let mut pool = RunningStatistics::default();
     values
         .iter()
         .for_each(|&value| pool.add(StoredValue::Value(value)));

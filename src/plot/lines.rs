@@ -9,7 +9,7 @@ use super::pool::{self, Region};
 use super::ruler::{self, AxisKind, Ruler, Use};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::{Pool, StoredVariable};
+use crate::report::{RunningStatistics, StoredVariable};
 use crate::store::Role;
 
 /// A line of more points has no dot on each.
@@ -32,7 +32,7 @@ struct Series<'a> {
 struct Sample {
     index: usize,
     x: f64,
-    y: Pool,
+    y: RunningStatistics,
 }
 
 impl Sample {
@@ -191,7 +191,7 @@ fn samples(
         let positions = match &plan.partner {
             Some(Partner::Input(input)) => {
                 let inputs = pool::profile(input, region, x, window.clone())?;
-                inputs.into_iter().map(Pool::mean).collect()
+                inputs.into_iter().map(RunningStatistics::mean).collect()
             }
             _ => ruler.positions(window.clone())?,
         };
@@ -306,7 +306,7 @@ mod tests {
             Value(-4.0),
         ];
         let sample = |(index, reading)| {
-            let mut y = Pool::default();
+            let mut y = RunningStatistics::default();
             y.add(reading);
             Sample { index, x: 0.0, y }
         };

@@ -6,7 +6,7 @@ use super::plan::Plan;
 use super::pool;
 use super::ruler::{Ruler, Use};
 use crate::error::Result;
-use crate::report::Pool;
+use crate::report::RunningStatistics;
 
 pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend)> {
     let (across, up) = (plan.spans[x], plan.spans[y]);
@@ -20,7 +20,7 @@ pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend
     let mut panels = Vec::new();
     for facet in &plan.facets {
         let pools = pool::gather(plan.source, &facet.region, columns * rows, cell)?;
-        let cells = pools.into_iter().map(Pool::reading).collect();
+        let cells = pools.into_iter().map(RunningStatistics::reading).collect();
         panels.push(Panel {
             title: facet.title.clone(),
             x: across.guide.clone(),

@@ -8,7 +8,7 @@ use super::pool::Region;
 use super::ruler::{self, AxisKind};
 use crate::error::Result;
 use crate::format::counted;
-use crate::report::{AxisRange, Recipe, StoredVariable, closest};
+use crate::report::{AxisRange, StoredConfig, StoredVariable, closest};
 use crate::store::Role;
 
 /// A trace of more samples gets a wide panel.
@@ -36,7 +36,7 @@ pub struct Plan<'a> {
 }
 
 /// One way to give the dimensions their roles.
-struct Casting {
+struct RoleAssignment {
     form: ChartForm,
     /// The number of repeats that are averaged.
     repeats: u64,
@@ -45,7 +45,7 @@ struct Casting {
     is_wide: bool,
 }
 
-impl Casting {
+impl RoleAssignment {
     fn shows_everything(&self) -> bool {
         let mut panels = self.panels.iter();
         panels.all(|&(next, count)| count == next.len || next.kind == AxisKind::Repeats)
@@ -57,7 +57,7 @@ impl<'a> Plan<'a> {
         source: &'a StoredVariable,
         partner: Option<Partner>,
         spans: Vec<&'a AxisRange>,
-        recipe: &Recipe,
+        stored_config: &StoredConfig,
     ) -> Result<Self> {
         let mut plan = Self {
             source,
@@ -90,25 +90,25 @@ impl<'a> Plan<'a> {
         }
         plan.notes
             .extend((!slice.is_empty()).then(|| slice.join(", ")));
-        let casting = plan.best_casting(free)?;
-        plan.form = casting.form;
-        if casting.repeats > 1 {
+        let roles = plan.best_casting(free)?;
+        plan.form = roles.form;
+        if roles.repeats > 1 {
             let what = match plan.form {
                 ChartForm::Lines { .. } => "mean ± SD",
                 _ => "mean",
             };
-            let repeats = counted(casting.repeats, "repeat");
+            let repeats = counted(roles.repeats, "repeat");
             plan.notes.push(format!("{what} of {repeats}"));
         }
-        plan.split_into_panels(&casting, recipe)?;
+        plan.split_into_panels(&roles, stored_config)?;
         Ok(plan)
     }
 
     /// Shows everything if that fits, and otherwise the axes that explain most.
-    fn best_casting(&self, mut free: Vec<FreeDimension>) -> Result<Casting> {
+    fn best_casting(&self, mut free: Vec<FreeDimension>) -> Result<RoleAssignment> {
         let is_parameter = |next: &FreeDimension| next.swept && next.kind != AxisKind::Repeats;
         let parameters = free.iter().filter(|next| is_parameter(next)).count();
-        let plain = self.casting(free.clone(), Priority::Length);
+        let plain = self.roles(free.clone(), Priority::Length);
         let has_choice = parameters > 2 || parameters == 2 && !plain.shows_everything();
         if !has_choice || self.source.is(Role::Events) {
             return Ok(plain);
@@ -119,7 +119,7 @@ impl<'a> Plan<'a> {
         for next in &mut free {
             next.share = Some(shares[next.at]);
         }
-        let whole = self.casting(free.clone(), Priority::Length);
+        let whole = self.roles(free.clone(), Priority::Length);
         if whole.shows_everything() {
             return Ok(whole);
         }
@@ -130,14 +130,12 @@ impl<'a> Plan<'a> {
             |next: &FreeDimension| is_parameter(next) && shares[next.at] < NEGLIGIBLE * greatest;
         let (idle, active): (Vec<FreeDimension>, Vec<FreeDimension>) =
             free.into_iter().partition(is_idle);
-        let mut casting = self.casting(active, Priority::Influence);
-        casting
-            .panels
-            .extend(idle.into_iter().map(|next| (next, 1)));
-        Ok(casting)
+        let mut roles = self.roles(active, Priority::Influence);
+        roles.panels.extend(idle.into_iter().map(|next| (next, 1)));
+        Ok(roles)
     }
 
-    fn casting(&self, mut free: Vec<FreeDimension>, priority: Priority) -> Casting {
+    fn roles(&self, mut free: Vec<FreeDimension>, priority: Priority) -> RoleAssignment {
         let form = form::choose(self.source, self.partner.as_ref(), &mut free, priority);
         let (mut repeats, free): (Vec<FreeDimension>, Vec<FreeDimension>) = free
             .into_iter()
@@ -153,7 +151,7 @@ impl<'a> Plan<'a> {
         if self.source.is(Role::Events) {
             panels.extend(repeats.drain(..).map(|next| (next, 1)));
         }
-        Casting {
+        RoleAssignment {
             form,
             repeats: repeats.iter().map(|next| next.len as u64).product(),
             panels,
@@ -162,12 +160,16 @@ impl<'a> Plan<'a> {
     }
 
     /// Up to two dimensions make rows and columns of panels. Any other stays at one value.
-    fn split_into_panels(&mut self, casting: &Casting, recipe: &Recipe) -> Result<()> {
+    fn split_into_panels(
+        &mut self,
+        roles: &RoleAssignment,
+        stored_config: &StoredConfig,
+    ) -> Result<()> {
         let mut splits = Vec::new();
-        for &(next, count) in &casting.panels {
+        for &(next, count) in &roles.panels {
             let (span, len) = (self.spans[next.at], next.len);
             if count == 1 {
-                let index = held_entry(span, next.kind, recipe)?;
+                let index = held_entry(span, next.kind, stored_config)?;
                 self.facets[0].region[next.at] = index..index + 1;
                 let entry = span.axis.describe(index)?;
                 self.notes.push(format!("{entry}, one of {len}"));
@@ -182,7 +184,7 @@ impl<'a> Plan<'a> {
         }
         // The dimension with more panels makes the columns.
         splits.sort_by_key(|&(_, count)| count);
-        let is_wide = casting.is_wide;
+        let is_wide = roles.is_wide;
         for &(at, count) in &splits {
             self.split(at, count)?;
         }
@@ -228,16 +230,16 @@ impl<'a> Plan<'a> {
 
 /// The entry at which to hold a dimension that is not shown: the one nearest the default. Without a
 /// default it is the middle one, or the first if the entries have no order.
-fn held_entry(span: &AxisRange, kind: AxisKind, recipe: &Recipe) -> Result<usize> {
+fn held_entry(span: &AxisRange, kind: AxisKind, stored_config: &StoredConfig) -> Result<usize> {
     let range = span.range.clone();
     if kind == AxisKind::Quantity {
         let coordinate = ruler::coordinate(&span.axis)?;
-        return match recipe.default(&coordinate.name) {
+        return match stored_config.default(&coordinate.name) {
             Some(default) => closest(coordinate, range, default),
             None => Ok(range.start + span.len() / 2),
         };
     }
-    let Some(preset) = recipe.preset().filter(|_| span.axis.scale.is_text()) else {
+    let Some(preset) = stored_config.preset().filter(|_| span.axis.scale.is_text()) else {
         return Ok(range.start);
     };
     let labels = span.axis.scale.texts(range.clone())?;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::report::{Pool, StoredVariable};
+use crate::report::{RunningStatistics, StoredVariable};
 
 /// One range for each dimension of a variable.
 pub type Region = Vec<Range<usize>>;
@@ -14,8 +14,8 @@ pub fn gather(
     region: &[Range<usize>],
     count: usize,
     cell: impl Fn(&[usize]) -> usize,
-) -> Result<Vec<Pool>> {
-    let mut pools = vec![Pool::default(); count];
+) -> Result<Vec<RunningStatistics>> {
+    let mut pools = vec![RunningStatistics::default(); count];
     source.visit(region, |index, reading| pools[cell(index)].add(reading))?;
     Ok(pools)
 }
@@ -26,7 +26,7 @@ pub fn profile(
     region: &Region,
     along: usize,
     entries: Range<usize>,
-) -> Result<Vec<Pool>> {
+) -> Result<Vec<RunningStatistics>> {
     let mut region = region.clone();
     region[along] = entries.clone();
     gather(source, &region, entries.len(), |index| {

@@ -9,7 +9,7 @@ use super::plan::{Facet, Plan};
 use super::pool;
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::{Pool, StoredValue};
+use crate::report::{RunningStatistics, StoredValue};
 use crate::store::{Dataset, Spacing};
 
 const MOST_PARAMETERS: usize = 12;
@@ -57,11 +57,11 @@ impl Cloud<'_> {
         let (x, y) = (self.guide(across)?, self.guide(up)?);
         let mut panels = Vec::new();
         for facet in &self.plan.facets {
-            let mut squares: BTreeMap<_, (Position, Pool)> = BTreeMap::new();
+            let mut squares: BTreeMap<_, (Position, RunningStatistics)> = BTreeMap::new();
             self.visit(facet, [across, up], |at, pool| {
                 let square = squares.entry(self.square(at, [&x, &y], side));
                 square
-                    .or_insert((at, Pool::default()))
+                    .or_insert((at, RunningStatistics::default()))
                     .1
                     .add(pool.reading());
             })?;
@@ -120,7 +120,7 @@ impl Cloud<'_> {
         &self,
         facet: &Facet,
         parameters: [&Dataset; N],
-        mut visit: impl FnMut([f64; N], Pool),
+        mut visit: impl FnMut([f64; N], RunningStatistics),
     ) -> Result<()> {
         for window in pool::windows(facet.region[self.points].clone(), 1) {
             let columns = parameters.iter().map(|data| data.elements(window.clone()));

@@ -69,8 +69,8 @@ impl SampleClock {
 
 /// Refuses a variable's name in place of a time, and warns of intervals that look like ms.
 pub fn check_times(section: Section, warnings: &mut Vec<String>) -> Result<()> {
-    let given = |keys: &'static [&str]| keys.iter().filter_map(move |key| section.get(key));
-    for item in given(&["dt", "frame", "resample", "stimulus_start", "skip"]) {
+    let present = |keys: &'static [&str]| keys.iter().filter_map(move |key| section.get(key));
+    for item in present(&["dt", "frame", "resample", "stimulus_start", "skip"]) {
         let starts_a_name = |first: char| first.is_alphabetic() || first == '/';
         let is_name = item
             .text()
@@ -80,7 +80,7 @@ pub fn check_times(section: Section, warnings: &mut Vec<String>) -> Result<()> {
             return Err(item.error("cannot be read from the file by name", advice));
         }
     }
-    for item in given(&["dt", "frame", "resample"]) {
+    for item in present(&["dt", "frame", "resample"]) {
         if let (seconds @ SUSPICIOUS_INTERVAL.., None) = item.constant()? {
             let (key, time) = (&item.path, number(seconds));
             warnings.push(format!(
@@ -111,12 +111,12 @@ fn interval(section: Section, key: &str, signal: &Signal) -> Result<Option<f64>>
     let Some(item) = section.get(key) else {
         return Ok(signal.interval);
     };
-    let given = item.positive(Unit::Second)?;
+    let configured = item.positive(Unit::Second)?;
     match signal.interval {
-        Some(stored) if !is_same_interval(given, stored) => {
+        Some(stored) if !is_same_interval(configured, stored) => {
             let advice = format!("remove it; the samples are {} s apart", number(stored));
             Err(item.error("disagrees with the file", advice))
         }
-        _ => Ok(Some(given)),
+        _ => Ok(Some(configured)),
     }
 }

@@ -82,12 +82,16 @@ impl Chooser<'_> {
         let lists = match &content.numbers {
             SignalNumbers::Matrix(array) => Lists::whole(array, self.time_axis(&array.shape)?),
             SignalNumbers::Series { array, time } => Lists::whole(array, Some(*time)),
-            SignalNumbers::Vectors(vectors) => return self.vectors(vectors, content.are_cells),
+            SignalNumbers::Vectors(vectors) => {
+                return self.vectors(vectors, content.lists_are_channels);
+            }
         };
-        Ok(vec![match self.choice(lists.count(), content.are_cells)? {
-            Some(position) => lists.only(position),
-            None => lists,
-        }])
+        Ok(vec![
+            match self.choice(lists.count(), content.lists_are_channels)? {
+                Some(position) => lists.only(position),
+                None => lists,
+            },
+        ])
     }
 
     /// Which of `count` lists `index` picks, if it is given.
@@ -97,8 +101,8 @@ impl Chooser<'_> {
     }
 
     /// As [`Self::position`], but among several cells one must be picked.
-    fn choice(&self, count: usize, are_cells: bool) -> Result<Option<usize>> {
-        if self.index.is_none() && are_cells && count > 1 {
+    fn choice(&self, count: usize, lists_are_channels: bool) -> Result<Option<usize>> {
+        if self.index.is_none() && lists_are_channels && count > 1 {
             return Err(self.item.error(
                 format!("holds {count} units, channels or instances, not trials"),
                 "choose one, as in { name = \"...\", index = 0 }",
@@ -107,14 +111,14 @@ impl Chooser<'_> {
         self.position(count)
     }
 
-    fn vectors(&self, vectors: &Array2<LazyArray>, are_cells: bool) -> Result<Vec<Lists>> {
+    fn vectors(&self, vectors: &Array2<LazyArray>, lists_are_channels: bool) -> Result<Vec<Lists>> {
         let chosen: Vec<&LazyArray> = match vectors.dim() {
             (rows @ 2.., columns @ 2..) => {
                 let units = Axis(1 - self.trial_axis_of_cells(rows, columns)?);
                 let unit = self.choice(vectors.len_of(units), true)?.unwrap_or(0);
                 vectors.index_axis(units, unit).into_iter().collect()
             }
-            _ => match self.choice(vectors.len(), are_cells)? {
+            _ => match self.choice(vectors.len(), lists_are_channels)? {
                 Some(position) => vectors.iter().skip(position).take(1).collect(),
                 None => vectors.iter().collect(),
             },

@@ -78,7 +78,7 @@ fn by_sample(
     stimulus: &Signal,
     response: &Response,
 ) -> Result<Vec<f64>> {
-    let (given, trials) = (condition.trial(trial), &response.signal.trials);
+    let (labels, trials) = (condition.trial(trial), &response.signal.trials);
     let length = trials[trial].len();
     let start = |signal: &Signal| match signal.starts[..] {
         [only] if stimulus.starts.len() == trials.len() => Some(only),
@@ -90,8 +90,8 @@ fn by_sample(
         // A series with times of its own is looked up in the middle of each sample.
         let value = |sample: usize| {
             let place = (shown - own + (sample as f64 + 0.5) * response.clock.dt) / interval;
-            let is_covered = (-0.5..given.len() as f64 + 0.5).contains(&place);
-            let value = given.get(place as usize).or(given.last());
+            let is_covered = (-0.5..labels.len() as f64 + 0.5).contains(&place);
+            let value = labels.get(place as usize).or(labels.last());
             value.copied().filter(|_| is_covered)
         };
         return (0..length)
@@ -109,11 +109,13 @@ fn by_sample(
                 )
             });
     }
-    match given.len() {
-        1 => Ok(vec![given[0]; length]),
-        len if len == length => Ok(given.to_vec()),
-        len if len == stimulus.trial(trial).len() => Ok(response.clock.held(given, length)),
-        len if len == trials.len() && condition.trials.len() == 1 => Ok(vec![given[trial]; length]),
+    match labels.len() {
+        1 => Ok(vec![labels[0]; length]),
+        len if len == length => Ok(labels.to_vec()),
+        len if len == stimulus.trial(trial).len() => Ok(response.clock.held(labels, length)),
+        len if len == trials.len() && condition.trials.len() == 1 => {
+            Ok(vec![labels[trial]; length])
+        }
         len => Err(condition.item.error(
             format!(
                 "has {} for trial {}",

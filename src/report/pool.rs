@@ -4,7 +4,7 @@ use super::source::StoredValue;
 
 /// A running mean and variance, after Welford.
 #[derive(Clone, Copy, Default)]
-pub struct Pool {
+pub struct RunningStatistics {
     pub count: u64,
     mean: f64,
     /// The sum of the squared differences from the mean.
@@ -15,7 +15,7 @@ pub struct Pool {
     pub undefined: u64,
 }
 
-impl Pool {
+impl RunningStatistics {
     pub fn add(&mut self, reading: StoredValue) {
         match reading {
             StoredValue::Value(value) if value.is_finite() => {
@@ -68,8 +68,8 @@ mod tests {
     use super::*;
     use StoredValue::{Failed, Undefined, Value};
 
-    fn pool(readings: &[StoredValue]) -> Pool {
-        let mut pool = Pool::default();
+    fn pool(readings: &[StoredValue]) -> RunningStatistics {
+        let mut pool = RunningStatistics::default();
         readings.iter().for_each(|&reading| pool.add(reading));
         pool
     }

@@ -119,11 +119,11 @@ mod tests {
         let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
         let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
         let host = Host::cpu().unwrap();
-        let (appetite, missing) = (
+        let (limits, missing) = (
             BatchLimits::of(&Engine::Host(host), 1, 0),
             vec![0..640, 700..1000],
         );
-        let pacer = Pacer::new(&appetite, sweep.cost(), Some(2), missing);
+        let pacer = Pacer::new(&limits, sweep.cost(), Some(2), missing);
         let mut dealer = Dealer::new(pacer, &sweep.space, None, &sweep.manifest(Backend::Cpu));
 
         let (mut dealt, mut batches) = (Vec::new(), Vec::new());

@@ -15,7 +15,7 @@ pub struct Entries {
 
 impl Entries {
     pub fn of(dimension: &ResultDimension) -> Self {
-        let columns = telling(dimension).into_iter();
+        let columns = identifying_coordinates(dimension).into_iter();
         Self {
             len: dimension.len(),
             columns: columns.map(|column| column.values.clone()).collect(),
@@ -26,7 +26,7 @@ impl Entries {
     /// if it lacks one, which makes it another kind of axis.
     pub fn stored(stored: &StoredAxis, dimension: &ResultDimension) -> Result<Option<Self>> {
         let (len, mut columns) = (stored.len() as u64, Vec::new());
-        for wanted in telling(dimension) {
+        for wanted in identifying_coordinates(dimension) {
             let mut coordinates = stored.coordinates();
             let found = coordinates.find(|found| found.name == wanted.name);
             columns.push(match (found, &wanted.values) {
@@ -62,7 +62,7 @@ impl Entries {
 }
 
 /// The coordinates that tell what an entry sets.
-fn telling(dimension: &ResultDimension) -> Vec<&Coordinate> {
+fn identifying_coordinates(dimension: &ResultDimension) -> Vec<&Coordinate> {
     let mut parameters: Vec<&Coordinate> = dimension.companions.iter().collect();
     parameters.retain(|companion| matches!(companion.values, Values::Numbers { .. }));
     if parameters.is_empty() {

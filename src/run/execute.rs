@@ -152,7 +152,7 @@ impl Sweep {
             path,
             shard: task.shard,
             force: options.force,
-            outgrown: None,
+            replaceable_result: None,
         }
     }
 
@@ -168,7 +168,7 @@ impl Sweep {
         let open = |earlier: &PathBuf| Reuse::open(self, output.backend, earlier);
         let reuse = task.reuse.as_ref().map(open).transpose()?;
         let covered = reuse.as_ref().filter(|reuse| reuse.is_covered);
-        output.outgrown = covered.map(|reuse| reuse.identity.clone());
+        output.replaceable_result = covered.map(|reuse| reuse.identity.clone());
         let Some((lock, remainder)) = output.take(&task.interrupt, tell)? else {
             return Ok(RunOutcome::AlreadyFinished);
         };
@@ -193,8 +193,8 @@ impl Sweep {
                 }
                 tell(RunEvent::Started { done, total });
                 let free = fs4::available_space(parts.folder()).unwrap_or(0);
-                let appetite = BatchLimits::of(engine, threads, free);
-                let pacer = Pacer::new(&appetite, self.cost(), task.batch, missing);
+                let limits = BatchLimits::of(engine, threads, free);
+                let pacer = Pacer::new(&limits, self.cost(), task.batch, missing);
                 let pool = Workers {
                     sweep: self,
                     engine,

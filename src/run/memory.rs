@@ -86,8 +86,8 @@ impl Sweep {
         let manifest = self.manifest(engine.backend());
         let mut numbers = allocate(&manifest)?;
         // Claiming that no disk space is free keeps batches from spooling their traces to a file.
-        let (appetite, all) = (BatchLimits::of(engine, threads, 0), 0..total);
-        let pacer = Pacer::new(&appetite, self.cost(), attempt.batch, vec![all]);
+        let (limits, all) = (BatchLimits::of(engine, threads, 0), 0..total);
+        let pacer = Pacer::new(&limits, self.cost(), attempt.batch, vec![all]);
         let pool = Workers {
             sweep: self,
             engine,

@@ -27,7 +27,7 @@ pub struct PlannedOutput<'a> {
     pub shard: Option<Shard>,
     pub force: bool,
     /// A result that may be replaced without force, since the new one will hold all of it.
-    pub outgrown: Option<Identity>,
+    pub replaceable_result: Option<Identity>,
 }
 
 /// How far an output has got.
@@ -58,7 +58,7 @@ impl PlannedOutput<'_> {
         }
         match stored::result_at(self.path)? {
             Some(found) if self.is_same(&found) => return Ok(Some(found)),
-            Some(found) if self.outgrown.as_ref() != Some(&found) => {
+            Some(found) if self.replaceable_result.as_ref() != Some(&found) => {
                 let hint = self.how_to_extend(&found).into_iter();
                 return Err(hint.fold(self.refusal(self.path, &found), Error::with_hint));
             }

@@ -106,13 +106,13 @@ impl Sweep {
 
 impl Cost {
     /// How many instances can run together in so much `memory`, with their traces in a spool.
-    fn most_spooled(self, appetite: &BatchLimits, memory: usize) -> usize {
+    fn most_spooled(self, limits: &BatchLimits, memory: usize) -> usize {
         // An instance of several lanes keeps its traces on the device.
         if self.traced == 0 || self.lanes > 1 {
             return 0;
         }
-        let others = appetite.value_bytes * (self.values - self.traced) + self.other_bytes;
-        let on_disk = appetite.spool / (Spool::VALUE_BYTES * self.traced);
+        let others = limits.value_bytes * (self.values - self.traced) + self.other_bytes;
+        let on_disk = limits.spool / (Spool::VALUE_BYTES * self.traced);
         on_disk.min(memory / (others + Spool::PAGE_BYTES))
     }
 }
@@ -137,13 +137,13 @@ pub struct Pacer {
 impl Pacer {
     /// `limit` is the most instances in one batch.
     pub fn new(
-        appetite: &BatchLimits,
+        limits: &BatchLimits,
         cost: Cost,
         limit: Option<u64>,
         missing: Vec<Range<u64>>,
     ) -> Self {
         // On the host, an instance of several lanes has a core to itself.
-        let is_alone = appetite.shares_out && cost.lanes > 1;
+        let is_alone = limits.shares_out && cost.lanes > 1;
         let instances = |lanes: usize| {
             if is_alone {
                 1
@@ -151,18 +151,18 @@ impl Pacer {
                 lanes.div_ceil(cost.lanes)
             }
         };
-        let [grain, filling] = [appetite.first_lanes, appetite.lanes].map(instances);
-        let bytes = appetite.value_bytes * cost.values + cost.other_bytes;
-        let to_fill_lanes = appetite.workers * filling * bytes;
-        let memory = MEMORY.max(to_fill_lanes.min(appetite.most_memory));
-        let workers = appetite.workers.min(memory / bytes).max(1);
+        let [grain, filling] = [limits.first_lanes, limits.lanes].map(instances);
+        let bytes = limits.value_bytes * cost.values + cost.other_bytes;
+        let to_fill_lanes = limits.workers * filling * bytes;
+        let memory = MEMORY.max(to_fill_lanes.min(limits.most_memory));
+        let workers = limits.workers.min(memory / bytes).max(1);
         let (left, fitting) = (
             parts::count(&missing),
             (memory / workers / bytes).max(1) as u64,
         );
         let wanted = limit.unwrap_or(u64::MAX);
         // If long traces would leave most lanes idle, half of the memory goes to a spool's pages.
-        let spooled = cost.most_spooled(appetite, memory / workers / 2) as u64;
+        let spooled = cost.most_spooled(limits, memory / workers / 2) as u64;
         let spools = 2 * fitting < spooled.min(grain as u64).min(wanted).min(left);
         let largest = wanted.min(if spools { spooled } else { fitting });
         let grain = (grain as u64).min(largest);
@@ -175,9 +175,9 @@ impl Pacer {
             filling: filling as u64,
             size: grain,
             largest,
-            target: appetite.target,
+            target: limits.target,
             began: Instant::now(),
-            shares_out: appetite.shares_out,
+            shares_out: limits.shares_out,
         }
     }
 
@@ -243,8 +243,8 @@ mod tests {
     };
 
     fn pacer(missing: Vec<Range<u64>>) -> Pacer {
-        let appetite = BatchLimits::of(&Engine::Host(Host::Reference), 1, 0);
-        Pacer::new(&appetite, COST, None, missing)
+        let limits = BatchLimits::of(&Engine::Host(Host::Reference), 1, 0);
+        Pacer::new(&limits, COST, None, missing)
     }
 
     #[test]
@@ -268,12 +268,12 @@ mod tests {
     #[test]
     fn batches_fill_a_gpu_unless_one_dispatch_would_near_a_watchdog() {
         let settled_size = |dispatch_per_instance: Duration| {
-            let appetite = BatchLimits {
+            let limits = BatchLimits {
                 lanes: GPU_LANES,
                 first_lanes: GPU_LANES / 16,
                 ..BatchLimits::of(&Engine::Host(Host::Reference), 1, 0)
             };
-            let mut pacer = Pacer::new(&appetite, COST, None, vec![0..1 << 30, 0..0]);
+            let mut pacer = Pacer::new(&limits, COST, None, vec![0..1 << 30, 0..0]);
             let mut len = 0;
             for _ in 0..4 {
                 len = pacer.next().unwrap().count() as u32;
@@ -297,8 +297,8 @@ mod tests {
             ..COST
         };
         let first_batch = |free: u64| {
-            let appetite = BatchLimits::of(&engine, 1, free);
-            let mut pacer = Pacer::new(&appetite, five_minutes, None, vec![0..1 << 20, 0..0]);
+            let limits = BatchLimits::of(&engine, 1, free);
+            let mut pacer = Pacer::new(&limits, five_minutes, None, vec![0..1 << 20, 0..0]);
             (pacer.next().unwrap().end, pacer.held)
         };
         assert_eq!(first_batch(100 << 30), (1789, Some(9)));

@@ -194,7 +194,7 @@ impl Sweep {
             }
         }
         if let Some(Ok(text)) = root.get("equations").map(Item::text) {
-            identity.insert("equations", essence(text));
+            identity.insert("equations", normalised_equations(text));
         }
         identity
     }
@@ -268,7 +268,7 @@ fn needs(variable: &DatasetSchema, dimension: &str) -> bool {
 }
 
 /// Equations on one line, without their comments and their layout.
-fn essence(equations: &str) -> String {
+fn normalised_equations(equations: &str) -> String {
     let lines = equations.lines().filter_map(|line| line.split('#').next());
     let lines = lines.map(|line| line.split_whitespace().collect::<String>());
     lines
@@ -281,7 +281,7 @@ fn essence(equations: &str) -> String {
 fn content(entry: &Item) -> String {
     let prefix = format!("{}.", entry.path);
     let word = |(path, value): (String, String)| match path.strip_prefix(&prefix) {
-        Some("equations") => essence(&value),
+        Some("equations") => normalised_equations(&value),
         Some(key) => format!("{key}={value}"),
         None => value,
     };

@@ -64,7 +64,7 @@ impl ClusterRequest<'_> {
             path: self.out,
             shard: None,
             force: self.force,
-            outgrown: None,
+            replaceable_result: None,
         };
         if let Some(identity) = output.finished()? {
             stored::warn_of_version(self.out, &identity, tell);

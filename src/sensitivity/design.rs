@@ -20,7 +20,7 @@ pub enum Design {
 }
 
 /// The positions of a variable's dimensions, sorted by the role that each plays in the analysis.
-pub struct Places {
+pub struct DimensionRoles {
     /// The dimensions along which the design varies parameters, in the design's order.
     pub varied: Vec<usize>,
     pub repeats: Vec<usize>,
@@ -30,7 +30,7 @@ pub struct Places {
     lengths: Vec<usize>,
 }
 
-impl Places {
+impl DimensionRoles {
     pub fn elements(&self) -> usize {
         self.count(&self.others)
     }
@@ -61,7 +61,7 @@ impl Design {
                     .collect(),
                 warnings: varied
                     .iter()
-                    .filter_map(|span| lumping(&span.axis))
+                    .filter_map(|span| lumped_axis_warning(&span.axis))
                     .collect(),
             }),
             [span] if span.asked => Err(Error::input(format!(
@@ -85,7 +85,7 @@ impl Design {
         }
     }
 
-    pub fn places(&self, source: &StoredVariable, spans: &[&AxisRange]) -> Result<Places> {
+    pub fn places(&self, source: &StoredVariable, spans: &[&AxisRange]) -> Result<DimensionRoles> {
         let axes = match self {
             Self::Grid { axes, .. } => axes,
             Self::Saltelli { axis, .. } => std::slice::from_ref(axis),
@@ -102,7 +102,7 @@ impl Design {
         let (repeats, others) = (0..spans.len())
             .filter(|at| !varied.contains(at))
             .partition(|&at| spans[at].axis.spacing() == Spacing::Repeats);
-        Ok(Places {
+        Ok(DimensionRoles {
             varied,
             repeats,
             others,
@@ -112,7 +112,7 @@ impl Design {
 }
 
 /// The warning for a sample or a table of several parameters.
-fn lumping(axis: &StoredAxis) -> Option<String> {
+fn lumped_axis_warning(axis: &StoredAxis) -> Option<String> {
     let numeric = axis
         .companions
         .iter()

@@ -4,15 +4,19 @@
 //! along the dimensions D. With P for all parameters, the first-order index of x is
 //! (W(P) - W(P without x)) / W(P), and its total index is W(x) / W(P).
 
-use super::design::Places;
+use super::design::DimensionRoles;
 use super::indices::{Estimate, Indices, without_noise};
 use super::target::{AnalysedElement, offset};
 use crate::error::Result;
-use crate::report::Pool;
+use crate::report::RunningStatistics;
 use crate::store::tiles;
 
 /// Computes the indices of `target`. `values` is the pool of all its values.
-pub fn indices(target: &AnalysedElement, places: &Places, values: Pool) -> Result<Indices> {
+pub fn indices(
+    target: &AnalysedElement,
+    places: &DimensionRoles,
+    values: RunningStatistics,
+) -> Result<Indices> {
     let (all, repeats) = (&places.varied[..], places.count(&places.repeats));
     let among_repeats = if repeats > 1 {
         within(target, &places.repeats)?
@@ -58,7 +62,7 @@ fn within(target: &AnalysedElement, dimensions: &[usize]) -> Result<f64> {
         .collect();
     let mut squares = 0.0;
     for tile in tiles(&groups) {
-        let mut pools = vec![Pool::default(); tile.size()];
+        let mut pools = vec![RunningStatistics::default(); tile.size()];
         let mut part = tile.ranges;
         for &at in dimensions {
             part[at] = target.region[at].clone();

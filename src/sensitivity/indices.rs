@@ -1,6 +1,6 @@
 //! The indices that a grid or Saltelli's design gives for one element of a measure.
 
-use crate::report::Pool;
+use crate::report::RunningStatistics;
 
 pub struct Indices {
     /// One estimate for each parameter, as in `total`.
@@ -21,7 +21,7 @@ pub struct Estimate {
 }
 
 /// Whether values, or their logarithms, differ by more than the rounding of f32.
-pub fn varies(values: Pool, are_logarithms: bool) -> bool {
+pub fn varies(values: RunningStatistics, are_logarithms: bool) -> bool {
     let size = if are_logarithms {
         1.0
     } else {

@@ -5,7 +5,7 @@ use indicatif::HumanCount;
 use super::design::Design;
 use super::indices::{Estimate, Indices};
 use crate::format::{self, counted};
-use crate::report::Pool;
+use crate::report::RunningStatistics;
 use crate::store::{Coordinate, DatasetSchema, ResultFile, Role, Schema};
 
 /// The attribute `command` of a file of indices.
@@ -40,7 +40,7 @@ pub struct Sensitivity {
 /// What was found for one element of a measure.
 pub struct ElementIndices {
     pub label: String,
-    pub values: Pool,
+    pub values: RunningStatistics,
     /// `None` if the element has too few values, or they do not vary.
     pub indices: Option<Indices>,
 }

@@ -4,13 +4,13 @@
 //! A with parameter i taken from B. With d_i = y(AB_i) - y(A), the first-order index is
 //! E[y(B) d_i] / V (Saltelli et al. 2010), and the total index is E[d_i^2] / 2V (Jansen 1999).
 
-use super::design::Places;
+use super::design::DimensionRoles;
 use super::indices::{Estimate, Indices, without_noise};
 use super::target::{AnalysedElement, offset};
 use crate::analysis::statistics::{dot, mean};
 use crate::error::Result;
 use crate::random::Stream;
-use crate::report::{Pool, StoredValue};
+use crate::report::{RunningStatistics, StoredValue};
 
 /// Base points are dealt at random into this many groups, which the bootstrap then draws from. So
 /// neither its memory nor its time grows with the design.
@@ -94,9 +94,9 @@ impl SaltelliSums {
 /// too few base points have all their values.
 pub fn indices(
     target: &AnalysedElement,
-    places: &Places,
+    places: &DimensionRoles,
     parameters: usize,
-    values: Pool,
+    values: RunningStatistics,
 ) -> Result<Option<Indices>> {
     let groups = groups(target, places, parameters, values.mean())?;
     let whole = groups
@@ -133,7 +133,7 @@ pub fn indices(
 /// The sums of each group that gets any base point. A point that lacks a value is left out whole.
 fn groups(
     target: &AnalysedElement,
-    places: &Places,
+    places: &DimensionRoles,
     parameters: usize,
     centre: f64,
 ) -> Result<Vec<SaltelliSums>> {

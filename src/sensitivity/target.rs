@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::report::{AxisRange, Pool, StoredValue, StoredVariable};
+use crate::report::{AxisRange, RunningStatistics, StoredValue, StoredVariable};
 use crate::store::Slab;
 
 pub struct AnalysedElement<'a> {
@@ -59,8 +59,8 @@ impl<'a> AnalysedElement<'a> {
         })
     }
 
-    pub fn survey(&self) -> Result<Pool> {
-        let mut pool = Pool::default();
+    pub fn survey(&self) -> Result<RunningStatistics> {
+        let mut pool = RunningStatistics::default();
         self.visit(&self.region, |_, reading| pool.add(reading))?;
         Ok(pool)
     }

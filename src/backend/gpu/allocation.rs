@@ -121,8 +121,8 @@ mod tests {
     }
 
     fn find(list: &str, cards: &[Card]) -> Result<usize> {
-        let given = allocation(&[(Allocation::MARK, "1"), (LIST, list)]);
-        given.unwrap().find(cards)
+        let allotted = allocation(&[(Allocation::MARK, "1"), (LIST, list)]);
+        allotted.unwrap().find(cards)
     }
 
     #[test]

@@ -7,7 +7,7 @@ use crate::backend::{Halt, Signals};
 
 /// Adds the table's first word to a total in each step, and gives up at the step that is its input.
 const KERNEL: &str = "
-    fn load_given() {}
+    fn load_constants() {}
     @compute @workgroup_size(64)
     fn main(@builtin(global_invocation_id) id: vec3u) {
         if !begin(id.x) { return; }

@@ -19,7 +19,7 @@ pub fn separate(graph: &Graph, program: &mut Program) {
         _ => None,
     };
     let mut alarms: Vec<usize> = step.iter().filter_map(awaited).collect();
-    alarms.retain(|&variable| program.variables[variable].extent == Lifespan::Run);
+    alarms.retain(|&variable| program.variables[variable].lifespan == Lifespan::Run);
     for statement in step {
         Statement::visit_all(std::slice::from_ref(statement), &mut |inner| match *inner {
             Statement::Set(variable, _) if awaited(statement) != Some(variable) => {

@@ -16,7 +16,7 @@ pub fn remove_unused(graph: &Graph, program: &mut Program) {
     let mut needs = Needs::default();
     needs.memory.insert(Memory::Variable(program.due));
     let arrays = program.arrays.iter().enumerate();
-    let results = arrays.filter(|(_, array)| array.extent == Lifespan::Result);
+    let results = arrays.filter(|(_, array)| array.lifespan == Lifespan::Result);
     needs
         .memory
         .extend(results.map(|(number, _)| Memory::Array(number)));
@@ -36,12 +36,12 @@ pub fn remove_unused(graph: &Graph, program: &mut Program) {
     let is_unused = |memory| !needs.memory.contains(&memory);
     for (number, variable) in program.variables.iter_mut().enumerate() {
         if is_unused(Memory::Variable(number)) {
-            variable.extent = Lifespan::Unused;
+            variable.lifespan = Lifespan::Unused;
         }
     }
     for (number, array) in program.arrays.iter_mut().enumerate() {
         if is_unused(Memory::Array(number)) {
-            array.extent = Lifespan::Unused;
+            array.lifespan = Lifespan::Unused;
         }
     }
     for (number, list) in program.lists.iter_mut().enumerate() {

@@ -35,7 +35,7 @@ pub fn lower(stated: &Graph, mut program: Program, arithmetic: Arithmetic) -> (G
     for id in (0..stated.size() as u32).map(Id) {
         let operands = || stated.operands(id).map(|operand| lowered[operand.index()]);
         let node = match (stated.varies(id), stated.node(id)) {
-            (Varies::WithInstance, _) => Node::Given(id),
+            (Varies::WithInstance, _) => Node::PerInstance(id),
             (Varies::WithTime, _) => Node::Fed(id),
             (_, Node::Read(memory, _)) => Node::Read(memory, operands()),
             (_, Node::Apply(op, _)) => {
@@ -104,7 +104,7 @@ fn log2(x: Value<'_>) -> Value<'_> {
     let exponent = ((shifted >> 23) - 127).to_real();
     let finite = (ratio * ratio).polynomial(&series) * ratio + exponent;
     let otherwise = x.equals(0.0).select(f64::NEG_INFINITY, x.sqrt());
-    (x.above(0.0) & x.is_moderate()).select(finite, otherwise)
+    (x.above(0.0) & x.is_finite_in_f32()).select(finite, otherwise)
 }
 
 /// sin(2 pi x) as a polynomial, since WGSL's own sine is specified only to 2^-11.

@@ -19,13 +19,13 @@ pub use lower::Arithmetic;
 pub struct Scheduled {
     pub graph: Graph,
     pub program: Program,
-    /// The nodes of the original graph that the host precomputes: `given` once per instance, `fed`
+    /// The nodes of the original graph that the host precomputes: `per_instance` once per instance, `fed`
     /// once per step.
-    pub given: Vec<Id>,
+    pub per_instance: Vec<Id>,
     pub fed: Vec<Id>,
-    /// The position of each [`Node::Given`] in `given`, and of each [`Node::Fed`] in `fed`.
+    /// The position of each [`Node::PerInstance`] in `per_instance`, and of each [`Node::Fed`] in `fed`.
     pub positions: HashMap<Node, usize>,
-    /// The position in `given` at which each of the program's lists starts.
+    /// The position in `per_instance` at which each of the program's lists starts.
     pub lists: Vec<usize>,
 }
 
@@ -40,14 +40,14 @@ pub fn compile(stated: &Graph, program: Program, arithmetic: Arithmetic) -> Sche
         *routine = schedule::place_nodes(&graph, routine, HashSet::new());
     }
 
-    let (mut given, mut fed, mut positions) = (Vec::new(), Vec::new(), HashMap::new());
+    let (mut per_instance, mut fed, mut positions) = (Vec::new(), Vec::new(), HashMap::new());
     for routine in &program.routines {
         Statement::visit_all(routine, &mut |statement| {
             let Statement::Let(id) = statement else {
                 return;
             };
             let (node, list, stated) = match graph.node(*id) {
-                node @ Node::Given(stated) => (node, &mut given, stated),
+                node @ Node::PerInstance(stated) => (node, &mut per_instance, stated),
                 node @ Node::Fed(stated) => (node, &mut fed, stated),
                 _ => return,
             };
@@ -58,14 +58,14 @@ pub fn compile(stated: &Graph, program: Program, arithmetic: Arithmetic) -> Sche
         });
     }
     let place_list = |list: &Vec<Id>| {
-        given.extend(list);
-        given.len() - list.len()
+        per_instance.extend(list);
+        per_instance.len() - list.len()
     };
     let lists = program.lists.iter().map(place_list).collect();
     Scheduled {
         graph,
         program,
-        given,
+        per_instance,
         fed,
         positions,
         lists,

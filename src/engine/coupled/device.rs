@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::layout::MailboxLayout;
-use super::sheets::{self, SHEET_WORDS, SOURCES, Share, Sheet};
+use super::sheets::{self, DeliveryPart, SHEET_WORDS, SOURCES, SynapseTable};
 use super::{Ending, Ensemble, Listener, Port, Route, Tap};
 use crate::backend::gpu::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words};
 use crate::backend::{Halt, Watch};
@@ -88,11 +88,11 @@ impl MailboxLayout<'_> {
 
     fn task_job<'j>(&'j self, number: usize, table: &'j Resident) -> Job<'j> {
         let (region, task) = (&self.regions[number], &self.ensembles[0].tasks[number]);
-        let words = task.kernel.given.count() + region.inboxes;
+        let words = task.kernel.per_instance.count() + region.inboxes;
         let mut inputs = vec![0.0; words * region.instances()];
         for (position, ensemble) in self.ensembles.iter().enumerate() {
             let (own, lanes) = (ensemble.tasks[number].inputs, region.of(position));
-            let mut columns = task.kernel.given.as_columns(own);
+            let mut columns = task.kernel.per_instance.as_columns(own);
             for inbox in 0..region.inboxes {
                 let unit = self.unit(
                     position,
@@ -146,8 +146,8 @@ impl MailboxLayout<'_> {
         })
     }
 
-    fn delivery_job<'j>(&self, sheet: &Sheet, table: &'j Resident) -> Job<'j> {
-        let row = |share: &Share| {
+    fn delivery_job<'j>(&self, sheet: &SynapseTable, table: &'j Resident) -> Job<'j> {
+        let row = |share: &DeliveryPart| {
             let (ensemble, route) = self.route_of(share);
             let (from, to) = (
                 &self.regions[route.channel.task],
@@ -156,7 +156,7 @@ impl MailboxLayout<'_> {
             let [sent_at, sent_stride] = from.channel(ensemble, route.channel.number);
             let [inbox_at, inbox_stride] = to.inbox(ensemble, route.inbox.number);
             let scale = (route.weight / self.unit(ensemble, route.inbox)) as f32;
-            // In the order of `struct Share` in the shader.
+            // In the order of `struct DeliveryPart` in the shader.
             let words = [
                 share.sources.len(),
                 sent_at + share.sources.start,

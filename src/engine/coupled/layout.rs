@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::sheets::{Share, Sheet};
+use super::sheets::{DeliveryPart, SynapseTable};
 use super::{Ensemble, Port, Route};
 use crate::backend::gpu::Readback;
 use crate::engine::kernel::Task;
@@ -120,7 +120,7 @@ impl<'a> MailboxLayout<'a> {
     }
 
     /// The ensemble of a share, and its route.
-    pub fn route_of(&self, share: &Share) -> (usize, &Route) {
+    pub fn route_of(&self, share: &DeliveryPart) -> (usize, &Route) {
         let each = self.ensembles[0].routes.len();
         let ensemble = share.route / each;
         (
@@ -131,7 +131,7 @@ impl<'a> MailboxLayout<'a> {
 
     /// For each ensemble, whether the fixed point sufficed: no inbox can have overflowed, and none
     /// got only amounts that are too small to resolve.
-    pub fn are_in_range(&self, sheets: &[Sheet], readbacks: &[Readback]) -> Vec<bool> {
+    pub fn are_in_range(&self, sheets: &[SynapseTable], readbacks: &[Readback]) -> Vec<bool> {
         // The bits of the largest amount sent, for each ensemble and route. As bits, NaN is the
         // largest.
         let mut largest = vec![0; self.ensembles.len() * self.ensembles[0].routes.len()];

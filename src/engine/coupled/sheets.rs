@@ -14,16 +14,16 @@ pub const SHEET_WORDS: usize = (128 << 20) / size_of::<u32>();
 
 /// One table of synapses, and the shares of the delivery that read it.
 #[derive(Default)]
-pub struct Sheet {
+pub struct SynapseTable {
     pub words: Vec<u32>,
-    pub shares: Vec<Share>,
+    pub shares: Vec<DeliveryPart>,
     /// The most targets of one source.
     pub widest: usize,
 }
 
 /// One workgroup's part of a delivery: some sources of one route, and where the sheet holds their
 /// synapses.
-pub struct Share {
+pub struct DeliveryPart {
     /// A position among the routes that were packed.
     pub route: usize,
     pub sources: Range<usize>,
@@ -35,13 +35,13 @@ pub struct Share {
 }
 
 /// Packs the synapses of `routes` into sheets of at most `room` words.
-pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
+pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(&routes[route].synapses);
     let factors = |&route: &usize| routes[route].factors.as_ref().map(Arc::as_ptr);
     order.sort_by_key(|route| (wiring(route), factors(route)));
 
-    let mut sheets = vec![Sheet::default()];
+    let mut sheets = vec![SynapseTable::default()];
     for sharing in order.chunk_by(|a, b| wiring(a) == wiring(b)) {
         let synapses = &*routes[sharing[0]].synapses;
         let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| factors(a) == factors(b)).collect();
@@ -55,7 +55,7 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
                 return Err(Halt::TooLarge);
             }
             if sheets[sheets.len() - 1].words.len() + needed > room {
-                sheets.push(Sheet::default());
+                sheets.push(SynapseTable::default());
             }
             let sheet = sheets.last_mut().expect("there is always one");
             let (starts_at, targets_at) = sheet.add_targets(synapses, &sources);
@@ -66,7 +66,7 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
                     let words: &[u32] = bytemuck::cast_slice(&factors[own.clone()]);
                     sheet.words.extend(words);
                 }
-                sheet.shares.extend(same.iter().map(|&route| Share {
+                sheet.shares.extend(same.iter().map(|&route| DeliveryPart {
                     route,
                     sources: sources.clone(),
                     starts_at,
@@ -79,7 +79,7 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
     Ok(sheets)
 }
 
-impl Sheet {
+impl SynapseTable {
     /// Appends the starts and the targets of `sources`, and returns the position of each list.
     fn add_targets(&mut self, synapses: &Synapses, sources: &Range<usize>) -> (usize, usize) {
         let starts = &synapses.starts[sources.start..=sources.end];
@@ -127,7 +127,7 @@ mod tests {
         assert_eq!(words, 204 + 2 * 600);
 
         let mut found = [Vec::new(), Vec::new(), Vec::new()];
-        for Sheet { words, shares, .. } in &sheets {
+        for SynapseTable { words, shares, .. } in &sheets {
             for share in shares {
                 let own = words[share.starts_at]..words[share.starts_at + share.sources.len()];
                 for at in own.map(|at| at as usize) {

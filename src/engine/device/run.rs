@@ -18,7 +18,7 @@ pub fn run(
         job_of(
             task,
             task.inputs.instances,
-            task.kernel.given.as_columns(task.inputs),
+            task.kernel.per_instance.as_columns(task.inputs),
         )
     };
     let jobs: Vec<Job> = tasks.iter().map(job).collect();

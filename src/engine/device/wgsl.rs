@@ -51,7 +51,7 @@ impl Shader {
             ("EVERY", program.every),
             ("CHANNELS", program.channels),
             ("INBOXES", program.inboxes),
-            ("FIRST_UNIT", scheduled.given.len()),
+            ("FIRST_UNIT", scheduled.per_instance.len()),
             ("FED", scheduled.fed.len()),
         ];
         let skeleton = include_str!("../../../shaders/kernel.wgsl");
@@ -95,7 +95,7 @@ struct ShaderWriter<'a> {
     scheduled: &'a Scheduled,
     text: String,
     depth: usize,
-    /// The [`Node::Given`] that stay in registers.
+    /// The [`Node::PerInstance`] that stay in registers.
     resident: Vec<Id>,
     /// For each array, the name of its buffer and its first word there.
     arrays: Vec<(&'static str, usize)>,
@@ -110,7 +110,8 @@ impl<'a> ShaderWriter<'a> {
             program.routine(Routine::Step),
             &mut |statement| match *statement {
                 Statement::Let(id)
-                    if matches!(graph.node(id), Node::Given(_)) && !resident.contains(&id) =>
+                    if matches!(graph.node(id), Node::PerInstance(_))
+                        && !resident.contains(&id) =>
                 {
                     resident.push(id)
                 }
@@ -120,13 +121,13 @@ impl<'a> ShaderWriter<'a> {
         let kept = program
             .variables
             .iter()
-            .filter(|variable| variable.extent == Lifespan::Run);
+            .filter(|variable| variable.lifespan == Lifespan::Run);
         let (mut state_words, mut output_words) = (kept.count(), 0);
         let is_long = iterations(scheduled, program.routine(Routine::Step)) > LONG_STEP;
         let room = if is_long { 0 } else { MOST_RESIDENT };
         resident.truncate(room.saturating_sub(state_words / 2));
         let arrays = program.arrays.iter().map(|array| {
-            let (buffer, words) = match array.extent {
+            let (buffer, words) = match array.lifespan {
                 Lifespan::Result => ("output", &mut output_words),
                 Lifespan::Unused => return ("", 0),
                 _ => ("state", &mut state_words),
@@ -154,19 +155,19 @@ impl<'a> ShaderWriter<'a> {
         }
         for (number, variable) in program.variables.iter().enumerate() {
             let name = format!("x{number}");
-            if variable.extent != Lifespan::Unused {
+            if variable.lifespan != Lifespan::Unused {
                 self.line(format!(
                     "var<private> {name}: {};",
                     type_name(variable.kind)
                 ));
             }
-            if variable.extent == Lifespan::Run {
+            if variable.lifespan == Lifespan::Run {
                 let kept = format!("keep_word({})", to_word(variable.kind, &name));
                 let _ = writeln!(keeps, "    {name} = {};", from_word(variable.kind, &kept));
             }
         }
         self.line(format!(
-            "fn load_given() {{\n{loads}}}\nfn keep_all() {{\n{keeps}}}"
+            "fn load_constants() {{\n{loads}}}\nfn keep_all() {{\n{keeps}}}"
         ));
         self.line(format!("fn due() -> u32 {{ return x{}; }}", program.due));
     }
@@ -241,7 +242,7 @@ impl<'a> ShaderWriter<'a> {
             }
             Node::Read(Memory::List(list), _) => format!("input_word({}u + {a})", lists[list]),
             Node::Read(Memory::Table, _) => format!("table[{a}]"),
-            node @ Node::Given(_) => format!("input_word({}u)", positions[&node]),
+            node @ Node::PerInstance(_) => format!("input_word({}u)", positions[&node]),
             node @ Node::Fed(_) => format!("fed_word(n, {}u)", positions[&node]),
             _ => "n".to_owned(),
         };

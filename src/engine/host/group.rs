@@ -60,8 +60,8 @@ impl<'a, F: Float> LaneGroup<'a, F> {
             frame[row].0.fill(values[values.len() - 1]);
             frame[row].0[..values.len()].copy_from_slice(values);
         };
-        let given = &task.kernel.given;
-        given.of_instances(task.inputs, lanes.clone(), fill);
+        let per_instance = &task.kernel.per_instance;
+        per_instance.of_instances(task.inputs, lanes.clone(), fill);
         Self {
             machine,
             frame,

@@ -59,10 +59,10 @@ pub struct BlockPlan {
 
 impl BlockPlan {
     pub fn new(scheduled: &Scheduled) -> Self {
-        let mut rows = scheduled.given.len();
+        let mut rows = scheduled.per_instance.len();
         let mut place = |storage: &Storage| {
             let first = rows;
-            if storage.extent != Lifespan::Unused {
+            if storage.lifespan != Lifespan::Unused {
                 rows += storage.len;
             }
             first..rows
@@ -257,7 +257,7 @@ impl Planner<'_> {
             (node @ Node::Fed(_), _) => {
                 self.push(Instruction::Fed(STEP_COLUMN + 1 + positions[&node]))
             }
-            (node @ Node::Given(_), _) => self.load(positions[&node]),
+            (node @ Node::PerInstance(_), _) => self.load(positions[&node]),
             (_, Some(&Home::Result(block, result))) if block == self.blocks.len() - 1 => result,
             _ => {
                 let row = self.row_of(id);

@@ -53,9 +53,9 @@ impl Builder {
         variable
     }
 
-    fn variable<T: Scalar>(&self, extent: Lifespan) -> Variable<'_, T> {
+    fn variable<T: Scalar>(&self, lifespan: Lifespan) -> Variable<'_, T> {
         let variables = &mut self.program.borrow_mut().variables;
-        variables.push(Storage::new(T::KIND, 1, extent));
+        variables.push(Storage::new(T::KIND, 1, lifespan));
         Variable {
             builder: self,
             number: variables.len() - 1,
@@ -73,9 +73,9 @@ impl Builder {
         self.array_for(len, Lifespan::Result)
     }
 
-    fn array_for<T: Scalar>(&self, len: usize, extent: Lifespan) -> LaneArray<'_, T> {
+    fn array_for<T: Scalar>(&self, len: usize, lifespan: Lifespan) -> LaneArray<'_, T> {
         let arrays = &mut self.program.borrow_mut().arrays;
-        arrays.push(Storage::new(T::KIND, len, extent));
+        arrays.push(Storage::new(T::KIND, len, lifespan));
         LaneArray {
             builder: self,
             number: arrays.len() - 1,
@@ -242,9 +242,9 @@ impl Builder {
         self.open.borrow_mut().statements.push(statement);
     }
 
-    fn read<T: Scalar>(&self, memory: Memory, given: &[Id]) -> Value<'_, T> {
+    fn read<T: Scalar>(&self, memory: Memory, used: &[Id]) -> Value<'_, T> {
         let mut operands = [Id::ZERO; 3];
-        operands[..given.len()].copy_from_slice(given);
+        operands[..used.len()].copy_from_slice(used);
         let id = self.add(Node::Read(memory, operands), T::KIND);
         self.push(Statement::Let(id));
         self.handle(id)

@@ -131,7 +131,7 @@ impl<'g> Value<'g> {
     }
 
     /// Whether the value is finite in f32. On a GPU, NaN may pass this test.
-    pub fn is_moderate(self) -> Flag<'g> {
+    pub fn is_finite_in_f32(self) -> Flag<'g> {
         self.abs().at_most(f64::from(f32::MAX))
     }
 }

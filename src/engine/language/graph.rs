@@ -35,9 +35,9 @@ pub enum Node {
     Apply(Op, [Id; 3]),
     /// What memory holds at one point of a program. No two of these are merged.
     Read(Memory, [Id; 3]),
-    /// A value that the host precomputes: `Given` once per instance, `Fed` once per step. Both
+    /// A value that the host precomputes: `PerInstance` once per instance, `Fed` once per step. Both
     /// occur only in a compiled graph, and hold the node's id in the original graph.
-    Given(Id),
+    PerInstance(Id),
     Fed(Id),
 }
 
@@ -164,10 +164,10 @@ impl Graph {
         }
     }
 
-    /// Adds the node that applies `op` to the `given` operands, after folding and simplifying it.
-    pub fn apply(&self, op: Op, given: &[Id]) -> Id {
+    /// Adds the node that applies `op` to the `used` operands, after folding and simplifying it.
+    pub fn apply(&self, op: Op, used: &[Id]) -> Id {
         let mut operands = [Id::ZERO; 3];
-        operands[..given.len()].copy_from_slice(given);
+        operands[..used.len()].copy_from_slice(used);
         let kind = op.kind(operands.map(|operand| self.kind(operand)));
         self.folded(op, operands, kind)
             .or_else(|| self.simplified(op, operands))

@@ -65,12 +65,16 @@ pub enum Lifespan {
 pub struct Storage {
     pub kind: Kind,
     pub len: usize,
-    pub extent: Lifespan,
+    pub lifespan: Lifespan,
 }
 
 impl Storage {
-    pub fn new(kind: Kind, len: usize, extent: Lifespan) -> Self {
-        Self { kind, len, extent }
+    pub fn new(kind: Kind, len: usize, lifespan: Lifespan) -> Self {
+        Self {
+            kind,
+            len,
+            lifespan,
+        }
     }
 }
 

@@ -116,7 +116,7 @@ impl Traces {
                         _ => timeline.whole(),
                     },
                     setting: None,
-                    is_of_starts: false,
+                    uses_step_starts_only: false,
                 })
             };
             let is_listed = |event: &Event| name.strip_suffix("_times") == Some(&event.name);

@@ -96,7 +96,7 @@ pub enum Normalisation {
 
 pub(super) enum Taps {
     Lobes(Group<FilterShape>),
-    Given(Vec<f64>),
+    Explicit(Vec<f64>),
 }
 
 /// One filter for each pathway.
@@ -162,7 +162,7 @@ impl Filters {
         let mut is_scaled = false;
         for prefix in prefixes {
             let (taps, is_normalised) = match setup.protocol.get(&format!("{prefix}filter")) {
-                Some(given) => read_taps(setup, given, hold)?,
+                Some(taps_item) => read_taps(setup, taps_item, hold)?,
                 None => (filters.declare_lobes(&mut setup.values, prefix), true),
             };
             is_scaled |= is_normalised && matches!(normalisation, Normalisation::HeldNoise);
@@ -200,7 +200,7 @@ impl Filters {
     pub(super) fn has_given_taps(&self) -> bool {
         self.pathways
             .iter()
-            .any(|taps| matches!(taps, Taps::Given(_)))
+            .any(|taps| matches!(taps, Taps::Explicit(_)))
     }
 
     /// Warns if whole steps change `filter_length`. It builds the sweep, so all parameters must
@@ -225,7 +225,7 @@ impl Filters {
         designs: &mut Designs,
     ) -> FilterDesign {
         let (length, shape) = match (&self.pathways[pathway], self.normalisation, self.length) {
-            (Taps::Given(taps), ..) => (taps.len(), None),
+            (Taps::Explicit(taps), ..) => (taps.len(), None),
             (Taps::Lobes(shape), Normalisation::UnitNorm { taps }, _) => {
                 (taps, Some(instance.group(shape)))
             }
@@ -245,7 +245,7 @@ impl Filters {
                 (_, Some(shape)) if self.is_recursive(pathway, target) => {
                     self.recursion(shape, length)
                 }
-                (Taps::Given(taps), _) => tabulated(taps, &mut designs.table),
+                (Taps::Explicit(taps), _) => tabulated(taps, &mut designs.table),
                 (_, shape) => {
                     let taps = shape
                         .iter()
@@ -354,5 +354,5 @@ fn read_taps(setup: &mut Setup, item: &Item, hold: f64) -> Result<(Taps, bool)> 
     if is_normalised {
         taps.iter_mut().for_each(|tap| *tap /= spread);
     }
-    Ok((Taps::Given(taps), is_normalised))
+    Ok((Taps::Explicit(taps), is_normalised))
 }

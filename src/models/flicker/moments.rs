@@ -80,13 +80,13 @@ impl MomentOutlets {
                 .for_each(|&(total, ledger)| ledger.book(piece.get(), total));
             steps.set(piece.get(), earlier + latest);
 
-            piece.set(FlickerSignal::Piece.read(scope));
+            piece.set(FlickerSignal::WindowPiece.read(scope));
             since.set(scope.step());
             origins.inspect(|origins| origin.set(origins.get(piece.get())));
             is_new.set(steps.get(piece.get()).equals(0));
             is_new
                 .get()
-                .select(scope.step() + 1, FlickerSignal::PieceEnd.read(scope))
+                .select(scope.step() + 1, FlickerSignal::WindowPieceEnd.read(scope))
         });
 
         let [response, gain, deviation, square] =

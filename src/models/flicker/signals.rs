@@ -15,8 +15,8 @@ pub enum FlickerSignal {
     Argument,
     Block,
     Age,
-    Piece,
-    PieceEnd,
+    WindowPiece,
+    WindowPieceEnd,
     /// The condition whose LN model a step counts for. `ConditionEnd` is the step at which that
     /// changes.
     Condition,
@@ -34,8 +34,8 @@ impl FlickerSignal {
         Self::Argument,
         Self::Block,
         Self::Age,
-        Self::Piece,
-        Self::PieceEnd,
+        Self::WindowPiece,
+        Self::WindowPieceEnd,
         Self::Condition,
         Self::ConditionEnd,
     ];
@@ -81,7 +81,7 @@ impl FlickerSignal {
                 (block, steps) => (block as f64, steps.end),
             },
             _ => match windows.piece_at(timetable, n) {
-                (piece, end) if self == Self::Piece => (piece as f64, end),
+                (piece, end) if self == Self::WindowPiece => (piece as f64, end),
                 (_, end) => (end as f64, end),
             },
         });

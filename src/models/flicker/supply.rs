@@ -78,16 +78,16 @@ impl<'a> SharedFront<'a> {
             self.run.advance_to(
                 self.end,
                 0,
-                &mut ResponseCollector(flicker, &mut self.channels),
+                &mut FrontCollector(flicker, &mut self.channels),
             );
         }
         &self.channels
     }
 }
 
-struct ResponseCollector<'a>(&'a Flicker, &'a mut [Vec<f64>]);
+struct FrontCollector<'a>(&'a Flicker, &'a mut [Vec<f64>]);
 
-impl Exchange for ResponseCollector<'_> {
+impl Exchange for FrontCollector<'_> {
     fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
         FlickerSignal::numbered(signal).supply(
             &self.0.stimulus.timetable,

@@ -190,7 +190,7 @@ fn own_measures(
         event: None,
         span: timeline.whole(),
         setting: None,
-        is_of_starts: true,
+        uses_step_starts_only: true,
     };
     Ok(measures.map(request).into())
 }

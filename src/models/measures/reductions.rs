@@ -126,7 +126,7 @@ fn units(request: &Request, dimension: Dimension) -> (String, f64) {
         Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::FirstTime => Unit::Second.symbol(),
         Statistic::Rate | Statistic::PeakFrequency => Unit::Hertz.symbol(),
         Statistic::F1 if request.formula.is_none() => Unit::Hertz.symbol(),
-        _ if request.is_of_starts => return (dimension.symbol(), 1.0),
+        _ if request.uses_step_starts_only => return (dimension.symbol(), 1.0),
         _ => return (dimension.symbol_with_hertz(), 1.0),
     };
     (unit.to_owned(), 1.0)

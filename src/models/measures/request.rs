@@ -89,7 +89,7 @@ pub struct Request {
     /// The frequency of a harmonic, or the number of the firing at which a `Value` is taken.
     pub setting: Option<Slot>,
     /// Whether only the values at the starts of steps count, as in a trace.
-    pub is_of_starts: bool,
+    pub uses_step_starts_only: bool,
 }
 
 impl Request {
@@ -171,7 +171,7 @@ impl Request {
             event: event.map(|name| find_event(name, events)).transpose()?,
             span: read_span(setup, table, timeline)?,
             setting: read_setting(setup, table, statistic, timeline.clock())?,
-            is_of_starts: false,
+            uses_step_starts_only: false,
         })
     }
 }

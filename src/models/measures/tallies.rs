@@ -68,7 +68,7 @@ impl<'g> TallyContext<'_, 'g> {
             },
         ) = (self.formula.expect("it was read"), self.progress);
         let start = (self.observer)(formula, sample, &self.course.start);
-        let end = end.as_ref().filter(|_| !self.request.is_of_starts);
+        let end = end.as_ref().filter(|_| !self.request.uses_step_starts_only);
         StepValues {
             start,
             arrival: (self.observer)(formula, sample, &self.course.arrival),
@@ -224,7 +224,7 @@ fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<
         let rounded = value.opaque();
         undefined.set(undefined.get() + (rounded - rounded.opaque()));
     };
-    let is_of_starts = context.request.is_of_starts;
+    let uses_step_starts_only = context.request.uses_step_starts_only;
     Tally {
         open: Box::new(move || {
             best.set(signal.start);
@@ -233,7 +233,7 @@ fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<
         }),
         add: Box::new(move || consider(signal.start)),
         close: Box::new(move || {
-            if !is_of_starts {
+            if !uses_step_starts_only {
                 consider(signal.arrival);
             }
             let time = if wants_time {

@@ -6,7 +6,7 @@ use std::fmt::Write;
 
 use crate::random::Stream;
 
-/// The `inputs` buffer, and the shader's `struct Given` with its `load_given()`.
+/// The `inputs` buffer, and the shader's `struct Constants` with its `load_constants()`.
 pub struct Columns<'a, T> {
     items: &'a [T],
     /// The buffer's contents, indexed by word and then item.
@@ -56,8 +56,8 @@ impl<'a, T> Columns<'a, T> {
     pub fn wgsl(&self) -> String {
         let (offsets, fields, loads) = (&self.offsets, &self.fields, &self.loads);
         format!(
-            "{offsets}struct Given {{\n{fields}}}\nvar<private> given: Given;\n\
-             fn load_given() {{\n{loads}}}\n"
+            "{offsets}struct Constants {{\n{fields}}}\nvar<private> constants: Constants;\n\
+             fn load_constants() {{\n{loads}}}\n"
         )
     }
 
@@ -73,7 +73,7 @@ impl<'a, T> Columns<'a, T> {
 
     fn field(&mut self, name: &str, kind: &str, load: &str) -> &mut Self {
         let _ = writeln!(self.fields, "    {name}: {kind},");
-        let _ = writeln!(self.loads, "    given.{name} = {load};");
+        let _ = writeln!(self.loads, "    constants.{name} = {load};");
         self
     }
 }

@@ -1,7 +1,7 @@
 //! A kernel's constants, declared once for the host and for the shader.
 
 /// Declares a struct of numbers that a kernel takes from each instance. `splat` puts them in lanes,
-/// and `pack` makes them fields of the shader's `given`, under the same names.
+/// and `pack` makes them fields of the shader's `constants`, under the same names.
 macro_rules! constants {
     ($visibility:vis struct $group:ident { $($(#[$attribute:meta])* $name:ident,)* }) => {
         #[derive(Clone, Copy)]

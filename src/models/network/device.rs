@@ -101,7 +101,7 @@ impl Network {
         2 * self.cells * self.outputs.potential_samples
     }
 
-    fn source(&self, ring: usize, given: &str) -> ShaderText {
+    fn source(&self, ring: usize, constants: &str) -> ShaderText {
         let outputs = &self.outputs;
         let counts = [
             ("SPAN", SPAN),
@@ -130,7 +130,7 @@ impl Network {
             ("SAMPLE_TOTALS", SAMPLE_TOTALS),
         ];
         ShaderText::new(&[
-            given,
+            constants,
             include_str!("../../../shaders/network/numbers.wgsl"),
             include_str!("../../../shaders/network/shared.wgsl"),
             include_str!("../../../shaders/network/synapse.wgsl"),

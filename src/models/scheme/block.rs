@@ -5,7 +5,7 @@ use super::interpolation::Interpolated;
 use super::method::{Method, Sizes, Terms};
 use super::occupancy::Occupancy;
 use super::presets::{DRIVE, TRANSITIONS};
-use super::split::{Cycle, Split};
+use super::split::{RateConstants, Split};
 use super::steady::{LEAST_DRIVE, Steady};
 use super::topology::Topology;
 use crate::config::{Affine, Expression, Unit};
@@ -171,13 +171,13 @@ impl Kinetics {
     }
 
     /// The rate constants of Ozuysal & Baccus, picked from the fixed terms and the slopes.
-    fn cycle<T: Copy>(&self, roles: [usize; 4], [fixed, slopes]: &[Vec<T>; 2]) -> Cycle<T> {
+    fn cycle<T: Copy>(&self, roles: [usize; 4], [fixed, slopes]: &[Vec<T>; 2]) -> RateConstants<T> {
         let [on, off, back, on_slowly, back_slowly] = TRANSITIONS.map(|(from, to, _)| {
             self.topology
                 .edge(roles[from], roles[to])
                 .expect("`roles` has found it")
         });
-        Cycle {
+        RateConstants {
             ka: slopes[on],
             kfi: fixed[off],
             kfr: fixed[back],

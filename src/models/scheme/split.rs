@@ -15,7 +15,7 @@ const DECAY: [f64; 3] = [1.0, -1.0 / 2.0, 1.0 / 6.0];
 
 /// The rate constants of the scheme, times the step.
 #[derive(Clone, Copy)]
-pub struct Cycle<T> {
+pub struct RateConstants<T> {
     pub ka: T,
     pub kfi: T,
     pub kfr: T,
@@ -24,7 +24,7 @@ pub struct Cycle<T> {
     pub ksr_fixed: T,
 }
 
-impl Cycle<f64> {
+impl RateConstants<f64> {
     /// Whether splitting keeps the response within 0.1 % of its peak and its measures within 0.2 %,
     /// for any drive up to 1.
     pub fn suits_splitting(self) -> bool {
@@ -57,7 +57,7 @@ struct Relaxation<'g> {
 }
 
 impl<'g> Relaxation<'g> {
-    fn new(Cycle { kfi, kfr, ksi, .. }: Cycle<Value<'g>>, steps: f64) -> Self {
+    fn new(RateConstants { kfi, kfr, ksi, .. }: RateConstants<Value<'g>>, steps: f64) -> Self {
         let (first, second) = (kfi * steps, (kfr + ksi) * steps);
         let (sum, product) = (first + second, first * second);
         Self {
@@ -87,7 +87,7 @@ impl<'g> Relaxation<'g> {
 }
 
 pub struct Split<'g> {
-    rates: Cycle<Value<'g>>,
+    rates: RateConstants<Value<'g>>,
     /// R, A and I1 half a step ago, just after the drive acted.
     fast: [Variable<'g>; 3],
     i2: Total<'g>,
@@ -96,7 +96,7 @@ pub struct Split<'g> {
 impl<'g> Split<'g> {
     /// Starts in the steady state of the splitting, which differs a little from the exact one in
     /// `steady`, so that a block at rest stays at rest.
-    pub fn new(scope: &'g Scope, rates: Cycle<Value<'g>>, steady: [Value<'g>; 4]) -> Self {
+    pub fn new(scope: &'g Scope, rates: RateConstants<Value<'g>>, steady: [Value<'g>; 4]) -> Self {
         // Find the occupancies at which splitting has the same flows as the exact steady state.
         let ([r, a, i1, i2], whole_step) = (steady, Relaxation::new(rates, 1.0));
         let flow = rates.kfi * a;
@@ -133,7 +133,7 @@ impl<'g> Split<'g> {
     }
 
     pub fn advance(&self, u: Value<'g>) {
-        let Cycle {
+        let RateConstants {
             ka, ksr, ksr_fixed, ..
         } = self.rates;
         let returned = (u * ksr + ksr_fixed) * self.i2.get();

@@ -48,7 +48,7 @@ pub struct Sensitization {
 
 impl Cell for Sensitization {
     fn respond<'g>(&'g self, scope: &'g Scope, _: Method, light: &Light<'g>) -> Reaction<'g> {
-        let (given, g) = (scope.group(&self.circuit), light.generators[0]);
+        let (circuit, g) = (scope.group(&self.circuit), light.generators[0]);
         // A one-pole low-pass filter of unit area, whose output includes the present sample.
         let low_pass = |input: Value<'g>, tau: Value<'g>| {
             let output = Total::new(scope, 0.0);
@@ -57,21 +57,23 @@ impl Cell for Sensitization {
         };
 
         let u = g.max(0.0);
-        let v =
-            u / (given.rest_inhibitory + given.adaptation_gain * low_pass(u, given.tau_inhibitory));
-        let synapse = low_pass(low_pass(v, given.tau_synapse), given.tau_synapse);
-        let steepness = LOG2_E / given.inhibition_width;
-        let slope = given.inhibition_gain * given.synapse_area * E * steepness;
-        let x = g - given.inhibition_max
-            * (synapse * slope - given.inhibition_midpoint * steepness).logistic2();
-        let y = (x - (light.survey + given.alpha)).max(0.0);
+        let v = u
+            / (circuit.rest_inhibitory
+                + circuit.adaptation_gain * low_pass(u, circuit.tau_inhibitory));
+        let synapse = low_pass(low_pass(v, circuit.tau_synapse), circuit.tau_synapse);
+        let steepness = LOG2_E / circuit.inhibition_width;
+        let slope = circuit.inhibition_gain * circuit.synapse_area * E * steepness;
+        let x = g - circuit.inhibition_max
+            * (synapse * slope - circuit.inhibition_midpoint * steepness).logistic2();
+        let y = (x - (light.survey + circuit.alpha)).max(0.0);
         let gain = 1.0
-            / (given.rest_excitatory + given.adaptation_gain * low_pass(y, given.tau_excitatory));
+            / (circuit.rest_excitatory
+                + circuit.adaptation_gain * low_pass(y, circuit.tau_excitatory));
         Reaction {
             gain,
             drives: vec![y],
             surveyed: x,
-            ..Reaction::of((y * gain).below(given.theta).select(0.0, y * gain))
+            ..Reaction::of((y * gain).below(circuit.theta).select(0.0, y * gain))
         }
     }
 

@@ -101,7 +101,7 @@ fn ragged(table: &Group, name: &str, joined: Dataset, ends: &Dataset) -> ReadRes
     let rows = rows(ends, joined.shape[0])?;
     let lists = rows.into_iter().map(|entries| joined.part(entries));
     Ok(SignalContent {
-        are_cells: true,
+        lists_are_channels: true,
         ..SignalNumbers::Vectors(row(lists.collect())).into()
     })
 }
@@ -161,7 +161,7 @@ fn series(series: &Group, data: Dataset) -> ReadResult<SignalContent> {
         });
     };
     Ok(SignalContent {
-        are_cells: true,
+        lists_are_channels: true,
         start: Some(start),
         interval: Some(interval),
         units,

@@ -24,7 +24,7 @@ impl RecordingFile for ResultTraces {
             return Ok(None);
         };
         let dataset = self.result.dataset(&path)?;
-        let (mut time, mut interval, mut are_cells) = (None, None, false);
+        let (mut time, mut interval, mut lists_are_channels) = (None, None, false);
         for axis in self.result.axes()?.iter().filter(|axis| axis.len() > 1) {
             let Some(at) = dataset
                 .dimensions
@@ -37,7 +37,7 @@ impl RecordingFile for ResultTraces {
                 let times = axis.scale.elements(0..2)?;
                 (time, interval) = (Some(at), Some(times[1] - times[0]));
             } else {
-                are_cells |= axis.spacing() != Spacing::Repeats;
+                lists_are_channels |= axis.spacing() != Spacing::Repeats;
             }
         }
         let units = Some(dataset.units.clone()).filter(|units| !units.is_empty());
@@ -51,7 +51,7 @@ impl RecordingFile for ResultTraces {
             None => SignalNumbers::Matrix(array),
         };
         Ok(Some(SignalContent {
-            are_cells,
+            lists_are_channels,
             interval,
             units,
             ..numbers.into()

@@ -30,7 +30,7 @@ pub enum WantedAs {
 pub struct SignalContent {
     pub numbers: SignalNumbers,
     /// The lists come from different cells or channels, so they must not be taken for trials.
-    pub are_cells: bool,
+    pub lists_are_channels: bool,
     /// The time on the file's clock of the first sample, or that spike times count from.
     pub start: Option<f64>,
     /// Seconds between samples.
@@ -53,7 +53,7 @@ impl From<SignalNumbers> for SignalContent {
     fn from(numbers: SignalNumbers) -> Self {
         Self {
             numbers,
-            are_cells: false,
+            lists_are_channels: false,
             start: None,
             interval: None,
             units: None,

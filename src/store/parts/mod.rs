@@ -74,7 +74,7 @@ impl Inventory {
 }
 
 /// How far an unfinished run has got.
-pub struct Survey {
+pub struct RunProgress {
     pub finished: u64,
     pub total: u64,
     pub config: String,
@@ -174,7 +174,7 @@ impl Parts {
     }
 
     /// How far the run has got, or `None` if none has begun.
-    pub fn survey(&self) -> Result<Option<Survey>> {
+    pub fn survey(&self) -> Result<Option<RunProgress>> {
         let Some(Manifest {
             identity,
             config,
@@ -185,7 +185,7 @@ impl Parts {
             return Ok(None);
         };
         let missing = self.inventory(&identity, 0..0)?.missing(0..total);
-        Ok(Some(Survey {
+        Ok(Some(RunProgress {
             finished: total - count(&missing),
             total,
             config,

@@ -34,7 +34,7 @@ impl Resolver<'_> {
     }
 
     /// Every name that the config gives a value, with where it does.
-    fn given(&self) -> impl Iterator<Item = (&String, &Place)> {
+    fn set_by_config(&self) -> impl Iterator<Item = (&String, &Place)> {
         let columns = self.axes.iter().flat_map(|axis| {
             axis.columns.iter().map(|column| {
                 (
@@ -55,10 +55,13 @@ impl Resolver<'_> {
 
     pub(super) fn refuse_unused(&mut self) -> Result<()> {
         let usable = self.usable_names();
-        let given: Vec<String> = self.given().map(|(name, _)| name.clone()).collect();
+        let set_names: Vec<String> = self.set_by_config().map(|(name, _)| name.clone()).collect();
         // A misspelt use leaves the right name unused, so undefined names are reported first.
         let variables = &self.definitions.variables;
-        if let Some((name, place)) = self.given().find(|(name, _)| variables.contains(name)) {
+        if let Some((name, place)) = self
+            .set_by_config()
+            .find(|(name, _)| variables.contains(name))
+        {
             let problem = format!("`{name}` is one of the model's variables, not a parameter");
             return Err(place.error(problem, "choose another name"));
         }
@@ -72,7 +75,7 @@ impl Resolver<'_> {
             in_equations.chain(written.map(|entry| (&entry.formula, Some(&entry.place))))
         {
             let is_defined =
-                |name: &&String| given.contains(name) || self.default_of(name).is_some();
+                |name: &&String| set_names.contains(name) || self.default_of(name).is_some();
             if let Some(name) = self
                 .with_constants(formula)
                 .names()
@@ -82,14 +85,17 @@ impl Resolver<'_> {
                 return Err(self.undefined(name, place));
             }
         }
-        if let Some((name, place)) = self.given().find(|(name, _)| !usable.contains(*name)) {
+        if let Some((name, place)) = self
+            .set_by_config()
+            .find(|(name, _)| !usable.contains(*name))
+        {
             let advice = advice::on_unused(name, &self.definitions, &usable);
             return Err(place.error(format!("nothing uses the parameter `{name}`"), advice));
         }
         // Whatever was written is checked, also if an axis replaces the expression that used it.
         let mut optional = self.definitions.optional.clone();
         optional.retain(|name| self.default_of(name).is_some());
-        for name in given.iter().chain(&optional) {
+        for name in set_names.iter().chain(&optional) {
             self.definitions.parameter(name);
         }
         Ok(())
@@ -97,7 +103,7 @@ impl Resolver<'_> {
 
     /// Fills in `pi`, unless the config has a parameter of that name.
     pub(super) fn with_constants(&self, formula: &Expression) -> Expression {
-        if self.given().any(|(name, _)| name == Expression::PI) {
+        if self.set_by_config().any(|(name, _)| name == Expression::PI) {
             formula.clone()
         } else {
             formula.with_pi()
@@ -111,7 +117,7 @@ impl Resolver<'_> {
             .iter()
             .map(|declared| declared.name.to_string());
         let known: Vec<String> = self
-            .given()
+            .set_by_config()
             .map(|(name, _)| name.clone())
             .chain(declared)
             .chain(self.definitions.variables.iter().cloned())

@@ -47,6 +47,18 @@ fn a_noisy_cell_validates_unless_a_parameter_is_off() {
 }
 
 #[test]
+fn the_time_of_a_trough_does_not_pass_for_that_of_a_crest() {
+    let config = "model = 'equations'
+        equations = 'x = sin(2 * pi * f * t)'
+        parameters.f = '1 Hz'
+        protocol = { kind = 'drive', steps = [{ duration = 1 }] }
+        measures.crest.time_of_max = 'x'";
+    validate(0, config, &[]);
+    // The crest then lies at 0.75 s, where the reference has its trough.
+    validate(1, config, &["--perturb", "f=0.333333"]);
+}
+
+#[test]
 fn the_step_of_a_config_with_only_traces_is_judged_by_those() {
     let config = driven(
         "dx/dt = -x / 0.2 ms\ndy/dt = (x - y) / 0.3 ms\nx(0) = 1",

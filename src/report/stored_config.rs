@@ -5,9 +5,9 @@ use crate::models::MODELS;
 use crate::store::ResultFile;
 
 /// Empty for a result whose config is missing or no longer parses.
-pub struct Recipe(Option<Document>);
+pub struct StoredConfig(Option<Document>);
 
-impl Recipe {
+impl StoredConfig {
     pub fn of(file: &ResultFile) -> Self {
         let overrides = file.attribute("overrides").unwrap_or_default();
         let overrides: Vec<String> = overrides.lines().map(str::to_owned).collect();
