@@ -14,6 +14,7 @@ mod operator;
 mod parser;
 mod place;
 mod quantity;
+mod spelling;
 mod units;
 
 pub use affine::Affine;
@@ -27,4 +28,5 @@ pub use operator::Operator;
 pub use parser::{is_name, parse};
 pub use place::Place;
 pub use quantity::{BareNumbers, Quantity};
+pub use spelling::doubtful_units;
 pub use units::{Dimension, Unit};

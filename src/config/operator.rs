@@ -30,6 +30,8 @@ pub enum Operator {
     Log10,
     Sin,
     Cos,
+    Sinh,
+    Cosh,
     Tanh,
     Lowpass,
     White,
@@ -38,7 +40,7 @@ pub enum Operator {
 }
 
 /// Each function, with the least and the most arguments that it takes.
-pub(super) const FUNCTIONS: [(Operator, usize, usize); 17] = [
+pub(super) const FUNCTIONS: [(Operator, usize, usize); 19] = [
     (Operator::Exp, 1, 1),
     (Operator::Log, 1, 1),
     (Operator::Log10, 1, 1),
@@ -49,6 +51,8 @@ pub(super) const FUNCTIONS: [(Operator, usize, usize); 17] = [
     (Operator::Floor, 1, 1),
     (Operator::Sin, 1, 1),
     (Operator::Cos, 1, 1),
+    (Operator::Sinh, 1, 1),
+    (Operator::Cosh, 1, 1),
     (Operator::Tanh, 1, 1),
     (Operator::Exprel, 1, 1),
     (Operator::If, 3, 3),
@@ -88,6 +92,8 @@ impl Operator {
             Self::Log10 => "log10",
             Self::Sin => "sin",
             Self::Cos => "cos",
+            Self::Sinh => "sinh",
+            Self::Cosh => "cosh",
             Self::Tanh => "tanh",
             Self::Lowpass => "lowpass",
             Self::White => "white",
@@ -113,7 +119,7 @@ impl Operator {
         use Operator::*;
         matches!(
             self,
-            Exp | Exprel | Log | Log10 | Sin | Cos | Tanh | White | Normal
+            Exp | Exprel | Log | Log10 | Sin | Cos | Sinh | Cosh | Tanh | White | Normal
         )
     }
 
@@ -161,6 +167,8 @@ impl Operator {
             Self::Log10 => a.log10(),
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
             Self::Tanh => a.tanh(),
             Self::Lowpass | Self::White | Self::Uniform | Self::Normal => f64::NAN,
         }

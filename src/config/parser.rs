@@ -73,7 +73,7 @@ impl FromStr for Expression {
     }
 }
 
-fn leading_word(text: &str) -> &str {
+pub(super) fn leading_word(text: &str) -> &str {
     let starts_word = |next: char| next.is_alphabetic() || next == '_';
     let ends_word = |next: char| !next.is_alphanumeric() && next != '_';
     let word = text.split(ends_word).next().unwrap_or_default();
@@ -215,7 +215,7 @@ impl<'a> Parser<'a> {
             "inf" => Ok(Expression::number(f64::INFINITY)),
             name if self.eat('(') => self.call(name),
             name if self.is_time_unit(name) => Err(format!(
-                "`{name}` is a unit, so it must follow a number and cannot name a parameter"
+                "`{name}` is a unit, so it must follow a number, as in `2 mV / 1 {name}`, and cannot name a parameter"
             )),
             name => Ok(Expression::Variable(name.to_owned())),
         }
@@ -376,7 +376,7 @@ fn apply(function: Operator, arguments: Vec<Expression>) -> Parsed {
 }
 
 /// The length in bytes of the decimal number that starts `text`.
-fn number_length(text: &str) -> usize {
+pub(super) fn number_length(text: &str) -> usize {
     let digits = |text: &str| {
         text.bytes()
             .take_while(|byte| byte.is_ascii_digit() || *byte == b'.')

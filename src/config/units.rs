@@ -106,6 +106,10 @@ impl Unit {
         Some((unit.dimension(), power))
     }
 
+    pub fn is_symbol(word: &str) -> bool {
+        Self::parse(word).is_some()
+    }
+
     pub(super) fn symbols() -> impl Iterator<Item = &'static str> {
         SYMBOLS.iter().map(|&(symbol, ..)| symbol)
     }

@@ -64,7 +64,10 @@ fn remedy(meaning: &str) -> Option<&'static str> {
         "parameter_out_of_range" => "narrow the axes to the ranges that `kinsweep models` lists",
         "rates_too_fast" => "lower the fastest rate, or shorten the step, window or delay",
         "negative_rate" => "keep every rate at 0 or more, for all the values that it meets",
-        "too_many_spikes" => "raise `protocol.spike_room`, or leave out the trace of the times",
+        "too_many_spikes" => {
+            "raise `protocol.spike_room`, or leave out the trace of the times; if a circuit has run away, give its cells a `refractory` period or weaken its excitation"
+        }
+        "sum_out_of_range" => "use `--backend cpu`, or rescale the variable in `weight`",
         _ => return None,
     })
 }

@@ -108,7 +108,7 @@ impl Sweep {
 
     /// What a figure shows by default: the model's main results, unless the config names its own.
     fn main_measures(&self) -> Vec<&str> {
-        const MOST: usize = 4;
+        const MOST: usize = 6;
         let outputs = self.layout.outputs.iter();
         let mut written: Vec<&str> = outputs.map(|output| &*output.variable.name).collect();
         let own = self

@@ -158,7 +158,8 @@ impl Sweep {
         let is_enough = |divisor: f64| rate * dt / divisor <= LARGEST_RATE_STEP * (1.0 + 1e-9);
         if is_enough(1.0) {
             return StepReport::passed(format!(
-                "{fact}, for which dt = {} s is short enough",
+                "{fact}, for which dt = {} s is short enough; \
+                 that is only a bound, since {reason}, so also compare means at half the step",
                 number(dt)
             ));
         }

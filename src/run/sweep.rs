@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::backend::{Engine, Halt, Watch};
-use crate::config::{Document, InputFiles, Section};
+use crate::config::{Document, InputFiles, Section, doubtful_units};
 use crate::error::Result;
 use crate::models::MODELS;
 use crate::models::core::{
@@ -74,8 +74,10 @@ impl Sweep {
 
     /// What the user should hear about the config before it runs.
     pub(crate) fn warnings(&self) -> Vec<String> {
+        let root = self.document.root();
         [
-            self.space.warnings(self.document.root()),
+            root.entries().iter().flat_map(doubtful_units).collect(),
+            self.space.warnings(root),
             self.warnings.clone(),
         ]
         .concat()

@@ -201,7 +201,7 @@ impl ElementIndices {
         rows.extend(ranking.into_iter().map(row));
         let noise = match found.noise {
             0.0 => String::new(),
-            noise => format!(", of which noise is {}", share(noise).trim()),
+            noise => format!(", of which {:.1} % is noise", 100.0 * noise),
         };
         let (variance, instances) = (
             format::number(found.variance),

@@ -53,8 +53,12 @@ impl ResultFile {
             ))
         };
         let file = File::open(path).map_err(|cause| {
-            // The library's words help only with a file that is HDF5, but locked or damaged.
-            if !cause.to_string().contains("signature not found") {
+            // The library's words help only with a file that is HDF5, but damaged.
+            if cause.to_string().contains("unable to lock file") {
+                let advice =
+                    "close it in the program that writes to it, or set HDF5_USE_FILE_LOCKING=FALSE";
+                Error::input(format!("{} cannot be locked", path.display())).with_hint(advice)
+            } else if !cause.to_string().contains("signature not found") {
                 foreign().with_hint(cause)
             } else if let Ok(Some(format @ Format::Foreign(_))) = Format::of_file(path) {
                 foreign().with_hint(format.refusal())

@@ -93,12 +93,23 @@ impl Writer {
 }
 
 /// Turns off HDF5's buffer, which holds back a small write until its dataset is closed. An error at
-/// that point would be lost.
+/// that point would be lost. It also takes no lock: nobody reads an unfinished file, and a child
+/// that another thread starts meanwhile would keep the finished one locked.
 fn unbuffered() -> FileBuilder {
     let mut builder = File::with_options();
-    builder.with_fapl(|list| list.sieve_buf_size(0));
+    builder.with_fapl(|list| list.sieve_buf_size(0).file_locking(false));
     builder
 }
+
+/// Stands in for the method that HDF5 lacks before version 1.10.7.
+#[allow(dead_code)]
+trait AlwaysLocks {
+    fn file_locking(&mut self, _: bool) -> &mut Self {
+        self
+    }
+}
+
+impl AlwaysLocks for hdf5::plist::FileAccessBuilder {}
 
 fn write_elements<T: H5Type>(dataset: &Dataset, start: u64, mut values: &[T]) -> hdf5::Result<()> {
     let start = start as usize;
@@ -211,4 +222,23 @@ fn attach_scale(dataset: &Dataset, scale: &Dataset, position: usize) -> hdf5::Re
         hdf5::h5check(unsafe { H5DSattach_scale(dataset.id(), scale.id(), position as c_uint) })
     })
     .map(drop)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    #[test]
+    fn a_child_process_does_not_keep_a_finished_file_locked() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.h5");
+        let file = unbuffered().create(&path).unwrap();
+        let mut child = Command::new("cat").stdin(Stdio::piped()).spawn().unwrap();
+        file.close().unwrap();
+        let reopened = File::open(&path);
+        child.wait().unwrap();
+        reopened.unwrap();
+    }
 }

@@ -207,3 +207,19 @@ fn validate_step_fails_and_names_a_dt_that_passes() {
         scratch.succeeds(&[&command[..], &["--set", &edit]].concat());
     }
 }
+
+#[test]
+fn a_unit_that_reads_otherwise_in_a_paper_gets_a_warning() {
+    let config = "model = 'equations'
+        equations = 'V(0) = sqrt(variance); y = 2 Hz/V * V # not 3 Hz/V'
+        parameters.variance = '4 mV^2'
+        protocol = { kind = 'drive', steps = [{ duration = 0.01 }] }
+        measures.last.last = 'y'";
+    let said = warnings(config);
+    assert_contains(
+        &said,
+        "in `equations`, `2 Hz/V` divides by the variable `V`",
+    );
+    assert_contains(&said, "in `parameters.variance`, the power after `4 mV`");
+    assert!(!said.contains("3 Hz"));
+}

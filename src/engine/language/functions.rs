@@ -58,6 +58,14 @@ impl<'g> Value<'g> {
         (self / TAU + 0.25).sin_turns()
     }
 
+    pub fn sinh(self) -> Self {
+        (self.exp_m1() - (-self).exp_m1()) * 0.5
+    }
+
+    pub fn cosh(self) -> Self {
+        (self.exp() + (-self).exp()) * 0.5
+    }
+
     pub fn tanh(self) -> Self {
         let growth = (self.clamp(-20.0, 20.0) * 2.0).exp_m1();
         growth / (growth + 2.0)

@@ -194,7 +194,7 @@ fn functions_are_accurate_to_a_few_roundings() {
         [f64; 2],
         f64,
     );
-    let cases: [Case; 9] = [
+    let cases: [Case; 11] = [
         ("exp2", |x| x.exp2(), f64::exp2, [-120.0, 120.0], 0.0),
         ("exp", |x| x.exp(), f64::exp, [-2.0, 2.0], 0.0),
         ("exp_m1", |x| x.exp_m1(), f64::exp_m1, [-2.0, 2.0], 0.0),
@@ -221,6 +221,8 @@ fn functions_are_accurate_to_a_few_roundings() {
             [-1000.0, 1000.0],
             1.0,
         ),
+        ("sinh", |x| x.sinh(), f64::sinh, [-2.0, 2.0], 0.0),
+        ("cosh", |x| x.cosh(), f64::cosh, [-2.0, 2.0], 0.0),
         ("tanh", |x| x.tanh(), f64::tanh, [-30.0, 30.0], 0.0),
     ];
     let dice = &mut Dice::new(0);

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Resolver;
-use crate::config::{Expression, Place};
+use crate::config::{Expression, Place, Unit};
 use crate::error::{Error, Result, suggestion};
 use crate::sweep::{Definitions, advice};
 
@@ -122,10 +122,13 @@ impl Resolver<'_> {
             .chain(declared)
             .chain(self.definitions.variables.iter().cloned())
             .collect();
-        self.error(
-            place,
-            format!("there is no parameter `{name}`"),
-            suggestion(name, known),
-        )
+        let as_unit = format!("as a unit it needs a number of its own, as in `2 Hz / 1 {name}`");
+        let advice = match (Unit::is_symbol(name), name.len()) {
+            (false, _) => suggestion(name, known),
+            // One letter is as likely to be a variable.
+            (true, 1) => format!("{as_unit}; otherwise, {}", suggestion(name, known)),
+            (true, _) => as_unit,
+        };
+        self.error(place, format!("there is no parameter `{name}`"), advice)
     }
 }

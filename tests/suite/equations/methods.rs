@@ -190,6 +190,7 @@ fn functions_and_conditions_work_on_states() {
         [measures]
         waves.last = 'sin(pi * x)^2 + cos(4 * pi * x) * 3'
         steps.last = 'floor(-10 * x) * abs(-x)'
+        growing.last = 'cosh(x) + 3 * sinh(x)'
         squashed.last = 'tanh(x)'
         chosen.last = 'if(x > 0 and not x > 1 or x < -1, exprel(x), 7)'",
     );
@@ -199,6 +200,7 @@ fn functions_and_conditions_work_on_states() {
         &[
             ("waves", &[-2.5]),
             ("steps", &[-0.75]),
+            ("growing", &[2.0 * exp(0.25) - exp(-0.25)]),
             ("squashed", &[1.0 - 2.0 / (exp(0.5) + 1.0)]),
             ("chosen", &[4.0 * (exp(0.25) - 1.0)]),
         ],
