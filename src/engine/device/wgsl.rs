@@ -10,10 +10,12 @@ use crate::engine::language::graph::{Id, Memory, Node};
 use crate::engine::language::op::{Kind, Op};
 use crate::engine::language::program::{Lifespan, Routine, SPAN, Statement};
 
-/// The most given values that stay in registers. The step loads any others where it uses them.
+/// The most per-instance values that stay in registers. Any others are loaded where they are used.
 const MOST_RESIDENT: usize = 112;
-/// If a step's loops can iterate more often than this, no given value stays in a register. Such a
-/// step needs its registers, and hardly notices the loads.
+/// If they are this few in all, those of the edge routine stay too: a frame has only some 30 steps.
+const FEW_RESIDENT: usize = 40;
+/// If a step's loops can iterate more often than this, no per-instance value stays in a register.
+/// Such a step needs its registers, and hardly notices the loads.
 const LONG_STEP: usize = 1000;
 /// The iterations that the two loops of `shaders/kernel.wgsl` may spend on one step, if the lanes
 /// of a software driver's vector diverge.
@@ -91,6 +93,18 @@ fn iterations(scheduled: &Scheduled, statements: &[Statement]) -> usize {
     statements.iter().map(of_one).sum()
 }
 
+/// Adds to `constants` the per-instance values that a routine reads.
+fn add_constants(scheduled: &Scheduled, routine: Routine, constants: &mut Vec<Id>) {
+    Statement::visit_all(scheduled.program.routine(routine), &mut |statement| {
+        if let Statement::Let(id) = *statement
+            && matches!(scheduled.graph.node(id), Node::PerInstance(_))
+            && !constants.contains(&id)
+        {
+            constants.push(id);
+        }
+    });
+}
+
 struct ShaderWriter<'a> {
     scheduled: &'a Scheduled,
     text: String,
@@ -104,20 +118,14 @@ struct ShaderWriter<'a> {
 
 impl<'a> ShaderWriter<'a> {
     fn new(scheduled: &'a Scheduled) -> Self {
-        let Scheduled { graph, program, .. } = scheduled;
+        let program = &scheduled.program;
         let mut resident = Vec::new();
-        Statement::visit_all(
-            program.routine(Routine::Step),
-            &mut |statement| match *statement {
-                Statement::Let(id)
-                    if matches!(graph.node(id), Node::PerInstance(_))
-                        && !resident.contains(&id) =>
-                {
-                    resident.push(id)
-                }
-                _ => {}
-            },
-        );
+        add_constants(scheduled, Routine::Step, &mut resident);
+        let mut with_edges = resident.clone();
+        add_constants(scheduled, Routine::Edge, &mut with_edges);
+        if with_edges.len() <= FEW_RESIDENT {
+            resident = with_edges;
+        }
         let kept = program
             .variables
             .iter()
