@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::outbox::Outbox;
-use super::{Ending, Ensemble, Listener, Port, Route, Tap};
+use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, Row};
 use crate::engine::host::group::{LaneGroup, advance_together, lanes_by_group};
@@ -97,27 +97,28 @@ fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [Running
     let rows_per_step = target.machine.strides.samples;
     // Each group before the target's own adds its other rows to the distance.
     let place = |target: u32| target as usize + (target as usize & !(LANES - 1)) * (stride - 1);
+    let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
     for step in steps.start.max(route.delay)..steps.end {
         let first_row = (step - steps.start) * rows_per_step + inbox;
         let inboxes: &mut [F] = bytemuck::cast_slice_mut(&mut ports[first_row..]);
         for &(source, value) in arriving(route, step, members) {
-            let (amount, own) = (
-                value * F::nearest(route.weight),
-                route.synapses.of(source as usize),
-            );
-            let mut add = |target, amount| inboxes[place(target)] = inboxes[place(target)] + amount;
-            let targets = &route.synapses.targets[own.clone()];
+            let (amount, own) = (value * weight, synapses.of(source as usize));
+            let mut add = |place: usize, amount| inboxes[place] = inboxes[place] + amount;
+            let targets = &synapses.targets[own.clone()];
             match &route.factors {
                 None => {
-                    // Unrolled by hand, since the bounds checks keep the compiler from it.
-                    let (fours, rest) = targets.as_chunks::<4>();
-                    for four in fours {
-                        four.iter().for_each(|&target| add(target, amount));
+                    // Working out several places first keeps their loads from waiting for a store.
+                    let (eights, rest) = targets.as_chunks::<8>();
+                    for places in eights.iter().map(|eight| eight.map(place)) {
+                        places.into_iter().for_each(|place| add(place, amount));
                     }
-                    rest.iter().for_each(|&target| add(target, amount));
+                    rest.iter().for_each(|&target| add(place(target), amount));
                 }
-                Some(factors) => (targets.iter().zip(&factors[own]))
-                    .for_each(|(&target, &factor)| add(target, amount * F::nearest(factor.into()))),
+                Some(factors) => {
+                    (targets.iter().zip(&factors[own])).for_each(|(&target, &factor)| {
+                        add(place(target), amount * F::nearest(factor.into()))
+                    })
+                }
             }
         }
     }
@@ -137,24 +138,32 @@ fn arriving<'m, F: Float>(
         .sent_at(step - route.delay)
 }
 
-/// Reads the first targets of all that will arrive, so that their cache misses overlap.
+/// Asks the cache for the first targets of all that will arrive, so that their misses overlap.
 fn fetch_targets<F: Float>(route: &Route, steps: &Range<usize>, members: &[RunningTask<F>]) {
     const WORDS_PER_LINE: usize = 16;
     /// The processor's own prefetcher takes over after so many cache lines.
-    const LINES: usize = 4;
+    const LINES: usize = 5;
 
-    let (targets, mut all) = (&route.synapses.targets, 0);
+    let Synapses { starts, targets } = &*route.synapses;
     for step in steps.start.max(route.delay)..steps.end {
         for &(source, _) in arriving(route, step, members) {
-            let own = route.synapses.of(source as usize);
-            // A fixed count of reads leaves no branch to mispredict.
+            let (first, end) = (starts[source as usize], starts[source as usize + 1]);
+            // A fixed count leaves no branch to mispredict.
             for line in 0..LINES {
-                let position = (own.start + line * WORDS_PER_LINE).min(own.end.saturating_sub(1));
-                all |= targets.get(position).unwrap_or(&0);
+                let position = (first as usize + line * WORDS_PER_LINE).min(end as usize);
+                prefetch(targets.as_ptr().wrapping_add(position));
             }
         }
     }
-    std::hint::black_box(all);
+}
+
+fn prefetch(_address: *const u32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has this hint, which takes any address and changes nothing.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    }
 }
 
 /// Writes each tap's value at `step` into `values`. `offset` is the step's position in the window.
@@ -261,7 +270,9 @@ where
                     row.0[lanes_of_last..].fill(F::default());
                 }
             }
-            let rows_of = |channel: usize| ports[channel..].iter().step_by(stride).take(groups);
+            let ports = &*ports;
+            let rows_of =
+                |channel: usize| (0..groups).map(move |group| &ports[group * stride + channel]);
             for sum in &mut self.sums {
                 for row in rows_of(sum.channel) {
                     add_lanes(&mut sum.rows[offset], row);

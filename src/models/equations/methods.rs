@@ -166,8 +166,10 @@ impl<'g> RunningSystem<'_, 'g> {
                 true => value.linear_coefficient(states[number]),
                 false => zero,
             };
+            // Outside the choice, a fixed factor can merge with the step.
+            let (varying, factor) = value.apart_from_fixed_factor();
             Slope {
-                value: aftermath.is_held[number].select(0.0, value),
+                value: aftermath.is_held[number].select(0.0, varying) * factor,
                 // Growth such as x^2 is stepped explicitly. An exponential step would carry the
                 // state past its blow-up, and hide the failure.
                 linear: match linear.depends_on(states[number]) {
