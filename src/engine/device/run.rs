@@ -29,7 +29,7 @@ pub fn run(
         .collect())
 }
 
-/// The GPU job that runs `task`. `inputs` holds the given values, indexed by word and then
+/// The GPU job that runs `task`. `inputs` holds the per-instance values, by word and then
 /// instance.
 pub fn job_of<'a>(task: &Task<'a>, instances: usize, inputs: Vec<f32>) -> Job<'a> {
     let Code::Shader(shader) = &task.kernel.code else {

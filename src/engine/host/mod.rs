@@ -6,7 +6,7 @@
 //!
 //! `plan` cuts a kernel into blocks, which `native` compiles or `interpreter` interprets. `machine`
 //! runs them with the branches in between. `group` takes one group through time, and `run` a whole
-//! task. `formulas` precomputes the given and fed values.
+//! task. `formulas` precomputes what is per instance or per step.
 
 pub mod block;
 pub mod formulas;

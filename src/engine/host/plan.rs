@@ -46,8 +46,8 @@ pub enum Action {
     While(usize, Vec<Action>),
 }
 
-/// A kernel as blocks and actions. Its frame has `rows` rows: the given values, the variables, the
-/// arrays, and then temporary values.
+/// A kernel as blocks and actions. Its frame has `rows` rows: the per-instance values, the
+/// variables, the arrays, and then temporary values.
 pub struct BlockPlan {
     pub routines: [Vec<Action>; 6],
     pub blocks: Vec<CodeBlock>,
