@@ -102,7 +102,7 @@ fn unbuffered() -> FileBuilder {
 }
 
 /// Stands in for the method that HDF5 lacks before version 1.10.7.
-#[allow(dead_code)]
+#[allow(dead_code, reason = "a newer HDF5 has the method itself")]
 trait AlwaysLocks {
     fn file_locking(&mut self, _: bool) -> &mut Self {
         self

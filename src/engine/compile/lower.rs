@@ -12,7 +12,7 @@ use crate::engine::language::value::{Value, Word};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Arithmetic {
-    /// f64, with the functions of the standard library.
+    /// f64, with functions to its full precision.
     Double,
     /// f32 on the host. `fuses` says whether the processor has a fused multiply-add.
     Single { fuses: bool },

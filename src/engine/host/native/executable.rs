@@ -1,4 +1,4 @@
-//! Makes machine code executable, and calls it. This is the engine's only unsafe step.
+//! Makes machine code executable, and calls it. No other part of native code is unsafe.
 
 use memmap2::{Mmap, MmapMut};
 
