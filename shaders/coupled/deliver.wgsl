@@ -5,7 +5,7 @@ const SOURCES = 64u;
 const HALF = 4294967296.0;
 
 // Places in the mailbox and in the table, as src/engine/coupled/device.rs lists them.
-struct Share {
+struct DeliveryPart {
     sources: u32,
     sent_at: u32,
     sent_stride: u32,
@@ -22,14 +22,14 @@ struct Share {
     scale: f32,
 }
 
-var<private> share: Share;
+var<private> part: DeliveryPart;
 // `steps_of` has, for each source, one bit for each step in which it has sent. `senders` has one
 // bit for each source that has sent at all.
 var<workgroup> steps_of: array<u32, SOURCES>;
 var<workgroup> senders: array<atomic<u32>, 2>;
 
 fn load_constants() {
-    share = Share(
+    part = DeliveryPart(
         input_word(0u), input_word(1u), input_word(2u), input_word(3u), input_word(4u), input_word(5u),
         input_word(6u), input_word(7u), input_word(8u), input_word(9u), input_word(10u), input_real(11u),
     );
@@ -39,8 +39,8 @@ fn load_constants() {
 fn deliver(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     begin(group.x);
     var own = 0u;
-    if lane < share.sources {
-        for (var n = clock.start; n < min(clock.end, share.steps); n++) {
+    if lane < part.sources {
+        for (var n = clock.start; n < min(clock.end, part.steps); n++) {
             // The shift drops the sign bit, so that -0 counts as nothing sent.
             own |= min(sent(lane, n - clock.start) << 1u, 1u) << (n - clock.start);
         }
@@ -67,21 +67,21 @@ fn deliver(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index)
 }
 
 fn sent(source: u32, offset: u32) -> u32 {
-    return atomicLoad(&mailbox[share.sent_at + offset * share.sent_stride + source]);
+    return atomicLoad(&mailbox[part.sent_at + offset * part.sent_stride + source]);
 }
 
 // Adds what `source` sent at step `offset` of the window to this invocation's part of its targets.
 // Returns the bits of the largest magnitude added.
 fn send(source: u32, offset: u32, lane: u32) -> u32 {
-    let value = bitcast<f32>(sent(source, offset)) * share.scale;
-    let arrival = (clock.start + offset + share.delay) & share.ring_mask;
-    let inboxes = share.inbox_at + arrival * share.inbox_stride;
-    let end = table[share.starts_at + source + 1u];
+    let value = bitcast<f32>(sent(source, offset)) * part.scale;
+    let arrival = (clock.start + offset + part.delay) & part.ring_mask;
+    let inboxes = part.inbox_at + arrival * part.inbox_stride;
+    let end = table[part.starts_at + source + 1u];
     var largest = 0u;
-    for (var at = table[share.starts_at + source] + lane; at < end; at += SOURCES) {
+    for (var at = table[part.starts_at + source] + lane; at < end; at += SOURCES) {
         var amount = value;
-        if share.factors_beyond != 0u {
-            amount *= bitcast<f32>(table[at + share.factors_beyond]);
+        if part.factors_beyond != 0u {
+            amount *= bitcast<f32>(table[at + part.factors_beyond]);
         }
         largest = max(largest, bitcast<u32>(amount) & 0x7fffffffu);
         add(inboxes + table[at], amount);
@@ -97,6 +97,6 @@ fn add(at: u32, amount: f32) {
     let carry = u32(before + low < before);
     let high = bitcast<u32>(i32(upper)) + carry - (low >> 31u);
     if high != 0u {
-        atomicAdd(&mailbox[at + share.high_beyond], high);
+        atomicAdd(&mailbox[at + part.high_beyond], high);
     }
 }

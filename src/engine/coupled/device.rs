@@ -147,8 +147,8 @@ impl MailboxLayout<'_> {
     }
 
     fn delivery_job<'j>(&self, sheet: &SynapseTable, table: &'j Resident) -> Job<'j> {
-        let row = |share: &DeliveryPart| {
-            let (ensemble, route) = self.route_of(share);
+        let row = |part: &DeliveryPart| {
+            let (ensemble, route) = self.route_of(part);
             let (from, to) = (
                 &self.regions[route.channel.task],
                 &self.regions[route.inbox.task],
@@ -158,11 +158,11 @@ impl MailboxLayout<'_> {
             let scale = (route.weight / self.unit(ensemble, route.inbox)) as f32;
             // In the order of `struct DeliveryPart` in the shader.
             let words = [
-                share.sources.len(),
-                sent_at + share.sources.start,
+                part.sources.len(),
+                sent_at + part.sources.start,
                 sent_stride,
-                share.starts_at,
-                share.factors_beyond,
+                part.starts_at,
+                part.factors_beyond,
                 inbox_at,
                 inbox_stride,
                 to.instances(),
@@ -173,7 +173,7 @@ impl MailboxLayout<'_> {
             ];
             words.map(|word| word as u32)
         };
-        let rows: Vec<_> = sheet.shares.iter().map(row).collect();
+        let rows: Vec<_> = sheet.parts.iter().map(row).collect();
         let pass = Pass {
             entry_point: "deliver",
             per_instance: SOURCES,

@@ -119,13 +119,13 @@ impl<'a> MailboxLayout<'a> {
             .exp2()
     }
 
-    /// The ensemble of a share, and its route.
-    pub fn route_of(&self, share: &DeliveryPart) -> (usize, &Route) {
+    /// The ensemble of a part, and its route.
+    pub fn route_of(&self, part: &DeliveryPart) -> (usize, &Route) {
         let each = self.ensembles[0].routes.len();
-        let ensemble = share.route / each;
+        let ensemble = part.route / each;
         (
             ensemble,
-            &self.ensembles[ensemble].routes[share.route % each],
+            &self.ensembles[ensemble].routes[part.route % each],
         )
     }
 
@@ -136,8 +136,8 @@ impl<'a> MailboxLayout<'a> {
         // largest.
         let mut largest = vec![0; self.ensembles.len() * self.ensembles[0].routes.len()];
         for (sheet, readback) in sheets.iter().zip(readbacks) {
-            for (instance, share) in sheet.shares.iter().enumerate() {
-                largest[share.route] = largest[share.route].max(readback.tally(instance, 0));
+            for (instance, part) in sheet.parts.iter().enumerate() {
+                largest[part.route] = largest[part.route].max(readback.tally(instance, 0));
             }
         }
         let mut largest = largest

@@ -12,11 +12,11 @@ pub const SOURCES: usize = 64;
 /// The size of the largest buffer that every WebGPU device can bind.
 pub const SHEET_WORDS: usize = (128 << 20) / size_of::<u32>();
 
-/// One table of synapses, and the shares of the delivery that read it.
+/// One table of synapses, and the parts of the delivery that read it.
 #[derive(Default)]
 pub struct SynapseTable {
     pub words: Vec<u32>,
-    pub shares: Vec<DeliveryPart>,
+    pub parts: Vec<DeliveryPart>,
     /// The most targets of one source.
     pub widest: usize,
 }
@@ -66,7 +66,7 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
                     let words: &[u32] = bytemuck::cast_slice(&factors[own.clone()]);
                     sheet.words.extend(words);
                 }
-                sheet.shares.extend(same.iter().map(|&route| DeliveryPart {
+                sheet.parts.extend(same.iter().map(|&route| DeliveryPart {
                     route,
                     sources: sources.clone(),
                     starts_at,
@@ -75,7 +75,7 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
             }
         }
     }
-    sheets.retain(|sheet| !sheet.shares.is_empty());
+    sheets.retain(|sheet| !sheet.parts.is_empty());
     Ok(sheets)
 }
 
@@ -127,13 +127,13 @@ mod tests {
         assert_eq!(words, 204 + 2 * 600);
 
         let mut found = [Vec::new(), Vec::new(), Vec::new()];
-        for SynapseTable { words, shares, .. } in &sheets {
-            for share in shares {
-                let own = words[share.starts_at]..words[share.starts_at + share.sources.len()];
+        for SynapseTable { words, parts, .. } in &sheets {
+            for part in parts {
+                let own = words[part.starts_at]..words[part.starts_at + part.sources.len()];
                 for at in own.map(|at| at as usize) {
-                    let factor = f32::from_bits(words[at + share.factors_beyond]);
-                    assert_eq!(factor == 2.0, share.route == 1);
-                    found[share.route].push(words[at]);
+                    let factor = f32::from_bits(words[at + part.factors_beyond]);
+                    assert_eq!(factor == 2.0, part.route == 1);
+                    found[part.route].push(words[at]);
                 }
             }
         }
