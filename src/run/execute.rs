@@ -85,18 +85,21 @@ impl Sweep {
         if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
             return self.complete(output, None, options, task, tell);
         }
+        let mut run = |tell: &mut dyn FnMut(RunEvent)| {
+            let is_tied_to_gpu = || output.has_parts();
+            launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {
+                let task = RunControls {
+                    batch: attempt.batch.or(task.batch),
+                    ..task.clone()
+                };
+                self.execute(out, attempt.engine, options, task, attempt.tell)
+            })
+        };
         // One task of a cluster's job is enough to check the step.
-        if task.shard.is_none_or(|shard| shard.index == 0) {
-            self.warn_of_step(&task.interrupt, tell)?;
+        match task.shard.is_none_or(|shard| shard.index == 0) {
+            true => self.warn_of_step_during(options, &task.interrupt, tell, run),
+            false => run(tell),
         }
-        let is_tied_to_gpu = || output.has_parts();
-        launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {
-            let task = RunControls {
-                batch: attempt.batch.or(task.batch),
-                ..task.clone()
-            };
-            self.execute(out, attempt.engine, options, task, attempt.tell)
-        })
     }
 
     /// Makes one attempt at the run, on an engine that is already open.

@@ -35,8 +35,9 @@ impl Sweep {
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<InMemory> {
         let mut launcher = Launcher::new(options, self.workload(), task.precedent(), tell)?;
-        self.warn_of_step(&task.interrupt, tell)?;
-        self.gather_on(&mut launcher, options, &task.interrupt, tell)
+        self.warn_of_step_during(options, &task.interrupt, tell, |tell| {
+            self.gather_on(&mut launcher, options, &task.interrupt, tell)
+        })
     }
 
     /// Runs the sweep into memory, and leaves the launcher's device open.

@@ -2,16 +2,16 @@
 //!
 //! `validate` alone cannot tell, since the reference takes the same steps as any other backend.
 
-use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, mpsc};
+use std::{fmt, thread};
 
 use serde::Serialize;
 
 use super::repetition::{REFINEMENT, Repetition, StepVerdict, TOLERANCE};
-use super::{RunEvent, Sweep};
+use super::{RunEvent, RunOptions, Sweep};
 use crate::backend::Signals;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::{counted, number};
 use crate::models::core::StepCheck;
 
@@ -21,6 +21,8 @@ const DIVISORS: [u32; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
 const LARGEST_RATE_STEP: f64 = 0.5;
 /// A core runs this many instances side by side in the time of one.
 const SIDE_BY_SIDE: usize = 16;
+/// The check reads the config again, so it gets the stack of a main thread.
+const STACK_BYTES: usize = 8 << 20;
 
 /// How much work a check may do.
 #[derive(Clone, Copy)]
@@ -48,6 +50,12 @@ impl StepReport {
             dt: None,
         }
     }
+
+    fn warn(self, tell: &mut dyn FnMut(RunEvent)) {
+        if !self.passed {
+            tell(RunEvent::Warning(self.message));
+        }
+    }
 }
 
 impl fmt::Display for StepReport {
@@ -57,17 +65,46 @@ impl fmt::Display for StepReport {
 }
 
 impl Sweep {
-    /// Makes the quick check that comes before a run, and warns if the step is too long.
+    /// Makes the quick check, and warns if the step is too long.
     pub(super) fn warn_of_step(
         &self,
         interrupt: &Arc<AtomicBool>,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<()> {
-        let step = self.check_step(Effort::Slight, interrupt)?;
-        if !step.passed {
-            tell(RunEvent::Warning(step.to_string()));
-        }
+        self.check_step(Effort::Slight, interrupt)?.warn(tell);
         Ok(())
+    }
+
+    /// As [`Sweep::warn_of_step`], while `run` goes on. The check keeps only one core busy, so the
+    /// others, or a GPU, would otherwise wait for it.
+    pub(super) fn warn_of_step_during<T>(
+        &self,
+        options: &RunOptions,
+        interrupt: &Arc<AtomicBool>,
+        tell: &mut dyn FnMut(RunEvent),
+        run: impl FnOnce(&mut dyn FnMut(RunEvent)) -> Result<T>,
+    ) -> Result<T> {
+        if options.thread_count() == 1 {
+            self.warn_of_step(interrupt, tell)?;
+            return run(tell);
+        }
+        let (sender, reports) = mpsc::channel();
+        let check = move || sender.send(self.check_step(Effort::Slight, interrupt));
+        // What stops the check is an interrupt or an unusable processor, which the run reports.
+        let pass_on = |tell: &mut dyn FnMut(RunEvent)| {
+            (reports.try_iter().flatten()).for_each(|report| report.warn(tell));
+        };
+        let outcome = thread::scope(|scope| {
+            let checker = thread::Builder::new().stack_size(STACK_BYTES);
+            (checker.spawn_scoped(scope, check))
+                .map_err(|cause| Error::failed(format!("cannot start a thread: {cause}")))?;
+            run(&mut |event| {
+                pass_on(tell);
+                tell(event);
+            })
+        });
+        pass_on(tell);
+        outcome
     }
 
     pub(crate) fn check_step(
