@@ -31,7 +31,7 @@ pub struct Event {
 pub enum Trigger {
     When {
         condition: Formula,
-        refractory: Option<Slot>,
+        refractory: Option<Refractory>,
         /// The states that cannot change during the refractory period.
         held: Vec<usize>,
     },
@@ -42,6 +42,13 @@ pub enum Trigger {
     },
     At(Vec<Slot>),
     Poisson(Formula),
+}
+
+#[derive(Clone, Copy)]
+pub struct Refractory {
+    pub time: Slot,
+    /// Whether it is known to last a step or more in every instance.
+    pub always_lasts: bool,
 }
 
 pub struct Assignment {
@@ -138,7 +145,10 @@ impl EventReader<'_, '_> {
                         .map(|name| self.state(name.text()?, &name.place))
                         .collect::<Result<_>>()?,
                     condition: self.vocabulary.read(self.setup, trigger)?,
-                    refractory,
+                    refractory: refractory.map(|time| Refractory {
+                        time,
+                        always_lasts: false,
+                    }),
                 }
             }
             "every" => {
@@ -233,15 +243,19 @@ impl Event {
         matches!(self.trigger, Trigger::When { .. } | Trigger::Poisson(_))
     }
 
-    /// Warns if whole steps change the event's period or refractory time. It builds the sweep, so
-    /// all parameters must have been declared.
-    pub fn warn_of_rounding(&self, setup: &mut Setup, clock: Clock) -> Result<()> {
-        let (key, slot, rounding) = match self.trigger {
+    /// Looks at what whole steps make of the event's period or refractory time, and warns if they
+    /// change it. It builds the sweep, so all parameters must have been declared.
+    pub fn survey_times(&mut self, setup: &mut Setup, clock: Clock) -> Result<()> {
+        let (key, slot, rounding) = match &mut self.trigger {
             Trigger::When {
-                refractory: Some(slot),
+                refractory: Some(Refractory { time, always_lasts }),
                 ..
-            } => ("refractory", slot, Rounding::Alone),
-            Trigger::Every { period, .. } => ("every", period, Rounding::OfTotal),
+            } => {
+                let [shortest, _] = setup.space()?.extent(*time);
+                *always_lasts = clock.round(shortest) > 0;
+                ("refractory", *time, Rounding::Alone)
+            }
+            Trigger::Every { period, .. } => ("every", *period, Rounding::OfTotal),
             _ => return Ok(()),
         };
         setup.warn_of_rounding_in(clock, &format!("{}.{key}", self.path), slot, rounding)

@@ -1,28 +1,38 @@
 //! Runs the events of one instant, after adding the spikes that arrive at it.
 
-use super::events::{AssignmentKind, Event, Trigger};
+use super::events::{AssignmentKind, Event, Refractory, Trigger};
 use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
 use crate::engine::{Flag, NEVER, Value, Variable, Word};
 use crate::models::core::course::{Firing, Moment};
-use crate::models::core::{Formula, Length, MAX_STEPS, Ticker};
+use crate::models::core::{Formula, Length, MAX_STEPS, Status, Ticker};
 use crate::models::scheme::fail_below_zero;
 use crate::sweep::Slot;
 
 /// What an event with `when` remembers.
 struct ThresholdState<'g> {
     condition: Formula,
-    /// Whether the condition held after the last step's events.
-    held_before: Variable<'g, bool>,
-    /// The steps since the refractory period ended, which are negative during it, and its length.
-    refractory: Option<(Variable<'g, u32>, Word<'g>)>,
+    /// Whether the condition held after the last step's events, unless that is impossible.
+    held_before: Option<Variable<'g, bool>>,
+    refractory: Option<RefractoryState<'g>>,
+}
+
+#[derive(Clone, Copy)]
+struct RefractoryState<'g> {
+    /// The steps since the period ended, which are negative during it.
+    since_end: Variable<'g, u32>,
+    is_on: Variable<'g, bool>,
+    steps: Word<'g>,
+    /// Whether `steps` is more than 0.
+    lasts: Flag<'g>,
 }
 
 impl<'g> RunningSystem<'_, 'g> {
     pub fn fire(&self) -> (Vec<Firing<'g>>, Aftermath<'g>) {
         let (scope, events) = (self.scope, &self.system.events);
-        let thresholds: Vec<Option<ThresholdState>> =
-            events.iter().map(|event| self.threshold(event)).collect();
+        let thresholds: Vec<Option<ThresholdState>> = (0..events.len())
+            .map(|event| self.threshold(event))
+            .collect();
         for &state in &self.system.inboxes {
             self.totals[state].add_if(!self.held(&thresholds)[state], scope.receive());
         }
@@ -61,10 +71,10 @@ impl<'g> RunningSystem<'_, 'g> {
             });
         }
         let rearm = |threshold: &ThresholdState<'g>| {
-            threshold
-                .held_before
-                .set(self.holds(threshold, scope.clock().above(0.0)));
-            !threshold.held_before.get()
+            threshold.held_before.map_or(scope.value(true), |held| {
+                held.set(self.holds(threshold, self.is_first_instant()));
+                !held.get()
+            })
         };
         let aftermath = Aftermath {
             is_armed: thresholds
@@ -73,8 +83,8 @@ impl<'g> RunningSystem<'_, 'g> {
                 .collect(),
             is_held: self.held(&thresholds),
         };
-        for (since_end, _) in thresholds.iter().flatten().filter_map(|one| one.refractory) {
-            since_end.set(since_end.get() + 1);
+        for period in thresholds.iter().flatten().filter_map(|one| one.refractory) {
+            period.since_end.set(period.since_end.get() + 1);
         }
         (firings, aftermath)
     }
@@ -104,44 +114,61 @@ impl<'g> RunningSystem<'_, 'g> {
         has_crossed
     }
 
-    fn threshold(&self, event: &Event) -> Option<ThresholdState<'g>> {
-        let (
-            Trigger::When {
-                condition,
-                refractory,
-                ..
-            },
-            scope,
-            clock,
-        ) = (&event.trigger, self.scope, self.system.clock)
+    fn threshold(&self, event: usize) -> Option<ThresholdState<'g>> {
+        let (event, later) = self.system.events[event..].split_first()?;
+        let Trigger::When {
+            condition,
+            refractory,
+            ..
+        } = event.trigger
         else {
             return None;
         };
-        let steps = |slot: Slot| {
-            scope.computed(move |instance| clock.round(instance.value(slot)).min(MAX_STEPS) as u32)
-        };
+        // An event whose condition holds either fires or is refractory already. So the condition
+        // counts as holding afterwards only if no step is refractory, or a later event changes it.
+        let can_hold_after = !refractory.is_some_and(|period| period.always_lasts)
+            || later.iter().any(|event| !event.assignments.is_empty());
         Some(ThresholdState {
-            condition: *condition,
+            condition,
             // Starting as true keeps the event from firing at the very start.
-            held_before: scope.state(true),
-            refractory: refractory.map(|slot| (scope.state(0), steps(slot))),
+            held_before: can_hold_after.then(|| self.scope.state(true)),
+            refractory: refractory.map(|period| self.refractory(period)),
         })
     }
 
-    fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
-        let is_before = |(since_end, _): (Variable<'g, u32>, _)| since_end.get().below(0);
-        threshold
-            .refractory
-            .map_or(self.scope.value(false), is_before)
+    fn refractory(&self, Refractory { time, always_lasts }: Refractory) -> RefractoryState<'g> {
+        let (scope, clock) = (self.scope, self.system.clock);
+        let steps =
+            scope.computed(move |instance| clock.round(instance.value(time)).min(MAX_STEPS) as u32);
+        if always_lasts {
+            // The survey of a very large sweep may have missed an instance.
+            scope.fail_if(Status::OutOfRange, || steps.equals(0));
+        }
+        let since_end = scope.state(0);
+        RefractoryState {
+            since_end,
+            is_on: scope.local(since_end.get().below(0)),
+            steps,
+            lasts: !steps.equals(0) | scope.value(always_lasts),
+        }
     }
 
-    /// Whether the condition holds and `also` does, outside the refractory period.
-    fn holds(&self, threshold: &ThresholdState<'g>, also: Flag<'g>) -> Flag<'g> {
+    fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
+        let period = threshold.refractory;
+        period.map_or(self.scope.value(false), |period| period.is_on.get())
+    }
+
+    /// Whether the condition holds, outside the refractory period and `unless` a flag says no.
+    fn holds(&self, threshold: &ThresholdState<'g>, unless: Flag<'g>) -> Flag<'g> {
         let holds = self
             .system
             .situation(self.scope, &self.states(), &self.course.start)
             .holds(threshold.condition);
-        holds & also & !self.is_refractory(threshold)
+        holds & !(unless | self.is_refractory(threshold))
+    }
+
+    fn is_first_instant(&self) -> Flag<'g> {
+        self.scope.clock().equals(0.0)
     }
 
     /// For each state, whether a refractory period keeps it from changing.
@@ -191,10 +218,15 @@ impl<'g> RunningSystem<'_, 'g> {
         threshold: &ThresholdState<'g>,
         run: &dyn Fn(Flag<'g>, Value<'g>),
     ) -> Value<'g> {
-        let fires = self.holds(threshold, !threshold.held_before.get());
+        let held_before = threshold.held_before.map(|held| held.get());
+        let fires = self.holds(threshold, held_before.unwrap_or(self.is_first_instant()));
         run(fires, self.scope.value(1.0));
-        if let Some((since_end, steps)) = threshold.refractory {
-            since_end.set_if(fires, self.scope.value(0) - steps);
+        if let Some(period) = threshold.refractory {
+            let start = self.scope.value(0) - period.steps;
+            period.since_end.set_if(fires, start);
+            period
+                .is_on
+                .set(period.is_on.get() | (fires & period.lasts));
         }
         fires.select(1.0, 0.0)
     }

@@ -48,8 +48,8 @@ impl System {
         }
         self.check_events()?;
         self.events
-            .iter()
-            .try_for_each(|event| event.warn_of_rounding(setup, self.clock))
+            .iter_mut()
+            .try_for_each(|event| event.survey_times(setup, self.clock))
     }
 
     fn check_input(&mut self, name: String, unit: &InputUnit) -> Result<()> {

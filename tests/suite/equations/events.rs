@@ -149,6 +149,37 @@ fn when_fires_on_a_rising_edge_and_again_after_a_refractory_time() {
     );
 }
 
+/// A condition that still holds after an instant's events must cease before its event fires again.
+#[test]
+fn only_a_refractory_step_rearms_a_condition_that_goes_on_holding() {
+    let config = driven(
+        "x(0) = 0",
+        "steps = [{ duration = 1 }]
+        [events.lasting]
+        when = 'x > -1'
+        refractory = 'rest'
+        [sweep]
+        rest = ['0 ms', '0.2 ms', '1 ms', '300 ms']
+        [measures]
+        firings.count = 'lasting'",
+    );
+    expect(&config, 0.0, &[("firings", &[1.0, 1.0, 1000.0, 4.0])]);
+
+    let config = driven(
+        "x(0) = 0",
+        "steps = [{ duration = 1 }]
+        [events.overtaken]
+        when = 'x > 0.5'
+        refractory = '5 ms'
+        [events.later]
+        when = 't > 10 ms'
+        do = 'x = 1'
+        [measures]
+        firings.count = 'overtaken'",
+    );
+    expect(&config, 0.0, &[("firings", &[0.0])]);
+}
+
 /// The standard errors are 1 % or less.
 #[test]
 fn poisson_arrivals_have_their_rate_even_when_a_step_holds_several() {
