@@ -62,7 +62,7 @@ fn operation(graph: &Graph, op: Op, operands: [Id; 3], arithmetic: Arithmetic) -
     match (op, arithmetic) {
         (Op::Marked(_), _) => x.id,
         (_, Arithmetic::Double) => graph.apply(op, &operands),
-        (Op::Exp2, Arithmetic::Shader) => x.clamp(-150.0, 128.0).exp2().id,
+        (Op::Exp2, Arithmetic::Shader) => x.min(128.0).max(-150.0).exp2().id,
         (Op::Exp2, _) => exp2(x).id,
         (Op::Exp2Minus1, _) => exp2_minus_1(x).id,
         (Op::Log2, Arithmetic::Single { .. }) => log2(x).id,
@@ -84,7 +84,7 @@ fn nearest_power(x: Value<'_>) -> (Value<'_>, Value<'_>) {
 }
 
 fn exp2(x: Value<'_>) -> Value<'_> {
-    let (power, rest) = nearest_power(x.clamp(-127.0, 128.0));
+    let (power, rest) = nearest_power(x.min(128.0).max(-127.0));
     (rest.polynomial(&EXP2_SERIES) * rest + 1.0) * power
 }
 

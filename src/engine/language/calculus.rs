@@ -40,6 +40,32 @@ impl<'g> Value<'g> {
         self.differentiate(of, Curvature::Frozen)
     }
 
+    /// The value with `other` in place of the [marked](Value::marked) value `of`, if it is a straight
+    /// line in `of`.
+    pub fn linear_at(self, of: Self, other: Self) -> Option<Self> {
+        let graph = self.graph;
+        let mut moved: HashMap<Id, Id> = HashMap::from([(of.id, other.id)]);
+        for id in graph.needed(self.id, &mut HashSet::from([of.id])) {
+            let operands = graph.operands(id);
+            let depends = operands.map(|operand| moved.contains_key(&operand));
+            let [a, b, c] = operands.map(|operand| *moved.get(&operand).unwrap_or(&operand));
+            let new = match (graph.node(id), depends) {
+                (_, [false, false, false]) => continue,
+                // The coefficient has the same reciprocal, which saves a division.
+                (Node::Apply(Op::Div, _), [_, false, _]) => {
+                    let [a, b]: [Self; 2] = [a, b].map(|id| graph.handle(id));
+                    (a * (1.0 / b)).id
+                }
+                (Node::Apply(op @ (Op::Add | Op::Sub | Op::Neg), _), _)
+                | (Node::Apply(op @ Op::Mul, _), [false, ..] | [_, false, _])
+                | (Node::Apply(op @ Op::Select, _), [false, ..]) => graph.apply(op, &[a, b, c]),
+                _ => return None,
+            };
+            moved.insert(id, new);
+        }
+        Some(graph.handle(*moved.get(&self.id).unwrap_or(&self.id)))
+    }
+
     fn differentiate(self, by: Self, curves: Curvature) -> Self {
         let (graph, zero) = (self.graph, self.constant(0.0));
         let mut slopes: HashMap<Id, Self> = HashMap::from([(by.id, self.constant(1.0))]);
@@ -73,7 +99,7 @@ fn chain_rule<'g>(
         Op::Select => graph.handle::<bool>(a.id).select(db, dc),
         Op::Min => a.below(b).select(da, db),
         Op::Max => a.above(b).select(da, db),
-        Op::Div if curves == Curvature::Frozen => da / b,
+        Op::Div if curves == Curvature::Frozen => da * (1.0 / b),
         _ if curves == Curvature::Frozen => zero,
         Op::Opaque => da,
         Op::Div => (da - result * db) / b,

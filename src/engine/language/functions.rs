@@ -25,16 +25,27 @@ impl<'g> Value<'g> {
 
     /// (exp(x) - 1) / x, which is 1 at 0.
     pub fn exprel(self) -> Self {
-        // Keeps x off 0. It is too small to change the result, and x is unlikely to be its
-        // negative.
+        let x = self.off_zero();
+        x.exp_m1() / x
+    }
+
+    /// The integral of exp(x t) from 0 to `time`, which is `time` exprel(x `time`).
+    pub fn exp_integral(self, time: f64) -> Self {
+        if self.is(0.0) {
+            return self.constant(time);
+        }
+        let x = self.off_zero();
+        (x * time).exp_m1() / x
+    }
+
+    fn off_zero(self) -> Self {
+        // It is too small to change a result, and the value is unlikely to be its negative.
         const OFF_ZERO: f64 = 1.234_567e-18;
 
-        let exact = match self.varies() {
-            Varies::WithState => self.opaque(),
-            _ => self,
-        };
-        let x = exact + OFF_ZERO;
-        x.exp_m1() / x
+        match self.varies() {
+            Varies::WithState => self.opaque() + OFF_ZERO,
+            _ => self + OFF_ZERO,
+        }
     }
 
     pub fn log2(self) -> Self {

@@ -230,6 +230,17 @@ impl Graph {
             (Op::Select, Some((Op::Xor, x, y)), _) if is(y, 1.0) => new(op, &[x, c, b]),
             (Op::Min | Op::Max | Op::And | Op::Or, ..) if a == b => a,
             (Op::And, Some((Op::And, x, y)), _) if b == x || b == y => a,
+            (Op::Min, _, Some((Op::Min, x, y))) if is_constant(a) && is_constant(x) => {
+                new(op, &[new(op, &[a, x]), y])
+            }
+            // The two parts of a state that an event may have set are added before the choice, which
+            // the rest of the step waits for.
+            (Op::Add, Some((Op::Select, x, set)), Some((Op::Select, y, rest)))
+                if x == y && is(rest, 0.0) =>
+            {
+                let unchanged = new(op, &[a, b].map(|part| self.operands(part)[2]));
+                new(Op::Select, &[x, set, unchanged])
+            }
 
             // Negations move outwards, until a sum or a fixed factor absorbs them.
             (Op::Neg, Some((Op::Neg, x, _)), _) => x,
@@ -259,7 +270,7 @@ impl Graph {
             (Op::Div, _, Some((Op::Div, x, y)))
                 if matches!(inside(x), Some((Op::Exp2Minus1, ..))) =>
             {
-                new(Op::Div, &[new(Op::Mul, &[a, y]), x])
+                new(Op::Mul, &[a, new(Op::Div, &[y, x])])
             }
             _ => return None,
         })

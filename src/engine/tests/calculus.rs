@@ -43,6 +43,30 @@ fn a_linear_coefficient_leaves_functions_and_divisors_alone() {
 }
 
 #[test]
+fn only_a_straight_line_can_be_taken_at_another_point() {
+    let curves: [Formula; 5] = [
+        |x, _| x * x,
+        |x, p| p / x,
+        |x, p| x.exp() + p,
+        |x, p| x.below(p).select(x, p),
+        |x, _| x.floor() - x,
+    ];
+    let found = evaluate(Target::Reference, &[[2.0, 4.0, 7.0]], |builder| {
+        let [x, p, other] = [
+            live(builder, 0).marked(),
+            live(builder, 1),
+            live(builder, 2),
+        ];
+        for curve in curves {
+            assert!(curve(x, p).linear_at(x, other).is_none());
+        }
+        let line = (1.0 - x) * p - x / (p * p) + p.above(0.0).select(x, p);
+        vec![line.linear_at(x, other).unwrap()]
+    });
+    assert_eq!(found, [[-24.0 - 7.0 / 16.0 + 7.0]]);
+}
+
+#[test]
 fn a_rate_that_is_zero_over_zero_has_its_limit() {
     // Each rate with its limit at v = -40, for k = 10.
     let rates: [(Formula, f64); 5] = [

@@ -49,8 +49,8 @@ impl<'g> RunningSystem<'_, 'g> {
             let noise = |&(factor, own): &(_, u32)| {
                 situation.value(factor) * stream(scope, own).normal(scope.step() * 2)
             };
-            let noise = scope.sum(state.noises.iter().map(noise))
-                * (growth(damping * (2.0 * step)) * step).sqrt();
+            let variance = (damping * 2.0).exp_integral(step);
+            let noise = scope.sum(state.noises.iter().map(noise)) * variance.sqrt();
             self.totals[number].add(changes[number] + aftermath.is_held[number].select(0.0, noise));
         }
     }
@@ -65,9 +65,9 @@ impl<'g> RunningSystem<'_, 'g> {
     ) -> Vec<Value<'g>> {
         let step = self.system.step();
         let halfway = |slope: &Slope<'g>| match slope.linear.varies().is_fixed_in_time() {
-            true => slope.value * (growth(slope.linear * (step / 2.0)) * (step / 2.0)),
+            true => slope.value * slope.linear.exp_integral(step / 2.0),
             // An implicit Euler step is stable and accurate enough for this stage, and costs less.
-            false => slope.value / (2.0 / step - slope.linear.min(0.0)),
+            false => slope.value / (2.0 / step - slope.linear).max(2.0 / step),
         };
         let (mut middle, _) = self.stage(
             now,
@@ -76,11 +76,9 @@ impl<'g> RunningSystem<'_, 'g> {
             aftermath,
         );
         self.advance_scheme_through(now, &mut middle);
-        let slopes = self.slopes(&middle, &self.course.middle, aftermath);
-        let change = |(state, Slope { value, linear }): (usize, Slope<'g>)| {
-            (value + linear * (now[state] - middle[state])) * (growth(linear * step) * step)
-        };
-        slopes.into_iter().enumerate().map(change).collect()
+        let slopes = self.slopes_through(&middle, now, &self.course.middle, aftermath);
+        let change = |slope: &Slope<'g>| slope.value * slope.linear.exp_integral(step);
+        slopes.iter().map(change).collect()
     }
 
     fn runge_kutta(
@@ -153,29 +151,38 @@ impl<'g> RunningSystem<'_, 'g> {
         moment: &Moment<'g>,
         aftermath: &Aftermath<'g>,
     ) -> Vec<Slope<'g>> {
+        self.slopes_through(states, states, moment, aftermath)
+    }
+
+    /// Linearises each derivative in its own state at `states`, and gives its value at `own`.
+    fn slopes_through(
+        &self,
+        states: &[Value<'g>],
+        own: &[Value<'g>],
+        moment: &Moment<'g>,
+        aftermath: &Aftermath<'g>,
+    ) -> Vec<Slope<'g>> {
         let (system, zero) = (self.system, self.scope.value(0.0));
         let needs_linear = system.integrator == Integrator::Exponential;
-        let states: Vec<Value> = states
+        let marked: Vec<Value> = states
             .iter()
             .map(|&state| if needs_linear { state.marked() } else { state })
             .collect();
-        let situation = system.situation(self.scope, &states, moment);
+        let situation = system.situation(self.scope, &marked, moment);
         let slope = |(number, state): (usize, &State)| {
             let value = state.slope.map_or(zero, |formula| situation.value(formula));
-            let linear = match needs_linear {
-                true => value.linear_coefficient(states[number]),
-                false => zero,
+            let Slope { value, linear } = match needs_linear {
+                true => linearised(value, marked[number], states[number], own[number]),
+                false => Slope {
+                    value,
+                    linear: zero,
+                },
             };
             // Outside the choice, a fixed factor can merge with the step.
             let (varying, factor) = value.apart_from_fixed_factor();
             Slope {
                 value: aftermath.is_held[number].select(0.0, varying) * factor,
-                // Growth such as x^2 is stepped explicitly. An exponential step would carry the
-                // state past its blow-up, and hide the failure.
-                linear: match linear.depends_on(states[number]) {
-                    true => linear.min(0.0),
-                    false => linear,
-                },
+                linear,
             }
         };
         system.states.iter().enumerate().map(slope).collect()
@@ -238,11 +245,29 @@ impl<'g> RunningSystem<'_, 'g> {
     }
 }
 
-/// (exp(x) - 1) / x
-fn growth(x: Value<'_>) -> Value<'_> {
-    if x.is(0.0) {
-        x.constant(1.0)
-    } else {
-        x.exprel()
+/// The straight line that stands for a derivative near its own state, and its value at `at`.
+/// `marked` is the state as the derivative has it.
+fn linearised<'g>(
+    value: Value<'g>,
+    marked: Value<'g>,
+    state: Value<'g>,
+    at: Value<'g>,
+) -> Slope<'g> {
+    let mut linear = value.linear_coefficient(marked);
+    if let Some(value) = value.linear_at(marked, at) {
+        return Slope { value, linear };
+    }
+    // Growth such as x^2 is stepped explicitly. An exponential step would carry the state past its
+    // blow-up, and hide the failure.
+    if linear.depends_on(marked) {
+        linear = linear.min(0.0);
+    }
+    Slope {
+        value: if at.is(state) {
+            value
+        } else {
+            value + linear * (at - state)
+        },
+        linear,
     }
 }
