@@ -69,11 +69,12 @@ pub fn assemble<A: Assembler>(
     strides: Strides,
     constants: &mut Vec<u32>,
 ) -> Function {
-    let UnrolledPass { homes, moves, .. } = UnrolledPass::new(block, shape, strides);
+    let UnrolledPass { homes, moves, .. } =
+        UnrolledPass::new(block, shape, strides, assembler.registers());
     let mut uses = vec![Vec::new(); homes.len()];
     for (position, one) in moves.iter().enumerate().rev() {
         match one {
-            Move::Compute { operands, .. } => operands
+            Move::Compute(one) => (one.operands)
                 .iter()
                 .for_each(|&value| uses[value].push(position)),
             Move::Store(_, value) => uses[*value].push(position),
@@ -97,11 +98,7 @@ pub fn assemble<A: Assembler>(
     };
     for one in &moves {
         match one {
-            Move::Compute {
-                result,
-                op,
-                operands,
-            } => allocator.compute(*result, *op, operands),
+            Move::Compute(one) => allocator.compute(one.result, one.op, &one.operands),
             Move::Store(place, value) => allocator.store(*place, *value),
         }
     }

@@ -1,7 +1,7 @@
 //! Turns blocks into machine code for AVX2, AVX-512 or NEON, with no compiler on the user's machine.
 //!
 //! ```text
-//! unroll -> allocate registers -> x86 or neon -> executable
+//! unroll -> reorder -> allocate registers -> x86 or neon -> executable
 //! ```
 //!
 //! The code gives the very bits that the interpreter gives.
@@ -10,6 +10,7 @@ mod allocate;
 mod executable;
 #[cfg(any(target_arch = "aarch64", test))]
 pub mod neon;
+mod reorder;
 #[cfg(all(test, target_os = "linux"))]
 mod tests;
 mod unroll;
@@ -139,23 +140,19 @@ fn shapes(block: &CodeBlock, is_repeated: bool) -> Vec<PassShape> {
     let operations = instructions
         .filter(|one| !one.operands().is_empty())
         .count();
-    let single = PassShape {
-        vectors: if operations < MOST_PAIRED { 2 } else { 1 },
-        steps: 1,
-    };
-    let fitting = MOST_UNROLLED / (2 * operations.max(1));
-    let unrolled = PassShape {
-        steps: 1 << fitting.clamp(1, 8).ilog2(),
-        ..single
-    };
-    let narrow = PassShape {
-        vectors: 1,
-        ..unrolled
-    };
+    let vectors = if operations < MOST_PAIRED { 2 } else { 1 };
     if !is_repeated {
-        return vec![single];
+        return vec![PassShape { vectors, steps: 1 }];
     }
-    let mut shapes = vec![unrolled, narrow, single];
+    let fitting = MOST_UNROLLED / (2 * operations.max(1));
+    let most_steps = 1 << fitting.clamp(1, 8).ilog2();
+    let shape = |vectors, steps| PassShape { vectors, steps };
+    let mut shapes = vec![shape(vectors, most_steps), shape(1, most_steps)];
+    // A circuit's window may have only two steps.
+    if most_steps > 2 {
+        shapes.push(shape(vectors, 2));
+    }
+    shapes.push(shape(vectors, 1));
     shapes.dedup();
     shapes
 }

@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 
+use super::reorder::{Operation, reorder};
 use crate::engine::host::block::{CodeBlock, Destination, Instruction, Strides};
 use crate::engine::language::op::{Float, Op};
 
@@ -34,14 +35,11 @@ pub enum VectorHome {
     Spill(usize),
 }
 
-/// One operation of a pass. Each `usize` is the number of a value.
+/// One thing that a pass does.
 #[derive(Debug, Clone)]
 pub enum Move {
-    Compute {
-        result: usize,
-        op: Op,
-        operands: Vec<usize>,
-    },
+    Compute(Operation),
+    /// Stores the value with this number.
     Store(VectorHome, usize),
 }
 
@@ -50,11 +48,13 @@ pub struct UnrolledPass {
     /// Where memory holds each value before the pass, or `None` if the pass computes it.
     pub homes: Vec<Option<VectorHome>>,
     pub moves: Vec<Move>,
+    /// The operations so far, in the order written.
+    written: Vec<Operation>,
     loaded: HashMap<VectorHome, usize>,
 }
 
 impl UnrolledPass {
-    pub fn new(block: &CodeBlock, shape: PassShape, strides: Strides) -> Self {
+    pub fn new(block: &CodeBlock, shape: PassShape, strides: Strides, registers: usize) -> Self {
         let mut pass = Self::default();
         // What the earlier steps have left in the frame.
         let mut carried: HashMap<VectorHome, usize> = HashMap::new();
@@ -77,7 +77,7 @@ impl UnrolledPass {
                 }
             }
         }
-        pass.add_stores(stores);
+        pass.add_moves(reorder(&pass.written, registers), stores);
         pass
     }
 
@@ -144,7 +144,7 @@ impl UnrolledPass {
         };
         let result = self.homes.len();
         self.homes.push(None);
-        self.moves.push(Move::Compute {
+        self.written.push(Operation {
             result,
             op,
             operands,
@@ -152,19 +152,14 @@ impl UnrolledPass {
         result
     }
 
-    /// Inserts each store as early as possible: once its value is computed, and the value that it
-    /// overwrites has had its last use.
-    fn add_stores(&mut self, stores: Vec<(VectorHome, usize)>) {
+    /// Puts each store among the operations as early as possible: once its value is computed, and
+    /// the value that it overwrites has had its last use.
+    fn add_moves(&mut self, operations: Vec<Operation>, stores: Vec<(VectorHome, usize)>) {
         let (mut made, mut last_used) = (vec![0; self.homes.len()], vec![0; self.homes.len()]);
-        for (position, one) in self.moves.iter().enumerate() {
-            if let Move::Compute {
-                result, operands, ..
-            } = one
-            {
-                made[*result] = position;
-                operands
-                    .iter()
-                    .for_each(|&operand| last_used[operand] = position);
+        for (position, one) in operations.iter().enumerate() {
+            made[one.result] = position;
+            for &operand in &one.operands {
+                last_used[operand] = position;
             }
         }
         let store = |(place, value): (VectorHome, usize)| {
@@ -172,8 +167,8 @@ impl UnrolledPass {
             (made[value].max(replaced), Move::Store(place, value))
         };
         let stores: Vec<(usize, Move)> = stores.into_iter().map(store).collect();
-        let mut moves: Vec<(usize, Move)> =
-            self.moves.drain(..).enumerate().chain(stores).collect();
+        let computed = operations.into_iter().map(Move::Compute).enumerate();
+        let mut moves: Vec<(usize, Move)> = computed.chain(stores).collect();
         moves.sort_by_key(|&(position, _)| position);
         self.moves = moves.into_iter().map(|(_, one)| one).collect();
     }
