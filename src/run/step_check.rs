@@ -90,9 +90,11 @@ impl Sweep {
         }
         let (sender, reports) = mpsc::channel();
         let check = move || sender.send(self.check_step(Effort::Slight, interrupt));
-        // What stops the check is an interrupt or an unusable processor, which the run reports.
-        let pass_on = |tell: &mut dyn FnMut(RunEvent)| {
-            (reports.try_iter().flatten()).for_each(|report| report.warn(tell));
+        let mut checked = Ok(());
+        let mut pass_on = |tell: &mut dyn FnMut(RunEvent)| {
+            if let Ok(report) = reports.try_recv() {
+                checked = report.map(|report| report.warn(tell));
+            }
         };
         let outcome = thread::scope(|scope| {
             let checker = thread::Builder::new().stack_size(STACK_BYTES);
@@ -104,7 +106,8 @@ impl Sweep {
             })
         });
         pass_on(tell);
-        outcome
+        // An interrupt may have stopped only the check, which must then not seem to have passed.
+        outcome.and_then(|outcome| checked.map(|()| outcome))
     }
 
     pub(crate) fn check_step(

@@ -43,6 +43,11 @@ impl Space {
         extent
     }
 
+    /// The value of `slot`, if no axis changes it.
+    pub fn fixed_value(&self, slot: Slot) -> Option<f64> {
+        (self.varies_along[slot.0] == 0).then(|| self.extent(slot)[0])
+    }
+
     /// The physical dimension of a value, or `None` if the value fits any.
     pub fn dimension_of(&self, slot: Slot) -> Option<Dimension> {
         self.values[slot.0].dimension

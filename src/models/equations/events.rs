@@ -47,7 +47,7 @@ pub enum Trigger {
 #[derive(Clone, Copy)]
 pub struct Refractory {
     pub time: Slot,
-    /// Whether it is known to last a step or more in every instance.
+    /// Whether it is the same in every instance, and lasts a step or more.
     pub always_lasts: bool,
 }
 
@@ -251,8 +251,8 @@ impl Event {
                 refractory: Some(Refractory { time, always_lasts }),
                 ..
             } => {
-                let [shortest, _] = setup.space()?.extent(*time);
-                *always_lasts = clock.round(shortest) > 0;
+                let fixed = setup.space()?.fixed_value(*time);
+                *always_lasts = fixed.is_some_and(|time| clock.round(time) > 0);
                 ("refractory", *time, Rounding::Alone)
             }
             Trigger::Every { period, .. } => ("every", *period, Rounding::OfTotal),

@@ -5,14 +5,14 @@ use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
 use crate::engine::{Flag, NEVER, Value, Variable, Word};
 use crate::models::core::course::{Firing, Moment};
-use crate::models::core::{Formula, Length, MAX_STEPS, Status, Ticker};
+use crate::models::core::{Formula, Length, MAX_STEPS, Ticker};
 use crate::models::scheme::fail_below_zero;
 use crate::sweep::Slot;
 
 /// What an event with `when` remembers.
 struct ThresholdState<'g> {
     condition: Formula,
-    /// Whether the condition held after the last step's events, unless that is impossible.
+    /// Whether the condition held after the last step's events. `None` if it never can have.
     held_before: Option<Variable<'g, bool>>,
     refractory: Option<RefractoryState<'g>>,
 }
@@ -140,10 +140,6 @@ impl<'g> RunningSystem<'_, 'g> {
         let (scope, clock) = (self.scope, self.system.clock);
         let steps =
             scope.computed(move |instance| clock.round(instance.value(time)).min(MAX_STEPS) as u32);
-        if always_lasts {
-            // The survey of a very large sweep may have missed an instance.
-            scope.fail_if(Status::OutOfRange, || steps.equals(0));
-        }
         let since_end = scope.state(0);
         RefractoryState {
             since_end,
@@ -158,13 +154,13 @@ impl<'g> RunningSystem<'_, 'g> {
         period.map_or(self.scope.value(false), |period| period.is_on.get())
     }
 
-    /// Whether the condition holds, outside the refractory period and `unless` a flag says no.
-    fn holds(&self, threshold: &ThresholdState<'g>, unless: Flag<'g>) -> Flag<'g> {
+    /// Whether the condition holds, and neither `is_barred` nor the refractory period does.
+    fn holds(&self, threshold: &ThresholdState<'g>, is_barred: Flag<'g>) -> Flag<'g> {
         let holds = self
             .system
             .situation(self.scope, &self.states(), &self.course.start)
             .holds(threshold.condition);
-        holds & !(unless | self.is_refractory(threshold))
+        holds & !(is_barred | self.is_refractory(threshold))
     }
 
     fn is_first_instant(&self) -> Flag<'g> {

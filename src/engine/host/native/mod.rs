@@ -116,12 +116,11 @@ impl Native {
         fed: &'a [F],
         spills: &'a mut Vec<Row<F>>,
     ) -> Option<PreparedCall<'a, F>> {
-        let function = self.best(block, LANES, steps);
-        let fits = steps.is_multiple_of(function.shape.steps);
-        fits.then(|| {
-            self.executable
-                .prepare(function, [LANES, steps], fed, spills)
-        })
+        let fits = |function: &&Function| {
+            function.shape.vectors > 1 && steps.is_multiple_of(function.shape.steps)
+        };
+        let function = self.functions[block].iter().find(fits)?;
+        Some((self.executable).prepare(function, [LANES, steps], fed, spills))
     }
 
     fn best(&self, block: usize, lanes: usize, steps: usize) -> &Function {
