@@ -13,16 +13,24 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         start_loading(instance, clock.instances);
         keep_all();
     }
+    // The last round takes no step. It runs the edge at the run's end, whose code then stands once.
     loop {
-        if n >= due() && (n < clock.end || n == clock.steps) {
-            edge(n);
+        let first = n;
+        let span_end = min(clock.end, n - n % SPAN + SPAN);
+        loop {
+            if n >= due() && (n < clock.end || n == clock.steps) {
+                edge(n);
+            }
+            let stop = min(max(due(), n + 1u), span_end);
+            for (; n < stop; n++) {
+                advance(n);
+            }
+            if n >= span_end {
+                break;
+            }
         }
-        if n >= clock.end {
+        if n == first {
             break;
-        }
-        let stop = clamp(due(), n + 1u, min(clock.end, n - n % SPAN + SPAN));
-        for (; n < stop; n++) {
-            advance(n);
         }
         if n % SPAN == 0u {
             settle(n - 1u);

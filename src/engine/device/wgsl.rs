@@ -17,7 +17,7 @@ const FEW_RESIDENT: usize = 40;
 /// If a step's loops can iterate more often than this, no per-instance value stays in a register.
 /// Such a step needs its registers, and hardly notices the loads.
 const LONG_STEP: usize = 1000;
-/// The iterations that the two loops of `shaders/kernel.wgsl` may spend on one step, if the lanes
+/// The iterations that the loops of `shaders/kernel.wgsl` may spend on one step, if the lanes
 /// of a software driver's vector diverge.
 const SKELETON_ITERATIONS: usize = 24;
 

@@ -83,7 +83,7 @@ impl MomentOutlets {
             piece.set(FlickerSignal::WindowPiece.read(scope));
             since.set(scope.step());
             origins.inspect(|origins| origin.set(origins.get(piece.get())));
-            is_new.set(steps.get(piece.get()).equals(0));
+            is_new.set(steps.get(piece.get()).equals(0) & wants_sd);
             is_new
                 .get()
                 .select(scope.step() + 1, FlickerSignal::WindowPieceEnd.read(scope))

@@ -25,6 +25,8 @@ pub struct Recursion<'g> {
     lobes: [Quartic<Variable<'g>>; 2],
     /// What the output tends to, for the stimulus now and for that which has left the filter.
     levels: [Variable<'g>; 2],
+    /// The sum of `levels`.
+    level: Variable<'g>,
     /// `x` is the time since the last jump, and `envelope` the slow lobe's decay since then.
     x: Variable<'g>,
     envelope: Variable<'g>,
@@ -40,7 +42,9 @@ impl<'g> Recursion<'g> {
     ) -> Self {
         let entering =
             [0, 1].map(|lobe| remainder(peak, STRETCHES[lobe]).map(|term| term * weights[lobe]));
-        let end = last / peak;
+        let (end, envelope) = (last / peak, scope.state(1.0));
+        // The floor keeps it from the denormal numbers, which are slow.
+        scope.after_each_span(|| envelope.set(envelope.get().max(1e-15)));
         Self {
             entering,
             leaving: [0, 1]
@@ -48,21 +52,22 @@ impl<'g> Recursion<'g> {
             pace: 1.0 / peak,
             lobes: [(); 2].map(|()| [(); 5].map(|()| scope.state(0.0))),
             levels: [(); 2].map(|()| scope.state(0.0)),
+            level: scope.state(0.0),
             x: scope.state(0.0),
-            envelope: scope.state(1.0),
+            envelope,
         }
     }
 
     /// Takes in a `jump` of the stimulus, to `value`.
     pub fn enter(&self, jump: Value<'g>, value: Value<'g>) {
-        self.add(&self.entering, -jump);
         self.levels[0].set(value * (self.entering[0][0] + self.entering[1][0]));
+        self.add(&self.entering, -jump);
     }
 
     /// Takes out an earlier `jump` to `value`, as it passes the filter's end.
     pub fn leave(&self, jump: Value<'g>, value: Value<'g>) {
-        self.add(&self.leaving, jump);
         self.levels[1].set(-value * (self.leaving[0][0] + self.leaving[1][0]));
+        self.add(&self.leaving, jump);
     }
 
     fn add(&self, remainders: &[Quartic<Value<'g>>; 2], weight: Value<'g>) {
@@ -73,6 +78,7 @@ impl<'g> Recursion<'g> {
             let kept = shifted(lobe.map(Variable::get), self.x.get(), envelope);
             (0..5).for_each(|power| lobe[power].set(kept[power] + weight * remainder[power]));
         }
+        self.level.set(self.levels[0].get() + self.levels[1].get());
         self.x.set(0.0);
         self.envelope.set(1.0);
     }
@@ -84,10 +90,8 @@ impl<'g> Recursion<'g> {
             .lobes
             .map(|lobe| x.polynomial(&lobe.map(Variable::get)));
         self.x.set(x + self.pace);
-        // The floor keeps it from the denormal numbers, which are slow.
-        self.envelope
-            .set((envelope * (self.pace * -2.0).exp()).max(1e-15));
-        (fast * envelope + slow) * envelope + (self.levels[0].get() + self.levels[1].get())
+        self.envelope.set(envelope * (self.pace * -2.0).exp());
+        (fast * envelope + slow) * envelope + self.level.get()
     }
 }
 
