@@ -2,7 +2,6 @@
 
 use super::host::formulas::HostFormulas;
 use super::language::builder::Builder;
-use super::language::graph::Node;
 use super::language::value::Value;
 
 pub struct Calculation(HostFormulas);
@@ -16,11 +15,7 @@ impl Calculation {
     /// Evaluates the formula for `rows` rows, and appends the results to `values`.
     /// `input(position, row)` supplies each input.
     pub fn append(&self, rows: usize, input: impl Fn(usize, usize) -> f64, values: &mut Vec<f32>) {
-        let leaf = |_, leaf, row| match leaf {
-            Node::Input(position) => input(position, row),
-            _ => unreachable!("a calculation has only inputs"),
-        };
         self.0
-            .evaluate(rows, leaf, |_, _, found: &[f32]| values.extend(found));
+            .of_inputs(rows, input, |_, _, found: &[f32]| values.extend(found));
     }
 }

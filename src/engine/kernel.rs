@@ -188,11 +188,14 @@ impl Task<'_> {
             row[..LEAD].copy_from_slice(&lead(step));
         }
         let store = |column: usize, first: usize, values: &[F]| {
-            for (step, &value) in (first..).zip(values) {
-                fed[step * width + LEAD + column] = value;
+            for (row, &value) in fed[first * width..].chunks_exact_mut(width).zip(values) {
+                row[LEAD + column] = value;
             }
         };
-        formulas.evaluate(len, |leaf, _, step| leaves[leaf][step], store);
+        let load = |leaf: usize, _, first: usize, values: &mut [f64]| {
+            values.copy_from_slice(&leaves[leaf][first..][..values.len()]);
+        };
+        formulas.evaluate(len, load, store);
     }
 
     /// Like [`Task::feed`], with the step's number at the start of each row, as host code expects.

@@ -125,6 +125,16 @@ impl Samples<'_> {
         self.numbers.get(Kind::Real, row + lane - self.lanes.start)
     }
 
+    /// Appends all samples of one channel of the first of `lanes` to `values`.
+    pub fn append_first(&self, channel: usize, values: &mut Vec<f64>) {
+        let [step, first] = [self.strides[0], channel * self.strides[1]];
+        let places = (0..self.samples.len()).map(|sample| first + sample * step);
+        match &self.numbers {
+            Numbers::Single(numbers) => values.extend(places.map(|at| f64::from(numbers[at]))),
+            Numbers::Double(numbers) => values.extend(places.map(|at| numbers[at])),
+        }
+    }
+
     /// One sample of one channel, with a value for each of `lanes`.
     #[inline]
     pub fn row(&self, sample: usize, channel: usize) -> Cow<'_, [f32]> {

@@ -64,11 +64,27 @@ impl HostFormulas {
         lanes: Range<usize>,
         take: impl FnMut(usize, usize, &[F]),
     ) {
-        let input = |_, leaf, lane: usize| match leaf {
-            Node::Input(position) => inputs.of(lanes.start + lane)[position],
-            _ => unreachable!("only inputs vary with the instance alone"),
+        let input = |position, lane| inputs.of(lanes.start + lane)[position];
+        self.of_inputs(lanes.len(), input, take);
+    }
+
+    /// Runs [`HostFormulas::evaluate`] for formulas of inputs alone, which `input(position, point)`
+    /// supplies.
+    pub fn of_inputs<F: Float>(
+        &self,
+        points: usize,
+        input: impl Fn(usize, usize) -> f64,
+        take: impl FnMut(usize, usize, &[F]),
+    ) {
+        let leaf = |_, leaf, first: usize, values: &mut [f64]| {
+            let Node::Input(position) = leaf else {
+                unreachable!("only inputs vary with the instance alone");
+            };
+            for (value, point) in values.iter_mut().zip(first..) {
+                *value = input(position, point);
+            }
         };
-        self.evaluate(lanes.len(), input, take);
+        self.evaluate(points, leaf, take);
     }
 
     /// The results for all instances, indexed by result and then instance, as a GPU takes them.
@@ -83,12 +99,12 @@ impl HostFormulas {
 
     /// Evaluates all results at `points` points, which are instances or steps.
     ///
-    /// `leaf(position, node, point)` supplies the value of one of [`HostFormulas::leaves`].
-    /// `take(result, first, values)` receives a result's values from point `first` on.
+    /// `leaf(position, node, first, values)` fills in one of [`HostFormulas::leaves`] from point
+    /// `first` on, and `take(result, first, values)` receives a result in the same way.
     pub fn evaluate<F: Float>(
         &self,
         points: usize,
-        leaf: impl Fn(usize, Node, usize) -> f64,
+        leaf: impl Fn(usize, Node, usize, &mut [f64]),
         mut take: impl FnMut(usize, usize, &[F]),
     ) {
         let mut frame = vec![Row::<f64>::default(); self.leaves.len() + self.count()];
@@ -97,9 +113,7 @@ impl HostFormulas {
             let lanes = LANES.min(points - first);
             for (position, (row, &(node, kind))) in frame.iter_mut().zip(&self.leaves).enumerate() {
                 let values = &mut row.0[..lanes];
-                for (value, point) in values.iter_mut().zip(first..) {
-                    *value = leaf(position, node, point);
-                }
+                leaf(position, node, first, values);
                 if kind != Kind::Real {
                     let encode = |value: &mut f64| *value = f64::encode(kind, *value);
                     values.iter_mut().for_each(encode);

@@ -99,12 +99,7 @@ impl Exchange for FrontCollector<'_> {
 
     fn take(&mut self, _: usize, samples: &Samples) {
         for (channel, values) in self.1.iter_mut().enumerate() {
-            values.extend(
-                samples
-                    .samples
-                    .clone()
-                    .map(|sample| samples.get(sample, channel, 0)),
-            );
+            samples.append_first(channel, values);
         }
     }
 }
