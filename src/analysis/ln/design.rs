@@ -151,10 +151,10 @@ impl RegressionDesign {
 
     /// The analysis of the response times `scale` plus `offset`, as far as `stage`. `fits` has an
     /// entry for each condition.
-    pub fn analysis<'a>(
+    pub fn analysis(
         &self,
         fits: &[Option<FilterFit>],
-        histogram: impl Fn(usize) -> Option<&'a Histogram>,
+        histogram: impl Fn(usize) -> Option<Histogram>,
         [scale, offset]: [f64; 2],
         stage: AnalysisDepth,
     ) -> Analysis {

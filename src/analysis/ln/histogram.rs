@@ -2,37 +2,59 @@
 
 use super::nonlinearity::Nonlinearity;
 
-/// Each bin holds a count, the sum of the filter's output, and the sum of the response. The bins
-/// are in the order of that output.
-#[derive(Clone)]
-#[repr(align(16))]
-pub struct Histogram([[f32; 4]; Self::BINS + UNUSED]);
+/// A count, the sum of the filter's output, the sum of the response, and a 0 that fills the vector.
+type Bin = [f32; 4];
 
-/// Neighbouring instances fill the same bins at the same time. With a size that is a power of two,
-/// their histograms would all compete for one set of the processor's cache.
-const UNUSED: usize = 4;
+/// The histograms of some instances, indexed by bin and then instance. Neighbouring instances fill
+/// about the same bins at the same time, and so share lines of the processor's cache.
+pub struct Histograms {
+    bins: Vec<Bin>,
+    stride: usize,
+}
 
-impl Default for Histogram {
-    fn default() -> Self {
-        Self([[0.0; 4]; Self::BINS + UNUSED])
+/// One instance's bins, in the order of the filter's output.
+pub struct Histogram(Vec<Bin>);
+
+impl Histograms {
+    pub const BINS: usize = 512;
+    pub const BYTES_EACH: usize = Self::BINS * size_of::<Bin>();
+
+    pub fn new(instances: usize) -> Self {
+        const BINS_PER_LINE: usize = 4;
+
+        // With an odd number of lines, an instance's bins spread over all sets of the cache.
+        let stride = (instances.div_ceil(BINS_PER_LINE) | 1) * BINS_PER_LINE;
+        Self {
+            bins: vec![Bin::default(); Self::BINS * stride],
+            stride,
+        }
+    }
+
+    /// Adds a sample to each instance from `first` on, in the bin nearest to its place, which lies
+    /// between 0 and `BINS` - 1.
+    #[inline]
+    pub fn add(&mut self, first: usize, places: &[f32], outputs: &[f32], responses: &[f32]) {
+        // Adding this rounds to a whole number, which the lowest bits then hold.
+        const ROUNDER: f32 = (1 << 23) as f32;
+
+        let (bins, stride) = (&mut self.bins[first..], self.stride);
+        let samples = places.iter().zip(outputs).zip(responses);
+        for (instance, ((place, &output), &response)) in samples.enumerate() {
+            let bin = (place + ROUNDER).to_bits() as usize % Self::BINS;
+            let sums = &mut bins[bin * stride + instance];
+            for (sum, term) in sums.iter_mut().zip([1.0, output, response, 0.0]) {
+                *sum += term;
+            }
+        }
+    }
+
+    pub fn of(&self, instance: usize) -> Histogram {
+        let own = self.bins[instance..].iter().step_by(self.stride);
+        Histogram(own.copied().collect())
     }
 }
 
 impl Histogram {
-    pub const BINS: usize = 512;
-
-    /// Adds a sample to the bin nearest to `place`, which lies between 0 and `BINS` - 1.
-    #[inline]
-    pub fn add(&mut self, place: f32, output: f32, response: f32) {
-        // Adding this rounds to a whole number, which the lowest bits then hold.
-        const ROUNDER: f32 = (1 << 23) as f32;
-
-        let sums = &mut self.0[(place + ROUNDER).to_bits() as usize % Self::BINS];
-        for (sum, term) in sums.iter_mut().zip([1.0, output, response, 0.0]) {
-            *sum += term;
-        }
-    }
-
     /// The means in `bins` of equal count, as `input` and `output` convert them. A fine bin that
     /// straddles an edge is shared out.
     pub fn binned(

@@ -20,7 +20,7 @@ mod tests;
 
 pub use self::datasets::DATASETS;
 pub use self::design::{FilterFit, RegressionDesign};
-pub use self::histogram::Histogram;
+pub use self::histogram::Histograms;
 pub use self::model::{Analysis, AnalysisDepth, LnModel};
 pub use self::nonlinearity::Nonlinearity;
 pub use self::regression::History;

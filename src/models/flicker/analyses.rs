@@ -6,7 +6,7 @@ use super::regression::{Products, RegressionSize};
 use super::signals::{self, FlickerSignal};
 use super::stimulus::{Amplitude, Stimulus};
 use super::timetable::{Block, Pattern, Timetable};
-use crate::analysis::ln::{AnalysisDepth, FilterFit, Histogram, RegressionDesign};
+use crate::analysis::ln::{AnalysisDepth, FilterFit, Histograms, RegressionDesign};
 use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockTimeline};
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
@@ -90,7 +90,7 @@ impl SweepAnalyses {
 
     /// The bytes that the analyses need for each instance, and the factor by which they slow a run.
     pub fn demands(&self, timetable: &Timetable) -> (usize, f64) {
-        let histograms = self.conditions * size_of::<Histogram>();
+        let histograms = self.conditions * Histograms::BYTES_EACH;
         match (
             self.need_responses(Target::Gpu),
             self.bins_in_a_pass(Target::Gpu),
@@ -147,13 +147,17 @@ pub struct Findings<'a> {
     responses: Vec<Vec<f32>>,
     /// The fitted filters, indexed by lane and then condition.
     fits: Vec<Vec<Option<FilterFit>>>,
-    /// The histograms, indexed by condition and then lane.
-    histograms: Vec<Vec<Histogram>>,
+    /// The histograms of each condition, if a pass makes them.
+    histograms: Vec<Histograms>,
 }
 
 impl<'a> Findings<'a> {
     pub fn new(of: &'a SweepAnalyses, stimulus: Vec<f64>, lanes: usize, target: Target) -> Self {
-        let binned = if of.bins_in_a_pass(target) { lanes } else { 0 };
+        let binned = if of.bins_in_a_pass(target) {
+            of.conditions
+        } else {
+            0
+        };
         Self {
             of,
             design: of
@@ -163,7 +167,7 @@ impl<'a> Findings<'a> {
             regressors: (usize::MAX, Vec::new()),
             responses: vec![Vec::new(); lanes],
             fits: vec![Vec::new(); lanes],
-            histograms: vec![vec![Histogram::default(); binned]; of.conditions],
+            histograms: (0..binned).map(|_| Histograms::new(lanes)).collect(),
         }
     }
 
@@ -225,11 +229,7 @@ impl<'a> Findings<'a> {
             let bins = samples.row(step, channel);
             let outputs = samples.row(step, channel + 1);
             let responses = samples.row(step, channel + 2);
-            let histograms = &mut self.histograms[condition][samples.lanes.clone()];
-            let points = bins.iter().zip(outputs.iter().zip(responses.iter()));
-            for (histogram, (&bin, (&output, &response))) in histograms.iter_mut().zip(points) {
-                histogram.add(bin, output, response);
-            }
+            self.histograms[condition].add(samples.lanes.start, &bins, &outputs, &responses);
         }
     }
 
@@ -247,7 +247,8 @@ impl<'a> Findings<'a> {
                 .collect();
             let ln = self.design.as_ref().zip(self.of.analyses.ln_stage()).map(
                 |(design, (_, stage))| {
-                    let histogram = |condition: usize| self.histograms[condition].get(lane);
+                    let histogram =
+                        |condition: usize| Some(self.histograms.get(condition)?.of(lane));
                     design.analysis(&self.fits[lane], histogram, subject.scaling, stage)
                 },
             );

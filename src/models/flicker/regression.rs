@@ -4,7 +4,7 @@
 //! filter's weights are then the means of their products with the response.
 
 use super::signals::FlickerSignal;
-use crate::analysis::ln::Histogram;
+use crate::analysis::ln::Histograms;
 use crate::engine::{Ledger, Outcome, Outlet, Total, Value};
 use crate::models::core::Scope;
 
@@ -76,7 +76,7 @@ pub fn record_points<'g>(
         |number: usize| weights[number].get() * FlickerSignal::Regressor(number).read::<f64>(scope);
     let output = scope.sum((0..size.regressors).map(term));
     // The bins are finest where the outputs are densest, and reach to infinity.
-    let half = (Histogram::BINS - 1) as f64 / 2.0;
+    let half = (Histograms::BINS - 1) as f64 / 2.0;
     let channel = scope.record(output / (output.abs() + 1.0) * half + half);
     scope.record(output);
     scope.record(response - weights[size.regressors].get());
