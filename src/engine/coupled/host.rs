@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use fearless_simd::Simd;
+
 use super::outbox::Outbox;
 use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
 use crate::backend::{Halt, Watch};
@@ -222,7 +224,7 @@ where
             let routes = ensemble.routes.iter().filter(|route| route.channel == port);
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
             match (routes.map(|route| route.delay).max(), tap) {
-                (Some(delay), _) => outboxes.push(Outbox::new(channel, tap, delay)),
+                (Some(delay), _) => outboxes.push(Outbox::new(channel, tap, delay, groups.len())),
                 (None, Some(tap)) => sums.push(LaneSums {
                     channel,
                     tap,
@@ -255,12 +257,12 @@ where
             &mut self.ports,
             &mut self.scratch,
         );
-        fearless_simd::dispatch!(self.machine.level, _ => self.collect(steps));
+        fearless_simd::dispatch!(self.machine.level, simd => self.collect(simd, steps));
     }
 
     /// Takes what the groups have recorded in a window into the sums and outboxes.
     #[inline(always)]
-    fn collect(&mut self, steps: &Range<usize>) {
+    fn collect(&mut self, simd: impl Simd, steps: &Range<usize>) {
         let (groups, stride) = (self.groups.len(), self.rows_per_group);
         let lanes_of_last = self.task.inputs.instances - (groups - 1) * LANES;
         for (offset, step) in steps.clone().enumerate() {
@@ -271,15 +273,15 @@ where
                 }
             }
             let ports = &*ports;
-            let rows_of =
-                |channel: usize| (0..groups).map(move |group| &ports[group * stride + channel]);
+            let row_of = |group: usize, channel: usize| &ports[group * stride + channel];
             for sum in &mut self.sums {
-                for row in rows_of(sum.channel) {
-                    add_lanes(&mut sum.rows[offset], row);
+                for group in 0..groups {
+                    add_lanes(&mut sum.rows[offset], row_of(group, sum.channel));
                 }
             }
             for outbox in &mut self.outboxes {
-                outbox.post(step, rows_of(outbox.channel));
+                let channel = outbox.channel;
+                outbox.post(simd, step, |group| row_of(group, channel));
             }
         }
     }

@@ -1,5 +1,8 @@
 //! What a task has recorded in a channel that routes send, kept until the slowest has delivered it.
 
+use fearless_simd::prelude::*;
+use fearless_simd::u32x16;
+
 use crate::engine::host::block::{LANES, Row};
 use crate::engine::language::op::Float;
 
@@ -10,14 +13,17 @@ pub struct Outbox<F> {
     /// A ring over steps, whose length is a power of two. Each entry lists the sources whose value
     /// was not 0, with that value.
     sent: Vec<Vec<(u32, F)>>,
+    /// Room for each group that sends in one step, with a bit for each of its lanes that does.
+    senders: Vec<(usize, u64)>,
 }
 
 impl<F: Float> Outbox<F> {
-    pub fn new(channel: usize, tap: Option<usize>, longest_delay: usize) -> Self {
+    pub fn new(channel: usize, tap: Option<usize>, longest_delay: usize, groups: usize) -> Self {
         Self {
             channel,
             tap,
             sent: vec![Vec::new(); longest_delay.next_power_of_two()],
+            senders: vec![(0, 0); groups],
         }
     }
 
@@ -25,23 +31,23 @@ impl<F: Float> Outbox<F> {
         &self.sent[self.position(step)]
     }
 
-    /// Replaces the ring's entry for `step`. There is one of `rows` for each group of sources.
+    /// Replaces the ring's entry for `step`. `row_of` gives what a group of sources has recorded.
     #[inline(always)]
-    pub fn post<'r>(&mut self, step: usize, rows: impl Iterator<Item = &'r Row<F>>) {
+    pub fn post<'r>(&mut self, simd: impl Simd, step: usize, row_of: impl Fn(usize) -> &'r Row<F>) {
+        // Few groups send, and at random, so a branch here would often be mispredicted.
+        let (senders, mut count) = (&mut self.senders[..], 0);
+        for group in 0..senders.len() {
+            let lanes = sending_lanes(simd, row_of(group));
+            senders[count] = (group, lanes);
+            count += usize::from(lanes != 0);
+        }
         let position = self.position(step);
         let sent = &mut self.sent[position];
         sent.clear();
-        for (group, row) in rows.enumerate() {
-            if !sends(row) {
-                continue;
-            }
-            let mut lanes = 0;
-            for (lane, &value) in row.0.iter().enumerate() {
-                lanes |= u64::from(value != F::default()) << lane;
-            }
+        for &(group, mut lanes) in &self.senders[..count] {
             while lanes != 0 {
                 let lane = lanes.trailing_zeros() as usize;
-                sent.push(((group * LANES + lane) as u32, row.0[lane]));
+                sent.push(((group * LANES + lane) as u32, row_of(group).0[lane]));
                 lanes &= lanes - 1;
             }
         }
@@ -52,9 +58,17 @@ impl<F: Float> Outbox<F> {
     }
 }
 
-/// Whether any lane has a value that is not 0.
+/// A bit for each lane whose value is not 0.
 #[inline(always)]
-fn sends<F: Float>(row: &Row<F>) -> bool {
-    let values = row.0.iter();
-    values.fold(false, |any, &value| any | (value != F::default()))
+fn sending_lanes<F: Float>(simd: impl Simd, row: &Row<F>) -> u64 {
+    let mut silent = 0;
+    for (number, values) in row.0.as_chunks::<16>().0.iter().enumerate() {
+        let mut words = [0; 16];
+        for (word, &value) in words.iter_mut().zip(values) {
+            *word = u32::from(value != F::default()).wrapping_neg();
+        }
+        let is_zero = u32x16::from_slice(simd, &words).simd_eq(u32x16::splat(simd, 0));
+        silent |= is_zero.to_bitmask() << (16 * number);
+    }
+    !silent
 }
