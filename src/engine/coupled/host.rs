@@ -5,9 +5,10 @@ use std::ops::Range;
 use fearless_simd::Simd;
 
 use super::outbox::Outbox;
+use super::ports::Ports;
 use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
 use crate::backend::{Halt, Watch};
-use crate::engine::host::block::{LANES, Row};
+use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
 use crate::engine::host::group::{LaneGroup, advance_together, lanes_by_group};
 use crate::engine::host::machine::{Machine, Scratch};
 use crate::engine::host::run::SLICE;
@@ -16,27 +17,22 @@ use crate::engine::language::op::Float;
 use crate::engine::language::program::SPAN;
 use crate::engine::numbers::{Numbers, Outcome};
 
-/// In steps. A longer window would save few loads of the state, and take more of the cache.
-const LONGEST_WINDOW: usize = 4;
-
 /// One task of the ensemble, with its state during the run.
 struct RunningTask<'a, F: Float> {
     task: Task<'a>,
+    /// Its position in the ensemble.
+    number: usize,
     machine: &'a Machine,
     groups: Vec<LaneGroup<'a, F>>,
     scratch: Scratch<F>,
     fed: Vec<F>,
-    /// The rows of the channels and then of the inboxes, for each group and each step of the
-    /// window.
-    ports: Vec<Row<F>>,
-    rows_per_group: usize,
     outboxes: Vec<Outbox<F>>,
     sums: Vec<LaneSums<F>>,
 }
 
 /// The sum over all groups, lane by lane, of a channel that is tapped but that no route sends.
 struct LaneSums<F> {
-    channel: usize,
+    channel: Port,
     /// The position of the tap that receives the sum.
     tap: usize,
     /// One row of sums for each step of the window.
@@ -55,9 +51,9 @@ where
 {
     let steps = ensemble.steps();
     let window = ensemble.delays().fold(LONGEST_WINDOW, usize::min);
-    let members =
-        (0..ensemble.tasks.len()).map(|task| RunningTask::new(ensemble, task, taps, window));
+    let members = (0..ensemble.tasks.len()).map(|task| RunningTask::new(ensemble, task, taps));
     let mut members: Vec<RunningTask<F>> = members.collect();
+    let mut ports = Ports::new(&ensemble.tasks);
     let mut values = vec![0.0; taps.len()];
     let mut slice = 0..0;
     for first in (0..steps).step_by(window) {
@@ -72,13 +68,20 @@ where
             fetch_targets(route, &now, &members);
         }
         for route in &ensemble.routes {
-            deliver(route, &now, &mut members);
+            deliver(route, &now, &members, &mut ports);
         }
         for member in &mut members {
-            member.advance(&now, slice.start);
+            member.advance(&now, slice.start, &mut ports);
         }
         for step in now.clone() {
-            read_taps(&mut members, taps, step, step - first, &mut values);
+            read_taps(
+                &mut members,
+                &mut ports,
+                taps,
+                step,
+                step - first,
+                &mut values,
+            );
             if listener.hear(number, step, &values).is_break() {
                 return Ok(Ending::Stopped);
             }
@@ -92,39 +95,36 @@ where
 }
 
 /// Puts into the inboxes all that arrives by a route in these steps.
-fn deliver<F: Float>(route: &Route, steps: &Range<usize>, members: &mut [RunningTask<F>]) {
-    let target = &mut members[route.inbox.task];
-    let (mut ports, stride) = (std::mem::take(&mut target.ports), target.rows_per_group);
-    let inbox = target.task.kernel.channels() + route.inbox.number;
-    let rows_per_step = target.machine.strides.samples;
-    // Each group before the target's own adds its other rows to the distance.
-    let place = |target: u32| target as usize + (target as usize & !(LANES - 1)) * (stride - 1);
+fn deliver<F: Float>(
+    route: &Route,
+    steps: &Range<usize>,
+    members: &[RunningTask<F>],
+    ports: &mut Ports<F>,
+) {
     let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
     for step in steps.start.max(route.delay)..steps.end {
-        let first_row = (step - steps.start) * rows_per_step + inbox;
-        let inboxes: &mut [F] = bytemuck::cast_slice_mut(&mut ports[first_row..]);
+        let inboxes = ports.inbox(route.inbox, step - steps.start);
         for &(source, value) in arriving(route, step, members) {
             let (amount, own) = (value * weight, synapses.of(source as usize));
             let mut add = |place: usize, amount| inboxes[place] = inboxes[place] + amount;
             let targets = &synapses.targets[own.clone()];
             match &route.factors {
                 None => {
-                    // Working out several places first keeps their loads from waiting for a store.
+                    // Reading several targets first keeps their loads from waiting for a store.
                     let (eights, rest) = targets.as_chunks::<8>();
-                    for places in eights.iter().map(|eight| eight.map(place)) {
+                    for places in eights.iter().map(|eight| eight.map(|one| one as usize)) {
                         places.into_iter().for_each(|place| add(place, amount));
                     }
-                    rest.iter().for_each(|&target| add(place(target), amount));
+                    rest.iter().for_each(|&target| add(target as usize, amount));
                 }
                 Some(factors) => {
                     (targets.iter().zip(&factors[own])).for_each(|(&target, &factor)| {
-                        add(place(target), amount * F::nearest(factor.into()))
+                        add(target as usize, amount * F::nearest(factor.into()))
                     })
                 }
             }
         }
     }
-    members[route.inbox.task].ports = ports;
 }
 
 /// The sources whose values arrive by a route at this step, with those values.
@@ -134,7 +134,7 @@ fn arriving<'m, F: Float>(
     members: &'m [RunningTask<F>],
 ) -> &'m [(u32, F)] {
     let mut outboxes = members[route.channel.task].outboxes.iter();
-    let outbox = outboxes.find(|outbox| outbox.channel == route.channel.number);
+    let outbox = outboxes.find(|outbox| outbox.channel == route.channel);
     outbox
         .expect("each route has one")
         .sent_at(step - route.delay)
@@ -171,6 +171,7 @@ fn prefetch(_address: *const u32) {
 /// Writes each tap's value at `step` into `values`. `offset` is the step's position in the window.
 fn read_taps<F: Float>(
     members: &mut [RunningTask<F>],
+    ports: &mut Ports<F>,
     taps: &[Tap],
     step: usize,
     offset: usize,
@@ -188,11 +189,8 @@ fn read_taps<F: Float>(
         }
     }
     for (value, tap) in values.iter_mut().zip(taps) {
-        if let Tap::One(Port { task, number }, instance) = *tap {
-            let member = &members[task];
-            let in_group = offset * member.machine.strides.samples + number;
-            let row = &member.ports[instance / LANES * member.rows_per_group + in_group];
-            *value = row.0[instance % LANES].into();
+        if let Tap::One(channel, instance) = *tap {
+            *value = ports.recorded(channel, offset, instance).into();
         }
     }
 }
@@ -210,7 +208,7 @@ impl<'a, F: Float> RunningTask<'a, F>
 where
     Numbers<'static>: From<Vec<F>>,
 {
-    fn new(ensemble: &Ensemble<'a>, number: usize, taps: &[Tap], window: usize) -> Self {
+    fn new(ensemble: &Ensemble<'a>, number: usize, taps: &[Tap]) -> Self {
         let task = ensemble.tasks[number];
         let machine = task.kernel.machine();
         let group = |lanes| LaneGroup::new(&task, machine, lanes);
@@ -224,23 +222,21 @@ where
             let routes = ensemble.routes.iter().filter(|route| route.channel == port);
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
             match (routes.map(|route| route.delay).max(), tap) {
-                (Some(delay), _) => outboxes.push(Outbox::new(channel, tap, delay, groups.len())),
+                (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay, groups.len())),
                 (None, Some(tap)) => sums.push(LaneSums {
-                    channel,
+                    channel: port,
                     tap,
                     rows: Default::default(),
                 }),
                 (None, None) => {}
             }
         }
-        let rows_per_group = window * machine.strides.samples;
         Self {
             task,
+            number,
             machine,
             scratch: Scratch::new(task.table),
             fed: Vec::new(),
-            ports: vec![Row::default(); groups.len() * rows_per_group],
-            rows_per_group,
             groups,
             outboxes,
             sums,
@@ -248,40 +244,24 @@ where
     }
 
     /// Runs the `steps` of one window. The first row of `fed` belongs to step `first_fed`.
-    fn advance(&mut self, steps: &Range<usize>, first_fed: usize) {
+    fn advance(&mut self, steps: &Range<usize>, first_fed: usize, ports: &mut Ports<F>) {
         let fed = &self.fed[(steps.start - first_fed) * self.machine.strides.fed..];
-        advance_together(
-            &mut self.groups,
-            steps,
-            fed,
-            &mut self.ports,
-            &mut self.scratch,
-        );
-        fearless_simd::dispatch!(self.machine.level, simd => self.collect(simd, steps));
+        let samples = ports.of_task(self.number);
+        advance_together(&mut self.groups, steps, fed, samples, &mut self.scratch);
+        fearless_simd::dispatch!(self.machine.level, simd => self.collect(simd, steps, ports));
     }
 
     /// Takes what the groups have recorded in a window into the sums and outboxes.
     #[inline(always)]
-    fn collect(&mut self, simd: impl Simd, steps: &Range<usize>) {
-        let (groups, stride) = (self.groups.len(), self.rows_per_group);
-        let lanes_of_last = self.task.inputs.instances - (groups - 1) * LANES;
+    fn collect(&mut self, simd: impl Simd, steps: &Range<usize>, ports: &mut Ports<F>) {
         for (offset, step) in steps.clone().enumerate() {
-            let ports = &mut self.ports[offset * self.machine.strides.samples..];
-            if lanes_of_last < LANES {
-                for row in &mut ports[(groups - 1) * stride..][..self.task.kernel.channels()] {
-                    row.0[lanes_of_last..].fill(F::default());
-                }
-            }
-            let ports = &*ports;
-            let row_of = |group: usize, channel: usize| &ports[group * stride + channel];
             for sum in &mut self.sums {
-                for group in 0..groups {
-                    add_lanes(&mut sum.rows[offset], row_of(group, sum.channel));
+                for row in ports.channel(sum.channel, offset) {
+                    add_lanes(&mut sum.rows[offset], row);
                 }
             }
             for outbox in &mut self.outboxes {
-                let channel = outbox.channel;
-                outbox.post(simd, step, |group| row_of(group, channel));
+                outbox.post(simd, step, ports.channel(outbox.channel, offset));
             }
         }
     }

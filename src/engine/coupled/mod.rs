@@ -6,18 +6,20 @@
 //! the tasks go through a *window* of that many steps between two deliveries.
 //!
 //! An *inbox* sums what arrives for one instance in one step. A *tap* reports a channel to the host
-//! in each step. `host` runs ensembles on a core. `device` runs them on a GPU, whose memory
+//! in each step. `host` runs ensembles on a core, whose memory `ports` arranges. `device` runs them on a GPU, whose memory
 //! `layout` and `sheets` arrange.
 
 mod device;
 mod host;
 mod layout;
 mod outbox;
+mod ports;
 mod sheets;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+pub use self::ports::{first_lanes, pitch};
 use super::kernel::{Code, Task};
 use super::numbers::{Exchange, Outcome};
 use crate::backend::{Engine, Halt, Watch};
@@ -44,6 +46,8 @@ impl Synapses {
 
 pub struct Route {
     pub channel: Port,
+    /// On a core, targets may go on past this task's lanes, as [`first_lanes`] numbers them. They
+    /// then reach the inbox with the same number in a later task.
     pub inbox: Port,
     /// The delay in steps, which is at least 1.
     pub delay: usize,

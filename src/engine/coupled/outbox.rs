@@ -3,11 +3,12 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u32x16;
 
+use super::Port;
 use crate::engine::host::block::{LANES, Row};
 use crate::engine::language::op::Float;
 
 pub struct Outbox<F> {
-    pub channel: usize,
+    pub channel: Port,
     /// The position of the tap that sums this channel, if there is one.
     pub tap: Option<usize>,
     /// A ring over steps, whose length is a power of two. Each entry lists the sources whose value
@@ -18,7 +19,7 @@ pub struct Outbox<F> {
 }
 
 impl<F: Float> Outbox<F> {
-    pub fn new(channel: usize, tap: Option<usize>, longest_delay: usize, groups: usize) -> Self {
+    pub fn new(channel: Port, tap: Option<usize>, longest_delay: usize, groups: usize) -> Self {
         Self {
             channel,
             tap,
@@ -31,13 +32,13 @@ impl<F: Float> Outbox<F> {
         &self.sent[self.position(step)]
     }
 
-    /// Replaces the ring's entry for `step`. `row_of` gives what a group of sources has recorded.
+    /// Replaces the ring's entry for `step`. `rows` has what each group has recorded.
     #[inline(always)]
-    pub fn post<'r>(&mut self, simd: impl Simd, step: usize, row_of: impl Fn(usize) -> &'r Row<F>) {
+    pub fn post(&mut self, simd: impl Simd, step: usize, rows: &[Row<F>]) {
         // Few groups send, and at random, so a branch here would often be mispredicted.
         let (senders, mut count) = (&mut self.senders[..], 0);
-        for group in 0..senders.len() {
-            let lanes = sending_lanes(simd, row_of(group));
+        for (group, row) in rows.iter().enumerate() {
+            let lanes = sending_lanes(simd, row);
             senders[count] = (group, lanes);
             count += usize::from(lanes != 0);
         }
@@ -47,7 +48,7 @@ impl<F: Float> Outbox<F> {
         for &(group, mut lanes) in &self.senders[..count] {
             while lanes != 0 {
                 let lane = lanes.trailing_zeros() as usize;
-                sent.push(((group * LANES + lane) as u32, row_of(group).0[lane]));
+                sent.push(((group * LANES + lane) as u32, rows[group].0[lane]));
                 lanes &= lanes - 1;
             }
         }

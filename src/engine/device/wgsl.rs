@@ -57,9 +57,9 @@ impl Shader {
             ("FED", scheduled.fed.len()),
         ];
         let skeleton = include_str!("../../../shaders/kernel.wgsl");
-        let ports = match program.is_coupled {
-            true => include_str!("../../../shaders/coupled/ports.wgsl"),
-            false => include_str!("../../../shaders/samples.wgsl"),
+        let ports = match program.pitch {
+            Some(_) => include_str!("../../../shaders/coupled/ports.wgsl"),
+            None => include_str!("../../../shaders/samples.wgsl"),
         };
         let loops = program
             .routines

@@ -6,6 +6,9 @@ use crate::engine::language::op::{Float, Kind, Op};
 
 /// The number of instances that the host runs side by side, as one group.
 pub const LANES: usize = 64;
+/// The most steps that coupled instances take at a time. More would save few loads of the state, and
+/// take more of the cache.
+pub const LONGEST_WINDOW: usize = 4;
 
 /// One value of each instance of a group.
 #[derive(Clone, Copy)]
@@ -28,7 +31,7 @@ pub struct Workspace<'a, F> {
     pub frame: &'a mut [Row<F>],
     /// The fed values, which all lanes share, for the present step and those after it.
     pub fed: &'a [F],
-    /// One row for each channel and then each inbox, for the present step and those after it.
+    /// One row for each inbox and then each channel, for the present step and those after it.
     pub samples: &'a mut [Row<F>],
     /// The number of lanes in use. Code may compute the others too.
     pub lanes: usize,

@@ -24,8 +24,8 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
     firsts.map(move |first| first..instances.min(first + LANES))
 }
 
-/// Takes all `groups` of a task through a few `steps`. `fed` starts at the first of those, and each
-/// group has an equal share of `samples`.
+/// Takes all `groups` of a task through a few `steps`. `fed` starts at the first of those. Each
+/// group's samples start one row after those of the group before it.
 pub fn advance_together<F: Float>(
     groups: &mut [LaneGroup<F>],
     steps: &Range<usize>,
@@ -33,12 +33,14 @@ pub fn advance_together<F: Float>(
     samples: &mut [Row<F>],
     scratch: &mut Scratch<F>,
 ) {
-    let (machine, share) = (groups[0].machine, samples.len() / groups.len());
+    let machine = groups[0].machine;
     // Over so few steps, preparing a call for each group would take a third as long as the calls.
     let mut done = 0;
-    if let Some(mut call) = machine.prepare_steps(steps.len(), fed, scratch) {
+    if steps.start / SPAN == steps.end / SPAN
+        && let Some(mut call) = machine.prepare_steps(steps.len(), fed, scratch)
+    {
         for group in groups.iter_mut().take_while(|one| one.only_steps(steps)) {
-            call.run(&mut group.frame, &mut samples[done * share..]);
+            call.run(&mut group.frame, &mut samples[done..], group.lanes.len());
             done += 1;
         }
     }
@@ -46,7 +48,7 @@ pub fn advance_together<F: Float>(
         let mut n = steps.start;
         while n < steps.end {
             let (offset, strides) = (n - steps.start, machine.strides);
-            let samples = &mut samples[number * share + offset * strides.samples..];
+            let samples = &mut samples[number + offset * strides.samples..];
             n = group.advance(n..steps.end, &fed[offset * strides.fed..], samples, scratch);
         }
     }
@@ -70,11 +72,10 @@ impl<'a, F: Float> LaneGroup<'a, F> {
         }
     }
 
-    /// Whether all lanes are in use, and need no routine but the plain step during `steps`.
+    /// Whether no lane needs any routine but the plain step during `steps`, which lie in one span.
     fn only_steps(&self, steps: &Range<usize>) -> bool {
         let [due, alarm] = self.stops;
-        let is_within_a_span = steps.start / SPAN == steps.end / SPAN;
-        self.lanes.len() == LANES && is_within_a_span && steps.end <= due.min(alarm)
+        steps.end <= due.min(alarm)
     }
 
     /// Runs at least the first of `steps`, and at most to the end of that step's span. Returns the

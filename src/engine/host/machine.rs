@@ -51,7 +51,7 @@ impl Machine {
         let plan = BlockPlan::new(scheduled);
         let strides = Strides {
             fed: STEP_COLUMN + 1 + scheduled.fed.len(),
-            samples: scheduled.program.channels + scheduled.program.inboxes,
+            samples: (scheduled.program.pitch).unwrap_or(scheduled.program.channels),
         };
         let repeated = whole_step(&plan.routines);
         let native = wants_native.then(|| Native::compile(level, &plan.blocks, repeated, strides));
@@ -92,7 +92,8 @@ impl Machine {
         })
     }
 
-    /// A call that takes a whole group through `steps`, if that is one piece of native code.
+    /// A call that takes a group through `steps`, if that is one piece of native code.
+    #[inline]
     pub fn prepare_steps<'a, F: Float>(
         &'a self,
         steps: usize,

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::block::{CodeBlock, Destination, Instruction};
+use super::block::{CodeBlock, Destination, Instruction, LONGEST_WINDOW};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::graph::{Id, Memory, Node};
 use crate::engine::language::op::Op;
@@ -165,9 +165,9 @@ impl Planner<'_> {
             }
             Statement::Record(channel, value) => {
                 let result = self.result(value);
-                self.open_block()
-                    .stores
-                    .push((Destination::Sample(channel), result));
+                let row = self.port_row(self.scheduled.program.inboxes + channel);
+                let stores = &mut self.open_block().stores;
+                stores.push((Destination::Sample(row), result));
             }
             Statement::If(condition, ref body) => {
                 let inner = self.new_row();
@@ -202,7 +202,7 @@ impl Planner<'_> {
                 self.push(Instruction::Apply(op, results))
             }
             Node::Read(Memory::Inbox(inbox), _) => {
-                let row = self.scheduled.program.channels + inbox;
+                let row = self.port_row(inbox);
                 let empty = self.result(Id::ZERO);
                 let stores = &mut self.open_block().stores;
                 stores.push((Destination::Sample(row), empty));
@@ -281,6 +281,13 @@ impl Planner<'_> {
             self.homes.insert(id, Home::Row(row));
         }
         row
+    }
+
+    /// The row of an inbox or a channel among the samples. An ensemble keeps each port's steps
+    /// together, and other kernels each step's channels.
+    fn port_row(&self, port: usize) -> usize {
+        let pitch = self.scheduled.program.pitch;
+        pitch.map_or(port, |pitch| port * LONGEST_WINDOW * pitch)
     }
 
     /// The row that all lanes reach in `memory` with this `index`, if there is one.

@@ -121,10 +121,10 @@ impl Builder {
         channel
     }
 
-    /// Marks the kernel as part of an [ensemble](crate::engine::coupled), so that its samples go to
-    /// other instances.
-    pub fn couple(&self) {
-        self.program.borrow_mut().is_coupled = true;
+    /// Marks the kernel as part of an ensemble with this [`pitch`](crate::engine::coupled::pitch),
+    /// so that its samples go to other instances.
+    pub fn couple(&self, pitch: usize) {
+        self.program.borrow_mut().pitch = Some(pitch);
     }
 
     /// Opens a new inbox, and returns the sum that other instances have sent to it for this step.

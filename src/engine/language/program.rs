@@ -91,8 +91,9 @@ pub struct Program {
     pub alarms: Vec<usize>,
     pub channels: usize,
     pub inboxes: usize,
-    /// Whether its samples go to other instances, and not to the host.
-    pub is_coupled: bool,
+    /// If its samples go to other instances: the [pitch](crate::engine::coupled::pitch) of its
+    /// ensemble.
+    pub pitch: Option<usize>,
     /// The steps from one sample to the next.
     pub every: usize,
 }

@@ -3,7 +3,7 @@
 //! Each cell is an instance of the engine, and each population a task of an ensemble.
 //!
 //! ```text
-//! population, projection -> description -> wiring -> simulation -> recorder -> summary, traces
+//! population, projection -> description -> wiring, routes -> simulation -> recorder -> summary, traces
 //! ```
 //!
 //! - A *projection* sends one population's event to other cells. Its *wiring* draws the synapses.
@@ -18,6 +18,7 @@ mod population;
 mod probes;
 mod projection;
 mod recorder;
+mod routes;
 mod shelf;
 mod simulation;
 mod size;

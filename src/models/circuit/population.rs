@@ -135,8 +135,8 @@ impl Population {
 
     /// Writes a cell's kernel, and returns the channel of each quantity. Equal values share a
     /// channel.
-    pub fn state(&self, scope: &Scope) -> Vec<usize> {
-        scope.couple();
+    pub fn state(&self, scope: &Scope, pitch: usize) -> Vec<usize> {
+        scope.couple(pitch);
         let system = &self.cell.system;
         let course = system.course(scope, &self.programme);
         let progress = system.advance(scope, &course);

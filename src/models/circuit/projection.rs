@@ -2,11 +2,12 @@
 
 use super::observable::Observable;
 use super::population::Population;
-use super::wiring::Wiring;
+use super::wiring::{Ends, Wiring};
 use crate::config::{Dimension, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::models::core::timing::Rounding;
 use crate::models::core::{Formula, Setup};
+use crate::models::drive::Schedule;
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_PROJECTIONS: usize = 256;
@@ -25,9 +26,12 @@ const KEYS: [&str; 10] = [
 ];
 
 pub struct Projection {
+    /// Its position among the projections, which sets its random numbers apart.
+    number: u32,
     pub from: usize,
     pub event: usize,
-    pub targets: Vec<Receiver>,
+    /// In the order of the populations.
+    pub receivers: Vec<Receiver>,
     pub wiring: Wiring,
     /// A formula in the source population's vocabulary.
     weight: Formula,
@@ -55,28 +59,41 @@ impl Projection {
     pub fn read_all(setup: &mut Setup, populations: &mut [Population]) -> Result<Vec<Self>> {
         let listed = |item| Item::list_of_up_to(item, MAX_PROJECTIONS);
         let items = setup.root.get_or("projections", &[][..], listed)?;
-        let read = |item: &Item| Self::read(setup, item.section()?.allow_only(&KEYS)?, populations);
-        items.iter().map(read).collect()
+        let read = |(item, number): (&Item, u32)| {
+            Self::read(
+                setup,
+                item.section()?.allow_only(&KEYS)?,
+                number,
+                populations,
+            )
+        };
+        items.iter().zip(0..).map(read).collect()
     }
 
-    fn read(setup: &mut Setup, table: Section, populations: &mut [Population]) -> Result<Self> {
+    fn read(
+        setup: &mut Setup,
+        table: Section,
+        number: u32,
+        populations: &mut [Population],
+    ) -> Result<Self> {
         let from = Population::find(populations, table.require("from")?)?;
-        let mut targets: Vec<Receiver> = Vec::new();
+        let mut receivers: Vec<Receiver> = Vec::new();
         for item in table.require("to")?.one_or_list()? {
             let population = Population::find(populations, item)?;
-            if targets
+            if receivers
                 .iter()
                 .any(|earlier| earlier.population == population)
             {
                 return Err(item.error("names a population twice", "remove one of the two"));
             }
             let (state, cell) = (table.require("target")?, &mut populations[population]);
-            targets.push(Receiver {
+            receivers.push(Receiver {
                 population,
                 inbox: cell.cell.system.inbox_for(state, &cell.name)?,
                 state: state.text()?.to_owned(),
             });
         }
+        receivers.sort_by_key(|receiver| receiver.population);
         let system = &mut populations[from].cell.system;
         let shortest = Range::Between(system.clock.dt * (1.0 - 1e-12), f64::MAX);
         let delay = |item: &Item| -> Result<_> {
@@ -92,25 +109,26 @@ impl Projection {
             wiring: Wiring::read(setup, table, system.vocabulary.bare)?,
             event: find_event(table, &populations[from])?,
             quantity: 0,
+            number,
             from,
-            targets,
+            receivers,
         })
     }
 
     /// Checks the projection's units, and has the source record what it sends. The units of the
     /// populations must have been checked.
     pub fn check(&mut self, setup: &mut Setup, populations: &mut [Population]) -> Result<()> {
-        let wanted = |target: &Receiver| {
-            let population = &populations[target.population];
+        let wanted = |receiver: &Receiver| {
+            let population = &populations[receiver.population];
             let dimension = population
                 .cell
                 .system
                 .vocabulary
-                .dimension_of(&target.state);
-            let subject = format!("a weight for `{}`", population.qualified(&target.state));
+                .dimension_of(&receiver.state);
+            let subject = format!("a weight for `{}`", population.qualified(&receiver.state));
             (dimension.unwrap_or(Dimension::NONE), subject)
         };
-        let wanted: Vec<(Dimension, String)> = self.targets.iter().map(wanted).collect();
+        let wanted: Vec<(Dimension, String)> = self.receivers.iter().map(wanted).collect();
         let source = &mut populations[self.from];
         let vocabulary = &mut source.cell.system.vocabulary;
         for (dimension, subject) in &wanted {
@@ -154,8 +172,30 @@ impl Projection {
         }
     }
 
-    pub fn delay_slot(&self) -> Option<Slot> {
-        self.delay.as_ref().map(|&(slot, _)| slot)
+    /// In steps.
+    pub fn delay(&self, schedule: &Schedule, instance: Instance) -> usize {
+        let steps = |&(slot, _): &(Slot, String)| schedule.clock.round(instance.value(slot));
+        // A spike that would arrive after the end never matters, and a longer delay takes memory.
+        (self.delay.as_ref().map_or(1, steps)).min(schedule.steps(instance) + 1)
+    }
+
+    pub fn ends<'a>(
+        &self,
+        receiver: &Receiver,
+        instance: Instance<'a>,
+        populations: &[Population],
+    ) -> Ends<'a> {
+        /// Sets the wiring's random numbers apart from those of the cells.
+        const OWN_DRAWS: u32 = 1 << 29;
+
+        let stream = instance.stream.child(OWN_DRAWS).child(self.number);
+        Ends {
+            instance,
+            stream: stream.child(receiver.population as u32),
+            sources: populations[self.from].cells(instance),
+            targets: populations[receiver.population].cells(instance),
+            first_target: 0,
+        }
     }
 }
 

@@ -5,29 +5,23 @@ use std::sync::Arc;
 use super::description::Circuit;
 use super::population::Population;
 use super::recorder::{CircuitRecord, Recorder};
-use super::shelf::Shelf;
-use super::size::ends_of_all;
+use super::routes::Router;
 use super::wiring::Failure;
-use crate::backend::{Halt, Watch};
-use crate::engine::coupled::{self, Ending, Ensemble, Port, Route, Synapses};
+use crate::backend::Halt;
+use crate::engine::coupled::{self, Ending, Ensemble, Route};
 use crate::engine::{Outcome, SharedTable, Target};
 use crate::models::core::{
     Cohort, Compiled, Demands, Kernels, Results, Simulation, Status, StepCheck, Work,
     evaluate_alone,
 };
-use crate::sweep::{Batch, Instance};
-
-/// The wirings of up to this many repeats are cached for the next point of the grid, as far as they
-/// fit in `SHELF_BYTES`.
-const MOST_SHELVED: f64 = 256.0;
-const SHELF_BYTES: f64 = (512 << 20) as f64;
+use crate::sweep::Batch;
 
 pub struct CircuitRunner {
     circuit: Circuit,
-    /// For each target of each projection: its synapses, and their factors.
-    shelves: Vec<(Shelf<Synapses>, Shelf<Vec<f32>>)>,
-    /// The cells' kernels, keyed by population. Each comes with the channels of its quantities.
-    cell_kernels: Kernels<usize, Vec<usize>>,
+    router: Router,
+    /// The cells' kernels, keyed by population and pitch. Each comes with the channels of its
+    /// quantities.
+    cell_kernels: Kernels<[usize; 2], Vec<usize>>,
     observer_kernels: Kernels<()>,
 }
 
@@ -43,77 +37,22 @@ struct Wired {
 
 impl CircuitRunner {
     pub fn new(circuit: Circuit) -> Self {
-        let room = (SHELF_BYTES / circuit.size.wiring_bytes).clamp(1.0, MOST_SHELVED) as usize;
-        let targets = circuit
-            .projections
-            .iter()
-            .flat_map(|projection| &projection.targets);
         Self {
-            shelves: targets
-                .map(|_| (Shelf::new(room), Shelf::new(room)))
-                .collect(),
+            router: Router::new(&circuit),
             circuit,
             cell_kernels: Kernels::default(),
             observer_kernels: Kernels::default(),
         }
     }
 
-    fn routes(
-        &self,
-        instance: Instance,
-        kernels: &[CellKernel],
-        watch: &Watch,
-    ) -> Result<Vec<Route>, Failure> {
-        let targets = self
-            .circuit
-            .projections
-            .iter()
-            .flat_map(|projection| &projection.targets);
-        let wired = ends_of_all(
-            instance,
-            &self.circuit.populations,
-            &self.circuit.projections,
-        );
-        let (mut routes, clock) = (Vec::new(), self.circuit.schedule.clock);
-        for (((projection, ends), target), shelves) in wired.zip(targets).zip(&self.shelves) {
-            let (wiring, from) = (&projection.wiring, projection.from);
-            let synapses = shelves
-                .0
-                .get(wiring.key(ends, false), || wiring.synapses(ends, watch))?;
-            let factors = || {
-                shelves.1.get(wiring.key(ends, true), || {
-                    wiring.factors(ends, &synapses, watch)
-                })
-            };
-            let factors = wiring.has_factors().then(factors).transpose()?;
-            let largest = |factors: &Arc<Vec<f32>>| {
-                factors
-                    .iter()
-                    .fold(0.0, |most, factor| factor.abs().max(most))
-            };
-            let weight = projection.weight(&self.circuit.populations[from], instance);
-            let delay = projection
-                .delay_slot()
-                .map_or(1, |slot| clock.round(instance.value(slot)));
-            routes.push(Route {
-                channel: Port {
-                    task: from,
-                    number: kernels[from].handles[projection.quantity],
-                },
-                inbox: Port {
-                    task: target.population,
-                    number: target.inbox,
-                },
-                // A spike that would arrive after the end never matters, so cap the delay to save
-                // memory.
-                delay: delay.min(self.circuit.schedule.steps(instance) + 1),
-                weight: weight.fixed,
-                typical: weight.typical * factors.as_ref().map_or(1.0, largest) as f64,
-                synapses,
-                factors,
-            });
-        }
-        Ok(routes)
+    /// The kernel of each population, for ensembles with this `pitch`.
+    fn kernels(&self, work: &Work, pitch: usize) -> Vec<CellKernel> {
+        let kernel = |(number, population): (usize, &Population)| {
+            let state = |scope: &_| population.state(scope, pitch);
+            (self.cell_kernels).get([number, pitch], work.target(), work.batch, 1, state)
+        };
+        let populations = self.circuit.populations.iter();
+        populations.enumerate().map(kernel).collect()
     }
 
     /// Draws an instance's synapses and prepares its cohorts. `None` if the instance has failed.
@@ -124,7 +63,9 @@ impl CircuitRunner {
         kernels: &[CellKernel],
     ) -> Result<Option<Wired>, Halt> {
         let (batch, instance) = (work.batch, work.batch.instance(position));
-        let routes = match self.routes(instance, kernels, work.watch) {
+        let (circuit, channels) = (&self.circuit, channels_of(kernels));
+        let routes = (self.router).routes(circuit, instance, &channels, work.target(), work.watch);
+        let routes = match routes {
             Ok(routes) => routes,
             Err(Failure::Batch(halt)) => return Err(halt),
             Err(Failure::Instance(status)) => {
@@ -155,12 +96,10 @@ impl CircuitRunner {
         }))
     }
 
-    fn run_together(
-        &self,
-        work: &mut Work,
-        positions: &[usize],
-        kernels: &[CellKernel],
-    ) -> Result<(), Halt> {
+    fn run_together(&self, work: &mut Work, positions: &[usize]) -> Result<(), Halt> {
+        let cells = |one: &Population| one.cells(work.batch.instance(positions[0]));
+        let pitch = coupled::pitch(work.target(), self.circuit.populations.iter().map(cells));
+        let kernels = &self.kernels(work, pitch);
         let (mut all, mut routes) = (Vec::new(), Vec::new());
         for &position in positions {
             if let Some(mut wired) = self.wire(work, position, kernels)? {
@@ -180,8 +119,7 @@ impl CircuitRunner {
                 .collect(),
             routes,
         });
-        let channels: Vec<&[usize]> = kernels.iter().map(|kernel| &kernel.handles[..]).collect();
-        let taps = self.circuit.probes.taps(&channels);
+        let taps = self.circuit.probes.taps(&channels_of(kernels));
         let mut recorder = Recorder {
             circuit: &self.circuit,
             taps: &taps,
@@ -253,20 +191,14 @@ impl CircuitRunner {
     }
 }
 
+/// The channel of each population's quantities.
+fn channels_of(kernels: &[CellKernel]) -> Vec<&[usize]> {
+    kernels.iter().map(|kernel| &kernel.handles[..]).collect()
+}
+
 impl Simulation for CircuitRunner {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
-        let (target, batch) = (work.target(), work.batch);
-        let kernel = |(number, population): (usize, &Population)| {
-            self.cell_kernels
-                .get(number, target, batch, 1, |scope| population.state(scope))
-        };
-        let kernels: Vec<CellKernel> = self
-            .circuit
-            .populations
-            .iter()
-            .enumerate()
-            .map(kernel)
-            .collect();
+        let target = work.target();
         // On a GPU, instances of similar length run together. A core runs one at a time, to save
         // memory.
         let groups =
@@ -281,7 +213,7 @@ impl Simulation for CircuitRunner {
             );
         groups
             .values()
-            .try_for_each(|positions| self.run_together(work, positions, &kernels))
+            .try_for_each(|positions| self.run_together(work, positions))
     }
 
     fn demands(&self) -> Demands {

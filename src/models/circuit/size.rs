@@ -124,28 +124,15 @@ impl CircuitSize {
     }
 }
 
-/// Each projection with each of its targets, in order.
-pub fn ends_of_all<'a>(
+/// Each projection with each of its receivers.
+fn ends_of_all<'a>(
     instance: Instance<'a>,
     populations: &'a [Population],
     projections: &'a [Projection],
 ) -> impl Iterator<Item = (&'a Projection, Ends<'a>)> {
-    /// Sets the wiring's random numbers apart from those of the cells.
-    const OWN_DRAWS: u32 = 1 << 29;
-
-    projections
-        .iter()
-        .zip(0..)
-        .flat_map(move |(projection, number)| {
-            let stream = instance.stream.child(OWN_DRAWS).child(number);
-            projection.targets.iter().map(move |target| {
-                let ends = Ends {
-                    instance,
-                    stream: stream.child(target.population as u32),
-                    sources: populations[projection.from].cells(instance),
-                    targets: populations[target.population].cells(instance),
-                };
-                (projection, ends)
-            })
-        })
+    projections.iter().flat_map(move |projection| {
+        let ends = move |receiver| projection.ends(receiver, instance, populations);
+        let receivers = projection.receivers.iter();
+        receivers.map(move |receiver| (projection, ends(receiver)))
+    })
 }

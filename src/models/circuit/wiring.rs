@@ -36,6 +36,8 @@ pub struct Ends<'a> {
     pub stream: Stream,
     pub sources: usize,
     pub targets: usize,
+    /// The number that the route gives to the first target.
+    pub first_target: usize,
 }
 
 /// Why the synapses could not be drawn.
@@ -54,6 +56,11 @@ impl Ends<'_> {
     /// Separate random streams for the rule, the condition and the factor.
     fn streams(&self) -> [Stream; 3] {
         [0, 1, 2].map(|purpose| self.stream.child(purpose))
+    }
+
+    /// The number that follows the last target's in the route.
+    fn reach(&self) -> usize {
+        self.first_target + self.targets
     }
 
     pub fn pairs(&self) -> f64 {
@@ -134,18 +141,16 @@ impl Wiring {
         slots
     }
 
-    pub fn key(&self, ends: Ends, factors: bool) -> ShelfKey {
-        let stream = if self.is_random() {
-            ends.stream.0
-        } else {
-            [0; 2]
-        };
-        let values = self
-            .slots(factors)
-            .into_iter()
-            .map(|slot| ends.instance.value(slot).to_bits());
-        let sizes = [ends.sources, ends.targets].map(|size| size as u64);
-        values.chain(sizes).chain(stream.map(u64::from)).collect()
+    pub fn key(&self, all: &[Ends], factors: bool) -> ShelfKey {
+        let value = |slot| all[0].instance.value(slot).to_bits();
+        let mut key: ShelfKey = self.slots(factors).into_iter().map(value).collect();
+        for ends in all {
+            key.extend([ends.sources, ends.targets, ends.first_target].map(|size| size as u64));
+            if self.is_random() {
+                key.extend(ends.stream.0.map(u64::from));
+            }
+        }
+        key
     }
 
     pub fn in_degree(&self, instance: Instance) -> Option<usize> {
@@ -181,32 +186,33 @@ impl Wiring {
         self.candidates(ends) * sample.len() as f64 / SAMPLE as f64
     }
 
-    pub fn synapses(&self, ends: Ends, watch: &Watch) -> Result<Synapses, Failure> {
-        match self.in_degree(ends.instance) {
-            Some(degree) => self.by_target(ends, degree, watch),
-            None => self.by_source(ends, watch),
+    /// The synapses of one route: from one population to each of `all`, whose targets ascend.
+    pub fn synapses(&self, all: &[Ends], watch: &Watch) -> Result<Synapses, Failure> {
+        match self.in_degree(all[0].instance) {
+            Some(degree) => self.by_target(all, degree, watch),
+            None => self.by_source(all, watch),
         }
     }
 
     /// The value of `factor` for each synapse.
     pub fn factors(
         &self,
-        ends: Ends,
+        all: &[Ends],
         synapses: &Synapses,
         watch: &Watch,
     ) -> Result<Vec<f32>, Failure> {
         let (formula, mut factors) = (self.factor.as_ref().expect("it has factors"), Vec::new());
         reserve(&mut factors, synapses.targets.len())?;
         for (source, own) in synapses.starts.windows(2).enumerate() {
-            let targets = &synapses.targets[own[0] as usize..own[1] as usize];
-            let pair = |number: usize| [source as u32, targets[number]];
-            formula.append(
-                ends.instance,
-                ends.streams()[2],
-                targets.len(),
-                pair,
-                &mut factors,
-            );
+            let mut left = &synapses.targets[own[0] as usize..own[1] as usize];
+            for ends in all {
+                let (first, end) = (ends.first_target as u32, ends.reach() as u32);
+                let targets;
+                (targets, left) = left.split_at(left.partition_point(|&target| target < end));
+                let pair = |number: usize| [source as u32, targets[number] - first];
+                let stream = ends.streams()[2];
+                formula.append(ends.instance, stream, targets.len(), pair, &mut factors);
+            }
             watch.advance(0.0)?;
         }
         match factors.iter().all(|factor| factor.is_finite()) {
@@ -215,28 +221,27 @@ impl Wiring {
         }
     }
 
-    fn by_source(&self, ends: Ends, watch: &Watch) -> Result<Synapses, Failure> {
+    fn by_source(&self, all: &[Ends], watch: &Watch) -> Result<Synapses, Failure> {
         let (mut starts, mut targets, mut row) = (vec![0], Vec::new(), Vec::new());
-        let expected = self.expected(ends);
+        let expected: f64 = all.iter().map(|&ends| self.expected(ends)).sum();
         reserve(&mut targets, (expected + 6.0 * expected.sqrt()) as usize)?;
         let chance = match self.rule {
-            Connectivity::Probability(slot) => ends.instance.value(slot),
+            Connectivity::Probability(slot) => all[0].instance.value(slot),
             _ => 1.0,
         };
-        for source in 0..ends.sources as u32 {
-            row.clear();
-            row.extend(successes(
-                ends.streams()[0].child(source),
-                chance,
-                ends.targets,
-            ));
-            self.keep_allowed(ends, &mut row, |target| [source, target]);
-            // The limit was checked only against an estimate of what `where` lets through.
-            if (targets.len() + row.len()) as f64 > 2.0 * MAX_SYNAPSES {
-                return Err(Failure::Instance(Status::OutOfRange));
+        for source in 0..all[0].sources as u32 {
+            for &ends in all {
+                let stream = ends.streams()[0].child(source);
+                row.clear();
+                row.extend(successes(stream, chance, ends.targets));
+                self.keep_allowed(ends, &mut row, |target| [source, target]);
+                // The limit was checked only against an estimate of what `where` lets through.
+                if (targets.len() + row.len()) as f64 > 2.0 * MAX_SYNAPSES {
+                    return Err(Failure::Instance(Status::OutOfRange));
+                }
+                reserve(&mut targets, row.len())?;
+                targets.extend(row.iter().map(|target| target + ends.first_target as u32));
             }
-            reserve(&mut targets, row.len())?;
-            targets.extend(&row);
             starts.push(targets.len() as u32);
             watch.advance(0.0)?;
         }
@@ -245,19 +250,24 @@ impl Wiring {
 
     /// Draws `degree` sources for each target. It draws everything twice, first to count and then
     /// to fill in, which halves the memory.
-    fn by_target(&self, ends: Ends, degree: usize, watch: &Watch) -> Result<Synapses, Failure> {
-        let mut starts = vec![0; ends.sources + 1];
-        self.draw_sources(ends, degree, watch, |source, _| {
-            starts[source as usize + 1] += 1
-        })?;
-        (0..ends.sources).for_each(|source| starts[source + 1] += starts[source]);
+    fn by_target(&self, all: &[Ends], degree: usize, watch: &Watch) -> Result<Synapses, Failure> {
+        let sources = all[0].sources;
+        let mut starts = vec![0; sources + 1];
+        for &ends in all {
+            self.draw_sources(ends, degree, watch, |source, _| {
+                starts[source as usize + 1] += 1
+            })?;
+        }
+        (0..sources).for_each(|source| starts[source + 1] += starts[source]);
         let (mut next, mut targets) = (starts.clone(), Vec::new());
-        reserve(&mut targets, degree * ends.targets)?;
-        targets.resize(degree * ends.targets, 0);
-        self.draw_sources(ends, degree, watch, |source, target| {
-            targets[next[source as usize] as usize] = target;
-            next[source as usize] += 1;
-        })?;
+        reserve(&mut targets, starts[sources] as usize)?;
+        targets.resize(starts[sources] as usize, 0);
+        for &ends in all {
+            self.draw_sources(ends, degree, watch, |source, target| {
+                targets[next[source as usize] as usize] = target + ends.first_target as u32;
+                next[source as usize] += 1;
+            })?;
+        }
         Ok(Synapses { starts, targets })
     }
 

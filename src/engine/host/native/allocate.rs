@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::executable::{Function, Reach, SLOT_BYTES};
+use super::executable::{Base, Function, Reach, SLOT_BYTES};
 use super::unroll::{Move, PassShape, UnrolledPass, VectorHome};
 use crate::engine::host::block::{CodeBlock, Row, Strides};
 use crate::engine::language::op::Op;
@@ -12,16 +12,6 @@ use crate::engine::language::op::Op;
 const LEAST_USES: usize = 3;
 const WORD_BYTES: usize = size_of::<f32>();
 const ROW_BYTES: usize = size_of::<Row<f32>>();
-
-/// The pointers that code holds in registers, in the order of [`Call`](super::executable::Call).
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Base {
-    Frame,
-    Fed,
-    Samples,
-    Spills,
-    Constants,
-}
 
 /// A number of bytes past a base.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

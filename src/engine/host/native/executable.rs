@@ -1,5 +1,7 @@
 //! Makes machine code executable, and calls it. No other part of native code is unsafe.
 
+use std::marker::PhantomData;
+
 use memmap2::{Mmap, MmapMut};
 
 use super::unroll::PassShape;
@@ -37,10 +39,20 @@ pub struct Reach {
     pub spills: usize,
 }
 
+/// The pointers that code holds in registers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Base {
+    Frame,
+    Fed,
+    Samples,
+    Spills,
+    Constants,
+}
+
 /// The one argument of a function.
 #[repr(C)]
 pub struct Call {
-    /// The pointers, in the order of [`Base`](super::allocate::Base).
+    /// The pointers, in the order of [`Base`].
     bases: [*const u8; 5],
     passes: usize,
     rounds: usize,
@@ -74,13 +86,13 @@ impl Executable {
         })
     }
 
-    /// Prepares calls that take so many `lanes` through `steps`, which must make whole rounds.
-    /// `function` must be one of this code's own.
+    /// Prepares calls that take a group through `steps`, which must make whole rounds. `function`
+    /// must be one of this code's own.
     #[inline]
     pub fn prepare<'a, F: Float>(
         &'a self,
         function: &Function,
-        [lanes, steps]: [usize; 2],
+        steps: usize,
         fed: &'a [F],
         spills: &'a mut Vec<Row<F>>,
     ) -> PreparedCall<'a, F> {
@@ -90,12 +102,12 @@ impl Executable {
             shape,
             ..
         } = function;
-        let (rounds, passes) = (steps / shape.steps, lanes.div_ceil(function.lanes));
+        let rounds = shape.rounds_in(steps);
         assert!(rounds > 0 && rounds * shape.steps == steps);
         let before_last_round = steps - shape.steps;
         assert!(
             size_of::<F>() == size_of::<f32>()
-                && (1..=LANES).contains(&(passes * function.lanes))
+                && (function.lanes.is_power_of_two() && function.lanes <= LANES)
                 && before_last_round * strides.fed + reach.fed <= fed.len()
         );
         let spill_rows = (reach.spills * SLOT_BYTES).div_ceil(size_of::<Row<F>>());
@@ -104,25 +116,33 @@ impl Executable {
         }
         PreparedCall {
             code: &self.memory[function.start..],
-            constants: &self.memory[self.constants..],
-            fed,
-            spills,
-            passes,
-            rounds,
+            call: Call {
+                bases: [
+                    std::ptr::null(),
+                    fed.as_ptr().cast(),
+                    std::ptr::null(),
+                    spills.as_mut_ptr().cast(),
+                    self.memory[self.constants..].as_ptr(),
+                ],
+                passes: 0,
+                rounds,
+            },
+            borrowed: PhantomData,
+            lanes_log2: function.lanes.ilog2(),
             rows: reach.rows,
             samples: before_last_round * strides.samples + reach.samples,
         }
     }
 }
 
-/// A call that lacks only the memory of a group, and so serves many groups.
+/// A call that lacks only a group, and so serves many.
 pub struct PreparedCall<'a, F> {
     code: &'a [u8],
-    constants: &'a [u8],
-    fed: &'a [F],
-    spills: &'a mut [Row<F>],
-    passes: usize,
-    rounds: usize,
+    call: Call,
+    /// The fed values and the spills, to which `call` points.
+    borrowed: PhantomData<&'a mut [F]>,
+    /// The binary logarithm of the lanes that one pass covers.
+    lanes_log2: u32,
     /// The rows of a frame, and of samples, that the call touches.
     rows: usize,
     samples: usize,
@@ -130,25 +150,18 @@ pub struct PreparedCall<'a, F> {
 
 impl<F> PreparedCall<'_, F> {
     #[inline]
-    pub fn run(&mut self, frame: &mut [Row<F>], samples: &mut [Row<F>]) {
+    pub fn run(&mut self, frame: &mut [Row<F>], samples: &mut [Row<F>], lanes: usize) {
         assert!(self.rows <= frame.len() && self.samples <= samples.len());
-        let call = Call {
-            bases: [
-                frame.as_mut_ptr().cast(),
-                self.fed.as_ptr().cast(),
-                samples.as_mut_ptr().cast(),
-                self.spills.as_mut_ptr().cast(),
-                self.constants.as_ptr(),
-            ],
-            passes: self.passes,
-            rounds: self.rounds,
-        };
+        assert!((1..=LANES).contains(&lanes));
+        self.call.bases[Base::Frame as usize] = frame.as_mut_ptr().cast();
+        self.call.bases[Base::Samples as usize] = samples.as_mut_ptr().cast();
+        self.call.passes = ((lanes - 1) >> self.lanes_log2) + 1;
         // SAFETY: the code is for instructions that the processor has, and keeps to the calling
         // convention. It touches no memory beyond its reach and the lanes of its passes, which have
         // been checked here and when the call was prepared.
         unsafe {
             let entry: EntryPoint = std::mem::transmute(self.code.as_ptr());
-            entry(&call);
+            entry(&self.call);
         }
     }
 }

@@ -23,7 +23,7 @@ use self::allocate::{Assembler, assemble};
 pub use self::executable::PreparedCall;
 use self::executable::{Executable, Function};
 use self::unroll::PassShape;
-use super::block::{CodeBlock, LANES, Row, Strides, Workspace};
+use super::block::{CodeBlock, Destination, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
@@ -59,7 +59,8 @@ pub struct Assembly {
 
 impl Native {
     /// `repeated` is the block that is run for many steps in a row. Gives `None` if there is no
-    /// emitter for the processor, or the system refuses executable memory.
+    /// emitter for the processor, an instruction cannot reach a sample, or the system refuses
+    /// executable memory.
     pub fn compile(
         level: Level,
         blocks: &[CodeBlock],
@@ -72,6 +73,9 @@ impl Native {
         let (mut owners, mut wanted) = (Vec::new(), Vec::new());
         for (number, block) in blocks.iter().enumerate() {
             for shape in shapes(block, repeated == Some(number)) {
+                if !is_within_reach(block, shape, strides) {
+                    return None;
+                }
                 owners.push(number);
                 wanted.push((block, shape));
             }
@@ -98,17 +102,17 @@ impl Native {
         let mut done = 0;
         while done < steps {
             let function = self.best(block, workspace.lanes, steps - done);
-            let taken = (steps - done) / function.shape.steps * function.shape.steps;
+            let taken = function.shape.rounds_in(steps - done) * function.shape.steps;
             let fed = &workspace.fed[done * function.strides.fed..];
             let samples = &mut workspace.samples[done * function.strides.samples..];
-            let mut call =
-                (self.executable).prepare(function, [workspace.lanes, taken], fed, spills);
-            call.run(workspace.frame, samples);
+            let mut call = self.executable.prepare(function, taken, fed, spills);
+            call.run(workspace.frame, samples, workspace.lanes);
             done += taken;
         }
     }
 
-    /// A call that takes a whole group through `steps` of a block, if one call can.
+    /// A call that takes a group through `steps` of a block, if one call can.
+    #[inline]
     pub fn prepare<'a, F: Float>(
         &'a self,
         block: usize,
@@ -116,11 +120,11 @@ impl Native {
         fed: &'a [F],
         spills: &'a mut Vec<Row<F>>,
     ) -> Option<PreparedCall<'a, F>> {
-        let fits = |function: &&Function| {
-            function.shape.vectors > 1 && steps.is_multiple_of(function.shape.steps)
+        let fits = |Function { shape, .. }: &&Function| {
+            shape.vectors > 1 && shape.rounds_in(steps) * shape.steps == steps
         };
         let function = self.functions[block].iter().find(fits)?;
-        Some((self.executable).prepare(function, [LANES, steps], fed, spills))
+        Some(self.executable.prepare(function, steps, fed, spills))
     }
 
     fn best(&self, block: usize, lanes: usize, steps: usize) -> &Function {
@@ -154,6 +158,16 @@ fn shapes(block: &CodeBlock, is_repeated: bool) -> Vec<PassShape> {
     shapes.push(shape(vectors, 1));
     shapes.dedup();
     shapes
+}
+
+/// Whether the distance to each sample of a pass fits the 31 bits that an instruction has for it.
+fn is_within_reach(block: &CodeBlock, shape: PassShape, strides: Strides) -> bool {
+    const MOST_ROWS: usize = i32::MAX as usize / size_of::<Row<f32>>();
+
+    (block.stores.iter()).all(|&(destination, _)| match destination {
+        Destination::Sample(row) => row + shape.steps * strides.samples < MOST_ROWS,
+        Destination::Row(_) => true,
+    })
 }
 
 #[cfg(target_arch = "x86_64")]

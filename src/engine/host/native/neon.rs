@@ -1,8 +1,8 @@
 //! Emits NEON code for 64-bit ARM. Each instruction is one word: an opcode with the numbers of its
 //! registers or-ed in.
 
-use super::allocate::{Advance, Assembler, Base, Displacement, MachineOperand};
-use super::executable::Call;
+use super::allocate::{Advance, Assembler, Displacement, MachineOperand};
+use super::executable::{Base, Call};
 use crate::engine::language::op::Op;
 
 const CALL: u32 = 0;

@@ -15,7 +15,15 @@ const OTHER_BITS: VectorHome = VectorHome::Constant(!(1 << 31));
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PassShape {
     pub vectors: usize,
+    /// A power of two.
     pub steps: usize,
+}
+
+impl PassShape {
+    /// The whole rounds in so many `steps`. A division would take as long as a short call.
+    pub fn rounds_in(self, steps: usize) -> usize {
+        steps >> self.steps.ilog2()
+    }
 }
 
 /// Memory that holds one vector.

@@ -3,8 +3,8 @@
 
 use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, Register};
 
-use super::allocate::{Advance, Assembler, Base, Displacement, MachineOperand};
-use super::executable::Call;
+use super::allocate::{Advance, Assembler, Displacement, MachineOperand};
+use super::executable::{Base, Call};
 use crate::engine::language::op::Op;
 
 const CALL: Register = Register::RDI;

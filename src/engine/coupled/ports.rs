@@ -1,0 +1,89 @@
+//! The memory of an ensemble's channels and inboxes on a core.
+//!
+//! The lanes of all tasks are numbered through, and each task starts a new group. For each port and
+//! each step of the window there is one *line* with all those lanes. So a synapse's target is a
+//! position in a line, and one route can reach several tasks.
+
+use super::Port;
+use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
+use crate::engine::kernel::{Target, Task};
+use crate::engine::language::op::Float;
+
+/// For tasks with so many `instances`: the number of each one's first lane, and then the count of
+/// all lanes.
+pub fn first_lanes(instances: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut firsts = vec![0];
+    for instances in instances {
+        firsts.push(firsts[firsts.len() - 1] + instances.next_multiple_of(LANES));
+    }
+    firsts
+}
+
+/// The rows from one line to the next, for an ensemble whose tasks have so many `instances`. Kernels
+/// are compiled for it, so it takes few values.
+pub fn pitch(target: Target, instances: impl Iterator<Item = usize>) -> usize {
+    /// Lines that lie a power of two apart would crowd into the same parts of the cache.
+    const SKEW: usize = 2;
+
+    let groups: usize = instances.map(|count| count.div_ceil(LANES)).sum();
+    match target {
+        Target::Gpu => 0,
+        _ => groups.next_power_of_two() + SKEW,
+    }
+}
+
+pub struct Ports<'a, F> {
+    tasks: &'a [Task<'a>],
+    /// Plain numbers come from the system already zeroed, so lanes that a port lacks take no memory.
+    memory: Vec<F>,
+    first_lanes: Vec<usize>,
+    pitch: usize,
+}
+
+impl<'a, F: Float> Ports<'a, F> {
+    pub fn new(tasks: &'a [Task<'a>]) -> Self {
+        let count = |task: &Task| task.kernel.inboxes + task.kernel.channels();
+        let lines = tasks.iter().map(count).fold(1, usize::max) * LONGEST_WINDOW;
+        let pitch = tasks[0].kernel.machine().strides.samples;
+        Self {
+            tasks,
+            // One more row leaves room for aligning them.
+            memory: bytemuck::zeroed_vec((lines * pitch + 1) * LANES),
+            first_lanes: first_lanes(tasks.iter().map(|task| task.inputs.instances)),
+            pitch,
+        }
+    }
+
+    /// All that a task's kernel reads and writes, from its first group's first row on.
+    pub fn of_task(&mut self, task: usize) -> &mut [Row<F>] {
+        self.line(task, 0, 0)
+    }
+
+    /// An inbox at this `offset` in the window, from its task's first lane on.
+    pub fn inbox(&mut self, Port { task, number }: Port, offset: usize) -> &mut [F] {
+        bytemuck::cast_slice_mut(self.line(task, number, offset))
+    }
+
+    /// What each group has recorded in a channel at this `offset` in the window. Spare lanes hold 0.
+    #[inline(always)]
+    pub fn channel(&mut self, Port { task, number }: Port, offset: usize) -> &[Row<F>] {
+        let Task { kernel, inputs, .. } = self.tasks[task];
+        let line = self.line(task, kernel.inboxes + number, offset);
+        let rows = &mut line[..inputs.instances.div_ceil(LANES)];
+        bytemuck::cast_slice_mut(rows)[inputs.instances..].fill(F::default());
+        rows
+    }
+
+    /// What one `instance` has recorded there.
+    pub fn recorded(&mut self, Port { task, number }: Port, offset: usize, instance: usize) -> F {
+        let line = self.line(task, self.tasks[task].kernel.inboxes + number, offset);
+        line[instance / LANES].0[instance % LANES]
+    }
+
+    #[inline(always)]
+    fn line(&mut self, task: usize, port: usize, offset: usize) -> &mut [Row<F>] {
+        let (_, rows, _) = bytemuck::pod_align_to_mut(&mut self.memory);
+        let line = port * LONGEST_WINDOW + offset;
+        &mut rows[line * self.pitch + self.first_lanes[task] / LANES..]
+    }
+}
