@@ -86,6 +86,9 @@ where
                 return Ok(Ending::Stopped);
             }
         }
+        for member in &members {
+            member.empty_inboxes(&now, &mut ports);
+        }
         if now.end / SPAN > first / SPAN {
             watch.advance(SPAN as f64 / steps as f64)?;
         }
@@ -103,7 +106,7 @@ fn deliver<F: Float>(
 ) {
     let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
     for step in steps.start.max(route.delay)..steps.end {
-        let inboxes = ports.inbox(route.inbox, step - steps.start);
+        let inboxes = ports.line(route.inbox, step - steps.start);
         for &(source, value) in arriving(route, step, members) {
             let (amount, own) = (value * weight, synapses.of(source as usize));
             let mut add = |place: usize, amount| inboxes[place] = inboxes[place] + amount;
@@ -190,7 +193,7 @@ fn read_taps<F: Float>(
     }
     for (value, tap) in values.iter_mut().zip(taps) {
         if let Tap::One(channel, instance) = *tap {
-            *value = ports.recorded(channel, offset, instance).into();
+            *value = ports.line(channel, offset)[instance].into();
         }
     }
 }
@@ -256,12 +259,29 @@ where
     fn collect(&mut self, simd: impl Simd, steps: &Range<usize>, ports: &mut Ports<F>) {
         for (offset, step) in steps.clone().enumerate() {
             for sum in &mut self.sums {
-                for row in ports.channel(sum.channel, offset) {
+                for row in ports.recorded(sum.channel, offset) {
                     add_lanes(&mut sum.rows[offset], row);
                 }
             }
             for outbox in &mut self.outboxes {
-                outbox.post(simd, step, ports.channel(outbox.channel, offset));
+                outbox.post(simd, step, ports.recorded(outbox.channel, offset));
+            }
+        }
+    }
+
+    /// Clears what the channels have left in the lines that they share with inboxes.
+    fn empty_inboxes(&self, steps: &Range<usize>, ports: &mut Ports<F>) {
+        let (task, kernel) = (self.number, self.task.kernel);
+        for port in (0..kernel.inboxes.min(kernel.channels())).map(|number| Port { task, number }) {
+            let outbox = self.outboxes.iter().find(|one| one.channel == port);
+            for (offset, step) in steps.clone().enumerate() {
+                let line = &mut ports.line(port, offset)[..self.task.inputs.instances];
+                match outbox.map(|outbox| outbox.sent_at(step)) {
+                    Some(sent) => {
+                        (sent.iter()).for_each(|&(lane, _)| line[lane as usize] = F::default())
+                    }
+                    None => line.fill(F::default()),
+                }
             }
         }
     }

@@ -3,6 +3,9 @@
 //! The lanes of all tasks are numbered through, and each task starts a new group. For each port and
 //! each step of the window there is one *line* with all those lanes. So a synapse's target is a
 //! position in a line, and one route can reach several tasks.
+//!
+//! An inbox and the channel with the same number share their line, which saves a trip through the
+//! cache: a kernel overwrites what has arrived with what it records.
 
 use super::Port;
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
@@ -42,7 +45,7 @@ pub struct Ports<'a, F> {
 
 impl<'a, F: Float> Ports<'a, F> {
     pub fn new(tasks: &'a [Task<'a>]) -> Self {
-        let count = |task: &Task| task.kernel.inboxes + task.kernel.channels();
+        let count = |task: &Task| task.kernel.inboxes.max(task.kernel.channels());
         let lines = tasks.iter().map(count).fold(1, usize::max) * LONGEST_WINDOW;
         let pitch = tasks[0].kernel.machine().strides.samples;
         Self {
@@ -56,34 +59,27 @@ impl<'a, F: Float> Ports<'a, F> {
 
     /// All that a task's kernel reads and writes, from its first group's first row on.
     pub fn of_task(&mut self, task: usize) -> &mut [Row<F>] {
-        self.line(task, 0, 0)
+        self.rows(Port { task, number: 0 }, 0)
     }
 
-    /// An inbox at this `offset` in the window, from its task's first lane on.
-    pub fn inbox(&mut self, Port { task, number }: Port, offset: usize) -> &mut [F] {
-        bytemuck::cast_slice_mut(self.line(task, number, offset))
+    /// The line of a port at this `offset` in the window, from its task's first lane on.
+    pub fn line(&mut self, port: Port, offset: usize) -> &mut [F] {
+        bytemuck::cast_slice_mut(self.rows(port, offset))
     }
 
     /// What each group has recorded in a channel at this `offset` in the window. Spare lanes hold 0.
     #[inline(always)]
-    pub fn channel(&mut self, Port { task, number }: Port, offset: usize) -> &[Row<F>] {
-        let Task { kernel, inputs, .. } = self.tasks[task];
-        let line = self.line(task, kernel.inboxes + number, offset);
-        let rows = &mut line[..inputs.instances.div_ceil(LANES)];
-        bytemuck::cast_slice_mut(rows)[inputs.instances..].fill(F::default());
+    pub fn recorded(&mut self, channel: Port, offset: usize) -> &mut [Row<F>] {
+        let instances = self.tasks[channel.task].inputs.instances;
+        let rows = &mut self.rows(channel, offset)[..instances.div_ceil(LANES)];
+        bytemuck::cast_slice_mut(rows)[instances..].fill(F::default());
         rows
     }
 
-    /// What one `instance` has recorded there.
-    pub fn recorded(&mut self, Port { task, number }: Port, offset: usize, instance: usize) -> F {
-        let line = self.line(task, self.tasks[task].kernel.inboxes + number, offset);
-        line[instance / LANES].0[instance % LANES]
-    }
-
     #[inline(always)]
-    fn line(&mut self, task: usize, port: usize, offset: usize) -> &mut [Row<F>] {
+    fn rows(&mut self, Port { task, number }: Port, offset: usize) -> &mut [Row<F>] {
         let (_, rows, _) = bytemuck::pod_align_to_mut(&mut self.memory);
-        let line = port * LONGEST_WINDOW + offset;
+        let line = number * LONGEST_WINDOW + offset;
         &mut rows[line * self.pitch + self.first_lanes[task] / LANES..]
     }
 }

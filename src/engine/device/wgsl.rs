@@ -297,6 +297,7 @@ fn operation(op: Op, kind: Kind, [a, b, c]: [&str; 3]) -> String {
         Op::Less => format!("{a} < {b}"),
         Op::AtMost => format!("{a} <= {b}"),
         Op::Equal | Op::WordEqual => format!("{a} == {b}"),
+        Op::WordNegative => format!("bitcast<i32>({a}) < 0"),
         Op::Select => format!("select({c}, {b}, {a})"),
         Op::Opaque => from_word(kind, &format!("({} ^ clock.zero)", to_word(kind, a))),
         Op::And => format!("{a} & {b}"),

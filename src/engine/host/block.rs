@@ -31,7 +31,8 @@ pub struct Workspace<'a, F> {
     pub frame: &'a mut [Row<F>],
     /// The fed values, which all lanes share, for the present step and those after it.
     pub fed: &'a [F],
-    /// One row for each inbox and then each channel, for the present step and those after it.
+    /// One row for each channel, for the present step and those after it. Before a step, it holds
+    /// the inbox with the same number.
     pub samples: &'a mut [Row<F>],
     /// The number of lanes in use. Code may compute the others too.
     pub lanes: usize,

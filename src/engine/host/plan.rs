@@ -165,7 +165,7 @@ impl Planner<'_> {
             }
             Statement::Record(channel, value) => {
                 let result = self.result(value);
-                let row = self.port_row(self.scheduled.program.inboxes + channel);
+                let row = self.port_row(channel);
                 let stores = &mut self.open_block().stores;
                 stores.push((Destination::Sample(row), result));
             }
@@ -203,9 +203,12 @@ impl Planner<'_> {
             }
             Node::Read(Memory::Inbox(inbox), _) => {
                 let row = self.port_row(inbox);
-                let empty = self.result(Id::ZERO);
-                let stores = &mut self.open_block().stores;
-                stores.push((Destination::Sample(row), empty));
+                // Where a channel takes the inbox's place, whoever reads that empties it.
+                if inbox >= self.scheduled.program.channels {
+                    let empty = self.result(Id::ZERO);
+                    let stores = &mut self.open_block().stores;
+                    stores.push((Destination::Sample(row), empty));
+                }
                 self.push(Instruction::Received(row))
             }
             Node::Read(memory, operands) => match self.fixed_row(memory, operands[0]) {
@@ -283,7 +286,7 @@ impl Planner<'_> {
         row
     }
 
-    /// The row of an inbox or a channel among the samples. An ensemble keeps each port's steps
+    /// The row among the samples of the inbox and the channel with this number. An ensemble keeps each port's steps
     /// together, and other kernels each step's channels.
     fn port_row(&self, port: usize) -> usize {
         let pitch = self.scheduled.program.pitch;

@@ -128,8 +128,9 @@ impl Builder {
     }
 
     /// Opens a new inbox, and returns the sum that other instances have sent to it for this step.
-    /// Must not be called inside a branch.
+    /// Must not be called inside a branch, or after [`Builder::record`].
     pub fn receive(&self) -> Value<'_> {
+        assert_eq!(self.program.borrow().channels, 0);
         let inbox = self.program.borrow().inboxes;
         self.program.borrow_mut().inboxes += 1;
         self.read(Memory::Inbox(inbox), &[])

@@ -1,11 +1,11 @@
-//! Symbolic differentiation of one value of a graph with respect to another.
+//! Symbolic work on the values of a graph: derivatives, and substitutions.
 
 use std::collections::{HashMap, HashSet};
 use std::f64::consts::{LN_2, TAU};
 
-use super::graph::{Id, Node};
+use super::graph::{Graph, Id, Node};
 use super::op::Op;
-use super::value::{Scalar, Value};
+use super::value::{Flag, Scalar, Value};
 
 /// How a derivative treats a function such as `exp`, and a divisor.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -40,10 +40,13 @@ impl<'g> Value<'g> {
         self.differentiate(of, Curvature::Frozen)
     }
 
-    /// The value with `other` in place of the [marked](Value::marked) value `of`, if it is a straight
-    /// line in `of`.
+    /// The value with `other` in place of `of`, if it is a straight line in `of`. Only a
+    /// [marked](Value::marked) `of` is sure to be found everywhere.
     pub fn linear_at(self, of: Self, other: Self) -> Option<Self> {
         let graph = self.graph;
+        if of.is(other) {
+            return Some(self);
+        }
         let mut moved: HashMap<Id, Id> = HashMap::from([(of.id, other.id)]);
         for id in graph.needed(self.id, &mut HashSet::from([of.id])) {
             let operands = graph.operands(id);
@@ -64,6 +67,25 @@ impl<'g> Value<'g> {
             moved.insert(id, new);
         }
         Some(graph.handle(*moved.get(&self.id).unwrap_or(&self.id)))
+    }
+
+    /// A value that equals this one wherever `flag` does not hold. It leaves out a last choice that
+    /// is then decided.
+    pub fn unless(self, flag: Flag<'g>) -> Self {
+        fn is_among(graph: &Graph, condition: Id, any: Id) -> bool {
+            condition == any
+                || matches!(graph.node(any), Node::Apply(Op::Or, [a, b, _])
+                    if is_among(graph, condition, a) || is_among(graph, condition, b))
+        }
+
+        match self.graph.node(self.id) {
+            Node::Apply(Op::Select, [condition, _, otherwise])
+                if is_among(self.graph, condition, flag.id) =>
+            {
+                self.graph.handle(otherwise)
+            }
+            _ => self,
+        }
     }
 
     fn differentiate(self, by: Self, curves: Curvature) -> Self {

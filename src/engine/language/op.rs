@@ -58,6 +58,8 @@ pub enum Op {
     ShiftRight(u8),
     WordLess,
     WordEqual,
+    /// Whether the word `a` is below 0.
+    WordNegative,
     ToReal,
     /// Rounds towards zero. `a` must fit a word.
     ToWord,
@@ -200,6 +202,7 @@ impl Op {
             Self::ShiftRight(by) => operands.map_words(|a, _| a >> by),
             Self::WordLess => operands.map_words(|a, b| flag((a as i32) < b as i32)),
             Self::WordEqual => operands.map_words(|a, b| flag(a == b)),
+            Self::WordNegative => operands.map_words(|a, _| flag((a as i32) < 0)),
             Self::ToReal => operands.map(|a, _, _| F::nearest((a.word() as i32).into())),
             Self::ToWord => operands.map(|a, _, _| F::from_word(a.into() as i64 as u32)),
         }
@@ -220,7 +223,7 @@ impl Op {
     pub fn kind(self, [a, b, _]: [Kind; 3]) -> Kind {
         use Op::*;
         match self {
-            Less | AtMost | Equal | WordLess | WordEqual => Kind::Flag,
+            Less | AtMost | Equal | WordLess | WordEqual | WordNegative => Kind::Flag,
             ToWord | Bits => Kind::Word,
             ToReal | FromBits => Kind::Real,
             Select => b,

@@ -10,7 +10,7 @@ use super::traces::TraceWriter;
 use crate::engine::coupled::Listener;
 use crate::engine::{Exchange, HostRun, SharedTable};
 use crate::models::core::{Cohort, Results, Status};
-use crate::sweep::{Batch, Instance};
+use crate::sweep::Batch;
 
 /// The number of steps that are buffered before the observer runs through them.
 const BACKLOG: usize = 512;
@@ -28,7 +28,8 @@ pub struct Recorder<'a, 'r> {
 
 /// What is gathered about one instance while it runs.
 pub struct CircuitRecord<'a> {
-    instance: Instance<'a>,
+    /// The size of each population.
+    cells: Vec<usize>,
     /// The cohort that runs the observer's kernel.
     cohort: &'a Cohort,
     observer: HostRun<'a>,
@@ -72,13 +73,12 @@ impl<'a> CircuitRecord<'a> {
     ) -> Self {
         let (summary, position) = (&circuit.summary, cohort.positions[0]);
         let instance = batch.instance(position);
-        let cells = circuit
+        let cells: Vec<usize> = circuit
             .populations
             .iter()
             .map(|one| one.cells(instance))
             .collect();
         Self {
-            instance,
             cohort,
             observer: HostRun::new(cohort.task(table)),
             backlog: Backlog {
@@ -86,7 +86,10 @@ impl<'a> CircuitRecord<'a> {
                 first: 0,
                 series: vec![Vec::new(); summary.signals.len()],
             },
-            tracer: circuit.traces.tracer(position, cohort.steps - 1, cells),
+            tracer: circuit
+                .traces
+                .tracer(position, cohort.steps - 1, cells.clone()),
+            cells,
             rhythms: summary
                 .rhythms
                 .iter()
@@ -112,8 +115,7 @@ impl<'a> CircuitRecord<'a> {
             }
         }
         for (streak, &(population, probe)) in self.streaks.iter_mut().zip(&circuit.watched) {
-            let is_most = 2.0 * heard.get(probe)
-                > circuit.populations[population].cells(self.instance) as f64;
+            let is_most = 2.0 * heard.get(probe) > self.cells[population] as f64;
             *streak = if is_most { *streak + 1 } else { 0 };
             if *streak == RUNAWAY_STEPS {
                 results.fail(self.cohort.positions[0], Status::TooManySpikes);

@@ -325,12 +325,13 @@ impl Wiring {
 /// them.
 fn successes(stream: Stream, chance: f64, trials: usize) -> impl Iterator<Item = u32> {
     // With libm, every machine draws the same.
-    let (per_trial, mut next) = (libm::log1p(-chance), 0.0);
+    let (per_trial, mut next) = (libm::log1p(-chance), 0u64);
     (0..).map_while(move |counter| {
         let uniform = (f64::from(stream.bits(counter)) + 0.5) / 2f64.powi(32);
-        let success = next + (libm::log(uniform) / per_trial).abs().floor();
-        next = success + 1.0;
-        (success < trials as f64).then_some(success as u32)
+        let failures = (libm::log(uniform) / per_trial).abs() as u32;
+        let success = next + u64::from(failures);
+        next = success + 1;
+        (success < trials as u64).then_some(success as u32)
     })
 }
 

@@ -34,19 +34,15 @@ impl<'g> RunningSystem<'_, 'g> {
             .map(|event| self.threshold(event))
             .collect();
         for &state in &self.system.inboxes {
-            self.totals[state].add_if(!self.held(&thresholds)[state], scope.receive());
+            self.totals[state].add_if(!self.held(&thresholds, None)[state], scope.receive());
         }
         let mut firings = Vec::new();
         for ((event, threshold), number) in events.iter().zip(&thresholds).zip(0..) {
             let runs = scope.state(0);
             let run = |condition: Flag<'g>, arrivals: Value<'g>| {
-                self.assign(
-                    event,
-                    condition,
-                    &self.held(&thresholds),
-                    runs.get(),
-                    arrivals,
-                );
+                // An event does not fire in its own refractory period.
+                let is_held = self.held(&thresholds, Some(number as usize));
+                self.assign(event, condition, &is_held, runs.get(), arrivals);
                 runs.set_if(condition, runs.get() + 1);
             };
             let count = match (&event.trigger, threshold) {
@@ -81,7 +77,7 @@ impl<'g> RunningSystem<'_, 'g> {
                 .iter()
                 .map(|threshold| threshold.as_ref().map_or(scope.value(false), rearm))
                 .collect(),
-            is_held: self.held(&thresholds),
+            is_held: self.held(&thresholds, None),
         };
         for period in thresholds.iter().flatten().filter_map(|one| one.refractory) {
             period.since_end.set(period.since_end.get() + 1);
@@ -167,14 +163,21 @@ impl<'g> RunningSystem<'_, 'g> {
         self.scope.clock().equals(0.0)
     }
 
-    /// For each state, whether a refractory period keeps it from changing.
-    fn held(&self, thresholds: &[Option<ThresholdState<'g>>]) -> Vec<Flag<'g>> {
+    /// For each state, whether the refractory period of an event but the `ignored` one keeps it from
+    /// changing.
+    fn held(
+        &self,
+        thresholds: &[Option<ThresholdState<'g>>],
+        ignored: Option<usize>,
+    ) -> Vec<Flag<'g>> {
         let mut is_held = vec![self.scope.value(false); self.totals.len()];
-        for (event, threshold) in self.system.events.iter().zip(thresholds) {
-            if let (Trigger::When { held, .. }, Some(threshold)) = (&event.trigger, threshold) {
-                held.iter().for_each(|&state| {
-                    is_held[state] = is_held[state] | self.is_refractory(threshold)
-                });
+        for (number, (event, threshold)) in self.system.events.iter().zip(thresholds).enumerate() {
+            if let (Trigger::When { held, .. }, Some(threshold)) = (&event.trigger, threshold)
+                && ignored != Some(number)
+            {
+                for &state in held {
+                    is_held[state] = is_held[state] | self.is_refractory(threshold);
+                }
             }
         }
         is_held

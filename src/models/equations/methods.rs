@@ -178,10 +178,14 @@ impl<'g> RunningSystem<'_, 'g> {
                     linear: zero,
                 },
             };
+            // A reset that starts a refractory period leaves no slope, so none need wait for it.
+            let is_held = aftermath.is_held[number];
+            let before_reset = own[number].unless(is_held);
+            let value = value.linear_at(own[number], before_reset).unwrap_or(value);
             // Outside the choice, a fixed factor can merge with the step.
             let (varying, factor) = value.apart_from_fixed_factor();
             Slope {
-                value: aftermath.is_held[number].select(0.0, varying) * factor,
+                value: is_held.select(0.0, varying) * factor,
                 linear,
             }
         };

@@ -120,6 +120,7 @@ impl Assembler for Neon {
             Op::ShiftRight(by) => (0x6f00_0400, a, 64 - u32::from(by)),
             Op::WordLess => (0x4ea0_3400, b, a),
             Op::WordEqual => (0x6ea0_8c00, a, b),
+            Op::WordNegative => (0x4ea0_a800, a, 0),
             Op::ToReal => (0x4e21_d800, a, 0),
             Op::ToWord => (0x4ea1_b800, a, 0),
             Op::MulAdd => return self.onto(c, FMLA, result, a, b),

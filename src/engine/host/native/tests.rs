@@ -32,7 +32,16 @@ fn operations() -> Vec<(Op, [Kind; 3])> {
         Equal, ToWord,
     ];
     let of_words = [
-        WordAdd, WordSub, WordMul, And, Or, Xor, WordLess, WordEqual, ToReal,
+        WordAdd,
+        WordSub,
+        WordMul,
+        And,
+        Or,
+        Xor,
+        WordLess,
+        WordEqual,
+        WordNegative,
+        ToReal,
     ];
     let shifts = [0, 1, 23, 31]
         .into_iter()

@@ -148,6 +148,7 @@ impl UnrolledPass {
             Op::Abs => (Op::And, vec![operands[0], self.load(OTHER_BITS)]),
             Op::Select if is_zero(2) => (Op::And, vec![operands[0], operands[1]]),
             Op::Select if is_zero(1) => (Op::NotAnd, vec![operands[0], operands[2]]),
+            Op::WordLess if is_zero(1) => (Op::WordNegative, vec![operands[0]]),
             _ => (op, operands),
         };
         let result = self.homes.len();

@@ -75,6 +75,7 @@ fn unary(op: Op) -> Option<(Codes, Option<u32>)> {
         Op::Floor => ((VEX_Vroundps_ymm_ymmm256_imm8, EVEX_Vrndscaleps_zmm_k1z_zmmm512b32_imm8_sae), Some(DOWNWARDS)),
         Op::ShiftLeft(by) => ((VEX_Vpslld_ymm_ymm_imm8, EVEX_Vpslld_zmm_k1z_zmmm512b32_imm8), Some(by.into())),
         Op::ShiftRight(by) => ((VEX_Vpsrld_ymm_ymm_imm8, EVEX_Vpsrld_zmm_k1z_zmmm512b32_imm8), Some(by.into())),
+        Op::WordNegative => ((VEX_Vpsrad_ymm_ymm_imm8, EVEX_Vpsrad_zmm_k1z_zmmm512b32_imm8), Some(31)),
         _ => return None,
     })
 }
