@@ -9,8 +9,8 @@ use super::ports::Ports;
 use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
-use crate::engine::host::group::{LaneGroup, advance_together, lanes_by_group};
-use crate::engine::host::machine::{Machine, Scratch};
+use crate::engine::host::lockstep::Lockstep;
+use crate::engine::host::machine::Machine;
 use crate::engine::host::run::SLICE;
 use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
@@ -23,8 +23,7 @@ struct RunningTask<'a, F: Float> {
     /// Its position in the ensemble.
     number: usize,
     machine: &'a Machine,
-    groups: Vec<LaneGroup<'a, F>>,
-    scratch: Scratch<F>,
+    groups: Lockstep<'a, F>,
     fed: Vec<F>,
     outboxes: Vec<Outbox<F>>,
     sums: Vec<LaneSums<F>>,
@@ -213,9 +212,7 @@ where
 {
     fn new(ensemble: &Ensemble<'a>, number: usize, taps: &[Tap]) -> Self {
         let task = ensemble.tasks[number];
-        let machine = task.kernel.machine();
-        let group = |lanes| LaneGroup::new(&task, machine, lanes);
-        let groups: Vec<_> = lanes_by_group(task.inputs.instances).map(group).collect();
+        let groups = task.inputs.instances.div_ceil(LANES);
         let (mut outboxes, mut sums) = (Vec::new(), Vec::new());
         for channel in 0..task.kernel.channels() {
             let port = Port {
@@ -225,7 +222,7 @@ where
             let routes = ensemble.routes.iter().filter(|route| route.channel == port);
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
             match (routes.map(|route| route.delay).max(), tap) {
-                (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay, groups.len())),
+                (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay, groups)),
                 (None, Some(tap)) => sums.push(LaneSums {
                     channel: port,
                     tap,
@@ -237,10 +234,9 @@ where
         Self {
             task,
             number,
-            machine,
-            scratch: Scratch::new(task.table),
+            machine: task.kernel.machine(),
             fed: Vec::new(),
-            groups,
+            groups: Lockstep::new(&task),
             outboxes,
             sums,
         }
@@ -249,8 +245,7 @@ where
     /// Runs the `steps` of one window. The first row of `fed` belongs to step `first_fed`.
     fn advance(&mut self, steps: &Range<usize>, first_fed: usize, ports: &mut Ports<F>) {
         let fed = &self.fed[(steps.start - first_fed) * self.machine.strides.fed..];
-        let samples = ports.of_task(self.number);
-        advance_together(&mut self.groups, steps, fed, samples, &mut self.scratch);
+        self.groups.advance(steps, fed, ports.of_task(self.number));
         fearless_simd::dispatch!(self.machine.level, simd => self.collect(simd, steps, ports));
     }
 
@@ -287,13 +282,9 @@ where
     }
 
     /// Collects the results. `slice` is the number of steps in the last slice that was fed.
-    fn finish(mut self, slice: usize) -> Outcome {
-        let words = self.task.kernel.result_words() * self.task.inputs.instances;
-        let mut results = vec![F::default(); words];
+    fn finish(self, slice: usize) -> Outcome {
         let fed = &self.fed[slice * self.machine.strides.fed..];
-        for group in self.groups {
-            group.finish(&self.task, fed, &mut self.scratch, &mut results);
-        }
+        let results = self.groups.finish(&self.task, fed);
         self.task.outcome(results.into())
     }
 }

@@ -24,36 +24,6 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
     firsts.map(move |first| first..instances.min(first + LANES))
 }
 
-/// Takes all `groups` of a task through a few `steps`. `fed` starts at the first of those. Each
-/// group's samples start one row after those of the group before it.
-pub fn advance_together<F: Float>(
-    groups: &mut [LaneGroup<F>],
-    steps: &Range<usize>,
-    fed: &[F],
-    samples: &mut [Row<F>],
-    scratch: &mut Scratch<F>,
-) {
-    let machine = groups[0].machine;
-    // Over so few steps, preparing a call for each group would take a third as long as the calls.
-    let mut done = 0;
-    if steps.start / SPAN == steps.end / SPAN
-        && let Some(mut call) = machine.prepare_steps(steps.len(), fed, scratch)
-    {
-        for group in groups.iter_mut().take_while(|one| one.only_steps(steps)) {
-            call.run(&mut group.frame, &mut samples[done..], group.lanes.len());
-            done += 1;
-        }
-    }
-    for (number, group) in groups.iter_mut().enumerate().skip(done) {
-        let mut n = steps.start;
-        while n < steps.end {
-            let (offset, strides) = (n - steps.start, machine.strides);
-            let samples = &mut samples[number + offset * strides.samples..];
-            n = group.advance(n..steps.end, &fed[offset * strides.fed..], samples, scratch);
-        }
-    }
-}
-
 impl<'a, F: Float> LaneGroup<'a, F> {
     /// Spare lanes repeat the last instance, so that they cost no more than it does.
     pub fn new(task: &Task, machine: &'a Machine, lanes: Range<usize>) -> Self {
@@ -72,10 +42,13 @@ impl<'a, F: Float> LaneGroup<'a, F> {
         }
     }
 
-    /// Whether no lane needs any routine but the plain step during `steps`, which lie in one span.
-    fn only_steps(&self, steps: &Range<usize>) -> bool {
-        let [due, alarm] = self.stops;
-        steps.end <= due.min(alarm)
+    pub fn frame(&mut self) -> &mut [Row<F>] {
+        &mut self.frame
+    }
+
+    /// The next step at which any lane needs the edge routine or has an alarm.
+    pub fn next_stop(&self) -> usize {
+        self.stops[0].min(self.stops[1])
     }
 
     /// Runs at least the first of `steps`, and at most to the end of that step's span. Returns the

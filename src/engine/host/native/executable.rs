@@ -135,7 +135,7 @@ impl Executable {
     }
 }
 
-/// A call that lacks only a group, and so serves many.
+/// A call that lacks only the groups' memory, and so serves many groups.
 pub struct PreparedCall<'a, F> {
     code: &'a [u8],
     call: Call,
@@ -149,19 +149,34 @@ pub struct PreparedCall<'a, F> {
 }
 
 impl<F> PreparedCall<'_, F> {
+    /// Runs the groups that so many `lanes` fill. Each has its own frame, and its samples start one
+    /// row after those of the group before it.
     #[inline]
-    pub fn run(&mut self, frame: &mut [Row<F>], samples: &mut [Row<F>], lanes: usize) {
-        assert!(self.rows <= frame.len() && self.samples <= samples.len());
-        assert!((1..=LANES).contains(&lanes));
-        self.call.bases[Base::Frame as usize] = frame.as_mut_ptr().cast();
-        self.call.bases[Base::Samples as usize] = samples.as_mut_ptr().cast();
-        self.call.passes = ((lanes - 1) >> self.lanes_log2) + 1;
-        // SAFETY: the code is for instructions that the processor has, and keeps to the calling
-        // convention. It touches no memory beyond its reach and the lanes of its passes, which have
-        // been checked here and when the call was prepared.
-        unsafe {
-            let entry: EntryPoint = std::mem::transmute(self.code.as_ptr());
-            entry(&self.call);
+    pub fn run<'f>(
+        &mut self,
+        frames: impl IntoIterator<Item = &'f mut [Row<F>]>,
+        samples: &mut [Row<F>],
+        lanes: usize,
+    ) where
+        F: 'f,
+    {
+        let (whole, rest) = (lanes / LANES, lanes % LANES);
+        assert!(self.samples + lanes.div_ceil(LANES) <= samples.len() + 1);
+        let (mut frames, samples) = (frames.into_iter(), samples.as_mut_ptr());
+        for (groups, lanes) in [(0..whole, LANES), (whole..lanes.div_ceil(LANES), rest)] {
+            self.call.passes = (lanes + (1 << self.lanes_log2) - 1) >> self.lanes_log2;
+            for (group, frame) in groups.zip(&mut frames) {
+                assert!(self.rows <= frame.len());
+                self.call.bases[Base::Frame as usize] = frame.as_mut_ptr().cast();
+                self.call.bases[Base::Samples as usize] = samples.wrapping_add(group).cast();
+                // SAFETY: the code is for instructions that the processor has, and keeps to the
+                // calling convention. It touches no memory beyond its reach and the lanes of its
+                // passes, which have been checked here and when the call was prepared.
+                unsafe {
+                    let entry: EntryPoint = std::mem::transmute(self.code.as_ptr());
+                    entry(&self.call);
+                }
+            }
         }
     }
 }

@@ -106,7 +106,7 @@ impl Native {
             let fed = &workspace.fed[done * function.strides.fed..];
             let samples = &mut workspace.samples[done * function.strides.samples..];
             let mut call = self.executable.prepare(function, taken, fed, spills);
-            call.run(workspace.frame, samples, workspace.lanes);
+            call.run([&mut *workspace.frame], samples, workspace.lanes);
             done += taken;
         }
     }
