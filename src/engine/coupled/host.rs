@@ -212,7 +212,6 @@ where
 {
     fn new(ensemble: &Ensemble<'a>, number: usize, taps: &[Tap]) -> Self {
         let task = ensemble.tasks[number];
-        let groups = task.inputs.instances.div_ceil(LANES);
         let (mut outboxes, mut sums) = (Vec::new(), Vec::new());
         for channel in 0..task.kernel.channels() {
             let port = Port {
@@ -222,7 +221,7 @@ where
             let routes = ensemble.routes.iter().filter(|route| route.channel == port);
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
             match (routes.map(|route| route.delay).max(), tap) {
-                (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay, groups)),
+                (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay)),
                 (None, Some(tap)) => sums.push(LaneSums {
                     channel: port,
                     tap,

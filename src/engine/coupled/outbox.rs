@@ -14,17 +14,14 @@ pub struct Outbox<F> {
     /// A ring over steps, whose length is a power of two. Each entry lists the sources whose value
     /// was not 0, with that value.
     sent: Vec<Vec<(u32, F)>>,
-    /// Room for each group that sends in one step, with a bit for each of its lanes that does.
-    senders: Vec<(usize, u64)>,
 }
 
 impl<F: Float> Outbox<F> {
-    pub fn new(channel: Port, tap: Option<usize>, longest_delay: usize, groups: usize) -> Self {
+    pub fn new(channel: Port, tap: Option<usize>, longest_delay: usize) -> Self {
         Self {
             channel,
             tap,
             sent: vec![Vec::new(); longest_delay.next_power_of_two()],
-            senders: vec![(0, 0); groups],
         }
     }
 
@@ -35,21 +32,16 @@ impl<F: Float> Outbox<F> {
     /// Replaces the ring's entry for `step`. `rows` has what each group has recorded.
     #[inline(always)]
     pub fn post(&mut self, simd: impl Simd, step: usize, rows: &[Row<F>]) {
-        // Few groups send, and at random, so a branch here would often be mispredicted.
-        let (senders, mut count) = (&mut self.senders[..], 0);
-        for (group, row) in rows.iter().enumerate() {
-            let lanes = sending_lanes(simd, row);
-            senders[count] = (group, lanes);
-            count += usize::from(lanes != 0);
-        }
+        const AT_ONCE: usize = u64::BITS as usize;
+
         let position = self.position(step);
         let sent = &mut self.sent[position];
         sent.clear();
-        for &(group, mut lanes) in &self.senders[..count] {
-            while lanes != 0 {
-                let lane = lanes.trailing_zeros() as usize;
-                sent.push(((group * LANES + lane) as u32, rows[group].0[lane]));
-                lanes &= lanes - 1;
+        for (rows, first) in rows.chunks(AT_ONCE).zip((0..).step_by(AT_ONCE)) {
+            for group in set_bits(sending_groups(simd, rows)) {
+                for lane in set_bits(sending_lanes(simd, &rows[group])) {
+                    sent.push((((first + group) * LANES + lane) as u32, rows[group].0[lane]));
+                }
             }
         }
     }
@@ -57,6 +49,31 @@ impl<F: Float> Outbox<F> {
     fn position(&self, step: usize) -> usize {
         step & (self.sent.len() - 1)
     }
+}
+
+/// The positions of the bits that are 1, in ascending order.
+#[inline(always)]
+fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
+/// A bit for each row in which any bit is set. Few groups send, and at random, so a branch for each
+/// would often be mispredicted.
+#[inline(always)]
+fn sending_groups<F: Float>(simd: impl Simd, rows: &[Row<F>]) -> u64 {
+    let (zero, mut groups) = (u32x16::splat(simd, 0), 0);
+    for row in rows.iter().rev() {
+        let mut any = zero;
+        for words in bytemuck::cast_slice(&row.0).as_chunks::<16>().0 {
+            any |= u32x16::from_slice(simd, words);
+        }
+        groups = 2 * groups + u64::from(any.simd_eq(zero).any_false());
+    }
+    groups
 }
 
 /// A bit for each lane whose value is not 0.
