@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use fearless_simd::Simd;
 
+use super::delivery::Delivery;
 use super::outbox::Outbox;
 use super::ports::Ports;
-use super::{Ending, Ensemble, Listener, Port, Route, Synapses, Tap};
+use super::{Ending, Ensemble, Listener, Port, Route, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
 use crate::engine::host::lockstep::Lockstep;
@@ -63,24 +64,12 @@ where
                 own.feed_host(slice.clone(), task, listener, fed);
             }
         }
-        for route in &ensemble.routes {
-            fetch_targets(route, &now, &members);
-        }
-        for route in &ensemble.routes {
-            deliver(route, &now, &members, &mut ports);
-        }
+        deliver(&ensemble.routes, &now, &members, &mut ports);
         for member in &mut members {
             member.advance(&now, slice.start, &mut ports);
         }
-        for step in now.clone() {
-            read_taps(
-                &mut members,
-                &mut ports,
-                taps,
-                step,
-                step - first,
-                &mut values,
-            );
+        for (offset, step) in now.clone().enumerate() {
+            read_taps(&mut members, &mut ports, taps, step, offset, &mut values);
             if listener.hear(number, step, &values).is_break() {
                 return Ok(Ending::Stopped);
             }
@@ -96,77 +85,26 @@ where
     Ok(Ending::Finished(outcomes.collect()))
 }
 
-/// Puts into the inboxes all that arrives by a route in these steps.
 fn deliver<F: Float>(
-    route: &Route,
-    steps: &Range<usize>,
+    routes: &[Route],
+    window: &Range<usize>,
     members: &[RunningTask<F>],
     ports: &mut Ports<F>,
 ) {
-    let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
-    for step in steps.start.max(route.delay)..steps.end {
-        let inboxes = ports.line(route.inbox, step - steps.start);
-        for &(source, value) in arriving(route, step, members) {
-            let (amount, own) = (value * weight, synapses.of(source as usize));
-            let mut add = |place: usize, amount| inboxes[place] = inboxes[place] + amount;
-            let targets = &synapses.targets[own.clone()];
-            match &route.factors {
-                None => {
-                    // Reading several targets first keeps their loads from waiting for a store.
-                    let (eights, rest) = targets.as_chunks::<8>();
-                    for places in eights.iter().map(|eight| eight.map(|one| one as usize)) {
-                        places.into_iter().for_each(|place| add(place, amount));
-                    }
-                    rest.iter().for_each(|&target| add(target as usize, amount));
-                }
-                Some(factors) => {
-                    (targets.iter().zip(&factors[own])).for_each(|(&target, &factor)| {
-                        add(target as usize, amount * F::nearest(factor.into()))
-                    })
-                }
-            }
+    let delivery = |route| {
+        let &Route { channel, .. } = route;
+        let outbox = members[channel.task].outbox(channel);
+        Delivery {
+            route,
+            outbox: outbox.expect("each route has one"),
+            window,
         }
+    };
+    for route in routes {
+        delivery(route).fetch_targets();
     }
-}
-
-/// The sources whose values arrive by a route at this step, with those values.
-fn arriving<'m, F: Float>(
-    route: &Route,
-    step: usize,
-    members: &'m [RunningTask<F>],
-) -> &'m [(u32, F)] {
-    let mut outboxes = members[route.channel.task].outboxes.iter();
-    let outbox = outboxes.find(|outbox| outbox.channel == route.channel);
-    outbox
-        .expect("each route has one")
-        .sent_at(step - route.delay)
-}
-
-/// Asks the cache for the first targets of all that will arrive, so that their misses overlap.
-fn fetch_targets<F: Float>(route: &Route, steps: &Range<usize>, members: &[RunningTask<F>]) {
-    const WORDS_PER_LINE: usize = 16;
-    /// The processor's own prefetcher takes over after so many cache lines.
-    const LINES: usize = 5;
-
-    let Synapses { starts, targets } = &*route.synapses;
-    for step in steps.start.max(route.delay)..steps.end {
-        for &(source, _) in arriving(route, step, members) {
-            let (first, end) = (starts[source as usize], starts[source as usize + 1]);
-            // A fixed count leaves no branch to mispredict.
-            for line in 0..LINES {
-                let position = (first as usize + line * WORDS_PER_LINE).min(end as usize);
-                prefetch(targets.as_ptr().wrapping_add(position));
-            }
-        }
-    }
-}
-
-fn prefetch(_address: *const u32) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has this hint, which takes any address and changes nothing.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    for route in routes {
+        delivery(route).add_to(ports);
     }
 }
 
@@ -204,6 +142,13 @@ fn total<F: Float>(row: Row<F>) -> f64 {
         (0..half).for_each(|lane| parts[lane] += parts[half + lane]);
     }
     parts[0]
+}
+
+impl<F: Float> RunningTask<'_, F> {
+    /// The outbox of one of its channels, if a route sends that.
+    fn outbox(&self, channel: Port) -> Option<&Outbox<F>> {
+        self.outboxes.iter().find(|one| one.channel == channel)
+    }
 }
 
 impl<'a, F: Float> RunningTask<'a, F>
@@ -266,15 +211,16 @@ where
     /// Clears what the channels have left in the lines that they share with inboxes.
     fn empty_inboxes(&self, steps: &Range<usize>, ports: &mut Ports<F>) {
         let (task, kernel) = (self.number, self.task.kernel);
-        for port in (0..kernel.inboxes.min(kernel.channels())).map(|number| Port { task, number }) {
-            let outbox = self.outboxes.iter().find(|one| one.channel == port);
+        for number in 0..kernel.inboxes.min(kernel.channels()) {
+            let port = Port { task, number };
             for (offset, step) in steps.clone().enumerate() {
-                let line = &mut ports.line(port, offset)[..self.task.inputs.instances];
-                match outbox.map(|outbox| outbox.sent_at(step)) {
-                    Some(sent) => {
-                        (sent.iter()).for_each(|&(lane, _)| line[lane as usize] = F::default())
-                    }
-                    None => line.fill(F::default()),
+                let Some(outbox) = self.outbox(port) else {
+                    ports.recorded(port, offset).fill(Row::default());
+                    continue;
+                };
+                let line = ports.line(port, offset);
+                for &(lane, _) in outbox.sent_at(step) {
+                    line[lane as usize] = F::default();
                 }
             }
         }

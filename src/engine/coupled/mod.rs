@@ -6,9 +6,11 @@
 //! the tasks go through a *window* of that many steps between two deliveries.
 //!
 //! An *inbox* sums what arrives for one instance in one step. A *tap* reports a channel to the host
-//! in each step. `host` runs ensembles on a core, whose memory `ports` arranges. `device` runs them on a GPU, whose memory
-//! `layout` and `sheets` arrange.
+//! in each step. `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` adds it
+//! up, and `ports` arranges the memory. `device` runs them on a GPU, whose memory `layout` and
+//! `sheets` arrange.
 
+mod delivery;
 mod device;
 mod host;
 mod layout;

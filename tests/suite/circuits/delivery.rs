@@ -153,3 +153,29 @@ fn batches_threads_and_shards_change_no_bit() {
         );
     }
 }
+
+#[test]
+fn what_a_cell_sends_or_records_never_comes_back_as_input() {
+    // Only the last of 4,200 cells fires, at the third arrival and every third after it.
+    let parts = "cells.clock.events.spike = { every = '1 ms' }
+        cells.relay.equations = 'x(0) = 0; y(0) = 7; z(0) = 9'
+        cells.relay.events.spike = { when = 'x > 2.5 and i > 4198', do = 'x = 0' }
+        populations = { C = { cell = 'clock', size = 1 }, R = { cell = 'relay', size = 4200, record = 2 } }
+        projections = [
+            { from = 'C', to = 'R', target = 'x', weight = 1, delay = 'late' },
+            { from = 'R', to = 'R', target = 'y', weight = 'i', in_degree = 0, delay = 'late' },
+            { from = 'R', to = 'R', target = 'z', weight = 1, where = 'i == 4199', delay = 'late' },
+        ]
+        sweep.late = ['1 ms', '3 ms', '4 ms']
+        output.traces = ['R.cells.z']
+        measures = { spikes = { count = 'R.spike' }, y = { last = 'R.y' }, z = { last = 'R.z' } }";
+    expect(
+        &circuit(parts, 0.1),
+        1e-6,
+        &[
+            ("spikes", &[33.0, 32.0, 32.0]),
+            ("y", &[7.0; 3]),
+            ("z", &[42.0, 40.0, 40.0]),
+        ],
+    );
+}

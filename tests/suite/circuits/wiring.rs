@@ -122,3 +122,48 @@ fn the_points_of_a_grid_share_their_wiring_and_repeats_and_seeds_do_not() {
     );
     assert_eq!(grid[0], received(projection, "parameters.w = 1", "gpu")[0]);
 }
+
+#[test]
+fn a_projection_reaches_each_of_several_populations_as_if_it_were_the_only_one() {
+    // A and C have the target in their first inbox and D in its second. B lies between, unreached.
+    let config = |rule: &str| {
+        let parts = format!(
+            "cells = {{ source.events.spike.at = [0], store.equations = 'x(0) = 0; y(0) = 0' }}
+            populations.A = {{ cell = 'store', size = 70, record = 70 }}
+            populations.S = {{ cell = 'source', size = 9 }}
+            populations.B = {{ cell = 'store', size = 3, record = 3 }}
+            populations.C = {{ cell = 'store', size = 64, record = 64 }}
+            populations.D = {{ cell = 'store', size = 5, record = 5 }}
+            projections = [
+                {{ from = 'S', to = ['B', 'D'], target = 'y', weight = 100 }},
+                {{ from = 'S', to = ['D', 'C', 'A'], target = 'x', weight = 1, {rule} }},
+            ]
+            output.traces = ['A.cells.x', 'B.cells.x', 'C.cells.x', 'D.cells.x']"
+        );
+        circuit(&parts, 0.002)
+    };
+    let sums = |rule: &str, backend: &str| {
+        let result = Scratch::new().run(&config(rule), &["--backend", backend]);
+        ["A", "C", "D", "B"].map(|name| {
+            let both = values(&result, &format!("{name}.cells.x"));
+            both[both.len() / 2..].to_vec()
+        })
+    };
+    let expected = |onto: fn(usize) -> usize| {
+        let [a, c, d] = [70, 64, 5].map(|size| (0..size).map(|j| onto(j) as f64).collect());
+        [a, c, d, vec![0.0; 3]]
+    };
+    for backend in ["cpu", "reference"] {
+        assert_eq!(
+            sums("where = 'i <= j', factor = 'i + 2 * j'", backend),
+            expected(|j| (0..9.min(j + 1)).map(|i| i + 2 * j).sum())
+        );
+        assert_eq!(
+            sums("in_degree = 4, factor = 'j'", backend),
+            expected(|j| 4 * j)
+        );
+    }
+    // A GPU wires each population apart.
+    let random = "probability = 0.5, factor = 'floor(8 * uniform())'";
+    assert_eq!(sums(random, "cpu"), sums(random, "gpu"));
+}

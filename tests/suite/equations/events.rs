@@ -118,6 +118,38 @@ fn a_held_state_waits_out_the_refractory_time() {
 }
 
 #[test]
+fn other_states_follow_a_held_one_from_its_reset_on() {
+    // V gains 1 in each step and is reset at 4. So w adds up 10, 11, 12, 13, twice 8, and 8 to 11.
+    let config = driven(
+        "dV/dt = (1 + 1e-12 * V) / 1 ms\ndw/dt = (V + 10) / 1 ms",
+        "steps = [{ duration = '10 ms' }]
+        method = 'euler'
+        [events.spike]
+        when = 'V > 3.5'
+        do = 'V = -2'
+        refractory = 'rest'
+        hold = ['V']
+        [parameters]
+        rest = '2 ms'
+        [measures]
+        v.last = 'V'
+        sum.last = 'w'",
+    );
+    expect(&config, 1e-5, &[("v", &[2.0]), ("sum", &[100.0])]);
+
+    // Without a refractory step, V goes on at once: w adds up 10 to 13, and 8 to 13.
+    let config = config.replace(
+        "[parameters]\n        rest = '2 ms'",
+        "[sweep]\nrest = [0, 0.002]",
+    );
+    expect(
+        &config,
+        1e-5,
+        &[("v", &[-2.0, 2.0]), ("sum", &[109.0, 100.0])],
+    );
+}
+
+#[test]
 fn when_fires_on_a_rising_edge_and_again_after_a_refractory_time() {
     let config = driven(
         "wave = sin(2 * pi * t / 100 ms)",

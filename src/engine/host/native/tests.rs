@@ -195,6 +195,19 @@ fn this_processor_gives_the_bits_of_the_interpreter() {
 }
 
 #[test]
+fn a_block_whose_samples_are_out_of_reach_is_left_to_the_interpreter() {
+    let compiles = |row| {
+        let block = CodeBlock {
+            instructions: vec![Instruction::Load(0)],
+            stores: vec![(Destination::Sample(row), 0)],
+        };
+        Native::compile(Level::new(), &[block], Some(0), STRIDES).is_some()
+    };
+    assert_eq!(compiles((1 << 23) - 20), can_fuse(Level::new()));
+    assert!(!compiles(1 << 23));
+}
+
+#[test]
 fn neon_gives_the_bits_of_the_interpreter() {
     let folder = tempfile::tempdir().unwrap();
     for seed in 0..60 {

@@ -1,0 +1,90 @@
+//! Adds what a route carries to its targets' inboxes, on a core.
+
+use std::ops::Range;
+
+use super::outbox::Outbox;
+use super::ports::Ports;
+use super::{Route, Synapses};
+use crate::engine::language::op::Float;
+
+/// What arrives by one route in one window.
+pub struct Delivery<'a, F> {
+    pub route: &'a Route,
+    /// That of the route's channel.
+    pub outbox: &'a Outbox<F>,
+    pub window: &'a Range<usize>,
+}
+
+impl<F: Float> Delivery<'_, F> {
+    /// Asks the cache for the first targets of each source, so that their misses overlap.
+    pub fn fetch_targets(&self) {
+        const WORDS_PER_LINE: usize = 16;
+        /// The processor's own prefetcher takes over after so many cache lines.
+        const LINES: usize = 6;
+
+        let Synapses { starts, targets } = &*self.route.synapses;
+        for (_, sent) in self.by_step() {
+            for &(source, _) in sent {
+                let (first, end) = (starts[source as usize], starts[source as usize + 1]);
+                // A fixed count leaves no branch to mispredict.
+                for line in 0..LINES {
+                    let position = (first as usize + line * WORDS_PER_LINE).min(end as usize);
+                    prefetch(targets.as_ptr().wrapping_add(position));
+                }
+            }
+        }
+    }
+
+    pub fn add_to(&self, ports: &mut Ports<F>) {
+        let route = self.route;
+        let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
+        for (offset, sent) in self.by_step() {
+            let inboxes = ports.line(route.inbox, offset);
+            for &(source, value) in sent {
+                let (amount, own) = (value * weight, synapses.of(source as usize));
+                let targets = &synapses.targets[own.clone()];
+                match &route.factors {
+                    None => add_equally(inboxes, targets, amount),
+                    Some(factors) => {
+                        for (&target, &factor) in targets.iter().zip(&factors[own]) {
+                            add(inboxes, target, amount * F::nearest(factor.into()));
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Each offset in the window, with the sources whose values arrive then, and those values.
+    fn by_step(&self) -> impl Iterator<Item = (usize, &[(u32, F)])> {
+        let (&Range { start, end }, delay) = (self.window, self.route.delay);
+        (start.max(delay)..end).map(move |step| (step - start, self.outbox.sent_at(step - delay)))
+    }
+}
+
+fn add_equally<F: Float>(inboxes: &mut [F], targets: &[u32], amount: F) {
+    // Reading several targets first keeps their loads from waiting for a store.
+    let (eights, rest) = targets.as_chunks::<8>();
+    for &eight in eights {
+        for target in eight {
+            add(inboxes, target, amount);
+        }
+    }
+    for &target in rest {
+        add(inboxes, target, amount);
+    }
+}
+
+fn add<F: Float>(inboxes: &mut [F], target: u32, amount: F) {
+    let inbox = &mut inboxes[target as usize];
+    *inbox = *inbox + amount;
+}
+
+fn prefetch(_address: *const u32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has this hint, which takes any address and changes nothing.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    }
+}
