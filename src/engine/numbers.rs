@@ -125,13 +125,13 @@ impl Samples<'_> {
         self.numbers.get(Kind::Real, row + lane - self.lanes.start)
     }
 
-    /// Appends all samples of one channel of the first of `lanes` to `values`.
-    pub fn append_first(&self, channel: usize, values: &mut Vec<f64>) {
-        let [step, first] = [self.strides[0], channel * self.strides[1]];
-        let places = (0..self.samples.len()).map(|sample| first + sample * step);
+    /// Appends all samples of one channel and lane to `values`.
+    pub fn append<F: Float>(&self, channel: usize, lane: usize, values: &mut Vec<F>) {
+        let first = channel * self.strides[1] + lane - self.lanes.start;
+        let places = (0..self.samples.len()).map(|sample| first + sample * self.strides[0]);
         match &self.numbers {
-            Numbers::Single(numbers) => values.extend(places.map(|at| f64::from(numbers[at]))),
-            Numbers::Double(numbers) => values.extend(places.map(|at| numbers[at])),
+            Numbers::Single(all) => values.extend(places.map(|at| F::nearest(all[at].into()))),
+            Numbers::Double(all) => values.extend(places.map(|at| F::nearest(all[at]))),
         }
     }
 

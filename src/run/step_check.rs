@@ -249,3 +249,35 @@ fn spread_over(indices: &[u64], most: usize) -> Vec<u64> {
         .map(|rank| indices[len - 1 - rank * (len - 1) / (count - 1).max(1)])
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::num::NonZeroUsize;
+    use std::path::Path;
+
+    use super::*;
+    use crate::config::Document;
+    use crate::error::ErrorKind;
+    use crate::models::core::OutputChoice;
+
+    #[test]
+    fn a_run_is_interrupted_even_if_only_its_check_was_still_going() {
+        let config = "model = 'equations'
+            equations = 'dx/dt = (1 - x) / 10 ms'
+            protocol = { kind = 'drive', steps = [{ duration = 1 }] }
+            measures.end.last = 'x'";
+        let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
+        let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
+        let options = RunOptions {
+            threads: NonZeroUsize::new(2),
+            ..RunOptions::default()
+        };
+        let outcome = |is_interrupted: bool| {
+            let interrupt = Arc::new(AtomicBool::new(is_interrupted));
+            let outcome = sweep.warn_of_step_during(&options, &interrupt, &mut drop, |_| Ok(()));
+            outcome.map_err(|error| error.kind())
+        };
+        assert_eq!(outcome(false), Ok(()));
+        assert_eq!(outcome(true), Err(ErrorKind::Interrupted));
+    }
+}

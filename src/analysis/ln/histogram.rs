@@ -22,8 +22,11 @@ impl Histograms {
     pub fn new(instances: usize) -> Self {
         const BINS_PER_LINE: usize = 4;
 
-        // With an odd number of lines, an instance's bins spread over all sets of the cache.
-        let stride = (instances.div_ceil(BINS_PER_LINE) | 1) * BINS_PER_LINE;
+        // At a round stride, an instance's bins would crowd into a few sets of the cache.
+        let stride = match instances.is_multiple_of(4 * BINS_PER_LINE) {
+            true => instances + BINS_PER_LINE,
+            false => instances,
+        };
         Self {
             bins: vec![Bin::default(); Self::BINS * stride],
             stride,

@@ -62,13 +62,19 @@ fn operation(graph: &Graph, op: Op, operands: [Id; 3], arithmetic: Arithmetic) -
     match (op, arithmetic) {
         (Op::Marked(_), _) => x.id,
         (_, Arithmetic::Double) => graph.apply(op, &operands),
-        (Op::Exp2, Arithmetic::Shader) => x.min(128.0).max(-150.0).exp2().id,
+        (Op::Exp2, Arithmetic::Shader) => bounded_exponent(x, -150.0).exp2().id,
         (Op::Exp2, _) => exp2(x).id,
         (Op::Exp2Minus1, _) => exp2_minus_1(x).id,
         (Op::Log2, Arithmetic::Single { .. }) => log2(x).id,
         (Op::SinTurns, _) => sin_turns(x).id,
         _ => graph.apply(op, &operands),
     }
+}
+
+/// Limits `x` to where 2^x is infinite in f32, and to `least`. Unlike `clamp`, it takes the upper
+/// limit first, which then merges with one that `x` has already.
+fn bounded_exponent(x: Value<'_>, least: f64) -> Value<'_> {
+    x.min(128.0).max(least)
 }
 
 /// Returns 2^n and x - n, where n is the whole number nearest to x. The power is 0 at n = -127, and
@@ -84,7 +90,7 @@ fn nearest_power(x: Value<'_>) -> (Value<'_>, Value<'_>) {
 }
 
 fn exp2(x: Value<'_>) -> Value<'_> {
-    let (power, rest) = nearest_power(x.min(128.0).max(-127.0));
+    let (power, rest) = nearest_power(bounded_exponent(x, -127.0));
     (rest.polynomial(&EXP2_SERIES) * rest + 1.0) * power
 }
 

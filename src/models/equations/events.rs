@@ -47,8 +47,9 @@ pub enum Trigger {
 #[derive(Clone, Copy)]
 pub struct Refractory {
     pub time: Slot,
-    /// Whether it is the same in every instance, and lasts a step or more.
-    pub always_lasts: bool,
+    /// Whether [`Event::survey_times`] has found it to be the same in every instance, and a step or
+    /// more.
+    pub is_known_to_last: bool,
 }
 
 pub struct Assignment {
@@ -147,7 +148,7 @@ impl EventReader<'_, '_> {
                     condition: self.vocabulary.read(self.setup, trigger)?,
                     refractory: refractory.map(|time| Refractory {
                         time,
-                        always_lasts: false,
+                        is_known_to_last: false,
                     }),
                 }
             }
@@ -248,11 +249,15 @@ impl Event {
     pub fn survey_times(&mut self, setup: &mut Setup, clock: Clock) -> Result<()> {
         let (key, slot, rounding) = match &mut self.trigger {
             Trigger::When {
-                refractory: Some(Refractory { time, always_lasts }),
+                refractory:
+                    Some(Refractory {
+                        time,
+                        is_known_to_last,
+                    }),
                 ..
             } => {
                 let fixed = setup.space()?.fixed_value(*time);
-                *always_lasts = fixed.is_some_and(|time| clock.round(time) > 0);
+                *is_known_to_last = fixed.is_some_and(|time| clock.round(time) > 0);
                 ("refractory", *time, Rounding::Alone)
             }
             Trigger::Every { period, .. } => ("every", *period, Rounding::OfTotal),

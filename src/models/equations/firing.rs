@@ -122,7 +122,7 @@ impl<'g> RunningSystem<'_, 'g> {
         };
         // An event whose condition holds either fires or is refractory already. So the condition
         // counts as holding afterwards only if no step is refractory, or a later event changes it.
-        let can_hold_after = !refractory.is_some_and(|period| period.always_lasts)
+        let can_hold_after = !refractory.is_some_and(|period| period.is_known_to_last)
             || later.iter().any(|event| !event.assignments.is_empty());
         Some(ThresholdState {
             condition,
@@ -132,7 +132,13 @@ impl<'g> RunningSystem<'_, 'g> {
         })
     }
 
-    fn refractory(&self, Refractory { time, always_lasts }: Refractory) -> RefractoryState<'g> {
+    fn refractory(
+        &self,
+        Refractory {
+            time,
+            is_known_to_last,
+        }: Refractory,
+    ) -> RefractoryState<'g> {
         let (scope, clock) = (self.scope, self.system.clock);
         let steps =
             scope.computed(move |instance| clock.round(instance.value(time)).min(MAX_STEPS) as u32);
@@ -141,7 +147,7 @@ impl<'g> RunningSystem<'_, 'g> {
             since_end,
             is_on: scope.local(since_end.get().below(0)),
             steps,
-            lasts: !steps.equals(0) | scope.value(always_lasts),
+            lasts: !steps.equals(0) | scope.value(is_known_to_last),
         }
     }
 

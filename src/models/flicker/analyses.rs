@@ -191,12 +191,7 @@ impl<'a> Findings<'a> {
         for lane in samples.lanes.clone() {
             let response = &mut self.responses[lane];
             response.reserve_exact(self.stimulus.len() - response.len());
-            response.extend(
-                samples
-                    .samples
-                    .clone()
-                    .map(|step| samples.get(step, channel, lane) as f32),
-            );
+            samples.append(channel, lane, response);
         }
     }
 

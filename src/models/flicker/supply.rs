@@ -99,7 +99,7 @@ impl Exchange for FrontCollector<'_> {
 
     fn take(&mut self, _: usize, samples: &Samples) {
         for (channel, values) in self.1.iter_mut().enumerate() {
-            samples.append_first(channel, values);
+            samples.append(channel, 0, values);
         }
     }
 }

@@ -37,7 +37,7 @@ struct Links {
     earliest: usize,
 }
 
-struct Planner<'a> {
+struct Sequencer<'a> {
     written: &'a [Operation],
     links: Vec<Links>,
     /// The operations that have no place yet, although all their sources have.
@@ -53,7 +53,7 @@ pub fn reorder(written: &[Operation], registers: usize) -> Vec<Operation> {
     // The last fifth is for constants and other values from memory.
     let room = registers - registers / 5;
     let links = link(written);
-    let mut planner = Planner {
+    let mut sequencer = Sequencer {
         written,
         possible: (0..written.len())
             .filter(|&one| links[one].sources.is_empty())
@@ -63,14 +63,14 @@ pub fn reorder(written: &[Operation], registers: usize) -> Vec<Operation> {
         free_from: [0; 2],
     };
     let mut ordered = Vec::with_capacity(written.len());
-    while let Some(next) = planner.choose(room) {
-        planner.place(next);
+    while let Some(next) = sequencer.choose(room) {
+        sequencer.place(next);
         ordered.push(written[next].clone());
     }
     ordered
 }
 
-impl Planner<'_> {
+impl Sequencer<'_> {
     /// The operation that can start first, and among equals the one with the longest chain. With no
     /// `room` for another result, it must free a register or be next in the written order.
     fn choose(&self, room: usize) -> Option<usize> {
