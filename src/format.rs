@@ -10,6 +10,11 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// The number of gigabytes, rounded up to a tenth.
+pub fn gigabytes(bytes: usize) -> String {
+    number((bytes as f64 / 1e8).ceil() / 10.0)
+}
+
 /// `count` times `step`, as the f64 nearest to the decimal number that is meant: 9 times 0.001 is
 /// 0.009, where the plain product is 0.009000000000000001.
 pub fn decimal_multiple(count: u64, step: f64) -> f64 {

@@ -71,8 +71,8 @@ fn operation(graph: &Graph, op: Op, operands: [Id; 3], arithmetic: Arithmetic) -
     }
 }
 
-/// Limits `x` to where 2^x is infinite in f32, and to `least`. Unlike `clamp`, it takes the upper
-/// limit first, which then merges with one that `x` has already.
+/// Limits `x` to between `least` and 128, where 2^x is infinite in f32. Unlike `clamp`, it takes
+/// the upper limit first, which then merges with one that `x` has already.
 fn bounded_exponent(x: Value<'_>, least: f64) -> Value<'_> {
     x.min(128.0).max(least)
 }

@@ -53,7 +53,7 @@ where
     let window = ensemble.delays().fold(LONGEST_WINDOW, usize::min);
     let members = (0..ensemble.tasks.len()).map(|task| RunningTask::new(ensemble, task, taps));
     let mut members: Vec<RunningTask<F>> = members.collect();
-    let mut ports = Ports::new(&ensemble.tasks);
+    let mut ports = Ports::new(&ensemble.tasks)?;
     let mut values = vec![0.0; taps.len()];
     let mut slice = 0..0;
     for first in (0..steps).step_by(window) {

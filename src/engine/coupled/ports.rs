@@ -1,16 +1,19 @@
 //! The memory of an ensemble's channels and inboxes on a core.
 //!
-//! The lanes of all tasks are numbered through, and each task starts a new group. For each port and
-//! each step of the window there is one *line* with all those lanes. So a synapse's target is a
-//! position in a line, and one route can reach several tasks.
+//! The lanes of all tasks are numbered consecutively, and each task starts a new group. For each
+//! port and each step of the window there is one *line* with all those lanes. So a synapse's target
+//! is a position in a line, and one route can reach several tasks.
 //!
 //! An inbox and the channel with the same number share their line, which saves a trip through the
 //! cache: a kernel overwrites what has arrived with what it records.
 
 use super::Port;
+use crate::backend::Halt;
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
 use crate::engine::kernel::{Target, Task};
 use crate::engine::language::op::Float;
+use crate::error::Error;
+use crate::format;
 
 /// For tasks with so many `instances`: the number of each one's first lane, and then the count of
 /// all lanes.
@@ -22,8 +25,9 @@ pub fn first_lanes(instances: impl Iterator<Item = usize>) -> Vec<usize> {
     firsts
 }
 
-/// The rows from one line to the next, for an ensemble whose tasks have so many `instances`. Kernels
-/// are compiled for it, so it takes few values.
+/// The rows from one line to the next, for an ensemble whose tasks have so many `instances`.
+/// Kernels are compiled for it, so it is rounded up: ensembles of similar size then share theirs. A
+/// GPU has no lines.
 pub fn pitch(target: Target, instances: impl Iterator<Item = usize>) -> usize {
     /// Lines that lie a power of two apart would crowd into the same parts of the cache.
     const SKEW: usize = 2;
@@ -37,24 +41,32 @@ pub fn pitch(target: Target, instances: impl Iterator<Item = usize>) -> usize {
 
 pub struct Ports<'a, F> {
     tasks: &'a [Task<'a>],
-    /// Plain numbers come from the system already zeroed, so lanes that a port lacks take no memory.
+    /// Numbers and not rows, since a large buffer of those comes zeroed without being touched.
     memory: Vec<F>,
     first_lanes: Vec<usize>,
     pitch: usize,
 }
 
 impl<'a, F: Float> Ports<'a, F> {
-    pub fn new(tasks: &'a [Task<'a>]) -> Self {
+    pub fn new(tasks: &'a [Task<'a>]) -> Result<Self, Halt> {
         let count = |task: &Task| task.kernel.inboxes.max(task.kernel.channels());
-        let lines = tasks.iter().map(count).fold(1, usize::max) * LONGEST_WINDOW;
+        let ports = tasks.iter().map(count).fold(1, usize::max);
         let pitch = tasks[0].kernel.machine().strides.samples;
-        Self {
+        // One more row leaves room for aligning them.
+        let numbers = (ports * LONGEST_WINDOW * pitch + 1) * LANES;
+        let too_large = |()| {
+            let gigabytes = format::gigabytes(numbers * size_of::<F>());
+            Halt::Failed(Error::failed(format!(
+                "there is no memory to record {ports} values of each cell, which takes \
+                 {gigabytes} GB; ask for fewer measures or traces"
+            )))
+        };
+        Ok(Self {
             tasks,
-            // One more row leaves room for aligning them.
-            memory: bytemuck::zeroed_vec((lines * pitch + 1) * LANES),
+            memory: bytemuck::try_zeroed_vec(numbers).map_err(too_large)?,
             first_lanes: first_lanes(tasks.iter().map(|task| task.inputs.instances)),
             pitch,
-        }
+        })
     }
 
     /// All that a task's kernel reads and writes, from its first group's first row on.
@@ -67,7 +79,8 @@ impl<'a, F: Float> Ports<'a, F> {
         bytemuck::cast_slice_mut(self.rows(port, offset))
     }
 
-    /// What each group has recorded in a channel at this `offset` in the window. Spare lanes hold 0.
+    /// What each group has recorded in a channel at this `offset` in the window. Spare lanes hold
+    /// 0.
     #[inline(always)]
     pub fn recorded(&mut self, channel: Port, offset: usize) -> &mut [Row<F>] {
         let instances = self.tasks[channel.task].inputs.instances;

@@ -6,8 +6,8 @@ use crate::engine::language::op::{Float, Kind, Op};
 
 /// The number of instances that the host runs side by side, as one group.
 pub const LANES: usize = 64;
-/// The most steps that coupled instances take at a time. More would save few loads of the state, and
-/// take more of the cache.
+/// The most steps that coupled instances take at a time. More would save few loads of the state,
+/// and take more of the cache.
 pub const LONGEST_WINDOW: usize = 4;
 
 /// One value of each instance of a group.
@@ -31,8 +31,8 @@ pub struct Workspace<'a, F> {
     pub frame: &'a mut [Row<F>],
     /// The fed values, which all lanes share, for the present step and those after it.
     pub fed: &'a [F],
-    /// One row for each channel, for the present step and those after it. Before a step, it holds
-    /// the inbox with the same number.
+    /// The rows of the channels and inboxes, for the present step and those after it. In an
+    /// [ensemble](crate::engine::coupled), other groups' rows lie between them.
     pub samples: &'a mut [Row<F>],
     /// The number of lanes in use. Code may compute the others too.
     pub lanes: usize,

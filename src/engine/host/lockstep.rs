@@ -31,12 +31,13 @@ impl<'a, F: Float> Lockstep<'a, F> {
         }
     }
 
-    /// `fed` starts at the first of `steps`. Each group's `samples` start one row after those of the
-    /// group before it.
+    /// `fed` starts at the first of `steps`. Each group's `samples` start one row after those of
+    /// the group before it.
     pub fn advance(&mut self, steps: &Range<usize>, fed: &[F], samples: &mut [Row<F>]) {
         let (machine, scratch) = (self.machine, &mut self.scratch);
         let is_plain = steps.end <= self.next_stop && steps.start / SPAN == steps.end / SPAN;
-        // Over so few steps, preparing a call for each group would take a third as long as the calls.
+        // Over so few steps, preparing a call for each group would take a third as long as the
+        // calls.
         if is_plain && let Some(mut call) = machine.prepare_steps(steps.len(), fed, scratch) {
             let frames = self.groups.iter_mut().map(LaneGroup::frame);
             return call.run(frames, samples, self.instances);

@@ -5,9 +5,9 @@
 //! *block* is code without branches that works on rows.
 //!
 //! `plan` cuts a kernel into blocks, which `native` compiles or `interpreter` interprets. `machine`
-//! runs them with the branches in between. `group` takes one group through time, `run` a whole task,
-//! and `lockstep` a task whose instances are coupled. `formulas` precomputes what is per instance or
-//! per step.
+//! runs them with the branches in between. `group` takes one group through time, `run` a whole
+//! task, and `lockstep` a task whose instances are coupled. `formulas` precomputes what is per
+//! instance or per step.
 
 pub mod block;
 pub mod formulas;

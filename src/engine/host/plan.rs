@@ -203,7 +203,7 @@ impl Planner<'_> {
             }
             Node::Read(Memory::Inbox(inbox), _) => {
                 let row = self.port_row(inbox);
-                // Where a channel takes the inbox's place, whoever reads that empties it.
+                // A row that a channel then overwrites is cleared later, by `coupled::host`.
                 if inbox >= self.scheduled.program.channels {
                     let empty = self.result(Id::ZERO);
                     let stores = &mut self.open_block().stores;
@@ -286,8 +286,8 @@ impl Planner<'_> {
         row
     }
 
-    /// The row among the samples of the inbox and the channel with this number. An ensemble keeps each port's steps
-    /// together, and other kernels each step's channels.
+    /// Where a step's samples hold the channel with this number, and before it the inbox. See
+    /// `coupled::ports` for the layout in an ensemble.
     fn port_row(&self, port: usize) -> usize {
         let pitch = self.scheduled.program.pitch;
         pitch.map_or(port, |pitch| port * LONGEST_WINDOW * pitch)

@@ -40,13 +40,31 @@ impl<'g> Value<'g> {
         self.differentiate(of, Curvature::Frozen)
     }
 
-    /// The value with `other` in place of `of`, if it is a straight line in `of`. Only a
-    /// [marked](Value::marked) `of` is sure to be found everywhere.
+    /// The value with `other` in place of the [marked](Value::marked) value `of`, if it is a
+    /// straight line in `of`.
     pub fn linear_at(self, of: Self, other: Self) -> Option<Self> {
-        let graph = self.graph;
-        if of.is(other) {
-            return Some(self);
+        // The coefficient has the same reciprocal, which saves a division.
+        self.substitute(of, other, |a, b| a * (1.0 / b))
+    }
+
+    /// A value with the same bits wherever `flag` does not hold. If `input` is a `select` whose
+    /// condition implies `flag`, and enters linearly, the value no longer waits for that choice.
+    pub fn unless(self, flag: Flag<'g>, input: Self) -> Self {
+        match self.graph.node(input.id) {
+            Node::Apply(Op::Select, [condition, _, otherwise])
+                if implies(self.graph, condition, flag.id) =>
+            {
+                let otherwise = self.graph.handle(otherwise);
+                self.substitute(input, otherwise, |a, b| a / b)
+                    .unwrap_or(self)
+            }
+            _ => self,
         }
+    }
+
+    /// Puts `other` in place of `of`, unless the value is no straight line in `of`.
+    fn substitute(self, of: Self, other: Self, divide: fn(Self, Self) -> Self) -> Option<Self> {
+        let graph = self.graph;
         let mut moved: HashMap<Id, Id> = HashMap::from([(of.id, other.id)]);
         for id in graph.needed(self.id, &mut HashSet::from([of.id])) {
             let operands = graph.operands(id);
@@ -54,10 +72,8 @@ impl<'g> Value<'g> {
             let [a, b, c] = operands.map(|operand| *moved.get(&operand).unwrap_or(&operand));
             let new = match (graph.node(id), depends) {
                 (_, [false, false, false]) => continue,
-                // The coefficient has the same reciprocal, which saves a division.
                 (Node::Apply(Op::Div, _), [_, false, _]) => {
-                    let [a, b]: [Self; 2] = [a, b].map(|id| graph.handle(id));
-                    (a * (1.0 / b)).id
+                    divide(graph.handle(a), graph.handle(b)).id
                 }
                 (Node::Apply(op @ (Op::Add | Op::Sub | Op::Neg), _), _)
                 | (Node::Apply(op @ Op::Mul, _), [false, ..] | [_, false, _])
@@ -67,25 +83,6 @@ impl<'g> Value<'g> {
             moved.insert(id, new);
         }
         Some(graph.handle(*moved.get(&self.id).unwrap_or(&self.id)))
-    }
-
-    /// A value that equals this one wherever `flag` does not hold. It leaves out a last choice that
-    /// is then decided.
-    pub fn unless(self, flag: Flag<'g>) -> Self {
-        fn is_among(graph: &Graph, condition: Id, any: Id) -> bool {
-            condition == any
-                || matches!(graph.node(any), Node::Apply(Op::Or, [a, b, _])
-                    if is_among(graph, condition, a) || is_among(graph, condition, b))
-        }
-
-        match self.graph.node(self.id) {
-            Node::Apply(Op::Select, [condition, _, otherwise])
-                if is_among(self.graph, condition, flag.id) =>
-            {
-                self.graph.handle(otherwise)
-            }
-            _ => self,
-        }
     }
 
     fn differentiate(self, by: Self, curves: Curvature) -> Self {
@@ -101,6 +98,17 @@ impl<'g> Value<'g> {
             }
         }
         slopes.get(&self.id).copied().unwrap_or(zero)
+    }
+}
+
+/// Whether the flag `any` is `condition`, or joins it to others by `or`.
+fn implies(graph: &Graph, condition: Id, any: Id) -> bool {
+    match graph.node(any) {
+        _ if condition == any => true,
+        Node::Apply(Op::Or, [a, b, _]) => {
+            implies(graph, condition, a) || implies(graph, condition, b)
+        }
+        _ => false,
     }
 }
 

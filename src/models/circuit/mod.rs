@@ -3,7 +3,8 @@
 //! Each cell is an instance of the engine, and each population a task of an ensemble.
 //!
 //! ```text
-//! population, projection -> description -> wiring, routes -> simulation -> recorder -> summary, traces
+//! population, projection -> description -> wiring, routes -> simulation -> recorder
+//! recorder -> summary, traces
 //! ```
 //!
 //! - A *projection* sends one population's event to other cells. Its *wiring* draws the synapses.

@@ -18,7 +18,7 @@ const MOST_SHELVED: f64 = 256.0;
 const SHELF_BYTES: f64 = (512 << 20) as f64;
 
 pub struct Router {
-    /// For each projection and each of its receivers, the shelves of the route that starts there.
+    /// For each projection, the shelves of its routes, which are at most as many as its receivers.
     shelves: Vec<Vec<Shelves>>,
 }
 

@@ -343,7 +343,7 @@ fn below(bits: u32, count: usize) -> u32 {
 fn reserve<T>(words: &mut Vec<T>, more: usize) -> Result<(), Halt> {
     words.try_reserve(more).map_err(|_| {
         let synapses = words.len() + more;
-        let gigabytes = format::number(((synapses * size_of::<T>()) as f64 / 1e8).ceil() / 10.0);
+        let gigabytes = format::gigabytes(synapses * size_of::<T>());
         let synapses = format::counted(synapses as u64, "synapse");
         Halt::Failed(Error::failed(format!(
             "there is no memory for {synapses}, which take {gigabytes} GB"

@@ -249,16 +249,12 @@ impl Event {
     pub fn survey_times(&mut self, setup: &mut Setup, clock: Clock) -> Result<()> {
         let (key, slot, rounding) = match &mut self.trigger {
             Trigger::When {
-                refractory:
-                    Some(Refractory {
-                        time,
-                        is_known_to_last,
-                    }),
+                refractory: Some(period),
                 ..
             } => {
-                let fixed = setup.space()?.fixed_value(*time);
-                *is_known_to_last = fixed.is_some_and(|time| clock.round(time) > 0);
-                ("refractory", *time, Rounding::Alone)
+                let fixed = setup.space()?.fixed_value(period.time);
+                period.is_known_to_last = fixed.is_some_and(|time| clock.round(time) > 0);
+                ("refractory", period.time, Rounding::Alone)
             }
             Trigger::Every { period, .. } => ("every", *period, Rounding::OfTotal),
             _ => return Ok(()),

@@ -132,13 +132,8 @@ impl<'g> RunningSystem<'_, 'g> {
         })
     }
 
-    fn refractory(
-        &self,
-        Refractory {
-            time,
-            is_known_to_last,
-        }: Refractory,
-    ) -> RefractoryState<'g> {
+    fn refractory(&self, period: Refractory) -> RefractoryState<'g> {
+        let time = period.time;
         let (scope, clock) = (self.scope, self.system.clock);
         let steps =
             scope.computed(move |instance| clock.round(instance.value(time)).min(MAX_STEPS) as u32);
@@ -147,7 +142,7 @@ impl<'g> RunningSystem<'_, 'g> {
             since_end,
             is_on: scope.local(since_end.get().below(0)),
             steps,
-            lasts: !steps.equals(0) | scope.value(is_known_to_last),
+            lasts: !steps.equals(0) | scope.value(period.is_known_to_last),
         }
     }
 
@@ -169,8 +164,8 @@ impl<'g> RunningSystem<'_, 'g> {
         self.scope.clock().equals(0.0)
     }
 
-    /// For each state, whether the refractory period of an event but the `ignored` one keeps it from
-    /// changing.
+    /// For each state, whether a refractory period keeps it from changing. That of the `ignored`
+    /// event does not count.
     fn held(
         &self,
         thresholds: &[Option<ThresholdState<'g>>],

@@ -178,10 +178,10 @@ impl<'g> RunningSystem<'_, 'g> {
                     linear: zero,
                 },
             };
-            // A reset that starts a refractory period leaves no slope, so none need wait for it.
+            // A held state's slope is discarded. So it may be taken from before the state's reset,
+            // and then need not wait for the test of the threshold.
             let is_held = aftermath.is_held[number];
-            let before_reset = own[number].unless(is_held);
-            let value = value.linear_at(own[number], before_reset).unwrap_or(value);
+            let value = value.unless(is_held, own[number]);
             // Outside the choice, a fixed factor can merge with the step.
             let (varying, factor) = value.apart_from_fixed_factor();
             Slope {

@@ -163,8 +163,9 @@ impl<F> PreparedCall<'_, F> {
         let (whole, rest) = (lanes / LANES, lanes % LANES);
         assert!(self.samples + lanes.div_ceil(LANES) <= samples.len() + 1);
         let (mut frames, samples) = (frames.into_iter(), samples.as_mut_ptr());
+        // Only the last group can have fewer lanes.
         for (groups, lanes) in [(0..whole, LANES), (whole..lanes.div_ceil(LANES), rest)] {
-            self.call.passes = (lanes + (1 << self.lanes_log2) - 1) >> self.lanes_log2;
+            self.call.passes = lanes.div_ceil(1 << self.lanes_log2);
             for (group, frame) in groups.zip(&mut frames) {
                 assert!(self.rows <= frame.len());
                 self.call.bases[Base::Frame as usize] = frame.as_mut_ptr().cast();

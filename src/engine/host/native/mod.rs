@@ -1,4 +1,5 @@
-//! Turns blocks into machine code for AVX2, AVX-512 or NEON, with no compiler on the user's machine.
+//! Turns blocks into machine code for AVX2, AVX-512 or NEON, with no compiler on the user's
+//! machine.
 //!
 //! ```text
 //! unroll -> reorder -> allocate registers -> x86 or neon -> executable
@@ -30,7 +31,8 @@ use crate::engine::language::op::Float;
 const OPT_OUT: &str = "KINSWEEP_INTERPRET";
 /// A step is unrolled as long as a pass has at most this many operations.
 const MOST_UNROLLED: usize = 256;
-/// A longer block has enough to do with one vector, and two would overflow the cache of instructions.
+/// A longer block has enough to do with one vector, and two would overflow the cache of
+/// instructions.
 const MOST_PAIRED: usize = 4000;
 
 /// Whether `a * b + c` is one instruction at this level.

@@ -134,7 +134,8 @@ enum Unit {
     Multiplier,
 }
 
-/// Where an operation runs, and the time until its result is ready, roughly as on recent processors.
+/// Where an operation runs, and the time until its result is ready, roughly as on recent
+/// processors.
 fn timing(op: Op) -> (Unit, usize) {
     match op {
         Op::Div | Op::Sqrt => (Unit::Multiplier, 48),
