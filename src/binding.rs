@@ -15,7 +15,7 @@ pub use crate::input::arrays::{Arrays, Elements};
 use crate::models::core::OutputChoice;
 pub use crate::operations::Verdict;
 use crate::run::{ComparisonOptions, Evaluator, RunControls, RunOptions, Sweep};
-pub use crate::run::{MAX_SAMPLE, MAX_THREADS, RunEvent};
+pub use crate::run::{MAX_SAMPLE, MAX_THREADS, RunEvent, SEEDS, StepTrial};
 pub use crate::sensitivity::Question;
 use crate::store::ResultFile;
 pub use crate::store::parts::StoredNumbers;
@@ -155,8 +155,18 @@ pub fn validate(
     operations::validate(&config.sweep(&mut caller)?, options, &trial, caller.tell)
 }
 
-pub fn validate_step(config: Config, sample: Option<u64>, mut caller: Caller) -> Result<Verdict> {
-    operations::validate_step(&config.sweep(&mut caller)?, sample, caller.interrupt)
+pub fn validate_step(
+    config: Config,
+    options: &RunOptions,
+    trial: StepTrial,
+    mut caller: Caller,
+) -> Result<Verdict> {
+    operations::validate_step(
+        &config.sweep(&mut caller)?,
+        options,
+        trial,
+        caller.interrupt,
+    )
 }
 
 pub struct Model(Evaluator);

@@ -42,6 +42,7 @@ def validate(
     options: Options,
     sample: int | None,
     step: bool,
+    seeds: int | None,
     perturb: tuple[str, float] | None,
     listener: Listener,
 ) -> tuple[bool, str, str]: ...

@@ -131,6 +131,7 @@ def validate(
     *,
     sample: int | None = None,
     step: bool = False,
+    seeds: int | None = None,
     perturb: tuple[str, float] | None = None,
     device: str | int | None = None,
     threads: int | None = None,
@@ -140,6 +141,7 @@ def validate(
     Args:
         sample: The instances to compare. The grid's corners always are.
         step: Check instead whether `dt` is short enough.
+        seeds: With `step`, compare means over so many seeds, as noise or a circuit needs.
         perturb: A parameter, and a factor by which to multiply it on the backend alone.
 
     The other arguments are those of `run`.
@@ -147,7 +149,7 @@ def validate(
     options = Options(backend, device, threads)
     with Listener() as listener:
         passed, text, details = _native.validate(
-            Config.of(config, set), options, sample, step, perturb, listener
+            Config.of(config, set), options, sample, step, seeds, perturb, listener
         )
     return Validation(passed, text, json.loads(details))
 

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
+use std::ops::RangeInclusive;
 
 use kinsweep::RunOptions;
-use kinsweep::binding::{self, Arrays, Config, Elements, MAX_SAMPLE, MAX_THREADS};
+use kinsweep::binding::{self, Arrays, Config, Elements, MAX_SAMPLE, MAX_THREADS, SEEDS};
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -43,7 +44,7 @@ fn copied(columns: Vec<(String, Column)>) -> Arrays {
 pub fn options(argument: &Bound<PyAny>) -> PyResult<RunOptions> {
     let backend: String = argument.getattr("backend")?.extract()?;
     let device = argument.getattr("device")?;
-    let threads = count(&argument.getattr("threads")?, "threads", MAX_THREADS)?;
+    let threads = count(&argument.getattr("threads")?, "threads", 1..=MAX_THREADS)?;
 
     let mut options = RunOptions::default();
     options.backend = binding::backend(&backend).map_err(exception)?;
@@ -54,14 +55,20 @@ pub fn options(argument: &Bound<PyAny>) -> PyResult<RunOptions> {
 }
 
 pub fn sample(argument: &Bound<PyAny>) -> PyResult<Option<u64>> {
-    count(argument, "sample", MAX_SAMPLE)
+    count(argument, "sample", 1..=MAX_SAMPLE)
 }
 
-fn count(argument: &Bound<PyAny>, name: &str, most: u64) -> PyResult<Option<u64>> {
+pub fn seeds(argument: &Bound<PyAny>) -> PyResult<Option<u64>> {
+    count(argument, "seeds", SEEDS)
+}
+
+fn count(argument: &Bound<PyAny>, name: &str, range: RangeInclusive<u64>) -> PyResult<Option<u64>> {
     match argument.extract::<Option<u64>>() {
-        Ok(count) if count.is_none_or(|count| (1..=most).contains(&count)) => Ok(count),
+        Ok(count) if count.is_none_or(|count| range.contains(&count)) => Ok(count),
         _ => Err(InputError::new_err(format!(
-            "`{name}` is {argument:?}; expected a whole number from 1 to {most}"
+            "`{name}` is {argument:?}; expected a whole number from {} to {}",
+            range.start(),
+            range.end()
         ))),
     }
 }

@@ -36,7 +36,7 @@ mod _native {
     use std::sync::{Arc, Mutex, PoisonError};
 
     use kinsweep::RunOptions;
-    use kinsweep::binding::{self, Config, FollowUp, Question, Verdict};
+    use kinsweep::binding::{self, Config, FollowUp, Question, StepTrial, Verdict};
     use numpy::PyReadonlyArray1;
     use pyo3::prelude::*;
 
@@ -121,14 +121,18 @@ mod _native {
         #[pyo3(from_py_with = arguments::options)] options: RunOptions,
         #[pyo3(from_py_with = arguments::sample)] sample: Option<u64>,
         step: bool,
+        #[pyo3(from_py_with = arguments::seeds)] seeds: Option<u64>,
         perturb: Option<(String, f64)>,
         listener: &Listener,
     ) -> PyResult<(bool, String, String)> {
         if step && perturb.is_some() {
             return Err(InputError::new_err("`step` cannot go with `perturb`"));
         }
+        if !step && seeds.is_some() {
+            return Err(InputError::new_err("`seeds` needs `step=True`"));
+        }
         let Verdict { passed, text, json } = wait(listener, move |caller| match step {
-            true => binding::validate_step(config, sample, caller),
+            true => binding::validate_step(config, &options, StepTrial { sample, seeds }, caller),
             false => binding::validate(config, &options, sample, perturb, caller),
         })?;
         Ok((passed, text, json))

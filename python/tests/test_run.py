@@ -147,3 +147,7 @@ class Run(Case):
             kinsweep.run(MEMBRANE, set=coarse)
         self.assertFalse(kinsweep.validate(MEMBRANE, set=coarse, step=True))
         self.assertTrue(kinsweep.validate(MEMBRANE, step=True))
+        over_seeds = kinsweep.validate(MEMBRANE, set=coarse, step=True, seeds=10)
+        self.assertIn("the mean of", over_seeds.text)
+        with self.assertRaisesRegex(kinsweep.InputError, "`seeds` needs `step=True`"):
+            kinsweep.validate(MEMBRANE, seeds=10)

@@ -1,5 +1,7 @@
 //! `kinsweep validate`: compares a backend with the reference, or checks the time step.
 
+use std::sync::Arc;
+
 use clap::Args;
 
 use super::console;
@@ -7,7 +9,7 @@ use super::options::{ConfigOptions, EngineOptions};
 use super::progress::ProgressDisplay;
 use crate::error::{Error, Result};
 use crate::operations;
-use crate::run::{ComparisonOptions, MAX_SAMPLE};
+use crate::run::{ComparisonOptions, MAX_SAMPLE, SEEDS, StepTrial};
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]
@@ -18,12 +20,16 @@ pub struct Validate {
     #[command(flatten)]
     engine: EngineOptions,
     /// Instances to compare; the grid's corners always are
-    /// [default: 64, or 4 with 40 seeds each if the model spikes]
+    /// [default: 64, or 4 if each runs with many seeds]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_SAMPLE))]
     sample: Option<u64>,
     /// Check instead whether `dt` is short enough, by repeating instances at a shorter step
     #[arg(long, conflicts_with = "perturb")]
     step: bool,
+    /// With --step, compare means over so many seeds, as a model with noise or a circuit needs
+    #[arg(long, value_name = "N", requires = "step")]
+    #[arg(value_parser = clap::value_parser!(u64).range(SEEDS))]
+    seeds: Option<u64>,
     /// Print the findings as JSON
     #[arg(long)]
     json: bool,
@@ -35,15 +41,17 @@ pub struct Validate {
 impl Validate {
     pub fn execute(self) -> Result<()> {
         let (sweep, options) = (self.config.sweep()?, self.engine.run_options(false));
-        let trial = ComparisonOptions {
-            sample: self.sample,
-            perturb: self.perturb,
-            ..ComparisonOptions::default()
-        };
+        let (sample, seeds) = (self.sample, self.seeds);
         let (verdict, failure) = if self.step {
-            let verdict = operations::validate_step(&sweep, trial.sample, &trial.interrupt)?;
+            let trial = StepTrial { sample, seeds };
+            let verdict = operations::validate_step(&sweep, &options, trial, &Arc::default())?;
             (verdict, "the step is too long")
         } else {
+            let trial = ComparisonOptions {
+                sample,
+                perturb: self.perturb,
+                ..ComparisonOptions::default()
+            };
             let mut progress = ProgressDisplay::new("instance", false);
             let mut tell = |event| progress.show(event);
             let verdict = operations::validate(&sweep, &options, &trial, &mut tell)?;

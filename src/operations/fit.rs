@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::origin::ReportOrigin;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
-use crate::error::{Error, FileContext, Result, unless_interrupted};
+use crate::error::{FileContext, Result, unless_interrupted};
 use crate::fit::Fit;
 use crate::recording::analyses::Report;
 use crate::run::{Launcher, RunEvent, RunOptions, Workload};
@@ -20,10 +20,8 @@ pub fn fit(
     interrupt: &AtomicBool,
     tell: &mut (dyn FnMut(RunEvent) + Send),
 ) -> Result<(Report, String)> {
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(options.thread_count())
-        .build()
-        .map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))?
+    options
+        .start_threads()?
         .install(|| search(document, output, options, interrupt, tell))
 }
 

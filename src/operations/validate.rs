@@ -8,9 +8,7 @@ use serde::Serialize;
 
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::run::{ComparisonOptions, Effort, Launcher, RunEvent, RunOptions, Sweep};
-
-const STEP_SAMPLE: u64 = 64;
+use crate::run::{ComparisonOptions, Launcher, RunEvent, RunOptions, StepTrial, Sweep};
 
 /// What a validation has found.
 pub struct Verdict {
@@ -56,10 +54,10 @@ pub fn validate(
 
 pub fn validate_step(
     sweep: &Sweep,
-    sample: Option<u64>,
+    options: &RunOptions,
+    trial: StepTrial,
     interrupt: &Arc<AtomicBool>,
 ) -> Result<Verdict> {
-    let effort = Effort::Thorough(sample.unwrap_or(STEP_SAMPLE));
-    let report = sweep.check_step(effort, interrupt)?;
+    let report = sweep.check_step(trial, options, interrupt)?;
     Verdict::new(&report, report.passed)
 }

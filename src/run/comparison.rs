@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use crate::format;
-use crate::models::core::{Layout, Results, Simulation, Status, Tolerance};
+use crate::models::core::{Check, Layout, Results, Simulation, Status, Tolerance};
 use crate::sweep::Batch;
 
 /// Values below this count as zero: f32 cannot hold their products.
 const NEGLIGIBLE: f64 = 1e-18;
 const LEAST_STANDARD_ERROR: f64 = 1e-4;
-const LARGEST_Z: f64 = 5.0;
+pub const LARGEST_Z: f64 = 5.0;
 const LARGEST_RMS_Z: f64 = 2.0;
 /// The limit of the sign test. Exceeding it takes at least 17 seeds that all err on one side, which
 /// chance gives once in 65,000.
@@ -82,7 +82,9 @@ impl<'a> Worst<'a> {
                 continue;
             };
             let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
-            let floor = check.floor(exact, at_exact);
+            // One step or one count is chance in one seed, but not in most of them.
+            let grain = if check.by_signs { 0.0 } else { check.grain };
+            let floor = Check { grain, ..check }.floor(exact, at_exact);
             let (mut error, limit, metric) = error(tolerance, found, expected, floor);
             if error > limit && experiment.is_tie(name, alone, found[0]) {
                 error = 0.0;
@@ -239,7 +241,7 @@ fn root_mean_square(values: &[f64]) -> f64 {
     (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
 }
 
-fn mean_and_its_variance(values: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
+pub fn mean_and_its_variance(values: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
     let count = values.len() as f64;
     let mean = values.clone().sum::<f64>() / count;
     let squares: f64 = values.map(|value| (value - mean).powi(2)).sum();

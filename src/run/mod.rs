@@ -10,6 +10,7 @@
 //! `submission` and `slurm` run a sweep on a cluster.
 
 mod catalogue;
+mod change;
 mod choice;
 mod comparison;
 mod dealer;
@@ -46,7 +47,7 @@ pub use launcher::Launcher;
 pub use merge::merge;
 pub use options::{MAX_THREADS, RunOptions};
 pub use provenance::config_attributes;
-pub(crate) use step_check::Effort;
+pub use step_check::{SEEDS, StepTrial};
 pub use submission::{ClusterRequest, Submission};
 pub use sweep::Sweep;
 pub use validate::{ComparisonOptions, MAX_SAMPLE, Validation};

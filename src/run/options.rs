@@ -2,7 +2,10 @@
 
 use std::num::NonZeroUsize;
 
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
 use crate::backend::Backend;
+use crate::error::{Error, Result};
 
 /// The most threads that a user may ask for.
 pub const MAX_THREADS: u64 = 4096;
@@ -24,6 +27,13 @@ pub struct RunOptions {
 impl RunOptions {
     pub(crate) fn thread_count(&self) -> usize {
         self.threads.map_or_else(all_cores, NonZeroUsize::get)
+    }
+
+    pub(crate) fn start_threads(&self) -> Result<ThreadPool> {
+        let threads = ThreadPoolBuilder::new().num_threads(self.thread_count());
+        threads
+            .build()
+            .map_err(|cause| Error::failed(format!("cannot start threads: {cause}")))
     }
 
     /// The cores that those threads can keep busy.

@@ -1,11 +1,17 @@
 //! Runs some instances at two time steps, and finds the measure that differs most.
 
+use std::collections::BTreeMap;
+use std::iter::repeat;
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
+
 use super::Sweep;
+use super::change::{Change, changes};
 use crate::backend::{Engine, Host, Signals};
 use crate::error::Result;
-use crate::models::core::{Declared, OutputChoice, Results, Status};
+use crate::models::core::{OutputChoice, Results};
 use crate::store::Role;
-use crate::sweep::Batch;
 
 /// A measure may change by this share of its largest value.
 pub const TOLERANCE: f64 = 0.02;
@@ -20,34 +26,33 @@ const NUDGE: f64 = 1.0 + 1e-6;
 const BEYOND_CHAOS: f64 = 20.0;
 
 pub enum StepVerdict {
-    Holds,
+    /// No change is too large. In each of these measures, noise could hide one of this share.
+    Holds(BTreeMap<String, f64>),
     Changes(Change),
     /// The step could not be judged, for this reason.
     Unknown(&'static str),
 }
 
-/// A value that differs between two steps.
-pub struct Change {
-    pub name: String,
-    pub position: usize,
-    pub values: [f64; 2],
-    /// The change as a share of the measure's largest value. It is infinite if only one of the two
-    /// values is defined.
-    pub share: f64,
-}
-
-/// A batch of instances to run at several time steps, and the budget for those runs.
+/// Some instances to run at several time steps, and the budget for those runs.
 pub struct Repetition<'a> {
     pub sweep: &'a Sweep,
     pub dt: f64,
-    pub batch: Batch,
-    /// The work that may still be spent, counted in runs of the batch at `dt`.
+    pub indices: &'a [u64],
+    /// With none, each instance runs once, with its own noise.
+    pub seeds: Option<Seeds>,
+    /// The work that may still be spent, counted in runs of all instances and seeds at `dt`.
     pub budget: f64,
     pub signals: Signals,
 }
 
-/// The sweep at another step, with its results for the batch.
-type SweepAtStep = (Sweep, Results);
+/// The number of seeds with which each instance runs, and the threads that share them.
+pub struct Seeds {
+    pub count: u64,
+    pub threads: ThreadPool,
+}
+
+/// The sweep at another step, with its results for each seed.
+type SweepAtStep = (Sweep, Vec<Results>);
 
 impl Repetition<'_> {
     /// Compares the step `dt / divisor` with one that is shorter by [`REFINEMENT`].
@@ -61,12 +66,20 @@ impl Repetition<'_> {
         let (Some(coarse), Some(fine)) = (self.run(long)?, self.run(short)?) else {
             return Ok(impossible);
         };
-        let mut large = self.large_changes(&coarse, &fine).peekable();
+        let layout = &fine.0.layout;
+        let (clear, doubtful): (Vec<_>, Vec<_>) = changes(layout, &coarse.1, &fine.1)
+            .into_iter()
+            .partition(|change| change.share > change.noise);
+        let mut large = self.large_changes(&fine.0, clear).peekable();
         if large.peek().is_none() {
-            return Ok(StepVerdict::Holds);
+            return Ok(StepVerdict::Holds(self.hidden_by_noise(doubtful)));
+        }
+        // The scatter among seeds already includes that of chaos.
+        if let Some(worst) = large.next_if(|change| change.noise > 0.0) {
+            return Ok(StepVerdict::Changes(worst));
         }
         let nudged = self.run(short * NUDGE)?;
-        let scatter = nudged.map_or(Vec::new(), |nudged| changes(&nudged, &fine));
+        let scatter = nudged.map_or(Vec::new(), |nudged| changes(layout, &nudged.1, &fine.1));
         let worst = large.find(|change| {
             let mut own = scatter.iter().filter(|other| other.name == change.name);
             own.all(|other| BEYOND_CHAOS * other.share < change.share)
@@ -79,7 +92,7 @@ impl Repetition<'_> {
         ))
     }
 
-    /// Runs the batch at the step `dt`. Gives `None` if the config does not allow that step.
+    /// Runs the instances at the step `dt`. Gives `None` if the config does not allow that step.
     fn run(&self, dt: f64) -> Result<Option<SweepAtStep>> {
         // The config may ask for nothing but traces, so they are kept, with hardly any samples.
         let edits = [
@@ -93,17 +106,24 @@ impl Repetition<'_> {
             return Ok(None);
         };
         let engine = Engine::Host(Host::cpu()?);
-        let results = sweep.evaluate(&engine, &self.batch, &self.signals.watch())?;
+        let space = &self.sweep.space;
+        let evaluate = |seed: Option<u64>| {
+            let batch = space.batch(self.indices.iter().copied());
+            let batch = batch.with_repeats(space.seed(), repeat(seed));
+            sweep.evaluate(&engine, &batch, &self.signals.watch())
+        };
+        let results = match &self.seeds {
+            None => vec![evaluate(None)?],
+            Some(Seeds { count, threads }) => threads.install(|| {
+                let seeds = (0..*count).into_par_iter().map(Some);
+                seeds.map(evaluate).collect::<Result<_, _>>()
+            })?,
+        };
         Ok(Some((sweep, results)))
     }
 
-    /// The changes that exceed the tolerance, the largest first.
-    fn large_changes(
-        &self,
-        coarse: &SweepAtStep,
-        fine: &SweepAtStep,
-    ) -> impl Iterator<Item = Change> {
-        let (sweep, mut all) = (&fine.0, changes(coarse, fine));
+    /// Those of `all` that exceed the tolerance, the largest first.
+    fn large_changes(&self, sweep: &Sweep, mut all: Vec<Change>) -> impl Iterator<Item = Change> {
         let is_formula = |change: &Change| sweep.formulas.has(&change.name);
         let is_cause = |change: &&Change| !is_formula(change) && change.share > BEYOND_ROUNDING;
         let caused: Vec<usize> = all
@@ -117,11 +137,23 @@ impl Repetition<'_> {
         });
         all.sort_by(|a, b| b.share.total_cmp(&a.share));
         all.into_iter().filter(move |change| {
-            let alone = self.batch.only(change.position);
+            let alone = self.sweep.space.batch([self.indices[change.position]]);
             !sweep
                 .experiment
                 .is_tie(&change.name, &alone, change.values[0])
         })
+    }
+
+    /// The largest noise of each measure in which that exceeds the tolerance.
+    fn hidden_by_noise(&self, all: Vec<Change>) -> BTreeMap<String, f64> {
+        let mut hidden = BTreeMap::new();
+        for Change { name, noise, .. } in all {
+            if noise > TOLERANCE && self.is_judged(&name) {
+                let largest = hidden.entry(name).or_default();
+                *largest = noise.max(*largest);
+            }
+        }
+        hidden
     }
 
     /// A config that writes only traces or analyses is judged by all of the model's measures.
@@ -140,35 +172,4 @@ impl Repetition<'_> {
             .peekable();
         own.peek().is_none() || own.any(|variable| variable.name == name)
     }
-}
-
-/// The measures that differ between two runs, where the second did not fail.
-fn changes((sweep, first): &SweepAtStep, (_, second): &SweepAtStep) -> Vec<Change> {
-    let is_measure = |output: &Declared| output.is_written && output.variable.role == Role::Measure;
-    let outputs = sweep.layout.outputs.iter().enumerate();
-    let mut changes = Vec::new();
-    for (number, output) in outputs.filter(|(_, output)| is_measure(output)) {
-        let values = first.values[number].iter().chain(&second.values[number]);
-        let largest = values
-            .map(|value| value.abs())
-            .fold(f64::MIN_POSITIVE, f64::max);
-        let positions = 0..second.status.len();
-        for position in positions.filter(|&position| second.status[position] == Status::Good) {
-            let floor = output.check.floor(second, position);
-            let pairs = first
-                .row(number, position)
-                .iter()
-                .zip(second.row(number, position));
-            for (&before, &after) in pairs {
-                let gap = output.check.gap(before, after);
-                changes.extend((gap > floor).then(|| Change {
-                    name: output.variable.name.clone(),
-                    position,
-                    values: [before, after],
-                    share: gap / output.check.scale(largest),
-                }));
-            }
-        }
-    }
-    changes
 }

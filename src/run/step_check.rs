@@ -2,19 +2,24 @@
 //!
 //! `validate` alone cannot tell, since the reference takes the same steps as any other backend.
 
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, mpsc};
 use std::{fmt, thread};
 
 use serde::Serialize;
 
-use super::repetition::{REFINEMENT, Repetition, StepVerdict, TOLERANCE};
+use super::repetition::{REFINEMENT, Repetition, Seeds, StepVerdict, TOLERANCE};
+use super::validate::{DEFAULT_SAMPLE, DEFAULT_SEEDED_SAMPLE};
 use super::{RunEvent, RunOptions, Sweep};
 use crate::backend::Signals;
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
 use crate::models::core::StepCheck;
 
+/// The counts of seeds that a user may ask for. Fewer would say too little about their scatter.
+pub const SEEDS: RangeInclusive<u64> = 10..=10_000;
 /// The steps that can be recommended are `dt` divided by each of these.
 const DIVISORS: [u32; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
 /// The most that the fastest rate times `dt` may be.
@@ -24,13 +29,13 @@ const SIDE_BY_SIDE: usize = 16;
 /// The check reads the config again, so it gets the stack of a main thread.
 const STACK_BYTES: usize = 8 << 20;
 
-/// How much work a check may do.
+/// What a user asks of the thorough check, whose time is not limited.
 #[derive(Clone, Copy)]
-pub enum Effort {
-    /// A twentieth of the run's estimated time, but at least a tenth of a second.
-    Slight,
-    /// This many instances, or all corners of the grid if those are more. Time is not limited.
-    Thorough(u64),
+pub struct StepTrial {
+    /// The number of instances. All corners of the grid are taken even if they are more.
+    pub sample: Option<u64>,
+    /// Compare means over so many seeds, which noise and chaos do not rule out.
+    pub seeds: Option<u64>,
 }
 
 /// The outcome of the step check. It prints as a sentence.
@@ -71,7 +76,7 @@ impl Sweep {
         interrupt: &Arc<AtomicBool>,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<()> {
-        self.check_step(Effort::Slight, interrupt)?.warn(tell);
+        self.check_step_quickly(interrupt)?.warn(tell);
         Ok(())
     }
 
@@ -89,7 +94,7 @@ impl Sweep {
             return run(tell);
         }
         let (sender, reports) = mpsc::channel();
-        let check = move || sender.send(self.check_step(Effort::Slight, interrupt));
+        let check = move || sender.send(self.check_step_quickly(interrupt));
         let mut checked = Ok(());
         let mut pass_on = |tell: &mut dyn FnMut(RunEvent)| {
             if let Ok(report) = reports.try_recv() {
@@ -110,55 +115,95 @@ impl Sweep {
         outcome.and_then(|outcome| checked.map(|()| outcome))
     }
 
-    pub(crate) fn check_step(
-        &self,
-        effort: Effort,
-        interrupt: &Arc<AtomicBool>,
-    ) -> Result<StepReport> {
+    /// Spends a twentieth of the run's estimated time, but at least a tenth of a second.
+    fn check_step_quickly(&self, interrupt: &Arc<AtomicBool>) -> Result<StepReport> {
         let each = self.experiment.demands();
-        let (mut indices, seconds) = match effort {
-            Effort::Slight => (
-                self.space.sample(SIDE_BY_SIDE as u64, true),
-                (each.cpu_seconds * self.instances() as f64 / 20.0).max(0.1),
-            ),
-            Effort::Thorough(wanted) => (self.space.sample(wanted, true), f64::INFINITY),
-        };
-        let dt = match self.experiment.step_check() {
-            StepCheck::Needless => {
-                return Ok(StepReport::passed(
-                    "this protocol has no step that could be too long",
-                ));
-            }
-            StepCheck::Bound { dt } => {
-                return Ok(self.bound_step(dt, &indices, "a shorter one would meet other noise"));
-            }
-            StepCheck::Repeat { dt } => dt,
+        let seconds = (each.cpu_seconds * self.instances() as f64 / 20.0).max(0.1);
+        let indices = self.space.sample(SIDE_BY_SIDE as u64, true);
+        let StepCheck::Repeat { dt } = self.experiment.step_check() else {
+            return Ok(self.judge_without_runs(&indices));
         };
         let at_once = if each.lanes > 1 { 1 } else { SIDE_BY_SIDE };
         let group_seconds = each.cpu_seconds * at_once as f64;
         // Half of the budget is kept for finding a step that would do.
         let groups = (seconds / group_seconds / f64::from(2 + 2 * REFINEMENT)).max(1.0) as usize;
-        indices = spread_over(&indices, groups.saturating_mul(at_once));
-        let mut repetition = Repetition {
+        let indices = &spread_over(&indices, groups.saturating_mul(at_once));
+        self.judge_by_runs(Repetition {
             sweep: self,
             dt,
-            batch: self.space.batch(indices.iter().copied()),
+            indices,
+            seeds: None,
             budget: seconds / group_seconds / indices.len().div_ceil(at_once) as f64,
             signals: Signals::interrupted_by(Arc::clone(interrupt)),
+        })
+    }
+
+    pub(crate) fn check_step(
+        &self,
+        trial: StepTrial,
+        options: &RunOptions,
+        interrupt: &Arc<AtomicBool>,
+    ) -> Result<StepReport> {
+        let usual = trial
+            .seeds
+            .map_or(DEFAULT_SAMPLE, |_| DEFAULT_SEEDED_SAMPLE);
+        let indices = &self.space.sample(trial.sample.unwrap_or(usual), true);
+        let (dt, seeds, budget) = match (self.experiment.step_check(), trial.seeds) {
+            (StepCheck::Repeat { dt }, None) => (dt, None, f64::INFINITY),
+            // One comparison only: a search for a step that would do would end where noise hides
+            // the change, not where the change is small.
+            (StepCheck::Repeat { dt } | StepCheck::Bound { dt }, Some(count)) => {
+                let threads = options.start_threads()?;
+                (
+                    dt,
+                    Some(Seeds { count, threads }),
+                    f64::from(1 + REFINEMENT),
+                )
+            }
+            _ => return Ok(self.judge_without_runs(indices)),
+        };
+        self.judge_by_runs(Repetition {
+            sweep: self,
+            dt,
+            indices,
+            seeds,
+            budget,
+            signals: Signals::interrupted_by(Arc::clone(interrupt)),
+        })
+    }
+
+    fn judge_without_runs(&self, indices: &[u64]) -> StepReport {
+        match self.experiment.step_check() {
+            StepCheck::Bound { dt } => {
+                let mut report =
+                    self.bound_step(dt, indices, "spikes or noise may differ at a shorter one");
+                if report.passed {
+                    report.message += "; `--seeds 20` compares means over seeds instead";
+                }
+                report
+            }
+            _ => StepReport::passed("this protocol has no step that could be too long"),
+        }
+    }
+
+    fn judge_by_runs(&self, mut repetition: Repetition) -> Result<StepReport> {
+        let (dt, indices) = (repetition.dt, repetition.indices);
+        let (long, shorter) = (number(dt), number(dt / f64::from(REFINEMENT)));
+        let (mean, seeds) = match &repetition.seeds {
+            Some(seeds) => ("the mean of ", format!(" x {} seeds", seeds.count)),
+            None => ("", String::new()),
         };
         let change = match repetition.compare(1)? {
             StepVerdict::Changes(change) => change,
-            StepVerdict::Holds => {
-                let (instances, shorter) = (
-                    counted(indices.len() as u64, "instance"),
-                    number(dt / f64::from(REFINEMENT)),
-                );
+            StepVerdict::Holds(hidden) => {
+                let doubt = doubt_from_noise(&hidden);
                 return Ok(StepReport::passed(format!(
-                    "in {instances}, a step of {shorter} s changes no measure by more than {} %",
+                    "in {}{seeds}, a step of {shorter} s changes no measure by more than {} %{doubt}",
+                    counted(indices.len() as u64, "instance"),
                     100.0 * TOLERANCE
                 )));
             }
-            StepVerdict::Unknown(reason) => return Ok(self.bound_step(dt, &indices, reason)),
+            StepVerdict::Unknown(reason) => return Ok(self.bound_step(dt, indices, reason)),
         };
         let (advice, enough) = recommend(&mut repetition, change.share)?;
         let [before, after] = change.values.map(number);
@@ -172,11 +217,10 @@ impl Sweep {
             1 => String::new(),
             _ => format!(" at {}", self.space.describe(indices[change.position])),
         };
-        let (long, shorter) = (number(dt), number(dt / f64::from(REFINEMENT)));
         Ok(StepReport {
             passed: false,
             message: format!(
-                "dt = {long} s is too long: at {shorter} s, `{}` changes from {before} to {after}{place}{size}; {advice}",
+                "dt = {long} s is too long: at {shorter} s, {mean}`{}` changes from {before} to {after}{place}{size}; {advice}",
                 change.name
             ),
             dt: Some(enough),
@@ -199,7 +243,7 @@ impl Sweep {
         if is_enough(1.0) {
             return StepReport::passed(format!(
                 "{fact}, for which dt = {} s is short enough; \
-                 that is only a bound, since {reason}, so also compare means at half the step",
+                 that is only a bound, since {reason}",
                 number(dt)
             ));
         }
@@ -220,6 +264,19 @@ impl Sweep {
     }
 }
 
+/// The end of a verdict's sentence, which says what share of each measure noise could hide.
+fn doubt_from_noise(hidden: &BTreeMap<String, f64>) -> String {
+    let in_words = |(name, share): (_, &f64)| format!("{} % in `{name}`", (100.0 * share).ceil());
+    let parts: Vec<String> = hidden.iter().map(in_words).collect();
+    match parts.is_empty() {
+        true => String::new(),
+        false => format!(
+            ", but noise could hide {}; four times the seeds would halve that",
+            parts.join(", ")
+        ),
+    }
+}
+
 /// Finds a step to recommend, given that `dt` changes a measure by this `share`. Returns the advice
 /// and the step.
 fn recommend(repetition: &mut Repetition, mut share: f64) -> Result<(String, f64)> {
@@ -228,7 +285,9 @@ fn recommend(repetition: &mut Repetition, mut share: f64) -> Result<(String, f64
         let step = dt / f64::from(divisor);
         match repetition.compare(divisor)? {
             StepVerdict::Changes(change) => (tried, share) = (divisor, change.share),
-            StepVerdict::Holds => return Ok((format!("dt = {} s would do", number(step)), step)),
+            StepVerdict::Holds(_) => {
+                return Ok((format!("dt = {} s would do", number(step)), step));
+            }
             StepVerdict::Unknown(_) => break,
         }
     }

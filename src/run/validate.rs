@@ -17,9 +17,9 @@ use crate::sweep::{Batch, Slot};
 
 /// The most instances that a user may ask to compare.
 pub const MAX_SAMPLE: u64 = 1_000_000;
-const DEFAULT_SAMPLE: u64 = 64;
-/// The default for spiking models is small, since each instance runs with every seed.
-const DEFAULT_SPIKING_SAMPLE: u64 = 4;
+pub const DEFAULT_SAMPLE: u64 = 64;
+/// The default is small where each instance runs with many seeds.
+pub const DEFAULT_SEEDED_SAMPLE: u64 = 4;
 const SEEDS: u64 = 40;
 /// The results of the instances that are compared at once take about this many bytes.
 const MEMORY: usize = 64 << 20;
@@ -95,10 +95,7 @@ impl Sweep {
             .as_ref()
             .map(|(name, factor)| sweep.slot_of(name).map(|slot| (slot, *factor)))
             .transpose()?;
-        let cores = rayon::ThreadPoolBuilder::new()
-            .num_threads(options.thread_count())
-            .build()
-            .map_err(Error::failed)?;
+        let cores = options.start_threads()?;
         let (backend, device) = (engine.backend().to_string(), engine.device());
         let (points, seeds) = sweep.points_and_seeds(trial.sample);
         let mut work = format::counted(points.len() as u64, "instance");
@@ -137,7 +134,7 @@ impl Sweep {
             .iter()
             .any(|output| output.check.over_seeds || output.check.by_signs);
         let (usual, seeds): (u64, Vec<Option<u64>>) = if is_spiking {
-            (DEFAULT_SPIKING_SAMPLE, (0..SEEDS).map(Some).collect())
+            (DEFAULT_SEEDED_SAMPLE, (0..SEEDS).map(Some).collect())
         } else {
             (DEFAULT_SAMPLE, vec![None])
         };

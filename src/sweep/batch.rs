@@ -58,17 +58,6 @@ impl Batch {
         }
     }
 
-    /// A batch that holds only the instance at `position`.
-    pub fn only(&self, position: usize) -> Self {
-        Self {
-            width: self.width,
-            values: self.instance(position).values.to_vec(),
-            streams: vec![self.streams[position]],
-            out_of_range: Vec::new(),
-            skipped: Vec::new(),
-        }
-    }
-
     /// Gives each instance the noise of its entry in `repeats`. `None` leaves its noise as it is.
     pub fn with_repeats(mut self, seed: u64, repeats: impl Iterator<Item = Option<u64>>) -> Self {
         for (stream, repeat) in self.streams.iter_mut().zip(repeats) {

@@ -1,7 +1,7 @@
 //! Models as equations, against SciPy and closed forms.
 
 mod events;
-mod judging;
+pub mod judging;
 mod library;
 mod measures;
 mod methods;

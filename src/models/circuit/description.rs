@@ -40,7 +40,9 @@ impl Circuit {
         let schedule = Schedule::read(setup, &source, observer.inputs.rows())?;
         let mut populations = Population::read_all(setup, &source, &schedule)?;
         let mut projections = Projection::read_all(setup, &mut populations)?;
-        let mut summary = CircuitMeasures::read(setup, observer, &schedule, &populations)?;
+        let variability = variability(&populations, &projections);
+        let mut summary =
+            CircuitMeasures::read(setup, observer, &schedule, &populations, variability)?;
 
         // From here on the sweep is built, and the units of its parameters are known.
         for population in &mut populations {
@@ -51,7 +53,6 @@ impl Circuit {
             projection.check(setup, &mut populations)?;
         }
         let size = CircuitSize::of(setup, &populations, &projections)?;
-        let variability = variability(&populations, &projections);
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
         let traces =

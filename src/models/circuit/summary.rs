@@ -10,13 +10,14 @@ use std::sync::Arc;
 use super::observable::{Instant, Observable};
 use super::population::Population;
 use super::probes::{Probe, Probes};
+use super::traces::traced;
 use crate::config::{Expression, Place};
 use crate::error::Result;
 use crate::models::core::course::Firing;
 use crate::models::core::{Formula, Output, Scope, Setup};
 use crate::models::drive::{Programme, Schedule};
 use crate::models::equations::Stimulated;
-use crate::models::measures::{Reductions, Request, Span, Statistic, Variability};
+use crate::models::measures::{Reductions, Request, Span, StandIns, Statistic, Variability};
 
 const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 
@@ -65,8 +66,10 @@ impl CircuitMeasures {
         mut observer: Stimulated,
         schedule: &Arc<Schedule>,
         populations: &[Population],
+        variability: Variability,
     ) -> Result<Self> {
-        let (vocabulary, mut events) = (&mut observer.system.vocabulary, Vec::new());
+        let vocabulary = &mut observer.system.vocabulary;
+        let (mut variables, mut events) = (Vec::new(), Vec::new());
         for population in populations {
             let system = &population.cell.system;
             events.extend(
@@ -77,10 +80,17 @@ impl CircuitMeasures {
             );
             for name in system.variables().map(|name| population.qualified(name)) {
                 setup.values.reserve(&name);
-                vocabulary.add_variable(name);
+                vocabulary.add_variable(name.clone());
+                variables.push(name);
             }
         }
-        let requests = Request::read_all(setup, vocabulary, schedule, &events)?;
+        let mut requests = Request::read_all(setup, vocabulary, schedule, &events)?;
+        let stand_ins = StandIns {
+            has_mean: matches!(variability, Variability::Random),
+            has_peak: events.is_empty(),
+        };
+        let traced = |name: &str| traced(name, &variables, &events);
+        stand_ins.fill(&mut requests, setup, vocabulary, schedule, traced)?;
         for formula in requests.iter().filter_map(|request| request.formula) {
             let names = vocabulary[formula].names().into_iter();
             for name in names.filter(|name| !vocabulary.is_variable(name)) {

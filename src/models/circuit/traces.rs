@@ -7,7 +7,7 @@ use crate::config::{Expression, Item, TomlValue};
 use crate::error::Result;
 use crate::models::core::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};
 use crate::models::equations::spike_room;
-use crate::models::measures::Variability;
+use crate::models::measures::{Traced, Variability};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
 const USUAL_RECORDED: usize = 50;
@@ -47,6 +47,17 @@ pub struct TraceWriter<'a> {
     /// For each trace and probe, the firings so far: in the present sample for a rate, and in the
     /// run for times.
     firings: Vec<Vec<f64>>,
+}
+
+/// What the trace of this name follows, among the `variables` and `events` of all populations.
+pub fn traced(name: &str, variables: &[String], events: &[String]) -> Option<Traced> {
+    let variable = name.replacen(".cells.", ".", 1);
+    if variables.contains(&variable) {
+        return Some(Traced::Variable(variable));
+    }
+    let event = name.strip_suffix("_times").or(name.strip_suffix("_rate"))?;
+    let position = events.iter().position(|known| known == event);
+    position.map(Traced::Event)
 }
 
 impl CircuitTraces {

@@ -49,7 +49,6 @@ impl Check {
     pub fn by_signs(self) -> Self {
         Self {
             by_signs: true,
-            grain: 0.0,
             ..self
         }
     }

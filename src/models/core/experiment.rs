@@ -44,8 +44,8 @@ pub enum StepCheck {
     Needless,
     /// Run again with a step shorter than `dt`, and compare.
     Repeat { dt: f64 },
-    /// Compare `dt` with [`Simulation::fastest_rate`], since a run with another step would draw
-    /// other noise.
+    /// Compare `dt` with [`Simulation::fastest_rate`], since a run with another step may have other
+    /// noise or other spikes.
     Bound { dt: f64 },
 }
 

@@ -8,10 +8,10 @@ use crate::engine::Value;
 use crate::error::Result;
 use crate::models::core::course::{Course, Moment, Progress};
 use crate::models::core::{
-    OutputChoice, Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone,
+    Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone,
 };
 use crate::models::drive::{self, Drive, Driven, InputSource, Schedule};
-use crate::models::measures::{Reductions, Request};
+use crate::models::measures::{Reductions, Request, StandIns, Traced};
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
 
@@ -43,9 +43,18 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let schedule = Schedule::read(setup, &source, cell.inputs.rows())?;
     let events = cell.system.event_names();
     let mut requests = Request::read_all(setup, &mut cell.system.vocabulary, &schedule, &events)?;
-    if requests.is_empty() && setup.selection == OutputChoice::Comparable {
-        requests = Traces::stand_ins(setup, &mut cell.system, &schedule)?;
-    }
+    let stand_ins = StandIns {
+        has_mean: cell.system.has_noise(),
+        has_peak: events.is_empty(),
+    };
+    let traced = |name: &str| {
+        let is_listed = |event: &String| name.strip_suffix("_times") == Some(event);
+        let is_variable = cell.system.meanings.contains_key(name);
+        let event = events.iter().position(is_listed).map(Traced::Event);
+        event.or_else(|| is_variable.then(|| Traced::Variable(name.to_owned())))
+    };
+    let vocabulary = &mut cell.system.vocabulary;
+    stand_ins.fill(&mut requests, setup, vocabulary, &schedule, traced)?;
     cell.check_units(setup)?;
 
     let (mut system, inputs) = (cell.system, cell.inputs);

@@ -1,14 +1,10 @@
 //! The traces of a system: its variables, and the times of its events.
 
-use std::sync::Arc;
-
-use super::events::Event;
 use super::system::System;
-use crate::config::{Dimension, Expression, Item, Operator};
+use crate::config::{Dimension, Expression};
 use crate::error::Result;
 use crate::models::core::course::{Course, Firing, Progress};
 use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, trace};
-use crate::models::measures::{Request, Span, Statistic, Timeline};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
 /// The default room for an event's times is this many per second, and at least `LEAST_ROOM`.
@@ -89,55 +85,6 @@ impl Traces {
                 .push(setup.offer(variable.by(&[&dimension]), Check::default()));
         }
         Ok(traces)
-    }
-
-    /// Measures of the wanted traces, by which a config that has no others can be compared.
-    pub fn stand_ins(
-        setup: &Setup,
-        system: &mut System,
-        timeline: &dyn Timeline,
-    ) -> Result<Vec<Request>> {
-        // A start far from rest may relax within one step, and would then dominate an SD.
-        let whole = timeline.whole();
-        let settled: Span = Arc::new(move |instance| [whole(instance)[1] / 50, whole(instance)[1]]);
-        let (has_noise, mut requests) = (system.has_noise(), Vec::new());
-        for item in setup.output.get_or("traces", &[][..], Item::list)? {
-            let name = item.text()?;
-            let mut add = |title: &str, statistic, formula: Option<Expression>, event| {
-                requests.push(Request {
-                    name: format!("{title} of {name}"),
-                    meaning: String::new(),
-                    statistic,
-                    formula: formula
-                        .map(|formula| system.vocabulary.add(formula, item.place.clone())),
-                    event,
-                    span: match statistic {
-                        Statistic::Sd => Arc::clone(&settled),
-                        _ => timeline.whole(),
-                    },
-                    setting: None,
-                    uses_step_starts_only: false,
-                })
-            };
-            let is_listed = |event: &Event| name.strip_suffix("_times") == Some(&event.name);
-            if let Some(event) = system.events.iter().position(is_listed) {
-                add("length", Statistic::Count, None, Some(event));
-            } else if system.meanings.contains_key(name) {
-                let variable = Expression::variable(name);
-                add("SD", Statistic::Sd, Some(variable.clone()), None);
-                // A mean can be near 0, which misleads the step check. With noise, that check
-                // compares no runs, so the mean is safe.
-                if has_noise {
-                    add("mean", Statistic::Mean, Some(variable.clone()), None);
-                }
-                // The last sample before a reset depends on where the step happens to fall.
-                if system.events.is_empty() {
-                    let size = Expression::Apply(Operator::Abs, vec![variable]);
-                    add("peak", Statistic::Max, Some(size), None);
-                }
-            }
-        }
-        Ok(requests)
     }
 
     pub fn state<'g>(

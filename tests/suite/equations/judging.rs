@@ -3,7 +3,7 @@
 use super::driven;
 use crate::common::{Scratch, assert_contains};
 
-fn validate(status: i32, config: &str, options: &[&str]) -> String {
+pub fn validate(status: i32, config: &str, options: &[&str]) -> String {
     let scratch = Scratch::new();
     scratch.write("sweep.toml", config);
     scratch
@@ -79,4 +79,32 @@ fn the_step_of_a_chaotic_model_is_judged_by_its_fastest_rate() {
     let config = format!("time_unit = 's'\n{config}");
     assert_contains(&validate(0, &config, &["--step"]), "up to 10 /s");
     validate(1, &config, &["--step", "--set", "protocol.dt=0.1"]);
+}
+
+/// Euler's method with a step of h time constants gives this process an SD of 1 / sqrt(1 - h / 2).
+/// The default method is exact for it.
+#[test]
+fn the_step_of_a_noisy_model_is_judged_by_means_over_seeds() {
+    let config = driven(
+        "dx/dt = -x / 2.5 ms + sqrt(2 / 2.5 ms) * white()",
+        "steps = [{ duration = 20 }]\n[measures]\nspread.sd = 'x'",
+    );
+    let euler = ["--step", "--set=protocol.method=euler"];
+    assert_contains(&validate(0, &config, &euler), "only a bound");
+    let report = validate(1, &config, &[&euler[..], &["--seeds=20"]].concat());
+    let (_, change) = report.split_once("`spread` changes from ").unwrap();
+    let words: Vec<&str> = change.split([' ', ',']).collect();
+    for (found, h) in [(words[0], 0.4), (words[2], 0.1)] {
+        let expected = 1.0 / f64::sqrt(1.0 - h / 2.0);
+        let error = found.parse::<f64>().unwrap() - expected;
+        assert!(error.abs() < 0.01, "{report}");
+    }
+
+    let exact = ["--step", "--seeds=20"];
+    assert!(!validate(0, &config, &exact).contains("noise"));
+    let brief = [&exact[..], &["--set=protocol.steps.0.duration=0.02"]].concat();
+    assert_contains(&validate(0, &config, &brief), " % in `spread`");
+
+    validate(2, &config, &["--seeds=20"]);
+    validate(2, &config, &["--step", "--seeds=3"]);
 }
