@@ -25,6 +25,8 @@ pub(crate) enum GpuFault {
     Lost {
         batch: Option<u64>,
     },
+    /// A single instance does not fit.
+    TooSmall,
     Failed,
 }
 

@@ -16,7 +16,7 @@ use fearless_simd::Level;
 use crate::error::Result;
 use gpu::Gpu;
 pub use real::{Mask, Number, Real, Sum};
-pub use watch::{Halt, Signals, Watch};
+pub use watch::{Excess, Halt, Signals, Watch};
 
 /// What runs a sweep.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]

@@ -13,19 +13,53 @@ const PARTS: f64 = 65_536.0;
 #[derive(Debug)]
 pub enum Halt {
     /// The batch does not fit the device. A smaller one may.
-    TooLarge,
+    TooLarge(Excess),
     Stopped,
     /// The device was lost or hangs. It may work again once it is opened anew.
     Lost(Error),
     Failed(Error),
 }
 
+/// What a batch needs more of than a GPU has. Sizes are in bytes.
+#[derive(Debug, Clone, Copy)]
+pub enum Excess {
+    Buffer {
+        needed: usize,
+        limit: usize,
+    },
+    /// The buffer through which the parts of an instance send each other numbers.
+    Mailbox {
+        needed: usize,
+        limit: usize,
+    },
+    Other,
+}
+
+impl Excess {
+    fn error(self) -> Error {
+        let problem = "a single instance does not fit in the GPU's memory";
+        let sized = |needed: usize, limit: usize| {
+            let (needed, limit) = (needed.div_ceil(1 << 20), limit >> 20);
+            Error::failed(format!(
+                "{problem}: it needs a buffer of {needed} MiB, and the limit is {limit} MiB"
+            ))
+        };
+        match self {
+            Self::Buffer { needed, limit } => {
+                sized(needed, limit).with_hint("Ask for fewer traces or cells.")
+            }
+            Self::Mailbox { needed, limit } => sized(needed, limit).with_hint(
+                "That buffer grows with the number of cells and with the longest delay.",
+            ),
+            Self::Other => Error::failed(problem).with_hint("Ask for fewer traces or cells."),
+        }
+    }
+}
+
 impl From<Halt> for Error {
     fn from(halt: Halt) -> Self {
         match halt {
-            Halt::TooLarge => Self::failed("a single instance does not fit in the GPU's memory")
-                .with_hint("Ask for fewer traces.")
-                .of_gpu(GpuFault::Failed),
+            Halt::TooLarge(excess) => excess.error().of_gpu(GpuFault::TooSmall),
             Halt::Stopped => Self::interrupted(),
             Halt::Lost(error) => error.of_gpu(GpuFault::Lost { batch: None }),
             Halt::Failed(error) => error.of_gpu(GpuFault::Failed),

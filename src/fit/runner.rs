@@ -59,7 +59,7 @@ impl Runner<'_> {
             return self
                 .costs_on_gpu(engine, candidates)
                 .map_err(|halt| match halt {
-                    Halt::TooLarge => {
+                    Halt::TooLarge(_) => {
                         Error::failed("the recording does not fit in the GPU's buffers")
                             .with_hint("Use --backend cpu.")
                     }

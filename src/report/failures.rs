@@ -57,11 +57,15 @@ pub(super) fn skipped_code(status: &Dataset) -> Option<u8> {
 
 fn remedy(meaning: &str) -> Option<&'static str> {
     Some(match meaning {
-        "not_finite" => "shorten `dt`, or keep the parameters to less extreme values",
+        "not_finite" => {
+            "shorten `dt`, keep the parameters to less extreme values, or look for a division by 0"
+        }
         "several_steady_states" => {
             "keep enough rates above 0 that the scheme can end up in only one set of states"
         }
-        "parameter_out_of_range" => "narrow the axes to the ranges that `kinsweep models` lists",
+        "parameter_out_of_range" => {
+            "narrow the axes to the ranges that `kinsweep models` lists; in a circuit, `where` must leave each target `in_degree` sources"
+        }
         "rates_too_fast" => "lower the fastest rate, or shorten the step, window or delay",
         "negative_rate" => "keep every rate at 0 or more, for all the values that it meets",
         "too_many_spikes" => {

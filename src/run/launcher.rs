@@ -180,7 +180,7 @@ impl Launcher {
             return Ok(());
         }
         let error = match error.gpu_fault() {
-            Some(GpuFault::Absent) => error,
+            Some(GpuFault::Absent | GpuFault::TooSmall) => error,
             Some(GpuFault::Lost { .. }) => error.with_hint(
                 "A display's watchdog may have reset it. Use a GPU without a display, or a smaller `run --batch`.",
             ),

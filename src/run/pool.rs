@@ -83,7 +83,9 @@ impl<'a> Workers<'a> {
             let spool = held.map(|_| self.spool(stretch.due.len())).transpose()?;
             let results = match cores.install(|| self.compute(&stretch.due, spool)) {
                 Ok(results) => results,
-                Err(Halt::TooLarge) if self.dealer().shrink(stretch.instances.clone()) => continue,
+                Err(Halt::TooLarge(_)) if self.dealer().shrink(stretch.instances.clone()) => {
+                    continue;
+                }
                 Err(Halt::Stopped) => break,
                 Err(Halt::Lost(error)) => {
                     let batch = Some(stretch.due.len() as u64);

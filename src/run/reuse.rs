@@ -81,20 +81,24 @@ impl Reuse {
                 "the two sweeps have no axis `{name}` of the same kind"
             )));
         }
-        let instances: u64 = axes.iter().map(|(axis, _)| axis.len() as u64).product();
-        let names: Vec<String> = axes
-            .iter()
-            .map(|(axis, _)| axis.name().to_owned())
-            .collect();
+        let swept = axes.iter().map(|(axis, _)| (axis.name(), axis.len()));
+        let (names, lens): (Vec<&str>, Vec<usize>) = swept.unzip();
         for (variable, width) in sweep.variables(backend) {
             let dataset = file.dataset(&variable.name)?;
-            let is_as_written = dataset.size() as u64 == instances * width
-                && dataset.dimensions == [&names[..], &variable.dimensions].concat();
-            if !is_as_written {
-                return Err(refusal(&format!(
-                    "another program has changed `{}`",
-                    variable.name
-                )));
+            let own = variable.dimensions.iter().map(String::as_str);
+            let dimensions: Vec<&str> = names.iter().copied().chain(own).collect();
+            if dataset.dimensions != dimensions || !dataset.shape.starts_with(&lens) {
+                let cause = format!("another program has changed `{}`", variable.name);
+                return Err(refusal(&cause));
+            }
+            for (name, &found) in variable.dimensions.iter().zip(&dataset.shape[lens.len()..]) {
+                let wanted = sweep.layout.len_of(name);
+                if found as u64 != wanted {
+                    return Err(refusal(&format!(
+                        "its `{}` has {found} entries along `{name}`, and this sweep's has {wanted}",
+                        variable.name
+                    )));
+                }
             }
             reuse.datasets.push((dataset, width));
         }

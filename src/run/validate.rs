@@ -201,7 +201,7 @@ impl Sweep {
             let evaluate =
                 |runs| self.evaluate(engine, &self.batch_of(runs, scaled), &signals.watch());
             match runs.par_chunks(size).map(evaluate).collect() {
-                Err(Halt::TooLarge) if size > 1 => size /= 2,
+                Err(Halt::TooLarge(_)) if size > 1 => size /= 2,
                 outcome => return Ok(outcome?),
             }
         }

@@ -8,7 +8,7 @@ use wgpu::{BindGroup, Buffer, BufferUsages, ComputePipeline, SubmissionIndex};
 
 use super::device::{Gpu, lock};
 use super::job::{Job, Resident};
-use crate::backend::Halt;
+use crate::backend::{Excess, Halt};
 
 const WORD_BYTES: u64 = 4;
 /// The distance between the [`DispatchClock`]s of one submission: an alignment that every device
@@ -58,15 +58,17 @@ impl Gpu {
     /// Allocates the mailbox buffer that these jobs share.
     pub(super) fn mailbox(&self, jobs: &[Job]) -> Result<Buffer, Halt> {
         let words = jobs.iter().map(|job| job.words.mailbox).fold(0, usize::max);
-        self.check_sizes(&[words])?;
+        self.check_sizes(&[words], |needed, limit| Excess::Mailbox { needed, limit })?;
         self.checked(|| self.buffer(words, BufferUsages::STORAGE))
     }
 
-    fn check_sizes(&self, words: &[usize]) -> Result<(), Halt> {
-        let most = self.device.limits().max_storage_buffer_binding_size / WORD_BYTES;
-        match words.iter().all(|&words| words as u64 <= most) {
-            true => Ok(()),
-            false => Err(Halt::TooLarge),
+    /// `excess` takes the bytes of the largest buffer, and their limit.
+    fn check_sizes(&self, words: &[usize], excess: fn(usize, usize) -> Excess) -> Result<(), Halt> {
+        let limit = self.device.limits().max_storage_buffer_binding_size as usize;
+        let most = words.iter().copied().fold(0, usize::max);
+        match most.saturating_mul(WORD_BYTES as usize) {
+            needed if needed > limit => Err(Halt::TooLarge(excess(needed, limit))),
+            _ => Ok(()),
         }
     }
 
@@ -78,7 +80,8 @@ impl Gpu {
             [words.state, words.outputs, 1 + words.tallies, samples].map(|words| words * instances);
         let fed = words.fed * (slice + 1);
         let shared = [job.table.words().len(), job.inputs.len(), fed];
-        self.check_sizes(&[&shared[..], &[state, outputs, tallies, samples]].concat())?;
+        let sizes = [&shared[..], &[state, outputs, tallies, samples]].concat();
+        self.check_sizes(&sizes, |needed, limit| Excess::Buffer { needed, limit })?;
         let passes = self.passes(job)?;
         let table = self.upload(job.table)?;
 
@@ -127,7 +130,7 @@ impl Gpu {
         for pass in &job.passes {
             let workgroups = (job.instances * pass.per_instance).div_ceil(pass.per_workgroup);
             if workgroups > self.device.limits().max_compute_workgroups_per_dimension as usize {
-                return Err(Halt::TooLarge);
+                return Err(Halt::TooLarge(Excess::Other));
             }
             passes.push((
                 self.pipeline(&job.source, pass.entry_point)?,

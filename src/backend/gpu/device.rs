@@ -14,7 +14,7 @@ use wgpu::{
 };
 
 use super::adapter::{describe, is_hardware};
-use crate::backend::Halt;
+use crate::backend::{Excess, Halt};
 use crate::error::{Error, FileContext, Result};
 
 /// Dispatches last a fraction of a second, so a device that is silent for this long has hung.
@@ -244,7 +244,7 @@ impl Gpu {
         self.check_health()?;
         // A failed allocation comes first, since it makes what follows invalid too.
         match errors.first() {
-            Some(wgpu::Error::OutOfMemory { .. }) => Err(Halt::TooLarge),
+            Some(wgpu::Error::OutOfMemory { .. }) => Err(Halt::TooLarge(Excess::Other)),
             Some(error) => Err(self.failure(error)),
             None => Ok(value),
         }

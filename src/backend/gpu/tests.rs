@@ -95,7 +95,7 @@ fn the_device_has_no_more_than_the_default_limits() {
     assert!(gpu.device.limits().check_limits(&wgpu::Limits::defaults()));
     assert!(matches!(
         run(&gpu, |job| job.words.mailbox = (32 << 20) + 1),
-        Err(Halt::TooLarge)
+        Err(Halt::TooLarge(_))
     ));
 }
 

@@ -7,6 +7,10 @@ use super::ports::Ports;
 use super::{Route, Synapses};
 use crate::engine::language::op::Float;
 
+/// A sum of so many equal terms in f32 is off by at most 0.05 %. Where more sources send at once,
+/// their sums are taken in f64.
+const MOST_ADDED_PLAINLY: usize = 1 << 14;
+
 /// What arrives by one route in one window.
 pub struct Delivery<'a, F> {
     pub route: &'a Route,
@@ -36,19 +40,35 @@ impl<F: Float> Delivery<'_, F> {
     }
 
     pub fn add_to(&self, ports: &mut Ports<F>) {
+        for (offset, sent) in self.by_step() {
+            let inboxes = ports.line(self.route.inbox, offset);
+            if sent.len() <= MOST_ADDED_PLAINLY {
+                self.add_each(sent, inboxes);
+                continue;
+            }
+            let mut sums = vec![0.0f64; inboxes.len()];
+            self.add_each(sent, &mut sums);
+            for (inbox, sum) in inboxes.iter_mut().zip(sums) {
+                *inbox = *inbox + F::nearest(sum);
+            }
+        }
+    }
+
+    /// Adds what each source has `sent` to the `sums` of its targets.
+    fn add_each<S: Float>(&self, sent: &[(u32, F)], sums: &mut [S]) {
         let route = self.route;
         let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
-        for (offset, sent) in self.by_step() {
-            let inboxes = ports.line(route.inbox, offset);
-            for &(source, value) in sent {
-                let (amount, own) = (value * weight, synapses.of(source as usize));
-                let targets = &synapses.targets[own.clone()];
-                match &route.factors {
-                    None => add_equally(inboxes, targets, amount),
-                    Some(factors) => {
-                        for (&target, &factor) in targets.iter().zip(&factors[own]) {
-                            add(inboxes, target, amount * F::nearest(factor.into()));
-                        }
+        for &(source, value) in sent {
+            let (amount, own) = (
+                S::nearest((value * weight).into()),
+                synapses.of(source as usize),
+            );
+            let targets = &synapses.targets[own.clone()];
+            match &route.factors {
+                None => add_equally(sums, targets, amount),
+                Some(factors) => {
+                    for (&target, &factor) in targets.iter().zip(&factors[own]) {
+                        add(sums, target, amount * S::nearest(factor.into()));
                     }
                 }
             }

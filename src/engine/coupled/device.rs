@@ -194,9 +194,11 @@ impl MailboxLayout<'_> {
         let mut partials = Vec::new();
         for ensemble in 0..self.ensembles.len() {
             for (tap, &kind) in taps.iter().enumerate() {
-                let (port, instances) = match kind {
-                    Tap::Sum(port) => (port, 0..self.regions[port.task].of(ensemble).len()),
-                    Tap::One(port, instance) => (port, instance..instance + 1),
+                let (Tap::Sum(port) | Tap::One(port, _)) = kind;
+                let all = self.regions[port.task].of(ensemble).len();
+                let instances = match kind {
+                    Tap::Sum(_) => 0..all,
+                    Tap::One(_, instance) => instance..all.min(instance + 1),
                 };
                 let [first, stride] = self.regions[port.task].channel(ensemble, port.number);
                 // Neighbouring invocations add neighbouring words.

@@ -129,7 +129,9 @@ fn read_taps<F: Float>(
         }
     }
     for (value, tap) in values.iter_mut().zip(taps) {
-        if let Tap::One(channel, instance) = *tap {
+        if let Tap::One(channel, instance) = *tap
+            && instance < members[channel.task].task.inputs.instances
+        {
             *value = ports.line(channel, offset)[instance].into();
         }
     }

@@ -68,6 +68,7 @@ pub struct Route {
 pub enum Tap {
     /// The sum over all instances.
     Sum(Port),
+    /// The value of one instance, which is 0 in an ensemble that has fewer.
     One(Port, usize),
 }
 

@@ -76,7 +76,8 @@ impl<'a, F: Float> Ports<'a, F> {
 
     /// The line of a port at this `offset` in the window, from its task's first lane on.
     pub fn line(&mut self, port: Port, offset: usize) -> &mut [F] {
-        bytemuck::cast_slice_mut(self.rows(port, offset))
+        let lanes = self.first_lanes[self.tasks.len()] - self.first_lanes[port.task];
+        &mut bytemuck::cast_slice_mut(self.rows(port, offset))[..lanes]
     }
 
     /// What each group has recorded in a channel at this `offset` in the window. Spare lanes hold

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Route, Synapses};
-use crate::backend::Halt;
+use crate::backend::{Excess, Halt};
 
 /// The number of sources whose spikes one workgroup delivers.
 pub const SOURCES: usize = 64;
@@ -52,7 +52,8 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
             let own = synapses.of(sources.start).start..synapses.of(sources.end - 1).end;
             let needed = sources.len() + 1 + copies * own.len();
             if needed > room {
-                return Err(Halt::TooLarge);
+                let [needed, limit] = [needed, room].map(|words| words * size_of::<u32>());
+                return Err(Halt::TooLarge(Excess::Buffer { needed, limit }));
             }
             if sheets[sheets.len() - 1].words.len() + needed > room {
                 sheets.push(SynapseTable::default());
@@ -138,6 +139,6 @@ mod tests {
             }
         }
         assert!(found.iter().all(|targets| *targets == synapses.targets));
-        assert!(matches!(pack(&routes, 400), Err(Halt::TooLarge)));
+        assert!(matches!(pack(&routes, 400), Err(Halt::TooLarge(_))));
     }
 }

@@ -55,6 +55,9 @@ impl Circuit {
         let size = CircuitSize::of(setup, &populations, &projections)?;
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
+        for projection in &projections {
+            projection.warn_of_long_delay(setup, schedule.clock.time(longest))?;
+        }
         let traces =
             CircuitTraces::declare(setup, longest, variability, &mut populations, &mut probes)?;
         for population in &mut populations {

@@ -14,6 +14,7 @@
 
 mod description;
 mod observable;
+mod owners;
 mod pairs;
 mod population;
 mod probes;

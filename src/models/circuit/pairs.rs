@@ -9,7 +9,7 @@ use crate::models::core::{Formula, Meanings, Setup, Vocabulary};
 use crate::random::Stream;
 use crate::sweep::{Instance, Slot};
 
-const INDICES: [&str; 2] = ["i", "j"];
+pub const INDICES: [&str; 2] = ["i", "j"];
 /// The inputs are the two indices, the key of the stream, and then the instance's slots.
 const KEY_AT: usize = 2;
 const SLOTS_AT: usize = 4;

@@ -5,6 +5,7 @@ use super::population::Population;
 use super::wiring::{Ends, Wiring};
 use crate::config::{Dimension, Item, Section, Unit};
 use crate::error::{Result, suggestion};
+use crate::format::number;
 use crate::models::core::timing::Rounding;
 use crate::models::core::{Formula, Setup};
 use crate::models::drive::Schedule;
@@ -93,6 +94,9 @@ impl Projection {
                 state: state.text()?.to_owned(),
             });
         }
+        if receivers.is_empty() {
+            return Err(table.error_at("to", "is empty", "expected at least one population"));
+        }
         receivers.sort_by_key(|receiver| receiver.population);
         let system = &mut populations[from].cell.system;
         let shortest = Range::Between(system.clock.dt * (1.0 - 1e-12), f64::MAX);
@@ -144,6 +148,20 @@ impl Projection {
             setup.warn_of_rounding_in(source.cell.system.clock, key, *slot, Rounding::Alone)?;
         }
         self.wiring.check(setup)
+    }
+
+    /// Warns if some delay exceeds the `duration` of the longest run, in s.
+    pub fn warn_of_long_delay(&self, setup: &mut Setup, duration: f64) -> Result<()> {
+        if let Some((slot, key)) = &self.delay
+            && let [_, longest] = setup.space()?.extent(*slot)
+            && longest > duration
+        {
+            setup.warn(format!(
+                "`{key}` reaches {} s, which is longer than the run, so nothing arrives there",
+                number(longest)
+            ));
+        }
+        Ok(())
     }
 
     /// Whether the weight is a formula of parameters alone.

@@ -10,13 +10,15 @@ use crate::store::Spacing;
 use crate::sweep::{Instance, NoiseSharing, Slot};
 
 /// A core tests about this many pairs in a minute.
-const MAX_CANDIDATES: f64 = 2e10;
+const MAX_TESTS: f64 = 2e10;
 
 #[derive(Default)]
 pub struct CircuitSize {
     /// The most cells that each population has in any instance.
     pub cells: Vec<usize>,
     pub synapses: f64,
+    /// The pairs that drawing the synapses looks at.
+    tests: f64,
     pub wiring_bytes: f64,
     /// Whether instances can differ in their wiring.
     pub has_several_wirings: bool,
@@ -98,14 +100,14 @@ impl CircuitSize {
                 format!("the limit is {}", counted(MAX_SYNAPSES as u64, "synapse")),
             ));
         }
-        if candidates > MAX_CANDIDATES {
+        if size.tests > MAX_TESTS {
             let problem = format!(
                 "would test `where` on {}",
-                counted(candidates as u64, "pair")
+                counted(size.tests as u64, "pair")
             );
             let advice = format!(
                 "the limit is {}; `probability` leaves fewer to test",
-                counted(MAX_CANDIDATES as u64, "pair")
+                counted(MAX_TESTS as u64, "pair")
             );
             return Err(root.error_at("projections", problem, advice));
         }
@@ -113,13 +115,16 @@ impl CircuitSize {
     }
 
     fn take_in<'a>(&mut self, wired: impl Iterator<Item = (&'a Projection, Ends<'a>)>) {
-        let (mut synapses, mut words) = (0.0, 0.0);
+        let (mut synapses, mut tests, mut words) = (0.0, 0.0, 0.0);
         for (Projection { wiring, .. }, ends) in wired {
-            let expected = wiring.expected(ends);
-            synapses += expected;
-            words += ends.sources as f64 + expected * if wiring.has_factors() { 2.0 } else { 1.0 };
+            let own = wiring.estimate(ends);
+            let words_each = if wiring.has_factors() { 2.0 } else { 1.0 };
+            synapses += own.synapses;
+            tests += own.tests;
+            words += ends.sources as f64 + own.synapses * words_each;
         }
         self.synapses = self.synapses.max(synapses);
+        self.tests = self.tests.max(tests);
         self.wiring_bytes = self.wiring_bytes.max(words * size_of::<u32>() as f64);
     }
 }

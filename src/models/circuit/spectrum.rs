@@ -32,8 +32,9 @@ pub fn peak_frequency(samples: &[f32]) -> f64 {
     let peak = strongest(1..=len / 2).unwrap_or(1);
     let fractions = (2..=peak / PADDING).rev().map(|order| peak / order);
     let mut rhythms = fractions.filter_map(|bin| strongest(bin - 1..=bin + 1));
+    let is_peak = |bin: usize| power(bin) >= power(bin - 1).max(power(bin + 1));
     rhythms
-        .find(|&bin| power(bin) >= AS_STRONG * power(peak))
+        .find(|&bin| is_peak(bin) && power(bin) >= AS_STRONG * power(peak))
         .unwrap_or(peak) as f64
         / len as f64
 }
@@ -62,6 +63,15 @@ mod tests {
                 (found - 1.0 / f64::from(period)).abs() < 5e-5,
                 "{period}: {found}"
             );
+        }
+    }
+
+    #[test]
+    fn a_few_volleys_give_their_peak_and_not_its_shoulder() {
+        for (period, start) in [(200, 0), (250, 10), (125, 60)] {
+            let volley = |n| f32::from(n % period == start);
+            let samples: Vec<f32> = (0..1000).map(volley).collect();
+            assert_eq!(peak_frequency(&samples), 1.0 / f64::from(period));
         }
     }
 

@@ -4,17 +4,17 @@
 //! takes those averages as its inputs, and reduces them as any single cell would. Only `cv` and
 //! `value` follow each cell's own firings, and are averaged afterwards.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::observable::{Instant, Observable};
+use super::owners::{owners, split_owner};
 use super::population::Population;
 use super::probes::{Probe, Probes};
 use super::traces::traced;
 use crate::config::{Expression, Place};
 use crate::error::Result;
 use crate::models::core::course::Firing;
-use crate::models::core::{Formula, Output, Scope, Setup};
+use crate::models::core::{Formula, Output, Scope, Setup, Vocabulary};
 use crate::models::drive::{Programme, Schedule};
 use crate::models::equations::Stimulated;
 use crate::models::measures::{Reductions, Request, Span, StandIns, Statistic, Variability};
@@ -60,6 +60,34 @@ fn events(populations: &[Population]) -> Vec<(usize, usize)> {
     populations.iter().enumerate().flat_map(of_one).collect()
 }
 
+/// Refuses a formula that leaves open over which cells something is averaged.
+fn check_owners(
+    vocabulary: &Vocabulary,
+    formula: Formula,
+    populations: &[Population],
+) -> Result<()> {
+    let names = vocabulary[formula].names().into_iter();
+    for name in names.filter(|name| !vocabulary.is_variable(name)) {
+        let has_it = |one: &&Population| one.cell.system.vocabulary.is_variable(name);
+        if let Some(owner) = populations.iter().find(has_it) {
+            let advice = format!("write `{}`", owner.qualified(name));
+            return Err(vocabulary.error(
+                formula,
+                format!("`{name}` needs its population"),
+                advice,
+            ));
+        }
+    }
+    match split_owner(&vocabulary[formula]) {
+        Some(owner) => Err(vocabulary.error(
+            formula,
+            format!("two factors of `{owner}` would each be averaged on their own"),
+            "put them in one pair of parentheses, to average their product",
+        )),
+        None => Ok(()),
+    }
+}
+
 impl CircuitMeasures {
     pub fn read(
         setup: &mut Setup,
@@ -92,18 +120,7 @@ impl CircuitMeasures {
         let traced = |name: &str| traced(name, &variables, &events);
         stand_ins.fill(&mut requests, setup, vocabulary, schedule, traced)?;
         for formula in requests.iter().filter_map(|request| request.formula) {
-            let names = vocabulary[formula].names().into_iter();
-            for name in names.filter(|name| !vocabulary.is_variable(name)) {
-                let has_it = |one: &&Population| one.cell.system.vocabulary.is_variable(name);
-                if let Some(owner) = populations.iter().find(has_it) {
-                    let advice = format!("write `{}`", owner.qualified(name));
-                    return Err(vocabulary.error(
-                        formula,
-                        format!("`{name}` needs its population"),
-                        advice,
-                    ));
-                }
-            }
+            check_owners(vocabulary, formula, populations)?;
         }
         Ok(Self {
             programme: Programme::new(Arc::clone(schedule), observer.inputs.clone()),
@@ -204,13 +221,8 @@ impl CircuitMeasures {
         populations: &mut [Population],
         probes: &mut Probes,
     ) -> Expression {
-        let owner = |name: &String| {
-            let (owner, _) = name.split_once('.')?;
-            populations
-                .iter()
-                .position(|population| population.name == owner)
-        };
-        let owners: BTreeSet<usize> = part.names().into_iter().filter_map(owner).collect();
+        let position = |owner| populations.iter().position(|one| one.name == owner);
+        let owners: Vec<usize> = owners(&part).into_iter().filter_map(position).collect();
         match (owners.first(), part) {
             (Some(&population), part) if owners.len() == 1 => {
                 let formula = self.moved(&part, place, &mut populations[population]);

@@ -26,6 +26,8 @@ struct Trace {
     population: usize,
     /// One for the population, or one for each recorded cell.
     probes: Vec<Probe>,
+    /// The cell of each probe, unless it is the population's.
+    cells: Vec<Option<usize>>,
     output: Output,
 }
 
@@ -45,7 +47,7 @@ pub struct TraceWriter<'a> {
     /// The size of each population.
     cells: Vec<usize>,
     /// For each trace and probe, the firings so far: in the present sample for a rate, and in the
-    /// run for times.
+    /// run for times. The probes of cells that this instance lacks are left out.
     firings: Vec<Vec<f64>>,
 }
 
@@ -97,7 +99,8 @@ impl CircuitTraces {
                 if output.is_wanted() {
                     let probe = |cell| probes.add(populations, population, quantity, cell);
                     traces.all.push(Trace {
-                        probes: cells.into_iter().map(probe).collect(),
+                        probes: cells.iter().copied().map(probe).collect(),
+                        cells,
                         kind,
                         population,
                         output,
@@ -179,30 +182,35 @@ impl CircuitTraces {
 
     /// A writer for the instance at `position`. `cells` has the size of each population.
     pub fn tracer(&self, position: usize, steps: usize, cells: Vec<usize>) -> TraceWriter<'_> {
-        let none = |trace: &Trace| vec![0.0; trace.probes.len()];
+        let none = |trace: &Trace| {
+            let exists =
+                |cell: &Option<usize>| cell.is_none_or(|cell| cell < cells[trace.population]);
+            vec![0.0; trace.cells.partition_point(exists)]
+        };
         TraceWriter {
             traces: self,
             position,
             steps,
-            cells,
             firings: self.all.iter().map(none).collect(),
+            cells,
         }
     }
 }
 
-/// The cells that `record` names, in the population with this `number`.
+/// The cells that `record` names, in the population with this `number`. They ascend, and an instance
+/// with a smaller population may lack the last of them.
 fn read_recorded(setup: &mut Setup, population: &Population, number: usize) -> Result<Vec<usize>> {
-    let fewest = setup.space()?.extent(population.size)[0].round() as usize;
+    let most = setup.space()?.extent(population.size)[1].round() as usize;
     let table = setup.root.section("populations")?.entries()[number].section()?;
     let Some(record) = table.get("record") else {
-        return Ok((0..fewest.min(USUAL_RECORDED)).collect());
+        return Ok((0..most.min(USUAL_RECORDED)).collect());
     };
     if !matches!(record.value, TomlValue::List(_)) {
-        return Ok((0..record.count(1..=fewest.min(MAX_RECORDED) as u64)? as usize).collect());
+        return Ok((0..record.count(1..=most.min(MAX_RECORDED) as u64)? as usize).collect());
     }
     let (items, mut cells) = (record.list_of_up_to(MAX_RECORDED)?, Vec::new());
     for item in items {
-        let cell = Item::count(item, 0..=fewest as u64 - 1)? as usize;
+        let cell = Item::count(item, 0..=most as u64 - 1)? as usize;
         if cells.last().is_some_and(|&last| last >= cell) {
             return Err(item.error("is out of order", "list each cell once, from the lowest up"));
         }

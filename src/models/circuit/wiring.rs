@@ -1,9 +1,9 @@
-//! Draws the synapses of a projection. Only `where` without `probability` looks at every pair.
+//! Draws the synapses of a projection. Only `where` on its own looks at every pair.
 
-use super::pairs::PairFormula;
+use super::pairs::{INDICES, PairFormula};
 use super::shelf::ShelfKey;
 use crate::backend::{Halt, Watch};
-use crate::config::{BareNumbers, Item, Section, TomlValue, Unit};
+use crate::config::{BareNumbers, Expression, Item, Section, TomlValue, Unit};
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
 use crate::format;
@@ -38,6 +38,12 @@ pub struct Ends<'a> {
     pub targets: usize,
     /// The number that the route gives to the first target.
     pub first_target: usize,
+}
+
+pub struct Estimate {
+    pub synapses: f64,
+    /// The pairs that are looked at.
+    pub tests: f64,
 }
 
 /// Why the synapses could not be drawn.
@@ -77,6 +83,12 @@ impl Wiring {
         };
         let rule = match (table.get("probability"), table.get("in_degree")) {
             (None, None) => Connectivity::AllToAll,
+            (Some(probability), None) if names_a_cell(probability) => {
+                return Err(probability.error(
+                    "is the same for all pairs",
+                    "for one that depends on `i` and `j`, write where = \"uniform() < ...\"",
+                ));
+            }
             (Some(probability), None) => Connectivity::Probability(level(probability, 1.0)?),
             (None, Some(degree)) => {
                 if !matches!(degree.value, TomlValue::Text(_)) {
@@ -160,20 +172,17 @@ impl Wiring {
         }
     }
 
-    /// The number of pairs that drawing the synapses has to look at.
+    /// The number of pairs that the rule picks, before `where` has a say.
     pub fn candidates(&self, ends: Ends) -> f64 {
         match (self.rule, self.in_degree(ends.instance)) {
             (Connectivity::Probability(slot), _) => ends.instance.value(slot) * ends.pairs(),
-            (_, Some(degree)) if self.condition.is_none() => (degree * ends.targets) as f64,
+            (_, Some(degree)) => (degree * ends.targets) as f64,
             _ => ends.pairs(),
         }
     }
 
-    /// About how many synapses it makes.
-    pub fn expected(&self, ends: Ends) -> f64 {
-        if let Some(degree) = self.in_degree(ends.instance) {
-            return (degree * ends.targets) as f64;
-        }
+    /// About how many synapses it makes, and how many pairs it looks at for that.
+    pub fn estimate(&self, ends: Ends) -> Estimate {
         let cell = |counter: usize, cells| below(ends.stream.bits(counter as u32), cells);
         let pair = |number: usize| {
             [
@@ -183,7 +192,17 @@ impl Wiring {
         };
         let mut sample: Vec<u32> = (0..SAMPLE as u32).collect();
         self.keep_allowed(ends, &mut sample, |number| pair(number as usize));
-        self.candidates(ends) * sample.len() as f64 / SAMPLE as f64
+        let (candidates, allowed) = (self.candidates(ends), sample.len() as f64 / SAMPLE as f64);
+        match self.rule {
+            Connectivity::InDegree(_) if candidates > 0.0 => Estimate {
+                synapses: candidates,
+                tests: (candidates / allowed).min(ends.pairs()),
+            },
+            _ => Estimate {
+                synapses: candidates * allowed,
+                tests: candidates,
+            },
+        }
     }
 
     /// The synapses of one route: from one population to each of `all`, whose targets ascend.
@@ -223,7 +242,7 @@ impl Wiring {
 
     fn by_source(&self, all: &[Ends], watch: &Watch) -> Result<Synapses, Failure> {
         let (mut starts, mut targets, mut row) = (vec![0], Vec::new(), Vec::new());
-        let expected: f64 = all.iter().map(|&ends| self.expected(ends)).sum();
+        let expected: f64 = all.iter().map(|&ends| self.estimate(ends).synapses).sum();
         reserve(&mut targets, (expected + 6.0 * expected.sqrt()) as usize)?;
         let chance = match self.rule {
             Connectivity::Probability(slot) => all[0].instance.value(slot),
@@ -271,8 +290,8 @@ impl Wiring {
         Ok(Synapses { starts, targets })
     }
 
-    /// Draws `degree` different sources for each target by Floyd's method, and calls
-    /// `visit(source, target)` with each.
+    /// Draws `degree` different sources for each target, and calls `visit(source, target)` with
+    /// each. It shuffles the sources only as far as it takes to find so many that `where` allows.
     fn draw_sources(
         &self,
         ends: Ends,
@@ -280,24 +299,26 @@ impl Wiring {
         watch: &Watch,
         mut visit: impl FnMut(u32, u32),
     ) -> Result<(), Failure> {
-        let mut allowed: Vec<u32> = (0..ends.sources as u32).collect();
-        let mut taken_by = vec![u32::MAX; ends.sources];
+        let (mut order, mut drawn) = (Vec::from_iter(0..ends.sources as u32), Vec::new());
         for target in 0..ends.targets as u32 {
-            if self.condition.is_some() {
-                allowed = (0..ends.sources as u32).collect();
-                self.keep_allowed(ends, &mut allowed, |source| [source, target]);
-            }
-            let first = allowed.len().checked_sub(degree);
             let stream = ends.streams()[0].child(target);
-            for last in first.ok_or(Failure::Instance(Status::OutOfRange))?..allowed.len() {
-                let drawn = below(stream.bits(last as u32), last + 1) as usize;
-                let chosen = if taken_by[drawn] == target {
-                    last
-                } else {
-                    drawn
-                };
-                taken_by[chosen] = target;
-                visit(allowed[chosen], target);
+            let (mut shuffled, mut missing) = (0, degree);
+            while missing > 0 {
+                // Doubling keeps the rounds few where most sources are refused.
+                let round = shuffled..order.len().min(shuffled + missing.max(shuffled));
+                if round.is_empty() {
+                    return Err(Failure::Instance(Status::OutOfRange));
+                }
+                for next in round.clone() {
+                    let ahead = below(stream.bits(next as u32), order.len() - next);
+                    order.swap(next, next + ahead as usize);
+                }
+                shuffled = round.end;
+                order[round].clone_into(&mut drawn);
+                self.keep_allowed(ends, &mut drawn, |source| [source, target]);
+                drawn.truncate(missing);
+                drawn.iter().for_each(|&source| visit(source, target));
+                missing -= drawn.len();
             }
             watch.advance(0.0)?;
         }
@@ -319,6 +340,11 @@ impl Wiring {
             cells.retain(|_| holds.next() != Some(0.0));
         }
     }
+}
+
+fn names_a_cell(item: &Item) -> bool {
+    let has_index = |formula: Expression| formula.names().iter().any(|name| *name == INDICES[0]);
+    item.expression().is_ok_and(has_index)
 }
 
 /// The numbers of the `trials` that succeed, each with this `chance`. It draws the gaps between

@@ -54,6 +54,12 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// The length of the dimension of this name, or 0 if there is none.
+    pub fn len_of(&self, name: &str) -> u64 {
+        let found = self.dimensions.iter().find(|one| one.name() == name);
+        found.map_or(0, ResultDimension::len)
+    }
+
     /// Whether a coordinate or the status has this name, so that no output can.
     pub fn is_reserved(&self, name: &str) -> bool {
         let mut coordinates = self
@@ -258,13 +264,7 @@ impl<'a> Setup<'a> {
     }
 
     pub fn add(&mut self, variable: DatasetSchema, check: Check, is_written: bool) -> Output {
-        let len = |name: &String| {
-            self.layout
-                .dimensions
-                .iter()
-                .find(|dimension| dimension.name() == name)
-                .map_or(0, ResultDimension::len)
-        };
+        let len = |name: &String| self.layout.len_of(name);
         let width = variable
             .dimensions
             .iter()

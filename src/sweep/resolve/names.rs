@@ -111,6 +111,14 @@ impl Resolver<'_> {
     }
 
     pub(super) fn undefined(&self, name: &str, place: Option<&Place>) -> Error {
+        if self.definitions.variables.iter().any(|known| known == name) {
+            let advice = "it is one of the model's variables, but this formula cannot depend on it";
+            return self.error(
+                place,
+                format!("`{name}` has no value here"),
+                advice.to_owned(),
+            );
+        }
         let declared = self
             .definitions
             .catalogue

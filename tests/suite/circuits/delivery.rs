@@ -1,7 +1,7 @@
 //! What a spike does, and when.
 
 use super::circuit;
-use crate::common::{BACKENDS, Scratch, bits, shipped, values};
+use crate::common::{BACKENDS, Scratch, assert_close, bits, shipped, values};
 use crate::equations::expect;
 
 #[test]
@@ -178,4 +178,16 @@ fn what_a_cell_sends_or_records_never_comes_back_as_input() {
             ("z", &[42.0, 40.0, 40.0]),
         ],
     );
+}
+
+/// Added one by one in f32, the larger sum would be 1 % too large.
+#[test]
+fn a_cell_sums_a_million_arrivals_accurately() {
+    let parts = "cells = { source.events.spike.at = [0], store.equations = 'x(0) = 0' }
+        populations = { S = { cell = 'source', size = 'n' }, T = { cell = 'store', size = 2 } }
+        projections = [{ from = 'S', to = 'T', target = 'x', weight = 0.1 }]
+        sweep.n = [16384, 1000000]
+        measures = { x = { last = 'T.x' }, each = 'x / n' }";
+    let result = Scratch::new().run(&circuit(parts, 0.002), &["--backend=cpu"]);
+    assert_close(&values(&result, "each"), &[0.1; 2], |_| 5e-5, "each");
 }

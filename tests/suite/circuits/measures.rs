@@ -20,6 +20,7 @@ fn an_expression_is_averaged_over_the_cells_and_then_reduced() {
         gap = { max = '(A.x - B.x) / n' }
         peak = { time_of_max = 'A.x' }
         driven = { last = 'A.i * drive', during = 'on' }
+        grouped = { last = 'B.i * (A.i * A.i)' }
         ripple = { f1 = 'B.wave', frequency = 10 }
         smooth = { last = 'lowpass(A.i - B.i, 50 ms)' }";
     let (reached, sizes) = (1.0 - (-5f64).exp(), [5.0, 201.0]);
@@ -35,6 +36,7 @@ fn an_expression_is_averaged_over_the_cells_and_then_reduced() {
             ("gap", &sizes.map(|n| (n - 3.0) * reached / n)),
             ("peak", &[0.1; 2]),
             ("driven", &sizes.map(|n| n - 1.0)),
+            ("grouped", &sizes.map(|n| (n - 1.0) * (2.0 * n - 1.0) / 6.0)),
             ("ripple", &[1.0 / 3.0; 2]),
             (
                 "smooth",
@@ -102,6 +104,40 @@ fn traces_are_of_a_population_or_of_its_recorded_cells() {
     let scratch = Scratch::new();
     let crowded = scratch.run(&config, &["--set=protocol.spike_room=1"]);
     assert_eq!(values(&crowded, "status"), [5.0]);
+}
+
+#[test]
+fn a_smaller_population_has_nan_for_the_recorded_cells_that_it_lacks() {
+    let parts = "cells.still.equations = 'x(0) = 1 + i'
+        cells.still.events.spike = { at = [0] }
+        populations = { A = { cell = 'still', size = 'n' }, B = { cell = 'still', size = 2 } }
+        sweep.n = [1, 3]
+        protocol.spike_room = 1
+        output.traces = ['A.cells.x', 'A.spike_times']";
+    expect(
+        &circuit(parts, 0.001),
+        1e-6,
+        &[
+            ("A.cells.x", &[1.0, NAN, NAN, 1.0, 2.0, 3.0]),
+            ("A.spike_times", &[0.0, NAN, NAN, 0.0, 0.0, 0.0]),
+        ],
+    );
+    let far = (parts.replace("[1, 3]", "[1, 5000]")).replace("'n'", "'n', record = [4999]");
+    expect(
+        &circuit(&format!("{far}\nmeasures.end.last = 't'"), 0.001),
+        1e-6,
+        &[("A.cells.x", &[NAN, 5000.0]), ("end", &[0.001; 2])],
+    );
+
+    let scratch = Scratch::new();
+    scratch.write("sizes.toml", circuit(parts, 0.001));
+    scratch.succeeds(&["run", "sizes.toml"]);
+    let extend = |status, sizes| {
+        let reuse = ["run", "sizes.toml", "--reuse=sizes.h5", "--set", sizes];
+        scratch.exits(status, &reuse).stderr
+    };
+    assert_contains(&extend(2, "sweep.n=[1, 3, 4]"), "3 entries along `A_cell`");
+    extend(0, "sweep.n=[1, 2, 3]");
 }
 
 #[test]

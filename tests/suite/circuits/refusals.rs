@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::circuit;
 use crate::common::{Scratch, assert_contains, shipped};
 
 /// On each line: edits of a shipped circuit between semicolons, and then a part of the message.
@@ -16,12 +17,15 @@ const MISTAKES: &str = "
     cells.lif.equations='i = 1'             => the cell's index
     projections.0.from=X                    => which is no population
     projections.0.to=['E', 'E']             => twice
+    projections.0.to=[]                     => is empty
     projections.0.on=spyke                  => did you mean `spike`
     projections.0.target=g_ex               => did you mean `g_exc`
     projections.0.weight='6 mV'             => a weight for `E.g_exc` must be a value in nS
     projections.0.weight='6 nS * uniform()' => cannot stand here
     projections.0.factor='2 nS'             => a factor must be a plain number
-    projections.0.where='V > 0'             => `V`
+    projections.0.where='V > 0'             => `V` has no value here
+    projections.0.delay='i * 1 ms'          => `i` has no value here
+    projections.0.probability='exp(i - j)'  => uniform() <
     projections.0.probability=1.5           => probability
     projections.0.in_degree=3               => cannot go with `probability`
     projections.0.delay='0.05 ms'           => at least one step
@@ -30,12 +34,15 @@ const MISTAKES: &str = "
     measures.v={ mean = 'E.Vm' }            => did you mean `E.V`
     measures.v={ rate = 'spike' }           => E.spike
     measures.v={ mean = 'E.V + I.g_exc' }   => units
+    measures.v={ mean = 'I.V * E.g_exc * E.V' } => two factors of `E`
+    measures.v={ mean = 'abs(E.V / I.V / E.V) + 1' } => two factors of `E`
     measures.v={ value = 'I.V', at = 'E.spike' } => only the variables of `E`
     output.traces=['E.cell.V']              => did you mean `E.cells.V`
     projections.1={ from = 'I', to = 'E', in_degree = 801, target = 'g_inh', weight = 'w_inh' } => only 800
     populations.E.size=1000000              => GB
     populations.E.size=3000000; populations.I.size=3000000 => 6,000,000 cells
     populations.E.size=200000; projections.0={ from = 'E', to = 'E', where = 'i == j', target = 'V', weight = 0 } => would test `where` on 40,0
+    populations.E.size=200000; projections.0={ from = 'E', to = 'E', in_degree = 1, where = 'i == j', target = 'V', weight = 0 } => would test `where` on 40,0
     populations.E.size=100000; projections.0={ from = 'E', to = 'E', where = 'i != j', target = 'V', weight = 0 } => GB";
 
 #[test]
@@ -50,6 +57,30 @@ fn each_mistake_is_refused_at_once_with_its_cause() {
         assert_contains(&scratch.exits(2, &arguments).stderr, message);
         assert!(began.elapsed() < Duration::from_secs(3), "{line}");
     }
+}
+
+#[test]
+fn a_delay_that_is_too_long_for_the_run_or_for_a_gpu_is_named() {
+    let parts = "cells.store = { equations = 'x(0) = 0', events.spike.at = [0] }
+        populations.E = { cell = 'store', size = 100000 }
+        projections = [{ from = 'E', to = 'E', in_degree = 1, target = 'x', weight = 1, delay = 2 }]
+        measures.x.last = 'E.x'";
+    let scratch = Scratch::new();
+    scratch.write("short.toml", circuit(parts, 1.0));
+    let warning = scratch.succeeds(&["check", "short.toml"]).stderr;
+    assert_contains(&warning, "reaches 2 s, which is longer than the run");
+
+    scratch.write("long.toml", circuit(parts, 2.1));
+    let error = scratch
+        .exits(1, &["run", "long.toml", "--backend=gpu"])
+        .stderr;
+    // Each cell has 2,048 steps of 8 bytes, and 32 steps of its two channels.
+    assert_contains(&error, "a buffer of 1587 MiB");
+    assert_contains(&error, "the longest delay");
+    assert!(
+        !error.contains("driver") && !error.contains("longer than"),
+        "{error}"
+    );
 }
 
 #[test]

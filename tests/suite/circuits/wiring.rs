@@ -73,6 +73,20 @@ fn an_in_degree_is_exact_and_its_sources_are_distinct_and_equally_likely() {
     assert_moments(&sums, 150.0 * 99.5, 150.0 * spread * 50.0 / 199.0);
     let among_few = on_cpu("weight = 'i', in_degree = 4, where = 'i >= 10 and i < 14'");
     assert_eq!(among_few, [46.0; TARGETS]);
+    // Likewise from 0 to 39.
+    let sums = on_cpu("weight = 'i', in_degree = 10, where = 'i < 40'");
+    assert_moments(&sums, 10.0 * 19.5, 10.0 * (1599.0 / 12.0) * 30.0 / 39.0);
+}
+
+/// There are more pairs than the limit lets `where` test.
+#[test]
+fn an_in_degree_tests_only_the_pairs_that_it_needs() {
+    let parts = "cells.store = { equations = 'x(0) = 0', events.spike.at = [0] }
+        populations.E = { cell = 'store', size = 150000 }
+        projections = [{ from = 'E', to = 'E', in_degree = 3, where = 'i != j', target = 'x', weight = 1 }]
+        measures.x.last = 'E.x'";
+    let result = Scratch::new().run(&circuit(parts, 0.002), &["--backend=cpu"]);
+    assert_eq!(values(&result, "x"), [3.0]);
 }
 
 #[test]
