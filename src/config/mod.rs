@@ -9,6 +9,7 @@ mod affine;
 mod document;
 mod expression;
 mod files;
+mod heading;
 mod item;
 mod operator;
 mod parser;
@@ -23,6 +24,7 @@ pub use expression::Expression;
 pub use files::{
     InputFiles, check_inputs_survive, check_output, check_output_path, hash_of, is_same_file,
 };
+pub use heading::Heading;
 pub use item::{Item, Section, TomlValue};
 pub use operator::Operator;
 pub use parser::{is_name, parse};

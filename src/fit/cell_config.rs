@@ -18,7 +18,7 @@ impl Fitted<'_> {
     /// sweep ties the same parameters together.
     pub fn cell_config(&self, root: Section) -> String {
         let model = &self.problem.model;
-        let kept = ["model", "preset", "parameters"]
+        let kept = ["model", "preset", "seed", "parameters"]
             .iter()
             .chain(model.kind.tables());
         let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();

@@ -101,6 +101,11 @@ impl Fit {
         2e-9 * (candidates * self.generations) as f64 * samples as f64
     }
 
+    /// Whether the cell is integrated by a method whose error grows with the recording's step.
+    pub fn depends_on_step(&self) -> bool {
+        self.problems[0].model.kind == FittedKind::Equations
+    }
+
     /// Takes the warnings about the config and the recording, to show them before a long search.
     pub fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.recording.warnings)
@@ -138,7 +143,7 @@ impl Fit {
             let suspects = match self.problems[0].model.kind {
                 FittedKind::Lnk => "Check the rates, and that `threshold` and `width`",
                 FittedKind::Equations => {
-                    "Check that the equations stay finite, and that their parameters"
+                    "Check that the equations stay finite, that no rate falls below 0, and that the parameters"
                 }
             };
             let hint = format!("{suspects} suit a stimulus with an SD of {contrast}.");

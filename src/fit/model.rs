@@ -95,7 +95,11 @@ impl FittedModel {
         let stated_polarity = root
             .get("preset")
             .or(root.section("parameters")?.get(POLARITY));
-        if stated_polarity.is_some() || !matches!(model.filters[..], [Filter::Lobes(_)]) {
+        let mut tables = kind.tables().iter().filter_map(|key| root.get(key));
+        let is_filtered =
+            kind == FittedKind::Lnk || tables.any(|item| text::mentions(item, "generator"));
+        let has_lobes = matches!(model.filters[..], [Filter::Lobes(_)]);
+        if stated_polarity.is_some() || !is_filtered || !has_lobes {
             return Ok(vec![model]);
         }
         let with = |polarity| Self::read(root, kind, recording, Some(polarity));

@@ -89,8 +89,10 @@ impl Fitted<'_> {
         let r_train = self.correlation(&data.training);
         let r_test = self.correlation(&data.held_out);
         let ln_r_test = self.ln_r_test();
+        // Rounding can take a perfect fit's cost below 0.
+        let cost = self.cost.max(0.0);
         [
-            ("cost", "weighted share of the variance left", self.cost),
+            ("cost", "weighted share of the variance left", cost),
             ("r_train", "correlation with the training data", r_train),
             ("r_test", "correlation with the held-out data", r_test),
             ("ln_r_test", "r_test of an LN model", ln_r_test),

@@ -2,14 +2,16 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::origin::ReportOrigin;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{FileContext, Result, unless_interrupted};
 use crate::fit::Fit;
+use crate::models::core::OutputChoice;
 use crate::recording::analyses::Report;
-use crate::run::{Launcher, RunEvent, RunOptions, Workload};
+use crate::run::{Launcher, RunEvent, RunOptions, Sweep, Workload};
 use crate::store::{Staged, write_whole};
 
 /// Fits, and gives the report and the name of the backend and device that did the search.
@@ -30,6 +32,20 @@ pub fn cell_path(output: &Path) -> PathBuf {
     let mut name = output.file_stem().unwrap_or_default().to_owned();
     name.push("_cell.toml");
     output.with_file_name(name)
+}
+
+/// Makes the step check of `run` on the fitted cell. A fit is never lost because that check fails.
+fn warn_of_step(cell_config: &str, tell: &mut dyn FnMut(RunEvent)) {
+    let mut explain = |event| {
+        if let RunEvent::Warning(warning) = event {
+            tell(RunEvent::Warning(format!(
+                "the fitted values may make up for an error of the method, since for the fitted cell {warning}"
+            )));
+        }
+    };
+    let _ = Document::parse(Path::new(""), cell_config.to_owned(), &[])
+        .and_then(|document| Sweep::configure(document, OutputChoice::Requested))
+        .and_then(|cell| cell.warn_of_step(&Arc::default(), &mut explain));
 }
 
 fn search(
@@ -64,6 +80,9 @@ fn search(
     })?;
 
     let (mut report, cell_config) = (fitted.report(), fitted.cell_config(document.root()));
+    if fit.depends_on_step() {
+        warn_of_step(&cell_config, tell);
+    }
     let origin = ReportOrigin {
         command: "fit",
         document,

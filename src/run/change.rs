@@ -20,10 +20,8 @@ pub struct Change {
 /// The measures that differ between two runs, where the second did not fail. Each run has the
 /// results of one batch for each seed.
 pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Change> {
-    let is_measure = |output: &Declared| output.is_written && output.variable.role == Role::Measure;
-    let outputs = layout.outputs.iter().enumerate();
     let mut changes = Vec::new();
-    for (number, output) in outputs.filter(|(_, output)| is_measure(output)) {
+    for (number, output) in measures(layout) {
         let (check, runs) = (output.check, first.iter().chain(second));
         let largest = runs
             .flat_map(|results| &results.values[number])
@@ -53,6 +51,21 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
         }
     }
     changes
+}
+
+/// Whether any measure is a number in any of these runs.
+pub fn has_values(layout: &Layout, runs: &[Results]) -> bool {
+    measures(layout).any(|(number, _)| {
+        let mut values = runs.iter().flat_map(|results| &results.values[number]);
+        values.any(|value| !value.is_nan())
+    })
+}
+
+/// The outputs that are compared, with their numbers.
+fn measures(layout: &Layout) -> impl Iterator<Item = (usize, &Declared)> {
+    let is_measure = |output: &Declared| output.is_written && output.variable.role == Role::Measure;
+    let outputs = layout.outputs.iter().enumerate();
+    outputs.filter(move |(_, output)| is_measure(output))
 }
 
 /// The mean difference within pairs of values, of which each seed gives one.

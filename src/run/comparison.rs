@@ -54,6 +54,8 @@ pub struct Worst<'a> {
     findings: Vec<Finding>,
     /// For each output and element, how many seeds of the present instance err below and above.
     signs: BTreeMap<(usize, usize), [u32; 2]>,
+    /// For each output, whether the reference has given it a value in any instance.
+    is_defined: Vec<bool>,
 }
 
 impl<'a> Worst<'a> {
@@ -62,6 +64,7 @@ impl<'a> Worst<'a> {
             layout,
             findings: Vec::new(),
             signs: BTreeMap::new(),
+            is_defined: vec![false; layout.outputs.len()],
         }
     }
 
@@ -77,11 +80,12 @@ impl<'a> Worst<'a> {
         let is_chaotic = experiment.is_chaotic(alone.instance(0));
         for (number, output) in self.layout.outputs.iter().enumerate() {
             let (name, check) = (&output.variable.name, output.check);
+            let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
+            self.is_defined[number] |= expected.iter().any(|value| !value.is_nan());
             let if_orderly = check.unless_chaotic.filter(|_| !is_chaotic);
             let Some(tolerance) = check.always.or(if_orderly) else {
                 continue;
             };
-            let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
             // One step or one count is chance in one seed, but not in most of them.
             let grain = if check.by_signs { 0.0 } else { check.grain };
             let floor = Check { grain, ..check }.floor(exact, at_exact);
@@ -151,6 +155,15 @@ impl<'a> Worst<'a> {
             Some(known) => *known = finding,
             None => self.findings.push(finding),
         }
+    }
+
+    /// The compared outputs that were NaN in every instance of the reference.
+    pub fn undefined(&self) -> Vec<String> {
+        let is_compared = |name: &&String| self.findings.iter().any(|one| one.name == **name);
+        let outputs = self.layout.outputs.iter().zip(&self.is_defined);
+        let undefined = outputs.filter(|&(_, is_defined)| !is_defined);
+        let names = undefined.map(|(output, _)| &output.variable.name);
+        names.filter(is_compared).cloned().collect()
     }
 
     pub fn findings(self, describe: impl Fn(u64) -> String) -> Vec<Finding> {

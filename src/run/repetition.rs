@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::Sweep;
-use super::change::{Change, changes};
+use super::change::{Change, changes, has_values};
 use crate::backend::{Engine, Host, Signals};
 use crate::error::Result;
 use crate::models::core::{OutputChoice, Results};
@@ -67,6 +67,9 @@ impl Repetition<'_> {
             return Ok(impossible);
         };
         let layout = &fine.0.layout;
+        if !has_values(layout, &coarse.1) && !has_values(layout, &fine.1) {
+            return Ok(StepVerdict::Unknown("every measure is NaN"));
+        }
         let (clear, doubtful): (Vec<_>, Vec<_>) = changes(layout, &coarse.1, &fine.1)
             .into_iter()
             .partition(|change| change.share > change.noise);

@@ -71,7 +71,7 @@ impl fmt::Display for StepReport {
 
 impl Sweep {
     /// Makes the quick check, and warns if the step is too long.
-    pub(super) fn warn_of_step(
+    pub(crate) fn warn_of_step(
         &self,
         interrupt: &Arc<AtomicBool>,
         tell: &mut dyn FnMut(RunEvent),
@@ -233,7 +233,7 @@ impl Sweep {
             .iter()
             .filter_map(|&index| self.experiment.fastest_rate(&self.space.batch([index])));
         let fastest = rates
-            .filter(|(rate, _)| rate.is_finite())
+            .filter(|(rate, _)| rate.is_finite() && *rate > 0.0)
             .max_by(|a, b| a.0.total_cmp(&b.0));
         let Some((rate, cause)) = fastest else {
             return StepReport::passed(format!("the step could not be checked: {reason}"));

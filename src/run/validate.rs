@@ -47,6 +47,8 @@ pub struct Validation {
     device: String,
     instances: usize,
     measures: Vec<Finding>,
+    /// The measures that the reference gives as NaN in every instance.
+    undefined: Vec<String>,
 }
 
 impl Validation {
@@ -67,8 +69,14 @@ impl std::fmt::Display for Validation {
         let heading = ["measure", "worst error", "tolerance", "as", "", "at"];
         let mut rows = vec![heading.map(str::to_owned).to_vec()];
         rows.extend(self.measures.iter().map(Finding::cells));
-        let verdict = if self.passed { "passed" } else { "FAILED" };
-        write!(formatter, "{}\n{verdict}", format::columns(&rows))
+        writeln!(formatter, "{}", format::columns(&rows))?;
+        for name in &self.undefined {
+            writeln!(
+                formatter,
+                "`{name}` is NaN in every instance of the reference, so no number was compared"
+            )?;
+        }
+        formatter.write_str(if self.passed { "passed" } else { "FAILED" })
     }
 }
 
@@ -106,14 +114,16 @@ impl Sweep {
             "comparing {work} on {backend} ({device}) with the reference"
         ));
         let signals = Signals::interrupted_by(Arc::clone(&trial.interrupt));
-        let measures =
-            cores.install(|| sweep.compare(engine, &points, &seeds, scaled, &signals))?;
+        let worst = cores.install(|| sweep.compare(engine, &points, &seeds, scaled, &signals))?;
+        let undefined = worst.undefined();
+        let measures = worst.findings(|index| sweep.space.describe(index));
         Ok(Validation {
             passed: measures.iter().all(|finding| finding.passed),
             backend,
             device,
             instances: points.len(),
             measures,
+            undefined,
         })
     }
 
@@ -151,7 +161,7 @@ impl Sweep {
         seeds: &[Option<u64>],
         scaled: Option<(Slot, f64)>,
         signals: &Signals,
-    ) -> Result<Vec<Finding>> {
+    ) -> Result<Worst<'_>> {
         let runs: Vec<SeededInstance> = points
             .iter()
             .flat_map(|&index| seeds.iter().map(move |&seed| (index, seed)))
@@ -174,7 +184,7 @@ impl Sweep {
                 }
             }
         }
-        Ok(worst.findings(|index| self.space.describe(index)))
+        Ok(worst)
     }
 
     fn batch_of(&self, runs: &[SeededInstance], scaled: Option<(Slot, f64)>) -> Batch {

@@ -1,7 +1,7 @@
 //! An axis with one instance for each row of a table.
 
 use super::column::{AxisColumn, check_name};
-use crate::config::{Expression, Item};
+use crate::config::{Expression, Heading, Item};
 use crate::error::{Result, suggestion};
 use crate::input::table::{self, Table};
 
@@ -52,15 +52,24 @@ impl Rows {
             "" => UNNAMED_LABELS.to_owned(),
             _ => identifier(header),
         };
-        let exact = parameters.iter().find(|parameter| *parameter == header);
-        let similar = || parameters.iter().find(|other| identifier(other) == name);
+        let heading = Heading::read(header);
+        // With an unknown unit, the header names no parameter.
+        let bare = heading.dimension.map_or(header, |_| &heading.name);
+        let exact = parameters.iter().find(|parameter| *parameter == bare);
+        let similar = || {
+            parameters
+                .iter()
+                .find(|other| identifier(other) == identifier(bare))
+        };
         if let Some(parameter) = exact.or_else(similar) {
-            let values = column
+            let numbers = column
                 .listed_numbers(column.rows())
                 .map_err(|cause| file.place.error(cause, "named here"))?;
-            self.len = values.len();
-            self.columns
-                .push(AxisColumn::listed(parameter, &file.place, values));
+            self.len = numbers.len();
+            self.columns.push(AxisColumn {
+                dimension: heading.dimension,
+                ..AxisColumn::listed(parameter, &file.place, heading.convert(numbers))
+            });
             return Ok(());
         }
 
@@ -68,7 +77,7 @@ impl Rows {
         if labels.iter().all(String::is_empty) {
             return Ok(());
         }
-        // Cells with units under a header such as `kfi [Hz]` must not pass as labels: that would
+        // Cells with units under a header such as `kfi rate` must not pass as labels: that would
         // silently leave the parameter at its default.
         let starts_as_parameter = |other: &String| name.starts_with(&identifier(other));
         let has_units = |cell: &String| cell.parse().is_ok_and(|cell: Expression| cell.has_units());

@@ -213,6 +213,24 @@ fn narrower_instruction_sets_agree_with_the_reference() {
 }
 
 #[test]
+fn a_tables_header_may_give_a_unit() {
+    let scratch = Scratch::new();
+    scratch.write("cells.csv", "Tau (ms),level [V]\n9,0.02\n20,-0.07");
+    let config = "model = 'equations'
+        equations = 'dx/dt = (level - x) / tau; x(0) = 0 mV'
+        sweep.row.table = 'cells.csv'
+        protocol = { kind = 'drive', steps = [{ duration = 0.018 }] }
+        measures.end.last = 'x'";
+    let result = scratch.run(config, &[]);
+    assert_eq!(values(&result, "tau"), [0.009, 0.02]);
+    let expected = [
+        20.0 * (1.0 - (-2f64).exp()),
+        -70.0 * (1.0 - (-0.9f64).exp()),
+    ];
+    assert_close(&values(&result, "end"), &expected, |_| 1e-4, "end");
+}
+
+#[test]
 fn a_table_never_turns_a_parameter_into_a_label() {
     let scratch = Scratch::new();
     scratch.write(
@@ -226,8 +244,18 @@ fn a_table_never_turns_a_parameter_into_a_label() {
         ),
         (
             "ka,kfi [Hz]\n2,5 Hz\n3,6 Hz",
-            "nothing uses the table's column `kfi [Hz]`",
+            "`5 Hz` in column `kfi [Hz]` is not a number",
         ),
+        (
+            "ka,kfi rate\n2,5 Hz\n3,6 Hz",
+            "nothing uses the table's column `kfi rate`",
+        ),
+        (
+            "ka (1/min)\n2\n3",
+            "nothing uses the table's column `ka (1/min)`",
+        ),
+        ("ka (mV)\n2\n3", "in mV"),
+        ("ka,ka (Hz)\n2,4\n3,5", "`ka`"),
         ("ka,id\n2,1\n3,2", "`columns = [...]`"),
     ] {
         scratch.write("cells.csv", table);

@@ -21,6 +21,8 @@ pub struct Builder {
     open: RefCell<OpenStatements>,
     /// The variables that hold the next step of each [`Builder::when_due`].
     dues: RefCell<Vec<usize>>,
+    /// Whether the kernel is known to run in f64 only.
+    pub(super) is_double: bool,
 }
 
 /// The body of the routine, branch or loop that is being written.
@@ -39,6 +41,14 @@ impl Deref for Builder {
 }
 
 impl Builder {
+    /// For a kernel that will run in f64, and so may use its whole range.
+    pub fn in_double() -> Self {
+        Self {
+            is_double: true,
+            ..Self::default()
+        }
+    }
+
     /// A variable that lasts for the whole run. `start` must not depend on another variable.
     pub fn state<T: Scalar>(&self, start: impl Operand<T>) -> Variable<'_, T> {
         let variable = self.variable(Lifespan::Run);

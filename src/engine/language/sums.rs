@@ -6,6 +6,7 @@ use super::value::{Flag, Operand, Value, Word};
 
 /// A state that has decayed below this becomes 0, since denormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-30;
+const NEGLIGIBLE_IN_DOUBLE: f64 = 1e-290;
 
 /// An array of sums that the host reads after the run, such as one for each time window. A
 /// [`Total`] is emptied into one entry at a time.
@@ -49,7 +50,10 @@ impl<'g> Total<'g> {
         let (base, change) = (builder.state(start), builder.state(0.0));
         builder.after_each_span(|| {
             let TwoSum { high, low } = TwoSum::of(base.get(), change.get());
-            let is_gone = high.abs().below(NEGLIGIBLE);
+            let is_gone = high.abs().below(match builder.is_double {
+                true => NEGLIGIBLE_IN_DOUBLE,
+                false => NEGLIGIBLE,
+            });
             base.set(is_gone.select(0.0, high));
             change.set(is_gone.select(0.0, low));
         });

@@ -81,7 +81,10 @@ impl Scope {
     /// `slots` is the number of values that each instance has.
     pub fn new(target: Target, slots: usize) -> Self {
         Self {
-            builder: Builder::default(),
+            builder: match target {
+                Target::Reference => Builder::in_double(),
+                _ => Builder::default(),
+            },
             target,
             slots,
             wiring: RefCell::default(),

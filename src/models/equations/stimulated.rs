@@ -2,7 +2,7 @@
 
 use super::system::{ConfigPart, System};
 use super::units::InputUnit;
-use crate::config::{Dimension, Expression, Item, Place, Section, is_name};
+use crate::config::{Dimension, Expression, Heading, Item, Place, Section, is_name};
 use crate::error::Result;
 use crate::input::table::Column;
 use crate::models::core::course::{Course, Moment, Progress};
@@ -120,24 +120,12 @@ fn input_names(stages: &[Section]) -> Result<Vec<(String, Place)>> {
         .collect())
 }
 
-/// What the header of a column says, as in `V (mV)`.
-struct Heading {
-    name: String,
-    unit: String,
-}
-
 /// The columns whose header is a valid name, perhaps with a unit.
 fn columns<'a>(table: &'a FrameTable) -> impl Iterator<Item = (Heading, &'a Column)> {
-    let read = |column: &'a Column| {
-        let (name, unit) = column
-            .name()
-            .split_once(['(', '['])
-            .unwrap_or((column.name(), ""));
-        let [name, unit] =
-            [name, unit.trim_end_matches([')', ']'])].map(|text| text.trim().to_owned());
-        is_name(&name).then_some((Heading { name, unit }, column))
-    };
-    table.signals().filter_map(read)
+    let all = table
+        .signals()
+        .map(|column| (Heading::read(column.name()), column));
+    all.filter(|(heading, _)| is_name(&heading.name))
 }
 
 /// Reads a file's inputs and their dimensions. Only a column that is used must hold numbers.
@@ -154,17 +142,12 @@ fn read_columns(
         ));
     }
     let (mut all, mut units) = (Vec::new(), Vec::new());
-    for (Heading { name, unit }, column) in columns(table) {
-        let is_used = setup.wants_trace(&name)
+    for (heading, column) in columns(table) {
+        let name = &heading.name;
+        let is_used = setup.wants_trace(name)
             || vocabulary
                 .all()
-                .any(|formula| vocabulary[formula].uses(&name));
-        let (factor, dimension) = match format!("1 {unit}").parse() {
-            Ok(Expression::Literal(factor, dimension)) => {
-                (factor, dimension.unwrap_or(Dimension::NONE))
-            }
-            _ => (1.0, Dimension::NONE),
-        };
+                .any(|formula| vocabulary[formula].uses(name));
         let numbers = table.numbers(column).or_else(|error| {
             if is_used {
                 Err(error)
@@ -172,13 +155,8 @@ fn read_columns(
                 Ok(vec![f64::NAN])
             }
         })?;
-        all.push(
-            numbers
-                .into_iter()
-                .map(|number| number * factor)
-                .collect::<Vec<_>>(),
-        );
-        units.push(dimension);
+        all.push(heading.convert(numbers));
+        units.push(heading.dimension.unwrap_or(Dimension::NONE));
     }
     if all.iter().flatten().all(|number| number.is_nan()) {
         return Err(protocol.error_at(

@@ -85,6 +85,7 @@ impl Reductions {
             };
             let output = setup.offer(measure(&request.name, &request.meaning, &units), check);
             if output.is_wanted() {
+                warn_of_late_window(setup, &request, timeline)?;
                 all.push(Reduction {
                     request,
                     output,
@@ -110,6 +111,28 @@ impl Reductions {
                 )
         })
     }
+}
+
+/// Warns if a reduction's window ends after the run in the grid's corners and some other instances.
+fn warn_of_late_window(
+    setup: &mut Setup,
+    request: &Request,
+    timeline: &dyn Timeline,
+) -> Result<()> {
+    const SAMPLE: u64 = 16;
+
+    let (space, whole) = (setup.space()?, timeline.whole());
+    let is_late = |index| {
+        let alone = space.batch([index]);
+        (request.span)(alone.instance(0))[1] > whole(alone.instance(0))[1]
+    };
+    if is_late(0) && space.sample(SAMPLE, true).into_iter().all(is_late) {
+        setup.warn(format!(
+            "the window of `{}` ends after the run, so it is NaN; a bare time is in s",
+            request.name
+        ));
+    }
+    Ok(())
 }
 
 /// The unit of a result whose expression has this dimension, and the factor that converts to it.

@@ -58,7 +58,10 @@ impl StandIns {
                 })
             };
             match traced(name) {
-                Some(Traced::Event(event)) => add("count", Statistic::Count, None, Some(event)),
+                Some(Traced::Event(event)) => {
+                    add("count", Statistic::Count, None, Some(event));
+                    add("first", Statistic::FirstTime, None, Some(event));
+                }
                 Some(Traced::Variable(variable)) => {
                     let variable = Expression::variable(&variable);
                     add("SD", Statistic::Sd, Some(variable.clone()), None);

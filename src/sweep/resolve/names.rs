@@ -132,6 +132,10 @@ impl Resolver<'_> {
             .collect();
         let as_unit = format!("as a unit it needs a number of its own, as in `2 Hz / 1 {name}`");
         let advice = match (Unit::is_symbol(name), name.len()) {
+            (false, _) if self.definitions.has_strict_units => format!(
+                "give it a value in [parameters] or [sweep]; otherwise, {}",
+                suggestion(name, known)
+            ),
             (false, _) => suggestion(name, known),
             // One letter is as likely to be a variable.
             (true, 1) => format!("{as_unit}; otherwise, {}", suggestion(name, known)),

@@ -1,7 +1,7 @@
 //! What `validate` and the step check make of noise, of chaos, and of a config with only traces.
 
 use super::driven;
-use crate::common::{Scratch, assert_contains};
+use crate::common::{Scratch, assert_close, assert_contains, values};
 
 pub fn validate(status: i32, config: &str, options: &[&str]) -> String {
     let scratch = Scratch::new();
@@ -107,4 +107,54 @@ fn the_step_of_a_noisy_model_is_judged_by_means_over_seeds() {
 
     validate(2, &config, &["--seeds=20"]);
     validate(2, &config, &["--step", "--seeds=3"]);
+}
+
+/// The state falls to exp(-100), which f32 cannot hold, and then grows back to 1.
+#[test]
+fn the_reference_keeps_a_state_that_f32_loses() {
+    let config = driven(
+        "dc/dt = growth * c\nc(0) = 1",
+        "steps = [{ growth = '-100 Hz', duration = 1 }, { growth = '100 Hz', duration = 1 }]
+        [measures]\nend.last = 'c'",
+    );
+    let result = Scratch::new().run(&config, &["--backend=reference"]);
+    assert_close(&values(&result, "end"), &[1.0], |_| 1e-9, "end");
+    assert_contains(&validate(1, &config, &[]), "FAILS");
+}
+
+#[test]
+fn a_trace_of_times_is_judged_by_its_first_one_too() {
+    let config = driven(
+        "dx/dt = (2 - x) / tau",
+        "steps = [{ duration = 0.5 }]\n[parameters]\ntau = '200 ms'
+        [events]\nspike = { when = 'x > 1', do = 'x = 0' }\n[output]\ntraces = ['spike_times']",
+    );
+    validate(0, &config, &[]);
+    // There are still three spikes.
+    validate(1, &config, &["--perturb=tau=1.15"]);
+}
+
+#[test]
+fn a_measure_that_is_never_defined_is_named() {
+    let config = driven(
+        "dx/dt = (1 - x) / 10 ms",
+        "steps = [{ duration = 1 }]\n[measures]\nlate = { mean = 'x', during = [500, 600] }",
+    );
+    assert_contains(
+        &validate(0, &config, &[]),
+        "`late` is NaN in every instance",
+    );
+    assert_contains(&validate(0, &config, &["--step"]), "every measure is NaN");
+    let scratch = Scratch::new();
+    let warnings = |config: &str| {
+        scratch.write("sweep.toml", config);
+        scratch.succeeds(&["check", "sweep.toml"]).stderr
+    };
+    assert_contains(
+        &warnings(&config),
+        "the window of `late` ends after the run",
+    );
+    let sometimes =
+        config.replace("duration = 1", "duration = 'd'") + "\n[sweep]\nd = ['1 s', '600 s']";
+    assert_eq!(warnings(&sometimes), "");
 }

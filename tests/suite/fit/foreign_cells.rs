@@ -130,6 +130,34 @@ fn fits_equations_and_writes_them_with_their_units() {
 }
 
 #[test]
+fn a_noisy_cell_is_written_with_its_seed_and_without_a_polarity_that_it_lacks() {
+    let scratch = record(rectifying_cell);
+    let noisy = EQUATIONS.replace("response(0) = 0 mV", "response(0) = 1 mV * normal()");
+    configure(
+        &scratch,
+        &format!("seed = 4\n{}", noisy.replace("polarity = 1\n", "")),
+    );
+    let printed = scratch.succeeds(&["fit", "fit.toml"]);
+    assert!(!printed.stdout.contains("polarity"), "{}", printed.stdout);
+    assert!(!printed.stderr.contains("warning"), "{}", printed.stderr);
+    assert_recipe_works(&scratch, &scratch.open("fit.h5"), 1);
+}
+
+/// Euler's method matches a decay of 40 ms with tau = dt / (1 - exp(-dt / 40 ms)), or 42.6 ms.
+#[test]
+fn a_fit_warns_if_the_recordings_step_is_too_long_for_the_method() {
+    let scratch = record(rectifying_cell);
+    configure(
+        &scratch,
+        &format!("{EQUATIONS}\n[protocol]\nmethod = 'euler'"),
+    );
+    let warning = scratch.succeeds(&["fit", "fit.toml"]).stderr;
+    assert_contains(&warning, "may make up for an error of the method");
+    let tau = values(&scratch.open("fit.h5"), "tau");
+    assert_close(&tau, &[0.0426], |_| 5e-4, "tau");
+}
+
+#[test]
 fn a_standard_error_is_that_of_least_squares() {
     const BEND: f64 = 0.8;
 

@@ -1,0 +1,37 @@
+//! The header of a table's column, which may carry a unit, as in `V (mV)` or `rate [Hz]`.
+
+use super::expression::Expression;
+use super::units::Dimension;
+
+pub struct Heading {
+    pub name: String,
+    /// `None` unless the header has a known unit.
+    pub dimension: Option<Dimension>,
+    /// The value of one such unit.
+    factor: f64,
+}
+
+impl Heading {
+    pub fn read(header: &str) -> Self {
+        let (name, unit) = header.split_once(['(', '[']).unwrap_or((header, ""));
+        let (factor, dimension) = match format!("1 {}", unit.trim_end_matches([')', ']'])).parse() {
+            Ok(Expression::Literal(factor, dimension)) => (factor, dimension),
+            _ => (1.0, None),
+        };
+        Self {
+            name: name.trim().to_owned(),
+            dimension,
+            factor,
+        }
+    }
+
+    /// Takes the column's numbers to the units in which values are kept.
+    pub fn convert(&self, numbers: Vec<f64>) -> Vec<f64> {
+        // Dividing makes 9 ms the same number as 0.009, which multiplying by 0.001 does not.
+        let convert = |number: f64| match self.factor < 1.0 {
+            true => number / self.factor.recip().round(),
+            false => number * self.factor,
+        };
+        numbers.into_iter().map(convert).collect()
+    }
+}
