@@ -58,6 +58,23 @@ def named(value: object) -> dict[Any, Any] | None:
     return None
 
 
+def with_its_times(value: object) -> object:
+    """A vector along `time` as two columns, so that its times are not lost. Any other as it is."""
+    is_vector = (
+        isinstance(value, xr.DataArray) and value.dims == ("time",) and "time" in value.coords
+    )
+    series = value.to_series() if isinstance(value, xr.DataArray) and is_vector else value
+    if isinstance(series, pd.Series) and series.index.name == "time":
+        return series.to_frame(series.name or "stimulus")
+    return value
+
+
+def records(by_name: Mapping[Any, Any]) -> list[dict[Any, Any]]:
+    """The rows of some columns. A row lacks the names whose cells are missing."""
+    rows = (zip(by_name, row, strict=True) for row in zip(*by_name.values(), strict=True))
+    return [{name: cell for name, cell in row if pd.isna(cell) is not True} for row in rows]
+
+
 def is_array(value: object) -> bool:
     """Whether `value` has elements. A text has none."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import Column, column, is_array, named, numbers, plain
+from ._arrays import Column, column, is_array, named, numbers, plain, records, with_its_times
 from ._native import InputError
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -77,14 +77,13 @@ class Config:
         ]
 
     def _value(self, value: Any, key: str) -> str:
-        by_name = named(value)
+        by_name = named(with_its_times(value) if key == "protocol.file" else value)
         if by_name is not None and _FILE.fullmatch(key):
             return self._file(by_name, key)
         if by_name is not None and (isinstance(value, Mapping) or key.endswith(".zip")):
             return "{ " + ", ".join(self._entries(by_name, f"{key}.")) + " }"
         if by_name is not None:
-            rows = zip(*by_name.values(), strict=True)
-            return self._value([dict(zip(by_name, row, strict=True)) for row in rows], key)
+            return self._value(records(by_name), key)
         if not is_array(value):
             return _scalar(value, key)
         if _FILE.fullmatch(key) or _FILTER.fullmatch(key) or _is_signal(value, key):

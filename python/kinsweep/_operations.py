@@ -17,6 +17,7 @@ from . import _native
 from ._config import Choices, Config, Options, Path, Source, slices, texts
 from ._dataset import ENGINE, assembled, opened
 from ._listener import Listener
+from ._native import InputError
 
 
 def example(name: str) -> dict[str, Any]:
@@ -187,8 +188,11 @@ def _in_a_file(result: xr.Dataset | Path) -> Iterator[Path]:
             path = os.path.join(folder, "dataset.h5")
             result.to_netcdf(path, engine=ENGINE)
             yield path
-    else:
+    elif isinstance(result, str | os.PathLike):
         yield result
+    else:
+        kind = type(result).__name__
+        raise InputError(f"the result is a {kind}; expected a whole Dataset or a path")
 
 
 def _returned(result: _native._Dataset | None, output: Path | None) -> xr.Dataset:

@@ -74,6 +74,23 @@ class Configs(Case):
         with self.refuses("another sweep(.|\n)*<protocol.file>"):
             response(NOISE[1], FILTER, output="out.h5")
 
+    def test_a_stimulus_along_time_keeps_its_times(self):
+        times = pd.Index([0, 0.1, 0.2, 0.3], name="time")
+        series = pd.Series([0, 0.2, -0.1, 0], index=times)
+        for light in series, series.to_xarray():
+            config = {"model": "lnk", "protocol": {"file": light}}
+            result = kinsweep.run(config, set={"output.traces": ["response"]})
+            self.assertEqual(result.sizes["time"], 400)
+
+    def test_a_missing_cell_leaves_its_key_out(self):
+        steps = pd.DataFrame({"u": [0.1, 0.5], "duration": 0.01, "name": [None, "on"]})
+        config = {
+            "model": "kinetic",
+            "protocol": {"kind": "drive", "steps": steps},
+            "measures": {"level": {"mean": "u", "during": "on"}},
+        }
+        self.assertAlmostEqual(float(kinsweep.run(config).level), 0.5, places=6)
+
     def test_what_is_not_plain_numbers_is_refused(self):
         for pattern, axis in {
             "complex": np.array([1j]),

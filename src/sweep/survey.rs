@@ -14,8 +14,8 @@ const BATCH: usize = 4096;
 impl Space {
     /// Shows `visit` each combination of values that `slots` take.
     ///
-    /// A model that is being set up must look at values only in this way, since
-    /// [`Space::suits_any_points`] relies on it.
+    /// A model that is being set up must let values shape it only in this way, since
+    /// [`Space::suits_any_points`] relies on that.
     pub fn survey(&self, slots: &[Slot], mut visit: impl FnMut(Instance)) {
         let axes = slots
             .iter()

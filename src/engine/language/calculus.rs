@@ -7,10 +7,15 @@ use super::graph::{Graph, Id, Node};
 use super::op::Op;
 use super::value::{Flag, Scalar, Value};
 
+/// The slope of a larger divisor may overflow in f32, and make that of its quotient NaN.
+const HUGE_DIVISOR: f64 = 1e24;
+
 /// How a derivative treats a function such as `exp`, and a divisor.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Curvature {
     Followed,
+    /// As `Followed`, with cases for a kink and for a divisor that overflows.
+    Guarded,
     /// Functions and divisors count as constants, which leaves the coefficient of the linear term.
     Frozen,
 }
@@ -32,6 +37,12 @@ impl<'g> Value<'g> {
     /// The derivative with respect to `by`, which must be [marked](Value::marked).
     pub fn derivative(self, by: Self) -> Self {
         self.differentiate(by, Curvature::Followed)
+    }
+
+    /// As [`Value::derivative`], for any formula that a user may write. At a kink it is the slope
+    /// on the side where `by` is larger, and it is 0 where a huge divisor has flattened the value.
+    pub fn slope_above(self, by: Self) -> Self {
+        self.differentiate(by, Curvature::Guarded)
     }
 
     /// The factor that multiplies the [marked](Value::marked) value `of`, if functions and divisors
@@ -121,12 +132,20 @@ fn chain_rule<'g>(
 ) -> Value<'g> {
     let (graph, zero) = (result.graph, result.constant(0.0));
     let [a, b, _]: [Value; 3] = operands.map(|id| graph.handle(id));
+    let is_guarded = curves == Curvature::Guarded;
     match op {
         Op::Add => da + db,
         Op::Sub => da - db,
         Op::Mul => da * b + a * db,
         Op::Neg => -da,
         Op::Select => graph.handle::<bool>(a.id).select(db, dc),
+        Op::Min if is_guarded => a.equals(b).select(da.min(db), a.below(b).select(da, db)),
+        Op::Max if is_guarded => a.equals(b).select(da.max(db), a.above(b).select(da, db)),
+        Op::Abs if is_guarded => a.equals(0.0).select(da.abs(), a.below(0.0).select(-da, da)),
+        Op::Div if is_guarded && !db.is(0.0) => {
+            let is_flat = b.abs().above(HUGE_DIVISOR) & a.abs().below(HUGE_DIVISOR.sqrt());
+            is_flat.select(0.0, (da - result * db) / b)
+        }
         Op::Min => a.below(b).select(da, db),
         Op::Max => a.above(b).select(da, db),
         Op::Div if curves == Curvature::Frozen => da * (1.0 / b),

@@ -29,6 +29,17 @@ impl<'g> Value<'g> {
         x.exp_m1() / x
     }
 
+    /// As [`Value::exprel`], but by a series near 0, where the quotient's derivative would cancel.
+    pub fn smooth_exprel(self) -> Self {
+        /// Beyond this, the first term that is left out would exceed 1e-13 in the derivative.
+        const NEAR: f64 = 0.1;
+        const TERMS: u32 = 9;
+
+        let term = |sum: Self, order: u32| sum * self / f64::from(order) + 1.0;
+        let series = (2..=TERMS).rev().fold(self.constant(1.0), term);
+        self.abs().below(NEAR).select(series, self.exprel())
+    }
+
     /// The integral of exp(x t) from 0 to `time`, which is `time` exprel(x `time`).
     pub fn exp_integral(self, time: f64) -> Self {
         if self.is(0.0) {

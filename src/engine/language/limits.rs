@@ -16,7 +16,7 @@ impl<'g> Value<'g> {
     /// Rewrites a product or quotient so that it has its limit where it is 0/0. If `exp(y) - 1`
     /// stands on one side of the fraction bar and a multiple of y on the other, both become one
     /// `exprel`.
-    pub fn with_limits(self) -> Self {
+    pub fn with_limits(self, exprel: impl Fn(Self) -> Self) -> Self {
         let mut factors = self.factors();
         let mut is_changed = false;
         for position in 0..factors.len() {
@@ -29,7 +29,7 @@ impl<'g> Value<'g> {
                 opposite.filter_map(|other| Some((other, factors[other].0.multiple_of(y)?)));
             if let Some((other, ratio)) = multiples.next() {
                 factors[other].0 = ratio / scale;
-                factors[position].0 = y.exprel();
+                factors[position].0 = exprel(y);
                 is_changed = true;
             }
         }

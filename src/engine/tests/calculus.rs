@@ -89,7 +89,7 @@ fn a_rate_that_is_zero_over_zero_has_its_limit() {
         let found = evaluate(target, &[[-40.0, 10.0], [-25.0, 10.0]], |builder| {
             let plain = rates.map(|(rate, _)| rate(live(builder, 0), builder.input(1)));
             plain
-                .map(Value::with_limits)
+                .map(|quotient| quotient.with_limits(Value::exprel))
                 .into_iter()
                 .chain(plain)
                 .collect()
@@ -110,7 +110,7 @@ fn a_rate_that_is_zero_over_zero_has_its_limit() {
 fn a_true_pole_stays() {
     let found = evaluate(Target::Reference, &[[-40.0]], |builder| {
         let v = live(builder, 0);
-        vec![((v + 41.0) / (((v + 40.0) / 8.0).exp() - 1.0)).with_limits()]
+        vec![((v + 41.0) / (((v + 40.0) / 8.0).exp() - 1.0)).with_limits(Value::exprel)]
     });
     assert!(found[0][0].abs() > 1e12, "{found:?}");
 }

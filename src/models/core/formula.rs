@@ -16,6 +16,10 @@ pub trait Meanings<'g, N = String> {
         None
     }
 
+    fn exprel(x: Value<'g>) -> Value<'g> {
+        x.exprel()
+    }
+
     fn number(&self, formula: &Expression<N>) -> Value<'g> {
         let (operator, operands) = match formula {
             Expression::Literal(value, _) => return self.builder().value(*value),
@@ -30,8 +34,8 @@ pub trait Meanings<'g, N = String> {
             Operator::Negate => -number(0),
             Operator::Add => number(0) + number(1),
             Operator::Subtract => number(0) - number(1),
-            Operator::Multiply => (number(0) * number(1)).with_limits(),
-            Operator::Divide => (number(0) / number(1)).with_limits(),
+            Operator::Multiply => (number(0) * number(1)).with_limits(Self::exprel),
+            Operator::Divide => (number(0) / number(1)).with_limits(Self::exprel),
             Operator::Power => number(0).pow(number(1)),
             Operator::If => self.condition(&operands[0]).select(number(1), number(2)),
             Operator::Min => number(0).min(number(1)),
@@ -40,7 +44,7 @@ pub trait Meanings<'g, N = String> {
             Operator::Floor => number(0).floor(),
             Operator::Sqrt => number(0).sqrt(),
             Operator::Exp => number(0).exp(),
-            Operator::Exprel => number(0).exprel(),
+            Operator::Exprel => Self::exprel(number(0)),
             Operator::Log => number(0).ln(),
             Operator::Log10 => number(0).log2() * LOG10_2,
             Operator::Sin => number(0).sin(),

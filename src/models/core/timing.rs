@@ -108,6 +108,10 @@ impl Setup<'_> {
         slot: Slot,
         rounding: Rounding,
     ) -> Result<()> {
+        // The values of a fit's free parameter are not the user's choice.
+        if self.free.is_some() && self.space()?.fixed_value(slot).is_none() {
+            return Ok(());
+        }
         let mut times = Vec::new();
         self.space()?
             .survey(&[slot], |instance| times.push(instance.value(slot)));

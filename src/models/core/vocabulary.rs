@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::ops::{Index, Range};
 
 use super::setup::Setup;
-use crate::config::{BareNumbers, Dimension, Expression, Item, Place, TomlValue, parse};
+use crate::config::{BareNumbers, Dimension, Expression, Item, Operator, Place, TomlValue, parse};
 use crate::error::{Error, Result};
 use crate::sweep::Slot;
 
@@ -143,6 +143,22 @@ impl Vocabulary {
             .filter_map(|(name, &slot)| Some((name.clone(), space.dimension_of(slot)?)));
         self.dimensions.extend(known);
         Ok(())
+    }
+
+    /// The largest value of a formula in the sweep, if it depends on nothing but parameters.
+    pub fn largest(&self, formula: Formula, setup: &mut Setup) -> Result<Option<f64>> {
+        let formula = &self[formula];
+        let slots = formula.names().into_iter().map(|name| self.slot(name));
+        let slots: Option<Vec<Slot>> = slots.collect();
+        let Some(slots) = slots.filter(|_| !formula.operators().any(Operator::needs_a_run)) else {
+            return Ok(None);
+        };
+        let mut largest = f64::NEG_INFINITY;
+        setup.space()?.survey(&slots, |instance| {
+            let value = formula.evaluate(&|name| instance.value(self.parameters[name]));
+            largest = largest.max(value);
+        });
+        Ok(Some(largest))
     }
 
     pub fn dimension_of(&self, name: &str) -> Option<Dimension> {

@@ -8,6 +8,7 @@ use crate::models::core::timing::Rounding;
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::{Range, Slot};
 
+pub const ARRIVALS: &str = "arrivals";
 const MAX_EVENTS: usize = 64;
 const MAX_TIMES: usize = 1000;
 const MAX_ASSIGNMENTS: usize = 200;
@@ -260,5 +261,37 @@ impl Event {
             _ => return Ok(()),
         };
         setup.warn_of_rounding_in(clock, &format!("{}.{key}", self.path), slot, rounding)
+    }
+
+    /// Warns if a `poisson` event at a fixed rate often has several arrivals in a step, but adds as
+    /// if it had one.
+    pub fn warn_of_lost_arrivals(
+        &self,
+        setup: &mut Setup,
+        vocabulary: &Vocabulary,
+        clock: Clock,
+    ) -> Result<()> {
+        const UNNOTICED: f64 = 0.02;
+
+        let Trigger::Poisson(rate) = self.trigger else {
+            return Ok(());
+        };
+        let adds =
+            |one: &Assignment| matches!(one.change, AssignmentKind::Add | AssignmentKind::Subtract);
+        let counts = |one: &Assignment| vocabulary[one.formula].uses(ARRIVALS);
+        if !self.assignments.iter().any(adds) || self.assignments.iter().any(counts) {
+            return Ok(());
+        }
+        let mean = vocabulary.largest(rate, setup)?.unwrap_or(0.0) * clock.dt;
+        // `do` runs in the share 1 - exp(-mean) of the steps.
+        let lost = 1.0 + (-mean).exp_m1() / mean;
+        if lost > UNNOTICED {
+            setup.warn(format!(
+                "`{}.do` runs once for all arrivals of a step, and so misses up to {:.0} % of them; multiply by `{ARRIVALS}`, or shorten `dt`",
+                self.path,
+                100.0 * lost
+            ));
+        }
+        Ok(())
     }
 }

@@ -27,13 +27,8 @@ impl System {
         let steady_for = |shares: &[Value<'g>]| {
             let states = self.start_with(scope, &barely, shares);
             let situation = self.situation(scope, &states, &barely);
-            Steady::of(
-                topology,
-                &rates
-                    .iter()
-                    .map(|&rate| situation.value(rate))
-                    .collect::<Vec<_>>(),
-            )
+            let rates: Vec<Value> = rates.iter().map(|&rate| situation.value(rate)).collect();
+            Steady::of(topology, &Steady::logarithms(&rates))
         };
         let mut shares = vec![scope.value(1.0 / topology.states as f64); topology.states];
         let mut steady = steady_for(&shares);

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::events::{Event, EventReader, Trigger};
+use super::events::{ARRIVALS, Event, EventReader, Trigger};
 use super::lines::{Equation, LineForm, read_lines};
 use super::names::{Meaning, NameTable};
 use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
@@ -12,7 +12,6 @@ use crate::models::core::{Clock, Formula, Setup, Vocabulary};
 use crate::models::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
 
-pub(super) const ARRIVALS: &str = "arrivals";
 const INDEX: &str = "i";
 
 /// The part of a config that states a system.

@@ -1,8 +1,8 @@
 //! Finds the dimension of each variable, and checks each formula against what it stands for.
 
-use super::events::{AssignmentKind, Trigger};
+use super::events::{ARRIVALS, AssignmentKind, Trigger};
 use super::names::Meaning;
-use super::system::{ARRIVALS, System};
+use super::system::System;
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
 use crate::models::core::course::{ELAPSED, TIME};
@@ -47,9 +47,11 @@ impl System {
             expect(&mut self.vocabulary, rate, time.power(-1.0), "a rate")?;
         }
         self.check_events()?;
-        self.events
-            .iter_mut()
-            .try_for_each(|event| event.survey_times(setup, self.clock))
+        for event in &mut self.events {
+            event.survey_times(setup, self.clock)?;
+            event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock)?;
+        }
+        Ok(())
     }
 
     fn check_input(&mut self, name: String, unit: &InputUnit) -> Result<()> {

@@ -3,12 +3,13 @@
 //! `config` reads a scheme, `topology` holds its states and transitions, and `steady` finds its
 //! steady state. `occupancy` steps any scheme, if need be with the *propagator* exp(Q dt).
 //!
-//! A `block` is a scheme whose rates depend on a single input, the *drive* u. For those, `method`
-//! chooses among cheaper ways to step, such as `split` and `interpolation`.
+//! A `block` is a scheme whose rates depend on a single input, the *drive* u, as its `kinetics`
+//! say. For those, `method` chooses among cheaper ways to step, such as `split` and `interpolation`.
 
 mod block;
 mod config;
 mod interpolation;
+mod kinetics;
 mod method;
 mod occupancy;
 mod presets;
@@ -17,8 +18,9 @@ mod split;
 mod steady;
 mod topology;
 
-pub use block::{KineticBlock, Kinetics, fail_below_zero, method_for};
+pub use block::{KineticBlock, fail_below_zero};
 pub use config::Scheme;
+pub use kinetics::{Kinetics, method_for};
 pub use method::{Method, Terms};
 pub use occupancy::Occupancy;
 pub use presets::{DRIVE, DefaultRates, presets};

@@ -21,11 +21,17 @@ pub struct Steady<'g> {
 type Ways<'g> = Vec<Vec<Option<Value<'g>>>>;
 
 impl<'g> Steady<'g> {
-    pub fn of(topology: &Topology, rates: &[Value<'g>]) -> Self {
-        let (states, never) = (topology.states, rates[0].constant(NEVER));
+    /// Rates in the form that [`Steady::of`] takes.
+    pub fn logarithms(rates: &[Value<'g>]) -> Vec<Value<'g>> {
+        let logarithm = |rate: &Value<'g>| rate.above(0.0).select(rate.log2(), NEVER);
+        rates.iter().map(logarithm).collect()
+    }
+
+    pub fn of(topology: &Topology, logarithms: &[Value<'g>]) -> Self {
+        let (states, never) = (topology.states, logarithms[0].constant(NEVER));
         let mut ways: Ways = vec![vec![None; states]; states];
-        for (&Transition { from, to }, rate) in topology.transitions.iter().zip(rates) {
-            ways[from][to] = Some(rate.above(0.0).select(rate.log2(), NEVER));
+        for (&Transition { from, to }, &way) in topology.transitions.iter().zip(logarithms) {
+            ways[from][to] = Some(way);
         }
         let exists = |way: Option<Value<'g>>| {
             way.map_or(never.constant(false), |way| way.above(NEVER / 2.0))

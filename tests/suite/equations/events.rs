@@ -1,6 +1,7 @@
 //! The four triggers, and what an event does.
 
 use super::{NAN, driven, exp, expect};
+use crate::common::{Scratch, assert_contains};
 
 #[test]
 fn every_fires_at_the_nearest_edge_and_rounding_never_adds_up() {
@@ -243,4 +244,28 @@ fn poisson_arrivals_have_their_rate_even_when_a_step_holds_several() {
             ("depth", &[500.0]),
         ],
     );
+}
+
+#[test]
+fn a_do_that_ignores_frequent_arrivals_gets_a_warning() {
+    let scratch = Scratch::new();
+    let warning = |event: &str| {
+        let rest = format!(
+            "steps = [{{ duration = 1 }}]\n[sweep]\nrate = ['1 Hz', '1 kHz']\n[events]\nkick = {event}\n[measures]\nend.last = 'x'"
+        );
+        scratch.write("kicks.toml", driven("x(0) = 0", &rest));
+        scratch.succeeds(&["check", "kicks.toml"]).stderr
+    };
+    // With one arrival to a step on average, exp(-1) of them are not the first of their step.
+    assert_contains(
+        &warning("{ poisson = 'rate', do = 'x += 1' }"),
+        "misses up to 37 %",
+    );
+    for harmless in [
+        "{ poisson = 'rate', do = 'x += arrivals' }",
+        "{ poisson = 'rate', do = 'x = 1' }",
+        "{ poisson = 'rate / 50', do = 'x += 1' }",
+    ] {
+        assert_eq!(warning(harmless), "");
+    }
 }

@@ -65,6 +65,49 @@ fn an_impulse_sees_the_slope_of_a_curved_rate() {
     );
 }
 
+/// With a fixed way back of 10 /s, the gain is the slope times 10 / (10 + the rate).
+#[test]
+fn a_curved_rate_has_its_slope_at_zero_at_a_kink_and_where_it_is_zero_by_zero() {
+    for (rate, u, value, slope) in [
+        ("10 * exprel(u - 0.3)", 0.3, 10.0, 5.0),
+        (
+            "100 * (u - 0.3) / (1 - exp(-(u - 0.3) / 0.1))",
+            0.3,
+            10.0,
+            50.0,
+        ),
+        ("100 * u / (1 - exp(-u))", 0.0, 100.0, 50.0),
+        ("100 * max(0, u)", 0.0, 0.0, 100.0),
+        ("100 * max(0, u - 0.5)", 0.5, 0.0, 100.0),
+        ("100 * abs(0.5 - u)", 0.5, 0.0, 100.0),
+        ("100 * u^1.5 + u", 0.0, 0.0, 1.0),
+        ("100 / (1 + 0.5 / u)", 0.0, 0.0, 200.0),
+        ("100 / (1 + (0.5 / u)^4) + u", 0.0, 0.0, 1.0),
+        ("100 / (1 + exp((0.5 - u) / 0.005)) + u", 0.0, 0.0, 1.0),
+    ] {
+        let block = format!(
+            "model = 'kinetic'
+            scheme = {{ states = ['C', 'O'], output = ['O'], transitions = [{{ from = 'C', to = 'O', rate = '{rate}', back = 10 }}] }}"
+        );
+        let gain = [slope * 10.0 / (10.0 + value)];
+        let impulse = format!("{block}\nparameters = {{ u_low = {u}, u_high = {u} }}");
+        expect(&impulse, 1e-3, &[("gain_low", &gain), ("gain_high", &gain)]);
+        let drive = format!(
+            "{block}\nprotocol = {{ kind = 'drive', steps = [{{ u = {u}, duration = 0.01 }}] }}"
+        );
+        expect(&drive, 1e-3, &[("gain_mean", &gain)]);
+    }
+}
+
+/// Both rates leave the range of f32 as u goes to 0, and the way back faster.
+#[test]
+fn the_steady_state_at_zero_is_the_limit_of_curved_rates() {
+    let config = "model = 'kinetic'
+        scheme = { states = ['C', 'O'], output = ['O'], transitions = [{ from = 'C', to = 'O', rate = '100 * u^2', back = '10 * u^3' }] }
+        parameters.u_low = 0";
+    expect(config, 1e-3, &[("occupancy_low", &[0.0, 1.0])]);
+}
+
 #[test]
 fn a_kinetic_drive_takes_a_curved_rate() {
     let config = "model = 'kinetic'

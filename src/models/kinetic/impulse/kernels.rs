@@ -5,8 +5,7 @@ use super::{Impulse, Levels};
 use crate::engine::{Outlet, Value, Variable};
 use crate::models::core::{Scope, Status};
 use crate::models::scheme::{
-    Halvings, KineticBlock, LEAST_DRIVE, MOST_IN_REGISTERS, Method, Propagator, Steady, settle,
-    transfer,
+    Halvings, KineticBlock, MOST_IN_REGISTERS, Method, Propagator, Steady, settle, transfer,
 };
 
 /// Enough squarings to fill in the entries for states that are many transitions apart.
@@ -65,7 +64,7 @@ impl Impulse {
         scope.only_if(!is_delayed, || {
             let steady = Steady::of(
                 topology,
-                &by_condition(&|u| kinetics.rates(scope, u.max(LEAST_DRIVE), 1.0)),
+                &by_condition(&|u| kinetics.resting_rates(scope, u)),
             );
             is_ambiguous.set(is_ambiguous.get() | steady.is_ambiguous);
             write(steady.occupancy);
