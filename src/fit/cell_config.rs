@@ -18,11 +18,13 @@ impl Fitted<'_> {
     /// sweep ties the same parameters together.
     pub fn cell_config(&self, root: Section) -> String {
         let model = &self.problem.model;
-        let kept = ["model", "preset", "seed", "parameters"]
+        let kept = ["model", "preset", "parameters"]
             .iter()
             .chain(model.kind.tables());
         let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
         if model.kind == FittedKind::Equations {
+            // The cell's own draws are part of the prediction.
+            config.extend(root.get("seed").map(entry));
             self.scale_response(&mut config, &unused_name(root, "unscaled"));
         }
         let parameters = config.entry("parameters").or_insert(Table::new().into());

@@ -30,12 +30,20 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
         for position in 0..second[0].status.len() {
             let floors = second.iter().map(|results| check.floor(results, position));
             let floor = floors.fold(0.0, f64::max);
+            let seeds = || {
+                let all = first.iter().zip(second);
+                all.filter(|(_, after)| after.status[position] == Status::Good)
+            };
+            let has_blown_up =
+                |(before, _): (&Results, _)| before.status[position] == Status::NotFinite;
             for element in 0..output.width {
                 let value = |results: &Results| results.row(number, position)[element];
-                let pairs = (first.iter().zip(second))
-                    .filter(|(_, after)| after.status[position] == Status::Good)
-                    .map(|(before, after)| [value(before), value(after)]);
-                let shift = Shift::of(check, &pairs.collect::<Vec<_>>(), second.len());
+                let pairs = seeds().map(|(before, after)| [value(before), value(after)]);
+                let pairs: Vec<[f64; 2]> = pairs.collect();
+                let shift = match seeds().position(has_blown_up) {
+                    Some(seed) => Shift::undefined(check, pairs[seed]),
+                    None => Shift::of(check, &pairs, second.len()),
+                };
                 changes.extend(
                     shift
                         .filter(|shift| shift.size > floor)
@@ -78,41 +86,51 @@ struct Shift {
 }
 
 impl Shift {
-    /// `None` if fewer than half of the `seeds` have a pair that can be compared.
+    /// The shift between a number and an undefined value, or `None` if the two are alike.
+    fn undefined(check: Check, values: [f64; 2]) -> Option<Self> {
+        let size = check.gap(values[0], values[1]);
+        size.is_infinite().then_some(Self {
+            values,
+            size,
+            noise: 0.0,
+        })
+    }
+
+    /// `None` if no pair has a number. If fewer than half of the `seeds` have two, chance could
+    /// give any shift.
     fn of(check: Check, pairs: &[[f64; 2]], seeds: usize) -> Option<Self> {
+        if pairs.iter().flatten().all(|value| value.is_nan()) {
+            return None;
+        }
         let difference = |&[a, b]: &[f64; 2]| match check.is_above(a, b) {
             true => check.gap(a, b),
             false => -check.gap(a, b),
         };
         let is_enough = |pairs: &[[f64; 2]]| 2 * pairs.len() >= seeds;
-        if !is_enough(pairs) {
-            return None;
-        }
         // By chance a value may be undefined at either step, but not mostly at the same one.
-        if let Some(&values) = pairs.iter().find(|pair| difference(pair).is_infinite()) {
+        if let Some(&values) = pairs.iter().find(|pair| difference(pair).is_infinite())
+            && is_enough(pairs)
+        {
             let side = |pair| match difference(pair) {
                 difference if difference.is_infinite() => difference.signum(),
                 _ => 0.0,
             };
             let (bias, noise) = mean_and_noise(pairs.iter().map(side));
             if bias.abs() > noise {
-                return Some(Self {
-                    values,
-                    size: f64::INFINITY,
-                    noise: 0.0,
-                });
+                return Self::undefined(check, values);
             }
         }
-        let is_defined = |[a, b]: &[f64; 2]| a.is_finite() && b.is_finite();
+        let is_defined = |pair: &[f64; 2]| !pair[0].is_nan() && difference(pair).is_finite();
         let defined: Vec<[f64; 2]> = pairs.iter().copied().filter(is_defined).collect();
-        is_enough(&defined).then(|| {
-            let mean = |side: usize| mean_and_noise(defined.iter().map(|pair| pair[side])).0;
-            let (shift, noise) = mean_and_noise(defined.iter().map(difference));
-            Self {
-                values: [mean(0), mean(1)],
-                size: shift.abs(),
-                noise,
-            }
+        let mean = |side: usize| mean_and_noise(defined.iter().map(|pair| pair[side])).0;
+        let (shift, noise) = match is_enough(&defined) {
+            true => mean_and_noise(defined.iter().map(difference)),
+            false => (f64::INFINITY, f64::INFINITY),
+        };
+        Some(Self {
+            values: [mean(0), mean(1)],
+            size: shift.abs(),
+            noise,
         })
     }
 }
@@ -159,16 +177,18 @@ mod tests {
 
     #[test]
     fn an_undefined_value_counts_only_if_chance_cannot_explain_it() {
-        let size = |pairs: &[[f64; 2]]| shift(pairs).map(|shift| shift.size);
-        assert_eq!(size(&[[NAN, 1.0]]), Some(f64::INFINITY));
+        const ANY: f64 = f64::INFINITY;
+
+        let size = |pairs: &[[f64; 2]]| shift(pairs).map(|shift| [shift.size, shift.noise]);
+        assert_eq!(size(&[[NAN, 1.0]]), Some([ANY, 0.0]));
         assert_eq!(size(&[[NAN, NAN]]), None);
         let with_losses = |losses: usize| {
             let mut pairs = [[3.0, 1.0]; 10];
             pairs[..losses].fill([NAN, 1.0]);
             size(&pairs)
         };
-        assert_eq!(with_losses(2), Some(2.0));
-        assert_eq!(with_losses(6), None);
-        assert_eq!(with_losses(9), Some(f64::INFINITY));
+        assert_eq!(with_losses(2), Some([2.0, 0.0]));
+        assert_eq!(with_losses(6), Some([ANY, ANY]));
+        assert_eq!(with_losses(9), Some([ANY, 0.0]));
     }
 }

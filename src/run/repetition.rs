@@ -66,7 +66,8 @@ impl Repetition<'_> {
         let (Some(coarse), Some(fine)) = (self.run(long)?, self.run(short)?) else {
             return Ok(impossible);
         };
-        let layout = &fine.0.layout;
+        // A time may change by one of the longer steps.
+        let layout = &coarse.0.layout;
         if !has_values(layout, &coarse.1) && !has_values(layout, &fine.1) {
             return Ok(StepVerdict::Unknown("every measure is NaN"));
         }

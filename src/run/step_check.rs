@@ -266,12 +266,15 @@ impl Sweep {
 
 /// The end of a verdict's sentence, which says what share of each measure noise could hide.
 fn doubt_from_noise(hidden: &BTreeMap<String, f64>) -> String {
-    let in_words = |(name, share): (_, &f64)| format!("{} % in `{name}`", (100.0 * share).ceil());
+    let in_words = |(name, &share): (_, &f64)| match share < 1.0 {
+        true => format!("{} % in `{name}`", (100.0 * share).ceil()),
+        false => format!("any change in `{name}`"),
+    };
     let parts: Vec<String> = hidden.iter().map(in_words).collect();
     match parts.is_empty() {
         true => String::new(),
         false => format!(
-            ", but noise could hide {}; four times the seeds would halve that",
+            ", but noise could hide {}; more seeds would narrow that",
             parts.join(", ")
         ),
     }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::axis::{Axis, AxisForm};
+use super::batch::Batch;
 use super::space::Space;
 use crate::random::Stream;
 
@@ -40,6 +41,11 @@ impl Space {
             chosen.insert(0);
         }
         chosen.into_iter().collect()
+    }
+
+    /// The grid's corners and a few other instances, which are enough to decide on a warning.
+    pub fn few_instances(&self) -> Batch {
+        self.batch(self.sample(16, true))
     }
 
     /// The shape of the grid in which only the axes in the bit mask `axes` vary.

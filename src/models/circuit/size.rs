@@ -62,11 +62,12 @@ impl CircuitSize {
             if let Some(number) = projections.iter().position(is_crowded) {
                 crowded = Some((number, own[projections[number].from]));
             }
-            // Estimating the synapses takes time, so only the largest instance so far gets an
-            // estimate.
+            // An estimate takes time, so only the largest instance so far gets one, and any that
+            // could have too many pairs to test.
             let own: f64 = wired().map(|(one, ends)| one.wiring.candidates(ends)).sum();
-            if own > candidates {
-                candidates = own;
+            let pairs: f64 = wired().map(|(_, ends)| ends.pairs()).sum();
+            if own > candidates || pairs > MAX_TESTS {
+                candidates = own.max(candidates);
                 size.take_in(wired());
             }
         });

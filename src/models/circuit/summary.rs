@@ -82,7 +82,7 @@ fn check_owners(
         Some(owner) => Err(vocabulary.error(
             formula,
             format!("two factors of `{owner}` would each be averaged on their own"),
-            "put them in one pair of parentheses, to average their product",
+            "put them in one pair of parentheses to average their product, or give each its own measure",
         )),
         None => Ok(()),
     }

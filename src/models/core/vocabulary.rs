@@ -145,20 +145,21 @@ impl Vocabulary {
         Ok(())
     }
 
-    /// The largest value of a formula in the sweep, if it depends on nothing but parameters.
+    /// The largest value of a formula in the grid's corners and a few other instances, if it
+    /// depends on nothing but parameters.
     pub fn largest(&self, formula: Formula, setup: &mut Setup) -> Result<Option<f64>> {
         let formula = &self[formula];
-        let slots = formula.names().into_iter().map(|name| self.slot(name));
-        let slots: Option<Vec<Slot>> = slots.collect();
-        let Some(slots) = slots.filter(|_| !formula.operators().any(Operator::needs_a_run)) else {
+        let is_parameter = |name: &String| self.parameters.contains_key(name);
+        if !formula.names().into_iter().all(is_parameter)
+            || formula.operators().any(Operator::needs_a_run)
+        {
             return Ok(None);
+        }
+        let batch = setup.space()?.few_instances();
+        let value = |position| {
+            formula.evaluate(&|name| batch.instance(position).value(self.parameters[name]))
         };
-        let mut largest = f64::NEG_INFINITY;
-        setup.space()?.survey(&slots, |instance| {
-            let value = formula.evaluate(&|name| instance.value(self.parameters[name]));
-            largest = largest.max(value);
-        });
-        Ok(Some(largest))
+        Ok((0..batch.len()).map(value).reduce(f64::max))
     }
 
     pub fn dimension_of(&self, name: &str) -> Option<Dimension> {

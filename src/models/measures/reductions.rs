@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::models::core::{
     Check, Clock, Output, OutputChoice, Setup, Tolerance, Vocabulary, measure,
 };
+use crate::sweep::Batch;
 
 /// How far two backends can be expected to agree on a model.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -119,16 +120,15 @@ fn warn_of_late_window(
     request: &Request,
     timeline: &dyn Timeline,
 ) -> Result<()> {
-    const SAMPLE: u64 = 16;
-
     let (space, whole) = (setup.space()?, timeline.whole());
-    let is_late = |index| {
-        let alone = space.batch([index]);
-        (request.span)(alone.instance(0))[1] > whole(alone.instance(0))[1]
+    let are_late = |batch: Batch| {
+        let mut instances = (0..batch.len()).map(|position| batch.instance(position));
+        instances.all(|instance| (request.span)(instance)[1] > whole(instance)[1])
     };
-    if is_late(0) && space.sample(SAMPLE, true).into_iter().all(is_late) {
+    // The first instance most often settles it.
+    if are_late(space.batch([0])) && are_late(space.few_instances()) {
         setup.warn(format!(
-            "the window of `{}` ends after the run, so it is NaN; a bare time is in s",
+            "the window of `{}` ends after the run in every instance tried, where it is NaN; a bare time is in s",
             request.name
         ));
     }

@@ -135,12 +135,21 @@ impl Kinetics {
         /// Keeps a rate such as 1 / (1 + (K / u)^2) from dividing by 0, and its slope within f32.
         const JUST_ABOVE_ZERO: f64 = 1e-12;
 
-        let u = u.max(JUST_ABOVE_ZERO).marked();
-        let slope = |rate: &Rate| match rate {
-            Rate::Affine { slope, .. } => {
+        let curved = |formula| {
+            let at = |u: Value<'g>| {
+                let u = u.marked();
+                Smoothly { scope, u }.number(formula).slope_above(u)
+            };
+            // The slope of a root grows without bound towards 0.
+            let [near, nearer] = [JUST_ABOVE_ZERO, LEAST_DRIVE].map(|u| at(scope.value(u)).abs());
+            let is_infinite = u.equals(0.0) & nearer.above(near * 1.01);
+            is_infinite.select(f64::INFINITY, at(u.max(JUST_ABOVE_ZERO)))
+        };
+        let slope = |rate| match rate {
+            &Rate::Affine { slope, .. } => {
                 slope.map_or(scope.value(0.0), |slot| scope.parameter(slot))
             }
-            Rate::Curved(formula) => Smoothly { scope, u }.number(formula).slope_above(u),
+            Rate::Curved(formula) => curved(formula),
         };
         self.rates.iter().map(slope).collect()
     }

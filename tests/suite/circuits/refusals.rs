@@ -42,7 +42,7 @@ const MISTAKES: &str = "
     populations.E.size=1000000              => GB
     populations.E.size=3000000; populations.I.size=3000000 => 6,000,000 cells
     populations.E.size=200000; projections.0={ from = 'E', to = 'E', where = 'i == j', target = 'V', weight = 0 } => would test `where` on 40,0
-    populations.E.size=200000; projections.0={ from = 'E', to = 'E', in_degree = 1, where = 'i == j', target = 'V', weight = 0 } => would test `where` on 40,0
+    populations.E.size=200000; projections.0={ from = 'E', to = 'E', in_degree = 1, where = 'abs(i - j) < r', target = 'V', weight = 0 }; sweep.r=[100000, 1] => would test `where` on 40,0
     populations.E.size=100000; projections.0={ from = 'E', to = 'E', where = 'i != j', target = 'V', weight = 0 } => GB";
 
 #[test]

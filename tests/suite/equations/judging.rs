@@ -158,3 +158,24 @@ fn a_measure_that_is_never_defined_is_named() {
         config.replace("duration = 1", "duration = 'd'") + "\n[sweep]\nd = ['1 s', '600 s']";
     assert_eq!(warnings(&sometimes), "");
 }
+
+/// The threshold is passed at 6.73 ms, which the two steps round up to 7 and 6.75 ms.
+#[test]
+fn a_time_may_change_by_less_than_a_step() {
+    let config = driven(
+        "dx/dt = (2 - x) / 10 ms",
+        "dt = '0.5 ms'\nsteps = [{ duration = 0.02 }]
+        [events]\nonset.when = 'x > 0.98'\n[measures]\nlatency.first_time = 'onset'",
+    );
+    assert_contains(&validate(0, &config, &["--step"]), "changes no measure");
+}
+
+/// Euler's step overshoots from a start beyond 1.41, which one seed in six draws.
+#[test]
+fn a_step_at_which_some_seeds_blow_up_is_too_long() {
+    let config = driven(
+        "dx/dt = -x^3 / 1 ms\ndy/dt = (1 - y) / 1 s\nx(0) = normal()",
+        "method = 'euler'\nsteps = [{ duration = 0.1 }]\n[measures]\nend.last = 'y'",
+    );
+    assert_contains(&validate(1, &config, &["--step", "--seeds=40"]), "from NaN");
+}

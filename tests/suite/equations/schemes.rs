@@ -99,6 +99,14 @@ fn a_curved_rate_has_its_slope_at_zero_at_a_kink_and_where_it_is_zero_by_zero() 
     }
 }
 
+#[test]
+fn a_root_has_no_gain_at_zero() {
+    let config = "model = 'kinetic'
+        scheme = { states = ['C', 'O'], output = ['O'], transitions = [{ from = 'C', to = 'O', rate = '100 * sqrt(u)', back = 10 }] }
+        sweep.u_low = [0, 0.01]";
+    expect(config, 1e-3, &[("gain_low", &[f64::NAN, 250.0])]);
+}
+
 /// Both rates leave the range of f32 as u goes to 0, and the way back faster.
 #[test]
 fn the_steady_state_at_zero_is_the_limit_of_curved_rates() {
