@@ -15,7 +15,7 @@ pub use crate::input::arrays::{Arrays, Elements};
 use crate::models::core::OutputChoice;
 pub use crate::operations::Verdict;
 use crate::run::{ComparisonOptions, Evaluator, RunControls, RunOptions, Sweep};
-pub use crate::run::{MAX_SAMPLE, MAX_THREADS, RunEvent, SEEDS, StepTrial};
+pub use crate::run::{MAX_SAMPLE, MAX_THREADS, RunEvent, SEED_COUNTS, StepTrial};
 pub use crate::sensitivity::Question;
 use crate::store::ResultFile;
 pub use crate::store::parts::StoredNumbers;

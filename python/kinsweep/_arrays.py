@@ -60,10 +60,9 @@ def named(value: object) -> dict[Any, Any] | None:
 
 def with_its_times(value: object) -> object:
     """A vector along `time` as two columns, so that its times are not lost. Any other as it is."""
-    is_vector = (
-        isinstance(value, xr.DataArray) and value.dims == ("time",) and "time" in value.coords
-    )
-    series = value.to_series() if isinstance(value, xr.DataArray) and is_vector else value
+    series = value
+    if isinstance(value, xr.DataArray) and value.dims == ("time",) and "time" in value.coords:
+        series = value.to_series()
     if isinstance(series, pd.Series) and series.index.name == "time":
         return series.to_frame(series.name or "stimulus")
     return value

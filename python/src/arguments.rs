@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 
 use kinsweep::RunOptions;
-use kinsweep::binding::{self, Arrays, Config, Elements, MAX_SAMPLE, MAX_THREADS, SEEDS};
+use kinsweep::binding::{self, Arrays, Config, Elements, MAX_SAMPLE, MAX_THREADS, SEED_COUNTS};
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
@@ -59,7 +59,7 @@ pub fn sample(argument: &Bound<PyAny>) -> PyResult<Option<u64>> {
 }
 
 pub fn seeds(argument: &Bound<PyAny>) -> PyResult<Option<u64>> {
-    count(argument, "seeds", SEEDS)
+    count(argument, "seeds", SEED_COUNTS)
 }
 
 fn count(argument: &Bound<PyAny>, name: &str, range: RangeInclusive<u64>) -> PyResult<Option<u64>> {

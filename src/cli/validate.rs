@@ -9,7 +9,7 @@ use super::options::{ConfigOptions, EngineOptions};
 use super::progress::ProgressDisplay;
 use crate::error::{Error, Result};
 use crate::operations;
-use crate::run::{ComparisonOptions, MAX_SAMPLE, SEEDS, StepTrial};
+use crate::run::{ComparisonOptions, MAX_SAMPLE, SEED_COUNTS, StepTrial};
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]
@@ -28,7 +28,7 @@ pub struct Validate {
     step: bool,
     /// With --step, compare means over so many seeds, as a model with noise or a circuit needs
     #[arg(long, value_name = "N", requires = "step")]
-    #[arg(value_parser = clap::value_parser!(u64).range(SEEDS))]
+    #[arg(value_parser = clap::value_parser!(u64).range(SEED_COUNTS))]
     seeds: Option<u64>,
     /// Print the findings as JSON
     #[arg(long)]

@@ -30,17 +30,18 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
         for position in 0..second[0].status.len() {
             let floors = second.iter().map(|results| check.floor(results, position));
             let floor = floors.fold(0.0, f64::max);
-            let seeds = || {
-                let all = first.iter().zip(second);
-                all.filter(|(_, after)| after.status[position] == Status::Good)
-            };
-            let has_blown_up =
-                |(before, _): (&Results, _)| before.status[position] == Status::NotFinite;
+            let seeds: Vec<(&Results, &Results)> = (first.iter().zip(second))
+                .filter(|(_, after)| after.status[position] == Status::Good)
+                .collect();
+            let blown_up =
+                (seeds.iter()).position(|(before, _)| before.status[position] == Status::NotFinite);
             for element in 0..output.width {
                 let value = |results: &Results| results.row(number, position)[element];
-                let pairs = seeds().map(|(before, after)| [value(before), value(after)]);
+                let pairs = seeds
+                    .iter()
+                    .map(|(before, after)| [value(before), value(after)]);
                 let pairs: Vec<[f64; 2]> = pairs.collect();
-                let shift = match seeds().position(has_blown_up) {
+                let shift = match blown_up {
                     Some(seed) => Shift::undefined(check, pairs[seed]),
                     None => Shift::of(check, &pairs, second.len()),
                 };

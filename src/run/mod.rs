@@ -47,7 +47,7 @@ pub use launcher::Launcher;
 pub use merge::merge;
 pub use options::{MAX_THREADS, RunOptions};
 pub use provenance::config_attributes;
-pub use step_check::{SEEDS, StepTrial};
+pub use step_check::{SEED_COUNTS, StepTrial};
 pub use submission::{ClusterRequest, Submission};
 pub use sweep::Sweep;
 pub use validate::{ComparisonOptions, MAX_SAMPLE, Validation};

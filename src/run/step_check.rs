@@ -19,7 +19,7 @@ use crate::format::{counted, number};
 use crate::models::core::StepCheck;
 
 /// The counts of seeds that a user may ask for. Fewer would say too little about their scatter.
-pub const SEEDS: RangeInclusive<u64> = 10..=10_000;
+pub const SEED_COUNTS: RangeInclusive<u64> = 10..=10_000;
 /// The steps that can be recommended are `dt` divided by each of these.
 const DIVISORS: [u32; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
 /// The most that the fastest rate times `dt` may be.

@@ -166,12 +166,7 @@ impl Projection {
 
     /// Whether the weight is a formula of parameters alone.
     fn is_fixed(&self, source: &Population) -> bool {
-        let vocabulary = &source.cell.system.vocabulary;
-        let (weight, is_parameter) = (&vocabulary[self.weight], |name| {
-            vocabulary.slot(name).is_some()
-        });
-        weight.names().into_iter().all(|name| is_parameter(name))
-            && !weight.operators().any(|operator| operator.needs_a_run())
+        source.cell.system.vocabulary.is_of_parameters(self.weight)
     }
 
     pub fn weight(&self, source: &Population, instance: Instance) -> Weight {

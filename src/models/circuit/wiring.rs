@@ -3,7 +3,7 @@
 use super::pairs::{INDICES, PairFormula};
 use super::shelf::ShelfKey;
 use crate::backend::{Halt, Watch};
-use crate::config::{BareNumbers, Expression, Item, Section, TomlValue, Unit};
+use crate::config::{BareNumbers, Item, Section, TomlValue, Unit};
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
 use crate::format;
@@ -343,8 +343,8 @@ impl Wiring {
 }
 
 fn names_a_cell(item: &Item) -> bool {
-    let has_index = |formula: Expression| formula.names().iter().any(|name| *name == INDICES[0]);
-    item.expression().is_ok_and(has_index)
+    item.expression()
+        .is_ok_and(|formula| formula.uses(INDICES[0]))
 }
 
 /// The numbers of the `trials` that succeed, each with this `chance`. It draws the gaps between

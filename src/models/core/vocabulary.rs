@@ -145,16 +145,21 @@ impl Vocabulary {
         Ok(())
     }
 
+    /// Whether a formula depends on nothing but parameters.
+    pub fn is_of_parameters(&self, formula: Formula) -> bool {
+        let formula = &self[formula];
+        let mut names = formula.names().into_iter();
+        names.all(|name| self.slot(name).is_some())
+            && !formula.operators().any(Operator::needs_a_run)
+    }
+
     /// The largest value of a formula in the grid's corners and a few other instances, if it
     /// depends on nothing but parameters.
     pub fn largest(&self, formula: Formula, setup: &mut Setup) -> Result<Option<f64>> {
-        let formula = &self[formula];
-        let is_parameter = |name: &String| self.parameters.contains_key(name);
-        if !formula.names().into_iter().all(is_parameter)
-            || formula.operators().any(Operator::needs_a_run)
-        {
+        if !self.is_of_parameters(formula) {
             return Ok(None);
         }
+        let formula = &self[formula];
         let batch = setup.space()?.few_instances();
         let value = |position| {
             formula.evaluate(&|name| batch.instance(position).value(self.parameters[name]))
