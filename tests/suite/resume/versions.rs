@@ -1,4 +1,5 @@
-//! What version 0.1 left behind. Its files in `tests/fixtures/version-0.1` are never made again.
+//! What earlier versions left behind. Their files in `tests/fixtures/version-*` are never made
+//! again.
 
 use std::fs;
 
@@ -9,8 +10,11 @@ const WARNING: &str = "warning: kinsweep 0.1.0 made";
 const RUN: [&str; 3] = ["run", "sweep.toml", "-osharded.h5"];
 
 /// A copy of the fixtures, without the files whose names start with any of `left_out`.
-fn left_by_0_1(left_out: &[&str]) -> Scratch {
-    let (scratch, fixtures) = (Scratch::new(), project("tests/fixtures/version-0.1"));
+fn left_by(version: &str, left_out: &[&str]) -> Scratch {
+    let (scratch, fixtures) = (
+        Scratch::new(),
+        project(&format!("tests/fixtures/version-{version}")),
+    );
     for folder in ["", PARTS] {
         fs::create_dir_all(scratch.path(folder)).unwrap();
         for entry in fs::read_dir(fixtures.join(folder)).unwrap().flatten() {
@@ -25,7 +29,7 @@ fn left_by_0_1(left_out: &[&str]) -> Scratch {
 
 #[test]
 fn a_finished_result_stays_finished_unless_the_config_differs() {
-    let scratch = left_by_0_1(&[]);
+    let scratch = left_by("0.1", &[]);
     let content = || fs::read(scratch.path("finished.h5")).unwrap();
     let (before, run) = (content(), ["run", "sweep.toml", "-ofinished.h5"]);
     let submit = ["submit", "sweep.toml", "-ofinished.h5"];
@@ -56,7 +60,7 @@ fn a_finished_result_stays_finished_unless_the_config_differs() {
 #[test]
 fn complete_parts_merge() {
     for command in [&RUN[..], &["merge", "sharded.h5"]] {
-        let scratch = left_by_0_1(&[]);
+        let scratch = left_by("0.1", &[]);
         scratch.succeeds(&[&RUN[..], &["--shard=0/3"]].concat());
         assert_contains(&scratch.succeeds(command).stderr, WARNING);
         let [merged, whole] =
@@ -68,7 +72,7 @@ fn complete_parts_merge() {
 
 #[test]
 fn incomplete_parts_are_kept_and_never_added_to() {
-    let scratch = left_by_0_1(&["0000000002"]);
+    let scratch = left_by("0.1", &["0000000002"]);
     let advice = "Finish the run with kinsweep 0.1.0";
     for options in [&[][..], &["--shard=0/2"], &["--shard=1/2"]] {
         let stderr = scratch.exits(2, &[&RUN, options].concat()).stderr;
@@ -87,7 +91,29 @@ fn incomplete_parts_are_kept_and_never_added_to() {
 #[test]
 fn a_start_that_stored_nothing_blocks_nothing() {
     for options in [&[][..], &["--backend=reference", "--shard=0/1"]] {
-        let printed = left_by_0_1(&["0000"]).succeeds(&[&RUN, options].concat());
+        let printed = left_by("0.1", &["0000"]).succeeds(&[&RUN, options].concat());
         assert_contains(&printed.stdout, "Ran 4 instances");
+    }
+}
+
+#[test]
+fn the_result_and_the_parts_of_0_2_stay_usable() {
+    for command in [
+        &RUN[..],
+        &["merge", "sharded.h5"],
+        &["run", "sweep.toml", "-ofinished.h5"],
+    ] {
+        let scratch = left_by("0.2", &[]);
+        let printed = scratch.succeeds(command);
+        assert_contains(&printed.stderr, "warning: kinsweep 0.2.0 made");
+        assert!(!printed.stdout.contains("Ran "), "{}", printed.stdout);
+        scratch.succeeds(&["merge", "sharded.h5"]);
+        let [merged, whole] = ["sharded.h5", "finished.h5"].map(|name| {
+            bits(
+                &scratch.open(name),
+                &["gain_ratio", "occupancy_low", "status"],
+            )
+        });
+        assert_eq!(merged, whole);
     }
 }
