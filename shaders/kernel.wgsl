@@ -1,24 +1,22 @@
 // The skeleton of every generated kernel: one invocation takes one instance through some steps.
-// src/engine/device/wgsl.rs writes the routines that it calls.
+// src/engine/device/wgsl.rs writes the routines that it calls. Where the instance's memory is comes
+// from uncoupled.wgsl or coupled/ports.wgsl.
 
-@compute @workgroup_size(64)
-fn main(@builtin(global_invocation_id) id: vec3u) {
-    if !begin(id.x) {
-        return;
-    }
-    var n = clock.start;
+// Takes the steps from `first_step` up to `end`, and returns the step that it has reached.
+fn take_steps(first_step: u32, end: u32) -> u32 {
+    var n = first_step;
     if n == 0u {
         start(n);
     } else {
-        start_loading(instance, clock.instances);
+        start_loading(state_at(0u), state_at(1u) - state_at(0u));
         keep_all();
     }
     // The last round takes no step. It runs the edge at the run's end, whose code then stands once.
     loop {
         let first = n;
-        let span_end = min(clock.end, n - n % SPAN + SPAN);
+        let span_end = min(end, n - n % SPAN + SPAN);
         loop {
-            if n >= due() && (n < clock.end || n == clock.steps) {
+            if n >= due() && (n < end || n == clock.steps) {
                 edge(n);
             }
             let stop = min(max(due(), n + 1u), span_end);
@@ -39,22 +37,18 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     if n == clock.steps {
         finish(n);
     } else {
-        start_saving(instance, clock.instances);
+        start_saving(state_at(0u), state_at(1u) - state_at(0u));
         keep_all();
     }
-    report_steps(n);
-}
-
-fn fed_word(n: u32, column: u32) -> u32 {
-    return fed[(n - clock.slice) * FED + column];
+    return n;
 }
 
 fn state_word(word: u32) -> u32 {
-    return state[word * clock.instances + instance];
+    return state[state_at(word)];
 }
 
 fn set_state_word(word: u32, value: u32) {
-    state[word * clock.instances + instance] = value;
+    state[state_at(word)] = value;
 }
 
 // Sums `len` values of the state from word `values` on, each weighted by the entry of `table` for

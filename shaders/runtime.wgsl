@@ -21,7 +21,7 @@ struct Clock {
 // What all instances share.
 @group(0) @binding(1) var<storage, read> table: array<u32>;
 @group(0) @binding(2) var<storage, read> inputs: array<u32>;
-// What lasts from one dispatch to the next. These buffers and those below start as zeros.
+// What lasts from one dispatch to the next. These two, and the next two, start as zeros.
 @group(0) @binding(3) var<storage, read_write> state: array<u32>;
 @group(0) @binding(4) var<storage, read_write> mailbox: array<atomic<u32>>;
 // What the host reads back. The first word of each instance's tallies counts its steps.
@@ -44,8 +44,15 @@ fn begin(number: u32) -> bool {
     return true;
 }
 
+// Reads an input of an item, from those that `pack_inputs` has laid out from `first` on. Their
+// header has twice the position of each, plus 1 if it is a column and not one shared value.
+fn packed_word(first: u32, word: u32, item: u32) -> u32 {
+    let entry = inputs[first + word];
+    return inputs[first + (entry >> 1u) + (entry & 1u) * item];
+}
+
 fn input_word(word: u32) -> u32 {
-    return inputs[word * clock.instances + instance];
+    return packed_word(0u, word, instance);
 }
 
 fn input_real(word: u32) -> f32 {

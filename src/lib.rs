@@ -30,6 +30,7 @@ mod backend;
 #[doc(hidden)]
 pub mod binding;
 mod cli;
+mod column;
 mod config;
 mod engine;
 mod error;

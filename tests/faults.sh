@@ -30,21 +30,24 @@ check_result() {
 "$kinsweep" export sweep.h5 -o expected.csv >/dev/null
 rm sweep.h5
 
-# A full disk that has room again at the next write. Each thread counts its own writes.
-write=1
-while true; do
-    status=0
-    failing pwrite64 "error=ENOSPC:when=$write" || status=$?
-    case $status in
-    0) ;;
-    1) "$kinsweep" $run ;;
-    *) echo "exit status $status after write $write failed" >&2 && cat errors >&2 && exit 1 ;;
-    esac
-    check_result "write $write failed"
-    grep -q INJECTED calls || break
-    write=$((write + 1))
+# A full disk that has room again at the next write. Each thread counts its own writes. HDF5 makes
+# the first kind, and kinsweep the second.
+for call in pwrite64 write; do
+    write=1
+    while true; do
+        status=0
+        failing $call "error=ENOSPC:when=$write" || status=$?
+        case $status in
+        0) ;;
+        1) "$kinsweep" $run ;;
+        *) echo "exit status $status after $call $write failed" >&2 && cat errors >&2 && exit 1 ;;
+        esac
+        check_result "$call $write failed"
+        grep -q INJECTED calls || break
+        write=$((write + 1))
+    done
+    [ "$write" -gt 6 ] || { echo "only $write of $call were reached" >&2 && exit 1; }
 done
-[ "$write" -gt 6 ] || { echo "only $write writes were reached" >&2 && exit 1; }
 
 failing flock error=ENOLCK || { cat errors >&2 && exit 1; }
 check_result "a run without locks"
@@ -54,4 +57,4 @@ check_result "a run without locks"
 strace --follow-forks --decode-fds=path --output=calls --trace='close,?rmdir,unlinkat' "$kinsweep" $run
 grep -E 'close.*sweep\.lock|rmdir|AT_REMOVEDIR' calls | tail -n 1 | grep -qv close ||
     { echo "the lock was still open when its folder was removed" >&2 && exit 1; }
-echo "The result survived a failure of each of $((write - 1)) writes, and of all locks."
+echo "The result survived a failure of each write, and of all locks."

@@ -1,27 +1,37 @@
-// Adds up a channel for the host. An invocation takes some instances in one step of the window.
+// Adds up channels for the host. A team takes a part of the cells in one step, in a fixed order.
 
-fn load_constants() {}
+// Each part has the first word to add, the end, and the words from one step to the next.
+const PARTIALS_AT = ROUTES_AT + ROUTES * ROUTE_WORDS;
+const PARTIAL_WORDS = 3u;
 
-@compute @workgroup_size(64)
-fn tap(@builtin(global_invocation_id) id: vec3u) {
-    let offset = id.x / clock.instances;
-    begin(id.x % clock.instances);
-    // The table holds the window's length.
-    if offset >= table[0] {
-        return;
-    }
-    let n = clock.start + offset;
-    if n < clock.end {
-        // The inputs: the first word to add, the end, the stride between words, and the words per
-        // step.
-        let step = offset * input_word(3u);
-        let end = step + input_word(1u);
-        let stride = input_word(2u);
+var<workgroup> sums: array<f32, WORKGROUP>;
+
+// `group` counts within the ensemble, and `index` within the workgroup.
+fn tap(group: u32, index: u32) {
+    let steps = window.end - window.start;
+    let all = ensemble.partials * steps;
+    for (var first = group * (WORKGROUP / TEAM); first < all; first += ensemble.lanes / TEAM) {
+        let item = first + index / TEAM;
+        let number = item / steps;
+        let offset = item % steps;
         var sum = 0.0;
-        for (var at = step + input_word(0u); at < end; at += stride) {
-            sum += bitcast<f32>(atomicLoad(&mailbox[at]));
+        if item < all {
+            let part = PARTIALS_AT + number * PARTIAL_WORDS;
+            let row = offset * described(part + 2u);
+            let end = row + described(part + 1u);
+            for (var at = row + described(part) + index % TEAM; at < end; at += TEAM) {
+                sum += bitcast<f32>(state[at]);
+            }
         }
-        samples[(n - clock.slice) * clock.instances + instance] = sum;
+        sums[index] = sum;
+        workgroupBarrier();
+        if item < all && index % TEAM == 0u {
+            for (var other = 1u; other < TEAM; other++) {
+                sum += sums[index + other];
+            }
+            let row = (window.start + offset - clock.slice) * ensemble.partials + number;
+            samples[row * clock.instances + instance] = sum;
+        }
+        workgroupBarrier();
     }
-    report_steps(clock.end);
 }

@@ -1,6 +1,12 @@
 // The cells of a network, as one workgroup. It must match src/models/network/{cells,host}.rs.
 //
 // A spike takes LATENCY steps to arrive, so the cells wait for each other only that often.
+// The mail of the present few steps, a *tile*, is in workgroup memory. Only what arrives later goes
+// to the buffer `mailbox`, from which the next tile is filled.
+
+var<workgroup> tile: array<atomic<u32>, TILE * (LANES + 1u)>;
+var<private> tile_start: u32;
+var<private> tile_end: u32;
 
 var<private> cell: u32;
 // The membrane potential, and the potential that the cell would have without spikes.
@@ -36,6 +42,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
     }
 
     var n = clock.start;
+    tile_end = n;
     while n < clock.end {
         let segment = segment_at(n);
         if n == segment.start {
@@ -44,26 +51,22 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
         let end = min(min(segment.end, clock.end), n - n % SPAN + SPAN);
         begin_span(n);
         while n < end {
-            let stop = min(min(end, n + LATENCY), next_update(n));
+            if n == tile_end {
+                fill_tile(n);
+            }
+            let stop = min(min(min(end, tile_end), n + LATENCY), next_update(n));
             tally_p(MEAN_P_LAT, n, stop);
-            // All mail up to `stop` has been posted, so a step's is fetched during the step before.
-            var mail = fetch_mail(n);
             for (; n < stop; n++) {
-                let next = fetch_mail(n + 1u);
-                cell_step(n, mail);
-                mail = next;
+                cell_step(n, atomicLoad(&tile[in_tile(n, cell)]) + atomicLoad(&tile[in_tile(n, EVERYONE)]));
             }
             if stop % LEARN_EVERY == 0u {
                 learn(constants.speed_lat, constants.floor_lat);
             }
-            storageBarrier();
+            workgroupBarrier();
         }
         end_span(segment);
     }
 
-    for (var past = clock.start + cell; past < clock.end; past += LANES) {
-        atomicStore(&mailbox[mail_at(past, EVERYONE)], 0u);
-    }
     if SPIKE_ROOM > 0u && !is_padding {
         set_output(SPIKE_COUNTS + cell, f32(spike_count));
     }
@@ -95,20 +98,41 @@ fn set_output_pair(word: u32, pair: vec2f) {
     set_output(word + 1u, pair.y);
 }
 
-// What arrives at step `n` for this cell alone, and for all. Neither load waits for the other.
-fn fetch_mail(n: u32) -> vec2u {
-    return vec2u(atomicLoad(&mailbox[mail_at(n, cell)]), atomicLoad(&mailbox[mail_at(n, EVERYONE)]));
+fn in_tile(n: u32, recipient: u32) -> u32 {
+    return (n - tile_start) * (LANES + 1u) + recipient;
 }
 
-fn cell_step(n: u32, mail: vec2u) {
+// Moves the mail of the steps from `n` on out of the buffer.
+fn fill_tile(n: u32) {
+    storageBarrier();
+    tile_start = n;
+    tile_end = min(n + TILE, clock.end);
+    for (var word = cell; word < (tile_end - n) * (LANES + 1u); word += LANES) {
+        let at = mail_at(n + word / (LANES + 1u), word % (LANES + 1u));
+        let mail = atomicLoad(&mailbox[at]);
+        atomicStore(&tile[word], mail);
+        if mail != 0u {
+            atomicStore(&mailbox[at], 0u);
+        }
+    }
+    storageBarrier();
+    workgroupBarrier();
+}
+
+fn post(n: u32, recipient: u32, mail: u32) {
+    if n < tile_end {
+        atomicAdd(&tile[in_tile(n, recipient)], mail);
+    } else {
+        atomicAdd(&mailbox[mail_at(n, recipient)], mail);
+    }
+}
+
+fn cell_step(n: u32, mail: u32) {
     if TRACES_POTENTIALS && n % EVERY == 0u && !is_padding {
         let word = 2u * (n / EVERY * CELLS + cell);
         set_output_pair(word, potentials);
     }
-    if mail.x != 0u {
-        atomicStore(&mailbox[mail_at(n, cell)], 0u);
-    }
-    let change = membrane_step(f32(mail.x + mail.y) * constants.mail_unit);
+    let change = membrane_step(f32(mail) * constants.mail_unit);
     potentials = vec2f(select(step_apply(change, potentials.x), constants.v_reset, wait > 0.0), step_apply(change, potentials.y));
 
     // Measures belong to the end of the step.
@@ -127,8 +151,8 @@ fn spike(n: u32) {
     spike_sums += wave;
     // The release is posted to all cells, and subtracted again for the sender.
     let mail = u32(round(release(n) * constants.weight_lat));
-    atomicAdd(&mailbox[mail_at(n + LATENCY, EVERYONE)], mail);
-    atomicSub(&mailbox[mail_at(n + LATENCY, cell)], mail);
+    post(n + LATENCY, EVERYONE, mail);
+    post(n + LATENCY, cell, 0u - mail);
 
     if TRACES_POPULATION {
         tally_sample(n / EVERY, SAMPLE_SPIKES, 1.0);

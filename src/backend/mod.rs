@@ -2,20 +2,25 @@
 //! backend knows no model.
 //!
 //! `gpu` runs shaders. `real` and `simd` give hand-written host code its *lanes*: numbers that are
-//! computed side by side in a vector. `watch` lets a batch report progress and be stopped.
+//! computed side by side in a vector. `watch` lets a batch report progress and be stopped, and
+//! `stopwatch` finds where its time goes.
 
 pub mod gpu;
+pub mod memory;
 mod real;
 mod simd;
+mod stopwatch;
 mod watch;
 
 use std::fmt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use fearless_simd::Level;
 
 use crate::error::Result;
 use gpu::Gpu;
 pub use real::{Mask, Number, Real, Sum};
+pub use stopwatch::Activity;
 pub use watch::{Excess, Halt, Signals, Watch};
 
 /// What runs a sweep.
@@ -69,12 +74,17 @@ impl Engine {
 
     /// The backend with its device, as in `cpu (x86_64 with avx2)`.
     pub fn place(&self) -> String {
-        format!("{} ({})", self.backend(), self.device())
+        match self {
+            Self::Gpu(gpu) if gpu.devices() > 1 => {
+                format!("{} GPUs ({})", gpu.devices(), self.device())
+            }
+            _ => format!("{} ({})", self.backend(), self.device()),
+        }
     }
 
     pub fn device(&self) -> String {
         match self {
-            Self::Gpu(gpu) => gpu.description().to_owned(),
+            Self::Gpu(gpu) => gpu.description(),
             Self::Host(Host::Simd(level)) => {
                 format!("{} with {}", std::env::consts::ARCH, simd::name(*level))
             }
@@ -108,4 +118,9 @@ impl Host {
             Self::Reference => kernel.run::<f64>(()),
         }
     }
+}
+
+/// Locks `mutex` even if it is poisoned: what these locks guard stays valid after a panic.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,18 +1,18 @@
 //! `kinsweep check`: reads a config and describes its sweep, without writing a result.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::HumanBytes;
 
 use super::console;
 use super::options::{ConfigOptions, default_output};
-use crate::backend::gpu::{self, Gpu};
+use crate::backend::gpu::Gpu;
 use crate::backend::{Backend, Engine};
 use crate::error::Result;
 use crate::format;
-use crate::run::{RunControls, RunOptions, Sweep};
+use crate::run::{RunControls, RunEvent, RunOptions, Sweep};
 use crate::store::{Coordinate, ResultDimension, Staged, Values};
 use crate::sweep::Settled;
 
@@ -68,21 +68,37 @@ impl CheckCommand {
 }
 
 fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
-    let engine = Engine::Gpu(Box::new(Gpu::open(&gpu::choose_adapter(None)?)?.idle()));
+    let engine = Engine::Gpu(Box::new(Gpu::open(None)?.idle()));
     let (began, scratch) = (Instant::now(), Staged::beside(beside));
+    let controls = RunControls {
+        syncs_last: true,
+        ..RunControls::default()
+    };
+    let mut on_host = Duration::ZERO;
+    let mut tell = |event| {
+        if let RunEvent::Computed { .. } = event {
+            on_host = began.elapsed();
+        }
+    };
     sweep.execute(
         scratch.path(),
         &engine,
         &RunOptions::default(),
-        RunControls::default(),
-        &mut drop,
+        controls,
+        &mut tell,
     )?;
-    let (instances, seconds) = (sweep.instances(), began.elapsed().as_secs_f64());
+    let (instances, on_disk) = (sweep.instances(), began.elapsed() - on_host);
+    let seconds = on_host.as_secs_f64();
     let rate = format::number(instances as f64 / seconds);
     console::print(format!(
         "The host's share of {} took {seconds:.2} s, {rate}/s",
         format::counted(instances, "instance")
-    ))
+    ))?;
+    console::note(format!(
+        "the disk then took {:.2} s to sync the result, which a run overlaps with its work",
+        on_disk.as_secs_f64()
+    ));
+    Ok(())
 }
 
 fn axes(sweep: &Sweep) -> Vec<Vec<String>> {

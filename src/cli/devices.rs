@@ -1,8 +1,10 @@
 //! `kinsweep devices`: lists the hardware that can run a sweep.
 
 use clap::Args;
+use indicatif::HumanBytes;
 
 use super::console;
+use crate::backend::gpu::Capacity;
 use crate::backend::{Engine, Host, gpu};
 use crate::error::Result;
 use crate::format;
@@ -19,7 +21,9 @@ impl Devices {
         let rows: Vec<_> = adapters
             .iter()
             .enumerate()
-            .map(|(number, adapter)| vec![number.to_string(), gpu::describe(adapter)])
+            .map(|(number, adapter)| {
+                vec![number.to_string(), gpu::describe(adapter), size(adapter)]
+            })
             .collect();
         let listed = if rows.is_empty() {
             "  no adapter".to_owned()
@@ -28,16 +32,37 @@ impl Devices {
         };
         let threads = format::counted(RunOptions::default().thread_count() as u64, "thread");
         let processor = Engine::Host(Host::cpu()?).device();
-        let chosen = match gpu::choose_adapter(None) {
-            Ok(adapter) if gpu::is_promising(&Ok(adapter.clone())) => format!(
+        let found = gpu::choose_adapters(None);
+        let chosen = match &found {
+            Ok(first) if gpu::is_promising(&found) => format!(
                 "gpu ({}) for work that would take the processor over {BRIEF_SECONDS} s, otherwise cpu",
-                adapter.get_info().name
+                first[0].get_info().name
             ),
             Err(error) if !adapters.is_empty() => format!("cpu: {error}"),
+            Ok(_)
+                if adapters
+                    .iter()
+                    .any(|one| gpu::is_promising(&Ok(vec![one.clone()]))) =>
+            {
+                "cpu: CUDA_VISIBLE_DEVICES or ROCR_VISIBLE_DEVICES hides the GPUs".to_owned()
+            }
             _ => "cpu: there is no discrete or Apple GPU".to_owned(),
         };
+        let missing = gpu::missing_driver(&adapters).filter(|advice| !chosen.contains(advice));
+        let missing = missing.map_or(String::new(), |advice| format!("\n  {advice}"));
         console::print(format!(
-            "gpu\n{listed}\ncpu\n  {processor}, {threads}\nauto chooses {chosen}"
+            "gpu\n{listed}{missing}\ncpu\n  {processor}, {threads}\nauto chooses {chosen}"
         ))
     }
+}
+
+/// What batches for this adapter are sized by.
+fn size(adapter: &wgpu::Adapter) -> String {
+    Capacity::of(adapter).map_or(String::new(), |Capacity { lanes, bytes }| {
+        format!(
+            "{}, {}",
+            format::counted(lanes as u64, "thread"),
+            HumanBytes(bytes as u64)
+        )
+    })
 }

@@ -30,6 +30,9 @@ use clap::{Parser, Subcommand};
 
 use crate::error::ErrorKind;
 
+/// The exit status that a shell reports for Ctrl-C.
+const INTERRUPTED: u8 = 130;
+
 /// Parameter sweeps of contrast-adaptation models, from a TOML file to a labelled HDF5 file.
 #[derive(Parser)]
 #[command(
@@ -95,8 +98,7 @@ pub unsafe fn main(arguments: Vec<OsString>, program: Option<&[&str]>) -> u8 {
             match error.kind() {
                 ErrorKind::Failed => 1,
                 ErrorKind::Input => 2,
-                // What a shell reports for Ctrl-C.
-                ErrorKind::Interrupted => 130,
+                ErrorKind::Interrupted => INTERRUPTED,
             }
         }
     }

@@ -85,7 +85,7 @@ pub struct EngineOptions {
     /// What does the work
     #[arg(long, value_enum, default_value_t)]
     pub backend: Backend,
-    /// A GPU adapter, by its number in `kinsweep devices` or by a part of its name
+    /// A GPU, by its number in `kinsweep devices` or by a part of its name; several, with commas; or all
     #[arg(long)]
     pub device: Option<String>,
     /// Host threads [default: all cores]

@@ -1,15 +1,20 @@
 //! `kinsweep run`: runs a sweep, or resumes it.
 
-use std::path::PathBuf;
+use std::fs;
+use std::io::BufReader;
+use std::path::{Path, PathBuf, absolute};
 use std::time::Instant;
 
 use clap::Args;
+use serde::de::IgnoredAny;
 
 use super::options::{ConfigOptions, EngineOptions, OutputOptions};
 use super::outcome::{conclude, draw};
 use super::progress::ProgressDisplay;
 use super::signals;
-use crate::error::Result;
+use crate::backend::lock;
+use crate::config::check_output_path;
+use crate::error::{Error, FileContext, Result};
 use crate::format;
 use crate::run::RunControls;
 use crate::store::parts::Shard;
@@ -42,6 +47,9 @@ pub struct RunCommand {
     /// The most instances in one batch. The result does not depend on it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     batch: Option<u64>,
+    /// Write where the time went to this file, as JSON
+    #[arg(long, value_name = "FILE")]
+    timings: Option<PathBuf>,
     /// Draw the default figure beside the result
     #[arg(long, conflicts_with = "shard")]
     plot: bool,
@@ -61,14 +69,20 @@ impl RunCommand {
         let options = self.engine.run_options(self.output.force);
         let mut progress = ProgressDisplay::new("instance", self.quiet);
         let mut tell = |event| progress.show(event);
+        let opening = Some(options.opening());
         let sweep = self.config.sweep()?;
         let sweep = sweep.slice(&self.at, self.from.as_deref(), &mut tell)?;
+        if let Some(path) = &self.timings {
+            check_timings(path, &out)?;
+        }
         let task = RunControls {
             shard: self.shard,
             batch: self.batch,
             from: self.from,
             reuse: self.reuse,
             interrupt: signals::catch()?,
+            opening,
+            ..RunControls::default()
         };
         let outcome = sweep.launch(&out, &options, &task, &mut tell)?;
         progress.clear();
@@ -83,9 +97,28 @@ impl RunCommand {
             ))?;
         }
         progress.say(conclude(outcome, &out)?)?;
+        if let Some(path) = &self.timings {
+            let mut timings = lock(&task.timings);
+            timings.total_s = began.elapsed().as_secs_f64();
+            fs::write(path, format!("{:#}\n", serde_json::json!(*timings))).writing(path)?;
+        }
         if self.plot {
             progress.say(draw(&out)?)?;
         }
         Ok(())
     }
+}
+
+/// Refuses a path for the timings that cannot be written, or at which they would replace anything
+/// but JSON.
+fn check_timings(path: &Path, out: &Path) -> Result<()> {
+    check_output_path(path)?;
+    let is_json = |file| serde_json::from_reader::<_, IgnoredAny>(BufReader::new(file)).is_ok();
+    let is_taken = path.metadata().is_ok_and(|found| found.len() > 0)
+        && !fs::File::open(path).is_ok_and(is_json);
+    if is_taken || absolute(path).ok() == absolute(out).ok() {
+        let problem = format!("the timings would replace {}", path.display());
+        return Err(Error::input(problem).with_hint("Choose another name for --timings."));
+    }
+    Ok(())
 }

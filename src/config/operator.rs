@@ -133,7 +133,7 @@ impl Operator {
 
     /// The value for these operands. Those that the operator does not take are ignored.
     #[inline]
-    pub(super) fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
+    pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
         match self {
             Self::Negate => -a,
             Self::Add => a + b,

@@ -59,6 +59,13 @@ impl Place {
     pub fn within(&self, text: &str, part: Range<usize>) -> Self {
         let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
         let (first, written) = (line_start(part.start), &self.source.text[self.span.clone()]);
+        // Mostly the rest of the text stands in the source as it is, before the closing quotes.
+        let [rest, unquoted] =
+            [&text[first..], written].map(|text| text.trim_end_matches(['"', '\'']));
+        if unquoted.ends_with(rest) {
+            let start = self.span.start + unquoted.len() - rest.len() + part.start - first;
+            return Self::new(&self.source, start..start + part.len());
+        }
         // Lines are looked for one by one, since the source may have other line endings.
         let mut found = 0..0;
         for line in text.lines().take(text[..first].matches('\n').count() + 1) {

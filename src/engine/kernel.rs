@@ -136,6 +136,13 @@ impl Kernel {
         }
     }
 
+    pub(super) fn shader(&self) -> &Shader {
+        match &self.code {
+            Code::Shader(shader) => shader,
+            _ => unreachable!("only a shader runs on a GPU"),
+        }
+    }
+
     pub(super) fn result_words(&self) -> usize {
         self.results.last().map_or(0, |words| words.end)
     }
@@ -188,14 +195,14 @@ impl Task<'_> {
             row[..LEAD].copy_from_slice(&lead(step));
         }
         let store = |column: usize, first: usize, values: &[F]| {
-            for (row, &value) in fed[first * width..].chunks_exact_mut(width).zip(values) {
-                row[LEAD + column] = value;
+            for (row, &value) in (first..).zip(values) {
+                fed[row * width + LEAD + column] = value;
             }
         };
         let load = |leaf: usize, _, first: usize, values: &mut [f64]| {
             values.copy_from_slice(&leaves[leaf][first..][..values.len()]);
         };
-        formulas.evaluate(len, load, store);
+        formulas.evaluate(0..len, &mut Default::default(), load, store);
     }
 
     /// Like [`Task::feed`], with the step's number at the start of each row, as host code expects.
@@ -210,7 +217,7 @@ impl Task<'_> {
         self.feed(steps, number, exchange, count, fed);
     }
 
-    pub(super) fn outcome(&self, numbers: Numbers<'static>) -> Outcome {
+    pub(super) fn outcome<'n>(&self, numbers: Numbers<'n>) -> Outcome<'n> {
         Outcome {
             numbers,
             instances: self.inputs.instances,

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::language::builder::Outlet;
 use super::language::op::{Float, Kind};
 use crate::backend::gpu::Resident;
+use crate::column::Column;
 
 /// Supplies signals to running tasks, and receives their samples. A task is identified by its
 /// position in the list that was run.
@@ -17,31 +18,22 @@ pub trait Exchange {
     }
 
     fn take(&mut self, _task: usize, _samples: &Samples) {}
+
+    /// Sees the outcome of a task where it lies. Returns whether the caller of the run needs it
+    /// too: otherwise a GPU spares the copy, and leaves that outcome empty.
+    fn finish(&mut self, _task: usize, _outcome: &Outcome) -> bool {
+        true
+    }
 }
 
 /// For tasks that have no signals and no samples.
 impl Exchange for () {}
 
-/// The inputs of a task: one row of numbers for each instance.
+/// The inputs of a task: a column for each number that describes an instance.
 pub struct Inputs {
-    pub(super) instances: usize,
-    width: usize,
-    values: Vec<f64>,
-}
-
-impl Inputs {
-    /// `values` holds the rows one after another. There must be at least one instance.
-    pub fn new(instances: usize, values: Vec<f64>) -> Self {
-        Self {
-            instances,
-            width: values.len() / instances,
-            values,
-        }
-    }
-
-    pub fn of(&self, instance: usize) -> &[f64] {
-        &self.values[instance * self.width..][..self.width]
-    }
+    /// At least 1.
+    pub instances: usize,
+    pub columns: Vec<Column>,
 }
 
 /// Numbers that all instances share. A GPU is sent them only once.
@@ -148,15 +140,15 @@ impl Samples<'_> {
 }
 
 /// The results of a finished task.
-pub struct Outcome {
+pub struct Outcome<'a> {
     /// The results, indexed by word and then by instance.
-    pub(super) numbers: Numbers<'static>,
+    pub(super) numbers: Numbers<'a>,
     pub(super) instances: usize,
     /// The first result word of each array.
     pub(super) starts: Vec<usize>,
 }
 
-impl Outcome {
+impl Outcome<'_> {
     /// A result of the instance at position `lane` of the task.
     #[inline]
     pub fn get(&self, outlet: Outlet, lane: usize) -> f64 {
@@ -167,6 +159,18 @@ impl Outcome {
     pub fn entry(&self, outlet: Outlet, index: usize, lane: usize) -> f64 {
         let word = self.starts[outlet.array] + index;
         self.numbers.get(outlet.kind, word * self.instances + lane)
+    }
+
+    /// Appends one entry of a result to `values`, for each of `lanes`.
+    pub fn append(&self, outlet: Outlet, index: usize, lanes: Range<usize>, values: &mut Vec<f64>) {
+        let first = (self.starts[outlet.array] + index) * self.instances;
+        let places = first + lanes.start..first + lanes.end;
+        match (&self.numbers, outlet.kind) {
+            (Numbers::Single(all), Kind::Real) => {
+                values.extend(all[places].iter().map(|&value| f64::from(value)))
+            }
+            _ => values.extend(places.map(|at| self.numbers.get(outlet.kind, at))),
+        }
     }
 
     /// The two parts of a total, or of an entry of a ledger, added in f64.

@@ -4,7 +4,7 @@ use super::device;
 use super::host::run::{SLICE, TaskRun};
 use super::kernel::{Code, Task};
 use super::numbers::{Exchange, Outcome};
-use crate::backend::{Engine, Halt, Watch};
+use crate::backend::{Activity, Engine, Halt, Watch};
 
 /// What takes a group's samples may have much more to bring into the cache than the group has.
 const SAMPLED_SLICE: usize = 8 * SLICE;
@@ -15,7 +15,7 @@ pub fn run(
     tasks: &[Task],
     exchange: &mut dyn Exchange,
     watch: &Watch,
-) -> Result<Vec<Outcome>, Halt> {
+) -> Result<Vec<Outcome<'static>>, Halt> {
     if let Engine::Gpu(gpu) = engine {
         return device::run::run(gpu, tasks, exchange, watch);
     }
@@ -32,7 +32,18 @@ pub fn run(
         }
         Ok(run.outcome())
     };
-    tasks.iter().enumerate().map(run_one).collect()
+    let run_all = || {
+        tasks
+            .iter()
+            .enumerate()
+            .map(run_one)
+            .collect::<Result<Vec<_>, _>>()
+    };
+    let outcomes = Activity::Integrating.time(run_all)?;
+    for (number, outcome) in outcomes.iter().enumerate() {
+        exchange.finish(number, outcome);
+    }
+    Ok(outcomes)
 }
 
 /// A task on the host that the caller advances piece by piece.
@@ -60,7 +71,7 @@ impl<'a> HostRun<'a> {
         }
     }
 
-    pub fn outcome(self) -> Outcome {
+    pub fn outcome(self) -> Outcome<'static> {
         match self.0 {
             Precision::Single(run) => run.outcome(),
             Precision::Double(run) => run.outcome(),

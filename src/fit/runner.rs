@@ -237,7 +237,7 @@ impl Runner<'_> {
         cohort: &Cohort<Outlets>,
         rows: &Range<usize>,
         outputs: Vec<&mut [f64]>,
-    ) -> Outcome {
+    ) -> Outcome<'static> {
         let mut feed = Feed {
             rows: self.table.rows(rows.clone()),
             width: self.table.width,
@@ -253,7 +253,7 @@ impl Runner<'_> {
 
     /// The status of each instance, by its position in the batch.
     fn statuses(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<Status> {
-        let mut results = Results::new(Vec::new(), batch.len());
+        let mut results = Results::new(&[], batch.len(), None);
         cohort.collect(outcome, batch, &mut results);
         results.status
     }

@@ -5,7 +5,7 @@ use std::fs;
 use super::Fit;
 use super::evolution::{Evolution, POPULATION};
 use crate::backend::Engine;
-use crate::backend::gpu::{Gpu, choose_adapter};
+use crate::backend::gpu::Gpu;
 use crate::config::{Document, InputFiles};
 use crate::random::Stream;
 
@@ -28,7 +28,7 @@ fn the_recording_is_uploaded_once_and_all_trials_run_together() {
     let document = Document::parse(&path, config.to_owned(), &[]).unwrap();
     let fit = Fit::load(document.root(), &mut InputFiles::beside(&document)).unwrap();
 
-    let gpu = Gpu::open(&choose_adapter(None).unwrap()).unwrap();
+    let gpu = Gpu::open(None).unwrap();
     let (engine, problem) = (Engine::Gpu(Box::new(gpu)), &fit.problems[0]);
     let mut evolution = Evolution::new(problem, &engine, ISLANDS).unwrap();
     (0..3).for_each(|_| evolution.advance().unwrap());
@@ -36,8 +36,8 @@ fn the_recording_is_uploaded_once_and_all_trials_run_together() {
         unreachable!()
     };
     assert_eq!(
-        gpu.counts().table_words,
+        gpu.usage().table_words,
         problem.table.values.singles().len()
     );
-    assert_eq!(gpu.counts().widest, TRIALS as usize * ISLANDS * POPULATION);
+    assert_eq!(gpu.usage().widest, TRIALS as usize * ISLANDS * POPULATION);
 }

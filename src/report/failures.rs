@@ -15,9 +15,10 @@ pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
     let status = file.dataset("status")?;
     let mut counts = [0; 256];
     for start in (0..status.size()).step_by(READ_LEN) {
-        for code in status.elements(start..status.size().min(start + READ_LEN))? {
-            counts[code as u8 as usize] += 1;
-        }
+        count(
+            &status.bytes(start..status.size().min(start + READ_LEN))?,
+            &mut counts,
+        );
     }
     Ok(explained(&counts, |code| meaning(&status, code)))
 }
@@ -25,8 +26,18 @@ pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
 /// As [`failures`], for the `statuses` of a run in memory.
 pub fn failures_among(statuses: &[u8]) -> Vec<(String, u64)> {
     let mut counts = [0; 256];
-    statuses.iter().for_each(|&code| counts[code as usize] += 1);
+    count(statuses, &mut counts);
     explained(&counts, |code| Status::MEANINGS[code as usize].to_owned())
+}
+
+/// Adds to the count of each status but 0. Stretches of zeros are passed over many at a time.
+fn count(statuses: &[u8], counts: &mut [u64; 256]) {
+    for near in statuses
+        .chunks(256)
+        .filter(|near| near.iter().fold(0, |any, code| any | code) != 0)
+    {
+        near.iter().for_each(|&code| counts[code as usize] += 1);
+    }
 }
 
 pub fn failure_warning(cause: &str, count: u64) -> String {

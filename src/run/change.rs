@@ -24,7 +24,7 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
     for (number, output) in measures(layout) {
         let (check, runs) = (output.check, first.iter().chain(second));
         let largest = runs
-            .flat_map(|results| &results.values[number])
+            .flat_map(|results| results.all(number))
             .map(|value| value.abs())
             .fold(f64::MIN_POSITIVE, f64::max);
         for position in 0..second[0].status.len() {
@@ -65,7 +65,7 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
 /// Whether any measure is a number in any of these runs.
 pub fn has_values(layout: &Layout, runs: &[Results]) -> bool {
     measures(layout).any(|(number, _)| {
-        let mut values = runs.iter().flat_map(|results| &results.values[number]);
+        let mut values = runs.iter().flat_map(|results| results.all(number));
         values.any(|value| !value.is_nan())
     })
 }

@@ -51,7 +51,10 @@ pub fn choose(
         let reason = format!("the work would take about {seconds:.0} s on {on_cores}");
         (Backend::Gpu, reason)
     } else {
-        (Backend::Cpu, "there is no discrete or Apple GPU".to_owned())
+        (
+            Backend::Cpu,
+            "there is no discrete or Apple GPU to use".to_owned(),
+        )
     }
 }
 

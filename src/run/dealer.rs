@@ -4,31 +4,53 @@
 //! An instance needs none if `where` skips it or a reused result holds it. Where there are many
 //! such, a stretch is longer than its batch, so that batches stay wide and take the time expected.
 
+use std::collections::VecDeque;
 use std::ops::Range;
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
 
 use super::pacing::Pacer;
 use super::reuse::Reuse;
-use crate::store::parts::Manifest;
+use crate::store::parts;
 use crate::sweep::Space;
 
-/// A stretch grows no further once its results would take this much.
-const STRETCH_BYTES: u64 = 4 << 20;
+/// One core looks at this many instances at a time, to see which need work.
+const SCANNED: u64 = 4096;
 
 /// Consecutive instances.
 pub struct Stretch {
     pub instances: Range<u64>,
-    /// The instances that must be computed, in order.
-    pub due: Vec<u64>,
+    /// The instances that must be computed, in order, unless all must.
+    due: Option<Vec<u64>>,
 }
 
 impl Stretch {
+    /// The instances that must be computed.
+    pub fn due(&self) -> impl Iterator<Item = u64> {
+        let all = if self.due.is_some() {
+            0..0
+        } else {
+            self.instances.clone()
+        };
+        all.chain(self.due.as_deref().unwrap_or_default().iter().copied())
+    }
+
+    /// How many instances must be computed.
+    pub fn count(&self) -> usize {
+        let all = (self.instances.end - self.instances.start) as usize;
+        self.due.as_ref().map_or(all, Vec::len)
+    }
+
     /// Cuts it into stretches of at most `len` instances.
     pub fn pieces(mut self, len: u64) -> Vec<Self> {
         let mut pieces = Vec::new();
         while self.instances.end - self.instances.start > len {
             let instances = self.instances.start..self.instances.start + len;
-            let count = self.due.partition_point(|index| instances.contains(index));
-            let due = self.due.drain(..count).collect();
+            let due = self.due.as_mut().map(|due| {
+                let count = due.partition_point(|index| instances.contains(index));
+                due.drain(..count).collect()
+            });
             self.instances.start = instances.end;
             pieces.push(Self { instances, due });
         }
@@ -41,11 +63,9 @@ pub struct Dealer<'a> {
     pub pacer: Pacer,
     space: &'a Space,
     reuse: Option<&'a Reuse>,
-    /// Instances that were taken from the pacer, but are not yet dealt.
-    ahead: Range<u64>,
-    /// The size of the pacer's latest batch.
-    size: u64,
-    longest: u64,
+    /// The instances that are still to be dealt, and their number.
+    queue: VecDeque<Range<u64>>,
+    left: u64,
 }
 
 impl<'a> Dealer<'a> {
@@ -53,50 +73,66 @@ impl<'a> Dealer<'a> {
         pacer: Pacer,
         space: &'a Space,
         reuse: Option<&'a Reuse>,
-        manifest: &Manifest,
+        missing: Vec<Range<u64>>,
     ) -> Self {
         Self {
             pacer,
             space,
             reuse,
-            ahead: 0..0,
-            size: 0,
-            longest: STRETCH_BYTES / manifest.bytes_per_instance(),
+            left: parts::count(&missing),
+            queue: missing.into(),
         }
     }
 
-    pub fn next(&mut self) -> Option<Stretch> {
-        self.refill()?;
-        let (start, size) = (self.ahead.start, self.size as usize);
-        let limit = start + self.longest.max(self.size);
-        let (mut end, mut due) = (start, Vec::new());
-        while due.len() < size && end < limit && self.refill() == Some(end) {
-            let reach = self.ahead.end.min(limit);
-            let is_new = |&index: &u64| self.reuse.is_none_or(|old| old.find(index).is_none());
-            let wanted = size - due.len();
-            due.extend(self.space.kept((end..reach).filter(is_new)).take(wanted));
-            end = due.get(size - 1).map_or(reach, |last| last + 1);
-            self.ahead.start = end;
+    /// Whichever of the `cores` are idle help to find the instances that need work.
+    pub fn next(&mut self, cores: &ThreadPool) -> Option<Stretch> {
+        let Range { start, end } = self.queue.pop_front()?;
+        let size = self.pacer.size(self.left);
+        let stretch = if self.space.has_condition() || self.reuse.is_some() {
+            let reach = end.min(start + size.max(self.pacer.fitting));
+            cores.install(|| self.scan(start..reach, size as usize))
+        } else {
+            Stretch {
+                instances: start..end.min(start + size),
+                due: None,
+            }
+        };
+        if stretch.instances.end < end {
+            self.queue.push_front(stretch.instances.end..end);
         }
-        Some(Stretch {
-            instances: start..end,
-            due,
-        })
+        self.left -= stretch.instances.end - start;
+        Some(stretch)
+    }
+
+    /// The longest start of `instances` in which at most `size` need work.
+    fn scan(&self, instances: Range<u64>, size: usize) -> Stretch {
+        let (mut end, mut due) = (instances.start, Vec::new());
+        while due.len() < size && end < instances.end {
+            let firsts = (end..instances.end).step_by(SCANNED as usize);
+            let firsts: Vec<u64> = firsts.take(size.div_ceil(SCANNED as usize)).collect();
+            end = instances.end.min(end + firsts.len() as u64 * SCANNED);
+            let is_new = |&index: &u64| self.reuse.is_none_or(|old| old.find(index).is_none());
+            let due_from = |first: u64| {
+                let new = (first..end.min(first + SCANNED)).filter(is_new);
+                self.space.kept_among(new.collect())
+            };
+            let found: Vec<Vec<u64>> = firsts.into_par_iter().map(due_from).collect();
+            found.iter().for_each(|found| due.extend(found));
+        }
+        let end = due.get(size).copied().unwrap_or(end);
+        due.truncate(size);
+        Stretch {
+            instances: instances.start..end,
+            due: Some(due),
+        }
     }
 
     /// Takes back a stretch that the device had no room for. False if it cannot be any smaller.
-    pub fn shrink(&mut self, instances: Range<u64>) -> bool {
-        self.longest = self.longest.min((instances.end - instances.start) / 2);
-        self.pacer.shrink(instances)
-    }
-
-    /// Takes more from the pacer if `ahead` is empty. Returns the next instance to deal, if any.
-    fn refill(&mut self) -> Option<u64> {
-        if self.ahead.is_empty() {
-            self.ahead = self.pacer.next()?;
-            self.size = self.ahead.end - self.ahead.start;
-        }
-        Some(self.ahead.start)
+    pub fn shrink(&mut self, stretch: &Stretch) -> bool {
+        self.pacer.shrink(stretch.count() as u64);
+        self.left += stretch.instances.end - stretch.instances.start;
+        self.queue.push_front(stretch.instances.clone());
+        stretch.count() > 1
     }
 }
 
@@ -105,34 +141,65 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::backend::{Backend, Engine, Host};
+    use crate::backend::{Engine, Host};
     use crate::config::Document;
     use crate::models::core::OutputChoice;
     use crate::run::Sweep;
     use crate::run::pacing::BatchLimits;
 
+    /// Deals the instances 0 to 640 and 700 to 1000 of a sweep to `take`, which says whether it has
+    /// room. Returns those that it took.
+    fn deal(
+        condition: &str,
+        limit: Option<u64>,
+        mut take: impl FnMut(Vec<u64>) -> bool,
+    ) -> Vec<u64> {
+        let config = format!(
+            "model = 'kinetic'\n{condition}
+            sweep = {{ trial.repeats = 100, ka = {{ linear = [0, 9], n = 10 }} }}"
+        );
+        let document = Document::parse(Path::new(""), config, &[]).unwrap();
+        let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
+        let limits = BatchLimits::of(&Engine::Host(Host::Reference), 1, 0);
+        let pacer = Pacer::new(&limits, sweep.cost(), limit, 940);
+        let mut dealer = Dealer::new(pacer, &sweep.space, None, vec![0..640, 700..1000]);
+        let (cores, mut dealt) = (rayon::ThreadPoolBuilder::new().build().unwrap(), Vec::new());
+        while let Some(stretch) = dealer.next(&cores) {
+            if take(stretch.due().collect()) {
+                dealt.extend(stretch.instances);
+            } else if !dealer.shrink(&stretch) {
+                break;
+            }
+        }
+        dealt
+    }
+
+    fn all() -> Vec<u64> {
+        (0..640).chain(700..1000).collect()
+    }
+
     #[test]
     fn batches_stay_full_among_skipped_instances() {
-        let config = "model = 'kinetic'
-            where = 'x == 7'
-            sweep = { trial.repeats = 100, x = { linear = [0, 9], n = 10 } }";
-        let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
-        let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
-        let host = Host::cpu().unwrap();
-        let (limits, missing) = (
-            BatchLimits::of(&Engine::Host(host), 1, 0),
-            vec![0..640, 700..1000],
-        );
-        let pacer = Pacer::new(&limits, sweep.cost(), Some(2), missing);
-        let mut dealer = Dealer::new(pacer, &sweep.space, None, &sweep.manifest(Backend::Cpu));
-
-        let (mut dealt, mut batches) = (Vec::new(), Vec::new());
-        while let Some(stretch) = dealer.next() {
-            dealt.extend(stretch.instances);
-            batches.extend(Some(stretch.due).filter(|due| !due.is_empty()));
-        }
-        assert_eq!(dealt, Vec::from_iter((0..640).chain(700..1000)));
+        let mut batches = Vec::new();
+        let mut dealt = deal("where = 'ka == 7'", Some(2), |due| {
+            batches.push(due);
+            true
+        });
+        assert_eq!(dealt, all());
         dealt.retain(|index| index % 10 == 7);
         assert_eq!(batches, Vec::from_iter(dealt.chunks(2)));
+    }
+
+    #[test]
+    fn batches_that_a_device_refuses_come_again_smaller_down_to_one_instance() {
+        for condition in ["", "where = 'ka > 4'"] {
+            let mut refusals = 0;
+            let dealt = deal(condition, None, |due| {
+                refusals += usize::from(due.len() > 20);
+                due.len() <= 20
+            });
+            assert_eq!((dealt, refusals), (all(), 2));
+            assert!(deal(condition, None, |_| false).is_empty());
+        }
     }
 }

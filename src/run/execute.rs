@@ -1,7 +1,7 @@
 //! Runs a sweep: makes the missing parts, then merges them.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
 use indicatif::{HumanBytes, HumanCount};
@@ -18,7 +18,9 @@ use super::pool::Workers;
 use super::provenance::backend_in;
 use super::reuse::Reuse;
 use super::stored;
-use crate::backend::{Backend, Engine, Signals};
+use super::timings::Timings;
+use crate::backend::gpu::Opening;
+use crate::backend::{self, Backend, Engine, Signals};
 use crate::config::is_same_file;
 use crate::error::{Error, Result};
 use crate::format;
@@ -37,6 +39,12 @@ pub struct RunControls {
     pub reuse: Option<PathBuf>,
     /// Set from outside to stop the run.
     pub interrupt: Arc<AtomicBool>,
+    /// The GPUs of the run's options, if they began to open while the sweep was set up.
+    pub opening: Option<Arc<Opening>>,
+    /// Whether the run waits for the disk only after [`RunEvent::Computed`].
+    pub syncs_last: bool,
+    /// The run adds its times to this.
+    pub timings: Arc<Mutex<Timings>>,
 }
 
 impl RunControls {
@@ -79,7 +87,8 @@ impl Sweep {
         let precedent = self
             .precedent(out, options.force)
             .or_else(|| task.precedent());
-        let mut launcher = Launcher::new(options, self.workload(), precedent, tell)?;
+        let opening = task.opening.clone().unwrap_or_else(|| options.opening());
+        let mut launcher = Launcher::with(opening, options, self.workload(), precedent, tell)?;
         let output = self.output(out, launcher.backend(), options, task);
         // If a GPU has computed every instance already, the merge needs no GPU.
         if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
@@ -179,16 +188,20 @@ impl Sweep {
             manifest, missing, ..
         } = remainder;
         let (left, total) = (parts::count(&missing), parts::count(&[output.instances()]));
-        if let Some(warning) = lack_of_room(output.path, &manifest, left) {
+        if let Some(warning) = lack_of_room(output.path, &manifest, task.shard.map_or(0, |_| left))
+        {
             tell(RunEvent::Warning(warning));
         }
 
         let (parts, threads) = (Parts::of(output.path), options.thread_count());
         let run_and_merge = || {
-            let merger = match task.shard {
+            let mut merger = match task.shard {
                 Some(_) => None,
                 None => Some(parts.merger(&manifest)?),
             };
+            if let Some(merger) = &mut merger {
+                merger.syncs_last = task.syncs_last;
+            }
             if let Some(engine) = engine {
                 let done = total - left;
                 if let Some(reuse) = &reuse {
@@ -197,7 +210,9 @@ impl Sweep {
                 tell(RunEvent::Started { done, total });
                 let free = fs4::available_space(parts.folder()).unwrap_or(0);
                 let limits = BatchLimits::of(engine, threads, free);
-                let pacer = Pacer::new(&limits, self.cost(), task.batch, missing);
+                let pacer = Pacer::new(&limits, self.cost(), task.batch, left);
+                let timings = || backend::lock(&task.timings);
+                let earlier = timings().batches.len();
                 let pool = Workers {
                     sweep: self,
                     engine,
@@ -206,13 +221,15 @@ impl Sweep {
                     merger: merger.as_ref(),
                     signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
                     reuse: reuse.as_ref(),
-                    dealer: Mutex::new(Dealer::new(pacer, &self.space, reuse.as_ref(), &manifest)),
-                    computed: AtomicU64::new(0),
+                    dealer: Mutex::new(Dealer::new(pacer, &self.space, reuse.as_ref(), missing)),
+                    timings: &task.timings,
                 };
                 let mut progress = |more| tell(RunEvent::Progress(done + more));
                 let ran = pool.run(threads, |chunks| pool.store(&parts, chunks, &mut progress));
+                timings().add_engine(engine, threads);
+                let instances = timings().batches[earlier..].iter().sum();
                 tell(RunEvent::Computed {
-                    instances: pool.computed.into_inner(),
+                    instances,
                     place: engine.place(),
                 });
                 ran?;
@@ -245,18 +262,19 @@ impl Sweep {
 
     /// A warning if the disk that would hold `out` is too small for a whole run.
     pub(crate) fn lack_of_room(&self, out: &Path, backend: Backend) -> Option<String> {
-        lack_of_room(out, &self.manifest(backend), self.instances())
+        lack_of_room(out, &self.manifest(backend), 0)
     }
 }
 
-pub(super) fn lack_of_room(out: &Path, manifest: &Manifest, left: u64) -> Option<String> {
-    // The parts stay until the merged file is whole.
-    let needed = (left + manifest.instances).saturating_mul(manifest.bytes_per_instance());
+/// `in_shards` is the number of instances that shards are still to compute. Their parts stay until
+/// the merged file is whole.
+pub(super) fn lack_of_room(out: &Path, manifest: &Manifest, in_shards: u64) -> Option<String> {
+    let needed = (in_shards + manifest.instances).saturating_mul(manifest.bytes_per_instance());
     let free = fs4::available_space(folder_of(out))
         .ok()
         .filter(|&free| free < needed)?;
     Some(format!(
-        "the output will not fit on the disk: with its parts it needs {}, and {} are free",
+        "the output will not fit on the disk: it needs {}, and {} are free",
         HumanBytes(needed),
         HumanBytes(free)
     ))

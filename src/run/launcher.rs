@@ -3,10 +3,12 @@
 //! A lost device gets one more try. After any other failure `auto` moves to `cpu`, unless that
 //! would throw finished work away, and a backend that the user named ends with advice.
 
+use std::sync::Arc;
+
 use super::choice::{self, Precedent, Workload};
 use super::event::RunEvent;
 use super::options::RunOptions;
-use crate::backend::gpu::{self, Gpu};
+use crate::backend::gpu::{self, Gpu, Opening};
 use crate::backend::{Backend, Engine, Host};
 use crate::error::{Error, GpuFault, Result};
 use crate::format;
@@ -36,8 +38,7 @@ impl<'a> Attempt<'a> {
 pub struct Launcher {
     backend: Backend,
     is_auto: bool,
-    /// The GPU adapter, or the failure to find one, once it has been looked for.
-    adapter: Option<Result<wgpu::Adapter>>,
+    opening: Arc<Opening>,
     /// The GPU that earlier work has left open and in working order.
     gpu: Option<Engine>,
 }
@@ -50,19 +51,40 @@ impl Launcher {
         precedent: Option<Precedent>,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Self> {
-        let mut adapter = None;
+        Self::with(options.opening(), options, workload, precedent, tell)
+    }
+
+    /// As [`Launcher::new`], with what [`RunOptions::opening`] gave earlier.
+    pub fn with(
+        opening: Arc<Opening>,
+        options: &RunOptions,
+        workload: Workload,
+        precedent: Option<Precedent>,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<Self> {
         let backend = match (options.backend, &options.device) {
             (Backend::Auto, None) => {
-                let look = || gpu::is_promising(adapter.insert(gpu::choose_adapter(None)));
+                let mut missing = None;
+                let look = || {
+                    let is_promising = gpu::is_promising(opening.adapters());
+                    if !is_promising {
+                        missing = gpu::missing_driver(&gpu::adapters());
+                    }
+                    is_promising
+                };
                 let (backend, why) =
                     choice::choose(workload, options.core_count(), precedent, look);
                 tell(RunEvent::Note(format!(
                     "backend auto chose {backend}: {why}"
                 )));
+                missing
+                    .into_iter()
+                    .map(RunEvent::Warning)
+                    .for_each(&mut *tell);
                 backend
             }
-            (Backend::Auto | Backend::Gpu, Some(device)) => {
-                adapter = Some(Ok(gpu::choose_adapter(Some(device))?));
+            (Backend::Auto | Backend::Gpu, Some(_)) => {
+                opening.adapters().as_ref().map_err(Error::clone)?;
                 Backend::Gpu
             }
             (backend, None) => backend,
@@ -74,7 +96,7 @@ impl Launcher {
         Ok(Self {
             backend,
             is_auto: options.backend == Backend::Auto && options.device.is_none(),
-            adapter,
+            opening,
             gpu: None,
         })
     }
@@ -129,19 +151,14 @@ impl Launcher {
         tell: &mut dyn FnMut(RunEvent),
         work: &mut impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
-        let open = |gpu: Result<Gpu>| match gpu {
-            Ok(gpu) => Ok(Engine::Gpu(Box::new(gpu))),
-            Err(error) => Err(error.of_gpu(GpuFault::Failed)),
-        };
+        let open = |gpu: Gpu| Engine::Gpu(Box::new(gpu));
         let engine = match self.gpu.take() {
             Some(engine) => engine,
-            None => {
-                let adapter = self
-                    .adapter
-                    .get_or_insert_with(|| gpu::choose_adapter(None));
-                let absent = |error: &Error| error.clone().of_gpu(GpuFault::Absent);
-                open(Gpu::open(adapter.as_ref().map_err(absent)?))?
-            }
+            None => open(
+                self.opening
+                    .finish()
+                    .inspect(|gpu| warn_of_devices(gpu, tell))?,
+            ),
         };
         let error = match work(Attempt::first(&engine, tell)) {
             Err(error) if error.gpu_fault().is_some() => error,
@@ -162,7 +179,7 @@ impl Launcher {
             "{error}\nTrying once more{limit}."
         )));
         work(Attempt {
-            engine: &open(lost.reopen())?,
+            engine: &open(lost.reopen()?),
             batch,
             tell,
         })
@@ -193,5 +210,15 @@ impl Launcher {
         } else {
             "To do without a GPU, use --backend cpu."
         }))
+    }
+}
+
+fn warn_of_devices(gpu: &Gpu, tell: &mut dyn FnMut(RunEvent)) {
+    if gpu.is_mixed() {
+        tell(RunEvent::Warning(format!(
+            "the GPUs differ ({}), so an instance's last digits depend on which one runs it; \
+             validate each by itself",
+            gpu.description()
+        )));
     }
 }

@@ -1,6 +1,6 @@
 //! Runs a sweep whose result stays in memory.
 
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 
@@ -16,7 +16,6 @@ use super::pool::{TICK, Workers};
 use super::sweep::Sweep;
 use crate::backend::{Engine, Signals};
 use crate::error::{Error, Result};
-use crate::models::core::Status;
 use crate::report;
 use crate::store::InMemory;
 use crate::store::parts::{Chunk, Field, Manifest, StoredNumbers};
@@ -52,7 +51,7 @@ impl Sweep {
         let storing = self.instances() as f64 * values as f64 * SECONDS_PER_VALUE;
         let useful_threads = ((self.workload().core_seconds + storing) / WORTH_A_THREAD) as usize;
         // Analyses need the pool, since rayon's global threads would be missing after a fork.
-        let is_brief = useful_threads < 2 && self.layout.offered.analyses.is_empty();
+        let is_brief = useful_threads < 2 && !self.spreads_over_cores();
 
         launcher.launch_again(tell, |mut attempt| {
             let signals = Signals::interrupted_by(Arc::clone(interrupt));
@@ -68,12 +67,11 @@ impl Sweep {
 
     fn in_one_batch(&self, engine: &Engine, signals: &Signals) -> Result<Vec<StoredNumbers>> {
         let batch = self.space.batch(0..self.instances());
-        let results = self.evaluate(engine, &batch, &signals.watch())?;
-        let mut fields = results.values;
-        fields.push(results.status.into_iter().map(Status::code).collect());
+        let mut results = self.evaluate(engine, &batch, &signals.watch())?;
+        let fields = results.take(0..batch.len()).map_err(Error::failed)?;
         let pairs = fields.into_iter().zip(self.variables(engine.backend()));
         let numbers =
-            pairs.map(|(values, (variable, _))| StoredNumbers::new(values, variable.precision));
+            pairs.map(|(numbers, (variable, _))| numbers.in_precision(variable.precision));
         Ok(numbers.collect())
     }
 
@@ -88,7 +86,7 @@ impl Sweep {
         let mut numbers = allocate(&manifest)?;
         // Claiming that no disk space is free keeps batches from spooling their traces to a file.
         let (limits, all) = (BatchLimits::of(engine, threads, 0), 0..total);
-        let pacer = Pacer::new(&limits, self.cost(), attempt.batch, vec![all]);
+        let pacer = Pacer::new(&limits, self.cost(), attempt.batch, total);
         let pool = Workers {
             sweep: self,
             engine,
@@ -97,8 +95,8 @@ impl Sweep {
             merger: None,
             signals,
             reuse: None,
-            dealer: Mutex::new(Dealer::new(pacer, &self.space, None, &manifest)),
-            computed: AtomicU64::new(0),
+            dealer: Mutex::new(Dealer::new(pacer, &self.space, None, vec![all])),
+            timings: &Mutex::default(),
         };
         (attempt.tell)(RunEvent::Started { done: 0, total });
         pool.run(threads, |chunks| {

@@ -36,6 +36,7 @@ mod step_check;
 mod stored;
 mod submission;
 mod sweep;
+mod timings;
 mod validate;
 
 pub use catalogue::describe_model;

@@ -115,7 +115,7 @@ impl PlannedOutput<'_> {
                 // Whoever had the lock may have finished the result.
                 match self.finished()? {
                     Some(identity) => identity,
-                    None => return Ok(Some((lock, self.prepare(tell)?))),
+                    None => return Ok(Some((lock, self.prepare(stop, tell)?))),
                 }
             }
         };
@@ -124,12 +124,12 @@ impl PlannedOutput<'_> {
         Ok(None)
     }
 
-    fn prepare(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<Remainder> {
+    fn prepare(&self, stop: &AtomicBool, tell: &mut dyn FnMut(RunEvent)) -> Result<Remainder> {
+        let remainder = self.remainder()?;
+        self.begin(&remainder, self.shard.map(|shard| shard.count), stop, tell)?;
         if self.shard.is_none() {
             self.parts().remove_leftovers()?;
         }
-        let remainder = self.remainder()?;
-        self.begin(&remainder, self.shard.map(|shard| shard.count), tell)?;
         Ok(remainder)
     }
 
@@ -166,6 +166,7 @@ impl PlannedOutput<'_> {
         &self,
         remainder: &Remainder,
         shards: Option<u64>,
+        stop: &AtomicBool,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<()> {
         let (parts, manifest) = (self.parts(), &remainder.manifest);
@@ -178,7 +179,7 @@ impl PlannedOutput<'_> {
             }
             Some(found)
                 if found.identity == manifest.identity && found.config == manifest.config => {}
-            _ => parts.begin(manifest, &self.sweep.schema(self.backend))?,
+            _ => parts.begin(manifest, &self.sweep.schema(self.backend), stop)?,
         }
         shards.map_or(Ok(()), |count| parts.expect_shards(count))
     }

@@ -2,22 +2,24 @@
 
 use std::panic::resume_unwind;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::Sweep;
 use super::dealer::{Dealer, Stretch};
 use super::reuse::Reuse;
-use crate::backend::{Engine, Halt, Signals};
+use super::timings::Timings;
+use crate::backend::{Activity, Engine, Halt, Signals, Watch, lock};
 use crate::error::{Error, FileContext, GpuFault, Result, unless_interrupted};
-use crate::models::core::{Results, Spool, Status};
+use crate::models::core::{Holding, Results, Spool, Status};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, StoredNumbers};
 
 /// Finished work is stored once it has waited this long. Early in a run the wait is shorter.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
+/// Workers wait for the disk once it is this many bytes behind them.
+const MOST_UNSYNCED: u64 = 96 << 20;
 /// Progress is reported at least this often.
 pub const TICK: Duration = Duration::from_millis(50);
 
@@ -32,8 +34,7 @@ pub struct Workers<'a> {
     pub signals: &'a Signals,
     pub reuse: Option<&'a Reuse>,
     pub dealer: Mutex<Dealer<'a>>,
-    /// Counts the instances that were neither skipped nor reused.
-    pub computed: AtomicU64,
+    pub timings: &'a Mutex<Timings>,
 }
 
 impl<'a> Workers<'a> {
@@ -50,7 +51,7 @@ impl<'a> Workers<'a> {
             .build();
         let cores = cores
             .map_err(|cause| Error::failed(format!("cannot start {threads} threads: {cause}")))?;
-        let (sender, receiver) = mpsc::sync_channel(1);
+        let (sender, receiver) = mpsc::sync_channel(self.backlog());
         let work = |sender: SyncSender<Chunk>| {
             self.work(&cores, &sender)
                 .inspect_err(|_| self.signals.abandon())
@@ -70,30 +71,60 @@ impl<'a> Workers<'a> {
         unless_interrupted(&self.signals.interrupt)
     }
 
+    /// How many chunks may wait to be stored. Those that are in the draft take no memory.
+    fn backlog(&self) -> usize {
+        let bytes = self.dealer().pacer.largest * self.manifest.bytes_per_instance();
+        self.merger
+            .map_or(1, |_| (MOST_UNSYNCED / bytes).clamp(1, 1024) as usize)
+    }
+
     fn dealer(&self) -> MutexGuard<'_, Dealer<'a>> {
-        self.dealer.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.dealer)
+    }
+
+    fn timings(&self) -> MutexGuard<'_, Timings> {
+        lock(self.timings)
     }
 
     fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Chunk>) -> Result<()> {
         while !self.signals.is_stopped() {
-            let Some(stretch) = self.dealer().next() else {
+            let Some(stretch) = self.dealer().next(cores) else {
                 break;
             };
-            let held = self.dealer().pacer.held;
-            let spool = held.map(|_| self.spool(stretch.due.len())).transpose()?;
-            let results = match cores.install(|| self.compute(&stretch.due, spool)) {
+            let (len, began, watch) =
+                (stretch.count() as u64, Instant::now(), self.signals.watch());
+            let held = Some(&self.dealer().pacer)
+                .filter(|pacer| pacer.spools)
+                .map(|pacer| pacer.fitting);
+            let spool = held.map(|_| self.spool(stretch.count())).transpose()?;
+            let compute = || Activity::during(|| self.compute(&stretch, spool, &watch));
+            let (results, mut spent) = match self.sweep.spreads_over_cores() {
+                true => cores.install(compute),
+                false => compute(),
+            };
+            let results = match results {
                 Ok(results) => results,
-                Err(Halt::TooLarge(_)) if self.dealer().shrink(stretch.instances.clone()) => {
-                    continue;
-                }
+                Err(Halt::TooLarge(_)) if self.dealer().shrink(&stretch) => continue,
                 Err(Halt::Stopped) => break,
                 Err(Halt::Lost(error)) => {
-                    let batch = Some(stretch.due.len() as u64);
-                    return Err(error.of_gpu(GpuFault::Lost { batch }));
+                    return Err(error.of_gpu(GpuFault::Lost { batch: Some(len) }));
                 }
                 Err(halt) => return Err(halt.into()),
             };
-            self.hand_over(stretch.pieces(held.unwrap_or(u64::MAX)), results, sender)?;
+            if len > 0 {
+                let took = began.elapsed();
+                self.dealer()
+                    .pacer
+                    .finished(len, took, watch.least_dispatch());
+                self.timings().batches.push(len);
+            }
+            drop(watch);
+            let pieces = stretch.pieces(held.unwrap_or(u64::MAX));
+            let (handed, [.., waiting]) =
+                Activity::during(|| self.hand_over(pieces, results, sender));
+            spent[Activity::Waiting as usize] += waiting;
+            self.timings().add_batch(began.elapsed(), spent);
+            handed?;
         }
         Ok(())
     }
@@ -113,22 +144,15 @@ impl<'a> Workers<'a> {
     ) -> Result<()> {
         let mut positions = 0..0;
         for piece in pieces {
-            positions = positions.end..positions.end + piece.due.len();
-            let mut fields = results.take(positions.clone()).writing(self.folder)?;
-            fields.push(
-                results.status[positions.clone()]
-                    .iter()
-                    .copied()
-                    .map(Status::code)
-                    .collect(),
-            );
-            let chunk = self.chunk(piece, fields)?;
-            // The chunk is stored even if the result cannot take it.
-            let merged = self.merger.map_or(Ok(()), |merger| merger.add(&chunk));
-            if sender.send(chunk).is_err() {
+            positions = positions.end..positions.end + piece.count();
+            let fields = results.take(positions.clone()).writing(self.folder)?;
+            let mut chunk = self.chunk(piece, fields)?;
+            if let Some(merger) = self.merger {
+                merger.add(&mut chunk)?;
+            }
+            if Activity::Waiting.time(|| sender.send(chunk)).is_err() {
                 self.signals.abandon();
             }
-            merged?;
             if self.signals.is_stopped() {
                 break;
             }
@@ -136,28 +160,27 @@ impl<'a> Workers<'a> {
         Ok(())
     }
 
-    fn compute(&self, instances: &[u64], spool: Option<Spool>) -> Result<Results, Halt> {
-        if instances.is_empty() {
-            return Ok(Results::new(vec![0; self.sweep.layout.outputs.len()], 0));
+    fn compute(
+        &self,
+        stretch: &Stretch,
+        spool: Option<Spool>,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
+        if stretch.count() == 0 {
+            let outputs = vec![(0, Holding::Exact); self.sweep.layout.outputs.len()];
+            return Ok(Results::new(&outputs, 0, None));
         }
-        let (began, watch) = (Instant::now(), self.signals.watch());
-        let batch = self.sweep.space.batch(instances.iter().copied());
-        let results = self
-            .sweep
-            .evaluate_with(spool, self.engine, &batch, &watch)?;
-        let (len, took) = (instances.len() as u64, began.elapsed());
-        self.dealer()
-            .pacer
-            .finished(len, took, watch.least_dispatch());
-        self.computed.fetch_add(len, Relaxed);
-        Ok(results)
+        let batch = self.sweep.space.batch(stretch.due());
+        self.sweep
+            .evaluate_to_store(spool, self.engine, &batch, watch)
     }
 
     /// Puts what was computed of a stretch together with what is skipped or reused.
-    fn chunk(&self, stretch: Stretch, mut fields: Vec<Vec<f64>>) -> Result<Chunk> {
-        let Stretch { instances, due } = stretch;
+    fn chunk(&self, stretch: Stretch, mut numbers: Vec<StoredNumbers>) -> Result<Chunk> {
+        let instances = stretch.instances.clone();
         let len = (instances.end - instances.start) as usize;
-        if due.len() < len {
+        if stretch.count() < len {
+            let mut fields = Vec::from_iter(numbers.into_iter().map(StoredNumbers::into_doubles));
             for (values, field) in fields.iter_mut().zip(&self.manifest.fields) {
                 let width = field.width as usize;
                 let is_status = field.name == Status::NAME;
@@ -167,7 +190,7 @@ impl<'a> Workers<'a> {
                     f64::NAN
                 };
                 let computed = std::mem::replace(values, vec![skipped; len * width]);
-                for (index, row) in due.iter().zip(computed.chunks(width.max(1))) {
+                for (index, row) in stretch.due().zip(computed.chunks(width.max(1))) {
                     let start = (index - instances.start) as usize * width;
                     values[start..][..width].copy_from_slice(row);
                 }
@@ -175,12 +198,14 @@ impl<'a> Workers<'a> {
             if let Some(reuse) = self.reuse {
                 reuse.fill(instances.clone(), &mut fields)?;
             }
+            numbers = fields.into_iter().map(StoredNumbers::Double).collect();
         }
-        let fields = fields.into_iter().zip(&self.manifest.fields);
-        let variables = fields.map(|(values, field)| StoredNumbers::new(values, field.precision));
+        let fields = numbers.into_iter().zip(&self.manifest.fields);
+        let variables = fields.map(|(numbers, field)| numbers.in_precision(field.precision));
         Ok(Chunk {
             instances,
             variables: variables.collect(),
+            hash: None,
         })
     }
 
@@ -194,8 +219,13 @@ impl<'a> Workers<'a> {
         let mut devices = vec![self.engine.device()];
         let reused = self.reuse.filter(|reuse| reuse.held > 0);
         devices.extend(reused.map(|reuse| reuse.devices.clone()));
-        let mut keeper = Keeper::new(parts, self.manifest, devices.join(DEVICE_SEPARATOR));
-        let began = Instant::now();
+        let mut keeper = Keeper::new(
+            parts,
+            self.manifest,
+            self.merger,
+            devices.join(DEVICE_SEPARATOR),
+        );
+        let (began, backlog) = (Instant::now(), self.backlog());
         let (mut since, mut done) = (began, 0);
         loop {
             match receiver.recv_timeout(TICK) {
@@ -203,15 +233,18 @@ impl<'a> Workers<'a> {
                     if keeper.is_all_stored() {
                         since = Instant::now();
                     }
-                    done += chunk.instances.end - chunk.instances.start;
-                    keeper.add(chunk)?;
+                    // All that came while the disk was busy goes into the next part.
+                    for chunk in [chunk].into_iter().chain(receiver.try_iter().take(backlog)) {
+                        done += chunk.instances.end - chunk.instances.start;
+                        keeper.add(chunk)?;
+                    }
                 }
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return keeper.store(),
             }
             progress(done + self.signals.in_flight());
             let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8);
-            if is_due || self.signals.is_stopped() {
+            if is_due || keeper.has_plenty() || self.signals.is_stopped() {
                 keeper.store()?;
             }
         }

@@ -4,8 +4,8 @@
 
 use std::path::Path;
 
-use super::Sweep;
-use crate::backend::gpu::{Counts, Gpu, choose_adapter};
+use super::{RunControls, RunOptions, Sweep};
+use crate::backend::gpu::{Gpu, Usage};
 use crate::backend::{Engine, Signals};
 use crate::config::Document;
 use crate::engine::SPAN;
@@ -55,7 +55,7 @@ const EVENTS: &str = "events={ spike = { when = 'x > 0.5', do = 'x = 0', refract
                       pulse = { at = [0.01, 0.02], do = 'x += normal()' } }";
 
 fn open() -> Gpu {
-    Gpu::open(&choose_adapter(None).unwrap()).unwrap()
+    Gpu::open(None).unwrap()
 }
 
 fn load(config: &str, overrides: &[String]) -> Sweep {
@@ -94,7 +94,7 @@ fn every_shader_is_valid_as_spirv_msl_and_hlsl() {
 }
 
 /// What the GPU is asked to do for one second of LNK cells. A software driver poses as hardware.
-fn counts_for(axes: &str, instances: u64) -> Counts {
+fn counts_for(axes: &str, instances: u64) -> Usage {
     let config = format!(
         "model = 'lnk'\nsweep = {axes}\noutput.measures = ['response_mean']\n\
          protocol.blocks = [{{ contrast = 0.3, duration = 1 }}]"
@@ -105,7 +105,7 @@ fn counts_for(axes: &str, instances: u64) -> Counts {
     let Engine::Gpu(gpu) = engine else {
         unreachable!()
     };
-    gpu.counts()
+    gpu.usage()
 }
 
 #[test]
@@ -115,15 +115,86 @@ fn the_variants_of_a_kernel_run_together() {
         64,
     );
     assert!(counts.shaders > 2 && counts.widest == 64, "{counts:?}");
-    // Each submission runs at least `SPAN` of the 1000 steps, and one more fetches the results.
-    assert!(
-        counts.submissions <= 1000usize.div_ceil(SPAN) + 1,
-        "{counts:?}"
-    );
+    // Each submission runs at least `SPAN` of the 1000 steps.
+    assert!(counts.submissions <= 1000usize.div_ceil(SPAN), "{counts:?}");
 }
 
 #[test]
 fn one_shader_serves_any_length_of_filter() {
     let counts = counts_for("{ filter_length = { linear = [0.1, 0.4], n = 32 } }", 32);
     assert_eq!((counts.shaders, counts.widest), (1, 32));
+}
+
+/// `cells` cells that all fire at 1 ms. Cell i gets 1 + i % 3 from each of two others.
+fn volley(cells: usize) -> Sweep {
+    let config = format!(
+        "model = 'circuit'
+        cells.store = {{ equations = 'x(0) = 0', events.spike.at = [0.001] }}
+        populations.E = {{ cell = 'store', size = {cells} }}
+        sweep.w = [1, -2]
+        protocol = {{ kind = 'drive', dt = '0.1 ms', steps = [{{ duration = 0.1 }}] }}
+        measures.x.last = 'E.x'
+        [[projections]]
+        from = 'E'
+        to = 'E'
+        in_degree = 2
+        target = 'x'
+        weight = 'w'
+        factor = '1 + j - 3 * floor((j + 0.5) / 3)'
+        delay = '0.2 ms'"
+    );
+    load(&config, &[])
+}
+
+/// Checks the answer of a [`volley`], and returns the dispatches for each of its 500 windows.
+fn dispatches_per_window(gpu: Gpu, cells: usize) -> f64 {
+    let (engine, sweep) = (Engine::Gpu(Box::new(gpu)), volley(cells));
+    let results = sweep.evaluate(
+        &engine,
+        &sweep.space.batch(0..2),
+        &Signals::default().watch(),
+    );
+    assert_eq!(results.unwrap().all(0), [4.0, -8.0], "{cells} cells");
+    let Engine::Gpu(gpu) = engine else {
+        unreachable!()
+    };
+    gpu.usage().dispatches as f64 / 501.0
+}
+
+#[test]
+fn a_small_circuit_takes_many_windows_in_a_dispatch_and_a_large_one_two_dispatches_in_a_window() {
+    assert!(dispatches_per_window(open(), 300) <= 1.0 / 15.0);
+    assert_eq!(dispatches_per_window(open(), 16_500), 2.0);
+}
+
+#[test]
+fn synapses_that_fill_several_buffers_all_deliver() {
+    let mut gpu = open();
+    gpu.largest_buffer = 700;
+    assert!(dispatches_per_window(gpu, 300) >= 4.0);
+}
+
+#[test]
+fn a_large_sweep_with_traces_fills_a_large_gpu_from_its_first_batch() {
+    let config = "model = 'equations'
+        equations = 'dx/dt = (a - x) / 10 ms'
+        sweep.a = { linear = [0, 1], n = 600_000 }
+        protocol = { kind = 'drive', steps = [{ duration = 0.004 }] }
+        output.traces = ['x']";
+    let (folder, controls) = (tempfile::tempdir().unwrap(), RunControls::default());
+    let (engine, out) = (
+        Engine::Gpu(Box::new(open().idle())),
+        folder.path().join("out.h5"),
+    );
+    let ran = load(config, &[]).execute(
+        &out,
+        &engine,
+        &RunOptions::default(),
+        controls.clone(),
+        &mut drop,
+    );
+    ran.unwrap();
+    let mut batches = controls.timings.lock().unwrap().batches.clone();
+    batches.sort();
+    assert_eq!(batches, [59_328, 270_336, 270_336]);
 }

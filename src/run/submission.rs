@@ -15,6 +15,7 @@ use crate::error::{Error, FileContext, Result};
 use crate::format::shell_words;
 use crate::store::parts::{self, Shard};
 use crate::store::{Parts, folder_of};
+use std::sync::atomic::AtomicBool;
 
 /// Few enough for the usual limits on the jobs of one user.
 const USUAL_SHARDS: u64 = 16;
@@ -186,7 +187,12 @@ impl Submission<'_> {
     /// Stores the sweep's fingerprint, so that tasks refuse a config edited while they wait.
     pub fn begin(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
         self.output.remove_false_start()?;
-        self.output.begin(&self.remainder, Some(self.count), tell)?;
+        self.output.begin(
+            &self.remainder,
+            Some(self.count),
+            &AtomicBool::new(false),
+            tell,
+        )?;
         fs::create_dir_all(&self.logs).writing(&self.logs)
     }
 

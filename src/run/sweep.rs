@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use crate::backend::{Engine, Halt, Watch};
+use crate::backend::{Backend, Engine, Halt, Watch};
 use crate::config::{Document, InputFiles, Section, doubtful_units};
 use crate::error::Result;
 use crate::models::MODELS;
 use crate::models::core::{
-    Declared, Layout, Model, OutputChoice, Protocol, Results, Setup, Simulation, Spool, Status,
-    Work,
+    Declared, Holding, Layout, Model, Output, OutputChoice, Protocol, Results, Setup, Simulation,
+    Spool, Status, Work,
 };
 use crate::models::measures::Formulas;
-use crate::store::{ResultDimension, Role};
+use crate::store::{Precision, ResultDimension, Role};
 use crate::sweep::{Batch, Definitions, Points, Space};
 
 const TOP_LEVEL_KEYS: [&str; 10] = [
@@ -37,9 +37,9 @@ pub struct Sweep {
     pub(crate) layout: Layout,
     pub(crate) experiment: Box<dyn Simulation>,
     pub(super) formulas: Formulas,
-    /// For each output that is computed, its number of values per instance and whether it is a
-    /// trace.
-    computed: Vec<(usize, bool)>,
+    /// For each output that is computed, its number of values per instance and the least that it
+    /// can be held as.
+    computed: Vec<(usize, Holding)>,
     /// For each entry of `computed`, whether the output is kept in `layout`.
     is_kept: Vec<bool>,
     /// Warnings about the model and its files. Those about the axes come from `space`.
@@ -118,11 +118,21 @@ impl Sweep {
         } = setup;
 
         let keeps = |output: &Declared| output.is_written || selection == OutputChoice::Comparable;
-        let computed = layout
-            .outputs
-            .iter()
-            .map(|output| (output.width, output.variable.role == Role::Trace))
-            .collect();
+        // A circuit reads its cells' measures back, to average them.
+        let has_cells = experiment.demands().lanes > 1;
+        let holding = |(number, output): (usize, &Declared)| {
+            let is_read = has_cells && output.variable.role == Role::Measure
+                || formulas.reads(Output::at(number));
+            let holding = match output.variable.role {
+                _ if is_read || !matches!(output.variable.precision, Precision::Single) => {
+                    Holding::Exact
+                }
+                Role::Trace => Holding::Spooled,
+                _ => Holding::Rounded,
+            };
+            (output.width, holding)
+        };
+        let computed = layout.outputs.iter().enumerate().map(holding).collect();
         let is_kept = layout.outputs.iter().map(keeps).collect();
         layout.outputs.retain(keeps);
         check_names(&space, &layout)?;
@@ -150,28 +160,62 @@ impl Sweep {
         self.space.replace_points(points, self.document.root())
     }
 
+    /// Whether a batch hands work to rayon's threads, as analyses do.
+    pub(super) fn spreads_over_cores(&self) -> bool {
+        !self.layout.offered.analyses.is_empty()
+    }
+
     pub(crate) fn evaluate(
         &self,
         engine: &Engine,
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        self.evaluate_with(None, engine, batch, watch)
+        let exact = Vec::from_iter(
+            self.computed
+                .iter()
+                .map(|&(width, _)| (width, Holding::Exact)),
+        );
+        self.evaluate_into(
+            Results::new(&exact, batch.len(), None),
+            engine,
+            batch,
+            watch,
+        )
     }
 
-    /// As [`Sweep::evaluate`], but traces go to the file of `spool` if there is one.
-    pub(super) fn evaluate_with(
+    /// As [`Sweep::evaluate`], for results that are only to be stored. Traces go to the file of
+    /// `spool` if there is one.
+    pub(super) fn evaluate_to_store(
         &self,
         spool: Option<Spool>,
         engine: &Engine,
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        let widths = self.computed.iter().map(|&(width, _)| width);
-        let mut results = match spool {
-            Some(spool) => Results::with_spool(&self.computed, batch.len(), spool),
-            None => Results::new(widths.collect(), batch.len()),
+        if engine.backend() == Backend::Reference {
+            return self.evaluate(engine, batch, watch);
+        }
+        let held = |&(width, holding): &(usize, Holding)| match holding {
+            Holding::Spooled if spool.is_none() => (width, Holding::Rounded),
+            _ => (width, holding),
         };
+        let outputs = Vec::from_iter(self.computed.iter().map(held));
+        self.evaluate_into(
+            Results::new(&outputs, batch.len(), spool),
+            engine,
+            batch,
+            watch,
+        )
+    }
+
+    fn evaluate_into(
+        &self,
+        mut results: Results,
+        engine: &Engine,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
         batch
             .out_of_range
             .iter()

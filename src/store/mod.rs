@@ -18,6 +18,8 @@ mod slab;
 mod staging;
 mod writer;
 
+use rayon::prelude::*;
+
 pub use attribute::attribute;
 pub use axis::StoredAxis;
 pub use memory::{Content, InMemory, Labelled};
@@ -29,3 +31,15 @@ pub use schema::{
 pub use slab::{Slab, tiles};
 pub use staging::{Staged, folder_of};
 pub use writer::{Writer, write_whole};
+
+/// Does `work` for each of `items` on all cores, until one fails.
+fn on_all_cores<T: Send, E: Send>(
+    items: Vec<T>,
+    work: impl Fn(T) -> Result<(), E> + Send + Sync,
+) -> Result<(), E> {
+    // Rayon's global threads would be missing in a process that has been forked.
+    match (items.len() > 1).then(|| rayon::ThreadPoolBuilder::new().build()) {
+        Some(Ok(threads)) => threads.install(|| items.into_par_iter().try_for_each(work)),
+        _ => items.into_iter().try_for_each(work),
+    }
+}

@@ -286,6 +286,16 @@ impl Dataset {
         Ok(values)
     }
 
+    /// As [`Dataset::elements`], for a dataset of bytes.
+    pub fn bytes(&self, elements: Range<usize>) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(elements.len());
+        for slab in slab::cover(&self.shape, elements) {
+            let read = self.handle.read_slice::<u8, _, IxDyn>(slab.selection());
+            bytes.extend(read.reading(&self.path)?.into_raw_vec_and_offset().0);
+        }
+        Ok(bytes)
+    }
+
     /// Reads a box with one range for each dimension, in row-major order.
     pub fn region(&self, ranges: Vec<Range<usize>>) -> Result<Vec<f64>> {
         let values = self.selected(Slab { ranges }.selection())?;

@@ -1,11 +1,20 @@
 //! Writes a file under a temporary name and then renames it, so that it appears whole or not at
 //! all.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::error::{FileContext, Result};
+
+/// The temporary files of this process that are to be removed unless they are committed.
+static UNFINISHED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+
+fn unfinished() -> MutexGuard<'static, BTreeSet<PathBuf>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// A temporary file that [`Staged::commit`] renames into place. Dropping it removes it.
 pub struct Staged {
@@ -18,17 +27,30 @@ impl Staged {
 
     /// Stages `destination` in its own folder.
     pub fn beside(destination: &Path) -> Self {
-        Self::inside(folder_of(destination), destination)
+        Self::inside(folder_of(destination), Self::EXTENSION, destination)
     }
 
     /// Stages `destination` in `folder`, which must be on the same file system.
-    pub fn inside(folder: &Path, destination: &Path) -> Self {
+    pub fn inside(folder: &Path, extension: &str, destination: &Path) -> Self {
         // Process ids repeat across the nodes of a cluster.
         let unique = RandomState::new().hash_one(std::process::id());
-        let temporary = folder.join(format!("kinsweep-{unique:016x}.{}", Self::EXTENSION));
+        let temporary = folder.join(format!("kinsweep-{unique:016x}.{extension}"));
+        unfinished().insert(temporary.clone());
         Self {
             temporary,
             destination: destination.to_owned(),
+        }
+    }
+
+    /// Leaves the temporary file in place, should it never be committed.
+    pub fn keep(&self) {
+        unfinished().remove(&self.temporary);
+    }
+
+    /// Removes all temporary files, for a process that is about to end without dropping them.
+    pub fn remove_all() {
+        for path in unfinished().iter() {
+            let _ = fs::remove_file(path);
         }
     }
 
@@ -50,7 +72,9 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.temporary);
+        if unfinished().remove(&self.temporary) {
+            let _ = fs::remove_file(&self.temporary);
+        }
     }
 }
 

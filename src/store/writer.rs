@@ -2,6 +2,7 @@
 
 use std::ffi::{CString, c_char, c_int, c_uint};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use hdf5::plist::file_create::{AttrCreationOrder, LinkCreationOrder};
 use hdf5::types::VarLenUnicode;
@@ -10,8 +11,8 @@ use hdf5_sys::h5i::hid_t;
 use ndarray::ArrayViewD;
 
 use super::schema::{Attribute, Coordinate, DatasetSchema, Precision, Schema, Values};
-use super::slab;
 use super::staging::Staged;
+use super::{on_all_cores, slab};
 use crate::error::{FileContext, Result};
 
 /// Coordinates are computed and written this many at a time.
@@ -27,7 +28,7 @@ unsafe extern "C" {
 pub fn write_whole(path: &Path, schema: &Schema, numbers: &[Vec<f64>]) -> Result<()> {
     let staged = Staged::beside(path);
     let write = || {
-        let writer = Writer::create(staged.path(), schema)?;
+        let writer = Writer::create(staged.path(), schema, &AtomicBool::new(false))?;
         for (variable, values) in schema.variables.iter().zip(numbers) {
             writer.write(&variable.name, 0, values)?;
         }
@@ -44,7 +45,8 @@ pub struct Writer {
 
 impl Writer {
     /// Writes all but the numbers of the variables, which take no room until they are written.
-    pub fn create(path: &Path, schema: &Schema) -> hdf5::Result<Self> {
+    /// It fails once `stop` is set.
+    pub fn create(path: &Path, schema: &Schema, stop: &AtomicBool) -> hdf5::Result<Self> {
         // netCDF can append only to a file that tracks the order of creation.
         let file = unbuffered()
             .with_fcpl(|list| {
@@ -54,11 +56,11 @@ impl Writer {
             .create(path)?;
         set_all(&file, &schema.stored_attributes())?;
         for dimension in &schema.dimensions {
-            let scale = create_coordinate(&file, &dimension.scale, dimension.name())?;
+            let scale = create_coordinate(&file, &dimension.scale, dimension.name(), stop)?;
             make_scale(&scale, dimension.name())?;
             for companion in &dimension.companions {
                 attach_scale(
-                    &create_coordinate(&file, companion, dimension.name())?,
+                    &create_coordinate(&file, companion, dimension.name(), stop)?,
                     &scale,
                     0,
                 )?;
@@ -78,8 +80,19 @@ impl Writer {
     }
 
     /// Writes `values` from element `start` of the variable, counted in row-major order.
-    pub fn write<T: H5Type>(&self, variable: &str, start: u64, values: &[T]) -> hdf5::Result<()> {
+    fn write<T: H5Type>(&self, variable: &str, start: u64, values: &[T]) -> hdf5::Result<()> {
         write_elements(&self.file.dataset(variable)?, start, values)
+    }
+
+    /// Gives a variable its room in the file, and returns the byte at which its array starts.
+    pub fn allocate(&self, variable: &str) -> hdf5::Result<u64> {
+        let dataset = self.file.dataset(variable)?;
+        let Some(last) = dataset.size().checked_sub(1) else {
+            return Ok(0);
+        };
+        write_elements(&dataset, last as u64, &[0u8])?;
+        let start = dataset.offset();
+        start.ok_or_else(|| format!("{variable} is not stored in one piece").into())
     }
 
     pub fn set_attribute(&self, name: &str, value: &Attribute) -> hdf5::Result<()> {
@@ -128,6 +141,7 @@ fn create_coordinate(
     file: &File,
     coordinate: &Coordinate,
     dimension: &str,
+    stop: &AtomicBool,
 ) -> hdf5::Result<Dataset> {
     let shape = [coordinate.values.len() as usize];
     let dataset = match &coordinate.values {
@@ -145,12 +159,15 @@ fn create_coordinate(
         }
         Values::Numbers { len, at } => {
             let dataset = create_dataset::<f64>(file, &coordinate.name, &shape)?;
-            for start in (0..*len).step_by(COORDINATE_CHUNK as usize) {
-                let chunk: Vec<f64> = (start..(start + COORDINATE_CHUNK).min(*len))
-                    .map(|index| at(index))
-                    .collect();
-                write_elements(&dataset, start, &chunk)?;
-            }
+            let write = |number: u64| {
+                let start = number * COORDINATE_CHUNK;
+                let indices = start..(start + COORDINATE_CHUNK).min(*len);
+                match stop.load(Relaxed) {
+                    true => Err("interrupted".into()),
+                    false => write_elements(&dataset, start, &Vec::from_iter(indices.map(&**at))),
+                }
+            };
+            on_all_cores(Vec::from_iter(0..len.div_ceil(COORDINATE_CHUNK)), write)?;
             dataset
         }
     };

@@ -1,135 +1,126 @@
 //! Instances with their values worked out, as a model takes them.
 
-use super::cursor::Cursor;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use super::definitions::{Group, Slot};
-use super::draws::{self, NoiseSharing};
 use super::parameter::Parameters;
-use super::space::Space;
+use crate::column::Column;
 use crate::random::Stream;
 
 /// The values of one instance.
 #[derive(Clone, Copy)]
 pub struct Instance<'a> {
-    values: &'a [f64],
-    pub stream: Stream,
+    batch: &'a Batch,
+    position: usize,
+    /// Set when something is read that the rest of the batch does not share. See [`Batch::map`].
+    differs: Option<&'a AtomicBool>,
 }
 
 impl Instance<'_> {
+    #[inline]
     pub fn value(&self, slot: Slot) -> f64 {
-        self.values[slot.0]
+        self.value_at(slot.0)
     }
 
-    /// All values, indexed by [`Slot::position`].
-    pub fn values(&self) -> &[f64] {
-        self.values
+    /// The value of the slot with this [`Slot::position`].
+    #[inline]
+    pub fn value_at(&self, slot: usize) -> f64 {
+        *self.read(&self.batch.values[slot])
     }
 
     pub fn group<G: Parameters>(&self, group: &Group<G>) -> G::Of<f64> {
         group.map(|slot| self.value(slot))
     }
+
+    pub fn stream(&self) -> Stream {
+        *self.read(&self.batch.streams)
+    }
+
+    /// Its place in the batch.
+    #[inline]
+    pub fn position(&self) -> usize {
+        if let Some(differs) = self.differs {
+            differs.store(true, Relaxed);
+        }
+        self.position
+    }
+
+    /// Its entry in a column of the whole batch.
+    #[inline]
+    pub fn read<'c, T>(&self, column: &'c Column<T>) -> &'c T {
+        match column {
+            Column::Shared(value) => value,
+            Column::Each(values) => &values[self.position()],
+        }
+    }
 }
 
 /// A group of instances that run together.
 pub struct Batch {
-    pub(super) width: usize,
-    pub(super) values: Vec<f64>,
-    pub(super) streams: Vec<Stream>,
-    /// The positions of instances with a value out of range. The check before a run can miss these,
-    /// since it only samples a huge sweep.
+    pub(super) len: usize,
+    /// A column for each slot.
+    pub(super) values: Vec<Column>,
+    pub(super) streams: Column<Stream>,
+    /// The positions of instances with a value out of range, in order. The check before a run can
+    /// miss these, since it only samples a huge sweep.
     pub out_of_range: Vec<usize>,
-    /// The positions of the instances that `where` skips.
+    /// The positions of the instances that `where` skips, in order.
     pub skipped: Vec<usize>,
 }
 
 impl Batch {
     pub fn len(&self) -> usize {
-        self.streams.len()
+        self.len
     }
 
-    /// The number of values in each instance.
-    pub fn width(&self) -> usize {
-        self.width
+    /// A column for each slot.
+    pub fn values(&self) -> &[Column] {
+        &self.values
     }
 
+    pub fn streams(&self) -> &Column<Stream> {
+        &self.streams
+    }
+
+    #[inline]
     pub fn instance(&self, position: usize) -> Instance<'_> {
         Instance {
-            values: &self.values[position * self.width..][..self.width],
-            stream: self.streams[position],
+            batch: self,
+            position,
+            differs: None,
+        }
+    }
+
+    /// What `function` gives for each of the instances at `positions`. It must depend on nothing
+    /// but its instance, for it runs only once if it reads only what the batch shares.
+    pub fn map<T>(
+        &self,
+        positions: impl IntoIterator<Item = usize>,
+        mut function: impl FnMut(Instance) -> T,
+    ) -> Column<T> {
+        let (mut positions, differs) = (positions.into_iter(), AtomicBool::new(false));
+        let first = positions.next().map(|position| {
+            function(Instance {
+                differs: Some(&differs),
+                ..self.instance(position)
+            })
+        });
+        match first {
+            Some(shared) if !differs.into_inner() || positions.size_hint().1 == Some(0) => {
+                Column::Shared(shared)
+            }
+            first => {
+                let others = positions.map(|position| function(self.instance(position)));
+                first.into_iter().chain(others).collect()
+            }
         }
     }
 
     /// Gives each instance the noise of its entry in `repeats`. `None` leaves its noise as it is.
     pub fn with_repeats(mut self, seed: u64, repeats: impl Iterator<Item = Option<u64>>) -> Self {
-        for (stream, repeat) in self.streams.iter_mut().zip(repeats) {
+        for (stream, repeat) in self.streams.each_mut(self.len).iter_mut().zip(repeats) {
             *stream = repeat.map_or(*stream, |repeat| Stream::new(seed, repeat));
         }
         self
-    }
-}
-
-impl Space {
-    pub fn batch(&self, indices: impl IntoIterator<Item = u64>) -> Batch {
-        self.scaled_batch(indices, None)
-    }
-
-    /// A batch in which one parameter is multiplied by a factor.
-    pub fn scaled_batch(
-        &self,
-        indices: impl IntoIterator<Item = u64>,
-        scaled: Option<(Slot, f64)>,
-    ) -> Batch {
-        let indices = indices.into_iter();
-        let (width, len) = (self.width(), indices.size_hint().0);
-        let mut batch = Batch {
-            width,
-            values: Vec::with_capacity(len * width),
-            streams: Vec::with_capacity(len),
-            out_of_range: Vec::new(),
-            skipped: Vec::new(),
-        };
-        let (mut cursor, keys) = (Cursor::new(self, None), self.keys_of_noise());
-        // The factor changes neither the noise nor which instances are skipped.
-        let mut scaled = scaled.map(|_| Cursor::new(self, scaled));
-        for index in indices {
-            cursor.move_to(index);
-            let seen = scaled.as_mut().map_or(&cursor, |scaled| {
-                scaled.move_to(index);
-                scaled
-            });
-            if cursor.is_skipped() {
-                batch.skipped.push(batch.len());
-            } else if seen.faults > 0 {
-                batch.out_of_range.push(batch.len());
-            }
-            batch.values.extend_from_slice(&seen.values);
-            let stream = draws::stream(self.seed(), cursor.repeat(), &cursor.values, &keys);
-            batch.streams.push(stream);
-        }
-        batch
-    }
-
-    /// The parameters that an instance's noise depends on, in an order that no config can change.
-    fn keys_of_noise(&self) -> Vec<Slot> {
-        if self.draws() == NoiseSharing::Shared {
-            return Vec::new();
-        }
-        let mut keys = self.order.clone();
-        keys.retain(|slot| self.values[slot.0].is_parameter);
-        keys.sort_by_key(|slot| &self.values[slot.0].name);
-        keys
-    }
-
-    /// An instance as its coordinates, such as `ka = 10, cell = on`.
-    pub fn describe(&self, index: u64) -> String {
-        self.describe_along(index, u32::MAX)
-    }
-
-    pub(super) fn describe_along(&self, index: u64, axes: u32) -> String {
-        let mut cursor = Cursor::new(self, None);
-        cursor.move_to(index);
-        let entries = cursor.positions.iter().enumerate();
-        let entries = entries.filter(|(axis, _)| axes >> axis & 1 == 1);
-        let words = entries.map(|(axis, &position)| self.describe_entry(axis, position));
-        words.collect::<Vec<_>>().join(", ")
     }
 }

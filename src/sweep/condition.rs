@@ -1,8 +1,8 @@
 //! The key `where`: a condition on the parameters, which instances must meet to be run.
 
 use super::coverage::MOST_POINTS;
-use super::cursor::Cursor;
 use super::definitions::{Definitions, Slot};
+use super::expansion::{CHUNK, along};
 use super::parameter::Range;
 use super::space::{Rule, Space};
 use crate::config::{Section, Unit};
@@ -16,14 +16,31 @@ pub fn declare(root: Section, definitions: &mut Definitions) -> Result<Option<Sl
 
 impl Space {
     /// Those of `indices` that the condition does not skip.
-    pub fn kept(&self, indices: impl Iterator<Item = u64>) -> impl Iterator<Item = u64> {
-        let mut cursor = self.condition.map(|_| Cursor::new(self, None));
-        indices.filter(move |&index| {
-            cursor.as_mut().is_none_or(|cursor| {
-                cursor.move_to(index);
-                !cursor.is_skipped()
-            })
-        })
+    pub fn kept(&self, mut indices: impl Iterator<Item = u64>) -> impl Iterator<Item = u64> {
+        // A caller may want only the first few.
+        let mut len = 16;
+        let chunks = std::iter::from_fn(move || {
+            let chunk: Vec<u64> = indices.by_ref().take(len).collect();
+            len = CHUNK.min(4 * len);
+            (!chunk.is_empty()).then(|| self.kept_among(chunk))
+        });
+        chunks.flatten()
+    }
+
+    /// As [`Space::kept`], all at once.
+    pub fn kept_among(&self, mut indices: Vec<u64>) -> Vec<u64> {
+        if let Some(slot) = self.condition {
+            let positions = self.positions(&indices);
+            let on_axis = |axis: usize, at: &dyn Fn(u64) -> f64| along(&positions[axis], at);
+            let values = self.columns(indices.len(), self.axes_of_condition(), None, on_axis);
+            let mut holds = (0..).map(|position| *values[slot.0].get(position) != 0.0);
+            indices.retain(|_| holds.next() == Some(true));
+        }
+        indices
+    }
+
+    pub fn has_condition(&self) -> bool {
+        self.condition.is_some()
     }
 
     /// A warning if the condition is known to keep no instance.

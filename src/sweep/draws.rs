@@ -1,6 +1,5 @@
 //! Which instances share their noise.
 
-use super::definitions::Slot;
 use crate::config::Section;
 use crate::error::Result;
 use crate::random::Stream;
@@ -23,11 +22,11 @@ impl NoiseSharing {
     }
 }
 
-/// The random stream of an instance. It depends on the seed, the repeat and the `values` in `keys`.
-pub fn stream(seed: u64, repeat: u64, values: &[f64], keys: &[Slot]) -> Stream {
-    let mixed = keys.iter().fold(seed, |mixed, slot| {
+/// The random stream of an instance. It depends on the seed, the repeat and the values in `keys`.
+pub fn stream(seed: u64, repeat: u64, keys: impl Iterator<Item = f64>) -> Stream {
+    let mixed = keys.fold(seed, |mixed, key| {
         // Adding zero turns -0 into 0.
-        let bits = (values[slot.0] + 0.0).to_bits();
+        let bits = (key + 0.0).to_bits();
         let rounded = bits.wrapping_add(1 << (UNSURE_BITS - 1)) >> UNSURE_BITS;
         let Stream([low, high]) = Stream::new(mixed, rounded);
         u64::from(high) << 32 | u64::from(low)

@@ -6,7 +6,8 @@ use super::column::AxisColumn;
 use super::definitions::Definitions;
 use super::interval::Interval;
 use super::parameter::Preset;
-use super::space::{Rule, Space};
+use super::space::Space;
+use crate::column::Column;
 use crate::config::{Item, Section};
 use crate::error::Result;
 use crate::random::Stream;
@@ -42,22 +43,10 @@ impl Space {
 
     /// One instance for each of `points`, which are the values of the free parameters.
     pub fn batch_at<'a>(&self, points: impl IntoIterator<Item = &'a [f64]>) -> Batch {
-        let mut batch = self.batch([]);
-        for free in points {
-            let mut values = vec![f64::NAN; self.width()];
-            for slot in &self.order {
-                values[slot.0] = match &self.values[slot.0].rule {
-                    Rule::Axis(axis, _) => free[*axis],
-                    Rule::Formula(formula) => formula.evaluate(&|used| values[used.0]),
-                };
-            }
-            let mut checked = self.values.iter().zip(&values);
-            if !checked.all(|(value, &number)| value.range.contains(number)) {
-                batch.out_of_range.push(batch.len());
-            }
-            batch.values.extend(values);
-            batch.streams.push(Stream::new(self.seed(), 0));
-        }
-        batch
+        let points = Vec::from_iter(points);
+        let free = |axis: usize, _: &dyn Fn(u64) -> f64| points.iter().map(|at| at[axis]).collect();
+        let values = self.columns(points.len(), u32::MAX, None, free);
+        let streams = Column::Shared(Stream::new(self.seed(), 0));
+        self.checked(points.len(), values, streams, Vec::new())
     }
 }

@@ -9,7 +9,7 @@
 //! - A *batch* is a group of instances that run together, with their values worked out.
 //!
 //! A model states what it needs in [`Definitions`]. `resolve` matches that with the config to make
-//! a [`Space`], and `cursor` computes each [`Batch`] from the space.
+//! a [`Space`], and `expansion` computes each [`Batch`] from the space.
 
 mod advice;
 mod axis;
@@ -17,10 +17,10 @@ mod batch;
 mod column;
 mod condition;
 mod coverage;
-mod cursor;
 mod definitions;
 mod distribution;
 mod draws;
+mod expansion;
 mod free;
 mod interval;
 mod parameter;

@@ -51,15 +51,25 @@ pub enum Range {
 
 impl Range {
     pub fn contains(self, value: f64) -> bool {
-        match self {
-            Self::Any => value.is_finite(),
-            Self::NotNan => !value.is_nan(),
-            Self::Positive => value.is_finite() && value > 0.0,
-            Self::NonNegative => value.is_finite() && value >= 0.0,
-            Self::PositiveOrInfinite => value > 0.0,
-            Self::NonNegativeOrInfinite => value >= 0.0,
-            Self::Between(low, high) => (low..=high).contains(&value),
-            Self::Either(one, other) => value == one || value == other,
+        self.test()(value)
+    }
+
+    /// [`Range::contains`] without branches, for many values.
+    pub(super) fn test(self) -> impl Fn(f64) -> bool {
+        let least = 0f64.next_up();
+        let [low, high] = match self {
+            Self::Any => [f64::MIN, f64::MAX],
+            Self::NotNan => [f64::NEG_INFINITY, f64::INFINITY],
+            Self::Positive => [least, f64::MAX],
+            Self::NonNegative => [0.0, f64::MAX],
+            Self::PositiveOrInfinite => [least, f64::INFINITY],
+            Self::NonNegativeOrInfinite => [0.0, f64::INFINITY],
+            Self::Between(low, high) | Self::Either(low, high) => [low, high],
+        };
+        let is_interval = !matches!(self, Self::Either(..));
+        move |value| match is_interval {
+            true => (low <= value) & (value <= high),
+            false => (value == low) | (value == high),
         }
     }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::batch::Instance;
 use super::coverage::MOST_POINTS;
-use super::cursor::Cursor;
 use super::definitions::Slot;
+use super::expansion::CHUNK;
 use super::parameter::Range;
 use super::space::{Rule, Space};
 use crate::config::{Place, Section};
@@ -16,25 +17,25 @@ impl Space {
     pub(super) fn check_ranges(&self, root: Section) -> Result<()> {
         let grids = self.varies_along.iter().chain(&[0]);
         let grids: BTreeSet<u32> = grids.map(|axes| axes | self.axes_of_condition()).collect();
-        let mut cursor = Cursor::new(self, None);
         for &axes in &grids {
-            for index in self.spread(&self.lens_along(axes), MOST_POINTS) {
-                cursor.move_to(index);
-                if cursor.faults > 0 && !cursor.is_skipped() {
-                    return Err(self.out_of_range(root, index, &cursor.values));
+            let indices: Vec<u64> = self.spread(&self.lens_along(axes), MOST_POINTS).collect();
+            for indices in indices.chunks(CHUNK) {
+                let batch = self.batch(indices.iter().copied());
+                if let Some(&first) = batch.out_of_range.first() {
+                    return Err(self.out_of_range(root, indices[first], batch.instance(first)));
                 }
             }
         }
         Ok(())
     }
 
-    fn out_of_range(&self, root: Section, index: u64, numbers: &[f64]) -> Error {
-        let is_wrong = |slot: &Slot| !self.values[slot.0].range.contains(numbers[slot.0]);
+    fn out_of_range(&self, root: Section, index: u64, instance: Instance) -> Error {
+        let is_wrong = |slot: &Slot| !self.values[slot.0].range.contains(instance.value(*slot));
         let slot = self.order.iter().copied().find(is_wrong).unwrap_or(Slot(0));
         let value = &self.values[slot.0];
         // A derived value is named by a phrase.
         let quote = if value.name.contains(' ') { "" } else { "`" };
-        let found = format::number(numbers[slot.0]);
+        let found = format::number(instance.value(slot));
         let mut problem = format!("{quote}{}{quote} is {found}", value.name);
         if self.varies_along[slot.0] != 0 {
             problem += &format!(
@@ -47,7 +48,7 @@ impl Space {
             .as_ref()
             .map(|reason| format!(": {reason}"))
             .unwrap_or_default();
-        let finite = if numbers[slot.0] == f64::INFINITY && value.range != Range::Any {
+        let finite = if instance.value(slot) == f64::INFINITY && value.range != Range::Any {
             ", and finite"
         } else {
             ""

@@ -221,7 +221,7 @@ impl Space {
             .filter(|(_, value)| value.is_parameter)
             .map(|(slot, value)| {
                 let setting = match &value.rule {
-                    _ if self.varies_along[slot] == 0 => Settled::Fixed(first.values[slot]),
+                    _ if self.varies_along[slot] == 0 => Settled::Fixed(*first.values[slot].get(0)),
                     Rule::Axis(axis, _) => {
                         Settled::Varies(format!("along {}", self.axes[*axis].name))
                     }

@@ -4,12 +4,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Instance;
 use super::definitions::Slot;
+use super::expansion::CHUNK;
 use super::space::Space;
 use crate::config::Dimension;
 
 /// A grid of up to this many points is surveyed whole. A larger one is sampled, corners first.
 const MOST_POINTS: u64 = 1 << 20;
-const BATCH: usize = 4096;
 
 impl Space {
     /// Shows `visit` each combination of values that `slots` take.
@@ -28,7 +28,7 @@ impl Space {
             self.surveyed.fetch_or(deciding, Relaxed);
         }
         while indices.peek().is_some() {
-            let batch = self.batch(indices.by_ref().take(BATCH));
+            let batch = self.batch(indices.by_ref().take(CHUNK));
             (0..batch.len()).for_each(|position| visit(batch.instance(position)));
         }
     }

@@ -1,6 +1,7 @@
 //! `validate`, `check`, `init` and the other small commands.
 
 mod auto;
+mod timings;
 
 use std::{fs, io};
 

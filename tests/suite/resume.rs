@@ -146,10 +146,10 @@ fn kills_during_the_merge_leave_no_trace_in_the_result() {
     for _ in 0..20 {
         case.run(0, &["--shard", "0/1", "--batch", "8"]);
         let mut child = start(case.scratch.command(&["merge", "out.h5"]));
-        wait_until(&mut child, || !case.kept("partial").is_empty());
+        wait_until(&mut child, || !case.kept("draft").is_empty());
         sleep(Duration::from_micros(1 << random.random_range(6..16)));
         kill(child);
-        half_written += case.kept("partial").len();
+        half_written += case.kept("draft").len();
         case.merge(0, &[]);
         case.assert_undisturbed();
     }
@@ -228,24 +228,84 @@ fn a_failing_write_is_an_error_that_resumes() {
 #[cfg(unix)]
 #[test]
 fn ctrl_c_stops_cleanly_and_says_how_to_go_on() {
-    // Doubled until a run lasts long enough for the signal to meet it.
+    let case = long_case();
+    assert_contains(&interrupt_once_stored(&case), "Run the same command again");
+    assert!(case.kept("partial").is_empty());
+    assert_contains(&case.run(0, &[]).stderr, "resuming");
+    case.assert_undisturbed();
+}
+
+#[cfg(unix)]
+#[test]
+fn numbers_that_were_damaged_in_a_draft_or_lost_with_it_are_made_again() {
+    let case = long_case();
+    let damages: [fn(&PathBuf); 3] = [
+        |draft| fs::write(draft, vec![1; draft.metadata().unwrap().len() as usize]).unwrap(),
+        |draft| fs::write(draft, "").unwrap(),
+        |draft| fs::remove_file(draft).unwrap(),
+    ];
+    for damage in damages {
+        interrupt_once_stored(&case);
+        case.kept("draft").iter().for_each(damage);
+        assert_contains(&case.run(0, &[]).stderr, "was damaged");
+        case.assert_undisturbed();
+    }
+    // Shards and `merge` can finish what a whole run began.
+    interrupt_once_stored(&case);
+    case.run_shards(&[0, 1, 2, 3]);
+    case.merge(0, &[]);
+    case.assert_undisturbed();
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_ends_a_run_that_cannot_stop_by_itself() {
+    let case = Case::of(SWEEP);
+    fs::create_dir(case.scratch.path("out.h5.parts")).unwrap();
+    let lock = File::create(case.scratch.path("out.h5.parts/manifest.lock")).unwrap();
+    lock.lock().unwrap();
+    let mut child = start(case.command(&[]));
+    wait_until(&mut child, || case.kept("lock").len() > 1);
+    assert_contains(&interrupt(child, "TERM"), "Run the same command again");
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_stops_the_writing_of_a_long_axis() {
+    let case = Case::of(SWEEP);
+    let long = "--set=sweep={ ka = { log = [10, 200], n = 100_000_000 } }";
+    let mut child = start(case.command(&[long, "--set=output={}"]));
+    wait_until(&mut child, || !case.kept("partial").is_empty());
+    interrupt(child, "INT");
+    assert!(case.kept("manifest").is_empty() && case.kept("partial").is_empty());
+}
+
+/// A sweep that is doubled until it lasts long enough for a signal to meet it.
+#[cfg(unix)]
+fn long_case() -> Case {
     let longer = |doublings: u32| {
         let blocks = format!("cycles = {}\nblocks", 1 << doublings);
         Case::of(&SWEEP.replace("blocks", &blocks).replace("0.001", "0.5"))
     };
     let is_long = |case: &Case| case.took > Duration::from_millis(500);
-    let case = (3..).map(longer).find(is_long).unwrap();
+    (3..).map(longer).find(is_long).unwrap()
+}
+
+#[cfg(unix)]
+fn interrupt_once_stored(case: &Case) -> String {
     let mut child = start(case.command(&["--threads", "1", "--batch", "16"]));
     wait_until(&mut child, || !case.kept("part").is_empty());
-    let signal = format!("kill -INT {}", child.id());
-    finish(0, Command::new("sh").args(["-c", &signal]));
+    interrupt(child, "INT")
+}
+
+/// Returns what the child said.
+#[cfg(unix)]
+fn interrupt(child: Child, signal: &str) -> String {
+    let kill = format!("kill -{signal} {}", child.id());
+    finish(0, Command::new("sh").args(["-c", &kill]));
     let output = child.wait_with_output().unwrap();
     assert_eq!(output.status.code(), Some(130));
-    let stderr = String::from_utf8_lossy(&output.stderr);
-    assert_contains(&stderr, "Run the same command again");
-    assert!(case.kept("partial").is_empty());
-    assert_contains(&case.run(0, &[]).stderr, "resuming");
-    case.assert_undisturbed();
+    String::from_utf8_lossy(&output.stderr).into_owned()
 }
 
 #[test]

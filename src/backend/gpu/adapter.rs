@@ -6,6 +6,7 @@ use wgpu::{
 };
 
 use super::allocation::{Allocation, Card};
+use super::diagnosis::missing_driver;
 use crate::error::{Error, Result};
 
 /// The usable adapters, the most promising first. `WGPU_BACKEND` narrows the search.
@@ -46,12 +47,12 @@ pub fn is_hardware(adapter: &Adapter) -> bool {
     adapter.get_info().device_type != DeviceType::Cpu
 }
 
-/// Whether the outcome of [`choose_adapter`] is likely to be faster than the processor. A Slurm job
+/// Whether the outcome of [`choose_adapters`] is likely to be faster than the processor. A Slurm job
 /// that was given a GPU counts as promising even if no adapter was found.
-pub fn is_promising(found: &Result<Adapter>) -> bool {
-    match found.as_ref().map(Adapter::get_info) {
+pub fn is_promising(found: &Result<Vec<Adapter>>) -> bool {
+    match found.as_ref().map(|adapters| adapters[0].get_info()) {
         Ok(info) => info.device_type == DeviceType::DiscreteGpu || info.name.starts_with("Apple"),
-        Err(_) => Allocation::of_this_job().is_some(),
+        Err(_) => Allocation::of_this_process().is_given,
     }
 }
 
@@ -77,41 +78,79 @@ pub fn describe(adapter: &Adapter) -> String {
         .join(", ")
 }
 
-/// The adapter whose position or name is `wanted`, or else the one that Slurm gave, or else the
-/// first.
-pub fn choose_adapter(wanted: Option<&str>) -> Result<Adapter> {
+/// The adapters that `wanted` names: a position, a part of a name, a list of such, or `all`. `None`
+/// means the first of `all`. There is at least one.
+pub fn choose_adapters(wanted: Option<&str>) -> Result<Vec<Adapter>> {
     let adapters = adapters();
-    if let (None, Some(allocation)) = (wanted, Allocation::of_this_job()) {
-        let cards: Vec<Card> = adapters
-            .iter()
-            .map(|found| found.get_info().into())
-            .collect();
-        return Ok(adapters[allocation.find(&cards)?].clone());
-    }
-    if adapters.is_empty() {
-        return Err(Error::failed("there is no GPU adapter").with_hint(
-            "Install your GPU's Vulkan driver, or mesa-vulkan-drivers for a software one.",
-        ));
-    }
-    let wanted = wanted.unwrap_or("0");
-    let chosen = match wanted.parse::<usize>() {
-        Ok(number) if number < adapters.len() => adapters.get(number),
+    let cards: Vec<Card> = adapters.iter().map(|one| one.get_info().into()).collect();
+    let allotted = Allocation::of_this_process().find(&cards);
+    let positions = match wanted {
+        None => allotted.map(|all| all[..1].to_vec()),
+        Some(wanted) if wanted == "all" || adapters.is_empty() => allotted,
+        Some(wanted) => {
+            let names: Vec<String> = adapters.iter().map(describe).collect();
+            return named(wanted, &names, &allotted.unwrap_or_default()).map(|positions| {
+                positions
+                    .into_iter()
+                    .map(|at| adapters[at].clone())
+                    .collect()
+            });
+        }
+    };
+    let explained = |error: Error| {
+        missing_driver(&adapters)
+            .into_iter()
+            .fold(error, Error::with_hint)
+    };
+    let positions = positions.map_err(explained)?;
+    Ok(positions
+        .into_iter()
+        .map(|at| adapters[at].clone())
+        .collect())
+}
+
+/// The positions among `names` that `wanted` lists. A name means one of the `allotted`, if it can.
+fn named(wanted: &str, names: &[String], allotted: &[usize]) -> Result<Vec<usize>> {
+    let find = |wanted: &str| match wanted.parse::<usize>() {
+        Ok(number) if number < names.len() => Some(number),
         // Names hold numbers too, as in 4090, but a single digit is meant as a position.
         Ok(0..10) => None,
-        _ => adapters.iter().find(|adapter| {
-            describe(adapter)
-                .to_lowercase()
-                .contains(&wanted.to_lowercase())
-        }),
+        _ => (allotted.iter().copied().chain(0..names.len()))
+            .find(|&at| names[at].to_lowercase().contains(&wanted.to_lowercase())),
     };
-    chosen.cloned().ok_or_else(|| {
-        let lines = adapters
-            .iter()
-            .enumerate()
-            .map(|(number, adapter)| format!("\n  {number}  {}", describe(adapter)));
+    let entries = || wanted.split(',').map(str::trim);
+    let listed = || {
+        entries()
+            .map(|entry| find(entry).filter(|_| !entry.is_empty()))
+            .collect()
+    };
+    // Names hold commas too.
+    let is_numbers = entries().all(|entry| entry.chars().all(|next| next.is_ascii_digit()));
+    let whole = find(wanted).filter(|_| !is_numbers || !wanted.contains(','));
+    whole.map(|only| vec![only]).or_else(listed).ok_or_else(|| {
+        let lines =
+            (names.iter().enumerate()).map(|(number, name)| format!("\n  {number}  {name}"));
         Error::input(format!(
             "no adapter matches --device {wanted}; there are:{}",
             lines.collect::<String>()
         ))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn devices_are_named_by_position_or_name_or_a_list_of_those() {
+        let names = ["H100, hardware", "H100, hardware", "RTX 4090, hardware"].map(str::to_owned);
+        let found = |wanted| named(wanted, &names, &[1]).ok();
+        assert_eq!(found("0,2"), Some(vec![0, 2]));
+        assert_eq!(found("h100, 4090"), Some(vec![1, 2]));
+        assert_eq!(found("4090, hardware"), Some(vec![2]));
+        assert_eq!(
+            [found("0,3"), found("0,"), found("a100")],
+            [None, None, None]
+        );
+    }
 }

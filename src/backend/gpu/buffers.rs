@@ -4,12 +4,16 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use bytemuck::{Pod, Zeroable};
-use wgpu::{BindGroup, Buffer, BufferUsages, ComputePipeline, SubmissionIndex};
+use wgpu::{BindGroup, Buffer, BufferUsages, ComputePipeline};
 
-use super::device::{Gpu, lock};
+use super::device::Device;
 use super::job::{Job, Resident};
-use crate::backend::{Excess, Halt};
+use super::queue::IN_FLIGHT;
+use crate::backend::{Excess, Halt, lock};
 
+const STORAGE: BufferUsages = BufferUsages::STORAGE
+    .union(BufferUsages::COPY_SRC)
+    .union(BufferUsages::COPY_DST);
 const WORD_BYTES: u64 = 4;
 /// The distance between the [`DispatchClock`]s of one submission: an alignment that every device
 /// accepts.
@@ -28,52 +32,119 @@ pub(super) struct DispatchClock {
     pub zero: u32,
 }
 
-/// A buffer that kernels write, with the one through which the host reads it.
-pub(super) struct Readable {
-    on_device: Buffer,
-    mapped: Buffer,
+/// What a buffer is for. One that has served a job serves the next in the same role.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Clocks,
+    Inputs,
+    State,
+    Mailbox,
+    NoMailbox,
+    Outputs,
+    Tallies,
+    Fed,
+    Samples,
+    /// The copies that the host writes or reads.
+    InputsWritten,
+    OutputsRead,
+    TalliesRead,
+    SamplesRead,
 }
+
+/// The start of a buffer, which may be longer.
+#[derive(Clone)]
+pub(super) struct Region {
+    role: Role,
+    pub buffer: Buffer,
+    words: usize,
+}
+
+/// The buffers that no job is using.
+pub(super) type Spares = Vec<Region>;
 
 /// A job on the device.
 pub(super) struct Loaded {
     /// The pipeline of each pass, with its number of workgroups.
     pub passes: Vec<(ComputePipeline, u32)>,
     pub bindings: BindGroup,
-    pub clocks: Buffer,
-    pub fed: Buffer,
-    pub outputs: Readable,
-    pub tallies: Readable,
-    pub samples: Readable,
+    pub clocks: Region,
+    /// The buffer that kernels read, and the copy that the host writes.
+    inputs: [Region; 2],
+    state: Region,
+    no_mailbox: Region,
+    pub fed: Region,
+    /// Each of these has the buffer that kernels write, and then its copy for the host. The samples
+    /// have a copy for each submission in flight.
+    pub outputs: [Region; 2],
+    pub tallies: [Region; 2],
+    pub samples: [Region; 1 + IN_FLIGHT],
 }
 
-impl Readable {
-    /// Copies the first `words` words, or all if `None`, to where [`Gpu::read`] can read them.
-    pub fn copy(&self, encoder: &mut wgpu::CommandEncoder, words: Option<usize>) {
-        let bytes = words.map_or(self.mapped.size(), |words| words as u64 * WORD_BYTES);
-        encoder.copy_buffer_to_buffer(&self.on_device, 0, &self.mapped, 0, bytes);
+impl Region {
+    /// A binding cannot be empty.
+    fn bytes(&self) -> u64 {
+        self.words.max(1) as u64 * WORD_BYTES
+    }
+
+    pub fn clear(&self, encoder: &mut wgpu::CommandEncoder) {
+        encoder.clear_buffer(&self.buffer, 0, Some(self.bytes()));
+    }
+
+    /// Copies the first `words` words, or all if `None`.
+    pub fn copy_to(&self, copy: &Self, words: Option<usize>, encoder: &mut wgpu::CommandEncoder) {
+        let bytes = words.map_or(self.bytes(), |words| words as u64 * WORD_BYTES);
+        encoder.copy_buffer_to_buffer(&self.buffer, 0, &copy.buffer, 0, bytes);
+    }
+
+    fn binding(&self, bytes: u64) -> wgpu::BindingResource<'_> {
+        wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+            buffer: &self.buffer,
+            offset: 0,
+            size: wgpu::BufferSize::new(bytes),
+        })
     }
 }
 
-impl Gpu {
-    /// Allocates the mailbox buffer that these jobs share.
-    pub(super) fn mailbox(&self, jobs: &[Job]) -> Result<Buffer, Halt> {
+impl Loaded {
+    /// Brings in the inputs, and zeroes what a shader expects to start as zeros, but the mailbox.
+    pub fn begin(&self, encoder: &mut wgpu::CommandEncoder) {
+        self.inputs[1].copy_to(&self.inputs[0], None, encoder);
+        for region in [&self.state, &self.outputs[0], &self.tallies[0]] {
+            region.clear(encoder);
+        }
+    }
+
+    pub fn into_regions(self) -> impl Iterator<Item = Region> {
+        let single = [self.clocks, self.state, self.no_mailbox, self.fed];
+        let pairs = [self.inputs, self.outputs, self.tallies]
+            .into_iter()
+            .flatten();
+        pairs.chain(single).chain(self.samples)
+    }
+}
+
+impl Device {
+    /// The mailbox that these jobs share.
+    pub(super) fn mailbox(&self, jobs: &[Job]) -> Result<Region, Halt> {
         let words = jobs.iter().map(|job| job.words.mailbox).fold(0, usize::max);
         self.check_sizes(&[words], |needed, limit| Excess::Mailbox { needed, limit })?;
-        self.checked(|| self.buffer(words, BufferUsages::STORAGE))
+        self.region(Role::Mailbox, words)
     }
 
     /// `excess` takes the bytes of the largest buffer, and their limit.
     fn check_sizes(&self, words: &[usize], excess: fn(usize, usize) -> Excess) -> Result<(), Halt> {
-        let limit = self.device.limits().max_storage_buffer_binding_size as usize;
-        let most = words.iter().copied().fold(0, usize::max);
-        match most.saturating_mul(WORD_BYTES as usize) {
-            needed if needed > limit => Err(Halt::TooLarge(excess(needed, limit))),
+        let sizes = [
+            words.iter().copied().fold(0, usize::max),
+            self.largest_buffer(),
+        ];
+        match sizes.map(|words| words.saturating_mul(WORD_BYTES as usize)) {
+            [needed, limit] if needed > limit => Err(Halt::TooLarge(excess(needed, limit))),
             _ => Ok(()),
         }
     }
 
     /// Puts `job` on the device, with buffers for slices of up to `slice` steps.
-    pub(super) fn load(&self, job: &Job, mailbox: &Buffer, slice: usize) -> Result<Loaded, Halt> {
+    pub(super) fn load(&self, job: &Job, mailbox: &Region, slice: usize) -> Result<Loaded, Halt> {
         let (words, instances) = (job.words, job.instances);
         let samples = words.channels * slice.div_ceil(job.every);
         let [state, outputs, tallies, samples] =
@@ -82,42 +153,57 @@ impl Gpu {
         let shared = [job.table.words().len(), job.inputs.len(), fed];
         let sizes = [&shared[..], &[state, outputs, tallies, samples]].concat();
         self.check_sizes(&sizes, |needed, limit| Excess::Buffer { needed, limit })?;
-        let passes = self.passes(job)?;
+        let passes = if self.is_idle {
+            Vec::new()
+        } else {
+            self.passes(job)?
+        };
         let table = self.upload(job.table)?;
 
-        // Running out of memory here leaves the device usable, but in an upload it would not.
-        let (clocks, [inputs, state, unused, fed], [outputs, tallies, samples]) =
-            self.checked(|| {
-                let storage =
-                    |words| self.buffer(words, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
-                let readable = |words| Readable {
-                    on_device: storage(words),
-                    mapped: self.buffer(words, BufferUsages::MAP_READ),
-                };
-                let clock_words = MOST_DISPATCHES * CLOCK_BYTES / WORD_BYTES as usize;
-                (
-                    self.buffer(clock_words, BufferUsages::UNIFORM),
-                    [job.inputs.len(), state, 0, fed].map(storage),
-                    [outputs, tallies, samples].map(readable),
-                )
-            })?;
-        let bindings = self.checked(|| {
-            self.queue
-                .write_buffer(&inputs, 0, bytemuck::cast_slice(&job.inputs));
-            let [outputs, tallies, samples] =
-                [&outputs, &tallies, &samples].map(|one| &one.on_device);
-            let mailbox = if words.mailbox > 0 { mailbox } else { &unused };
-            self.bind(
-                &clocks,
-                [
-                    &table, &inputs, &state, mailbox, outputs, tallies, &fed, samples,
-                ],
-            )
-        })?;
+        let region = |role, words| self.region(role, words);
+        let clocks = region(
+            Role::Clocks,
+            MOST_DISPATCHES * CLOCK_BYTES / WORD_BYTES as usize,
+        )?;
+        let inputs = [Role::Inputs, Role::InputsWritten].map(|role| region(role, job.inputs.len()));
+        let ([inputs, written], state) = (inputs, region(Role::State, state)?);
+        let inputs = [inputs?, written?];
+        let (no_mailbox, fed) = (region(Role::NoMailbox, 0)?, region(Role::Fed, fed)?);
+        let outputs = [
+            region(Role::Outputs, outputs)?,
+            region(Role::OutputsRead, outputs)?,
+        ];
+        let tallies = [
+            region(Role::Tallies, tallies)?,
+            region(Role::TalliesRead, tallies)?,
+        ];
+        let copy = || region(Role::SamplesRead, samples);
+        let samples = [region(Role::Samples, samples)?, copy()?, copy()?];
+
+        // Jobs that bind one mailbox wait for each other.
+        let mailbox = if words.mailbox > 0 {
+            mailbox
+        } else {
+            &no_mailbox
+        };
+        let storage = [
+            &inputs[0],
+            &state,
+            mailbox,
+            &outputs[0],
+            &tallies[0],
+            &fed,
+            &samples[0],
+        ];
+        let bindings = self.checked(|| self.bind(&clocks, &table, storage))?;
+        self.write(&inputs[1], bytemuck::cast_slice(&job.inputs))?;
         Ok(Loaded {
             passes,
             bindings,
             clocks,
+            inputs,
+            state,
+            no_mailbox,
             fed,
             outputs,
             tallies,
@@ -142,31 +228,24 @@ impl Gpu {
 
     fn upload(&self, table: &Resident) -> Result<Buffer, Halt> {
         let mut uploaded = lock(&table.uploaded);
-        if let Some((_, buffer)) = uploaded
-            .as_ref()
-            .filter(|(device, _)| *device == self.device)
-        {
+        if let Some((_, buffer)) = uploaded.iter().find(|(device, _)| *device == self.device) {
             return Ok(buffer.clone());
         }
-        let buffer = self.checked(|| self.buffer(table.words().len(), BufferUsages::STORAGE))?;
+        let buffer = self.allocate(table.words().len(), STORAGE)?;
         self.checked(|| {
             self.queue
                 .write_buffer(&buffer, 0, bytemuck::cast_slice(table.words()))
         })?;
-        self.count(|counts| counts.table_words += table.words().len());
-        *uploaded = Some((self.device.clone(), buffer.clone()));
+        lock(&self.usage).table_words += table.words().len();
+        uploaded.push((self.device.clone(), buffer.clone()));
         Ok(buffer)
     }
 
-    fn bind(&self, clocks: &Buffer, storage: [&Buffer; 8]) -> BindGroup {
-        let clock = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
-            buffer: clocks,
-            offset: 0,
-            size: wgpu::BufferSize::new(size_of::<DispatchClock>().next_multiple_of(16) as u64),
-        });
-        let resources = [clock]
+    fn bind(&self, clocks: &Region, table: &Buffer, storage: [&Region; 7]) -> BindGroup {
+        let clock = clocks.binding(size_of::<DispatchClock>().next_multiple_of(16) as u64);
+        let resources = [clock, table.as_entire_binding()]
             .into_iter()
-            .chain(storage.map(Buffer::as_entire_binding));
+            .chain(storage.map(|region| region.binding(region.bytes())));
         let entry = |(binding, resource)| wgpu::BindGroupEntry { binding, resource };
         let entries: Vec<wgpu::BindGroupEntry> = (0..).zip(resources).map(entry).collect();
         self.device.create_bind_group(&wgpu::BindGroupDescriptor {
@@ -176,44 +255,88 @@ impl Gpu {
         })
     }
 
-    fn buffer(&self, words: usize, usage: BufferUsages) -> Buffer {
-        self.device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            // A binding cannot be empty.
-            size: words.max(1) as u64 * WORD_BYTES,
-            usage: usage | BufferUsages::COPY_DST,
-            mapped_at_creation: false,
+    /// Takes the smallest spare buffer that is large enough, or else replaces one by a new one.
+    fn region(&self, role: Role, words: usize) -> Result<Region, Halt> {
+        let (mut spares, bytes) = (lock(&self.spares), words as u64 * WORD_BYTES);
+        let own = (0..spares.len()).filter(|&at| spares[at].role == role);
+        let best =
+            own.min_by_key(|&at| (spares[at].buffer.size() < bytes, spares[at].buffer.size()));
+        let spare = best.map(|at| spares.swap_remove(at).buffer);
+        drop(spares);
+        let usage = match role {
+            Role::Clocks => BufferUsages::UNIFORM | BufferUsages::COPY_DST,
+            Role::InputsWritten => BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC,
+            Role::OutputsRead | Role::TalliesRead | Role::SamplesRead => {
+                BufferUsages::MAP_READ | BufferUsages::COPY_DST
+            }
+            _ => STORAGE,
+        };
+        let buffer = match spare.filter(|buffer| buffer.size() >= bytes) {
+            Some(buffer) => buffer,
+            None => self
+                .allocate(words, usage)
+                .inspect(|_| lock(&self.usage).buffers += 1)?,
+        };
+        Ok(Region {
+            role,
+            buffer,
+            words,
         })
     }
 
-    /// Waits for the submission `copied`, and reads the first `words` words, or all if `None`.
-    pub(super) fn read<T: Pod>(
+    fn allocate(&self, words: usize, usage: BufferUsages) -> Result<Buffer, Halt> {
+        let descriptor = wgpu::BufferDescriptor {
+            label: None,
+            size: words.max(1) as u64 * WORD_BYTES,
+            usage,
+            mapped_at_creation: false,
+        };
+        let allocated = self.checked(|| self.device.create_buffer(&descriptor));
+        allocated.inspect_err(|_| lock(&self.spares).clear())
+    }
+
+    /// Shows `reader` the first `words` words of `copy`, or all if `None`. The submission that
+    /// filled it must have ended.
+    pub(super) fn read<T: Pod, R>(
         &self,
-        readable: &Readable,
+        copy: &Region,
         words: Option<usize>,
-        copied: &Option<SubmissionIndex>,
-    ) -> Result<Vec<T>, Halt> {
-        let (buffer, (sender, mapped)) = (&readable.mapped, mpsc::channel());
-        buffer.map_async(wgpu::MapMode::Read, .., move |outcome| {
+        reader: impl FnOnce(&[T]) -> R,
+    ) -> Result<R, Halt> {
+        self.map(copy, wgpu::MapMode::Read)?;
+        let view = copy.buffer.get_mapped_range(..copy.bytes());
+        let view = view.map_err(|cause| self.failure(cause))?;
+        let read = reader(&bytemuck::cast_slice(&view)[..words.unwrap_or(copy.words)]);
+        drop(view);
+        self.checked(|| copy.buffer.unmap()).map(|()| read)
+    }
+
+    fn write(&self, copy: &Region, bytes: &[u8]) -> Result<(), Halt> {
+        self.map(copy, wgpu::MapMode::Write)?;
+        let view = copy.buffer.get_mapped_range_mut(..copy.bytes());
+        let mut view = view.map_err(|cause| self.failure(cause))?;
+        view.slice(..bytes.len()).copy_from_slice(bytes);
+        drop(view);
+        self.checked(|| copy.buffer.unmap())
+    }
+
+    /// Opens a buffer to the host. No submission may be using it.
+    fn map(&self, copy: &Region, mode: wgpu::MapMode) -> Result<(), Halt> {
+        let (sender, mapped) = mpsc::channel();
+        copy.buffer.map_async(mode, ..copy.bytes(), move |outcome| {
             let _ = sender.send(outcome);
         });
         // Another thread's poll may be the one that runs the callback.
-        let outcome = loop {
-            self.wait_for(copied.clone())?;
+        loop {
+            self.poll();
+            self.check_health()?;
             match mapped.recv_timeout(Duration::from_millis(1)) {
                 Err(mpsc::RecvTimeoutError::Timeout) => {}
-                outcome => break outcome.map_err(|cause| self.failure(cause))?,
+                outcome => {
+                    let outcome = outcome.map_err(|cause| self.failure(cause))?;
+                    return outcome.map_err(|cause| self.failure(cause));
+                }
             }
-        };
-        outcome.map_err(|cause| self.failure(cause))?;
-        let bytes = buffer
-            .get_mapped_range(..)
-            .map_err(|cause| self.failure(cause))?;
-        let (all, _) = bytes.as_chunks::<{ WORD_BYTES as usize }>();
-        let wanted = all.iter().take(words.unwrap_or(usize::MAX));
-        let values = wanted.copied().map(bytemuck::cast).collect();
-        drop(bytes);
-        buffer.unmap();
-        Ok(values)
+        }
     }
 }

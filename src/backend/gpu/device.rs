@@ -1,11 +1,10 @@
-//! An open device: its pipelines, its errors, and waiting for it.
+//! An open device: its limits, its errors, and waiting for it.
 
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Arc, Mutex, Once};
 use std::time::Duration;
 
 use wgpu::{
@@ -13,16 +12,19 @@ use wgpu::{
     SubmissionIndex,
 };
 
-use super::adapter::{describe, is_hardware};
-use crate::backend::{Excess, Halt};
-use crate::error::{Error, FileContext, Result};
+use super::Usage;
+use super::adapter::describe;
+use super::buffers::Spares;
+use super::capacity::Capacity;
+use super::dispatch::Pace;
+use super::pipelines::Pipelines;
+use super::queue::Queue;
+use crate::backend::{Excess, Halt, lock};
+use crate::error::{Error, Result};
 
 /// Dispatches last a fraction of a second, so a device that is silent for this long has hung.
 /// A software driver also compiles the shader within this time.
 const PATIENCE: Duration = Duration::from_secs(120);
-
-/// The variable that names a folder for the WGSL of every shader that runs.
-const DUMP: &str = "KINSWEEP_SHADERS";
 
 /// The bindings of `shaders/runtime.wgsl`, in order.
 pub(super) const BINDINGS: [BufferBindingType; 9] = {
@@ -43,33 +45,25 @@ pub(super) const BINDINGS: [BufferBindingType; 9] = {
     ]
 };
 
-pub struct Gpu {
-    adapter: wgpu::Adapter,
-    pub(super) device: wgpu::Device,
-    pub(super) queue: wgpu::Queue,
-    pub(super) layout: BindGroupLayout,
-    description: String,
-    is_hardware: bool,
+pub(super) struct Device {
+    /// It comes first, so that it has waited for all work before anything else is dropped.
+    pub line: Queue,
+    pub adapter: wgpu::Adapter,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub layout: BindGroupLayout,
+    pub description: String,
+    /// `None` for a software driver.
+    pub capacity: Option<Capacity>,
     /// Whether kernels are left out, so that the host's share of the work can be timed.
-    pub(super) is_idle: bool,
-    /// The compiled pipelines, keyed by source text and entry point.
-    pipelines: Mutex<HashMap<(String, &'static str), ComputePipeline>>,
-    /// Held while a job dispatches, so that it times its own work alone.
-    turn: Mutex<()>,
+    pub is_idle: bool,
+    pub pipelines: Pipelines,
+    pub spares: Mutex<Spares>,
+    /// How fast each set of pipelines ran last.
+    pub paces: Mutex<HashMap<Vec<ComputePipeline>, Pace>>,
+    pub usage: Arc<Mutex<Usage>>,
     /// The first error that no caller was there to catch, such as the loss of the device.
     fault: Arc<Mutex<Option<Fault>>>,
-    counts: Mutex<Counts>,
-}
-
-/// What a device has been asked for. Tests judge from it how well a large GPU would be used.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Counts {
-    pub shaders: usize,
-    pub submissions: usize,
-    pub dispatches: usize,
-    /// The most instances that ran together.
-    pub widest: usize,
-    pub table_words: usize,
 }
 
 enum Fault {
@@ -77,16 +71,18 @@ enum Fault {
     Other(String),
 }
 
-impl Gpu {
-    /// Opens the adapter with WebGPU's default limits, so that what runs on one runs on all.
+impl Device {
     pub fn open(adapter: &wgpu::Adapter) -> Result<Self> {
         let description = describe(adapter);
+        let cannot =
+            |cause: &dyn Display| Error::failed(format!("cannot open {description}: {cause}"));
         let descriptor = wgpu::DeviceDescriptor {
-            required_limits: compute_limits(adapter),
+            required_limits: adapter.limits(),
+            required_features: adapter.features() & wgpu::Features::PIPELINE_CACHE,
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
-            .map_err(|cause| Error::failed(format!("cannot open {description}: {cause}")))?;
+            .map_err(|cause| cannot(&cause))?;
 
         let fault = Arc::new(Mutex::new(None));
         let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
@@ -94,7 +90,7 @@ impl Gpu {
             lock(&on_error).get_or_insert(Fault::Other(error.to_string()));
         }));
         device.set_device_lost_callback(move |_, message| {
-            *lock(&on_loss) = Some(Fault::Lost(message));
+            *lock(&on_loss) = Some(Fault::Lost(format!("the device was lost. {message}")));
         });
 
         let entries: Vec<BindGroupLayoutEntry> = (0..)
@@ -114,117 +110,52 @@ impl Gpu {
             label: None,
             entries: &entries,
         });
+        let (usage, waiting) = (Arc::default(), (device.clone(), Arc::clone(&fault)));
+        let line = Queue::new(Arc::clone(&usage), move |index| {
+            wait_for(&waiting.0, index, &waiting.1)
+        });
         Ok(Self {
+            line: line.map_err(|cause| cannot(&cause))?,
             adapter: adapter.clone(),
+            pipelines: Pipelines::new(adapter, &device),
             device,
             queue,
             layout,
             description,
-            is_hardware: is_hardware(adapter),
+            capacity: Capacity::of(adapter),
             is_idle: false,
-            pipelines: Mutex::default(),
-            turn: Mutex::default(),
+            spares: Mutex::default(),
+            paces: Mutex::default(),
+            usage,
             fault,
-            counts: Mutex::default(),
         })
     }
 
-    /// A new device on the same adapter, for when this one is lost.
-    pub fn reopen(&self) -> Result<Self> {
-        Self::open(&self.adapter)
+    /// In words.
+    pub fn largest_buffer(&self) -> usize {
+        let limits = self.device.limits();
+        let bytes = limits
+            .max_buffer_size
+            .min(limits.max_storage_buffer_binding_size);
+        // Shaders count words in 31 bits.
+        (bytes / 4).min(i32::MAX as u64) as usize
     }
 
-    /// Stands in for an infinitely fast GPU. All its results are zeros.
-    pub fn idle(self) -> Self {
-        Self {
-            is_idle: true,
-            is_hardware: true,
-            ..self
-        }
-    }
-
-    /// A software driver that is treated as hardware. Its loops must not pass Mesa's budget.
-    #[cfg(test)]
-    pub fn posing_as_hardware(self) -> Self {
-        Self {
-            is_hardware: true,
-            ..self
-        }
-    }
-
-    #[cfg(test)]
-    pub fn counts(&self) -> Counts {
-        *lock(&self.counts)
-    }
-
-    pub(super) fn count(&self, add: impl FnOnce(&mut Counts)) {
-        add(&mut lock(&self.counts));
-    }
-
-    pub fn description(&self) -> &str {
-        &self.description
-    }
-
-    pub fn is_hardware(&self) -> bool {
-        self.is_hardware
-    }
-
-    pub(super) fn take_turn(&self) -> MutexGuard<'_, ()> {
-        lock(&self.turn)
-    }
-
-    pub(super) fn pipeline(
-        &self,
-        source: &str,
-        entry_point: &'static str,
-    ) -> Result<ComputePipeline, Halt> {
-        let mut pipelines = lock(&self.pipelines);
-        let key = (source.to_owned(), entry_point);
-        if let Some(pipeline) = pipelines.get(&key) {
-            return Ok(pipeline.clone());
-        }
-        self.count(|counts| counts.shaders += 1);
-        #[cfg(test)]
-        super::portability::check(source);
-        dump(source, entry_point).map_err(Halt::Failed)?;
-        let pipeline = self.checked(|| self.compile(source, entry_point))?;
-        pipelines.insert(key, pipeline.clone());
-        Ok(pipeline)
-    }
-
-    fn compile(&self, source: &str, entry_point: &str) -> ComputePipeline {
-        let label = Some(entry_point);
-        let descriptor = wgpu::ShaderModuleDescriptor {
-            label,
-            source: wgpu::ShaderSource::Wgsl(source.into()),
+    pub fn widest_workgroup(&self) -> usize {
+        let limits = self.device.limits();
+        let widest = limits.max_compute_invocations_per_workgroup;
+        // Only Vulkan promises its limit to every kernel, however many registers that needs.
+        let is_promised = self.adapter.get_info().backend == wgpu::Backend::Vulkan;
+        let most = if is_promised {
+            limits.max_compute_workgroup_size_x
+        } else {
+            256
         };
-        // wgpu's guard against endless loops costs a 64-bit counter in each, and stops unrolling.
-        let checks = wgpu::ShaderRuntimeChecks {
-            force_loop_bounding: false,
-            ..wgpu::ShaderRuntimeChecks::checked()
-        };
-        // SAFETY: every loop in our shaders ends, since each counts up to a bound.
-        let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
-        let layout = self
-            .device
-            .create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                label,
-                bind_group_layouts: &[Some(&self.layout)],
-                immediate_size: 0,
-            });
-        self.device
-            .create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label,
-                layout: Some(&layout),
-                module: &module,
-                entry_point: Some(entry_point),
-                compilation_options: Default::default(),
-                cache: None,
-            })
+        widest.min(most) as usize
     }
 
     /// Runs calls to wgpu and turns what they report into an error.
-    pub(super) fn checked<T>(&self, calls: impl FnOnce() -> T) -> Result<T, Halt> {
+    pub fn checked<T>(&self, calls: impl FnOnce() -> T) -> Result<T, Halt> {
         let filters = [
             ErrorFilter::Internal,
             ErrorFilter::Validation,
@@ -239,7 +170,7 @@ impl Gpu {
             .collect();
         if !errors.is_empty() {
             // Only a poll tells whether they come from the loss of the device.
-            catch_quietly(|| self.device.poll(wgpu::PollType::Poll));
+            self.poll();
         }
         self.check_health()?;
         // A failed allocation comes first, since it makes what follows invalid too.
@@ -250,36 +181,20 @@ impl Gpu {
         }
     }
 
-    pub(super) fn wait_for(&self, submission_index: Option<SubmissionIndex>) -> Result<(), Halt> {
-        let wait = wgpu::PollType::Wait {
-            submission_index,
-            timeout: Some(PATIENCE),
-        };
-        // wgpu panics when the driver loses the device during a wait.
-        let polled = catch_quietly(|| self.device.poll(wait));
-        self.check_health()?;
-        match polled {
-            Some(Ok(_)) => Ok(()),
-            Some(Err(wgpu::PollError::Timeout)) => {
-                let silence = format!("no answer for {} s", PATIENCE.as_secs());
-                Err(Halt::Lost(self.error(silence)))
-            }
-            Some(Err(cause)) => Err(self.failure(cause)),
-            None => Err(Halt::Lost(self.error("the device was lost"))),
-        }
+    /// Runs the callbacks of whatever has ended.
+    pub fn poll(&self) {
+        catch_quietly(|| self.device.poll(wgpu::PollType::Poll));
     }
 
-    fn check_health(&self) -> Result<(), Halt> {
+    pub fn check_health(&self) -> Result<(), Halt> {
         match &*lock(&self.fault) {
             None => Ok(()),
-            Some(Fault::Lost(message)) => Err(Halt::Lost(
-                self.error(format!("the device was lost. {message}")),
-            )),
+            Some(Fault::Lost(message)) => Err(Halt::Lost(self.error(message))),
             Some(Fault::Other(message)) => Err(self.failure(message)),
         }
     }
 
-    pub(super) fn failure(&self, cause: impl Display) -> Halt {
+    pub fn failure(&self, cause: impl Display) -> Halt {
         Halt::Failed(self.error(cause))
     }
 
@@ -288,14 +203,25 @@ impl Gpu {
     }
 }
 
-/// Saves a shader in the folder that [`DUMP`] names, if it names one.
-fn dump(source: &str, entry_point: &str) -> Result<()> {
-    let Some(folder) = std::env::var_os(DUMP) else {
-        return Ok(());
+/// Waits for the end of a submission, unless there is a `fault`. It sets one if that fails.
+fn wait_for(device: &wgpu::Device, index: SubmissionIndex, fault: &Mutex<Option<Fault>>) {
+    let wait = wgpu::PollType::Wait {
+        submission_index: Some(index),
+        timeout: Some(PATIENCE),
     };
-    let hash = blake3::hash(source.as_bytes()).to_hex();
-    let path = Path::new(&folder).join(format!("{entry_point}-{}.wgsl", &hash[..12]));
-    std::fs::write(&path, source).writing(&path)
+    if lock(fault).is_some() {
+        return;
+    }
+    // wgpu panics when the driver loses the device during a wait.
+    let found = match catch_quietly(|| device.poll(wait)) {
+        Some(Ok(_)) => return,
+        Some(Err(wgpu::PollError::Timeout)) => {
+            Fault::Lost(format!("no answer for {} s", PATIENCE.as_secs()))
+        }
+        Some(Err(cause)) => Fault::Other(cause.to_string()),
+        None => Fault::Lost("the device was lost".to_owned()),
+    };
+    lock(fault).get_or_insert(found);
 }
 
 /// Gives `None` if `call` panics, and keeps that panic's message off stderr.
@@ -315,15 +241,4 @@ fn catch_quietly<T>(call: impl FnOnce() -> T) -> Option<T> {
     let outcome = panic::catch_unwind(AssertUnwindSafe(call));
     IS_QUIET.set(false);
     outcome.ok()
-}
-
-/// WebGPU's defaults for all that compute shaders use. Limits on drawing are left to the adapter,
-/// since some drivers fall short of those.
-fn compute_limits(adapter: &wgpu::Adapter) -> wgpu::Limits {
-    wgpu::Limits::defaults().or_worse_values_from(&adapter.limits())
-}
-
-/// Locks `mutex` even if it is poisoned: what these locks guard stays valid after a panic.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

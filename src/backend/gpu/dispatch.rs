@@ -1,14 +1,14 @@
 //! Runs jobs side by side, in slices of time that are short enough for any watchdog.
 
+use std::collections::VecDeque;
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use wgpu::SubmissionIndex;
-
-use super::buffers::{CLOCK_BYTES, DispatchClock, Loaded, MOST_DISPATCHES};
-use super::device::Gpu;
+use super::buffers::{CLOCK_BYTES, DispatchClock, Loaded, MOST_DISPATCHES, Region};
+use super::device::Device;
 use super::job::{Job, Readback, Slices};
-use crate::backend::{Halt, Watch};
+use super::queue::{IN_FLIGHT, Submission};
+use crate::backend::{Halt, Watch, lock};
 
 /// The time that a slice should take. Display watchdogs reset a GPU after about 2 s.
 const SLICE_TIME: Duration = Duration::from_millis(40);
@@ -26,10 +26,35 @@ struct Cuts {
     longest_slice: usize,
 }
 
-impl Gpu {
-    /// Runs `jobs` to their ends. Threads that call this at once take turns on the device, and each
-    /// uploads and reads back while another's kernels run.
-    pub fn run(
+/// How long a slice may be, as some pipelines last ran.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    steps: usize,
+    invocations: usize,
+}
+
+/// Jobs that run together.
+struct Run<'a> {
+    device: &'a Device,
+    jobs: &'a [Job<'a>],
+    loaded: Vec<Loaded>,
+    mailbox: Region,
+    cuts: Cuts,
+    /// The steps of the longest job.
+    steps: usize,
+    ticket: u64,
+}
+
+/// A slice that the device has been given.
+struct Slice {
+    steps: Range<usize>,
+    /// Which of a job's buffers of samples it is copied to.
+    copy: usize,
+    submission: Submission,
+}
+
+impl Device {
+    pub(super) fn run(
         &self,
         jobs: &[Job],
         slices: &mut dyn Slices,
@@ -38,35 +63,37 @@ impl Gpu {
         let Some(steps) = jobs.iter().map(|job| job.steps).max() else {
             return Ok(Vec::new());
         };
-        let cuts = self.cuts(jobs, steps);
-        let mailbox = self.mailbox(jobs)?;
-        let loaded = jobs
-            .iter()
-            .map(|job| self.load(job, &mailbox, cuts.longest_slice));
-        let loaded: Vec<Loaded> = loaded.collect::<Result<_, _>>()?;
+        let (cuts, mailbox) = (self.cuts(jobs, steps), self.mailbox(jobs)?);
+        let load = |job| self.load(job, &mailbox, cuts.longest_slice);
+        let run = Run {
+            device: self,
+            jobs,
+            loaded: jobs.iter().map(load).collect::<Result<_, _>>()?,
+            mailbox,
+            cuts,
+            steps,
+            ticket: self.line.ticket(),
+        };
+        let (mut usage, instances) = (lock(&self.usage), jobs.iter().map(|job| job.instances));
+        usage.widest = usage.widest.max(instances.sum());
+        drop(usage);
 
-        let instances: usize = jobs.iter().map(|job| job.instances).sum();
-        self.count(|counts| counts.widest = counts.widest.max(instances));
-
-        let (mut done, mut len) = (0, cuts.least);
-        while done < steps && !self.is_idle {
-            let slice = done..steps.min(done + len);
-            let took = self.run_slice(jobs, &loaded, &slice, &cuts, slices)?;
-            if len == cuts.least {
-                watch.note_least_dispatch(took);
-            }
-            let work =
-                |job: &Job| (job.progress * within(&slice, job).len()) as f64 / job.steps as f64;
-            watch.advance(jobs.iter().map(work).sum())?;
-            let timely = len as f64 * SLICE_TIME.div_duration_f64(took).min(MAX_GROWTH);
-            len = ((timely as usize).min(cuts.longest_slice) / cuts.least).max(1) * cuts.least;
-            done = slice.end;
+        if !self.is_idle {
+            run.run_slices(slices, watch)?;
         }
-        self.read_back(jobs, &loaded)
+        let read = |number: usize| {
+            let finish = |outputs: &[f32]| slices.finish(number, outputs);
+            self.read_back(&jobs[number], &run.loaded[number], finish)
+        };
+        let readbacks = (0..jobs.len()).map(read);
+        let readbacks = readbacks.collect::<Result<_, _>>()?;
+        let regions = run.loaded.into_iter().flat_map(Loaded::into_regions);
+        lock(&self.spares).extend(regions.chain([run.mailbox]));
+        Ok(readbacks)
     }
 
     fn cuts(&self, jobs: &[Job], steps: usize) -> Cuts {
-        let longest = |job: &Job| match self.is_hardware() {
+        let longest = |job: &Job| match self.capacity.is_some() {
             true => job.longest,
             false => job.longest.min(LOOP_BUDGET / job.iterations),
         };
@@ -90,101 +117,170 @@ impl Gpu {
         }
     }
 
-    /// Runs one slice of all jobs, and returns the time that the device took.
-    fn run_slice(
+    /// `finish` is as [`Slices::finish`].
+    fn read_back(
         &self,
-        jobs: &[Job],
-        loaded: &[Loaded],
-        slice: &Range<usize>,
-        cuts: &Cuts,
-        slices: &mut dyn Slices,
-    ) -> Result<Duration, Halt> {
-        let running = || {
-            let all = jobs.iter().zip(loaded).enumerate();
-            all.filter(|(_, (job, _))| slice.start < job.steps)
-        };
-        for (number, (job, loaded)) in running() {
-            let fed = slices.feed(number, within(slice, job));
-            self.checked(|| {
-                self.queue
-                    .write_buffer(&loaded.fed, 0, bytemuck::cast_slice(&fed));
-                self.queue
-                    .write_buffer(&loaded.clocks, 0, &clocks(job, slice, cuts));
-            })?;
+        job: &Job,
+        loaded: &Loaded,
+        finish: impl FnOnce(&[f32]) -> bool,
+    ) -> Result<Readback, Halt> {
+        let tallies = self.read(&loaded.tallies[1], None, <[u32]>::to_vec)?;
+        let expected = (job.invocations_each() as u32).wrapping_mul(job.steps as u32);
+        if !self.is_idle
+            && tallies[..job.instances]
+                .iter()
+                .any(|&steps| steps != expected)
+        {
+            return Err(self.failure("the driver ended a kernel before its last step"));
         }
-        let samples = |job: &Job| {
-            let steps = within(slice, job);
-            steps.start.div_ceil(job.every)..steps.end.div_ceil(job.every)
+        let keep = |outputs: &[f32]| {
+            if finish(outputs) {
+                outputs.to_vec()
+            } else {
+                Vec::new()
+            }
         };
-        let sample_words = |job: &Job| samples(job).len() * job.words.channels * job.instances;
-        let sampled = || running().filter(|(_, (job, _))| sample_words(job) > 0);
+        Ok(Readback {
+            instances: job.instances,
+            outputs: self.read(&loaded.outputs[1], None, keep)?,
+            tallies,
+        })
+    }
+}
 
-        let turn = self.take_turn();
-        let began = Instant::now();
-        let submitted = self.submit(|encoder| {
-            let mut pass = encoder.begin_compute_pass(&Default::default());
-            for (dispatch, start) in slice.clone().step_by(cuts.longest_dispatch).enumerate() {
-                // Only a shared mailbox makes one job wait for another.
-                for (_, (_, loaded)) in running().filter(|(_, (job, _))| start < job.steps) {
-                    pass.set_bind_group(0, &loaded.bindings, &[(dispatch * CLOCK_BYTES) as u32]);
-                    for (pipeline, workgroups) in &loaded.passes {
-                        pass.set_pipeline(pipeline);
-                        pass.dispatch_workgroups(*workgroups, 1, 1);
-                        self.count(|counts| counts.dispatches += 1);
-                    }
+impl Run<'_> {
+    /// The host prepares a slice, and takes the samples of another, while a third is running.
+    fn run_slices(&self, slices: &mut dyn Slices, watch: &Watch) -> Result<(), Halt> {
+        let (device, cuts) = (self.device, &self.cuts);
+        let passes = self.loaded.iter().flat_map(|loaded| &loaded.passes);
+        let pipelines: Vec<_> = passes.map(|(pipeline, _)| pipeline.clone()).collect();
+        let invocations = self
+            .jobs
+            .iter()
+            .map(|job| job.instances * job.invocations_each());
+        let invocations: usize = invocations.sum();
+        let mut timely = lock(&device.paces).get(&pipelines).map_or(0, |pace| {
+            pace.steps * pace.invocations.min(invocations) / invocations
+        });
+
+        let (mut in_flight, mut submitted, mut copies) =
+            (VecDeque::new(), 0, (1..=IN_FLIGHT).cycle());
+        loop {
+            while in_flight.len() < IN_FLIGHT && submitted < self.steps {
+                let len = (timely.min(cuts.longest_slice) / cuts.least).max(1) * cuts.least;
+                let steps = submitted..self.steps.min(submitted + len);
+                submitted = steps.end;
+                in_flight.push_back(self.submit(steps, copies.next().unwrap_or(1), slices)?);
+            }
+            let Some(Slice {
+                steps,
+                copy,
+                submission,
+            }) = in_flight.pop_front()
+            else {
+                break;
+            };
+            let took = submission.wait();
+            device.check_health()?;
+            // A last slice that is cut short says little.
+            if steps.start == 0 || steps.end < self.steps {
+                watch.note_least_dispatch(took.div_f64(steps.len().div_ceil(cuts.least) as f64));
+                let growth = SLICE_TIME.div_duration_f64(took).min(MAX_GROWTH);
+                timely = (steps.len() as f64 * growth) as usize;
+            }
+            for (number, job, loaded) in self.running(steps.start) {
+                let (samples, words) = samples_in(&steps, job);
+                if words > 0 {
+                    let take = |values: &[f32]| slices.take(number, samples, values);
+                    device.read(&loaded.samples[copy], Some(words), take)?;
                 }
             }
-            drop(pass);
-            for (_, (job, loaded)) in sampled() {
-                loaded.samples.copy(encoder, Some(sample_words(job)));
-            }
-        })?;
-        self.wait_for(submitted.clone())?;
-        let took = began.elapsed();
-        drop(turn);
-
-        for (number, (job, loaded)) in sampled() {
-            let values = self.read(&loaded.samples, Some(sample_words(job)), &submitted)?;
-            slices.take(number, samples(job), &values);
+            let work =
+                |job: &Job| (job.progress * within(&steps, job).len()) as f64 / job.steps as f64;
+            watch.advance(self.jobs.iter().map(work).sum())?;
         }
-        Ok(took)
+        let pace = Pace {
+            steps: timely,
+            invocations,
+        };
+        lock(&device.paces).insert(pipelines, pace);
+        Ok(())
     }
 
-    fn read_back(&self, jobs: &[Job], loaded: &[Loaded]) -> Result<Vec<Readback>, Halt> {
-        let copied = self.submit(|encoder| {
-            for loaded in loaded {
-                loaded.outputs.copy(encoder, None);
-                loaded.tallies.copy(encoder, None);
-            }
-        })?;
-        let read = |(job, loaded): (&Job, &Loaded)| {
-            let readback = Readback {
-                instances: job.instances,
-                outputs: self.read(&loaded.outputs, None, &copied)?,
-                tallies: self.read(&loaded.tallies, None, &copied)?,
-            };
-            let invocations: usize = job.passes.iter().map(|pass| pass.per_instance).sum();
-            let expected = (invocations as u32).wrapping_mul(job.steps as u32);
-            let counted = &readback.tallies[..job.instances];
-            if !self.is_idle && counted.iter().any(|&steps| steps != expected) {
-                return Err(self.failure("the driver ended a kernel before its last step"));
-            }
-            Ok(readback)
-        };
-        jobs.iter().zip(loaded).map(read).collect()
+    /// The jobs that have not ended before `step`, each with its number.
+    fn running(&self, step: usize) -> impl Iterator<Item = (usize, &Job<'_>, &Loaded)> {
+        let all = (0..self.jobs.len()).map(|at| (at, &self.jobs[at], &self.loaded[at]));
+        all.filter(move |(_, job, _)| step < job.steps)
     }
 
     fn submit(
         &self,
-        encode: impl FnOnce(&mut wgpu::CommandEncoder),
-    ) -> Result<Option<SubmissionIndex>, Halt> {
-        self.count(|counts| counts.submissions += 1);
-        self.checked(|| {
-            let mut encoder = self.device.create_command_encoder(&Default::default());
-            encode(&mut encoder);
-            self.queue.submit([encoder.finish()])
+        steps: Range<usize>,
+        copy: usize,
+        slices: &mut dyn Slices,
+    ) -> Result<Slice, Halt> {
+        let (device, queue) = (self.device, &self.device.queue);
+        // These writes take effect after all that has been submitted so far.
+        for (number, job, loaded) in self.running(steps.start) {
+            let fed = slices.feed(number, within(&steps, job));
+            device.checked(|| {
+                queue.write_buffer(&loaded.fed.buffer, 0, bytemuck::cast_slice(&fed));
+                queue.write_buffer(&loaded.clocks.buffer, 0, &clocks(job, &steps, &self.cuts));
+            })?;
+        }
+        let commands = device.checked(|| self.encode(&steps, copy))?;
+        let submission =
+            device.checked(|| device.line.submit(self.ticket, || queue.submit([commands])))?;
+        Ok(Slice {
+            steps,
+            copy,
+            submission,
         })
     }
+
+    fn encode(&self, steps: &Range<usize>, copy: usize) -> wgpu::CommandBuffer {
+        let mut encoder = (self.device.device).create_command_encoder(&Default::default());
+        if steps.start == 0 {
+            self.mailbox.clear(&mut encoder);
+            self.loaded.iter().for_each(|one| one.begin(&mut encoder));
+        }
+        let (mut pass, mut dispatches) = (encoder.begin_compute_pass(&Default::default()), 0);
+        for (dispatch, start) in steps
+            .clone()
+            .step_by(self.cuts.longest_dispatch)
+            .enumerate()
+        {
+            for (_, _, loaded) in self.running(start) {
+                pass.set_bind_group(0, &loaded.bindings, &[(dispatch * CLOCK_BYTES) as u32]);
+                for (pipeline, workgroups) in &loaded.passes {
+                    pass.set_pipeline(pipeline);
+                    pass.dispatch_workgroups(*workgroups, 1, 1);
+                    dispatches += 1;
+                }
+            }
+        }
+        drop(pass);
+        lock(&self.device.usage).dispatches += dispatches;
+        for (_, job, Loaded { samples, .. }) in self.running(steps.start) {
+            if let (_, words @ 1..) = samples_in(steps, job) {
+                samples[0].copy_to(&samples[copy], Some(words), &mut encoder);
+            }
+        }
+        for loaded in self.loaded.iter().filter(|_| steps.end == self.steps) {
+            for [written, copy] in [&loaded.outputs, &loaded.tallies] {
+                written.copy_to(copy, None, &mut encoder);
+            }
+        }
+        encoder.finish()
+    }
+}
+
+/// The numbers of the samples that a job takes in `slice`, and the words that they fill.
+fn samples_in(slice: &Range<usize>, job: &Job) -> (Range<usize>, usize) {
+    let steps = within(slice, job);
+    let samples = steps.start.div_ceil(job.every)..steps.end.div_ceil(job.every);
+    let words = samples.len() * job.words.channels * job.instances;
+    (samples, words)
 }
 
 /// The steps of `slice` that come before the job's end.

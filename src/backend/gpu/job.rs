@@ -14,7 +14,7 @@ pub struct Job<'a> {
     pub instances: usize,
     /// How many instances of the sweep the job counts for in the progress report.
     pub progress: usize,
-    /// The instances' inputs, indexed by word and then by instance.
+    /// The instances' inputs, usually as [`pack_inputs`] lays them out.
     pub inputs: Vec<u32>,
     pub words: Words,
     /// The steps from one sample to the next.
@@ -26,6 +26,29 @@ pub struct Job<'a> {
     pub longest: usize,
     /// How often an invocation's loops iterate in one step, at most.
     pub iterations: usize,
+}
+
+impl Job<'_> {
+    /// The invocations of one instance, in all passes.
+    pub(super) fn invocations_each(&self) -> usize {
+        self.passes.iter().map(|pass| pass.per_instance).sum()
+    }
+}
+
+/// Lays out inputs as `packed_word` of `shaders/runtime.wgsl` reads them. Each has one value that
+/// all `instances` share, or else a column, which is left for the caller to fill. Returns the words,
+/// and where each input starts in them.
+pub fn pack_inputs(shared: &[Option<u32>], instances: usize) -> (Vec<u32>, Vec<usize>) {
+    let len = |value: &Option<u32>| if value.is_some() { 1 } else { instances };
+    let mut words = vec![0; shared.len() + shared.iter().map(len).sum::<usize>()];
+    let (mut starts, mut start) = (Vec::new(), shared.len());
+    for (input, value) in shared.iter().enumerate() {
+        words[input] = (2 * start) as u32 + u32::from(value.is_none());
+        words[start] = value.unwrap_or(0);
+        starts.push(start);
+        start += len(value);
+    }
+    (words, starts)
 }
 
 /// An entry point, and how its invocations are laid out.
@@ -65,7 +88,7 @@ pub struct Words {
 #[derive(Default)]
 pub struct Resident {
     words: Vec<u32>,
-    pub(super) uploaded: Mutex<Option<(wgpu::Device, wgpu::Buffer)>>,
+    pub(super) uploaded: Mutex<Vec<(wgpu::Device, wgpu::Buffer)>>,
 }
 
 impl Resident {
@@ -92,6 +115,11 @@ pub trait Slices {
 
     /// Receives a slice's samples. `values` is indexed by sample, channel and instance.
     fn take(&mut self, _job: usize, _samples: Range<usize>, _values: &[f32]) {}
+
+    /// Sees the `outputs` of a job that has ended. Returns whether its [`Readback`] is to have them.
+    fn finish(&mut self, _job: usize, _outputs: &[f32]) -> bool {
+        true
+    }
 }
 
 impl Slices for () {}
@@ -107,6 +135,10 @@ impl Readback {
     #[inline]
     pub fn output(&self, instance: usize, word: usize) -> f64 {
         self.outputs[word * self.instances + instance].into()
+    }
+
+    pub fn outputs(&self) -> &[f32] {
+        &self.outputs
     }
 
     pub fn into_outputs(self) -> Vec<f32> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words, choose_adapter};
+use super::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words, pack_inputs};
 use crate::backend::{Halt, Signals};
 
 /// Adds the table's first word to a total in each step, and gives up at the step that is its input.
@@ -27,7 +27,7 @@ const KERNEL: &str = "
 const STEPS: usize = 200_000;
 
 fn open() -> Gpu {
-    Gpu::open(&choose_adapter(None).unwrap()).unwrap()
+    Gpu::open(None).unwrap()
 }
 
 fn source(is_traced: bool) -> String {
@@ -43,7 +43,7 @@ fn job(table: &Resident, instances: usize, steps: usize) -> Job<'_> {
         passes: Pass::main(),
         table,
         instances,
-        inputs: vec![u32::MAX; instances],
+        inputs: pack_inputs(&[Some(u32::MAX)], instances).0,
         words: Words {
             state: 2,
             outputs: 1,
@@ -73,14 +73,14 @@ fn state_lasts_through_many_dispatches() {
         run(&gpu, |job| job.longest = 100).unwrap().output(0, 0),
         3.0 * STEPS as f64
     );
-    assert!(gpu.counts().dispatches >= STEPS / 100);
+    assert!(gpu.usage().dispatches >= STEPS / 100);
 }
 
 #[test]
 fn a_kernel_that_ends_early_or_overruns_its_state_is_an_error() {
     let gpu = open();
     assert!(matches!(
-        run(&gpu, |job| job.inputs[0] = STEPS as u32 - 1),
+        run(&gpu, |job| job.inputs[1] = STEPS as u32 - 1),
         Err(Halt::Failed(_))
     ));
     assert!(matches!(
@@ -90,11 +90,15 @@ fn a_kernel_that_ends_early_or_overruns_its_state_is_an_error() {
 }
 
 #[test]
-fn the_device_has_no_more_than_the_default_limits() {
+fn a_device_has_its_adapters_limits() {
     let gpu = open();
-    assert!(gpu.device.limits().check_limits(&wgpu::Limits::defaults()));
+    assert_eq!(
+        gpu.devices[0].device.limits(),
+        gpu.devices[0].adapter.limits()
+    );
+    let too_many = gpu.largest_buffer + 1;
     assert!(matches!(
-        run(&gpu, |job| job.words.mailbox = (32 << 20) + 1),
+        run(&gpu, |job| job.words.mailbox = too_many),
         Err(Halt::TooLarge(_))
     ));
 }
@@ -102,15 +106,15 @@ fn the_device_has_no_more_than_the_default_limits() {
 #[test]
 fn a_lost_device_is_an_error() {
     let gpu = open();
-    gpu.device.destroy();
+    gpu.devices[0].device.destroy();
     assert!(matches!(run(&gpu, |_| {}), Err(Halt::Lost(_))));
     assert!(run(&gpu.reopen().unwrap(), |_| {}).is_ok());
 }
 
 #[test]
 fn a_table_follows_its_jobs_to_another_device() {
-    let (first, table) = (open(), Resident::new(vec![3]));
-    for gpu in [&first, &first.reopen().unwrap(), &open()] {
+    let table = Resident::new(vec![3]);
+    for gpu in [open(), open().reopen().unwrap()] {
         let readbacks = gpu.run(&[job(&table, 1, 10)], &mut (), &Signals::default().watch());
         assert_eq!(readbacks.unwrap()[0].output(0, 0), 30.0);
     }
@@ -120,24 +124,26 @@ fn a_table_follows_its_jobs_to_another_device() {
 fn only_a_software_driver_has_a_budget_of_iterations() {
     let dispatches = |gpu: Gpu| {
         run(&gpu, |job| (job.steps, job.iterations) = (40_000, 700)).unwrap();
-        gpu.counts().dispatches
+        gpu.usage().dispatches
     };
     let gpu = open();
-    assert!(gpu.is_hardware() || dispatches(gpu) >= 40_000 * 700 / 65_535);
+    assert!(gpu.capacity().is_some() || dispatches(gpu) >= 40_000 * 700 / 65_535);
     assert!(dispatches(open().posing_as_hardware()) < 30);
 }
 
 #[test]
-fn jobs_share_their_submissions_shaders_and_table() {
+fn jobs_share_their_submissions_shaders_table_and_buffers() {
     let (gpu, table) = (open().posing_as_hardware(), Resident::new(vec![3; 1000]));
+    let mut buffers = Vec::new();
     for _ in 0..2 {
         let jobs = [10, 100, 1000].map(|instances| job(&table, instances, 64));
         gpu.run(&jobs, &mut (), &Signals::default().watch())
             .unwrap();
+        buffers.push(gpu.usage().buffers);
     }
-    let counts = gpu.counts();
-    // Each run has one submission for its steps, and one that fetches its results.
-    assert_eq!((counts.submissions, counts.dispatches), (4, 6));
+    assert_eq!(buffers[0], buffers[1]);
+    let counts = gpu.usage();
+    assert_eq!((counts.submissions, counts.dispatches), (2, 6));
     assert_eq!(
         (counts.shaders, counts.table_words, counts.widest),
         (1, 1000, 1110)
@@ -162,5 +168,77 @@ fn traces_too_large_for_a_buffer_stream_out_of_a_wide_batch() {
     (job.source, job.words.channels) = (source(true).into(), 1);
     gpu.run(&[job], &mut next, &Signals::default().watch())
         .unwrap();
-    assert_eq!((next.0, gpu.counts().widest), (10_000, 4096));
+    assert_eq!((next.0, gpu.usage().widest), (10_000, 4096));
+}
+
+#[test]
+fn a_buffer_that_is_used_again_starts_as_zeros() {
+    let (gpu, table) = (open(), Resident::new(vec![3]));
+    for instances in [100, 7, 100, 130] {
+        let jobs = [job(&table, instances, 200)];
+        let readbacks = gpu.run(&jobs, &mut (), &Signals::default().watch());
+        assert_eq!(readbacks.unwrap()[0].outputs(), vec![600.0; instances]);
+    }
+}
+
+#[test]
+fn the_next_slice_is_submitted_before_the_host_takes_the_samples_of_one() {
+    struct Counting<'a>(&'a Gpu, Vec<usize>);
+    impl Slices for Counting<'_> {
+        fn take(&mut self, _: usize, _: Range<usize>, _: &[f32]) {
+            self.1.push(self.0.usage().submissions);
+        }
+    }
+
+    let (gpu, table) = (open().posing_as_hardware(), Resident::new(vec![3]));
+    let (mut job, mut seen) = (job(&table, 4096, 10_000), Counting(&gpu, Vec::new()));
+    (job.source, job.words.channels) = (source(true).into(), 1);
+    gpu.run(&[job], &mut seen, &Signals::default().watch())
+        .unwrap();
+    let all = seen.1.len();
+    assert!(all > 4);
+    assert_eq!(seen.1, Vec::from_iter((2..=all).chain([all])));
+}
+
+#[test]
+fn a_later_batch_starts_with_the_slices_that_an_earlier_one_reached() {
+    let (gpu, table) = (open().posing_as_hardware(), Resident::new(vec![3]));
+    let submissions = |steps| {
+        let before = gpu.usage().submissions;
+        gpu.run(
+            &[job(&table, 1, steps)],
+            &mut (),
+            &Signals::default().watch(),
+        )
+        .unwrap();
+        gpu.usage().submissions - before
+    };
+    assert_eq!(submissions(128), 2);
+    // Only a slice that takes 20 ms would fail to grow.
+    assert!((0..50).any(|_| submissions(128) == 1));
+}
+
+#[test]
+fn calls_at_the_same_time_go_to_different_devices() {
+    struct Nested<'a>(&'a Gpu);
+    impl Slices for Nested<'_> {
+        fn feed(&mut self, _: usize, _: Range<usize>) -> Vec<f32> {
+            let inner = run(self.0, |job| job.steps = 10).unwrap();
+            assert_eq!(inner.output(0, 0), 30.0);
+            Vec::new()
+        }
+    }
+
+    let (gpu, table) = (Gpu::open(Some("0,0")).unwrap(), Resident::new(vec![3]));
+    gpu.run(
+        &[job(&table, 1, 10)],
+        &mut Nested(&gpu),
+        &Signals::default().watch(),
+    )
+    .unwrap();
+    let each = gpu
+        .devices
+        .iter()
+        .map(|one| one.usage.lock().unwrap().submissions);
+    assert_eq!(Vec::from_iter(each), [1, 1]);
 }

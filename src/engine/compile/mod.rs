@@ -9,7 +9,7 @@ mod liveness;
 mod lower;
 mod schedule;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::language::graph::{Graph, Id, Node};
 use super::language::program::{Program, Statement};
@@ -37,7 +37,7 @@ pub fn compile(stated: &Graph, program: Program, arithmetic: Arithmetic) -> Sche
         alarms::separate(&graph, &mut program);
     }
     for routine in &mut program.routines {
-        *routine = schedule::place_nodes(&graph, routine, HashSet::new());
+        *routine = schedule::place_nodes(&graph, routine);
     }
 
     let (mut per_instance, mut fed, mut positions) = (Vec::new(), Vec::new(), HashMap::new());

@@ -5,25 +5,23 @@ use std::collections::HashSet;
 use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::program::Statement;
 
-/// Returns `statements` with a `Let` before the first use of each node. Constants need none, nor do
-/// the nodes in `at_hand`, which are computed already.
-pub fn place_nodes(
-    graph: &Graph,
-    statements: &[Statement],
-    at_hand: HashSet<Id>,
-) -> Vec<Statement> {
-    let mut scope = Placement {
+/// Returns `statements` with a `Let` before the first use of each node. Constants need none.
+pub fn place_nodes(graph: &Graph, statements: &[Statement]) -> Vec<Statement> {
+    let mut placement = Placement {
         graph,
-        at_hand,
+        at_hand: HashSet::new(),
+        added: Vec::new(),
         placed: Vec::new(),
     };
-    statements.iter().for_each(|statement| scope.add(statement));
-    scope.placed
+    placement.inner(statements, &[])
 }
 
 struct Placement<'a> {
     graph: &'a Graph,
+    /// The nodes that are computed already.
     at_hand: HashSet<Id>,
+    /// The same in the order of their coming, so that those of a branch can go at its end.
+    added: Vec<Id>,
     placed: Vec<Statement>,
 }
 
@@ -34,7 +32,7 @@ impl Placement<'_> {
             // The builder has put each reading of memory where it belongs.
             Statement::Let(id) => {
                 self.provide(&self.graph.operands(*id));
-                self.at_hand.insert(*id);
+                self.added.extend(self.at_hand.insert(*id).then_some(*id));
             }
             Statement::Set(_, value) | Statement::Record(_, value) => self.provide(&[*value]),
             Statement::Store(_, index, value) => self.provide(&[*index, *value]),
@@ -53,20 +51,20 @@ impl Placement<'_> {
     }
 
     /// Schedules the body of a branch or a loop. The nodes in `last` are computed by its end.
-    fn inner(&self, body: &[Statement], last: &[Id]) -> Vec<Statement> {
-        let mut scope = Placement {
-            at_hand: self.at_hand.clone(),
-            placed: Vec::new(),
-            ..*self
-        };
-        body.iter().for_each(|statement| scope.add(statement));
-        scope.provide(last);
-        scope.placed
+    fn inner(&mut self, body: &[Statement], last: &[Id]) -> Vec<Statement> {
+        let (outer, known) = (std::mem::take(&mut self.placed), self.added.len());
+        body.iter().for_each(|statement| self.add(statement));
+        self.provide(last);
+        for id in self.added.drain(known..) {
+            self.at_hand.remove(&id);
+        }
+        std::mem::replace(&mut self.placed, outer)
     }
 
     fn provide(&mut self, roots: &[Id]) {
         for &root in roots {
             for id in self.graph.needed(root, &mut self.at_hand) {
+                self.added.push(id);
                 match self.graph.node(id) {
                     Node::Constant(_) => {}
                     Node::Read(memory, _) => {

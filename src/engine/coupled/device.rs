@@ -1,21 +1,19 @@
-//! Runs ensembles on a GPU. The jobs share one buffer, the *mailbox*, which holds all channels and
-//! inboxes. They take turns in each window:
+//! Runs ensembles on a GPU, as the instances of one job. Its shader holds the kernels of all tasks.
 //!
-//! ```text
-//! each task, for all ensembles at once -> deliver, for each sheet of synapses -> tap
-//! ```
+//! Synapses that do not fit in one sheet make further jobs, which only deliver.
 
+use std::collections::BTreeMap;
+use std::fmt::Write;
 use std::ops::Range;
 
-use super::layout::MailboxLayout;
-use super::sheets::{self, DeliveryPart, SHEET_WORDS, SOURCES, SynapseTable};
-use super::{Ending, Ensemble, Listener, Port, Route, Tap};
-use crate::backend::gpu::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words};
+use super::layout::{COUNTERS, Layout};
+use super::schedule::{Schedule, TEAM};
+use super::{Ending, Ensemble, Listener, Route, Tap, sheets};
+use crate::backend::gpu::{Gpu, Job, Pass, Resident, ShaderText, Slices, Words, with_suffix};
 use crate::backend::{Halt, Watch};
-use crate::engine::device::run::job_of;
 
-/// The most values that one invocation adds up for a tap.
-const ADDED_AT_ONCE: usize = 128;
+/// A workgroup runs at least this many steps in a dispatch, unless a software driver cannot.
+const LEAST_STEPS: usize = 32;
 
 pub fn run(
     gpu: &Gpu,
@@ -24,248 +22,188 @@ pub fn run(
     listener: &mut dyn Listener,
     watch: &Watch,
 ) -> Result<Vec<Ending>, Halt> {
-    let layout = MailboxLayout::new(ensembles);
-    let routes: Vec<&Route> = ensembles.iter().flat_map(|one| &one.routes).collect();
-    let mut sheets = sheets::pack(&routes, SHEET_WORDS)?;
-    let tasks = layout.regions.len();
-    let places = (0..tasks).map(|task| layout.places(task));
-    let synapses = (sheets.iter_mut()).map(|sheet| std::mem::take(&mut sheet.words));
-    let tables: Vec<Resident> = places.chain(synapses).map(Resident::new).collect();
-
-    let (window, partials) = (
-        Resident::new(vec![layout.window as u32]),
-        layout.partials(taps),
-    );
-    let own = (0..tasks).map(|task| layout.task_job(task, &tables[task]));
-    let deliveries = sheets.iter().zip(&tables[tasks..]);
-    let mut jobs: Vec<Job> = own.collect();
-    jobs.extend(deliveries.map(|(sheet, table)| layout.delivery_job(sheet, table)));
-    jobs.extend((!partials.is_empty()).then(|| layout.tap_job(&partials, &window)));
-    jobs[0].progress = ensembles.len();
-
-    let mut link = EnsembleRelay {
-        layout: &layout,
-        partials: &partials,
-        taps: taps.len(),
-        is_stopped: vec![false; ensembles.len()],
-        listener,
-    };
-    let mut readbacks = gpu.run(&jobs, &mut link, watch)?;
-    let is_in_range = layout.are_in_range(&sheets, &readbacks[tasks..]);
-    readbacks.truncate(tasks);
-    let outputs: Vec<Vec<f32>> = readbacks.into_iter().map(Readback::into_outputs).collect();
-    let ending = |number: usize| match (link.is_stopped[number], is_in_range[number]) {
-        (_, false) => Ending::OutOfRange,
-        (true, _) => Ending::Stopped,
-        _ => Ending::Finished(layout.outcomes(number, &outputs)),
-    };
-    Ok((0..ensembles.len()).map(ending).collect())
-}
-
-/// The part of a tap's sum that one invocation adds up.
-struct Partial {
-    ensemble: usize,
-    tap: usize,
-    /// The invocation's inputs, in the order in which `shaders/coupled/tap.wgsl` reads them.
-    words: [usize; 4],
-}
-
-impl MailboxLayout<'_> {
-    /// Makes `job` share the mailbox and advance one window per dispatch, in turn with the others.
-    fn in_turn<'j>(&self, job: Job<'j>) -> Job<'j> {
-        Job {
-            words: Words {
-                mailbox: self.words,
-                ..job.words
-            },
-            steps: self.steps,
-            span: self.window,
-            longest: self.window,
-            progress: 0,
-            ..job
-        }
+    let mut alike = BTreeMap::<Schedule, Vec<usize>>::new();
+    for (number, ensemble) in ensembles.iter().enumerate() {
+        let schedule = Schedule::of(ensemble, taps, gpu.widest_workgroup());
+        alike.entry(schedule).or_default().push(number);
     }
-
-    fn task_job<'j>(&'j self, number: usize, table: &'j Resident) -> Job<'j> {
-        let (region, task) = (&self.regions[number], &self.ensembles[0].tasks[number]);
-        let words = task.kernel.per_instance.count() + region.inboxes;
-        let mut inputs = vec![0.0; words * region.instances()];
-        for (position, ensemble) in self.ensembles.iter().enumerate() {
-            let (own, lanes) = (ensemble.tasks[number].inputs, region.of(position));
-            let mut columns = task.kernel.per_instance.as_columns(own);
-            for inbox in 0..region.inboxes {
-                let unit = self.unit(
-                    position,
-                    Port {
-                        task: number,
-                        number: inbox,
+    let (mut waiting, mut endings) = (Vec::from_iter(alike), BTreeMap::new());
+    while let Some((mut schedule, mut numbers)) = waiting.pop() {
+        let own: Vec<&Ensemble> = numbers.iter().map(|&number| &ensembles[number]).collect();
+        let routes: Vec<&Route> = own.iter().flat_map(|one| &one.routes).collect();
+        let mut sheets = sheets::pack(&routes, gpu.largest_buffer)?;
+        // A workgroup that runs on by itself can bind only one sheet.
+        if sheets.len() > 1 && schedule != Schedule::Spread && numbers.len() > 1 {
+            waiting
+                .extend([numbers.split_off(own.len() / 2), numbers].map(|half| (schedule, half)));
+            continue;
+        } else if sheets.len() > 1 {
+            schedule = Schedule::Spread;
+        }
+        let lanes = own
+            .iter()
+            .map(|one| schedule.lanes(one, taps))
+            .fold(0, usize::max);
+        let (layout, source) = (Layout::new(&own, taps, lanes), source(own[0], schedule));
+        let words = sheets
+            .iter_mut()
+            .map(|sheet| std::mem::take(&mut sheet.words));
+        let tables: Vec<Resident> = words.map(Resident::new).collect();
+        let job = |number: usize| {
+            let (has_cells, is_spread) = (number == 0, schedule == Schedule::Spread);
+            let entry_points = match (has_cells, is_spread) {
+                (true, false) => &["run_windows"][..],
+                (true, true) => &["run_tasks", "run_routes"],
+                (false, _) => &["run_routes"],
+            };
+            let pass = |&entry_point: &&'static str| Pass {
+                entry_point,
+                per_instance: lanes,
+                per_workgroup: schedule.workgroup(),
+            };
+            let Words {
+                mailbox, tallies, ..
+            } = layout.words;
+            Job {
+                source: source.as_str().into(),
+                passes: entry_points.iter().map(pass).collect(),
+                table: &tables[number],
+                instances: own.len(),
+                progress: if has_cells { own.len() } else { 0 },
+                inputs: layout.inputs(&sheets[number], has_cells),
+                words: match has_cells {
+                    true => layout.words,
+                    false => Words {
+                        mailbox,
+                        tallies,
+                        ..Words::default()
                     },
-                );
-                columns.extend(std::iter::repeat_n(unit as f32, lanes.len()));
+                },
+                every: 1,
+                steps: own.iter().map(|one| one.steps()).fold(0, usize::max),
+                span: if is_spread {
+                    layout.window
+                } else {
+                    LEAST_STEPS.next_multiple_of(layout.window)
+                },
+                longest: if is_spread { layout.window } else { usize::MAX },
+                iterations: own
+                    .iter()
+                    .map(|one| one.iterations(taps, lanes))
+                    .fold(1, usize::max),
             }
-            for (all, own) in inputs
-                .chunks_mut(region.instances())
-                .zip(columns.chunks(lanes.len()))
-            {
-                all[lanes.clone()].copy_from_slice(own);
-            }
-        }
-        let job = job_of(task, region.instances(), inputs);
-        self.in_turn(Job {
-            table,
-            words: Words {
-                channels: 0,
-                ..job.words
-            },
-            ..job
-        })
-    }
-
-    /// A job of a hand-written shader, each of whose instances has a row of `inputs`.
-    fn job<'j, const N: usize>(
-        &self,
-        shader: &str,
-        pass: Pass,
-        rows: &[[u32; N]],
-        table: &'j Resident,
-    ) -> Job<'j> {
-        let column = |word: usize| rows.iter().map(move |row| row[word]);
-        self.in_turn(Job {
-            source: ShaderText::new(&[shader]).into_text().into(),
-            passes: vec![pass],
-            table,
-            instances: rows.len(),
-            progress: 0,
-            inputs: (0..N).flat_map(column).collect(),
-            words: Words::default(),
-            every: 1,
-            steps: 0,
-            span: 0,
-            longest: 0,
-            iterations: 1,
-        })
-    }
-
-    fn delivery_job<'j>(&self, sheet: &SynapseTable, table: &'j Resident) -> Job<'j> {
-        let row = |part: &DeliveryPart| {
-            let (ensemble, route) = self.route_of(part);
-            let (from, to) = (
-                &self.regions[route.channel.task],
-                &self.regions[route.inbox.task],
-            );
-            let [sent_at, sent_stride] = from.channel(ensemble, route.channel.number);
-            let [inbox_at, inbox_stride] = to.inbox(ensemble, route.inbox.number);
-            let scale = (route.weight / self.unit(ensemble, route.inbox)) as f32;
-            // In the order of `struct DeliveryPart` in the shader.
-            let words = [
-                part.sources.len(),
-                sent_at + part.sources.start,
-                sent_stride,
-                part.starts_at,
-                part.factors_beyond,
-                inbox_at,
-                inbox_stride,
-                to.instances(),
-                self.ring - 1,
-                route.delay,
-                self.ensembles[ensemble].steps(),
-                scale.to_bits() as usize,
-            ];
-            words.map(|word| word as u32)
         };
-        let rows: Vec<_> = sheet.parts.iter().map(row).collect();
-        let pass = Pass {
-            entry_point: "deliver",
-            per_instance: SOURCES,
-            per_workgroup: SOURCES,
+        let jobs: Vec<Job> = (0..sheets.len()).map(job).collect();
+        let mut relay = EnsembleRelay {
+            ensembles: &own,
+            numbers: &numbers,
+            taps,
+            is_stopped: vec![false; own.len()],
+            listener: &mut *listener,
         };
-        let mut job = self.job(
-            include_str!("../../../shaders/coupled/deliver.wgsl"),
-            pass,
-            &rows,
-            table,
+        let readbacks = gpu.run(&jobs, &mut relay, watch)?;
+        let ending = |number: usize| match relay.is_stopped[number] {
+            _ if !layout.is_in_range(number, &readbacks) => Ending::OutOfRange,
+            true => Ending::Stopped,
+            false => Ending::Finished(layout.outcomes(number, readbacks[0].outputs())),
+        };
+        endings.extend(numbers.iter().copied().zip((0..own.len()).map(ending)));
+    }
+    Ok(endings.into_values().collect())
+}
+
+/// The shader for ensembles like this one.
+fn source(ensemble: &Ensemble, schedule: Schedule) -> String {
+    let (mut modules, mut calls, mut fed) = (String::new(), String::new(), 0);
+    for (number, task) in ensemble.tasks.iter().enumerate() {
+        let own = ensemble
+            .routes
+            .iter()
+            .filter(|route| route.channel.task == number);
+        let tests: String = own
+            .map(|route| format!(" | (channel == {}u)", route.channel.number))
+            .collect();
+        let module = format!(
+            "{}const TASK = {number}u;\nconst FIRST_FED = {fed}u;\n\
+             fn is_sent(channel: u32) -> bool {{ return false{tests}; }}\n",
+            task.kernel.shader().text
         );
-        job.words.tallies = 1;
-        job.iterations = SOURCES * (4 + sheet.widest.div_ceil(SOURCES));
-        job
+        modules += &with_suffix(&module, &format!("_of{number}"));
+        let _ = writeln!(calls, "    step_cells_of{number}();");
+        fed += task.kernel.shader().words.fed;
     }
-
-    fn partials(&self, taps: &[Tap]) -> Vec<Partial> {
-        let mut partials = Vec::new();
-        for ensemble in 0..self.ensembles.len() {
-            for (tap, &kind) in taps.iter().enumerate() {
-                let (Tap::Sum(port) | Tap::One(port, _)) = kind;
-                let all = self.regions[port.task].of(ensemble).len();
-                let instances = match kind {
-                    Tap::Sum(_) => 0..all,
-                    Tap::One(_, instance) => instance..all.min(instance + 1),
-                };
-                let [first, stride] = self.regions[port.task].channel(ensemble, port.number);
-                // Neighbouring invocations add neighbouring words.
-                let parts = instances.len().div_ceil(ADDED_AT_ONCE);
-                let (start, end) = (first + instances.start, first + instances.end);
-                partials.extend((0..parts).map(|part| Partial {
-                    ensemble,
-                    tap,
-                    words: [start + part, end, parts, stride],
-                }));
-            }
-        }
-        partials
-    }
-
-    fn tap_job<'j>(&self, partials: &[Partial], table: &'j Resident) -> Job<'j> {
-        let row = |partial: &Partial| partial.words.map(|word| word as u32);
-        let rows: Vec<_> = partials.iter().map(row).collect();
-        let pass = Pass {
-            entry_point: "tap",
-            per_instance: self.window,
-            per_workgroup: 64,
-        };
-        let mut job = self.job(
-            include_str!("../../../shaders/coupled/tap.wgsl"),
-            pass,
-            &rows,
-            table,
-        );
-        job.words.channels = 1;
-        job.iterations = ADDED_AT_ONCE + 4;
-        job
-    }
+    let files = [
+        include_str!("../../../shaders/coupled/ensemble.wgsl"),
+        include_str!("../../../shaders/coupled/deliver.wgsl"),
+        include_str!("../../../shaders/coupled/tap.wgsl"),
+        &modules,
+        &format!("fn step_tasks() {{\n{calls}}}\n"),
+    ];
+    let counts = [
+        ("WORKGROUP", schedule.workgroup()),
+        ("TEAM", TEAM),
+        ("COUNTERS", COUNTERS),
+        ("TASKS", ensemble.tasks.len()),
+        ("ROUTES", ensemble.routes.len()),
+        ("ALL_FED", fed),
+    ];
+    ShaderText::new(&files).counts(&counts).into_text()
 }
 
 struct EnsembleRelay<'a> {
-    layout: &'a MailboxLayout<'a>,
-    partials: &'a [Partial],
-    taps: usize,
+    ensembles: &'a [&'a Ensemble<'a>],
+    /// The number by which the listener knows each ensemble.
+    numbers: &'a [usize],
+    taps: &'a [Tap],
     is_stopped: Vec<bool>,
     listener: &'a mut dyn Listener,
 }
 
 impl Slices for EnsembleRelay<'_> {
+    /// Each row has the values of all tasks, one after another.
     fn feed(&mut self, job: usize, steps: Range<usize>) -> Vec<f32> {
-        let (ensembles, mut fed) = (self.layout.ensembles.iter(), Vec::new());
-        let longest = ensembles.max_by_key(|ensemble| ensemble.steps());
-        if let Some(task) = longest.and_then(|ensemble| ensemble.tasks.get(job)) {
-            task.feed(steps, job, self.listener, |_| [], &mut fed);
+        let longest = self
+            .ensembles
+            .iter()
+            .max_by_key(|ensemble| ensemble.steps());
+        let Some(ensemble) = longest.filter(|_| job == 0) else {
+            return Vec::new();
+        };
+        let mut tables = vec![Vec::new(); ensemble.tasks.len()];
+        for (number, (task, fed)) in ensemble.tasks.iter().zip(&mut tables).enumerate() {
+            task.feed(steps.clone(), number, self.listener, |_| [], fed);
+        }
+        let (rows, mut fed) = (
+            steps.len() + usize::from(steps.end == ensemble.steps()),
+            Vec::new(),
+        );
+        for row in 0..rows {
+            for table in &tables {
+                fed.extend(&table[row * table.len() / rows..][..table.len() / rows]);
+            }
         }
         fed
     }
 
     fn take(&mut self, _: usize, steps: Range<usize>, samples: &[f32]) {
-        let (mut values, mut first) = (vec![0.0; self.taps], 0);
-        for own in self.partials.chunk_by(|a, b| a.ensemble == b.ensemble) {
-            let ensemble = own[0].ensemble;
-            let within = steps.start..steps.end.min(self.layout.ensembles[ensemble].steps());
-            for (step, row) in within.zip(samples.chunks(self.partials.len())) {
-                values.fill(0.0);
-                for (partial, &sum) in own.iter().zip(&row[first..]) {
-                    values[partial.tap] += f64::from(sum);
+        let mut values = vec![0.0; self.taps.len()];
+        for (own, ensemble) in self.ensembles.iter().enumerate() {
+            let counts = self.taps.iter().map(|&tap| ensemble.partials(tap).count());
+            let counts: Vec<usize> = counts.collect();
+            let within = steps.start..steps.end.min(ensemble.steps());
+            for (step, row) in within.zip(samples.chunks(samples.len() / steps.len())) {
+                let mut sums = row[own..].iter().step_by(self.ensembles.len());
+                for (value, &count) in values.iter_mut().zip(&counts) {
+                    *value = (&mut sums)
+                        .take(count)
+                        .fold(0.0, |sum, &part| sum + f64::from(part));
                 }
-                let is_stopped = &mut self.is_stopped[ensemble];
-                *is_stopped = *is_stopped || self.listener.hear(ensemble, step, &values).is_break();
+                self.is_stopped[own] = self.is_stopped[own]
+                    || self
+                        .listener
+                        .hear(self.numbers[own], step, &values)
+                        .is_break();
             }
-            first += own.len();
         }
     }
 }

@@ -229,7 +229,7 @@ where
     }
 
     /// Collects the results. `slice` is the number of steps in the last slice that was fed.
-    fn finish(self, slice: usize) -> Outcome {
+    fn finish(self, slice: usize) -> Outcome<'static> {
         let fed = &self.fed[slice * self.machine.strides.fed..];
         let results = self.groups.finish(&self.task, fed);
         self.task.outcome(results.into())

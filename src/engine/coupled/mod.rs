@@ -7,8 +7,8 @@
 //!
 //! An *inbox* sums what arrives for one instance in one step. A *tap* reports a channel to the host
 //! in each step. `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` adds it
-//! up, and `ports` arranges the memory. `device` runs them on a GPU, whose memory `layout` and
-//! `sheets` arrange.
+//! up, and `ports` arranges the memory. `device` runs them on a GPU: `schedule` spreads them over
+//! its invocations, and `layout` and `sheets` arrange its memory.
 
 mod delivery;
 mod device;
@@ -16,15 +16,17 @@ mod host;
 mod layout;
 mod outbox;
 mod ports;
+mod schedule;
 mod sheets;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub use self::ports::{first_lanes, pitch};
+pub use self::schedule::invocations;
 use super::kernel::{Code, Task};
 use super::numbers::{Exchange, Outcome};
-use crate::backend::{Engine, Halt, Watch};
+use crate::backend::{Activity, Engine, Halt, Watch};
 
 /// A channel or an inbox of one of an ensemble's tasks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -99,7 +101,7 @@ pub trait Listener: Exchange {
 
 pub enum Ending {
     /// The ensemble ran to its end. There is one outcome for each task.
-    Finished(Vec<Outcome>),
+    Finished(Vec<Outcome<'static>>),
     /// The listener stopped the ensemble early.
     Stopped,
     /// The amounts sent were too large or too small for a GPU's fixed-point inboxes.
@@ -121,5 +123,5 @@ pub fn run(
         Code::Double(_) => host::run::<f64>(ensemble, number, taps, listener, watch),
         _ => host::run::<f32>(ensemble, number, taps, listener, watch),
     };
-    ensembles.iter().enumerate().map(run_one).collect()
+    Activity::Integrating.time(|| ensembles.iter().enumerate().map(run_one).collect())
 }

@@ -7,25 +7,16 @@ use std::sync::Arc;
 use super::{Route, Synapses};
 use crate::backend::{Excess, Halt};
 
-/// The number of sources whose spikes one workgroup delivers.
-pub const SOURCES: usize = 64;
-/// The size of the largest buffer that every WebGPU device can bind.
-pub const SHEET_WORDS: usize = (128 << 20) / size_of::<u32>();
-
-/// One table of synapses, and the parts of the delivery that read it.
-#[derive(Default)]
-pub struct SynapseTable {
+/// One table of synapses.
+pub struct Sheet {
     pub words: Vec<u32>,
-    pub parts: Vec<DeliveryPart>,
-    /// The most targets of one source.
-    pub widest: usize,
+    /// One entry for each route that was packed.
+    pub parts: Vec<RoutePart>,
 }
 
-/// One workgroup's part of a delivery: some sources of one route, and where the sheet holds their
-/// synapses.
-pub struct DeliveryPart {
-    /// A position among the routes that were packed.
-    pub route: usize,
+/// Some sources of one route, and where the sheet holds their synapses.
+#[derive(Clone, Default)]
+pub struct RoutePart {
     pub sources: Range<usize>,
     /// Where the sheet lists the position of each source's first target, and then the end of the
     /// last source's targets.
@@ -34,63 +25,72 @@ pub struct DeliveryPart {
     pub factors_beyond: usize,
 }
 
-/// Packs the synapses of `routes` into sheets of at most `room` words.
-pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
+/// Packs the synapses of `routes` into sheets of at most `room` words. There is at least one.
+pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(&routes[route].synapses);
     let factors = |&route: &usize| routes[route].factors.as_ref().map(Arc::as_ptr);
     order.sort_by_key(|route| (wiring(route), factors(route)));
 
-    let mut sheets = vec![SynapseTable::default()];
+    let empty = || Sheet {
+        words: Vec::new(),
+        parts: vec![RoutePart::default(); routes.len()],
+    };
+    let (mut sheets, mut sheet) = (Vec::new(), empty());
     for sharing in order.chunk_by(|a, b| wiring(a) == wiring(b)) {
         let synapses = &*routes[sharing[0]].synapses;
         let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| factors(a) == factors(b)).collect();
         let with_factors = variants.iter().filter(|same| factors(&same[0]).is_some());
-        let (copies, all) = (1 + with_factors.count(), synapses.starts.len() - 1);
-        for first in (0..all).step_by(SOURCES) {
-            let sources = first..all.min(first + SOURCES);
-            let own = synapses.of(sources.start).start..synapses.of(sources.end - 1).end;
-            let needed = sources.len() + 1 + copies * own.len();
-            if needed > room {
-                let [needed, limit] = [needed, room].map(|words| words * size_of::<u32>());
+        let (copies, all, mut first) = (1 + with_factors.count(), synapses.starts.len() - 1, 0);
+        while first < all {
+            let own = |end: usize| synapses.starts[first] as usize..synapses.starts[end] as usize;
+            let needed = |end: usize| end - first + 1 + copies * own(end).len();
+            if needed(first + 1) > room {
+                let [needed, limit] =
+                    [needed(first + 1), room].map(|words| words * size_of::<u32>());
                 return Err(Halt::TooLarge(Excess::Buffer { needed, limit }));
             }
-            if sheets[sheets.len() - 1].words.len() + needed > room {
-                sheets.push(SynapseTable::default());
-            }
-            let sheet = sheets.last_mut().expect("there is always one");
+            let fitting =
+                (first + 1..=all).take_while(|&end| sheet.words.len() + needed(end) <= room);
+            let sources = first..fitting.last().unwrap_or(first);
             let (starts_at, targets_at) = sheet.add_targets(synapses, &sources);
             for same in &variants {
                 let mut factors_beyond = 0;
                 if let Some(factors) = &routes[same[0]].factors {
                     factors_beyond = sheet.words.len() - targets_at;
-                    let words: &[u32] = bytemuck::cast_slice(&factors[own.clone()]);
+                    let words: &[u32] = bytemuck::cast_slice(&factors[own(sources.end)]);
                     sheet.words.extend(words);
                 }
-                sheet.parts.extend(same.iter().map(|&route| DeliveryPart {
-                    route,
-                    sources: sources.clone(),
-                    starts_at,
-                    factors_beyond,
-                }));
+                for &route in *same {
+                    sheet.parts[route] = RoutePart {
+                        sources: sources.clone(),
+                        starts_at,
+                        factors_beyond,
+                    };
+                }
+            }
+            first = sources.end;
+            if first < all {
+                sheets.push(std::mem::replace(&mut sheet, empty()));
             }
         }
     }
-    sheets.retain(|sheet| !sheet.parts.is_empty());
+    sheets.push(sheet);
     Ok(sheets)
 }
 
-impl SynapseTable {
+impl Sheet {
     /// Appends the starts and the targets of `sources`, and returns the position of each list.
     fn add_targets(&mut self, synapses: &Synapses, sources: &Range<usize>) -> (usize, usize) {
+        if sources.is_empty() {
+            return (0, 0);
+        }
         let starts = &synapses.starts[sources.start..=sources.end];
         let (starts_at, targets_at) = (self.words.len(), self.words.len() + starts.len());
         let moved = |start: &u32| targets_at as u32 + (start - starts[0]);
         self.words.extend(starts.iter().map(moved));
         let own = starts[0] as usize..starts[sources.len()] as usize;
         self.words.extend(&synapses.targets[own]);
-        let widths = sources.clone().map(|source| synapses.of(source).len());
-        self.widest = widths.fold(self.widest, usize::max);
         (starts_at, targets_at)
     }
 }
@@ -125,20 +125,20 @@ mod tests {
         let sheets = pack(&routes, 500).unwrap();
         assert!(sheets.len() > 2 && sheets.iter().all(|sheet| sheet.words.len() <= 500));
         let words: usize = sheets.iter().map(|sheet| sheet.words.len()).sum();
-        assert_eq!(words, 204 + 2 * 600);
+        assert_eq!(words, 200 + sheets.len() + 2 * 600);
 
         let mut found = [Vec::new(), Vec::new(), Vec::new()];
-        for SynapseTable { words, parts, .. } in &sheets {
-            for part in parts {
+        for Sheet { words, parts } in &sheets {
+            for (route, part) in parts.iter().enumerate() {
                 let own = words[part.starts_at]..words[part.starts_at + part.sources.len()];
                 for at in own.map(|at| at as usize) {
                     let factor = f32::from_bits(words[at + part.factors_beyond]);
-                    assert_eq!(factor == 2.0, part.route == 1);
-                    found[part.route].push(words[at]);
+                    assert_eq!(factor == 2.0, route == 1);
+                    found[route].push(words[at]);
                 }
             }
         }
         assert!(found.iter().all(|targets| *targets == synapses.targets));
-        assert!(matches!(pack(&routes, 400), Err(Halt::TooLarge(_))));
+        assert!(matches!(pack(&routes, 7), Err(Halt::TooLarge(_))));
     }
 }

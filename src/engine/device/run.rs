@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::backend::gpu::{Gpu, Job, Pass, Slices, Words};
 use crate::backend::{Halt, Watch};
-use crate::engine::kernel::{Code, Task};
+use crate::engine::host::given::Given;
+use crate::engine::kernel::Task;
 use crate::engine::language::program::SPAN;
 use crate::engine::numbers::{Exchange, Outcome, Samples};
 
@@ -13,15 +14,8 @@ pub fn run(
     tasks: &[Task],
     exchange: &mut dyn Exchange,
     watch: &Watch,
-) -> Result<Vec<Outcome>, Halt> {
-    let job = |task| {
-        job_of(
-            task,
-            task.inputs.instances,
-            task.kernel.per_instance.as_columns(task.inputs),
-        )
-    };
-    let jobs: Vec<Job> = tasks.iter().map(job).collect();
+) -> Result<Vec<Outcome<'static>>, Halt> {
+    let jobs: Vec<Job> = tasks.iter().map(job_of).collect();
     let readbacks = gpu.run(&jobs, &mut TaskRelay { tasks, exchange }, watch)?;
     let pairs = tasks.iter().zip(readbacks);
     Ok(pairs
@@ -29,19 +23,15 @@ pub fn run(
         .collect())
 }
 
-/// The GPU job that runs `task`. `inputs` holds the per-instance values, by word and then
-/// instance.
-pub fn job_of<'a>(task: &Task<'a>, instances: usize, inputs: Vec<f32>) -> Job<'a> {
-    let Code::Shader(shader) = &task.kernel.code else {
-        unreachable!("only a shader runs on a GPU");
-    };
+fn job_of<'a>(task: &Task<'a>) -> Job<'a> {
+    let (shader, instances) = (task.kernel.shader(), task.inputs.instances);
     Job {
         source: shader.text.as_str().into(),
         passes: Pass::main(),
         table: &task.table.single,
         instances,
         progress: instances,
-        inputs: bytemuck::cast_vec(inputs),
+        inputs: Given::of(task).packed(&[]),
         words: Words {
             outputs: task.kernel.result_words(),
             ..shader.words
@@ -64,6 +54,11 @@ impl Slices for TaskRelay<'_> {
         let mut fed = Vec::new();
         self.tasks[job].feed(steps, job, self.exchange, |_| [], &mut fed);
         fed
+    }
+
+    fn finish(&mut self, job: usize, outputs: &[f32]) -> bool {
+        self.exchange
+            .finish(job, &self.tasks[job].outcome(outputs.into()))
     }
 
     fn take(&mut self, job: usize, samples: Range<usize>, values: &[f32]) {

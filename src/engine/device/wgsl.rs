@@ -2,6 +2,7 @@
 //!
 //! Every name is made from a number, so a user's text never reaches a shader.
 
+use std::collections::HashSet;
 use std::fmt::Write;
 
 use crate::backend::gpu::{ShaderText, Words};
@@ -30,6 +31,8 @@ const ROUTINES: [(Routine, &str); 5] = [
 ];
 
 pub struct Shader {
+    /// A whole shader. If its instances are coupled, it is only a module of one, and lacks the
+    /// runtime.
     pub text: String,
     pub words: Words,
     /// How often its loops iterate in one step, at most.
@@ -56,19 +59,23 @@ impl Shader {
             ("FIRST_UNIT", scheduled.per_instance.len()),
             ("FED", scheduled.fed.len()),
         ];
+        for (name, count) in counts {
+            writer.line(format!("const {name} = {count}u;"));
+        }
         let skeleton = include_str!("../../../shaders/kernel.wgsl");
-        let ports = match program.pitch {
-            Some(_) => include_str!("../../../shaders/coupled/ports.wgsl"),
-            None => include_str!("../../../shaders/samples.wgsl"),
-        };
+        let (uncoupled, ports) = (
+            include_str!("../../../shaders/uncoupled.wgsl"),
+            include_str!("../../../shaders/coupled/ports.wgsl"),
+        );
         let loops = program
             .routines
             .iter()
             .map(|routine| iterations(scheduled, routine));
         Self {
-            text: ShaderText::new(&[skeleton, ports, &writer.text])
-                .counts(&counts)
-                .into_text(),
+            text: match program.pitch {
+                Some(_) => [ports, skeleton, &writer.text].join("\n"),
+                None => ShaderText::new(&[uncoupled, skeleton, &writer.text]).into_text(),
+            },
             words: Words {
                 state: writer.state_words,
                 fed: scheduled.fed.len(),
@@ -95,10 +102,11 @@ fn iterations(scheduled: &Scheduled, statements: &[Statement]) -> usize {
 
 /// Adds to `constants` the per-instance values that a routine reads.
 fn add_constants(scheduled: &Scheduled, routine: Routine, constants: &mut Vec<Id>) {
+    let mut known: HashSet<Id> = constants.iter().copied().collect();
     Statement::visit_all(scheduled.program.routine(routine), &mut |statement| {
         if let Statement::Let(id) = *statement
             && matches!(scheduled.graph.node(id), Node::PerInstance(_))
-            && !constants.contains(&id)
+            && known.insert(id)
         {
             constants.push(id);
         }
@@ -155,7 +163,7 @@ impl<'a> ShaderWriter<'a> {
 
     fn declare_variables(&mut self) {
         let program = &self.scheduled.program;
-        let (mut loads, mut keeps) = (String::new(), String::new());
+        let [mut loads, mut keeps, mut zeros] = [const { String::new() }; 3];
         for id in self.resident.clone() {
             let kind = type_name(self.scheduled.graph.kind(id));
             self.line(format!("var<private> {}: {kind};", self.name(id)));
@@ -168,6 +176,7 @@ impl<'a> ShaderWriter<'a> {
                     "var<private> {name}: {};",
                     type_name(variable.kind)
                 ));
+                let _ = writeln!(zeros, "    {name} = {}();", type_name(variable.kind));
             }
             if variable.lifespan == Lifespan::Run {
                 let kept = format!("keep_word({})", to_word(variable.kind, &name));
@@ -177,6 +186,9 @@ impl<'a> ShaderWriter<'a> {
         self.line(format!(
             "fn load_constants() {{\n{loads}}}\nfn keep_all() {{\n{keeps}}}"
         ));
+        if program.pitch.is_some() {
+            self.line(format!("fn forget_all() {{\n{zeros}}}"));
+        }
         self.line(format!("fn due() -> u32 {{ return x{}; }}", program.due));
     }
 

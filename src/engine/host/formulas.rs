@@ -6,10 +6,10 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::block::{CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace};
-use super::interpreter::Tape;
+use super::interpreter::{Tape, apply_once};
+use crate::column::Column;
 use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::op::{Float, Kind};
-use crate::engine::numbers::Inputs;
 
 pub struct HostFormulas {
     /// The inputs, signals or clock that the formulas read. They fill the first rows of the frame,
@@ -17,6 +17,13 @@ pub struct HostFormulas {
     leaves: Vec<(Node, Kind)>,
     kinds: Vec<Kind>,
     tape: Tape,
+}
+
+/// What [`HostFormulas::evaluate`] works in, kept from one call to the next.
+#[derive(Default)]
+pub struct FormulaMemory {
+    frame: Vec<Row<f64>>,
+    scratch: Vec<Row<f64>>,
 }
 
 impl HostFormulas {
@@ -57,44 +64,74 @@ impl HostFormulas {
         self.leaves.iter().map(|&(leaf, _)| leaf)
     }
 
-    /// Runs [`HostFormulas::evaluate`] with one point for each of the instances in `lanes`.
-    pub fn of_instances<F: Float>(
-        &self,
-        inputs: &Inputs,
-        lanes: Range<usize>,
-        take: impl FnMut(usize, usize, &[F]),
-    ) {
-        let input = |position, lane| inputs.of(lanes.start + lane)[position];
-        self.of_inputs(lanes.len(), input, take);
-    }
-
-    /// Runs [`HostFormulas::evaluate`] for formulas of inputs alone, which `input(position, point)`
-    /// supplies.
-    pub fn of_inputs<F: Float>(
-        &self,
-        points: usize,
-        input: impl Fn(usize, usize) -> f64,
-        take: impl FnMut(usize, usize, &[F]),
-    ) {
-        let leaf = |_, leaf, first: usize, values: &mut [f64]| {
-            let Node::Input(position) = leaf else {
-                unreachable!("only inputs vary with the instance alone");
+    /// Evaluates at once all that depends only on shared `inputs`. Each result is then a value, or
+    /// `None` if it is the next result of the formulas that are left.
+    pub fn fold<F: Float>(&self, inputs: &[Column]) -> (Vec<Option<F>>, Self) {
+        #[derive(Clone, Copy)]
+        enum Folded {
+            Known(f64),
+            At(usize),
+        }
+        let (mut block, mut leaves, mut folded) = (CodeBlock::default(), Vec::new(), Vec::new());
+        for instruction in &self.tape.block.instructions {
+            let known = |&operand: &usize| match folded[operand] {
+                Folded::Known(value) => Some(value),
+                Folded::At(_) => None,
             };
-            for (value, point) in values.iter_mut().zip(first..) {
-                *value = input(position, point);
+            let next = match *instruction {
+                Instruction::Constant(kind, value) => Folded::Known(f64::encode(kind, value)),
+                Instruction::Load(leaf) => match &inputs[input_of(self.leaves[leaf].0)] {
+                    Column::Shared(value) => {
+                        Folded::Known(f64::encode(self.leaves[leaf].1, *value))
+                    }
+                    Column::Each(_) => {
+                        leaves.push(self.leaves[leaf]);
+                        Folded::At(block.push(Instruction::Load(leaves.len() - 1)))
+                    }
+                },
+                Instruction::Apply(op, operands) => {
+                    let used = instruction.operands();
+                    if used.iter().all(|operand| known(operand).is_some()) {
+                        Folded::Known(apply_once(op, operands.map(|at| known(&at).unwrap_or(0.0))))
+                    } else {
+                        let mut positions = [0; 3];
+                        for (position, &operand) in positions.iter_mut().zip(used) {
+                            *position = match folded[operand] {
+                                // As a real, any value keeps its bits.
+                                Folded::Known(bits) => {
+                                    block.push(Instruction::Constant(Kind::Real, bits))
+                                }
+                                Folded::At(position) => position,
+                            };
+                        }
+                        Folded::At(block.push(Instruction::Apply(op, positions)))
+                    }
+                }
+                Instruction::Received(_) | Instruction::Fed(_) => unreachable!("only steps do so"),
+            };
+            folded.push(next);
+        }
+        let mut kinds = Vec::new();
+        let results = self.tape.block.stores.iter().zip(&self.kinds);
+        let shared = results.map(|(&(_, result), &kind)| match folded[result] {
+            Folded::Known(value) => Some(rounded(kind, value)),
+            Folded::At(position) => {
+                let row = Destination::Row(leaves.len() + kinds.len());
+                block.stores.push((row, position));
+                kinds.push(kind);
+                None
             }
-        };
-        self.evaluate(points, leaf, take);
-    }
-
-    /// The results for all instances, indexed by result and then instance, as a GPU takes them.
-    pub fn as_columns(&self, inputs: &Inputs) -> Vec<f32> {
-        let instances = inputs.instances;
-        let mut columns = vec![0.0; self.count() * instances];
-        self.of_instances(inputs, 0..instances, |result, first, values: &[f32]| {
-            columns[result * instances + first..][..values.len()].copy_from_slice(values);
         });
-        columns
+        let shared = shared.collect();
+        let tape = Tape::new(block);
+        (
+            shared,
+            Self {
+                leaves,
+                kinds,
+                tape,
+            },
+        )
     }
 
     /// Evaluates all results at `points` points, which are instances or steps.
@@ -103,14 +140,16 @@ impl HostFormulas {
     /// `first` on, and `take(result, first, values)` receives a result in the same way.
     pub fn evaluate<F: Float>(
         &self,
-        points: usize,
+        points: Range<usize>,
+        memory: &mut FormulaMemory,
         leaf: impl Fn(usize, Node, usize, &mut [f64]),
         mut take: impl FnMut(usize, usize, &[F]),
     ) {
-        let mut frame = vec![Row::<f64>::default(); self.leaves.len() + self.count()];
-        let (level, mut scratch) = (Level::new(), Vec::new());
-        for first in (0..points).step_by(LANES) {
-            let lanes = LANES.min(points - first);
+        let (FormulaMemory { frame, scratch }, level) = (memory, Level::new());
+        frame.resize(self.leaves.len() + self.count(), Row::default());
+        let mut values = [F::default(); LANES];
+        for first in points.clone().step_by(LANES) {
+            let lanes = LANES.min(points.end - first);
             for (position, (row, &(node, kind))) in frame.iter_mut().zip(&self.leaves).enumerate() {
                 let values = &mut row.0[..lanes];
                 leaf(position, node, first, values);
@@ -120,21 +159,38 @@ impl HostFormulas {
                 }
             }
             let mut workspace = Workspace {
-                frame: &mut frame,
+                frame,
                 fed: &[],
                 samples: &mut [],
                 lanes,
             };
             self.tape
-                .run(level, &mut workspace, &mut scratch, Strides::default(), 1);
+                .run(level, &mut workspace, scratch, Strides::default(), 1);
             let results = frame[self.leaves.len()..].iter().zip(&self.kinds);
             for (number, (row, &kind)) in results.enumerate() {
-                let rounded = match kind {
-                    Kind::Real => row.0.map(F::nearest),
-                    Kind::Word | Kind::Flag => row.0.map(|value| F::from_word(value.word())),
-                };
-                take(number, first, &rounded[..lanes]);
+                let pairs = values.iter_mut().zip(&row.0);
+                match kind {
+                    Kind::Real => pairs.for_each(|(value, &exact)| *value = F::nearest(exact)),
+                    _ => pairs.for_each(|(value, &exact)| *value = rounded(Kind::Word, exact)),
+                }
+                take(number, first, &values[..lanes]);
             }
         }
+    }
+}
+
+/// The position among an instance's inputs that a leaf reads.
+pub fn input_of(leaf: Node) -> usize {
+    match leaf {
+        Node::Input(position) => position,
+        _ => unreachable!("only inputs vary with the instance alone"),
+    }
+}
+
+#[inline]
+fn rounded<F: Float>(kind: Kind, value: f64) -> F {
+    match kind {
+        Kind::Real => F::nearest(value),
+        Kind::Word | Kind::Flag => F::from_word(value.word()),
     }
 }

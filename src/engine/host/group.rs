@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::block::{LANES, Row, Workspace};
+use super::given::Given;
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
@@ -25,15 +26,15 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl<'a, F: Float> LaneGroup<'a, F> {
-    /// Spare lanes repeat the last instance, so that they cost no more than it does.
-    pub fn new(task: &Task, machine: &'a Machine, lanes: Range<usize>) -> Self {
-        let mut frame = vec![Row::default(); machine.rows];
-        let fill = |row: usize, _, values: &[F]| {
-            frame[row].0.fill(values[values.len() - 1]);
-            frame[row].0[..values.len()].copy_from_slice(values);
-        };
-        let per_instance = &task.kernel.per_instance;
-        per_instance.of_instances(task.inputs, lanes.clone(), fill);
+    /// `frame` is memory to use again. It may be empty.
+    pub fn new(
+        given: &mut Given<F>,
+        machine: &'a Machine,
+        lanes: Range<usize>,
+        mut frame: Vec<Row<F>>,
+    ) -> Self {
+        frame.resize(machine.rows, Row::default());
+        given.fill(lanes.clone(), &mut frame);
         Self {
             machine,
             frame,
@@ -94,8 +95,14 @@ impl<'a, F: Float> LaneGroup<'a, F> {
     }
 
     /// Ends the run, and copies the group's results into `results`, which is indexed by word and
-    /// then instance. `fed` is the extra row that follows the last step's.
-    pub fn finish(mut self, task: &Task, fed: &[F], scratch: &mut Scratch<F>, results: &mut [F]) {
+    /// then instance. `fed` is the extra row that follows the last step's. Returns the frame.
+    pub fn finish(
+        mut self,
+        task: &Task,
+        fed: &[F],
+        scratch: &mut Scratch<F>,
+        results: &mut [F],
+    ) -> Vec<Row<F>> {
         let workspace = &mut Workspace {
             frame: &mut self.frame,
             fed,
@@ -111,5 +118,6 @@ impl<'a, F: Float> LaneGroup<'a, F> {
         for (row, results) in rows.zip(results.chunks_mut(task.inputs.instances)) {
             results[self.lanes.clone()].copy_from_slice(&self.frame[row].0[..self.lanes.len()]);
         }
+        self.frame
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::block::Row;
+use super::given::Given;
 use super::group::{LaneGroup, lanes_by_group};
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
@@ -21,7 +22,8 @@ pub struct Lockstep<'a, F: Float> {
 impl<'a, F: Float> Lockstep<'a, F> {
     pub fn new(task: &Task<'a>) -> Self {
         let (machine, instances) = (task.kernel.machine(), task.inputs.instances);
-        let group = |lanes| LaneGroup::new(task, machine, lanes);
+        let mut given = Given::of(task);
+        let group = |lanes| LaneGroup::new(&mut given, machine, lanes, Vec::new());
         Self {
             machine,
             groups: lanes_by_group(instances).map(group).collect(),

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::block::{LANES, Row};
+use super::given::Given;
 use super::group::{LaneGroup, lanes_by_group};
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
@@ -19,6 +20,7 @@ pub const SLICE: usize = 16 * SPAN;
 pub struct TaskRun<'a, F: Float> {
     task: Task<'a>,
     machine: &'a Machine,
+    given: Given<'a, F>,
     /// The groups between two slices, in order. A group is made for its first slice, and dropped
     /// after its last.
     waiting: VecDeque<LaneGroup<'a, F>>,
@@ -38,6 +40,7 @@ where
         Self {
             task,
             machine,
+            given: Given::of(&task),
             waiting: VecDeque::new(),
             scratch: Scratch::new(task.table),
             fed: Vec::new(),
@@ -54,22 +57,24 @@ where
         }
         let (task, steps) = (self.task, std::mem::replace(&mut self.done, end)..end);
         task.feed_host(steps.clone(), number, exchange, &mut self.fed);
+        let mut spare = Vec::new();
         for lanes in lanes_by_group(task.inputs.instances) {
             let begun = (steps.start > 0).then(|| self.waiting.pop_front());
-            let new = || LaneGroup::new(&task, self.machine, lanes);
+            let frame = std::mem::take(&mut spare);
+            let new = || LaneGroup::new(&mut self.given, self.machine, lanes, frame);
             let mut group = begun.flatten().unwrap_or_else(new);
             let mut take = |samples: Samples| exchange.take(number, &samples);
             self.advance_group(&mut group, steps.clone(), &mut take);
             if end == task.steps {
                 let fed = &self.fed[steps.len() * self.machine.strides.fed..];
-                group.finish(&task, fed, &mut self.scratch, &mut self.results);
+                spare = group.finish(&task, fed, &mut self.scratch, &mut self.results);
             } else {
                 self.waiting.push_back(group);
             }
         }
     }
 
-    pub fn outcome(self) -> Outcome {
+    pub fn outcome(self) -> Outcome<'static> {
         self.task.outcome(self.results.into())
     }
 

@@ -1,6 +1,6 @@
 //! Symbolic work on the values of a graph: derivatives, and substitutions.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::f64::consts::{LN_2, TAU};
 
 use super::graph::{Graph, Id, Node};
@@ -22,8 +22,8 @@ enum Curvature {
 
 impl<'g, T: Scalar> Value<'g, T> {
     pub fn depends_on(self, other: Value<'g>) -> bool {
-        let needed = self.graph.needed(self.id, &mut HashSet::new());
-        needed.contains(&other.id)
+        let mut younger = self.graph.needed_after(self.id, other.id).into_iter();
+        self.id == other.id || younger.any(|id| self.graph.operands(id).contains(&other.id))
     }
 }
 
@@ -77,7 +77,7 @@ impl<'g> Value<'g> {
     fn substitute(self, of: Self, other: Self, divide: fn(Self, Self) -> Self) -> Option<Self> {
         let graph = self.graph;
         let mut moved: HashMap<Id, Id> = HashMap::from([(of.id, other.id)]);
-        for id in graph.needed(self.id, &mut HashSet::from([of.id])) {
+        for id in graph.needed_after(self.id, of.id) {
             let operands = graph.operands(id);
             let depends = operands.map(|operand| moved.contains_key(&operand));
             let [a, b, c] = operands.map(|operand| *moved.get(&operand).unwrap_or(&operand));
@@ -99,7 +99,7 @@ impl<'g> Value<'g> {
     fn differentiate(self, by: Self, curves: Curvature) -> Self {
         let (graph, zero) = (self.graph, self.constant(0.0));
         let mut slopes: HashMap<Id, Self> = HashMap::from([(by.id, self.constant(1.0))]);
-        for id in graph.needed(self.id, &mut HashSet::from([by.id])) {
+        for id in graph.needed_after(self.id, by.id) {
             if let Node::Apply(op, operands) = graph.node(id)
                 && operands.iter().any(|operand| slopes.contains_key(operand))
             {

@@ -279,12 +279,23 @@ impl Graph {
     /// The nodes that `root` needs and that are not `done`, each after its operands. They are
     /// added to `done`.
     pub fn needed(&self, root: Id, done: &mut HashSet<Id>) -> Vec<Id> {
+        self.visit(root, |id| done.insert(id))
+    }
+
+    /// As [`Graph::needed`], but only the nodes that are younger than `origin`. No others can
+    /// depend on it.
+    pub fn needed_after(&self, root: Id, origin: Id) -> Vec<Id> {
+        let mut done = HashSet::new();
+        self.visit(root, |id| id.index() > origin.index() && done.insert(id))
+    }
+
+    fn visit(&self, root: Id, mut is_new: impl FnMut(Id) -> bool) -> Vec<Id> {
         // A stack of our own, since a thousand definitions can make a very deep graph.
         let (mut waiting, mut order) = (vec![(root, false)], Vec::new());
         while let Some((id, has_operands)) = waiting.pop() {
             if has_operands {
                 order.push(id);
-            } else if done.insert(id) {
+            } else if is_new(id) {
                 waiting.push((id, true));
                 waiting.extend(self.operands(id).into_iter().rev().map(|id| (id, false)));
             }

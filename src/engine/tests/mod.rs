@@ -13,12 +13,12 @@ use fearless_simd::Level;
 use super::{
     Builder, Exchange, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task, Value, run,
 };
-use crate::backend::gpu::{Gpu, choose_adapter};
+use crate::backend::gpu::Gpu;
 use crate::backend::{Engine, Host, Signals};
+use crate::column::Column;
 use crate::random::Stream;
 
-static GPU: LazyLock<Engine> =
-    LazyLock::new(|| Engine::Gpu(Box::new(Gpu::open(&choose_adapter(None).unwrap()).unwrap())));
+static GPU: LazyLock<Engine> = LazyLock::new(|| Engine::Gpu(Box::new(Gpu::open(None).unwrap())));
 
 /// The targets on the host. The interpreter comes just before the native code of the same level.
 fn host_targets() -> [Target; 4] {
@@ -114,9 +114,12 @@ impl Exchange for Recorder {
 
 impl Trial {
     fn new(rows: &[impl AsRef<[f64]>], steps: usize) -> Self {
-        let values = rows.iter().flat_map(|row| row.as_ref().iter().copied());
+        let column = |input| Column::of(rows.iter().map(move |row| row.as_ref()[input]));
         Self {
-            inputs: Inputs::new(rows.len(), values.collect()),
+            inputs: Inputs {
+                instances: rows.len(),
+                columns: (0..rows[0].as_ref().len()).map(column).collect(),
+            },
             table: SharedTable::default(),
             steps,
             every: 1,
@@ -132,7 +135,7 @@ impl Trial {
         }
     }
 
-    fn run(&self, builder: Builder, target: Target) -> (Outcome, Recorder) {
+    fn run(&self, builder: Builder, target: Target) -> (Outcome<'static>, Recorder) {
         let kernel = Kernel::new(builder, self.every, target);
         let mut recorder = Recorder {
             channels: kernel.channels(),

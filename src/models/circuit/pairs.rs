@@ -84,7 +84,7 @@ impl PairFormula {
         let input = |position: usize, row| match position {
             ..KEY_AT => pair(row)[position].into(),
             KEY_AT..SLOTS_AT => stream.0[position - KEY_AT].into(),
-            _ => instance.values()[position - SLOTS_AT],
+            _ => instance.value_at(position - SLOTS_AT),
         };
         let calculation = self.calculation.as_ref().expect("it has been checked");
         calculation.append(pairs, input, values);

@@ -201,7 +201,7 @@ impl Projection {
         /// Sets the wiring's random numbers apart from those of the cells.
         const OWN_DRAWS: u32 = 1 << 29;
 
-        let stream = instance.stream.child(OWN_DRAWS).child(self.number);
+        let stream = instance.stream().child(OWN_DRAWS).child(self.number);
         Ends {
             instance,
             stream: stream.child(receiver.population as u32),

@@ -79,7 +79,7 @@ impl CircuitRunner {
         // One extra step runs, because measures close at the start of the step after the last.
         let steps = self.circuit.schedule.steps(instance) + 1;
         let cells = |((population, kernel), number): ((&Population, &CellKernel), u32)| {
-            let (stream, cells) = (instance.stream.child(number), population.cells(instance));
+            let (stream, cells) = (instance.stream().child(number), population.cells(instance));
             Cohort::of_cells(Arc::clone(kernel), batch, position, steps, stream, cells)
         };
         Ok(Some(Wired {
@@ -177,7 +177,7 @@ impl CircuitRunner {
                 .map(|reduction| reduction.output);
             let mut sums: Vec<_> = outputs.map(|output| (output, 0.0, 0.0)).collect();
             for cell in 0..cohort.positions.len() {
-                cohort.collect_lane(cell, outcome, batch, results);
+                cohort.collect_lanes(cell..cell + 1, outcome, batch, results);
                 for (output, sum, cells) in &mut sums {
                     if let Some(value) = results.withdraw(*output, position) {
                         (*sum, *cells) = (*sum + value, *cells + 1.0);
@@ -201,16 +201,11 @@ impl Simulation for CircuitRunner {
         let target = work.target();
         // On a GPU, instances of similar length run together. A core runs one at a time, to save
         // memory.
-        let groups =
-            work.by_variant(
-                |position, instance| match self.circuit.schedule.steps(instance) {
-                    steps if !(1..=self.circuit.longest).contains(&steps) => {
-                        Err(Status::OutOfRange)
-                    }
-                    steps if target.is_gpu() => Ok(steps.ilog2() as usize),
-                    _ => Ok(position),
-                },
-            );
+        let groups = work.by_variant(|instance| match self.circuit.schedule.steps(instance) {
+            steps if !(1..=self.circuit.longest).contains(&steps) => Err(Status::OutOfRange),
+            steps if target.is_gpu() => Ok(steps.ilog2() as usize),
+            _ => Ok(instance.position()),
+        });
         groups
             .values()
             .try_for_each(|positions| self.run_together(work, positions))
@@ -242,7 +237,8 @@ impl Simulation for CircuitRunner {
             scratch_bytes: own_wiring
                 + spectra
                 + cells * (512 + 48 * self.circuit.schedule.stages()),
-            lanes: cells.max(2),
+            lanes: coupled::invocations(cells).max(2),
+            steps: self.circuit.longest,
             cpu_seconds: per_step * self.circuit.longest as f64,
         }
     }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::results::{Results, Status};
+use super::results::Results;
+use super::status::Status;
 use crate::backend::{Engine, Halt, Watch};
 use crate::engine::Target;
 use crate::sweep::{Batch, Instance};
@@ -59,6 +60,8 @@ pub struct Demands {
     pub lanes: usize,
     /// A rough estimate of its time on one core.
     pub cpu_seconds: f64,
+    /// The steps that this time is spread over.
+    pub steps: usize,
 }
 
 impl Default for Demands {
@@ -67,6 +70,7 @@ impl Default for Demands {
             scratch_bytes: 512,
             lanes: 1,
             cpu_seconds: 2e-6,
+            steps: 1,
         }
     }
 }
@@ -79,42 +83,45 @@ pub struct Work<'a> {
     pub watch: &'a Watch<'a>,
 }
 
-impl<'a> Work<'a> {
+impl Work<'_> {
     pub fn target(&self) -> Target {
         Target::of(self.engine)
     }
 
-    /// Prepares each instance, given its position in the batch. Those that fail are left out.
-    pub fn prepare<T>(
-        &mut self,
-        mut prepare: impl FnMut(usize, Instance<'a>) -> Result<T, Status>,
-    ) -> Vec<T> {
-        let mut prepared = Vec::with_capacity(self.batch.len());
-        for position in 0..self.batch.len() {
-            if self.results.status[position] == Status::Good {
-                match prepare(position, self.batch.instance(position)) {
-                    Ok(case) => prepared.push(case),
-                    Err(status) => self.results.fail(position, status),
-                }
-            }
+    /// The positions of the instances that have neither failed nor been skipped.
+    pub fn good(&self) -> Vec<usize> {
+        let (mut positions, status) = (Vec::from_iter(0..self.batch.len()), &self.results.status);
+        if self.results.has_failures() {
+            positions.retain(|&position| status[position] == Status::Good);
         }
-        prepared
+        positions
     }
 
     /// Groups the positions of the instances by the variant of the kernel that each needs. The
     /// variant depends only on the instance, so its neighbours cannot change its result.
-    pub fn by_variant<V: Ord>(
+    pub fn by_variant<V: Ord + Clone>(
         &mut self,
-        mut variant: impl FnMut(usize, Instance<'a>) -> Result<V, Status>,
+        variant: impl FnMut(Instance) -> Result<V, Status>,
     ) -> BTreeMap<V, Vec<usize>> {
-        let mut groups = BTreeMap::<V, Vec<usize>>::new();
-        self.prepare(|position, instance| {
-            groups
-                .entry(variant(position, instance)?)
-                .or_default()
-                .push(position);
-            Ok(())
-        });
+        let (good, mut groups) = (self.good(), BTreeMap::<V, Vec<usize>>::new());
+        let variants = self.batch.map(good.iter().copied(), variant);
+        // Neighbours mostly have the same variant.
+        let mut rest = &good[..];
+        for alike in variants.held().chunk_by(|a, b| a == b) {
+            let len = if variants.is_shared() {
+                rest.len()
+            } else {
+                alike.len()
+            };
+            let positions;
+            (positions, rest) = rest.split_at(len);
+            match &alike[0] {
+                Ok(variant) => groups.entry(variant.clone()).or_default().extend(positions),
+                Err(status) => positions
+                    .iter()
+                    .for_each(|&at| self.results.fail(at, *status)),
+            }
+        }
         groups
     }
 }

@@ -1,12 +1,14 @@
 //! Compiles each variant of a model's kernel once, and runs a batch's instances through them.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
 
 use super::experiment::Work;
 use super::results::Results;
-use super::scope::{Bindings, Channel, Reading, Scope};
-use crate::backend::{Engine, Halt, Host, Signals};
+use super::scope::{Bindings, Channel, Readings, Scope};
+use crate::backend::{Activity, Engine, Halt, Host, Signals, lock};
+use crate::column::Column;
 use crate::engine::{
     self, Exchange, Inputs, Kernel, Outcome, Outlet, Samples, SharedTable, Target, Task, Value,
 };
@@ -47,9 +49,9 @@ impl<V: Ord, H> Kernels<V, H> {
         every: usize,
         state: impl FnOnce(&Scope) -> H,
     ) -> Arc<Compiled<H>> {
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = Activity::Waiting.time(|| lock(&self.known));
         let compile = || {
-            let scope = Scope::new(target, batch.width());
+            let scope = Scope::new(target, batch.values().len());
             let handles = state(&scope);
             Arc::new(Compiled {
                 kernel: Kernel::new(scope.builder, every, target),
@@ -60,7 +62,7 @@ impl<V: Ord, H> Kernels<V, H> {
         Arc::clone(
             known
                 .entry((variant, target.rank()))
-                .or_insert_with(compile),
+                .or_insert_with(|| Activity::Compiling.time(compile)),
         )
     }
 }
@@ -69,6 +71,8 @@ impl<V: Ord, H> Kernels<V, H> {
 pub struct Cohort<H = ()> {
     pub compiled: Arc<Compiled<H>>,
     pub positions: Vec<usize>,
+    /// Whether each position follows the one before.
+    is_stretch: bool,
     pub steps: usize,
     pub inputs: Inputs,
 }
@@ -82,16 +86,17 @@ impl<H> Cohort<H> {
         steps: usize,
         notes: impl Fn(usize) -> &'a [f64],
     ) -> Self {
-        let mut values = Vec::new();
-        for &position in &positions {
-            compiled
-                .wiring
-                .add_row(batch.instance(position), notes(position), &mut values);
-        }
+        let note = |number: usize| Column::of(positions.iter().map(|&at| notes(at)[number]));
+        let streams = batch.streams().pick(&positions);
+        let is_stretch = positions.is_sorted_by(|a, b| a + 1 == *b);
         Self {
-            inputs: Inputs::new(positions.len(), values),
+            inputs: Inputs {
+                instances: positions.len(),
+                columns: compiled.wiring.inputs(batch, &positions, &streams, note),
+            },
             compiled,
             positions,
+            is_stretch,
             steps,
         }
     }
@@ -106,15 +111,18 @@ impl<H> Cohort<H> {
         stream: Stream,
         cells: usize,
     ) -> Self {
-        let (mut cell, mut values) = (batch.instance(position), Vec::new());
-        for index in 0..cells as u32 {
-            cell.stream = stream.child(index);
-            compiled.wiring.add_row(cell, &[index.into()], &mut values);
-        }
+        let streams = (0..cells as u32).map(|cell| stream.child(cell)).collect();
+        let indices = |_| (0..cells).map(|cell| cell as f64).collect();
         Self {
-            inputs: Inputs::new(cells, values),
+            inputs: Inputs {
+                instances: cells,
+                columns: compiled
+                    .wiring
+                    .inputs(batch, &[position], &streams, indices),
+            },
             compiled,
             positions: vec![position; cells],
+            is_stretch: false,
             steps,
         }
     }
@@ -129,7 +137,7 @@ impl<H> Cohort<H> {
     }
 
     /// Runs on its own, outside of any sweep. The kernel must be the reference's.
-    pub fn run_on_reference(&self, exchange: &mut dyn Exchange) -> Option<Outcome> {
+    pub fn run_on_reference(&self, exchange: &mut dyn Exchange) -> Option<Outcome<'static>> {
         let (engine, table, signals) = (
             Engine::Host(Host::Reference),
             SharedTable::default(),
@@ -142,28 +150,32 @@ impl<H> Cohort<H> {
 
     /// Runs the kernel's collectors.
     pub fn collect(&self, outcome: &Outcome, batch: &Batch, results: &mut Results) {
-        for lane in 0..self.positions.len() {
-            self.collect_lane(lane, outcome, batch, results);
+        // So many lanes at a time keep their results in the cache from one collector to the next.
+        const AT_ONCE: usize = 1024;
+
+        let all = self.positions.len();
+        for first in (0..all).step_by(AT_ONCE) {
+            self.collect_lanes(first..all.min(first + AT_ONCE), outcome, batch, results);
         }
     }
 
-    pub fn collect_lane(
+    pub fn collect_lanes(
         &self,
-        lane: usize,
+        lanes: Range<usize>,
         outcome: &Outcome,
         batch: &Batch,
         results: &mut Results,
     ) {
-        let position = self.positions[lane];
-        let mut reading = Reading {
+        let mut readings = Readings {
             outcome,
-            lane,
-            instance: batch.instance(position),
-            position,
+            positions: &self.positions[lanes.clone()],
+            is_stretch: self.is_stretch,
+            lanes,
+            batch,
             results,
         };
         for collector in &self.compiled.wiring.collectors {
-            collector(&mut reading);
+            collector(&mut readings);
         }
     }
 }
@@ -225,32 +237,45 @@ impl Work<'_> {
         table: &SharedTable,
         tracing: Tracing,
         exchange: &mut dyn Exchange,
-    ) -> Result<Vec<Outcome>, Halt> {
+        keeps: Outcomes,
+    ) -> Result<Vec<Outcome<'static>>, Halt> {
         let tasks: Vec<Task> = cohorts.iter().map(|cohort| cohort.task(table)).collect();
         let mut tracer = Tracer {
             cohorts,
             tracing,
+            batch: self.batch,
             results: &mut self.results,
             exchange,
+            keeps,
         };
-        let outcomes = engine::run(self.engine, &tasks, &mut tracer, self.watch)?;
-        for (cohort, outcome) in cohorts.iter().zip(&outcomes) {
-            cohort.collect(outcome, self.batch, &mut self.results);
-        }
-        Ok(outcomes)
+        engine::run(self.engine, &tasks, &mut tracer, self.watch)
     }
+}
+
+/// Whether a model reads the outcomes of a run itself, after its collectors have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outcomes {
+    Kept,
+    Dropped,
 }
 
 struct Tracer<'a, H> {
     cohorts: &'a [Cohort<H>],
     tracing: Tracing<'a>,
+    batch: &'a Batch,
     results: &'a mut Results,
     exchange: &'a mut dyn Exchange,
+    keeps: Outcomes,
 }
 
 impl<H> Exchange for Tracer<'_, H> {
     fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
         self.exchange.supply(task, signal, first, values);
+    }
+
+    fn finish(&mut self, task: usize, outcome: &Outcome) -> bool {
+        self.cohorts[task].collect(outcome, self.batch, self.results);
+        self.keeps == Outcomes::Kept
     }
 
     fn take(&mut self, task: usize, samples: &Samples) {

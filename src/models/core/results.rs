@@ -4,74 +4,11 @@ use std::io;
 use std::ops::Range;
 
 use super::spool::Spool;
-use crate::store::{Attribute, DatasetSchema, Precision, Role};
-
-/// Whether an instance failed, and why. The numbers are part of the file format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Status {
-    Good = 0,
-    NotFinite = 1,
-    SeveralSteadyStates = 2,
-    OutOfRange = 3,
-    RatesTooFast = 4,
-    TooManySpikes = 5,
-    /// The config's `where` leaves it out. That is no failure.
-    Skipped = 6,
-    NegativeRate = 7,
-    /// What a circuit's cells sent did not suit a GPU's fixed point.
-    SumOutOfRange = 8,
-}
-
-impl Status {
-    pub const NAME: &str = "status";
-    /// The name of each status, indexed by its number.
-    pub const MEANINGS: [&str; 9] = [
-        "good",
-        "not_finite",
-        "several_steady_states",
-        "parameter_out_of_range",
-        "rates_too_fast",
-        "too_many_spikes",
-        "skipped",
-        "negative_rate",
-        "sum_out_of_range",
-    ];
-
-    pub fn code(self) -> f64 {
-        f64::from(self as u8)
-    }
-
-    /// Marks a good instance as failed. An earlier cause is kept.
-    fn worsen(&mut self, cause: Self) {
-        if *self == Self::Good {
-            *self = cause;
-        }
-    }
-
-    pub fn variable() -> DatasetSchema {
-        let attributes = vec![
-            (
-                "flag_values".to_owned(),
-                Attribute::Integers((0..Self::MEANINGS.len() as i64).collect()),
-            ),
-            ("flag_meanings".to_owned(), Self::MEANINGS.join(" ").into()),
-        ];
-        let variable = DatasetSchema::new(
-            Role::Status,
-            Self::NAME,
-            "0 for a good instance, otherwise why it failed",
-            "1",
-        );
-        DatasetSchema {
-            precision: Precision::Byte,
-            attributes,
-            ..variable
-        }
-    }
-}
+use super::status::Status;
+use crate::store::parts::StoredNumbers;
 
 /// A measure or a trace. If the config did not ask for it, what is written to it is dropped.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Output(pub(super) Option<usize>);
 
 impl Output {
@@ -92,47 +29,57 @@ fn fits_f32(value: f64) -> bool {
     (value as f32).is_finite()
 }
 
+/// How the values of an output are held until they are stored.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Holding {
+    /// In f64. Only these can be read back.
+    Exact,
+    /// In f32, as a file has them.
+    Rounded,
+    /// In f32, in the file of a [`Spool`].
+    Spooled,
+}
+
 /// The results of a batch. Whatever is not set stays NaN.
 pub struct Results {
-    widths: Vec<usize>,
-    /// For each output, one row for each instance.
-    pub values: Vec<Vec<f64>>,
+    outputs: Vec<Held>,
     pub status: Vec<Status>,
     spool: Option<Spool>,
-    /// Each output's range within a row of the spool. A spooled output has a width of 0 in
-    /// `widths`.
-    spooled: Vec<Range<usize>>,
+}
+
+struct Held {
+    /// The number of values of each instance.
+    width: usize,
+    values: Values,
+}
+
+enum Values {
+    /// These two have one row for each instance.
+    Exact(Vec<f64>),
+    Rounded(Vec<f32>),
+    /// Where the output starts in an instance's row of the spool.
+    Spooled(usize),
 }
 
 impl Results {
-    pub fn new(widths: Vec<usize>, instances: usize) -> Self {
-        let values = widths
-            .iter()
-            .map(|width| vec![f64::NAN; width * instances])
-            .collect();
+    /// `outputs` has the width of each. There must be a `spool` if any is to be spooled.
+    pub fn new(outputs: &[(usize, Holding)], instances: usize, spool: Option<Spool>) -> Self {
+        let mut spooled = 0;
+        let held = |&(width, holding): &(usize, Holding)| Held {
+            width,
+            values: match holding {
+                Holding::Exact => Values::Exact(vec![f64::NAN; width * instances]),
+                Holding::Rounded => Values::Rounded(vec![f32::NAN; width * instances]),
+                Holding::Spooled => {
+                    spooled += width;
+                    Values::Spooled(spooled - width)
+                }
+            },
+        };
         Self {
-            spooled: vec![0..0; widths.len()],
-            widths,
-            values,
+            outputs: outputs.iter().map(held).collect(),
             status: vec![Status::Good; instances],
-            spool: None,
-        }
-    }
-
-    /// Like [`Results::new`], but each output's width comes with whether it goes to the `spool`.
-    /// Only [`Results::take`] can read spooled outputs.
-    pub fn with_spool(outputs: &[(usize, bool)], instances: usize, spool: Spool) -> Self {
-        let (mut widths, mut spooled, mut end) = (Vec::new(), Vec::new(), 0);
-        for &(width, is_spooled) in outputs {
-            let len = if is_spooled { width } else { 0 };
-            widths.push(width - len);
-            spooled.push(end..end + len);
-            end += len;
-        }
-        Self {
-            spool: Some(spool),
-            spooled,
-            ..Self::new(widths, instances)
+            spool,
         }
     }
 
@@ -154,16 +101,82 @@ impl Results {
         }
     }
 
-    #[inline]
-    fn write(&mut self, output: Output, instance: usize, element: usize, value: f64) {
-        let Some(index) = output.0 else {
+    /// As [`Results::set_if_defined`], with a value for each instance at `positions`, which come
+    /// with whether each follows the one before.
+    pub(super) fn set_column(
+        &mut self,
+        output: Output,
+        (positions, is_stretch): (&[usize], bool),
+        element: usize,
+        values: &[f64],
+    ) {
+        let Some(Held {
+            width,
+            values: held,
+        }) = output.0.map(|index| &mut self.outputs[index])
+        else {
             return;
         };
-        match &mut self.spool {
-            Some(spool) if self.widths[index] == 0 => {
-                spool.write(instance, self.spooled[index].start + element, value as f32)
+        let rounded = |value: f64| match value as f32 {
+            single if single.abs() <= f32::MAX => single,
+            _ => f32::NAN,
+        };
+        match held {
+            Values::Rounded(all) if is_stretch && *width == 1 => {
+                for (held, &value) in all[positions[0]..].iter_mut().zip(values) {
+                    *held = rounded(value);
+                }
             }
-            _ => self.values[index][instance * self.widths[index] + element] = value,
+            Values::Rounded(all) => {
+                for (&position, &value) in positions.iter().zip(values) {
+                    all[position * *width + element] = rounded(value);
+                }
+            }
+            _ => {
+                for (&position, &value) in positions.iter().zip(values) {
+                    self.set_if_defined(output, position, element, value);
+                }
+            }
+        }
+    }
+
+    /// Fails each instance at `positions` whose value is not finite.
+    pub fn require_finite(&mut self, positions: &[usize], values: &[f64]) {
+        self.fail_where(positions, values, Status::NotFinite, |value| {
+            !fits_f32(value)
+        });
+    }
+
+    pub fn fail_where(
+        &mut self,
+        positions: &[usize],
+        values: &[f64],
+        status: Status,
+        is_wrong: impl Fn(f64) -> bool,
+    ) {
+        // Without an early exit, this test takes many values at a time.
+        if values
+            .iter()
+            .fold(false, |any, &value| any | is_wrong(value))
+        {
+            let pairs = positions.iter().zip(values);
+            let wrong = pairs.filter(|(_, value)| is_wrong(**value));
+            wrong.for_each(|(&position, _)| self.fail(position, status));
+        }
+    }
+
+    #[inline]
+    fn write(&mut self, output: Output, instance: usize, element: usize, value: f64) {
+        let Some(Held { width, values }) = output.0.map(|index| &mut self.outputs[index]) else {
+            return;
+        };
+        match values {
+            Values::Exact(all) => all[instance * *width + element] = value,
+            Values::Rounded(all) => all[instance * *width + element] = value as f32,
+            Values::Spooled(first) => {
+                let spool = self.spool.as_mut().expect("it came with the output");
+                spool.write(instance, *first + element, value as f32);
+            }
         }
     }
 
@@ -178,9 +191,18 @@ impl Results {
         self.status[instance].worsen(status);
     }
 
-    /// The values of one instance for output number `index`.
+    /// All values of output number `index`, which must be held exactly.
+    pub fn all(&self, index: usize) -> &[f64] {
+        match &self.outputs[index].values {
+            Values::Exact(all) => all,
+            _ => unreachable!("output {index} is not to be read back"),
+        }
+    }
+
+    /// As [`Results::all`], for one instance.
     pub fn row(&self, index: usize, instance: usize) -> &[f64] {
-        &self.values[index][instance * self.widths[index]..][..self.widths[index]]
+        let width = self.outputs[index].width;
+        &self.all(index)[instance * width..][..width]
     }
 
     /// As [`Results::row`]. It is empty if the output is not wanted.
@@ -190,47 +212,71 @@ impl Results {
 
     /// Drops the outputs for which `is_kept` is false.
     pub fn keep_only(&mut self, is_kept: &[bool]) {
-        fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
-            let mut is_kept = is_kept.iter();
-            items.retain(|_| is_kept.next() == Some(&true));
-        }
-        keep(&mut self.values, is_kept);
-        keep(&mut self.widths, is_kept);
-        keep(&mut self.spooled, is_kept);
+        let mut is_kept = is_kept.iter();
+        self.outputs.retain(|_| is_kept.next() == Some(&true));
     }
 
-    /// Returns the rows of `instances` for each output. Without a spool, `instances` must be the
-    /// whole batch.
-    pub fn take(&mut self, instances: Range<usize>) -> io::Result<Vec<Vec<f64>>> {
-        let Some(spool) = &mut self.spool else {
-            return Ok(self.values.iter_mut().map(std::mem::take).collect());
-        };
-        let held = |(values, width): (&Vec<f64>, &usize)| {
-            values[instances.start * width..instances.end * width].to_vec()
-        };
-        let mut outputs: Vec<Vec<f64>> = self.values.iter().zip(&self.widths).map(held).collect();
-        for instance in instances {
-            let mut row = vec![f64::NAN; self.spooled.last().map_or(0, |part| part.end)];
-            if self.status[instance] == Status::Good {
-                spool.read(instance, &mut row)?;
-            }
-            for (values, part) in outputs.iter_mut().zip(&self.spooled) {
-                values.extend(&row[part.clone()]);
+    /// Returns the rows of `instances` for each output, and then their statuses. Each instance can
+    /// be taken once.
+    pub fn take(&mut self, instances: Range<usize>) -> io::Result<Vec<StoredNumbers>> {
+        fn rows<T: Clone>(all: &mut Vec<T>, wanted: Range<usize>) -> Vec<T> {
+            match wanted.len() == all.len() {
+                true => std::mem::take(all),
+                false => all[wanted].to_vec(),
             }
         }
-        Ok(outputs)
+        let (mut taken, mut spooled) = (Vec::new(), Vec::new());
+        for (number, Held { width, values }) in self.outputs.iter_mut().enumerate() {
+            let wanted = instances.start * *width..instances.end * *width;
+            taken.push(match values {
+                Values::Exact(all) => StoredNumbers::Double(rows(all, wanted)),
+                Values::Rounded(all) => StoredNumbers::Single(rows(all, wanted)),
+                Values::Spooled(first) => {
+                    spooled.push((number, *first..*first + *width));
+                    StoredNumbers::Single(Vec::with_capacity(wanted.len()))
+                }
+            });
+        }
+        for instance in instances.clone().take_while(|_| !spooled.is_empty()) {
+            let mut row = Vec::new();
+            if let Some(spool) = self
+                .spool
+                .as_mut()
+                .filter(|_| self.status[instance] == Status::Good)
+            {
+                spool.read(instance, &mut row)?;
+            }
+            for (number, part) in &spooled {
+                if let StoredNumbers::Single(values) = &mut taken[*number] {
+                    values.extend(part.clone().map(|at| row.get(at).unwrap_or(&f32::NAN)));
+                }
+            }
+        }
+        let statuses = self.status[instances].iter().map(|&status| status as u8);
+        taken.push(StoredNumbers::Byte(statuses.collect()));
+        Ok(taken)
+    }
+
+    /// Whether any instance has failed or been skipped.
+    pub fn has_failures(&self) -> bool {
+        self.status
+            .iter()
+            .fold(false, |any, &status| any | (status != Status::Good))
     }
 
     /// Turns every value of a failed instance into NaN.
     pub fn blank_failures(&mut self) {
-        for (instance, _) in self
-            .status
-            .iter()
-            .enumerate()
-            .filter(|(_, status)| **status != Status::Good)
-        {
-            for (values, width) in self.values.iter_mut().zip(&self.widths) {
-                values[instance * width..][..*width].fill(f64::NAN);
+        if !self.has_failures() {
+            return;
+        }
+        for instance in (0..self.status.len()).filter(|&at| self.status[at] != Status::Good) {
+            for Held { width, values } in &mut self.outputs {
+                let row = instance * *width..(instance + 1) * *width;
+                match values {
+                    Values::Exact(all) => all[row].fill(f64::NAN),
+                    Values::Rounded(all) => all[row].fill(f32::NAN),
+                    Values::Spooled(_) => {}
+                }
             }
         }
     }

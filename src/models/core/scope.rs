@@ -2,11 +2,14 @@
 //! of an instance, and the ways in which numbers get back into the results.
 
 use std::cell::{Cell, RefCell};
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
-use super::results::{Output, Results, Status};
-use crate::engine::{Builder, Draws, Flag, Outcome, Scalar, Target, Value};
-use crate::sweep::{Group, Instance, Parameters, Slot};
+use super::results::{Output, Results};
+use super::status::Status;
+use crate::column::Column;
+use crate::engine::{Builder, Draws, Flag, Outcome, Outlet, Scalar, Target, Value};
+use crate::random::Stream;
+use crate::sweep::{Batch, Group, Instance, Parameters, Slot};
 
 /// An instance's inputs are the key of its random stream, then its slots, and then the extra
 /// inputs.
@@ -28,10 +31,11 @@ pub struct Bindings {
     pub(super) collectors: Vec<Collector>,
 }
 
-type Collector = Box<dyn Fn(&mut Reading) + Send + Sync>;
+type Collector = Box<dyn Fn(&mut Readings) + Send + Sync>;
+type Computation = Box<dyn Fn(&Batch, &[usize]) -> Column + Send + Sync>;
 
 enum ExtraInput {
-    Computed(Box<dyn Fn(Instance) -> f64 + Send + Sync>),
+    Computed(Computation),
     Note(usize),
 }
 
@@ -45,9 +49,39 @@ pub struct Channel {
     pub(super) stride: usize,
 }
 
-/// What a collector works with: one instance of a finished task, and the results to write to.
+/// What a collector works with: some lanes of a finished task, and the results to write to.
+pub struct Readings<'a> {
+    pub(super) outcome: &'a Outcome<'a>,
+    pub(super) lanes: Range<usize>,
+    /// The position in the batch of each of those lanes.
+    pub positions: &'a [usize],
+    /// Whether each position follows the one before.
+    pub(super) is_stretch: bool,
+    pub batch: &'a Batch,
+    pub results: &'a mut Results,
+}
+
+impl Readings<'_> {
+    /// Sets an element of an output for each lane. It is left undefined where a value is not finite.
+    pub fn set(&mut self, output: Output, element: usize, values: &[f64]) {
+        let positions = (self.positions, self.is_stretch);
+        self.results.set_column(output, positions, element, values);
+    }
+
+    /// Some entries of a result, by entry and then by lane.
+    pub fn entries(&self, outlet: Outlet, entries: Range<usize>) -> Vec<f64> {
+        let mut values = Vec::with_capacity(entries.len() * self.lanes.len());
+        for entry in entries {
+            self.outcome
+                .append(outlet, entry, self.lanes.clone(), &mut values);
+        }
+        values
+    }
+}
+
+/// One lane of [`Readings`].
 pub struct Reading<'a> {
-    pub outcome: &'a Outcome,
+    pub outcome: &'a Outcome<'a>,
     pub lane: usize,
     pub instance: Instance<'a>,
     pub position: usize,
@@ -56,10 +90,12 @@ pub struct Reading<'a> {
 
 impl Reading<'_> {
     /// Sets an element of an output. The instance fails unless the value is finite.
+    #[inline]
     pub fn set(&mut self, output: Output, element: usize, value: f64) {
         self.results.set(output, self.position, element, value);
     }
 
+    #[inline]
     pub fn set_if_defined(&mut self, output: Output, element: usize, value: f64) {
         self.results
             .set_if_defined(output, self.position, element, value);
@@ -112,8 +148,10 @@ impl Scope {
         &self,
         compute: impl Fn(Instance) -> T + Send + Sync + 'static,
     ) -> Value<'_, T> {
-        self.column(ExtraInput::Computed(Box::new(move |instance| {
-            compute(instance).into()
+        self.column(ExtraInput::Computed(Box::new(move |batch, positions| {
+            batch.map(positions.iter().copied(), |instance| {
+                compute(instance).into()
+            })
         })))
     }
 
@@ -153,6 +191,21 @@ impl Scope {
 
     /// Runs `collector` for each instance after the kernel.
     pub fn collect(&self, collector: impl Fn(&mut Reading) + Send + Sync + 'static) {
+        self.collect_all(move |all| {
+            for (lane, &position) in all.lanes.clone().zip(all.positions) {
+                collector(&mut Reading {
+                    outcome: all.outcome,
+                    lane,
+                    instance: all.batch.instance(position),
+                    position,
+                    results: all.results,
+                });
+            }
+        });
+    }
+
+    /// Runs `collector` after the kernel, for many instances at once.
+    pub fn collect_all(&self, collector: impl Fn(&mut Readings) + Send + Sync + 'static) {
         if !self.is_muted.get() {
             self.wiring
                 .borrow_mut()
@@ -172,22 +225,37 @@ impl Scope {
     /// Fails an instance for which `condition` holds after the last step.
     pub fn fail_if<'g>(&'g self, status: Status, condition: impl FnOnce() -> Flag<'g>) {
         let outlet = self.result(condition);
-        self.collect(move |reading| {
-            if reading.outcome.get(outlet, reading.lane) != 0.0 {
-                reading.fail(status);
-            }
+        self.collect_all(move |all| {
+            let flags = all.entries(outlet, 0..1);
+            all.results
+                .fail_where(all.positions, &flags, status, |flag| flag != 0.0);
         });
     }
 }
 
 impl Bindings {
-    /// Adds an instance's row to `rows`.
-    pub(super) fn add_row(&self, instance: Instance, notes: &[f64], rows: &mut Vec<f64>) {
-        rows.extend(instance.stream.0.map(f64::from));
-        rows.extend_from_slice(instance.values());
-        rows.extend(self.columns.iter().map(|column| match column {
-            ExtraInput::Computed(compute) => compute(instance),
-            ExtraInput::Note(number) => notes[*number],
-        }));
+    /// The inputs of the instances at `positions`. `note` gives the column of a note by its number.
+    pub(super) fn inputs(
+        &self,
+        batch: &Batch,
+        positions: &[usize],
+        streams: &Column<Stream>,
+        note: impl Fn(usize) -> Column,
+    ) -> Vec<Column> {
+        let keys = (0..STREAM_WORDS).map(|word| streams.map(|stream| stream.0[word].into()));
+        let is_all = positions.iter().copied().eq(0..batch.len());
+        let pick = |column: &Column| {
+            if is_all {
+                column.clone()
+            } else {
+                column.pick(positions)
+            }
+        };
+        let slots = batch.values().iter().map(pick);
+        let extras = self.columns.iter().map(|column| match column {
+            ExtraInput::Computed(compute) => compute(batch, positions),
+            ExtraInput::Note(number) => note(*number),
+        });
+        keys.chain(slots).chain(extras).collect()
     }
 }

@@ -1,8 +1,9 @@
 //! What a protocol is handed while it reads its part of a config and declares its results.
 
 use super::check::Check;
-use super::results::{Output, Status};
+use super::results::Output;
 use super::setting::Setting;
+use super::status::Status;
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::store::{DatasetSchema, Precision, ResultDimension, Role};

@@ -55,12 +55,14 @@ impl Spool {
         }
     }
 
-    /// Copies what has been written for an instance into `values`. All writing must be over.
-    pub fn read(&mut self, instance: usize, values: &mut [f64]) -> io::Result<()> {
+    /// Copies what has been written for an instance into `values`, with NaN in the gaps. All
+    /// writing must be over.
+    pub fn read(&mut self, instance: usize, values: &mut Vec<f32>) -> io::Result<()> {
         self.failure.take().map_or_else(|| self.file.flush(), Err)?;
         let mut set = |entries: &[SpooledValue]| {
             for &[position, bits] in entries {
-                values[position as usize] = f32::from_bits(bits).into();
+                values.resize(values.len().max(position as usize + 1), f32::NAN);
+                values[position as usize] = f32::from_bits(bits);
             }
         };
         let (file, mut page) = (self.file.get_mut(), [[0; 2]; Self::PAGE_LEN]);
@@ -84,6 +86,6 @@ mod tests {
         let mut spool = Spool::new(File::open(named.path()).unwrap(), 1);
         (0..1 << 18).for_each(|position| spool.write(0, position, 1.0));
         assert!(spool.failure.is_some());
-        assert!(spool.read(0, &mut vec![0.0; 1 << 18]).is_err());
+        assert!(spool.read(0, &mut Vec::new()).is_err());
     }
 }

@@ -9,8 +9,8 @@ use crate::config::Expression;
 use crate::engine::{SharedTable, Target, Value};
 use crate::models::core::course::{Course, Moment, Progress};
 use crate::models::core::{
-    Cohort, Demands, Kernels, Sampling, Scope, Simulation, Status, StepCheck, Tracing, Vocabulary,
-    Work,
+    Cohort, Demands, Kernels, Outcomes, Sampling, Scope, Simulation, Status, StepCheck, Tracing,
+    Vocabulary, Work,
 };
 use crate::models::measures::{Reductions, TieProbe};
 use crate::models::scheme::Method;
@@ -120,7 +120,7 @@ impl<D: Driven> Simulation for Drive<D> {
         let (target, batch, schedule) = (work.target(), work.batch, &self.programme.schedule);
         let steps = |position: usize| schedule.steps(batch.instance(position));
         // Instances of similar length run together. No result depends on how long the others run.
-        let variants = work.by_variant(|position, instance| match steps(position) {
+        let variants = work.by_variant(|instance| match schedule.steps(instance) {
             steps if (1..=self.longest).contains(&steps) => {
                 Ok((self.model.method(instance, target), steps.ilog2()))
             }
@@ -133,11 +133,11 @@ impl<D: Driven> Simulation for Drive<D> {
                     self.state(scope, method, None);
                 });
             // One extra step runs, because measures close at the start of the step after the last.
-            let longest = positions
+            let lengths = batch.map(positions.iter().copied(), |one| schedule.steps(one));
+            let longest = lengths
+                .held()
                 .iter()
-                .map(|&position| steps(position))
-                .max()
-                .unwrap_or(0);
+                .fold(0, |most, &steps| steps.max(most));
             Cohort::new(kernel, batch, positions, longest + 1, |_| &[])
         };
         let cohorts: Vec<Cohort> = variants.into_iter().map(cohort).collect();
@@ -150,12 +150,14 @@ impl<D: Driven> Simulation for Drive<D> {
             &SharedTable::default(),
             tracing,
             &mut &self.programme,
+            Outcomes::Dropped,
         )
         .map(drop)
     }
 
     fn demands(&self) -> Demands {
         Demands {
+            steps: self.longest,
             scratch_bytes: 1024 + 48 * self.programme.schedule.stages(),
             cpu_seconds: self.model.seconds_per_step() * self.longest as f64,
             ..Demands::default()

@@ -1,6 +1,6 @@
 //! When each stage of the protocol begins and ends.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::config::{Item, Section, Unit};
 use crate::error::{Result, suggestion};
@@ -42,6 +42,7 @@ enum Duration {
     Swept(Slot),
 }
 
+#[derive(Clone)]
 pub struct Schedule {
     pub clock: Clock,
     pub(super) cycles: usize,
@@ -50,6 +51,7 @@ pub struct Schedule {
     names: Vec<Option<String>>,
     /// How long each row of a file is held.
     pub(super) frame: Length,
+    whole: OnceLock<Span>,
 }
 
 impl Schedule {
@@ -61,6 +63,7 @@ impl Schedule {
             durations: Vec::new(),
             names: Vec::new(),
             frame: Length::default(),
+            whole: OnceLock::new(),
         };
         match source {
             InputSource::Stages(stages) => stages
@@ -190,8 +193,11 @@ impl Timeline for Arc<Schedule> {
     }
 
     fn whole(&self) -> Span {
-        let schedule = Arc::clone(self);
-        Arc::new(move |instance| [0, schedule.steps(instance)])
+        let whole = self.whole.get_or_init(|| {
+            let schedule = Schedule::clone(self);
+            Arc::new(move |instance| [0, schedule.steps(instance)])
+        });
+        Arc::clone(whole)
     }
 
     fn named(&self, name: &Item) -> Result<Span> {

@@ -6,17 +6,20 @@ use std::collections::BTreeMap;
 use super::analyses::{Findings, Subject};
 use super::filter::{Designs, FilterDesign};
 use super::front::FilterMemory;
-use super::protocol::{Flicker, Front, Handles, PassPurpose};
+use super::protocol::{Extent, Flicker, Front, Handles, PassPurpose};
 use super::supply::{SharedFront, Supply, stimulus_of};
 use crate::backend::Halt;
+use crate::column::Column;
 use crate::engine::{Outcome, SharedTable, Target};
-use crate::models::core::{Cohort, Demands, Simulation, StepCheck, Tracing, Work};
+use crate::models::core::{Cohort, Demands, Outcomes, Simulation, StepCheck, Tracing, Work};
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
 
 /// The fewest instances that share one front. For fewer, computing it in each costs less than
 /// handing it over.
 const LEAST_SHARING: usize = 32;
+/// The fewest that are worth a task of their own for sharing their nonlinearity too.
+const LEAST_SHARING_DRIVES: usize = 384;
 /// The most teams whose LN designs are held in memory at once.
 const STIMULI_AT_ONCE: usize = 16;
 
@@ -24,7 +27,7 @@ const STIMULI_AT_ONCE: usize = 16;
 struct Team {
     method: Method,
     memory: FilterMemory,
-    shares_front: bool,
+    front: Front,
     positions: Vec<usize>,
 }
 
@@ -35,26 +38,29 @@ struct PassContext<'a> {
     target: Target,
     table: SharedTable,
     /// The notes of each instance, by its position in the batch.
-    notes: Vec<Vec<f64>>,
+    notes: Column<Vec<f64>>,
 }
 
 impl Simulation for Flicker {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         let (target, mut designs) = (work.target(), Designs::default());
-        let mut notes = vec![Vec::new(); work.batch.len()];
-        let variants = work.by_variant(|position, instance| {
+        // Instances that have failed already get no design.
+        let (batch, good) = (work.batch, work.good());
+        let designed = batch.map(good.iter().copied(), |instance| {
             let design = |pathway| self.filters.design(pathway, instance, target, &mut designs);
             let own: Vec<FilterDesign> = (0..self.filters.pathways.len()).map(design).collect();
-            notes[position] = own
-                .iter()
-                .flat_map(|design| design.notes())
-                .chain([0.0])
-                .collect();
+            let notes = own.iter().flat_map(|design| design.notes()).chain([0.0]);
+            let memory = FilterMemory::of(&self.stimulus, &self.filters, &own, target);
+            (notes.collect::<Vec<f64>>(), memory)
+        });
+        let designed = designed.spread(&good, batch.len());
+        let variants = work.by_variant(|instance| {
             Ok((
                 self.cell.method(&[instance], target),
-                FilterMemory::of(&self.stimulus, &self.filters, &own, target),
+                instance.read(&designed).1,
             ))
         });
+        let notes = designed.map(|(notes, _)| notes.clone());
         let mut context = PassContext {
             flicker: self,
             batch: work.batch,
@@ -84,6 +90,7 @@ impl Simulation for Flicker {
             .map_or((0, 1.0), |analyses| analyses.demands(timetable));
         let passes = 1.0 + f64::from(self.cell.needs_survey());
         Demands {
+            steps: timetable.steps,
             scratch_bytes: 1024 + words * size_of::<f32>() + bytes,
             cpu_seconds: self.cell.seconds_per_step() * passes * slowdown * timetable.steps as f64,
             ..Demands::default()
@@ -110,45 +117,60 @@ impl PassContext<'_> {
         for ((method, memory), positions) in variants {
             // An analysis has one design for each stimulus.
             let by_stimulus = match self.flicker.analyses {
-                Some(_) => self.alike(None, Target::Reference, positions),
+                Some(_) => self.alike(Extent::Stimulus, Target::Reference, positions),
                 None => vec![positions],
             };
-            let team = |shares_front, positions| Team {
+            let team = |front, positions| Team {
                 method,
                 memory,
-                shares_front,
+                front,
                 positions,
             };
             for positions in by_stimulus {
                 if self.target.is_gpu() {
-                    teams.push(team(false, positions));
+                    teams.push(team(Front::Own(memory), positions));
                     continue;
                 }
-                let classes = self.alike(Some(memory), self.target, positions).into_iter();
-                let (large, small): (Vec<_>, Vec<_>) =
-                    classes.partition(|class| class.len() >= LEAST_SHARING);
-                teams.extend(large.into_iter().map(|class| team(true, class)));
-                teams.extend((!small.is_empty()).then(|| team(false, small.concat())));
+                let classes = self.alike(Extent::Generators(memory), self.target, positions);
+                let (large, small): (Vec<_>, Vec<_>) = classes
+                    .into_iter()
+                    .partition(|class| class.len() >= LEAST_SHARING);
+                for class in large {
+                    let classes = self.alike(Extent::Drives(memory), self.target, class);
+                    let (mut large, mut small): (Vec<_>, Vec<_>) = classes
+                        .into_iter()
+                        .partition(|class| class.len() >= LEAST_SHARING_DRIVES);
+                    if small.len() == 1 {
+                        large.append(&mut small);
+                    }
+                    teams.extend(
+                        large
+                            .into_iter()
+                            .map(|class| team(Front::SharedDrives, class)),
+                    );
+                    teams.extend(
+                        (!small.is_empty()).then(|| team(Front::SharedGenerators, small.concat())),
+                    );
+                }
+                teams.extend((!small.is_empty()).then(|| team(Front::Own(memory), small.concat())));
             }
         }
         teams
     }
 
-    /// Sorts instances into classes that have the same front, since they agree in every input that
-    /// it uses. With no `memory`, only the stimulus counts.
-    fn alike(
-        &self,
-        memory: Option<FilterMemory>,
-        target: Target,
-        positions: Vec<usize>,
-    ) -> Vec<Vec<usize>> {
-        let front = self.front(memory, target, positions);
-        let in_use: Vec<usize> = front.compiled.kernel.inputs_in_use().collect();
+    /// Sorts instances into classes that have the same front as far as `extent`, since they agree
+    /// in every input that it uses.
+    fn alike(&self, extent: Extent, target: Target, positions: Vec<usize>) -> Vec<Vec<usize>> {
+        let front = self.front(extent, target, positions);
+        let in_use = front.compiled.kernel.inputs_in_use();
+        let in_use = in_use.map(|input| &front.inputs.columns[input]);
+        let varying: Vec<&Column> = in_use.filter(|column| !column.is_shared()).collect();
+        if varying.is_empty() {
+            return vec![front.positions];
+        }
         let mut classes = BTreeMap::<Vec<u64>, Vec<usize>>::new();
         for (lane, &position) in front.positions.iter().enumerate() {
-            let key = in_use
-                .iter()
-                .map(|&input| front.inputs.of(lane)[input].to_bits());
+            let key = varying.iter().map(|column| column.get(lane).to_bits());
             classes.entry(key.collect()).or_default().push(position);
         }
         classes.into_values().collect()
@@ -156,13 +178,13 @@ impl PassContext<'_> {
 
     /// A cohort that runs only the front. It has one step more than the run, since a cell's kernel
     /// is fed that step too.
-    fn front(&self, memory: Option<FilterMemory>, target: Target, positions: Vec<usize>) -> Cohort {
+    fn front(&self, extent: Extent, target: Target, positions: Vec<usize>) -> Cohort {
         let (kernel, steps) = (
-            self.flicker.front_kernel(memory, target, self.batch),
+            self.flicker.front_kernel(extent, target, self.batch),
             self.flicker.stimulus.timetable.steps,
         );
         Cohort::new(kernel, self.batch, positions, steps + 1, |position| {
-            &self.notes[position]
+            self.notes.get(position)
         })
     }
 
@@ -172,7 +194,7 @@ impl PassContext<'_> {
             let analyses = flicker.analyses.as_ref()?;
             let stimulus = stimulus_of(
                 flicker,
-                &self.front(None, Target::Reference, vec![team.positions[0]]),
+                &self.front(Extent::Stimulus, Target::Reference, vec![team.positions[0]]),
             );
             Some(Findings::new(
                 analyses,
@@ -187,7 +209,7 @@ impl PassContext<'_> {
             for (cohort, outcome) in self.pass(PassPurpose::Survey, teams, &mut findings, work)? {
                 let total = cohort.compiled.handles.survey.expect("this pass has it");
                 for (lane, &position) in cohort.positions.iter().enumerate() {
-                    self.notes[position][flicker.survey_note()] =
+                    self.notes.each_mut(self.batch.len())[position][flicker.survey_note()] =
                         outcome.total(total, 0, lane) / cohort.steps as f64;
                 }
             }
@@ -199,7 +221,7 @@ impl PassContext<'_> {
         for ((cohort, outcome), findings) in measured.iter().zip(&mut findings) {
             findings.fit_filters(cohort.compiled.handles.products.as_ref(), outcome);
             for (lane, &position) in cohort.positions.iter().enumerate() {
-                self.notes[position].extend(findings.notes(lane));
+                self.notes.each_mut(self.batch.len())[position].extend(findings.notes(lane));
             }
         }
         if analyses.bins_in_a_pass(self.target) {
@@ -233,26 +255,26 @@ impl PassContext<'_> {
         teams: &[Team],
         findings: &mut [Findings],
         work: &mut Work,
-    ) -> Result<Vec<(Cohort<Handles>, Outcome)>, Halt> {
+    ) -> Result<Vec<(Cohort<Handles>, Outcome<'static>)>, Halt> {
         let (flicker, steps) = (self.flicker, self.flicker.stimulus.timetable.steps);
         let cohort = |team: &Team| {
-            let front = if team.shares_front {
-                Front::Shared
-            } else {
-                Front::Own(team.memory)
-            };
-            let kernel = flicker.cell_kernel(pass, team.method, front, self.target, self.batch);
+            let kernel =
+                flicker.cell_kernel(pass, team.method, team.front, self.target, self.batch);
             Cohort::new(
                 kernel,
                 self.batch,
                 team.positions.clone(),
                 steps,
-                |position| &self.notes[position],
+                |position| self.notes.get(position),
             )
         };
         let front = |team: &Team| {
-            team.shares_front
-                .then(|| self.front(Some(team.memory), self.target, vec![team.positions[0]]))
+            let extent = match team.front {
+                Front::Own(_) => return None,
+                Front::SharedGenerators => Extent::Generators(team.memory),
+                Front::SharedDrives => Extent::Drives(team.memory),
+            };
+            Some(self.front(extent, self.target, vec![team.positions[0]]))
         };
         let cohorts: Vec<Cohort<Handles>> = teams.iter().map(cohort).collect();
         let fronts: Vec<Option<Cohort>> = teams.iter().map(front).collect();
@@ -277,7 +299,7 @@ impl PassContext<'_> {
             thinning: flicker.stimulus.sampling.every / flicker.sample_spacing(pass, self.target),
             ..Tracing::default()
         };
-        let outcomes = work.run(&cohorts, &self.table, tracing, &mut supply)?;
+        let outcomes = work.run(&cohorts, &self.table, tracing, &mut supply, Outcomes::Kept)?;
         drop(supply);
         Ok(cohorts.into_iter().zip(outcomes).collect())
     }

@@ -27,8 +27,8 @@ pub struct Flicker {
     pub(super) has_fixed_step: bool,
     outputs: FlickerOutputs,
     cells: Kernels<(PassPurpose, Method, Front), Handles>,
-    /// The kernels of the front alone. The key `None` is a kernel of only the stimulus.
-    fronts: Kernels<Option<FilterMemory>>,
+    /// The kernels of the front alone.
+    fronts: Kernels<Extent>,
 }
 
 /// What a run through the stimulus is for.
@@ -41,13 +41,23 @@ pub(super) enum PassPurpose {
     Nonlinearity,
 }
 
+/// How far a kernel of the front alone goes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Extent {
+    Stimulus,
+    Generators(FilterMemory),
+    Drives(FilterMemory),
+}
+
 /// Where a cell's kernel gets its generators.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Front {
     /// The cell's kernel computes them for each instance.
     Own(FilterMemory),
     /// A separate kernel computes them once for all instances, and they arrive as signals.
-    Shared,
+    SharedGenerators,
+    /// So do the drives.
+    SharedDrives,
 }
 
 /// What the host needs of a cell's kernel, beyond its collectors.
@@ -144,17 +154,20 @@ impl Flicker {
             })
     }
 
-    /// A kernel that records the values of [`Flicker::front`], or with no `memory` only the
-    /// stimulus.
+    /// A kernel that records the stimulus, each generator and each drive, as far as `extent` goes.
     pub(super) fn front_kernel(
         &self,
-        memory: Option<FilterMemory>,
+        extent: Extent,
         target: Target,
         batch: &Batch,
     ) -> Arc<Compiled> {
-        self.fronts.get(memory, target, batch, 1, |scope| {
-            let alone = || vec![front::stimulus_alone(scope, &self.stimulus)];
-            for value in memory.map_or_else(alone, |memory| self.front(scope, memory)) {
+        self.fronts.get(extent, target, batch, 1, |scope| {
+            let values = match extent {
+                Extent::Stimulus => vec![front::stimulus_alone(scope, &self.stimulus)],
+                Extent::Generators(memory) => self.filtered(scope, memory),
+                Extent::Drives(memory) => self.with_drives(scope, self.filtered(scope, memory)),
+            };
+            for value in values {
                 scope.record(value);
             }
         })
@@ -174,34 +187,33 @@ impl Flicker {
         }
     }
 
-    /// The stimulus, each generator and each drive.
-    fn front<'g>(&self, scope: &'g Scope, memory: FilterMemory) -> Vec<Value<'g>> {
+    /// The stimulus and each generator.
+    fn filtered<'g>(&self, scope: &'g Scope, memory: FilterMemory) -> Vec<Value<'g>> {
         let (stimulus, generators) =
             front::generators(scope, &self.stimulus, &self.filters, memory);
-        let drive =
-            |(pathway, &generator): (usize, &Value<'g>)| self.cell.drive(scope, pathway, generator);
-        let drives: Vec<Value> = generators.iter().enumerate().map(drive).collect();
-        [vec![stimulus], generators, drives].concat()
+        let values = [stimulus].into_iter().chain(generators);
+        values.map(|value| sealed(scope, value)).collect()
+    }
+
+    /// Appends each drive to what [`Flicker::filtered`] gives.
+    fn with_drives<'g>(&self, scope: &'g Scope, mut values: Vec<Value<'g>>) -> Vec<Value<'g>> {
+        for pathway in 0..self.filters.pathways.len() {
+            let drive = self.cell.drive(scope, pathway, values[1 + pathway]);
+            values.push(sealed(scope, drive));
+        }
+        values
     }
 
     fn light<'g>(&self, scope: &'g Scope, front: Front) -> Light<'g> {
         let pathways = self.filters.pathways.len();
+        let signal = |channel| sealed(scope, FlickerSignal::Front(channel).read(scope));
         let channels = match front {
-            Front::Own(memory) => self.front(scope, memory),
-            Front::Shared => (0..1 + 2 * pathways)
-                .map(|channel| FlickerSignal::Front(channel).read(scope))
-                .collect(),
-        };
-        // `opaque` makes the cell round alike whether or not the front is shared. A GPU never
-        // shares it.
-        let sealed = |value: Value<'g>| {
-            if scope.target.is_gpu() {
-                value
-            } else {
-                value.opaque()
+            Front::Own(memory) => self.with_drives(scope, self.filtered(scope, memory)),
+            Front::SharedGenerators => {
+                self.with_drives(scope, (0..=pathways).map(signal).collect())
             }
+            Front::SharedDrives => (0..=2 * pathways).map(signal).collect(),
         };
-        let channels: Vec<Value> = channels.into_iter().map(sealed).collect();
         Light {
             stimulus: channels[0],
             generators: channels[1..][..pathways].to_vec(),
@@ -210,5 +222,13 @@ impl Flicker {
             age: FlickerSignal::Age.read(scope),
             survey: scope.note(self.survey_note()),
         }
+    }
+}
+
+/// Makes what follows round alike, however much of the front is shared. A GPU shares none.
+fn sealed<'g>(scope: &'g Scope, value: Value<'g>) -> Value<'g> {
+    match scope.target.is_gpu() {
+        true => value,
+        false => value.opaque(),
     }
 }

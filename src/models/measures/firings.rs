@@ -1,9 +1,9 @@
 //! The tallies that reduce an event's firings: their count, rate, intervals, or a value at one.
 
-use std::sync::Arc;
-
 use super::request::Statistic;
-use super::tallies::{Tally, TallyContext, halves, harmonic, joined, spread, sums};
+use super::tallies::{
+    MOST_VALUES, Tally, TallyContext, finishing, halves, harmonic, joined, spread, sums,
+};
 use crate::engine::{Total, Value};
 use crate::models::core::Scope;
 use crate::models::core::course::Firing;
@@ -77,7 +77,7 @@ fn at_firing<'g>(
                 .map(|variable| variable.get())
                 .collect()
         }),
-        finish: Arc::new(move |found, _, _| {
+        finish: finishing::<MOST_VALUES>(move |found, _, _| {
             if found[0] > 0.0 {
                 f64::NAN
             } else {
@@ -114,7 +114,7 @@ fn intervals<'g>(scope: &'g Scope, count: Value<'g>) -> Tally<'g> {
         add: Box::new(move || scope.only_if(count.above(0.0), add)),
         close: Box::new(move || vec![firings.get(), deviations.get(), squares.get(), origin.get()]),
         len: 4,
-        finish: Arc::new(|found, _, _| match found[0] - 1.0 {
+        finish: finishing::<4>(|found, _, _| match found[0] - 1.0 {
             count if count >= 2.0 => {
                 spread(found[1], found[2], count) / (found[3] + found[1] / count)
             }

@@ -78,6 +78,12 @@ impl Formulas {
         self.0.iter().any(|formula| formula.name == name)
     }
 
+    /// Whether any formula reads `output`.
+    pub fn reads(&self, output: Output) -> bool {
+        let mut terms = self.0.iter().flat_map(|formula| formula.expression.names());
+        terms.any(|term| matches!(term, Term::Measure(source, _) if *source == output))
+    }
+
     pub fn evaluate(&self, batch: &Batch, results: &mut Results) {
         for Ready {
             expression,

@@ -12,6 +12,7 @@ use super::tallies::{self, Tally, TallyContext};
 use crate::engine::{LaneArray, NEVER, Outcome, Outlet, Value, Word};
 use crate::models::core::course::{Course, Observer, Progress};
 use crate::models::core::{Output, Scope, Vocabulary};
+use crate::sweep::Instance;
 
 /// Two values that differ by less than this share of the range around them are equally extreme.
 const TIE: f64 = 2e-5;
@@ -51,15 +52,22 @@ impl Reductions {
         observer: Observer<'_, 'g>,
         probe: Option<usize>,
     ) -> Option<TieProbe> {
-        let mut running = vec![self.watch_for_failure(scope, progress)];
+        // Reductions over the same span share its edges, and are opened and closed together.
+        let mut spans: Vec<(&Span, [Word; 2])> = vec![(&self.whole, edges_of(scope, &self.whole))];
+        let mut running = vec![watch_for_failure(scope, progress, spans[0].1)];
         let mut probed = None;
         for (number, reduction) in self.all.iter().enumerate() {
             let request = &reduction.request;
+            let known = spans
+                .iter()
+                .find(|(span, _)| Arc::ptr_eq(span, &request.span));
+            let edges = known.map_or_else(|| edges_of(scope, &request.span), |&(_, edges)| edges);
+            spans.push((&request.span, edges));
             let context = TallyContext {
                 scope,
                 request,
                 clock: self.clock,
-                edges: edges_of(scope, &request.span),
+                edges,
                 formula: request.formula.map(|formula| &vocabulary[formula]),
                 course,
                 progress,
@@ -69,7 +77,7 @@ impl Reductions {
                 Some(event) => firings::of(&context, event),
                 None => tallies::of(&context),
             };
-            let own = self.start(scope, tally, reduction, reduction.output);
+            let own = self.start(&context, tally, reduction, reduction.output);
             if probe == Some(number) {
                 let others = RunningTally::new(
                     scope,
@@ -86,7 +94,7 @@ impl Reductions {
             if reduction.magnitude.is_wanted() {
                 let is_integral = request.statistic == Statistic::Integral;
                 running.push(self.start(
-                    scope,
+                    &context,
                     tallies::magnitude(&context, is_integral),
                     reduction,
                     reduction.magnitude,
@@ -99,7 +107,7 @@ impl Reductions {
 
     fn start<'g>(
         &self,
-        scope: &'g Scope,
+        &TallyContext { scope, edges, .. }: &TallyContext<'_, 'g>,
         tally: Tally<'g>,
         reduction: &Reduction,
         output: Output,
@@ -110,34 +118,36 @@ impl Reductions {
             reduction.factor,
         );
         let (finish, len) = (Arc::clone(&tally.finish), tally.len);
-        let running = RunningTally::new(scope, tally, edges_of(scope, &span));
+        let running = RunningTally::new(scope, tally, edges);
         let outlet = running.results.outlet();
-        scope.collect(move |reading| {
-            let [first, last] = span(reading.instance);
-            if last <= whole(reading.instance)[1] {
-                let found: Vec<f64> = (0..len)
-                    .map(|entry| reading.outcome.entry(outlet, entry, reading.lane))
-                    .collect();
-                reading.set_if_defined(
-                    output,
-                    0,
-                    factor * finish(&found, last - first, reading.instance),
-                );
-            }
+        let steps = move |instance: Instance| {
+            let [first, last] = span(instance);
+            (last <= whole(instance)[1]).then(|| last - first)
+        };
+        scope.collect_all(move |all| {
+            let steps = all.batch.map(all.positions.iter().copied(), &steps);
+            let mut values = finish(all, &all.entries(outlet, 0..len), &steps);
+            values.iter_mut().for_each(|value| *value *= factor);
+            all.set(output, 0, &values);
         });
         running
     }
+}
 
-    /// Fails an instance whose states are not all finite at its end.
-    fn watch_for_failure<'g>(&self, scope: &'g Scope, progress: &Progress<'g>) -> RunningTally<'g> {
-        let size: Value = scope.sum(progress.sample.iter().map(|state| state.abs()));
-        let running = RunningTally::new(scope, tallies::last(size), edges_of(scope, &self.whole));
-        let outlet = running.results.outlet();
-        scope.collect(move |reading| {
-            reading.set(Output::NONE, 0, reading.outcome.get(outlet, reading.lane))
-        });
-        running
-    }
+/// Fails an instance whose states are not all finite at the end of its run, which has these `edges`.
+fn watch_for_failure<'g>(
+    scope: &'g Scope,
+    progress: &Progress<'g>,
+    edges: [Word<'g>; 2],
+) -> RunningTally<'g> {
+    let size: Value = scope.sum(progress.sample.iter().map(|state| state.abs()));
+    let running = RunningTally::new(scope, tallies::last(size), edges);
+    let outlet = running.results.outlet();
+    scope.collect_all(move |all| {
+        let sizes = all.entries(outlet, 0..1);
+        all.results.require_finite(all.positions, &sizes);
+    });
+    running
 }
 
 impl<'g> RunningTally<'g> {
@@ -164,17 +174,21 @@ fn run<'g>(scope: &'g Scope, running: &[RunningTally<'g>]) {
         .partition(|tally| tally.is_late);
     late.iter().for_each(|tally| (tally.add)());
     let (now, next_edge) = (scope.step(), scope.state(0));
-    let edges = scope.list(running.iter().flat_map(|one| one.edges));
+    let alike = Vec::from_iter(running.chunk_by(|a, b| a.edges[0].is(b.edges[0])));
+    let edges = scope.list(alike.iter().flat_map(|alike| alike[0].edges));
     scope.only_if(now.equals(next_edge.get()), || {
         next_edge.set(NEVER);
-        for (RunningTally { tally, results, .. }, number) in running.iter().zip(0..) {
+        for (alike, number) in alike.iter().zip(0..) {
             let [first, last] = [0, 1].map(|edge| edges(scope.value(2 * number + edge)));
-            scope.only_if(now.equals(first), &tally.open);
+            scope.only_if(now.equals(first), || {
+                alike.iter().for_each(|one| (one.tally.open)())
+            });
             scope.only_if(now.equals(last), || {
-                (tally.close)()
-                    .into_iter()
-                    .zip(0..)
-                    .for_each(|(value, entry)| results.set(entry, value))
+                for RunningTally { tally, results, .. } in *alike {
+                    for (value, entry) in (tally.close)().into_iter().zip(0..) {
+                        results.set(entry, value);
+                    }
+                }
             });
             let to_come = |edge: Word<'g>| now.below(edge).select(edge, NEVER);
             next_edge.set(next_edge.get().min(to_come(first)).min(to_come(last)));

@@ -5,14 +5,40 @@ use std::sync::Arc;
 
 use super::harmonic::SinusoidFit;
 use super::request::{Request, Statistic};
+use crate::column::Column;
 use crate::config::Expression;
 use crate::engine::{Deviations, Pace, Total, Value, Variable, Word};
 use crate::models::core::course::{Course, Observer, Progress};
-use crate::models::core::{Clock, Scope};
+use crate::models::core::{Clock, Readings, Scope};
 use crate::sweep::Instance;
 
-/// Makes the result from the values of [`Tally::close`] and the number of steps in the span.
-type Finish = Arc<dyn Fn(&[f64], usize, Instance) -> f64 + Send + Sync>;
+/// The most values that any tally closes with: the two parts of a harmonic's three sums.
+pub const MOST_VALUES: usize = 6;
+
+/// Makes the result for each of some lanes. It takes the values of [`Tally::close`], by value and
+/// then by lane, and the steps in each lane's span if that lies within its run.
+type Finish = Arc<dyn Fn(&Readings, &[f64], &Column<Option<usize>>) -> Vec<f64> + Send + Sync>;
+
+/// The [`Finish`] whose result for one lane `of_one` makes, from the steps and at most `N` values.
+pub fn finishing<const N: usize>(
+    of_one: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
+) -> Finish {
+    Arc::new(move |readings, found, steps| {
+        let mut columns = found.chunks(readings.positions.len()).cycle();
+        let columns: [&[f64]; N] = std::array::from_fn(|_| columns.next().unwrap_or_default());
+        let columns = columns.map(|column| &column[..readings.positions.len()]);
+        let of_lane = |(lane, &position): (usize, &usize)| {
+            let (found, instance) = (
+                columns.map(|column| column[lane]),
+                readings.batch.instance(position),
+            );
+            steps
+                .get(lane)
+                .map_or(f64::NAN, |steps| of_one(&found, steps, instance))
+        };
+        readings.positions.iter().enumerate().map(of_lane).collect()
+    })
+}
 
 pub struct Tally<'g> {
     /// Resets the tally, at the span's first edge.
@@ -138,7 +164,7 @@ pub fn last(value: Value<'_>) -> Tally<'_> {
         add: Box::new(|| {}),
         close: Box::new(move || vec![value]),
         len: 1,
-        finish: Arc::new(|found, _, _| found[0]),
+        finish: finishing::<1>(|found, _, _| found[0]),
         is_late: false,
     }
 }
@@ -186,8 +212,8 @@ fn sums_in<'g>(
                 .flat_map(|total| [total.parts().high, total.parts().low])
                 .collect()
         }),
-        finish: Arc::new(move |parts, steps, instance| {
-            let sums: Vec<f64> = parts.chunks(2).map(|pair| pair[0] + pair[1]).collect();
+        finish: finishing::<MOST_VALUES>(move |parts, steps, instance| {
+            let sums = [0, 2, 4].map(|high| parts[high] + parts[high + 1]);
             finish(&sums, steps, instance)
         }),
         is_late: false,
@@ -244,7 +270,7 @@ fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<
             vec![best.get(), undefined.get(), time[0], time[1]]
         }),
         len: 4,
-        finish: Arc::new(move |found, _, _| {
+        finish: finishing::<4>(move |found, _, _| {
             found[1]
                 + if wants_time {
                     clock.time(joined(&found[2..]))
@@ -302,7 +328,7 @@ pub fn magnitude<'g>(context: &TallyContext<'_, 'g>, is_times_length: bool) -> T
     let (largest, dt) = (context.scope.state(0.0), context.clock.dt);
     largest.set(largest.get().max(context.signal().start.abs()));
     Tally {
-        finish: Arc::new(move |found, steps, _| {
+        finish: finishing::<1>(move |found, steps, _| {
             found[0]
                 * if is_times_length {
                     steps as f64 * dt

@@ -4,13 +4,14 @@
 
 use std::fmt::Write;
 
+use crate::backend::gpu::pack_inputs;
 use crate::random::Stream;
 
 /// The `inputs` buffer, and the shader's `struct Constants` with its `load_constants()`.
 pub struct Columns<'a, T> {
     items: &'a [T],
-    /// The buffer's contents, indexed by word and then item.
-    pub words: Vec<u32>,
+    /// The inputs, indexed by word and then item.
+    words: Vec<u32>,
     fields: String,
     loads: String,
     offsets: String,
@@ -51,6 +52,13 @@ impl<'a, T> Columns<'a, T> {
             self.push(|item| value(item, index));
         }
         self
+    }
+
+    /// The buffer's contents.
+    pub fn packed(&self) -> Vec<u32> {
+        let (mut packed, _) = pack_inputs(&vec![None; self.next_word()], self.items.len());
+        packed[self.next_word()..].copy_from_slice(&self.words);
+        packed
     }
 
     pub fn wgsl(&self) -> String {

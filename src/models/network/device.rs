@@ -14,7 +14,9 @@ use crate::engine::SPAN;
 /// The most steps whose releases are posted ahead.
 const BLOCK: usize = 8 * SPAN;
 /// A bound on the passes through all loops of an invocation in one step.
-const ITERATIONS: usize = 32;
+const ITERATIONS: usize = 40;
+/// The workgroup memory that every GPU has.
+const MAILBOX_WORDS: usize = 4096;
 const SOURCE_WORDS: usize = 11;
 const CELL_WORDS: usize = 13;
 
@@ -74,7 +76,7 @@ impl Network {
             table,
             instances: cases.len(),
             progress: cases.len(),
-            inputs: columns.words,
+            inputs: columns.packed(),
             words: Words {
                 state: self.sources() * SOURCE_WORDS + self.lanes() * CELL_WORDS,
                 mailbox: ring * (self.lanes() + 1) * cases.len(),
@@ -113,6 +115,7 @@ impl Network {
             ("LATENCY", self.latency),
             ("LEARN_EVERY", self.learn_every),
             ("RING", ring),
+            ("TILE", (MAILBOX_WORDS / (self.lanes() + 1)).min(SPAN / 2)),
             ("SEGMENTS", self.segments.len()),
             ("TESTS", outputs.tests),
             ("EVERY", outputs.sampling.every),

@@ -10,7 +10,7 @@ use super::parameters::{Coupling, Input, Learning, Passive, Release, Spiking};
 use super::sources::SourceRates;
 use super::synapse::Rule;
 use crate::models::core::{Clock, Work};
-use crate::sweep::{Group, Slot};
+use crate::sweep::{Group, Instance, Slot};
 
 /// A stretch of one contrast.
 pub struct Segment {
@@ -61,7 +61,7 @@ impl Network {
     }
 
     pub fn prepare(&self, work: &mut Work) -> Vec<NetworkInstance> {
-        work.prepare(|position, instance| {
+        let prepare = |instance: Instance| {
             let (passive, release) = (instance.group(&self.passive), instance.group(&self.release));
             let dt_learn = self.clock.time(self.learn_every);
             let contrasts = self
@@ -69,7 +69,7 @@ impl Network {
                 .iter()
                 .map(|segment| instance.value(segment.contrast));
             Ok(NetworkInstance {
-                position,
+                position: instance.position(),
                 membrane: Membrane::new(passive, self.clock.dt, f64::exp_m1).finite()?,
                 firing: Firing::new(instance.group(&self.spiking), passive.e_rest, self.clock)
                     .finite()?,
@@ -84,11 +84,19 @@ impl Network {
                     instance.group(&self.input),
                     contrasts,
                     self.clock,
-                    instance.stream,
+                    instance.stream(),
                 ),
                 e_rest: passive.e_rest,
                 weights: [release.g_gen, instance.group(&self.coupling).g_lat].map(|peak| E * peak),
             })
-        })
+        };
+        let mut cases = Vec::new();
+        for position in work.good() {
+            match prepare(work.batch.instance(position)) {
+                Ok(case) => cases.push(case),
+                Err(status) => work.results.fail(position, status),
+            }
+        }
+        cases
     }
 }

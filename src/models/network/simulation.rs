@@ -5,7 +5,7 @@ use std::f64::consts::E;
 use super::host::OnHost;
 use super::parameters::Release;
 use super::plan::Network;
-use crate::backend::{Engine, Halt};
+use crate::backend::{Activity, Engine, Halt};
 use crate::models::core::{Demands, Simulation, StepCheck, Work};
 use crate::sweep::{Batch, Instance};
 
@@ -15,10 +15,12 @@ impl Simulation for Network {
         match work.engine {
             Engine::Host(host) => {
                 for case in &cases {
-                    let record = host.run(OnHost {
-                        network: self,
-                        case,
-                        watch,
+                    let record = Activity::Integrating.time(|| {
+                        host.run(OnHost {
+                            network: self,
+                            case,
+                            watch,
+                        })
                     })?;
                     self.store(case, &record, &mut work.results);
                 }
@@ -43,6 +45,7 @@ impl Simulation for Network {
         Demands {
             scratch_bytes: 32 * self.sources() + 2048 * self.cells,
             lanes: self.cells,
+            steps: self.steps(),
             cpu_seconds: 1.3e-10 * (self.steps() * self.cells * self.inputs.max(16)) as f64,
         }
     }

@@ -9,8 +9,8 @@ use crate::backend::Halt;
 use crate::engine::{SharedTable, Value};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Cohort, Demands, Kernels, Length, Output, Protocol, Scope, Setting, Setup, Simulation,
-    StepCheck, Ticker, Tolerance, Tracing, Work, measure,
+    Clock, Cohort, Demands, Kernels, Length, Outcomes, Output, Protocol, Scope, Setting, Setup,
+    Simulation, StepCheck, Ticker, Tolerance, Tracing, Work, measure,
 };
 use crate::store::Coordinate;
 use crate::sweep::Group;
@@ -129,7 +129,7 @@ impl Train {
 
 impl Simulation for Train {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
-        let positions = work.prepare(|position, _| Ok(position));
+        let positions = work.good();
         if positions.is_empty() {
             return Ok(());
         }
@@ -142,6 +142,7 @@ impl Simulation for Train {
             &SharedTable::default(),
             Tracing::default(),
             &mut (),
+            Outcomes::Dropped,
         )?;
         Ok(())
     }
@@ -149,6 +150,7 @@ impl Simulation for Train {
     fn demands(&self) -> Demands {
         Demands {
             scratch_bytes: 512 + 32 * self.spikes,
+            steps: self.steps,
             cpu_seconds: 5e-10 * self.steps as f64,
             ..Demands::default()
         }

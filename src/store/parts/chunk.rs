@@ -1,17 +1,18 @@
 //! A chunk: the results of consecutive instances, in the precision in which they are stored.
 
-use std::io::{self, Read};
 use std::ops::Range;
 
-use bytemuck::Pod;
 use bytemuck::allocation::try_zeroed_vec;
 
-use crate::store::{Precision, Writer};
+use crate::store::Precision;
 
 /// The values of every variable for consecutive instances.
 pub struct Chunk {
     pub instances: Range<u64>,
+    /// Empty once the values are in a draft.
     pub variables: Vec<StoredNumbers>,
+    /// The hash of the values, once they are in a draft.
+    pub hash: Option<String>,
 }
 
 impl Chunk {
@@ -40,6 +41,22 @@ impl StoredNumbers {
         }
     }
 
+    pub(crate) fn in_precision(self, precision: Precision) -> Self {
+        match (self, precision) {
+            (same @ Self::Single(_), Precision::Single)
+            | (same @ Self::Byte(_), Precision::Byte) => same,
+            (other, _) => Self::new(other.into_doubles(), precision),
+        }
+    }
+
+    pub(crate) fn into_doubles(self) -> Vec<f64> {
+        match self {
+            Self::Byte(values) => values.into_iter().map(f64::from).collect(),
+            Self::Single(values) => values.into_iter().map(f64::from).collect(),
+            Self::Double(values) => values,
+        }
+    }
+
     /// Allocates `len` zeros, or gives `None` if there is not enough memory.
     pub(crate) fn zeros(len: usize, precision: Precision) -> Option<Self> {
         Some(match precision {
@@ -64,31 +81,6 @@ impl StoredNumbers {
             Self::Byte(values) => values,
             Self::Single(values) => bytemuck::cast_slice(values),
             Self::Double(values) => bytemuck::cast_slice(values),
-        }
-    }
-
-    pub(super) fn read(
-        source: &mut impl Read,
-        len: usize,
-        precision: Precision,
-    ) -> io::Result<Self> {
-        fn values<T: Pod>(source: &mut impl Read, len: usize) -> io::Result<Vec<T>> {
-            let mut values = bytemuck::zeroed_vec(len);
-            source.read_exact(bytemuck::cast_slice_mut(&mut values))?;
-            Ok(values)
-        }
-        Ok(match precision {
-            Precision::Byte => Self::Byte(values(source, len)?),
-            Precision::Single => Self::Single(values(source, len)?),
-            Precision::Double => Self::Double(values(source, len)?),
-        })
-    }
-
-    pub(super) fn write_to(&self, writer: &Writer, variable: &str, start: u64) -> hdf5::Result<()> {
-        match self {
-            Self::Byte(values) => writer.write(variable, start, values),
-            Self::Single(values) => writer.write(variable, start, values),
-            Self::Double(values) => writer.write(variable, start, values),
         }
     }
 }

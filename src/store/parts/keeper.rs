@@ -7,7 +7,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::{Chunk, Manifest, Parts, discard};
+use super::{Chunk, Manifest, Merger, Parts, discard};
 use crate::error::Result;
 
 /// A part of this size is full, and stays as it is.
@@ -22,6 +22,8 @@ const CHUNK_OVERHEAD: usize = 256;
 pub struct Keeper<'a> {
     parts: &'a Parts,
     manifest: &'a Manifest,
+    /// The draft that holds the chunks' values, unless the parts are to.
+    merger: Option<&'a Merger<'a>>,
     device: String,
     /// The parts that are not yet full, oldest first, with what they hold.
     small: Vec<(PathBuf, Vec<Chunk>)>,
@@ -30,10 +32,16 @@ pub struct Keeper<'a> {
 }
 
 impl<'a> Keeper<'a> {
-    pub fn new(parts: &'a Parts, manifest: &'a Manifest, device: String) -> Self {
+    pub fn new(
+        parts: &'a Parts,
+        manifest: &'a Manifest,
+        merger: Option<&'a Merger<'a>>,
+        device: String,
+    ) -> Self {
         Self {
             parts,
             manifest,
+            merger,
             device,
             small: Vec::new(),
             waiting: Vec::new(),
@@ -43,6 +51,15 @@ impl<'a> Keeper<'a> {
 
     pub fn is_all_stored(&self) -> bool {
         self.waiting.is_empty()
+    }
+
+    /// Whether so much is waiting that the disk should start on it.
+    pub fn has_plenty(&self) -> bool {
+        let lens = self
+            .waiting
+            .iter()
+            .map(|chunk| chunk.instances.end - chunk.instances.start);
+        lens.sum::<u64>() * self.manifest.bytes_per_instance() >= FULL_BYTES as u64
     }
 
     /// Holds a chunk until [`Keeper::store`], or until there is enough for a full part.
@@ -73,7 +90,13 @@ impl<'a> Keeper<'a> {
                 joined.push(path);
             }
         }
-        let path = self.parts.add(self.manifest, &self.device, &chunks)?;
+        let draft = self
+            .merger
+            .map(|merger| merger.secure(&chunks))
+            .transpose()?;
+        let path = self
+            .parts
+            .add(self.manifest, &self.device, &chunks, draft)?;
         if is_full {
             self.small.clear();
         } else {
@@ -105,11 +128,12 @@ mod tests {
             instances: stores,
             fields: Vec::new(),
         };
-        let (mut keeper, mut most) = (Keeper::new(&parts, &manifest, String::new()), 0);
+        let (mut keeper, mut most) = (Keeper::new(&parts, &manifest, None, String::new()), 0);
         for index in 0..stores {
             let chunk = Chunk {
                 instances: index..index + 1,
                 variables: vec![StoredNumbers::Byte(vec![0; bytes])],
+                hash: None,
             };
             keeper.add(chunk).unwrap();
             keeper.last_joined = Instant::now() - JOIN_EVERY * u32::from(index % 3 == 2);

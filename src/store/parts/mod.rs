@@ -1,6 +1,8 @@
 //! Finished work, kept as immutable parts in `OUT.h5.parts/` until it is merged.
 //!
 //! - A *chunk* holds the results of consecutive instances, and a *part* is a file of chunks.
+//! - A *draft* is a result file that still lacks some numbers. A run of the whole sweep writes its
+//!   chunks straight into one, and its parts hold only their hashes. So nothing is written twice.
 //! - The *manifest* says which sweep the folder belongs to. Its *identity* lists all that decides
 //!   the numbers, and every part carries the hash of that, the *fingerprint*.
 //! - A *shard* is one of N equal ranges of a sweep's instances, which a process runs by itself.
@@ -12,6 +14,7 @@ mod keeper;
 mod lock;
 mod manifest;
 mod merge;
+mod part;
 mod sealed;
 mod shard;
 
@@ -19,37 +22,22 @@ use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 
-use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-
-use super::{Schema, Staged, Writer};
-use crate::error::{Error, FileContext, Result};
+use super::{Schema, Staged, Writer, on_all_cores};
+use crate::error::{Error, FileContext, Result, unless_interrupted};
 pub use chunk::{Chunk, StoredNumbers};
 pub use keeper::Keeper;
 pub use lock::Lock;
 pub use manifest::{Field, Identity, Manifest};
 pub use merge::{DEVICE_SEPARATOR, Merger};
+use part::{InDraft, PartHeader};
 pub use shard::Shard;
 
 const PART: &str = "part";
+const DRAFT: &str = "draft";
 const MANIFEST: &str = "manifest";
 const SHARDS: &str = "shards";
-
-#[derive(Serialize, Deserialize)]
-struct PartHeader {
-    fingerprint: String,
-    device: String,
-    /// One range for each chunk in the payload.
-    instances: Vec<Range<u64>>,
-}
-
-impl PartHeader {
-    fn overlaps(&self, other: &Range<u64>) -> bool {
-        let overlaps = |own: &Range<u64>| own.start.max(other.start) < own.end.min(other.end);
-        self.instances.iter().any(overlaps)
-    }
-}
 
 /// The folder of parts for one result.
 pub struct Parts {
@@ -106,19 +94,26 @@ impl Parts {
     }
 
     /// Stores the manifest, together with a result file that lacks only its numbers.
-    pub fn begin(&self, manifest: &Manifest, schema: &Schema) -> Result<()> {
+    pub fn begin(&self, manifest: &Manifest, schema: &Schema, stop: &AtomicBool) -> Result<()> {
         let path = self.manifest_path();
         let empty = Staged::beside(&path);
-        Writer::create(empty.path(), schema)
-            .and_then(Writer::close)
-            .writing(&self.folder)?;
+        let created = Writer::create(empty.path(), schema, stop).and_then(Writer::close);
+        unless_interrupted(stop)?;
+        created.writing(&self.folder)?;
         sealed::write(&path, manifest, |payload| {
-            io::copy(&mut File::open(empty.path())?, payload).map(drop)
+            let file = File::open(empty.path())?;
+            io::copy(&mut io::BufReader::with_capacity(1 << 20, file), payload).map(drop)
         })
     }
 
     /// Stores `chunks` as one part, and gives its path.
-    fn add(&self, manifest: &Manifest, device: &str, chunks: &[Chunk]) -> Result<PathBuf> {
+    fn add(
+        &self,
+        manifest: &Manifest,
+        device: &str,
+        chunks: &[Chunk],
+        draft: Option<InDraft>,
+    ) -> Result<PathBuf> {
         let instances: Vec<Range<u64>> =
             chunks.iter().map(|chunk| chunk.instances.clone()).collect();
         let first = instances.iter().map(|range| range.start).min().unwrap_or(0);
@@ -126,6 +121,7 @@ impl Parts {
             fingerprint: manifest.identity.fingerprint(),
             device: device.to_owned(),
             instances,
+            draft,
         };
         // The name hashes the instances, so a part can only replace one with the same content.
         let hash =
@@ -150,7 +146,7 @@ impl Parts {
             let header =
                 sealed::SealedReader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
                     if header.fingerprint != fingerprint || header.overlaps(&verified) {
-                        reader.finish()?;
+                        part::verify(&path, &header, reader)?;
                     }
                     Ok(header)
                 });
@@ -203,9 +199,19 @@ impl Parts {
         Lock::on_manifest(&self.folder)
     }
 
-    /// Removes files that killed runs left half written. Needs the lock on the whole sweep.
+    /// Removes files that killed runs left half written, and drafts that no part refers to. Needs
+    /// the lock on the whole sweep.
     pub fn remove_leftovers(&self) -> Result<()> {
-        discard(&self.files(Staged::EXTENSION)?)
+        let mut drafts = self.files(DRAFT)?;
+        for path in self.files(PART)? {
+            let opened = sealed::SealedReader::open::<PartHeader>(&path);
+            match opened.map(|(header, _)| header.draft) {
+                Ok(Some(draft)) => drafts.retain(|path| !path.ends_with(&draft.file)),
+                Err(cause) if !sealed::is_damage(&cause) => return Err(cause).reading(&path),
+                _ => {}
+            }
+        }
+        discard(&[drafts, self.files(Staged::EXTENSION)?].concat())
     }
 
     /// Whether no instance has been stored.
@@ -224,7 +230,14 @@ impl Parts {
     /// Removes all that kinsweep put in the folder, and the folder too if that empties it.
     pub fn remove(&self, lock: Lock) -> Result<()> {
         // The manifest goes first, since it says that the run is unfinished.
-        for extension in [MANIFEST, PART, SHARDS, Staged::EXTENSION, lock::EXTENSION] {
+        for extension in [
+            MANIFEST,
+            PART,
+            DRAFT,
+            SHARDS,
+            Staged::EXTENSION,
+            lock::EXTENSION,
+        ] {
             discard(&self.files(extension)?)?;
         }
         // NFS keeps a removed file in its folder, under another name, for as long as it is open.
@@ -290,16 +303,10 @@ fn is_gone(cause: &io::Error) -> bool {
 
 /// Removes files, some of which may be gone already.
 pub fn discard(paths: &[PathBuf]) -> Result<()> {
-    let remove = |path: &PathBuf| match fs::remove_file(path) {
+    on_all_cores(Vec::from_iter(paths), |path| match fs::remove_file(path) {
         Err(cause) if is_gone(&cause) => Ok(()),
         removed => removed.writing(path),
-    };
-    // Rayon's global threads would be missing in a process that has been forked.
-    let threads = (paths.len() > 1).then(|| rayon::ThreadPoolBuilder::new().build());
-    match threads {
-        Some(Ok(threads)) => threads.install(|| paths.par_iter().try_for_each(remove)),
-        _ => paths.iter().try_for_each(remove),
-    }
+    })
 }
 
 /// The number of instances in `ranges`.

@@ -191,3 +191,19 @@ fn a_cell_sums_a_million_arrivals_accurately() {
     let result = Scratch::new().run(&circuit(parts, 0.002), &["--backend=cpu"]);
     assert_close(&values(&result, "each"), &[0.1; 2], |_| 5e-5, "each");
 }
+
+#[test]
+fn a_large_circuit_with_a_long_delay_fits_any_gpu() {
+    let parts = "cells.store = { equations = 'x(0) = 0; y(0) = 0', events.spike.at = [0] }
+        populations.E = { cell = 'store', size = 40000 }
+        projections = [
+            { from = 'E', to = 'E', in_degree = 3, target = 'x', weight = 1, delay = '150 ms' },
+            { from = 'E', to = 'E', in_degree = 1, target = 'y', weight = 1, delay = '7 ms' },
+        ]
+        measures = { early = { max = 'E.x', during = [0, 0.149] }, x.last = 'E.x', y.last = 'E.y' }";
+    expect(
+        &circuit(parts, 0.16),
+        1e-6,
+        &[("early", &[0.0]), ("x", &[3.0]), ("y", &[1.0])],
+    );
+}

@@ -74,3 +74,26 @@ fn a_gpu_that_cannot_be_opened_blocks_nothing() {
     assert_contains(&printed.stderr, "warning: cannot open");
     assert_contains(&printed.stdout, "100 instances on cpu");
 }
+
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+#[test]
+fn auto_leaves_a_hidden_gpu_alone() {
+    let scratch = Scratch::new();
+    scratch.write("long.toml", LONG);
+    let with = |variable, list| [("RADV_FORCE_FAMILY", "navi21"), (variable, list)];
+    let hidden = with("ROCR_VISIBLE_DEVICES", "");
+    assert_contains(
+        &call(&scratch, 0, "devices", &hidden).stdout,
+        "hides the GPUs",
+    );
+    assert_contains(&call(&scratch, 0, SHARD, &hidden).stderr, "auto chose cpu");
+    for visible in [
+        with("ROCR_VISIBLE_DEVICES", "0"),
+        with("CUDA_VISIBLE_DEVICES", ""),
+    ] {
+        assert_contains(
+            &call(&scratch, 0, "devices", &visible).stdout,
+            "auto chooses gpu",
+        );
+    }
+}

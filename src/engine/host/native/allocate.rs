@@ -51,13 +51,13 @@ pub trait Assembler {
     fn into_code(self) -> Vec<u8>;
 }
 
-/// Adds a function that runs `block`, and the constants that it needs.
+/// Adds a function that runs `block`, and gives a slot to the bits of each constant that it needs.
 pub fn assemble<A: Assembler>(
     assembler: &mut A,
     block: &CodeBlock,
     shape: PassShape,
     strides: Strides,
-    constants: &mut Vec<u32>,
+    constants: &mut HashMap<u32, usize>,
 ) -> Function {
     let UnrolledPass { homes, moves, .. } =
         UnrolledPass::new(block, shape, strides, assembler.registers());
@@ -109,7 +109,7 @@ pub fn assemble<A: Assembler>(
 
 struct Allocator<'a, A> {
     assembler: &'a mut A,
-    constants: &'a mut Vec<u32>,
+    constants: &'a mut HashMap<u32, usize>,
     /// The value that each register holds.
     tenants: Vec<Option<usize>>,
     /// For each value: `homes` has its place in memory, and `uses` the moves that will still use
@@ -271,11 +271,8 @@ impl<A: Assembler> Allocator<'_, A> {
                 Displacement(Base::Spills, reached(spills, slot) * SLOT_BYTES)
             }
             VectorHome::Constant(bits) => {
-                let known = self.constants.iter().position(|&other| other == bits);
-                let slot = known.unwrap_or_else(|| {
-                    self.constants.push(bits);
-                    self.constants.len() - 1
-                });
+                let next = self.constants.len();
+                let slot = *self.constants.entry(bits).or_insert(next);
                 Displacement(Base::Constants, slot * SLOT_BYTES)
             }
         }

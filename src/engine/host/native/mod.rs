@@ -18,19 +18,21 @@ mod unroll;
 #[cfg(target_arch = "x86_64")]
 pub mod x86;
 
+use std::collections::HashMap;
+
 use fearless_simd::Level;
 
 use self::allocate::{Assembler, assemble};
 pub use self::executable::PreparedCall;
 use self::executable::{Executable, Function};
 use self::unroll::PassShape;
-use super::block::{CodeBlock, Destination, Row, Strides, Workspace};
+use super::block::{CodeBlock, Destination, Instruction, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
 const OPT_OUT: &str = "KINSWEEP_INTERPRET";
 /// A step is unrolled as long as a pass has at most this many operations.
-const MOST_UNROLLED: usize = 256;
+const MOST_UNROLLED: usize = 512;
 /// A longer block has enough to do with one vector, and two would overflow the cache of
 /// instructions.
 const MOST_PAIRED: usize = 4000;
@@ -74,7 +76,7 @@ impl Native {
         }
         let (mut owners, mut wanted) = (Vec::new(), Vec::new());
         for (number, block) in blocks.iter().enumerate() {
-            for shape in shapes(block, repeated == Some(number)) {
+            for shape in shapes(block, repeated == Some(number), level) {
                 if !is_within_reach(block, shape, strides) {
                     return None;
                 }
@@ -140,26 +142,43 @@ impl Native {
 /// The shapes of a block's functions. Two vectors in a pass keep the processor busy while either
 /// waits for a result, and one is enough for a few instances. Several steps in a pass save loading
 /// and storing the state.
-fn shapes(block: &CodeBlock, is_repeated: bool) -> Vec<PassShape> {
-    let instructions = block.instructions.iter();
-    let operations = instructions
-        .filter(|one| !one.operands().is_empty())
-        .count();
+fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> {
+    let count = |is_counted: fn(&&Instruction) -> bool| {
+        block.instructions.iter().filter(is_counted).count()
+    };
+    let operations = count(|one| !one.operands().is_empty());
     let vectors = if operations < MOST_PAIRED { 2 } else { 1 };
-    if !is_repeated {
-        return vec![PassShape { vectors, steps: 1 }];
-    }
-    let fitting = MOST_UNROLLED / (2 * operations.max(1));
-    let most_steps = 1 << fitting.clamp(1, 8).ilog2();
     let shape = |vectors, steps| PassShape { vectors, steps };
-    let mut shapes = vec![shape(vectors, most_steps), shape(1, most_steps)];
+    if !is_repeated {
+        return vec![shape(vectors, 1)];
+    }
+    let most_steps = |vectors: usize| {
+        1 << (MOST_UNROLLED / (vectors * operations.max(1)))
+            .clamp(1, 8)
+            .ilog2()
+    };
+    let mut shapes = vec![shape(vectors, most_steps(2)), shape(1, most_steps(2))];
+    // A short step that makes much of few values, as Runge-Kutta's does, is a few long chains. It
+    // takes four vectors to fill their waits.
+    let is_chained = operations >= 3 * count(|one| matches!(one, Instruction::Load(_)));
+    if is_chained && 4 * operations <= MOST_UNROLLED && has_room_for_four(level) {
+        shapes.insert(0, shape(4, most_steps(4)));
+    }
     // A circuit's window may have only two steps.
-    if most_steps > 2 {
+    if most_steps(2) > 2 {
         shapes.push(shape(vectors, 2));
     }
     shapes.push(shape(vectors, 1));
     shapes.dedup();
     shapes
+}
+
+/// Whether there are registers for four vectors. Only AVX-512 has been timed with them.
+fn has_room_for_four(_level: Level) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return _level.as_avx512().is_some();
+    #[cfg(not(target_arch = "x86_64"))]
+    return false;
 }
 
 /// Whether the distance to each sample of a pass fits the 31 bits that an instruction has for it.
@@ -204,11 +223,15 @@ fn assemble_all(
     blocks: &[(&CodeBlock, PassShape)],
     strides: Strides,
 ) -> Assembly {
-    let mut constants = Vec::new();
+    let mut slots = HashMap::new();
     let one = |&(block, shape): &(&CodeBlock, PassShape)| {
-        assemble(&mut assembler, block, shape, strides, &mut constants)
+        assemble(&mut assembler, block, shape, strides, &mut slots)
     };
     let functions = blocks.iter().map(one).collect();
+    let mut constants = vec![0; slots.len()];
+    for (bits, slot) in slots {
+        constants[slot] = bits;
+    }
     Assembly {
         code: assembler.into_code(),
         constants,

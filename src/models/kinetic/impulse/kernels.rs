@@ -115,6 +115,7 @@ impl Impulse {
         is_too_fast.set(is_too_fast.get() | cannot_walk);
         scope.fail_if(Status::SeveralSteadyStates, || is_ambiguous.get());
         scope.fail_if(Status::RatesTooFast, || is_too_fast.get());
+        self.collect(scope, results.outlet());
         results.outlet()
     }
 

@@ -12,8 +12,8 @@ use crate::config::{Expression, Unit};
 use crate::engine::{Outcome, Outlet, SharedTable};
 use crate::error::Result;
 use crate::models::core::{
-    Clock, Cohort, Kernels, Output, Protocol, Results, Sampling, Setting, Setup, Simulation,
-    Status, Tolerance, Tracing, Work, measure, trace,
+    Clock, Cohort, Demands, Kernels, Outcomes, Output, Protocol, Sampling, Scope, Setting, Setup,
+    Simulation, Status, Tolerance, Tracing, Work, measure, trace,
 };
 use crate::models::scheme::{Kinetics, Method, Scheme, Terms, method_for};
 use crate::store::Coordinate;
@@ -60,6 +60,7 @@ struct Impulse {
     tracing: Kernels<(usize, Method)>,
 }
 
+#[derive(Clone, Copy)]
 struct Measures {
     gain: Output,
     tau: Output,
@@ -149,33 +150,45 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 }
 
 impl Impulse {
-    /// Stores an instance's measures. `entry(condition, number)` reads one of the kernel's results.
-    fn store(&self, position: usize, entry: impl Fn(usize, usize) -> f64, results: &mut Results) {
-        let [(gain_low, tau_low), (gain_high, tau_high)] = [0, 1].map(|condition| {
-            let (measures, shape) = (
-                &self.measures[condition],
-                ResponseShape::from_fn(|number| entry(condition, number)),
-            );
-            let (gain, tau) = shape.gain_and_tau(self.window);
-            if !shape.size().is_finite() {
-                results.fail(position, Status::NotFinite);
+    /// Has the measures stored, from the kernel's results at `outlet`.
+    fn collect(&self, scope: &Scope, outlet: Outlet) {
+        const LEN: usize = ResponseShape::<f64>::LEN;
+        let (entries, window, measures) = (self.entries(), self.window, self.measures);
+        let ratios = [self.gain_ratio, self.tau_ratio];
+        scope.collect_all(move |all| {
+            let (positions, lanes) = (all.positions, all.positions.len());
+            let [low, high] = [0, 1].map(|condition| {
+                let mut found = all.entries(outlet, condition * entries..(condition + 1) * entries);
+                let (shapes, shares) = found.split_at_mut(LEN * lanes);
+                let own = &measures[condition];
+                all.results
+                    .fail_where(positions, shares, Status::NotFinite, f64::is_nan);
+                shares
+                    .iter_mut()
+                    .for_each(|share| *share = share.clamp(0.0, 1.0));
+                for (state, shares) in shares.chunks(lanes).enumerate() {
+                    all.set(own.occupancy, state, shares);
+                }
+                let columns = ResponseShape::from_fn(|entry| &shapes[entry * lanes..][..lanes]);
+                all.results.require_finite(positions, columns.size());
+                let [mut gains, mut taus, mut positive] = [(); 3].map(|()| vec![0.0; lanes]);
+                for lane in 0..lanes {
+                    let shape = columns.at(lane);
+                    (gains[lane], taus[lane]) = shape.gain_and_tau(window);
+                    positive[lane] = shape.positive_fraction();
+                }
+                all.set(own.gain, 0, &gains);
+                all.set(own.tau, 0, &taus);
+                all.set(own.positive_fraction, 0, &positive);
+                [gains, taus]
+            });
+            for ((output, mut high), low) in ratios.into_iter().zip(high).zip(low) {
+                high.iter_mut()
+                    .zip(low)
+                    .for_each(|(high, low)| *high /= low);
+                all.set(output, 0, &high);
             }
-            results.set_if_defined(measures.gain, position, 0, gain);
-            results.set_if_defined(measures.tau, position, 0, tau);
-            results.set_if_defined(
-                measures.positive_fraction,
-                position,
-                0,
-                shape.positive_fraction(),
-            );
-            for state in 0..self.kinetics.topology.states {
-                let share = entry(condition, ResponseShape::<f64>::LEN + state);
-                results.set(measures.occupancy, position, state, share.clamp(0.0, 1.0));
-            }
-            (gain, tau)
         });
-        results.set_if_defined(self.gain_ratio, position, 0, gain_high / gain_low);
-        results.set_if_defined(self.tau_ratio, position, 0, tau_high / tau_low);
     }
 
     fn trace_all(
@@ -202,7 +215,7 @@ impl Impulse {
                         .map(|entry| outcome.entry(measured.compiled.handles, entry, lane)),
                 );
             }
-            let variants = work.by_variant(|_, instance| {
+            let variants = work.by_variant(|instance| {
                 let Levels { u_low, u_high, .. } = instance.group(&self.levels);
                 Ok(method_for(
                     [(&self.kinetics, instance, [u_low, u_high][condition])].into_iter(),
@@ -230,6 +243,7 @@ impl Impulse {
             &SharedTable::default(),
             Tracing::default(),
             &mut (),
+            Outcomes::Dropped,
         )
         .map(drop)
     }
@@ -237,7 +251,7 @@ impl Impulse {
 
 impl Simulation for Impulse {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
-        let positions = work.prepare(|position, _| Ok(position));
+        let positions = work.good();
         if positions.is_empty() {
             return Ok(());
         }
@@ -259,22 +273,26 @@ impl Simulation for Impulse {
                 &SharedTable::default(),
                 Tracing::default(),
                 &mut (),
+                if self.response.is_wanted() {
+                    Outcomes::Kept
+                } else {
+                    Outcomes::Dropped
+                },
             )?
             .remove(0);
-        let [cohort] = cohort;
-        for (lane, &position) in cohort.positions.iter().enumerate() {
-            let entry = |condition, number| {
-                outcome.entry(
-                    cohort.compiled.handles,
-                    condition * self.entries() + number,
-                    lane,
-                )
-            };
-            self.store(position, entry, &mut work.results);
-        }
         match self.response.is_wanted() {
-            true => self.trace_all(&cohort, &outcome, work),
+            true => self.trace_all(&cohort[0], &outcome, work),
             false => Ok(()),
+        }
+    }
+
+    fn demands(&self) -> Demands {
+        // Squaring the propagator takes most of the time of a large scheme.
+        let squaring = 4e-9 * self.kinetics.topology.states.pow(3) as f64;
+        let usual = Demands::default();
+        Demands {
+            cpu_seconds: usual.cpu_seconds.max(squaring),
+            ..usual
         }
     }
 }

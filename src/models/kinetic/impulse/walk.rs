@@ -45,6 +45,10 @@ impl<T: Copy> ResponseShape<T> {
         }
     }
 
+    pub fn size(self) -> T {
+        self.absolute
+    }
+
     pub fn entries(self) -> [T; 8] {
         let Self {
             peaks,
@@ -60,9 +64,24 @@ impl<T: Copy> ResponseShape<T> {
     }
 }
 
+impl ResponseShape<&[f64]> {
+    #[inline]
+    pub fn at(&self, lane: usize) -> ResponseShape<f64> {
+        ResponseShape {
+            peaks: [self.peaks[0][lane], self.peaks[1][lane]],
+            taus: [self.taus[0][lane], self.taus[1][lane]],
+            first: self.first[lane],
+            last: self.last[lane],
+            positive: self.positive[lane],
+            absolute: self.absolute[lane],
+        }
+    }
+}
+
 impl ResponseShape<f64> {
     /// The maximum of F, or its minimum if it never rises above 0, and the time constant. Both are
     /// NaN if F is still on its way there at the end.
+    #[inline]
     pub fn gain_and_tau(self, window: f64) -> (f64, f64) {
         let lobe = usize::from(self.peaks[0] <= LEAST_LOBE * self.peaks[1]);
         let (sign, peak, tau) = ([1.0, -1.0][lobe], self.peaks[lobe], self.taus[lobe]);
@@ -82,10 +101,6 @@ impl ResponseShape<f64> {
 
     pub fn positive_fraction(self) -> f64 {
         self.positive / self.absolute
-    }
-
-    pub fn size(self) -> f64 {
-        self.absolute
     }
 }
 

@@ -1,0 +1,112 @@
+// Takes ensembles through time, window by window. In each, first the cells step, and then what they
+// have recorded is delivered and tapped. An instance of the job is a whole ensemble.
+//
+// `inputs` starts with a description of each ensemble, which src/engine/coupled/layout.rs writes in
+// the order of these structs: an Ensemble, its Tasks, its Routes, and the parts of its taps.
+
+struct Ensemble {
+    // The words in each description, and the invocations that work on each ensemble.
+    words: u32,
+    lanes: u32,
+    // The steps in a window, and in the ring of inboxes.
+    window: u32,
+    ring: u32,
+    partials: u32,
+    // Its own steps. It may end before the others.
+    steps: u32,
+    outbox_at: u32,
+}
+
+struct Task {
+    cells: u32,
+    // The cell of invocation 0, so that small tasks do not all fall to the same invocations.
+    shift: u32,
+    inputs_at: u32,
+    state_at: u32,
+    outputs_at: u32,
+    // In `state`, by channel, step of the window and cell.
+    channels_at: u32,
+    // In `mailbox`, by step of the ring, inbox, 32-bit half and cell.
+    inboxes_at: u32,
+}
+
+struct Window {
+    start: u32,
+    end: u32,
+    // Where `start` lies in the ring.
+    slot: u32,
+}
+
+const ENSEMBLE_WORDS = 7u;
+const TASK_WORDS = 7u;
+
+var<private> ensemble: Ensemble;
+var<private> window: Window;
+// This invocation's number among those of its ensemble.
+var<private> lane: u32;
+var<private> task: Task;
+var<private> cell: u32;
+
+// A small ensemble is one workgroup, which needs only a barrier between the two halves of a window.
+@compute @workgroup_size(WORKGROUP)
+fn run_windows(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
+    enter(group.x, index);
+    for (var n = clock.start; n < clock.end; n += ensemble.window) {
+        open_window(n);
+        step_tasks();
+        storageBarrier();
+        deliver();
+        tap(0u, index);
+        storageBarrier();
+    }
+    report_steps(clock.end);
+}
+
+// A large ensemble is many workgroups, and takes a dispatch for each half.
+@compute @workgroup_size(WORKGROUP)
+fn run_tasks(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
+    enter(group.x, index);
+    open_window(clock.start);
+    step_tasks();
+    report_steps(clock.end);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn run_routes(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
+    enter(group.x, index);
+    open_window(clock.start);
+    deliver();
+    tap(group.x % (ensemble.lanes / WORKGROUP), index);
+    report_steps(clock.end);
+}
+
+fn load_constants() {}
+
+fn enter(group: u32, index: u32) {
+    let groups = inputs[1] / WORKGROUP;
+    instance = group / groups;
+    lane = group % groups * WORKGROUP + index;
+    ensemble = Ensemble(inputs[0], inputs[1], inputs[2], inputs[3], inputs[4], described(5u), described(6u));
+}
+
+fn described(word: u32) -> u32 {
+    return inputs[instance * inputs[0] + word];
+}
+
+fn task_of(number: u32) -> Task {
+    let at = ENSEMBLE_WORDS + number * TASK_WORDS;
+    return Task(
+        described(at), described(at + 1u), described(at + 2u), described(at + 3u), described(at + 4u),
+        described(at + 5u), described(at + 6u),
+    );
+}
+
+fn open_window(start: u32) {
+    window = Window(start, min(start + ensemble.window, clock.end), start % ensemble.ring);
+}
+
+// The place in the ring that comes at most one whole turn after the window's start.
+fn slot_after(steps: u32) -> u32 {
+    let slot = window.slot + steps;
+    return slot - select(0u, ensemble.ring, slot >= ensemble.ring);
+}
