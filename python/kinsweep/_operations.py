@@ -51,6 +51,7 @@ def run(
             texts as `--set` takes them.
         force: Replace whatever is at `output`.
         device: A GPU adapter, by its number in `kinsweep devices` or by a part of its name.
+            Several are given as "0,1" or "all".
         threads: The host threads to use. By default, all cores.
         at: Run only a slice, as in `{"trial": 3, "kfr": (1, 10)}`. Or texts as `--at` takes them.
         from_: The result file in which `at="max:NAME"` or `"min:NAME"` looks for its point.

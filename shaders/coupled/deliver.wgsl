@@ -4,7 +4,7 @@
 const HALF = 4294967296.0;
 
 struct Route {
-    // The channel's first word in `state`, and the cells of its task.
+    // The channel's first word in `mailbox`, and the cells of its task.
     sent_at: u32,
     cells: u32,
     // The sources whose synapses are in `table`.
@@ -44,7 +44,7 @@ fn entry_at(entry: u32) -> u32 {
     return ensemble.outbox_at + COUNTERS + 2u * entry;
 }
 
-// Lists a value that was recorded at word `at` of `state`.
+// Lists a value that was recorded at word `at` of `mailbox`.
 fn post(at: u32, bits: u32) {
     let entry = entry_at(atomicAdd(&mailbox[counter_of(window.start)], 1u));
     atomicStore(&mailbox[entry], at);

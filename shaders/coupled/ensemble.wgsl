@@ -24,7 +24,8 @@ struct Task {
     inputs_at: u32,
     state_at: u32,
     outputs_at: u32,
-    // In `state`, by channel, step of the window and cell.
+    // In `mailbox`, by channel, step of the window and cell. naga does not declare buffers coherent,
+    // so only atomics are sure to reach another invocation within a dispatch.
     channels_at: u32,
     // In `mailbox`, by step of the ring, inbox, 32-bit half and cell.
     inboxes_at: u32,

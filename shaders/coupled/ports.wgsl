@@ -36,7 +36,7 @@ fn fed_word(n: u32, column: u32) -> u32 {
 fn record(n: u32, channel: u32, value: f32) {
     let at = task.channels_at + (channel * ensemble.window + n - window.start) * task.cells + cell;
     let bits = bitcast<u32>(value);
-    state[at] = bits;
+    atomicStore(&mailbox[at], bits);
     // The shift drops the sign bit, so that -0 counts as nothing sent.
     if is_sent(channel) && (bits << 1u) != 0u && n < ensemble.steps {
         post(at, bits);

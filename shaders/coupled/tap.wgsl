@@ -20,7 +20,7 @@ fn tap(group: u32, index: u32) {
             let row = offset * described(part + 2u);
             let end = row + described(part + 1u);
             for (var at = row + described(part) + index % TEAM; at < end; at += TEAM) {
-                sum += bitcast<f32>(state[at]);
+                sum += bitcast<f32>(atomicLoad(&mailbox[at]));
             }
         }
         sums[index] = sum;

@@ -24,7 +24,7 @@ fn source_keep() {
     source.fraction = keep_word(source.fraction);
 }
 
-@compute @workgroup_size(64)
+@compute @workgroup_size(256)
 fn run_sources(@builtin(global_invocation_id) id: vec3u) {
     if !begin(id.x / SOURCES) {
         return;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
-use indicatif::{HumanBytes, HumanCount};
+use indicatif::HumanCount;
 
 use super::Sweep;
 use super::choice::{Precedent, Workload};
@@ -12,7 +12,7 @@ use super::dealer::Dealer;
 use super::event::{RunEvent, RunOutcome};
 use super::launcher::Launcher;
 use super::options::RunOptions;
-use super::output::{PlannedOutput, Remainder};
+use super::output::{self, PlannedOutput, Remainder};
 use super::pacing::{BatchLimits, Pacer};
 use super::pool::Workers;
 use super::provenance::backend_in;
@@ -24,8 +24,8 @@ use crate::backend::{self, Backend, Engine, Signals};
 use crate::config::is_same_file;
 use crate::error::{Error, Result};
 use crate::format;
-use crate::store::parts::{self, Manifest, Shard};
-use crate::store::{Parts, ResultFile, folder_of};
+use crate::store::parts::{self, Shard};
+use crate::store::{Parts, ResultFile};
 
 /// The controls of a run that the public [`RunOptions`] does not offer.
 #[derive(Clone, Default)]
@@ -184,20 +184,19 @@ impl Sweep {
         let Some((lock, remainder)) = output.take(&task.interrupt, tell)? else {
             return Ok(RunOutcome::AlreadyFinished);
         };
+        if let Some(warning) = remainder.lack_of_room(output.path, task.shard.is_some()) {
+            tell(RunEvent::Warning(warning));
+        }
         let Remainder {
             manifest, missing, ..
         } = remainder;
         let (left, total) = (parts::count(&missing), parts::count(&[output.instances()]));
-        if let Some(warning) = lack_of_room(output.path, &manifest, task.shard.map_or(0, |_| left))
-        {
-            tell(RunEvent::Warning(warning));
-        }
 
         let (parts, threads) = (Parts::of(output.path), options.thread_count());
         let run_and_merge = || {
             let mut merger = match task.shard {
                 Some(_) => None,
-                None => Some(parts.merger(&manifest)?),
+                None => Some(parts.merger(&manifest, &lock)?),
             };
             if let Some(merger) = &mut merger {
                 merger.syncs_last = task.syncs_last;
@@ -262,22 +261,8 @@ impl Sweep {
 
     /// A warning if the disk that would hold `out` is too small for a whole run.
     pub(crate) fn lack_of_room(&self, out: &Path, backend: Backend) -> Option<String> {
-        lack_of_room(out, &self.manifest(backend), 0)
+        output::lack_of_room(out, &self.manifest(backend), self.instances())
     }
-}
-
-/// `in_shards` is the number of instances that shards are still to compute. Their parts stay until
-/// the merged file is whole.
-pub(super) fn lack_of_room(out: &Path, manifest: &Manifest, in_shards: u64) -> Option<String> {
-    let needed = (in_shards + manifest.instances).saturating_mul(manifest.bytes_per_instance());
-    let free = fs4::available_space(folder_of(out))
-        .ok()
-        .filter(|&free| free < needed)?;
-    Some(format!(
-        "the output will not fit on the disk: it needs {}, and {} are free",
-        HumanBytes(needed),
-        HumanBytes(free)
-    ))
 }
 
 #[cfg(test)]

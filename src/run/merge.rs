@@ -46,7 +46,7 @@ pub fn merge(
         return Err(incomplete(&parts, &manifest, &missing));
     }
     parts
-        .merger(&manifest)
+        .merger(&manifest, &lock)
         .and_then(|merger| merger.finish(lock, stop))
         .map_err(|error| stored::how_to_go_on(error, &parts))?;
     stored::warn_of_version(out, &manifest.identity, tell);

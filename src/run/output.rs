@@ -7,6 +7,8 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
+use indicatif::{HumanBytes, HumanCount};
+
 use super::Sweep;
 use super::event::RunEvent;
 use super::provenance::backend_in;
@@ -16,8 +18,8 @@ use crate::backend::Backend;
 use crate::config::{check_inputs_survive, check_output_path};
 use crate::error::{Error, Result};
 use crate::format;
-use crate::store::Parts;
-use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard};
+use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard, count};
+use crate::store::{Parts, folder_of};
 
 /// The result that a sweep, or one shard of it, is meant to add to.
 pub struct PlannedOutput<'a> {
@@ -184,8 +186,7 @@ impl PlannedOutput<'_> {
         shards.map_or(Ok(()), |count| parts.expect_shards(count))
     }
 
-    /// Removes the folder that another backend or version left with no instance in it, unless some
-    /// run is at work there.
+    /// Removes the folder of a false start, unless some run is at work there.
     pub fn remove_false_start(&self) -> Result<()> {
         match self.parts().manifest()? {
             Some(found) if self.is_false_start(&found)? => self.parts().remove_if_empty(),
@@ -201,11 +202,15 @@ impl PlannedOutput<'_> {
         }
     }
 
-    /// Whether another backend or version began this sweep, and finished no instance.
+    /// Whether something else was begun here and finished no instance: this sweep by another
+    /// backend or version, or another sweep that nobody runs or waits for.
     fn is_false_start(&self, found: &Manifest) -> Result<bool> {
-        let is_begun_otherwise = found.identity != self.sweep.identity(self.backend)
-            && self.sweep.backend_of(&found.identity).is_some();
-        Ok(is_begun_otherwise && self.parts().is_empty()?)
+        let parts = self.parts();
+        if found.identity == self.sweep.identity(self.backend) || !parts.is_empty()? {
+            return Ok(false);
+        }
+        Ok(self.sweep.backend_of(&found.identity).is_some()
+            || parts.shard_count().is_none() && parts.try_lock(None)?.is_some())
     }
 
     /// Whether `found` is of this config on this backend, in any version.
@@ -227,7 +232,7 @@ impl PlannedOutput<'_> {
         let elsewhere = if reuse.is_covered { "" } else { " -o NEW.h5" };
         Some(format!(
             "It holds {} of this sweep's {}. To compute only the others, use `run` with --reuse {}{elsewhere}",
-            indicatif::HumanCount(reuse.held),
+            HumanCount(reuse.held),
             format::counted(self.sweep.instances(), "instance"),
             format::shell_words(&[self.path.to_string_lossy()])
         ))
@@ -248,4 +253,29 @@ impl PlannedOutput<'_> {
         }
         check_inputs_survive(self.path, &self.sweep.document, &self.sweep.input_hashes)
     }
+}
+
+impl Remainder {
+    /// What runs `in_shards` needs room twice, since its parts stay until the merged file is whole.
+    pub(super) fn lack_of_room(&self, out: &Path, in_shards: bool) -> Option<String> {
+        let in_parts = if in_shards { count(&self.missing) } else { 0 };
+        let in_result = self
+            .manifest
+            .instances
+            .saturating_sub(self.inventory.drafted);
+        lack_of_room(out, &self.manifest, in_parts + in_result)
+    }
+}
+
+/// A warning if the disk has no room for so many `instances`.
+pub(super) fn lack_of_room(out: &Path, manifest: &Manifest, instances: u64) -> Option<String> {
+    let needed = instances.saturating_mul(manifest.bytes_per_instance());
+    let free = fs4::available_space(folder_of(out))
+        .ok()
+        .filter(|&free| free < needed)?;
+    Some(format!(
+        "the output will not fit on the disk: it needs {}, and {} are free",
+        HumanBytes(needed),
+        HumanBytes(free)
+    ))
 }

@@ -102,6 +102,8 @@ pub struct Cost {
     /// How many of the `values` belong to traces.
     traced: usize,
     other_bytes: usize,
+    /// What a batch for a GPU takes besides, whatever its size.
+    batch_bytes: usize,
     /// The time on one core of the least that a dispatch can do, in s.
     least_seconds: f64,
 }
@@ -117,6 +119,7 @@ impl Sweep {
             values: outputs.map(|output| output.width).sum(),
             traced: traces.map(|output| output.width).sum(),
             other_bytes: size_of::<f64>() * self.space.width() + demands.scratch_bytes,
+            batch_bytes: demands.batch_bytes,
             least_seconds: demands.cpu_seconds * (SPAN as f64 / demands.steps as f64).min(1.0),
         }
     }
@@ -175,7 +178,8 @@ impl Pacer {
         // A GPU needs wide batches more than many, but two keep it busy.
         let workers = match is_host {
             true => limits.workers,
-            false => (limits.most_memory / to_fill).clamp(2 * limits.devices, limits.workers),
+            false => (limits.most_memory / (to_fill + cost.batch_bytes))
+                .clamp(2 * limits.devices, limits.workers),
         };
         let memory = MEMORY.max((workers * to_fill).min(limits.most_memory));
         let workers = workers.min(memory / bytes).max(1);

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use super::Sweep;
 use super::event::RunEvent;
-use super::execute::lack_of_room;
 use super::output::{PlannedOutput, Remainder};
 use super::slurm::{self, Cluster, JobId, JobOption, SlurmJob};
 use super::stored;
@@ -74,7 +73,7 @@ impl ClusterRequest<'_> {
         self.check_queue(tell)?;
         let remainder = output.remainder()?;
         let left = parts::count(&remainder.missing);
-        let no_room = lack_of_room(self.out, &remainder.manifest, left);
+        let no_room = remainder.lack_of_room(self.out, true);
         for warning in no_room.into_iter().chain(self.mismatch(output.backend)) {
             tell(RunEvent::Warning(warning));
         }

@@ -42,6 +42,14 @@ impl Staged {
         }
     }
 
+    /// Takes over a temporary file that was kept.
+    pub fn kept(temporary: PathBuf, destination: &Path) -> Self {
+        Self {
+            temporary,
+            destination: destination.to_owned(),
+        }
+    }
+
     /// Leaves the temporary file in place, should it never be committed.
     pub fn keep(&self) {
         unfinished().remove(&self.temporary);

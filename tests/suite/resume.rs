@@ -259,6 +259,45 @@ fn numbers_that_were_damaged_in_a_draft_or_lost_with_it_are_made_again() {
 
 #[cfg(unix)]
 #[test]
+fn a_resumed_run_goes_on_in_the_same_draft_and_mends_its_layout() {
+    let case = long_case();
+    interrupt_once_stored(&case);
+    let (drafts, parts) = (case.kept("draft"), case.kept("part"));
+    let mut bytes = fs::read(&drafts[0]).unwrap();
+    bytes[..512].fill(0);
+    fs::write(&drafts[0], bytes).unwrap();
+
+    let mut child = start(case.command(&["--threads", "1", "--batch", "16"]));
+    wait_until(&mut child, || case.kept("part") != parts);
+    interrupt(child, "TERM");
+    assert_eq!(case.kept("draft"), drafts);
+    assert!(!case.run(0, &[]).stderr.contains("damaged"));
+    case.assert_undisturbed();
+}
+
+#[test]
+fn another_sweep_that_stored_nothing_is_in_the_way_only_while_it_runs_or_has_shards() {
+    let case = Case::of(SWEEP);
+    case.run(0, &["--shard", "0/4", "--set", "seed=99"]);
+    let remove = |kind| {
+        case.kept(kind)
+            .iter()
+            .try_for_each(fs::remove_file)
+            .unwrap()
+    };
+    remove("part");
+    assert_contains(&case.run(2, &[]).stderr, "another sweep");
+    remove("shards");
+    let lock = File::create(case.scratch.path("out.h5.parts/sweep.lock")).unwrap();
+    lock.lock().unwrap();
+    assert_contains(&case.run(2, &[]).stderr, "another sweep");
+    lock.unlock().unwrap();
+    case.run(0, &[]);
+    case.assert_undisturbed();
+}
+
+#[cfg(unix)]
+#[test]
 fn a_signal_ends_a_run_that_cannot_stop_by_itself() {
     let case = Case::of(SWEEP);
     fs::create_dir(case.scratch.path("out.h5.parts")).unwrap();

@@ -197,6 +197,20 @@ fn results_are_bit_identical_across_batches_and_threads() {
     }
 }
 
+/// A batch shares nothing, the generator, or the nonlinearity too, according to its size.
+#[test]
+fn what_lnk_cells_share_changes_no_bit() {
+    let config = "model = 'lnk'
+        sweep = { kfr = { log = [1, 50], n = 400 }, width = [0.03, 0.1] }
+        protocol.blocks = [{ contrast = 0.2, duration = 2 }]";
+    let scratch = Scratch::new();
+    let [own, generator, nonlinearity] = ["--batch=16", "--batch=64", "--batch=800"].map(|batch| {
+        let result = scratch.run(config, &["--backend=cpu", "--threads=1", batch]);
+        bits(&result, &["response_mean", "response_sd"])
+    });
+    assert!(own == generator && own == nonlinearity);
+}
+
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn narrower_instruction_sets_agree_with_the_reference() {

@@ -57,9 +57,7 @@ impl Allocation {
     }
 
     fn read(variable: impl Fn(&str) -> Option<String>) -> Self {
-        let value = |name: &str| {
-            variable(name).filter(|value| !matches!(value.trim(), "" | "-1" | "NoDevFiles"))
-        };
+        let value = |name: &str| variable(name).filter(|value| !is_empty_list(value));
         let has_any = |names: &[&str]| names.iter().any(|name| value(name).is_some());
         let is_given = has_any(&[Self::MARK])
             || has_any(&["SLURM_JOB_ID"])
@@ -100,8 +98,11 @@ impl Allocation {
         leaders.sort_by_key(|card| self.is_given && card.vendor != NVIDIA);
         let mut refusal = None;
         for leader in leaders {
+            let is_hidden = self
+                .list(leader.vendor)
+                .is_some_and(|(_, list)| is_empty_list(list));
             match self.like(leader, cards) {
-                Err(hidden) if !self.is_given => refusal = refusal.or(Some(hidden)),
+                Err(hidden) if is_hidden => refusal = refusal.or(Some(hidden)),
                 found => return found,
             }
         }
@@ -148,6 +149,10 @@ impl Allocation {
         }
         Ok(found)
     }
+}
+
+fn is_empty_list(list: &str) -> bool {
+    matches!(list.trim(), "" | "-1" | "NoDevFiles")
 }
 
 fn no_adapter() -> Error {
@@ -227,7 +232,10 @@ mod tests {
 
     #[test]
     fn a_list_hides_the_gpus_of_its_own_maker() {
-        for list in ["", "-1", "3", "GPU-0000"] {
+        for wrong in ["3", "GPU-0000"] {
+            assert!(allocation(&[(CUDA, wrong)]).find(&cards(NVIDIA)).is_err());
+        }
+        for list in ["", "-1"] {
             let allocation = allocation(&[(CUDA, list)]);
             assert_eq!(allocation.find(&cards(NVIDIA)).unwrap(), [4], "{list}");
             assert_eq!(allocation.find(&cards(AMD)).unwrap(), [0, 1, 3], "{list}");

@@ -14,6 +14,9 @@ use crate::backend::{Halt, Watch};
 
 /// A workgroup runs at least this many steps in a dispatch, unless a software driver cannot.
 const LEAST_STEPS: usize = 32;
+/// The most that its loops may iterate in a dispatch. A dispatch that was sized while the circuit
+/// was silent then stays under a second, even if every cell begins to fire.
+const DISPATCH_ITERATIONS: usize = 1 << 21;
 
 pub fn run(
     gpu: &Gpu,
@@ -49,6 +52,8 @@ pub fn run(
             .iter_mut()
             .map(|sheet| std::mem::take(&mut sheet.words));
         let tables: Vec<Resident> = words.map(Resident::new).collect();
+        let iterations = own.iter().map(|one| one.iterations(taps, lanes));
+        let iterations = iterations.fold(1, usize::max);
         let job = |number: usize| {
             let (has_cells, is_spread) = (number == 0, schedule == Schedule::Spread);
             let entry_points = match (has_cells, is_spread) {
@@ -86,11 +91,11 @@ pub fn run(
                 } else {
                     LEAST_STEPS.next_multiple_of(layout.window)
                 },
-                longest: if is_spread { layout.window } else { usize::MAX },
-                iterations: own
-                    .iter()
-                    .map(|one| one.iterations(taps, lanes))
-                    .fold(1, usize::max),
+                longest: match is_spread {
+                    true => layout.window,
+                    false => DISPATCH_ITERATIONS / iterations,
+                },
+                iterations,
             }
         };
         let jobs: Vec<Job> = (0..sheets.len()).map(job).collect();

@@ -58,7 +58,7 @@ impl<'a> Layout<'a> {
                 cells: inputs.instances,
                 state_at: take(&mut state, kernel.shader().words.state * inputs.instances),
                 outputs_at: take(&mut outputs, kernel.result_words() * inputs.instances),
-                channels_at: take(&mut state, window * kernel.channels() * inputs.instances),
+                channels_at: take(&mut mailbox, window * kernel.channels() * inputs.instances),
                 inboxes_at: take(&mut mailbox, 2 * ring * kernel.inboxes * inputs.instances),
             };
             (outbox_at, ensemble.tasks.iter().map(place).collect())
@@ -143,7 +143,7 @@ impl<'a> Layout<'a> {
             .collect()
     }
 
-    /// The word in `state` of a channel's first cell, in the window's first step.
+    /// The word in `mailbox` of a channel's first cell, in the window's first step.
     fn channel(&self, places: &[TaskPlace], Port { task, number }: Port) -> usize {
         places[task].channels_at + number * self.window * places[task].cells
     }

@@ -237,6 +237,8 @@ impl Simulation for CircuitRunner {
             scratch_bytes: own_wiring
                 + spectra
                 + cells * (512 + 48 * self.circuit.schedule.stages()),
+            // One copy of the synapses is packed, and another is on its way to the device.
+            batch_bytes: 2 * self.circuit.size.wiring_bytes as usize,
             lanes: coupled::invocations(cells).max(2),
             steps: self.circuit.longest,
             cpu_seconds: per_step * self.circuit.longest as f64,

@@ -55,6 +55,8 @@ pub enum StepCheck {
 pub struct Demands {
     /// Memory on the host, beyond that for the results.
     pub scratch_bytes: usize,
+    /// Memory that a batch takes for a GPU, whatever its size.
+    pub batch_bytes: usize,
     /// The number of GPU invocations that it keeps busy. An instance with more than one gets a core
     /// to itself on the host.
     pub lanes: usize,
@@ -68,6 +70,7 @@ impl Default for Demands {
     fn default() -> Self {
         Self {
             scratch_bytes: 512,
+            batch_bytes: 0,
             lanes: 1,
             cpu_seconds: 2e-6,
             steps: 1,

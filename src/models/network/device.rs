@@ -65,7 +65,8 @@ impl Network {
                 Pass {
                     entry_point: "run_sources",
                     per_instance: self.sources(),
-                    per_workgroup: 64,
+                    // Smaller workgroups would be too many for one dispatch on a large card.
+                    per_workgroup: 256,
                 },
                 Pass {
                     entry_point: "run_cells",

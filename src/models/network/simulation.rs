@@ -44,6 +44,7 @@ impl Simulation for Network {
         // A software driver keeps the state of the sources in the host's memory.
         Demands {
             scratch_bytes: 32 * self.sources() + 2048 * self.cells,
+            batch_bytes: 0,
             lanes: self.cells,
             steps: self.steps(),
             cpu_seconds: 1.3e-10 * (self.steps() * self.cells * self.inputs.max(16)) as f64,

@@ -6,6 +6,7 @@ const COST: Cost = Cost {
     values: 1,
     traced: 0,
     other_bytes: 100,
+    batch_bytes: 0,
     least_seconds: 1e-7,
 };
 /// The invocations that an H100 holds at once: 2,048 in each of 132 multiprocessors.
@@ -42,7 +43,22 @@ fn the_first_batch_fills_a_gpu_unless_its_kernel_is_heavy() {
             ..COST
         }) < SLOTS / 7
     );
-    assert_eq!(Pacer::new(&limits, COST, None, MANY).workers, 17);
+    let workers = |batch_bytes| {
+        Pacer::new(
+            &limits,
+            Cost {
+                batch_bytes,
+                ..COST
+            },
+            None,
+            MANY,
+        )
+        .workers
+    };
+    assert_eq!(
+        [0, limits.most_memory / 4, usize::MAX / 2].map(workers),
+        [17, 3, 2]
+    );
 }
 
 #[test]

@@ -15,15 +15,6 @@ pub struct Chunk {
     pub hash: Option<String>,
 }
 
-impl Chunk {
-    pub fn bytes(&self) -> usize {
-        self.variables
-            .iter()
-            .map(|numbers| numbers.bytes().len())
-            .sum()
-    }
-}
-
 /// Values in the precision in which they are stored.
 #[expect(missing_docs, reason = "the variants are named after what they hold")]
 pub enum StoredNumbers {

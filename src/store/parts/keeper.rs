@@ -55,17 +55,13 @@ impl<'a> Keeper<'a> {
 
     /// Whether so much is waiting that the disk should start on it.
     pub fn has_plenty(&self) -> bool {
-        let lens = self
-            .waiting
-            .iter()
-            .map(|chunk| chunk.instances.end - chunk.instances.start);
-        lens.sum::<u64>() * self.manifest.bytes_per_instance() >= FULL_BYTES as u64
+        weight(self.manifest, &self.waiting) >= FULL_BYTES
     }
 
-    /// Holds a chunk until [`Keeper::store`], or until there is enough for a full part.
+    /// Holds a chunk until [`Keeper::store`], or until the values in memory would fill a part.
     pub fn add(&mut self, chunk: Chunk) -> Result<()> {
         self.waiting.push(chunk);
-        if weight(&self.waiting) >= FULL_BYTES {
+        if self.merger.is_none() && self.has_plenty() {
             self.store()?;
         }
         Ok(())
@@ -76,6 +72,7 @@ impl<'a> Keeper<'a> {
             return Ok(());
         }
         let mut chunks = std::mem::take(&mut self.waiting);
+        let weight = |chunks: &[Chunk]| weight(self.manifest, chunks);
         let held: usize = self.small.iter().map(|(_, held)| weight(held)).sum();
         let is_full = held + weight(&chunks) >= FULL_BYTES;
         let mut joined = Vec::new();
@@ -106,15 +103,18 @@ impl<'a> Keeper<'a> {
     }
 }
 
-fn weight(chunks: &[Chunk]) -> usize {
-    let weights = chunks.iter().map(|chunk| chunk.bytes() + CHUNK_OVERHEAD);
-    weights.sum()
+/// The bytes that are lost if the part that holds `chunks` is damaged.
+fn weight(manifest: &Manifest, chunks: &[Chunk]) -> usize {
+    let instances = chunks.iter().map(|chunk| &chunk.instances);
+    let instances: u64 = instances.map(|range| range.end - range.start).sum();
+    (instances * manifest.bytes_per_instance()) as usize + chunks.len() * CHUNK_OVERHEAD
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Identity, PART, StoredNumbers};
+    use super::super::{Field, Identity, PART, StoredNumbers};
     use super::*;
+    use crate::store::Precision;
 
     /// The most part files that exist at once during `stores` stores, every third of which may
     /// join.
@@ -126,7 +126,11 @@ mod tests {
             identity: Identity::default(),
             config: String::new(),
             instances: stores,
-            fields: Vec::new(),
+            fields: vec![Field {
+                name: String::new(),
+                width: bytes as u64,
+                precision: Precision::Byte,
+            }],
         };
         let (mut keeper, mut most) = (Keeper::new(&parts, &manifest, None, String::new()), 0);
         for index in 0..stores {

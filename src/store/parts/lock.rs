@@ -14,6 +14,8 @@ pub(super) const EXTENSION: &str = "lock";
 /// Held until it is dropped or the process dies.
 pub struct Lock {
     _files: Vec<File>,
+    /// False on a file system without locks.
+    pub(super) is_held: bool,
 }
 
 impl Lock {
@@ -32,13 +34,19 @@ impl Lock {
                 )
             }
         };
-        Ok((!matches!(outcome, Err(TryLockError::WouldBlock))).then_some(Self { _files: files }))
+        let lock = Self {
+            _files: files,
+            is_held: outcome.is_ok(),
+        };
+        Ok((!matches!(outcome, Err(TryLockError::WouldBlock))).then_some(lock))
     }
 
     pub(super) fn on_manifest(folder: &Path) -> Result<Self> {
         let file = Self::file(folder, "manifest")?;
-        let _ = file.lock();
-        Ok(Self { _files: vec![file] })
+        Ok(Self {
+            is_held: file.lock().is_ok(),
+            _files: vec![file],
+        })
     }
 
     fn file(folder: &Path, name: &str) -> Result<File> {

@@ -1,12 +1,12 @@
 //! Fills in a *draft* of the result, from a run's chunks and from parts, and renames it into place.
 //!
-//! HDF5 only lays the draft out. Its variables are plain arrays, which threads write side by side.
+//! HDF5 only lays the draft out. Its variables are plain arrays, which the workers write themselves.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 
@@ -24,6 +24,10 @@ pub struct Merger<'a> {
     parts: &'a Parts,
     manifest: &'a Manifest,
     draft: Staged,
+    /// All writes and syncs go through this handle, since NFS may report a failed write to no other.
+    file: File,
+    /// Held from a seek to the end of its write.
+    position: Mutex<()>,
     /// One entry for each variable.
     places: Vec<Place>,
     /// The instances that [`Merger::add`] has written.
@@ -33,8 +37,9 @@ pub struct Merger<'a> {
 }
 
 impl Parts {
-    pub fn merger<'a>(&'a self, manifest: &'a Manifest) -> Result<Merger<'a>> {
-        let draft = Staged::inside(&self.folder, DRAFT, &self.result);
+    /// Goes on in the draft of an earlier run, if `lock` keeps all other runs away from it.
+    pub fn merger<'a>(&'a self, manifest: &'a Manifest, lock: &Lock) -> Result<Merger<'a>> {
+        let mut draft = Staged::inside(&self.folder, DRAFT, &self.result);
         self.copy_empty_result(draft.path()).writing(&self.result)?;
         let lay_out = || {
             let writer = Writer::reopen(draft.path())?;
@@ -48,11 +53,27 @@ impl Parts {
             let places = places.collect::<hdf5::Result<_>>()?;
             writer.close().map(|()| places)
         };
+        let places: Vec<Place> = lay_out().writing(&self.result)?;
+        let mut alike = self.drafts_in_use()?;
+        alike.retain(|earlier| lock.is_held && earlier.places == places);
+        let is_alike = |path: &PathBuf| alike.iter().any(|earlier| path.ends_with(&earlier.file));
+        let path = self.files(DRAFT)?.into_iter().find(is_alike);
+        let file = File::options()
+            .write(true)
+            .open(path.as_deref().unwrap_or(draft.path()));
+        let file = file.writing(&self.result)?;
+        if let Some(path) = path {
+            let arrays = places.iter().map(|place| place.all(manifest.instances));
+            copy_around(arrays.collect(), draft.path(), &file).writing(&self.result)?;
+            draft = Staged::kept(path, &self.result);
+        }
         Ok(Merger {
             parts: self,
             manifest,
-            places: lay_out().writing(&self.result)?,
+            places,
             draft,
+            file,
+            position: Mutex::default(),
             added: Mutex::default(),
             syncs_last: false,
         })
@@ -67,13 +88,25 @@ impl Parts {
     }
 }
 
+/// Makes a draft like the one at `fresh`, except within its `arrays`. No hash covers those bytes.
+fn copy_around(arrays: Vec<Range<u64>>, fresh: &Path, mut draft: &File) -> io::Result<()> {
+    let mut fresh = File::open(fresh)?;
+    let len = fresh.metadata()?.len();
+    for gap in gaps(arrays, 0..len) {
+        fresh.seek(SeekFrom::Start(gap.start))?;
+        draft.seek(SeekFrom::Start(gap.start))?;
+        io::copy(&mut (&fresh).take(gap.end - gap.start), &mut draft)?;
+    }
+    draft.set_len(len)
+}
+
 impl Merger<'_> {
     /// Moves a chunk's values into the draft. Its part then needs to hold only their hash.
     pub fn add(&self, chunk: &mut Chunk) -> Result<()> {
-        let (mut file, mut hasher) = (self.open()?, blake3::Hasher::new());
+        let mut hasher = blake3::Hasher::new();
         for (numbers, place) in chunk.variables.drain(..).zip(&self.places) {
             let at = place.start + chunk.instances.start * place.per_instance;
-            self.write(&mut file, at, numbers.bytes())?;
+            self.write(at, numbers.bytes())?;
             hasher.update(numbers.bytes());
         }
         chunk.hash = Some(hasher.finalize().to_string());
@@ -85,7 +118,7 @@ impl Merger<'_> {
     /// Makes `chunks`, which have been added, survive the run and a power cut. Says where they are.
     pub(super) fn secure(&self, chunks: &[Chunk]) -> Result<InDraft> {
         if !self.syncs_last {
-            self.open()?.sync_data().writing(&self.parts.result)?;
+            self.file.sync_data().writing(&self.parts.result)?;
         }
         self.draft.keep();
         let name = self.draft.path().file_name().unwrap_or_default();
@@ -117,6 +150,8 @@ impl Merger<'_> {
             )));
         }
 
+        self.file.sync_data().writing(&self.parts.result)?;
+        drop(self.file);
         let devices = Vec::from_iter(devices).join(DEVICE_SEPARATOR);
         let label = |writer: Writer| {
             writer.set_attribute("device", &devices.into())?;
@@ -152,22 +187,18 @@ impl Merger<'_> {
         if !lacking.iter().any(|gap| header.overlaps(gap)) {
             return Ok(header);
         }
-        let (mut file, mut written) = (self.open()?, Ok(()));
+        let mut written = Ok(());
         let mut put = |variable: usize, at: u64, bytes: &[u8]| {
             if written.is_ok() {
-                written = self.write(&mut file, self.places[variable].start + at, bytes);
+                written = self.write(self.places[variable].start + at, bytes);
             }
         };
         part::read(path, &header, reader, &self.places, &mut put).map_err(unreadable)?;
         written.map(|()| header)
     }
 
-    fn open(&self) -> Result<File> {
-        let file = File::options().write(true).open(self.draft.path());
-        file.writing(&self.parts.result)
-    }
-
-    fn write(&self, file: &mut File, at: u64, bytes: &[u8]) -> Result<()> {
+    fn write(&self, at: u64, bytes: &[u8]) -> Result<()> {
+        let (mut file, _turn) = (&self.file, self.position.lock());
         let written = file
             .seek(SeekFrom::Start(at))
             .and_then(|_| file.write_all(bytes));

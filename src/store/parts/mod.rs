@@ -49,6 +49,8 @@ pub struct Parts {
 #[derive(Default)]
 pub struct Inventory {
     finished: Vec<Range<u64>>,
+    /// How many of those are in a draft, where they take their final room already.
+    pub drafted: u64,
     pub damaged: Vec<PathBuf>,
     /// Undamaged parts that belong to another sweep.
     pub foreign: Vec<PathBuf>,
@@ -152,6 +154,7 @@ impl Parts {
                 });
             match header {
                 Ok(header) if header.fingerprint == fingerprint => {
+                    inventory.drafted += header.draft.map_or(0, |_| count(&header.instances));
                     inventory.finished.extend(header.instances)
                 }
                 Ok(_) => inventory.foreign.push(path),
@@ -202,16 +205,22 @@ impl Parts {
     /// Removes files that killed runs left half written, and drafts that no part refers to. Needs
     /// the lock on the whole sweep.
     pub fn remove_leftovers(&self) -> Result<()> {
-        let mut drafts = self.files(DRAFT)?;
+        let (mut drafts, in_use) = (self.files(DRAFT)?, self.drafts_in_use()?);
+        drafts.retain(|path| !in_use.iter().any(|draft| path.ends_with(&draft.file)));
+        discard(&[drafts, self.files(Staged::EXTENSION)?].concat())
+    }
+
+    /// What each part that refers to a draft says of it.
+    fn drafts_in_use(&self) -> Result<Vec<InDraft>> {
+        let mut drafts = Vec::new();
         for path in self.files(PART)? {
-            let opened = sealed::SealedReader::open::<PartHeader>(&path);
-            match opened.map(|(header, _)| header.draft) {
-                Ok(Some(draft)) => drafts.retain(|path| !path.ends_with(&draft.file)),
-                Err(cause) if !sealed::is_damage(&cause) => return Err(cause).reading(&path),
-                _ => {}
+            match sealed::SealedReader::open::<PartHeader>(&path) {
+                Ok((header, _)) => drafts.extend(header.draft),
+                Err(cause) if sealed::is_damage(&cause) => {}
+                Err(cause) => return Err(cause).reading(&path),
             }
         }
-        discard(&[drafts, self.files(Staged::EXTENSION)?].concat())
+        Ok(drafts)
     }
 
     /// Whether no instance has been stored.

@@ -34,10 +34,16 @@ pub struct InDraft {
 }
 
 /// Where a variable lies in a draft, in bytes.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
     pub start: u64,
     pub per_instance: u64,
+}
+
+impl Place {
+    pub fn all(self, instances: u64) -> Range<u64> {
+        self.start..self.start + instances * self.per_instance
+    }
 }
 
 impl PartHeader {

@@ -74,8 +74,9 @@ fn a_delay_that_is_too_long_for_the_run_or_for_a_gpu_is_named() {
     let error = scratch
         .exits(1, &["run", "long.toml", "--backend=gpu"])
         .stderr;
-    // Each cell has 8 bytes for each of the 2,000 steps of the delay, and the 32 of a window.
-    assert_contains(&error, "a buffer of 1551 MiB");
+    // Each cell has 8 bytes for each of the 2,000 steps of the delay and the 32 of a window, and 4
+    // for each of its two channels in each step of the window.
+    assert_contains(&error, "a buffer of 1575 MiB");
     assert_contains(&error, "the longest delay");
     assert!(
         !error.contains("driver") && !error.contains("longer than"),
