@@ -6,11 +6,14 @@ RELEASE := target/release/kinsweep
 TOOLS := target/python/tools
 PEERS := target/python/peers
 BUILDER := target/python/builder
+KIT_PEERS := target/python/kit
 USER_ENV := target/python/user
-MATURIN := PATH="$(CURDIR)/$(BUILDER)/bin:$$PATH" maturin
+WITH_BUILDER := PATH="$(CURDIR)/$(BUILDER)/bin:$$PATH"
+MATURIN := $(WITH_BUILDER) maturin
+LOADERS := libvulkan1 libegl1 libxext6
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: demo test lint test-rust test-python test-wheel test-faults test-gl test-layers test-slurm bench registers docs wheel sdist debug release
+.PHONY: demo test lint test-rust test-python test-wheel test-faults test-gl test-layers test-slurm test-kit gpu-kit bench registers docs wheel sdist debug release
 .NOTPARALLEL:
 
 demo: release
@@ -63,6 +66,18 @@ test-slurm: debug
 	tools/install.sh slurmctld slurmd slurm-client munge iproute2
 	$$([ "$$(id -u)" = 0 ] || echo sudo) tests/slurm/run.sh $(KINSWEEP)
 
+test-kit: debug $(KIT_PEERS)/installed
+	tools/install.sh mesa-vulkan-drivers $(LOADERS)
+	tests/kit/run.sh $(KINSWEEP) $(KIT_PEERS)/bin/python
+
+# A folder that validates and times kinsweep on another machine's GPU, in under 40 MiB.
+# HDF5 is built in, since Debian's needs 16 MiB of libraries for the network.
+gpu-kit: $(BUILDER)/installed
+	tools/install.sh build-essential $(LOADERS)
+	$(WITH_BUILDER) cargo build --locked --release --features static
+	benches/kit/pack.sh $(RELEASE) target/gpu-kit
+	test "$$(du -sm target/gpu-kit | cut -f 1)" -lt 40
+
 bench: release $(PEERS)/installed
 	$(PEERS)/bin/python benches/compare.py $(RELEASE)
 
@@ -98,7 +113,8 @@ release:
 $(TOOLS)/installed: tools/requirements.txt
 $(PEERS)/installed: benches/peers/requirements.txt
 $(BUILDER)/installed: python/requirements.txt
-$(TOOLS)/installed $(PEERS)/installed $(BUILDER)/installed:
+$(KIT_PEERS)/installed: tests/kit/requirements.txt
+$(TOOLS)/installed $(PEERS)/installed $(BUILDER)/installed $(KIT_PEERS)/installed:
 	python3 -c 'import ensurepip' 2>/dev/null || tools/install.sh python3-venv
 	python3 -m venv $(@D)
 	$(@D)/bin/pip install --quiet --requirement $^

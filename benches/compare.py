@@ -20,8 +20,9 @@ import h5py
 import numpy as np
 
 HERE = Path(__file__).resolve().parent
-LNK, NETWORK, ANALYSIS, CONE, SQUID, COBA = (
-    HERE / f"sweeps/{name}.toml" for name in ("lnk", "network", "analysis", "cone", "squid", "coba")
+LNK, NETWORK, ANALYSIS, CONE, SQUID, COBA, LORENZ = (
+    HERE / f"sweeps/{name}.toml"
+    for name in ("lnk", "network", "analysis", "cone", "squid", "coba", "lorenz")
 )
 BACKENDS = ("cpu", "gpu")
 REPEATS = 3
@@ -48,6 +49,14 @@ VARIANTS = {
         LNK,
         [
             "sweep={ trial.repeats = 16384 }",
+            "protocol={ blocks = [{ contrast = 0.2, duration = 288 }] }",
+        ],
+    ),
+    "`ka`, `width` and `kfr` swept, under generated noise": (
+        LNK,
+        [
+            "sweep={ ka = { log = [20, 131], n = 16 }, kfr = { log = [1, 50], n = 32 } }",
+            "sweep.width={ log = [0.03, 0.3], n = 32 }",
             "protocol={ blocks = [{ contrast = 0.2, duration = 288 }] }",
         ],
     ),
@@ -117,6 +126,8 @@ class Bench:
                 config, "cpu", name, partial(loop, "equations.py", config.stem, self.means)
             )
             np.testing.assert_allclose(self.read("level"), np.load(self.means), rtol=2e-3)
+        self.against(LORENZ, "cpu", "numba", partial(loop, "equations.py", "lorenz", self.means))
+        np.testing.assert_allclose(self.read("z_end"), np.load(self.means)[2], atol=1e-5)
         head("time, as a multiple of Euler's", "cone", "squid")
         for method in ("exponential", "rk4"):
             edit = f"protocol.method={method}"

@@ -1,9 +1,11 @@
-"""The sweeps of ../sweeps/cone.toml and squid.toml, each with its fastest peer, in f32.
+"""The sweeps of ../sweeps/cone.toml, squid.toml and lorenz.toml, each with its fastest peer, in f32.
 
-Usage: python equations.py {cone,squid} OUT.npy
-Prints the seconds of the compiled loop alone. OUT.npy gets each instance's `level`.
+Usage: python equations.py {cone,squid,lorenz} OUT.npy
+Prints the seconds of the compiled loop alone. OUT.npy gets each instance's `level`. For `lorenz` it
+gets the last states, and the time includes writing them.
 """
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -23,6 +25,62 @@ SPAN = 100
 
 def grid(*axes: Values) -> Values:
     return np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")], F)
+
+
+def cone_problem(rows: int, duration: float) -> tuple[Values, Values, Values]:
+    """The start and the rates, by variable and instance, and the light at each step."""
+    axes = np.geomspace(10, 40, rows), np.geomspace(500, 4000, 32), np.geomspace(3, 30, 16)
+    sigma, eta, beta = grid(*axes)
+    start = np.array([0 * eta, eta / sigma, 0 * eta + 35, 0 * eta + 1])
+    rates = np.array([sigma, eta, beta, eta / sigma * 595])
+    phases = 2 * np.pi * 3e-4 * np.arange(round(duration / 1e-4))
+    return start, rates, (5000 * (1 + 0.9 * np.sin(phases))).astype(F)
+
+
+def lorenz_problem(rows: int) -> Values:
+    """Sigma and rho of each instance."""
+    return grid(np.linspace(5, 15, rows), np.linspace(0, 21, 4096))
+
+
+def lorenz_slope(x: Values, y: Values, z: Values, sigma: Values, rho: Values) -> Values:
+    return sigma * (y - x), x * (rho - z) - y, x * y - F(8 / 3) * z
+
+
+def lorenz_with_numba() -> Sweep:
+    import numba
+
+    slope = numba.njit(lorenz_slope, fastmath=True, inline="always")
+
+    @numba.njit(parallel=True, fastmath=True, error_model="numpy")
+    def run(sigmas: Values, rhos: Values) -> Values:
+        ends, half, dt, sixth = np.empty((3, len(rhos)), F), F(5e-4), F(1e-3), F(1e-3 / 6)
+        for block in numba.prange(len(rhos) // BLOCK):
+            lanes = slice(block * BLOCK, (block + 1) * BLOCK)
+            sigma, rho = sigmas[lanes].copy(), rhos[lanes].copy()
+            xs, ys, zs = np.ones(BLOCK, F), np.zeros(BLOCK, F), np.zeros(BLOCK, F)
+            for _ in range(100):
+                for k in range(BLOCK):
+                    x, y, z, s, r = xs[k], ys[k], zs[k], sigma[k], rho[k]
+                    a = slope(x, y, z, s, r)
+                    b = slope(x + half * a[0], y + half * a[1], z + half * a[2], s, r)
+                    c = slope(x + half * b[0], y + half * b[1], z + half * b[2], s, r)
+                    d = slope(x + dt * c[0], y + dt * c[1], z + dt * c[2], s, r)
+                    xs[k] = x + sixth * (a[0] + d[0] + F(2) * (b[0] + c[0]))
+                    ys[k] = y + sixth * (a[1] + d[1] + F(2) * (b[1] + c[1]))
+                    zs[k] = z + sixth * (a[2] + d[2] + F(2) * (b[2] + c[2]))
+            ends[0, lanes], ends[1, lanes], ends[2, lanes] = xs, ys, zs
+        return ends
+
+    def job() -> Values:
+        ends = run(*parameters)
+        with open(sys.argv[2], "wb") as file:
+            np.save(file, ends)
+            file.flush()
+            os.fsync(file)
+        return ends
+
+    parameters = lorenz_problem(2048)
+    return job
 
 
 def cone_with_numba() -> Sweep:
@@ -54,12 +112,8 @@ def cone_with_numba() -> Sweep:
                 total[block] += partial
         return total.ravel() / len(lights)
 
-    axes = np.geomspace(10, 40, 32), np.geomspace(500, 4000, 32), np.geomspace(3, 30, 16)
-    sigma, eta, beta = grid(*axes)
-    start = np.array([0 * eta, eta / sigma, 0 * eta + 35, 0 * eta + 1])
-    rates = np.array([sigma, eta, beta, eta / sigma * 595])
-    lights = (5000 * (1 + 0.9 * np.sin(2 * np.pi * 3e-4 * np.arange(300_000)))).astype(F)
-    return lambda: run(start, rates, lights)
+    problem = cone_problem(32, 30)
+    return lambda: run(*problem)
 
 
 def squid_with_jax() -> Sweep:
@@ -89,7 +143,8 @@ def squid_with_jax() -> Sweep:
 
 
 def main() -> None:
-    run = {"cone": cone_with_numba, "squid": squid_with_jax}[sys.argv[1]]()
+    peers = {"cone": cone_with_numba, "squid": squid_with_jax, "lorenz": lorenz_with_numba}
+    run = peers[sys.argv[1]]()
     np.save(sys.argv[2], np.asarray(run()))
     began = time.perf_counter()
     np.asarray(run())

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import signal
 
 # An array of NumPy or JAX, or one number inside numba's loop.
 Values = Any
@@ -77,23 +76,27 @@ def with_jax() -> Sweep:
     return run
 
 
-def generator() -> Values:
+def generator(cycles: int) -> Values:
     """The stimulus through the default filter."""
     hold, x = 30, np.arange(1000) / 80
     taps = x**4 * np.exp(-4 * (x - 1)) - 0.5 * (x / 2) ** 4 * np.exp(-4 * (x / 2 - 1))
     taps /= -np.sqrt((np.convolve(taps, np.ones(hold)) ** 2).sum() / hold)
-    held = np.repeat(np.tile(np.loadtxt(STIMULUS, skiprows=1), 16), hold)
-    return signal.fftconvolve(held, taps)[: len(held)]
+    held = np.repeat(np.tile(np.loadtxt(STIMULUS, skiprows=1), cycles), hold)
+    return np.convolve(held, taps)[: len(held)]
 
 
-def main() -> None:
-    axes = np.linspace(0.1, 0.4, 16), np.geomspace(5, 50, 32), np.geomspace(1, 50, 32)
+def problem(rows: int, cycles: int) -> list[Values]:
+    """The generator, and each instance's threshold, kfi, kfr and starting R, A and I1."""
+    axes = np.linspace(0.1, 0.4, rows), np.geomspace(5, 50, 32), np.geomspace(1, 50, 32)
     threshold, kfi, kfr = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
     u = 1 / (1 + np.exp(threshold * SLOPE))
     weights = np.array([kfr / (u * KA), kfr / kfi, np.ones_like(u), KSI / (u * KSR)])
     start = (weights / weights.sum(0))[:3]
-    inputs = [x.astype(np.float32) for x in (generator(), threshold, kfi, kfr, *start)]
+    return [x.astype(np.float32) for x in (generator(cycles), threshold, kfi, kfr, *start)]
 
+
+def main() -> None:
+    inputs = problem(16, 16)
     run = {"numba": with_numba, "jax": with_jax}[sys.argv[1]]()
     np.save(sys.argv[2], np.asarray(run(*inputs)))
     began = time.perf_counter()
