@@ -36,6 +36,7 @@ mod engine;
 mod error;
 mod fit;
 mod format;
+mod formats;
 mod input;
 mod models;
 mod operations;

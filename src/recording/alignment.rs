@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::clock::SampleClock;
-use super::formats::MAX_VALUES;
 use super::signal::{ROUNDING, Signal};
 use crate::analysis::data::samples;
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::{counted, number};
+use crate::formats::MAX_VALUES;
 
 fn count(trials: &[Vec<f64>]) -> usize {
     trials.iter().map(Vec::len).sum()

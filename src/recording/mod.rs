@@ -5,15 +5,13 @@
 //!   stimulus lasts.
 //! - A *condition* is a label, such as the contrast, and a *run* is a stretch of one condition.
 //!
-//! `formats` opens the files, and `signal` and `lists` pick the numbers from them. `clock` and
-//! `alignment` put stimulus and response on one time base, and `spans` divides the samples into
-//! runs and into training and held-out data. `analyses` works on the finished [`Recording`].
+//! `signal` picks the numbers from the files. `clock` and `alignment` put stimulus and response on
+//! one time base, and `spans` divides the samples into runs and into training and held-out data.
+//! `analyses` works on the finished [`Recording`].
 
 mod alignment;
 pub mod analyses;
 mod clock;
-mod formats;
-mod lists;
 mod response;
 mod signal;
 mod spans;

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::alignment::Alignment;
 use super::clock::SampleClock;
-use super::formats::WantedAs;
 use super::signal::{Signal, SignalFiles};
 use crate::analysis::statistics::deviation;
 use crate::config::{Item, Section};
 use crate::error::Result;
+use crate::formats::WantedAs;
 
 /// The keys that can name a cell's response. Exactly one must be given.
 pub const KEYS: &[&str] = &["response", "spikes"];

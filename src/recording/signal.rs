@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use super::formats::{self, MAX_VALUES, RecordingFile, SignalContent, WantedAs};
-use super::lists::{Chooser, Lists};
 use crate::config::{InputFiles, Item, Section, TomlValue};
 use crate::error::{Error, Result, suggestion};
 use crate::format::counted;
+use crate::formats::lists::{Chooser, Lists};
+use crate::formats::{self, MAX_VALUES, RecordingFile, SignalContent, WantedAs};
 
 /// Keeps a time that lies on a boundary from being rounded to the interval before it. Also the
 /// share by which two intervals may differ and be the same, as when one was stored in f32.

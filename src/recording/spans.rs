@@ -1,13 +1,13 @@
 //! Divides a recording into conditions, and into training, held-out and skipped samples.
 
 use super::clock::period_of;
-use super::formats::WantedAs;
 use super::response::Response;
 use super::signal::{ROUNDING, Signal, SignalFiles, distinct, position};
 use crate::analysis::data::{MAX_CONDITIONS, SampleSpan, read_holdout, samples};
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::{counted, number};
+use crate::formats::WantedAs;
 
 /// The values of the conditions, ascending, and the runs of each.
 pub fn conditions<'a>(

@@ -1,12 +1,12 @@
 //! Reads a stimulus, and finds its frames.
 
-use super::formats::WantedAs;
 use super::signal::{Signal, SignalFiles};
 use crate::analysis::data::Trial;
 use crate::analysis::statistics::{deviation, mean};
 use crate::config::Section;
 use crate::error::Result;
 use crate::format::number;
+use crate::formats::WantedAs;
 
 #[derive(Clone, Copy)]
 enum StimulusKind {

@@ -5,6 +5,7 @@
 
 pub mod array;
 mod hdf5;
+pub mod lists;
 mod matlab;
 mod memory;
 mod numpy;

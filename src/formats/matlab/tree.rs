@@ -5,8 +5,8 @@
 
 use ndarray::{Array2, ShapeBuilder};
 
-use crate::recording::formats::array::{DAMAGED, LazyArray, ReadResult, long_axes};
-use crate::recording::formats::source::{SignalContent, SignalNumbers, row};
+use crate::formats::array::{DAMAGED, LazyArray, ReadResult, long_axes};
+use crate::formats::source::{SignalContent, SignalNumbers, row};
 
 const MAX_NESTING: usize = 8;
 /// A listing stops here, since references can form cycles.

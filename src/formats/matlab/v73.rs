@@ -5,9 +5,9 @@ use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, Group, ObjectReference1, ReferencedObject};
 
 use super::tree::{self, MatlabValue, Opened};
-use crate::recording::formats::array::{LazyArray, ReadResult, size};
-use crate::recording::formats::hdf5::{GroupMember, Hdf5, array, member};
-use crate::recording::formats::source::{RecordingFile, SignalContent, WantedAs, row};
+use crate::formats::array::{LazyArray, ReadResult, size};
+use crate::formats::hdf5::{GroupMember, Hdf5, array, member};
+use crate::formats::source::{RecordingFile, SignalContent, WantedAs, row};
 use crate::store::attribute;
 
 const MAX_CELLS: usize = 1 << 24;

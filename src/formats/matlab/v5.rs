@@ -12,8 +12,8 @@ use flate2::read::ZlibDecoder;
 use ndarray::ArrayD;
 
 use super::tree::{self, MatlabValue, Opened};
-use crate::recording::formats::array::{self, ArrayRegion, DAMAGED, LazyArray, Order, ReadResult};
-use crate::recording::formats::source::{RecordingFile, SignalContent, WantedAs};
+use crate::formats::array::{self, ArrayRegion, DAMAGED, LazyArray, Order, ReadResult};
+use crate::formats::source::{RecordingFile, SignalContent, WantedAs};
 
 const HEADER_BYTES: usize = 128;
 /// The format's own limit for a variable.
@@ -267,7 +267,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::recording::formats::source::SignalNumbers;
+    use crate::formats::source::SignalNumbers;
 
     proptest! {
         #![proptest_config(ProptestConfig {
@@ -281,7 +281,7 @@ mod tests {
         fn a_damaged_file_gives_an_error_or_no_more_numbers_than_it_has_bytes(
             edits in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..20),
         ) {
-            let mut bytes = include_bytes!("../../../../tests/fixtures/recordings/v6.mat").to_vec();
+            let mut bytes = include_bytes!("../../../tests/fixtures/recordings/v6.mat").to_vec();
             for (at, byte) in edits {
                 *at.get_mut(&mut bytes) = byte;
             }

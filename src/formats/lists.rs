@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis};
 
-use super::formats::array::{LazyArray, ReadResult, long_axes, size};
-use super::formats::{SignalContent, SignalNumbers};
+use super::array::{LazyArray, ReadResult, long_axes, size};
+use super::source::{SignalContent, SignalNumbers};
 use crate::config::{Item, Section};
 use crate::error::Result;
 
