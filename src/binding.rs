@@ -37,7 +37,12 @@ pub struct Config {
     pub overrides: Vec<String>,
     /// Arrays in memory, each under the name that the config gives in place of a file's.
     pub arrays: BTreeMap<String, Arrays>,
+    /// What [`Model::new`] has kept of the files that the config names.
+    pub contents: Contents,
 }
+
+/// The bytes of files, by their names in the config.
+pub type Contents = BTreeMap<String, Arc<[u8]>>;
 
 impl Config {
     fn document(self) -> Result<Document> {
@@ -45,7 +50,9 @@ impl Config {
             Some(text) => Document::parse(&self.path, text, &self.overrides)?,
             None => Document::load(&self.path, &self.overrides)?,
         };
-        Ok(document.with_arrays(self.arrays))
+        Ok(document
+            .with_arrays(self.arrays)
+            .with_contents(self.contents))
     }
 
     fn sweep(self, caller: &mut Caller) -> Result<Sweep> {
@@ -172,8 +179,18 @@ pub fn validate_step(
 pub struct Model(Evaluator);
 
 impl Model {
-    pub fn new(config: Config, options: RunOptions, mut caller: Caller) -> Result<Self> {
-        Ok(Self(Evaluator::new(config.sweep(&mut caller)?, options)))
+    /// Also gives the config's text and its files, from which the same model can be made again.
+    pub fn new(
+        config: Config,
+        options: RunOptions,
+        mut caller: Caller,
+    ) -> Result<(Self, String, Contents)> {
+        let mut sweep = config.sweep(&mut caller)?;
+        let contents = sweep.document.contents_of(sweep.input_hashes.keys())?;
+        // New keywords set the model up again, and must not find an edited file either.
+        sweep.document = sweep.document.with_contents(contents.clone());
+        let text = sweep.document.text().to_owned();
+        Ok((Self(Evaluator::new(sweep, options)), text, contents))
     }
 
     pub fn evaluate(

@@ -68,6 +68,17 @@ def with_its_times(value: object) -> object:
     return value
 
 
+def times_of(value: object) -> dict[str, NDArray[Any]]:
+    """The coordinate or the index `time` of a signal, under that name, if it holds numbers."""
+    if isinstance(value, xr.DataArray) and "time" in value.coords:
+        times = value["time"].values
+    elif isinstance(value, pd.Series) and value.index.name == "time":
+        times = value.index.to_numpy()
+    else:
+        return {}
+    return {"time": times} if times.dtype.kind in "iuf" else {}
+
+
 def records(by_name: Mapping[Any, Any]) -> list[dict[Any, Any]]:
     """The rows of some columns. A row lacks the names whose cells are missing."""
     rows = (zip(by_name, row, strict=True) for row in zip(*by_name.values(), strict=True))

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import Column, column, is_array, named, numbers, plain, records, with_its_times
+from ._arrays import Column, column, is_array, named, numbers, plain, records, times_of, with_its_times
 from ._native import InputError
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -24,6 +24,7 @@ _SIGNAL = re.compile(
     r"(recording|analysis\.cells\.\d+)"
     r"\.(stimulus|response|spikes|condition|trial)(\.(name|trial))?(\.\d+)?"
 )
+_SAMPLED = re.compile(r"\.(stimulus|response)(\.name)?(\.\d+)?$")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Config:
     overrides: list[str] = field(default_factory=list)
     # What stands in for files, by the names that the text gives them.
     arrays: dict[str, list[tuple[str, Column]]] = field(default_factory=dict)
+    # What files held when a `Model` first read them.
+    contents: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Source, edits: Choices) -> "Config":
@@ -86,6 +89,8 @@ class Config:
             return self._value(records(by_name), key)
         if not is_array(value):
             return _scalar(value, key)
+        if _is_signal(value, key) and _SAMPLED.search(key):
+            return self._file({"": value} | times_of(value), key)
         if _FILE.fullmatch(key) or _FILTER.fullmatch(key) or _is_signal(value, key):
             return self._file({"": value}, key)
         if not isinstance(value, list | tuple | range):

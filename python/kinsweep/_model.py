@@ -1,7 +1,9 @@
 """One config, evaluated again and again."""
 
 import copy
+import functools
 import os
+import uuid
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,8 @@ class Model:
     `run` accepts, and the other arguments are those of `run`. With `backend="auto"`, the size of
     the first call decides the backend of all.
 
-    Threads may share a model, and then take turns. It can be pickled.
+    Threads may share a model, and then take turns. It keeps the config and its files as they were
+    when it was made, and so does a pickle of it. Each process sets it up only once.
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Model:
         self._options = Options(backend, device, threads)
         self._progress = progress
         self._by_process: dict[int, _native.Model] = {}
+        self._identity = uuid.uuid4()
         self._here()
 
     def evaluate(self, /, **parameters: ArrayLike) -> xr.Dataset:
@@ -78,8 +82,19 @@ class Model:
         """A forked process can neither use nor close its parent's device, so it gets its own."""
         if os.getpid() not in self._by_process:
             with Listener() as listener:
-                self._by_process[os.getpid()] = _native.Model(self._config, self._options, listener)
+                model, text, contents = _native.Model.load(self._config, self._options, listener)
+            self._config.text, self._config.contents = text, contents
+            self._by_process[os.getpid()] = model
         return self._by_process[os.getpid()]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_by_process": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state | {"_by_process": _shared_by_copies(state["_identity"])}
+
+
+@functools.lru_cache(maxsize=16)
+def _shared_by_copies(identity: uuid.UUID) -> dict[int, _native.Model]:
+    """A pool sends a new copy with each task and drops it afterwards, so this outlives them."""
+    return {}

@@ -8,6 +8,7 @@ use kinsweep::RunOptions;
 use kinsweep::binding::{self, Arrays, Config, Elements, MAX_SAMPLE, MAX_THREADS, SEED_COUNTS};
 use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 
 use crate::{InputError, exception};
 
@@ -20,11 +21,16 @@ enum Column<'py> {
 pub fn config(config: &Bound<PyAny>) -> PyResult<Config> {
     let files: BTreeMap<String, Vec<(String, Column)>> = config.getattr("arrays")?.extract()?;
     let arrays = files.into_iter().map(|(name, one)| (name, copied(one)));
+    let contents: BTreeMap<String, PyBackedBytes> = config.getattr("contents")?.extract()?;
+    let contents = contents
+        .into_iter()
+        .map(|(name, one)| (name, (*one).into()));
     Ok(Config {
         path: config.getattr("path")?.extract()?,
         text: config.getattr("text")?.extract()?,
         overrides: config.getattr("overrides")?.extract()?,
         arrays: arrays.collect(),
+        contents: contents.collect(),
     })
 }
 

@@ -30,6 +30,7 @@ fn exception(error: kinsweep::Error) -> PyErr {
 
 #[pymodule]
 mod _native {
+    use std::collections::BTreeMap;
     use std::ffi::OsString;
     use std::panic::catch_unwind;
     use std::path::PathBuf;
@@ -39,6 +40,7 @@ mod _native {
     use kinsweep::binding::{self, Config, FollowUp, Question, StepTrial, Verdict};
     use numpy::PyReadonlyArray1;
     use pyo3::prelude::*;
+    use pyo3::types::PyBytes;
 
     use super::results::Dataset;
     use super::waiting::{Listener, wait};
@@ -144,16 +146,20 @@ mod _native {
 
     #[pymethods]
     impl Model {
-        #[new]
-        fn new(
+        /// The model, the config's text, and the bytes of each file that it names.
+        #[staticmethod]
+        fn load<'py>(
+            py: Python<'py>,
             #[pyo3(from_py_with = arguments::config)] config: Config,
             #[pyo3(from_py_with = arguments::options)] options: RunOptions,
             listener: &Listener,
-        ) -> PyResult<Self> {
-            let model = wait(listener, |caller| {
+        ) -> PyResult<(Self, String, BTreeMap<String, Bound<'py, PyBytes>>)> {
+            let (model, text, contents) = wait(listener, |caller| {
                 binding::Model::new(config, options, caller)
             })?;
-            Ok(Self(Arc::new(Mutex::new(model))))
+            let contents = contents.into_iter();
+            let contents = contents.map(|(name, bytes)| (name, PyBytes::new(py, &bytes)));
+            Ok((Self(Arc::new(Mutex::new(model))), text, contents.collect()))
         }
 
         fn evaluate(

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -112,6 +113,27 @@ class Recordings(Case):
     def analysed(self, **signals):
         analysis = {"kind": "ln", "filter_length": 0.008}
         return kinsweep.analyze({"recording": {"dt": 0.001} | signals, "analysis": analysis})
+
+    def test_times_that_contradict_dt_give_a_warning(self):
+        response = xr.DataArray(FILTERED[0], {"time": np.arange(NOISE.shape[1]) * 0.01})
+        frame = response.to_dataframe("r").assign(s=NOISE[0])
+        for signals in (
+            {"stimulus": NOISE[0], "response": response},
+            {"file": frame, "stimulus": "s", "response": "r"},
+        ):
+            with self.assertWarnsRegex(kinsweep.KinsweepWarning, "0.01 apart, but `dt` is 0.001"):
+                self.analysed(**signals)
+
+    def test_a_missing_filter_and_an_open_file_are_named(self):
+        signals = {"file": "cell.h5", "stimulus": "s", "response": "r"}
+        for name in "szip", "LZF":
+            with h5py.File("cell.h5", "w") as file:
+                file["s"] = NOISE
+                file.create_dataset("r", data=FILTERED.round(1), compression=name.lower())
+                with self.refuses("open for writing"):
+                    self.analysed(**signals)
+            with self.refuses(f"the {name} filter"):
+                self.analysed(**signals)
 
     def test_every_form_finds_the_filter(self):
         np.savez("cell.npz", s=NOISE, r=FILTERED)

@@ -1,5 +1,6 @@
 """`Model.evaluate`."""
 
+import multiprocessing
 import os
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -116,3 +117,29 @@ class Evaluate(Case):
     def test_a_model_can_be_pickled(self):
         model = pickle.loads(pickle.dumps(kinsweep.Model(MEMBRANE, set={"parameters.c": "1 nF"})))
         np.testing.assert_allclose(model.evaluate(g=5).end, membrane(5, 1000), rtol=1e-5)
+
+    def test_a_model_and_its_pickle_outlast_an_edit_of_its_files(self):
+        Path("cell.toml").write_text("""model = "equations"
+equations = "y = a * b * c * light"
+parameters = { a = 1, b = 2 }
+sweep.row.table = "rows.csv"
+protocol = { file = "light.h5", frame = 0.01 }
+measures.top.max = "y"
+""")
+        Path("rows.csv").write_text("c\n5\n")
+        xr.Dataset({"light": ("frame", [1.0, 3.0])}).to_netcdf("light.h5", engine="h5netcdf")
+        model = kinsweep.Model("cell.toml")
+        Path("cell.toml").write_text("model = 'kinetic'")
+        Path("rows.csv").write_text("c\n9\n")
+        os.remove("light.h5")
+        self.assertEqual(model.evaluate(a=7).top, 7 * 2 * 5 * 3)
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            result = pool.apply_async(model.evaluate, kwds={"a": 7}).get(120)
+        self.assertEqual(result.top, 7 * 2 * 5 * 3)
+
+    def test_the_copies_of_a_model_in_one_process_are_set_up_once(self):
+        pickles = [pickle.dumps(kinsweep.Model(MEMBRANE)) for _ in range(2)]
+        with mock.patch.object(kinsweep._native, "Model", wraps=kinsweep._native.Model) as native:
+            for one in pickles * 3:
+                pickle.loads(one).evaluate(g=5)
+        self.assertEqual(native.load.call_count, 2)

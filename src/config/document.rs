@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::item::{Item, Section, TomlValue};
 use super::place::{ConfigText, Place};
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, FileContext, Result, suggestion};
 use crate::input::arrays::Arrays;
 use crate::input::text;
 
@@ -25,6 +25,8 @@ pub struct Document {
     root: Item,
     /// Arrays in memory, each of which stands in for the file of its name.
     pub(super) arrays: BTreeMap<String, Arc<Arrays>>,
+    /// What files held at some earlier time, by their names as written.
+    pub(super) contents: BTreeMap<String, Arc<[u8]>>,
 }
 
 impl Document {
@@ -60,6 +62,7 @@ impl Document {
             overrides: overrides.to_vec(),
             root,
             arrays: BTreeMap::new(),
+            contents: BTreeMap::new(),
         })
     }
 
@@ -68,6 +71,34 @@ impl Document {
         let shared = arrays.into_iter().map(|(name, one)| (name, Arc::new(one)));
         self.arrays.extend(shared);
         self
+    }
+
+    /// Where the config names one of these files, it reads this content, whatever the file holds.
+    pub fn with_contents(mut self, contents: BTreeMap<String, Arc<[u8]>>) -> Self {
+        self.contents.extend(contents);
+        self
+    }
+
+    /// The content of the files of these `names`. Arrays in memory are passed over.
+    pub fn contents_of<'n>(
+        &self,
+        names: impl Iterator<Item = &'n String>,
+    ) -> Result<BTreeMap<String, Arc<[u8]>>> {
+        let read = |name: &String| {
+            let path = self.folder().join(name);
+            let content = match self.contents.get(name) {
+                Some(kept) => Arc::clone(kept),
+                None => std::fs::read(&path).reading(&path)?.into(),
+            };
+            Ok((name.clone(), content))
+        };
+        let files = names.filter(|name| !self.arrays.contains_key(*name));
+        files.map(read).collect()
+    }
+
+    /// Where the config's relative paths start.
+    pub(super) fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
     }
 
     /// The same config after further overrides.

@@ -5,10 +5,12 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use tempfile::NamedTempFile;
+
 use super::{Document, Item};
 use crate::error::{Error, FileContext, Result, suggestion};
 use crate::input::arrays::Arrays;
-use crate::input::table::Table;
+use crate::input::table::{Naming, Table};
 
 const MAX_BYTES: u64 = 64 << 30;
 
@@ -17,18 +19,20 @@ const MAX_BYTES: u64 = 64 << 30;
 pub struct InputFiles {
     folder: PathBuf,
     arrays: BTreeMap<String, Arc<Arrays>>,
+    contents: BTreeMap<String, Arc<[u8]>>,
+    /// Temporary files with such content. Readers may come back to them.
+    copies: Vec<NamedTempFile>,
     hashes: BTreeMap<String, String>,
     warnings: Vec<String>,
 }
 
 impl InputFiles {
     pub fn beside(document: &Document) -> Self {
-        let folder = document.path().parent().unwrap_or(Path::new("")).to_owned();
         Self {
-            folder,
+            folder: document.folder().to_owned(),
             arrays: document.arrays.clone(),
-            hashes: BTreeMap::new(),
-            warnings: Vec::new(),
+            contents: document.contents.clone(),
+            ..Self::default()
         }
     }
 
@@ -43,7 +47,7 @@ impl InputFiles {
     /// Reads the file that `item` names with `reader`. Any error quotes the config's line too.
     pub fn read<T>(&mut self, item: &Item, reader: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let written = item.text()?;
-        let path = self.folder.join(written);
+        let path = self.locate(written)?;
         let unreadable = |advice: String| {
             item.error(
                 format!("names {}, which cannot be read", path.display()),
@@ -68,13 +72,27 @@ impl InputFiles {
         Ok(content)
     }
 
+    /// The path to read. It leads to a copy if the file no longer has the content that was kept.
+    fn locate(&mut self, written: &str) -> Result<PathBuf> {
+        let path = self.folder.join(written);
+        match self.contents.get(written) {
+            Some(kept) if !fs::read(&path).is_ok_and(|now| now == **kept) => {
+                let copy = NamedTempFile::new().writing(&std::env::temp_dir())?;
+                let path = copy.path().to_owned();
+                self.copies.push(copy);
+                fs::write(&path, kept).writing(&path).map(|()| path)
+            }
+            _ => Ok(path),
+        }
+    }
+
     /// Reads the table that `item` names, and keeps what its reader had to guess as warnings.
     pub fn table(&mut self, item: &Item) -> Result<Table> {
         if let Some(arrays) = self.arrays(item) {
             let table = Table::of_arrays(item.text()?, &arrays);
             return table.map_err(|cause| item.place.error(cause, "given here"));
         }
-        let table = self.read(item, Table::read)?;
+        let table = self.read(item, |path| Table::read(path, Naming::ByHeader))?;
         table.warnings().iter().for_each(|text| self.warn(text));
         Ok(table)
     }
@@ -156,8 +174,7 @@ pub fn check_inputs_survive(
     document: &Document,
     hashes: &BTreeMap<String, String>,
 ) -> Result<()> {
-    let folder = InputFiles::beside(document).folder;
-    let named = hashes.keys().map(|name| folder.join(name));
+    let named = hashes.keys().map(|name| document.folder().join(name));
     let mut inputs = named.chain([document.path().to_owned()]);
     if inputs.any(|input| is_same_file(&input, output)) {
         let output = output.display();

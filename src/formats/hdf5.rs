@@ -2,6 +2,7 @@
 //! results build on this.
 
 use std::collections::VecDeque;
+use std::fs::{self, TryLockError};
 use std::path::Path;
 
 use hdf5::filters::Filter;
@@ -10,7 +11,8 @@ use ndarray::IxDyn;
 
 use super::array::{LazyArray, ReadResult, size};
 use super::source::{MAX_VALUES, RecordingFile, SignalContent, SignalNumbers, WantedAs};
-use crate::store::Slab;
+use crate::input::signature::Format;
+use crate::store::{Slab, attribute};
 
 /// Links can form cycles, so only this many groups are listed.
 const MAX_GROUPS: usize = 1000;
@@ -37,10 +39,17 @@ pub enum GroupMember {
 }
 
 impl Hdf5 {
-    pub fn open(path: &Path) -> hdf5::Result<Self> {
-        Ok(Self {
-            file: File::open(path)?,
-        })
+    pub fn open(path: &Path) -> ReadResult<Self> {
+        match File::open(path) {
+            Ok(file) => Ok(Self { file }),
+            // A mark in the file says so, which a writer that crashed leaves behind.
+            Err(cause) if cause.to_string().contains("already open for write") => Err(
+                "it is marked as open for writing; close it in the program that writes it, or \
+                 after a crash run `h5clear -s` on it"
+                    .into(),
+            ),
+            Err(cause) => Err(cause.into()),
+        }
     }
 
     /// The dataset of that name, and its path without spare slashes. A group stands for its `data`.
@@ -78,10 +87,42 @@ impl RecordingFile for Hdf5 {
         Ok(names)
     }
 
+    fn unit_of(&self, name: &str) -> Option<String> {
+        let (_, dataset) = self.dataset(name).ok()??;
+        attribute(&dataset, "units").or_else(|| attribute(&dataset, "unit"))
+    }
+
+    fn separator(&self) -> Option<char> {
+        Some('/')
+    }
+
     fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         let content = |(_, dataset)| SignalNumbers::Matrix(array(dataset)).into();
         Ok(self.dataset(name)?.map(content))
     }
+}
+
+/// Says so if `path` is HDF5 that a program has open for writing, and so has locked. The library
+/// does not tell, when its own locking is off: it finds the file damaged, or misses what is new.
+pub fn unfinished(path: &Path) -> Option<String> {
+    let is_locked = fs::File::open(path)
+        .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)));
+    // A writer may not have stored even the first bytes yet.
+    let is_hdf5 = || {
+        let is_empty = fs::metadata(path).is_ok_and(|found| found.len() == 0);
+        is_empty
+            || matches!(
+                Format::of_file(path),
+                Ok(Some(Format::Hdf5 | Format::Matlab73))
+            )
+    };
+    (is_locked && is_hdf5()).then(|| {
+        format!(
+            "{} is locked by a program that has it open for writing, such as h5py, so it may be \
+             incomplete; close it there",
+            path.display()
+        )
+    })
 }
 
 /// Opens a member of a group. Gives `None` if there is none, and an error if it does not open.
@@ -126,23 +167,26 @@ pub fn values(dataset: &Dataset) -> ReadResult<Vec<f64>> {
 }
 
 fn unreadable(dataset: &Dataset, cause: &hdf5::Error) -> String {
-    let name = dataset.name();
-    let filters = dataset.filters();
-    let Some(id) = filters
-        .iter()
-        .find(|filter| !filter.is_available())
-        .map(Filter::id)
-    else {
-        return format!("{name} gives no real numbers ({cause})");
+    missing_filter(dataset)
+        .unwrap_or_else(|| format!("{} gives no real numbers ({cause})", dataset.name()))
+}
+
+/// Names the filter that a dataset needs, if this build of HDF5 lacks one.
+pub fn missing_filter(dataset: &Dataset) -> Option<String> {
+    const PLUGIN: &str = ", or set HDF5_PLUGIN_PATH to the folder of that plugin";
+
+    let mut filters = dataset.filters().into_iter();
+    let missing = filters.find(|filter| !filter.decode_enabled())?;
+    let (filter, remedy) = match FILTERS.iter().find(|(id, _)| *id == missing.id()) {
+        // szip is part of the library or absent, and is no plugin.
+        _ if matches!(missing, Filter::SZip(..)) => ("the szip filter".to_owned(), ""),
+        Some((_, name)) => (format!("the {name} filter"), PLUGIN),
+        None => (format!("filter {}", missing.id()), PLUGIN),
     };
-    let filter = match FILTERS.iter().find(|(known, _)| *known == id) {
-        Some((_, filter)) => format!("the {filter} filter"),
-        None => format!("filter {id}"),
-    };
-    format!(
-        "{name} is compressed with {filter}, which this HDF5 lacks; save it with gzip, or set \
-         HDF5_PLUGIN_PATH to the folder of that plugin"
-    )
+    Some(format!(
+        "{} is compressed with {filter}, which this HDF5 lacks; save it with gzip{remedy}",
+        dataset.name()
+    ))
 }
 
 pub fn number_attribute(dataset: &Dataset, name: &str) -> ReadResult<Option<f64>> {

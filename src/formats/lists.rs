@@ -35,7 +35,7 @@ impl Lists {
         (0..self.region.len()).filter(move |&axis| time.is_some_and(|time| axis != time))
     }
 
-    fn count(&self) -> usize {
+    pub fn count(&self) -> usize {
         size(self.other_axes().map(|axis| self.region[axis].len())).max(1)
     }
 

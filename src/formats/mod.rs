@@ -1,9 +1,11 @@
-//! Named arrays of numbers, from any of the file formats that recordings come in.
+//! Named arrays of numbers, from any of the file formats that recordings and stimuli come in.
 //!
 //! Each format implements [`RecordingFile`], which `source` defines, and [`open`] picks one by the
-//! file's first bytes. Numbers come as an [`array::LazyArray`], and are read only when needed.
+//! file's first bytes. Callers use a [`DataFile`], which finds a signal by its name. Numbers come
+//! as an [`array::LazyArray`], and only the [`lists`] that are chosen are read.
 
 pub mod array;
+mod file;
 mod hdf5;
 pub mod lists;
 mod matlab;
@@ -12,19 +14,22 @@ mod numpy;
 mod nwb;
 mod result;
 mod source;
+pub mod stamps;
 mod table;
 mod timing;
 
 use std::path::Path;
 
+pub use self::file::{DataFile, ambiguous};
 use self::hdf5::Hdf5;
-pub use self::source::{MAX_VALUES, RecordingFile, SignalContent, SignalNumbers, WantedAs};
+use self::source::RecordingFile;
+pub use self::source::{MAX_VALUES, SignalContent, WantedAs};
 use crate::error::{Error, FileContext, Result};
 use crate::input::signature::Format;
-use crate::input::table::Table;
+use crate::input::table::{Naming, Table};
 use crate::store::ResultFile;
 
-pub fn open(path: &Path) -> Result<Box<dyn RecordingFile>> {
+fn open(path: &Path, naming: Naming) -> Result<Box<dyn RecordingFile>> {
     Ok(match Format::of_file(path)? {
         Some(Format::Hdf5) => open_hdf5(path)?,
         Some(Format::Matlab5) => Box::new(matlab::V5::open(path).reading(path)?),
@@ -32,7 +37,7 @@ pub fn open(path: &Path) -> Result<Box<dyn RecordingFile>> {
         Some(Format::Numpy) => Box::new(numpy::Npy(path.to_owned())),
         Some(Format::Zip) => match numpy::Npz::open(path).reading(path)? {
             Some(arrays) => Box::new(arrays),
-            None => Box::new(Table::read(path)?),
+            None => Box::new(Table::read(path, naming)?),
         },
         Some(format @ Format::Foreign(_)) => return Err(format.refusal()).reading(path),
         None => {
@@ -44,7 +49,7 @@ pub fn open(path: &Path) -> Result<Box<dyn RecordingFile>> {
                     error
                 }
             };
-            Box::new(Table::read(path).map_err(advise)?)
+            Box::new(Table::read(path, naming).map_err(advise)?)
         }
     })
 }

@@ -45,6 +45,20 @@ impl RecordingFile for Nwb {
         self.0.names()
     }
 
+    fn stimuli(&self) -> ReadResult<Vec<String>> {
+        const FOLDER: &str = "stimulus/presentation";
+
+        let shown = self.0.file.group(FOLDER);
+        let names = shown.map_or(Ok(Vec::new()), |group| group.member_names())?;
+        Ok(Vec::from_iter(
+            names.iter().map(|name| format!("{FOLDER}/{name}")),
+        ))
+    }
+
+    fn separator(&self) -> Option<char> {
+        Some('/')
+    }
+
     fn find(&self, name: &str, meaning: WantedAs) -> ReadResult<Option<SignalContent>> {
         let Some((path, dataset)) = self.0.dataset(name)? else {
             return Ok(None);
@@ -55,6 +69,13 @@ impl RecordingFile for Nwb {
         let mut content = if let Some(ends) = sibling(&group, &format!("{leaf}_index"))? {
             ragged(&group, leaf, dataset, &ends)?
         } else if leaf == "data" {
+            if meaning != WantedAs::Conditions && holds_indices(&group) {
+                return Err(format!(
+                    "/{folder} is an IndexSeries, whose numbers only say which image was shown; \
+                     store the intensities as a TimeSeries, or use it as a `condition`"
+                )
+                .into());
+            }
             series(&group, dataset)?
         } else {
             SignalNumbers::Matrix(array(dataset)).into()
@@ -70,6 +91,13 @@ impl RecordingFile for Nwb {
         }
         Ok(Some(content))
     }
+}
+
+/// A type that extends `IndexSeries` has another name, but still links to its images.
+fn holds_indices(series: &Group) -> bool {
+    attribute(series, "neurodata_type").is_some_and(|kind| kind == "IndexSeries")
+        || series.link_exists("indexed_images")
+        || series.link_exists("indexed_timeseries")
 }
 
 fn sibling(group: &Group, name: &str) -> ReadResult<Option<Dataset>> {

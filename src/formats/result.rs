@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::ArrayD;
 
 use super::array::{DAMAGED, LazyArray, ReadResult};
-use super::hdf5::Hdf5;
+use super::hdf5::{Hdf5, missing_filter};
 use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs};
 use crate::store::{ResultFile, Spacing};
 
@@ -20,9 +20,12 @@ impl RecordingFile for ResultTraces {
     }
 
     fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
-        let Some((path, _)) = self.plain.dataset(name)? else {
+        let Some((path, stored)) = self.plain.dataset(name)? else {
             return Ok(None);
         };
+        if let Some(cause) = missing_filter(&stored) {
+            return Err(cause.into());
+        }
         let dataset = self.result.dataset(&path)?;
         let (mut time, mut interval, mut lists_are_channels) = (None, None, false);
         for axis in self.result.axes()?.iter().filter(|axis| axis.len() > 1) {

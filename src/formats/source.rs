@@ -16,6 +16,22 @@ pub trait RecordingFile {
     fn warnings(&self) -> &[String] {
         &[]
     }
+    /// What stands in a name between a group or a struct and its member.
+    fn separator(&self) -> Option<char> {
+        None
+    }
+    /// Whether the names have an order, so that a position can stand for one.
+    fn is_table(&self) -> bool {
+        false
+    }
+    /// The signals that the file itself marks as stimuli.
+    fn stimuli(&self) -> ReadResult<Vec<String>> {
+        Ok(Vec::new())
+    }
+    /// The unit that is noted on an array, in a format that has no rules for it.
+    fn unit_of(&self, _name: &str) -> Option<String> {
+        None
+    }
 }
 
 /// What the numbers are wanted as.
@@ -23,6 +39,10 @@ pub trait RecordingFile {
 pub enum WantedAs {
     /// A sampled signal: the position of each number gives its time.
     Samples,
+    /// As samples, but a column of a table must not end before the others.
+    Frames,
+    /// As samples, but they only tell conditions apart.
+    Conditions,
     /// Times of events, such as spikes.
     Events,
 }

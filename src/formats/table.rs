@@ -8,7 +8,8 @@ use crate::input::table::Table;
 
 impl RecordingFile for Table {
     fn names(&self) -> ReadResult<Vec<String>> {
-        self.check_header()?;
+        let hint = "Add one, or choose a column by its `index`, from 0.";
+        self.check_header().map_err(|error| error.with_hint(hint))?;
         let names = self.columns().iter().map(|column| column.name().to_owned());
         Ok(names.collect())
     }
@@ -17,14 +18,21 @@ impl RecordingFile for Table {
         let Some(column) = self.find(name).cloned() else {
             return Ok(None);
         };
-        let rows = column.rows_before_padding();
+        let rows = match meaning {
+            WantedAs::Frames => column.rows(),
+            _ => column.rows_before_padding(),
+        };
         let array = LazyArray::new(vec![rows], move |_| {
-            if meaning == WantedAs::Samples {
+            if meaning != WantedAs::Events {
                 column.check_unbroken(rows)?;
             }
             Ok(Array1::from(column.listed_numbers(rows)?).into_dyn())
         });
         Ok(Some(SignalNumbers::Matrix(array).into()))
+    }
+
+    fn is_table(&self) -> bool {
+        true
     }
 
     fn warnings(&self) -> &[String] {

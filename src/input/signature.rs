@@ -56,6 +56,8 @@ impl Format {
             Self::Numpy
         } else if has(0, b"PK\x03\x04") {
             Self::Zip
+        } else if is_matlab4(start) {
+            Self::Foreign("a MAT-file of version 4 (-v4); save it with -v7")
         } else {
             Self::Foreign(FOREIGN.iter().find(|(mark, _)| has(0, mark))?.1)
         })
@@ -79,4 +81,21 @@ impl Format {
         };
         format!("it is a binary file ({name}), but only a table or a config is read here")
     }
+}
+
+/// Such a file has no mark. It starts with a variable's type, rows, columns, whether it is complex,
+/// and the length of its name, which follows and ends in NUL.
+fn is_matlab4(start: &[u8]) -> bool {
+    let Some((header, rest)) = start.split_at_checked(20) else {
+        return false;
+    };
+    let (words, _) = header.as_chunks();
+    [u32::from_le_bytes, u32::from_be_bytes]
+        .iter()
+        .any(|decode| {
+            let [kind, is_complex, len] = [0, 3, 4].map(|at| decode(words[at]));
+            let is_name =
+                |name: &[u8]| matches!(name, [first, .., 0] if first.is_ascii_alphabetic());
+            kind < 5000 && is_complex < 2 && rest.get(..len as usize).is_some_and(is_name)
+        })
 }

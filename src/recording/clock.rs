@@ -2,9 +2,11 @@
 
 use super::signal::{ROUNDING, Signal, is_same_interval};
 use crate::analysis::data::samples;
+use crate::analysis::statistics::mean;
 use crate::config::{Item, Section, Unit};
 use crate::error::Result;
 use crate::format::number;
+use crate::formats::stamps;
 
 /// An interval of this many seconds, written without a unit, was more likely meant in ms.
 const SUSPICIOUS_INTERVAL: f64 = 0.1;
@@ -17,12 +19,25 @@ pub struct SampleClock {
 }
 
 impl SampleClock {
-    pub fn read(section: Section, stimulus: &Signal, response: &Signal) -> Result<Self> {
+    pub fn read(
+        section: Section,
+        stimulus: &Signal,
+        response: &Signal,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let dt = match interval(section, "dt", response)? {
             Some(dt) => dt,
             None => section.require("dt")?.positive(Unit::Second)?,
         };
-        let frame = interval(section, "frame", stimulus)?.unwrap_or(dt);
+        let frame = interval(section, "frame", stimulus)?;
+        let of_response = stamps::warning(&response.stamps, "`dt`", dt);
+        let of_stimulus = match frame {
+            Some(frame) => stamps::warning(&stimulus.stamps, "`frame`", frame),
+            None if of_response.is_some() => None,
+            None => stamps::warning(&stimulus.stamps, "`dt`, which `frame` defaults to,", dt),
+        };
+        warnings.extend(of_response.into_iter().chain(of_stimulus));
+        let frame = frame.unwrap_or(dt);
         // The slightest error in a whole multiple would add up until frames change a sample late.
         let frame = match (multiple(frame, dt), multiple(dt, frame)) {
             (Some(count), _) => count as f64 * dt,
@@ -41,20 +56,7 @@ impl SampleClock {
         if self.frame >= self.dt {
             return self.held(frames, samples);
         }
-        let whole = multiple(self.dt, self.frame).map(|count| count as f64);
-        let width = whole.unwrap_or(self.dt / self.frame);
-        let mean = |sample: usize| {
-            let (start, end) = (sample as f64 * width, (sample + 1) as f64 * width);
-            let first = (start as usize).min(frames.len() - 1);
-            let end = end.min(frames.len() as f64);
-            // Summing differences leaves a constant stretch exactly as it is.
-            let part = |at: usize| {
-                let overlap = end.min(at as f64 + 1.0) - start.max(at as f64);
-                overlap * (frames[at] - frames[first]) / (end - start)
-            };
-            frames[first] + (first + 1..end.ceil() as usize).map(part).sum::<f64>()
-        };
-        (0..samples).map(mean).collect()
+        averaged(frames, ratio(self.dt, self.frame), samples)
     }
 
     /// The value in force at the start of each sample.
@@ -65,6 +67,45 @@ impl SampleClock {
         };
         (0..samples).map(value).collect()
     }
+}
+
+/// The means of `values` over `count` stretches, each of `width` values. A value that lies across
+/// an edge is shared, so the stretches do not drift if `width` is not whole.
+pub fn averaged(values: &[f64], width: f64, count: usize) -> Vec<f64> {
+    // An edge that is only rounded off a whole number must not let the neighbour in.
+    let edge = |stretch: usize| match stretch as f64 * width {
+        edge if (edge - edge.round()).abs() < ROUNDING => edge.round(),
+        edge => edge,
+    };
+    let mean = |stretch: usize| {
+        let (start, end) = (edge(stretch), edge(stretch + 1).min(values.len() as f64));
+        let first = (start as usize).min(values.len() - 1);
+        // Summing differences leaves a constant stretch exactly as it is.
+        let part = |at: usize| {
+            let overlap = end.min(at as f64 + 1.0) - start.max(at as f64);
+            overlap * (values[at] - values[first]) / (end - start)
+        };
+        values[first] + (first + 1..end.ceil() as usize).map(part).sum::<f64>()
+    };
+    (0..count).map(mean).collect()
+}
+
+/// Averages every `factor` samples into one.
+pub fn coarser(values: &[f64], factor: f64) -> Vec<f64> {
+    match factor.fract() {
+        0.0 => values.chunks(factor as usize).map(mean).collect(),
+        _ => averaged(values, factor, periods_before(values.len(), factor)),
+    }
+}
+
+/// How many periods start before a sample, if each lasts `length` samples, whole or not.
+pub fn periods_before(sample: usize, length: f64) -> usize {
+    ((sample as f64 - ROUNDING) / length).ceil() as usize
+}
+
+/// `time` in units of `dt`. It is whole if it is nearly so.
+pub fn ratio(time: f64, dt: f64) -> f64 {
+    multiple(time, dt).map_or(time / dt, |count| count as f64)
 }
 
 /// Refuses a variable's name in place of a time, and warns of intervals that look like ms.

@@ -21,12 +21,13 @@ mod tests;
 
 use std::ops::Range;
 
+use self::clock::periods_before;
 use self::response::Response;
 use self::signal::SignalFiles;
 use crate::analysis::data::{Data, SampleSpan, Trial};
-use crate::analysis::statistics::mean;
-use crate::config::{InputFiles, Section};
+use crate::config::{InputFiles, Section, Unit};
 use crate::error::Result;
+use crate::format::number;
 
 /// The keys of `[recording]`, except those that name the response, which are in `response::KEYS`.
 const KEYS: &[&str] = &[
@@ -86,6 +87,7 @@ impl Recording {
         let response = Response::read(section, cell, signals, &stimulus, &mut warnings)?;
         let (conditions, mut runs) = spans::conditions(section, signals, &stimulus, &response)?;
         let clock = response.clock;
+        let is_spikes = response.signal.item.name == "spikes";
         let trial = |(index, response): (usize, Vec<f64>)| Trial {
             stimulus: clock.stimulus(stimulus.trial(index), response.len()).into(),
             response: response.into(),
@@ -93,10 +95,18 @@ impl Recording {
         let responses = response.signal.trials.into_iter();
         let mut trials: Vec<Trial> = responses.enumerate().map(trial).collect();
 
-        let factor = read_factor(section, &trials, clock.dt)?;
-        let frame = stimulus::frame(&trials, clock.samples_per_frame()) / factor as f64;
-        if factor > 1 {
+        let (factor, dt) = read_resampling(section, &trials, clock.dt, is_spikes)?;
+        let frame = stimulus::frame(&trials, clock.samples_per_frame()) / factor;
+        if factor > 1.0 {
             resample(&mut trials, &mut runs, factor);
+        }
+        if factor.fract() != 0.0 {
+            // The old samples straddle the new edges, and would blur the edges of frames.
+            let width = clock::ratio(clock.frame, dt).recip();
+            for (index, trial) in trials.iter_mut().enumerate() {
+                let frames = stimulus.trial(index);
+                trial.stimulus = clock::averaged(frames, width, trial.response.len()).into();
+            }
         }
         let hold = stimulus::hold(&trials);
         if let Some(observed) = &response.observed {
@@ -109,7 +119,6 @@ impl Recording {
                 ));
             }
         }
-        let dt = clock.dt * factor as f64;
         let lengths: Vec<usize> = trials.iter().map(|trial| trial.response.len()).collect();
         let [training, held_out] = spans::split(section, &runs, &lengths, dt)?;
         Ok(Self {
@@ -131,26 +140,47 @@ impl Recording {
     }
 }
 
-/// The number of samples that the key `resample` averages into one.
-fn read_factor(section: Section, trials: &[Trial], dt: f64) -> Result<usize> {
-    section.get_or("resample", 1, |item| {
-        let factor = clock::read_multiple(item, dt)?;
-        if trials.iter().all(|trial| trial.response.len() <= factor) {
+/// The number of samples that the key `resample` averages into one, and the seconds that they last.
+/// It must be whole for spikes, since a count cannot be shared between two bins.
+fn read_resampling(
+    section: Section,
+    trials: &[Trial],
+    dt: f64,
+    is_spikes: bool,
+) -> Result<(f64, f64)> {
+    section.get_or("resample", (1.0, dt), |item| {
+        if is_spikes {
+            clock::read_multiple(item, dt)?;
+        }
+        let time = item.positive(Unit::Second)?;
+        let factor = clock::ratio(time, dt);
+        if factor < 1.0 {
+            return Err(item.expected(format!("at least one sample, {} s", number(dt))));
+        }
+        if (trials.iter()).all(|trial| trial.response.len() as f64 <= factor) {
             return Err(item.expected("less than a trial"));
         }
-        Ok(factor)
+        Ok((
+            factor,
+            if factor.fract() == 0.0 {
+                factor * dt
+            } else {
+                time
+            },
+        ))
     })
 }
 
 /// Averages every `factor` samples into one, which belongs to the run in force at its start.
-fn resample(trials: &mut [Trial], runs: &mut Vec<SampleSpan>, factor: usize) {
+fn resample(trials: &mut [Trial], runs: &mut Vec<SampleSpan>, factor: f64) {
     for trial in trials {
         for signal in [&mut trial.stimulus, &mut trial.response] {
-            *signal = signal.chunks(factor).map(mean).collect();
+            *signal = clock::coarser(signal, factor).into();
         }
     }
     for run in runs.iter_mut() {
-        run.samples = run.in_frames(factor);
+        let Range { start, end } = run.samples;
+        run.samples = periods_before(start, factor)..periods_before(end, factor);
     }
     runs.retain(|run| !run.samples.is_empty());
 }
@@ -161,14 +191,14 @@ fn keep_observed(
     trials: &[Trial],
     runs: &[SampleSpan],
     observed: &[Vec<Range<usize>>],
-    factor: usize,
+    factor: f64,
     hold: usize,
 ) -> (Vec<Trial<'static>>, Vec<SampleSpan>) {
     let (mut kept, mut kept_runs) = (Vec::new(), Vec::new());
     for (index, (trial, stretches)) in trials.iter().zip(observed).enumerate() {
         for stretch in stretches {
-            let start = stretch.start.div_ceil(factor).next_multiple_of(hold);
-            let samples = start..stretch.end.div_ceil(factor);
+            let start = periods_before(stretch.start, factor).next_multiple_of(hold);
+            let samples = start..periods_before(stretch.end, factor);
             if samples.is_empty() {
                 continue;
             }

@@ -46,7 +46,7 @@ impl<'a> Response<'a> {
             WantedAs::Samples
         };
         let mut signal = signals.read(item, meaning, Some(stimulus))?;
-        let clock = SampleClock::read(section, stimulus, &signal)?;
+        let clock = SampleClock::read(section, stimulus, &signal, warnings)?;
         let alignment = Alignment::read(section, clock, stimulus, &signal)?;
         if is_spikes {
             signal.trials = alignment.rates(section, &signal, warnings)?;

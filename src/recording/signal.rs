@@ -2,12 +2,15 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::rc::Rc;
 
 use crate::config::{InputFiles, Item, Section, TomlValue};
-use crate::error::{Error, Result, suggestion};
+use crate::error::Result;
 use crate::format::counted;
 use crate::formats::lists::{Chooser, Lists};
-use crate::formats::{self, MAX_VALUES, RecordingFile, SignalContent, WantedAs};
+use crate::formats::stamps::Stamps;
+use crate::formats::{DataFile, MAX_VALUES, SignalContent, WantedAs};
+use crate::input::table::Naming;
 
 /// Keeps a time that lies on a boundary from being rounded to the interval before it. Also the
 /// share by which two intervals may differ and be the same, as when one was stored in f32.
@@ -26,6 +29,8 @@ pub struct Signal<'a> {
     pub starts: Vec<f64>,
     /// Seconds between samples, if the file says.
     pub interval: Option<f64>,
+    /// Otherwise, whatever the file keeps beside the first trial that looks like its times.
+    pub stamps: Vec<Stamps>,
     pub units: Option<String>,
     /// For each trial, from when to when on the file's clock the cell was observed.
     observed: Vec<Vec<[f64; 2]>>,
@@ -35,16 +40,26 @@ pub struct Signal<'a> {
 pub struct SignalFiles<'a> {
     section: Section<'a>,
     files: &'a mut InputFiles,
-    sources: HashMap<String, Box<dyn RecordingFile>>,
+    sources: HashMap<(&'a str, Naming), Rc<DataFile<'a>>>,
 }
 
 /// Where a signal is: a name, a list of names, or a table of these keys.
+#[derive(Clone, Copy)]
 struct Address<'a> {
     /// `None` means the `file` of `[recording]`.
     file: Option<&'a Item>,
     name: Option<&'a Item>,
     index: Option<&'a Item>,
     trial: Option<&'a Item>,
+}
+
+/// What an [`Address`] leads to.
+struct Found<'a> {
+    file: Rc<DataFile<'a>>,
+    name: String,
+    content: SignalContent,
+    /// The address's `index`, unless that has picked a column.
+    index: Option<&'a Item>,
 }
 
 impl<'a> SignalFiles<'a> {
@@ -70,40 +85,52 @@ impl<'a> SignalFiles<'a> {
             }
             name => vec![name],
         };
-        let chooser = Chooser {
-            section: self.section,
-            item,
-            index: address.index,
-            stimulus: stimulus.map(|known| [known.trials.len(), known.trial(0).len()]),
-        };
+        let section = self.section;
         let mut signal = Signal::new(item, Vec::new());
         let mut chosen = Vec::new();
         for name in names {
-            let (content, file) = self.content(address.file, name, item, meaning)?;
+            let found = self.find(Address { name, ..address }, item, meaning)?;
+            let chooser = Chooser {
+                section,
+                item,
+                index: found.index,
+                stimulus: stimulus.map(|known| [known.trials.len(), known.trial(0).len()]),
+            };
+            let content = &found.content;
             if chosen.is_empty() {
                 (signal.interval, signal.units) = (content.interval, content.units.clone());
-            } else if !signal.is_sampled_like(&content) {
+            } else if !signal.is_sampled_like(content) {
                 let problem = "differs from the first in its sampling rate or its unit";
                 let advice = "the trials of a signal must be alike";
                 return Err(name.unwrap_or(item).error(problem, advice));
             }
-            chosen.push((file, chooser.lists(&content)?));
+            let lists = chooser.lists(content)?;
             signal.starts.extend(content.start);
             let observed = content
                 .observed
                 .get(chooser.position(usize::MAX)?.unwrap_or(0));
             signal.observed.push(observed.cloned().unwrap_or_default());
+            chosen.push((found, lists));
         }
         signal.trials = fetch(&chosen, item)?;
+        if let Some((first, _)) = chosen.first()
+            && meaning == WantedAs::Samples
+            && signal.interval.is_none()
+        {
+            signal.stamps = first.file.stamps(&first.name, signal.trials[0].len(), item);
+        }
         if let Some(trial) = address.trial {
-            let (content, file) = self.content(address.file, Some(trial), trial, meaning)?;
+            let own = self.address(trial)?;
+            let file = own.file.or(address.file);
+            let found = self.find(Address { file, ..own }, trial, meaning)?;
             let chooser = Chooser {
+                section,
                 item: trial,
-                index: None,
+                index: found.index,
                 stimulus: None,
-                ..chooser
             };
-            let numbers = fetch(&[(file, chooser.lists(&content)?)], trial)?.concat();
+            let lists = chooser.lists(&found.content)?;
+            let numbers = fetch(&[(found, lists)], trial)?.concat();
             signal.split(&numbers, stimulus.and_then(|known| known.numbers.clone()))?;
         }
         signal.drop_padding()?;
@@ -131,57 +158,50 @@ impl<'a> SignalFiles<'a> {
         })
     }
 
-    /// Finds `name` in a file, or with no `name` the file's only array. Also gives the file's name.
-    fn content(
-        &mut self,
-        file: Option<&'a Item>,
-        name: Option<&'a Item>,
-        item: &Item,
-        meaning: WantedAs,
-    ) -> Result<(SignalContent, &'a str)> {
-        let (file, name) = match (file, name) {
+    /// With no `name`, finds the column that `index` counts to, or the file's only signal.
+    fn find(&mut self, address: Address<'a>, item: &Item, meaning: WantedAs) -> Result<Found<'a>> {
+        let (key, name) = match (address.file, address.name) {
             // An array in memory is like a file of its own.
             (_, Some(array)) if self.files.arrays(array).is_some() => (array, None),
-            (Some(file), _) => (file, name),
-            (None, _) => (self.section.require("file")?, name),
+            (Some(file), name) => (file, name),
+            (None, name) => (self.section.require("file")?, name),
         };
-        let written = file.text()?;
-        let source = match self.sources.entry(written.to_owned()) {
+        let position = address.index.filter(|_| name.is_none());
+        let naming = position.map_or(Naming::ByHeader, |_| Naming::ByPosition);
+        let file = Rc::clone(match self.sources.entry((key.text()?, naming)) {
             Entry::Occupied(open) => open.into_mut(),
-            Entry::Vacant(slot) => slot.insert(match self.files.arrays(file) {
-                Some(arrays) => Box::new(arrays),
-                None => self.files.read(file, formats::open)?,
-            }),
+            Entry::Vacant(slot) => slot.insert(Rc::new(DataFile::open(self.files, key, naming)?)),
+        });
+        let column = position.map_or(Ok(None), |index| file.column_at(index))?;
+        let index = address.index.filter(|_| column.is_none());
+        let wanted = match (name, column) {
+            (Some(name), _) => name.text()?.to_owned(),
+            (None, Some(column)) => column,
+            (None, None) => only_name(&file, item, meaning)?,
         };
-        source
-            .warnings()
-            .iter()
-            .for_each(|text| self.files.warn(text));
-        let item = name.unwrap_or(item);
-        let located = |cause| unreadable(written, cause, item);
-        let wanted = match name {
-            Some(name) => name.text()?.to_owned(),
-            None => match &source.names().map_err(located)?[..] {
-                [only] => only.clone(),
-                names => return Err(item.error("needs a `name`", listing(written, names))),
-            },
-        };
-        if let Some(content) = source.find(&wanted, meaning).map_err(located)? {
-            return Ok((content, written));
-        }
-        let names = source.names().map_err(located)?;
-        let problem = format!("names `{wanted}`, but {}", listing(written, &names));
-        Err(match &names[..] {
-            [only] if only.is_empty() => {
-                item.error(problem, format!("write {{ file = \"{written}\" }}"))
-            }
-            _ => item.error(problem, suggestion(&wanted, &names)),
+        let (name, content) = file.find(&wanted, meaning, name.unwrap_or(item))?;
+        Ok(Found {
+            file,
+            name,
+            content,
+            index,
         })
     }
 }
 
+fn only_name(file: &DataFile, item: &Item, meaning: WantedAs) -> Result<String> {
+    let all = file.names(item)?;
+    let candidates = match meaning {
+        WantedAs::Events => all.to_vec(),
+        _ => file.signals(item)?,
+    };
+    let needs_name = |_| item.error("needs a `name`", file.listing(all));
+    let [only] = candidates.try_into().map_err(needs_name)?;
+    Ok(only)
+}
+
 /// Reads the chosen lists as trials, and gives at least one. Fails if they hold too many values.
-fn fetch(chosen: &[(&str, Vec<Lists>)], item: &Item) -> Result<Vec<Vec<f64>>> {
+fn fetch(chosen: &[(Found, Vec<Lists>)], item: &Item) -> Result<Vec<Vec<f64>>> {
     let size = chosen
         .iter()
         .flat_map(|(_, lists)| lists)
@@ -193,26 +213,15 @@ fn fetch(chosen: &[(&str, Vec<Lists>)], item: &Item) -> Result<Vec<Vec<f64>>> {
         return Err(item.error(problem, advice));
     }
     let mut trials = Vec::new();
-    for (file, lists) in chosen {
+    for (found, lists) in chosen {
         for read in lists.iter().map(Lists::read) {
-            trials.extend(read.map_err(|cause| unreadable(file, cause, item))?);
+            trials.extend(found.file.checked(read, item)?);
         }
     }
     if trials.is_empty() {
         trials.push(Vec::new());
     }
     Ok(trials)
-}
-
-/// The error for a file that cannot be read. It adds the file's name, unless `cause` is this
-/// crate's own error, which has it already.
-fn unreadable(file: &str, cause: Box<dyn std::error::Error>, item: &Item) -> Error {
-    let problem = if cause.is::<Error>() {
-        cause.to_string()
-    } else {
-        format!("cannot read {file}: {cause}")
-    };
-    item.place.error(problem, "named here")
 }
 
 impl<'a> Signal<'a> {
@@ -223,6 +232,7 @@ impl<'a> Signal<'a> {
             numbers: None,
             starts: Vec::new(),
             interval: None,
+            stamps: Vec::new(),
             units: None,
             observed: Vec::new(),
         }
@@ -253,6 +263,10 @@ impl<'a> Signal<'a> {
                 return Err(self.item.error(problem, "the stimulus has no such trial"));
             };
             self.trials[trial].push(value);
+        }
+        for stamps in &mut self.stamps {
+            let mut of_each = numbers.iter();
+            stamps.times.retain(|_| of_each.next() == numbers.first());
         }
         self.numbers = Some(known);
         Ok(())
@@ -316,17 +330,4 @@ pub fn distinct<'a>(values: impl Iterator<Item = &'a f64>) -> Vec<f64> {
 pub fn position(distinct: &[f64], value: f64) -> Option<usize> {
     let index = distinct.partition_point(|&known| known < value);
     (distinct.get(index) == Some(&value)).then_some(index)
-}
-
-fn listing(file: &str, names: &[String]) -> String {
-    const MOST_LISTED: usize = 60;
-
-    match names {
-        [] => format!("{file} holds nothing"),
-        [only] if only.is_empty() => format!("{file} holds one array with no name"),
-        _ if names.len() > MOST_LISTED => {
-            format!("{file} holds {}, ...", names[..MOST_LISTED].join(", "))
-        }
-        _ => format!("{file} holds {}", names.join(", ")),
-    }
 }

@@ -29,7 +29,7 @@ pub fn conditions<'a>(
         Ok(keys) if keys.get("values").or(keys.get("duration")).is_some() => {
             taking_turns(item, response)?
         }
-        _ => signals.read(item, WantedAs::Samples, Some(stimulus))?,
+        _ => signals.read(item, WantedAs::Conditions, Some(stimulus))?,
     };
     signal.check_trials(&response.signal)?;
     let values = distinct(signal.trials.iter().flatten());

@@ -1,5 +1,7 @@
 //! An axis with one instance for each row of a table.
 
+use std::collections::HashSet;
+
 use super::column::{AxisColumn, check_name};
 use crate::config::{Expression, Heading, Item};
 use crate::error::{Result, suggestion};
@@ -28,8 +30,13 @@ impl Rows {
         let located = |cause| file.place.error(cause, "named here");
         table.check_header().map_err(located)?;
         let mut rows = Self::default();
+        let mut seen = HashSet::new();
         for column in chosen(table, picked)? {
-            rows.add(column, file, parameters)?;
+            if let Some(name) = rows.add(column, file, parameters)?
+                && !seen.insert(name.clone())
+            {
+                return Err(located(column.repeats(&name)));
+            }
         }
         if rows.len == 0 {
             return Err(file.error(
@@ -40,7 +47,13 @@ impl Rows {
         Ok(rows)
     }
 
-    fn add(&mut self, column: &table::Column, file: &Item, parameters: &[String]) -> Result<()> {
+    /// Returns the name of the parameter or the labels that the column gives, unless it is empty.
+    fn add(
+        &mut self,
+        column: &table::Column,
+        file: &Item,
+        parameters: &[String],
+    ) -> Result<Option<String>> {
         let header = column.name();
         if column.is_numeric() && (header.is_empty() || header.parse::<f64>().is_ok()) {
             return Err(file.error(
@@ -70,12 +83,12 @@ impl Rows {
                 dimension: heading.dimension,
                 ..AxisColumn::listed(parameter, &file.place, heading.convert(numbers))
             });
-            return Ok(());
+            return Ok(Some(parameter.clone()));
         }
 
         let labels = column.labels();
         if labels.iter().all(String::is_empty) {
-            return Ok(());
+            return Ok(None);
         }
         // Cells with units under a header such as `kfi rate` must not pass as labels: that would
         // silently leave the parameter at its default.
@@ -92,8 +105,8 @@ impl Rows {
             return Err(file.place.error(problem, advice));
         }
         check_name(&name, &file.place)?;
-        self.labels.push((name, labels));
-        Ok(())
+        self.labels.push((name.clone(), labels));
+        Ok(Some(name))
     }
 }
 

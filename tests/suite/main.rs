@@ -22,5 +22,6 @@ mod protocols;
 mod resume;
 mod saved_files;
 mod sensitivity;
+mod stimuli;
 mod submit;
 mod sweeps;

@@ -112,7 +112,7 @@ fn a_binary_file_in_place_of_a_table_is_called_so() {
         let bytes = std::fs::read(project("tests/fixtures/recordings").join(name)).unwrap();
         let scratch = with_files();
         let printed = scratch
-            .write("drive.csv", bytes)
+            .write("cells.csv", bytes)
             .exits(2, &["run", "sweep.toml"]);
         assert_contains(&printed.stderr, &format!("a binary file ({format})"));
     }

@@ -64,6 +64,10 @@ impl RecordingFile for V5 {
         Ok(names)
     }
 
+    fn separator(&self) -> Option<char> {
+        Some('.')
+    }
+
     fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         for variable in &self.variables {
             if name.split('.').next() == Some(&variable.matrix(PREFIX_BYTES)?.name) {

@@ -52,6 +52,10 @@ impl RecordingFile for V73 {
         Ok(names)
     }
 
+    fn separator(&self) -> Option<char> {
+        Some('.')
+    }
+
     fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
         let (root, name) = (
             self.0.file.as_group()?,

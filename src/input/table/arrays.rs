@@ -24,6 +24,7 @@ impl Table {
             let origin = shared.get_or_insert_with(|| {
                 Arc::new(TableOrigin {
                     path: source.into(),
+                    header: 0,
                     lines: (1..=rows as u32).collect(),
                     decimal_comma: None,
                     gap: None,

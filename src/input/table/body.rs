@@ -19,6 +19,8 @@ pub struct Body {
 /// What the columns of one file share.
 pub struct TableOrigin {
     pub path: PathBuf,
+    /// The line number of the header.
+    pub header: u32,
     /// The line number of each row.
     pub lines: Vec<u32>,
     /// A line that shows that a comma is this file's decimal mark.
@@ -33,6 +35,7 @@ impl Body {
             columns: vec![String::new(); layout.width()],
             origin: TableOrigin {
                 path: path.to_owned(),
+                header: layout.header.line,
                 lines: Vec::new(),
                 decimal_comma: None,
                 gap: None,

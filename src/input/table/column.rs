@@ -77,6 +77,12 @@ impl Column {
             && self.cells.lines().all(|text| text.parse::<u64>().is_ok())
     }
 
+    /// The error for a column that gives `name`, as an earlier one does.
+    pub fn repeats(&self, name: &str) -> Error {
+        let (line, cause) = (self.origin.header, format!("two columns give `{name}`"));
+        Flaw { line, cause }.in_file(&self.origin.path)
+    }
+
     fn error(&self, line: u32, text: &str, problem: &str) -> Error {
         let subject = match text {
             "" => "the cell".to_owned(),

@@ -1,7 +1,7 @@
 //! Finds the character that stands between a table's cells.
 
-use super::cell;
 use super::line::{Flaw, Line, SplitLine, is_filled};
+use super::{Naming, cell};
 
 /// The delimiter that a line such as Excel's `sep=;` declares.
 pub fn declared(line: Line) -> Option<char> {
@@ -12,7 +12,7 @@ pub fn declared(line: Line) -> Option<char> {
 
 /// Guesses the delimiter from the last two `lines`, which lie below any title. `remarks` are the
 /// comment lines. A table of one column gets a tab.
-pub fn guess(lines: &[Line], remarks: &[Line]) -> Result<char, Flaw> {
+pub fn guess(lines: &[Line], remarks: &[Line], naming: Naming) -> Result<char, Flaw> {
     let last = &lines[lines.len().saturating_sub(2)..];
     let splits_all = |&delimiter: &char| {
         last.iter().all(|&line| is_split(line, delimiter))
@@ -26,7 +26,7 @@ pub fn guess(lines: &[Line], remarks: &[Line]) -> Result<char, Flaw> {
     if let Some(delimiter) = ['\t', ';'].into_iter().find(splits_all) {
         return Ok(delimiter);
     }
-    if let Some(delimiter) = of_bare_numbers(lines, remarks)? {
+    if let Some(delimiter) = of_bare_numbers(lines, remarks, naming)? {
         return Ok(delimiter);
     }
     Ok(match [',', ';', '\t'].into_iter().find(splits_any) {
@@ -67,7 +67,7 @@ fn commas_fit_better(lines: &[Line], remarks: &[Line], rival: char) -> bool {
 
 /// Tells one column with decimal commas (a tab) from two columns of whole numbers (a comma). `None`
 /// if the lines are neither.
-fn of_bare_numbers(lines: &[Line], remarks: &[Line]) -> Result<Option<char>, Flaw> {
+fn of_bare_numbers(lines: &[Line], remarks: &[Line], naming: Naming) -> Result<Option<char>, Flaw> {
     let is_number = |line: &Line| cell::number(line.text.trim()).is_some();
     let Some(first) = lines.iter().position(is_number) else {
         return Ok(None);
@@ -88,7 +88,9 @@ fn of_bare_numbers(lines: &[Line], remarks: &[Line]) -> Result<Option<char>, Fla
     let header = remark.map(|line| line.uncommented().row(','));
     if rows.iter().any(is_no_pair) {
         Ok(Some('\t'))
-    } else if header.is_some_and(|header| header.reach() == 2 && !header.has_values()) {
+    } else if naming == Naming::ByPosition
+        || header.is_some_and(|header| header.reach() == 2 && !header.has_values())
+    {
         Ok(Some(','))
     } else {
         Err(rows[0].flaw(format!(

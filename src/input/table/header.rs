@@ -3,13 +3,13 @@
 //! Names may look like values, as `Na`, `1` and `2 Vm` do. So a line is judged by what it holds
 //! above the columns of numbers.
 
-use super::cell;
 use super::line::{Flaw, Line, SplitLine};
+use super::{Naming, cell};
 
 pub struct Header {
     /// The header's line number. The rows are the lines below it.
     pub line: u32,
-    /// The column names, or one empty name if there is no header.
+    /// The column names, which are empty if there is no header.
     pub names: Vec<String>,
     /// Set if the first line could as well be a row as the header.
     pub doubt: Option<Flaw>,
@@ -52,7 +52,7 @@ impl Header {
 }
 
 impl Top<'_> {
-    pub fn header(&self) -> Result<Header, Flaw> {
+    pub fn header(&self, naming: Naming) -> Result<Header, Flaw> {
         let heading = self.last_heading()?;
         let mut data = self.rows.iter().filter(|row| !self.is_heading(row));
         let first = data.next().unwrap_or(&self.rows[0]);
@@ -74,6 +74,10 @@ impl Top<'_> {
             ..=1 if has_names => Ok(Header::in_doubt(first)),
             ..=1 => Ok(nameless(first, second)),
             _ if has_names => Ok(Header::of(first)),
+            // Above its index, pandas leaves the header's first cell empty.
+            _ if naming == Naming::ByPosition && !first.cell(0).is_empty() => {
+                Ok(nameless(first, second))
+            }
             width => {
                 let absence = first.line.flaw(format!(
                     "there are {width} columns, but no header above this line names them"
@@ -154,15 +158,20 @@ impl Top<'_> {
     }
 }
 
-/// The header of a single column that has no name.
+/// The header of columns that have no names.
 fn nameless(first: &SplitLine, second: Option<&SplitLine>) -> Header {
-    let could_be_name = first.cell(0) == "0" && second.is_some_and(|row| row.cell(0) != "0");
-    let doubt = "`0` is read as a value, but may be the header that pandas gives a Series; \
-                 put a name in its place if so, and above it if not";
+    let width = first.reach().max(1);
+    let counts = |row: &SplitLine| (0..width).all(|at| row.cell(at) == at.to_string());
+    let could_be_names = counts(first) && second.is_some_and(|row| !counts(row));
+    let doubt = format!(
+        "`{}` is read as a value, but may be the header that pandas gives; put a name in its \
+         place if so, and above it if not",
+        first.line.shown()
+    );
     Header {
         line: first.line.number - 1,
-        names: vec![String::new()],
-        doubt: could_be_name.then(|| first.line.flaw(doubt)),
+        names: vec![String::new(); width],
+        doubt: could_be_names.then(|| first.line.flaw(doubt)),
         absence: None,
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::header::{Header, Top};
 use super::line::{COMMENT_MARKS, Flaw, Line, SplitLine, is_filled, lines};
-use super::{atf, cell, delimiter};
+use super::{Naming, atf, cell, delimiter};
 
 /// The header is looked for in this many lines.
 const LINES_SEARCHED: usize = 1000;
@@ -19,7 +19,7 @@ pub struct TableLayout {
 
 impl TableLayout {
     /// `None` if the text has no rows. `known` is the delimiter, if the format has a fixed one.
-    pub fn detect(text: &str, known: Option<char>) -> Result<Option<Self>, Flaw> {
+    pub fn detect(text: &str, known: Option<char>, naming: Naming) -> Result<Option<Self>, Flaw> {
         let preamble = atf::preamble(text);
         let filled = lines(text)
             .skip(preamble.len())
@@ -32,7 +32,7 @@ impl TableLayout {
         }
         let delimiter = match known.or(delimiter::declared(top[0])) {
             Some(delimiter) => delimiter,
-            None => delimiter::guess(&lines, &remarks)?,
+            None => delimiter::guess(&lines, &remarks, naming)?,
         };
         let rows: Vec<SplitLine> = lines.iter().map(|&line| line.row(delimiter)).collect();
         rows.iter().try_for_each(SplitLine::check_limit)?;
@@ -42,7 +42,7 @@ impl TableLayout {
             remarks,
             delimiter,
         };
-        let mut header = top.header()?;
+        let mut header = top.header(naming)?;
         atf::tell_apart(&mut header.names, &preamble, delimiter);
         refuse_duplicates(&header).map_err(|flaw| header.absence.take().unwrap_or(flaw))?;
         Ok(Some(Self {
@@ -112,7 +112,7 @@ fn numeric_after_labels(top: &Top, header: &Header) -> Vec<usize> {
 fn refuse_duplicates(header: &Header) -> Result<(), Flaw> {
     let mut seen = HashSet::new();
     let mut names = header.names.iter().filter(|name| !name.is_empty());
-    match names.find(|name| !seen.insert(name.to_lowercase())) {
+    match names.find(|name| !seen.insert(*name)) {
         None => Ok(()),
         Some(name) => Err(Flaw {
             line: header.line,

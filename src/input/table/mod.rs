@@ -24,11 +24,20 @@ use self::body::Body;
 pub use self::column::Column;
 use self::layout::TableLayout;
 use self::line::{COMMENT_MARKS, Flaw};
+use super::names::meant;
 use super::signature::Format;
 use super::text;
 use crate::error::{Error, FileContext, Result};
 
 const MAX_BYTES: u64 = 1 << 30;
+
+/// How a caller picks columns, which decides what a first line of numbers is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Naming {
+    ByHeader,
+    /// The line is a row. A column without a name is called by its position, from 0.
+    ByPosition,
+}
 
 /// A table has at least one column and one row, and all its columns are equally long.
 pub struct Table {
@@ -38,7 +47,7 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn read(path: &Path) -> Result<Self> {
+    pub fn read(path: &Path, naming: Naming) -> Result<Self> {
         let (text, delimiter, warning) = if Format::of_file(path)? == Some(Format::Zip) {
             let sheet = workbook::read(path, MAX_BYTES)?;
             (sheet.text, Some('\t'), sheet.warning)
@@ -51,15 +60,15 @@ impl Table {
             let warning = doubt.flatten().map(|flaw| flaw.in_file(path).to_string());
             (decoded.text, None, warning)
         };
-        let mut table = Self::parse(&text, delimiter, path)?;
+        let mut table = Self::parse(&text, delimiter, naming, path)?;
         table.warnings.extend(warning);
         Ok(table)
     }
 
-    fn parse(text: &str, delimiter: Option<char>, path: &Path) -> Result<Self> {
+    fn parse(text: &str, delimiter: Option<char>, naming: Naming, path: &Path) -> Result<Self> {
         let no_rows = || Error::input(format!("{} has no rows of data", path.display()));
         let located = |flaw: Flaw| flaw.in_file(path);
-        let layout = TableLayout::detect(text, delimiter).map_err(located)?;
+        let layout = TableLayout::detect(text, delimiter, naming).map_err(located)?;
         let layout = layout.ok_or_else(no_rows)?;
         let body = Body::read(text, &layout, path).map_err(located)?;
         let origin = Arc::new(body.origin);
@@ -75,10 +84,17 @@ impl Table {
             return Err(no_rows());
         }
         let mut absence = layout.header.absence;
-        while columns.len() > 1 && columns[0].is_row_index() {
+        let has_names = columns.iter().any(|column| !column.name.is_empty());
+        while has_names && columns.len() > 1 && columns[0].is_row_index() {
             columns.remove(0);
             // Whoever wrote an index wrote a header too.
             absence = None;
+        }
+        if naming == Naming::ByPosition {
+            let nameless = columns.iter_mut().enumerate();
+            for (position, column) in nameless.filter(|(_, column)| column.name.is_empty()) {
+                column.name = position.to_string();
+            }
         }
         let doubts = layout.header.doubt.into_iter().chain(body.doubt);
         let warnings = doubts.map(|flaw| located(flaw).to_string()).collect();
@@ -103,26 +119,24 @@ impl Table {
         &self.columns
     }
 
-    /// The column of that name, in any letter case.
+    /// The column of exactly that name.
     pub fn find(&self, name: &str) -> Option<&Column> {
-        let named = |name: &str| {
-            let name = name.trim().to_lowercase();
-            let mut columns = self.columns.iter();
-            columns.find(|column| column.name().to_lowercase() == name)
-        };
+        let named = |name: &str| self.columns.iter().find(|column| column.name() == name);
         // A header that starts with `%change` was read as a comment, and lost its mark.
-        named(name).or_else(|| named(name.strip_prefix(COMMENT_MARKS)?))
+        named(name).or_else(|| named(name.strip_prefix(COMMENT_MARKS)?.trim()))
     }
 
-    /// As [`Self::find`], with an error that lists the names.
+    /// The column of that name in any letter case, or an error that lists the names.
     pub fn column(&self, name: &str) -> Result<&Column> {
         const MOST_LISTED: usize = 60;
 
-        self.find(name).ok_or_else(|| {
+        let names: Vec<&str> = self.columns.iter().map(Column::name).collect();
+        let path = &self.columns[0].origin.path;
+        let similar = meant(name, &names, str::to_owned).reading(path)?;
+        self.find(similar.unwrap_or(name)).ok_or_else(|| {
             if let Err(cause) = self.check_header() {
                 return cause;
             }
-            let names: Vec<&str> = self.columns.iter().map(Column::name).collect();
             let present = match names[..] {
                 [""] => "it has one column and no header".to_owned(),
                 _ if names.len() > MOST_LISTED => {
@@ -130,7 +144,7 @@ impl Table {
                 }
                 _ => format!("its columns are: {}", names.join(", ")),
             };
-            let path = self.columns[0].origin.path.display();
+            let path = path.display();
             Error::input(format!("{path} has no column `{name}`; {present}"))
         })
     }

@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 fn parse(text: &str) -> Result<Table> {
-    Table::parse(text, None, Path::new("t.csv"))
+    Table::parse(text, None, Naming::ByHeader, Path::new("t.csv"))
 }
 
 const TWO_COLUMNS: [&str; 28] = [
@@ -119,7 +119,7 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
         ("a,b\n1,2\n3\n", "line 3: `3` has 1 cell,"),
         ("a,b\n1,2\n3\n4\n", "line 3: `3` has 1 cell,"),
         ("a,b\n1,5,2,5\n", "line 2: `1,5,2,5` has 4 cells"),
-        ("a,A\n1,2\n", "line 1: two columns are named `A`"),
+        ("a,a\n1,2\n", "line 1: two columns are named `a`"),
         ("1.5,2\n3,4\n", "line 1: there are 2 columns, but no header"),
         ("1,5\n3,4\n", "line 1: `1,5` could be one number"),
         ("a\n1,234\n12\n", "could mark decimals or thousands"),
@@ -142,6 +142,34 @@ fn a_wrong_name_lists_the_columns() {
     assert!(error.to_string().ends_with("its columns are: a, b"));
     let error = parse("0.5,2\n1,2\n").unwrap().column("c").err().unwrap();
     assert!(error.to_string().contains("no header above this line"));
+}
+
+#[test]
+fn names_may_differ_in_letter_case_alone() {
+    let table = parse("Vm,VM\n1,2\n").unwrap();
+    assert_eq!(table.column("VM").unwrap().numbers().unwrap(), [2.0]);
+    let error = table.column("vm").err().unwrap().to_string();
+    assert!(error.ends_with("`vm` could be `Vm` or `VM`"), "{error}");
+}
+
+#[test]
+fn by_position_a_first_line_of_numbers_is_a_row() {
+    for (text, first, is_in_doubt) in [
+        ("0.5,2\n3,4\n", [0.5, 2.0], false),
+        ("1,5\n3,4\n", [1.0, 5.0], false),
+        ("0 0\n3 4\n", [0.0, 0.0], false),
+        ("0,5;2\n3;4\n", [0.5, 2.0], false),
+        ("Cell 3\n1\t2\n3\t4\n", [1.0, 2.0], false),
+        ("s,r\n1,2\n3,4\n", [1.0, 2.0], false),
+        (",0,1\n0,7,8\n1,3,4\n", [7.0, 8.0], true),
+        ("0,1\n3,4\n", [0.0, 1.0], true),
+    ] {
+        let table = Table::parse(text, None, Naming::ByPosition, Path::new("t.csv")).unwrap();
+        let found = table.columns().iter().map(|one| one.numbers().unwrap());
+        let expected = [[first[0], 3.0], [first[1], 4.0]];
+        assert_eq!(found.collect::<Vec<_>>(), expected, "{text:?}");
+        assert_eq!(table.warnings().len(), usize::from(is_in_doubt), "{text:?}");
+    }
 }
 
 #[test]

@@ -1,12 +1,17 @@
-//! Reads a stimulus from a table. Each row is held for one *frame*, a fixed length of time.
+//! Reads a stimulus from a file. Each value is held for one *frame*, a fixed length of time.
+
+use std::cell::OnceCell;
 
 use super::clock::{Clock, Length};
 use super::setting::Setting;
 use super::setup::Setup;
-use crate::config::{Item, Unit};
-use crate::error::{Error, Result};
-use crate::format::number;
-use crate::input::table::{Column, Table};
+use crate::config::{Heading, Item, Section, TomlValue, Unit};
+use crate::error::Result;
+use crate::format::{counted, number};
+use crate::formats::lists::{Chooser, Lists};
+use crate::formats::{DataFile, WantedAs, ambiguous, stamps};
+use crate::input::names::meant;
+use crate::input::table::Naming;
 
 const MAX_FRAMES: usize = 16_000_000;
 /// Times are often saved with few digits, so each may be off by this share of a frame.
@@ -14,99 +19,232 @@ const JITTER: f64 = 0.25;
 /// Two frame lengths that differ by less than this share count as equal.
 const SAME: f64 = 1e-6;
 
-pub const FILE: Setting = Setting::new("file", "a table with one row for each frame");
+pub const FILE: Setting = Setting::new("file", "a value for each frame, in any recording's format");
 pub const COLUMN: Setting = Setting::new(
     "column",
-    "the file's column, unless it is the only one beside `time` or is named `stimulus`",
+    "the file's signal: a name, an index or { name, index }; under equations also one for each input",
 );
 
-/// The table that a key of the config names.
+/// The file that a key of the config names, seen as columns with a row for each frame.
 pub struct FrameTable<'a> {
-    table: Table,
-    file: &'a Item,
+    data: DataFile<'a>,
+    protocol: Section<'a>,
+    pub file: &'a Item,
+    /// The key that chooses among the columns.
+    pub column: Option<&'a Item>,
+    /// The first column that was read. All others must be sampled alike.
+    first: OnceCell<Rows>,
+}
+
+struct Rows {
+    name: String,
+    count: usize,
+    /// The frame in s, if the format gives one.
+    interval: Option<f64>,
 }
 
 impl<'a> FrameTable<'a> {
-    pub fn read(setup: &mut Setup, file: &'a Item) -> Result<Self> {
-        let table = setup.files.table(file)?;
-        Ok(Self { table, file })
-    }
-
-    /// All columns except the column of times.
-    pub fn signals(&self) -> impl Iterator<Item = &Column> {
-        let is_alone = self.table.columns().len() == 1;
-        let columns = self.table.columns().iter();
-        columns.filter(move |column| is_alone || seconds_in(column.name()).is_none())
-    }
-
-    /// The column that `column` names, the only one, or the one named `usual`.
-    pub fn only(&self, column: Option<&Item>, usual: &str) -> Result<Vec<f64>> {
-        let chosen = match (column, &self.signals().collect::<Vec<_>>()[..]) {
-            (Some(name), _) => (self.table.column(name.text()?))
-                .map_err(|cause| name.place.error(cause, "named here"))?,
-            (None, [only]) => only,
-            (None, _) => (self.table.column(usual))
-                .map_err(|cause| self.file.place.error(cause, "choose one of its columns"))?,
+    pub fn read(setup: &mut Setup<'a>, file: &'a Item, column: Option<&'a Item>) -> Result<Self> {
+        let naming = match column.is_some_and(has_index) {
+            true => Naming::ByPosition,
+            false => Naming::ByHeader,
         };
-        self.numbers(chosen)
+        Ok(Self {
+            data: DataFile::open(&mut setup.files, file, naming)?,
+            protocol: setup.protocol,
+            file,
+            column,
+            first: OnceCell::new(),
+        })
+    }
+
+    /// The names of the columns that could be a stimulus.
+    pub fn signals(&self) -> Result<Vec<String>> {
+        self.data.stimuli(self.file)
+    }
+
+    pub fn heading(&self, name: &str) -> Heading {
+        self.data.heading(name)
+    }
+
+    /// Which of `names` is called `wanted`, perhaps with a unit or within a group.
+    pub fn meant<'n>(&self, wanted: &str, names: &'n [String]) -> Result<Option<&'n str>> {
+        meant(wanted, names, |name| self.heading(name).name)
+            .map_err(|tie| ambiguous(tie, self.column.unwrap_or(self.file)))
+    }
+
+    /// The column that `column` chooses, the only one, or the one named `usual`.
+    pub fn only(&self, usual: &str) -> Result<Vec<f64>> {
+        match self.column {
+            Some(column) => Ok(self.chosen(column, usual)?.1),
+            None => self.numbers(&self.obvious(usual)?),
+        }
+    }
+
+    fn obvious(&self, usual: &str) -> Result<String> {
+        let mut names = self.signals()?;
+        if let Some(name) = self.meant(usual, &names)? {
+            return Ok(name.to_owned());
+        }
+        let listing = self.data.listing(&names);
+        if names.len() > 1 {
+            names.retain(|name| !stamps::mentions_time(&self.heading(name).name));
+        }
+        let [only] = names.try_into().map_err(|_| {
+            let problem = format!("names a file with no column `{usual}`; {listing}");
+            self.file.error(problem, "choose one with `column`")
+        })?;
+        Ok(only)
+    }
+
+    /// The name and the values of what `choice` picks: a name, an index, or a table of both.
+    pub fn chosen(&self, choice: &Item, usual: &str) -> Result<(String, Vec<f64>)> {
+        let (name, mut index) = match &choice.value {
+            TomlValue::Integer(_) => (None, Some(choice)),
+            TomlValue::Table(_) => {
+                let keys = choice.section()?.allow_only(&["name", "index"])?;
+                (keys.get("name"), keys.get("index"))
+            }
+            _ => (Some(choice), None),
+        };
+        let name = if let Some(name) = name {
+            // A table whose header could be data lists no names, but answers to them.
+            let (wanted, names) = (name.text()?, self.signals().unwrap_or_default());
+            self.meant(wanted, &names)?.unwrap_or(wanted).to_owned()
+        } else if let Some(name) = index.map_or(Ok(None), |at| self.data.column_at(at))? {
+            index = None;
+            name
+        } else {
+            self.obvious(usual)?
+        };
+        let values = self.values(&name, index, choice)?;
+        Ok((name, values))
     }
 
     /// The values of a column. Fails unless all are finite.
-    pub fn numbers(&self, column: &Column) -> Result<Vec<f64>> {
-        let named_here = |cause: Error| self.file.place.error(cause, "named here");
-        let values = column.numbers().map_err(named_here)?;
+    pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
+        self.values(name, None, self.file)
+    }
+
+    fn values(&self, name: &str, index: Option<&Item>, blamed: &Item) -> Result<Vec<f64>> {
+        let (name, mut content) = self.data.find(name, WantedAs::Frames, blamed)?;
+        // Trials and channels are alike here: either way, one must be chosen.
+        content.lists_are_channels = false;
+        let chooser = Chooser {
+            section: self.protocol,
+            item: blamed,
+            index,
+            stimulus: None,
+        };
+        let lists = chooser.lists(&content)?;
+        let subject = match name.as_str() {
+            "" => "a stimulus".to_owned(),
+            name => format!("`{name}`"),
+        };
+        let refuse = |problem: String, advice: &str| {
+            Err(blamed.error(format!("gives {subject}, which {problem}"), advice))
+        };
+        let (list, count) = match (&lists[..], lists.iter().map(Lists::count).sum()) {
+            ([only], 1_usize) => (only, only.size()),
+            (_, lists) => {
+                let advice = "choose one, as in column = { name = \"...\", index = 0 }";
+                return refuse(format!("holds {lists} trials or channels"), advice);
+            }
+        };
+        let has_values = format!("has {}", counted(count as u64, "value"));
+        if !(1..=MAX_FRAMES).contains(&count) {
+            return refuse(has_values, &format!("expected 1 to {MAX_FRAMES}"));
+        }
+        let interval = content.interval;
+        if let Some(first) = self.first.get() {
+            let advice = format!("expected the same frames as `{}` has", first.name);
+            if count != first.count {
+                return refuse(format!("{has_values}, not {}", first.count), &advice);
+            } else if !interval.zip(first.interval).is_none_or(is_same) {
+                return refuse("has another rate".to_owned(), &advice);
+            }
+        }
+        let values = self.data.checked(list.read(), blamed)?.swap_remove(0);
         if let Some(row) = values.iter().position(|&value| !(value as f32).is_finite()) {
-            let problem = format!("names a table whose value {} is {}", row + 1, values[row]);
-            return Err(self.file.error(problem, "expected finite numbers"));
+            let problem = format!("is {} at value {}", values[row], row + 1);
+            return refuse(problem, "expected finite numbers");
         }
-        if !(1..=MAX_FRAMES).contains(&values.len()) {
-            let problem = format!("names a table of {} rows", values.len());
-            return Err(self
-                .file
-                .error(problem, format!("expected 1 to {MAX_FRAMES}")));
-        }
+        self.first.get_or_init(|| Rows {
+            name,
+            count,
+            interval,
+        });
         Ok(values)
     }
 
-    /// The length of a frame in s: the setting `frame`, or else the spacing of the column of times.
-    /// Warns if the two disagree.
+    /// The length of a frame in s, for the columns that have been read: the setting `frame`, or
+    /// else what the file says. Warns if the two disagree.
     pub fn frame(&self, setup: &mut Setup) -> Result<Option<f64>> {
-        let written = setup
-            .protocol
-            .get("frame")
-            .map(|frame| frame.positive(Unit::Second))
-            .transpose()?;
-        let mut columns = self
-            .table
-            .columns()
-            .iter()
-            .filter(|_| self.table.columns().len() > 1);
-        let Some((column, unit)) =
-            columns.find_map(|column| Some((column, seconds_in(column.name())?)))
-        else {
-            return Ok(written);
-        };
-        let name = column.name();
-        match (written, self.numbers(column).map(|times| spacing(&times, unit))) {
-            (None, Ok(FrameSpacing::Even { frame, .. })) => return Ok(Some(frame)),
-            (None, Ok(FrameSpacing::Uneven { row })) => {
-                let problem = format!("names a table whose `{name}` does not rise evenly, as at value {}", row + 1);
-                return Err(self.file.error(problem, "resample it, or set `frame` to ignore the column"));
-            }
-            (None, Err(error)) => return Err(error.with_hint("Set `frame` to ignore the column of times.")),
-            (Some(set), Ok(FrameSpacing::Even { frame, doubt })) if (set - frame).abs() > doubt => setup.warn(format!(
-                "the file's `{name}` gives frames of {} s, but `frame` is {} s and wins; remove it to follow the file",
-                number(frame),
-                number(set)
-            )),
-            (Some(set), Ok(FrameSpacing::Uneven { .. })) => setup.warn(format!(
-                "the file's `{name}` does not rise evenly, but each row lasts one `frame`, which is {} s",
-                number(set)
-            )),
-            _ => {}
+        let written = setup.protocol.get("frame");
+        let written = written.map(|one| one.positive(Unit::Second)).transpose()?;
+        if written.is_none()
+            && let Some(stored) = self.stored_frame()?
+        {
+            return Ok(Some(stored));
+        }
+        if let Ok(frame) = setup.time("frame") {
+            self.check_times(setup, "`frame`", frame);
         }
         Ok(written)
     }
+
+    /// Warns if the file's times contradict the `interval` that the config's `key` gives.
+    pub fn check_times(&self, setup: &mut Setup, key: &str, interval: f64) {
+        let Some(rows) = self.first.get() else {
+            return;
+        };
+        let warning = match rows.interval {
+            Some(stored) => (!is_same((stored, interval))).then(|| {
+                let [stored, interval] = [stored, interval].map(stamps::exact);
+                let file = self.data.written;
+                format!("{file} has frames of {stored} s, but {key} is {interval} s and wins")
+            }),
+            None => {
+                let stamps = self.data.stamps(&rows.name, rows.count, self.file);
+                stamps::warning(&stamps, key, interval)
+            }
+        };
+        warning.into_iter().for_each(|text| setup.warn(text));
+    }
+
+    /// The frame that the format gives, or else the spacing of the column of times.
+    fn stored_frame(&self) -> Result<Option<f64>> {
+        let Some(rows) = self.first.get().filter(|rows| rows.interval.is_none()) else {
+            return Ok(self.first.get().and_then(|rows| rows.interval));
+        };
+        let beside = self.data.times_beside(&rows.name, self.file).into_iter();
+        let plain = beside.filter(|(_, last)| stamps::plain_unit(last).is_some());
+        let read = plain.map(|(name, _)| self.numbers(name).map(|times| (name, times)));
+        let Some(found) = read.min_by_key(Result::is_err) else {
+            return Ok(None);
+        };
+        let (name, times) =
+            found.map_err(|error| error.with_hint("Set `frame` to ignore the column of times."))?;
+        spacing(&times, self.data.unit_of_times(name).unwrap_or(1.0)).map_err(|row| {
+            let problem = format!(
+                "names a table whose `{name}` does not rise evenly, as at value {}",
+                row + 1
+            );
+            let advice = "resample it, or set `frame` to ignore the column";
+            self.file.error(problem, advice)
+        })
+    }
+}
+
+fn has_index(choice: &Item) -> bool {
+    match &choice.value {
+        TomlValue::Table(entries) => entries.iter().any(has_index),
+        value => matches!(value, TomlValue::Integer(_)),
+    }
+}
+
+fn is_same((a, b): (f64, f64)) -> bool {
+    (a / b - 1.0).abs() <= SAME
 }
 
 /// Converts a `frame` in s to steps. It may end between two steps.
@@ -130,22 +268,11 @@ pub fn frame_length(setup: &Setup, clock: Clock, frame: f64) -> Result<Length> {
     }
 }
 
-enum FrameSpacing {
-    /// There are too few rows to tell.
-    Unknown,
-    /// `doubt` is the uncertainty in `frame` that comes from the rounding of the times.
-    Even {
-        frame: f64,
-        doubt: f64,
-    },
-    Uneven {
-        row: usize,
-    },
-}
-
-fn spacing(times: &[f64], unit: f64) -> FrameSpacing {
+/// The seconds between `times`, unless there are too few to tell. The error is the row at which
+/// they are most uneven.
+fn spacing(times: &[f64], unit: f64) -> Result<Option<f64>, usize> {
     let [first, .., last] = *times else {
-        return FrameSpacing::Unknown;
+        return Ok(None);
     };
     let gaps = (times.len() - 1) as f64;
     let mean = (last - first) / gaps;
@@ -156,32 +283,13 @@ fn spacing(times: &[f64], unit: f64) -> FrameSpacing {
         |worst, one| if one.1 > worst.1 { one } else { worst },
     );
     if mean <= 0.0 || worst > JITTER * mean {
-        return FrameSpacing::Uneven { row };
+        return Err(row);
     }
     // The times were probably made from a round period or a round rate, so prefer one that fits.
     let (frame, doubt) = (mean * unit, (2.0 * worst / gaps + SAME * mean) * unit);
     let round = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
     let mut likely = [round(frame), 1.0 / round(1.0 / frame)];
     likely.sort_by(|a: &f64, b| (a - frame).abs().total_cmp(&(b - frame).abs()));
-    let frame = if (likely[0] - frame).abs() <= doubt {
-        likely[0]
-    } else {
-        frame
-    };
-    FrameSpacing::Even { frame, doubt }
-}
-
-/// The unit in s of a column of times, such as `time`, `Time (ms)` or `t_s`.
-fn seconds_in(header: &str) -> Option<f64> {
-    let header = header.to_lowercase().replace(['µ', 'μ'], "u");
-    let words: Vec<&str> = header
-        .split(|sign: char| !sign.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .collect();
-    match words[..] {
-        ["time" | "times" | "t"] | ["time" | "times" | "t", "s" | "sec" | "seconds"] => Some(1.0),
-        ["time" | "times" | "t", "ms" | "msec"] => Some(1e-3),
-        ["time" | "times" | "t", "us"] => Some(1e-6),
-        _ => None,
-    }
+    let fits = (likely[0] - frame).abs() <= doubt;
+    Ok(Some(if fits { likely[0] } else { frame }))
 }

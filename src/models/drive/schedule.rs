@@ -30,7 +30,9 @@ impl<'a> InputSource<'a> {
                 let stages = steps.list_of_up_to(MAX_STAGES)?.iter().map(Item::section);
                 Ok(Self::Stages(stages.collect::<Result<_>>()?))
             }
-            (None, Some(file)) => Ok(Self::File(FrameTable::read(setup, file)?)),
+            (None, Some(file)) => {
+                FrameTable::read(setup, file, protocol.get("column")).map(Self::File)
+            }
             _ => Err(protocol.error("needs either `steps` or `file`", format!("as in {example}"))),
         }
     }

@@ -9,6 +9,7 @@
 //! tie to a protocol: drive (stimulated), flicker
 //! ```
 
+mod columns;
 mod drive;
 mod events;
 mod expand;

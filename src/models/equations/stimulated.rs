@@ -1,12 +1,11 @@
 //! A system together with the inputs that the protocol `drive` gives it.
 
+use super::columns;
 use super::system::{ConfigPart, System};
 use super::units::InputUnit;
-use crate::config::{Dimension, Expression, Heading, Item, Place, Section, is_name};
+use crate::config::{Dimension, Expression, Item, Place, Section};
 use crate::error::Result;
-use crate::input::table::Column;
 use crate::models::core::course::{Course, Moment, Progress};
-use crate::models::core::frames::FrameTable;
 use crate::models::core::{Scope, Setting, Setup};
 use crate::models::drive::{DriveInputs, InputSource, Programme};
 use crate::models::measures::Reductions;
@@ -27,14 +26,12 @@ pub struct Stimulated {
 
 impl Stimulated {
     pub fn read(setup: &mut Setup, part: ConfigPart, source: &InputSource) -> Result<Self> {
-        let names = match source {
-            InputSource::Stages(stages) => input_names(stages)?,
-            InputSource::File(table) => {
-                let place = &setup.protocol.require("file")?.place;
-                columns(table)
-                    .map(|(heading, _)| (heading.name, place.clone()))
-                    .collect()
-            }
+        let (names, columns) = match source {
+            InputSource::Stages(stages) => (input_names(stages)?, Vec::new()),
+            InputSource::File(table) => columns::read(setup, table)?
+                .into_iter()
+                .map(|input| ((input.name, input.place), (input.values, input.dimension)))
+                .unzip(),
         };
         let mut system = System::read(setup, part, setup.clock()?, &names)?;
         let (inputs, units) = match source {
@@ -50,7 +47,10 @@ impl Stimulated {
                     Vec::new(),
                 )
             }
-            InputSource::File(table) => read_columns(setup, table, &system)?,
+            InputSource::File(_) => {
+                let (values, units) = columns.into_iter().unzip();
+                (DriveInputs::Frames(values), units)
+            }
         };
         Ok(Self {
             system,
@@ -118,52 +118,4 @@ fn input_names(stages: &[Section]) -> Result<Vec<(String, Place)>> {
         .iter()
         .map(|input| (input.name.clone(), input.name_place.clone()))
         .collect())
-}
-
-/// The columns whose header is a valid name, perhaps with a unit.
-fn columns<'a>(table: &'a FrameTable) -> impl Iterator<Item = (Heading, &'a Column)> {
-    let all = table
-        .signals()
-        .map(|column| (Heading::read(column.name()), column));
-    all.filter(|(heading, _)| is_name(&heading.name))
-}
-
-/// Reads a file's inputs and their dimensions. Only a column that is used must hold numbers.
-fn read_columns(
-    setup: &Setup,
-    table: &FrameTable,
-    system: &System,
-) -> Result<(DriveInputs, Vec<Dimension>)> {
-    let (protocol, vocabulary) = (setup.protocol, &system.vocabulary);
-    if let Some(stray) = protocol.get("column") {
-        return Err(stray.error(
-            "has no effect on equations",
-            "each column is the input of its name",
-        ));
-    }
-    let (mut all, mut units) = (Vec::new(), Vec::new());
-    for (heading, column) in columns(table) {
-        let name = &heading.name;
-        let is_used = setup.wants_trace(name)
-            || vocabulary
-                .all()
-                .any(|formula| vocabulary[formula].uses(name));
-        let numbers = table.numbers(column).or_else(|error| {
-            if is_used {
-                Err(error)
-            } else {
-                Ok(vec![f64::NAN])
-            }
-        })?;
-        all.push(heading.convert(numbers));
-        units.push(heading.dimension.unwrap_or(Dimension::NONE));
-    }
-    if all.iter().flatten().all(|number| number.is_nan()) {
-        return Err(protocol.error_at(
-            "file",
-            "names a table with no inputs",
-            "expected a header that gives each column the name of one",
-        ));
-    }
-    Ok((DriveInputs::Frames(all), units))
 }

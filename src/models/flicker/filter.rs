@@ -162,7 +162,7 @@ impl Filters {
         let mut is_scaled = false;
         for prefix in prefixes {
             let (taps, is_normalised) = match setup.protocol.get(&format!("{prefix}filter")) {
-                Some(taps_item) => read_taps(setup, taps_item, hold)?,
+                Some(taps_item) => read_taps(setup, taps_item, clock, hold)?,
                 None => (filters.declare_lobes(&mut setup.values, prefix), true),
             };
             is_scaled |= is_normalised && matches!(normalisation, Normalisation::HeldNoise);
@@ -321,17 +321,26 @@ fn spread(taps: &[f64], hold: f64) -> f64 {
 }
 
 /// Reads the taps that a config gives, and returns whether they have been normalised.
-fn read_taps(setup: &mut Setup, item: &Item, hold: f64) -> Result<(Taps, bool)> {
+fn read_taps<'a>(
+    setup: &mut Setup<'a>,
+    item: &'a Item,
+    clock: Clock,
+    hold: f64,
+) -> Result<(Taps, bool)> {
+    let mut from_file = |file, column| {
+        let table = FrameTable::read(setup, file, column)?;
+        let taps = table.only("filter");
+        table.check_times(setup, "the step", clock.dt);
+        taps
+    };
     let (mut taps, is_normalised) = if let TomlValue::Text(_) = item.value {
-        (FrameTable::read(setup, item)?.only(None, "filter")?, true)
+        (from_file(item, None)?, true)
     } else {
         let table = item
             .section()?
             .allow_only(&["file", "column", "taps", "normalise"])?;
         let taps = match (table.get("file"), table.get("taps")) {
-            (Some(file), None) => {
-                FrameTable::read(setup, file)?.only(table.get("column"), "filter")?
-            }
+            (Some(file), None) => from_file(file, table.get("column"))?,
             (None, Some(list)) => list
                 .list()?
                 .iter()

@@ -41,7 +41,10 @@ impl Stimulus {
         let protocol = setup.protocol;
         let (table, stray) = match (protocol.get("blocks"), protocol.get("file")) {
             (Some(_), None) => (None, "column"),
-            (None, Some(file)) => (Some(FrameTable::read(setup, file)?), "noise"),
+            (None, Some(file)) => (
+                Some(FrameTable::read(setup, file, protocol.get("column"))?),
+                "noise",
+            ),
             _ => {
                 let advice = "as in blocks = [{ contrast = 0.35, duration = 20 }]";
                 return Err(protocol.error("needs either `blocks` or `file`", advice));
@@ -51,6 +54,10 @@ impl Stimulus {
             let advice = "`noise` goes with `blocks`, and `column` with `file`";
             return Err(stray.error("has no effect on this stimulus", advice));
         }
+        let values = table
+            .as_ref()
+            .map(|table| table.only("stimulus"))
+            .transpose()?;
         let set_frame = match &table {
             Some(table) => table.frame(setup)?,
             None => protocol
@@ -66,9 +73,8 @@ impl Stimulus {
             return Err(protocol.error_at("frame", "is too long for this `dt`", advice));
         }
 
-        let (file, blocks) = match table {
-            Some(table) => {
-                let values = table.only(protocol.get("column"), "stimulus")?;
+        let (file, blocks) = match values {
+            Some(values) => {
                 let amplitude = Amplitude {
                     level: None,
                     frequency: None,

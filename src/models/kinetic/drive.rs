@@ -144,7 +144,7 @@ fn read_drive(
             Ok((DriveInputs::Formulas(vec![formulas]), levels))
         }
         InputSource::File(table) => {
-            let values = table.only(setup.protocol.get("column"), "stimulus")?;
+            let values = table.only("stimulus")?;
             if let Some(row) = values.iter().position(|&u| u < 0.0) {
                 let problem = format!("names a table whose value {} is {}", row + 1, values[row]);
                 return Err(setup.protocol.error_at(

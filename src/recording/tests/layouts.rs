@@ -3,6 +3,7 @@
 use std::fs;
 
 use hdf5::File;
+use hdf5::types::VarLenUnicode;
 use tempfile::TempDir;
 
 use super::{CSV, FIRST_TRIAL, load, signals};
@@ -22,7 +23,7 @@ fn assert_refused(keys: &str, expected: &str) {
 }
 
 /// A file of this content, and the key that names it.
-fn written(content: impl AsRef<[u8]>) -> (TempDir, String) {
+pub fn written(content: impl AsRef<[u8]>) -> (TempDir, String) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("data");
     fs::write(&path, content).unwrap();
@@ -38,7 +39,7 @@ fn with_hdf5(fill: impl Fn(&File)) -> (TempDir, String) {
     (folder, format!("{key}; stimulus = 's'"))
 }
 
-fn add<T: hdf5::H5Type>(file: &File, name: &str, values: &[T]) {
+pub fn add<T: hdf5::H5Type>(file: &File, name: &str, values: &[T]) {
     let builder = file.new_dataset_builder().with_data(values);
     builder.create(name).unwrap();
 }
@@ -216,10 +217,57 @@ fn a_format_that_is_not_read_is_named() {
     for (content, expected) in [
         (octave.as_bytes(), "save it with -v7"),
         (b"ABF2\0\0", "Axon Binary File"),
+        (b"\0\0\0\0\x01\0\0\0\x01\0\0\0\0\0\0\0\x02\0\0\0s\0", "-v4"),
+        (
+            b"\0\0\x03\xE8\0\0\0\x01\0\0\0\x01\0\0\0\0\0\0\0\x02s\0",
+            "-v4",
+        ),
         (b"CDF\x02\0", "netCDF-3"),
         (b"PK\x03\x04\0\0", "cannot read"),
     ] {
         let (_folder, file) = written(content);
         assert_refused(&format!("stimulus = {{ {file} }}"), expected);
     }
+}
+
+#[test]
+fn columns_without_a_header_are_chosen_by_index() {
+    let (_folder, file) = written("1,5,1\n2,3,1\n3,4,1\n3,0,2\n1,7,2\n");
+    let keys = format!("{file}; stimulus = {{ index = 0 }}; response = {{ index = 1 }}");
+    let (stimulus, response) = ([-1.0, 0.0, 1.0, 1.0, -1.0], [5.0, 3.0, 4.0, 0.0, 7.0]);
+    assert_eq!(signals(&keys), [[stimulus, response]]);
+    let by_trial = signals(&format!("{keys}; trial = {{ index = 2 }}"));
+    assert_eq!(by_trial[1], [[1.0, -1.0], [0.0, 7.0]]);
+    assert_refused(&keys.replace("= 1", "= 3"), "0 to 2");
+    assert_refused(&format!("stimulus = {{ {file} }}"), "`index`");
+}
+
+#[test]
+fn a_name_may_be_in_another_letter_case_unless_that_is_ambiguous() {
+    let keys = "file = 'cell.npz'; stimulus = 'Stimulus'; response = 'RATE'";
+    assert_eq!(signals(keys), three_trials());
+    let (_folder, file) = written("s,Vm,VM\n-1,1,3\n1,2,4\n");
+    let with = |name| format!("{file}; stimulus = 'S'; response = '{name}'");
+    assert_eq!(signals(&with("VM"))[0][1], [3.0, 4.0]);
+    assert_refused(&with("vm"), "could be `Vm` or `VM`");
+}
+
+#[test]
+fn the_indices_of_images_are_no_light_but_may_be_conditions() {
+    let (_folder, file) = with_hdf5(|file| {
+        add(file, "nwb_version", &[2]);
+        add(
+            file,
+            "shown/data",
+            &Vec::from_iter((0..40).map(|at| at % 3)),
+        );
+        let kind = file.group("shown").unwrap().new_attr::<VarLenUnicode>();
+        let name: VarLenUnicode = "IndexSeries".parse().unwrap();
+        let kind = kind.create("neurodata_type").unwrap();
+        kind.write_scalar(&name).unwrap();
+    });
+    let keys = format!("{file}; response = 's'; condition = 'shown'");
+    assert_eq!(load(&keys).unwrap().conditions, [0.0, 1.0, 2.0]);
+    let keys = keys.replace("stimulus = 's'", "stimulus = 'shown'");
+    assert_refused(&keys, "/shown is an IndexSeries");
 }

@@ -2,6 +2,7 @@
 //! recording in every format.
 
 mod layouts;
+mod times;
 
 use std::path::Path;
 
@@ -234,9 +235,10 @@ fn each_fault_is_named() {
             "starts 1 s after",
         ),
         (
-            format!("{CSV}; resample = 0.015"),
+            with("cell.npz", "spikes = 'spikes'; resample = 0.015"),
             "a whole multiple of 0.01 s",
         ),
+        (format!("{CSV}; resample = 0.005"), "at least one sample"),
         (with("stimulus.npy", ""), "one array with no name"),
         (
             with("cell.npz", "spikes = 'ragged'"),

@@ -1,4 +1,4 @@
-//! Makes machine code executable, and calls it. No other part of native code is unsafe.
+//! Makes machine code executable, and calls it. Of native code, only this and `cache` are unsafe.
 
 use std::marker::PhantomData;
 
@@ -79,9 +79,10 @@ impl Executable {
         let image = image(code, constants);
         let mut memory = MmapMut::map_anon(image.len().max(1)).ok()?;
         memory[..image.len()].copy_from_slice(&image);
-        // On ARM, the system also brings the cache of instructions up to date here.
+        let memory = memory.make_exec().ok()?;
+        super::cache::flush(&memory[..code.len()]);
         Some(Self {
-            memory: memory.make_exec().ok()?,
+            memory,
             constants: code.len().next_multiple_of(SLOT_BYTES),
         })
     }

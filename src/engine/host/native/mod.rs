@@ -8,6 +8,7 @@
 //! The code gives the very bits that the interpreter gives.
 
 mod allocate;
+mod cache;
 mod executable;
 #[cfg(any(target_arch = "aarch64", test))]
 pub mod neon;

@@ -1,0 +1,160 @@
+//! Times that a file keeps beside a signal, as in a column `time (ms)`, and whether they agree with
+//! the interval that a config states.
+
+use super::array::size;
+use super::source::SignalNumbers;
+use crate::format::number;
+
+/// Rounding and jitter may move a time by this share of a step. A dropped sample moves it further.
+const MOST_ERROR: f64 = 0.75;
+/// A few values leave no room for such an error, so they may be off by this share of their span.
+const MOST_ERROR_OF_SPAN: f64 = 0.1;
+/// Fewer values than this may rise by chance.
+const FEWEST_RISING: usize = 10;
+
+const UNITS: [(f64, &[&str]); 6] = [
+    (1.0, &["s", "sec", "secs", "second", "seconds"]),
+    (1e-3, &["ms", "msec", "millisecond", "milliseconds"]),
+    (1e-6, &["us", "usec", "microsecond", "microseconds"]),
+    (1e-9, &["ns", "nanoseconds"]),
+    (60.0, &["min", "minutes"]),
+    (3600.0, &["h", "hours"]),
+];
+
+pub struct Stamps {
+    /// What a message calls them.
+    pub label: String,
+    pub times: Vec<f64>,
+    /// In s. `None` if the file does not say.
+    pub unit: Option<f64>,
+    /// Whether their name leaves no doubt that they are the signal's times.
+    pub is_sure: bool,
+}
+
+impl Stamps {
+    /// The times up to where they start again, as with a second trial. `None` if they are no times.
+    fn first_stretch(&self) -> Option<&[f64]> {
+        let goes_on = |a: &f64, b: &f64| a < b || (self.is_sure && a == b);
+        let rising = self.times.chunk_by(goes_on).next()?;
+        let stretch = if rising.len() >= FEWEST_RISING.min(self.times.len()) {
+            rising
+        } else {
+            Some(&self.times[..]).filter(|_| self.is_sure)?
+        };
+        let varies = stretch.iter().any(|&time| time != stretch[0]);
+        (varies && stretch.iter().all(|time| time.is_finite())).then_some(stretch)
+    }
+
+    /// How `times` contradict samples that are `interval` seconds apart, if they do.
+    fn contradiction(&self, times: &[f64], interval: f64) -> Option<String> {
+        let gaps = (times.len() - 1) as f64;
+        // Times with too few digits repeat, and then jump by their last digit.
+        let jumps = times.windows(3).filter(|three| three[0] == three[1]);
+        let last_digit = jumps.fold(0.0, |most, three| (three[2] - three[1]).max(most));
+        let error = |step: f64| {
+            let offsets = (0..).zip(times);
+            let offsets = offsets.map(|(at, time)| time - times[0] - f64::from(at) * step);
+            offsets.fold(0.0, |most, offset| offset.abs().max(most))
+        };
+        let allowed = MOST_ERROR.min(MOST_ERROR_OF_SPAN * gaps);
+        let steps = match self.unit {
+            Some(unit) => vec![interval / unit],
+            // Bare numbers may be in s, ms or µs, or may count the samples.
+            None => vec![interval, interval * 1e3, interval * 1e6, 1.0],
+        };
+        if (steps.iter()).any(|&step| error(step) <= allowed * step + last_digit) {
+            return None;
+        }
+        let (label, mean) = (&self.label, (times[times.len() - 1] - times[0]) / gaps);
+        let apart = match self.unit {
+            Some(unit) => format!("{} s", exact(mean * unit)),
+            None => exact(mean),
+        };
+        Some(
+            if mean > 0.0 && error(mean) <= allowed * mean + last_digit {
+                format!("the times of {label} are {apart} apart")
+            } else {
+                format!("the times of {label} do not rise evenly")
+            },
+        )
+    }
+}
+
+/// With enough digits to tell two rates apart that drift only slowly.
+pub fn exact(interval: f64) -> String {
+    match format!("{interval:.6e}").parse::<f64>() {
+        Ok(rounded) if (1e-7..1e7).contains(&rounded) => rounded.to_string(),
+        _ => number(interval),
+    }
+}
+
+/// A warning if none of `stamps` fit the `interval` in s that the config's `key` gives.
+pub fn warning(stamps: &[Stamps], key: &str, interval: f64) -> Option<String> {
+    let judged = |one: &Stamps| Some(one.contradiction(one.first_stretch()?, interval));
+    let all: Vec<String> = stamps.iter().filter_map(judged).collect::<Option<_>>()?;
+    let (found, interval) = (all.first()?, exact(interval));
+    Some(format!("{found}, but {key} is {interval} s and wins"))
+}
+
+/// The first list of exactly `len` numbers, such as the times of the first trial.
+pub fn first_list(numbers: &SignalNumbers, len: usize) -> Option<Vec<f64>> {
+    let array = match numbers {
+        SignalNumbers::Matrix(array) | SignalNumbers::Series { array, .. } => array,
+        SignalNumbers::Vectors(vectors) => vectors.first()?,
+    };
+    let along = array.shape.iter().rposition(|&length| length == len)?;
+    let mut region = vec![0..1; array.shape.len()];
+    region[along] = 0..len;
+    let is_filled = size(array.shape.iter().copied()) > 0;
+    let values = is_filled.then(|| array.read(&region))?.ok()?;
+    Some(values.into_iter().collect())
+}
+
+fn words(name: &str) -> Vec<String> {
+    let name = name.to_lowercase().replace(['µ', 'μ'], "u");
+    let words = name.split(|sign: char| !sign.is_alphanumeric());
+    Vec::from_iter(words.filter(|word| !word.is_empty()).map(str::to_owned))
+}
+
+/// The unit in s of a name that is plainly that of times, such as `time`, `Time (ms)` or `t_s`.
+/// Only such times set a stimulus's frame.
+pub fn plain_unit(name: &str) -> Option<f64> {
+    let words = words(name);
+    match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["time" | "times" | "t"] => Some(1.0),
+        [
+            "time" | "times" | "t",
+            unit @ ("s" | "sec" | "seconds" | "ms" | "msec" | "us"),
+        ] => unit_in(unit),
+        _ => None,
+    }
+}
+
+/// Whether a name could be that of times, as `frame_times`, `Timestamp` and `seconds` could.
+pub fn mentions_time(name: &str) -> bool {
+    let is_unit = |word: &str| word.len() > 1 && unit_in(word).is_some();
+    match &words(name)[..] {
+        [only] if is_unit(only) => true,
+        words => (words.iter()).any(|word| word.contains("time") || word == "t" || word == "ts"),
+    }
+}
+
+/// A lone `T` may be a temperature, and `flash_time` anything.
+pub fn is_surely_time(name: &str) -> bool {
+    let is_time = |word: &str| ["time", "times", "timestamp", "timestamps"].contains(&word);
+    match &words(name)[..] {
+        [only] => is_time(only),
+        [first, unit] => (is_time(first) || first == "t") && unit_in(unit).is_some(),
+        _ => false,
+    }
+}
+
+/// The unit of time that a text names, in s.
+pub fn unit_in(text: &str) -> Option<f64> {
+    let of_word = |word: &String| UNITS.iter().find(|(_, names)| names.contains(&&**word));
+    words(text)
+        .iter()
+        .rev()
+        .find_map(of_word)
+        .map(|unit| unit.0)
+}
