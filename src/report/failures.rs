@@ -42,7 +42,11 @@ fn count(statuses: &[u8], counts: &mut [u64; 256]) {
 
 pub fn failure_warning(cause: &str, count: u64) -> String {
     let instances = counted(count, "instance");
-    format!("{instances} failed, and the results there are NaN: {cause}")
+    let status = Status::MeasureNotFinite as u8;
+    match cause.starts_with(&in_words(Status::MEANINGS[usize::from(status)], status)) {
+        true => format!("{instances} failed in a measure, which is NaN there: {cause}"),
+        false => format!("{instances} failed, and the results there are NaN: {cause}"),
+    }
 }
 
 /// Describes each cause of failure that occurs. `counts` has the instances with each status.
@@ -83,6 +87,9 @@ fn remedy(meaning: &str) -> Option<&'static str> {
             "raise `protocol.spike_room`, or leave out the trace of the times; if a circuit has run away, give its cells a `refractory` period or weaken its excitation"
         }
         "sum_out_of_range" => "use `--backend cpu`, or rescale the variable in `weight`",
+        "measure_not_finite" => {
+            "look for an overflow, a division by 0, or a logarithm or root of a negative number"
+        }
         _ => return None,
     })
 }

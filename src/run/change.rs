@@ -31,7 +31,7 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
             let floors = second.iter().map(|results| check.floor(results, position));
             let floor = floors.fold(0.0, f64::max);
             let seeds: Vec<(&Results, &Results)> = (first.iter().zip(second))
-                .filter(|(_, after)| after.status[position] == Status::Good)
+                .filter(|(_, after)| after.status[position].has_results())
                 .collect();
             let blown_up =
                 (seeds.iter()).position(|(before, _)| before.status[position] == Status::NotFinite);

@@ -231,6 +231,7 @@ impl Sweep {
                     instances,
                     place: engine.place(),
                 });
+                self.warn_of_incidents(tell);
                 ran?;
             }
             // Closes the reused result, which may be the file that is about to be replaced.

@@ -61,6 +61,7 @@ impl Sweep {
                 let threads = options.thread_count().min(useful_threads.max(1));
                 self.in_a_pool(&mut attempt, threads, &signals)?
             };
+            self.warn_of_incidents(attempt.tell);
             Ok(self.labelled(numbers, attempt))
         })
     }
@@ -68,6 +69,7 @@ impl Sweep {
     fn in_one_batch(&self, engine: &Engine, signals: &Signals) -> Result<Vec<StoredNumbers>> {
         let batch = self.space.batch(0..self.instances());
         let mut results = self.evaluate(engine, &batch, &signals.watch())?;
+        self.note_incidents(&results, |position| position as u64);
         let fields = results.take(0..batch.len()).map_err(Error::failed)?;
         let pairs = fields.into_iter().zip(self.variables(engine.backend()));
         let numbers =

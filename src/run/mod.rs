@@ -18,6 +18,7 @@ mod entries;
 mod evaluator;
 mod event;
 mod execute;
+mod incidents;
 mod launcher;
 mod memory;
 mod merge;

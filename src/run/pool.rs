@@ -171,8 +171,10 @@ impl<'a> Workers<'a> {
             return Ok(Results::new(&outputs, 0, None));
         }
         let batch = self.sweep.space.batch(stretch.due());
-        self.sweep
-            .evaluate_to_store(spool, self.engine, &batch, watch)
+        let results = (self.sweep).evaluate_to_store(spool, self.engine, &batch, watch)?;
+        let index = |position| stretch.due().nth(position).expect("it is in the batch");
+        self.sweep.note_incidents(&results, index);
+        Ok(results)
     }
 
     /// Puts what was computed of a stretch together with what is skipped or reused.

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Mutex;
 
+use super::incidents::Incidents;
 use crate::backend::{Backend, Engine, Halt, Watch};
 use crate::config::{Document, InputFiles, Section, doubtful_units};
 use crate::error::Result;
@@ -44,6 +46,7 @@ pub struct Sweep {
     is_kept: Vec<bool>,
     /// Warnings about the model and its files. Those about the axes come from `space`.
     pub(super) warnings: Vec<String>,
+    pub(super) incidents: Mutex<Incidents>,
     /// The first axis, if a caller has supplied it.
     pub(super) points: Option<Points>,
     pub(crate) input_hashes: BTreeMap<String, String>,
@@ -149,6 +152,7 @@ impl Sweep {
             computed,
             is_kept,
             warnings,
+            incidents: Mutex::default(),
             points,
             input_hashes,
         })

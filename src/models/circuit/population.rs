@@ -175,9 +175,7 @@ impl Population {
                 let start = at(formula, &progress.sample, &course.start);
                 match (instant, &progress.end) {
                     (Instant::Arrival, _) => at(formula, &progress.sample, &course.arrival),
-                    (Instant::End, Some(end)) => progress
-                        .has_overshot
-                        .select(start, at(formula, end, &course.end)),
+                    (Instant::End, Some(end)) => at(formula, end, &course.end),
                     _ => start,
                 }
             }

@@ -300,6 +300,7 @@ impl CircuitMeasures {
                 false => sum(counted.signal),
             },
             is_late: counted.is_late,
+            is_scattered: false,
             states: Vec::new(),
         };
         progress.firings = self.counted.iter().map(firing).collect();

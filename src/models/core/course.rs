@@ -85,10 +85,9 @@ pub struct Course<'g> {
 /// events there, in whatever order the model likes.
 pub struct Progress<'g> {
     pub sample: Vec<Value<'g>>,
-    /// The states at the step's end, before the events there. A first-order method has none.
+    /// The states at the step's end, before the events there. A first-order method has none. A state
+    /// that has overshot a threshold means nothing, so it has its sampled value.
     pub end: Option<Vec<Value<'g>>>,
-    /// Whether the `end` states have overshot a threshold, and so mean nothing.
-    pub has_overshot: Flag<'g>,
     /// One entry for each event.
     pub firings: Vec<Firing<'g>>,
 }
@@ -98,6 +97,8 @@ pub struct Firing<'g> {
     pub count: Value<'g>,
     /// Whether its cause lay in the step before. It then counts for that step.
     pub is_late: bool,
+    /// Whether it counts arrivals that fell anywhere in that step.
+    pub is_scattered: bool,
     /// The states just after the event.
     pub states: Vec<Value<'g>>,
 }

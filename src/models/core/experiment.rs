@@ -91,11 +91,11 @@ impl Work<'_> {
         Target::of(self.engine)
     }
 
-    /// The positions of the instances that have neither failed nor been skipped.
+    /// The positions of the instances that have neither lost their results nor been skipped.
     pub fn good(&self) -> Vec<usize> {
         let (mut positions, status) = (Vec::from_iter(0..self.batch.len()), &self.results.status);
         if self.results.has_failures() {
-            positions.retain(|&position| status[position] == Status::Good);
+            positions.retain(|&position| status[position].has_results());
         }
         positions
     }

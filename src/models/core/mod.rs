@@ -35,7 +35,7 @@ pub use declaration::{Model, Protocol};
 pub use experiment::{Demands, Simulation, StepCheck, Work};
 pub use formula::{Meanings, Names};
 pub use kernels::{Cohort, Compiled, Kernels, Outcomes, Tracing, evaluate_alone};
-pub use results::{Holding, Output, Results};
+pub use results::{Holding, Output, Results, fits_f32};
 pub use sampling::Sampling;
 pub use scope::{Reading, Readings, Scope};
 pub use setting::Setting;

@@ -1,5 +1,6 @@
 //! The results of a batch: the values of each output, and the status of each instance.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
@@ -25,7 +26,7 @@ impl Output {
 }
 
 #[inline]
-fn fits_f32(value: f64) -> bool {
+pub fn fits_f32(value: f64) -> bool {
     (value as f32).is_finite()
 }
 
@@ -44,6 +45,8 @@ pub enum Holding {
 pub struct Results {
     outputs: Vec<Held>,
     pub status: Vec<Status>,
+    /// What the user should hear of, each with the first instance that gave cause.
+    pub warnings: BTreeMap<String, usize>,
     spool: Option<Spool>,
 }
 
@@ -79,6 +82,7 @@ impl Results {
         Self {
             outputs: outputs.iter().map(held).collect(),
             status: vec![Status::Good; instances],
+            warnings: BTreeMap::new(),
             spool,
         }
     }
@@ -191,6 +195,11 @@ impl Results {
         self.status[instance].worsen(status);
     }
 
+    pub fn warn(&mut self, instance: usize, warning: &str) {
+        let first = self.warnings.entry(warning.to_owned()).or_insert(instance);
+        *first = instance.min(*first);
+    }
+
     /// All values of output number `index`, which must be held exactly.
     pub fn all(&self, index: usize) -> &[f64] {
         match &self.outputs[index].values {
@@ -242,7 +251,7 @@ impl Results {
             if let Some(spool) = self
                 .spool
                 .as_mut()
-                .filter(|_| self.status[instance] == Status::Good)
+                .filter(|_| self.status[instance].has_results())
             {
                 spool.read(instance, &mut row)?;
             }
@@ -269,7 +278,7 @@ impl Results {
         if !self.has_failures() {
             return;
         }
-        for instance in (0..self.status.len()).filter(|&at| self.status[at] != Status::Good) {
+        for instance in (0..self.status.len()).filter(|&at| !self.status[at].has_results()) {
             for Held { width, values } in &mut self.outputs {
                 let row = instance * *width..(instance + 1) * *width;
                 match values {

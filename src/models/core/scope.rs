@@ -231,6 +231,19 @@ impl Scope {
                 .fail_where(all.positions, &flags, status, |flag| flag != 0.0);
         });
     }
+
+    /// Warns of an instance for which `condition` holds in any step.
+    pub fn warn_if<'g>(&'g self, condition: Flag<'g>, warning: String) {
+        let has_held = self.state(false);
+        has_held.set(has_held.get() | condition);
+        let outlet = self.result(|| has_held.get());
+        self.collect_all(move |all| {
+            let flags = all.entries(outlet, 0..1);
+            if let Some(lane) = flags.iter().position(|&flag| flag != 0.0) {
+                all.results.warn(all.positions[lane], &warning);
+            }
+        });
+    }
 }
 
 impl Bindings {

@@ -16,12 +16,14 @@ pub enum Status {
     NegativeRate = 7,
     /// What a circuit's cells sent did not suit a GPU's fixed point.
     SumOutOfRange = 8,
+    /// A measure met a value that was not finite. The instance keeps its other results.
+    MeasureNotFinite = 9,
 }
 
 impl Status {
     pub const NAME: &str = "status";
     /// The name of each status, indexed by its number.
-    pub const MEANINGS: [&str; 9] = [
+    pub const MEANINGS: [&str; 10] = [
         "good",
         "not_finite",
         "several_steady_states",
@@ -31,15 +33,20 @@ impl Status {
         "skipped",
         "negative_rate",
         "sum_out_of_range",
+        "measure_not_finite",
     ];
 
     pub fn code(self) -> f64 {
         f64::from(self as u8)
     }
 
-    /// Marks a good instance as failed. An earlier cause is kept.
+    pub fn has_results(self) -> bool {
+        matches!(self, Self::Good | Self::MeasureNotFinite)
+    }
+
+    /// Marks an instance as failed, unless an earlier cause has cost it its results.
     pub(super) fn worsen(&mut self, cause: Self) {
-        if *self == Self::Good {
+        if self.has_results() {
             *self = cause;
         }
     }

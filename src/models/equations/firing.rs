@@ -63,6 +63,7 @@ impl<'g> RunningSystem<'_, 'g> {
             firings.push(Firing {
                 count,
                 is_late: event.is_late(),
+                is_scattered: matches!(event.trigger, Trigger::Poisson(_)),
                 states: self.states(),
             });
         }
@@ -85,29 +86,26 @@ impl<'g> RunningSystem<'_, 'g> {
         (firings, aftermath)
     }
 
-    /// Whether these `states` have passed a threshold whose event will reset one of them.
-    pub fn has_crossed(
+    /// Returns `ahead`, with the value of `now` for each state that has overshot a threshold there,
+    /// and for each state whether it has.
+    pub fn short_of_thresholds(
         &self,
-        states: &[Value<'g>],
+        [now, ahead]: [&[Value<'g>]; 2],
         moment: &Moment<'g>,
         aftermath: &Aftermath<'g>,
-    ) -> Flag<'g> {
-        let states: Vec<Value> = states.iter().map(|state| state.marked()).collect();
-        let situation = self.system.situation(self.scope, &states, moment);
-        let mut has_crossed = self.scope.value(false);
+    ) -> (Vec<Value<'g>>, Vec<Flag<'g>>) {
+        let situation = self.system.situation(self.scope, ahead, moment);
+        let mut has_overshot = vec![self.scope.value(false); ahead.len()];
         for (event, &is_armed) in self.system.events.iter().zip(&aftermath.is_armed) {
             if let Trigger::When { condition, .. } = event.trigger {
-                let holds = situation.holds(condition);
-                if event
-                    .assignments
-                    .iter()
-                    .any(|assignment| holds.depends_on(states[assignment.state]))
-                {
-                    has_crossed = has_crossed | (holds & is_armed);
+                for state in self.system.overshooting(event) {
+                    has_overshot[state] =
+                        has_overshot[state] | (situation.holds(condition) & is_armed);
                 }
             }
         }
-        has_crossed
+        let kept = |state: usize| has_overshot[state].select(now[state], ahead[state]);
+        ((0..ahead.len()).map(kept).collect(), has_overshot)
     }
 
     fn threshold(&self, event: usize) -> Option<ThresholdState<'g>> {

@@ -2,8 +2,8 @@
 //! Runge-Kutta.
 //!
 //! Each method treats the scheme alike: it takes an exact step at the rates of one point in time.
-//! An intermediate stage that has passed a threshold may be huge, so such a step falls back to
-//! first order.
+//! An intermediate stage that has passed a threshold may be huge, so the states that it affects
+//! then take a step of first order.
 
 use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
@@ -112,37 +112,28 @@ impl<'g> RunningSystem<'_, 'g> {
             aftermath,
         );
 
-        let crosses = crosses_first | crosses_second | crosses_third;
         let change = |state: usize| {
+            let crosses = crosses_first[state] | crosses_second[state] | crosses_third[state];
             let [a, b, c, d] = [first, &second, &third, &fourth].map(|slopes| slopes[state].value);
             crosses.select(a * step, (a + d + (b + c) * 2.0) * (step / 6.0))
         };
         (0..own).map(change).collect()
     }
 
-    /// Returns the states after these `changes`, or `now` if that would cross a threshold, and
-    /// whether it would.
+    /// The states after these `changes`, as [`RunningSystem::short_of_thresholds`] returns them.
     fn stage(
         &self,
         now: &[Value<'g>],
         changes: impl Iterator<Item = Value<'g>>,
         moment: &Moment<'g>,
         aftermath: &Aftermath<'g>,
-    ) -> (Vec<Value<'g>>, Flag<'g>) {
+    ) -> (Vec<Value<'g>>, Vec<Flag<'g>>) {
         let mut ahead = now.to_vec();
         ahead
             .iter_mut()
             .zip(changes)
             .for_each(|(state, change)| *state = *state + change);
-        let crosses = self.has_crossed(&ahead, moment, aftermath);
-        (
-            ahead
-                .into_iter()
-                .zip(now)
-                .map(|(ahead, &now)| crosses.select(now, ahead))
-                .collect(),
-            crosses,
-        )
+        self.short_of_thresholds([now, &ahead], moment, aftermath)
     }
 
     fn slopes(

@@ -10,6 +10,7 @@
 //! ```
 
 mod columns;
+mod dependence;
 mod drive;
 mod events;
 mod expand;

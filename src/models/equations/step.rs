@@ -40,9 +40,9 @@ impl System {
         let (firings, aftermath) = running.fire();
         let sample = running.states();
         running.integrate(&sample, &aftermath);
-        let end = running.states();
+        let (end, _) =
+            running.short_of_thresholds([&sample, &running.states()], &course.end, &aftermath);
         Progress {
-            has_overshot: running.has_crossed(&end, &course.end, &aftermath),
             end: (self.integrator != Integrator::Euler).then_some(end),
             sample,
             firings,

@@ -11,7 +11,7 @@ use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockTimelin
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
 use crate::error::Result;
-use crate::models::core::{Output, Setup, Status, Work};
+use crate::models::core::{Output, Setup, Work};
 
 /// An analysis holds the whole stimulus, and may hold an instance's whole response.
 const MAX_STEPS: usize = 10_000_000;
@@ -232,7 +232,7 @@ impl<'a> Findings<'a> {
     pub fn store(&self, subjects: &[Subject], work: &mut Work) -> Result<(), Halt> {
         let evaluate = |(lane, subject): (usize, &Subject)| {
             work.watch.advance(0.0)?;
-            if work.results.status[subject.position] != Status::Good {
+            if !work.results.status[subject.position].has_results() {
                 return Ok(Vec::new());
             }
             let [scale, offset] = subject.scaling;

@@ -222,7 +222,6 @@ impl Driven for DrivenBlock {
         Progress {
             sample,
             end: Some(block.occupancy()),
-            has_overshot: scope.value(false),
             firings: Vec::new(),
         }
     }

@@ -24,7 +24,7 @@ fn tally<'g>(context: &TallyContext<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
             sums[0] / (steps as f64 * dt)
         }),
         Statistic::F1 | Statistic::Phase => harmonic(context, count, false, 1.0 / dt),
-        Statistic::Cv => intervals(scope, count),
+        Statistic::Cv => intervals(scope, firing),
         Statistic::FirstTime => {
             let clock = context.clock;
             at_firing(
@@ -90,21 +90,27 @@ fn at_firing<'g>(
 
 /// A tally for the coefficient of variation of the intervals between firings. It sums their
 /// differences from the first interval, which keeps a small spread exact.
-fn intervals<'g>(scope: &'g Scope, count: Value<'g>) -> Tally<'g> {
+fn intervals<'g>(scope: &'g Scope, firing: &Firing<'g>) -> Tally<'g> {
+    let (count, is_scattered) = (firing.count, firing.is_scattered);
     let (latest, origin) = (scope.state(0), scope.state(0.0));
     let totals @ [firings, deviations, squares] = [(); 3].map(|()| Total::new(scope, 0.0));
+    let [last_mean, last_variance] = [(); 2].map(|()| scope.state(0.0));
     let add = move || {
-        let (interval, is_first) = (
-            (scope.step() - latest.get()).to_real(),
-            firings.get().equals(0.0),
-        );
+        // Scattered arrivals cut their step into count + 1 pieces, of this mean and variance. Other
+        // firings of one step are no time apart.
+        let mean = scope.value(f64::from(is_scattered)) / (count + 1.0);
+        let variance = mean * mean * count / (count + 2.0);
+        let steps = (scope.step() - latest.get()).to_real() - f64::from(is_scattered);
+        let (interval, is_first) = (steps + last_mean.get() + mean, firings.get().equals(0.0));
         origin.set_if(firings.get().equals(1.0), interval);
-        // Further firings in the same step add intervals of 0.
-        let (away, others) = (is_first.select(0.0, interval - origin.get()), count - 1.0);
-        deviations.add(away - others * origin.get());
-        squares.add(away * away + others * origin.get() * origin.get());
+        let (away, inner) = (interval - origin.get(), mean - origin.get());
+        let square = away * away + last_variance.get() + variance;
+        deviations.add(is_first.select(0.0, away) + (count - 1.0) * inner);
+        squares.add(is_first.select(0.0, square) + (count - 1.0) * (inner * inner + variance));
         firings.add(count);
         latest.set(scope.step());
+        last_mean.set(mean);
+        last_variance.set(variance);
     };
     Tally {
         open: Box::new(move || {

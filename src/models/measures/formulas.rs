@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::request::check_name;
 use crate::config::{BareNumbers, Dimension, Expression, Item, TomlValue, parse};
 use crate::error::{Result, suggestion};
-use crate::models::core::{Check, Output, OutputChoice, Results, Setup, measure};
+use crate::models::core::{Check, Output, OutputChoice, Results, Setup, Status, fits_f32, measure};
 use crate::store::Role;
 use crate::sweep::{Batch, Slot};
 
@@ -100,6 +100,9 @@ impl Formulas {
                             results.row_of(*source, position)[elements[element]]
                         }
                     });
+                    if value.is_finite() && !fits_f32(value) {
+                        results.fail(position, Status::MeasureNotFinite);
+                    }
                     results.set_if_defined(*output, position, element, value);
                 }
             }

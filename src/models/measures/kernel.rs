@@ -11,7 +11,7 @@ use super::request::{Span, Statistic};
 use super::tallies::{self, Tally, TallyContext};
 use crate::engine::{LaneArray, NEVER, Outcome, Outlet, Value, Word};
 use crate::models::core::course::{Course, Observer, Progress};
-use crate::models::core::{Output, Scope, Vocabulary};
+use crate::models::core::{Output, Readings, Scope, Status, Vocabulary, fits_f32};
 use crate::sweep::Instance;
 
 /// Two values that differ by less than this share of the range around them are equally extreme.
@@ -124,13 +124,36 @@ impl Reductions {
             let [first, last] = span(instance);
             (last <= whole(instance)[1]).then(|| last - first)
         };
+        let is_measure = output == reduction.output;
         scope.collect_all(move |all| {
             let steps = all.batch.map(all.positions.iter().copied(), &steps);
-            let mut values = finish(all, &all.entries(outlet, 0..len), &steps);
+            let found = all.entries(outlet, 0..len);
+            let mut values = finish(all, &found, &steps);
             values.iter_mut().for_each(|value| *value *= factor);
+            if is_measure {
+                fail_unless_undefined(all, &values, &found);
+            }
             all.set(output, 0, &values);
         });
         running
+    }
+}
+
+/// Fails a measure that is no number because its tally has `found` none, or that is too large. Any
+/// other is merely undefined, as is the time of an event that never fires.
+fn fail_unless_undefined(all: &mut Readings, values: &[f64], found: &[f64]) {
+    // Without an early exit, this test takes many values at a time.
+    if values
+        .iter()
+        .fold(true, |so_far, &value| so_far & fits_f32(value))
+    {
+        return;
+    }
+    for (lane, &value) in values.iter().enumerate() {
+        let mut own = found[lane..].iter().step_by(values.len());
+        if !fits_f32(value) && (value.is_finite() || own.any(|entry| !entry.is_finite())) {
+            (all.results).fail(all.positions[lane], Status::MeasureNotFinite);
+        }
     }
 }
 

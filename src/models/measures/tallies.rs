@@ -84,23 +84,14 @@ impl<'g> StepValues<'g> {
 
 impl<'g> TallyContext<'_, 'g> {
     fn signal(&self) -> StepValues<'g> {
-        let (
-            formula,
-            Progress {
-                sample,
-                end,
-                has_overshot,
-                ..
-            },
-        ) = (self.formula.expect("it was read"), self.progress);
+        let (formula, Progress { sample, end, .. }) =
+            (self.formula.expect("it was read"), self.progress);
         let start = (self.observer)(formula, sample, &self.course.start);
         let end = end.as_ref().filter(|_| !self.request.uses_step_starts_only);
         StepValues {
             start,
             arrival: (self.observer)(formula, sample, &self.course.arrival),
-            end: end.map(|end| {
-                has_overshot.select(start, (self.observer)(formula, end, &self.course.end))
-            }),
+            end: end.map(|end| (self.observer)(formula, end, &self.course.end)),
         }
     }
 
