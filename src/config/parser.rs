@@ -114,10 +114,14 @@ impl<'a> Parser<'a> {
     }
 
     fn negation(&mut self) -> Parsed {
-        let starts_operand = |next: char| next.is_alphanumeric() || "(._".contains(next);
+        let may_take_sign = !self.own_names.contains(&Operator::Not.symbol());
+        let starts_operand = |rest: &str| {
+            rest.starts_with(|next: char| next.is_alphanumeric() || "(._".contains(next))
+                || may_take_sign && rest.starts_with(['-', '+']) && rest.contains(['<', '>', '='])
+        };
         let (mut before, mut count) = (self.rest, 0);
         // Without an operand after it, `not` is a parameter.
-        while self.word() == Operator::Not.symbol() && self.rest.starts_with(starts_operand) {
+        while self.word() == Operator::Not.symbol() && starts_operand(self.rest) {
             (before, count) = (self.rest, count + 1);
         }
         self.rest = before;
@@ -316,9 +320,17 @@ impl<'a> Parser<'a> {
         leading_word(self.rest)
     }
 
-    /// A word, or two with a dot between them where the model has such names.
+    /// A word, or a name such as `E.V` or `dV/dt` where the model has those.
     fn name(&mut self) -> &'a str {
         let first = self.next_word();
+        if let Some(below) = self.rest[first.len()..].trim_start().strip_prefix('/')
+            && leading_word(below.trim_start()) == "dt"
+            && let Some(name) =
+                (self.own_names.iter()).find(|own| own.strip_suffix("/dt") == Some(first))
+        {
+            self.take(self.rest.len() - below.trim_start().len() + "dt".len());
+            return name;
+        }
         let may_have_dot =
             !first.is_empty() && self.own_names.iter().any(|name| name.contains('.'));
         match self.rest[first.len()..].strip_prefix('.').map(leading_word) {

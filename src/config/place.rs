@@ -78,6 +78,33 @@ impl Place {
         Self::new(&self.source, start..start + part.len())
     }
 
+    /// The line's number and text, for a sentence that names it.
+    pub fn line(&self) -> String {
+        const LONGEST: usize = 72;
+
+        let (text, start) = (&self.source.text, self.span.start);
+        let first = text[..start].rfind('\n').map_or(0, |end| end + 1);
+        let whole = text[first..].lines().next().unwrap_or_default().trim();
+        let quoted = match whole.len() > LONGEST || whole.contains(';') {
+            true => &text[self.span.clone()],
+            false => whole,
+        };
+        let quoted = quoted.lines().next().unwrap_or_default();
+        let short: String = quoted.chars().take(LONGEST).collect();
+        let dots = if short.len() < quoted.len() {
+            " ..."
+        } else {
+            ""
+        };
+        match self.is_override() {
+            true => format!("`{short}{dots}` of --set"),
+            false => format!(
+                "line {} (`{short}{dots}`)",
+                text[..start].matches('\n').count() + 1
+            ),
+        }
+    }
+
     /// Whether it was written on the command line.
     pub fn is_override(&self) -> bool {
         self.source.name == ConfigText::OVERRIDE

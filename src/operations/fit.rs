@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::origin::ReportOrigin;
+use crate::backend::Backend;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{FileContext, Result, unless_interrupted};
 use crate::fit::Fit;
@@ -34,9 +35,9 @@ pub fn cell_path(output: &Path) -> PathBuf {
     output.with_file_name(name)
 }
 
-/// Makes the step check of `run` on the fitted cell. A fit is never lost because that check fails.
-fn warn_of_step(cell_config: &str, tell: &mut dyn FnMut(RunEvent)) {
-    let mut explain = |event| {
+/// Makes the checks of `run` on the fitted cell. A fit is never lost because one fails.
+fn check_cell(cell_config: &str, tell: &mut dyn FnMut(RunEvent)) {
+    let explain = |event| {
         if let RunEvent::Warning(warning) = event {
             tell(RunEvent::Warning(format!(
                 "the fitted values may make up for an error of the method, since for the fitted cell {warning}"
@@ -45,7 +46,8 @@ fn warn_of_step(cell_config: &str, tell: &mut dyn FnMut(RunEvent)) {
     };
     let _ = Document::parse(Path::new(""), cell_config.to_owned(), &[])
         .and_then(|document| Sweep::configure(document, OutputChoice::Requested))
-        .and_then(|cell| cell.warn_of_step(&Arc::default(), &mut explain));
+        .and_then(|cell| cell.doubts(Backend::Cpu, &Arc::default()))
+        .map(|doubts| doubts.into_iter().for_each(explain));
 }
 
 fn search(
@@ -81,7 +83,7 @@ fn search(
 
     let (mut report, cell_config) = (fitted.report(), fitted.cell_config(document.root()));
     if fit.depends_on_step() {
-        warn_of_step(&cell_config, tell);
+        check_cell(&cell_config, tell);
     }
     let origin = ReportOrigin {
         command: "fit",

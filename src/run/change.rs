@@ -1,10 +1,10 @@
-//! How much each measure differs between two time steps, in one run or on average over seeds.
+//! How much each measure differs between two runs, in one run or on average over seeds.
 
 use super::comparison::{LARGEST_Z, mean_and_its_variance};
 use crate::models::core::{Check, Declared, Layout, Results, Status};
 use crate::store::Role;
 
-/// A value that differs between two steps.
+/// A value that differs between two runs.
 pub struct Change {
     pub name: String,
     /// That of the instance in its batch.

@@ -52,9 +52,12 @@ impl Evaluator {
             earlier => {
                 let is_first = earlier.is_none();
                 let sweep = self.configure(points, tell)?;
-                // The step check takes far longer than a small call, so later calls skip it.
+                // The checks take far longer than a small call, so later calls skip them.
                 if is_first {
-                    sweep.warn_of_step(interrupt, tell)?;
+                    sweep
+                        .doubts(self.options.backend, interrupt)?
+                        .into_iter()
+                        .for_each(&mut *tell);
                 }
                 self.sweeps.insert(names.clone(), sweep);
             }

@@ -106,7 +106,7 @@ impl Sweep {
         };
         // One task of a cluster's job is enough to check the step.
         match task.shard.is_none_or(|shard| shard.index == 0) {
-            true => self.warn_of_step_during(options, &task.interrupt, tell, run),
+            true => self.check_during(options, &task.interrupt, tell, run),
             false => run(tell),
         }
     }
@@ -231,8 +231,11 @@ impl Sweep {
                     instances,
                     place: engine.place(),
                 });
-                self.warn_of_incidents(tell);
                 ran?;
+                self.warn_of_incidents(
+                    &Signals::interrupted_by(Arc::clone(&task.interrupt)),
+                    tell,
+                )?;
             }
             // Closes the reused result, which may be the file that is about to be replaced.
             drop(reuse);

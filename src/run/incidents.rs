@@ -3,15 +3,20 @@
 use std::collections::BTreeMap;
 
 use super::{RunEvent, Sweep};
-use crate::backend::lock;
-use crate::models::core::{Results, Status};
+use crate::backend::{Engine, Host, Signals, lock};
+use crate::error::Result;
+use crate::format::number;
+use crate::models::core::{Inspection, Results, Status};
+
+/// An instance is not inspected if it should take a core longer than this, in s.
+const LONGEST_INSPECTION: f64 = 5.0;
 
 #[derive(Default)]
 pub struct Incidents {
     /// Each warning, with the index of the first instance that gave it.
     warnings: BTreeMap<String, u64>,
     /// For each status that a line of the config can cause, the first instance that has it.
-    failures: BTreeMap<u8, u64>,
+    failures: BTreeMap<Status, u64>,
 }
 
 impl Sweep {
@@ -34,21 +39,48 @@ impl Sweep {
             Status::MeasureNotFinite,
         ] {
             if let Some(position) = results.status.iter().position(|&other| other == status) {
-                keep_first(
-                    &mut lock(&self.incidents).failures,
-                    status as u8,
-                    index(position),
-                );
+                keep_first(&mut lock(&self.incidents).failures, status, index(position));
             }
         }
     }
 
-    /// Tells of the incidents since the last call.
-    pub(super) fn warn_of_incidents(&self, tell: &mut dyn FnMut(RunEvent)) {
+    /// Tells of the incidents since the last call. An instance that has failed runs once more, to
+    /// find the line at fault.
+    pub(super) fn warn_of_incidents(
+        &self,
+        signals: &Signals,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<()> {
         let incidents = std::mem::take(&mut *lock(&self.incidents));
         for (warning, index) in incidents.warnings {
             tell(RunEvent::Warning(self.said_of(index, &warning)));
         }
+        let is_brief = self.experiment.demands().cpu_seconds < LONGEST_INSPECTION;
+        let Some(risks) = self.rounding.as_ref().filter(|_| is_brief) else {
+            return Ok(());
+        };
+        for (status, index) in incidents.failures {
+            let inspection = self.inspect(Host::cpu()?, index, signals)?;
+            if let Some((line, step)) = inspection.cause_of(status) {
+                let fault = match status {
+                    Status::NegativeRate => "a rate below 0",
+                    _ => "a value that is not finite",
+                };
+                let time = number(step as f64 * risks.dt);
+                tell(RunEvent::Warning(self.said_of(
+                    index,
+                    &format!("{line} gives {fault} at {time} s"),
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn inspect(&self, host: Host, index: u64, signals: &Signals) -> Result<Inspection> {
+        let batch = self.space.batch([index]).inspected();
+        Ok(self
+            .evaluate(&Engine::Host(host), &batch, &signals.watch())?
+            .inspection)
     }
 
     /// The `sentence`, after the name of the instance with this `index` if there are others.

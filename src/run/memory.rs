@@ -34,7 +34,7 @@ impl Sweep {
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<InMemory> {
         let mut launcher = Launcher::new(options, self.workload(), task.precedent(), tell)?;
-        self.warn_of_step_during(options, &task.interrupt, tell, |tell| {
+        self.check_during(options, &task.interrupt, tell, |tell| {
             self.gather_on(&mut launcher, options, &task.interrupt, tell)
         })
     }
@@ -61,7 +61,7 @@ impl Sweep {
                 let threads = options.thread_count().min(useful_threads.max(1));
                 self.in_a_pool(&mut attempt, threads, &signals)?
             };
-            self.warn_of_incidents(attempt.tell);
+            self.warn_of_incidents(&signals, attempt.tell)?;
             Ok(self.labelled(numbers, attempt))
         })
     }

@@ -6,11 +6,12 @@
 //! stored as *parts*, and merged into one file (see `store::parts`). `execute` drives all this.
 //!
 //! `provenance` makes a sweep's *identity*: the list of all that decides its numbers, by which
-//! earlier work is recognised. `validate` and `step_check` test the accuracy of the numbers, and
-//! `submission` and `slurm` run a sweep on a cluster.
+//! earlier work is recognised. `validate`, `step_check` and `rounding` test the accuracy of the
+//! numbers, `checks` makes the last two beside a run, and `submission` and `slurm` run a sweep on a cluster.
 
 mod catalogue;
 mod change;
+mod checks;
 mod choice;
 mod comparison;
 mod dealer;
@@ -29,6 +30,7 @@ mod pool;
 mod provenance;
 mod repetition;
 mod reuse;
+mod rounding;
 #[cfg(test)]
 mod shader_tests;
 mod slice;

@@ -74,7 +74,7 @@ impl Repetition<'_> {
         let (clear, doubtful): (Vec<_>, Vec<_>) = changes(layout, &coarse.1, &fine.1)
             .into_iter()
             .partition(|change| change.share > change.noise);
-        let mut large = self.large_changes(&fine.0, clear).peekable();
+        let mut large = self.large_changes(&fine.0, clear, TOLERANCE).peekable();
         if large.peek().is_none() {
             return Ok(StepVerdict::Holds(self.hidden_by_noise(doubtful)));
         }
@@ -84,10 +84,7 @@ impl Repetition<'_> {
         }
         let nudged = self.run(short * NUDGE)?;
         let scatter = nudged.map_or(Vec::new(), |nudged| changes(layout, &nudged.1, &fine.1));
-        let worst = large.find(|change| {
-            let mut own = scatter.iter().filter(|other| other.name == change.name);
-            own.all(|other| BEYOND_CHAOS * other.share < change.share)
-        });
+        let worst = large.find(|change| is_beyond_chaos(change, &scatter));
         drop(large);
         self.budget -= f64::from(divisor * REFINEMENT);
         Ok(worst.map_or(
@@ -98,36 +95,51 @@ impl Repetition<'_> {
 
     /// Runs the instances at the step `dt`. Gives `None` if the config does not allow that step.
     fn run(&self, dt: f64) -> Result<Option<SweepAtStep>> {
+        let Some(sweep) = self.at_step(dt) else {
+            return Ok(None);
+        };
+        let results = self.evaluate(&sweep, Host::cpu()?)?;
+        Ok(Some((sweep, results)))
+    }
+
+    /// The sweep with the step `dt`, if its config allows that.
+    pub fn at_step(&self, dt: f64) -> Option<Sweep> {
         // The config may ask for nothing but traces, so they are kept, with hardly any samples.
         let edits = [
             format!("protocol.dt={dt:e}"),
             format!("output.every={:e}", dt * 1e9),
         ];
-        let document = self.sweep.document.edited(&edits);
-        let points = self.sweep.points.clone();
-        let configure = |edited| Sweep::configure_at(edited, OutputChoice::Comparable, points);
-        let Ok(sweep) = document.and_then(configure) else {
-            return Ok(None);
-        };
-        let engine = Engine::Host(Host::cpu()?);
-        let space = &self.sweep.space;
+        let (document, points) = (
+            self.sweep.document.edited(&edits).ok()?,
+            self.sweep.points.clone(),
+        );
+        Sweep::configure_at(document, OutputChoice::Comparable, points).ok()
+    }
+
+    /// The results of the instances in `sweep`, for each seed.
+    pub fn evaluate(&self, sweep: &Sweep, host: Host) -> Result<Vec<Results>> {
+        let (engine, space) = (Engine::Host(host), &self.sweep.space);
         let evaluate = |seed: Option<u64>| {
             let batch = space.batch(self.indices.iter().copied());
             let batch = batch.with_repeats(space.seed(), repeat(seed));
             sweep.evaluate(&engine, &batch, &self.signals.watch())
         };
-        let results = match &self.seeds {
+        Ok(match &self.seeds {
             None => vec![evaluate(None)?],
             Some(Seeds { count, threads }) => threads.install(|| {
                 let seeds = (0..*count).into_par_iter().map(Some);
                 seeds.map(evaluate).collect::<Result<_, _>>()
             })?,
-        };
-        Ok(Some((sweep, results)))
+        })
     }
 
     /// Those of `all` that exceed the tolerance, the largest first.
-    fn large_changes(&self, sweep: &Sweep, mut all: Vec<Change>) -> impl Iterator<Item = Change> {
+    pub fn large_changes(
+        &self,
+        sweep: &Sweep,
+        mut all: Vec<Change>,
+        tolerance: f64,
+    ) -> impl Iterator<Item = Change> {
         let is_formula = |change: &Change| sweep.formulas.has(&change.name);
         let is_cause = |change: &&Change| !is_formula(change) && change.share > BEYOND_ROUNDING;
         let caused: Vec<usize> = all
@@ -137,7 +149,7 @@ impl Repetition<'_> {
             .collect();
         all.retain(|change| {
             let is_real = !is_formula(change) || caused.contains(&change.position);
-            change.share > TOLERANCE && is_real && self.is_judged(&change.name)
+            change.share > tolerance && is_real && self.is_judged(&change.name)
         });
         all.sort_by(|a, b| b.share.total_cmp(&a.share));
         all.into_iter().filter(move |change| {
@@ -176,4 +188,10 @@ impl Repetition<'_> {
             .peekable();
         own.peek().is_none() || own.any(|variable| variable.name == name)
     }
+}
+
+/// Whether a change is far larger than the `scatter` that a nudge gives its measure.
+pub fn is_beyond_chaos(change: &Change, scatter: &[Change]) -> bool {
+    let mut own = scatter.iter().filter(|other| other.name == change.name);
+    own.all(|other| BEYOND_CHAOS * other.share < change.share)
 }

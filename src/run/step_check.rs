@@ -3,18 +3,18 @@
 //! `validate` alone cannot tell, since the reference takes the same steps as any other backend.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, mpsc};
-use std::{fmt, thread};
 
 use serde::Serialize;
 
 use super::repetition::{REFINEMENT, Repetition, Seeds, StepVerdict, TOLERANCE};
 use super::validate::{DEFAULT_SAMPLE, DEFAULT_SEEDED_SAMPLE};
-use super::{RunEvent, RunOptions, Sweep};
+use super::{RunOptions, Sweep};
 use crate::backend::Signals;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::{counted, number};
 use crate::models::core::StepCheck;
 
@@ -25,9 +25,7 @@ const DIVISORS: [u32; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000];
 /// The most that the fastest rate times `dt` may be.
 const LARGEST_RATE_STEP: f64 = 0.5;
 /// A core runs this many instances side by side in the time of one.
-const SIDE_BY_SIDE: usize = 16;
-/// The check reads the config again, so it gets the stack of a main thread.
-const STACK_BYTES: usize = 8 << 20;
+pub const SIDE_BY_SIDE: usize = 16;
 
 /// What a user asks of the thorough check, whose time is not limited.
 #[derive(Clone, Copy)]
@@ -55,12 +53,6 @@ impl StepReport {
             dt: None,
         }
     }
-
-    fn warn(self, tell: &mut dyn FnMut(RunEvent)) {
-        if !self.passed {
-            tell(RunEvent::Warning(self.message));
-        }
-    }
 }
 
 impl fmt::Display for StepReport {
@@ -70,53 +62,8 @@ impl fmt::Display for StepReport {
 }
 
 impl Sweep {
-    /// Makes the quick check, and warns if the step is too long.
-    pub(crate) fn warn_of_step(
-        &self,
-        interrupt: &Arc<AtomicBool>,
-        tell: &mut dyn FnMut(RunEvent),
-    ) -> Result<()> {
-        self.check_step_quickly(interrupt)?.warn(tell);
-        Ok(())
-    }
-
-    /// As [`Sweep::warn_of_step`], while `run` goes on. The check keeps only one core busy, so the
-    /// others, or a GPU, would otherwise wait for it.
-    pub(super) fn warn_of_step_during<T>(
-        &self,
-        options: &RunOptions,
-        interrupt: &Arc<AtomicBool>,
-        tell: &mut dyn FnMut(RunEvent),
-        run: impl FnOnce(&mut dyn FnMut(RunEvent)) -> Result<T>,
-    ) -> Result<T> {
-        if options.thread_count() == 1 {
-            self.warn_of_step(interrupt, tell)?;
-            return run(tell);
-        }
-        let (sender, reports) = mpsc::channel();
-        let check = move || sender.send(self.check_step_quickly(interrupt));
-        let mut checked = Ok(());
-        let mut pass_on = |tell: &mut dyn FnMut(RunEvent)| {
-            if let Ok(report) = reports.try_recv() {
-                checked = report.map(|report| report.warn(tell));
-            }
-        };
-        let outcome = thread::scope(|scope| {
-            let checker = thread::Builder::new().stack_size(STACK_BYTES);
-            (checker.spawn_scoped(scope, check))
-                .map_err(|cause| Error::failed(format!("cannot start a thread: {cause}")))?;
-            run(&mut |event| {
-                pass_on(tell);
-                tell(event);
-            })
-        });
-        pass_on(tell);
-        // An interrupt may have stopped only the check, which must then not seem to have passed.
-        outcome.and_then(|outcome| checked.map(|()| outcome))
-    }
-
     /// Spends a twentieth of the run's estimated time, but at least a tenth of a second.
-    fn check_step_quickly(&self, interrupt: &Arc<AtomicBool>) -> Result<StepReport> {
+    pub(super) fn check_step_quickly(&self, interrupt: &Arc<AtomicBool>) -> Result<StepReport> {
         let each = self.experiment.demands();
         let seconds = (each.cpu_seconds * self.instances() as f64 / 20.0).max(0.1);
         let indices = self.space.sample(SIDE_BY_SIDE as u64, true);
@@ -305,41 +252,9 @@ fn recommend(repetition: &mut Repetition, mut share: f64) -> Result<(String, f64
 }
 
 /// Picks at most `most` of `indices`, evenly spaced from the last to the first.
-fn spread_over(indices: &[u64], most: usize) -> Vec<u64> {
+pub fn spread_over(indices: &[u64], most: usize) -> Vec<u64> {
     let (len, count) = (indices.len(), most.min(indices.len()));
     (0..count)
         .map(|rank| indices[len - 1 - rank * (len - 1) / (count - 1).max(1)])
         .collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use std::num::NonZeroUsize;
-    use std::path::Path;
-
-    use super::*;
-    use crate::config::Document;
-    use crate::error::ErrorKind;
-    use crate::models::core::OutputChoice;
-
-    #[test]
-    fn a_run_is_interrupted_even_if_only_its_check_was_still_going() {
-        let config = "model = 'equations'
-            equations = 'dx/dt = (1 - x) / 10 ms'
-            protocol = { kind = 'drive', steps = [{ duration = 1 }] }
-            measures.end.last = 'x'";
-        let document = Document::parse(Path::new(""), config.to_owned(), &[]).unwrap();
-        let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
-        let options = RunOptions {
-            threads: NonZeroUsize::new(2),
-            ..RunOptions::default()
-        };
-        let outcome = |is_interrupted: bool| {
-            let interrupt = Arc::new(AtomicBool::new(is_interrupted));
-            let outcome = sweep.warn_of_step_during(&options, &interrupt, &mut drop, |_| Ok(()));
-            outcome.map_err(|error| error.kind())
-        };
-        assert_eq!(outcome(false), Ok(()));
-        assert_eq!(outcome(true), Err(ErrorKind::Interrupted));
-    }
 }

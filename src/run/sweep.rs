@@ -10,8 +10,8 @@ use crate::config::{Document, InputFiles, Section, doubtful_units};
 use crate::error::Result;
 use crate::models::MODELS;
 use crate::models::core::{
-    Declared, Holding, Layout, Model, Output, OutputChoice, Protocol, Results, Setup, Simulation,
-    Spool, Status, Work,
+    Declared, Holding, Layout, Model, Output, OutputChoice, Protocol, Results, RoundingRisks,
+    Setup, Simulation, Spool, Status, Work,
 };
 use crate::models::measures::Formulas;
 use crate::store::{Precision, ResultDimension, Role};
@@ -46,6 +46,7 @@ pub struct Sweep {
     is_kept: Vec<bool>,
     /// Warnings about the model and its files. Those about the axes come from `space`.
     pub(super) warnings: Vec<String>,
+    pub(super) rounding: Option<RoundingRisks>,
     pub(super) incidents: Mutex<Incidents>,
     /// The first axis, if a caller has supplied it.
     pub(super) points: Option<Points>,
@@ -117,6 +118,7 @@ impl Sweep {
             files,
             mut layout,
             mut warnings,
+            rounding,
             ..
         } = setup;
 
@@ -152,6 +154,7 @@ impl Sweep {
             computed,
             is_kept,
             warnings,
+            rounding,
             incidents: Mutex::default(),
             points,
             input_hashes,

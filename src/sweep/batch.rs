@@ -66,6 +66,7 @@ pub struct Batch {
     pub out_of_range: Vec<usize>,
     /// The positions of the instances that `where` skips, in order.
     pub skipped: Vec<usize>,
+    pub is_inspected: bool,
 }
 
 impl Batch {
@@ -114,6 +115,12 @@ impl Batch {
                 first.into_iter().chain(others).collect()
             }
         }
+    }
+
+    /// Asks a model of equations to report on each of its lines. The batch must have one instance.
+    pub fn inspected(mut self) -> Self {
+        self.is_inspected = true;
+        self
     }
 
     /// Gives each instance the noise of its entry in `repeats`. `None` leaves its noise as it is.

@@ -58,6 +58,7 @@ impl Space {
             streams,
             out_of_range,
             skipped,
+            is_inspected: false,
         }
     }
 

@@ -61,13 +61,32 @@ fn operation(graph: &Graph, op: Op, operands: [Id; 3], arithmetic: Arithmetic) -
     let x: Value = graph.handle(operands[0]);
     match (op, arithmetic) {
         (Op::Marked(_), _) => x.id,
+        (Op::OrNan, _) => or_nan(x, graph.handle(operands[1]), arithmetic).id,
         (_, Arithmetic::Double) => graph.apply(op, &operands),
-        (Op::Exp2, Arithmetic::Shader) => bounded_exponent(x, -150.0).exp2().id,
+        (Op::Exp2, Arithmetic::Shader) => {
+            or_nan(bounded_exponent(x, -150.0).exp2(), x, arithmetic).id
+        }
         (Op::Exp2, _) => exp2(x).id,
         (Op::Exp2Minus1, _) => exp2_minus_1(x).id,
         (Op::Log2, Arithmetic::Single { .. }) => log2(x).id,
         (Op::SinTurns, _) => sin_turns(x).id,
         _ => graph.apply(op, &operands),
+    }
+}
+
+fn or_nan<'g>(value: Value<'g>, other: Value<'g>, arithmetic: Arithmetic) -> Value<'g> {
+    let is_extreme = |op| matches!(op, Op::Min | Op::Max);
+    match (value.parts(), other.parts(), arithmetic) {
+        // A GPU's `min` and `max` have dropped any NaN already.
+        (_, Some((op, ..)), Arithmetic::Shader) if is_extreme(op) => value,
+        // Its compiler may assume that no real is NaN, so this tests the bits.
+        (.., Arithmetic::Shader) => {
+            let size = other.unary::<u32>(Op::Bits) & (u32::MAX >> 1);
+            let is_nan = size.constant(f32::INFINITY.to_bits()).below(size);
+            is_nan.select(other, value)
+        }
+        (Some((op, _, last)), ..) if is_extreme(op) && last.is(other) => value,
+        _ => other.equals(other).select(value, other),
     }
 }
 

@@ -324,7 +324,9 @@ fn operation(op: Op, kind: Kind, [a, b, c]: [&str; 3]) -> String {
         Op::ToWord => format!("bitcast<u32>(i32({a}))"),
         Op::Bits => to_word(Kind::Real, a),
         Op::FromBits => from_word(Kind::Real, a),
-        Op::Exp2Minus1 | Op::SinTurns | Op::Marked(_) => unreachable!("{op:?} has been lowered"),
+        Op::OrNan | Op::Exp2Minus1 | Op::SinTurns | Op::Marked(_) => {
+            unreachable!("{op:?} has been lowered")
+        }
     }
 }
 

@@ -96,6 +96,23 @@ impl<'g> Value<'g> {
         Some(graph.handle(*moved.get(&self.id).unwrap_or(&self.id)))
     }
 
+    /// The value with the second of each pair in place of the first.
+    pub(super) fn replaced(self, pairs: &[(Self, Self)]) -> Self {
+        let graph = self.graph;
+        let mut moved: HashMap<Id, Id> = pairs.iter().map(|(old, new)| (old.id, new.id)).collect();
+        let oldest = moved.keys().min().copied().unwrap_or(self.id);
+        for id in graph.needed_after(self.id, oldest) {
+            if let Node::Apply(op, operands) = graph.node(id)
+                && !moved.contains_key(&id)
+                && operands.iter().any(|operand| moved.contains_key(operand))
+            {
+                let operands = operands.map(|operand| *moved.get(&operand).unwrap_or(&operand));
+                moved.insert(id, graph.apply(op, &operands));
+            }
+        }
+        graph.handle(*moved.get(&self.id).unwrap_or(&self.id))
+    }
+
     fn differentiate(self, by: Self, curves: Curvature) -> Self {
         let (graph, zero) = (self.graph, self.constant(0.0));
         let mut slopes: HashMap<Id, Self> = HashMap::from([(by.id, self.constant(1.0))]);
@@ -138,6 +155,7 @@ fn chain_rule<'g>(
         Op::Sub => da - db,
         Op::Mul => da * b + a * db,
         Op::Neg => -da,
+        Op::OrNan => da,
         Op::Select => graph.handle::<bool>(a.id).select(db, dc),
         Op::Min if is_guarded => a.equals(b).select(da.min(db), a.below(b).select(da, db)),
         Op::Max if is_guarded => a.equals(b).select(da.max(db), a.above(b).select(da, db)),

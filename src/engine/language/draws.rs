@@ -2,14 +2,17 @@
 
 use std::f64::consts::LN_2;
 
-use super::builder::Builder;
+use super::builder::{Builder, Variable};
 use super::value::{Operand, Value, Word};
 
-/// Above this mean a count is drawn from the normal distribution, since exp(-mean) would soon
-/// underflow in f32.
+/// Above this mean a count comes from a normal draw, since exp(-mean) would soon underflow in f32.
 const LARGEST_POISSON_MEAN: f64 = 64.0;
 /// The largest count drawn: eight standard deviations above [`LARGEST_POISSON_MEAN`].
 const LARGEST_POISSON_COUNT: usize = 128;
+/// The chance of a higher count is found by subtraction down to this, and then directly.
+const FAR_TAIL: f64 = 1e-3;
+/// The largest f32 below 1.
+const NEARLY_ONE: f64 = 1.0 - f32::EPSILON as f64 / 2.0;
 
 /// A stream of draws, each of which depends only on the key and on its counter.
 #[derive(Clone, Copy)]
@@ -36,40 +39,84 @@ impl<'g> Draws<'g> {
         }
     }
 
-    /// A uniform draw strictly between 0 and 1.
-    pub fn uniform(self, counter: impl Operand<u32>) -> Value<'g> {
+    /// A uniform draw strictly between 0 and 1, on a grid of 2^-23.
+    pub fn coarse(self, counter: impl Operand<u32>) -> Value<'g> {
         ((self.bits(counter) >> 8) | 1).to_real() / f64::from(1 << 24)
+    }
+
+    /// A uniform draw strictly between 0 and 1, on a grid of 2^-54, so that it can meet a tiny chance.
+    pub fn uniform(self, counter: Word<'g>) -> Value<'g> {
+        share(self.bits(counter), self.coarse(counter ^ u32::MAX))
     }
 
     /// A standard normal draw by the Box-Muller method. It uses `counter` and `counter + 1`.
     pub fn normal(self, counter: Word<'g>) -> Value<'g> {
-        let square = self.uniform(counter).log2() * (-2.0 * LN_2);
-        square.max(0.0).sqrt() * self.uniform(counter + 1).sin_turns()
+        let square = share(self.bits(counter), 0.5).log2() * (-2.0 * LN_2);
+        square.max(0.0).sqrt() * self.coarse(counter + 1).sin_turns()
     }
 
-    /// A Poisson count, found by adding up probabilities until they exceed a uniform draw. It uses
-    /// `counter` and `counter + 1`.
+    /// A Poisson count. It uses `counter` and `counter + 1`.
     pub fn poisson(self, builder: &'g Builder, mean: Value<'g>, counter: Word<'g>) -> Value<'g> {
-        let is_small = mean.below(LARGEST_POISSON_MEAN);
-        let (count, chance) = (builder.local(0.0), builder.local((-mean).exp()));
-        let left = builder.local(self.uniform(counter) - chance.get());
-        // Rounding can leave a draw near 1 uncovered, so the walk also ends where the tail does.
-        let goes_on = || {
-            let (left, next) = (left.get(), count.get() + 1.0);
-            let has_tail = (left * 1e-3).below(chance.get().max(mean - next));
-            left.above(0.0) & has_tail & next.below(LARGEST_POISSON_COUNT as f64)
-        };
-        builder.repeat_while(is_small & goes_on(), LARGEST_POISSON_COUNT, || {
-            count.set(count.get() + 1.0);
-            chance.set(chance.get() * mean / count.get());
-            left.set(left.get() - chance.get());
-            goes_on()
+        let (bits, is_small) = (
+            self.bits(counter) ^ u32::MAX,
+            mean.below(LARGEST_POISSON_MEAN),
+        );
+        let tail = builder.local(share(bits, 0.5));
+        builder.only_if((bits >> 17).equals(0), || {
+            tail.set(share(bits, self.coarse(counter ^ u32::MAX)));
         });
+        let count = small_count(builder, mean, is_small.select(tail.get(), 1.0));
         builder.only_if(!is_small, || {
-            count.set((mean + mean.sqrt() * self.normal(counter) + 0.5).floor());
+            count.set(large_count(mean, self.normal(counter)))
         });
         count.get()
     }
+}
+
+/// The number between 0 and 1 whose first 31 binary digits are `bits`, followed by those of `rest`.
+fn share<'g>(bits: Word<'g>, rest: impl Operand<f64>) -> Value<'g> {
+    (((bits >> 1).to_real() + rest) / f64::from(1u32 << 31)).min(NEARLY_ONE)
+}
+
+/// The least count that a Poisson draw exceeds with a chance of at most `tail`.
+pub fn small_count<'g>(builder: &'g Builder, mean: Value<'g>, tail: Value<'g>) -> Variable<'g> {
+    let (count, of_any) = (builder.local(0.0), -(-mean).exp_m1());
+    builder.only_if(tail.below(of_any), || {
+        let (of_this, of_more) = (builder.local((-mean).exp()), builder.local(of_any));
+        builder.repeat_while(builder.value(true), LARGEST_POISSON_COUNT, || {
+            let now = count.get() + 1.0;
+            let chance = of_this.get() * mean / now;
+            count.set(now);
+            of_this.set(chance);
+            of_more.set(of_more.get() - chance);
+            builder.only_if(
+                of_more.get().below(FAR_TAIL) & tail.below(2.0 * FAR_TAIL),
+                || {
+                    // The continued fraction of the incomplete gamma function, good to 3e-4 here.
+                    let level = |inner: Value<'g>, depth: f64| {
+                        let start = now + 2.0 * depth;
+                        start + mean * depth / (start + 1.0 - (now + 1.0 + depth) * mean / inner)
+                    };
+                    let fraction = [2.0, 1.0].into_iter().fold(now + 6.0, level);
+                    of_more.set(chance * mean / ((now + 1.0) * (1.0 - mean / fraction)));
+                },
+            );
+            tail.below(of_more.get()) & now.below(LARGEST_POISSON_COUNT as f64)
+        });
+    });
+    count
+}
+
+/// The Poisson count at the quantile of the standard `normal` draw, by the expansion of Cornish and
+/// Fisher. Up to 4 SD, each tail's chance is right to 0.3 %.
+pub fn large_count<'g>(mean: Value<'g>, normal: Value<'g>) -> Value<'g> {
+    let spread = mean.sqrt();
+    let orders = [
+        normal.polynomial(&[1.0 / 3.0, 0.0, 1.0 / 6.0]),
+        normal.polynomial(&[0.0, -1.0 / 36.0, 0.0, -1.0 / 72.0]),
+        normal.polynomial(&[-8.0 / 405.0, 0.0, 7.0 / 810.0, 0.0, 1.0 / 270.0]),
+    ];
+    (mean + (spread * normal + (1.0 / spread).polynomial(&orders))).floor()
 }
 
 /// The finaliser of MurmurHash3.

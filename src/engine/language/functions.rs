@@ -8,6 +8,9 @@ use super::value::{Flag, Operand, Value, Word};
 
 /// A power with a whole exponent up to this is computed by multiplication.
 const MOST_FACTORS: f64 = 64.0;
+/// What `exprel` adds to its argument. It is too small to change a result, and the argument is
+/// unlikely to be its negative.
+pub(super) const OFF_ZERO: f64 = 1.234_567e-18;
 
 impl<'g> Value<'g> {
     pub fn exp2(self) -> Self {
@@ -50,9 +53,6 @@ impl<'g> Value<'g> {
     }
 
     fn off_zero(self) -> Self {
-        // It is too small to change a result, and the value is unlikely to be its negative.
-        const OFF_ZERO: f64 = 1.234_567e-18;
-
         match self.varies() {
             Varies::WithState => self.opaque() + OFF_ZERO,
             _ => self + OFF_ZERO,
@@ -65,6 +65,20 @@ impl<'g> Value<'g> {
 
     pub fn ln(self) -> Self {
         self.log2() * LN_2
+    }
+
+    /// ln(1 + x), also for a tiny x.
+    pub fn ln_1p(self) -> Self {
+        let ratio = self / (self + 2.0);
+        let series = [1.0, 3.0, 5.0, 7.0, 9.0].map(|odd| 2.0 / odd);
+        let near_zero = (ratio * ratio).polynomial(&series) * ratio;
+        (self.abs().below(1.0 / 16.0)).select(near_zero, (self + 1.0).ln())
+    }
+
+    /// log2 |x|. At 0 it is finite, so that two of them can be subtracted, and any power of it is 0
+    /// or infinite.
+    pub(super) fn log2_of_size(self) -> Self {
+        (self.abs().log2()).keeping_nan(Self::max, self.constant(-1e30))
     }
 
     /// sin(2 pi x)
@@ -81,7 +95,7 @@ impl<'g> Value<'g> {
     }
 
     pub fn sinh(self) -> Self {
-        (self.exp_m1() - (-self).exp_m1()) * 0.5
+        (self.exp_m1() - (-self).exp_m1()).or_nan(self) * 0.5
     }
 
     pub fn cosh(self) -> Self {
@@ -90,7 +104,7 @@ impl<'g> Value<'g> {
 
     pub fn tanh(self) -> Self {
         let growth = (self.clamp(-20.0, 20.0) * 2.0).exp_m1();
-        growth / (growth + 2.0)
+        growth.or_nan(self) / (growth + 2.0)
     }
 
     /// 1 / (1 + 2^-x)
@@ -107,17 +121,16 @@ impl<'g> Value<'g> {
                 if whole < 0.0 { 1.0 / product } else { product }
             }
             _ => {
-                let size = (self.abs().log2() * exponent).exp2();
+                let size = (self.log2_of_size() * exponent).exp2();
                 let is_whole = |x: Self| x.equals(x.floor());
                 let sign = is_whole(exponent * 0.5).select(1.0, -1.0);
                 let if_negative = is_whole(exponent).select(sign, f64::NAN);
-                let power = size * self.below(0.0).select(if_negative, 1.0);
-                exponent.equals(0.0).select(1.0, power)
+                size * self.below(0.0).select(if_negative, 1.0)
             }
         }
     }
 
-    fn whole_power(self, exponent: u32) -> Self {
+    pub(super) fn whole_power(self, exponent: u32) -> Self {
         match exponent {
             0 => self.constant(1.0),
             1 => self,
@@ -210,6 +223,17 @@ impl<'g> TwoSum<'g> {
         Self {
             high,
             low: (a - kept).opaque() + (b - taken).opaque(),
+        }
+    }
+
+    /// The parts of a value that the host computes, of which f32 holds `high` exactly (Veltkamp).
+    pub fn split(value: Value<'g>) -> Self {
+        let scaled = value * f64::from((1 << 29) + 1);
+        // An infinite part would make the error of any sum NaN.
+        let (high, is_finite) = (scaled - (scaled - value), value.is_finite_in_f32());
+        Self {
+            high: is_finite.select(high, value.clamp(-1e37, 1e37)),
+            low: is_finite.select(value - high, 0.0),
         }
     }
 

@@ -229,6 +229,7 @@ impl Graph {
             (Op::Select, ..) if is(a, 0.0) => c,
             (Op::Select, Some((Op::Xor, x, y)), _) if is(y, 1.0) => new(op, &[x, c, b]),
             (Op::Min | Op::Max | Op::And | Op::Or, ..) if a == b => a,
+            (Op::OrNan, ..) if self.constant_value(b).is_some_and(|value| !value.is_nan()) => a,
             (Op::And, Some((Op::And, x, y)), _) if b == x || b == y => a,
             (Op::Min, _, Some((Op::Min, x, y))) if is_constant(a) && is_constant(x) => {
                 new(op, &[new(op, &[a, x]), y])

@@ -2,8 +2,10 @@
 //!
 //! Arithmetic on a `value` adds nodes to a `graph`, each with an operation from `op`. The `builder`
 //! collects statements about those nodes into a `program`. The other files build on these:
-//! mathematical functions, accurate sums, random draws, derivatives and limits.
+//! mathematical functions, accurate sums, random draws and derivatives. `limits` and `range` rewrite
+//! formulas that f32 cannot take as they are written, with the help of `algebra`.
 
+mod algebra;
 pub mod builder;
 mod calculus;
 pub mod draws;
@@ -12,5 +14,6 @@ pub mod graph;
 mod limits;
 pub mod op;
 pub mod program;
+mod range;
 pub mod sums;
 pub mod value;

@@ -28,6 +28,8 @@ pub enum Op {
     /// `Min` and `Max` give `b` if either operand is NaN.
     Min,
     Max,
+    /// `a`, or NaN if `b` is.
+    OrNan,
     Sqrt,
     Floor,
     Exp2,
@@ -178,6 +180,7 @@ impl Op {
             Self::Abs => operands.map(|a, _, _| a.abs()),
             Self::Min => operands.map(|a, b, _| if a < b { a } else { b }),
             Self::Max => operands.map(|a, b, _| if a > b { a } else { b }),
+            Self::OrNan => operands.map(|a, b, _| if b.into().is_nan() { b } else { a }),
             Self::Sqrt => operands.map(|a, _, _| a.sqrt()),
             Self::Floor => operands.map(|a, _, _| a.floor()),
             Self::Exp2 => operands.map_in_f64(f64::exp2),
@@ -213,7 +216,7 @@ impl Op {
         use Op::*;
         match self {
             MulAdd | MulSub | SubMul | Select => 3,
-            Add | Sub | Mul | Div | Min | Max | Less | AtMost | Equal => 2,
+            Add | Sub | Mul | Div | Min | Max | OrNan | Less | AtMost | Equal => 2,
             WordAdd | WordSub | WordMul | And | Or | Xor | NotAnd | WordLess | WordEqual => 2,
             _ => 1,
         }

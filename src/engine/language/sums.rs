@@ -2,6 +2,7 @@
 
 use super::builder::{Builder, LaneArray, Outlet, Variable};
 use super::functions::TwoSum;
+use super::op::Op;
 use super::value::{Flag, Operand, Value, Word};
 
 /// A state that has decayed below this becomes 0, since denormal numbers are slow.
@@ -100,9 +101,81 @@ impl<'g> Total<'g> {
         self.change.set_if(condition, 0.0);
     }
 
+    pub fn set_parts_if(self, condition: Flag<'g>, parts: TwoSum<'g>) {
+        self.base.set_if(condition, parts.high);
+        self.change.set_if(condition, parts.low);
+    }
+
+    /// As [`Total::set_if`], for a `value` that may depend on `own`, the [marked](Value::marked)
+    /// total. A small change is added instead, so that x = x + 1e-8 is not lost.
+    pub fn update_if(self, condition: Flag<'g>, value: Value<'g>, own: Value<'g>) {
+        const SMALL: f64 = 1.0 / 64.0;
+
+        let either = |first: Flag<'g>, [a, b]: [Value<'g>; 2], second: Flag<'g>| {
+            self.update_if(condition & first, a, own);
+            self.update_if(condition & second, b, own);
+        };
+        let operands = value.graph.operands(value.id);
+        match value.parts().filter(|_| value.depends_on(own)) {
+            Some((Op::OrNan, inner, other)) => {
+                self.update_if(condition, inner, own);
+                self.base.set_if(condition, self.base.get().or_nan(other));
+            }
+            Some((Op::Min, a, b)) => either(a.below(b), [a, b], !a.below(b)),
+            Some((Op::Max, a, b)) => either(a.above(b), [a, b], !a.above(b)),
+            Some((Op::Select, ..)) => {
+                let [_, a, b] = operands.map(|id| value.graph.handle(id));
+                let holds = value.graph.handle(operands[0]);
+                either(holds, [a, b], !holds);
+            }
+            _ if value.is(own) => {}
+            _ => match value.change_from(own) {
+                Some(change) => {
+                    let is_small = change.abs().below(own.abs() * SMALL);
+                    self.add_if(condition & is_small, change);
+                    self.set_if(condition & !is_small, value);
+                }
+                None => self.set_if(condition, value),
+            },
+        }
+    }
+
     /// Hands the host both parts after the last step.
     pub fn result(self, builder: &'g Builder) -> [Outlet; 2] {
         [self.base, self.change].map(|part| builder.result(|| part.get()))
+    }
+}
+
+impl<'g> Value<'g> {
+    /// The value less `own`, if that can be had without subtracting them.
+    fn change_from(self, own: Self) -> Option<Self> {
+        let mut terms = self.terms();
+        if let Some(position) = terms.iter().position(|term| term.is(own)) {
+            terms.remove(position);
+            return Some(self.graph.sum(terms));
+        }
+        let (slope, offset) = (
+            self.linear_coefficient(own),
+            self.linear_at(own, self.constant(0.0))?,
+        );
+        (slope.is_fixed() && !slope.is(0.0)).then(|| own * (slope - 1.0) + offset)
+    }
+
+    /// The two parts of what [`Total::get`] has given.
+    pub fn parts_of_total(self) -> TwoSum<'g> {
+        let [choice, first, second] = self.graph.operands(self.id);
+        let (high, low) = match self.parts() {
+            Some((Op::Marked(_), total, _)) => return total.parts_of_total(),
+            Some((Op::Add, high, low)) => (high, low),
+            Some((Op::Select, ..)) => {
+                let [a, b] =
+                    [first, second].map(|id| self.graph.handle::<f64>(id).parts_of_total());
+                let holds: Flag = self.graph.handle(choice);
+                (holds.select(a.high, b.high), holds.select(a.low, b.low))
+            }
+            _ => (self, self.constant(0.0)),
+        };
+        TwoSum { high, low }
     }
 }
 

@@ -200,6 +200,20 @@ impl<'g> Value<'g> {
         self.graph.value(other).binary(Op::Max, self)
     }
 
+    /// The value, or NaN if `other` is.
+    pub fn or_nan(self, other: Self) -> Self {
+        self.binary(Op::OrNan, other)
+    }
+
+    /// Applies [`Value::min`] or [`Value::max`], so that a NaN on either side gives NaN on every
+    /// backend.
+    pub fn keeping_nan(self, extreme: fn(Self, Self) -> Self, other: Self) -> Self {
+        match self.as_constant() {
+            Some(_) => extreme(other, self).or_nan(other).or_nan(self),
+            None => extreme(self, other).or_nan(self).or_nan(other),
+        }
+    }
+
     pub fn clamp(self, low: impl Operand<f64>, high: impl Operand<f64>) -> Self {
         self.max(low).min(high)
     }

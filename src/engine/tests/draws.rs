@@ -40,7 +40,7 @@ fn draws_are_those_of_the_host() {
     for target in targets() {
         let found = evaluate(target, &counters(), |builder| {
             let (draws, counter) = draws(builder);
-            vec![draws.uniform(counter), draws.child(counter).uniform(7)]
+            vec![draws.coarse(counter), draws.child(counter).coarse(7)]
         });
         for (lane, counter) in (0..DRAWS).zip((0..).step_by(2)) {
             let expected = [

@@ -55,6 +55,9 @@ impl Circuit {
         let size = CircuitSize::of(setup, &populations, &projections)?;
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
+        for population in &populations {
+            population.cell.system.raise_doubts(setup, longest)?;
+        }
         for projection in &projections {
             projection.warn_of_long_delay(setup, schedule.clock.time(longest))?;
         }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::results::Results;
 use super::status::Status;
 use crate::backend::{Engine, Halt, Watch};
+use crate::config::Place;
 use crate::engine::Target;
 use crate::sweep::{Batch, Instance};
 
@@ -48,6 +49,16 @@ pub enum StepCheck {
     /// Compare `dt` with [`Simulation::fastest_rate`], since a run with another step may have other
     /// noise or other spikes.
     Bound { dt: f64 },
+}
+
+/// What is known of a config's own equations, whose numbers f32 may fail to hold.
+#[derive(Default)]
+pub struct RoundingRisks {
+    pub dt: f64,
+    /// Whether a rounding can move an event by a step.
+    pub has_threshold: bool,
+    /// A line that needs all the digits of a value which may grow as long as the run lasts.
+    pub drifting: Option<Place>,
 }
 
 /// The memory and time that one instance needs, from which batches are sized.

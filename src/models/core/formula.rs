@@ -1,6 +1,6 @@
 //! Turns a config's expressions into values of a kernel.
 
-use std::f64::consts::LOG10_2;
+use std::f64::consts::LOG10_E;
 
 use crate::config::{Expression, Operator};
 use crate::engine::{Builder, Flag, Value};
@@ -13,6 +13,11 @@ pub trait Meanings<'g, N = String> {
     /// Lets an implementation compute a subexpression in its own way. `None` leaves it to the usual
     /// rules.
     fn special(&self, _part: &Expression<N>) -> Option<Value<'g>> {
+        None
+    }
+
+    /// As [`Meanings::special`], for `a + b`, or else `a - b`.
+    fn special_sum(&self, _operands: &[Expression<N>], _adds: bool) -> Option<Value<'g>> {
         None
     }
 
@@ -32,21 +37,26 @@ pub trait Meanings<'g, N = String> {
         let number = |position: usize| self.number(&operands[position]);
         match operator {
             Operator::Negate => -number(0),
-            Operator::Add => number(0) + number(1),
-            Operator::Subtract => number(0) - number(1),
-            Operator::Multiply => (number(0) * number(1)).with_limits(Self::exprel),
-            Operator::Divide => (number(0) / number(1)).with_limits(Self::exprel),
+            Operator::Add => {
+                (self.special_sum(operands, true)).unwrap_or_else(|| number(0) + number(1))
+            }
+            Operator::Subtract => {
+                (self.special_sum(operands, false)).unwrap_or_else(|| number(0) - number(1))
+            }
+            Operator::Multiply | Operator::Divide => {
+                (self.product(formula).with_other_limits(Self::exprel)).in_range()
+            }
             Operator::Power => number(0).pow(number(1)),
             Operator::If => self.condition(&operands[0]).select(number(1), number(2)),
-            Operator::Min => number(0).min(number(1)),
-            Operator::Max => number(0).max(number(1)),
+            Operator::Min => number(0).keeping_nan(<Value>::min, number(1)),
+            Operator::Max => number(0).keeping_nan(<Value>::max, number(1)),
             Operator::Abs => number(0).abs(),
             Operator::Floor => number(0).floor(),
             Operator::Sqrt => number(0).sqrt(),
             Operator::Exp => number(0).exp(),
             Operator::Exprel => Self::exprel(number(0)),
-            Operator::Log => number(0).ln(),
-            Operator::Log10 => number(0).log2() * LOG10_2,
+            Operator::Log => number(0).ln_in_range(),
+            Operator::Log10 => number(0).ln_in_range() * LOG10_E,
             Operator::Sin => number(0).sin(),
             Operator::Cos => number(0).cos(),
             Operator::Sinh => number(0).sinh(),
@@ -57,19 +67,34 @@ pub trait Meanings<'g, N = String> {
         }
     }
 
+    /// As [`Meanings::number`], for a part of a longer product.
+    fn product(&self, formula: &Expression<N>) -> Value<'g> {
+        let (is_quotient, operands) = match formula {
+            Expression::Apply(Operator::Multiply, operands) => (false, operands),
+            Expression::Apply(Operator::Divide, operands) => (true, operands),
+            _ => return self.number(formula),
+        };
+        let (a, b) = (self.product(&operands[0]), self.product(&operands[1]));
+        (if is_quotient { a / b } else { a * b }).with_limits(Self::exprel)
+    }
+
     fn condition(&self, formula: &Expression<N>) -> Flag<'g> {
         let Expression::Apply(operator, operands) = formula else {
             return !self.number(formula).equals(0.0);
         };
-        let number = |position: usize| self.number(&operands[position]);
+        let compare =
+            |test: fn(Value<'g>, Value<'g>) -> Flag<'g>| match self.special_sum(operands, false) {
+                Some(gap) => test(gap, gap.constant(0.0)),
+                None => test(self.number(&operands[0]), self.number(&operands[1])),
+            };
         let condition = |position: usize| self.condition(&operands[position]);
         match operator {
-            Operator::Less => number(0).below(number(1)),
-            Operator::AtMost => number(0).at_most(number(1)),
-            Operator::Greater => number(0).above(number(1)),
-            Operator::AtLeast => number(0).at_least(number(1)),
-            Operator::Equal => number(0).equals(number(1)),
-            Operator::Unequal => !number(0).equals(number(1)),
+            Operator::Less => compare(<Value>::below),
+            Operator::AtMost => compare(<Value>::at_most),
+            Operator::Greater => compare(<Value>::above),
+            Operator::AtLeast => compare(<Value>::at_least),
+            Operator::Equal => compare(<Value>::equals),
+            Operator::Unequal => !compare(<Value>::equals),
             Operator::And => condition(0) & condition(1),
             Operator::Or => condition(0) | condition(1),
             Operator::Not => !condition(0),

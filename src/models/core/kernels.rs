@@ -21,8 +21,8 @@ pub struct Kernels<V, H = ()> {
     known: Mutex<Known<V, H>>,
 }
 
-/// The kernels, keyed by variant and [`Target::rank`].
-type Known<V, H> = BTreeMap<(V, usize), Arc<Compiled<H>>>;
+/// The kernels, keyed by variant, by [`Target::rank`] and by whether they inspect their lines.
+type Known<V, H> = BTreeMap<(V, usize, bool), Arc<Compiled<H>>>;
 
 pub struct Compiled<H = ()> {
     pub kernel: Kernel,
@@ -52,6 +52,7 @@ impl<V: Ord, H> Kernels<V, H> {
         let mut known = Activity::Waiting.time(|| lock(&self.known));
         let compile = || {
             let scope = Scope::new(target, batch.values().len());
+            scope.inspected.set(batch.is_inspected.then_some(0));
             let handles = state(&scope);
             Arc::new(Compiled {
                 kernel: Kernel::new(scope.builder, every, target),
@@ -61,7 +62,7 @@ impl<V: Ord, H> Kernels<V, H> {
         };
         Arc::clone(
             known
-                .entry((variant, target.rank()))
+                .entry((variant, target.rank(), batch.is_inspected))
                 .or_insert_with(|| Activity::Compiling.time(compile)),
         )
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
+use super::inspection::Inspection;
 use super::spool::Spool;
 use super::status::Status;
 use crate::store::parts::StoredNumbers;
@@ -47,6 +48,7 @@ pub struct Results {
     pub status: Vec<Status>,
     /// What the user should hear of, each with the first instance that gave cause.
     pub warnings: BTreeMap<String, usize>,
+    pub inspection: Inspection,
     spool: Option<Spool>,
 }
 
@@ -83,6 +85,7 @@ impl Results {
             outputs: outputs.iter().map(held).collect(),
             status: vec![Status::Good; instances],
             warnings: BTreeMap::new(),
+            inspection: Inspection::default(),
             spool,
         }
     }

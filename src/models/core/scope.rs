@@ -21,6 +21,8 @@ pub struct Scope {
     slots: usize,
     pub(super) wiring: RefCell<Bindings>,
     is_muted: Cell<bool>,
+    /// If the kernel [inspects](Scope::inspect) its lines: how many it has so far.
+    pub(super) inspected: Cell<Option<usize>>,
 }
 
 /// What ties a kernel to instances and to results.
@@ -125,6 +127,7 @@ impl Scope {
             slots,
             wiring: RefCell::default(),
             is_muted: Cell::new(false),
+            inspected: Cell::new(None),
         }
     }
 

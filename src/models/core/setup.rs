@@ -1,6 +1,7 @@
 //! What a protocol is handed while it reads its part of a config and declares its results.
 
 use super::check::Check;
+use super::experiment::RoundingRisks;
 use super::results::Output;
 use super::setting::Setting;
 use super::status::Status;
@@ -89,6 +90,7 @@ pub struct Setup<'a> {
     pub values: Definitions,
     pub layout: Layout,
     pub warnings: Vec<String>,
+    pub rounding: Option<RoundingRisks>,
     /// Names that the formulas of `[measures]` use.
     pub in_formulas: Vec<String>,
     /// Whether the protocol has read the reductions of `[measures]`.
@@ -126,6 +128,7 @@ impl<'a> Setup<'a> {
             values,
             layout: Layout::default(),
             warnings: Vec::new(),
+            rounding: None,
             in_formulas: Vec::new(),
             has_reductions: false,
             free: None,

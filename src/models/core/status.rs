@@ -3,7 +3,7 @@
 use crate::store::{Attribute, DatasetSchema, Precision, Role};
 
 /// Whether an instance failed, and why. The numbers are part of the file format.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     Good = 0,
     NotFinite = 1,

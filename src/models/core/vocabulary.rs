@@ -7,7 +7,9 @@ use std::collections::BTreeMap;
 use std::ops::{Index, Range};
 
 use super::setup::Setup;
-use crate::config::{BareNumbers, Dimension, Expression, Item, Operator, Place, TomlValue, parse};
+use crate::config::{
+    BareNumbers, Dimension, Expression, Item, Operator, Place, Section, TomlValue, parse,
+};
 use crate::error::{Error, Result};
 use crate::sweep::Slot;
 
@@ -80,15 +82,15 @@ impl Vocabulary {
         let start = part.end - text[part].trim_start().len();
         let place_of =
             |at: usize, len: usize| item.place.within(text, start + at..start + at + len);
-        let variables: Vec<&str> = self.variables.iter().map(String::as_str).collect();
+        let not = setup
+            .parameter(Operator::Not.symbol())
+            .map(|item| &item.name);
+        let variables = Vec::from_iter(self.variables.iter().chain(not).map(String::as_str));
         let mut expression = parse(written, &variables).map_err(|error| {
             let problem = format!("`{}` has a formula that cannot be read", item.path);
             place_of(error.at, 0).error(problem, error.advice)
         })?;
-        let has_own_pi = ["parameters", "sweep"].into_iter().any(|table| {
-            (setup.root.section(table)).is_ok_and(|table| table.get(Expression::PI).is_some())
-        });
-        if !has_own_pi && !self.is_variable(Expression::PI) {
+        if setup.parameter(Expression::PI).is_none() && !self.is_variable(Expression::PI) {
             expression = expression.with_pi();
         }
         for name in expression.names() {
@@ -153,9 +155,18 @@ impl Vocabulary {
             && !formula.operators().any(Operator::needs_a_run)
     }
 
-    /// The largest value of a formula in the grid's corners and a few other instances, if it
-    /// depends on nothing but parameters.
+    /// The largest of the [`Vocabulary::values`].
     pub fn largest(&self, formula: Formula, setup: &mut Setup) -> Result<Option<f64>> {
+        Ok(self
+            .values(formula, setup)?
+            .into_iter()
+            .flatten()
+            .reduce(f64::max))
+    }
+
+    /// The values of a formula in the grid's corners and a few other instances, if it depends on
+    /// nothing but parameters.
+    pub fn values(&self, formula: Formula, setup: &mut Setup) -> Result<Option<Vec<f64>>> {
         if !self.is_of_parameters(formula) {
             return Ok(None);
         }
@@ -164,7 +175,7 @@ impl Vocabulary {
         let value = |position| {
             formula.evaluate(&|name| batch.instance(position).value(self.parameters[name]))
         };
-        Ok((0..batch.len()).map(value).reduce(f64::max))
+        Ok(Some((0..batch.len()).map(value).collect()))
     }
 
     pub fn dimension_of(&self, name: &str) -> Option<Dimension> {
@@ -229,6 +240,22 @@ impl Vocabulary {
             self.error(formula, "the units of this formula do not fit", advice)
         })?;
         Ok((checked.formula, checked.dimension))
+    }
+}
+
+impl<'a> Setup<'a> {
+    /// What `[parameters]` or `[sweep]` says of the parameter `name`.
+    pub fn parameter(&self, name: &str) -> Option<&'a Item> {
+        let entries = |table: Result<Section<'a>>| table.map_or(&[][..], Section::entries);
+        let tables = ["parameters", "sweep"].map(|table| entries(self.root.section(table)));
+        let zipped = tables[1]
+            .iter()
+            .flat_map(|axis| entries(axis.section().and_then(|axis| axis.section("zip"))));
+        tables
+            .into_iter()
+            .flatten()
+            .chain(zipped)
+            .find(|item| item.name == name)
     }
 }
 

@@ -1,32 +1,130 @@
 //! Finds what depends on what in a system's formulas.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::events::{Assignment, Event, Trigger};
 use super::names::Meaning;
 use super::system::System;
-use crate::config::Expression;
+use crate::config::{Expression, Operator};
+use crate::error::Result;
 use crate::models::core::Formula;
 
 impl System {
-    /// The states that an expression reads, also through definitions. The scheme's follow the
-    /// system's own.
-    pub fn states_in(&self, expression: &Expression) -> BTreeSet<usize> {
-        let (mut waiting, mut seen) = (vec![expression], BTreeSet::new());
-        let mut states = BTreeSet::new();
-        while let Some(expression) = waiting.pop() {
-            for name in expression.names() {
-                match self.meanings.get(name) {
-                    Some(&Meaning::State(state)) => drop(states.insert(state)),
-                    Some(&Meaning::Share(state)) => drop(states.insert(self.states.len() + state)),
-                    Some(&Meaning::Definition(number)) if seen.insert(number) => {
-                        waiting.push(&self.vocabulary[self.definitions[number]]);
+    /// Makes a definition of each derivative that a formula uses. All formulas must have been read.
+    pub fn define_derivatives(&mut self) -> Result<()> {
+        let vocabulary = &self.vocabulary;
+        let uses = |formula: Formula| {
+            (vocabulary[formula].names().into_iter())
+                .filter(|name| name.ends_with("/dt"))
+                .map(move |name| (name.clone(), formula))
+        };
+        let used: BTreeMap<String, Formula> = vocabulary.all().flat_map(uses).collect();
+        for state in &self.states {
+            let name = format!("d{}/dt", state.name);
+            let (Some(slope), Some(&user)) = (state.slope, used.get(&name)) else {
+                continue;
+            };
+            let (slope, place) = (
+                self.vocabulary[slope].clone(),
+                self.vocabulary.place(slope).clone(),
+            );
+            if slope
+                .operators()
+                .any(|operator| operator == Operator::White)
+            {
+                let advice =
+                    "white noise has no value at an instant; define the other terms, and use those";
+                return Err((self.vocabulary).error(
+                    user,
+                    format!("`{name}` has `white()` in it"),
+                    advice,
+                ));
+            }
+            self.meanings
+                .insert(name, Meaning::Definition(self.definitions.len()));
+            self.definitions.push(self.vocabulary.add(slope, place));
+        }
+        if !used.is_empty() {
+            self.order = self.sorted()?;
+        }
+        Ok(())
+    }
+
+    /// Computes [`System::order`] by depth-first search, on a stack of its own since a chain can be
+    /// very long.
+    pub fn sorted(&self) -> Result<Vec<Meaning>> {
+        let (mut order, mut is_done) = (Vec::new(), BTreeSet::new());
+        for root in self.meanings.keys() {
+            let mut path = vec![root];
+            while let Some(&name) = path.last() {
+                let formula = self
+                    .origin(self.meanings[name])
+                    .filter(|_| !is_done.contains(name));
+                let used = formula.map_or(Vec::new(), |formula| {
+                    immediate_names(&self.vocabulary[formula])
+                });
+                match used
+                    .into_iter()
+                    .find(|used| self.meanings.contains_key(*used) && !is_done.contains(used))
+                {
+                    Some(next) if path.contains(&next) => {
+                        let cycle = path
+                            .iter()
+                            .skip_while(|&&earlier| earlier != next)
+                            .chain([&next]);
+                        let cycle: Vec<&str> = cycle.map(|name| name.as_str()).collect();
+                        let (problem, formula) = (
+                            format!("`{name}` depends on itself"),
+                            formula.expect("it uses a name"),
+                        );
+                        return Err(self.vocabulary.error(
+                            formula,
+                            problem,
+                            format!("the cycle is {}", cycle.join(" -> ")),
+                        ));
                     }
-                    _ => {}
+                    Some(next) => path.push(next),
+                    None => {
+                        if is_done.insert(name) {
+                            order.push(self.meanings[name]);
+                        }
+                        path.pop();
+                    }
                 }
             }
         }
-        states
+        order.retain(|&meaning| self.origin(meaning).is_some());
+        Ok(order)
+    }
+
+    /// What an expression reads, also through definitions.
+    pub fn meanings_in(&self, expression: &Expression) -> BTreeSet<Meaning> {
+        let (mut waiting, mut found) = (vec![expression], BTreeSet::new());
+        while let Some(expression) = waiting.pop() {
+            for &meaning in expression
+                .names()
+                .into_iter()
+                .filter_map(|name| self.meanings.get(name))
+            {
+                if let (true, Meaning::Definition(number)) = (found.insert(meaning), meaning) {
+                    waiting.push(&self.vocabulary[self.definitions[number]]);
+                }
+            }
+        }
+        found
+    }
+
+    /// The states among [`System::meanings_in`]. The scheme's follow the system's own.
+    pub fn states_in(&self, expression: &Expression) -> BTreeSet<usize> {
+        let state = |meaning| match meaning {
+            Meaning::State(state) => Some(state),
+            Meaning::Share(state) => Some(self.states.len() + state),
+            _ => None,
+        };
+        self.meanings_in(expression)
+            .into_iter()
+            .filter_map(state)
+            .collect()
     }
 
     /// The event's assignments to the states that its `when` reads.
@@ -62,5 +160,16 @@ impl System {
             }
         }
         reached
+    }
+}
+
+/// The names whose present value a formula needs. A filter needs only earlier ones.
+fn immediate_names(formula: &Expression) -> Vec<&String> {
+    match formula {
+        Expression::Variable(name) => vec![name],
+        Expression::Apply(operator, parts) if !operator.needs_a_run() => {
+            parts.iter().flat_map(immediate_names).collect()
+        }
+        _ => Vec::new(),
     }
 }

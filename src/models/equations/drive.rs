@@ -68,6 +68,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     )?;
     system.expand()?;
     let longest = schedule.longest(setup)?;
+    system.raise_doubts(setup, longest)?;
     let sampling = Sampling::declare(setup, clock, longest, 1)?;
     let traces = Traces::declare(setup, &system, longest, &[])?;
     Ok(Box::new(Drive::new(

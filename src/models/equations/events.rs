@@ -2,7 +2,7 @@
 //! fires.
 
 use super::lines::statements;
-use crate::config::{Item, Place, Section, Unit, is_name};
+use crate::config::{Item, Place, Section, TomlValue, Unit, is_name};
 use crate::error::{Result, suggestion};
 use crate::models::core::timing::Rounding;
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
@@ -15,7 +15,7 @@ const MAX_ASSIGNMENTS: usize = 200;
 
 /// Each trigger, with the keys that go with it.
 const TRIGGERS: [(&str, &[&str]); 4] = [
-    ("when", &["refractory", "hold"]),
+    ("when", &["refractory", "hold", "detect"]),
     ("every", &["start", "count"]),
     ("at", &[]),
     ("poisson", &[]),
@@ -24,7 +24,9 @@ const TRIGGERS: [(&str, &[&str]); 4] = [
 pub struct Event {
     pub name: String,
     /// Its table's key in the config.
-    path: String,
+    pub path: String,
+    /// Whether the config writes its `refractory` or `every` without a unit.
+    pub has_bare_time: bool,
     pub trigger: Trigger,
     pub assignments: Vec<Assignment>,
 }
@@ -35,6 +37,8 @@ pub enum Trigger {
         refractory: Option<Refractory>,
         /// The states that cannot change during the refractory period.
         held: Vec<usize>,
+        /// With `None` it detects edges, and the end of a refractory period counts as one.
+        detection: Option<Detection>,
     },
     Every {
         period: Slot,
@@ -43,6 +47,14 @@ pub enum Trigger {
     },
     At(Vec<Slot>),
     Poisson(Formula),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Detection {
+    /// The event fires when its condition turns true.
+    Edge,
+    /// It fires in every step in which its condition holds.
+    Level,
 }
 
 #[derive(Clone, Copy)]
@@ -122,10 +134,29 @@ impl EventReader<'_, '_> {
         Ok(Event {
             name: item.name.clone(),
             path: item.path.clone(),
+            has_bare_time: (table.get("refractory").or(table.get("every")))
+                .is_some_and(|time| !self.has_unit(time, 0)),
             trigger: self.read_trigger(table, table.require(trigger)?)?,
             assignments: table
                 .get_or("do", Vec::new(), |actions| self.read_assignments(actions))?,
         })
+    }
+
+    /// Whether a unit is written in a value, or in a parameter that it uses.
+    fn has_unit(&self, item: &Item, depth: usize) -> bool {
+        const DEEPEST: usize = 4;
+
+        let inner = |item| self.has_unit(item, depth + 1);
+        match (&item.value, item.expression()) {
+            _ if depth == DEEPEST => true,
+            (TomlValue::List(items) | TomlValue::Table(items), _) => items.iter().any(inner),
+            (_, Ok(formula)) => {
+                let mut names = formula.names().into_iter();
+                formula.has_units()
+                    || names.any(|name| self.setup.parameter(name).is_none_or(inner))
+            }
+            _ => true,
+        }
     }
 
     fn read_trigger(&mut self, table: Section, trigger: &Item) -> Result<Trigger> {
@@ -147,6 +178,12 @@ impl EventReader<'_, '_> {
                         .map(|name| self.state(name.text()?, &name.place))
                         .collect::<Result<_>>()?,
                     condition: self.vocabulary.read(self.setup, trigger)?,
+                    detection: table
+                        .get("detect")
+                        .map(|kind| {
+                            kind.choice(&[("edge", Detection::Edge), ("level", Detection::Level)])
+                        })
+                        .transpose()?,
                     refractory: refractory.map(|time| Refractory {
                         time,
                         is_known_to_last: false,
@@ -261,37 +298,5 @@ impl Event {
             _ => return Ok(()),
         };
         setup.warn_of_rounding_in(clock, &format!("{}.{key}", self.path), slot, rounding)
-    }
-
-    /// Warns if a `poisson` event at a fixed rate often has several arrivals in a step, but adds as
-    /// if it had one.
-    pub fn warn_of_lost_arrivals(
-        &self,
-        setup: &mut Setup,
-        vocabulary: &Vocabulary,
-        clock: Clock,
-    ) -> Result<()> {
-        const UNNOTICED: f64 = 0.02;
-
-        let Trigger::Poisson(rate) = self.trigger else {
-            return Ok(());
-        };
-        let adds =
-            |one: &Assignment| matches!(one.change, AssignmentKind::Add | AssignmentKind::Subtract);
-        let counts = |one: &Assignment| vocabulary[one.formula].uses(ARRIVALS);
-        if !self.assignments.iter().any(adds) || self.assignments.iter().any(counts) {
-            return Ok(());
-        }
-        let mean = vocabulary.largest(rate, setup)?.unwrap_or(0.0) * clock.dt;
-        // `do` runs in the share 1 - exp(-mean) of the steps.
-        let lost = 1.0 + (-mean).exp_m1() / mean;
-        if lost > UNNOTICED {
-            setup.warn(format!(
-                "`{}.do` runs once for all arrivals of a step, and so misses up to {:.0} % of them; multiply by `{ARRIVALS}`, or shorten `dt`",
-                self.path,
-                100.0 * lost
-            ));
-        }
-        Ok(())
     }
 }

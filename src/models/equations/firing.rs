@@ -1,31 +1,14 @@
 //! Runs the events of one instant, after adding the spikes that arrive at it.
 
-use super::events::{AssignmentKind, Event, Refractory, Trigger};
+use super::events::{AssignmentKind, Event, Trigger};
 use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
-use crate::engine::{Flag, NEVER, Value, Variable, Word};
-use crate::models::core::course::{Firing, Moment};
-use crate::models::core::{Formula, Length, MAX_STEPS, Ticker};
+use super::thresholds::ThresholdState;
+use crate::engine::{Flag, NEVER, Value, Word};
+use crate::models::core::course::Firing;
+use crate::models::core::{Formula, Length, Ticker};
 use crate::models::scheme::fail_below_zero;
 use crate::sweep::Slot;
-
-/// What an event with `when` remembers.
-struct ThresholdState<'g> {
-    condition: Formula,
-    /// Whether the condition held after the last step's events. `None` if it never can have.
-    held_before: Option<Variable<'g, bool>>,
-    refractory: Option<RefractoryState<'g>>,
-}
-
-#[derive(Clone, Copy)]
-struct RefractoryState<'g> {
-    /// The steps since the period ended, which are negative during it.
-    since_end: Variable<'g, u32>,
-    is_on: Variable<'g, bool>,
-    steps: Word<'g>,
-    /// Whether `steps` is more than 0.
-    lasts: Flag<'g>,
-}
 
 impl<'g> RunningSystem<'_, 'g> {
     pub fn fire(&self) -> (Vec<Firing<'g>>, Aftermath<'g>) {
@@ -67,119 +50,8 @@ impl<'g> RunningSystem<'_, 'g> {
                 states: self.states(),
             });
         }
-        let rearm = |threshold: &ThresholdState<'g>| {
-            threshold.held_before.map_or(scope.value(true), |held| {
-                held.set(self.holds(threshold, self.is_first_instant()));
-                !held.get()
-            })
-        };
-        let aftermath = Aftermath {
-            is_armed: thresholds
-                .iter()
-                .map(|threshold| threshold.as_ref().map_or(scope.value(false), rearm))
-                .collect(),
-            is_held: self.held(&thresholds, None),
-        };
-        for period in thresholds.iter().flatten().filter_map(|one| one.refractory) {
-            period.since_end.set(period.since_end.get() + 1);
-        }
+        let aftermath = self.rearm(&thresholds, &firings);
         (firings, aftermath)
-    }
-
-    /// Returns `ahead`, with the value of `now` for each state that has overshot a threshold there,
-    /// and for each state whether it has.
-    pub fn short_of_thresholds(
-        &self,
-        [now, ahead]: [&[Value<'g>]; 2],
-        moment: &Moment<'g>,
-        aftermath: &Aftermath<'g>,
-    ) -> (Vec<Value<'g>>, Vec<Flag<'g>>) {
-        let situation = self.system.situation(self.scope, ahead, moment);
-        let mut has_overshot = vec![self.scope.value(false); ahead.len()];
-        for (event, &is_armed) in self.system.events.iter().zip(&aftermath.is_armed) {
-            if let Trigger::When { condition, .. } = event.trigger {
-                for state in self.system.overshooting(event) {
-                    has_overshot[state] =
-                        has_overshot[state] | (situation.holds(condition) & is_armed);
-                }
-            }
-        }
-        let kept = |state: usize| has_overshot[state].select(now[state], ahead[state]);
-        ((0..ahead.len()).map(kept).collect(), has_overshot)
-    }
-
-    fn threshold(&self, event: usize) -> Option<ThresholdState<'g>> {
-        let (event, later) = self.system.events[event..].split_first()?;
-        let Trigger::When {
-            condition,
-            refractory,
-            ..
-        } = event.trigger
-        else {
-            return None;
-        };
-        // An event whose condition holds either fires or is refractory already. So the condition
-        // counts as holding afterwards only if no step is refractory, or a later event changes it.
-        let can_hold_after = !refractory.is_some_and(|period| period.is_known_to_last)
-            || later.iter().any(|event| !event.assignments.is_empty());
-        Some(ThresholdState {
-            condition,
-            // Starting as true keeps the event from firing at the very start.
-            held_before: can_hold_after.then(|| self.scope.state(true)),
-            refractory: refractory.map(|period| self.refractory(period)),
-        })
-    }
-
-    fn refractory(&self, period: Refractory) -> RefractoryState<'g> {
-        let time = period.time;
-        let (scope, clock) = (self.scope, self.system.clock);
-        let steps =
-            scope.computed(move |instance| clock.round(instance.value(time)).min(MAX_STEPS) as u32);
-        let since_end = scope.state(0);
-        RefractoryState {
-            since_end,
-            is_on: scope.local(since_end.get().below(0)),
-            steps,
-            lasts: !steps.equals(0) | scope.value(period.is_known_to_last),
-        }
-    }
-
-    fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
-        let period = threshold.refractory;
-        period.map_or(self.scope.value(false), |period| period.is_on.get())
-    }
-
-    /// Whether the condition holds, and neither `is_barred` nor the refractory period does.
-    fn holds(&self, threshold: &ThresholdState<'g>, is_barred: Flag<'g>) -> Flag<'g> {
-        let holds = self
-            .system
-            .situation(self.scope, &self.states(), &self.course.start)
-            .holds(threshold.condition);
-        holds & !(is_barred | self.is_refractory(threshold))
-    }
-
-    fn is_first_instant(&self) -> Flag<'g> {
-        self.scope.clock().equals(0.0)
-    }
-
-    /// For each state, whether a refractory period keeps it from changing. That of the `ignored`
-    /// event does not count.
-    fn held(
-        &self,
-        thresholds: &[Option<ThresholdState<'g>>],
-        ignored: Option<usize>,
-    ) -> Vec<Flag<'g>> {
-        let mut is_held = vec![self.scope.value(false); self.totals.len()];
-        for (number, (event, threshold)) in self.system.events.iter().zip(thresholds).enumerate() {
-            if let (Trigger::When { held, .. }, Some(threshold)) = (&event.trigger, threshold)
-                && ignored != Some(number)
-            {
-                for &state in held {
-                    is_held[state] = is_held[state] | self.is_refractory(threshold);
-                }
-            }
-        }
-        is_held
     }
 
     fn assign(
@@ -191,7 +63,9 @@ impl<'g> RunningSystem<'_, 'g> {
         arrivals: Value<'g>,
     ) {
         for assignment in &event.assignments {
-            let (states, total) = (self.states(), self.totals[assignment.state]);
+            let (mut states, total) = (self.states(), self.totals[assignment.state]);
+            let own = states[assignment.state].marked();
+            states[assignment.state] = own;
             let situation = self
                 .system
                 .situation(self.scope, &states, &self.course.start)
@@ -200,35 +74,21 @@ impl<'g> RunningSystem<'_, 'g> {
                 situation.value(assignment.formula),
                 condition & !is_held[assignment.state],
             );
+            let written = &self.system.vocabulary[assignment.formula];
             match assignment.change {
-                AssignmentKind::Set => total.set_if(applies, value),
+                AssignmentKind::Set => match situation.time_in_parts(&[(written, true)]) {
+                    Some(time) => total.set_parts_if(applies, time),
+                    None => total.update_if(applies, value, own),
+                },
                 AssignmentKind::Add => total.add_if(applies, value),
                 AssignmentKind::Subtract => total.add_if(applies, -value),
-                AssignmentKind::Multiply => total.set_if(applies, total.get() * value),
+                AssignmentKind::Multiply => total.update_if(applies, own * value, own),
             }
         }
     }
 
     /// Like the other `fire_` methods, returns the number of firings. `run(condition, arrivals)`
     /// performs the event's `do` where the condition holds.
-    fn fire_when(
-        &self,
-        threshold: &ThresholdState<'g>,
-        run: &dyn Fn(Flag<'g>, Value<'g>),
-    ) -> Value<'g> {
-        let held_before = threshold.held_before.map(|held| held.get());
-        let fires = self.holds(threshold, held_before.unwrap_or(self.is_first_instant()));
-        run(fires, self.scope.value(1.0));
-        if let Some(period) = threshold.refractory {
-            let start = self.scope.value(0) - period.steps;
-            period.since_end.set_if(fires, start);
-            period
-                .is_on
-                .set(period.is_on.get() | (fires & period.lasts));
-        }
-        fires.select(1.0, 0.0)
-    }
-
     fn fire_every(
         &self,
         period: Slot,
@@ -295,7 +155,7 @@ impl<'g> RunningSystem<'_, 'g> {
         let mean_now = || {
             self.system
                 .situation(scope, &self.states(), &self.course.middle)
-                .value(rate)
+                .rate(rate)
                 * self.system.clock.dt
         };
         let (remembered, is_fixed) = (scope.state(0.0), mean_now().varies().is_fixed_in_time());

@@ -2,24 +2,23 @@
 //! which they are evaluated.
 
 use std::cell::RefCell;
-use std::f64::consts::TAU;
 
 use super::names::Meaning;
 use super::system::System;
-use crate::config::{Affine, Expression, Operator};
-use crate::engine::{Builder, Draws, Flag, Value, Varies, Word};
-use crate::models::core::course::{ELAPSED, Moment, TIME};
-use crate::models::core::{Formula, Meanings, Scope};
+use crate::config::Expression;
+use crate::engine::{Builder, Draws, Flag, TwoSum, Value, Word};
+use crate::models::core::course::Moment;
+use crate::models::core::{Formula, LineRole, Meanings, Scope};
 
 /// Sets the system's random numbers apart from those of a stimulus.
 const OWN_DRAWS: u32 = 1 << 30;
 
 pub struct Situation<'a, 'g> {
-    system: &'a System,
-    scope: &'g Scope,
+    pub system: &'a System,
+    pub scope: &'g Scope,
     /// The system's own states, and then the scheme's occupancies.
     states: &'a [Value<'g>],
-    moment: &'a Moment<'g>,
+    pub moment: &'a Moment<'g>,
     definitions: RefCell<Vec<Option<Value<'g>>>>,
     /// Within an event: how often it has run before, and its arrivals.
     occasion: (Word<'g>, Value<'g>),
@@ -56,12 +55,33 @@ impl<'g> Situation<'_, 'g> {
     }
 
     pub fn value(&self, formula: Formula) -> Value<'g> {
-        self.value_of(&self.system.vocabulary[formula])
+        self.inspected(formula, LineRole::Step)
+    }
+
+    /// As [`Situation::value`], for a formula that must not fall below 0.
+    pub fn rate(&self, formula: Formula) -> Value<'g> {
+        let (rate, place) = (self.value(formula), self.system.vocabulary.place(formula));
+        self.scope.inspect(place, LineRole::Rate, rate);
+        rate
     }
 
     pub fn value_of(&self, expression: &Expression) -> Value<'g> {
-        self.define_all_in(expression);
-        self.number(expression)
+        let vocabulary = &self.system.vocabulary;
+        match (vocabulary.all()).find(|&formula| std::ptr::eq(&vocabulary[formula], expression)) {
+            Some(formula) => self.inspected(formula, LineRole::Variable),
+            None => {
+                self.define_all_in(expression);
+                self.number(expression)
+            }
+        }
+    }
+
+    fn inspected(&self, formula: Formula, role: LineRole) -> Value<'g> {
+        let vocabulary = &self.system.vocabulary;
+        self.define_all_in(&vocabulary[formula]);
+        let value = self.number(&vocabulary[formula]);
+        self.scope.inspect(vocabulary.place(formula), role, value);
+        value
     }
 
     pub fn holds(&self, formula: Formula) -> Flag<'g> {
@@ -85,10 +105,9 @@ impl<'g> Situation<'_, 'g> {
         };
         let mut waiting = missing(expression);
         while let Some(&number) = waiting.last() {
-            let formula = &self.system.vocabulary[self.system.definitions[number]];
-            match missing(formula) {
+            match missing(&self.system.vocabulary[self.system.definitions[number]]) {
                 needed if needed.is_empty() => {
-                    let value = self.number(formula);
+                    let value = self.inspected(self.system.definitions[number], LineRole::Variable);
                     self.definitions.borrow_mut()[number] = Some(value);
                     waiting.pop();
                 }
@@ -129,24 +148,13 @@ impl<'g> Meanings<'g> for Situation<'_, 'g> {
         }
     }
 
-    /// Computes sin(a t + b) and cos(a t + b) from an exact phase, since in f32 the product a t
-    /// would lose it as t grows.
     fn special(&self, part: &Expression) -> Option<Value<'g>> {
-        let (quarters, angle) = match part {
-            Expression::Apply(Operator::Sin, angle) => (0.0, &angle[0]),
-            Expression::Apply(Operator::Cos, angle) => (1.0, &angle[0]),
-            _ => return None,
-        };
-        let (name, timer) = [(TIME, self.moment.time), (ELAPSED, self.moment.elapsed)]
-            .into_iter()
-            .find(|(name, _)| angle.uses(name))?;
-        let Affine { fixed, slope } = Affine::of(angle, name)?;
-        let (speed, offset) = (
-            self.number(&slope?),
-            fixed.map_or(self.scope.value(0.0), |fixed| self.number(&fixed)),
-        );
-        let is_in_kernel = (speed * timer.get() + offset).varies() == Varies::WithState;
-        (is_in_kernel && speed.varies().is_fixed_in_time())
-            .then(|| (timer.turns(speed / TAU) + (offset / TAU + 0.25 * quarters)).sin_turns())
+        self.oscillation(part)
+    }
+
+    fn special_sum(&self, operands: &[Expression], adds: bool) -> Option<Value<'g>> {
+        let TwoSum { high, low } =
+            self.time_in_parts(&[(&operands[0], true), (&operands[1], adds)])?;
+        Some(high + low)
     }
 }

@@ -163,7 +163,12 @@ impl<'g> RunningSystem<'_, 'g> {
         let slope = |(number, state): (usize, &State)| {
             let value = state.slope.map_or(zero, |formula| situation.value(formula));
             let Slope { value, linear } = match needs_linear {
-                true => linearised(value, marked[number], states[number], own[number]),
+                true => linearised(
+                    value.with_finite_rate(marked[number]),
+                    marked[number],
+                    states[number],
+                    own[number],
+                ),
                 false => Slope {
                     value,
                     linear: zero,
@@ -191,7 +196,7 @@ impl<'g> RunningSystem<'_, 'g> {
             .map(|&rate| {
                 self.course
                     .is_running
-                    .select(situation.value(rate) * self.system.step(), 0.0)
+                    .select(situation.rate(rate) * self.system.step(), 0.0)
             })
             .collect()
     }

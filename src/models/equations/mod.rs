@@ -4,13 +4,14 @@
 //! a derivative or a start value, and a *definition* is a named formula.
 //!
 //! ```text
-//! read and check: lines, events -> names -> system -> units -> expand
-//! write the kernel: start, step (firing, methods), meanings, traces
+//! read and check: lines, events -> names -> system -> units -> doubts -> expand
+//! write the kernel: start, step (firing, thresholds, methods), meanings (times), traces
 //! tie to a protocol: drive (stimulated), flicker
 //! ```
 
 mod columns;
 mod dependence;
+mod doubts;
 mod drive;
 mod events;
 mod expand;
@@ -24,6 +25,8 @@ mod start;
 mod step;
 mod stimulated;
 mod system;
+mod thresholds;
+mod times;
 mod traces;
 mod units;
 

@@ -10,7 +10,7 @@ use crate::models::core::course::{ELAPSED, TIME};
 pub const MAX_STATES: usize = 256;
 
 /// What a name stands for, unless it is a parameter. Numbers are positions in the system's lists.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Meaning {
     State(usize),
     /// The occupancy of a state of the scheme.
@@ -53,6 +53,10 @@ impl NameTable {
         ))
     }
 
+    fn starts_the_scheme(&self, line: &Equation) -> bool {
+        line.form == LineForm::Start && matches!(self.0.get(&line.name), Some(Meaning::Share(_)))
+    }
+
     /// Adds the names that `lines` define. Returns the states' names, and the number of
     /// definitions.
     pub fn add_lines(&mut self, lines: &[Equation]) -> Result<(Vec<String>, usize)> {
@@ -69,7 +73,7 @@ impl NameTable {
                     format!("`{}` has such a line already", line.name),
                     "remove one of the two",
                 ));
-            } else if !states.contains(&line.name) {
+            } else if !states.contains(&line.name) && !self.starts_the_scheme(line) {
                 self.add(&line.name, Meaning::State(states.len()), &line.place)?;
                 states.push(line.name.clone());
             }

@@ -3,8 +3,10 @@
 use super::names::Meaning;
 use super::system::{Integrator, State, System};
 use crate::engine::Value;
+use crate::error::Result;
+use crate::format::number;
 use crate::models::core::course::Moment;
-use crate::models::core::{Scope, Status};
+use crate::models::core::{Scope, Setup, Status};
 use crate::models::scheme::{LEAST_DRIVE, Steady};
 
 /// The iterations of the search for the steady state of a scheme whose rates depend on its
@@ -13,11 +15,23 @@ const ROUNDS: usize = 60;
 const TOLERANCE: f64 = 1e-6;
 
 impl System {
-    /// The start values: the system's own states, and then the scheme's steady occupancies.
+    /// The start values: the system's own states, and then the scheme's occupancies.
     pub fn start<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
         let Some((topology, rates)) = &self.scheme else {
             return self.start_with(scope, first, &[]);
         };
+        if !self.scheme_start.is_empty() {
+            let states = self.start_with(scope, first, &vec![scope.value(0.0); topology.states]);
+            let shares = &states[self.states.len()..];
+            let is_whole = (scope.sum(shares.iter().copied()) - 1.0)
+                .abs()
+                .at_most(TOLERANCE);
+            let is_sound = shares
+                .iter()
+                .fold(is_whole, |all, share| all & share.at_least(0.0));
+            scope.fail_if(Status::OutOfRange, || !is_sound);
+            return states;
+        }
         // A rate that an input of 0 turns off counts as barely on, as in a kinetic block.
         let mut barely = first.clone();
         barely
@@ -55,6 +69,30 @@ impl System {
         self.start_with(scope, first, &steady.occupancy)
     }
 
+    /// Refuses start values of the scheme that are no shares of a whole, as far as parameters tell.
+    pub fn check_scheme_start(&self, setup: &mut Setup) -> Result<()> {
+        let (vocabulary, formulas) = (&self.vocabulary, self.scheme_start.values());
+        let Some(&first) = formulas.clone().next() else {
+            return Ok(());
+        };
+        let each = formulas.map(|&formula| vocabulary.values(formula, setup));
+        let Some(each) = each.collect::<Result<Option<Vec<Vec<f64>>>>>()? else {
+            return Ok(());
+        };
+        for instance in 0..each[0].len() {
+            let mut shares = each.iter().map(|values| values[instance]);
+            let total: f64 = shares.clone().sum();
+            let problem = match shares.find(|&share| share < 0.0) {
+                Some(share) => format!("a state of the scheme starts at {}", number(share)),
+                None if (total - 1.0).abs() <= TOLERANCE => continue,
+                None => format!("the states of the scheme start with a sum of {total}"),
+            };
+            let advice = "expected shares that add up to 1; a state with no start value has 0";
+            return Err(vocabulary.error(first, problem, advice));
+        }
+        Ok(())
+    }
+
     fn start_with<'g>(
         &self,
         scope: &'g Scope,
@@ -63,9 +101,13 @@ impl System {
     ) -> Vec<Value<'g>> {
         let mut states = [&vec![scope.value(0.0); self.states.len()][..], shares].concat();
         for &meaning in &self.order {
-            if let (Meaning::State(state), Some(formula)) = (meaning, self.origin(meaning)) {
-                states[state] = self.situation(scope, &states, first).value(formula);
-            }
+            let state = match meaning {
+                Meaning::State(state) => state,
+                Meaning::Share(state) => self.states.len() + state,
+                _ => continue,
+            };
+            let formula = self.origin(meaning).expect("it is in the order");
+            states[state] = self.situation(scope, &states, first).value(formula);
         }
         states
     }

@@ -2,8 +2,8 @@
 
 use super::system::{Integrator, System};
 use crate::engine::{Flag, Total, Value};
-use crate::models::core::Scope;
 use crate::models::core::course::{Course, Progress};
+use crate::models::core::{LineRole, Scope};
 use crate::models::scheme::Occupancy;
 
 /// A system in a kernel.
@@ -39,6 +39,11 @@ impl System {
         };
         let (firings, aftermath) = running.fire();
         let sample = running.states();
+        for (state, &value) in self.states.iter().zip(&sample) {
+            if let Some(formula) = state.slope.or(state.start) {
+                scope.inspect(self.vocabulary.place(formula), LineRole::State, value);
+            }
+        }
         running.integrate(&sample, &aftermath);
         let (end, _) =
             running.short_of_thresholds([&sample, &running.states()], &course.end, &aftermath);

@@ -1,6 +1,6 @@
 //! A model's equations, events and scheme, with every name looked up.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::events::{ARRIVALS, Event, EventReader, Trigger};
 use super::lines::{Equation, LineForm, read_lines};
@@ -44,10 +44,12 @@ pub struct System {
     pub meanings: BTreeMap<String, Meaning>,
     pub states: Vec<State>,
     pub definitions: Vec<Formula>,
-    /// The states and the definitions, each after all that its start value or its formula uses.
+    /// All that has a start value or a definition, each after what that formula uses.
     pub order: Vec<Meaning>,
     /// The kinetic scheme, with the rate of each transition.
     pub scheme: Option<(Topology, Vec<Formula>)>,
+    /// The start values that the equations give to states of the scheme.
+    pub scheme_start: BTreeMap<usize, Formula>,
     pub events: Vec<Event>,
     /// In a circuit, the state to which each inbox of arriving spikes is added.
     pub inboxes: Vec<usize>,
@@ -133,6 +135,7 @@ impl System {
             definitions: Vec::with_capacity(definitions),
             order: Vec::new(),
             scheme: None,
+            scheme_start: BTreeMap::new(),
             events: Vec::new(),
             inboxes: Vec::new(),
             integrator: setup
@@ -144,6 +147,16 @@ impl System {
             time_unit: time_unit.unwrap_or(1.0),
             streams: 0,
         };
+        for line in lines
+            .iter()
+            .filter(|line| line.form == LineForm::Derivative)
+        {
+            // A config that defines `dx` means a quotient by `dx/dt`.
+            let above = format!("d{}", line.name);
+            if setup.parameter(&above).is_none() && !system.meanings.contains_key(&above) {
+                system.vocabulary.add_variable(above + "/dt");
+            }
+        }
         for Equation {
             form,
             name,
@@ -161,6 +174,9 @@ impl System {
                 }
                 (LineForm::Start, Meaning::State(state)) => {
                     system.states[state].start = Some(formula)
+                }
+                (LineForm::Start, Meaning::Share(state)) => {
+                    system.scheme_start.insert(state, formula);
                 }
                 _ => system.definitions.push(formula),
             }
@@ -185,6 +201,7 @@ impl System {
     pub fn origin(&self, meaning: Meaning) -> Option<Formula> {
         match meaning {
             Meaning::State(state) => self.states[state].start,
+            Meaning::Share(state) => self.scheme_start.get(&state).copied(),
             Meaning::Definition(definition) => Some(self.definitions[definition]),
             _ => None,
         }
@@ -242,53 +259,6 @@ impl System {
             self.inboxes.push(state);
             self.inboxes.len() - 1
         }))
-    }
-
-    /// Computes [`System::order`] by depth-first search, on a stack of its own since a chain can be
-    /// very long.
-    fn sorted(&self) -> Result<Vec<Meaning>> {
-        let (mut order, mut is_done) = (Vec::new(), BTreeSet::new());
-        for root in self.meanings.keys() {
-            let mut path = vec![root];
-            while let Some(&name) = path.last() {
-                let formula = self
-                    .origin(self.meanings[name])
-                    .filter(|_| !is_done.contains(name));
-                let used = formula.map_or(Vec::new(), |formula| {
-                    immediate_names(&self.vocabulary[formula])
-                });
-                match used
-                    .into_iter()
-                    .find(|used| self.meanings.contains_key(*used) && !is_done.contains(used))
-                {
-                    Some(next) if path.contains(&next) => {
-                        let cycle = path
-                            .iter()
-                            .skip_while(|&&earlier| earlier != next)
-                            .chain([&next]);
-                        let cycle: Vec<&str> = cycle.map(|name| name.as_str()).collect();
-                        let (problem, formula) = (
-                            format!("`{name}` depends on itself"),
-                            formula.expect("it uses a name"),
-                        );
-                        return Err(self.vocabulary.error(
-                            formula,
-                            problem,
-                            format!("the cycle is {}", cycle.join(" -> ")),
-                        ));
-                    }
-                    Some(next) => path.push(next),
-                    None => {
-                        if is_done.insert(name) {
-                            order.push(self.meanings[name]);
-                        }
-                        path.pop();
-                    }
-                }
-            }
-        }
-        order.retain(|meaning| matches!(meaning, Meaning::State(_) | Meaning::Definition(_)));
-        Ok(order)
     }
 
     /// The length of a step, in the equations' unit.
@@ -369,16 +339,5 @@ impl State {
             slope: None,
             noises: Vec::new(),
         }
-    }
-}
-
-/// The names whose present value a formula needs. A filter needs only earlier ones.
-fn immediate_names(formula: &Expression) -> Vec<&String> {
-    match formula {
-        Expression::Variable(name) => vec![name],
-        Expression::Apply(operator, parts) if !operator.needs_a_run() => {
-            parts.iter().flat_map(immediate_names).collect()
-        }
-        _ => Vec::new(),
     }
 }

@@ -19,6 +19,7 @@ impl System {
     /// Finds every dimension, and checks and converts the system's own formulas. It builds the
     /// sweep, so all parameters must have been declared.
     pub fn check_units(&mut self, setup: &mut Setup, inputs: &[InputUnit]) -> Result<()> {
+        self.define_derivatives()?;
         self.vocabulary.settle(setup)?;
         let time = self.vocabulary.bare.time();
         for (name, meaning) in self.meanings.clone() {
@@ -34,6 +35,10 @@ impl System {
             self.check_input(self.name(Meaning::Input(number)).to_owned(), unit)?;
         }
         self.infer_dimensions()?;
+        for &share in self.scheme_start.values() {
+            self.vocabulary
+                .expect(share, Dimension::NONE, "an occupancy")?;
+        }
         for formula in self
             .order
             .iter()
@@ -42,6 +47,7 @@ impl System {
         {
             self.vocabulary.convert(formula)?;
         }
+        self.check_scheme_start(setup)?;
         self.check_slopes(time)?;
         for &rate in self.scheme.iter().flat_map(|(_, rates)| rates) {
             expect(&mut self.vocabulary, rate, time.power(-1.0), "a rate")?;
@@ -49,7 +55,6 @@ impl System {
         self.check_events()?;
         for event in &mut self.events {
             event.survey_times(setup, self.clock)?;
-            event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock)?;
         }
         Ok(())
     }

@@ -71,7 +71,7 @@ fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
             continue;
         }
         let own = match pattern {
-            Pattern::Binary => scope.draws().uniform(counter).below(0.5).select(-1.0, 1.0),
+            Pattern::Binary => scope.draws().coarse(counter).below(0.5).select(-1.0, 1.0),
             Pattern::Gaussian => scope.draws().normal(counter),
             _ => {
                 let paces = || {

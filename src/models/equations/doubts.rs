@@ -1,0 +1,156 @@
+//! Finds what a system may do otherwise than its author meant, before it runs.
+
+use super::events::{ARRIVALS, Assignment, AssignmentKind, Event, Trigger};
+use super::names::Meaning;
+use super::system::System;
+use crate::config::{Expression, Operator};
+use crate::error::Result;
+use crate::format::number;
+use crate::models::core::{Clock, Formula, Setup, Vocabulary};
+use crate::sweep::Slot;
+
+/// Under a shorter `time_unit`, a bare refractory time of so many s was hardly meant in s.
+const LONG_REFRACTORY: f64 = 0.2;
+
+impl System {
+    /// Warns of doubtful events, and tells `setup` what rounding may do. The longest run has so
+    /// many `steps`, and units must have been checked.
+    pub fn raise_doubts(&self, setup: &mut Setup, steps: usize) -> Result<()> {
+        for event in &self.events {
+            event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock)?;
+            self.warn_of_long_times(setup, event, steps)?;
+        }
+        let risks = setup.rounding.get_or_insert_default();
+        risks.dt = self.clock.dt;
+        risks.has_threshold |= self.has_threshold();
+        if let Some(formula) = self.drifting() {
+            risks.drifting = Some(self.vocabulary.place(formula).clone());
+        }
+        Ok(())
+    }
+
+    fn warn_of_long_times(&self, setup: &mut Setup, event: &Event, steps: usize) -> Result<()> {
+        let (path, run) = (&event.path, self.clock.time(steps));
+        let space = setup.space()?;
+        let late = |slots: &[Slot], key: &str| {
+            let mut earliest = slots.iter().map(|&slot| space.extent(slot)[0]);
+            let time = earliest.find(|&time| time.is_finite() && self.clock.round(time) > steps)?;
+            Some(format!(
+                "`{path}.{key}` has {} s, so the event never fires then: the run ends at {} s",
+                number(time),
+                number(run)
+            ))
+        };
+        let long = |slot: Slot, key: &str, limit: f64| {
+            let time = space.extent(slot)[1];
+            (event.has_bare_time && time.is_finite() && time > limit).then(|| {
+                format!(
+                    "`{path}.{key}` is {} s, in a run of {} s; write it with its unit",
+                    number(time),
+                    number(run)
+                )
+            })
+        };
+        let doubt = match &event.trigger {
+            Trigger::At(times) => late(times, "at"),
+            Trigger::Every { period, start, .. } => {
+                late(start.as_slice(), "start").or_else(|| long(*period, "every", run))
+            }
+            Trigger::When {
+                refractory: Some(period),
+                ..
+            } => {
+                let limit = if self.time_unit < 1.0 {
+                    LONG_REFRACTORY
+                } else {
+                    run
+                };
+                long(period.time, "refractory", limit.min(run))
+            }
+            _ => None,
+        };
+        if let Some(doubt) = doubt {
+            setup.warn(doubt + "; a bare time is in s, whatever `time_unit` says");
+        }
+        Ok(())
+    }
+
+    /// A formula that takes the phase of what may grow without end, or stores a clock.
+    fn drifting(&self) -> Option<Formula> {
+        let assignments = || self.events.iter().flat_map(|event| &event.assignments);
+        let slope_of = |meaning: Meaning| match meaning {
+            Meaning::State(state) if assignments().all(|one| one.state != state) => {
+                self.states[state].slope
+            }
+            _ => None,
+        };
+        let loses_phase = |part: &Expression| {
+            let Expression::Apply(
+                operator @ (Operator::Sin | Operator::Cos | Operator::Floor),
+                angle,
+            ) = part
+            else {
+                return false;
+            };
+            let (angle, read) = (&angle[0], self.meanings_in(&angle[0]));
+            let is_timed = read.contains(&Meaning::Time) || read.contains(&Meaning::Elapsed);
+            // The host computes what depends on the time alone, and a steady phase is counted exactly.
+            let is_exact = angle
+                .names()
+                .iter()
+                .all(|name| matches!(self.meanings.get(*name), Some(Meaning::Time)))
+                || *operator != Operator::Floor && self.steady_angle(angle).is_some();
+            is_timed && !is_exact || read.into_iter().any(|meaning| slope_of(meaning).is_some())
+        };
+        let is_clock = |meaning| {
+            slope_of(meaning)
+                .is_some_and(|slope| self.states_in(&self.vocabulary[slope]).is_empty())
+        };
+        let mut stored = assignments().map(|one| one.formula);
+        (self
+            .vocabulary
+            .all()
+            .find(|&formula| self.vocabulary[formula].parts().any(loses_phase)))
+        .or_else(|| {
+            stored.find(|&formula| {
+                self.meanings_in(&self.vocabulary[formula])
+                    .into_iter()
+                    .any(is_clock)
+            })
+        })
+    }
+}
+
+impl Event {
+    /// Warns if a `poisson` event at a fixed rate often has several arrivals in a step, but adds as
+    /// if it had one.
+    fn warn_of_lost_arrivals(
+        &self,
+        setup: &mut Setup,
+        vocabulary: &Vocabulary,
+        clock: Clock,
+    ) -> Result<()> {
+        const UNNOTICED: f64 = 0.02;
+
+        let Trigger::Poisson(rate) = self.trigger else {
+            return Ok(());
+        };
+        let adds =
+            |one: &Assignment| matches!(one.change, AssignmentKind::Add | AssignmentKind::Subtract);
+        let counts = |one: &Assignment| vocabulary[one.formula].uses(ARRIVALS);
+        if !self.assignments.iter().any(adds) || self.assignments.iter().any(counts) {
+            return Ok(());
+        }
+        let mean = vocabulary.largest(rate, setup)?.unwrap_or(0.0) * clock.dt;
+        // `do` runs in the share 1 - exp(-mean) of the steps.
+        let lost = 1.0 + (-mean).exp_m1() / mean;
+        if lost > UNNOTICED {
+            setup.warn(format!(
+                "`{}.do` runs once for all arrivals of a step, and so misses up to {:.0} % of them; multiply by `{ARRIVALS}`, or shorten `dt`",
+                self.path,
+                100.0 * lost
+            ));
+        }
+        Ok(())
+    }
+}
