@@ -10,19 +10,40 @@ pub struct Minimum {
     pub cost: f64,
 }
 
-/// The best of the local minima that Levenberg-Marquardt reaches from `starts`.
-///
-/// The parameters should be of order 1. `None` if the residuals are finite at no start.
+impl Minimum {
+    /// The covariance of the parameters, if each of the `residuals` had a variance of 1.
+    pub fn covariance(&self, residuals: impl Fn(&[f64]) -> Vec<f64>) -> Option<DMatrix<f64>> {
+        let residuals = |at: &DVector<f64>| DVector::from_vec(residuals(at.as_slice()));
+        let at = DVector::from_column_slice(&self.parameters);
+        let jacobian = jacobian(&at, &residuals(&at), &residuals);
+        let curvature = jacobian.tr_mul(&jacobian);
+        // A direction that changes nothing gets a large variance, and leaves the others theirs.
+        let ridge = DMatrix::identity(at.len(), at.len()) * (1e-12 * curvature.trace());
+        Some((curvature + ridge).cholesky()?.inverse())
+    }
+}
+
+/// The best of the [`local_minima`]. `None` if the residuals are finite at no start.
 pub fn least_squares(
     starts: impl IntoIterator<Item = Vec<f64>>,
     residuals: impl Fn(&[f64]) -> Vec<f64>,
 ) -> Option<Minimum> {
+    local_minima(starts, residuals).into_iter().next()
+}
+
+/// Where Levenberg-Marquardt ends from each of the `starts`, the best first. The parameters should
+/// be of order 1.
+pub fn local_minima(
+    starts: impl IntoIterator<Item = Vec<f64>>,
+    residuals: impl Fn(&[f64]) -> Vec<f64>,
+) -> Vec<Minimum> {
     let residuals = |at: &DVector<f64>| DVector::from_vec(residuals(at.as_slice()));
-    starts
+    let ends = starts
         .into_iter()
-        .map(|start| descend(start.into(), &residuals))
-        .filter(|minimum| minimum.cost.is_finite())
-        .min_by(|a, b| a.cost.total_cmp(&b.cost))
+        .map(|start| descend(start.into(), &residuals));
+    let mut minima = Vec::from_iter(ends.filter(|minimum| minimum.cost.is_finite()));
+    minima.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    minima
 }
 
 fn descend(mut at: DVector<f64>, residuals: &impl Fn(&DVector<f64>) -> DVector<f64>) -> Minimum {

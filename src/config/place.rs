@@ -83,9 +83,10 @@ impl Place {
         const LONGEST: usize = 72;
 
         let (text, start) = (&self.source.text, self.span.start);
-        let first = text[..start].rfind('\n').map_or(0, |end| end + 1);
-        let whole = text[first..].lines().next().unwrap_or_default().trim();
-        let quoted = match whole.len() > LONGEST || whole.contains(';') {
+        let ends = ['\n', ';'];
+        let first = text[..start].rfind(ends).map_or(0, |end| end + 1);
+        let whole = text[first..].split(ends).next().unwrap_or_default().trim();
+        let quoted = match whole.len() > LONGEST {
             true => &text[self.span.clone()],
             false => whole,
         };

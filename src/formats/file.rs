@@ -141,12 +141,16 @@ impl<'a> DataFile<'a> {
         stamps::unit_in(self.split(name).1).or_else(|| stamps::unit_in(&stated()?))
     }
 
+    pub fn label(&self, name: &str) -> String {
+        format!("`{name}` in {}", self.written)
+    }
+
     /// All times in the file that could be those of the `len` values of the signal `name`.
     pub fn stamps(&self, name: &str, len: usize, blamed: &Item) -> Vec<Stamps> {
         let read = |(other, last): (&str, &str)| {
             let content = self.source.find(other, WantedAs::Events).ok()??;
             Some(Stamps {
-                label: format!("`{other}` in {}", self.written),
+                label: self.label(other),
                 times: stamps::first_list(&content.numbers, len)?,
                 unit: self.unit_of_times(other),
                 is_sure: stamps::is_surely_time(last),

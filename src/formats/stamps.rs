@@ -22,7 +22,7 @@ const UNITS: [(f64, &[&str]); 6] = [
 ];
 
 pub struct Stamps {
-    /// What a message calls them.
+    /// What a message calls them, as [`DataFile::label`](super::DataFile::label) gives it.
     pub label: String,
     pub times: Vec<f64>,
     /// In s. `None` if the file does not say.
@@ -89,9 +89,16 @@ pub fn exact(interval: f64) -> String {
 }
 
 /// A warning if none of `stamps` fit the `interval` in s that the config's `key` gives.
-pub fn warning(stamps: &[Stamps], key: &str, interval: f64) -> Option<String> {
+pub fn warning<'a>(
+    stamps: impl IntoIterator<Item = &'a Stamps>,
+    key: &str,
+    interval: f64,
+) -> Option<String> {
     let judged = |one: &Stamps| Some(one.contradiction(one.first_stretch()?, interval));
-    let all: Vec<String> = stamps.iter().filter_map(judged).collect::<Option<_>>()?;
+    let all: Vec<String> = stamps
+        .into_iter()
+        .filter_map(judged)
+        .collect::<Option<_>>()?;
     let (found, interval) = (all.first()?, exact(interval));
     Some(format!("{found}, but {key} is {interval} s and wins"))
 }

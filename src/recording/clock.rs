@@ -31,10 +31,15 @@ impl SampleClock {
         };
         let frame = interval(section, "frame", stimulus)?;
         let of_response = stamps::warning(&response.stamps, "`dt`", dt);
+        // A column `t` may hold the spikes.
+        let of_frames = stimulus
+            .stamps
+            .iter()
+            .filter(|one| one.label != response.label);
         let of_stimulus = match frame {
-            Some(frame) => stamps::warning(&stimulus.stamps, "`frame`", frame),
+            Some(frame) => stamps::warning(of_frames, "`frame`", frame),
             None if of_response.is_some() => None,
-            None => stamps::warning(&stimulus.stamps, "`dt`, which `frame` defaults to,", dt),
+            None => stamps::warning(of_frames, "`dt`, which `frame` defaults to,", dt),
         };
         warnings.extend(of_response.into_iter().chain(of_stimulus));
         let frame = frame.unwrap_or(dt);

@@ -31,6 +31,8 @@ pub struct Signal<'a> {
     pub interval: Option<f64>,
     /// Otherwise, whatever the file keeps beside the first trial that looks like its times.
     pub stamps: Vec<Stamps>,
+    /// What a message calls the first trial's array.
+    pub label: String,
     pub units: Option<String>,
     /// For each trial, from when to when on the file's clock the cell was observed.
     observed: Vec<Vec<[f64; 2]>>,
@@ -98,6 +100,7 @@ impl<'a> SignalFiles<'a> {
             };
             let content = &found.content;
             if chosen.is_empty() {
+                signal.label = found.file.label(&found.name);
                 (signal.interval, signal.units) = (content.interval, content.units.clone());
             } else if !signal.is_sampled_like(content) {
                 let problem = "differs from the first in its sampling rate or its unit";
@@ -233,6 +236,7 @@ impl<'a> Signal<'a> {
             starts: Vec::new(),
             interval: None,
             stamps: Vec::new(),
+            label: String::new(),
             units: None,
             observed: Vec::new(),
         }

@@ -10,6 +10,9 @@ pub struct Change {
     /// That of the instance in its batch.
     pub position: usize,
     pub values: [f64; 2],
+    pub size: f64,
+    /// How far the measure's quantity moves, or 0 if that is unknown.
+    pub range: f64,
     /// The change as a share of the measure's largest value. It is infinite if only one of the two
     /// values is defined.
     pub share: f64,
@@ -52,6 +55,8 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
                             name: output.variable.name.clone(),
                             position,
                             values: shift.values,
+                            size: shift.size,
+                            range: check.range(&[], &second[0], position),
                             share: shift.size / check.scale(largest),
                             noise: shift.noise / check.scale(largest),
                         }),

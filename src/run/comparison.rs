@@ -89,7 +89,8 @@ impl<'a> Worst<'a> {
             // One step or one count is chance in one seed, but not in most of them.
             let grain = if check.by_signs { 0.0 } else { check.grain };
             let floor = Check { grain, ..check }.floor(exact, at_exact);
-            let (mut error, limit, metric) = error(tolerance, found, expected, floor);
+            let range = check.range(expected, exact, at_exact);
+            let (mut error, limit, metric) = error(tolerance, found, expected, floor, range);
             if error > limit && experiment.is_tie(name, alone, found[0]) {
                 error = 0.0;
             }
@@ -190,12 +191,14 @@ pub fn seeded_values(layout: &Layout, (results, position): ResultRow) -> Vec<f64
         .collect()
 }
 
-/// The error, its limit, and the name of the metric. Differences up to `floor` do not count.
+/// The error, its limit, and the name of the metric. Differences up to `floor` do not count, and
+/// `range` is that of [`Check::range`].
 fn error(
     tolerance: Tolerance,
     found: &[f64],
     expected: &[f64],
     floor: f64,
+    range: f64,
 ) -> (f64, f64, &'static str) {
     let differences: Vec<f64> = found
         .iter()
@@ -205,7 +208,7 @@ fn error(
         .collect();
     // An infinite scale would turn an infinite difference into NaN, which no comparison fails.
     let scale = |values: &[f64]| largest(values).clamp(NEGLIGIBLE, f64::MAX);
-    let peak = scale(expected);
+    let peak = Check::size(range, scale(expected));
     match tolerance {
         Tolerance::Absolute(limit) => (largest(&differences), limit, "absolute"),
         Tolerance::Angle(limit) => {
@@ -273,7 +276,8 @@ mod tests {
             Tolerance::OfLargest(1.0),
             Tolerance::RmsOfLargest(1.0),
         ] {
-            let error = |found, expected| error(tolerance, &[found, 2.0], &[expected, 2.0], 0.0).0;
+            let error =
+                |found, expected| error(tolerance, &[found, 2.0], &[expected, 2.0], 0.0, 0.0).0;
             for odd in [f64::NAN, f64::INFINITY] {
                 assert_eq!(error(odd, odd), 0.0);
                 assert_eq!(error(odd, 1.0), f64::INFINITY);

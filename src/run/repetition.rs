@@ -21,7 +21,7 @@ pub const REFINEMENT: u32 = 4;
 /// formula also changes by this share.
 const BEYOND_ROUNDING: f64 = 1e-4;
 /// A step that is longer by this factor changes little but the roundings, unless there is chaos.
-const NUDGE: f64 = 1.0 + 1e-6;
+pub const NUDGE: f64 = 1.0 + 1e-6;
 /// A change counts only if it is this many times the change that `NUDGE` makes.
 const BEYOND_CHAOS: f64 = 20.0;
 
@@ -193,5 +193,5 @@ impl Repetition<'_> {
 /// Whether a change is far larger than the `scatter` that a nudge gives its measure.
 pub fn is_beyond_chaos(change: &Change, scatter: &[Change]) -> bool {
     let mut own = scatter.iter().filter(|other| other.name == change.name);
-    own.all(|other| BEYOND_CHAOS * other.share < change.share)
+    own.all(|other| BEYOND_CHAOS * other.size < change.size)
 }

@@ -3,7 +3,7 @@
 
 use super::Sweep;
 use super::change::{Change, changes};
-use super::repetition::{Repetition, TOLERANCE, is_beyond_chaos};
+use super::repetition::{NUDGE, Repetition, TOLERANCE, is_beyond_chaos};
 use super::step_check::{SIDE_BY_SIDE, spread_over};
 use crate::backend::{Host, Signals};
 use crate::error::Result;
@@ -19,8 +19,10 @@ const BRIEF_RUN: f64 = 0.5;
 const WHEN_DRIFTING: f64 = 30.0;
 /// A smooth model's measure may change by this share, as in `validate`.
 const SMOOTH_TOLERANCE: f64 = 2e-3;
-/// A step that is longer by this factor changes far less than f32 does, unless there is chaos.
-const NUDGE: f64 = 1.0 + 1e-9;
+/// A measure near 0 may change by this share of the range of its expression.
+const NEGLIGIBLE: f64 = 1e-4;
+/// As [`NUDGE`], for a phase, which magnifies any change of the step.
+const GENTLE_NUDGE: f64 = 1.0 + 1e-9;
 
 const REMEDY: &str = "use `--backend reference`, or keep the values moderate: \
     wrap a phase with an event, and integrate the logarithm of what spans many decades";
@@ -100,12 +102,14 @@ fn worst_rounding(repetition: &Repetition, risks: &RoundingRisks) -> Result<Opti
     } else {
         SMOOTH_TOLERANCE
     };
-    let all = changes(&sweep.layout, &single, &double);
+    let mut all = changes(&sweep.layout, &single, &double);
+    all.retain(|change| change.size > NEGLIGIBLE * change.range);
     let mut large = repetition.large_changes(&sweep, all, tolerance).peekable();
     if large.peek().is_none() {
         return Ok(None);
     }
-    let scatter = match repetition.at_step(risks.dt * NUDGE) {
+    let nudge = risks.drifting.as_ref().map_or(NUDGE, |_| GENTLE_NUDGE);
+    let scatter = match repetition.at_step(risks.dt * nudge) {
         Some(nudged) => changes(
             &sweep.layout,
             &repetition.evaluate(&nudged, Host::Reference)?,

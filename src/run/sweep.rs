@@ -122,7 +122,7 @@ impl Sweep {
             ..
         } = setup;
 
-        let keeps = |output: &Declared| output.is_written || selection == OutputChoice::Comparable;
+        let keeps = |output: &Declared| output.is_written || selection != OutputChoice::Requested;
         // A circuit reads its cells' measures back, to average them.
         let has_cells = experiment.demands().lanes > 1;
         let holding = |(number, output): (usize, &Declared)| {

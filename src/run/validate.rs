@@ -82,7 +82,7 @@ impl std::fmt::Display for Validation {
 
 impl Sweep {
     /// Runs a backend and the reference on instances that include the grid's corners, and compares
-    /// the model's own measures and the requested traces.
+    /// the model's own measures, the requested traces and the LN analysis.
     pub fn validate(&self, options: &RunOptions) -> Result<Validation> {
         Launcher::new(options, self.workload(), None, &mut drop)?.launch(&mut drop, |attempt| {
             self.validate_on(attempt.engine, options, &ComparisonOptions::default(), drop)
@@ -97,7 +97,7 @@ impl Sweep {
         trial: &ComparisonOptions,
         announce: impl FnOnce(String),
     ) -> Result<Validation> {
-        let sweep = Self::configure(self.document.clone(), OutputChoice::Comparable)?;
+        let sweep = Self::configure(self.document.clone(), OutputChoice::Validated)?;
         let scaled = trial
             .perturb
             .as_ref()

@@ -1,5 +1,7 @@
 //! Models as equations, against SciPy and closed forms.
 
+mod chance;
+mod digits;
 mod events;
 pub mod judging;
 mod library;
@@ -7,6 +9,9 @@ mod measures;
 mod methods;
 mod refusals;
 mod schemes;
+mod surprises;
+
+use kinsweep::ResultFile;
 
 use crate::common::{Scratch, assert_trace, values};
 
@@ -35,4 +40,14 @@ fn expect_in(scratch: &Scratch, config: &str, share: f64, expected: &[(&str, &[f
 
 pub fn expect(config: &str, share: f64, expected: &[(&str, &[f64])]) {
     expect_in(&Scratch::new(), config, share, expected);
+}
+
+/// The result of a run, and its warnings.
+#[track_caller]
+fn run_and_listen(config: &str, backend: &str) -> (ResultFile, String) {
+    let scratch = Scratch::new();
+    let run = ["run", "sweep.toml", "--backend", backend];
+    let said = scratch.write("sweep.toml", config).succeeds(&run).stderr;
+    let warnings = said.lines().filter(|line| line.starts_with("warning"));
+    (scratch.open("sweep.h5"), warnings.collect())
 }

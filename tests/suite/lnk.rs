@@ -1,6 +1,6 @@
 //! The LNK cell on every backend.
 
-use crate::common::{Scratch, assert_close, assert_trace, values};
+use crate::common::{Scratch, assert_close, assert_contains, assert_trace, values};
 use crate::exact::{FROM_FILE, Scheme, numbers, stored, with_flicker};
 
 #[test]
@@ -216,4 +216,50 @@ fn measures_are_those_of_the_trace_whatever_else_is_asked_for() {
             }
         }
     }
+}
+
+const TWO_CONTRASTS: &str = "model = 'lnk'
+    preset = 'adapting'
+    parameters = { kfi = 12.62, kfr = 12.62, ksi = 2.154, ksr_fixed = 0.1 }
+    sweep.ka = [95, 100, 105, 110]
+    analysis = { skip = 1, filter_length = 0.6 }
+    output.measures = ['sensitivity_ratio']";
+
+fn with_blocks_of(seconds: u32) -> String {
+    let block = |contrast| format!("{{ contrast = {contrast}, duration = {seconds} }}");
+    let blocks = format!("protocol.blocks = [{}, {}]", block(0.08), block(0.35));
+    format!("{TWO_CONTRASTS}\n{blocks}")
+}
+
+/// A search by SciPy over the same bins finds the least cost at 0.62, and a higher minimum at 0.15.
+#[test]
+fn the_sensitivity_ratio_is_the_best_fit_or_comes_with_a_warning() {
+    let run = |seconds| {
+        let scratch = Scratch::new();
+        let scratch = scratch.write("cell.toml", with_blocks_of(seconds));
+        let said = scratch.succeeds(&["run", "cell.toml"]).stderr;
+        (values(&scratch.open("cell.h5"), "sensitivity_ratio"), said)
+    };
+    assert_close(&run(20).0, &[1.0, 0.615].repeat(4), |_| 0.015, "ratio");
+    assert_contains(&run(4).1, "too short to determine `sensitivity_ratio`");
+    assert!(!run(300).1.contains("warning"));
+}
+
+#[test]
+fn validate_compares_the_sums_of_the_ln_analysis() {
+    let scratch = Scratch::new();
+    scratch.write("cell.toml", with_blocks_of(20));
+    for backend in ["--backend=cpu", "--backend=gpu"] {
+        let table = scratch.succeeds(&["validate", "cell.toml", backend]).stdout;
+        for name in ["sensitivity_ratio", "normalised_filter", "nonlinearity"] {
+            assert_contains(&table, name);
+        }
+    }
+    let perturbed = ["validate", "cell.toml", "--perturb=ka=1.1"];
+    let table = scratch.exits(1, &perturbed).stdout;
+    let mut failed = table.lines().filter(|row| row.contains("FAILS"));
+    assert!(
+        failed.any(|row| row.contains("normalised_filter")),
+        "{table}"
+    );
 }

@@ -1,6 +1,6 @@
 //! What the LN analysis reports.
 
-use super::model::{Analysis, LnModel};
+use super::model::{Analysis, AnalysisDepth, LnModel};
 use crate::analysis::catalogue::{CONDITION, Entry, Units, each, rows};
 use crate::analysis::statistics::mean;
 
@@ -118,6 +118,12 @@ pub const DATASETS: &[Entry<Analysis>] = &[
         values: |ln| ln.by_bin(|model| model.normalised().input),
     },
 ];
+
+/// Whether a dataset changes with the joint fit that compares the conditions.
+pub fn depends_on_gains(name: &str) -> bool {
+    AnalysisDepth::needed_for(name) == AnalysisDepth::Gains
+        && DATASETS.iter().any(|entry| entry.name == name)
+}
 
 impl LnModel {
     fn peak_sensitivity(&self) -> f64 {

@@ -162,7 +162,12 @@ impl RegressionDesign {
             |(number, (fit, condition)): (usize, (&Option<FilterFit>, &Option<Condition>))| {
                 let (fit, condition) = fit.as_ref().zip(condition.as_ref())?;
                 let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
-                let mut model = LnModel::new(taps.as_slice(), condition.contrast, self.dt)?;
+                let mut model = LnModel::new(
+                    taps.as_slice(),
+                    condition.contrast,
+                    condition.count as usize,
+                    self.dt,
+                )?;
                 // `spread` and `centre` are the SD and the mean of the output of the filter at unit
                 // norm.
                 let per_unit = scale / model.linear_gain;

@@ -4,11 +4,13 @@
 //! There is one model for each *condition*, such as a contrast. The filter is a weighted sum of
 //! smooth basis functions, whose outputs are the *regressors*.
 //!
-//! `regression` fits the filter, `shape` measures it, and `nonlinearity` bins the response. In a
-//! sweep, `design` and `histogram` do the same from sums that a kernel has made.
+//! `regression` fits the filter, `shape` measures it, `nonlinearity` bins the response, and `gains`
+//! compares the conditions. In a sweep, `design` and `histogram` start from sums that a kernel has
+//! made.
 
 mod datasets;
 mod design;
+mod gains;
 mod histogram;
 mod model;
 mod nonlinearity;
@@ -18,7 +20,7 @@ mod shape;
 #[cfg(test)]
 mod tests;
 
-pub use self::datasets::DATASETS;
+pub use self::datasets::{DATASETS, depends_on_gains};
 pub use self::design::{FilterFit, RegressionDesign};
 pub use self::histogram::Histograms;
 pub use self::model::{Analysis, AnalysisDepth, LnModel};
@@ -43,7 +45,12 @@ pub fn analyse(data: &Data, settings: LnSettings) -> Analysis {
         if !(contrast > 0.0 && spread > 0.0 && count >= settings.bins) {
             return None;
         }
-        let mut model = LnModel::new(&regression.filter(data, &training)?, contrast, data.dt)?;
+        let mut model = LnModel::new(
+            &regression.filter(data, &training)?,
+            contrast,
+            count,
+            data.dt,
+        )?;
         let mut points = history.apply(&model.filter, data, &training);
         model.nonlinearity = Nonlinearity::binned(&mut points, settings.bins);
         model.normaliser = contrast / deviation(points.iter().map(|(input, _)| input));

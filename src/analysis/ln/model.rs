@@ -1,6 +1,7 @@
 //! What the LN analysis finds.
 
-use super::nonlinearity::{Nonlinearity, relative_gains};
+use super::gains::Gains;
+use super::nonlinearity::Nonlinearity;
 use super::settings::LnSettings;
 use super::shape::FilterLobes;
 use crate::analysis::statistics::dot;
@@ -38,6 +39,8 @@ pub struct Analysis {
     pub(super) r_train: f64,
     /// Pearson's r of prediction and response, over all held-out samples that have a model.
     pub r_test: f64,
+    /// Why the data do not determine the gains, if they do not.
+    pub warning: Option<&'static str>,
 }
 
 /// The model of one condition.
@@ -55,6 +58,8 @@ pub struct LnModel {
     pub(super) normaliser: f64,
     /// The standard deviation of the stimulus.
     pub contrast: f64,
+    /// The number of samples that it was fitted to.
+    samples: usize,
 }
 
 impl Analysis {
@@ -63,10 +68,13 @@ impl Analysis {
         mut models: Vec<Option<LnModel>>,
         stage: AnalysisDepth,
     ) -> Self {
+        let mut warning = None;
         if stage >= AnalysisDepth::Gains {
             let curves = models.iter().flatten().map(|model| &model.nonlinearity);
-            let gains = relative_gains(&curves.collect::<Vec<_>>());
-            for (model, gain) in models.iter_mut().flatten().zip(gains) {
+            let gains = Gains::of(&curves.collect::<Vec<_>>());
+            let samples = models.iter().flatten().map(|model| model.samples);
+            warning = doubt(&gains, samples.min().unwrap_or(0) / settings.lags);
+            for (model, gain) in models.iter_mut().flatten().zip(gains.relative) {
                 model.gain = gain;
             }
         }
@@ -75,14 +83,32 @@ impl Analysis {
             models,
             r_train: f64::NAN,
             r_test: f64::NAN,
+            warning,
         }
+    }
+}
+
+/// What to say of gains whose shortest condition lasts so many `filter_lengths`.
+fn doubt(gains: &Gains, filter_lengths: usize) -> Option<&'static str> {
+    // In so few, the bins err together, and the gains scatter about five times as much as they tell.
+    let inflation = if filter_lengths < 15 { 5.0 } else { 1.0 };
+    if gains.error * inflation > 0.1 {
+        Some(
+            "the blocks are too short to determine `sensitivity_ratio` and the scaled filters to \
+             10 %; lengthen or repeat them",
+        )
+    } else {
+        gains.has_rival.then_some(
+            "two values of `sensitivity_ratio` fit the nonlinearities about equally well, so it \
+             and the scaled filters may jump; lengthen the blocks, or use `mean_slope`",
+        )
     }
 }
 
 impl LnModel {
     /// A model with the least-squares `taps`, and as yet no nonlinearity. `None` if they are all
     /// zero.
-    pub(super) fn new(taps: &[f64], contrast: f64, dt: f64) -> Option<Self> {
+    pub(super) fn new(taps: &[f64], contrast: f64, samples: usize, dt: f64) -> Option<Self> {
         let linear_gain = Some(dot(taps, taps).sqrt()).filter(|norm| norm.is_normal())?;
         let filter: Vec<f64> = taps.iter().map(|tap| tap / linear_gain).collect();
         Some(Self {
@@ -93,6 +119,7 @@ impl LnModel {
             gain: 1.0,
             normaliser: 1.0,
             contrast,
+            samples,
         })
     }
 

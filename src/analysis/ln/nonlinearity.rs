@@ -1,7 +1,6 @@
-//! The response as a function of the filter's output, and its scaling between conditions.
+//! The response as a function of the filter's output.
 
-use crate::analysis::optimise::least_squares;
-use crate::analysis::statistics::{Moments, deviation, dot, extent, mean, phi};
+use crate::analysis::statistics::{Moments, mean};
 
 /// The means of input and response in bins of equal count, by rising input.
 #[derive(Clone, Default)]
@@ -61,60 +60,4 @@ impl Nonlinearity {
             output: self.output.clone(),
         }
     }
-}
-
-/// The k of each curve, relative to the first, in the joint fit to b_c + m Phi(k_c g + d).
-pub fn relative_gains(curves: &[&Nonlinearity]) -> Vec<f64> {
-    if curves.len() < 2 {
-        return vec![1.0; curves.len()];
-    }
-    let spreads: Vec<f64> = curves.iter().map(|curve| deviation(&curve.input)).collect();
-    let extents: Vec<f64> = curves.iter().map(|curve| extent(&curve.output)).collect();
-    let largest = extents.iter().copied().fold(0.0, f64::max);
-    let gains = |parameters: &[f64]| -> Vec<f64> {
-        let logarithms = parameters[1..].iter().zip(&spreads);
-        logarithms.map(|(log, spread)| log.exp() / spread).collect()
-    };
-    // Centring each curve removes b_c, and m has a closed form. That leaves d and log k_c.
-    let observed: Vec<f64> = curves
-        .iter()
-        .flat_map(|curve| centred(&curve.output))
-        .collect();
-    let residuals = |parameters: &[f64]| {
-        let d = parameters[0];
-        // Phi is precise only in its lower tail. The mirror image differs by b_c and m alone.
-        let side = -d.signum();
-        let shape = |(curve, k): (&&Nonlinearity, f64)| {
-            let shape = curve.input.iter().map(|g| phi(side * (k * g + d)));
-            centred(&shape.collect::<Vec<_>>())
-        };
-        let shapes: Vec<f64> = curves
-            .iter()
-            .zip(gains(parameters))
-            .flat_map(shape)
-            .collect();
-        let m = dot(&shapes, &observed) / dot(&shapes, &shapes);
-        let pairs = shapes.iter().zip(&observed);
-        pairs
-            .map(|(shape, observed)| (m * shape - observed) / largest)
-            .collect()
-    };
-    let start = |d: f64| {
-        let logarithms = extents
-            .iter()
-            .map(|extent| (extent / largest).max(0.05).ln());
-        std::iter::once(d).chain(logarithms).collect()
-    };
-    match least_squares([-2.0, -0.5, 1.0].map(start), residuals) {
-        Some(minimum) => {
-            let gains = gains(&minimum.parameters);
-            gains.iter().map(|gain| gain / gains[0]).collect()
-        }
-        None => vec![f64::NAN; curves.len()],
-    }
-}
-
-fn centred(values: &[f64]) -> Vec<f64> {
-    let centre = mean(values);
-    values.iter().map(|value| value - centre).collect()
 }

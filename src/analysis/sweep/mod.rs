@@ -13,6 +13,7 @@ mod timeline;
 use std::borrow::Borrow;
 use std::cell::LazyCell;
 
+pub use self::plan::resting_on_sums;
 use self::timeline::AnalysedPart;
 pub use self::timeline::{AnalysedBlock, BlockKind, BlockTimeline};
 use super::catalogue::{CONDITION, Entry, Units, times};
@@ -122,7 +123,7 @@ impl Analyses {
             .apply(self.timeline.data(stimulus, response), is_noise)
     }
 
-    /// Gives one row-major array for each wanted name. `stimulus` and `response` have one value per
+    /// Gives one row-major array for each wanted name, and any warning about them. `stimulus` and `response` have one value per
     /// step of the whole run, and `frequencies` has one entry per block. `ln` is the LN analysis,
     /// if it is already done.
     pub fn evaluate(
@@ -131,13 +132,17 @@ impl Analyses {
         response: &[f64],
         frequencies: &[Option<f64>],
         ln: Option<ln::Analysis>,
-    ) -> Vec<Vec<f64>> {
-        let mut results = vec![Vec::new(); self.wanted.len()];
+    ) -> (Vec<Vec<f64>>, Option<&'static str>) {
+        let (mut results, mut warning) = (vec![Vec::new(); self.wanted.len()], None);
         let whole = || self.timeline.data(stimulus, response);
 
         if let Some(settings) = self.ln {
             let analysis =
                 ln.unwrap_or_else(|| ln::analyse(&self.noise_of(stimulus, response), settings));
+            let has_gains = |name: &String| ln::depends_on_gains(name);
+            warning = analysis
+                .warning
+                .filter(|_| self.wanted.iter().any(has_gains));
             let curves = LazyCell::new(|| Curves::of(&analysis, self.curves));
             self.fill(&mut results, normalisation::DATASETS, || {
                 curves.normalisation()
@@ -167,7 +172,7 @@ impl Analyses {
                 .map(analyse)
                 .collect::<Vec<_>>()
         });
-        results
+        (results, warning)
     }
 
     /// Fills in the wanted ones of `entries`. The analysis runs only if there are any.

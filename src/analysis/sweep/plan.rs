@@ -147,3 +147,19 @@ fn comes_from_ln(dataset: &str) -> bool {
         || has(curves::DATASETS, dataset)
         || has(normalisation::DATASETS, dataset)
 }
+
+/// The datasets that show whether a kernel has made the right sums for those `wanted`: the curves
+/// that come straight from the sums, and whatever else is wanted of the LN model itself.
+pub fn resting_on_sums(wanted: &[String]) -> Vec<&str> {
+    let of_ln = wanted
+        .iter()
+        .map(String::as_str)
+        .filter(|name| comes_from_ln(name));
+    let curves: &[&str] = match of_ln.clone().map(ln::AnalysisDepth::needed_for).max() {
+        None => &[],
+        Some(ln::AnalysisDepth::Filter) => &["normalised_filter"],
+        Some(_) => &["normalised_filter", "nonlinearity", "normalised_input"],
+    };
+    let own = of_ln.filter(|name| ln::DATASETS.iter().any(|entry| entry.name == *name));
+    own.chain(curves.iter().copied()).collect()
+}

@@ -79,10 +79,9 @@ fn every_dataset_has_its_declared_size_whatever_the_response() {
         &constant(f64::NAN),
         &constant(f64::INFINITY),
     ] {
-        for (variable, values) in
-            variables
-                .iter()
-                .zip(analyses.evaluate(&stimulus, response, &FREQUENCIES, None))
+        for (variable, values) in variables
+            .iter()
+            .zip(analyses.evaluate(&stimulus, response, &FREQUENCIES, None).0)
         {
             let name = &variable.name;
             assert_eq!(
@@ -116,7 +115,9 @@ fn each_analysis_sees_the_blocks_of_its_kind() {
     let stimulus = stimulus();
     let delayed = convolve(&stimulus, &[0.0, 0.0, 2.0]);
     let response: Vec<f64> = delayed.iter().map(|g| g + 5.0).collect();
-    let results = analyses.evaluate(&stimulus, &response, &FREQUENCIES, None);
+    let results = analyses
+        .evaluate(&stimulus, &response, &FREQUENCIES, None)
+        .0;
     let defined = |values: &[f64]| -> Vec<usize> {
         (0..6).filter(|&block| !values[block].is_nan()).collect()
     };

@@ -1,6 +1,6 @@
 //! Symbolic work on the values of a graph: derivatives, and substitutions.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::f64::consts::{LN_2, TAU};
 
 use super::graph::{Graph, Id, Node};
@@ -96,14 +96,18 @@ impl<'g> Value<'g> {
         Some(graph.handle(*moved.get(&self.id).unwrap_or(&self.id)))
     }
 
-    /// The value with the second of each pair in place of the first.
+    /// The value with the second of each pair in place of the first. It does not look into what is
+    /// [marked](Value::marked).
     pub(super) fn replaced(self, pairs: &[(Self, Self)]) -> Self {
-        let graph = self.graph;
+        let (graph, mut seen) = (self.graph, HashSet::new());
         let mut moved: HashMap<Id, Id> = pairs.iter().map(|(old, new)| (old.id, new.id)).collect();
         let oldest = moved.keys().min().copied().unwrap_or(self.id);
-        for id in graph.needed_after(self.id, oldest) {
+        let may_change = |id: Id| {
+            let is_marked = matches!(graph.node(id), Node::Apply(Op::Marked(_), _));
+            id > oldest && !is_marked && !moved.contains_key(&id) && seen.insert(id)
+        };
+        for id in graph.visit(self.id, may_change) {
             if let Node::Apply(op, operands) = graph.node(id)
-                && !moved.contains_key(&id)
                 && operands.iter().any(|operand| moved.contains_key(operand))
             {
                 let operands = operands.map(|operand| *moved.get(&operand).unwrap_or(&operand));

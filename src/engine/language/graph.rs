@@ -290,7 +290,8 @@ impl Graph {
         self.visit(root, |id| id.index() > origin.index() && done.insert(id))
     }
 
-    fn visit(&self, root: Id, mut is_new: impl FnMut(Id) -> bool) -> Vec<Id> {
+    /// The nodes under `root` that can be reached through those that are new, each after its operands.
+    pub fn visit(&self, root: Id, mut is_new: impl FnMut(Id) -> bool) -> Vec<Id> {
         // A stack of our own, since a thousand definitions can make a very deep graph.
         let (mut waiting, mut order) = (vec![(root, false)], Vec::new());
         while let Some((id, has_operands)) = waiting.pop() {

@@ -1,7 +1,7 @@
 //! Rewrites quotients such as x / (1 - exp(-x)), which papers write although they are 0/0 at x = 0,
 //! so that they evaluate to their limit there.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use super::algebra::Factor;
 use super::functions::OFF_ZERO;
@@ -71,13 +71,18 @@ impl<'g> Value<'g> {
         else {
             return None;
         };
+        if !gap.is_fixed() {
+            return None;
+        }
         let (a, b) = if a.as_constant().is_some() {
             (b, a)
         } else {
             (a, b)
         };
         let at = |value: Self, point: Self| value.replaced(&[(a, point)]);
-        (gap.is_fixed() && at(first, b).is(at(second, b))).then(|| {
+        let [first, second] = [first, second].map(|term| at(term, b));
+        let variables = &first.variables()? | &second.variables()?;
+        (first.is(second) || first.agrees_over(second, variables)).then(|| {
             let slope = at(self.derivative(a), (a + b) * 0.5) / gap.derivative(a);
             gap.abs().at_most(a.abs() * NEAR).select(slope, self / gap)
         })
@@ -180,34 +185,28 @@ impl<'g> Value<'g> {
         atoms.filter_map(along)
     }
 
-    /// Two formulas that agree at random points are the same.
+    /// Whether two formulas are the same by arithmetic alone.
     fn agrees_with(self, other: Self) -> bool {
-        (0..2).all(|trial| (other.probe(trial) / self.probe(trial) - 1.0).abs() < 1e-9)
+        let all = self.arithmetic().chain(other.arithmetic());
+        self.agrees_over(
+            other,
+            all.filter(|one| one.is_atom())
+                .map(|atom| atom.id)
+                .collect(),
+        )
     }
 
-    /// Evaluates the arithmetic with a random number for each atom (see `is_atom`). `trial` seeds
-    /// those numbers.
-    fn probe(self, trial: u64) -> f64 {
-        let mut values: HashMap<Id, f64> = HashMap::new();
-        for value in self.arithmetic() {
-            let number = match value.parts().filter(|_| !value.is_atom()) {
-                Some((op, a, b)) => {
-                    let [a, b] = [a, b].map(|operand| values[&operand.id]);
-                    match op {
-                        Op::Add => a + b,
-                        Op::Sub => a - b,
-                        Op::Mul => a * b,
-                        Op::Div => a / b,
-                        _ => -a,
-                    }
-                }
-                None => {
-                    (value.as_constant()).unwrap_or(0.5 + Stream::new(0, trial).uniform(value.id.0))
-                }
+    /// Whether two formulas agree at random values of their `variables`, and so are the same.
+    fn agrees_over(self, other: Self, variables: BTreeSet<Id>) -> bool {
+        (0..2).all(|trial| {
+            let draw = |&id: &Id| {
+                let number = 0.5 + Stream::new(0, trial).uniform(id.0);
+                (self.graph.handle(id), self.constant(number))
             };
-            values.insert(value.id, number);
-        }
-        values[&self.id]
+            let point = Vec::from_iter(variables.iter().map(draw));
+            let [a, b] = [self, other].map(|value| value.replaced(&point).as_constant());
+            a.zip(b).is_some_and(|(a, b)| (b / a - 1.0).abs() < 1e-9)
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 use statrs::distribution::{ContinuousCDF, DiscreteCDF, Normal, Poisson};
 
 use super::{evaluate, live, targets};
+use crate::engine::language::draws::{large_count, small_count};
 use crate::engine::{Builder, Draws, Word};
 use crate::random::Stream;
 
@@ -73,6 +74,92 @@ fn normal_draws_and_counts_have_their_distributions() {
                 counts,
                 |count| poisson.cdf(count as u64),
                 &format!("mean {mean}, {label}"),
+            );
+        }
+    }
+}
+
+/// A count must change just where the chance of a higher one passes the draw.
+#[test]
+fn small_counts_have_their_tails() {
+    let mut cases = Vec::new();
+    for mean in [1e-12, 5e-8, 1e-4, 0.02, 1.0, 12.0, 63.0] {
+        let poisson = Poisson::new(mean).unwrap();
+        let tails = (0..128).map(|count| (count as f64, poisson.sf(count)));
+        for (count, tail) in tails.filter(|&(_, tail)| (1e-14..0.9).contains(&tail)) {
+            cases.extend([
+                ([mean, tail * 1.01], count),
+                ([mean, tail * 0.99], count + 1.0),
+            ]);
+        }
+    }
+    cases.retain(|&(_, count)| count < 128.0);
+    let (inputs, expected): (Vec<[f64; 2]>, Vec<f64>) = cases.into_iter().unzip();
+    for target in targets() {
+        let found = evaluate(target, &inputs, |builder| {
+            vec![small_count(builder, live(builder, 0), live(builder, 1)).get()]
+        });
+        assert_eq!(found[0], expected, "{target:?}");
+    }
+}
+
+#[test]
+fn large_counts_have_their_tails() {
+    let mut cases = Vec::new();
+    for mean in [64.0, 300.0, 1e4_f64] {
+        let poisson = Poisson::new(mean).unwrap();
+        for spreads in [-4.0, -2.0, 2.0, 4.0] {
+            let count = (mean + spreads * mean.sqrt()).round();
+            let chance = poisson.cdf(count as u64);
+            let margin = 0.005 * chance.min(1.0 - chance);
+            let normal = |chance| Normal::standard().inverse_cdf(chance);
+            cases.push(([mean, normal(chance - margin)], count));
+            cases.push(([mean, normal(chance + margin)], count + 1.0));
+        }
+    }
+    let (inputs, expected): (Vec<[f64; 2]>, Vec<f64>) = cases.into_iter().unzip();
+    for target in targets() {
+        let found = evaluate(target, &inputs, |builder| {
+            vec![large_count(live(builder, 0), live(builder, 1))]
+        });
+        assert_eq!(found[0], expected, "{target:?}");
+    }
+}
+
+/// Of two million draws, each tail must hold its share, to four standard deviations.
+#[test]
+fn uniform_and_normal_draws_have_their_tails() {
+    const EACH: u32 = 50;
+    let normal = |edge| Normal::standard().sf(edge);
+    let chances = [1e-4, 1e-4, normal(3.0), normal(4.0), normal(4.0)];
+    for target in targets() {
+        let found = evaluate(target, &counters(), |builder| {
+            let (draws, counter) = draws(builder);
+            let tails = (0..EACH).map(|child| {
+                let draws = draws.child(builder.value(child));
+                let (uniform, normal) = (draws.uniform(counter), draws.normal(counter));
+                let [low, high] = [uniform.below(1e-4), uniform.above(1.0 - 1e-4)];
+                [
+                    low,
+                    high,
+                    normal.above(3.0),
+                    normal.above(4.0),
+                    normal.below(-4.0),
+                ]
+            });
+            let tails = Vec::from_iter(tails);
+            let count =
+                |tail: usize| builder.sum(tails.iter().map(|all| all[tail].select(1.0, 0.0)));
+            (0..chances.len()).map(count).collect()
+        });
+        for (counts, chance) in found.iter().zip(chances) {
+            let (count, mean) = (
+                counts.iter().sum::<f64>(),
+                chance * f64::from(EACH) * DRAWS as f64,
+            );
+            assert!(
+                (count - mean).abs() < 4.0 * mean.sqrt(),
+                "{count}, not {mean}, on {target:?}"
             );
         }
     }

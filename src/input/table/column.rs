@@ -21,12 +21,6 @@ impl Column {
         &self.name
     }
 
-    /// Reads every cell as a sample of a signal. `inf` is accepted; NaN and empty cells are errors.
-    pub fn numbers(&self) -> Result<Vec<f64>> {
-        self.check_unbroken(self.rows())?;
-        self.listed_numbers(self.rows())
-    }
-
     pub fn rows(&self) -> usize {
         self.origin.lines.len()
     }

@@ -9,6 +9,13 @@ fn parse(text: &str) -> Result<Table> {
     Table::parse(text, None, Naming::ByHeader, Path::new("t.csv"))
 }
 
+impl Column {
+    fn numbers(&self) -> Result<Vec<f64>> {
+        self.check_unbroken(self.rows())?;
+        self.listed_numbers(self.rows())
+    }
+}
+
 const TWO_COLUMNS: [&str; 28] = [
     "ka,kfi\n1.5,2\n-3,0.04\n",
     "KA , Kfi \n 1.5 ,2\n\n\u{2212}3,\u{A0}4e-2\n,\n",

@@ -1,6 +1,10 @@
 //! How closely two computations of an output must agree.
 
 use super::results::{Output, Results};
+use crate::analysis::statistics::extent;
+
+/// A few roundings in f32, as a share of the value.
+const ROUNDING: f64 = 1e-6;
 
 /// How far a backend may be from the reference.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -10,7 +14,7 @@ pub enum Tolerance {
     Angle(f64),
     /// A share of each value.
     Relative(f64),
-    /// A share of the instance's largest value.
+    /// A share of the instance's largest value, or of its [size](Check::size) if that is less.
     OfLargest(f64),
     /// As `OfLargest`, for the root mean square of the error.
     RmsOfLargest(f64),
@@ -29,6 +33,10 @@ pub struct Check {
     /// Another output, whose rounding error in f32 is the least difference that counts. For an SD
     /// it is the mean.
     pub resolution: Output,
+    /// Another output that tells how far the quantity moves, if this one may have an offset. A
+    /// curve, such as a trace, tells that itself.
+    pub range: Output,
+    pub is_curve: bool,
     /// A difference that does not count, such as one step in a time.
     pub grain: f64,
 }
@@ -41,6 +49,8 @@ impl Check {
         over_seeds: true,
         by_signs: false,
         resolution: Output::NONE,
+        range: Output::NONE,
+        is_curve: false,
         grain: 0.0,
     };
 
@@ -82,11 +92,30 @@ impl Check {
         }
     }
 
+    /// How far the quantity moves in an instance whose `values` these are. It is 0 if unknown.
+    pub fn range(self, values: &[f64], results: &Results, position: usize) -> f64 {
+        let own = match self.is_curve || self.range.is_wanted() {
+            true => extent(values).max(0.0),
+            false => 0.0,
+        };
+        let others = results.row_of(self.range, position).iter();
+        others.fold(own, |range, other| range.max(other.abs()))
+    }
+
+    /// The size of a response that moves through this `range`, without its offset. The size of a
+    /// constant is its `largest` magnitude.
+    pub fn size(range: f64, largest: f64) -> f64 {
+        /// Of a smaller share of its offset, f32 cannot hold a response to the tolerances.
+        const LEAST: f64 = 5e-3;
+
+        match range > ROUNDING * largest {
+            true => range.clamp(LEAST * largest, largest),
+            false => largest,
+        }
+    }
+
     /// The largest difference in an instance's values that does not count.
     pub fn floor(self, results: &Results, position: usize) -> f64 {
-        /// A few roundings in f32, as a share of the value.
-        const ROUNDING: f64 = 1e-6;
-
         let magnitudes = results.row_of(self.resolution, position).iter();
         magnitudes.fold(self.grain * 1.001, |floor, value| {
             floor.max(ROUNDING * value.abs())

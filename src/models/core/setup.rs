@@ -34,6 +34,8 @@ pub enum OutputChoice {
     Requested,
     /// All of the model's own measures and the requested traces, but no analyses.
     Comparable,
+    /// Those, and the analyses for which kernels make sums.
+    Validated,
 }
 
 pub struct Declared {
@@ -253,14 +255,22 @@ impl<'a> Setup<'a> {
             .extend(analyses.iter().cloned());
         let is_wanted = |name: &String| self.names_measure(name) || self.in_formulas.contains(name);
         analyses.retain(|analysis| {
-            self.selection == OutputChoice::Requested && is_wanted(&analysis.name)
+            self.selection != OutputChoice::Comparable && is_wanted(&analysis.name)
         });
         analyses
     }
 
-    pub fn add_analysis(&mut self, variable: DatasetSchema) -> Output {
+    pub fn add_analysis(&mut self, variable: DatasetSchema, check: Check) -> Output {
         let is_written = self.names_measure(&variable.name);
-        self.add(variable, Check::default(), is_written)
+        self.add(variable, check, is_written)
+    }
+
+    /// Declares an output that only a comparison needs, to judge another one by.
+    pub fn add_yardstick(&mut self) -> Output {
+        match self.selection {
+            OutputChoice::Requested => Output::NONE,
+            _ => self.add(measure("", "", "1"), Check::default(), false),
+        }
     }
 
     fn names_measure(&self, name: &str) -> bool {
@@ -274,10 +284,11 @@ impl<'a> Setup<'a> {
             .iter()
             .map(len)
             .fold(1, u64::saturating_mul) as usize;
+        let is_curve = check.is_curve || variable.role == Role::Trace;
         self.layout.outputs.push(Declared {
             variable,
             width,
-            check,
+            check: Check { is_curve, ..check },
             is_written,
         });
         Output(Some(self.layout.outputs.len() - 1))

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::cell::Offer;
 use super::regression::{Products, RegressionSize};
 use super::signals::{self, FlickerSignal};
 use super::stimulus::{Amplitude, Stimulus};
@@ -11,7 +12,7 @@ use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockTimelin
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
 use crate::error::Result;
-use crate::models::core::{Output, Setup, Work};
+use crate::models::core::{Check, Output, OutputChoice, Setup, Tolerance, Work};
 
 /// An analysis holds the whole stimulus, and may hold an instance's whole response.
 const MAX_STEPS: usize = 10_000_000;
@@ -25,15 +26,18 @@ pub struct SweepAnalyses {
 impl SweepAnalyses {
     /// Declares the analyses that are wanted, or returns `None`. It builds the sweep, so all
     /// parameters must have been declared.
-    pub fn declare(
-        setup: &mut Setup,
-        stimulus: &Stimulus,
-        response_units: &str,
-    ) -> Result<Option<Self>> {
-        let (wanted, timetable) = (
-            setup.offer_analyses(analysis::offered(response_units)),
+    pub fn declare(setup: &mut Setup, stimulus: &Stimulus, offer: &Offer) -> Result<Option<Self>> {
+        let (offered, timetable) = (
+            analysis::offered(&offer.response_units),
             &stimulus.timetable,
         );
+        let mut wanted = setup.offer_analyses(offered.clone());
+        if setup.selection == OutputChoice::Validated {
+            let names = Vec::from_iter(wanted.drain(..).map(|variable| variable.name));
+            let compared = analysis::resting_on_sums(&names);
+            wanted = offered;
+            wanted.retain(|variable| compared.contains(&variable.name.as_str()));
+        }
         if !wanted.is_empty() && timetable.steps > MAX_STEPS {
             let advice = format!(
                 "the limit is {MAX_STEPS} steps, and the run has {}",
@@ -57,7 +61,10 @@ impl SweepAnalyses {
             .for_each(|dimension| setup.dimension(dimension));
         let outputs: Vec<Output> = wanted
             .into_iter()
-            .map(|variable| setup.add_analysis(variable))
+            .map(|variable| {
+                let check = check_of(&variable.name, offer, stimulus.clock.dt);
+                setup.add_analysis(variable, check)
+            })
             .collect();
         Ok((!outputs.is_empty()).then_some(Self {
             analyses,
@@ -100,6 +107,22 @@ impl SweepAnalyses {
             (false, false) => (1024 * self.conditions, 3.0),
         }
     }
+}
+
+/// How `validate` compares a dataset of the LN analysis.
+fn check_of(name: &str, offer: &Offer, dt: f64) -> Check {
+    let check = Check {
+        is_curve: name == "nonlinearity",
+        grain: if name.starts_with("time_") { dt } else { 0.0 },
+        ..match name {
+            "normalised_filter" => Tolerance::OfLargest(2e-3),
+            "nonlinearity" | "normalised_input" => Tolerance::OfLargest(5e-3),
+            "biphasic_index" | "r_train" | "r_test" => Tolerance::Absolute(5e-3),
+            _ => Tolerance::OfLargest(2e-2),
+        }
+        .into()
+    };
+    offer.tolerance.map_or(check.by_signs(), |_| check)
 }
 
 fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockTimeline> {
@@ -233,7 +256,7 @@ impl<'a> Findings<'a> {
         let evaluate = |(lane, subject): (usize, &Subject)| {
             work.watch.advance(0.0)?;
             if !work.results.status[subject.position].has_results() {
-                return Ok(Vec::new());
+                return Ok((Vec::new(), None));
             }
             let [scale, offset] = subject.scaling;
             let response: Vec<f64> = self.responses[lane]
@@ -252,12 +275,15 @@ impl<'a> Findings<'a> {
                 .analyses
                 .evaluate(&self.stimulus, &response, &subject.frequencies, ln))
         };
-        let found: Vec<Vec<Vec<f64>>> = subjects
+        let found: Vec<_> = subjects
             .par_iter()
             .enumerate()
             .map(evaluate)
             .collect::<Result<_, Halt>>()?;
-        for (subject, arrays) in subjects.iter().zip(found) {
+        for (subject, (arrays, warning)) in subjects.iter().zip(found) {
+            if let Some(warning) = warning {
+                work.results.warn(subject.position, warning);
+            }
             for (&output, values) in self.of.outputs.iter().zip(arrays) {
                 for (element, value) in values.into_iter().enumerate() {
                     work.results

@@ -6,6 +6,8 @@ use crate::models::scheme::Method;
 use crate::store::Coordinate;
 use crate::sweep::{Batch, Instance};
 
+pub const UNSCALED: [f64; 2] = [1.0, 0.0];
+
 /// What reaches a cell in one step.
 pub struct Light<'g> {
     pub stimulus: Value<'g>,
@@ -64,10 +66,10 @@ pub trait Cell: Send + Sync {
         false
     }
 
-    /// The factor and the offset of the response. They are applied last, so that a large offset
-    /// costs no precision.
-    fn scaling(&self, _: Instance) -> [f64; 2] {
-        [1.0, 0.0]
+    /// The factor and the offset of the response, if the cell keeps those apart. They are applied
+    /// last, so that a large offset costs no precision.
+    fn scaling(&self, _: Instance) -> Option<[f64; 2]> {
+        None
     }
 
     /// A rough estimate of one step's time on one core.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cell::{Cell, Light, Offer, Reaction};
+use super::cell::{Cell, Light, Offer, Reaction, UNSCALED};
 use super::moments::MomentOutlets;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
@@ -15,6 +15,8 @@ pub struct FlickerOutputs {
     mean: Output,
     sd: Output,
     gain: Output,
+    /// The size of the response, without its offset.
+    size: Output,
     /// The output, with the positions of the windows `early` and `late`.
     adaptive_index: Option<(Output, [usize; 2])>,
     traces: FlickerTraces,
@@ -46,6 +48,7 @@ impl FlickerOutputs {
         ));
         let close = Check::from(Tolerance::OfLargest(2e-3));
         let check = offer.tolerance.map_or(close.by_signs(), |_| close);
+        let size = setup.add_yardstick();
         let mut by_window = |name, meaning, units: &str, check| {
             setup.offer(
                 measure(name, meaning, units).by(&["block", "window"]),
@@ -53,7 +56,11 @@ impl FlickerOutputs {
             )
         };
         let units = &offer.response_units;
-        let mean = by_window("response_mean", "mean response", units, check);
+        let without_offset = Check {
+            range: size,
+            ..check
+        };
+        let mean = by_window("response_mean", "mean response", units, without_offset);
         let beside_mean = Check {
             resolution: mean,
             ..check
@@ -72,8 +79,9 @@ impl FlickerOutputs {
             mean,
             sd,
             gain: gain.unwrap_or_default(),
+            size,
             adaptive_index: declare_adaptive_index(setup, windows, offer),
-            traces: declare_traces(setup, pathways, offer),
+            traces: declare_traces(setup, pathways, offer, size),
         }
     }
 
@@ -87,7 +95,7 @@ impl FlickerOutputs {
     ) {
         let [scale, offset] = [0, 1].map(|part| {
             let cell = Arc::clone(cell);
-            scope.computed(move |instance| cell.scaling(instance)[part])
+            scope.computed(move |instance| cell.scaling(instance).unwrap_or(UNSCALED)[part])
         });
         // Rounding can leave an empty state a hair below zero.
         let occupancy: Vec<_> = reaction
@@ -113,18 +121,23 @@ impl FlickerOutputs {
         &self,
         moments: &MomentOutlets,
         windows: &Windows,
-        [scale, offset]: [f64; 2],
+        scaling: Option<[f64; 2]>,
         reading: &mut Reading,
     ) {
-        let mut means = vec![f64::NAN; windows.spans.len()];
+        let [scale, offset] = scaling.unwrap_or(UNSCALED);
+        let (mut means, mut size) = (vec![f64::NAN; windows.spans.len()], 0.0_f64);
         for (element, pieces) in windows.spans.iter().enumerate() {
             if let Some(found) = moments.pool(pieces.clone(), reading) {
                 means[element] = scale * found.mean + offset;
                 reading.set(self.mean, element, means[element]);
                 reading.set(self.sd, element, found.sd * scale.abs());
                 reading.set(self.gain, element, found.gain);
+                size = size
+                    .max(found.sd)
+                    .max(scaling.map_or(0.0, |_| found.mean.abs()));
             }
         }
+        reading.set(self.size, 0, size * scale.abs());
         if let Some((output, [early, late])) = self.adaptive_index {
             for (block, means) in means.chunks(windows.names.len()).enumerate() {
                 reading.set_if_defined(output, block, adaptive_index(means[early], means[late]));
@@ -155,12 +168,17 @@ fn declare_adaptive_index(
         setup.offer(variable, Tolerance::Absolute(5e-3))
     } else {
         let wanted = setup.offer_analyses(vec![variable]).pop()?;
-        setup.add_analysis(wanted)
+        setup.add_analysis(wanted, Check::default())
     };
     Some((output, pair))
 }
 
-fn declare_traces(setup: &mut Setup, pathways: usize, offer: &Offer) -> FlickerTraces {
+fn declare_traces(
+    setup: &mut Setup,
+    pathways: usize,
+    offer: &Offer,
+    size: Output,
+) -> FlickerTraces {
     let mut by_pathway = vec!["time"];
     if pathways > 1 {
         setup.dimension(Coordinate::labels(
@@ -177,6 +195,7 @@ fn declare_traces(setup: &mut Setup, pathways: usize, offer: &Offer) -> FlickerT
     let close = Check::from(Tolerance::OfLargest(1e-3));
     let of_response = Check {
         always: offer.tolerance,
+        range: size,
         ..Check::default()
     };
     let by_state = [&by_pathway[..], &["state"]].concat();

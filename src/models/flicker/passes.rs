@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::analyses::{Findings, Subject};
+use super::cell::UNSCALED;
 use super::filter::{Designs, FilterDesign};
 use super::front::FilterMemory;
 use super::protocol::{Extent, Flicker, Front, Handles, PassPurpose};
@@ -237,7 +238,7 @@ impl PassContext<'_> {
                     .map(|block| block.frequency.map(|slot| instance.value(slot)));
                 Subject {
                     position,
-                    scaling: flicker.cell.scaling(instance),
+                    scaling: flicker.cell.scaling(instance).unwrap_or(UNSCALED),
                     frequencies: frequencies.collect(),
                 }
             };

@@ -82,7 +82,7 @@ impl Flicker {
         let windows = Windows::read(setup, &stimulus)?;
         let outputs =
             FlickerOutputs::declare(setup, &stimulus, &windows, filters.pathways.len(), &offer);
-        let analyses = SweepAnalyses::declare(setup, &stimulus, &offer.response_units)?;
+        let analyses = SweepAnalyses::declare(setup, &stimulus, &offer)?;
         filters.warn_of_rounding(setup)?;
         Ok(Self {
             cell: Arc::new(cell),

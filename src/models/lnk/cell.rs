@@ -87,9 +87,9 @@ impl Cell for Lnk {
         method_for(instances.iter().flat_map(blocks), self.dt, terms)
     }
 
-    fn scaling(&self, instance: Instance) -> [f64; 2] {
+    fn scaling(&self, instance: Instance) -> Option<[f64; 2]> {
         let OutputStage { scale, offset } = instance.group(&self.output);
-        [scale, offset]
+        Some([scale, offset])
     }
 
     fn seconds_per_step(&self) -> f64 {

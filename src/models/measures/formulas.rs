@@ -206,7 +206,7 @@ impl Ready {
             .chain(&offered.analyses)
             .map(|known| known.name.clone())
             .collect();
-        let (is_comparing, space) = (setup.selection == OutputChoice::Comparable, setup.space()?);
+        let (is_comparing, space) = (setup.selection != OutputChoice::Requested, setup.space()?);
         let is_parameter = |name: &String| space.slot(name).is_some();
         let expression = if is_parameter(&Expression::PI.to_owned()) {
             written.clone()

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::firings;
 use super::reductions::{Reduction, Reductions};
-use super::request::{Span, Statistic};
+use super::request::Span;
 use super::tallies::{self, Tally, TallyContext};
 use crate::engine::{LaneArray, NEVER, Outcome, Outlet, Value, Word};
 use crate::models::core::course::{Course, Observer, Progress};
@@ -92,13 +92,11 @@ impl Reductions {
             }
             running.push(own);
             if reduction.magnitude.is_wanted() {
-                let is_integral = request.statistic == Statistic::Integral;
-                running.push(self.start(
-                    &context,
-                    tallies::magnitude(&context, is_integral),
-                    reduction,
-                    reduction.magnitude,
-                ));
+                let sizes = tallies::magnitude_and_range(&context).into_iter();
+                for (size, output) in sizes.zip([reduction.magnitude, reduction.range]) {
+                    let tally = tallies::size(&context, size);
+                    running.push(self.start(&context, tally, reduction, output));
+                }
             }
         }
         run(scope, &running);

@@ -3,9 +3,7 @@
 use super::request::{Request, Span, Statistic, Timeline};
 use crate::config::{Dimension, Unit};
 use crate::error::Result;
-use crate::models::core::{
-    Check, Clock, Output, OutputChoice, Setup, Tolerance, Vocabulary, measure,
-};
+use crate::models::core::{Check, Clock, Output, Setup, Tolerance, Vocabulary, measure};
 use crate::sweep::Batch;
 
 /// How far two backends can be expected to agree on a model.
@@ -40,6 +38,8 @@ pub struct Reduction {
     pub output: Output,
     /// The largest magnitude of the expression, against which rounding is judged.
     pub magnitude: Output,
+    /// Its highest value less its lowest, if the result has the expression's offset.
+    pub range: Output,
     /// Converts the result to its unit.
     pub factor: f64,
 }
@@ -69,15 +69,18 @@ impl Reductions {
                 .map(|formula| vocabulary.convert(formula))
                 .transpose()?;
             let (units, factor) = units(&request, of_formula.flatten().unwrap_or(Dimension::NONE));
-            let is_judged =
-                setup.selection == OutputChoice::Comparable && request.formula.is_some();
-            let magnitude = match request.statistic {
-                Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::Phase => Output::NONE,
-                _ if is_judged => setup.add(measure("", "", &units), Check::default(), false),
-                _ => Output::NONE,
+            let (has_unit, has_offset) = match request.statistic {
+                Statistic::TimeOfMin | Statistic::TimeOfMax | Statistic::Phase => (false, false),
+                Statistic::Sd | Statistic::F1 => (true, false),
+                _ => (true, true),
             };
+            let [magnitude, range] = [has_unit, has_offset].map(|is_needed| match is_needed {
+                true if request.formula.is_some() => setup.add_yardstick(),
+                _ => Output::NONE,
+            });
             let check = Check {
                 resolution: magnitude,
+                range,
                 ..check(request.statistic, clock)
             };
             let check = match variability {
@@ -91,6 +94,7 @@ impl Reductions {
                     request,
                     output,
                     magnitude,
+                    range,
                     factor,
                 });
             }

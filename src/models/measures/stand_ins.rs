@@ -34,7 +34,7 @@ impl StandIns {
         timeline: &dyn Timeline,
         traced: impl Fn(&str) -> Option<Traced>,
     ) -> Result<()> {
-        if !requests.is_empty() || setup.selection != OutputChoice::Comparable {
+        if !requests.is_empty() || setup.selection == OutputChoice::Requested {
             return Ok(());
         }
         // A start far from rest may relax within one step, and would then dominate an SD.

@@ -313,21 +313,32 @@ pub fn harmonic<'g>(
     })
 }
 
-/// A tally for the expression's largest magnitude up to the span's end. With `is_times_length`,
-/// that is multiplied by the span's duration.
-pub fn magnitude<'g>(context: &TallyContext<'_, 'g>, is_times_length: bool) -> Tally<'g> {
-    let (largest, dt) = (context.scope.state(0.0), context.clock.dt);
-    largest.set(largest.get().max(context.signal().start.abs()));
+/// The expression's largest magnitude so far, and its highest value less its lowest.
+pub fn magnitude_and_range<'g>(context: &TallyContext<'_, 'g>) -> [Value<'g>; 2] {
+    const FAR: f64 = f32::MAX as f64;
+
+    let (value, [lowest, highest]) = (
+        context.signal().start,
+        [FAR, -FAR].map(|start| context.scope.state(start)),
+    );
+    lowest.set(lowest.get().min(value));
+    highest.set(highest.get().max(value));
+    let [lowest, highest] = [lowest.get(), highest.get()];
+    [highest.max(-lowest), highest - lowest]
+}
+
+/// A tally for a `size` of the expression at the span's end, in the unit of the reduction.
+pub fn size<'g>(context: &TallyContext<'_, 'g>, size: Value<'g>) -> Tally<'g> {
+    let (is_integral, dt) = (
+        context.request.statistic == Statistic::Integral,
+        context.clock.dt,
+    );
     Tally {
-        finish: finishing::<1>(move |found, steps, _| {
-            found[0]
-                * if is_times_length {
-                    steps as f64 * dt
-                } else {
-                    1.0
-                }
+        finish: finishing::<1>(move |found, steps, _| match is_integral {
+            true => found[0] * steps as f64 * dt,
+            false => found[0],
         }),
-        ..last(largest.get())
+        ..last(size)
     }
 }
 
@@ -339,7 +350,7 @@ pub fn probe<'g>(context: &TallyContext<'_, 'g>, age: Word<'g>) -> Tally<'g> {
         context.age().equals(age),
         is_last.select(signal.arrival, signal.start),
     );
-    let values = [vec![there.get()], (magnitude(context, false).close)()].concat();
+    let values = vec![there.get(), magnitude_and_range(context)[0]];
     Tally {
         close: Box::new(move || values.clone()),
         len: 2,

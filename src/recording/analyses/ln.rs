@@ -57,5 +57,8 @@ fn analyse(recording: &Recording, settings: Section) -> Result<(ln::Analysis, Re
             report.warn(format!("condition {condition} has no model: {CAUSES}"));
         }
     }
+    if let Some(warning) = analysis.warning {
+        report.warn(warning.to_owned());
+    }
     Ok((analysis, report))
 }

@@ -179,3 +179,15 @@ fn a_step_at_which_some_seeds_blow_up_is_too_long() {
     );
     assert_contains(&validate(1, &config, &["--step", "--seeds=40"]), "from NaN");
 }
+
+#[test]
+fn an_offset_does_not_hide_an_error() {
+    for asked in ["[measures]\nend.last = 'V'", "[output]\ntraces = ['V']"] {
+        let config = driven(
+            "dV/dt = (rise - 70 mV - V) / 10 ms; V(0) = -70 mV",
+            &format!("steps = [{{ duration = 0.1 }}]\n[parameters]\nrise = '1 mV'\n{asked}"),
+        );
+        validate(0, &config, &["--backend=gpu"]);
+        validate(1, &config, &["--perturb=rise=1.01"]);
+    }
+}
