@@ -108,13 +108,13 @@ fn worst_rounding(repetition: &Repetition, risks: &RoundingRisks) -> Result<Opti
     if large.peek().is_none() {
         return Ok(None);
     }
-    let nudge = risks.drifting.as_ref().map_or(NUDGE, |_| GENTLE_NUDGE);
+    // Chaos magnifies the roundings that a nudge alters in f32. So does a phase, which is no excuse.
+    let (nudge, host, plain) = match risks.drifting {
+        None => (NUDGE, Host::cpu()?, &single),
+        Some(_) => (GENTLE_NUDGE, Host::Reference, &double),
+    };
     let scatter = match repetition.at_step(risks.dt * nudge) {
-        Some(nudged) => changes(
-            &sweep.layout,
-            &repetition.evaluate(&nudged, Host::Reference)?,
-            &double,
-        ),
+        Some(nudged) => changes(&sweep.layout, &repetition.evaluate(&nudged, host)?, plain),
         None => Vec::new(),
     };
     Ok(large.find(|change| is_beyond_chaos(change, &scatter)))

@@ -240,8 +240,9 @@ fn the_sensitivity_ratio_is_the_best_fit_or_comes_with_a_warning() {
         let said = scratch.succeeds(&["run", "cell.toml"]).stderr;
         (values(&scratch.open("cell.h5"), "sensitivity_ratio"), said)
     };
-    assert_close(&run(20).0, &[1.0, 0.615].repeat(4), |_| 0.015, "ratio");
-    assert_contains(&run(4).1, "too short to determine `sensitivity_ratio`");
+    let (ratios, said) = run(20);
+    assert_close(&ratios, &[1.0, 0.615].repeat(4), |_| 0.015, "ratio");
+    assert_contains(&said, "too short to determine `sensitivity_ratio`");
     assert!(!run(300).1.contains("warning"));
 }
 
@@ -255,6 +256,8 @@ fn validate_compares_the_sums_of_the_ln_analysis() {
             assert_contains(&table, name);
         }
     }
+    let extremes = "--set=sweep.threshold=[-3, -0.3, 0.3, 3]";
+    scratch.succeeds(&["validate", "cell.toml", extremes]);
     let perturbed = ["validate", "cell.toml", "--perturb=ka=1.1"];
     let table = scratch.exits(1, &perturbed).stdout;
     let mut failed = table.lines().filter(|row| row.contains("FAILS"));

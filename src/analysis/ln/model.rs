@@ -86,12 +86,19 @@ impl Analysis {
             warning,
         }
     }
+
+    /// The least change of the response with the filter's output in any condition.
+    pub fn least_modulation(&self) -> f64 {
+        let models = self.models.iter().flatten();
+        let modulation = |model: &LnModel| model.linear_gain * model.contrast / model.normaliser;
+        models.map(modulation).fold(f64::INFINITY, f64::min)
+    }
 }
 
 /// What to say of gains whose shortest condition lasts so many `filter_lengths`.
 fn doubt(gains: &Gains, filter_lengths: usize) -> Option<&'static str> {
     // In so few, the bins err together, and the gains scatter about five times as much as they tell.
-    let inflation = if filter_lengths < 15 { 5.0 } else { 1.0 };
+    let inflation = if filter_lengths < 50 { 5.0 } else { 1.0 };
     if gains.error * inflation > 0.1 {
         Some(
             "the blocks are too short to determine `sensitivity_ratio` and the scaled filters to \

@@ -85,6 +85,14 @@ pub struct Analyses {
     erls: Option<erls::ErlsSettings>,
 }
 
+#[derive(Default)]
+pub struct Doubts {
+    /// Why the data do not determine the LN model's gains, if those are wanted.
+    pub of_gains: Option<&'static str>,
+    /// See [`ln::Analysis::least_modulation`].
+    pub least_modulation: f64,
+}
+
 impl Analyses {
     /// The dimensions of the wanted datasets, except `block`.
     pub fn dimensions(&self) -> Vec<ResultDimension> {
@@ -123,7 +131,7 @@ impl Analyses {
             .apply(self.timeline.data(stimulus, response), is_noise)
     }
 
-    /// Gives one row-major array for each wanted name, and any warning about them. `stimulus` and `response` have one value per
+    /// Gives one row-major array for each wanted name, and how far they can be trusted. `stimulus` and `response` have one value per
     /// step of the whole run, and `frequencies` has one entry per block. `ln` is the LN analysis,
     /// if it is already done.
     pub fn evaluate(
@@ -132,17 +140,21 @@ impl Analyses {
         response: &[f64],
         frequencies: &[Option<f64>],
         ln: Option<ln::Analysis>,
-    ) -> (Vec<Vec<f64>>, Option<&'static str>) {
-        let (mut results, mut warning) = (vec![Vec::new(); self.wanted.len()], None);
+    ) -> (Vec<Vec<f64>>, Doubts) {
+        let mut results = vec![Vec::new(); self.wanted.len()];
+        let mut doubts = Doubts::default();
         let whole = || self.timeline.data(stimulus, response);
 
         if let Some(settings) = self.ln {
             let analysis =
                 ln.unwrap_or_else(|| ln::analyse(&self.noise_of(stimulus, response), settings));
             let has_gains = |name: &String| ln::depends_on_gains(name);
-            warning = analysis
-                .warning
-                .filter(|_| self.wanted.iter().any(has_gains));
+            doubts = Doubts {
+                of_gains: analysis
+                    .warning
+                    .filter(|_| self.wanted.iter().any(has_gains)),
+                least_modulation: analysis.least_modulation(),
+            };
             let curves = LazyCell::new(|| Curves::of(&analysis, self.curves));
             self.fill(&mut results, normalisation::DATASETS, || {
                 curves.normalisation()
@@ -172,7 +184,7 @@ impl Analyses {
                 .map(analyse)
                 .collect::<Vec<_>>()
         });
-        (results, warning)
+        (results, doubts)
     }
 
     /// Fills in the wanted ones of `entries`. The analysis runs only if there are any.

@@ -178,7 +178,8 @@ impl<'g> Value<'g> {
                 let mut factors = slope.factors().into_iter();
                 factors.all(|(factor, _)| factor.parts().is_none())
             };
-            (!slope.is(0.0) && !slope.depends_on(atom) && (is_steady || is_product()))
+            let is_line = !slope.is(0.0) && !slope.depends_on(atom);
+            (is_line && self.depends_on(atom) && (is_steady || is_product()))
                 .then(|| (atom, self.derivative(atom) / slope))
         };
         let atoms = y.arithmetic().filter(|value| value.is_atom());

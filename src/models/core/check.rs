@@ -42,6 +42,9 @@ pub struct Check {
 }
 
 impl Check {
+    /// The [`Check::resolution`] of an instance in which no difference counts.
+    pub const INCOMPARABLE: f64 = f32::MAX as f64;
+
     /// The check for an output that depends on random spikes.
     pub const OVER_SEEDS: Self = Self {
         always: None,
@@ -117,8 +120,9 @@ impl Check {
     /// The largest difference in an instance's values that does not count.
     pub fn floor(self, results: &Results, position: usize) -> f64 {
         let magnitudes = results.row_of(self.resolution, position).iter();
-        magnitudes.fold(self.grain * 1.001, |floor, value| {
-            floor.max(ROUNDING * value.abs())
+        magnitudes.fold(self.grain * 1.001, |floor, &value| match value.abs() {
+            Self::INCOMPARABLE => f64::INFINITY,
+            magnitude => floor.max(ROUNDING * magnitude),
         })
     }
 }

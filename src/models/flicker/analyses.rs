@@ -7,7 +7,9 @@ use super::regression::{Products, RegressionSize};
 use super::signals::{self, FlickerSignal};
 use super::stimulus::{Amplitude, Stimulus};
 use super::timetable::{Block, Pattern, Timetable};
-use crate::analysis::ln::{AnalysisDepth, FilterFit, Histograms, RegressionDesign};
+use crate::analysis::ln::{
+    AnalysisDepth, FilterFit, Histograms, RegressionDesign, depends_on_gains,
+};
 use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockTimeline};
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
@@ -20,6 +22,8 @@ const MAX_STEPS: usize = 10_000_000;
 pub struct SweepAnalyses {
     analyses: Analyses,
     outputs: Vec<Output>,
+    /// They tell where `validate` cannot compare the LN model, and where it cannot compare its gains.
+    resolutions: [Output; 2],
     conditions: usize,
 }
 
@@ -59,16 +63,24 @@ impl SweepAnalyses {
             .dimensions()
             .into_iter()
             .for_each(|dimension| setup.dimension(dimension));
+        let resolutions = [(); 2].map(|()| match wanted.is_empty() {
+            true => Output::NONE,
+            false => setup.add_yardstick(),
+        });
         let outputs: Vec<Output> = wanted
             .into_iter()
             .map(|variable| {
-                let check = check_of(&variable.name, offer, stimulus.clock.dt);
+                let check = Check {
+                    resolution: resolutions[usize::from(depends_on_gains(&variable.name))],
+                    ..check_of(&variable.name, offer, stimulus.clock.dt)
+                };
                 setup.add_analysis(variable, check)
             })
             .collect();
         Ok((!outputs.is_empty()).then_some(Self {
             analyses,
             outputs,
+            resolutions,
             conditions: timetable.blocks.len(),
         }))
     }
@@ -116,13 +128,23 @@ fn check_of(name: &str, offer: &Offer, dt: f64) -> Check {
         grain: if name.starts_with("time_") { dt } else { 0.0 },
         ..match name {
             "normalised_filter" => Tolerance::OfLargest(2e-3),
-            "nonlinearity" | "normalised_input" => Tolerance::OfLargest(5e-3),
+            "normalised_input" => Tolerance::OfLargest(5e-3),
+            // A kernel's histogram shares out the samples near a bin's edge.
+            "nonlinearity" => Tolerance::RmsOfLargest(1e-2),
             "biphasic_index" | "r_train" | "r_test" => Tolerance::Absolute(5e-3),
             _ => Tolerance::OfLargest(2e-2),
         }
         .into()
     };
     offer.tolerance.map_or(check.by_signs(), |_| check)
+}
+
+/// Whether f32 cannot hold this `modulation` of a response to the tolerances.
+fn is_faint(modulation: f64, response: &[f32]) -> bool {
+    let peak = response
+        .iter()
+        .fold(1e-15, |peak, value| value.abs().max(peak));
+    modulation < 1e-3 * f64::from(peak)
 }
 
 fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockTimeline> {
@@ -256,7 +278,7 @@ impl<'a> Findings<'a> {
         let evaluate = |(lane, subject): (usize, &Subject)| {
             work.watch.advance(0.0)?;
             if !work.results.status[subject.position].has_results() {
-                return Ok((Vec::new(), None));
+                return Ok(Default::default());
             }
             let [scale, offset] = subject.scaling;
             let response: Vec<f64> = self.responses[lane]
@@ -280,9 +302,21 @@ impl<'a> Findings<'a> {
             .enumerate()
             .map(evaluate)
             .collect::<Result<_, Halt>>()?;
-        for (subject, (arrays, warning)) in subjects.iter().zip(found) {
-            if let Some(warning) = warning {
+        for ((subject, response), (arrays, doubts)) in
+            subjects.iter().zip(&self.responses).zip(found)
+        {
+            if let Some(warning) = doubts.of_gains {
                 work.results.warn(subject.position, warning);
+            }
+            if self.of.resolutions[0].is_wanted() {
+                let is_faint =
+                    is_faint(doubts.least_modulation / subject.scaling[0].abs(), response);
+                let are_beyond = [is_faint, is_faint || doubts.of_gains.is_some()];
+                for (output, is_beyond) in self.of.resolutions.into_iter().zip(are_beyond) {
+                    let resolution = if is_beyond { Check::INCOMPARABLE } else { 0.0 };
+                    work.results
+                        .set_if_defined(output, subject.position, 0, resolution);
+                }
             }
             for (&output, values) in self.of.outputs.iter().zip(arrays) {
                 for (element, value) in values.into_iter().enumerate() {

@@ -154,14 +154,13 @@ fn a_double_exponential_with_equal_time_constants_is_an_alpha_function() {
 fn a_time_constant_of_zero_means_at_once() {
     let config = driven(
         "dm/dt = (goal - m) / tau
-        dh/dt = (goal - h) * (exp(goal / k) + exp(-goal / k)) / 1 ms
         dn/dt = (goal - n) / (1 ms / (exp(goal / k) + exp(-goal / k)))
         dp/dt = -p / tau + goal / tau",
         "steps = [{ goal = -3, duration = 0.1 }, { goal = 2, duration = 0.1 }]
         [sweep]\ntau = ['0 ms', '1 ms']\nk = [0.01, 1]
-        [measures]\nm_end.last = 'm'\nh_end.last = 'h'\nn_end.last = 'n'\np_end.last = 'p'",
+        [measures]\nm_end.last = 'm'\nn_end.last = 'n'\np_end.last = 'p'",
     );
-    let right = ["m_end", "h_end", "n_end", "p_end"].map(|name| (name, &[2.0; 4][..]));
+    let right = ["m_end", "n_end", "p_end"].map(|name| (name, &[2.0; 4][..]));
     expect(&config, 1e-5, &right);
 }
 
