@@ -10,19 +10,6 @@ pub struct Minimum {
     pub cost: f64,
 }
 
-impl Minimum {
-    /// The covariance of the parameters, if each of the `residuals` had a variance of 1.
-    pub fn covariance(&self, residuals: impl Fn(&[f64]) -> Vec<f64>) -> Option<DMatrix<f64>> {
-        let residuals = |at: &DVector<f64>| DVector::from_vec(residuals(at.as_slice()));
-        let at = DVector::from_column_slice(&self.parameters);
-        let jacobian = jacobian(&at, &residuals(&at), &residuals);
-        let curvature = jacobian.tr_mul(&jacobian);
-        // A direction that changes nothing gets a large variance, and leaves the others theirs.
-        let ridge = DMatrix::identity(at.len(), at.len()) * (1e-12 * curvature.trace());
-        Some((curvature + ridge).cholesky()?.inverse())
-    }
-}
-
 /// The best of the [`local_minima`]. `None` if the residuals are finite at no start.
 pub fn least_squares(
     starts: impl IntoIterator<Item = Vec<f64>>,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::array::ReadResult;
 use super::source::{RecordingFile, SignalContent, WantedAs};
-use super::stamps::{self, Stamps};
+use super::stamps::{self, Evidence, Stamps};
 use crate::config::{Heading, InputFiles, Item};
 use crate::error::{Error, Result, suggestion};
 use crate::input::names::meant;
@@ -58,7 +58,14 @@ impl<'a> DataFile<'a> {
     /// The names without those of times, unless there are no others.
     pub fn signals(&self, blamed: &Item) -> Result<Vec<String>> {
         let names = self.names(blamed)?;
-        let is_signal = |name: &&String| stamps::plain_unit(self.split(name).1).is_none();
+        let lasts = names.iter().map(|name| self.split(name).1);
+        let has_time = lasts
+            .into_iter()
+            .any(|last| Evidence::of(last) == Evidence::Sure);
+        let is_signal = |name: &&String| match self.split(name).1 {
+            "T" if has_time => true,
+            last => stamps::plain_unit(last).is_none(),
+        };
         let signals = Vec::from_iter(names.iter().filter(is_signal).cloned());
         Ok(if signals.is_empty() {
             names.to_vec()
@@ -111,7 +118,8 @@ impl<'a> DataFile<'a> {
             return Ok(found);
         }
         let names = self.names(blamed)?;
-        let similar = meant(wanted, names, str::to_owned).map_err(|tie| ambiguous(tie, blamed))?;
+        let without_unit = |name: &str| Heading::read(name).name;
+        let similar = meant(wanted, names, without_unit).map_err(|tie| ambiguous(tie, blamed))?;
         if let Some(found) = similar.map_or(Ok(None), named)? {
             return Ok(found);
         }
@@ -123,22 +131,28 @@ impl<'a> DataFile<'a> {
         Err(self.explained(blamed.error(problem, advice)))
     }
 
-    /// The names that look like times, beside the signal `name` or in a group around it. Each comes
+    /// The names that may be of times, beside the signal `name` or in a group around it. Each comes
     /// with its last part.
     pub fn times_beside(&self, name: &str, blamed: &Item) -> Vec<(&str, &str)> {
         let names = self.names(blamed).unwrap_or_default();
         let beside = names.iter().filter_map(|other| {
             let (group, last) = self.split(other);
             let is_near = name.trim_start_matches('/').starts_with(group) && names.len() > 1;
-            (is_near && stamps::mentions_time(last)).then_some((other.as_str(), last))
+            // All columns of a table have been read anyway.
+            let may_be_time = self.source.is_table() || Evidence::of(last) > Evidence::None;
+            (is_near && may_be_time).then_some((other.as_str(), last))
         });
         beside.collect()
     }
 
+    /// The unit that is noted on an array.
+    pub fn unit_of(&self, name: &str) -> Option<String> {
+        self.source.unit_of(name)
+    }
+
     /// The unit in s of the times called `name`, if the file states it.
     pub fn unit_of_times(&self, name: &str) -> Option<f64> {
-        let stated = || self.source.unit_of(name);
-        stamps::unit_in(self.split(name).1).or_else(|| stamps::unit_in(&stated()?))
+        stamps::unit_in(self.split(name).1).or_else(|| stamps::unit_in(&self.unit_of(name)?))
     }
 
     pub fn label(&self, name: &str) -> String {
@@ -153,7 +167,7 @@ impl<'a> DataFile<'a> {
                 label: self.label(other),
                 times: stamps::first_list(&content.numbers, len)?,
                 unit: self.unit_of_times(other),
-                is_sure: stamps::is_surely_time(last),
+                evidence: Evidence::of(last),
             })
         };
         let beside = self.times_beside(name, blamed).into_iter();

@@ -12,6 +12,7 @@ const MOST_ERROR_OF_SPAN: f64 = 0.1;
 /// Fewer values than this may rise by chance.
 const FEWEST_RISING: usize = 10;
 
+const HINTS: [&str; 7] = ["t", "ts", "tt", "tms", "tsec", "tvec", "elapsed"];
 const UNITS: [(f64, &[&str]); 6] = [
     (1.0, &["s", "sec", "secs", "second", "seconds"]),
     (1e-3, &["ms", "msec", "millisecond", "milliseconds"]),
@@ -27,20 +28,55 @@ pub struct Stamps {
     pub times: Vec<f64>,
     /// In s. `None` if the file does not say.
     pub unit: Option<f64>,
-    /// Whether their name leaves no doubt that they are the signal's times.
-    pub is_sure: bool,
+    pub evidence: Evidence,
+}
+
+/// How plainly a name says that its numbers are a signal's times.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Evidence {
+    /// Only their even rise does.
+    None,
+    Hint,
+    Sure,
+}
+
+impl Evidence {
+    /// A lone `T` may be a temperature, and `flash_time` anything.
+    pub fn of(name: &str) -> Self {
+        let is_time = |word: &str| ["time", "times", "timestamp", "timestamps"].contains(&word);
+        let is_hint = |word: &String| word.contains("time") || HINTS.contains(&word.as_str());
+        match &words(&spaced(name))[..] {
+            [only] if is_time(only) => Self::Sure,
+            [first, unit] if (is_time(first) || first == "t") && unit_in(unit).is_some() => {
+                Self::Sure
+            }
+            [only] if only.len() > 1 && unit_in(only).is_some() => Self::Hint,
+            words if words.iter().any(is_hint) => Self::Hint,
+            _ => Self::None,
+        }
+    }
 }
 
 impl Stamps {
     /// The times up to where they start again, as with a second trial. `None` if they are no times.
     fn first_stretch(&self) -> Option<&[f64]> {
-        let goes_on = |a: &f64, b: &f64| a < b || (self.is_sure && a == b);
+        let is_sure = self.evidence == Evidence::Sure;
+        let goes_on = |a: &f64, b: &f64| a < b || (is_sure && a == b);
         let rising = self.times.chunk_by(goes_on).next()?;
         let stretch = if rising.len() >= FEWEST_RISING.min(self.times.len()) {
             rising
         } else {
-            Some(&self.times[..]).filter(|_| self.is_sure)?
+            Some(&self.times[..]).filter(|_| is_sure)?
         };
+        let is_even = || {
+            let step = (stretch[stretch.len() - 1] - stretch[0]) / (stretch.len() - 1) as f64;
+            let mut pairs = stretch.windows(2);
+            stretch.len() >= FEWEST_RISING
+                && pairs.all(|two| ((two[1] - two[0]) / step - 1.0).abs() < 0.1)
+        };
+        if self.evidence == Evidence::None && !is_even() {
+            return None;
+        }
         let varies = stretch.iter().any(|&time| time != stretch[0]);
         (varies && stretch.iter().all(|time| time.is_finite())).then_some(stretch)
     }
@@ -59,8 +95,14 @@ impl Stamps {
         let allowed = MOST_ERROR.min(MOST_ERROR_OF_SPAN * gaps);
         let steps = match self.unit {
             Some(unit) => vec![interval / unit],
-            // Bare numbers may be in s, ms or µs, or may count the samples.
-            None => vec![interval, interval * 1e3, interval * 1e6, 1.0],
+            // Bare numbers may be in s, ms, µs or ns, or may count the samples.
+            None => vec![
+                interval,
+                interval * 1e3,
+                interval * 1e6,
+                interval * 1e9,
+                1.0,
+            ],
         };
         if (steps.iter()).any(|&step| error(step) <= allowed * step + last_digit) {
             return None;
@@ -88,17 +130,22 @@ pub fn exact(interval: f64) -> String {
     }
 }
 
-/// A warning if none of `stamps` fit the `interval` in s that the config's `key` gives.
+/// A warning if none of the plainest `stamps` fit the `interval` in s that the config's `key` gives.
 pub fn warning<'a>(
     stamps: impl IntoIterator<Item = &'a Stamps>,
     key: &str,
     interval: f64,
 ) -> Option<String> {
-    let judged = |one: &Stamps| Some(one.contradiction(one.first_stretch()?, interval));
-    let all: Vec<String> = stamps
-        .into_iter()
-        .filter_map(judged)
-        .collect::<Option<_>>()?;
+    let judged = |one: &Stamps| {
+        Some((
+            one.evidence,
+            one.contradiction(one.first_stretch()?, interval),
+        ))
+    };
+    let all = Vec::from_iter(stamps.into_iter().filter_map(judged));
+    let best = all.iter().map(|&(evidence, _)| evidence).max()?;
+    let plainest = all.into_iter().filter(|&(evidence, _)| evidence == best);
+    let all: Vec<String> = plainest.map(|(_, found)| found).collect::<Option<_>>()?;
     let (found, interval) = (all.first()?, exact(interval));
     Some(format!("{found}, but {key} is {interval} s and wins"))
 }
@@ -137,30 +184,23 @@ pub fn plain_unit(name: &str) -> Option<f64> {
     }
 }
 
-/// Whether a name could be that of times, as `frame_times`, `Timestamp` and `seconds` could.
-pub fn mentions_time(name: &str) -> bool {
-    let is_unit = |word: &str| word.len() > 1 && unit_in(word).is_some();
-    match &words(name)[..] {
-        [only] if is_unit(only) => true,
-        words => (words.iter()).any(|word| word.contains("time") || word == "t" || word == "ts"),
+/// Splits a name such as `timeMs` into its words.
+fn spaced(name: &str) -> String {
+    let mut spaced = String::new();
+    for sign in name.chars() {
+        if sign.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(sign);
     }
-}
-
-/// A lone `T` may be a temperature, and `flash_time` anything.
-pub fn is_surely_time(name: &str) -> bool {
-    let is_time = |word: &str| ["time", "times", "timestamp", "timestamps"].contains(&word);
-    match &words(name)[..] {
-        [only] => is_time(only),
-        [first, unit] => (is_time(first) || first == "t") && unit_in(unit).is_some(),
-        _ => false,
-    }
+    spaced
 }
 
 /// The unit of time that a text names, in s.
 pub fn unit_in(text: &str) -> Option<f64> {
     let of_word = |word: &String| UNITS.iter().find(|(_, names)| names.contains(&&**word));
-    words(text)
-        .iter()
+    (words(&spaced(text)).iter())
+        .chain(&words(text))
         .rev()
         .find_map(of_word)
         .map(|unit| unit.0)

@@ -30,8 +30,12 @@ impl SampleClock {
             None => section.require("dt")?.positive(Unit::Second)?,
         };
         let frame = interval(section, "frame", stimulus)?;
-        let of_response = stamps::warning(&response.stamps, "`dt`", dt);
-        // A column `t` may hold the spikes.
+        // Either signal may look like times: a ramp does, and spikes do.
+        let of_samples = response
+            .stamps
+            .iter()
+            .filter(|one| one.label != stimulus.label);
+        let of_response = stamps::warning(of_samples, "`dt`", dt);
         let of_frames = stimulus
             .stamps
             .iter()
@@ -160,7 +164,10 @@ fn interval(section: Section, key: &str, signal: &Signal) -> Result<Option<f64>>
     let configured = item.positive(Unit::Second)?;
     match signal.interval {
         Some(stored) if !is_same_interval(configured, stored) => {
-            let advice = format!("remove it; the samples are {} s apart", number(stored));
+            let advice = format!(
+                "remove it; the samples are {} s apart",
+                stamps::exact(stored)
+            );
             Err(item.error("disagrees with the file", advice))
         }
         _ => Ok(Some(configured)),

@@ -1,6 +1,6 @@
 //! Measures how far a backend's results are from the reference's.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
@@ -56,6 +56,8 @@ pub struct Worst<'a> {
     signs: BTreeMap<(usize, usize), [u32; 2]>,
     /// For each output, whether the reference has given it a value in any instance.
     is_defined: Vec<bool>,
+    /// The outputs that were [incomparable](Check::INCOMPARABLE) in any instance.
+    pub skipped: BTreeSet<String>,
 }
 
 impl<'a> Worst<'a> {
@@ -65,6 +67,7 @@ impl<'a> Worst<'a> {
             findings: Vec::new(),
             signs: BTreeMap::new(),
             is_defined: vec![false; layout.outputs.len()],
+            skipped: BTreeSet::new(),
         }
     }
 
@@ -89,6 +92,10 @@ impl<'a> Worst<'a> {
             // One step or one count is chance in one seed, but not in most of them.
             let grain = if check.by_signs { 0.0 } else { check.grain };
             let floor = Check { grain, ..check }.floor(exact, at_exact);
+            if floor.is_infinite() {
+                self.skipped.insert(name.clone());
+                continue;
+            }
             let range = check.range(expected, exact, at_exact);
             let (mut error, limit, metric) = error(tolerance, found, expected, floor, range);
             if error > limit && experiment.is_tie(name, alone, found[0]) {

@@ -24,8 +24,8 @@ const NEGLIGIBLE: f64 = 1e-4;
 /// As [`NUDGE`], for a phase, which magnifies any change of the step.
 const GENTLE_NUDGE: f64 = 1.0 + 1e-9;
 
-const REMEDY: &str = "use `--backend reference`, or keep the values moderate: \
-    wrap a phase with an event, and integrate the logarithm of what spans many decades";
+const REMEDY: &str = "use `--backend reference`, or keep the values moderate: write a steady \
+    phase as a multiple of `t`, and integrate the logarithm of what spans many decades";
 
 impl Sweep {
     /// A warning if f32 changes a measure.
@@ -33,9 +33,9 @@ impl Sweep {
         let (Some(risks), each) = (&self.rounding, self.experiment.demands()) else {
             return Ok(None);
         };
-        // One rounding can move a spike, and noise then takes the run elsewhere.
+        // One rounding can move a spike, which takes a circuit elsewhere.
         let is_random = |output: &Declared| output.check.by_signs || output.check.over_seeds;
-        if risks.has_threshold && self.layout.outputs.iter().any(is_random) {
+        if each.lanes > 1 && risks.has_threshold && self.layout.outputs.iter().any(is_random) {
             return Ok(None);
         }
         // The cells of one circuit fill the lanes that otherwise several instances share.

@@ -49,6 +49,8 @@ pub struct Validation {
     measures: Vec<Finding>,
     /// The measures that the reference gives as NaN in every instance.
     undefined: Vec<String>,
+    /// The analyses that the response does not determine in some instances.
+    skipped: Vec<String>,
 }
 
 impl Validation {
@@ -74,6 +76,13 @@ impl std::fmt::Display for Validation {
             writeln!(
                 formatter,
                 "`{name}` is NaN in every instance of the reference, so no number was compared"
+            )?;
+        }
+        if !self.skipped.is_empty() {
+            let names = self.skipped.join("`, `");
+            writeln!(
+                formatter,
+                "not compared where the response is too faint or too short: `{names}`"
             )?;
         }
         formatter.write_str(if self.passed { "passed" } else { "FAILED" })
@@ -115,7 +124,7 @@ impl Sweep {
         ));
         let signals = Signals::interrupted_by(Arc::clone(&trial.interrupt));
         let worst = cores.install(|| sweep.compare(engine, &points, &seeds, scaled, &signals))?;
-        let undefined = worst.undefined();
+        let (undefined, skipped) = (worst.undefined(), Vec::from_iter(worst.skipped.clone()));
         let measures = worst.findings(|index| sweep.space.describe(index));
         Ok(Validation {
             passed: measures.iter().all(|finding| finding.passed),
@@ -124,6 +133,7 @@ impl Sweep {
             instances: points.len(),
             measures,
             undefined,
+            skipped,
         })
     }
 

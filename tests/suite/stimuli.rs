@@ -146,6 +146,8 @@ fn only_times_that_contradict_the_frame_give_a_warning() {
         ("time", 0.01, "frame = 0.02", true),
         ("time (ms)", 1.0, "frame = 0.02", true),
         ("timestamps", 0.01, "", true),
+        ("TimeMs", 1.0, "frame = 0.02", true),
+        ("Zeit (s)", 0.01, "frame = 0.02; column = 'light'", true),
         ("time", 1.0, "frame = 0.02", false),
         ("time", 20.0, "frame = 0.02", false),
         ("time", 1.0 / 60.0, "frame = '1 s / 60'", false),
@@ -169,4 +171,31 @@ fn a_file_that_another_program_is_writing_is_called_so() {
     assert_contains(&outcome(&scratch, &config, "stimulus", 0).1, "close it");
     held.set_len(2000).unwrap();
     assert_contains(&outcome(&scratch, &config, "stimulus", 2).1, "close it");
+}
+
+#[test]
+fn a_temperature_is_no_time_beside_one() {
+    let scratch = Scratch::new();
+    let rows: String = (0..20)
+        .map(|at| format!("{},{},1\n", 20 + at, f64::from(at) / 50.0))
+        .collect();
+    scratch.write("in.csv", format!("T,time,light\n{rows}"));
+    let config = EQUATIONS.replace("gain * light", "gain * light * T") + "file = 'in.csv'";
+    let (light, said) = outcome(&scratch, &config, "light", 0);
+    assert_eq!((light.len(), said.contains("warning")), (40, false));
+}
+
+#[test]
+fn an_input_has_the_unit_of_its_dataset() {
+    let scratch = Scratch::new();
+    let first = EQUATIONS.replace("gain * light", "gain * light + 1 mV");
+    outcome(
+        &scratch,
+        &format!("{first}steps = [{{ light = '0.5 V', duration = 0.03 }}]"),
+        "light",
+        0,
+    );
+    fs::rename(scratch.path("sweep.h5"), scratch.path("earlier.h5")).unwrap();
+    let config = format!("{first}file = 'earlier.h5'; column = 'light'");
+    assert_eq!(outcome(&scratch, &config, "light", 0).0, [500.0; 3]);
 }

@@ -7,24 +7,27 @@
 use std::f64::consts::LN_2;
 
 use super::nonlinearity::Nonlinearity;
-use crate::analysis::optimise::{Minimum, local_minima};
+use crate::analysis::optimise::{Minimum, least_squares, local_minima};
 use crate::analysis::statistics::{deviation, dot, extent, mean, phi};
 
 /// The grid of d and of log2 k, with g in its SDs, from whose best points the search starts.
 const OFFSETS: [f64; 6] = [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0];
 const OCTAVES: [f64; 7] = [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0];
 const STARTS: usize = 4;
-/// Another minimum is a rival if a gain differs by this share, and its cost by fewer standard errors.
+/// Another minimum is a rival if a gain differs by this share, and its cost by at most this one.
 const RIVAL_GAIN: f64 = 0.2;
-const RIVAL_COST: f64 = 3.0;
+const RIVAL_COST: f64 = 0.15;
+/// A gain is known to 10 % if doubling it raises the cost by (ln 2 / 0.1)^2 variances of a bin.
+const VARIANCES: f64 = 48.0;
+/// A deterministic cell's bins err together, which their scatter does not show. For LNK cells, the
+/// cost must then rise by this share, over the number of filter lengths in the data.
+const RISE: f64 = 20.0;
 
 pub struct Gains {
     /// The k of each curve, relative to the first.
     pub relative: Vec<f64>,
-    /// The largest standard error of their logarithms, if the bins' errors were independent.
-    pub error: f64,
-    /// Whether other gains fit about as well.
-    pub has_rival: bool,
+    /// Why the data do not determine them, if they do not.
+    pub warning: Option<&'static str>,
 }
 
 /// A nonlinearity with its input in SDs, and its output centred and of order 1.
@@ -34,11 +37,11 @@ struct Curve {
 }
 
 impl Gains {
-    pub fn of(nonlinearities: &[&Nonlinearity]) -> Self {
+    /// The shortest condition lasts so many `filter_lengths`.
+    pub fn of(nonlinearities: &[&Nonlinearity], filter_lengths: f64) -> Self {
         let without_a_fit = |gain: f64| Self {
             relative: vec![gain; nonlinearities.len()],
-            error: 0.0,
-            has_rival: false,
+            warning: None,
         };
         if nonlinearities.len() < 2 {
             return without_a_fit(1.0);
@@ -61,26 +64,47 @@ impl Gains {
             let all = minimum.parameters[1..].iter();
             Vec::from_iter(all.map(|log| log - minimum.parameters[1]))
         };
-        let errors = residuals(&best.parameters);
-        let noise = roughness(&errors, curves[0].input.len());
+        let noise = roughness(&residuals(&best.parameters), curves[0].input.len());
+        let margin = (VARIANCES * noise).max(RISE / filter_lengths * best.cost);
         let is_rival = |other: &Minimum| {
             let mut gaps = logarithms(other).into_iter().zip(logarithms(best));
-            let apart = residuals(&other.parameters).into_iter().zip(&errors);
-            let apart = apart.map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
             gaps.any(|(a, b)| (a - b).abs() > RIVAL_GAIN)
-                && other.cost - best.cost < RIVAL_COST * 2.0 * noise * apart
+                && other.cost - best.cost < margin.max(RIVAL_COST * best.cost)
         };
-        let largest_variance = best.covariance(residuals).map_or(f64::INFINITY, |of| {
-            let of_ratio = |c: usize| of[(c, c)] + of[(1, 1)] - 2.0 * of[(1, c)];
-            (2..=curves.len()).map(of_ratio).fold(0.0, f64::max)
-        });
+        let warning = if cost_an_octave_away(&curves, best) - best.cost < margin {
+            Some(
+                "the blocks are too short to determine `sensitivity_ratio` and the scaled filters \
+                 to 10 %; lengthen or repeat them",
+            )
+        } else {
+            minima.iter().any(is_rival).then_some(
+                "two values of `sensitivity_ratio` fit the nonlinearities about equally well, so it \
+                 and the scaled filters may jump; compare `mean_slope` instead",
+            )
+        };
         let relative = logarithms(best).into_iter().zip(&spreads);
         Self {
             relative: Vec::from_iter(relative.map(|(log, own)| log.exp() * spreads[0] / own)),
-            error: noise * largest_variance.sqrt(),
-            has_rival: minima.iter().any(is_rival),
+            warning,
         }
     }
+}
+
+/// The least cost if the weakest curve's gain, relative to the strongest's, is doubled or halved.
+fn cost_an_octave_away(curves: &[Curve], best: &Minimum) -> f64 {
+    let mut order = Vec::from_iter(0..curves.len());
+    order.sort_by(|&a, &b| extent(&curves[a].output).total_cmp(&extent(&curves[b].output)));
+    let [weak, strong] = [order[0] + 1, order[curves.len() - 1] + 1];
+    let cost = |shift: f64| {
+        let gap = best.parameters[weak] - best.parameters[strong] + shift;
+        let tied = |parameters: &[f64]| {
+            let mut parameters = parameters.to_vec();
+            parameters[weak] = parameters[strong] + gap;
+            residuals(curves, &parameters)
+        };
+        least_squares([best.parameters.clone()], tied).map_or(f64::INFINITY, |found| found.cost)
+    };
+    cost(LN_2).min(cost(-LN_2))
 }
 
 impl Curve {
@@ -141,12 +165,12 @@ fn starts(curves: &[Curve]) -> impl Iterator<Item = Vec<f64>> {
     points.into_iter().take(STARTS).map(|(_, point)| point)
 }
 
-/// The SD of the noise in curves of so many `bins`, from second differences, which a smooth misfit
+/// The variance of the noise in curves of so many `bins`, from second differences, which a smooth misfit
 /// hardly enters.
 fn roughness(errors: &[f64], bins: usize) -> f64 {
     let threes = errors.chunks(bins).flat_map(|curve| curve.windows(3));
     let squares = Vec::from_iter(threes.map(|e| (e[0] - 2.0 * e[1] + e[2]).powi(2)));
-    (mean(&squares) / 6.0).sqrt()
+    mean(&squares) / 6.0
 }
 
 fn centred(mut values: Vec<f64>) -> Vec<f64> {

@@ -71,9 +71,10 @@ impl Analysis {
         let mut warning = None;
         if stage >= AnalysisDepth::Gains {
             let curves = models.iter().flatten().map(|model| &model.nonlinearity);
-            let gains = Gains::of(&curves.collect::<Vec<_>>());
             let samples = models.iter().flatten().map(|model| model.samples);
-            warning = doubt(&gains, samples.min().unwrap_or(0) / settings.lags);
+            let filter_lengths = samples.min().unwrap_or(0) as f64 / settings.lags as f64;
+            let gains = Gains::of(&curves.collect::<Vec<_>>(), filter_lengths);
+            warning = gains.warning;
             for (model, gain) in models.iter_mut().flatten().zip(gains.relative) {
                 model.gain = gain;
             }
@@ -92,23 +93,6 @@ impl Analysis {
         let models = self.models.iter().flatten();
         let modulation = |model: &LnModel| model.linear_gain * model.contrast / model.normaliser;
         models.map(modulation).fold(f64::INFINITY, f64::min)
-    }
-}
-
-/// What to say of gains whose shortest condition lasts so many `filter_lengths`.
-fn doubt(gains: &Gains, filter_lengths: usize) -> Option<&'static str> {
-    // In so few, the bins err together, and the gains scatter about five times as much as they tell.
-    let inflation = if filter_lengths < 50 { 5.0 } else { 1.0 };
-    if gains.error * inflation > 0.1 {
-        Some(
-            "the blocks are too short to determine `sensitivity_ratio` and the scaled filters to \
-             10 %; lengthen or repeat them",
-        )
-    } else {
-        gains.has_rival.then_some(
-            "two values of `sensitivity_ratio` fit the nonlinearities about equally well, so it \
-             and the scaled filters may jump; lengthen the blocks, or use `mean_slope`",
-        )
     }
 }
 

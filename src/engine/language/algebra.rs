@@ -98,11 +98,28 @@ impl<'g> Value<'g> {
             _ => return None,
         };
         let [(of_a, x), (of_b, y)] = [a, b].map(Self::as_power);
+        let offset = match (of_a / of_b).as_constant() {
+            _ if of_a.is(of_b) => 0.0,
+            ratio => ratio.filter(|&ratio| ratio > 0.0)?.log2(),
+        };
         match (x.is(0.0), y.is(0.0)) {
-            _ if !of_a.is(of_b) => None,
             (true, true) => None,
-            (true, false) => Some((-a, y * LN_2)),
-            (false, _) => Some((b, (x - y) * LN_2)),
+            (true, false) => Some((-a, (y - offset) * LN_2)),
+            (false, _) => Some((b, (x - y + offset) * LN_2)),
+        }
+    }
+
+    /// The same value, which keeps its digits if it is 1 - exp(x) for a tiny x.
+    pub(super) fn without_cancellation(self) -> Self {
+        self.as_growth()
+            .map_or(self, |(scale, y)| scale * y.exp_m1())
+    }
+
+    /// 1 less the value, which keeps its digits if that is 1 - x or exp(x) for a tiny x.
+    pub(super) fn complement(self) -> Self {
+        match self.parts() {
+            Some((Op::Sub, one, rest)) if one.is(1.0) => rest,
+            _ => (1.0 - self).without_cancellation(),
         }
     }
 

@@ -34,6 +34,15 @@ impl<'g> Value<'g> {
         self.unary(Op::Marked(self.graph.size() as u32))
     }
 
+    /// The value of the variable with this `number`. If it is a constant, the formulas that use it
+    /// keep their form until they are compiled, so that their limits can be found.
+    pub fn unfolded(self, number: usize) -> Self {
+        match self.as_constant() {
+            Some(_) => self.unary(Op::Marked(u32::MAX - number as u32)),
+            None => self,
+        }
+    }
+
     /// The derivative with respect to `by`, which must be [marked](Value::marked).
     pub fn derivative(self, by: Self) -> Self {
         self.differentiate(by, Curvature::Followed)

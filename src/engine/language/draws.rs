@@ -49,6 +49,14 @@ impl<'g> Draws<'g> {
         share(self.bits(counter), self.coarse(counter ^ u32::MAX))
     }
 
+    /// [`Draws::uniform`] less `edge`. Near 1, both are counted down from 1, where f32 is finer.
+    pub fn uniform_less(self, counter: Word<'g>, edge: Value<'g>) -> Value<'g> {
+        let rest = 1.0 - self.coarse(counter ^ u32::MAX);
+        let from_above = edge.complement() - share(self.bits(counter) ^ u32::MAX, rest);
+        let from_below = self.uniform(counter) - edge.without_cancellation();
+        edge.above(0.5).select(from_above, from_below)
+    }
+
     /// A standard normal draw by the Box-Muller method. It uses `counter` and `counter + 1`.
     pub fn normal(self, counter: Word<'g>) -> Value<'g> {
         let square = share(self.bits(counter), 0.5).log2() * (-2.0 * LN_2);

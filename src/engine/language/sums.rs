@@ -87,6 +87,14 @@ impl<'g> Total<'g> {
         self.change.set(self.change.get() + term);
     }
 
+    /// As [`Total::add`], for a state that may decay by many decades within a span. f64 follows it.
+    pub fn advance(self, builder: &Builder, term: Value<'g>) {
+        match builder.is_double {
+            true => self.set(self.get() + term),
+            false => self.add(term),
+        }
+    }
+
     pub fn add_if(self, condition: Flag<'g>, term: Value<'g>) {
         self.change.set_if(condition, self.change.get() + term);
     }

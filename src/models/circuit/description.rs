@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::models::core::Setup;
 use crate::models::drive::{InputSource, Schedule};
 use crate::models::equations::{ConfigPart, Stimulated};
-use crate::models::measures::Variability;
+use crate::models::measures::{Timeline, Variability};
 
 pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
 
@@ -56,7 +56,10 @@ impl Circuit {
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
         for population in &populations {
-            population.cell.system.raise_doubts(setup, longest)?;
+            population
+                .cell
+                .system
+                .raise_doubts(setup, &schedule.whole())?;
         }
         for projection in &projections {
             projection.warn_of_long_delay(setup, schedule.clock.time(longest))?;

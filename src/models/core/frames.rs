@@ -1,6 +1,7 @@
 //! Reads a stimulus from a file. Each value is held for one *frame*, a fixed length of time.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 
 use super::clock::{Clock, Length};
 use super::setting::Setting;
@@ -9,6 +10,7 @@ use crate::config::{Heading, Item, Section, TomlValue, Unit};
 use crate::error::Result;
 use crate::format::{counted, number};
 use crate::formats::lists::{Chooser, Lists};
+use crate::formats::stamps::Evidence;
 use crate::formats::{DataFile, WantedAs, ambiguous, stamps};
 use crate::input::names::meant;
 use crate::input::table::Naming;
@@ -34,6 +36,8 @@ pub struct FrameTable<'a> {
     pub column: Option<&'a Item>,
     /// The first column that was read. All others must be sampled alike.
     first: OnceCell<Rows>,
+    /// The columns that have been read, each with the unit that its format gives.
+    read: RefCell<BTreeMap<String, Option<String>>>,
 }
 
 struct Rows {
@@ -41,6 +45,7 @@ struct Rows {
     count: usize,
     /// The frame in s, if the format gives one.
     interval: Option<f64>,
+    start: Option<f64>,
 }
 
 impl<'a> FrameTable<'a> {
@@ -55,6 +60,7 @@ impl<'a> FrameTable<'a> {
             file,
             column,
             first: OnceCell::new(),
+            read: RefCell::default(),
         })
     }
 
@@ -65,6 +71,21 @@ impl<'a> FrameTable<'a> {
 
     pub fn heading(&self, name: &str) -> Heading {
         self.data.heading(name)
+    }
+
+    /// The heading of a column that has been read, with the unit that its format gives, if any.
+    pub fn heading_with_unit(&self, name: &str) -> Option<Heading> {
+        let read = self.read.borrow();
+        let unit = match read.get(name)?.as_deref()? {
+            "volts" => "V",
+            "amperes" => "A",
+            "siemens" => "S",
+            symbol => symbol,
+        };
+        Some(Heading::read(&format!(
+            "{} ({unit})",
+            self.heading(name).name
+        )))
     }
 
     /// Which of `names` is called `wanted`, perhaps with a unit or within a group.
@@ -88,7 +109,7 @@ impl<'a> FrameTable<'a> {
         }
         let listing = self.data.listing(&names);
         if names.len() > 1 {
-            names.retain(|name| !stamps::mentions_time(&self.heading(name).name));
+            names.retain(|name| Evidence::of(&self.heading(name).name) == Evidence::None);
         }
         let [only] = names.try_into().map_err(|_| {
             let problem = format!("names a file with no column `{usual}`; {listing}");
@@ -126,8 +147,8 @@ impl<'a> FrameTable<'a> {
         self.values(name, None, self.file)
     }
 
-    fn values(&self, name: &str, index: Option<&Item>, blamed: &Item) -> Result<Vec<f64>> {
-        let (name, mut content) = self.data.find(name, WantedAs::Frames, blamed)?;
+    fn values(&self, wanted: &str, index: Option<&Item>, blamed: &Item) -> Result<Vec<f64>> {
+        let (name, mut content) = self.data.find(wanted, WantedAs::Frames, blamed)?;
         // Trials and channels are alike here: either way, one must be chosen.
         content.lists_are_channels = false;
         let chooser = Chooser {
@@ -155,13 +176,18 @@ impl<'a> FrameTable<'a> {
         if !(1..=MAX_FRAMES).contains(&count) {
             return refuse(has_values, &format!("expected 1 to {MAX_FRAMES}"));
         }
-        let interval = content.interval;
+        let (interval, start) = (content.interval, content.start);
         if let Some(first) = self.first.get() {
             let advice = format!("expected the same frames as `{}` has", first.name);
             if count != first.count {
                 return refuse(format!("{has_values}, not {}", first.count), &advice);
             } else if !interval.zip(first.interval).is_none_or(is_same) {
                 return refuse("has another rate".to_owned(), &advice);
+            } else if start
+                .zip(first.start)
+                .is_some_and(|(a, b)| (a - b).abs() > JITTER * interval.unwrap_or(0.0))
+            {
+                return refuse("starts at another time".to_owned(), &advice);
             }
         }
         let values = self.data.checked(list.read(), blamed)?.swap_remove(0);
@@ -169,10 +195,14 @@ impl<'a> FrameTable<'a> {
             let problem = format!("is {} at value {}", values[row], row + 1);
             return refuse(problem, "expected finite numbers");
         }
+        let unit = content.units.or_else(|| self.data.unit_of(&name));
+        let spellings = [wanted.to_owned(), name.clone()];
+        (self.read.borrow_mut()).extend(spellings.map(|one| (one, unit.clone())));
         self.first.get_or_init(|| Rows {
             name,
             count,
             interval,
+            start,
         });
         Ok(values)
     }
@@ -205,7 +235,14 @@ impl<'a> FrameTable<'a> {
                 format!("{file} has frames of {stored} s, but {key} is {interval} s and wins")
             }),
             None => {
-                let stamps = self.data.stamps(&rows.name, rows.count, self.file);
+                let mut stamps = self.data.stamps(&rows.name, rows.count, self.file);
+                let is_input = |label: &str| {
+                    self.read
+                        .borrow()
+                        .keys()
+                        .any(|name| self.data.label(name) == label)
+                };
+                stamps.retain(|one| one.evidence == Evidence::Sure || !is_input(&one.label));
                 stamps::warning(&stamps, key, interval)
             }
         };
@@ -218,8 +255,20 @@ impl<'a> FrameTable<'a> {
             return Ok(self.first.get().and_then(|rows| rows.interval));
         };
         let beside = self.data.times_beside(&rows.name, self.file).into_iter();
-        let plain = beside.filter(|(_, last)| stamps::plain_unit(last).is_some());
-        let read = plain.map(|(name, _)| self.numbers(name).map(|times| (name, times)));
+        let mut plain =
+            Vec::from_iter(beside.filter(|(_, last)| stamps::plain_unit(last).is_some()));
+        // A `T` may be a temperature, or a single number.
+        let is_sure = |last: &str| Evidence::of(last) == Evidence::Sure;
+        let has_sure = plain.iter().any(|(_, last)| is_sure(last));
+        let fitting = self.data.stamps(&rows.name, rows.count, self.file);
+        plain.retain(|&(name, last)| {
+            let fits = fitting.iter().any(|one| one.label == self.data.label(name));
+            let is_spare = (fits || last != "T") && !self.read.borrow().contains_key(name);
+            is_sure(last) || !has_sure && is_spare
+        });
+        let read = plain
+            .into_iter()
+            .map(|(name, _)| self.numbers(name).map(|times| (name, times)));
         let Some(found) = read.min_by_key(Result::is_err) else {
             return Ok(None);
         };

@@ -13,8 +13,8 @@ use crate::engine::{NEVER, Total, Value};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum LineRole {
     State,
-    /// A definition, or the expression of a measure.
     Variable,
+    Measure,
     /// It goes wrong by falling below 0.
     Rate,
     /// Any other formula, such as a derivative.
@@ -43,6 +43,12 @@ impl Scope {
         let is_wrong = match role {
             LineRole::Rate => value.below(0.0),
             _ => !value.is_finite_in_f32(),
+        };
+        // A circuit's measures have a kernel of their own, but follow from its cells.
+        let turn = if role == LineRole::Measure {
+            usize::MAX
+        } else {
+            turn
         };
         let (first, last, size) = (self.state(NEVER), self.state(0.0), Total::new(self, 0.0));
         first.set_if(is_wrong, first.get().min(self.step()));
@@ -76,18 +82,27 @@ impl Scope {
 impl Inspection {
     /// The line that caused a failure with this `status`, and the step in which it did.
     pub fn cause_of(&self, status: Status) -> Option<(&str, usize)> {
-        let first = |since: (u32, usize), has_role: &dyn Fn(LineRole) -> bool| {
-            let lines = self.0.iter().filter(|((_, role), _)| has_role(*role));
+        let first = |since: (u32, usize), counts: &dyn Fn(LineRole, &Course) -> bool| {
+            let lines = self
+                .0
+                .iter()
+                .filter(|((_, role), course)| counts(*role, course));
             let wrong = lines.map(|((line, _), course)| (course.wrong_at, line.as_str()));
             wrong.filter(|&(at, _)| at >= since && at.0 != NEVER).min()
         };
         // A value may be infinite and do no harm, so only the step before a state's failure counts.
-        let since = match first((0, 0), &|role| role == LineRole::State) {
-            Some(((step @ 1.., turn), _)) if status == Status::NotFinite => (step - 1, turn),
+        let since = match first((0, 0), &|role, _| role == LineRole::State) {
+            Some(((step @ 1.., turn), _)) => (step - 1, turn),
             _ => (0, 0),
         };
-        let is_of_rate = status == Status::NegativeRate;
-        let ((step, _), line) = first(since, &|role| (role == LineRole::Rate) == is_of_rate)?;
+        let ((step, _), line) = match status {
+            Status::NegativeRate => first((0, 0), &|role, _| role == LineRole::Rate),
+            Status::NotFinite => first(since, &|role, _| {
+                !matches!(role, LineRole::Rate | LineRole::Measure)
+            }),
+            _ => first((0, 0), &|_, course| !course.last.is_finite())
+                .or_else(|| first((0, 0), &|role, _| role != LineRole::Rate)),
+        }?;
         Some((line, step as usize))
     }
 
@@ -100,7 +115,7 @@ impl Inspection {
             let other = exact
                 .0
                 .get(key)
-                .filter(|_| matches!(role, LineRole::State | LineRole::Variable))?;
+                .filter(|_| !matches!(role, LineRole::Rate | LineRole::Step))?;
             let gap = (own.mean_size - other.mean_size).abs() + (own.last - other.last).abs();
             let share = gap / (other.mean_size + other.last.abs() + f64::MIN_POSITIVE);
             Some(if share.is_nan() { f64::INFINITY } else { share })

@@ -21,8 +21,10 @@ pub struct FileInput {
 
 pub fn read(setup: &mut Setup, table: &FrameTable) -> Result<Vec<FileInput>> {
     let names = Names::of(setup)?;
+    let has_units = setup.root.get("time_unit").is_none();
     let input = |name: &str, source: &Item, header: &str, values| {
-        let heading = table.heading(header);
+        let stated = table.heading_with_unit(header).filter(|_| has_units);
+        let heading = stated.unwrap_or_else(|| table.heading(header));
         FileInput {
             name: name.to_owned(),
             place: source.name_place.clone(),

@@ -6,19 +6,22 @@ use super::system::System;
 use crate::config::{Expression, Operator};
 use crate::error::Result;
 use crate::format::number;
+use crate::models::core::course::TIME;
 use crate::models::core::{Clock, Formula, Setup, Vocabulary};
+use crate::models::measures::Span;
 use crate::sweep::Slot;
 
 /// Under a shorter `time_unit`, a bare refractory time of so many s was hardly meant in s.
 const LONG_REFRACTORY: f64 = 0.2;
 
 impl System {
-    /// Warns of doubtful events, and tells `setup` what rounding may do. The longest run has so
-    /// many `steps`, and units must have been checked.
-    pub fn raise_doubts(&self, setup: &mut Setup, steps: usize) -> Result<()> {
+    /// Warns of doubtful events, and tells `setup` what rounding may do. A run takes up the `whole`
+    /// span. Units must have been checked.
+    pub fn raise_doubts(&self, setup: &mut Setup, whole: &Span) -> Result<()> {
         for event in &self.events {
             event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock)?;
-            self.warn_of_long_times(setup, event, steps)?;
+            self.warn_of_long_times(setup, event, whole)?;
+            self.warn_of_held_derivatives(setup, event);
         }
         let risks = setup.rounding.get_or_insert_default();
         risks.dt = self.clock.dt;
@@ -29,16 +32,40 @@ impl System {
         Ok(())
     }
 
-    fn warn_of_long_times(&self, setup: &mut Setup, event: &Event, steps: usize) -> Result<()> {
-        let (path, run) = (&event.path, self.clock.time(steps));
-        let space = setup.space()?;
+    fn warn_of_held_derivatives(&self, setup: &mut Setup, event: &Event) {
+        let Trigger::When { held, .. } = &event.trigger else {
+            return;
+        };
+        for name in held
+            .iter()
+            .map(|&state| format!("d{}/dt", self.states[state].name))
+        {
+            if self.meanings.contains_key(&name) {
+                let path = &event.path;
+                setup.warn(format!(
+                    "`{name}` in an expression is the right side of its line, even while `{path}` holds that state"
+                ));
+            }
+        }
+    }
+
+    fn warn_of_long_times(&self, setup: &mut Setup, event: &Event, whole: &Span) -> Result<()> {
+        let (path, space) = (&event.path, setup.space()?);
+        let few = space.few_instances();
+        let instances = || (0..few.len()).map(|position| few.instance(position));
+        let end = |instance| self.clock.time(whole(instance)[1]);
+        let run = instances().map(end).fold(0.0, f64::max);
         let late = |slots: &[Slot], key: &str| {
-            let mut earliest = slots.iter().map(|&slot| space.extent(slot)[0]);
-            let time = earliest.find(|&time| time.is_finite() && self.clock.round(time) > steps)?;
+            let mut times = instances().flat_map(|instance| {
+                (slots.iter()).map(move |&slot| (instance.value(slot), instance))
+            });
+            let (time, instance) = times.find(|&(time, instance)| {
+                time.is_finite() && self.clock.round(time) >= whole(instance)[1]
+            })?;
             Some(format!(
-                "`{path}.{key}` has {} s, so the event never fires then: the run ends at {} s",
+                "`{path}.{key}` has {} s, which is too late for a run that ends at {} s",
                 number(time),
-                number(run)
+                number(end(instance))
             ))
         };
         let long = |slot: Slot, key: &str, limit: f64| {
@@ -79,9 +106,11 @@ impl System {
     fn drifting(&self) -> Option<Formula> {
         let assignments = || self.events.iter().flat_map(|event| &event.assignments);
         let slope_of = |meaning: Meaning| match meaning {
-            Meaning::State(state) if assignments().all(|one| one.state != state) => {
-                self.states[state].slope
-            }
+            // A phase that an event wraps still drifts, unless some state pulls it back.
+            Meaning::State(state) => self.states[state].slope.filter(|&slope| {
+                assignments().all(|one| one.state != state)
+                    || self.states_in(&self.vocabulary[slope]).is_empty()
+            }),
             _ => None,
         };
         let loses_phase = |part: &Expression| {
@@ -103,14 +132,29 @@ impl System {
             is_timed && !is_exact || read.into_iter().any(|meaning| slope_of(meaning).is_some())
         };
         let is_clock = |meaning| {
-            slope_of(meaning)
-                .is_some_and(|slope| self.states_in(&self.vocabulary[slope]).is_empty())
+            let is_reset = assignments().any(|one| Meaning::State(one.state) == meaning);
+            let is_steady = |slope| self.states_in(&self.vocabulary[slope]).is_empty();
+            !is_reset && slope_of(meaning).is_some_and(is_steady)
+        };
+        // Each addition to a stored time is rounded.
+        let is_summed = |name: &&String| {
+            let adds = |one: &Assignment| {
+                one.change == AssignmentKind::Add && self.states[one.state].slope.is_none()
+            };
+            assignments().any(|one| self.states[one.state].name == **name && adds(one))
+        };
+        let loses_time = |part: &Expression| match part {
+            Expression::Apply(Operator::Subtract, sides) => {
+                sides[0] == Expression::variable(TIME) && sides[1].names().iter().any(is_summed)
+            }
+            _ => false,
         };
         let mut stored = assignments().map(|one| one.formula);
-        (self
-            .vocabulary
-            .all()
-            .find(|&formula| self.vocabulary[formula].parts().any(loses_phase)))
+        (self.vocabulary.all().find(|&formula| {
+            self.vocabulary[formula]
+                .parts()
+                .any(|part| loses_phase(part) || loses_time(part))
+        }))
         .or_else(|| {
             stored.find(|&formula| {
                 self.meanings_in(&self.vocabulary[formula])

@@ -11,7 +11,7 @@ use crate::models::core::{
     Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone,
 };
 use crate::models::drive::{self, Drive, Driven, InputSource, Schedule};
-use crate::models::measures::{Reductions, Request, StandIns, Traced};
+use crate::models::measures::{Reductions, Request, StandIns, Timeline, Traced};
 use crate::models::scheme::Method;
 use crate::sweep::Batch;
 
@@ -68,7 +68,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     )?;
     system.expand()?;
     let longest = schedule.longest(setup)?;
-    system.raise_doubts(setup, longest)?;
+    system.raise_doubts(setup, &schedule.whole())?;
     let sampling = Sampling::declare(setup, clock, longest, 1)?;
     let traces = Traces::declare(setup, &system, longest, &[])?;
     Ok(Box::new(Drive::new(

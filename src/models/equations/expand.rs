@@ -22,6 +22,7 @@ impl System {
         let starts = self.states.iter().filter_map(|state| state.start);
         let assignments = self.events.iter().flat_map(|event| &event.assignments);
         let drawing: Vec<Formula> = starts
+            .chain(self.scheme_start.values().copied())
             .chain(assignments.map(|assignment| assignment.formula))
             .collect();
         let mut filters = Vec::new();

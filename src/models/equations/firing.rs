@@ -6,7 +6,7 @@ use super::step::{Aftermath, RunningSystem};
 use super::thresholds::ThresholdState;
 use crate::engine::{Flag, NEVER, Value, Word};
 use crate::models::core::course::Firing;
-use crate::models::core::{Formula, Length, Ticker};
+use crate::models::core::{Formula, Length, Status, Ticker};
 use crate::models::scheme::fail_below_zero;
 use crate::sweep::Slot;
 
@@ -169,8 +169,11 @@ impl<'g> RunningSystem<'_, 'g> {
             0.0,
         );
         scope.only_if(arrivals.above(0.0), || run(scope.value(true), arrivals));
-        remembered.set(self.course.is_running.select(mean_now(), 0.0));
+        let next = self.course.is_running.select(mean_now(), 0.0);
+        remembered.set(next.or_nan(remembered.get()));
         fail_below_zero(scope, &[mean]);
+        let latest = || if is_fixed { mean } else { remembered.get() };
+        scope.fail_if(Status::NotFinite, || !latest().is_finite_in_f32());
         arrivals
     }
 }

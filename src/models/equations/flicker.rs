@@ -63,7 +63,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         variability,
     )?);
     system.expand()?;
-    system.raise_doubts(setup, run.steps)?;
+    system.raise_doubts(setup, &run.whole())?;
     let offer = Offer {
         response_units: system.units(RESPONSE),
         gain_units: None,

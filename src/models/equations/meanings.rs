@@ -68,7 +68,7 @@ impl<'g> Situation<'_, 'g> {
     pub fn value_of(&self, expression: &Expression) -> Value<'g> {
         let vocabulary = &self.system.vocabulary;
         match (vocabulary.all()).find(|&formula| std::ptr::eq(&vocabulary[formula], expression)) {
-            Some(formula) => self.inspected(formula, LineRole::Variable),
+            Some(formula) => self.inspected(formula, LineRole::Measure),
             None => {
                 self.define_all_in(expression);
                 self.number(expression)
@@ -87,6 +87,20 @@ impl<'g> Situation<'_, 'g> {
     pub fn holds(&self, formula: Formula) -> Flag<'g> {
         self.define_all_in(&self.system.vocabulary[formula]);
         self.condition(&self.system.vocabulary[formula])
+    }
+
+    /// The difference of a `uniform()` and another operand, with all their digits near 0 and near 1.
+    fn less_a_draw(&self, operands: &[Expression]) -> Option<Value<'g>> {
+        let (side, number) = (0..2).find_map(|side| match &operands[side] {
+            Expression::Variable(name) => match self.system.meanings.get(name)? {
+                &Meaning::Uniform(number) => Some((side, number)),
+                _ => None,
+            },
+            _ => None,
+        })?;
+        let other = self.number(&operands[1 - side]);
+        let gap = stream(self.scope, number).uniform_less(self.occasion.0, other);
+        Some(if side == 0 { gap } else { -gap })
     }
 
     /// Works out the definitions that an expression needs, on a stack of its own since a chain of
@@ -133,12 +147,14 @@ impl<'g> Meanings<'g> for Situation<'_, 'g> {
             );
         };
         match meaning {
-            Meaning::State(state) => self.states[state],
+            Meaning::State(state) => self.states[state].unfolded(state),
             Meaning::Share(state) => self.states[system.states.len() + state],
             Meaning::Definition(number) => {
                 self.definitions.borrow()[number].expect("it has been worked out")
             }
-            Meaning::Input(number) => self.moment.inputs[number],
+            Meaning::Input(number) => {
+                self.moment.inputs[number].unfolded(self.states.len() + number)
+            }
             Meaning::Time => self.moment.time.get(),
             Meaning::Elapsed => self.moment.elapsed.get(),
             Meaning::Arrivals => arrivals,
@@ -153,6 +169,9 @@ impl<'g> Meanings<'g> for Situation<'_, 'g> {
     }
 
     fn special_sum(&self, operands: &[Expression], adds: bool) -> Option<Value<'g>> {
+        if let Some(gap) = self.less_a_draw(operands).filter(|_| !adds) {
+            return Some(gap);
+        }
         let TwoSum { high, low } =
             self.time_in_parts(&[(&operands[0], true), (&operands[1], adds)])?;
         Some(high + low)

@@ -51,7 +51,10 @@ impl<'g> RunningSystem<'_, 'g> {
             };
             let variance = (damping * 2.0).exp_integral(step);
             let noise = scope.sum(state.noises.iter().map(noise)) * variance.sqrt();
-            self.totals[number].add(changes[number] + aftermath.is_held[number].select(0.0, noise));
+            self.totals[number].advance(
+                scope,
+                changes[number] + aftermath.is_held[number].select(0.0, noise),
+            );
         }
     }
 

@@ -21,15 +21,17 @@ impl System {
             return self.start_with(scope, first, &[]);
         };
         if !self.scheme_start.is_empty() {
-            let states = self.start_with(scope, first, &vec![scope.value(0.0); topology.states]);
-            let shares = &states[self.states.len()..];
+            let mut states =
+                self.start_with(scope, first, &vec![scope.value(0.0); topology.states]);
+            let shares = &mut states[self.states.len()..];
             let is_whole = (scope.sum(shares.iter().copied()) - 1.0)
                 .abs()
                 .at_most(TOLERANCE);
             let is_sound = shares
                 .iter()
-                .fold(is_whole, |all, share| all & share.at_least(0.0));
+                .fold(is_whole, |all, share| all & share.at_least(-TOLERANCE));
             scope.fail_if(Status::OutOfRange, || !is_sound);
+            shares.iter_mut().for_each(|share| *share = share.max(0.0));
             return states;
         }
         // A rate that an input of 0 turns off counts as barely on, as in a kinetic block.
@@ -82,7 +84,7 @@ impl System {
         for instance in 0..each[0].len() {
             let mut shares = each.iter().map(|values| values[instance]);
             let total: f64 = shares.clone().sum();
-            let problem = match shares.find(|&share| share < 0.0) {
+            let problem = match shares.find(|&share| share < -TOLERANCE) {
                 Some(share) => format!("a state of the scheme starts at {}", number(share)),
                 None if (total - 1.0).abs() <= TOLERANCE => continue,
                 None => format!("the states of the scheme start with a sum of {total}"),

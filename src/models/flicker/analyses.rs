@@ -144,7 +144,7 @@ fn is_faint(modulation: f64, response: &[f32]) -> bool {
     let peak = response
         .iter()
         .fold(1e-15, |peak, value| value.abs().max(peak));
-    modulation < 1e-3 * f64::from(peak)
+    modulation < 1e-4 * f64::from(peak)
 }
 
 fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockTimeline> {

@@ -238,7 +238,7 @@ fn columns_without_a_header_are_chosen_by_index() {
     assert_eq!(signals(&keys), [[stimulus, response]]);
     let by_trial = signals(&format!("{keys}; trial = {{ index = 2 }}"));
     assert_eq!(by_trial[1], [[1.0, -1.0], [0.0, 7.0]]);
-    assert_refused(&keys.replace("= 1", "= 3"), "0 to 2");
+    assert_refused(&keys.replace("= 1", "= 3"), "at most 2");
     assert_refused(&format!("stimulus = {{ {file} }}"), "`index`");
 }
 

@@ -28,3 +28,41 @@ fn the_intervals_of_poisson_arrivals_have_a_cv_of_one_at_any_rate() {
         assert_close(&found, &[1.0; 4], |_| 0.02, backend);
     }
 }
+
+#[test]
+fn a_tiny_chance_is_met_however_it_is_spelt() {
+    let spellings = [
+        "uniform() < p",
+        "uniform() < 1 - exp(-p)",
+        "uniform() > 1 - p",
+        "1 - uniform() < p",
+        "exp(-p) < uniform()",
+    ];
+    for spelling in spellings {
+        let config = format!(
+            "model = 'equations'
+            equations = 'p(0) = 2.5e-8; hits(0) = 0'
+            events.tick = {{ every = '1 ms', do = 'hits += if({spelling}, 1, 0); p = 2.5e-8' }}
+            sweep.trial.repeats = 2000
+            protocol.steps = [{{ duration = 400 }}]
+            measures.total.last = 'hits'"
+        );
+        let total: f64 = values(&run_and_listen(&config, "cpu").0, "total")
+            .iter()
+            .sum();
+        assert_close(&[total], &[20.0], |mean| 3.5 * mean.sqrt(), spelling);
+    }
+}
+
+#[test]
+fn a_rate_that_is_no_number_fails_its_instance() {
+    let config = driven(
+        "dx/dt = -2 Hz; x(0) = 1",
+        "steps = [{ duration = 1 }]\n[events]\nkick.poisson = 'sqrt(x) * 1 Hz'\n[measures]\nkicks.count = 'kick'",
+    );
+    for backend in BACKENDS {
+        let (result, said) = run_and_listen(&config, backend);
+        assert_eq!(values(&result, "status"), [1.0], "{backend}");
+        assert!(said.contains("sqrt(x)"), "{said}");
+    }
+}

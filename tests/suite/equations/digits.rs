@@ -129,6 +129,7 @@ fn a_quotient_of_zeros_has_its_limit_however_it_is_spelt() {
                 "(x + 50) / 2 * exp((x + 50) / 18) / sinh((x + 50) / 18)",
                 rate,
             ),
+            ("(x + 50) / (1 - exp(-x / 9) * exp(-50 / 9))", rate),
             ("sin(x - a) / (x - a)", sinc),
             ("(x - a) / (1 - exp(-(x - c) / 9))", |x| {
                 -(x + 50.0) / (-(x + 45.0) / 9.0).exp_m1()
@@ -137,6 +138,17 @@ fn a_quotient_of_zeros_has_its_limit_however_it_is_spelt() {
         "a = -50\nb = -50\nc = -45",
         &[-60.0, -50.0, -40.0],
     );
+}
+
+#[test]
+fn a_literal_start_or_input_can_hit_a_limit() {
+    let config = driven(
+        "alpha = 0.1 * (V + 40) / (1 - exp(-(V + 40) / 10))
+        V(0) = -40; m(0) = alpha / (alpha + 1)
+        clamped = 0.1 * (U + 40) / (1 - exp(-(U + 40) / 10))",
+        "steps = [{ U = -40, duration = 0.01 }]\n[measures]\nstart.first = 'm'\nrate.last = 'clamped'",
+    );
+    expect(&config, 1e-6, &[("start", &[0.5]), ("rate", &[1.0])]);
 }
 
 #[test]
@@ -280,6 +292,12 @@ fn what_f32_still_gets_wrong_is_named() {
         [measures]\nend.last = 'c * other'",
     );
     assert_right_or_named(&config, 2.0, 1e-3, "`dc/dt = growth * c`");
+    let config = driven(
+        "dc/dt = growth * c\nc(0) = 1\ndv/dt = (2 - v) / 10 ms + white() / sqrt(1 s)",
+        "steps = [{ growth = '-1 kHz', duration = 0.1 }, { growth = '1 kHz', duration = 0.1 }]
+        [events]\nspike = { when = 'v > 1', do = 'v = 0' }\n[measures]\nend.last = 'c'",
+    );
+    assert_right_or_named(&config, 1.0, 1e-3, "`dc/dt = growth * c`");
 }
 
 #[test]

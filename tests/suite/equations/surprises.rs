@@ -75,6 +75,7 @@ fn a_time_that_was_hardly_meant_in_seconds_is_named() {
         ("every = '10 ms', start = 50", "start` has 50 s"),
         ("when = 'v > 1', refractory = '2 s'", ""),
         ("when = 'v > 1', refractory = 0.002", ""),
+        ("at = ['rest / 3 * 1 s']", "at` has 1 s"),
         ("at = [0.1, 0.9]", ""),
     ] {
         let rest = format!(
@@ -109,6 +110,8 @@ fn equations_can_start_a_scheme() {
     let config = channel("open(0) = share; closed(0) = 1 - open");
     expect(&config, 1e-5, &[("end", &[0.0, 0.25].map(right))]);
     let config = channel("open(0) = 1; unused = share");
+    expect(&config, 1e-5, &[("end", &[right(1.0); 2])]);
+    let config = channel("open(0) = 0.8 + 0.2 + 0 * share; closed(0) = 1 - 0.8 - 0.2");
     expect(&config, 1e-5, &[("end", &[right(1.0); 2])]);
     for (equations, cause) in [
         ("open(0) = share; closed(0) = 1", "a sum of 1.25"),
