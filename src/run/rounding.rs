@@ -22,7 +22,7 @@ const SMOOTH_TOLERANCE: f64 = 2e-3;
 /// A measure near 0 may change by this share of the range of its expression.
 const NEGLIGIBLE: f64 = 1e-4;
 /// As [`NUDGE`], for a phase, which magnifies any change of the step.
-const GENTLE_NUDGE: f64 = 1.0 + 1e-9;
+const GENTLE_NUDGE: f64 = 1.0 + 1e-11;
 
 const REMEDY: &str = "use `--backend reference`, or keep the values moderate: write a steady \
     phase as a multiple of `t`, and integrate the logarithm of what spans many decades";

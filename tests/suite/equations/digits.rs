@@ -270,7 +270,7 @@ fn assert_right_or_named(config: &str, right: f64, margin: f64, line: &str) {
     for backend in BACKENDS {
         let (result, said) = run_and_listen(config, backend);
         if (values(&result, "end")[0] - right).abs() <= margin {
-            assert!(backend != "reference" || said.is_empty(), "{said}");
+            assert!(!said.contains("f32"), "{said}");
         } else {
             assert_ne!(backend, "reference");
             assert_contains(&said, line);
