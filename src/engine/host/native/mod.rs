@@ -32,8 +32,8 @@ use crate::engine::language::op::Float;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
 const OPT_OUT: &str = "KINSWEEP_INTERPRET";
-/// A step is unrolled as long as a pass has at most this many operations.
-const MOST_UNROLLED: usize = 512;
+/// A step is unrolled as long as a pass has at most this many operations, without and with AVX-512.
+const MOST_UNROLLED: [usize; 2] = [128, 512];
 /// A longer block has enough to do with one vector, and two would overflow the cache of
 /// instructions.
 const MOST_PAIRED: usize = 4000;
@@ -153,8 +153,9 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
     if !is_repeated {
         return vec![shape(vectors, 1)];
     }
+    let most_unrolled = MOST_UNROLLED[usize::from(is_wide(level))];
     let most_steps = |vectors: usize| {
-        1 << (MOST_UNROLLED / (vectors * operations.max(1)))
+        1 << (most_unrolled / (vectors * operations.max(1)))
             .clamp(1, 8)
             .ilog2()
     };
@@ -162,7 +163,7 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
     // A short step that makes much of few values, as Runge-Kutta's does, is a few long chains. It
     // takes four vectors to fill their waits.
     let is_chained = operations >= 3 * count(|one| matches!(one, Instruction::Load(_)));
-    if is_chained && 4 * operations <= MOST_UNROLLED && has_room_for_four(level) {
+    if is_chained && 4 * operations <= most_unrolled && is_wide(level) {
         shapes.insert(0, shape(4, most_steps(4)));
     }
     // A circuit's window may have only two steps.
@@ -174,8 +175,8 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
     shapes
 }
 
-/// Whether there are registers for four vectors. Only AVX-512 has been timed with them.
-fn has_room_for_four(_level: Level) -> bool {
+/// Whether there are registers for longer passes and for four vectors. NEON has not been timed.
+fn is_wide(_level: Level) -> bool {
     #[cfg(target_arch = "x86_64")]
     return _level.as_avx512().is_some();
     #[cfg(not(target_arch = "x86_64"))]
