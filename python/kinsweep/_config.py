@@ -10,7 +10,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import Column, column, is_array, named, numbers, plain, records, times_of, with_its_times
+from ._arrays import (
+    Column,
+    column,
+    is_array,
+    named,
+    numbers,
+    plain,
+    records,
+    times_of,
+    with_its_times,
+)
 from ._native import InputError
 
 Path: TypeAlias = str | os.PathLike[str]

@@ -129,7 +129,9 @@ class Recordings(Case):
         for name in "szip", "LZF":
             with h5py.File("cell.h5", "w") as file:
                 file["s"] = NOISE
-                file.create_dataset("r", data=FILTERED.round(1), compression=name.lower())
+                file.create_dataset(
+                    "r", data=FILTERED.round().astype("i2"), compression=name.lower()
+                )
                 with self.refuses("open for writing"):
                     self.analysed(**signals)
             with self.refuses(f"the {name} filter"):
