@@ -138,8 +138,10 @@ impl<'a> DataFile<'a> {
         let beside = names.iter().filter_map(|other| {
             let (group, last) = self.split(other);
             let is_near = name.trim_start_matches('/').starts_with(group) && names.len() > 1;
-            // All columns of a table have been read anyway.
-            let may_be_time = self.source.is_table() || Evidence::of(last) > Evidence::None;
+            // A column with no name, or with only a unit of time, may still rise evenly.
+            let is_open = last.parse::<usize>().is_ok() || stamps::unit_in(last).is_some();
+            let may_be_time =
+                Evidence::of(last) > Evidence::None || self.source.is_table() && is_open;
             (is_near && may_be_time).then_some((other.as_str(), last))
         });
         beside.collect()

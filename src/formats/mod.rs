@@ -45,6 +45,8 @@ fn open(path: &Path, naming: Naming) -> Result<Box<dyn RecordingFile>> {
             let advise = |error: Error| {
                 if is_mat {
                     error.with_hint("a MAT-file must be saved with -v6, -v7 or -v7.3")
+                } else if Table::read(path, Naming::ByPosition).is_ok() {
+                    error.with_hint(table::NO_HEADER)
                 } else {
                     error
                 }

@@ -6,10 +6,12 @@ use super::array::{LazyArray, ReadResult};
 use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs};
 use crate::input::table::Table;
 
+pub const NO_HEADER: &str = "Add a header, or choose a column by its `index`, from 0.";
+
 impl RecordingFile for Table {
     fn names(&self) -> ReadResult<Vec<String>> {
-        let hint = "Add one, or choose a column by its `index`, from 0.";
-        self.check_header().map_err(|error| error.with_hint(hint))?;
+        self.check_header()
+            .map_err(|error| error.with_hint(NO_HEADER))?;
         let names = self.columns().iter().map(|column| column.name().to_owned());
         Ok(names.collect())
     }
