@@ -58,10 +58,8 @@ impl<'a> DataFile<'a> {
     /// The names without those of times, unless there are no others.
     pub fn signals(&self, blamed: &Item) -> Result<Vec<String>> {
         let names = self.names(blamed)?;
-        let lasts = names.iter().map(|name| self.split(name).1);
-        let has_time = lasts
-            .into_iter()
-            .any(|last| Evidence::of(last) == Evidence::Sure);
+        let is_time = |name: &String| Evidence::of(self.split(name).1) == Evidence::Sure;
+        let has_time = names.iter().any(is_time);
         let is_signal = |name: &&String| match self.split(name).1 {
             "T" if has_time => true,
             last => stamps::plain_unit(last).is_none(),

@@ -84,29 +84,20 @@ pub fn choose_adapters(wanted: Option<&str>) -> Result<Vec<Adapter>> {
     let adapters = adapters();
     let cards: Vec<Card> = adapters.iter().map(|one| one.get_info().into()).collect();
     let allotted = Allocation::of_this_process().find(&cards);
-    let positions = match wanted {
-        None => allotted.map(|all| all[..1].to_vec()),
-        Some(wanted) if wanted == "all" || adapters.is_empty() => allotted,
-        Some(wanted) => {
-            let names: Vec<String> = adapters.iter().map(describe).collect();
-            return named(wanted, &names, &allotted.unwrap_or_default()).map(|positions| {
-                positions
-                    .into_iter()
-                    .map(|at| adapters[at].clone())
-                    .collect()
-            });
-        }
-    };
     let explained = |error: Error| {
         missing_driver(&adapters)
             .into_iter()
             .fold(error, Error::with_hint)
     };
-    let positions = positions.map_err(explained)?;
-    Ok(positions
-        .into_iter()
-        .map(|at| adapters[at].clone())
-        .collect())
+    let positions = match wanted {
+        None => allotted.map_err(explained)?[..1].to_vec(),
+        Some(wanted) if wanted == "all" || adapters.is_empty() => allotted.map_err(explained)?,
+        Some(wanted) => {
+            let names: Vec<String> = adapters.iter().map(describe).collect();
+            named(wanted, &names, &allotted.unwrap_or_default())?
+        }
+    };
+    Ok(positions.iter().map(|&at| adapters[at].clone()).collect())
 }
 
 /// The positions among `names` that `wanted` lists. A name means one of the `allotted`, if it can.

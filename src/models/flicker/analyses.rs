@@ -136,7 +136,7 @@ fn check_of(name: &str, offer: &Offer, dt: f64) -> Check {
         }
         .into()
     };
-    offer.tolerance.map_or(check.by_signs(), |_| check)
+    offer.suited(check)
 }
 
 /// Whether f32 cannot hold this `modulation` of a response to the tolerances.

@@ -1,7 +1,7 @@
 //! What a model adds to the protocol `flicker`: the cell behind the filters.
 
 use crate::engine::{Target, Value, Word};
-use crate::models::core::{Scope, Tolerance};
+use crate::models::core::{Check, Scope, Tolerance};
 use crate::models::scheme::Method;
 use crate::store::Coordinate;
 use crate::sweep::{Batch, Instance};
@@ -101,4 +101,11 @@ pub struct Offer {
     pub tolerance: Option<Tolerance>,
     /// Whether `adaptive_index` is written without being asked for.
     pub writes_adaptive_index: bool,
+}
+
+impl Offer {
+    /// Turns `check` into a sign test if only the response's statistics can be compared.
+    pub fn suited(&self, check: Check) -> Check {
+        self.tolerance.map_or(check.by_signs(), |_| check)
+    }
 }

@@ -47,7 +47,7 @@ impl FlickerOutputs {
             names,
         ));
         let close = Check::from(Tolerance::OfLargest(2e-3));
-        let check = offer.tolerance.map_or(close.by_signs(), |_| close);
+        let check = offer.suited(close);
         let size = setup.add_yardstick();
         let mut by_window = |name, meaning, units: &str, check| {
             setup.offer(
