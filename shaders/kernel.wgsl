@@ -1,5 +1,5 @@
 // The skeleton of every generated kernel: one invocation takes one instance through some steps.
-// src/engine/device/wgsl.rs writes the routines that it calls. Where the instance's memory is comes
+// src/engine/gpu/wgsl.rs writes the routines that it calls. Where the instance's memory is comes
 // from uncoupled.wgsl or coupled/ports.wgsl.
 
 // Takes the steps from `first_step` up to `end`, and returns the step that it has reached.

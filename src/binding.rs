@@ -11,16 +11,20 @@ use clap::ValueEnum;
 use crate::backend::Backend;
 use crate::config::Document;
 use crate::error::{Error, Result, suggestion};
+pub use crate::event::RunEvent;
+use crate::experiment::{Sweep, failures};
 pub use crate::input::arrays::{Arrays, Elements};
-use crate::models::core::OutputChoice;
+use crate::operations;
 pub use crate::operations::Verdict;
-use crate::run::{ComparisonOptions, Evaluator, RunControls, RunOptions, Sweep};
-pub use crate::run::{MAX_SAMPLE, MAX_THREADS, RunEvent, SEED_COUNTS, StepTrial};
+pub use crate::run::MAX_THREADS;
+use crate::run::{Evaluator, RunControls, RunOptions};
 pub use crate::sensitivity::Question;
+use crate::simulation::OutputChoice;
 use crate::store::ResultFile;
 pub use crate::store::parts::StoredNumbers;
 pub use crate::store::{Attribute, Content, InMemory, Labelled};
-use crate::{operations, report};
+use crate::verify::ComparisonOptions;
+pub use crate::verify::{MAX_SAMPLE, SEED_COUNTS, StepTrial};
 
 /// The caller's means to stop some work and to hear of its progress.
 pub struct Caller<'a> {
@@ -108,8 +112,8 @@ pub fn run(
         return sweep.run_in_memory(options, &task, caller.tell).map(Some);
     };
     sweep.launch(output, options, &task, caller.tell)?;
-    for (cause, count) in report::failures(&ResultFile::open(output)?)? {
-        (caller.tell)(RunEvent::Warning(report::failure_warning(&cause, count)));
+    for (cause, count) in failures::failures(&ResultFile::open(output)?)? {
+        (caller.tell)(RunEvent::Warning(failures::failure_warning(&cause, count)));
     }
     Ok(None)
 }

@@ -30,28 +30,37 @@ mod backend;
 #[doc(hidden)]
 pub mod binding;
 mod cli;
+mod cluster;
 mod column;
 mod config;
 mod engine;
 mod error;
+mod event;
+mod experiment;
 mod fit;
 mod format;
 mod formats;
 mod input;
+mod measures;
 mod models;
 mod operations;
 mod plot;
+mod protocols;
 mod random;
 mod recording;
 mod report;
 mod run;
 mod sensitivity;
+mod simulation;
 mod store;
 mod sweep;
+mod verify;
 
 pub use backend::Backend;
 #[doc(hidden)]
 pub use cli::main;
 pub use error::{Error, ErrorKind, Result};
-pub use run::{RunOptions, Sweep, Validation};
+pub use experiment::Sweep;
+pub use run::RunOptions;
 pub use store::{Array, ResultFile};
+pub use verify::Validation;

@@ -1,4 +1,4 @@
-// The cells of a network, as one workgroup. It must match src/models/network/{cells,host}.rs.
+// The cells of a network, as one workgroup. It must match src/models/papers/network/{cells,host}.rs.
 //
 // A spike takes LATENCY steps to arrive, so the cells wait for each other only that often.
 // The mail of the present few steps, a *tile*, is in workgroup memory. Only what arrives later goes

@@ -1,4 +1,4 @@
-// A conductance-based membrane with alpha synapses. It must match src/models/network/membrane.rs.
+// A conductance-based membrane with alpha synapses. It must match src/models/papers/network/membrane.rs.
 
 // The alpha synapse's conductance g, and the auxiliary variable x that drives it.
 var<private> conductance: vec2f;

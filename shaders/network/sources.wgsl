@@ -1,4 +1,4 @@
-// The Poisson sources, one invocation each. They must match src/models/network/sources.rs. They
+// The Poisson sources, one invocation each. They must match src/models/papers/network/sources.rs. They
 // never depend on the cells, so this pass posts a whole dispatch's releases ahead of time.
 
 const FULL_RATE = 1i << 28u;

@@ -1,5 +1,5 @@
 // Depressing synapses whose release probability learns. They must match
-// src/models/network/synapse.rs.
+// src/models/papers/network/synapse.rs.
 
 const POLE_FLOOR = 0.1;
 

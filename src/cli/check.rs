@@ -11,8 +11,10 @@ use super::options::{ConfigOptions, default_output};
 use crate::backend::gpu::Gpu;
 use crate::backend::{Backend, Engine};
 use crate::error::Result;
+use crate::event::RunEvent;
+use crate::experiment::Sweep;
 use crate::format;
-use crate::run::{RunControls, RunEvent, RunOptions, Sweep};
+use crate::run::{RunControls, RunOptions};
 use crate::store::{Coordinate, ResultDimension, Staged, Values};
 use crate::sweep::Settled;
 

@@ -4,10 +4,10 @@ use clap::Args;
 
 use super::console;
 use crate::error::{Error, Result, suggestion};
+use crate::experiment::describe_model;
 use crate::format;
 use crate::models::MODELS;
-use crate::models::core::Model;
-use crate::run::describe_model;
+use crate::simulation::Model;
 
 const INTRODUCTION: &str = "# Reference
 

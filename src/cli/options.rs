@@ -10,8 +10,9 @@ use super::console;
 use crate::backend::Backend;
 use crate::config::Document;
 use crate::error::Result;
-use crate::models::core::OutputChoice;
-use crate::run::{MAX_THREADS, RunOptions, Sweep};
+use crate::experiment::Sweep;
+use crate::run::{MAX_THREADS, RunOptions};
+use crate::simulation::OutputChoice;
 
 #[derive(Args)]
 pub struct ConfigOptions {

@@ -6,10 +6,11 @@ use indicatif::HumanBytes;
 
 use super::console;
 use crate::error::Result;
+use crate::event::RunOutcome;
+use crate::experiment::failures;
 use crate::format::{self, counted};
-use crate::run::RunOutcome;
+use crate::plot;
 use crate::store::ResultFile;
-use crate::{plot, report};
 
 /// The line that names the file. Warns of any failed instances in it.
 pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
@@ -26,9 +27,9 @@ pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
         }
     };
     let mut failed = 0;
-    for (cause, count) in report::failures(&ResultFile::open(out)?)? {
+    for (cause, count) in failures::failures(&ResultFile::open(out)?)? {
         failed += count;
-        console::warn(report::failure_warning(&cause, count));
+        console::warn(failures::failure_warning(&cause, count));
     }
     if failed == 0 {
         return Ok(line);

@@ -6,8 +6,8 @@ use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressState, ProgressS
 
 use super::console;
 use crate::error::Result;
+use crate::event::RunEvent;
 use crate::format;
-use crate::run::RunEvent;
 
 const LOG_EVERY: Duration = Duration::from_secs(30);
 

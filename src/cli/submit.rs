@@ -9,10 +9,11 @@ use super::options::{ConfigOptions, OutputOptions};
 use super::outcome::{conclude, merge_command};
 use super::progress::ProgressDisplay;
 use crate::backend::Backend;
+use crate::cluster::slurm::{JobId, JobOption};
+use crate::cluster::{ClusterRequest, Submission};
 use crate::error::Result;
+use crate::event::RunOutcome;
 use crate::format;
-use crate::run::slurm::{JobId, JobOption};
-use crate::run::{ClusterRequest, RunOutcome, Submission};
 use crate::store::parts::Shard;
 
 /// Runs a sweep on Slurm. The same command again runs what is missing

@@ -9,7 +9,7 @@ use super::options::{ConfigOptions, EngineOptions};
 use super::progress::ProgressDisplay;
 use crate::error::{Error, Result};
 use crate::operations;
-use crate::run::{ComparisonOptions, MAX_SAMPLE, SEED_COUNTS, StepTrial};
+use crate::verify::{ComparisonOptions, MAX_SAMPLE, SEED_COUNTS, StepTrial};
 
 /// Compares a backend with the reference. Exits 1 if they disagree
 #[derive(Args)]

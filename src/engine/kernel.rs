@@ -6,7 +6,7 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::compile::{Arithmetic, compile};
-use super::device::wgsl::Shader;
+use super::gpu::wgsl::Shader;
 use super::host::formulas::HostFormulas;
 use super::host::machine::Machine;
 use super::host::native;

@@ -25,7 +25,7 @@
 mod calculation;
 mod compile;
 pub mod coupled;
-mod device;
+mod gpu;
 mod host;
 mod kernel;
 mod language;

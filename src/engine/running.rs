@@ -1,6 +1,6 @@
 //! Runs tasks on whichever backend their kernels were compiled for.
 
-use super::device;
+use super::gpu;
 use super::host::run::{SLICE, TaskRun};
 use super::kernel::{Code, Task};
 use super::numbers::{Exchange, Outcome};
@@ -17,7 +17,7 @@ pub fn run(
     watch: &Watch,
 ) -> Result<Vec<Outcome<'static>>, Halt> {
     if let Engine::Gpu(gpu) = engine {
-        return device::run::run(gpu, tasks, exchange, watch);
+        return gpu::run::run(gpu, tasks, exchange, watch);
     }
     let run_one = |(number, task): (usize, &Task)| {
         let mut run = HostRun::new(*task);

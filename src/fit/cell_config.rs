@@ -8,8 +8,8 @@ use super::model::{FittedKind, POLARITY, unused_name};
 use super::text::{self, entry};
 use crate::config::Section;
 use crate::format::number;
-use crate::models::core::Clock;
-use crate::models::lnk::PREFIXES;
+use crate::models::papers::lnk::PREFIXES;
+use crate::simulation::Clock;
 
 const TAPS_PER_LINE: usize = 5;
 

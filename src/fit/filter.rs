@@ -9,7 +9,7 @@ use crate::analysis::{basis, ln};
 use crate::config::{Section, Unit};
 use crate::error::Result;
 use crate::format::number;
-use crate::models::flicker::{FilterLength, FilterShape};
+use crate::protocols::flicker::{FilterLength, FilterShape};
 use crate::recording::Recording;
 use crate::sweep::{Batch, Definitions, Group, Instance, Slot};
 

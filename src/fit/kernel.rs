@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::model::FittedModel;
 use super::table::{RecordingTable, column};
 use crate::engine::{Exchange, Outlet, Samples, Total, Value};
-use crate::models::core::Scope;
-use crate::models::flicker::Light;
 use crate::models::scheme::Method;
+use crate::protocols::flicker::Light;
+use crate::simulation::Scope;
 
 /// A smaller drive of a kinetic block would make denormal numbers, which are slow.
 const LEAST_DRIVE: f64 = 3e-14;

@@ -36,9 +36,9 @@ use crate::analysis::statistics::deviation;
 use crate::backend::{Engine, Host};
 use crate::config::{InputFiles, Section};
 use crate::error::{Error, Result, unless_interrupted};
+use crate::event::RunEvent;
 use crate::format::{counted, number};
 use crate::recording::Recording;
-use crate::run::RunEvent;
 
 const KEYS: [&str; 8] = [
     "model",

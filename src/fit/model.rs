@@ -4,12 +4,14 @@ use super::filter::Filter;
 use super::text;
 use crate::config::{Expression, InputFiles, Item, Section, TomlValue};
 use crate::error::Result;
-use crate::models::core::{self, Clock, OutputChoice, Protocol, Setup};
 use crate::models::equations::{self, FlickerCell};
-use crate::models::flicker::Cell;
-use crate::models::lnk::{self, Lnk, PREFIXES};
+use crate::models::papers::lnk;
+use crate::models::papers::lnk::{Lnk, PREFIXES};
 use crate::models::scheme::Scheme;
+use crate::protocols::flicker::Cell;
 use crate::recording::Recording;
+use crate::simulation;
+use crate::simulation::{Clock, OutputChoice, Protocol, Setup};
 use crate::sweep::{Batch, Definitions, Interval, Space};
 
 /// The parameters that are solved for by linear regression, and not searched.
@@ -29,7 +31,7 @@ impl FittedKind {
         root.require("model")?.choice(&kinds)
     }
 
-    pub fn model(self) -> &'static core::Model {
+    pub fn model(self) -> &'static simulation::Model {
         match self {
             Self::Lnk => &lnk::MODEL,
             Self::Equations => &equations::MODEL,

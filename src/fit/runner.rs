@@ -15,8 +15,8 @@ use super::table::RecordingTable;
 use crate::backend::{Engine, Halt, Host, Signals};
 use crate::engine::{self, HostRun, Outcome, SPAN, Target};
 use crate::error::{Error, Result};
-use crate::models::core::{Cohort, Compiled, Kernels, Results, Scope, Status};
 use crate::models::scheme::Method;
+use crate::simulation::{Cohort, Compiled, Kernels, Results, Scope, Status};
 use crate::sweep::Batch;
 
 /// Work is shared among cores in multiples of this many candidates, which fill their vectors.

@@ -1,23 +1,15 @@
-//! The models, each in a folder of its name.
+//! The models that a config can name.
 //!
-//! `core` is what a model is built from. The protocols `drive` and `flicker`, a user's own
-//! `measures` and the kinetic `scheme` are shared by several.
+//! `equations` and `circuit` are the user's own, and `papers` has the built-in ones. Several of them
+//! contain a kinetic `scheme`.
 
-pub mod core;
-mod drive;
-pub mod flicker;
-pub mod measures;
-pub mod scheme;
-
-mod cascade;
 mod circuit;
 pub mod equations;
-mod kinetic;
-pub mod lnk;
-mod network;
-mod sensitization;
+pub mod papers;
+pub mod scheme;
 
-use self::core::Model;
+use crate::simulation::Model;
+use papers::{cascade, kinetic, lnk, network, sensitization};
 
 pub const MODELS: &[Model] = &[
     kinetic::MODEL,

@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicBool;
 use super::origin::ReportOrigin;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{Result, unless_interrupted};
+use crate::event::RunEvent;
 use crate::recording::analyses::{self, Report};
-use crate::run::RunEvent;
 use crate::store::{Attribute, write_whole};
 
 pub fn analyze(

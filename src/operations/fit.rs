@@ -9,10 +9,12 @@ use super::origin::ReportOrigin;
 use crate::backend::Backend;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{FileContext, Result, unless_interrupted};
+use crate::event::RunEvent;
+use crate::experiment::Sweep;
 use crate::fit::Fit;
-use crate::models::core::OutputChoice;
 use crate::recording::analyses::Report;
-use crate::run::{Launcher, RunEvent, RunOptions, Sweep, Workload};
+use crate::run::{Launcher, RunOptions, Workload};
+use crate::simulation::OutputChoice;
 use crate::store::{Staged, write_whole};
 
 /// Fits, and gives the report and the name of the backend and device that did the search.

@@ -1,8 +1,9 @@
 //! Completes the report of `analyze` or `fit` with the attributes that say how it was made.
 
 use crate::config::{Document, InputFiles};
+use crate::event::RunEvent;
+use crate::experiment::config_attributes;
 use crate::recording::analyses::Report;
-use crate::run::{RunEvent, config_attributes};
 
 /// Where a report comes from.
 pub struct ReportOrigin<'a> {

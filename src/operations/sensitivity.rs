@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicBool;
 
 use crate::config::{check_output, is_same_file};
 use crate::error::{Error, Result, unless_interrupted};
+use crate::event::RunEvent;
 use crate::report::is_input;
-use crate::run::RunEvent;
 use crate::sensitivity::{COMMAND, Question, Sensitivity, analyse};
 use crate::store::{ResultFile, write_whole};
 

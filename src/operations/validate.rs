@@ -8,7 +8,10 @@ use serde::Serialize;
 
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::run::{ComparisonOptions, Launcher, RunEvent, RunOptions, StepTrial, Sweep};
+use crate::event::RunEvent;
+use crate::experiment::Sweep;
+use crate::run::{Launcher, RunOptions};
+use crate::verify::{ComparisonOptions, StepTrial};
 
 /// What a validation has found.
 pub struct Verdict {

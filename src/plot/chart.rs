@@ -9,8 +9,8 @@ use super::plan::Plan;
 use super::{bars, lines, map, pool, raster, scatter};
 use crate::error::{Error, Result};
 use crate::format::{counted, number};
-use crate::report::{RunningStatistics, Selection, StoredConfig, StoredValue, StoredVariable};
-use crate::store::{ResultFile, Role};
+use crate::report::{RunningStatistics, StoredConfig, StoredValue, StoredVariable};
+use crate::store::{ResultFile, Role, Selection};
 
 /// What to draw, as the user wrote it.
 #[derive(Default, PartialEq)]

@@ -7,7 +7,8 @@ use super::plan::Plan;
 use super::scale::Transform;
 use crate::error::{Error, Result};
 use crate::format::number;
-use crate::report::{StoredValue, quantity};
+use crate::report::StoredValue;
+use crate::store::quantity;
 
 const NO_CHART: &str = "none of the charts is a heat map or has lines";
 

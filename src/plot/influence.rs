@@ -7,7 +7,8 @@ use ndarray::{ArrayView1, Axis};
 
 use super::scale::{Extent, Scale, WIDE_RANGE};
 use crate::error::Result;
-use crate::report::{AxisRange, RunningStatistics, StoredValue, StoredVariable};
+use crate::report::{RunningStatistics, StoredValue, StoredVariable};
+use crate::store::AxisRange;
 
 /// About this many values are read, however large the result is.
 const BUDGET: f64 = 250_000.0;

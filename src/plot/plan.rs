@@ -8,8 +8,8 @@ use super::pool::Region;
 use super::ruler::{self, AxisKind};
 use crate::error::Result;
 use crate::format::counted;
-use crate::report::{AxisRange, StoredConfig, StoredVariable, closest};
-use crate::store::Role;
+use crate::report::{StoredConfig, StoredVariable};
+use crate::store::{AxisRange, Role, closest};
 
 /// A trace of more samples gets a wide panel.
 const LONG_TRACE: usize = 400;

@@ -9,7 +9,8 @@ use super::plan::Plan;
 use super::ruler::{Ruler, Use};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::{Selection, StoredValue};
+use crate::report::StoredValue;
+use crate::store::Selection;
 
 pub fn panels(
     plan: &Plan,

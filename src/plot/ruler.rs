@@ -6,8 +6,7 @@ use std::ops::Range;
 use super::figure::{self, Guide};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::report::AxisRange;
-use crate::store::{Dataset, Spacing, StoredAxis};
+use crate::store::{AxisRange, Dataset, Spacing, StoredAxis};
 
 /// A longer grid is trusted to have the spacing that it declares, and is never read whole.
 const MOST_EXAMINED: usize = 4096;

@@ -2,12 +2,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::colour;
 use super::drawing::Position;
 use super::figure::{self, Guide, Legend, Mark, Panel};
 use super::plan::{Facet, Plan};
-use super::pool;
 use super::scale::{Extent, Scale, Transform};
+use super::{colour, pool};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue};
 use crate::store::{Dataset, Spacing};

@@ -5,18 +5,14 @@
 //! averages those. `summary` serves `inspect`, and `table` serves `export`.
 
 mod destination;
-mod failures;
 mod pool;
-mod selection;
 mod source;
 mod stored_config;
 mod summary;
 mod table;
 
 pub use destination::{check_destination, check_replaceable_table, is_input};
-pub use failures::{failure_warning, failures, failures_among};
 pub use pool::RunningStatistics;
-pub use selection::{AxisRange, Selection, closest, quantity};
 pub use source::{StoredValue, StoredVariable};
 pub use stored_config::StoredConfig;
 pub use summary::Summary;

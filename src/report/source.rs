@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::failures::skipped_code;
 use crate::error::{Error, Result, suggestion};
+use crate::experiment::failures::skipped_code;
 use crate::store::{Dataset, ResultFile, Role, tiles};
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -6,11 +6,11 @@ use std::ops::Range;
 use indicatif::HumanCount;
 use serde_json::Value;
 
-use super::failures::cause;
-use super::{AxisRange, Selection, StoredValue, StoredVariable};
+use super::{StoredValue, StoredVariable};
 use crate::error::Result;
+use crate::experiment::failures::cause;
 use crate::format::{counted, number};
-use crate::store::{Dataset, ResultFile, Role, Spacing};
+use crate::store::{AxisRange, Dataset, ResultFile, Role, Selection, Spacing};
 
 /// An axis with more entries than this is not listed in full.
 const MOST_LISTED: usize = 8;

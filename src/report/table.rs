@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use hdf5::types::{FloatSize, TypeDescriptor};
 
-use super::{Selection, StoredVariable};
+use super::StoredVariable;
 use crate::error::{Error, Result};
-use crate::store::{Dataset, ResultFile, Role, Slab, tiles};
+use crate::store::{Dataset, ResultFile, Role, Selection, Slab, tiles};
 
 pub struct ResultTable {
     columns: Vec<TableColumn>,

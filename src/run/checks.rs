@@ -4,9 +4,11 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, mpsc};
 use std::thread;
 
-use super::{RunEvent, RunOptions, Sweep};
+use super::RunOptions;
 use crate::backend::{Backend, Signals};
 use crate::error::{Error, Result};
+use crate::event::RunEvent;
+use crate::experiment::Sweep;
 
 /// A check reads the config again, so it gets the stack of a main thread.
 const STACK_BYTES: usize = 8 << 20;
@@ -75,7 +77,7 @@ mod tests {
     use super::*;
     use crate::config::Document;
     use crate::error::ErrorKind;
-    use crate::models::core::OutputChoice;
+    use crate::simulation::OutputChoice;
 
     #[test]
     fn a_run_is_interrupted_even_if_only_its_check_was_still_going() {

@@ -143,9 +143,9 @@ mod tests {
     use super::*;
     use crate::backend::{Engine, Host};
     use crate::config::Document;
-    use crate::models::core::OutputChoice;
-    use crate::run::Sweep;
+    use crate::experiment::Sweep;
     use crate::run::pacing::BatchLimits;
+    use crate::simulation::OutputChoice;
 
     /// Deals the instances 0 to 640 and 700 to 1000 of a sweep to `take`, which says whether it has
     /// room. Returns those that it took.

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::event::RunEvent;
 use super::launcher::Launcher;
 use super::options::RunOptions;
-use super::sweep::Sweep;
 use crate::error::Result;
-use crate::models::core::OutputChoice;
+use crate::event::RunEvent;
+use crate::experiment::Sweep;
+use crate::simulation::OutputChoice;
 use crate::store::InMemory;
 use crate::sweep::Points;
 

@@ -6,16 +6,13 @@ use std::sync::{Arc, Mutex};
 
 use indicatif::HumanCount;
 
-use super::Sweep;
 use super::choice::{Precedent, Workload};
 use super::dealer::Dealer;
-use super::event::{RunEvent, RunOutcome};
 use super::launcher::Launcher;
 use super::options::RunOptions;
 use super::output::{self, PlannedOutput, Remainder};
 use super::pacing::{BatchLimits, Pacer};
 use super::pool::Workers;
-use super::provenance::backend_in;
 use super::reuse::Reuse;
 use super::stored;
 use super::timings::Timings;
@@ -23,6 +20,9 @@ use crate::backend::gpu::Opening;
 use crate::backend::{self, Backend, Engine, Signals};
 use crate::config::is_same_file;
 use crate::error::{Error, Result};
+use crate::event::{RunEvent, RunOutcome};
+use crate::experiment::Sweep;
+use crate::experiment::provenance::backend_in;
 use crate::format;
 use crate::store::parts::{self, Shard};
 use crate::store::{Parts, ResultFile};
@@ -49,7 +49,7 @@ pub struct RunControls {
 
 impl RunControls {
     /// The backend of the result that this run follows up.
-    pub(super) fn precedent(&self) -> Option<Precedent> {
+    pub(crate) fn precedent(&self) -> Option<Precedent> {
         let earlier = self.reuse.as_ref().or(self.from.as_ref())?;
         Some(Precedent {
             backend: backend_in(&stored::identity_of(earlier)?)?,
@@ -134,7 +134,7 @@ impl Sweep {
     }
 
     /// The backend on which this sweep was begun or finished at `out`.
-    pub(super) fn precedent(&self, out: &Path, force: bool) -> Option<Precedent> {
+    pub(crate) fn precedent(&self, out: &Path, force: bool) -> Option<Precedent> {
         let begun = Parts::of(out).manifest().ok().flatten();
         // A forced run replaces the result, and the parts of another version.
         let begun = begun

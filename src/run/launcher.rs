@@ -6,11 +6,11 @@
 use std::sync::Arc;
 
 use super::choice::{self, Precedent, Workload};
-use super::event::RunEvent;
 use super::options::RunOptions;
 use crate::backend::gpu::{self, Gpu, Opening};
 use crate::backend::{Backend, Engine, Host};
 use crate::error::{Error, GpuFault, Result};
+use crate::event::RunEvent;
 use crate::format;
 
 /// After a device is lost, batches are smaller than the fatal one by this factor.

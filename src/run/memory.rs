@@ -7,16 +7,15 @@ use std::sync::{Arc, Mutex};
 use indicatif::HumanBytes;
 
 use super::dealer::Dealer;
-use super::event::RunEvent;
 use super::execute::RunControls;
 use super::launcher::{Attempt, Launcher};
 use super::options::RunOptions;
 use super::pacing::{BatchLimits, Pacer};
 use super::pool::{TICK, Workers};
-use super::sweep::Sweep;
 use crate::backend::{Engine, Signals};
 use crate::error::{Error, Result};
-use crate::report;
+use crate::event::RunEvent;
+use crate::experiment::{Sweep, failures};
 use crate::store::InMemory;
 use crate::store::parts::{Chunk, Field, Manifest, StoredNumbers};
 
@@ -116,8 +115,8 @@ impl Sweep {
         Attempt { engine, tell, .. }: Attempt,
     ) -> InMemory {
         if let [.., StoredNumbers::Byte(statuses)] = &numbers[..] {
-            for (cause, count) in report::failures_among(statuses) {
-                tell(RunEvent::Warning(report::failure_warning(&cause, count)));
+            for (cause, count) in failures::failures_among(statuses) {
+                tell(RunEvent::Warning(failures::failure_warning(&cause, count)));
             }
         }
         let mut schema = self.schema(engine.backend());

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
-use super::event::{RunEvent, RunOutcome};
 use super::stored;
 use crate::error::{Error, Result};
+use crate::event::{RunEvent, RunOutcome};
 use crate::format;
 use crate::store::Parts;
 use crate::store::parts::{self, Manifest, Shard};

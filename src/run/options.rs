@@ -49,7 +49,7 @@ impl RunOptions {
     }
 
     /// The cores that those threads can keep busy.
-    pub(super) fn core_count(&self) -> usize {
+    pub(crate) fn core_count(&self) -> usize {
         self.thread_count().min(all_cores())
     }
 }

@@ -9,14 +9,14 @@ use std::sync::atomic::AtomicBool;
 
 use indicatif::{HumanBytes, HumanCount};
 
-use super::Sweep;
-use super::event::RunEvent;
-use super::provenance::backend_in;
 use super::reuse::Reuse;
 use super::stored;
 use crate::backend::Backend;
 use crate::config::{check_inputs_survive, check_output_path};
 use crate::error::{Error, Result};
+use crate::event::RunEvent;
+use crate::experiment::Sweep;
+use crate::experiment::provenance::backend_in;
 use crate::format;
 use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard, count};
 use crate::store::{Parts, folder_of};
@@ -257,7 +257,7 @@ impl PlannedOutput<'_> {
 
 impl Remainder {
     /// What runs `in_shards` needs room twice, since its parts stay until the merged file is whole.
-    pub(super) fn lack_of_room(&self, out: &Path, in_shards: bool) -> Option<String> {
+    pub(crate) fn lack_of_room(&self, out: &Path, in_shards: bool) -> Option<String> {
         let in_parts = if in_shards { count(&self.missing) } else { 0 };
         let in_result = self
             .manifest
@@ -268,7 +268,7 @@ impl Remainder {
 }
 
 /// A warning if the disk has no room for so many `instances`.
-pub(super) fn lack_of_room(out: &Path, manifest: &Manifest, instances: u64) -> Option<String> {
+pub(crate) fn lack_of_room(out: &Path, manifest: &Manifest, instances: u64) -> Option<String> {
     let needed = instances.saturating_mul(manifest.bytes_per_instance());
     let free = fs4::available_space(folder_of(out))
         .ok()

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::Sweep;
 use crate::backend::{Engine, memory};
 use crate::engine::{LANES, SPAN};
-use crate::models::core::Spool;
+use crate::experiment::Sweep;
+use crate::simulation::Spool;
 use crate::store::Role;
 
 /// The bytes of memory that all batches in flight may always take together.

@@ -6,13 +6,13 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::Sweep;
 use super::dealer::{Dealer, Stretch};
 use super::reuse::Reuse;
 use super::timings::Timings;
 use crate::backend::{Activity, Engine, Halt, Signals, Watch, lock};
 use crate::error::{Error, FileContext, GpuFault, Result, unless_interrupted};
-use crate::models::core::{Holding, Results, Spool, Status};
+use crate::experiment::Sweep;
+use crate::simulation::{Holding, Results, Spool, Status};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, StoredNumbers};
 

@@ -6,10 +6,11 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::entries::Entries;
-use super::{Sweep, stored};
+use super::stored;
 use crate::backend::Backend;
 use crate::error::{Error, Result};
+use crate::experiment::Sweep;
+use crate::experiment::entries::Entries;
 use crate::store::parts::Identity;
 use crate::store::{Dataset, ResultDimension, ResultFile, Spacing, StoredAxis};
 

@@ -4,13 +4,14 @@
 
 use std::path::Path;
 
-use super::{RunControls, RunOptions, Sweep};
+use super::{RunControls, RunOptions};
 use crate::backend::gpu::{Gpu, Usage};
 use crate::backend::{Engine, Signals};
 use crate::config::Document;
 use crate::engine::SPAN;
+use crate::experiment::Sweep;
 use crate::models::MODELS;
-use crate::models::core::{OutputChoice, Status};
+use crate::simulation::{OutputChoice, Status};
 
 /// Overrides to run besides each protocol's own example, by model. The rates are chosen to reach
 /// each method of stepping a kinetic scheme.

@@ -4,11 +4,12 @@
 
 use std::ops::Range;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::event::RunEvent;
 use crate::error::{Error, FileContext, Result};
+use crate::event::RunEvent;
 use crate::format;
 use crate::store::parts::{self, Identity, Inventory, Lock};
 use crate::store::{Parts, ResultFile};

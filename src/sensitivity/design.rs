@@ -1,8 +1,8 @@
 //! The design of a sweep: how it has varied its parameters, on a grid or by Saltelli's scheme.
 
 use crate::error::{Error, Result};
-use crate::report::{AxisRange, Selection, StoredVariable};
-use crate::store::{ResultFile, Role, Spacing, StoredAxis};
+use crate::report::StoredVariable;
+use crate::store::{AxisRange, ResultFile, Role, Selection, Spacing, StoredAxis};
 
 pub enum Design {
     /// Every combination of the entries of these axes. Each axis counts as one parameter.

@@ -26,8 +26,8 @@ use self::outcome::ElementIndices;
 pub use self::outcome::{COMMAND, Sensitivity};
 use self::target::AnalysedElement;
 use crate::error::{Error, Result};
-use crate::report::{Selection, StoredVariable};
-use crate::store::{ResultFile, Role};
+use crate::report::StoredVariable;
+use crate::store::{ResultFile, Role, Selection};
 
 /// Unless a measure is named, it is left out if it has more elements than this.
 const MOST_BY_DEFAULT: usize = 16;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::report::{AxisRange, RunningStatistics, StoredValue, StoredVariable};
-use crate::store::Slab;
+use crate::report::{RunningStatistics, StoredValue, StoredVariable};
+use crate::store::{AxisRange, Slab};
 
 pub struct AnalysedElement<'a> {
     /// The element's name, as in `occupancy_low [state = A]`.

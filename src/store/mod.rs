@@ -14,6 +14,7 @@ mod memory;
 pub mod parts;
 mod reader;
 mod schema;
+mod selection;
 mod slab;
 mod staging;
 mod writer;
@@ -28,6 +29,7 @@ pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{
     Attribute, Coordinate, DatasetSchema, Precision, ResultDimension, Role, Schema, Spacing, Values,
 };
+pub use selection::{AxisRange, Selection, closest, quantity};
 pub use slab::{Slab, tiles};
 pub use staging::{Staged, folder_of};
 pub use writer::{Writer, write_whole};

@@ -1,6 +1,7 @@
 //! Instances with their values worked out, as a model takes them.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::definitions::{Group, Slot};
 use super::parameter::Parameters;

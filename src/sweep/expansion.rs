@@ -215,8 +215,8 @@ mod tests {
     use std::path::Path;
 
     use crate::config::Document;
-    use crate::models::core::OutputChoice;
-    use crate::run::Sweep;
+    use crate::experiment::Sweep;
+    use crate::simulation::OutputChoice;
 
     fn sweep() -> Sweep {
         let config = "model = 'kinetic'

@@ -10,10 +10,10 @@ use super::size::CircuitSize;
 use super::summary::CircuitMeasures;
 use super::traces::CircuitTraces;
 use crate::error::Result;
-use crate::models::core::Setup;
-use crate::models::drive::{InputSource, Schedule};
+use crate::measures::{Timeline, Variability};
 use crate::models::equations::{ConfigPart, Stimulated};
-use crate::models::measures::{Timeline, Variability};
+use crate::protocols::drive::{InputSource, Schedule};
+use crate::simulation::Setup;
 
 pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
 

@@ -29,8 +29,9 @@ mod summary;
 mod traces;
 mod wiring;
 
-use super::core::{Model, Protocol};
-use super::{drive, equations};
+use super::equations;
+use crate::protocols::drive;
+use crate::simulation::{Model, Protocol};
 use description::{Circuit, STEPS};
 use simulation::CircuitRunner;
 

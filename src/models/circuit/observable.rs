@@ -1,6 +1,6 @@
 //! What a cell's kernel can record in each step.
 
-use crate::models::core::Formula;
+use crate::simulation::Formula;
 
 /// Something that each cell of a population has in each step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

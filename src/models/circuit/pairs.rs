@@ -5,8 +5,8 @@ use std::cell::Cell;
 use crate::config::{BareNumbers, Dimension, Expression, Item, Operator};
 use crate::engine::{Builder, Calculation, Draws, Value};
 use crate::error::Result;
-use crate::models::core::{Formula, Meanings, Setup, Vocabulary};
 use crate::random::Stream;
+use crate::simulation::{Formula, Meanings, Setup, Vocabulary};
 use crate::sweep::{Instance, Slot};
 
 pub const INDICES: [&str; 2] = ["i", "j"];

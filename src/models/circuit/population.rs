@@ -6,11 +6,11 @@ use super::observable::{Instant, Observable};
 use crate::config::{Item, Section, TomlValue as Written, Unit, is_name};
 use crate::engine::Value;
 use crate::error::{Result, suggestion};
-use crate::models::core::course::{Course, Progress};
-use crate::models::core::{Scope, Setup};
-use crate::models::drive::{InputSource, Programme, Schedule};
+use crate::measures::Reductions;
 use crate::models::equations::{ConfigPart, Stimulated};
-use crate::models::measures::Reductions;
+use crate::protocols::drive::{InputSource, Programme, Schedule};
+use crate::simulation::course::{Course, Progress};
+use crate::simulation::{Scope, Setup};
 use crate::sweep::{Instance, Range, Slot};
 
 /// The most cells in all populations of an instance together.

@@ -6,9 +6,9 @@ use super::wiring::{Ends, Wiring};
 use crate::config::{Dimension, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::format::number;
-use crate::models::core::timing::Rounding;
-use crate::models::core::{Formula, Setup};
-use crate::models::drive::Schedule;
+use crate::protocols::drive::Schedule;
+use crate::simulation::timing::Rounding;
+use crate::simulation::{Formula, Setup};
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_PROJECTIONS: usize = 256;

@@ -9,7 +9,7 @@ use super::summary::CircuitMeasures;
 use super::traces::TraceWriter;
 use crate::engine::coupled::Listener;
 use crate::engine::{Exchange, HostRun, SharedTable};
-use crate::models::core::{Cohort, Results, Status};
+use crate::simulation::{Cohort, Results, Status};
 use crate::sweep::Batch;
 
 /// The number of steps that are buffered before the observer runs through them.

@@ -10,7 +10,7 @@ use super::wiring::Failure;
 use crate::backend::Halt;
 use crate::engine::coupled::{self, Ending, Ensemble, Route};
 use crate::engine::{Outcome, SharedTable, Target};
-use crate::models::core::{
+use crate::simulation::{
     Cohort, Compiled, Demands, Kernels, Results, Simulation, Status, StepCheck, Work,
     evaluate_alone,
 };

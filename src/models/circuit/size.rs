@@ -5,7 +5,7 @@ use super::projection::Projection;
 use super::wiring::{Ends, MAX_SYNAPSES};
 use crate::error::Result;
 use crate::format::{counted, number};
-use crate::models::core::Setup;
+use crate::simulation::Setup;
 use crate::store::Spacing;
 use crate::sweep::{Instance, NoiseSharing, Slot};
 

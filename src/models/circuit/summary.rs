@@ -13,11 +13,11 @@ use super::probes::{Probe, Probes};
 use super::traces::traced;
 use crate::config::{Expression, Place};
 use crate::error::Result;
-use crate::models::core::course::Firing;
-use crate::models::core::{Formula, Output, Scope, Setup, Vocabulary};
-use crate::models::drive::{Programme, Schedule};
+use crate::measures::{Reductions, Request, Span, StandIns, Statistic, Variability};
 use crate::models::equations::Stimulated;
-use crate::models::measures::{Reductions, Request, Span, StandIns, Statistic, Variability};
+use crate::protocols::drive::{Programme, Schedule};
+use crate::simulation::course::Firing;
+use crate::simulation::{Formula, Output, Scope, Setup, Vocabulary};
 
 const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 

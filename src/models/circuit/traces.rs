@@ -5,9 +5,9 @@ use super::population::Population;
 use super::probes::{Heard, Probe, Probes};
 use crate::config::{Expression, Item, TomlValue};
 use crate::error::Result;
-use crate::models::core::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};
+use crate::measures::{Traced, Variability};
 use crate::models::equations::spike_room;
-use crate::models::measures::{Traced, Variability};
+use crate::simulation::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
 const USUAL_RECORDED: usize = 50;

@@ -7,8 +7,8 @@ use crate::config::{BareNumbers, Item, Section, TomlValue, Unit};
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
 use crate::format;
-use crate::models::core::{Setup, Status};
 use crate::random::Stream;
+use crate::simulation::{Setup, Status};
 use crate::sweep::{Instance, Range, Slot};
 
 /// The most synapses in all projections of an instance together.

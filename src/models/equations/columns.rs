@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 use super::system::{ConfigPart, System};
 use crate::config::{Dimension, Heading, Item, Place, TomlValue, is_name};
 use crate::error::{Result, one_of, suggestion};
-use crate::models::core::Setup;
-use crate::models::core::frames::FrameTable;
+use crate::protocols::frames::FrameTable;
+use crate::simulation::Setup;
 
 pub struct FileInput {
     pub name: String,

@@ -7,7 +7,7 @@ use super::names::Meaning;
 use super::system::System;
 use crate::config::{Expression, Operator};
 use crate::error::Result;
-use crate::models::core::Formula;
+use crate::simulation::Formula;
 
 impl System {
     /// Makes a definition of each derivative that a formula uses. All formulas must have been read.

@@ -6,9 +6,9 @@ use super::system::System;
 use crate::config::{Expression, Operator};
 use crate::error::Result;
 use crate::format::number;
-use crate::models::core::course::TIME;
-use crate::models::core::{Clock, Formula, Setup, Vocabulary};
-use crate::models::measures::Span;
+use crate::measures::Span;
+use crate::simulation::course::TIME;
+use crate::simulation::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::Slot;
 
 /// Under a shorter `time_unit`, a bare refractory time of so many s was hardly meant in s.

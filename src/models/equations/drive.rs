@@ -6,13 +6,12 @@ use super::traces::Traces;
 use crate::config::Expression;
 use crate::engine::Value;
 use crate::error::Result;
-use crate::models::core::course::{Course, Moment, Progress};
-use crate::models::core::{
-    Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone,
-};
-use crate::models::drive::{self, Drive, Driven, InputSource, Schedule};
-use crate::models::measures::{Reductions, Request, StandIns, Timeline, Traced};
+use crate::measures::{Reductions, Request, StandIns, Timeline, Traced};
 use crate::models::scheme::Method;
+use crate::protocols::drive;
+use crate::protocols::drive::{Drive, Driven, InputSource, Schedule};
+use crate::simulation::course::{Course, Moment, Progress};
+use crate::simulation::{Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone};
 use crate::sweep::Batch;
 
 const EXAMPLE: &str = "steps = [{ light = 1, duration = 1 }]";

@@ -4,8 +4,8 @@
 use super::lines::statements;
 use crate::config::{Item, Place, Section, TomlValue, Unit, is_name};
 use crate::error::{Result, suggestion};
-use crate::models::core::timing::Rounding;
-use crate::models::core::{Clock, Formula, Setup, Vocabulary};
+use crate::simulation::timing::Rounding;
+use crate::simulation::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::{Range, Slot};
 
 pub const ARRIVALS: &str = "arrivals";

@@ -5,7 +5,7 @@ use super::names::{MAX_STATES, Meaning};
 use super::system::{State, System};
 use crate::config::{Affine, Expression, Operator};
 use crate::error::{Error, Result};
-use crate::models::core::Formula;
+use crate::simulation::Formula;
 
 /// Which random functions one formula may use, and the noise terms found in it so far.
 struct Expansion {

@@ -5,9 +5,9 @@ use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
 use super::thresholds::ThresholdState;
 use crate::engine::{Flag, NEVER, Value, Word};
-use crate::models::core::course::Firing;
-use crate::models::core::{Formula, Length, Status, Ticker};
 use crate::models::scheme::fail_below_zero;
+use crate::simulation::course::Firing;
+use crate::simulation::{Formula, Length, Status, Ticker};
 use crate::sweep::Slot;
 
 impl<'g> RunningSystem<'_, 'g> {

@@ -8,13 +8,14 @@ use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item};
 use crate::engine::{NEVER, Value};
 use crate::error::Result;
-use crate::models::core::course::{Course, Moment, Timer};
-use crate::models::core::{Clock, Protocol, Scope, Setup, Simulation, evaluate_alone};
-use crate::models::flicker::{
-    self, Cell, Filters, Flicker, Light, Normalisation, Offer, Reaction, Stimulus,
-};
-use crate::models::measures::{Reductions, Request, Span, Timeline};
+use crate::measures::{Reductions, Request, Span, Timeline};
 use crate::models::scheme::Method;
+use crate::protocols::flicker;
+use crate::protocols::flicker::{
+    Cell, Filters, Flicker, Light, Normalisation, Offer, Reaction, Stimulus,
+};
+use crate::simulation::course::{Course, Moment, Timer};
+use crate::simulation::{Clock, Protocol, Scope, Setup, Simulation, evaluate_alone};
 use crate::sweep::Batch;
 
 const INPUTS: [&str; 2] = ["stimulus", "generator"];

@@ -7,8 +7,8 @@ use super::names::Meaning;
 use super::system::System;
 use crate::config::Expression;
 use crate::engine::{Builder, Draws, Flag, TwoSum, Value, Word};
-use crate::models::core::course::Moment;
-use crate::models::core::{Formula, LineRole, Meanings, Scope};
+use crate::simulation::course::Moment;
+use crate::simulation::{Formula, LineRole, Meanings, Scope};
 
 /// Sets the system's random numbers apart from those of a stimulus.
 const OWN_DRAWS: u32 = 1 << 30;

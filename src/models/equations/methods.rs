@@ -9,8 +9,8 @@ use super::meanings::stream;
 use super::step::{Aftermath, RunningSystem};
 use super::system::{Integrator, State};
 use crate::engine::{Flag, Value};
-use crate::models::core::course::Moment;
 use crate::models::scheme::{Transition, fail_below_zero};
+use crate::simulation::course::Moment;
 
 /// A derivative, and the coefficient of its own state in it.
 #[derive(Clone, Copy)]

@@ -30,8 +30,8 @@ mod times;
 mod traces;
 mod units;
 
-use super::core::{Model, Setting};
-use super::flicker::{FilterLength, FilterShape};
+use crate::protocols::flicker::{FilterLength, FilterShape};
+use crate::simulation::{Model, Setting};
 use crate::sweep::Parameters;
 pub use flicker::FlickerCell;
 pub use stimulated::{STEPS, Stimulated};

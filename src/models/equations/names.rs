@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::lines::{Equation, LineForm};
 use crate::config::{Place, is_name};
 use crate::error::Result;
-use crate::models::core::course::{ELAPSED, TIME};
+use crate::simulation::course::{ELAPSED, TIME};
 
 pub const MAX_STATES: usize = 256;
 

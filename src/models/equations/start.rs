@@ -5,9 +5,9 @@ use super::system::{Integrator, State, System};
 use crate::engine::Value;
 use crate::error::Result;
 use crate::format::number;
-use crate::models::core::course::Moment;
-use crate::models::core::{Scope, Setup, Status};
 use crate::models::scheme::{LEAST_DRIVE, Steady};
+use crate::simulation::course::Moment;
+use crate::simulation::{Scope, Setup, Status};
 
 /// The iterations of the search for the steady state of a scheme whose rates depend on its
 /// occupancies.

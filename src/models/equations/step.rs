@@ -2,9 +2,9 @@
 
 use super::system::{Integrator, System};
 use crate::engine::{Flag, Total, Value};
-use crate::models::core::course::{Course, Progress};
-use crate::models::core::{LineRole, Scope};
 use crate::models::scheme::Occupancy;
+use crate::simulation::course::{Course, Progress};
+use crate::simulation::{LineRole, Scope};
 
 /// A system in a kernel.
 pub struct RunningSystem<'a, 'g> {

@@ -5,10 +5,10 @@ use super::system::{ConfigPart, System};
 use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item, Place, Section};
 use crate::error::Result;
-use crate::models::core::course::{Course, Moment, Progress};
-use crate::models::core::{Scope, Setting, Setup};
-use crate::models::drive::{DriveInputs, InputSource, Programme};
-use crate::models::measures::Reductions;
+use crate::measures::Reductions;
+use crate::protocols::drive::{DriveInputs, InputSource, Programme};
+use crate::simulation::course::{Course, Moment, Progress};
+use crate::simulation::{Scope, Setting, Setup};
 
 pub const STEPS: &[Setting] = &[Setting::new(
     "steps",

@@ -7,10 +7,10 @@ use super::lines::{Equation, LineForm, read_lines};
 use super::names::{Meaning, NameTable};
 use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
 use crate::error::{Result, suggestion};
-use crate::models::core::course::{ELAPSED, TIME};
-use crate::models::core::{Clock, Formula, Setup, Vocabulary};
-use crate::models::measures::Variability;
+use crate::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
+use crate::simulation::course::{ELAPSED, TIME};
+use crate::simulation::{Clock, Formula, Setup, Vocabulary};
 
 const INDEX: &str = "i";
 

@@ -4,8 +4,8 @@ use super::events::{AssignmentKind, Detection, Event, Refractory, Trigger};
 use super::step::{Aftermath, RunningSystem};
 use crate::config::Operator;
 use crate::engine::{Flag, Value, Variable, Word};
-use crate::models::core::course::{Firing, Moment};
-use crate::models::core::{Formula, MAX_STEPS};
+use crate::simulation::course::{Firing, Moment};
+use crate::simulation::{Formula, MAX_STEPS};
 
 /// What an event with `when` remembers.
 pub struct ThresholdState<'g> {

@@ -8,8 +8,8 @@ use super::names::Meaning;
 use super::system::System;
 use crate::config::{Affine, Expression, Operator};
 use crate::engine::{TwoSum, Value, Varies};
-use crate::models::core::Meanings;
-use crate::models::core::course::{ELAPSED, TIME};
+use crate::simulation::Meanings;
+use crate::simulation::course::{ELAPSED, TIME};
 
 /// An expression, and whether it is added and not subtracted.
 pub type Term<'a> = (&'a Expression, bool);

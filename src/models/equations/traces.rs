@@ -3,8 +3,8 @@
 use super::system::System;
 use crate::config::{Dimension, Expression};
 use crate::error::Result;
-use crate::models::core::course::{Course, Firing, Progress};
-use crate::models::core::{Check, Clock, Output, Scope, Setup, Status, trace};
+use crate::simulation::course::{Course, Firing, Progress};
+use crate::simulation::{Check, Clock, Output, Scope, Setup, Status, trace};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
 /// The default room for an event's times is this many per second, and at least `LEAST_ROOM`.

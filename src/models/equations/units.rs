@@ -5,8 +5,8 @@ use super::names::Meaning;
 use super::system::System;
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
-use crate::models::core::course::{ELAPSED, TIME};
-use crate::models::core::{Formula, Setup, Vocabulary};
+use crate::simulation::course::{ELAPSED, TIME};
+use crate::simulation::{Formula, Setup, Vocabulary};
 
 /// Where an input gets its dimension from.
 pub enum InputUnit<'a> {

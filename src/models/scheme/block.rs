@@ -6,7 +6,7 @@ use super::method::Method;
 use super::occupancy::Occupancy;
 use super::split::Split;
 use crate::engine::Value;
-use crate::models::core::{Scope, Status};
+use crate::simulation::{Scope, Status};
 
 pub struct KineticBlock<'g> {
     scope: &'g Scope,

@@ -11,7 +11,7 @@ use nalgebra::DMatrix;
 use super::propagator::{Halvings, Propagator};
 use super::topology::Topology;
 use crate::engine::{Value, Variable};
-use crate::models::core::{Scope, Status};
+use crate::simulation::{Scope, Status};
 
 /// The relative error of q, for a polynomial of this `degree`: the usual bound for Chebyshev
 /// points, over the least that q can be.

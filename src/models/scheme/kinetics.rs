@@ -8,7 +8,7 @@ use super::steady::{LEAST_DRIVE, Steady};
 use super::topology::Topology;
 use crate::config::{Affine, Expression, Operator, Unit};
 use crate::engine::{Builder, Value};
-use crate::models::core::{Meanings, Names, Scope, Status};
+use crate::simulation::{Meanings, Names, Scope, Status};
 use crate::sweep::{Definitions, Instance, Range, Slot};
 
 /// The rates of a scheme, tied to an instance's parameters. They are in 1/s.

@@ -7,7 +7,7 @@
 use super::propagator::{Halvings, Propagator, settle, transfer};
 use super::topology::Topology;
 use crate::engine::{Value, Variable};
-use crate::models::core::{Scope, Status};
+use crate::simulation::{Scope, Status};
 
 /// With more pairs than this, the flows of a series would not fit in a GPU's registers.
 const MOST_PAIRS: usize = 24;

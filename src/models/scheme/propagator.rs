@@ -7,7 +7,7 @@
 use super::steady::normalised;
 use super::topology::{Topology, Transition};
 use crate::engine::{Flag, LaneArray, TwoSum, Value, Variable, Word};
-use crate::models::core::Scope;
+use crate::simulation::Scope;
 
 /// The most states for which the matrix fits in a GPU's registers.
 pub const MOST_IN_REGISTERS: usize = 6;

@@ -8,7 +8,7 @@
 //! that I2 leaves them, which is kept with compensated sums.
 
 use crate::engine::{Total, TwoSum, Value, Variable};
-use crate::models::core::Scope;
+use crate::simulation::Scope;
 
 /// The series of (1 - exp(-x)) / x.
 const DECAY: [f64; 3] = [1.0, -1.0 / 2.0, 1.0 / 6.0];

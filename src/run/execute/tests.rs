@@ -1,6 +1,7 @@
 //! Runs on a GPU that fails when it is told to.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use tempfile::TempDir;
 
@@ -8,7 +9,7 @@ use super::*;
 use crate::backend::Halt;
 use crate::config::Document;
 use crate::error::Error;
-use crate::models::core::{OutputChoice, Simulation, Work};
+use crate::simulation::{OutputChoice, Simulation, Work};
 
 /// Decides whether a batch on the GPU fails, from its size and the number of batches before it.
 type Fault = fn(usize, usize) -> Option<Halt>;

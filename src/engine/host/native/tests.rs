@@ -5,8 +5,7 @@ use std::process::Command;
 
 use fearless_simd::Level;
 
-use super::executable::SLOT_BYTES;
-use super::executable::image;
+use super::executable::{SLOT_BYTES, image};
 use super::neon::Neon;
 use super::unroll::PassShape;
 use super::{Assembly, Native, assemble_all, can_fuse};

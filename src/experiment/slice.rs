@@ -1,0 +1,219 @@
+//! Narrows a sweep to the slice that `--at` picks.
+//!
+//! The instances of a slice keep their values and their repeat, and so give the numbers that they
+//! have in the whole sweep.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::Sweep;
+use super::entries::Entries;
+use crate::backend::Backend;
+use crate::error::{Error, Result, suggestion};
+use crate::event::RunEvent;
+use crate::format;
+use crate::run::stored;
+use crate::store::parts::Identity;
+use crate::store::{
+    AxisRange, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, tiles, write_whole,
+};
+
+/// The name of each narrowed axis, with the positions to keep along it.
+type Picks = Vec<(String, Range<u64>)>;
+
+impl Sweep {
+    /// Each of `choices` is `AXIS=VALUE` or `AXIS=FROM..TO`, as for `plot`. One may be `max:NAME`
+    /// or `min:NAME`, and the others then say where in the result `from` to look for that extreme.
+    pub(crate) fn slice(
+        mut self,
+        choices: &[String],
+        from: Option<&Path>,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<Self> {
+        let (extremes, others): (Vec<String>, Vec<String>) = choices
+            .iter()
+            .cloned()
+            .partition(|choice| Extreme::parse(choice).is_some());
+        let extremes = Vec::from_iter(extremes.iter().filter_map(|text| Extreme::parse(text)));
+        let picks = match (&extremes[..], from) {
+            ([], None) if others.is_empty() => return Ok(self),
+            ([], None) => self.pick_values(&others, tell)?,
+            ([extreme], Some(from)) => self.pick_extreme(extreme, &others, from, tell)?,
+            ([_], None) => {
+                let problem = "--at max: and min: need the result to look in; add --from OUT.h5";
+                return Err(Error::input(problem));
+            }
+            _ => {
+                let problem = "--from goes with exactly one --at max:NAME or --at min:NAME";
+                return Err(Error::input(problem));
+            }
+        };
+        let kept_some = self.space.lack_of_instances().is_none();
+        for (axis, positions) in picks {
+            self.space.narrow(&axis, positions);
+        }
+        if let Some(warning) = self.space.lack_of_instances().filter(|_| kept_some) {
+            tell(RunEvent::Warning(format!("{warning} of the slice")));
+        }
+        Ok(self)
+    }
+
+    /// The choices are applied to a result that has only the axes which they name, so that they
+    /// mean exactly what they do for `plot` and `export`.
+    fn pick_values(&self, choices: &[String], tell: &mut dyn FnMut(RunEvent)) -> Result<Picks> {
+        let (all, mut schema) = (self.space.dimensions(), Schema::default());
+        for choice in choices {
+            let name = choice.split('=').next().unwrap_or_default().trim();
+            let has_it =
+                |axis: &&ResultDimension| axis.coordinates().any(|found| found.name == name);
+            let Some(dimension) = all.iter().find(has_it) else {
+                let known = all.iter().flat_map(ResultDimension::coordinates);
+                let advice = suggestion(name, known.map(|known| &known.name));
+                let problem = format!("--at {choice}: the sweep has no axis `{name}`; {advice}");
+                return Err(Error::input(problem));
+            };
+            if !schema.dimensions.iter().any(|known| has_it(&known)) {
+                schema.dimensions.push(dimension.clone());
+            }
+        }
+        let scratch = Staged::beside(&std::env::temp_dir().join("axes"));
+        write_whole(scratch.path(), &schema, &[])?;
+        let selection = Selection::new(&ResultFile::open(scratch.path())?, choices)?;
+
+        let spans = selection.spans().iter();
+        let words = spans
+            .clone()
+            .map(AxisRange::describe)
+            .collect::<Result<Vec<_>>>()?;
+        tell(RunEvent::Note(format!(
+            "the slice is at {}",
+            words.join(", ")
+        )));
+        let pick = |span: &AxisRange| {
+            let Range { start, end } = span.range;
+            (span.axis.name().to_owned(), start as u64..end as u64)
+        };
+        Ok(spans.map(pick).collect())
+    }
+
+    fn pick_extreme(
+        &self,
+        extreme: &Extreme,
+        choices: &[String],
+        from: &Path,
+        tell: &mut dyn FnMut(RunEvent),
+    ) -> Result<Picks> {
+        let file = ResultFile::open(from)?;
+        self.compare_with(&file, tell)?;
+        let (dataset, selection) = (file.dataset(extreme.name)?, Selection::new(&file, choices)?);
+        if dataset.role.is_none() {
+            let problem = format!("`{}` is an axis, not a measure or a trace", dataset.name);
+            return Err(Error::input(problem));
+        }
+        selection.check_used(|axis| dataset.dimensions.iter().any(|name| name == axis))?;
+        let spans = selection.spans_of(&dataset)?;
+        let (value, index) = extreme.find(&dataset, &spans)?;
+
+        let (mut picks, mut words) = (Picks::new(), Vec::new());
+        for (span, position) in spans.into_iter().zip(index) {
+            let entry = span.axis.describe(position)?;
+            if span.axis.swept {
+                let found = self.position_of(span, position as u64)?.ok_or_else(|| {
+                    let from = from.display();
+                    Error::input(format!(
+                        "{from} has its {extreme} at {entry}, which the config lacks"
+                    ))
+                })?;
+                picks.push((span.axis.name().to_owned(), found..found + 1));
+            }
+            words.push(format!(", {entry}"));
+        }
+        let value = dataset.with_units(format::number(value));
+        let place = words.concat().replacen(", ", ", at ", 1);
+        tell(RunEvent::Note(format!("the {extreme} is {value}{place}")));
+        Ok(picks)
+    }
+
+    /// Where this sweep has the entry at `position` of a stored axis.
+    fn position_of(&self, stored: &AxisRange, position: u64) -> Result<Option<u64>> {
+        let all = self.space.dimensions();
+        let Some(dimension) = all.iter().find(|axis| axis.name() == stored.axis.name()) else {
+            return Ok(None);
+        };
+        let key = Entries::stored(&stored.axis, dimension)?.map(|found| found.key(position));
+        let (own, len) = (Entries::of(dimension), dimension.len());
+        // The search starts at the same position, so that of two equal rows it finds the one with
+        // the same labels.
+        let mut candidates = (position..len).chain(0..position.min(len));
+        Ok(key.and_then(|key| candidates.find(|&candidate| own.key(candidate) == key)))
+    }
+
+    /// Warns if the sweep would not give the numbers in `file`. Differences in `[output]` are fine.
+    fn compare_with(&self, file: &ResultFile, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
+        let path = file.path().display();
+        let found = stored::identity_in(file)
+            .ok_or_else(|| Error::input(format!("{path} is not the result of a sweep")))?;
+        let found = self.in_this_version(&found);
+        let [wanted, found] = [&self.identity(Backend::Cpu), &found].map(|either| {
+            self.apart_from_axes(either)
+                .without(|name| name == Identity::BACKEND || name.starts_with("output."))
+        });
+        if found != wanted {
+            let differences = wanted.differences(&found);
+            tell(RunEvent::Warning(format!(
+                "{path} is of another sweep, so the slice may give other numbers:\n{differences}"
+            )));
+        }
+        Ok(())
+    }
+}
+
+/// The largest or the smallest value of a dataset.
+struct Extreme<'a> {
+    name: &'a str,
+    is_largest: bool,
+}
+
+impl<'a> Extreme<'a> {
+    fn parse(choice: &'a str) -> Option<Self> {
+        let (word, name) = choice.split_once(':')?;
+        let is_largest = match word.trim() {
+            "max" => true,
+            "min" => false,
+            _ => return None,
+        };
+        let name = name.trim();
+        Some(Self { name, is_largest })
+    }
+
+    /// The extreme value within `spans`, and the index of the first element that has it.
+    fn find(&self, dataset: &Dataset, spans: &[&AxisRange]) -> Result<(f64, Vec<usize>)> {
+        let region: Vec<_> = spans.iter().map(|span| span.range.clone()).collect();
+        let sign = if self.is_largest { 1.0 } else { -1.0 };
+        let mut best: Option<(f64, Vec<usize>)> = None;
+        for tile in tiles(&region) {
+            let mut values = dataset.region(tile.ranges.clone())?.into_iter();
+            tile.for_each_index(|index| {
+                if let Some(value) = values.next().filter(|value| !value.is_nan())
+                    && best
+                        .as_ref()
+                        .is_none_or(|(so_far, _)| sign * value > sign * so_far)
+                {
+                    best = Some((value, index.to_vec()));
+                }
+            });
+        }
+        best.ok_or_else(|| Error::input(format!("there is no {self}, since all of it is NaN")))
+    }
+}
+
+impl std::fmt::Display for Extreme<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let word = if self.is_largest {
+            "largest"
+        } else {
+            "smallest"
+        };
+        write!(formatter, "{word} `{}`", self.name)
+    }
+}

@@ -1,0 +1,357 @@
+//! A config, read and checked in full.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Mutex;
+
+use super::incidents::Incidents;
+use crate::backend::{Backend, Engine, Halt, Watch};
+use crate::config::{Document, InputFiles, Section, doubtful_units};
+use crate::error::Result;
+use crate::measures::Formulas;
+use crate::models::MODELS;
+use crate::simulation::{
+    Declared, Holding, Layout, Model, Output, OutputChoice, Protocol, Results, RoundingRisks,
+    Setup, Simulation, Spool, Status, Work,
+};
+use crate::store::{Precision, ResultDimension, Role};
+use crate::sweep::{Batch, Definitions, Points, Space};
+
+const TOP_LEVEL_KEYS: [&str; 10] = [
+    "model",
+    "preset",
+    "seed",
+    "draws",
+    "where",
+    "parameters",
+    "sweep",
+    "protocol",
+    "measures",
+    "output",
+];
+
+/// A sweep that is ready to run.
+pub struct Sweep {
+    pub(crate) document: Document,
+    pub(crate) model: &'static Model,
+    pub(crate) protocol: &'static Protocol,
+    pub(crate) space: Space,
+    pub(crate) layout: Layout,
+    pub(crate) experiment: Box<dyn Simulation>,
+    pub(crate) formulas: Formulas,
+    /// For each output that is computed, its number of values per instance and the least that it
+    /// can be held as.
+    computed: Vec<(usize, Holding)>,
+    /// For each entry of `computed`, whether the output is kept in `layout`.
+    is_kept: Vec<bool>,
+    /// Warnings about the model and its files. Those about the axes come from `space`.
+    pub(crate) warnings: Vec<String>,
+    pub(crate) rounding: Option<RoundingRisks>,
+    pub(crate) incidents: Mutex<Incidents>,
+    /// The first axis, if a caller has supplied it.
+    pub(crate) points: Option<Points>,
+    pub(crate) input_hashes: BTreeMap<String, String>,
+}
+
+impl Sweep {
+    /// Reads and checks the config at `path`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load_with(path, &[])
+    }
+
+    /// As [`Sweep::load`], after edits such as `"parameters.ka=50"`, which `--set` takes too.
+    pub fn load_with(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
+        let overrides: Vec<String> = overrides
+            .iter()
+            .map(|&assignment| assignment.to_owned())
+            .collect();
+        Self::configure(
+            Document::load(path.as_ref(), &overrides)?,
+            OutputChoice::Requested,
+        )
+    }
+
+    /// The number of instances.
+    pub fn instances(&self) -> u64 {
+        self.space.len()
+    }
+
+    /// What the user should hear about the config before it runs.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let root = self.document.root();
+        [
+            root.entries().iter().flat_map(doubtful_units).collect(),
+            self.space.warnings(root),
+            self.warnings.clone(),
+        ]
+        .concat()
+    }
+
+    pub(crate) fn configure(document: Document, selection: OutputChoice) -> Result<Self> {
+        Self::configure_at(document, selection, None)
+    }
+
+    /// As [`Sweep::configure`], with `points` as a first axis before those of the config.
+    pub(crate) fn configure_at(
+        document: Document,
+        selection: OutputChoice,
+        points: Option<Points>,
+    ) -> Result<Self> {
+        let root = document.root();
+        let (model, protocol) = choose_protocol(root)?;
+        let values = Definitions::new(
+            (model.parameters)(),
+            protocol.settings().map(|setting| setting.name).collect(),
+        );
+        check_keys(root, protocol, &values)?;
+
+        let files = InputFiles::beside(&document);
+        let (presets, settings) = ((model.presets)(), protocol.settings().collect());
+        let mut setup = Setup::new(root, presets, settings, values, files, selection)?;
+        setup.points = points.as_ref();
+        Formulas::announce(&mut setup)?;
+        let experiment = (protocol.configure)(&mut setup)?;
+        let formulas = Formulas::declare(&mut setup)?;
+        setup.check_outputs()?;
+        let space = setup.take_space()?;
+        let Setup {
+            files,
+            mut layout,
+            mut warnings,
+            rounding,
+            ..
+        } = setup;
+
+        let keeps = |output: &Declared| output.is_written || selection != OutputChoice::Requested;
+        // A circuit reads its cells' measures back, to average them.
+        let has_cells = experiment.demands().lanes > 1;
+        let holding = |(number, output): (usize, &Declared)| {
+            let is_read = has_cells && output.variable.role == Role::Measure
+                || formulas.reads(Output::at(number));
+            let holding = match output.variable.role {
+                _ if is_read || !matches!(output.variable.precision, Precision::Single) => {
+                    Holding::Exact
+                }
+                Role::Trace => Holding::Spooled,
+                _ => Holding::Rounded,
+            };
+            (output.width, holding)
+        };
+        let computed = layout.outputs.iter().enumerate().map(holding).collect();
+        let is_kept = layout.outputs.iter().map(keeps).collect();
+        layout.outputs.retain(keeps);
+        check_names(&space, &layout)?;
+        warnings.extend(files.warnings().iter().cloned());
+        let input_hashes = files.hashes().clone();
+        Ok(Self {
+            document,
+            model,
+            protocol,
+            space,
+            layout,
+            experiment,
+            formulas,
+            computed,
+            is_kept,
+            warnings,
+            rounding,
+            incidents: Mutex::default(),
+            points,
+            input_hashes,
+        })
+    }
+
+    /// Replaces the points but keeps the model and its kernels. See [`Space::suits_any_points`].
+    pub(crate) fn replace_points(&mut self, points: Points) -> Result<()> {
+        let points = self.points.insert(points);
+        self.space.replace_points(points, self.document.root())
+    }
+
+    /// Whether a batch hands work to rayon's threads, as analyses do.
+    pub(crate) fn spreads_over_cores(&self) -> bool {
+        !self.layout.offered.analyses.is_empty()
+    }
+
+    pub(crate) fn evaluate(
+        &self,
+        engine: &Engine,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
+        let exact = Vec::from_iter(
+            self.computed
+                .iter()
+                .map(|&(width, _)| (width, Holding::Exact)),
+        );
+        self.evaluate_into(
+            Results::new(&exact, batch.len(), None),
+            engine,
+            batch,
+            watch,
+        )
+    }
+
+    /// As [`Sweep::evaluate`], for results that are only to be stored. Traces go to the file of
+    /// `spool` if there is one.
+    pub(crate) fn evaluate_to_store(
+        &self,
+        spool: Option<Spool>,
+        engine: &Engine,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
+        if engine.backend() == Backend::Reference {
+            return self.evaluate(engine, batch, watch);
+        }
+        let held = |&(width, holding): &(usize, Holding)| match holding {
+            Holding::Spooled if spool.is_none() => (width, Holding::Rounded),
+            _ => (width, holding),
+        };
+        let outputs = Vec::from_iter(self.computed.iter().map(held));
+        self.evaluate_into(
+            Results::new(&outputs, batch.len(), spool),
+            engine,
+            batch,
+            watch,
+        )
+    }
+
+    fn evaluate_into(
+        &self,
+        mut results: Results,
+        engine: &Engine,
+        batch: &Batch,
+        watch: &Watch,
+    ) -> Result<Results, Halt> {
+        batch
+            .out_of_range
+            .iter()
+            .for_each(|&position| results.fail(position, Status::OutOfRange));
+        batch
+            .skipped
+            .iter()
+            .for_each(|&position| results.status[position] = Status::Skipped);
+        let mut work = Work {
+            engine,
+            batch,
+            results,
+            watch,
+        };
+        self.experiment.simulate(&mut work)?;
+        let mut results = work.results;
+        self.formulas.evaluate(batch, &mut results);
+        results.keep_only(&self.is_kept);
+        results.blank_failures();
+        Ok(results)
+    }
+}
+
+fn choose_protocol(root: Section) -> Result<(&'static Model, &'static Protocol)> {
+    if root.get("model").is_none() || root.get("recording").is_some() {
+        refuse_other_commands(root)?;
+        root.allow_only(
+            &[
+                TOP_LEVEL_KEYS.as_slice(),
+                &[
+                    "scheme",
+                    "analysis",
+                    "equations",
+                    "events",
+                    "time_unit",
+                    "cells",
+                    "populations",
+                    "projections",
+                ],
+            ]
+            .concat(),
+        )?;
+    }
+    let models: Vec<_> = MODELS.iter().map(|model| (model.name, model)).collect();
+    let model = root.require("model")?.choice(&models)?;
+    let protocols: Vec<_> = model
+        .protocols
+        .iter()
+        .map(|protocol| (protocol.kind, protocol))
+        .collect();
+    let protocol = root
+        .section("protocol")?
+        .get_or("kind", &model.protocols[0], |kind| kind.choice(&protocols))?;
+    Ok((model, protocol))
+}
+
+fn refuse_other_commands(root: Section) -> Result<()> {
+    let command = if root.get("fit").is_some() {
+        "fit"
+    } else {
+        "analyze"
+    };
+    match root.get("recording") {
+        Some(table) => Err(table.name_place.error(
+            "this config is no sweep",
+            format!("it is for `kinsweep {command}`"),
+        )),
+        None => Ok(()),
+    }
+}
+
+fn check_keys(root: Section, protocol: &Protocol, values: &Definitions) -> Result<()> {
+    let table = root.section("protocol")?;
+    if let Some(entry) = root
+        .entries()
+        .iter()
+        .chain(table.entries())
+        .find(|entry| values.is_declared(&entry.name))
+    {
+        return Err(entry.name_place.error(
+            format!("`{}` is a parameter", entry.name),
+            "it belongs in [parameters] or [sweep]",
+        ));
+    }
+    root.allow_only(&[TOP_LEVEL_KEYS.as_slice(), protocol.tables].concat())?;
+    table.allow_only(
+        &["kind"]
+            .into_iter()
+            .chain(protocol.settings().map(|setting| setting.name))
+            .collect::<Vec<_>>(),
+    )?;
+    Ok(())
+}
+
+/// Every dimension, coordinate and dataset shares the file's one namespace.
+fn check_names(space: &Space, layout: &Layout) -> Result<()> {
+    let own_coordinates = layout
+        .dimensions
+        .iter()
+        .flat_map(ResultDimension::coordinates)
+        .map(|coordinate| coordinate.name.clone());
+    let outputs = layout
+        .outputs
+        .iter()
+        .map(|output| output.variable.name.clone());
+    let own: Vec<String> = own_coordinates
+        .chain(outputs)
+        .chain([Status::NAME.to_owned()])
+        .collect();
+    let mut swept = Vec::new();
+    for (dimension, place) in space.dimensions().iter().zip(space.places()) {
+        for name in dimension
+            .coordinates()
+            .map(|coordinate| coordinate.name.clone())
+        {
+            if own.contains(&name) {
+                return Err(place.error(
+                    format!("`{name}` is one of the result's own dimensions or datasets"),
+                    "choose another name",
+                ));
+            }
+            if swept.contains(&name) {
+                return Err(place.error(
+                    format!("the sweep sets `{name}` twice"),
+                    "each name can be on only one axis, once",
+                ));
+            }
+            swept.push(name);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,64 @@
+//! A filter, a gain, an offset and a rectifier (Lesica & Stanley 2006). It is the ground truth for
+//! the LN and ERLS analyses.
+
+mod cell;
+
+use self::cell::Stage;
+use crate::config::Item;
+use crate::error::Result;
+use crate::protocols::flicker;
+use crate::protocols::flicker::{FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus};
+use crate::simulation::{Model, Protocol, Setting, Setup, Simulation, Tolerance};
+use crate::sweep::Parameters;
+
+pub const MODEL: Model = Model {
+    name: "cascade",
+    summary: "a filter and a rectifier whose gain and offset switch with the contrast (Lesica & Stanley 2006)",
+    parameters: || [FilterShape::DECLARED, Stage::DECLARED].concat(),
+    presets: Vec::new,
+    protocols: &[Protocol {
+        kind: "flicker",
+        summary: flicker::SUMMARY,
+        settings: &[
+            flicker::SETTINGS,
+            &[
+                Setting::new(
+                    "lags",
+                    "taps of the filter; there is one step in each frame",
+                )
+                .or(10.0),
+                flicker::FILTER_SETTING,
+                Setting::new(
+                    "spikes",
+                    "true for a response of Poisson counts, divided by the frame, in place of the rate",
+                ),
+            ],
+        ],
+        tables: &["analysis"],
+        example: ["", flicker::EXAMPLE],
+        configure,
+    }],
+};
+
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+    let stimulus = Stimulus::read(setup, None)?;
+    let taps = setup.setting("lags", |lags| Ok(lags.count(2..=10_000)? as f64))? as usize;
+    let is_spiking = setup.protocol.get_or("spikes", false, Item::flag)?;
+    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::UnitNorm { taps })?;
+    let offer = Offer {
+        response_units: "Hz".to_owned(),
+        gain_units: Some("Hz"),
+        drive_units: Some("Hz"),
+        states: None,
+        tolerance: (!is_spiking).then_some(Tolerance::OfLargest(1e-3)),
+        writes_adaptive_index: false,
+    };
+    let cell = cell::Cascade {
+        stage: setup.values.group(),
+        frame: stimulus.clock.dt,
+        is_spiking,
+    };
+    Ok(Box::new(Flicker::new(
+        setup, stimulus, filters, offer, cell,
+    )?))
+}

@@ -1,0 +1,62 @@
+//! Two adapting pathways, one of which inhibits the other (Kastner & Baccus 2011, Eqs. 14-22).
+
+mod cell;
+
+use self::cell::Circuit;
+use crate::error::Result;
+use crate::protocols::flicker;
+use crate::protocols::flicker::{
+    FilterLength, FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus,
+};
+use crate::simulation::{Model, Protocol, Setup, Simulation, Tolerance};
+use crate::sweep::{Parameters, Preset};
+
+pub const MODEL: Model = Model {
+    name: "sensitization",
+    summary: "adapting inhibition of an adapting pathway (Kastner & Baccus 2011)",
+    parameters: || {
+        [
+            FilterShape::DECLARED,
+            FilterLength::DECLARED,
+            Circuit::DECLARED,
+        ]
+        .concat()
+    },
+    presets: || {
+        vec![Preset {
+            name: "printed",
+            values: vec![("adaptation_gain", 1.0), ("inhibition_gain", 1.0)],
+        }]
+    },
+    protocols: &[Protocol {
+        kind: "flicker",
+        summary: flicker::SUMMARY,
+        settings: &[
+            flicker::SETTINGS,
+            &[flicker::DT, flicker::SCALE_FRAME, flicker::FILTER_SETTING],
+        ],
+        tables: &["analysis"],
+        example: ["", flicker::EXAMPLE],
+        configure,
+    }],
+};
+
+fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+    let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
+    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::HeldNoise)?;
+    let offer = Offer {
+        response_units: "1".to_owned(),
+        gain_units: Some("1"),
+        drive_units: Some("1"),
+        states: None,
+        tolerance: Some(Tolerance::RmsOfLargest(2e-3)),
+        writes_adaptive_index: true,
+    };
+    let cell = cell::Sensitization {
+        circuit: setup.values.group(),
+        dt: stimulus.clock.dt,
+    };
+    Ok(Box::new(Flicker::new(
+        setup, stimulus, filters, offer, cell,
+    )?))
+}

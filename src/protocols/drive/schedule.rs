@@ -1,0 +1,224 @@
+//! When each stage of the protocol begins and ends.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::config::{Item, Section, Unit};
+use crate::error::{Result, suggestion};
+use crate::format::number;
+use crate::measures::{Span, Timeline};
+use crate::protocols::frames::{FrameTable, frame_length};
+use crate::simulation::timing::Rounding;
+use crate::simulation::{Clock, Length, Setup};
+use crate::sweep::{Instance, Range, Slot};
+
+const MAX_STAGES: usize = 2000;
+
+/// Where the config gives the inputs: in `steps`, or in a file.
+pub enum InputSource<'a> {
+    Stages(Vec<Section<'a>>),
+    File(FrameTable<'a>),
+}
+
+impl<'a> InputSource<'a> {
+    pub fn read(setup: &mut Setup<'a>, example: &str) -> Result<Self> {
+        let protocol = setup.protocol;
+        match (protocol.get("steps"), protocol.get("file")) {
+            (Some(steps), None) => {
+                if let Some(stray) = protocol.get("frame").or(protocol.get("column")) {
+                    return Err(stray.error("has no effect on `steps`", "it goes with `file`"));
+                }
+                let stages = steps.list_of_up_to(MAX_STAGES)?.iter().map(Item::section);
+                Ok(Self::Stages(stages.collect::<Result<_>>()?))
+            }
+            (None, Some(file)) => {
+                FrameTable::read(setup, file, protocol.get("column")).map(Self::File)
+            }
+            _ => Err(protocol.error("needs either `steps` or `file`", format!("as in {example}"))),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Duration {
+    Fixed(Length),
+    Swept(Slot),
+}
+
+#[derive(Clone)]
+pub struct Schedule {
+    pub clock: Clock,
+    pub(super) cycles: usize,
+    /// The duration of each stage. A file is one stage.
+    durations: Vec<Duration>,
+    names: Vec<Option<String>>,
+    /// How long each row of a file is held.
+    pub(super) frame: Length,
+    whole: OnceLock<Span>,
+}
+
+impl Schedule {
+    /// `rows` is the number of rows, if the source is a file.
+    pub fn read(setup: &mut Setup, source: &InputSource, rows: usize) -> Result<Arc<Self>> {
+        let mut schedule = Self {
+            clock: setup.clock()?,
+            cycles: setup.cycles()?,
+            durations: Vec::new(),
+            names: Vec::new(),
+            frame: Length::default(),
+            whole: OnceLock::new(),
+        };
+        match source {
+            InputSource::Stages(stages) => stages
+                .iter()
+                .try_for_each(|&stage| schedule.add(setup, stage))?,
+            InputSource::File(table) => {
+                let seconds = table
+                    .frame(setup)?
+                    .map_or_else(|| setup.time("frame"), Ok)?;
+                schedule.frame = frame_length(setup, schedule.clock, seconds)?;
+                schedule
+                    .durations
+                    .push(Duration::Fixed(schedule.frame * rows));
+            }
+        }
+        Ok(Arc::new(schedule))
+    }
+
+    fn add(&mut self, setup: &mut Setup, stage: Section) -> Result<()> {
+        let duration = stage.require("duration")?;
+        self.durations
+            .push(match duration.expression()?.with_pi().constant() {
+                Some(_) => Duration::Fixed(setup.length(self.clock, duration)?),
+                None => Duration::Swept(setup.values.level(
+                    duration,
+                    Unit::Second,
+                    Range::NonNegative,
+                )?),
+            });
+        let name = stage
+            .get("name")
+            .map(Item::text)
+            .transpose()?
+            .map(str::to_owned);
+        if name.is_some() && self.names.contains(&name) {
+            return Err(stage.error_at(
+                "name",
+                "is that of an earlier step",
+                "give each step its own name",
+            ));
+        }
+        self.names.push(name);
+        Ok(())
+    }
+
+    /// The number of steps of the longest instance. It warns of rounded durations, and builds the
+    /// sweep, so all parameters must have been declared.
+    pub fn longest(&self, setup: &mut Setup) -> Result<usize> {
+        let mut slots = Vec::new();
+        for (stage, duration) in self.durations.iter().enumerate() {
+            if let &Duration::Swept(slot) = duration {
+                let name = format!("protocol.steps.{stage}.duration");
+                setup.warn_of_rounding_in(self.clock, &name, slot, Rounding::OfTotal)?;
+                slots.push(slot);
+            }
+        }
+        let mut cycles = Vec::new();
+        setup
+            .space()?
+            .survey(&slots, |instance| cycles.push(self.cycle(instance)));
+        if cycles.iter().any(|cycle| cycle.nearest() == 0) {
+            let advice = format!(
+                "expected at least dt, which is {} s, in every instance",
+                number(self.clock.dt)
+            );
+            return Err(setup
+                .protocol
+                .error_at("steps", "add up to less than a step", advice));
+        }
+        let longest = cycles.into_iter().max().unwrap_or(Length::of_steps(1));
+        setup.total(longest * self.cycles, "cycles")
+    }
+
+    pub fn stages(&self) -> usize {
+        self.durations.len()
+    }
+
+    pub(super) fn fixed_length(&self, stage: usize) -> Option<Length> {
+        match self.durations[stage] {
+            Duration::Fixed(length) => Some(length),
+            Duration::Swept(_) => None,
+        }
+    }
+
+    /// Where each stage ends in a cycle, if that is the same in all instances.
+    pub(super) fn fixed_ends(&self) -> Option<Vec<Length>> {
+        let mut end = Length::default();
+        let next = |stage| {
+            end = end + self.fixed_length(stage)?;
+            Some(end)
+        };
+        (0..self.stages()).map(next).collect()
+    }
+
+    pub(super) fn length(&self, stage: usize, instance: Instance) -> Length {
+        match self.durations[stage] {
+            Duration::Fixed(length) => length,
+            Duration::Swept(slot) => self.clock.length(instance.value(slot)),
+        }
+    }
+
+    fn before(&self, stage: usize, instance: Instance) -> Length {
+        (0..stage)
+            .map(|earlier| self.length(earlier, instance))
+            .sum()
+    }
+
+    fn cycle(&self, instance: Instance) -> Length {
+        self.before(self.stages(), instance)
+    }
+
+    pub fn steps(&self, instance: Instance) -> usize {
+        (self.cycle(instance) * self.cycles).nearest()
+    }
+
+    /// The first stage that lasts at least one step.
+    pub(super) fn first_stage(&self, instance: Instance) -> usize {
+        (0..self.stages())
+            .find(|&stage| self.before(stage + 1, instance).nearest() > 0)
+            .unwrap_or(0)
+    }
+}
+
+impl Timeline for Arc<Schedule> {
+    fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    fn whole(&self) -> Span {
+        let whole = self.whole.get_or_init(|| {
+            let schedule = Schedule::clone(self);
+            Arc::new(move |instance| [0, schedule.steps(instance)])
+        });
+        Arc::clone(whole)
+    }
+
+    fn named(&self, name: &Item) -> Result<Span> {
+        let wanted = name.text()?;
+        let Some(stage) = self
+            .names
+            .iter()
+            .position(|name| name.as_deref() == Some(wanted))
+        else {
+            let advice = match self.names.iter().flatten().next() {
+                Some(_) => suggestion(wanted, self.names.iter().flatten()),
+                None => "give a step a `name`, or write [start, end]".to_owned(),
+            };
+            return Err(name.error(format!("names `{wanted}`, which is no step"), advice));
+        };
+        let schedule = Arc::clone(self);
+        Ok(Arc::new(move |instance| {
+            let last_cycle = schedule.cycle(instance) * (schedule.cycles - 1);
+            [stage, stage + 1].map(|edge| (last_cycle + schedule.before(edge, instance)).nearest())
+        }))
+    }
+}

@@ -1,0 +1,220 @@
+//! The *front*: the part of a kernel before the cell, which computes the stimulus and filters it.
+
+use super::filter::{FilterDesign, Filters, Taps};
+use super::recursion::Recursion;
+use super::signals::FlickerSignal;
+use super::stimulus::{Amplitude, Stimulus};
+use super::timetable::Pattern;
+use crate::engine::{LaneArray, Pace, Target, Value, Variable, Word};
+use crate::simulation::Scope;
+use crate::sweep::Slot;
+
+/// Each pathway has this many notes, which are fields of its [`FilterDesign`].
+pub const NOTES_PER_PATHWAY: usize = 3;
+/// Room for fewer jumps would save little, and make more kernels.
+const LEAST_ROOM: usize = 64;
+
+/// How many past jumps of the stimulus an instance's filters must remember.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FilterMemory {
+    /// The jumps that wait to pass the end of a recursive filter. It is 0 if all such filters die
+    /// away before their end.
+    delayed: usize,
+    convolved: usize,
+}
+
+impl FilterMemory {
+    /// The memory for `designs`, which has one entry for each pathway.
+    pub fn of(
+        stimulus: &Stimulus,
+        filters: &Filters,
+        designs: &[FilterDesign],
+        target: Target,
+    ) -> Self {
+        let mut memory = Self::default();
+        for (pathway, design) in designs.iter().enumerate() {
+            let jumps = stimulus.timetable.most_edges_in(design.last + 1);
+            if !filters.is_recursive(pathway, target) {
+                memory.convolved = memory.convolved.max(jumps);
+            } else if !design.has_died_away {
+                memory.delayed = (jumps + 1).next_power_of_two().max(LEAST_ROOM);
+            }
+        }
+        memory
+    }
+}
+
+impl FilterDesign {
+    pub fn notes(self) -> [f64; NOTES_PER_PATHWAY] {
+        [self.weight, self.last as f64, self.first as f64]
+    }
+}
+
+/// The stimulus from the present edge on.
+fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
+    let (block, counter) = (
+        FlickerSignal::ShowingBlock.read(scope),
+        FlickerSignal::Argument.read(scope),
+    );
+    let of_blocks = |slot: fn(&Amplitude) -> Option<Slot>| {
+        let slots = stimulus.amplitudes.iter().map(slot);
+        slots.map(|slot| slot.map_or(scope.value(1.0), |slot| scope.parameter(slot)))
+    };
+    let mut shape: Value = FlickerSignal::Argument.read(scope);
+    for pattern in [Pattern::Binary, Pattern::Gaussian, Pattern::Sinusoid] {
+        if stimulus
+            .timetable
+            .blocks
+            .iter()
+            .all(|block| block.pattern != pattern)
+        {
+            continue;
+        }
+        let own = match pattern {
+            Pattern::Binary => scope.draws().coarse(counter).below(0.5).select(-1.0, 1.0),
+            Pattern::Gaussian => scope.draws().normal(counter),
+            _ => {
+                let paces = || {
+                    of_blocks(|block| block.frequency)
+                        .map(|hertz| Pace::of(hertz * stimulus.clock.dt))
+                };
+                let pace = Pace {
+                    parts: scope.list(paces().map(|pace| pace.parts))(block),
+                    rest: scope.list(paces().map(|pace| pace.rest))(block),
+                };
+                pace.turns_after(counter).sin_turns()
+            }
+        };
+        shape = FlickerSignal::Pattern
+            .read::<u32>(scope)
+            .equals(pattern as u32)
+            .select(own, shape);
+    }
+    scope.list(of_blocks(|block| block.level))(block) * shape
+}
+
+/// Writes the code of the stimulus alone, without filters.
+pub fn stimulus_alone<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
+    follow(scope, stimulus, |_, _| {}).get()
+}
+
+/// The stimulus as a variable. `on_edge` is told of each jump, and of the value that it leads to.
+fn follow<'g>(
+    scope: &'g Scope,
+    stimulus: &Stimulus,
+    on_edge: impl FnOnce(Value<'g>, Value<'g>),
+) -> Variable<'g> {
+    let level = scope.state(0.0);
+    scope.when_due(0, || {
+        let value = shown(scope, stimulus).opaque();
+        on_edge(value - level.get(), value);
+        level.set(value);
+        FlickerSignal::ShowingEnd.read(scope)
+    });
+    level
+}
+
+/// Writes the code of the stimulus and the filters. Returns the stimulus, and each pathway's
+/// generator.
+pub fn generators<'g>(
+    scope: &'g Scope,
+    stimulus: &Stimulus,
+    filters: &Filters,
+    memory: FilterMemory,
+) -> (Value<'g>, Vec<Value<'g>>) {
+    let note = |pathway: usize, field: usize| pathway * NOTES_PER_PATHWAY + field;
+    let recursion = |(pathway, taps): (usize, &Taps)| match taps {
+        Taps::Lobes(shape) if filters.is_recursive(pathway, scope.target) => {
+            let (shape, weight) = (scope.group(shape), scope.note::<f64>(note(pathway, 0)));
+            let peak = shape.peak_time / stimulus.clock.dt;
+            Some(Recursion::new(
+                scope,
+                peak,
+                [weight, -weight * shape.rebound],
+                scope.note(note(pathway, 1)),
+            ))
+        }
+        _ => None,
+    };
+    let recursions: Vec<Option<Recursion>> =
+        filters.pathways.iter().enumerate().map(recursion).collect();
+    let (delayed, convolved) = (
+        Ring::new(scope, memory.delayed),
+        Ring::new(scope, memory.convolved),
+    );
+
+    let level = follow(scope, stimulus, |jump, value| {
+        recursions
+            .iter()
+            .flatten()
+            .for_each(|recursion| recursion.enter(jump, value));
+        delayed
+            .iter()
+            .for_each(|ring| ring.push(value, FlickerSignal::ShowingEnd.read(scope)));
+        convolved
+            .iter()
+            .for_each(|ring| ring.push(jump, scope.step()));
+    });
+    if let Some((ring, pathway)) = delayed.zip(recursions.iter().position(Option::is_some)) {
+        // All recursions end at the same lag, which is an input, so that one kernel serves any.
+        let (last, tail, before) = (
+            scope.note::<u32>(note(pathway, 1)),
+            scope.state(0),
+            scope.state(0.0),
+        );
+        scope.when_due(last, || {
+            let (value, next_edge) = (ring.values.get(tail.get()), ring.steps.get(tail.get()));
+            recursions
+                .iter()
+                .flatten()
+                .for_each(|recursion| recursion.leave(value - before.get(), value));
+            before.set(value);
+            tail.set(ring.after(tail.get()));
+            next_edge + last
+        });
+    }
+
+    let generator =
+        |(pathway, recursion): (usize, &Option<Recursion<'g>>)| match (recursion, convolved) {
+            (Some(recursion), _) => recursion.advance(),
+            (None, ring) => {
+                let [last, first] = [1, 2].map(|field| scope.note(note(pathway, field)));
+                let transient = ring.map(|ring| ring.values.convolve(ring.steps, first, last));
+                level.get() * scope.note::<f64>(note(pathway, 0)) + scope.sum(transient)
+            }
+        };
+    (
+        level.get(),
+        recursions.iter().enumerate().map(generator).collect(),
+    )
+}
+
+/// A ring buffer of the latest few values, each with a step number.
+#[derive(Clone, Copy)]
+struct Ring<'g> {
+    values: LaneArray<'g>,
+    steps: LaneArray<'g, u32>,
+    head: Variable<'g, u32>,
+    room: u32,
+}
+
+impl<'g> Ring<'g> {
+    fn new(scope: &'g Scope, room: usize) -> Option<Self> {
+        (room > 0).then(|| Self {
+            values: scope.array(room),
+            steps: scope.array(room),
+            head: scope.state(0),
+            room: room as u32,
+        })
+    }
+
+    fn push(&self, value: Value<'g>, step: Word<'g>) {
+        self.values.set(self.head.get(), value);
+        self.steps.set(self.head.get(), step);
+        self.head.set(self.after(self.head.get()));
+    }
+
+    fn after(&self, position: Word<'g>) -> Word<'g> {
+        position.equals(self.room - 1).select(0, position + 1)
+    }
+}

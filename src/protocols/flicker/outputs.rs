@@ -1,0 +1,244 @@
+//! The protocol's own measures and traces.
+
+use std::sync::Arc;
+
+use super::cell::{Cell, Light, Offer, Reaction, UNSCALED};
+use super::moments::MomentOutlets;
+use super::stimulus::Stimulus;
+use super::windows::Windows;
+use crate::analysis::slow::adaptive_index;
+use crate::simulation::{Check, Output, Reading, Scope, Setup, Tolerance, measure, trace};
+use crate::store::Coordinate;
+
+#[derive(Clone, Copy)]
+pub struct FlickerOutputs {
+    mean: Output,
+    sd: Output,
+    gain: Output,
+    /// The size of the response, without its offset.
+    size: Output,
+    /// The output, with the positions of the windows `early` and `late`.
+    adaptive_index: Option<(Output, [usize; 2])>,
+    traces: FlickerTraces,
+}
+
+#[derive(Clone, Copy)]
+struct FlickerTraces {
+    stimulus: Output,
+    generator: Output,
+    drive: Output,
+    response: Output,
+    occupancy: Output,
+}
+
+impl FlickerOutputs {
+    pub fn declare(
+        setup: &mut Setup,
+        stimulus: &Stimulus,
+        windows: &Windows,
+        pathways: usize,
+        offer: &Offer,
+    ) -> Self {
+        setup.dimension(stimulus.dimension());
+        let names = windows.names.clone();
+        setup.dimension(Coordinate::labels(
+            "window",
+            "span after the block's start",
+            names,
+        ));
+        let close = Check::from(Tolerance::OfLargest(2e-3));
+        let check = offer.suited(close);
+        let size = setup.add_yardstick();
+        let mut by_window = |name, meaning, units: &str, check| {
+            setup.offer(
+                measure(name, meaning, units).by(&["block", "window"]),
+                check,
+            )
+        };
+        let units = &offer.response_units;
+        let without_offset = Check {
+            range: size,
+            ..check
+        };
+        let mean = by_window("response_mean", "mean response", units, without_offset);
+        let beside_mean = Check {
+            resolution: mean,
+            ..check
+        };
+        let sd = by_window(
+            "response_sd",
+            "standard deviation of the response",
+            units,
+            beside_mean,
+        );
+        let gain = offer
+            .gain_units
+            .map(|units| by_window("gain_mean", "mean gain", units, close));
+        setup.show_first(&["adaptive_index", "response_mean", "gain_mean", "response"]);
+        Self {
+            mean,
+            sd,
+            gain: gain.unwrap_or_default(),
+            size,
+            adaptive_index: declare_adaptive_index(setup, windows, offer),
+            traces: declare_traces(setup, pathways, offer, size),
+        }
+    }
+
+    pub fn state<'g>(
+        self,
+        scope: &'g Scope,
+        cell: &Arc<dyn Cell>,
+        windows: &Arc<Windows>,
+        light: &Light<'g>,
+        reaction: &Reaction<'g>,
+    ) {
+        let [scale, offset] = [0, 1].map(|part| {
+            let cell = Arc::clone(cell);
+            scope.computed(move |instance| cell.scaling(instance).unwrap_or(UNSCALED)[part])
+        });
+        // Rounding can leave an empty state a hair below zero.
+        let occupancy: Vec<_> = reaction
+            .occupancy
+            .iter()
+            .map(|share| share.clamp(0.0, 1.0))
+            .collect();
+        scope.trace(self.traces.stimulus, &[light.stimulus]);
+        scope.trace(self.traces.generator, &light.generators);
+        scope.trace(self.traces.drive, &reaction.drives);
+        scope.trace(self.traces.response, &[reaction.response * scale + offset]);
+        scope.trace(self.traces.occupancy, &occupancy);
+
+        let wanted = [self.sd, self.gain].map(Output::is_wanted);
+        let moments = MomentOutlets::state(scope, windows.pieces(), reaction, wanted);
+        let (cell, windows) = (Arc::clone(cell), Arc::clone(windows));
+        scope.collect(move |reading| {
+            self.store(&moments, &windows, cell.scaling(reading.instance), reading)
+        });
+    }
+
+    fn store(
+        &self,
+        moments: &MomentOutlets,
+        windows: &Windows,
+        scaling: Option<[f64; 2]>,
+        reading: &mut Reading,
+    ) {
+        let [scale, offset] = scaling.unwrap_or(UNSCALED);
+        let (mut means, mut size) = (vec![f64::NAN; windows.spans.len()], 0.0_f64);
+        for (element, pieces) in windows.spans.iter().enumerate() {
+            if let Some(found) = moments.pool(pieces.clone(), reading) {
+                means[element] = scale * found.mean + offset;
+                reading.set(self.mean, element, means[element]);
+                reading.set(self.sd, element, found.sd * scale.abs());
+                reading.set(self.gain, element, found.gain);
+                size = size
+                    .max(found.sd)
+                    .max(scaling.map_or(0.0, |_| found.mean.abs()));
+            }
+        }
+        reading.set(self.size, 0, size * scale.abs());
+        if let Some((output, [early, late])) = self.adaptive_index {
+            for (block, means) in means.chunks(windows.names.len()).enumerate() {
+                reading.set_if_defined(output, block, adaptive_index(means[early], means[late]));
+            }
+        }
+    }
+}
+
+fn declare_adaptive_index(
+    setup: &mut Setup,
+    windows: &Windows,
+    offer: &Offer,
+) -> Option<(Output, [usize; 2])> {
+    let [early, late] =
+        ["early", "late"].map(|wanted| windows.names.iter().position(|name| name == wanted));
+    let meaning = "(early - late) / (early + late) of the response";
+    let variable = measure("adaptive_index", meaning, "1")
+        .by(&["block"])
+        .centred_on(0.0);
+    let Some(pair) = early.zip(late).map(<[usize; 2]>::from) else {
+        setup.withhold(
+            "adaptive_index",
+            "it needs windows named `early` and `late`",
+        );
+        return None;
+    };
+    let output = if offer.writes_adaptive_index {
+        setup.offer(variable, Tolerance::Absolute(5e-3))
+    } else {
+        let wanted = setup.offer_analyses(vec![variable]).pop()?;
+        setup.add_analysis(wanted, Check::default())
+    };
+    Some((output, pair))
+}
+
+fn declare_traces(
+    setup: &mut Setup,
+    pathways: usize,
+    offer: &Offer,
+    size: Output,
+) -> FlickerTraces {
+    let mut by_pathway = vec!["time"];
+    if pathways > 1 {
+        setup.dimension(Coordinate::labels(
+            "pathway",
+            "pathway",
+            vec!["off".to_owned(), "on".to_owned()],
+        ));
+        by_pathway.push("pathway");
+    }
+    offer
+        .states
+        .iter()
+        .for_each(|states| setup.dimension(states.clone()));
+    let close = Check::from(Tolerance::OfLargest(1e-3));
+    let of_response = Check {
+        always: offer.tolerance,
+        range: size,
+        ..Check::default()
+    };
+    let by_state = [&by_pathway[..], &["state"]].concat();
+    let mut offer_trace = |name, meaning, units: Option<&str>, by: &[&str], check| {
+        units.map_or(Output::default(), |units| {
+            setup.offer(trace(name, meaning, units).by(by), check)
+        })
+    };
+    FlickerTraces {
+        stimulus: offer_trace(
+            "stimulus",
+            "contrast of the stimulus",
+            Some("1"),
+            &["time"],
+            close,
+        ),
+        generator: offer_trace(
+            "generator",
+            "filtered stimulus",
+            Some("1"),
+            &by_pathway,
+            close,
+        ),
+        drive: offer_trace(
+            "drive",
+            "input to the last stage",
+            offer.drive_units,
+            &by_pathway,
+            close,
+        ),
+        response: offer_trace(
+            "response",
+            "response",
+            Some(&offer.response_units),
+            &["time"],
+            of_response,
+        ),
+        occupancy: offer_trace(
+            "occupancy",
+            "occupancy",
+            offer.states.as_ref().map(|_| "1"),
+            &by_state,
+            close,
+        ),
+    }
+}

@@ -1,0 +1,307 @@
+//! Takes a batch through the protocol: sorts its instances into *teams*, each of which runs as one
+//! task, and runs each pass through the stimulus.
+
+use std::collections::BTreeMap;
+
+use super::analyses::{Findings, Subject};
+use super::cell::UNSCALED;
+use super::filter::{Designs, FilterDesign};
+use super::front::FilterMemory;
+use super::protocol::{Extent, Flicker, Front, Handles, PassPurpose};
+use super::supply::{SharedFront, Supply, stimulus_of};
+use crate::backend::Halt;
+use crate::column::Column;
+use crate::engine::{Outcome, SharedTable, Target};
+use crate::models::scheme::Method;
+use crate::simulation::{Cohort, Demands, Outcomes, Simulation, StepCheck, Tracing, Work};
+use crate::sweep::Batch;
+
+/// The fewest instances that share one front. For fewer, computing it in each costs less than
+/// handing it over.
+const LEAST_SHARING: usize = 32;
+/// The fewest that are worth a task of their own for sharing their nonlinearity too.
+const LEAST_SHARING_DRIVES: usize = 384;
+/// The most teams whose LN designs are held in memory at once.
+const STIMULI_AT_ONCE: usize = 16;
+
+/// Instances that run in one task.
+struct Team {
+    method: Method,
+    memory: FilterMemory,
+    front: Front,
+    positions: Vec<usize>,
+}
+
+/// What the passes over one batch share.
+struct PassContext<'a> {
+    flicker: &'a Flicker,
+    batch: &'a Batch,
+    target: Target,
+    table: SharedTable,
+    /// The notes of each instance, by its position in the batch.
+    notes: Column<Vec<f64>>,
+}
+
+impl Simulation for Flicker {
+    fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
+        let (target, mut designs) = (work.target(), Designs::default());
+        // Instances that have failed already get no design.
+        let (batch, good) = (work.batch, work.good());
+        let designed = batch.map(good.iter().copied(), |instance| {
+            let design = |pathway| self.filters.design(pathway, instance, target, &mut designs);
+            let own: Vec<FilterDesign> = (0..self.filters.pathways.len()).map(design).collect();
+            let notes = own.iter().flat_map(|design| design.notes()).chain([0.0]);
+            let memory = FilterMemory::of(&self.stimulus, &self.filters, &own, target);
+            (notes.collect::<Vec<f64>>(), memory)
+        });
+        let designed = designed.spread(&good, batch.len());
+        let variants = work.by_variant(|instance| {
+            Ok((
+                self.cell.method(&[instance], target),
+                instance.read(&designed).1,
+            ))
+        });
+        let notes = designed.map(|(notes, _)| notes.clone());
+        let mut context = PassContext {
+            flicker: self,
+            batch: work.batch,
+            target,
+            table: SharedTable::new(designs.table),
+            notes,
+        };
+        let teams = context.teams(variants);
+        let at_once = if self.analyses.is_some() {
+            STIMULI_AT_ONCE
+        } else {
+            usize::MAX
+        };
+        teams
+            .chunks(at_once)
+            .try_for_each(|teams| context.run(teams, work))
+    }
+
+    fn demands(&self) -> Demands {
+        let timetable = &self.stimulus.timetable;
+        let words = 20 * self.windows.pieces()
+            + 6 * timetable.blocks.len()
+            + 4 * timetable.most_edges_in(1000);
+        let (bytes, slowdown) = self
+            .analyses
+            .as_ref()
+            .map_or((0, 1.0), |analyses| analyses.demands(timetable));
+        let passes = 1.0 + f64::from(self.cell.needs_survey());
+        Demands {
+            steps: timetable.steps,
+            scratch_bytes: 1024 + words * size_of::<f32>() + bytes,
+            cpu_seconds: self.cell.seconds_per_step() * passes * slowdown * timetable.steps as f64,
+            ..Demands::default()
+        }
+    }
+
+    fn step_check(&self) -> StepCheck {
+        let dt = self.stimulus.clock.dt;
+        match (self.has_fixed_step, self.cell.has_noise()) {
+            (false, false) => StepCheck::Repeat { dt },
+            (false, true) => StepCheck::Bound { dt },
+            (true, _) => StepCheck::Needless,
+        }
+    }
+
+    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
+        self.cell.fastest_rate(alone)
+    }
+}
+
+impl PassContext<'_> {
+    fn teams(&self, variants: BTreeMap<(Method, FilterMemory), Vec<usize>>) -> Vec<Team> {
+        let mut teams = Vec::new();
+        for ((method, memory), positions) in variants {
+            // An analysis has one design for each stimulus.
+            let by_stimulus = match self.flicker.analyses {
+                Some(_) => self.alike(Extent::Stimulus, Target::Reference, positions),
+                None => vec![positions],
+            };
+            let team = |front, positions| Team {
+                method,
+                memory,
+                front,
+                positions,
+            };
+            for positions in by_stimulus {
+                if self.target.is_gpu() {
+                    teams.push(team(Front::Own(memory), positions));
+                    continue;
+                }
+                let classes = self.alike(Extent::Generators(memory), self.target, positions);
+                let (large, small): (Vec<_>, Vec<_>) = classes
+                    .into_iter()
+                    .partition(|class| class.len() >= LEAST_SHARING);
+                for class in large {
+                    let classes = self.alike(Extent::Drives(memory), self.target, class);
+                    let (mut large, mut small): (Vec<_>, Vec<_>) = classes
+                        .into_iter()
+                        .partition(|class| class.len() >= LEAST_SHARING_DRIVES);
+                    if small.len() == 1 {
+                        large.append(&mut small);
+                    }
+                    teams.extend(
+                        large
+                            .into_iter()
+                            .map(|class| team(Front::SharedDrives, class)),
+                    );
+                    teams.extend(
+                        (!small.is_empty()).then(|| team(Front::SharedGenerators, small.concat())),
+                    );
+                }
+                teams.extend((!small.is_empty()).then(|| team(Front::Own(memory), small.concat())));
+            }
+        }
+        teams
+    }
+
+    /// Sorts instances into classes that have the same front as far as `extent`, since they agree
+    /// in every input that it uses.
+    fn alike(&self, extent: Extent, target: Target, positions: Vec<usize>) -> Vec<Vec<usize>> {
+        let front = self.front(extent, target, positions);
+        let in_use = front.compiled.kernel.inputs_in_use();
+        let in_use = in_use.map(|input| &front.inputs.columns[input]);
+        let varying: Vec<&Column> = in_use.filter(|column| !column.is_shared()).collect();
+        if varying.is_empty() {
+            return vec![front.positions];
+        }
+        let mut classes = BTreeMap::<Vec<u64>, Vec<usize>>::new();
+        for (lane, &position) in front.positions.iter().enumerate() {
+            let key = varying.iter().map(|column| column.get(lane).to_bits());
+            classes.entry(key.collect()).or_default().push(position);
+        }
+        classes.into_values().collect()
+    }
+
+    /// A cohort that runs only the front. It has one step more than the run, since a cell's kernel
+    /// is fed that step too.
+    fn front(&self, extent: Extent, target: Target, positions: Vec<usize>) -> Cohort {
+        let (kernel, steps) = (
+            self.flicker.front_kernel(extent, target, self.batch),
+            self.flicker.stimulus.timetable.steps,
+        );
+        Cohort::new(kernel, self.batch, positions, steps + 1, |position| {
+            self.notes.get(position)
+        })
+    }
+
+    fn run(&mut self, teams: &[Team], work: &mut Work) -> Result<(), Halt> {
+        let flicker = self.flicker;
+        let study = |team: &Team| {
+            let analyses = flicker.analyses.as_ref()?;
+            let stimulus = stimulus_of(
+                flicker,
+                &self.front(Extent::Stimulus, Target::Reference, vec![team.positions[0]]),
+            );
+            Some(Findings::new(
+                analyses,
+                stimulus,
+                team.positions.len(),
+                self.target,
+            ))
+        };
+        let mut findings: Vec<Findings> = teams.iter().filter_map(study).collect();
+
+        if flicker.cell.needs_survey() {
+            for (cohort, outcome) in self.pass(PassPurpose::Survey, teams, &mut findings, work)? {
+                let total = cohort.compiled.handles.survey.expect("this pass has it");
+                for (lane, &position) in cohort.positions.iter().enumerate() {
+                    self.notes.each_mut(self.batch.len())[position][flicker.survey_note()] =
+                        outcome.total(total, 0, lane) / cohort.steps as f64;
+                }
+            }
+        }
+        let measured = self.pass(PassPurpose::Measures, teams, &mut findings, work)?;
+        let Some(analyses) = &flicker.analyses else {
+            return Ok(());
+        };
+        for ((cohort, outcome), findings) in measured.iter().zip(&mut findings) {
+            findings.fit_filters(cohort.compiled.handles.products.as_ref(), outcome);
+            for (lane, &position) in cohort.positions.iter().enumerate() {
+                self.notes.each_mut(self.batch.len())[position].extend(findings.notes(lane));
+            }
+        }
+        if analyses.bins_in_a_pass(self.target) {
+            self.pass(PassPurpose::Nonlinearity, teams, &mut findings, work)?;
+        }
+        for (team, findings) in teams.iter().zip(&findings) {
+            let subject = |&position: &usize| {
+                let instance = self.batch.instance(position);
+                let frequencies = flicker
+                    .stimulus
+                    .amplitudes
+                    .iter()
+                    .map(|block| block.frequency.map(|slot| instance.value(slot)));
+                Subject {
+                    position,
+                    scaling: flicker.cell.scaling(instance).unwrap_or(UNSCALED),
+                    frequencies: frequencies.collect(),
+                }
+            };
+            findings.store(
+                &team.positions.iter().map(subject).collect::<Vec<_>>(),
+                work,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn pass(
+        &self,
+        pass: PassPurpose,
+        teams: &[Team],
+        findings: &mut [Findings],
+        work: &mut Work,
+    ) -> Result<Vec<(Cohort<Handles>, Outcome<'static>)>, Halt> {
+        let (flicker, steps) = (self.flicker, self.flicker.stimulus.timetable.steps);
+        let cohort = |team: &Team| {
+            let kernel =
+                flicker.cell_kernel(pass, team.method, team.front, self.target, self.batch);
+            Cohort::new(
+                kernel,
+                self.batch,
+                team.positions.clone(),
+                steps,
+                |position| self.notes.get(position),
+            )
+        };
+        let front = |team: &Team| {
+            let extent = match team.front {
+                Front::Own(_) => return None,
+                Front::SharedGenerators => Extent::Generators(team.memory),
+                Front::SharedDrives => Extent::Drives(team.memory),
+            };
+            Some(self.front(extent, self.target, vec![team.positions[0]]))
+        };
+        let cohorts: Vec<Cohort<Handles>> = teams.iter().map(cohort).collect();
+        let fronts: Vec<Option<Cohort>> = teams.iter().map(front).collect();
+        let mut supply = Supply {
+            flicker,
+            pass,
+            fronts: fronts
+                .iter()
+                .map(|front| {
+                    front
+                        .as_ref()
+                        .map(|front| SharedFront::new(front.task(&self.table)))
+                })
+                .collect(),
+            channels: cohorts
+                .iter()
+                .map(|cohort| cohort.compiled.handles.channel)
+                .collect(),
+            findings,
+        };
+        let tracing = Tracing {
+            thinning: flicker.stimulus.sampling.every / flicker.sample_spacing(pass, self.target),
+            ..Tracing::default()
+        };
+        let outcomes = work.run(&cohorts, &self.table, tracing, &mut supply, Outcomes::Kept)?;
+        drop(supply);
+        Ok(cohorts.into_iter().zip(outcomes).collect())
+    }
+}

@@ -1,0 +1,197 @@
+//! Runs some instances at two time steps, and finds the measure that differs most.
+
+use std::collections::BTreeMap;
+use std::iter::repeat;
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
+
+use super::change::{Change, changes, has_values};
+use crate::backend::{Engine, Host, Signals};
+use crate::error::Result;
+use crate::experiment::Sweep;
+use crate::simulation::{OutputChoice, Results};
+use crate::store::Role;
+
+/// A measure may change by this share of its largest value.
+pub const TOLERANCE: f64 = 0.02;
+/// A step is judged against one that is shorter by this factor.
+pub const REFINEMENT: u32 = 4;
+/// A formula can magnify rounding errors, so its change counts only if a measure that is not a
+/// formula also changes by this share.
+const BEYOND_ROUNDING: f64 = 1e-4;
+/// A step that is longer by this factor changes little but the roundings, unless there is chaos.
+pub const NUDGE: f64 = 1.0 + 1e-6;
+/// A change counts only if it is this many times the change that `NUDGE` makes.
+const BEYOND_CHAOS: f64 = 20.0;
+
+pub enum StepVerdict {
+    /// No change is too large. In each of these measures, noise could hide one of this share.
+    Holds(BTreeMap<String, f64>),
+    Changes(Change),
+    /// The step could not be judged, for this reason.
+    Unknown(&'static str),
+}
+
+/// Some instances to run at several time steps, and the budget for those runs.
+pub struct Repetition<'a> {
+    pub sweep: &'a Sweep,
+    pub dt: f64,
+    pub indices: &'a [u64],
+    /// With none, each instance runs once, with its own noise.
+    pub seeds: Option<Seeds>,
+    /// The work that may still be spent, counted in runs of all instances and seeds at `dt`.
+    pub budget: f64,
+    pub signals: Signals,
+}
+
+/// The number of seeds with which each instance runs, and the threads that share them.
+pub struct Seeds {
+    pub count: u64,
+    pub threads: ThreadPool,
+}
+
+/// The sweep at another step, with its results for each seed.
+type SweepAtStep = (Sweep, Vec<Results>);
+
+impl Repetition<'_> {
+    /// Compares the step `dt / divisor` with one that is shorter by [`REFINEMENT`].
+    pub fn compare(&mut self, divisor: u32) -> Result<StepVerdict> {
+        let impossible = StepVerdict::Unknown("the run cannot be repeated at a shorter one");
+        self.budget -= f64::from(divisor * (1 + REFINEMENT));
+        if self.budget < 0.0 {
+            return Ok(impossible);
+        }
+        let [long, short] = [divisor, divisor * REFINEMENT].map(|by| self.dt / f64::from(by));
+        let (Some(coarse), Some(fine)) = (self.run(long)?, self.run(short)?) else {
+            return Ok(impossible);
+        };
+        // A time may change by one of the longer steps.
+        let layout = &coarse.0.layout;
+        if !has_values(layout, &coarse.1) && !has_values(layout, &fine.1) {
+            return Ok(StepVerdict::Unknown("every measure is NaN"));
+        }
+        let (clear, doubtful): (Vec<_>, Vec<_>) = changes(layout, &coarse.1, &fine.1)
+            .into_iter()
+            .partition(|change| change.share > change.noise);
+        let mut large = self.large_changes(&fine.0, clear, TOLERANCE).peekable();
+        if large.peek().is_none() {
+            return Ok(StepVerdict::Holds(self.hidden_by_noise(doubtful)));
+        }
+        // The scatter among seeds already includes that of chaos.
+        if let Some(worst) = large.next_if(|change| change.noise > 0.0) {
+            return Ok(StepVerdict::Changes(worst));
+        }
+        let nudged = self.run(short * NUDGE)?;
+        let scatter = nudged.map_or(Vec::new(), |nudged| changes(layout, &nudged.1, &fine.1));
+        let worst = large.find(|change| is_beyond_chaos(change, &scatter));
+        drop(large);
+        self.budget -= f64::from(divisor * REFINEMENT);
+        Ok(worst.map_or(
+            StepVerdict::Unknown("the model is chaotic"),
+            StepVerdict::Changes,
+        ))
+    }
+
+    /// Runs the instances at the step `dt`. Gives `None` if the config does not allow that step.
+    fn run(&self, dt: f64) -> Result<Option<SweepAtStep>> {
+        let Some(sweep) = self.at_step(dt) else {
+            return Ok(None);
+        };
+        let results = self.evaluate(&sweep, Host::cpu()?)?;
+        Ok(Some((sweep, results)))
+    }
+
+    /// The sweep with the step `dt`, if its config allows that.
+    pub fn at_step(&self, dt: f64) -> Option<Sweep> {
+        // The config may ask for nothing but traces, so they are kept, with hardly any samples.
+        let edits = [
+            format!("protocol.dt={dt:e}"),
+            format!("output.every={:e}", dt * 1e9),
+        ];
+        let (document, points) = (
+            self.sweep.document.edited(&edits).ok()?,
+            self.sweep.points.clone(),
+        );
+        Sweep::configure_at(document, OutputChoice::Comparable, points).ok()
+    }
+
+    /// The results of the instances in `sweep`, for each seed.
+    pub fn evaluate(&self, sweep: &Sweep, host: Host) -> Result<Vec<Results>> {
+        let (engine, space) = (Engine::Host(host), &self.sweep.space);
+        let evaluate = |seed: Option<u64>| {
+            let batch = space.batch(self.indices.iter().copied());
+            let batch = batch.with_repeats(space.seed(), repeat(seed));
+            sweep.evaluate(&engine, &batch, &self.signals.watch())
+        };
+        Ok(match &self.seeds {
+            None => vec![evaluate(None)?],
+            Some(Seeds { count, threads }) => threads.install(|| {
+                let seeds = (0..*count).into_par_iter().map(Some);
+                seeds.map(evaluate).collect::<Result<_, _>>()
+            })?,
+        })
+    }
+
+    /// Those of `all` that exceed the tolerance, the largest first.
+    pub fn large_changes(
+        &self,
+        sweep: &Sweep,
+        mut all: Vec<Change>,
+        tolerance: f64,
+    ) -> impl Iterator<Item = Change> {
+        let is_formula = |change: &Change| sweep.formulas.has(&change.name);
+        let is_cause = |change: &&Change| !is_formula(change) && change.share > BEYOND_ROUNDING;
+        let caused: Vec<usize> = all
+            .iter()
+            .filter(is_cause)
+            .map(|cause| cause.position)
+            .collect();
+        all.retain(|change| {
+            let is_real = !is_formula(change) || caused.contains(&change.position);
+            change.share > tolerance && is_real && self.is_judged(&change.name)
+        });
+        all.sort_by(|a, b| b.share.total_cmp(&a.share));
+        all.into_iter().filter(move |change| {
+            let alone = self.sweep.space.batch([self.indices[change.position]]);
+            !sweep
+                .experiment
+                .is_tie(&change.name, &alone, change.values[0])
+        })
+    }
+
+    /// The largest noise of each measure in which that exceeds the tolerance.
+    fn hidden_by_noise(&self, all: Vec<Change>) -> BTreeMap<String, f64> {
+        let mut hidden = BTreeMap::new();
+        for Change { name, noise, .. } in all {
+            if noise > TOLERANCE && self.is_judged(&name) {
+                let largest = hidden.entry(name).or_default();
+                *largest = noise.max(*largest);
+            }
+        }
+        hidden
+    }
+
+    /// A config that writes only traces or analyses is judged by all of the model's measures.
+    fn is_judged(&self, name: &str) -> bool {
+        let layout = &self.sweep.layout;
+        let is_own = |name: &str| {
+            layout
+                .offered
+                .measures
+                .iter()
+                .any(|measure| measure.name == name)
+        };
+        let written = layout.outputs.iter().map(|output| &output.variable);
+        let mut own = written
+            .filter(|variable| variable.role == Role::Measure && is_own(&variable.name))
+            .peekable();
+        own.peek().is_none() || own.any(|variable| variable.name == name)
+    }
+}
+
+/// Whether a change is far larger than the `scatter` that a nudge gives its measure.
+pub fn is_beyond_chaos(change: &Change, scatter: &[Change]) -> bool {
+    let mut own = scatter.iter().filter(|other| other.name == change.name);
+    own.all(|other| BEYOND_CHAOS * other.size < change.size)
+}
