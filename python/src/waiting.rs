@@ -48,10 +48,10 @@ pub fn wait<T: Send + 'static>(
 
     loop {
         let is_over = ends_within(py, &mut end, TICK);
-        let heard = events
+        let probed = events
             .try_iter()
             .try_for_each(|event| pass_on(listener, event));
-        if let Err(raised) = heard.and_then(|()| py.check_signals()) {
+        if let Err(raised) = probed.and_then(|()| py.check_signals()) {
             interrupt.store(true, Relaxed);
             ends_within(py, &mut end, TIME_TO_STOP);
             return Err(raised);

@@ -1,4 +1,4 @@
-// What the two passes of a network share. The host's side is src/models/papers/network/device.rs.
+// What the two passes of a network share. The host's side is src/models/papers/network/gpu.rs.
 //
 // Everything that several invocations add up is an integer, so the order cannot change the sum.
 

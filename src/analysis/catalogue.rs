@@ -1,6 +1,6 @@
 //! Each analysis declares its datasets once, for sweeps and recordings alike.
 
-use crate::format::decimal_multiple;
+use crate::display::decimal_multiple;
 use crate::store::{Coordinate, DatasetSchema, ResultDimension, Role};
 
 /// The dimension of conditions. A sweep calls it `block`.

@@ -19,11 +19,11 @@ pub struct Data<'a> {
     /// The number of conditions.
     pub conditions: usize,
     /// Every stretch of one condition, in order of time. They tile the trials.
-    pub runs: Vec<SampleSpan>,
+    pub runs: Vec<Epoch>,
     /// The parts of the runs that models are fitted to.
-    pub training: Vec<SampleSpan>,
+    pub training: Vec<Epoch>,
     /// The parts of the runs that models are tested on. What is in neither list is skipped.
-    pub held_out: Vec<SampleSpan>,
+    pub held_out: Vec<Epoch>,
 }
 
 /// Two signals of one length. The stimulus counts as 0 before its start.
@@ -34,13 +34,13 @@ pub struct Trial<'a> {
 
 /// Consecutive samples of one trial and one condition.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct SampleSpan {
+pub struct Epoch {
     pub trial: usize,
     pub samples: Range<usize>,
     pub condition: usize,
 }
 
-impl SampleSpan {
+impl Epoch {
     /// The part that lies within `samples`, if any does.
     pub fn within(&self, samples: Range<usize>) -> Option<Self> {
         let samples = self.samples.start.max(samples.start)..self.samples.end.min(samples.end);
@@ -70,21 +70,20 @@ impl Data<'_> {
         self.lengths().max().unwrap_or(0)
     }
 
-    pub fn stimulus(&self, span: &SampleSpan) -> &[f64] {
-        &self.trials[span.trial].stimulus[span.samples.clone()]
+    pub fn stimulus(&self, epoch: &Epoch) -> &[f64] {
+        &self.trials[epoch.trial].stimulus[epoch.samples.clone()]
     }
 
-    pub fn response(&self, span: &SampleSpan) -> &[f64] {
-        &self.trials[span.trial].response[span.samples.clone()]
+    pub fn response(&self, epoch: &Epoch) -> &[f64] {
+        &self.trials[epoch.trial].response[epoch.samples.clone()]
     }
 }
 
 /// The spans of one condition.
-pub fn of_condition(
-    spans: &[SampleSpan],
-    condition: usize,
-) -> impl Iterator<Item = &SampleSpan> + Clone {
-    spans.iter().filter(move |span| span.condition == condition)
+pub fn of_condition(epochs: &[Epoch], condition: usize) -> impl Iterator<Item = &Epoch> + Clone {
+    epochs
+        .iter()
+        .filter(move |epoch| epoch.condition == condition)
 }
 
 /// A duration as the nearest number of samples.

@@ -18,9 +18,10 @@ pub fn analyse(data: &Data, condition: usize, frequency: f64) -> Option<Harmonic
     let per_sample = frequency * data.dt;
     let mut has_reference = true;
     let mut responses = Vec::new();
-    for span in of_condition(&data.training, condition) {
-        if lasts_a_period(span.samples.len(), per_sample) {
-            let [stimulus, response] = fit([data.stimulus(span), data.response(span)], per_sample)?;
+    for epoch in of_condition(&data.training, condition) {
+        if lasts_a_period(epoch.samples.len(), per_sample) {
+            let [stimulus, response] =
+                fit([data.stimulus(epoch), data.response(epoch)], per_sample)?;
             // Each span may start at another phase of the stimulus.
             has_reference &= magnitude(stimulus) > 0.0;
             let (sin, cos) = stimulus.im.atan2(stimulus.re).sin_cos();

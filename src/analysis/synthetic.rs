@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use super::data::{Data, SampleSpan, Trial};
+use super::data::{Data, Epoch, Trial};
 use super::ln::Nonlinearity;
 use super::statistics::dot;
 
@@ -91,7 +91,7 @@ pub fn data(dt: f64, stimulus: Vec<f64>, response: Vec<f64>, lengths: &[usize]) 
         let condition = runs.len() % lengths.len();
         let samples = start..start + lengths[condition];
         start = samples.end;
-        runs.push(SampleSpan {
+        runs.push(Epoch {
             trial: 0,
             samples,
             condition,

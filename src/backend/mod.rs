@@ -21,7 +21,7 @@ use crate::error::Result;
 use gpu::Gpu;
 pub use real::{Mask, Number, Real, Sum};
 pub use stopwatch::Activity;
-pub use watch::{Excess, Halt, Signals, Watch};
+pub use watch::{Excess, Halt, Monitor, Watch};
 
 /// What runs a sweep.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -50,12 +50,12 @@ impl fmt::Display for Backend {
 }
 
 /// A backend that is ready to work.
-pub enum Engine {
+pub enum Executor {
     Gpu(Box<Gpu>),
     Host(Host),
 }
 
-impl Engine {
+impl Executor {
     /// The backend for work that must stay on the host.
     pub fn host(&self) -> Result<Host> {
         match self {

@@ -70,14 +70,14 @@ impl From<Halt> for Error {
 
 /// What the batches of one run share with whoever waits for them.
 #[derive(Default)]
-pub struct Signals {
+pub struct Monitor {
     /// Set when the user interrupts the run.
     pub interrupt: Arc<AtomicBool>,
     is_abandoned: AtomicBool,
     progress: AtomicU64,
 }
 
-impl Signals {
+impl Monitor {
     pub fn interrupted_by(interrupt: Arc<AtomicBool>) -> Self {
         Self {
             interrupt,
@@ -96,7 +96,7 @@ impl Signals {
 
     pub fn watch(&self) -> Watch<'_> {
         Watch {
-            signals: self,
+            monitor: self,
             reported: AtomicU64::new(0),
             least_dispatch_nanos: AtomicU64::new(0),
         }
@@ -108,9 +108,9 @@ impl Signals {
     }
 }
 
-/// One batch's link to the [`Signals`].
+/// One batch's link to the [`Monitor`].
 pub struct Watch<'a> {
-    signals: &'a Signals,
+    monitor: &'a Monitor,
     reported: AtomicU64,
     least_dispatch_nanos: AtomicU64,
 }
@@ -120,8 +120,8 @@ impl Watch<'_> {
     pub fn advance(&self, instances: f64) -> Result<(), Halt> {
         let parts = (instances * PARTS) as u64;
         self.reported.fetch_add(parts, Relaxed);
-        self.signals.progress.fetch_add(parts, Relaxed);
-        if self.signals.is_stopped() {
+        self.monitor.progress.fetch_add(parts, Relaxed);
+        if self.monitor.is_stopped() {
             Err(Halt::Stopped)
         } else {
             Ok(())
@@ -142,7 +142,7 @@ impl Watch<'_> {
 
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
-        self.signals
+        self.monitor
             .progress
             .fetch_sub(*self.reported.get_mut(), Relaxed);
     }

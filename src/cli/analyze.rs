@@ -9,7 +9,7 @@ use super::options::{ConfigOptions, OutputOptions};
 use super::outcome::draw;
 use super::progress::ProgressDisplay;
 use crate::error::Result;
-use crate::{format, operations};
+use crate::{display, operations};
 
 /// Analyses a recording: an LN model, ERLS, adaptation, information or a population
 #[derive(Args)]
@@ -39,7 +39,7 @@ impl Analyze {
         console::print(format!(
             "{}\n{}\nWrote {}",
             report.description,
-            format::columns(&report.figures()),
+            display::columns(&report.figures()),
             output.display()
         ))?;
         if self.plot {

@@ -9,11 +9,11 @@ use indicatif::HumanBytes;
 use super::console;
 use super::options::{ConfigOptions, default_output};
 use crate::backend::gpu::Gpu;
-use crate::backend::{Backend, Engine};
+use crate::backend::{Backend, Executor};
+use crate::display;
 use crate::error::Result;
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
-use crate::format;
 use crate::run::{RunControls, RunOptions};
 use crate::store::{Coordinate, ResultDimension, Staged, Values};
 use crate::sweep::Settled;
@@ -41,7 +41,7 @@ impl CheckCommand {
         if self.time_host {
             return time_host(&sweep, &out);
         }
-        let instances = format::counted(sweep.instances(), "instance");
+        let instances = display::counted(sweep.instances(), "instance");
         console::print(format!(
             "{}: {instances} of {}, protocol {}",
             self.config.path.display(),
@@ -54,7 +54,7 @@ impl CheckCommand {
             ("Results", results(&sweep)),
         ] {
             if !rows.is_empty() {
-                console::print(format!("\n{heading}\n{}", format::columns(&rows)))?;
+                console::print(format!("\n{heading}\n{}", display::columns(&rows)))?;
             }
         }
         let manifest = sweep.manifest(Backend::Cpu);
@@ -70,7 +70,7 @@ impl CheckCommand {
 }
 
 fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
-    let engine = Engine::Gpu(Box::new(Gpu::open(None)?.idle()));
+    let executor = Executor::Gpu(Box::new(Gpu::open(None)?.idle()));
     let (began, scratch) = (Instant::now(), Staged::beside(beside));
     let controls = RunControls {
         syncs_last: true,
@@ -84,17 +84,17 @@ fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
     };
     sweep.execute(
         scratch.path(),
-        &engine,
+        &executor,
         &RunOptions::default(),
         controls,
         &mut tell,
     )?;
     let (instances, on_disk) = (sweep.instances(), began.elapsed() - on_host);
     let seconds = on_host.as_secs_f64();
-    let rate = format::number(instances as f64 / seconds);
+    let rate = display::number(instances as f64 / seconds);
     console::print(format!(
         "The host's share of {} took {seconds:.2} s, {rate}/s",
-        format::counted(instances, "instance")
+        display::counted(instances, "instance")
     ))?;
     console::note(format!(
         "the disk then took {:.2} s to sync the result, which a run overlaps with its work",
@@ -128,7 +128,7 @@ fn axes(sweep: &Sweep) -> Vec<Vec<String>> {
 fn values(coordinate: &Coordinate) -> String {
     const MOST_LISTED: u64 = 6;
     let at = |index: u64| match &coordinate.values {
-        Values::Numbers { at, .. } => format::number(at(index)),
+        Values::Numbers { at, .. } => display::number(at(index)),
         Values::Labels(labels) => labels[index as usize].clone(),
     };
     let listed = match coordinate.values.len() {

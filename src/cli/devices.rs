@@ -5,9 +5,9 @@ use indicatif::HumanBytes;
 
 use super::console;
 use crate::backend::gpu::Capacity;
-use crate::backend::{Engine, Host, gpu};
+use crate::backend::{Executor, Host, gpu};
+use crate::display;
 use crate::error::Result;
-use crate::format;
 use crate::run::{BRIEF_SECONDS, RunOptions};
 
 /// Lists the GPU adapters and the processor
@@ -28,10 +28,10 @@ impl Devices {
         let listed = if rows.is_empty() {
             "  no adapter".to_owned()
         } else {
-            format::columns(&rows)
+            display::columns(&rows)
         };
-        let threads = format::counted(RunOptions::default().thread_count() as u64, "thread");
-        let processor = Engine::Host(Host::cpu()?).device();
+        let threads = display::counted(RunOptions::default().thread_count() as u64, "thread");
+        let processor = Executor::Host(Host::cpu()?).device();
         let found = gpu::choose_adapters(None);
         let chosen = match &found {
             Ok(first) if gpu::is_promising(&found) => format!(
@@ -61,7 +61,7 @@ fn size(adapter: &wgpu::Adapter) -> String {
     Capacity::of(adapter).map_or(String::new(), |Capacity { lanes, bytes }| {
         format!(
             "{}, {}",
-            format::counted(lanes as u64, "thread"),
+            display::counted(lanes as u64, "thread"),
             HumanBytes(bytes as u64)
         )
     })

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::console;
+use crate::display::counted;
 use crate::error::{Error, FileContext, Result};
-use crate::format::counted;
 use crate::report::{ResultTable, check_destination, check_replaceable_table};
 use crate::store::{ResultFile, Staged};
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::options::{ConfigOptions, EngineOptions, OutputOptions};
+use super::options::{BackendOptions, ConfigOptions, OutputOptions};
 use super::outcome::draw;
 use super::progress::ProgressDisplay;
 use crate::error::Result;
@@ -23,7 +23,7 @@ pub struct FitCommand {
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
-    engine: EngineOptions,
+    executor: BackendOptions,
     /// Draw the default figure beside the result
     #[arg(long)]
     plot: bool,
@@ -40,7 +40,7 @@ impl FitCommand {
         let (report, place) = operations::fit(
             &document,
             Some(&output),
-            &self.engine.run_options(self.output.force),
+            &self.executor.run_options(self.output.force),
             &AtomicBool::default(),
             &mut |event| progress.show(event),
         )?;

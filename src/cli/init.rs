@@ -7,8 +7,8 @@ use clap::Args;
 
 use super::console;
 use crate::config::check_output;
+use crate::display;
 use crate::error::{FileContext, Result};
-use crate::format;
 use crate::operations::examples::{find, shipped};
 
 /// Writes a shipped config into the working directory
@@ -55,5 +55,5 @@ fn list() -> String {
         vec![name.to_owned(), comment.trim_start_matches("# ").to_owned()]
     };
     let rows: Vec<_> = shipped().map(row).collect();
-    format::columns(&rows)
+    display::columns(&rows)
 }

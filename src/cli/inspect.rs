@@ -7,8 +7,8 @@ use clap::Args;
 use super::console;
 use super::options::result_path;
 use super::outcome::merge_command;
+use crate::display;
 use crate::error::{Error, Result};
-use crate::format;
 use crate::report::Summary;
 use crate::store::parts::RunProgress;
 use crate::store::{Parts, ResultFile};
@@ -54,7 +54,7 @@ impl Inspect {
         let summary = Summary::of(file)?;
         console::print(summary.headline)?;
         for (heading, rows) in summary.sections {
-            console::print(format!("\n{heading}\n{}", format::columns(&rows)))?;
+            console::print(format!("\n{heading}\n{}", display::columns(&rows)))?;
         }
         Ok(())
     }
@@ -77,7 +77,7 @@ fn progress(survey: &RunProgress) -> String {
     format!(
         "{} of {} done ({} %)",
         indicatif::HumanCount(survey.finished),
-        format::counted(survey.total, "instance"),
+        display::counted(survey.total, "instance"),
         100 * survey.finished / survey.total.max(1)
     )
 }

@@ -3,9 +3,9 @@
 use clap::Args;
 
 use super::console;
+use crate::display;
 use crate::error::{Error, Result, suggestion};
 use crate::experiment::describe_model;
-use crate::format;
 use crate::models::MODELS;
 use crate::simulation::Model;
 
@@ -36,7 +36,7 @@ impl Models {
                     .iter()
                     .map(|model| vec![model.name.to_owned(), model.summary.to_owned()])
                     .collect();
-                return console::print(format::columns(&rows));
+                return console::print(display::columns(&rows));
             }
         };
         let mut paragraphs = Vec::from_iter(self.markdown.then(|| INTRODUCTION.to_owned()));
@@ -51,7 +51,7 @@ impl Models {
                 paragraphs.push(if self.markdown {
                     format!("### {title}\n\n{}", markdown(&listing.rows))
                 } else {
-                    format!("{title}\n{}", format::columns(&listing.rows))
+                    format!("{title}\n{}", display::columns(&listing.rows))
                 });
             }
         }

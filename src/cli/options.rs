@@ -82,7 +82,7 @@ pub fn default_output(config: &Path) -> PathBuf {
 }
 
 #[derive(Args)]
-pub struct EngineOptions {
+pub struct BackendOptions {
     /// What does the work
     #[arg(long, value_enum, default_value_t)]
     pub backend: Backend,
@@ -99,7 +99,7 @@ fn thread_count() -> impl TypedValueParser<Value = NonZeroUsize> {
     counts.try_map(NonZeroUsize::try_from)
 }
 
-impl EngineOptions {
+impl BackendOptions {
     pub fn run_options(&self, force: bool) -> RunOptions {
         RunOptions {
             backend: self.backend,

@@ -5,12 +5,12 @@ use std::path::Path;
 use indicatif::HumanBytes;
 
 use super::console;
+use crate::display::counted;
 use crate::error::Result;
 use crate::event::RunOutcome;
 use crate::experiment::failures;
-use crate::format::{self, counted};
-use crate::plot;
 use crate::store::ResultFile;
+use crate::{display, plot};
 
 /// The line that names the file. Warns of any failed instances in it.
 pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
@@ -40,7 +40,7 @@ pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
 
 /// The command that joins the parts of `out`, ready to be pasted into a shell.
 pub fn merge_command(out: &Path) -> String {
-    format::shell_words(&["kinsweep", "merge", &out.to_string_lossy()])
+    display::shell_words(&["kinsweep", "merge", &out.to_string_lossy()])
 }
 
 /// Draws the default figure beside a result, and gives the line that says so.

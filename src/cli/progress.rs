@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanCount, HumanDuration, ProgressBar, ProgressState, ProgressStyle};
 
 use super::console;
+use crate::display;
 use crate::error::Result;
 use crate::event::RunEvent;
-use crate::format;
 
 const LOG_EVERY: Duration = Duration::from_secs(30);
 
@@ -66,7 +66,7 @@ impl ProgressDisplay {
             console::note(format!(
                 "resuming: {} of {} are finished",
                 HumanCount(done),
-                format::counted(total, self.noun)
+                display::counted(total, self.noun)
             ));
         }
         let template = format!(
@@ -74,7 +74,7 @@ impl ProgressDisplay {
             self.noun
         );
         let rate = |state: &ProgressState, text: &mut dyn std::fmt::Write| {
-            let _ = text.write_str(&format::number(state.per_sec()));
+            let _ = text.write_str(&display::number(state.per_sec()));
         };
         let style = ProgressStyle::with_template(&template)
             .unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -91,12 +91,12 @@ impl ProgressDisplay {
         self.bar.set_position(done);
         if !self.is_quiet && self.bar.is_hidden() && self.last_logged.elapsed() >= LOG_EVERY {
             self.last_logged = Instant::now();
-            let rate = format::number(self.bar.per_sec());
+            let rate = display::number(self.bar.per_sec());
             let left = HumanDuration(self.bar.eta());
             console::note(format!(
                 "{} of {}, {rate}/s, {left} left",
                 HumanCount(done),
-                format::counted(total, self.noun)
+                display::counted(total, self.noun)
             ));
         }
     }

@@ -8,14 +8,14 @@ use std::time::Instant;
 use clap::Args;
 use serde::de::IgnoredAny;
 
-use super::options::{ConfigOptions, EngineOptions, OutputOptions};
+use super::options::{BackendOptions, ConfigOptions, OutputOptions};
 use super::outcome::{conclude, draw};
 use super::progress::ProgressDisplay;
 use super::signals;
 use crate::backend::lock;
 use crate::config::check_output_path;
+use crate::display;
 use crate::error::{Error, FileContext, Result};
-use crate::format;
 use crate::run::RunControls;
 use crate::store::parts::Shard;
 
@@ -30,7 +30,7 @@ pub struct RunCommand {
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
-    engine: EngineOptions,
+    executor: BackendOptions,
     /// Run only a slice, with the numbers that it has in the whole sweep: AXIS=VALUE,
     /// AXIS=FROM..TO, or with --from max:NAME or min:NAME; may be repeated
     #[arg(long, value_name = "CHOICE")]
@@ -66,7 +66,7 @@ impl RunCommand {
         } else {
             self.output.path_of_slice(&self.config)
         };
-        let options = self.engine.run_options(self.output.force);
+        let options = self.executor.run_options(self.output.force);
         let mut progress = ProgressDisplay::new("instance", self.quiet);
         let mut tell = |event| progress.show(event);
         let opening = Some(options.opening());
@@ -89,8 +89,8 @@ impl RunCommand {
 
         if progress.computed > 0 {
             let seconds = began.elapsed().as_secs_f64();
-            let instances = format::counted(progress.computed, "instance");
-            let rate = format::number(progress.computed as f64 / seconds);
+            let instances = display::counted(progress.computed, "instance");
+            let rate = display::number(progress.computed as f64 / seconds);
             progress.say(format!(
                 "Ran {instances} on {} in {seconds:.2} s, {rate}/s",
                 progress.place

@@ -11,9 +11,9 @@ use super::progress::ProgressDisplay;
 use crate::backend::Backend;
 use crate::cluster::slurm::{JobId, JobOption};
 use crate::cluster::{ClusterRequest, Submission};
+use crate::display;
 use crate::error::Result;
 use crate::event::RunOutcome;
-use crate::format;
 use crate::store::parts::Shard;
 
 /// Runs a sweep on Slurm. The same command again runs what is missing
@@ -131,7 +131,7 @@ impl Submit {
             console::print(format!(
                 "Submitted job array {number}: {} of {} on {}{}",
                 submission.missing.len(),
-                format::counted(submission.count, "shard"),
+                display::counted(submission.count, "shard"),
                 submission.backend(),
                 cluster.unwrap_or_default()
             ))?;

@@ -6,8 +6,8 @@ use std::process::{Command, Stdio};
 use std::str::FromStr;
 use std::{env, fmt};
 
+use crate::display::shell_words;
 use crate::error::{Error, Result};
-use crate::format::shell_words;
 
 /// The environment variables that `sbatch` reads as options, for the options that matter here.
 const INHERITED: [(&str, &str); 11] = [

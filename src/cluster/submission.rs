@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use super::slurm::{self, Cluster, JobId, JobOption, SlurmJob};
 use crate::backend::Backend;
 use crate::backend::gpu::Allocation;
+use crate::display::shell_words;
 use crate::error::{Error, FileContext, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
-use crate::format::shell_words;
 use crate::run::output::{PlannedOutput, Remainder};
 use crate::run::stored;
 use crate::store::parts::{self, Shard};
@@ -82,7 +82,7 @@ impl ClusterRequest<'_> {
             request: self,
             output,
             count,
-            missing: Shard::holding(&remainder.missing, count, self.sweep.instances()),
+            missing: Shard::storage(&remainder.missing, count, self.sweep.instances()),
             remainder,
             logs: Parts::of(self.out).folder().with_extension("logs"),
         }))
@@ -124,8 +124,8 @@ impl ClusterRequest<'_> {
         if self.backend != Backend::Auto {
             return self.backend;
         }
-        match self.sweep.precedent(self.out, self.force) {
-            Some(precedent) => precedent.backend,
+        match self.sweep.earlier_backend(self.out, self.force) {
+            Some(earlier_backend) => earlier_backend.backend,
             None if self.asks_for_gpus() => Backend::Gpu,
             None => Backend::Cpu,
         }

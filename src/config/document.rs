@@ -180,7 +180,7 @@ impl KeyPlace {
         }
     }
 
-    fn holding(self, value: TomlValue, place: Place) -> Item {
+    fn storage(self, value: TomlValue, place: Place) -> Item {
         Item {
             name: self.name,
             path: self.path,
@@ -245,7 +245,7 @@ impl Converter<'_> {
                 TomlValue::Table(items.collect::<Result<_>>()?)
             }
         };
-        Ok(key.holding(value, place))
+        Ok(key.storage(value, place))
     }
 }
 
@@ -291,7 +291,7 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
         Ok(toml) => converter.item(key, &toml)?,
         Err(_) => {
             let place = Place::new(&source, offset..assignment.len());
-            key.holding(TomlValue::Text(written.trim().to_owned()), place)
+            key.storage(TomlValue::Text(written.trim().to_owned()), place)
         }
     };
     Ok(())
@@ -320,7 +320,7 @@ fn child<'a>(parent: &'a mut Item, name: &str, place: &Place) -> Result<&'a mut 
                 .position(|entry| entry.name == name)
                 .unwrap_or_else(|| {
                     let key = KeyPlace::below(path, name, place.clone());
-                    entries.push(key.holding(TomlValue::Table(Vec::new()), place.clone()));
+                    entries.push(key.storage(TomlValue::Table(Vec::new()), place.clone()));
                     entries.len() - 1
                 });
             Ok(&mut entries[position])

@@ -5,8 +5,8 @@ use std::str::FromStr;
 use super::expression::Expression;
 use super::operator::{FUNCTIONS, Operator};
 use super::units::Unit;
+use crate::display::counted;
 use crate::error::{one_of, suggestion};
-use crate::format::counted;
 
 const MAX_NESTING: usize = 64;
 /// Bounds the depth of the tree, which long sums deepen without any nesting.

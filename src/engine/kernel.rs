@@ -14,8 +14,8 @@ use super::language::builder::Builder;
 use super::language::graph::Node;
 use super::language::op::Float;
 use super::language::program::Lifespan;
-use super::numbers::{Exchange, Inputs, Numbers, Outcome, SharedTable};
-use crate::backend::{Engine, Host};
+use super::numbers::{HostIo, Inputs, Numbers, Outcome, SharedTable};
+use crate::backend::{Executor, Host};
 
 /// What a kernel is compiled for.
 #[derive(Debug, Clone, Copy)]
@@ -29,10 +29,10 @@ pub enum Target {
 }
 
 impl Target {
-    pub fn of(engine: &Engine) -> Self {
-        match engine {
-            Engine::Gpu(_) => Self::Gpu,
-            Engine::Host(host) => Self::of_host(*host),
+    pub fn of(executor: &Executor) -> Self {
+        match executor {
+            Executor::Gpu(_) => Self::Gpu,
+            Executor::Host(host) => Self::of_host(*host),
         }
     }
 
@@ -164,12 +164,12 @@ pub struct Task<'a> {
 impl Task<'_> {
     /// Fills `fed` with one row of precomputed values for each of `steps`, and one more row if the
     /// run ends there. Each row starts with what `lead` returns for its step. `number` identifies
-    /// this task to `exchange`.
-    pub(super) fn feed<F: Float, const LEAD: usize>(
+    /// this task to `io`.
+    pub(super) fn precompute<F: Float, const LEAD: usize>(
         &self,
         steps: Range<usize>,
         number: usize,
-        exchange: &mut dyn Exchange,
+        io: &mut dyn HostIo,
         lead: impl Fn(usize) -> [F; LEAD],
         fed: &mut Vec<F>,
     ) {
@@ -182,9 +182,9 @@ impl Task<'_> {
             return;
         }
         let supplied = formulas.leaves().map(|leaf| match leaf {
-            Node::Signal(signal) => {
+            Node::Feed(feed) => {
                 let mut values = vec![0.0; len];
-                exchange.supply(number, signal, steps.start, &mut values);
+                io.supply(number, feed, steps.start, &mut values);
                 values
             }
             _ => (steps.start..).take(len).map(|step| step as f64).collect(),
@@ -205,16 +205,16 @@ impl Task<'_> {
         formulas.evaluate(0..len, &mut Default::default(), load, store);
     }
 
-    /// Like [`Task::feed`], with the step's number at the start of each row, as host code expects.
-    pub(super) fn feed_host<F: Float>(
+    /// Like [`Task::precompute`], with the step's number at the start of each row, as host code expects.
+    pub(super) fn precompute_for_host<F: Float>(
         &self,
         steps: Range<usize>,
         number: usize,
-        exchange: &mut dyn Exchange,
+        io: &mut dyn HostIo,
         fed: &mut Vec<F>,
     ) {
         let count = |step: usize| [F::from_word(step as u32)];
-        self.feed(steps, number, exchange, count, fed);
+        self.precompute(steps, number, io, count, fed);
     }
 
     pub(super) fn outcome<'n>(&self, numbers: Numbers<'n>) -> Outcome<'n> {

@@ -3,18 +3,18 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::language::builder::Outlet;
+use super::language::builder::ResultHandle;
 use super::language::op::{Float, Kind};
 use crate::backend::gpu::Resident;
 use crate::column::Column;
 
 /// Supplies signals to running tasks, and receives their samples. A task is identified by its
 /// position in the list that was run.
-pub trait Exchange {
+pub trait HostIo {
     /// Fills `values` with a signal from step `first` on. Steps are asked for in order, and the
     /// step after the last one too.
-    fn supply(&mut self, _task: usize, signal: usize, _first: usize, _values: &mut [f64]) {
-        unreachable!("nothing supplies signal {signal}");
+    fn supply(&mut self, _task: usize, feed: usize, _first: usize, _values: &mut [f64]) {
+        unreachable!("nothing supplies signal {feed}");
     }
 
     fn take(&mut self, _task: usize, _samples: &Samples) {}
@@ -27,7 +27,7 @@ pub trait Exchange {
 }
 
 /// For tasks that have no signals and no samples.
-impl Exchange for () {}
+impl HostIo for () {}
 
 /// The inputs of a task: a column for each number that describes an instance.
 pub struct Inputs {
@@ -151,30 +151,36 @@ pub struct Outcome<'a> {
 impl Outcome<'_> {
     /// A result of the instance at position `lane` of the task.
     #[inline]
-    pub fn get(&self, outlet: Outlet, lane: usize) -> f64 {
-        self.entry(outlet, 0, lane)
+    pub fn get(&self, handle: ResultHandle, lane: usize) -> f64 {
+        self.entry(handle, 0, lane)
     }
 
     #[inline]
-    pub fn entry(&self, outlet: Outlet, index: usize, lane: usize) -> f64 {
-        let word = self.starts[outlet.array] + index;
-        self.numbers.get(outlet.kind, word * self.instances + lane)
+    pub fn entry(&self, handle: ResultHandle, index: usize, lane: usize) -> f64 {
+        let word = self.starts[handle.array] + index;
+        self.numbers.get(handle.kind, word * self.instances + lane)
     }
 
     /// Appends one entry of a result to `values`, for each of `lanes`.
-    pub fn append(&self, outlet: Outlet, index: usize, lanes: Range<usize>, values: &mut Vec<f64>) {
-        let first = (self.starts[outlet.array] + index) * self.instances;
+    pub fn append(
+        &self,
+        handle: ResultHandle,
+        index: usize,
+        lanes: Range<usize>,
+        values: &mut Vec<f64>,
+    ) {
+        let first = (self.starts[handle.array] + index) * self.instances;
         let places = first + lanes.start..first + lanes.end;
-        match (&self.numbers, outlet.kind) {
+        match (&self.numbers, handle.kind) {
             (Numbers::Single(all), Kind::Real) => {
                 values.extend(all[places].iter().map(|&value| f64::from(value)))
             }
-            _ => values.extend(places.map(|at| self.numbers.get(outlet.kind, at))),
+            _ => values.extend(places.map(|at| self.numbers.get(handle.kind, at))),
         }
     }
 
     /// The two parts of a total, or of an entry of a ledger, added in f64.
-    pub fn total(&self, [high, low]: [Outlet; 2], index: usize, lane: usize) -> f64 {
+    pub fn total(&self, [high, low]: [ResultHandle; 2], index: usize, lane: usize) -> f64 {
         self.entry(high, index, lane) + self.entry(low, index, lane)
     }
 }

@@ -3,21 +3,21 @@
 use super::gpu;
 use super::host::run::{SLICE, TaskRun};
 use super::kernel::{Code, Task};
-use super::numbers::{Exchange, Outcome};
-use crate::backend::{Activity, Engine, Halt, Watch};
+use super::numbers::{HostIo, Outcome};
+use crate::backend::{Activity, Executor, Halt, Watch};
 
 /// What takes a group's samples may have much more to bring into the cache than the group has.
 const SAMPLED_SLICE: usize = 8 * SLICE;
 
 /// Runs all `tasks` to their ends. A GPU runs them together, and a core one after another.
 pub fn run(
-    engine: &Engine,
+    executor: &Executor,
     tasks: &[Task],
-    exchange: &mut dyn Exchange,
+    io: &mut dyn HostIo,
     watch: &Watch,
 ) -> Result<Vec<Outcome<'static>>, Halt> {
-    if let Engine::Gpu(gpu) = engine {
-        return gpu::run::run(gpu, tasks, exchange, watch);
+    if let Executor::Gpu(gpu) = executor {
+        return gpu::run::run(gpu, tasks, io, watch);
     }
     let run_one = |(number, task): (usize, &Task)| {
         let mut run = HostRun::new(*task);
@@ -27,7 +27,7 @@ pub fn run(
         };
         for start in (0..task.steps).step_by(slice) {
             let end = task.steps.min(start + slice);
-            run.advance_to(end, number, exchange);
+            run.advance_to(end, number, io);
             watch.advance((task.inputs.instances * (end - start)) as f64 / task.steps as f64)?;
         }
         Ok(run.outcome())
@@ -41,7 +41,7 @@ pub fn run(
     };
     let outcomes = Activity::Integrating.time(run_all)?;
     for (number, outcome) in outcomes.iter().enumerate() {
-        exchange.finish(number, outcome);
+        io.finish(number, outcome);
     }
     Ok(outcomes)
 }
@@ -63,11 +63,11 @@ impl<'a> HostRun<'a> {
         })
     }
 
-    /// Runs up to step `end`. `number` identifies this task to `exchange`.
-    pub fn advance_to(&mut self, end: usize, number: usize, exchange: &mut dyn Exchange) {
+    /// Runs up to step `end`. `number` identifies this task to `io`.
+    pub fn advance_to(&mut self, end: usize, number: usize, io: &mut dyn HostIo) {
         match &mut self.0 {
-            Precision::Single(run) => run.advance_to(end, number, exchange),
-            Precision::Double(run) => run.advance_to(end, number, exchange),
+            Precision::Single(run) => run.advance_to(end, number, io),
+            Precision::Double(run) => run.advance_to(end, number, io),
         }
     }
 

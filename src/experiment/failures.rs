@@ -1,7 +1,7 @@
 //! Counts a result's failed instances by cause.
 
+use crate::display::counted;
 use crate::error::Result;
-use crate::format::counted;
 use crate::simulation::Status;
 use crate::store::{Dataset, ResultFile};
 

@@ -11,7 +11,7 @@ use crate::config::{Document, Item};
 use crate::simulation::Status;
 use crate::store::parts::{Field, Identity, Manifest};
 use crate::store::{Attribute, DatasetSchema, Precision, ResultDimension, Role, Schema};
-use crate::sweep::{NoiseSharing, Resolved, Settled};
+use crate::sweep::{NoiseSharing, ResolvedParameter, Settled};
 
 const AXIS_ORDER: &str = "the order of axes";
 const FILE_PREFIX: &str = "the content of ";
@@ -252,7 +252,7 @@ pub(crate) fn backend_in(identity: &Identity) -> Option<Backend> {
     Backend::from_str(identity.get(Identity::BACKEND)?, false).ok()
 }
 
-fn insert_parameter(identity: &mut Identity, parameter: Resolved) {
+fn insert_parameter(identity: &mut Identity, parameter: ResolvedParameter) {
     let setting = match parameter.setting {
         Settled::Fixed(value) => value.to_string(),
         Settled::Varies(how) => how,

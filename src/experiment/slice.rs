@@ -9,13 +9,13 @@ use std::path::Path;
 use super::Sweep;
 use super::entries::Entries;
 use crate::backend::Backend;
+use crate::display;
 use crate::error::{Error, Result, suggestion};
 use crate::event::RunEvent;
-use crate::format;
 use crate::run::stored;
 use crate::store::parts::Identity;
 use crate::store::{
-    AxisRange, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, tiles, write_whole,
+    AxisSlice, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, tiles, write_whole,
 };
 
 /// The name of each narrowed axis, with the positions to keep along it.
@@ -80,20 +80,20 @@ impl Sweep {
         write_whole(scratch.path(), &schema, &[])?;
         let selection = Selection::new(&ResultFile::open(scratch.path())?, choices)?;
 
-        let spans = selection.spans().iter();
-        let words = spans
+        let slices = selection.slices().iter();
+        let words = slices
             .clone()
-            .map(AxisRange::describe)
+            .map(AxisSlice::describe)
             .collect::<Result<Vec<_>>>()?;
         tell(RunEvent::Note(format!(
             "the slice is at {}",
             words.join(", ")
         )));
-        let pick = |span: &AxisRange| {
-            let Range { start, end } = span.range;
-            (span.axis.name().to_owned(), start as u64..end as u64)
+        let pick = |slice: &AxisSlice| {
+            let Range { start, end } = slice.range;
+            (slice.axis.name().to_owned(), start as u64..end as u64)
         };
-        Ok(spans.map(pick).collect())
+        Ok(slices.map(pick).collect())
     }
 
     fn pick_extreme(
@@ -111,31 +111,31 @@ impl Sweep {
             return Err(Error::input(problem));
         }
         selection.check_used(|axis| dataset.dimensions.iter().any(|name| name == axis))?;
-        let spans = selection.spans_of(&dataset)?;
-        let (value, index) = extreme.find(&dataset, &spans)?;
+        let slices = selection.slices_of(&dataset)?;
+        let (value, index) = extreme.find(&dataset, &slices)?;
 
         let (mut picks, mut words) = (Picks::new(), Vec::new());
-        for (span, position) in spans.into_iter().zip(index) {
-            let entry = span.axis.describe(position)?;
-            if span.axis.swept {
-                let found = self.position_of(span, position as u64)?.ok_or_else(|| {
+        for (slice, position) in slices.into_iter().zip(index) {
+            let entry = slice.axis.describe(position)?;
+            if slice.axis.swept {
+                let found = self.position_of(slice, position as u64)?.ok_or_else(|| {
                     let from = from.display();
                     Error::input(format!(
                         "{from} has its {extreme} at {entry}, which the config lacks"
                     ))
                 })?;
-                picks.push((span.axis.name().to_owned(), found..found + 1));
+                picks.push((slice.axis.name().to_owned(), found..found + 1));
             }
             words.push(format!(", {entry}"));
         }
-        let value = dataset.with_units(format::number(value));
+        let value = dataset.with_units(display::number(value));
         let place = words.concat().replacen(", ", ", at ", 1);
         tell(RunEvent::Note(format!("the {extreme} is {value}{place}")));
         Ok(picks)
     }
 
     /// Where this sweep has the entry at `position` of a stored axis.
-    fn position_of(&self, stored: &AxisRange, position: u64) -> Result<Option<u64>> {
+    fn position_of(&self, stored: &AxisSlice, position: u64) -> Result<Option<u64>> {
         let all = self.space.dimensions();
         let Some(dimension) = all.iter().find(|axis| axis.name() == stored.axis.name()) else {
             return Ok(None);
@@ -186,9 +186,9 @@ impl<'a> Extreme<'a> {
         Some(Self { name, is_largest })
     }
 
-    /// The extreme value within `spans`, and the index of the first element that has it.
-    fn find(&self, dataset: &Dataset, spans: &[&AxisRange]) -> Result<(f64, Vec<usize>)> {
-        let region: Vec<_> = spans.iter().map(|span| span.range.clone()).collect();
+    /// The extreme value within `slices`, and the index of the first element that has it.
+    fn find(&self, dataset: &Dataset, slices: &[&AxisSlice]) -> Result<(f64, Vec<usize>)> {
+        let region: Vec<_> = slices.iter().map(|slice| slice.range.clone()).collect();
         let sign = if self.is_largest { 1.0 } else { -1.0 };
         let mut best: Option<(f64, Vec<usize>)> = None;
         for tile in tiles(&region) {

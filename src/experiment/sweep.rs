@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Mutex;
 
-use super::incidents::Incidents;
-use crate::backend::{Backend, Engine, Halt, Watch};
+use super::diagnostics::Diagnostics;
+use crate::backend::{Backend, Executor, Halt, Watch};
 use crate::config::{Document, InputFiles, Section, doubtful_units};
 use crate::error::Result;
 use crate::measures::Formulas;
 use crate::models::MODELS;
 use crate::simulation::{
-    Declared, Holding, Layout, Model, Output, OutputChoice, Protocol, Results, RoundingRisks,
-    Setup, Simulation, Spool, Status, Work,
+    Declared, Layout, Model, Output, OutputChoice, Protocol, Results, RoundingRisks, Setup,
+    Simulation, Spool, Status, Storage, Work,
 };
 use crate::store::{Precision, ResultDimension, Role};
 use crate::sweep::{Batch, Definitions, Points, Space};
@@ -37,17 +37,17 @@ pub struct Sweep {
     pub(crate) protocol: &'static Protocol,
     pub(crate) space: Space,
     pub(crate) layout: Layout,
-    pub(crate) experiment: Box<dyn Simulation>,
+    pub(crate) simulation: Box<dyn Simulation>,
     pub(crate) formulas: Formulas,
     /// For each output that is computed, its number of values per instance and the least that it
     /// can be held as.
-    computed: Vec<(usize, Holding)>,
+    computed: Vec<(usize, Storage)>,
     /// For each entry of `computed`, whether the output is kept in `layout`.
     is_kept: Vec<bool>,
     /// Warnings about the model and its files. Those about the axes come from `space`.
     pub(crate) warnings: Vec<String>,
     pub(crate) rounding: Option<RoundingRisks>,
-    pub(crate) incidents: Mutex<Incidents>,
+    pub(crate) diagnostics: Mutex<Diagnostics>,
     /// The first axis, if a caller has supplied it.
     pub(crate) points: Option<Points>,
     pub(crate) input_hashes: BTreeMap<String, String>,
@@ -110,7 +110,7 @@ impl Sweep {
         let mut setup = Setup::new(root, presets, settings, values, files, selection)?;
         setup.points = points.as_ref();
         Formulas::announce(&mut setup)?;
-        let experiment = (protocol.configure)(&mut setup)?;
+        let simulation = (protocol.configure)(&mut setup)?;
         let formulas = Formulas::declare(&mut setup)?;
         setup.check_outputs()?;
         let space = setup.take_space()?;
@@ -124,20 +124,20 @@ impl Sweep {
 
         let keeps = |output: &Declared| output.is_written || selection != OutputChoice::Requested;
         // A circuit reads its cells' measures back, to average them.
-        let has_cells = experiment.demands().lanes > 1;
-        let holding = |(number, output): (usize, &Declared)| {
+        let has_cells = simulation.cost().lanes > 1;
+        let storage = |(number, output): (usize, &Declared)| {
             let is_read = has_cells && output.variable.role == Role::Measure
                 || formulas.reads(Output::at(number));
-            let holding = match output.variable.role {
+            let storage = match output.variable.role {
                 _ if is_read || !matches!(output.variable.precision, Precision::Single) => {
-                    Holding::Exact
+                    Storage::Exact
                 }
-                Role::Trace => Holding::Spooled,
-                _ => Holding::Rounded,
+                Role::Trace => Storage::Spooled,
+                _ => Storage::Rounded,
             };
-            (output.width, holding)
+            (output.width, storage)
         };
-        let computed = layout.outputs.iter().enumerate().map(holding).collect();
+        let computed = layout.outputs.iter().enumerate().map(storage).collect();
         let is_kept = layout.outputs.iter().map(keeps).collect();
         layout.outputs.retain(keeps);
         check_names(&space, &layout)?;
@@ -149,13 +149,13 @@ impl Sweep {
             protocol,
             space,
             layout,
-            experiment,
+            simulation,
             formulas,
             computed,
             is_kept,
             warnings,
             rounding,
-            incidents: Mutex::default(),
+            diagnostics: Mutex::default(),
             points,
             input_hashes,
         })
@@ -174,18 +174,18 @@ impl Sweep {
 
     pub(crate) fn evaluate(
         &self,
-        engine: &Engine,
+        executor: &Executor,
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
         let exact = Vec::from_iter(
             self.computed
                 .iter()
-                .map(|&(width, _)| (width, Holding::Exact)),
+                .map(|&(width, _)| (width, Storage::Exact)),
         );
         self.evaluate_into(
             Results::new(&exact, batch.len(), None),
-            engine,
+            executor,
             batch,
             watch,
         )
@@ -196,21 +196,21 @@ impl Sweep {
     pub(crate) fn evaluate_to_store(
         &self,
         spool: Option<Spool>,
-        engine: &Engine,
+        executor: &Executor,
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        if engine.backend() == Backend::Reference {
-            return self.evaluate(engine, batch, watch);
+        if executor.backend() == Backend::Reference {
+            return self.evaluate(executor, batch, watch);
         }
-        let held = |&(width, holding): &(usize, Holding)| match holding {
-            Holding::Spooled if spool.is_none() => (width, Holding::Rounded),
-            _ => (width, holding),
+        let held = |&(width, storage): &(usize, Storage)| match storage {
+            Storage::Spooled if spool.is_none() => (width, Storage::Rounded),
+            _ => (width, storage),
         };
         let outputs = Vec::from_iter(self.computed.iter().map(held));
         self.evaluate_into(
             Results::new(&outputs, batch.len(), spool),
-            engine,
+            executor,
             batch,
             watch,
         )
@@ -219,7 +219,7 @@ impl Sweep {
     fn evaluate_into(
         &self,
         mut results: Results,
-        engine: &Engine,
+        executor: &Executor,
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
@@ -232,12 +232,12 @@ impl Sweep {
             .iter()
             .for_each(|&position| results.status[position] = Status::Skipped);
         let mut work = Work {
-            engine,
+            executor,
             batch,
             results,
             watch,
         };
-        self.experiment.simulate(&mut work)?;
+        self.simulation.simulate(&mut work)?;
         let mut results = work.results;
         self.formulas.evaluate(batch, &mut results);
         results.keep_only(&self.is_kept);

@@ -7,7 +7,7 @@ use super::fitted::Fitted;
 use super::model::{FittedKind, POLARITY, unused_name};
 use super::text::{self, entry};
 use crate::config::Section;
-use crate::format::number;
+use crate::display::number;
 use crate::models::papers::lnk::PREFIXES;
 use crate::simulation::Clock;
 

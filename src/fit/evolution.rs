@@ -4,7 +4,7 @@
 use nalgebra::DVector;
 
 use super::problem::{Point, Problem};
-use crate::backend::Engine;
+use crate::backend::Executor;
 use crate::error::Result;
 use crate::random::Stream;
 
@@ -46,7 +46,7 @@ impl DrawSequence {
 
 pub struct Evolution<'a> {
     problem: &'a Problem,
-    engine: &'a Engine,
+    executor: &'a Executor,
     draws: DrawSequence,
     /// The members of one island after another. Each island's best comes first.
     members: Vec<Member>,
@@ -54,7 +54,7 @@ pub struct Evolution<'a> {
 
 impl<'a> Evolution<'a> {
     /// Makes the first generation.
-    pub fn new(problem: &'a Problem, engine: &'a Engine, islands: usize) -> Result<Self> {
+    pub fn new(problem: &'a Problem, executor: &'a Executor, islands: usize) -> Result<Self> {
         let mut draws = DrawSequence {
             stream: Stream::new(problem.model.space.seed(), 0),
             count: 0,
@@ -69,7 +69,7 @@ impl<'a> Evolution<'a> {
         };
         let mut evolution = Self {
             problem,
-            engine,
+            executor,
             draws,
             members: points.iter().map(unborn).collect(),
         };
@@ -95,7 +95,7 @@ impl<'a> Evolution<'a> {
     /// Each child replaces its parent unless it is worse.
     fn select(&mut self, children: Vec<Point>) -> Result<()> {
         let candidates = self.problem.candidates(&children);
-        let costs = self.problem.runner().costs(self.engine, &candidates)?;
+        let costs = self.problem.runner().costs(self.executor, &candidates)?;
         let tried = children.into_iter().zip(costs);
         for (member, (point, cost)) in self.members.iter_mut().zip(tried) {
             if cost <= member.cost {

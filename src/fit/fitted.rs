@@ -5,7 +5,7 @@ use super::model::FreeParameter;
 use super::problem::{Point, Problem};
 use super::sums::{FitSums, from_first};
 use super::table::rows_of;
-use crate::analysis::data::SampleSpan;
+use crate::analysis::data::Epoch;
 use crate::analysis::statistics::Moments;
 use crate::analysis::{basis, ln};
 use crate::backend::Host;
@@ -119,12 +119,12 @@ impl<'a> Fitted<'a> {
         Some(self.cell.instance(0).value(slot))
     }
 
-    /// Pearson's r of prediction and response over the samples of `spans`.
-    pub(super) fn correlation(&self, spans: &[SampleSpan]) -> f64 {
+    /// Pearson's r of prediction and response over the samples of `epochs`.
+    pub(super) fn correlation(&self, epochs: &[Epoch]) -> f64 {
         let mut moments = Moments::default();
-        for span in spans {
-            let predicted = &self.predicted[rows_of(&self.problem.table.trials, span)];
-            let response = self.recording.data.response(span);
+        for epoch in epochs {
+            let predicted = &self.predicted[rows_of(&self.problem.table.trials, epoch)];
+            let response = self.recording.data.response(epoch);
             moments.extend(predicted.iter().copied().zip(response.iter().copied()));
         }
         moments.correlation()

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::model::FittedModel;
 use super::table::{RecordingTable, column};
-use crate::engine::{Exchange, Outlet, Samples, Total, Value};
-use crate::models::scheme::Method;
+use crate::engine::{HostIo, ResultHandle, Samples, Total, Value};
+use crate::models::scheme::Algorithm;
 use crate::protocols::flicker::Light;
 use crate::simulation::Scope;
 
@@ -22,17 +22,17 @@ pub enum Purpose {
 /// Where a kernel leaves a trial's first output, and the three sums of x, x^2 and x times the
 /// target for [`FitSums`](super::sums::FitSums). x is the output less its first value, which keeps
 /// the sums precise. `None` for [`Purpose::Output`].
-pub type Outlets = Option<(Outlet, [[Outlet; 2]; 3])>;
+pub type ResultHandles = Option<(ResultHandle, [[ResultHandle; 2]; 3])>;
 
 /// States the kernel. An instance's notes (its extra inputs) are a weight for each column of the
 /// table, and on a GPU then the first row and the end of its trial.
-pub fn state(
+pub fn emit(
     scope: &Scope,
     model: &FittedModel,
     table: &RecordingTable,
     purpose: Purpose,
-    method: Method,
-) -> Outlets {
+    algorithm: Algorithm,
+) -> ResultHandles {
     let (entries, is_running): (Vec<Value>, _) = if scope.target.is_gpu() {
         let [start, end] = [0, 1].map(|edge| scope.note::<u32>(table.width + edge));
         let row = start + scope.step();
@@ -41,7 +41,7 @@ pub fn state(
         let entries = (0..table.width as u32).map(|column| scope.table(first + column));
         (entries.collect(), row.below(end))
     } else {
-        let entries = (0..table.width).map(|column| scope.signal(column));
+        let entries = (0..table.width).map(|column| scope.feed(column));
         (entries.collect(), scope.value(true))
     };
     let generator = |columns: &Range<usize>| {
@@ -62,7 +62,7 @@ pub fn state(
         age: scope.clock(),
         survey: scope.value(0.0),
     };
-    let output = model.cell.respond(scope, method, &light).response;
+    let output = model.cell.respond(scope, algorithm, &light).response;
     if purpose == Purpose::Output {
         scope.record(output);
         return None;
@@ -81,18 +81,18 @@ pub fn state(
 }
 
 /// Feeds the rows of one trial to a kernel on the host. Each column is one of its signals.
-pub struct Feed<'a> {
+pub struct RowFeeder<'a> {
     pub rows: &'a [f32],
     pub width: usize,
     /// Where each lane's output goes, if the kernel records it.
     pub outputs: Vec<&'a mut [f64]>,
 }
 
-impl Exchange for Feed<'_> {
-    fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
+impl HostIo for RowFeeder<'_> {
+    fn supply(&mut self, _: usize, feed: usize, first: usize, values: &mut [f64]) {
         let rows = self.rows[first * self.width..].chunks_exact(self.width);
         for (value, row) in values.iter_mut().zip(rows) {
-            *value = row[signal].into();
+            *value = row[feed].into();
         }
     }
 

@@ -33,11 +33,11 @@ use self::model::{FittedKind, FittedModel};
 use self::problem::Problem;
 use self::refinement::Refinement;
 use crate::analysis::statistics::deviation;
-use crate::backend::{Engine, Host};
+use crate::backend::{Executor, Host};
 use crate::config::{InputFiles, Section};
+use crate::display::{counted, number};
 use crate::error::{Error, Result, unless_interrupted};
 use crate::event::RunEvent;
-use crate::format::{counted, number};
 use crate::recording::Recording;
 
 const KEYS: [&str; 8] = [
@@ -111,10 +111,10 @@ impl Fit {
         std::mem::take(&mut self.recording.warnings)
     }
 
-    /// The global search runs on `engine`, and the refinement on `host`.
+    /// The global search runs on `executor`, and the refinement on `host`.
     pub fn search(
         &self,
-        engine: &Engine,
+        executor: &Executor,
         host: Host,
         interrupt: &AtomicBool,
         tell: &mut dyn FnMut(RunEvent),
@@ -134,7 +134,7 @@ impl Fit {
 
         let mut found = Vec::new();
         for problem in &self.problems {
-            found.extend(self.solve(problem, engine, host, &mut advance)?);
+            found.extend(self.solve(problem, executor, host, &mut advance)?);
         }
         found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let rival_cost = found.get(1).map(|rival| rival.cost);
@@ -157,11 +157,11 @@ impl Fit {
     fn solve<'a>(
         &'a self,
         problem: &'a Problem,
-        engine: &Engine,
+        executor: &Executor,
         host: Host,
         advance: &mut dyn FnMut(usize) -> Result<()>,
     ) -> Result<Option<Fitted<'a>>> {
-        let mut evolution = Evolution::new(problem, engine, self.islands)?;
+        let mut evolution = Evolution::new(problem, executor, self.islands)?;
         let mut history = Vec::new();
         for generation in 0..self.generations {
             if generation > 0 {
@@ -209,8 +209,8 @@ fn read_recording(section: Section, files: &mut InputFiles) -> Result<Recording>
         let advice = format!("a fit takes at most {most}; lengthen them with `resample`");
         return Err(section.error(format!("has {found}"), advice));
     }
-    let stimulus = deviation(data.training.iter().flat_map(|span| data.stimulus(span)));
-    let response = deviation(data.training.iter().flat_map(|span| data.response(span)));
+    let stimulus = deviation(data.training.iter().flat_map(|epoch| data.stimulus(epoch)));
+    let response = deviation(data.training.iter().flat_map(|epoch| data.response(epoch)));
     for (name, spread) in [("stimulus", stimulus), ("response", response)] {
         if !spread.is_normal() {
             let problem = format!("has a {name} that does not vary over the training samples");

@@ -8,14 +8,14 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::kernel::{Feed, Outlets, Purpose, state};
+use super::kernel::{Purpose, ResultHandles, RowFeeder, emit};
 use super::model::FittedModel;
 use super::sums::FitSums;
 use super::table::RecordingTable;
-use crate::backend::{Engine, Halt, Host, Signals};
+use crate::backend::{Executor, Halt, Host, Monitor};
 use crate::engine::{self, HostRun, Outcome, SPAN, Target};
 use crate::error::{Error, Result};
-use crate::models::scheme::Method;
+use crate::models::scheme::Algorithm;
 use crate::simulation::{Cohort, Compiled, Kernels, Results, Scope, Status};
 use crate::sweep::Batch;
 
@@ -41,11 +41,11 @@ pub struct Runner<'a> {
 
 /// The kernels that have been compiled for one model and table.
 #[derive(Default)]
-pub struct Cache(Kernels<(Purpose, Method), Outlets>);
+pub struct Cache(Kernels<(Purpose, Algorithm), ResultHandles>);
 
 /// Candidates that one kernel runs.
 struct CandidateGroup {
-    kernel: Arc<Compiled<Outlets>>,
+    kernel: Arc<Compiled<ResultHandles>>,
     positions: Vec<usize>,
 }
 
@@ -54,10 +54,10 @@ type TrialSums = Option<(f64, FitSums)>;
 
 impl Runner<'_> {
     /// The cost of each candidate. It is infinite for one that makes no valid cell.
-    pub fn costs(&self, engine: &Engine, candidates: &[Candidate]) -> Result<Vec<f64>> {
-        let Engine::Host(host) = engine else {
+    pub fn costs(&self, executor: &Executor, candidates: &[Candidate]) -> Result<Vec<f64>> {
+        let Executor::Host(host) = executor else {
             return self
-                .costs_on_gpu(engine, candidates)
+                .costs_on_gpu(executor, candidates)
                 .map_err(|halt| match halt {
                     Halt::TooLarge(_) => {
                         Error::failed("the recording does not fit in the GPU's buffers")
@@ -72,7 +72,7 @@ impl Runner<'_> {
     pub fn costs_on(&self, host: Host, candidates: &[Candidate]) -> Vec<f64> {
         let (batch, trials) = (self.batch(candidates.iter()), &self.table.fitted);
         let mut costs = vec![f64::INFINITY; candidates.len()];
-        for group in self.groups_by_method(&batch, Target::of_host(host)) {
+        for group in self.groups_by_algorithm(&batch, Target::of_host(host)) {
             let share = share(group.positions.len(), trials.len());
             let of_share = |positions: &[usize]| {
                 let of_trial = |rows: &Range<usize>| {
@@ -100,7 +100,11 @@ impl Runner<'_> {
 
     /// Runs one instance for each trial and candidate. Neighbouring instances share a trial, and so
     /// read the same row.
-    fn costs_on_gpu(&self, engine: &Engine, candidates: &[Candidate]) -> Result<Vec<f64>, Halt> {
+    fn costs_on_gpu(
+        &self,
+        executor: &Executor,
+        candidates: &[Candidate],
+    ) -> Result<Vec<f64>, Halt> {
         let (trials, count) = (&self.table.fitted, candidates.len());
         let batch = self.batch(trials.iter().flat_map(|_| candidates));
         let notes_in = |rows: &Range<usize>| {
@@ -118,13 +122,14 @@ impl Runner<'_> {
                 &notes[case]
             })
         };
-        let groups_by_method = self.groups_by_method(&self.batch(candidates.iter()), Target::Gpu);
-        let cohorts: Vec<_> = groups_by_method.into_iter().map(cohort).collect();
+        let groups_by_algorithm =
+            self.groups_by_algorithm(&self.batch(candidates.iter()), Target::Gpu);
+        let cohorts: Vec<_> = groups_by_algorithm.into_iter().map(cohort).collect();
         let tasks: Vec<_> = cohorts
             .iter()
             .map(|cohort| cohort.task(&self.table.values))
             .collect();
-        let outcomes = engine::run(engine, &tasks, &mut (), &Signals::default().watch())?;
+        let outcomes = engine::run(executor, &tasks, &mut (), &Monitor::default().watch())?;
 
         let mut parts = vec![None; batch.len()];
         for (cohort, outcome) in cohorts.iter().zip(&outcomes) {
@@ -191,12 +196,16 @@ impl Runner<'_> {
 
     /// Groups the candidates by stepping method: the fastest, the slowest, and all those between.
     /// Three groups mean few kernels, each with many lanes.
-    fn groups_by_method(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
+    fn groups_by_algorithm(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
         let mut classes: [Vec<usize>; 3] = Default::default();
         for position in in_range(batch) {
-            let class = match self.model.cell.method(&[batch.instance(position)], target) {
-                Method::Split => 0,
-                Method::General => 2,
+            let class = match self
+                .model
+                .cell
+                .algorithm(&[batch.instance(position)], target)
+            {
+                Algorithm::Split => 0,
+                Algorithm::General => 2,
                 _ => 1,
             };
             classes[class].push(position);
@@ -221,12 +230,12 @@ impl Runner<'_> {
             .iter()
             .map(|&position| batch.instance(position))
             .collect();
-        let method = self.model.cell.method(&instances, target);
-        let state = |scope: &Scope| state(scope, self.model, self.table, purpose, method);
+        let algorithm = self.model.cell.algorithm(&instances, target);
+        let emit = |scope: &Scope| emit(scope, self.model, self.table, purpose, algorithm);
         let kernel = self
             .kernels
             .0
-            .get((purpose, method), target, batch, 1, state);
+            .get((purpose, algorithm), target, batch, 1, emit);
         Some(CandidateGroup { kernel, positions })
     }
 
@@ -234,11 +243,11 @@ impl Runner<'_> {
     /// kernel records its output.
     fn run_on_host(
         &self,
-        cohort: &Cohort<Outlets>,
+        cohort: &Cohort<ResultHandles>,
         rows: &Range<usize>,
         outputs: Vec<&mut [f64]>,
     ) -> Outcome<'static> {
-        let mut feed = Feed {
+        let mut feed = RowFeeder {
             rows: self.table.rows(rows.clone()),
             width: self.table.width,
             outputs,
@@ -252,14 +261,24 @@ impl Runner<'_> {
     }
 
     /// The status of each instance, by its position in the batch.
-    fn statuses(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<Status> {
+    fn statuses(
+        &self,
+        cohort: &Cohort<ResultHandles>,
+        outcome: &Outcome,
+        batch: &Batch,
+    ) -> Vec<Status> {
         let mut results = Results::new(&[], batch.len(), None);
         cohort.collect(outcome, batch, &mut results);
         results.status
     }
 
     /// The sums of each lane of the cohort.
-    fn parts(&self, cohort: &Cohort<Outlets>, outcome: &Outcome, batch: &Batch) -> Vec<TrialSums> {
+    fn parts(
+        &self,
+        cohort: &Cohort<ResultHandles>,
+        outcome: &Outcome,
+        batch: &Batch,
+    ) -> Vec<TrialSums> {
         let statuses = self.statuses(cohort, outcome, batch);
         let part = |(lane, &position): (usize, &usize)| {
             let (first, sums) = cohort

@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use crate::analysis::data::{Data, SampleSpan};
+use crate::analysis::data::{Data, Epoch};
 use crate::analysis::ln::History;
 use crate::analysis::statistics::deviation;
 use crate::engine;
@@ -66,8 +66,8 @@ impl RecordingTable {
                 values.extend(pathway.row(row).iter().map(|&value| value as f32));
             }
         }
-        let up_to_last = |spans: &[SampleSpan]| {
-            let last = &spans[spans.len() - 1];
+        let up_to_last = |epochs: &[Epoch]| {
+            let last = &epochs[epochs.len() - 1];
             trials[last.trial].start..rows_of(&trials, last).end
         };
         let by_trial = data.training.chunk_by(|a, b| a.trial == b.trial);
@@ -119,33 +119,32 @@ fn end_to_end(start: usize, lengths: impl Iterator<Item = usize>) -> Vec<Range<u
     lengths.map(next).collect()
 }
 
-pub fn rows_of(trials: &[Range<usize>], span: &SampleSpan) -> Range<usize> {
-    let first = trials[span.trial].start;
-    first + span.samples.start..first + span.samples.end
+pub fn rows_of(trials: &[Range<usize>], epoch: &Epoch) -> Range<usize> {
+    let first = trials[epoch.trial].start;
+    first + epoch.samples.start..first + epoch.samples.end
 }
 
 fn contrast(data: &Data) -> f64 {
-    deviation(data.training.iter().flat_map(|span| data.stimulus(span)))
+    deviation(data.training.iter().flat_map(|epoch| data.stimulus(epoch)))
 }
 
 /// The weight of each sample: one over the variance of its section, which is one condition within
 /// one trial. A constant section, such as one without spikes, takes the variance of the whole.
 fn weights(data: &Data, trials: &[Range<usize>], len: usize) -> DVector<f64> {
-    let variance = |spans: &[&SampleSpan]| {
-        deviation(spans.iter().flat_map(|span| data.response(span))).powi(2)
-    };
-    let mut spans: Vec<&SampleSpan> = data.training.iter().collect();
-    let whole = variance(&spans);
-    let section = |span: &SampleSpan| (span.trial, span.condition);
-    spans.sort_by_key(|span| section(span));
+    let variance =
+        |epochs: &[&Epoch]| deviation(epochs.iter().flat_map(|epoch| data.response(epoch))).powi(2);
+    let mut epochs: Vec<&Epoch> = data.training.iter().collect();
+    let whole = variance(&epochs);
+    let section = |epoch: &Epoch| (epoch.trial, epoch.condition);
+    epochs.sort_by_key(|epoch| section(epoch));
     let mut weights = DVector::zeros(len);
-    for spans in spans.chunk_by(|a, b| section(a) == section(b)) {
-        let weight = match variance(spans) / whole {
+    for epochs in epochs.chunk_by(|a, b| section(a) == section(b)) {
+        let weight = match variance(epochs) / whole {
             0.0 => 1.0,
             share => 1.0 / share.max(LEAST_VARIANCE),
         };
-        for span in spans {
-            weights.as_mut_slice()[rows_of(trials, span)].fill(weight);
+        for epoch in epochs {
+            weights.as_mut_slice()[rows_of(trials, epoch)].fill(weight);
         }
     }
     &weights / weights.sum()
@@ -154,7 +153,7 @@ fn weights(data: &Data, trials: &[Range<usize>], len: usize) -> DVector<f64> {
 /// The stimulus through each column of `functions`, with a row for each sample.
 pub fn filtered(data: &Data, functions: &DMatrix<f64>) -> DMatrix<f64> {
     let history = History::new(data, functions.nrows());
-    let runs: Vec<&SampleSpan> = data.runs.iter().collect();
+    let runs: Vec<&Epoch> = data.runs.iter().collect();
     let through = |taps: &[f64]| {
         let points = history.apply(taps, data, &runs).into_iter();
         DVector::from_vec(points.map(|(output, _)| output).collect())
@@ -171,7 +170,7 @@ pub fn whitening(data: &Data, filtered: &DMatrix<f64>) -> Option<DMatrix<f64>> {
     let rows: Vec<usize> = data
         .training
         .iter()
-        .flat_map(|span| rows_of(&trials, span))
+        .flat_map(|epoch| rows_of(&trials, epoch))
         .collect();
     let mut training = filtered.select_rows(&rows);
     for mut column in training.column_iter_mut() {

@@ -4,7 +4,7 @@ use std::fs;
 
 use super::Fit;
 use super::evolution::{Evolution, POPULATION};
-use crate::backend::Engine;
+use crate::backend::Executor;
 use crate::backend::gpu::Gpu;
 use crate::config::{Document, InputFiles};
 use crate::random::Stream;
@@ -29,10 +29,10 @@ fn the_recording_is_uploaded_once_and_all_trials_run_together() {
     let fit = Fit::load(document.root(), &mut InputFiles::beside(&document)).unwrap();
 
     let gpu = Gpu::open(None).unwrap();
-    let (engine, problem) = (Engine::Gpu(Box::new(gpu)), &fit.problems[0]);
-    let mut evolution = Evolution::new(problem, &engine, ISLANDS).unwrap();
+    let (executor, problem) = (Executor::Gpu(Box::new(gpu)), &fit.problems[0]);
+    let mut evolution = Evolution::new(problem, &executor, ISLANDS).unwrap();
     (0..3).for_each(|_| evolution.advance().unwrap());
-    let Engine::Gpu(gpu) = &engine else {
+    let Executor::Gpu(gpu) = &executor else {
         unreachable!()
     };
     assert_eq!(

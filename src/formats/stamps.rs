@@ -3,7 +3,7 @@
 
 use super::array::size;
 use super::source::SignalNumbers;
-use crate::format::number;
+use crate::display::number;
 
 /// Rounding and jitter may move a time by this share of a step. A dropped sample moves it further.
 const MOST_ERROR: f64 = 0.75;

@@ -1,6 +1,6 @@
 //! The even grid that a series's timestamps lie on.
 
-use crate::format::number;
+use crate::display::number;
 
 /// A timestamp may lie this share of an interval off the even grid. A dropped frame puts some of
 /// its neighbours half an interval off, or more.

@@ -1,22 +1,22 @@
 //! The tallies that reduce an event's firings: their count, rate, intervals, or a value at one.
 
-use super::request::Statistic;
-use super::tallies::{
-    MOST_VALUES, Tally, TallyContext, finishing, halves, harmonic, joined, spread, sums,
+use super::accumulators::{
+    Accumulator, Context, MOST_VALUES, finishing, halves, harmonic, joined, spread, sums,
 };
+use super::request::Statistic;
 use crate::engine::{Total, Value};
 use crate::simulation::Scope;
-use crate::simulation::course::Firing;
+use crate::simulation::step::Firing;
 
-pub fn of<'g>(context: &TallyContext<'_, 'g>, event: usize) -> Tally<'g> {
-    let firing = &context.progress.firings[event];
-    Tally {
+pub fn of<'g>(context: &Context<'_, 'g>, event: usize) -> Accumulator<'g> {
+    let firing = &context.step_output.firings[event];
+    Accumulator {
         is_late: firing.is_late,
-        ..tally(context, firing)
+        ..accumulator(context, firing)
     }
 }
 
-fn tally<'g>(context: &TallyContext<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
+fn accumulator<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Accumulator<'g> {
     let (scope, count, dt) = (context.scope, firing.count, context.clock.dt);
     match context.request.statistic {
         Statistic::Count => sums(scope, vec![count], |sums, _, _| sums[0]),
@@ -39,7 +39,7 @@ fn tally<'g>(context: &TallyContext<'_, 'g>, firing: &Firing<'g>) -> Tally<'g> {
             let value = (context.observer)(
                 context.formula.expect("it was read"),
                 &firing.states,
-                &context.course.start,
+                &context.step_input.start,
             );
             let number = context
                 .request
@@ -57,11 +57,11 @@ fn at_firing<'g>(
     number: Value<'g>,
     values: Vec<Value<'g>>,
     finish: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
-) -> Tally<'g> {
+) -> Accumulator<'g> {
     let to_come = scope.state(0.0);
     let kept: Vec<_> = values.iter().map(|_| scope.state(0.0)).collect();
     let to_close = kept.clone();
-    Tally {
+    Accumulator {
         len: 1 + kept.len(),
         open: Box::new(move || to_come.set(number)),
         add: Box::new(move || {
@@ -90,7 +90,7 @@ fn at_firing<'g>(
 
 /// A tally for the coefficient of variation of the intervals between firings. It sums their
 /// differences from the first interval, which keeps a small spread exact.
-fn intervals<'g>(scope: &'g Scope, firing: &Firing<'g>) -> Tally<'g> {
+fn intervals<'g>(scope: &'g Scope, firing: &Firing<'g>) -> Accumulator<'g> {
     let (count, is_scattered) = (firing.count, firing.is_scattered);
     let (latest, origin) = (scope.state(0), scope.state(0.0));
     let totals @ [firings, deviations, squares] = [(); 3].map(|()| Total::new(scope, 0.0));
@@ -112,7 +112,7 @@ fn intervals<'g>(scope: &'g Scope, firing: &Firing<'g>) -> Tally<'g> {
         last_mean.set(mean);
         last_variance.set(variance);
     };
-    Tally {
+    Accumulator {
         open: Box::new(move || {
             totals.iter().for_each(|total| total.set(0.0));
             origin.set(0.0);

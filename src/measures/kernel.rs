@@ -5,12 +5,12 @@
 
 use std::sync::Arc;
 
-use super::firings;
+use super::accumulators::{Accumulator, Context};
 use super::reductions::{Reduction, Reductions};
-use super::request::Span;
-use super::tallies::{self, Tally, TallyContext};
-use crate::engine::{LaneArray, NEVER, Outcome, Outlet, Value, Word};
-use crate::simulation::course::{Course, Observer, Progress};
+use super::request::Window;
+use super::{accumulators, firings};
+use crate::engine::{LaneArray, NEVER, Outcome, ResultHandle, Value, Word};
+use crate::simulation::step::{Observer, StepInput, StepOutput};
 use crate::simulation::{Output, Readings, Scope, Status, Vocabulary, fits_f32};
 use crate::sweep::Instance;
 
@@ -21,9 +21,9 @@ const TIE: f64 = 2e-5;
 /// expression at the step in the span that note 0 gives.
 #[derive(Clone, Copy)]
 pub struct TieProbe {
-    extreme: Outlet,
+    extreme: ResultHandle,
     /// The expression's value at that step, and its largest magnitude.
-    others: Outlet,
+    others: ResultHandle,
 }
 
 impl TieProbe {
@@ -34,8 +34,8 @@ impl TieProbe {
 }
 
 /// A tally with the edges of its span, and the array that it is read out into.
-struct RunningTally<'g> {
-    tally: Tally<'g>,
+struct RunningAccumulator<'g> {
+    accumulator: Accumulator<'g>,
     edges: [Word<'g>; 2],
     results: LaneArray<'g>,
 }
@@ -43,59 +43,60 @@ struct RunningTally<'g> {
 impl Reductions {
     /// Writes the kernel code of all reductions. `probe` is the position of a reduction for which a
     /// [`TieProbe`] is wanted.
-    pub fn state<'g>(
+    pub fn emit<'g>(
         &self,
         scope: &'g Scope,
         vocabulary: &Vocabulary,
-        course: &Course<'g>,
-        progress: &Progress<'g>,
+        step_input: &StepInput<'g>,
+        step_output: &StepOutput<'g>,
         observer: Observer<'_, 'g>,
         probe: Option<usize>,
     ) -> Option<TieProbe> {
         // Reductions over the same span share its edges, and are opened and closed together.
-        let mut spans: Vec<(&Span, [Word; 2])> = vec![(&self.whole, edges_of(scope, &self.whole))];
-        let mut running = vec![watch_for_failure(scope, progress, spans[0].1)];
+        let mut windows: Vec<(&Window, [Word; 2])> =
+            vec![(&self.whole, edges_of(scope, &self.whole))];
+        let mut running = vec![watch_for_failure(scope, step_output, windows[0].1)];
         let mut probed = None;
         for (number, reduction) in self.all.iter().enumerate() {
             let request = &reduction.request;
-            let known = spans
+            let known = windows
                 .iter()
-                .find(|(span, _)| Arc::ptr_eq(span, &request.span));
-            let edges = known.map_or_else(|| edges_of(scope, &request.span), |&(_, edges)| edges);
-            spans.push((&request.span, edges));
-            let context = TallyContext {
+                .find(|(window, _)| Arc::ptr_eq(window, &request.window));
+            let edges = known.map_or_else(|| edges_of(scope, &request.window), |&(_, edges)| edges);
+            windows.push((&request.window, edges));
+            let context = Context {
                 scope,
                 request,
                 clock: self.clock,
                 edges,
                 formula: request.formula.map(|formula| &vocabulary[formula]),
-                course,
-                progress,
+                step_input,
+                step_output,
                 observer,
             };
-            let tally = match request.event {
+            let accumulator = match request.event {
                 Some(event) => firings::of(&context, event),
-                None => tallies::of(&context),
+                None => accumulators::of(&context),
             };
-            let own = self.start(&context, tally, reduction, reduction.output);
+            let own = self.start(&context, accumulator, reduction, reduction.output);
             if probe == Some(number) {
-                let others = RunningTally::new(
+                let others = RunningAccumulator::new(
                     scope,
-                    tallies::probe(&context, scope.note(0)),
+                    accumulators::probe(&context, scope.note(0)),
                     context.edges,
                 );
                 probed = Some(TieProbe {
-                    extreme: own.results.outlet(),
-                    others: others.results.outlet(),
+                    extreme: own.results.handle(),
+                    others: others.results.handle(),
                 });
                 running.push(others);
             }
             running.push(own);
             if reduction.magnitude.is_wanted() {
-                let sizes = tallies::magnitude_and_range(&context).into_iter();
+                let sizes = accumulators::magnitude_and_range(&context).into_iter();
                 for (size, output) in sizes.zip([reduction.magnitude, reduction.range]) {
-                    let tally = tallies::size(&context, size);
-                    running.push(self.start(&context, tally, reduction, output));
+                    let accumulator = accumulators::size(&context, size);
+                    running.push(self.start(&context, accumulator, reduction, output));
                 }
             }
         }
@@ -105,27 +106,27 @@ impl Reductions {
 
     fn start<'g>(
         &self,
-        &TallyContext { scope, edges, .. }: &TallyContext<'_, 'g>,
-        tally: Tally<'g>,
+        &Context { scope, edges, .. }: &Context<'_, 'g>,
+        accumulator: Accumulator<'g>,
         reduction: &Reduction,
         output: Output,
-    ) -> RunningTally<'g> {
-        let (span, whole, factor) = (
-            Arc::clone(&reduction.request.span),
+    ) -> RunningAccumulator<'g> {
+        let (window, whole, factor) = (
+            Arc::clone(&reduction.request.window),
             Arc::clone(&self.whole),
             reduction.factor,
         );
-        let (finish, len) = (Arc::clone(&tally.finish), tally.len);
-        let running = RunningTally::new(scope, tally, edges);
-        let outlet = running.results.outlet();
+        let (finish, len) = (Arc::clone(&accumulator.finish), accumulator.len);
+        let running = RunningAccumulator::new(scope, accumulator, edges);
+        let handle = running.results.handle();
         let steps = move |instance: Instance| {
-            let [first, last] = span(instance);
+            let [first, last] = window(instance);
             (last <= whole(instance)[1]).then(|| last - first)
         };
         let is_measure = output == reduction.output;
         scope.collect_all(move |all| {
             let steps = all.batch.map(all.positions.iter().copied(), &steps);
-            let found = all.entries(outlet, 0..len);
+            let found = all.entries(handle, 0..len);
             let mut values = finish(all, &found, &steps);
             values.iter_mut().for_each(|value| *value *= factor);
             if is_measure {
@@ -158,42 +159,42 @@ fn fail_unless_undefined(all: &mut Readings, values: &[f64], found: &[f64]) {
 /// Fails an instance whose states are not all finite at the end of its run, which has these `edges`.
 fn watch_for_failure<'g>(
     scope: &'g Scope,
-    progress: &Progress<'g>,
+    step_output: &StepOutput<'g>,
     edges: [Word<'g>; 2],
-) -> RunningTally<'g> {
-    let size: Value = scope.sum(progress.sample.iter().map(|state| state.abs()));
-    let running = RunningTally::new(scope, tallies::last(size), edges);
-    let outlet = running.results.outlet();
+) -> RunningAccumulator<'g> {
+    let size: Value = scope.sum(step_output.sample.iter().map(|state| state.abs()));
+    let running = RunningAccumulator::new(scope, accumulators::last(size), edges);
+    let handle = running.results.handle();
     scope.collect_all(move |all| {
-        let sizes = all.entries(outlet, 0..1);
+        let sizes = all.entries(handle, 0..1);
         all.results.require_finite(all.positions, &sizes);
     });
     running
 }
 
-impl<'g> RunningTally<'g> {
-    fn new(scope: &'g Scope, tally: Tally<'g>, edges: [Word<'g>; 2]) -> Self {
+impl<'g> RunningAccumulator<'g> {
+    fn new(scope: &'g Scope, accumulator: Accumulator<'g>, edges: [Word<'g>; 2]) -> Self {
         Self {
-            results: scope.result_array(tally.len),
-            tally,
+            results: scope.result_array(accumulator.len),
+            accumulator,
             edges,
         }
     }
 }
 
-fn edges_of<'g>(scope: &'g Scope, span: &Span) -> [Word<'g>; 2] {
+fn edges_of<'g>(scope: &'g Scope, window: &Window) -> [Word<'g>; 2] {
     [0, 1].map(|edge| {
-        let span = Arc::clone(span);
-        scope.computed(move |instance| span(instance)[edge].min(NEVER as usize) as u32)
+        let window = Arc::clone(window);
+        scope.computed(move |instance| window(instance)[edge].min(NEVER as usize) as u32)
     })
 }
 
-fn run<'g>(scope: &'g Scope, running: &[RunningTally<'g>]) {
+fn run<'g>(scope: &'g Scope, running: &[RunningAccumulator<'g>]) {
     let (late, timely): (Vec<_>, Vec<_>) = running
         .iter()
-        .map(|one| &one.tally)
-        .partition(|tally| tally.is_late);
-    late.iter().for_each(|tally| (tally.add)());
+        .map(|one| &one.accumulator)
+        .partition(|accumulator| accumulator.is_late);
+    late.iter().for_each(|accumulator| (accumulator.add)());
     let (now, next_edge) = (scope.step(), scope.state(0));
     let alike = Vec::from_iter(running.chunk_by(|a, b| a.edges[0].is(b.edges[0])));
     let edges = scope.list(alike.iter().flat_map(|alike| alike[0].edges));
@@ -202,11 +203,16 @@ fn run<'g>(scope: &'g Scope, running: &[RunningTally<'g>]) {
         for (alike, number) in alike.iter().zip(0..) {
             let [first, last] = [0, 1].map(|edge| edges(scope.value(2 * number + edge)));
             scope.only_if(now.equals(first), || {
-                alike.iter().for_each(|one| (one.tally.open)())
+                alike.iter().for_each(|one| (one.accumulator.open)())
             });
             scope.only_if(now.equals(last), || {
-                for RunningTally { tally, results, .. } in *alike {
-                    for (value, entry) in (tally.close)().into_iter().zip(0..) {
+                for RunningAccumulator {
+                    accumulator,
+                    results,
+                    ..
+                } in *alike
+                {
+                    for (value, entry) in (accumulator.close)().into_iter().zip(0..) {
                         results.set(entry, value);
                     }
                 }
@@ -215,5 +221,5 @@ fn run<'g>(scope: &'g Scope, running: &[RunningTally<'g>]) {
             next_edge.set(next_edge.get().min(to_come(first)).min(to_come(last)));
         }
     });
-    timely.iter().for_each(|tally| (tally.add)());
+    timely.iter().for_each(|accumulator| (accumulator.add)());
 }

@@ -4,22 +4,22 @@
 //! *formula* combines parameters and other measures afterwards, on the host.
 //!
 //! `request` reads a reduction from the config, and `reductions` declares its output. A *tally* is
-//! the state that a reduction keeps in the kernel: `tallies` has those of expressions, `firings`
+//! the state that a reduction keeps in the kernel: `accumulators` has those of expressions, `firings`
 //! those of events, and `kernel` runs them. A *span* is here the range of steps that a reduction
-//! covers, not the engine's fixed stretch of steps. `stand_ins` lets `validate` judge a config that
+//! covers, not the engine's fixed stretch of steps. `proxies` lets `validate` judge a config that
 //! has only traces.
 
+mod accumulators;
 mod firings;
 mod formulas;
 mod harmonic;
 mod kernel;
+mod proxies;
 mod reductions;
 mod request;
-mod stand_ins;
-mod tallies;
 
 pub use formulas::Formulas;
 pub use kernel::TieProbe;
+pub use proxies::{Proxies, Traced};
 pub use reductions::{Reductions, Variability};
-pub use request::{Request, Span, Statistic, Timeline};
-pub use stand_ins::{StandIns, Traced};
+pub use request::{Request, Statistic, Timeline, Window};

@@ -1,6 +1,6 @@
 //! Declares the results of reductions.
 
-use super::request::{Request, Span, Statistic, Timeline};
+use super::request::{Request, Statistic, Timeline, Window};
 use crate::config::{Dimension, Unit};
 use crate::error::Result;
 use crate::simulation::{Check, Clock, Output, Setup, Tolerance, Vocabulary, measure};
@@ -29,7 +29,7 @@ impl Variability {
 
 pub struct Reductions {
     pub all: Vec<Reduction>,
-    pub(super) whole: Span,
+    pub(super) whole: Window,
     pub(super) clock: Clock,
 }
 
@@ -75,7 +75,7 @@ impl Reductions {
                 _ => (true, true),
             };
             let [magnitude, range] = [has_unit, has_offset].map(|is_needed| match is_needed {
-                true if request.formula.is_some() => setup.add_yardstick(),
+                true if request.formula.is_some() => setup.add_auxiliary(),
                 _ => Output::NONE,
             });
             let check = Check {
@@ -127,7 +127,7 @@ fn warn_of_late_window(
     let (space, whole) = (setup.space()?, timeline.whole());
     let are_late = |batch: Batch| {
         let mut instances = (0..batch.len()).map(|position| batch.instance(position));
-        instances.all(|instance| (request.span)(instance)[1] > whole(instance)[1])
+        instances.all(|instance| (request.window)(instance)[1] > whole(instance)[1])
     };
     // The first instance most often settles it.
     if are_late(space.batch([0])) && are_late(space.few_instances()) {

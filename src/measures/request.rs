@@ -8,13 +8,13 @@ use crate::simulation::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::{Instance, Range, Slot};
 
 /// Gives an instance's first and last edge of the range of steps that a reduction covers.
-pub type Span = Arc<dyn Fn(Instance) -> [usize; 2] + Send + Sync>;
+pub type Window = Arc<dyn Fn(Instance) -> [usize; 2] + Send + Sync>;
 
 /// The spans that a protocol has.
 pub trait Timeline {
     fn clock(&self) -> Clock;
-    fn whole(&self) -> Span;
-    fn named(&self, name: &Item) -> Result<Span>;
+    fn whole(&self) -> Window;
+    fn named(&self, name: &Item) -> Result<Window>;
 
     /// The run's last edge, if the kernel never reaches it. A span that ends there ends one step
     /// earlier.
@@ -85,7 +85,7 @@ pub struct Request {
     /// The subject: a formula, an event, or for `Value` both.
     pub formula: Option<Formula>,
     pub event: Option<usize>,
-    pub span: Span,
+    pub window: Window,
     /// The frequency of a harmonic, or the number of the firing at which a `Value` is taken.
     pub setting: Option<Slot>,
     /// Whether only the values at the starts of steps count, as in a trace.
@@ -169,7 +169,7 @@ impl Request {
             statistic,
             formula,
             event: event.map(|name| find_event(name, events)).transpose()?,
-            span: read_span(setup, table, timeline)?,
+            window: read_window(setup, table, timeline)?,
             setting: read_setting(setup, table, statistic, timeline.clock())?,
             uses_step_starts_only: false,
         })
@@ -201,7 +201,7 @@ fn find_event(item: &Item, events: &[String]) -> Result<usize> {
         })
 }
 
-fn read_span(setup: &mut Setup, table: Section, timeline: &dyn Timeline) -> Result<Span> {
+fn read_window(setup: &mut Setup, table: Section, timeline: &dyn Timeline) -> Result<Window> {
     let during = match table.get("during") {
         None => return Ok(timeline.whole()),
         Some(name) if matches!(name.value, TomlValue::Text(_)) => return timeline.named(name),

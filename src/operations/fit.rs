@@ -78,9 +78,9 @@ fn search(
     };
     let launcher = Launcher::new(options, workload, None, tell)?;
     let (fitted, backend, device) = launcher.launch(tell, |attempt| {
-        let engine = attempt.engine;
-        let fitted = fit.search(engine, engine.host()?, interrupt, attempt.tell)?;
-        Ok((fitted, engine.backend().to_string(), engine.device()))
+        let executor = attempt.executor;
+        let fitted = fit.search(executor, executor.host()?, interrupt, attempt.tell)?;
+        Ok((fitted, executor.backend().to_string(), executor.device()))
     })?;
 
     let (mut report, cell_config) = (fitted.report(), fitted.cell_config(document.root()));

@@ -50,7 +50,7 @@ pub fn validate(
     }
     let validation = launcher.launch(tell, |attempt| {
         let announce = |note| (attempt.tell)(RunEvent::Note(note));
-        sweep.validate_on(attempt.engine, options, trial, announce)
+        sweep.validate_on(attempt.executor, options, trial, announce)
     })?;
     Verdict::new(&validation, validation.passed())
 }

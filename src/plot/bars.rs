@@ -4,8 +4,8 @@ use super::colour::{self, Colour, INK};
 use super::drawing::Pen;
 use super::figure::{Chart, Guide, Legend, Mark, Panel};
 use super::scale::{Extent, Scale, Transform};
+use crate::display::counted;
 use crate::error::Result;
-use crate::format::counted;
 use crate::sensitivity::COMMAND;
 use crate::store::ResultFile;
 

@@ -7,8 +7,8 @@ use super::figure::{Chart, Figure, Legend, Panel};
 use super::form::{ChartForm, Partner};
 use super::plan::Plan;
 use super::{bars, lines, map, pool, raster, scatter};
+use crate::display::{counted, number};
 use crate::error::{Error, Result};
-use crate::format::{counted, number};
 use crate::report::{RunningStatistics, StoredConfig, StoredValue, StoredVariable};
 use crate::store::{ResultFile, Role, Selection};
 
@@ -67,7 +67,7 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         let mut plan = Plan::new(
             source,
             partner,
-            selection.spans_of(&source.data)?,
+            selection.slices_of(&source.data)?,
             &stored_config,
         )?;
         let (mut panels, key) = match plan.form {
@@ -137,11 +137,18 @@ fn value(plan: &Plan) -> Result<String> {
 /// Notes on the numbers that are missing from a chart and from its means.
 fn gaps(plan: &Plan) -> Result<Vec<String>> {
     let mut notes = Vec::new();
-    let region: Vec<_> = plan.spans.iter().map(|span| span.range.clone()).collect();
-    let census = plan.source.census(&region)?;
-    for (count, fate) in [(census.failed, "failed"), (census.skipped, "skipped")] {
+    let region: Vec<_> = plan
+        .slices
+        .iter()
+        .map(|slice| slice.range.clone())
+        .collect();
+    let status_counts = plan.source.status_counts(&region)?;
+    for (count, fate) in [
+        (status_counts.failed, "failed"),
+        (status_counts.skipped, "skipped"),
+    ] {
         if count > 0 {
-            let (count, total) = (HumanCount(count), counted(census.total, "instance"));
+            let (count, total) = (HumanCount(count), counted(status_counts.total, "instance"));
             notes.push(format!("{count} of {total} {fate}"));
         }
     }

@@ -5,8 +5,8 @@ use super::figure::{Legend, Mark, Panel};
 use super::form::ChartForm;
 use super::plan::Plan;
 use super::scale::Transform;
+use crate::display::number;
 use crate::error::{Error, Result};
-use crate::format::number;
 use crate::report::StoredValue;
 use crate::store::quantity;
 

@@ -8,24 +8,24 @@ use ndarray::{ArrayView1, Axis};
 use super::scale::{Extent, Scale, WIDE_RANGE};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue, StoredVariable};
-use crate::store::AxisRange;
+use crate::store::AxisSlice;
 
 /// About this many values are read, however large the result is.
 const BUDGET: f64 = 250_000.0;
 
 /// A share for each dimension. `None` if the variable does not vary.
-pub fn shares(source: &StoredVariable, spans: &[&AxisRange]) -> Result<Option<Vec<f64>>> {
+pub fn shares(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<Option<Vec<f64>>> {
     let size = |most: usize| {
-        spans
+        slices
             .iter()
-            .map(|span| span.len().min(most) as f64)
+            .map(|slice| slice.len().min(most) as f64)
             .product::<f64>()
     };
     let most = (3..=512)
         .rev()
         .find(|&most| size(most) <= BUDGET)
         .unwrap_or(2);
-    let region = spans.iter().map(|span| span.range.clone()).collect();
+    let region = slices.iter().map(|slice| slice.range.clone()).collect();
     let values = source.data.thinned(region, most)?;
 
     let ratio = if source.data.centre == Some(1.0) {
@@ -53,7 +53,7 @@ pub fn shares(source: &StoredVariable, spans: &[&AxisRange]) -> Result<Option<Ve
         let lines = shown.lanes(Axis(axis)).into_iter();
         lines.map(|line| pool(line).squares).sum::<f64>() / whole.squares
     };
-    Ok(Some((0..spans.len()).map(share).collect()))
+    Ok(Some((0..slices.len()).map(share).collect()))
 }
 
 fn pool(values: ArrayView1<f64>) -> RunningStatistics {

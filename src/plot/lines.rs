@@ -44,7 +44,7 @@ impl Sample {
 }
 
 pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Legend)> {
-    let ruler = Ruler::new(plan.spans[x], Use::Points)?;
+    let ruler = Ruler::new(plan.slices[x], Use::Points)?;
     let (title, mut series) = series(plan, by)?;
     let mut curves = Vec::new();
     for facet in &plan.facets {
@@ -68,9 +68,9 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
         _ => ruler.guide.clone(),
     };
 
-    let is_joined = match ruler::kind(&plan.spans[x].axis)? {
+    let is_joined = match ruler::kind(&plan.slices[x].axis)? {
         AxisKind::Quantity => true,
-        AxisKind::Category => !ruler.guide.scale.has_slots() && !plan.spans[x].axis.swept,
+        AxisKind::Category => !ruler.guide.scale.has_slots() && !plan.slices[x].axis.swept,
         AxisKind::Scattered | AxisKind::Repeats => false,
     };
     let mut panels = Vec::new();
@@ -155,24 +155,24 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
         };
         return Ok((String::new(), series));
     };
-    let span = plan.spans[along];
-    let (title, names) = ruler::names(&span.axis, span.range.clone())?;
-    let mut order: Vec<usize> = (0..span.len()).collect();
-    let is_quantity = ruler::kind(&span.axis)? == AxisKind::Quantity;
+    let slice = plan.slices[along];
+    let (title, names) = ruler::names(&slice.axis, slice.range.clone())?;
+    let mut order: Vec<usize> = (0..slice.len()).collect();
+    let is_quantity = ruler::kind(&slice.axis)? == AxisKind::Quantity;
     if is_quantity {
-        let values = ruler::coordinate(&span.axis)?.elements(span.range.clone())?;
+        let values = ruler::coordinate(&slice.axis)?.elements(slice.range.clone())?;
         order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
     }
     let line = |(rank, entry): (usize, usize)| Series {
         name: names[entry].clone(),
-        colour: if is_quantity && span.len() > 3 {
-            colour::ranked(rank, span.len())
+        colour: if is_quantity && slice.len() > 3 {
+            colour::ranked(rank, slice.len())
         } else {
             colour::category(rank)
         },
         weight: 1.0,
         source: plan.source,
-        entry: Some((along, span.range.start + entry)),
+        entry: Some((along, slice.range.start + entry)),
     };
     Ok((title, order.into_iter().enumerate().map(line).collect()))
 }

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::report::RunningStatistics;
 
 pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend)> {
-    let (across, up) = (plan.spans[x], plan.spans[y]);
+    let (across, up) = (plan.slices[x], plan.slices[y]);
     let columns = across.len().min(pixels(plan.size[0]));
     let rows = up.len().min(pixels(plan.size[1]));
     if columns < across.len() || rows < up.len() {

@@ -198,8 +198,8 @@ impl Canvas<'_> {
                 self.drawing
                     .dots(self.places(points), *colour, dot_width(points.len()));
             }
-            Mark::Band(spans, colour) => {
-                for piece in spans
+            Mark::Band(slices, colour) => {
+                for piece in slices
                     .split(|[_, low, _]| low.is_nan())
                     .filter(|piece| piece.len() > 1)
                 {
@@ -209,9 +209,9 @@ impl Canvas<'_> {
                     self.drawing.fill(outline.collect(), *colour, 0.2);
                 }
             }
-            Mark::Bars(spans, pen) => {
-                let spans = spans.iter().filter(|[_, low, _]| !low.is_nan());
-                let bars = spans.map(|&[x, low, high]| self.places(&[[x, low], [x, high]]));
+            Mark::Bars(slices, pen) => {
+                let slices = slices.iter().filter(|[_, low, _]| !low.is_nan());
+                let bars = slices.map(|&[x, low, high]| self.places(&[[x, low], [x, high]]));
                 self.drawing.strokes(bars.collect(), *pen);
             }
             Mark::Rule(level) => {

@@ -6,10 +6,10 @@ use super::form::{self, ChartForm, FreeDimension, MOST_STACKED, Partner, Priorit
 use super::influence;
 use super::pool::Region;
 use super::ruler::{self, AxisKind};
+use crate::display::counted;
 use crate::error::Result;
-use crate::format::counted;
 use crate::report::{StoredConfig, StoredVariable};
-use crate::store::{AxisRange, Role, closest};
+use crate::store::{AxisSlice, Role, closest};
 
 /// A trace of more samples gets a wide panel.
 const LONG_TRACE: usize = 400;
@@ -26,7 +26,7 @@ pub struct Facet {
 pub struct Plan<'a> {
     pub source: &'a StoredVariable,
     pub partner: Option<Partner>,
-    pub spans: Vec<&'a AxisRange>,
+    pub slices: Vec<&'a AxisSlice>,
     pub form: ChartForm,
     pub facets: Vec<Facet>,
     pub columns: usize,
@@ -56,7 +56,7 @@ impl<'a> Plan<'a> {
     pub fn new(
         source: &'a StoredVariable,
         partner: Option<Partner>,
-        spans: Vec<&'a AxisRange>,
+        slices: Vec<&'a AxisSlice>,
         stored_config: &StoredConfig,
     ) -> Result<Self> {
         let mut plan = Self {
@@ -65,31 +65,31 @@ impl<'a> Plan<'a> {
             form: ChartForm::Value,
             facets: vec![Facet {
                 title: String::new(),
-                region: spans.iter().map(|span| span.range.clone()).collect(),
+                region: slices.iter().map(|slice| slice.range.clone()).collect(),
             }],
-            spans,
+            slices,
             columns: 1,
             size: [340.0, 260.0],
             notes: Vec::new(),
         };
-        let (mut free, mut slice) = (Vec::new(), Vec::new());
-        for (at, span) in plan.spans.iter().enumerate() {
-            if span.asked || (span.len() == 1 && span.axis.swept) {
-                slice.push(span.describe()?);
+        let (mut free, mut fixed) = (Vec::new(), Vec::new());
+        for (at, slice) in plan.slices.iter().enumerate() {
+            if slice.asked || (slice.len() == 1 && slice.axis.swept) {
+                fixed.push(slice.describe()?);
             }
-            if span.len() > 1 {
+            if slice.len() > 1 {
                 free.push(FreeDimension {
                     at,
-                    len: span.len(),
-                    kind: ruler::kind(&span.axis)?,
-                    swept: span.axis.swept,
-                    is_text: span.axis.scale.is_text(),
+                    len: slice.len(),
+                    kind: ruler::kind(&slice.axis)?,
+                    swept: slice.axis.swept,
+                    is_text: slice.axis.scale.is_text(),
                     share: None,
                 });
             }
         }
         plan.notes
-            .extend((!slice.is_empty()).then(|| slice.join(", ")));
+            .extend((!fixed.is_empty()).then(|| fixed.join(", ")));
         let roles = plan.best_casting(free)?;
         plan.form = roles.form;
         if roles.repeats > 1 {
@@ -113,7 +113,7 @@ impl<'a> Plan<'a> {
         if !has_choice || self.source.is(Role::Events) {
             return Ok(plain);
         }
-        let Some(shares) = influence::shares(self.source, &self.spans)? else {
+        let Some(shares) = influence::shares(self.source, &self.slices)? else {
             return Ok(plain);
         };
         for next in &mut free {
@@ -167,16 +167,16 @@ impl<'a> Plan<'a> {
     ) -> Result<()> {
         let mut splits = Vec::new();
         for &(next, count) in &roles.panels {
-            let (span, len) = (self.spans[next.at], next.len);
+            let (slice, len) = (self.slices[next.at], next.len);
             if count == 1 {
-                let index = held_entry(span, next.kind, stored_config)?;
+                let index = held_entry(slice, next.kind, stored_config)?;
                 self.facets[0].region[next.at] = index..index + 1;
-                let entry = span.axis.describe(index)?;
+                let entry = slice.axis.describe(index)?;
                 self.notes.push(format!("{entry}, one of {len}"));
                 continue;
             }
             if count < len {
-                let name = span.axis.name();
+                let name = slice.axis.name();
                 self.notes
                     .push(format!("{count} of the {len} values of {name}"));
             }
@@ -200,13 +200,13 @@ impl<'a> Plan<'a> {
 
     /// Splits each facet into `count` along dimension `at`, evenly spread from first entry to last.
     fn split(&mut self, at: usize, count: usize) -> Result<()> {
-        let span = self.spans[at];
+        let slice = self.slices[at];
         for facet in std::mem::take(&mut self.facets) {
             for pick in 0..count {
-                let index = span.range.start + pick * (span.len() - 1) / (count - 1);
+                let index = slice.range.start + pick * (slice.len() - 1) / (count - 1);
                 let mut region = facet.region.clone();
                 region[at] = index..index + 1;
-                let mut title = span.axis.describe(index)?;
+                let mut title = slice.axis.describe(index)?;
                 if !facet.title.is_empty() {
                     title = format!("{}\n{title}", facet.title);
                 }
@@ -220,8 +220,8 @@ impl<'a> Plan<'a> {
         match form {
             ChartForm::Raster { .. } => true,
             ChartForm::Lines { x, .. } | ChartForm::Map { x, .. } => {
-                let span = self.spans[x];
-                span.axis.name() == "time" && span.axis.len() > LONG_TRACE
+                let slice = self.slices[x];
+                slice.axis.name() == "time" && slice.axis.len() > LONG_TRACE
             }
             ChartForm::Value | ChartForm::Scatter { .. } => false,
         }
@@ -230,18 +230,21 @@ impl<'a> Plan<'a> {
 
 /// The entry at which to hold a dimension that is not shown: the one nearest the default. Without a
 /// default it is the middle one, or the first if the entries have no order.
-fn held_entry(span: &AxisRange, kind: AxisKind, stored_config: &StoredConfig) -> Result<usize> {
-    let range = span.range.clone();
+fn held_entry(slice: &AxisSlice, kind: AxisKind, stored_config: &StoredConfig) -> Result<usize> {
+    let range = slice.range.clone();
     if kind == AxisKind::Quantity {
-        let coordinate = ruler::coordinate(&span.axis)?;
+        let coordinate = ruler::coordinate(&slice.axis)?;
         return match stored_config.default(&coordinate.name) {
             Some(default) => closest(coordinate, range, default),
-            None => Ok(range.start + span.len() / 2),
+            None => Ok(range.start + slice.len() / 2),
         };
     }
-    let Some(preset) = stored_config.preset().filter(|_| span.axis.scale.is_text()) else {
+    let Some(preset) = stored_config
+        .preset()
+        .filter(|_| slice.axis.scale.is_text())
+    else {
         return Ok(range.start);
     };
-    let labels = span.axis.scale.texts(range.clone())?;
+    let labels = slice.axis.scale.texts(range.clone())?;
     Ok(range.start + labels.iter().position(|label| label == preset).unwrap_or(0))
 }

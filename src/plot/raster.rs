@@ -23,7 +23,7 @@ pub fn panels(
         scale: Scale::tight(period, Transform::Linear).padded(0.001),
     };
     let ruler = rows
-        .map(|at| Ruler::new(plan.spans[at], Use::Cells))
+        .map(|at| Ruler::new(plan.slices[at], Use::Cells))
         .transpose()?;
     let y = ruler.as_ref().map_or_else(
         || Guide {
@@ -33,7 +33,7 @@ pub fn panels(
         |ruler| ruler.guide.clone(),
     );
     let [width, height] = plan.size.map(pixels);
-    let row_count = rows.map_or(1, |at| plan.spans[at].len().min(height / 2));
+    let row_count = rows.map_or(1, |at| plan.slices[at].len().min(height / 2));
     let mut panels = Vec::new();
     for facet in &plan.facets {
         // Events that share a pixel are drawn once.
@@ -72,8 +72,8 @@ pub fn panels(
 /// The times that `--at` asked for, or else from 0 to the end of the traces or the last event.
 fn period(plan: &Plan, selection: &Selection) -> Result<Extent> {
     let mut period = Extent::EMPTY;
-    let mut spans = selection.spans().iter();
-    if let Some(time) = spans.find(|span| span.axis.name() == "time" && span.len() > 0) {
+    let mut slices = selection.slices().iter();
+    if let Some(time) = slices.find(|slice| slice.axis.name() == "time" && slice.len() > 0) {
         for index in [time.range.start, time.range.end - 1] {
             period.include(time.axis.scale.elements(index..index + 1)?[0]);
         }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::figure::{self, Guide};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
-use crate::store::{AxisRange, Dataset, Spacing, StoredAxis};
+use crate::store::{AxisSlice, Dataset, Spacing, StoredAxis};
 
 /// A longer grid is trusted to have the spacing that it declares, and is never read whole.
 const MOST_EXAMINED: usize = 4096;
@@ -128,16 +128,16 @@ enum Placement<'a> {
 }
 
 impl<'a> Ruler<'a> {
-    pub fn new(span: &'a AxisRange, usage: Use) -> Result<Self> {
-        let AxisRange { axis, range, .. } = span;
+    pub fn new(slice: &'a AxisSlice, usage: Use) -> Result<Self> {
+        let AxisSlice { axis, range, .. } = slice;
         let data = coordinate(axis)?;
         let is_quantity = kind(axis)? == AxisKind::Quantity;
-        let is_named = span.len() <= MOST_NAMED && !axis.companions.is_empty();
+        let is_named = slice.len() <= MOST_NAMED && !axis.companions.is_empty();
         if !is_quantity && (data.is_text() || is_named) {
-            return Self::in_slots(span, (0..span.len()).collect());
+            return Self::in_slots(slice, (0..slice.len()).collect());
         }
         let is_grid = !is_quantity || matches!(data.spacing, Some(Spacing::Linear | Spacing::Log));
-        let values = if is_grid && span.len() > MOST_EXAMINED {
+        let values = if is_grid && slice.len() > MOST_EXAMINED {
             let ends = [range.start, range.end - 1].map(|at| data.elements(at..at + 1));
             ends.into_iter().collect::<Result<Vec<_>>>()?.concat()
         } else {
@@ -150,24 +150,30 @@ impl<'a> Ruler<'a> {
             Some(Spacing::Log) => extent.transform_beyond(1.0),
             _ => fairest_transform(&values),
         };
-        let legs = if is_quantity { legs(span)? } else { Vec::new() };
+        let legs = if is_quantity {
+            legs(slice)?
+        } else {
+            Vec::new()
+        };
         let fits = match usage {
             // Two points say nothing about the scale between them.
-            Use::Points => span.len() > 2 && !is_crowded(&values, transform),
+            Use::Points => slice.len() > 2 && !is_crowded(&values, transform),
             // A few listed values are best labelled one by one.
-            Use::Cells => (is_grid || span.len() > MOST_NAMED) && is_even(&values, transform),
+            Use::Cells => (is_grid || slice.len() > MOST_NAMED) && is_even(&values, transform),
         };
         if !fits && (usage == Use::Cells || legs.is_empty()) {
-            let mut order: Vec<usize> = (0..span.len()).collect();
-            if legs.is_empty() && values.len() == span.len() {
+            let mut order: Vec<usize> = (0..slice.len()).collect();
+            if legs.is_empty() && values.len() == slice.len() {
                 order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
             }
-            return Self::in_slots(span, order);
+            return Self::in_slots(slice, order);
         }
         let padding = match usage {
-            Use::Cells => 0.5 / (span.len() - 1) as f64,
-            Use::Points if !is_quantity => (0.5 / (span.len() - 1) as f64).max(0.02),
-            Use::Points if span.len() > MOST_NAMED && !axis.swept => 1.0 / (span.len() - 1) as f64,
+            Use::Cells => 0.5 / (slice.len() - 1) as f64,
+            Use::Points if !is_quantity => (0.5 / (slice.len() - 1) as f64).max(0.02),
+            Use::Points if slice.len() > MOST_NAMED && !axis.swept => {
+                1.0 / (slice.len() - 1) as f64
+            }
             Use::Points => 0.04,
         };
         let descending = values[0] > values[values.len() - 1];
@@ -183,8 +189,8 @@ impl<'a> Ruler<'a> {
     }
 
     /// Spaces the entries evenly, in the given order, and labels each.
-    fn in_slots(span: &AxisRange, order: Vec<usize>) -> Result<Self> {
-        let (label, names) = names(&span.axis, span.range.clone())?;
+    fn in_slots(slice: &AxisSlice, order: Vec<usize>) -> Result<Self> {
+        let (label, names) = names(&slice.axis, slice.range.clone())?;
         let mut slots = vec![0; order.len()];
         for (slot, &entry) in order.iter().enumerate() {
             slots[entry] = slot;
@@ -196,7 +202,7 @@ impl<'a> Ruler<'a> {
                 scale: Scale::slots(names.collect()),
             },
             legs: Vec::new(),
-            range: span.range.clone(),
+            range: slice.range.clone(),
             placement: Placement::InSlots(slots),
         })
     }
@@ -236,16 +242,16 @@ fn label(axis: &StoredAxis, data: &Dataset) -> Result<String> {
     Ok(label)
 }
 
-fn legs(span: &AxisRange) -> Result<Vec<(String, Range<usize>)>> {
-    let Some(direction) = span.axis.companions.iter().find(|data| data.is_text()) else {
+fn legs(slice: &AxisSlice) -> Result<Vec<(String, Range<usize>)>> {
+    let Some(direction) = slice.axis.companions.iter().find(|data| data.is_text()) else {
         return Ok(Vec::new());
     };
-    let mut end = span.range.start;
+    let mut end = slice.range.start;
     let leg = |run: &[String]| {
         end += run.len();
         (run[0].clone(), end - run.len()..end)
     };
-    let directions = direction.texts(span.range.clone())?;
+    let directions = direction.texts(slice.range.clone())?;
     Ok(directions.chunk_by(PartialEq::eq).map(leg).collect())
 }
 

@@ -18,8 +18,8 @@ const GRAIN: f64 = 2.0;
 
 /// Two parameters make a plane of coloured dots. Otherwise each has a panel with the value as y.
 pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Legend)> {
-    let span = plan.spans[points];
-    let mut parameters = span.axis.varying_companions()?;
+    let slice = plan.slices[points];
+    let mut parameters = slice.axis.varying_companions()?;
     parameters.retain(|parameter| !parameter.is_text());
     if parameters.len() > MOST_PARAMETERS {
         let note = format!("{MOST_PARAMETERS} of {} parameters", parameters.len());
@@ -30,7 +30,7 @@ pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Legend)> {
         plan.size = [220.0, 180.0];
         plan.columns = parameters.len().div_ceil(parameters.len().div_ceil(4));
     }
-    let is_crowded = span.len() > MOST_DOTS;
+    let is_crowded = slice.len() > MOST_DOTS;
     if is_crowded && parameters.len() == 2 {
         plan.notes.push("averaged within each dot".to_owned());
     }
@@ -137,7 +137,7 @@ impl Cloud<'_> {
 
     fn guide(&self, parameter: &Dataset) -> Result<Guide> {
         let mut extent = Extent::EMPTY;
-        for window in pool::windows(self.plan.spans[self.points].range.clone(), 1) {
+        for window in pool::windows(self.plan.slices[self.points].range.clone(), 1) {
             for value in parameter.elements(window)? {
                 extent.include(value);
             }

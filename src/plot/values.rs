@@ -5,7 +5,7 @@ use super::figure::{self, Guide, Legend, Mark, Panel};
 use super::form::{ChartForm, Partner};
 use super::plan::Plan;
 use super::scale::{Extent, Scale, Transform, WIDE_RANGE};
-use crate::format::{counted, number};
+use crate::display::{counted, number};
 use crate::report::StoredValue;
 use crate::store::Role;
 
@@ -86,7 +86,7 @@ impl Plan<'_> {
     fn transform(&self, extent: Extent) -> Transform {
         let is_curve = match self.form {
             ChartForm::Lines { x, .. } | ChartForm::Map { x, .. } => {
-                let axis = &self.spans[x].axis;
+                let axis = &self.slices[x].axis;
                 !axis.swept && !axis.scale.is_text()
             }
             _ => false,

@@ -4,8 +4,8 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 
 use crate::config::{Heading, Item, Section, TomlValue, Unit};
+use crate::display::{counted, number};
 use crate::error::Result;
-use crate::format::{counted, number};
 use crate::formats::lists::{Chooser, Lists};
 use crate::formats::stamps::Evidence;
 use crate::formats::{DataFile, WantedAs, ambiguous, stamps};

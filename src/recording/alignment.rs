@@ -6,8 +6,8 @@ use super::clock::SampleClock;
 use super::signal::{ROUNDING, Signal};
 use crate::analysis::data::samples;
 use crate::config::{Item, Section, Unit};
+use crate::display::{counted, number};
 use crate::error::Result;
-use crate::format::{counted, number};
 use crate::formats::MAX_VALUES;
 
 fn count(trials: &[Vec<f64>]) -> usize {

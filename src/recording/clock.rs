@@ -4,8 +4,8 @@ use super::signal::{ROUNDING, Signal, is_same_interval};
 use crate::analysis::data::samples;
 use crate::analysis::statistics::mean;
 use crate::config::{Item, Section, Unit};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::formats::stamps;
 
 /// An interval of this many seconds, written without a unit, was more likely meant in ms.

@@ -6,15 +6,15 @@
 //! - A *condition* is a label, such as the contrast, and a *run* is a stretch of one condition.
 //!
 //! `signal` picks the numbers from the files. `clock` and `alignment` put stimulus and response on
-//! one time base, and `spans` divides the samples into runs and into training and held-out data.
+//! one time base, and `epochs` divides the samples into runs and into training and held-out data.
 //! `analyses` works on the finished [`Recording`].
 
 mod alignment;
 pub mod analyses;
 mod clock;
+mod epochs;
 mod response;
 mod signal;
-mod spans;
 mod stimulus;
 #[cfg(test)]
 mod tests;
@@ -24,10 +24,10 @@ use std::ops::Range;
 use self::clock::periods_before;
 use self::response::Response;
 use self::signal::SignalFiles;
-use crate::analysis::data::{Data, SampleSpan, Trial};
+use crate::analysis::data::{Data, Epoch, Trial};
 use crate::config::{InputFiles, Section, Unit};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 
 /// The keys of `[recording]`, except those that name the response, which are in `response::KEYS`.
 const KEYS: &[&str] = &[
@@ -85,7 +85,7 @@ impl Recording {
         clock::check_times(section, &mut warnings)?;
         let stimulus = stimulus::read(section, signals, &mut warnings)?;
         let response = Response::read(section, cell, signals, &stimulus, &mut warnings)?;
-        let (conditions, mut runs) = spans::conditions(section, signals, &stimulus, &response)?;
+        let (conditions, mut runs) = epochs::conditions(section, signals, &stimulus, &response)?;
         let clock = response.clock;
         let is_spikes = response.signal.item.name == "spikes";
         let trial = |(index, response): (usize, Vec<f64>)| Trial {
@@ -120,7 +120,7 @@ impl Recording {
             }
         }
         let lengths: Vec<usize> = trials.iter().map(|trial| trial.response.len()).collect();
-        let [training, held_out] = spans::split(section, &runs, &lengths, dt)?;
+        let [training, held_out] = epochs::split(section, &runs, &lengths, dt)?;
         Ok(Self {
             data: Data {
                 dt,
@@ -172,7 +172,7 @@ fn read_resampling(
 }
 
 /// Averages every `factor` samples into one, which belongs to the run in force at its start.
-fn resample(trials: &mut [Trial], runs: &mut Vec<SampleSpan>, factor: f64) {
+fn resample(trials: &mut [Trial], runs: &mut Vec<Epoch>, factor: f64) {
     for trial in trials {
         for signal in [&mut trial.stimulus, &mut trial.response] {
             *signal = clock::coarser(signal, factor).into();
@@ -189,11 +189,11 @@ fn resample(trials: &mut [Trial], runs: &mut Vec<SampleSpan>, factor: f64) {
 /// counts in the samples from before resampling by `factor`.
 fn keep_observed(
     trials: &[Trial],
-    runs: &[SampleSpan],
+    runs: &[Epoch],
     observed: &[Vec<Range<usize>>],
     factor: f64,
     hold: usize,
-) -> (Vec<Trial<'static>>, Vec<SampleSpan>) {
+) -> (Vec<Trial<'static>>, Vec<Epoch>) {
     let (mut kept, mut kept_runs) = (Vec::new(), Vec::new());
     for (index, (trial, stretches)) in trials.iter().zip(observed).enumerate() {
         for stretch in stretches {
@@ -204,7 +204,7 @@ fn keep_observed(
             }
             let of_trial = runs.iter().filter(|run| run.trial == index);
             let within = of_trial.filter_map(|run| run.within(samples.clone()));
-            kept_runs.extend(within.map(|run| SampleSpan {
+            kept_runs.extend(within.map(|run| Epoch {
                 trial: kept.len(),
                 samples: run.samples.start - start..run.samples.end - start,
                 condition: run.condition,

@@ -5,8 +5,8 @@ use std::collections::hash_map::Entry;
 use std::rc::Rc;
 
 use crate::config::{InputFiles, Item, Section, TomlValue};
+use crate::display::counted;
 use crate::error::Result;
-use crate::format::counted;
 use crate::formats::lists::{Chooser, Lists};
 use crate::formats::stamps::Stamps;
 use crate::formats::{DataFile, MAX_VALUES, SignalContent, WantedAs};

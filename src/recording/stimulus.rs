@@ -4,8 +4,8 @@ use super::signal::{Signal, SignalFiles};
 use crate::analysis::data::Trial;
 use crate::analysis::statistics::{deviation, mean};
 use crate::config::Section;
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::formats::WantedAs;
 
 #[derive(Clone, Copy)]

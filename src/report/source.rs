@@ -18,7 +18,7 @@ pub enum StoredValue {
 
 /// How many instances a region has, and how many of them failed or were skipped.
 #[derive(Default)]
-pub struct Census {
+pub struct StatusCounts {
     pub total: u64,
     pub failed: u64,
     pub skipped: u64,
@@ -145,17 +145,17 @@ impl StoredVariable {
         }
     }
 
-    pub fn census(&self, region: &[Range<usize>]) -> Result<Census> {
-        let mut census = Census::default();
+    pub fn status_counts(&self, region: &[Range<usize>]) -> Result<StatusCounts> {
+        let mut status_counts = StatusCounts::default();
         if let Some(status) = &self.status {
             for tile in tiles(&region[..status.shape.len()]) {
                 for code in status.region(tile.ranges)? {
-                    census.total += 1;
-                    census.failed += u64::from(self.missing(code) == StoredValue::Failed);
-                    census.skipped += u64::from(self.missing(code) == StoredValue::Skipped);
+                    status_counts.total += 1;
+                    status_counts.failed += u64::from(self.missing(code) == StoredValue::Failed);
+                    status_counts.skipped += u64::from(self.missing(code) == StoredValue::Skipped);
                 }
             }
         }
-        Ok(census)
+        Ok(status_counts)
     }
 }

@@ -7,10 +7,10 @@ use indicatif::HumanCount;
 use serde_json::Value;
 
 use super::{StoredValue, StoredVariable};
+use crate::display::{counted, number};
 use crate::error::Result;
 use crate::experiment::failures::cause;
-use crate::format::{counted, number};
-use crate::store::{AxisRange, Dataset, ResultFile, Role, Selection, Spacing};
+use crate::store::{AxisSlice, Dataset, ResultFile, Role, Selection, Spacing};
 
 /// An axis with more entries than this is not listed in full.
 const MOST_LISTED: usize = 8;
@@ -39,20 +39,22 @@ impl Summary {
         let (mut measures, mut traces, mut failures) = (Vec::new(), Vec::new(), Vec::new());
         let mut headline = format!("{}: {}", file.path().display(), file.subject());
         for source in StoredVariable::all(file)? {
-            let spans = selection.spans_of(&source.data)?;
+            let slices = selection.slices_of(&source.data)?;
             if source.is(Role::Status) {
-                let census = source.census(&region(&spans))?;
-                let (total, failed) =
-                    (counted(census.total, "instance"), HumanCount(census.failed));
+                let status_counts = source.status_counts(&region(&slices))?;
+                let (total, failed) = (
+                    counted(status_counts.total, "instance"),
+                    HumanCount(status_counts.failed),
+                );
                 headline += &format!(", {total}, {failed} failed");
-                if census.skipped > 0 {
-                    headline += &format!(", {} skipped", HumanCount(census.skipped));
+                if status_counts.skipped > 0 {
+                    headline += &format!(", {} skipped", HumanCount(status_counts.skipped));
                 }
-                failures = failure_rows(&source, &spans)?;
+                failures = failure_rows(&source, &slices)?;
             } else if source.is(Role::Measure) {
-                measures.extend(measure_rows(&source, &spans)?);
+                measures.extend(measure_rows(&source, &slices)?);
             } else {
-                traces.push(vec![source.name().to_owned(), about(&source.data, &spans)]);
+                traces.push(vec![source.name().to_owned(), about(&source.data, &slices)]);
             }
         }
         let mut sections = vec![
@@ -69,13 +71,13 @@ impl Summary {
     }
 }
 
-fn region(spans: &[&AxisRange]) -> Vec<Range<usize>> {
-    spans.iter().map(|span| span.range.clone()).collect()
+fn region(slices: &[&AxisSlice]) -> Vec<Range<usize>> {
+    slices.iter().map(|slice| slice.range.clone()).collect()
 }
 
 fn axis_rows(selection: &Selection) -> Result<TextRows> {
     let mut rows = Vec::new();
-    for AxisRange { axis, .. } in selection.spans() {
+    for AxisSlice { axis, .. } in selection.slices() {
         let spacing = match axis.spacing() {
             Spacing::Index | Spacing::Listed => "",
             spacing => spacing.name(),
@@ -142,14 +144,14 @@ impl Extremes {
     }
 }
 
-fn measure_rows(source: &StoredVariable, spans: &[&AxisRange]) -> Result<TextRows> {
+fn measure_rows(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<TextRows> {
     let data = &source.data;
-    let survey = Extremes::of(source, &region(spans))?;
+    let survey = Extremes::of(source, &region(slices))?;
     let value = |value: f64| data.with_units(number(value));
-    let mut lines = vec![about(data, spans)];
+    let mut lines = vec![about(data, slices)];
     match (survey.least, survey.greatest) {
         (Some((least, at_least)), Some((greatest, at_greatest))) if least < greatest => {
-            let (low, high) = (place(spans, &at_least)?, place(spans, &at_greatest)?);
+            let (low, high) = (place(slices, &at_least)?, place(slices, &at_greatest)?);
             lines.push(format!("min {} at {low}", value(least)));
             lines.push(format!("max {} at {high}", value(greatest)));
         }
@@ -167,11 +169,11 @@ fn measure_rows(source: &StoredVariable, spans: &[&AxisRange]) -> Result<TextRow
 }
 
 /// What a variable is, and by which of the model's own dimensions.
-fn about(data: &Dataset, spans: &[&AxisRange]) -> String {
-    let own = spans
+fn about(data: &Dataset, slices: &[&AxisSlice]) -> String {
+    let own = slices
         .iter()
-        .filter(|span| !span.axis.swept && span.len() > 1);
-    let own: Vec<&str> = own.map(|span| span.axis.name()).collect();
+        .filter(|slice| !slice.axis.swept && slice.len() > 1);
+    let own: Vec<&str> = own.map(|slice| slice.axis.name()).collect();
     if own.is_empty() {
         data.long_name.clone()
     } else {
@@ -179,15 +181,15 @@ fn about(data: &Dataset, spans: &[&AxisRange]) -> String {
     }
 }
 
-fn place(spans: &[&AxisRange], index: &[usize]) -> Result<String> {
-    let entries = spans.iter().zip(index);
-    let entries = entries.map(|(span, &at)| span.axis.describe(at));
+fn place(slices: &[&AxisSlice], index: &[usize]) -> Result<String> {
+    let entries = slices.iter().zip(index);
+    let entries = entries.map(|(slice, &at)| slice.axis.describe(at));
     Ok(entries.collect::<Result<Vec<_>>>()?.join(", "))
 }
 
-fn failure_rows(status: &StoredVariable, spans: &[&AxisRange]) -> Result<TextRows> {
+fn failure_rows(status: &StoredVariable, slices: &[&AxisSlice]) -> Result<TextRows> {
     let mut causes: BTreeMap<u8, (u64, Vec<usize>)> = BTreeMap::new();
-    status.visit(&region(spans), |index, reading| match reading {
+    status.visit(&region(slices), |index, reading| match reading {
         StoredValue::Value(code) if status.missing(code) == StoredValue::Failed => {
             let cause = causes.entry(code as u8);
             cause.or_insert_with(|| (0, index.to_vec())).0 += 1;
@@ -196,8 +198,8 @@ fn failure_rows(status: &StoredVariable, spans: &[&AxisRange]) -> Result<TextRow
     })?;
     let row = |(code, (count, first)): (u8, (u64, Vec<usize>))| {
         let mut row = vec![cause(&status.data, code), counted(count, "instance")];
-        if !spans.is_empty() {
-            row.push(format!("first at {}", place(spans, &first)?));
+        if !slices.is_empty() {
+            row.push(format!("first at {}", place(slices, &first)?));
         }
         Ok(row)
     };

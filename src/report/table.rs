@@ -44,19 +44,19 @@ impl ResultTable {
         let selection = Selection::new(file, at)?;
         selection.check_used(|axis| widest.dimensions.iter().any(|name| name == axis))?;
         for source in &sources {
-            selection.spans_of(&source.data)?;
+            selection.slices_of(&source.data)?;
         }
-        let spans = selection.spans_of(widest)?;
+        let slices = selection.slices_of(widest)?;
         let place = |name: &String| widest.dimensions.iter().position(|found| found == name);
         let column = |data: &Dataset| TableColumn {
             dimensions: data.dimensions.iter().filter_map(place).collect(),
             data: data.clone(),
         };
-        let coordinates = spans.iter().flat_map(|span| span.axis.coordinates());
+        let coordinates = slices.iter().flat_map(|slice| slice.axis.coordinates());
         let variables = sources.iter().map(|source| &source.data);
         Ok(Self {
             columns: coordinates.chain(variables).map(column).collect(),
-            region: spans.iter().map(|span| span.range.clone()).collect(),
+            region: slices.iter().map(|slice| slice.range.clone()).collect(),
             left_out,
         })
     }

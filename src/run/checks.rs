@@ -5,7 +5,7 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use super::RunOptions;
-use crate::backend::{Backend, Signals};
+use crate::backend::{Backend, Monitor};
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
@@ -23,7 +23,7 @@ impl Sweep {
         let step = self.check_step_quickly(interrupt)?;
         let rounding = match backend {
             Backend::Reference => None,
-            _ => self.check_rounding(Signals::interrupted_by(Arc::clone(interrupt)))?,
+            _ => self.check_rounding(Monitor::interrupted_by(Arc::clone(interrupt)))?,
         };
         let step = (!step.passed).then(|| step.to_string());
         Ok(rounding

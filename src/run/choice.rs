@@ -5,7 +5,7 @@
 //! machine always makes the same choice.
 
 use crate::backend::Backend;
-use crate::format;
+use crate::display;
 
 /// Work that the processor should finish within this time stays on it.
 pub const BRIEF_SECONDS: f64 = 3.0;
@@ -23,7 +23,7 @@ pub struct Workload {
 
 /// Earlier work whose numbers the new ones are to match.
 #[derive(Debug, Clone, Copy)]
-pub struct Precedent {
+pub struct EarlierBackend {
     pub backend: Backend,
     /// What that work is, as in `the unfinished run`.
     pub source: &'static str,
@@ -33,14 +33,14 @@ pub struct Precedent {
 pub fn choose(
     workload: Workload,
     cores: usize,
-    precedent: Option<Precedent>,
+    earlier_backend: Option<EarlierBackend>,
     has_strong_gpu: impl FnOnce() -> bool,
 ) -> (Backend, String) {
-    if let Some(Precedent { backend, source }) = precedent {
+    if let Some(EarlierBackend { backend, source }) = earlier_backend {
         return (backend, format!("that is the backend of {source}"));
     }
     let seconds = workload.core_seconds / cores as f64;
-    let on_cores = format::counted(cores as u64, "core");
+    let on_cores = display::counted(cores as u64, "core");
     if seconds <= BRIEF_SECONDS {
         let reason = format!("the work should take under {BRIEF_SECONDS} s on {on_cores}");
         (Backend::Cpu, reason)
@@ -93,9 +93,12 @@ mod tests {
     fn earlier_work_keeps_its_backend() {
         for backend in [Backend::Gpu, Backend::Cpu, Backend::Reference] {
             let source = "the unfinished run";
-            let precedent = Some(Precedent { backend, source });
+            let earlier_backend = Some(EarlierBackend { backend, source });
             for cores in [1, 1000] {
-                assert_eq!(choose(MINUTE, cores, precedent, never_asked).0, backend);
+                assert_eq!(
+                    choose(MINUTE, cores, earlier_backend, never_asked).0,
+                    backend
+                );
             }
         }
     }

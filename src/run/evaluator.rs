@@ -107,7 +107,7 @@ mod tests {
             let result = evaluator.evaluate(values, &Arc::default(), &mut drop);
             assert!(result.is_ok());
             let sweep = &evaluator.sweeps[&vec![name.to_owned()]];
-            std::ptr::from_ref(&*sweep.experiment).addr()
+            std::ptr::from_ref(&*sweep.simulation).addr()
         };
         for (name, is_kept) in [("kfi", true), ("length", false)] {
             let [first, second] = [0.1, 0.2].map(|value| owner_of_kernels(name, value));

@@ -6,24 +6,24 @@ use std::sync::{Arc, Mutex};
 
 use indicatif::HumanCount;
 
-use super::choice::{Precedent, Workload};
-use super::dealer::Dealer;
+use super::batching::{BatchLimits, BatchSizer};
+use super::choice::{EarlierBackend, Workload};
 use super::launcher::Launcher;
 use super::options::RunOptions;
 use super::output::{self, PlannedOutput, Remainder};
-use super::pacing::{BatchLimits, Pacer};
 use super::pool::Workers;
+use super::queue::WorkQueue;
 use super::reuse::Reuse;
 use super::stored;
 use super::timings::Timings;
 use crate::backend::gpu::Opening;
-use crate::backend::{self, Backend, Engine, Signals};
+use crate::backend::{self, Backend, Executor, Monitor};
 use crate::config::is_same_file;
+use crate::display;
 use crate::error::{Error, Result};
 use crate::event::{RunEvent, RunOutcome};
 use crate::experiment::Sweep;
 use crate::experiment::provenance::backend_in;
-use crate::format;
 use crate::store::parts::{self, Shard};
 use crate::store::{Parts, ResultFile};
 
@@ -49,9 +49,9 @@ pub struct RunControls {
 
 impl RunControls {
     /// The backend of the result that this run follows up.
-    pub(crate) fn precedent(&self) -> Option<Precedent> {
+    pub(crate) fn earlier_backend(&self) -> Option<EarlierBackend> {
         let earlier = self.reuse.as_ref().or(self.from.as_ref())?;
-        Some(Precedent {
+        Some(EarlierBackend {
             backend: backend_in(&stored::identity_of(earlier)?)?,
             source: "the earlier result",
         })
@@ -84,11 +84,12 @@ impl Sweep {
             let problem = format!("{} is an input; choose another name with -o", out.display());
             return Err(Error::input(problem));
         }
-        let precedent = self
-            .precedent(out, options.force)
-            .or_else(|| task.precedent());
+        let earlier_backend = self
+            .earlier_backend(out, options.force)
+            .or_else(|| task.earlier_backend());
         let opening = task.opening.clone().unwrap_or_else(|| options.opening());
-        let mut launcher = Launcher::with(opening, options, self.workload(), precedent, tell)?;
+        let mut launcher =
+            Launcher::with(opening, options, self.workload(), earlier_backend, tell)?;
         let output = self.output(out, launcher.backend(), options, task);
         // If a GPU has computed every instance already, the merge needs no GPU.
         if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
@@ -101,7 +102,7 @@ impl Sweep {
                     batch: attempt.batch.or(task.batch),
                     ..task.clone()
                 };
-                self.execute(out, attempt.engine, options, task, attempt.tell)
+                self.execute(out, attempt.executor, options, task, attempt.tell)
             })
         };
         // One task of a cluster's job is enough to check the step.
@@ -115,18 +116,18 @@ impl Sweep {
     pub(crate) fn execute(
         &self,
         out: &Path,
-        engine: &Engine,
+        executor: &Executor,
         options: &RunOptions,
         task: RunControls,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<RunOutcome> {
-        let output = self.output(out, engine.backend(), options, &task);
-        self.complete(output, Some(engine), options, &task, tell)
+        let output = self.output(out, executor.backend(), options, &task);
+        self.complete(output, Some(executor), options, &task, tell)
     }
 
     /// The workload of the whole sweep, so that a slice gets the same backend and the same numbers.
     pub(crate) fn workload(&self) -> Workload {
-        let (instances, each) = (self.space.whole_len(), self.experiment.demands());
+        let (instances, each) = (self.space.whole_len(), self.simulation.cost());
         Workload {
             core_seconds: instances as f64 * each.cpu_seconds,
             lanes: Some(instances * each.lanes as u64),
@@ -134,7 +135,7 @@ impl Sweep {
     }
 
     /// The backend on which this sweep was begun or finished at `out`.
-    pub(crate) fn precedent(&self, out: &Path, force: bool) -> Option<Precedent> {
+    pub(crate) fn earlier_backend(&self, out: &Path, force: bool) -> Option<EarlierBackend> {
         let begun = Parts::of(out).manifest().ok().flatten();
         // A forced run replaces the result, and the parts of another version.
         let begun = begun
@@ -147,7 +148,7 @@ impl Sweep {
         ];
         earlier.into_iter().find_map(|(found, source)| {
             let backend = self.backend_of(&found?)?;
-            Some(Precedent { backend, source })
+            Some(EarlierBackend { backend, source })
         })
     }
 
@@ -172,7 +173,7 @@ impl Sweep {
     fn complete(
         &self,
         mut output: PlannedOutput,
-        engine: Option<&Engine>,
+        executor: Option<&Executor>,
         options: &RunOptions,
         task: &RunControls,
         tell: &mut dyn FnMut(RunEvent),
@@ -201,39 +202,39 @@ impl Sweep {
             if let Some(merger) = &mut merger {
                 merger.syncs_last = task.syncs_last;
             }
-            if let Some(engine) = engine {
+            if let Some(executor) = executor {
                 let done = total - left;
                 if let Some(reuse) = &reuse {
-                    self.announce(reuse, engine, tell);
+                    self.announce(reuse, executor, tell);
                 }
                 tell(RunEvent::Started { done, total });
                 let free = fs4::available_space(parts.folder()).unwrap_or(0);
-                let limits = BatchLimits::of(engine, threads, free);
-                let pacer = Pacer::new(&limits, self.cost(), task.batch, left);
+                let limits = BatchLimits::of(executor, threads, free);
+                let sizer = BatchSizer::new(&limits, self.cost(), task.batch, left);
                 let timings = || backend::lock(&task.timings);
                 let earlier = timings().batches.len();
                 let pool = Workers {
                     sweep: self,
-                    engine,
+                    executor,
                     folder: parts.folder(),
                     manifest: &manifest,
                     merger: merger.as_ref(),
-                    signals: &Signals::interrupted_by(Arc::clone(&task.interrupt)),
+                    monitor: &Monitor::interrupted_by(Arc::clone(&task.interrupt)),
                     reuse: reuse.as_ref(),
-                    dealer: Mutex::new(Dealer::new(pacer, &self.space, reuse.as_ref(), missing)),
+                    queue: Mutex::new(WorkQueue::new(sizer, &self.space, reuse.as_ref(), missing)),
                     timings: &task.timings,
                 };
                 let mut progress = |more| tell(RunEvent::Progress(done + more));
                 let ran = pool.run(threads, |chunks| pool.store(&parts, chunks, &mut progress));
-                timings().add_engine(engine, threads);
+                timings().add_executor(executor, threads);
                 let instances = timings().batches[earlier..].iter().sum();
                 tell(RunEvent::Computed {
                     instances,
-                    place: engine.place(),
+                    place: executor.place(),
                 });
                 ran?;
                 self.warn_of_incidents(
-                    &Signals::interrupted_by(Arc::clone(&task.interrupt)),
+                    &Monitor::interrupted_by(Arc::clone(&task.interrupt)),
                     tell,
                 )?;
             }
@@ -249,13 +250,13 @@ impl Sweep {
         run_and_merge().map_err(|error| output.leave_after(error))
     }
 
-    fn announce(&self, reuse: &Reuse, engine: &Engine, tell: &mut dyn FnMut(RunEvent)) {
-        let all = format::counted(self.instances(), "instance");
+    fn announce(&self, reuse: &Reuse, executor: &Executor, tell: &mut dyn FnMut(RunEvent)) {
+        let all = display::counted(self.instances(), "instance");
         tell(match reuse.held {
             0 => RunEvent::Warning(format!("the result to reuse holds none of the {all}")),
             held => RunEvent::Note(format!("reusing {} of {all}", HumanCount(held))),
         });
-        if reuse.held > 0 && reuse.devices != engine.device() {
+        if reuse.held > 0 && reuse.devices != executor.device() {
             tell(RunEvent::Warning(format!(
                 "the reused instances are from {}, whose last digits may differ from this device's",
                 reuse.devices

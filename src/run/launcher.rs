@@ -5,29 +5,29 @@
 
 use std::sync::Arc;
 
-use super::choice::{self, Precedent, Workload};
+use super::choice::{self, EarlierBackend, Workload};
 use super::options::RunOptions;
 use crate::backend::gpu::{self, Gpu, Opening};
-use crate::backend::{Backend, Engine, Host};
+use crate::backend::{Backend, Executor, Host};
+use crate::display;
 use crate::error::{Error, GpuFault, Result};
 use crate::event::RunEvent;
-use crate::format;
 
 /// After a device is lost, batches are smaller than the fatal one by this factor.
 const CAUTION: u64 = 4;
 
 /// One try at the work.
 pub struct Attempt<'a> {
-    pub engine: &'a Engine,
+    pub executor: &'a Executor,
     /// The most instances in one batch, after a larger one has lost the device.
     pub batch: Option<u64>,
     pub tell: &'a mut dyn FnMut(RunEvent),
 }
 
 impl<'a> Attempt<'a> {
-    fn first(engine: &'a Engine, tell: &'a mut dyn FnMut(RunEvent)) -> Self {
+    fn first(executor: &'a Executor, tell: &'a mut dyn FnMut(RunEvent)) -> Self {
         Self {
-            engine,
+            executor,
             batch: None,
             tell,
         }
@@ -40,7 +40,7 @@ pub struct Launcher {
     is_auto: bool,
     opening: Arc<Opening>,
     /// The GPU that earlier work has left open and in working order.
-    gpu: Option<Engine>,
+    gpu: Option<Executor>,
 }
 
 impl Launcher {
@@ -48,10 +48,10 @@ impl Launcher {
     pub fn new(
         options: &RunOptions,
         workload: Workload,
-        precedent: Option<Precedent>,
+        earlier_backend: Option<EarlierBackend>,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Self> {
-        Self::with(options.opening(), options, workload, precedent, tell)
+        Self::with(options.opening(), options, workload, earlier_backend, tell)
     }
 
     /// As [`Launcher::new`], with what [`RunOptions::opening`] gave earlier.
@@ -59,7 +59,7 @@ impl Launcher {
         opening: Arc<Opening>,
         options: &RunOptions,
         workload: Workload,
-        precedent: Option<Precedent>,
+        earlier_backend: Option<EarlierBackend>,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<Self> {
         let backend = match (options.backend, &options.device) {
@@ -73,7 +73,7 @@ impl Launcher {
                     is_promising
                 };
                 let (backend, why) =
-                    choice::choose(workload, options.core_count(), precedent, look);
+                    choice::choose(workload, options.core_count(), earlier_backend, look);
                 tell(RunEvent::Note(format!(
                     "backend auto chose {backend}: {why}"
                 )));
@@ -143,7 +143,7 @@ impl Launcher {
             },
             Backend::Auto | Backend::Cpu => Host::cpu()?,
         };
-        work(Attempt::first(&Engine::Host(host), tell))
+        work(Attempt::first(&Executor::Host(host), tell))
     }
 
     fn on_gpu<T>(
@@ -151,35 +151,35 @@ impl Launcher {
         tell: &mut dyn FnMut(RunEvent),
         work: &mut impl FnMut(Attempt) -> Result<T>,
     ) -> Result<T> {
-        let open = |gpu: Gpu| Engine::Gpu(Box::new(gpu));
-        let engine = match self.gpu.take() {
-            Some(engine) => engine,
+        let open = |gpu: Gpu| Executor::Gpu(Box::new(gpu));
+        let executor = match self.gpu.take() {
+            Some(executor) => executor,
             None => open(
                 self.opening
                     .finish()
                     .inspect(|gpu| warn_of_devices(gpu, tell))?,
             ),
         };
-        let error = match work(Attempt::first(&engine, tell)) {
+        let error = match work(Attempt::first(&executor, tell)) {
             Err(error) if error.gpu_fault().is_some() => error,
             outcome => {
-                self.gpu = Some(engine);
+                self.gpu = Some(executor);
                 return outcome;
             }
         };
-        let (Some(GpuFault::Lost { batch }), Engine::Gpu(lost)) = (error.gpu_fault(), engine)
+        let (Some(GpuFault::Lost { batch }), Executor::Gpu(lost)) = (error.gpu_fault(), executor)
         else {
             return Err(error);
         };
         let batch = batch.map(|fatal| fatal.div_ceil(CAUTION));
         let limit = batch.map_or(String::new(), |most| {
-            format!(", with {} at a time", format::counted(most, "instance"))
+            format!(", with {} at a time", display::counted(most, "instance"))
         });
         tell(RunEvent::Warning(format!(
             "{error}\nTrying once more{limit}."
         )));
         work(Attempt {
-            engine: &open(lost.reopen()?),
+            executor: &open(lost.reopen()?),
             batch,
             tell,
         })

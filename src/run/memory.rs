@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex};
 
 use indicatif::HumanBytes;
 
-use super::dealer::Dealer;
+use super::batching::{BatchLimits, BatchSizer};
 use super::execute::RunControls;
 use super::launcher::{Attempt, Launcher};
 use super::options::RunOptions;
-use super::pacing::{BatchLimits, Pacer};
 use super::pool::{TICK, Workers};
-use crate::backend::{Engine, Signals};
+use super::queue::WorkQueue;
+use crate::backend::{Executor, Monitor};
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::{Sweep, failures};
@@ -32,7 +32,7 @@ impl Sweep {
         task: &RunControls,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<InMemory> {
-        let mut launcher = Launcher::new(options, self.workload(), task.precedent(), tell)?;
+        let mut launcher = Launcher::new(options, self.workload(), task.earlier_backend(), tell)?;
         self.check_during(options, &task.interrupt, tell, |tell| {
             self.gather_on(&mut launcher, options, &task.interrupt, tell)
         })
@@ -53,24 +53,24 @@ impl Sweep {
         let is_brief = useful_threads < 2 && !self.spreads_over_cores();
 
         launcher.launch_again(tell, |mut attempt| {
-            let signals = Signals::interrupted_by(Arc::clone(interrupt));
+            let monitor = Monitor::interrupted_by(Arc::clone(interrupt));
             let numbers = if is_brief {
-                self.in_one_batch(attempt.engine, &signals)?
+                self.in_one_batch(attempt.executor, &monitor)?
             } else {
                 let threads = options.thread_count().min(useful_threads.max(1));
-                self.in_a_pool(&mut attempt, threads, &signals)?
+                self.in_a_pool(&mut attempt, threads, &monitor)?
             };
-            self.warn_of_incidents(&signals, attempt.tell)?;
+            self.warn_of_incidents(&monitor, attempt.tell)?;
             Ok(self.labelled(numbers, attempt))
         })
     }
 
-    fn in_one_batch(&self, engine: &Engine, signals: &Signals) -> Result<Vec<StoredNumbers>> {
+    fn in_one_batch(&self, executor: &Executor, monitor: &Monitor) -> Result<Vec<StoredNumbers>> {
         let batch = self.space.batch(0..self.instances());
-        let mut results = self.evaluate(engine, &batch, &signals.watch())?;
+        let mut results = self.evaluate(executor, &batch, &monitor.watch())?;
         self.note_incidents(&results, |position| position as u64);
         let fields = results.take(0..batch.len()).map_err(Error::failed)?;
-        let pairs = fields.into_iter().zip(self.variables(engine.backend()));
+        let pairs = fields.into_iter().zip(self.variables(executor.backend()));
         let numbers =
             pairs.map(|(numbers, (variable, _))| numbers.in_precision(variable.precision));
         Ok(numbers.collect())
@@ -80,28 +80,28 @@ impl Sweep {
         &self,
         attempt: &mut Attempt,
         threads: usize,
-        signals: &Signals,
+        monitor: &Monitor,
     ) -> Result<Vec<StoredNumbers>> {
-        let (engine, total) = (attempt.engine, self.instances());
-        let manifest = self.manifest(engine.backend());
+        let (executor, total) = (attempt.executor, self.instances());
+        let manifest = self.manifest(executor.backend());
         let mut numbers = allocate(&manifest)?;
         // Claiming that no disk space is free keeps batches from spooling their traces to a file.
-        let (limits, all) = (BatchLimits::of(engine, threads, 0), 0..total);
-        let pacer = Pacer::new(&limits, self.cost(), attempt.batch, total);
+        let (limits, all) = (BatchLimits::of(executor, threads, 0), 0..total);
+        let sizer = BatchSizer::new(&limits, self.cost(), attempt.batch, total);
         let pool = Workers {
             sweep: self,
-            engine,
+            executor,
             folder: &std::env::temp_dir(),
             manifest: &manifest,
             merger: None,
-            signals,
+            monitor,
             reuse: None,
-            dealer: Mutex::new(Dealer::new(pacer, &self.space, None, vec![all])),
+            queue: Mutex::new(WorkQueue::new(sizer, &self.space, None, vec![all])),
             timings: &Mutex::default(),
         };
         (attempt.tell)(RunEvent::Started { done: 0, total });
         pool.run(threads, |chunks| {
-            let progress = |done| (attempt.tell)(RunEvent::Progress(done + signals.in_flight()));
+            let progress = |done| (attempt.tell)(RunEvent::Progress(done + monitor.in_flight()));
             fill(&mut numbers, &manifest.fields, chunks, progress);
             Ok(())
         })?;
@@ -112,15 +112,15 @@ impl Sweep {
     fn labelled(
         &self,
         numbers: Vec<StoredNumbers>,
-        Attempt { engine, tell, .. }: Attempt,
+        Attempt { executor, tell, .. }: Attempt,
     ) -> InMemory {
         if let [.., StoredNumbers::Byte(statuses)] = &numbers[..] {
             for (cause, count) in failures::failures_among(statuses) {
                 tell(RunEvent::Warning(failures::failure_warning(&cause, count)));
             }
         }
-        let mut schema = self.schema(engine.backend());
-        let device = ("device".to_owned(), engine.device().into());
+        let mut schema = self.schema(executor.backend());
+        let device = ("device".to_owned(), executor.device().into());
         schema.attributes.push(device);
         InMemory::new(&schema, numbers)
     }

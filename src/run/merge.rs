@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
 use super::stored;
+use crate::display;
 use crate::error::{Error, Result};
 use crate::event::{RunEvent, RunOutcome};
-use crate::format;
 use crate::store::Parts;
 use crate::store::parts::{self, Manifest, Shard};
 
@@ -94,7 +94,7 @@ fn incomplete(parts: &Parts, manifest: &Manifest, missing: &[Range<u64>]) -> Err
             let problem = format!(
                 "the parts lack {} of {}",
                 indicatif::HumanCount(parts::count(missing)),
-                format::counted(total, "instance")
+                display::counted(total, "instance")
             );
             let advice = match shards {
                 Some(_) => "Run those, or submit the sweep again.",
@@ -112,7 +112,7 @@ fn incomplete(parts: &Parts, manifest: &Manifest, missing: &[Range<u64>]) -> Err
 
 fn name_shards(missing: &[Range<u64>], count: u64, total: u64) -> String {
     const MOST_NAMED: usize = 200;
-    let shards = Shard::holding(missing, count, total);
+    let shards = Shard::storage(missing, count, total);
     let mut named: Vec<String> = shards
         .iter()
         .take(MOST_NAMED)

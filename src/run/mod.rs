@@ -1,12 +1,12 @@
 //! Takes a sweep to its result, in a file or in memory.
 //!
-//! `launcher` opens a backend, and `output` finds the instances that are still missing. `pacing`
-//! sizes the batches, and `dealer` hands them to the workers in `pool`. Their results are stored as
+//! `launcher` opens a backend, and `output` finds the instances that are still missing. `batching`
+//! sizes the batches, and `queue` hands them to the workers in `pool`. Their results are stored as
 //! parts, and merged into one file (see `store::parts`). `execute` drives all this.
 
+mod batching;
 mod checks;
 mod choice;
-mod dealer;
 mod evaluator;
 mod execute;
 mod launcher;
@@ -14,8 +14,8 @@ mod memory;
 mod merge;
 mod options;
 pub mod output;
-mod pacing;
 mod pool;
+mod queue;
 mod reuse;
 #[cfg(test)]
 mod shader_tests;

@@ -13,11 +13,11 @@ use super::reuse::Reuse;
 use super::stored;
 use crate::backend::Backend;
 use crate::config::{check_inputs_survive, check_output_path};
+use crate::display;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::experiment::provenance::backend_in;
-use crate::format;
 use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard, count};
 use crate::store::{Parts, folder_of};
 
@@ -233,8 +233,8 @@ impl PlannedOutput<'_> {
         Some(format!(
             "It holds {} of this sweep's {}. To compute only the others, use `run` with --reuse {}{elsewhere}",
             HumanCount(reuse.held),
-            format::counted(self.sweep.instances(), "instance"),
-            format::shell_words(&[self.path.to_string_lossy()])
+            display::counted(self.sweep.instances(), "instance"),
+            display::shell_words(&[self.path.to_string_lossy()])
         ))
     }
 

@@ -6,15 +6,15 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::dealer::{Dealer, Stretch};
+use super::queue::{WorkItem, WorkQueue};
 use super::reuse::Reuse;
 use super::timings::Timings;
-use crate::backend::{Activity, Engine, Halt, Signals, Watch, lock};
+use crate::backend::{Activity, Executor, Halt, Monitor, Watch, lock};
 use crate::error::{Error, FileContext, GpuFault, Result, unless_interrupted};
 use crate::experiment::Sweep;
-use crate::simulation::{Holding, Results, Spool, Status};
+use crate::simulation::{Results, Spool, Status, Storage};
 use crate::store::Parts;
-use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Keeper, Manifest, Merger, StoredNumbers};
+use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Manifest, Merger, PartWriter, StoredNumbers};
 
 /// Finished work is stored once it has waited this long. Early in a run the wait is shorter.
 const LONGEST_WAIT: Duration = Duration::from_millis(800);
@@ -25,15 +25,15 @@ pub const TICK: Duration = Duration::from_millis(50);
 
 pub struct Workers<'a> {
     pub sweep: &'a Sweep,
-    pub engine: &'a Engine,
+    pub executor: &'a Executor,
     /// Where batches spool their traces, if the pacer has them do so.
     pub folder: &'a Path,
     pub manifest: &'a Manifest,
     /// Writes chunks straight into the result. `None` if the run is a shard, or stays in memory.
     pub merger: Option<&'a Merger<'a>>,
-    pub signals: &'a Signals,
+    pub monitor: &'a Monitor,
     pub reuse: Option<&'a Reuse>,
-    pub dealer: Mutex<Dealer<'a>>,
+    pub queue: Mutex<WorkQueue<'a>>,
     pub timings: &'a Mutex<Timings>,
 }
 
@@ -44,7 +44,7 @@ impl<'a> Workers<'a> {
         threads: usize,
         keep: impl FnOnce(Receiver<Chunk>) -> Result<()>,
     ) -> Result<()> {
-        let workers = self.dealer().pacer.workers;
+        let workers = self.queue().sizer.workers;
         // Analyses inside a batch spread over the same threads.
         let cores = rayon::ThreadPoolBuilder::new()
             .num_threads(threads.max(workers))
@@ -54,7 +54,7 @@ impl<'a> Workers<'a> {
         let (sender, receiver) = mpsc::sync_channel(self.backlog());
         let work = |sender: SyncSender<Chunk>| {
             self.work(&cores, &sender)
-                .inspect_err(|_| self.signals.abandon())
+                .inspect_err(|_| self.monitor.abandon())
         };
         std::thread::scope(|scope| {
             let senders = vec![sender; workers].into_iter();
@@ -62,24 +62,24 @@ impl<'a> Workers<'a> {
                 .map(|sender| scope.spawn(move || work(sender)))
                 .collect();
             let stored = keep(receiver);
-            self.signals.abandon();
+            self.monitor.abandon();
             running
                 .into_iter()
                 .map(|worker| worker.join().unwrap_or_else(|panic| resume_unwind(panic)))
                 .fold(stored, Result::and)
         })?;
-        unless_interrupted(&self.signals.interrupt)
+        unless_interrupted(&self.monitor.interrupt)
     }
 
     /// How many chunks may wait to be stored. Those that are in the draft take no memory.
     fn backlog(&self) -> usize {
-        let bytes = self.dealer().pacer.largest * self.manifest.bytes_per_instance();
+        let bytes = self.queue().sizer.largest * self.manifest.bytes_per_instance();
         self.merger
             .map_or(1, |_| (MOST_UNSYNCED / bytes).clamp(1, 1024) as usize)
     }
 
-    fn dealer(&self) -> MutexGuard<'_, Dealer<'a>> {
-        lock(&self.dealer)
+    fn queue(&self) -> MutexGuard<'_, WorkQueue<'a>> {
+        lock(&self.queue)
     }
 
     fn timings(&self) -> MutexGuard<'_, Timings> {
@@ -87,15 +87,15 @@ impl<'a> Workers<'a> {
     }
 
     fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Chunk>) -> Result<()> {
-        while !self.signals.is_stopped() {
-            let Some(stretch) = self.dealer().next(cores) else {
+        while !self.monitor.is_stopped() {
+            let Some(stretch) = self.queue().next(cores) else {
                 break;
             };
             let (len, began, watch) =
-                (stretch.count() as u64, Instant::now(), self.signals.watch());
-            let held = Some(&self.dealer().pacer)
-                .filter(|pacer| pacer.spools)
-                .map(|pacer| pacer.fitting);
+                (stretch.count() as u64, Instant::now(), self.monitor.watch());
+            let held = Some(&self.queue().sizer)
+                .filter(|sizer| sizer.spools)
+                .map(|sizer| sizer.fitting);
             let spool = held.map(|_| self.spool(stretch.count())).transpose()?;
             let compute = || Activity::during(|| self.compute(&stretch, spool, &watch));
             let (results, mut spent) = match self.sweep.spreads_over_cores() {
@@ -104,7 +104,7 @@ impl<'a> Workers<'a> {
             };
             let results = match results {
                 Ok(results) => results,
-                Err(Halt::TooLarge(_)) if self.dealer().shrink(&stretch) => continue,
+                Err(Halt::TooLarge(_)) if self.queue().shrink(&stretch) => continue,
                 Err(Halt::Stopped) => break,
                 Err(Halt::Lost(error)) => {
                     return Err(error.of_gpu(GpuFault::Lost { batch: Some(len) }));
@@ -113,8 +113,8 @@ impl<'a> Workers<'a> {
             };
             if len > 0 {
                 let took = began.elapsed();
-                self.dealer()
-                    .pacer
+                self.queue()
+                    .sizer
                     .finished(len, took, watch.least_dispatch());
                 self.timings().batches.push(len);
             }
@@ -138,7 +138,7 @@ impl<'a> Workers<'a> {
     /// Makes a chunk of each piece of the stretch whose `results` these are.
     fn hand_over(
         &self,
-        pieces: Vec<Stretch>,
+        pieces: Vec<WorkItem>,
         mut results: Results,
         sender: &SyncSender<Chunk>,
     ) -> Result<()> {
@@ -151,9 +151,9 @@ impl<'a> Workers<'a> {
                 merger.add(&mut chunk)?;
             }
             if Activity::Waiting.time(|| sender.send(chunk)).is_err() {
-                self.signals.abandon();
+                self.monitor.abandon();
             }
-            if self.signals.is_stopped() {
+            if self.monitor.is_stopped() {
                 break;
             }
         }
@@ -162,23 +162,23 @@ impl<'a> Workers<'a> {
 
     fn compute(
         &self,
-        stretch: &Stretch,
+        stretch: &WorkItem,
         spool: Option<Spool>,
         watch: &Watch,
     ) -> Result<Results, Halt> {
         if stretch.count() == 0 {
-            let outputs = vec![(0, Holding::Exact); self.sweep.layout.outputs.len()];
+            let outputs = vec![(0, Storage::Exact); self.sweep.layout.outputs.len()];
             return Ok(Results::new(&outputs, 0, None));
         }
         let batch = self.sweep.space.batch(stretch.due());
-        let results = (self.sweep).evaluate_to_store(spool, self.engine, &batch, watch)?;
+        let results = (self.sweep).evaluate_to_store(spool, self.executor, &batch, watch)?;
         let index = |position| stretch.due().nth(position).expect("it is in the batch");
         self.sweep.note_incidents(&results, index);
         Ok(results)
     }
 
     /// Puts what was computed of a stretch together with what is skipped or reused.
-    fn chunk(&self, stretch: Stretch, mut numbers: Vec<StoredNumbers>) -> Result<Chunk> {
+    fn chunk(&self, stretch: WorkItem, mut numbers: Vec<StoredNumbers>) -> Result<Chunk> {
         let instances = stretch.instances.clone();
         let len = (instances.end - instances.start) as usize;
         if stretch.count() < len {
@@ -218,10 +218,10 @@ impl<'a> Workers<'a> {
         receiver: Receiver<Chunk>,
         progress: &mut dyn FnMut(u64),
     ) -> Result<()> {
-        let mut devices = vec![self.engine.device()];
+        let mut devices = vec![self.executor.device()];
         let reused = self.reuse.filter(|reuse| reuse.held > 0);
         devices.extend(reused.map(|reuse| reuse.devices.clone()));
-        let mut keeper = Keeper::new(
+        let mut writer = PartWriter::new(
             parts,
             self.manifest,
             self.merger,
@@ -232,22 +232,22 @@ impl<'a> Workers<'a> {
         loop {
             match receiver.recv_timeout(TICK) {
                 Ok(chunk) => {
-                    if keeper.is_all_stored() {
+                    if writer.is_all_stored() {
                         since = Instant::now();
                     }
                     // All that came while the disk was busy goes into the next part.
                     for chunk in [chunk].into_iter().chain(receiver.try_iter().take(backlog)) {
                         done += chunk.instances.end - chunk.instances.start;
-                        keeper.add(chunk)?;
+                        writer.add(chunk)?;
                     }
                 }
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return keeper.store(),
+                Err(RecvTimeoutError::Disconnected) => return writer.store(),
             }
-            progress(done + self.signals.in_flight());
+            progress(done + self.monitor.in_flight());
             let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8);
-            if is_due || keeper.has_plenty() || self.signals.is_stopped() {
-                keeper.store()?;
+            if is_due || writer.has_plenty() || self.monitor.is_stopped() {
+                writer.store()?;
             }
         }
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::{RunControls, RunOptions};
 use crate::backend::gpu::{Gpu, Usage};
-use crate::backend::{Engine, Signals};
+use crate::backend::{Executor, Monitor};
 use crate::config::Document;
 use crate::engine::SPAN;
 use crate::experiment::Sweep;
@@ -65,23 +65,23 @@ fn load(config: &str, overrides: &[String]) -> Sweep {
 }
 
 /// Runs the first `instances` as one batch.
-fn run(engine: &Engine, sweep: &Sweep, instances: u64) -> Vec<Status> {
+fn run(executor: &Executor, sweep: &Sweep, instances: u64) -> Vec<Status> {
     let batch = sweep.space.batch(0..instances);
     sweep
-        .evaluate(engine, &batch, &Signals::default().watch())
+        .evaluate(executor, &batch, &Monitor::default().watch())
         .unwrap()
         .status
 }
 
 #[test]
 fn every_shader_is_valid_as_spirv_msl_and_hlsl() {
-    let engine = Engine::Gpu(Box::new(open()));
+    let executor = Executor::Gpu(Box::new(open()));
     let run_with_all_traces = |config: &str, overrides: &[&str]| {
         let mut overrides: Vec<String> = overrides.iter().map(|&text| text.to_owned()).collect();
         let traces = load(config, &overrides).layout.offered.traces;
         let names: Vec<_> = traces.iter().map(|trace| &trace.name).collect();
         overrides.push(format!("output.traces={names:?}"));
-        let status = run(&engine, &load(config, &overrides), 1);
+        let status = run(&executor, &load(config, &overrides), 1);
         assert_eq!(status, [Status::Good], "{config} {overrides:?}");
     };
     for model in MODELS {
@@ -100,10 +100,10 @@ fn counts_for(axes: &str, instances: u64) -> Usage {
         "model = 'lnk'\nsweep = {axes}\noutput.measures = ['response_mean']\n\
          protocol.blocks = [{{ contrast = 0.3, duration = 1 }}]"
     );
-    let engine = Engine::Gpu(Box::new(open().posing_as_hardware()));
-    let statuses = run(&engine, &load(&config, &[]), instances);
+    let executor = Executor::Gpu(Box::new(open().posing_as_hardware()));
+    let statuses = run(&executor, &load(&config, &[]), instances);
     assert!(statuses.iter().all(|&status| status == Status::Good));
-    let Engine::Gpu(gpu) = engine else {
+    let Executor::Gpu(gpu) = executor else {
         unreachable!()
     };
     gpu.usage()
@@ -149,14 +149,14 @@ fn volley(cells: usize) -> Sweep {
 
 /// Checks the answer of a [`volley`], and returns the dispatches for each of its 500 windows.
 fn dispatches_per_window(gpu: Gpu, cells: usize) -> f64 {
-    let (engine, sweep) = (Engine::Gpu(Box::new(gpu)), volley(cells));
+    let (executor, sweep) = (Executor::Gpu(Box::new(gpu)), volley(cells));
     let results = sweep.evaluate(
-        &engine,
+        &executor,
         &sweep.space.batch(0..2),
-        &Signals::default().watch(),
+        &Monitor::default().watch(),
     );
     assert_eq!(results.unwrap().all(0), [4.0, -8.0], "{cells} cells");
-    let Engine::Gpu(gpu) = engine else {
+    let Executor::Gpu(gpu) = executor else {
         unreachable!()
     };
     gpu.usage().dispatches as f64 / 501.0
@@ -183,13 +183,13 @@ fn a_large_sweep_with_traces_fills_a_large_gpu_from_its_first_batch() {
         protocol = { kind = 'drive', steps = [{ duration = 0.004 }] }
         output.traces = ['x']";
     let (folder, controls) = (tempfile::tempdir().unwrap(), RunControls::default());
-    let (engine, out) = (
-        Engine::Gpu(Box::new(open().idle())),
+    let (executor, out) = (
+        Executor::Gpu(Box::new(open().idle())),
         folder.path().join("out.h5"),
     );
     let ran = load(config, &[]).execute(
         &out,
-        &engine,
+        &executor,
         &RunOptions::default(),
         controls.clone(),
         &mut drop,

@@ -8,9 +8,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use crate::display;
 use crate::error::{Error, FileContext, Result};
 use crate::event::RunEvent;
-use crate::format;
 use crate::store::parts::{self, Identity, Inventory, Lock};
 use crate::store::{Parts, ResultFile};
 
@@ -62,7 +62,7 @@ pub fn unfinished_by(version: &str, parts: &Parts, missing: &[Range<u64>]) -> St
         "kinsweep {version} began {}, which lacks {}, and the numbers of two versions are never mixed\n\
          Finish the run with kinsweep {version}, or start it again in {} with --force.",
         parts.folder().display(),
-        format::counted(parts::count(missing), "instance"),
+        display::counted(parts::count(missing), "instance"),
         Identity::THIS_VERSION
     )
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::backend::Engine;
+use crate::backend::Executor;
 
 /// Times are in seconds, summed over the threads or GPUs that spent them. They overlap, so they do
 /// not add up to `total_s`.
@@ -38,8 +38,8 @@ impl Timings {
     }
 
     /// Counts what an engine has done, once its work is over.
-    pub(super) fn add_engine(&mut self, engine: &Engine, threads: usize) {
-        let Engine::Gpu(gpu) = engine else {
+    pub(super) fn add_executor(&mut self, executor: &Executor, threads: usize) {
+        let Executor::Gpu(gpu) = executor else {
             self.devices = threads;
             return;
         };

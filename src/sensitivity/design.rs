@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::report::StoredVariable;
-use crate::store::{AxisRange, ResultFile, Role, Selection, Spacing, StoredAxis};
+use crate::store::{AxisSlice, ResultFile, Role, Selection, Spacing, StoredAxis};
 
 pub enum Design {
     /// Every combination of the entries of these axes. Each axis counts as one parameter.
@@ -43,12 +43,12 @@ impl DimensionRoles {
 
 impl Design {
     pub fn of(file: &ResultFile, selection: &Selection) -> Result<Self> {
-        let is_varied = |span: &&AxisRange| {
-            span.axis.swept && span.len() > 1 && span.axis.spacing() != Spacing::Repeats
+        let is_varied = |slice: &&AxisSlice| {
+            slice.axis.swept && slice.len() > 1 && slice.axis.spacing() != Spacing::Repeats
         };
-        let varied: Vec<&AxisRange> = selection.spans().iter().filter(is_varied).collect();
-        let is_saltelli = |span: &&AxisRange| span.axis.spacing() == Spacing::Saltelli;
-        let saltelli: Vec<&AxisRange> = varied.iter().copied().filter(is_saltelli).collect();
+        let varied: Vec<&AxisSlice> = selection.slices().iter().filter(is_varied).collect();
+        let is_saltelli = |slice: &&AxisSlice| slice.axis.spacing() == Spacing::Saltelli;
+        let saltelli: Vec<&AxisSlice> = varied.iter().copied().filter(is_saltelli).collect();
         match saltelli[..] {
             [] if varied.is_empty() => Err(Error::input(format!(
                 "no parameter varies in {}; it takes a sweep with an axis other than repeats",
@@ -57,20 +57,20 @@ impl Design {
             [] => Ok(Self::Grid {
                 axes: varied
                     .iter()
-                    .map(|span| span.axis.name().to_owned())
+                    .map(|slice| slice.axis.name().to_owned())
                     .collect(),
                 warnings: varied
                     .iter()
-                    .filter_map(|span| lumped_axis_warning(&span.axis))
+                    .filter_map(|slice| lumped_axis_warning(&slice.axis))
                     .collect(),
             }),
-            [span] if span.asked => Err(Error::input(format!(
+            [slice] if slice.asked => Err(Error::input(format!(
                 "--at cannot pick along `{}`, since the design is needed whole",
-                span.axis.name()
+                slice.axis.name()
             ))),
-            [span] => Ok(Self::Saltelli {
-                axis: span.axis.name().to_owned(),
-                parameters: saltelli_order(&span.axis)?,
+            [slice] => Ok(Self::Saltelli {
+                axis: slice.axis.name().to_owned(),
+                parameters: saltelli_order(&slice.axis)?,
             }),
             _ => Err(Error::input(
                 "there are several `saltelli` axes; put all the parameters on one",
@@ -85,12 +85,12 @@ impl Design {
         }
     }
 
-    pub fn places(&self, source: &StoredVariable, spans: &[&AxisRange]) -> Result<DimensionRoles> {
+    pub fn places(&self, source: &StoredVariable, slices: &[&AxisSlice]) -> Result<DimensionRoles> {
         let axes = match self {
             Self::Grid { axes, .. } => axes,
             Self::Saltelli { axis, .. } => std::slice::from_ref(axis),
         };
-        let position = |name: &String| spans.iter().position(|span| span.axis.name() == name);
+        let position = |name: &String| slices.iter().position(|slice| slice.axis.name() == name);
         let varied: Option<Vec<usize>> = axes.iter().map(position).collect();
         let is_value = source.is(Role::Measure) || source.is(Role::Trace);
         let Some(varied) = varied.filter(|_| is_value) else {
@@ -99,14 +99,14 @@ impl Design {
                 "`{name}` is no measure or trace of the sweep"
             )));
         };
-        let (repeats, others) = (0..spans.len())
+        let (repeats, others) = (0..slices.len())
             .filter(|at| !varied.contains(at))
-            .partition(|&at| spans[at].axis.spacing() == Spacing::Repeats);
+            .partition(|&at| slices[at].axis.spacing() == Spacing::Repeats);
         Ok(DimensionRoles {
             varied,
             repeats,
             others,
-            lengths: spans.iter().map(|span| span.len()).collect(),
+            lengths: slices.iter().map(|slice| slice.len()).collect(),
         })
     }
 }

@@ -59,8 +59,8 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
     })?;
     let mut findings = Vec::new();
     for source in &sources {
-        let spans = selection.spans_of(&source.data)?;
-        let places = design.places(source, &spans)?;
+        let slices = selection.slices_of(&source.data)?;
+        let places = design.places(source, &slices)?;
         if places.elements() > MAX_ELEMENTS {
             return Err(Error::input(format!(
                 "`{}` has {} elements, each with indices of its own, and the limit is \
@@ -69,7 +69,7 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
                 places.elements()
             )));
         }
-        for target in AnalysedElement::each(source, &spans, &places.others, question.log)? {
+        for target in AnalysedElement::each(source, &slices, &places.others, question.log)? {
             let values = target.survey()?;
             let indices = match design {
                 _ if !indices::varies(values, question.log) => None,
@@ -102,8 +102,8 @@ fn default_sources(
 ) -> Result<Vec<StoredVariable>> {
     for mut sources in [StoredVariable::main(file)?, StoredVariable::all(file)?] {
         sources.retain(|source| {
-            let spans = selection.spans_of(&source.data);
-            let places = spans.and_then(|spans| design.places(source, &spans));
+            let slices = selection.slices_of(&source.data);
+            let places = slices.and_then(|slices| design.places(source, &slices));
             source.is(Role::Measure)
                 && places.is_ok_and(|places| places.elements() <= MOST_BY_DEFAULT)
         });

@@ -4,7 +4,8 @@ use indicatif::HumanCount;
 
 use super::design::Design;
 use super::indices::{Estimate, Indices};
-use crate::format::{self, counted};
+use crate::display;
+use crate::display::counted;
 use crate::report::RunningStatistics;
 use crate::store::{Coordinate, DatasetSchema, ResultFile, Role, Schema};
 
@@ -204,12 +205,12 @@ impl ElementIndices {
             noise => format!(", of which {:.1} % is noise", 100.0 * noise),
         };
         let (variance, instances) = (
-            format::number(found.variance),
+            display::number(found.variance),
             counted(found.instances, "instance"),
         );
         format!(
             "{title}: over {instances}, variance {variance}{noise}\n{}",
-            format::columns(&rows)
+            display::columns(&rows)
         )
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue, StoredVariable};
-use crate::store::{AxisRange, Slab};
+use crate::store::{AxisSlice, Slab};
 
 pub struct AnalysedElement<'a> {
     /// The element's name, as in `occupancy_low [state = A]`.
@@ -20,20 +20,23 @@ impl<'a> AnalysedElement<'a> {
     /// Makes a target for each combination of the entries along the dimensions `elements`.
     pub fn each(
         source: &'a StoredVariable,
-        spans: &[&AxisRange],
+        slices: &[&AxisSlice],
         elements: &[usize],
         log: bool,
     ) -> Result<Vec<Self>> {
-        let ranges = elements.iter().map(|&at| spans[at].range.clone()).collect();
+        let ranges = elements
+            .iter()
+            .map(|&at| slices[at].range.clone())
+            .collect();
         let mut indices = Vec::new();
         Slab { ranges }.for_each_index(|index| indices.push(index.to_vec()));
         let target = |index: Vec<usize>| {
             let mut label = source.name().to_owned();
-            let mut region: Vec<_> = spans.iter().map(|span| span.range.clone()).collect();
+            let mut region: Vec<_> = slices.iter().map(|slice| slice.range.clone()).collect();
             for (&at, entry) in elements.iter().zip(index) {
                 region[at] = entry..entry + 1;
-                if spans[at].axis.len() > 1 {
-                    label += &format!(" [{}]", spans[at].axis.describe(entry)?);
+                if slices[at].axis.len() > 1 {
+                    label += &format!(" [{}]", slices[at].axis.describe(entry)?);
                 }
             }
             Ok(Self {

@@ -5,8 +5,8 @@ use std::iter::Sum;
 use std::ops::{Add, Mul};
 
 use super::scope::Scope;
+use crate::display;
 use crate::engine::{Flag, Variable, Word};
-use crate::format;
 use crate::sweep::Instance;
 
 /// The longest run. Twice this still fits a 32-bit word of a kernel.
@@ -22,7 +22,7 @@ pub struct Clock {
 impl Clock {
     /// The time at the start of a step.
     pub fn time(self, step: usize) -> f64 {
-        format::decimal_multiple(step as u64, self.dt)
+        display::decimal_multiple(step as u64, self.dt)
     }
 
     /// How far an oscillation turns in a step, with 2^32 to the turn. Such phases wrap exactly.
@@ -74,7 +74,7 @@ impl Length {
     }
 
     /// This length as a constant of a kernel.
-    pub fn stride(self, scope: &Scope) -> Stride<'_> {
+    pub fn stride(self, scope: &Scope) -> KernelLength<'_> {
         [self.floor() as u32, self.0 as u32 & FRACTION].map(|word| scope.value(word))
     }
 
@@ -106,14 +106,14 @@ impl Sum for Length {
 }
 
 /// A [`Length`] in a kernel: its whole steps, and its fraction.
-pub type Stride<'g> = [Word<'g>; 2];
+pub type KernelLength<'g> = [Word<'g>; 2];
 
 impl Scope {
     /// A length that the host computes for each instance. It is capped at the longest run.
     pub fn stride(
         &self,
         length: impl Fn(Instance) -> Length + Clone + Send + Sync + 'static,
-    ) -> Stride<'_> {
+    ) -> KernelLength<'_> {
         let bounded =
             move |instance: Instance| length(instance).min(Length::of_steps(MAX_STEPS + 1));
         let whole = bounded.clone();
@@ -126,13 +126,13 @@ impl Scope {
 
 /// A running total of lengths in a kernel.
 #[derive(Clone, Copy)]
-pub struct Ticker<'g> {
+pub struct EdgeCounter<'g> {
     whole: Variable<'g, u32>,
     fraction: Variable<'g, u32>,
 }
 
-impl<'g> Ticker<'g> {
-    pub fn new(scope: &'g Scope, start: Stride<'g>) -> Self {
+impl<'g> EdgeCounter<'g> {
+    pub fn new(scope: &'g Scope, start: KernelLength<'g>) -> Self {
         let [whole, fraction] = added(
             start,
             [0, Length::HALF.0 as u32].map(|word| scope.value(word)),
@@ -148,7 +148,7 @@ impl<'g> Ticker<'g> {
         self.whole.get()
     }
 
-    pub fn add_if(self, condition: Flag<'g>, stride: Stride<'g>) {
+    pub fn add_if(self, condition: Flag<'g>, stride: KernelLength<'g>) {
         let [whole, fraction] = added([self.whole.get(), self.fraction.get()], stride);
         // A total that overflows a signed word becomes `NEVER`, which no run reaches.
         self.whole.set_if(
@@ -159,7 +159,7 @@ impl<'g> Ticker<'g> {
     }
 }
 
-fn added<'g>([whole, fraction]: Stride<'g>, stride: Stride<'g>) -> Stride<'g> {
+fn added<'g>([whole, fraction]: KernelLength<'g>, stride: KernelLength<'g>) -> KernelLength<'g> {
     let fractions = fraction + stride[1];
     [
         whole + stride[0] + (fractions >> FRACTION_BITS),

@@ -23,10 +23,10 @@ pub enum LineRole {
 
 /// What became of each line, by its text and its role.
 #[derive(Default)]
-pub struct Inspection(BTreeMap<(String, LineRole), Course>);
+pub struct Inspection(BTreeMap<(String, LineRole), LineHistory>);
 
 #[derive(Clone, Copy)]
-struct Course {
+struct LineHistory {
     /// The first step in which the line went wrong, or [`NEVER`], and its turn within a step.
     wrong_at: (u32, usize),
     mean_size: f64,
@@ -54,7 +54,7 @@ impl Scope {
         first.set_if(is_wrong, first.get().min(self.step()));
         last.set(value);
         size.add(value.abs());
-        let outlets = [
+        let handles = [
             self.result(|| first.get()),
             self.result(|| size.get() / self.step().to_real()),
             self.result(|| last.get()),
@@ -62,8 +62,8 @@ impl Scope {
         let key = (place.line(), role);
         self.collect(move |reading| {
             let [step, mean_size, last] =
-                outlets.map(|outlet| reading.outcome.get(outlet, reading.lane));
-            let course = Course {
+                handles.map(|handle| reading.outcome.get(handle, reading.lane));
+            let history = LineHistory {
                 wrong_at: (step as u32, turn),
                 mean_size,
                 last,
@@ -73,8 +73,8 @@ impl Scope {
                 .inspection
                 .0
                 .entry(key.clone())
-                .or_insert(course);
-            known.wrong_at = known.wrong_at.min(course.wrong_at);
+                .or_insert(history);
+            known.wrong_at = known.wrong_at.min(history.wrong_at);
         });
     }
 }
@@ -82,12 +82,12 @@ impl Scope {
 impl Inspection {
     /// The line that caused a failure with this `status`, and the step in which it did.
     pub fn cause_of(&self, status: Status) -> Option<(&str, usize)> {
-        let first = |since: (u32, usize), counts: &dyn Fn(LineRole, &Course) -> bool| {
+        let first = |since: (u32, usize), counts: &dyn Fn(LineRole, &LineHistory) -> bool| {
             let lines = self
                 .0
                 .iter()
-                .filter(|((_, role), course)| counts(*role, course));
-            let wrong = lines.map(|((line, _), course)| (course.wrong_at, line.as_str()));
+                .filter(|((_, role), history)| counts(*role, history));
+            let wrong = lines.map(|((line, _), history)| (history.wrong_at, line.as_str()));
             wrong.filter(|&(at, _)| at >= since && at.0 != NEVER).min()
         };
         // A value may be infinite and do no harm, so only the step before a state's failure counts.
@@ -100,7 +100,7 @@ impl Inspection {
             Status::NotFinite => first(since, &|role, _| {
                 !matches!(role, LineRole::Rate | LineRole::Measure)
             }),
-            _ => first((0, 0), &|_, course| !course.last.is_finite())
+            _ => first((0, 0), &|_, history| !history.last.is_finite())
                 .or_else(|| first((0, 0), &|role, _| role != LineRole::Rate)),
         }?;
         Some((line, step as usize))
@@ -111,7 +111,7 @@ impl Inspection {
     pub fn furthest_from(&self, exact: &Self) -> Option<&str> {
         const CLOSE: f64 = 3.0;
 
-        let gap = |(key @ (_, role), own): (&'_ (String, LineRole), &Course)| {
+        let gap = |(key @ (_, role), own): (&'_ (String, LineRole), &LineHistory)| {
             let other = exact
                 .0
                 .get(key)
@@ -123,7 +123,7 @@ impl Inspection {
         let gaps = self.0.iter().filter_map(|entry| Some((gap(entry)?, entry)));
         let largest = gaps.clone().map(|(gap, _)| gap).reduce(f64::max)?;
         let close = gaps.filter(|&(gap, _)| CLOSE * gap >= largest);
-        let (_, ((line, _), _)) = close.min_by_key(|(_, (_, course))| course.wrong_at)?;
+        let (_, ((line, _), _)) = close.min_by_key(|(_, (_, history))| history.wrong_at)?;
         Some(line)
     }
 }

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::experiment::Work;
 use super::results::Results;
 use super::scope::{Bindings, Channel, Readings, Scope};
-use crate::backend::{Activity, Engine, Halt, Host, Signals, lock};
+use super::work::Work;
+use crate::backend::{Activity, Executor, Halt, Host, Monitor, lock};
 use crate::column::Column;
 use crate::engine::{
-    self, Exchange, Inputs, Kernel, Outcome, Outlet, Samples, SharedTable, Target, Task, Value,
+    self, HostIo, Inputs, Kernel, Outcome, ResultHandle, Samples, SharedTable, Target, Task, Value,
 };
 use crate::random::Stream;
 use crate::sweep::Batch;
@@ -39,7 +39,7 @@ impl<V, H> Default for Kernels<V, H> {
 }
 
 impl<V: Ord, H> Kernels<V, H> {
-    /// Returns the kernel of `variant`, which `state` writes if it is not cached. The kernel takes
+    /// Returns the kernel of `variant`, which `emit` writes if it is not cached. The kernel takes
     /// a sample at each multiple of `every` steps.
     pub fn get(
         &self,
@@ -47,13 +47,13 @@ impl<V: Ord, H> Kernels<V, H> {
         target: Target,
         batch: &Batch,
         every: usize,
-        state: impl FnOnce(&Scope) -> H,
+        emit: impl FnOnce(&Scope) -> H,
     ) -> Arc<Compiled<H>> {
         let mut known = Activity::Waiting.time(|| lock(&self.known));
         let compile = || {
             let scope = Scope::new(target, batch.values().len());
             scope.inspected.set(batch.is_inspected.then_some(0));
-            let handles = state(&scope);
+            let handles = emit(&scope);
             Arc::new(Compiled {
                 kernel: Kernel::new(scope.builder, every, target),
                 handles,
@@ -138,13 +138,13 @@ impl<H> Cohort<H> {
     }
 
     /// Runs on its own, outside of any sweep. The kernel must be the reference's.
-    pub fn run_on_reference(&self, exchange: &mut dyn Exchange) -> Option<Outcome<'static>> {
-        let (engine, table, signals) = (
-            Engine::Host(Host::Reference),
+    pub fn run_on_reference(&self, io: &mut dyn HostIo) -> Option<Outcome<'static>> {
+        let (executor, table, monitor) = (
+            Executor::Host(Host::Reference),
             SharedTable::default(),
-            Signals::default(),
+            Monitor::default(),
         );
-        engine::run(&engine, &[self.task(&table)], exchange, &signals.watch())
+        engine::run(&executor, &[self.task(&table)], io, &monitor.watch())
             .ok()?
             .pop()
     }
@@ -199,45 +199,45 @@ impl Default for Tracing<'_> {
     }
 }
 
-/// Computes in f64 the values that `state` returns, for a batch's only instance. Note 0 is 0.
+/// Computes in f64 the values that `emit` returns, for a batch's only instance. Note 0 is 0.
 pub fn evaluate_alone(
     alone: &Batch,
-    state: impl FnOnce(&Scope) -> Vec<Value<'_>>,
+    emit: impl FnOnce(&Scope) -> Vec<Value<'_>>,
 ) -> Option<Vec<f64>> {
-    let outlets = |scope: &Scope| -> Vec<Outlet> {
-        state(scope)
+    let handles = |scope: &Scope| -> Vec<ResultHandle> {
+        emit(scope)
             .into_iter()
             .map(|value| scope.result(|| value))
             .collect()
     };
-    let compiled = Kernels::default().get((), Target::Reference, alone, 1, outlets);
+    let compiled = Kernels::default().get((), Target::Reference, alone, 1, handles);
     let cohort = Cohort::new(compiled, alone, vec![0], 1, |_| &[0.0]);
-    let outcome = cohort.run_on_reference(&mut NoSignals)?;
+    let outcome = cohort.run_on_reference(&mut NoFeeds)?;
     Some(
         cohort
             .compiled
             .handles
             .iter()
-            .map(|&outlet| outcome.get(outlet, 0))
+            .map(|&handle| outcome.get(handle, 0))
             .collect(),
     )
 }
 
-struct NoSignals;
+struct NoFeeds;
 
-impl Exchange for NoSignals {
+impl HostIo for NoFeeds {
     fn supply(&mut self, _: usize, _: usize, _: usize, _: &mut [f64]) {}
 }
 
 impl Work<'_> {
-    /// Runs the cohorts, and stores their traces and whatever their collectors find. `exchange`
+    /// Runs the cohorts, and stores their traces and whatever their collectors find. `io`
     /// supplies the signals, and sees the samples too.
     pub fn run<H>(
         &mut self,
         cohorts: &[Cohort<H>],
         table: &SharedTable,
         tracing: Tracing,
-        exchange: &mut dyn Exchange,
+        io: &mut dyn HostIo,
         keeps: Outcomes,
     ) -> Result<Vec<Outcome<'static>>, Halt> {
         let tasks: Vec<Task> = cohorts.iter().map(|cohort| cohort.task(table)).collect();
@@ -246,10 +246,10 @@ impl Work<'_> {
             tracing,
             batch: self.batch,
             results: &mut self.results,
-            exchange,
+            io,
             keeps,
         };
-        engine::run(self.engine, &tasks, &mut tracer, self.watch)
+        engine::run(self.executor, &tasks, &mut tracer, self.watch)
     }
 }
 
@@ -265,13 +265,13 @@ struct Tracer<'a, H> {
     tracing: Tracing<'a>,
     batch: &'a Batch,
     results: &'a mut Results,
-    exchange: &'a mut dyn Exchange,
+    io: &'a mut dyn HostIo,
     keeps: Outcomes,
 }
 
-impl<H> Exchange for Tracer<'_, H> {
-    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
-        self.exchange.supply(task, signal, first, values);
+impl<H> HostIo for Tracer<'_, H> {
+    fn supply(&mut self, task: usize, feed: usize, first: usize, values: &mut [f64]) {
+        self.io.supply(task, feed, first, values);
     }
 
     fn finish(&mut self, task: usize, outcome: &Outcome) -> bool {
@@ -280,7 +280,7 @@ impl<H> Exchange for Tracer<'_, H> {
     }
 
     fn take(&mut self, task: usize, samples: &Samples) {
-        self.exchange.take(task, samples);
+        self.io.take(task, samples);
         let (cohort, thinning) = (&self.cohorts[task], self.tracing.thinning);
         let channels = &cohort.compiled.wiring.channels;
         let [start, end] =

@@ -33,7 +33,7 @@ pub fn fits_f32(value: f64) -> bool {
 
 /// How the values of an output are held until they are stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Holding {
+pub enum Storage {
     /// In f64. Only these can be read back.
     Exact,
     /// In f32, as a file has them.
@@ -68,14 +68,14 @@ enum Values {
 
 impl Results {
     /// `outputs` has the width of each. There must be a `spool` if any is to be spooled.
-    pub fn new(outputs: &[(usize, Holding)], instances: usize, spool: Option<Spool>) -> Self {
+    pub fn new(outputs: &[(usize, Storage)], instances: usize, spool: Option<Spool>) -> Self {
         let mut spooled = 0;
-        let held = |&(width, holding): &(usize, Holding)| Held {
+        let held = |&(width, storage): &(usize, Storage)| Held {
             width,
-            values: match holding {
-                Holding::Exact => Values::Exact(vec![f64::NAN; width * instances]),
-                Holding::Rounded => Values::Rounded(vec![f32::NAN; width * instances]),
-                Holding::Spooled => {
+            values: match storage {
+                Storage::Exact => Values::Exact(vec![f64::NAN; width * instances]),
+                Storage::Rounded => Values::Rounded(vec![f32::NAN; width * instances]),
+                Storage::Spooled => {
                     spooled += width;
                     Values::Spooled(spooled - width)
                 }

@@ -7,7 +7,7 @@ use std::ops::{Deref, Range};
 use super::results::{Output, Results};
 use super::status::Status;
 use crate::column::Column;
-use crate::engine::{Builder, Draws, Flag, Outcome, Outlet, Scalar, Target, Value};
+use crate::engine::{Builder, Draws, Flag, Outcome, ResultHandle, Scalar, Target, Value};
 use crate::random::Stream;
 use crate::sweep::{Batch, Group, Instance, Parameters, Slot};
 
@@ -71,11 +71,11 @@ impl Readings<'_> {
     }
 
     /// Some entries of a result, by entry and then by lane.
-    pub fn entries(&self, outlet: Outlet, entries: Range<usize>) -> Vec<f64> {
+    pub fn entries(&self, handle: ResultHandle, entries: Range<usize>) -> Vec<f64> {
         let mut values = Vec::with_capacity(entries.len() * self.lanes.len());
         for entry in entries {
             self.outcome
-                .append(outlet, entry, self.lanes.clone(), &mut values);
+                .append(handle, entry, self.lanes.clone(), &mut values);
         }
         values
     }
@@ -227,9 +227,9 @@ impl Scope {
 
     /// Fails an instance for which `condition` holds after the last step.
     pub fn fail_if<'g>(&'g self, status: Status, condition: impl FnOnce() -> Flag<'g>) {
-        let outlet = self.result(condition);
+        let handle = self.result(condition);
         self.collect_all(move |all| {
-            let flags = all.entries(outlet, 0..1);
+            let flags = all.entries(handle, 0..1);
             all.results
                 .fail_where(all.positions, &flags, status, |flag| flag != 0.0);
         });
@@ -239,9 +239,9 @@ impl Scope {
     pub fn warn_if<'g>(&'g self, condition: Flag<'g>, warning: String) {
         let has_held = self.state(false);
         has_held.set(has_held.get() | condition);
-        let outlet = self.result(|| has_held.get());
+        let handle = self.result(|| has_held.get());
         self.collect_all(move |all| {
-            let flags = all.entries(outlet, 0..1);
+            let flags = all.entries(handle, 0..1);
             if let Some(lane) = flags.iter().position(|&flag| flag != 0.0) {
                 all.results.warn(all.positions[lane], &warning);
             }

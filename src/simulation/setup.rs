@@ -1,10 +1,10 @@
 //! What a protocol is handed while it reads its part of a config and declares its results.
 
 use super::check::Check;
-use super::experiment::RoundingRisks;
 use super::results::Output;
 use super::setting::Setting;
 use super::status::Status;
+use super::work::RoundingRisks;
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::{Result, suggestion};
 use crate::store::{DatasetSchema, Precision, ResultDimension, Role};
@@ -266,7 +266,7 @@ impl<'a> Setup<'a> {
     }
 
     /// Declares an output that only a comparison needs, to judge another one by.
-    pub fn add_yardstick(&mut self) -> Output {
+    pub fn add_auxiliary(&mut self) -> Output {
         match self.selection {
             OutputChoice::Requested => Output::NONE,
             _ => self.add(measure("", "", "1"), Check::default(), false),

@@ -4,8 +4,8 @@ use super::clock::{Clock, Length, MAX_STEPS};
 use super::setting::Setting;
 use super::setup::Setup;
 use crate::config::{Item, Unit};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::sweep::Slot;
 
 /// Rounding may change a time by this share without a warning.

@@ -29,7 +29,7 @@ pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{
     Attribute, Coordinate, DatasetSchema, Precision, ResultDimension, Role, Schema, Spacing, Values,
 };
-pub use selection::{AxisRange, Selection, closest, quantity};
+pub use selection::{AxisSlice, Selection, closest, quantity};
 pub use slab::{Slab, tiles};
 pub use staging::{Staged, folder_of};
 pub use writer::{Writer, write_whole};

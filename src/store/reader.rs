@@ -11,8 +11,8 @@ use super::Parts;
 use super::attribute::{attached_scales, attribute};
 use super::schema::{FORMAT_VERSION, Role, Spacing};
 use super::slab::{self, Slab};
+use crate::display;
 use crate::error::{Error, FileContext, Result, suggestion};
-use crate::format;
 use crate::input::signature::Format;
 
 /// A file that `run`, `analyze` or `fit` wrote.
@@ -261,7 +261,7 @@ impl Dataset {
         }
         let first = entries.start.saturating_sub(1);
         let values = self.elements(first..self.size().min(entries.end + 1))?;
-        let rounded: Vec<String> = values.iter().copied().map(format::number).collect();
+        let rounded: Vec<String> = values.iter().copied().map(display::number).collect();
         let text = |entry: usize| {
             let (at, value) = (entry - first, values[entry - first]);
             let is_count = value.fract() == 0.0 && value.abs() < 1e12;

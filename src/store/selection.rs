@@ -4,21 +4,21 @@ use std::ops::Range;
 
 use super::{Dataset, ResultFile, Spacing, StoredAxis, tiles};
 use crate::config::{BareNumbers, Expression, Quantity};
+use crate::display;
 use crate::error::{Error, Result, suggestion};
-use crate::format;
 
 /// How far past an end of an axis a value may lie, as a share of the axis's range.
 const OVERHANG: f64 = 0.1;
 
 /// The entries of one axis that are wanted.
-pub struct AxisRange {
+pub struct AxisSlice {
     pub axis: StoredAxis,
     pub range: Range<usize>,
     /// Whether `--at` named the axis.
     pub asked: bool,
 }
 
-impl AxisRange {
+impl AxisSlice {
     pub fn len(&self) -> usize {
         self.range.len()
     }
@@ -36,19 +36,19 @@ impl AxisRange {
 }
 
 pub struct Selection {
-    spans: Vec<AxisRange>,
+    slices: Vec<AxisSlice>,
 }
 
 impl Selection {
     /// Applies choices of the form `AXIS=VALUE` or `AXIS=FROM..TO`.
     pub fn new(file: &ResultFile, choices: &[String]) -> Result<Self> {
-        let whole = |axis: StoredAxis| AxisRange {
+        let whole = |axis: StoredAxis| AxisSlice {
             range: 0..axis.len(),
             axis,
             asked: false,
         };
         let mut selection = Self {
-            spans: file.axes()?.into_iter().map(whole).collect(),
+            slices: file.axes()?.into_iter().map(whole).collect(),
         };
         for choice in choices {
             selection
@@ -58,34 +58,34 @@ impl Selection {
         Ok(selection)
     }
 
-    pub fn spans(&self) -> &[AxisRange] {
-        &self.spans
+    pub fn slices(&self) -> &[AxisSlice] {
+        &self.slices
     }
 
     /// The span of each dimension of a variable.
-    pub fn spans_of(&self, variable: &Dataset) -> Result<Vec<&AxisRange>> {
+    pub fn slices_of(&self, variable: &Dataset) -> Result<Vec<&AxisSlice>> {
         let span_of = |(name, &len): (&String, &usize)| {
-            let mut spans = self.spans.iter();
-            spans.find(|span| span.axis.name() == name && span.axis.len() == len)
+            let mut slices = self.slices.iter();
+            slices.find(|slice| slice.axis.name() == name && slice.axis.len() == len)
         };
         let dimensions = variable.dimensions.iter().zip(&variable.shape);
-        let spans: Vec<&AxisRange> = dimensions.filter_map(span_of).collect();
-        if spans.len() != variable.shape.len() || spans.len() != variable.dimensions.len() {
+        let slices: Vec<&AxisSlice> = dimensions.filter_map(span_of).collect();
+        if slices.len() != variable.shape.len() || slices.len() != variable.dimensions.len() {
             return Err(Error::input(format!(
                 "`{}` does not match the axes of its file, which another program must have changed",
                 variable.name
             )));
         }
-        Ok(spans)
+        Ok(slices)
     }
 
     /// Refuses a choice along an axis for which `is_used` is false, since it would do nothing.
     pub fn check_used(&self, is_used: impl Fn(&str) -> bool) -> Result<()> {
-        let mut asked = self.spans.iter().filter(|span| span.asked);
-        match asked.find(|span| !is_used(span.axis.name())) {
-            Some(span) => Err(Error::input(format!(
+        let mut asked = self.slices.iter().filter(|slice| slice.asked);
+        match asked.find(|slice| !is_used(slice.axis.name())) {
+            Some(slice) => Err(Error::input(format!(
                 "--at picks along `{}`, but none of the chosen measures or traces has that axis",
-                span.axis.name()
+                slice.axis.name()
             ))),
             None => Ok(()),
         }
@@ -96,30 +96,33 @@ impl Selection {
             return Err(Error::input("expected AXIS=VALUE or AXIS=FROM..TO"));
         };
         let name = name.trim();
-        for span in &mut self.spans {
-            let Some(coordinate) = span.axis.coordinates().find(|found| found.name == name) else {
+        for slice in &mut self.slices {
+            let Some(coordinate) = slice.axis.coordinates().find(|found| found.name == name) else {
                 continue;
             };
-            if span.len() <= 1 && span.asked {
-                let picked = span.describe()?;
+            if slice.len() <= 1 && slice.asked {
+                let picked = slice.describe()?;
                 return Err(Error::input(format!("{picked} is picked already")));
             }
-            span.range = if coordinate.is_text() {
-                labelled(coordinate, span.range.clone(), wanted)?
+            slice.range = if coordinate.is_text() {
+                labelled(coordinate, slice.range.clone(), wanted)?
             } else if let Some((from, to)) = wanted.split_once("..") {
                 let bounds = [quantity(from, coordinate)?, quantity(to, coordinate)?];
-                between(coordinate, span.range.clone(), bounds)?
+                between(coordinate, slice.range.clone(), bounds)?
             } else {
                 nearest(
                     coordinate,
-                    span.range.clone(),
+                    slice.range.clone(),
                     quantity(wanted, coordinate)?,
                 )?
             };
-            span.asked = true;
+            slice.asked = true;
             return Ok(());
         }
-        let coordinates = self.spans.iter().flat_map(|span| span.axis.coordinates());
+        let coordinates = self
+            .slices
+            .iter()
+            .flat_map(|slice| slice.axis.coordinates());
         let advice = suggestion(name, coordinates.map(|coordinate| &coordinate.name));
         Err(Error::input(format!("there is no axis `{name}`; {advice}")))
     }
@@ -194,7 +197,7 @@ fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Ra
         let end = coordinate.with_units(coordinate.texts(index..index + 1)?.concat());
         return Err(Error::input(format!(
             "{} is well outside the axis, whose nearest value is {end}",
-            coordinate.with_units(format::number(wanted))
+            coordinate.with_units(display::number(wanted))
         )));
     }
     Ok(index..index + 1)

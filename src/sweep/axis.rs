@@ -10,8 +10,8 @@ use super::parameter::Preset;
 use super::sampling::SampleDesign;
 use super::table::Rows;
 use crate::config::{InputFiles, Item, Place, Section, TomlValue};
+use crate::display;
 use crate::error::Result;
-use crate::format;
 use crate::random::Stream;
 
 const MAX_INSTANCES: u64 = 4_000_000_000;
@@ -207,7 +207,7 @@ fn zip(item: &Item) -> Result<AxisParts> {
         let expected = *shared.get_or_insert(len);
         if len != expected {
             return Err(entry.error(
-                format!("has {}", format::counted(len, "value")),
+                format!("has {}", display::counted(len, "value")),
                 format!("expected {expected}, like the list before it"),
             ));
         }

@@ -42,4 +42,4 @@ pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
 pub use points::Points;
 pub use slips::missing_units;
-pub use space::{Resolved, Settled, Space};
+pub use space::{ResolvedParameter, Settled, Space};

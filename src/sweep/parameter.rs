@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use crate::config::Unit;
-use crate::format;
+use crate::display;
 
 #[derive(Debug, Clone)]
 pub struct Parameter {
@@ -86,8 +86,8 @@ impl fmt::Display for Range {
             Self::Between(low, high) => write!(
                 formatter,
                 "{} to {}",
-                format::number(low),
-                format::number(high)
+                display::number(low),
+                display::number(high)
             ),
             Self::Either(one, other) => write!(formatter, "{one} or {other}"),
         }

@@ -9,8 +9,8 @@ use super::expansion::CHUNK;
 use super::parameter::Range;
 use super::space::{Rule, Space};
 use crate::config::{Place, Section};
+use crate::display;
 use crate::error::{Error, Result};
-use crate::format;
 
 impl Space {
     /// Checks each value on the grid of only those axes along which it changes, or `where` does.
@@ -35,7 +35,7 @@ impl Space {
         let value = &self.values[slot.0];
         // A derived value is named by a phrase.
         let quote = if value.name.contains(' ') { "" } else { "`" };
-        let found = format::number(instance.value(slot));
+        let found = display::number(instance.value(slot));
         let mut problem = format!("{quote}{}{quote} is {found}", value.name);
         if self.varies_along[slot.0] != 0 {
             problem += &format!(

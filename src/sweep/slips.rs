@@ -6,7 +6,7 @@ use super::axis::{Axis, AxisForm};
 use super::distribution::LOGNORMAL;
 use super::space::Space;
 use crate::config::{Item, Section, TomlValue};
-use crate::format;
+use crate::display;
 use crate::store::Spacing;
 
 /// Only this many entries of an axis are searched for duplicates.
@@ -102,7 +102,7 @@ fn missing_unit(list: &Item, numbers: &[Item]) -> Option<String> {
     let dimension = constants().find_map(|(_, dimension)| dimension)?;
     // Zero and infinity are the same in every unit.
     let (bare, _) = constants().find(|(value, written)| written.is_none() && value.is_normal())?;
-    let bare = format::number(bare);
+    let bare = display::number(bare);
     let meaning = match dimension.symbol().as_str() {
         "1" => "a plain number".to_owned(),
         symbol => format!("{bare} {symbol}"),

@@ -9,7 +9,7 @@ use super::definitions::Slot;
 use super::draws::NoiseSharing;
 use super::parameter::Range;
 use crate::config::{self, Expression, Place};
-use crate::format;
+use crate::display;
 use crate::store::{Coordinate, ResultDimension, Spacing, Values};
 
 /// One of the numbers that make an instance.
@@ -133,7 +133,7 @@ impl Space {
             let is_count = coordinate.name == axis.name && !matches!(axis.form, AxisForm::Plain);
             let value = match &coordinate.values {
                 Values::Numbers { .. } if is_count => position.to_string(),
-                Values::Numbers { at, .. } => format::number(at(position)),
+                Values::Numbers { at, .. } => display::number(at(position)),
                 Values::Labels(labels) => labels[position as usize].clone(),
             };
             format!("{} = {value}", coordinate.name)
@@ -212,7 +212,7 @@ impl Space {
     }
 
     /// Every parameter in use, as the config and the defaults have settled it.
-    pub fn parameters(&self) -> Vec<Resolved> {
+    pub fn parameters(&self) -> Vec<ResolvedParameter> {
         let first = self.batch([0]);
         let resolved = self
             .values
@@ -227,7 +227,7 @@ impl Space {
                     }
                     Rule::Formula(formula) => Settled::Varies(self.text_of(formula)),
                 };
-                Resolved {
+                ResolvedParameter {
                     name: value.name.clone(),
                     units: value.units(),
                     setting,
@@ -238,7 +238,7 @@ impl Space {
     }
 }
 
-pub struct Resolved {
+pub struct ResolvedParameter {
     pub name: String,
     pub units: Option<String>,
     pub setting: Settled,

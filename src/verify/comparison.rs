@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use crate::format;
+use crate::display;
 use crate::simulation::{Check, Layout, Results, Simulation, Status, Tolerance};
 use crate::sweep::Batch;
 
@@ -40,7 +40,7 @@ impl Finding {
         vec![
             self.name.clone(),
             error,
-            format::number(self.tolerance),
+            display::number(self.tolerance),
             self.metric.to_owned(),
             verdict.to_owned(),
             self.instance.clone(),
@@ -49,7 +49,7 @@ impl Finding {
 }
 
 /// Keeps the worst error so far of each measure under each metric.
-pub struct Worst<'a> {
+pub struct WorstErrors<'a> {
     layout: &'a Layout,
     findings: Vec<Finding>,
     /// For each output and element, how many seeds of the present instance err below and above.
@@ -60,7 +60,7 @@ pub struct Worst<'a> {
     pub skipped: BTreeSet<String>,
 }
 
-impl<'a> Worst<'a> {
+impl<'a> WorstErrors<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         Self {
             layout,
@@ -73,14 +73,14 @@ impl<'a> Worst<'a> {
 
     pub fn compare_instance(
         &mut self,
-        experiment: &dyn Simulation,
+        simulation: &dyn Simulation,
         index: u64,
         alone: &Batch,
         tested: ResultRow,
         exact: ResultRow,
     ) {
         let ((tested, at_tested), (exact, at_exact)) = (tested, exact);
-        let is_chaotic = experiment.is_chaotic(alone.instance(0));
+        let is_chaotic = simulation.is_chaotic(alone.instance(0));
         for (number, output) in self.layout.outputs.iter().enumerate() {
             let (name, check) = (&output.variable.name, output.check);
             let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
@@ -98,7 +98,7 @@ impl<'a> Worst<'a> {
             }
             let range = check.range(expected, exact, at_exact);
             let (mut error, limit, metric) = error(tolerance, found, expected, floor, range);
-            if error > limit && experiment.is_tie(name, alone, found[0]) {
+            if error > limit && simulation.is_tie(name, alone, found[0]) {
                 error = 0.0;
             }
             if !check.by_signs {

@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::change::{Change, changes, has_values};
-use crate::backend::{Engine, Host, Signals};
+use crate::backend::{Executor, Host, Monitor};
 use crate::error::Result;
 use crate::experiment::Sweep;
 use crate::simulation::{OutputChoice, Results};
@@ -42,7 +42,7 @@ pub struct Repetition<'a> {
     pub seeds: Option<Seeds>,
     /// The work that may still be spent, counted in runs of all instances and seeds at `dt`.
     pub budget: f64,
-    pub signals: Signals,
+    pub monitor: Monitor,
 }
 
 /// The number of seeds with which each instance runs, and the threads that share them.
@@ -118,11 +118,11 @@ impl Repetition<'_> {
 
     /// The results of the instances in `sweep`, for each seed.
     pub fn evaluate(&self, sweep: &Sweep, host: Host) -> Result<Vec<Results>> {
-        let (engine, space) = (Engine::Host(host), &self.sweep.space);
+        let (executor, space) = (Executor::Host(host), &self.sweep.space);
         let evaluate = |seed: Option<u64>| {
             let batch = space.batch(self.indices.iter().copied());
             let batch = batch.with_repeats(space.seed(), repeat(seed));
-            sweep.evaluate(&engine, &batch, &self.signals.watch())
+            sweep.evaluate(&executor, &batch, &self.monitor.watch())
         };
         Ok(match &self.seeds {
             None => vec![evaluate(None)?],
@@ -155,7 +155,7 @@ impl Repetition<'_> {
         all.into_iter().filter(move |change| {
             let alone = self.sweep.space.batch([self.indices[change.position]]);
             !sweep
-                .experiment
+                .simulation
                 .is_tie(&change.name, &alone, change.values[0])
         })
     }

@@ -4,10 +4,10 @@
 use super::change::{Change, changes};
 use super::repetition::{NUDGE, Repetition, TOLERANCE, is_beyond_chaos};
 use super::step_check::{SIDE_BY_SIDE, spread_over};
-use crate::backend::{Host, Signals};
+use crate::backend::{Host, Monitor};
+use crate::display::number;
 use crate::error::Result;
 use crate::experiment::Sweep;
-use crate::format::number;
 use crate::simulation::{Declared, RoundingRisks};
 
 /// The reference takes about as long for a few instances as `cpu` takes for so many.
@@ -29,8 +29,8 @@ const REMEDY: &str = "use `--backend reference`, or keep the values moderate: wr
 
 impl Sweep {
     /// A warning if f32 changes a measure.
-    pub(crate) fn check_rounding(&self, signals: Signals) -> Result<Option<String>> {
-        let (Some(risks), each) = (&self.rounding, self.experiment.demands()) else {
+    pub(crate) fn check_rounding(&self, monitor: Monitor) -> Result<Option<String>> {
+        let (Some(risks), each) = (&self.rounding, self.simulation.cost()) else {
             return Ok(None);
         };
         // One rounding can move a spike, which takes a circuit elsewhere.
@@ -66,13 +66,13 @@ impl Sweep {
             indices,
             seeds: None,
             budget: f64::INFINITY,
-            signals,
+            monitor,
         };
         let Some(change) = worst_rounding(&repetition, risks)? else {
             return Ok(None);
         };
         let (index, [single, double]) = (indices[change.position], change.values.map(number));
-        let inspect = |host| self.inspect(host, index, &repetition.signals);
+        let inspect = |host| self.inspect(host, index, &repetition.monitor);
         let (found, exact) = (inspect(Host::cpu()?)?, inspect(Host::Reference)?);
         let line = found
             .furthest_from(&exact)

@@ -12,10 +12,10 @@ use serde::Serialize;
 
 use super::repetition::{REFINEMENT, Repetition, Seeds, StepVerdict, TOLERANCE};
 use super::validate::{DEFAULT_SAMPLE, DEFAULT_SEEDED_SAMPLE};
-use crate::backend::Signals;
+use crate::backend::Monitor;
+use crate::display::{counted, number};
 use crate::error::Result;
 use crate::experiment::Sweep;
-use crate::format::{counted, number};
 use crate::run::RunOptions;
 use crate::simulation::StepCheck;
 
@@ -65,10 +65,10 @@ impl fmt::Display for StepReport {
 impl Sweep {
     /// Spends a twentieth of the run's estimated time, but at least a tenth of a second.
     pub(crate) fn check_step_quickly(&self, interrupt: &Arc<AtomicBool>) -> Result<StepReport> {
-        let each = self.experiment.demands();
+        let each = self.simulation.cost();
         let seconds = (each.cpu_seconds * self.instances() as f64 / 20.0).max(0.1);
         let indices = self.space.sample(SIDE_BY_SIDE as u64, true);
-        let StepCheck::Repeat { dt } = self.experiment.step_check() else {
+        let StepCheck::Repeat { dt } = self.simulation.step_check() else {
             return Ok(self.judge_without_runs(&indices));
         };
         let at_once = if each.lanes > 1 { 1 } else { SIDE_BY_SIDE };
@@ -82,7 +82,7 @@ impl Sweep {
             indices,
             seeds: None,
             budget: seconds / group_seconds / indices.len().div_ceil(at_once) as f64,
-            signals: Signals::interrupted_by(Arc::clone(interrupt)),
+            monitor: Monitor::interrupted_by(Arc::clone(interrupt)),
         })
     }
 
@@ -96,7 +96,7 @@ impl Sweep {
             .seeds
             .map_or(DEFAULT_SAMPLE, |_| DEFAULT_SEEDED_SAMPLE);
         let indices = &self.space.sample(trial.sample.unwrap_or(usual), true);
-        let (dt, seeds, budget) = match (self.experiment.step_check(), trial.seeds) {
+        let (dt, seeds, budget) = match (self.simulation.step_check(), trial.seeds) {
             (StepCheck::Repeat { dt }, None) => (dt, None, f64::INFINITY),
             // One comparison only: a search for a step that would do would end where noise hides
             // the change, not where the change is small.
@@ -116,12 +116,12 @@ impl Sweep {
             indices,
             seeds,
             budget,
-            signals: Signals::interrupted_by(Arc::clone(interrupt)),
+            monitor: Monitor::interrupted_by(Arc::clone(interrupt)),
         })
     }
 
     fn judge_without_runs(&self, indices: &[u64]) -> StepReport {
-        match self.experiment.step_check() {
+        match self.simulation.step_check() {
             StepCheck::Bound { dt } => {
                 let mut report =
                     self.bound_step(dt, indices, "spikes or noise may differ at a shorter one");
@@ -179,7 +179,7 @@ impl Sweep {
     fn bound_step(&self, dt: f64, indices: &[u64], reason: &str) -> StepReport {
         let rates = indices
             .iter()
-            .filter_map(|&index| self.experiment.fastest_rate(&self.space.batch([index])));
+            .filter_map(|&index| self.simulation.fastest_rate(&self.space.batch([index])));
         let fastest = rates
             .filter(|(rate, _)| rate.is_finite() && *rate > 0.0)
             .max_by(|a, b| a.0.total_cmp(&b.0));

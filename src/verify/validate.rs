@@ -6,12 +6,12 @@ use std::sync::atomic::AtomicBool;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::comparison::{Finding, Worst, seeded_values};
-use crate::backend::{Engine, Halt, Host, Signals};
+use super::comparison::{Finding, WorstErrors, seeded_values};
+use crate::backend::{Executor, Halt, Host, Monitor};
+use crate::display;
 use crate::engine::LANES;
 use crate::error::{Error, Result, suggestion};
 use crate::experiment::Sweep;
-use crate::format;
 use crate::run::{Launcher, RunOptions};
 use crate::simulation::{OutputChoice, Results};
 use crate::sweep::{Batch, Slot};
@@ -63,7 +63,7 @@ impl Validation {
 
 impl std::fmt::Display for Validation {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let instances = format::counted(self.instances as u64, "instance");
+        let instances = display::counted(self.instances as u64, "instance");
         writeln!(
             formatter,
             "{} ({}) against the reference, on {instances}",
@@ -72,7 +72,7 @@ impl std::fmt::Display for Validation {
         let heading = ["measure", "worst error", "tolerance", "as", "", "at"];
         let mut rows = vec![heading.map(str::to_owned).to_vec()];
         rows.extend(self.measures.iter().map(Finding::cells));
-        writeln!(formatter, "{}", format::columns(&rows))?;
+        writeln!(formatter, "{}", display::columns(&rows))?;
         for name in &self.undefined {
             writeln!(
                 formatter,
@@ -95,14 +95,19 @@ impl Sweep {
     /// the model's own measures, the requested traces and the LN analysis.
     pub fn validate(&self, options: &RunOptions) -> Result<Validation> {
         Launcher::new(options, self.workload(), None, &mut drop)?.launch(&mut drop, |attempt| {
-            self.validate_on(attempt.engine, options, &ComparisonOptions::default(), drop)
+            self.validate_on(
+                attempt.executor,
+                options,
+                &ComparisonOptions::default(),
+                drop,
+            )
         })
     }
 
     /// `announce` is told what will be compared, before the work begins.
     pub(crate) fn validate_on(
         &self,
-        engine: &Engine,
+        executor: &Executor,
         options: &RunOptions,
         trial: &ComparisonOptions,
         announce: impl FnOnce(String),
@@ -114,17 +119,17 @@ impl Sweep {
             .map(|(name, factor)| sweep.slot_of(name).map(|slot| (slot, *factor)))
             .transpose()?;
         let cores = options.start_threads()?;
-        let (backend, device) = (engine.backend().to_string(), engine.device());
+        let (backend, device) = (executor.backend().to_string(), executor.device());
         let (points, seeds) = sweep.points_and_seeds(trial.sample);
-        let mut work = format::counted(points.len() as u64, "instance");
+        let mut work = display::counted(points.len() as u64, "instance");
         if seeds.len() > 1 {
             work += &format!(" x {} seeds", seeds.len());
         }
         announce(format!(
             "comparing {work} on {backend} ({device}) with the reference"
         ));
-        let signals = Signals::interrupted_by(Arc::clone(&trial.interrupt));
-        let worst = cores.install(|| sweep.compare(engine, &points, &seeds, scaled, &signals))?;
+        let monitor = Monitor::interrupted_by(Arc::clone(&trial.interrupt));
+        let worst = cores.install(|| sweep.compare(executor, &points, &seeds, scaled, &monitor))?;
         let (undefined, skipped) = (worst.undefined(), Vec::from_iter(worst.skipped.clone()));
         let measures = worst.findings(|index| sweep.space.describe(index));
         Ok(Validation {
@@ -167,12 +172,12 @@ impl Sweep {
 
     fn compare(
         &self,
-        engine: &Engine,
+        executor: &Executor,
         points: &[u64],
         seeds: &[Option<u64>],
         scaled: Option<(Slot, f64)>,
-        signals: &Signals,
-    ) -> Result<Worst<'_>> {
+        monitor: &Monitor,
+    ) -> Result<WorstErrors<'_>> {
         let runs: Vec<SeededInstance> = points
             .iter()
             .flat_map(|&index| seeds.iter().map(move |&seed| (index, seed)))
@@ -180,15 +185,16 @@ impl Sweep {
 
         let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
         let at_once = (MEMORY / (BYTES_PER_VALUE * values)).max(1);
-        let mut worst = Worst::new(&self.layout);
+        let mut worst = WorstErrors::new(&self.layout);
         let mut by_seed = Vec::new();
         for runs in runs.chunks(at_once) {
-            let tested = self.evaluate_runs(engine, runs, scaled, signals)?;
-            let exact = self.evaluate_runs(&Engine::Host(Host::Reference), runs, None, signals)?;
+            let tested = self.evaluate_runs(executor, runs, scaled, monitor)?;
+            let exact =
+                self.evaluate_runs(&Executor::Host(Host::Reference), runs, None, monitor)?;
             let pairs = rows(&tested).zip(rows(&exact));
             for (&(index, seed), (tested, exact)) in runs.iter().zip(pairs) {
                 let alone = self.batch_of(&[(index, seed)], None);
-                worst.compare_instance(&*self.experiment, index, &alone, tested, exact);
+                worst.compare_instance(&*self.simulation, index, &alone, tested, exact);
                 by_seed.push([tested, exact].map(|row| seeded_values(&self.layout, row)));
                 if by_seed.len() == seeds.len() {
                     worst.compare_seeds(index, &std::mem::take(&mut by_seed));
@@ -208,19 +214,19 @@ impl Sweep {
     /// The results of `runs` in order, in as many batches as suit the engine.
     fn evaluate_runs(
         &self,
-        engine: &Engine,
+        executor: &Executor,
         runs: &[SeededInstance],
         scaled: Option<(Slot, f64)>,
-        signals: &Signals,
+        monitor: &Monitor,
     ) -> Result<Vec<Results>> {
-        let mut size = match engine {
-            Engine::Gpu(_) => runs.len(),
-            Engine::Host(_) if self.experiment.demands().lanes > 1 => 1,
-            Engine::Host(_) => runs.len().div_ceil(rayon::current_num_threads()).min(LANES),
+        let mut size = match executor {
+            Executor::Gpu(_) => runs.len(),
+            Executor::Host(_) if self.simulation.cost().lanes > 1 => 1,
+            Executor::Host(_) => runs.len().div_ceil(rayon::current_num_threads()).min(LANES),
         };
         loop {
             let evaluate =
-                |runs| self.evaluate(engine, &self.batch_of(runs, scaled), &signals.watch());
+                |runs| self.evaluate(executor, &self.batch_of(runs, scaled), &monitor.watch());
             match runs.par_chunks(size).map(evaluate).collect() {
                 Err(Halt::TooLarge(_)) if size > 1 => size /= 2,
                 outcome => return Ok(outcome?),

@@ -8,8 +8,8 @@ use nalgebra::{DMatrix, DVector};
 use super::data::{Data, Trial, samples};
 use super::statistics::{deviation, dot, mean};
 use crate::config::{Item, Section, Unit};
+use crate::display::counted;
 use crate::error::Result;
-use crate::format::counted;
 
 const MAX_LAGS: u64 = 500;
 /// The estimates after all frames may hold this many numbers.
@@ -155,11 +155,11 @@ fn frames(data: &Data, settings: ErlsSettings) -> Vec<Vec<Frame>> {
     };
     let of_trial = |trial: &Trial| trial.stimulus.chunks(hold).map(frame).collect();
     let mut trials: Vec<Vec<Frame>> = data.trials.iter().map(of_trial).collect();
-    for span in &data.training {
-        let indices = span.in_frames(hold);
-        let responses = data.trials[span.trial].response.chunks(hold);
+    for epoch in &data.training {
+        let indices = epoch.in_frames(hold);
+        let responses = data.trials[epoch.trial].response.chunks(hold);
         for (index, response) in indices.clone().zip(responses.skip(indices.start)) {
-            trials[span.trial][index].rate = Some(mean(response));
+            trials[epoch.trial][index].rate = Some(mean(response));
         }
     }
     for (before, run) in data.runs.iter().zip(data.runs.iter().skip(1)) {

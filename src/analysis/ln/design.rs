@@ -12,7 +12,7 @@ use super::model::{Analysis, AnalysisDepth, LnModel};
 use super::regression::{History, Regression};
 use super::settings::LnSettings;
 use crate::analysis::basis;
-use crate::analysis::data::{Data, SampleSpan, of_condition};
+use crate::analysis::data::{Data, Epoch, of_condition};
 use crate::analysis::statistics::deviation;
 
 /// A response that follows the stimulus by less than this share of its mean is constant in f32.
@@ -24,7 +24,7 @@ pub struct RegressionDesign {
     history: History,
     basis: DMatrix<f64>,
     /// The spans of samples that the filters are fitted to, in order of time.
-    training: Vec<SampleSpan>,
+    training: Vec<Epoch>,
     /// `None` where the stimulus is constant, or there are too few samples.
     conditions: Vec<Option<Condition>>,
 }
@@ -67,11 +67,11 @@ impl RegressionDesign {
         let basis = basis::smooth(settings.lags, settings.basis);
         let regression = Regression::new(&history, basis.clone());
         let condition = |number: usize| {
-            let spans: Vec<&SampleSpan> = of_condition(&data.training, number).collect();
-            let contrast = deviation(spans.iter().flat_map(|span| data.stimulus(span)));
-            let count: usize = spans.iter().map(|span| span.samples.len()).sum();
+            let epochs: Vec<&Epoch> = of_condition(&data.training, number).collect();
+            let contrast = deviation(epochs.iter().flat_map(|epoch| data.stimulus(epoch)));
+            let count: usize = epochs.iter().map(|epoch| epoch.samples.len()).sum();
             let (sums, covariance) = regression
-                .factorised(&spans)
+                .factorised(&epochs)
                 .filter(|_| contrast > 0.0 && count >= settings.bins)?;
             let count = count as f64;
             let whitening = covariance.l().try_inverse()? * count.sqrt();
@@ -103,10 +103,12 @@ impl RegressionDesign {
     pub fn condition_at(&self, sample: usize) -> (Option<usize>, usize) {
         let next = self
             .training
-            .partition_point(|span| span.samples.end <= sample);
+            .partition_point(|epoch| epoch.samples.end <= sample);
         match self.training.get(next) {
-            Some(span) if span.samples.start <= sample => (Some(span.condition), span.samples.end),
-            Some(span) => (None, span.samples.start),
+            Some(epoch) if epoch.samples.start <= sample => {
+                (Some(epoch.condition), epoch.samples.end)
+            }
+            Some(epoch) => (None, epoch.samples.start),
             None => (None, i32::MAX as usize),
         }
     }
@@ -117,17 +119,17 @@ impl RegressionDesign {
         let mut regressors = vec![vec![0.0; samples.len()]; self.size()];
         let first = self
             .training
-            .partition_point(|span| span.samples.end <= samples.start);
-        for span in self.training[first..]
+            .partition_point(|epoch| epoch.samples.end <= samples.start);
+        for epoch in self.training[first..]
             .iter()
-            .map_while(|span| span.within(samples.clone()))
+            .map_while(|epoch| epoch.within(samples.clone()))
         {
-            let Some(condition) = &self.conditions[span.condition] else {
+            let Some(condition) = &self.conditions[epoch.condition] else {
                 continue;
             };
-            let (outputs, lead) = self.history.outputs(&condition.folded, &span);
+            let (outputs, lead) = self.history.outputs(&condition.folded, &epoch);
             let by_sample = outputs.as_slice().chunks(self.size()).skip(lead);
-            for (sample, outputs) in span.samples.zip(by_sample) {
+            for (sample, outputs) in epoch.samples.zip(by_sample) {
                 for ((regressor, output), mean) in
                     regressors.iter_mut().zip(outputs).zip(&condition.means)
                 {

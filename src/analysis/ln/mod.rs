@@ -29,7 +29,7 @@ pub use self::regression::History;
 use self::regression::Regression;
 pub use self::settings::LnSettings;
 use super::basis;
-use super::data::{Data, SampleSpan, of_condition};
+use super::data::{Data, Epoch, of_condition};
 use super::statistics::{Moments, deviation};
 
 pub fn analyse(data: &Data, settings: LnSettings) -> Analysis {
@@ -37,11 +37,11 @@ pub fn analyse(data: &Data, settings: LnSettings) -> Analysis {
     let regression = Regression::new(&history, basis::smooth(settings.lags, settings.basis));
     let (mut trained, mut tested) = (Moments::default(), Moments::default());
     let mut fit = |condition: usize| {
-        let training: Vec<&SampleSpan> = of_condition(&data.training, condition).collect();
-        let held_out: Vec<&SampleSpan> = of_condition(&data.held_out, condition).collect();
-        let contrast = deviation(training.iter().flat_map(|span| data.stimulus(span)));
-        let spread = deviation(training.iter().flat_map(|span| data.response(span)));
-        let count: usize = training.iter().map(|span| span.samples.len()).sum();
+        let training: Vec<&Epoch> = of_condition(&data.training, condition).collect();
+        let held_out: Vec<&Epoch> = of_condition(&data.held_out, condition).collect();
+        let contrast = deviation(training.iter().flat_map(|epoch| data.stimulus(epoch)));
+        let spread = deviation(training.iter().flat_map(|epoch| data.response(epoch)));
+        let count: usize = training.iter().map(|epoch| epoch.samples.len()).sum();
         if !(contrast > 0.0 && spread > 0.0 && count >= settings.bins) {
             return None;
         }

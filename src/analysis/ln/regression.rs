@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use nalgebra::{Cholesky, DMatrix, DVector, DVectorView, Dyn};
 
-use crate::analysis::data::{Data, SampleSpan};
+use crate::analysis::data::{Data, Epoch};
 use crate::analysis::statistics::{dot, mean};
 
 /// The number of frames that a filter can reach.
@@ -39,9 +39,9 @@ impl History {
     }
 
     /// For each sample, its phase and the last `depth` frames, the oldest first.
-    fn windows(&self, span: &SampleSpan) -> impl Iterator<Item = (usize, &[f64])> {
-        let Range { start, end } = span.samples;
-        let frames = self.frames[span.trial][start / self.hold..].windows(self.depth);
+    fn windows(&self, epoch: &Epoch) -> impl Iterator<Item = (usize, &[f64])> {
+        let Range { start, end } = epoch.samples;
+        let frames = self.frames[epoch.trial][start / self.hold..].windows(self.depth);
         frames
             .flat_map(|window| (0..self.hold).map(move |phase| (phase, window)))
             .skip(start % self.hold)
@@ -72,26 +72,26 @@ impl History {
     }
 
     /// The outputs of filters that are folded side by side, sample after sample, in the frames that
-    /// `span` touches. Also gives the number of samples that come before the span.
-    pub fn outputs(&self, folded: &DMatrix<f64>, span: &SampleSpan) -> (DMatrix<f64>, usize) {
+    /// `epoch` touches. Also gives the number of samples that come before the span.
+    pub fn outputs(&self, folded: &DMatrix<f64>, epoch: &Epoch) -> (DMatrix<f64>, usize) {
         // nalgebra multiplies narrow matrices in another way, which would round differently.
         const LEAST_FRAMES: usize = 8;
 
-        let frames = span.samples.start / self.hold..span.samples.end.div_ceil(self.hold);
-        let past = &self.frames[span.trial][frames.start..];
+        let frames = epoch.samples.start / self.hold..epoch.samples.end.div_ceil(self.hold);
+        let past = &self.frames[epoch.trial][frames.start..];
         let value = |lag: usize, frame: usize| past.get(frame + lag).copied().unwrap_or(0.0);
         let windows = DMatrix::from_fn(self.depth, frames.len().max(LEAST_FRAMES), value);
-        (folded * windows, span.samples.start % self.hold)
+        (folded * windows, epoch.samples.start % self.hold)
     }
 
-    /// The filter's output and the response, at each sample of `spans`.
-    pub fn apply(&self, filter: &[f64], data: &Data, spans: &[&SampleSpan]) -> Vec<(f64, f64)> {
+    /// The filter's output and the response, at each sample of `epochs`.
+    pub fn apply(&self, filter: &[f64], data: &Data, epochs: &[&Epoch]) -> Vec<(f64, f64)> {
         let folded = self.fold(&DMatrix::from_column_slice(filter.len(), 1, filter));
-        let mut points = Vec::with_capacity(spans.iter().map(|span| span.samples.len()).sum());
-        for span in spans {
+        let mut points = Vec::with_capacity(epochs.iter().map(|epoch| epoch.samples.len()).sum());
+        for epoch in epochs {
             let output = |(phase, window): (usize, _)| dot(folded[phase].as_slice(), window);
-            let responses = data.response(span).iter().copied();
-            points.extend(self.windows(span).map(output).zip(responses));
+            let responses = data.response(epoch).iter().copied();
+            points.extend(self.windows(epoch).map(output).zip(responses));
         }
         points
     }
@@ -120,34 +120,35 @@ impl<'a> Regression<'a> {
     }
 
     /// The taps that, with an intercept, predict the response best. `None` without enough data.
-    pub fn filter(&self, data: &Data, spans: &[&SampleSpan]) -> Option<Vec<f64>> {
-        let (_, covariance) = self.factorised(spans)?;
-        let taps = &self.basis * covariance.solve(&self.cross_products(data, spans));
+    pub fn filter(&self, data: &Data, epochs: &[&Epoch]) -> Option<Vec<f64>> {
+        let (_, covariance) = self.factorised(epochs)?;
+        let taps = &self.basis * covariance.solve(&self.cross_products(data, epochs));
         Some(taps.data.into())
     }
 
     /// The sums of the regressors, and of their centred products. `None` without enough data.
-    pub fn factorised(&self, spans: &[&SampleSpan]) -> Option<(DVector<f64>, Cholesky<f64, Dyn>)> {
+    pub fn factorised(&self, epochs: &[&Epoch]) -> Option<(DVector<f64>, Cholesky<f64, Dyn>)> {
         // Keeps the directions that the stimulus never explores at 0.
         const RIDGE: f64 = 1e-10;
 
         let size = self.basis.ncols();
-        let count: usize = spans.iter().map(|span| span.samples.len()).sum();
+        let count: usize = epochs.iter().map(|epoch| epoch.samples.len()).sum();
         if count <= size + 1 {
             return None;
         }
-        let RegressionSums { first, second } = self.regressor_sums(spans);
+        let RegressionSums { first, second } = self.regressor_sums(epochs);
         let covariance = second - &first * first.transpose() / count as f64;
         let ridge = DMatrix::identity(size, size) * RIDGE * covariance.diagonal().mean();
         Some((first, (covariance + ridge).cholesky()?))
     }
 
     /// The sum of each regressor times the centred response.
-    fn cross_products(&self, data: &Data, spans: &[&SampleSpan]) -> DVector<f64> {
-        let centre = mean(spans.iter().flat_map(|span| data.response(span)));
+    fn cross_products(&self, data: &Data, epochs: &[&Epoch]) -> DVector<f64> {
+        let centre = mean(epochs.iter().flat_map(|epoch| data.response(epoch)));
         let mut by_phase = vec![DVector::zeros(self.history.depth); self.history.hold];
-        for span in spans {
-            for ((phase, window), response) in self.history.windows(span).zip(data.response(span)) {
+        for epoch in epochs {
+            for ((phase, window), response) in self.history.windows(epoch).zip(data.response(epoch))
+            {
                 for (sum, frame) in by_phase[phase].as_mut_slice().iter_mut().zip(window) {
                     *sum += frame * (response - centre);
                 }
@@ -157,21 +158,21 @@ impl<'a> Regression<'a> {
         phases.map(|(basis, sums)| basis.tr_mul(sums)).sum()
     }
 
-    fn regressor_sums(&self, spans: &[&SampleSpan]) -> RegressionSums {
+    fn regressor_sums(&self, epochs: &[&Epoch]) -> RegressionSums {
         let History { hold, depth, .. } = *self.history;
         let mut windows = RegressionSums::zeros(depth);
         let mut regressors = RegressionSums::zeros(self.basis.ncols());
-        for span in spans {
-            let whole = span.samples.start.div_ceil(hold)..span.samples.end / hold;
+        for epoch in epochs {
+            let whole = epoch.samples.start.div_ceil(hold)..epoch.samples.end / hold;
             // Whole frames share their windows among the phases. The rest go sample by sample, and
             // so does a short span, since sharing has a fixed cost of `depth` squared.
             let loose = if whole.len() * hold * self.basis.ncols() < depth {
-                vec![(*span).clone()]
+                vec![(*epoch).clone()]
             } else {
-                windows.add_windows(&self.history.frames[span.trial], whole.clone());
+                windows.add_windows(&self.history.frames[epoch.trial], whole.clone());
                 let ends = [0..whole.start * hold, whole.end * hold..usize::MAX];
                 ends.into_iter()
-                    .filter_map(|end| span.within(end))
+                    .filter_map(|end| epoch.within(end))
                     .collect()
             };
             for (phase, window) in loose.iter().flat_map(|part| self.history.windows(part)) {

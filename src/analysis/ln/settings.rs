@@ -4,8 +4,8 @@ use crate::analysis::basis;
 use crate::analysis::catalogue::times;
 use crate::analysis::data::samples;
 use crate::config::{Section, Unit};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::store::{Coordinate, ResultDimension};
 
 const MAX_LAGS: usize = 100_000;

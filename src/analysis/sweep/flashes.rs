@@ -1,6 +1,6 @@
 //! The information that a model's response carries about flashes.
 
-use super::timeline::{BlockKind, BlockTimeline};
+use super::blocks::{BlockKind, BlockSchedule};
 use crate::analysis::catalogue::{CONDITION, Entry, Units};
 use crate::analysis::counts::Counting;
 use crate::analysis::data::Data;
@@ -8,13 +8,13 @@ use crate::analysis::information::Information;
 
 /// Treats each level other than 0 as one stimulus. The specific information has one value for each
 /// block, which is NaN unless the block is such a flash.
-pub fn analyse(timeline: &BlockTimeline, data: &Data, counting: &Counting) -> Information {
+pub fn analyse(blocks: &BlockSchedule, data: &Data, counting: &Counting) -> Information {
     let mut levels: Vec<f64> = Vec::new();
     let mut means: Vec<Vec<f64>> = Vec::new();
     let mut stimulus_of_block = vec![None; data.conditions];
     for run in &data.runs {
         let onset = run.samples.start;
-        if timeline.blocks[run.condition].kind != BlockKind::Level {
+        if blocks.blocks[run.condition].kind != BlockKind::Level {
             continue;
         }
         let trial = &data.trials[run.trial];

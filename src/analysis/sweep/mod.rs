@@ -1,28 +1,28 @@
 //! The analyses that a sweep with the `flicker` protocol can ask for by name.
 //!
 //! A *block* is one entry of `protocol.blocks`: a period of noise, of a steady level or of a
-//! sinusoid. Each block is one condition. `timeline` says when the blocks occur, and `plan` reads
+//! sinusoid. Each block is one condition. `blocks` says when the blocks occur, and `plan` reads
 //! the settings.
 
+mod blocks;
 mod flashes;
 mod plan;
 #[cfg(test)]
 mod tests;
-mod timeline;
 
 use std::borrow::Borrow;
 use std::cell::LazyCell;
 
+use self::blocks::AnalysedPart;
+pub use self::blocks::{AnalysedBlock, BlockKind, BlockSchedule};
 pub use self::plan::resting_on_sums;
-use self::timeline::AnalysedPart;
-pub use self::timeline::{AnalysedBlock, BlockKind, BlockTimeline};
 use super::catalogue::{CONDITION, Entry, Units, times};
 use super::counts::Counting;
 use super::curves::{self, Curves};
 use super::data::Data;
 use super::erls::{self, Estimates};
 use super::{harmonic, ln, normalisation, slow};
-use crate::format::decimal_multiple;
+use crate::display::decimal_multiple;
 use crate::store::{DatasetSchema, ResultDimension};
 
 const ERLS_DATASETS: &[Entry<Estimates>] = &[
@@ -74,7 +74,7 @@ pub fn offered(response_units: &str) -> Vec<DatasetSchema> {
 /// The analyses of one sweep.
 pub struct Analyses {
     wanted: Vec<String>,
-    timeline: BlockTimeline,
+    blocks: BlockSchedule,
     selection: AnalysedPart,
     /// Present if a wanted dataset needs the LN model.
     ln: Option<ln::LnSettings>,
@@ -86,7 +86,7 @@ pub struct Analyses {
 }
 
 #[derive(Default)]
-pub struct Doubts {
+pub struct Caveats {
     /// Why the data do not determine the LN model's gains, if those are wanted.
     pub of_gains: Option<&'static str>,
     /// See [`ln::Analysis::least_modulation`].
@@ -96,7 +96,7 @@ pub struct Doubts {
 impl Analyses {
     /// The dimensions of the wanted datasets, except `block`.
     pub fn dimensions(&self) -> Vec<ResultDimension> {
-        let BlockTimeline { dt, frame, .. } = self.timeline;
+        let BlockSchedule { dt, frame, .. } = self.blocks;
         let frame = decimal_multiple(frame as u64, dt);
         let mut dimensions = Vec::new();
         if let Some(settings) = self.ln {
@@ -104,7 +104,7 @@ impl Analyses {
         }
         if let Some(settings) = self.erls {
             dimensions.extend([
-                times("frame", "start of the frame", self.timeline.frames(), frame),
+                times("frame", "start of the frame", self.blocks.frames(), frame),
                 times("erls_lag", "time before the response", settings.lags, frame),
             ]);
         }
@@ -126,9 +126,9 @@ impl Analyses {
     }
 
     fn noise_of<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
-        let is_noise = |block: usize| self.timeline.blocks[block].kind == BlockKind::Noise;
+        let is_noise = |block: usize| self.blocks.blocks[block].kind == BlockKind::Noise;
         self.selection
-            .apply(self.timeline.data(stimulus, response), is_noise)
+            .apply(self.blocks.data(stimulus, response), is_noise)
     }
 
     /// Gives one row-major array for each wanted name, and how far they can be trusted. `stimulus` and `response` have one value per
@@ -140,16 +140,16 @@ impl Analyses {
         response: &[f64],
         frequencies: &[Option<f64>],
         ln: Option<ln::Analysis>,
-    ) -> (Vec<Vec<f64>>, Doubts) {
+    ) -> (Vec<Vec<f64>>, Caveats) {
         let mut results = vec![Vec::new(); self.wanted.len()];
-        let mut doubts = Doubts::default();
-        let whole = || self.timeline.data(stimulus, response);
+        let mut doubts = Caveats::default();
+        let whole = || self.blocks.data(stimulus, response);
 
         if let Some(settings) = self.ln {
             let analysis =
                 ln.unwrap_or_else(|| ln::analyse(&self.noise_of(stimulus, response), settings));
             let has_gains = |name: &String| ln::depends_on_gains(name);
-            doubts = Doubts {
+            doubts = Caveats {
                 of_gains: analysis
                     .warning
                     .filter(|_| self.wanted.iter().any(has_gains)),
@@ -171,7 +171,7 @@ impl Analyses {
             slow::analyse(&whole(), self.slow_skip)
         });
         self.fill(&mut results, flashes::DATASETS, || {
-            flashes::analyse(&self.timeline, &whole(), &self.counting)
+            flashes::analyse(&self.blocks, &whole(), &self.counting)
         });
         self.fill(&mut results, harmonic::DATASETS, || {
             let data = self.selection.apply(whole(), |_| true);

@@ -1,6 +1,6 @@
 //! Reads `[analysis]`, and refuses what cannot work on the timeline.
 
-use super::timeline::{AnalysedBlock, AnalysedPart, BlockKind, BlockTimeline};
+use super::blocks::{AnalysedBlock, AnalysedPart, BlockKind, BlockSchedule};
 use super::{Analyses, ERLS_DATASETS, flashes, offered};
 use crate::analysis::catalogue::Entry;
 use crate::analysis::counts::Counting;
@@ -14,11 +14,7 @@ const DEFAULT_RATE: f64 = 1.0;
 
 impl Analyses {
     /// `wanted` holds names from [`offered`], and may be empty.
-    pub fn configure(
-        wanted: &[String],
-        settings: Section,
-        timeline: BlockTimeline,
-    ) -> Result<Self> {
+    pub fn configure(wanted: &[String], settings: Section, blocks: BlockSchedule) -> Result<Self> {
         let keys = [
             AnalysedPart::KEYS,
             ln::LnSettings::KEYS,
@@ -36,9 +32,9 @@ impl Analyses {
                 "no analysis gives `{name}`; {advice}"
             )));
         }
-        let BlockTimeline {
+        let BlockSchedule {
             dt, hold, frame, ..
-        } = timeline;
+        } = blocks;
         let counting = Counting::read(settings, dt, DEFAULT_RATE)?;
         let mut analyses = Self {
             wanted: wanted.to_vec(),
@@ -48,19 +44,19 @@ impl Analyses {
             counting,
             slow_skip: slow::read_skip(settings, dt)?,
             erls: None,
-            timeline,
+            blocks,
         };
         analyses.check_blocks(settings)?;
-        let timeline = &analyses.timeline;
+        let blocks = &analyses.blocks;
         if analyses.first_needing_ln().is_some() {
-            analyses.ln = Some(ln::LnSettings::read(settings, dt, hold, timeline.steps())?);
+            analyses.ln = Some(ln::LnSettings::read(settings, dt, hold, blocks.steps())?);
         }
         if analyses.first_of(ERLS_DATASETS).is_some() {
             analyses.erls = Some(erls::ErlsSettings::read(
                 settings,
                 dt,
                 frame,
-                timeline.frames(),
+                blocks.frames(),
             )?);
         }
         Ok(analyses)
@@ -91,7 +87,7 @@ impl Analyses {
     }
 
     fn check_blocks(&self, settings: Section) -> Result<()> {
-        let blocks = || self.timeline.blocks.iter();
+        let blocks = || self.blocks.blocks.iter();
         let selected = |block: &AnalysedBlock| self.selection.split(block.len)[0].len();
         let is_noise =
             |block: &&AnalysedBlock| block.kind == BlockKind::Noise && selected(block) > 0;
@@ -100,7 +96,7 @@ impl Analyses {
             |block: &AnalysedBlock| block.len.saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
         let is_sinusoid = |block: &AnalysedBlock| match block.kind {
             BlockKind::Sinusoid { highest } => {
-                harmonic::lasts_a_period(selected(block), highest * self.timeline.dt)
+                harmonic::lasts_a_period(selected(block), highest * self.blocks.dt)
             }
             _ => false,
         };

@@ -24,7 +24,7 @@ fn configure(wanted: &[&str], settings: &str, kinds: &[(BlockKind, usize)]) -> R
         (block, end - len..end)
     };
     let cycles = (0..CYCLES).flat_map(|_| kinds.iter().enumerate());
-    let timeline = BlockTimeline {
+    let blocks = BlockSchedule {
         dt: DT,
         hold: HOLD,
         frame: HOLD,
@@ -36,7 +36,7 @@ fn configure(wanted: &[&str], settings: &str, kinds: &[(BlockKind, usize)]) -> R
     };
     let document = Document::parse(Path::new("t.toml"), format!("[analysis]\n{settings}"), &[])?;
     let wanted: Vec<String> = wanted.iter().map(|&name| name.to_owned()).collect();
-    Analyses::configure(&wanted, document.root().section("analysis")?, timeline)
+    Analyses::configure(&wanted, document.root().section("analysis")?, blocks)
 }
 
 fn stimulus() -> Vec<f64> {

@@ -60,7 +60,7 @@ pub(super) struct Region {
 }
 
 /// The buffers that no job is using.
-pub(super) type Spares = Vec<Region>;
+pub(super) type BufferPool = Vec<Region>;
 
 /// A job on the device.
 pub(super) struct Loaded {

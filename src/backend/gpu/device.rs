@@ -14,9 +14,9 @@ use wgpu::{
 
 use super::Usage;
 use super::adapter::describe;
-use super::buffers::Spares;
+use super::buffers::BufferPool;
 use super::capacity::Capacity;
-use super::dispatch::Pace;
+use super::dispatch::SliceLength;
 use super::pipelines::Pipelines;
 use super::queue::Queue;
 use crate::backend::{Excess, Halt, lock};
@@ -58,9 +58,9 @@ pub(super) struct Device {
     /// Whether kernels are left out, so that the host's share of the work can be timed.
     pub is_idle: bool,
     pub pipelines: Pipelines,
-    pub spares: Mutex<Spares>,
+    pub spares: Mutex<BufferPool>,
     /// How fast each set of pipelines ran last.
-    pub paces: Mutex<HashMap<Vec<ComputePipeline>, Pace>>,
+    pub paces: Mutex<HashMap<Vec<ComputePipeline>, SliceLength>>,
     pub usage: Arc<Mutex<Usage>>,
     /// The first error that no caller was there to catch, such as the loss of the device.
     fault: Arc<Mutex<Option<Fault>>>,

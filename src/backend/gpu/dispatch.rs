@@ -19,7 +19,7 @@ const LOOP_BUDGET: usize = 49_152;
 const SLICE_WORDS: usize = 8 << 20;
 
 /// The limits on the length of dispatches and slices, in steps.
-struct Cuts {
+struct StepLimits {
     /// The shortest slice. Longer ones are multiples of it.
     least: usize,
     longest_dispatch: usize,
@@ -28,7 +28,7 @@ struct Cuts {
 
 /// How long a slice may be, as some pipelines last ran.
 #[derive(Clone, Copy)]
-pub(super) struct Pace {
+pub(super) struct SliceLength {
     steps: usize,
     invocations: usize,
 }
@@ -39,7 +39,7 @@ struct Run<'a> {
     jobs: &'a [Job<'a>],
     loaded: Vec<Loaded>,
     mailbox: Region,
-    cuts: Cuts,
+    cuts: StepLimits,
     /// The steps of the longest job.
     steps: usize,
     ticket: u64,
@@ -92,7 +92,7 @@ impl Device {
         Ok(readbacks)
     }
 
-    fn cuts(&self, jobs: &[Job], steps: usize) -> Cuts {
+    fn cuts(&self, jobs: &[Job], steps: usize) -> StepLimits {
         let longest = |job: &Job| match self.capacity.is_some() {
             true => job.longest,
             false => job.longest.min(LOOP_BUDGET / job.iterations),
@@ -110,7 +110,7 @@ impl Device {
         let longest_slice = (roomy as usize)
             .min(MOST_DISPATCHES * longest_dispatch)
             .min(steps);
-        Cuts {
+        StepLimits {
             least,
             longest_dispatch,
             longest_slice: longest_slice.next_multiple_of(least).max(least),
@@ -199,7 +199,7 @@ impl Run<'_> {
                 |job: &Job| (job.progress * within(&steps, job).len()) as f64 / job.steps as f64;
             watch.advance(self.jobs.iter().map(work).sum())?;
         }
-        let pace = Pace {
+        let pace = SliceLength {
             steps: timely,
             invocations,
         };
@@ -289,7 +289,7 @@ fn within(slice: &Range<usize>, job: &Job) -> Range<usize> {
 }
 
 /// The bytes of one [`DispatchClock`] for each dispatch of a slice.
-fn clocks(job: &Job, slice: &Range<usize>, cuts: &Cuts) -> Vec<u8> {
+fn clocks(job: &Job, slice: &Range<usize>, cuts: &StepLimits) -> Vec<u8> {
     let (steps, mut bytes) = (within(slice, job), Vec::new());
     for start in steps.clone().step_by(cuts.longest_dispatch) {
         bytes.resize(bytes.len().next_multiple_of(CLOCK_BYTES), 0);

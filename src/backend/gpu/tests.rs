@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Gpu, Job, Pass, Readback, Resident, ShaderText, Slices, Words, pack_inputs};
-use crate::backend::{Halt, Signals};
+use crate::backend::{Halt, Monitor};
 
 /// Adds the table's first word to a total in each step, and gives up at the step that is its input.
 const KERNEL: &str = "
@@ -62,7 +62,7 @@ fn run(gpu: &Gpu, change: impl FnOnce(&mut Job)) -> Result<Readback, Halt> {
     let mut job = job(&table, 1, STEPS);
     change(&mut job);
     Ok(gpu
-        .run(&[job], &mut (), &Signals::default().watch())?
+        .run(&[job], &mut (), &Monitor::default().watch())?
         .remove(0))
 }
 
@@ -115,7 +115,7 @@ fn a_lost_device_is_an_error() {
 fn a_table_follows_its_jobs_to_another_device() {
     let table = Resident::new(vec![3]);
     for gpu in [open(), open().reopen().unwrap()] {
-        let readbacks = gpu.run(&[job(&table, 1, 10)], &mut (), &Signals::default().watch());
+        let readbacks = gpu.run(&[job(&table, 1, 10)], &mut (), &Monitor::default().watch());
         assert_eq!(readbacks.unwrap()[0].output(0, 0), 30.0);
     }
 }
@@ -137,7 +137,7 @@ fn jobs_share_their_submissions_shaders_table_and_buffers() {
     let mut buffers = Vec::new();
     for _ in 0..2 {
         let jobs = [10, 100, 1000].map(|instances| job(&table, instances, 64));
-        gpu.run(&jobs, &mut (), &Signals::default().watch())
+        gpu.run(&jobs, &mut (), &Monitor::default().watch())
             .unwrap();
         buffers.push(gpu.usage().buffers);
     }
@@ -166,7 +166,7 @@ fn traces_too_large_for_a_buffer_stream_out_of_a_wide_batch() {
     let (gpu, table, mut next) = (open().posing_as_hardware(), Resident::new(vec![3]), Next(0));
     let mut job = job(&table, 4096, 10_000);
     (job.source, job.words.channels) = (source(true).into(), 1);
-    gpu.run(&[job], &mut next, &Signals::default().watch())
+    gpu.run(&[job], &mut next, &Monitor::default().watch())
         .unwrap();
     assert_eq!((next.0, gpu.usage().widest), (10_000, 4096));
 }
@@ -176,7 +176,7 @@ fn a_buffer_that_is_used_again_starts_as_zeros() {
     let (gpu, table) = (open(), Resident::new(vec![3]));
     for instances in [100, 7, 100, 130] {
         let jobs = [job(&table, instances, 200)];
-        let readbacks = gpu.run(&jobs, &mut (), &Signals::default().watch());
+        let readbacks = gpu.run(&jobs, &mut (), &Monitor::default().watch());
         assert_eq!(readbacks.unwrap()[0].outputs(), vec![600.0; instances]);
     }
 }
@@ -193,7 +193,7 @@ fn the_next_slice_is_submitted_before_the_host_takes_the_samples_of_one() {
     let (gpu, table) = (open().posing_as_hardware(), Resident::new(vec![3]));
     let (mut job, mut seen) = (job(&table, 4096, 10_000), Counting(&gpu, Vec::new()));
     (job.source, job.words.channels) = (source(true).into(), 1);
-    gpu.run(&[job], &mut seen, &Signals::default().watch())
+    gpu.run(&[job], &mut seen, &Monitor::default().watch())
         .unwrap();
     let all = seen.1.len();
     assert!(all > 4);
@@ -208,7 +208,7 @@ fn a_later_batch_starts_with_the_slices_that_an_earlier_one_reached() {
         gpu.run(
             &[job(&table, 1, steps)],
             &mut (),
-            &Signals::default().watch(),
+            &Monitor::default().watch(),
         )
         .unwrap();
         gpu.usage().submissions - before
@@ -233,7 +233,7 @@ fn calls_at_the_same_time_go_to_different_devices() {
     gpu.run(
         &[job(&table, 1, 10)],
         &mut Nested(&gpu),
-        &Signals::default().watch(),
+        &Monitor::default().watch(),
     )
     .unwrap();
     let each = gpu

@@ -61,7 +61,7 @@ where
         if first == slice.end {
             slice = first..steps.min(first + SLICE / window * window);
             for (task, RunningTask { task: own, fed, .. }) in members.iter_mut().enumerate() {
-                own.feed_host(slice.clone(), task, listener, fed);
+                own.precompute_for_host(slice.clone(), task, listener, fed);
             }
         }
         deliver(&ensemble.routes, &now, &members, &mut ports);

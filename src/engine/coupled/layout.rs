@@ -2,11 +2,11 @@
 //!
 //! An inbox is a 64-bit fixed-point number, so the order of arrivals cannot change its sum.
 
-use super::schedule::TEAM;
-use super::sheets::{RoutePart, Sheet};
+use super::mapping::TEAM;
+use super::tables::{RoutePart, SynapseTable};
 use super::{Ensemble, Port, Route, Tap};
 use crate::backend::gpu::{Readback, Words};
-use crate::engine::host::given::Given;
+use crate::engine::host::invariants::Invariants;
 use crate::engine::kernel::Task;
 use crate::engine::numbers::Outcome;
 
@@ -85,9 +85,9 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// The `inputs` of the job that delivers through `sheet`. Only the job that `has_cells` also
+    /// The `inputs` of the job that delivers through `table`. Only the job that `has_cells` also
     /// steps and taps them.
-    pub fn inputs(&self, sheet: &Sheet, has_cells: bool) -> Vec<u32> {
+    pub fn inputs(&self, table: &SynapseTable, has_cells: bool) -> Vec<u32> {
         let partials = if has_cells { self.words.channels } else { 0 };
         let (tasks, routes) = (self.ensembles[0].tasks.len(), self.words.tallies);
         let each = 7 + 7 * tasks + 11 * routes + 3 * partials;
@@ -121,10 +121,10 @@ impl<'a> Layout<'a> {
                     let own = &ensemble.tasks[task];
                     let unit = |number| unit(ensemble, Port { task, number }) as f32;
                     let units: Vec<f32> = (0..own.kernel.inboxes).map(unit).collect();
-                    given.extend(Given::of(own).packed(&units));
+                    given.extend(Invariants::of(own).packed(&units));
                 }
             }
-            for (route, part) in ensemble.routes.iter().zip(&sheet.parts[number * routes..]) {
+            for (route, part) in ensemble.routes.iter().zip(&table.parts[number * routes..]) {
                 described.extend(self.describe(ensemble, places, route, part));
             }
             for &tap in self.taps.iter().filter(|_| has_cells) {
@@ -181,7 +181,7 @@ impl<'a> Layout<'a> {
     pub fn is_in_range(&self, number: usize, readbacks: &[Readback]) -> bool {
         // As bits, NaN is the largest amount.
         let largest = |route: usize| {
-            let bits = readbacks.iter().map(|sheet| sheet.tally(number, route));
+            let bits = readbacks.iter().map(|table| table.tally(number, route));
             f64::from(f32::from_bits(bits.fold(0, u32::max)))
         };
         let routes = &self.ensembles[number].routes;

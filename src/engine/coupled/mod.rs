@@ -7,26 +7,26 @@
 //!
 //! An *inbox* sums what arrives for one instance in one step. A *tap* reports a channel to the host
 //! in each step. `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` adds it
-//! up, and `ports` arranges the memory. `device` runs them on a GPU: `schedule` spreads them over
-//! its invocations, and `layout` and `sheets` arrange its memory.
+//! up, and `ports` arranges the memory. `gpu` runs them on a GPU: `mapping` spreads them over
+//! its invocations, and `layout` and `tables` arrange its memory.
 
 mod delivery;
-mod device;
+mod gpu;
 mod host;
 mod layout;
+mod mapping;
 mod outbox;
 mod ports;
-mod schedule;
-mod sheets;
+mod tables;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+pub use self::mapping::invocations;
 pub use self::ports::{first_lanes, pitch};
-pub use self::schedule::invocations;
 use super::kernel::{Code, Task};
-use super::numbers::{Exchange, Outcome};
-use crate::backend::{Activity, Engine, Halt, Watch};
+use super::numbers::{HostIo, Outcome};
+use crate::backend::{Activity, Executor, Halt, Watch};
 
 /// A channel or an inbox of one of an ensemble's tasks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -92,9 +92,9 @@ impl Ensemble<'_> {
     }
 }
 
-/// Receives the taps of running ensembles. As an [`Exchange`], it identifies a task by its position
+/// Receives the taps of running ensembles. As an [`HostIo`], it identifies a task by its position
 /// in its ensemble.
-pub trait Listener: Exchange {
+pub trait Listener: HostIo {
     /// Takes one value for each tap, step after step, and says whether the ensemble is to go on.
     fn hear(&mut self, ensemble: usize, step: usize, values: &[f64]) -> ControlFlow<()>;
 }
@@ -110,14 +110,14 @@ pub enum Ending {
 
 /// Runs `ensembles` to their ends. A GPU runs them together, and a core one after another.
 pub fn run(
-    engine: &Engine,
+    executor: &Executor,
     ensembles: &[Ensemble],
     taps: &[Tap],
     listener: &mut dyn Listener,
     watch: &Watch,
 ) -> Result<Vec<Ending>, Halt> {
-    if let Engine::Gpu(gpu) = engine {
-        return device::run(gpu, ensembles, taps, listener, watch);
+    if let Executor::Gpu(gpu) = executor {
+        return gpu::run(gpu, ensembles, taps, listener, watch);
     }
     let run_one = |(number, ensemble): (usize, &Ensemble)| match ensemble.tasks[0].kernel.code {
         Code::Double(_) => host::run::<f64>(ensemble, number, taps, listener, watch),

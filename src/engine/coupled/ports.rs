@@ -9,11 +9,11 @@
 
 use super::Port;
 use crate::backend::Halt;
+use crate::display;
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
 use crate::engine::kernel::{Target, Task};
 use crate::engine::language::op::Float;
 use crate::error::Error;
-use crate::format;
 
 /// For tasks with so many `instances`: the number of each one's first lane, and then the count of
 /// all lanes.
@@ -55,7 +55,7 @@ impl<'a, F: Float> Ports<'a, F> {
         // One more row leaves room for aligning them.
         let numbers = (ports * LONGEST_WINDOW * pitch + 1) * LANES;
         let too_large = |()| {
-            let gigabytes = format::gigabytes(numbers * size_of::<F>());
+            let gigabytes = display::gigabytes(numbers * size_of::<F>());
             Halt::Failed(Error::failed(format!(
                 "there is no memory to record {ports} values of each cell, which takes \
                  {gigabytes} GB; ask for fewer measures or traces"

@@ -4,19 +4,19 @@ use std::ops::Range;
 
 use crate::backend::gpu::{Gpu, Job, Pass, Slices, Words};
 use crate::backend::{Halt, Watch};
-use crate::engine::host::given::Given;
+use crate::engine::host::invariants::Invariants;
 use crate::engine::kernel::Task;
 use crate::engine::language::program::SPAN;
-use crate::engine::numbers::{Exchange, Outcome, Samples};
+use crate::engine::numbers::{HostIo, Outcome, Samples};
 
 pub fn run(
     gpu: &Gpu,
     tasks: &[Task],
-    exchange: &mut dyn Exchange,
+    io: &mut dyn HostIo,
     watch: &Watch,
 ) -> Result<Vec<Outcome<'static>>, Halt> {
     let jobs: Vec<Job> = tasks.iter().map(job_of).collect();
-    let readbacks = gpu.run(&jobs, &mut TaskRelay { tasks, exchange }, watch)?;
+    let readbacks = gpu.run(&jobs, &mut TaskRelay { tasks, io }, watch)?;
     let pairs = tasks.iter().zip(readbacks);
     Ok(pairs
         .map(|(task, readback)| task.outcome(readback.into_outputs().into()))
@@ -31,7 +31,7 @@ fn job_of<'a>(task: &Task<'a>) -> Job<'a> {
         table: &task.table.single,
         instances,
         progress: instances,
-        inputs: Given::of(task).packed(&[]),
+        inputs: Invariants::of(task).packed(&[]),
         words: Words {
             outputs: task.kernel.result_words(),
             ..shader.words
@@ -46,18 +46,18 @@ fn job_of<'a>(task: &Task<'a>) -> Job<'a> {
 
 struct TaskRelay<'a> {
     tasks: &'a [Task<'a>],
-    exchange: &'a mut dyn Exchange,
+    io: &'a mut dyn HostIo,
 }
 
 impl Slices for TaskRelay<'_> {
     fn feed(&mut self, job: usize, steps: Range<usize>) -> Vec<f32> {
         let mut fed = Vec::new();
-        self.tasks[job].feed(steps, job, self.exchange, |_| [], &mut fed);
+        self.tasks[job].precompute(steps, job, self.io, |_| [], &mut fed);
         fed
     }
 
     fn finish(&mut self, job: usize, outputs: &[f32]) -> bool {
-        self.exchange
+        self.io
             .finish(job, &self.tasks[job].outcome(outputs.into()))
     }
 
@@ -69,6 +69,6 @@ impl Slices for TaskRelay<'_> {
             lanes: 0..instances,
             numbers: values.into(),
         };
-        self.exchange.take(job, &samples);
+        self.io.take(job, &samples);
     }
 }

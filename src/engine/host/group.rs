@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::block::{LANES, Row, Workspace};
-use super::given::Given;
+use super::invariants::Invariants;
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
@@ -28,7 +28,7 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
 impl<'a, F: Float> LaneGroup<'a, F> {
     /// `frame` is memory to use again. It may be empty.
     pub fn new(
-        given: &mut Given<F>,
+        given: &mut Invariants<F>,
         machine: &'a Machine,
         lanes: Range<usize>,
         mut frame: Vec<Row<F>>,

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::block::Row;
-use super::given::Given;
 use super::group::{LaneGroup, lanes_by_group};
+use super::invariants::Invariants;
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
@@ -22,7 +22,7 @@ pub struct Lockstep<'a, F: Float> {
 impl<'a, F: Float> Lockstep<'a, F> {
     pub fn new(task: &Task<'a>) -> Self {
         let (machine, instances) = (task.kernel.machine(), task.inputs.instances);
-        let mut given = Given::of(task);
+        let mut given = Invariants::of(task);
         let group = |lanes| LaneGroup::new(&mut given, machine, lanes, Vec::new());
         Self {
             machine,

@@ -7,13 +7,13 @@
 //! `plan` cuts a kernel into blocks, which `native` compiles or `interpreter` interprets. `machine`
 //! runs them with the branches in between. `group` takes one group through time, `run` a whole
 //! task, and `lockstep` a task whose instances are coupled. `formulas` precomputes what is per
-//! instance or per step, and `given` does so once for what a task's instances share.
+//! instance or per step, and `invariants` does so once for what a task's instances share.
 
 pub mod block;
 pub mod formulas;
-pub mod given;
 mod group;
 mod interpreter;
+pub mod invariants;
 pub mod lockstep;
 pub mod machine;
 pub mod native;

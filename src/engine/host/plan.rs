@@ -106,7 +106,7 @@ impl BlockPlan {
 
 /// Where a node's value is.
 #[derive(Clone, Copy)]
-enum Home {
+enum Location {
     /// The result of an instruction: the block's number, and the position in that block.
     Result(usize, usize),
     Row(usize),
@@ -120,7 +120,7 @@ struct Planner<'a> {
     /// The last of these is the *open* block, which is still being written.
     blocks: Vec<CodeBlock>,
     actions: Vec<Action>,
-    homes: HashMap<Id, Home>,
+    homes: HashMap<Id, Location>,
     /// For the open block: `held` maps each row that it has touched to the result that the row now
     /// holds, and `written` lists the rows that it changes.
     held: HashMap<usize, usize>,
@@ -218,7 +218,7 @@ impl Planner<'_> {
             _ => return,
         };
         self.homes
-            .insert(id, Home::Result(self.blocks.len() - 1, result));
+            .insert(id, Location::Result(self.blocks.len() - 1, result));
     }
 
     /// Adds an action that reads at an index which may differ between lanes. A block cannot do
@@ -244,7 +244,7 @@ impl Planner<'_> {
             }
         };
         self.act(action);
-        self.homes.insert(id, Home::Row(into));
+        self.homes.insert(id, Location::Row(into));
     }
 
     /// The node's value as a result of the open block.
@@ -261,7 +261,7 @@ impl Planner<'_> {
                 self.push(Instruction::Fed(STEP_COLUMN + 1 + positions[&node]))
             }
             (node @ Node::PerInstance(_), _) => self.load(positions[&node]),
-            (_, Some(&Home::Result(block, result))) if block == self.blocks.len() - 1 => result,
+            (_, Some(&Location::Result(block, result))) if block == self.blocks.len() - 1 => result,
             _ => {
                 let row = self.row_of(id);
                 self.load(row)
@@ -272,8 +272,8 @@ impl Planner<'_> {
     /// A row that holds the node's value once the open block has run.
     fn row_of(&mut self, id: Id) -> usize {
         let (block, result) = match self.homes.get(&id) {
-            Some(&Home::Row(row)) => return row,
-            Some(&Home::Result(block, result)) => (block, result),
+            Some(&Location::Row(row)) => return row,
+            Some(&Location::Result(block, result)) => (block, result),
             None => (self.blocks.len() - 1, self.result(id)),
         };
         let row = self.new_row();
@@ -281,7 +281,7 @@ impl Planner<'_> {
             .stores
             .push((Destination::Row(row), result));
         if block < self.blocks.len() - 1 {
-            self.homes.insert(id, Home::Row(row));
+            self.homes.insert(id, Location::Row(row));
         }
         row
     }

@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::block::{LANES, Row};
-use super::given::Given;
 use super::group::{LaneGroup, lanes_by_group};
+use super::invariants::Invariants;
 use super::machine::{Machine, Scratch};
 use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
 use crate::engine::language::program::SPAN;
-use crate::engine::numbers::{Exchange, Numbers, Outcome, Samples};
+use crate::engine::numbers::{HostIo, Numbers, Outcome, Samples};
 
 /// The steps in a slice: enough to repay bringing a group into the cache, and few enough for their
 /// signals to stay there.
@@ -20,7 +20,7 @@ pub const SLICE: usize = 16 * SPAN;
 pub struct TaskRun<'a, F: Float> {
     task: Task<'a>,
     machine: &'a Machine,
-    given: Given<'a, F>,
+    given: Invariants<'a, F>,
     /// The groups between two slices, in order. A group is made for its first slice, and dropped
     /// after its last.
     waiting: VecDeque<LaneGroup<'a, F>>,
@@ -40,7 +40,7 @@ where
         Self {
             task,
             machine,
-            given: Given::of(&task),
+            given: Invariants::of(&task),
             waiting: VecDeque::new(),
             scratch: Scratch::new(task.table),
             fed: Vec::new(),
@@ -50,20 +50,20 @@ where
         }
     }
 
-    /// Runs up to step `end`. `number` identifies this task to `exchange`.
-    pub fn advance_to(&mut self, end: usize, number: usize, exchange: &mut dyn Exchange) {
+    /// Runs up to step `end`. `number` identifies this task to `io`.
+    pub fn advance_to(&mut self, end: usize, number: usize, io: &mut dyn HostIo) {
         if end <= self.done {
             return;
         }
         let (task, steps) = (self.task, std::mem::replace(&mut self.done, end)..end);
-        task.feed_host(steps.clone(), number, exchange, &mut self.fed);
+        task.precompute_for_host(steps.clone(), number, io, &mut self.fed);
         let mut spare = Vec::new();
         for lanes in lanes_by_group(task.inputs.instances) {
             let begun = (steps.start > 0).then(|| self.waiting.pop_front());
             let frame = std::mem::take(&mut spare);
             let new = || LaneGroup::new(&mut self.given, self.machine, lanes, frame);
             let mut group = begun.flatten().unwrap_or_else(new);
-            let mut take = |samples: Samples| exchange.take(number, &samples);
+            let mut take = |samples: Samples| io.take(number, &samples);
             self.advance_group(&mut group, steps.clone(), &mut take);
             if end == task.steps {
                 let fed = &self.fed[steps.len() * self.machine.strides.fed..];

@@ -94,10 +94,10 @@ impl Builder {
     }
 
     /// Hands the host what `value` gives after the last step.
-    pub fn result<'g, T: Scalar>(&'g self, value: impl FnOnce() -> Value<'g, T>) -> Outlet {
+    pub fn result<'g, T: Scalar>(&'g self, value: impl FnOnce() -> Value<'g, T>) -> ResultHandle {
         let array = self.result_array(1);
         self.inside(Routine::Finish, || array.set(0, value()));
-        array.outlet()
+        array.handle()
     }
 
     /// Stores `values`, which must not change during a run, and returns a function that picks one
@@ -301,7 +301,7 @@ pub struct LaneArray<'g, T = f64> {
 
 /// Names a result of a kernel, for reading it after a run.
 #[derive(Debug, Clone, Copy)]
-pub struct Outlet {
+pub struct ResultHandle {
     pub(in crate::engine) array: usize,
     pub(in crate::engine) kind: Kind,
 }
@@ -318,8 +318,8 @@ impl<'g, T: Scalar> LaneArray<'g, T> {
             .push(Statement::Store(self.number, index, value));
     }
 
-    pub fn outlet(self) -> Outlet {
-        Outlet {
+    pub fn handle(self) -> ResultHandle {
+        ResultHandle {
             array: self.number,
             kind: T::KIND,
         }

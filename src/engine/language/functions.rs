@@ -182,13 +182,13 @@ impl<'g> Value<'g> {
 /// How far an oscillation turns in a step. A product in f32 would lose the phase in a long run, so
 /// most of it is counted in words, which drop whole turns as they wrap.
 #[derive(Clone, Copy)]
-pub struct Pace<'g> {
+pub struct PhaseStep<'g> {
     /// The whole part of the advance per step, in units of 2^-32 turns. `rest` is the fraction.
     pub parts: Word<'g>,
     pub rest: Value<'g>,
 }
 
-impl<'g> Pace<'g> {
+impl<'g> PhaseStep<'g> {
     const TURN: f64 = (1u64 << 32) as f64;
 
     /// The pace of an oscillation that advances by `turns` per step, which must be fixed in time.

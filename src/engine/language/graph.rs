@@ -27,7 +27,7 @@ pub enum Node {
     /// The number at this position among an instance's inputs.
     Input(usize),
     /// A signal that the host supplies for each step, the same for all instances.
-    Signal(usize),
+    Feed(usize),
     /// The number of the step. `Clock` is a real that the host computes with, and `Step` is a word
     /// that the kernel counts.
     Clock,
@@ -142,7 +142,7 @@ impl Graph {
         let varies = match node {
             Node::Constant(_) => Varies::Never,
             Node::Input(_) => Varies::WithInstance,
-            Node::Signal(_) | Node::Clock => Varies::WithTime,
+            Node::Feed(_) | Node::Clock => Varies::WithTime,
             Node::Apply(op, operands) if op != Op::Opaque => {
                 let of_operands = operands.map(|operand| self.varies(operand));
                 of_operands.into_iter().fold(Varies::Never, Varies::and)

@@ -1,6 +1,6 @@
 //! Variables that add up a whole run without losing small terms to rounding.
 
-use super::builder::{Builder, LaneArray, Outlet, Variable};
+use super::builder::{Builder, LaneArray, ResultHandle, Variable};
 use super::functions::TwoSum;
 use super::op::Op;
 use super::value::{Flag, Operand, Value, Word};
@@ -12,15 +12,15 @@ const NEGLIGIBLE_IN_DOUBLE: f64 = 1e-290;
 /// An array of sums that the host reads after the run, such as one for each time window. A
 /// [`Total`] is emptied into one entry at a time.
 #[derive(Clone, Copy)]
-pub struct Ledger<'g>([LaneArray<'g>; 2]);
+pub struct BinnedSums<'g>([LaneArray<'g>; 2]);
 
-impl<'g> Ledger<'g> {
+impl<'g> BinnedSums<'g> {
     pub fn new(builder: &'g Builder, len: usize) -> Self {
         Self([(); 2].map(|()| builder.result_array(len)))
     }
 
     /// Adds `total` to an entry, and resets `total` to 0.
-    pub fn book(self, entry: Word<'g>, total: Total<'g>) {
+    pub fn add_to_bin(self, entry: Word<'g>, total: Total<'g>) {
         let ([highs, lows], parts) = (self.0, total.parts().settled());
         let sum = TwoSum::of(highs.get(entry), parts.high);
         highs.set(entry, sum.high);
@@ -32,8 +32,8 @@ impl<'g> Ledger<'g> {
         self.0[0].get(entry) + self.0[1].get(entry)
     }
 
-    pub fn outlets(self) -> [Outlet; 2] {
-        self.0.map(LaneArray::outlet)
+    pub fn handles(self) -> [ResultHandle; 2] {
+        self.0.map(LaneArray::handle)
     }
 }
 
@@ -149,7 +149,7 @@ impl<'g> Total<'g> {
     }
 
     /// Hands the host both parts after the last step.
-    pub fn result(self, builder: &'g Builder) -> [Outlet; 2] {
+    pub fn result(self, builder: &'g Builder) -> [ResultHandle; 2] {
         [self.base, self.change].map(|part| builder.result(|| part.get()))
     }
 }

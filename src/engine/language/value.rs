@@ -62,8 +62,8 @@ impl Graph {
     }
 
     /// The host's signal of this number, at the present step.
-    pub fn signal<T: Scalar>(&self, number: usize) -> Value<'_, T> {
-        self.handle(self.add(Node::Signal(number), T::KIND))
+    pub fn feed<T: Scalar>(&self, number: usize) -> Value<'_, T> {
+        self.handle(self.add(Node::Feed(number), T::KIND))
     }
 
     /// The number of the present step. The host works out whatever depends on this alone.

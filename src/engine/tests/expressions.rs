@@ -77,7 +77,7 @@ impl Expression {
         }
     }
 
-    fn state<'g>(&self, builder: &'g Builder) -> Vec<Value<'g>> {
+    fn emit<'g>(&self, builder: &'g Builder) -> Vec<Value<'g>> {
         let input = |position| {
             if position < INPUTS / 2 {
                 builder.input(position)
@@ -144,7 +144,7 @@ fn random_expressions_agree_with_plain_arithmetic() {
         let dice = &mut Dice::new(seed);
         let (expression, rows) = (Expression::random(dice, 60), random_rows(dice));
         for target in targets().filter(|target| !target.is_gpu() || seed < 12) {
-            let found = evaluate(target, &rows, |builder| expression.state(builder));
+            let found = evaluate(target, &rows, |builder| expression.emit(builder));
             for (lane, row) in rows.iter().enumerate() {
                 let expected = expression.expected(row, epsilon(target));
                 for (node, (found, (value, error))) in found.iter().zip(expected).enumerate() {
@@ -173,7 +173,7 @@ fn native_code_gives_the_bits_of_the_interpreter() {
             random_rows(dice),
         );
         let [expected, found] = [interpreter, native].map(|target| {
-            let values = evaluate(target, &rows, |builder| expression.state(builder)).concat();
+            let values = evaluate(target, &rows, |builder| expression.emit(builder)).concat();
             let bits = values
                 .iter()
                 .map(|value| (!value.is_nan()).then(|| value.to_bits()));

@@ -11,14 +11,15 @@ use std::sync::LazyLock;
 use fearless_simd::Level;
 
 use super::{
-    Builder, Exchange, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task, Value, run,
+    Builder, HostIo, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task, Value, run,
 };
 use crate::backend::gpu::Gpu;
-use crate::backend::{Engine, Host, Signals};
+use crate::backend::{Executor, Host, Monitor};
 use crate::column::Column;
 use crate::random::Stream;
 
-static GPU: LazyLock<Engine> = LazyLock::new(|| Engine::Gpu(Box::new(Gpu::open(None).unwrap())));
+static GPU: LazyLock<Executor> =
+    LazyLock::new(|| Executor::Gpu(Box::new(Gpu::open(None).unwrap())));
 
 /// The targets on the host. The interpreter comes just before the native code of the same level.
 fn host_targets() -> [Target; 4] {
@@ -76,21 +77,21 @@ struct Trial {
     every: usize,
 }
 
-/// Supplies [`signal`], and keeps each sample by its number, channel and instance.
+/// Supplies [`feed`], and keeps each sample by its number, channel and instance.
 #[derive(Default)]
 struct Recorder {
     channels: usize,
     samples: Vec<Vec<Vec<f64>>>,
 }
 
-fn signal(number: usize, step: usize) -> f64 {
+fn feed(number: usize, step: usize) -> f64 {
     (Stream::new(number as u64, 1).bits(step as u32) % 1000).into()
 }
 
-impl Exchange for Recorder {
+impl HostIo for Recorder {
     fn supply(&mut self, _: usize, number: usize, first: usize, values: &mut [f64]) {
         for (value, step) in values.iter_mut().zip(first..) {
-            *value = signal(number, step);
+            *value = feed(number, step);
         }
     }
 
@@ -141,13 +142,13 @@ impl Trial {
             channels: kernel.channels(),
             ..Recorder::default()
         };
-        let host = Engine::Host(Host::Reference);
-        let engine = if target.is_gpu() { &GPU } else { &host };
+        let host = Executor::Host(Host::Reference);
+        let executor = if target.is_gpu() { &GPU } else { &host };
         let outcomes = run(
-            engine,
+            executor,
             &[self.task(&kernel)],
             &mut recorder,
-            &Signals::default().watch(),
+            &Monitor::default().watch(),
         );
         (outcomes.unwrap().remove(0), recorder)
     }

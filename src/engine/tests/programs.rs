@@ -1,8 +1,8 @@
 //! Runs random integer programs, whose results are exact, and compares them with plain Rust.
 
-use super::{Dice, Recorder, Trial, host_targets, signal, targets};
+use super::{Dice, Recorder, Trial, feed, host_targets, targets};
 use crate::engine::{
-    Builder, HostRun, Kernel, LaneArray, Outlet, SPAN, SharedTable, Variable, Word,
+    Builder, HostRun, Kernel, LaneArray, ResultHandle, SPAN, SharedTable, Variable, Word,
 };
 
 /// The length of the array, the list and the table, and the number of inputs.
@@ -37,7 +37,7 @@ const RULES: [Rule; 9] = [
 enum Term {
     Constant(u32),
     Input(usize),
-    Signal(usize),
+    Feed(usize),
     Step,
     Clock,
     Variable(usize),
@@ -74,7 +74,7 @@ impl Author {
         match self.dice.below(kinds) {
             0 => Term::Constant(self.dice.word() >> self.dice.below(32)),
             1 => Term::Input(self.dice.below(LEN as usize)),
-            2 => Term::Signal(self.dice.below(2)),
+            2 => Term::Feed(self.dice.below(2)),
             3 => Term::Step,
             4 => Term::Clock,
             5..10 => Term::Variable(self.dice.below(self.variables)),
@@ -151,7 +151,7 @@ impl Case {
     }
 
     /// Writes the case as a kernel. Also returns the outlet and the index of each result.
-    fn state(&self) -> (Builder, Vec<(Outlet, usize)>) {
+    fn emit(&self) -> (Builder, Vec<(ResultHandle, usize)>) {
         let builder = Builder::default();
         let input = |position: usize| builder.input::<u32>(position % LEN as usize);
         let stated = Stated {
@@ -176,11 +176,11 @@ impl Case {
         builder.after_each_span(|| stated.run(&self.settle));
         // Only every other variable is a result, so that the compiler has something to drop.
         let wanted = stated.variables.iter().step_by(2);
-        let mut outlets: Vec<_> = wanted
+        let mut handles: Vec<_> = wanted
             .map(|one| (builder.result(|| one.get()), 0))
             .collect();
-        outlets.extend((0..LEN as usize).map(|index| (stated.array.outlet(), index)));
-        (builder, outlets)
+        handles.extend((0..LEN as usize).map(|index| (stated.array.handle(), index)));
+        (builder, handles)
     }
 
     fn expected(&self, row: &[f64; LEN as usize]) -> Trail {
@@ -234,7 +234,7 @@ impl<'g> Stated<'g, '_> {
         match term {
             Term::Constant(value) => builder.value(*value),
             Term::Input(position) => builder.input(*position),
-            Term::Signal(number) => builder.signal::<f64>(*number).to_word(),
+            Term::Feed(number) => builder.feed::<f64>(*number).to_word(),
             Term::Step => builder.step(),
             Term::Clock => (builder.clock() * 2.0).to_word(),
             Term::Variable(number) => self.variables[*number].get(),
@@ -281,7 +281,7 @@ impl Plain {
         match term {
             Term::Constant(value) => *value,
             Term::Input(position) => self.inputs[*position],
-            Term::Signal(number) => signal(*number, self.step as usize) as u32,
+            Term::Feed(number) => feed(*number, self.step as usize) as u32,
             Term::Step => self.step,
             Term::Clock => 2 * self.step,
             Term::Variable(number) => self.variables[*number],
@@ -322,12 +322,12 @@ fn random_programs_do_what_they_say() {
         let case = Case::random(seed);
         let expected: Vec<Trail> = case.rows.iter().map(|row| case.expected(row)).collect();
         for target in targets().filter(|target| !target.is_gpu() || seed < 12) {
-            let (builder, outlets) = case.state();
+            let (builder, handles) = case.emit();
             let (outcome, recorder) = case.trial.run(builder, target);
             for (lane, expected) in expected.iter().enumerate() {
-                let results = outlets
+                let results = handles
                     .iter()
-                    .map(|&(outlet, index)| outcome.entry(outlet, index, lane));
+                    .map(|&(handle, index)| outcome.entry(handle, index, lane));
                 let samples = recorder.samples.iter().flatten().map(|values| values[lane]);
                 let found: Trail = results.chain(samples).collect();
                 assert!(found == *expected, "seed {seed}, lane {lane}, {target:?}");
@@ -341,8 +341,8 @@ fn a_run_in_pieces_gives_the_samples_of_a_whole_one() {
     for seed in 0..20 {
         let (case, mut dice) = (Case::random(seed), Dice::new(seed));
         for target in host_targets() {
-            let (_, whole) = case.trial.run(case.state().0, target);
-            let kernel = Kernel::new(case.state().0, case.trial.every, target);
+            let (_, whole) = case.trial.run(case.emit().0, target);
+            let kernel = Kernel::new(case.emit().0, case.trial.every, target);
             let mut pieces = Recorder {
                 channels: whole.channels,
                 ..Recorder::default()

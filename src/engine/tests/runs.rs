@@ -1,8 +1,8 @@
 //! Tests of behaviour that shows only over many steps, or with several tasks.
 
-use super::{GPU, Recorder, Trial, signal, targets};
-use crate::backend::{Engine, Host, Signals};
-use crate::engine::{Builder, Kernel, Ledger, NEVER, Pace, SharedTable, Total, run};
+use super::{GPU, Recorder, Trial, feed, targets};
+use crate::backend::{Executor, Host, Monitor};
+use crate::engine::{BinnedSums, Builder, Kernel, NEVER, PhaseStep, SharedTable, Total, run};
 
 #[test]
 fn a_total_keeps_increments_below_its_resolution() {
@@ -11,9 +11,9 @@ fn a_total_keeps_increments_below_its_resolution() {
         let builder = Builder::default();
         let total = Total::exactly(&builder, builder.input(0));
         total.add(builder.input(1));
-        let outlets = total.result(&builder);
+        let handles = total.result(&builder);
         let (outcome, _) = Trial::new(&[[0.999_999_99, 1e-9]], STEPS).run(builder, target);
-        let error = outcome.total(outlets, 0, 0) - (0.999_999_99 + 1e-9 * STEPS as f64);
+        let error = outcome.total(handles, 0, 0) - (0.999_999_99 + 1e-9 * STEPS as f64);
         assert!(error.abs() < 1e-9, "{error} on {target:?}");
     }
 }
@@ -23,22 +23,22 @@ fn a_ledger_sums_each_window_of_each_instance() {
     let (windows, steps) = ([[7.0], [100.0], [450.0]], 900);
     for target in targets() {
         let builder = Builder::default();
-        let (total, ledger) = (Total::new(&builder, 0.0), Ledger::new(&builder, 2));
+        let (total, bins) = (Total::new(&builder, 0.0), BinnedSums::new(&builder, 2));
         let (window, entry) = (builder.input::<u32>(0), builder.state(0));
-        total.add(builder.signal(0));
+        total.add(builder.feed(0));
         builder.when_due(window, || {
-            ledger.book(entry.get(), total);
+            bins.add_to_bin(entry.get(), total);
             entry.set(entry.get() ^ 1);
             builder.step() + window
         });
-        let outlets = ledger.outlets();
+        let handles = bins.handles();
         let (outcome, _) = Trial::new(&windows, steps).run(builder, target);
         for (lane, [window]) in windows.into_iter().enumerate() {
             let (window, mut expected) = (window as usize, [0.0; 2]);
             for step in 0..steps / window * window {
-                expected[step / window % 2] += signal(0, step);
+                expected[step / window % 2] += feed(0, step);
             }
-            let found = [0, 1].map(|entry| outcome.total(outlets, entry, lane));
+            let found = [0, 1].map(|entry| outcome.total(handles, entry, lane));
             assert_eq!(found, expected, "{target:?}");
         }
     }
@@ -53,10 +53,10 @@ fn an_instance_whose_time_has_passed_holds_up_no_other() {
             count.set(count.get() + 1);
             builder.input(1)
         });
-        let outlet = builder.result(|| count.get());
+        let handle = builder.result(|| count.get());
         let (outcome, _) = Trial::new(&[[5.0, 2.0], [9.0, NEVER.into()]], 20).run(builder, target);
         assert_eq!(
-            [0, 1].map(|lane| outcome.get(outlet, lane)),
+            [0, 1].map(|lane| outcome.get(handle, lane)),
             [1.0; 2],
             "{target:?}"
         );
@@ -77,7 +77,7 @@ fn a_branch_that_waits_for_a_step_runs_in_that_step() {
             next.set(next.get() + period * (1 + slips));
         });
         next.set(next.get() - slips);
-        let outlet = builder.result(|| sum.get());
+        let handle = builder.result(|| sum.get());
         let (outcome, _) = Trial::new(&periods, 400).run(builder, target);
         for (lane, [period]) in periods.into_iter().enumerate() {
             let (mut sum, mut next) = (0u32, period as u32);
@@ -88,7 +88,7 @@ fn a_branch_that_waits_for_a_step_runs_in_that_step() {
                 }
                 next = next.wrapping_sub(slips);
             }
-            assert_eq!(outcome.get(outlet, lane), f64::from(sum), "{target:?}");
+            assert_eq!(outcome.get(handle, lane), f64::from(sum), "{target:?}");
         }
     }
 }
@@ -98,10 +98,10 @@ fn a_pace_keeps_its_phase_in_a_long_run() {
     let (turns, steps) = (0.123_456_789_012_345, 1_000_000_007);
     for target in targets() {
         let builder = Builder::default();
-        let outlet = builder
-            .result(|| Pace::of(builder.input(0)).turns_after(builder.value(steps).opaque()));
+        let handle = builder
+            .result(|| PhaseStep::of(builder.input(0)).turns_after(builder.value(steps).opaque()));
         let (outcome, _) = Trial::new(&[[turns]], 1).run(builder, target);
-        let error = outcome.get(outlet, 0) - turns * f64::from(steps);
+        let error = outcome.get(handle, 0) - turns * f64::from(steps);
         assert!((error - error.round()).abs() < 1e-6, "{target:?}");
     }
 }
@@ -123,14 +123,14 @@ fn a_convolution_weights_each_entry_by_its_age() {
             let builder = Builder::default();
             let (values, steps) = (builder.array(KEPT), builder.array(KEPT));
             let slot = builder.step() & (KEPT as u32 - 1);
-            values.set(slot, builder.signal::<f64>(0));
+            values.set(slot, builder.feed::<f64>(0));
             steps.set(slot, builder.step());
             builder.record(values.convolve(steps, builder.input(0), builder.input(1)));
             let (_, recorder) = trial.run(builder, target);
             for (step, found) in recorder.samples.iter().enumerate() {
                 let expected = rows.iter().map(|&[first, oldest]| {
                     let term = |age: usize| {
-                        signal(0, step - age) * weight(first as usize + age.min(oldest as usize))
+                        feed(0, step - age) * weight(first as usize + age.min(oldest as usize))
                     };
                     (0..KEPT.min(step + 1)).map(term).sum::<f64>()
                 });
@@ -150,23 +150,23 @@ fn tasks_of_different_lengths_run_together() {
     for target in targets() {
         let builder = Builder::default();
         let sum = builder.state(0.0);
-        sum.set(sum.get() + builder.signal::<f64>(0) * builder.input(0));
-        let outlet = builder.result(|| sum.get());
+        sum.set(sum.get() + builder.feed::<f64>(0) * builder.input(0));
+        let handle = builder.result(|| sum.get());
         let kernel = Kernel::new(builder, 1, target);
         let tasks = trials.each_ref().map(|trial| trial.task(&kernel));
-        let host = Engine::Host(Host::Reference);
-        let engine = if target.is_gpu() { &GPU } else { &host };
+        let host = Executor::Host(Host::Reference);
+        let executor = if target.is_gpu() { &GPU } else { &host };
         let outcomes = run(
-            engine,
+            executor,
             &tasks,
             &mut Recorder::default(),
-            &Signals::default().watch(),
+            &Monitor::default().watch(),
         )
         .unwrap();
         for (trial, outcome) in trials.iter().zip(outcomes) {
-            let expected: f64 = (0..trial.steps).map(|step| 2.0 * signal(0, step)).sum();
+            let expected: f64 = (0..trial.steps).map(|step| 2.0 * feed(0, step)).sum();
             assert_eq!(
-                outcome.get(outlet, trial.inputs.instances - 1),
+                outcome.get(handle, trial.inputs.instances - 1),
                 expected,
                 "{target:?}"
             );

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::body::TableOrigin;
 use super::{Column, Table};
+use crate::display::counted;
 use crate::error::{Error, Result};
-use crate::format::counted;
 use crate::input::arrays::{Arrays, Elements};
 
 impl Table {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::cell;
 use super::layout::TableLayout;
 use super::line::{Flaw, SplitLine, is_filled, lines};
-use crate::format::counted;
+use crate::display::counted;
 
 pub struct Body {
     /// The cells of each column, each followed by `\n`. That takes far less memory than a string

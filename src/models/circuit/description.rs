@@ -11,7 +11,7 @@ use super::summary::CircuitMeasures;
 use super::traces::CircuitTraces;
 use crate::error::Result;
 use crate::measures::{Timeline, Variability};
-use crate::models::equations::{ConfigPart, Stimulated};
+use crate::models::equations::{ConfigPart, SystemWithInputs};
 use crate::protocols::drive::{InputSource, Schedule};
 use crate::simulation::Setup;
 
@@ -36,7 +36,7 @@ impl Circuit {
     pub fn read(setup: &mut Setup) -> Result<Self> {
         let source = InputSource::read(setup, STEPS)?;
         // The top level has no equations, so this is a cell that knows only the protocol.
-        let observer = Stimulated::read(setup, ConfigPart::Whole, &source)?;
+        let observer = SystemWithInputs::read(setup, ConfigPart::Whole, &source)?;
         let schedule = Schedule::read(setup, &source, observer.inputs.rows())?;
         let mut populations = Population::read_all(setup, &source, &schedule)?;
         let mut projections = Projection::read_all(setup, &mut populations)?;
@@ -56,10 +56,7 @@ impl Circuit {
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
         for population in &populations {
-            population
-                .cell
-                .system
-                .raise_doubts(setup, &schedule.whole())?;
+            population.cell.system.lint(setup, &schedule.whole())?;
         }
         for projection in &projections {
             projection.warn_of_long_delay(setup, schedule.clock.time(longest))?;

@@ -12,6 +12,7 @@
 //! - A *probe* passes a quantity to the host, summed over the population or for one cell.
 //! - The *observer* is a kernel on the host that computes the measures from the probes.
 
+mod cache;
 mod description;
 mod observable;
 mod owners;
@@ -21,7 +22,6 @@ mod probes;
 mod projection;
 mod recorder;
 mod routes;
-mod shelf;
 mod simulation;
 mod size;
 mod spectrum;

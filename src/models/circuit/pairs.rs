@@ -6,7 +6,7 @@ use crate::config::{BareNumbers, Dimension, Expression, Item, Operator};
 use crate::engine::{Builder, Calculation, Draws, Value};
 use crate::error::Result;
 use crate::random::Stream;
-use crate::simulation::{Formula, Meanings, Setup, Vocabulary};
+use crate::simulation::{Environment, Formula, Setup, Vocabulary};
 use crate::sweep::{Instance, Slot};
 
 pub const INDICES: [&str; 2] = ["i", "j"];
@@ -98,7 +98,7 @@ struct Pair<'g> {
     draws: Cell<u32>,
 }
 
-impl<'g> Meanings<'g> for Pair<'g> {
+impl<'g> Environment<'g> for Pair<'g> {
     fn builder(&self) -> &'g Builder {
         self.builder
     }

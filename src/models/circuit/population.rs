@@ -7,9 +7,9 @@ use crate::config::{Item, Section, TomlValue as Written, Unit, is_name};
 use crate::engine::Value;
 use crate::error::{Result, suggestion};
 use crate::measures::Reductions;
-use crate::models::equations::{ConfigPart, Stimulated};
-use crate::protocols::drive::{InputSource, Programme, Schedule};
-use crate::simulation::course::{Course, Progress};
+use crate::models::equations::{ConfigPart, SystemWithInputs};
+use crate::protocols::drive::{InputSource, Schedule, Stimulus};
+use crate::simulation::step::{StepInput, StepOutput};
 use crate::simulation::{Scope, Setup};
 use crate::sweep::{Instance, Range, Slot};
 
@@ -20,8 +20,8 @@ const MAX_POPULATIONS: usize = 64;
 pub struct Population {
     pub name: String,
     pub size: Slot,
-    pub cell: Stimulated,
-    pub programme: Programme,
+    pub cell: SystemWithInputs,
+    pub stimulus: Stimulus,
     /// The reductions that each cell computes for itself.
     pub reductions: Reductions,
     /// What its kernel records in each step.
@@ -92,13 +92,13 @@ impl Population {
         let kind = kind
             .section()?
             .allow_only(&["equations", "events", "scheme"])?;
-        let cell = Stimulated::read(setup, ConfigPart::Cell(kind), source)?;
+        let cell = SystemWithInputs::read(setup, ConfigPart::Cell(kind), source)?;
         Ok(Self {
             name: item.name.clone(),
             size: setup
                 .values
                 .level(size, Unit::One, Range::Between(1.0, MAX_CELLS as f64))?,
-            programme: Programme::new(Arc::clone(schedule), cell.inputs.clone()),
+            stimulus: Stimulus::new(Arc::clone(schedule), cell.inputs.clone()),
             reductions: Reductions::none(schedule),
             quantities: Vec::new(),
             cell,
@@ -135,15 +135,15 @@ impl Population {
 
     /// Writes a cell's kernel, and returns the channel of each quantity. Equal values share a
     /// channel.
-    pub fn state(&self, scope: &Scope, pitch: usize) -> Vec<usize> {
+    pub fn emit(&self, scope: &Scope, pitch: usize) -> Vec<usize> {
         scope.couple(pitch);
         let system = &self.cell.system;
-        let course = system.course(scope, &self.programme);
-        let progress = system.advance(scope, &course);
-        system.reduce(scope, &self.reductions, &course, &progress);
+        let step_input = system.step_input(scope, &self.stimulus);
+        let step_output = system.advance(scope, &step_input);
+        system.reduce(scope, &self.reductions, &step_input, &step_output);
         let mut recorded: Vec<Value> = Vec::new();
         let channel = |&quantity: &Observable| {
-            let value = self.value(scope, quantity, &course, &progress);
+            let value = self.value(scope, quantity, &step_input, &step_output);
             recorded
                 .iter()
                 .position(|other| other.is(value))
@@ -159,23 +159,23 @@ impl Population {
         &self,
         scope: &'g Scope,
         quantity: Observable,
-        course: &Course<'g>,
-        progress: &Progress<'g>,
+        step_input: &StepInput<'g>,
+        step_output: &StepOutput<'g>,
     ) -> Value<'g> {
         let system = &self.cell.system;
-        let at = |formula, states, moment| system.situation(scope, states, moment).value(formula);
+        let at = |formula, states, moment| system.environment(scope, states, moment).value(formula);
         match quantity {
-            Observable::Firings(event) => progress.firings[event].count,
+            Observable::Firings(event) => step_output.firings[event].count,
             Observable::Sent { event, weight } => {
-                let firing = &progress.firings[event];
-                let sent = firing.count * at(weight, &firing.states, &course.start);
+                let firing = &step_output.firings[event];
+                let sent = firing.count * at(weight, &firing.states, &step_input.start);
                 firing.count.above(0.0).select(sent, 0.0)
             }
             Observable::Formula(formula, instant) => {
-                let start = at(formula, &progress.sample, &course.start);
-                match (instant, &progress.end) {
-                    (Instant::Arrival, _) => at(formula, &progress.sample, &course.arrival),
-                    (Instant::End, Some(end)) => at(formula, end, &course.end),
+                let start = at(formula, &step_output.sample, &step_input.start);
+                match (instant, &step_output.end) {
+                    (Instant::Arrival, _) => at(formula, &step_output.sample, &step_input.arrival),
+                    (Instant::End, Some(end)) => at(formula, end, &step_input.end),
                     _ => start,
                 }
             }

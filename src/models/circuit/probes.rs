@@ -68,14 +68,14 @@ impl Probes {
 
 /// What the probes show in one step.
 #[derive(Clone, Copy)]
-pub struct Heard<'a> {
+pub struct ProbeValues<'a> {
     pub step: usize,
     pub taps: &'a ProbeTaps,
     /// One value for each tap.
     pub values: &'a [f64],
 }
 
-impl Heard<'_> {
+impl ProbeValues<'_> {
     pub fn get(self, probe: Probe) -> f64 {
         self.values[self.taps.positions[probe.0]]
     }

@@ -3,12 +3,12 @@
 use std::ops::ControlFlow;
 
 use super::description::Circuit;
-use super::probes::{Heard, ProbeTaps};
+use super::probes::{ProbeTaps, ProbeValues};
 use super::spectrum::peak_frequency;
 use super::summary::CircuitMeasures;
 use super::traces::TraceWriter;
 use crate::engine::coupled::Listener;
-use crate::engine::{Exchange, HostRun, SharedTable};
+use crate::engine::{HostIo, HostRun, SharedTable};
 use crate::simulation::{Cohort, Results, Status};
 use crate::sweep::Batch;
 
@@ -36,7 +36,7 @@ pub struct CircuitRecord<'a> {
     backlog: Backlog<'a>,
     tracer: TraceWriter<'a>,
     /// For each rhythm, its span and the firings in each step of that span.
-    rhythms: Vec<([usize; 2], Vec<f32>)>,
+    peak_frequencies: Vec<([usize; 2], Vec<f32>)>,
     /// For each of [`Circuit::watched`], the steps in a row in which most cells have fired.
     streaks: Vec<usize>,
 }
@@ -49,10 +49,10 @@ struct Backlog<'a> {
     series: Vec<Vec<f64>>,
 }
 
-impl Exchange for Backlog<'_> {
-    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
-        match signal.checked_sub(self.summary.programme.signals()) {
-            None => (&self.summary.programme).supply(task, signal, first, values),
+impl HostIo for Backlog<'_> {
+    fn supply(&mut self, task: usize, feed: usize, first: usize, values: &mut [f64]) {
+        match feed.checked_sub(self.summary.stimulus.feeds()) {
+            None => (&self.summary.stimulus).supply(task, feed, first, values),
             Some(own) => {
                 let known = &self.series[own][first - self.first..];
                 values
@@ -84,38 +84,40 @@ impl<'a> CircuitRecord<'a> {
             backlog: Backlog {
                 summary,
                 first: 0,
-                series: vec![Vec::new(); summary.signals.len()],
+                series: vec![Vec::new(); summary.feeds.len()],
             },
             tracer: circuit
                 .traces
                 .tracer(position, cohort.steps - 1, cells.clone()),
             cells,
-            rhythms: summary
-                .rhythms
+            peak_frequencies: summary
+                .peak_frequencies
                 .iter()
-                .map(|rhythm| ((rhythm.span)(instance), Vec::new()))
+                .map(|peak| ((peak.window)(instance), Vec::new()))
                 .collect(),
             streaks: vec![0; circuit.watched.len()],
         }
     }
 
-    fn hear(&mut self, circuit: &Circuit, heard: Heard, results: &mut Results) {
-        self.tracer.hear(heard, results);
-        for (series, &probe) in self.backlog.series.iter_mut().zip(&circuit.summary.signals) {
-            series.push(heard.get(probe));
+    fn hear(&mut self, circuit: &Circuit, probed: ProbeValues, results: &mut Results) {
+        self.tracer.hear(probed, results);
+        for (series, &probe) in self.backlog.series.iter_mut().zip(&circuit.summary.feeds) {
+            series.push(probed.get(probe));
         }
-        if heard.step + 1 - self.backlog.first == BACKLOG {
-            self.catch_up(heard.step + 1);
+        if probed.step + 1 - self.backlog.first == BACKLOG {
+            self.catch_up(probed.step + 1);
         }
-        for (([first, last], series), rhythm) in
-            self.rhythms.iter_mut().zip(&circuit.summary.rhythms)
+        for (([first, last], series), peak) in self
+            .peak_frequencies
+            .iter_mut()
+            .zip(&circuit.summary.peak_frequencies)
         {
-            if (*first..*last).contains(&heard.step.wrapping_sub(rhythm.is_late.into())) {
-                series.push(heard.get(rhythm.firings) as f32);
+            if (*first..*last).contains(&probed.step.wrapping_sub(peak.is_late.into())) {
+                series.push(probed.get(peak.firings) as f32);
             }
         }
         for (streak, &(population, probe)) in self.streaks.iter_mut().zip(&circuit.watched) {
-            let is_most = 2.0 * heard.get(probe) > self.cells[population] as f64;
+            let is_most = 2.0 * probed.get(probe) > self.cells[population] as f64;
             *streak = if is_most { *streak + 1 } else { 0 };
             if *streak == RUNAWAY_STEPS {
                 results.fail(self.cohort.positions[0], Status::TooManySpikes);
@@ -134,24 +136,32 @@ impl<'a> CircuitRecord<'a> {
         self.catch_up(self.cohort.steps);
         self.cohort
             .collect(&self.observer.outcome(), batch, results);
-        for (([_, last], series), rhythm) in self.rhythms.iter().zip(&circuit.summary.rhythms) {
+        for (([_, last], series), peak) in self
+            .peak_frequencies
+            .iter()
+            .zip(&circuit.summary.peak_frequencies)
+        {
             if *last < self.cohort.steps {
-                results.set_if_defined(rhythm.output, position, 0, peak_frequency(series) / dt);
+                results.set_if_defined(peak.output, position, 0, peak_frequency(series) / dt);
             }
         }
     }
 }
 
-impl Exchange for Recorder<'_, '_> {
-    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
-        (&self.circuit.populations[task].programme).supply(task, signal, first, values);
+impl HostIo for Recorder<'_, '_> {
+    fn supply(&mut self, task: usize, feed: usize, first: usize, values: &mut [f64]) {
+        (&self.circuit.populations[task].stimulus).supply(task, feed, first, values);
     }
 }
 
 impl Listener for Recorder<'_, '_> {
     fn hear(&mut self, ensemble: usize, step: usize, values: &[f64]) -> ControlFlow<()> {
         let (record, taps) = (&mut self.records[ensemble], self.taps);
-        record.hear(self.circuit, Heard { step, taps, values }, self.results);
+        record.hear(
+            self.circuit,
+            ProbeValues { step, taps, values },
+            self.results,
+        );
         match self.results.status[record.cohort.positions[0]] {
             Status::Good => ControlFlow::Continue(()),
             _ => ControlFlow::Break(()),

@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
+use super::cache::Cache;
 use super::description::Circuit;
 use super::projection::{Projection, Receiver};
-use super::shelf::Shelf;
 use super::wiring::{Ends, Failure};
 use crate::backend::Watch;
 use crate::engine::Target;
@@ -19,20 +19,20 @@ const SHELF_BYTES: f64 = (512 << 20) as f64;
 
 pub struct Router {
     /// For each projection, the shelves of its routes, which are at most as many as its receivers.
-    shelves: Vec<Vec<Shelves>>,
+    shelves: Vec<Vec<Caches>>,
 }
 
-struct Shelves {
-    synapses: Shelf<Synapses>,
-    factors: Shelf<Vec<f32>>,
+struct Caches {
+    synapses: Cache<Synapses>,
+    factors: Cache<Vec<f32>>,
 }
 
 impl Router {
     pub fn new(circuit: &Circuit) -> Self {
         let room = (SHELF_BYTES / circuit.size.wiring_bytes).clamp(1.0, MOST_SHELVED) as usize;
-        let shelves = |_: &Receiver| Shelves {
-            synapses: Shelf::new(room),
-            factors: Shelf::new(room),
+        let shelves = |_: &Receiver| Caches {
+            synapses: Cache::new(room),
+            factors: Cache::new(room),
         };
         let of_projection = |one: &Projection| one.receivers.iter().map(shelves).collect();
         Self {
@@ -97,7 +97,7 @@ fn largest(factors: &[f32]) -> f64 {
     sizes.fold(0.0, f32::max).into()
 }
 
-impl Shelves {
+impl Caches {
     fn synapses(
         &self,
         Projection { wiring, .. }: &Projection,

@@ -11,7 +11,7 @@ use crate::backend::Halt;
 use crate::engine::coupled::{self, Ending, Ensemble, Route};
 use crate::engine::{Outcome, SharedTable, Target};
 use crate::simulation::{
-    Cohort, Compiled, Demands, Kernels, Results, Simulation, Status, StepCheck, Work,
+    Cohort, Compiled, CostEstimate, Kernels, Results, Simulation, Status, StepCheck, Work,
     evaluate_alone,
 };
 use crate::sweep::Batch;
@@ -48,8 +48,8 @@ impl CircuitRunner {
     /// The kernel of each population, for ensembles with this `pitch`.
     fn kernels(&self, work: &Work, pitch: usize) -> Vec<CellKernel> {
         let kernel = |(number, population): (usize, &Population)| {
-            let state = |scope: &_| population.state(scope, pitch);
-            (self.cell_kernels).get([number, pitch], work.target(), work.batch, 1, state)
+            let emit = |scope: &_| population.emit(scope, pitch);
+            (self.cell_kernels).get([number, pitch], work.target(), work.batch, 1, emit)
         };
         let populations = self.circuit.populations.iter();
         populations.enumerate().map(kernel).collect()
@@ -73,9 +73,9 @@ impl CircuitRunner {
                 return Ok(None);
             }
         };
-        let host = Target::of_host(work.engine.host().map_err(Halt::Failed)?);
-        let state = |scope: &_| self.circuit.summary.state(scope, &self.circuit.populations);
-        let observer = self.observer_kernels.get((), host, batch, 1, state);
+        let host = Target::of_host(work.executor.host().map_err(Halt::Failed)?);
+        let emit = |scope: &_| self.circuit.summary.emit(scope, &self.circuit.populations);
+        let observer = self.observer_kernels.get((), host, batch, 1, emit);
         // One extra step runs, because measures close at the start of the step after the last.
         let steps = self.circuit.schedule.steps(instance) + 1;
         let cells = |((population, kernel), number): ((&Population, &CellKernel), u32)| {
@@ -131,7 +131,7 @@ impl CircuitRunner {
         };
         let ensembles: Vec<Ensemble> = ensembles.collect();
         let endings = coupled::run(
-            work.engine,
+            work.executor,
             &ensembles,
             &taps.taps,
             &mut recorder,
@@ -211,7 +211,7 @@ impl Simulation for CircuitRunner {
             .try_for_each(|positions| self.run_together(work, positions))
     }
 
-    fn demands(&self) -> Demands {
+    fn cost(&self) -> CostEstimate {
         /// A guess at the share of steps in which a cell fires, and the time of one delivery.
         const FIRING: f64 = 2e-3;
         const DELIVERY_SECONDS: f64 = 1e-9;
@@ -232,8 +232,9 @@ impl Simulation for CircuitRunner {
         } else {
             0
         };
-        let spectra = self.circuit.summary.rhythms.len() * self.circuit.longest * size_of::<f32>();
-        Demands {
+        let spectra =
+            self.circuit.summary.peak_frequencies.len() * self.circuit.longest * size_of::<f32>();
+        CostEstimate {
             scratch_bytes: own_wiring
                 + spectra
                 + cells * (512 + 48 * self.circuit.schedule.stages()),
@@ -255,7 +256,7 @@ impl Simulation for CircuitRunner {
         let of_one = |population: &Population| {
             let system = &population.cell.system;
             let rates = evaluate_alone(alone, |scope| {
-                system.start_rates(scope, &system.course(scope, &population.programme).first)
+                system.start_rates(scope, &system.step_input(scope, &population.stimulus).first)
             });
             let (rate, state) = system.fastest(rates?)?;
             Some((rate, format!("{state} in `{}`", population.name)))

@@ -3,8 +3,8 @@
 use super::population::{MAX_CELLS, Population};
 use super::projection::Projection;
 use super::wiring::{Ends, MAX_SYNAPSES};
+use crate::display::{counted, number};
 use crate::error::Result;
-use crate::format::{counted, number};
 use crate::simulation::Setup;
 use crate::store::Spacing;
 use crate::sweep::{Instance, NoiseSharing, Slot};

@@ -13,42 +13,42 @@ use super::probes::{Probe, Probes};
 use super::traces::traced;
 use crate::config::{Expression, Place};
 use crate::error::Result;
-use crate::measures::{Reductions, Request, Span, StandIns, Statistic, Variability};
-use crate::models::equations::Stimulated;
-use crate::protocols::drive::{Programme, Schedule};
-use crate::simulation::course::Firing;
+use crate::measures::{Proxies, Reductions, Request, Statistic, Variability, Window};
+use crate::models::equations::SystemWithInputs;
+use crate::protocols::drive::{Schedule, Stimulus};
+use crate::simulation::step::Firing;
 use crate::simulation::{Formula, Output, Scope, Setup, Vocabulary};
 
 const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 
 pub struct CircuitMeasures {
-    observer: Stimulated,
-    pub programme: Programme,
+    observer: SystemWithInputs,
+    pub stimulus: Stimulus,
     /// The reductions as read from the config. `declare` empties this list.
     requests: Vec<Request>,
     reductions: Reductions,
     /// The observer's own signals, which follow those of the protocol.
-    pub signals: Vec<Probe>,
+    pub feeds: Vec<Probe>,
     /// The population of each average, and the first of its signals, of which there is one for each
     /// of [`INSTANTS`].
     averages: Vec<(usize, usize)>,
     /// The firings that the observer reduces. A request's `event` is a position in this list.
     counted: Vec<Counted>,
-    pub rhythms: Vec<Rhythm>,
+    pub peak_frequencies: Vec<PeakFrequency>,
 }
 
 struct Counted {
     population: usize,
-    signal: usize,
+    feed: usize,
     is_late: bool,
     is_per_cell: bool,
 }
 
 /// A `peak_frequency` measure, which the host computes from a population's firings.
-pub struct Rhythm {
+pub struct PeakFrequency {
     pub firings: Probe,
     pub is_late: bool,
-    pub span: Span,
+    pub window: Window,
     pub output: Output,
 }
 
@@ -91,7 +91,7 @@ fn check_owners(
 impl CircuitMeasures {
     pub fn read(
         setup: &mut Setup,
-        mut observer: Stimulated,
+        mut observer: SystemWithInputs,
         schedule: &Arc<Schedule>,
         populations: &[Population],
         variability: Variability,
@@ -113,24 +113,24 @@ impl CircuitMeasures {
             }
         }
         let mut requests = Request::read_all(setup, vocabulary, schedule, &events)?;
-        let stand_ins = StandIns {
+        let proxies = Proxies {
             has_mean: matches!(variability, Variability::Random),
             has_peak: events.is_empty(),
         };
         let traced = |name: &str| traced(name, &variables, &events);
-        stand_ins.fill(&mut requests, setup, vocabulary, schedule, traced)?;
+        proxies.fill(&mut requests, setup, vocabulary, schedule, traced)?;
         for formula in requests.iter().filter_map(|request| request.formula) {
             check_owners(vocabulary, formula, populations)?;
         }
         Ok(Self {
-            programme: Programme::new(Arc::clone(schedule), observer.inputs.clone()),
+            stimulus: Stimulus::new(Arc::clone(schedule), observer.inputs.clone()),
             reductions: Reductions::none(schedule),
             observer,
             requests,
-            signals: Vec::new(),
+            feeds: Vec::new(),
             averages: Vec::new(),
             counted: Vec::new(),
-            rhythms: Vec::new(),
+            peak_frequencies: Vec::new(),
         })
     }
 
@@ -153,7 +153,7 @@ impl CircuitMeasures {
                 }
             }
         }
-        let (requests, schedule) = (std::mem::take(&mut self.requests), &self.programme.schedule);
+        let (requests, schedule) = (std::mem::take(&mut self.requests), &self.stimulus.schedule);
         let declared = Reductions::declare(setup, requests, vocabulary, schedule, variability)?;
         let events = events(populations);
         for mut reduction in declared.all {
@@ -177,10 +177,10 @@ impl CircuitMeasures {
             let is_late = populations[population].cell.system.events[event].is_late();
             let firings = probes.add(populations, population, Observable::Firings(event), None);
             if request.statistic == Statistic::PeakFrequency {
-                self.rhythms.push(Rhythm {
+                self.peak_frequencies.push(PeakFrequency {
                     firings,
                     is_late,
-                    span: Arc::clone(&request.span),
+                    window: Arc::clone(&request.window),
                     output: reduction.output,
                 });
                 continue;
@@ -188,11 +188,11 @@ impl CircuitMeasures {
             request.event = Some(self.counted.len());
             self.counted.push(Counted {
                 population,
-                signal: self.signals.len(),
+                feed: self.feeds.len(),
                 is_late,
                 is_per_cell: !matches!(request.statistic, Statistic::Count | Statistic::FirstTime),
             });
-            self.signals.push(firings);
+            self.feeds.push(firings);
             self.reductions.all.push(reduction);
         }
         self.observer.system.expand()
@@ -226,7 +226,7 @@ impl CircuitMeasures {
         match (owners.first(), part) {
             (Some(&population), part) if owners.len() == 1 => {
                 let formula = self.moved(&part, place, &mut populations[population]);
-                self.averages.push((population, self.signals.len()));
+                self.averages.push((population, self.feeds.len()));
                 let probe = |instant| {
                     probes.add(
                         populations,
@@ -235,7 +235,7 @@ impl CircuitMeasures {
                         None,
                     )
                 };
-                self.signals.extend(INSTANTS.map(probe));
+                self.feeds.extend(INSTANTS.map(probe));
                 self.observer.system.add_input()
             }
             (Some(_), Expression::Apply(operator, operands)) => {
@@ -277,33 +277,33 @@ impl CircuitMeasures {
     }
 
     /// Writes the observer's kernel.
-    pub fn state(&self, scope: &Scope, populations: &[Population]) {
-        let sum = |signal: usize| scope.signal::<f64>(self.programme.signals() + signal);
-        let mean = |population: usize, signal| {
+    pub fn emit(&self, scope: &Scope, populations: &[Population]) {
+        let sum = |feed: usize| scope.feed::<f64>(self.stimulus.feeds() + feed);
+        let mean = |population: usize, feed| {
             let size = populations[population].size;
-            sum(signal) / scope.computed(move |instance| instance.value(size).round())
+            sum(feed) / scope.computed(move |instance| instance.value(size).round())
         };
         let system = &self.observer.system;
-        let mut course = system.course(scope, &self.programme);
+        let mut step_input = system.step_input(scope, &self.stimulus);
         for &(population, first) in &self.averages {
             let [start, arrival, end] = [0, 1, 2].map(|instant| mean(population, first + instant));
-            course.first.inputs.push(scope.value(0.0));
-            course.start.inputs.push(start);
-            course.middle.inputs.push((start + end) * 0.5);
-            course.end.inputs.push(end);
-            course.arrival.inputs.push(arrival);
+            step_input.first.inputs.push(scope.value(0.0));
+            step_input.start.inputs.push(start);
+            step_input.middle.inputs.push((start + end) * 0.5);
+            step_input.end.inputs.push(end);
+            step_input.arrival.inputs.push(arrival);
         }
-        let mut progress = system.advance(scope, &course);
+        let mut step_output = system.advance(scope, &step_input);
         let firing = |counted: &Counted| Firing {
             count: match counted.is_per_cell {
-                true => mean(counted.population, counted.signal),
-                false => sum(counted.signal),
+                true => mean(counted.population, counted.feed),
+                false => sum(counted.feed),
             },
             is_late: counted.is_late,
             is_scattered: false,
             states: Vec::new(),
         };
-        progress.firings = self.counted.iter().map(firing).collect();
-        system.reduce(scope, &self.reductions, &course, &progress);
+        step_output.firings = self.counted.iter().map(firing).collect();
+        system.reduce(scope, &self.reductions, &step_input, &step_output);
     }
 }

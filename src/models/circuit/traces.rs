@@ -2,7 +2,7 @@
 
 use super::observable::{Instant, Observable};
 use super::population::Population;
-use super::probes::{Heard, Probe, Probes};
+use super::probes::{Probe, ProbeValues, Probes};
 use crate::config::{Expression, Item, TomlValue};
 use crate::error::Result;
 use crate::measures::{Traced, Variability};
@@ -220,7 +220,7 @@ fn read_recorded(setup: &mut Setup, population: &Population, number: usize) -> R
 }
 
 impl TraceWriter<'_> {
-    pub fn hear(&mut self, heard: Heard, results: &mut Results) {
+    pub fn hear(&mut self, probed: ProbeValues, results: &mut Results) {
         let CircuitTraces {
             all,
             clock,
@@ -234,7 +234,7 @@ impl TraceWriter<'_> {
                 trace.kind,
                 TraceKind::Rate { is_late: true } | TraceKind::Times { is_late: true }
             );
-            let step = heard.step.wrapping_sub(is_late.into());
+            let step = probed.step.wrapping_sub(is_late.into());
             let is_idle =
                 matches!(trace.kind, TraceKind::Mean | TraceKind::Cells) && step % every != 0;
             if step >= self.steps || is_idle {
@@ -244,7 +244,7 @@ impl TraceWriter<'_> {
                 let mut set = |element, value| {
                     results.set_if_defined(trace.output, self.position, element, value)
                 };
-                let (value, sample) = (heard.get(probe), step / every);
+                let (value, sample) = (probed.get(probe), step / every);
                 match trace.kind {
                     TraceKind::Mean => set(sample, value / cells),
                     TraceKind::Cells => set(sample * width + entry, value),
@@ -261,7 +261,7 @@ impl TraceWriter<'_> {
                     TraceKind::Times { .. } => {
                         let numbers = *so_far as usize..(*so_far + value) as usize;
                         numbers
-                            .for_each(|number| set(entry * room + number, clock.time(heard.step)));
+                            .for_each(|number| set(entry * room + number, clock.time(probed.step)));
                         *so_far += value;
                     }
                 }

@@ -1,12 +1,12 @@
 //! Draws the synapses of a projection. Only `where` on its own looks at every pair.
 
+use super::cache::CacheKey;
 use super::pairs::{INDICES, PairFormula};
-use super::shelf::ShelfKey;
 use crate::backend::{Halt, Watch};
 use crate::config::{BareNumbers, Item, Section, TomlValue, Unit};
+use crate::display;
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
-use crate::format;
 use crate::random::Stream;
 use crate::simulation::{Setup, Status};
 use crate::sweep::{Instance, Range, Slot};
@@ -153,9 +153,9 @@ impl Wiring {
         slots
     }
 
-    pub fn key(&self, all: &[Ends], factors: bool) -> ShelfKey {
+    pub fn key(&self, all: &[Ends], factors: bool) -> CacheKey {
         let value = |slot| all[0].instance.value(slot).to_bits();
-        let mut key: ShelfKey = self.slots(factors).into_iter().map(value).collect();
+        let mut key: CacheKey = self.slots(factors).into_iter().map(value).collect();
         for ends in all {
             key.extend([ends.sources, ends.targets, ends.first_target].map(|size| size as u64));
             if self.is_random() {
@@ -369,8 +369,8 @@ fn below(bits: u32, count: usize) -> u32 {
 fn reserve<T>(words: &mut Vec<T>, more: usize) -> Result<(), Halt> {
     words.try_reserve(more).map_err(|_| {
         let synapses = words.len() + more;
-        let gigabytes = format::gigabytes(synapses * size_of::<T>());
-        let synapses = format::counted(synapses as u64, "synapse");
+        let gigabytes = display::gigabytes(synapses * size_of::<T>());
+        let synapses = display::counted(synapses as u64, "synapse");
         Halt::Failed(Error::failed(format!(
             "there is no memory for {synapses}, which take {gigabytes} GB"
         )))

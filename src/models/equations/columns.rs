@@ -178,7 +178,7 @@ impl Names {
             };
             names.needed.extend(used.filter(is_open).cloned());
             names.defined.extend(system.event_names());
-            names.defined.extend(system.meanings.into_keys());
+            names.defined.extend(system.symbols.into_keys());
         }
         let measures = root.section("measures")?.entries().iter();
         names.defined.extend(measures.map(|one| one.name.clone()));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::events::{Assignment, Event, Trigger};
-use super::names::Meaning;
+use super::names::Symbol;
 use super::system::System;
 use crate::config::{Expression, Operator};
 use crate::error::Result;
@@ -40,8 +40,8 @@ impl System {
                     advice,
                 ));
             }
-            self.meanings
-                .insert(name, Meaning::Definition(self.definitions.len()));
+            self.symbols
+                .insert(name, Symbol::Definition(self.definitions.len()));
             self.definitions.push(self.vocabulary.add(slope, place));
         }
         if !used.is_empty() {
@@ -52,20 +52,20 @@ impl System {
 
     /// Computes [`System::order`] by depth-first search, on a stack of its own since a chain can be
     /// very long.
-    pub fn sorted(&self) -> Result<Vec<Meaning>> {
+    pub fn sorted(&self) -> Result<Vec<Symbol>> {
         let (mut order, mut is_done) = (Vec::new(), BTreeSet::new());
-        for root in self.meanings.keys() {
+        for root in self.symbols.keys() {
             let mut path = vec![root];
             while let Some(&name) = path.last() {
                 let formula = self
-                    .origin(self.meanings[name])
+                    .origin(self.symbols[name])
                     .filter(|_| !is_done.contains(name));
                 let used = formula.map_or(Vec::new(), |formula| {
                     immediate_names(&self.vocabulary[formula])
                 });
                 match used
                     .into_iter()
-                    .find(|used| self.meanings.contains_key(*used) && !is_done.contains(used))
+                    .find(|used| self.symbols.contains_key(*used) && !is_done.contains(used))
                 {
                     Some(next) if path.contains(&next) => {
                         let cycle = path
@@ -86,27 +86,27 @@ impl System {
                     Some(next) => path.push(next),
                     None => {
                         if is_done.insert(name) {
-                            order.push(self.meanings[name]);
+                            order.push(self.symbols[name]);
                         }
                         path.pop();
                     }
                 }
             }
         }
-        order.retain(|&meaning| self.origin(meaning).is_some());
+        order.retain(|&symbol| self.origin(symbol).is_some());
         Ok(order)
     }
 
     /// What an expression reads, also through definitions.
-    pub fn meanings_in(&self, expression: &Expression) -> BTreeSet<Meaning> {
+    pub fn symbols_in(&self, expression: &Expression) -> BTreeSet<Symbol> {
         let (mut waiting, mut found) = (vec![expression], BTreeSet::new());
         while let Some(expression) = waiting.pop() {
-            for &meaning in expression
+            for &symbol in expression
                 .names()
                 .into_iter()
-                .filter_map(|name| self.meanings.get(name))
+                .filter_map(|name| self.symbols.get(name))
             {
-                if let (true, Meaning::Definition(number)) = (found.insert(meaning), meaning) {
+                if let (true, Symbol::Definition(number)) = (found.insert(symbol), symbol) {
                     waiting.push(&self.vocabulary[self.definitions[number]]);
                 }
             }
@@ -114,14 +114,14 @@ impl System {
         found
     }
 
-    /// The states among [`System::meanings_in`]. The scheme's follow the system's own.
+    /// The states among [`System::symbols_in`]. The scheme's follow the system's own.
     pub fn states_in(&self, expression: &Expression) -> BTreeSet<usize> {
-        let state = |meaning| match meaning {
-            Meaning::State(state) => Some(state),
-            Meaning::Share(state) => Some(self.states.len() + state),
+        let state = |symbol| match symbol {
+            Symbol::State(state) => Some(state),
+            Symbol::Share(state) => Some(self.states.len() + state),
             _ => None,
         };
-        self.meanings_in(expression)
+        self.symbols_in(expression)
             .into_iter()
             .filter_map(state)
             .collect()

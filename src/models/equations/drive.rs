@@ -1,16 +1,16 @@
 //! A system under the protocol `drive`.
 
-use super::stimulated::{STEPS, Stimulated};
+use super::stimulated::{STEPS, SystemWithInputs};
 use super::system::{ConfigPart, System};
 use super::traces::Traces;
 use crate::config::Expression;
 use crate::engine::Value;
 use crate::error::Result;
-use crate::measures::{Reductions, Request, StandIns, Timeline, Traced};
-use crate::models::scheme::Method;
+use crate::measures::{Proxies, Reductions, Request, Timeline, Traced};
+use crate::models::scheme::Algorithm;
 use crate::protocols::drive;
 use crate::protocols::drive::{Drive, Driven, InputSource, Schedule};
-use crate::simulation::course::{Course, Moment, Progress};
+use crate::simulation::step::{Moment, StepInput, StepOutput};
 use crate::simulation::{Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone};
 use crate::sweep::Batch;
 
@@ -38,22 +38,22 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     setup.values.forget_declared();
     setup.root.require("equations")?;
     let (clock, source) = (setup.clock()?, InputSource::read(setup, EXAMPLE)?);
-    let mut cell = Stimulated::read(setup, ConfigPart::Whole, &source)?;
+    let mut cell = SystemWithInputs::read(setup, ConfigPart::Whole, &source)?;
     let schedule = Schedule::read(setup, &source, cell.inputs.rows())?;
     let events = cell.system.event_names();
     let mut requests = Request::read_all(setup, &mut cell.system.vocabulary, &schedule, &events)?;
-    let stand_ins = StandIns {
+    let proxies = Proxies {
         has_mean: cell.system.has_noise(),
         has_peak: events.is_empty(),
     };
     let traced = |name: &str| {
         let is_listed = |event: &String| name.strip_suffix("_times") == Some(event);
-        let is_variable = cell.system.meanings.contains_key(name);
+        let is_variable = cell.system.symbols.contains_key(name);
         let event = events.iter().position(is_listed).map(Traced::Event);
         event.or_else(|| is_variable.then(|| Traced::Variable(name.to_owned())))
     };
     let vocabulary = &mut cell.system.vocabulary;
-    stand_ins.fill(&mut requests, setup, vocabulary, &schedule, traced)?;
+    proxies.fill(&mut requests, setup, vocabulary, &schedule, traced)?;
     cell.check_units(setup)?;
 
     let (mut system, inputs) = (cell.system, cell.inputs);
@@ -67,7 +67,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     )?;
     system.expand()?;
     let longest = schedule.longest(setup)?;
-    system.raise_doubts(setup, &schedule.whole())?;
+    system.lint(setup, &schedule.whole())?;
     let sampling = Sampling::declare(setup, clock, longest, 1)?;
     let traces = Traces::declare(setup, &system, longest, &[])?;
     Ok(Box::new(Drive::new(
@@ -85,10 +85,16 @@ impl Driven for DrivenSystem {
         &self.system.vocabulary
     }
 
-    fn advance<'g>(&'g self, scope: &'g Scope, _: Method, course: &Course<'g>) -> Progress<'g> {
-        let progress = self.system.advance(scope, course);
-        self.traces.state(scope, &self.system, course, &progress);
-        progress
+    fn advance<'g>(
+        &'g self,
+        scope: &'g Scope,
+        _: Algorithm,
+        step_input: &StepInput<'g>,
+    ) -> StepOutput<'g> {
+        let step_output = self.system.advance(scope, step_input);
+        self.traces
+            .emit(scope, &self.system, step_input, &step_output);
+        step_output
     }
 
     fn observe<'g>(
@@ -99,7 +105,7 @@ impl Driven for DrivenSystem {
         moment: &Moment<'g>,
     ) -> Value<'g> {
         self.system
-            .situation(scope, states, moment)
+            .environment(scope, states, moment)
             .value_of(formula)
     }
 

@@ -175,7 +175,7 @@ impl EventReader<'_, '_> {
                 Trigger::When {
                     held: held
                         .iter()
-                        .map(|name| self.state(name.text()?, &name.place))
+                        .map(|name| self.state_named(name.text()?, &name.place))
                         .collect::<Result<_>>()?,
                     condition: self.vocabulary.read(self.setup, trigger)?,
                     detection: table
@@ -244,7 +244,7 @@ impl EventReader<'_, '_> {
                 .find_map(|(sign, change)| Some((left.strip_suffix(sign)?, change)));
             let (name, change) = compound.unwrap_or((left, AssignmentKind::Set));
             assignments.push(Assignment {
-                state: self.state(name.trim(), &place)?,
+                state: self.state_named(name.trim(), &place)?,
                 change,
                 formula: self.vocabulary.read_part(
                     self.setup,
@@ -256,7 +256,7 @@ impl EventReader<'_, '_> {
         Ok(assignments)
     }
 
-    fn state(&self, name: &str, place: &Place) -> Result<usize> {
+    fn state_named(&self, name: &str, place: &Place) -> Result<usize> {
         self.states
             .iter()
             .position(|state| state == name)

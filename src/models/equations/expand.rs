@@ -1,7 +1,7 @@
 //! Turns filters into states, draws into names, and noise into terms of its own. What is left in
 //! the formulas is plain arithmetic.
 
-use super::names::{MAX_STATES, Meaning};
+use super::names::{MAX_STATES, Symbol};
 use super::system::{State, System};
 use crate::config::{Affine, Expression, Operator};
 use crate::error::{Error, Result};
@@ -112,8 +112,8 @@ impl System {
                     advice,
                 ));
             }
-            Operator::Uniform => drop(self.meanings.insert(name.clone(), Meaning::Uniform(stream))),
-            Operator::Normal => drop(self.meanings.insert(name.clone(), Meaning::Normal(stream))),
+            Operator::Uniform => drop(self.symbols.insert(name.clone(), Symbol::Uniform(stream))),
+            Operator::Normal => drop(self.symbols.insert(name.clone(), Symbol::Normal(stream))),
             _ => return Ok(Expression::Apply(operator, operands)),
         }
         self.streams += 1;
@@ -143,8 +143,8 @@ impl System {
             Expression::binary(Operator::Divide, gap, tau),
             self.vocabulary.place(formula).clone(),
         );
-        self.meanings
-            .insert(name.clone(), Meaning::State(self.states.len()));
+        self.symbols
+            .insert(name.clone(), Symbol::State(self.states.len()));
         self.states.push(State {
             slope: Some(slope),
             ..State::named(&name)

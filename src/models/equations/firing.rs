@@ -1,17 +1,17 @@
 //! Runs the events of one instant, after adding the spikes that arrive at it.
 
+use super::environment::stream;
 use super::events::{AssignmentKind, Event, Trigger};
-use super::meanings::stream;
-use super::step::{Aftermath, RunningSystem};
+use super::step::{EventFlags, RunningSystem};
 use super::thresholds::ThresholdState;
 use crate::engine::{Flag, NEVER, Value, Word};
 use crate::models::scheme::fail_below_zero;
-use crate::simulation::course::Firing;
-use crate::simulation::{Formula, Length, Status, Ticker};
+use crate::simulation::step::Firing;
+use crate::simulation::{EdgeCounter, Formula, Length, Status};
 use crate::sweep::Slot;
 
 impl<'g> RunningSystem<'_, 'g> {
-    pub fn fire(&self) -> (Vec<Firing<'g>>, Aftermath<'g>) {
+    pub fn fire(&self) -> (Vec<Firing<'g>>, EventFlags<'g>) {
         let (scope, events) = (self.scope, &self.system.events);
         let thresholds: Vec<Option<ThresholdState>> = (0..events.len())
             .map(|event| self.threshold(event))
@@ -50,8 +50,8 @@ impl<'g> RunningSystem<'_, 'g> {
                 states: self.states(),
             });
         }
-        let aftermath = self.rearm(&thresholds, &firings);
-        (firings, aftermath)
+        let flags = self.rearm(&thresholds, &firings);
+        (firings, flags)
     }
 
     fn assign(
@@ -66,17 +66,17 @@ impl<'g> RunningSystem<'_, 'g> {
             let (mut states, total) = (self.states(), self.totals[assignment.state]);
             let own = states[assignment.state].marked();
             states[assignment.state] = own;
-            let situation = self
+            let environment = self
                 .system
-                .situation(self.scope, &states, &self.course.start)
+                .environment(self.scope, &states, &self.step_input.start)
                 .in_event(runs, arrivals);
             let (value, applies) = (
-                situation.value(assignment.formula),
+                environment.value(assignment.formula),
                 condition & !is_held[assignment.state],
             );
             let written = &self.system.vocabulary[assignment.formula];
             match assignment.change {
-                AssignmentKind::Set => match situation.time_in_parts(&[(written, true)]) {
+                AssignmentKind::Set => match environment.time_in_parts(&[(written, true)]) {
                     Some(time) => total.set_parts_if(applies, time),
                     None => total.update_if(applies, value, own),
                 },
@@ -98,8 +98,8 @@ impl<'g> RunningSystem<'_, 'g> {
     ) -> Value<'g> {
         let (scope, clock, always) = (self.scope, self.system.clock, self.scope.value(true));
         let stride = |slot: Slot| scope.stride(move |instance| clock.length(instance.value(slot)));
-        let (ticker, period) = (
-            Ticker::new(scope, start.map_or(Length::default().stride(scope), stride)),
+        let (counter, period) = (
+            EdgeCounter::new(scope, start.map_or(Length::default().stride(scope), stride)),
             stride(period),
         );
         let most = |slot: Slot| {
@@ -107,10 +107,10 @@ impl<'g> RunningSystem<'_, 'g> {
         };
         let left = count.map(|slot| scope.state(most(slot)));
         let fires =
-            ticker.step().equals(scope.step()) & left.map_or(always, |left| !left.get().equals(0));
+            counter.step().equals(scope.step()) & left.map_or(always, |left| !left.get().equals(0));
         scope.only_if(fires, || {
             run(always, scope.value(1.0));
-            ticker.add_if(always, period);
+            counter.add_if(always, period);
             left.inspect(|left| left.set(left.get() - 1));
         });
         fires.select(1.0, 0.0)
@@ -154,7 +154,7 @@ impl<'g> RunningSystem<'_, 'g> {
         let scope = self.scope;
         let mean_now = || {
             self.system
-                .situation(scope, &self.states(), &self.course.middle)
+                .environment(scope, &self.states(), &self.step_input.middle)
                 .rate(rate)
                 * self.system.clock.dt
         };
@@ -169,7 +169,7 @@ impl<'g> RunningSystem<'_, 'g> {
             0.0,
         );
         scope.only_if(arrivals.above(0.0), || run(scope.value(true), arrivals));
-        let next = self.course.is_running.select(mean_now(), 0.0);
+        let next = self.step_input.is_running.select(mean_now(), 0.0);
         remembered.set(next.or_nan(remembered.get()));
         fail_below_zero(scope, &[mean]);
         let latest = || if is_fixed { mean } else { remembered.get() };

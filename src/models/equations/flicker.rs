@@ -8,13 +8,13 @@ use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item};
 use crate::engine::{NEVER, Value};
 use crate::error::Result;
-use crate::measures::{Reductions, Request, Span, Timeline};
-use crate::models::scheme::Method;
+use crate::measures::{Reductions, Request, Timeline, Window};
+use crate::models::scheme::Algorithm;
 use crate::protocols::flicker;
 use crate::protocols::flicker::{
     Cell, Filters, Flicker, Light, Normalisation, Offer, Reaction, Stimulus,
 };
-use crate::simulation::course::{Course, Moment, Timer};
+use crate::simulation::step::{Moment, StepInput, Timer};
 use crate::simulation::{Clock, Protocol, Scope, Setup, Simulation, evaluate_alone};
 use crate::sweep::Batch;
 
@@ -49,7 +49,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
     let filters = Filters::read(setup, &stimulus, &[""], Normalisation::HeldNoise)?;
     let run = WholeRun {
         clock: stimulus.clock,
-        steps: stimulus.timetable.steps,
+        steps: stimulus.schedule.steps,
     };
     let mut system = read(setup, run.clock)?;
     let events = system.event_names();
@@ -64,7 +64,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         variability,
     )?);
     system.expand()?;
-    system.raise_doubts(setup, &run.whole())?;
+    system.lint(setup, &run.whole())?;
     let offer = Offer {
         response_units: system.units(RESPONSE),
         gain_units: None,
@@ -95,7 +95,7 @@ fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
         clock,
         &INPUTS.map(|name| (name.to_owned(), text.name_place.clone())),
     )?;
-    if !system.meanings.contains_key(RESPONSE) {
+    if !system.symbols.contains_key(RESPONSE) {
         return Err(text.name_place.error(
             "the equations have no `response`",
             "define it, as in response = max(generator, 0)",
@@ -134,7 +134,7 @@ impl FlickerCell {
 }
 
 impl Cell for FlickerCell {
-    fn respond<'g>(&'g self, scope: &'g Scope, _: Method, light: &Light<'g>) -> Reaction<'g> {
+    fn respond<'g>(&'g self, scope: &'g Scope, _: Algorithm, light: &Light<'g>) -> Reaction<'g> {
         let (system, time) = (&self.system, Timer::of_run(scope, self.system.step()));
         let elapsed = Timer {
             steps: light.age,
@@ -146,7 +146,7 @@ impl Cell for FlickerCell {
             time: time.later(share),
             elapsed: elapsed.later(share),
         };
-        let course = Course {
+        let step_input = StepInput {
             first: self.first(scope),
             start: moment(0.0),
             middle: moment(0.5),
@@ -155,25 +155,25 @@ impl Cell for FlickerCell {
             last: scope.value(NEVER - 1),
             is_running: scope.value(true),
         };
-        let progress = system.advance(scope, &course);
+        let step_output = system.advance(scope, &step_input);
         let observe = |formula: &Expression, states: &[Value<'g>], moment: &Moment<'g>| {
-            system.situation(scope, states, moment).value_of(formula)
+            system.environment(scope, states, moment).value_of(formula)
         };
-        self.traces.state(scope, system, &course, &progress);
+        self.traces.emit(scope, system, &step_input, &step_output);
         if let Some(reductions) = &self.reductions {
-            reductions.state(
+            reductions.emit(
                 scope,
                 &system.vocabulary,
-                &course,
-                &progress,
+                &step_input,
+                &step_output,
                 &observe,
                 None,
             );
         }
         Reaction::of(observe(
             &Expression::variable(RESPONSE),
-            &progress.sample,
-            &course.start,
+            &step_output.sample,
+            &step_input.start,
         ))
     }
 
@@ -203,12 +203,12 @@ impl Timeline for WholeRun {
         self.clock
     }
 
-    fn whole(&self) -> Span {
+    fn whole(&self) -> Window {
         let last = self.steps - 1;
         Arc::new(move |_| [0, last])
     }
 
-    fn named(&self, name: &Item) -> Result<Span> {
+    fn named(&self, name: &Item) -> Result<Window> {
         Err(name.error(
             "cannot be a name, since `flicker` has no steps",
             "write [start, end]",

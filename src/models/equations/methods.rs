@@ -5,12 +5,12 @@
 //! An intermediate stage that has passed a threshold may be huge, so the states that it affects
 //! then take a step of first order.
 
-use super::meanings::stream;
-use super::step::{Aftermath, RunningSystem};
+use super::environment::stream;
+use super::step::{EventFlags, RunningSystem};
 use super::system::{Integrator, State};
 use crate::engine::{Flag, Value};
 use crate::models::scheme::{Transition, fail_below_zero};
-use crate::simulation::course::Moment;
+use crate::simulation::step::Moment;
 
 /// A derivative, and the coefficient of its own state in it.
 #[derive(Clone, Copy)]
@@ -21,18 +21,18 @@ struct Slope<'g> {
 
 impl<'g> RunningSystem<'_, 'g> {
     /// Advances all states by one step. `now` holds them at the step's start.
-    pub fn integrate(&self, now: &[Value<'g>], aftermath: &Aftermath<'g>) {
+    pub fn integrate(&self, now: &[Value<'g>], flags: &EventFlags<'g>) {
         let (system, scope, step) = (self.system, self.scope, self.system.step());
-        let first = self.slopes(now, &self.course.start, aftermath);
+        let first = self.slopes(now, &self.step_input.start, flags);
         let changes = match system.integrator {
             Integrator::Euler => {
-                self.advance_scheme(now, &self.course.start);
+                self.advance_scheme(now, &self.step_input.start);
                 first.iter().map(|slope| slope.value * step).collect()
             }
-            Integrator::Exponential => self.exponential_midpoint(now, &first, aftermath),
-            Integrator::RungeKutta => self.runge_kutta(now, &first, aftermath),
+            Integrator::Exponential => self.exponential_midpoint(now, &first, flags),
+            Integrator::RungeKutta => self.runge_kutta(now, &first, flags),
         };
-        let situation = system.situation(scope, now, &self.course.middle);
+        let environment = system.environment(scope, now, &self.step_input.middle);
         for (number, state) in system
             .states
             .iter()
@@ -47,13 +47,13 @@ impl<'g> RunningSystem<'_, 'g> {
                 scope.value(0.0)
             };
             let noise = |&(factor, own): &(_, u32)| {
-                situation.value(factor) * stream(scope, own).normal(scope.step() * 2)
+                environment.value(factor) * stream(scope, own).normal(scope.step() * 2)
             };
             let variance = (damping * 2.0).exp_integral(step);
             let noise = scope.sum(state.noises.iter().map(noise)) * variance.sqrt();
             self.totals[number].advance(
                 scope,
-                changes[number] + aftermath.is_held[number].select(0.0, noise),
+                changes[number] + flags.is_held[number].select(0.0, noise),
             );
         }
     }
@@ -64,7 +64,7 @@ impl<'g> RunningSystem<'_, 'g> {
         &self,
         now: &[Value<'g>],
         first: &[Slope<'g>],
-        aftermath: &Aftermath<'g>,
+        flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
         let step = self.system.step();
         let halfway = |slope: &Slope<'g>| match slope.linear.varies().is_fixed_in_time() {
@@ -75,11 +75,11 @@ impl<'g> RunningSystem<'_, 'g> {
         let (mut middle, _) = self.stage(
             now,
             first.iter().map(halfway),
-            &self.course.middle,
-            aftermath,
+            &self.step_input.middle,
+            flags,
         );
         self.advance_scheme_through(now, &mut middle);
-        let slopes = self.slopes_through(&middle, now, &self.course.middle, aftermath);
+        let slopes = self.slopes_through(&middle, now, &self.step_input.middle, flags);
         let change = |slope: &Slope<'g>| slope.value * slope.linear.exp_integral(step);
         slopes.iter().map(change).collect()
     }
@@ -88,31 +88,31 @@ impl<'g> RunningSystem<'_, 'g> {
         &self,
         now: &[Value<'g>],
         first: &[Slope<'g>],
-        aftermath: &Aftermath<'g>,
+        flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
-        let (step, own, course) = (self.system.step(), self.totals.len(), self.course);
+        let (step, own, step_input) = (self.system.step(), self.totals.len(), self.step_input);
         let along = |slopes: &[Slope<'g>], share: f64, moment: &Moment<'g>| {
             self.stage(
                 now,
                 slopes.iter().map(|slope| slope.value * (share * step)),
                 moment,
-                aftermath,
+                flags,
             )
         };
-        let (mut middle, crosses_first) = along(first, 0.5, &course.middle);
+        let (mut middle, crosses_first) = along(first, 0.5, &step_input.middle);
         self.advance_scheme_through(now, &mut middle);
-        let second = self.slopes(&middle, &course.middle, aftermath);
-        let (again, crosses_second) = along(&second, 0.5, &course.middle);
+        let second = self.slopes(&middle, &step_input.middle, flags);
+        let (again, crosses_second) = along(&second, 0.5, &step_input.middle);
         let third = self.slopes(
             &[&again[..own], &middle[own..]].concat(),
-            &course.middle,
-            aftermath,
+            &step_input.middle,
+            flags,
         );
-        let (end, crosses_third) = along(&third, 1.0, &course.end);
+        let (end, crosses_third) = along(&third, 1.0, &step_input.end);
         let fourth = self.slopes(
             &[&end[..own], &self.states()[own..]].concat(),
-            &course.end,
-            aftermath,
+            &step_input.end,
+            flags,
         );
 
         let change = |state: usize| {
@@ -129,23 +129,23 @@ impl<'g> RunningSystem<'_, 'g> {
         now: &[Value<'g>],
         changes: impl Iterator<Item = Value<'g>>,
         moment: &Moment<'g>,
-        aftermath: &Aftermath<'g>,
+        flags: &EventFlags<'g>,
     ) -> (Vec<Value<'g>>, Vec<Flag<'g>>) {
         let mut ahead = now.to_vec();
         ahead
             .iter_mut()
             .zip(changes)
             .for_each(|(state, change)| *state = *state + change);
-        self.short_of_thresholds([now, &ahead], moment, aftermath)
+        self.short_of_thresholds([now, &ahead], moment, flags)
     }
 
     fn slopes(
         &self,
         states: &[Value<'g>],
         moment: &Moment<'g>,
-        aftermath: &Aftermath<'g>,
+        flags: &EventFlags<'g>,
     ) -> Vec<Slope<'g>> {
-        self.slopes_through(states, states, moment, aftermath)
+        self.slopes_through(states, states, moment, flags)
     }
 
     /// Linearises each derivative in its own state at `states`, and gives its value at `own`.
@@ -154,7 +154,7 @@ impl<'g> RunningSystem<'_, 'g> {
         states: &[Value<'g>],
         own: &[Value<'g>],
         moment: &Moment<'g>,
-        aftermath: &Aftermath<'g>,
+        flags: &EventFlags<'g>,
     ) -> Vec<Slope<'g>> {
         let (system, zero) = (self.system, self.scope.value(0.0));
         let needs_linear = system.integrator == Integrator::Exponential;
@@ -162,9 +162,11 @@ impl<'g> RunningSystem<'_, 'g> {
             .iter()
             .map(|&state| if needs_linear { state.marked() } else { state })
             .collect();
-        let situation = system.situation(self.scope, &marked, moment);
+        let environment = system.environment(self.scope, &marked, moment);
         let slope = |(number, state): (usize, &State)| {
-            let value = state.slope.map_or(zero, |formula| situation.value(formula));
+            let value = state
+                .slope
+                .map_or(zero, |formula| environment.value(formula));
             let Slope { value, linear } = match needs_linear {
                 true => linearised(
                     value.with_finite_rate(marked[number]),
@@ -179,7 +181,7 @@ impl<'g> RunningSystem<'_, 'g> {
             };
             // A held state's slope is discarded. So it may be taken from before the state's reset,
             // and then need not wait for the test of the threshold.
-            let is_held = aftermath.is_held[number];
+            let is_held = flags.is_held[number];
             let value = value.unless(is_held, own[number]);
             // Outside the choice, a fixed factor can merge with the step.
             let (varying, factor) = value.apart_from_fixed_factor();
@@ -193,13 +195,13 @@ impl<'g> RunningSystem<'_, 'g> {
 
     /// The scheme's rates, times the step.
     fn rates(&self, states: &[Value<'g>], moment: &Moment<'g>) -> Vec<Value<'g>> {
-        let situation = self.system.situation(self.scope, states, moment);
+        let environment = self.system.environment(self.scope, states, moment);
         let rates = self.system.scheme.iter().flat_map(|(_, rates)| rates);
         rates
             .map(|&rate| {
-                self.course
+                self.step_input
                     .is_running
-                    .select(situation.rate(rate) * self.system.step(), 0.0)
+                    .select(environment.rate(rate) * self.system.step(), 0.0)
             })
             .collect()
     }
@@ -226,7 +228,7 @@ impl<'g> RunningSystem<'_, 'g> {
         for (&Transition { from, to }, rate) in topology
             .transitions
             .iter()
-            .zip(self.rates(now, &self.course.start))
+            .zip(self.rates(now, &self.step_input.start))
         {
             gains[to] = gains[to] + rate * 0.5 * now[own + from];
             losses[from] = losses[from] + rate * 0.5;
@@ -241,7 +243,7 @@ impl<'g> RunningSystem<'_, 'g> {
             .iter_mut()
             .zip(guesses)
             .for_each(|(share, guess)| *share = guess / total);
-        self.advance_scheme(middle, &self.course.middle);
+        self.advance_scheme(middle, &self.step_input.middle);
         for (state, end) in self.states().into_iter().enumerate().skip(own) {
             middle[state] = (now[state] + end) * 0.5;
         }

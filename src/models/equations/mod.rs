@@ -11,14 +11,14 @@
 
 mod columns;
 mod dependence;
-mod doubts;
 mod drive;
+mod environment;
 mod events;
 mod expand;
 mod firing;
 mod flicker;
 mod lines;
-mod meanings;
+mod lints;
 mod methods;
 mod names;
 mod start;
@@ -34,7 +34,7 @@ use crate::protocols::flicker::{FilterLength, FilterShape};
 use crate::simulation::{Model, Setting};
 use crate::sweep::Parameters;
 pub use flicker::FlickerCell;
-pub use stimulated::{STEPS, Stimulated};
+pub use stimulated::{STEPS, SystemWithInputs};
 pub use system::ConfigPart;
 pub use traces::spike_room;
 

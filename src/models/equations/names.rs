@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use super::lines::{Equation, LineForm};
 use crate::config::{Place, is_name};
 use crate::error::Result;
-use crate::simulation::course::{ELAPSED, TIME};
+use crate::simulation::step::{ELAPSED, TIME};
 
 pub const MAX_STATES: usize = 256;
 
 /// What a name stands for, unless it is a parameter. Numbers are positions in the system's lists.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Meaning {
+pub enum Symbol {
     State(usize),
     /// The occupancy of a state of the scheme.
     Share(usize),
@@ -28,11 +28,11 @@ pub enum Meaning {
 }
 
 #[derive(Default)]
-pub struct NameTable(pub BTreeMap<String, Meaning>);
+pub struct NameTable(pub BTreeMap<String, Symbol>);
 
 impl NameTable {
-    pub fn add(&mut self, name: &str, meaning: Meaning, place: &Place) -> Result<()> {
-        let taken_by = match self.0.insert(name.to_owned(), meaning) {
+    pub fn add(&mut self, name: &str, symbol: Symbol, place: &Place) -> Result<()> {
+        let taken_by = match self.0.insert(name.to_owned(), symbol) {
             _ if !is_name(name) || ["and", "or", "not"].contains(&name) => {
                 return Err(place.error(
                     format!("`{name}` cannot be a name"),
@@ -41,10 +41,10 @@ impl NameTable {
             }
             _ if [TIME, ELAPSED].contains(&name) => "a time that the protocol gives",
             None => return Ok(()),
-            Some(Meaning::Input(_)) => "an input of the protocol",
-            Some(Meaning::Share(_)) => "a state of the scheme",
-            Some(Meaning::State(_)) => "a state",
-            Some(Meaning::Index) => "the cell's index",
+            Some(Symbol::Input(_)) => "an input of the protocol",
+            Some(Symbol::Share(_)) => "a state of the scheme",
+            Some(Symbol::State(_)) => "a state",
+            Some(Symbol::Index) => "the cell's index",
             Some(_) => "defined",
         };
         Err(place.error(
@@ -54,7 +54,7 @@ impl NameTable {
     }
 
     fn starts_the_scheme(&self, line: &Equation) -> bool {
-        line.form == LineForm::Start && matches!(self.0.get(&line.name), Some(Meaning::Share(_)))
+        line.form == LineForm::Start && matches!(self.0.get(&line.name), Some(Symbol::Share(_)))
     }
 
     /// Adds the names that `lines` define. Returns the states' names, and the number of
@@ -63,7 +63,7 @@ impl NameTable {
         let (mut states, mut definitions) = (Vec::new(), 0);
         for (number, line) in lines.iter().enumerate() {
             if line.form == LineForm::Definition {
-                self.add(&line.name, Meaning::Definition(definitions), &line.place)?;
+                self.add(&line.name, Symbol::Definition(definitions), &line.place)?;
                 definitions += 1;
             } else if lines[..number]
                 .iter()
@@ -74,7 +74,7 @@ impl NameTable {
                     "remove one of the two",
                 ));
             } else if !states.contains(&line.name) && !self.starts_the_scheme(line) {
-                self.add(&line.name, Meaning::State(states.len()), &line.place)?;
+                self.add(&line.name, Symbol::State(states.len()), &line.place)?;
                 states.push(line.name.clone());
             }
             if states.len() > MAX_STATES {

@@ -1,12 +1,12 @@
 //! The states at the start of a run.
 
-use super::names::Meaning;
+use super::names::Symbol;
 use super::system::{Integrator, State, System};
+use crate::display::number;
 use crate::engine::Value;
 use crate::error::Result;
-use crate::format::number;
 use crate::models::scheme::{LEAST_DRIVE, Steady};
-use crate::simulation::course::Moment;
+use crate::simulation::step::Moment;
 use crate::simulation::{Scope, Setup, Status};
 
 /// The iterations of the search for the steady state of a scheme whose rates depend on its
@@ -42,8 +42,8 @@ impl System {
             .for_each(|input| *input = input.equals(0.0).select(LEAST_DRIVE, *input));
         let steady_for = |shares: &[Value<'g>]| {
             let states = self.start_with(scope, &barely, shares);
-            let situation = self.situation(scope, &states, &barely);
-            let rates: Vec<Value> = rates.iter().map(|&rate| situation.value(rate)).collect();
+            let environment = self.environment(scope, &states, &barely);
+            let rates: Vec<Value> = rates.iter().map(|&rate| environment.value(rate)).collect();
             Steady::of(topology, &Steady::logarithms(&rates))
         };
         let mut shares = vec![scope.value(1.0 / topology.states as f64); topology.states];
@@ -102,14 +102,14 @@ impl System {
         shares: &[Value<'g>],
     ) -> Vec<Value<'g>> {
         let mut states = [&vec![scope.value(0.0); self.states.len()][..], shares].concat();
-        for &meaning in &self.order {
-            let state = match meaning {
-                Meaning::State(state) => state,
-                Meaning::Share(state) => self.states.len() + state,
+        for &symbol in &self.order {
+            let state = match symbol {
+                Symbol::State(state) => state,
+                Symbol::Share(state) => self.states.len() + state,
                 _ => continue,
             };
-            let formula = self.origin(meaning).expect("it is in the order");
-            states[state] = self.situation(scope, &states, first).value(formula);
+            let formula = self.origin(symbol).expect("it is in the order");
+            states[state] = self.environment(scope, &states, first).value(formula);
         }
         states
     }
@@ -122,11 +122,11 @@ impl System {
             .into_iter()
             .map(|state| state.opaque().marked())
             .collect();
-        let situation = self.situation(scope, &states, first);
+        let environment = self.environment(scope, &states, first);
         let is_linear_exact = self.integrator == Integrator::Exponential && !self.has_threshold();
         let rate = |(state, &own): (&State, &Value<'g>)| {
             let rate = state.slope.map_or(scope.value(0.0), |slope| {
-                situation.value(slope).derivative(own)
+                environment.value(slope).derivative(own)
             });
             let is_exact = is_linear_exact && rate.varies().is_fixed_in_time();
             if is_exact {

@@ -6,8 +6,8 @@ use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item, Place, Section};
 use crate::error::Result;
 use crate::measures::Reductions;
-use crate::protocols::drive::{DriveInputs, InputSource, Programme};
-use crate::simulation::course::{Course, Moment, Progress};
+use crate::protocols::drive::{DriveInputs, InputSource, Stimulus};
+use crate::simulation::step::{Moment, StepInput, StepOutput};
 use crate::simulation::{Scope, Setting, Setup};
 
 pub const STEPS: &[Setting] = &[Setting::new(
@@ -17,14 +17,14 @@ pub const STEPS: &[Setting] = &[Setting::new(
 /// The keys of an entry of `steps` that are not inputs.
 const OWN_KEYS: [&str; 2] = ["duration", "name"];
 
-pub struct Stimulated {
+pub struct SystemWithInputs {
     pub system: System,
     pub inputs: DriveInputs,
     /// The dimension of each column, if the inputs come from a file.
     units: Vec<Dimension>,
 }
 
-impl Stimulated {
+impl SystemWithInputs {
     pub fn read(setup: &mut Setup, part: ConfigPart, source: &InputSource) -> Result<Self> {
         let (names, columns) = match source {
             InputSource::Stages(stages) => (input_names(stages)?, Vec::new()),
@@ -73,11 +73,11 @@ impl Stimulated {
 }
 
 impl System {
-    pub fn course<'g>(&self, scope: &'g Scope, programme: &Programme) -> Course<'g> {
+    pub fn step_input<'g>(&self, scope: &'g Scope, stimulus: &Stimulus) -> StepInput<'g> {
         let input = |formula: &Expression, moment: &Moment<'g>| {
-            self.situation(scope, &[], moment).value_of(formula)
+            self.environment(scope, &[], moment).value_of(formula)
         };
-        programme.course(scope, &self.vocabulary, self.step(), &input)
+        stimulus.step_input(scope, &self.vocabulary, self.step(), &input)
     }
 
     /// Writes the kernel code of `reductions`, whose formulas use the system's names.
@@ -85,13 +85,20 @@ impl System {
         &self,
         scope: &'g Scope,
         reductions: &Reductions,
-        course: &Course<'g>,
-        progress: &Progress<'g>,
+        step_input: &StepInput<'g>,
+        step_output: &StepOutput<'g>,
     ) {
         let observer = |formula: &_, states: &_, moment: &_| {
-            self.situation(scope, states, moment).value_of(formula)
+            self.environment(scope, states, moment).value_of(formula)
         };
-        reductions.state(scope, &self.vocabulary, course, progress, &observer, None);
+        reductions.emit(
+            scope,
+            &self.vocabulary,
+            step_input,
+            step_output,
+            &observer,
+            None,
+        );
     }
 }
 

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use super::events::{ARRIVALS, Event, EventReader, Trigger};
 use super::lines::{Equation, LineForm, read_lines};
-use super::names::{Meaning, NameTable};
+use super::names::{NameTable, Symbol};
 use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
 use crate::error::{Result, suggestion};
 use crate::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
-use crate::simulation::course::{ELAPSED, TIME};
+use crate::simulation::step::{ELAPSED, TIME};
 use crate::simulation::{Clock, Formula, Setup, Vocabulary};
 
 const INDEX: &str = "i";
@@ -41,11 +41,11 @@ pub struct State {
 
 pub struct System {
     pub vocabulary: Vocabulary,
-    pub meanings: BTreeMap<String, Meaning>,
+    pub symbols: BTreeMap<String, Symbol>,
     pub states: Vec<State>,
     pub definitions: Vec<Formula>,
     /// All that has a start value or a definition, each after what that formula uses.
-    pub order: Vec<Meaning>,
+    pub order: Vec<Symbol>,
     /// The kinetic scheme, with the rate of each transition.
     pub scheme: Option<(Topology, Vec<Formula>)>,
     /// The start values that the equations give to states of the scheme.
@@ -73,7 +73,7 @@ impl System {
         let table = match part {
             ConfigPart::Whole => setup.root,
             ConfigPart::Cell(table) => {
-                names.0.insert(INDEX.to_owned(), Meaning::Index);
+                names.0.insert(INDEX.to_owned(), Symbol::Index);
                 table
             }
         };
@@ -89,20 +89,20 @@ impl System {
             .transpose()?;
 
         for (number, (name, place)) in inputs.iter().enumerate() {
-            names.add(name, Meaning::Input(number), place)?;
+            names.add(name, Symbol::Input(number), place)?;
         }
         for (number, state) in scheme
             .map_or(Ok(&[][..]), |scheme| scheme.require("states")?.list())?
             .iter()
             .enumerate()
         {
-            names.add(state.text()?, Meaning::Share(number), &state.place)?;
+            names.add(state.text()?, Symbol::Share(number), &state.place)?;
         }
         let (states, definitions) = names.add_lines(&lines)?;
-        let mut meanings = names.0;
-        meanings.extend([
-            (TIME.to_owned(), Meaning::Time),
-            (ELAPSED.to_owned(), Meaning::Elapsed),
+        let mut symbols = names.0;
+        symbols.extend([
+            (TIME.to_owned(), Symbol::Time),
+            (ELAPSED.to_owned(), Symbol::Elapsed),
         ]);
         let events = table.section("events")?;
         if events
@@ -111,12 +111,12 @@ impl System {
             .filter_map(|event| event.section().ok())
             .any(|event| event.get("poisson").is_some())
         {
-            meanings
+            symbols
                 .entry(ARRIVALS.to_owned())
-                .or_insert(Meaning::Arrivals);
+                .or_insert(Symbol::Arrivals);
         }
         setup.values.use_strict_units();
-        meanings.keys().for_each(|name| setup.values.reserve(name));
+        symbols.keys().for_each(|name| setup.values.reserve(name));
 
         let bare = if time_unit.is_some() {
             BareNumbers::AreAll
@@ -129,8 +129,8 @@ impl System {
             ("rk4", Integrator::RungeKutta),
         ];
         let mut system = Self {
-            vocabulary: Vocabulary::new(bare, meanings.keys().cloned().collect()),
-            meanings,
+            vocabulary: Vocabulary::new(bare, symbols.keys().cloned().collect()),
+            symbols,
             states: states.iter().map(|name| State::named(name)).collect(),
             definitions: Vec::with_capacity(definitions),
             order: Vec::new(),
@@ -153,7 +153,7 @@ impl System {
         {
             // A config that defines `dx` means a quotient by `dx/dt`.
             let above = format!("d{}", line.name);
-            if setup.parameter(&above).is_none() && !system.meanings.contains_key(&above) {
+            if setup.parameter(&above).is_none() && !system.symbols.contains_key(&above) {
                 system.vocabulary.add_variable(above + "/dt");
             }
         }
@@ -168,14 +168,14 @@ impl System {
                 system
                     .vocabulary
                     .read_part(setup, table.require("equations")?, formula)?;
-            match (form, system.meanings[&name]) {
-                (LineForm::Derivative, Meaning::State(state)) => {
+            match (form, system.symbols[&name]) {
+                (LineForm::Derivative, Symbol::State(state)) => {
                     system.states[state].slope = Some(formula)
                 }
-                (LineForm::Start, Meaning::State(state)) => {
+                (LineForm::Start, Symbol::State(state)) => {
                     system.states[state].start = Some(formula)
                 }
-                (LineForm::Start, Meaning::Share(state)) => {
+                (LineForm::Start, Symbol::Share(state)) => {
                     system.scheme_start.insert(state, formula);
                 }
                 _ => system.definitions.push(formula),
@@ -198,30 +198,30 @@ impl System {
     }
 
     /// The formula that gives a definition its value, or a state its first one.
-    pub fn origin(&self, meaning: Meaning) -> Option<Formula> {
-        match meaning {
-            Meaning::State(state) => self.states[state].start,
-            Meaning::Share(state) => self.scheme_start.get(&state).copied(),
-            Meaning::Definition(definition) => Some(self.definitions[definition]),
+    pub fn origin(&self, symbol: Symbol) -> Option<Formula> {
+        match symbol {
+            Symbol::State(state) => self.states[state].start,
+            Symbol::Share(state) => self.scheme_start.get(&state).copied(),
+            Symbol::Definition(definition) => Some(self.definitions[definition]),
             _ => None,
         }
     }
 
-    pub fn name(&self, meaning: Meaning) -> &str {
-        let found = self.meanings.iter().find(|(_, other)| **other == meaning);
+    pub fn name(&self, symbol: Symbol) -> &str {
+        let found = self.symbols.iter().find(|(_, other)| **other == symbol);
         found.map_or("", |(name, _)| name)
     }
 
     /// The names that can be traces.
     pub fn variables(&self) -> impl Iterator<Item = &str> {
-        let is_variable = |(name, meaning): &(&String, &Meaning)| {
-            use Meaning::{Definition, Index, Input, Share, State};
+        let is_variable = |(name, symbol): &(&String, &Symbol)| {
+            use Symbol::{Definition, Index, Input, Share, State};
             matches!(
-                meaning,
+                symbol,
                 State(_) | Share(_) | Definition(_) | Input(_) | Index
             ) && is_name(name)
         };
-        self.meanings
+        self.symbols
             .iter()
             .filter(is_variable)
             .map(|(name, _)| name.as_str())
@@ -231,21 +231,21 @@ impl System {
     /// been checked.
     pub fn add_input(&mut self) -> Expression {
         let inputs = self
-            .meanings
+            .symbols
             .values()
-            .filter(|meaning| matches!(meaning, Meaning::Input(_)));
+            .filter(|symbol| matches!(symbol, Symbol::Input(_)));
         let number = inputs.count();
         // No name in a config has a space in it.
         let name = format!("input {number}");
-        self.meanings.insert(name.clone(), Meaning::Input(number));
+        self.symbols.insert(name.clone(), Symbol::Input(number));
         Expression::Variable(name)
     }
 
     /// The inbox of the state that `item` names, in the population `owner`.
     pub fn inbox_for(&mut self, item: &Item, owner: &str) -> Result<usize> {
         let name = item.text()?;
-        let Some(&Meaning::State(state)) = self.meanings.get(name) else {
-            let advice = match self.meanings.contains_key(name) || self.states.is_empty() {
+        let Some(&Symbol::State(state)) = self.symbols.get(name) else {
+            let advice = match self.symbols.contains_key(name) || self.states.is_empty() {
                 true => "a spike can change only what has a derivative or a start value".to_owned(),
                 false => suggestion(name, self.states.iter().map(|state| &state.name)),
             };

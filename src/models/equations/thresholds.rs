@@ -1,10 +1,10 @@
 //! The events that `when` triggers: their conditions, and their refractory periods.
 
 use super::events::{AssignmentKind, Detection, Event, Refractory, Trigger};
-use super::step::{Aftermath, RunningSystem};
+use super::step::{EventFlags, RunningSystem};
 use crate::config::Operator;
 use crate::engine::{Flag, Value, Variable, Word};
-use crate::simulation::course::{Firing, Moment};
+use crate::simulation::step::{Firing, Moment};
 use crate::simulation::{Formula, MAX_STEPS};
 
 /// What an event with `when` remembers.
@@ -51,7 +51,7 @@ impl<'g> RunningSystem<'_, 'g> {
         &self,
         thresholds: &[Option<ThresholdState<'g>>],
         firings: &[Firing<'g>],
-    ) -> Aftermath<'g> {
+    ) -> EventFlags<'g> {
         let scope = self.scope;
         let rearm =
             |((event, threshold), firing): ((_, &Option<ThresholdState<'g>>), &Firing<'g>)| {
@@ -71,7 +71,7 @@ impl<'g> RunningSystem<'_, 'g> {
                     .held_before
                     .map_or(scope.value(true), |held| !held.get())
             };
-        let aftermath = Aftermath {
+        let flags = EventFlags {
             is_armed: self
                 .system
                 .events
@@ -85,7 +85,7 @@ impl<'g> RunningSystem<'_, 'g> {
         for period in thresholds.iter().flatten().filter_map(|one| one.refractory) {
             period.since_end.set(period.since_end.get() + 1);
         }
-        aftermath
+        flags
     }
 
     /// Warns where the rule that applies without `detect` loses firings, or adds them.
@@ -121,15 +121,15 @@ impl<'g> RunningSystem<'_, 'g> {
         &self,
         [now, ahead]: [&[Value<'g>]; 2],
         moment: &Moment<'g>,
-        aftermath: &Aftermath<'g>,
+        flags: &EventFlags<'g>,
     ) -> (Vec<Value<'g>>, Vec<Flag<'g>>) {
-        let situation = self.system.situation(self.scope, ahead, moment);
+        let environment = self.system.environment(self.scope, ahead, moment);
         let mut has_overshot = vec![self.scope.value(false); ahead.len()];
-        for (event, &is_armed) in self.system.events.iter().zip(&aftermath.is_armed) {
+        for (event, &is_armed) in self.system.events.iter().zip(&flags.is_armed) {
             if let Trigger::When { condition, .. } = event.trigger {
                 for state in self.system.overshooting(event) {
                     has_overshot[state] =
-                        has_overshot[state] | (situation.holds(condition) & is_armed);
+                        has_overshot[state] | (environment.holds(condition) & is_armed);
                 }
             }
         }
@@ -190,7 +190,7 @@ impl<'g> RunningSystem<'_, 'g> {
         let states = self.states();
         (self
             .system
-            .situation(self.scope, &states, &self.course.start))
+            .environment(self.scope, &states, &self.step_input.start))
         .holds(threshold.condition)
     }
 

@@ -3,13 +3,13 @@
 
 use std::f64::consts::TAU;
 
-use super::meanings::Situation;
-use super::names::Meaning;
+use super::environment::SystemEnvironment;
+use super::names::Symbol;
 use super::system::System;
 use crate::config::{Affine, Expression, Operator};
 use crate::engine::{TwoSum, Value, Varies};
-use crate::simulation::Meanings;
-use crate::simulation::course::{ELAPSED, TIME};
+use crate::simulation::Environment;
+use crate::simulation::step::{ELAPSED, TIME};
 
 /// An expression, and whether it is added and not subtracted.
 pub type Term<'a> = (&'a Expression, bool);
@@ -18,8 +18,8 @@ impl System {
     /// The name of the time in an angle a t + b, with a and b. Definitions of the time are spelled
     /// out first.
     pub fn steady_angle(&self, angle: &Expression) -> Option<(&'static str, Affine)> {
-        let angle = angle.replace(|name| match self.meanings.get(name) {
-            Some(&Meaning::Definition(number))
+        let angle = angle.replace(|name| match self.symbols.get(name) {
+            Some(&Symbol::Definition(number))
                 if uses_time(&self.vocabulary[self.definitions[number]]) =>
             {
                 self.vocabulary[self.definitions[number]].clone()
@@ -35,7 +35,7 @@ fn uses_time(expression: &Expression) -> bool {
     expression.uses(TIME) || expression.uses(ELAPSED)
 }
 
-impl<'g> Situation<'_, 'g> {
+impl<'g> SystemEnvironment<'_, 'g> {
     /// Computes sin(a t + b) and cos(a t + b) from an exact phase.
     pub fn oscillation(&self, part: &Expression) -> Option<Value<'g>> {
         let (quarters, angle) = match part {
@@ -81,7 +81,7 @@ impl<'g> Situation<'_, 'g> {
         }
         let is_stored = |term: &Expression| match term {
             Expression::Variable(name) => {
-                matches!(self.system.meanings.get(name), Some(&Meaning::State(state)) if self.system.states[state].slope.is_none())
+                matches!(self.system.symbols.get(name), Some(&Symbol::State(state)) if self.system.states[state].slope.is_none())
             }
             _ => false,
         };

@@ -3,7 +3,7 @@
 use super::system::System;
 use crate::config::{Dimension, Expression};
 use crate::error::Result;
-use crate::simulation::course::{Course, Firing, Progress};
+use crate::simulation::step::{Firing, StepInput, StepOutput};
 use crate::simulation::{Check, Clock, Output, Scope, Setup, Status, trace};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
@@ -87,24 +87,27 @@ impl Traces {
         Ok(traces)
     }
 
-    pub fn state<'g>(
+    pub fn emit<'g>(
         &self,
         scope: &'g Scope,
         system: &System,
-        course: &Course<'g>,
-        progress: &Progress<'g>,
+        step_input: &StepInput<'g>,
+        step_output: &StepOutput<'g>,
     ) {
-        let situation = system.situation(scope, &progress.sample, &course.start);
+        let environment = system.environment(scope, &step_output.sample, &step_input.start);
         for (name, output) in &self.variables {
-            scope.trace(*output, &[situation.value_of(&Expression::variable(name))]);
+            scope.trace(
+                *output,
+                &[environment.value_of(&Expression::variable(name))],
+            );
         }
         for (&output, firing) in self
             .times
             .iter()
-            .zip(&progress.firings)
+            .zip(&step_output.firings)
             .filter(|(output, _)| output.is_wanted())
         {
-            self.list_times(scope, output, system.clock, course, firing);
+            self.list_times(scope, output, system.clock, step_input, firing);
         }
     }
 
@@ -115,7 +118,7 @@ impl Traces {
         scope: &'g Scope,
         output: Output,
         clock: Clock,
-        course: &Course<'g>,
+        step_input: &StepInput<'g>,
         firing: &Firing<'g>,
     ) {
         let room = self.room;
@@ -124,13 +127,15 @@ impl Traces {
             scope.result_array(room + 1),
             scope.state(0),
         );
-        let is_inside = scope.step().below(course.last + u32::from(firing.is_late));
+        let is_inside = scope
+            .step()
+            .below(step_input.last + u32::from(firing.is_late));
         scope.only_if(firing.count.above(0.0) & is_inside, || {
             steps.set(used.get(), scope.step());
             counts.set(used.get(), firing.count);
             used.set((used.get() + 1).min(room as u32));
         });
-        let (steps, counts) = (steps.outlet(), counts.outlet());
+        let (steps, counts) = (steps.handle(), counts.handle());
         scope.collect(move |reading| {
             let (outcome, lane) = (reading.outcome, reading.lane);
             let repeated = |entry| {

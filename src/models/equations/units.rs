@@ -1,11 +1,11 @@
 //! Finds the dimension of each variable, and checks each formula against what it stands for.
 
 use super::events::{ARRIVALS, AssignmentKind, Trigger};
-use super::names::Meaning;
+use super::names::Symbol;
 use super::system::System;
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
-use crate::simulation::course::{ELAPSED, TIME};
+use crate::simulation::step::{ELAPSED, TIME};
 use crate::simulation::{Formula, Setup, Vocabulary};
 
 /// Where an input gets its dimension from.
@@ -22,17 +22,17 @@ impl System {
         self.define_derivatives()?;
         self.vocabulary.settle(setup)?;
         let time = self.vocabulary.bare.time();
-        for (name, meaning) in self.meanings.clone() {
-            let dimension = match meaning {
-                Meaning::Definition(_) | Meaning::Input(_) => continue,
-                Meaning::State(state) if self.states[state].start.is_some() => continue,
+        for (name, symbol) in self.symbols.clone() {
+            let dimension = match symbol {
+                Symbol::Definition(_) | Symbol::Input(_) => continue,
+                Symbol::State(state) if self.states[state].start.is_some() => continue,
                 _ if name == TIME || name == ELAPSED => time,
                 _ => Dimension::NONE,
             };
             self.vocabulary.set_dimension(&name, dimension);
         }
         for (number, unit) in inputs.iter().enumerate() {
-            self.check_input(self.name(Meaning::Input(number)).to_owned(), unit)?;
+            self.check_input(self.name(Symbol::Input(number)).to_owned(), unit)?;
         }
         self.infer_dimensions()?;
         for &share in self.scheme_start.values() {
@@ -42,7 +42,7 @@ impl System {
         for formula in self
             .order
             .iter()
-            .filter_map(|&meaning| self.origin(meaning))
+            .filter_map(|&symbol| self.origin(symbol))
             .collect::<Vec<_>>()
         {
             self.vocabulary.convert(formula)?;
@@ -69,9 +69,9 @@ impl System {
         };
         for &formula in formulas {
             let is_of_model = |used: &&String| {
-                self.meanings
+                self.symbols
                     .get(*used)
-                    .is_some_and(|meaning| !matches!(meaning, Meaning::Time | Meaning::Elapsed))
+                    .is_some_and(|symbol| !matches!(symbol, Symbol::Time | Symbol::Elapsed))
             };
             let expression = &self.vocabulary[formula];
             let filter = expression
@@ -111,22 +111,21 @@ impl System {
     /// Finds the dimensions of states and definitions. A filter may use what comes later in the
     /// order, so this repeats until it learns nothing new.
     fn infer_dimensions(&mut self) -> Result<()> {
-        let mut unknown: Vec<(String, Meaning)> = self
+        let mut unknown: Vec<(String, Symbol)> = self
             .order
             .iter()
-            .map(|&meaning| (self.name(meaning).to_owned(), meaning))
+            .map(|&symbol| (self.name(symbol).to_owned(), symbol))
             .collect();
         loop {
             let (before, mut left) = (unknown.len(), Vec::new());
-            for (name, meaning) in unknown {
-                let Some(formula) = self.origin(meaning) else {
+            for (name, symbol) in unknown {
+                let Some(formula) = self.origin(symbol) else {
                     continue;
                 };
-                let is_plain_state =
-                    matches!(meaning, Meaning::State(_)).then_some(Dimension::NONE);
+                let is_plain_state = matches!(symbol, Symbol::State(_)).then_some(Dimension::NONE);
                 match self.vocabulary.dimension(formula)?.or(is_plain_state) {
                     Some(dimension) => self.vocabulary.set_dimension(&name, dimension),
-                    None => left.push((name, meaning)),
+                    None => left.push((name, symbol)),
                 }
             }
             if left.len() == before {
@@ -202,7 +201,7 @@ impl System {
             .flat_map(|event| &event.assignments)
             .map(|assignment| assignment.formula)
             .collect();
-        let is_special = self.meanings.get(ARRIVALS) == Some(&Meaning::Arrivals);
+        let is_special = self.symbols.get(ARRIVALS) == Some(&Symbol::Arrivals);
         match vocabulary.all().find(|formula| {
             is_special && !allowed.contains(formula) && vocabulary[*formula].uses(ARRIVALS)
         }) {

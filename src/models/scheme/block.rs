@@ -1,8 +1,8 @@
 //! A kinetic block in a kernel: a scheme whose rates are functions of one drive, u.
 
+use super::algorithm::Algorithm;
 use super::interpolation::Interpolated;
 use super::kinetics::Kinetics;
-use super::method::Method;
 use super::occupancy::Occupancy;
 use super::split::Split;
 use crate::engine::Value;
@@ -28,14 +28,14 @@ impl<'g> KineticBlock<'g> {
     pub fn at_rest(
         scope: &'g Scope,
         kinetics: &'g Kinetics,
-        method: Method,
+        algorithm: Algorithm,
         rest: Value<'g>,
         dt: f64,
     ) -> Self {
         Self::new(
             scope,
             kinetics,
-            method,
+            algorithm,
             &kinetics.steady_state(scope, rest),
             rest,
             dt,
@@ -47,14 +47,14 @@ impl<'g> KineticBlock<'g> {
     pub fn new(
         scope: &'g Scope,
         kinetics: &'g Kinetics,
-        method: Method,
+        algorithm: Algorithm,
         start: &[Value<'g>],
         rest: Value<'g>,
         dt: f64,
     ) -> Self {
         let topology = &kinetics.topology;
-        let stepper = match (method, kinetics.roles()) {
-            (Method::Split, Some(roles)) => {
+        let stepper = match (algorithm, kinetics.roles()) {
+            (Algorithm::Split, Some(roles)) => {
                 let slopes = kinetics
                     .slopes(scope, rest)
                     .into_iter()
@@ -70,11 +70,11 @@ impl<'g> KineticBlock<'g> {
                 );
                 Stepper::Split(split, roles)
             }
-            (Method::Series(degree), _) => Stepper::Series(
+            (Algorithm::Series(degree), _) => Stepper::Series(
                 Occupancy::new(scope, topology, start, topology.joined_pairs()),
                 degree,
             ),
-            (Method::Interpolated(degree), _) => Stepper::Interpolated(
+            (Algorithm::Interpolated(degree), _) => Stepper::Interpolated(
                 Occupancy::new(scope, topology, start, topology.all_pairs()),
                 Interpolated::new(
                     scope,

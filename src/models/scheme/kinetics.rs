@@ -1,14 +1,14 @@
 //! The rates of a scheme that are functions of one drive, u, and the method that suits them.
 
+use super::algorithm::{Algorithm, Requirements, Sizes};
 use super::config::Scheme;
-use super::method::{Method, Sizes, Terms};
 use super::presets::{DRIVE, TRANSITIONS};
 use super::split::RateConstants;
 use super::steady::{LEAST_DRIVE, Steady};
 use super::topology::Topology;
 use crate::config::{Affine, Expression, Operator, Unit};
 use crate::engine::{Builder, Value};
-use crate::simulation::{Meanings, Names, Scope, Status};
+use crate::simulation::{Environment, Names, Scope, Status};
 use crate::sweep::{Definitions, Instance, Range, Slot};
 
 /// The rates of a scheme, tied to an instance's parameters. They are in 1/s.
@@ -33,12 +33,12 @@ fn meaning<'g>(scope: &'g Scope, u: Value<'g>) -> impl Fn(&Option<Slot>) -> Valu
 }
 
 /// Evaluates a curved rate in a form whose derivative is accurate too.
-struct Smoothly<'g> {
+struct SmoothRate<'g> {
     scope: &'g Scope,
     u: Value<'g>,
 }
 
-impl<'g> Meanings<'g, Option<Slot>> for Smoothly<'g> {
+impl<'g> Environment<'g, Option<Slot>> for SmoothRate<'g> {
     fn builder(&self) -> &'g Builder {
         self.scope
     }
@@ -138,7 +138,7 @@ impl Kinetics {
         let curved = |formula| {
             let at = |u: Value<'g>| {
                 let u = u.marked();
-                Smoothly { scope, u }.number(formula).slope_above(u)
+                SmoothRate { scope, u }.number(formula).slope_above(u)
             };
             // The slope of a root grows without bound towards 0.
             let [near, nearer] = [JUST_ABOVE_ZERO, LEAST_DRIVE].map(|u| at(scope.value(u)).abs());
@@ -234,16 +234,16 @@ impl Kinetics {
 
 /// Chooses one method that suits all `blocks`. Each comes with its instance, and the highest drive
 /// that it meets.
-pub fn method_for<'a>(
+pub fn algorithm_for<'a>(
     blocks: impl Iterator<Item = (&'a Kinetics, Instance<'a>, f64)>,
     dt: f64,
-    terms: Terms,
-) -> Method {
+    terms: Requirements,
+) -> Algorithm {
     let (mut sizes, mut topology) = (Sizes::default(), None);
     let mut splits = terms.is_bounded && !terms.target.is_exact();
     for (kinetics, instance, highest) in blocks {
         let Some(parts) = kinetics.terms(instance, dt) else {
-            return Method::General;
+            return Algorithm::General;
         };
         let [fixed, slopes] = &parts;
         let radius = |rates: Vec<f64>| kinetics.topology.squared_radius(&rates).sqrt();
@@ -267,9 +267,9 @@ pub fn method_for<'a>(
         topology = Some(&kinetics.topology);
     }
     match topology {
-        Some(_) if splits => Method::Split,
-        Some(topology) => Method::choose(topology, sizes, terms),
-        None => Method::General,
+        Some(_) if splits => Algorithm::Split,
+        Some(topology) => Algorithm::choose(topology, sizes, terms),
+        None => Algorithm::General,
     }
 }
 

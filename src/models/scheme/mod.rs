@@ -4,13 +4,13 @@
 //! steady state. `occupancy` steps any scheme, if need be with the *propagator* exp(Q dt).
 //!
 //! A `block` is a scheme whose rates depend on a single input, the *drive* u, as its `kinetics`
-//! say. For those, `method` chooses among cheaper ways to step, such as `split` and `interpolation`.
+//! say. For those, `algorithm` chooses among cheaper ways to step, such as `split` and `interpolation`.
 
+mod algorithm;
 mod block;
 mod config;
 mod interpolation;
 mod kinetics;
-mod method;
 mod occupancy;
 mod presets;
 mod propagator;
@@ -18,10 +18,10 @@ mod split;
 mod steady;
 mod topology;
 
+pub use algorithm::{Algorithm, Requirements};
 pub use block::{KineticBlock, fail_below_zero};
 pub use config::Scheme;
-pub use kinetics::{Kinetics, method_for};
-pub use method::{Method, Terms};
+pub use kinetics::{Kinetics, algorithm_for};
 pub use occupancy::Occupancy;
 pub use presets::{DRIVE, DefaultRates, presets};
 pub use propagator::{Halvings, MOST_IN_REGISTERS, Propagator, settle, transfer};

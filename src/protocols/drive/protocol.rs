@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::course::{DriveInputs, Programme};
 use super::schedule::Schedule;
+use super::stimulus::{DriveInputs, Stimulus};
 use crate::backend::Halt;
 use crate::config::Expression;
 use crate::engine::{SharedTable, Target, Value};
 use crate::measures::{Reductions, TieProbe};
-use crate::models::scheme::Method;
-use crate::simulation::course::{Course, Moment, Progress};
+use crate::models::scheme::Algorithm;
+use crate::simulation::step::{Moment, StepInput, StepOutput};
 use crate::simulation::{
-    Cohort, Demands, Kernels, Outcomes, Sampling, Scope, Simulation, Status, StepCheck, Tracing,
-    Vocabulary, Work,
+    Cohort, CostEstimate, Kernels, Outcomes, Sampling, Scope, Simulation, Status, StepCheck,
+    Tracing, Vocabulary, Work,
 };
 use crate::sweep::{Batch, Instance};
 
@@ -21,8 +21,12 @@ pub trait Driven: Send + Sync {
     fn vocabulary(&self) -> &Vocabulary;
 
     /// Writes the kernel code of one step, including the model's traces.
-    fn advance<'g>(&'g self, scope: &'g Scope, method: Method, course: &Course<'g>)
-    -> Progress<'g>;
+    fn advance<'g>(
+        &'g self,
+        scope: &'g Scope,
+        algorithm: Algorithm,
+        step_input: &StepInput<'g>,
+    ) -> StepOutput<'g>;
 
     /// The value of a formula for these states. For an input's formula, `states` is empty.
     fn observe<'g>(
@@ -33,8 +37,8 @@ pub trait Driven: Send + Sync {
         moment: &Moment<'g>,
     ) -> Value<'g>;
 
-    fn method(&self, _: Instance, _: Target) -> Method {
-        Method::General
+    fn algorithm(&self, _: Instance, _: Target) -> Algorithm {
+        Algorithm::General
     }
 
     /// The model's unit of time, in s.
@@ -62,11 +66,11 @@ pub trait Driven: Send + Sync {
 
 pub struct Drive<D> {
     model: D,
-    programme: Programme,
+    stimulus: Stimulus,
     reductions: Reductions,
     sampling: Sampling,
     longest: usize,
-    kernels: Kernels<Method>,
+    kernels: Kernels<Algorithm>,
 }
 
 impl<D: Driven> Drive<D> {
@@ -81,7 +85,7 @@ impl<D: Driven> Drive<D> {
     ) -> Self {
         Self {
             model,
-            programme: Programme::new(schedule, inputs),
+            stimulus: Stimulus::new(schedule, inputs),
             reductions,
             sampling,
             longest,
@@ -89,26 +93,26 @@ impl<D: Driven> Drive<D> {
         }
     }
 
-    fn course<'g>(&self, scope: &'g Scope) -> Course<'g> {
-        let step = self.programme.schedule.clock.dt / self.model.time_unit();
+    fn step_input<'g>(&self, scope: &'g Scope) -> StepInput<'g> {
+        let step = self.stimulus.schedule.clock.dt / self.model.time_unit();
         let input = |formula: &Expression, moment: &Moment<'g>| {
             self.model.observe(scope, formula, &[], moment)
         };
-        self.programme
-            .course(scope, self.model.vocabulary(), step, &input)
+        self.stimulus
+            .step_input(scope, self.model.vocabulary(), step, &input)
     }
 
-    fn state(&self, scope: &Scope, method: Method, probe: Option<usize>) -> Option<TieProbe> {
-        let course = self.course(scope);
-        let progress = self.model.advance(scope, method, &course);
+    fn emit(&self, scope: &Scope, algorithm: Algorithm, probe: Option<usize>) -> Option<TieProbe> {
+        let step_input = self.step_input(scope);
+        let step_output = self.model.advance(scope, algorithm, &step_input);
         let observer = |formula: &_, states: &_, moment: &_| {
             self.model.observe(scope, formula, states, moment)
         };
-        self.reductions.state(
+        self.reductions.emit(
             scope,
             self.model.vocabulary(),
-            &course,
-            &progress,
+            &step_input,
+            &step_output,
             &observer,
             probe,
         )
@@ -117,20 +121,20 @@ impl<D: Driven> Drive<D> {
 
 impl<D: Driven> Simulation for Drive<D> {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
-        let (target, batch, schedule) = (work.target(), work.batch, &self.programme.schedule);
+        let (target, batch, schedule) = (work.target(), work.batch, &self.stimulus.schedule);
         let steps = |position: usize| schedule.steps(batch.instance(position));
         // Instances of similar length run together. No result depends on how long the others run.
         let variants = work.by_variant(|instance| match schedule.steps(instance) {
             steps if (1..=self.longest).contains(&steps) => {
-                Ok((self.model.method(instance, target), steps.ilog2()))
+                Ok((self.model.algorithm(instance, target), steps.ilog2()))
             }
             _ => Err(Status::OutOfRange),
         });
-        let cohort = |((method, _), positions): ((Method, u32), Vec<usize>)| {
+        let cohort = |((algorithm, _), positions): ((Algorithm, u32), Vec<usize>)| {
             let kernel = self
                 .kernels
-                .get(method, target, batch, self.sampling.every, |scope| {
-                    self.state(scope, method, None);
+                .get(algorithm, target, batch, self.sampling.every, |scope| {
+                    self.emit(scope, algorithm, None);
                 });
             // One extra step runs, because measures close at the start of the step after the last.
             let lengths = batch.map(positions.iter().copied(), |one| schedule.steps(one));
@@ -149,24 +153,24 @@ impl<D: Driven> Simulation for Drive<D> {
             &cohorts,
             &SharedTable::default(),
             tracing,
-            &mut &self.programme,
+            &mut &self.stimulus,
             Outcomes::Dropped,
         )
         .map(drop)
     }
 
-    fn demands(&self) -> Demands {
-        Demands {
+    fn cost(&self) -> CostEstimate {
+        CostEstimate {
             steps: self.longest,
-            scratch_bytes: 1024 + 48 * self.programme.schedule.stages(),
+            scratch_bytes: 1024 + 48 * self.stimulus.schedule.stages(),
             cpu_seconds: self.model.seconds_per_step() * self.longest as f64,
-            ..Demands::default()
+            ..CostEstimate::default()
         }
     }
 
     /// On a plateau, or among equal peaks, rounding decides which time is the peak's.
     fn is_tie(&self, measure: &str, alone: &Batch, time: f64) -> bool {
-        let (schedule, instance) = (&self.programme.schedule, alone.instance(0));
+        let (schedule, instance) = (&self.stimulus.schedule, alone.instance(0));
         let Some(number) = self
             .reductions
             .time_of_extreme(measure)
@@ -174,14 +178,14 @@ impl<D: Driven> Simulation for Drive<D> {
         else {
             return false;
         };
-        let method = self.model.method(instance, Target::Reference);
-        let probing = |scope: &Scope| scope.muted(|| self.state(scope, method, Some(number)));
+        let algorithm = self.model.algorithm(instance, Target::Reference);
+        let probing = |scope: &Scope| scope.muted(|| self.emit(scope, algorithm, Some(number)));
         let kernel = Kernels::default().get((), Target::Reference, alone, 1, probing);
         let offset = [schedule.clock.round(time) as f64];
         let cohort = Cohort::new(kernel, alone, vec![0], schedule.steps(instance) + 1, |_| {
             &offset
         });
-        let outcome = cohort.run_on_reference(&mut &self.programme);
+        let outcome = cohort.run_on_reference(&mut &self.stimulus);
         cohort
             .compiled
             .handles
@@ -190,7 +194,7 @@ impl<D: Driven> Simulation for Drive<D> {
     }
 
     fn step_check(&self) -> StepCheck {
-        let dt = self.programme.schedule.clock.dt;
+        let dt = self.stimulus.schedule.clock.dt;
         match self.model.has_noise() {
             true => StepCheck::Bound { dt },
             false => StepCheck::Repeat { dt },
@@ -199,6 +203,6 @@ impl<D: Driven> Simulation for Drive<D> {
 
     fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
         self.model
-            .fastest_rate(alone, &|scope| self.course(scope).first)
+            .fastest_rate(alone, &|scope| self.step_input(scope).first)
     }
 }

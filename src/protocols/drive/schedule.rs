@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::config::{Item, Section, Unit};
+use crate::display::number;
 use crate::error::{Result, suggestion};
-use crate::format::number;
-use crate::measures::{Span, Timeline};
+use crate::measures::{Timeline, Window};
 use crate::protocols::frames::{FrameTable, frame_length};
 use crate::simulation::timing::Rounding;
 use crate::simulation::{Clock, Length, Setup};
@@ -53,7 +53,7 @@ pub struct Schedule {
     names: Vec<Option<String>>,
     /// How long each row of a file is held.
     pub(super) frame: Length,
-    whole: OnceLock<Span>,
+    whole: OnceLock<Window>,
 }
 
 impl Schedule {
@@ -194,7 +194,7 @@ impl Timeline for Arc<Schedule> {
         self.clock
     }
 
-    fn whole(&self) -> Span {
+    fn whole(&self) -> Window {
         let whole = self.whole.get_or_init(|| {
             let schedule = Schedule::clone(self);
             Arc::new(move |instance| [0, schedule.steps(instance)])
@@ -202,7 +202,7 @@ impl Timeline for Arc<Schedule> {
         Arc::clone(whole)
     }
 
-    fn named(&self, name: &Item) -> Result<Span> {
+    fn named(&self, name: &Item) -> Result<Window> {
         let wanted = name.text()?;
         let Some(stage) = self
             .names

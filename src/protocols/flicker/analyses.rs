@@ -3,14 +3,15 @@
 use rayon::prelude::*;
 
 use super::cell::Offer;
+use super::feeds;
+use super::feeds::FlickerFeed;
 use super::regression::{Products, RegressionSize};
-use super::signals::{self, FlickerSignal};
+use super::schedule::{Block, Pattern, Schedule};
 use super::stimulus::{Amplitude, Stimulus};
-use super::timetable::{Block, Pattern, Timetable};
 use crate::analysis::ln::{
     AnalysisDepth, FilterFit, Histograms, RegressionDesign, depends_on_gains,
 };
-use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockTimeline};
+use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockSchedule};
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
 use crate::error::Result;
@@ -31,10 +32,7 @@ impl SweepAnalyses {
     /// Declares the analyses that are wanted, or returns `None`. It builds the sweep, so all
     /// parameters must have been declared.
     pub fn declare(setup: &mut Setup, stimulus: &Stimulus, offer: &Offer) -> Result<Option<Self>> {
-        let (offered, timetable) = (
-            analysis::offered(&offer.response_units),
-            &stimulus.timetable,
-        );
+        let (offered, schedule) = (analysis::offered(&offer.response_units), &stimulus.schedule);
         let mut wanted = setup.offer_analyses(offered.clone());
         if setup.selection == OutputChoice::Validated {
             let names = Vec::from_iter(wanted.drain(..).map(|variable| variable.name));
@@ -42,10 +40,10 @@ impl SweepAnalyses {
             wanted = offered;
             wanted.retain(|variable| compared.contains(&variable.name.as_str()));
         }
-        if !wanted.is_empty() && timetable.steps > MAX_STEPS {
+        if !wanted.is_empty() && schedule.steps > MAX_STEPS {
             let advice = format!(
                 "the limit is {MAX_STEPS} steps, and the run has {}",
-                timetable.steps
+                schedule.steps
             );
             return Err(setup.output.error_at(
                 "measures",
@@ -57,15 +55,15 @@ impl SweepAnalyses {
             .iter()
             .map(|variable| variable.name.clone())
             .collect();
-        let timeline = timeline(setup, stimulus, !wanted.is_empty())?;
-        let analyses = Analyses::configure(&names, setup.root.section("analysis")?, timeline)?;
+        let blocks = blocks(setup, stimulus, !wanted.is_empty())?;
+        let analyses = Analyses::configure(&names, setup.root.section("analysis")?, blocks)?;
         analyses
             .dimensions()
             .into_iter()
             .for_each(|dimension| setup.dimension(dimension));
         let resolutions = [(); 2].map(|()| match wanted.is_empty() {
             true => Output::NONE,
-            false => setup.add_yardstick(),
+            false => setup.add_auxiliary(),
         });
         let outputs: Vec<Output> = wanted
             .into_iter()
@@ -81,7 +79,7 @@ impl SweepAnalyses {
             analyses,
             outputs,
             resolutions,
-            conditions: timetable.blocks.len(),
+            conditions: schedule.blocks.len(),
         }))
     }
 
@@ -108,13 +106,13 @@ impl SweepAnalyses {
     }
 
     /// The bytes that the analyses need for each instance, and the factor by which they slow a run.
-    pub fn demands(&self, timetable: &Timetable) -> (usize, f64) {
+    pub fn cost(&self, schedule: &Schedule) -> (usize, f64) {
         let histograms = self.conditions * Histograms::BYTES_EACH;
         match (
             self.need_responses(Target::Gpu),
             self.bins_in_a_pass(Target::Gpu),
         ) {
-            (true, _) => (timetable.steps * size_of::<f32>() + histograms, 1.0),
+            (true, _) => (schedule.steps * size_of::<f32>() + histograms, 1.0),
             (false, true) => (histograms, 4.0),
             (false, false) => (1024 * self.conditions, 3.0),
         }
@@ -147,8 +145,8 @@ fn is_faint(modulation: f64, response: &[f32]) -> bool {
     modulation < 1e-4 * f64::from(peak)
 }
 
-fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockTimeline> {
-    let (space, timetable) = (setup.space()?, &stimulus.timetable);
+fn blocks(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockSchedule> {
+    let (space, schedule) = (setup.space()?, &stimulus.schedule);
     let block = |(block, amplitude): (&Block, &Amplitude)| analysis::AnalysedBlock {
         len: block.length.nearest(),
         kind: match (block.pattern, amplitude.frequency) {
@@ -159,17 +157,17 @@ fn timeline(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<B
             _ => BlockKind::Noise,
         },
     };
-    Ok(BlockTimeline {
+    Ok(BlockSchedule {
         dt: stimulus.clock.dt,
-        hold: if is_needed { timetable.hold() } else { 1 },
-        frame: timetable.frame.nearest(),
-        blocks: timetable
+        hold: if is_needed { schedule.hold() } else { 1 },
+        frame: schedule.frame.nearest(),
+        blocks: schedule
             .blocks
             .iter()
             .zip(&stimulus.amplitudes)
             .map(block)
             .collect(),
-        runs: timetable.runs().take_while(|_| is_needed).collect(),
+        runs: schedule.runs().take_while(|_| is_needed).collect(),
     })
 }
 
@@ -216,16 +214,16 @@ impl<'a> Findings<'a> {
         }
     }
 
-    pub fn supply(&mut self, signal: FlickerSignal, first: usize, values: &mut [f64]) {
+    pub fn supply(&mut self, feed: FlickerFeed, first: usize, values: &mut [f64]) {
         let design = self.design.as_ref().expect("only a regression needs these");
-        if let FlickerSignal::Regressor(number) = signal {
+        if let FlickerFeed::Regressor(number) = feed {
             if self.regressors.0 != first || self.regressors.1[number].len() != values.len() {
                 self.regressors = (first, design.regressors(first..first + values.len()));
             }
             return values.copy_from_slice(&self.regressors.1[number]);
         }
-        signals::fill(first, values, |n| match design.condition_at(n) {
-            (condition, end) if signal == FlickerSignal::Condition => {
+        feeds::fill(first, values, |n| match design.condition_at(n) {
+            (condition, end) if feed == FlickerFeed::Condition => {
                 (condition.unwrap_or(self.of.conditions) as f64, end)
             }
             (_, end) => (end as f64, end),

@@ -1,7 +1,7 @@
 //! What a model adds to the protocol `flicker`: the cell behind the filters.
 
 use crate::engine::{Target, Value, Word};
-use crate::models::scheme::Method;
+use crate::models::scheme::Algorithm;
 use crate::simulation::{Check, Scope, Tolerance};
 use crate::store::Coordinate;
 use crate::sweep::{Batch, Instance};
@@ -49,7 +49,12 @@ impl<'g> Reaction<'g> {
 /// Turns the generator into the response. A sweep and a fit both run it.
 pub trait Cell: Send + Sync {
     /// Writes the kernel code of one step.
-    fn respond<'g>(&'g self, scope: &'g Scope, method: Method, light: &Light<'g>) -> Reaction<'g>;
+    fn respond<'g>(
+        &'g self,
+        scope: &'g Scope,
+        algorithm: Algorithm,
+        light: &Light<'g>,
+    ) -> Reaction<'g>;
 
     /// A static nonlinearity. Instances that share it and their generator have it computed once.
     fn drive<'g>(&self, _: &'g Scope, _pathway: usize, generator: Value<'g>) -> Value<'g> {
@@ -57,8 +62,8 @@ pub trait Cell: Send + Sync {
     }
 
     /// How to step the kinetic blocks of all these instances.
-    fn method(&self, _: &[Instance], _: Target) -> Method {
-        Method::General
+    fn algorithm(&self, _: &[Instance], _: Target) -> Algorithm {
+        Algorithm::General
     }
 
     /// Whether a first pass over the stimulus must find [`Light::survey`].

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::stimulus::Stimulus;
 use crate::config::{Item, TomlValue, Unit};
+use crate::display::number;
 use crate::engine::Target;
 use crate::error::Result;
-use crate::format::number;
 use crate::protocols::frames::FrameTable;
 use crate::simulation::timing::Rounding;
 use crate::simulation::{Clock, Setting, Setup};
@@ -150,7 +150,7 @@ impl Filters {
                     )));
                 }
             },
-            None => stimulus.timetable.frame.steps(),
+            None => stimulus.schedule.frame.steps(),
         };
         let mut filters = Self {
             pathways: Vec::new(),

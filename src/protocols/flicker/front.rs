@@ -1,11 +1,11 @@
 //! The *front*: the part of a kernel before the cell, which computes the stimulus and filters it.
 
+use super::feeds::FlickerFeed;
 use super::filter::{FilterDesign, Filters, Taps};
 use super::recursion::Recursion;
-use super::signals::FlickerSignal;
+use super::schedule::Pattern;
 use super::stimulus::{Amplitude, Stimulus};
-use super::timetable::Pattern;
-use crate::engine::{LaneArray, Pace, Target, Value, Variable, Word};
+use crate::engine::{LaneArray, PhaseStep, Target, Value, Variable, Word};
 use crate::simulation::Scope;
 use crate::sweep::Slot;
 
@@ -33,7 +33,7 @@ impl FilterMemory {
     ) -> Self {
         let mut memory = Self::default();
         for (pathway, design) in designs.iter().enumerate() {
-            let jumps = stimulus.timetable.most_edges_in(design.last + 1);
+            let jumps = stimulus.schedule.most_edges_in(design.last + 1);
             if !filters.is_recursive(pathway, target) {
                 memory.convolved = memory.convolved.max(jumps);
             } else if !design.has_died_away {
@@ -53,17 +53,17 @@ impl FilterDesign {
 /// The stimulus from the present edge on.
 fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
     let (block, counter) = (
-        FlickerSignal::ShowingBlock.read(scope),
-        FlickerSignal::Argument.read(scope),
+        FlickerFeed::ShowingBlock.read(scope),
+        FlickerFeed::Argument.read(scope),
     );
     let of_blocks = |slot: fn(&Amplitude) -> Option<Slot>| {
         let slots = stimulus.amplitudes.iter().map(slot);
         slots.map(|slot| slot.map_or(scope.value(1.0), |slot| scope.parameter(slot)))
     };
-    let mut shape: Value = FlickerSignal::Argument.read(scope);
+    let mut shape: Value = FlickerFeed::Argument.read(scope);
     for pattern in [Pattern::Binary, Pattern::Gaussian, Pattern::Sinusoid] {
         if stimulus
-            .timetable
+            .schedule
             .blocks
             .iter()
             .all(|block| block.pattern != pattern)
@@ -76,16 +76,16 @@ fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
             _ => {
                 let paces = || {
                     of_blocks(|block| block.frequency)
-                        .map(|hertz| Pace::of(hertz * stimulus.clock.dt))
+                        .map(|hertz| PhaseStep::of(hertz * stimulus.clock.dt))
                 };
-                let pace = Pace {
+                let pace = PhaseStep {
                     parts: scope.list(paces().map(|pace| pace.parts))(block),
                     rest: scope.list(paces().map(|pace| pace.rest))(block),
                 };
                 pace.turns_after(counter).sin_turns()
             }
         };
-        shape = FlickerSignal::Pattern
+        shape = FlickerFeed::Pattern
             .read::<u32>(scope)
             .equals(pattern as u32)
             .select(own, shape);
@@ -109,7 +109,7 @@ fn follow<'g>(
         let value = shown(scope, stimulus).opaque();
         on_edge(value - level.get(), value);
         level.set(value);
-        FlickerSignal::ShowingEnd.read(scope)
+        FlickerFeed::ShowingEnd.read(scope)
     });
     level
 }
@@ -150,7 +150,7 @@ pub fn generators<'g>(
             .for_each(|recursion| recursion.enter(jump, value));
         delayed
             .iter()
-            .for_each(|ring| ring.push(value, FlickerSignal::ShowingEnd.read(scope)));
+            .for_each(|ring| ring.push(value, FlickerFeed::ShowingEnd.read(scope)));
         convolved
             .iter()
             .for_each(|ring| ring.push(jump, scope.step()));

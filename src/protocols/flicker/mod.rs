@@ -17,6 +17,7 @@
 
 mod analyses;
 mod cell;
+mod feeds;
 mod filter;
 mod front;
 mod moments;
@@ -25,10 +26,9 @@ mod passes;
 mod protocol;
 mod recursion;
 mod regression;
-mod signals;
+mod schedule;
 mod stimulus;
 mod supply;
-mod timetable;
 mod windows;
 
 use super::frames::{COLUMN, FILE};

@@ -3,25 +3,25 @@
 use std::ops::Range;
 
 use super::cell::Reaction;
-use super::signals::FlickerSignal;
-use crate::engine::{Deviations, Ledger, Outlet, Total};
+use super::feeds::FlickerFeed;
+use crate::engine::{BinnedSums, Deviations, ResultHandle, Total};
 use crate::simulation::{Reading, Scope};
 
 /// Where the host finds the sums. Those that are not wanted are missing.
 #[derive(Clone, Copy)]
-pub struct MomentOutlets {
-    steps: Outlet,
-    response: [Outlet; 2],
-    gain: Option<[Outlet; 2]>,
+pub struct MomentHandles {
+    steps: ResultHandle,
+    response: [ResultHandle; 2],
+    gain: Option<[ResultHandle; 2]>,
     spread: Option<Spread>,
 }
 
 /// Deviations are counted from an origin near the piece's mean, which keeps a small variance exact.
 #[derive(Clone, Copy)]
 struct Spread {
-    origin: Outlet,
-    deviation: [Outlet; 2],
-    square: [Outlet; 2],
+    origin: ResultHandle,
+    deviation: [ResultHandle; 2],
+    square: [ResultHandle; 2],
 }
 
 /// The statistics of one window. Those that are not wanted are 0.
@@ -31,8 +31,8 @@ pub struct Statistics {
     pub gain: f64,
 }
 
-impl MomentOutlets {
-    pub fn state<'g>(
+impl MomentHandles {
+    pub fn emit<'g>(
         scope: &'g Scope,
         pieces: usize,
         reaction: &Reaction<'g>,
@@ -53,7 +53,7 @@ impl MomentOutlets {
             (wants_sd, square, away * away),
         ];
         let sums = terms.map(|(is_wanted, total, term)| {
-            let sum = is_wanted.then(|| (total, Ledger::new(scope, pieces)));
+            let sum = is_wanted.then(|| (total, BinnedSums::new(scope, pieces)));
             sum.inspect(|(total, _)| total.add(term))
         });
 
@@ -77,27 +77,27 @@ impl MomentOutlets {
             }
             sums.iter()
                 .flatten()
-                .for_each(|&(total, ledger)| ledger.book(piece.get(), total));
+                .for_each(|&(total, bins)| bins.add_to_bin(piece.get(), total));
             steps.set(piece.get(), earlier + latest);
 
-            piece.set(FlickerSignal::WindowPiece.read(scope));
+            piece.set(FlickerFeed::WindowPiece.read(scope));
             since.set(scope.step());
             origins.inspect(|origins| origin.set(origins.get(piece.get())));
             is_new.set(steps.get(piece.get()).equals(0) & wants_sd);
             is_new
                 .get()
-                .select(scope.step() + 1, FlickerSignal::WindowPieceEnd.read(scope))
+                .select(scope.step() + 1, FlickerFeed::WindowPieceEnd.read(scope))
         });
 
         let [response, gain, deviation, square] =
-            sums.map(|sum| sum.map(|(_, ledger)| ledger.outlets()));
+            sums.map(|sum| sum.map(|(_, bins)| bins.handles()));
         let spread = origins.zip(deviation.zip(square));
         Self {
-            steps: steps.outlet(),
+            steps: steps.handle(),
             response: response.expect("it is always wanted"),
             gain,
             spread: spread.map(|(origins, (deviation, square))| Spread {
-                origin: origins.outlet(),
+                origin: origins.handle(),
                 deviation,
                 square,
             }),
@@ -109,7 +109,7 @@ impl MomentOutlets {
         let Reading { outcome, lane, .. } = *reading;
         let steps = |piece: usize| outcome.entry(self.steps, piece, lane);
         let count: f64 = pieces.clone().map(steps).sum();
-        let mean = |sum: [Outlet; 2]| {
+        let mean = |sum: [ResultHandle; 2]| {
             pieces
                 .clone()
                 .map(|piece| outcome.total(sum, piece, lane))

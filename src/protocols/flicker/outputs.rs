@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cell::{Cell, Light, Offer, Reaction, UNSCALED};
-use super::moments::MomentOutlets;
+use super::moments::MomentHandles;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
 use crate::analysis::slow::adaptive_index;
@@ -48,7 +48,7 @@ impl FlickerOutputs {
         ));
         let close = Check::from(Tolerance::OfLargest(2e-3));
         let check = offer.suited(close);
-        let size = setup.add_yardstick();
+        let size = setup.add_auxiliary();
         let mut by_window = |name, meaning, units: &str, check| {
             setup.offer(
                 measure(name, meaning, units).by(&["block", "window"]),
@@ -85,7 +85,7 @@ impl FlickerOutputs {
         }
     }
 
-    pub fn state<'g>(
+    pub fn emit<'g>(
         self,
         scope: &'g Scope,
         cell: &Arc<dyn Cell>,
@@ -110,7 +110,7 @@ impl FlickerOutputs {
         scope.trace(self.traces.occupancy, &occupancy);
 
         let wanted = [self.sd, self.gain].map(Output::is_wanted);
-        let moments = MomentOutlets::state(scope, windows.pieces(), reaction, wanted);
+        let moments = MomentHandles::emit(scope, windows.pieces(), reaction, wanted);
         let (cell, windows) = (Arc::clone(cell), Arc::clone(windows));
         scope.collect(move |reading| {
             self.store(&moments, &windows, cell.scaling(reading.instance), reading)
@@ -119,14 +119,14 @@ impl FlickerOutputs {
 
     fn store(
         &self,
-        moments: &MomentOutlets,
+        moments: &MomentHandles,
         windows: &Windows,
         scaling: Option<[f64; 2]>,
         reading: &mut Reading,
     ) {
         let [scale, offset] = scaling.unwrap_or(UNSCALED);
-        let (mut means, mut size) = (vec![f64::NAN; windows.spans.len()], 0.0_f64);
-        for (element, pieces) in windows.spans.iter().enumerate() {
+        let (mut means, mut size) = (vec![f64::NAN; windows.ranges.len()], 0.0_f64);
+        for (element, pieces) in windows.ranges.iter().enumerate() {
             if let Some(found) = moments.pool(pieces.clone(), reading) {
                 means[element] = scale * found.mean + offset;
                 reading.set(self.mean, element, means[element]);

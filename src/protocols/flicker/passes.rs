@@ -12,8 +12,8 @@ use super::supply::{SharedFront, Supply, stimulus_of};
 use crate::backend::Halt;
 use crate::column::Column;
 use crate::engine::{Outcome, SharedTable, Target};
-use crate::models::scheme::Method;
-use crate::simulation::{Cohort, Demands, Outcomes, Simulation, StepCheck, Tracing, Work};
+use crate::models::scheme::Algorithm;
+use crate::simulation::{Cohort, CostEstimate, Outcomes, Simulation, StepCheck, Tracing, Work};
 use crate::sweep::Batch;
 
 /// The fewest instances that share one front. For fewer, computing it in each costs less than
@@ -25,8 +25,8 @@ const LEAST_SHARING_DRIVES: usize = 384;
 const STIMULI_AT_ONCE: usize = 16;
 
 /// Instances that run in one task.
-struct Team {
-    method: Method,
+struct CohortPlan {
+    algorithm: Algorithm,
     memory: FilterMemory,
     front: Front,
     positions: Vec<usize>,
@@ -57,7 +57,7 @@ impl Simulation for Flicker {
         let designed = designed.spread(&good, batch.len());
         let variants = work.by_variant(|instance| {
             Ok((
-                self.cell.method(&[instance], target),
+                self.cell.algorithm(&[instance], target),
                 instance.read(&designed).1,
             ))
         });
@@ -69,32 +69,32 @@ impl Simulation for Flicker {
             table: SharedTable::new(designs.table),
             notes,
         };
-        let teams = context.teams(variants);
+        let plans = context.plans(variants);
         let at_once = if self.analyses.is_some() {
             STIMULI_AT_ONCE
         } else {
             usize::MAX
         };
-        teams
+        plans
             .chunks(at_once)
-            .try_for_each(|teams| context.run(teams, work))
+            .try_for_each(|plans| context.run(plans, work))
     }
 
-    fn demands(&self) -> Demands {
-        let timetable = &self.stimulus.timetable;
+    fn cost(&self) -> CostEstimate {
+        let schedule = &self.stimulus.schedule;
         let words = 20 * self.windows.pieces()
-            + 6 * timetable.blocks.len()
-            + 4 * timetable.most_edges_in(1000);
+            + 6 * schedule.blocks.len()
+            + 4 * schedule.most_edges_in(1000);
         let (bytes, slowdown) = self
             .analyses
             .as_ref()
-            .map_or((0, 1.0), |analyses| analyses.demands(timetable));
+            .map_or((0, 1.0), |analyses| analyses.cost(schedule));
         let passes = 1.0 + f64::from(self.cell.needs_survey());
-        Demands {
-            steps: timetable.steps,
+        CostEstimate {
+            steps: schedule.steps,
             scratch_bytes: 1024 + words * size_of::<f32>() + bytes,
-            cpu_seconds: self.cell.seconds_per_step() * passes * slowdown * timetable.steps as f64,
-            ..Demands::default()
+            cpu_seconds: self.cell.seconds_per_step() * passes * slowdown * schedule.steps as f64,
+            ..CostEstimate::default()
         }
     }
 
@@ -113,23 +113,23 @@ impl Simulation for Flicker {
 }
 
 impl PassContext<'_> {
-    fn teams(&self, variants: BTreeMap<(Method, FilterMemory), Vec<usize>>) -> Vec<Team> {
-        let mut teams = Vec::new();
-        for ((method, memory), positions) in variants {
+    fn plans(&self, variants: BTreeMap<(Algorithm, FilterMemory), Vec<usize>>) -> Vec<CohortPlan> {
+        let mut plans = Vec::new();
+        for ((algorithm, memory), positions) in variants {
             // An analysis has one design for each stimulus.
             let by_stimulus = match self.flicker.analyses {
                 Some(_) => self.alike(Extent::Stimulus, Target::Reference, positions),
                 None => vec![positions],
             };
-            let team = |front, positions| Team {
-                method,
+            let plan = |front, positions| CohortPlan {
+                algorithm,
                 memory,
                 front,
                 positions,
             };
             for positions in by_stimulus {
                 if self.target.is_gpu() {
-                    teams.push(team(Front::Own(memory), positions));
+                    plans.push(plan(Front::Own(memory), positions));
                     continue;
                 }
                 let classes = self.alike(Extent::Generators(memory), self.target, positions);
@@ -144,19 +144,19 @@ impl PassContext<'_> {
                     if small.len() == 1 {
                         large.append(&mut small);
                     }
-                    teams.extend(
+                    plans.extend(
                         large
                             .into_iter()
-                            .map(|class| team(Front::SharedDrives, class)),
+                            .map(|class| plan(Front::SharedDrives, class)),
                     );
-                    teams.extend(
-                        (!small.is_empty()).then(|| team(Front::SharedGenerators, small.concat())),
+                    plans.extend(
+                        (!small.is_empty()).then(|| plan(Front::SharedGenerators, small.concat())),
                     );
                 }
-                teams.extend((!small.is_empty()).then(|| team(Front::Own(memory), small.concat())));
+                plans.extend((!small.is_empty()).then(|| plan(Front::Own(memory), small.concat())));
             }
         }
-        teams
+        plans
     }
 
     /// Sorts instances into classes that have the same front as far as `extent`, since they agree
@@ -182,32 +182,32 @@ impl PassContext<'_> {
     fn front(&self, extent: Extent, target: Target, positions: Vec<usize>) -> Cohort {
         let (kernel, steps) = (
             self.flicker.front_kernel(extent, target, self.batch),
-            self.flicker.stimulus.timetable.steps,
+            self.flicker.stimulus.schedule.steps,
         );
         Cohort::new(kernel, self.batch, positions, steps + 1, |position| {
             self.notes.get(position)
         })
     }
 
-    fn run(&mut self, teams: &[Team], work: &mut Work) -> Result<(), Halt> {
+    fn run(&mut self, plans: &[CohortPlan], work: &mut Work) -> Result<(), Halt> {
         let flicker = self.flicker;
-        let study = |team: &Team| {
+        let study = |plan: &CohortPlan| {
             let analyses = flicker.analyses.as_ref()?;
             let stimulus = stimulus_of(
                 flicker,
-                &self.front(Extent::Stimulus, Target::Reference, vec![team.positions[0]]),
+                &self.front(Extent::Stimulus, Target::Reference, vec![plan.positions[0]]),
             );
             Some(Findings::new(
                 analyses,
                 stimulus,
-                team.positions.len(),
+                plan.positions.len(),
                 self.target,
             ))
         };
-        let mut findings: Vec<Findings> = teams.iter().filter_map(study).collect();
+        let mut findings: Vec<Findings> = plans.iter().filter_map(study).collect();
 
         if flicker.cell.needs_survey() {
-            for (cohort, outcome) in self.pass(PassPurpose::Survey, teams, &mut findings, work)? {
+            for (cohort, outcome) in self.pass(PassPurpose::Survey, plans, &mut findings, work)? {
                 let total = cohort.compiled.handles.survey.expect("this pass has it");
                 for (lane, &position) in cohort.positions.iter().enumerate() {
                     self.notes.each_mut(self.batch.len())[position][flicker.survey_note()] =
@@ -215,7 +215,7 @@ impl PassContext<'_> {
                 }
             }
         }
-        let measured = self.pass(PassPurpose::Measures, teams, &mut findings, work)?;
+        let measured = self.pass(PassPurpose::Measures, plans, &mut findings, work)?;
         let Some(analyses) = &flicker.analyses else {
             return Ok(());
         };
@@ -226,9 +226,9 @@ impl PassContext<'_> {
             }
         }
         if analyses.bins_in_a_pass(self.target) {
-            self.pass(PassPurpose::Nonlinearity, teams, &mut findings, work)?;
+            self.pass(PassPurpose::Nonlinearity, plans, &mut findings, work)?;
         }
-        for (team, findings) in teams.iter().zip(&findings) {
+        for (plan, findings) in plans.iter().zip(&findings) {
             let subject = |&position: &usize| {
                 let instance = self.batch.instance(position);
                 let frequencies = flicker
@@ -243,7 +243,7 @@ impl PassContext<'_> {
                 }
             };
             findings.store(
-                &team.positions.iter().map(subject).collect::<Vec<_>>(),
+                &plan.positions.iter().map(subject).collect::<Vec<_>>(),
                 work,
             )?;
         }
@@ -253,32 +253,32 @@ impl PassContext<'_> {
     fn pass(
         &self,
         pass: PassPurpose,
-        teams: &[Team],
+        plans: &[CohortPlan],
         findings: &mut [Findings],
         work: &mut Work,
     ) -> Result<Vec<(Cohort<Handles>, Outcome<'static>)>, Halt> {
-        let (flicker, steps) = (self.flicker, self.flicker.stimulus.timetable.steps);
-        let cohort = |team: &Team| {
+        let (flicker, steps) = (self.flicker, self.flicker.stimulus.schedule.steps);
+        let cohort = |plan: &CohortPlan| {
             let kernel =
-                flicker.cell_kernel(pass, team.method, team.front, self.target, self.batch);
+                flicker.cell_kernel(pass, plan.algorithm, plan.front, self.target, self.batch);
             Cohort::new(
                 kernel,
                 self.batch,
-                team.positions.clone(),
+                plan.positions.clone(),
                 steps,
                 |position| self.notes.get(position),
             )
         };
-        let front = |team: &Team| {
-            let extent = match team.front {
+        let front = |plan: &CohortPlan| {
+            let extent = match plan.front {
                 Front::Own(_) => return None,
-                Front::SharedGenerators => Extent::Generators(team.memory),
-                Front::SharedDrives => Extent::Drives(team.memory),
+                Front::SharedGenerators => Extent::Generators(plan.memory),
+                Front::SharedDrives => Extent::Drives(plan.memory),
             };
-            Some(self.front(extent, self.target, vec![team.positions[0]]))
+            Some(self.front(extent, self.target, vec![plan.positions[0]]))
         };
-        let cohorts: Vec<Cohort<Handles>> = teams.iter().map(cohort).collect();
-        let fronts: Vec<Option<Cohort>> = teams.iter().map(front).collect();
+        let cohorts: Vec<Cohort<Handles>> = plans.iter().map(cohort).collect();
+        let fronts: Vec<Option<Cohort>> = plans.iter().map(front).collect();
         let mut supply = Supply {
             flicker,
             pass,

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use super::analyses::SweepAnalyses;
 use super::cell::{Cell, Light, Offer};
+use super::feeds::FlickerFeed;
 use super::filter::Filters;
 use super::front::{self, FilterMemory, NOTES_PER_PATHWAY};
 use super::outputs::FlickerOutputs;
 use super::regression::{self, Products};
-use super::signals::FlickerSignal;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
-use crate::engine::{Outlet, Target, Total, Value};
+use crate::engine::{ResultHandle, Target, Total, Value};
 use crate::error::Result;
-use crate::models::scheme::Method;
+use crate::models::scheme::Algorithm;
 use crate::simulation::{Compiled, Kernels, Scope, Setup};
 use crate::sweep::Batch;
 
@@ -26,7 +26,7 @@ pub struct Flicker {
     /// Whether `dt` is part of the model's definition, so that it needs no step check.
     pub(super) has_fixed_step: bool,
     outputs: FlickerOutputs,
-    cells: Kernels<(PassPurpose, Method, Front), Handles>,
+    cells: Kernels<(PassPurpose, Algorithm, Front), Handles>,
     /// The kernels of the front alone.
     fronts: Kernels<Extent>,
 }
@@ -63,7 +63,7 @@ pub(super) enum Front {
 /// What the host needs of a cell's kernel, beyond its collectors.
 #[derive(Default)]
 pub(super) struct Handles {
-    pub survey: Option<[Outlet; 2]>,
+    pub survey: Option<[ResultHandle; 2]>,
     pub products: Option<Products>,
     /// The first of the channels that the analyses read.
     pub channel: Option<usize>,
@@ -106,16 +106,16 @@ impl Flicker {
     pub(super) fn cell_kernel(
         &self,
         pass: PassPurpose,
-        method: Method,
+        algorithm: Algorithm,
         front: Front,
         target: Target,
         batch: &Batch,
     ) -> Arc<Compiled<Handles>> {
         let every = self.sample_spacing(pass, target);
         self.cells
-            .get((pass, method, front), target, batch, every, |scope| {
+            .get((pass, algorithm, front), target, batch, every, |scope| {
                 let light = self.light(scope, front);
-                let respond = || self.cell.respond(scope, method, &light);
+                let respond = || self.cell.respond(scope, algorithm, &light);
                 let reaction = if pass == PassPurpose::Measures {
                     respond()
                 } else {
@@ -142,9 +142,9 @@ impl Flicker {
                     }
                     _ => {
                         self.outputs
-                            .state(scope, &self.cell, &self.windows, &light, &reaction);
+                            .emit(scope, &self.cell, &self.windows, &light, &reaction);
                         handles.products =
-                            design.map(|size| Products::state(scope, size, reaction.response));
+                            design.map(|size| Products::emit(scope, size, reaction.response));
                         handles.channel = self
                             .keeps_responses(target)
                             .then(|| scope.record(reaction.response));
@@ -206,20 +206,18 @@ impl Flicker {
 
     fn light<'g>(&self, scope: &'g Scope, front: Front) -> Light<'g> {
         let pathways = self.filters.pathways.len();
-        let signal = |channel| sealed(scope, FlickerSignal::Front(channel).read(scope));
+        let feed = |channel| sealed(scope, FlickerFeed::Front(channel).read(scope));
         let channels = match front {
             Front::Own(memory) => self.with_drives(scope, self.filtered(scope, memory)),
-            Front::SharedGenerators => {
-                self.with_drives(scope, (0..=pathways).map(signal).collect())
-            }
-            Front::SharedDrives => (0..=2 * pathways).map(signal).collect(),
+            Front::SharedGenerators => self.with_drives(scope, (0..=pathways).map(feed).collect()),
+            Front::SharedDrives => (0..=2 * pathways).map(feed).collect(),
         };
         Light {
             stimulus: channels[0],
             generators: channels[1..][..pathways].to_vec(),
             drives: channels[1 + pathways..].to_vec(),
-            block: FlickerSignal::Block.read(scope),
-            age: FlickerSignal::Age.read(scope),
+            block: FlickerFeed::Block.read(scope),
+            age: FlickerFeed::Age.read(scope),
             survey: scope.note(self.survey_note()),
         }
     }

@@ -3,9 +3,9 @@
 //! The host supplies regressors that are uncorrelated and of unit variance in each condition. A
 //! filter's weights are then the means of their products with the response.
 
-use super::signals::FlickerSignal;
+use super::feeds::FlickerFeed;
 use crate::analysis::ln::Histograms;
-use crate::engine::{Ledger, Outcome, Outlet, Total, Value};
+use crate::engine::{BinnedSums, Outcome, ResultHandle, Total, Value};
 use crate::simulation::Scope;
 
 #[derive(Clone, Copy)]
@@ -16,28 +16,28 @@ pub struct RegressionSize {
 
 /// The outlets of the response's sums: times each regressor, and then alone. Each has an entry for
 /// each condition.
-pub struct Products(Vec<[Outlet; 2]>);
+pub struct Products(Vec<[ResultHandle; 2]>);
 
 impl Products {
-    pub fn state<'g>(scope: &'g Scope, size: RegressionSize, response: Value<'g>) -> Self {
+    pub fn emit<'g>(scope: &'g Scope, size: RegressionSize, response: Value<'g>) -> Self {
         let regressors =
-            (0..size.regressors).map(|number| FlickerSignal::Regressor(number).read(scope));
+            (0..size.regressors).map(|number| FlickerFeed::Regressor(number).read(scope));
         let sum_with = |factor: Value<'g>| {
             let total = Total::new(scope, 0.0);
             total.add(response * factor);
             // The last entry takes the steps that count for no condition.
-            (total, Ledger::new(scope, size.conditions + 1))
+            (total, BinnedSums::new(scope, size.conditions + 1))
         };
-        let sums: Vec<(Total, Ledger)> =
+        let sums: Vec<(Total, BinnedSums)> =
             regressors.chain([scope.value(1.0)]).map(sum_with).collect();
         let condition = scope.state(0);
         scope.when_due(0, || {
             sums.iter()
-                .for_each(|&(total, ledger)| ledger.book(condition.get(), total));
-            condition.set(FlickerSignal::Condition.read(scope));
-            FlickerSignal::ConditionEnd.read(scope)
+                .for_each(|&(total, bins)| bins.add_to_bin(condition.get(), total));
+            condition.set(FlickerFeed::Condition.read(scope));
+            FlickerFeed::ConditionEnd.read(scope)
         });
-        Self(sums.iter().map(|(_, ledger)| ledger.outlets()).collect())
+        Self(sums.iter().map(|(_, bins)| bins.handles()).collect())
     }
 
     pub fn read(&self, outcome: &Outcome, condition: usize, lane: usize) -> Vec<f64> {
@@ -62,7 +62,7 @@ pub fn record_points<'g>(
     let terms = size.regressors + 1;
     let weights: Vec<_> = (0..terms).map(|_| scope.state(0.0)).collect();
     scope.when_due(0, || {
-        let condition = FlickerSignal::Condition
+        let condition = FlickerFeed::Condition
             .read::<u32>(scope)
             .min(size.conditions as u32 - 1);
         for (term, weight) in weights.iter().enumerate() {
@@ -70,10 +70,10 @@ pub fn record_points<'g>(
                 .map(|condition| scope.note::<f64>(first_note + condition * terms + term));
             weight.set(scope.list(notes)(condition));
         }
-        FlickerSignal::ConditionEnd.read(scope)
+        FlickerFeed::ConditionEnd.read(scope)
     });
     let term =
-        |number: usize| weights[number].get() * FlickerSignal::Regressor(number).read::<f64>(scope);
+        |number: usize| weights[number].get() * FlickerFeed::Regressor(number).read::<f64>(scope);
     let output = scope.sum((0..size.regressors).map(term));
     // The bins are finest where the outputs are densest, and reach to infinity.
     let half = (Histograms::BINS - 1) as f64 / 2.0;

@@ -1,10 +1,10 @@
 //! Reads the stimulus: blocks of noise, levels and sinusoids, or a file.
 
-use super::timetable::{Block, Pattern, Timetable};
+use super::schedule::{Block, Pattern, Schedule};
 use crate::analysis::statistics::Moments;
 use crate::config::{Item, Section, Unit};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::protocols::frames::{FrameTable, frame_length};
 use crate::simulation::{Clock, Length, Sampling, Setup};
 use crate::store::{Coordinate, ResultDimension};
@@ -18,7 +18,7 @@ const MOST_CORRELATION: f64 = 0.2;
 
 pub struct Stimulus {
     pub clock: Clock,
-    pub timetable: Timetable,
+    pub schedule: Schedule,
     pub sampling: Sampling,
     /// The frame in s, if the config or the file sets it.
     pub(super) set_frame: Option<f64>,
@@ -99,7 +99,7 @@ impl Stimulus {
         let steps = setup.total(end * cycles, "cycles")?;
         Ok(Self {
             clock,
-            timetable: Timetable {
+            schedule: Schedule {
                 frame,
                 cycle: end,
                 steps,
@@ -128,7 +128,7 @@ impl Stimulus {
 
     /// Whether it has frames that are independent of each other.
     pub(super) fn is_white(&self) -> bool {
-        let Timetable { file, blocks, .. } = &self.timetable;
+        let Schedule { file, blocks, .. } = &self.schedule;
         let Some((_, later)) = file.split_first() else {
             return blocks.iter().any(|block| block.pattern.is_noise());
         };

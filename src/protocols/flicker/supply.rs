@@ -1,15 +1,15 @@
 //! The host's side of a pass: it supplies the signals, and hands samples on to the analyses.
 
 use super::analyses::Findings;
+use super::feeds::FlickerFeed;
 use super::protocol::{Flicker, PassPurpose};
-use super::signals::FlickerSignal;
-use crate::engine::{Exchange, HostRun, Samples, SharedTable, Task};
+use crate::engine::{HostIo, HostRun, Samples, SharedTable, Task};
 use crate::simulation::Cohort;
 
 /// The stimulus is computed this many steps at a time.
 const STRETCH: usize = 1 << 14;
 
-/// The [`Exchange`] of one pass. Its lists have an entry for each task.
+/// The [`HostIo`] of one pass. Its lists have an entry for each task.
 pub struct Supply<'a, 'f> {
     pub flicker: &'a Flicker,
     pub pass: PassPurpose,
@@ -20,24 +20,22 @@ pub struct Supply<'a, 'f> {
     pub findings: &'a mut [Findings<'f>],
 }
 
-impl Exchange for Supply<'_, '_> {
-    fn supply(&mut self, task: usize, signal: usize, first: usize, values: &mut [f64]) {
+impl HostIo for Supply<'_, '_> {
+    fn supply(&mut self, task: usize, feed: usize, first: usize, values: &mut [f64]) {
         let flicker = self.flicker;
-        match (FlickerSignal::numbered(signal), &mut self.fronts[task]) {
-            (FlickerSignal::Front(channel), Some(front)) => {
+        match (FlickerFeed::numbered(feed), &mut self.fronts[task]) {
+            (FlickerFeed::Front(channel), Some(front)) => {
                 values.copy_from_slice(&front.channels_at(flicker, first, values.len())[channel]);
             }
             (
-                signal @ (FlickerSignal::Condition
-                | FlickerSignal::ConditionEnd
-                | FlickerSignal::Regressor(_)),
+                feed @ (FlickerFeed::Condition
+                | FlickerFeed::ConditionEnd
+                | FlickerFeed::Regressor(_)),
                 _,
             ) => {
-                self.findings[task].supply(signal, first, values);
+                self.findings[task].supply(feed, first, values);
             }
-            (signal, _) => {
-                signal.supply(&flicker.stimulus.timetable, &flicker.windows, first, values)
-            }
+            (feed, _) => feed.supply(&flicker.stimulus.schedule, &flicker.windows, first, values),
         }
     }
 
@@ -87,10 +85,10 @@ impl<'a> SharedFront<'a> {
 
 struct FrontCollector<'a>(&'a Flicker, &'a mut [Vec<f64>]);
 
-impl Exchange for FrontCollector<'_> {
-    fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
-        FlickerSignal::numbered(signal).supply(
-            &self.0.stimulus.timetable,
+impl HostIo for FrontCollector<'_> {
+    fn supply(&mut self, _: usize, feed: usize, first: usize, values: &mut [f64]) {
+        FlickerFeed::numbered(feed).supply(
+            &self.0.stimulus.schedule,
             &self.0.windows,
             first,
             values,
@@ -106,7 +104,7 @@ impl Exchange for FrontCollector<'_> {
 
 /// The stimulus at every step, from a kernel of the stimulus alone with one instance.
 pub fn stimulus_of(flicker: &Flicker, cohort: &Cohort) -> Vec<f64> {
-    let (table, steps) = (SharedTable::default(), flicker.stimulus.timetable.steps);
+    let (table, steps) = (SharedTable::default(), flicker.stimulus.schedule.steps);
     let (mut front, mut stimulus) = (
         SharedFront::new(cohort.task(&table)),
         Vec::with_capacity(steps),

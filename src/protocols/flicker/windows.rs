@@ -5,11 +5,11 @@
 
 use std::ops::Range;
 
+use super::schedule::Schedule;
 use super::stimulus::Stimulus;
-use super::timetable::Timetable;
 use crate::config::{Item, Unit};
+use crate::display;
 use crate::error::Result;
-use crate::format;
 use crate::simulation::Setup;
 use crate::simulation::timing::Rounding;
 
@@ -23,7 +23,7 @@ pub struct Windows {
     /// The range of pieces of each block.
     of_blocks: Vec<Range<usize>>,
     /// The range of pieces for each block and then window. It is empty if the window does not fit.
-    pub spans: Vec<Range<usize>>,
+    pub ranges: Vec<Range<usize>>,
 }
 
 impl Windows {
@@ -49,8 +49,8 @@ impl Windows {
                 .collect::<Result<_>>()?;
         }
 
-        let (mut starts, mut of_blocks, mut spans) = (Vec::new(), Vec::new(), Vec::new());
-        for block in &stimulus.timetable.blocks {
+        let (mut starts, mut of_blocks, mut ranges) = (Vec::new(), Vec::new(), Vec::new());
+        for block in &stimulus.schedule.blocks {
             let fits = |window: &Range<usize>| window.end <= block.length.nearest();
             let fitted = |window: &Option<Range<usize>>| match window {
                 Some(window) if fits(window) => window.clone(),
@@ -67,7 +67,7 @@ impl Windows {
             edges.sort_unstable();
             edges.dedup();
             let piece_at = |step: usize| starts.len() + edges.partition_point(|&edge| edge < step);
-            spans.extend(
+            ranges.extend(
                 fitted
                     .iter()
                     .map(|window| piece_at(window.start)..piece_at(window.end)),
@@ -83,7 +83,7 @@ impl Windows {
             names,
             starts,
             of_blocks,
-            spans,
+            ranges,
         })
     }
 
@@ -92,8 +92,8 @@ impl Windows {
     }
 
     /// The piece that holds step `n`, and the step at which it ends.
-    pub fn piece_at(&self, timetable: &Timetable, n: usize) -> (usize, usize) {
-        let (block, steps) = timetable.block_at(n);
+    pub fn piece_at(&self, schedule: &Schedule, n: usize) -> (usize, usize) {
+        let (block, steps) = schedule.block_at(n);
         let pieces = self.of_blocks[block].clone();
         let starts = &self.starts[pieces.clone()];
         let begun = starts.partition_point(|&start| steps.start + start <= n);
@@ -115,7 +115,7 @@ fn read_window(setup: &mut Setup, item: &Item, stimulus: &Stimulus) -> Result<Ra
         return Err(item.expected("an end at least one step after the start"));
     }
     let lengths = stimulus
-        .timetable
+        .schedule
         .blocks
         .iter()
         .map(|block| block.length.nearest());
@@ -123,7 +123,7 @@ fn read_window(setup: &mut Setup, item: &Item, stimulus: &Stimulus) -> Result<Ra
     if window.end > longest {
         let advice = format!(
             "the longest lasts {} s",
-            format::number(clock.time(longest))
+            display::number(clock.time(longest))
         );
         return Err(item.error("fits in no block", advice));
     }

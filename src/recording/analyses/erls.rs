@@ -6,8 +6,8 @@ use crate::analysis::data::Data;
 use crate::analysis::erls::{self, Estimates};
 use crate::analysis::statistics::mean;
 use crate::config::{InputFiles, Section};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::recording::Recording;
 use crate::recording::clock::read_multiple;
 
@@ -35,7 +35,7 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
 /// The rectifier cannot predict a negative response, so the estimate chases one without end. Noise
 /// may take a rate below 0, but not by much.
 fn check_is_rate(data: &Data, settings: Section) -> Result<()> {
-    let responses = || data.training.iter().flat_map(|span| data.response(span));
+    let responses = || data.training.iter().flat_map(|epoch| data.response(epoch));
     let negative = responses().filter(|&&value| value < 0.0);
     if responses().sum::<f64>() >= -negative.sum::<f64>() {
         return Ok(());

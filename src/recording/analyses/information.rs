@@ -6,8 +6,8 @@ use crate::analysis::counts::Counting;
 use crate::analysis::data::Data;
 use crate::analysis::information::{Information, MAX_COUNT};
 use crate::config::{InputFiles, Section};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::recording::Recording;
 use crate::recording::signal::{distinct, position};
 use crate::store::{Coordinate, Spacing};
@@ -84,14 +84,14 @@ fn background(data: &Data) -> f64 {
 fn flashes(data: &Data, counting: &Counting) -> Vec<Flash> {
     let background = background(data);
     let mut flashes = Vec::new();
-    for span in &data.training {
-        let trial = &data.trials[span.trial];
+    for epoch in &data.training {
+        let trial = &data.trials[epoch.trial];
         let is_lit = |sample: usize| trial.stimulus[sample] != background;
         let is_onset = |&sample: &usize| is_lit(sample) && (sample == 0 || !is_lit(sample - 1));
-        flashes.extend(span.samples.clone().filter(is_onset).filter_map(|onset| {
+        flashes.extend(epoch.samples.clone().filter(is_onset).filter_map(|onset| {
             let level = trial.stimulus[onset] - background;
             Some(Flash {
-                condition: span.condition,
+                condition: epoch.condition,
                 // Centring the stimulus has blurred the last digits.
                 level: format!("{level:.9e}").parse().unwrap_or(level),
                 count: counting.after(onset, &trial.response)?.round(),

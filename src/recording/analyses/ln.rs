@@ -5,8 +5,8 @@ use crate::analysis::counts::Counting;
 use crate::analysis::curves::{self, Curves};
 use crate::analysis::{fisher, ln, normalisation};
 use crate::config::{InputFiles, Section};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
 use crate::recording::Recording;
 
 pub fn model(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {

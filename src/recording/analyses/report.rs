@@ -1,7 +1,7 @@
 //! What an analysis of a recording hands back: datasets, and the numbers worth printing.
 
 use crate::analysis::catalogue::{CONDITION, Entry};
-use crate::format::{counted, number};
+use crate::display::{counted, number};
 use crate::recording::Recording;
 use crate::store::{Coordinate, DatasetSchema, ResultDimension, Schema, Spacing, Values};
 
@@ -23,7 +23,7 @@ impl Report {
     pub fn new(recording: &Recording, main_measures: &'static str) -> Self {
         let data = &recording.data;
         let seconds = |samples: usize| number(samples as f64 * data.dt);
-        let held_out = data.held_out.iter().map(|span| span.samples.len()).sum();
+        let held_out = data.held_out.iter().map(|epoch| epoch.samples.len()).sum();
         let description = format!(
             "{}, {} s in all, {} s held out; samples of {} s, and the stimulus changes every {} s",
             counted(data.trials.len() as u64, "trial"),

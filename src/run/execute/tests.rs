@@ -19,9 +19,9 @@ struct Flaky(Fault, AtomicUsize);
 
 impl Simulation for Flaky {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
-        match work.engine {
-            Engine::Host(_) => Ok(()),
-            Engine::Gpu(_) => {
+        match work.executor {
+            Executor::Host(_) => Ok(()),
+            Executor::Gpu(_) => {
                 self.0(work.batch.len(), self.1.fetch_add(1, Relaxed)).map_or(Ok(()), Err)
             }
         }
@@ -48,7 +48,7 @@ impl Case {
         let config = "model = 'kinetic'\nsweep.trial.repeats = 64".to_owned();
         let document = Document::parse(Path::new("sweep.toml"), config, &[]).unwrap();
         let mut sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
-        sweep.experiment = Box::new(Flaky(fault, AtomicUsize::new(0)));
+        sweep.simulation = Box::new(Flaky(fault, AtomicUsize::new(0)));
         let folder = TempDir::new().unwrap();
         let (out, options) = (folder.path().join("out.h5"), RunOptions::default());
         let output = sweep.output(&out, Backend::Gpu, &options, &RunControls::default());

@@ -10,13 +10,13 @@
 //! Resuming, sharding and Slurm are one mechanism: make the missing parts, then merge.
 
 mod chunk;
-mod keeper;
 mod lock;
 mod manifest;
 mod merge;
 mod part;
 mod sealed;
 mod shard;
+mod writer;
 
 use std::fs::{self, File};
 use std::io;
@@ -27,12 +27,12 @@ use std::sync::atomic::AtomicBool;
 use super::{Schema, Staged, Writer, on_all_cores};
 use crate::error::{Error, FileContext, Result, unless_interrupted};
 pub use chunk::{Chunk, StoredNumbers};
-pub use keeper::Keeper;
 pub use lock::Lock;
 pub use manifest::{Field, Identity, Manifest};
 pub use merge::{DEVICE_SEPARATOR, Merger};
 use part::{InDraft, PartHeader};
 pub use shard::Shard;
+pub use writer::PartWriter;
 
 const PART: &str = "part";
 const DRAFT: &str = "draft";
@@ -346,6 +346,6 @@ mod tests {
             gaps(vec![8..12, 0..3, 9..10, 5..6, 30..40], 2..20),
             [3..5, 6..8, 12..20]
         );
-        assert_eq!(Shard::holding(&[3..5, 19..20], 4, 20), [0, 3]);
+        assert_eq!(Shard::storage(&[3..5, 19..20], 4, 20), [0, 3]);
     }
 }

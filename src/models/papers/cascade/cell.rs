@@ -1,6 +1,6 @@
 //! A gain, an offset and a rectifier, which change when the first block ends.
 
-use crate::models::scheme::Method;
+use crate::models::scheme::Algorithm;
 use crate::protocols::flicker::{Cell, Light, Reaction};
 use crate::simulation::Scope;
 use crate::sweep::{Group, parameters};
@@ -27,7 +27,7 @@ pub struct Cascade {
 }
 
 impl Cell for Cascade {
-    fn respond<'g>(&'g self, scope: &'g Scope, _: Method, light: &Light<'g>) -> Reaction<'g> {
+    fn respond<'g>(&'g self, scope: &'g Scope, _: Algorithm, light: &Light<'g>) -> Reaction<'g> {
         let (stage, is_first) = (scope.group(&self.stage), light.block.equals(0));
         let gain = is_first.select(stage.gain, stage.gain_switched);
         let jump = is_first.select(0.0, stage.offset_switched - stage.offset);

@@ -4,12 +4,14 @@ use crate::config::{BareNumbers, Dimension, Expression, Unit};
 use crate::engine::{Target, Value};
 use crate::error::Result;
 use crate::measures::{Reductions, Request, Statistic, Timeline, Variability};
-use crate::models::scheme::{DRIVE, KineticBlock, Kinetics, Method, Scheme, Terms, method_for};
+use crate::models::scheme::{
+    Algorithm, DRIVE, KineticBlock, Kinetics, Requirements, Scheme, algorithm_for,
+};
 use crate::protocols::drive;
 use crate::protocols::drive::{Drive, DriveInputs, Driven, InputSource, Schedule};
-use crate::simulation::course::{Course, Moment, Progress};
+use crate::simulation::step::{Moment, StepInput, StepOutput};
 use crate::simulation::{
-    Meanings, Names, Output, Protocol, Sampling, Scope, Setting, Setup, Simulation, Tolerance,
+    Environment, Names, Output, Protocol, Sampling, Scope, Setting, Setup, Simulation, Tolerance,
     Vocabulary, trace,
 };
 use crate::sweep::{Group, Instance, Range, Slot, parameters};
@@ -189,7 +191,7 @@ fn own_measures(
         statistic,
         formula: Some(vocabulary.add(Expression::variable(subject), place.clone())),
         event: None,
-        span: timeline.whole(),
+        window: timeline.whole(),
         setting: None,
         uses_step_starts_only: true,
     };
@@ -204,13 +206,13 @@ impl Driven for DrivenBlock {
     fn advance<'g>(
         &'g self,
         scope: &'g Scope,
-        method: Method,
-        course: &Course<'g>,
-    ) -> Progress<'g> {
+        algorithm: Algorithm,
+        step_input: &StepInput<'g>,
+    ) -> StepOutput<'g> {
         let block = KineticBlock::at_rest(
             scope,
             &self.kinetics,
-            method,
+            algorithm,
             scope.group(&self.beginning).u_start,
             self.dt,
         );
@@ -219,8 +221,8 @@ impl Driven for DrivenBlock {
         let shares: Vec<Value> = sample.iter().map(|share| share.clamp(0.0, 1.0)).collect();
         scope.trace(self.response, &[block.response()]);
         scope.trace(self.occupancy, &shares);
-        block.advance(course.start.inputs[0]);
-        Progress {
+        block.advance(step_input.start.inputs[0]);
+        StepOutput {
             sample,
             end: Some(block.occupancy()),
             firings: Vec::new(),
@@ -252,14 +254,14 @@ impl Driven for DrivenBlock {
         Names(scope, meaning).number(formula)
     }
 
-    fn method(&self, instance: Instance, target: Target) -> Method {
-        let terms = Terms {
+    fn algorithm(&self, instance: Instance, target: Target) -> Algorithm {
+        let terms = Requirements {
             target,
             tolerance: TOLERANCE,
             is_bounded: false,
             blocks: 1,
         };
-        method_for(
+        algorithm_for(
             [(&self.kinetics, instance, instance.value(self.highest))].into_iter(),
             self.dt,
             terms,

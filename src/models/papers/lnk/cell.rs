@@ -3,7 +3,9 @@
 use super::parameters::{Nonlinearity, OutputStage, Weights};
 use crate::config::Expression;
 use crate::engine::{Target, Value};
-use crate::models::scheme::{KineticBlock, Kinetics, Method, Scheme, Terms, method_for};
+use crate::models::scheme::{
+    Algorithm, KineticBlock, Kinetics, Requirements, Scheme, algorithm_for,
+};
 use crate::protocols::flicker::{Cell, Light, Reaction};
 use crate::simulation::Scope;
 use crate::sweep::{Definitions, Group, Instance};
@@ -57,11 +59,16 @@ impl Cell for Lnk {
         ((generator - threshold) * steepness).logistic2()
     }
 
-    fn respond<'g>(&'g self, scope: &'g Scope, method: Method, light: &Light<'g>) -> Reaction<'g> {
+    fn respond<'g>(
+        &'g self,
+        scope: &'g Scope,
+        algorithm: Algorithm,
+        light: &Light<'g>,
+    ) -> Reaction<'g> {
         let mut reaction = Reaction::of(scope.value(0.0));
         for (number, (pathway, &u)) in self.pathways.iter().zip(&light.drives).enumerate() {
             let rest = self.drive(scope, number, scope.value(0.0));
-            let block = KineticBlock::at_rest(scope, &pathway.kinetics, method, rest, self.dt);
+            let block = KineticBlock::at_rest(scope, &pathway.kinetics, algorithm, rest, self.dt);
             let weight = self.weight(scope, number);
             reaction.response = reaction.response + block.response() * weight;
             reaction.gain = reaction.gain + block.gain(u) * weight;
@@ -72,8 +79,8 @@ impl Cell for Lnk {
         reaction
     }
 
-    fn method(&self, instances: &[Instance], target: Target) -> Method {
-        let terms = Terms {
+    fn algorithm(&self, instances: &[Instance], target: Target) -> Algorithm {
+        let terms = Requirements {
             target,
             tolerance: TOLERANCE,
             is_bounded: true,
@@ -84,7 +91,7 @@ impl Cell for Lnk {
                 .iter()
                 .map(move |pathway| (&pathway.kinetics, instance, 1.0))
         };
-        method_for(instances.iter().flat_map(blocks), self.dt, terms)
+        algorithm_for(instances.iter().flat_map(blocks), self.dt, terms)
     }
 
     fn scaling(&self, instance: Instance) -> Option<[f64; 2]> {

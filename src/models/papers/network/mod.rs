@@ -8,13 +8,13 @@
 //!
 //! `protocols` reads the config into the network of `plan`. Except for `train`, the kernels do not
 //! use the engine, and are written twice: `host` runs `sources`, `synapse`, `membrane` and `cells`,
-//! and `device` runs their counterparts in `shaders/network/`. `storing` turns the sums of either
+//! and `gpu` runs their counterparts in `shaders/network/`. `storing` turns the sums of either
 //! into the outputs of `measures`.
 
 mod cells;
 mod columns;
 mod constants;
-mod device;
+mod gpu;
 mod harmonic;
 mod host;
 mod measures;

@@ -93,7 +93,7 @@ pub const STEADY: Protocol = Protocol {
     configure: steady,
 };
 
-struct ContrastCourse {
+struct ContrastSchedule {
     clock: Clock,
     segments: Vec<Segment>,
     /// The sum of all durations so far. Each segment ends on the step nearest to it.
@@ -101,7 +101,7 @@ struct ContrastCourse {
     tests: usize,
 }
 
-impl ContrastCourse {
+impl ContrastSchedule {
     fn new(setup: &Setup) -> Result<Self> {
         Ok(Self {
             clock: setup.clock()?,
@@ -167,21 +167,21 @@ pub fn whole_step_or_more(setup: &mut Setup, clock: Clock, name: &str) -> Result
 }
 
 fn crf(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let (mut course, contrasts) = (ContrastCourse::new(setup)?, read_contrasts(setup)?);
+    let (mut schedule, contrasts) = (ContrastSchedule::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
-    course.adapt(setup, "adapt_time", adapter)?;
+    schedule.adapt(setup, "adapt_time", adapter)?;
     for &contrast in &contrasts {
         let contrast = fixed(setup, contrast);
-        course.test(setup, "test_time", contrast)?;
-        course.adapt(setup, "readapt_time", adapter)?;
+        schedule.test(setup, "test_time", contrast)?;
+        schedule.adapt(setup, "readapt_time", adapter)?;
     }
-    network(setup, course, Tests::Curve(contrasts))
+    network(setup, schedule, Tests::Curve(contrasts))
 }
 
 fn ramp(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let (mut course, contrasts) = (ContrastCourse::new(setup)?, read_contrasts(setup)?);
+    let (mut schedule, contrasts) = (ContrastSchedule::new(setup)?, read_contrasts(setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
-    course.adapt(setup, "adapt_time", adapter)?;
+    schedule.adapt(setup, "adapt_time", adapter)?;
     let both_ways: Vec<f64> = contrasts
         .iter()
         .chain(contrasts.iter().rev().skip(1))
@@ -189,22 +189,22 @@ fn ramp(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         .collect();
     for &contrast in &both_ways {
         let contrast = fixed(setup, contrast);
-        course.test(setup, "test_time", contrast)?;
+        schedule.test(setup, "test_time", contrast)?;
     }
-    network(setup, course, Tests::Ramp(both_ways))
+    network(setup, schedule, Tests::Ramp(both_ways))
 }
 
 fn steady(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let mut course = ContrastCourse::new(setup)?;
+    let mut schedule = ContrastSchedule::new(setup)?;
     let contrast = match setup.protocol.get("contrast") {
         Some(written) => setup
             .values
             .level(written, Unit::One, Range::Between(0.0, 1.0))?,
         None => setup.values.parameter("adapt_contrast"),
     };
-    course.adapt(setup, "adapt_time", contrast)?;
-    course.test(setup, "duration", contrast)?;
-    network(setup, course, Tests::Single)
+    schedule.adapt(setup, "adapt_time", contrast)?;
+    schedule.test(setup, "duration", contrast)?;
+    network(setup, schedule, Tests::Single)
 }
 
 fn read_contrasts(setup: &Setup) -> Result<Vec<f64>> {
@@ -235,9 +235,9 @@ fn fixed(setup: &mut Setup, contrast: f64) -> Slot {
 
 fn network(
     setup: &mut Setup,
-    ContrastCourse {
+    ContrastSchedule {
         clock, segments, ..
-    }: ContrastCourse,
+    }: ContrastSchedule,
     tests: Tests,
 ) -> Result<Box<dyn Simulation>> {
     let (cells, inputs) = (

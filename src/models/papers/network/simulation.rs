@@ -5,15 +5,15 @@ use std::f64::consts::E;
 use super::host::OnHost;
 use super::parameters::Release;
 use super::plan::Network;
-use crate::backend::{Activity, Engine, Halt};
-use crate::simulation::{Demands, Simulation, StepCheck, Work};
+use crate::backend::{Activity, Executor, Halt};
+use crate::simulation::{CostEstimate, Simulation, StepCheck, Work};
 use crate::sweep::{Batch, Instance};
 
 impl Simulation for Network {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         let (cases, watch) = (self.prepare(work), work.watch);
-        match work.engine {
-            Engine::Host(host) => {
+        match work.executor {
+            Executor::Host(host) => {
                 for case in &cases {
                     let record = Activity::Integrating.time(|| {
                         host.run(OnHost {
@@ -25,8 +25,8 @@ impl Simulation for Network {
                     self.store(case, &record, &mut work.results);
                 }
             }
-            Engine::Gpu(_) if cases.is_empty() => {}
-            Engine::Gpu(gpu) => {
+            Executor::Gpu(_) if cases.is_empty() => {}
+            Executor::Gpu(gpu) => {
                 let readbacks = gpu.run(&[self.job(&cases, &self.table())], &mut (), watch)?;
                 for (lane, case) in cases.iter().enumerate() {
                     self.store(
@@ -40,9 +40,9 @@ impl Simulation for Network {
         Ok(())
     }
 
-    fn demands(&self) -> Demands {
+    fn cost(&self) -> CostEstimate {
         // A software driver keeps the state of the sources in the host's memory.
-        Demands {
+        CostEstimate {
             scratch_bytes: 32 * self.sources() + 2048 * self.cells,
             batch_bytes: 0,
             lanes: self.cells,

@@ -9,8 +9,8 @@ use crate::backend::Halt;
 use crate::engine::{SharedTable, Value};
 use crate::error::Result;
 use crate::simulation::{
-    Clock, Cohort, Demands, Kernels, Length, Outcomes, Output, Protocol, Scope, Setting, Setup,
-    Simulation, StepCheck, Ticker, Tolerance, Tracing, Work, measure,
+    Clock, Cohort, CostEstimate, EdgeCounter, Kernels, Length, Outcomes, Output, Protocol, Scope,
+    Setting, Setup, Simulation, StepCheck, Tolerance, Tracing, Work, measure,
 };
 use crate::store::Coordinate;
 use crate::sweep::Group;
@@ -73,7 +73,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 }
 
 impl Train {
-    fn state(&self, scope: &Scope) {
+    fn emit(&self, scope: &Scope) {
         let (spikes, interval, dt) = (self.spikes, self.interval, self.clock.dt);
         let Release {
             g_gen,
@@ -84,7 +84,7 @@ impl Train {
         let [efficacies, peaks] = [spikes; 2].map(|len| scope.result_array::<f64>(len));
 
         let (count, stride) = (scope.state(0), scope.stride(move |_| interval));
-        let ticker = Ticker::new(scope, [scope.value(0); 2]);
+        let counter = EdgeCounter::new(scope, [scope.value(0); 2]);
         // The edge after the last step only closes the last interval.
         scope.when_due(0, || {
             let (spike, released) = (count.get(), p_init * (1.0 - missing.get()));
@@ -93,12 +93,12 @@ impl Train {
                 efficacies.set(spike, released)
             });
             count.set(spike + 1);
-            ticker.add_if(scope.value(true), stride);
-            let gap = (ticker.step() - scope.step()).to_real();
+            counter.add_if(scope.value(true), stride);
+            let gap = (counter.step() - scope.step()).to_real();
             missing.set((missing.get() + released) * (gap * (-dt / tau_rec)).exp());
             x.set(x.get() + released * (g_gen * E));
             peak.set(potential.get().abs());
-            ticker.step()
+            counter.step()
         });
 
         let membrane = Membrane::new(scope.group(&self.passive), dt, Value::exp_m1);
@@ -113,13 +113,13 @@ impl Train {
         peak.set(potential.get().abs().max(peak.get()));
 
         for (output, found) in self.outputs.into_iter().zip([efficacies, peaks]) {
-            let outlet = found.outlet();
+            let handle = found.handle();
             scope.collect(move |reading| {
                 for spike in 0..spikes {
                     reading.set(
                         output,
                         spike,
-                        reading.outcome.entry(outlet, spike, reading.lane),
+                        reading.outcome.entry(handle, spike, reading.lane),
                     );
                 }
             });
@@ -135,7 +135,7 @@ impl Simulation for Train {
         }
         let kernel = self
             .kernels
-            .get((), work.target(), work.batch, 1, |scope| self.state(scope));
+            .get((), work.target(), work.batch, 1, |scope| self.emit(scope));
         let cohort = Cohort::new(kernel, work.batch, positions, self.steps, |_| &[]);
         work.run(
             &[cohort],
@@ -147,12 +147,12 @@ impl Simulation for Train {
         Ok(())
     }
 
-    fn demands(&self) -> Demands {
-        Demands {
+    fn cost(&self) -> CostEstimate {
+        CostEstimate {
             scratch_bytes: 512 + 32 * self.spikes,
             steps: self.steps,
             cpu_seconds: 5e-10 * self.steps as f64,
-            ..Demands::default()
+            ..CostEstimate::default()
         }
     }
 

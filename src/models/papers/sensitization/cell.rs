@@ -5,7 +5,7 @@
 use std::f64::consts::{E, LOG2_E};
 
 use crate::engine::{Total, Value};
-use crate::models::scheme::Method;
+use crate::models::scheme::Algorithm;
 use crate::protocols::flicker::{Cell, Light, Reaction};
 use crate::simulation::Scope;
 use crate::sweep::{Group, parameters};
@@ -47,7 +47,7 @@ pub struct Sensitization {
 }
 
 impl Cell for Sensitization {
-    fn respond<'g>(&'g self, scope: &'g Scope, _: Method, light: &Light<'g>) -> Reaction<'g> {
+    fn respond<'g>(&'g self, scope: &'g Scope, _: Algorithm, light: &Light<'g>) -> Reaction<'g> {
         let (circuit, g) = (scope.group(&self.circuit), light.generators[0]);
         // A one-pole low-pass filter of unit area, whose output includes the present sample.
         let low_pass = |input: Value<'g>, tau: Value<'g>| {

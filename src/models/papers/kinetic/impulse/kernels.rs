@@ -2,9 +2,9 @@
 
 use super::walk::{ResponseShape, walk};
 use super::{Impulse, Levels};
-use crate::engine::{Outlet, Value, Variable};
+use crate::engine::{ResultHandle, Value, Variable};
 use crate::models::scheme::{
-    Halvings, KineticBlock, MOST_IN_REGISTERS, Method, Propagator, Steady, settle, transfer,
+    Algorithm, Halvings, KineticBlock, MOST_IN_REGISTERS, Propagator, Steady, settle, transfer,
 };
 use crate::simulation::{Scope, Status};
 
@@ -19,7 +19,7 @@ impl Impulse {
     }
 
     /// Writes the measuring kernel. Its step 0 is the low condition, and step 1 the high one.
-    pub(super) fn measure<'g>(&self, scope: &'g Scope) -> Outlet {
+    pub(super) fn measure<'g>(&self, scope: &'g Scope) -> ResultHandle {
         let (kinetics, topology) = (&self.kinetics, &self.kinetics.topology);
         let Levels {
             u_low,
@@ -115,13 +115,13 @@ impl Impulse {
         is_too_fast.set(is_too_fast.get() | cannot_walk);
         scope.fail_if(Status::SeveralSteadyStates, || is_ambiguous.get());
         scope.fail_if(Status::RatesTooFast, || is_too_fast.get());
-        self.collect(scope, results.outlet());
-        results.outlet()
+        self.collect(scope, results.handle());
+        results.handle()
     }
 
     /// Writes the tracing kernel. F(t) is the response of a block that starts with P dQ/du as its
     /// occupancies. The notes hold P.
-    pub(super) fn trace(&self, scope: &Scope, condition: usize, method: Method) {
+    pub(super) fn trace(&self, scope: &Scope, condition: usize, algorithm: Algorithm) {
         let (kinetics, Levels { u_low, u_high, .. }) = (&self.kinetics, scope.group(&self.levels));
         let u = [u_low, u_high][condition];
         let occupancy: Vec<Value> = (0..kinetics.topology.states)
@@ -130,7 +130,7 @@ impl Impulse {
         let kick = kinetics
             .topology
             .net(&kinetics.slopes(scope, u), &occupancy);
-        let block = KineticBlock::new(scope, kinetics, method, &kick, u, self.clock.dt);
+        let block = KineticBlock::new(scope, kinetics, algorithm, &kick, u, self.clock.dt);
         scope.trace_from(condition * self.samples, self.response, &[block.response()]);
         block.advance(u);
     }

@@ -9,12 +9,12 @@ mod walk;
 use super::drive::TOLERANCE;
 use crate::backend::Halt;
 use crate::config::{Expression, Unit};
-use crate::engine::{Outcome, Outlet, SharedTable};
+use crate::engine::{Outcome, ResultHandle, SharedTable};
 use crate::error::Result;
-use crate::models::scheme::{Kinetics, Method, Scheme, Terms, method_for};
+use crate::models::scheme::{Algorithm, Kinetics, Requirements, Scheme, algorithm_for};
 use crate::simulation::{
-    Clock, Cohort, Demands, Kernels, Outcomes, Output, Protocol, Sampling, Scope, Setting, Setup,
-    Simulation, Status, Tolerance, Tracing, Work, measure, trace,
+    Clock, Cohort, CostEstimate, Kernels, Outcomes, Output, Protocol, Sampling, Scope, Setting,
+    Setup, Simulation, Status, Tolerance, Tracing, Work, measure, trace,
 };
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
@@ -55,9 +55,9 @@ struct Impulse {
     response: Output,
     clock: Clock,
     samples: usize,
-    measuring: Kernels<(), Outlet>,
+    measuring: Kernels<(), ResultHandle>,
     /// The kernels that trace the response, keyed by condition and method.
-    tracing: Kernels<(usize, Method)>,
+    tracing: Kernels<(usize, Algorithm)>,
 }
 
 #[derive(Clone, Copy)]
@@ -150,15 +150,15 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
 }
 
 impl Impulse {
-    /// Has the measures stored, from the kernel's results at `outlet`.
-    fn collect(&self, scope: &Scope, outlet: Outlet) {
+    /// Has the measures stored, from the kernel's results at `handle`.
+    fn collect(&self, scope: &Scope, handle: ResultHandle) {
         const LEN: usize = ResponseShape::<f64>::LEN;
         let (entries, window, measures) = (self.entries(), self.window, self.measures);
         let ratios = [self.gain_ratio, self.tau_ratio];
         scope.collect_all(move |all| {
             let (positions, lanes) = (all.positions, all.positions.len());
             let [low, high] = [0, 1].map(|condition| {
-                let mut found = all.entries(outlet, condition * entries..(condition + 1) * entries);
+                let mut found = all.entries(handle, condition * entries..(condition + 1) * entries);
                 let (shapes, shares) = found.split_at_mut(LEN * lanes);
                 let own = &measures[condition];
                 all.results
@@ -193,12 +193,12 @@ impl Impulse {
 
     fn trace_all(
         &self,
-        measured: &Cohort<Outlet>,
+        measured: &Cohort<ResultHandle>,
         outcome: &Outcome,
         work: &mut Work,
     ) -> Result<(), Halt> {
         let (batch, target, mut cohorts) = (work.batch, work.target(), Vec::new());
-        let terms = Terms {
+        let terms = Requirements {
             target,
             tolerance: TOLERANCE,
             is_bounded: false,
@@ -217,17 +217,17 @@ impl Impulse {
             }
             let variants = work.by_variant(|instance| {
                 let Levels { u_low, u_high, .. } = instance.group(&self.levels);
-                Ok(method_for(
+                Ok(algorithm_for(
                     [(&self.kinetics, instance, [u_low, u_high][condition])].into_iter(),
                     self.clock.dt,
                     terms,
                 ))
             });
-            for (method, positions) in variants {
+            for (algorithm, positions) in variants {
                 let kernel = self
                     .tracing
-                    .get((condition, method), target, batch, 1, |scope| {
-                        self.trace(scope, condition, method)
+                    .get((condition, algorithm), target, batch, 1, |scope| {
+                        self.trace(scope, condition, algorithm)
                     });
                 cohorts.push(Cohort::new(
                     kernel,
@@ -286,11 +286,11 @@ impl Simulation for Impulse {
         }
     }
 
-    fn demands(&self) -> Demands {
+    fn cost(&self) -> CostEstimate {
         // Squaring the propagator takes most of the time of a large scheme.
         let squaring = 4e-9 * self.kinetics.topology.states.pow(3) as f64;
-        let usual = Demands::default();
-        Demands {
+        let usual = CostEstimate::default();
+        CostEstimate {
             cpu_seconds: usual.cpu_seconds.max(squaring),
             ..usual
         }

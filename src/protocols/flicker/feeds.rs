@@ -1,12 +1,12 @@
 //! The signals that the host supplies to a flicker kernel.
 
-use super::timetable::{Showing, Timetable};
+use super::schedule::{Schedule, Showing};
 use super::windows::Windows;
 use crate::engine::{Scalar, Value};
 use crate::simulation::Scope;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum FlickerSignal {
+pub enum FlickerFeed {
     /// This and the next three are the fields of a [`Showing`], and are valid only at the step
     /// where it begins. `Argument` is read as a real or as a word.
     ShowingEnd,
@@ -26,7 +26,7 @@ pub enum FlickerSignal {
     Regressor(usize),
 }
 
-impl FlickerSignal {
+impl FlickerFeed {
     const PLAIN: [Self; 10] = [
         Self::ShowingEnd,
         Self::ShowingBlock,
@@ -41,7 +41,7 @@ impl FlickerSignal {
     ];
 
     pub fn read<T: Scalar>(self, scope: &Scope) -> Value<'_, T> {
-        scope.signal(match self {
+        scope.feed(match self {
             Self::Front(channel) => Self::PLAIN.len() + 2 * channel,
             Self::Regressor(number) => Self::PLAIN.len() + 2 * number + 1,
             _ => Self::PLAIN
@@ -60,15 +60,9 @@ impl FlickerSignal {
     }
 
     /// Fills in a signal that follows from the timetable and the windows, from step `first` on.
-    pub fn supply(
-        self,
-        timetable: &Timetable,
-        windows: &Windows,
-        first: usize,
-        values: &mut [f64],
-    ) {
+    pub fn supply(self, schedule: &Schedule, windows: &Windows, first: usize, values: &mut [f64]) {
         let of_showing = |n: usize, field: fn(&Showing) -> f64| {
-            let showing = timetable.showing_at(n);
+            let showing = schedule.showing_at(n);
             (field(&showing), showing.end)
         };
         fill(first, values, |n| match self {
@@ -76,11 +70,11 @@ impl FlickerSignal {
             Self::ShowingBlock => of_showing(n, |showing| showing.block as f64),
             Self::Pattern => of_showing(n, |showing| f64::from(showing.pattern as u32)),
             Self::Argument => of_showing(n, |showing| showing.argument),
-            Self::Block | Self::Age => match timetable.block_at(n) {
+            Self::Block | Self::Age => match schedule.block_at(n) {
                 (_, steps) if self == Self::Age => ((n - steps.start) as f64, n + 1),
                 (block, steps) => (block as f64, steps.end),
             },
-            _ => match windows.piece_at(timetable, n) {
+            _ => match windows.piece_at(schedule, n) {
                 (piece, end) if self == Self::WindowPiece => (piece as f64, end),
                 (_, end) => (end as f64, end),
             },

@@ -7,8 +7,8 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use super::layout::{COUNTERS, Layout};
-use super::schedule::{Schedule, TEAM};
-use super::{Ending, Ensemble, Listener, Route, Tap, sheets};
+use super::mapping::{Mapping, TEAM};
+use super::{Ending, Ensemble, Listener, Route, Tap, tables};
 use crate::backend::gpu::{Gpu, Job, Pass, Resident, ShaderText, Slices, Words, with_suffix};
 use crate::backend::{Halt, Watch};
 
@@ -25,37 +25,36 @@ pub fn run(
     listener: &mut dyn Listener,
     watch: &Watch,
 ) -> Result<Vec<Ending>, Halt> {
-    let mut alike = BTreeMap::<Schedule, Vec<usize>>::new();
+    let mut alike = BTreeMap::<Mapping, Vec<usize>>::new();
     for (number, ensemble) in ensembles.iter().enumerate() {
-        let schedule = Schedule::of(ensemble, taps, gpu.widest_workgroup());
-        alike.entry(schedule).or_default().push(number);
+        let mapping = Mapping::of(ensemble, taps, gpu.widest_workgroup());
+        alike.entry(mapping).or_default().push(number);
     }
     let (mut waiting, mut endings) = (Vec::from_iter(alike), BTreeMap::new());
-    while let Some((mut schedule, mut numbers)) = waiting.pop() {
+    while let Some((mut mapping, mut numbers)) = waiting.pop() {
         let own: Vec<&Ensemble> = numbers.iter().map(|&number| &ensembles[number]).collect();
         let routes: Vec<&Route> = own.iter().flat_map(|one| &one.routes).collect();
-        let mut sheets = sheets::pack(&routes, gpu.largest_buffer)?;
+        let mut tables = tables::pack(&routes, gpu.largest_buffer)?;
         // A workgroup that runs on by itself can bind only one sheet.
-        if sheets.len() > 1 && schedule != Schedule::Spread && numbers.len() > 1 {
-            waiting
-                .extend([numbers.split_off(own.len() / 2), numbers].map(|half| (schedule, half)));
+        if tables.len() > 1 && mapping != Mapping::Spread && numbers.len() > 1 {
+            waiting.extend([numbers.split_off(own.len() / 2), numbers].map(|half| (mapping, half)));
             continue;
-        } else if sheets.len() > 1 {
-            schedule = Schedule::Spread;
+        } else if tables.len() > 1 {
+            mapping = Mapping::Spread;
         }
         let lanes = own
             .iter()
-            .map(|one| schedule.lanes(one, taps))
+            .map(|one| mapping.lanes(one, taps))
             .fold(0, usize::max);
-        let (layout, source) = (Layout::new(&own, taps, lanes), source(own[0], schedule));
-        let words = sheets
+        let (layout, source) = (Layout::new(&own, taps, lanes), source(own[0], mapping));
+        let words = tables
             .iter_mut()
-            .map(|sheet| std::mem::take(&mut sheet.words));
-        let tables: Vec<Resident> = words.map(Resident::new).collect();
+            .map(|table| std::mem::take(&mut table.words));
+        let resident: Vec<Resident> = words.map(Resident::new).collect();
         let iterations = own.iter().map(|one| one.iterations(taps, lanes));
         let iterations = iterations.fold(1, usize::max);
         let job = |number: usize| {
-            let (has_cells, is_spread) = (number == 0, schedule == Schedule::Spread);
+            let (has_cells, is_spread) = (number == 0, mapping == Mapping::Spread);
             let entry_points = match (has_cells, is_spread) {
                 (true, false) => &["run_windows"][..],
                 (true, true) => &["run_tasks", "run_routes"],
@@ -64,7 +63,7 @@ pub fn run(
             let pass = |&entry_point: &&'static str| Pass {
                 entry_point,
                 per_instance: lanes,
-                per_workgroup: schedule.workgroup(),
+                per_workgroup: mapping.workgroup(),
             };
             let Words {
                 mailbox, tallies, ..
@@ -72,10 +71,10 @@ pub fn run(
             Job {
                 source: source.as_str().into(),
                 passes: entry_points.iter().map(pass).collect(),
-                table: &tables[number],
+                table: &resident[number],
                 instances: own.len(),
                 progress: if has_cells { own.len() } else { 0 },
-                inputs: layout.inputs(&sheets[number], has_cells),
+                inputs: layout.inputs(&tables[number], has_cells),
                 words: match has_cells {
                     true => layout.words,
                     false => Words {
@@ -98,7 +97,7 @@ pub fn run(
                 iterations,
             }
         };
-        let jobs: Vec<Job> = (0..sheets.len()).map(job).collect();
+        let jobs: Vec<Job> = (0..tables.len()).map(job).collect();
         let mut relay = EnsembleRelay {
             ensembles: &own,
             numbers: &numbers,
@@ -118,7 +117,7 @@ pub fn run(
 }
 
 /// The shader for ensembles like this one.
-fn source(ensemble: &Ensemble, schedule: Schedule) -> String {
+fn source(ensemble: &Ensemble, mapping: Mapping) -> String {
     let (mut modules, mut calls, mut fed) = (String::new(), String::new(), 0);
     for (number, task) in ensemble.tasks.iter().enumerate() {
         let own = ensemble
@@ -145,7 +144,7 @@ fn source(ensemble: &Ensemble, schedule: Schedule) -> String {
         &format!("fn step_tasks() {{\n{calls}}}\n"),
     ];
     let counts = [
-        ("WORKGROUP", schedule.workgroup()),
+        ("WORKGROUP", mapping.workgroup()),
         ("TEAM", TEAM),
         ("COUNTERS", COUNTERS),
         ("TASKS", ensemble.tasks.len()),
@@ -176,7 +175,7 @@ impl Slices for EnsembleRelay<'_> {
         };
         let mut tables = vec![Vec::new(); ensemble.tasks.len()];
         for (number, (task, fed)) in ensemble.tasks.iter().zip(&mut tables).enumerate() {
-            task.feed(steps.clone(), number, self.listener, |_| [], fed);
+            task.precompute(steps.clone(), number, self.listener, |_| [], fed);
         }
         let (rows, mut fed) = (
             steps.len() + usize::from(steps.end == ensemble.steps()),

@@ -1,19 +1,19 @@
-//! Evaluates a system's formulas in a kernel. A [`Situation`] holds the states and the moment at
+//! Evaluates a system's formulas in a kernel. A [`SystemEnvironment`] holds the states and the moment at
 //! which they are evaluated.
 
 use std::cell::RefCell;
 
-use super::names::Meaning;
+use super::names::Symbol;
 use super::system::System;
 use crate::config::Expression;
 use crate::engine::{Builder, Draws, Flag, TwoSum, Value, Word};
-use crate::simulation::course::Moment;
-use crate::simulation::{Formula, LineRole, Meanings, Scope};
+use crate::simulation::step::Moment;
+use crate::simulation::{Environment, Formula, LineRole, Scope};
 
 /// Sets the system's random numbers apart from those of a stimulus.
 const OWN_DRAWS: u32 = 1 << 30;
 
-pub struct Situation<'a, 'g> {
+pub struct SystemEnvironment<'a, 'g> {
     pub system: &'a System,
     pub scope: &'g Scope,
     /// The system's own states, and then the scheme's occupancies.
@@ -25,13 +25,13 @@ pub struct Situation<'a, 'g> {
 }
 
 impl System {
-    pub fn situation<'a, 'g>(
+    pub fn environment<'a, 'g>(
         &'a self,
         scope: &'g Scope,
         states: &'a [Value<'g>],
         moment: &'a Moment<'g>,
-    ) -> Situation<'a, 'g> {
-        Situation {
+    ) -> SystemEnvironment<'a, 'g> {
+        SystemEnvironment {
             system: self,
             scope,
             states,
@@ -46,7 +46,7 @@ pub fn stream(scope: &Scope, number: u32) -> Draws<'_> {
     scope.draws().child(OWN_DRAWS).child(number)
 }
 
-impl<'g> Situation<'_, 'g> {
+impl<'g> SystemEnvironment<'_, 'g> {
     pub fn in_event(self, runs: Word<'g>, arrivals: Value<'g>) -> Self {
         Self {
             occasion: (runs, arrivals),
@@ -58,7 +58,7 @@ impl<'g> Situation<'_, 'g> {
         self.inspected(formula, LineRole::Step)
     }
 
-    /// As [`Situation::value`], for a formula that must not fall below 0.
+    /// As [`SystemEnvironment::value`], for a formula that must not fall below 0.
     pub fn rate(&self, formula: Formula) -> Value<'g> {
         let (rate, place) = (self.value(formula), self.system.vocabulary.place(formula));
         self.scope.inspect(place, LineRole::Rate, rate);
@@ -92,8 +92,8 @@ impl<'g> Situation<'_, 'g> {
     /// The difference of a `uniform()` and another operand, with all their digits near 0 and near 1.
     fn less_a_draw(&self, operands: &[Expression]) -> Option<Value<'g>> {
         let (side, number) = (0..2).find_map(|side| match &operands[side] {
-            Expression::Variable(name) => match self.system.meanings.get(name)? {
-                &Meaning::Uniform(number) => Some((side, number)),
+            Expression::Variable(name) => match self.system.symbols.get(name)? {
+                &Symbol::Uniform(number) => Some((side, number)),
                 _ => None,
             },
             _ => None,
@@ -107,8 +107,8 @@ impl<'g> Situation<'_, 'g> {
     /// them can be very long.
     fn define_all_in(&self, expression: &Expression) {
         let missing = |expression: &Expression| -> Vec<usize> {
-            let missing = |name: &String| match self.system.meanings.get(name) {
-                Some(&Meaning::Definition(number))
+            let missing = |name: &String| match self.system.symbols.get(name) {
+                Some(&Symbol::Definition(number))
                     if self.definitions.borrow()[number].is_none() =>
                 {
                     Some(number)
@@ -131,14 +131,14 @@ impl<'g> Situation<'_, 'g> {
     }
 }
 
-impl<'g> Meanings<'g> for Situation<'_, 'g> {
+impl<'g> Environment<'g> for SystemEnvironment<'_, 'g> {
     fn builder(&self) -> &'g Builder {
         self.scope
     }
 
     fn variable(&self, name: &String) -> Value<'g> {
         let (system, scope, (runs, arrivals)) = (self.system, self.scope, self.occasion);
-        let Some(&meaning) = system.meanings.get(name) else {
+        let Some(&symbol) = system.symbols.get(name) else {
             return scope.parameter(
                 system
                     .vocabulary
@@ -146,21 +146,21 @@ impl<'g> Meanings<'g> for Situation<'_, 'g> {
                     .expect("any other name is a parameter"),
             );
         };
-        match meaning {
-            Meaning::State(state) => self.states[state].unfolded(state),
-            Meaning::Share(state) => self.states[system.states.len() + state],
-            Meaning::Definition(number) => {
+        match symbol {
+            Symbol::State(state) => self.states[state].unfolded(state),
+            Symbol::Share(state) => self.states[system.states.len() + state],
+            Symbol::Definition(number) => {
                 self.definitions.borrow()[number].expect("it has been worked out")
             }
-            Meaning::Input(number) => {
+            Symbol::Input(number) => {
                 self.moment.inputs[number].unfolded(self.states.len() + number)
             }
-            Meaning::Time => self.moment.time.get(),
-            Meaning::Elapsed => self.moment.elapsed.get(),
-            Meaning::Arrivals => arrivals,
-            Meaning::Index => scope.note(0),
-            Meaning::Uniform(number) => stream(scope, number).uniform(runs),
-            Meaning::Normal(number) => stream(scope, number).normal(runs * 2),
+            Symbol::Time => self.moment.time.get(),
+            Symbol::Elapsed => self.moment.elapsed.get(),
+            Symbol::Arrivals => arrivals,
+            Symbol::Index => scope.note(0),
+            Symbol::Uniform(number) => stream(scope, number).uniform(runs),
+            Symbol::Normal(number) => stream(scope, number).normal(runs * 2),
         }
     }
 

@@ -19,7 +19,7 @@ const JOIN_EVERY: Duration = Duration::from_secs(2);
 /// What a chunk takes beyond its numbers, in memory and in the header of a part.
 const CHUNK_OVERHEAD: usize = 256;
 
-pub struct Keeper<'a> {
+pub struct PartWriter<'a> {
     parts: &'a Parts,
     manifest: &'a Manifest,
     /// The draft that holds the chunks' values, unless the parts are to.
@@ -31,7 +31,7 @@ pub struct Keeper<'a> {
     last_joined: Instant,
 }
 
-impl<'a> Keeper<'a> {
+impl<'a> PartWriter<'a> {
     pub fn new(
         parts: &'a Parts,
         manifest: &'a Manifest,
@@ -58,7 +58,7 @@ impl<'a> Keeper<'a> {
         weight(self.manifest, &self.waiting) >= FULL_BYTES
     }
 
-    /// Holds a chunk until [`Keeper::store`], or until the values in memory would fill a part.
+    /// Holds a chunk until [`PartWriter::store`], or until the values in memory would fill a part.
     pub fn add(&mut self, chunk: Chunk) -> Result<()> {
         self.waiting.push(chunk);
         if self.merger.is_none() && self.has_plenty() {
@@ -132,16 +132,16 @@ mod tests {
                 precision: Precision::Byte,
             }],
         };
-        let (mut keeper, mut most) = (Keeper::new(&parts, &manifest, None, String::new()), 0);
+        let (mut writer, mut most) = (PartWriter::new(&parts, &manifest, None, String::new()), 0);
         for index in 0..stores {
             let chunk = Chunk {
                 instances: index..index + 1,
                 variables: vec![StoredNumbers::Byte(vec![0; bytes])],
                 hash: None,
             };
-            keeper.add(chunk).unwrap();
-            keeper.last_joined = Instant::now() - JOIN_EVERY * u32::from(index % 3 == 2);
-            keeper.store().unwrap();
+            writer.add(chunk).unwrap();
+            writer.last_joined = Instant::now() - JOIN_EVERY * u32::from(index % 3 == 2);
+            writer.store().unwrap();
             most = most.max(parts.files(PART).unwrap().len());
             let inventory = parts.inventory(&manifest.identity, 0..0).unwrap();
             assert_eq!(inventory.missing(0..index + 1), []);

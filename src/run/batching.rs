@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::backend::{Engine, memory};
+use crate::backend::{Executor, memory};
 use crate::engine::{LANES, SPAN};
 use crate::experiment::Sweep;
 use crate::simulation::Spool;
@@ -53,8 +53,8 @@ pub struct BatchLimits {
 
 impl BatchLimits {
     /// `free` is the room on the result's disk, in bytes.
-    pub fn of(engine: &Engine, threads: usize, free: u64) -> Self {
-        let Engine::Gpu(gpu) = engine else {
+    pub fn of(executor: &Executor, threads: usize, free: u64) -> Self {
+        let Executor::Gpu(gpu) = executor else {
             return Self {
                 lanes: LANES,
                 grain: LANES,
@@ -110,7 +110,7 @@ pub struct Cost {
 
 impl Sweep {
     pub(super) fn cost(&self) -> Cost {
-        let (demands, outputs) = (self.experiment.demands(), self.layout.outputs.iter());
+        let (demands, outputs) = (self.simulation.cost(), self.layout.outputs.iter());
         let traces = outputs
             .clone()
             .filter(|output| output.variable.role == Role::Trace);
@@ -138,7 +138,7 @@ impl Cost {
     }
 }
 
-pub struct Pacer {
+pub struct BatchSizer {
     pub workers: usize,
     /// The most instances whose results a worker can hold at once.
     pub fitting: u64,
@@ -156,7 +156,7 @@ pub struct Pacer {
     shares_out: bool,
 }
 
-impl Pacer {
+impl BatchSizer {
     /// For a run of `total` instances. `limit` is the most in one batch.
     pub fn new(limits: &BatchLimits, cost: Cost, limit: Option<u64>, total: u64) -> Self {
         let is_host = limits.devices == 0;

@@ -16,7 +16,7 @@ const MOST_COEFFICIENTS: usize = 112;
 const EXACT_TOLERANCE: f64 = 1e-10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Method {
+pub enum Algorithm {
     Split,
     /// The Taylor series of exp(Q dt), to this degree.
     Series(usize),
@@ -37,7 +37,7 @@ pub struct Sizes {
 
 /// The requirements that a method must meet.
 #[derive(Clone, Copy)]
-pub struct Terms {
+pub struct Requirements {
     pub target: Target,
     /// The error allowed in the rate of any mode, as a share of it.
     pub tolerance: f64,
@@ -47,9 +47,9 @@ pub struct Terms {
     pub blocks: usize,
 }
 
-impl Method {
+impl Algorithm {
     /// The cheapest method whose error bound meets `terms`. It never chooses splitting.
-    pub fn choose(topology: &Topology, sizes: Sizes, terms: Terms) -> Self {
+    pub fn choose(topology: &Topology, sizes: Sizes, terms: Requirements) -> Self {
         let (states, edges, is_gpu) = (
             topology.states,
             topology.transitions.len(),
@@ -83,6 +83,6 @@ impl Method {
             .map(|degree| (coefficients(degree), Self::Interpolated(degree)));
 
         let cheapest = series.into_iter().chain(interpolated).min();
-        cheapest.map_or(Self::General, |(_, method)| method)
+        cheapest.map_or(Self::General, |(_, algorithm)| algorithm)
     }
 }

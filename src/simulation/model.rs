@@ -1,8 +1,8 @@
 //! What a model says about itself before any config is read.
 
-use super::experiment::Simulation;
 use super::setting::Setting;
 use super::setup::Setup;
+use super::work::Simulation;
 use crate::error::Result;
 use crate::sweep::{Parameter, Preset};
 

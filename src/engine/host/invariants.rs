@@ -9,7 +9,7 @@ use crate::engine::kernel::Task;
 use crate::engine::language::op::Float;
 use crate::engine::numbers::Inputs;
 
-pub struct Given<'a, F> {
+pub struct Invariants<'a, F> {
     inputs: &'a Inputs,
     /// Each given value, if all instances share it.
     shared: Vec<Option<F>>,
@@ -19,7 +19,7 @@ pub struct Given<'a, F> {
     memory: FormulaMemory,
 }
 
-impl<'a, F: Float> Given<'a, F> {
+impl<'a, F: Float> Invariants<'a, F> {
     pub fn of(task: &Task<'a>) -> Self {
         let (shared, formulas) = task.kernel.per_instance.fold(&task.inputs.columns);
         Self {
@@ -59,7 +59,7 @@ impl<'a, F: Float> Given<'a, F> {
     }
 }
 
-impl Given<'_, f32> {
+impl Invariants<'_, f32> {
     /// The given values and then `more` shared ones, as a shader's `inputs` hold them.
     pub fn packed(mut self, more: &[f32]) -> Vec<u32> {
         let shared = self

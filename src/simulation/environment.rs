@@ -6,7 +6,7 @@ use crate::config::{Expression, Operator};
 use crate::engine::{Builder, Flag, Value};
 
 /// What the names in an expression stand for.
-pub trait Meanings<'g, N = String> {
+pub trait Environment<'g, N = String> {
     fn builder(&self) -> &'g Builder;
     fn variable(&self, name: &N) -> Value<'g>;
 
@@ -16,7 +16,7 @@ pub trait Meanings<'g, N = String> {
         None
     }
 
-    /// As [`Meanings::special`], for `a + b`, or else `a - b`.
+    /// As [`Environment::special`], for `a + b`, or else `a - b`.
     fn special_sum(&self, _operands: &[Expression<N>], _adds: bool) -> Option<Value<'g>> {
         None
     }
@@ -67,7 +67,7 @@ pub trait Meanings<'g, N = String> {
         }
     }
 
-    /// As [`Meanings::number`], for a part of a longer product.
+    /// As [`Environment::number`], for a part of a longer product.
     fn product(&self, formula: &Expression<N>) -> Value<'g> {
         let (is_quotient, operands) = match formula {
             Expression::Apply(Operator::Multiply, operands) => (false, operands),
@@ -103,10 +103,10 @@ pub trait Meanings<'g, N = String> {
     }
 }
 
-/// [`Meanings`] from a function that maps each name to its value.
+/// [`Environment`] from a function that maps each name to its value.
 pub struct Names<'g, F>(pub &'g Builder, pub F);
 
-impl<'g, N, F: Fn(&N) -> Value<'g>> Meanings<'g, N> for Names<'g, F> {
+impl<'g, N, F: Fn(&N) -> Value<'g>> Environment<'g, N> for Names<'g, F> {
     fn builder(&self) -> &'g Builder {
         self.0
     }

@@ -4,18 +4,18 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The bits of all the values that a cached thing depends on.
-pub type ShelfKey = Vec<u64>;
+pub type CacheKey = Vec<u64>;
 
 /// One entry. The thread that finds it empty makes the thing, while the others wait.
-type Compartment<T> = Arc<Mutex<Option<Arc<T>>>>;
+type CacheEntry<T> = Arc<Mutex<Option<Arc<T>>>>;
 
-pub struct Shelf<T> {
+pub struct Cache<T> {
     room: usize,
     /// The entries, the oldest first.
-    places: Mutex<VecDeque<(ShelfKey, Compartment<T>)>>,
+    places: Mutex<VecDeque<(CacheKey, CacheEntry<T>)>>,
 }
 
-impl<T> Shelf<T> {
+impl<T> Cache<T> {
     pub fn new(room: usize) -> Self {
         Self {
             room,
@@ -23,14 +23,14 @@ impl<T> Shelf<T> {
         }
     }
 
-    pub fn get<E>(&self, key: ShelfKey, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
+    pub fn get<E>(&self, key: CacheKey, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
         let place = self.place(key);
         let mut content = place.lock().unwrap_or_else(PoisonError::into_inner);
         let thing = content.take().map_or_else(|| make().map(Arc::new), Ok)?;
         Ok(Arc::clone(content.insert(thing)))
     }
 
-    fn place(&self, key: ShelfKey) -> Compartment<T> {
+    fn place(&self, key: CacheKey) -> CacheEntry<T> {
         let mut places = self.places.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, place)) = places.iter().find(|(known, _)| *known == key) {
             return Arc::clone(place);
@@ -38,7 +38,7 @@ impl<T> Shelf<T> {
         if places.len() >= self.room {
             places.pop_front();
         }
-        let place = Compartment::default();
+        let place = CacheEntry::default();
         places.push_back((key, Arc::clone(&place)));
         place
     }
@@ -50,13 +50,13 @@ mod tests {
 
     #[test]
     fn a_thing_is_made_once_while_there_is_room_for_it() {
-        let (shelf, mut made) = (Shelf::new(2), Vec::new());
+        let (cache, mut made) = (Cache::new(2), Vec::new());
         for key in [1, 2, 1, 2, 3, 2, 1] {
             let make = || {
                 made.push(key);
                 Ok::<_, ()>(10 * key)
             };
-            assert_eq!(*shelf.get(vec![key], make).unwrap(), 10 * key);
+            assert_eq!(*cache.get(vec![key], make).unwrap(), 10 * key);
         }
         assert_eq!(made, [1, 2, 3, 1]);
     }

@@ -3,10 +3,10 @@
 use super::clock::period_of;
 use super::response::Response;
 use super::signal::{ROUNDING, Signal, SignalFiles, distinct, position};
-use crate::analysis::data::{MAX_CONDITIONS, SampleSpan, read_holdout, samples};
+use crate::analysis::data::{Epoch, MAX_CONDITIONS, read_holdout, samples};
 use crate::config::{Item, Section, Unit};
+use crate::display::{counted, number};
 use crate::error::Result;
-use crate::format::{counted, number};
 use crate::formats::WantedAs;
 
 /// The values of the conditions, ascending, and the runs of each.
@@ -15,10 +15,10 @@ pub fn conditions<'a>(
     signals: &mut SignalFiles<'a>,
     stimulus: &Signal,
     response: &Response,
-) -> Result<(Vec<f64>, Vec<SampleSpan>)> {
+) -> Result<(Vec<f64>, Vec<Epoch>)> {
     let lengths = response.signal.trials.iter().map(Vec::len);
     let Some(item) = section.get("condition") else {
-        let whole = |(trial, length)| SampleSpan {
+        let whole = |(trial, length)| Epoch {
             trial,
             samples: 0..length,
             condition: 0,
@@ -42,7 +42,7 @@ pub fn conditions<'a>(
     for trial in 0..lengths.len() {
         let mut start = 0;
         for run in by_sample(&signal, trial, stimulus, response)?.chunk_by(|a, b| a == b) {
-            runs.push(SampleSpan {
+            runs.push(Epoch {
                 trial,
                 samples: start..start + run.len(),
                 condition: position(&values, run[0]).unwrap_or_default(),
@@ -130,10 +130,10 @@ fn by_sample(
 /// The spans for training, and those held out: the last trials, or the end of a single one.
 pub fn split(
     section: Section,
-    runs: &[SampleSpan],
+    runs: &[Epoch],
     lengths: &[usize],
     dt: f64,
-) -> Result<[Vec<SampleSpan>; 2]> {
+) -> Result<[Vec<Epoch>; 2]> {
     let skip = section.get_or("skip", 0.0, |item| item.non_negative(Unit::Second))?;
     let skip = samples(skip, dt);
     let holdout = read_holdout(section)?;
@@ -154,7 +154,7 @@ pub fn split(
     let held_out = runs
         .iter()
         .filter_map(|run| run.within(first_held_out(run.trial)..usize::MAX));
-    let training: Vec<SampleSpan> = training.collect();
+    let training: Vec<Epoch> = training.collect();
     if training.is_empty() {
         let advice = format!("the first trial lasts {} s", number(lengths[0] as f64 * dt));
         return Err(section.error_at("skip", "leaves nothing to train on", advice));
@@ -172,15 +172,15 @@ mod tests {
     /// The trial, start and end of each span for training, and of each that is held out.
     fn split_of(keys: &str, lengths: &[usize]) -> [Vec<[usize; 3]>; 2] {
         let document = Document::parse(Path::new("t.toml"), keys.to_owned(), &[]).unwrap();
-        let run = |(trial, &length)| SampleSpan {
+        let run = |(trial, &length)| Epoch {
             trial,
             samples: 0..length,
             condition: 0,
         };
-        let runs: Vec<SampleSpan> = lengths.iter().enumerate().map(run).collect();
-        let bounds = |span: &SampleSpan| [span.trial, span.samples.start, span.samples.end];
+        let runs: Vec<Epoch> = lengths.iter().enumerate().map(run).collect();
+        let bounds = |epoch: &Epoch| [epoch.trial, epoch.samples.start, epoch.samples.end];
         let sides = split(document.root(), &runs, lengths, 0.1).unwrap();
-        sides.map(|spans| spans.iter().map(bounds).collect())
+        sides.map(|epochs| epochs.iter().map(bounds).collect())
     }
 
     #[test]

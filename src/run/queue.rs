@@ -10,7 +10,7 @@ use std::ops::Range;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
-use super::pacing::Pacer;
+use super::batching::BatchSizer;
 use super::reuse::Reuse;
 use crate::store::parts;
 use crate::sweep::Space;
@@ -19,13 +19,13 @@ use crate::sweep::Space;
 const SCANNED: u64 = 4096;
 
 /// Consecutive instances.
-pub struct Stretch {
+pub struct WorkItem {
     pub instances: Range<u64>,
     /// The instances that must be computed, in order, unless all must.
     due: Option<Vec<u64>>,
 }
 
-impl Stretch {
+impl WorkItem {
     /// The instances that must be computed.
     pub fn due(&self) -> impl Iterator<Item = u64> {
         let all = if self.due.is_some() {
@@ -59,8 +59,8 @@ impl Stretch {
     }
 }
 
-pub struct Dealer<'a> {
-    pub pacer: Pacer,
+pub struct WorkQueue<'a> {
+    pub sizer: BatchSizer,
     space: &'a Space,
     reuse: Option<&'a Reuse>,
     /// The instances that are still to be dealt, and their number.
@@ -68,15 +68,15 @@ pub struct Dealer<'a> {
     left: u64,
 }
 
-impl<'a> Dealer<'a> {
+impl<'a> WorkQueue<'a> {
     pub fn new(
-        pacer: Pacer,
+        sizer: BatchSizer,
         space: &'a Space,
         reuse: Option<&'a Reuse>,
         missing: Vec<Range<u64>>,
     ) -> Self {
         Self {
-            pacer,
+            sizer,
             space,
             reuse,
             left: parts::count(&missing),
@@ -85,14 +85,14 @@ impl<'a> Dealer<'a> {
     }
 
     /// Whichever of the `cores` are idle help to find the instances that need work.
-    pub fn next(&mut self, cores: &ThreadPool) -> Option<Stretch> {
+    pub fn next(&mut self, cores: &ThreadPool) -> Option<WorkItem> {
         let Range { start, end } = self.queue.pop_front()?;
-        let size = self.pacer.size(self.left);
+        let size = self.sizer.size(self.left);
         let stretch = if self.space.has_condition() || self.reuse.is_some() {
-            let reach = end.min(start + size.max(self.pacer.fitting));
+            let reach = end.min(start + size.max(self.sizer.fitting));
             cores.install(|| self.scan(start..reach, size as usize))
         } else {
-            Stretch {
+            WorkItem {
                 instances: start..end.min(start + size),
                 due: None,
             }
@@ -105,7 +105,7 @@ impl<'a> Dealer<'a> {
     }
 
     /// The longest start of `instances` in which at most `size` need work.
-    fn scan(&self, instances: Range<u64>, size: usize) -> Stretch {
+    fn scan(&self, instances: Range<u64>, size: usize) -> WorkItem {
         let (mut end, mut due) = (instances.start, Vec::new());
         while due.len() < size && end < instances.end {
             let firsts = (end..instances.end).step_by(SCANNED as usize);
@@ -121,15 +121,15 @@ impl<'a> Dealer<'a> {
         }
         let end = due.get(size).copied().unwrap_or(end);
         due.truncate(size);
-        Stretch {
+        WorkItem {
             instances: instances.start..end,
             due: Some(due),
         }
     }
 
     /// Takes back a stretch that the device had no room for. False if it cannot be any smaller.
-    pub fn shrink(&mut self, stretch: &Stretch) -> bool {
-        self.pacer.shrink(stretch.count() as u64);
+    pub fn shrink(&mut self, stretch: &WorkItem) -> bool {
+        self.sizer.shrink(stretch.count() as u64);
         self.left += stretch.instances.end - stretch.instances.start;
         self.queue.push_front(stretch.instances.clone());
         stretch.count() > 1
@@ -141,10 +141,10 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::backend::{Engine, Host};
+    use crate::backend::{Executor, Host};
     use crate::config::Document;
     use crate::experiment::Sweep;
-    use crate::run::pacing::BatchLimits;
+    use crate::run::batching::BatchLimits;
     use crate::simulation::OutputChoice;
 
     /// Deals the instances 0 to 640 and 700 to 1000 of a sweep to `take`, which says whether it has
@@ -160,14 +160,14 @@ mod tests {
         );
         let document = Document::parse(Path::new(""), config, &[]).unwrap();
         let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
-        let limits = BatchLimits::of(&Engine::Host(Host::Reference), 1, 0);
-        let pacer = Pacer::new(&limits, sweep.cost(), limit, 940);
-        let mut dealer = Dealer::new(pacer, &sweep.space, None, vec![0..640, 700..1000]);
+        let limits = BatchLimits::of(&Executor::Host(Host::Reference), 1, 0);
+        let sizer = BatchSizer::new(&limits, sweep.cost(), limit, 940);
+        let mut queue = WorkQueue::new(sizer, &sweep.space, None, vec![0..640, 700..1000]);
         let (cores, mut dealt) = (rayon::ThreadPoolBuilder::new().build().unwrap(), Vec::new());
-        while let Some(stretch) = dealer.next(&cores) {
+        while let Some(stretch) = queue.next(&cores) {
             if take(stretch.due().collect()) {
                 dealt.extend(stretch.instances);
-            } else if !dealer.shrink(&stretch) {
+            } else if !queue.shrink(&stretch) {
                 break;
             }
         }

@@ -29,7 +29,7 @@ pub struct Block {
     pub pattern: Pattern,
 }
 
-pub struct Timetable {
+pub struct Schedule {
     pub frame: Length,
     pub cycle: Length,
     pub steps: usize,
@@ -48,7 +48,7 @@ pub struct Showing {
     pub argument: f64,
 }
 
-impl Timetable {
+impl Schedule {
     /// The block in force at step `n`, and its steps in that cycle.
     pub fn block_at(&self, n: usize) -> (usize, Range<usize>) {
         let before = self.cycle * self.cycle.period_at(n);

@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::Sweep;
-use crate::backend::{Engine, Host, Signals, lock};
+use crate::backend::{Executor, Host, Monitor, lock};
+use crate::display::number;
 use crate::error::Result;
 use crate::event::RunEvent;
-use crate::format::number;
 use crate::simulation::{Inspection, Results, Status};
 
 /// An instance is not inspected if it should take a core longer than this, in s.
 const LONGEST_INSPECTION: f64 = 5.0;
 
 #[derive(Default)]
-pub struct Incidents {
+pub struct Diagnostics {
     /// Each warning, with the index of the first instance that gave it.
     warnings: BTreeMap<String, u64>,
     /// For each status that a line of the config can cause, the first instance that has it.
@@ -28,7 +28,7 @@ impl Sweep {
             *first = index.min(*first);
         }
         for (warning, &position) in &results.warnings {
-            let warnings = &mut lock(&self.incidents).warnings;
+            let warnings = &mut lock(&self.diagnostics).warnings;
             keep_first(warnings, warning.clone(), index(position));
         }
         if !results.has_failures() {
@@ -40,7 +40,11 @@ impl Sweep {
             Status::MeasureNotFinite,
         ] {
             if let Some(position) = results.status.iter().position(|&other| other == status) {
-                keep_first(&mut lock(&self.incidents).failures, status, index(position));
+                keep_first(
+                    &mut lock(&self.diagnostics).failures,
+                    status,
+                    index(position),
+                );
             }
         }
     }
@@ -49,19 +53,19 @@ impl Sweep {
     /// find the line at fault.
     pub(crate) fn warn_of_incidents(
         &self,
-        signals: &Signals,
+        monitor: &Monitor,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<()> {
-        let incidents = std::mem::take(&mut *lock(&self.incidents));
-        for (warning, index) in incidents.warnings {
+        let diagnostics = std::mem::take(&mut *lock(&self.diagnostics));
+        for (warning, index) in diagnostics.warnings {
             tell(RunEvent::Warning(self.said_of(index, &warning)));
         }
-        let is_brief = self.experiment.demands().cpu_seconds < LONGEST_INSPECTION;
+        let is_brief = self.simulation.cost().cpu_seconds < LONGEST_INSPECTION;
         let Some(risks) = self.rounding.as_ref().filter(|_| is_brief) else {
             return Ok(());
         };
-        for (status, index) in incidents.failures {
-            let inspection = self.inspect(Host::cpu()?, index, signals)?;
+        for (status, index) in diagnostics.failures {
+            let inspection = self.inspect(Host::cpu()?, index, monitor)?;
             if let Some((line, step)) = inspection.cause_of(status) {
                 let fault = match status {
                     Status::NegativeRate => "a rate below 0",
@@ -77,10 +81,10 @@ impl Sweep {
         Ok(())
     }
 
-    pub(crate) fn inspect(&self, host: Host, index: u64, signals: &Signals) -> Result<Inspection> {
+    pub(crate) fn inspect(&self, host: Host, index: u64, monitor: &Monitor) -> Result<Inspection> {
         let batch = self.space.batch([index]).inspected();
         Ok(self
-            .evaluate(&Engine::Host(host), &batch, &signals.watch())?
+            .evaluate(&Executor::Host(host), &batch, &monitor.watch())?
             .inspection)
     }
 

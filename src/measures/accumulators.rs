@@ -7,15 +7,15 @@ use super::harmonic::SinusoidFit;
 use super::request::{Request, Statistic};
 use crate::column::Column;
 use crate::config::Expression;
-use crate::engine::{Deviations, Pace, Total, Value, Variable, Word};
-use crate::simulation::course::{Course, Observer, Progress};
+use crate::engine::{Deviations, PhaseStep, Total, Value, Variable, Word};
+use crate::simulation::step::{Observer, StepInput, StepOutput};
 use crate::simulation::{Clock, Readings, Scope};
 use crate::sweep::Instance;
 
 /// The most values that any tally closes with: the two parts of a harmonic's three sums.
 pub const MOST_VALUES: usize = 6;
 
-/// Makes the result for each of some lanes. It takes the values of [`Tally::close`], by value and
+/// Makes the result for each of some lanes. It takes the values of [`Accumulator::close`], by value and
 /// then by lane, and the steps in each lane's span if that lies within its run.
 type Finish = Arc<dyn Fn(&Readings, &[f64], &Column<Option<usize>>) -> Vec<f64> + Send + Sync>;
 
@@ -40,7 +40,7 @@ pub fn finishing<const N: usize>(
     })
 }
 
-pub struct Tally<'g> {
+pub struct Accumulator<'g> {
     /// Resets the tally, at the span's first edge.
     pub open: Box<dyn Fn() + 'g>,
     /// Takes in a step.
@@ -53,14 +53,14 @@ pub struct Tally<'g> {
     pub is_late: bool,
 }
 
-pub struct TallyContext<'a, 'g> {
+pub struct Context<'a, 'g> {
     pub scope: &'g Scope,
     pub request: &'a Request,
     pub clock: Clock,
     pub edges: [Word<'g>; 2],
     pub formula: Option<&'a Expression>,
-    pub course: &'a Course<'g>,
-    pub progress: &'a Progress<'g>,
+    pub step_input: &'a StepInput<'g>,
+    pub step_output: &'a StepOutput<'g>,
     pub observer: Observer<'a, 'g>,
 }
 
@@ -82,16 +82,16 @@ impl<'g> StepValues<'g> {
     }
 }
 
-impl<'g> TallyContext<'_, 'g> {
+impl<'g> Context<'_, 'g> {
     fn signal(&self) -> StepValues<'g> {
-        let (formula, Progress { sample, end, .. }) =
-            (self.formula.expect("it was read"), self.progress);
-        let start = (self.observer)(formula, sample, &self.course.start);
+        let (formula, StepOutput { sample, end, .. }) =
+            (self.formula.expect("it was read"), self.step_output);
+        let start = (self.observer)(formula, sample, &self.step_input.start);
         let end = end.as_ref().filter(|_| !self.request.uses_step_starts_only);
         StepValues {
             start,
-            arrival: (self.observer)(formula, sample, &self.course.arrival),
-            end: end.map(|end| (self.observer)(formula, end, &self.course.end)),
+            arrival: (self.observer)(formula, sample, &self.step_input.arrival),
+            end: end.map(|end| (self.observer)(formula, end, &self.step_input.end)),
         }
     }
 
@@ -109,7 +109,7 @@ impl<'g> TallyContext<'_, 'g> {
 }
 
 /// The tally for a reduction of an expression.
-pub fn of<'g>(context: &TallyContext<'_, 'g>) -> Tally<'g> {
+pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
     let signal = context.signal();
     match statistic {
@@ -149,8 +149,8 @@ pub fn of<'g>(context: &TallyContext<'_, 'g>) -> Tally<'g> {
 }
 
 /// A tally whose result is `value` at the span's last edge.
-pub fn last(value: Value<'_>) -> Tally<'_> {
-    Tally {
+pub fn last(value: Value<'_>) -> Accumulator<'_> {
+    Accumulator {
         open: Box::new(|| {}),
         add: Box::new(|| {}),
         close: Box::new(move || vec![value]),
@@ -164,7 +164,7 @@ pub fn sums<'g>(
     scope: &'g Scope,
     terms: Vec<Value<'g>>,
     finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
-) -> Tally<'g> {
+) -> Accumulator<'g> {
     let totals = terms.iter().map(|_| Total::new(scope, 0.0)).collect();
     // A fixed factor is applied once, to the sum.
     let (terms, factors): (_, Vec<Value>) = terms
@@ -176,7 +176,7 @@ pub fn sums<'g>(
         let parts = (unscaled.close)().into_iter().enumerate();
         parts.map(|(part, sum)| sum * factors[part / 2]).collect()
     };
-    Tally {
+    Accumulator {
         close: Box::new(scaled),
         ..unscaled
     }
@@ -186,9 +186,9 @@ fn sums_in<'g>(
     totals: Vec<Total<'g>>,
     terms: Vec<Value<'g>>,
     finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
-) -> Tally<'g> {
+) -> Accumulator<'g> {
     let (to_open, to_close) = (totals.clone(), totals.clone());
-    Tally {
+    Accumulator {
         len: 2 * totals.len(),
         open: Box::new(move || to_open.iter().for_each(|total| total.set(0.0))),
         add: Box::new(move || {
@@ -219,7 +219,7 @@ pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
         .sqrt()
 }
 
-fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<'g> {
+fn extreme<'g>(context: &Context<'_, 'g>, signal: StepValues<'g>) -> Accumulator<'g> {
     let (scope, statistic, clock, age) = (
         context.scope,
         context.request.statistic,
@@ -242,7 +242,7 @@ fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<
         undefined.set(undefined.get() + (rounded - rounded.opaque()));
     };
     let uses_step_starts_only = context.request.uses_step_starts_only;
-    Tally {
+    Accumulator {
         open: Box::new(move || {
             best.set(signal.start);
             when.set(0);
@@ -275,21 +275,21 @@ fn extreme<'g>(context: &TallyContext<'_, 'g>, signal: StepValues<'g>) -> Tally<
 
 /// Fits a sinusoid to `value` times `scale`. The value stands for the step's middle or its start.
 pub fn harmonic<'g>(
-    context: &TallyContext<'_, 'g>,
+    context: &Context<'_, 'g>,
     value: Value<'g>,
     is_of_middle: bool,
     scale: f64,
-) -> Tally<'g> {
+) -> Accumulator<'g> {
     let (scope, request, dt) = (context.scope, context.request, context.clock.dt);
     let (frequency, statistic) = (request.setting.expect("it was read"), request.statistic);
     let is_late = request
         .event
-        .is_some_and(|event| context.progress.firings[event].is_late);
+        .is_some_and(|event| context.step_output.firings[event].is_late);
     let (per_step, share) = (
         scope.parameter(frequency) * dt,
         if is_of_middle { 0.5 } else { 0.0 },
     );
-    let turns = Pace::of(per_step).turns_after(context.age()) + per_step * share;
+    let turns = PhaseStep::of(per_step).turns_after(context.age()) + per_step * share;
     let terms = vec![
         value,
         value * turns.sin_turns(),
@@ -314,7 +314,7 @@ pub fn harmonic<'g>(
 }
 
 /// The expression's largest magnitude so far, and its highest value less its lowest.
-pub fn magnitude_and_range<'g>(context: &TallyContext<'_, 'g>) -> [Value<'g>; 2] {
+pub fn magnitude_and_range<'g>(context: &Context<'_, 'g>) -> [Value<'g>; 2] {
     const FAR: f64 = f32::MAX as f64;
 
     let (value, [lowest, highest]) = (
@@ -328,12 +328,12 @@ pub fn magnitude_and_range<'g>(context: &TallyContext<'_, 'g>) -> [Value<'g>; 2]
 }
 
 /// A tally for a `size` of the expression at the span's end, in the unit of the reduction.
-pub fn size<'g>(context: &TallyContext<'_, 'g>, size: Value<'g>) -> Tally<'g> {
+pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
     let (is_integral, dt) = (
         context.request.statistic == Statistic::Integral,
         context.clock.dt,
     );
-    Tally {
+    Accumulator {
         finish: finishing::<1>(move |found, steps, _| match is_integral {
             true => found[0] * steps as f64 * dt,
             false => found[0],
@@ -343,7 +343,7 @@ pub fn size<'g>(context: &TallyContext<'_, 'g>, size: Value<'g>) -> Tally<'g> {
 }
 
 /// A tally for the expression's value `age` steps into the span, and for its largest magnitude.
-pub fn probe<'g>(context: &TallyContext<'_, 'g>, age: Word<'g>) -> Tally<'g> {
+pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Accumulator<'g> {
     let (signal, there) = (context.signal(), context.scope.state(0.0));
     let is_last = context.scope.step().equals(context.edges[1]);
     there.set_if(
@@ -351,7 +351,7 @@ pub fn probe<'g>(context: &TallyContext<'_, 'g>, age: Word<'g>) -> Tally<'g> {
         is_last.select(signal.arrival, signal.start),
     );
     let values = vec![there.get(), magnitude_and_range(context)[0]];
-    Tally {
+    Accumulator {
         close: Box::new(move || values.clone()),
         len: 2,
         ..last(signal.start)

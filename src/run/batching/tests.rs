@@ -19,7 +19,7 @@ fn limits(devices: &str, most_memory: usize, free_disk: usize) -> BatchLimits {
     let gpu = Gpu::open(Some(devices)).unwrap().posing_as_hardware();
     BatchLimits {
         most_memory,
-        ..BatchLimits::of(&Engine::Gpu(Box::new(gpu)), 16, free_disk as u64)
+        ..BatchLimits::of(&Executor::Gpu(Box::new(gpu)), 16, free_disk as u64)
     }
 }
 
@@ -34,7 +34,7 @@ fn traces(samples: usize) -> Cost {
 #[test]
 fn the_first_batch_fills_a_gpu_unless_its_kernel_is_heavy() {
     let limits = limits("0", 8 * GIB, 0);
-    let first = |cost: Cost| Pacer::new(&limits, cost, None, MANY).size(MANY);
+    let first = |cost: Cost| BatchSizer::new(&limits, cost, None, MANY).size(MANY);
     assert_eq!(first(COST), SLOTS);
     assert!((SLOTS..SLOTS + 3000).contains(&(30 * first(Cost { lanes: 30, ..COST }))));
     assert!(
@@ -44,7 +44,7 @@ fn the_first_batch_fills_a_gpu_unless_its_kernel_is_heavy() {
         }) < SLOTS / 7
     );
     let workers = |batch_bytes| {
-        Pacer::new(
+        BatchSizer::new(
             &limits,
             Cost {
                 batch_bytes,
@@ -64,10 +64,10 @@ fn the_first_batch_fills_a_gpu_unless_its_kernel_is_heavy() {
 #[test]
 fn batches_narrow_where_one_dispatch_would_near_a_watchdog() {
     let settled = |per_instance: Duration| {
-        let mut pacer = Pacer::new(&limits("0", 8 * GIB, 0), COST, None, MANY);
-        let len = pacer.size(MANY);
-        pacer.finished(len, Duration::from_secs(60), per_instance * len as u32);
-        pacer.size(MANY)
+        let mut sizer = BatchSizer::new(&limits("0", 8 * GIB, 0), COST, None, MANY);
+        let len = sizer.size(MANY);
+        sizer.finished(len, Duration::from_secs(60), per_instance * len as u32);
+        sizer.size(MANY)
     };
     assert_eq!(settled(Duration::from_nanos(10)), SLOTS);
     assert!((14_000..=16_666).contains(&settled(Duration::from_micros(15))));
@@ -76,8 +76,8 @@ fn batches_narrow_where_one_dispatch_would_near_a_watchdog() {
 #[test]
 fn traces_fill_a_gpu_from_memory_or_else_from_the_disk() {
     let first = |samples, memory, disk| {
-        let pacer = Pacer::new(&limits("0", memory, disk), traces(samples), None, MANY);
-        (pacer.size(MANY), pacer.spools, pacer.workers)
+        let sizer = BatchSizer::new(&limits("0", memory, disk), traces(samples), None, MANY);
+        (sizer.size(MANY), sizer.spools, sizer.workers)
     };
     assert_eq!(first(1000, 32 * GIB, 0), (SLOTS, false, 6));
     assert_eq!(first(10_000, 8 * GIB, 200 * GIB), (SLOTS, true, 2));
@@ -87,6 +87,6 @@ fn traces_fill_a_gpu_from_memory_or_else_from_the_disk() {
 
 #[test]
 fn several_gpus_share_a_small_sweep() {
-    let pacer = Pacer::new(&limits("0,0,0", 8 * GIB, 0), COST, None, 60_000);
-    assert!((20_000..22_200).contains(&pacer.size(60_000)));
+    let sizer = BatchSizer::new(&limits("0,0,0", 8 * GIB, 0), COST, None, 60_000);
+    assert!((20_000..22_200).contains(&sizer.size(60_000)));
 }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::analysis::data::{Data, SampleSpan, Trial, read_holdout, samples};
+use crate::analysis::data::{Data, Epoch, Trial, read_holdout, samples};
 use crate::config::{Section, Unit};
 use crate::error::Result;
 
-pub struct BlockTimeline {
+pub struct BlockSchedule {
     pub dt: f64,
     /// The stimulus changes only at multiples of this many steps.
     pub hold: usize,
@@ -34,7 +34,7 @@ pub enum BlockKind {
     },
 }
 
-impl BlockTimeline {
+impl BlockSchedule {
     pub(super) fn steps(&self) -> usize {
         self.runs.last().map_or(0, |(_, steps)| steps.end)
     }
@@ -45,12 +45,12 @@ impl BlockTimeline {
 
     /// Each block is a condition, and all of the run is for training.
     pub(super) fn data<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
-        let span = |(condition, steps): &(usize, Range<usize>)| SampleSpan {
+        let epoch = |(condition, steps): &(usize, Range<usize>)| Epoch {
             trial: 0,
             samples: steps.clone(),
             condition: *condition,
         };
-        let runs: Vec<SampleSpan> = self.runs.iter().map(span).collect();
+        let runs: Vec<Epoch> = self.runs.iter().map(epoch).collect();
         Data {
             dt: self.dt,
             hold: self.hold,

@@ -19,13 +19,13 @@ const WORKGROUP: usize = 256;
 const LIGHT_STATE: usize = 24;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Schedule {
+pub enum Mapping {
     /// One workgroup of this size.
     Together(usize),
     Spread,
 }
 
-impl Schedule {
+impl Mapping {
     /// It depends on the ensemble alone, so that its neighbours cannot change how it is rounded.
     pub fn of(ensemble: &Ensemble, taps: &[Tap], widest_workgroup: usize) -> Self {
         let is_light = ensemble

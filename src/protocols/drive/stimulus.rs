@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::schedule::Schedule;
 use crate::config::Expression;
-use crate::engine::{Exchange, NEVER, Value, Variable, Word};
-use crate::simulation::course::{Course, Moment, Timer};
-use crate::simulation::{Formula, Length, Scope, Ticker, Vocabulary};
+use crate::engine::{HostIo, NEVER, Value, Variable, Word};
+use crate::simulation::step::{Moment, StepInput, Timer};
+use crate::simulation::{EdgeCounter, Formula, Length, Scope, Vocabulary};
 
 #[derive(Clone)]
 pub enum DriveInputs {
@@ -30,7 +30,7 @@ impl DriveInputs {
 const AGE: usize = 0;
 
 /// A schedule with its inputs.
-pub struct Programme {
+pub struct Stimulus {
     pub schedule: Arc<Schedule>,
     inputs: DriveInputs,
     /// Where each stage ends in a cycle, if that is the same in all instances.
@@ -40,7 +40,7 @@ pub struct Programme {
 /// Gives the value of an input's formula.
 type Evaluate<'a, 'g> = &'a dyn Fn(&Expression, &Moment<'g>) -> Value<'g>;
 
-impl Programme {
+impl Stimulus {
     pub fn new(schedule: Arc<Schedule>, inputs: DriveInputs) -> Self {
         Self {
             ends: schedule.fixed_ends(),
@@ -50,7 +50,7 @@ impl Programme {
     }
 
     /// The number of signals that the programme uses. A model can number its own from there on.
-    pub fn signals(&self) -> usize {
+    pub fn feeds(&self) -> usize {
         match &self.inputs {
             DriveInputs::Formulas(_) => AGE + 1,
             DriveInputs::Frames(columns) => AGE + 1 + columns.len(),
@@ -59,13 +59,13 @@ impl Programme {
 
     /// Writes the code that computes each step's inputs. `step` is `dt` in the model's unit of
     /// time.
-    pub fn course<'g>(
+    pub fn step_input<'g>(
         &self,
         scope: &'g Scope,
         vocabulary: &Vocabulary,
         step: f64,
         evaluate: Evaluate<'_, 'g>,
-    ) -> Course<'g> {
+    ) -> StepInput<'g> {
         let schedule = Arc::clone(&self.schedule);
         let last = scope.computed(move |instance| schedule.steps(instance) as u32);
         let time = Timer::of_run(scope, step);
@@ -89,7 +89,7 @@ impl Programme {
                     .map(|column| scope.value(column[0]))
                     .collect();
                 let held: Vec<Value> = (0..columns.len())
-                    .map(|column| scope.signal(AGE + 1 + column))
+                    .map(|column| scope.feed(AGE + 1 + column))
                     .collect();
                 moments
                     .iter_mut()
@@ -121,7 +121,7 @@ impl Programme {
         }
         let [start, middle, end] = moments;
         let is_smooth = is_one_stage && matches!(self.inputs, DriveInputs::Formulas(_));
-        Course {
+        StepInput {
             arrival: if is_smooth {
                 start.clone()
             } else {
@@ -164,26 +164,26 @@ impl Programme {
                     .collect::<Vec<_>>(),
             )
         });
-        let ticker = Ticker::new(scope, Length::default().stride(scope));
+        let counter = EdgeCounter::new(scope, Length::default().stride(scope));
         let (number, began) = (scope.state(count as u32 - 1), scope.state(0));
-        let next_edge = move || ticker.step().below(last).select(ticker.step(), NEVER);
+        let next_edge = move || counter.step().below(last).select(counter.step(), NEVER);
         scope.when_due(0, || {
             began.set(scope.step());
             // A stage of no steps is passed over.
             scope.repeat_while(scope.value(true), 2 * count, || {
                 let next = number.get() + 1;
                 number.set(next.equals(count as u32).select(0, next));
-                ticker.add_if(
+                counter.add_if(
                     scope.value(true),
                     [wholes(number.get()), fractions(number.get())],
                 );
-                ticker.step().equals(scope.step())
+                counter.step().equals(scope.step())
             });
             next_edge()
         });
         let count = scope.step() - began.get();
         let steps = if self.ends.is_some() {
-            scope.signal(AGE)
+            scope.feed(AGE)
         } else {
             count.to_real()
         };
@@ -287,8 +287,8 @@ fn remembered<'g>(
     }
 }
 
-impl Exchange for &Programme {
-    fn supply(&mut self, _: usize, signal: usize, first: usize, values: &mut [f64]) {
+impl HostIo for &Stimulus {
+    fn supply(&mut self, _: usize, feed: usize, first: usize, values: &mut [f64]) {
         let ends = self
             .ends
             .as_ref()
@@ -296,8 +296,8 @@ impl Exchange for &Programme {
         for (value, n) in values.iter_mut().zip(first..) {
             let (stage, cycle) = self.stage_start(ends, n);
             *value = match &self.inputs {
-                DriveInputs::Frames(columns) if signal != AGE => {
-                    let (column, frame) = (&columns[signal - AGE - 1], self.schedule.frame);
+                DriveInputs::Frames(columns) if feed != AGE => {
+                    let (column, frame) = (&columns[feed - AGE - 1], self.schedule.frame);
                     let row = frame.period_at(n) - frame.period_at(cycle.nearest());
                     column[row.min(column.len() - 1)]
                 }

@@ -1,13 +1,13 @@
 //! Finds what a system may do otherwise than its author meant, before it runs.
 
 use super::events::{ARRIVALS, Assignment, AssignmentKind, Event, Trigger};
-use super::names::Meaning;
+use super::names::Symbol;
 use super::system::System;
 use crate::config::{Expression, Operator};
+use crate::display::number;
 use crate::error::Result;
-use crate::format::number;
-use crate::measures::Span;
-use crate::simulation::course::TIME;
+use crate::measures::Window;
+use crate::simulation::step::TIME;
 use crate::simulation::{Clock, Formula, Setup, Vocabulary};
 use crate::sweep::Slot;
 
@@ -17,7 +17,7 @@ const LONG_REFRACTORY: f64 = 0.2;
 impl System {
     /// Warns of doubtful events, and tells `setup` what rounding may do. A run takes up the `whole`
     /// span. Units must have been checked.
-    pub fn raise_doubts(&self, setup: &mut Setup, whole: &Span) -> Result<()> {
+    pub fn lint(&self, setup: &mut Setup, whole: &Window) -> Result<()> {
         for event in &self.events {
             event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock)?;
             self.warn_of_long_times(setup, event, whole)?;
@@ -40,7 +40,7 @@ impl System {
             .iter()
             .map(|&state| format!("d{}/dt", self.states[state].name))
         {
-            if self.meanings.contains_key(&name) {
+            if self.symbols.contains_key(&name) {
                 let path = &event.path;
                 setup.warn(format!(
                     "`{name}` in an expression is the right side of its line, even while `{path}` holds that state"
@@ -49,7 +49,7 @@ impl System {
         }
     }
 
-    fn warn_of_long_times(&self, setup: &mut Setup, event: &Event, whole: &Span) -> Result<()> {
+    fn warn_of_long_times(&self, setup: &mut Setup, event: &Event, whole: &Window) -> Result<()> {
         let (path, space) = (&event.path, setup.space()?);
         let few = space.few_instances();
         let instances = || (0..few.len()).map(|position| few.instance(position));
@@ -105,9 +105,9 @@ impl System {
     /// A formula that takes the phase of what may grow without end, or stores a clock.
     fn drifting(&self) -> Option<Formula> {
         let assignments = || self.events.iter().flat_map(|event| &event.assignments);
-        let slope_of = |meaning: Meaning| match meaning {
+        let slope_of = |symbol: Symbol| match symbol {
             // A phase that an event wraps still drifts, unless some state pulls it back.
-            Meaning::State(state) => self.states[state].slope.filter(|&slope| {
+            Symbol::State(state) => self.states[state].slope.filter(|&slope| {
                 assignments().all(|one| one.state != state)
                     || self.states_in(&self.vocabulary[slope]).is_empty()
             }),
@@ -121,20 +121,20 @@ impl System {
             else {
                 return false;
             };
-            let (angle, read) = (&angle[0], self.meanings_in(&angle[0]));
-            let is_timed = read.contains(&Meaning::Time) || read.contains(&Meaning::Elapsed);
+            let (angle, read) = (&angle[0], self.symbols_in(&angle[0]));
+            let is_timed = read.contains(&Symbol::Time) || read.contains(&Symbol::Elapsed);
             // The host computes what depends on the time alone, and a steady phase is counted exactly.
             let is_exact = angle
                 .names()
                 .iter()
-                .all(|name| matches!(self.meanings.get(*name), Some(Meaning::Time)))
+                .all(|name| matches!(self.symbols.get(*name), Some(Symbol::Time)))
                 || *operator != Operator::Floor && self.steady_angle(angle).is_some();
-            is_timed && !is_exact || read.into_iter().any(|meaning| slope_of(meaning).is_some())
+            is_timed && !is_exact || read.into_iter().any(|symbol| slope_of(symbol).is_some())
         };
-        let is_clock = |meaning| {
-            let is_reset = assignments().any(|one| Meaning::State(one.state) == meaning);
+        let is_clock = |symbol| {
+            let is_reset = assignments().any(|one| Symbol::State(one.state) == symbol);
             let is_steady = |slope| self.states_in(&self.vocabulary[slope]).is_empty();
-            !is_reset && slope_of(meaning).is_some_and(is_steady)
+            !is_reset && slope_of(symbol).is_some_and(is_steady)
         };
         // Each addition to a stored time is rounded.
         let is_summed = |name: &&String| {
@@ -157,7 +157,7 @@ impl System {
         }))
         .or_else(|| {
             stored.find(|&formula| {
-                self.meanings_in(&self.vocabulary[formula])
+                self.symbols_in(&self.vocabulary[formula])
                     .into_iter()
                     .any(is_clock)
             })

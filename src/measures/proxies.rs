@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::request::{Request, Span, Statistic, Timeline};
+use super::request::{Request, Statistic, Timeline, Window};
 use crate::config::{Expression, Item, Operator};
 use crate::error::Result;
 use crate::simulation::{OutputChoice, Setup, Vocabulary};
@@ -14,7 +14,7 @@ pub enum Traced {
 }
 
 /// The reductions that stand in for the trace of a variable, beside its SD.
-pub struct StandIns {
+pub struct Proxies {
     /// A mean can be near 0, where its least change looks large. That is safe only with noise,
     /// against which a change is then judged.
     pub has_mean: bool,
@@ -23,7 +23,7 @@ pub struct StandIns {
     pub has_peak: bool,
 }
 
-impl StandIns {
+impl Proxies {
     /// Fills `requests` if it is empty, and the sweep is read for a comparison. `traced` says what
     /// the trace of a name follows.
     pub fn fill(
@@ -39,7 +39,8 @@ impl StandIns {
         }
         // A start far from rest may relax within one step, and would then dominate an SD.
         let whole = timeline.whole();
-        let settled: Span = Arc::new(move |instance| [whole(instance)[1] / 50, whole(instance)[1]]);
+        let settled: Window =
+            Arc::new(move |instance| [whole(instance)[1] / 50, whole(instance)[1]]);
         for item in setup.output.get_or("traces", &[][..], Item::list)? {
             let name = item.text()?;
             let mut add = |title: &str, statistic, formula: Option<Expression>, event| {
@@ -49,7 +50,7 @@ impl StandIns {
                     statistic,
                     formula: formula.map(|formula| vocabulary.add(formula, item.place.clone())),
                     event,
-                    span: match statistic {
+                    window: match statistic {
                         Statistic::Sd => Arc::clone(&settled),
                         _ => timeline.whole(),
                     },

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::results::Results;
 use super::status::Status;
-use crate::backend::{Engine, Halt, Watch};
+use crate::backend::{Executor, Halt, Watch};
 use crate::config::Place;
 use crate::engine::Target;
 use crate::sweep::{Batch, Instance};
@@ -13,8 +13,8 @@ use crate::sweep::{Batch, Instance};
 pub trait Simulation: Send + Sync {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt>;
 
-    fn demands(&self) -> Demands {
-        Demands::default()
+    fn cost(&self) -> CostEstimate {
+        CostEstimate::default()
     }
 
     /// Whether rounding can change the instance's course, so that only statistics can be compared.
@@ -63,7 +63,7 @@ pub struct RoundingRisks {
 
 /// The memory and time that one instance needs, from which batches are sized.
 #[derive(Clone, Copy)]
-pub struct Demands {
+pub struct CostEstimate {
     /// Memory on the host, beyond that for the results.
     pub scratch_bytes: usize,
     /// Memory that a batch takes for a GPU, whatever its size.
@@ -77,7 +77,7 @@ pub struct Demands {
     pub steps: usize,
 }
 
-impl Default for Demands {
+impl Default for CostEstimate {
     fn default() -> Self {
         Self {
             scratch_bytes: 512,
@@ -91,7 +91,7 @@ impl Default for Demands {
 
 /// A batch on its way through a [`Simulation`].
 pub struct Work<'a> {
-    pub engine: &'a Engine,
+    pub executor: &'a Executor,
     pub batch: &'a Batch,
     pub results: Results,
     pub watch: &'a Watch<'a>,
@@ -99,7 +99,7 @@ pub struct Work<'a> {
 
 impl Work<'_> {
     pub fn target(&self) -> Target {
-        Target::of(self.engine)
+        Target::of(self.executor)
     }
 
     /// The positions of the instances that have neither lost their results nor been skipped.

@@ -8,7 +8,7 @@ use super::{Route, Synapses};
 use crate::backend::{Excess, Halt};
 
 /// One table of synapses.
-pub struct Sheet {
+pub struct SynapseTable {
     pub words: Vec<u32>,
     /// One entry for each route that was packed.
     pub parts: Vec<RoutePart>,
@@ -26,17 +26,17 @@ pub struct RoutePart {
 }
 
 /// Packs the synapses of `routes` into sheets of at most `room` words. There is at least one.
-pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
+pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(&routes[route].synapses);
     let factors = |&route: &usize| routes[route].factors.as_ref().map(Arc::as_ptr);
     order.sort_by_key(|route| (wiring(route), factors(route)));
 
-    let empty = || Sheet {
+    let empty = || SynapseTable {
         words: Vec::new(),
         parts: vec![RoutePart::default(); routes.len()],
     };
-    let (mut sheets, mut sheet) = (Vec::new(), empty());
+    let (mut tables, mut table) = (Vec::new(), empty());
     for sharing in order.chunk_by(|a, b| wiring(a) == wiring(b)) {
         let synapses = &*routes[sharing[0]].synapses;
         let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| factors(a) == factors(b)).collect();
@@ -51,18 +51,18 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
                 return Err(Halt::TooLarge(Excess::Buffer { needed, limit }));
             }
             let fitting =
-                (first + 1..=all).take_while(|&end| sheet.words.len() + needed(end) <= room);
+                (first + 1..=all).take_while(|&end| table.words.len() + needed(end) <= room);
             let sources = first..fitting.last().unwrap_or(first);
-            let (starts_at, targets_at) = sheet.add_targets(synapses, &sources);
+            let (starts_at, targets_at) = table.add_targets(synapses, &sources);
             for same in &variants {
                 let mut factors_beyond = 0;
                 if let Some(factors) = &routes[same[0]].factors {
-                    factors_beyond = sheet.words.len() - targets_at;
+                    factors_beyond = table.words.len() - targets_at;
                     let words: &[u32] = bytemuck::cast_slice(&factors[own(sources.end)]);
-                    sheet.words.extend(words);
+                    table.words.extend(words);
                 }
                 for &route in *same {
-                    sheet.parts[route] = RoutePart {
+                    table.parts[route] = RoutePart {
                         sources: sources.clone(),
                         starts_at,
                         factors_beyond,
@@ -71,15 +71,15 @@ pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<Sheet>, Halt> {
             }
             first = sources.end;
             if first < all {
-                sheets.push(std::mem::replace(&mut sheet, empty()));
+                tables.push(std::mem::replace(&mut table, empty()));
             }
         }
     }
-    sheets.push(sheet);
-    Ok(sheets)
+    tables.push(table);
+    Ok(tables)
 }
 
-impl Sheet {
+impl SynapseTable {
     /// Appends the starts and the targets of `sources`, and returns the position of each list.
     fn add_targets(&mut self, synapses: &Synapses, sources: &Range<usize>) -> (usize, usize) {
         if sources.is_empty() {
@@ -122,13 +122,13 @@ mod tests {
         });
         let routes = [None, Some(2.0), None].map(|factor| route(&synapses, factor));
         let routes: Vec<&Route> = routes.iter().collect();
-        let sheets = pack(&routes, 500).unwrap();
-        assert!(sheets.len() > 2 && sheets.iter().all(|sheet| sheet.words.len() <= 500));
-        let words: usize = sheets.iter().map(|sheet| sheet.words.len()).sum();
-        assert_eq!(words, 200 + sheets.len() + 2 * 600);
+        let tables = pack(&routes, 500).unwrap();
+        assert!(tables.len() > 2 && tables.iter().all(|table| table.words.len() <= 500));
+        let words: usize = tables.iter().map(|table| table.words.len()).sum();
+        assert_eq!(words, 200 + tables.len() + 2 * 600);
 
         let mut found = [Vec::new(), Vec::new(), Vec::new()];
-        for Sheet { words, parts } in &sheets {
+        for SynapseTable { words, parts } in &tables {
             for (route, part) in parts.iter().enumerate() {
                 let own = words[part.starts_at]..words[part.starts_at + part.sources.len()];
                 for at in own.map(|at| at as usize) {

@@ -3,7 +3,7 @@
 //! A step begins with the events of its instant. Then comes the sample, and then the integration.
 
 use crate::config::Expression;
-use crate::engine::{Builder, Flag, Pace, Value, Word};
+use crate::engine::{Builder, Flag, PhaseStep, Value, Word};
 
 pub const TIME: &str = "t";
 pub const ELAPSED: &str = "elapsed";
@@ -61,12 +61,12 @@ impl<'g> Timer<'g> {
     /// run.
     pub fn turns(self, frequency: Value<'g>) -> Value<'g> {
         let per_step = frequency * self.step;
-        Pace::of(per_step).turns_after(self.count) + per_step * self.share
+        PhaseStep::of(per_step).turns_after(self.count) + per_step * self.share
     }
 }
 
 /// What the protocol gives the model in one step.
-pub struct Course<'g> {
+pub struct StepInput<'g> {
     /// The moment at the start of the run, which is the same in every step.
     pub first: Moment<'g>,
     /// The moments at the step's start, middle and end.
@@ -83,7 +83,7 @@ pub struct Course<'g> {
 
 /// What the model gives back for one step. `sample` holds its states at the step's start, after the
 /// events there, in whatever order the model likes.
-pub struct Progress<'g> {
+pub struct StepOutput<'g> {
     pub sample: Vec<Value<'g>>,
     /// The states at the step's end, before the events there. A first-order method has none. A state
     /// that has overshot a threshold means nothing, so it has its sampled value.
