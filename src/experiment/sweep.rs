@@ -11,8 +11,8 @@ use crate::error::Result;
 use crate::measures::Formulas;
 use crate::models::MODELS;
 use crate::simulation::{
-    Declared, Layout, Model, Output, OutputChoice, Protocol, Results, RoundingRisks, Setup,
-    Simulation, Spool, Status, Storage, Work,
+    Axes, Declarations, Declared, Layout, Model, Output, OutputChoice, Protocol, Resolved, Results,
+    RoundingRisks, Setup, Simulation, Spool, Status, Storage, Work,
 };
 use crate::store::{Precision, ResultDimension, Role};
 use crate::sweep::{Batch, Definitions, Points, Space};
@@ -106,21 +106,23 @@ impl Sweep {
         check_keys(root, protocol, &values)?;
 
         let files = InputFiles::beside(&document);
-        let (presets, settings) = ((model.presets)(), protocol.settings().collect());
-        let mut setup = Setup::new(root, presets, settings, values, files, selection)?;
-        setup.points = points.as_ref();
-        Formulas::announce(&mut setup)?;
-        let simulation = (protocol.configure)(&mut setup)?;
-        let formulas = Formulas::declare(&mut setup)?;
-        setup.check_outputs()?;
-        let space = setup.take_space()?;
-        let Setup {
-            files,
-            mut layout,
-            mut warnings,
+        let mut declarations = Declarations {
+            setup: Setup::new(root, protocol.settings().collect(), files, selection)?,
+            values,
+            presets: (model.presets)(),
+            axes: Axes::Sweep(points.as_ref()),
+        };
+        Formulas::announce(&mut declarations)?;
+        let (mut resolved, simulation) = (protocol.configure)(declarations)?;
+        let formulas = Formulas::declare(&mut resolved)?;
+        resolved.check_outputs()?;
+        let Resolved {
+            setup,
+            space,
             rounding,
             ..
-        } = setup;
+        } = resolved;
+        let (files, mut layout, mut warnings) = (setup.files, setup.layout, setup.warnings);
 
         let keeps = |output: &Declared| output.is_written || selection != OutputChoice::Requested;
         // A circuit reads its cells' measures back, to average them.

@@ -11,7 +11,7 @@ use crate::models::scheme::Scheme;
 use crate::protocols::flicker::Cell;
 use crate::recording::Recording;
 use crate::simulation;
-use crate::simulation::{Clock, OutputChoice, Protocol, Setup};
+use crate::simulation::{Axes, Clock, Declarations, OutputChoice, Protocol, Setup};
 use crate::sweep::{Batch, Definitions, Interval, Space};
 
 /// The parameters that are solved for by linear regression, and not searched.
@@ -141,28 +141,25 @@ impl FittedModel {
             .iter()
             .map(|prefix| Filter::read(table, prefix, recording, &mut values))
             .collect::<Result<_>>()?;
-        let files = InputFiles::default();
-        let mut setup = Setup::new(
-            root,
-            (model.presets)(),
-            kind.flicker().settings().collect(),
+        let (settings, files) = (kind.flicker().settings().collect(), InputFiles::default());
+        let mut setup = Declarations {
+            setup: Setup::new(root, settings, files, OutputChoice::Requested)?,
             values,
-            files,
-            OutputChoice::Requested,
-        )?;
-        setup.free = Some(free.clone());
-        let (cell, units): (Box<dyn Cell>, _) = match kind {
+            presets: (model.presets)(),
+            axes: Axes::Free(&free),
+        };
+        let (setup, cell, units): (_, Box<dyn Cell>, _) = match kind {
             FittedKind::Lnk => {
                 let cell = Lnk::declare(&mut setup.values, &Scheme::of_block(root)?, prefixes, dt);
-                (Box::new(cell), "1".to_owned())
+                (setup.resolve()?, Box::new(cell), "1".to_owned())
             }
             FittedKind::Equations => {
-                let cell = FlickerCell::declare(&mut setup, Clock { dt })?;
+                let (setup, cell) = FlickerCell::declare(setup, Clock { dt })?;
                 let units = cell.response_units();
-                (Box::new(cell), units)
+                (setup, Box::new(cell), units)
             }
         };
-        let named = |(item, interval): (&Item, _)| FreeParameter {
+        let named = |&(item, interval): &(&Item, _)| FreeParameter {
             name: item.name.clone(),
             interval,
         };
@@ -172,11 +169,11 @@ impl FittedModel {
             dt,
             units,
             solved,
-            space: setup.take_space()?,
-            free: free.into_iter().map(named).collect(),
+            space: setup.space,
+            free: free.iter().map(named).collect(),
             filters,
             polarity,
-            warnings: setup.warnings,
+            warnings: setup.setup.warnings,
         })
     }
 

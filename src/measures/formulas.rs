@@ -6,7 +6,9 @@ use std::collections::BTreeMap;
 use super::request::check_name;
 use crate::config::{BareNumbers, Dimension, Expression, Item, TomlValue, parse};
 use crate::error::{Result, suggestion};
-use crate::simulation::{Check, Output, OutputChoice, Results, Setup, Status, fits_f32, measure};
+use crate::simulation::{
+    Check, Declarations, Output, OutputChoice, Resolved, Results, Setup, Status, fits_f32, measure,
+};
 use crate::store::Role;
 use crate::sweep::{Batch, Slot};
 
@@ -32,7 +34,7 @@ enum Term {
 
 impl Formulas {
     /// Tells the model, before it is configured, which names the formulas use.
-    pub fn announce(setup: &mut Setup) -> Result<()> {
+    pub fn announce(setup: &mut Declarations) -> Result<()> {
         let table = setup.root.section("measures")?;
         if table.entries().len() > MAX_MEASURES {
             return Err(table.error(
@@ -51,7 +53,7 @@ impl Formulas {
     }
 
     /// Declares the formulas' outputs, after the model has declared its own.
-    pub fn declare(setup: &mut Setup) -> Result<Self> {
+    pub fn declare(setup: &mut Resolved) -> Result<Self> {
         let mut waiting = written(setup)?;
         for item in setup.root.section("measures")?.entries() {
             check_place(setup, item)?;
@@ -149,7 +151,7 @@ fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
 
 impl Ready {
     /// Declares one formula. `None` if it is not wanted, or needs an analysis that is left out.
-    fn declare(setup: &mut Setup, item: &Item, written: &Expression) -> Result<Option<Self>> {
+    fn declare(setup: &mut Resolved, item: &Item, written: &Expression) -> Result<Option<Self>> {
         let outputs = &setup.layout.outputs;
         let position_of = |name: &String| {
             outputs.iter().position(|output| {
@@ -206,7 +208,7 @@ impl Ready {
             .chain(&offered.analyses)
             .map(|known| known.name.clone())
             .collect();
-        let (is_comparing, space) = (setup.selection != OutputChoice::Requested, setup.space()?);
+        let (is_comparing, space) = (setup.selection != OutputChoice::Requested, &setup.space);
         let is_parameter = |name: &String| space.slot(name).is_some();
         let expression = if is_parameter(&Expression::PI.to_owned()) {
             written.clone()

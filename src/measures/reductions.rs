@@ -3,7 +3,7 @@
 use super::request::{Request, Statistic, Timeline, Window};
 use crate::config::{Dimension, Unit};
 use crate::error::Result;
-use crate::simulation::{Check, Clock, Output, Setup, Tolerance, Vocabulary, measure};
+use crate::simulation::{Check, Clock, Output, Resolved, Tolerance, Vocabulary, measure};
 use crate::sweep::Batch;
 
 /// How far two backends can be expected to agree on a model.
@@ -56,7 +56,7 @@ impl Reductions {
     /// Offers an output for each request, and keeps those that are wanted. The vocabulary must know
     /// all dimensions.
     pub fn declare(
-        setup: &mut Setup,
+        setup: &mut Resolved,
         requests: Vec<Request>,
         vocabulary: &mut Vocabulary,
         timeline: &dyn Timeline,
@@ -89,7 +89,7 @@ impl Reductions {
             };
             let output = setup.offer(measure(&request.name, &request.meaning, &units), check);
             if output.is_wanted() {
-                warn_of_late_window(setup, &request, timeline)?;
+                warn_of_late_window(setup, &request, timeline);
                 all.push(Reduction {
                     request,
                     output,
@@ -119,12 +119,8 @@ impl Reductions {
 }
 
 /// Warns if a reduction's window ends after the run in the grid's corners and some other instances.
-fn warn_of_late_window(
-    setup: &mut Setup,
-    request: &Request,
-    timeline: &dyn Timeline,
-) -> Result<()> {
-    let (space, whole) = (setup.space()?, timeline.whole());
+fn warn_of_late_window(setup: &mut Resolved, request: &Request, timeline: &dyn Timeline) {
+    let (space, whole) = (&setup.space, timeline.whole());
     let are_late = |batch: Batch| {
         let mut instances = (0..batch.len()).map(|position| batch.instance(position));
         instances.all(|instance| (request.window)(instance)[1] > whole(instance)[1])
@@ -136,7 +132,6 @@ fn warn_of_late_window(
             request.name
         ));
     }
-    Ok(())
 }
 
 /// The unit of a result whose expression has this dimension, and the factor that converts to it.

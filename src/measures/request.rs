@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::config::{Expression, Item, Operator, Section, TomlValue, Unit, is_name};
 use crate::error::{Result, one_of, suggestion};
-use crate::simulation::{Clock, Formula, Setup, Vocabulary};
+use crate::simulation::{Clock, Declarations, Formula, Vocabulary};
 use crate::sweep::{Instance, Range, Slot};
 
 /// Gives an instance's first and last edge of the range of steps that a reduction covers.
@@ -95,7 +95,7 @@ pub struct Request {
 impl Request {
     /// All the reductions of `[measures]`, for a model with these `events`.
     pub fn read_all(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         vocabulary: &mut Vocabulary,
         timeline: &dyn Timeline,
         events: &[String],
@@ -109,7 +109,7 @@ impl Request {
     }
 
     fn read(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         item: &Item,
         vocabulary: &mut Vocabulary,
         timeline: &dyn Timeline,
@@ -201,7 +201,11 @@ fn find_event(item: &Item, events: &[String]) -> Result<usize> {
         })
 }
 
-fn read_window(setup: &mut Setup, table: Section, timeline: &dyn Timeline) -> Result<Window> {
+fn read_window(
+    setup: &mut Declarations,
+    table: Section,
+    timeline: &dyn Timeline,
+) -> Result<Window> {
     let during = match table.get("during") {
         None => return Ok(timeline.whole()),
         Some(name) if matches!(name.value, TomlValue::Text(_)) => return timeline.named(name),
@@ -228,7 +232,7 @@ fn read_window(setup: &mut Setup, table: Section, timeline: &dyn Timeline) -> Re
 }
 
 fn read_setting(
-    setup: &mut Setup,
+    setup: &mut Declarations,
     table: Section,
     statistic: Statistic,
     clock: Clock,

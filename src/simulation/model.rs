@@ -1,8 +1,7 @@
 //! What a model says about itself before any config is read.
 
 use super::setting::Setting;
-use super::setup::Setup;
-use super::work::Simulation;
+use super::setup::{Configured, Declarations};
 use crate::error::Result;
 use crate::sweep::{Parameter, Preset};
 
@@ -36,7 +35,7 @@ pub struct Protocol {
     /// A minimal config, with which its results can be listed: the top-level keys, and then the
     /// keys of `[protocol]`.
     pub example: [&'static str; 2],
-    pub configure: fn(&mut Setup) -> Result<Box<dyn Simulation>>,
+    pub configure: fn(Declarations) -> Result<Configured>,
 }
 
 impl Protocol {

@@ -2,7 +2,7 @@
 
 use super::clock::{Clock, Length, MAX_STEPS};
 use super::setting::Setting;
-use super::setup::Setup;
+use super::setup::{Axes, Resolved, Setup};
 use crate::config::{Item, Unit};
 use crate::display::number;
 use crate::error::Result;
@@ -98,27 +98,28 @@ impl Setup<'_> {
         ));
         true
     }
+}
 
+impl Resolved<'_> {
     /// Like [`Setup::warn_of_rounding`] for a parameter, of which it reports only the first
-    /// affected value. It builds the sweep, so all parameters must have been declared.
+    /// affected value.
     pub fn warn_of_rounding_in(
         &mut self,
         clock: Clock,
         name: &str,
         slot: Slot,
         rounding: Rounding,
-    ) -> Result<()> {
+    ) {
         // The values of a fit's free parameter are not the user's choice.
-        if self.free.is_some() && self.space()?.fixed_value(slot).is_none() {
-            return Ok(());
+        if matches!(self.axes, Axes::Free(_)) && self.space.fixed_value(slot).is_none() {
+            return;
         }
         let mut times = Vec::new();
-        self.space()?
+        self.space
             .survey(&[slot], |instance| times.push(instance.value(slot)));
         times
             .into_iter()
             .any(|time| self.warn_of_rounding(clock, name, time, rounding));
-        Ok(())
     }
 }
 

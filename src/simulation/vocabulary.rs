@@ -6,12 +6,12 @@
 use std::collections::BTreeMap;
 use std::ops::{Index, Range};
 
-use super::setup::Setup;
+use super::setup::{Declarations, Setup};
 use crate::config::{
     BareNumbers, Dimension, Expression, Item, Operator, Place, Section, TomlValue, parse,
 };
 use crate::error::{Error, Result};
-use crate::sweep::Slot;
+use crate::sweep::{Slot, Space};
 
 /// One formula of a [`Vocabulary`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -63,7 +63,7 @@ impl Vocabulary {
     }
 
     /// Reads a config value that is a number or a formula.
-    pub fn read(&mut self, setup: &mut Setup, item: &Item) -> Result<Formula> {
+    pub fn read(&mut self, setup: &mut Declarations, item: &Item) -> Result<Formula> {
         match &item.value {
             TomlValue::Text(text) => self.read_part(setup, item, 0..text.len()),
             _ => Ok(self.add(item.expression()?, item.place.clone())),
@@ -73,7 +73,7 @@ impl Vocabulary {
     /// Reads the formula in the bytes `part` of a config's string.
     pub fn read_part(
         &mut self,
-        setup: &mut Setup,
+        setup: &mut Declarations,
         item: &Item,
         part: Range<usize>,
     ) -> Result<Formula> {
@@ -135,16 +135,13 @@ impl Vocabulary {
         self.place(formula).error(problem, advice)
     }
 
-    /// Looks up the dimensions of the parameters. It builds the sweep, so all parameters must have
-    /// been declared.
-    pub fn settle(&mut self, setup: &mut Setup) -> Result<()> {
-        let space = setup.space()?;
+    /// Looks up the dimensions of the parameters.
+    pub fn settle(&mut self, space: &Space) {
         let known = self
             .parameters
             .iter()
             .filter_map(|(name, &slot)| Some((name.clone(), space.dimension_of(slot)?)));
         self.dimensions.extend(known);
-        Ok(())
     }
 
     /// Whether a formula depends on nothing but parameters.
@@ -155,27 +152,16 @@ impl Vocabulary {
             && !formula.operators().any(Operator::needs_a_run)
     }
 
-    /// The largest of the [`Vocabulary::values`].
-    pub fn largest(&self, formula: Formula, setup: &mut Setup) -> Result<Option<f64>> {
-        Ok(self
-            .values(formula, setup)?
-            .into_iter()
-            .flatten()
-            .reduce(f64::max))
-    }
-
     /// The values of a formula in the grid's corners and a few other instances, if it depends on
     /// nothing but parameters.
-    pub fn values(&self, formula: Formula, setup: &mut Setup) -> Result<Option<Vec<f64>>> {
-        if !self.is_of_parameters(formula) {
-            return Ok(None);
-        }
-        let formula = &self[formula];
-        let batch = setup.space()?.few_instances();
+    pub fn values(&self, formula: Formula, space: &Space) -> Option<Vec<f64>> {
+        let batch = self
+            .is_of_parameters(formula)
+            .then(|| space.few_instances())?;
         let value = |position| {
-            formula.evaluate(&|name| batch.instance(position).value(self.parameters[name]))
+            self[formula].evaluate(&|name| batch.instance(position).value(self.parameters[name]))
         };
-        Ok(Some((0..batch.len()).map(value).collect()))
+        Some((0..batch.len()).map(value).collect())
     }
 
     pub fn dimension_of(&self, name: &str) -> Option<Dimension> {

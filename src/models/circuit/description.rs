@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::measures::{Timeline, Variability};
 use crate::models::equations::{ConfigPart, SystemWithInputs};
 use crate::protocols::drive::{InputSource, Schedule};
-use crate::simulation::Setup;
+use crate::simulation::{Declarations, Resolved};
 
 pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
 
@@ -33,7 +33,8 @@ pub struct Circuit {
 }
 
 impl Circuit {
-    pub fn read(setup: &mut Setup) -> Result<Self> {
+    pub fn read(mut declarations: Declarations) -> Result<(Resolved, Self)> {
+        let setup = &mut declarations;
         let source = InputSource::read(setup, STEPS)?;
         // The top level has no equations, so this is a cell that knows only the protocol.
         let observer = SystemWithInputs::read(setup, ConfigPart::Whole, &source)?;
@@ -44,7 +45,8 @@ impl Circuit {
         let mut summary =
             CircuitMeasures::read(setup, observer, &schedule, &populations, variability)?;
 
-        // From here on the sweep is built, and the units of its parameters are known.
+        let mut resolved = declarations.resolve()?;
+        let setup = &mut resolved;
         for population in &mut populations {
             population.cell.check_units(setup)?;
         }
@@ -56,10 +58,10 @@ impl Circuit {
         summary.declare(setup, variability, &mut populations, &mut probes)?;
         let longest = schedule.longest(setup)?;
         for population in &populations {
-            population.cell.system.lint(setup, &schedule.whole())?;
+            population.cell.system.lint(setup, &schedule.whole());
         }
         for projection in &projections {
-            projection.warn_of_long_delay(setup, schedule.clock.time(longest))?;
+            projection.warn_of_long_delay(setup, schedule.clock.time(longest));
         }
         let traces =
             CircuitTraces::declare(setup, longest, variability, &mut populations, &mut probes)?;
@@ -75,7 +77,7 @@ impl Circuit {
                 ));
             }
         }
-        Ok(Self {
+        let circuit = Self {
             populations,
             projections,
             summary,
@@ -85,7 +87,8 @@ impl Circuit {
             schedule,
             size,
             longest,
-        })
+        };
+        Ok((resolved, circuit))
     }
 }
 

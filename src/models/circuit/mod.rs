@@ -53,6 +53,9 @@ pub const MODEL: Model = Model {
         settings: &[equations::STEPS, drive::SETTINGS, equations::SETTINGS],
         tables: &["cells", "populations", "projections", "time_unit"],
         example: [EXAMPLE, STEPS],
-        configure: |setup| Ok(Box::new(CircuitRunner::new(Circuit::read(setup)?))),
+        configure: |setup| {
+            let (setup, circuit) = Circuit::read(setup)?;
+            Ok((setup, Box::new(CircuitRunner::new(circuit))))
+        },
     }],
 };

@@ -6,7 +6,7 @@ use crate::config::{BareNumbers, Dimension, Expression, Item, Operator};
 use crate::engine::{Builder, Calculation, Draws, Value};
 use crate::error::Result;
 use crate::random::Stream;
-use crate::simulation::{Environment, Formula, Setup, Vocabulary};
+use crate::simulation::{Declarations, Environment, Formula, Resolved, Vocabulary};
 use crate::sweep::{Instance, Slot};
 
 pub const INDICES: [&str; 2] = ["i", "j"];
@@ -22,7 +22,7 @@ pub struct PairFormula {
 }
 
 impl PairFormula {
-    pub fn read(setup: &mut Setup, item: &Item, bare: BareNumbers) -> Result<Self> {
+    pub fn read(setup: &mut Declarations, item: &Item, bare: BareNumbers) -> Result<Self> {
         INDICES.iter().for_each(|index| setup.values.reserve(index));
         let mut vocabulary = Vocabulary::new(bare, INDICES.map(str::to_owned).into());
         let formula = vocabulary.read(setup, item)?;
@@ -39,10 +39,9 @@ impl PairFormula {
         })
     }
 
-    /// Checks the units and compiles the formula, which `subject` names in messages. It builds the
-    /// sweep, so all parameters must have been declared.
-    pub fn check(&mut self, setup: &mut Setup, subject: &str) -> Result<()> {
-        self.vocabulary.settle(setup)?;
+    /// Checks the units and compiles the formula, which `subject` names in messages.
+    pub fn check(&mut self, setup: &Resolved, subject: &str) -> Result<()> {
+        self.vocabulary.settle(&setup.space);
         for index in INDICES {
             self.vocabulary.set_dimension(index, Dimension::NONE);
         }

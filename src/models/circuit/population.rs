@@ -10,7 +10,7 @@ use crate::measures::Reductions;
 use crate::models::equations::{ConfigPart, SystemWithInputs};
 use crate::protocols::drive::{InputSource, Schedule, Stimulus};
 use crate::simulation::step::{StepInput, StepOutput};
-use crate::simulation::{Scope, Setup};
+use crate::simulation::{Declarations, Scope};
 use crate::sweep::{Instance, Range, Slot};
 
 /// The most cells in all populations of an instance together.
@@ -30,7 +30,7 @@ pub struct Population {
 
 impl Population {
     pub fn read_all(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         source: &InputSource,
         schedule: &Arc<Schedule>,
     ) -> Result<Vec<Self>> {
@@ -65,7 +65,7 @@ impl Population {
     }
 
     fn read(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         item: &Item,
         kinds: Section,
         source: &InputSource,

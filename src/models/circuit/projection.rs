@@ -8,7 +8,7 @@ use crate::display::number;
 use crate::error::{Result, suggestion};
 use crate::protocols::drive::Schedule;
 use crate::simulation::timing::Rounding;
-use crate::simulation::{Formula, Setup};
+use crate::simulation::{Declarations, Formula, Resolved};
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_PROJECTIONS: usize = 256;
@@ -57,7 +57,7 @@ pub struct Weight {
 }
 
 impl Projection {
-    pub fn read_all(setup: &mut Setup, populations: &mut [Population]) -> Result<Vec<Self>> {
+    pub fn read_all(setup: &mut Declarations, populations: &mut [Population]) -> Result<Vec<Self>> {
         let listed = |item| Item::list_of_up_to(item, MAX_PROJECTIONS);
         let items = setup.root.get_or("projections", &[][..], listed)?;
         let read = |(item, number): (&Item, u32)| {
@@ -72,7 +72,7 @@ impl Projection {
     }
 
     fn read(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         table: Section,
         number: u32,
         populations: &mut [Population],
@@ -121,7 +121,7 @@ impl Projection {
 
     /// Checks the projection's units, and has the source record what it sends. The units of the
     /// populations must have been checked.
-    pub fn check(&mut self, setup: &mut Setup, populations: &mut [Population]) -> Result<()> {
+    pub fn check(&mut self, setup: &mut Resolved, populations: &mut [Population]) -> Result<()> {
         let wanted = |receiver: &Receiver| {
             let population = &populations[receiver.population];
             let dimension = population
@@ -145,15 +145,15 @@ impl Projection {
             false => Observable::Sent { event, weight },
         });
         if let Some((slot, key)) = &self.delay {
-            setup.warn_of_rounding_in(source.cell.system.clock, key, *slot, Rounding::Alone)?;
+            setup.warn_of_rounding_in(source.cell.system.clock, key, *slot, Rounding::Alone);
         }
         self.wiring.check(setup)
     }
 
     /// Warns if some delay exceeds the `duration` of the longest run, in s.
-    pub fn warn_of_long_delay(&self, setup: &mut Setup, duration: f64) -> Result<()> {
+    pub fn warn_of_long_delay(&self, setup: &mut Resolved, duration: f64) {
         if let Some((slot, key)) = &self.delay
-            && let [_, longest] = setup.space()?.extent(*slot)
+            && let [_, longest] = setup.space.extent(*slot)
             && longest > duration
         {
             setup.warn(format!(
@@ -161,7 +161,6 @@ impl Projection {
                 number(longest)
             ));
         }
-        Ok(())
     }
 
     /// Whether the weight is a formula of parameters alone.

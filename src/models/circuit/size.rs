@@ -5,7 +5,7 @@ use super::projection::Projection;
 use super::wiring::{Ends, MAX_SYNAPSES};
 use crate::display::{counted, number};
 use crate::error::Result;
-use crate::simulation::Setup;
+use crate::simulation::Resolved;
 use crate::store::Spacing;
 use crate::sweep::{Instance, NoiseSharing, Slot};
 
@@ -26,11 +26,11 @@ pub struct CircuitSize {
 
 impl CircuitSize {
     pub fn of(
-        setup: &mut Setup,
+        setup: &Resolved,
         populations: &[Population],
         projections: &[Projection],
     ) -> Result<Self> {
-        let (root, space) = (setup.root, setup.space()?);
+        let (root, space) = (setup.root, &setup.space);
         let mut slots: Vec<Slot> = populations
             .iter()
             .map(|population| population.size)

@@ -17,7 +17,7 @@ use crate::measures::{Proxies, Reductions, Request, Statistic, Variability, Wind
 use crate::models::equations::SystemWithInputs;
 use crate::protocols::drive::{Schedule, Stimulus};
 use crate::simulation::step::Firing;
-use crate::simulation::{Formula, Output, Scope, Setup, Vocabulary};
+use crate::simulation::{Declarations, Formula, Output, Resolved, Scope, Vocabulary};
 
 const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 
@@ -90,7 +90,7 @@ fn check_owners(
 
 impl CircuitMeasures {
     pub fn read(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         mut observer: SystemWithInputs,
         schedule: &Arc<Schedule>,
         populations: &[Population],
@@ -138,7 +138,7 @@ impl CircuitMeasures {
     /// have been checked.
     pub fn declare(
         &mut self,
-        setup: &mut Setup,
+        setup: &mut Resolved,
         variability: Variability,
         populations: &mut [Population],
         probes: &mut Probes,

@@ -7,7 +7,7 @@ use crate::config::{Expression, Item, TomlValue};
 use crate::error::Result;
 use crate::measures::{Traced, Variability};
 use crate::models::equations::spike_room;
-use crate::simulation::{Check, Clock, Output, Results, Sampling, Setup, Status, trace};
+use crate::simulation::{Check, Clock, Output, Resolved, Results, Sampling, Setup, Status, trace};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
 const USUAL_RECORDED: usize = 50;
@@ -65,7 +65,7 @@ pub fn traced(name: &str, variables: &[String], events: &[String]) -> Option<Tra
 impl CircuitTraces {
     /// Offers the traces of a run of at most `steps` steps.
     pub fn declare(
-        setup: &mut Setup,
+        setup: &mut Resolved,
         steps: usize,
         variability: Variability,
         populations: &mut [Population],
@@ -199,8 +199,8 @@ impl CircuitTraces {
 
 /// The cells that `record` names, in the population with this `number`. They ascend, and an instance
 /// with a smaller population may lack the last of them.
-fn read_recorded(setup: &mut Setup, population: &Population, number: usize) -> Result<Vec<usize>> {
-    let most = setup.space()?.extent(population.size)[1].round() as usize;
+fn read_recorded(setup: &Resolved, population: &Population, number: usize) -> Result<Vec<usize>> {
+    let most = setup.space.extent(population.size)[1].round() as usize;
     let table = setup.root.section("populations")?.entries()[number].section()?;
     let Some(record) = table.get("record") else {
         return Ok((0..most.min(USUAL_RECORDED)).collect());

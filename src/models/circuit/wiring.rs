@@ -8,7 +8,7 @@ use crate::display;
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
 use crate::random::Stream;
-use crate::simulation::{Setup, Status};
+use crate::simulation::{Declarations, Resolved, Status};
 use crate::sweep::{Instance, Range, Slot};
 
 /// The most synapses in all projections of an instance together.
@@ -75,7 +75,7 @@ impl Ends<'_> {
 }
 
 impl Wiring {
-    pub fn read(setup: &mut Setup, table: Section, bare: BareNumbers) -> Result<Self> {
+    pub fn read(setup: &mut Declarations, table: Section, bare: BareNumbers) -> Result<Self> {
         let mut level = |item: &Item, most| {
             setup
                 .values
@@ -113,9 +113,8 @@ impl Wiring {
         })
     }
 
-    /// Checks the units of `where` and `factor`. It builds the sweep, so all parameters must have
-    /// been declared.
-    pub fn check(&mut self, setup: &mut Setup) -> Result<()> {
+    /// Checks the units of `where` and `factor`.
+    pub fn check(&mut self, setup: &Resolved) -> Result<()> {
         for (formula, subject) in [
             (&mut self.condition, "a condition"),
             (&mut self.factor, "a factor"),

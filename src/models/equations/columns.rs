@@ -9,7 +9,7 @@ use super::system::{ConfigPart, System};
 use crate::config::{Dimension, Heading, Item, Place, TomlValue, is_name};
 use crate::error::{Result, one_of, suggestion};
 use crate::protocols::frames::FrameTable;
-use crate::simulation::Setup;
+use crate::simulation::{Declarations, Setup};
 
 pub struct FileInput {
     pub name: String,
@@ -19,7 +19,7 @@ pub struct FileInput {
     pub dimension: Dimension,
 }
 
-pub fn read(setup: &mut Setup, table: &FrameTable) -> Result<Vec<FileInput>> {
+pub fn read(setup: &mut Declarations, table: &FrameTable) -> Result<Vec<FileInput>> {
     let names = Names::of(setup)?;
     let has_units = setup.root.get("time_unit").is_none();
     let input = |name: &str, source: &Item, header: &str, values| {
@@ -153,7 +153,7 @@ struct Names {
 }
 
 impl Names {
-    fn of(setup: &mut Setup) -> Result<Self> {
+    fn of(setup: &mut Declarations) -> Result<Self> {
         let (root, mut names) = (setup.root, Self::default());
         for key in ["parameters", "sweep"] {
             for item in root.section(key)?.entries() {

@@ -11,7 +11,9 @@ use crate::models::scheme::Algorithm;
 use crate::protocols::drive;
 use crate::protocols::drive::{Drive, Driven, InputSource, Schedule};
 use crate::simulation::step::{Moment, StepInput, StepOutput};
-use crate::simulation::{Protocol, Sampling, Scope, Setup, Simulation, Vocabulary, evaluate_alone};
+use crate::simulation::{
+    Configured, Declarations, Protocol, Sampling, Scope, Vocabulary, evaluate_alone,
+};
 use crate::sweep::Batch;
 
 const EXAMPLE: &str = "steps = [{ light = 1, duration = 1 }]";
@@ -33,15 +35,16 @@ struct DrivenSystem {
     traces: Traces,
 }
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+fn configure(mut setup: Declarations) -> Result<Configured> {
     // The model's declared parameters are the filter's, which only `flicker` has.
     setup.values.forget_declared();
     setup.root.require("equations")?;
-    let (clock, source) = (setup.clock()?, InputSource::read(setup, EXAMPLE)?);
-    let mut cell = SystemWithInputs::read(setup, ConfigPart::Whole, &source)?;
-    let schedule = Schedule::read(setup, &source, cell.inputs.rows())?;
+    let (clock, source) = (setup.clock()?, InputSource::read(&mut setup, EXAMPLE)?);
+    let mut cell = SystemWithInputs::read(&mut setup, ConfigPart::Whole, &source)?;
+    let schedule = Schedule::read(&mut setup, &source, cell.inputs.rows())?;
     let events = cell.system.event_names();
-    let mut requests = Request::read_all(setup, &mut cell.system.vocabulary, &schedule, &events)?;
+    let mut requests =
+        Request::read_all(&mut setup, &mut cell.system.vocabulary, &schedule, &events)?;
     let proxies = Proxies {
         has_mean: cell.system.has_noise(),
         has_peak: events.is_empty(),
@@ -53,31 +56,33 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         event.or_else(|| is_variable.then(|| Traced::Variable(name.to_owned())))
     };
     let vocabulary = &mut cell.system.vocabulary;
-    proxies.fill(&mut requests, setup, vocabulary, &schedule, traced)?;
-    cell.check_units(setup)?;
+    proxies.fill(&mut requests, &mut setup, vocabulary, &schedule, traced)?;
+    let mut setup = setup.resolve()?;
+    cell.check_units(&mut setup)?;
 
     let (mut system, inputs) = (cell.system, cell.inputs);
     let variability = system.variability();
     let reductions = Reductions::declare(
-        setup,
+        &mut setup,
         requests,
         &mut system.vocabulary,
         &schedule,
         variability,
     )?;
     system.expand()?;
-    let longest = schedule.longest(setup)?;
-    system.lint(setup, &schedule.whole())?;
-    let sampling = Sampling::declare(setup, clock, longest, 1)?;
-    let traces = Traces::declare(setup, &system, longest, &[])?;
-    Ok(Box::new(Drive::new(
+    let longest = schedule.longest(&mut setup)?;
+    system.lint(&mut setup, &schedule.whole());
+    let sampling = Sampling::declare(&mut setup, clock, longest, 1)?;
+    let traces = Traces::declare(&mut setup, &system, longest, &[])?;
+    let drive = Drive::new(
         DrivenSystem { system, traces },
         schedule,
         inputs,
         reductions,
         sampling,
         longest,
-    )))
+    );
+    Ok((setup, Box::new(drive)))
 }
 
 impl Driven for DrivenSystem {

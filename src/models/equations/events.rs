@@ -5,7 +5,7 @@ use super::lines::statements;
 use crate::config::{Item, Place, Section, TomlValue, Unit, is_name};
 use crate::error::{Result, suggestion};
 use crate::simulation::timing::Rounding;
-use crate::simulation::{Clock, Formula, Setup, Vocabulary};
+use crate::simulation::{Clock, Declarations, Formula, Resolved, Vocabulary};
 use crate::sweep::{Range, Slot};
 
 pub const ARRIVALS: &str = "arrivals";
@@ -81,7 +81,7 @@ pub enum AssignmentKind {
 
 /// What reading an event needs to know.
 pub struct EventReader<'a, 's> {
-    pub setup: &'a mut Setup<'s>,
+    pub setup: &'a mut Declarations<'s>,
     pub vocabulary: &'a mut Vocabulary,
     pub states: &'a [String],
     pub clock: Clock,
@@ -283,19 +283,19 @@ impl Event {
     }
 
     /// Looks at what whole steps make of the event's period or refractory time, and warns if they
-    /// change it. It builds the sweep, so all parameters must have been declared.
-    pub fn survey_times(&mut self, setup: &mut Setup, clock: Clock) -> Result<()> {
+    /// change it.
+    pub fn survey_times(&mut self, setup: &mut Resolved, clock: Clock) {
         let (key, slot, rounding) = match &mut self.trigger {
             Trigger::When {
                 refractory: Some(period),
                 ..
             } => {
-                let fixed = setup.space()?.fixed_value(period.time);
+                let fixed = setup.space.fixed_value(period.time);
                 period.is_known_to_last = fixed.is_some_and(|time| clock.round(time) > 0);
                 ("refractory", period.time, Rounding::Alone)
             }
             Trigger::Every { period, .. } => ("every", *period, Rounding::OfTotal),
-            _ => return Ok(()),
+            _ => return,
         };
         setup.warn_of_rounding_in(clock, &format!("{}.{key}", self.path), slot, rounding)
     }

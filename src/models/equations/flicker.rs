@@ -15,7 +15,9 @@ use crate::protocols::flicker::{
     Cell, Filters, Flicker, Light, Normalisation, Offer, Reaction, Stimulus,
 };
 use crate::simulation::step::{Moment, StepInput, Timer};
-use crate::simulation::{Clock, Protocol, Scope, Setup, Simulation, evaluate_alone};
+use crate::simulation::{
+    Clock, Configured, Declarations, Protocol, Resolved, Scope, evaluate_alone,
+};
 use crate::sweep::Batch;
 
 const INPUTS: [&str; 2] = ["stimulus", "generator"];
@@ -44,27 +46,32 @@ pub struct FlickerCell {
     reductions: Option<Reductions>,
 }
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
-    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::HeldNoise)?;
+fn configure(mut setup: Declarations) -> Result<Configured> {
+    let clock = setup.clock()?;
+    let stimulus = Stimulus::read(&mut setup, Some(clock))?;
+    let filters = Filters::read(&mut setup, &stimulus, &[""], Normalisation::HeldNoise)?;
     let run = WholeRun {
         clock: stimulus.clock,
         steps: stimulus.schedule.steps,
     };
-    let mut system = read(setup, run.clock)?;
+    let mut system = read(&mut setup, run.clock)?;
     let events = system.event_names();
-    let requests = Request::read_all(setup, &mut system.vocabulary, &run, &events)?;
-    system.check_units(setup, &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)))?;
+    let requests = Request::read_all(&mut setup, &mut system.vocabulary, &run, &events)?;
+    let mut setup = setup.resolve()?;
+    system.check_units(
+        &mut setup,
+        &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)),
+    )?;
     let variability = system.variability();
     let reductions = Some(Reductions::declare(
-        setup,
+        &mut setup,
         requests,
         &mut system.vocabulary,
         &run,
         variability,
     )?);
     system.expand()?;
-    system.lint(setup, &run.whole())?;
+    system.lint(&mut setup, &run.whole());
     let offer = Offer {
         response_units: system.units(RESPONSE),
         gain_units: None,
@@ -73,9 +80,14 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         tolerance: system.variability().of_a_trace(),
         writes_adaptive_index: false,
     };
-    let traces = Traces::declare(setup, &system, run.steps, &[INPUTS[0], INPUTS[1], RESPONSE])?;
-    Ok(Box::new(Flicker::new(
-        setup,
+    let traces = Traces::declare(
+        &mut setup,
+        &system,
+        run.steps,
+        &[INPUTS[0], INPUTS[1], RESPONSE],
+    )?;
+    let flicker = Flicker::new(
+        &mut setup,
         stimulus,
         filters,
         offer,
@@ -84,10 +96,11 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
             traces,
             reductions,
         },
-    )?))
+    )?;
+    Ok((setup, Box::new(flicker)))
 }
 
-fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
+fn read(setup: &mut Declarations, clock: Clock) -> Result<System> {
     let text = setup.root.require("equations")?;
     let system = System::read(
         setup,
@@ -107,15 +120,22 @@ fn read(setup: &mut Setup, clock: Clock) -> Result<System> {
 impl FlickerCell {
     /// A cell that gives only its response, for a fit. It builds the sweep, so all parameters must
     /// have been declared.
-    pub fn declare(setup: &mut Setup, clock: Clock) -> Result<Self> {
-        let mut system = read(setup, clock)?;
-        system.check_units(setup, &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)))?;
+    pub fn declare(mut setup: Declarations, clock: Clock) -> Result<(Resolved, Self)> {
+        let mut system = read(&mut setup, clock)?;
+        let mut setup = setup.resolve()?;
+        system.check_units(
+            &mut setup,
+            &INPUTS.map(|_| InputUnit::Known(Dimension::NONE)),
+        )?;
         system.expand()?;
-        Ok(Self {
-            system,
-            traces: Traces::default(),
-            reductions: None,
-        })
+        Ok((
+            setup,
+            Self {
+                system,
+                traces: Traces::default(),
+                reductions: None,
+            },
+        ))
     }
 
     pub fn response_units(&self) -> String {

@@ -5,10 +5,9 @@ use super::names::Symbol;
 use super::system::System;
 use crate::config::{Expression, Operator};
 use crate::display::number;
-use crate::error::Result;
 use crate::measures::Window;
 use crate::simulation::step::TIME;
-use crate::simulation::{Clock, Formula, Setup, Vocabulary};
+use crate::simulation::{Clock, Formula, Resolved, Setup, Vocabulary};
 use crate::sweep::Slot;
 
 /// Under a shorter `time_unit`, a bare refractory time of so many s was hardly meant in s.
@@ -17,10 +16,10 @@ const LONG_REFRACTORY: f64 = 0.2;
 impl System {
     /// Warns of doubtful events, and tells `setup` what rounding may do. A run takes up the `whole`
     /// span. Units must have been checked.
-    pub fn lint(&self, setup: &mut Setup, whole: &Window) -> Result<()> {
+    pub fn lint(&self, setup: &mut Resolved, whole: &Window) {
         for event in &self.events {
-            event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock)?;
-            self.warn_of_long_times(setup, event, whole)?;
+            event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock);
+            self.warn_of_long_times(setup, event, whole);
             self.warn_of_held_derivatives(setup, event);
         }
         let risks = setup.rounding.get_or_insert_default();
@@ -29,7 +28,6 @@ impl System {
         if let Some(formula) = self.drifting() {
             risks.drifting = Some(self.vocabulary.place(formula).clone());
         }
-        Ok(())
     }
 
     fn warn_of_held_derivatives(&self, setup: &mut Setup, event: &Event) {
@@ -49,8 +47,8 @@ impl System {
         }
     }
 
-    fn warn_of_long_times(&self, setup: &mut Setup, event: &Event, whole: &Window) -> Result<()> {
-        let (path, space) = (&event.path, setup.space()?);
+    fn warn_of_long_times(&self, setup: &mut Resolved, event: &Event, whole: &Window) {
+        let (path, space) = (&event.path, &setup.space);
         let few = space.few_instances();
         let instances = || (0..few.len()).map(|position| few.instance(position));
         let end = |instance| self.clock.time(whole(instance)[1]);
@@ -99,7 +97,6 @@ impl System {
         if let Some(doubt) = doubt {
             setup.warn(doubt + "; a bare time is in s, whatever `time_unit` says");
         }
-        Ok(())
     }
 
     /// A formula that takes the phase of what may grow without end, or stores a clock.
@@ -168,24 +165,20 @@ impl System {
 impl Event {
     /// Warns if a `poisson` event at a fixed rate often has several arrivals in a step, but adds as
     /// if it had one.
-    fn warn_of_lost_arrivals(
-        &self,
-        setup: &mut Setup,
-        vocabulary: &Vocabulary,
-        clock: Clock,
-    ) -> Result<()> {
+    fn warn_of_lost_arrivals(&self, setup: &mut Resolved, vocabulary: &Vocabulary, clock: Clock) {
         const UNNOTICED: f64 = 0.02;
 
         let Trigger::Poisson(rate) = self.trigger else {
-            return Ok(());
+            return;
         };
         let adds =
             |one: &Assignment| matches!(one.change, AssignmentKind::Add | AssignmentKind::Subtract);
         let counts = |one: &Assignment| vocabulary[one.formula].uses(ARRIVALS);
         if !self.assignments.iter().any(adds) || self.assignments.iter().any(counts) {
-            return Ok(());
+            return;
         }
-        let mean = vocabulary.largest(rate, setup)?.unwrap_or(0.0) * clock.dt;
+        let rates = vocabulary.values(rate, &setup.space).unwrap_or_default();
+        let mean = rates.into_iter().reduce(f64::max).unwrap_or(0.0) * clock.dt;
         // `do` runs in the share 1 - exp(-mean) of the steps.
         let lost = 1.0 + (-mean).exp_m1() / mean;
         if lost > UNNOTICED {
@@ -195,6 +188,5 @@ impl Event {
                 100.0 * lost
             ));
         }
-        Ok(())
     }
 }

@@ -7,7 +7,7 @@ use crate::engine::Value;
 use crate::error::Result;
 use crate::models::scheme::{LEAST_DRIVE, Steady};
 use crate::simulation::step::Moment;
-use crate::simulation::{Scope, Setup, Status};
+use crate::simulation::{Resolved, Scope, Status};
 
 /// The iterations of the search for the steady state of a scheme whose rates depend on its
 /// occupancies.
@@ -72,13 +72,13 @@ impl System {
     }
 
     /// Refuses start values of the scheme that are no shares of a whole, as far as parameters tell.
-    pub fn check_scheme_start(&self, setup: &mut Setup) -> Result<()> {
+    pub fn check_scheme_start(&self, setup: &Resolved) -> Result<()> {
         let (vocabulary, formulas) = (&self.vocabulary, self.scheme_start.values());
         let Some(&first) = formulas.clone().next() else {
             return Ok(());
         };
-        let each = formulas.map(|&formula| vocabulary.values(formula, setup));
-        let Some(each) = each.collect::<Result<Option<Vec<Vec<f64>>>>>()? else {
+        let each = formulas.map(|&formula| vocabulary.values(formula, &setup.space));
+        let Some(each) = each.collect::<Option<Vec<Vec<f64>>>>() else {
             return Ok(());
         };
         for instance in 0..each[0].len() {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::measures::Reductions;
 use crate::protocols::drive::{DriveInputs, InputSource, Stimulus};
 use crate::simulation::step::{Moment, StepInput, StepOutput};
-use crate::simulation::{Scope, Setting, Setup};
+use crate::simulation::{Declarations, Resolved, Scope, Setting};
 
 pub const STEPS: &[Setting] = &[Setting::new(
     "steps",
@@ -25,7 +25,7 @@ pub struct SystemWithInputs {
 }
 
 impl SystemWithInputs {
-    pub fn read(setup: &mut Setup, part: ConfigPart, source: &InputSource) -> Result<Self> {
+    pub fn read(setup: &mut Declarations, part: ConfigPart, source: &InputSource) -> Result<Self> {
         let (names, columns) = match source {
             InputSource::Stages(stages) => (input_names(stages)?, Vec::new()),
             InputSource::File(table) => columns::read(setup, table)?
@@ -60,7 +60,7 @@ impl SystemWithInputs {
     }
 
     /// As [`System::check_units`].
-    pub fn check_units(&mut self, setup: &mut Setup) -> Result<()> {
+    pub fn check_units(&mut self, setup: &mut Resolved) -> Result<()> {
         let units: Vec<InputUnit> = match &self.inputs {
             DriveInputs::Formulas(formulas) => formulas
                 .iter()

@@ -10,7 +10,7 @@ use crate::error::{Result, suggestion};
 use crate::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
 use crate::simulation::step::{ELAPSED, TIME};
-use crate::simulation::{Clock, Formula, Setup, Vocabulary};
+use crate::simulation::{Clock, Declarations, Formula, Vocabulary};
 
 const INDEX: &str = "i";
 
@@ -64,7 +64,7 @@ pub struct System {
 impl System {
     /// `inputs` are the names of the protocol's inputs, each with its place in the config.
     pub fn read(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         part: ConfigPart,
         clock: Clock,
         inputs: &[(String, Place)],

@@ -6,7 +6,7 @@ use super::system::System;
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
 use crate::simulation::step::{ELAPSED, TIME};
-use crate::simulation::{Formula, Setup, Vocabulary};
+use crate::simulation::{Formula, Resolved, Vocabulary};
 
 /// Where an input gets its dimension from.
 pub enum InputUnit<'a> {
@@ -16,11 +16,10 @@ pub enum InputUnit<'a> {
 }
 
 impl System {
-    /// Finds every dimension, and checks and converts the system's own formulas. It builds the
-    /// sweep, so all parameters must have been declared.
-    pub fn check_units(&mut self, setup: &mut Setup, inputs: &[InputUnit]) -> Result<()> {
+    /// Finds every dimension, and checks and converts the system's own formulas.
+    pub fn check_units(&mut self, setup: &mut Resolved, inputs: &[InputUnit]) -> Result<()> {
         self.define_derivatives()?;
-        self.vocabulary.settle(setup)?;
+        self.vocabulary.settle(&setup.space);
         let time = self.vocabulary.bare.time();
         for (name, symbol) in self.symbols.clone() {
             let dimension = match symbol {
@@ -54,7 +53,7 @@ impl System {
         }
         self.check_events()?;
         for event in &mut self.events {
-            event.survey_times(setup, self.clock)?;
+            event.survey_times(setup, self.clock);
         }
         Ok(())
     }

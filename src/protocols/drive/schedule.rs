@@ -8,7 +8,7 @@ use crate::error::{Result, suggestion};
 use crate::measures::{Timeline, Window};
 use crate::protocols::frames::{FrameTable, frame_length};
 use crate::simulation::timing::Rounding;
-use crate::simulation::{Clock, Length, Setup};
+use crate::simulation::{Clock, Declarations, Length, Resolved, Setup};
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_STAGES: usize = 2000;
@@ -58,7 +58,7 @@ pub struct Schedule {
 
 impl Schedule {
     /// `rows` is the number of rows, if the source is a file.
-    pub fn read(setup: &mut Setup, source: &InputSource, rows: usize) -> Result<Arc<Self>> {
+    pub fn read(setup: &mut Declarations, source: &InputSource, rows: usize) -> Result<Arc<Self>> {
         let mut schedule = Self {
             clock: setup.clock()?,
             cycles: setup.cycles()?,
@@ -84,7 +84,7 @@ impl Schedule {
         Ok(Arc::new(schedule))
     }
 
-    fn add(&mut self, setup: &mut Setup, stage: Section) -> Result<()> {
+    fn add(&mut self, setup: &mut Declarations, stage: Section) -> Result<()> {
         let duration = stage.require("duration")?;
         self.durations
             .push(match duration.expression()?.with_pi().constant() {
@@ -111,20 +111,19 @@ impl Schedule {
         Ok(())
     }
 
-    /// The number of steps of the longest instance. It warns of rounded durations, and builds the
-    /// sweep, so all parameters must have been declared.
-    pub fn longest(&self, setup: &mut Setup) -> Result<usize> {
+    /// The number of steps of the longest instance. It warns of rounded durations.
+    pub fn longest(&self, setup: &mut Resolved) -> Result<usize> {
         let mut slots = Vec::new();
         for (stage, duration) in self.durations.iter().enumerate() {
             if let &Duration::Swept(slot) = duration {
                 let name = format!("protocol.steps.{stage}.duration");
-                setup.warn_of_rounding_in(self.clock, &name, slot, Rounding::OfTotal)?;
+                setup.warn_of_rounding_in(self.clock, &name, slot, Rounding::OfTotal);
                 slots.push(slot);
             }
         }
         let mut cycles = Vec::new();
         setup
-            .space()?
+            .space
             .survey(&slots, |instance| cycles.push(self.cycle(instance)));
         if cycles.iter().any(|cycle| cycle.nearest() == 0) {
             let advice = format!(

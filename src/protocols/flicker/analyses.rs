@@ -15,7 +15,7 @@ use crate::analysis::sweep::{self as analysis, Analyses, BlockKind, BlockSchedul
 use crate::backend::Halt;
 use crate::engine::{Outcome, Samples, Target};
 use crate::error::Result;
-use crate::simulation::{Check, Output, OutputChoice, Setup, Tolerance, Work};
+use crate::simulation::{Check, Output, OutputChoice, Resolved, Tolerance, Work};
 
 /// An analysis holds the whole stimulus, and may hold an instance's whole response.
 const MAX_STEPS: usize = 10_000_000;
@@ -29,9 +29,12 @@ pub struct SweepAnalyses {
 }
 
 impl SweepAnalyses {
-    /// Declares the analyses that are wanted, or returns `None`. It builds the sweep, so all
-    /// parameters must have been declared.
-    pub fn declare(setup: &mut Setup, stimulus: &Stimulus, offer: &Offer) -> Result<Option<Self>> {
+    /// Declares the analyses that are wanted, or returns `None`.
+    pub fn declare(
+        setup: &mut Resolved,
+        stimulus: &Stimulus,
+        offer: &Offer,
+    ) -> Result<Option<Self>> {
         let (offered, schedule) = (analysis::offered(&offer.response_units), &stimulus.schedule);
         let mut wanted = setup.offer_analyses(offered.clone());
         if setup.selection == OutputChoice::Validated {
@@ -55,7 +58,7 @@ impl SweepAnalyses {
             .iter()
             .map(|variable| variable.name.clone())
             .collect();
-        let blocks = blocks(setup, stimulus, !wanted.is_empty())?;
+        let blocks = blocks(setup, stimulus, !wanted.is_empty());
         let analyses = Analyses::configure(&names, setup.root.section("analysis")?, blocks)?;
         analyses
             .dimensions()
@@ -145,8 +148,8 @@ fn is_faint(modulation: f64, response: &[f32]) -> bool {
     modulation < 1e-4 * f64::from(peak)
 }
 
-fn blocks(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<BlockSchedule> {
-    let (space, schedule) = (setup.space()?, &stimulus.schedule);
+fn blocks(setup: &Resolved, stimulus: &Stimulus, is_needed: bool) -> BlockSchedule {
+    let (space, schedule) = (&setup.space, &stimulus.schedule);
     let block = |(block, amplitude): (&Block, &Amplitude)| analysis::AnalysedBlock {
         len: block.length.nearest(),
         kind: match (block.pattern, amplitude.frequency) {
@@ -157,7 +160,7 @@ fn blocks(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<Blo
             _ => BlockKind::Noise,
         },
     };
-    Ok(BlockSchedule {
+    BlockSchedule {
         dt: stimulus.clock.dt,
         hold: if is_needed { schedule.hold() } else { 1 },
         frame: schedule.frame.nearest(),
@@ -168,7 +171,7 @@ fn blocks(setup: &mut Setup, stimulus: &Stimulus, is_needed: bool) -> Result<Blo
             .map(block)
             .collect(),
         runs: schedule.runs().take_while(|_| is_needed).collect(),
-    })
+    }
 }
 
 /// An instance that is ready to be analysed.

@@ -9,7 +9,7 @@ use crate::engine::Target;
 use crate::error::Result;
 use crate::protocols::frames::FrameTable;
 use crate::simulation::timing::Rounding;
-use crate::simulation::{Clock, Setting, Setup};
+use crate::simulation::{Clock, Declarations, Resolved, Setting, Setup};
 use crate::sweep::{Definitions, Group, Instance, Range, Slot, parameters};
 
 parameters! {
@@ -134,7 +134,7 @@ impl Filters {
     /// Reads one filter for each of `prefixes`, which start the names of a pathway's parameters and
     /// of its `filter` setting.
     pub fn read(
-        setup: &mut Setup,
+        setup: &mut Declarations,
         stimulus: &Stimulus,
         prefixes: &[&str],
         normalisation: Normalisation,
@@ -205,10 +205,10 @@ impl Filters {
 
     /// Warns if whole steps change `filter_length`. It builds the sweep, so all parameters must
     /// have been declared.
-    pub(super) fn warn_of_rounding(&self, setup: &mut Setup) -> Result<()> {
-        let warn =
-            |slot| setup.warn_of_rounding_in(self.clock, FilterLength::NAME, slot, Rounding::Alone);
-        self.length.map_or(Ok(()), warn)
+    pub(super) fn warn_of_rounding(&self, setup: &mut Resolved) {
+        if let Some(slot) = self.length {
+            setup.warn_of_rounding_in(self.clock, FilterLength::NAME, slot, Rounding::Alone);
+        }
     }
 
     /// Whether a pathway is computed by recursion, which needs no table. The reference convolves.

@@ -14,7 +14,7 @@ use super::windows::Windows;
 use crate::engine::{ResultHandle, Target, Total, Value};
 use crate::error::Result;
 use crate::models::scheme::Algorithm;
-use crate::simulation::{Compiled, Kernels, Scope, Setup};
+use crate::simulation::{Compiled, Kernels, Resolved, Scope};
 use crate::sweep::Batch;
 
 pub struct Flicker {
@@ -70,10 +70,9 @@ pub(super) struct Handles {
 }
 
 impl Flicker {
-    /// Declares the protocol's outputs. It builds the sweep, so all parameters must have been
-    /// declared.
+    /// Declares the protocol's outputs.
     pub fn new(
-        setup: &mut Setup,
+        setup: &mut Resolved,
         stimulus: Stimulus,
         filters: Filters,
         offer: Offer,
@@ -83,7 +82,7 @@ impl Flicker {
         let outputs =
             FlickerOutputs::declare(setup, &stimulus, &windows, filters.pathways.len(), &offer);
         let analyses = SweepAnalyses::declare(setup, &stimulus, &offer)?;
-        filters.warn_of_rounding(setup)?;
+        filters.warn_of_rounding(setup);
         Ok(Self {
             cell: Arc::new(cell),
             has_fixed_step: !setup.has_setting("dt") || filters.has_given_taps(),

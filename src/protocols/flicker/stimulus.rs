@@ -6,7 +6,7 @@ use crate::config::{Item, Section, Unit};
 use crate::display::number;
 use crate::error::Result;
 use crate::protocols::frames::{FrameTable, frame_length};
-use crate::simulation::{Clock, Length, Sampling, Setup};
+use crate::simulation::{Clock, Declarations, Length, Sampling};
 use crate::store::{Coordinate, ResultDimension};
 use crate::sweep::{Range, Slot};
 
@@ -37,7 +37,7 @@ pub(super) struct Amplitude {
 
 impl Stimulus {
     /// Reads the stimulus. With no `clock`, each frame is one step.
-    pub fn read(setup: &mut Setup, clock: Option<Clock>) -> Result<Self> {
+    pub fn read(setup: &mut Declarations, clock: Option<Clock>) -> Result<Self> {
         let protocol = setup.protocol;
         let (table, stray) = match (protocol.get("blocks"), protocol.get("file")) {
             (Some(_), None) => (None, "column"),
@@ -139,7 +139,7 @@ impl Stimulus {
 }
 
 fn read_blocks(
-    setup: &mut Setup,
+    setup: &mut Declarations,
     clock: Clock,
     frame: f64,
 ) -> Result<Vec<(Length, Pattern, Amplitude)>> {
@@ -205,7 +205,7 @@ fn read_blocks(
     Ok(blocks)
 }
 
-fn read_frequency(setup: &mut Setup, item: &Item, frame: f64) -> Result<Slot> {
+fn read_frequency(setup: &mut Declarations, item: &Item, frame: f64) -> Result<Slot> {
     let highest = 0.5 / frame;
     if item.expression()?.constant().is_some() && item.positive(Unit::Hertz)? >= highest {
         let advice = format!(

@@ -8,7 +8,7 @@ use crate::config::Item;
 use crate::error::Result;
 use crate::protocols::flicker;
 use crate::protocols::flicker::{FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus};
-use crate::simulation::{Model, Protocol, Setting, Setup, Simulation, Tolerance};
+use crate::simulation::{Configured, Declarations, Model, Protocol, Setting, Tolerance};
 use crate::sweep::Parameters;
 
 pub const MODEL: Model = Model {
@@ -40,11 +40,16 @@ pub const MODEL: Model = Model {
     }],
 };
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let stimulus = Stimulus::read(setup, None)?;
+fn configure(mut setup: Declarations) -> Result<Configured> {
+    let stimulus = Stimulus::read(&mut setup, None)?;
     let taps = setup.setting("lags", |lags| Ok(lags.count(2..=10_000)? as f64))? as usize;
     let is_spiking = setup.protocol.get_or("spikes", false, Item::flag)?;
-    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::UnitNorm { taps })?;
+    let filters = Filters::read(
+        &mut setup,
+        &stimulus,
+        &[""],
+        Normalisation::UnitNorm { taps },
+    )?;
     let offer = Offer {
         response_units: "Hz".to_owned(),
         gain_units: Some("Hz"),
@@ -58,7 +63,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         frame: stimulus.clock.dt,
         is_spiking,
     };
-    Ok(Box::new(Flicker::new(
-        setup, stimulus, filters, offer, cell,
-    )?))
+    let mut setup = setup.resolve()?;
+    let flicker = Flicker::new(&mut setup, stimulus, filters, offer, cell)?;
+    Ok((setup, Box::new(flicker)))
 }

@@ -11,8 +11,8 @@ use crate::protocols::drive;
 use crate::protocols::drive::{Drive, DriveInputs, Driven, InputSource, Schedule};
 use crate::simulation::step::{Moment, StepInput, StepOutput};
 use crate::simulation::{
-    Environment, Names, Output, Protocol, Sampling, Scope, Setting, Setup, Simulation, Tolerance,
-    Vocabulary, trace,
+    Configured, Declarations, Environment, Names, Output, Protocol, Sampling, Scope, Setting,
+    Setup, Tolerance, Vocabulary, trace,
 };
 use crate::sweep::{Group, Instance, Range, Slot, parameters};
 
@@ -58,7 +58,7 @@ struct DrivenBlock {
     occupancy: Output,
 }
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+fn configure(mut setup: Declarations) -> Result<Configured> {
     let scheme = Scheme::of_block(setup.root)?;
     let variables = [&[DRIVE.to_owned(), RESPONSE.to_owned()], &scheme.states[..]].concat();
     let mut vocabulary = Vocabulary::new(BareNumbers::Adapt, variables.clone());
@@ -67,9 +67,9 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         .for_each(|name| vocabulary.set_dimension(name, Dimension::NONE));
     vocabulary.set_dimension(GAIN, Unit::PerSecond.dimension());
 
-    let source = InputSource::read(setup, EXAMPLE)?;
-    let (inputs, levels) = read_drive(setup, &source, &mut vocabulary)?;
-    let schedule = Schedule::read(setup, &source, inputs.rows())?;
+    let source = InputSource::read(&mut setup, EXAMPLE)?;
+    let (inputs, levels) = read_drive(&mut setup, &source, &mut vocabulary)?;
+    let schedule = Schedule::read(&mut setup, &source, inputs.rows())?;
     setup.values.default_to("u_start", levels[0].clone());
     let beginning = setup.values.group();
     let highest = Expression::largest(levels).max(Expression::variable("u_start"));
@@ -81,12 +81,18 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         Unit::One,
         Range::NonNegative,
     );
-    let mut requests = own_measures(setup, &mut vocabulary, &schedule)?;
-    requests.extend(Request::read_all(setup, &mut vocabulary, &schedule, &[])?);
+    let mut requests = own_measures(&mut setup, &mut vocabulary, &schedule)?;
+    requests.extend(Request::read_all(
+        &mut setup,
+        &mut vocabulary,
+        &schedule,
+        &[],
+    )?);
 
-    vocabulary.settle(setup)?;
+    let mut setup = setup.resolve()?;
+    vocabulary.settle(&setup.space);
     let reductions = Reductions::declare(
-        setup,
+        &mut setup,
         requests,
         &mut vocabulary,
         &schedule,
@@ -103,8 +109,8 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
             "write the block as one",
         ));
     }
-    let longest = schedule.longest(setup)?;
-    let sampling = Sampling::declare(setup, schedule.clock, longest, 1)?;
+    let longest = schedule.longest(&mut setup)?;
+    let sampling = Sampling::declare(&mut setup, schedule.clock, longest, 1)?;
     setup.dimension(scheme.coordinate());
     setup.show_first(&[RESPONSE, "response_mean", "gain_mean"]);
     let mut offer = |name, meaning, by| {
@@ -120,15 +126,14 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         highest,
         dt: schedule.clock.dt,
     };
-    Ok(Box::new(Drive::new(
-        block, schedule, inputs, reductions, sampling, longest,
-    )))
+    let drive = Drive::new(block, schedule, inputs, reductions, sampling, longest);
+    Ok((setup, Box::new(drive)))
 }
 
 /// Reads the drive. Also returns formulas for its levels: the first is its first value, and the
 /// highest is among them.
 fn read_drive(
-    setup: &mut Setup,
+    setup: &mut Declarations,
     source: &InputSource,
     vocabulary: &mut Vocabulary,
 ) -> Result<(DriveInputs, Vec<Expression>)> {

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::models::scheme::Scheme;
 use crate::protocols::flicker;
 use crate::protocols::flicker::{Filters, Flicker, Normalisation, Offer, Stimulus};
-use crate::simulation::{Model, Protocol, Setting, Setup, Simulation, Tolerance};
+use crate::simulation::{Configured, Declarations, Model, Protocol, Setting, Tolerance};
 pub use cell::Lnk;
 pub use parameters::PREFIXES;
 
@@ -35,7 +35,7 @@ pub const MODEL: Model = Model {
     }],
 };
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+fn configure(mut setup: Declarations) -> Result<Configured> {
     let prefixes = &PREFIXES[..setup.count("pathways", 2)?];
     if let Some(stray) = setup
         .protocol
@@ -48,8 +48,9 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         ));
     }
     let scheme = Scheme::of_block(setup.root)?;
-    let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
-    let filters = Filters::read(setup, &stimulus, prefixes, Normalisation::HeldNoise)?;
+    let clock = setup.clock()?;
+    let stimulus = Stimulus::read(&mut setup, Some(clock))?;
+    let filters = Filters::read(&mut setup, &stimulus, prefixes, Normalisation::HeldNoise)?;
     let cell = Lnk::declare(&mut setup.values, &scheme, prefixes, stimulus.clock.dt);
     let offer = Offer {
         response_units: "1".to_owned(),
@@ -59,7 +60,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         tolerance: Some(Tolerance::OfLargest(1e-3)),
         writes_adaptive_index: false,
     };
-    Ok(Box::new(Flicker::new(
-        setup, stimulus, filters, offer, cell,
-    )?))
+    let mut setup = setup.resolve()?;
+    let flicker = Flicker::new(&mut setup, stimulus, filters, offer, cell)?;
+    Ok((setup, Box::new(flicker)))
 }

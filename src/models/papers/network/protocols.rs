@@ -5,7 +5,7 @@ use super::plan::{Network, Segment};
 use crate::config::{Expression, Unit};
 use crate::error::Result;
 use crate::simulation::timing::Rounding;
-use crate::simulation::{Clock, Length, Protocol, Setting, Setup, Simulation};
+use crate::simulation::{Clock, Configured, Declarations, Length, Protocol, Setting, Setup};
 use crate::sweep::{Range, Slot};
 
 /// The cells of a network must fit in one GPU workgroup.
@@ -166,44 +166,44 @@ pub fn whole_step_or_more(setup: &mut Setup, clock: Clock, name: &str) -> Result
         .max(Length::of_steps(1)))
 }
 
-fn crf(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let (mut schedule, contrasts) = (ContrastSchedule::new(setup)?, read_contrasts(setup)?);
+fn crf(mut setup: Declarations) -> Result<Configured> {
+    let (mut schedule, contrasts) = (ContrastSchedule::new(&setup)?, read_contrasts(&setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
-    schedule.adapt(setup, "adapt_time", adapter)?;
+    schedule.adapt(&mut setup, "adapt_time", adapter)?;
     for &contrast in &contrasts {
-        let contrast = fixed(setup, contrast);
-        schedule.test(setup, "test_time", contrast)?;
-        schedule.adapt(setup, "readapt_time", adapter)?;
+        let contrast = fixed(&mut setup, contrast);
+        schedule.test(&mut setup, "test_time", contrast)?;
+        schedule.adapt(&mut setup, "readapt_time", adapter)?;
     }
     network(setup, schedule, Tests::Curve(contrasts))
 }
 
-fn ramp(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let (mut schedule, contrasts) = (ContrastSchedule::new(setup)?, read_contrasts(setup)?);
+fn ramp(mut setup: Declarations) -> Result<Configured> {
+    let (mut schedule, contrasts) = (ContrastSchedule::new(&setup)?, read_contrasts(&setup)?);
     let adapter = setup.values.parameter("adapt_contrast");
-    schedule.adapt(setup, "adapt_time", adapter)?;
+    schedule.adapt(&mut setup, "adapt_time", adapter)?;
     let both_ways: Vec<f64> = contrasts
         .iter()
         .chain(contrasts.iter().rev().skip(1))
         .copied()
         .collect();
     for &contrast in &both_ways {
-        let contrast = fixed(setup, contrast);
-        schedule.test(setup, "test_time", contrast)?;
+        let contrast = fixed(&mut setup, contrast);
+        schedule.test(&mut setup, "test_time", contrast)?;
     }
     network(setup, schedule, Tests::Ramp(both_ways))
 }
 
-fn steady(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let mut schedule = ContrastSchedule::new(setup)?;
+fn steady(mut setup: Declarations) -> Result<Configured> {
+    let mut schedule = ContrastSchedule::new(&setup)?;
     let contrast = match setup.protocol.get("contrast") {
         Some(written) => setup
             .values
             .level(written, Unit::One, Range::Between(0.0, 1.0))?,
         None => setup.values.parameter("adapt_contrast"),
     };
-    schedule.adapt(setup, "adapt_time", contrast)?;
-    schedule.test(setup, "duration", contrast)?;
+    schedule.adapt(&mut setup, "adapt_time", contrast)?;
+    schedule.test(&mut setup, "duration", contrast)?;
     network(setup, schedule, Tests::Single)
 }
 
@@ -223,7 +223,7 @@ fn read_contrasts(setup: &Setup) -> Result<Vec<f64>> {
         })
 }
 
-fn fixed(setup: &mut Setup, contrast: f64) -> Slot {
+fn fixed(setup: &mut Declarations, contrast: f64) -> Slot {
     setup.values.derive(
         "a contrast",
         Expression::number(contrast),
@@ -234,12 +234,12 @@ fn fixed(setup: &mut Setup, contrast: f64) -> Slot {
 }
 
 fn network(
-    setup: &mut Setup,
+    mut setup: Declarations,
     ContrastSchedule {
         clock, segments, ..
     }: ContrastSchedule,
     tests: Tests,
-) -> Result<Box<dyn Simulation>> {
+) -> Result<Configured> {
     let (cells, inputs) = (
         setup.count("cells", MAX_CELLS)?,
         setup.count("inputs", MAX_INPUTS)?,
@@ -258,7 +258,7 @@ fn network(
         .length_of(clock, "dt_learn", Rounding::Alone)?
         .nearest();
     let outputs = NetworkOutputs::declare(
-        setup,
+        &mut setup,
         clock,
         cells,
         segments.last().map_or(0, |segment| segment.steps.end),
@@ -299,6 +299,7 @@ fn network(
         "that is ten million steps",
     );
     let refractory = values.parameter("refractory");
-    setup.warn_of_rounding_in(clock, "refractory", refractory, Rounding::Alone)?;
-    Ok(Box::new(network))
+    let mut setup = setup.resolve()?;
+    setup.warn_of_rounding_in(clock, "refractory", refractory, Rounding::Alone);
+    Ok((setup, Box::new(network)))
 }

@@ -9,8 +9,8 @@ use crate::backend::Halt;
 use crate::engine::{SharedTable, Value};
 use crate::error::Result;
 use crate::simulation::{
-    Clock, Cohort, CostEstimate, EdgeCounter, Kernels, Length, Outcomes, Output, Protocol, Scope,
-    Setting, Setup, Simulation, StepCheck, Tolerance, Tracing, Work, measure,
+    Clock, Cohort, Configured, CostEstimate, Declarations, EdgeCounter, Kernels, Length, Outcomes,
+    Output, Protocol, Scope, Setting, Simulation, StepCheck, Tolerance, Tracing, Work, measure,
 };
 use crate::store::Coordinate;
 use crate::sweep::Group;
@@ -42,9 +42,9 @@ struct Train {
     kernels: Kernels<()>,
 }
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+fn configure(mut setup: Declarations) -> Result<Configured> {
     let (clock, spikes) = (setup.clock()?, setup.count("spikes", MAX_SPIKES)?);
-    let interval = whole_step_or_more(setup, clock, "interval")?;
+    let interval = whole_step_or_more(&mut setup, clock, "interval")?;
     let steps = setup.total(interval * spikes, "spikes")?;
     setup.dimension(Coordinate::index(
         "spike",
@@ -60,7 +60,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         ),
     ];
     let outputs = measures.map(|one| setup.offer(one.by(&["spike"]), Tolerance::OfLargest(1e-3)));
-    Ok(Box::new(Train {
+    let train = Train {
         spikes,
         interval,
         steps,
@@ -69,7 +69,8 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         release: setup.values.group(),
         outputs,
         kernels: Kernels::default(),
-    }))
+    };
+    Ok((setup.resolve()?, Box::new(train)))
 }
 
 impl Train {

@@ -8,7 +8,7 @@ use crate::protocols::flicker;
 use crate::protocols::flicker::{
     FilterLength, FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus,
 };
-use crate::simulation::{Model, Protocol, Setup, Simulation, Tolerance};
+use crate::simulation::{Configured, Declarations, Model, Protocol, Tolerance};
 use crate::sweep::{Parameters, Preset};
 
 pub const MODEL: Model = Model {
@@ -41,9 +41,10 @@ pub const MODEL: Model = Model {
     }],
 };
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
-    let stimulus = Stimulus::read(setup, Some(setup.clock()?))?;
-    let filters = Filters::read(setup, &stimulus, &[""], Normalisation::HeldNoise)?;
+fn configure(mut setup: Declarations) -> Result<Configured> {
+    let clock = setup.clock()?;
+    let stimulus = Stimulus::read(&mut setup, Some(clock))?;
+    let filters = Filters::read(&mut setup, &stimulus, &[""], Normalisation::HeldNoise)?;
     let offer = Offer {
         response_units: "1".to_owned(),
         gain_units: Some("1"),
@@ -56,7 +57,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         circuit: setup.values.group(),
         dt: stimulus.clock.dt,
     };
-    Ok(Box::new(Flicker::new(
-        setup, stimulus, filters, offer, cell,
-    )?))
+    let mut setup = setup.resolve()?;
+    let flicker = Flicker::new(&mut setup, stimulus, filters, offer, cell)?;
+    Ok((setup, Box::new(flicker)))
 }

@@ -13,8 +13,8 @@ use crate::engine::{Outcome, ResultHandle, SharedTable};
 use crate::error::Result;
 use crate::models::scheme::{Algorithm, Kinetics, Requirements, Scheme, algorithm_for};
 use crate::simulation::{
-    Clock, Cohort, CostEstimate, Kernels, Outcomes, Output, Protocol, Sampling, Scope, Setting,
-    Setup, Simulation, Status, Tolerance, Tracing, Work, measure, trace,
+    Clock, Cohort, Configured, CostEstimate, Declarations, Kernels, Outcomes, Output, Protocol,
+    Sampling, Scope, Setting, Setup, Simulation, Status, Tolerance, Tracing, Work, measure, trace,
 };
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
@@ -91,15 +91,16 @@ impl Measures {
     }
 }
 
-fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
+fn configure(mut setup: Declarations) -> Result<Configured> {
     let scheme = Scheme::of_block(setup.root)?;
     let highest = Expression::variable("u_low").max(Expression::variable("u_high"));
     let levels = setup.values.group();
     let kinetics = Kinetics::declare(&scheme, &mut setup.values, "", &highest);
     let window = setup.time("window")?;
 
+    let mut setup = setup.resolve()?;
     setup.dimension(scheme.coordinate());
-    let measures = CONDITIONS.map(|condition| Measures::offer(setup, condition));
+    let measures = CONDITIONS.map(|condition| Measures::offer(&mut setup, condition));
     let mut offer_ratio = |name, meaning, tolerance| {
         let variable = measure(name, meaning, "1").centred_on(1.0);
         setup.offer(variable, Tolerance::Relative(tolerance))
@@ -120,7 +121,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         Clock { dt },
         (window / dt * (1.0 - 1e-12)).ceil().max(1.0) as usize,
     );
-    Sampling { every: 1, samples }.declare_time(setup, clock);
+    Sampling { every: 1, samples }.declare_time(&mut setup, clock);
     setup.dimension(Coordinate::labels(
         "condition",
         "drive",
@@ -131,7 +132,7 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         "response to an impulse of unit area",
         "1/s",
     );
-    Ok(Box::new(Impulse {
+    let impulse = Impulse {
         kinetics,
         levels,
         window,
@@ -146,7 +147,8 @@ fn configure(setup: &mut Setup) -> Result<Box<dyn Simulation>> {
         samples,
         measuring: Kernels::default(),
         tracing: Kernels::default(),
-    }))
+    };
+    Ok((setup, Box::new(impulse)))
 }
 
 impl Impulse {
