@@ -88,17 +88,32 @@ impl Sweep {
     }
 
     pub(crate) fn configure(document: Document, selection: OutputChoice) -> Result<Self> {
-        Self::configure_at(document, selection, None)
+        Self::of_models(MODELS, document, selection, None)
     }
 
-    /// As [`Sweep::configure`], with `points` as a first axis before those of the config.
-    pub(crate) fn configure_at(
+    /// The same model under another config, or with `points` as a first axis.
+    pub(crate) fn reconfigured(
+        &self,
+        document: Document,
+        selection: OutputChoice,
+        points: Option<Points>,
+    ) -> Result<Self> {
+        Self::of_models(
+            std::slice::from_ref(self.model),
+            document,
+            selection,
+            points,
+        )
+    }
+
+    pub(crate) fn of_models(
+        models: &'static [Model],
         document: Document,
         selection: OutputChoice,
         points: Option<Points>,
     ) -> Result<Self> {
         let root = document.root();
-        let (model, protocol) = choose_protocol(root)?;
+        let (model, protocol) = choose_protocol(models, root)?;
         let values = Definitions::new(
             (model.parameters)(),
             protocol.settings().map(|setting| setting.name).collect(),
@@ -248,7 +263,10 @@ impl Sweep {
     }
 }
 
-fn choose_protocol(root: Section) -> Result<(&'static Model, &'static Protocol)> {
+fn choose_protocol(
+    models: &'static [Model],
+    root: Section,
+) -> Result<(&'static Model, &'static Protocol)> {
     if root.get("model").is_none() || root.get("recording").is_some() {
         refuse_other_commands(root)?;
         root.allow_only(
@@ -268,7 +286,7 @@ fn choose_protocol(root: Section) -> Result<(&'static Model, &'static Protocol)>
             .concat(),
         )?;
     }
-    let models: Vec<_> = MODELS.iter().map(|model| (model.name, model)).collect();
+    let models: Vec<_> = models.iter().map(|model| (model.name, model)).collect();
     let model = root.require("model")?.choice(&models)?;
     let protocols: Vec<_> = model
         .protocols

@@ -8,7 +8,7 @@ use super::model::{FittedKind, POLARITY, unused_name};
 use super::text::{self, entry};
 use crate::config::Section;
 use crate::display::number;
-use crate::models::papers::lnk::PREFIXES;
+use crate::protocols::flicker::PREFIXES;
 use crate::simulation::Clock;
 
 const TAPS_PER_LINE: usize = 5;

@@ -5,9 +5,8 @@ use std::ops::Range;
 use super::model::FittedModel;
 use super::table::{RecordingTable, column};
 use crate::engine::{HostIo, ResultHandle, Samples, Total, Value};
-use crate::models::scheme::Algorithm;
-use crate::protocols::flicker::Light;
-use crate::simulation::Scope;
+use crate::protocols::flicker::Front;
+use crate::simulation::{Scope, Variant};
 
 /// A smaller drive of a kinetic block would make denormal numbers, which are slow.
 const LEAST_DRIVE: f64 = 3e-14;
@@ -24,17 +23,24 @@ pub enum Purpose {
 /// the sums precise. `None` for [`Purpose::Output`].
 pub type ResultHandles = Option<(ResultHandle, [[ResultHandle; 2]; 3])>;
 
-/// States the kernel. An instance's notes (its extra inputs) are a weight for each column of the
-/// table, and on a GPU then the first row and the end of its trial.
+/// The kernel's arguments.
+pub struct Arguments {
+    /// A weight for each column of the table.
+    pub weights: Vec<f64>,
+    /// The rows of the instance's trial. Only a GPU reads them.
+    pub rows: Range<usize>,
+}
+
 pub fn emit(
     scope: &Scope,
     model: &FittedModel,
     table: &RecordingTable,
     purpose: Purpose,
-    algorithm: Algorithm,
+    variant: Variant,
 ) -> ResultHandles {
     let (entries, is_running): (Vec<Value>, _) = if scope.target.is_gpu() {
-        let [start, end] = [0, 1].map(|edge| scope.note::<u32>(table.width + edge));
+        let start = scope.argument(|own: &Arguments| own.rows.start as u32);
+        let end = scope.argument(|own: &Arguments| own.rows.end as u32);
         let row = start + scope.step();
         // A trial that is shorter than the longest stays on its last row, and counts no more.
         let first = row.min(end - 1) * table.width as u32;
@@ -44,25 +50,22 @@ pub fn emit(
         let entries = (0..table.width).map(|column| scope.feed(column));
         (entries.collect(), scope.value(true))
     };
-    let generator = |columns: &Range<usize>| {
-        scope.sum(
-            columns
-                .clone()
-                .map(|column| entries[column] * scope.note::<f64>(column)),
-        )
+    let term = |column: usize| {
+        entries[column] * scope.argument(move |own: &Arguments| own.weights[column])
     };
+    let generator = |columns: &Range<usize>| scope.sum(columns.clone().map(term));
     let generators: Vec<Value> = table.filtered.iter().map(generator).collect();
     let drive =
         |(pathway, &generator)| model.cell.drive(scope, pathway, generator).max(LEAST_DRIVE);
-    let light = Light {
+    let front = Front {
         stimulus: entries[column::STIMULUS],
         drives: generators.iter().enumerate().map(drive).collect(),
         generators,
-        block: scope.value(0),
-        age: scope.clock(),
-        survey: scope.value(0.0),
+        run_mean: scope.value(0.0),
     };
-    let output = model.cell.respond(scope, algorithm, &light).response;
+    let (cell, step) = (&model.cell, model.dt / model.cell.time_unit());
+    let input = front.into_input(scope, step, scope.value(0), scope.clock());
+    let output = cell.unscaled_response(scope, &input, &cell.step(scope, variant, &input));
     if purpose == Purpose::Output {
         scope.record(output);
         return None;

@@ -4,11 +4,11 @@ use super::filter::Filter;
 use super::text;
 use crate::config::{Expression, InputFiles, Item, Section, TomlValue};
 use crate::error::Result;
-use crate::models::equations::{self, FlickerCell};
+use crate::models::equations::{self};
 use crate::models::papers::lnk;
-use crate::models::papers::lnk::{Lnk, PREFIXES};
+use crate::models::papers::lnk::Lnk;
 use crate::models::scheme::Scheme;
-use crate::protocols::flicker::Cell;
+use crate::protocols::flicker::{FilteredCell, PREFIXES};
 use crate::recording::Recording;
 use crate::simulation;
 use crate::simulation::{Axes, Clock, Declarations, OutputChoice, Protocol, Setup};
@@ -69,7 +69,7 @@ pub struct FreeParameter {
 
 pub struct FittedModel {
     pub kind: FittedKind,
-    pub cell: Box<dyn Cell>,
+    pub cell: Box<dyn FilteredCell>,
     pub dt: f64,
     /// The units of the cell's own response.
     pub units: String,
@@ -148,16 +148,12 @@ impl FittedModel {
             presets: (model.presets)(),
             axes: Axes::Free(&free),
         };
-        let (setup, cell, units): (_, Box<dyn Cell>, _) = match kind {
+        let (setup, cell, units): (_, Box<dyn FilteredCell>, _) = match kind {
             FittedKind::Lnk => {
-                let cell = Lnk::declare(&mut setup.values, &Scheme::of_block(root)?, prefixes, dt);
+                let cell = Lnk::declare(&mut setup, &Scheme::of_block(root)?, prefixes, dt);
                 (setup.resolve()?, Box::new(cell), "1".to_owned())
             }
-            FittedKind::Equations => {
-                let (setup, cell) = FlickerCell::declare(setup, Clock { dt })?;
-                let units = cell.response_units();
-                (setup, Box::new(cell), units)
-            }
+            FittedKind::Equations => equations::fitted_cell(setup, Clock { dt })?,
         };
         let named = |&(item, interval): &(&Item, _)| FreeParameter {
             name: item.name.clone(),

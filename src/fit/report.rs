@@ -9,7 +9,7 @@ use crate::analysis::catalogue::times;
 use crate::config::Section;
 use crate::display::{columns, number};
 use crate::error::Result;
-use crate::models::papers::lnk::PREFIXES;
+use crate::protocols::flicker::PREFIXES;
 use crate::recording::analyses::{Report, label};
 use crate::store::{Attribute, Coordinate, DatasetSchema, Role};
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::kernel::{Purpose, ResultHandles, RowFeeder, emit};
+use super::kernel::{Arguments, Purpose, ResultHandles, RowFeeder, emit};
 use super::model::FittedModel;
 use super::sums::FitSums;
 use super::table::RecordingTable;
@@ -16,7 +16,7 @@ use crate::backend::{Executor, Halt, Host, Monitor};
 use crate::engine::{self, HostRun, Outcome, SPAN, Target};
 use crate::error::{Error, Result};
 use crate::models::scheme::Algorithm;
-use crate::simulation::{Cohort, Compiled, Kernels, Results, Scope, Status};
+use crate::simulation::{Cohort, Compiled, Kernels, Results, Scope, Status, Variant};
 use crate::sweep::Batch;
 
 /// Work is shared among cores in multiples of this many candidates, which fill their vectors.
@@ -33,6 +33,15 @@ pub struct Candidate {
     pub weights: Vec<f64>,
 }
 
+impl Candidate {
+    fn arguments(&self, rows: &Range<usize>) -> Arguments {
+        Arguments {
+            weights: self.weights.clone(),
+            rows: rows.clone(),
+        }
+    }
+}
+
 pub struct Runner<'a> {
     pub model: &'a FittedModel,
     pub table: &'a RecordingTable,
@@ -41,12 +50,33 @@ pub struct Runner<'a> {
 
 /// The kernels that have been compiled for one model and table.
 #[derive(Default)]
-pub struct Cache(Kernels<(Purpose, Algorithm), ResultHandles>);
+pub struct Cache(Kernels<(Purpose, Variant), ResultHandles>);
 
 /// Candidates that one kernel runs.
 struct CandidateGroup {
     kernel: Arc<Compiled<ResultHandles>>,
     positions: Vec<usize>,
+}
+
+impl CandidateGroup {
+    /// The candidates at `positions`, which ascend, in the trial with these `rows`.
+    fn cohort(
+        &self,
+        batch: &Batch,
+        candidates: &[Candidate],
+        positions: &[usize],
+        rows: &Range<usize>,
+    ) -> Cohort<ResultHandles> {
+        let arguments = Vec::from_iter(positions.iter().map(|&at| candidates[at].arguments(rows)));
+        let of = |position| &arguments[positions.partition_point(|&at| at < position)];
+        Cohort::with_arguments(
+            Arc::clone(&self.kernel),
+            batch,
+            positions.to_vec(),
+            rows.len(),
+            of,
+        )
+    }
 }
 
 /// What one candidate gave in one trial: its first output, and its sums. `None` if it failed.
@@ -76,9 +106,7 @@ impl Runner<'_> {
             let share = share(group.positions.len(), trials.len());
             let of_share = |positions: &[usize]| {
                 let of_trial = |rows: &Range<usize>| {
-                    let notes = |position: usize| &candidates[position].weights[..];
-                    let kernel = Arc::clone(&group.kernel);
-                    let cohort = Cohort::new(kernel, &batch, positions.to_vec(), rows.len(), notes);
+                    let cohort = group.cohort(&batch, candidates, positions, rows);
                     let outcome = self.run_on_host(&cohort, rows, Vec::new());
                     self.parts(&cohort, &outcome, &batch)
                 };
@@ -107,19 +135,14 @@ impl Runner<'_> {
     ) -> Result<Vec<f64>, Halt> {
         let (trials, count) = (&self.table.fitted, candidates.len());
         let batch = self.batch(trials.iter().flat_map(|_| candidates));
-        let notes_in = |rows: &Range<usize>| {
-            let ends = [rows.start, rows.end].map(|row| row as f64);
-            candidates
-                .iter()
-                .map(move |one| [&one.weights[..], &ends].concat())
-        };
-        let notes: Vec<Vec<f64>> = trials.iter().flat_map(notes_in).collect();
+        let in_trial = |rows| candidates.iter().map(move |one| one.arguments(rows));
+        let arguments = Vec::from_iter(trials.iter().flat_map(in_trial));
         let steps = trials.iter().map(Range::len).max().unwrap_or(0);
         let cohort = |group: CandidateGroup| {
             let starts = (0..batch.len()).step_by(count);
             let cases = starts.flat_map(|start| group.positions.iter().map(move |at| start + at));
-            Cohort::new(group.kernel, &batch, cases.collect(), steps, |case| {
-                &notes[case]
+            Cohort::with_arguments(group.kernel, &batch, cases.collect(), steps, |case| {
+                &arguments[case]
             })
         };
         let groups_by_algorithm =
@@ -175,9 +198,7 @@ impl Runner<'_> {
             }
         }
         let failures = |(positions, rows, outputs): (&[usize], &Range<usize>, _)| {
-            let notes = |position: usize| &candidates[position].weights[..];
-            let kernel = Arc::clone(&group.kernel);
-            let cohort = Cohort::new(kernel, &batch, positions.to_vec(), rows.len(), notes);
+            let cohort = group.cohort(&batch, candidates, positions, rows);
             self.statuses(&cohort, &self.run_on_host(&cohort, rows, outputs), &batch)
         };
         let statuses: Vec<Vec<Status>> = tasks.into_par_iter().map(failures).collect();
@@ -202,7 +223,8 @@ impl Runner<'_> {
             let class = match self
                 .model
                 .cell
-                .algorithm(&[batch.instance(position)], target)
+                .variant(&[batch.instance(position)], target)
+                .into()
             {
                 Algorithm::Split => 0,
                 Algorithm::General => 2,
@@ -230,12 +252,12 @@ impl Runner<'_> {
             .iter()
             .map(|&position| batch.instance(position))
             .collect();
-        let algorithm = self.model.cell.algorithm(&instances, target);
-        let emit = |scope: &Scope| emit(scope, self.model, self.table, purpose, algorithm);
+        let variant = self.model.cell.variant(&instances, target);
+        let emit = |scope: &Scope| emit(scope, self.model, self.table, purpose, variant);
         let kernel = self
             .kernels
             .0
-            .get((purpose, algorithm), target, batch, 1, emit);
+            .get((purpose, variant), target, batch, 1, emit);
         Some(CandidateGroup { kernel, positions })
     }
 

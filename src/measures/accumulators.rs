@@ -6,10 +6,8 @@ use std::sync::Arc;
 use super::harmonic::SinusoidFit;
 use super::request::{Request, Statistic};
 use crate::column::Column;
-use crate::config::Expression;
 use crate::engine::{Deviations, PhaseStep, Total, Value, Variable, Word};
-use crate::simulation::step::{Observer, StepInput, StepOutput};
-use crate::simulation::{Clock, Readings, Scope};
+use crate::simulation::{Cell, Clock, Moment, Readings, Scope, StepInput, StepOutput};
 use crate::sweep::Instance;
 
 /// The most values that any tally closes with: the two parts of a harmonic's three sums.
@@ -58,10 +56,9 @@ pub struct Context<'a, 'g> {
     pub request: &'a Request,
     pub clock: Clock,
     pub edges: [Word<'g>; 2],
-    pub formula: Option<&'a Expression>,
+    pub cell: &'a dyn Cell,
     pub step_input: &'a StepInput<'g>,
     pub step_output: &'a StepOutput<'g>,
-    pub observer: Observer<'a, 'g>,
 }
 
 /// An expression's values at the start and the end of one step.
@@ -83,15 +80,19 @@ impl<'g> StepValues<'g> {
 }
 
 impl<'g> Context<'_, 'g> {
-    fn signal(&self) -> StepValues<'g> {
-        let (formula, StepOutput { sample, end, .. }) =
-            (self.formula.expect("it was read"), self.step_output);
-        let start = (self.observer)(formula, sample, &self.step_input.start);
+    /// The reduction's formula, for these states.
+    pub fn value(&self, states: &[Value<'g>], moment: &Moment<'g>) -> Value<'g> {
+        let formula = self.request.formula.expect("it was read");
+        self.cell.evaluate(self.scope, formula, states, moment)
+    }
+
+    fn values(&self) -> StepValues<'g> {
+        let (input, StepOutput { sample, end, .. }) = (self.step_input, self.step_output);
         let end = end.as_ref().filter(|_| !self.request.uses_step_starts_only);
         StepValues {
-            start,
-            arrival: (self.observer)(formula, sample, &self.step_input.arrival),
-            end: end.map(|end| (self.observer)(formula, end, &self.step_input.end)),
+            start: self.value(sample, &input.start),
+            arrival: self.value(sample, &input.arrival),
+            end: end.map(|end| self.value(end, &input.end)),
         }
     }
 
@@ -111,40 +112,40 @@ impl<'g> Context<'_, 'g> {
 /// The tally for a reduction of an expression.
 pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
-    let signal = context.signal();
+    let values = context.values();
     match statistic {
-        Statistic::Mean => sums(scope, vec![signal.mean_of(|x| x)], |sums, steps, _| {
+        Statistic::Mean => sums(scope, vec![values.mean_of(|x| x)], |sums, steps, _| {
             sums[0] / steps as f64
         }),
-        Statistic::Integral => sums(scope, vec![signal.mean_of(|x| x)], move |sums, _, _| {
+        Statistic::Integral => sums(scope, vec![values.mean_of(|x| x)], move |sums, _, _| {
             sums[0] * dt
         }),
         Statistic::Sd => {
             // Until the span opens, the sums hold all steps so far.
             let count = || context.age().below(0).select(scope.step(), context.age()) + 1;
             let Deviations { origin, sums } = Deviations::new(scope, count);
-            origin.set_if(context.age().equals(0), signal.start);
+            origin.set_if(context.age().equals(0), values.start);
             let origin = origin.get();
             let terms = vec![
-                signal.mean_of(|x| x - origin),
-                signal.mean_of(|x| (x - origin) * (x - origin)),
+                values.mean_of(|x| x - origin),
+                values.mean_of(|x| (x - origin) * (x - origin)),
             ];
             sums_in(sums.to_vec(), terms, |sums, steps, _| {
                 spread(sums[0], sums[1], steps as f64)
             })
         }
-        Statistic::First => last(context.origin(signal.start).get()),
-        Statistic::Last => last(signal.arrival),
+        Statistic::First => last(context.origin(values.start).get()),
+        Statistic::Last => last(values.arrival),
         Statistic::F1 | Statistic::Phase => {
-            let origin = context.origin(signal.start).get();
+            let origin = context.origin(values.start).get();
             harmonic(
                 context,
-                signal.mean_of(|x| x - origin),
-                signal.end.is_some(),
+                values.mean_of(|x| x - origin),
+                values.end.is_some(),
                 1.0,
             )
         }
-        _ => extreme(context, signal),
+        _ => extreme(context, values),
     }
 }
 
@@ -219,7 +220,7 @@ pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
         .sqrt()
 }
 
-fn extreme<'g>(context: &Context<'_, 'g>, signal: StepValues<'g>) -> Accumulator<'g> {
+fn extreme<'g>(context: &Context<'_, 'g>, values: StepValues<'g>) -> Accumulator<'g> {
     let (scope, statistic, clock, age) = (
         context.scope,
         context.request.statistic,
@@ -244,14 +245,14 @@ fn extreme<'g>(context: &Context<'_, 'g>, signal: StepValues<'g>) -> Accumulator
     let uses_step_starts_only = context.request.uses_step_starts_only;
     Accumulator {
         open: Box::new(move || {
-            best.set(signal.start);
+            best.set(values.start);
             when.set(0);
             undefined.set(0.0);
         }),
-        add: Box::new(move || consider(signal.start)),
+        add: Box::new(move || consider(values.start)),
         close: Box::new(move || {
             if !uses_step_starts_only {
-                consider(signal.arrival);
+                consider(values.arrival);
             }
             let time = if wants_time {
                 halves(when.get())
@@ -318,7 +319,7 @@ pub fn magnitude_and_range<'g>(context: &Context<'_, 'g>) -> [Value<'g>; 2] {
     const FAR: f64 = f32::MAX as f64;
 
     let (value, [lowest, highest]) = (
-        context.signal().start,
+        context.values().start,
         [FAR, -FAR].map(|start| context.scope.state(start)),
     );
     lowest.set(lowest.get().min(value));
@@ -344,17 +345,17 @@ pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
 
 /// A tally for the expression's value `age` steps into the span, and for its largest magnitude.
 pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Accumulator<'g> {
-    let (signal, there) = (context.signal(), context.scope.state(0.0));
+    let (values, there) = (context.values(), context.scope.state(0.0));
     let is_last = context.scope.step().equals(context.edges[1]);
     there.set_if(
         context.age().equals(age),
-        is_last.select(signal.arrival, signal.start),
+        is_last.select(values.arrival, values.start),
     );
-    let values = vec![there.get(), magnitude_and_range(context)[0]];
+    let found = vec![there.get(), magnitude_and_range(context)[0]];
     Accumulator {
-        close: Box::new(move || values.clone()),
+        close: Box::new(move || found.clone()),
         len: 2,
-        ..last(signal.start)
+        ..last(values.start)
     }
 }
 

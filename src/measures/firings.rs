@@ -5,8 +5,7 @@ use super::accumulators::{
 };
 use super::request::Statistic;
 use crate::engine::{Total, Value};
-use crate::simulation::Scope;
-use crate::simulation::step::Firing;
+use crate::simulation::{Firing, Scope};
 
 pub fn of<'g>(context: &Context<'_, 'g>, event: usize) -> Accumulator<'g> {
     let firing = &context.step_output.firings[event];
@@ -36,11 +35,7 @@ fn accumulator<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Accumulato
             )
         }
         _ => {
-            let value = (context.observer)(
-                context.formula.expect("it was read"),
-                &firing.states,
-                &context.step_input.start,
-            );
+            let value = context.value(&firing.states, &context.step_input.start);
             let number = context
                 .request
                 .setting

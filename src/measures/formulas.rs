@@ -118,7 +118,7 @@ fn check_place(setup: &Setup, item: &Item) -> Result<()> {
     if is_reduction && !setup.has_reductions {
         return Err(item.error(
             "is a reduction, which this protocol does not have",
-            "`drive` and models of equations do; here a measure must be a formula",
+            "`drive` and `flicker` do; here a measure must be a formula",
         ));
     }
     // The model has offered its reductions by now, so a reduction finds its own name once.

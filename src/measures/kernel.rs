@@ -10,21 +10,23 @@ use super::reductions::{Reduction, Reductions};
 use super::request::Window;
 use super::{accumulators, firings};
 use crate::engine::{LaneArray, NEVER, Outcome, ResultHandle, Value, Word};
-use crate::simulation::step::{Observer, StepInput, StepOutput};
-use crate::simulation::{Output, Readings, Scope, Status, Vocabulary, fits_f32};
+use crate::simulation::{Cell, Output, Readings, Scope, Status, StepInput, StepOutput, fits_f32};
 use crate::sweep::Instance;
 
 /// Two values that differ by less than this share of the range around them are equally extreme.
 const TIE: f64 = 2e-5;
 
 /// Tests whether a time ties with that of an extreme. It compares the extreme with the same
-/// expression at the step in the span that note 0 gives.
+/// expression at the step in the span that its [`ProbedStep`] gives.
 #[derive(Clone, Copy)]
 pub struct TieProbe {
     extreme: ResultHandle,
     /// The expression's value at that step, and its largest magnitude.
     others: ResultHandle,
 }
+
+/// A kernel's argument: a step, counted from the start of a window.
+pub struct ProbedStep(pub usize);
 
 impl TieProbe {
     pub fn is_tie(self, outcome: &Outcome) -> bool {
@@ -46,10 +48,9 @@ impl Reductions {
     pub fn emit<'g>(
         &self,
         scope: &'g Scope,
-        vocabulary: &Vocabulary,
+        cell: &dyn Cell,
         step_input: &StepInput<'g>,
         step_output: &StepOutput<'g>,
-        observer: Observer<'_, 'g>,
         probe: Option<usize>,
     ) -> Option<TieProbe> {
         // Reductions over the same span share its edges, and are opened and closed together.
@@ -69,10 +70,9 @@ impl Reductions {
                 request,
                 clock: self.clock,
                 edges,
-                formula: request.formula.map(|formula| &vocabulary[formula]),
+                cell,
                 step_input,
                 step_output,
-                observer,
             };
             let accumulator = match request.event {
                 Some(event) => firings::of(&context, event),
@@ -82,7 +82,10 @@ impl Reductions {
             if probe == Some(number) {
                 let others = RunningAccumulator::new(
                     scope,
-                    accumulators::probe(&context, scope.note(0)),
+                    accumulators::probe(
+                        &context,
+                        scope.argument(|probed: &ProbedStep| probed.0 as u32),
+                    ),
                     context.edges,
                 );
                 probed = Some(TieProbe {

@@ -19,7 +19,7 @@ mod reductions;
 mod request;
 
 pub use formulas::Formulas;
-pub use kernel::TieProbe;
+pub use kernel::{ProbedStep, TieProbe};
 pub use proxies::{Proxies, Traced};
 pub use reductions::{Reductions, Variability};
-pub use request::{Request, Statistic, Timeline, Window};
+pub use request::{Request, RunWindows, Statistic, Window};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::request::{Request, Statistic, Timeline, Window};
+use super::request::{Request, RunWindows, Statistic, Window};
 use crate::config::{Expression, Item, Operator};
 use crate::error::Result;
 use crate::simulation::{OutputChoice, Setup, Vocabulary};
@@ -31,14 +31,14 @@ impl Proxies {
         requests: &mut Vec<Request>,
         setup: &Setup,
         vocabulary: &mut Vocabulary,
-        timeline: &dyn Timeline,
+        run: &dyn RunWindows,
         traced: impl Fn(&str) -> Option<Traced>,
     ) -> Result<()> {
         if !requests.is_empty() || setup.selection == OutputChoice::Requested {
             return Ok(());
         }
         // A start far from rest may relax within one step, and would then dominate an SD.
-        let whole = timeline.whole();
+        let whole = run.whole();
         let settled: Window =
             Arc::new(move |instance| [whole(instance)[1] / 50, whole(instance)[1]]);
         for item in setup.output.get_or("traces", &[][..], Item::list)? {
@@ -52,7 +52,7 @@ impl Proxies {
                     event,
                     window: match statistic {
                         Statistic::Sd => Arc::clone(&settled),
-                        _ => timeline.whole(),
+                        _ => run.whole(),
                     },
                     setting: None,
                     uses_step_starts_only: false,

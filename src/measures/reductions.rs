@@ -1,9 +1,11 @@
 //! Declares the results of reductions.
 
-use super::request::{Request, Statistic, Timeline, Window};
-use crate::config::{Dimension, Unit};
+use super::request::{Request, RunWindows, Statistic, Window};
+use crate::config::{Dimension, Operator, Unit};
 use crate::error::Result;
-use crate::simulation::{Check, Clock, Output, Resolved, Tolerance, Vocabulary, measure};
+use crate::simulation::{
+    Check, Clock, Declarations, Output, Resolved, Tolerance, Vocabulary, measure,
+};
 use crate::sweep::Batch;
 
 /// How far two backends can be expected to agree on a model.
@@ -45,24 +47,23 @@ pub struct Reduction {
 }
 
 impl Reductions {
-    pub fn none(timeline: &dyn Timeline) -> Self {
+    pub fn none(run: &dyn RunWindows) -> Self {
         Self {
             all: Vec::new(),
-            whole: timeline.whole(),
-            clock: timeline.clock(),
+            whole: run.whole(),
+            clock: run.clock(),
         }
     }
 
-    /// Offers an output for each request, and keeps those that are wanted. The vocabulary must know
-    /// all dimensions.
+    /// Offers an output for each request, and keeps those that are wanted.
     pub fn declare(
         setup: &mut Resolved,
         requests: Vec<Request>,
         vocabulary: &mut Vocabulary,
-        timeline: &dyn Timeline,
+        run: &dyn RunWindows,
         variability: Variability,
     ) -> Result<Self> {
-        let (clock, mut all) = (timeline.clock(), Vec::new());
+        let (clock, mut all) = (run.clock(), Vec::new());
         for request in requests {
             let of_formula = request
                 .formula
@@ -89,7 +90,7 @@ impl Reductions {
             };
             let output = setup.offer(measure(&request.name, &request.meaning, &units), check);
             if output.is_wanted() {
-                warn_of_late_window(setup, &request, timeline);
+                warn_of_late_window(setup, &request, run);
                 all.push(Reduction {
                     request,
                     output,
@@ -101,8 +102,28 @@ impl Reductions {
         }
         Ok(Self {
             all,
-            ..Self::none(timeline)
+            ..Self::none(run)
         })
+    }
+
+    /// Reads and declares the reductions of a built-in cell, after the cell's `own`.
+    pub fn of_built_in<'a>(
+        mut setup: Declarations<'a>,
+        mut own: Vec<Request>,
+        vocabulary: &mut Vocabulary,
+        run: &dyn RunWindows,
+        variability: Variability,
+    ) -> Result<(Resolved<'a>, Self)> {
+        own.extend(Request::read_all(&mut setup, vocabulary, run, &[])?);
+        let mut setup = setup.resolve()?;
+        vocabulary.settle(&setup.space);
+        let reductions = Self::declare(&mut setup, own, vocabulary, run, variability)?;
+        let needs_a_run = |&formula: &_| vocabulary[formula].operators().any(Operator::needs_a_run);
+        if let Some(formula) = vocabulary.all().find(needs_a_run) {
+            let problem = "filters and noise work only in a model of equations";
+            return Err(vocabulary.error(formula, problem, "write the model as one"));
+        }
+        Ok((setup, reductions))
     }
 
     /// The position of the reduction of this name, if it is the time of a minimum or a maximum.
@@ -119,8 +140,8 @@ impl Reductions {
 }
 
 /// Warns if a reduction's window ends after the run in the grid's corners and some other instances.
-fn warn_of_late_window(setup: &mut Resolved, request: &Request, timeline: &dyn Timeline) {
-    let (space, whole) = (&setup.space, timeline.whole());
+fn warn_of_late_window(setup: &mut Resolved, request: &Request, run: &dyn RunWindows) {
+    let (space, whole) = (&setup.space, run.whole());
     let are_late = |batch: Batch| {
         let mut instances = (0..batch.len()).map(|position| batch.instance(position));
         instances.all(|instance| (request.window)(instance)[1] > whole(instance)[1])

@@ -11,7 +11,7 @@ use crate::sweep::{Instance, Range, Slot};
 pub type Window = Arc<dyn Fn(Instance) -> [usize; 2] + Send + Sync>;
 
 /// The spans that a protocol has.
-pub trait Timeline {
+pub trait RunWindows {
     fn clock(&self) -> Clock;
     fn whole(&self) -> Window;
     fn named(&self, name: &Item) -> Result<Window>;
@@ -97,14 +97,14 @@ impl Request {
     pub fn read_all(
         setup: &mut Declarations,
         vocabulary: &mut Vocabulary,
-        timeline: &dyn Timeline,
+        run: &dyn RunWindows,
         events: &[String],
     ) -> Result<Vec<Self>> {
         setup.has_reductions = true;
         let entries = setup.root.section("measures")?.entries().iter();
         let tables = entries.filter(|item| matches!(item.value, TomlValue::Table(_)));
         tables
-            .map(|item| Self::read(setup, item, vocabulary, timeline, events))
+            .map(|item| Self::read(setup, item, vocabulary, run, events))
             .collect()
     }
 
@@ -112,7 +112,7 @@ impl Request {
         setup: &mut Declarations,
         item: &Item,
         vocabulary: &mut Vocabulary,
-        timeline: &dyn Timeline,
+        run: &dyn RunWindows,
         events: &[String],
     ) -> Result<Self> {
         let keys = STATISTICS.map(|(key, ..)| key);
@@ -169,8 +169,8 @@ impl Request {
             statistic,
             formula,
             event: event.map(|name| find_event(name, events)).transpose()?,
-            window: read_window(setup, table, timeline)?,
-            setting: read_setting(setup, table, statistic, timeline.clock())?,
+            window: read_window(setup, table, run)?,
+            setting: read_setting(setup, table, statistic, run.clock())?,
             uses_step_starts_only: false,
         })
     }
@@ -201,21 +201,17 @@ fn find_event(item: &Item, events: &[String]) -> Result<usize> {
         })
 }
 
-fn read_window(
-    setup: &mut Declarations,
-    table: Section,
-    timeline: &dyn Timeline,
-) -> Result<Window> {
+fn read_window(setup: &mut Declarations, table: Section, run: &dyn RunWindows) -> Result<Window> {
     let during = match table.get("during") {
-        None => return Ok(timeline.whole()),
-        Some(name) if matches!(name.value, TomlValue::Text(_)) => return timeline.named(name),
+        None => return Ok(run.whole()),
+        Some(name) if matches!(name.value, TomlValue::Text(_)) => return run.named(name),
         Some(during) => during,
     };
     let [start, end] = during.pair()?;
     let length = Expression::binary(Operator::Subtract, end.expression()?, start.expression()?);
     let [start, end] =
         [start, end].map(|edge| setup.values.level(edge, Unit::Second, Range::NonNegative));
-    let (edges, clock) = ([start?, end?], timeline.clock());
+    let (edges, clock) = ([start?, end?], run.clock());
     let name = format!("the length of {}", during.path);
     setup.values.derive(
         &name,
@@ -224,7 +220,7 @@ fn read_window(
         Unit::Second,
         Range::NonNegative,
     );
-    let unreached = timeline.unreached_end();
+    let unreached = run.unreached_end();
     let reached = move |edge: usize| edge - usize::from(Some(edge) == unreached);
     Ok(Arc::new(move |instance| {
         edges.map(|edge| reached(clock.round(instance.value(edge))))

@@ -76,7 +76,9 @@ impl Evaluator {
 
     fn configure(&mut self, points: Points, tell: &mut dyn FnMut(RunEvent)) -> Result<Sweep> {
         let document = self.written.document.clone();
-        let sweep = Sweep::configure_at(document, OutputChoice::Requested, Some(points))?;
+        let sweep = self
+            .written
+            .reconfigured(document, OutputChoice::Requested, Some(points))?;
         for warning in &sweep.warnings {
             if self.told.insert(warning.clone()) {
                 tell(RunEvent::Warning(warning.clone()));

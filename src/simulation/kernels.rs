@@ -1,5 +1,6 @@
 //! Compiles each variant of a model's kernel once, and runs a batch's instances through them.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -8,7 +9,6 @@ use super::results::Results;
 use super::scope::{Bindings, Channel, Readings, Scope};
 use super::work::Work;
 use crate::backend::{Activity, Executor, Halt, Host, Monitor, lock};
-use crate::column::Column;
 use crate::engine::{
     self, HostIo, Inputs, Kernel, Outcome, ResultHandle, Samples, SharedTable, Target, Task, Value,
 };
@@ -79,21 +79,35 @@ pub struct Cohort<H = ()> {
 }
 
 impl<H> Cohort<H> {
-    /// `notes` returns the notes of the instance at a position.
-    pub fn new<'a>(
+    pub fn new(
         compiled: Arc<Compiled<H>>,
         batch: &Batch,
         positions: Vec<usize>,
         steps: usize,
-        notes: impl Fn(usize) -> &'a [f64],
     ) -> Self {
-        let note = |number: usize| Column::of(positions.iter().map(|&at| notes(at)[number]));
+        Self::with_arguments(compiled, batch, positions, steps, |_| &())
+    }
+
+    /// `arguments` gives what [`Scope::argument`] reads, for the instance at a position.
+    pub fn with_arguments<'a, A: Any>(
+        compiled: Arc<Compiled<H>>,
+        batch: &Batch,
+        positions: Vec<usize>,
+        steps: usize,
+        arguments: impl Fn(usize) -> &'a A,
+    ) -> Self {
         let streams = batch.streams().pick(&positions);
         let is_stretch = positions.is_sorted_by(|a, b| a + 1 == *b);
         Self {
             inputs: Inputs {
                 instances: positions.len(),
-                columns: compiled.wiring.inputs(batch, &positions, &streams, note),
+                columns: compiled.wiring.inputs(
+                    batch,
+                    &positions,
+                    &streams,
+                    positions.len(),
+                    |at| arguments(at),
+                ),
             },
             compiled,
             positions,
@@ -103,7 +117,7 @@ impl<H> Cohort<H> {
     }
 
     /// A cohort of `cells` copies of the instance at `position`, for a circuit's population. Each
-    /// draws from its own child of `stream`, and has its index as its only note.
+    /// draws from its own child of `stream`.
     pub fn of_cells(
         compiled: Arc<Compiled<H>>,
         batch: &Batch,
@@ -113,13 +127,12 @@ impl<H> Cohort<H> {
         cells: usize,
     ) -> Self {
         let streams = (0..cells as u32).map(|cell| stream.child(cell)).collect();
-        let indices = |_| (0..cells).map(|cell| cell as f64).collect();
         Self {
             inputs: Inputs {
                 instances: cells,
                 columns: compiled
                     .wiring
-                    .inputs(batch, &[position], &streams, indices),
+                    .inputs(batch, &[position], &streams, cells, |_| &()),
             },
             compiled,
             positions: vec![position; cells],
@@ -199,7 +212,7 @@ impl Default for Tracing<'_> {
     }
 }
 
-/// Computes in f64 the values that `emit` returns, for a batch's only instance. Note 0 is 0.
+/// Computes in f64 the values that `emit` returns, for a batch's only instance.
 pub fn evaluate_alone(
     alone: &Batch,
     emit: impl FnOnce(&Scope) -> Vec<Value<'_>>,
@@ -211,7 +224,7 @@ pub fn evaluate_alone(
             .collect()
     };
     let compiled = Kernels::default().get((), Target::Reference, alone, 1, handles);
-    let cohort = Cohort::new(compiled, alone, vec![0], 1, |_| &[0.0]);
+    let cohort = Cohort::new(compiled, alone, vec![0], 1);
     let outcome = cohort.run_on_reference(&mut NoFeeds)?;
     Some(
         cohort

@@ -1,6 +1,7 @@
 //! The [`Scope`] in which a model writes its kernel. It adds to the engine's builder the parameters
 //! of an instance, and the ways in which numbers get back into the results.
 
+use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::ops::{Deref, Range};
 
@@ -35,10 +36,12 @@ pub struct Bindings {
 
 type Collector = Box<dyn Fn(&mut Readings) + Send + Sync>;
 type Computation = Box<dyn Fn(&Batch, &[usize]) -> Column + Send + Sync>;
+type Getter = Box<dyn Fn(&dyn Any) -> f64 + Send + Sync>;
 
 enum ExtraInput {
     Computed(Computation),
-    Note(usize),
+    Argument(Getter),
+    CellIndex,
 }
 
 /// Where the samples of one channel go.
@@ -158,10 +161,25 @@ impl Scope {
         })))
     }
 
-    /// Reads a *note*: a number that the model supplies with each instance when it makes a
-    /// `Cohort`, such as the result of an earlier pass.
-    pub fn note<T: Scalar>(&self, number: usize) -> Value<'_, T> {
-        self.column(ExtraInput::Note(number))
+    /// A number that only the run knows, such as the result of an earlier pass. `read` takes it from
+    /// the value that [`Cohort::with_arguments`](super::Cohort::with_arguments) has for an instance.
+    pub fn argument<A: Any, T: Scalar>(
+        &self,
+        read: impl Fn(&A) -> T + Send + Sync + 'static,
+    ) -> Value<'_, T> {
+        self.column(ExtraInput::Argument(Box::new(move |arguments| {
+            read(
+                arguments
+                    .downcast_ref()
+                    .expect("the cohort has arguments of this type"),
+            )
+            .into()
+        })))
+    }
+
+    /// In a circuit, the cell's index in its population.
+    pub fn cell_index(&self) -> Value<'_> {
+        self.column(ExtraInput::CellIndex)
     }
 
     fn column<T: Scalar>(&self, column: ExtraInput) -> Value<'_, T> {
@@ -250,13 +268,14 @@ impl Scope {
 }
 
 impl Bindings {
-    /// The inputs of the instances at `positions`. `note` gives the column of a note by its number.
-    pub(super) fn inputs(
+    /// The inputs of the instances at `positions`.
+    pub(super) fn inputs<'a>(
         &self,
         batch: &Batch,
         positions: &[usize],
         streams: &Column<Stream>,
-        note: impl Fn(usize) -> Column,
+        lanes: usize,
+        arguments: impl Fn(usize) -> &'a dyn Any,
     ) -> Vec<Column> {
         let keys = (0..STREAM_WORDS).map(|word| streams.map(|stream| stream.0[word].into()));
         let is_all = positions.iter().copied().eq(0..batch.len());
@@ -270,7 +289,10 @@ impl Bindings {
         let slots = batch.values().iter().map(pick);
         let extras = self.columns.iter().map(|column| match column {
             ExtraInput::Computed(compute) => compute(batch, positions),
-            ExtraInput::Note(number) => note(*number),
+            ExtraInput::Argument(read) => {
+                Column::of(positions.iter().map(|&at| read(arguments(at))))
+            }
+            ExtraInput::CellIndex => (0..lanes).map(|cell| cell as f64).collect(),
         });
         keys.chain(slots).chain(extras).collect()
     }

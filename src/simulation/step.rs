@@ -1,8 +1,7 @@
-//! What passes between a protocol and the model that it drives, in one step.
+//! What passes between a protocol and its cell, in one step.
 //!
 //! A step begins with the events of its instant. Then comes the sample, and then the integration.
 
-use crate::config::Expression;
 use crate::engine::{Builder, Flag, PhaseStep, Value, Word};
 
 pub const TIME: &str = "t";
@@ -65,7 +64,7 @@ impl<'g> Timer<'g> {
     }
 }
 
-/// What the protocol gives the model in one step.
+/// What the protocol gives a cell in one step.
 pub struct StepInput<'g> {
     /// The moment at the start of the run, which is the same in every step.
     pub first: Moment<'g>,
@@ -75,14 +74,16 @@ pub struct StepInput<'g> {
     pub end: Moment<'g>,
     /// The step's start with the inputs of the step before, so before any jump at this edge.
     pub arrival: Moment<'g>,
+    /// The number of the present stage or block.
+    pub stage: Word<'g>,
     /// The edge at which the instance's run ends.
     pub last: Word<'g>,
     /// False once this instance has ended, while longer ones in the same task run on.
     pub is_running: Flag<'g>,
 }
 
-/// What the model gives back for one step. `sample` holds its states at the step's start, after the
-/// events there, in whatever order the model likes.
+/// What a cell gives back for one step. `sample` holds its states at the step's start, after the
+/// events there.
 pub struct StepOutput<'g> {
     pub sample: Vec<Value<'g>>,
     /// The states at the step's end, before the events there. A first-order method has none. A state
@@ -90,6 +91,17 @@ pub struct StepOutput<'g> {
     pub end: Option<Vec<Value<'g>>>,
     /// One entry for each event.
     pub firings: Vec<Firing<'g>>,
+}
+
+impl<'g> StepOutput<'g> {
+    /// The output of a cell without events, whose `sample` stands for the whole step.
+    pub fn of(sample: Vec<Value<'g>>) -> Self {
+        Self {
+            sample,
+            end: None,
+            firings: Vec::new(),
+        }
+    }
 }
 
 /// What an event has done at a step's start.
@@ -102,6 +114,3 @@ pub struct Firing<'g> {
     /// The states just after the event.
     pub states: Vec<Value<'g>>,
 }
-
-/// Gives the value of a formula for these states, at this moment.
-pub type Observer<'a, 'g> = &'a dyn Fn(&Expression, &[Value<'g>], &Moment<'g>) -> Value<'g>;

@@ -8,7 +8,7 @@ use std::ops::{Index, Range};
 
 use super::setup::{Declarations, Setup};
 use crate::config::{
-    BareNumbers, Dimension, Expression, Item, Operator, Place, Section, TomlValue, parse,
+    BareNumbers, Dimension, Expression, Item, Operator, Place, Section, TomlValue, Unit, parse,
 };
 use crate::error::{Error, Result};
 use crate::sweep::{Slot, Space};
@@ -21,6 +21,8 @@ pub struct Vocabulary {
     pub bare: BareNumbers,
     /// The model's own names. Any other is a parameter.
     variables: Vec<String>,
+    /// Those of them that a parameter of the same name hides from formulas.
+    pub shadowed: Vec<String>,
     parameters: BTreeMap<String, Slot>,
     /// The dimension of each name. A name that is missing here fits any dimension.
     dimensions: BTreeMap<String, Dimension>,
@@ -39,14 +41,32 @@ impl Vocabulary {
         Self {
             bare,
             variables,
+            shadowed: Vec::new(),
             parameters: BTreeMap::new(),
             dimensions: BTreeMap::new(),
             formulas: Vec::new(),
         }
     }
 
+    /// The vocabulary of a built-in cell, whose variables have these units.
+    pub fn of_variables(variables: &[(String, Unit)]) -> Self {
+        let mut vocabulary = Self::new(BareNumbers::Adapt, Vec::new());
+        for (name, unit) in variables {
+            vocabulary.add_variable(name.clone());
+            vocabulary
+                .dimensions
+                .entry(name.clone())
+                .or_insert(unit.dimension());
+        }
+        vocabulary
+    }
+
+    pub fn position(&self, variable: &str) -> Option<usize> {
+        self.variables.iter().position(|other| other == variable)
+    }
+
     pub fn is_variable(&self, name: &str) -> bool {
-        self.variables.iter().any(|variable| variable == name)
+        self.position(name).is_some() && !self.shadowed.iter().any(|other| other == name)
     }
 
     pub fn add_variable(&mut self, name: String) {

@@ -113,7 +113,9 @@ impl Repetition<'_> {
             self.sweep.document.edited(&edits).ok()?,
             self.sweep.points.clone(),
         );
-        Sweep::configure_at(document, OutputChoice::Comparable, points).ok()
+        self.sweep
+            .reconfigured(document, OutputChoice::Comparable, points)
+            .ok()
     }
 
     /// The results of the instances in `sweep`, for each seed.

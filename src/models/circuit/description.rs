@@ -10,7 +10,7 @@ use super::size::CircuitSize;
 use super::summary::CircuitMeasures;
 use super::traces::CircuitTraces;
 use crate::error::Result;
-use crate::measures::{Timeline, Variability};
+use crate::measures::{RunWindows, Variability};
 use crate::models::equations::{ConfigPart, SystemWithInputs};
 use crate::protocols::drive::{InputSource, Schedule};
 use crate::simulation::{Declarations, Resolved};

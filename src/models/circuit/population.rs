@@ -9,8 +9,7 @@ use crate::error::{Result, suggestion};
 use crate::measures::Reductions;
 use crate::models::equations::{ConfigPart, SystemWithInputs};
 use crate::protocols::drive::{InputSource, Schedule, Stimulus};
-use crate::simulation::step::{StepInput, StepOutput};
-use crate::simulation::{Declarations, Scope};
+use crate::simulation::{Cell, Declarations, Scope, StepInput, StepOutput, Variant};
 use crate::sweep::{Instance, Range, Slot};
 
 /// The most cells in all populations of an instance together.
@@ -138,9 +137,10 @@ impl Population {
     pub fn emit(&self, scope: &Scope, pitch: usize) -> Vec<usize> {
         scope.couple(pitch);
         let system = &self.cell.system;
-        let step_input = system.step_input(scope, &self.stimulus);
-        let step_output = system.advance(scope, &step_input);
-        system.reduce(scope, &self.reductions, &step_input, &step_output);
+        let step_input = self.stimulus.emit(scope, system);
+        let step_output = system.step(scope, Variant::default(), &step_input);
+        self.reductions
+            .emit(scope, system, &step_input, &step_output, None);
         let mut recorded: Vec<Value> = Vec::new();
         let channel = |&quantity: &Observable| {
             let value = self.value(scope, quantity, &step_input, &step_output);

@@ -11,8 +11,7 @@ use crate::backend::Halt;
 use crate::engine::coupled::{self, Ending, Ensemble, Route};
 use crate::engine::{Outcome, SharedTable, Target};
 use crate::simulation::{
-    Cohort, Compiled, CostEstimate, Kernels, Results, Simulation, Status, StepCheck, Work,
-    evaluate_alone,
+    Cell, Cohort, Compiled, CostEstimate, Kernels, Results, Simulation, Status, StepCheck, Work,
 };
 use crate::sweep::Batch;
 
@@ -83,7 +82,7 @@ impl CircuitRunner {
             Cohort::of_cells(Arc::clone(kernel), batch, position, steps, stream, cells)
         };
         Ok(Some(Wired {
-            observer: Cohort::new(observer, batch, vec![position], steps, |_| &[]),
+            observer: Cohort::new(observer, batch, vec![position], steps),
             cells: self
                 .circuit
                 .populations
@@ -255,10 +254,9 @@ impl Simulation for CircuitRunner {
     fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
         let of_one = |population: &Population| {
             let system = &population.cell.system;
-            let rates = evaluate_alone(alone, |scope| {
-                system.start_rates(scope, &system.step_input(scope, &population.stimulus).first)
-            });
-            let (rate, state) = system.fastest(rates?)?;
+            let (rate, state) = system.fastest_rate(alone, &|scope| {
+                population.stimulus.emit(scope, system).first
+            })?;
             Some((rate, format!("{state} in `{}`", population.name)))
         };
         self.circuit

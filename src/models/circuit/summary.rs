@@ -16,8 +16,9 @@ use crate::error::Result;
 use crate::measures::{Proxies, Reductions, Request, Statistic, Variability, Window};
 use crate::models::equations::SystemWithInputs;
 use crate::protocols::drive::{Schedule, Stimulus};
-use crate::simulation::step::Firing;
-use crate::simulation::{Declarations, Formula, Output, Resolved, Scope, Vocabulary};
+use crate::simulation::{
+    Cell, Declarations, Firing, Formula, Output, Resolved, Scope, Variant, Vocabulary,
+};
 
 const INSTANTS: [Instant; 3] = [Instant::Start, Instant::Arrival, Instant::End];
 
@@ -284,7 +285,7 @@ impl CircuitMeasures {
             sum(feed) / scope.computed(move |instance| instance.value(size).round())
         };
         let system = &self.observer.system;
-        let mut step_input = system.step_input(scope, &self.stimulus);
+        let mut step_input = self.stimulus.emit(scope, system);
         for &(population, first) in &self.averages {
             let [start, arrival, end] = [0, 1, 2].map(|instant| mean(population, first + instant));
             step_input.first.inputs.push(scope.value(0.0));
@@ -293,7 +294,7 @@ impl CircuitMeasures {
             step_input.end.inputs.push(end);
             step_input.arrival.inputs.push(arrival);
         }
-        let mut step_output = system.advance(scope, &step_input);
+        let mut step_output = system.step(scope, Variant::default(), &step_input);
         let firing = |counted: &Counted| Firing {
             count: match counted.is_per_cell {
                 true => mean(counted.population, counted.feed),
@@ -304,6 +305,7 @@ impl CircuitMeasures {
             states: Vec::new(),
         };
         step_output.firings = self.counted.iter().map(firing).collect();
-        system.reduce(scope, &self.reductions, &step_input, &step_output);
+        self.reductions
+            .emit(scope, system, &step_input, &step_output, None);
     }
 }

@@ -7,8 +7,7 @@ use super::names::Symbol;
 use super::system::System;
 use crate::config::Expression;
 use crate::engine::{Builder, Draws, Flag, TwoSum, Value, Word};
-use crate::simulation::step::Moment;
-use crate::simulation::{Environment, Formula, LineRole, Scope};
+use crate::simulation::{Environment, Formula, LineRole, Moment, Scope};
 
 /// Sets the system's random numbers apart from those of a stimulus.
 const OWN_DRAWS: u32 = 1 << 30;
@@ -65,18 +64,13 @@ impl<'g> SystemEnvironment<'_, 'g> {
         rate
     }
 
-    pub fn value_of(&self, expression: &Expression) -> Value<'g> {
-        let vocabulary = &self.system.vocabulary;
-        match (vocabulary.all()).find(|&formula| std::ptr::eq(&vocabulary[formula], expression)) {
-            Some(formula) => self.inspected(formula, LineRole::Measure),
-            None => {
-                self.define_all_in(expression);
-                self.number(expression)
-            }
-        }
+    pub fn named(&self, name: &str) -> Value<'g> {
+        let variable = Expression::variable(name);
+        self.define_all_in(&variable);
+        self.number(&variable)
     }
 
-    fn inspected(&self, formula: Formula, role: LineRole) -> Value<'g> {
+    pub fn inspected(&self, formula: Formula, role: LineRole) -> Value<'g> {
         let vocabulary = &self.system.vocabulary;
         self.define_all_in(&vocabulary[formula]);
         let value = self.number(&vocabulary[formula]);
@@ -158,7 +152,7 @@ impl<'g> Environment<'g> for SystemEnvironment<'_, 'g> {
             Symbol::Time => self.moment.time.get(),
             Symbol::Elapsed => self.moment.elapsed.get(),
             Symbol::Arrivals => arrivals,
-            Symbol::Index => scope.note(0),
+            Symbol::Index => scope.cell_index(),
             Symbol::Uniform(number) => stream(scope, number).uniform(runs),
             Symbol::Normal(number) => stream(scope, number).normal(runs * 2),
         }

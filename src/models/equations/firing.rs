@@ -1,13 +1,12 @@
 //! Runs the events of one instant, after adding the spikes that arrive at it.
 
+use super::cell::{EventFlags, RunningSystem};
 use super::environment::stream;
 use super::events::{AssignmentKind, Event, Trigger};
-use super::step::{EventFlags, RunningSystem};
 use super::thresholds::ThresholdState;
 use crate::engine::{Flag, NEVER, Value, Word};
 use crate::models::scheme::fail_below_zero;
-use crate::simulation::step::Firing;
-use crate::simulation::{EdgeCounter, Formula, Length, Status};
+use crate::simulation::{EdgeCounter, Firing, Formula, Length, Status};
 use crate::sweep::Slot;
 
 impl<'g> RunningSystem<'_, 'g> {

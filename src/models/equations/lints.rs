@@ -6,8 +6,7 @@ use super::system::System;
 use crate::config::{Expression, Operator};
 use crate::display::number;
 use crate::measures::Window;
-use crate::simulation::step::TIME;
-use crate::simulation::{Clock, Formula, Resolved, Setup, Vocabulary};
+use crate::simulation::{Clock, Formula, Resolved, Setup, TIME, Vocabulary};
 use crate::sweep::Slot;
 
 /// Under a shorter `time_unit`, a bare refractory time of so many s was hardly meant in s.

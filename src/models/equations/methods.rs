@@ -5,12 +5,12 @@
 //! An intermediate stage that has passed a threshold may be huge, so the states that it affects
 //! then take a step of first order.
 
+use super::cell::{EventFlags, RunningSystem};
 use super::environment::stream;
-use super::step::{EventFlags, RunningSystem};
 use super::system::{Integrator, State};
 use crate::engine::{Flag, Value};
 use crate::models::scheme::{Transition, fail_below_zero};
-use crate::simulation::step::Moment;
+use crate::simulation::Moment;
 
 /// A derivative, and the coefficient of its own state in it.
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ struct Slope<'g> {
 impl<'g> RunningSystem<'_, 'g> {
     /// Advances all states by one step. `now` holds them at the step's start.
     pub fn integrate(&self, now: &[Value<'g>], flags: &EventFlags<'g>) {
-        let (system, scope, step) = (self.system, self.scope, self.system.step());
+        let (system, scope, step) = (self.system, self.scope, self.system.step_length());
         let first = self.slopes(now, &self.step_input.start, flags);
         let changes = match system.integrator {
             Integrator::Euler => {
@@ -66,7 +66,7 @@ impl<'g> RunningSystem<'_, 'g> {
         first: &[Slope<'g>],
         flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
-        let step = self.system.step();
+        let step = self.system.step_length();
         let halfway = |slope: &Slope<'g>| match slope.linear.varies().is_fixed_in_time() {
             true => slope.value * slope.linear.exp_integral(step / 2.0),
             // An implicit Euler step is stable and accurate enough for this stage, and costs less.
@@ -90,7 +90,11 @@ impl<'g> RunningSystem<'_, 'g> {
         first: &[Slope<'g>],
         flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
-        let (step, own, step_input) = (self.system.step(), self.totals.len(), self.step_input);
+        let (step, own, step_input) = (
+            self.system.step_length(),
+            self.totals.len(),
+            self.step_input,
+        );
         let along = |slopes: &[Slope<'g>], share: f64, moment: &Moment<'g>| {
             self.stage(
                 now,
@@ -201,7 +205,7 @@ impl<'g> RunningSystem<'_, 'g> {
             .map(|&rate| {
                 self.step_input
                     .is_running
-                    .select(environment.rate(rate) * self.system.step(), 0.0)
+                    .select(environment.rate(rate) * self.system.step_length(), 0.0)
             })
             .collect()
     }

@@ -5,10 +5,11 @@
 //!
 //! ```text
 //! read and check: lines, events -> names -> system -> units -> doubts -> expand
-//! write the kernel: start, step (firing, thresholds, methods), meanings (times), traces
+//! write the kernel: start, cell (firing, thresholds, methods), meanings (times), traces
 //! tie to a protocol: drive (stimulated), flicker
 //! ```
 
+mod cell;
 mod columns;
 mod dependence;
 mod drive;
@@ -22,7 +23,6 @@ mod lints;
 mod methods;
 mod names;
 mod start;
-mod step;
 mod stimulated;
 mod system;
 mod thresholds;
@@ -33,7 +33,7 @@ mod units;
 use crate::protocols::flicker::{FilterLength, FilterShape};
 use crate::simulation::{Model, Setting};
 use crate::sweep::Parameters;
-pub use flicker::FlickerCell;
+pub use flicker::fitted_cell;
 pub use stimulated::{STEPS, SystemWithInputs};
 pub use system::ConfigPart;
 pub use traces::spike_room;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::lines::{Equation, LineForm};
 use crate::config::{Place, is_name};
 use crate::error::Result;
-use crate::simulation::step::{ELAPSED, TIME};
+use crate::simulation::{ELAPSED, TIME};
 
 pub const MAX_STATES: usize = 256;
 

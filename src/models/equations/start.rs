@@ -6,8 +6,7 @@ use crate::display::number;
 use crate::engine::Value;
 use crate::error::Result;
 use crate::models::scheme::{LEAST_DRIVE, Steady};
-use crate::simulation::step::Moment;
-use crate::simulation::{Resolved, Scope, Status};
+use crate::simulation::{Moment, Resolved, Scope, Status};
 
 /// The iterations of the search for the steady state of a scheme whose rates depend on its
 /// occupancies.

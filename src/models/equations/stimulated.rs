@@ -3,12 +3,10 @@
 use super::columns;
 use super::system::{ConfigPart, System};
 use super::units::InputUnit;
-use crate::config::{Dimension, Expression, Item, Place, Section};
+use crate::config::{Dimension, Item, Place, Section};
 use crate::error::Result;
-use crate::measures::Reductions;
-use crate::protocols::drive::{DriveInputs, InputSource, Stimulus};
-use crate::simulation::step::{Moment, StepInput, StepOutput};
-use crate::simulation::{Declarations, Resolved, Scope, Setting};
+use crate::protocols::drive::{DriveInputs, InputSource};
+use crate::simulation::{Declarations, Resolved, Setting};
 
 pub const STEPS: &[Setting] = &[Setting::new(
     "steps",
@@ -69,36 +67,6 @@ impl SystemWithInputs {
             DriveInputs::Frames(_) => self.units.iter().copied().map(InputUnit::Known).collect(),
         };
         self.system.check_units(setup, &units)
-    }
-}
-
-impl System {
-    pub fn step_input<'g>(&self, scope: &'g Scope, stimulus: &Stimulus) -> StepInput<'g> {
-        let input = |formula: &Expression, moment: &Moment<'g>| {
-            self.environment(scope, &[], moment).value_of(formula)
-        };
-        stimulus.step_input(scope, &self.vocabulary, self.step(), &input)
-    }
-
-    /// Writes the kernel code of `reductions`, whose formulas use the system's names.
-    pub fn reduce<'g>(
-        &self,
-        scope: &'g Scope,
-        reductions: &Reductions,
-        step_input: &StepInput<'g>,
-        step_output: &StepOutput<'g>,
-    ) {
-        let observer = |formula: &_, states: &_, moment: &_| {
-            self.environment(scope, states, moment).value_of(formula)
-        };
-        reductions.emit(
-            scope,
-            &self.vocabulary,
-            step_input,
-            step_output,
-            &observer,
-            None,
-        );
     }
 }
 

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use super::events::{ARRIVALS, Event, EventReader, Trigger};
 use super::lines::{Equation, LineForm, read_lines};
 use super::names::{NameTable, Symbol};
+use super::traces::Traces;
 use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
 use crate::error::{Result, suggestion};
 use crate::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
-use crate::simulation::step::{ELAPSED, TIME};
-use crate::simulation::{Clock, Declarations, Formula, Vocabulary};
+use crate::simulation::{Cell, Clock, Declarations, ELAPSED, Formula, TIME, Vocabulary};
 
 const INDEX: &str = "i";
 
@@ -59,6 +59,7 @@ pub struct System {
     pub time_unit: f64,
     /// How many streams of random numbers it has.
     pub streams: u32,
+    pub traces: Traces,
 }
 
 impl System {
@@ -146,6 +147,7 @@ impl System {
             clock,
             time_unit: time_unit.unwrap_or(1.0),
             streams: 0,
+            traces: Traces::default(),
         };
         for line in lines
             .iter()
@@ -262,7 +264,7 @@ impl System {
     }
 
     /// The length of a step, in the equations' unit.
-    pub fn step(&self) -> f64 {
+    pub fn step_length(&self) -> f64 {
         self.clock.dt / self.time_unit
     }
 
@@ -270,25 +272,12 @@ impl System {
         self.events.iter().map(|event| event.name.clone()).collect()
     }
 
-    fn has_trigger(&self, is_of_kind: impl Fn(&Trigger) -> bool) -> bool {
+    pub fn has_trigger(&self, is_of_kind: impl Fn(&Trigger) -> bool) -> bool {
         self.events.iter().any(|event| is_of_kind(&event.trigger))
     }
 
     pub fn has_threshold(&self) -> bool {
         self.events.iter().any(Event::has_threshold)
-    }
-
-    /// Whether the system draws random numbers in every step.
-    pub fn has_noise(&self) -> bool {
-        let is_white = |formula| {
-            self.vocabulary[formula]
-                .operators()
-                .any(|operator| operator == Operator::White)
-        };
-        let is_noisy =
-            |state: &State| !state.noises.is_empty() || state.slope.is_some_and(is_white);
-        self.states.iter().any(is_noisy)
-            || self.has_trigger(|trigger| matches!(trigger, Trigger::Poisson(_)))
     }
 
     /// Whether its course depends on the seed. It must not have been expanded yet.
@@ -306,28 +295,6 @@ impl System {
             (true, false) => Variability::Thresholded,
             (false, _) => Variability::Smooth,
         }
-    }
-
-    /// A rough estimate of one step's time on one core.
-    pub fn seconds_per_step(&self) -> f64 {
-        let cost = |part: &Expression| match part {
-            Expression::Apply(operator, _) if operator.is_costly() => 12,
-            Expression::Apply(..) => 1,
-            _ => 0,
-        };
-        let operations: usize = self
-            .vocabulary
-            .all()
-            .flat_map(|formula| self.vocabulary[formula].parts())
-            .map(cost)
-            .sum();
-        let transitions = self.scheme.as_ref().map_or(0, |(_, rates)| rates.len());
-        let stages = match self.integrator {
-            Integrator::Euler => 1,
-            Integrator::Exponential => 3,
-            Integrator::RungeKutta => 4,
-        };
-        2e-11 * (10 + stages * operations + 20 * transitions) as f64
     }
 }
 

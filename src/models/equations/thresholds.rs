@@ -1,11 +1,10 @@
 //! The events that `when` triggers: their conditions, and their refractory periods.
 
+use super::cell::{EventFlags, RunningSystem};
 use super::events::{AssignmentKind, Detection, Event, Refractory, Trigger};
-use super::step::{EventFlags, RunningSystem};
 use crate::config::Operator;
 use crate::engine::{Flag, Value, Variable, Word};
-use crate::simulation::step::{Firing, Moment};
-use crate::simulation::{Formula, MAX_STEPS};
+use crate::simulation::{Firing, Formula, MAX_STEPS, Moment};
 
 /// What an event with `when` remembers.
 pub struct ThresholdState<'g> {

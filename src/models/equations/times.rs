@@ -8,8 +8,7 @@ use super::names::Symbol;
 use super::system::System;
 use crate::config::{Affine, Expression, Operator};
 use crate::engine::{TwoSum, Value, Varies};
-use crate::simulation::Environment;
-use crate::simulation::step::{ELAPSED, TIME};
+use crate::simulation::{ELAPSED, Environment, TIME};
 
 /// An expression, and whether it is added and not subtracted.
 pub type Term<'a> = (&'a Expression, bool);

@@ -1,10 +1,11 @@
 //! The traces of a system: its variables, and the times of its events.
 
 use super::system::System;
-use crate::config::{Dimension, Expression};
+use crate::config::Dimension;
 use crate::error::Result;
-use crate::simulation::step::{Firing, StepInput, StepOutput};
-use crate::simulation::{Check, Clock, Output, Scope, Setup, Status, trace};
+use crate::simulation::{
+    Check, Clock, Firing, Output, Scope, Setup, Status, StepInput, StepOutput, trace,
+};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
 /// The default room for an event's times is this many per second, and at least `LEAST_ROOM`.
@@ -96,10 +97,7 @@ impl Traces {
     ) {
         let environment = system.environment(scope, &step_output.sample, &step_input.start);
         for (name, output) in &self.variables {
-            scope.trace(
-                *output,
-                &[environment.value_of(&Expression::variable(name))],
-            );
+            scope.trace(*output, &[environment.named(name)]);
         }
         for (&output, firing) in self
             .times

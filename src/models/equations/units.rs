@@ -5,8 +5,7 @@ use super::names::Symbol;
 use super::system::System;
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
-use crate::simulation::step::{ELAPSED, TIME};
-use crate::simulation::{Formula, Resolved, Vocabulary};
+use crate::simulation::{ELAPSED, Formula, Resolved, TIME, Vocabulary};
 
 /// Where an input gets its dimension from.
 pub enum InputUnit<'a> {

@@ -4,6 +4,7 @@ use super::interpolation::error_bound;
 use super::occupancy::has_room_for_series;
 use super::topology::Topology;
 use crate::engine::Target;
+use crate::simulation::Variant;
 
 /// The degrees on offer are few, since each makes a kernel of its own.
 const SERIES_DEGREES: [usize; 5] = [3, 4, 6, 10, 16];
@@ -24,6 +25,28 @@ pub enum Algorithm {
     Interpolated(usize),
     /// A series or the whole propagator, chosen anew in each step. It works for any rates.
     General,
+}
+
+impl From<Algorithm> for Variant {
+    fn from(algorithm: Algorithm) -> Self {
+        Self(match algorithm {
+            Algorithm::General => 0,
+            Algorithm::Split => 1,
+            Algorithm::Series(degree) => 2 * degree,
+            Algorithm::Interpolated(degree) => 2 * degree + 1,
+        })
+    }
+}
+
+impl From<Variant> for Algorithm {
+    fn from(Variant(number): Variant) -> Self {
+        match number {
+            0 => Self::General,
+            1 => Self::Split,
+            _ if number % 2 == 0 => Self::Series(number / 2),
+            _ => Self::Interpolated(number / 2),
+        }
+    }
 }
 
 /// The sizes of a block's matrices times the step, as the root of [`Topology::squared_radius`].

@@ -1,8 +1,7 @@
 //! The protocol `drive`: inputs that go through a list of steps, or come from a file.
 //!
-//! In this folder an entry of `steps` is a *stage*, since a step is one `dt`. A *cycle* is one pass
-//! through all stages. `schedule` says when each stage begins, `stimulus` computes the inputs in the
-//! kernel, and `protocol` runs a model, which only has to implement [`Driven`].
+//! An entry of `steps` is called a stage here, since a step is one `dt`. `schedule` says when each
+//! stage begins, `stimulus` computes the inputs in the kernel, and `protocol` runs a cell.
 
 mod protocol;
 mod schedule;
@@ -11,7 +10,7 @@ mod stimulus;
 use super::frames::{COLUMN, FILE};
 use crate::simulation::Setting;
 use crate::simulation::timing::CYCLES;
-pub use protocol::{Drive, Driven};
+pub use protocol::Drive;
 pub use schedule::{InputSource, Schedule};
 pub use stimulus::{DriveInputs, Stimulus};
 

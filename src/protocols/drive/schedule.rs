@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use crate::config::{Item, Section, Unit};
 use crate::display::number;
 use crate::error::{Result, suggestion};
-use crate::measures::{Timeline, Window};
+use crate::measures::{RunWindows, Window};
 use crate::protocols::frames::{FrameTable, frame_length};
 use crate::simulation::timing::Rounding;
 use crate::simulation::{Clock, Declarations, Length, Resolved, Setup};
@@ -188,7 +188,7 @@ impl Schedule {
     }
 }
 
-impl Timeline for Arc<Schedule> {
+impl RunWindows for Arc<Schedule> {
     fn clock(&self) -> Clock {
         self.clock
     }

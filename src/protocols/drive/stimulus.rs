@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use super::schedule::Schedule;
-use crate::config::Expression;
 use crate::engine::{HostIo, NEVER, Value, Variable, Word};
-use crate::simulation::step::{Moment, StepInput, Timer};
-use crate::simulation::{EdgeCounter, Formula, Length, Scope, Vocabulary};
+use crate::simulation::{Cell, EdgeCounter, Formula, Length, Moment, Scope, StepInput, Timer};
 
 #[derive(Clone)]
 pub enum DriveInputs {
@@ -37,9 +35,6 @@ pub struct Stimulus {
     ends: Option<Vec<Length>>,
 }
 
-/// Gives the value of an input's formula.
-type Evaluate<'a, 'g> = &'a dyn Fn(&Expression, &Moment<'g>) -> Value<'g>;
-
 impl Stimulus {
     pub fn new(schedule: Arc<Schedule>, inputs: DriveInputs) -> Self {
         Self {
@@ -57,22 +52,20 @@ impl Stimulus {
         }
     }
 
-    /// Writes the code that computes each step's inputs. `step` is `dt` in the model's unit of
-    /// time.
-    pub fn step_input<'g>(
-        &self,
-        scope: &'g Scope,
-        vocabulary: &Vocabulary,
-        step: f64,
-        evaluate: Evaluate<'_, 'g>,
-    ) -> StepInput<'g> {
+    /// Writes the code that computes each step's inputs to `cell`.
+    pub fn emit<'g>(&self, scope: &'g Scope, cell: &dyn Cell) -> StepInput<'g> {
         let schedule = Arc::clone(&self.schedule);
         let last = scope.computed(move |instance| schedule.steps(instance) as u32);
-        let time = Timer::of_run(scope, step);
+        let time = Timer::of_run(scope, self.schedule.clock.dt / cell.time_unit());
         let is_one_stage = self.schedule.stages() * self.schedule.cycles == 1;
         let (stage, elapsed) = match is_one_stage {
             true => (None, time),
             false => self.follow_stages(scope, last, time),
+        };
+        let number = || {
+            stage
+                .as_ref()
+                .map_or(scope.value(0), |stage| stage.number.get())
         };
         let bare = |time, elapsed| Moment {
             inputs: Vec::new(),
@@ -103,7 +96,7 @@ impl Stimulus {
                     let at = |moment: &Moment<'g>| -> Vec<_> {
                         formulas
                             .iter()
-                            .map(|&formula| evaluate(&vocabulary[formula], moment))
+                            .map(|&formula| cell.evaluate(scope, formula, &[], moment))
                             .collect()
                     };
                     first.inputs.push(pick(first_stage, at(&first), None));
@@ -111,10 +104,7 @@ impl Stimulus {
                         .as_ref()
                         .map(|stage| stage.hold(scope, &at(&moments[0])));
                     for moment in &mut moments {
-                        let number = stage
-                            .as_ref()
-                            .map_or(scope.value(0), |stage| stage.number.get());
-                        moment.inputs.push(pick(number, at(moment), held));
+                        moment.inputs.push(pick(number(), at(moment), held));
                     }
                 }
             }
@@ -132,6 +122,7 @@ impl Stimulus {
             } else {
                 scope.step().below(last)
             },
+            stage: number(),
             last,
             first,
             start,

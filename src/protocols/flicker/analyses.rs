@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::cell::Offer;
+use super::cell::CellDescription;
 use super::feeds;
 use super::feeds::FlickerFeed;
 use super::regression::{Products, RegressionSize};
@@ -33,9 +33,12 @@ impl SweepAnalyses {
     pub fn declare(
         setup: &mut Resolved,
         stimulus: &Stimulus,
-        offer: &Offer,
+        description: &CellDescription,
     ) -> Result<Option<Self>> {
-        let (offered, schedule) = (analysis::offered(&offer.response_units), &stimulus.schedule);
+        let (offered, schedule) = (
+            analysis::offered(&description.response_units),
+            &stimulus.schedule,
+        );
         let mut wanted = setup.offer_analyses(offered.clone());
         if setup.selection == OutputChoice::Validated {
             let names = Vec::from_iter(wanted.drain(..).map(|variable| variable.name));
@@ -73,7 +76,7 @@ impl SweepAnalyses {
             .map(|variable| {
                 let check = Check {
                     resolution: resolutions[usize::from(depends_on_gains(&variable.name))],
-                    ..check_of(&variable.name, offer, stimulus.clock.dt)
+                    ..check_of(&variable.name, description, stimulus.clock.dt)
                 };
                 setup.add_analysis(variable, check)
             })
@@ -123,7 +126,7 @@ impl SweepAnalyses {
 }
 
 /// How `validate` compares a dataset of the LN analysis.
-fn check_of(name: &str, offer: &Offer, dt: f64) -> Check {
+fn check_of(name: &str, description: &CellDescription, dt: f64) -> Check {
     let check = Check {
         is_curve: name == "nonlinearity",
         grain: if name.starts_with("time_") { dt } else { 0.0 },
@@ -137,7 +140,7 @@ fn check_of(name: &str, offer: &Offer, dt: f64) -> Check {
         }
         .into()
     };
-    offer.suited(check)
+    description.suited(check)
 }
 
 /// Whether f32 cannot hold this `modulation` of a response to the tolerances.
@@ -251,8 +254,8 @@ impl<'a> Findings<'a> {
         }
     }
 
-    /// The notes that [`record_points`](super::regression::record_points) needs for a lane.
-    pub fn notes(&self, lane: usize) -> Vec<f64> {
+    /// The weights that [`record_points`](super::regression::record_points) needs for a lane.
+    pub fn ln_weights(&self, lane: usize) -> Vec<f64> {
         let terms = self.design.as_ref().map_or(0, |design| design.size() + 1);
         let of_fit = |fit: &Option<FilterFit>| {
             fit.as_ref()

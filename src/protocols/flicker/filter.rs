@@ -111,7 +111,7 @@ pub struct Filters {
 }
 
 /// A filter as a kernel takes it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct FilterDesign {
     /// For a recursion, the factor on the two lobes. Otherwise the sum of all taps.
     pub weight: f64,

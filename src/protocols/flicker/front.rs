@@ -9,8 +9,6 @@ use crate::engine::{LaneArray, PhaseStep, Target, Value, Variable, Word};
 use crate::simulation::Scope;
 use crate::sweep::Slot;
 
-/// Each pathway has this many notes, which are fields of its [`FilterDesign`].
-pub const NOTES_PER_PATHWAY: usize = 3;
 /// Room for fewer jumps would save little, and make more kernels.
 const LEAST_ROOM: usize = 64;
 
@@ -44,10 +42,14 @@ impl FilterMemory {
     }
 }
 
-impl FilterDesign {
-    pub fn notes(self) -> [f64; NOTES_PER_PATHWAY] {
-        [self.weight, self.last as f64, self.first as f64]
-    }
+/// What the kernels of this protocol are told about an instance when they start.
+#[derive(Clone, Default, PartialEq)]
+pub struct Arguments {
+    /// The filter of each pathway.
+    pub(super) designs: Vec<FilterDesign>,
+    pub run_mean: f64,
+    /// For each condition, the LN model's weights at unit norm, and then the mean response.
+    pub ln_weights: Vec<f64>,
 }
 
 /// The stimulus from the present edge on.
@@ -122,16 +124,19 @@ pub fn generators<'g>(
     filters: &Filters,
     memory: FilterMemory,
 ) -> (Value<'g>, Vec<Value<'g>>) {
-    let note = |pathway: usize, field: usize| pathway * NOTES_PER_PATHWAY + field;
+    let weight =
+        |pathway: usize| scope.argument(move |own: &Arguments| own.designs[pathway].weight);
+    let last =
+        |pathway: usize| scope.argument(move |own: &Arguments| own.designs[pathway].last as u32);
     let recursion = |(pathway, taps): (usize, &Taps)| match taps {
         Taps::Lobes(shape) if filters.is_recursive(pathway, scope.target) => {
-            let (shape, weight) = (scope.group(shape), scope.note::<f64>(note(pathway, 0)));
+            let (shape, weight) = (scope.group(shape), weight(pathway));
             let peak = shape.peak_time / stimulus.clock.dt;
             Some(Recursion::new(
                 scope,
                 peak,
                 [weight, -weight * shape.rebound],
-                scope.note(note(pathway, 1)),
+                scope.argument(move |own: &Arguments| own.designs[pathway].last as f64),
             ))
         }
         _ => None,
@@ -157,11 +162,7 @@ pub fn generators<'g>(
     });
     if let Some((ring, pathway)) = delayed.zip(recursions.iter().position(Option::is_some)) {
         // All recursions end at the same lag, which is an input, so that one kernel serves any.
-        let (last, tail, before) = (
-            scope.note::<u32>(note(pathway, 1)),
-            scope.state(0),
-            scope.state(0.0),
-        );
+        let (last, tail, before) = (last(pathway), scope.state(0), scope.state(0.0));
         scope.when_due(last, || {
             let (value, next_edge) = (ring.values.get(tail.get()), ring.steps.get(tail.get()));
             recursions
@@ -178,9 +179,11 @@ pub fn generators<'g>(
         |(pathway, recursion): (usize, &Option<Recursion<'g>>)| match (recursion, convolved) {
             (Some(recursion), _) => recursion.advance(),
             (None, ring) => {
-                let [last, first] = [1, 2].map(|field| scope.note(note(pathway, field)));
+                let last = last(pathway);
+                let first =
+                    scope.argument(move |own: &Arguments| own.designs[pathway].first as u32);
                 let transient = ring.map(|ring| ring.values.convolve(ring.steps, first, last));
-                level.get() * scope.note::<f64>(note(pathway, 0)) + scope.sum(transient)
+                level.get() * weight(pathway) + scope.sum(transient)
             }
         };
     (

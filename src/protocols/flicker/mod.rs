@@ -1,19 +1,13 @@
 //! The protocol `flicker`: a stimulus, a linear filter, a cell, and measures in windows.
 //!
-//! A model supplies only the [`Cell`].
-//!
 //! ```text
-//! stimulus, timetable -> front (filter, recursion) -> cell
+//! stimulus, schedule -> front (filter, recursion) -> cell
 //! cell -> moments, regression -> outputs, analyses
 //! ```
 //!
-//! - The stimulus is a cycle of *blocks*, and holds each value for a *frame*.
-//! - A *pathway* is one filter with what follows it. The filter's output is the *generator*, and
-//!   the cell's static nonlinearity turns that into the *drive*.
-//! - The *front* is the part of the kernel that computes the stimulus, generators and drives.
-//! - A *window* is a range of time after a block's start. The windows cut blocks into *pieces*.
-//! - A *pass* is one run through the stimulus. A batch may need up to three.
-//! - A *condition* is a block, as the analyses call it.
+//! The stimulus is a cycle of blocks. Each pathway filters it into a generator signal, which the
+//! cell's static nonlinearity turns into its drive. That part of the kernel is the front. `passes`
+//! takes a batch through the stimulus up to three times.
 
 mod analyses;
 mod cell;
@@ -34,7 +28,10 @@ mod windows;
 use super::frames::{COLUMN, FILE};
 use crate::simulation::Setting;
 use crate::simulation::timing::CYCLES;
-pub use cell::{Cell, Light, Offer, Reaction};
+pub use cell::{
+    AVERAGED, CellDescription, DRIVE, FilteredCell, Front, GAIN, PREFIXES, RESPONSE, UNSCALED,
+    vocabulary,
+};
 pub use filter::{FILTER_SETTING, FilterLength, FilterShape, Filters, Normalisation, SCALE_FRAME};
 pub use protocol::Flicker;
 pub use stimulus::Stimulus;

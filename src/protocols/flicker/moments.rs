@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::cell::Reaction;
 use super::feeds::FlickerFeed;
-use crate::engine::{BinnedSums, Deviations, ResultHandle, Total};
+use crate::engine::{BinnedSums, Deviations, ResultHandle, Total, Value};
 use crate::simulation::{Reading, Scope};
 
 /// Where the host finds the sums. Those that are not wanted are missing.
@@ -35,7 +34,7 @@ impl MomentHandles {
     pub fn emit<'g>(
         scope: &'g Scope,
         pieces: usize,
-        reaction: &Reaction<'g>,
+        [response, gain]: [Value<'g>; 2],
         [wants_sd, wants_gain]: [bool; 2],
     ) -> Self {
         let (piece, since, is_new) = (scope.state(0), scope.state(0), scope.state(false));
@@ -45,10 +44,10 @@ impl MomentHandles {
         );
         let deviations = Deviations::new(scope, || scope.step() + 1 - since.get());
         let (origin, [deviation, square]) = (deviations.origin, deviations.sums);
-        let away = reaction.response - origin.get();
+        let away = response - origin.get();
         let terms = [
-            (true, Total::new(scope, 0.0), reaction.response),
-            (wants_gain, Total::new(scope, 0.0), reaction.gain),
+            (true, Total::new(scope, 0.0), response),
+            (wants_gain, Total::new(scope, 0.0), gain),
             (wants_sd, deviation, away),
             (wants_sd, square, away * away),
         ];

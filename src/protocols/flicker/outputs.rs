@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
-use super::cell::{Cell, Light, Offer, Reaction, UNSCALED};
+use super::cell::{CellDescription, DRIVE, FilteredCell, Front, GAIN, PREFIXES, scaling_of};
 use super::moments::MomentHandles;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
 use crate::analysis::slow::adaptive_index;
-use crate::simulation::{Check, Output, Reading, Scope, Setup, Tolerance, measure, trace};
+use crate::engine::Value;
+use crate::simulation::{
+    Check, Output, Reading, Scope, Setup, StepInput, StepOutput, Tolerance, measure, trace,
+};
 use crate::store::Coordinate;
+use crate::sweep::Slot;
 
 #[derive(Clone, Copy)]
 pub struct FlickerOutputs {
@@ -20,6 +24,8 @@ pub struct FlickerOutputs {
     /// The output, with the positions of the windows `early` and `late`.
     adaptive_index: Option<(Output, [usize; 2])>,
     traces: FlickerTraces,
+    /// The number of kinetic states in all pathways.
+    occupancies: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -37,7 +43,7 @@ impl FlickerOutputs {
         stimulus: &Stimulus,
         windows: &Windows,
         pathways: usize,
-        offer: &Offer,
+        description: &CellDescription,
     ) -> Self {
         setup.dimension(stimulus.dimension());
         let names = windows.names.clone();
@@ -47,7 +53,7 @@ impl FlickerOutputs {
             names,
         ));
         let close = Check::from(Tolerance::OfLargest(2e-3));
-        let check = offer.suited(close);
+        let check = description.suited(close);
         let size = setup.add_auxiliary();
         let mut by_window = |name, meaning, units: &str, check| {
             setup.offer(
@@ -55,7 +61,7 @@ impl FlickerOutputs {
                 check,
             )
         };
-        let units = &offer.response_units;
+        let units = &description.response_units;
         let without_offset = Check {
             range: size,
             ..check
@@ -71,7 +77,7 @@ impl FlickerOutputs {
             units,
             beside_mean,
         );
-        let gain = offer
+        let gain = description
             .gain_units
             .map(|units| by_window("gain_mean", "mean gain", units, close));
         setup.show_first(&["adaptive_index", "response_mean", "gain_mean", "response"]);
@@ -80,51 +86,59 @@ impl FlickerOutputs {
             sd,
             gain: gain.unwrap_or_default(),
             size,
-            adaptive_index: declare_adaptive_index(setup, windows, offer),
-            traces: declare_traces(setup, pathways, offer, size),
+            adaptive_index: declare_adaptive_index(setup, windows, description),
+            traces: declare_traces(setup, pathways, description, size),
+            occupancies: pathways
+                * description
+                    .states
+                    .as_ref()
+                    .map_or(0, |states| states.values.len() as usize),
         }
     }
 
     pub fn emit<'g>(
         self,
         scope: &'g Scope,
-        cell: &Arc<dyn Cell>,
+        cell: &dyn FilteredCell,
         windows: &Arc<Windows>,
-        light: &Light<'g>,
-        reaction: &Reaction<'g>,
+        (input, output): (&StepInput<'g>, &StepOutput<'g>),
+        response: Value<'g>,
     ) {
-        let [scale, offset] = [0, 1].map(|part| {
-            let cell = Arc::clone(cell);
-            scope.computed(move |instance| cell.scaling(instance).unwrap_or(UNSCALED)[part])
-        });
+        let (front, scaling) = (Front::of(input), cell.scaling());
+        let [scale, offset] =
+            [0, 1].map(|part| scope.computed(move |instance| scaling_of(scaling, instance)[part]));
+        let read = |wanted: Output, name: &str| match wanted.is_wanted() {
+            true => cell.variable(scope, name, &output.sample, &input.start),
+            false => scope.value(0.0),
+        };
+        let prefixes = PREFIXES[..front.generators.len()].iter();
+        let drives = prefixes.map(|prefix| read(self.traces.drive, &format!("{prefix}{DRIVE}")));
         // Rounding can leave an empty state a hair below zero.
-        let occupancy: Vec<_> = reaction
-            .occupancy
-            .iter()
-            .map(|share| share.clamp(0.0, 1.0))
-            .collect();
-        scope.trace(self.traces.stimulus, &[light.stimulus]);
-        scope.trace(self.traces.generator, &light.generators);
-        scope.trace(self.traces.drive, &reaction.drives);
-        scope.trace(self.traces.response, &[reaction.response * scale + offset]);
-        scope.trace(self.traces.occupancy, &occupancy);
+        let occupancy = output.sample[output.sample.len() - self.occupancies..].iter();
+        let occupancy = occupancy.map(|share| share.clamp(0.0, 1.0));
+        scope.trace(self.traces.stimulus, &[front.stimulus]);
+        scope.trace(self.traces.generator, &front.generators);
+        scope.trace(self.traces.drive, &Vec::from_iter(drives));
+        scope.trace(self.traces.response, &[response * scale + offset]);
+        scope.trace(self.traces.occupancy, &Vec::from_iter(occupancy));
 
-        let wanted = [self.sd, self.gain].map(Output::is_wanted);
-        let moments = MomentHandles::emit(scope, windows.pieces(), reaction, wanted);
-        let (cell, windows) = (Arc::clone(cell), Arc::clone(windows));
-        scope.collect(move |reading| {
-            self.store(&moments, &windows, cell.scaling(reading.instance), reading)
-        });
+        let (values, wanted) = (
+            [response, read(self.gain, GAIN)],
+            [self.sd, self.gain].map(Output::is_wanted),
+        );
+        let moments = MomentHandles::emit(scope, windows.pieces(), values, wanted);
+        let windows = Arc::clone(windows);
+        scope.collect(move |reading| self.store(&moments, &windows, scaling, reading));
     }
 
     fn store(
         &self,
         moments: &MomentHandles,
         windows: &Windows,
-        scaling: Option<[f64; 2]>,
+        scaling: Option<[Slot; 2]>,
         reading: &mut Reading,
     ) {
-        let [scale, offset] = scaling.unwrap_or(UNSCALED);
+        let [scale, offset] = scaling_of(scaling, reading.instance);
         let (mut means, mut size) = (vec![f64::NAN; windows.ranges.len()], 0.0_f64);
         for (element, pieces) in windows.ranges.iter().enumerate() {
             if let Some(found) = moments.pool(pieces.clone(), reading) {
@@ -149,7 +163,7 @@ impl FlickerOutputs {
 fn declare_adaptive_index(
     setup: &mut Setup,
     windows: &Windows,
-    offer: &Offer,
+    description: &CellDescription,
 ) -> Option<(Output, [usize; 2])> {
     let [early, late] =
         ["early", "late"].map(|wanted| windows.names.iter().position(|name| name == wanted));
@@ -164,7 +178,7 @@ fn declare_adaptive_index(
         );
         return None;
     };
-    let output = if offer.writes_adaptive_index {
+    let output = if description.writes_adaptive_index {
         setup.offer(variable, Tolerance::Absolute(5e-3))
     } else {
         let wanted = setup.offer_analyses(vec![variable]).pop()?;
@@ -176,7 +190,7 @@ fn declare_adaptive_index(
 fn declare_traces(
     setup: &mut Setup,
     pathways: usize,
-    offer: &Offer,
+    description: &CellDescription,
     size: Output,
 ) -> FlickerTraces {
     let mut by_pathway = vec!["time"];
@@ -188,13 +202,13 @@ fn declare_traces(
         ));
         by_pathway.push("pathway");
     }
-    offer
+    description
         .states
         .iter()
         .for_each(|states| setup.dimension(states.clone()));
     let close = Check::from(Tolerance::OfLargest(1e-3));
     let of_response = Check {
-        always: offer.tolerance,
+        always: description.variability.of_a_trace(),
         range: size,
         ..Check::default()
     };
@@ -222,21 +236,21 @@ fn declare_traces(
         drive: offer_trace(
             "drive",
             "input to the last stage",
-            offer.drive_units,
+            description.drive_units,
             &by_pathway,
             close,
         ),
         response: offer_trace(
             "response",
             "response",
-            Some(&offer.response_units),
+            Some(&description.response_units),
             &["time"],
             of_response,
         ),
         occupancy: offer_trace(
             "occupancy",
             "occupancy",
-            offer.states.as_ref().map(|_| "1"),
+            description.states.as_ref().map(|_| "1"),
             &by_state,
             close,
         ),

@@ -1,19 +1,20 @@
-//! Takes a batch through the protocol: sorts its instances into *teams*, each of which runs as one
-//! task, and runs each pass through the stimulus.
+//! Takes a batch through the protocol: sorts its instances into cohorts, and runs each pass through
+//! the stimulus.
 
 use std::collections::BTreeMap;
 
 use super::analyses::{Findings, Subject};
-use super::cell::UNSCALED;
+use super::cell::scaling_of;
 use super::filter::{Designs, FilterDesign};
-use super::front::FilterMemory;
-use super::protocol::{Extent, Flicker, Front, Handles, PassPurpose};
+use super::front::{Arguments, FilterMemory};
+use super::protocol::{Extent, Flicker, FrontSource, Handles, PassPurpose};
 use super::supply::{SharedFront, Supply, stimulus_of};
 use crate::backend::Halt;
 use crate::column::Column;
 use crate::engine::{Outcome, SharedTable, Target};
-use crate::models::scheme::Algorithm;
-use crate::simulation::{Cohort, CostEstimate, Outcomes, Simulation, StepCheck, Tracing, Work};
+use crate::simulation::{
+    Cohort, CostEstimate, Outcomes, Simulation, StepCheck, Tracing, Variant, Work,
+};
 use crate::sweep::Batch;
 
 /// The fewest instances that share one front. For fewer, computing it in each costs less than
@@ -26,9 +27,9 @@ const STIMULI_AT_ONCE: usize = 16;
 
 /// Instances that run in one task.
 struct CohortPlan {
-    algorithm: Algorithm,
+    variant: Variant,
     memory: FilterMemory,
-    front: Front,
+    front: FrontSource,
     positions: Vec<usize>,
 }
 
@@ -38,8 +39,8 @@ struct PassContext<'a> {
     batch: &'a Batch,
     target: Target,
     table: SharedTable,
-    /// The notes of each instance, by its position in the batch.
-    notes: Column<Vec<f64>>,
+    /// The arguments of each instance, by its position in the batch.
+    arguments: Column<Arguments>,
 }
 
 impl Simulation for Flicker {
@@ -50,24 +51,29 @@ impl Simulation for Flicker {
         let designed = batch.map(good.iter().copied(), |instance| {
             let design = |pathway| self.filters.design(pathway, instance, target, &mut designs);
             let own: Vec<FilterDesign> = (0..self.filters.pathways.len()).map(design).collect();
-            let notes = own.iter().flat_map(|design| design.notes()).chain([0.0]);
             let memory = FilterMemory::of(&self.stimulus, &self.filters, &own, target);
-            (notes.collect::<Vec<f64>>(), memory)
+            (
+                Arguments {
+                    designs: own,
+                    ..Arguments::default()
+                },
+                memory,
+            )
         });
         let designed = designed.spread(&good, batch.len());
         let variants = work.by_variant(|instance| {
             Ok((
-                self.cell.algorithm(&[instance], target),
+                self.cell.variant(&[instance], target),
                 instance.read(&designed).1,
             ))
         });
-        let notes = designed.map(|(notes, _)| notes.clone());
+        let arguments = designed.map(|(arguments, _)| arguments.clone());
         let mut context = PassContext {
             flicker: self,
             batch: work.batch,
             target,
             table: SharedTable::new(designs.table),
-            notes,
+            arguments,
         };
         let plans = context.plans(variants);
         let at_once = if self.analyses.is_some() {
@@ -89,7 +95,7 @@ impl Simulation for Flicker {
             .analyses
             .as_ref()
             .map_or((0, 1.0), |analyses| analyses.cost(schedule));
-        let passes = 1.0 + f64::from(self.cell.needs_survey());
+        let passes = 1.0 + f64::from(self.cell.needs_run_mean());
         CostEstimate {
             steps: schedule.steps,
             scratch_bytes: 1024 + words * size_of::<f32>() + bytes,
@@ -108,28 +114,30 @@ impl Simulation for Flicker {
     }
 
     fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
-        self.cell.fastest_rate(alone)
+        self.cell.fastest_rate(alone, &|scope| {
+            self.input(scope, FrontSource::SharedDrives).first
+        })
     }
 }
 
 impl PassContext<'_> {
-    fn plans(&self, variants: BTreeMap<(Algorithm, FilterMemory), Vec<usize>>) -> Vec<CohortPlan> {
+    fn plans(&self, variants: BTreeMap<(Variant, FilterMemory), Vec<usize>>) -> Vec<CohortPlan> {
         let mut plans = Vec::new();
-        for ((algorithm, memory), positions) in variants {
+        for ((variant, memory), positions) in variants {
             // An analysis has one design for each stimulus.
             let by_stimulus = match self.flicker.analyses {
                 Some(_) => self.alike(Extent::Stimulus, Target::Reference, positions),
                 None => vec![positions],
             };
             let plan = |front, positions| CohortPlan {
-                algorithm,
+                variant,
                 memory,
                 front,
                 positions,
             };
             for positions in by_stimulus {
                 if self.target.is_gpu() {
-                    plans.push(plan(Front::Own(memory), positions));
+                    plans.push(plan(FrontSource::Own(memory), positions));
                     continue;
                 }
                 let classes = self.alike(Extent::Generators(memory), self.target, positions);
@@ -147,13 +155,16 @@ impl PassContext<'_> {
                     plans.extend(
                         large
                             .into_iter()
-                            .map(|class| plan(Front::SharedDrives, class)),
+                            .map(|class| plan(FrontSource::SharedDrives, class)),
                     );
                     plans.extend(
-                        (!small.is_empty()).then(|| plan(Front::SharedGenerators, small.concat())),
+                        (!small.is_empty())
+                            .then(|| plan(FrontSource::SharedGenerators, small.concat())),
                     );
                 }
-                plans.extend((!small.is_empty()).then(|| plan(Front::Own(memory), small.concat())));
+                plans.extend(
+                    (!small.is_empty()).then(|| plan(FrontSource::Own(memory), small.concat())),
+                );
             }
         }
         plans
@@ -184,8 +195,8 @@ impl PassContext<'_> {
             self.flicker.front_kernel(extent, target, self.batch),
             self.flicker.stimulus.schedule.steps,
         );
-        Cohort::new(kernel, self.batch, positions, steps + 1, |position| {
-            self.notes.get(position)
+        Cohort::with_arguments(kernel, self.batch, positions, steps + 1, |position| {
+            self.arguments.get(position)
         })
     }
 
@@ -206,11 +217,11 @@ impl PassContext<'_> {
         };
         let mut findings: Vec<Findings> = plans.iter().filter_map(study).collect();
 
-        if flicker.cell.needs_survey() {
-            for (cohort, outcome) in self.pass(PassPurpose::Survey, plans, &mut findings, work)? {
-                let total = cohort.compiled.handles.survey.expect("this pass has it");
+        if flicker.cell.needs_run_mean() {
+            for (cohort, outcome) in self.pass(PassPurpose::RunMean, plans, &mut findings, work)? {
+                let total = cohort.compiled.handles.run_mean.expect("this pass has it");
                 for (lane, &position) in cohort.positions.iter().enumerate() {
-                    self.notes.each_mut(self.batch.len())[position][flicker.survey_note()] =
+                    self.arguments.each_mut(self.batch.len())[position].run_mean =
                         outcome.total(total, 0, lane) / cohort.steps as f64;
                 }
             }
@@ -222,7 +233,8 @@ impl PassContext<'_> {
         for ((cohort, outcome), findings) in measured.iter().zip(&mut findings) {
             findings.fit_filters(cohort.compiled.handles.products.as_ref(), outcome);
             for (lane, &position) in cohort.positions.iter().enumerate() {
-                self.notes.each_mut(self.batch.len())[position].extend(findings.notes(lane));
+                self.arguments.each_mut(self.batch.len())[position].ln_weights =
+                    findings.ln_weights(lane);
             }
         }
         if analyses.bins_in_a_pass(self.target) {
@@ -238,7 +250,7 @@ impl PassContext<'_> {
                     .map(|block| block.frequency.map(|slot| instance.value(slot)));
                 Subject {
                     position,
-                    scaling: flicker.cell.scaling(instance).unwrap_or(UNSCALED),
+                    scaling: scaling_of(flicker.cell.scaling(), instance),
                     frequencies: frequencies.collect(),
                 }
             };
@@ -260,20 +272,20 @@ impl PassContext<'_> {
         let (flicker, steps) = (self.flicker, self.flicker.stimulus.schedule.steps);
         let cohort = |plan: &CohortPlan| {
             let kernel =
-                flicker.cell_kernel(pass, plan.algorithm, plan.front, self.target, self.batch);
-            Cohort::new(
+                flicker.cell_kernel(pass, plan.variant, plan.front, self.target, self.batch);
+            Cohort::with_arguments(
                 kernel,
                 self.batch,
                 plan.positions.clone(),
                 steps,
-                |position| self.notes.get(position),
+                |position| self.arguments.get(position),
             )
         };
         let front = |plan: &CohortPlan| {
             let extent = match plan.front {
-                Front::Own(_) => return None,
-                Front::SharedGenerators => Extent::Generators(plan.memory),
-                Front::SharedDrives => Extent::Drives(plan.memory),
+                FrontSource::Own(_) => return None,
+                FrontSource::SharedGenerators => Extent::Generators(plan.memory),
+                FrontSource::SharedDrives => Extent::Drives(plan.memory),
             };
             Some(self.front(extent, self.target, vec![plan.positions[0]]))
         };

@@ -3,22 +3,22 @@
 use std::sync::Arc;
 
 use super::analyses::SweepAnalyses;
-use super::cell::{Cell, Light, Offer};
+use super::cell::{AVERAGED, CellDescription, FilteredCell, Front};
 use super::feeds::FlickerFeed;
 use super::filter::Filters;
-use super::front::{self, FilterMemory, NOTES_PER_PATHWAY};
+use super::front::{self, Arguments, FilterMemory};
 use super::outputs::FlickerOutputs;
 use super::regression::{self, Products};
 use super::stimulus::Stimulus;
 use super::windows::Windows;
 use crate::engine::{ResultHandle, Target, Total, Value};
 use crate::error::Result;
-use crate::models::scheme::Algorithm;
-use crate::simulation::{Compiled, Kernels, Resolved, Scope};
+use crate::measures::Reductions;
+use crate::simulation::{Compiled, Configured, Kernels, Resolved, Scope, StepInput, Variant};
 use crate::sweep::Batch;
 
 pub struct Flicker {
-    pub(super) cell: Arc<dyn Cell>,
+    pub(super) cell: Box<dyn FilteredCell>,
     pub(super) stimulus: Stimulus,
     pub(super) filters: Filters,
     pub(super) windows: Arc<Windows>,
@@ -26,7 +26,8 @@ pub struct Flicker {
     /// Whether `dt` is part of the model's definition, so that it needs no step check.
     pub(super) has_fixed_step: bool,
     outputs: FlickerOutputs,
-    cells: Kernels<(PassPurpose, Algorithm, Front), Handles>,
+    reductions: Option<Reductions>,
+    cells: Kernels<(PassPurpose, Variant, FrontSource), Handles>,
     /// The kernels of the front alone.
     fronts: Kernels<Extent>,
 }
@@ -35,7 +36,7 @@ pub struct Flicker {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum PassPurpose {
     /// Finds the mean over the run that a cell needs beforehand.
-    Survey,
+    RunMean,
     Measures,
     /// Bins the nonlinearity of the LN model, once its filter is known.
     Nonlinearity,
@@ -51,7 +52,7 @@ pub(super) enum Extent {
 
 /// Where a cell's kernel gets its generators.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Front {
+pub(super) enum FrontSource {
     /// The cell's kernel computes them for each instance.
     Own(FilterMemory),
     /// A separate kernel computes them once for all instances, and they arrive as signals.
@@ -63,7 +64,7 @@ pub(super) enum Front {
 /// What the host needs of a cell's kernel, beyond its collectors.
 #[derive(Default)]
 pub(super) struct Handles {
-    pub survey: Option<[ResultHandle; 2]>,
+    pub run_mean: Option<[ResultHandle; 2]>,
     pub products: Option<Products>,
     /// The first of the channels that the analyses read.
     pub channel: Option<usize>,
@@ -71,20 +72,28 @@ pub(super) struct Handles {
 
 impl Flicker {
     /// Declares the protocol's outputs.
-    pub fn new(
-        setup: &mut Resolved,
+    pub fn configure(
+        mut resolved: Resolved,
         stimulus: Stimulus,
         filters: Filters,
-        offer: Offer,
-        cell: impl Cell + 'static,
-    ) -> Result<Self> {
+        description: CellDescription,
+        cell: impl FilteredCell + 'static,
+        reductions: Option<Reductions>,
+    ) -> Result<Configured> {
+        let setup = &mut resolved;
         let windows = Windows::read(setup, &stimulus)?;
-        let outputs =
-            FlickerOutputs::declare(setup, &stimulus, &windows, filters.pathways.len(), &offer);
-        let analyses = SweepAnalyses::declare(setup, &stimulus, &offer)?;
+        let outputs = FlickerOutputs::declare(
+            setup,
+            &stimulus,
+            &windows,
+            filters.pathways.len(),
+            &description,
+        );
+        let analyses = SweepAnalyses::declare(setup, &stimulus, &description)?;
         filters.warn_of_rounding(setup);
-        Ok(Self {
-            cell: Arc::new(cell),
+        let flicker = Self {
+            cell: Box::new(cell),
+            reductions,
             has_fixed_step: !setup.has_setting("dt") || filters.has_given_taps(),
             stimulus,
             filters,
@@ -93,64 +102,68 @@ impl Flicker {
             outputs,
             cells: Kernels::default(),
             fronts: Kernels::default(),
-        })
-    }
-
-    /// The number of the note that holds [`Light::survey`]. It follows the notes of the filters,
-    /// and precedes those of the regression.
-    pub(super) fn survey_note(&self) -> usize {
-        self.filters.pathways.len() * NOTES_PER_PATHWAY
+        };
+        Ok((resolved, Box::new(flicker)))
     }
 
     pub(super) fn cell_kernel(
         &self,
         pass: PassPurpose,
-        algorithm: Algorithm,
-        front: Front,
+        variant: Variant,
+        front: FrontSource,
         target: Target,
         batch: &Batch,
     ) -> Arc<Compiled<Handles>> {
         let every = self.sample_spacing(pass, target);
+        let emit = |scope: &Scope| self.emit(scope, pass, variant, front);
         self.cells
-            .get((pass, algorithm, front), target, batch, every, |scope| {
-                let light = self.light(scope, front);
-                let respond = || self.cell.respond(scope, algorithm, &light);
-                let reaction = if pass == PassPurpose::Measures {
-                    respond()
-                } else {
-                    scope.muted(respond)
-                };
-                let design = self
-                    .analyses
-                    .as_ref()
-                    .and_then(|analyses| analyses.regression(target));
-                let mut handles = Handles::default();
-                match (pass, design) {
-                    (PassPurpose::Survey, _) => {
-                        let total = Total::new(scope, 0.0);
-                        total.add(reaction.surveyed);
-                        handles.survey = Some(total.result(scope));
-                    }
-                    (PassPurpose::Nonlinearity, Some(size)) => {
-                        handles.channel = Some(regression::record_points(
-                            scope,
-                            size,
-                            reaction.response,
-                            self.survey_note() + 1,
-                        ));
-                    }
-                    _ => {
-                        self.outputs
-                            .emit(scope, &self.cell, &self.windows, &light, &reaction);
-                        handles.products =
-                            design.map(|size| Products::emit(scope, size, reaction.response));
-                        handles.channel = self
-                            .keeps_responses(target)
-                            .then(|| scope.record(reaction.response));
-                    }
-                }
-                handles
-            })
+            .get((pass, variant, front), target, batch, every, emit)
+    }
+
+    fn emit(
+        &self,
+        scope: &Scope,
+        pass: PassPurpose,
+        variant: Variant,
+        front: FrontSource,
+    ) -> Handles {
+        let (cell, input) = (&*self.cell, &self.input(scope, front));
+        let output = &match pass {
+            PassPurpose::Measures => cell.step(scope, variant, input),
+            _ => scope.muted(|| cell.step(scope, variant, input)),
+        };
+        if let Some(reductions) = self
+            .reductions
+            .as_ref()
+            .filter(|_| pass == PassPurpose::Measures)
+        {
+            reductions.emit(scope, cell, input, output, None);
+        }
+        let response = cell.unscaled_response(scope, input, output);
+        let design = self
+            .analyses
+            .as_ref()
+            .and_then(|analyses| analyses.regression(scope.target));
+        let mut handles = Handles::default();
+        match (pass, design) {
+            (PassPurpose::RunMean, _) => {
+                let total = Total::new(scope, 0.0);
+                total.add(cell.variable(scope, AVERAGED, &output.sample, &input.start));
+                handles.run_mean = Some(total.result(scope));
+            }
+            (PassPurpose::Nonlinearity, Some(size)) => {
+                handles.channel = Some(regression::record_points(scope, size, response));
+            }
+            _ => {
+                self.outputs
+                    .emit(scope, cell, &self.windows, (input, output), response);
+                handles.products = design.map(|size| Products::emit(scope, size, response));
+                handles.channel = self
+                    .keeps_responses(scope.target)
+                    .then(|| scope.record(response));
+            }
+        }
+        handles
     }
 
     /// A kernel that records the stimulus, each generator and each drive, as far as `extent` goes.
@@ -203,22 +216,20 @@ impl Flicker {
         values
     }
 
-    fn light<'g>(&self, scope: &'g Scope, front: Front) -> Light<'g> {
+    pub(super) fn input<'g>(&self, scope: &'g Scope, front: FrontSource) -> StepInput<'g> {
         let pathways = self.filters.pathways.len();
         let feed = |channel| sealed(scope, FlickerFeed::Front(channel).read(scope));
-        let channels = match front {
-            Front::Own(memory) => self.with_drives(scope, self.filtered(scope, memory)),
-            Front::SharedGenerators => self.with_drives(scope, (0..=pathways).map(feed).collect()),
-            Front::SharedDrives => (0..=2 * pathways).map(feed).collect(),
+        let mut channels = match front {
+            FrontSource::Own(memory) => self.with_drives(scope, self.filtered(scope, memory)),
+            FrontSource::SharedGenerators => {
+                self.with_drives(scope, (0..=pathways).map(feed).collect())
+            }
+            FrontSource::SharedDrives => (0..=2 * pathways).map(feed).collect(),
         };
-        Light {
-            stimulus: channels[0],
-            generators: channels[1..][..pathways].to_vec(),
-            drives: channels[1 + pathways..].to_vec(),
-            block: FlickerFeed::Block.read(scope),
-            age: FlickerFeed::Age.read(scope),
-            survey: scope.note(self.survey_note()),
-        }
+        let (block, age) = (FlickerFeed::Block.read(scope), FlickerFeed::Age.read(scope));
+        channels.push(scope.argument(|own: &Arguments| own.run_mean));
+        let step = self.stimulus.clock.dt / self.cell.time_unit();
+        Front::from_values(&channels).into_input(scope, step, block, age)
     }
 }
 

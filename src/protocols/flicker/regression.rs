@@ -4,6 +4,7 @@
 //! filter's weights are then the means of their products with the response.
 
 use super::feeds::FlickerFeed;
+use super::front::Arguments;
 use crate::analysis::ln::Histograms;
 use crate::engine::{BinnedSums, Outcome, ResultHandle, Total, Value};
 use crate::simulation::Scope;
@@ -50,15 +51,7 @@ impl Products {
 
 /// Records three channels: the histogram bin of the filter's output, that output, and the response
 /// less its mean. Returns the first channel's number.
-///
-/// From `first_note` on, the notes hold for each condition the filter's weights at unit norm, and
-/// then the mean response.
-pub fn record_points<'g>(
-    scope: &'g Scope,
-    size: RegressionSize,
-    response: Value<'g>,
-    first_note: usize,
-) -> usize {
+pub fn record_points<'g>(scope: &'g Scope, size: RegressionSize, response: Value<'g>) -> usize {
     let terms = size.regressors + 1;
     let weights: Vec<_> = (0..terms).map(|_| scope.state(0.0)).collect();
     scope.when_due(0, || {
@@ -66,9 +59,12 @@ pub fn record_points<'g>(
             .read::<u32>(scope)
             .min(size.conditions as u32 - 1);
         for (term, weight) in weights.iter().enumerate() {
-            let notes = (0..size.conditions)
-                .map(|condition| scope.note::<f64>(first_note + condition * terms + term));
-            weight.set(scope.list(notes)(condition));
+            let of_condition = |condition: usize| {
+                scope.argument(move |own: &Arguments| own.ln_weights[condition * terms + term])
+            };
+            weight.set(scope.list((0..size.conditions).map(of_condition))(
+                condition,
+            ));
         }
         FlickerFeed::ConditionEnd.read(scope)
     });

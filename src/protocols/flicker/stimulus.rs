@@ -1,10 +1,13 @@
 //! Reads the stimulus: blocks of noise, levels and sinusoids, or a file.
 
+use std::sync::Arc;
+
 use super::schedule::{Block, Pattern, Schedule};
 use crate::analysis::statistics::Moments;
 use crate::config::{Item, Section, Unit};
 use crate::display::number;
 use crate::error::Result;
+use crate::measures::{RunWindows, Window};
 use crate::protocols::frames::{FrameTable, frame_length};
 use crate::simulation::{Clock, Declarations, Length, Sampling};
 use crate::store::{Coordinate, ResultDimension};
@@ -135,6 +138,29 @@ impl Stimulus {
         let by_chance = 4.0 / (file.len() as f64).sqrt();
         let correlation = Moments::of(&file[..later.len()], later).correlation();
         correlation.abs() <= MOST_CORRELATION.max(by_chance.min(0.5))
+    }
+}
+
+/// The run's last edge is the start of its last step, where the stimulus is still known.
+impl RunWindows for Stimulus {
+    fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    fn whole(&self) -> Window {
+        let last = self.schedule.steps - 1;
+        Arc::new(move |_| [0, last])
+    }
+
+    fn named(&self, name: &Item) -> Result<Window> {
+        Err(name.error(
+            "cannot be a name, since `flicker` has no steps",
+            "write [start, end]",
+        ))
+    }
+
+    fn unreached_end(&self) -> Option<usize> {
+        Some(self.schedule.steps)
     }
 }
 

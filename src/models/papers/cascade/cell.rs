@@ -1,8 +1,8 @@
 //! A gain, an offset and a rectifier, which change when the first block ends.
 
-use crate::models::scheme::Algorithm;
-use crate::protocols::flicker::{Cell, Light, Reaction};
-use crate::simulation::Scope;
+use crate::config::Unit;
+use crate::protocols::flicker::{DRIVE, FilteredCell, Front, GAIN, RESPONSE};
+use crate::simulation::{Cell, Scope, StepInput, StepOutput, Variant, Vocabulary};
 use crate::sweep::{Group, parameters};
 
 parameters! {
@@ -20,19 +20,33 @@ parameters! {
     }
 }
 
+/// The cell's sample.
+pub const VARIABLES: &[(&str, Unit)] = &[
+    (RESPONSE, Unit::Hertz),
+    (GAIN, Unit::Hertz),
+    (DRIVE, Unit::Hertz),
+];
+
 pub struct Cascade {
+    pub vocabulary: Vocabulary,
     pub stage: Group<Stage>,
     pub frame: f64,
     pub is_spiking: bool,
 }
 
+impl FilteredCell for Cascade {}
+
 impl Cell for Cascade {
-    fn respond<'g>(&'g self, scope: &'g Scope, _: Algorithm, light: &Light<'g>) -> Reaction<'g> {
-        let (stage, is_first) = (scope.group(&self.stage), light.block.equals(0));
+    fn vocabulary(&self) -> &Vocabulary {
+        &self.vocabulary
+    }
+
+    fn step<'g>(&'g self, scope: &'g Scope, _: Variant, input: &StepInput<'g>) -> StepOutput<'g> {
+        let (stage, is_first) = (scope.group(&self.stage), input.stage.equals(0));
         let gain = is_first.select(stage.gain, stage.gain_switched);
         let jump = is_first.select(0.0, stage.offset_switched - stage.offset);
-        let decay = (light.age * (-self.frame / stage.offset_tau).max(-1e3)).exp();
-        let drive = gain * light.generators[0] + stage.offset + jump * decay;
+        let decay = (input.start.elapsed.steps * (-self.frame / stage.offset_tau).max(-1e3)).exp();
+        let drive = gain * Front::of(input).generators[0] + stage.offset + jump * decay;
         let mut rate = drive.max(0.0);
         if self.is_spiking {
             // The spikes draw from a child stream, so that they are independent of the stimulus.
@@ -42,11 +56,7 @@ impl Cell for Cascade {
                 .poisson(scope, rate * self.frame, scope.step() << 1);
             rate = count / self.frame;
         }
-        Reaction {
-            gain,
-            drives: vec![drive],
-            ..Reaction::of(rate)
-        }
+        StepOutput::of(vec![rate, gain, drive])
     }
 
     fn seconds_per_step(&self) -> f64 {

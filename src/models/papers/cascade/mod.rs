@@ -6,9 +6,12 @@ mod cell;
 use self::cell::Stage;
 use crate::config::Item;
 use crate::error::Result;
+use crate::measures::Variability;
 use crate::protocols::flicker;
-use crate::protocols::flicker::{FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus};
-use crate::simulation::{Configured, Declarations, Model, Protocol, Setting, Tolerance};
+use crate::protocols::flicker::{
+    CellDescription, FilterShape, Filters, Flicker, Normalisation, Stimulus,
+};
+use crate::simulation::{Configured, Declarations, Model, Protocol, Setting};
 use crate::sweep::Parameters;
 
 pub const MODEL: Model = Model {
@@ -50,20 +53,23 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
         &[""],
         Normalisation::UnitNorm { taps },
     )?;
-    let offer = Offer {
+    let description = CellDescription {
         response_units: "Hz".to_owned(),
         gain_units: Some("Hz"),
         drive_units: Some("Hz"),
-        states: None,
-        tolerance: (!is_spiking).then_some(Tolerance::OfLargest(1e-3)),
-        writes_adaptive_index: false,
+        variability: if is_spiking {
+            Variability::Random
+        } else {
+            Variability::Smooth
+        },
+        ..CellDescription::default()
     };
-    let cell = cell::Cascade {
+    let mut cell = cell::Cascade {
+        vocabulary: flicker::vocabulary(&setup, &[""], cell::VARIABLES),
         stage: setup.values.group(),
         frame: stimulus.clock.dt,
         is_spiking,
     };
-    let mut setup = setup.resolve()?;
-    let flicker = Flicker::new(&mut setup, stimulus, filters, offer, cell)?;
-    Ok((setup, Box::new(flicker)))
+    let (setup, reductions) = description.resolve(setup, &stimulus, &mut cell.vocabulary)?;
+    Flicker::configure(setup, stimulus, filters, description, cell, reductions)
 }

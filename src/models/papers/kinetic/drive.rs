@@ -1,18 +1,15 @@
 //! A kinetic block under the protocol `drive`, in which its input u comes from steps or a file.
 
-use crate::config::{BareNumbers, Dimension, Expression, Unit};
+use crate::config::{Expression, Unit};
 use crate::engine::{Target, Value};
 use crate::error::Result;
-use crate::measures::{Reductions, Request, Statistic, Timeline, Variability};
-use crate::models::scheme::{
-    Algorithm, DRIVE, KineticBlock, Kinetics, Requirements, Scheme, algorithm_for,
-};
+use crate::measures::{Reductions, Request, RunWindows, Statistic, Variability};
+use crate::models::scheme::{DRIVE, KineticBlock, Kinetics, Requirements, Scheme, algorithm_for};
 use crate::protocols::drive;
-use crate::protocols::drive::{Drive, DriveInputs, Driven, InputSource, Schedule};
-use crate::simulation::step::{Moment, StepInput, StepOutput};
+use crate::protocols::drive::{Drive, DriveInputs, InputSource, Schedule, Stimulus};
 use crate::simulation::{
-    Configured, Declarations, Environment, Names, Output, Protocol, Sampling, Scope, Setting,
-    Setup, Tolerance, Vocabulary, trace,
+    Cell, Configured, Declarations, Moment, Output, Protocol, Sampling, Scope, Setting, Setup,
+    StepInput, StepOutput, Tolerance, Variant, Vocabulary, trace,
 };
 use crate::sweep::{Group, Instance, Range, Slot, parameters};
 
@@ -47,7 +44,6 @@ const RESPONSE: &str = "response";
 const GAIN: &str = "the gain";
 
 struct DrivenBlock {
-    states: Vec<String>,
     kinetics: Kinetics,
     vocabulary: Vocabulary,
     beginning: Group<Beginning>,
@@ -60,12 +56,14 @@ struct DrivenBlock {
 
 fn configure(mut setup: Declarations) -> Result<Configured> {
     let scheme = Scheme::of_block(setup.root)?;
-    let variables = [&[DRIVE.to_owned(), RESPONSE.to_owned()], &scheme.states[..]].concat();
-    let mut vocabulary = Vocabulary::new(BareNumbers::Adapt, variables.clone());
-    variables
-        .iter()
-        .for_each(|name| vocabulary.set_dimension(name, Dimension::NONE));
-    vocabulary.set_dimension(GAIN, Unit::PerSecond.dimension());
+    let names = [DRIVE, RESPONSE]
+        .map(str::to_owned)
+        .into_iter()
+        .chain(scheme.states.clone());
+    let variables = names
+        .map(|name| (name, Unit::One))
+        .chain([(GAIN.to_owned(), Unit::PerSecond)]);
+    let mut vocabulary = Vocabulary::of_variables(&Vec::from_iter(variables));
 
     let source = InputSource::read(&mut setup, EXAMPLE)?;
     let (inputs, levels) = read_drive(&mut setup, &source, &mut vocabulary)?;
@@ -81,34 +79,9 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
         Unit::One,
         Range::NonNegative,
     );
-    let mut requests = own_measures(&mut setup, &mut vocabulary, &schedule)?;
-    requests.extend(Request::read_all(
-        &mut setup,
-        &mut vocabulary,
-        &schedule,
-        &[],
-    )?);
-
-    let mut setup = setup.resolve()?;
-    vocabulary.settle(&setup.space);
-    let reductions = Reductions::declare(
-        &mut setup,
-        requests,
-        &mut vocabulary,
-        &schedule,
-        Variability::Smooth,
-    )?;
-    if let Some(formula) = vocabulary.all().find(|&formula| {
-        vocabulary[formula]
-            .operators()
-            .any(|operator| operator.needs_a_run())
-    }) {
-        return Err(vocabulary.error(
-            formula,
-            "filters and noise work only in a model of equations",
-            "write the block as one",
-        ));
-    }
+    let own = own_measures(&setup, &mut vocabulary, &schedule)?;
+    let (mut setup, reductions) =
+        Reductions::of_built_in(setup, own, &mut vocabulary, &schedule, Variability::Smooth)?;
     let longest = schedule.longest(&mut setup)?;
     let sampling = Sampling::declare(&mut setup, schedule.clock, longest, 1)?;
     setup.dimension(scheme.coordinate());
@@ -119,14 +92,19 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
     let block = DrivenBlock {
         response: offer(RESPONSE, "occupancy of the output states", &["time"][..]),
         occupancy: offer("occupancy", "occupancy", &["time", "state"]),
-        states: scheme.states,
         kinetics,
         vocabulary,
         beginning,
         highest,
         dt: schedule.clock.dt,
     };
-    let drive = Drive::new(block, schedule, inputs, reductions, sampling, longest);
+    let drive = Drive::new(
+        block,
+        Stimulus::new(schedule, inputs),
+        reductions,
+        sampling,
+        longest,
+    );
     Ok((setup, Box::new(drive)))
 }
 
@@ -171,7 +149,7 @@ fn read_drive(
 fn own_measures(
     setup: &Setup,
     vocabulary: &mut Vocabulary,
-    timeline: &dyn Timeline,
+    run: &dyn RunWindows,
 ) -> Result<Vec<Request>> {
     let place = &setup.root.require("model")?.place;
     let measures = [
@@ -196,28 +174,28 @@ fn own_measures(
         statistic,
         formula: Some(vocabulary.add(Expression::variable(subject), place.clone())),
         event: None,
-        window: timeline.whole(),
+        window: run.whole(),
         setting: None,
         uses_step_starts_only: true,
     };
     Ok(measures.map(request).into())
 }
 
-impl Driven for DrivenBlock {
+impl Cell for DrivenBlock {
     fn vocabulary(&self) -> &Vocabulary {
         &self.vocabulary
     }
 
-    fn advance<'g>(
+    fn step<'g>(
         &'g self,
         scope: &'g Scope,
-        algorithm: Algorithm,
+        variant: Variant,
         step_input: &StepInput<'g>,
     ) -> StepOutput<'g> {
         let block = KineticBlock::at_rest(
             scope,
             &self.kinetics,
-            algorithm,
+            variant.into(),
             scope.group(&self.beginning).u_start,
             self.dt,
         );
@@ -234,43 +212,33 @@ impl Driven for DrivenBlock {
         }
     }
 
-    fn observe<'g>(
+    fn variable<'g>(
         &self,
         scope: &'g Scope,
-        formula: &Expression,
+        name: &str,
         shares: &[Value<'g>],
         moment: &Moment<'g>,
     ) -> Value<'g> {
-        let topology = &self.kinetics.topology;
-        let meaning = |name: &String| match (
-            name.as_str(),
-            self.states.iter().position(|state| state == name),
-        ) {
-            (DRIVE, _) => moment.inputs[0],
-            (RESPONSE, _) => topology.output(shares),
-            (GAIN, _) => topology.gain(&self.kinetics.slopes(scope, moment.inputs[0]), shares),
-            (_, Some(state)) => shares[state],
-            _ => scope.parameter(
-                self.vocabulary
-                    .slot(name)
-                    .expect("any other name is a parameter"),
-            ),
-        };
-        Names(scope, meaning).number(formula)
+        let (topology, u) = (&self.kinetics.topology, moment.inputs[0]);
+        match name {
+            DRIVE => u,
+            RESPONSE => topology.output(shares),
+            GAIN => topology.gain(&self.kinetics.slopes(scope, u), shares),
+            _ => shares[self.vocabulary.position(name).expect("it is a state") - 2],
+        }
     }
 
-    fn algorithm(&self, instance: Instance, target: Target) -> Algorithm {
+    fn variant(&self, instances: &[Instance], target: Target) -> Variant {
         let terms = Requirements {
             target,
             tolerance: TOLERANCE,
             is_bounded: false,
             blocks: 1,
         };
-        algorithm_for(
-            [(&self.kinetics, instance, instance.value(self.highest))].into_iter(),
-            self.dt,
-            terms,
-        )
+        let blocks = instances
+            .iter()
+            .map(|&one| (&self.kinetics, one, one.value(self.highest)));
+        algorithm_for(blocks, self.dt, terms).into()
     }
 
     fn seconds_per_step(&self) -> f64 {

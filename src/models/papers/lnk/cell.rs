@@ -1,14 +1,13 @@
 //! A sigmoid and a kinetic block, or the weighted sum of two such pathways.
 
 use super::parameters::{Nonlinearity, OutputStage, Weights};
-use crate::config::Expression;
+use crate::config::{Expression, Unit};
 use crate::engine::{Target, Value};
-use crate::models::scheme::{
-    Algorithm, KineticBlock, Kinetics, Requirements, Scheme, algorithm_for,
-};
-use crate::protocols::flicker::{Cell, Light, Reaction};
-use crate::simulation::Scope;
-use crate::sweep::{Definitions, Group, Instance};
+use crate::models::scheme::{KineticBlock, Kinetics, Requirements, Scheme, algorithm_for};
+use crate::protocols::flicker;
+use crate::protocols::flicker::{DRIVE, FilteredCell, Front, GAIN, RESPONSE, UNSCALED};
+use crate::simulation::{Cell, Declarations, Scope, StepInput, StepOutput, Variant, Vocabulary};
+use crate::sweep::{Group, Instance, Slot};
 
 /// The error allowed in the rate of any mode. It keeps a trace within 0.1 % of its peak even when
 /// the drive jumps between 0 and 1.
@@ -20,6 +19,7 @@ struct Pathway {
 }
 
 pub struct Lnk {
+    pub vocabulary: Vocabulary,
     pathways: Vec<Pathway>,
     /// Only an On-Off cell has weights.
     weights: Option<Group<Weights>>,
@@ -29,12 +29,28 @@ pub struct Lnk {
 
 impl Lnk {
     /// Declares the parameters of one pathway for each of `prefixes`.
-    pub fn declare(values: &mut Definitions, scheme: &Scheme, prefixes: &[&str], dt: f64) -> Self {
+    pub fn declare(setup: &mut Declarations, scheme: &Scheme, prefixes: &[&str], dt: f64) -> Self {
+        let prefixed = |names: &[String]| {
+            let of_one = |prefix| names.iter().map(move |name| format!("{prefix}{name}"));
+            Vec::from_iter(prefixes.iter().flat_map(of_one))
+        };
+        let shares = [prefixed(&[DRIVE.to_owned()]), prefixed(&scheme.states)].concat();
+        let mut variables = vec![
+            (RESPONSE, Unit::One),
+            (UNSCALED, Unit::One),
+            (GAIN, Unit::PerSecond),
+        ];
+        variables.extend(shares.iter().map(|name| (name.as_str(), Unit::One)));
+        let (vocabulary, values) = (
+            flicker::vocabulary(setup, prefixes, &variables),
+            &mut setup.values,
+        );
         let pathway = |prefix: &&str| Pathway {
             nonlinearity: values.prefixed_group(prefix),
             kinetics: Kinetics::declare(scheme, values, prefix, &Expression::number(1.0)),
         };
         Self {
+            vocabulary,
             pathways: prefixes.iter().map(pathway).collect(),
             weights: (prefixes.len() == 2).then(|| values.group()),
             output: values.group(),
@@ -52,34 +68,54 @@ impl Lnk {
     }
 }
 
-impl Cell for Lnk {
+impl FilteredCell for Lnk {
     fn drive<'g>(&self, scope: &'g Scope, pathway: usize, generator: Value<'g>) -> Value<'g> {
         let Nonlinearity { threshold, width } = scope.group(&self.pathways[pathway].nonlinearity);
         let steepness = (std::f64::consts::LOG2_E / width).min(1e30);
         ((generator - threshold) * steepness).logistic2()
     }
 
-    fn respond<'g>(
-        &'g self,
-        scope: &'g Scope,
-        algorithm: Algorithm,
-        light: &Light<'g>,
-    ) -> Reaction<'g> {
-        let mut reaction = Reaction::of(scope.value(0.0));
-        for (number, (pathway, &u)) in self.pathways.iter().zip(&light.drives).enumerate() {
-            let rest = self.drive(scope, number, scope.value(0.0));
-            let block = KineticBlock::at_rest(scope, &pathway.kinetics, algorithm, rest, self.dt);
-            let weight = self.weight(scope, number);
-            reaction.response = reaction.response + block.response() * weight;
-            reaction.gain = reaction.gain + block.gain(u) * weight;
-            reaction.occupancy.extend(block.occupancy());
-            reaction.drives.push(u);
-            block.advance(u);
-        }
-        reaction
+    fn scaling(&self) -> Option<[Slot; 2]> {
+        let OutputStage { scale, offset } = self.output.map(|slot| slot);
+        Some([scale, offset])
+    }
+}
+
+impl Cell for Lnk {
+    fn vocabulary(&self) -> &Vocabulary {
+        &self.vocabulary
     }
 
-    fn algorithm(&self, instances: &[Instance], target: Target) -> Algorithm {
+    fn step<'g>(
+        &'g self,
+        scope: &'g Scope,
+        variant: Variant,
+        input: &StepInput<'g>,
+    ) -> StepOutput<'g> {
+        let (drives, mut occupancy) = (Front::of(input).drives, Vec::new());
+        let [mut response, mut gain] = [scope.value(0.0); 2];
+        for (number, (pathway, &u)) in self.pathways.iter().zip(&drives).enumerate() {
+            let rest = self.drive(scope, number, scope.value(0.0));
+            let block =
+                KineticBlock::at_rest(scope, &pathway.kinetics, variant.into(), rest, self.dt);
+            let weight = self.weight(scope, number);
+            response = response + block.response() * weight;
+            gain = gain + block.gain(u) * weight;
+            occupancy.extend(block.occupancy());
+            block.advance(u);
+        }
+        let OutputStage { scale, offset } = scope.group(&self.output);
+        StepOutput::of(
+            [
+                vec![response * scale + offset, response, gain],
+                drives,
+                occupancy,
+            ]
+            .concat(),
+        )
+    }
+
+    fn variant(&self, instances: &[Instance], target: Target) -> Variant {
         let terms = Requirements {
             target,
             tolerance: TOLERANCE,
@@ -91,12 +127,7 @@ impl Cell for Lnk {
                 .iter()
                 .map(move |pathway| (&pathway.kinetics, instance, 1.0))
         };
-        algorithm_for(instances.iter().flat_map(blocks), self.dt, terms)
-    }
-
-    fn scaling(&self, instance: Instance) -> Option<[f64; 2]> {
-        let OutputStage { scale, offset } = instance.group(&self.output);
-        Some([scale, offset])
+        algorithm_for(instances.iter().flat_map(blocks), self.dt, terms).into()
     }
 
     fn seconds_per_step(&self) -> f64 {

@@ -6,10 +6,11 @@ mod parameters;
 use crate::error::Result;
 use crate::models::scheme::Scheme;
 use crate::protocols::flicker;
-use crate::protocols::flicker::{Filters, Flicker, Normalisation, Offer, Stimulus};
-use crate::simulation::{Configured, Declarations, Model, Protocol, Setting, Tolerance};
+use crate::protocols::flicker::{
+    CellDescription, Filters, Flicker, Normalisation, PREFIXES, Stimulus,
+};
+use crate::simulation::{Configured, Declarations, Model, Protocol, Setting};
 pub use cell::Lnk;
-pub use parameters::PREFIXES;
 
 pub const MODEL: Model = Model {
     name: "lnk",
@@ -51,16 +52,13 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
     let clock = setup.clock()?;
     let stimulus = Stimulus::read(&mut setup, Some(clock))?;
     let filters = Filters::read(&mut setup, &stimulus, prefixes, Normalisation::HeldNoise)?;
-    let cell = Lnk::declare(&mut setup.values, &scheme, prefixes, stimulus.clock.dt);
-    let offer = Offer {
-        response_units: "1".to_owned(),
+    let mut cell = Lnk::declare(&mut setup, &scheme, prefixes, clock.dt);
+    let description = CellDescription {
         gain_units: Some("1/s"),
         drive_units: Some("1"),
         states: Some(scheme.coordinate()),
-        tolerance: Some(Tolerance::OfLargest(1e-3)),
-        writes_adaptive_index: false,
+        ..CellDescription::default()
     };
-    let mut setup = setup.resolve()?;
-    let flicker = Flicker::new(&mut setup, stimulus, filters, offer, cell)?;
-    Ok((setup, Box::new(flicker)))
+    let (setup, reductions) = description.resolve(setup, &stimulus, &mut cell.vocabulary)?;
+    Flicker::configure(setup, stimulus, filters, description, cell, reductions)
 }

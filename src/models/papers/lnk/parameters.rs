@@ -1,11 +1,8 @@
 //! The parameters of the LNK cell, beyond those of its filter and its scheme.
 
 use crate::models::scheme::{self, DefaultRates};
-use crate::protocols::flicker::{FilterLength, FilterShape};
+use crate::protocols::flicker::{FilterLength, FilterShape, PREFIXES};
 use crate::sweep::{Parameter, Parameters, Preset, parameters};
-
-/// The prefixes of the parameters of each pathway. In an On-Off cell the first is Off.
-pub const PREFIXES: [&str; 2] = ["", "on_"];
 
 parameters! {
     pub struct Nonlinearity {

@@ -137,7 +137,7 @@ impl Simulation for Train {
         let kernel = self
             .kernels
             .get((), work.target(), work.batch, 1, |scope| self.emit(scope));
-        let cohort = Cohort::new(kernel, work.batch, positions, self.steps, |_| &[]);
+        let cohort = Cohort::new(kernel, work.batch, positions, self.steps);
         work.run(
             &[cohort],
             &SharedTable::default(),

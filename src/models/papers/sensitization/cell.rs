@@ -4,10 +4,10 @@
 
 use std::f64::consts::{E, LOG2_E};
 
+use crate::config::Unit;
 use crate::engine::{Total, Value};
-use crate::models::scheme::Algorithm;
-use crate::protocols::flicker::{Cell, Light, Reaction};
-use crate::simulation::Scope;
+use crate::protocols::flicker::{AVERAGED, DRIVE, FilteredCell, Front, GAIN, RESPONSE};
+use crate::simulation::{Cell, Scope, StepInput, StepOutput, Variant, Vocabulary};
 use crate::sweep::{Group, parameters};
 
 parameters! {
@@ -41,14 +41,28 @@ parameters! {
     }
 }
 
+/// The cell's sample.
+pub const VARIABLES: &[(&str, Unit)] = &[
+    (RESPONSE, Unit::One),
+    (GAIN, Unit::One),
+    (DRIVE, Unit::One),
+    (AVERAGED, Unit::One),
+];
+
 pub struct Sensitization {
+    pub vocabulary: Vocabulary,
     pub circuit: Group<Circuit>,
     pub dt: f64,
 }
 
 impl Cell for Sensitization {
-    fn respond<'g>(&'g self, scope: &'g Scope, _: Algorithm, light: &Light<'g>) -> Reaction<'g> {
-        let (circuit, g) = (scope.group(&self.circuit), light.generators[0]);
+    fn vocabulary(&self) -> &Vocabulary {
+        &self.vocabulary
+    }
+
+    fn step<'g>(&'g self, scope: &'g Scope, _: Variant, input: &StepInput<'g>) -> StepOutput<'g> {
+        let (circuit, front) = (scope.group(&self.circuit), Front::of(input));
+        let g = front.generators[0];
         // A one-pole low-pass filter of unit area, whose output includes the present sample.
         let low_pass = |input: Value<'g>, tau: Value<'g>| {
             let output = Total::new(scope, 0.0);
@@ -65,19 +79,17 @@ impl Cell for Sensitization {
         let slope = circuit.inhibition_gain * circuit.synapse_area * E * steepness;
         let x = g - circuit.inhibition_max
             * (synapse * slope - circuit.inhibition_midpoint * steepness).logistic2();
-        let y = (x - (light.survey + circuit.alpha)).max(0.0);
+        let y = (x - (front.run_mean + circuit.alpha)).max(0.0);
         let gain = 1.0
             / (circuit.rest_excitatory
                 + circuit.adaptation_gain * low_pass(y, circuit.tau_excitatory));
-        Reaction {
-            gain,
-            drives: vec![y],
-            surveyed: x,
-            ..Reaction::of((y * gain).below(circuit.theta).select(0.0, y * gain))
-        }
+        let response = (y * gain).below(circuit.theta).select(0.0, y * gain);
+        StepOutput::of(vec![response, gain, y, x])
     }
+}
 
-    fn needs_survey(&self) -> bool {
+impl FilteredCell for Sensitization {
+    fn needs_run_mean(&self) -> bool {
         true
     }
 }

@@ -4,11 +4,12 @@ mod cell;
 
 use self::cell::Circuit;
 use crate::error::Result;
+use crate::measures::Variability;
 use crate::protocols::flicker;
 use crate::protocols::flicker::{
-    FilterLength, FilterShape, Filters, Flicker, Normalisation, Offer, Stimulus,
+    CellDescription, FilterLength, FilterShape, Filters, Flicker, Normalisation, Stimulus,
 };
-use crate::simulation::{Configured, Declarations, Model, Protocol, Tolerance};
+use crate::simulation::{Configured, Declarations, Model, Protocol};
 use crate::sweep::{Parameters, Preset};
 
 pub const MODEL: Model = Model {
@@ -45,19 +46,18 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
     let clock = setup.clock()?;
     let stimulus = Stimulus::read(&mut setup, Some(clock))?;
     let filters = Filters::read(&mut setup, &stimulus, &[""], Normalisation::HeldNoise)?;
-    let offer = Offer {
-        response_units: "1".to_owned(),
+    let description = CellDescription {
         gain_units: Some("1"),
         drive_units: Some("1"),
-        states: None,
-        tolerance: Some(Tolerance::RmsOfLargest(2e-3)),
+        variability: Variability::Thresholded,
         writes_adaptive_index: true,
+        ..CellDescription::default()
     };
-    let cell = cell::Sensitization {
+    let mut cell = cell::Sensitization {
+        vocabulary: flicker::vocabulary(&setup, &[""], cell::VARIABLES),
         circuit: setup.values.group(),
         dt: stimulus.clock.dt,
     };
-    let mut setup = setup.resolve()?;
-    let flicker = Flicker::new(&mut setup, stimulus, filters, offer, cell)?;
-    Ok((setup, Box::new(flicker)))
+    let (setup, reductions) = description.resolve(setup, &stimulus, &mut cell.vocabulary)?;
+    Flicker::configure(setup, stimulus, filters, description, cell, reductions)
 }

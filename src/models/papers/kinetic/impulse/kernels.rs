@@ -11,6 +11,10 @@ use crate::simulation::{Scope, Status};
 /// Enough squarings to fill in the entries for states that are many transitions apart.
 const LEAST_HALVINGS: f64 = 8.0;
 
+/// The tracing kernel's argument: P, as the measuring kernel has found it.
+#[derive(Clone, Default)]
+pub struct StartOccupancy(pub Vec<f64>);
+
 impl Impulse {
     /// The number of entries for one condition in the kernel's result: the response's shape, and
     /// then the occupancies.
@@ -120,12 +124,12 @@ impl Impulse {
     }
 
     /// Writes the tracing kernel. F(t) is the response of a block that starts with P dQ/du as its
-    /// occupancies. The notes hold P.
+    /// occupancies.
     pub(super) fn trace(&self, scope: &Scope, condition: usize, algorithm: Algorithm) {
         let (kinetics, Levels { u_low, u_high, .. }) = (&self.kinetics, scope.group(&self.levels));
         let u = [u_low, u_high][condition];
         let occupancy: Vec<Value> = (0..kinetics.topology.states)
-            .map(|state| scope.note(state))
+            .map(|state| scope.argument(move |start: &StartOccupancy| start.0[state]))
             .collect();
         let kick = kinetics
             .topology

@@ -18,6 +18,7 @@ use crate::simulation::{
 };
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
+use kernels::StartOccupancy;
 use walk::ResponseShape;
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -209,9 +210,9 @@ impl Impulse {
         for condition in 0..2 {
             let entries = condition * self.entries() + ResponseShape::<f64>::LEN
                 ..(condition + 1) * self.entries();
-            let mut occupancies = vec![Vec::new(); batch.len()];
+            let mut occupancies = vec![StartOccupancy::default(); batch.len()];
             for (lane, &position) in measured.positions.iter().enumerate() {
-                occupancies[position].extend(
+                occupancies[position].0.extend(
                     entries
                         .clone()
                         .map(|entry| outcome.entry(measured.compiled.handles, entry, lane)),
@@ -231,7 +232,7 @@ impl Impulse {
                     .get((condition, algorithm), target, batch, 1, |scope| {
                         self.trace(scope, condition, algorithm)
                     });
-                cohorts.push(Cohort::new(
+                cohorts.push(Cohort::with_arguments(
                     kernel,
                     batch,
                     positions,
@@ -262,13 +263,7 @@ impl Simulation for Impulse {
             .get((), work.target(), work.batch, 1, |scope| {
                 self.measure(scope)
             });
-        let cohort = [Cohort::new(
-            kernel,
-            work.batch,
-            positions,
-            CONDITIONS.len(),
-            |_| &[],
-        )];
+        let cohort = [Cohort::new(kernel, work.batch, positions, CONDITIONS.len())];
         let outcome = work
             .run(
                 &cohort,
