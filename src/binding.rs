@@ -12,12 +12,12 @@ use crate::backend::Backend;
 use crate::config::Document;
 use crate::error::{Error, Result, suggestion};
 pub use crate::event::RunEvent;
-use crate::experiment::{Sweep, failures};
+use crate::experiment::{Sweep, failures, slice};
 pub use crate::input::arrays::{Arrays, Elements};
 use crate::operations;
 pub use crate::operations::Verdict;
 pub use crate::run::MAX_THREADS;
-use crate::run::{Evaluator, RunControls, RunOptions};
+use crate::run::{Evaluator, Run, RunControls, RunOptions, in_memory};
 pub use crate::sensitivity::Question;
 use crate::simulation::OutputChoice;
 use crate::store::ResultFile;
@@ -101,7 +101,7 @@ pub fn run(
         ));
     }
     let sweep = config.sweep(&mut caller)?;
-    let sweep = sweep.slice(&at, from.as_deref(), caller.tell)?;
+    let sweep = slice(sweep, &at, from.as_deref(), caller.tell)?;
     let task = RunControls {
         from,
         reuse,
@@ -109,9 +109,9 @@ pub fn run(
         ..RunControls::default()
     };
     let Some(output) = output else {
-        return sweep.run_in_memory(options, &task, caller.tell).map(Some);
+        return in_memory(&Run::new(&sweep, options, &task), caller.tell).map(Some);
     };
-    sweep.launch(output, options, &task, caller.tell)?;
+    Run::new(&sweep, options, &task).to_file(output, caller.tell)?;
     for (cause, count) in failures::failures(&ResultFile::open(output)?)? {
         (caller.tell)(RunEvent::Warning(failures::failure_warning(&cause, count)));
     }

@@ -26,6 +26,7 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod api;
 mod backend;
 #[doc(hidden)]
 pub mod binding;

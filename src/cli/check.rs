@@ -13,8 +13,9 @@ use crate::backend::{Backend, Executor};
 use crate::display;
 use crate::error::Result;
 use crate::event::RunEvent;
-use crate::experiment::Sweep;
-use crate::run::{RunControls, RunOptions};
+use crate::experiment::{Sweep, provenance};
+use crate::run::output::lack_of_room;
+use crate::run::{Attempt, Run, RunControls, RunOptions};
 use crate::store::{Coordinate, ResultDimension, Staged, Values};
 use crate::sweep::Settled;
 
@@ -57,12 +58,12 @@ impl CheckCommand {
                 console::print(format!("\n{heading}\n{}", display::columns(&rows)))?;
             }
         }
-        let manifest = sweep.manifest(Backend::Cpu);
+        let manifest = provenance::manifest(&sweep, Backend::Cpu);
         let bytes = manifest
             .instances
             .saturating_mul(manifest.bytes_per_instance());
         console::print(format!("\nOutput size: {}", HumanBytes(bytes)))?;
-        if let Some(warning) = sweep.lack_of_room(&out, Backend::Cpu) {
+        if let Some(warning) = lack_of_room(&out, &manifest, manifest.instances) {
             console::warn(warning);
         }
         Ok(())
@@ -82,13 +83,8 @@ fn time_host(sweep: &Sweep, beside: &Path) -> Result<()> {
             on_host = began.elapsed();
         }
     };
-    sweep.execute(
-        scratch.path(),
-        &executor,
-        &RunOptions::default(),
-        controls,
-        &mut tell,
-    )?;
+    let attempt = Attempt::first(&executor, &mut tell);
+    Run::new(sweep, &RunOptions::default(), &controls).attempt(scratch.path(), attempt)?;
     let (instances, on_disk) = (sweep.instances(), began.elapsed() - on_host);
     let seconds = on_host.as_secs_f64();
     let rate = display::number(instances as f64 / seconds);

@@ -16,7 +16,8 @@ use crate::backend::lock;
 use crate::config::check_output_path;
 use crate::display;
 use crate::error::{Error, FileContext, Result};
-use crate::run::RunControls;
+use crate::experiment::slice;
+use crate::run::{Run, RunControls};
 use crate::store::parts::Shard;
 
 /// Runs a sweep. The same command again resumes it
@@ -71,7 +72,7 @@ impl RunCommand {
         let mut tell = |event| progress.show(event);
         let opening = Some(options.opening());
         let sweep = self.config.sweep()?;
-        let sweep = sweep.slice(&self.at, self.from.as_deref(), &mut tell)?;
+        let sweep = slice(sweep, &self.at, self.from.as_deref(), &mut tell)?;
         if let Some(path) = &self.timings {
             check_timings(path, &out)?;
         }
@@ -84,7 +85,7 @@ impl RunCommand {
             opening,
             ..RunControls::default()
         };
-        let outcome = sweep.launch(&out, &options, &task, &mut tell)?;
+        let outcome = Run::new(&sweep, &options, &task).to_file(&out, &mut tell)?;
         progress.clear();
 
         if progress.computed > 0 {

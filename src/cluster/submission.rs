@@ -11,7 +11,7 @@ use crate::error::{Error, FileContext, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::run::output::{PlannedOutput, Remainder};
-use crate::run::stored;
+use crate::run::{backend_at, stored};
 use crate::store::parts::{self, Shard};
 use crate::store::{Parts, folder_of};
 use std::sync::atomic::AtomicBool;
@@ -124,7 +124,7 @@ impl ClusterRequest<'_> {
         if self.backend != Backend::Auto {
             return self.backend;
         }
-        match self.sweep.earlier_backend(self.out, self.force) {
+        match backend_at(self.sweep, self.out, self.force) {
             Some(earlier_backend) => earlier_backend.backend,
             None if self.asks_for_gpus() => Backend::Gpu,
             None => Backend::Cpu,

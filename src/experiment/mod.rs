@@ -14,4 +14,5 @@ mod sweep;
 
 pub use catalogue::describe_model;
 pub use provenance::config_attributes;
+pub use slice::slice;
 pub use sweep::Sweep;

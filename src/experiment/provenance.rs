@@ -10,7 +10,9 @@ use crate::backend::Backend;
 use crate::config::{Document, Item};
 use crate::simulation::Status;
 use crate::store::parts::{Field, Identity, Manifest};
-use crate::store::{Attribute, DatasetSchema, Precision, ResultDimension, Role, Schema};
+use crate::store::{
+    Attribute, DatasetSchema, Precision, ResultDimension, ResultFile, Role, Schema,
+};
 use crate::sweep::{NoiseSharing, ResolvedParameter, Settled};
 
 const AXIS_ORDER: &str = "the order of axes";
@@ -34,221 +36,222 @@ pub fn config_attributes(
         .collect()
 }
 
-impl Sweep {
-    /// The outputs and then `status`, each with its number of values for one instance.
-    pub(crate) fn variables(&self, backend: Backend) -> Vec<(DatasetSchema, u64)> {
-        let mut variables = Vec::new();
-        for output in &self.layout.outputs {
-            let mut variable = output.variable.clone();
-            if backend == Backend::Reference {
-                variable.precision = Precision::Double;
-            }
-            variables.push((variable, output.width as u64));
+/// The outputs and then `status`, each with its number of values for one instance.
+pub fn variables(sweep: &Sweep, backend: Backend) -> Vec<(DatasetSchema, u64)> {
+    let mut variables = Vec::new();
+    for output in &sweep.layout.outputs {
+        let mut variable = output.variable.clone();
+        if backend == Backend::Reference {
+            variable.precision = Precision::Double;
         }
-        variables.push((Status::variable(), 1));
-        variables
+        variables.push((variable, output.width as u64));
     }
+    variables.push((Status::variable(), 1));
+    variables
+}
 
-    pub(crate) fn manifest(&self, backend: Backend) -> Manifest {
-        let field = |(variable, width): (DatasetSchema, u64)| Field {
-            name: variable.name,
-            width,
-            precision: variable.precision,
-        };
-        Manifest {
-            identity: self.identity(backend),
-            config: self.document.text().to_owned(),
-            instances: self.instances(),
-            fields: self.variables(backend).into_iter().map(field).collect(),
-        }
-    }
-
-    pub(crate) fn schema(&self, backend: Backend) -> Schema {
-        let (mut dimensions, axes) = (self.space.dimensions(), self.axis_names());
-        let mut variables: Vec<DatasetSchema> = self
-            .variables(backend)
-            .into_iter()
-            .map(|(variable, _)| variable)
-            .collect();
-        let is_used = |own: &&ResultDimension| {
-            let mut variables = variables.iter();
-            variables.any(|variable| needs(variable, own.name()))
-        };
-        dimensions.extend(self.layout.dimensions.iter().filter(is_used).cloned());
-        for variable in &mut variables {
-            variable.dimensions.splice(0..0, axes.iter().cloned());
-        }
-
-        let identity = self.identity(backend);
-        let mut attributes = config_attributes("run", &self.document, &self.input_hashes);
-        let texts = [
-            ("model", self.model.name.to_owned()),
-            ("protocol", self.protocol.kind.to_owned()),
-            ("parameters", self.parameters_as_json()),
-            ("backend", backend.to_string()),
-            ("sweep_dimensions", axes.join(" ")),
-            ("main_measures", self.main_measures().join(" ")),
-            ("fingerprint", identity.fingerprint()),
-            ("fingerprint_of", identity.to_json()),
-        ];
-        attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
-        let seed = Attribute::Integer(self.space.seed() as i64);
-        attributes.push(("seed".to_owned(), seed));
-        Schema {
-            dimensions,
-            variables,
-            attributes,
-        }
-    }
-
-    fn axis_names(&self) -> Vec<String> {
-        let axes = self.space.dimensions();
-        axes.iter().map(|axis| axis.name().to_owned()).collect()
-    }
-
-    /// What a figure shows by default: the model's main results, unless the config names its own.
-    fn main_measures(&self) -> Vec<&str> {
-        const MOST: usize = 6;
-        let outputs = self.layout.outputs.iter();
-        let mut written: Vec<&str> = outputs.map(|output| &*output.variable.name).collect();
-        let own = self
-            .document
-            .root()
-            .section("measures")
-            .map_or(&[][..], |table| table.entries());
-        // A user's last measures are usually what the others lead up to.
-        let mut main: Vec<&str> = match own {
-            [] => self.layout.main.iter().map(String::as_str).collect(),
-            _ => own[own.len().saturating_sub(MOST)..]
-                .iter()
-                .map(|item| item.name.as_str())
-                .collect(),
-        };
-        main.retain(|name| written.contains(name));
-
-        let output = self.document.root().section("output");
-        let names_its_own = output.is_ok_and(|output| output.get("measures").is_some());
-        if names_its_own || main.is_empty() {
-            written.truncate(MOST);
-            written
-        } else {
-            main
-        }
-    }
-
-    fn parameters_as_json(&self) -> String {
-        let entries = self.space.parameters().into_iter().map(|parameter| {
-            let value = match parameter.setting {
-                Settled::Fixed(value) if value.is_finite() => json!(value),
-                Settled::Fixed(value) => json!(value.to_string()),
-                Settled::Varies(how) => json!(how),
-            };
-            (parameter.name, value)
-        });
-        serde_json::Value::Object(entries.collect()).to_string()
-    }
-
-    /// All that decides the numbers. Comments, layout, threads and shards do not.
-    pub(crate) fn identity(&self, backend: Backend) -> Identity {
-        let mut identity = self.defaults();
-        identity.insert(Identity::VERSION, Identity::THIS_VERSION);
-        identity.insert(Identity::BACKEND, backend);
-        identity.insert("model", self.model.name);
-        identity.insert("protocol.kind", self.protocol.kind);
-        identity.insert("seed", self.space.seed());
-        for parameter in self.space.parameters() {
-            insert_parameter(&mut identity, parameter);
-        }
-        for (file, hash) in &self.input_hashes {
-            identity.insert(format!("{FILE_PREFIX}{file}"), hash);
-        }
-        identity.insert(AXIS_ORDER, self.axis_names().join(", "));
-        if let Some(slice) = self.space.slice_text() {
-            identity.insert(Identity::SLICE, slice);
-        }
-
-        let root = self.document.root();
-        let tables = root.entries().iter();
-        let tables = tables.filter(|table| table.name != "parameters");
-        for table in tables.filter_map(|table| table.section().ok()) {
-            for entry in table.entries() {
-                identity.insert(&entry.path, content(entry));
-            }
-        }
-        for projection in root
-            .get_or("projections", &[][..], Item::list)
-            .unwrap_or_default()
-        {
-            identity.insert(&projection.path, content(projection));
-        }
-        if let Some(condition) = self.space.condition_text() {
-            identity.insert("where", condition);
-        }
-        if self.space.draws() == NoiseSharing::Independent {
-            identity.insert("draws", "independent");
-        }
-        // A preset fills in for whatever an axis of presets leaves unset.
-        for key in ["preset", "time_unit"] {
-            if let Some(Ok(text)) = root.get(key).map(Item::text) {
-                identity.insert(key, text);
-            }
-        }
-        if let Some(Ok(text)) = root.get("equations").map(Item::text) {
-            identity.insert("equations", normalised_equations(text));
-        }
-        identity
-    }
-
-    /// `identity` without what only says which instances there are: the axes and their tables.
-    pub(crate) fn apart_from_axes(&self, identity: &Identity) -> Identity {
-        let entries = self.document.root().entries().iter();
-        let elsewhere = entries.filter(|entry| entry.name != "sweep");
-        let texts: Vec<String> = elsewhere
-            .flat_map(Item::leaves)
-            .map(|(_, text)| text)
-            .collect();
-        identity
-            .clone()
-            .without(|name| match name.strip_prefix(FILE_PREFIX) {
-                Some(file) => !texts.iter().any(|text| text == file),
-                None => name.starts_with("sweep.") || [AXIS_ORDER, Identity::SLICE].contains(&name),
-            })
-    }
-
-    /// The part of an identity that holds where the config says nothing.
-    fn defaults(&self) -> Identity {
-        let mut defaults = Identity::default();
-        for setting in self.protocol.settings() {
-            if let Some(default) = setting.default {
-                defaults.insert(format!("protocol.{}", setting.name), default);
-            }
-        }
-        for parameter in self.space.parameters() {
-            if parameter.is_default {
-                insert_parameter(&mut defaults, parameter);
-            }
-        }
-        defaults
-    }
-
-    /// `found` as this version would have written it. Entries that its version lacked get defaults.
-    pub(crate) fn in_this_version(&self, found: &Identity) -> Identity {
-        if found.other_version().is_none() {
-            return found.clone();
-        }
-        let mut updated = found.clone().or(self.defaults());
-        updated.insert(Identity::VERSION, Identity::THIS_VERSION);
-        updated
-    }
-
-    /// The backend that `found` names, if that is an identity of this sweep in any version.
-    pub(crate) fn backend_of(&self, found: &Identity) -> Option<Backend> {
-        let backend = backend_in(found)?;
-        (self.in_this_version(found) == self.identity(backend)).then_some(backend)
+pub fn manifest(sweep: &Sweep, backend: Backend) -> Manifest {
+    let field = |(variable, width): (DatasetSchema, u64)| Field {
+        name: variable.name,
+        width,
+        precision: variable.precision,
+    };
+    Manifest {
+        identity: identity(sweep, backend),
+        config: sweep.document.text().to_owned(),
+        instances: sweep.instances(),
+        fields: variables(sweep, backend).into_iter().map(field).collect(),
     }
 }
 
-pub(crate) fn backend_in(identity: &Identity) -> Option<Backend> {
+pub fn schema(sweep: &Sweep, backend: Backend) -> Schema {
+    let (mut dimensions, axes) = (sweep.space.dimensions(), axis_names(sweep));
+    let mut variables: Vec<DatasetSchema> = variables(sweep, backend)
+        .into_iter()
+        .map(|(variable, _)| variable)
+        .collect();
+    let is_used = |own: &&ResultDimension| {
+        let mut variables = variables.iter();
+        variables.any(|variable| needs(variable, own.name()))
+    };
+    dimensions.extend(sweep.layout.dimensions.iter().filter(is_used).cloned());
+    for variable in &mut variables {
+        variable.dimensions.splice(0..0, axes.iter().cloned());
+    }
+
+    let identity = identity(sweep, backend);
+    let mut attributes = config_attributes("run", &sweep.document, &sweep.input_hashes);
+    let texts = [
+        ("model", sweep.model.name.to_owned()),
+        ("protocol", sweep.protocol.kind.to_owned()),
+        ("parameters", parameters_as_json(sweep)),
+        ("backend", backend.to_string()),
+        ("sweep_dimensions", axes.join(" ")),
+        ("main_measures", main_measures(sweep).join(" ")),
+        ("fingerprint", identity.fingerprint()),
+        ("fingerprint_of", identity.to_json()),
+    ];
+    attributes.extend(texts.map(|(name, text)| (name.to_owned(), text.into())));
+    let seed = Attribute::Integer(sweep.space.seed() as i64);
+    attributes.push(("seed".to_owned(), seed));
+    Schema {
+        dimensions,
+        variables,
+        attributes,
+    }
+}
+
+fn axis_names(sweep: &Sweep) -> Vec<String> {
+    let axes = sweep.space.dimensions();
+    axes.iter().map(|axis| axis.name().to_owned()).collect()
+}
+
+/// What a figure shows by default: the model's main results, unless the config names its own.
+fn main_measures(sweep: &Sweep) -> Vec<&str> {
+    const MOST: usize = 6;
+    let outputs = sweep.layout.outputs.iter();
+    let mut written: Vec<&str> = outputs.map(|output| &*output.variable.name).collect();
+    let own = sweep
+        .document
+        .root()
+        .section("measures")
+        .map_or(&[][..], |table| table.entries());
+    // A user's last measures are usually what the others lead up to.
+    let mut main: Vec<&str> = match own {
+        [] => sweep.layout.main.iter().map(String::as_str).collect(),
+        _ => own[own.len().saturating_sub(MOST)..]
+            .iter()
+            .map(|item| item.name.as_str())
+            .collect(),
+    };
+    main.retain(|name| written.contains(name));
+
+    let output = sweep.document.root().section("output");
+    let names_its_own = output.is_ok_and(|output| output.get("measures").is_some());
+    if names_its_own || main.is_empty() {
+        written.truncate(MOST);
+        written
+    } else {
+        main
+    }
+}
+
+fn parameters_as_json(sweep: &Sweep) -> String {
+    let entries = sweep.space.parameters().into_iter().map(|parameter| {
+        let value = match parameter.setting {
+            Settled::Fixed(value) if value.is_finite() => json!(value),
+            Settled::Fixed(value) => json!(value.to_string()),
+            Settled::Varies(how) => json!(how),
+        };
+        (parameter.name, value)
+    });
+    serde_json::Value::Object(entries.collect()).to_string()
+}
+
+/// All that decides the numbers. Comments, layout, threads and shards do not.
+pub fn identity(sweep: &Sweep, backend: Backend) -> Identity {
+    let mut identity = defaults(sweep);
+    identity.insert(Identity::VERSION, Identity::THIS_VERSION);
+    identity.insert(Identity::BACKEND, backend);
+    identity.insert("model", sweep.model.name);
+    identity.insert("protocol.kind", sweep.protocol.kind);
+    identity.insert("seed", sweep.space.seed());
+    for parameter in sweep.space.parameters() {
+        insert_parameter(&mut identity, parameter);
+    }
+    for (file, hash) in &sweep.input_hashes {
+        identity.insert(format!("{FILE_PREFIX}{file}"), hash);
+    }
+    identity.insert(AXIS_ORDER, axis_names(sweep).join(", "));
+    if let Some(slice) = sweep.space.slice_text() {
+        identity.insert(Identity::SLICE, slice);
+    }
+
+    let root = sweep.document.root();
+    let tables = root.entries().iter();
+    let tables = tables.filter(|table| table.name != "parameters");
+    for table in tables.filter_map(|table| table.section().ok()) {
+        for entry in table.entries() {
+            identity.insert(&entry.path, content(entry));
+        }
+    }
+    for projection in root
+        .get_or("projections", &[][..], Item::list)
+        .unwrap_or_default()
+    {
+        identity.insert(&projection.path, content(projection));
+    }
+    if let Some(condition) = sweep.space.condition_text() {
+        identity.insert("where", condition);
+    }
+    if sweep.space.draws() == NoiseSharing::Independent {
+        identity.insert("draws", "independent");
+    }
+    // A preset fills in for whatever an axis of presets leaves unset.
+    for key in ["preset", "time_unit"] {
+        if let Some(Ok(text)) = root.get(key).map(Item::text) {
+            identity.insert(key, text);
+        }
+    }
+    if let Some(Ok(text)) = root.get("equations").map(Item::text) {
+        identity.insert("equations", normalised_equations(text));
+    }
+    identity
+}
+
+/// `identity` without what only says which instances there are: the axes and their tables.
+pub fn apart_from_axes(sweep: &Sweep, identity: &Identity) -> Identity {
+    let entries = sweep.document.root().entries().iter();
+    let elsewhere = entries.filter(|entry| entry.name != "sweep");
+    let texts: Vec<String> = elsewhere
+        .flat_map(Item::leaves)
+        .map(|(_, text)| text)
+        .collect();
+    identity
+        .clone()
+        .without(|name| match name.strip_prefix(FILE_PREFIX) {
+            Some(file) => !texts.iter().any(|text| text == file),
+            None => name.starts_with("sweep.") || [AXIS_ORDER, Identity::SLICE].contains(&name),
+        })
+}
+
+/// The part of an identity that holds where the config says nothing.
+fn defaults(sweep: &Sweep) -> Identity {
+    let mut defaults = Identity::default();
+    for setting in sweep.protocol.settings() {
+        if let Some(default) = setting.default {
+            defaults.insert(format!("protocol.{}", setting.name), default);
+        }
+    }
+    for parameter in sweep.space.parameters() {
+        if parameter.is_default {
+            insert_parameter(&mut defaults, parameter);
+        }
+    }
+    defaults
+}
+
+/// `found` as this version would have written it. Entries that its version lacked get defaults.
+pub fn in_this_version(sweep: &Sweep, found: &Identity) -> Identity {
+    if found.other_version().is_none() {
+        return found.clone();
+    }
+    let mut updated = found.clone().or(defaults(sweep));
+    updated.insert(Identity::VERSION, Identity::THIS_VERSION);
+    updated
+}
+
+/// The backend that `found` names, if that is an identity of this sweep in any version.
+pub fn backend_of(sweep: &Sweep, found: &Identity) -> Option<Backend> {
+    let backend = backend_in(found)?;
+    (in_this_version(sweep, found) == identity(sweep, backend)).then_some(backend)
+}
+
+pub fn identity_in(result: &ResultFile) -> Option<Identity> {
+    serde_json::from_str(&result.attribute("fingerprint_of")?).ok()
+}
+
+pub fn backend_in(identity: &Identity) -> Option<Backend> {
     Backend::from_str(identity.get(Identity::BACKEND)?, false).ok()
 }
 
@@ -305,19 +308,19 @@ mod tests {
 
     #[test]
     fn what_another_version_did_not_have_counts_as_its_default() {
-        let mut entries = serde_json::to_value(sweep(&[]).identity(Backend::Cpu)).unwrap();
+        let mut entries = serde_json::to_value(identity(&sweep(&[]), Backend::Cpu)).unwrap();
         for name in ["protocol.window", "parameters.kfr"] {
             entries.as_object_mut().unwrap().remove(name).unwrap();
         }
         let mut found: Identity = serde_json::from_value(entries).unwrap();
-        assert_eq!(sweep(&[]).backend_of(&found), None);
+        assert_eq!(backend_of(&sweep(&[]), &found), None);
 
         found.insert(Identity::VERSION, "0.0.1");
         for same in [&[][..], &["protocol.window=2"]] {
-            assert_eq!(sweep(same).backend_of(&found), Some(Backend::Cpu));
+            assert_eq!(backend_of(&sweep(same), &found), Some(Backend::Cpu));
         }
         for other in ["protocol.window=3", "parameters.kfr=1", "seed=1"] {
-            assert_eq!(sweep(&[other]).backend_of(&found), None, "{other}");
+            assert_eq!(backend_of(&sweep(&[other]), &found), None, "{other}");
         }
     }
 }

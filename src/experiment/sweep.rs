@@ -2,17 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Mutex;
 
-use super::diagnostics::Diagnostics;
-use crate::backend::{Backend, Executor, Halt, Watch};
+use crate::backend::{Backend, Executor, Halt, Host, Monitor, Watch};
 use crate::config::{Document, InputFiles, Section, doubtful_units};
 use crate::error::Result;
 use crate::measures::Formulas;
 use crate::models::MODELS;
 use crate::simulation::{
-    Axes, Declarations, Declared, Layout, Model, Output, OutputChoice, Protocol, Resolved, Results,
-    RoundingRisks, Setup, Simulation, Spool, Status, Storage, Work,
+    Axes, Declarations, Declared, Inspection, Layout, Model, Output, OutputChoice, Protocol,
+    Resolved, Results, RoundingRisks, Setup, Simulation, Spool, Status, Storage, Work,
 };
 use crate::store::{Precision, ResultDimension, Role};
 use crate::sweep::{Batch, Definitions, Points, Space};
@@ -47,7 +45,6 @@ pub struct Sweep {
     /// Warnings about the model and its files. Those about the axes come from `space`.
     pub(crate) warnings: Vec<String>,
     pub(crate) rounding: Option<RoundingRisks>,
-    pub(crate) diagnostics: Mutex<Diagnostics>,
     /// The first axis, if a caller has supplied it.
     pub(crate) points: Option<Points>,
     pub(crate) input_hashes: BTreeMap<String, String>,
@@ -172,7 +169,6 @@ impl Sweep {
             is_kept,
             warnings,
             rounding,
-            diagnostics: Mutex::default(),
             points,
             input_hashes,
         })
@@ -231,6 +227,22 @@ impl Sweep {
             batch,
             watch,
         )
+    }
+
+    /// Follows each line of the config through a run of one instance.
+    pub(crate) fn inspect(&self, host: Host, index: u64, monitor: &Monitor) -> Result<Inspection> {
+        let batch = self.space.batch([index]).inspected();
+        Ok(self
+            .evaluate(&Executor::Host(host), &batch, &monitor.watch())?
+            .inspection)
+    }
+
+    /// The `sentence`, after the name of the instance with this `index` if there are others.
+    pub(crate) fn said_of(&self, index: u64, sentence: &str) -> String {
+        match self.instances() {
+            1 => sentence.to_owned(),
+            _ => format!("at {}, {sentence}", self.space.describe(index)),
+        }
     }
 
     fn evaluate_into(

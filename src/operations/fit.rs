@@ -16,6 +16,7 @@ use crate::recording::analyses::Report;
 use crate::run::{Launcher, RunOptions, Workload};
 use crate::simulation::OutputChoice;
 use crate::store::{Staged, write_whole};
+use crate::verify::quick_checks;
 
 /// Fits, and gives the report and the name of the backend and device that did the search.
 pub fn fit(
@@ -48,8 +49,8 @@ fn check_cell(cell_config: &str, tell: &mut dyn FnMut(RunEvent)) {
     };
     let _ = Document::parse(Path::new(""), cell_config.to_owned(), &[])
         .and_then(|document| Sweep::configure(document, OutputChoice::Requested))
-        .and_then(|cell| cell.doubts(Backend::Cpu, &Arc::default()))
-        .map(|doubts| doubts.into_iter().for_each(explain));
+        .and_then(|cell| quick_checks(&cell, Backend::Cpu, &Arc::default()))
+        .map(|warnings| warnings.into_iter().for_each(explain));
 }
 
 fn search(

@@ -13,4 +13,4 @@ mod validate;
 pub use analyze::analyze;
 pub use fit::{cell_path, fit};
 pub use sensitivity::sensitivity;
-pub use validate::{Verdict, validate, validate_step};
+pub use validate::{Verdict, validate, validate_step, validation};

@@ -10,8 +10,8 @@ use crate::backend::Backend;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
-use crate::run::{Launcher, RunOptions};
-use crate::verify::{ComparisonOptions, StepTrial};
+use crate::run::{Launcher, RunOptions, Workload};
+use crate::verify::{self, ComparisonOptions, StepTrial, Validation};
 
 /// What a validation has found.
 pub struct Verdict {
@@ -39,20 +39,30 @@ pub fn validate(
     trial: &ComparisonOptions,
     tell: &mut dyn FnMut(RunEvent),
 ) -> Result<Verdict> {
+    let validation = validation(sweep, options, trial, tell)?;
+    Verdict::new(&validation, validation.passed())
+}
+
+pub fn validation(
+    sweep: &Sweep,
+    options: &RunOptions,
+    trial: &ComparisonOptions,
+    tell: &mut dyn FnMut(RunEvent),
+) -> Result<Validation> {
     if options.backend == Backend::Reference {
         let warning = "this compares the reference with itself";
         tell(RunEvent::Warning(warning.to_owned()));
     }
-    let launcher = Launcher::new(options, sweep.workload(), None, tell)?;
+    let launcher = Launcher::new(options, Workload::of(sweep), None, tell)?;
     if options.backend == Backend::Auto && launcher.backend() == Backend::Cpu {
         let note = "to validate the shaders, pass --backend gpu";
         tell(RunEvent::Note(note.to_owned()));
     }
-    let validation = launcher.launch(tell, |attempt| {
+    let threads = options.start_threads()?;
+    launcher.launch(tell, |attempt| {
         let announce = |note| (attempt.tell)(RunEvent::Note(note));
-        sweep.validate_on(attempt.executor, options, trial, announce)
-    })?;
-    Verdict::new(&validation, validation.passed())
+        verify::validate(sweep, attempt.executor, &threads, trial, announce)
+    })
 }
 
 pub fn validate_step(
@@ -61,6 +71,6 @@ pub fn validate_step(
     trial: StepTrial,
     interrupt: &Arc<AtomicBool>,
 ) -> Result<Verdict> {
-    let report = sweep.check_step(trial, options, interrupt)?;
+    let report = verify::check_step(sweep, trial, &options.start_threads()?, interrupt)?;
     Verdict::new(&report, report.passed)
 }

@@ -108,24 +108,22 @@ pub struct Cost {
     least_seconds: f64,
 }
 
-impl Sweep {
-    pub(super) fn cost(&self) -> Cost {
-        let (demands, outputs) = (self.simulation.cost(), self.layout.outputs.iter());
+impl Cost {
+    pub fn of(sweep: &Sweep) -> Self {
+        let (each, outputs) = (sweep.simulation.cost(), sweep.layout.outputs.iter());
         let traces = outputs
             .clone()
             .filter(|output| output.variable.role == Role::Trace);
-        Cost {
-            lanes: demands.lanes,
+        Self {
+            lanes: each.lanes,
             values: outputs.map(|output| output.width).sum(),
             traced: traces.map(|output| output.width).sum(),
-            other_bytes: size_of::<f64>() * self.space.width() + demands.scratch_bytes,
-            batch_bytes: demands.batch_bytes,
-            least_seconds: demands.cpu_seconds * (SPAN as f64 / demands.steps as f64).min(1.0),
+            other_bytes: size_of::<f64>() * sweep.space.width() + each.scratch_bytes,
+            batch_bytes: each.batch_bytes,
+            least_seconds: each.cpu_seconds * (SPAN as f64 / each.steps as f64).min(1.0),
         }
     }
-}
 
-impl Cost {
     /// How many instances can run together in so much `memory` and `disk`, with their traces in a
     /// spool.
     fn most_spooled(self, limits: &BatchLimits, memory: usize, disk: usize) -> usize {

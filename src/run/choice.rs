@@ -6,6 +6,7 @@
 
 use crate::backend::Backend;
 use crate::display;
+use crate::experiment::Sweep;
 
 /// Work that the processor should finish within this time stays on it.
 pub const BRIEF_SECONDS: f64 = 3.0;
@@ -19,6 +20,17 @@ pub struct Workload {
     pub core_seconds: f64,
     /// The GPU invocations that it could keep busy at once, if that is known.
     pub lanes: Option<u64>,
+}
+
+impl Workload {
+    /// That of the whole sweep, so that a slice gets the same backend and the same numbers.
+    pub fn of(sweep: &Sweep) -> Self {
+        let (instances, each) = (sweep.space.whole_len(), sweep.simulation.cost());
+        Self {
+            core_seconds: instances as f64 * each.cpu_seconds,
+            lanes: Some(instances * each.lanes as u64),
+        }
+    }
 }
 
 /// Earlier work whose numbers the new ones are to match.

@@ -5,13 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::launcher::Launcher;
+use super::memory::gather;
 use super::options::RunOptions;
+use super::{Run, RunControls, Workload};
 use crate::error::Result;
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::simulation::OutputChoice;
 use crate::store::InMemory;
 use crate::sweep::Points;
+use crate::verify::quick_checks;
 
 /// Keeps the device open and the kernels compiled.
 pub struct Evaluator {
@@ -54,10 +57,8 @@ impl Evaluator {
                 let sweep = self.configure(points, tell)?;
                 // The checks take far longer than a small call, so later calls skip them.
                 if is_first {
-                    sweep
-                        .doubts(self.options.backend, interrupt)?
-                        .into_iter()
-                        .for_each(&mut *tell);
+                    let warnings = quick_checks(&sweep, self.options.backend, interrupt)?;
+                    warnings.into_iter().for_each(&mut *tell);
                 }
                 self.sweeps.insert(names.clone(), sweep);
             }
@@ -65,9 +66,18 @@ impl Evaluator {
         let sweep = &self.sweeps[&names];
         let launcher = match &mut self.launcher {
             Some(launcher) => launcher,
-            none => none.insert(Launcher::new(&self.options, sweep.workload(), None, tell)?),
+            none => none.insert(Launcher::new(
+                &self.options,
+                Workload::of(sweep),
+                None,
+                tell,
+            )?),
         };
-        let mut result = sweep.gather_on(launcher, &self.options, interrupt, tell)?;
+        let controls = RunControls {
+            interrupt: Arc::clone(interrupt),
+            ..RunControls::default()
+        };
+        let mut result = gather(&Run::new(sweep, &self.options, &controls), launcher, tell)?;
         // A fingerprint covers the config, and the points are not in it.
         let attributes = &mut result.attributes;
         attributes.retain(|(name, _)| !name.starts_with("fingerprint"));

@@ -6,26 +6,28 @@ use std::sync::{Arc, Mutex};
 
 use indicatif::HumanCount;
 
-use super::batching::{BatchLimits, BatchSizer};
+use super::batching::{BatchLimits, BatchSizer, Cost};
+use super::checks::check_during;
 use super::choice::{EarlierBackend, Workload};
 use super::launcher::Launcher;
 use super::options::RunOptions;
-use super::output::{self, PlannedOutput, Remainder};
+use super::output::{PlannedOutput, Remainder};
 use super::pool::Workers;
 use super::queue::WorkQueue;
 use super::reuse::Reuse;
-use super::stored;
 use super::timings::Timings;
+use super::{Attempt, stored};
 use crate::backend::gpu::Opening;
 use crate::backend::{self, Backend, Executor, Monitor};
 use crate::config::is_same_file;
 use crate::display;
 use crate::error::{Error, Result};
 use crate::event::{RunEvent, RunOutcome};
-use crate::experiment::Sweep;
+use crate::experiment::diagnostics::Diagnostics;
 use crate::experiment::provenance::backend_in;
+use crate::experiment::{Sweep, provenance};
+use crate::store::Parts;
 use crate::store::parts::{self, Shard};
-use crate::store::{Parts, ResultFile};
 
 /// The controls of a run that the public [`RunOptions`] does not offer.
 #[derive(Clone, Default)]
@@ -58,25 +60,32 @@ impl RunControls {
     }
 }
 
-impl Sweep {
-    /// Runs the sweep into the file `out`, and opens that.
-    ///
-    /// Like the command, it goes on from an interrupted run and leaves a finished one alone, and
-    /// [`Backend::Auto`] moves to the processor if the GPU fails to start.
-    pub fn run(&self, out: impl AsRef<Path>, options: &RunOptions) -> Result<ResultFile> {
-        self.launch(out.as_ref(), options, &RunControls::default(), &mut drop)?;
-        ResultFile::open(out)
+/// One run of a sweep, through all its attempts.
+pub struct Run<'a> {
+    pub(super) sweep: &'a Sweep,
+    pub(super) options: &'a RunOptions,
+    pub(super) controls: &'a RunControls,
+    pub(super) diagnostics: Diagnostics,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(sweep: &'a Sweep, options: &'a RunOptions, controls: &'a RunControls) -> Self {
+        Self {
+            sweep,
+            options,
+            controls,
+            diagnostics: Diagnostics::default(),
+        }
     }
 
-    /// As [`Sweep::run`], with further controls, and with each event passed to `tell`.
-    pub(crate) fn launch(
-        &self,
-        out: &Path,
-        options: &RunOptions,
-        task: &RunControls,
-        tell: &mut dyn FnMut(RunEvent),
-    ) -> Result<RunOutcome> {
-        if task
+    pub fn to_file(&self, out: &Path, tell: &mut dyn FnMut(RunEvent)) -> Result<RunOutcome> {
+        let Self {
+            sweep,
+            options,
+            controls,
+            ..
+        } = *self;
+        if controls
             .from
             .as_ref()
             .is_some_and(|from| is_same_file(from, out))
@@ -84,108 +93,85 @@ impl Sweep {
             let problem = format!("{} is an input; choose another name with -o", out.display());
             return Err(Error::input(problem));
         }
-        let earlier_backend = self
-            .earlier_backend(out, options.force)
-            .or_else(|| task.earlier_backend());
-        let opening = task.opening.clone().unwrap_or_else(|| options.opening());
+        let earlier_backend =
+            backend_at(sweep, out, options.force).or_else(|| controls.earlier_backend());
+        let opening = controls
+            .opening
+            .clone()
+            .unwrap_or_else(|| options.opening());
         let mut launcher =
-            Launcher::with(opening, options, self.workload(), earlier_backend, tell)?;
-        let output = self.output(out, launcher.backend(), options, task);
+            Launcher::with(opening, options, Workload::of(sweep), earlier_backend, tell)?;
+        let output = self.output(out, launcher.backend());
         // If a GPU has computed every instance already, the merge needs no GPU.
-        if output.backend == Backend::Gpu && task.reuse.is_none() && output.is_computed()? {
-            return self.complete(output, None, options, task, tell);
+        if output.backend == Backend::Gpu && controls.reuse.is_none() && output.is_computed()? {
+            return self.complete(output, None, tell);
         }
         let mut run = |tell: &mut dyn FnMut(RunEvent)| {
             let is_tied_to_gpu = || output.has_parts();
-            launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| {
-                let task = RunControls {
-                    batch: attempt.batch.or(task.batch),
-                    ..task.clone()
-                };
-                self.execute(out, attempt.executor, options, task, attempt.tell)
-            })
+            launcher.launch_resumable(tell, is_tied_to_gpu, |attempt| self.attempt(out, attempt))
         };
         // One task of a cluster's job is enough to check the step.
-        match task.shard.is_none_or(|shard| shard.index == 0) {
-            true => self.check_during(options, &task.interrupt, tell, run),
+        match controls.shard.is_none_or(|shard| shard.index == 0) {
+            true => check_during(self, tell, run),
             false => run(tell),
         }
     }
 
-    /// Makes one attempt at the run, on an engine that is already open.
-    pub(crate) fn execute(
+    /// Makes one attempt at the run, on an executor that is already open.
+    pub fn attempt(
         &self,
         out: &Path,
-        executor: &Executor,
-        options: &RunOptions,
-        task: RunControls,
-        tell: &mut dyn FnMut(RunEvent),
+        Attempt {
+            executor,
+            batch,
+            tell,
+        }: Attempt,
     ) -> Result<RunOutcome> {
-        let output = self.output(out, executor.backend(), options, &task);
-        self.complete(output, Some(executor), options, &task, tell)
+        let output = self.output(out, executor.backend());
+        self.complete(
+            output,
+            Some((executor, batch.or(self.controls.batch))),
+            tell,
+        )
     }
 
-    /// The workload of the whole sweep, so that a slice gets the same backend and the same numbers.
-    pub(crate) fn workload(&self) -> Workload {
-        let (instances, each) = (self.space.whole_len(), self.simulation.cost());
-        Workload {
-            core_seconds: instances as f64 * each.cpu_seconds,
-            lanes: Some(instances * each.lanes as u64),
-        }
+    pub(super) fn monitor(&self) -> Monitor {
+        Monitor::interrupted_by(Arc::clone(&self.controls.interrupt))
     }
 
-    /// The backend on which this sweep was begun or finished at `out`.
-    pub(crate) fn earlier_backend(&self, out: &Path, force: bool) -> Option<EarlierBackend> {
-        let begun = Parts::of(out).manifest().ok().flatten();
-        // A forced run replaces the result, and the parts of another version.
-        let begun = begun
-            .map(|found| found.identity)
-            .filter(|found| !force || found.other_version().is_none());
-        let finished = stored::identity_of(out).filter(|_| !force);
-        let earlier = [
-            (begun, "the unfinished run"),
-            (finished, "the finished result"),
-        ];
-        earlier.into_iter().find_map(|(found, source)| {
-            let backend = self.backend_of(&found?)?;
-            Some(EarlierBackend { backend, source })
-        })
-    }
-
-    fn output<'a>(
-        &'a self,
-        path: &'a Path,
-        backend: Backend,
-        options: &RunOptions,
-        task: &RunControls,
-    ) -> PlannedOutput<'a> {
+    fn output(&self, path: &'a Path, backend: Backend) -> PlannedOutput<'a> {
         PlannedOutput {
-            sweep: self,
+            sweep: self.sweep,
             backend,
             path,
-            shard: task.shard,
-            force: options.force,
+            shard: self.controls.shard,
+            force: self.options.force,
             replaceable_result: None,
         }
     }
 
-    /// Computes the missing instances and merges the parts. Without an engine, it only merges.
+    /// Computes the missing instances, in batches up to a size, and merges the parts. Without an
+    /// executor, it only merges.
     fn complete(
         &self,
         mut output: PlannedOutput,
-        executor: Option<&Executor>,
-        options: &RunOptions,
-        task: &RunControls,
+        executor: Option<(&Executor, Option<u64>)>,
         tell: &mut dyn FnMut(RunEvent),
     ) -> Result<RunOutcome> {
-        let open = |earlier: &PathBuf| Reuse::open(self, output.backend, earlier);
-        let reuse = task.reuse.as_ref().map(open).transpose()?;
+        let Self {
+            sweep,
+            options,
+            controls,
+            ..
+        } = *self;
+        let open = |earlier: &PathBuf| Reuse::open(sweep, output.backend, earlier);
+        let reuse = controls.reuse.as_ref().map(open).transpose()?;
         let covered = reuse.as_ref().filter(|reuse| reuse.is_covered);
         output.replaceable_result = covered.map(|reuse| reuse.identity.clone());
-        let Some((lock, remainder)) = output.take(&task.interrupt, tell)? else {
+        let Some((lock, remainder)) = output.take(&controls.interrupt, tell)? else {
             return Ok(RunOutcome::AlreadyFinished);
         };
-        if let Some(warning) = remainder.lack_of_room(output.path, task.shard.is_some()) {
+        if let Some(warning) = remainder.lack_of_room(output.path, controls.shard.is_some()) {
             tell(RunEvent::Warning(warning));
         }
         let Remainder {
@@ -195,14 +181,14 @@ impl Sweep {
 
         let (parts, threads) = (Parts::of(output.path), options.thread_count());
         let run_and_merge = || {
-            let mut merger = match task.shard {
+            let mut merger = match controls.shard {
                 Some(_) => None,
                 None => Some(parts.merger(&manifest, &lock)?),
             };
             if let Some(merger) = &mut merger {
-                merger.syncs_last = task.syncs_last;
+                merger.syncs_last = controls.syncs_last;
             }
-            if let Some(executor) = executor {
+            if let Some((executor, batch)) = executor {
                 let done = total - left;
                 if let Some(reuse) = &reuse {
                     self.announce(reuse, executor, tell);
@@ -210,19 +196,20 @@ impl Sweep {
                 tell(RunEvent::Started { done, total });
                 let free = fs4::available_space(parts.folder()).unwrap_or(0);
                 let limits = BatchLimits::of(executor, threads, free);
-                let sizer = BatchSizer::new(&limits, self.cost(), task.batch, left);
-                let timings = || backend::lock(&task.timings);
+                let sizer = BatchSizer::new(&limits, Cost::of(sweep), batch, left);
+                let timings = || backend::lock(&controls.timings);
                 let earlier = timings().batches.len();
                 let pool = Workers {
-                    sweep: self,
+                    sweep,
                     executor,
                     folder: parts.folder(),
                     manifest: &manifest,
                     merger: merger.as_ref(),
-                    monitor: &Monitor::interrupted_by(Arc::clone(&task.interrupt)),
+                    monitor: &self.monitor(),
+                    diagnostics: &self.diagnostics,
                     reuse: reuse.as_ref(),
-                    queue: Mutex::new(WorkQueue::new(sizer, &self.space, reuse.as_ref(), missing)),
-                    timings: &task.timings,
+                    queue: Mutex::new(WorkQueue::new(sizer, &sweep.space, reuse.as_ref(), missing)),
+                    timings: &controls.timings,
                 };
                 let mut progress = |more| tell(RunEvent::Progress(done + more));
                 let ran = pool.run(threads, |chunks| pool.store(&parts, chunks, &mut progress));
@@ -233,17 +220,14 @@ impl Sweep {
                     place: executor.place(),
                 });
                 ran?;
-                self.warn_of_incidents(
-                    &Monitor::interrupted_by(Arc::clone(&task.interrupt)),
-                    tell,
-                )?;
+                self.diagnostics.report(sweep, &self.monitor(), tell)?;
             }
             // Closes the reused result, which may be the file that is about to be replaced.
             drop(reuse);
             let Some(merger) = merger else {
                 return Ok(RunOutcome::ShardFinished);
             };
-            merger.finish(lock, &task.interrupt)?;
+            merger.finish(lock, &controls.interrupt)?;
             stored::warn_of_version(output.path, &manifest.identity, tell);
             Ok(RunOutcome::Merged)
         };
@@ -251,7 +235,7 @@ impl Sweep {
     }
 
     fn announce(&self, reuse: &Reuse, executor: &Executor, tell: &mut dyn FnMut(RunEvent)) {
-        let all = display::counted(self.instances(), "instance");
+        let all = display::counted(self.sweep.instances(), "instance");
         tell(match reuse.held {
             0 => RunEvent::Warning(format!("the result to reuse holds none of the {all}")),
             held => RunEvent::Note(format!("reusing {} of {all}", HumanCount(held))),
@@ -263,11 +247,24 @@ impl Sweep {
             )));
         }
     }
+}
 
-    /// A warning if the disk that would hold `out` is too small for a whole run.
-    pub(crate) fn lack_of_room(&self, out: &Path, backend: Backend) -> Option<String> {
-        output::lack_of_room(out, &self.manifest(backend), self.instances())
-    }
+/// The backend on which a sweep was begun or finished at `out`.
+pub fn backend_at(sweep: &Sweep, out: &Path, force: bool) -> Option<EarlierBackend> {
+    let begun = Parts::of(out).manifest().ok().flatten();
+    // A forced run replaces the result, and the parts of another version.
+    let begun = begun
+        .map(|found| found.identity)
+        .filter(|found| !force || found.other_version().is_none());
+    let finished = stored::identity_of(out).filter(|_| !force);
+    let earlier = [
+        (begun, "the unfinished run"),
+        (finished, "the finished result"),
+    ];
+    earlier.into_iter().find_map(|(found, source)| {
+        let backend = provenance::backend_of(sweep, &found?)?;
+        Some(EarlierBackend { backend, source })
+    })
 }
 
 #[cfg(test)]

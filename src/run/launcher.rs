@@ -25,7 +25,7 @@ pub struct Attempt<'a> {
 }
 
 impl<'a> Attempt<'a> {
-    fn first(executor: &'a Executor, tell: &'a mut dyn FnMut(RunEvent)) -> Self {
+    pub fn first(executor: &'a Executor, tell: &'a mut dyn FnMut(RunEvent)) -> Self {
         Self {
             executor,
             batch: None,

@@ -1,21 +1,20 @@
 //! Runs a sweep whose result stays in memory.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::sync::{Arc, Mutex};
 
 use indicatif::HumanBytes;
 
-use super::batching::{BatchLimits, BatchSizer};
-use super::execute::RunControls;
+use super::batching::{BatchLimits, BatchSizer, Cost};
+use super::checks::check_during;
 use super::launcher::{Attempt, Launcher};
-use super::options::RunOptions;
 use super::pool::{TICK, Workers};
 use super::queue::WorkQueue;
-use crate::backend::{Executor, Monitor};
+use super::{Run, Workload};
+use crate::backend::Executor;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
-use crate::experiment::{Sweep, failures};
+use crate::experiment::{Sweep, failures, provenance};
 use crate::store::InMemory;
 use crate::store::parts::{Chunk, Field, Manifest, StoredNumbers};
 
@@ -24,106 +23,96 @@ const WORTH_A_THREAD: f64 = 5e-4;
 /// A model's estimate of its time leaves out the storing of its results.
 const SECONDS_PER_VALUE: f64 = 1e-8;
 
-impl Sweep {
-    /// Returns what [`Sweep::launch`] would write to a file, and gives the same warnings.
-    pub(crate) fn run_in_memory(
-        &self,
-        options: &RunOptions,
-        task: &RunControls,
-        tell: &mut dyn FnMut(RunEvent),
-    ) -> Result<InMemory> {
-        let mut launcher = Launcher::new(options, self.workload(), task.earlier_backend(), tell)?;
-        self.check_during(options, &task.interrupt, tell, |tell| {
-            self.gather_on(&mut launcher, options, &task.interrupt, tell)
-        })
-    }
+/// Returns what [`Run::to_file`] would write, and gives the same warnings.
+pub fn in_memory(run: &Run, tell: &mut dyn FnMut(RunEvent)) -> Result<InMemory> {
+    let (workload, earlier) = (Workload::of(run.sweep), run.controls.earlier_backend());
+    let mut launcher = Launcher::new(run.options, workload, earlier, tell)?;
+    check_during(run, tell, |tell| gather(run, &mut launcher, tell))
+}
 
-    /// Runs the sweep into memory, and leaves the launcher's device open.
-    pub(super) fn gather_on(
-        &self,
-        launcher: &mut Launcher,
-        options: &RunOptions,
-        interrupt: &Arc<AtomicBool>,
-        tell: &mut dyn FnMut(RunEvent),
-    ) -> Result<InMemory> {
-        let values: usize = self.layout.outputs.iter().map(|output| output.width).sum();
-        let storing = self.instances() as f64 * values as f64 * SECONDS_PER_VALUE;
-        let useful_threads = ((self.workload().core_seconds + storing) / WORTH_A_THREAD) as usize;
-        // Analyses need the pool, since rayon's global threads would be missing after a fork.
-        let is_brief = useful_threads < 2 && !self.spreads_over_cores();
+/// Runs the sweep into memory, and leaves the launcher's device open.
+pub fn gather(
+    run: &Run,
+    launcher: &mut Launcher,
+    tell: &mut dyn FnMut(RunEvent),
+) -> Result<InMemory> {
+    let sweep = run.sweep;
+    let values: usize = sweep.layout.outputs.iter().map(|output| output.width).sum();
+    let storing = sweep.instances() as f64 * values as f64 * SECONDS_PER_VALUE;
+    let useful_threads = ((Workload::of(sweep).core_seconds + storing) / WORTH_A_THREAD) as usize;
+    // Analyses need the pool, since rayon's global threads would be missing after a fork.
+    let is_brief = useful_threads < 2 && !sweep.spreads_over_cores();
 
-        launcher.launch_again(tell, |mut attempt| {
-            let monitor = Monitor::interrupted_by(Arc::clone(interrupt));
-            let numbers = if is_brief {
-                self.in_one_batch(attempt.executor, &monitor)?
-            } else {
-                let threads = options.thread_count().min(useful_threads.max(1));
-                self.in_a_pool(&mut attempt, threads, &monitor)?
-            };
-            self.warn_of_incidents(&monitor, attempt.tell)?;
-            Ok(self.labelled(numbers, attempt))
-        })
-    }
-
-    fn in_one_batch(&self, executor: &Executor, monitor: &Monitor) -> Result<Vec<StoredNumbers>> {
-        let batch = self.space.batch(0..self.instances());
-        let mut results = self.evaluate(executor, &batch, &monitor.watch())?;
-        self.note_incidents(&results, |position| position as u64);
-        let fields = results.take(0..batch.len()).map_err(Error::failed)?;
-        let pairs = fields.into_iter().zip(self.variables(executor.backend()));
-        let numbers =
-            pairs.map(|(numbers, (variable, _))| numbers.in_precision(variable.precision));
-        Ok(numbers.collect())
-    }
-
-    fn in_a_pool(
-        &self,
-        attempt: &mut Attempt,
-        threads: usize,
-        monitor: &Monitor,
-    ) -> Result<Vec<StoredNumbers>> {
-        let (executor, total) = (attempt.executor, self.instances());
-        let manifest = self.manifest(executor.backend());
-        let mut numbers = allocate(&manifest)?;
-        // Claiming that no disk space is free keeps batches from spooling their traces to a file.
-        let (limits, all) = (BatchLimits::of(executor, threads, 0), 0..total);
-        let sizer = BatchSizer::new(&limits, self.cost(), attempt.batch, total);
-        let pool = Workers {
-            sweep: self,
-            executor,
-            folder: &std::env::temp_dir(),
-            manifest: &manifest,
-            merger: None,
-            monitor,
-            reuse: None,
-            queue: Mutex::new(WorkQueue::new(sizer, &self.space, None, vec![all])),
-            timings: &Mutex::default(),
+    launcher.launch_again(tell, |mut attempt| {
+        let numbers = if is_brief {
+            in_one_batch(run, attempt.executor)?
+        } else {
+            let threads = run.options.thread_count().min(useful_threads.max(1));
+            in_a_pool(run, &mut attempt, threads)?
         };
-        (attempt.tell)(RunEvent::Started { done: 0, total });
-        pool.run(threads, |chunks| {
-            let progress = |done| (attempt.tell)(RunEvent::Progress(done + monitor.in_flight()));
-            fill(&mut numbers, &manifest.fields, chunks, progress);
-            Ok(())
-        })?;
-        Ok(numbers)
-    }
+        run.diagnostics
+            .report(sweep, &run.monitor(), attempt.tell)?;
+        Ok(labelled(sweep, numbers, attempt))
+    })
+}
 
-    /// Makes a labelled result of `numbers`, and warns of any failed instances.
-    fn labelled(
-        &self,
-        numbers: Vec<StoredNumbers>,
-        Attempt { executor, tell, .. }: Attempt,
-    ) -> InMemory {
-        if let [.., StoredNumbers::Byte(statuses)] = &numbers[..] {
-            for (cause, count) in failures::failures_among(statuses) {
-                tell(RunEvent::Warning(failures::failure_warning(&cause, count)));
-            }
+fn in_one_batch(run: &Run, executor: &Executor) -> Result<Vec<StoredNumbers>> {
+    let (sweep, monitor) = (run.sweep, run.monitor());
+    let batch = sweep.space.batch(0..sweep.instances());
+    let mut results = sweep.evaluate(executor, &batch, &monitor.watch())?;
+    run.diagnostics.note(&results, |position| position as u64);
+    let fields = results.take(0..batch.len()).map_err(Error::failed)?;
+    let pairs = fields
+        .into_iter()
+        .zip(provenance::variables(sweep, executor.backend()));
+    let numbers = pairs.map(|(numbers, (variable, _))| numbers.in_precision(variable.precision));
+    Ok(numbers.collect())
+}
+
+fn in_a_pool(run: &Run, attempt: &mut Attempt, threads: usize) -> Result<Vec<StoredNumbers>> {
+    let (sweep, monitor) = (run.sweep, &run.monitor());
+    let (executor, total) = (attempt.executor, sweep.instances());
+    let manifest = provenance::manifest(sweep, executor.backend());
+    let mut numbers = allocate(&manifest)?;
+    // Claiming that no disk space is free keeps batches from spooling their traces to a file.
+    let (limits, all) = (BatchLimits::of(executor, threads, 0), 0..total);
+    let sizer = BatchSizer::new(&limits, Cost::of(sweep), attempt.batch, total);
+    let pool = Workers {
+        sweep,
+        diagnostics: &run.diagnostics,
+        executor,
+        folder: &std::env::temp_dir(),
+        manifest: &manifest,
+        merger: None,
+        monitor,
+        reuse: None,
+        queue: Mutex::new(WorkQueue::new(sizer, &sweep.space, None, vec![all])),
+        timings: &Mutex::default(),
+    };
+    (attempt.tell)(RunEvent::Started { done: 0, total });
+    pool.run(threads, |chunks| {
+        let progress = |done| (attempt.tell)(RunEvent::Progress(done + monitor.in_flight()));
+        fill(&mut numbers, &manifest.fields, chunks, progress);
+        Ok(())
+    })?;
+    Ok(numbers)
+}
+
+/// Makes a labelled result of `numbers`, and warns of any failed instances.
+fn labelled(
+    sweep: &Sweep,
+    numbers: Vec<StoredNumbers>,
+    Attempt { executor, tell, .. }: Attempt,
+) -> InMemory {
+    if let [.., StoredNumbers::Byte(statuses)] = &numbers[..] {
+        for (cause, count) in failures::failures_among(statuses) {
+            tell(RunEvent::Warning(failures::failure_warning(&cause, count)));
         }
-        let mut schema = self.schema(executor.backend());
-        let device = ("device".to_owned(), executor.device().into());
-        schema.attributes.push(device);
-        InMemory::new(&schema, numbers)
     }
+    let mut schema = provenance::schema(sweep, executor.backend());
+    let device = ("device".to_owned(), executor.device().into());
+    schema.attributes.push(device);
+    InMemory::new(&schema, numbers)
 }
 
 fn allocate(manifest: &Manifest) -> Result<Vec<StoredNumbers>> {

@@ -24,7 +24,8 @@ mod timings;
 
 pub use choice::{BRIEF_SECONDS, Workload};
 pub use evaluator::Evaluator;
-pub use execute::RunControls;
-pub use launcher::Launcher;
+pub use execute::{Run, RunControls, backend_at};
+pub use launcher::{Attempt, Launcher};
+pub use memory::in_memory;
 pub use merge::merge;
 pub use options::{MAX_THREADS, RunOptions};

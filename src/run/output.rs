@@ -16,8 +16,8 @@ use crate::config::{check_inputs_survive, check_output_path};
 use crate::display;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
-use crate::experiment::Sweep;
 use crate::experiment::provenance::backend_in;
+use crate::experiment::{Sweep, provenance};
 use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard, count};
 use crate::store::{Parts, folder_of};
 
@@ -55,7 +55,7 @@ impl PlannedOutput<'_> {
         }
         let begun = self.under_way()?.map(|found| found.identity);
         // A shard replaces no result, so it may join a run that was forced to begin.
-        if self.shard.is_some() && begun == Some(self.sweep.identity(self.backend)) {
+        if self.shard.is_some() && begun == Some(provenance::identity(self.sweep, self.backend)) {
             return Ok(None);
         }
         match stored::result_at(self.path)? {
@@ -81,7 +81,7 @@ impl PlannedOutput<'_> {
 
     /// Whether some instances of this sweep are stored, from this backend and version.
     pub fn has_parts(&self) -> bool {
-        let (parts, identity) = (self.parts(), self.sweep.identity(self.backend));
+        let (parts, identity) = (self.parts(), provenance::identity(self.sweep, self.backend));
         let is_begun = matches!(parts.manifest(), Ok(Some(found)) if found.identity == identity);
         is_begun && !parts.is_empty().unwrap_or(false)
     }
@@ -143,7 +143,10 @@ impl PlannedOutput<'_> {
         });
         let (manifest, wanted) = match of_other_version {
             Some(found) => (found, all),
-            None => (self.sweep.manifest(self.backend), self.instances()),
+            None => (
+                provenance::manifest(self.sweep, self.backend),
+                self.instances(),
+            ),
         };
         let inventory = parts.inventory(&manifest.identity, wanted.clone())?;
         if let Some(part) = inventory.foreign.first().filter(|_| !self.force) {
@@ -181,7 +184,11 @@ impl PlannedOutput<'_> {
             }
             Some(found)
                 if found.identity == manifest.identity && found.config == manifest.config => {}
-            _ => parts.begin(manifest, &self.sweep.schema(self.backend), stop)?,
+            _ => parts.begin(
+                manifest,
+                &provenance::schema(self.sweep, self.backend),
+                stop,
+            )?,
         }
         shards.map_or(Ok(()), |count| parts.expect_shards(count))
     }
@@ -206,27 +213,33 @@ impl PlannedOutput<'_> {
     /// backend or version, or another sweep that nobody runs or waits for.
     fn is_false_start(&self, found: &Manifest) -> Result<bool> {
         let parts = self.parts();
-        if found.identity == self.sweep.identity(self.backend) || !parts.is_empty()? {
+        if found.identity == provenance::identity(self.sweep, self.backend) || !parts.is_empty()? {
             return Ok(false);
         }
-        Ok(self.sweep.backend_of(&found.identity).is_some()
-            || parts.shard_count().is_none() && parts.try_lock(None)?.is_some())
+        Ok(
+            provenance::backend_of(self.sweep, &found.identity).is_some()
+                || parts.shard_count().is_none() && parts.try_lock(None)?.is_some(),
+        )
     }
 
     /// Whether `found` is of this config on this backend, in any version.
     fn is_same(&self, found: &Identity) -> bool {
-        self.sweep.backend_of(found) == Some(self.backend)
+        provenance::backend_of(self.sweep, found) == Some(self.backend)
     }
 
     fn refusal(&self, path: &Path, found: &Identity) -> Error {
-        let wanted = self.sweep.identity(self.backend);
-        stored::another_sweep(path, &wanted, &self.sweep.in_this_version(found))
+        let wanted = provenance::identity(self.sweep, self.backend);
+        stored::another_sweep(
+            path,
+            &wanted,
+            &provenance::in_this_version(self.sweep, found),
+        )
     }
 
     /// Advice, if the result in the way has other axes but some of the same instances.
     fn how_to_extend(&self, found: &Identity) -> Option<String> {
         let reuse = Reuse::open(self.sweep, backend_in(found)?, self.path).ok()?;
-        if reuse.held == 0 || self.sweep.backend_of(found).is_some() {
+        if reuse.held == 0 || provenance::backend_of(self.sweep, found).is_some() {
             return None;
         }
         let elsewhere = if reuse.is_covered { "" } else { " -o NEW.h5" };

@@ -12,6 +12,7 @@ use super::timings::Timings;
 use crate::backend::{Activity, Executor, Halt, Monitor, Watch, lock};
 use crate::error::{Error, FileContext, GpuFault, Result, unless_interrupted};
 use crate::experiment::Sweep;
+use crate::experiment::diagnostics::Diagnostics;
 use crate::simulation::{Results, Spool, Status, Storage};
 use crate::store::Parts;
 use crate::store::parts::{Chunk, DEVICE_SEPARATOR, Manifest, Merger, PartWriter, StoredNumbers};
@@ -34,6 +35,7 @@ pub struct Workers<'a> {
     pub monitor: &'a Monitor,
     pub reuse: Option<&'a Reuse>,
     pub queue: Mutex<WorkQueue<'a>>,
+    pub diagnostics: &'a Diagnostics,
     pub timings: &'a Mutex<Timings>,
 }
 
@@ -173,7 +175,7 @@ impl<'a> Workers<'a> {
         let batch = self.sweep.space.batch(stretch.due());
         let results = (self.sweep).evaluate_to_store(spool, self.executor, &batch, watch)?;
         let index = |position| stretch.due().nth(position).expect("it is in the batch");
-        self.sweep.note_incidents(&results, index);
+        self.diagnostics.note(&results, index);
         Ok(results)
     }
 

@@ -161,7 +161,7 @@ mod tests {
         let document = Document::parse(Path::new(""), config, &[]).unwrap();
         let sweep = Sweep::configure(document, OutputChoice::Requested).unwrap();
         let limits = BatchLimits::of(&Executor::Host(Host::Reference), 1, 0);
-        let sizer = BatchSizer::new(&limits, sweep.cost(), limit, 940);
+        let sizer = BatchSizer::new(&limits, crate::run::batching::Cost::of(&sweep), limit, 940);
         let mut queue = WorkQueue::new(sizer, &sweep.space, None, vec![0..640, 700..1000]);
         let (cores, mut dealt) = (rayon::ThreadPoolBuilder::new().build().unwrap(), Vec::new());
         while let Some(stretch) = queue.next(&cores) {

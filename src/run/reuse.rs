@@ -6,11 +6,10 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::stored;
 use crate::backend::Backend;
 use crate::error::{Error, Result};
-use crate::experiment::Sweep;
 use crate::experiment::entries::Entries;
+use crate::experiment::{Sweep, provenance};
 use crate::store::parts::Identity;
 use crate::store::{Dataset, ResultDimension, ResultFile, Spacing, StoredAxis};
 
@@ -48,9 +47,9 @@ impl Reuse {
         let refusal =
             |cause: &str| Error::input(format!("cannot reuse {}: {cause}", path.display()));
         let file = ResultFile::open(path)?;
-        let identity =
-            stored::identity_in(&file).ok_or_else(|| refusal("it is not the result of a sweep"))?;
-        let wanted = sweep.identity(backend);
+        let identity = provenance::identity_in(&file)
+            .ok_or_else(|| refusal("it is not the result of a sweep"))?;
+        let wanted = provenance::identity(sweep, backend);
         if [&identity, &wanted]
             .iter()
             .any(|either| either.get(Identity::SLICE).is_some())
@@ -59,7 +58,8 @@ impl Reuse {
                 "a slice from --at neither extends a result nor is extended",
             ));
         }
-        let [wanted, found] = [&wanted, &identity].map(|either| sweep.apart_from_axes(either));
+        let [wanted, found] =
+            [&wanted, &identity].map(|either| provenance::apart_from_axes(sweep, either));
         if found != wanted {
             let differences = wanted.differences(&found);
             return Err(refusal(&format!(
@@ -84,7 +84,7 @@ impl Reuse {
         }
         let swept = axes.iter().map(|(axis, _)| (axis.name(), axis.len()));
         let (names, lens): (Vec<&str>, Vec<usize>) = swept.unzip();
-        for (variable, width) in sweep.variables(backend) {
+        for (variable, width) in provenance::variables(sweep, backend) {
             let dataset = file.dataset(&variable.name)?;
             let own = variable.dimensions.iter().map(String::as_str);
             let dimensions: Vec<&str> = names.iter().copied().chain(own).collect();

@@ -4,7 +4,7 @@
 
 use std::path::Path;
 
-use super::{RunControls, RunOptions};
+use super::{Attempt, Run, RunControls, RunOptions};
 use crate::backend::gpu::{Gpu, Usage};
 use crate::backend::{Executor, Monitor};
 use crate::config::Document;
@@ -187,13 +187,8 @@ fn a_large_sweep_with_traces_fills_a_large_gpu_from_its_first_batch() {
         Executor::Gpu(Box::new(open().idle())),
         folder.path().join("out.h5"),
     );
-    let ran = load(config, &[]).execute(
-        &out,
-        &executor,
-        &RunOptions::default(),
-        controls.clone(),
-        &mut drop,
-    );
+    let (sweep, options, tell) = (load(config, &[]), RunOptions::default(), &mut drop);
+    let ran = Run::new(&sweep, &options, &controls).attempt(&out, Attempt::first(&executor, tell));
     ran.unwrap();
     let mut batches = controls.timings.lock().unwrap().batches.clone();
     batches.sort();

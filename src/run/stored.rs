@@ -11,6 +11,7 @@ use std::time::Duration;
 use crate::display;
 use crate::error::{Error, FileContext, Result};
 use crate::event::RunEvent;
+use crate::experiment::provenance::identity_in;
 use crate::store::parts::{self, Identity, Inventory, Lock};
 use crate::store::{Parts, ResultFile};
 
@@ -34,10 +35,6 @@ pub fn result_at(out: &Path) -> Result<Option<Identity>> {
 
 pub fn identity_of(result: &Path) -> Option<Identity> {
     identity_in(&ResultFile::open(result).ok()?)
-}
-
-pub fn identity_in(result: &ResultFile) -> Option<Identity> {
-    serde_json::from_str(&result.attribute("fingerprint_of")?).ok()
 }
 
 pub fn another_sweep(path: &Path, wanted: &Identity, found: &Identity) -> Error {

@@ -1,6 +1,6 @@
 //! How closely two computations of an output must agree.
 
-use super::results::{Output, Results};
+use super::results::Output;
 use crate::analysis::statistics::extent;
 
 /// A few roundings in f32, as a share of the value.
@@ -66,6 +66,11 @@ impl Check {
         }
     }
 
+    /// Whether only statistics over seeds can be compared.
+    pub fn is_random(self) -> bool {
+        self.over_seeds || self.by_signs
+    }
+
     /// Whether `a` lies above `b`, by the shorter way if they are angles. NaN is above any number.
     pub fn is_above(self, a: f64, b: f64) -> bool {
         match self.always {
@@ -95,14 +100,16 @@ impl Check {
         }
     }
 
-    /// How far the quantity moves in an instance whose `values` these are. It is 0 if unknown.
-    pub fn range(self, values: &[f64], results: &Results, position: usize) -> f64 {
+    /// How far the quantity moves in an instance with these `values`, and these `others` in its
+    /// [`Check::range`]. It is 0 if unknown.
+    pub fn range(self, values: &[f64], others: &[f64]) -> f64 {
         let own = match self.is_curve || self.range.is_wanted() {
             true => extent(values).max(0.0),
             false => 0.0,
         };
-        let others = results.row_of(self.range, position).iter();
-        others.fold(own, |range, other| range.max(other.abs()))
+        others
+            .iter()
+            .fold(own, |range, other| range.max(other.abs()))
     }
 
     /// The size of a response that moves through this `range`, without its offset. The size of a
@@ -117,13 +124,14 @@ impl Check {
         }
     }
 
-    /// The largest difference in an instance's values that does not count.
-    pub fn floor(self, results: &Results, position: usize) -> f64 {
-        let magnitudes = results.row_of(self.resolution, position).iter();
-        magnitudes.fold(self.grain * 1.001, |floor, &value| match value.abs() {
-            Self::INCOMPARABLE => f64::INFINITY,
-            magnitude => floor.max(ROUNDING * magnitude),
-        })
+    /// The largest difference that does not count, given the values of [`Check::resolution`].
+    pub fn floor(self, magnitudes: &[f64]) -> f64 {
+        magnitudes
+            .iter()
+            .fold(self.grain * 1.001, |floor, &value| match value.abs() {
+                Self::INCOMPARABLE => f64::INFINITY,
+                magnitude => floor.max(ROUNDING * magnitude),
+            })
     }
 }
 

@@ -1,16 +1,15 @@
 //! Runs some instances at two time steps, and finds the measure that differs most.
 
 use std::collections::BTreeMap;
-use std::iter::repeat;
 
 use rayon::ThreadPool;
-use rayon::prelude::*;
 
-use super::change::{Change, changes, has_values};
+use super::changes::{Change, changes, has_values};
+use super::trial::{Runs, Trial, cases};
 use crate::backend::{Executor, Host, Monitor};
 use crate::error::Result;
 use crate::experiment::Sweep;
-use crate::simulation::{OutputChoice, Results};
+use crate::simulation::{Layout, OutputChoice};
 use crate::store::Role;
 
 /// A measure may change by this share of its largest value.
@@ -39,20 +38,12 @@ pub struct Repetition<'a> {
     pub dt: f64,
     pub indices: &'a [u64],
     /// With none, each instance runs once, with its own noise.
-    pub seeds: Option<Seeds>,
+    pub seeds: Option<u64>,
+    pub threads: Option<&'a ThreadPool>,
     /// The work that may still be spent, counted in runs of all instances and seeds at `dt`.
     pub budget: f64,
-    pub monitor: Monitor,
+    pub monitor: &'a Monitor,
 }
-
-/// The number of seeds with which each instance runs, and the threads that share them.
-pub struct Seeds {
-    pub count: u64,
-    pub threads: ThreadPool,
-}
-
-/// The sweep at another step, with its results for each seed.
-type SweepAtStep = (Sweep, Vec<Results>);
 
 impl Repetition<'_> {
     /// Compares the step `dt / divisor` with one that is shorter by [`REFINEMENT`].
@@ -68,10 +59,11 @@ impl Repetition<'_> {
         };
         // A time may change by one of the longer steps.
         let layout = &coarse.0.layout;
-        if !has_values(layout, &coarse.1) && !has_values(layout, &fine.1) {
+        if !has_values(layout, &coarse.1.paired_with(&fine.1)) {
             return Ok(StepVerdict::Unknown("every measure is NaN"));
         }
-        let (clear, doubtful): (Vec<_>, Vec<_>) = changes(layout, &coarse.1, &fine.1)
+        let (clear, doubtful): (Vec<_>, Vec<_>) = self
+            .changes(layout, &coarse.1, &fine.1)
             .into_iter()
             .partition(|change| change.share > change.noise);
         let mut large = self.large_changes(&fine.0, clear, TOLERANCE).peekable();
@@ -83,7 +75,9 @@ impl Repetition<'_> {
             return Ok(StepVerdict::Changes(worst));
         }
         let nudged = self.run(short * NUDGE)?;
-        let scatter = nudged.map_or(Vec::new(), |nudged| changes(layout, &nudged.1, &fine.1));
+        let scatter = nudged.map_or(Vec::new(), |nudged| {
+            self.changes(layout, &nudged.1, &fine.1)
+        });
         let worst = large.find(|change| is_beyond_chaos(change, &scatter));
         drop(large);
         self.budget -= f64::from(divisor * REFINEMENT);
@@ -94,7 +88,7 @@ impl Repetition<'_> {
     }
 
     /// Runs the instances at the step `dt`. Gives `None` if the config does not allow that step.
-    fn run(&self, dt: f64) -> Result<Option<SweepAtStep>> {
+    fn run(&self, dt: f64) -> Result<Option<(Sweep, Runs)>> {
         let Some(sweep) = self.at_step(dt) else {
             return Ok(None);
         };
@@ -118,21 +112,27 @@ impl Repetition<'_> {
             .ok()
     }
 
-    /// The results of the instances in `sweep`, for each seed.
-    pub fn evaluate(&self, sweep: &Sweep, host: Host) -> Result<Vec<Results>> {
-        let (executor, space) = (Executor::Host(host), &self.sweep.space);
-        let evaluate = |seed: Option<u64>| {
-            let batch = space.batch(self.indices.iter().copied());
-            let batch = batch.with_repeats(space.seed(), repeat(seed));
-            sweep.evaluate(&executor, &batch, &self.monitor.watch())
+    /// The results of the instances in `sweep`.
+    pub fn evaluate(&self, sweep: &Sweep, host: Host) -> Result<Runs> {
+        let trial = Trial {
+            space: &self.sweep.space,
+            threads: self.threads,
+            monitor: self.monitor,
+            scaled: None,
         };
-        Ok(match &self.seeds {
-            None => vec![evaluate(None)?],
-            Some(Seeds { count, threads }) => threads.install(|| {
-                let seeds = (0..*count).into_par_iter().map(Some);
-                seeds.map(evaluate).collect::<Result<_, _>>()
-            })?,
-        })
+        trial.run(
+            &cases(self.indices, self.seeds),
+            sweep,
+            &Executor::Host(host),
+        )
+    }
+
+    pub fn changes(&self, layout: &Layout, first: &Runs, second: &Runs) -> Vec<Change> {
+        changes(
+            layout,
+            &first.paired_with(second),
+            self.seeds.unwrap_or(1) as usize,
+        )
     }
 
     /// Those of `all` that exceed the tolerance, the largest first.

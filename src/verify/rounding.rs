@@ -1,9 +1,9 @@
 //! Finds out whether f32 holds a config's own equations, by repeating a few extreme instances on the
 //! reference.
 
-use super::change::{Change, changes};
+use super::changes::Change;
 use super::repetition::{NUDGE, Repetition, TOLERANCE, is_beyond_chaos};
-use super::step_check::{SIDE_BY_SIDE, spread_over};
+use super::step::{SIDE_BY_SIDE, spread_over};
 use crate::backend::{Host, Monitor};
 use crate::display::number;
 use crate::error::Result;
@@ -27,62 +27,61 @@ const GENTLE_NUDGE: f64 = 1.0 + 1e-11;
 const REMEDY: &str = "use `--backend reference`, or keep the values moderate: write a steady \
     phase as a multiple of `t`, and integrate the logarithm of what spans many decades";
 
-impl Sweep {
-    /// A warning if f32 changes a measure.
-    pub(crate) fn check_rounding(&self, monitor: Monitor) -> Result<Option<String>> {
-        let (Some(risks), each) = (&self.rounding, self.simulation.cost()) else {
-            return Ok(None);
-        };
-        // One rounding can move a spike, which takes a circuit elsewhere.
-        let is_random = |output: &Declared| output.check.by_signs || output.check.over_seeds;
-        if each.lanes > 1 && risks.has_threshold && self.layout.outputs.iter().any(is_random) {
-            return Ok(None);
-        }
-        // The cells of one circuit fill the lanes that otherwise several instances share.
-        let (count, seconds) = match each.lanes {
-            1 => (SIDE_BY_SIDE, each.cpu_seconds * SLOWNESS),
-            cells => (
-                1,
-                each.cpu_seconds * SLOWNESS / cells.min(SIDE_BY_SIDE) as f64,
-            ),
-        };
-        let run = each.cpu_seconds * self.instances() as f64;
-        if seconds > (SHARE_OF_RUN * run).max(BRIEF_RUN - run) {
-            match &risks.drifting {
-                None => return Ok(None),
-                Some(place) if seconds > WHEN_DRIFTING.max(run) => {
-                    return Ok(Some(format!(
-                        "{} may lose its digits in f32, and the run is too long to check that; {REMEDY}",
-                        place.line()
-                    )));
-                }
-                Some(_) => {}
-            }
-        }
-        let indices = &spread_over(&self.space.sample(SIDE_BY_SIDE as u64, true), count);
-        let repetition = Repetition {
-            sweep: self,
-            dt: risks.dt,
-            indices,
-            seeds: None,
-            budget: f64::INFINITY,
-            monitor,
-        };
-        let Some(change) = worst_rounding(&repetition, risks)? else {
-            return Ok(None);
-        };
-        let (index, [single, double]) = (indices[change.position], change.values.map(number));
-        let inspect = |host| self.inspect(host, index, &repetition.monitor);
-        let (found, exact) = (inspect(Host::cpu()?)?, inspect(Host::Reference)?);
-        let line = found
-            .furthest_from(&exact)
-            .map_or(String::new(), |line| format!(", mostly through {line}"));
-        let sentence = format!(
-            "`{}` is {single} in f32 but {double} in f64{line}; {REMEDY}",
-            change.name
-        );
-        Ok(Some(self.said_of(index, &sentence)))
+/// A warning if f32 changes a measure.
+pub fn check(sweep: &Sweep, monitor: &Monitor) -> Result<Option<String>> {
+    let (Some(risks), each) = (&sweep.rounding, sweep.simulation.cost()) else {
+        return Ok(None);
+    };
+    // One rounding can move a spike, which takes a circuit elsewhere.
+    let is_random = |output: &Declared| output.check.is_random();
+    if each.lanes > 1 && risks.has_threshold && sweep.layout.outputs.iter().any(is_random) {
+        return Ok(None);
     }
+    // The cells of one circuit fill the lanes that otherwise several instances share.
+    let (count, seconds) = match each.lanes {
+        1 => (SIDE_BY_SIDE, each.cpu_seconds * SLOWNESS),
+        cells => (
+            1,
+            each.cpu_seconds * SLOWNESS / cells.min(SIDE_BY_SIDE) as f64,
+        ),
+    };
+    let run = each.cpu_seconds * sweep.instances() as f64;
+    if seconds > (SHARE_OF_RUN * run).max(BRIEF_RUN - run) {
+        match &risks.drifting {
+            None => return Ok(None),
+            Some(place) if seconds > WHEN_DRIFTING.max(run) => {
+                return Ok(Some(format!(
+                    "{} may lose its digits in f32, and the run is too long to check that; {REMEDY}",
+                    place.line()
+                )));
+            }
+            Some(_) => {}
+        }
+    }
+    let indices = &spread_over(&sweep.space.sample(SIDE_BY_SIDE as u64, true), count);
+    let repetition = Repetition {
+        sweep,
+        threads: None,
+        dt: risks.dt,
+        indices,
+        seeds: None,
+        budget: f64::INFINITY,
+        monitor,
+    };
+    let Some(change) = worst_rounding(&repetition, risks)? else {
+        return Ok(None);
+    };
+    let (index, [single, double]) = (indices[change.position], change.values.map(number));
+    let inspect = |host| sweep.inspect(host, index, monitor);
+    let (found, exact) = (inspect(Host::cpu()?)?, inspect(Host::Reference)?);
+    let line = found
+        .furthest_from(&exact)
+        .map_or(String::new(), |line| format!(", mostly through {line}"));
+    let sentence = format!(
+        "`{}` is {single} in f32 but {double} in f64{line}; {REMEDY}",
+        change.name
+    );
+    Ok(Some(sweep.said_of(index, &sentence)))
 }
 
 fn worst_rounding(repetition: &Repetition, risks: &RoundingRisks) -> Result<Option<Change>> {
@@ -102,7 +101,7 @@ fn worst_rounding(repetition: &Repetition, risks: &RoundingRisks) -> Result<Opti
     } else {
         SMOOTH_TOLERANCE
     };
-    let mut all = changes(&sweep.layout, &single, &double);
+    let mut all = repetition.changes(&sweep.layout, &single, &double);
     all.retain(|change| change.size > NEGLIGIBLE * change.range);
     let mut large = repetition.large_changes(&sweep, all, tolerance).peekable();
     if large.peek().is_none() {
@@ -114,7 +113,9 @@ fn worst_rounding(repetition: &Repetition, risks: &RoundingRisks) -> Result<Opti
         Some(_) => (GENTLE_NUDGE, Host::Reference, &double),
     };
     let scatter = match repetition.at_step(risks.dt * nudge) {
-        Some(nudged) => changes(&sweep.layout, &repetition.evaluate(&nudged, host)?, plain),
+        Some(nudged) => {
+            repetition.changes(&sweep.layout, &repetition.evaluate(&nudged, host)?, plain)
+        }
         None => Vec::new(),
     };
     Ok(large.find(|change| is_beyond_chaos(change, &scatter)))

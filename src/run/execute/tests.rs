@@ -10,6 +10,7 @@ use crate::backend::Halt;
 use crate::config::Document;
 use crate::error::Error;
 use crate::simulation::{OutputChoice, Simulation, Work};
+use crate::store::ResultFile;
 
 /// Decides whether a batch on the GPU fails, from its size and the number of batches before it.
 type Fault = fn(usize, usize) -> Option<Halt>;
@@ -51,7 +52,8 @@ impl Case {
         sweep.simulation = Box::new(Flaky(fault, AtomicUsize::new(0)));
         let folder = TempDir::new().unwrap();
         let (out, options) = (folder.path().join("out.h5"), RunOptions::default());
-        let output = sweep.output(&out, Backend::Gpu, &options, &RunControls::default());
+        let controls = RunControls::default();
+        let output = Run::new(&sweep, &options, &controls).output(&out, Backend::Gpu);
         output.take(&AtomicBool::new(false), &mut drop).unwrap();
         Self {
             sweep,
@@ -71,7 +73,7 @@ impl Case {
             ..RunControls::default()
         };
         let out = self.folder.path().join("out.h5");
-        self.sweep.launch(&out, &options, &task, &mut |event| {
+        Run::new(&self.sweep, &options, &task).to_file(&out, &mut |event| {
             if let RunEvent::Warning(text) = event {
                 self.warnings.push(text);
             }

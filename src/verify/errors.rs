@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::trial::Row;
 use crate::display;
-use crate::simulation::{Check, Layout, Results, Simulation, Status, Tolerance};
+use crate::simulation::{Check, Layout, Simulation, Status, Tolerance};
 use crate::sweep::Batch;
 
 /// Values below this count as zero: f32 cannot hold their products.
@@ -16,9 +17,6 @@ const LARGEST_RMS_Z: f64 = 2.0;
 /// The limit of the sign test. Exceeding it takes at least 17 seeds that all err on one side, which
 /// chance gives once in 65,000.
 const LARGEST_SIGN_Z: f64 = 4.0;
-
-/// A batch's results, and the position of one instance in them.
-type ResultRow<'a> = (&'a Results, usize);
 
 /// The worst error of one measure.
 #[derive(Debug, Clone, Serialize)]
@@ -76,14 +74,12 @@ impl<'a> WorstErrors<'a> {
         simulation: &dyn Simulation,
         index: u64,
         alone: &Batch,
-        tested: ResultRow,
-        exact: ResultRow,
+        [tested, exact]: [Row; 2],
     ) {
-        let ((tested, at_tested), (exact, at_exact)) = (tested, exact);
         let is_chaotic = simulation.is_chaotic(alone.instance(0));
         for (number, output) in self.layout.outputs.iter().enumerate() {
             let (name, check) = (&output.variable.name, output.check);
-            let (found, expected) = (tested.row(number, at_tested), exact.row(number, at_exact));
+            let (found, expected) = (tested.values(number), exact.values(number));
             self.is_defined[number] |= expected.iter().any(|value| !value.is_nan());
             let if_orderly = check.unless_chaotic.filter(|_| !is_chaotic);
             let Some(tolerance) = check.always.or(if_orderly) else {
@@ -91,12 +87,12 @@ impl<'a> WorstErrors<'a> {
             };
             // One step or one count is chance in one seed, but not in most of them.
             let grain = if check.by_signs { 0.0 } else { check.grain };
-            let floor = Check { grain, ..check }.floor(exact, at_exact);
+            let floor = exact.floor(Check { grain, ..check });
             if floor.is_infinite() {
                 self.skipped.insert(name.clone());
                 continue;
             }
-            let range = check.range(expected, exact, at_exact);
+            let range = exact.range(check, expected);
             let (mut error, limit, metric) = error(tolerance, found, expected, floor, range);
             if error > limit && simulation.is_tie(name, alone, found[0]) {
                 error = 0.0;
@@ -111,7 +107,7 @@ impl<'a> WorstErrors<'a> {
                 sides[usize::from(check.is_above(found, expected))] += u32::from(errs);
             }
         }
-        let differs = tested.status[at_tested] != exact.status[at_exact];
+        let differs = tested.status() != exact.status();
         self.note(Status::NAME, "mismatch", differs.into(), 0.0, index);
     }
 
@@ -132,7 +128,8 @@ impl<'a> WorstErrors<'a> {
                 let (found, found_variance) = mean_and_its_variance(side(0));
                 let (expected, expected_variance) = mean_and_its_variance(side(1));
                 let standard_error = (found_variance + expected_variance).sqrt();
-                let z = difference(found, expected) / standard_error.max(LEAST_STANDARD_ERROR);
+                let z = Check::default().gap(found, expected)
+                    / standard_error.max(LEAST_STANDARD_ERROR);
                 self.note(&output.variable.name, "Welch z", z, LARGEST_Z, index);
                 all.push(z);
             }
@@ -186,14 +183,14 @@ impl<'a> WorstErrors<'a> {
 }
 
 /// The values of one instance that are compared over seeds.
-pub fn seeded_values(layout: &Layout, (results, position): ResultRow) -> Vec<f64> {
+pub fn seeded_values(layout: &Layout, row: Row) -> Vec<f64> {
     let compared = layout
         .outputs
         .iter()
         .enumerate()
         .filter(|(_, output)| output.check.over_seeds);
     compared
-        .flat_map(|(number, _)| results.row(number, position))
+        .flat_map(|(number, _)| row.values(number))
         .copied()
         .collect()
 }
@@ -210,7 +207,7 @@ fn error(
     let differences: Vec<f64> = found
         .iter()
         .zip(expected)
-        .map(|(&found, &expected)| difference(found, expected))
+        .map(|(&found, &expected)| Check::from(tolerance).gap(found, expected))
         .map(|gap| if gap > floor { gap } else { 0.0 })
         .collect();
     // An infinite scale would turn an infinite difference into NaN, which no comparison fails.
@@ -218,20 +215,7 @@ fn error(
     let peak = Check::size(range, scale(expected));
     match tolerance {
         Tolerance::Absolute(limit) => (largest(&differences), limit, "absolute"),
-        Tolerance::Angle(limit) => {
-            let turned = |gap: &f64| {
-                if gap.is_finite() {
-                    gap.min(360.0 - gap)
-                } else {
-                    *gap
-                }
-            };
-            (
-                largest(&differences.iter().map(turned).collect::<Vec<_>>()),
-                limit,
-                "degrees",
-            )
-        }
+        Tolerance::Angle(limit) => (largest(&differences), limit, "degrees"),
         Tolerance::Relative(limit) => {
             let share = |(gap, value): (&f64, &f64)| gap / scale(&[*value]);
             let shares: Vec<f64> = differences.iter().zip(expected).map(share).collect();
@@ -248,16 +232,6 @@ fn error(
 /// The largest magnitude, where NaN counts as 0.
 fn largest(values: &[f64]) -> f64 {
     values.iter().map(|value| value.abs()).fold(0.0, f64::max)
-}
-
-/// NaN equals NaN, and is infinitely far from any number.
-fn difference(found: f64, expected: f64) -> f64 {
-    match (found.is_nan(), expected.is_nan()) {
-        (true, true) => 0.0,
-        (false, false) if found == expected => 0.0,
-        (false, false) => (found - expected).abs(),
-        _ => f64::INFINITY,
-    }
 }
 
 fn root_mean_square(values: &[f64]) -> f64 {

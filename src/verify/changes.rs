@@ -1,7 +1,8 @@
 //! How much each measure differs between two runs, in one run or on average over seeds.
 
-use super::comparison::{LARGEST_Z, mean_and_its_variance};
-use crate::simulation::{Check, Declared, Layout, Results, Status};
+use super::errors::{LARGEST_Z, mean_and_its_variance};
+use super::trial::Row;
+use crate::simulation::{Check, Declared, Layout, Status};
 use crate::store::Role;
 
 /// A value that differs between two runs.
@@ -20,47 +21,51 @@ pub struct Change {
     pub noise: f64,
 }
 
-/// The measures that differ between two runs, where the second did not fail. Each run has the
-/// results of one batch for each seed.
-pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Change> {
+/// The measures that differ within `pairs`, where the second run did not fail. Each instance has one
+/// pair for each of its `seeds`.
+pub fn changes(layout: &Layout, pairs: &[[Row; 2]], seeds: usize) -> Vec<Change> {
     let mut changes = Vec::new();
     for (number, output) in measures(layout) {
-        let (check, runs) = (output.check, first.iter().chain(second));
-        let largest = runs
-            .flat_map(|results| results.all(number))
-            .map(|value| value.abs())
-            .fold(f64::MIN_POSITIVE, f64::max);
-        for position in 0..second[0].status.len() {
-            let floors = second.iter().map(|results| check.floor(results, position));
-            let floor = floors.fold(0.0, f64::max);
-            let seeds: Vec<(&Results, &Results)> = (first.iter().zip(second))
-                .filter(|(_, after)| after.status[position].has_results())
-                .collect();
-            let blown_up =
-                (seeds.iter()).position(|(before, _)| before.status[position] == Status::NotFinite);
-            for element in 0..output.width {
-                let value = |results: &Results| results.row(number, position)[element];
-                let pairs = seeds
+        let (check, all) = (
+            output.check,
+            pairs.iter().flatten().flat_map(|row| row.values(number)),
+        );
+        let scale = check.scale(
+            all.map(|value| value.abs())
+                .fold(f64::MIN_POSITIVE, f64::max),
+        );
+        for (position, pairs) in pairs.chunks(seeds).enumerate() {
+            let floor = pairs
+                .iter()
+                .map(|[_, after]| after.floor(check))
+                .fold(0.0, f64::max);
+            let good = Vec::from_iter(
+                pairs
                     .iter()
-                    .map(|(before, after)| [value(before), value(after)]);
-                let pairs: Vec<[f64; 2]> = pairs.collect();
-                let shift = match blown_up {
-                    Some(seed) => Shift::undefined(check, pairs[seed]),
-                    None => Shift::of(check, &pairs, second.len()),
-                };
-                changes.extend(
-                    shift
-                        .filter(|shift| shift.size > floor)
-                        .map(|shift| Change {
-                            name: output.variable.name.clone(),
-                            position,
-                            values: shift.values,
-                            size: shift.size,
-                            range: check.range(&[], &second[0], position),
-                            share: shift.size / check.scale(largest),
-                            noise: shift.noise / check.scale(largest),
-                        }),
+                    .filter(|[_, after]| after.status().has_results()),
+            );
+            let blown_up = good
+                .iter()
+                .position(|[before, _]| before.status() == Status::NotFinite);
+            for element in 0..output.width {
+                let values = Vec::from_iter(
+                    good.iter()
+                        .map(|pair| pair.map(|row| row.values(number)[element])),
                 );
+                let shift = match blown_up {
+                    Some(seed) => Shift::undefined(check, values[seed]),
+                    None => Shift::of(check, &values, seeds),
+                };
+                let change = |shift: Shift| Change {
+                    name: output.variable.name.clone(),
+                    position,
+                    values: shift.values,
+                    size: shift.size,
+                    range: pairs[0][1].range(check, &[]),
+                    share: shift.size / scale,
+                    noise: shift.noise / scale,
+                };
+                changes.extend(shift.filter(|shift| shift.size > floor).map(change));
             }
         }
     }
@@ -68,11 +73,16 @@ pub fn changes(layout: &Layout, first: &[Results], second: &[Results]) -> Vec<Ch
 }
 
 /// Whether any measure is a number in any of these runs.
-pub fn has_values(layout: &Layout, runs: &[Results]) -> bool {
-    measures(layout).any(|(number, _)| {
-        let mut values = runs.iter().flat_map(|results| results.all(number));
-        values.any(|value| !value.is_nan())
-    })
+pub fn has_values(layout: &Layout, pairs: &[[Row; 2]]) -> bool {
+    let of_one = |(number, _)| {
+        pairs
+            .iter()
+            .flatten()
+            .flat_map(move |row| row.values(number))
+    };
+    measures(layout)
+        .flat_map(of_one)
+        .any(|value| !value.is_nan())
 }
 
 /// The outputs that are compared, with their numbers.
