@@ -1,11 +1,10 @@
 //! The response at the frequency of a sinusoid.
 
-use std::f64::consts::TAU;
-
-use nalgebra::{Complex, Matrix3, Vector3};
+use nalgebra::Complex;
 
 use super::catalogue::{CONDITION, Entry, Units, each};
 use super::data::{Data, of_condition};
+use super::sinusoid::Sinusoid;
 
 pub struct Harmonic {
     amplitude: f64,
@@ -16,22 +15,24 @@ pub struct Harmonic {
 /// Averages over a condition's training spans. `None` if none of them lasts a period.
 pub fn analyse(data: &Data, condition: usize, frequency: f64) -> Option<Harmonic> {
     let per_sample = frequency * data.dt;
-    let mut has_reference = true;
-    let mut responses = Vec::new();
+    let (mut has_reference, mut responses) = (true, Vec::new());
     for epoch in of_condition(&data.training, condition) {
         if lasts_a_period(epoch.samples.len(), per_sample) {
-            let [stimulus, response] =
-                fit([data.stimulus(epoch), data.response(epoch)], per_sample)?;
-            // Each span may start at another phase of the stimulus.
-            has_reference &= magnitude(stimulus) > 0.0;
-            let (sin, cos) = stimulus.im.atan2(stimulus.re).sin_cos();
-            responses.push(response * Complex::new(cos, -sin));
+            let [stimulus, response] = [data.stimulus(epoch), data.response(epoch)]
+                .map(|values| Sinusoid::of(values, per_sample));
+            if !response.amplitude().is_finite() {
+                return None;
+            }
+            // Each epoch may start at another phase of the stimulus.
+            has_reference &= stimulus.amplitude() > 0.0;
+            let (sin, cos) = stimulus.cosine.atan2(stimulus.sine).sin_cos();
+            responses.push(Complex::new(response.sine, response.cosine) * Complex::new(cos, -sin));
         }
     }
     let mean = responses.iter().sum::<Complex<f64>>() / responses.len() as f64;
     let phase = mean.im.atan2(mean.re).to_degrees();
     (!responses.is_empty()).then_some(Harmonic {
-        amplitude: magnitude(mean),
+        amplitude: mean.re.hypot(mean.im),
         phase: if has_reference { phase } else { f64::NAN },
     })
 }
@@ -39,27 +40,6 @@ pub fn analyse(data: &Data, condition: usize, frequency: f64) -> Option<Harmonic
 /// Whether `samples` cover a whole period, to the nearest sample.
 pub fn lasts_a_period(samples: usize, cycles_per_sample: f64) -> bool {
     (samples as f64 + 0.5) * cycles_per_sample >= 1.0
-}
-
-fn magnitude(phasor: Complex<f64>) -> f64 {
-    phasor.re.hypot(phasor.im)
-}
-
-/// Fits a + S sin + K cos to each signal by least squares, and gives S + iK.
-fn fit(signals: [&[f64]; 2], cycles_per_sample: f64) -> Option<[Complex<f64>; 2]> {
-    let mut gram = Matrix3::zeros();
-    let mut products = [Vector3::zeros(); 2];
-    for sample in 0..signals[0].len() {
-        let (sin, cos) = (TAU * cycles_per_sample * sample as f64).sin_cos();
-        let row = Vector3::new(1.0, sin, cos);
-        gram += row * row.transpose();
-        for (sum, signal) in products.iter_mut().zip(signals) {
-            *sum += row * signal[sample];
-        }
-    }
-    let gram = gram.cholesky()?;
-    let weights = products.map(|products| gram.solve(&products));
-    Some(weights.map(|weights| Complex::new(weights[1], weights[2])))
 }
 
 pub const DATASETS: &[Entry<Vec<Option<Harmonic>>>] = &[
@@ -81,6 +61,8 @@ pub const DATASETS: &[Entry<Vec<Option<Harmonic>>>] = &[
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::TAU;
+
     use super::*;
     use crate::analysis::synthetic::{assert_near, data};
 

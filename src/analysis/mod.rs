@@ -18,6 +18,7 @@ pub mod ln;
 pub mod normalisation;
 mod optimise;
 mod sigmoid;
+pub mod sinusoid;
 pub mod slow;
 pub mod statistics;
 pub mod sweep;

@@ -16,7 +16,7 @@ mod result;
 mod source;
 pub mod stamps;
 mod table;
-mod timing;
+pub mod timing;
 
 use std::path::Path;
 

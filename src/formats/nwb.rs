@@ -10,6 +10,7 @@ use super::array::{LazyArray, ReadResult, long_axes};
 use super::hdf5::{GroupMember, Hdf5, array, member, number_attribute, values};
 use super::source::{RecordingFile, SignalContent, SignalNumbers, WantedAs, row};
 use super::timing::Timing;
+use crate::display::number;
 use crate::store::attribute;
 
 pub struct Nwb(pub Hdf5);
@@ -210,8 +211,9 @@ fn timing(series: &Group, samples: usize) -> ReadResult<Option<Timing>> {
         if stamps.size() != samples {
             return Err(format!("{} does not fit the data", stamps.name()).into());
         }
-        Timing::of_stamps(&values(&stamps)?)
-            .map_err(|problem| format!("{} {problem}", stamps.name()))?
+        let times = values(&stamps)?;
+        Timing::of_stamps(&times)
+            .map_err(|_| format!("{} {}", stamps.name(), unevenness(&times)))?
     } else {
         return Ok(None);
     };
@@ -219,4 +221,15 @@ fn timing(series: &Group, samples: usize) -> ReadResult<Option<Timing>> {
         return Err(format!("{} has no valid start and rate", series.name()).into());
     }
     Ok(Some(timing))
+}
+
+fn unevenness(stamps: &[f64]) -> String {
+    let steps = stamps.windows(2).map(|pair| pair[1] - pair[0]);
+    match [f64::min, f64::max].map(|pick| steps.clone().reduce(pick).map(number)) {
+        [Some(least), Some(most)] => format!(
+            "is uneven, with steps of {least} to {most} s; resample the series at a fixed rate, or for \
+             spike times name the timestamps themselves"
+        ),
+        _ => "has fewer than two values".to_owned(),
+    }
 }

@@ -3,6 +3,7 @@
 
 use super::array::size;
 use super::source::SignalNumbers;
+use super::timing::worst_offset;
 use crate::display::number;
 
 /// Rounding and jitter may move a time by this share of a step. A dropped sample moves it further.
@@ -87,11 +88,7 @@ impl Stamps {
         // Times with too few digits repeat, and then jump by their last digit.
         let jumps = times.windows(3).filter(|three| three[0] == three[1]);
         let last_digit = jumps.fold(0.0, |most, three| (three[2] - three[1]).max(most));
-        let error = |step: f64| {
-            let offsets = (0..).zip(times);
-            let offsets = offsets.map(|(at, time)| time - times[0] - f64::from(at) * step);
-            offsets.fold(0.0, |most, offset| offset.abs().max(most))
-        };
+        let error = |step: f64| worst_offset(times, step).1;
         let allowed = MOST_ERROR.min(MOST_ERROR_OF_SPAN * gaps);
         let steps = match self.unit {
             Some(unit) => vec![interval / unit],

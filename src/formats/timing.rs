@@ -1,10 +1,8 @@
 //! The even grid that a series's timestamps lie on.
 
-use crate::display::number;
-
 /// A timestamp may lie this share of an interval off the even grid. A dropped frame puts some of
 /// its neighbours half an interval off, or more.
-const MOST_JITTER: f64 = 0.25;
+pub const MOST_JITTER: f64 = 0.25;
 
 /// The time of the first sample and the interval between samples, in seconds.
 pub struct Timing {
@@ -13,29 +11,36 @@ pub struct Timing {
 }
 
 impl Timing {
-    pub fn of_stamps(stamps: &[f64]) -> Result<Self, String> {
+    /// The error is the index of the stamp that lies furthest off the grid.
+    pub fn of_stamps(stamps: &[f64]) -> Result<Self, usize> {
         let [start, .., last] = *stamps else {
-            return Err("has fewer than two values".to_owned());
+            return Err(0);
         };
         let steps = (stamps.len() - 1) as f64;
         let interval = (last - start) / steps;
-        let offset =
-            |(index, stamp): (usize, &f64)| (stamp - start - index as f64 * interval).abs();
-        let offsets = || stamps.iter().enumerate().map(offset);
-        if offsets().all(|offset| offset <= MOST_JITTER * interval) {
-            // The first and the last stamp jitter as the others do.
-            let uncertainty = 2.0 * offsets().fold(0.0, f64::max) / steps;
-            let interval = roundest(interval, uncertainty);
-            return Ok(Self { start, interval });
+        match worst_offset(stamps, interval) {
+            (_, offset) if interval > 0.0 && offset <= MOST_JITTER * interval => {
+                // The first and the last stamp jitter as the others do, and the division rounds.
+                let uncertainty = 2.0 * offset / steps + 4.0 * f64::EPSILON * interval;
+                Ok(Self {
+                    start,
+                    interval: roundest(interval, uncertainty),
+                })
+            }
+            (index, _) => Err(index),
         }
-        let steps = || stamps.windows(2).map(|pair| pair[1] - pair[0]);
-        Err(format!(
-            "is uneven, with steps of {} to {} s; resample the series at a fixed rate, or for \
-             spike times name the timestamps themselves",
-            number(steps().fold(f64::INFINITY, f64::min)),
-            number(steps().fold(f64::NEG_INFINITY, f64::max)),
-        ))
     }
+}
+
+/// The stamp that lies furthest off a grid from the first, and how far. NaN is furthest of all.
+pub fn worst_offset(stamps: &[f64], interval: f64) -> (usize, f64) {
+    let offset = |(index, stamp): (usize, &f64)| {
+        (index, (stamp - stamps[0] - index as f64 * interval).abs())
+    };
+    let offsets = stamps.iter().enumerate().skip(1).rev().map(offset);
+    offsets
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or_default()
 }
 
 /// The interval within `uncertainty` that has the fewest digits, itself or as a rate. So series
@@ -67,8 +72,8 @@ mod tests {
         for dropped in 1..99 {
             let frames = (0..100).filter(|&frame| frame != dropped);
             let stamps: Vec<f64> = frames.map(f64::from).collect();
-            let problem = Timing::of_stamps(&stamps).err().unwrap();
-            assert!(problem.contains("steps of 1 to 2 s"), "{problem}");
+            let index = Timing::of_stamps(&stamps).err().unwrap();
+            assert!(index.abs_diff(dropped as usize) <= 1, "{dropped}");
         }
     }
 

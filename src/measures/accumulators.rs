@@ -3,8 +3,8 @@
 
 use std::sync::Arc;
 
-use super::harmonic::SinusoidFit;
 use super::request::{Request, Statistic};
+use crate::analysis::sinusoid::Sinusoid;
 use crate::column::Column;
 use crate::engine::{Deviations, PhaseStep, Total, Value, Variable, Word};
 use crate::simulation::{Cell, Clock, Moment, Readings, Scope, StepInput, StepOutput};
@@ -298,12 +298,8 @@ pub fn harmonic<'g>(
     ];
     sums(scope, terms, move |sums, steps, instance| {
         let per_step = instance.value(frequency) * dt;
-        let fit = SinusoidFit::fit(
-            [sums[0], sums[1], sums[2]],
-            per_step,
-            share + f64::from(is_late),
-            steps,
-        );
+        let first = share + f64::from(is_late);
+        let fit = Sinusoid::fit([sums[0], sums[1], sums[2]], steps, first, per_step);
         // The mean of a step's two ends falls short of a sinusoid in its middle by this factor.
         let shortfall = (std::f64::consts::TAU * per_step * share).cos();
         if statistic == Statistic::F1 {

@@ -12,7 +12,6 @@
 mod accumulators;
 mod firings;
 mod formulas;
-mod harmonic;
 mod kernel;
 mod proxies;
 mod reductions;

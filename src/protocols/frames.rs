@@ -8,14 +8,13 @@ use crate::display::{counted, number};
 use crate::error::Result;
 use crate::formats::lists::{Chooser, Lists};
 use crate::formats::stamps::Evidence;
+use crate::formats::timing::{MOST_JITTER, Timing};
 use crate::formats::{DataFile, WantedAs, ambiguous, stamps};
 use crate::input::names::meant;
 use crate::input::table::Naming;
 use crate::simulation::{Clock, Length, Setting, Setup};
 
 const MAX_FRAMES: usize = 16_000_000;
-/// Times are often saved with few digits, so each may be off by this share of a frame.
-const JITTER: f64 = 0.25;
 /// Two frame lengths that differ by less than this share count as equal.
 const SAME: f64 = 1e-6;
 
@@ -183,7 +182,7 @@ impl<'a> FrameTable<'a> {
                 return refuse("has another rate".to_owned(), &advice);
             } else if start
                 .zip(first.start)
-                .is_some_and(|(a, b)| (a - b).abs() > JITTER * interval.unwrap_or(0.0))
+                .is_some_and(|(a, b)| (a - b).abs() > MOST_JITTER * interval.unwrap_or(0.0))
             {
                 return refuse("starts at another time".to_owned(), &advice);
             }
@@ -272,7 +271,11 @@ impl<'a> FrameTable<'a> {
         };
         let (name, times) =
             found.map_err(|error| error.with_hint("Set `frame` to ignore the column of times."))?;
-        spacing(&times, self.data.unit_of_times(name).unwrap_or(1.0)).map_err(|row| {
+        let unit = self.data.unit_of_times(name).unwrap_or(1.0);
+        let seconds = Vec::from_iter(times.iter().map(|time| time * unit));
+        let timing =
+            (seconds.len() > 1).then(|| Timing::of_stamps(&seconds).map(|timing| timing.interval));
+        timing.transpose().map_err(|row| {
             let problem = format!(
                 "names a table whose `{name}` does not rise evenly, as at value {}",
                 row + 1
@@ -313,30 +316,4 @@ pub fn frame_length(setup: &Setup, clock: Clock, frame: f64) -> Result<Length> {
             })
         }
     }
-}
-
-/// The seconds between `times`, unless there are too few to tell. The error is the row at which
-/// they are most uneven.
-fn spacing(times: &[f64], unit: f64) -> Result<Option<f64>, usize> {
-    let [first, .., last] = *times else {
-        return Ok(None);
-    };
-    let gaps = (times.len() - 1) as f64;
-    let mean = (last - first) / gaps;
-    let deviation = |(row, time): (usize, &f64)| (time - first - row as f64 * mean).abs();
-    let deviations = times.iter().enumerate().map(deviation).enumerate();
-    let (row, worst) = deviations.fold(
-        (1, 0.0),
-        |worst, one| if one.1 > worst.1 { one } else { worst },
-    );
-    if mean <= 0.0 || worst > JITTER * mean {
-        return Err(row);
-    }
-    // The times were probably made from a round period or a round rate, so prefer one that fits.
-    let (frame, doubt) = (mean * unit, (2.0 * worst / gaps + SAME * mean) * unit);
-    let round = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
-    let mut likely = [round(frame), 1.0 / round(1.0 / frame)];
-    likely.sort_by(|a: &f64, b| (a - frame).abs().total_cmp(&(b - frame).abs()));
-    let fits = (likely[0] - frame).abs() <= doubt;
-    Ok(Some(if fits { likely[0] } else { frame }))
 }

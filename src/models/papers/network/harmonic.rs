@@ -1,70 +1,25 @@
-//! The mean and the first harmonic of a signal, from three sums.
+//! The response to a grating, and the contrast at which it is half its largest.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
+
+use crate::analysis::sinusoid::Sinusoid;
 
 /// The sources respond to any lower contrast as they do to this one.
 const BLANK: f64 = 0.01;
 
-/// The least-squares fit of a signal to 1, sin and cos of the grating.
-#[derive(Clone, Copy)]
-pub struct GratingFit {
-    pub mean: f64,
-    pub amplitude: f64,
-    /// The lead over the sine, in degrees.
-    pub phase: f64,
-}
-
-impl GratingFit {
-    /// `sums` are those of y, y sin and y cos over `steps`, with the phase at the end of each.
-    pub fn fit(sums: [f64; 3], steps: &Range<usize>, phase_step: u32) -> Self {
-        let [y, y_sin, y_cos] = sums.map(|sum| sum / steps.len() as f64);
-        let (sin, cos) = mean_wave(steps, phase_step);
-        let (sin_twice, cos_twice) = mean_wave(steps, phase_step.wrapping_mul(2));
-        let (var_sin, var_cos) = (
-            (1.0 - cos_twice) / 2.0 - sin * sin,
-            (1.0 + cos_twice) / 2.0 - cos * cos,
-        );
-        let covariance = sin_twice / 2.0 - sin * cos;
-        // The determinant is 1/4 for whole cycles, and 0.047 for half of one. With less, noise
-        // swamps the fit.
-        let determinant = var_sin * var_cos - covariance * covariance;
-        if determinant < 0.04 {
-            return Self {
-                mean: y,
-                amplitude: f64::NAN,
-                phase: f64::NAN,
-            };
-        }
-        let (along_sin, along_cos) = (y_sin - y * sin, y_cos - y * cos);
-        let s = (along_sin * var_cos - along_cos * covariance) / determinant;
-        let k = (along_cos * var_sin - along_sin * covariance) / determinant;
-        let amplitude = s.hypot(k);
-        Self {
-            mean: y - s * sin - k * cos,
-            amplitude,
-            phase: if amplitude > 0.0 {
-                k.atan2(s).to_degrees()
-            } else {
-                f64::NAN
-            },
-        }
+/// `sums` are those of y, y sin and y cos over `steps`, with the phase at the end of each. Less than
+/// half a cycle gives only the plain mean, since noise would swamp the fit.
+pub fn fit_grating(sums: [f64; 3], steps: &Range<usize>, phase_step: u32) -> Sinusoid {
+    let (first, per_step) = (steps.start + 1, f64::from(phase_step) / 2f64.powi(32));
+    match Sinusoid::fit(sums, steps.len(), first as f64, per_step) {
+        fit if fit.determinant >= 0.04 => fit,
+        fit => Sinusoid {
+            mean: sums[0] / steps.len() as f64,
+            sine: f64::NAN,
+            cosine: f64::NAN,
+            ..fit
+        },
     }
-}
-
-/// The means of sin and cos over `steps`, as a geometric series.
-fn mean_wave(steps: &Range<usize>, phase_step: u32) -> (f64, f64) {
-    let (turn, len) = (
-        TAU * f64::from(phase_step) / 2f64.powi(32),
-        steps.len() as f64,
-    );
-    let shrinkage = if phase_step == 0 {
-        1.0
-    } else {
-        (len * turn / 2.0).sin() / (len * (turn / 2.0).sin())
-    };
-    let (sin, cos) = (turn * (steps.start as f64 + (len + 1.0) / 2.0)).sin_cos();
-    (shrinkage * sin, shrinkage * cos)
 }
 
 /// The contrast at which the response first reaches half its maximum, between two tests on a log
@@ -95,35 +50,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_sinusoid_is_recovered_from_a_broken_number_of_cycles() {
-        let (steps, phase_step) = (1234..7890, 858_993);
-        let mut sums = [0.0; 3];
-        for n in steps.clone() {
-            let angle = TAU * f64::from(phase_step) * (n + 1) as f64 / 2f64.powi(32);
-            let y = 3.0 + 2.0 * (angle + 0.5).sin();
-            sums = [
-                sums[0] + y,
-                sums[1] + y * angle.sin(),
-                sums[2] + y * angle.cos(),
-            ];
-        }
-        let GratingFit {
-            mean,
-            amplitude,
-            phase,
-        } = GratingFit::fit(sums, &steps, phase_step);
-        assert!(
-            (mean - 3.0).abs() + (amplitude - 2.0).abs() + (phase.to_radians() - 0.5).abs() < 1e-9
-        );
-    }
-
-    #[test]
     fn less_than_half_a_cycle_gives_the_plain_mean() {
         let (phase_step, sums) = (1 << 20, [3.0, 1.0, -1.0]);
-        let fit =
-            |len: usize| GratingFit::fit(sums.map(|sum| sum * len as f64), &(0..len), phase_step);
-        assert!(fit(2048).amplitude.is_finite());
-        assert!(fit(1800).amplitude.is_nan() && fit(1800).mean == 3.0);
+        let fit = |len: usize| fit_grating(sums.map(|sum| sum * len as f64), &(0..len), phase_step);
+        assert!(fit(2048).amplitude().is_finite());
+        assert!(fit(1800).amplitude().is_nan() && fit(1800).mean == 3.0);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::harmonic::{GratingFit, half_saturation};
+use super::harmonic::{fit_grating, half_saturation};
 use super::measures::{NetworkRecord, Totals};
 use super::plan::{Network, NetworkInstance};
 use crate::simulation::{Output, Results, Status};
@@ -77,7 +77,7 @@ impl Network {
     ) -> f64 {
         let (outputs, position, cells) = (&self.outputs, case.position, self.cells as f64);
         let fit = |sums: [f64; 3], unit: f64| {
-            GratingFit::fit(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
+            fit_grating(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
         };
         let (rate, potential) = (
             fit(totals.spikes, cells * self.clock.dt),
@@ -90,12 +90,12 @@ impl Network {
             .zip([0.0, case.e_rest])
         {
             results.set(dc, position, test, base + fitted.mean);
-            results.set_if_defined(f1, position, test, fitted.amplitude);
-            results.set_if_defined(phase, position, test, fitted.phase);
+            results.set_if_defined(f1, position, test, fitted.amplitude());
+            results.set_if_defined(phase, position, test, fitted.phase());
         }
         self.store_p(outputs.p, totals.p, position, test, results);
         results.set(outputs.input_spikes, position, test, totals.input_spikes);
-        rate.amplitude
+        rate.amplitude()
     }
 
     fn store_p(
