@@ -12,7 +12,7 @@ pub mod provenance;
 mod slice;
 mod sweep;
 
-pub use catalogue::describe_model;
+pub use catalogue::{Listing, describe_model};
 pub use provenance::config_attributes;
 pub use slice::slice;
 pub use sweep::Sweep;
