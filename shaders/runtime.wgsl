@@ -24,9 +24,9 @@ struct Clock {
 // What lasts from one dispatch to the next. These two, and the next two, start as zeros.
 @group(0) @binding(3) var<storage, read_write> state: array<u32>;
 @group(0) @binding(4) var<storage, read_write> mailbox: array<atomic<u32>>;
-// What the host reads back. The first word of each instance's tallies counts its steps.
+// What the host reads back. The first word of each instance's counters counts its steps.
 @group(0) @binding(5) var<storage, read_write> outputs: array<u32>;
-@group(0) @binding(6) var<storage, read_write> tallies: array<atomic<u32>>;
+@group(0) @binding(6) var<storage, read_write> counters: array<atomic<u32>>;
 // For one slice of time: the values that all instances share at each step, and the samples.
 @group(0) @binding(7) var<storage, read> fed: array<u32>;
 @group(0) @binding(8) var<storage, read_write> samples: array<f32>;
@@ -109,6 +109,6 @@ fn report_steps(reached: u32) {
         passes = (passes + 1u) ^ clock.zero;
     }
     if passes == 2u && kept_at < arrayLength(&state) + kept_stride {
-        atomicAdd(&tallies[instance], reached - clock.start);
+        atomicAdd(&counters[instance], reached - clock.start);
     }
 }

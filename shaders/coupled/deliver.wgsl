@@ -1,4 +1,4 @@
-// Delivers what the cells have sent in a window. They list it in the outbox, and a team of
+// Delivers what the cells have sent in a window. They list it in the outbox, and a warp of
 // invocations walks together along the targets of each entry.
 
 const HALF = 4294967296.0;
@@ -56,13 +56,13 @@ fn deliver() {
     if lane == 0u {
         atomicStore(&mailbox[counter_of(window.end)], 0u);
     }
-    let teams = ensemble.lanes / TEAM;
+    let warps = ensemble.lanes / WARP;
     for (var number = 0u; number < ROUTES + clock.zero && entries > 0u; number++) {
         route = route_of(number);
         var largest = 0u;
-        // With few entries, each route falls to other teams.
-        let own = (lane / TEAM + number * teams / max(ROUTES, 1u)) % teams;
-        for (var entry = own; entry < entries; entry += teams) {
+        // With few entries, each route falls to other warps.
+        let own = (lane / WARP + number * warps / max(ROUTES, 1u)) % warps;
+        for (var entry = own; entry < entries; entry += warps) {
             let at = atomicLoad(&mailbox[entry_at(entry)]) - route.sent_at;
             let value = bitcast<f32>(atomicLoad(&mailbox[entry_at(entry) + 1u]));
             let offset = at / route.cells;
@@ -72,7 +72,7 @@ fn deliver() {
             }
         }
         if largest != 0u {
-            atomicMax(&tallies[(1u + number) * clock.instances + instance], largest);
+            atomicMax(&counters[(1u + number) * clock.instances + instance], largest);
         }
     }
 }
@@ -83,7 +83,7 @@ fn send(source: u32, offset: u32, value: f32) -> u32 {
     let inboxes = route.inbox_at + (window.slot + offset + route.delay) % ensemble.ring * route.inbox_stride;
     let end = table[route.starts_at + source + 1u];
     var largest = 0u;
-    for (var at = table[route.starts_at + source] + lane % TEAM; at < end; at += TEAM) {
+    for (var at = table[route.starts_at + source] + lane % WARP; at < end; at += WARP) {
         var amount = value;
         if route.factors_beyond != 0u {
             amount *= bitcast<f32>(table[at + route.factors_beyond]);

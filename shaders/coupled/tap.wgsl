@@ -1,4 +1,4 @@
-// Adds up channels for the host. A team takes a part of the cells in one step, in a fixed order.
+// Adds up channels for the host. A warp takes a part of the cells in one step, in a fixed order.
 
 // Each part has the first word to add, the end, and the words from one step to the next.
 const PARTIALS_AT = ROUTES_AT + ROUTES * ROUTE_WORDS;
@@ -10,8 +10,8 @@ var<workgroup> sums: array<f32, WORKGROUP>;
 fn tap(group: u32, index: u32) {
     let steps = window.end - window.start;
     let all = ensemble.partials * steps;
-    for (var first = group * (WORKGROUP / TEAM); first < all; first += ensemble.lanes / TEAM) {
-        let item = first + index / TEAM;
+    for (var first = group * (WORKGROUP / WARP); first < all; first += ensemble.lanes / WARP) {
+        let item = first + index / WARP;
         let number = item / steps;
         let offset = item % steps;
         var sum = 0.0;
@@ -19,14 +19,14 @@ fn tap(group: u32, index: u32) {
             let part = PARTIALS_AT + number * PARTIAL_WORDS;
             let row = offset * described(part + 2u);
             let end = row + described(part + 1u);
-            for (var at = row + described(part) + index % TEAM; at < end; at += TEAM) {
+            for (var at = row + described(part) + index % WARP; at < end; at += WARP) {
                 sum += bitcast<f32>(atomicLoad(&mailbox[at]));
             }
         }
         sums[index] = sum;
         workgroupBarrier();
-        if item < all && index % TEAM == 0u {
-            for (var other = 1u; other < TEAM; other++) {
+        if item < all && index % WARP == 0u {
+            for (var other = 1u; other < WARP; other++) {
                 sum += sums[index + other];
             }
             let row = (window.start + offset - clock.slice) * ensemble.partials + number;

@@ -46,7 +46,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
     while n < clock.end {
         let segment = segment_at(n);
         if n == segment.start {
-            tally_test(segment, P_LAT, unit.p.x * P_SCALE);
+            counter_test(segment, P_LAT, unit.p.x * P_SCALE);
         }
         let end = min(min(segment.end, clock.end), n - n % SPAN + SPAN);
         begin_span(n);
@@ -55,7 +55,7 @@ fn run_cells(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
                 fill_tile(n);
             }
             let stop = min(min(min(end, tile_end), n + LATENCY), next_update(n));
-            tally_p(MEAN_P_LAT, n, stop);
+            counter_p(MEAN_P_LAT, n, stop);
             for (; n < stop; n++) {
                 cell_step(n, atomicLoad(&tile[in_tile(n, cell)]) + atomicLoad(&tile[in_tile(n, EVERYONE)]));
             }
@@ -83,14 +83,14 @@ fn begin_span(n: u32) {
 }
 
 fn end_span(segment: Segment) {
-    tally_moments(segment, SPIKES, spike_sums * SPIKE_SCALE);
-    tally_moments(segment, POTENTIAL, potential_sums * POTENTIAL_SCALE);
+    counter_moments(segment, SPIKES, spike_sums * SPIKE_SCALE);
+    counter_moments(segment, POTENTIAL, potential_sums * POTENTIAL_SCALE);
 }
 
-fn tally_moments(segment: Segment, first: u32, moments: vec3f) {
-    tally_test(segment, first, moments.x);
-    tally_test(segment, first + 1u, moments.y);
-    tally_test(segment, first + 2u, moments.z);
+fn counter_moments(segment: Segment, first: u32, moments: vec3f) {
+    counter_test(segment, first, moments.x);
+    counter_test(segment, first + 1u, moments.y);
+    counter_test(segment, first + 2u, moments.z);
 }
 
 fn set_output_pair(word: u32, pair: vec2f) {
@@ -155,7 +155,7 @@ fn spike(n: u32) {
     post(n + LATENCY, cell, 0u - mail);
 
     if TRACES_POPULATION {
-        tally_sample(n / EVERY, SAMPLE_SPIKES, 1.0);
+        counter_sample(n / EVERY, SAMPLE_SPIKES, 1.0);
     }
     if spike_count < SPIKE_ROOM {
         // The step is stored in two halves, since f32 cannot hold a late step exactly.

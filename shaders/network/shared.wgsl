@@ -48,34 +48,34 @@ fn mail_at(n: u32, recipient: u32) -> u32 {
 var<private> is_padding: bool;
 
 // Adds a rounded value to a signed 64-bit total.
-fn tally(total: u32, value: f32) {
+fn counter(total: u32, value: f32) {
     let whole = i32(round(value));
     if whole != 0 && !is_padding {
         let low = (1u + 2u * total) * clock.instances + instance;
         let bits = bitcast<u32>(whole);
-        let before = atomicAdd(&tallies[low], bits);
+        let before = atomicAdd(&counters[low], bits);
         let carry = u32(before + bits < before) - u32(whole < 0);
         if carry != 0u {
-            atomicAdd(&tallies[low + clock.instances], carry);
+            atomicAdd(&counters[low + clock.instances], carry);
         }
     }
 }
 
-fn tally_test(segment: Segment, total: u32, value: f32) {
+fn counter_test(segment: Segment, total: u32, value: f32) {
     if segment.test < TESTS {
-        tally(segment.test * TEST_TOTALS + total, value);
+        counter(segment.test * TEST_TOTALS + total, value);
     }
 }
 
-fn tally_sample(sample: u32, total: u32, value: f32) {
-    tally(TESTS * TEST_TOTALS + sample * SAMPLE_TOTALS + total, value);
+fn counter_sample(sample: u32, total: u32, value: f32) {
+    counter(TESTS * TEST_TOTALS + sample * SAMPLE_TOTALS + total, value);
 }
 
 // Adds the unit's release probability p to each sample from step `start` up to `stop`.
-fn tally_p(total: u32, start: u32, stop: u32) {
+fn counter_p(total: u32, start: u32, stop: u32) {
     if TRACES_POPULATION {
         for (var sample = (start + EVERY - 1u) / EVERY; sample * EVERY < stop; sample++) {
-            tally_sample(sample, total, unit.p.x * P_SCALE);
+            counter_sample(sample, total, unit.p.x * P_SCALE);
         }
     }
 }

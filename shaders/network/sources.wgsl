@@ -48,20 +48,20 @@ fn run_sources(@builtin(global_invocation_id) id: vec3u) {
             source.due = n;
             source.fraction = 0u;
             source_draw();
-            tally_test(segment, P_GEN, unit.p.x * P_SCALE);
+            counter_test(segment, P_GEN, unit.p.x * P_SCALE);
         }
 
         var spikes = 0.0;
         while n < end {
             let stop = min(end, next_update(n));
-            tally_p(MEAN_P_GEN, n, stop);
+            counter_p(MEAN_P_GEN, n, stop);
             spikes += fire(number / INPUTS, grating, stop);
             if stop % LEARN_EVERY == 0u {
                 learn(constants.speed_gen, constants.floor_gen);
             }
             n = stop;
         }
-        tally_test(segment, INPUT_SPIKES, spikes);
+        counter_test(segment, INPUT_SPIKES, spikes);
     }
 
     start_saving(id.x, clock.instances * SOURCES);

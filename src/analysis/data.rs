@@ -52,7 +52,7 @@ impl Epoch {
         self.samples.start.div_ceil(hold)..self.samples.end.div_ceil(hold)
     }
 
-    /// The part at these `offsets` from the span's start, if it reaches that far.
+    /// The part at these `offsets` from the epoch's start, if it reaches that far.
     pub fn part(&self, offsets: Range<usize>) -> Option<Self> {
         let start = self.samples.start;
         self.within(start.saturating_add(offsets.start)..start.saturating_add(offsets.end))
@@ -79,7 +79,7 @@ impl Data<'_> {
     }
 }
 
-/// The spans of one condition.
+/// The epochs of one condition.
 pub fn of_condition(epochs: &[Epoch], condition: usize) -> impl Iterator<Item = &Epoch> + Clone {
     epochs
         .iter()

@@ -12,7 +12,7 @@ pub struct Harmonic {
     phase: f64,
 }
 
-/// Averages over a condition's training spans. `None` if none of them lasts a period.
+/// Averages over a condition's training epochs. `None` if none of them lasts a period.
 pub fn analyse(data: &Data, condition: usize, frequency: f64) -> Option<Harmonic> {
     let per_sample = frequency * data.dt;
     let (mut has_reference, mut responses) = (true, Vec::new());

@@ -1,8 +1,7 @@
 //! Pure functions of stimulus and response, the same for a simulation and a recording.
 //!
-//! The input is a [`data::Data`]. Its *trials* are divided into *runs*, each a stretch of one
-//! *condition*, such as a contrast. A *frame* is the samples for which the stimulus keeps one
-//! value. Each analysis lists the datasets that it gives as [`catalogue::Entry`] values, and
+//! The input is a [`data::Data`]: trials that are divided into epochs, each of one condition such as
+//! a contrast. Each analysis lists the datasets that it gives as [`catalogue::Entry`] values, and
 //! `sweep` applies the analyses to the instances of a sweep.
 
 pub mod basis;

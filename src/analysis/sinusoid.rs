@@ -12,38 +12,34 @@ pub struct Sinusoid {
 }
 
 impl Sinusoid {
-    /// `sums` are those of y, y sin and y cos. Sample n has the phase `(first + n) * per_sample`, in
-    /// turns. Fewer than three samples give NaN.
-    pub fn fit(sums: [f64; 3], samples: usize, first: f64, per_sample: f64) -> Self {
-        let count = samples as f64;
-        // The means of sin and cos, as a geometric series.
-        let mean_wave = |turn: f64| {
-            let size = if turn == 0.0 {
-                1.0
-            } else {
-                (count * turn / 2.0).sin() / (count * (turn / 2.0).sin())
-            };
+    /// `sums` are those of y, y sin and y cos over `divisor`, which is `samples` if they are means.
+    /// Sample n has the phase `(first + n) * per_sample`, in turns. Fewer than three give NaN.
+    pub fn fit(sums: [f64; 3], divisor: f64, samples: usize, first: f64, per_sample: f64) -> Self {
+        let (count, weight) = (samples as f64, samples as f64 / divisor);
+        // The like sums of sin and cos, as a geometric series.
+        let waves = |turn: f64| {
+            let size = (count * turn / 2.0).sin() / (divisor * (turn / 2.0).sin());
             let (sin, cos) = (turn * (first + (count - 1.0) / 2.0)).sin_cos();
             (size * sin, size * cos)
         };
         let [(sin, cos), (sin_twice, cos_twice)] =
-            [TAU, 2.0 * TAU].map(|turn| mean_wave(turn * per_sample));
-        let var_sin = (1.0 - cos_twice) / 2.0 - sin * sin;
-        let var_cos = (1.0 + cos_twice) / 2.0 - cos * cos;
-        let covariance = sin_twice / 2.0 - sin * cos;
+            [TAU, 2.0 * TAU].map(|turn| waves(turn * per_sample));
+        let var_sin = (weight - cos_twice) / 2.0 - sin * sin / weight;
+        let var_cos = (weight + cos_twice) / 2.0 - cos * cos / weight;
+        let covariance = sin_twice / 2.0 - sin * cos / weight;
         let determinant = match samples {
             3.. => var_sin * var_cos - covariance * covariance,
             _ => f64::NAN,
         };
-        let [y, y_sin, y_cos] = sums.map(|sum| sum / count);
-        let (along_sin, along_cos) = (y_sin - y * sin, y_cos - y * cos);
+        let [y, y_sin, y_cos] = sums;
+        let (along_sin, along_cos) = (y_sin - y * sin / weight, y_cos - y * cos / weight);
         let sine = (along_sin * var_cos - along_cos * covariance) / determinant;
         let cosine = (along_cos * var_sin - along_sin * covariance) / determinant;
         Self {
-            mean: y - sine * sin - cosine * cos,
+            mean: (y - sine * sin - cosine * cos) / weight,
             sine,
             cosine,
-            determinant,
+            determinant: determinant / (weight * weight),
         }
     }
 
@@ -53,12 +49,8 @@ impl Sinusoid {
             let (sin, cos) = (TAU * per_sample * sample as f64).sin_cos();
             [y + value, y_sin + value * sin, y_cos + value * cos]
         };
-        Self::fit(
-            values.iter().enumerate().fold([0.0; 3], add),
-            values.len(),
-            0.0,
-            per_sample,
-        )
+        let sums = values.iter().enumerate().fold([0.0; 3], add);
+        Self::fit(sums, 1.0, values.len(), 0.0, per_sample)
     }
 
     pub fn amplitude(self) -> f64 {

@@ -1,7 +1,7 @@
 //! The backends, on which kernels run: a GPU, the processor's vector units, or scalar f64. A
 //! backend knows no model.
 //!
-//! `gpu` runs shaders. `real` and `simd` give hand-written host code its *lanes*: numbers that are
+//! `gpu` runs shaders. `real` and `simd` give hand-written host code its lanes: numbers that are
 //! computed side by side in a vector. `watch` lets a batch report progress and be stopped, and
 //! `stopwatch` finds where its time goes.
 

@@ -90,10 +90,8 @@ impl ClusterRequest<'_> {
 
     /// Submitting while earlier jobs wait or run would queue their shards a second time.
     fn check_queue(&self, tell: &mut dyn FnMut(RunEvent)) -> Result<()> {
-        let (names, out) = (
-            [self.job_name(SHARD)?, self.job_name(MERGE)?],
-            self.out.display(),
-        );
+        let names = [self.job_name(SHARD)?, self.job_name(MERGE)?];
+        let out = self.out.display();
         let mut remedies = Vec::new();
         for cluster in Cluster::all_for(&self.task_options()) {
             match cluster.queued(&names) {

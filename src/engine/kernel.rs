@@ -152,7 +152,7 @@ impl Kernel {
     }
 }
 
-/// Instances that one kernel runs, and that share their signals.
+/// Instances that one kernel runs, and that share their feeds.
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
     pub kernel: &'a Kernel,
@@ -174,10 +174,8 @@ impl Task<'_> {
         fed: &mut Vec<F>,
     ) {
         let formulas = &self.kernel.fed;
-        let (len, width) = (
-            steps.len() + usize::from(steps.end == self.steps),
-            LEAD + formulas.count(),
-        );
+        let len = steps.len() + usize::from(steps.end == self.steps);
+        let width = LEAD + formulas.count();
         if width == 0 {
             return;
         }

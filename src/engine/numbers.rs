@@ -8,10 +8,10 @@ use super::language::op::{Float, Kind};
 use crate::backend::gpu::Resident;
 use crate::column::Column;
 
-/// Supplies signals to running tasks, and receives their samples. A task is identified by its
+/// Supplies feeds to running tasks, and receives their samples. A task is identified by its
 /// position in the list that was run.
 pub trait HostIo {
-    /// Fills `values` with a signal from step `first` on. Steps are asked for in order, and the
+    /// Fills `values` with a feed from step `first` on. Steps are asked for in order, and the
     /// step after the last one too.
     fn supply(&mut self, _task: usize, feed: usize, _first: usize, _values: &mut [f64]) {
         unreachable!("nothing supplies signal {feed}");
@@ -26,7 +26,7 @@ pub trait HostIo {
     }
 }
 
-/// For tasks that have no signals and no samples.
+/// For tasks that have no feeds and no samples.
 impl HostIo for () {}
 
 /// The inputs of a task: a column for each number that describes an instance.
@@ -179,7 +179,7 @@ impl Outcome<'_> {
         }
     }
 
-    /// The two parts of a total, or of an entry of a ledger, added in f64.
+    /// The two parts of a total, or of an entry of binned sums, added in f64.
     pub fn total(&self, [high, low]: [ResultHandle; 2], index: usize, lane: usize) -> f64 {
         self.entry(high, index, lane) + self.entry(low, index, lane)
     }

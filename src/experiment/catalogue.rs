@@ -33,11 +33,9 @@ impl Listing {
 
 pub fn describe_model(model: &Model) -> Result<Vec<Listing>> {
     let parameters = (model.parameters)().into_iter().map(|parameter| {
-        let (unit, range, origin) = (
-            parameter.unit.symbol().to_owned(),
-            parameter.range.to_string(),
-            parameter.origin.to_string(),
-        );
+        let unit = parameter.unit.symbol().to_owned();
+        let range = parameter.range.to_string();
+        let origin = parameter.origin.to_string();
         [
             parameter.name.into(),
             parameter.default.into(),

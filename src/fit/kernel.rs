@@ -83,7 +83,7 @@ pub fn emit(
     Some((scope.result(|| first.get()), sums))
 }
 
-/// Feeds the rows of one trial to a kernel on the host. Each column is one of its signals.
+/// Feeds the rows of one trial to a kernel on the host. Each column is one of its feeds.
 pub struct RowFeeder<'a> {
     pub rows: &'a [f32],
     pub width: usize,

@@ -1,9 +1,7 @@
 //! Fits a cell to a recording: a global search, and then a local one from its best results.
 //!
-//! `model` reads the cell and its free parameters, and `problem` joins that with the recording. A
-//! *point* holds the coordinates that the search moves, and a *candidate* is the cell at one point.
-//! Its *cost* is the weighted share of the response's variance that it leaves unexplained. A
-//! *pathway* is one linear filter of the stimulus that feeds the cell.
+//! `model` reads the cell and its free parameters, and `problem` joins that with the recording. The
+//! cost of a candidate is the weighted share of the response's variance that it leaves unexplained.
 //!
 //! `evolution` is the global search and `refinement` the local one. Both score candidates through
 //! `runner`, which runs `kernel` over the recording's `table`. `fitted` holds the best cell, and

@@ -1,6 +1,6 @@
 //! Runs candidates through the trials of a recording, on the engine.
 //!
-//! A core takes one trial at a time, whose rows it is fed as signals. A GPU takes all at once, and
+//! A core takes one trial at a time, whose rows it is fed as feeds. A GPU takes all at once, and
 //! looks the rows up in a table that stays on it.
 
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! Tallies: the state that each reduction keeps in the kernel, and how the host makes a result of
+//! Accumulators: the state that each reduction keeps in the kernel, and how the host makes a result of
 //! it.
 
 use std::sync::Arc;
@@ -10,11 +10,11 @@ use crate::engine::{Deviations, PhaseStep, Total, Value, Variable, Word};
 use crate::simulation::{Cell, Clock, Moment, Readings, Scope, StepInput, StepOutput};
 use crate::sweep::Instance;
 
-/// The most values that any tally closes with: the two parts of a harmonic's three sums.
+/// The most values that any accumulator closes with: the two parts of a harmonic's three sums.
 pub const MOST_VALUES: usize = 6;
 
 /// Makes the result for each of some lanes. It takes the values of [`Accumulator::close`], by value and
-/// then by lane, and the steps in each lane's span if that lies within its run.
+/// then by lane, and the steps in each lane's window if that lies within its run.
 type Finish = Arc<dyn Fn(&Readings, &[f64], &Column<Option<usize>>) -> Vec<f64> + Send + Sync>;
 
 /// The [`Finish`] whose result for one lane `of_one` makes, from the steps and at most `N` values.
@@ -26,10 +26,8 @@ pub fn finishing<const N: usize>(
         let columns: [&[f64]; N] = std::array::from_fn(|_| columns.next().unwrap_or_default());
         let columns = columns.map(|column| &column[..readings.positions.len()]);
         let of_lane = |(lane, &position): (usize, &usize)| {
-            let (found, instance) = (
-                columns.map(|column| column[lane]),
-                readings.batch.instance(position),
-            );
+            let found = columns.map(|column| column[lane]);
+            let instance = readings.batch.instance(position);
             steps
                 .get(lane)
                 .map_or(f64::NAN, |steps| of_one(&found, steps, instance))
@@ -39,11 +37,11 @@ pub fn finishing<const N: usize>(
 }
 
 pub struct Accumulator<'g> {
-    /// Resets the tally, at the span's first edge.
+    /// Resets the accumulator, at the window's first edge.
     pub open: Box<dyn Fn() + 'g>,
     /// Takes in a step.
     pub add: Box<dyn Fn() + 'g>,
-    /// Gives `len` values, at the span's last edge.
+    /// Gives `len` values, at the window's last edge.
     pub close: Box<dyn Fn() -> Vec<Value<'g>> + 'g>,
     pub len: usize,
     pub finish: Finish,
@@ -96,12 +94,12 @@ impl<'g> Context<'_, 'g> {
         }
     }
 
-    /// The steps since the span began.
+    /// The steps since the window began.
     pub fn age(&self) -> Word<'g> {
         self.scope.step() - self.edges[0]
     }
 
-    /// A variable that takes `value` at the span's first edge.
+    /// A variable that takes `value` at the window's first edge.
     fn origin(&self, value: Value<'g>) -> Variable<'g> {
         let origin = self.scope.state(0.0);
         origin.set_if(self.age().equals(0), value);
@@ -109,7 +107,7 @@ impl<'g> Context<'_, 'g> {
     }
 }
 
-/// The tally for a reduction of an expression.
+/// The accumulator for a reduction of an expression.
 pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
     let values = context.values();
@@ -121,7 +119,7 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
             sums[0] * dt
         }),
         Statistic::Sd => {
-            // Until the span opens, the sums hold all steps so far.
+            // Until the window opens, the sums hold all steps so far.
             let count = || context.age().below(0).select(scope.step(), context.age()) + 1;
             let Deviations { origin, sums } = Deviations::new(scope, count);
             origin.set_if(context.age().equals(0), values.start);
@@ -149,7 +147,7 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
     }
 }
 
-/// A tally whose result is `value` at the span's last edge.
+/// An accumulator whose result is `value` at the window's last edge.
 pub fn last(value: Value<'_>) -> Accumulator<'_> {
     Accumulator {
         open: Box::new(|| {}),
@@ -221,12 +219,10 @@ pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
 }
 
 fn extreme<'g>(context: &Context<'_, 'g>, values: StepValues<'g>) -> Accumulator<'g> {
-    let (scope, statistic, clock, age) = (
-        context.scope,
-        context.request.statistic,
-        context.clock,
-        context.age(),
-    );
+    let scope = context.scope;
+    let statistic = context.request.statistic;
+    let clock = context.clock;
+    let age = context.age();
     let is_lowest = matches!(statistic, Statistic::Min | Statistic::TimeOfMin);
     let wants_time = matches!(statistic, Statistic::TimeOfMin | Statistic::TimeOfMax);
     let (best, when, undefined) = (scope.state(0.0), scope.state(0), scope.state(0.0));
@@ -286,10 +282,8 @@ pub fn harmonic<'g>(
     let is_late = request
         .event
         .is_some_and(|event| context.step_output.firings[event].is_late);
-    let (per_step, share) = (
-        scope.parameter(frequency) * dt,
-        if is_of_middle { 0.5 } else { 0.0 },
-    );
+    let per_step = scope.parameter(frequency) * dt;
+    let share = if is_of_middle { 0.5 } else { 0.0 };
     let turns = PhaseStep::of(per_step).turns_after(context.age()) + per_step * share;
     let terms = vec![
         value,
@@ -299,7 +293,7 @@ pub fn harmonic<'g>(
     sums(scope, terms, move |sums, steps, instance| {
         let per_step = instance.value(frequency) * dt;
         let first = share + f64::from(is_late);
-        let fit = Sinusoid::fit([sums[0], sums[1], sums[2]], steps, first, per_step);
+        let fit = Sinusoid::fit([sums[0], sums[1], sums[2]], 1.0, steps, first, per_step);
         // The mean of a step's two ends falls short of a sinusoid in its middle by this factor.
         let shortfall = (std::f64::consts::TAU * per_step * share).cos();
         if statistic == Statistic::F1 {
@@ -324,12 +318,10 @@ pub fn magnitude_and_range<'g>(context: &Context<'_, 'g>) -> [Value<'g>; 2] {
     [highest.max(-lowest), highest - lowest]
 }
 
-/// A tally for a `size` of the expression at the span's end, in the unit of the reduction.
+/// An accumulator for a `size` of the expression at the window's end, in the unit of the reduction.
 pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
-    let (is_integral, dt) = (
-        context.request.statistic == Statistic::Integral,
-        context.clock.dt,
-    );
+    let is_integral = context.request.statistic == Statistic::Integral;
+    let dt = context.clock.dt;
     Accumulator {
         finish: finishing::<1>(move |found, steps, _| match is_integral {
             true => found[0] * steps as f64 * dt,
@@ -339,7 +331,7 @@ pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
     }
 }
 
-/// A tally for the expression's value `age` steps into the span, and for its largest magnitude.
+/// An accumulator for the expression's value `age` steps into the window, and for its largest magnitude.
 pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Accumulator<'g> {
     let (values, there) = (context.values(), context.scope.state(0.0));
     let is_last = context.scope.step().equals(context.edges[1]);

@@ -1,4 +1,4 @@
-//! The tallies that reduce an event's firings: their count, rate, intervals, or a value at one.
+//! The accumulators that reduce an event's firings: their count, rate, intervals, or a value at one.
 
 use super::accumulators::{
     Accumulator, Context, MOST_VALUES, finishing, halves, harmonic, joined, spread, sums,
@@ -45,7 +45,7 @@ fn accumulator<'g>(context: &Context<'_, 'g>, firing: &Firing<'g>) -> Accumulato
     }
 }
 
-/// A tally that keeps `values` as they are at the firing with this `number`, counted from 1.
+/// An accumulator that keeps `values` as they are at the firing with this `number`, counted from 1.
 fn at_firing<'g>(
     scope: &'g Scope,
     count: Value<'g>,
@@ -83,7 +83,7 @@ fn at_firing<'g>(
     }
 }
 
-/// A tally for the coefficient of variation of the intervals between firings. It sums their
+/// An accumulator for the coefficient of variation of the intervals between firings. It sums their
 /// differences from the first interval, which keeps a small spread exact.
 fn intervals<'g>(scope: &'g Scope, firing: &Firing<'g>) -> Accumulator<'g> {
     let (count, is_scattered) = (firing.count, firing.is_scattered);

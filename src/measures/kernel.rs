@@ -1,7 +1,7 @@
 //! Runs reductions in a kernel.
 //!
-//! A tally takes in every step of the run. It is reset at its span's first edge, and read out at
-//! the last. So the steps in between need not test whether they lie in the span.
+//! An accumulator takes in every step of the run. It is reset at its window's first edge, and read out at
+//! the last. So the steps in between need not test whether they lie in the window.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::sweep::Instance;
 const TIE: f64 = 2e-5;
 
 /// Tests whether a time ties with that of an extreme. It compares the extreme with the same
-/// expression at the step in the span that its [`ProbedStep`] gives.
+/// expression at the step in the window that its [`ProbedStep`] gives.
 #[derive(Clone, Copy)]
 pub struct TieProbe {
     extreme: ResultHandle,
@@ -35,7 +35,7 @@ impl TieProbe {
     }
 }
 
-/// A tally with the edges of its span, and the array that it is read out into.
+/// An accumulator with the edges of its window, and the array that it is read out into.
 struct RunningAccumulator<'g> {
     accumulator: Accumulator<'g>,
     edges: [Word<'g>; 2],
@@ -53,7 +53,7 @@ impl Reductions {
         step_output: &StepOutput<'g>,
         probe: Option<usize>,
     ) -> Option<TieProbe> {
-        // Reductions over the same span share its edges, and are opened and closed together.
+        // Reductions over the same window share its edges, and are opened and closed together.
         let mut windows: Vec<(&Window, [Word; 2])> =
             vec![(&self.whole, edges_of(scope, &self.whole))];
         let mut running = vec![watch_for_failure(scope, step_output, windows[0].1)];
@@ -114,11 +114,9 @@ impl Reductions {
         reduction: &Reduction,
         output: Output,
     ) -> RunningAccumulator<'g> {
-        let (window, whole, factor) = (
-            Arc::clone(&reduction.request.window),
-            Arc::clone(&self.whole),
-            reduction.factor,
-        );
+        let window = Arc::clone(&reduction.request.window);
+        let whole = Arc::clone(&self.whole);
+        let factor = reduction.factor;
         let (finish, len) = (Arc::clone(&accumulator.finish), accumulator.len);
         let running = RunningAccumulator::new(scope, accumulator, edges);
         let handle = running.results.handle();
@@ -141,7 +139,7 @@ impl Reductions {
     }
 }
 
-/// Fails a measure that is no number because its tally has `found` none, or that is too large. Any
+/// Fails a measure that is no number because its accumulator has `found` none, or that is too large. Any
 /// other is merely undefined, as is the time of an event that never fires.
 fn fail_unless_undefined(all: &mut Readings, values: &[f64], found: &[f64]) {
     // Without an early exit, this test takes many values at a time.

@@ -1,4 +1,4 @@
-//! Reads the reductions of `[measures]`: which statistic, of what, and over which span.
+//! Reads the reductions of `[measures]`: which statistic, of what, and over which window.
 
 use std::sync::Arc;
 
@@ -10,13 +10,13 @@ use crate::sweep::{Instance, Range, Slot};
 /// Gives an instance's first and last edge of the range of steps that a reduction covers.
 pub type Window = Arc<dyn Fn(Instance) -> [usize; 2] + Send + Sync>;
 
-/// The spans that a protocol has.
+/// The windows that a protocol has.
 pub trait RunWindows {
     fn clock(&self) -> Clock;
     fn whole(&self) -> Window;
     fn named(&self, name: &Item) -> Result<Window>;
 
-    /// The run's last edge, if the kernel never reaches it. A span that ends there ends one step
+    /// The run's last edge, if the kernel never reaches it. A window that ends there ends one step
     /// earlier.
     fn unreached_end(&self) -> Option<usize> {
         None

@@ -1,5 +1,5 @@
-//! Draws a result. A *figure* has a *chart* for each variable. A chart is a grid of *panels*, each
-//! with its own axes, and a panel holds *marks* such as lines and cells. There are four steps:
+//! Draws a result. A figure has a chart for each variable. A chart is a grid of panels, each
+//! with its own axes, and a panel holds marks such as lines and cells. There are four steps:
 //!
 //! 1. [`plan`] gives each dimension of a variable a role, such as the x axis or a line per entry.
 //! 2. [`chart`] reads the numbers and reduces them to the marks of a [`figure`].

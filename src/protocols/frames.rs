@@ -1,4 +1,4 @@
-//! Reads a stimulus from a file. Each value is held for one *frame*, a fixed length of time.
+//! Reads a stimulus from a file. Each value is held for one frame, a fixed length of time.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;

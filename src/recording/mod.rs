@@ -1,13 +1,8 @@
 //! A user's own stimulus and response, as `[recording]` describes them.
 //!
-//! - A *signal* is what one key, such as `stimulus`, names: a list of numbers for each trial.
-//! - A *sample* is one time step of the response, and a *frame* the time that one value of the
-//!   stimulus lasts.
-//! - A *condition* is a label, such as the contrast, and a *run* is a stretch of one condition.
-//!
-//! `signal` picks the numbers from the files. `clock` and `alignment` put stimulus and response on
-//! one time base, and `epochs` divides the samples into runs and into training and held-out data.
-//! `analyses` works on the finished [`Recording`].
+//! `signal` picks the numbers of each trial from the files. `clock` and `alignment` put the frames
+//! of the stimulus and the samples of the response on one time base. `epochs` divides the samples by
+//! condition, and into training and held-out data. `analyses` works on the finished [`Recording`].
 
 mod alignment;
 pub mod analyses;

@@ -1,8 +1,7 @@
-//! Looks into a result: selects a part of it, sums it up, and exports it as a table.
+//! Looks into a result: sums it up, and exports it as a table.
 //!
-//! `selection` applies `--at`, which leaves a *span* (a range of entries) on each axis. `source`
-//! reads a variable as *readings*, each a value or the reason why it is missing, and `pool`
-//! averages those. `summary` serves `inspect`, and `table` serves `export`.
+//! `source` reads each value of a variable or the reason why it is missing, and `pool` averages
+//! those. `summary` serves `inspect`, and `table` serves `export`.
 
 mod destination;
 mod pool;

@@ -42,10 +42,8 @@ impl Summary {
             let slices = selection.slices_of(&source.data)?;
             if source.is(Role::Status) {
                 let status_counts = source.status_counts(&region(&slices))?;
-                let (total, failed) = (
-                    counted(status_counts.total, "instance"),
-                    HumanCount(status_counts.failed),
-                );
+                let total = counted(status_counts.total, "instance");
+                let failed = HumanCount(status_counts.failed);
                 headline += &format!(", {total}, {failed} failed");
                 if status_counts.skipped > 0 {
                     headline += &format!(", {} skipped", HumanCount(status_counts.skipped));

@@ -1,4 +1,4 @@
-//! Sizes batches, by the engine and by their measured time. No result depends on that size.
+//! Sizes batches, by the executor and by their measured time. No result depends on that size.
 
 use std::time::{Duration, Instant};
 
@@ -30,7 +30,7 @@ const MAX_GROWTH: f64 = 16.0;
 /// The last batches shrink by at most this factor, since small ones are less efficient.
 const SMALLEST_SHARE: u64 = 8;
 
-/// The limits on batch size, time and memory that suit an engine.
+/// The limits on batch size, time and memory that suit an executor.
 pub struct BatchLimits {
     /// The lanes or invocations that one batch should keep busy.
     lanes: usize,

@@ -1,4 +1,4 @@
-//! Opens the engine that some work is to run on, and deals with a GPU that fails.
+//! Opens the executor that some work is to run on, and deals with a GPU that fails.
 //!
 //! A lost device gets one more try. After any other failure `auto` moves to `cpu`, unless that
 //! would throw finished work away, and a backend that the user named ends with advice.

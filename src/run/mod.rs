@@ -1,6 +1,6 @@
 //! Takes a sweep to its result, in a file or in memory.
 //!
-//! `launcher` opens a backend, and `output` finds the instances that are still missing. `batching`
+//! `launcher` opens an executor, and `output` finds the instances that are still missing. `batching`
 //! sizes the batches, and `queue` hands them to the workers in `pool`. Their results are stored as
 //! parts, and merged into one file (see `store::parts`). `execute` drives all this.
 

@@ -27,7 +27,7 @@ pub const TICK: Duration = Duration::from_millis(50);
 pub struct Workers<'a> {
     pub sweep: &'a Sweep,
     pub executor: &'a Executor,
-    /// Where batches spool their traces, if the pacer has them do so.
+    /// Where batches spool their traces, if the sizer has them do so.
     pub folder: &'a Path,
     pub manifest: &'a Manifest,
     /// Writes chunks straight into the result. `None` if the run is a shard, or stays in memory.
@@ -40,7 +40,7 @@ pub struct Workers<'a> {
 }
 
 impl<'a> Workers<'a> {
-    /// Runs all that the dealer holds. Finished chunks go to `keep`, even if the run then fails.
+    /// Runs all that the queue holds. Finished chunks go to `keep`, even if the run then fails.
     pub fn run(
         &self,
         threads: usize,
@@ -90,23 +90,22 @@ impl<'a> Workers<'a> {
 
     fn work(&self, cores: &rayon::ThreadPool, sender: &SyncSender<Chunk>) -> Result<()> {
         while !self.monitor.is_stopped() {
-            let Some(stretch) = self.queue().next(cores) else {
+            let Some(item) = self.queue().next(cores) else {
                 break;
             };
-            let (len, began, watch) =
-                (stretch.count() as u64, Instant::now(), self.monitor.watch());
+            let (len, began, watch) = (item.count() as u64, Instant::now(), self.monitor.watch());
             let held = Some(&self.queue().sizer)
                 .filter(|sizer| sizer.spools)
                 .map(|sizer| sizer.fitting);
-            let spool = held.map(|_| self.spool(stretch.count())).transpose()?;
-            let compute = || Activity::during(|| self.compute(&stretch, spool, &watch));
+            let spool = held.map(|_| self.spool(item.count())).transpose()?;
+            let compute = || Activity::during(|| self.compute(&item, spool, &watch));
             let (results, mut spent) = match self.sweep.spreads_over_cores() {
                 true => cores.install(compute),
                 false => compute(),
             };
             let results = match results {
                 Ok(results) => results,
-                Err(Halt::TooLarge(_)) if self.queue().shrink(&stretch) => continue,
+                Err(Halt::TooLarge(_)) if self.queue().shrink(&item) => continue,
                 Err(Halt::Stopped) => break,
                 Err(Halt::Lost(error)) => {
                     return Err(error.of_gpu(GpuFault::Lost { batch: Some(len) }));
@@ -121,7 +120,7 @@ impl<'a> Workers<'a> {
                 self.timings().batches.push(len);
             }
             drop(watch);
-            let pieces = stretch.pieces(held.unwrap_or(u64::MAX));
+            let pieces = item.pieces(held.unwrap_or(u64::MAX));
             let (handed, [.., waiting]) =
                 Activity::during(|| self.hand_over(pieces, results, sender));
             spent[Activity::Waiting as usize] += waiting;
@@ -137,7 +136,7 @@ impl<'a> Workers<'a> {
         Ok(Spool::new(file, instances))
     }
 
-    /// Makes a chunk of each piece of the stretch whose `results` these are.
+    /// Makes a chunk of each piece of the item whose `results` these are.
     fn hand_over(
         &self,
         pieces: Vec<WorkItem>,
@@ -164,26 +163,26 @@ impl<'a> Workers<'a> {
 
     fn compute(
         &self,
-        stretch: &WorkItem,
+        item: &WorkItem,
         spool: Option<Spool>,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        if stretch.count() == 0 {
+        if item.count() == 0 {
             let outputs = vec![(0, Storage::Exact); self.sweep.layout.outputs.len()];
             return Ok(Results::new(&outputs, 0, None));
         }
-        let batch = self.sweep.space.batch(stretch.due());
+        let batch = self.sweep.space.batch(item.due());
         let results = (self.sweep).evaluate_to_store(spool, self.executor, &batch, watch)?;
-        let index = |position| stretch.due().nth(position).expect("it is in the batch");
+        let index = |position| item.due().nth(position).expect("it is in the batch");
         self.diagnostics.note(&results, index);
         Ok(results)
     }
 
-    /// Puts what was computed of a stretch together with what is skipped or reused.
-    fn chunk(&self, stretch: WorkItem, mut numbers: Vec<StoredNumbers>) -> Result<Chunk> {
-        let instances = stretch.instances.clone();
+    /// Puts what was computed of an item together with what is skipped or reused.
+    fn chunk(&self, item: WorkItem, mut numbers: Vec<StoredNumbers>) -> Result<Chunk> {
+        let instances = item.instances.clone();
         let len = (instances.end - instances.start) as usize;
-        if stretch.count() < len {
+        if item.count() < len {
             let mut fields = Vec::from_iter(numbers.into_iter().map(StoredNumbers::into_doubles));
             for (values, field) in fields.iter_mut().zip(&self.manifest.fields) {
                 let width = field.width as usize;
@@ -194,7 +193,7 @@ impl<'a> Workers<'a> {
                     f64::NAN
                 };
                 let computed = std::mem::replace(values, vec![skipped; len * width]);
-                for (index, row) in stretch.due().zip(computed.chunks(width.max(1))) {
+                for (index, row) in item.due().zip(computed.chunks(width.max(1))) {
                     let start = (index - instances.start) as usize * width;
                     values[start..][..width].copy_from_slice(row);
                 }

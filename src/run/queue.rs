@@ -1,8 +1,7 @@
-//! Deals out stretches of instances, each with as much to compute as the pacer asks for.
+//! Hands out ranges of instances, each with as much to compute as the sizer asks for.
 //!
-//! A *stretch* is a range of consecutive instances, and its batch is those of them that need work.
-//! An instance needs none if `where` skips it or a reused result holds it. Where there are many
-//! such, a stretch is longer than its batch, so that batches stay wide and take the time expected.
+//! An instance needs no work if `where` skips it or a reused result holds it. Where there are many
+//! such, the range is longer than its batch, so that batches stay wide and take the time expected.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -42,7 +41,7 @@ impl WorkItem {
         self.due.as_ref().map_or(all, Vec::len)
     }
 
-    /// Cuts it into stretches of at most `len` instances.
+    /// Cuts it into items of at most `len` instances.
     pub fn pieces(mut self, len: u64) -> Vec<Self> {
         let mut pieces = Vec::new();
         while self.instances.end - self.instances.start > len {
@@ -88,7 +87,7 @@ impl<'a> WorkQueue<'a> {
     pub fn next(&mut self, cores: &ThreadPool) -> Option<WorkItem> {
         let Range { start, end } = self.queue.pop_front()?;
         let size = self.sizer.size(self.left);
-        let stretch = if self.space.has_condition() || self.reuse.is_some() {
+        let item = if self.space.has_condition() || self.reuse.is_some() {
             let reach = end.min(start + size.max(self.sizer.fitting));
             cores.install(|| self.scan(start..reach, size as usize))
         } else {
@@ -97,11 +96,11 @@ impl<'a> WorkQueue<'a> {
                 due: None,
             }
         };
-        if stretch.instances.end < end {
-            self.queue.push_front(stretch.instances.end..end);
+        if item.instances.end < end {
+            self.queue.push_front(item.instances.end..end);
         }
-        self.left -= stretch.instances.end - start;
-        Some(stretch)
+        self.left -= item.instances.end - start;
+        Some(item)
     }
 
     /// The longest start of `instances` in which at most `size` need work.
@@ -127,12 +126,12 @@ impl<'a> WorkQueue<'a> {
         }
     }
 
-    /// Takes back a stretch that the device had no room for. False if it cannot be any smaller.
-    pub fn shrink(&mut self, stretch: &WorkItem) -> bool {
-        self.sizer.shrink(stretch.count() as u64);
-        self.left += stretch.instances.end - stretch.instances.start;
-        self.queue.push_front(stretch.instances.clone());
-        stretch.count() > 1
+    /// Takes back an item that the device had no room for. False if it cannot be any smaller.
+    pub fn shrink(&mut self, item: &WorkItem) -> bool {
+        self.sizer.shrink(item.count() as u64);
+        self.left += item.instances.end - item.instances.start;
+        self.queue.push_front(item.instances.clone());
+        item.count() > 1
     }
 }
 
@@ -164,10 +163,10 @@ mod tests {
         let sizer = BatchSizer::new(&limits, crate::run::batching::Cost::of(&sweep), limit, 940);
         let mut queue = WorkQueue::new(sizer, &sweep.space, None, vec![0..640, 700..1000]);
         let (cores, mut dealt) = (rayon::ThreadPoolBuilder::new().build().unwrap(), Vec::new());
-        while let Some(stretch) = queue.next(&cores) {
-            if take(stretch.due().collect()) {
-                dealt.extend(stretch.instances);
-            } else if !queue.shrink(&stretch) {
+        while let Some(item) = queue.next(&cores) {
+            if take(item.due().collect()) {
+                dealt.extend(item.instances);
+            } else if !queue.shrink(&item) {
                 break;
             }
         }

@@ -183,10 +183,8 @@ fn a_large_sweep_with_traces_fills_a_large_gpu_from_its_first_batch() {
         protocol = { kind = 'drive', steps = [{ duration = 0.004 }] }
         output.traces = ['x']";
     let (folder, controls) = (tempfile::tempdir().unwrap(), RunControls::default());
-    let (executor, out) = (
-        Executor::Gpu(Box::new(open().idle())),
-        folder.path().join("out.h5"),
-    );
+    let executor = Executor::Gpu(Box::new(open().idle()));
+    let out = folder.path().join("out.h5");
     let (sweep, options, tell) = (load(config, &[]), RunOptions::default(), &mut drop);
     let ran = Run::new(&sweep, &options, &controls).attempt(&out, Attempt::first(&executor, tell));
     ran.unwrap();

@@ -37,7 +37,7 @@ impl Timings {
         self.host_s += took.saturating_sub(spent.iter().sum()).as_secs_f64();
     }
 
-    /// Counts what an engine has done, once its work is over.
+    /// Counts what an executor has done, once its work is over.
     pub(super) fn add_executor(&mut self, executor: &Executor, threads: usize) {
         let Executor::Gpu(gpu) = executor else {
             self.devices = threads;

@@ -8,7 +8,7 @@
 //! They are exact on a [`grid`], and estimated on the design of [`saltelli`]. Repeats are noise,
 //! which adds to V and to no index.
 //!
-//! An *element* is one number of a measure that has several, such as one state's occupancy. Each
+//! An element is one number of a measure that has several, such as one state's occupancy. Each
 //! has indices of its own. `design` tells how the parameters were varied, `target` reads one
 //! element, and `outcome` presents the indices.
 

@@ -204,10 +204,8 @@ impl ElementIndices {
             0.0 => String::new(),
             noise => format!(", of which {:.1} % is noise", 100.0 * noise),
         };
-        let (variance, instances) = (
-            display::number(found.variance),
-            counted(found.instances, "instance"),
-        );
+        let variance = display::number(found.variance);
+        let instances = counted(found.instances, "instance");
         format!(
             "{title}: over {instances}, variance {variance}{noise}\n{}",
             display::columns(&rows)

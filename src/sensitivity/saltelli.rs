@@ -137,20 +137,14 @@ fn groups(
     parameters: usize,
     centre: f64,
 ) -> Result<Vec<SaltelliSums>> {
-    let (axis, rows, repeats) = (
-        places.varied[0],
-        parameters + 2,
-        places.count(&places.repeats),
-    );
+    let axis = places.varied[0];
+    let rows = parameters + 2;
+    let repeats = places.count(&places.repeats);
     let order = [&places.varied[..], &places.repeats].concat();
-    let (len, step) = (
-        target.region[axis].len(),
-        rows * WINDOW.div_ceil(rows * repeats),
-    );
-    let (mut groups, stream) = (
-        vec![SaltelliSums::new(parameters); GROUPS],
-        Stream::new(0, 0),
-    );
+    let len = target.region[axis].len();
+    let step = rows * WINDOW.div_ceil(rows * repeats);
+    let mut groups = vec![SaltelliSums::new(parameters); GROUPS];
+    let stream = Stream::new(0, 0);
     for start in (0..len).step_by(step) {
         let mut part = target.region.clone();
         part[axis] = start..len.min(start + step);

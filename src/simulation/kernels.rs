@@ -16,7 +16,7 @@ use crate::random::Stream;
 use crate::sweep::Batch;
 
 /// A cache of a simulation's compiled kernels, keyed by the variant `V`. `H` is what the function
-/// that writes a kernel returns, such as the outlets of its results.
+/// that writes a kernel returns, such as the handles of its results.
 pub struct Kernels<V, H = ()> {
     known: Mutex<Known<V, H>>,
 }
@@ -152,11 +152,9 @@ impl<H> Cohort<H> {
 
     /// Runs on its own, outside of any sweep. The kernel must be the reference's.
     pub fn run_on_reference(&self, io: &mut dyn HostIo) -> Option<Outcome<'static>> {
-        let (executor, table, monitor) = (
-            Executor::Host(Host::Reference),
-            SharedTable::default(),
-            Monitor::default(),
-        );
+        let executor = Executor::Host(Host::Reference);
+        let table = SharedTable::default();
+        let monitor = Monitor::default();
         engine::run(&executor, &[self.task(&table)], io, &monitor.watch())
             .ok()?
             .pop()
@@ -244,7 +242,7 @@ impl HostIo for NoFeeds {
 
 impl Work<'_> {
     /// Runs the cohorts, and stores their traces and whatever their collectors find. `io`
-    /// supplies the signals, and sees the samples too.
+    /// supplies the feeds, and sees the samples too.
     pub fn run<H>(
         &mut self,
         cohorts: &[Cohort<H>],
@@ -309,10 +307,8 @@ impl<H> HostIo for Tracer<'_, H> {
             } in channels
             {
                 for sample in kept.clone() {
-                    let (element, value) = (
-                        first + sample * stride,
-                        samples.get(sample * thinning, number, lane),
-                    );
+                    let element = first + sample * stride;
+                    let value = samples.get(sample * thinning, number, lane);
                     self.results
                         .set_if_defined(output, position, element, value);
                 }

@@ -56,10 +56,8 @@ impl Setup<'_> {
     /// setting `blamed`.
     pub fn total(&self, length: Length, blamed: &str) -> Result<usize> {
         let total = length.nearest();
-        let (problem, advice) = (
-            "makes too long a run",
-            format!("the limit is {MAX_STEPS} steps"),
-        );
+        let problem = "makes too long a run";
+        let advice = format!("the limit is {MAX_STEPS} steps");
         match self.protocol.get(blamed) {
             _ if total <= MAX_STEPS => Ok(total),
             Some(item) => Err(item.error(problem, advice)),

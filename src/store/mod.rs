@@ -1,8 +1,8 @@
 //! Labelled arrays on disk. The store knows names, dimensions and units, and no model.
 //!
-//! A result is one HDF5 file, which a [`Schema`] describes. Its *variables* are arrays over named
-//! *dimensions*. Each dimension has a *scale*, the coordinate that shares its name, and may have
-//! *companions*, which are further coordinates along it.
+//! A result is one HDF5 file, which a [`Schema`] describes. Its variables are arrays over named
+//! dimensions. Each dimension has a scale, the coordinate that shares its name, and may have
+//! companions, which are further coordinates along it.
 //!
 //! `writer` and `reader` handle the file, `memory` holds the same content without a file, and
 //! `parts` keeps the work of a run that is not yet finished.

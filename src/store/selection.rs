@@ -62,7 +62,7 @@ impl Selection {
         &self.slices
     }
 
-    /// The span of each dimension of a variable.
+    /// The slice of each dimension of a variable.
     pub fn slices_of(&self, variable: &Dataset) -> Result<Vec<&AxisSlice>> {
         let span_of = |(name, &len): (&String, &usize)| {
             let mut slices = self.slices.iter();

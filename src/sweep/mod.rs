@@ -1,15 +1,8 @@
 //! Turns a config's parameters and axes into the instances of a model.
 //!
-//! - An *instance* is one simulation, with one value for each parameter.
-//! - An *axis* is one key of `[sweep]`. It has a *column* of values for each parameter that it
-//!   sets.
-//! - The *space* is the grid of all axes. Its instances are numbered in row-major order, and each
-//!   is computed from its index, so the grid is never held in memory.
-//! - A *slot* is the position of a parameter, or of a derived value, among an instance's values.
-//! - A *batch* is a group of instances that run together, with their values worked out.
-//!
 //! A model states what it needs in [`Definitions`]. `resolve` matches that with the config to make
-//! a [`Space`], and `expansion` computes each [`Batch`] from the space.
+//! a [`Space`], the grid of all axes. Its instances are numbered in row-major order, and `expansion`
+//! computes each [`Batch`] from their indices, so the grid is never held in memory.
 
 mod advice;
 mod axis;

@@ -72,10 +72,8 @@ impl Space {
             });
         }
 
-        let (condition, draws) = (
-            condition::declare(root, &mut definitions)?,
-            NoiseSharing::read(root)?,
-        );
+        let condition = condition::declare(root, &mut definitions)?;
+        let draws = NoiseSharing::read(root)?;
         let mut resolver = Resolver {
             root,
             definitions,
@@ -220,12 +218,11 @@ impl Resolver<'_> {
                 )
             }
         };
-        let (is_parameter, reason) = (
-            need.derived.is_none(),
-            need.derived
-                .as_ref()
-                .and_then(|derived| derived.reason.clone()),
-        );
+        let is_parameter = need.derived.is_none();
+        let reason = need
+            .derived
+            .as_ref()
+            .and_then(|derived| derived.reason.clone());
 
         let is_strict = self.definitions.has_strict_units
             && unit.is_none()

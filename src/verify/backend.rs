@@ -103,10 +103,8 @@ pub fn validate(
     } else {
         DEFAULT_SAMPLE
     };
-    let (indices, seeds) = (
-        space.sample(options.sample.unwrap_or(usual), is_spiking),
-        is_spiking.then_some(SEEDS),
-    );
+    let indices = space.sample(options.sample.unwrap_or(usual), is_spiking);
+    let seeds = is_spiking.then_some(SEEDS);
     let monitor = &Monitor::interrupted_by(Arc::clone(&options.interrupt));
     let exact = Trial {
         space,

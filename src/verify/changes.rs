@@ -26,10 +26,8 @@ pub struct Change {
 pub fn changes(layout: &Layout, pairs: &[[Row; 2]], seeds: usize) -> Vec<Change> {
     let mut changes = Vec::new();
     for (number, output) in measures(layout) {
-        let (check, all) = (
-            output.check,
-            pairs.iter().flatten().flat_map(|row| row.values(number)),
-        );
+        let check = output.check;
+        let all = pairs.iter().flatten().flat_map(|row| row.values(number));
         let scale = check.scale(
             all.map(|value| value.abs())
                 .fold(f64::MIN_POSITIVE, f64::max),

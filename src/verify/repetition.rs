@@ -103,10 +103,8 @@ impl Repetition<'_> {
             format!("protocol.dt={dt:e}"),
             format!("output.every={:e}", dt * 1e9),
         ];
-        let (document, points) = (
-            self.sweep.document.edited(&edits).ok()?,
-            self.sweep.points.clone(),
-        );
+        let document = self.sweep.document.edited(&edits).ok()?;
+        let points = self.sweep.points.clone();
         self.sweep
             .reconfigured(document, OutputChoice::Comparable, points)
             .ok()

@@ -145,7 +145,7 @@ pub fn track(data: &Data, settings: ErlsSettings) -> Estimates {
     estimates
 }
 
-/// The means over each frame of each trial. A frame belongs to the span in force at its start.
+/// The means over each frame of each trial. A frame belongs to the epoch in force at its start.
 fn frames(data: &Data, settings: ErlsSettings) -> Vec<Vec<Frame>> {
     let ErlsSettings { hold, q, .. } = settings;
     let frame = |stimulus: &[f64]| Frame {

@@ -23,7 +23,7 @@ pub struct RegressionDesign {
     dt: f64,
     history: History,
     basis: DMatrix<f64>,
-    /// The spans of samples that the filters are fitted to, in order of time.
+    /// The epochs of samples that the filters are fitted to, in order of time.
     training: Vec<Epoch>,
     /// `None` where the stimulus is constant, or there are too few samples.
     conditions: Vec<Option<Condition>>,
@@ -173,10 +173,8 @@ impl RegressionDesign {
                 // `spread` and `centre` are the SD and the mean of the output of the filter at unit
                 // norm.
                 let per_unit = scale / model.linear_gain;
-                let (spread, centre) = (
-                    fit.weights.norm() * per_unit,
-                    fit.weights.dot(&condition.means) * per_unit,
-                );
+                let spread = fit.weights.norm() * per_unit;
+                let centre = fit.weights.dot(&condition.means) * per_unit;
                 model.normaliser = condition.contrast / spread.abs();
                 if let Some(histogram) = histogram(number) {
                     let response =

@@ -1,8 +1,8 @@
 //! The linear-nonlinear (LN) model (Chander & Chichilnisky 2001; Ozuysal & Baccus 2012, Eqs. 4-6).
 //!
 //! It describes a response as a linear filter of the stimulus, followed by a static nonlinearity.
-//! There is one model for each *condition*, such as a contrast. The filter is a weighted sum of
-//! smooth basis functions, whose outputs are the *regressors*.
+//! There is one model for each condition, such as a contrast. The filter is a weighted sum of
+//! smooth basis functions, whose outputs are the regressors.
 //!
 //! `regression` fits the filter, `shape` measures it, `nonlinearity` bins the response, and `gains`
 //! compares the conditions. In a sweep, `design` and `histogram` start from sums that a kernel has

@@ -72,7 +72,7 @@ impl History {
     }
 
     /// The outputs of filters that are folded side by side, sample after sample, in the frames that
-    /// `epoch` touches. Also gives the number of samples that come before the span.
+    /// `epoch` touches. Also gives the number of samples that come before the epoch.
     pub fn outputs(&self, folded: &DMatrix<f64>, epoch: &Epoch) -> (DMatrix<f64>, usize) {
         // nalgebra multiplies narrow matrices in another way, which would round differently.
         const LEAST_FRAMES: usize = 8;
@@ -165,7 +165,7 @@ impl<'a> Regression<'a> {
         for epoch in epochs {
             let whole = epoch.samples.start.div_ceil(hold)..epoch.samples.end / hold;
             // Whole frames share their windows among the phases. The rest go sample by sample, and
-            // so does a short span, since sharing has a fixed cost of `depth` squared.
+            // so does a short epoch, since sharing has a fixed cost of `depth` squared.
             let loose = if whole.len() * hold * self.basis.ncols() < depth {
                 vec![(*epoch).clone()]
             } else {

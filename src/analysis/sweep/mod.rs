@@ -1,6 +1,6 @@
 //! The analyses that a sweep with the `flicker` protocol can ask for by name.
 //!
-//! A *block* is one entry of `protocol.blocks`: a period of noise, of a steady level or of a
+//! A block is one entry of `protocol.blocks`: a period of noise, of a steady level or of a
 //! sinusoid. Each block is one condition. `blocks` says when the blocks occur, and `plan` reads
 //! the settings.
 
@@ -142,14 +142,14 @@ impl Analyses {
         ln: Option<ln::Analysis>,
     ) -> (Vec<Vec<f64>>, Caveats) {
         let mut results = vec![Vec::new(); self.wanted.len()];
-        let mut doubts = Caveats::default();
+        let mut caveats = Caveats::default();
         let whole = || self.blocks.data(stimulus, response);
 
         if let Some(settings) = self.ln {
             let analysis =
                 ln.unwrap_or_else(|| ln::analyse(&self.noise_of(stimulus, response), settings));
             let has_gains = |name: &String| ln::depends_on_gains(name);
-            doubts = Caveats {
+            caveats = Caveats {
                 of_gains: analysis
                     .warning
                     .filter(|_| self.wanted.iter().any(has_gains)),
@@ -184,7 +184,7 @@ impl Analyses {
                 .map(analyse)
                 .collect::<Vec<_>>()
         });
-        (results, doubts)
+        (results, caveats)
     }
 
     /// Fills in the wanted ones of `entries`. The analysis runs only if there are any.

@@ -1,4 +1,4 @@
-//! Reads `[analysis]`, and refuses what cannot work on the timeline.
+//! Reads `[analysis]`, and refuses what cannot work on the schedule of blocks.
 
 use super::blocks::{AnalysedBlock, AnalysedPart, BlockKind, BlockSchedule};
 use super::{Analyses, ERLS_DATASETS, flashes, offered};

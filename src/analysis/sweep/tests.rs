@@ -1,4 +1,4 @@
-//! Tests of a sweep's analyses on a synthetic timeline.
+//! Tests of a sweep's analyses on a synthetic schedule of blocks.
 
 use std::f64::consts::TAU;
 use std::path::Path;

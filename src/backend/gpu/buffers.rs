@@ -76,7 +76,7 @@ pub(super) struct Loaded {
     /// Each of these has the buffer that kernels write, and then its copy for the host. The samples
     /// have a copy for each submission in flight.
     pub outputs: [Region; 2],
-    pub tallies: [Region; 2],
+    pub counters: [Region; 2],
     pub samples: [Region; 1 + IN_FLIGHT],
 }
 
@@ -109,14 +109,14 @@ impl Loaded {
     /// Brings in the inputs, and zeroes what a shader expects to start as zeros, but the mailbox.
     pub fn begin(&self, encoder: &mut wgpu::CommandEncoder) {
         self.inputs[1].copy_to(&self.inputs[0], None, encoder);
-        for region in [&self.state, &self.outputs[0], &self.tallies[0]] {
+        for region in [&self.state, &self.outputs[0], &self.counters[0]] {
             region.clear(encoder);
         }
     }
 
     pub fn into_regions(self) -> impl Iterator<Item = Region> {
         let single = [self.clocks, self.state, self.no_mailbox, self.fed];
-        let pairs = [self.inputs, self.outputs, self.tallies]
+        let pairs = [self.inputs, self.outputs, self.counters]
             .into_iter()
             .flatten();
         pairs.chain(single).chain(self.samples)
@@ -147,11 +147,12 @@ impl Device {
     pub(super) fn load(&self, job: &Job, mailbox: &Region, slice: usize) -> Result<Loaded, Halt> {
         let (words, instances) = (job.words, job.instances);
         let samples = words.channels * slice.div_ceil(job.every);
-        let [state, outputs, tallies, samples] =
-            [words.state, words.outputs, 1 + words.tallies, samples].map(|words| words * instances);
+        let [state, outputs, counters, samples] =
+            [words.state, words.outputs, 1 + words.counters, samples]
+                .map(|words| words * instances);
         let fed = words.fed * (slice + 1);
         let shared = [job.table.words().len(), job.inputs.len(), fed];
-        let sizes = [&shared[..], &[state, outputs, tallies, samples]].concat();
+        let sizes = [&shared[..], &[state, outputs, counters, samples]].concat();
         self.check_sizes(&sizes, |needed, limit| Excess::Buffer { needed, limit })?;
         let passes = if self.is_idle {
             Vec::new()
@@ -173,9 +174,9 @@ impl Device {
             region(Role::Outputs, outputs)?,
             region(Role::OutputsRead, outputs)?,
         ];
-        let tallies = [
-            region(Role::Tallies, tallies)?,
-            region(Role::TalliesRead, tallies)?,
+        let counters = [
+            region(Role::Tallies, counters)?,
+            region(Role::TalliesRead, counters)?,
         ];
         let copy = || region(Role::SamplesRead, samples);
         let samples = [region(Role::Samples, samples)?, copy()?, copy()?];
@@ -191,7 +192,7 @@ impl Device {
             &state,
             mailbox,
             &outputs[0],
-            &tallies[0],
+            &counters[0],
             &fed,
             &samples[0],
         ];
@@ -206,7 +207,7 @@ impl Device {
             no_mailbox,
             fed,
             outputs,
-            tallies,
+            counters,
             samples,
         })
     }

@@ -61,10 +61,8 @@ fn reported(adapter: &Adapter) -> [Option<usize>; 2] {
     };
     // SAFETY: the handles are live, and each structure is of an extension that the driver has.
     unsafe {
-        let (instance, query) = (
-            instance.raw_instance(),
-            vk::PhysicalDeviceProperties2::default,
-        );
+        let instance = instance.raw_instance();
+        let query = vk::PhysicalDeviceProperties2::default;
         let lanes = if has(nv::shader_sm_builtins::NAME) {
             let mut found = vk::PhysicalDeviceShaderSMBuiltinsPropertiesNV::default();
             instance.get_physical_device_properties2(card, &mut query().push_next(&mut found));

@@ -28,10 +28,8 @@ const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The bindings of `shaders/runtime.wgsl`, in order.
 pub(super) const BINDINGS: [BufferBindingType; 9] = {
-    let (read, write) = (
-        BufferBindingType::Storage { read_only: true },
-        BufferBindingType::Storage { read_only: false },
-    );
+    let read = BufferBindingType::Storage { read_only: true };
+    let write = BufferBindingType::Storage { read_only: false };
     [
         BufferBindingType::Uniform,
         read,

@@ -124,10 +124,10 @@ impl Device {
         loaded: &Loaded,
         finish: impl FnOnce(&[f32]) -> bool,
     ) -> Result<Readback, Halt> {
-        let tallies = self.read(&loaded.tallies[1], None, <[u32]>::to_vec)?;
+        let counters = self.read(&loaded.counters[1], None, <[u32]>::to_vec)?;
         let expected = (job.invocations_each() as u32).wrapping_mul(job.steps as u32);
         if !self.is_idle
-            && tallies[..job.instances]
+            && counters[..job.instances]
                 .iter()
                 .any(|&steps| steps != expected)
         {
@@ -143,7 +143,7 @@ impl Device {
         Ok(Readback {
             instances: job.instances,
             outputs: self.read(&loaded.outputs[1], None, keep)?,
-            tallies,
+            counters,
         })
     }
 }
@@ -267,7 +267,7 @@ impl Run<'_> {
             }
         }
         for loaded in self.loaded.iter().filter(|_| steps.end == self.steps) {
-            for [written, copy] in [&loaded.outputs, &loaded.tallies] {
+            for [written, copy] in [&loaded.outputs, &loaded.counters] {
                 written.copy_to(copy, None, &mut encoder);
             }
         }

@@ -76,8 +76,8 @@ pub struct Words {
     /// The size for all instances together. Jobs that have a mailbox share it, and so run in turn.
     pub mailbox: usize,
     pub outputs: usize,
-    /// Excludes the first tally, in which the runtime counts the steps.
-    pub tallies: usize,
+    /// Excludes the first counter, in which the runtime counts the steps.
+    pub counters: usize,
     /// The words per step, which all instances share.
     pub fed: usize,
     /// The words per sample.
@@ -124,11 +124,11 @@ pub trait Slices {
 
 impl Slices for () {}
 
-/// The `outputs` and `tallies` of a finished job.
+/// The `outputs` and `counters` of a finished job.
 pub struct Readback {
     pub(super) instances: usize,
     pub(super) outputs: Vec<f32>,
-    pub(super) tallies: Vec<u32>,
+    pub(super) counters: Vec<u32>,
 }
 
 impl Readback {
@@ -145,7 +145,7 @@ impl Readback {
         self.outputs
     }
 
-    pub fn tally(&self, instance: usize, word: usize) -> u32 {
-        self.tallies[(1 + word) * self.instances + instance]
+    pub fn counter(&self, instance: usize, word: usize) -> u32 {
+        self.counters[(1 + word) * self.instances + instance]
     }
 }

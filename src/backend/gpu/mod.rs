@@ -1,10 +1,8 @@
 //! Runs WGSL kernels through wgpu.
 //!
-//! A [`Job`] is a shader with its instances. Its steps are cut into *slices*, between which the
-//! host sends the values that all instances share at each step (*fed*) and fetches samples. A slice
-//! is one submission of one or more *dispatches*. *Tallies* are integers that invocations update
-//! atomically for the host, and the *mailbox* is a buffer through which they reach each other. A
-//! *word* is 32 bits.
+//! A [`Job`] is a shader with its instances. Its steps are cut into slices, each one submission,
+//! between which the host sends the feeds and fetches samples. Invocations report to the host in
+//! atomic counters, and reach each other through the mailbox.
 //!
 //! `adapter` and `allocation` choose the GPUs, and `diagnosis` explains a card that is not on offer.
 //! `opening` makes a [`Gpu`] of them, which is one or more of `device`, each with its `capacity`,

@@ -1,6 +1,6 @@
 //! Takes out of the step the branches that wait for a known step, so that the rest has no branch.
 //!
-//! An *alarm* is a variable that holds a future step. The step routine compares it with the step
+//! An alarm is a variable that holds a future step. The step routine compares it with the step
 //! number, and sets it only where the two are equal. Until that step comes, nothing behind the
 //! comparison can happen.
 

@@ -59,10 +59,8 @@ impl<F: Float> Delivery<'_, F> {
         let route = self.route;
         let (synapses, weight) = (&*route.synapses, F::nearest(route.weight));
         for &(source, value) in sent {
-            let (amount, own) = (
-                S::nearest((value * weight).into()),
-                synapses.of(source as usize),
-            );
+            let amount = S::nearest((value * weight).into());
+            let own = synapses.of(source as usize);
             let targets = &synapses.targets[own.clone()];
             match &route.factors {
                 None => add_equally(sums, targets, amount),

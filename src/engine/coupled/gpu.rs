@@ -1,13 +1,13 @@
 //! Runs ensembles on a GPU, as the instances of one job. Its shader holds the kernels of all tasks.
 //!
-//! Synapses that do not fit in one sheet make further jobs, which only deliver.
+//! Synapses that do not fit in one table make further jobs, which only deliver.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::ops::Range;
 
 use super::layout::{COUNTERS, Layout};
-use super::mapping::{Mapping, TEAM};
+use super::mapping::{Mapping, WARP};
 use super::{Ending, Ensemble, Listener, Route, Tap, tables};
 use crate::backend::gpu::{Gpu, Job, Pass, Resident, ShaderText, Slices, Words, with_suffix};
 use crate::backend::{Halt, Watch};
@@ -35,7 +35,7 @@ pub fn run(
         let own: Vec<&Ensemble> = numbers.iter().map(|&number| &ensembles[number]).collect();
         let routes: Vec<&Route> = own.iter().flat_map(|one| &one.routes).collect();
         let mut tables = tables::pack(&routes, gpu.largest_buffer)?;
-        // A workgroup that runs on by itself can bind only one sheet.
+        // A workgroup that runs on by itself can bind only one table.
         if tables.len() > 1 && mapping != Mapping::Spread && numbers.len() > 1 {
             waiting.extend([numbers.split_off(own.len() / 2), numbers].map(|half| (mapping, half)));
             continue;
@@ -66,7 +66,7 @@ pub fn run(
                 per_workgroup: mapping.workgroup(),
             };
             let Words {
-                mailbox, tallies, ..
+                mailbox, counters, ..
             } = layout.words;
             Job {
                 source: source.as_str().into(),
@@ -79,7 +79,7 @@ pub fn run(
                     true => layout.words,
                     false => Words {
                         mailbox,
-                        tallies,
+                        counters,
                         ..Words::default()
                     },
                 },
@@ -145,7 +145,7 @@ fn source(ensemble: &Ensemble, mapping: Mapping) -> String {
     ];
     let counts = [
         ("WORKGROUP", mapping.workgroup()),
-        ("TEAM", TEAM),
+        ("WARP", WARP),
         ("COUNTERS", COUNTERS),
         ("TASKS", ensemble.tasks.len()),
         ("ROUTES", ensemble.routes.len()),
@@ -177,10 +177,8 @@ impl Slices for EnsembleRelay<'_> {
         for (number, (task, fed)) in ensemble.tasks.iter().zip(&mut tables).enumerate() {
             task.precompute(steps.clone(), number, self.listener, |_| [], fed);
         }
-        let (rows, mut fed) = (
-            steps.len() + usize::from(steps.end == ensemble.steps()),
-            Vec::new(),
-        );
+        let rows = steps.len() + usize::from(steps.end == ensemble.steps());
+        let mut fed = Vec::new();
         for row in 0..rows {
             for table in &tables {
                 fed.extend(&table[row * table.len() / rows..][..table.len() / rows]);

@@ -2,7 +2,7 @@
 //!
 //! An inbox is a 64-bit fixed-point number, so the order of arrivals cannot change its sum.
 
-use super::mapping::TEAM;
+use super::mapping::WARP;
 use super::tables::{RoutePart, SynapseTable};
 use super::{Ensemble, Port, Route, Tap};
 use crate::backend::gpu::{Readback, Words};
@@ -50,7 +50,7 @@ impl<'a> Layout<'a> {
         let [mut state, mut outputs, mut mailbox] = [0; 3];
         // Regions start on lines of the cache.
         let take = |end: &mut usize, words: usize| {
-            std::mem::replace(end, *end + words.next_multiple_of(TEAM))
+            std::mem::replace(end, *end + words.next_multiple_of(WARP))
         };
         let place = |ensemble: &&Ensemble| {
             let outbox_at = take(&mut mailbox, COUNTERS + 2 * window * ensemble.senders());
@@ -70,7 +70,7 @@ impl<'a> Layout<'a> {
             state: state.div_ceil(ensembles.len()),
             mailbox,
             outputs: outputs.div_ceil(ensembles.len()),
-            tallies: ensembles[0].routes.len(),
+            counters: ensembles[0].routes.len(),
             fed: tasks.map(|task| task.kernel.shader().words.fed).sum(),
             channels: ensembles.iter().map(partials).fold(0, usize::max),
         };
@@ -89,7 +89,7 @@ impl<'a> Layout<'a> {
     /// steps and taps them.
     pub fn inputs(&self, table: &SynapseTable, has_cells: bool) -> Vec<u32> {
         let partials = if has_cells { self.words.channels } else { 0 };
-        let (tasks, routes) = (self.ensembles[0].tasks.len(), self.words.tallies);
+        let (tasks, routes) = (self.ensembles[0].tasks.len(), self.words.counters);
         let each = 7 + 7 * tasks + 11 * routes + 3 * partials;
         let (mut described, mut given) = (Vec::new(), Vec::new());
         for (number, (ensemble, (outbox_at, places))) in
@@ -116,7 +116,7 @@ impl<'a> Layout<'a> {
                     place.channels_at,
                     place.inboxes_at,
                 ]);
-                first_lane += place.cells.next_multiple_of(TEAM);
+                first_lane += place.cells.next_multiple_of(WARP);
                 if has_cells {
                     let own = &ensemble.tasks[task];
                     let unit = |number| unit(ensemble, Port { task, number }) as f32;
@@ -156,10 +156,8 @@ impl<'a> Layout<'a> {
         route: &Route,
         part: &RoutePart,
     ) -> [usize; 11] {
-        let (to, inboxes) = (
-            &places[route.inbox.task],
-            ensemble.tasks[route.inbox.task].kernel.inboxes,
-        );
+        let to = &places[route.inbox.task];
+        let inboxes = ensemble.tasks[route.inbox.task].kernel.inboxes;
         let scale = (route.weight / unit(ensemble, route.inbox)) as f32;
         [
             self.channel(places, route.channel),
@@ -181,7 +179,7 @@ impl<'a> Layout<'a> {
     pub fn is_in_range(&self, number: usize, readbacks: &[Readback]) -> bool {
         // As bits, NaN is the largest amount.
         let largest = |route: usize| {
-            let bits = readbacks.iter().map(|table| table.tally(number, route));
+            let bits = readbacks.iter().map(|table| table.counter(number, route));
             f64::from(f32::from_bits(bits.fold(0, u32::max)))
         };
         let routes = &self.ensembles[number].routes;

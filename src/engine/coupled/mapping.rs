@@ -6,9 +6,9 @@
 use super::{Ensemble, Route, Tap};
 
 /// The invocations that deliver one spike, or add up one part of a tap.
-pub const TEAM: usize = 32;
+pub const WARP: usize = 32;
 /// The most cells in one part of a tap.
-pub const PARTIAL: usize = 16 * TEAM;
+pub const PARTIAL: usize = 16 * WARP;
 /// The most cells that one workgroup keeps.
 const MOST_CELLS: usize = 1 << 14;
 /// The most that an invocation's loops should iterate in one step, if every cell fires in it.
@@ -36,7 +36,7 @@ impl Mapping {
         let lanes = ensemble
             .cells()
             .next_power_of_two()
-            .max(2 * TEAM)
+            .max(2 * WARP)
             .min(1 << widest.ilog2());
         match ensemble.cells() <= MOST_CELLS && ensemble.iterations(taps, lanes) <= MOST_ITERATIONS
         {
@@ -58,9 +58,9 @@ impl Mapping {
         match self {
             Self::Together(lanes) => lanes,
             Self::Spread => {
-                // Beyond a team for each cell, more invocations would not help.
+                // Beyond a warp for each cell, more invocations would not help.
                 while ensemble.iterations(taps, lanes) > MOST_ITERATIONS
-                    && lanes < TEAM * ensemble.cells()
+                    && lanes < WARP * ensemble.cells()
                 {
                     lanes *= 2;
                 }
@@ -71,11 +71,11 @@ impl Mapping {
 }
 
 impl Ensemble<'_> {
-    /// The cells, with each task rounded up to whole teams.
+    /// The cells, with each task rounded up to whole warps.
     fn cells(&self) -> usize {
         let tasks = self.tasks.iter();
         tasks
-            .map(|task| task.inputs.instances.next_multiple_of(TEAM))
+            .map(|task| task.inputs.instances.next_multiple_of(WARP))
             .sum()
     }
 
@@ -109,7 +109,7 @@ impl Ensemble<'_> {
 
     /// How often the loops of one of `lanes` invocations iterate in one step, at most.
     pub(super) fn iterations(&self, taps: &[Tap], lanes: usize) -> usize {
-        let teams = lanes / TEAM;
+        let teams = lanes / WARP;
         let stepping = self.tasks.iter().map(|task| {
             (task.inputs.instances.div_ceil(lanes) + 1) * (task.kernel.shader().iterations + 1)
         });
@@ -120,10 +120,10 @@ impl Ensemble<'_> {
                 .windows(2)
                 .map(|pair| pair[1] - pair[0])
                 .fold(0, u32::max);
-            2 * entries + entries.min(starts.len()) * (widest as usize).div_ceil(TEAM) + 2
+            2 * entries + entries.min(starts.len()) * (widest as usize).div_ceil(WARP) + 2
         };
         let partials: usize = taps.iter().map(|&tap| self.partials(tap).count()).sum();
-        let tapping = (partials.div_ceil(teams) + 1) * (PARTIAL / TEAM + TEAM + 3);
+        let tapping = (partials.div_ceil(teams) + 1) * (PARTIAL / WARP + WARP + 3);
         stepping.sum::<usize>() + self.routes.iter().map(delivering).sum::<usize>() + tapping + 4
     }
 }

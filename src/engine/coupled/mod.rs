@@ -1,14 +1,13 @@
 //! Instances that send each other numbers, as the cells of a circuit do.
 //!
-//! An *ensemble* is a few tasks that run in step. A *route* takes what one task's instances record
-//! in a channel, and adds it, a few steps later, to the inboxes of those that each is wired to.
-//! Most steps record 0, which is not sent. Since nothing arrives sooner than the shortest delay,
-//! the tasks go through a *window* of that many steps between two deliveries.
+//! An [`Ensemble`] is a few tasks that run in step. A [`Route`] adds what one task's instances
+//! record in a channel, a few steps later, to the inboxes of those that each is wired to. Most steps
+//! record 0, which is not sent. Since nothing arrives sooner than the shortest delay, the tasks run
+//! for a window of that many steps between two deliveries. A [`Tap`] reports a channel to the host.
 //!
-//! An *inbox* sums what arrives for one instance in one step. A *tap* reports a channel to the host
-//! in each step. `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` adds it
-//! up, and `ports` arranges the memory. `gpu` runs them on a GPU: `mapping` spreads them over
-//! its invocations, and `layout` and `tables` arrange its memory.
+//! `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` adds it up, and `ports`
+//! arranges the memory. `gpu` runs them on a GPU: `mapping` spreads them over its invocations, and
+//! `layout` and `tables` arrange its memory.
 
 mod delivery;
 mod gpu;

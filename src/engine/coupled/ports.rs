@@ -1,7 +1,7 @@
 //! The memory of an ensemble's channels and inboxes on a core.
 //!
 //! The lanes of all tasks are numbered consecutively, and each task starts a new group. For each
-//! port and each step of the window there is one *line* with all those lanes. So a synapse's target
+//! port and each step of the window there is one line, which has all those lanes. So a synapse's target
 //! is a position in a line, and one route can reach several tasks.
 //!
 //! An inbox and the channel with the same number share their line, which saves a trip through the

@@ -1,5 +1,5 @@
-//! Packs the synapses of ensembles into *sheets*: tables that are small enough for a GPU to bind.
-//! Routes that have the same synapses share one copy.
+//! Packs the synapses of ensembles into tables that are small enough for a GPU to bind. Routes that
+//! have the same synapses share one copy.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,18 +14,18 @@ pub struct SynapseTable {
     pub parts: Vec<RoutePart>,
 }
 
-/// Some sources of one route, and where the sheet holds their synapses.
+/// Some sources of one route, and where the table holds their synapses.
 #[derive(Clone, Default)]
 pub struct RoutePart {
     pub sources: Range<usize>,
-    /// Where the sheet lists the position of each source's first target, and then the end of the
+    /// Where the table lists the position of each source's first target, and then the end of the
     /// last source's targets.
     pub starts_at: usize,
     /// The distance in words from a target to its synapse's factor, or 0 if there are no factors.
     pub factors_beyond: usize,
 }
 
-/// Packs the synapses of `routes` into sheets of at most `room` words. There is at least one.
+/// Packs the synapses of `routes` into tables of at most `room` words. There is at least one.
 pub fn pack(routes: &[&Route], room: usize) -> Result<Vec<SynapseTable>, Halt> {
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(&routes[route].synapses);

@@ -63,10 +63,8 @@ impl Shader {
             writer.line(format!("const {name} = {count}u;"));
         }
         let skeleton = include_str!("../../../shaders/kernel.wgsl");
-        let (uncoupled, ports) = (
-            include_str!("../../../shaders/uncoupled.wgsl"),
-            include_str!("../../../shaders/coupled/ports.wgsl"),
-        );
+        let uncoupled = include_str!("../../../shaders/uncoupled.wgsl");
+        let ports = include_str!("../../../shaders/coupled/ports.wgsl");
         let loops = program
             .routines
             .iter()

@@ -12,7 +12,7 @@ use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::op::{Float, Kind};
 
 pub struct HostFormulas {
-    /// The inputs, signals or clock that the formulas read. They fill the first rows of the frame,
+    /// The inputs, feeds or clock that the formulas read. They fill the first rows of the frame,
     /// and the results follow.
     leaves: Vec<(Node, Kind)>,
     kinds: Vec<Kind>,

@@ -1,6 +1,6 @@
 //! Cuts a kernel's routines into straight-line blocks, and lays out a group's frame.
 //!
-//! All lanes of a group go through a branch if any needs it. A *mask*, which is a row of flags,
+//! All lanes of a group go through a branch if any needs it. A mask, which is a row of flags,
 //! keeps the other lanes unchanged.
 
 use std::collections::HashMap;
@@ -117,7 +117,7 @@ struct Planner<'a> {
     variables: Vec<usize>,
     arrays: Vec<Range<usize>>,
     rows: usize,
-    /// The last of these is the *open* block, which is still being written.
+    /// The last of these is the open block, which is still being written.
     blocks: Vec<CodeBlock>,
     actions: Vec<Action>,
     homes: HashMap<Id, Location>,
@@ -352,10 +352,8 @@ impl Planner<'_> {
         if self.open_block().instructions.is_empty() {
             return;
         }
-        let (held, mut written) = (
-            std::mem::take(&mut self.held),
-            std::mem::take(&mut self.written),
-        );
+        let held = std::mem::take(&mut self.held);
+        let mut written = std::mem::take(&mut self.written);
         written.sort_unstable();
         written.dedup();
         let stores = written

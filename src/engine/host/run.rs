@@ -1,4 +1,4 @@
-//! Takes the instances of a task through time on one core. Time is cut into *slices*, and each
+//! Takes the instances of a task through time on one core. Time is cut into slices, and each
 //! group in turn runs through a whole slice.
 
 use std::collections::VecDeque;
@@ -14,7 +14,7 @@ use crate::engine::language::program::SPAN;
 use crate::engine::numbers::{HostIo, Numbers, Outcome, Samples};
 
 /// The steps in a slice: enough to repay bringing a group into the cache, and few enough for their
-/// signals to stay there.
+/// feeds to stay there.
 pub const SLICE: usize = 16 * SPAN;
 
 pub struct TaskRun<'a, F: Float> {

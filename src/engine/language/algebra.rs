@@ -140,7 +140,7 @@ impl<'g> Value<'g> {
         ids.into_iter().map(move |id| self.graph.handle(id))
     }
 
-    /// Whether the value is an *atom*: neither a constant nor made by + - * /.
+    /// Whether the value is an atom: neither a constant nor made by + - * /.
     pub(super) fn is_atom(self) -> bool {
         let is_arithmetic = |(op, ..): (Op, Self, Self)| {
             matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg)

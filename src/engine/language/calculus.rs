@@ -69,6 +69,9 @@ impl<'g> Value<'g> {
 
     /// A value with the same bits wherever `flag` does not hold. If `input` is a `select` whose
     /// condition implies `flag`, and enters linearly, the value no longer waits for that choice.
+    ///
+    /// With `v = has_fired.select(reset, before)`, `(-v / tau).unless(has_fired, v)` is
+    /// `-before / tau`. So a slope that a spike discards can be computed beside the test for it.
     pub fn unless(self, flag: Flag<'g>, input: Self) -> Self {
         match self.graph.node(input.id) {
             Node::Apply(Op::Select, [condition, _, otherwise])

@@ -28,12 +28,10 @@ impl<'g> Draws<'g> {
     /// Derives an independent stream for each `index`.
     pub fn child(self, index: impl Operand<u32>) -> Self {
         let [first, second] = self.key;
-        let (swapped, even) = (
-            Self {
-                key: [second, first],
-            },
-            first.constant(2) * index,
-        );
+        let swapped = Self {
+            key: [second, first],
+        };
+        let even = first.constant(2) * index;
         Self {
             key: [swapped.bits(even), swapped.bits(even | 1)],
         }
@@ -65,10 +63,8 @@ impl<'g> Draws<'g> {
 
     /// A Poisson count. It uses `counter` and `counter + 1`.
     pub fn poisson(self, builder: &'g Builder, mean: Value<'g>, counter: Word<'g>) -> Value<'g> {
-        let (bits, is_small) = (
-            self.bits(counter) ^ u32::MAX,
-            mean.below(LARGEST_POISSON_MEAN),
-        );
+        let bits = self.bits(counter) ^ u32::MAX;
+        let is_small = mean.below(LARGEST_POISSON_MEAN);
         let tail = builder.local(share(bits, 0.5));
         builder.only_if((bits >> 17).equals(0), || {
             tail.set(share(bits, self.coarse(counter ^ u32::MAX)));

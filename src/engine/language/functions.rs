@@ -191,7 +191,7 @@ pub struct PhaseStep<'g> {
 impl<'g> PhaseStep<'g> {
     const TURN: f64 = (1u64 << 32) as f64;
 
-    /// The pace of an oscillation that advances by `turns` per step, which must be fixed in time.
+    /// That of an oscillation that advances by `turns` per step, which must be fixed in time.
     pub fn of(turns: Value<'g>) -> Self {
         let parts = (turns - turns.floor()) * Self::TURN;
         Self {

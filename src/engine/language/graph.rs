@@ -26,7 +26,7 @@ pub enum Node {
     Constant(u64),
     /// The number at this position among an instance's inputs.
     Input(usize),
-    /// A signal that the host supplies for each step, the same for all instances.
+    /// A feed that the host supplies for each step, the same for all instances.
     Feed(usize),
     /// The number of the step. `Clock` is a real that the host computes with, and `Step` is a word
     /// that the kernel counts.

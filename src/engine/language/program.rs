@@ -1,6 +1,6 @@
 //! A program: the statements of a kernel, which refer to the nodes of a graph.
 //!
-//! The statements are grouped in *routines*. `Edge` holds the code that runs only at scheduled
+//! The statements are grouped in routines. `Edge` holds the code that runs only at scheduled
 //! steps, such as where a stimulus changes. `Settle` adds a span's partial sums to their totals.
 //! Every backend runs the routines in the same way:
 //!

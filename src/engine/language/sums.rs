@@ -162,10 +162,8 @@ impl<'g> Value<'g> {
             terms.remove(position);
             return Some(self.graph.sum(terms));
         }
-        let (slope, offset) = (
-            self.linear_coefficient(own),
-            self.linear_at(own, self.constant(0.0))?,
-        );
+        let slope = self.linear_coefficient(own);
+        let offset = self.linear_at(own, self.constant(0.0))?;
         (slope.is_fixed() && !slope.is(0.0)).then(|| own * (slope - 1.0) + offset)
     }
 
@@ -199,10 +197,8 @@ pub struct Deviations<'g> {
 impl<'g> Deviations<'g> {
     /// At the end of a span, `count` gives the number of terms in the sums.
     pub fn new(builder: &'g Builder, count: impl FnOnce() -> Word<'g>) -> Self {
-        let (origin, sums) = (
-            builder.state(0.0),
-            [(); 2].map(|()| Total::new(builder, 0.0)),
-        );
+        let origin = builder.state(0.0);
+        let sums = [(); 2].map(|()| Total::new(builder, 0.0));
         let deviations = Self { origin, sums };
         builder.after_each_span(|| {
             let count = count().to_real();

@@ -61,7 +61,7 @@ impl Graph {
         self.handle(self.add(Node::Input(position), T::KIND))
     }
 
-    /// The host's signal of this number, at the present step.
+    /// The host's feed of this number, at the present step.
     pub fn feed<T: Scalar>(&self, number: usize) -> Value<'_, T> {
         self.handle(self.add(Node::Feed(number), T::KIND))
     }

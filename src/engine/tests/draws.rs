@@ -153,10 +153,8 @@ fn uniform_and_normal_draws_have_their_tails() {
             (0..chances.len()).map(count).collect()
         });
         for (counts, chance) in found.iter().zip(chances) {
-            let (count, mean) = (
-                counts.iter().sum::<f64>(),
-                chance * f64::from(EACH) * DRAWS as f64,
-            );
+            let count = counts.iter().sum::<f64>();
+            let mean = chance * f64::from(EACH) * DRAWS as f64;
             assert!(
                 (count - mean).abs() < 4.0 * mean.sqrt(),
                 "{count}, not {mean}, on {target:?}"

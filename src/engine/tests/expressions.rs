@@ -168,10 +168,8 @@ fn native_code_gives_the_bits_of_the_interpreter() {
     for seed in 0..200 {
         let dice = &mut Dice::new(seed);
         // The longer ones need far more registers than there are.
-        let (expression, rows) = (
-            Expression::random(dice, 10 + 3 * seed as usize),
-            random_rows(dice),
-        );
+        let expression = Expression::random(dice, 10 + 3 * seed as usize);
+        let rows = random_rows(dice);
         let [expected, found] = [interpreter, native].map(|target| {
             let values = evaluate(target, &rows, |builder| expression.emit(builder)).concat();
             let bits = values

@@ -150,7 +150,7 @@ impl Case {
         }
     }
 
-    /// Writes the case as a kernel. Also returns the outlet and the index of each result.
+    /// Writes the case as a kernel. Also returns the handle and the index of each result.
     fn emit(&self) -> (Builder, Vec<(ResultHandle, usize)>) {
         let builder = Builder::default();
         let input = |position: usize| builder.input::<u32>(position % LEN as usize);

@@ -57,10 +57,8 @@ impl RecordingFile for V73 {
     }
 
     fn find(&self, name: &str, _: WantedAs) -> ReadResult<Option<SignalContent>> {
-        let (root, name) = (
-            self.0.file.as_group()?,
-            name.trim_start_matches('/').replace('/', "."),
-        );
+        let root = self.0.file.as_group()?;
+        let name = name.trim_start_matches('/').replace('/', ".");
         let variable = name.split('.').next().unwrap_or_default();
         if variable.is_empty() || !root.link_exists(variable) {
             return Ok(None);

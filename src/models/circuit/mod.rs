@@ -1,16 +1,12 @@
-//! Populations of cells that are stated as equations, and the projections between them.
+//! Populations of cells that are written as equations, and the projections between them.
 //!
-//! Each cell is an instance of the engine, and each population a task of an ensemble.
+//! Each cell is an instance of the engine, and each population a task of an ensemble. Probes pass
+//! what the cells record to the host, where one more kernel computes the measures from them.
 //!
 //! ```text
 //! population, projection -> description -> wiring, routes -> simulation -> recorder
 //! recorder -> summary, traces
 //! ```
-//!
-//! - A *projection* sends one population's event to other cells. Its *wiring* draws the synapses.
-//! - A *quantity* is something that each cell of a population records in each step.
-//! - A *probe* passes a quantity to the host, summed over the population or for one cell.
-//! - The *observer* is a kernel on the host that computes the measures from the probes.
 
 mod cache;
 mod description;

@@ -212,10 +212,8 @@ impl Projection {
 }
 
 fn find_event(table: Section, source: &Population) -> Result<usize> {
-    let (name, events) = (
-        table.get_or("on", USUAL_EVENT, Item::text)?,
-        source.cell.system.event_names(),
-    );
+    let name = table.get_or("on", USUAL_EVENT, Item::text)?;
+    let events = source.cell.system.event_names();
     events
         .iter()
         .position(|event| event == name)

@@ -35,7 +35,7 @@ pub struct CircuitRecord<'a> {
     observer: HostRun<'a>,
     backlog: Backlog<'a>,
     tracer: TraceWriter<'a>,
-    /// For each rhythm, its span and the firings in each step of that span.
+    /// For each peak frequency, its window and the firings in each step of that window.
     peak_frequencies: Vec<([usize; 2], Vec<f32>)>,
     /// For each of [`Circuit::watched`], the steps in a row in which most cells have fired.
     streaks: Vec<usize>,
@@ -45,7 +45,7 @@ pub struct CircuitRecord<'a> {
 struct Backlog<'a> {
     summary: &'a CircuitMeasures,
     first: usize,
-    /// The values of each signal, from step `first` on.
+    /// The values of each feed, from step `first` on.
     series: Vec<Vec<f64>>,
 }
 

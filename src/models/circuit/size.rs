@@ -90,10 +90,8 @@ impl CircuitSize {
             ));
         }
         if size.synapses > MAX_SYNAPSES {
-            let (synapses, gigabytes) = (
-                counted(size.synapses as u64, "synapse"),
-                number((size.wiring_bytes / 1e9).round()),
-            );
+            let synapses = counted(size.synapses as u64, "synapse");
+            let gigabytes = number((size.wiring_bytes / 1e9).round());
             let problem = format!("make about {synapses}, which would take {gigabytes} GB");
             return Err(root.error_at(
                 "projections",

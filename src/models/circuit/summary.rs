@@ -1,6 +1,6 @@
 //! The measures of a circuit.
 //!
-//! An expression is averaged over the cells in each step. The *observer*, a cell without equations,
+//! An expression is averaged over the cells in each step. The observer, a cell without equations,
 //! takes those averages as its inputs, and reduces them as any single cell would. Only `cv` and
 //! `value` follow each cell's own firings, and are averaged afterwards.
 
@@ -28,9 +28,9 @@ pub struct CircuitMeasures {
     /// The reductions as read from the config. `declare` empties this list.
     requests: Vec<Request>,
     reductions: Reductions,
-    /// The observer's own signals, which follow those of the protocol.
+    /// The observer's own feeds, which follow those of the protocol.
     pub feeds: Vec<Probe>,
-    /// The population of each average, and the first of its signals, of which there is one for each
+    /// The population of each average, and the first of its feeds, of which there is one for each
     /// of [`INSTANTS`].
     averages: Vec<(usize, usize)>,
     /// The firings that the observer reduces. A request's `event` is a position in this list.
@@ -207,10 +207,8 @@ impl CircuitMeasures {
         probes: &mut Probes,
     ) {
         let vocabulary = &self.observer.system.vocabulary;
-        let (whole, place) = (
-            vocabulary[formula].clone(),
-            vocabulary.place(formula).clone(),
-        );
+        let whole = vocabulary[formula].clone();
+        let place = vocabulary.place(formula).clone();
         let averaged = self.averaged(whole, &place, populations, probes);
         self.observer.system.vocabulary.replace(formula, averaged);
     }

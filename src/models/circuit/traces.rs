@@ -133,10 +133,8 @@ impl CircuitTraces {
             let formula = system
                 .vocabulary
                 .add(Expression::variable(&name), place.clone());
-            let (quantity, units) = (
-                Observable::Formula(formula, Instant::Start),
-                system.units(&name),
-            );
+            let quantity = Observable::Formula(formula, Instant::Start);
+            let units = system.units(&name);
             let mean = trace(
                 &format!("{owner}.{name}"),
                 &format!("mean {name} of {owner}"),

@@ -73,10 +73,8 @@ impl System {
                             .skip_while(|&&earlier| earlier != next)
                             .chain([&next]);
                         let cycle: Vec<&str> = cycle.map(|name| name.as_str()).collect();
-                        let (problem, formula) = (
-                            format!("`{name}` depends on itself"),
-                            formula.expect("it uses a name"),
-                        );
+                        let problem = format!("`{name}` depends on itself");
+                        let formula = formula.expect("it uses a name");
                         return Err(self.vocabulary.error(
                             formula,
                             problem,

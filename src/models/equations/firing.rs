@@ -69,10 +69,8 @@ impl<'g> RunningSystem<'_, 'g> {
                 .system
                 .environment(self.scope, &states, &self.step_input.start)
                 .in_event(runs, arrivals);
-            let (value, applies) = (
-                environment.value(assignment.formula),
-                condition & !is_held[assignment.state],
-            );
+            let value = environment.value(assignment.formula);
+            let applies = condition & !is_held[assignment.state];
             let written = &self.system.vocabulary[assignment.formula];
             match assignment.change {
                 AssignmentKind::Set => match environment.time_in_parts(&[(written, true)]) {
@@ -97,10 +95,9 @@ impl<'g> RunningSystem<'_, 'g> {
     ) -> Value<'g> {
         let (scope, clock, always) = (self.scope, self.system.clock, self.scope.value(true));
         let stride = |slot: Slot| scope.stride(move |instance| clock.length(instance.value(slot)));
-        let (counter, period) = (
-            EdgeCounter::new(scope, start.map_or(Length::default().stride(scope), stride)),
-            stride(period),
-        );
+        let counter =
+            EdgeCounter::new(scope, start.map_or(Length::default().stride(scope), stride));
+        let period = stride(period);
         let most = |slot: Slot| {
             scope.computed(move |instance| (instance.value(slot).round() as u32).min(NEVER))
         };

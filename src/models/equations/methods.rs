@@ -90,11 +90,9 @@ impl<'g> RunningSystem<'_, 'g> {
         first: &[Slope<'g>],
         flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
-        let (step, own, step_input) = (
-            self.system.step_length(),
-            self.totals.len(),
-            self.step_input,
-        );
+        let step = self.system.step_length();
+        let own = self.totals.len();
+        let step_input = self.step_input;
         let along = |slopes: &[Slope<'g>], share: f64, moment: &Moment<'g>| {
             self.stage(
                 now,
@@ -225,10 +223,8 @@ impl<'g> RunningSystem<'_, 'g> {
             return;
         };
         // Rates may depend on occupancies. For those, Patankar's half step never goes below zero.
-        let (mut gains, mut losses) = (
-            now[own..].to_vec(),
-            vec![self.scope.value(1.0); topology.states],
-        );
+        let mut gains = now[own..].to_vec();
+        let mut losses = vec![self.scope.value(1.0); topology.states];
         for (&Transition { from, to }, rate) in topology
             .transitions
             .iter()

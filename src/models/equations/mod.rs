@@ -1,11 +1,8 @@
-//! A model that the config states itself, as equations.
-//!
-//! A *system* is such a model's equations, events and kinetic scheme. A *state* is a variable with
-//! a derivative or a start value, and a *definition* is a named formula.
+//! A model that the config states itself: a system of equations, events and a kinetic scheme.
 //!
 //! ```text
-//! read and check: lines, events -> names -> system -> units -> doubts -> expand
-//! write the kernel: start, cell (firing, thresholds, methods), meanings (times), traces
+//! read and check: lines, events -> names -> system -> units -> expand, lints
+//! write the kernel: start, cell (firing, thresholds, methods), environment (times), traces
 //! tie to a protocol: drive (stimulated), flicker
 //! ```
 

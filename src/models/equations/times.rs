@@ -48,10 +48,8 @@ impl<'g> SystemEnvironment<'_, 'g> {
         } else {
             self.moment.elapsed
         };
-        let (speed, offset) = (
-            self.number(&slope?),
-            fixed.map_or(self.scope.value(0.0), |fixed| self.number(&fixed)),
-        );
+        let speed = self.number(&slope?);
+        let offset = fixed.map_or(self.scope.value(0.0), |fixed| self.number(&fixed));
         let is_in_kernel = (speed * timer.get() + offset).varies() == Varies::WithState;
         (is_in_kernel && speed.varies().is_fixed_in_time())
             .then(|| (timer.turns(speed / TAU) + (offset / TAU + 0.25 * quarters)).sin_turns())

@@ -66,10 +66,8 @@ impl Traces {
                 .extend(output.is_wanted().then(|| (name.to_owned(), output)));
         }
         for event in &system.events {
-            let (name, dimension) = (
-                format!("{}_times", event.name),
-                format!("{}_number", event.name),
-            );
+            let name = format!("{}_times", event.name);
+            let dimension = format!("{}_number", event.name);
             setup.dimension(Coordinate::index(
                 &dimension,
                 "firing, counted from 0",
@@ -120,11 +118,9 @@ impl Traces {
         firing: &Firing<'g>,
     ) {
         let room = self.room;
-        let (steps, counts, used) = (
-            scope.result_array::<u32>(room + 1),
-            scope.result_array(room + 1),
-            scope.state(0),
-        );
+        let steps = scope.result_array::<u32>(room + 1);
+        let counts = scope.result_array(room + 1);
+        let used = scope.state(0);
         let is_inside = scope
             .step()
             .below(step_input.last + u32::from(firing.is_late));

@@ -73,11 +73,9 @@ pub struct Requirements {
 impl Algorithm {
     /// The cheapest method whose error bound meets `terms`. It never chooses splitting.
     pub fn choose(topology: &Topology, sizes: Sizes, terms: Requirements) -> Self {
-        let (states, edges, is_gpu) = (
-            topology.states,
-            topology.transitions.len(),
-            terms.target.is_gpu(),
-        );
+        let states = topology.states;
+        let edges = topology.transitions.len();
+        let is_gpu = terms.target.is_gpu();
         let tolerance = if terms.target.is_exact() {
             EXACT_TOLERANCE
         } else {

@@ -113,10 +113,8 @@ fn read_transitions<'a>(
     let section = item
         .section()?
         .allow_only(&["from", "to", "rate", "back"])?;
-    let (from, to) = (
-        section.require("from")?.choice(states)?,
-        section.require("to")?.choice(states)?,
-    );
+    let from = section.require("from")?.choice(states)?;
+    let to = section.require("to")?.choice(states)?;
     if from == to {
         return Err(item.error(
             "leads from a state to itself",

@@ -1,9 +1,9 @@
 //! First-order kinetic schemes: occupancies P that sum to 1 and follow dP/dt = P Q.
 //!
 //! `config` reads a scheme, `topology` holds its states and transitions, and `steady` finds its
-//! steady state. `occupancy` steps any scheme, if need be with the *propagator* exp(Q dt).
+//! steady state. `occupancy` steps any scheme, if need be with the propagator exp(Q dt).
 //!
-//! A `block` is a scheme whose rates depend on a single input, the *drive* u, as its `kinetics`
+//! A `block` is a scheme whose rates depend on a single input, the drive u, as its `kinetics`
 //! say. For those, `algorithm` chooses among cheaper ways to step, such as `split` and `interpolation`.
 
 mod algorithm;

@@ -149,10 +149,8 @@ impl<'g> Occupancy<'g> {
     /// Takes a step by the propagator, which is recomputed whenever a rate changes.
     fn advance_by_propagator(&self, rates: &[Value<'g>]) {
         let (scope, topology) = (self.scope, self.topology);
-        let (propagator, made_for) = (
-            Propagator::kept(scope, topology.states),
-            scope.array(rates.len()),
-        );
+        let propagator = Propagator::kept(scope, topology.states);
+        let made_for = scope.array(rates.len());
         let (is_made, is_too_fast) = (scope.state(false), scope.state(false));
         let changing = || {
             rates

@@ -207,10 +207,8 @@ impl<'g> Propagator<'g> {
         let now: Vec<Value> = shares.iter().map(|[high, _]| high.get()).collect();
         match &self.entries {
             MatrixEntries::Buffer(..) => self.for_each_flow(&now, |from, mut flows| {
-                let (is_source, zero) = (
-                    |state: usize| from.equals(state as u32),
-                    self.scope.value(0.0),
-                );
+                let is_source = |state: usize| from.equals(state as u32);
+                let zero = self.scope.value(0.0);
                 let mut left = TwoSum {
                     high: zero,
                     low: zero,

@@ -119,10 +119,8 @@ impl<'g> Split<'g> {
     }
 
     pub fn occupancy(&self) -> [Value<'g>; 4] {
-        let (half_step, fast) = (
-            Relaxation::new(self.rates, 0.5),
-            self.fast.map(Variable::get),
-        );
+        let half_step = Relaxation::new(self.rates, 0.5);
+        let fast = self.fast.map(Variable::get);
         let ([r, _, i1], into_i2) = half_step.apply(fast, fast[0].constant(0.0));
         [
             r,

@@ -71,7 +71,7 @@ impl Topology {
         gain
     }
 
-    /// The trace of Q^2. Its root, the *radius*, is close to the rate of the fastest mode, and no
+    /// The trace of Q^2. Its root, the radius, is close to the rate of the fastest mode, and no
     /// less than the rate at which any state is left.
     pub fn squared_radius<N: Number>(&self, rates: &[N]) -> N {
         let zero = rates[0].constant(0.0);

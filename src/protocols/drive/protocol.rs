@@ -108,10 +108,8 @@ impl Simulation for Drive {
         let variant = self.cell.variant(&[instance], Target::Reference);
         let probing = |scope: &Scope| scope.muted(|| self.emit(scope, variant, Some(number)));
         let kernel = Kernels::default().get((), Target::Reference, alone, 1, probing);
-        let (probed, steps) = (
-            ProbedStep(schedule.clock.round(time)),
-            schedule.steps(instance),
-        );
+        let probed = ProbedStep(schedule.clock.round(time));
+        let steps = schedule.steps(instance);
         let cohort = Cohort::with_arguments(kernel, alone, vec![0], steps + 1, |_| &probed);
         let outcome = cohort.run_on_reference(&mut &self.stimulus);
         cohort

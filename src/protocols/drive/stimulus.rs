@@ -24,7 +24,7 @@ impl DriveInputs {
     }
 }
 
-/// The signal that counts the steps of the present stage. A file's columns follow it.
+/// The feed that counts the steps of the present stage. A file's columns follow it.
 const AGE: usize = 0;
 
 /// A schedule with its inputs.
@@ -44,7 +44,7 @@ impl Stimulus {
         }
     }
 
-    /// The number of signals that the programme uses. A model can number its own from there on.
+    /// The number of feeds that the stimulus uses. A model can number its own from there on.
     pub fn feeds(&self) -> usize {
         match &self.inputs {
             DriveInputs::Formulas(_) => AGE + 1,

@@ -35,10 +35,8 @@ impl SweepAnalyses {
         stimulus: &Stimulus,
         description: &CellDescription,
     ) -> Result<Option<Self>> {
-        let (offered, schedule) = (
-            analysis::offered(&description.response_units),
-            &stimulus.schedule,
-        );
+        let offered = analysis::offered(&description.response_units);
+        let schedule = &stimulus.schedule;
         let mut wanted = setup.offer_analyses(offered.clone());
         if setup.selection == OutputChoice::Validated {
             let names = Vec::from_iter(wanted.drain(..).map(|variable| variable.name));
@@ -306,16 +304,18 @@ impl<'a> Findings<'a> {
             .enumerate()
             .map(evaluate)
             .collect::<Result<_, Halt>>()?;
-        for ((subject, response), (arrays, doubts)) in
+        for ((subject, response), (arrays, caveats)) in
             subjects.iter().zip(&self.responses).zip(found)
         {
-            if let Some(warning) = doubts.of_gains {
+            if let Some(warning) = caveats.of_gains {
                 work.results.warn(subject.position, warning);
             }
             if self.of.resolutions[0].is_wanted() {
-                let is_faint =
-                    is_faint(doubts.least_modulation / subject.scaling[0].abs(), response);
-                let are_beyond = [is_faint, is_faint || doubts.of_gains.is_some()];
+                let is_faint = is_faint(
+                    caveats.least_modulation / subject.scaling[0].abs(),
+                    response,
+                );
+                let are_beyond = [is_faint, is_faint || caveats.of_gains.is_some()];
                 for (output, is_beyond) in self.of.resolutions.into_iter().zip(are_beyond) {
                     let resolution = if is_beyond { Check::INCOMPARABLE } else { 0.0 };
                     work.results

@@ -1,4 +1,4 @@
-//! The signals that the host supplies to a flicker kernel.
+//! The feeds that the host supplies to a flicker kernel.
 
 use super::schedule::{Schedule, Showing};
 use super::windows::Windows;
@@ -59,7 +59,7 @@ impl FlickerFeed {
         }
     }
 
-    /// Fills in a signal that follows from the timetable and the windows, from step `first` on.
+    /// Fills in a feed that follows from the schedule and the windows, from step `first` on.
     pub fn supply(self, schedule: &Schedule, windows: &Windows, first: usize, values: &mut [f64]) {
         let of_showing = |n: usize, field: fn(&Showing) -> f64| {
             let showing = schedule.showing_at(n);

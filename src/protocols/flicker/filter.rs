@@ -1,4 +1,4 @@
-//! The linear filters of a cell: their parameters, and their *taps*, the weights at each lag.
+//! The linear filters of a cell: their parameters, and their taps, the weights at each lag.
 
 use std::collections::HashMap;
 
@@ -203,8 +203,7 @@ impl Filters {
             .any(|taps| matches!(taps, Taps::Explicit(_)))
     }
 
-    /// Warns if whole steps change `filter_length`. It builds the sweep, so all parameters must
-    /// have been declared.
+    /// Warns if whole steps change `filter_length`.
     pub(super) fn warn_of_rounding(&self, setup: &mut Resolved) {
         if let Some(slot) = self.length {
             setup.warn_of_rounding_in(self.clock, FilterLength::NAME, slot, Rounding::Alone);

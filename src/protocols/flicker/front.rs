@@ -1,4 +1,4 @@
-//! The *front*: the part of a kernel before the cell, which computes the stimulus and filters it.
+//! The front: the part of a kernel before the cell, which computes the stimulus and filters it.
 
 use super::feeds::FlickerFeed;
 use super::filter::{FilterDesign, Filters, Taps};
@@ -54,10 +54,8 @@ pub struct Arguments {
 
 /// The stimulus from the present edge on.
 fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
-    let (block, counter) = (
-        FlickerFeed::ShowingBlock.read(scope),
-        FlickerFeed::Argument.read(scope),
-    );
+    let block = FlickerFeed::ShowingBlock.read(scope);
+    let counter = FlickerFeed::Argument.read(scope);
     let of_blocks = |slot: fn(&Amplitude) -> Option<Slot>| {
         let slots = stimulus.amplitudes.iter().map(slot);
         slots.map(|slot| slot.map_or(scope.value(1.0), |slot| scope.parameter(slot)))
@@ -76,15 +74,15 @@ fn shown<'g>(scope: &'g Scope, stimulus: &Stimulus) -> Value<'g> {
             Pattern::Binary => scope.draws().coarse(counter).below(0.5).select(-1.0, 1.0),
             Pattern::Gaussian => scope.draws().normal(counter),
             _ => {
-                let paces = || {
+                let phase_steps = || {
                     of_blocks(|block| block.frequency)
                         .map(|hertz| PhaseStep::of(hertz * stimulus.clock.dt))
                 };
-                let pace = PhaseStep {
-                    parts: scope.list(paces().map(|pace| pace.parts))(block),
-                    rest: scope.list(paces().map(|pace| pace.rest))(block),
+                let phase_step = PhaseStep {
+                    parts: scope.list(phase_steps().map(|phase_step| phase_step.parts))(block),
+                    rest: scope.list(phase_steps().map(|phase_step| phase_step.rest))(block),
                 };
-                pace.turns_after(counter).sin_turns()
+                phase_step.turns_after(counter).sin_turns()
             }
         };
         shape = FlickerFeed::Pattern
@@ -143,10 +141,8 @@ pub fn generators<'g>(
     };
     let recursions: Vec<Option<Recursion>> =
         filters.pathways.iter().enumerate().map(recursion).collect();
-    let (delayed, convolved) = (
-        Ring::new(scope, memory.delayed),
-        Ring::new(scope, memory.convolved),
-    );
+    let delayed = Ring::new(scope, memory.delayed);
+    let convolved = Ring::new(scope, memory.convolved);
 
     let level = follow(scope, stimulus, |jump, value| {
         recursions

@@ -38,10 +38,8 @@ impl MomentHandles {
         [wants_sd, wants_gain]: [bool; 2],
     ) -> Self {
         let (piece, since, is_new) = (scope.state(0), scope.state(0), scope.state(false));
-        let (steps, origins) = (
-            scope.result_array::<u32>(pieces),
-            wants_sd.then(|| scope.result_array(pieces)),
-        );
+        let steps = scope.result_array::<u32>(pieces);
+        let origins = wants_sd.then(|| scope.result_array(pieces));
         let deviations = Deviations::new(scope, || scope.step() + 1 - since.get());
         let (origin, [deviation, square]) = (deviations.origin, deviations.sums);
         let away = response - origin.get();
@@ -119,10 +117,8 @@ impl MomentHandles {
             let origin = |piece: usize| outcome.entry(spread.origin, piece, lane);
             let (mut first, mut second) = (0.0, 0.0);
             for piece in pieces.clone() {
-                let (shift, deviation) = (
-                    origin(piece) - origin(pieces.start),
-                    outcome.total(spread.deviation, piece, lane),
-                );
+                let shift = origin(piece) - origin(pieces.start);
+                let deviation = outcome.total(spread.deviation, piece, lane);
                 first += deviation + steps(piece) * shift;
                 second += outcome.total(spread.square, piece, lane)
                     + shift * (2.0 * deviation + steps(piece) * shift);

@@ -122,10 +122,8 @@ impl FlickerOutputs {
         scope.trace(self.traces.response, &[response * scale + offset]);
         scope.trace(self.traces.occupancy, &Vec::from_iter(occupancy));
 
-        let (values, wanted) = (
-            [response, read(self.gain, GAIN)],
-            [self.sd, self.gain].map(Output::is_wanted),
-        );
+        let values = [response, read(self.gain, GAIN)];
+        let wanted = [self.sd, self.gain].map(Output::is_wanted);
         let moments = MomentHandles::emit(scope, windows.pieces(), values, wanted);
         let windows = Arc::clone(windows);
         scope.collect(move |reading| self.store(&moments, &windows, scaling, reading));

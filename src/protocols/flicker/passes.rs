@@ -22,7 +22,7 @@ use crate::sweep::Batch;
 const LEAST_SHARING: usize = 32;
 /// The fewest that are worth a task of their own for sharing their nonlinearity too.
 const LEAST_SHARING_DRIVES: usize = 384;
-/// The most teams whose LN designs are held in memory at once.
+/// The most cohorts whose LN designs are held in memory at once.
 const STIMULI_AT_ONCE: usize = 16;
 
 /// Instances that run in one task.
@@ -191,10 +191,8 @@ impl PassContext<'_> {
     /// A cohort that runs only the front. It has one step more than the run, since a cell's kernel
     /// is fed that step too.
     fn front(&self, extent: Extent, target: Target, positions: Vec<usize>) -> Cohort {
-        let (kernel, steps) = (
-            self.flicker.front_kernel(extent, target, self.batch),
-            self.flicker.stimulus.schedule.steps,
-        );
+        let kernel = self.flicker.front_kernel(extent, target, self.batch);
+        let steps = self.flicker.stimulus.schedule.steps;
         Cohort::with_arguments(kernel, self.batch, positions, steps + 1, |position| {
             self.arguments.get(position)
         })

@@ -55,7 +55,7 @@ pub(super) enum Extent {
 pub(super) enum FrontSource {
     /// The cell's kernel computes them for each instance.
     Own(FilterMemory),
-    /// A separate kernel computes them once for all instances, and they arrive as signals.
+    /// A separate kernel computes them once for all instances, and they arrive as feeds.
     SharedGenerators,
     /// So do the drives.
     SharedDrives,

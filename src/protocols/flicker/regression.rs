@@ -15,7 +15,7 @@ pub struct RegressionSize {
     pub regressors: usize,
 }
 
-/// The outlets of the response's sums: times each regressor, and then alone. Each has an entry for
+/// The handles of the response's sums: times each regressor, and then alone. Each has an entry for
 /// each condition.
 pub struct Products(Vec<[ResultHandle; 2]>);
 

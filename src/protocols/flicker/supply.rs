@@ -1,4 +1,4 @@
-//! The host's side of a pass: it supplies the signals, and hands samples on to the analyses.
+//! The host's side of a pass: it supplies the feeds, and hands samples on to the analyses.
 
 use super::analyses::Findings;
 use super::feeds::FlickerFeed;
@@ -105,10 +105,8 @@ impl HostIo for FrontCollector<'_> {
 /// The stimulus at every step, from a kernel of the stimulus alone with one instance.
 pub fn stimulus_of(flicker: &Flicker, cohort: &Cohort) -> Vec<f64> {
     let (table, steps) = (SharedTable::default(), flicker.stimulus.schedule.steps);
-    let (mut front, mut stimulus) = (
-        SharedFront::new(cohort.task(&table)),
-        Vec::with_capacity(steps),
-    );
+    let mut front = SharedFront::new(cohort.task(&table));
+    let mut stimulus = Vec::with_capacity(steps);
     for first in (0..steps).step_by(STRETCH) {
         stimulus.extend(&front.channels_at(flicker, first, STRETCH.min(steps - first))[0]);
     }

@@ -1,4 +1,4 @@
-//! Fills in a *draft* of the result, from a run's chunks and from parts, and renames it into place.
+//! Fills in a draft of the result, from a run's chunks and from parts, and renames it into place.
 //!
 //! HDF5 only lays the draft out. Its variables are plain arrays, which the workers write themselves.
 

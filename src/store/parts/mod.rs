@@ -1,11 +1,9 @@
 //! Finished work, kept as immutable parts in `OUT.h5.parts/` until it is merged.
 //!
-//! - A *chunk* holds the results of consecutive instances, and a *part* is a file of chunks.
-//! - A *draft* is a result file that still lacks some numbers. A run of the whole sweep writes its
-//!   chunks straight into one, and its parts hold only their hashes. So nothing is written twice.
-//! - The *manifest* says which sweep the folder belongs to. Its *identity* lists all that decides
-//!   the numbers, and every part carries the hash of that, the *fingerprint*.
-//! - A *shard* is one of N equal ranges of a sweep's instances, which a process runs by itself.
+//! A part is a file of chunks, each with the results of consecutive instances. A run of the whole
+//! sweep writes its chunks straight into a draft of the result, and its parts hold only their
+//! hashes, so nothing is written twice. The manifest lists all that decides the numbers, and every
+//! part carries the hash of that identity as its fingerprint.
 //!
 //! Resuming, sharding and Slurm are one mechanism: make the missing parts, then merge.
 

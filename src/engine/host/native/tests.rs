@@ -210,13 +210,11 @@ fn a_block_whose_samples_are_out_of_reach_is_left_to_the_interpreter() {
 fn neon_gives_the_bits_of_the_interpreter() {
     let folder = tempfile::tempdir().unwrap();
     for seed in 0..60 {
-        let (case, shape) = (
-            Case::random(seed),
-            PassShape {
-                vectors: 1 + seed as usize % 2,
-                steps: 1 << (seed % 3),
-            },
-        );
+        let case = Case::random(seed);
+        let shape = PassShape {
+            vectors: 1 + seed as usize % 2,
+            steps: 1 << (seed % 3),
+        };
         let assembly = assemble_all(Neon::default(), &[(&case.block, shape)], STRIDES);
         let path = folder.path().join(seed.to_string());
         std::fs::write(&path, arm_program(&case, &assembly)).unwrap();
@@ -260,10 +258,8 @@ fn arm_program(case: &Case, assembly: &Assembly) -> Vec<u8> {
         address
     };
     let code = add(&image(&assembly.code, &assembly.constants));
-    let (frame, fed) = (
-        add(bytemuck::cast_slice(&case.memory)),
-        add(bytemuck::cast_slice(&case.fed)),
-    );
+    let frame = add(bytemuck::cast_slice(&case.memory));
+    let fed = add(bytemuck::cast_slice(&case.fed));
     let call = [
         frame,
         fed,

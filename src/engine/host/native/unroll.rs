@@ -1,5 +1,5 @@
-//! Unrolls a block into a *pass*: the code that takes a few vectors of lanes through a few steps.
-//! Native code repeats the pass over all lanes of a group, which makes a *round*.
+//! Unrolls a block into a pass: the code that takes a few vectors of lanes through a few steps.
+//! Native code repeats the pass over all lanes of a group, which makes a round.
 
 use std::collections::HashMap;
 

@@ -41,10 +41,8 @@ impl Lnk {
             (GAIN, Unit::PerSecond),
         ];
         variables.extend(shares.iter().map(|name| (name.as_str(), Unit::One)));
-        let (vocabulary, values) = (
-            flicker::vocabulary(setup, prefixes, &variables),
-            &mut setup.values,
-        );
+        let vocabulary = flicker::vocabulary(setup, prefixes, &variables);
+        let values = &mut setup.values;
         let pathway = |prefix: &&str| Pathway {
             nonlinearity: values.prefixed_group(prefix),
             kinetics: Kinetics::declare(scheme, values, prefix, &Expression::number(1.0)),

@@ -59,11 +59,9 @@ impl<V: Real> Cells<V> {
         count: usize,
         ahead: usize,
     ) -> Self {
-        let (zero, vectors, ring) = (
-            V::splat(isa, 0.0),
-            count.div_ceil(V::WIDTH),
-            ahead.next_power_of_two(),
-        );
+        let zero = V::splat(isa, 0.0);
+        let vectors = count.div_ceil(V::WIDTH);
+        let ring = ahead.next_power_of_two();
         let lanes = CellStates {
             conductance: Conductance { g: zero, x: zero },
             potential: zero,

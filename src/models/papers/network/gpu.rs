@@ -82,7 +82,7 @@ impl Network {
                 state: self.sources() * SOURCE_WORDS + self.lanes() * CELL_WORDS,
                 mailbox: ring * (self.lanes() + 1) * cases.len(),
                 outputs: self.potential_words() + spike_words,
-                tallies: 2
+                counters: 2
                     * (outputs.tests * TEST_TOTALS + outputs.population_samples * SAMPLE_TOTALS),
                 ..Words::default()
             },
@@ -178,8 +178,8 @@ impl Network {
     pub(super) fn read_back(&self, readback: &Readback, lane: usize) -> NetworkRecord {
         let outputs = &self.outputs;
         let total = |total: usize| {
-            (u64::from(readback.tally(lane, 2 * total + 1)) << 32
-                | u64::from(readback.tally(lane, 2 * total))) as i64 as f64
+            (u64::from(readback.counter(lane, 2 * total + 1)) << 32
+                | u64::from(readback.counter(lane, 2 * total))) as i64 as f64
         };
         let test = |first: usize| Totals {
             spikes: [0, 1, 2].map(|moment| total(first + SPIKES + moment) / SPIKE_SCALE),

@@ -11,10 +11,17 @@ const BLANK: f64 = 0.01;
 /// half a cycle gives only the plain mean, since noise would swamp the fit.
 pub fn fit_grating(sums: [f64; 3], steps: &Range<usize>, phase_step: u32) -> Sinusoid {
     let (first, per_step) = (steps.start + 1, f64::from(phase_step) / 2f64.powi(32));
-    match Sinusoid::fit(sums, steps.len(), first as f64, per_step) {
+    let count = steps.len() as f64;
+    match Sinusoid::fit(
+        sums.map(|sum| sum / count),
+        count,
+        steps.len(),
+        first as f64,
+        per_step,
+    ) {
         fit if fit.determinant >= 0.04 => fit,
         fit => Sinusoid {
-            mean: sums[0] / steps.len() as f64,
+            mean: sums[0] / count,
             sine: f64::NAN,
             cosine: f64::NAN,
             ..fit

@@ -1,10 +1,9 @@
-//! A recurrent integrate-and-fire network whose release probabilities follow an infomax rule
+//! A recurrent integrate-and-fire network whose release probabilities p follow an infomax rule
 //! (Adorjan & Obermayer 1999).
 //!
-//! Poisson *sources* stand for the geniculate (`gen`) input, whose rate follows a drifting
-//! *grating*. The *cells* excite each other through lateral (`lat`) synapses. A *unit* is a source
-//! or a cell as a sender, with its release probability p. A *segment* is a stretch of one contrast,
-//! and a *test* is a segment that is measured.
+//! Poisson sources stand for the geniculate (`gen`) input, whose rate follows a drifting grating. The
+//! cells excite each other through lateral (`lat`) synapses. Both sources and cells are units that
+//! send spikes. The contrast is constant in each segment of the run, and some segments are tests.
 //!
 //! `protocols` reads the config into the network of `plan`. Except for `train`, the kernels do not
 //! use the engine, and are written twice: `host` runs `sources`, `synapse`, `membrane` and `cells`,

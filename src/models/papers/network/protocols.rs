@@ -240,10 +240,8 @@ fn network(
     }: ContrastSchedule,
     tests: Tests,
 ) -> Result<Configured> {
-    let (cells, inputs) = (
-        setup.count("cells", MAX_CELLS)?,
-        setup.count("inputs", MAX_INPUTS)?,
-    );
+    let cells = setup.count("cells", MAX_CELLS)?;
+    let inputs = setup.count("inputs", MAX_INPUTS)?;
     let delay_time = setup.setting("delay", |delay| delay.non_negative(Unit::Second))?;
     setup.warn_of_rounding(clock, "protocol.delay", delay_time, Rounding::Alone);
     let delay = clock.round(delay_time);

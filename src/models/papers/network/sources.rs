@@ -1,6 +1,6 @@
 //! The Poisson sources. They must match `shaders/network/sources.wgsl`.
 //!
-//! Spikes are made by thinning. A source draws *candidates* at a constant rate no lower than its
+//! Spikes are made by thinning. A source draws candidates at a constant rate no lower than its
 //! own highest, and keeps each with the ratio of its present rate to that one. All of it is integer
 //! arithmetic, so every backend sees the same spikes.
 

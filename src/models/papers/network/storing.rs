@@ -79,10 +79,8 @@ impl Network {
         let fit = |sums: [f64; 3], unit: f64| {
             fit_grating(sums.map(|sum| sum / unit), steps, case.drive.phase_step)
         };
-        let (rate, potential) = (
-            fit(totals.spikes, cells * self.clock.dt),
-            fit(totals.potential, cells),
-        );
+        let rate = fit(totals.spikes, cells * self.clock.dt);
+        let potential = fit(totals.potential, cells);
         for (([dc, f1, phase], fitted), base) in outputs
             .harmonics
             .into_iter()

@@ -84,10 +84,8 @@ impl Impulse {
             write(propagator.apply(&read()));
         });
 
-        let (results, first) = (
-            scope.result_array(2 * self.entries()),
-            scope.step() * self.entries() as u32,
-        );
+        let results = scope.result_array(2 * self.entries());
+        let first = scope.step() * self.entries() as u32;
         read()
             .into_iter()
             .zip(ResponseShape::<f64>::LEN as u32..)

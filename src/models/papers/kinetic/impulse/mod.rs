@@ -1,6 +1,6 @@
 //! The protocol `impulse`: a kinetic block's response F(t) to a small impulse in its drive u.
 //!
-//! There are two *conditions*, a low and a high drive. `kernels` brings the block into each, and
+//! There are two conditions, a low and a high drive. `kernels` brings the block into each, and
 //! `walk` follows F to find its peak and time constant.
 
 mod kernels;
@@ -118,10 +118,8 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
         .output
         .get_or("every", DEFAULT_EVERY, |every| every.positive(Unit::Second))?;
     // The factor keeps rounding from adding a sample at the very end.
-    let (clock, samples) = (
-        Clock { dt },
-        (window / dt * (1.0 - 1e-12)).ceil().max(1.0) as usize,
-    );
+    let clock = Clock { dt };
+    let samples = (window / dt * (1.0 - 1e-12)).ceil().max(1.0) as usize;
     Sampling { every: 1, samples }.declare_time(&mut setup, clock);
     setup.dimension(Coordinate::labels(
         "condition",
