@@ -211,6 +211,9 @@ def row(*cells: str) -> None:
 
 def main() -> None:
     subprocess.run([sys.argv[1], "devices"], check=True)
+    print(
+        "\nA machine's speed can drift by tens of percent, so a ratio near 1 can fall either way."
+    )
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(sys.argv[1], folder)
         beside_peers = (bench.peers, bench.equations, bench.circuit)

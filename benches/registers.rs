@@ -93,6 +93,10 @@ fn main() -> Result<()> {
 
     let (compiler, mut spills) = (Compiler::new()?, 0);
     println!(
+        "Counts for a Radeon RX 6800, where an invocation may have 256 vector registers. The inner\n\
+         loop is the longest that holds no other, and includes branches that few steps take.\n"
+    );
+    println!(
         "| kernel | registers | spilled | instructions in the inner loop | loads among them |"
     );
     println!("|---|---|---|---|---|");

@@ -266,3 +266,51 @@ fn validate_compares_the_sums_of_the_ln_analysis() {
         "{table}"
     );
 }
+
+#[test]
+fn reductions_are_those_of_the_traces() {
+    let config = "model = 'lnk'
+        parameters = { scale = -30, offset = 4 }
+        protocol = { pathways = 2, file = 'flicker.csv' }
+        output.traces = ['response', 'occupancy', 'drive']
+        [measures]
+        lowest = { min = 'response' }
+        when = { time_of_min = 'response', during = [2, 5] }
+        inactive = { mean = 'on_I1', during = [2, 5] }
+        driven = { max = 'on_drive - drive' }";
+    with_flicker().on_every_backend(config, |result, backend| {
+        let [response, occupancy, drive] =
+            ["response", "occupancy", "drive"].map(|name| values(result, name));
+        let lowest = |steps: std::ops::Range<usize>| {
+            steps
+                .min_by(|&a, &b| response[a].total_cmp(&response[b]))
+                .unwrap()
+        };
+        let inactive: f64 = (2000..5000)
+            .map(|step| occupancy[8 * step + 6] / 3000.0)
+            .sum();
+        let driven = drive
+            .chunks(2)
+            .map(|both| both[1] - both[0])
+            .fold(-1.0, f64::max);
+        let expected = [
+            response[lowest(0..18_000)],
+            lowest(2000..5001) as f64 / 1e3 - 2.0,
+            inactive,
+            driven,
+        ];
+        let found = ["lowest", "when", "inactive", "driven"].map(|name| values(result, name)[0]);
+        assert_close(&found, &expected, |value| 1e-5 * value.abs(), backend);
+    });
+}
+
+#[test]
+fn a_parameter_hides_a_variable_of_its_name_from_reductions() {
+    let config = "model = 'cascade'
+        parameters = { gain = 100, gain_switched = 50 }
+        protocol.blocks = [{ level = 0, duration = 0.3 }, { level = 0, duration = 0.3 }]
+        measures.own = { last = 'gain' }";
+    let result = Scratch::new().run(config, &[]);
+    assert_eq!(values(&result, "own"), [100.0]);
+    assert_eq!(values(&result, "gain_mean"), [100.0, 50.0]);
+}

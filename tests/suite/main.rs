@@ -1,6 +1,7 @@
 //! Tests that drive the built program as a user would. They share one binary, which links once.
 
 mod analyze;
+mod architecture;
 mod bad_input;
 mod circuits;
 mod commands;

@@ -1,4 +1,4 @@
-//! Takes the instances of one group from step to step. It must match `main` in
+//! Takes the instances of one group from step to step. It must match `take_steps` in
 //! `shaders/kernel.wgsl`.
 
 use std::ops::Range;

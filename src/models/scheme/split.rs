@@ -31,15 +31,17 @@ impl RateConstants<f64> {
         let Self {
             ka, kfi, kfr, ksi, ..
         } = self;
-        // The leading terms of the errors. Their factors bound the errors in trials of pulses and
-        // steps.
+        // The terms are those of the errors' series in dt, and `tools/splitting.py` finds what their
+        // factors must be at least. The first are from the order of the two parts, and the second
+        // from the truncated series of the parts themselves. The limits lie below the tolerances.
         let of_order = ka * (kfi / 20.0 + ksi / 6.0) + kfi * kfi / 24.0;
         let of_series =
             (ka.powi(3) + (kfr + ksi).powi(3)) / 18.0 + (self.ksr + self.ksr_fixed) / 2.0;
         let of_gain = ka * (ka / 12.0 + kfr / 50.0 + ksi / 3.0);
         let is_accurate = of_order + of_series < 8e-4 && of_gain < 1.85e-3;
-        // A slower state's change in one step would drown in its rounding.
+        // f32 rounds a state by 6e-8 of it, which is then at most 1.2e-4 of its change in a step.
         let is_resolved = kfi.min(kfr) >= 5e-4;
+        // The range that the script covers, in which higher terms can be neglected.
         let is_moderate = ka < 0.135 && kfr + ksi < 0.1 && ka * (kfr + ksi) < 0.008;
         is_accurate && is_resolved && is_moderate && self.ksr >= 0.0
     }
