@@ -94,8 +94,7 @@ impl<'a> Evolution<'a> {
 
     /// Each child replaces its parent unless it is worse.
     fn select(&mut self, children: Vec<Point>) -> Result<()> {
-        let candidates = self.problem.candidates(&children);
-        let costs = self.problem.runner().costs(self.executor, &candidates)?;
+        let costs = self.problem.costs(self.executor, &children)?;
         let tried = children.into_iter().zip(costs);
         for (member, (point, cost)) in self.members.iter_mut().zip(tried) {
             if cost <= member.cost {

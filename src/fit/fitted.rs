@@ -75,10 +75,9 @@ impl<'a> Fitted<'a> {
         history: Vec<Vec<f64>>,
     ) -> Option<Self> {
         let table = &problem.table;
-        let candidates = problem.candidates(std::slice::from_ref(&point));
+        let points = std::slice::from_ref(&point);
         let mut output = problem
-            .runner()
-            .outputs(Host::Reference, &candidates, &table.trials)
+            .outputs(Host::Reference, points, &table.trials)
             .pop()??;
         let rest = from_first(&mut output);
         let sums = FitSums::of(&output, &table.samples(&table.trials));
@@ -111,12 +110,6 @@ impl<'a> Fitted<'a> {
             cell,
             history,
         })
-    }
-
-    /// The value of a parameter, if it is in use.
-    pub(super) fn value(&self, name: &str) -> Option<f64> {
-        let slot = self.problem.model.space.slot(name)?;
-        Some(self.cell.instance(0).value(slot))
     }
 
     /// Pearson's r of prediction and response over the samples of `epochs`.

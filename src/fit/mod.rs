@@ -207,7 +207,7 @@ fn read_recording(section: Section, files: &mut InputFiles) -> Result<Recording>
         let advice = format!("a fit takes at most {most}; lengthen them with `resample`");
         return Err(section.error(format!("has {found}"), advice));
     }
-    let stimulus = deviation(data.training.iter().flat_map(|epoch| data.stimulus(epoch)));
+    let stimulus = table::contrast(data);
     let response = deviation(data.training.iter().flat_map(|epoch| data.response(epoch)));
     for (name, spread) in [("stimulus", stimulus), ("response", response)] {
         if !spread.is_normal() {

@@ -4,14 +4,12 @@ use super::filter::Filter;
 use super::text;
 use crate::config::{Expression, InputFiles, Item, Section, TomlValue};
 use crate::error::Result;
-use crate::models::equations::{self};
-use crate::models::papers::lnk;
-use crate::models::papers::lnk::Lnk;
+use crate::models::equations;
+use crate::models::papers::lnk::{self, Lnk};
 use crate::models::scheme::Scheme;
 use crate::protocols::flicker::{FilteredCell, PREFIXES};
 use crate::recording::Recording;
-use crate::simulation;
-use crate::simulation::{Axes, Clock, Declarations, OutputChoice, Protocol, Setup};
+use crate::simulation::{self, Axes, Clock, Declarations, OutputChoice, Protocol, Setup};
 use crate::sweep::{Batch, Definitions, Interval, Space};
 
 /// The parameters that are solved for by linear regression, and not searched.

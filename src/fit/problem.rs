@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
 use super::filter::Filter;
+use super::kernel::{Purpose, ResultHandles};
 use super::model::FittedModel;
-use super::runner::{Cache, Candidate, Runner};
 use super::table::{self, RecordingTable, column};
 use crate::analysis::data::Data;
 use crate::config::Section;
 use crate::error::Result;
 use crate::random::Stream;
+use crate::simulation::{Kernels, Variant};
 use crate::sweep::{Batch, Instance};
 
 /// The number of random instances whose two-lobed filters the functions must span.
@@ -33,7 +33,8 @@ pub struct Problem {
     pub model: FittedModel,
     pub pathways: Vec<Pathway>,
     pub table: RecordingTable,
-    kernels: Cache,
+    /// The kernels that have been compiled so far.
+    pub kernels: Kernels<(Purpose, Variant), ResultHandles>,
 }
 
 impl Problem {
@@ -72,7 +73,7 @@ impl Problem {
             model,
             pathways,
             table: RecordingTable::new(data, &signals),
-            kernels: Cache::default(),
+            kernels: Kernels::default(),
         })
     }
 
@@ -129,30 +130,6 @@ impl Problem {
         match &self.model.filters[number] {
             Filter::Smooth { .. } => point.rows_range(coordinates.clone()).normalize(),
             Filter::Lobes(lobes) => functions.tr_mul(&lobes.taps(instance, functions.nrows())),
-        }
-    }
-
-    pub fn candidates(&self, points: &[Point]) -> Vec<Candidate> {
-        let candidate = |point: &Point| {
-            let (batch, mut weights) =
-                (self.model.at(point.as_slice()), vec![0.0; column::FILTERED]);
-            // A candidate that is out of range is never run, and its filter may have any length.
-            for number in (0..self.pathways.len()).filter(|_| batch.out_of_range.is_empty()) {
-                weights.extend(&self.weights(number, point, batch.instance(0)));
-            }
-            Candidate {
-                values: self.model.values(point.as_slice()),
-                weights,
-            }
-        };
-        points.par_iter().map(candidate).collect()
-    }
-
-    pub fn runner(&self) -> Runner<'_> {
-        Runner {
-            model: &self.model,
-            table: &self.table,
-            kernels: &self.kernels,
         }
     }
 }

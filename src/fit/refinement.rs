@@ -53,20 +53,15 @@ impl<'a> Refinement<'a> {
 
     /// One step from `from`. Gives a better member, or `None` at a minimum.
     pub fn step(&self, from: &Point) -> Option<Member> {
-        let Linearised {
-            curvature,
-            gradient,
-            ..
-        } = self.linearise(from)?;
-        let ridge = DMatrix::identity(from.len(), from.len()) * curvature.diagonal().mean();
+        let local = self.linearise(from)?;
+        let ridge = DMatrix::identity(from.len(), from.len()) * local.curvature.diagonal().mean();
         let damped = |power: i32| {
-            let curvature = &curvature + &ridge * 0.25f64.powi(power);
-            self.descend(from, curvature, -&gradient)
+            let curvature = &local.curvature + &ridge * 0.25f64.powi(power);
+            self.descend(from, curvature, -&local.gradient)
         };
         let trials = (1..DAMPINGS).filter_map(damped);
         let points: Vec<Point> = std::iter::once(from.clone()).chain(trials).collect();
-        let candidates = self.problem.candidates(&points);
-        let costs = self.problem.runner().costs_on(self.host, &candidates);
+        let costs = self.problem.costs_on(self.host, &points);
         let wanted = costs[0] - LEAST_PROGRESS * costs[0].abs();
         let tried = points.into_iter().zip(costs);
         let mut tried: Vec<Member> = tried.map(|(point, cost)| Member { point, cost }).collect();
@@ -170,10 +165,8 @@ impl<'a> Refinement<'a> {
     /// The weighted residuals of each point, after its own best scale and offset. They are `None`
     /// for a point that makes no valid cell.
     fn residuals(&self, points: &[Point]) -> Vec<Option<Vec<f64>>> {
-        let (problem, candidates) = (self.problem, self.problem.candidates(points));
-        let mut outputs = problem
-            .runner()
-            .outputs(self.host, &candidates, &problem.table.fitted);
+        let trials = &self.problem.table.fitted;
+        let mut outputs = self.problem.outputs(self.host, points, trials);
         outputs.par_iter_mut().flatten().for_each(|output| {
             from_first(output);
             let (slope, intercept) = FitSums::of(output, &self.samples).line();

@@ -61,18 +61,16 @@ impl Fitted<'_> {
         self.add_traces(&mut report);
         self.add_history(&mut report);
 
-        let space = &self.problem.model.space;
+        let model = &self.problem.model;
+        let seed = Attribute::Integer(model.space.seed() as i64);
         report.schema.attributes = vec![
-            (
-                "model".to_owned(),
-                self.problem.model.kind.model().name.into(),
-            ),
+            ("model".to_owned(), model.kind.model().name.into()),
             ("parameters".to_owned(), self.parameters_as_json().into()),
-            ("seed".to_owned(), Attribute::Integer(space.seed() as i64)),
+            ("seed".to_owned(), seed),
         ];
         let scores = scores.map(|(name, _, value)| vec![name.to_owned(), number(value)]);
         report.description += &format!("\n\n{}\n\n{}\n", columns(&estimates), columns(&scores));
-        if let Some(polarity) = self.problem.model.polarity {
+        if let Some(polarity) = model.polarity {
             let kind = if polarity > 0.0 { "On" } else { "Off" };
             let rival = self.rival_cost.map_or("no response".to_owned(), |cost| {
                 format!("a cost of {}", number(cost))
@@ -169,15 +167,14 @@ impl Fitted<'_> {
             predicted.extend(padded(&self.predicted[rows.clone()], longest, f64::NAN));
             recorded.extend(padded(&trial.response, longest, f64::NAN));
         }
-        let by_trial = |name, long_name| {
-            DatasetSchema::new(Role::Trace, name, long_name, &recording.units)
-                .by(&["trial", "time"])
+        let mut add = |name, long_name, units: &str, values| {
+            let variable = DatasetSchema::new(Role::Trace, name, long_name, units);
+            report.add(variable.by(&["trial", "time"]), values);
         };
-        report.add(by_trial("predicted", "predicted response"), predicted);
-        report.add(by_trial("response", "recorded response"), recorded);
-        let variable =
-            DatasetSchema::new(Role::Trace, "stimulus", "stimulus as it was fitted", "1");
-        report.add(variable.by(&["trial", "time"]), stimulus);
+        let units = &recording.units;
+        add("predicted", "predicted response", units, predicted);
+        add("response", "recorded response", units, recorded);
+        add("stimulus", "stimulus as it was fitted", "1", stimulus);
         for (taps, prefix) in self.filters.iter().zip(PREFIXES) {
             let variable = DatasetSchema::new(Role::Trace, &Filter::key(prefix), "filter", "1");
             report.add(variable.by(&["lag"]), padded(taps, lags, 0.0).collect());
@@ -199,8 +196,10 @@ impl Fitted<'_> {
     /// Every parameter in use, fixed ones too.
     fn parameters_as_json(&self) -> String {
         let mut values = serde_json::Map::new();
-        for parameter in self.problem.model.space.parameters() {
-            let value = self.value(&parameter.name);
+        let space = &self.problem.model.space;
+        for parameter in space.parameters() {
+            let slot = space.slot(&parameter.name);
+            let value = slot.map(|slot| self.cell.instance(0).value(slot));
             values.insert(parameter.name, json!(value));
         }
         for (name, value) in self.solved {

@@ -1,7 +1,7 @@
 //! Runs candidates through the trials of a recording, on the engine.
 //!
-//! A core takes one trial at a time, whose rows it is fed as feeds. A GPU takes all at once, and
-//! looks the rows up in a table that stays on it.
+//! A core takes one trial at a time, and is fed its rows. A GPU takes all at once, and looks the
+//! rows up in a table that stays on it.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,14 +9,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::kernel::{Arguments, Purpose, ResultHandles, RowFeeder, emit};
-use super::model::FittedModel;
+use super::problem::{Point, Problem};
 use super::sums::FitSums;
-use super::table::RecordingTable;
+use super::table::column;
 use crate::backend::{Executor, Halt, Host, Monitor};
 use crate::engine::{self, HostRun, Outcome, SPAN, Target};
 use crate::error::{Error, Result};
 use crate::models::scheme::Algorithm;
-use crate::simulation::{Cohort, Compiled, Kernels, Results, Scope, Status, Variant};
+use crate::simulation::{Cohort, Compiled, Results, Scope, Status};
 use crate::sweep::Batch;
 
 /// Work is shared among cores in multiples of this many candidates, which fill their vectors.
@@ -25,12 +25,12 @@ const GRAIN: usize = 32;
 const SLICE: usize = 16 * SPAN;
 
 /// A cell to try.
-pub struct Candidate {
+struct Candidate {
     /// The values of its free parameters.
-    pub values: Vec<f64>,
+    values: Vec<f64>,
     /// A weight for each column of the table. The weighted sum of a pathway's columns is the output
     /// of its filter.
-    pub weights: Vec<f64>,
+    weights: Vec<f64>,
 }
 
 impl Candidate {
@@ -41,16 +41,6 @@ impl Candidate {
         }
     }
 }
-
-pub struct Runner<'a> {
-    pub model: &'a FittedModel,
-    pub table: &'a RecordingTable,
-    pub kernels: &'a Cache,
-}
-
-/// The kernels that have been compiled for one model and table.
-#[derive(Default)]
-pub struct Cache(Kernels<(Purpose, Variant), ResultHandles>);
 
 /// Candidates that one kernel runs.
 struct CandidateGroup {
@@ -82,24 +72,22 @@ impl CandidateGroup {
 /// What one candidate gave in one trial: its first output, and its sums. `None` if it failed.
 type TrialSums = Option<(f64, FitSums)>;
 
-impl Runner<'_> {
-    /// The cost of each candidate. It is infinite for one that makes no valid cell.
-    pub fn costs(&self, executor: &Executor, candidates: &[Candidate]) -> Result<Vec<f64>> {
-        let Executor::Host(host) = executor else {
-            return self
-                .costs_on_gpu(executor, candidates)
-                .map_err(|halt| match halt {
-                    Halt::TooLarge(_) => {
-                        Error::failed("the recording does not fit in the GPU's buffers")
-                            .with_hint("Use --backend cpu.")
-                    }
-                    halt => halt.into(),
-                });
-        };
-        Ok(self.costs_on(*host, candidates))
+impl Problem {
+    /// The cost of each point. It is infinite for one that makes no valid cell.
+    pub fn costs(&self, executor: &Executor, points: &[Point]) -> Result<Vec<f64>> {
+        if let Executor::Host(host) = executor {
+            return Ok(self.costs_on(*host, points));
+        }
+        let costs = self.costs_on_gpu(executor, points);
+        costs.map_err(|halt| match halt {
+            Halt::TooLarge(_) => Error::failed("the recording does not fit in the GPU's buffers")
+                .with_hint("Use --backend cpu."),
+            halt => halt.into(),
+        })
     }
 
-    pub fn costs_on(&self, host: Host, candidates: &[Candidate]) -> Vec<f64> {
+    pub fn costs_on(&self, host: Host, points: &[Point]) -> Vec<f64> {
+        let candidates = &self.candidates(points);
         let (batch, trials) = (self.batch(candidates.iter()), &self.table.fitted);
         let mut costs = vec![f64::INFINITY; candidates.len()];
         for group in self.groups_by_algorithm(&batch, Target::of_host(host)) {
@@ -128,11 +116,8 @@ impl Runner<'_> {
 
     /// Runs one instance for each trial and candidate. Neighbouring instances share a trial, and so
     /// read the same row.
-    fn costs_on_gpu(
-        &self,
-        executor: &Executor,
-        candidates: &[Candidate],
-    ) -> Result<Vec<f64>, Halt> {
+    fn costs_on_gpu(&self, executor: &Executor, points: &[Point]) -> Result<Vec<f64>, Halt> {
+        let candidates = &self.candidates(points);
         let (trials, count) = (&self.table.fitted, candidates.len());
         let batch = self.batch(trials.iter().flat_map(|_| candidates));
         let in_trial = |rows| candidates.iter().map(move |one| one.arguments(rows));
@@ -145,9 +130,8 @@ impl Runner<'_> {
                 &arguments[case]
             })
         };
-        let groups_by_algorithm =
-            self.groups_by_algorithm(&self.batch(candidates.iter()), Target::Gpu);
-        let cohorts: Vec<_> = groups_by_algorithm.into_iter().map(cohort).collect();
+        let groups = self.groups_by_algorithm(&self.batch(candidates.iter()), Target::Gpu);
+        let cohorts: Vec<_> = groups.into_iter().map(cohort).collect();
         let tasks: Vec<_> = cohorts
             .iter()
             .map(|cohort| cohort.task(&self.table.values))
@@ -156,11 +140,8 @@ impl Runner<'_> {
 
         let mut parts = vec![None; batch.len()];
         for (cohort, outcome) in cohorts.iter().zip(&outcomes) {
-            for (&case, part) in cohort
-                .positions
-                .iter()
-                .zip(self.parts(cohort, outcome, &batch))
-            {
+            let found = self.parts(cohort, outcome, &batch);
+            for (&case, part) in cohort.positions.iter().zip(found) {
                 parts[case] = part;
             }
         }
@@ -168,21 +149,18 @@ impl Runner<'_> {
         Ok((0..count).map(cost).collect())
     }
 
-    /// The output of each valid candidate, through `trials` end to end. All are stepped by the same
+    /// The output of each valid point, through `trials` end to end. All are stepped by the same
     /// method, so that they differ only through their parameters.
     pub fn outputs(
         &self,
         host: Host,
-        candidates: &[Candidate],
+        points: &[Point],
         trials: &[Range<usize>],
     ) -> Vec<Option<Vec<f64>>> {
+        let candidates = &self.candidates(points);
         let (batch, mut found) = (self.batch(candidates.iter()), vec![None; candidates.len()]);
-        let Some(group) = self.group(
-            Purpose::Output,
-            &batch,
-            in_range(&batch),
-            Target::of_host(host),
-        ) else {
+        let target = Target::of_host(host);
+        let Some(group) = self.group(Purpose::Output, &batch, in_range(&batch), target) else {
             return found;
         };
         let len = trials.iter().map(Range::len).sum();
@@ -209,6 +187,22 @@ impl Runner<'_> {
         found
     }
 
+    fn candidates(&self, points: &[Point]) -> Vec<Candidate> {
+        let candidate = |point: &Point| {
+            let batch = self.model.at(point.as_slice());
+            let mut weights = vec![0.0; column::FILTERED];
+            // A candidate that is out of range is never run, and its filter may have any length.
+            for number in (0..self.pathways.len()).filter(|_| batch.out_of_range.is_empty()) {
+                weights.extend(&self.weights(number, point, batch.instance(0)));
+            }
+            Candidate {
+                values: self.model.values(point.as_slice()),
+                weights,
+            }
+        };
+        points.par_iter().map(candidate).collect()
+    }
+
     fn batch<'c>(&self, candidates: impl Iterator<Item = &'c Candidate>) -> Batch {
         self.model
             .space
@@ -220,12 +214,8 @@ impl Runner<'_> {
     fn groups_by_algorithm(&self, batch: &Batch, target: Target) -> Vec<CandidateGroup> {
         let mut classes: [Vec<usize>; 3] = Default::default();
         for position in in_range(batch) {
-            let class = match self
-                .model
-                .cell
-                .variant(&[batch.instance(position)], target)
-                .into()
-            {
+            let variant = self.model.cell.variant(&[batch.instance(position)], target);
+            let class = match variant.into() {
                 Algorithm::Split => 0,
                 Algorithm::General => 2,
                 _ => 1,
@@ -253,11 +243,8 @@ impl Runner<'_> {
             .map(|&position| batch.instance(position))
             .collect();
         let variant = self.model.cell.variant(&instances, target);
-        let emit = |scope: &Scope| emit(scope, self.model, self.table, purpose, variant);
-        let kernel = self
-            .kernels
-            .0
-            .get((purpose, variant), target, batch, 1, emit);
+        let emit = |scope: &Scope| emit(scope, &self.model, &self.table, purpose, variant);
+        let kernel = self.kernels.get((purpose, variant), target, batch, 1, emit);
         Some(CandidateGroup { kernel, positions })
     }
 
@@ -303,14 +290,10 @@ impl Runner<'_> {
     ) -> Vec<TrialSums> {
         let statuses = self.statuses(cohort, outcome, batch);
         let part = |(lane, &position): (usize, &usize)| {
-            let (first, sums) = cohort
-                .compiled
-                .handles
-                .filter(|_| statuses[position] == Status::Good)?;
-            Some((
-                outcome.get(first, lane),
-                FitSums(sums.map(|sum| outcome.total(sum, 0, lane))),
-            ))
+            let is_good = statuses[position] == Status::Good;
+            let (first, sums) = cohort.compiled.handles.filter(|_| is_good)?;
+            let sums = FitSums(sums.map(|sum| outcome.total(sum, 0, lane)));
+            Some((outcome.get(first, lane), sums))
         };
         cohort.positions.iter().enumerate().map(part).collect()
     }
@@ -322,10 +305,8 @@ impl Runner<'_> {
             let Some((first, sums)) = part else {
                 return f64::INFINITY;
             };
-            total.add(
-                sums.shifted(first - *origin.get_or_insert(first), moments)
-                    .0,
-            );
+            let shift = first - *origin.get_or_insert(first);
+            total.add(sums.shifted(shift, moments).0);
         }
         total.cost()
     }

@@ -124,7 +124,8 @@ pub fn rows_of(trials: &[Range<usize>], epoch: &Epoch) -> Range<usize> {
     first + epoch.samples.start..first + epoch.samples.end
 }
 
-fn contrast(data: &Data) -> f64 {
+/// The SD of the training stimulus.
+pub fn contrast(data: &Data) -> f64 {
     deviation(data.training.iter().flat_map(|epoch| data.stimulus(epoch)))
 }
 

@@ -2,7 +2,7 @@
 
 use toml::Value;
 
-use crate::config::{self, Item};
+use crate::config::{Item, TomlValue};
 
 pub fn entry(item: &Item) -> (String, Value) {
     (item.name.clone(), value(item))
@@ -10,12 +10,12 @@ pub fn entry(item: &Item) -> (String, Value) {
 
 pub fn value(item: &Item) -> Value {
     match &item.value {
-        config::TomlValue::Text(text) => text.as_str().into(),
-        config::TomlValue::Integer(integer) => (*integer).into(),
-        config::TomlValue::Number(number) => (*number).into(),
-        config::TomlValue::Flag(flag) => (*flag).into(),
-        config::TomlValue::List(items) => Value::Array(items.iter().map(value).collect()),
-        config::TomlValue::Table(items) => Value::Table(items.iter().map(entry).collect()),
+        TomlValue::Text(text) => text.as_str().into(),
+        TomlValue::Integer(integer) => (*integer).into(),
+        TomlValue::Number(number) => (*number).into(),
+        TomlValue::Flag(flag) => (*flag).into(),
+        TomlValue::List(items) => Value::Array(items.iter().map(value).collect()),
+        TomlValue::Table(items) => Value::Table(items.iter().map(entry).collect()),
     }
 }
 
@@ -32,8 +32,8 @@ fn pieces(text: &str) -> impl Iterator<Item = &str> {
 pub fn mentions(item: &Item, name: &str) -> bool {
     item.name == name
         || match &item.value {
-            config::TomlValue::Text(text) => pieces(text).any(|piece| piece == name),
-            config::TomlValue::List(items) | config::TomlValue::Table(items) => {
+            TomlValue::Text(text) => pieces(text).any(|piece| piece == name),
+            TomlValue::List(items) | TomlValue::Table(items) => {
                 items.iter().any(|item| mentions(item, name))
             }
             _ => false,
