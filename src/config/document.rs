@@ -32,7 +32,7 @@ pub struct Document {
 impl Document {
     /// Reads the config at `path` and applies each `KEY=VALUE` of `overrides`.
     pub fn load(path: &Path, overrides: &[String]) -> Result<Self> {
-        Self::parse(path, text::read(path, MAX_BYTES)?, overrides)
+        Self::parse(path, text::read(path, MAX_BYTES)?.text, overrides)
     }
 
     /// As [`Document::load`], for text that stands in for a file at `path`.
@@ -46,13 +46,12 @@ impl Document {
             let advice = syntax_advice(&source.text, span.start, error.message());
             Place::new(&source, span).error("the config is not valid TOML", advice)
         })?;
-        let start = Place::new(&source, 0..0);
         let table = Spanned::new(0..0, DeValue::Table(table.into_inner()));
         let converter = Converter {
             source: &source,
             offset: 0,
         };
-        let mut root = converter.item(KeyPlace::root(start), &table)?;
+        let mut root = converter.item("", "", Place::new(&source, 0..0), &table)?;
         for assignment in overrides {
             apply(&mut root, assignment)?;
         }
@@ -151,43 +150,18 @@ fn syntax_advice<'a>(text: &str, at: usize, message: &'a str) -> &'a str {
     }
 }
 
-/// Where a value sits in the tree and in the text.
-struct KeyPlace {
-    name: String,
-    path: String,
-    place: Place,
-}
-
-impl KeyPlace {
-    fn root(place: Place) -> Self {
-        Self {
-            name: String::new(),
-            path: String::new(),
-            place,
-        }
-    }
-
-    fn below(parent: &str, name: &str, place: Place) -> Self {
-        let path = if parent.is_empty() {
-            name.to_owned()
-        } else {
-            format!("{parent}.{name}")
-        };
-        Self {
-            name: name.to_owned(),
-            path,
-            place,
-        }
-    }
-
-    fn storage(self, value: TomlValue, place: Place) -> Item {
-        Item {
-            name: self.name,
-            path: self.path,
-            name_place: self.place,
-            place,
-            value,
-        }
+/// A new item `name` below the dotted key `parent`. It holds an empty table.
+fn new_item(parent: &str, name: &str, name_place: Place) -> Item {
+    let path = match parent {
+        "" => name.to_owned(),
+        _ => format!("{parent}.{name}"),
+    };
+    Item {
+        name: name.to_owned(),
+        path,
+        place: name_place.clone(),
+        name_place,
+        value: TomlValue::Table(Vec::new()),
     }
 }
 
@@ -206,15 +180,16 @@ impl Converter<'_> {
         )
     }
 
-    fn item(&self, key: KeyPlace, toml: &Spanned<DeValue>) -> Result<Item> {
-        let place = self.place(toml);
-        let too_large = || {
-            place.error(
-                format!("`{}` is too large", key.path),
-                "not a number that fits 64 bits",
-            )
-        };
-        let value = match toml.get_ref() {
+    fn item(&self, parent: &str, name: &str, at: Place, toml: &Spanned<DeValue>) -> Result<Item> {
+        let mut item = new_item(parent, name, at);
+        self.assign(&mut item, toml)?;
+        Ok(item)
+    }
+
+    fn assign(&self, item: &mut Item, toml: &Spanned<DeValue>) -> Result<()> {
+        item.place = self.place(toml);
+        let too_large = || item.error("is too large", "not a number that fits 64 bits");
+        item.value = match toml.get_ref() {
             DeValue::String(text) => TomlValue::Text(text.to_string()),
             DeValue::Boolean(flag) => TomlValue::Flag(*flag),
             DeValue::Integer(digits) => TomlValue::Integer(
@@ -226,26 +201,21 @@ impl Converter<'_> {
                 }
                 _ => return Err(too_large()),
             },
-            DeValue::Datetime(_) => {
-                let problem = format!("`{}` is a date", key.path);
-                return Err(place.error(problem, "no setting takes one"));
-            }
+            DeValue::Datetime(_) => return Err(item.error("is a date", "no setting takes one")),
             DeValue::Array(elements) => {
                 let items = elements.iter().enumerate().map(|(index, element)| {
-                    let key = KeyPlace::below(&key.path, &index.to_string(), self.place(element));
-                    self.item(key, element)
+                    self.item(&item.path, &index.to_string(), self.place(element), element)
                 });
                 TomlValue::List(items.collect::<Result<_>>()?)
             }
             DeValue::Table(entries) => {
                 let items = entries.iter().map(|(name, entry)| {
-                    let key = KeyPlace::below(&key.path, name.get_ref(), self.place(name));
-                    self.item(key, entry)
+                    self.item(&item.path, name.get_ref(), self.place(name), entry)
                 });
                 TomlValue::Table(items.collect::<Result<_>>()?)
             }
         };
-        Ok(key.storage(value, place))
+        Ok(())
     }
 }
 
@@ -276,24 +246,20 @@ fn apply(root: &mut Item, assignment: &str) -> Result<()> {
         return remove(parent, name, &key_place);
     }
     let target = child(parent, name, &key_place)?;
+    target.name_place = key_place;
 
     let offset = assignment.len() - written.trim_start().len();
-    let key = KeyPlace {
-        name: target.name.clone(),
-        path: target.path.clone(),
-        place: key_place,
-    };
     let converter = Converter {
         source: &source,
         offset,
     };
-    *target = match DeValue::parse(written.trim()) {
-        Ok(toml) => converter.item(key, &toml)?,
+    match DeValue::parse(written.trim()) {
+        Ok(toml) => converter.assign(target, &toml)?,
         Err(_) => {
-            let place = Place::new(&source, offset..assignment.len());
-            key.storage(TomlValue::Text(written.trim().to_owned()), place)
+            target.place = Place::new(&source, offset..assignment.len());
+            target.value = TomlValue::Text(written.trim().to_owned());
         }
-    };
+    }
     Ok(())
 }
 
@@ -319,8 +285,7 @@ fn child<'a>(parent: &'a mut Item, name: &str, place: &Place) -> Result<&'a mut 
                 .iter()
                 .position(|entry| entry.name == name)
                 .unwrap_or_else(|| {
-                    let key = KeyPlace::below(path, name, place.clone());
-                    entries.push(key.storage(TomlValue::Table(Vec::new()), place.clone()));
+                    entries.push(new_item(path, name, place.clone()));
                     entries.len() - 1
                 });
             Ok(&mut entries[position])

@@ -48,24 +48,17 @@ impl InputFiles {
     pub fn read<T>(&mut self, item: &Item, reader: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
         let written = item.text()?;
         let path = self.locate(written)?;
-        let unreadable = |advice: String| {
-            item.error(
-                format!("names {}, which cannot be read", path.display()),
-                advice,
-            )
-        };
-        match fs::metadata(&path) {
-            Ok(found) if !found.is_file() => {
-                return Err(unreadable("this is not a file".to_owned()));
-            }
+        let obstacle = match fs::metadata(&path) {
+            Ok(found) if !found.is_file() => Some("this is not a file".to_owned()),
             Ok(found) if found.len() > MAX_BYTES => {
-                return Err(unreadable(format!(
-                    "it is past the limit of {} GiB",
-                    MAX_BYTES >> 30
-                )));
+                Some(format!("it is past the limit of {} GiB", MAX_BYTES >> 30))
             }
-            Ok(_) => {}
-            Err(cause) => return Err(unreadable(format!("{cause}; {}", advice_on_missing(&path)))),
+            Ok(_) => None,
+            Err(cause) => Some(format!("{cause}; {}", advice_on_missing(&path))),
+        };
+        if let Some(advice) = obstacle {
+            let problem = format!("names {}, which cannot be read", path.display());
+            return Err(item.error(problem, advice));
         }
         let content = reader(&path).map_err(|cause| item.place.error(cause, "named here"))?;
         self.hashes.insert(written.to_owned(), hash_of(&path)?);

@@ -271,14 +271,11 @@ impl<'a> Section<'a> {
 
     /// The table `name` inside this one.
     pub fn section(self, name: &'static str) -> Result<Self> {
-        self.get_or(
-            name,
-            Self {
-                owner: self.owner,
-                absent: Some(name),
-            },
-            Item::section,
-        )
+        let left_out = Self {
+            owner: self.owner,
+            absent: Some(name),
+        };
+        self.get_or(name, left_out, Item::section)
     }
 
     /// Refuses any key that is not in `known`.

@@ -230,9 +230,8 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: &str) -> Parsed {
-        let mut functions = FUNCTIONS.iter();
-        let Some(&(function, least, most)) = functions.find(|known| known.0.symbol() == name)
-        else {
+        let found = FUNCTIONS.iter().find(|known| known.0.symbol() == name);
+        let Some(&(function, least, most)) = found else {
             let advice = suggestion(name, FUNCTIONS.iter().map(|known| known.0.symbol()));
             return Err(format!("there is no function `{name}`; {advice}"));
         };

@@ -8,7 +8,7 @@ use super::source::{RecordingFile, SignalContent, WantedAs};
 use super::stamps::{self, Evidence, Stamps};
 use crate::config::{Heading, InputFiles, Item};
 use crate::error::{Error, Result, suggestion};
-use crate::input::names::meant;
+use crate::input::names::{listed, meant};
 use crate::input::table::Naming;
 
 pub struct DataFile<'a> {
@@ -193,16 +193,11 @@ impl<'a> DataFile<'a> {
 
     /// Says that the file holds `names`.
     pub fn listing(&self, names: &[String]) -> String {
-        const MOST_LISTED: usize = 60;
-
         let file = self.written;
         match names {
             [] => format!("{file} holds nothing"),
             [only] if only.is_empty() => format!("{file} holds one array with no name"),
-            _ if names.len() > MOST_LISTED => {
-                format!("{file} holds {}, ...", names[..MOST_LISTED].join(", "))
-            }
-            _ => format!("{file} holds {}", names.join(", ")),
+            _ => format!("{file} holds {}", listed(names)),
         }
     }
 }

@@ -86,12 +86,10 @@ impl Chooser<'_> {
                 return self.vectors(vectors, content.lists_are_channels);
             }
         };
-        Ok(vec![
-            match self.choice(lists.count(), content.lists_are_channels)? {
-                Some(position) => lists.only(position),
-                None => lists,
-            },
-        ])
+        match self.choice(lists.count(), content.lists_are_channels)? {
+            Some(position) => Ok(vec![lists.only(position)]),
+            None => Ok(vec![lists]),
+        }
     }
 
     /// Which of `count` lists `index` picks, if it is given.

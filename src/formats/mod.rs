@@ -59,11 +59,10 @@ fn open(path: &Path, naming: Naming) -> Result<Box<dyn RecordingFile>> {
 /// The attributes at the root tell whose conventions a file follows.
 fn open_hdf5(path: &Path) -> Result<Box<dyn RecordingFile>> {
     let plain = Hdf5::open(path).reading(path)?;
+    let has = |attribute| plain.file.attr(attribute).is_ok();
     Ok(if nwb::is_nwb(&plain) {
         Box::new(nwb::Nwb(plain))
-    } else if ["kinsweep_version", "format_version"].map(|name| plain.file.attr(name).is_ok())
-        == [true; 2]
-    {
+    } else if has("kinsweep_version") && has("format_version") {
         let result = ResultFile::open(path)?;
         Box::new(result::ResultTraces { plain, result })
     } else {

@@ -29,11 +29,8 @@ impl RecordingFile for ResultTraces {
         let dataset = self.result.dataset(&path)?;
         let (mut time, mut interval, mut lists_are_channels) = (None, None, false);
         for axis in self.result.axes()?.iter().filter(|axis| axis.len() > 1) {
-            let Some(at) = dataset
-                .dimensions
-                .iter()
-                .position(|name| name == axis.name())
-            else {
+            let mut dimensions = dataset.dimensions.iter();
+            let Some(at) = dimensions.position(|name| name == axis.name()) else {
                 continue;
             };
             if axis.name() == "time" {

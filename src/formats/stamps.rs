@@ -88,8 +88,8 @@ impl Stamps {
         // Times with too few digits repeat, and then jump by their last digit.
         let jumps = times.windows(3).filter(|three| three[0] == three[1]);
         let last_digit = jumps.fold(0.0, |most, three| (three[2] - three[1]).max(most));
-        let error = |step: f64| worst_offset(times, step).1;
         let allowed = MOST_ERROR.min(MOST_ERROR_OF_SPAN * gaps);
+        let fits = |step: f64| worst_offset(times, step).1 <= allowed * step + last_digit;
         let steps = match self.unit {
             Some(unit) => vec![interval / unit],
             // Bare numbers may be in s, ms, µs or ns, or may count the samples.
@@ -101,7 +101,7 @@ impl Stamps {
                 1.0,
             ],
         };
-        if (steps.iter()).any(|&step| error(step) <= allowed * step + last_digit) {
+        if steps.into_iter().any(fits) {
             return None;
         }
         let (label, mean) = (&self.label, (times[times.len() - 1] - times[0]) / gaps);
@@ -109,13 +109,11 @@ impl Stamps {
             Some(unit) => format!("{} s", exact(mean * unit)),
             None => exact(mean),
         };
-        Some(
-            if mean > 0.0 && error(mean) <= allowed * mean + last_digit {
-                format!("the times of {label} are {apart} apart")
-            } else {
-                format!("the times of {label} do not rise evenly")
-            },
-        )
+        if mean > 0.0 && fits(mean) {
+            Some(format!("the times of {label} are {apart} apart"))
+        } else {
+            Some(format!("the times of {label} do not rise evenly"))
+        }
     }
 }
 
@@ -134,10 +132,8 @@ pub fn warning<'a>(
     interval: f64,
 ) -> Option<String> {
     let judged = |one: &Stamps| {
-        Some((
-            one.evidence,
-            one.contradiction(one.first_stretch()?, interval),
-        ))
+        let times = one.first_stretch()?;
+        Some((one.evidence, one.contradiction(times, interval)))
     };
     let all = Vec::from_iter(stamps.into_iter().filter_map(judged));
     let best = all.iter().map(|&(evidence, _)| evidence).max()?;

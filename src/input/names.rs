@@ -1,5 +1,7 @@
 //! Which of a file's names a config means.
 
+use std::borrow::Borrow;
+
 /// The name among `known` that `wanted` means. It may also be a name's `short` form, and may be in
 /// another letter case, but a closer match wins. The error lists the names that match equally well.
 pub fn meant<'a>(
@@ -22,6 +24,16 @@ pub fn meant<'a>(
         [] => Ok(None),
         [only] => Ok(Some(only)),
         ref several => Err(format!("`{wanted}` could be `{}`", several.join("` or `"))),
+    }
+}
+
+/// The names for a message, cut short if they are many.
+pub fn listed(names: &[impl Borrow<str>]) -> String {
+    const MOST_LISTED: usize = 60;
+
+    match names.len() {
+        ..=MOST_LISTED => names.join(", "),
+        _ => format!("{}, ...", names[..MOST_LISTED].join(", ")),
     }
 }
 

@@ -18,12 +18,7 @@ pub struct Decoded {
 }
 
 /// Reads a text file of at most `max_bytes`.
-pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
-    Ok(read_decoded(path, max_bytes)?.text)
-}
-
-/// As [`read`], but also tells whether the encoding was guessed.
-pub fn read_decoded(path: &Path, max_bytes: u64) -> Result<Decoded> {
+pub fn read(path: &Path, max_bytes: u64) -> Result<Decoded> {
     let file = File::open(path).reading(path)?;
     let mut size = file.metadata().reading(path)?.len();
     let mut bytes = Vec::new();

@@ -29,10 +29,8 @@ impl Column {
     /// others.
     pub fn rows_before_padding(&self) -> usize {
         let from_the_end = self.cells.lines().rev();
-        self.rows()
-            - from_the_end
-                .take_while(|text| cell::is_missing(text))
-                .count()
+        let padding = from_the_end.take_while(|text| cell::is_missing(text));
+        self.rows() - padding.count()
     }
 
     /// Refuses an empty row among the first `rows`. To pass over it would shift all later samples.

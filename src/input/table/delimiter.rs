@@ -1,6 +1,6 @@
 //! Finds the character that stands between a table's cells.
 
-use super::line::{Flaw, Line, SplitLine, is_filled};
+use super::line::{Flaw, Line, is_filled};
 use super::{Naming, cell};
 
 /// The delimiter that a line such as Excel's `sep=;` declares.
@@ -36,13 +36,9 @@ pub fn guess(lines: &[Line], remarks: &[Line], naming: Naming) -> Result<char, F
     })
 }
 
-fn trimmed_row(line: Line, delimiter: char) -> SplitLine {
-    let text = line.text.trim();
-    Line { text, ..line }.row(delimiter)
-}
-
 fn is_split(line: Line, delimiter: char) -> bool {
-    trimmed_row(line, delimiter).cells.len() > 1
+    let text = line.text.trim();
+    Line { text, ..line }.row(delimiter).cells.len() > 1
 }
 
 /// Whether commas make a better delimiter than `rival`, which may just occur within some text. They

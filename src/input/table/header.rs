@@ -61,11 +61,8 @@ impl Top<'_> {
         if let Some(heading) = heading {
             let is_title = has_names && heading.reach() < first.reach();
             let is_above = heading.line.number < first.line.number;
-            return Ok(Header::of(if is_title && is_above {
-                first
-            } else {
-                heading
-            }));
+            let row = if is_title && is_above { first } else { heading };
+            return Ok(Header::of(row));
         }
         if let Some(header) = self.commented(first) {
             return Ok(header);

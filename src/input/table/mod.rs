@@ -24,7 +24,7 @@ use self::body::Body;
 pub use self::column::Column;
 use self::layout::TableLayout;
 use self::line::{COMMENT_MARKS, Flaw};
-use super::names::meant;
+use super::names::{listed, meant};
 use super::signature::Format;
 use super::text;
 use crate::error::{Error, FileContext, Result};
@@ -49,15 +49,12 @@ pub struct Table {
 impl Table {
     pub fn read(path: &Path, naming: Naming) -> Result<Self> {
         let (text, delimiter, warning) = if Format::of_file(path)? == Some(Format::Zip) {
-            let sheet = workbook::read(path, MAX_BYTES)?;
-            (sheet.text, Some('\t'), sheet.warning)
+            let (text, warning) = workbook::read(path)?;
+            (text, Some('\t'), warning)
         } else {
-            let decoded = text::read_decoded(path, MAX_BYTES)?;
+            let decoded = text::read(path, MAX_BYTES)?;
             check_octave(&decoded.text).reading(path)?;
-            let doubt = decoded
-                .is_code_page_guessed
-                .then(|| code_page_doubt(&decoded.text));
-            let warning = doubt.flatten().map(|flaw| flaw.in_file(path).to_string());
+            let warning = code_page_doubt(&decoded).map(|flaw| flaw.in_file(path).to_string());
             (decoded.text, None, warning)
         };
         let mut table = Self::parse(&text, delimiter, naming, path)?;
@@ -128,8 +125,6 @@ impl Table {
 
     /// The column of that name in any letter case, or an error that lists the names.
     pub fn column(&self, name: &str) -> Result<&Column> {
-        const MOST_LISTED: usize = 60;
-
         let names: Vec<&str> = self.columns.iter().map(Column::name).collect();
         let path = &self.columns[0].origin.path;
         let similar = meant(name, &names, str::to_owned).reading(path)?;
@@ -139,10 +134,7 @@ impl Table {
             }
             let present = match names[..] {
                 [""] => "it has one column and no header".to_owned(),
-                _ if names.len() > MOST_LISTED => {
-                    format!("its columns are: {}, ...", names[..MOST_LISTED].join(", "))
-                }
-                _ => format!("its columns are: {}", names.join(", ")),
+                _ => format!("its columns are: {}", listed(&names)),
             };
             let path = path.display();
             Error::input(format!("{path} has no column `{name}`; {present}"))
@@ -159,9 +151,12 @@ fn check_octave(text: &str) -> Result<(), &'static str> {
     Ok(())
 }
 
-/// Shows the first line that another code page would spell differently.
-fn code_page_doubt(text: &str) -> Option<Flaw> {
-    let line = line::lines(text).find(|line| !line.text.is_ascii())?;
+/// If the code page was guessed, shows the first line that another would spell differently.
+fn code_page_doubt(decoded: &text::Decoded) -> Option<Flaw> {
+    if !decoded.is_code_page_guessed {
+        return None;
+    }
+    let line = line::lines(&decoded.text).find(|line| !line.text.is_ascii())?;
     Some(line.flaw(format!(
         "the file is not UTF-8, so it is read as Windows-1252, which gives `{}`; if that is \
          garbled, save it as UTF-8",

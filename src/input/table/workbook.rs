@@ -6,18 +6,13 @@ use std::path::Path;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
+use super::MAX_BYTES;
 use crate::error::{FileContext, Result};
 
 type Workbook = Xlsx<BufReader<File>>;
 
-pub struct Worksheet {
-    pub text: String,
-    /// Set if other sheets hold data too, since those are not read.
-    pub warning: Option<String>,
-}
-
-/// Reads the first visible sheet that is not empty.
-pub fn read(path: &Path, max_bytes: u64) -> Result<Worksheet> {
+/// The text of the first visible sheet that is not empty, and a warning if others hold data too.
+pub fn read(path: &Path) -> Result<(String, Option<String>)> {
     let not_xlsx =
         |cause| format!("it is an archive, but no sound .xlsx ({cause}); save it as CSV");
     let mut workbook: Workbook = calamine::open_workbook(path)
@@ -38,8 +33,8 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<Worksheet> {
         let (path, others) = (path.display(), others.join(", "));
         format!("only the first sheet of {path} is read, `{name}`, and not: {others}")
     });
-    let text = text(&mut workbook, name, *columns, max_bytes).reading(path)?;
-    Ok(Worksheet { text, warning })
+    let text = text(&mut workbook, name, *columns).reading(path)?;
+    Ok((text, warning))
 }
 
 /// The first and the last column that hold anything. What a sheet says of its size is often wrong.
@@ -56,12 +51,7 @@ fn columns_in_use(workbook: &mut Workbook, name: &str) -> Result<Option<[u32; 2]
     Ok(columns)
 }
 
-fn text(
-    workbook: &mut Workbook,
-    name: &str,
-    [first, last]: [u32; 2],
-    max_bytes: u64,
-) -> Result<String, XlsxError> {
+fn text(workbook: &mut Workbook, name: &str, [first, last]: [u32; 2]) -> Result<String, XlsxError> {
     let too_large = XlsxError::Unexpected("the sheet is past the limit for a table");
     let mut cells = workbook.worksheet_cells_reader(name)?;
     let (mut text, mut row, mut column) = (String::new(), 0, first);
@@ -75,7 +65,7 @@ fn text(
             return Err(XlsxError::Unexpected("its cells are out of order"));
         }
         let delimiters = u64::from(next_row) * (u64::from(last - first) + 1);
-        if delimiters.max(text.len() as u64) + u64::from(last - first) > max_bytes {
+        if delimiters.max(text.len() as u64) + u64::from(last - first) > MAX_BYTES {
             return Err(too_large);
         }
         for _ in row..next_row {
