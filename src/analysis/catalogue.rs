@@ -54,6 +54,10 @@ impl<T> Entry<T> {
     }
 }
 
+pub fn find<'a, T>(entries: &'a [Entry<T>], name: &str) -> Option<&'a Entry<T>> {
+    entries.iter().find(|entry| entry.name == name)
+}
+
 /// One number from each item, and NaN for a missing item.
 pub fn each<T>(items: &[Option<T>], value: impl Fn(&T) -> f64) -> Vec<f64> {
     let value = |item: &Option<T>| item.as_ref().map_or(f64::NAN, &value);

@@ -68,16 +68,10 @@ impl Curves {
 
     fn discriminability(&self) -> Vec<f64> {
         let alone = |condition| {
-            let (contrast, tuning) = self.tuning(condition)?;
-            let position = [0.0; 2];
-            let population =
-                NoisyPopulation::new(&[TunedCell { tuning, position }], self.settings.fisher)?;
-            Some(population.discriminability(contrast))
+            discriminability([(self, [0.0; 2])], condition, self.settings.fisher)
+                .unwrap_or(f64::NAN)
         };
-        let conditions = 0..self.fits.len();
-        conditions
-            .map(|condition| alone(condition).unwrap_or(f64::NAN))
-            .collect()
+        (0..self.fits.len()).map(alone).collect()
     }
 
     /// Compares the models of normalisation on the sigmoid fits, as the paper does.
@@ -90,6 +84,20 @@ impl Curves {
         let curves: Vec<_> = self.fits.iter().flatten().map(smoothed).collect();
         normalisation::compare(&curves).unwrap_or(Errors::UNDEFINED)
     }
+}
+
+/// The discriminability in one condition by a population of cells, each given with its position.
+pub fn discriminability<'a>(
+    cells: impl IntoIterator<Item = (&'a Curves, [f64; 2])>,
+    condition: usize,
+    settings: fisher::FisherSettings,
+) -> Option<f64> {
+    let tuned = cells.into_iter().map(|(curves, position)| {
+        let (contrast, tuning) = curves.tuning(condition)?;
+        Some((contrast, TunedCell { tuning, position }))
+    });
+    let (contrasts, cells): (Vec<f64>, Vec<TunedCell>) = tuned.collect::<Option<_>>()?;
+    Some(NoisyPopulation::new(&cells, settings)?.discriminability(contrasts[0]))
 }
 
 pub const DATASETS: &[Entry<Curves>] = &[

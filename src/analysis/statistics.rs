@@ -78,11 +78,6 @@ impl Moments {
         x.iter().copied().zip(y.iter().copied()).collect()
     }
 
-    pub fn means(&self) -> (f64, f64) {
-        let (x, y) = self.origin.unwrap_or_default();
-        (x + self.x / self.count, y + self.y / self.count)
-    }
-
     pub fn x_deviation(&self) -> f64 {
         self.central(self.xx, self.x, self.x).sqrt()
     }
@@ -94,8 +89,9 @@ impl Moments {
 
     /// The intercept of the least-squares line.
     pub fn intercept(&self) -> f64 {
-        let (x, y) = self.means();
-        y - self.slope() * x
+        let (x, y) = self.origin.unwrap_or_default();
+        let (mean_x, mean_y) = (x + self.x / self.count, y + self.y / self.count);
+        mean_y - self.slope() * mean_x
     }
 
     /// Pearson's r.

@@ -30,16 +30,9 @@ impl SampleClock {
             None => section.require("dt")?.positive(Unit::Second)?,
         };
         let frame = interval(section, "frame", stimulus)?;
-        // Either signal may look like times: a ramp does, and spikes do.
-        let of_samples = response
-            .stamps
-            .iter()
-            .filter(|one| one.label != stimulus.label);
+        let of_samples = response.stamps_other_than(stimulus);
+        let of_frames = stimulus.stamps_other_than(response);
         let of_response = stamps::warning(of_samples, "`dt`", dt);
-        let of_frames = stimulus
-            .stamps
-            .iter()
-            .filter(|one| one.label != response.label);
         let of_stimulus = match frame {
             Some(frame) => stamps::warning(of_frames, "`frame`", frame),
             None if of_response.is_some() => None,
@@ -164,10 +157,8 @@ fn interval(section: Section, key: &str, signal: &Signal) -> Result<Option<f64>>
     let configured = item.positive(Unit::Second)?;
     match signal.interval {
         Some(stored) if !is_same_interval(configured, stored) => {
-            let advice = format!(
-                "remove it; the samples are {} s apart",
-                stamps::exact(stored)
-            );
+            let stored = stamps::exact(stored);
+            let advice = format!("remove it; the samples are {stored} s apart");
             Err(item.error("disagrees with the file", advice))
         }
         _ => Ok(Some(configured)),

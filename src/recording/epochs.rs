@@ -94,20 +94,13 @@ fn by_sample(
             let value = labels.get(place as usize).or(labels.last());
             value.copied().filter(|_| is_covered)
         };
-        return (0..length)
-            .map(value)
-            .collect::<Option<_>>()
-            .ok_or_else(|| {
-                let problem = format!("does not cover the stimulus in trial {}", trial + 1);
-                condition.item.error(
-                    problem,
-                    format!(
-                        "it starts at {} s, and the stimulus at {} s",
-                        number(own),
-                        number(shown)
-                    ),
-                )
-            });
+        let values: Option<Vec<f64>> = (0..length).map(value).collect();
+        return values.ok_or_else(|| {
+            let [own, shown] = [own, shown].map(number);
+            let problem = format!("does not cover the stimulus in trial {}", trial + 1);
+            let advice = format!("it starts at {own} s, and the stimulus at {shown} s");
+            condition.item.error(problem, advice)
+        });
     }
     match labels.len() {
         1 => Ok(vec![labels[0]; length]),
@@ -116,14 +109,13 @@ fn by_sample(
         len if len == trials.len() && condition.trials.len() == 1 => {
             Ok(vec![labels[trial]; length])
         }
-        len => Err(condition.item.error(
-            format!(
-                "has {} for trial {}",
-                counted(len as u64, "value"),
-                trial + 1
-            ),
-            "expected one for each trial, each value of the stimulus, or each sample",
-        )),
+        len => {
+            let found = counted(len as u64, "value");
+            Err(condition.item.error(
+                format!("has {found} for trial {}", trial + 1),
+                "expected one for each trial, each value of the stimulus, or each sample",
+            ))
+        }
     }
 }
 

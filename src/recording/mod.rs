@@ -64,11 +64,6 @@ impl Recording {
         Self::of_cell(section, section, &mut SignalFiles::new(section, files))
     }
 
-    /// The whole number of samples that is nearest to a frame.
-    pub fn whole_frame(&self) -> usize {
-        self.frame.round() as usize
-    }
-
     /// Loads one cell's recording. The table `cell` names its response, and `section` has the other
     /// keys.
     fn of_cell<'a>(
@@ -107,11 +102,8 @@ impl Recording {
         if let Some(observed) = &response.observed {
             (trials, runs) = keep_observed(&trials, &runs, observed, factor, hold);
             if trials.is_empty() {
-                let advice = "see `obs_intervals` in the file";
-                return Err(cell.error(
-                    "names a unit that was not observed during the stimulus",
-                    advice,
-                ));
+                let problem = "names a unit that was not observed during the stimulus";
+                return Err(cell.error(problem, "see `obs_intervals` in the file"));
             }
         }
         let lengths: Vec<usize> = trials.iter().map(|trial| trial.response.len()).collect();
@@ -155,14 +147,8 @@ fn read_resampling(
         if (trials.iter()).all(|trial| trial.response.len() as f64 <= factor) {
             return Err(item.expected("less than a trial"));
         }
-        Ok((
-            factor,
-            if factor.fract() == 0.0 {
-                factor * dt
-            } else {
-                time
-            },
-        ))
+        let is_whole = factor.fract() == 0.0;
+        Ok((factor, if is_whole { factor * dt } else { time }))
     })
 }
 

@@ -60,8 +60,8 @@ struct Found<'a> {
     file: Rc<DataFile<'a>>,
     name: String,
     content: SignalContent,
-    /// The address's `index`, unless that has picked a column.
-    index: Option<&'a Item>,
+    /// Its `index` is the address's, unless that has picked a column.
+    chooser: Chooser<'a>,
 }
 
 impl<'a> SignalFiles<'a> {
@@ -87,18 +87,11 @@ impl<'a> SignalFiles<'a> {
             }
             name => vec![name],
         };
-        let section = self.section;
         let mut signal = Signal::new(item, Vec::new());
         let mut chosen = Vec::new();
         for name in names {
-            let found = self.find(Address { name, ..address }, item, meaning)?;
-            let chooser = Chooser {
-                section,
-                item,
-                index: found.index,
-                stimulus: stimulus.map(|known| [known.trials.len(), known.trial(0).len()]),
-            };
-            let content = &found.content;
+            let found = self.find(Address { name, ..address }, item, meaning, stimulus)?;
+            let (content, chooser) = (&found.content, found.chooser);
             if chosen.is_empty() {
                 signal.label = found.file.label(&found.name);
                 (signal.interval, signal.units) = (content.interval, content.units.clone());
@@ -125,14 +118,8 @@ impl<'a> SignalFiles<'a> {
         if let Some(trial) = address.trial {
             let own = self.address(trial)?;
             let file = own.file.or(address.file);
-            let found = self.find(Address { file, ..own }, trial, meaning)?;
-            let chooser = Chooser {
-                section,
-                item: trial,
-                index: found.index,
-                stimulus: None,
-            };
-            let lists = chooser.lists(&found.content)?;
+            let found = self.find(Address { file, ..own }, trial, meaning, None)?;
+            let lists = found.chooser.lists(&found.content)?;
             let numbers = fetch(&[(found, lists)], trial)?.concat();
             signal.split(&numbers, stimulus.and_then(|known| known.numbers.clone()))?;
         }
@@ -162,7 +149,13 @@ impl<'a> SignalFiles<'a> {
     }
 
     /// With no `name`, finds the column that `index` counts to, or the file's only signal.
-    fn find(&mut self, address: Address<'a>, item: &Item, meaning: WantedAs) -> Result<Found<'a>> {
+    fn find(
+        &mut self,
+        address: Address<'a>,
+        item: &'a Item,
+        meaning: WantedAs,
+        stimulus: Option<&Signal>,
+    ) -> Result<Found<'a>> {
         let (key, name) = match (address.file, address.name) {
             // An array in memory is like a file of its own.
             (_, Some(array)) if self.files.arrays(array).is_some() => (array, None),
@@ -176,7 +169,12 @@ impl<'a> SignalFiles<'a> {
             Entry::Vacant(slot) => slot.insert(Rc::new(DataFile::open(self.files, key, naming)?)),
         });
         let column = position.map_or(Ok(None), |index| file.column_at(index))?;
-        let index = address.index.filter(|_| column.is_none());
+        let chooser = Chooser {
+            section: self.section,
+            item,
+            index: address.index.filter(|_| column.is_none()),
+            stimulus: stimulus.map(|known| [known.trials.len(), known.trial(0).len()]),
+        };
         let wanted = match (name, column) {
             (Some(name), _) => name.text()?.to_owned(),
             (None, Some(column)) => column,
@@ -187,7 +185,7 @@ impl<'a> SignalFiles<'a> {
             file,
             name,
             content,
-            index,
+            chooser,
         })
     }
 }
@@ -301,6 +299,11 @@ impl<'a> Signal<'a> {
             format!("has {found} trials, but `{other}` has {expected}"),
             "expected as many, or one for all; `trials` says whether they are rows or columns",
         ))
+    }
+
+    /// Its stamps, without the `other` signal. That may look like times: a ramp does, and spikes do.
+    pub fn stamps_other_than(&self, other: &Signal) -> impl Iterator<Item = &Stamps> {
+        self.stamps.iter().filter(|one| one.label != other.label)
     }
 
     /// The intervals in which a trial was observed. An empty list means throughout.

@@ -8,17 +8,6 @@ use crate::display::number;
 use crate::error::Result;
 use crate::formats::WantedAs;
 
-#[derive(Clone, Copy)]
-enum StimulusKind {
-    Contrast,
-    Intensity,
-}
-
-const KINDS: &[(&str, StimulusKind)] = &[
-    ("contrast", StimulusKind::Contrast),
-    ("intensity", StimulusKind::Intensity),
-];
-
 /// Reads the stimulus and subtracts its mean. An intensity is also divided by that mean.
 pub fn read<'a>(
     section: Section<'a>,
@@ -26,9 +15,8 @@ pub fn read<'a>(
     warnings: &mut Vec<String>,
 ) -> Result<Signal<'a>> {
     let item = section.require("stimulus")?;
-    let kind = section.get_or("stimulus_kind", StimulusKind::Contrast, |item| {
-        item.choice(KINDS)
-    })?;
+    let kinds = [("contrast", false), ("intensity", true)];
+    let is_intensity = section.get_or("stimulus_kind", false, |item| item.choice(&kinds))?;
     let mut stimulus = signals.read(item, WantedAs::Samples, None)?;
     if let Some(trial) = stimulus.trials.iter().position(Vec::is_empty) {
         let problem = format!("has no numbers in trial {}", trial + 1);
@@ -49,16 +37,13 @@ pub fn read<'a>(
              \"contrast\""
         ));
     }
-    let scale = match kind {
-        StimulusKind::Contrast => 1.0,
-        // A signal that is centred already has a mean near 0, of either sign.
-        StimulusKind::Intensity if centre > 0.1 * spread || is_never_negative => centre,
-        StimulusKind::Intensity => {
-            let centre = number(centre);
-            let problem = format!("does not suit negative values with a mean of {centre}");
-            return Err(section.error_at("stimulus_kind", problem, "this looks like a contrast"));
-        }
-    };
+    // A signal that is centred already has a mean near 0, of either sign.
+    if is_intensity && !(centre > 0.1 * spread || is_never_negative) {
+        let centre = number(centre);
+        let problem = format!("does not suit negative values with a mean of {centre}");
+        return Err(section.error_at("stimulus_kind", problem, "this looks like a contrast"));
+    }
+    let scale = if is_intensity { centre } else { 1.0 };
     for value in stimulus.trials.iter_mut().flatten() {
         *value = (*value - centre) / scale;
     }

@@ -107,7 +107,7 @@ pub fn track(data: &Data, settings: ErlsSettings) -> Estimates {
     let trials = frames(data, settings);
     let stimulus = || trials.iter().flatten().map(|frame| &frame.stimulus);
     let (centre, spread) = (mean(stimulus()), deviation(stimulus()));
-    let ErlsSettings { lags, .. } = settings;
+    let lags = settings.lags;
     let size = lags + usize::from(settings.offset);
     let mut estimate = DVector::zeros(size);
     let mut k = DMatrix::identity(size, size) * settings.delta;

@@ -1,7 +1,7 @@
 //! What the LN analysis reports.
 
 use super::model::{Analysis, AnalysisDepth, LnModel};
-use crate::analysis::catalogue::{CONDITION, Entry, Units, each, rows};
+use crate::analysis::catalogue::{CONDITION, Entry, Units, each, find, rows};
 use crate::analysis::statistics::mean;
 
 pub const DATASETS: &[Entry<Analysis>] = &[
@@ -121,8 +121,7 @@ pub const DATASETS: &[Entry<Analysis>] = &[
 
 /// Whether a dataset changes with the joint fit that compares the conditions.
 pub fn depends_on_gains(name: &str) -> bool {
-    AnalysisDepth::needed_for(name) == AnalysisDepth::Gains
-        && DATASETS.iter().any(|entry| entry.name == name)
+    AnalysisDepth::needed_for(name) == AnalysisDepth::Gains && find(DATASETS, name).is_some()
 }
 
 impl LnModel {

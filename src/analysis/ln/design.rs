@@ -99,11 +99,14 @@ impl RegressionDesign {
         self.basis.ncols()
     }
 
+    fn first_ending_after(&self, sample: usize) -> usize {
+        self.training
+            .partition_point(|epoch| epoch.samples.end <= sample)
+    }
+
     /// The condition that a sample counts for, and the sample at which that changes.
     pub fn condition_at(&self, sample: usize) -> (Option<usize>, usize) {
-        let next = self
-            .training
-            .partition_point(|epoch| epoch.samples.end <= sample);
+        let next = self.first_ending_after(sample);
         match self.training.get(next) {
             Some(epoch) if epoch.samples.start <= sample => {
                 (Some(epoch.condition), epoch.samples.end)
@@ -117,10 +120,8 @@ impl RegressionDesign {
     /// no condition.
     pub fn regressors(&self, samples: Range<usize>) -> Vec<Vec<f64>> {
         let mut regressors = vec![vec![0.0; samples.len()]; self.size()];
-        let first = self
-            .training
-            .partition_point(|epoch| epoch.samples.end <= samples.start);
-        for epoch in self.training[first..]
+        let later = &self.training[self.first_ending_after(samples.start)..];
+        for epoch in later
             .iter()
             .map_while(|epoch| epoch.within(samples.clone()))
         {
@@ -160,34 +161,24 @@ impl RegressionDesign {
         [scale, offset]: [f64; 2],
         stage: AnalysisDepth,
     ) -> Analysis {
-        let model =
-            |(number, (fit, condition)): (usize, (&Option<FilterFit>, &Option<Condition>))| {
-                let (fit, condition) = fit.as_ref().zip(condition.as_ref())?;
-                let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
-                let mut model = LnModel::new(
-                    taps.as_slice(),
-                    condition.contrast,
-                    condition.count as usize,
-                    self.dt,
-                )?;
-                // `spread` and `centre` are the SD and the mean of the output of the filter at unit
-                // norm.
-                let per_unit = scale / model.linear_gain;
-                let spread = fit.weights.norm() * per_unit;
-                let centre = fit.weights.dot(&condition.means) * per_unit;
-                model.normaliser = condition.contrast / spread.abs();
-                if let Some(histogram) = histogram(number) {
-                    let response =
-                        |deviation: f64| (fit.mean_response + deviation) * scale + offset;
-                    model.nonlinearity = histogram.binned(
-                        self.settings.bins,
-                        |output| centre + output * spread,
-                        response,
-                    );
-                }
-                Some(model)
-            };
-        let models = fits.iter().zip(&self.conditions).enumerate().map(model);
+        let model = |(number, fit): (usize, &Option<FilterFit>)| {
+            let (fit, condition) = fit.as_ref().zip(self.conditions[number].as_ref())?;
+            let taps = &self.basis * condition.whitening.tr_mul(&fit.weights) * scale;
+            let count = condition.count as usize;
+            let mut model = LnModel::new(taps.as_slice(), condition.contrast, count, self.dt)?;
+            // `spread` and `centre` are the SD and the mean of the output of the filter at unit norm.
+            let per_unit = scale / model.linear_gain;
+            let spread = fit.weights.norm() * per_unit;
+            let centre = fit.weights.dot(&condition.means) * per_unit;
+            model.normaliser = condition.contrast / spread.abs();
+            if let Some(histogram) = histogram(number) {
+                let input = |output: f64| centre + output * spread;
+                let response = |deviation: f64| (fit.mean_response + deviation) * scale + offset;
+                model.nonlinearity = histogram.binned(self.settings.bins, input, response);
+            }
+            Some(model)
+        };
+        let models = fits.iter().enumerate().map(model);
         Analysis::new(self.settings, models.collect(), stage)
     }
 }

@@ -68,24 +68,14 @@ impl Histogram {
     ) -> Nonlinearity {
         let size = self.0.iter().map(|sums| f64::from(sums[0])).sum::<f64>() / bins as f64;
         let (mut means, mut before) = (vec![[0.0; 2]; bins], 0.0);
-        for [count, outputs, responses, _] in self
-            .0
-            .iter()
-            .filter(|sums| sums[0] > 0.0)
-            .map(|sums| sums.map(f64::from))
-        {
+        for sums in self.0.iter().filter(|sums| sums[0] > 0.0) {
+            let [count, outputs, responses, _] = sums.map(f64::from);
             let (start, end) = (before / size, (before + count) / size);
-            for (bin, mean) in means
-                .iter_mut()
-                .enumerate()
-                .take(end.ceil() as usize)
-                .skip(start as usize)
-            {
+            let reached = means.iter_mut().enumerate().take(end.ceil() as usize);
+            for (bin, mean) in reached.skip(start as usize) {
                 let overlap = end.min(bin as f64 + 1.0) - start.max(bin as f64);
-                *mean = [
-                    mean[0] + overlap * outputs / count,
-                    mean[1] + overlap * responses / count,
-                ];
+                mean[0] += overlap * outputs / count;
+                mean[1] += overlap * responses / count;
             }
             before += count;
         }

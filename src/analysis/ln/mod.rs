@@ -45,12 +45,8 @@ pub fn analyse(data: &Data, settings: LnSettings) -> Analysis {
         if !(contrast > 0.0 && spread > 0.0 && count >= settings.bins) {
             return None;
         }
-        let mut model = LnModel::new(
-            &regression.filter(data, &training)?,
-            contrast,
-            count,
-            data.dt,
-        )?;
+        let taps = regression.filter(data, &training)?;
+        let mut model = LnModel::new(&taps, contrast, count, data.dt)?;
         let mut points = history.apply(&model.filter, data, &training);
         model.nonlinearity = Nonlinearity::binned(&mut points, settings.bins);
         model.normaliser = contrast / deviation(points.iter().map(|(input, _)| input));

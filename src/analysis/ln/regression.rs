@@ -10,14 +10,10 @@ use nalgebra::{Cholesky, DMatrix, DVector, DVectorView, Dyn};
 use crate::analysis::data::{Data, Epoch};
 use crate::analysis::statistics::{dot, mean};
 
-/// The number of frames that a filter can reach.
-fn depth(lags: usize, hold: usize) -> usize {
-    (lags - 1).div_ceil(hold) + 1
-}
-
 /// The recent past of the stimulus at every sample.
 pub struct History {
     hold: usize,
+    /// The number of frames that a filter can reach.
     depth: usize,
     /// For each trial, `depth - 1` zeros and then one value per frame.
     frames: Vec<Vec<f64>>,
@@ -25,7 +21,7 @@ pub struct History {
 
 impl History {
     pub fn new(data: &Data, lags: usize) -> Self {
-        let depth = depth(lags, data.hold);
+        let depth = (lags - 1).div_ceil(data.hold) + 1;
         let padded = |stimulus: &[f64]| {
             let frames = stimulus.iter().copied().step_by(data.hold);
             std::iter::repeat_n(0.0, depth - 1).chain(frames).collect()

@@ -16,7 +16,7 @@ use std::cell::LazyCell;
 use self::blocks::AnalysedPart;
 pub use self::blocks::{AnalysedBlock, BlockKind, BlockSchedule};
 pub use self::plan::resting_on_sums;
-use super::catalogue::{CONDITION, Entry, Units, times};
+use super::catalogue::{CONDITION, Entry, Units, find, times};
 use super::counts::Counting;
 use super::curves::{self, Curves};
 use super::data::Data;
@@ -119,10 +119,8 @@ impl Analyses {
 
     /// What all responses to this stimulus share in the LN analysis, if that is wanted.
     pub fn ln_design(&self, stimulus: &[f64]) -> Option<ln::RegressionDesign> {
-        Some(ln::RegressionDesign::new(
-            &self.noise_of(stimulus, stimulus),
-            self.ln?,
-        ))
+        let data = self.noise_of(stimulus, stimulus);
+        Some(ln::RegressionDesign::new(&data, self.ln?))
     }
 
     fn noise_of<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
@@ -131,9 +129,9 @@ impl Analyses {
             .apply(self.blocks.data(stimulus, response), is_noise)
     }
 
-    /// Gives one row-major array for each wanted name, and how far they can be trusted. `stimulus` and `response` have one value per
-    /// step of the whole run, and `frequencies` has one entry per block. `ln` is the LN analysis,
-    /// if it is already done.
+    /// Gives one row-major array for each wanted name, and how far they can be trusted. `stimulus`
+    /// and `response` have one value per step of the whole run, and `frequencies` has one entry per
+    /// block. `ln` is the LN analysis, if it is already done.
     pub fn evaluate(
         &self,
         stimulus: &[f64],
@@ -178,11 +176,7 @@ impl Analyses {
             let analyse = |(block, frequency): (usize, &Option<f64>)| {
                 harmonic::analyse(&data, block, (*frequency)?)
             };
-            frequencies
-                .iter()
-                .enumerate()
-                .map(analyse)
-                .collect::<Vec<_>>()
+            Vec::from_iter(frequencies.iter().enumerate().map(analyse))
         });
         (results, caveats)
     }
@@ -196,7 +190,7 @@ impl Analyses {
     ) {
         let outcome = LazyCell::new(analyse);
         for (name, result) in self.wanted.iter().zip(results) {
-            if let Some(entry) = entries.iter().find(|entry| entry.name == name) {
+            if let Some(entry) = find(entries, name) {
                 *result = (entry.values)((*outcome).borrow());
             }
         }

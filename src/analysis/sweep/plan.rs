@@ -2,7 +2,7 @@
 
 use super::blocks::{AnalysedBlock, AnalysedPart, BlockKind, BlockSchedule};
 use super::{Analyses, ERLS_DATASETS, flashes, offered};
-use crate::analysis::catalogue::Entry;
+use crate::analysis::catalogue::{Entry, find};
 use crate::analysis::counts::Counting;
 use crate::analysis::data::MAX_CONDITIONS;
 use crate::analysis::{curves, erls, fisher, harmonic, ln, normalisation, slow};
@@ -48,25 +48,19 @@ impl Analyses {
         };
         analyses.check_blocks(settings)?;
         let blocks = &analyses.blocks;
-        if analyses.first_needing_ln().is_some() {
+        if of_ln(wanted).next().is_some() {
             analyses.ln = Some(ln::LnSettings::read(settings, dt, hold, blocks.steps())?);
         }
         if analyses.first_of(ERLS_DATASETS).is_some() {
-            analyses.erls = Some(erls::ErlsSettings::read(
-                settings,
-                dt,
-                frame,
-                blocks.frames(),
-            )?);
+            let frames = blocks.frames();
+            analyses.erls = Some(erls::ErlsSettings::read(settings, dt, frame, frames)?);
         }
         Ok(analyses)
     }
 
     /// The settings of the LN analysis and how far it must go, if any wanted dataset needs it.
     pub fn ln_stage(&self) -> Option<(ln::LnSettings, ln::AnalysisDepth)> {
-        let of_ln = self.wanted.iter().filter(|name| comes_from_ln(name));
-        self.ln
-            .zip(of_ln.map(|name| ln::AnalysisDepth::needed_for(name)).max())
+        self.ln.zip(depth_needed(&self.wanted))
     }
 
     pub fn need_more_than_ln(&self) -> bool {
@@ -77,13 +71,6 @@ impl Analyses {
     fn first_of<T>(&self, entries: &[Entry<T>]) -> Option<&'static str> {
         let mut names = entries.iter().map(|entry| entry.name);
         names.find(|name| self.wanted.iter().any(|wanted| wanted == name))
-    }
-
-    fn first_needing_ln(&self) -> Option<&str> {
-        self.wanted
-            .iter()
-            .map(String::as_str)
-            .find(|name| comes_from_ln(name))
     }
 
     fn check_blocks(&self, settings: Section) -> Result<()> {
@@ -107,20 +94,17 @@ impl Analyses {
             _ => Ok(()),
         };
 
-        let (ln, noise) = (self.first_needing_ln(), blocks().filter(is_noise).count());
+        let ln = of_ln(&self.wanted).next();
+        let noise = blocks().filter(is_noise).count();
         require(ln, noise > 0, "a block of noise that outlasts `skip`")?;
         let few_enough = format!("at most {MAX_CONDITIONS} blocks of noise");
         require(ln, noise <= MAX_CONDITIONS, &few_enough)?;
         let normalisation = self.first_of(normalisation::DATASETS);
         require(normalisation, noise > 1, "two blocks of noise or more")?;
 
-        let r_test = self.wanted.iter().find(|name| *name == "r_test");
+        let r_test = of_ln(&self.wanted).find(|&name| name == "r_test");
         let need = "a `holdout` in [analysis], such as 0.2";
-        require(
-            r_test.map(String::as_str),
-            self.selection.holdout > 0.0,
-            need,
-        )?;
+        require(r_test, self.selection.holdout > 0.0, need)?;
 
         let need = "a block that outlasts `slow_skip`";
         require(self.first_of(slow::DATASETS), blocks().any(is_long), need)?;
@@ -136,26 +120,29 @@ impl Analyses {
 }
 
 fn comes_from_ln(dataset: &str) -> bool {
-    fn has<T>(entries: &[Entry<T>], name: &str) -> bool {
-        entries.iter().any(|entry| entry.name == name)
-    }
-    has(ln::DATASETS, dataset)
-        || has(curves::DATASETS, dataset)
-        || has(normalisation::DATASETS, dataset)
+    find(ln::DATASETS, dataset).is_some()
+        || find(curves::DATASETS, dataset).is_some()
+        || find(normalisation::DATASETS, dataset).is_some()
+}
+
+/// The names among `wanted` that come from the LN analysis.
+fn of_ln(wanted: &[String]) -> impl Iterator<Item = &str> {
+    let names = wanted.iter().map(String::as_str);
+    names.filter(|name| comes_from_ln(name))
+}
+
+fn depth_needed(wanted: &[String]) -> Option<ln::AnalysisDepth> {
+    of_ln(wanted).map(ln::AnalysisDepth::needed_for).max()
 }
 
 /// The datasets that show whether a kernel has made the right sums for those `wanted`: the curves
 /// that come straight from the sums, and whatever else is wanted of the LN model itself.
 pub fn resting_on_sums(wanted: &[String]) -> Vec<&str> {
-    let of_ln = wanted
-        .iter()
-        .map(String::as_str)
-        .filter(|name| comes_from_ln(name));
-    let curves: &[&str] = match of_ln.clone().map(ln::AnalysisDepth::needed_for).max() {
+    let curves: &[&str] = match depth_needed(wanted) {
         None => &[],
         Some(ln::AnalysisDepth::Filter) => &["normalised_filter"],
         Some(_) => &["normalised_filter", "nonlinearity", "normalised_input"],
     };
-    let own = of_ln.filter(|name| ln::DATASETS.iter().any(|entry| entry.name == *name));
+    let own = of_ln(wanted).filter(|name| find(ln::DATASETS, name).is_some());
     own.chain(curves.iter().copied()).collect()
 }

@@ -15,9 +15,8 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
     allow_only(settings, &[erls::ErlsSettings::KEYS, &["frame"]])?;
     let recording = Recording::load(section, files)?;
     let data = &recording.data;
-    let hold = settings.get_or("frame", recording.whole_frame(), |item| {
-        read_multiple(item, data.dt)
-    })?;
+    let nearest = recording.frame.round() as usize;
+    let hold = settings.get_or("frame", nearest, |item| read_multiple(item, data.dt))?;
     let frames = data.lengths().map(|length| length.div_ceil(hold)).sum();
     let erls = erls::ErlsSettings::read(settings, data.dt, hold, frames)?;
     if erls.rectifier {

@@ -4,8 +4,7 @@ use super::{Report, allow_only, counting};
 use crate::analysis::catalogue::{CONDITION, Entry, Units};
 use crate::analysis::counts::Counting;
 use crate::analysis::curves::{self, Curves};
-use crate::analysis::fisher::{self, NoisyPopulation, TunedCell};
-use crate::analysis::ln;
+use crate::analysis::{fisher, ln};
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::Result;
 use crate::recording::signal::SignalFiles;
@@ -67,8 +66,11 @@ pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Resul
     let conditions = || 0..first.data.conditions;
     let mut values = Vec::new();
     for group in &groups {
+        let is_member = |member: &&PlacedCell| group == ALL || member.group == *group;
+        let cells = Vec::from_iter(members.iter().filter(is_member));
         for condition in conditions() {
-            let found = discriminability(&members, group, condition, curve_settings.fisher);
+            let placed = cells.iter().map(|cell| (&cell.curves, cell.position));
+            let found = curves::discriminability(placed, condition, curve_settings.fisher);
             values.push(found.unwrap_or(f64::NAN));
         }
     }
@@ -97,24 +99,6 @@ impl PlacedCell {
             curves,
         })
     }
-}
-
-fn discriminability(
-    members: &[PlacedCell],
-    group: &str,
-    condition: usize,
-    settings: fisher::FisherSettings,
-) -> Option<f64> {
-    let cell = |member: &PlacedCell| {
-        let (contrast, tuning) = member.curves.tuning(condition)?;
-        let position = member.position;
-        Some((contrast, TunedCell { tuning, position }))
-    };
-    let chosen = members
-        .iter()
-        .filter(|member| group == ALL || member.group == group);
-    let (contrasts, cells): (Vec<f64>, Vec<TunedCell>) = chosen.map(cell).collect::<Option<_>>()?;
-    Some(NoisyPopulation::new(&cells, settings)?.discriminability(contrasts[0]))
 }
 
 const DATASETS: &[Entry<Vec<f64>>] = &[Entry {
