@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use indicatif::HumanCount;
+
 use super::advice;
 use super::column::{AxisColumn, check_name};
 use super::distribution::Distribution;
@@ -17,8 +19,6 @@ use crate::random::Stream;
 const MAX_INSTANCES: u64 = 4_000_000_000;
 /// HDF5 allows 32 dimensions, and a result adds a few of its own.
 pub const MAX_AXES: usize = 24;
-
-const MOST_TABULATED: u64 = 1 << 14;
 
 const FORMS: [&str; 10] = [
     "linear", "log", "zip", "presets", "table", "sobol", "latin", "random", "saltelli", "repeats",
@@ -57,14 +57,9 @@ pub fn read_axes(section: Section, reader: &mut AxisReader) -> Result<Vec<Axis>>
         let axis = reader.read(item)?;
         instances = instances.saturating_mul(axis.len);
         if instances > MAX_INSTANCES {
-            let problem = format!(
-                "brings the sweep to {} instances",
-                indicatif::HumanCount(instances)
-            );
-            return Err(item.error(
-                problem,
-                format!("the limit is {}", indicatif::HumanCount(MAX_INSTANCES)),
-            ));
+            let problem = format!("brings the sweep to {} instances", HumanCount(instances));
+            let advice = format!("the limit is {}", HumanCount(MAX_INSTANCES));
+            return Err(item.error(problem, advice));
         }
         axes.push(axis);
     }
@@ -116,13 +111,11 @@ impl AxisReader<'_> {
         match form.name.as_str() {
             "zip" => only(&[]).and_then(|_| zip(form)),
             "presets" => only(&[]).and_then(|_| self.presets(form)),
-            "repeats" => only(&[]).and_then(|_| {
-                Ok((
-                    form.count(1..=MAX_INSTANCES)?,
-                    AxisForm::Repeats,
-                    Vec::new(),
-                ))
-            }),
+            "repeats" => {
+                only(&[])?;
+                let len = form.count(1..=MAX_INSTANCES)?;
+                Ok((len, AxisForm::Repeats, Vec::new()))
+            }
             "table" => self.table(form, only(&["columns"])?),
             "sobol" => self.sample(SampleDesign::Sobol, form, only(&["n"])?),
             "latin" => self.sample(SampleDesign::Latin, form, only(&["n"])?),
@@ -224,17 +217,7 @@ fn column(item: &Item) -> Result<(u64, AxisColumn)> {
     if let TomlValue::Table(_) = item.value {
         let interval = Interval::read(item.section()?, &["n"])?;
         let len = item.section()?.require("n")?.count(1..=MAX_INSTANCES)?;
-        // An inner axis is traversed many times, so its slow-to-compute points are cached.
-        let first: Vec<f64> = (0..len.min(MOST_TABULATED))
-            .map(|index| interval.point(index, len))
-            .collect();
-        let at = move |index| {
-            first
-                .get(index as usize)
-                .copied()
-                .unwrap_or_else(|| interval.point(index, len))
-        };
-        return Ok((len, AxisColumn::within(interval, item, at)));
+        return Ok((len, AxisColumn::within(interval, item, len)));
     }
     let (values, dimension) = constants(item.list_of_up_to(MAX_INSTANCES as usize)?)?;
     Ok((

@@ -7,6 +7,8 @@ use crate::config::{Dimension, Item, Place, is_name};
 use crate::error::Result;
 use crate::store::Spacing;
 
+const MOST_TABULATED: u64 = 1 << 14;
+
 #[derive(Clone)]
 pub struct AxisColumn {
     pub name: String,
@@ -28,11 +30,15 @@ impl AxisColumn {
         }
     }
 
-    pub fn within(
-        interval: Interval,
-        item: &Item,
-        at: impl Fn(u64) -> f64 + Send + Sync + 'static,
-    ) -> Self {
+    /// `len` evenly spaced points of an interval.
+    pub fn within(interval: Interval, item: &Item, len: u64) -> Self {
+        let point = move |index| interval.point(index, len);
+        // An inner axis is traversed many times, so its slow-to-compute points are cached.
+        let first: Vec<f64> = (0..len.min(MOST_TABULATED)).map(point).collect();
+        let at = move |index| match first.get(index as usize) {
+            Some(&cached) => cached,
+            None => point(index),
+        };
         Self {
             name: item.name.clone(),
             place: item.place.clone(),

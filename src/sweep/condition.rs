@@ -61,6 +61,7 @@ impl Space {
 
     /// One bit for each axis that decides whether an instance is kept.
     pub(super) fn axes_of_condition(&self) -> u32 {
-        self.condition.map_or(0, |slot| self.varies_along[slot.0])
+        self.condition
+            .map_or(0, |slot| self.values[slot.0].varies_along)
     }
 }

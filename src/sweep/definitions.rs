@@ -31,6 +31,7 @@ impl<G: Parameters> Group<G> {
 }
 
 /// A value that the model or a formula needs for each instance.
+#[derive(Clone)]
 pub(super) struct Need {
     /// What messages call it: a parameter's name, or the key of a derived value.
     pub name: String,
@@ -38,6 +39,7 @@ pub(super) struct Need {
     pub derived: Option<Derived>,
 }
 
+#[derive(Clone)]
 pub(super) struct Derived {
     pub formula: Expression,
     /// `None` if the model wrote the formula.
@@ -46,6 +48,18 @@ pub(super) struct Derived {
     pub range: Range,
     /// Explains the range in error messages, where it would not be obvious to the user.
     pub reason: Option<String>,
+}
+
+impl Derived {
+    fn new(formula: Expression, place: Option<&Place>, unit: Option<Unit>, range: Range) -> Self {
+        Self {
+            formula,
+            place: place.cloned(),
+            unit,
+            range,
+            reason: None,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -119,7 +133,11 @@ impl Definitions {
     }
 
     pub fn is_declared(&self, name: &str) -> bool {
-        self.catalogue.iter().any(|declared| declared.name == name)
+        self.declared(name).is_some()
+    }
+
+    pub(super) fn declared(&self, name: &str) -> Option<&Parameter> {
+        self.catalogue.iter().find(|declared| declared.name == name)
     }
 
     /// Gives `name` a default in place of any that it was declared with.
@@ -129,34 +147,22 @@ impl Definitions {
 
     /// A value that the config writes outside `[parameters]`, such as a level of a protocol.
     pub fn level(&mut self, item: &Item, unit: Unit, range: Range) -> Result<Slot> {
-        let place = Some(item.place.clone());
-        let derived = Derived {
-            formula: item.expression()?,
-            place,
-            unit: Some(unit),
+        Ok(self.derive(
+            &item.path,
+            item.expression()?,
+            Some(&item.place),
+            unit,
             range,
-            reason: None,
-        };
-        Ok(self.push(&item.path, Some(derived)))
+        ))
     }
 
     /// A slot that copies the parameter `name` for a formula at `place`. If the config does not
     /// define the parameter, the error points to `place`.
     pub fn alias(&mut self, name: &str, place: Option<&Place>) -> Slot {
-        let is_alias = |need: &Need| {
-            need.name == name
-                && need
-                    .derived
-                    .as_ref()
-                    .is_some_and(|derived| derived.unit.is_none())
-        };
-        let derived = Derived {
-            formula: Expression::variable(name),
-            place: place.cloned(),
-            unit: None,
-            range: Range::NotNan,
-            reason: None,
-        };
+        let has_no_unit = |derived: &Derived| derived.unit.is_none();
+        let is_alias =
+            |need: &Need| need.name == name && need.derived.as_ref().is_some_and(has_no_unit);
+        let derived = Derived::new(Expression::variable(name), place, None, Range::NotNan);
         let known = self.needs.iter().position(is_alias);
         known.map_or_else(|| self.push(name, Some(derived)), Slot)
     }
@@ -170,16 +176,7 @@ impl Definitions {
         unit: Unit,
         range: Range,
     ) -> Slot {
-        self.push(
-            name,
-            Some(Derived {
-                formula,
-                place: place.cloned(),
-                unit: Some(unit),
-                range,
-                reason: None,
-            }),
-        )
+        self.push(name, Some(Derived::new(formula, place, Some(unit), range)))
     }
 
     /// Says why a derived value must stay within its range.
@@ -192,14 +189,8 @@ impl Definitions {
     /// Demands that a formula of the model's own stays within `range`, for `reason`.
     pub fn demand(&mut self, formula: &str, range: Range, reason: &str) {
         let parsed = formula.parse().unwrap_or(Expression::number(f64::NAN));
-        let derived = Derived {
-            formula: parsed,
-            place: None,
-            unit: None,
-            range,
-            reason: Some(reason.to_owned()),
-        };
-        self.push(formula, Some(derived));
+        let slot = self.push(formula, Some(Derived::new(parsed, None, None, range)));
+        self.explain(slot, reason);
     }
 
     fn push(&mut self, name: &str, derived: Option<Derived>) -> Slot {

@@ -100,7 +100,7 @@ impl Space {
         on_axis: impl Fn(usize, &dyn Fn(u64) -> f64) -> Column,
     ) -> Vec<Column> {
         let mut columns = vec![Column::Shared(f64::NAN); self.width()];
-        let is_wanted = |slot: &&Slot| self.varies_along[slot.0] & !axes == 0;
+        let is_wanted = |slot: &&Slot| self.values[slot.0].varies_along & !axes == 0;
         for &slot in self.order.iter().filter(is_wanted) {
             let column = match &self.values[slot.0].rule {
                 Rule::Axis(axis, at) => on_axis(*axis, &**at),

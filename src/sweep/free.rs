@@ -32,9 +32,7 @@ impl Space {
             place: item.name_place.clone(),
             len: CHECKED_POINTS,
             form: AxisForm::Plain,
-            columns: vec![AxisColumn::within(interval, item, move |index| {
-                interval.point(index, CHECKED_POINTS)
-            })],
+            columns: vec![AxisColumn::within(interval, item, CHECKED_POINTS)],
         };
         Self::resolve(root, definitions, presets, |_, _| {
             Ok(free.iter().map(axis).collect())

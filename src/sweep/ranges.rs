@@ -15,7 +15,11 @@ use crate::error::{Error, Result};
 impl Space {
     /// Checks each value on the grid of only those axes along which it changes, or `where` does.
     pub(super) fn check_ranges(&self, root: Section) -> Result<()> {
-        let grids = self.varies_along.iter().chain(&[0]);
+        let grids = self
+            .values
+            .iter()
+            .map(|value| value.varies_along)
+            .chain([0]);
         let grids: BTreeSet<u32> = grids.map(|axes| axes | self.axes_of_condition()).collect();
         for &axes in &grids {
             let indices: Vec<u64> = self.spread(&self.lens_along(axes), MOST_POINTS).collect();
@@ -37,23 +41,16 @@ impl Space {
         let quote = if value.name.contains(' ') { "" } else { "`" };
         let found = display::number(instance.value(slot));
         let mut problem = format!("{quote}{}{quote} is {found}", value.name);
-        if self.varies_along[slot.0] != 0 {
-            problem += &format!(
-                " at {}",
-                self.describe_along(index, self.varies_along[slot.0])
-            );
+        if value.varies_along != 0 {
+            problem += &format!(" at {}", self.describe_along(index, value.varies_along));
         }
-        let reason = value
-            .reason
-            .as_ref()
-            .map(|reason| format!(": {reason}"))
-            .unwrap_or_default();
-        let finite = if instance.value(slot) == f64::INFINITY && value.range != Range::Any {
-            ", and finite"
-        } else {
-            ""
-        };
-        let advice = format!("expected {}{finite}{reason}", value.range);
+        let mut advice = format!("expected {}", value.range);
+        if instance.value(slot) == f64::INFINITY && value.range != Range::Any {
+            advice += ", and finite";
+        }
+        if let Some(reason) = &value.reason {
+            advice += &format!(": {reason}");
+        }
         match self.blame(slot) {
             Some(place) => place.error(problem, advice),
             None => root.error(format!("does not suit the defaults: {problem}"), advice),

@@ -5,15 +5,19 @@
 
 mod names;
 
+use std::sync::atomic::AtomicU32;
+
 use super::axis::{Axis, AxisForm, AxisReader, read_axes};
 use super::column::AxisColumn;
 use super::condition;
-use super::definitions::{Definitions, Slot};
+use super::definitions::{Definitions, Need, Slot};
 use super::draws::NoiseSharing;
-use super::parameter::{Parameter, Preset, Range};
+use super::parameter::{Preset, Range};
 use super::points::Points;
 use super::space::{Rule, SlotValue, Space};
-use crate::config::{BareNumbers, Dimension, Expression, InputFiles, Place, Quantity, Section};
+use crate::config::{
+    BareNumbers, Dimension, Expression, InputFiles, Item, Place, Quantity, Section,
+};
 use crate::error::{Error, Result};
 
 const MAX_PARAMETERS: usize = 500;
@@ -64,12 +68,7 @@ impl Space {
         }
         let mut written = Vec::new();
         for entry in section.entries() {
-            written.push(Written {
-                name: entry.name.clone(),
-                name_place: entry.name_place.clone(),
-                place: entry.place.clone(),
-                formula: entry.expression()?,
-            });
+            written.push((entry, entry.expression()?));
         }
 
         let condition = condition::declare(root, &mut definitions)?;
@@ -91,26 +90,19 @@ impl Space {
             next += 1;
         }
 
-        let values = resolver.values.into_iter().flatten().collect();
-        let space = Self::new(
-            resolver.axes,
-            values,
-            resolver.order,
+        let space = Self {
+            picked: resolver.axes.iter().map(|axis| 0..axis.len).collect(),
+            axes: resolver.axes,
+            values: resolver.values.into_iter().flatten().collect(),
+            order: resolver.order,
             condition,
+            surveyed: AtomicU32::new(0),
             seed,
             draws,
-        );
+        };
         space.check_ranges(root)?;
         Ok(space)
     }
-}
-
-/// An entry of `[parameters]`.
-struct Written {
-    name: String,
-    name_place: Place,
-    place: Place,
-    formula: Expression,
 }
 
 /// What defines a value, before the names in it are looked up.
@@ -123,7 +115,8 @@ struct Resolver<'a> {
     root: Section<'a>,
     definitions: Definitions,
     preset: Option<&'a Preset>,
-    written: Vec<Written>,
+    /// The entries of `[parameters]`, each with its formula.
+    written: Vec<(&'a Item, Expression)>,
     axes: Vec<Axis>,
     /// Indexed by slot. A value is `None` until it is resolved.
     values: Vec<Option<SlotValue>>,
@@ -131,28 +124,15 @@ struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    fn declared(&self, name: &str) -> Option<&Parameter> {
-        self.definitions
-            .catalogue
-            .iter()
-            .find(|declared| declared.name == name)
-    }
-
     fn default_of(&self, name: &str) -> Option<Expression> {
-        let from_preset = self
-            .preset
-            .and_then(|preset| preset.value(name))
-            .map(Expression::number);
-        let from_model = || {
-            self.definitions
-                .defaults
-                .iter()
-                .find(|(other, _)| other == name)
-                .map(|(_, formula)| formula.clone())
-        };
-        from_preset
-            .or_else(from_model)
-            .or_else(|| self.declared(name)?.default.parse().ok())
+        if let Some(value) = self.preset.and_then(|preset| preset.value(name)) {
+            return Some(Expression::number(value));
+        }
+        let mut defaults = self.definitions.defaults.iter();
+        match defaults.find(|(other, _)| other == name) {
+            Some((_, formula)) => Some(formula.clone()),
+            None => self.definitions.declared(name)?.default.parse().ok(),
+        }
     }
 
     fn definition_of(&self, name: &str) -> Option<Definition> {
@@ -161,11 +141,9 @@ impl Resolver<'_> {
                 return Some(Definition::Column(position, column.clone()));
             }
         }
-        if let Some(entry) = self.written.iter().find(|entry| entry.name == name) {
-            return Some(Definition::Formula(
-                entry.formula.clone(),
-                Some(entry.place.clone()),
-            ));
+        if let Some((entry, formula)) = self.written.iter().find(|(entry, _)| entry.name == name) {
+            let place = Some(entry.place.clone());
+            return Some(Definition::Formula(formula.clone(), place));
         }
         let default = self.default_of(name)?;
         for (position, axis) in self.axes.iter().enumerate().rev() {
@@ -194,39 +172,28 @@ impl Resolver<'_> {
         if let Some(start) = path.iter().position(|(waiting, _)| *waiting == slot) {
             return Err(self.cycle(&path[start..]));
         }
-        let need = &self.definitions.needs[slot.0];
-        let name = need.name.clone();
-        let declared = self
-            .declared(&name)
-            .filter(|_| need.derived.is_none())
-            .cloned();
-        let (definition, unit, range) = match &need.derived {
-            Some(derived) => (
-                Definition::Formula(derived.formula.clone(), derived.place.clone()),
-                derived.unit,
-                Some(derived.range),
-            ),
+        let Need { name, derived } = self.definitions.needs[slot.0].clone();
+        let is_parameter = derived.is_none();
+        let declared = self.definitions.declared(&name).filter(|_| is_parameter);
+        let meaning = declared.map_or(name.clone(), |declared| declared.meaning.to_string());
+        let (definition, unit, range, reason) = match derived {
+            Some(derived) => {
+                let definition = Definition::Formula(derived.formula, derived.place);
+                (definition, derived.unit, derived.range, derived.reason)
+            }
             None => {
                 let user = path.iter().rev().find_map(|(_, place)| place.as_ref());
                 let definition = self
                     .definition_of(&name)
                     .ok_or_else(|| self.undefined(&name, user))?;
-                (
-                    definition,
-                    declared.as_ref().map(|declared| declared.unit),
-                    declared.as_ref().map(|declared| declared.range),
-                )
+                let unit = declared.map(|declared| declared.unit);
+                let range = declared.map_or(Range::NotNan, |declared| declared.range);
+                (definition, unit, range, None)
             }
         };
-        let is_parameter = need.derived.is_none();
-        let reason = need
-            .derived
-            .as_ref()
-            .and_then(|derived| derived.reason.clone());
 
-        let is_strict = self.definitions.has_strict_units
-            && unit.is_none()
-            && range.is_none_or(|range| range == Range::NotNan);
+        let is_strict =
+            self.definitions.has_strict_units && unit.is_none() && range == Range::NotNan;
         let (rule, place, found) = match definition {
             Definition::Column(axis, column) => (
                 Rule::Axis(axis, column.at),
@@ -261,21 +228,35 @@ impl Resolver<'_> {
         self.values
             .resize_with(self.definitions.needs.len(), || None);
         self.values[slot.0] = Some(SlotValue {
-            meaning: declared
-                .map_or_else(|| name.clone(), |declared| declared.meaning.into_owned()),
+            meaning,
             name,
             is_parameter,
+            varies_along: self.axes_of(&rule),
             rule,
             place,
             dimension: unit.map(|unit| unit.dimension()).or(found),
             has_written_unit: unit.is_none()
                 && found.is_some_and(|found| !is_strict || found != Dimension::NONE),
             is_strict,
-            range: range.unwrap_or(Range::NotNan),
+            range,
             reason,
         });
         self.order.push(slot);
         Ok(())
+    }
+
+    /// One bit for each axis along which the value of `rule` changes.
+    fn axes_of(&self, rule: &Rule) -> u32 {
+        match rule {
+            Rule::Axis(axis, _) => 1 << axis,
+            Rule::Formula(formula) => {
+                let used = formula
+                    .names()
+                    .into_iter()
+                    .flat_map(|slot| &self.values[slot.0]);
+                used.fold(0, |axes, value| axes | value.varies_along)
+            }
+        }
     }
 
     /// Unless it `is_strict`, only a formula that involves a written unit is checked. With bare

@@ -8,6 +8,7 @@ use super::column::AxisColumn;
 use super::definitions::Slot;
 use super::draws::NoiseSharing;
 use super::parameter::Range;
+use crate::column::Column;
 use crate::config::{self, Expression, Place};
 use crate::display;
 use crate::store::{Coordinate, ResultDimension, Spacing, Values};
@@ -19,6 +20,8 @@ pub(super) struct SlotValue {
     /// False for a value that is derived from parameters.
     pub is_parameter: bool,
     pub rule: Rule,
+    /// One bit for each axis along which it changes.
+    pub varies_along: u32,
     /// Where the config sets the value, or `None` for a default.
     pub place: Option<Place>,
     pub dimension: Option<config::Dimension>,
@@ -53,48 +56,15 @@ pub struct Space {
     pub(super) values: Vec<SlotValue>,
     /// The order of evaluation: each value comes after those it depends on.
     pub(super) order: Vec<Slot>,
-    /// For each slot, one bit for each axis along which its value changes.
-    pub(super) varies_along: Vec<u32>,
     /// The slot of the `where` condition, which is 0 in the instances to skip.
     pub(super) condition: Option<Slot>,
     /// One bit for each axis whose values have decided the outcome of a [`Space::survey`].
     pub(super) surveyed: AtomicU32,
-    seed: u64,
-    draws: NoiseSharing,
+    pub(super) seed: u64,
+    pub(super) draws: NoiseSharing,
 }
 
 impl Space {
-    pub(super) fn new(
-        axes: Vec<Axis>,
-        values: Vec<SlotValue>,
-        order: Vec<Slot>,
-        condition: Option<Slot>,
-        seed: u64,
-        draws: NoiseSharing,
-    ) -> Self {
-        let mut varies_along = vec![0; values.len()];
-        for slot in &order {
-            varies_along[slot.0] = match &values[slot.0].rule {
-                Rule::Axis(axis, _) => 1 << axis,
-                Rule::Formula(formula) => formula
-                    .names()
-                    .iter()
-                    .fold(0, |axes, used| axes | varies_along[used.0]),
-            };
-        }
-        Self {
-            picked: axes.iter().map(|axis| 0..axis.len).collect(),
-            axes,
-            values,
-            order,
-            varies_along,
-            condition,
-            surveyed: AtomicU32::new(0),
-            seed,
-            draws,
-        }
-    }
-
     pub fn len(&self) -> u64 {
         self.shape().iter().product()
     }
@@ -166,20 +136,14 @@ impl Space {
             AxisForm::Zip => index("entry"),
             AxisForm::Saltelli => index("point").spaced(Spacing::Saltelli),
             AxisForm::Repeats => index("repeat").spaced(Spacing::Repeats),
-            AxisForm::Presets(presets) => Coordinate::labels(
-                &axis.name,
-                "preset",
-                presets
-                    .iter()
-                    .map(|preset| preset.name.to_owned())
-                    .collect(),
-            ),
+            AxisForm::Presets(presets) => {
+                let names = presets.iter().map(|preset| preset.name.to_owned());
+                Coordinate::labels(&axis.name, "preset", names.collect())
+            }
             AxisForm::Scattered(texts) => {
-                companions.extend(
-                    texts
-                        .iter()
-                        .map(|(name, labels)| Coordinate::labels(name, name, labels.clone())),
-                );
+                for (name, labels) in texts {
+                    companions.push(Coordinate::labels(name, name, labels.clone()));
+                }
                 index("point").spaced(Spacing::Scattered)
             }
         };
@@ -214,27 +178,19 @@ impl Space {
     /// Every parameter in use, as the config and the defaults have settled it.
     pub fn parameters(&self) -> Vec<ResolvedParameter> {
         let first = self.batch([0]);
-        let resolved = self
-            .values
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| value.is_parameter)
-            .map(|(slot, value)| {
-                let setting = match &value.rule {
-                    _ if self.varies_along[slot] == 0 => Settled::Fixed(*first.values[slot].get(0)),
-                    Rule::Axis(axis, _) => {
-                        Settled::Varies(format!("along {}", self.axes[*axis].name))
-                    }
-                    Rule::Formula(formula) => Settled::Varies(self.text_of(formula)),
-                };
-                ResolvedParameter {
-                    name: value.name.clone(),
-                    units: value.units(),
-                    setting,
-                    is_default: value.place.is_none(),
-                }
-            });
-        resolved.collect()
+        let resolved = |(value, column): (&SlotValue, &Column)| ResolvedParameter {
+            name: value.name.clone(),
+            units: value.units(),
+            setting: match &value.rule {
+                _ if value.varies_along == 0 => Settled::Fixed(*column.get(0)),
+                Rule::Axis(axis, _) => Settled::Varies(format!("along {}", self.axes[*axis].name)),
+                Rule::Formula(formula) => Settled::Varies(self.text_of(formula)),
+            },
+            is_default: value.place.is_none(),
+        };
+        let values = self.values.iter().zip(&first.values);
+        let parameters = values.filter(|(value, _)| value.is_parameter);
+        parameters.map(resolved).collect()
     }
 }
 

@@ -19,7 +19,7 @@ impl Space {
     pub fn survey(&self, slots: &[Slot], mut visit: impl FnMut(Instance)) {
         let axes = slots
             .iter()
-            .fold(0, |axes, slot| axes | self.varies_along[slot.0]);
+            .fold(0, |axes, slot| axes | self.values[slot.0].varies_along);
         let lens = self.lens_along(axes | self.axes_of_condition());
         let mut indices = self.kept(self.spread(&lens, MOST_POINTS)).peekable();
         // Values that no axis changes do not depend on `where`, unless it skips every instance.
@@ -45,7 +45,7 @@ impl Space {
 
     /// The value of `slot`, if no axis changes it.
     pub fn fixed_value(&self, slot: Slot) -> Option<f64> {
-        (self.varies_along[slot.0] == 0).then(|| self.extent(slot)[0])
+        (self.values[slot.0].varies_along == 0).then(|| self.extent(slot)[0])
     }
 
     /// The physical dimension of a value, or `None` if the value fits any.

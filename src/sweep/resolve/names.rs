@@ -5,58 +5,43 @@ use std::collections::BTreeSet;
 use super::Resolver;
 use crate::config::{Expression, Place, Unit};
 use crate::error::{Error, Result, suggestion};
-use crate::sweep::{Definitions, advice};
+use crate::sweep::advice;
 
 impl Resolver<'_> {
     /// The names that the model needs or some expression uses.
     pub(super) fn usable_names(&self) -> BTreeSet<String> {
-        let Definitions {
-            needs,
-            defaults,
-            optional,
-            ..
-        } = &self.definitions;
-        let formulas = needs
-            .iter()
-            .filter_map(|need| Some(&need.derived.as_ref()?.formula))
-            .chain(defaults.iter().map(|(_, formula)| formula))
-            .chain(self.written.iter().map(|entry| &entry.formula));
-        let needed = needs
-            .iter()
-            .filter(|need| need.derived.is_none())
-            .map(|need| &need.name);
-        formulas
-            .flat_map(Expression::names)
-            .chain(needed)
-            .chain(optional)
-            .cloned()
-            .collect()
+        let mut names = BTreeSet::from_iter(&self.definitions.optional);
+        for need in &self.definitions.needs {
+            match &need.derived {
+                Some(derived) => names.extend(derived.formula.names()),
+                None => names.extend([&need.name]),
+            }
+        }
+        let defaults = self.definitions.defaults.iter().map(|(_, formula)| formula);
+        let written = self.written.iter().map(|(_, formula)| formula);
+        names.extend(defaults.chain(written).flat_map(Expression::names));
+        names.into_iter().cloned().collect()
     }
 
     /// Every name that the config gives a value, with where it does.
     fn set_by_config(&self) -> impl Iterator<Item = (&String, &Place)> {
         let columns = self.axes.iter().flat_map(|axis| {
-            axis.columns.iter().map(|column| {
-                (
-                    &column.name,
-                    if column.name == axis.name {
-                        &axis.place
-                    } else {
-                        &column.place
-                    },
-                )
-            })
+            axis.columns
+                .iter()
+                .map(|column| match column.name == axis.name {
+                    true => (&column.name, &axis.place),
+                    false => (&column.name, &column.place),
+                })
         });
         self.written
             .iter()
-            .map(|entry| (&entry.name, &entry.name_place))
+            .map(|(entry, _)| (&entry.name, &entry.name_place))
             .chain(columns)
     }
 
     pub(super) fn refuse_unused(&mut self) -> Result<()> {
         let usable = self.usable_names();
         let set_names: Vec<String> = self.set_by_config().map(|(name, _)| name.clone()).collect();
-        // A misspelt use leaves the right name unused, so undefined names are reported first.
         let variables = &self.definitions.variables;
         if let Some((name, place)) = self
             .set_by_config()
@@ -65,23 +50,19 @@ impl Resolver<'_> {
             let problem = format!("`{name}` is one of the model's variables, not a parameter");
             return Err(place.error(problem, "choose another name"));
         }
+        // A misspelt use leaves the right name unused, so undefined names are reported first.
         let needs = self.definitions.needs.iter();
         let in_equations = needs
             .filter(|_| self.definitions.has_strict_units)
             .filter_map(|need| need.derived.as_ref())
             .map(|derived| (&derived.formula, derived.place.as_ref()));
         let written = self.written.iter();
-        for (formula, place) in
-            in_equations.chain(written.map(|entry| (&entry.formula, Some(&entry.place))))
-        {
-            let is_defined =
-                |name: &&String| set_names.contains(name) || self.default_of(name).is_some();
-            if let Some(name) = self
-                .with_constants(formula)
-                .names()
-                .into_iter()
-                .find(|name| !is_defined(name))
-            {
+        let written = written.map(|(entry, formula)| (formula, Some(&entry.place)));
+        let is_defined =
+            |name: &String| set_names.contains(name) || self.default_of(name).is_some();
+        for (formula, place) in in_equations.chain(written) {
+            let formula = self.with_constants(formula);
+            if let Some(name) = formula.names().into_iter().find(|name| !is_defined(name)) {
                 return Err(self.undefined(name, place));
             }
         }
