@@ -9,8 +9,8 @@ use super::options::result_path;
 use super::outcome::merge_command;
 use crate::display;
 use crate::error::{Error, Result};
-use crate::report::Summary;
-use crate::store::parts::RunProgress;
+use crate::report::summary;
+use crate::store::parts::count;
 use crate::store::{Parts, ResultFile};
 
 /// Prints a result's axes, measures, failures and provenance, or how far its run has got
@@ -28,18 +28,20 @@ pub struct Inspect {
 impl Inspect {
     pub fn execute(self) -> Result<()> {
         let result = result_path(&self.result);
-        match Parts::of(&result).survey()? {
-            Some(survey) if !result.exists() => self.unfinished(&result, &survey),
-            survey => {
-                if let Some(survey) = survey {
-                    console::warn(format!(
-                        "there is also an unfinished run: {}",
-                        progress(&survey)
-                    ));
-                }
-                self.finished(&ResultFile::open(&result)?)
+        let parts = Parts::of(&result);
+        if let Some(manifest) = parts.manifest()? {
+            let total = manifest.instances;
+            let missing = parts.inventory(&manifest.identity, 0..0)?.missing(0..total);
+            let progress = progress(total - count(&missing), total);
+            if result.exists() {
+                console::warn(format!("there is also an unfinished run: {progress}"));
+            } else if self.config {
+                return print_config(&manifest.config);
+            } else {
+                return print_unfinished(&result, &progress, missing.is_empty());
             }
         }
+        self.finished(&ResultFile::open(&result)?)
     }
 
     fn finished(&self, file: &ResultFile) -> Result<()> {
@@ -51,34 +53,26 @@ impl Inspect {
             }
             return print_config(&config);
         }
-        let summary = Summary::of(file)?;
-        console::print(summary.headline)?;
-        for (heading, rows) in summary.sections {
-            console::print(format!("\n{heading}\n{}", display::columns(&rows)))?;
-        }
-        Ok(())
-    }
-
-    fn unfinished(&self, result: &Path, survey: &RunProgress) -> Result<()> {
-        if self.config {
-            return print_config(&survey.config);
-        }
-        let advice = if survey.finished == survey.total {
-            format!("To complete it, run: {}", merge_command(result))
-        } else {
-            "If the run has stopped, the command that began it resumes it.".to_owned()
-        };
-        let (result, progress) = (result.display(), progress(survey));
-        console::print(format!("{result} is unfinished: {progress}\n{advice}"))
+        console::print(summary(file)?)
     }
 }
 
-fn progress(survey: &RunProgress) -> String {
+fn print_unfinished(result: &Path, progress: &str, lacks_only_merge: bool) -> Result<()> {
+    let advice = if lacks_only_merge {
+        format!("To complete it, run: {}", merge_command(result))
+    } else {
+        "If the run has stopped, the command that began it resumes it.".to_owned()
+    };
+    let result = result.display();
+    console::print(format!("{result} is unfinished: {progress}\n{advice}"))
+}
+
+fn progress(finished: u64, total: u64) -> String {
     format!(
         "{} of {} done ({} %)",
-        indicatif::HumanCount(survey.finished),
-        display::counted(survey.total, "instance"),
-        100 * survey.finished / survey.total.max(1)
+        indicatif::HumanCount(finished),
+        display::counted(total, "instance"),
+        100 * finished / total.max(1)
     )
 }
 

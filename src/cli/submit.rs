@@ -1,7 +1,5 @@
 //! `kinsweep submit`: runs a sweep as jobs on a Slurm cluster.
 
-use std::path::Path;
-
 use clap::{Args, value_parser};
 
 use super::console;
@@ -9,8 +7,8 @@ use super::options::{ConfigOptions, OutputOptions};
 use super::outcome::{conclude, merge_command};
 use super::progress::ProgressDisplay;
 use crate::backend::Backend;
+use crate::cluster::ClusterRequest;
 use crate::cluster::slurm::{JobId, JobOption};
-use crate::cluster::{ClusterRequest, Submission};
 use crate::display;
 use crate::error::Result;
 use crate::event::RunOutcome;
@@ -136,21 +134,18 @@ impl Submit {
                 cluster.unwrap_or_default()
             ))?;
         }
-        submit_merge(&submission, array.as_ref(), &out)
-    }
-}
-
-fn submit_merge(submission: &Submission, array: Option<&JobId>, out: &Path) -> Result<()> {
-    let id = submission.merge_job(array)?.submit().map_err(|error| {
-        let merge = merge_command(out);
-        error.with_hint(format!(
-            "There is no merge job. Once the shards are finished, run: {merge}"
+        let merge_job = submission.merge_job(array.as_ref())?;
+        let id = merge_job.submit().map_err(|error| {
+            let merge = merge_command(&out);
+            error.with_hint(format!(
+                "There is no merge job. Once the shards are finished, run: {merge}"
+            ))
+        })?;
+        let out = out.display();
+        console::print(format!(
+            "Submitted job {}, which merges the shards into {out}\nLogs go to {}",
+            id.number,
+            submission.logs.display()
         ))
-    })?;
-    let out = out.display();
-    console::print(format!(
-        "Submitted job {}, which merges the shards into {out}\nLogs go to {}",
-        id.number,
-        submission.logs.display()
-    ))
+    }
 }

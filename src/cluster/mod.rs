@@ -3,4 +3,4 @@
 pub mod slurm;
 mod submission;
 
-pub use submission::{ClusterRequest, Submission};
+pub use submission::ClusterRequest;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 
 use super::slurm::{self, Cluster, JobId, JobOption, SlurmJob};
 use crate::backend::Backend;
@@ -14,7 +15,6 @@ use crate::run::output::{PlannedOutput, Remainder};
 use crate::run::{backend_at, stored};
 use crate::store::parts::{self, Shard};
 use crate::store::{Parts, folder_of};
-use std::sync::atomic::AtomicBool;
 
 /// Few enough for the usual limits on the jobs of one user.
 const USUAL_SHARDS: u64 = 16;

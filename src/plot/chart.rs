@@ -10,7 +10,7 @@ use super::{bars, lines, map, pool, raster, scatter};
 use crate::display::{counted, number};
 use crate::error::{Error, Result};
 use crate::report::{RunningStatistics, StoredConfig, StoredValue, StoredVariable};
-use crate::store::{ResultFile, Role, Selection};
+use crate::store::{ResultFile, Role, Selection, region_of};
 
 /// What to draw, as the user wrote it.
 #[derive(Default, PartialEq)]
@@ -137,18 +137,10 @@ fn value(plan: &Plan) -> Result<String> {
 /// Notes on the numbers that are missing from a chart and from its means.
 fn gaps(plan: &Plan) -> Result<Vec<String>> {
     let mut notes = Vec::new();
-    let region: Vec<_> = plan
-        .slices
-        .iter()
-        .map(|slice| slice.range.clone())
-        .collect();
-    let status_counts = plan.source.status_counts(&region)?;
-    for (count, fate) in [
-        (status_counts.failed, "failed"),
-        (status_counts.skipped, "skipped"),
-    ] {
+    let counts = plan.source.status_counts(&region_of(&plan.slices))?;
+    for (count, fate) in [(counts.failed, "failed"), (counts.skipped, "skipped")] {
         if count > 0 {
-            let (count, total) = (HumanCount(count), counted(status_counts.total, "instance"));
+            let (count, total) = (HumanCount(count), counted(counts.readings(), "instance"));
             notes.push(format!("{count} of {total} {fate}"));
         }
     }

@@ -8,7 +8,7 @@ use ndarray::{ArrayView1, Axis};
 use super::scale::{Extent, Scale, WIDE_RANGE};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue, StoredVariable};
-use crate::store::AxisSlice;
+use crate::store::{AxisSlice, region_of};
 
 /// About this many values are read, however large the result is.
 const BUDGET: f64 = 250_000.0;
@@ -25,8 +25,7 @@ pub fn shares(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<Option<V
         .rev()
         .find(|&most| size(most) <= BUDGET)
         .unwrap_or(2);
-    let region = slices.iter().map(|slice| slice.range.clone()).collect();
-    let values = source.data.thinned(region, most)?;
+    let values = source.data.thinned(region_of(slices), most)?;
 
     let ratio = if source.data.centre == Some(1.0) {
         1.0

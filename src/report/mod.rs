@@ -14,5 +14,5 @@ pub use destination::{check_destination, check_replaceable_table, is_input};
 pub use pool::RunningStatistics;
 pub use source::{StoredValue, StoredVariable};
 pub use stored_config::StoredConfig;
-pub use summary::Summary;
+pub use summary::summary;
 pub use table::ResultTable;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::RunningStatistics;
 use crate::error::{Error, Result, suggestion};
 use crate::experiment::failures::skipped_code;
 use crate::store::{Dataset, ResultFile, Role, tiles};
@@ -14,14 +15,6 @@ pub enum StoredValue {
     Failed,
     /// The config left the instance out.
     Skipped,
-}
-
-/// How many instances a region has, and how many of them failed or were skipped.
-#[derive(Default)]
-pub struct StatusCounts {
-    pub total: u64,
-    pub failed: u64,
-    pub skipped: u64,
 }
 
 #[derive(Clone)]
@@ -145,17 +138,16 @@ impl StoredVariable {
         }
     }
 
-    pub fn status_counts(&self, region: &[Range<usize>]) -> Result<StatusCounts> {
-        let mut status_counts = StatusCounts::default();
+    /// Counts the instances of `region`, and those among them that failed or were skipped.
+    pub fn status_counts(&self, region: &[Range<usize>]) -> Result<RunningStatistics> {
+        let mut counts = RunningStatistics::default();
         if let Some(status) = &self.status {
             for tile in tiles(&region[..status.shape.len()]) {
                 for code in status.region(tile.ranges)? {
-                    status_counts.total += 1;
-                    status_counts.failed += u64::from(self.missing(code) == StoredValue::Failed);
-                    status_counts.skipped += u64::from(self.missing(code) == StoredValue::Skipped);
+                    counts.add(self.missing(code));
                 }
             }
         }
-        Ok(status_counts)
+        Ok(counts)
     }
 }

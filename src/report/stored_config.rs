@@ -42,16 +42,13 @@ impl StoredConfig {
         }
         let name = self.top("model")?.text().ok()?;
         let model = MODELS.iter().find(|model| model.name == name)?;
-        let presets = (model.presets)();
-        let preset = presets
-            .iter()
-            .find(|preset| Some(preset.name) == self.preset());
-        preset
-            .and_then(|preset| preset.value(parameter))
-            .or_else(|| {
-                let mut declared = (model.parameters)().into_iter();
-                let declared = declared.find(|declared| declared.name == parameter)?;
-                declared.default.parse::<Expression>().ok()?.constant()
-            })
+        let mut presets = (model.presets)().into_iter();
+        let preset = presets.find(|preset| Some(preset.name) == self.preset());
+        if let Some(value) = preset.and_then(|preset| preset.value(parameter)) {
+            return Some(value);
+        }
+        let mut declared = (model.parameters)().into_iter();
+        let declared = declared.find(|declared| declared.name == parameter)?;
+        declared.default.parse::<Expression>().ok()?.constant()
     }
 }

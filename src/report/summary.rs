@@ -1,4 +1,4 @@
-//! What a result holds and where it came from, as rows of text.
+//! What a result holds and where it came from, as text.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,10 +7,10 @@ use indicatif::HumanCount;
 use serde_json::Value;
 
 use super::{StoredValue, StoredVariable};
-use crate::display::{counted, number};
+use crate::display::{columns, counted, number};
 use crate::error::Result;
 use crate::experiment::failures::cause;
-use crate::store::{AxisSlice, Dataset, ResultFile, Role, Selection, Spacing};
+use crate::store::{AxisSlice, Dataset, ResultFile, Role, Selection, Spacing, region_of};
 
 /// An axis with more entries than this is not listed in full.
 const MOST_LISTED: usize = 8;
@@ -27,50 +27,41 @@ const PROVENANCE: [&str; 8] = [
 
 type TextRows = Vec<Vec<String>>;
 
-pub struct Summary {
-    pub headline: String,
-    /// Each heading with its rows, of which there is at least one.
-    pub sections: Vec<(&'static str, TextRows)>,
-}
-
-impl Summary {
-    pub fn of(file: &ResultFile) -> Result<Self> {
-        let selection = Selection::new(file, &[])?;
-        let (mut measures, mut traces, mut failures) = (Vec::new(), Vec::new(), Vec::new());
-        let mut headline = format!("{}: {}", file.path().display(), file.subject());
-        for source in StoredVariable::all(file)? {
-            let slices = selection.slices_of(&source.data)?;
-            if source.is(Role::Status) {
-                let status_counts = source.status_counts(&region(&slices))?;
-                let total = counted(status_counts.total, "instance");
-                let failed = HumanCount(status_counts.failed);
-                headline += &format!(", {total}, {failed} failed");
-                if status_counts.skipped > 0 {
-                    headline += &format!(", {} skipped", HumanCount(status_counts.skipped));
-                }
-                failures = failure_rows(&source, &slices)?;
-            } else if source.is(Role::Measure) {
-                measures.extend(measure_rows(&source, &slices)?);
-            } else {
-                traces.push(vec![source.name().to_owned(), about(&source.data, &slices)]);
+/// A headline, and a table under each heading that has any rows.
+pub fn summary(file: &ResultFile) -> Result<String> {
+    let selection = Selection::new(file, &[])?;
+    let (mut measures, mut traces, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+    let mut text = format!("{}: {}", file.path().display(), file.subject());
+    for source in StoredVariable::all(file)? {
+        let slices = selection.slices_of(&source.data)?;
+        if source.is(Role::Status) {
+            let counts = source.status_counts(&region_of(&slices))?;
+            let total = counted(counts.readings(), "instance");
+            let failed = HumanCount(counts.failed);
+            text += &format!(", {total}, {failed} failed");
+            if counts.skipped > 0 {
+                text += &format!(", {} skipped", HumanCount(counts.skipped));
             }
+            failures = failure_rows(&source, &slices)?;
+        } else if source.is(Role::Measure) {
+            measures.extend(measure_rows(&source, &slices)?);
+        } else {
+            traces.push(vec![source.name().to_owned(), about(&source.data, &slices)]);
         }
-        let mut sections = vec![
-            ("Axes", axis_rows(&selection)?),
-            ("Measures", measures),
-            ("Traces", traces),
-            ("Failures", failures),
-            ("Parameters", json_rows(file, "parameters")),
-            ("Input files", json_rows(file, "input_hashes")),
-            ("Provenance", provenance_rows(file)),
-        ];
-        sections.retain(|(_, rows)| !rows.is_empty());
-        Ok(Self { headline, sections })
     }
-}
-
-fn region(slices: &[&AxisSlice]) -> Vec<Range<usize>> {
-    slices.iter().map(|slice| slice.range.clone()).collect()
+    let sections = [
+        ("Axes", axis_rows(&selection)?),
+        ("Measures", measures),
+        ("Traces", traces),
+        ("Failures", failures),
+        ("Parameters", json_rows(file, "parameters")),
+        ("Input files", json_rows(file, "input_hashes")),
+        ("Provenance", provenance_rows(file)),
+    ];
+    for (heading, rows) in sections.iter().filter(|(_, rows)| !rows.is_empty()) {
+        text += &format!("\n\n{heading}\n{}", columns(rows));
+    }
+    Ok(text)
 }
 
 fn axis_rows(selection: &Selection) -> Result<TextRows> {
@@ -88,12 +79,8 @@ fn axis_rows(selection: &Selection) -> Result<TextRows> {
         ]);
         for companion in &axis.companions {
             let name = format!("  {}", companion.name);
-            rows.push(vec![
-                name,
-                String::new(),
-                String::new(),
-                entries(companion)?,
-            ]);
+            let entries = entries(companion)?;
+            rows.push(vec![name, String::new(), String::new(), entries]);
         }
     }
     Ok(rows)
@@ -144,7 +131,7 @@ impl Extremes {
 
 fn measure_rows(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<TextRows> {
     let data = &source.data;
-    let survey = Extremes::of(source, &region(slices))?;
+    let survey = Extremes::of(source, &region_of(slices))?;
     let value = |value: f64| data.with_units(number(value));
     let mut lines = vec![about(data, slices)];
     match (survey.least, survey.greatest) {
@@ -187,7 +174,7 @@ fn place(slices: &[&AxisSlice], index: &[usize]) -> Result<String> {
 
 fn failure_rows(status: &StoredVariable, slices: &[&AxisSlice]) -> Result<TextRows> {
     let mut causes: BTreeMap<u8, (u64, Vec<usize>)> = BTreeMap::new();
-    status.visit(&region(slices), |index, reading| match reading {
+    status.visit(&region_of(slices), |index, reading| match reading {
         StoredValue::Value(code) if status.missing(code) == StoredValue::Failed => {
             let cause = causes.entry(code as u8);
             cause.or_insert_with(|| (0, index.to_vec())).0 += 1;

@@ -1,5 +1,6 @@
 //! A result as a tidy table: a row for each combination of coordinates.
 
+use std::cmp::Reverse;
 use std::io::Write;
 use std::ops::Range;
 
@@ -7,7 +8,7 @@ use hdf5::types::{FloatSize, TypeDescriptor};
 
 use super::StoredVariable;
 use crate::error::{Error, Result};
-use crate::store::{Dataset, ResultFile, Role, Selection, Slab, tiles};
+use crate::store::{Dataset, ResultFile, Role, Selection, Slab, offset, region_of, tiles};
 
 pub struct ResultTable {
     columns: Vec<TableColumn>,
@@ -56,7 +57,7 @@ impl ResultTable {
         let variables = sources.iter().map(|source| &source.data);
         Ok(Self {
             columns: coordinates.chain(variables).map(column).collect(),
-            region: slices.iter().map(|slice| slice.range.clone()).collect(),
+            region: region_of(&slices),
             left_out,
         })
     }
@@ -89,7 +90,9 @@ impl ResultTable {
             .collect();
         let mut rows = Ok(0);
         tile.for_each_index(|index| {
-            let cell = |column: usize| &cells[column][self.columns[column].offset(tile, index)];
+            let cell = |column: usize| {
+                &cells[column][offset(index, &tile.ranges, &self.columns[column].dimensions)]
+            };
             let is_padding = !events.is_empty() && events.iter().all(|&event| cell(event) == "NaN");
             if let (Ok(before), false) = (&rows, is_padding) {
                 let row = (0..self.columns.len()).map(cell);
@@ -116,12 +119,6 @@ impl TableColumn {
             .map(|value| exact(value, single))
             .collect())
     }
-
-    fn offset(&self, tile: &Slab, index: &[usize]) -> usize {
-        self.dimensions.iter().fold(0, |offset, &at| {
-            offset * tile.ranges[at].len() + index[at] - tile.ranges[at].start
-        })
-    }
 }
 
 /// Every measure that fits beside the main ones, with the status, and the names of the rest.
@@ -146,13 +143,9 @@ fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String
 
 /// The first variable with the most dimensions. `sources` must not be empty.
 fn widest(sources: &[StoredVariable]) -> &Dataset {
-    sources.iter().fold(&sources[0].data, |widest, source| {
-        if source.data.dimensions.len() > widest.dimensions.len() {
-            &source.data
-        } else {
-            widest
-        }
-    })
+    let all = sources.iter().map(|source| &source.data);
+    let widest = all.min_by_key(|data| Reverse(data.dimensions.len()));
+    widest.expect("a table has a variable")
 }
 
 fn fits(source: &StoredVariable, table: &Dataset) -> bool {

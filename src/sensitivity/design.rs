@@ -49,20 +49,15 @@ impl Design {
         let varied: Vec<&AxisSlice> = selection.slices().iter().filter(is_varied).collect();
         let is_saltelli = |slice: &&AxisSlice| slice.axis.spacing() == Spacing::Saltelli;
         let saltelli: Vec<&AxisSlice> = varied.iter().copied().filter(is_saltelli).collect();
+        let axes = || varied.iter().map(|slice| &slice.axis);
         match saltelli[..] {
             [] if varied.is_empty() => Err(Error::input(format!(
                 "no parameter varies in {}; it takes a sweep with an axis other than repeats",
                 file.path().display()
             ))),
             [] => Ok(Self::Grid {
-                axes: varied
-                    .iter()
-                    .map(|slice| slice.axis.name().to_owned())
-                    .collect(),
-                warnings: varied
-                    .iter()
-                    .filter_map(|slice| lumped_axis_warning(&slice.axis))
-                    .collect(),
+                axes: axes().map(|axis| axis.name().to_owned()).collect(),
+                warnings: axes().filter_map(lumped_axis_warning).collect(),
             }),
             [slice] if slice.asked => Err(Error::input(format!(
                 "--at cannot pick along `{}`, since the design is needed whole",

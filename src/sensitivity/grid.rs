@@ -6,10 +6,10 @@
 
 use super::design::DimensionRoles;
 use super::indices::{Estimate, Indices, without_noise};
-use super::target::{AnalysedElement, offset};
+use super::target::AnalysedElement;
 use crate::error::Result;
 use crate::report::RunningStatistics;
-use crate::store::tiles;
+use crate::store::{offset, tiles};
 
 /// Computes the indices of `target`. `values` is the pool of all its values.
 pub fn indices(

@@ -85,13 +85,7 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
             });
         }
     }
-    Ok(Sensitivity::new(
-        file,
-        question.log,
-        &question.at,
-        &design,
-        &findings,
-    ))
+    Ok(Sensitivity::new(file, question, &design, &findings))
 }
 
 /// The main measures that have few elements, or else any such measures.

@@ -2,6 +2,7 @@
 
 use indicatif::HumanCount;
 
+use super::Question;
 use super::design::Design;
 use super::indices::{Estimate, Indices};
 use crate::display;
@@ -49,12 +50,11 @@ pub struct ElementIndices {
 impl Sensitivity {
     pub fn new(
         file: &ResultFile,
-        log: bool,
-        at: &[String],
+        question: &Question,
         design: &Design,
         findings: &[ElementIndices],
     ) -> Self {
-        let parameters = design.parameters();
+        let (parameters, log) = (design.parameters(), question.log);
         let labels = findings
             .iter()
             .map(|finding| finding.label.clone())
@@ -63,7 +63,7 @@ impl Sensitivity {
         let attributes = [
             ("command", COMMAND.to_owned()),
             ("transform", if log { "log" } else { "none" }.to_owned()),
-            ("at", at.join("\n")),
+            ("at", question.at.join("\n")),
             ("main_measures", "first_order total".to_owned()),
             ("sweep_dimensions", String::new()),
         ];
@@ -118,35 +118,22 @@ impl Sensitivity {
         };
         let both = ["measure", "parameter"];
         for (name, long_name, column) in COLUMNS {
-            add(
-                name,
-                long_name,
-                &both,
-                by_parameter(column, &|estimate| estimate.value),
-            );
+            let values = by_parameter(column, &|estimate| estimate.value);
+            add(name, long_name, &both, values);
             if matches!(design, Design::Saltelli { .. }) {
                 for (end, side) in ["low", "high"].into_iter().enumerate() {
                     let bound =
                         |estimate: &Estimate| estimate.interval.map_or(f64::NAN, |ends| ends[end]);
                     let long_name = format!("{side} end of the 95 % interval of the {long_name}");
-                    add(
-                        &format!("{name}_{side}"),
-                        &long_name,
-                        &both,
-                        by_parameter(column, &bound),
-                    );
+                    let bounds = by_parameter(column, &bound);
+                    add(&format!("{name}_{side}"), &long_name, &both, bounds);
                 }
             }
         }
         let mut add_figure = |name, long_name, figure: fn(&Indices) -> f64| {
-            let of_finding =
-                |finding: &ElementIndices| finding.indices.as_ref().map_or(f64::NAN, figure);
-            add(
-                name,
-                long_name,
-                &["measure"],
-                findings.iter().map(of_finding).collect(),
-            );
+            let found = findings.iter().map(|finding| finding.indices.as_ref());
+            let figures = found.map(|found| found.map_or(f64::NAN, figure));
+            add(name, long_name, &["measure"], figures.collect());
         };
         add_figure(
             "noise",

@@ -6,11 +6,12 @@
 
 use super::design::DimensionRoles;
 use super::indices::{Estimate, Indices, without_noise};
-use super::target::{AnalysedElement, offset};
+use super::target::AnalysedElement;
 use crate::analysis::statistics::{dot, mean};
 use crate::error::Result;
 use crate::random::Stream;
 use crate::report::{RunningStatistics, StoredValue};
+use crate::store::offset;
 
 /// Base points are dealt at random into this many groups, which the bootstrap then draws from. So
 /// neither its memory nor its time grows with the design.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue, StoredVariable};
-use crate::store::{AxisSlice, Slab};
+use crate::store::{AxisSlice, Slab, region_of};
 
 pub struct AnalysedElement<'a> {
     /// The element's name, as in `occupancy_low [state = A]`.
@@ -32,7 +32,7 @@ impl<'a> AnalysedElement<'a> {
         Slab { ranges }.for_each_index(|index| indices.push(index.to_vec()));
         let target = |index: Vec<usize>| {
             let mut label = source.name().to_owned();
-            let mut region: Vec<_> = slices.iter().map(|slice| slice.range.clone()).collect();
+            let mut region = region_of(slices);
             for (&at, entry) in elements.iter().zip(index) {
                 region[at] = entry..entry + 1;
                 if slices[at].axis.len() > 1 {
@@ -67,10 +67,4 @@ impl<'a> AnalysedElement<'a> {
         self.visit(&self.region, |_, reading| pool.add(reading))?;
         Ok(pool)
     }
-}
-
-/// Where an index stands, in row-major order, among the combinations along some dimensions.
-pub fn offset(index: &[usize], ranges: &[Range<usize>], dimensions: &[usize]) -> usize {
-    let descend = |offset, &at: &usize| offset * ranges[at].len() + index[at] - ranges[at].start;
-    dimensions.iter().fold(0, descend)
 }

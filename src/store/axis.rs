@@ -69,12 +69,8 @@ impl StoredAxis {
     /// Names one entry, as in `ka = 30 1/s` or `pair = 1 (ksi = 6 1/s, ksr = 0.02 1/s)`.
     pub fn describe(&self, index: usize) -> Result<String> {
         let equation = |coordinate: &Dataset| -> Result<String> {
-            let value = coordinate.texts(index..index + 1)?.concat();
-            Ok(format!(
-                "{} = {}",
-                coordinate.name,
-                coordinate.with_units(value)
-            ))
+            let value = coordinate.text_with_units(index)?;
+            Ok(format!("{} = {value}", coordinate.name))
         };
         let details = self
             .varying_companions()?

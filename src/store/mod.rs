@@ -29,8 +29,8 @@ pub use reader::{Array, Dataset, ResultFile};
 pub use schema::{
     Attribute, Coordinate, DatasetSchema, Precision, ResultDimension, Role, Schema, Spacing, Values,
 };
-pub use selection::{AxisSlice, Selection, closest, quantity};
-pub use slab::{Slab, tiles};
+pub use selection::{AxisSlice, Selection, closest, quantity, region_of};
+pub use slab::{Slab, offset, tiles};
 pub use staging::{Staged, folder_of};
 pub use writer::{Writer, write_whole};
 

@@ -251,6 +251,11 @@ impl Dataset {
         }
     }
 
+    /// One of [`Dataset::texts`], with the unit.
+    pub fn text_with_units(&self, entry: usize) -> Result<String> {
+        Ok(self.with_units(self.texts(entry..entry + 1)?.concat()))
+    }
+
     /// Entries of a coordinate as people read them: labels as they are, and numbers rounded,
     /// unless that would make one look like its neighbour.
     pub fn texts(&self, entries: Range<usize>) -> Result<Vec<String>> {

@@ -35,6 +35,11 @@ impl AxisSlice {
     }
 }
 
+/// The range of each slice.
+pub fn region_of(slices: &[&AxisSlice]) -> Vec<Range<usize>> {
+    slices.iter().map(|slice| slice.range.clone()).collect()
+}
+
 pub struct Selection {
     slices: Vec<AxisSlice>,
 }
@@ -104,17 +109,14 @@ impl Selection {
                 let picked = slice.describe()?;
                 return Err(Error::input(format!("{picked} is picked already")));
             }
+            let within = slice.range.clone();
             slice.range = if coordinate.is_text() {
-                labelled(coordinate, slice.range.clone(), wanted)?
+                labelled(coordinate, within, wanted)?
             } else if let Some((from, to)) = wanted.split_once("..") {
                 let bounds = [quantity(from, coordinate)?, quantity(to, coordinate)?];
-                between(coordinate, slice.range.clone(), bounds)?
+                between(coordinate, within, bounds)?
             } else {
-                nearest(
-                    coordinate,
-                    slice.range.clone(),
-                    quantity(wanted, coordinate)?,
-                )?
+                nearest(coordinate, within, quantity(wanted, coordinate)?)?
             };
             slice.asked = true;
             return Ok(());
@@ -194,7 +196,7 @@ fn nearest(coordinate: &Dataset, within: Range<usize>, wanted: f64) -> Result<Ra
     })?;
     let by_ratio = is_by_ratio(coordinate, wanted);
     if wanted.is_finite() && !is_about_within(wanted, [low, high], by_ratio) {
-        let end = coordinate.with_units(coordinate.texts(index..index + 1)?.concat());
+        let end = coordinate.text_with_units(index)?;
         return Err(Error::input(format!(
             "{} is well outside the axis, whose nearest value is {end}",
             coordinate.with_units(display::number(wanted))

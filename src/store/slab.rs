@@ -40,13 +40,8 @@ impl Slab {
         if self.ranges.is_empty() {
             return Selection::All;
         }
-        let slices: Vec<SliceOrIndex> = self
-            .ranges
-            .iter()
-            .cloned()
-            .map(SliceOrIndex::from)
-            .collect();
-        Hyperslab::from(slices).into()
+        let slices = self.ranges.iter().cloned().map(SliceOrIndex::from);
+        Hyperslab::from(Vec::from_iter(slices)).into()
     }
 
     /// At most `most` entries along each dimension, evenly spaced about its middle.
@@ -104,6 +99,12 @@ pub fn tiles(region: &[Range<usize>]) -> impl Iterator<Item = Slab> {
             }
             tile
         })
+}
+
+/// Where an index stands, in row-major order, among the combinations along some dimensions.
+pub fn offset(index: &[usize], region: &[Range<usize>], dimensions: &[usize]) -> usize {
+    let descend = |offset, &at: &usize| offset * region[at].len() + index[at] - region[at].start;
+    dimensions.iter().fold(0, descend)
 }
 
 #[cfg(test)]

@@ -31,7 +31,7 @@ pub fn write_whole(path: &Path, schema: &Schema, numbers: &[Vec<f64>]) -> Result
     let write = || {
         let writer = Writer::create(staged.path(), schema, &AtomicBool::new(false))?;
         for (variable, values) in schema.variables.iter().zip(numbers) {
-            writer.write(&variable.name, 0, values)?;
+            write_elements(&writer.file.dataset(&variable.name)?, 0, values)?;
         }
         writer.close()
     };
@@ -60,11 +60,8 @@ impl Writer {
             let scale = create_coordinate(&file, &dimension.scale, dimension.name(), stop)?;
             make_scale(&scale, dimension.name())?;
             for companion in &dimension.companions {
-                attach_scale(
-                    &create_coordinate(&file, companion, dimension.name(), stop)?,
-                    &scale,
-                    0,
-                )?;
+                let dataset = create_coordinate(&file, companion, dimension.name(), stop)?;
+                attach_scale(&dataset, &scale, 0)?;
             }
         }
         for variable in &schema.variables {
@@ -78,11 +75,6 @@ impl Writer {
         Ok(Self {
             file: unbuffered().open_rw(path)?,
         })
-    }
-
-    /// Writes `values` from element `start` of the variable, counted in row-major order.
-    fn write<T: H5Type>(&self, variable: &str, start: u64, values: &[T]) -> hdf5::Result<()> {
-        write_elements(&self.file.dataset(variable)?, start, values)
     }
 
     /// Gives a variable its room in the file, and returns the byte at which its array starts.
@@ -125,6 +117,7 @@ trait AlwaysLocks {
 
 impl AlwaysLocks for hdf5::plist::FileAccessBuilder {}
 
+/// Writes `values` from element `start`, counted in row-major order.
 fn write_elements<T: H5Type>(dataset: &Dataset, start: u64, mut values: &[T]) -> hdf5::Result<()> {
     let start = start as usize;
     if start + values.len() > dataset.size() {
@@ -148,14 +141,8 @@ fn create_coordinate(
     let dataset = match &coordinate.values {
         Values::Labels(labels) => {
             let dataset = create_dataset::<VarLenUnicode>(file, &coordinate.name, &shape)?;
-            write_elements(
-                &dataset,
-                0,
-                &labels
-                    .iter()
-                    .map(|label| unicode(label))
-                    .collect::<hdf5::Result<Vec<_>>>()?,
-            )?;
+            let labels = labels.iter().map(|label| unicode(label));
+            write_elements(&dataset, 0, &labels.collect::<hdf5::Result<Vec<_>>>()?)?;
             dataset
         }
         Values::Numbers { len, at } => {

@@ -5,8 +5,8 @@
 
 use std::fs::{self, File, TryLockError};
 use std::ops::Range;
-use std::path::Path;
 
+use super::Parts;
 use crate::error::{FileContext, Result};
 
 pub(super) const EXTENSION: &str = "lock";
@@ -18,40 +18,40 @@ pub struct Lock {
     pub(super) is_held: bool,
 }
 
-impl Lock {
-    pub(super) fn try_on_instances(
-        folder: &Path,
-        shard: Option<Range<u64>>,
-    ) -> Result<Option<Self>> {
-        let whole = Self::file(folder, "sweep")?;
+impl Parts {
+    /// Locks the instances of one shard, or with `None` the whole sweep. Gives `None` while another
+    /// process has them.
+    pub fn try_lock(&self, shard: Option<Range<u64>>) -> Result<Option<Lock>> {
+        let whole = self.lock_file("sweep")?;
         let (outcome, files) = match shard {
             None => (whole.try_lock(), vec![whole]),
             Some(Range { start, end }) => {
-                let own = Self::file(folder, &format!("instances-{start}-{end}"))?;
+                let own = self.lock_file(&format!("instances-{start}-{end}"))?;
                 (
                     whole.try_lock_shared().and_then(|()| own.try_lock()),
                     vec![whole, own],
                 )
             }
         };
-        let lock = Self {
+        let lock = Lock {
             _files: files,
             is_held: outcome.is_ok(),
         };
         Ok((!matches!(outcome, Err(TryLockError::WouldBlock))).then_some(lock))
     }
 
-    pub(super) fn on_manifest(folder: &Path) -> Result<Self> {
-        let file = Self::file(folder, "manifest")?;
-        Ok(Self {
+    /// Waits for the lock that guards reading and then writing the manifest.
+    pub fn lock_manifest(&self) -> Result<Lock> {
+        let file = self.lock_file("manifest")?;
+        Ok(Lock {
             is_held: file.lock().is_ok(),
             _files: vec![file],
         })
     }
 
-    fn file(folder: &Path, name: &str) -> Result<File> {
-        fs::create_dir_all(folder).writing(folder)?;
-        let path = folder.join(name).with_extension(EXTENSION);
+    fn lock_file(&self, name: &str) -> Result<File> {
+        fs::create_dir_all(&self.folder).writing(&self.folder)?;
+        let path = self.folder.join(name).with_extension(EXTENSION);
         File::options()
             .read(true)
             .write(true)

@@ -63,7 +63,9 @@ impl Parts {
             .open(path.as_deref().unwrap_or(draft.path()));
         let file = file.writing(&self.result)?;
         if let Some(path) = path {
-            let arrays = places.iter().map(|place| place.all(manifest.instances));
+            let arrays = places
+                .iter()
+                .map(|place| place.bytes(&(0..manifest.instances)));
             copy_around(arrays.collect(), draft.path(), &file).writing(&self.result)?;
             draft = Staged::kept(path, &self.result);
         }
@@ -105,8 +107,7 @@ impl Merger<'_> {
     pub fn add(&self, chunk: &mut Chunk) -> Result<()> {
         let mut hasher = blake3::Hasher::new();
         for (numbers, place) in chunk.variables.drain(..).zip(&self.places) {
-            let at = place.start + chunk.instances.start * place.per_instance;
-            self.write(at, numbers.bytes())?;
+            self.write(place.bytes(&chunk.instances).start, numbers.bytes())?;
             hasher.update(numbers.bytes());
         }
         chunk.hash = Some(hasher.finalize().to_string());
@@ -188,12 +189,12 @@ impl Merger<'_> {
             return Ok(header);
         }
         let mut written = Ok(());
-        let mut put = |variable: usize, at: u64, bytes: &[u8]| {
+        let put = |variable: usize, at: u64, bytes: &[u8]| {
             if written.is_ok() {
                 written = self.write(self.places[variable].start + at, bytes);
             }
         };
-        part::read(path, &header, reader, &self.places, &mut put).map_err(unreadable)?;
+        part::read(path, &header, reader, &self.places, put).map_err(unreadable)?;
         written.map(|()| header)
     }
 

@@ -61,13 +61,6 @@ impl Inventory {
     }
 }
 
-/// How far an unfinished run has got.
-pub struct RunProgress {
-    pub finished: u64,
-    pub total: u64,
-    pub config: String,
-}
-
 impl Parts {
     pub fn of(result: &Path) -> Self {
         let mut folder = result.as_os_str().to_owned();
@@ -168,36 +161,6 @@ impl Parts {
             }
         }
         Ok(inventory)
-    }
-
-    /// How far the run has got, or `None` if none has begun.
-    pub fn survey(&self) -> Result<Option<RunProgress>> {
-        let Some(Manifest {
-            identity,
-            config,
-            instances: total,
-            ..
-        }) = self.manifest()?
-        else {
-            return Ok(None);
-        };
-        let missing = self.inventory(&identity, 0..0)?.missing(0..total);
-        Ok(Some(RunProgress {
-            finished: total - count(&missing),
-            total,
-            config,
-        }))
-    }
-
-    /// Locks the instances of one shard, or with `None` the whole sweep. Gives `None` while another
-    /// process has them.
-    pub fn try_lock(&self, shard: Option<Range<u64>>) -> Result<Option<Lock>> {
-        Lock::try_on_instances(&self.folder, shard)
-    }
-
-    /// Waits for the lock that guards reading and then writing the manifest.
-    pub fn lock_manifest(&self) -> Result<Lock> {
-        Lock::on_manifest(&self.folder)
     }
 
     /// Removes files that killed runs left half written, and drafts that no part refers to. Needs

@@ -41,8 +41,10 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn all(self, instances: u64) -> Range<u64> {
-        self.start..self.start + instances * self.per_instance
+    /// The bytes of the draft that hold `instances`.
+    pub fn bytes(self, instances: &Range<u64>) -> Range<u64> {
+        let at = |instance| self.start + instance * self.per_instance;
+        at(instances.start)..at(instances.end)
     }
 }
 
@@ -53,26 +55,25 @@ impl PartHeader {
     }
 }
 
-/// Takes a variable's number, a position in bytes within that variable, and the bytes from there.
-type Take<'a> = &'a mut dyn FnMut(usize, u64, &[u8]);
-
 /// Checks that the part at `path`, which `reader` has opened, and all its values are intact.
 pub fn verify(path: &Path, header: &PartHeader, reader: SealedReader) -> io::Result<()> {
-    read(path, header, reader, &[], &mut |_, _, _| {})
+    read(path, header, reader, &[], |_, _, _| {})
 }
 
-/// As [`verify`], and passes the values to `take`. Their variables have the sizes of `places`.
+/// As [`verify`], and passes the values to `take`: a variable's number, a position in bytes within
+/// that variable, and the bytes from there. The variables have the sizes of `places`.
 pub fn read(
     path: &Path,
     header: &PartHeader,
     mut reader: SealedReader,
     places: &[Place],
-    take: Take,
+    mut take: impl FnMut(usize, u64, &[u8]),
 ) -> io::Result<()> {
     let Some(draft) = &header.draft else {
         for instances in &header.instances {
             for (variable, place) in places.iter().enumerate() {
-                copy(&mut reader, variable, place, instances, take)?;
+                let take = |at, bytes: &[u8]| take(variable, at, bytes);
+                copy(&mut reader, place, instances, take)?;
             }
         }
         return reader.finish();
@@ -87,19 +88,11 @@ pub fn read(
     for (instances, hash) in header.instances.iter().zip(&draft.hashes) {
         let mut hasher = blake3::Hasher::new();
         for (variable, place) in draft.places.iter().enumerate() {
-            file.seek(SeekFrom::Start(
-                place.start + instances.start * place.per_instance,
-            ))?;
-            copy(
-                &mut file,
-                variable,
-                place,
-                instances,
-                &mut |variable, at, bytes| {
-                    hasher.update(bytes);
-                    take(variable, at, bytes);
-                },
-            )?;
+            file.seek(SeekFrom::Start(place.bytes(instances).start))?;
+            copy(&mut file, place, instances, |at, bytes| {
+                hasher.update(bytes);
+                take(variable, at, bytes);
+            })?;
         }
         if hasher.finalize().to_string() != *hash {
             return Err(io::ErrorKind::InvalidData.into());
@@ -110,17 +103,16 @@ pub fn read(
 
 fn copy(
     source: &mut impl Read,
-    variable: usize,
     place: &Place,
     instances: &Range<u64>,
-    take: Take,
+    mut take: impl FnMut(u64, &[u8]),
 ) -> io::Result<()> {
     let [start, end] = [instances.start, instances.end].map(|at| at * place.per_instance);
     let mut buffer = vec![0; COPY_BYTES.min(end - start) as usize];
     for at in (start..end).step_by(COPY_BYTES as usize) {
         let bytes = &mut buffer[..COPY_BYTES.min(end - at) as usize];
         source.read_exact(bytes)?;
-        take(variable, at, bytes);
+        take(at, bytes);
     }
     Ok(())
 }
