@@ -86,42 +86,36 @@ pub fn charts(file: &ResultFile) -> Result<Vec<Chart>> {
         .is_some_and(|transform| transform == "log");
     let mut charts = Vec::new();
     for (position, measure) in measures.iter().enumerate().take(MOST_CHARTS) {
-        let mut chart = chart(&indices, position * parameters.len(), &parameters);
-        chart.title = format!("{}{measure}", if is_log { "log of " } else { "" });
-        let used = match instances.get(position) {
+        let mut notes = vec![match instances.get(position) {
             Some(count) if !count.is_nan() => {
                 format!("over {}", counted(*count as u64, "instance"))
             }
             _ => "has no indices".to_owned(),
-        };
-        chart.notes.insert(0, used);
-        let noise = noise.get(position).filter(|&&share| share > 0.0);
-        chart
-            .notes
-            .extend(noise.map(|share| format!("noise is {share:.3} of the variance")));
-        if measures.len() > MOST_CHARTS {
-            chart
-                .notes
-                .push(format!("{} of {} measures", position + 1, measures.len()));
+        }];
+        if parameters.len() > MOST_PARAMETERS {
+            let count = parameters.len();
+            notes.push(format!("the first {MOST_PARAMETERS} of {count} parameters"));
         }
-        charts.push(chart);
+        let noise = noise.get(position).filter(|&&share| share > 0.0);
+        notes.extend(noise.map(|share| format!("noise is {share:.3} of the variance")));
+        if measures.len() > MOST_CHARTS {
+            notes.push(format!("{} of {} measures", position + 1, measures.len()));
+        }
+        charts.push(Chart {
+            title: format!("{}{measure}", if is_log { "log of " } else { "" }),
+            notes,
+            ..chart(&indices, position * parameters.len(), &parameters)
+        });
     }
     Ok(charts)
 }
 
-/// The chart of the measure whose values begin at `start`, with no title yet.
+/// The chart of the measure whose values begin at `start`, with no title or notes yet.
 fn chart(indices: &[Index; 2], start: usize, parameters: &[String]) -> Chart {
     let total = |at: usize| indices[0].values[start + at];
     let mut shown: Vec<usize> = (0..parameters.len()).collect();
     shown.sort_by(|&a, &b| total(b).total_cmp(&total(a)));
-    let mut notes = Vec::new();
-    if shown.len() > MOST_PARAMETERS {
-        notes.push(format!(
-            "the first {MOST_PARAMETERS} of {} parameters",
-            shown.len()
-        ));
-        shown.truncate(MOST_PARAMETERS);
-    }
+    shown.truncate(MOST_PARAMETERS);
     shown.reverse();
 
     let (mut extent, mut marks): (Extent, _) = ([0.0, 1.0].into_iter().collect(), Vec::new());
@@ -149,7 +143,7 @@ fn chart(indices: &[Index; 2], start: usize, parameters: &[String]) -> Chart {
     };
     Chart {
         title: String::new(),
-        notes,
+        notes: Vec::new(),
         panels: vec![panel],
         columns: 1,
         size: [300.0, ROW * shown.len().max(2) as f64],

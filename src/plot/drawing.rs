@@ -28,6 +28,10 @@ impl Pen {
             dashed: false,
         }
     }
+
+    pub const fn dashed(self, dashed: bool) -> Self {
+        Self { dashed, ..self }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

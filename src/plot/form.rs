@@ -1,5 +1,7 @@
 //! Chooses the kind of chart, and the dimensions that are shown within each panel.
 
+use std::cmp::Ordering::Equal;
+
 use super::colour::MOST_CATEGORIES;
 use super::ruler::AxisKind;
 use crate::report::StoredVariable;
@@ -66,13 +68,7 @@ impl Priority {
             (len, next.share, next.len)
         };
         let wanted = free.iter().filter(|next| is_wanted(next));
-        let best = wanted.reduce(|best, next| {
-            if merit(next) > merit(best) {
-                next
-            } else {
-                best
-            }
-        })?;
+        let best = wanted.min_by(|a, b| merit(b).partial_cmp(&merit(a)).unwrap_or(Equal))?;
         let at = best.at;
         take(free, |next| next.at == at)
     }
@@ -140,15 +136,11 @@ pub fn choose(
             return ChartForm::Map { x, y };
         }
     }
-    let is_fit = matches!(partner, Some(Partner::Recording(_)));
-    ChartForm::Lines {
-        x: x.at,
-        series: if is_fit {
-            None
-        } else {
-            series(x, free, priority)
-        },
-    }
+    let series = match partner {
+        Some(Partner::Recording(_)) => None,
+        _ => series(x, free, priority),
+    };
+    ChartForm::Lines { x: x.at, series }
 }
 
 /// The dimension that gets a line for each entry.

@@ -40,13 +40,10 @@ pub fn draw(chart: &Chart) -> Drawing {
         };
         let height = chart.size[1] - below;
         drawing = colour_bar(colours, &title, height);
-        level = height
-            + ROW
-            + if colours.wild_beyond[0].is_some() {
-                4.0
-            } else {
-                0.0
-            };
+        level = height + ROW;
+        if colours.wild_beyond[0].is_some() {
+            level += 4.0;
+        }
     } else if !title.is_empty() {
         drawing.text([0.0, level], &title, AXIS_LABEL.anchored(Anchor::Start));
         level += ROW;
@@ -97,14 +94,10 @@ fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, level: f64) {
     let (corner, size) = ([0.0, level - 6.0], [BAR_WIDTH, 12.0]);
     let centre = [BAR_WIDTH / 2.0, level];
     match symbol {
-        Symbol::Line(pen) => drawing.line(
-            [1.0, level],
-            [21.0, level],
-            Pen {
-                width: pen.width.max(2.0),
-                ..pen
-            },
-        ),
+        Symbol::Line(pen) => {
+            let width = pen.width.max(2.0);
+            drawing.line([1.0, level], [21.0, level], Pen { width, ..pen });
+        }
         Symbol::Cross => panel::cross(drawing, centre),
         Symbol::Patch(colour) => drawing.image(corner, size, |_, _| colour),
         Symbol::Hatching => {

@@ -3,7 +3,6 @@
 use super::colour::FAINT_INK;
 use super::drawing::{Drawing, Position, Style};
 use super::figure::{Chart, Figure};
-use super::panel::Labels;
 use super::scale::Extent;
 use super::{font, key, panel};
 
@@ -66,14 +65,7 @@ fn band(blocks: Vec<Drawing>) -> Drawing {
 
 /// Draws a chart with the top left corner of its first panel at the origin.
 fn chart(chart: &Chart) -> Drawing {
-    let panels = chart.panels.iter().enumerate().map(|(index, panel)| {
-        let below = chart.panels.get(index + chart.columns);
-        let labels = Labels {
-            x: below.is_none_or(|below| below.x.label != panel.x.label),
-            y: index % chart.columns == 0,
-        };
-        panel::draw(panel, chart.size, labels, chart.key.colours.as_ref())
-    });
+    let panels = (0..chart.panels.len()).map(|index| panel::draw(chart, index));
     let mut drawing = grid(panels.collect(), chart.columns, [12.0, 12.0]);
     let corner = [drawing.x.high + 14.0, 0.0];
     drawing.place(key::draw(chart), corner);

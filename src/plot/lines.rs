@@ -92,12 +92,7 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
             let failed = curve.iter().filter(|sample| sample.y.has_failures());
             marks.push(Mark::Failures(failed.map(|sample| sample.x).collect()));
         }
-        panels.push(Panel {
-            title: facet.title.clone(),
-            x: x_guide.clone(),
-            y,
-            marks,
-        });
+        panels.push(facet.panel(&x_guide, &y, marks));
     }
     let count = series.len();
     for (position, line) in series.iter_mut().enumerate() {
@@ -243,19 +238,12 @@ fn joined(curve: &mut [Sample], line: &Series, ruler: &Ruler) -> Vec<Mark> {
         // Each leg sets out from where the last one ended.
         let start = curve.partition_point(|sample| sample.index + 1 < entries.start);
         let end = curve.partition_point(|sample| sample.index < entries.end);
-        marks.extend(stretch(&curve[start..end], leg_pen(leg, pen)));
+        marks.extend(stretch(&curve[start..end], pen.dashed(leg % 2 == 1)));
     }
     if curve.len() <= MOST_DOTTED {
         marks.push(dots(curve, colour));
     }
     marks
-}
-
-fn leg_pen(leg: usize, pen: Pen) -> Pen {
-    Pen {
-        dashed: leg % 2 == 1,
-        ..pen
-    }
 }
 
 fn dots(curve: &[Sample], colour: Colour) -> Mark {
@@ -264,24 +252,14 @@ fn dots(curve: &[Sample], colour: Colour) -> Mark {
 }
 
 fn key(title: String, series: &[Series], ruler: &Ruler) -> Legend {
-    let mut lines = Vec::new();
-    if series.len() > 1 {
-        lines.extend(
-            series
-                .iter()
-                .map(|line| (line.name.clone(), Pen::solid(line.colour, 1.0))),
-        );
-    }
-    let colour = if let [only] = series {
-        only.colour
-    } else {
-        INK
+    let pen = |colour| Pen::solid(colour, 1.0);
+    let entry = |line: &Series| (line.name.clone(), pen(line.colour));
+    let (mut lines, colour) = match series {
+        [only] => (Vec::new(), only.colour),
+        _ => (series.iter().map(entry).collect(), INK),
     };
     for (leg, (name, _)) in ruler.legs.iter().enumerate().take(2) {
-        lines.push((
-            format!("going {name}"),
-            leg_pen(leg, Pen::solid(colour, 1.0)),
-        ));
+        lines.push((format!("going {name}"), pen(colour).dashed(leg == 1)));
     }
     Legend {
         title,

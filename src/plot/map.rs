@@ -21,12 +21,8 @@ pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend
     for facet in &plan.facets {
         let pools = pool::gather(plan.source, &facet.region, columns * rows, cell)?;
         let cells = pools.into_iter().map(RunningStatistics::reading).collect();
-        panels.push(Panel {
-            title: facet.title.clone(),
-            x: across.guide.clone(),
-            y: up.guide.clone(),
-            marks: vec![Mark::Cells { columns, cells }],
-        });
+        let marks = vec![Mark::Cells { columns, cells }];
+        panels.push(facet.panel(&across.guide, &up.guide, marks));
     }
     let key = plan.colour_key(&panels);
     Ok((panels, key))

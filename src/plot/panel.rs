@@ -2,7 +2,7 @@
 
 use super::colour::{Colour, ColourMap, FAILED, FAINT_INK, GRID, INK, PAPER, SKIPPED};
 use super::drawing::{Anchor, Drawing, Pen, Position, Style, pixels};
-use super::figure::{Mark, Panel};
+use super::figure::{Chart, Mark, Panel};
 use super::font;
 use super::scale::{Scale, Tick};
 use crate::report::StoredValue;
@@ -14,21 +14,15 @@ pub const AXIS_LABEL: Style = Style::sized(12.0).anchored(Anchor::Middle);
 pub const LABEL_ROOM: f64 = 230.0;
 const TICK: f64 = 4.0;
 
-/// Which axes get a label. A panel inside a grid relies on those of its neighbours.
-#[derive(Clone, Copy)]
-pub struct Labels {
-    pub x: bool,
-    pub y: bool,
-}
-
-/// Draws a panel with the top left corner of its frame at the origin.
-pub fn draw(panel: &Panel, size: Position, labels: Labels, colours: Option<&ColourMap>) -> Drawing {
+/// Draws one panel of a chart, with the top left corner of its frame at the origin.
+pub fn draw(chart: &Chart, index: usize) -> Drawing {
+    let (panel, size) = (&chart.panels[index], chart.size);
     let [width, height] = size;
     let mut canvas = Canvas {
         drawing: Drawing::new(),
         panel,
         size,
-        colours,
+        colours: chart.key.colours.as_ref(),
     };
     let y_ticks = upright_ticks(&panel.y.scale, height);
     for tick in y_ticks.iter().filter(|tick| tick.label.is_some()) {
@@ -52,11 +46,13 @@ pub fn draw(panel: &Panel, size: Position, labels: Labels, colours: Option<&Colo
     drawing.place(upright_axis(&y_ticks, height, Anchor::End), [0.0, 0.0]);
     let left = drawing.x.low;
     drawing.place(level_axis(&panel.x.scale, width), [0.0, height]);
-    if labels.x {
+    // A panel inside a grid relies on the labels of its neighbours.
+    let below = chart.panels.get(index + chart.columns);
+    if below.is_none_or(|below| below.x.label != panel.x.label) {
         let label = font::elide(&panel.x.label, AXIS_LABEL.size, width);
         drawing.text([width / 2.0, drawing.y.high + 11.0], &label, AXIS_LABEL);
     }
-    if labels.y {
+    if index.is_multiple_of(chart.columns) {
         let label = font::elide(&panel.y.label, AXIS_LABEL.size, height + 40.0);
         drawing.text(
             [left - 13.0, height / 2.0],
@@ -216,10 +212,7 @@ impl Canvas<'_> {
             }
             Mark::Rule(level) => {
                 let [_, y] = self.place([0.0, *level]);
-                let pen = Pen {
-                    dashed: true,
-                    ..Pen::solid(FAINT_INK, 0.7)
-                };
+                let pen = Pen::solid(FAINT_INK, 0.7).dashed(true);
                 self.drawing.line([0.0, y], [self.size[0], y], pen);
             }
             Mark::Contour(strokes, label) => self.contour(strokes, label),

@@ -2,6 +2,7 @@
 
 use super::drawing::Position;
 use super::facets::{self, MOST_PANELS, PICKED_PANELS};
+use super::figure::{Guide, Mark, Panel};
 use super::form::{self, ChartForm, FreeDimension, MOST_STACKED, Partner, Priority};
 use super::influence;
 use super::pool::Region;
@@ -9,7 +10,7 @@ use super::ruler::{self, AxisKind};
 use crate::display::counted;
 use crate::error::Result;
 use crate::report::{StoredConfig, StoredVariable};
-use crate::store::{AxisSlice, Role, closest};
+use crate::store::{AxisSlice, Role, closest, region_of};
 
 /// A trace of more samples gets a wide panel.
 const LONG_TRACE: usize = 400;
@@ -21,6 +22,17 @@ const NEGLIGIBLE: f64 = 0.01;
 pub struct Facet {
     pub title: String,
     pub region: Region,
+}
+
+impl Facet {
+    pub fn panel(&self, x: &Guide, y: &Guide, marks: Vec<Mark>) -> Panel {
+        Panel {
+            title: self.title.clone(),
+            x: x.clone(),
+            y: y.clone(),
+            marks,
+        }
+    }
 }
 
 pub struct Plan<'a> {
@@ -65,7 +77,7 @@ impl<'a> Plan<'a> {
             form: ChartForm::Value,
             facets: vec![Facet {
                 title: String::new(),
-                region: slices.iter().map(|slice| slice.range.clone()).collect(),
+                region: region_of(&slices),
             }],
             slices,
             columns: 1,
@@ -184,13 +196,12 @@ impl<'a> Plan<'a> {
         }
         // The dimension with more panels makes the columns.
         splits.sort_by_key(|&(_, count)| count);
-        let is_wide = roles.is_wide;
         for &(at, count) in &splits {
             self.split(at, count)?;
         }
         (self.columns, self.size) = match splits[..] {
-            [] if is_wide => (1, [780.0, 200.0]),
-            _ if is_wide => (1, [780.0, 130.0]),
+            [] if roles.is_wide => (1, [780.0, 200.0]),
+            _ if roles.is_wide => (1, [780.0, 130.0]),
             [] => (1, self.size),
             [(_, count)] if count > 4 => (count.div_ceil(count.div_ceil(4)), [250.0, 190.0]),
             [.., (_, count)] => (count, [250.0, 190.0]),

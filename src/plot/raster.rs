@@ -38,33 +38,24 @@ pub fn panels(
     for facet in &plan.facets {
         // Events that share a pixel are drawn once.
         let mut ticks = BTreeSet::new();
-        plan.source
-            .visit(&facet.region, |index, reading| match reading {
-                StoredValue::Value(time) if (period.low..=period.high).contains(&time) => {
-                    let row = rows.zip(ruler.as_ref());
-                    let row = row.map_or(0, |(at, ruler)| ruler.cell(index[at], row_count));
-                    ticks.insert((
-                        row,
-                        (x.scale.fraction(time) * width as f64).round() as usize,
-                    ));
-                }
-                _ => {}
-            })?;
+        plan.source.visit(&facet.region, |index, reading| {
+            if let StoredValue::Value(time) = reading
+                && (period.low..=period.high).contains(&time)
+            {
+                let row = rows.zip(ruler.as_ref());
+                let row = row.map_or(0, |(at, ruler)| ruler.cell(index[at], row_count));
+                let column = (x.scale.fraction(time) * width as f64).round() as usize;
+                ticks.insert((row, column));
+            }
+        })?;
         let tick = |(row, column): (usize, usize)| {
             let level = |part: f64| y.scale.value((row as f64 + part) / row_count as f64);
-            [
-                x.scale.value(column as f64 / width as f64),
-                level(0.2),
-                level(0.8),
-            ]
+            let time = x.scale.value(column as f64 / width as f64);
+            [time, level(0.2), level(0.8)]
         };
         let ticks = ticks.into_iter().map(tick).collect();
-        panels.push(Panel {
-            title: facet.title.clone(),
-            x: x.clone(),
-            y: y.clone(),
-            marks: vec![Mark::Bars(ticks, Pen::solid(INK, 0.6))],
-        });
+        let marks = vec![Mark::Bars(ticks, Pen::solid(INK, 0.6))];
+        panels.push(facet.panel(&x, &y, marks));
     }
     Ok((panels, Legend::default()))
 }

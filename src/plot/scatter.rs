@@ -59,20 +59,12 @@ impl Cloud<'_> {
             let mut squares: BTreeMap<_, (Position, RunningStatistics)> = BTreeMap::new();
             self.visit(facet, [across, up], |at, pool| {
                 let square = squares.entry(self.square(at, [&x, &y], side));
-                square
-                    .or_insert((at, RunningStatistics::default()))
-                    .1
-                    .add(pool.reading());
+                let (_, pooled) = square.or_insert((at, RunningStatistics::default()));
+                pooled.add(pool.reading());
             })?;
             let samples = squares.into_values().map(|(at, pool)| (at, pool.reading()));
             let samples = samples.filter(|&(_, reading)| reading != StoredValue::Skipped);
-            let samples = samples.collect();
-            panels.push(Panel {
-                title: facet.title.clone(),
-                x: x.clone(),
-                y: y.clone(),
-                marks: vec![Mark::Samples(samples)],
-            });
+            panels.push(facet.panel(&x, &y, vec![Mark::Samples(samples.collect())]));
         }
         Ok(panels)
     }
@@ -103,12 +95,7 @@ impl Cloud<'_> {
                     Mark::Failures(failures),
                 ];
                 marks.extend(centre.map(Mark::Rule));
-                panels.push(Panel {
-                    title: facet.title.clone(),
-                    x,
-                    y: y.clone(),
-                    marks,
-                });
+                panels.push(facet.panel(&x, &y, marks));
             }
         }
         Ok(panels)
