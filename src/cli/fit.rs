@@ -23,7 +23,7 @@ pub struct FitCommand {
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
-    executor: BackendOptions,
+    backend: BackendOptions,
     /// Draw the default figure beside the result
     #[arg(long)]
     plot: bool,
@@ -40,7 +40,7 @@ impl FitCommand {
         let (report, place) = operations::fit(
             &document,
             Some(&output),
-            &self.executor.run_options(self.output.force),
+            &self.backend.run_options(self.output.force),
             &AtomicBool::default(),
             &mut |event| progress.show(event),
         )?;

@@ -31,7 +31,7 @@ pub struct RunCommand {
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
-    executor: BackendOptions,
+    backend: BackendOptions,
     /// Run only a slice, with the numbers that it has in the whole sweep: AXIS=VALUE,
     /// AXIS=FROM..TO, or with --from max:NAME or min:NAME; may be repeated
     #[arg(long, value_name = "CHOICE")]
@@ -67,7 +67,7 @@ impl RunCommand {
         } else {
             self.output.path_of_slice(&self.config)
         };
-        let options = self.executor.run_options(self.output.force);
+        let options = self.backend.run_options(self.output.force);
         let mut progress = ProgressDisplay::new("instance", self.quiet);
         let mut tell = |event| progress.show(event);
         let opening = Some(options.opening());
@@ -76,7 +76,7 @@ impl RunCommand {
         if let Some(path) = &self.timings {
             check_timings(path, &out)?;
         }
-        let task = RunControls {
+        let controls = RunControls {
             shard: self.shard,
             batch: self.batch,
             from: self.from,
@@ -85,7 +85,7 @@ impl RunCommand {
             opening,
             ..RunControls::default()
         };
-        let outcome = Run::new(&sweep, &options, &task).to_file(&out, &mut tell)?;
+        let outcome = Run::new(&sweep, &options, &controls).to_file(&out, &mut tell)?;
         progress.clear();
 
         if progress.computed > 0 {
@@ -99,7 +99,7 @@ impl RunCommand {
         }
         progress.say(conclude(outcome, &out)?)?;
         if let Some(path) = &self.timings {
-            let mut timings = lock(&task.timings);
+            let mut timings = lock(&controls.timings);
             timings.total_s = began.elapsed().as_secs_f64();
             fs::write(path, format!("{:#}\n", serde_json::json!(*timings))).writing(path)?;
         }

@@ -18,7 +18,7 @@ pub struct Validate {
     #[command(flatten)]
     config: ConfigOptions,
     #[command(flatten)]
-    executor: BackendOptions,
+    backend: BackendOptions,
     /// Instances to compare; the grid's corners always are
     /// [default: 64, or 4 if each runs with many seeds]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_SAMPLE))]
@@ -40,7 +40,7 @@ pub struct Validate {
 
 impl Validate {
     pub fn execute(self) -> Result<()> {
-        let (sweep, options) = (self.config.sweep()?, self.executor.run_options(false));
+        let (sweep, options) = (self.config.sweep()?, self.backend.run_options(false));
         let (sample, seeds) = (self.sample, self.seeds);
         let (verdict, failure) = if self.step {
             let trial = StepTrial { sample, seeds };

@@ -123,7 +123,7 @@ impl ClusterRequest<'_> {
             return self.backend;
         }
         match backend_at(self.sweep, self.out, self.force) {
-            Some(earlier_backend) => earlier_backend.backend,
+            Some(earlier) => earlier.backend,
             None if self.asks_for_gpus() => Backend::Gpu,
             None => Backend::Cpu,
         }

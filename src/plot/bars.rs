@@ -2,7 +2,7 @@
 
 use super::colour::{self, Colour, INK};
 use super::drawing::Pen;
-use super::figure::{Chart, Guide, Legend, Mark, Panel};
+use super::figure::{Chart, Legend, Mark, Panel, PanelAxis};
 use super::scale::{Extent, Scale, Transform};
 use crate::display::counted;
 use crate::error::Result;
@@ -47,7 +47,7 @@ impl Index {
         }
         extent.include(value);
         let corners = [[0.0, y - BAR / 2.0], [value, y + BAR / 2.0]];
-        let mut marks = vec![Mark::Block(corners, self.colour)];
+        let mut marks = vec![Mark::Rectangle(corners, self.colour)];
         if let Some(ends) = &self.ends {
             let line = ends.iter().map(|end| [end[at], y]).collect();
             ends.iter().for_each(|end| extent.include(end[at]));
@@ -58,7 +58,7 @@ impl Index {
 }
 
 /// Whether a file holds indices as `sensitivity` wrote them.
-pub fn suit(file: &ResultFile) -> bool {
+pub fn holds_indices(file: &ResultFile) -> bool {
     let is_whole = |name| {
         file.dataset(name)
             .is_ok_and(|data| data.dimensions == ["measure", "parameter"] && data.size() > 0)
@@ -131,13 +131,13 @@ fn chart(indices: &[Index; 2], start: usize, parameters: &[String]) -> Chart {
     }
     let panel = Panel {
         title: String::new(),
-        x: Guide {
+        x: PanelAxis {
             label: "share of the variance".to_owned(),
             scale: Scale::tight(extent, Transform::Linear),
         },
-        y: Guide {
+        y: PanelAxis {
             label: String::new(),
-            scale: Scale::slots(shown.iter().map(|&at| parameters[at].clone()).collect()),
+            scale: Scale::categorical(shown.iter().map(|&at| parameters[at].clone()).collect()),
         },
         marks,
     };
@@ -147,7 +147,7 @@ fn chart(indices: &[Index; 2], start: usize, parameters: &[String]) -> Chart {
         panels: vec![panel],
         columns: 1,
         size: [300.0, ROW * shown.len().max(2) as f64],
-        key: Legend {
+        legend: Legend {
             lines,
             ..Legend::default()
         },

@@ -31,7 +31,7 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         charts: Vec::new(),
         values: Vec::new(),
     };
-    if *request == FigureRequest::default() && bars::suit(file) {
+    if *request == FigureRequest::default() && bars::holds_indices(file) {
         figure.charts = bars::charts(file)?;
         return Ok(figure);
     }
@@ -70,7 +70,7 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
             selection.slices_of(&source.data)?,
             &stored_config,
         )?;
-        let (mut panels, key) = match plan.form {
+        let (mut panels, legend) = match plan.form {
             ChartForm::Value => {
                 figure.values.push(value(&plan)?);
                 continue;
@@ -80,8 +80,8 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
             ChartForm::Scatter { points } => scatter::panels(&mut plan, points)?,
             ChartForm::Raster { rows } => raster::panels(&plan, rows, &selection)?,
         };
-        levels.draw(&mut plan, &mut panels, &key);
-        figure.charts.push(chart(plan, panels, key)?);
+        levels.draw(&mut plan, &mut panels, &legend);
+        figure.charts.push(chart(plan, panels, legend)?);
     }
     levels.check_used()?;
     Ok(figure)
@@ -164,7 +164,7 @@ fn gaps(plan: &Plan) -> Result<Vec<String>> {
     Ok(notes)
 }
 
-fn chart(mut plan: Plan, panels: Vec<Panel>, key: Legend) -> Result<Chart> {
+fn chart(mut plan: Plan, panels: Vec<Panel>, legend: Legend) -> Result<Chart> {
     plan.notes.extend(gaps(&plan)?);
     if plan.source.name() == "nonlinearity" && plan.partner.is_none() {
         let note = "by bin, as nonlinearity_input is not among the measures";
@@ -176,6 +176,6 @@ fn chart(mut plan: Plan, panels: Vec<Panel>, key: Legend) -> Result<Chart> {
         columns: plan.columns.min(panels.len()),
         size: plan.size,
         panels,
-        key,
+        legend,
     })
 }

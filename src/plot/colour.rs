@@ -49,7 +49,7 @@ pub struct ColourMap {
     centre: Option<f64>,
     /// The low and the high limit past which values are outliers, off the scale. Each is set only
     /// if there are such values.
-    pub wild_beyond: [Option<f64>; 2],
+    pub outlier_limits: [Option<f64>; 2],
 }
 
 impl ColourMap {
@@ -57,7 +57,7 @@ impl ColourMap {
         Self {
             scale: Scale::tight(extent, transform),
             centre: None,
-            wild_beyond: [None; 2],
+            outlier_limits: [None; 2],
         }
     }
 
@@ -67,21 +67,21 @@ impl ColourMap {
         Self {
             scale: Scale::tight(extent, extent.transform_beyond(1.0)),
             centre: Some(centre),
-            wild_beyond: [None; 2],
+            outlier_limits: [None; 2],
         }
     }
 
     pub fn of(&self, value: f64) -> Colour {
-        match self.wild_beyond {
-            [Some(low), _] if value < low => self.wild(0.0),
-            [_, Some(high)] if value > high => self.wild(1.0),
+        match self.outlier_limits {
+            [Some(low), _] if value < low => self.outlier(0.0),
+            [_, Some(high)] if value > high => self.outlier(1.0),
             _ => self.at(self.scale.fraction(value)),
         }
     }
 
     /// The colour of outliers past an `end`, 0 or 1: the deepest, even if the scale stops short of
     /// it.
-    pub fn wild(&self, end: f64) -> Colour {
+    pub fn outlier(&self, end: f64) -> Colour {
         match self.centre {
             Some(_) => colorous::RED_BLUE.eval_continuous(1.0 - end),
             None => self.at(end),

@@ -22,7 +22,7 @@ impl<'a> Levels<'a> {
     }
 
     /// A level with a unit is drawn only on a variable of that unit.
-    pub fn draw(&mut self, plan: &mut Plan, panels: &mut [Panel], key: &Legend) {
+    pub fn draw(&mut self, plan: &mut Plan, panels: &mut [Panel], legend: &Legend) {
         if !matches!(plan.form, ChartForm::Map { .. } | ChartForm::Lines { .. }) {
             return;
         }
@@ -31,7 +31,7 @@ impl<'a> Levels<'a> {
                 Err(cause) => *unsuited = unsuited.is_some().then_some(cause),
                 Ok(level) => {
                     *unsuited = None;
-                    if !add(level, panels, key) {
+                    if !add(level, panels, legend) {
                         let level = plan.source.data.with_units(number(level));
                         plan.notes.push(format!("does not cross {level}"));
                     }
@@ -50,10 +50,10 @@ impl<'a> Levels<'a> {
 }
 
 /// Adds the level's line to each panel, and tells whether any panel reaches the level.
-fn add(level: f64, panels: &mut [Panel], key: &Legend) -> bool {
+fn add(level: f64, panels: &mut [Panel], legend: &Legend) -> bool {
     let mut is_reached = false;
     for panel in panels {
-        let strokes = match (panel.marks.first(), &key.colours) {
+        let strokes = match (panel.marks.first(), &legend.colours) {
             (Some(Mark::Cells { columns, cells }), Some(colours)) => {
                 crossings(cells, *columns, level, colours.scale.transform())
             }

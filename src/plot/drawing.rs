@@ -7,7 +7,7 @@ use super::font;
 use super::scale::Extent;
 
 /// Pixels of a PNG, and of an image inside an SVG, for each unit.
-pub const DENSITY: f64 = 2.0;
+pub const PIXEL_RATIO: f64 = 2.0;
 /// The lengths of a dash and of the gap after it.
 pub const DASHES: [f64; 2] = [4.0, 4.0];
 
@@ -47,7 +47,7 @@ pub struct Style {
     pub colour: Colour,
     pub anchor: Anchor,
     /// Clockwise, in degrees.
-    pub turn: f64,
+    pub rotation: f64,
 }
 
 impl Style {
@@ -56,7 +56,7 @@ impl Style {
             size,
             colour: INK,
             anchor: Anchor::Start,
-            turn: 0.0,
+            rotation: 0.0,
         }
     }
 
@@ -64,22 +64,22 @@ impl Style {
         Self { anchor, ..self }
     }
 
-    pub const fn turned(self, turn: f64) -> Self {
-        Self { turn, ..self }
+    pub const fn rotated(self, rotation: f64) -> Self {
+        Self { rotation, ..self }
     }
 
-    /// Where the baseline starts, from the anchor and before the turn.
+    /// Where the baseline starts, from the anchor and before the rotation.
     pub fn start(self, text: &str) -> Position {
         let before = match self.anchor {
             Anchor::Start => 0.0,
             Anchor::Middle => 0.5,
             Anchor::End => 1.0,
         };
-        [-before * font::width(text, self.size), self.drop()]
+        [-before * font::width(text, self.size), self.baseline()]
     }
 
     /// How far the baseline lies below the anchor, which is level with the middle of a digit.
-    pub fn drop(self) -> f64 {
+    pub fn baseline(self) -> f64 {
         0.36 * self.size
     }
 }
@@ -171,7 +171,7 @@ impl Drawing {
             |sign: char| sign.is_control() || matches!(sign, '\u{fffe}' | '\u{ffff}');
         let text = text.replace(is_unprintable, " ");
         let [left, _] = style.start(&text);
-        let (sin, cos) = style.turn.to_radians().sin_cos();
+        let (sin, cos) = style.rotation.to_radians().sin_cos();
         for x in [left, left + font::width(&text, style.size)] {
             for y in [-0.6 * style.size, 0.6 * style.size] {
                 self.reserve([at[0] + x * cos - y * sin, at[1] + x * sin + y * cos]);
@@ -211,5 +211,5 @@ impl Drawing {
 
 /// How many pixels a length covers.
 pub fn pixels(length: f64) -> usize {
-    (length * DENSITY) as usize
+    (length * PIXEL_RATIO) as usize
 }

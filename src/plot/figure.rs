@@ -13,7 +13,7 @@ pub struct Figure {
     pub values: Vec<String>,
 }
 
-/// One variable: a grid of panels that share a key.
+/// One variable: a grid of panels that share a legend.
 pub struct Chart {
     pub title: String,
     /// Which slice is shown, and what was done to the numbers.
@@ -22,18 +22,18 @@ pub struct Chart {
     pub columns: usize,
     /// The width and height of each panel.
     pub size: Position,
-    pub key: Legend,
+    pub legend: Legend,
 }
 
 pub struct Panel {
     pub title: String,
-    pub x: Guide,
-    pub y: Guide,
+    pub x: PanelAxis,
+    pub y: PanelAxis,
     pub marks: Vec<Mark>,
 }
 
 #[derive(Clone)]
-pub struct Guide {
+pub struct PanelAxis {
     pub label: String,
     pub scale: Scale,
 }
@@ -44,20 +44,20 @@ pub enum Mark {
     Dots(Vec<Position>, Colour),
     /// The area between a low and a high y at each x.
     Band(Vec<[f64; 3]>, Colour),
-    /// An upright stroke between a low and a high y at each x.
+    /// A vertical stroke between a low and a high y at each x.
     Bars(Vec<[f64; 3]>, Pen),
-    /// A level line at this y.
+    /// A horizontal line at this y.
     Rule(f64),
     /// Where a map has some value: strokes between points that are given as shares of the panel's
     /// width and height, and the value as text.
     Contour(Vec<[Position; 2]>, String),
     /// A filled rectangle between two corners.
-    Block([Position; 2], Colour),
+    Rectangle([Position; 2], Colour),
     /// Crosses along the foot of the panel, at the x of failed instances.
     Failures(Vec<f64>),
-    /// Dots that take their colour from the key.
+    /// Dots that take their colour from the legend.
     Samples(Vec<(Position, StoredValue)>),
-    /// Cells that fill the panel, row by row from the bottom, and take their colour from the key.
+    /// Cells that fill the panel, row by row from the bottom, and are coloured by the legend.
     Cells {
         columns: usize,
         cells: Vec<StoredValue>,

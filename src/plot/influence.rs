@@ -33,7 +33,7 @@ pub fn shares(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<Option<V
         WIDE_RANGE
     };
     let transform = |extent: Extent| extent.transform_beyond(ratio);
-    let bulk = Extent::of_bulk(&values.iter().copied().collect::<Vec<_>>(), transform);
+    let bulk = Extent::without_outliers(&values.iter().copied().collect::<Vec<_>>(), transform);
     let scale = Scale::tight(bulk, transform(bulk));
     let shown = values.mapv_into(|value| {
         if value.is_finite() {

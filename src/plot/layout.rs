@@ -4,7 +4,7 @@ use super::colour::FAINT_INK;
 use super::drawing::{Drawing, Position, Style};
 use super::figure::{Chart, Figure};
 use super::scale::Extent;
-use super::{font, key, panel};
+use super::{font, legend, panel};
 
 const MARGIN: f64 = 18.0;
 /// Charts stand side by side up to this width.
@@ -68,14 +68,14 @@ fn chart(chart: &Chart) -> Drawing {
     let panels = (0..chart.panels.len()).map(|index| panel::draw(chart, index));
     let mut drawing = grid(panels.collect(), chart.columns, [12.0, 12.0]);
     let corner = [drawing.x.high + 14.0, 0.0];
-    drawing.place(key::draw(chart), corner);
+    drawing.place(legend::draw(chart), corner);
 
     let room = drawing.x.high;
-    let mut level = drawing.y.low.min(-6.0);
+    let mut y = drawing.y.low.min(-6.0);
     for (text, style) in [(&chart.notes.join("; "), NOTE), (&chart.title, TITLE)] {
         for line in font::wrap(text, style.size, room).iter().rev() {
-            level -= 1.4 * style.size;
-            drawing.text([0.0, level + 0.5 * style.size], line, style);
+            y -= 1.4 * style.size;
+            drawing.text([0.0, y + 0.5 * style.size], line, style);
         }
     }
     drawing

@@ -2,11 +2,11 @@
 
 use super::colour::{self, Colour, INK};
 use super::drawing::{Pen, pixels};
-use super::figure::{self, Guide, Legend, Mark, Panel};
+use super::figure::{self, Legend, Mark, Panel, PanelAxis};
 use super::form::Partner;
 use super::plan::Plan;
 use super::pool::{self, Region};
-use super::ruler::{self, AxisKind, Ruler, Use};
+use super::ruler::{self, AxisKind, Geometry, Ruler};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredVariable};
@@ -44,7 +44,7 @@ impl Sample {
 }
 
 pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel>, Legend)> {
-    let ruler = Ruler::new(plan.slices[x], Use::Points)?;
+    let ruler = Ruler::new(plan.slices[x], Geometry::Points)?;
     let (title, mut series) = series(plan, by)?;
     let mut curves = Vec::new();
     for facet in &plan.facets {
@@ -57,20 +57,22 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
         }
     }
     let (extents, is_shared) = extents(&curves, series.len(), plan.source.is(Role::Trace));
-    let x_guide = match &plan.partner {
+    let x_axis = match &plan.partner {
         Some(Partner::Input(input)) => {
             let extent = curves.iter().flatten().map(|sample| sample.x).collect();
-            Guide {
+            PanelAxis {
                 label: figure::label(&input.data),
                 scale: Scale::tight(extent, Transform::Linear).padded(0.04),
             }
         }
-        _ => ruler.guide.clone(),
+        _ => ruler.panel_axis.clone(),
     };
 
     let is_joined = match ruler::kind(&plan.slices[x].axis)? {
         AxisKind::Quantity => true,
-        AxisKind::Category => !ruler.guide.scale.has_slots() && !plan.slices[x].axis.swept,
+        AxisKind::Category => {
+            !ruler.panel_axis.scale.is_categorical() && !plan.slices[x].axis.swept
+        }
         AxisKind::Scattered | AxisKind::Repeats => false,
     };
     let mut panels = Vec::new();
@@ -92,7 +94,7 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
             let failed = curve.iter().filter(|sample| sample.y.has_failures());
             marks.push(Mark::Failures(failed.map(|sample| sample.x).collect()));
         }
-        panels.push(facet.panel(&x_guide, &y, marks));
+        panels.push(facet.panel(&x_axis, &y, marks));
     }
     let count = series.len();
     for (position, line) in series.iter_mut().enumerate() {
@@ -101,11 +103,11 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
             line.name += " (no values)";
         }
     }
-    let key = key(title, &series, &ruler);
+    let legend = legend(title, &series, &ruler);
     if !is_shared {
         plan.notes.push("each panel has its own y scale".to_owned());
     }
-    Ok((panels, key))
+    Ok((panels, legend))
 }
 
 /// The range of y in each panel, and whether the panels share one. Traces do not share it if that
@@ -222,7 +224,7 @@ fn extremes(samples: &[Sample]) -> Vec<Sample> {
 fn joined(curve: &mut [Sample], line: &Series, ruler: &Ruler) -> Vec<Mark> {
     let (colour, width) = (line.colour, if curve.len() > 500 { 0.9 } else { 1.6 });
     let pen = Pen::solid(colour, line.weight * width);
-    let stretch = |samples: &[Sample], pen: Pen| {
+    let segment = |samples: &[Sample], pen: Pen| {
         let points = samples.iter().map(|sample| [sample.x, sample.y.mean()]);
         [
             Mark::Band(samples.iter().map(Sample::spread).collect(), colour),
@@ -232,13 +234,13 @@ fn joined(curve: &mut [Sample], line: &Series, ruler: &Ruler) -> Vec<Mark> {
     let mut marks = Vec::new();
     if ruler.legs.is_empty() {
         curve.sort_by(|a, b| a.x.total_cmp(&b.x));
-        marks.extend(stretch(curve, pen));
+        marks.extend(segment(curve, pen));
     }
     for (leg, (_, entries)) in ruler.legs.iter().enumerate() {
         // Each leg sets out from where the last one ended.
         let start = curve.partition_point(|sample| sample.index + 1 < entries.start);
         let end = curve.partition_point(|sample| sample.index < entries.end);
-        marks.extend(stretch(&curve[start..end], pen.dashed(leg % 2 == 1)));
+        marks.extend(segment(&curve[start..end], pen.dashed(leg % 2 == 1)));
     }
     if curve.len() <= MOST_DOTTED {
         marks.push(dots(curve, colour));
@@ -251,7 +253,7 @@ fn dots(curve: &[Sample], colour: Colour) -> Mark {
     Mark::Dots(points.filter(|[_, y]| !y.is_nan()).collect(), colour)
 }
 
-fn key(title: String, series: &[Series], ruler: &Ruler) -> Legend {
+fn legend(title: String, series: &[Series], ruler: &Ruler) -> Legend {
     let pen = |colour| Pen::solid(colour, 1.0);
     let entry = |line: &Series| (line.name.clone(), pen(line.colour));
     let (mut lines, colour) = match series {

@@ -4,7 +4,7 @@ use super::drawing::pixels;
 use super::figure::{Legend, Mark, Panel};
 use super::plan::Plan;
 use super::pool;
-use super::ruler::{Ruler, Use};
+use super::ruler::{Geometry, Ruler};
 use crate::error::Result;
 use crate::report::RunningStatistics;
 
@@ -15,15 +15,18 @@ pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend
     if columns < across.len() || rows < up.len() {
         plan.notes.push("averaged within each pixel".to_owned());
     }
-    let (across, up) = (Ruler::new(across, Use::Cells)?, Ruler::new(up, Use::Cells)?);
+    let (across, up) = (
+        Ruler::new(across, Geometry::Cells)?,
+        Ruler::new(up, Geometry::Cells)?,
+    );
     let cell = |index: &[usize]| up.cell(index[y], rows) * columns + across.cell(index[x], columns);
     let mut panels = Vec::new();
     for facet in &plan.facets {
         let pools = pool::gather(plan.source, &facet.region, columns * rows, cell)?;
         let cells = pools.into_iter().map(RunningStatistics::reading).collect();
         let marks = vec![Mark::Cells { columns, cells }];
-        panels.push(facet.panel(&across.guide, &up.guide, marks));
+        panels.push(facet.panel(&across.panel_axis, &up.panel_axis, marks));
     }
-    let key = plan.colour_key(&panels);
-    Ok((panels, key))
+    let legend = plan.colour_legend(&panels);
+    Ok((panels, legend))
 }

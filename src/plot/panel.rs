@@ -22,9 +22,9 @@ pub fn draw(chart: &Chart, index: usize) -> Drawing {
         drawing: Drawing::new(),
         panel,
         size,
-        colours: chart.key.colours.as_ref(),
+        colours: chart.legend.colours.as_ref(),
     };
-    let y_ticks = upright_ticks(&panel.y.scale, height);
+    let y_ticks = vertical_ticks(&panel.y.scale, height);
     for tick in y_ticks.iter().filter(|tick| tick.label.is_some()) {
         let y = height * (1.0 - tick.fraction);
         canvas
@@ -43,9 +43,9 @@ pub fn draw(chart: &Chart, index: usize) -> Drawing {
 
     let mut drawing = canvas.drawing;
     drawing.frame([0.0, 0.0], size, FRAME);
-    drawing.place(upright_axis(&y_ticks, height, Anchor::End), [0.0, 0.0]);
+    drawing.place(vertical_axis(&y_ticks, height, Anchor::End), [0.0, 0.0]);
     let left = drawing.x.low;
-    drawing.place(level_axis(&panel.x.scale, width), [0.0, height]);
+    drawing.place(horizontal_axis(&panel.x.scale, width), [0.0, height]);
     // A panel inside a grid relies on the labels of its neighbours.
     let below = chart.panels.get(index + chart.columns);
     if below.is_none_or(|below| below.x.label != panel.x.label) {
@@ -57,7 +57,7 @@ pub fn draw(chart: &Chart, index: usize) -> Drawing {
         drawing.text(
             [left - 13.0, height / 2.0],
             &label,
-            AXIS_LABEL.turned(-90.0),
+            AXIS_LABEL.rotated(-90.0),
         );
     }
     let title = TICK_LABEL.anchored(Anchor::Middle);
@@ -71,13 +71,13 @@ pub fn draw(chart: &Chart, index: usize) -> Drawing {
     drawing
 }
 
-pub fn upright_ticks(scale: &Scale, height: f64) -> Vec<Tick> {
-    let pitch = if scale.has_slots() { 15.0 } else { 21.0 };
+pub fn vertical_ticks(scale: &Scale, height: f64) -> Vec<Tick> {
+    let pitch = if scale.is_categorical() { 15.0 } else { 21.0 };
     scale.ticks((height / pitch) as usize)
 }
 
 /// Ticks along x = 0, whose labels end at them on the left or start at them on the right.
-pub fn upright_axis(ticks: &[Tick], height: f64, anchor: Anchor) -> Drawing {
+pub fn vertical_axis(ticks: &[Tick], height: f64, anchor: Anchor) -> Drawing {
     let outward = if anchor == Anchor::End { -1.0 } else { 1.0 };
     let mut drawing = Drawing::new();
     for tick in ticks {
@@ -90,7 +90,7 @@ pub fn upright_axis(ticks: &[Tick], height: f64, anchor: Anchor) -> Drawing {
 }
 
 /// Ticks along y = 0. Numbers thin out until they fit, and names slant.
-fn level_axis(scale: &Scale, width: f64) -> Drawing {
+fn horizontal_axis(scale: &Scale, width: f64) -> Drawing {
     let fit = |ticks: &Vec<Tick>| {
         let labelled: Vec<&Tick> = ticks.iter().filter(|tick| tick.label.is_some()).collect();
         labelled.windows(2).all(|pair| {
@@ -101,7 +101,7 @@ fn level_axis(scale: &Scale, width: f64) -> Drawing {
             both / 2.0 + 8.0 <= (pair[1].fraction - pair[0].fraction) * width
         })
     };
-    let ticks = if scale.has_slots() {
+    let ticks = if scale.is_categorical() {
         scale.ticks((width / 18.0) as usize)
     } else {
         let most = ((width / 38.0) as usize).min(12);
@@ -111,7 +111,7 @@ fn level_axis(scale: &Scale, width: f64) -> Drawing {
     let style = if fit(&ticks) {
         TICK_LABEL.anchored(Anchor::Middle)
     } else {
-        TICK_LABEL.anchored(Anchor::End).turned(-45.0)
+        TICK_LABEL.anchored(Anchor::End).rotated(-45.0)
     };
     let mut drawing = Drawing::new();
     for tick in &ticks {
@@ -194,8 +194,8 @@ impl Canvas<'_> {
                 self.drawing
                     .dots(self.places(points), *colour, dot_width(points.len()));
             }
-            Mark::Band(slices, colour) => {
-                for piece in slices
+            Mark::Band(intervals, colour) => {
+                for piece in intervals
                     .split(|[_, low, _]| low.is_nan())
                     .filter(|piece| piece.len() > 1)
                 {
@@ -205,9 +205,9 @@ impl Canvas<'_> {
                     self.drawing.fill(outline.collect(), *colour, 0.2);
                 }
             }
-            Mark::Bars(slices, pen) => {
-                let slices = slices.iter().filter(|[_, low, _]| !low.is_nan());
-                let bars = slices.map(|&[x, low, high]| self.places(&[[x, low], [x, high]]));
+            Mark::Bars(intervals, pen) => {
+                let defined = intervals.iter().filter(|[_, low, _]| !low.is_nan());
+                let bars = defined.map(|&[x, low, high]| self.places(&[[x, low], [x, high]]));
                 self.drawing.strokes(bars.collect(), *pen);
             }
             Mark::Rule(level) => {
@@ -216,7 +216,7 @@ impl Canvas<'_> {
                 self.drawing.line([0.0, y], [self.size[0], y], pen);
             }
             Mark::Contour(strokes, label) => self.contour(strokes, label),
-            Mark::Block(corners, colour) => {
+            Mark::Rectangle(corners, colour) => {
                 let corners = corners.map(|corner| self.place(corner));
                 self.drawing.rectangle(corners, *colour, 1.0);
             }

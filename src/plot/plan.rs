@@ -2,7 +2,7 @@
 
 use super::drawing::Position;
 use super::facets::{self, MOST_PANELS, PICKED_PANELS};
-use super::figure::{Guide, Mark, Panel};
+use super::figure::{Mark, Panel, PanelAxis};
 use super::form::{self, ChartForm, FreeDimension, MOST_STACKED, Partner, Priority};
 use super::influence;
 use super::pool::Region;
@@ -25,7 +25,7 @@ pub struct Facet {
 }
 
 impl Facet {
-    pub fn panel(&self, x: &Guide, y: &Guide, marks: Vec<Mark>) -> Panel {
+    pub fn panel(&self, x: &PanelAxis, y: &PanelAxis, marks: Vec<Mark>) -> Panel {
         Panel {
             title: self.title.clone(),
             x: x.clone(),
@@ -102,7 +102,7 @@ impl<'a> Plan<'a> {
         }
         plan.notes
             .extend((!fixed.is_empty()).then(|| fixed.join(", ")));
-        let roles = plan.best_casting(free)?;
+        let roles = plan.best_roles(free)?;
         plan.form = roles.form;
         if roles.repeats > 1 {
             let what = match plan.form {
@@ -117,7 +117,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Shows everything if that fits, and otherwise the axes that explain most.
-    fn best_casting(&self, mut free: Vec<FreeDimension>) -> Result<RoleAssignment> {
+    fn best_roles(&self, mut free: Vec<FreeDimension>) -> Result<RoleAssignment> {
         let is_parameter = |next: &FreeDimension| next.swept && next.kind != AxisKind::Repeats;
         let parameters = free.iter().filter(|next| is_parameter(next)).count();
         let plain = self.roles(free.clone(), Priority::Length);

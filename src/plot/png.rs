@@ -7,7 +7,7 @@ use tiny_skia::{
 use ttf_parser::OutlineBuilder;
 
 use super::colour::Colour;
-use super::drawing::{DASHES, DENSITY, Drawing, Pen, Position, Shape, Style, pixels};
+use super::drawing::{DASHES, Drawing, PIXEL_RATIO, Pen, Position, Shape, Style, pixels};
 use super::font;
 use crate::error::{Error, Result};
 
@@ -17,7 +17,7 @@ pub fn encode(drawing: &Drawing) -> Result<Vec<u8>> {
         .ok_or_else(|| Error::input("the figure is too large; name fewer measures"))?;
     page.fill(Color::WHITE);
     for ([x, y], shape) in &drawing.shapes {
-        let view = Transform::from_scale(DENSITY as f32, DENSITY as f32);
+        let view = Transform::from_scale(PIXEL_RATIO as f32, PIXEL_RATIO as f32);
         let view = view.pre_translate(*x as f32, *y as f32);
         match shape {
             Shape::Strokes(lines, pen) => stroke(&mut page, lines, *pen, view),
@@ -78,7 +78,7 @@ fn fill(page: &mut Pixmap, path: Option<Path>, paint: &Paint, view: Transform) {
 fn write(page: &mut Pixmap, [x, y]: Position, text: &str, style: Style, view: Transform) {
     let view = view
         .pre_translate(x as f32, y as f32)
-        .pre_rotate(style.turn as f32);
+        .pre_rotate(style.rotation as f32);
     let zoom = style.size as f32 / f32::from(font::FACE.units_per_em());
     let paint = paint(style.colour, 1.0);
     let [mut left, baseline] = style.start(text);

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use super::colour::INK;
 use super::drawing::{Pen, pixels};
-use super::figure::{Guide, Legend, Mark, Panel};
+use super::figure::{Legend, Mark, Panel, PanelAxis};
 use super::plan::Plan;
-use super::ruler::{Ruler, Use};
+use super::ruler::{Geometry, Ruler};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
 use crate::report::StoredValue;
@@ -18,19 +18,19 @@ pub fn panels(
     selection: &Selection,
 ) -> Result<(Vec<Panel>, Legend)> {
     let period = period(plan, selection)?;
-    let x = Guide {
+    let x = PanelAxis {
         label: format!("time ({})", plan.source.data.units),
         scale: Scale::tight(period, Transform::Linear).padded(0.001),
     };
     let ruler = rows
-        .map(|at| Ruler::new(plan.slices[at], Use::Cells))
+        .map(|at| Ruler::new(plan.slices[at], Geometry::Cells))
         .transpose()?;
     let y = ruler.as_ref().map_or_else(
-        || Guide {
+        || PanelAxis {
             label: String::new(),
-            scale: Scale::slots(vec![String::new()]),
+            scale: Scale::categorical(vec![String::new()]),
         },
-        |ruler| ruler.guide.clone(),
+        |ruler| ruler.panel_axis.clone(),
     );
     let [width, height] = plan.size.map(pixels);
     let row_count = rows.map_or(1, |at| plan.slices[at].len().min(height / 2));

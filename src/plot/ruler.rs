@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::figure::{self, Guide};
+use super::figure::{self, PanelAxis};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
 use crate::store::{AxisSlice, Dataset, Spacing, StoredAxis};
@@ -103,7 +103,7 @@ pub fn coordinate(axis: &StoredAxis) -> Result<&Dataset> {
 
 /// What is drawn at each entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Use {
+pub enum Geometry {
     /// A point, which can stand anywhere.
     Points,
     /// A cell, which is as wide as every other.
@@ -111,8 +111,8 @@ pub enum Use {
 }
 
 pub struct Ruler<'a> {
-    pub guide: Guide,
-    /// The stretches of an axis that doubles back, each with its name, such as `up` or `down`.
+    pub panel_axis: PanelAxis,
+    /// The parts of an axis that doubles back, each with its name, such as `up` or `down`.
     pub legs: Vec<(String, Range<usize>)>,
     range: Range<usize>,
     placement: Placement<'a>,
@@ -128,7 +128,7 @@ enum Placement<'a> {
 }
 
 impl<'a> Ruler<'a> {
-    pub fn new(slice: &'a AxisSlice, usage: Use) -> Result<Self> {
+    pub fn new(slice: &'a AxisSlice, geometry: Geometry) -> Result<Self> {
         let AxisSlice { axis, range, .. } = slice;
         let data = coordinate(axis)?;
         let is_quantity = kind(axis)? == AxisKind::Quantity;
@@ -148,37 +148,37 @@ impl<'a> Ruler<'a> {
             _ if !is_quantity => Transform::Count,
             Some(Spacing::Linear) => Transform::Linear,
             Some(Spacing::Log) => extent.transform_beyond(1.0),
-            _ => fairest_transform(&values),
+            _ => most_even_transform(&values),
         };
         let legs = if is_quantity {
             legs(slice)?
         } else {
             Vec::new()
         };
-        let fits = match usage {
+        let fits = match geometry {
             // Two points say nothing about the scale between them.
-            Use::Points => slice.len() > 2 && !is_crowded(&values, transform),
+            Geometry::Points => slice.len() > 2 && !is_crowded(&values, transform),
             // A few listed values are best labelled one by one.
-            Use::Cells => (is_grid || slice.len() > MOST_NAMED) && is_even(&values, transform),
+            Geometry::Cells => (is_grid || slice.len() > MOST_NAMED) && is_even(&values, transform),
         };
-        if !fits && (usage == Use::Cells || legs.is_empty()) {
+        if !fits && (geometry == Geometry::Cells || legs.is_empty()) {
             let mut order: Vec<usize> = (0..slice.len()).collect();
             if legs.is_empty() && values.len() == slice.len() {
                 order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
             }
             return Self::in_slots(slice, order);
         }
-        let padding = match usage {
-            Use::Cells => 0.5 / (slice.len() - 1) as f64,
-            Use::Points if !is_quantity => (0.5 / (slice.len() - 1) as f64).max(0.02),
-            Use::Points if slice.len() > MOST_NAMED && !axis.swept => {
+        let padding = match geometry {
+            Geometry::Cells => 0.5 / (slice.len() - 1) as f64,
+            Geometry::Points if !is_quantity => (0.5 / (slice.len() - 1) as f64).max(0.02),
+            Geometry::Points if slice.len() > MOST_NAMED && !axis.swept => {
                 1.0 / (slice.len() - 1) as f64
             }
-            Use::Points => 0.04,
+            Geometry::Points => 0.04,
         };
         let descending = values[0] > values[values.len() - 1];
         Ok(Self {
-            guide: Guide {
+            panel_axis: PanelAxis {
                 label: label(axis, data)?,
                 scale: Scale::tight(extent, transform).padded(padding),
             },
@@ -197,9 +197,9 @@ impl<'a> Ruler<'a> {
         }
         let names = order.iter().map(|&entry| names[entry].clone());
         Ok(Self {
-            guide: Guide {
+            panel_axis: PanelAxis {
                 label,
-                scale: Scale::slots(names.collect()),
+                scale: Scale::categorical(names.collect()),
             },
             legs: Vec::new(),
             range: slice.range.clone(),
@@ -268,7 +268,7 @@ fn gaps(values: &[f64], transform: Transform) -> Extent {
 }
 
 /// Logarithmic for listed values that span nearly a decade and lie more evenly that way.
-fn fairest_transform(values: &[f64]) -> Transform {
+fn most_even_transform(values: &[f64]) -> Transform {
     let extent: Extent = values.iter().copied().collect();
     let transform = extent.transform_beyond(7.0);
     if gaps(values, transform).high < gaps(values, Transform::Linear).high {
@@ -299,12 +299,12 @@ mod tests {
 
     #[test]
     fn listed_values_get_the_scale_that_spreads_them() {
-        assert_eq!(fairest_transform(&[100.0, 10.0, 30.0]), Transform::Log);
+        assert_eq!(most_even_transform(&[100.0, 10.0, 30.0]), Transform::Log);
         assert_eq!(
-            fairest_transform(&[1.0, 5.0, 10.0, 15.0]),
+            most_even_transform(&[1.0, 5.0, 10.0, 15.0]),
             Transform::Linear
         );
-        assert_eq!(fairest_transform(&[0.0, 1.0, 100.0]), Transform::Linear);
+        assert_eq!(most_even_transform(&[0.0, 1.0, 100.0]), Transform::Linear);
         assert!(is_crowded(&[0.0, 1.0, 100.0], Transform::Linear));
         assert!(is_crowded(&[0.0, 0.5, f64::INFINITY], Transform::Linear));
         assert!(is_even(&[100.0, 10.0, 1.0], Transform::Log));

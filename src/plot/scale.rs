@@ -27,11 +27,10 @@ impl Extent {
         }
     }
 
-    /// The range of all but a few outliers, called wild values: those so far from the rest that
-    /// they would leave it a sliver of the scale. `transform` gives the scale that a range would
-    /// get.
-    pub fn of_bulk(values: &[f64], transform: impl Fn(Self) -> Transform) -> Self {
-        /// At most one value in this many is wild, at either end.
+    /// The range of all but a few outliers: values so far from the rest that they would leave it a
+    /// sliver of the scale. `transform` gives the scale that a range would get.
+    pub fn without_outliers(values: &[f64], transform: impl Fn(Self) -> Transform) -> Self {
+        /// At most one value in this many is an outlier, at either end.
         const RARITY: usize = 20;
         const FEWEST: usize = 12;
 
@@ -48,7 +47,7 @@ impl Extent {
         if most - least <= 1e-6 * most.abs() {
             return extent;
         }
-        // Without its wild values, a range may get the other kind of scale.
+        // Without its outliers, a range may get the other kind of scale.
         let mut kept = 0..sorted.len();
         for _ in 0..2 {
             let transform = transform(extent);
@@ -133,7 +132,7 @@ pub struct Scale {
     start: f64,
     end: f64,
     /// The labels of the positions 0, 1, 2 and so on, if the scale is one of categories.
-    slots: Vec<String>,
+    categories: Vec<String>,
 }
 
 pub struct Tick {
@@ -165,16 +164,16 @@ impl Scale {
             transform,
             start,
             end,
-            slots: Vec::new(),
+            categories: Vec::new(),
         }
     }
 
-    pub fn slots(labels: Vec<String>) -> Self {
+    pub fn categorical(labels: Vec<String>) -> Self {
         Self {
             transform: Transform::Count,
             start: -0.5,
             end: labels.len() as f64 - 0.5,
-            slots: labels,
+            categories: labels,
         }
     }
 
@@ -202,33 +201,33 @@ impl Scale {
             .invert(self.start + fraction * (self.end - self.start))
     }
 
-    pub fn has_slots(&self) -> bool {
-        !self.slots.is_empty()
+    pub fn is_categorical(&self) -> bool {
+        !self.categories.is_empty()
     }
 
     /// Ticks of which no more than about `most` have labels.
     pub fn ticks(&self, most: usize) -> Vec<Tick> {
         let most = most.max(2);
-        let marks = if self.has_slots() {
-            let slots = self.slots.iter().enumerate();
-            let slots = slots.step_by(self.slots.len().div_ceil(most));
-            slots
+        let ticks = if self.is_categorical() {
+            let categories = self.categories.iter().enumerate();
+            let categories = categories.step_by(self.categories.len().div_ceil(most));
+            categories
                 .map(|(at, label)| (at as f64, Some(label.clone())))
                 .collect()
         } else if self.transform == Transform::Log {
-            self.decade_marks(most)
+            self.log_ticks(most)
         } else {
-            self.even_marks(most)
+            self.linear_ticks(most)
         };
         let tick = |(value, label)| Tick {
             fraction: self.fraction(value),
             label,
         };
-        marks.into_iter().map(tick).collect()
+        ticks.into_iter().map(tick).collect()
     }
 
     /// Multiples of 1, 2 or 5 times a power of ten.
-    fn even_marks(&self, most: usize) -> Vec<(f64, Option<String>)> {
+    fn linear_ticks(&self, most: usize) -> Vec<(f64, Option<String>)> {
         let [low, high] = [self.value(0.0), self.value(1.0)];
         let mut least_step = (high - low) / most as f64;
         if self.transform == Transform::Count {
@@ -260,7 +259,7 @@ impl Scale {
     }
 
     /// Powers of ten, with 2 and 5 where there is room, and minor ticks between them.
-    fn decade_marks(&self, most: usize) -> Vec<(f64, Option<String>)> {
+    fn log_ticks(&self, most: usize) -> Vec<(f64, Option<String>)> {
         let decades = self.end - self.start;
         let stride = (decades / most as f64).ceil().max(1.0) as i32;
         let named: &[i32] = match most as f64 / decades {
@@ -270,7 +269,7 @@ impl Scale {
             _ => &[1],
         };
         let is_plain = self.start > -4.3 && self.end < 4.9;
-        let mut marks = Vec::new();
+        let mut ticks = Vec::new();
         for power in self.start.floor() as i32..=self.end.ceil() as i32 {
             for digit in 1..if decades <= 6.5 { 10 } else { 2 } {
                 let value = f64::from(digit) * 10_f64.powi(power);
@@ -283,14 +282,14 @@ impl Scale {
                     1 => Some(format!("10{}", superscript(power))),
                     _ => Some(format!("{digit}×10{}", superscript(power))),
                 };
-                marks.push((value, label));
+                ticks.push((value, label));
             }
         }
-        let labelled = marks.iter().filter(|(_, label)| label.is_some()).count();
+        let labelled = ticks.iter().filter(|(_, label)| label.is_some()).count();
         if decades < 0.6 || (labelled < 3 && decades < 1.2) {
-            return self.even_marks(most);
+            return self.linear_ticks(most);
         }
-        marks
+        ticks
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::drawing::Position;
-use super::figure::{self, Guide, Legend, Mark, Panel};
+use super::figure::{self, Legend, Mark, Panel, PanelAxis};
 use super::plan::{Facet, Plan};
 use super::scale::{Extent, Scale, Transform};
 use super::{colour, pool};
@@ -34,26 +34,26 @@ pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Legend)> {
     if is_crowded && parameters.len() == 2 {
         plan.notes.push("averaged within each dot".to_owned());
     }
-    let cloud = Cloud { plan, points };
+    let scatter = Scatter { plan, points };
     match parameters[..] {
         [x, y] => {
-            let panels = cloud.plane(x, y, if is_crowded { 2.0 * GRAIN } else { 0.01 })?;
-            let key = plan.colour_key(&panels);
-            Ok((panels, key))
+            let panels = scatter.plane(x, y, if is_crowded { 2.0 * GRAIN } else { 0.01 })?;
+            let legend = plan.colour_legend(&panels);
+            Ok((panels, legend))
         }
-        _ => Ok((cloud.against_each(&parameters)?, Legend::default())),
+        _ => Ok((scatter.against_each(&parameters)?, Legend::default())),
     }
 }
 
-struct Cloud<'a> {
+struct Scatter<'a> {
     plan: &'a Plan<'a>,
     points: usize,
 }
 
-impl Cloud<'_> {
+impl Scatter<'_> {
     /// Points within one square of this `side` share a dot.
     fn plane(&self, across: &Dataset, up: &Dataset, side: f64) -> Result<Vec<Panel>> {
-        let (x, y) = (self.guide(across)?, self.guide(up)?);
+        let (x, y) = (self.panel_axis(across)?, self.panel_axis(up)?);
         let mut panels = Vec::new();
         for facet in &self.plan.facets {
             let mut squares: BTreeMap<_, (Position, RunningStatistics)> = BTreeMap::new();
@@ -78,7 +78,7 @@ impl Cloud<'_> {
         let mut panels = Vec::new();
         for facet in &self.plan.facets {
             for parameter in parameters {
-                let x = self.guide(parameter)?;
+                let x = self.panel_axis(parameter)?;
                 let (mut dots, mut failures, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
                 self.visit(facet, [parameter], |[position], pool| {
                     let at = [position, pool.mean()];
@@ -122,7 +122,7 @@ impl Cloud<'_> {
         Ok(())
     }
 
-    fn guide(&self, parameter: &Dataset) -> Result<Guide> {
+    fn panel_axis(&self, parameter: &Dataset) -> Result<PanelAxis> {
         let mut extent = Extent::EMPTY;
         for window in pool::windows(self.plan.slices[self.points].range.clone(), 1) {
             for value in parameter.elements(window)? {
@@ -134,16 +134,16 @@ impl Cloud<'_> {
             Some(Spacing::Linear) => Transform::Linear,
             _ => extent.transform_beyond(50.0),
         };
-        Ok(Guide {
+        Ok(PanelAxis {
             label: figure::label(parameter),
             scale: Scale::tight(extent, transform).padded(0.04),
         })
     }
 
     /// Which square of the panel a point falls in.
-    fn square(&self, at: Position, guides: [&Guide; 2], side: f64) -> [usize; 2] {
+    fn square(&self, at: Position, axes: [&PanelAxis; 2], side: f64) -> [usize; 2] {
         [0, 1].map(|axis| {
-            (guides[axis].scale.fraction(at[axis]) * self.plan.size[axis] / side) as usize
+            (axes[axis].scale.fraction(at[axis]) * self.plan.size[axis] / side) as usize
         })
     }
 }

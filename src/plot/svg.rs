@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::drawing::{Anchor, DASHES, DENSITY, Drawing, Position, Shape};
+use super::drawing::{Anchor, DASHES, Drawing, PIXEL_RATIO, Position, Shape};
 use super::font;
 use crate::error::{Error, Result};
 
@@ -60,16 +60,17 @@ fn element(origin: Position, shape: &Shape) -> Result<String> {
                 Anchor::Middle => "middle",
                 Anchor::End => "end",
             };
-            let (turn, drop) = (style.turn, style.drop());
+            let (rotation, baseline) = (style.rotation, style.baseline());
             let position =
-                format!(r#"transform="translate({x} {y}) rotate({turn})" y="{drop:.1}""#);
+                format!(r#"transform="translate({x} {y}) rotate({rotation})" y="{baseline:.1}""#);
             let look = format!(r##"font-size="{}" fill="#{:x}""##, style.size, style.colour);
             let text = escape(text);
             format!(r#"<text {position} text-anchor="{anchor}" {look}>{text}</text>"#)
         }
         Shape::Image(at, image) => {
             let [x, y] = place(at);
-            let [width, height] = [image.width(), image.height()].map(|n| f64::from(n) / DENSITY);
+            let [width, height] =
+                [image.width(), image.height()].map(|n| f64::from(n) / PIXEL_RATIO);
             let frame = format!(r#"x="{x}" y="{y}" width="{width}" height="{height}""#);
             let png = BASE64.encode(image.encode_png().map_err(Error::failed)?);
             format!(r#"<image {frame} xlink:href="data:image/png;base64,{png}"/>"#)

@@ -1,7 +1,7 @@
 //! The scales of the variable itself: its y axis, or its colours.
 
 use super::colour::ColourMap;
-use super::figure::{self, Guide, Legend, Mark, Panel};
+use super::figure::{self, Legend, Mark, Panel, PanelAxis};
 use super::form::{ChartForm, Partner};
 use super::plan::Plan;
 use super::scale::{Extent, Scale, Transform, WIDE_RANGE};
@@ -11,7 +11,7 @@ use crate::store::Role;
 
 impl Plan<'_> {
     /// The y axis, and the level of "no change" if it is near enough to show.
-    pub fn value_axis(&self, mut extent: Extent) -> (Guide, Option<f64>) {
+    pub fn value_axis(&self, mut extent: Extent) -> (PanelAxis, Option<f64>) {
         let reach = extent.high - extent.low;
         let centre = self.source.data.centre;
         let centre =
@@ -21,15 +21,15 @@ impl Plan<'_> {
             Some(Partner::Recording(recording)) => recording,
             _ => self.source,
         };
-        let guide = Guide {
+        let axis = PanelAxis {
             label: figure::label(&named.data),
             scale: Scale::tight(extent, self.transform(extent)).padded(0.06),
         };
-        (guide, centre)
+        (axis, centre)
     }
 
     /// The colour bar for the cells or samples of `panels`.
-    pub fn colour_key(&mut self, panels: &[Panel]) -> Legend {
+    pub fn colour_legend(&mut self, panels: &[Panel]) -> Legend {
         let mut values = Vec::new();
         let mut include = |reading: &StoredValue| {
             if let StoredValue::Value(value) = reading {
@@ -43,7 +43,8 @@ impl Plan<'_> {
                 _ => {}
             }
         }
-        let bulk = Extent::of_bulk(&values, |extent| self.colours(extent).scale.transform());
+        let bulk =
+            Extent::without_outliers(&values, |extent| self.colours(extent).scale.transform());
         let mut colours = self.colours(bulk);
         let [low, high] = [
             bulk.low.min(colours.scale.value(0.0)),
@@ -51,12 +52,14 @@ impl Plan<'_> {
         ];
         values.retain(|value| !(low..=high).contains(value));
         if !values.is_empty() {
-            let wild: Extent = values.iter().copied().collect();
-            colours.wild_beyond = [
-                (wild.low < low).then_some(low),
-                (wild.high > high).then_some(high),
+            let outliers: Extent = values.iter().copied().collect();
+            colours.outlier_limits = [
+                (outliers.low < low).then_some(low),
+                (outliers.high > high).then_some(high),
             ];
-            let ends = [wild.low, wild.high].into_iter().zip(colours.wild_beyond);
+            let ends = [outliers.low, outliers.high]
+                .into_iter()
+                .zip(colours.outlier_limits);
             let ends: Vec<String> = ends
                 .filter(|(_, limit)| limit.is_some())
                 .map(|(end, _)| number(end))

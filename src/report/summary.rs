@@ -94,9 +94,13 @@ fn entries(coordinate: &Dataset) -> Result<String> {
         text += ", ...";
     } else if len > MOST_LISTED {
         let whole = 0..len;
-        let survey = Extremes::of(&StoredVariable::from(coordinate.clone()), &[whole])?;
+        let extremes = Extremes::of(&StoredVariable::from(coordinate.clone()), &[whole])?;
         let entry = |(_, at): (f64, Vec<usize>)| coordinate.texts(at[0]..at[0] + 1);
-        let ends = survey.least.into_iter().chain(survey.greatest).map(entry);
+        let ends = extremes
+            .least
+            .into_iter()
+            .chain(extremes.greatest)
+            .map(entry);
         text = ends.collect::<Result<Vec<_>>>()?.concat().join(" to ");
     }
     Ok(coordinate.with_units(text))
@@ -112,29 +116,29 @@ struct Extremes {
 
 impl Extremes {
     fn of(source: &StoredVariable, region: &[Range<usize>]) -> Result<Self> {
-        let mut survey = Self::default();
+        let mut extremes = Self::default();
         source.visit(region, |index, reading| match reading {
             StoredValue::Value(value) => {
-                if survey.least.as_ref().is_none_or(|least| value < least.0) {
-                    survey.least = Some((value, index.to_vec()));
+                if extremes.least.as_ref().is_none_or(|least| value < least.0) {
+                    extremes.least = Some((value, index.to_vec()));
                 }
-                if survey.greatest.as_ref().is_none_or(|most| value > most.0) {
-                    survey.greatest = Some((value, index.to_vec()));
+                if extremes.greatest.as_ref().is_none_or(|most| value > most.0) {
+                    extremes.greatest = Some((value, index.to_vec()));
                 }
             }
-            StoredValue::Undefined => survey.undefined += 1,
+            StoredValue::Undefined => extremes.undefined += 1,
             StoredValue::Failed | StoredValue::Skipped => {}
         })?;
-        Ok(survey)
+        Ok(extremes)
     }
 }
 
 fn measure_rows(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<TextRows> {
     let data = &source.data;
-    let survey = Extremes::of(source, &region_of(slices))?;
+    let extremes = Extremes::of(source, &region_of(slices))?;
     let value = |value: f64| data.with_units(number(value));
     let mut lines = vec![about(data, slices)];
-    match (survey.least, survey.greatest) {
+    match (extremes.least, extremes.greatest) {
         (Some((least, at_least)), Some((greatest, at_greatest))) if least < greatest => {
             let (low, high) = (place(slices, &at_least)?, place(slices, &at_greatest)?);
             lines.push(format!("min {} at {low}", value(least)));
@@ -143,8 +147,11 @@ fn measure_rows(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<TextRo
         (Some((only, _)), _) => lines[0] += &format!(": {}", value(only)),
         _ => {}
     }
-    if survey.undefined > 0 {
-        lines.push(format!("{} undefined", counted(survey.undefined, "value")));
+    if extremes.undefined > 0 {
+        lines.push(format!(
+            "{} undefined",
+            counted(extremes.undefined, "value")
+        ));
     }
     let names = std::iter::once(data.name.clone()).chain(std::iter::repeat(String::new()));
     Ok(names

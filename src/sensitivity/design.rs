@@ -80,7 +80,7 @@ impl Design {
         }
     }
 
-    pub fn places(&self, source: &StoredVariable, slices: &[&AxisSlice]) -> Result<DimensionRoles> {
+    pub fn roles(&self, source: &StoredVariable, slices: &[&AxisSlice]) -> Result<DimensionRoles> {
         let axes = match self {
             Self::Grid { axes, .. } => axes,
             Self::Saltelli { axis, .. } => std::slice::from_ref(axis),

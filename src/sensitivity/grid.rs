@@ -5,31 +5,32 @@
 //! (W(P) - W(P without x)) / W(P), and its total index is W(x) / W(P).
 
 use super::design::DimensionRoles;
+use super::element::AnalysedElement;
 use super::indices::{Estimate, Indices, without_noise};
-use super::target::AnalysedElement;
 use crate::error::Result;
 use crate::report::RunningStatistics;
 use crate::store::{offset, tiles};
 
-/// Computes the indices of `target`. `values` is the pool of all its values.
+/// Computes the indices of `element`. `values` sums up all its values.
 pub fn indices(
-    target: &AnalysedElement,
-    places: &DimensionRoles,
+    element: &AnalysedElement,
+    roles: &DimensionRoles,
     values: RunningStatistics,
 ) -> Result<Indices> {
-    let (all, repeats) = (&places.varied[..], places.count(&places.repeats));
+    let (all, repeats) = (&roles.varied[..], roles.count(&roles.repeats));
     let among_repeats = if repeats > 1 {
-        within(target, &places.repeats)?
+        squares_within(element, &roles.repeats)?
     } else {
         0.0
     };
     // W of the function that the noise hides.
     let signal = |dimensions: &[usize]| -> Result<f64> {
-        let of_each = within(target, dimensions)?;
+        let of_each = squares_within(element, dimensions)?;
         if repeats == 1 {
             return Ok(of_each);
         }
-        let of_mean = within(target, &[dimensions, &places.repeats].concat())? - among_repeats;
+        let of_mean =
+            squares_within(element, &[dimensions, &roles.repeats].concat())? - among_repeats;
         Ok(without_noise(of_mean, of_each, repeats))
     };
     let share = |squares: f64| Estimate {
@@ -52,8 +53,8 @@ pub fn indices(
 }
 
 /// W(`dimensions`). Only the means for one tile of the other dimensions are held at a time.
-fn within(target: &AnalysedElement, dimensions: &[usize]) -> Result<f64> {
-    let mut groups = target.region.clone();
+fn squares_within(element: &AnalysedElement, dimensions: &[usize]) -> Result<f64> {
+    let mut groups = element.region.clone();
     for &at in dimensions {
         groups[at] = 0..1;
     }
@@ -65,9 +66,9 @@ fn within(target: &AnalysedElement, dimensions: &[usize]) -> Result<f64> {
         let mut pools = vec![RunningStatistics::default(); tile.size()];
         let mut part = tile.ranges;
         for &at in dimensions {
-            part[at] = target.region[at].clone();
+            part[at] = element.region[at].clone();
         }
-        target.visit(&part, |index, reading| {
+        element.visit(&part, |index, reading| {
             pools[offset(index, &part, &others)].add(reading);
         })?;
         squares += pools.iter().map(|pool| pool.squares).sum::<f64>();

@@ -9,22 +9,22 @@
 //! which adds to V and to no index.
 //!
 //! An element is one number of a measure that has several, such as one state's occupancy. Each
-//! has indices of its own. `design` tells how the parameters were varied, `target` reads one
+//! has indices of its own. `design` tells how the parameters were varied, `element` reads one
 //! element, and `outcome` presents the indices.
 
 mod design;
+mod element;
 mod grid;
 mod indices;
 mod outcome;
 mod saltelli;
-mod target;
 #[cfg(test)]
 mod tests;
 
 use self::design::Design;
+use self::element::AnalysedElement;
 use self::outcome::ElementIndices;
 pub use self::outcome::{COMMAND, Sensitivity};
-use self::target::AnalysedElement;
 use crate::error::{Error, Result};
 use crate::report::StoredVariable;
 use crate::store::{ResultFile, Role, Selection};
@@ -60,26 +60,26 @@ pub fn analyse(file: &ResultFile, question: &Question) -> Result<Sensitivity> {
     let mut findings = Vec::new();
     for source in &sources {
         let slices = selection.slices_of(&source.data)?;
-        let places = design.places(source, &slices)?;
-        if places.elements() > MAX_ELEMENTS {
+        let roles = design.roles(source, &slices)?;
+        if roles.elements() > MAX_ELEMENTS {
             return Err(Error::input(format!(
                 "`{}` has {} elements, each with indices of its own, and the limit is \
                  {MAX_ELEMENTS}; choose some with --at",
                 source.name(),
-                places.elements()
+                roles.elements()
             )));
         }
-        for target in AnalysedElement::each(source, &slices, &places.others, question.log)? {
-            let values = target.survey()?;
+        for element in AnalysedElement::each(source, &slices, &roles.others, question.log)? {
+            let values = element.statistics()?;
             let indices = match design {
                 _ if !indices::varies(values, question.log) => None,
-                Design::Grid { .. } => Some(grid::indices(&target, &places, values)?),
+                Design::Grid { .. } => Some(grid::indices(&element, &roles, values)?),
                 Design::Saltelli { ref parameters, .. } => {
-                    saltelli::indices(&target, &places, parameters.len(), values)?
+                    saltelli::indices(&element, &roles, parameters.len(), values)?
                 }
             };
             findings.push(ElementIndices {
-                label: target.label,
+                label: element.label,
                 values,
                 indices,
             });
@@ -97,9 +97,8 @@ fn default_sources(
     for mut sources in [StoredVariable::main(file)?, StoredVariable::all(file)?] {
         sources.retain(|source| {
             let slices = selection.slices_of(&source.data);
-            let places = slices.and_then(|slices| design.places(source, &slices));
-            source.is(Role::Measure)
-                && places.is_ok_and(|places| places.elements() <= MOST_BY_DEFAULT)
+            let roles = slices.and_then(|slices| design.roles(source, &slices));
+            source.is(Role::Measure) && roles.is_ok_and(|roles| roles.elements() <= MOST_BY_DEFAULT)
         });
         if !sources.is_empty() {
             return Ok(sources);

@@ -5,8 +5,8 @@
 //! E[y(B) d_i] / V (Saltelli et al. 2010), and the total index is E[d_i^2] / 2V (Jansen 1999).
 
 use super::design::DimensionRoles;
+use super::element::AnalysedElement;
 use super::indices::{Estimate, Indices, without_noise};
-use super::target::AnalysedElement;
 use crate::analysis::statistics::{dot, mean};
 use crate::error::Result;
 use crate::random::Stream;
@@ -91,15 +91,15 @@ impl SaltelliSums {
     }
 }
 
-/// Estimates the indices of `target`, where `values` is the pool of all its values. Gives `None` if
-/// too few base points have all their values.
+/// Estimates the indices of `element`, where `values` sums up all its values. Gives `None` if too
+/// few base points have all their values.
 pub fn indices(
-    target: &AnalysedElement,
-    places: &DimensionRoles,
+    element: &AnalysedElement,
+    roles: &DimensionRoles,
     parameters: usize,
     values: RunningStatistics,
 ) -> Result<Option<Indices>> {
-    let groups = groups(target, places, parameters, values.mean())?;
+    let groups = groups(element, roles, parameters, values.mean())?;
     let whole = groups
         .iter()
         .fold(SaltelliSums::new(parameters), SaltelliSums::add);
@@ -127,30 +127,30 @@ pub fn indices(
         total: (0..parameters).map(|at| estimate(2 * at + 1)).collect(),
         variance: whole.variance(),
         noise: whole.share(whole.noise).max(0.0),
-        instances: whole.points * ((parameters + 2) * places.count(&places.repeats)) as u64,
+        instances: whole.points * ((parameters + 2) * roles.count(&roles.repeats)) as u64,
     }))
 }
 
 /// The sums of each group that gets any base point. A point that lacks a value is left out whole.
 fn groups(
-    target: &AnalysedElement,
-    places: &DimensionRoles,
+    element: &AnalysedElement,
+    roles: &DimensionRoles,
     parameters: usize,
     centre: f64,
 ) -> Result<Vec<SaltelliSums>> {
-    let axis = places.varied[0];
+    let axis = roles.varied[0];
     let rows = parameters + 2;
-    let repeats = places.count(&places.repeats);
-    let order = [&places.varied[..], &places.repeats].concat();
-    let len = target.region[axis].len();
+    let repeats = roles.count(&roles.repeats);
+    let order = [&roles.varied[..], &roles.repeats].concat();
+    let len = element.region[axis].len();
     let step = rows * WINDOW.div_ceil(rows * repeats);
     let mut groups = vec![SaltelliSums::new(parameters); GROUPS];
     let stream = Stream::new(0, 0);
     for start in (0..len).step_by(step) {
-        let mut part = target.region.clone();
+        let mut part = element.region.clone();
         part[axis] = start..len.min(start + step);
         let mut values = vec![f64::NAN; part[axis].len() * repeats];
-        target.visit(&part, |index, reading| {
+        element.visit(&part, |index, reading| {
             if let StoredValue::Value(value) = reading {
                 values[offset(index, &part, &order)] = value - centre;
             }

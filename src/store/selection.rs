@@ -69,12 +69,12 @@ impl Selection {
 
     /// The slice of each dimension of a variable.
     pub fn slices_of(&self, variable: &Dataset) -> Result<Vec<&AxisSlice>> {
-        let span_of = |(name, &len): (&String, &usize)| {
+        let slice_of = |(name, &len): (&String, &usize)| {
             let mut slices = self.slices.iter();
             slices.find(|slice| slice.axis.name() == name && slice.axis.len() == len)
         };
         let dimensions = variable.dimensions.iter().zip(&variable.shape);
-        let slices: Vec<&AxisSlice> = dimensions.filter_map(span_of).collect();
+        let slices: Vec<&AxisSlice> = dimensions.filter_map(slice_of).collect();
         if slices.len() != variable.shape.len() || slices.len() != variable.dimensions.len() {
             return Err(Error::input(format!(
                 "`{}` does not match the axes of its file, which another program must have changed",

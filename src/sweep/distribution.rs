@@ -14,7 +14,7 @@ pub const LOGNORMAL: &str = "lognormal";
 
 #[derive(Clone, Copy)]
 pub struct Distribution {
-    shape: Family,
+    family: Family,
     /// `Linear` or `Log`.
     pub spacing: Spacing,
     /// The physical dimension of the unit written on its numbers, if they have one.
@@ -45,7 +45,7 @@ impl Distribution {
             "normal" => Self::normal(item),
             LOGNORMAL => Self::lognormal(item),
             _ => Interval::read(section, &[]).map(|interval| Self {
-                shape: Family::Uniform(interval),
+                family: Family::Uniform(interval),
                 spacing: interval.spacing,
                 dimension: interval.dimension,
             }),
@@ -57,7 +57,7 @@ impl Distribution {
         let (numbers, dimension) = constants(item.list().map_err(|_| wrong())?)?;
         match numbers[..] {
             [mean, sd] if mean.is_finite() && sd.is_finite() && sd > 0.0 => Ok(Self {
-                shape: Family::Normal { mean, sd },
+                family: Family::Normal { mean, sd },
                 spacing: Spacing::Linear,
                 dimension,
             }),
@@ -73,7 +73,7 @@ impl Distribution {
             return Err(wrong());
         }
         Ok(Self {
-            shape: Family::Lognormal { median, factor },
+            family: Family::Lognormal { median, factor },
             spacing: Spacing::Log,
             dimension,
         })
@@ -82,7 +82,7 @@ impl Distribution {
     /// The value that has `share` of the distribution before it.
     pub fn quantile(self, share: f64) -> f64 {
         let standard = || -SQRT_2 * erfc_inv(2.0 * share);
-        match self.shape {
+        match self.family {
             Family::Uniform(interval) => interval.at(share),
             Family::Normal { mean, sd } => mean + sd * standard(),
             Family::Lognormal { median, factor } => median * factor.powf(standard()),

@@ -22,10 +22,10 @@ mod ranges;
 mod resolve;
 mod sampling;
 mod slice;
-mod slips;
 mod space;
 mod survey;
 mod table;
+mod warnings;
 
 pub use batch::{Batch, Instance};
 pub use definitions::{Definitions, Group, Slot};
@@ -34,5 +34,5 @@ pub use interval::Interval;
 pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};
 pub use points::Points;
-pub use slips::missing_units;
 pub use space::{ResolvedParameter, Settled, Space};
+pub use warnings::missing_units;

@@ -93,13 +93,13 @@ fn map_of(values: &[f64]) -> Fixture {
 }
 
 #[test]
-fn a_few_wild_values_leave_the_colour_scale_to_the_rest() {
+fn a_few_outliers_leave_the_colour_scale_to_the_rest() {
     let mut values: Vec<f64> = counting(100).iter().map(|at| 1.0 + at / 100.0).collect();
     (values[3], values[40], values[41]) = (-50.0, 1e9, 3e9);
     let chart = map_of(&values).chart(&[]);
-    let colours = chart.key.colours.unwrap();
+    let colours = chart.legend.colours.unwrap();
     assert_eq!([0.0, 1.0].map(|end| colours.scale.value(end)), [1.0, 1.99]);
-    assert_eq!(colours.wild_beyond, [Some(1.0), Some(1.99)]);
+    assert_eq!(colours.outlier_limits, [Some(1.0), Some(1.99)]);
     assert_eq!(
         chart.notes,
         ["3 points off the colour scale, as far as -50 and 3e9"]
@@ -107,7 +107,7 @@ fn a_few_wild_values_leave_the_colour_scale_to_the_rest() {
 }
 
 #[test]
-fn a_wide_range_a_lone_peak_and_a_steep_decay_are_not_wild() {
+fn a_wide_range_a_lone_peak_and_a_steep_decay_are_not_outliers() {
     let wide = counting(100).iter().map(|at| 1.3_f64.powf(*at)).collect();
     let mut peak = vec![0.0; 100];
     peak[55] = 8.0;
@@ -117,19 +117,24 @@ fn a_wide_range_a_lone_peak_and_a_steep_decay_are_not_wild() {
         .collect();
     for values in [wide, peak, decay] {
         assert_eq!(
-            map_of(&values).chart(&[]).key.colours.unwrap().wild_beyond,
+            map_of(&values)
+                .chart(&[])
+                .legend
+                .colours
+                .unwrap()
+                .outlier_limits,
             [None; 2]
         );
     }
 }
 
 #[test]
-fn a_wild_ratio_is_not_white_where_the_scale_ends_at_1() {
+fn an_outlying_ratio_is_not_white_where_the_scale_ends_at_1() {
     let mut values: Vec<f64> = counting(100).iter().map(|at| 0.5 + at / 200.0).collect();
     values[7] = 1e6;
     let mut fixture = map_of(&values);
     fixture.schema.variables[0].centre = Some(1.0);
-    let colours = fixture.chart(&[]).key.colours.unwrap();
+    let colours = fixture.chart(&[]).legend.colours.unwrap();
     let deepest_red = colorous::RED_BLUE.eval_continuous(0.0);
     assert_eq!(colours.of(1e6).as_tuple(), deepest_red.as_tuple());
 }

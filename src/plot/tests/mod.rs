@@ -227,7 +227,12 @@ fn legend(by: ResultDimension) -> Vec<String> {
         .own(axis("time", Spacing::Linear, &counting(2)))
         .with(Role::Trace, "v", &values)
         .chart(&[]);
-    chart.key.lines.into_iter().map(|(name, _)| name).collect()
+    chart
+        .legend
+        .lines
+        .into_iter()
+        .map(|(name, _)| name)
+        .collect()
 }
 
 #[test]

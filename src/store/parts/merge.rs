@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::chunk::Chunk;
 use super::part::{self, InDraft, PartHeader, Place};
-use super::{DRAFT, Field, Lock, Manifest, PART, Parts, gaps, sealed};
+use super::{DRAFT, Field, Lock, Manifest, PART, Parts, checksummed, gaps};
 use crate::error::{Error, FileContext, Result, unless_interrupted};
 use crate::store::{Staged, Writer};
 
@@ -82,7 +82,7 @@ impl Parts {
     }
 
     fn copy_empty_result(&self, to: &Path) -> io::Result<()> {
-        let (_, mut reader) = sealed::SealedReader::open::<Manifest>(&self.manifest_path())?;
+        let (_, mut reader) = checksummed::Reader::open::<Manifest>(&self.manifest_path())?;
         let mut file = io::BufWriter::with_capacity(1 << 20, File::create(to)?);
         io::copy(&mut reader, &mut file)?;
         file.flush()?;
@@ -117,7 +117,7 @@ impl Merger<'_> {
     }
 
     /// Makes `chunks`, which have been added, survive the run and a power cut. Says where they are.
-    pub(super) fn secure(&self, chunks: &[Chunk]) -> Result<InDraft> {
+    pub(super) fn sync(&self, chunks: &[Chunk]) -> Result<InDraft> {
         if !self.syncs_last {
             self.file.sync_data().writing(&self.parts.result)?;
         }
@@ -167,7 +167,7 @@ impl Merger<'_> {
     /// Copies a part, if it holds any instance that is `lacking`.
     fn copy_part(&self, path: &Path, lacking: &[Range<u64>]) -> Result<PartHeader> {
         let unreadable = |cause: io::Error| {
-            if sealed::is_damage(&cause) {
+            if checksummed::is_damage(&cause) {
                 let _ = fs::remove_file(path);
                 return Error::failed(format!(
                     "{} was damaged, so its instances must run again",
@@ -176,8 +176,7 @@ impl Merger<'_> {
             }
             Error::failed(format!("cannot read {}: {cause}", path.display()))
         };
-        let (header, reader) =
-            sealed::SealedReader::open::<PartHeader>(path).map_err(unreadable)?;
+        let (header, reader) = checksummed::Reader::open::<PartHeader>(path).map_err(unreadable)?;
         let fits = header
             .instances
             .iter()

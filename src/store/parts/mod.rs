@@ -7,12 +7,12 @@
 //!
 //! Resuming, sharding and Slurm are one mechanism: make the missing parts, then merge.
 
+mod checksummed;
 mod chunk;
 mod lock;
 mod manifest;
 mod merge;
 mod part;
-mod sealed;
 mod shard;
 mod writer;
 
@@ -78,8 +78,10 @@ impl Parts {
     /// The folder's manifest, or `None` if it is missing or damaged.
     pub fn manifest(&self) -> Result<Option<Manifest>> {
         let path = self.manifest_path();
-        match sealed::read_header(&path) {
-            Err(cause) if sealed::is_damage(&cause) || cause.kind() == io::ErrorKind::NotFound => {
+        match checksummed::read_header(&path) {
+            Err(cause)
+                if checksummed::is_damage(&cause) || cause.kind() == io::ErrorKind::NotFound =>
+            {
                 Ok(None)
             }
             found => found.map(Some).reading(&path),
@@ -93,7 +95,7 @@ impl Parts {
         let created = Writer::create(empty.path(), schema, stop).and_then(Writer::close);
         unless_interrupted(stop)?;
         created.writing(&self.folder)?;
-        sealed::write(&path, manifest, |payload| {
+        checksummed::write(&path, manifest, |payload| {
             let file = File::open(empty.path())?;
             io::copy(&mut io::BufReader::with_capacity(1 << 20, file), payload).map(drop)
         })
@@ -122,7 +124,7 @@ impl Parts {
         let path = self
             .folder
             .join(format!("{first:010}-{}.{PART}", &hash.to_hex()[..16]));
-        sealed::write(&path, &header, |payload| {
+        checksummed::write(&path, &header, |payload| {
             chunks
                 .iter()
                 .flat_map(|chunk| &chunk.variables)
@@ -137,7 +139,7 @@ impl Parts {
         let mut inventory = Inventory::default();
         for path in self.files(PART)? {
             let header =
-                sealed::SealedReader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
+                checksummed::Reader::open(&path).and_then(|(header, reader): (PartHeader, _)| {
                     if header.fingerprint != fingerprint || header.overlaps(&verified) {
                         part::verify(&path, &header, reader)?;
                     }
@@ -149,7 +151,7 @@ impl Parts {
                     inventory.finished.extend(header.instances)
                 }
                 Ok(_) => inventory.foreign.push(path),
-                Err(cause) if sealed::is_damage(&cause) => inventory.damaged.push(path),
+                Err(cause) if checksummed::is_damage(&cause) => inventory.damaged.push(path),
                 // Another shard has just removed it, or joined it with others.
                 Err(cause) if is_gone(&cause) => {}
                 Err(cause) => {
@@ -175,9 +177,9 @@ impl Parts {
     fn drafts_in_use(&self) -> Result<Vec<InDraft>> {
         let mut drafts = Vec::new();
         for path in self.files(PART)? {
-            match sealed::SealedReader::open::<PartHeader>(&path) {
+            match checksummed::Reader::open::<PartHeader>(&path) {
                 Ok((header, _)) => drafts.extend(header.draft),
-                Err(cause) if sealed::is_damage(&cause) => {}
+                Err(cause) if checksummed::is_damage(&cause) => {}
                 Err(cause) => return Err(cause).reading(&path),
             }
         }
@@ -221,12 +223,12 @@ impl Parts {
         if self.shard_count() == Some(count) {
             return Ok(());
         }
-        sealed::write(&self.shards_path(), &count, |_| Ok(()))
+        checksummed::write(&self.shards_path(), &count, |_| Ok(()))
     }
 
     /// The number of shards that the sweep was last run or submitted in.
     pub fn shard_count(&self) -> Option<u64> {
-        let stored = sealed::read_header(&self.shards_path()).ok();
+        let stored = checksummed::read_header(&self.shards_path()).ok();
         stored
             .or_else(|| self.shard_count_of_version_0_1())
             .filter(|count| (1..=Shard::MAX_COUNT).contains(count))

@@ -1,4 +1,4 @@
-//! One part: a sealed file that holds some chunks, or vouches for them in a draft.
+//! One part: a checksummed file that holds some chunks, or vouches for them in a draft.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::sealed::SealedReader;
+use super::checksummed::Reader;
 use crate::store::folder_of;
 
 /// Values are copied this many bytes at a time.
@@ -56,7 +56,7 @@ impl PartHeader {
 }
 
 /// Checks that the part at `path`, which `reader` has opened, and all its values are intact.
-pub fn verify(path: &Path, header: &PartHeader, reader: SealedReader) -> io::Result<()> {
+pub fn verify(path: &Path, header: &PartHeader, reader: Reader) -> io::Result<()> {
     read(path, header, reader, &[], |_, _, _| {})
 }
 
@@ -65,7 +65,7 @@ pub fn verify(path: &Path, header: &PartHeader, reader: SealedReader) -> io::Res
 pub fn read(
     path: &Path,
     header: &PartHeader,
-    mut reader: SealedReader,
+    mut reader: Reader,
     places: &[Place],
     mut take: impl FnMut(usize, u64, &[u8]),
 ) -> io::Result<()> {

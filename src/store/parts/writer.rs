@@ -55,7 +55,7 @@ impl<'a> PartWriter<'a> {
 
     /// Whether so much is waiting that the disk should start on it.
     pub fn has_plenty(&self) -> bool {
-        weight(self.manifest, &self.waiting) >= FULL_BYTES
+        size(self.manifest, &self.waiting) >= FULL_BYTES
     }
 
     /// Holds a chunk until [`PartWriter::store`], or until the values in memory would fill a part.
@@ -72,25 +72,22 @@ impl<'a> PartWriter<'a> {
             return Ok(());
         }
         let mut chunks = std::mem::take(&mut self.waiting);
-        let weight = |chunks: &[Chunk]| weight(self.manifest, chunks);
-        let held: usize = self.small.iter().map(|(_, held)| weight(held)).sum();
-        let is_full = held + weight(&chunks) >= FULL_BYTES;
+        let size = |chunks: &[Chunk]| size(self.manifest, chunks);
+        let held: usize = self.small.iter().map(|(_, held)| size(held)).sum();
+        let is_full = held + size(&chunks) >= FULL_BYTES;
         let mut joined = Vec::new();
-        let is_last_chance = is_full && LEAST_SHARE * weight(&chunks) < FULL_BYTES;
+        let is_last_chance = is_full && LEAST_SHARE * size(&chunks) < FULL_BYTES;
         if is_last_chance || self.last_joined.elapsed() >= JOIN_EVERY {
             self.last_joined = Instant::now();
             while let Some((path, earlier)) = self
                 .small
-                .pop_if(|(_, last)| is_full || weight(last) <= LEAST_SHARE * weight(&chunks))
+                .pop_if(|(_, last)| is_full || size(last) <= LEAST_SHARE * size(&chunks))
             {
                 chunks.extend(earlier);
                 joined.push(path);
             }
         }
-        let draft = self
-            .merger
-            .map(|merger| merger.secure(&chunks))
-            .transpose()?;
+        let draft = self.merger.map(|merger| merger.sync(&chunks)).transpose()?;
         let path = self
             .parts
             .add(self.manifest, &self.device, &chunks, draft)?;
@@ -104,7 +101,7 @@ impl<'a> PartWriter<'a> {
 }
 
 /// The bytes that are lost if the part that holds `chunks` is damaged.
-fn weight(manifest: &Manifest, chunks: &[Chunk]) -> usize {
+fn size(manifest: &Manifest, chunks: &[Chunk]) -> usize {
     let instances = chunks.iter().map(|chunk| &chunk.instances);
     let instances: u64 = instances.map(|range| range.end - range.start).sum();
     (instances * manifest.bytes_per_instance()) as usize + chunks.len() * CHUNK_OVERHEAD

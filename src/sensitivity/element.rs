@@ -1,4 +1,4 @@
-//! The target of the analysis: a measure, or one element of it, with one number for each instance.
+//! What is analysed: a measure, or one element of it, with one number for each instance.
 
 use std::ops::Range;
 
@@ -17,7 +17,7 @@ pub struct AnalysedElement<'a> {
 }
 
 impl<'a> AnalysedElement<'a> {
-    /// Makes a target for each combination of the entries along the dimensions `elements`.
+    /// Makes one for each combination of the entries along the dimensions `elements`.
     pub fn each(
         source: &'a StoredVariable,
         slices: &[&AxisSlice],
@@ -30,7 +30,7 @@ impl<'a> AnalysedElement<'a> {
             .collect();
         let mut indices = Vec::new();
         Slab { ranges }.for_each_index(|index| indices.push(index.to_vec()));
-        let target = |index: Vec<usize>| {
+        let element = |index: Vec<usize>| {
             let mut label = source.name().to_owned();
             let mut region = region_of(slices);
             for (&at, entry) in elements.iter().zip(index) {
@@ -46,7 +46,7 @@ impl<'a> AnalysedElement<'a> {
                 log,
             })
         };
-        indices.into_iter().map(target).collect()
+        indices.into_iter().map(element).collect()
     }
 
     /// Calls `visit` with each index of a part of the region, and what is there. A value without a
@@ -62,7 +62,7 @@ impl<'a> AnalysedElement<'a> {
         })
     }
 
-    pub fn survey(&self) -> Result<RunningStatistics> {
+    pub fn statistics(&self) -> Result<RunningStatistics> {
         let mut pool = RunningStatistics::default();
         self.visit(&self.region, |_, reading| pool.add(reading))?;
         Ok(pool)

@@ -1,6 +1,6 @@
 //! Sums up readings as they stream by, and counts those that have no value.
 
-use super::source::StoredValue;
+use super::variable::StoredValue;
 
 /// A running mean and variance, after Welford.
 #[derive(Clone, Copy, Default)]

@@ -32,7 +32,7 @@ impl<W: Write> Write for Hashing<W> {
     }
 }
 
-/// Writes a sealed file under a temporary name, syncs it and renames it into place.
+/// Writes a checksummed file under a temporary name, syncs it and renames it into place.
 pub fn write(
     path: &Path,
     header: &impl Serialize,
@@ -56,31 +56,31 @@ pub fn write(
     staged.commit()
 }
 
-/// Reads the header of a sealed file, and checks the hash of the whole file.
+/// Reads the header of a checksummed file, and checks the hash of the whole file.
 pub fn read_header<H: DeserializeOwned>(path: &Path) -> io::Result<H> {
-    let (header, reader) = SealedReader::open(path)?;
+    let (header, reader) = Reader::open(path)?;
     reader.finish().map(|()| header)
 }
 
-/// Reads the payload of a sealed file. Only [`SealedReader::finish`] tells whether it was intact.
-pub struct SealedReader {
+/// Reads the payload of a checksummed file. Only [`Reader::finish`] tells whether it was intact.
+pub struct Reader {
     file: Take<BufReader<File>>,
     hasher: blake3::Hasher,
 }
 
-impl SealedReader {
+impl Reader {
     pub fn open<H: DeserializeOwned>(path: &Path) -> io::Result<(H, Self)> {
         let file = File::open(path)?;
-        let sealed_bytes = file.metadata()?.len().saturating_sub(HASH_BYTES);
+        let hashed_bytes = file.metadata()?.len().saturating_sub(HASH_BYTES);
         let mut reader = Self {
-            file: BufReader::new(file).take(sealed_bytes),
+            file: BufReader::new(file).take(hashed_bytes),
             hasher: blake3::Hasher::new(),
         };
         let (mut magic, mut length) = ([0; 8], [0; 8]);
         reader.read_exact(&mut magic)?;
         reader.read_exact(&mut length)?;
         let length = u64::from_le_bytes(length);
-        if magic != *MAGIC || length > sealed_bytes.min(MAX_HEADER_BYTES) {
+        if magic != *MAGIC || length > hashed_bytes.min(MAX_HEADER_BYTES) {
             return Err(io::ErrorKind::InvalidData.into());
         }
         let mut header = vec![0; length as usize];
@@ -101,7 +101,7 @@ impl SealedReader {
     }
 }
 
-impl Read for SealedReader {
+impl Read for Reader {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let read = self.file.read(bytes)?;
         self.hasher.update(&bytes[..read]);
@@ -109,7 +109,7 @@ impl Read for SealedReader {
     }
 }
 
-/// Whether an error from a [`SealedReader`] is the fault of the file's content.
+/// Whether an error from a [`Reader`] is the fault of the file's content.
 pub fn is_damage(error: &io::Error) -> bool {
     matches!(
         error.kind(),

@@ -20,19 +20,19 @@ enum Symbol {
     SlashedDot,
 }
 
-/// Draws the key with its top left corner at the origin.
+/// Draws the legend with its top left corner at the origin.
 pub fn draw(chart: &Chart) -> Drawing {
-    let key = &chart.key;
-    let lines = key.lines.iter();
+    let legend = &chart.legend;
+    let lines = legend.lines.iter();
     let mut rows: Vec<_> = lines
         .map(|(text, pen)| (text.as_str(), Symbol::Line(*pen)))
         .collect();
     rows.extend(missing_values(chart));
 
     let mut drawing = Drawing::new();
-    let title = font::elide(&key.title, AXIS_LABEL.size, LABEL_ROOM);
-    let mut level = 7.0;
-    if let Some(colours) = &key.colours {
+    let title = font::elide(&legend.title, AXIS_LABEL.size, LABEL_ROOM);
+    let mut y = 7.0;
+    if let Some(colours) = &legend.colours {
         let below = if rows.is_empty() {
             0.0
         } else {
@@ -40,20 +40,20 @@ pub fn draw(chart: &Chart) -> Drawing {
         };
         let height = chart.size[1] - below;
         drawing = colour_bar(colours, &title, height);
-        level = height + ROW;
-        if colours.wild_beyond[0].is_some() {
-            level += 4.0;
+        y = height + ROW;
+        if colours.outlier_limits[0].is_some() {
+            y += 4.0;
         }
     } else if !title.is_empty() {
-        drawing.text([0.0, level], &title, AXIS_LABEL.anchored(Anchor::Start));
-        level += ROW;
+        drawing.text([0.0, y], &title, AXIS_LABEL.anchored(Anchor::Start));
+        y += ROW;
     }
-    let indent = if key.lines.is_empty() { 20.0 } else { 27.0 };
+    let indent = if legend.lines.is_empty() { 20.0 } else { 27.0 };
     for (text, symbol) in rows {
-        draw_symbol(&mut drawing, symbol, level);
+        draw_symbol(&mut drawing, symbol, y);
         let text = font::elide(text, TICK_LABEL.size, LABEL_ROOM);
-        drawing.text([indent, level], &text, TICK_LABEL);
-        level += ROW;
+        drawing.text([indent, y], &text, TICK_LABEL);
+        y += ROW;
     }
     drawing
 }
@@ -90,13 +90,13 @@ fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
     kinds.into_iter().filter_map(row).collect()
 }
 
-fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, level: f64) {
-    let (corner, size) = ([0.0, level - 6.0], [BAR_WIDTH, 12.0]);
-    let centre = [BAR_WIDTH / 2.0, level];
+fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, y: f64) {
+    let (corner, size) = ([0.0, y - 6.0], [BAR_WIDTH, 12.0]);
+    let centre = [BAR_WIDTH / 2.0, y];
     match symbol {
         Symbol::Line(pen) => {
             let width = pen.width.max(2.0);
-            drawing.line([1.0, level], [21.0, level], Pen { width, ..pen });
+            drawing.line([1.0, y], [21.0, y], Pen { width, ..pen });
         }
         Symbol::Cross => panel::cross(drawing, centre),
         Symbol::Patch(colour) => drawing.image(corner, size, |_, _| colour),
@@ -120,21 +120,21 @@ fn colour_bar(colours: &ColourMap, title: &str, height: f64) -> Drawing {
     drawing.frame(corner, size, FRAME);
     for (end, _) in [0.0, 1.0]
         .into_iter()
-        .zip(colours.wild_beyond)
+        .zip(colours.outlier_limits)
         .filter(|(_, limit)| limit.is_some())
     {
         let (base, outward) = (height * (1.0 - end), 1.0 - 2.0 * end);
         let tip = [BAR_WIDTH / 2.0, base + 8.0 * outward];
         let arrow = vec![[0.0, base], tip, [BAR_WIDTH, base]];
-        drawing.fill(arrow.clone(), colours.wild(end), 1.0);
+        drawing.fill(arrow.clone(), colours.outlier(end), 1.0);
         drawing.strokes(vec![arrow], FRAME);
     }
-    let ticks = panel::upright_ticks(&colours.scale, height);
+    let ticks = panel::vertical_ticks(&colours.scale, height);
     drawing.place(
-        panel::upright_axis(&ticks, height, Anchor::Start),
+        panel::vertical_axis(&ticks, height, Anchor::Start),
         [BAR_WIDTH, 0.0],
     );
     let at = [drawing.x.high + 13.0, height / 2.0];
-    drawing.text(at, title, AXIS_LABEL.turned(-90.0));
+    drawing.text(at, title, AXIS_LABEL.rotated(-90.0));
     drawing
 }
