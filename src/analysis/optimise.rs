@@ -27,13 +27,16 @@ pub fn local_minima(
     let residuals = |at: &DVector<f64>| DVector::from_vec(residuals(at.as_slice()));
     let ends = starts
         .into_iter()
-        .map(|start| descend(start.into(), &residuals));
+        .map(|start| levenberg_marquardt(start.into(), &residuals));
     let mut minima = Vec::from_iter(ends.filter(|minimum| minimum.cost.is_finite()));
     minima.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     minima
 }
 
-fn descend(mut at: DVector<f64>, residuals: &impl Fn(&DVector<f64>) -> DVector<f64>) -> Minimum {
+fn levenberg_marquardt(
+    mut at: DVector<f64>,
+    residuals: &impl Fn(&DVector<f64>) -> DVector<f64>,
+) -> Minimum {
     const MAX_STEPS: usize = 200;
     const MAX_DAMPING: f64 = 1e10;
     const LEAST_PROGRESS: f64 = 1e-10;

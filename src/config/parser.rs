@@ -147,7 +147,7 @@ impl<'a> Parser<'a> {
     }
 
     fn product(&mut self) -> Parsed {
-        self.chain(&[Operator::Multiply, Operator::Divide], Self::signed)
+        self.chain(&[Operator::Multiply, Operator::Divide], Self::unary)
     }
 
     /// Parses operands joined by `operators`, which associate to the left.
@@ -172,7 +172,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Every recursion passes through here, so this is where the limits are kept.
-    fn signed(&mut self) -> Parsed {
+    fn unary(&mut self) -> Parsed {
         self.nesting += 1;
         self.operands += 1;
         if self.nesting > MAX_NESTING || self.operands > MAX_OPERANDS {
@@ -181,9 +181,9 @@ impl<'a> Parser<'a> {
             ));
         }
         let expression = if self.eat('-') {
-            Expression::Apply(Operator::Negate, vec![self.signed()?])
+            Expression::Apply(Operator::Negate, vec![self.unary()?])
         } else if self.eat('+') {
-            self.signed()?
+            self.unary()?
         } else {
             self.power()?
         };
@@ -197,7 +197,7 @@ impl<'a> Parser<'a> {
             return Err("write a power with `^`".to_owned());
         }
         if self.eat('^') {
-            Ok(Expression::binary(Operator::Power, base, self.signed()?))
+            Ok(Expression::binary(Operator::Power, base, self.unary()?))
         } else {
             Ok(base)
         }

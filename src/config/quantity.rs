@@ -124,13 +124,13 @@ impl BareNumbers {
         use Operator::*;
         match (operator, parts) {
             (Negate | Abs, [only]) => Ok(only.dimension),
-            (Add | Subtract | Min | Max, [a, b]) => shared(a, b),
+            (Add | Subtract | Min | Max, [a, b]) => unify(a, b),
             (Less | AtMost | Greater | AtLeast | Equal | Unequal, [a, b]) => {
-                shared(a, b).map(|_| self.plain())
+                unify(a, b).map(|_| self.plain())
             }
             (If, [condition, a, b]) => {
                 expect_plain(condition, "the condition of `if` is")?;
-                shared(a, b)
+                unify(a, b)
             }
             (Lowpass, [signal, tau, ..]) => match tau.dimension {
                 Some(found) if found != self.time() => Err(format!(
@@ -160,7 +160,7 @@ fn power(base: Option<Dimension>, exponent: f64) -> (Option<Dimension>, f64) {
     (Some(result), 10f64.powf(decades))
 }
 
-fn shared<N>(a: &Quantity<N>, b: &Quantity<N>) -> Result<Option<Dimension>, String> {
+fn unify<N>(a: &Quantity<N>, b: &Quantity<N>) -> Result<Option<Dimension>, String> {
     match (a.dimension, b.dimension) {
         (Some(a), Some(b)) if a != b => Err(format!("cannot combine {a} with {b}")),
         (a, b) => Ok(a.or(b)),

@@ -28,12 +28,12 @@ pub fn best_first(members: &mut [Member]) {
 }
 
 /// Successive random numbers.
-struct DrawSequence {
+struct Rng {
     stream: Stream,
     count: u32,
 }
 
-impl DrawSequence {
+impl Rng {
     fn between(&mut self, low: f64, high: f64) -> f64 {
         self.count = self.count.wrapping_add(1);
         low + (high - low) * self.stream.uniform(self.count)
@@ -47,7 +47,7 @@ impl DrawSequence {
 pub struct Evolution<'a> {
     problem: &'a Problem,
     executor: &'a Executor,
-    draws: DrawSequence,
+    rng: Rng,
     /// The members of one island after another. Each island's best comes first.
     members: Vec<Member>,
 }
@@ -55,13 +55,13 @@ pub struct Evolution<'a> {
 impl<'a> Evolution<'a> {
     /// Makes the first generation.
     pub fn new(problem: &'a Problem, executor: &'a Executor, islands: usize) -> Result<Self> {
-        let mut draws = DrawSequence {
+        let mut rng = Rng {
             stream: Stream::new(problem.model.space.seed(), 0),
             count: 0,
         };
         let centres = problem.linear_filters();
         let points: Vec<Point> = (0..islands * POPULATION)
-            .map(|member| founder(problem, &centres, member / POPULATION, &mut draws))
+            .map(|member| initial_point(problem, &centres, member / POPULATION, &mut rng))
             .collect();
         let unborn = |point: &Point| Member {
             point: point.clone(),
@@ -70,7 +70,7 @@ impl<'a> Evolution<'a> {
         let mut evolution = Self {
             problem,
             executor,
-            draws,
+            rng,
             members: points.iter().map(unborn).collect(),
         };
         evolution.select(points)?;
@@ -81,7 +81,7 @@ impl<'a> Evolution<'a> {
         let mut children = Vec::with_capacity(self.members.len());
         for island in self.members.chunks(POPULATION) {
             for parent in island {
-                children.push(child(self.problem, island, &parent.point, &mut self.draws));
+                children.push(child(self.problem, island, &parent.point, &mut self.rng));
             }
         }
         self.select(children)
@@ -108,32 +108,32 @@ impl<'a> Evolution<'a> {
 
 /// A random member of the first generation, with filters scattered around `centres`. Each bit of
 /// the island's number decides the sign of one filter.
-fn founder(
+fn initial_point(
     problem: &Problem,
     centres: &[DVector<f64>],
     island: usize,
-    draws: &mut DrawSequence,
+    rng: &mut Rng,
 ) -> Point {
     let mut point: Vec<f64> = (0..problem.bounded())
-        .map(|_| draws.between(0.0, 1.0))
+        .map(|_| rng.between(0.0, 1.0))
         .collect();
     for (bit, centre) in centres.iter().enumerate() {
         let sign = if island >> bit & 1 == 0 { 1.0 } else { -1.0 };
-        let direction = centre.map(|_| draws.between(-1.0, 1.0)).normalize();
-        point.extend(&(centre * sign + direction * draws.between(0.0, FILTER_SCATTER)));
+        let direction = centre.map(|_| rng.between(-1.0, 1.0)).normalize();
+        point.extend(&(centre * sign + direction * rng.between(0.0, FILTER_SCATTER)));
     }
-    problem.confine(point.into())
+    problem.project(point.into())
 }
 
-fn child(problem: &Problem, island: &[Member], parent: &Point, draws: &mut DrawSequence) -> Point {
-    let first = draws.below(POPULATION);
-    let second = (first + 1 + draws.below(POPULATION - 1)) % POPULATION;
-    let elite = &island[draws.below(ELITE)].point;
+fn child(problem: &Problem, island: &[Member], parent: &Point, rng: &mut Rng) -> Point {
+    let first = rng.below(POPULATION);
+    let second = (first + 1 + rng.below(POPULATION - 1)) % POPULATION;
+    let elite = &island[rng.below(ELITE)].point;
     let step = elite - parent + &island[first].point - &island[second].point;
-    let (reach, forced) = (draws.between(0.4, 0.9), draws.below(parent.len()));
+    let (reach, forced) = (rng.between(0.4, 0.9), rng.below(parent.len()));
     let coordinate = |at: usize, _| {
         let moved = parent[at] + reach * step[at];
-        if at != forced && draws.between(0.0, 1.0) > CROSSOVER {
+        if at != forced && rng.between(0.0, 1.0) > CROSSOVER {
             parent[at]
         } else if at < problem.bounded() && !(0.0..=1.0).contains(&moved) {
             // Halfway to the bound, so that an island does not collapse onto it.
@@ -142,5 +142,5 @@ fn child(problem: &Problem, island: &[Member], parent: &Point, draws: &mut DrawS
             moved
         }
     };
-    problem.confine(Point::from_fn(parent.len(), coordinate))
+    problem.project(Point::from_fn(parent.len(), coordinate))
 }

@@ -76,7 +76,7 @@ impl Filter {
                 let instances = || examples.iter().map(|example| example.instance(0));
                 let lags = instances().map(|one| lobes.lags(one)).max().unwrap_or(1);
                 let filters = instances().map(|one| lobes.taps(one, lags).normalize());
-                span(filters.collect())
+                gram_schmidt(filters.collect())
             }
         }
     }
@@ -103,7 +103,7 @@ pub fn most_lags(data: &Data) -> usize {
 
 /// Orthonormal columns that span these filters, by Gram-Schmidt. The filter that is worst covered
 /// is taken next.
-fn span(mut remainders: Vec<DVector<f64>>) -> DMatrix<f64> {
+fn gram_schmidt(mut remainders: Vec<DVector<f64>>) -> DMatrix<f64> {
     let mut functions = Vec::new();
     while functions.len() < MAX_FUNCTIONS {
         let worst = remainders

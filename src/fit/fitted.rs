@@ -3,7 +3,7 @@
 use super::filter::{Filter, most_lags};
 use super::model::FreeParameter;
 use super::problem::{Point, Problem};
-use super::sums::{FitSums, from_first};
+use super::sums::{FitSums, subtract_first};
 use super::table::rows_of;
 use crate::analysis::data::Epoch;
 use crate::analysis::statistics::Moments;
@@ -79,7 +79,7 @@ impl<'a> Fitted<'a> {
         let mut output = problem
             .outputs(Host::Reference, points, &table.trials)
             .pop()??;
-        let rest = from_first(&mut output);
+        let rest = subtract_first(&mut output);
         let sums = FitSums::of(&output, &table.samples(&table.trials));
         let (slope, intercept) = Some(sums.line()).filter(|(slope, _)| slope.is_normal())?;
         let (scale, at_rest) = (table.spread * slope, table.mean + table.spread * intercept);

@@ -140,18 +140,18 @@ impl FittedModel {
             .map(|prefix| Filter::read(table, prefix, recording, &mut values))
             .collect::<Result<_>>()?;
         let (settings, files) = (kind.flicker().settings().collect(), InputFiles::default());
-        let mut setup = Declarations {
+        let mut declarations = Declarations {
             setup: Setup::new(root, settings, files, OutputChoice::Requested)?,
             values,
             presets: (model.presets)(),
             axes: Axes::Free(&free),
         };
-        let (setup, cell, units): (_, Box<dyn FilteredCell>, _) = match kind {
+        let (resolved, cell, units): (_, Box<dyn FilteredCell>, _) = match kind {
             FittedKind::Lnk => {
-                let cell = Lnk::declare(&mut setup, &Scheme::of_block(root)?, prefixes, dt);
-                (setup.resolve()?, Box::new(cell), "1".to_owned())
+                let cell = Lnk::declare(&mut declarations, &Scheme::of_block(root)?, prefixes, dt);
+                (declarations.resolve()?, Box::new(cell), "1".to_owned())
             }
-            FittedKind::Equations => equations::fitted_cell(setup, Clock { dt })?,
+            FittedKind::Equations => equations::fitted_cell(declarations, Clock { dt })?,
         };
         let named = |&(item, interval): &(&Item, _)| FreeParameter {
             name: item.name.clone(),
@@ -163,11 +163,11 @@ impl FittedModel {
             dt,
             units,
             solved,
-            space: setup.space,
+            space: resolved.space,
             free: free.iter().map(named).collect(),
             filters,
             polarity,
-            warnings: setup.setup.warnings,
+            warnings: resolved.setup.warnings,
         })
     }
 

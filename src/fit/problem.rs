@@ -90,7 +90,7 @@ impl Problem {
     }
 
     /// The nearest point that is within bounds and has weights of unit norm.
-    pub fn confine(&self, mut point: Point) -> Point {
+    pub fn project(&self, mut point: Point) -> Point {
         let mut shares = point.rows_mut(0, self.bounded());
         shares.apply(|share| *share = share.clamp(0.0, 1.0));
         for pathway in self.smooth() {

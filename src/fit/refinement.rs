@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::evolution::{Member, best_first};
 use super::problem::{Point, Problem};
-use super::sums::{FitSums, from_first};
+use super::sums::{FitSums, subtract_first};
 use crate::analysis::data::samples;
 use crate::backend::Host;
 
@@ -57,7 +57,7 @@ impl<'a> Refinement<'a> {
         let ridge = DMatrix::identity(from.len(), from.len()) * local.curvature.diagonal().mean();
         let damped = |power: i32| {
             let curvature = &local.curvature + &ridge * 0.25f64.powi(power);
-            self.descend(from, curvature, -&local.gradient)
+            self.newton_step(from, curvature, -&local.gradient)
         };
         let trials = (1..DAMPINGS).filter_map(damped);
         let points: Vec<Point> = std::iter::once(from.clone()).chain(trials).collect();
@@ -71,7 +71,7 @@ impl<'a> Refinement<'a> {
 
     /// Newton's step. A parameter that would pass a bound is pinned there, and the rest
     /// solved anew.
-    fn descend(
+    fn newton_step(
         &self,
         from: &Point,
         mut curvature: DMatrix<f64>,
@@ -83,7 +83,7 @@ impl<'a> Refinement<'a> {
             let overshoot = |at: &usize| (to[*at] - 0.5).abs() - 0.5;
             unpinned.sort_by(|a, b| overshoot(a).total_cmp(&overshoot(b)));
             let Some(at) = unpinned.pop_if(|at| overshoot(at) > 0.0) else {
-                return Some(self.problem.confine(to));
+                return Some(self.problem.project(to));
             };
             let allowed = to[at].clamp(0.0, 1.0) - from[at];
             downhill -= curvature.column(at) * allowed;
@@ -168,7 +168,7 @@ impl<'a> Refinement<'a> {
         let trials = &self.problem.table.fitted;
         let mut outputs = self.problem.outputs(self.host, points, trials);
         outputs.par_iter_mut().flatten().for_each(|output| {
-            from_first(output);
+            subtract_first(output);
             let (slope, intercept) = FitSums::of(output, &self.samples).line();
             let samples = self.roots.iter().zip(&self.samples);
             for (x, (root, (_, target))) in output.iter_mut().zip(samples) {

@@ -91,12 +91,12 @@ impl Problem {
         let (batch, trials) = (self.batch(candidates.iter()), &self.table.fitted);
         let mut costs = vec![f64::INFINITY; candidates.len()];
         for group in self.groups_by_algorithm(&batch, Target::of_host(host)) {
-            let share = share(group.positions.len(), trials.len());
-            let of_share = |positions: &[usize]| {
+            let chunk_size = chunk_size(group.positions.len(), trials.len());
+            let of_chunk = |positions: &[usize]| {
                 let of_trial = |rows: &Range<usize>| {
                     let cohort = group.cohort(&batch, candidates, positions, rows);
                     let outcome = self.run_on_host(&cohort, rows, Vec::new());
-                    self.parts(&cohort, &outcome, &batch)
+                    self.trial_sums(&cohort, &outcome, &batch)
                 };
                 let by_trial: Vec<Vec<TrialSums>> = trials.par_iter().map(of_trial).collect();
                 let cost = |lane| self.cost(by_trial.iter().map(|parts| parts[lane]));
@@ -104,8 +104,8 @@ impl Problem {
             };
             let found: Vec<f64> = group
                 .positions
-                .par_chunks(share)
-                .flat_map_iter(of_share)
+                .par_chunks(chunk_size)
+                .flat_map_iter(of_chunk)
                 .collect();
             for (&position, cost) in group.positions.iter().zip(found) {
                 costs[position] = cost;
@@ -140,7 +140,7 @@ impl Problem {
 
         let mut parts = vec![None; batch.len()];
         for (cohort, outcome) in cohorts.iter().zip(&outcomes) {
-            let found = self.parts(cohort, outcome, &batch);
+            let found = self.trial_sums(cohort, outcome, &batch);
             for (&case, part) in cohort.positions.iter().zip(found) {
                 parts[case] = part;
             }
@@ -165,8 +165,8 @@ impl Problem {
         };
         let len = trials.iter().map(Range::len).sum();
         let mut outputs: Vec<Vec<f64>> = group.positions.iter().map(|_| vec![0.0; len]).collect();
-        let (share, mut tasks) = (share(outputs.len(), trials.len()), Vec::new());
-        for (positions, outputs) in group.positions.chunks(share).zip(outputs.chunks_mut(share)) {
+        let (size, mut tasks) = (chunk_size(outputs.len(), trials.len()), Vec::new());
+        for (positions, outputs) in group.positions.chunks(size).zip(outputs.chunks_mut(size)) {
             let mut rests: Vec<&mut [f64]> = outputs.iter_mut().map(Vec::as_mut_slice).collect();
             for rows in trials {
                 let own = rests
@@ -282,7 +282,7 @@ impl Problem {
     }
 
     /// The sums of each lane of the cohort.
-    fn parts(
+    fn trial_sums(
         &self,
         cohort: &Cohort<ResultHandles>,
         outcome: &Outcome,
@@ -319,7 +319,7 @@ fn in_range(batch: &Batch) -> Vec<usize> {
 
 /// The number of candidates in one task. It is as large as still leaves work for each core, since a
 /// task feeds each row to all its candidates at once.
-fn share(candidates: usize, trials: usize) -> usize {
+fn chunk_size(candidates: usize, trials: usize) -> usize {
     let threads = rayon::current_num_threads();
     // With few trials for each core, their number would divide unevenly among the cores.
     let tasks = if trials >= 4 * threads { 1 } else { threads };

@@ -59,7 +59,7 @@ impl FitSums {
 }
 
 /// Subtracts its first value from `output`, as [`FitSums::line`] expects, and gives that value.
-pub fn from_first(output: &mut [f64]) -> f64 {
+pub fn subtract_first(output: &mut [f64]) -> f64 {
     let first = output.first().copied().unwrap_or(0.0);
     output.iter_mut().for_each(|x| *x -= first);
     first

@@ -25,7 +25,7 @@ pub fn is_nwb(plain: &Hdf5) -> bool {
 impl Nwb {
     /// Follows `path` to the dataset's own place, if it is only a link. The `data` of a series is
     /// not followed, since a series may link to another's data and still have times of its own.
-    fn home(&self, path: String) -> String {
+    fn resolve_link(&self, path: String) -> String {
         let file = &self.0.file;
         if path.ends_with("/data") {
             return path;
@@ -64,7 +64,7 @@ impl RecordingFile for Nwb {
         let Some((path, dataset)) = self.0.dataset(name)? else {
             return Ok(None);
         };
-        let path = self.home(path);
+        let path = self.resolve_link(path);
         let (folder, leaf) = path.rsplit_once('/').unwrap_or(("", &path));
         let group = self.0.file.group(&format!("/{folder}"))?;
         let mut content = if let Some(ends) = sibling(&group, &format!("{leaf}_index"))? {

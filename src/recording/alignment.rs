@@ -233,7 +233,7 @@ impl<'a> Alignment<'a> {
             if stretches.is_empty() {
                 stretches.push(0..values.len());
             }
-            united(stretches)
+            union(stretches)
         };
         let observed: Vec<_> = response.trials.iter().enumerate().map(of_trial).collect();
         let kept: usize = observed.iter().flatten().map(Range::len).sum();
@@ -293,7 +293,7 @@ fn precision(trials: &[Vec<f64>]) -> f64 {
 }
 
 /// The same samples in ascending stretches, none of which is empty or touches another.
-fn united(mut stretches: Vec<Range<usize>>) -> Vec<Range<usize>> {
+fn union(mut stretches: Vec<Range<usize>>) -> Vec<Range<usize>> {
     stretches.retain(|stretch| !stretch.is_empty());
     stretches.sort_by_key(|stretch| stretch.start);
     stretches.dedup_by(|next, last| {

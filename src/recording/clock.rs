@@ -93,7 +93,7 @@ pub fn averaged(values: &[f64], width: f64, count: usize) -> Vec<f64> {
 }
 
 /// Averages every `factor` samples into one.
-pub fn coarser(values: &[f64], factor: f64) -> Vec<f64> {
+pub fn downsample(values: &[f64], factor: f64) -> Vec<f64> {
     match factor.fract() {
         0.0 => values.chunks(factor as usize).map(mean).collect(),
         _ => averaged(values, factor, periods_before(values.len(), factor)),

@@ -27,7 +27,7 @@ pub fn conditions<'a>(
     };
     let signal = match item.section() {
         Ok(keys) if keys.get("values").or(keys.get("duration")).is_some() => {
-            taking_turns(item, response)?
+            cyclic_conditions(item, response)?
         }
         _ => signals.read(item, WantedAs::Conditions, Some(stimulus))?,
     };
@@ -54,7 +54,7 @@ pub fn conditions<'a>(
 }
 
 /// The signal that `{ values = [..], duration = .. }` stands for.
-fn taking_turns<'a>(item: &'a Item, response: &Response) -> Result<Signal<'a>> {
+fn cyclic_conditions<'a>(item: &'a Item, response: &Response) -> Result<Signal<'a>> {
     let keys = item.section()?.allow_only(&["values", "duration"])?;
     let values = keys.require("values")?.list_of_up_to(MAX_CONDITIONS)?;
     let values = values.iter().map(|value| value.quantity(Unit::One));
@@ -119,7 +119,7 @@ fn by_sample(
     }
 }
 
-/// The spans for training, and those held out: the last trials, or the end of a single one.
+/// The epochs for training, and those held out: the last trials, or the end of a single one.
 pub fn split(
     section: Section,
     runs: &[Epoch],
@@ -161,7 +161,7 @@ mod tests {
     use super::*;
     use crate::config::Document;
 
-    /// The trial, start and end of each span for training, and of each that is held out.
+    /// The trial, start and end of each epoch for training, and of each that is held out.
     fn split_of(keys: &str, lengths: &[usize]) -> [Vec<[usize; 3]>; 2] {
         let document = Document::parse(Path::new("t.toml"), keys.to_owned(), &[]).unwrap();
         let run = |(trial, &length)| Epoch {

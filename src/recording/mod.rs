@@ -156,7 +156,7 @@ fn read_resampling(
 fn resample(trials: &mut [Trial], runs: &mut Vec<Epoch>, factor: f64) {
     for trial in trials {
         for signal in [&mut trial.stimulus, &mut trial.response] {
-            *signal = clock::coarser(signal, factor).into();
+            *signal = clock::downsample(signal, factor).into();
         }
     }
     for run in runs.iter_mut() {

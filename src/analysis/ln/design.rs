@@ -152,14 +152,14 @@ impl RegressionDesign {
         (fit.weights.norm() > LEAST_MODULATION * fit.mean_response.abs()).then_some(fit)
     }
 
-    /// The analysis of the response times `scale` plus `offset`, as far as `stage`. `fits` has an
+    /// The analysis of the response times `scale` plus `offset`, as far as `depth`. `fits` has an
     /// entry for each condition.
     pub fn analysis(
         &self,
         fits: &[Option<FilterFit>],
         histogram: impl Fn(usize) -> Option<Histogram>,
         [scale, offset]: [f64; 2],
-        stage: AnalysisDepth,
+        depth: AnalysisDepth,
     ) -> Analysis {
         let model = |(number, fit): (usize, &Option<FilterFit>)| {
             let (fit, condition) = fit.as_ref().zip(self.conditions[number].as_ref())?;
@@ -179,6 +179,6 @@ impl RegressionDesign {
             Some(model)
         };
         let models = fits.iter().enumerate().map(model);
-        Analysis::new(self.settings, models.collect(), stage)
+        Analysis::new(self.settings, models.collect(), depth)
     }
 }

@@ -64,7 +64,7 @@ impl Gains {
             let all = minimum.parameters[1..].iter();
             Vec::from_iter(all.map(|log| log - minimum.parameters[1]))
         };
-        let noise = roughness(&residuals(&best.parameters), curves[0].input.len());
+        let noise = noise_variance(&residuals(&best.parameters), curves[0].input.len());
         let margin = (VARIANCES * noise).max(RISE / filter_lengths * best.cost);
         let is_rival = |other: &Minimum| {
             let mut gaps = logarithms(other).into_iter().zip(logarithms(best));
@@ -165,9 +165,9 @@ fn starts(curves: &[Curve]) -> impl Iterator<Item = Vec<f64>> {
     points.into_iter().take(STARTS).map(|(_, point)| point)
 }
 
-/// The variance of the noise in curves of so many `bins`, from second differences, which a smooth misfit
-/// hardly enters.
-fn roughness(errors: &[f64], bins: usize) -> f64 {
+/// The variance of the noise in curves of so many `bins`, from second differences, which a smooth
+/// misfit hardly enters.
+fn noise_variance(errors: &[f64], bins: usize) -> f64 {
     let threes = errors.chunks(bins).flat_map(|curve| curve.windows(3));
     let squares = Vec::from_iter(threes.map(|e| (e[0] - 2.0 * e[1] + e[2]).powi(2)));
     mean(&squares) / 6.0

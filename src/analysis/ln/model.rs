@@ -6,7 +6,7 @@ use super::settings::LnSettings;
 use super::shape::FilterLobes;
 use crate::analysis::statistics::dot;
 
-/// How far the analysis must go for a dataset. Each stage needs those before it.
+/// How far the analysis must go for a dataset. Each step needs those before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum AnalysisDepth {
     Filter,
@@ -66,10 +66,10 @@ impl Analysis {
     pub(super) fn new(
         settings: LnSettings,
         mut models: Vec<Option<LnModel>>,
-        stage: AnalysisDepth,
+        depth: AnalysisDepth,
     ) -> Self {
         let mut warning = None;
-        if stage >= AnalysisDepth::Gains {
+        if depth >= AnalysisDepth::Gains {
             let curves = models.iter().flatten().map(|model| &model.nonlinearity);
             let samples = models.iter().flatten().map(|model| model.samples);
             let filter_lengths = samples.min().unwrap_or(0) as f64 / settings.lags as f64;

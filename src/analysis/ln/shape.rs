@@ -26,7 +26,7 @@ impl FilterLobes {
         let crossing = |end: usize| end as f64 + upright[end] / (upright[end - 1] - upright[end]);
         Self {
             peak: upright[top],
-            time_to_peak: dt * (top as f64 + vertex(&upright, top)),
+            time_to_peak: dt * (top as f64 + parabola_peak(&upright, top)),
             time_to_zero: dt * end.map_or(f64::NAN, crossing),
             biphasic_index: second_lobe.map(|tap| tap.abs()).fold(0.0, f64::max) / upright[top],
             area: dt * first_lobe[start..].iter().sum::<f64>(),
@@ -35,7 +35,7 @@ impl FilterLobes {
 }
 
 /// How far from `top` the parabola through it and its neighbours peaks, so that maps are smooth.
-fn vertex(taps: &[f64], top: usize) -> f64 {
+fn parabola_peak(taps: &[f64], top: usize) -> f64 {
     match top.checked_sub(1).and_then(|lag| taps.get(lag..=top + 1)) {
         Some(&[left, middle, right]) => 0.5 * (left - right) / (left - 2.0 * middle + right),
         _ => 0.0,

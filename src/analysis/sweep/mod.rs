@@ -75,7 +75,7 @@ pub fn offered(response_units: &str) -> Vec<DatasetSchema> {
 pub struct Analyses {
     wanted: Vec<String>,
     blocks: BlockSchedule,
-    selection: AnalysedPart,
+    part: AnalysedPart,
     /// Present if a wanted dataset needs the LN model.
     ln: Option<ln::LnSettings>,
     curves: curves::CurveSettings,
@@ -125,7 +125,7 @@ impl Analyses {
 
     fn noise_of<'a>(&self, stimulus: &'a [f64], response: &'a [f64]) -> Data<'a> {
         let is_noise = |block: usize| self.blocks.blocks[block].kind == BlockKind::Noise;
-        self.selection
+        self.part
             .apply(self.blocks.data(stimulus, response), is_noise)
     }
 
@@ -172,7 +172,7 @@ impl Analyses {
             flashes::analyse(&self.blocks, &whole(), &self.counting)
         });
         self.fill(&mut results, harmonic::DATASETS, || {
-            let data = self.selection.apply(whole(), |_| true);
+            let data = self.part.apply(whole(), |_| true);
             let analyse = |(block, frequency): (usize, &Option<f64>)| {
                 harmonic::analyse(&data, block, (*frequency)?)
             };

@@ -38,7 +38,7 @@ impl Analyses {
         let counting = Counting::read(settings, dt, DEFAULT_RATE)?;
         let mut analyses = Self {
             wanted: wanted.to_vec(),
-            selection: AnalysedPart::read(settings, dt)?,
+            part: AnalysedPart::read(settings, dt)?,
             ln: None,
             curves: curves::CurveSettings::read(settings, counting.scale)?,
             counting,
@@ -75,7 +75,7 @@ impl Analyses {
 
     fn check_blocks(&self, settings: Section) -> Result<()> {
         let blocks = || self.blocks.blocks.iter();
-        let selected = |block: &AnalysedBlock| self.selection.split(block.len)[0].len();
+        let selected = |block: &AnalysedBlock| self.part.split(block.len)[0].len();
         let is_noise =
             |block: &&AnalysedBlock| block.kind == BlockKind::Noise && selected(block) > 0;
         let is_level = |block: &&AnalysedBlock| block.kind == BlockKind::Level;
@@ -104,7 +104,7 @@ impl Analyses {
 
         let r_test = of_ln(&self.wanted).find(|&name| name == "r_test");
         let need = "a `holdout` in [analysis], such as 0.2";
-        require(r_test, self.selection.holdout > 0.0, need)?;
+        require(r_test, self.part.holdout > 0.0, need)?;
 
         let need = "a block that outlasts `slow_skip`";
         require(self.first_of(slow::DATASETS), blocks().any(is_long), need)?;

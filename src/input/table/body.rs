@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::cell;
 use super::layout::TableLayout;
-use super::line::{Flaw, SplitLine, is_filled, lines};
+use super::line::{Diagnostic, Row, is_filled, lines};
 use crate::display::counted;
 
 pub struct Body {
@@ -13,7 +13,7 @@ pub struct Body {
     pub columns: Vec<String>,
     pub origin: TableOrigin,
     /// The first row that may have been meant as a comment.
-    pub doubt: Option<Flaw>,
+    pub warning: Option<Diagnostic>,
 }
 
 /// What the columns of one file share.
@@ -30,7 +30,7 @@ pub struct TableOrigin {
 }
 
 impl Body {
-    pub fn read(text: &str, layout: &TableLayout, path: &Path) -> Result<Self, Flaw> {
+    pub fn read(text: &str, layout: &TableLayout, path: &Path) -> Result<Self, Diagnostic> {
         let mut body = Self {
             columns: vec![String::new(); layout.width()],
             origin: TableOrigin {
@@ -40,7 +40,7 @@ impl Body {
                 decimal_comma: None,
                 gap: None,
             },
-            doubt: None,
+            warning: None,
         };
         let mut gaps = Gaps::default();
         for mut line in lines(text).skip(layout.header.line as usize) {
@@ -54,8 +54,8 @@ impl Body {
                 if !layout.is_labelled_row(line) {
                     continue;
                 }
-                body.doubt.get_or_insert_with(|| {
-                    line.flaw(format!(
+                body.warning.get_or_insert_with(|| {
+                    line.diagnostic(format!(
                         "`{}` has a label and numbers, so it is a row and no comment; delete it \
                          to leave it out, or put its label in quotes",
                         line.shown()
@@ -66,8 +66,8 @@ impl Body {
                 line.text = line.text.trim();
             }
             let cells = cell::split(line.text, layout.delimiter);
-            let cells = cells.map_err(|cause| line.flaw(cause))?;
-            body.add(&SplitLine { line, cells }, layout)?;
+            let cells = cells.map_err(|cause| line.diagnostic(cause))?;
+            body.add(&Row { line, cells }, layout)?;
             gaps.close();
         }
         let rows = body.origin.lines.len();
@@ -76,10 +76,10 @@ impl Body {
         Ok(body)
     }
 
-    fn add(&mut self, row: &SplitLine, layout: &TableLayout) -> Result<(), Flaw> {
+    fn add(&mut self, row: &Row, layout: &TableLayout) -> Result<(), Diagnostic> {
         row.check_limit()?;
-        if row.cells.len() < layout.width() || row.reach() > layout.width() {
-            return Err(row.line.flaw(format!(
+        if row.cells.len() < layout.width() || row.filled_len() > layout.width() {
+            return Err(row.line.diagnostic(format!(
                 "`{}` has {}, but the table has {}",
                 cell::shown(row.line.text),
                 counted(row.cells.len() as u64, "cell"),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::body::TableOrigin;
 use super::cell;
-use super::line::Flaw;
+use super::line::Diagnostic;
 use crate::error::{Error, Result};
 
 #[derive(Clone)]
@@ -72,7 +72,7 @@ impl Column {
     /// The error for a column that gives `name`, as an earlier one does.
     pub fn repeats(&self, name: &str) -> Error {
         let (line, cause) = (self.origin.header, format!("two columns give `{name}`"));
-        Flaw { line, cause }.in_file(&self.origin.path)
+        Diagnostic { line, cause }.in_file(&self.origin.path)
     }
 
     fn error(&self, line: u32, text: &str, problem: &str) -> Error {
@@ -84,7 +84,7 @@ impl Column {
             "" => format!("{subject} {problem}"),
             name => format!("{subject} in column `{name}` {problem}"),
         };
-        Flaw { line, cause }.in_file(&self.origin.path)
+        Diagnostic { line, cause }.in_file(&self.origin.path)
     }
 
     fn number(&self, text: &str) -> Result<f64, String> {

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use super::header::{Header, Top};
-use super::line::{COMMENT_MARKS, Flaw, Line, SplitLine, is_filled, lines};
+use super::line::{COMMENT_MARKS, Diagnostic, Line, Row, is_filled, lines};
 use super::{Naming, atf, cell, delimiter};
 
 /// The header is looked for in this many lines.
@@ -19,32 +19,36 @@ pub struct TableLayout {
 
 impl TableLayout {
     /// `None` if the text has no rows. `known` is the delimiter, if the format has a fixed one.
-    pub fn detect(text: &str, known: Option<char>, naming: Naming) -> Result<Option<Self>, Flaw> {
+    pub fn detect(
+        text: &str,
+        known: Option<char>,
+        naming: Naming,
+    ) -> Result<Option<Self>, Diagnostic> {
         let preamble = atf::preamble(text);
         let filled = lines(text)
             .skip(preamble.len())
             .filter(|line| is_filled(line.text));
         let top: Vec<Line> = filled.take(LINES_SEARCHED).collect();
-        let (remarks, lines): (Vec<Line>, Vec<Line>) =
-            top.iter().partition(|&&line| is_remark(line));
+        let (comments, lines): (Vec<Line>, Vec<Line>) =
+            top.iter().partition(|&&line| is_comment(line));
         if lines.is_empty() {
             return Ok(None);
         }
         let delimiter = match known.or(delimiter::declared(top[0])) {
             Some(delimiter) => delimiter,
-            None => delimiter::guess(&lines, &remarks, naming)?,
+            None => delimiter::guess(&lines, &comments, naming)?,
         };
-        let rows: Vec<SplitLine> = lines.iter().map(|&line| line.row(delimiter)).collect();
-        rows.iter().try_for_each(SplitLine::check_limit)?;
+        let rows: Vec<Row> = lines.iter().map(|&line| line.row(delimiter)).collect();
+        rows.iter().try_for_each(Row::check_limit)?;
         let top = Top {
             numeric: numeric_columns(&rows),
             rows,
-            remarks,
+            comments,
             delimiter,
         };
         let mut header = top.header(naming)?;
         atf::tell_apart(&mut header.names, &preamble, delimiter);
-        refuse_duplicates(&header).map_err(|flaw| header.absence.take().unwrap_or(flaw))?;
+        refuse_duplicates(&header).map_err(|error| header.absence.take().unwrap_or(error))?;
         Ok(Some(Self {
             delimiter,
             numeric_after_labels: numeric_after_labels(&top, &header),
@@ -61,7 +65,7 @@ impl TableLayout {
         let (row, numeric) = (line.row(self.delimiter), &self.numeric_after_labels);
         !numeric.is_empty()
             && row.cells.len() >= self.width()
-            && row.reach() <= self.width()
+            && row.filled_len() <= self.width()
             && numeric
                 .iter()
                 .all(|&at| cell::number(row.cell(at)).is_some())
@@ -78,7 +82,7 @@ impl TableLayout {
 }
 
 /// Whether a line would be a comment above the header.
-fn is_remark(line: Line) -> bool {
+fn is_comment(line: Line) -> bool {
     let text = line.text.trim();
     let first = text.split([',', ';', '\t']).next().unwrap_or(text);
     text.starts_with(COMMENT_MARKS) && !cell::is_missing(first)
@@ -86,7 +90,7 @@ fn is_remark(line: Line) -> bool {
 }
 
 /// The positions of the columns of numbers, judged by the last row that has values.
-fn numeric_columns(rows: &[SplitLine]) -> Vec<usize> {
+fn numeric_columns(rows: &[Row]) -> Vec<usize> {
     let Some(last) = rows.iter().rfind(|row| row.has_values()) else {
         return Vec::new();
     };
@@ -109,12 +113,12 @@ fn numeric_after_labels(top: &Top, header: &Header) -> Vec<usize> {
     }
 }
 
-fn refuse_duplicates(header: &Header) -> Result<(), Flaw> {
+fn refuse_duplicates(header: &Header) -> Result<(), Diagnostic> {
     let mut seen = HashSet::new();
     let mut names = header.names.iter().filter(|name| !name.is_empty());
     match names.find(|name| !seen.insert(*name)) {
         None => Ok(()),
-        Some(name) => Err(Flaw {
+        Some(name) => Err(Diagnostic {
             line: header.line,
             cause: format!("two columns are named `{}`", cell::shown(name)),
         }),

@@ -17,18 +17,18 @@ pub struct Line<'a> {
 }
 
 /// A line that has been split into cells.
-pub struct SplitLine<'a> {
+pub struct Row<'a> {
     pub line: Line<'a>,
     pub cells: Vec<Cow<'a, str>>,
 }
 
-/// An error or a doubt about one line.
-pub struct Flaw {
+/// An error or a warning about one line.
+pub struct Diagnostic {
     pub line: u32,
     pub cause: String,
 }
 
-impl Flaw {
+impl Diagnostic {
     pub fn in_file(self, path: &Path) -> Error {
         let Self { line, cause } = self;
         Error::input(format!("{}, line {line}: {cause}", path.display()))
@@ -47,8 +47,8 @@ pub fn is_filled(text: &str) -> bool {
 }
 
 impl<'a> Line<'a> {
-    pub fn flaw(self, cause: impl Into<String>) -> Flaw {
-        Flaw {
+    pub fn diagnostic(self, cause: impl Into<String>) -> Diagnostic {
+        Diagnostic {
             line: self.number,
             cause: cause.into(),
         }
@@ -60,9 +60,9 @@ impl<'a> Line<'a> {
     }
 
     /// Splits the line into cells. A malformed line, as a title may be, counts as one cell.
-    pub fn row(self, delimiter: char) -> SplitLine<'a> {
+    pub fn row(self, delimiter: char) -> Row<'a> {
         let cells = cell::split(self.text, delimiter).unwrap_or_else(|_| vec![self.text.into()]);
-        SplitLine { line: self, cells }
+        Row { line: self, cells }
     }
 
     /// Whether it looks like a comment among the rows. There the mark must stand apart from any
@@ -79,7 +79,7 @@ impl<'a> Line<'a> {
     }
 }
 
-impl SplitLine<'_> {
+impl Row<'_> {
     pub fn has_values(&self) -> bool {
         self.cells.iter().any(|text| cell::is_value(text))
     }
@@ -90,7 +90,7 @@ impl SplitLine<'_> {
     }
 
     /// The number of cells up to the last one that is not empty.
-    pub fn reach(&self) -> usize {
+    pub fn filled_len(&self) -> usize {
         let last = self.cells.iter().rposition(|cell| !cell.is_empty());
         last.map_or(0, |index| index + 1)
     }
@@ -100,11 +100,11 @@ impl SplitLine<'_> {
         self.cells.get(column).map_or("", |text| text)
     }
 
-    pub fn check_limit(&self) -> Result<(), Flaw> {
+    pub fn check_limit(&self) -> Result<(), Diagnostic> {
         if self.cells.len() > MAX_CELLS {
             let limit = indicatif::HumanCount(MAX_CELLS as u64);
             let cause = format!("it is past the limit of {limit} columns");
-            return Err(self.line.flaw(cause));
+            return Err(self.line.diagnostic(cause));
         }
         Ok(())
     }

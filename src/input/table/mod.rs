@@ -23,7 +23,7 @@ use std::sync::Arc;
 use self::body::Body;
 pub use self::column::Column;
 use self::layout::TableLayout;
-use self::line::{COMMENT_MARKS, Flaw};
+use self::line::{COMMENT_MARKS, Diagnostic};
 use super::names::{listed, meant};
 use super::signature::Format;
 use super::text;
@@ -54,7 +54,7 @@ impl Table {
         } else {
             let decoded = text::read(path, MAX_BYTES)?;
             check_octave(&decoded.text).reading(path)?;
-            let warning = code_page_doubt(&decoded).map(|flaw| flaw.in_file(path).to_string());
+            let warning = code_page_warning(&decoded).map(|found| found.in_file(path).to_string());
             (decoded.text, None, warning)
         };
         let mut table = Self::parse(&text, delimiter, naming, path)?;
@@ -64,7 +64,7 @@ impl Table {
 
     fn parse(text: &str, delimiter: Option<char>, naming: Naming, path: &Path) -> Result<Self> {
         let no_rows = || Error::input(format!("{} has no rows of data", path.display()));
-        let located = |flaw: Flaw| flaw.in_file(path);
+        let located = |diagnostic: Diagnostic| diagnostic.in_file(path);
         let layout = TableLayout::detect(text, delimiter, naming).map_err(located)?;
         let layout = layout.ok_or_else(no_rows)?;
         let body = Body::read(text, &layout, path).map_err(located)?;
@@ -93,8 +93,8 @@ impl Table {
                 column.name = position.to_string();
             }
         }
-        let doubts = layout.header.doubt.into_iter().chain(body.doubt);
-        let warnings = doubts.map(|flaw| located(flaw).to_string()).collect();
+        let diagnostics = layout.header.warning.into_iter().chain(body.warning);
+        let warnings = diagnostics.map(|one| located(one).to_string()).collect();
         Ok(Self {
             columns,
             warnings,
@@ -152,12 +152,12 @@ fn check_octave(text: &str) -> Result<(), &'static str> {
 }
 
 /// If the code page was guessed, shows the first line that another would spell differently.
-fn code_page_doubt(decoded: &text::Decoded) -> Option<Flaw> {
+fn code_page_warning(decoded: &text::Decoded) -> Option<Diagnostic> {
     if !decoded.is_code_page_guessed {
         return None;
     }
     let line = line::lines(&decoded.text).find(|line| !line.text.is_ascii())?;
-    Some(line.flaw(format!(
+    Some(line.diagnostic(format!(
         "the file is not UTF-8, so it is read as Windows-1252, which gives `{}`; if that is \
          garbled, save it as UTF-8",
         line.shown()
