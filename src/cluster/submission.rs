@@ -82,7 +82,7 @@ impl ClusterRequest<'_> {
             request: self,
             output,
             count,
-            missing: Shard::storage(&remainder.missing, count, self.sweep.instances()),
+            missing: Shard::holding(&remainder.missing, count, self.sweep.instances()),
             remainder,
             logs: Parts::of(self.out).folder().with_extension("logs"),
         }))

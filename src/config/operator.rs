@@ -106,14 +106,6 @@ impl Operator {
         FUNCTIONS.iter().any(|&(function, ..)| function == self)
     }
 
-    pub fn gives_condition(self) -> bool {
-        use Operator::*;
-        matches!(
-            self,
-            Less | AtMost | Greater | AtLeast | Equal | Unequal | And | Or | Not
-        )
-    }
-
     /// Whether it takes far longer to compute than a multiplication.
     pub fn is_costly(self) -> bool {
         use Operator::*;

@@ -14,7 +14,8 @@ use crate::error::{Error, Result, suggestion};
 use crate::event::RunEvent;
 use crate::store::parts::Identity;
 use crate::store::{
-    AxisSlice, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, tiles, write_whole,
+    AxisSlice, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, region_of, tiles,
+    write_whole,
 };
 
 /// The name of each narrowed axis, with the positions to keep along it.
@@ -184,10 +185,9 @@ impl<'a> Extreme<'a> {
 
     /// The extreme value within `slices`, and the index of the first element that has it.
     fn find(&self, dataset: &Dataset, slices: &[&AxisSlice]) -> Result<(f64, Vec<usize>)> {
-        let region: Vec<_> = slices.iter().map(|slice| slice.range.clone()).collect();
         let sign = if self.is_largest { 1.0 } else { -1.0 };
         let mut best: Option<(f64, Vec<usize>)> = None;
-        for tile in tiles(&region) {
+        for tile in tiles(&region_of(slices)) {
             let mut values = dataset.region(tile.ranges.clone())?.into_iter();
             tile.for_each_index(|index| {
                 if let Some(value) = values.next().filter(|value| !value.is_nan())

@@ -7,7 +7,7 @@ use super::fitted::Fitted;
 use super::model::{FittedKind, POLARITY, unused_name};
 use super::text::{self, entry};
 use crate::config::Section;
-use crate::display::number;
+use crate::display::{number, rounded};
 use crate::protocols::flicker::PREFIXES;
 use crate::simulation::Clock;
 
@@ -86,7 +86,7 @@ impl Fitted<'_> {
         }
         // Drops the rounding error in the last digits of the product.
         let frame = self.recording.frame * data.dt;
-        let frame = format!("{frame:.11e}").parse().unwrap_or(frame);
+        let frame = rounded(frame, 12);
         let mut text = format!(
             "kind = \"flicker\"\n{settings}dt = {}\nframe = {frame}\nscale_frame = {frame}\n\
              # White noise with the SD of the recording's stimulus. If that was smoother, this\n\

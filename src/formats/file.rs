@@ -62,7 +62,7 @@ impl<'a> DataFile<'a> {
         let has_time = names.iter().any(is_time);
         let is_signal = |name: &&String| match self.split(name).1 {
             "T" if has_time => true,
-            last => stamps::plain_unit(last).is_none(),
+            last => !stamps::is_plain_time(last),
         };
         let signals = Vec::from_iter(names.iter().filter(is_signal).cloned());
         Ok(if signals.is_empty() {

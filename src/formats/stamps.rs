@@ -4,7 +4,7 @@
 use super::array::size;
 use super::source::SignalNumbers;
 use super::timing::worst_offset;
-use crate::display::number;
+use crate::display::{number, rounded};
 
 /// Rounding and jitter may move a time by this share of a step. A dropped sample moves it further.
 const MOST_ERROR: f64 = 0.75;
@@ -119,8 +119,8 @@ impl Stamps {
 
 /// With enough digits to tell two rates apart that drift only slowly.
 pub fn exact(interval: f64) -> String {
-    match format!("{interval:.6e}").parse::<f64>() {
-        Ok(rounded) if (1e-7..1e7).contains(&rounded) => rounded.to_string(),
+    match rounded(interval, 7) {
+        rounded if (1e-7..1e7).contains(&rounded) => rounded.to_string(),
         _ => number(interval),
     }
 }
@@ -163,17 +163,15 @@ fn words(name: &str) -> Vec<String> {
     Vec::from_iter(words.filter(|word| !word.is_empty()).map(str::to_owned))
 }
 
-/// The unit in s of a name that is plainly that of times, such as `time`, `Time (ms)` or `t_s`.
-/// Only such times set a stimulus's frame.
-pub fn plain_unit(name: &str) -> Option<f64> {
+/// Whether a name is plainly that of times, such as `time`, `Time (ms)` or `t_s`. Only such times
+/// set a stimulus's frame.
+pub fn is_plain_time(name: &str) -> bool {
     let words = words(name);
     match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["time" | "times" | "t"] => Some(1.0),
-        [
-            "time" | "times" | "t",
-            unit @ ("s" | "sec" | "seconds" | "ms" | "msec" | "us"),
-        ] => unit_in(unit),
-        _ => None,
+        [first] | [first, "s" | "sec" | "seconds" | "ms" | "msec" | "us"] => {
+            matches!(first, "time" | "times" | "t")
+        }
+        _ => false,
     }
 }
 

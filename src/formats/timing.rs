@@ -1,5 +1,7 @@
 //! The even grid that a series's timestamps lie on.
 
+use crate::display::rounded;
+
 /// A timestamp may lie this share of an interval off the even grid. A dropped frame puts some of
 /// its neighbours half an interval off, or more.
 pub const MOST_JITTER: f64 = 0.25;
@@ -46,17 +48,13 @@ pub fn worst_offset(stamps: &[f64], interval: f64) -> (usize, f64) {
 /// The interval within `uncertainty` that has the fewest digits, itself or as a rate. So series
 /// that one clock drove get the same interval, however they jitter.
 fn roundest(interval: f64, uncertainty: f64) -> f64 {
-    let rounded = |value: f64, decimals: usize| {
-        let text = format!("{value:.decimals$e}");
-        text.parse().unwrap_or(value)
-    };
-    let of_length = |decimals| {
+    let of_length = |digits| {
         [
-            1.0 / rounded(1.0 / interval, decimals),
-            rounded(interval, decimals),
+            1.0 / rounded(1.0 / interval, digits),
+            rounded(interval, digits),
         ]
     };
-    let mut candidates = (0..12).flat_map(of_length);
+    let mut candidates = (1..=12).flat_map(of_length);
     let found = candidates.find(|candidate| (candidate - interval).abs() <= uncertainty);
     found.unwrap_or(interval)
 }

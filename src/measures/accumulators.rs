@@ -3,7 +3,8 @@
 
 use std::sync::Arc;
 
-use super::request::{Request, Statistic};
+use super::request::Request;
+use super::request::Statistic::*;
 use crate::analysis::sinusoid::Sinusoid;
 use crate::column::Column;
 use crate::engine::{Deviations, PhaseStep, Total, Value, Variable, Word};
@@ -112,13 +113,13 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
     let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
     let values = context.values();
     match statistic {
-        Statistic::Mean => sums(scope, vec![values.mean_of(|x| x)], |sums, steps, _| {
+        Mean => sums(scope, vec![values.mean_of(|x| x)], |sums, steps, _| {
             sums[0] / steps as f64
         }),
-        Statistic::Integral => sums(scope, vec![values.mean_of(|x| x)], move |sums, _, _| {
+        Integral => sums(scope, vec![values.mean_of(|x| x)], move |sums, _, _| {
             sums[0] * dt
         }),
-        Statistic::Sd => {
+        Sd => {
             // Until the window opens, the sums hold all steps so far.
             let count = || context.age().below(0).select(scope.step(), context.age()) + 1;
             let Deviations { origin, sums } = Deviations::new(scope, count);
@@ -132,9 +133,9 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
                 spread(sums[0], sums[1], steps as f64)
             })
         }
-        Statistic::First => last(context.origin(values.start).get()),
-        Statistic::Last => last(values.arrival),
-        Statistic::F1 | Statistic::Phase => {
+        First => last(context.origin(values.start).get()),
+        Last => last(values.arrival),
+        F1 | Phase => {
             let origin = context.origin(values.start).get();
             harmonic(
                 context,
@@ -143,7 +144,10 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
                 1.0,
             )
         }
-        _ => extreme(context, values),
+        Min | Max | TimeOfMin | TimeOfMax => extreme(context, values),
+        Count | Rate | FirstTime | Cv | PeakFrequency | AtFiring => {
+            unreachable!("it reduces an event")
+        }
     }
 }
 
@@ -223,8 +227,8 @@ fn extreme<'g>(context: &Context<'_, 'g>, values: StepValues<'g>) -> Accumulator
     let statistic = context.request.statistic;
     let clock = context.clock;
     let age = context.age();
-    let is_lowest = matches!(statistic, Statistic::Min | Statistic::TimeOfMin);
-    let wants_time = matches!(statistic, Statistic::TimeOfMin | Statistic::TimeOfMax);
+    let is_lowest = matches!(statistic, Min | TimeOfMin);
+    let wants_time = matches!(statistic, TimeOfMin | TimeOfMax);
     let (best, when, undefined) = (scope.state(0.0), scope.state(0), scope.state(0.0));
     let consider = move |value: Value<'g>| {
         let is_better = if is_lowest {
@@ -296,7 +300,7 @@ pub fn harmonic<'g>(
         let fit = Sinusoid::fit([sums[0], sums[1], sums[2]], 1.0, steps, first, per_step);
         // The mean of a step's two ends falls short of a sinusoid in its middle by this factor.
         let shortfall = (std::f64::consts::TAU * per_step * share).cos();
-        if statistic == Statistic::F1 {
+        if statistic == F1 {
             fit.amplitude() * scale / shortfall
         } else {
             fit.phase()
@@ -320,7 +324,7 @@ pub fn magnitude_and_range<'g>(context: &Context<'_, 'g>) -> [Value<'g>; 2] {
 
 /// An accumulator for a `size` of the expression at the window's end, in the unit of the reduction.
 pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
-    let is_integral = context.request.statistic == Statistic::Integral;
+    let is_integral = context.request.statistic == Integral;
     let dt = context.clock.dt;
     Accumulator {
         finish: finishing::<1>(move |found, steps, _| match is_integral {
@@ -332,7 +336,7 @@ pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
 }
 
 /// An accumulator for the expression's value `age` steps into the window, and for its largest magnitude.
-pub fn probe<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Accumulator<'g> {
+pub fn rival<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Accumulator<'g> {
     let (values, there) = (context.values(), context.scope.state(0.0));
     let is_last = context.scope.step().equals(context.edges[1]);
     there.set_if(

@@ -17,18 +17,18 @@ use crate::sweep::Instance;
 const TIE: f64 = 2e-5;
 
 /// Tests whether a time ties with that of an extreme. It compares the extreme with the same
-/// expression at the step in the window that its [`ProbedStep`] gives.
+/// expression at the step in the window that its [`RivalStep`] gives.
 #[derive(Clone, Copy)]
-pub struct TieProbe {
+pub struct TieTest {
     extreme: ResultHandle,
     /// The expression's value at that step, and its largest magnitude.
     others: ResultHandle,
 }
 
 /// A kernel's argument: a step, counted from the start of a window.
-pub struct ProbedStep(pub usize);
+pub struct RivalStep(pub usize);
 
-impl TieProbe {
+impl TieTest {
     pub fn is_tie(self, outcome: &Outcome) -> bool {
         let [value, magnitude] = [0, 1].map(|entry| outcome.entry(self.others, entry, 0));
         (outcome.get(self.extreme, 0) - value).abs() <= TIE * magnitude
@@ -43,21 +43,21 @@ struct RunningAccumulator<'g> {
 }
 
 impl Reductions {
-    /// Writes the kernel code of all reductions. `probe` is the position of a reduction for which a
-    /// [`TieProbe`] is wanted.
+    /// Writes the kernel code of all reductions. `rival` is the position of a reduction for which a
+    /// [`TieTest`] is wanted.
     pub fn emit<'g>(
         &self,
         scope: &'g Scope,
         cell: &dyn Cell,
         step_input: &StepInput<'g>,
         step_output: &StepOutput<'g>,
-        probe: Option<usize>,
-    ) -> Option<TieProbe> {
+        rival: Option<usize>,
+    ) -> Option<TieTest> {
         // Reductions over the same window share its edges, and are opened and closed together.
         let mut windows: Vec<(&Window, [Word; 2])> =
             vec![(&self.whole, edges_of(scope, &self.whole))];
         let mut running = vec![watch_for_failure(scope, step_output, windows[0].1)];
-        let mut probed = None;
+        let mut tested = None;
         for (number, reduction) in self.all.iter().enumerate() {
             let request = &reduction.request;
             let known = windows
@@ -79,16 +79,16 @@ impl Reductions {
                 None => accumulators::of(&context),
             };
             let own = self.start(&context, accumulator, reduction, reduction.output);
-            if probe == Some(number) {
+            if rival == Some(number) {
                 let others = RunningAccumulator::new(
                     scope,
-                    accumulators::probe(
+                    accumulators::rival(
                         &context,
-                        scope.argument(|probed: &ProbedStep| probed.0 as u32),
+                        scope.argument(|tested: &RivalStep| tested.0 as u32),
                     ),
                     context.edges,
                 );
-                probed = Some(TieProbe {
+                tested = Some(TieTest {
                     extreme: own.results.handle(),
                     others: others.results.handle(),
                 });
@@ -104,7 +104,7 @@ impl Reductions {
             }
         }
         run(scope, &running);
-        probed
+        tested
     }
 
     fn start<'g>(

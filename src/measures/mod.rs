@@ -14,7 +14,7 @@ mod reductions;
 mod request;
 
 pub use formulas::Formulas;
-pub use kernel::{ProbedStep, TieProbe};
+pub use kernel::{RivalStep, TieTest};
 pub use proxies::{Proxies, Traced};
 pub use reductions::{Reductions, Variability};
 pub use request::{Request, RunWindows, Statistic, Window};

@@ -42,7 +42,8 @@ pub enum Statistic {
     Cv,
     /// Only a circuit has this statistic.
     PeakFrequency,
-    Value,
+    /// The value of a formula at a firing.
+    AtFiring,
 }
 
 /// Each statistic with its key in the config, and the words that start its description.
@@ -75,18 +76,18 @@ const STATISTICS: [(&str, Statistic, &str); 17] = [
         Statistic::PeakFrequency,
         "peak frequency of",
     ),
-    ("value", Statistic::Value, "value of"),
+    ("value", Statistic::AtFiring, "value of"),
 ];
 
 pub struct Request {
     pub name: String,
     pub meaning: String,
     pub statistic: Statistic,
-    /// The subject: a formula, an event, or for `Value` both.
+    /// The subject: a formula, an event, or for `AtFiring` both.
     pub formula: Option<Formula>,
     pub event: Option<usize>,
     pub window: Window,
-    /// The frequency of a harmonic, or the number of the firing at which a `Value` is taken.
+    /// The frequency of a harmonic, or the number of the firing at which a value is taken.
     pub setting: Option<Slot>,
     /// Whether only the values at the starts of steps count, as in a trace.
     pub uses_step_starts_only: bool,
@@ -148,7 +149,7 @@ impl Request {
             | Statistic::FirstTime
             | Statistic::Cv
             | Statistic::PeakFrequency => (None, Some(subject), &[][..]),
-            Statistic::Value => (formula()?, Some(table.require("at")?), &["at", "n"][..]),
+            Statistic::AtFiring => (formula()?, Some(table.require("at")?), &["at", "n"][..]),
             _ if is_event => {
                 return Err(subject.error(
                     "names an event",

@@ -77,7 +77,7 @@ fn search(
         core_seconds: fit.cpu_seconds(),
         lanes: None,
     };
-    let launcher = Launcher::new(options, workload, None, tell)?;
+    let mut launcher = Launcher::new(options, workload, None, tell)?;
     let (fitted, backend, device) = launcher.launch(tell, |attempt| {
         let executor = attempt.executor;
         let fitted = fit.search(executor, executor.host()?, interrupt, attempt.tell)?;

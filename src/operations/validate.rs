@@ -53,7 +53,7 @@ pub fn validation(
         let warning = "this compares the reference with itself";
         tell(RunEvent::Warning(warning.to_owned()));
     }
-    let launcher = Launcher::new(options, Workload::of(sweep), None, tell)?;
+    let mut launcher = Launcher::new(options, Workload::of(sweep), None, tell)?;
     if options.backend == Backend::Auto && launcher.backend() == Backend::Cpu {
         let note = "to validate the shaders, pass --backend gpu";
         tell(RunEvent::Note(note.to_owned()));

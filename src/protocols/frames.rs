@@ -252,8 +252,7 @@ impl<'a> FrameTable<'a> {
             return Ok(self.first.get().and_then(|rows| rows.interval));
         };
         let beside = self.data.times_beside(&rows.name, self.file).into_iter();
-        let mut plain =
-            Vec::from_iter(beside.filter(|(_, last)| stamps::plain_unit(last).is_some()));
+        let mut plain = Vec::from_iter(beside.filter(|(_, last)| stamps::is_plain_time(last)));
         // A `T` may be a temperature, or a single number.
         let is_sure = |last: &str| Evidence::of(last) == Evidence::Sure;
         let has_sure = plain.iter().any(|(_, last)| is_sure(last));

@@ -105,17 +105,8 @@ impl Launcher {
         self.backend
     }
 
-    /// Does work that leaves nothing behind if it fails.
+    /// Does work that leaves nothing behind if it fails. The device stays open.
     pub fn launch<T>(
-        mut self,
-        tell: &mut dyn FnMut(RunEvent),
-        work: impl FnMut(Attempt) -> Result<T>,
-    ) -> Result<T> {
-        self.launch_again(tell, work)
-    }
-
-    /// As [`Launcher::launch`], but the device stays open for further work.
-    pub fn launch_again<T>(
         &mut self,
         tell: &mut dyn FnMut(RunEvent),
         work: impl FnMut(Attempt) -> Result<T>,

@@ -43,7 +43,7 @@ pub fn gather(
     // Analyses need the pool, since rayon's global threads would be missing after a fork.
     let is_brief = useful_threads < 2 && !sweep.spreads_over_cores();
 
-    launcher.launch_again(tell, |mut attempt| {
+    launcher.launch(tell, |mut attempt| {
         let numbers = if is_brief {
             in_one_batch(run, attempt.executor)?
         } else {

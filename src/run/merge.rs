@@ -112,7 +112,7 @@ fn incomplete(parts: &Parts, manifest: &Manifest, missing: &[Range<u64>]) -> Err
 
 fn name_shards(missing: &[Range<u64>], count: u64, total: u64) -> String {
     const MOST_NAMED: usize = 200;
-    let shards = Shard::storage(missing, count, total);
+    let shards = Shard::holding(missing, count, total);
     let mut named: Vec<String> = shards
         .iter()
         .take(MOST_NAMED)

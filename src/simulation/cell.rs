@@ -14,8 +14,8 @@ pub struct Variant(pub usize);
 /// A model that takes inputs and advances by one step. The protocol supplies the inputs, and reads
 /// traces and measures from the cell's variables.
 ///
-/// The methods run once, while a kernel is written: their arithmetic is recorded, and then runs for
-/// every instance and step. `cell/example.rs` takes a cell from its config to its result.
+/// The methods with a [`Scope`] run while a kernel is written: their arithmetic is recorded, and then
+/// runs for every instance and step. `cell/example.rs` takes a cell from its config to its result.
 pub trait Cell: Send + Sync {
     /// The names of the cell's variables, and the formulas that the config writes about them.
     fn vocabulary(&self) -> &Vocabulary;
@@ -28,7 +28,8 @@ pub trait Cell: Send + Sync {
         input: &StepInput<'g>,
     ) -> StepOutput<'g>;
 
-    /// The value of a variable. By default the vocabulary lists the inputs and then the `states`.
+    /// The value of a variable. By default the vocabulary lists the inputs, and then the `states` in
+    /// the order of [`StepOutput::sample`].
     fn variable<'g>(
         &self,
         _: &'g Scope,

@@ -2,7 +2,8 @@
 
 use std::f64::consts::LOG10_E;
 
-use crate::config::{Expression, Operator};
+use crate::config::Expression;
+use crate::config::Operator::*;
 use crate::engine::{Builder, Flag, Value};
 
 /// What the names in an expression stand for.
@@ -36,42 +37,42 @@ pub trait Environment<'g, N = String> {
         }
         let number = |position: usize| self.number(&operands[position]);
         match operator {
-            Operator::Negate => -number(0),
-            Operator::Add => {
-                (self.special_sum(operands, true)).unwrap_or_else(|| number(0) + number(1))
-            }
-            Operator::Subtract => {
+            Negate => -number(0),
+            Add => (self.special_sum(operands, true)).unwrap_or_else(|| number(0) + number(1)),
+            Subtract => {
                 (self.special_sum(operands, false)).unwrap_or_else(|| number(0) - number(1))
             }
-            Operator::Multiply | Operator::Divide => {
-                (self.product(formula).with_other_limits(Self::exprel)).in_range()
+            Multiply | Divide => (self.product(formula).with_other_limits(Self::exprel)).in_range(),
+            Power => number(0).pow(number(1)),
+            If => self.condition(&operands[0]).select(number(1), number(2)),
+            Min => number(0).keeping_nan(<Value>::min, number(1)),
+            Max => number(0).keeping_nan(<Value>::max, number(1)),
+            Abs => number(0).abs(),
+            Floor => number(0).floor(),
+            Sqrt => number(0).sqrt(),
+            Exp => number(0).exp(),
+            Exprel => Self::exprel(number(0)),
+            Log => number(0).ln_in_range(),
+            Log10 => number(0).ln_in_range() * LOG10_E,
+            Sin => number(0).sin(),
+            Cos => number(0).cos(),
+            Sinh => number(0).sinh(),
+            Cosh => number(0).cosh(),
+            Tanh => number(0).tanh(),
+            Less | AtMost | Greater | AtLeast | Equal | Unequal | And | Or | Not => {
+                self.condition(formula).select(1.0, 0.0)
             }
-            Operator::Power => number(0).pow(number(1)),
-            Operator::If => self.condition(&operands[0]).select(number(1), number(2)),
-            Operator::Min => number(0).keeping_nan(<Value>::min, number(1)),
-            Operator::Max => number(0).keeping_nan(<Value>::max, number(1)),
-            Operator::Abs => number(0).abs(),
-            Operator::Floor => number(0).floor(),
-            Operator::Sqrt => number(0).sqrt(),
-            Operator::Exp => number(0).exp(),
-            Operator::Exprel => Self::exprel(number(0)),
-            Operator::Log => number(0).ln_in_range(),
-            Operator::Log10 => number(0).ln_in_range() * LOG10_E,
-            Operator::Sin => number(0).sin(),
-            Operator::Cos => number(0).cos(),
-            Operator::Sinh => number(0).sinh(),
-            Operator::Cosh => number(0).cosh(),
-            Operator::Tanh => number(0).tanh(),
-            _ if operator.gives_condition() => self.condition(formula).select(1.0, 0.0),
-            _ => unreachable!("`{}` has been replaced", operator.symbol()),
+            Lowpass | White | Uniform | Normal => {
+                unreachable!("a system expands `{}`", operator.symbol())
+            }
         }
     }
 
     /// As [`Environment::number`], for a part of a longer product.
     fn product(&self, formula: &Expression<N>) -> Value<'g> {
         let (is_quotient, operands) = match formula {
-            Expression::Apply(Operator::Multiply, operands) => (false, operands),
-            Expression::Apply(Operator::Divide, operands) => (true, operands),
+            Expression::Apply(Multiply, operands) => (false, operands),
+            Expression::Apply(Divide, operands) => (true, operands),
             _ => return self.number(formula),
         };
         let (a, b) = (self.product(&operands[0]), self.product(&operands[1]));
@@ -89,15 +90,15 @@ pub trait Environment<'g, N = String> {
             };
         let condition = |position: usize| self.condition(&operands[position]);
         match operator {
-            Operator::Less => compare(<Value>::below),
-            Operator::AtMost => compare(<Value>::at_most),
-            Operator::Greater => compare(<Value>::above),
-            Operator::AtLeast => compare(<Value>::at_least),
-            Operator::Equal => compare(<Value>::equals),
-            Operator::Unequal => !compare(<Value>::equals),
-            Operator::And => condition(0) & condition(1),
-            Operator::Or => condition(0) | condition(1),
-            Operator::Not => !condition(0),
+            Less => compare(<Value>::below),
+            AtMost => compare(<Value>::at_most),
+            Greater => compare(<Value>::above),
+            AtLeast => compare(<Value>::at_least),
+            Equal => compare(<Value>::equals),
+            Unequal => !compare(<Value>::equals),
+            And => condition(0) & condition(1),
+            Or => condition(0) | condition(1),
+            Not => !condition(0),
             _ => !self.number(formula).equals(0.0),
         }
     }

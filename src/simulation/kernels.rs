@@ -223,7 +223,7 @@ pub fn evaluate_alone(
     };
     let compiled = Kernels::default().get((), Target::Reference, alone, 1, handles);
     let cohort = Cohort::new(compiled, alone, vec![0], 1);
-    let outcome = cohort.run_on_reference(&mut NoFeeds)?;
+    let outcome = cohort.run_on_reference(&mut ())?;
     Some(
         cohort
             .compiled
@@ -232,12 +232,6 @@ pub fn evaluate_alone(
             .map(|&handle| outcome.get(handle, 0))
             .collect(),
     )
-}
-
-struct NoFeeds;
-
-impl HostIo for NoFeeds {
-    fn supply(&mut self, _: usize, _: usize, _: usize, _: &mut [f64]) {}
 }
 
 impl Work<'_> {
@@ -261,6 +255,21 @@ impl Work<'_> {
             keeps,
         };
         engine::run(self.executor, &tasks, &mut tracer, self.watch)
+    }
+
+    /// As [`Work::run`], for kernels that have no feeds and no table.
+    pub fn run_unfed<H>(
+        &mut self,
+        cohorts: &[Cohort<H>],
+        keeps: Outcomes,
+    ) -> Result<Vec<Outcome<'static>>, Halt> {
+        self.run(
+            cohorts,
+            &SharedTable::default(),
+            Tracing::default(),
+            &mut (),
+            keeps,
+        )
     }
 }
 

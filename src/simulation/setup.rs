@@ -28,6 +28,7 @@ pub struct Setup<'a> {
     settings: Vec<&'static Setting>,
     pub(super) measures: Option<&'a [Item]>,
     pub(super) traces: &'a [Item],
+    /// The measures that this config cannot have, each with the reason.
     pub(super) withheld: Vec<(&'static str, &'static str)>,
 }
 
@@ -51,6 +52,7 @@ pub struct Resolved<'a> {
     pub setup: Setup<'a>,
     pub space: Space,
     pub axes: Axes<'a>,
+    /// A model sets it to have its rounding checked.
     pub rounding: Option<RoundingRisks>,
 }
 

@@ -29,9 +29,7 @@ pub trait Simulation: Send + Sync {
     }
 
     /// How a step that is too long for this model can be found.
-    fn step_check(&self) -> StepCheck {
-        StepCheck::Needless
-    }
+    fn step_check(&self) -> StepCheck;
 
     /// The rate in 1/s of the fastest change in a batch's only instance, and the name of what
     /// changes.

@@ -7,7 +7,7 @@
 //! | `step` | `dt` | a shorter step | `changes` in the measures, beyond noise and chaos |
 //! | `rounding` | f32 | f64 | the same |
 //!
-//! The last two read the config again with another `dt`, through `repetition`.
+//! The last two share `repetition`, which also nudges `dt` to tell an error from chaos.
 
 mod backend;
 mod changes;

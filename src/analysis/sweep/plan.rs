@@ -59,7 +59,7 @@ impl Analyses {
     }
 
     /// The settings of the LN analysis and how far it must go, if any wanted dataset needs it.
-    pub fn ln_stage(&self) -> Option<(ln::LnSettings, ln::AnalysisDepth)> {
+    pub fn ln_depth(&self) -> Option<(ln::LnSettings, ln::AnalysisDepth)> {
         self.ln.zip(depth_needed(&self.wanted))
     }
 

@@ -119,8 +119,7 @@ impl Projection {
         })
     }
 
-    /// Checks the projection's units, and has the source record what it sends. The units of the
-    /// populations must have been checked.
+    /// Checks the projection's units against its populations', and has the source record what it sends.
     pub fn check(&mut self, setup: &mut Resolved, populations: &mut [Population]) -> Result<()> {
         let wanted = |receiver: &Receiver| {
             let population = &populations[receiver.population];

@@ -135,8 +135,7 @@ impl CircuitMeasures {
         })
     }
 
-    /// Declares the measures, and adds the probes that they need. The units of the populations must
-    /// have been checked.
+    /// Declares the measures, and adds the probes that they need.
     pub fn declare(
         &mut self,
         setup: &mut Resolved,
@@ -168,7 +167,7 @@ impl CircuitMeasures {
                 self.reductions.all.push(reduction);
                 continue;
             };
-            if matches!(request.statistic, Statistic::Cv | Statistic::Value) {
+            if matches!(request.statistic, Statistic::Cv | Statistic::AtFiring) {
                 let moved = |formula| self.move_whole(formula, &mut populations[population]);
                 request.formula = request.formula.map(moved).transpose()?;
                 request.event = Some(event);

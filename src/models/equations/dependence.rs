@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::simulation::Formula;
 
 impl System {
-    /// Makes a definition of each derivative that a formula uses. All formulas must have been read.
+    /// Makes a definition of each derivative that a formula uses.
     pub fn define_derivatives(&mut self) -> Result<()> {
         let vocabulary = &self.vocabulary;
         let uses = |formula: Formula| {

@@ -17,7 +17,7 @@ struct Expansion {
 }
 
 impl System {
-    /// Rewrites all formulas of the system. Units must have been checked.
+    /// Rewrites all formulas of the system.
     pub fn expand(&mut self) -> Result<()> {
         let starts = self.states.iter().filter_map(|state| state.start);
         let assignments = self.events.iter().flat_map(|event| &event.assignments);

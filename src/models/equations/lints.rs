@@ -14,7 +14,7 @@ const LONG_REFRACTORY: f64 = 0.2;
 
 impl System {
     /// Warns of doubtful events, and tells `setup` what rounding may do. A run takes up the `whole`
-    /// window. Units must have been checked.
+    /// window.
     pub fn lint(&self, setup: &mut Resolved, whole: &Window) {
         for event in &self.events {
             event.warn_of_lost_arrivals(setup, &self.vocabulary, self.clock);

@@ -229,8 +229,7 @@ impl System {
             .map(|(name, _)| name.as_str())
     }
 
-    /// Adds an input after all others, and returns an expression that reads it. Units must have
-    /// been checked.
+    /// Adds an input after all others, and returns an expression that reads it.
     pub fn add_input(&mut self) -> Expression {
         let inputs = self
             .symbols
@@ -280,11 +279,13 @@ impl System {
         self.events.iter().any(Event::has_threshold)
     }
 
-    /// Whether its course depends on the seed. It must not have been expanded yet.
+    /// Whether its course depends on the seed.
     pub fn is_random(&self) -> bool {
         let draws = |operator| matches!(operator, Operator::Uniform | Operator::Normal);
         let mut formulas = self.vocabulary.all();
-        self.has_noise() || formulas.any(|formula| self.vocabulary[formula].operators().any(draws))
+        self.has_noise()
+            || self.streams > 0
+            || formulas.any(|formula| self.vocabulary[formula].operators().any(draws))
     }
 
     pub fn variability(&self) -> Variability {

@@ -3,7 +3,7 @@
 use super::stimulus::Stimulus;
 use crate::backend::Halt;
 use crate::engine::{SharedTable, Target};
-use crate::measures::{ProbedStep, Reductions, TieProbe};
+use crate::measures::{Reductions, RivalStep, TieTest};
 use crate::simulation::{
     Cell, Cohort, CostEstimate, Kernels, Outcomes, Sampling, Scope, Simulation, Status, StepCheck,
     Tracing, Variant, Work,
@@ -38,11 +38,11 @@ impl Drive {
         }
     }
 
-    fn emit(&self, scope: &Scope, variant: Variant, probe: Option<usize>) -> Option<TieProbe> {
+    fn emit(&self, scope: &Scope, variant: Variant, rival: Option<usize>) -> Option<TieTest> {
         let input = self.stimulus.emit(scope, &*self.cell);
         let output = self.cell.step(scope, variant, &input);
         self.reductions
-            .emit(scope, &*self.cell, &input, &output, probe)
+            .emit(scope, &*self.cell, &input, &output, rival)
     }
 }
 
@@ -106,17 +106,17 @@ impl Simulation for Drive {
             return false;
         };
         let variant = self.cell.variant(&[instance], Target::Reference);
-        let probing = |scope: &Scope| scope.muted(|| self.emit(scope, variant, Some(number)));
-        let kernel = Kernels::default().get((), Target::Reference, alone, 1, probing);
-        let probed = ProbedStep(schedule.clock.round(time));
+        let testing = |scope: &Scope| scope.muted(|| self.emit(scope, variant, Some(number)));
+        let kernel = Kernels::default().get((), Target::Reference, alone, 1, testing);
+        let tested = RivalStep(schedule.clock.round(time));
         let steps = schedule.steps(instance);
-        let cohort = Cohort::with_arguments(kernel, alone, vec![0], steps + 1, |_| &probed);
+        let cohort = Cohort::with_arguments(kernel, alone, vec![0], steps + 1, |_| &tested);
         let outcome = cohort.run_on_reference(&mut &self.stimulus);
         cohort
             .compiled
             .handles
             .zip(outcome)
-            .is_some_and(|(probe, outcome)| probe.is_tie(&outcome))
+            .is_some_and(|(rival, outcome)| rival.is_tie(&outcome))
     }
 
     fn step_check(&self) -> StepCheck {

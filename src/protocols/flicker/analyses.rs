@@ -90,7 +90,7 @@ impl SweepAnalyses {
     /// The size of the LN regression, if a kernel does its sums. The reference analyses whole
     /// responses instead.
     pub fn regression(&self, target: Target) -> Option<RegressionSize> {
-        let (settings, stage) = self.analyses.ln_stage()?;
+        let (settings, stage) = self.analyses.ln_depth()?;
         (stage < AnalysisDepth::Predictions && !target.is_exact()).then_some(RegressionSize {
             conditions: self.conditions,
             regressors: settings.regressors(),
@@ -101,7 +101,7 @@ impl SweepAnalyses {
         self.regression(target).is_some()
             && self
                 .analyses
-                .ln_stage()
+                .ln_depth()
                 .is_some_and(|(_, stage)| stage > AnalysisDepth::Filter)
     }
 
@@ -287,7 +287,7 @@ impl<'a> Findings<'a> {
                 .iter()
                 .map(|&value| scale * f64::from(value) + offset)
                 .collect();
-            let ln = self.design.as_ref().zip(self.of.analyses.ln_stage()).map(
+            let ln = self.design.as_ref().zip(self.of.analyses.ln_depth()).map(
                 |(design, (_, stage))| {
                     let histogram =
                         |condition: usize| Some(self.histograms.get(condition)?.of(lane));

@@ -11,7 +11,7 @@ use crate::simulation::{
 use crate::store::Coordinate;
 use crate::sweep::{Instance, Slot};
 
-/// The variables that the protocol reads. Those with a space are out of a config's reach.
+// The variables that the protocol reads. Those with a space are out of a config's reach.
 pub const RESPONSE: &str = "response";
 pub const GAIN: &str = "gain";
 pub const DRIVE: &str = "drive";
@@ -73,6 +73,7 @@ impl<'g> Front<'g> {
         Self::from_values(&input.start.inputs)
     }
 
+    /// `values` are the fields, one after the other.
     pub(super) fn from_values(values: &[Value<'g>]) -> Self {
         let (generators, drives) = values[1..values.len() - 1].split_at(values.len() / 2 - 1);
         Self {

@@ -6,7 +6,7 @@ use crate::analysis::counts::Counting;
 use crate::analysis::data::Data;
 use crate::analysis::information::{Information, MAX_COUNT};
 use crate::config::{InputFiles, Section};
-use crate::display::number;
+use crate::display::{number, rounded};
 use crate::error::Result;
 use crate::recording::Recording;
 use crate::recording::signal::{distinct, position};
@@ -93,7 +93,7 @@ fn flashes(data: &Data, counting: &Counting) -> Vec<Flash> {
             Some(Flash {
                 condition: epoch.condition,
                 // Centring the stimulus has blurred the last digits.
-                level: format!("{level:.9e}").parse().unwrap_or(level),
+                level: rounded(level, 10),
                 count: counting.after(onset, &trial.response)?.round(),
             })
         }));

@@ -9,7 +9,7 @@ use super::*;
 use crate::backend::Halt;
 use crate::config::Document;
 use crate::error::Error;
-use crate::simulation::{OutputChoice, Simulation, Work};
+use crate::simulation::{OutputChoice, Simulation, StepCheck, Work};
 use crate::store::ResultFile;
 
 /// Decides whether a batch on the GPU fails, from its size and the number of batches before it.
@@ -19,6 +19,10 @@ type Fault = fn(usize, usize) -> Option<Halt>;
 struct Flaky(Fault, AtomicUsize);
 
 impl Simulation for Flaky {
+    fn step_check(&self) -> StepCheck {
+        StepCheck::Needless
+    }
+
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         match work.executor {
             Executor::Host(_) => Ok(()),

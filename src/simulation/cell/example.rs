@@ -62,7 +62,7 @@ const MODEL: Model = Model {
         kind: "flicker",
         summary: flicker::SUMMARY,
         settings: &[flicker::SETTINGS, &[flicker::DT, flicker::FILTER_SETTING]],
-        tables: &[],
+        tables: &["analysis"],
         example: ["", flicker::EXAMPLE],
         configure,
     }],

@@ -19,7 +19,7 @@ impl Shard {
 
     /// The shards, out of `count`, that hold any of the `missing` instances. `missing` must be
     /// sorted.
-    pub fn storage(missing: &[Range<u64>], count: u64, total: u64) -> Vec<u64> {
+    pub fn holding(missing: &[Range<u64>], count: u64, total: u64) -> Vec<u64> {
         let holds = |&index: &u64| {
             let own = Self { index, count }.instances(total);
             let next = missing.get(missing.partition_point(|gap| gap.end <= own.start));

@@ -6,11 +6,11 @@ use super::membrane::{Conductance, Membrane};
 use super::parameters::{Passive, Release};
 use super::protocols::{DT, whole_step_or_more};
 use crate::backend::Halt;
-use crate::engine::{SharedTable, Value};
+use crate::engine::Value;
 use crate::error::Result;
 use crate::simulation::{
     Clock, Cohort, Configured, CostEstimate, Declarations, EdgeCounter, Kernels, Length, Outcomes,
-    Output, Protocol, Scope, Setting, Simulation, StepCheck, Tolerance, Tracing, Work, measure,
+    Output, Protocol, Scope, Setting, Simulation, StepCheck, Tolerance, Work, measure,
 };
 use crate::store::Coordinate;
 use crate::sweep::Group;
@@ -138,13 +138,7 @@ impl Simulation for Train {
             .kernels
             .get((), work.target(), work.batch, 1, |scope| self.emit(scope));
         let cohort = Cohort::new(kernel, work.batch, positions, self.steps);
-        work.run(
-            &[cohort],
-            &SharedTable::default(),
-            Tracing::default(),
-            &mut (),
-            Outcomes::Dropped,
-        )?;
+        work.run_unfed(&[cohort], Outcomes::Dropped)?;
         Ok(())
     }
 

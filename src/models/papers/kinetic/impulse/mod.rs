@@ -9,12 +9,13 @@ mod walk;
 use super::drive::TOLERANCE;
 use crate::backend::Halt;
 use crate::config::{Expression, Unit};
-use crate::engine::{Outcome, ResultHandle, SharedTable};
+use crate::engine::{Outcome, ResultHandle};
 use crate::error::Result;
 use crate::models::scheme::{Algorithm, Kinetics, Requirements, Scheme, algorithm_for};
 use crate::simulation::{
     Clock, Cohort, Configured, CostEstimate, Declarations, Kernels, Outcomes, Output, Protocol,
-    Sampling, Scope, Setting, Setup, Simulation, Status, Tolerance, Tracing, Work, measure, trace,
+    Sampling, Scope, Setting, Setup, Simulation, Status, StepCheck, Tolerance, Work, measure,
+    trace,
 };
 use crate::store::Coordinate;
 use crate::sweep::{Group, parameters};
@@ -239,18 +240,15 @@ impl Impulse {
                 ));
             }
         }
-        work.run(
-            &cohorts,
-            &SharedTable::default(),
-            Tracing::default(),
-            &mut (),
-            Outcomes::Dropped,
-        )
-        .map(drop)
+        work.run_unfed(&cohorts, Outcomes::Dropped).map(drop)
     }
 }
 
 impl Simulation for Impulse {
+    fn step_check(&self) -> StepCheck {
+        StepCheck::Needless
+    }
+
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         let positions = work.good();
         if positions.is_empty() {
@@ -263,11 +261,8 @@ impl Simulation for Impulse {
             });
         let cohort = [Cohort::new(kernel, work.batch, positions, CONDITIONS.len())];
         let outcome = work
-            .run(
+            .run_unfed(
                 &cohort,
-                &SharedTable::default(),
-                Tracing::default(),
-                &mut (),
                 if self.response.is_wanted() {
                     Outcomes::Kept
                 } else {
