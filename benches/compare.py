@@ -1,11 +1,12 @@
 """Times kinsweep beside its peers, and looks for cliffs. Run it on an idle machine.
 
 Usage: python benches/compare.py KINSWEEP [PART...]
-The parts are peers, equations, circuit, cliffs, scaling, cores and host. Our time is that of the
-whole process, and a peer's that of its compiled loop alone. A machine's speed drifts, so the two sides
+The parts are peers, equations, stiff, circuit, cliffs, scaling, cores and host. Our time is that of
+the whole process, and a peer's that of its compiled loop alone. A machine's speed drifts, so the two sides
 of a ratio are timed in turn. Each figure is a median, with its range.
 """
 
+import json
 import os
 import statistics
 import subprocess
@@ -20,9 +21,9 @@ import h5py
 import numpy as np
 
 HERE = Path(__file__).resolve().parent
-LNK, NETWORK, ANALYSIS, CONE, SQUID, COBA, LORENZ = (
+LNK, NETWORK, ANALYSIS, CONE, SQUID, COBA, LORENZ, ROBERTSON = (
     HERE / f"sweeps/{name}.toml"
-    for name in ("lnk", "network", "analysis", "cone", "squid", "coba", "lorenz")
+    for name in ("lnk", "network", "analysis", "cone", "squid", "coba", "lorenz", "robertson")
 )
 BACKENDS = ("cpu", "gpu")
 REPEATS = 3
@@ -136,6 +137,26 @@ class Bench:
             )
             row(f"`{method}`", *costs)
 
+    def stiff(self) -> None:
+        """The errors are those of the last row, against the reference at a tolerance of 1e-9."""
+        command = [sys.executable, str(HERE / "peers/with_diffrax.py"), "robertson", "256", "4e4"]
+        theirs: list[float] = []
+
+        def diffrax() -> float:
+            answer = json.loads(subprocess.check_output(command))
+            theirs[:] = answer["values"]
+            return float(answer["kernel_s"])
+
+        head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
+        self.against(ROBERTSON, "cpu", "diffrax", diffrax)
+        ours = self.read("left")[-len(theirs) :]
+        self.ours(ROBERTSON, "reference", "sweep.k=[0.04]", "protocol.tolerance=1e-9")()
+        head("largest relative error", "kinsweep", "diffrax")
+        row(
+            "robertson",
+            *(f"{abs(one / self.read('left') - 1).max():.1e}" for one in (ours, theirs)),
+        )
+
     def circuit(self) -> None:
         """Brian2 runs one network of each kind, as if the 32 were spread over the cores for free."""
         rates: list[float] = []
@@ -216,7 +237,7 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(sys.argv[1], folder)
-        beside_peers = (bench.peers, bench.equations, bench.circuit)
+        beside_peers = (bench.peers, bench.equations, bench.stiff, bench.circuit)
         alone = (bench.cliffs, bench.scaling, bench.cores, bench.host)
         parts = {part.__name__: part for part in (*beside_peers, *alone)}
         for name in sys.argv[2:] or parts:

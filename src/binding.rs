@@ -112,7 +112,11 @@ pub fn run(
         return in_memory(&Run::new(&sweep, options, &task), caller.tell).map(Some);
     };
     Run::new(&sweep, options, &task).to_file(output, caller.tell)?;
-    for (cause, count) in failures::failures(&ResultFile::open(output)?)? {
+    let file = ResultFile::open(output)?;
+    if let Some(found) = failures::long_steps(&file)? {
+        (caller.tell)(RunEvent::Warning(failures::long_step_warning(found)));
+    }
+    for (cause, count) in failures::failures(&file)? {
         (caller.tell)(RunEvent::Warning(failures::failure_warning(&cause, count)));
     }
     Ok(None)

@@ -72,6 +72,18 @@ CASES = [
         peers=BOTH,
     ),
     Case(
+        "robertson",
+        "sweep.k.n",
+        DURATION,
+        columns=256,
+        sizes=[(64, 4e4), (1056, 4e4), (4224, 4e4)],
+        small=(2, 4e4),
+        measure="left",
+        last_row="k=0.04",
+        tolerance=2e-3,
+        peers=("diffrax",),
+    ),
+    Case(
         "network",
         REPEATS,
         "protocol.adapt_time",

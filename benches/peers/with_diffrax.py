@@ -1,6 +1,7 @@
-"""The kit's sweeps in diffrax: `vmap` over `diffeqsolve`, in f32, with the same fixed steps.
+"""The kit's sweeps in diffrax: `vmap` over `diffeqsolve`, in f32, with the same fixed steps
+or, for Robertson's kinetics, an adaptive implicit method.
 
-Usage: python with_diffrax.py {lnk,cone,lorenz} ROWS LENGTH
+Usage: python with_diffrax.py {lnk,cone,lorenz,robertson} ROWS LENGTH
 Prints JSON: the seconds of the compiled solve, and the answers of the last row.
 """
 
@@ -89,9 +90,34 @@ def lorenz_systems(rows: int, duration: float) -> Sweep:
     return z_end, list(jnp.asarray(lorenz_problem(rows)))
 
 
+def robertson(rows: int, duration: float) -> Sweep:
+    def left(k: Values, k_back: Values) -> Values:
+        def slope(_t: Values, state: Values, _: Values) -> Values:
+            x, y, z = state
+            back, loss = k_back * y * z, 3e7 * y**2
+            return jnp.stack([back - k * x, k * x - back - loss, loss])
+
+        solution = diffrax.diffeqsolve(
+            diffrax.ODETerm(slope),
+            diffrax.Kvaerno5(),
+            0,
+            duration,
+            1e-5,
+            jnp.array([1.0, 0, 0]),
+            stepsize_controller=diffrax.PIDController(rtol=1e-4, atol=1e-9),
+            adjoint=diffrax.ForwardMode(),
+            throw=False,
+        )
+        return solution.ys[0, 0]
+
+    axes = np.geomspace(0.004, 0.04, rows), np.geomspace(3e3, 3e4, 256)
+    return left, [jnp.asarray(grid.ravel()) for grid in np.meshgrid(*axes, indexing="ij")]
+
+
 def main() -> None:
     name, rows, length = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
-    one, arguments = {"lnk": lnk_cells, "cone": cones, "lorenz": lorenz_systems}[name](rows, length)
+    sweeps = {"lnk": lnk_cells, "cone": cones, "lorenz": lorenz_systems, "robertson": robertson}
+    one, arguments = sweeps[name](rows, length)
     compiled = jax.jit(jax.vmap(one)).lower(*arguments).compile()
     began = time.perf_counter()
     answers = compiled(*arguments).block_until_ready()

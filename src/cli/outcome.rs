@@ -26,8 +26,11 @@ pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
             format!("Wrote {name} ({size})")
         }
     };
-    let mut failed = 0;
-    for (cause, count) in failures::failures(&ResultFile::open(out)?)? {
+    let (file, mut failed) = (ResultFile::open(out)?, 0);
+    if let Some(found) = failures::long_steps(&file)? {
+        console::warn(failures::long_step_warning(found));
+    }
+    for (cause, count) in failures::failures(&file)? {
         failed += count;
         console::warn(failures::failure_warning(&cause, count));
     }

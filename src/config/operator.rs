@@ -34,13 +34,14 @@ pub enum Operator {
     Cosh,
     Tanh,
     Lowpass,
+    Delay,
     White,
     Uniform,
     Normal,
 }
 
 /// Each function, with the least and the most arguments that it takes.
-pub(super) const FUNCTIONS: [(Operator, usize, usize); 19] = [
+pub(super) const FUNCTIONS: [(Operator, usize, usize); 20] = [
     (Operator::Exp, 1, 1),
     (Operator::Log, 1, 1),
     (Operator::Log10, 1, 1),
@@ -57,6 +58,7 @@ pub(super) const FUNCTIONS: [(Operator, usize, usize); 19] = [
     (Operator::Exprel, 1, 1),
     (Operator::If, 3, 3),
     (Operator::Lowpass, 2, 3),
+    (Operator::Delay, 2, 3),
     (Operator::White, 0, 0),
     (Operator::Uniform, 0, 0),
     (Operator::Normal, 0, 0),
@@ -96,6 +98,7 @@ impl Operator {
             Self::Cosh => "cosh",
             Self::Tanh => "tanh",
             Self::Lowpass => "lowpass",
+            Self::Delay => "delay",
             Self::White => "white",
             Self::Uniform => "uniform",
             Self::Normal => "normal",
@@ -119,7 +122,7 @@ impl Operator {
     pub fn needs_a_run(self) -> bool {
         matches!(
             self,
-            Self::Lowpass | Self::White | Self::Uniform | Self::Normal
+            Self::Lowpass | Self::Delay | Self::White | Self::Uniform | Self::Normal
         )
     }
 
@@ -162,7 +165,7 @@ impl Operator {
             Self::Sinh => a.sinh(),
             Self::Cosh => a.cosh(),
             Self::Tanh => a.tanh(),
-            Self::Lowpass | Self::White | Self::Uniform | Self::Normal => f64::NAN,
+            Self::Lowpass | Self::Delay | Self::White | Self::Uniform | Self::Normal => f64::NAN,
         }
     }
 }

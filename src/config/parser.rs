@@ -11,7 +11,6 @@ use crate::error::{one_of, suggestion};
 const MAX_NESTING: usize = 64;
 /// Bounds the depth of the tree, which long sums deepen without any nesting.
 const MAX_OPERANDS: usize = 512;
-const MAX_FILTER_STAGES: f64 = 32.0;
 
 /// After a number and a slash these units make a rate, as in `5 /s`, so they cannot name
 /// parameters.
@@ -370,17 +369,10 @@ impl<'a> Parser<'a> {
 }
 
 fn apply(function: Operator, arguments: Vec<Expression>) -> Parsed {
-    let is_count =
-        |stages: f64| stages.fract() == 0.0 && (1.0..=MAX_FILTER_STAGES).contains(&stages);
     match (function, &arguments[..]) {
         (Operator::Min | Operator::Max, [_, ..]) => {
             let join = |left, right| Expression::binary(function, left, right);
             Ok(arguments.into_iter().reduce(join).expect("there is one"))
-        }
-        (Operator::Lowpass, [_, _, stages]) if !stages.constant().is_some_and(is_count) => {
-            Err(format!(
-                "the stages of `lowpass` are a fixed whole number from 1 to {MAX_FILTER_STAGES}"
-            ))
         }
         _ => Ok(Expression::Apply(function, arguments)),
     }

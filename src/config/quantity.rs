@@ -132,13 +132,27 @@ impl BareNumbers {
                 expect_plain(condition, "the condition of `if` is")?;
                 unify(a, b)
             }
-            (Lowpass, [signal, tau, ..]) => match tau.dimension {
-                Some(found) if found != self.time() => Err(format!(
-                    "the time constant of `lowpass` is {}, not {found}",
-                    self.time()
-                )),
-                _ => Ok(signal.dimension),
-            },
+            (Lowpass | Delay, [signal, time, rest @ ..]) => {
+                match (operator, time.dimension, rest) {
+                    (_, Some(found), _) if found != self.time() => {
+                        let subject = if operator == Delay {
+                            "length"
+                        } else {
+                            "time constant"
+                        };
+                        Err(format!(
+                            "the {subject} of `{}` is {}, not {found}",
+                            operator.symbol(),
+                            self.time()
+                        ))
+                    }
+                    (Delay, _, [before]) => unify(signal, before),
+                    (_, _, [order]) => {
+                        expect_plain(order, "the order of `lowpass` is").map(|_| signal.dimension)
+                    }
+                    _ => Ok(signal.dimension),
+                }
+            }
             (White, _) => Ok(Some(self.time().power(-0.5))),
             _ => {
                 let subject = format!("`{}` takes", operator.symbol());

@@ -1,5 +1,6 @@
 //! Gathers the warnings that instances give while they run, and the first instance that fails.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
@@ -19,6 +20,8 @@ pub struct Diagnostics {
     warnings: Mutex<BTreeMap<String, u64>>,
     /// For each status that a line of the config can cause, the first instance that has it.
     failures: Mutex<BTreeMap<Status, u64>>,
+    /// The largest error of a step that is too long, with the index of its instance.
+    worst_step: Mutex<Option<(f64, u64)>>,
 }
 
 impl Diagnostics {
@@ -30,6 +33,12 @@ impl Diagnostics {
         }
         for (warning, &position) in &results.warnings {
             keep_first(&mut lock(&self.warnings), warning.clone(), index(position));
+        }
+        if let Some((error, position)) = results.worst_step {
+            let (mut worst, own) = (lock(&self.worst_step), index(position));
+            if worst.is_none_or(|(other, first)| (error, Reverse(own)) > (other, Reverse(first))) {
+                *worst = Some((error, own));
+            }
         }
         if !results.has_failures() {
             return;
@@ -43,6 +52,10 @@ impl Diagnostics {
                 keep_first(&mut lock(&self.failures), status, index(position));
             }
         }
+    }
+
+    pub fn worst_step(&self) -> Option<(f64, u64)> {
+        *lock(&self.worst_step)
     }
 
     /// Tells of all that was noted since the last call. An instance that has failed runs once more,

@@ -3,7 +3,7 @@
 use crate::display::counted;
 use crate::error::Result;
 use crate::simulation::Status;
-use crate::store::{Dataset, ResultFile};
+use crate::store::{Dataset, ResultFile, Role};
 
 /// Statuses are read this many at a time.
 const READ_LEN: usize = 1 << 18;
@@ -13,14 +13,37 @@ const SKIPPED: &str = "skipped";
 /// Each cause that occurs and its remedy, with the number of instances.
 pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
     let status = file.dataset("status")?;
+    Ok(explained(&counts_in(&status)?, |code| {
+        meaning(&status, code)
+    }))
+}
+
+/// The number of instances whose step was too long, with the name of the dataset that marks them.
+pub fn long_steps(file: &ResultFile) -> Result<Option<(String, u64)>> {
+    let mut datasets = file.datasets()?.into_iter();
+    let Some(verdict) = datasets.find(|one| one.role == Some(Role::Verdict)) else {
+        return Ok(None);
+    };
+    let count = counts_in(&verdict)?[1];
+    Ok((count > 0).then_some((verdict.name, count)))
+}
+
+pub fn long_step_warning((name, count): (String, u64)) -> String {
+    format!(
+        "`dt` is too long for {}, as `{name}` marks",
+        counted(count, "instance")
+    )
+}
+
+fn counts_in(codes: &Dataset) -> Result<[u64; 256]> {
     let mut counts = [0; 256];
-    for start in (0..status.size()).step_by(READ_LEN) {
+    for start in (0..codes.size()).step_by(READ_LEN) {
         count(
-            &status.bytes(start..status.size().min(start + READ_LEN))?,
+            &codes.bytes(start..codes.size().min(start + READ_LEN))?,
             &mut counts,
         );
     }
-    Ok(explained(&counts, |code| meaning(&status, code)))
+    Ok(counts)
 }
 
 /// As [`failures`], for the `statuses` of a run in memory.
@@ -85,6 +108,9 @@ fn remedy(meaning: &str) -> Option<&'static str> {
         "negative_rate" => "keep every rate at 0 or more, for all the values that it meets",
         "too_many_spikes" => {
             "raise `protocol.spike_room`, or leave out the trace of the times; if a circuit has run away, give its cells a `refractory` period or weaken its excitation"
+        }
+        "too_many_substeps" => {
+            "shorten `dt` or raise `tolerance`, and look for a blow-up or a switch that chatters"
         }
         "sum_out_of_range" => "use `--backend cpu`, or rescale the variable in `weight`",
         "measure_not_finite" => {

@@ -41,7 +41,7 @@ pub fn variables(sweep: &Sweep, backend: Backend) -> Vec<(DatasetSchema, u64)> {
     let mut variables = Vec::new();
     for output in &sweep.layout.outputs {
         let mut variable = output.variable.clone();
-        if backend == Backend::Reference {
+        if backend == Backend::Reference && variable.role != Role::Verdict {
             variable.precision = Precision::Double;
         }
         variables.push((variable, output.width as u64));
@@ -109,7 +109,7 @@ fn axis_names(sweep: &Sweep) -> Vec<String> {
 /// What a figure shows by default: the model's main results, unless the config names its own.
 fn main_measures(sweep: &Sweep) -> Vec<&str> {
     const MOST: usize = 6;
-    let outputs = sweep.layout.outputs.iter();
+    let outputs = sweep.layout.asked_for();
     let mut written: Vec<&str> = outputs.map(|output| &*output.variable.name).collect();
     let own = sweep
         .document

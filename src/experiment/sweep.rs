@@ -10,7 +10,7 @@ use crate::measures::Formulas;
 use crate::models::MODELS;
 use crate::simulation::{
     Axes, Declarations, Declared, Inspection, Layout, Model, Output, OutputChoice, Protocol,
-    Resolved, Results, RoundingRisks, Setup, Simulation, Spool, Status, Storage, Work,
+    Resolved, Results, RoundingRisks, Setup, Simulation, Spool, Status, Storage, Verdict, Work,
 };
 use crate::store::{Precision, ResultDimension, Role};
 use crate::sweep::{Batch, Definitions, Points, Space};
@@ -45,6 +45,7 @@ pub struct Sweep {
     /// Warnings about the model and its files. Those about the axes come from `space`.
     pub(crate) warnings: Vec<String>,
     pub(crate) rounding: Option<RoundingRisks>,
+    pub(crate) verdict: Option<Verdict>,
     /// The first axis, if a caller has supplied it.
     pub(crate) points: Option<Points>,
     pub(crate) input_hashes: BTreeMap<String, String>,
@@ -132,6 +133,7 @@ impl Sweep {
             setup,
             space,
             rounding,
+            verdict,
             ..
         } = resolved;
         let (files, mut layout, mut warnings) = (setup.files, setup.layout, setup.warnings);
@@ -154,6 +156,7 @@ impl Sweep {
         let computed = layout.outputs.iter().enumerate().map(storage).collect();
         let is_kept = layout.outputs.iter().map(keeps).collect();
         layout.outputs.retain(keeps);
+        name_verdict(&space, &mut layout);
         check_names(&space, &layout)?;
         warnings.extend(files.warnings().iter().cloned());
         let input_hashes = files.hashes().clone();
@@ -169,6 +172,7 @@ impl Sweep {
             is_kept,
             warnings,
             rounding,
+            verdict,
             points,
             input_hashes,
         })
@@ -269,6 +273,7 @@ impl Sweep {
         self.simulation.simulate(&mut work)?;
         let mut results = work.results;
         self.formulas.evaluate(batch, &mut results);
+        self.verdict.inspect(|verdict| verdict.pass(&mut results));
         results.keep_only(&self.is_kept);
         results.blank_failures();
         Ok(results)
@@ -347,6 +352,22 @@ fn check_keys(root: Section, protocol: &Protocol, values: &Definitions) -> Resul
             .collect::<Vec<_>>(),
     )?;
     Ok(())
+}
+
+/// A config may use the verdict's name itself, and then keeps it.
+fn name_verdict(space: &Space, layout: &mut Layout) {
+    let axes = space.dimensions();
+    let coordinates = axes
+        .iter()
+        .flat_map(ResultDimension::coordinates)
+        .map(|one| one.name.clone());
+    let taken =
+        Vec::from_iter(coordinates.chain(layout.asked_for().map(|one| one.variable.name.clone())));
+    for Declared { variable, .. } in &mut layout.outputs {
+        while variable.role == Role::Verdict && taken.contains(&variable.name) {
+            variable.name.push('_');
+        }
+    }
 }
 
 /// Every dimension, coordinate and dataset shares the file's one namespace.

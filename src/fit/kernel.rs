@@ -65,7 +65,9 @@ pub fn emit(
     };
     let (cell, step) = (&model.cell, model.dt / model.cell.time_unit());
     let input = front.into_input(scope, step, scope.value(0), scope.clock());
-    let output = cell.unscaled_response(scope, &input, &cell.step(scope, variant, &input));
+    let output = cell.step(scope, variant, &input);
+    output.integrate(&|_| {});
+    let output = cell.unscaled_response(scope, &input, &output);
     if purpose == Purpose::Output {
         scope.record(output);
         return None;

@@ -48,7 +48,7 @@ impl FittedKind {
     pub fn settings(self) -> &'static [&'static str] {
         match self {
             Self::Lnk => &["pathways"],
-            Self::Equations => &["method"],
+            Self::Equations => &["method", "tolerance"],
         }
     }
 

@@ -7,8 +7,8 @@ use super::request::Request;
 use super::request::Statistic::*;
 use crate::analysis::sinusoid::Sinusoid;
 use crate::column::Column;
-use crate::engine::{Deviations, PhaseStep, Total, Value, Variable, Word};
-use crate::simulation::{Cell, Clock, Moment, Readings, Scope, StepInput, StepOutput};
+use crate::engine::{Deviations, PhaseStep, Total, Value, Word};
+use crate::simulation::{Cell, Clock, Point, Readings, Scope, StepInput, StepOutput, Substep};
 use crate::sweep::Instance;
 
 /// The most values that any accumulator closes with: the two parts of a harmonic's three sums.
@@ -37,19 +37,19 @@ pub fn finishing<const N: usize>(
     })
 }
 
-pub struct Accumulator<'g> {
+pub struct Accumulator<'a, 'g> {
     /// Resets the accumulator, at the window's first edge.
-    pub open: Box<dyn Fn() + 'g>,
-    /// Takes in a step.
-    pub add: Box<dyn Fn() + 'g>,
+    pub open: Box<dyn Fn() + 'a>,
+    pub add: Box<dyn Fn(&Substep<'_, 'g>) + 'a>,
     /// Gives `len` values, at the window's last edge.
-    pub close: Box<dyn Fn() -> Vec<Value<'g>> + 'g>,
+    pub close: Box<dyn Fn() -> Vec<Value<'g>> + 'a>,
     pub len: usize,
     pub finish: Finish,
     /// Whether what it takes in at a step counts for the step before.
     pub is_late: bool,
 }
 
+#[derive(Clone, Copy)]
 pub struct Context<'a, 'g> {
     pub scope: &'g Scope,
     pub request: &'a Request,
@@ -60,39 +60,52 @@ pub struct Context<'a, 'g> {
     pub step_output: &'a StepOutput<'g>,
 }
 
-/// An expression's values at the start and the end of one step.
-#[derive(Clone, Copy)]
-struct StepValues<'g> {
-    start: Value<'g>,
-    /// The value at the start, with the inputs of the step before.
-    arrival: Value<'g>,
-    end: Option<Value<'g>>,
-}
-
-impl<'g> StepValues<'g> {
-    /// The mean of `function` over the step: by the trapezoid rule, or else its value at the start.
-    fn mean_of(self, function: impl Fn(Value<'g>) -> Value<'g>) -> Value<'g> {
-        self.end.map_or(function(self.start), |end| {
-            (function(self.start) + function(end)) * 0.5
-        })
-    }
-}
-
 impl<'g> Context<'_, 'g> {
-    /// The reduction's formula, for these states.
-    pub fn value(&self, states: &[Value<'g>], moment: &Moment<'g>) -> Value<'g> {
+    /// The reduction's formula at a point.
+    pub fn value(&self, (states, moment): &Point<'g>) -> Value<'g> {
         let formula = self.request.formula.expect("it was read");
         self.cell.evaluate(self.scope, formula, states, moment)
     }
 
-    fn values(&self) -> StepValues<'g> {
-        let (input, StepOutput { sample, end, .. }) = (self.step_input, self.step_output);
-        let end = end.as_ref().filter(|_| !self.request.uses_step_starts_only);
-        StepValues {
-            start: self.value(sample, &input.start),
-            arrival: self.value(sample, &input.arrival),
-            end: end.map(|end| self.value(end, &input.end)),
-        }
+    fn at_start(&self) -> Value<'g> {
+        self.value(&(
+            self.step_output.sample.clone(),
+            self.step_input.start.clone(),
+        ))
+    }
+
+    /// The formula at the step's start, with the inputs of the step before.
+    fn on_arrival(&self) -> Value<'g> {
+        self.value(&(
+            self.step_output.sample.clone(),
+            self.step_input.arrival.clone(),
+        ))
+    }
+
+    pub fn is_adaptive(&self) -> bool {
+        self.step_output.substeps.is_some()
+    }
+
+    /// The integral over a substep, in steps, of a `function` of the formula and the share of the
+    /// step. It takes Simpson's rule, the trapezoid rule or the start, as the method allows.
+    fn integral(
+        &self,
+        substep: &Substep<'_, 'g>,
+        function: impl Fn(Value<'g>, Value<'g>) -> Value<'g>,
+    ) -> Value<'g> {
+        let at = |point: &Point<'g>| function(self.value(point), point.1.time.share);
+        let end = substep
+            .end
+            .as_ref()
+            .filter(|_| !self.request.uses_step_starts_only);
+        substep.length
+            * match (substep.within, end) {
+                (Some(within), Some(end)) => {
+                    (at(&substep.start) + at(&within(self.scope.value(0.5))) * 4.0 + at(end)) / 6.0
+                }
+                (None, Some(end)) => (at(&substep.start) + at(end)) * 0.5,
+                (_, None) => at(&substep.start),
+            }
     }
 
     /// The steps since the window began.
@@ -100,51 +113,75 @@ impl<'g> Context<'_, 'g> {
         self.scope.step() - self.edges[0]
     }
 
-    /// A variable that takes `value` at the window's first edge.
-    fn origin(&self, value: Value<'g>) -> Variable<'g> {
+    /// The formula at the window's first edge.
+    fn origin(&self) -> Value<'g> {
         let origin = self.scope.state(0.0);
-        origin.set_if(self.age().equals(0), value);
-        origin
+        origin.set_if(self.age().equals(0), self.at_start());
+        origin.get()
+    }
+
+    /// The phase of the reduction's frequency at a `share` of the step, in turns.
+    fn phase(&self, share: Value<'g>) -> Value<'g> {
+        let per_step = self
+            .scope
+            .parameter(self.request.setting.expect("it was read"))
+            * self.clock.dt;
+        PhaseStep::of(per_step).turns_after(self.age()) + per_step * share
+    }
+
+    /// What `value` adds to the three sums of a [`Sinusoid`], at a `share` of the step.
+    pub fn harmonics(&self, value: Value<'g>, share: Value<'g>) -> Vec<Value<'g>> {
+        let turns = self.phase(share);
+        vec![
+            value,
+            value * turns.sin_turns(),
+            value * (turns + 0.25).sin_turns(),
+        ]
     }
 }
 
 /// The accumulator for a reduction of an expression.
-pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
-    let (scope, statistic, dt) = (context.scope, context.request.statistic, context.clock.dt);
-    let values = context.values();
-    match statistic {
-        Mean => sums(scope, vec![values.mean_of(|x| x)], |sums, steps, _| {
-            sums[0] / steps as f64
-        }),
-        Integral => sums(scope, vec![values.mean_of(|x| x)], move |sums, _, _| {
-            sums[0] * dt
-        }),
+pub fn of<'a, 'g>(context: &Context<'a, 'g>) -> Accumulator<'a, 'g> {
+    let (&own, scope, dt) = (context, context.scope, context.clock.dt);
+    let plain = move |substep: &Substep<'_, 'g>| vec![own.integral(substep, |x, _| x)];
+    match context.request.statistic {
+        Mean => sums(context, plain, |sums, steps, _| sums[0] / steps as f64),
+        Integral => sums(context, plain, move |sums, _, _| sums[0] * dt),
         Sd => {
             // Until the window opens, the sums hold all steps so far.
             let count = || context.age().below(0).select(scope.step(), context.age()) + 1;
             let Deviations { origin, sums } = Deviations::new(scope, count);
-            origin.set_if(context.age().equals(0), values.start);
+            origin.set_if(context.age().equals(0), context.at_start());
             let origin = origin.get();
-            let terms = vec![
-                values.mean_of(|x| x - origin),
-                values.mean_of(|x| (x - origin) * (x - origin)),
-            ];
+            let terms = move |substep: &Substep<'_, 'g>| {
+                vec![
+                    own.integral(substep, |x, _| x - origin),
+                    own.integral(substep, |x, _| (x - origin) * (x - origin)),
+                ]
+            };
             sums_in(sums.to_vec(), terms, |sums, steps, _| {
                 spread(sums[0], sums[1], steps as f64)
             })
         }
-        First => last(context.origin(values.start).get()),
-        Last => last(values.arrival),
+        First => last(context.origin()),
+        Last => last(context.on_arrival()),
         F1 | Phase => {
-            let origin = context.origin(values.start).get();
-            harmonic(
-                context,
-                values.mean_of(|x| x - origin),
-                values.end.is_some(),
-                1.0,
-            )
+            let origin = context.origin();
+            let is_of_middle =
+                context.step_output.end.is_some() && !context.request.uses_step_starts_only;
+            let share = if is_of_middle { 0.5 } else { 0.0 };
+            let terms =
+                move |substep: &Substep<'_, 'g>| match own.is_adaptive() {
+                    true => Vec::from_iter((0..3).map(|sum| {
+                        own.integral(substep, |x, at| own.harmonics(x - origin, at)[sum])
+                    })),
+                    false => {
+                        own.harmonics(own.integral(substep, |x, _| x - origin), scope.value(share))
+                    }
+                };
+            harmonic(context, terms, share, 1.0)
         }
-        Min | Max | TimeOfMin | TimeOfMax => extreme(context, values),
+        Min | Max | TimeOfMin | TimeOfMax => extreme(context),
         Count | Rate | FirstTime | Cv | PeakFrequency | AtFiring => {
             unreachable!("it reduces an event")
         }
@@ -152,10 +189,10 @@ pub fn of<'g>(context: &Context<'_, 'g>) -> Accumulator<'g> {
 }
 
 /// An accumulator whose result is `value` at the window's last edge.
-pub fn last(value: Value<'_>) -> Accumulator<'_> {
+pub fn last(value: Value<'_>) -> Accumulator<'_, '_> {
     Accumulator {
         open: Box::new(|| {}),
-        add: Box::new(|| {}),
+        add: Box::new(|_| {}),
         close: Box::new(move || vec![value]),
         len: 1,
         finish: finishing::<1>(|found, _, _| found[0]),
@@ -163,18 +200,26 @@ pub fn last(value: Value<'_>) -> Accumulator<'_> {
     }
 }
 
-pub fn sums<'g>(
-    scope: &'g Scope,
-    terms: Vec<Value<'g>>,
+/// An accumulator for the sums of what `terms` gives for each substep.
+pub fn sums<'a, 'g>(
+    context: &Context<'a, 'g>,
+    terms: impl Fn(&Substep<'_, 'g>) -> Vec<Value<'g>> + 'a,
     finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
-) -> Accumulator<'g> {
-    let totals = terms.iter().map(|_| Total::new(scope, 0.0)).collect();
-    // A fixed factor is applied once, to the sum.
-    let (terms, factors): (_, Vec<Value>) = terms
+) -> Accumulator<'a, 'g> {
+    let first = terms(&context.step_output.first_substep(context.step_input));
+    let totals = first
+        .iter()
+        .map(|_| Total::new(context.scope, 0.0))
+        .collect();
+    if context.is_adaptive() {
+        return sums_in(totals, terms, finish);
+    }
+    // With one substep, a fixed factor can be applied once, to the sum.
+    let (terms, factors): (Vec<Value>, Vec<Value>) = first
         .into_iter()
         .map(Value::apart_from_fixed_factor)
         .unzip();
-    let unscaled = sums_in(totals, terms, finish);
+    let unscaled = sums_in(totals, move |_| terms.clone(), finish);
     let scaled = move || {
         let parts = (unscaled.close)().into_iter().enumerate();
         parts.map(|(part, sum)| sum * factors[part / 2]).collect()
@@ -185,20 +230,22 @@ pub fn sums<'g>(
     }
 }
 
-fn sums_in<'g>(
+fn sums_in<'a, 'g: 'a>(
     totals: Vec<Total<'g>>,
-    terms: Vec<Value<'g>>,
+    terms: impl Fn(&Substep<'_, 'g>) -> Vec<Value<'g>> + 'a,
     finish: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
-) -> Accumulator<'g> {
+) -> Accumulator<'a, 'g> {
     let (to_open, to_close) = (totals.clone(), totals.clone());
     Accumulator {
         len: 2 * totals.len(),
         open: Box::new(move || to_open.iter().for_each(|total| total.set(0.0))),
-        add: Box::new(move || {
-            totals
-                .iter()
-                .zip(&terms)
-                .for_each(|(total, &term)| total.add(term))
+        add: Box::new(move |substep| {
+            for (total, term) in totals.iter().zip(terms(substep)) {
+                total.add(term);
+                if substep.within.is_some() {
+                    total.settle();
+                }
+            }
         }),
         close: Box::new(move || {
             to_close
@@ -222,50 +269,67 @@ pub fn spread(sum: f64, squares: f64, count: f64) -> f64 {
         .sqrt()
 }
 
-fn extreme<'g>(context: &Context<'_, 'g>, values: StepValues<'g>) -> Accumulator<'g> {
-    let scope = context.scope;
-    let statistic = context.request.statistic;
-    let clock = context.clock;
-    let age = context.age();
-    let is_lowest = matches!(statistic, Min | TimeOfMin);
-    let wants_time = matches!(statistic, TimeOfMin | TimeOfMax);
-    let (best, when, undefined) = (scope.state(0.0), scope.state(0), scope.state(0.0));
-    let consider = move |value: Value<'g>| {
+fn extreme<'a, 'g>(context: &Context<'a, 'g>) -> Accumulator<'a, 'g> {
+    let (&own, scope, clock, age) = (context, context.scope, context.clock, context.age());
+    let is_lowest = matches!(context.request.statistic, Min | TimeOfMin);
+    let wants_time = matches!(context.request.statistic, TimeOfMin | TimeOfMax);
+    let (best, when, share, undefined) = (
+        scope.state(0.0),
+        scope.state(0),
+        scope.state(0.0),
+        scope.state(0.0),
+    );
+    let (zero, is_adaptive) = (scope.value(0.0), context.is_adaptive());
+    let consider = move |value: Value<'g>, at: Value<'g>| {
         let is_better = if is_lowest {
             value.below(best.get())
         } else {
             value.above(best.get())
         };
         when.set_if(is_better, age);
+        share.set_if(is_better, at);
         best.set_if(is_better, value);
         // No comparison notices a NaN, but this sum does.
         let rounded = value.opaque();
         undefined.set(undefined.get() + (rounded - rounded.opaque()));
     };
-    let uses_step_starts_only = context.request.uses_step_starts_only;
+    let add = move |substep: &Substep<'_, 'g>| {
+        let start = own.value(&substep.start);
+        consider(start, substep.offset);
+        if let (Some(within), Some(end)) = (substep.within, &substep.end) {
+            // The parabola through three points shows where to look between them.
+            let (middle, last) = (own.value(&within(scope.value(0.5))), own.value(end));
+            let (bend, rise) = (start + last - middle * 2.0, last - start);
+            let vertex =
+                within((rise.abs().below(bend.abs() * 2.0)).select(0.5 - rise / (bend * 4.0), 0.5));
+            consider(own.value(&vertex), vertex.1.time.share);
+            consider(last, end.1.time.share);
+        }
+    };
     Accumulator {
         open: Box::new(move || {
-            best.set(values.start);
+            best.set(own.at_start());
             when.set(0);
+            share.set(0.0);
             undefined.set(0.0);
         }),
-        add: Box::new(move || consider(values.start)),
+        add: Box::new(add),
         close: Box::new(move || {
-            if !uses_step_starts_only {
-                consider(values.arrival);
+            if !own.request.uses_step_starts_only {
+                consider(own.on_arrival(), zero);
             }
-            let time = if wants_time {
-                halves(when.get())
-            } else {
-                [scope.value(0.0); 2]
+            let [high, low] = halves(when.get());
+            let time = match wants_time {
+                true => vec![high, low, if is_adaptive { share.get() } else { zero }],
+                false => Vec::new(),
             };
-            vec![best.get(), undefined.get(), time[0], time[1]]
+            [vec![best.get(), undefined.get()], time].concat()
         }),
-        len: 4,
-        finish: finishing::<4>(move |found, _, _| {
+        len: if wants_time { 5 } else { 2 },
+        finish: finishing::<5>(move |found, _, _| {
             found[1]
                 + if wants_time {
-                    clock.time(joined(&found[2..]))
+                    time_of(&found[2..], clock)
                 } else {
                     found[0]
                 }
@@ -274,30 +338,29 @@ fn extreme<'g>(context: &Context<'_, 'g>, values: StepValues<'g>) -> Accumulator
     }
 }
 
-/// Fits a sinusoid to `value` times `scale`. The value stands for the step's middle or its start.
-pub fn harmonic<'g>(
-    context: &Context<'_, 'g>,
-    value: Value<'g>,
-    is_of_middle: bool,
+/// Fits a sinusoid to the sums of `terms`, times `scale`. With a fixed step, each term stands for
+/// this `share` of the way through its step.
+pub fn harmonic<'a, 'g>(
+    context: &Context<'a, 'g>,
+    terms: impl Fn(&Substep<'_, 'g>) -> Vec<Value<'g>> + 'a,
+    share: f64,
     scale: f64,
-) -> Accumulator<'g> {
-    let (scope, request, dt) = (context.scope, context.request, context.clock.dt);
+) -> Accumulator<'a, 'g> {
+    /// An integral is taken as the sum of so many samples in each step.
+    const FINE: usize = 1 << 12;
+
+    let (request, dt, is_adaptive) = (context.request, context.clock.dt, context.is_adaptive());
     let (frequency, statistic) = (request.setting.expect("it was read"), request.statistic);
     let is_late = request
         .event
         .is_some_and(|event| context.step_output.firings[event].is_late);
-    let per_step = scope.parameter(frequency) * dt;
-    let share = if is_of_middle { 0.5 } else { 0.0 };
-    let turns = PhaseStep::of(per_step).turns_after(context.age()) + per_step * share;
-    let terms = vec![
-        value,
-        value * turns.sin_turns(),
-        value * (turns + 0.25).sin_turns(),
-    ];
-    sums(scope, terms, move |sums, steps, instance| {
-        let per_step = instance.value(frequency) * dt;
-        let first = share + f64::from(is_late);
-        let fit = Sinusoid::fit([sums[0], sums[1], sums[2]], 1.0, steps, first, per_step);
+    let is_continuous = is_adaptive && (is_late || request.event.is_none());
+    sums(context, terms, move |sums, steps, instance| {
+        let (per_step, sums) = (instance.value(frequency) * dt, [sums[0], sums[1], sums[2]]);
+        let fit = match is_continuous {
+            true => Sinusoid::fit(sums, FINE as f64, FINE * steps, 0.5, per_step / FINE as f64),
+            false => Sinusoid::fit(sums, 1.0, steps, share + f64::from(is_late), per_step),
+        };
         // The mean of a step's two ends falls short of a sinusoid in its middle by this factor.
         let shortfall = (std::f64::consts::TAU * per_step * share).cos();
         if statistic == F1 {
@@ -312,10 +375,8 @@ pub fn harmonic<'g>(
 pub fn magnitude_and_range<'g>(context: &Context<'_, 'g>) -> [Value<'g>; 2] {
     const FAR: f64 = f32::MAX as f64;
 
-    let (value, [lowest, highest]) = (
-        context.values().start,
-        [FAR, -FAR].map(|start| context.scope.state(start)),
-    );
+    let value = context.at_start();
+    let [lowest, highest] = [FAR, -FAR].map(|start| context.scope.state(start));
     lowest.set(lowest.get().min(value));
     highest.set(highest.get().max(value));
     let [lowest, highest] = [lowest.get(), highest.get()];
@@ -323,7 +384,7 @@ pub fn magnitude_and_range<'g>(context: &Context<'_, 'g>) -> [Value<'g>; 2] {
 }
 
 /// An accumulator for a `size` of the expression at the window's end, in the unit of the reduction.
-pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
+pub fn size<'a, 'g>(context: &Context<'a, 'g>, size: Value<'g>) -> Accumulator<'a, 'g> {
     let is_integral = context.request.statistic == Integral;
     let dt = context.clock.dt;
     Accumulator {
@@ -336,18 +397,18 @@ pub fn size<'g>(context: &Context<'_, 'g>, size: Value<'g>) -> Accumulator<'g> {
 }
 
 /// An accumulator for the expression's value `age` steps into the window, and for its largest magnitude.
-pub fn rival<'g>(context: &Context<'_, 'g>, age: Word<'g>) -> Accumulator<'g> {
-    let (values, there) = (context.values(), context.scope.state(0.0));
+pub fn rival<'a, 'g>(context: &Context<'a, 'g>, age: Word<'g>) -> Accumulator<'a, 'g> {
+    let there = context.scope.state(0.0);
     let is_last = context.scope.step().equals(context.edges[1]);
     there.set_if(
         context.age().equals(age),
-        is_last.select(values.arrival, values.start),
+        is_last.select(context.on_arrival(), context.at_start()),
     );
     let found = vec![there.get(), magnitude_and_range(context)[0]];
     Accumulator {
         close: Box::new(move || found.clone()),
         len: 2,
-        ..last(values.start)
+        ..last(there.get())
     }
 }
 
@@ -356,6 +417,7 @@ pub fn halves(word: Word<'_>) -> [Value<'_>; 2] {
     [(word >> 16).to_real(), (word & 0xffff).to_real()]
 }
 
-pub fn joined(halves: &[f64]) -> usize {
-    (halves[0] * 65536.0 + halves[1]) as usize
+/// The time of a step that is given by its [`halves`], and of a share of that step.
+pub fn time_of(parts: &[f64], clock: Clock) -> f64 {
+    clock.time((parts[0] * 65536.0 + parts[1]) as usize) + parts[2] * clock.dt
 }

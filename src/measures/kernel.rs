@@ -36,8 +36,8 @@ impl TieTest {
 }
 
 /// An accumulator with the edges of its window, and the array that it is read out into.
-struct RunningAccumulator<'g> {
-    accumulator: Accumulator<'g>,
+struct RunningAccumulator<'a, 'g> {
+    accumulator: Accumulator<'a, 'g>,
     edges: [Word<'g>; 2],
     results: LaneArray<'g>,
 }
@@ -103,17 +103,17 @@ impl Reductions {
                 }
             }
         }
-        run(scope, &running);
+        run(scope, &running, step_input, step_output);
         tested
     }
 
-    fn start<'g>(
+    fn start<'a, 'g>(
         &self,
-        &Context { scope, edges, .. }: &Context<'_, 'g>,
-        accumulator: Accumulator<'g>,
+        &Context { scope, edges, .. }: &Context<'a, 'g>,
+        accumulator: Accumulator<'a, 'g>,
         reduction: &Reduction,
         output: Output,
-    ) -> RunningAccumulator<'g> {
+    ) -> RunningAccumulator<'a, 'g> {
         let window = Arc::clone(&reduction.request.window);
         let whole = Arc::clone(&self.whole);
         let factor = reduction.factor;
@@ -162,7 +162,7 @@ fn watch_for_failure<'g>(
     scope: &'g Scope,
     step_output: &StepOutput<'g>,
     edges: [Word<'g>; 2],
-) -> RunningAccumulator<'g> {
+) -> RunningAccumulator<'g, 'g> {
     let size: Value = scope.sum(step_output.sample.iter().map(|state| state.abs()));
     let running = RunningAccumulator::new(scope, accumulators::last(size), edges);
     let handle = running.results.handle();
@@ -173,8 +173,8 @@ fn watch_for_failure<'g>(
     running
 }
 
-impl<'g> RunningAccumulator<'g> {
-    fn new(scope: &'g Scope, accumulator: Accumulator<'g>, edges: [Word<'g>; 2]) -> Self {
+impl<'a, 'g> RunningAccumulator<'a, 'g> {
+    fn new(scope: &'g Scope, accumulator: Accumulator<'a, 'g>, edges: [Word<'g>; 2]) -> Self {
         Self {
             results: scope.result_array(accumulator.len),
             accumulator,
@@ -190,12 +190,18 @@ fn edges_of<'g>(scope: &'g Scope, window: &Window) -> [Word<'g>; 2] {
     })
 }
 
-fn run<'g>(scope: &'g Scope, running: &[RunningAccumulator<'g>]) {
+fn run<'g>(
+    scope: &'g Scope,
+    running: &[RunningAccumulator<'_, 'g>],
+    input: &StepInput<'g>,
+    output: &StepOutput<'g>,
+) {
+    let first = &output.first_substep(input);
     let (late, timely): (Vec<_>, Vec<_>) = running
         .iter()
         .map(|one| &one.accumulator)
         .partition(|accumulator| accumulator.is_late);
-    late.iter().for_each(|accumulator| (accumulator.add)());
+    late.iter().for_each(|accumulator| (accumulator.add)(first));
     let (now, next_edge) = (scope.step(), scope.state(0));
     let alike = Vec::from_iter(running.chunk_by(|a, b| a.edges[0].is(b.edges[0])));
     let edges = scope.list(alike.iter().flat_map(|alike| alike[0].edges));
@@ -222,5 +228,12 @@ fn run<'g>(scope: &'g Scope, running: &[RunningAccumulator<'g>]) {
             next_edge.set(next_edge.get().min(to_come(first)).min(to_come(last)));
         }
     });
-    timely.iter().for_each(|accumulator| (accumulator.add)());
+    timely
+        .iter()
+        .for_each(|accumulator| (accumulator.add)(first));
+    output.integrate(&|substep| {
+        running
+            .iter()
+            .for_each(|one| (one.accumulator.add)(substep))
+    });
 }

@@ -120,7 +120,7 @@ impl Reductions {
         let reductions = Self::declare(&mut setup, own, vocabulary, run, variability)?;
         let needs_a_run = |&formula: &_| vocabulary[formula].operators().any(Operator::needs_a_run);
         if let Some(formula) = vocabulary.all().find(needs_a_run) {
-            let problem = "filters and noise work only in a model of equations";
+            let problem = "filters, delays and noise work only in a model of equations";
             return Err(vocabulary.error(formula, problem, "write the model as one"));
         }
         Ok((setup, reductions))

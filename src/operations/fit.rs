@@ -40,17 +40,15 @@ pub fn cell_path(output: &Path) -> PathBuf {
 
 /// Makes the checks of `run` on the fitted cell. A fit is never lost because one fails.
 fn check_cell(cell_config: &str, tell: &mut dyn FnMut(RunEvent)) {
-    let explain = |event| {
-        if let RunEvent::Warning(warning) = event {
-            tell(RunEvent::Warning(format!(
-                "the fitted values may make up for an error of the method, since for the fitted cell {warning}"
-            )));
-        }
+    let explain = |fault| {
+        tell(RunEvent::Warning(format!(
+            "the fitted values may make up for an error of the method, since for the fitted cell {fault}"
+        )));
     };
     let _ = Document::parse(Path::new(""), cell_config.to_owned(), &[])
         .and_then(|document| Sweep::configure(document, OutputChoice::Requested))
         .and_then(|cell| quick_checks(&cell, Backend::Cpu, &Arc::default()))
-        .map(|warnings| warnings.into_iter().for_each(explain));
+        .map(|checks| checks.faults.into_iter().for_each(explain));
 }
 
 fn search(

@@ -92,7 +92,7 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
 fn default_sources(file: &ResultFile, stored_config: &StoredConfig) -> Result<Vec<StoredVariable>> {
     let is_input = |source: &StoredVariable| matches!(source.name(), "stimulus" | "drive");
     let (mut chosen, mut others) = (StoredVariable::main(file)?, StoredVariable::all(file)?);
-    others.retain(|other| !other.is(Role::Status));
+    others.retain(StoredVariable::is_result);
     if chosen.iter().any(is_input) {
         others.sort_by_key(|source| (source.name() != "response", is_input(source)));
         chosen = others[..chosen.len()].to_vec();
@@ -134,11 +134,19 @@ fn value(plan: &Plan) -> Result<String> {
     })
 }
 
-/// Notes on the numbers that are missing from a chart and from its means.
+/// Notes on the numbers that are missing from a chart and from its means, or cannot be trusted.
 fn gaps(plan: &Plan) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     let counts = plan.source.status_counts(&region_of(&plan.slices))?;
-    for (count, fate) in [(counts.failed, "failed"), (counts.skipped, "skipped")] {
+    let mut long_steps = 0;
+    plan.source
+        .visit_long_steps(&region_of(&plan.slices), |_| long_steps += 1)?;
+    let fates = [
+        (counts.failed, "failed"),
+        (counts.skipped, "skipped"),
+        (long_steps, "had too long a step"),
+    ];
+    for (count, fate) in fates {
         if count > 0 {
             let (count, total) = (HumanCount(count), counted(counts.readings(), "instance"));
             notes.push(format!("{count} of {total} {fate}"));

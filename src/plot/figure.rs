@@ -62,6 +62,11 @@ pub enum Mark {
         columns: usize,
         cells: Vec<StoredValue>,
     },
+    /// Dots over the cells whose step was too long.
+    Stipples {
+        columns: usize,
+        dotted: Vec<bool>,
+    },
 }
 
 #[derive(Default)]

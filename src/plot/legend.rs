@@ -15,6 +15,7 @@ const ROW: f64 = 17.0;
 enum Symbol {
     Line(Pen),
     Cross,
+    Stipples,
     Patch(Colour),
     Hatching,
     SlashedDot,
@@ -58,7 +59,7 @@ pub fn draw(chart: &Chart) -> Drawing {
     drawing
 }
 
-/// A row for each kind of missing value that the panels show.
+/// A row for each kind of missing value that the panels show, and for untrusted ones.
 fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
     let symbol = |mark: &Mark, wanted: StoredValue| {
         let (is_shown, undefined) = match mark {
@@ -87,7 +88,10 @@ fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
         ("skipped", StoredValue::Skipped),
         ("undefined", StoredValue::Undefined),
     ];
-    kinds.into_iter().filter_map(row).collect()
+    let mut marks = chart.panels.iter().flat_map(|panel| &panel.marks);
+    let is_dotted = marks.any(|mark| matches!(mark, Mark::Stipples { .. }));
+    let dotted = is_dotted.then_some(("step too long", Symbol::Stipples));
+    kinds.into_iter().filter_map(row).chain(dotted).collect()
 }
 
 fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, y: f64) {
@@ -99,6 +103,13 @@ fn draw_symbol(drawing: &mut Drawing, symbol: Symbol, y: f64) {
             drawing.line([1.0, y], [21.0, y], Pen { width, ..pen });
         }
         Symbol::Cross => panel::cross(drawing, centre),
+        Symbol::Stipples => {
+            let offsets = [[-3.0, -3.0], [3.0, -3.0], [-3.0, 3.0], [3.0, 3.0]];
+            panel::stipple(
+                drawing,
+                offsets.map(|[dx, dy]| [centre[0] + dx, y + dy]).into(),
+            );
+        }
         Symbol::Patch(colour) => drawing.image(corner, size, |_, _| colour),
         Symbol::Hatching => {
             drawing.image(corner, size, panel::hatching);

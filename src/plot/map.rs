@@ -24,7 +24,22 @@ pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend
     for facet in &plan.facets {
         let pools = pool::gather(plan.source, &facet.region, columns * rows, cell)?;
         let cells = pools.into_iter().map(RunningStatistics::reading).collect();
-        let marks = vec![Mark::Cells { columns, cells }];
+        let mut marks = vec![Mark::Cells { columns, cells }];
+        let mut dotted = vec![false; columns * rows];
+        plan.source.visit_long_steps(&facet.region, |index| {
+            // A verdict holds all along a dimension of the instance's own, such as time.
+            let reach = |dimension, count, at: usize| match dimension < plan.source.swept_rank() {
+                true => at..at + 1,
+                false => 0..count,
+            };
+            let at = cell(index);
+            for row in reach(y, rows, at / columns) {
+                dotted[row * columns..][reach(x, columns, at % columns)].fill(true);
+            }
+        })?;
+        if dotted.contains(&true) {
+            marks.push(Mark::Stipples { columns, dotted });
+        }
         panels.push(facet.panel(&across.panel_axis, &up.panel_axis, marks));
     }
     let legend = plan.colour_legend(&panels);

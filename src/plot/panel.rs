@@ -144,6 +144,12 @@ pub fn hatching(column: usize, row: usize) -> Colour {
     }
 }
 
+/// Dark on a light rim, so that the dots show on any colour.
+pub fn stipple(drawing: &mut Drawing, centres: Vec<Position>) {
+    drawing.dots(centres.clone(), PAPER, 3.0);
+    drawing.dots(centres, INK, 1.6);
+}
+
 pub fn cross(drawing: &mut Drawing, [x, y]: Position) {
     let arm = |slope: f64| vec![[x - 3.0, y - slope], [x + 3.0, y + slope]];
     drawing.strokes(vec![arm(3.0), arm(-3.0)], Pen::solid(FAILED, 1.5));
@@ -228,7 +234,27 @@ impl Canvas<'_> {
             }
             Mark::Samples(samples) => self.samples(samples),
             Mark::Cells { columns, cells } => self.cells(*columns, cells),
+            Mark::Stipples { columns, dotted } => self.stipples(*columns, dotted),
         }
+    }
+
+    /// A lattice of dots, with at least one for each cell that is wider than their gap.
+    fn stipples(&mut self, columns: usize, dotted: &[bool]) {
+        const GAP: f64 = 6.0;
+
+        let ([width, height], rows) = (self.size, dotted.len() / columns);
+        let shares = |length: f64| {
+            let count = (length / GAP).ceil();
+            (0..count as usize).map(move |at| (at as f64 + 0.5) / count)
+        };
+        let is_dotted = |&[x, y]: &Position| {
+            dotted[(y * rows as f64) as usize * columns + (x * columns as f64) as usize]
+        };
+        let lattice = shares(height).flat_map(|y| shares(width).map(move |x| [x, y]));
+        let centres = lattice
+            .filter(is_dotted)
+            .map(|[x, y]| [x * width, (1.0 - y) * height]);
+        stipple(&mut self.drawing, centres.collect());
     }
 
     /// Dark on a light rim, so that it shows on any colour. The label is where it is most central.

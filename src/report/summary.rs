@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::{StoredValue, StoredVariable};
 use crate::display::{columns, counted, number};
 use crate::error::Result;
-use crate::experiment::failures::cause;
+use crate::experiment::failures::{cause, long_steps};
 use crate::store::{AxisSlice, Dataset, ResultFile, Role, Selection, Spacing, region_of};
 
 /// An axis with more entries than this is not listed in full.
@@ -45,9 +45,12 @@ pub fn summary(file: &ResultFile) -> Result<String> {
             failures = failure_rows(&source, &slices)?;
         } else if source.is(Role::Measure) {
             measures.extend(measure_rows(&source, &slices)?);
-        } else {
+        } else if source.is_result() {
             traces.push(vec![source.name().to_owned(), about(&source.data, &slices)]);
         }
+    }
+    if let Some((_, count)) = long_steps(file)? {
+        text += &format!(", {} with too long a step", HumanCount(count));
     }
     let sections = [
         ("Axes", axis_rows(&selection)?),

@@ -8,6 +8,7 @@ use hdf5::types::{FloatSize, TypeDescriptor};
 
 use super::StoredVariable;
 use crate::error::{Error, Result};
+use crate::experiment::failures::long_steps;
 use crate::store::{Dataset, ResultFile, Role, Selection, Slab, offset, region_of, tiles};
 
 pub struct ResultTable {
@@ -121,7 +122,8 @@ impl TableColumn {
     }
 }
 
-/// Every measure that fits beside the main ones, with the status, and the names of the rest.
+/// Every measure that fits beside the main ones, with the status and any verdict that a step was
+/// too long, and the names of the rest.
 fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String>)> {
     let mut main = StoredVariable::main(file)?;
     let mut all = StoredVariable::all(file)?;
@@ -132,9 +134,12 @@ fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String
         main = vec![first.clone()];
     }
     let widest = widest(&main);
-    all.sort_by_key(|source| source.is(Role::Status));
+    if long_steps(file)?.is_none() {
+        all.retain(|source| !source.is(Role::Verdict));
+    }
+    all.sort_by_key(|source| (source.is(Role::Verdict), source.is(Role::Status)));
     let (chosen, rest): (Vec<_>, Vec<_>) = all.into_iter().partition(|source| {
-        let is_wanted = source.data.role == widest.role || source.is(Role::Status);
+        let is_wanted = source.data.role == widest.role || !source.is_result();
         is_wanted && fits(source, widest)
     });
     let rest = rest.into_iter().map(|source| source.data.name);

@@ -23,6 +23,8 @@ pub struct StoredVariable {
     /// The status of each instance, whose dimensions are the first of `data`.
     status: Option<Dataset>,
     skipped_code: Option<f64>,
+    /// Whether each instance's step was too long. It has the dimensions of the status.
+    verdict: Option<Dataset>,
 }
 
 impl From<Dataset> for StoredVariable {
@@ -31,6 +33,7 @@ impl From<Dataset> for StoredVariable {
             data,
             status: None,
             skipped_code: None,
+            verdict: None,
         }
     }
 }
@@ -40,15 +43,21 @@ impl StoredVariable {
     pub fn all(file: &ResultFile) -> Result<Vec<Self>> {
         let mut variables = file.datasets()?;
         variables.retain(|dataset| dataset.role.is_some());
-        let status = variables
-            .iter()
-            .find(|variable| variable.role == Some(Role::Status))
-            .cloned();
+        let [status, verdict] = [Role::Status, Role::Verdict].map(|role| {
+            variables
+                .iter()
+                .find(|variable| variable.role == Some(role))
+                .cloned()
+        });
+        let beside = |remark: &Option<Dataset>, data: &Dataset| {
+            remark.clone().filter(|remark| {
+                data.dimensions.starts_with(&remark.dimensions)
+                    && data.shape.starts_with(&remark.shape)
+            })
+        };
         let source = |data: Dataset| Self {
-            status: status.clone().filter(|status| {
-                data.dimensions.starts_with(&status.dimensions)
-                    && data.shape.starts_with(&status.shape)
-            }),
+            status: beside(&status, &data),
+            verdict: beside(&verdict, &data),
             skipped_code: status.as_ref().and_then(skipped_code).map(f64::from),
             data,
         };
@@ -79,7 +88,7 @@ impl StoredVariable {
         const FEW: usize = 4;
 
         let mut all = Self::all(file)?;
-        all.retain(|source| !source.is(Role::Status));
+        all.retain(Self::is_result);
         let mut names = file.listed("main_measures");
         names.retain(|name| all.iter().any(|source| source.name() == name));
         if !names.is_empty() {
@@ -91,6 +100,11 @@ impl StoredVariable {
         }
         all.truncate(FEW);
         Ok(all)
+    }
+
+    /// Whether it is a result, and no remark on the others.
+    pub fn is_result(&self) -> bool {
+        !self.is(Role::Status) && !self.is(Role::Verdict)
     }
 
     pub fn name(&self) -> &str {
@@ -127,6 +141,32 @@ impl StoredVariable {
             });
         }
         Ok(())
+    }
+
+    /// Calls `visit` with the index of each instance in `region` whose step was too long.
+    pub fn visit_long_steps(
+        &self,
+        region: &[Range<usize>],
+        mut visit: impl FnMut(&[usize]),
+    ) -> Result<()> {
+        let Some(verdict) = self.verdict.clone() else {
+            return Ok(());
+        };
+        let (rank, mut whole) = (
+            verdict.shape.len(),
+            Vec::from_iter(region.iter().map(|range| range.start)),
+        );
+        Self::from(verdict).visit(&region[..rank], |index, reading| {
+            if reading == StoredValue::Value(1.0) {
+                whole[..rank].copy_from_slice(index);
+                visit(&whole);
+            }
+        })
+    }
+
+    /// The number of its dimensions, from the first, that tell instances apart.
+    pub fn swept_rank(&self) -> usize {
+        self.status.as_ref().map_or(0, |status| status.shape.len())
     }
 
     /// Why an instance with this status has no value.

@@ -1,39 +1,47 @@
 //! Makes the quick checks of the step and of rounding, beside a run.
 
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::thread;
 
 use super::Run;
+use crate::backend::Monitor;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
-use crate::verify::quick_checks;
+use crate::verify::{QuickChecks, advise, quick_checks};
 
 /// A check reads the config again, so it gets the stack of a main thread.
 const STACK_BYTES: usize = 8 << 20;
 
 /// Tells of what the quick checks find while `work` goes on. They keep only one core busy, so the
-/// others, or a GPU, would otherwise wait for them.
+/// others, or a GPU, would otherwise wait for them. At the end it advises on the instance whose
+/// step the kernel has found worst.
 pub fn check_during<T>(
     run: &Run,
     tell: &mut dyn FnMut(RunEvent),
     work: impl FnOnce(&mut dyn FnMut(RunEvent)) -> Result<T>,
 ) -> Result<T> {
-    let check = || quick_checks(run.sweep, run.options.backend, &run.controls.interrupt);
-    if run.options.thread_count() == 1 {
-        check()?.into_iter().for_each(&mut *tell);
-        return work(tell);
-    }
-    let (sender, reports) = mpsc::channel();
-    let mut checked = Ok(());
+    let interrupt = &run.controls.interrupt;
+    let check = || quick_checks(run.sweep, run.options.backend, interrupt);
+    let (sender, reports) = mpsc::channel::<Result<QuickChecks>>();
+    let mut has_advised = Ok(false);
     let mut pass_on = |tell: &mut dyn FnMut(RunEvent)| {
-        if let Ok::<Result<Vec<_>>, _>(warnings) = reports.try_recv() {
-            checked = warnings.map(|warnings| warnings.into_iter().for_each(tell));
+        if let Ok(checks) = reports.try_recv() {
+            has_advised = checks.map(|checks| {
+                let is_step_too_long = checks.is_step_too_long;
+                checks.events().for_each(tell);
+                is_step_too_long
+            });
         }
     };
     let outcome = thread::scope(|scope| {
-        let checker = thread::Builder::new().stack_size(STACK_BYTES);
-        (checker.spawn_scoped(scope, move || sender.send(check())))
-            .map_err(|cause| Error::failed(format!("cannot start a thread: {cause}")))?;
+        let send = move || drop(sender.send(check()));
+        if run.options.thread_count() == 1 {
+            send();
+        } else {
+            let checker = thread::Builder::new().stack_size(STACK_BYTES);
+            (checker.spawn_scoped(scope, send))
+                .map_err(|cause| Error::failed(format!("cannot start a thread: {cause}")))?;
+        }
         work(&mut |event| {
             pass_on(tell);
             tell(event);
@@ -41,7 +49,18 @@ pub fn check_during<T>(
     });
     pass_on(tell);
     // An interrupt may have stopped only a check, which must then not seem to have passed.
-    outcome.and_then(|outcome| checked.map(|()| outcome))
+    let (outcome, has_advised) = (outcome?, has_advised?);
+    if let Some((_, index)) = run.diagnostics.worst_step().filter(|_| !has_advised) {
+        let report = advise(
+            run.sweep,
+            index,
+            &Monitor::interrupted_by(Arc::clone(interrupt)),
+        )?;
+        if !report.passed {
+            tell(RunEvent::Warning(report.to_string()));
+        }
+    }
+    Ok(outcome)
 }
 
 #[cfg(test)]
@@ -55,7 +74,6 @@ mod tests {
     use crate::experiment::Sweep;
     use crate::run::{RunControls, RunOptions};
     use crate::simulation::OutputChoice;
-    use std::sync::Arc;
     use std::sync::atomic::AtomicBool;
 
     #[test]

@@ -57,8 +57,9 @@ impl Evaluator {
                 let sweep = self.configure(points, tell)?;
                 // The checks take far longer than a small call, so later calls skip them.
                 if is_first {
-                    let warnings = quick_checks(&sweep, self.options.backend, interrupt)?;
-                    warnings.into_iter().for_each(&mut *tell);
+                    quick_checks(&sweep, self.options.backend, interrupt)?
+                        .events()
+                        .for_each(&mut *tell);
                 }
                 self.sweeps.insert(names.clone(), sweep);
             }

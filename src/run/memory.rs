@@ -15,8 +15,8 @@ use crate::backend::Executor;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::{Sweep, failures, provenance};
-use crate::store::InMemory;
 use crate::store::parts::{Chunk, Field, Manifest, StoredNumbers};
+use crate::store::{InMemory, Role};
 
 /// The least work, in seconds, that repays the start of a thread.
 const WORTH_A_THREAD: f64 = 5e-4;
@@ -107,6 +107,16 @@ fn labelled(
     if let [.., StoredNumbers::Byte(statuses)] = &numbers[..] {
         for (cause, count) in failures::failures_among(statuses) {
             tell(RunEvent::Warning(failures::failure_warning(&cause, count)));
+        }
+    }
+    for (output, numbers) in sweep.layout.outputs.iter().zip(&numbers) {
+        if let (Role::Verdict, StoredNumbers::Byte(verdicts)) = (output.variable.role, numbers)
+            && let count @ 1.. = verdicts.iter().map(|&verdict| u64::from(verdict)).sum()
+        {
+            tell(RunEvent::Warning(failures::long_step_warning((
+                output.variable.name.clone(),
+                count,
+            ))));
         }
     }
     let mut schema = provenance::schema(sweep, executor.backend());

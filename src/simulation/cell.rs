@@ -5,7 +5,7 @@ use super::scope::Scope;
 use super::step::{Moment, StepInput, StepOutput};
 use super::vocabulary::{Formula, Vocabulary};
 use crate::engine::{Target, Value};
-use crate::sweep::{Batch, Instance};
+use crate::sweep::Instance;
 
 /// Which of a cell's kernels an instance needs. Only the cell knows what the number means.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,14 +76,9 @@ pub trait Cell: Send + Sync {
         false
     }
 
-    /// The rate in 1/s of the fastest change in a batch's only instance, and the name of what
-    /// changes. `first` writes the protocol's moment at the start.
-    fn fastest_rate(
-        &self,
-        _alone: &Batch,
-        _first: &dyn Fn(&Scope) -> Moment<'_>,
-    ) -> Option<(f64, String)> {
-        None
+    /// The bytes of history that each instance keeps.
+    fn history_bytes(&self) -> usize {
+        0
     }
 }
 

@@ -34,6 +34,10 @@ struct LineHistory {
 }
 
 impl Scope {
+    pub fn is_inspected(&self) -> bool {
+        self.inspected.get().is_some()
+    }
+
     /// Follows `value`, which the formula at `place` gives.
     pub fn inspect<'g>(&'g self, place: &Place, role: LineRole, value: Value<'g>) {
         let Some(turn) = self.inspected.get() else {

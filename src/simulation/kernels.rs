@@ -9,9 +9,7 @@ use super::results::Results;
 use super::scope::{Bindings, Channel, Readings, Scope};
 use super::work::Work;
 use crate::backend::{Activity, Executor, Halt, Host, Monitor, lock};
-use crate::engine::{
-    self, HostIo, Inputs, Kernel, Outcome, ResultHandle, Samples, SharedTable, Target, Task, Value,
-};
+use crate::engine::{self, HostIo, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task};
 use crate::random::Stream;
 use crate::sweep::Batch;
 
@@ -208,30 +206,6 @@ impl Default for Tracing<'_> {
             len: &|_| usize::MAX,
         }
     }
-}
-
-/// Computes in f64 the values that `emit` returns, for a batch's only instance.
-pub fn evaluate_alone(
-    alone: &Batch,
-    emit: impl FnOnce(&Scope) -> Vec<Value<'_>>,
-) -> Option<Vec<f64>> {
-    let handles = |scope: &Scope| -> Vec<ResultHandle> {
-        emit(scope)
-            .into_iter()
-            .map(|value| scope.result(|| value))
-            .collect()
-    };
-    let compiled = Kernels::default().get((), Target::Reference, alone, 1, handles);
-    let cohort = Cohort::new(compiled, alone, vec![0], 1);
-    let outcome = cohort.run_on_reference(&mut ())?;
-    Some(
-        cohort
-            .compiled
-            .handles
-            .iter()
-            .map(|&handle| outcome.get(handle, 0))
-            .collect(),
-    )
 }
 
 impl Work<'_> {

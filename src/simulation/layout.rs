@@ -56,6 +56,13 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// The outputs that are written because the config wants them.
+    pub fn asked_for(&self) -> impl Iterator<Item = &Declared> {
+        self.outputs
+            .iter()
+            .filter(|output| output.is_written && output.variable.role != Role::Verdict)
+    }
+
     /// The length of the dimension of this name, or 0 if there is none.
     pub fn len_of(&self, name: &str) -> u64 {
         let found = self.dimensions.iter().find(|one| one.name() == name);
@@ -189,7 +196,7 @@ impl Setup<'_> {
             self.check_request(item, "trace", &traces, &measures)?;
             self.check_trace_name(item)?;
         }
-        if !self.layout.outputs.iter().any(|output| output.is_written) {
+        if self.layout.asked_for().next().is_none() {
             return Err(self
                 .output
                 .error("asks for nothing", "name at least one measure or trace"));
@@ -215,12 +222,9 @@ impl Setup<'_> {
     /// any name.
     fn check_trace_name(&self, item: &Item) -> Result<()> {
         let name = item.text()?;
-        let written = self
+        let namesakes = self
             .layout
-            .outputs
-            .iter()
-            .filter(|output| output.is_written);
-        let namesakes = written
+            .asked_for()
             .filter(|output| output.variable.name == name)
             .count();
         // A comparison writes nothing, and has measures that the config has left out.

@@ -23,6 +23,7 @@ mod spool;
 mod status;
 mod step;
 pub mod timing;
+mod verdict;
 mod vocabulary;
 mod work;
 
@@ -31,7 +32,7 @@ pub use check::{Check, Tolerance};
 pub use clock::{Clock, EdgeCounter, Length, MAX_STEPS};
 pub use environment::{Environment, Names};
 pub use inspection::{Inspection, LineRole};
-pub use kernels::{Cohort, Compiled, Kernels, Outcomes, Tracing, evaluate_alone};
+pub use kernels::{Cohort, Compiled, Kernels, Outcomes, Tracing};
 pub use layout::{Declared, Layout, OutputChoice, measure, trace};
 pub use model::{Model, Protocol};
 pub use results::{Output, Results, Storage, fits_f32};
@@ -41,6 +42,9 @@ pub use setting::Setting;
 pub use setup::{Axes, Configured, Declarations, Resolved, Setup};
 pub use spool::Spool;
 pub use status::Status;
-pub use step::{ELAPSED, Firing, Moment, StepInput, StepOutput, TIME, Timer};
+pub use step::{
+    ELAPSED, Firing, Moment, Observer, Point, StepInput, StepOutput, Substep, TIME, Timer,
+};
+pub use verdict::{STEP_TOLERANCE, Verdict};
 pub use vocabulary::{Formula, Vocabulary};
 pub use work::{CostEstimate, RoundingRisks, Simulation, StepCheck, Work};

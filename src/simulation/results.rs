@@ -49,6 +49,8 @@ pub struct Results {
     /// What the user should hear of, each with the first instance that gave cause.
     pub warnings: BTreeMap<String, usize>,
     pub inspection: Inspection,
+    /// The largest error of a step that is too long, with the position of its instance.
+    pub worst_step: Option<(f64, usize)>,
     spool: Option<Spool>,
 }
 
@@ -86,6 +88,7 @@ impl Results {
             status: vec![Status::Good; instances],
             warnings: BTreeMap::new(),
             inspection: Inspection::default(),
+            worst_step: None,
             spool,
         }
     }

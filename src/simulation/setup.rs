@@ -8,6 +8,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::layout::{Layout, OutputChoice};
 use super::setting::Setting;
+use super::verdict::Verdict;
 use super::work::{RoundingRisks, Simulation};
 use crate::config::{InputFiles, Item, Section, Unit};
 use crate::error::Result;
@@ -54,6 +55,7 @@ pub struct Resolved<'a> {
     pub axes: Axes<'a>,
     /// A model sets it to have its rounding checked.
     pub rounding: Option<RoundingRisks>,
+    pub verdict: Option<Verdict>,
 }
 
 /// What a protocol gives back.
@@ -73,6 +75,7 @@ impl<'a> Declarations<'a> {
             space,
             axes: self.axes,
             rounding: None,
+            verdict: None,
         })
     }
 }

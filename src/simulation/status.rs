@@ -18,12 +18,14 @@ pub enum Status {
     SumOutOfRange = 8,
     /// A measure met a value that was not finite. The instance keeps its other results.
     MeasureNotFinite = 9,
+    /// The adaptive method could not get through a step.
+    TooManySubsteps = 10,
 }
 
 impl Status {
     pub const NAME: &str = "status";
     /// The name of each status, indexed by its number.
-    pub const MEANINGS: [&str; 10] = [
+    pub const MEANINGS: [&str; 11] = [
         "good",
         "not_finite",
         "several_steady_states",
@@ -34,6 +36,7 @@ impl Status {
         "negative_rate",
         "sum_out_of_range",
         "measure_not_finite",
+        "too_many_substeps",
     ];
 
     pub fn code(self) -> f64 {

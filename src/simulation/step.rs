@@ -2,6 +2,8 @@
 //!
 //! A step begins with the events of its instant. Then comes the sample, and then the integration.
 
+use std::rc::Rc;
+
 use crate::engine::{Builder, Flag, PhaseStep, Value, Word};
 
 pub const TIME: &str = "t";
@@ -23,7 +25,7 @@ pub struct Timer<'g> {
     pub steps: Value<'g>,
     pub count: Word<'g>,
     /// The fraction of a step beyond the whole steps.
-    pub share: f64,
+    pub share: Value<'g>,
     /// The length of a step.
     pub step: f64,
 }
@@ -34,7 +36,7 @@ impl<'g> Timer<'g> {
         Self {
             steps: builder.clock(),
             count: builder.step(),
-            share: 0.0,
+            share: builder.value(0.0),
             step,
         }
     }
@@ -43,7 +45,7 @@ impl<'g> Timer<'g> {
         (self.steps + self.share) * self.step
     }
 
-    pub fn later(self, share: f64) -> Self {
+    pub fn later(self, share: Value<'g>) -> Self {
         Self { share, ..self }
     }
 
@@ -65,6 +67,7 @@ impl<'g> Timer<'g> {
 }
 
 /// What the protocol gives a cell in one step.
+#[derive(Clone)]
 pub struct StepInput<'g> {
     /// The moment at the start of the run, which is the same in every step.
     pub first: Moment<'g>,
@@ -72,6 +75,8 @@ pub struct StepInput<'g> {
     pub start: Moment<'g>,
     pub middle: Moment<'g>,
     pub end: Moment<'g>,
+    /// The moment at any share of the step.
+    pub at: Rc<dyn Fn(Value<'g>) -> Moment<'g> + 'g>,
     /// The step's start with the inputs of the step before, so before any jump at this edge.
     pub arrival: Moment<'g>,
     /// The number of the present stage or block.
@@ -91,7 +96,28 @@ pub struct StepOutput<'g> {
     pub end: Option<Vec<Value<'g>>>,
     /// One entry for each event.
     pub firings: Vec<Firing<'g>>,
+    /// An adaptive method has not yet taken its step: see [`StepOutput::integrate`].
+    pub substeps: Option<Integration<'g>>,
 }
+
+type Integration<'g> = Box<dyn Fn(Observer<'_, 'g>) + 'g>;
+
+/// Writes the code that takes in one substep.
+pub type Observer<'a, 'g> = &'a dyn Fn(&Substep<'_, 'g>);
+
+/// A part of a step, or all of it. Its `offset` and `length` are shares of the step.
+pub struct Substep<'a, 'g> {
+    pub offset: Value<'g>,
+    pub length: Value<'g>,
+    pub start: Point<'g>,
+    pub end: Option<Point<'g>>,
+    /// The point at any share of the substep, if the method can interpolate.
+    pub within: Option<&'a dyn Fn(Value<'g>) -> Point<'g>>,
+    pub firings: &'a [Firing<'g>],
+}
+
+/// A cell's states at a moment.
+pub type Point<'g> = (Vec<Value<'g>>, Moment<'g>);
 
 impl<'g> StepOutput<'g> {
     /// The output of a cell without events, whose `sample` stands for the whole step.
@@ -100,17 +126,46 @@ impl<'g> StepOutput<'g> {
             sample,
             end: None,
             firings: Vec::new(),
+            substeps: None,
+        }
+    }
+
+    /// The whole step, or under an adaptive method the instant before its substeps.
+    pub fn first_substep(&self, input: &StepInput<'g>) -> Substep<'_, 'g> {
+        let zero = input.start.time.share;
+        Substep {
+            offset: zero,
+            length: zero.constant(f64::from(self.substeps.is_none())),
+            start: (self.sample.clone(), input.start.clone()),
+            end: self.end.clone().map(|end| (end, input.end.clone())),
+            within: None,
+            firings: &self.firings,
+        }
+    }
+
+    /// Writes the substeps of an adaptive method. A protocol calls it once, when it has opened the
+    /// sums that its `observer` adds to.
+    pub fn integrate(&self, observer: Observer<'_, 'g>) {
+        if let Some(substeps) = &self.substeps {
+            substeps(observer);
         }
     }
 }
 
-/// What an event has done at a step's start.
+/// What an event has done at a step's start, or at the end of a substep.
 pub struct Firing<'g> {
     pub count: Value<'g>,
     /// Whether its cause lay in the step before. It then counts for that step.
     pub is_late: bool,
     /// Whether it counts arrivals that fell anywhere in that step.
     pub is_scattered: bool,
-    /// The states just after the event.
-    pub states: Vec<Value<'g>>,
+    /// The states just after the event, and its moment.
+    pub point: Point<'g>,
+}
+
+impl<'g> Firing<'g> {
+    /// How far into the step it has fired.
+    pub fn share(&self) -> Value<'g> {
+        self.point.1.time.share
+    }
 }

@@ -184,6 +184,16 @@ impl Vocabulary {
         Some((0..batch.len()).map(value).collect())
     }
 
+    /// The values of an `expression` over the whole sweep, if it depends on nothing but parameters.
+    pub fn survey(&self, expression: &Expression, space: &Space) -> Option<Vec<f64>> {
+        let slots = expression.names().into_iter().map(|name| self.slot(name));
+        let (slots, mut values) = (slots.collect::<Option<Vec<Slot>>>()?, Vec::new());
+        space.survey(&slots, |instance| {
+            values.push(expression.evaluate(&|name| instance.value(self.parameters[name])))
+        });
+        Some(values)
+    }
+
     pub fn dimension_of(&self, name: &str) -> Option<Dimension> {
         self.dimensions.get(name).copied()
     }

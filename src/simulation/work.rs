@@ -44,8 +44,8 @@ pub enum StepCheck {
     Needless,
     /// Run again with a step shorter than `dt`, and compare.
     Repeat { dt: f64 },
-    /// Compare `dt` with [`Simulation::fastest_rate`], since a run with another step may have other
-    /// noise or other spikes.
+    /// Noise or a rounding changes the whole run, so only a user's choice of seeds is worth a
+    /// repetition. Otherwise the kernel's verdict or [`Simulation::fastest_rate`] must do.
     Bound { dt: f64 },
 }
 

@@ -256,10 +256,18 @@ pub enum Role {
     Events,
     /// Why an instance failed, named by the attributes `flag_values` and `flag_meanings`.
     Status,
+    /// 1 for an instance whose time step was too long, and otherwise 0.
+    Verdict,
 }
 
 impl Role {
-    pub(super) const ALL: [Self; 4] = [Self::Measure, Self::Trace, Self::Events, Self::Status];
+    pub(super) const ALL: [Self; 5] = [
+        Self::Measure,
+        Self::Trace,
+        Self::Events,
+        Self::Status,
+        Self::Verdict,
+    ];
 
     /// The value of the `role` attribute.
     pub fn name(self) -> &'static str {
@@ -268,6 +276,7 @@ impl Role {
             Self::Trace => "trace",
             Self::Events => "events",
             Self::Status => "status",
+            Self::Verdict => "verdict",
         }
     }
 }

@@ -25,24 +25,43 @@ use crate::error::Result;
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 pub use backend::{ComparisonOptions, MAX_SAMPLE, Validation, validate};
-pub use step::{SEED_COUNTS, StepTrial, check_step};
+pub use step::{SEED_COUNTS, StepTrial, advise, check_step};
 
-/// The warnings of the checks that are cheap enough for every run on this `backend`.
+/// What the checks that are cheap enough for every run have found.
+pub struct QuickChecks {
+    pub faults: Vec<String>,
+    pub is_step_too_long: bool,
+    /// Why nothing could judge the step, if so.
+    unchecked: Option<String>,
+}
+
+impl QuickChecks {
+    pub fn events(self) -> impl Iterator<Item = RunEvent> {
+        let warnings = self.faults.into_iter().map(RunEvent::Warning);
+        warnings.chain(self.unchecked.map(RunEvent::Note))
+    }
+}
+
 pub fn quick_checks(
     sweep: &Sweep,
     backend: Backend,
     interrupt: &Arc<AtomicBool>,
-) -> Result<Vec<RunEvent>> {
+) -> Result<QuickChecks> {
     let monitor = Monitor::interrupted_by(Arc::clone(interrupt));
     let step = step::check_quickly(sweep, &monitor)?;
     let rounding = match backend {
         Backend::Reference => None,
         _ => rounding::check(sweep, &monitor)?,
     };
-    let step = (!step.passed).then(|| step.to_string());
-    Ok(rounding
-        .into_iter()
-        .chain(step)
-        .map(RunEvent::Warning)
-        .collect())
+    Ok(QuickChecks {
+        faults: Vec::from_iter(
+            rounding
+                .into_iter()
+                .chain((!step.passed).then(|| step.to_string())),
+        ),
+        is_step_too_long: !step.passed,
+        unchecked: step
+            .is_unknown
+            .then(|| format!("{step}; try `kinsweep validate --step`")),
+    })
 }

@@ -9,11 +9,9 @@ use super::trial::{Runs, Trial, cases};
 use crate::backend::{Executor, Host, Monitor};
 use crate::error::Result;
 use crate::experiment::Sweep;
-use crate::simulation::{Layout, OutputChoice};
+use crate::simulation::{Layout, OutputChoice, STEP_TOLERANCE, StepCheck};
 use crate::store::Role;
 
-/// A measure may change by this share of its largest value.
-pub const TOLERANCE: f64 = 0.02;
 /// A step is judged against one that is shorter by this factor.
 pub const REFINEMENT: u32 = 4;
 /// A formula can magnify rounding errors, so its change counts only if a measure that is not a
@@ -24,10 +22,18 @@ pub const NUDGE: f64 = 1.0 + 1e-6;
 /// A change counts only if it is this many times the change that `NUDGE` makes.
 const BEYOND_CHAOS: f64 = 20.0;
 
+pub const CHAOTIC: &str = "the model seems chaotic";
+const FIXED: &str = "the run cannot be repeated at a shorter one";
+pub const UNREPEATABLE: &str = "spikes or noise may differ at a shorter one";
+
 pub enum StepVerdict {
     /// No change is too large. In each of these measures, noise could hide one of this share.
     Holds(BTreeMap<String, f64>),
     Changes(Change),
+    /// The kernel finds a state wrong in the instance at this position.
+    Falsifies(usize),
+    /// The kernel finds no state wrong, and the measures could not be compared, for this reason.
+    StatesHold(&'static str),
     /// The step could not be judged, for this reason.
     Unknown(&'static str),
 }
@@ -46,18 +52,37 @@ pub struct Repetition<'a> {
 }
 
 impl Repetition<'_> {
-    /// Compares the step `dt / divisor` with one that is shorter by [`REFINEMENT`].
-    pub fn compare(&mut self, divisor: u32) -> Result<StepVerdict> {
-        let impossible = StepVerdict::Unknown("the run cannot be repeated at a shorter one");
-        self.budget -= f64::from(divisor * (1 + REFINEMENT));
+    /// Judges the step `dt / divisor` by the kernel's verdict, and against a step that is shorter by
+    /// [`REFINEMENT`].
+    pub fn judge(&mut self, divisor: u32) -> Result<StepVerdict> {
+        let is_repeatable = self.seeds.is_some()
+            || matches!(self.sweep.simulation.step_check(), StepCheck::Repeat { .. });
+        self.budget -= f64::from(divisor * if is_repeatable { 1 + REFINEMENT } else { 1 });
         if self.budget < 0.0 {
-            return Ok(impossible);
+            return Ok(StepVerdict::Unknown("a repetition would take too long"));
         }
-        let [long, short] = [divisor, divisor * REFINEMENT].map(|by| self.dt / f64::from(by));
-        let (Some(coarse), Some(fine)) = (self.run(long)?, self.run(short)?) else {
-            return Ok(impossible);
+        let Some(coarse) = self.run(self.dt / f64::from(divisor))? else {
+            return Ok(StepVerdict::Unknown(FIXED));
         };
-        // A time may change by one of the longer steps.
+        let of_measures = match is_repeatable {
+            true => self.compare(&coarse, divisor)?,
+            false => StepVerdict::Unknown(UNREPEATABLE),
+        };
+        Ok(match (of_measures, coarse.1.worst_step()) {
+            (changes @ StepVerdict::Changes(_), _) => changes,
+            (_, Some(case)) => StepVerdict::Falsifies(case / self.seeds.unwrap_or(1) as usize),
+            (StepVerdict::Unknown(reason), None) if coarse.0.verdict.is_some() => {
+                StepVerdict::StatesHold(reason)
+            }
+            (other, None) => other,
+        })
+    }
+
+    fn compare(&mut self, coarse: &(Sweep, Runs), divisor: u32) -> Result<StepVerdict> {
+        let short = self.dt / f64::from(divisor * REFINEMENT);
+        let Some(fine) = self.run(short)? else {
+            return Ok(StepVerdict::Unknown(FIXED));
+        };
         let layout = &coarse.0.layout;
         if !has_values(layout, &coarse.1.paired_with(&fine.1)) {
             return Ok(StepVerdict::Unknown("every measure is NaN"));
@@ -66,7 +91,9 @@ impl Repetition<'_> {
             .changes(layout, &coarse.1, &fine.1)
             .into_iter()
             .partition(|change| change.share > change.noise);
-        let mut large = self.large_changes(&fine.0, clear, TOLERANCE).peekable();
+        let mut large = self
+            .large_changes(&fine.0, clear, STEP_TOLERANCE)
+            .peekable();
         if large.peek().is_none() {
             return Ok(StepVerdict::Holds(self.hidden_by_noise(doubtful)));
         }
@@ -81,10 +108,7 @@ impl Repetition<'_> {
         let worst = large.find(|change| is_beyond_chaos(change, &scatter));
         drop(large);
         self.budget -= f64::from(divisor * REFINEMENT);
-        Ok(worst.map_or(
-            StepVerdict::Unknown("the model is chaotic"),
-            StepVerdict::Changes,
-        ))
+        Ok(worst.map_or(StepVerdict::Unknown(CHAOTIC), StepVerdict::Changes))
     }
 
     /// Runs the instances at the step `dt`. Gives `None` if the config does not allow that step.
@@ -164,7 +188,7 @@ impl Repetition<'_> {
     fn hidden_by_noise(&self, all: Vec<Change>) -> BTreeMap<String, f64> {
         let mut hidden = BTreeMap::new();
         for Change { name, noise, .. } in all {
-            if noise > TOLERANCE && self.is_judged(&name) {
+            if noise > STEP_TOLERANCE && self.is_judged(&name) {
                 let largest = hidden.entry(name).or_default();
                 *largest = noise.max(*largest);
             }

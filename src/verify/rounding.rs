@@ -2,13 +2,13 @@
 //! reference.
 
 use super::changes::Change;
-use super::repetition::{NUDGE, Repetition, TOLERANCE, is_beyond_chaos};
+use super::repetition::{NUDGE, Repetition, is_beyond_chaos};
 use super::step::{SIDE_BY_SIDE, spread_over};
 use crate::backend::{Host, Monitor};
 use crate::display::number;
 use crate::error::Result;
 use crate::experiment::Sweep;
-use crate::simulation::{Declared, RoundingRisks};
+use crate::simulation::{Declared, RoundingRisks, STEP_TOLERANCE};
 
 /// The reference takes about as long for a few instances as `cpu` takes for so many.
 const SLOWNESS: f64 = 200.0;
@@ -97,7 +97,7 @@ fn worst_rounding(repetition: &Repetition, risks: &RoundingRisks) -> Result<Opti
             .iter()
             .any(|output| output.check.by_signs);
     let tolerance = if is_jumpy {
-        TOLERANCE
+        STEP_TOLERANCE
     } else {
         SMOOTH_TOLERANCE
     };

@@ -74,6 +74,19 @@ impl Runs {
         self.rows().zip(other.rows()).map(Into::into).collect()
     }
 
+    /// The number of the case whose step the kernel finds worst, if it finds any too long.
+    pub fn worst_step(&self) -> Option<usize> {
+        let errors = self
+            .rows()
+            .map(|Row(results, at)| results.worst_step.filter(|worst| worst.1 == at));
+        let found = errors
+            .enumerate()
+            .filter_map(|(case, worst)| Some((worst?.0, case)));
+        found
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|worst| worst.1)
+    }
+
     fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         let batches = self.0.iter();
         batches.flat_map(|results| (0..results.status.len()).map(move |at| Row(results, at)))

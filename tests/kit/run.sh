@@ -14,7 +14,7 @@ expect() {
 
 PYTHON=$python PYTHONPATH=$here kit/prove --minutes 30
 expect 1 'This is a software driver'
-expect 13 '| differs by'
+expect 15 '| differs by'
 
 # Without peers, and with one check that fails.
 echo 'configs/receptor.toml --perturb ka=1.1' >kit/tests/validations.txt

@@ -1,10 +1,13 @@
 //! Models as equations, against SciPy and closed forms.
 
+mod adaptive;
 mod chance;
+mod delays;
 mod digits;
 mod events;
 pub mod judging;
 mod library;
+mod long_steps;
 mod measures;
 mod methods;
 mod refusals;

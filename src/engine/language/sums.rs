@@ -61,6 +61,14 @@ impl<'g> Total<'g> {
         Self { base, change }
     }
 
+    /// A total of 0 that lasts only as long as the present routine.
+    pub fn local(builder: &'g Builder) -> Self {
+        Self {
+            base: builder.local(0.0),
+            change: builder.local(0.0),
+        }
+    }
+
     /// Like [`Total::new`], but also keeps the digits that f32 would round away from a `start` near
     /// 1.
     pub fn exactly(builder: &'g Builder, start: Value<'g>) -> Self {
@@ -93,6 +101,13 @@ impl<'g> Total<'g> {
             true => self.set(self.get() + term),
             false => self.add(term),
         }
+    }
+
+    /// Does now what the end of a span does, for code that adds many terms in one step.
+    pub fn settle(self) {
+        let TwoSum { high, low } = TwoSum::of(self.base.get(), self.change.get());
+        self.base.set(high);
+        self.change.set(low);
     }
 
     pub fn add_if(self, condition: Flag<'g>, term: Value<'g>) {

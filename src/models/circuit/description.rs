@@ -30,6 +30,7 @@ pub struct Circuit {
     pub size: CircuitSize,
     /// The steps of the longest instance.
     pub longest: usize,
+    pub variability: Variability,
 }
 
 impl Circuit {
@@ -66,8 +67,10 @@ impl Circuit {
         let traces =
             CircuitTraces::declare(setup, longest, variability, &mut populations, &mut probes)?;
         for population in &mut populations {
-            population.cell.system.expand()?;
+            population.cell.system.expand(setup)?;
+            population.cell.system.judge_step(setup);
         }
+        size.check_history(setup, &populations)?;
         let mut watched = Vec::new();
         for &Projection { from, event, .. } in &projections {
             if populations[from].cell.system.events[event].has_threshold() {
@@ -87,6 +90,7 @@ impl Circuit {
             schedule,
             size,
             longest,
+            variability,
         };
         Ok((resolved, circuit))
     }

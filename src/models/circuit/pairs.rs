@@ -26,8 +26,12 @@ impl PairFormula {
         INDICES.iter().for_each(|index| setup.values.reserve(index));
         let mut vocabulary = Vocabulary::new(bare, INDICES.map(str::to_owned).into());
         let formula = vocabulary.read(setup, item)?;
-        let is_of_time =
-            |operator: &Operator| matches!(operator, Operator::Lowpass | Operator::White);
+        let is_of_time = |operator: &Operator| {
+            matches!(
+                operator,
+                Operator::Lowpass | Operator::Delay | Operator::White
+            )
+        };
         if let Some(stray) = vocabulary[formula].operators().find(is_of_time) {
             let problem = format!("`{}` cannot stand here", stray.symbol());
             return Err(vocabulary.error(formula, problem, "synapses do not change in time"));

@@ -168,7 +168,7 @@ impl Population {
             Observable::Firings(event) => step_output.firings[event].count,
             Observable::Sent { event, weight } => {
                 let firing = &step_output.firings[event];
-                let sent = firing.count * at(weight, &firing.states, &step_input.start);
+                let sent = firing.count * at(weight, &firing.point.0, &step_input.start);
                 firing.count.above(0.0).select(sent, 0.0)
             }
             Observable::Formula(formula, instant) => {

@@ -10,6 +10,7 @@ use super::wiring::Failure;
 use crate::backend::Halt;
 use crate::engine::coupled::{self, Ending, Ensemble, Route};
 use crate::engine::{Outcome, SharedTable, Target};
+use crate::measures::Variability;
 use crate::simulation::{
     Cell, Cohort, Compiled, CostEstimate, Kernels, Results, Simulation, Status, StepCheck, Work,
 };
@@ -153,7 +154,7 @@ impl CircuitRunner {
     }
 
     /// Averages each per-cell measure over the cells for which it is defined. A cell that has
-    /// failed fails its instance.
+    /// failed fails its instance, and the step's error is that of the worst population.
     fn collect_cells(
         &self,
         wired: &Wired,
@@ -174,7 +175,12 @@ impl CircuitRunner {
                 .all
                 .iter()
                 .map(|reduction| reduction.output);
-            let mut sums: Vec<_> = outputs.map(|output| (output, 0.0, 0.0)).collect();
+            let step_error = population.cell.system.step_error;
+            let so_far = results.withdraw(step_error, position);
+            let mut sums: Vec<_> = outputs
+                .chain([step_error])
+                .map(|output| (output, 0.0, 0.0))
+                .collect();
             for cell in 0..cohort.positions.len() {
                 cohort.collect_lanes(cell..cell + 1, outcome, batch, results);
                 for (output, sum, cells) in &mut sums {
@@ -184,7 +190,8 @@ impl CircuitRunner {
                 }
             }
             for (output, sum, cells) in sums {
-                results.set_if_defined(output, position, 0, sum / cells);
+                let worst = so_far.filter(|_| output == step_error).unwrap_or(f64::NAN);
+                results.set_if_defined(output, position, 0, (sum / cells).max(worst));
             }
         }
     }
@@ -235,6 +242,7 @@ impl Simulation for CircuitRunner {
             self.circuit.summary.peak_frequencies.len() * self.circuit.longest * size_of::<f32>();
         CostEstimate {
             scratch_bytes: own_wiring
+                + self.circuit.size.history_bytes(&self.circuit.populations)
                 + spectra
                 + cells * (512 + 48 * self.circuit.schedule.stages()),
             // One copy of the synapses is packed, and another is on its way to the device.
@@ -246,23 +254,10 @@ impl Simulation for CircuitRunner {
     }
 
     fn step_check(&self) -> StepCheck {
-        StepCheck::Bound {
-            dt: self.circuit.schedule.clock.dt,
+        let dt = self.circuit.schedule.clock.dt;
+        match self.circuit.variability {
+            Variability::Smooth => StepCheck::Repeat { dt },
+            _ => StepCheck::Bound { dt },
         }
-    }
-
-    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
-        let of_one = |population: &Population| {
-            let system = &population.cell.system;
-            let (rate, state) = system.fastest_rate(alone, &|scope| {
-                population.stimulus.emit(scope, system).first
-            })?;
-            Some((rate, format!("{state} in `{}`", population.name)))
-        };
-        self.circuit
-            .populations
-            .iter()
-            .filter_map(of_one)
-            .max_by(|a, b| a.0.total_cmp(&b.0))
     }
 }

@@ -4,8 +4,9 @@ use super::population::{MAX_CELLS, Population};
 use super::projection::Projection;
 use super::wiring::{Ends, MAX_SYNAPSES};
 use crate::display::{counted, number};
+use crate::engine::LANES;
 use crate::error::Result;
-use crate::simulation::Resolved;
+use crate::simulation::{Cell, Resolved};
 use crate::store::Spacing;
 use crate::sweep::{Instance, NoiseSharing, Slot};
 
@@ -25,6 +26,35 @@ pub struct CircuitSize {
 }
 
 impl CircuitSize {
+    /// The memory that the delays in the cells' equations take.
+    pub fn history_bytes(&self, populations: &[Population]) -> usize {
+        let each = populations
+            .iter()
+            .map(|one| one.cell.system.history_bytes());
+        each.zip(&self.cells)
+            .map(|(bytes, cells)| bytes * cells.next_multiple_of(LANES))
+            .sum()
+    }
+
+    pub fn check_history(&self, setup: &Resolved, populations: &[Population]) -> Result<()> {
+        const MOST_BYTES: usize = 256 << 20;
+
+        match self.history_bytes(populations) {
+            0..=MOST_BYTES => Ok(()),
+            bytes => {
+                let advice = format!(
+                    "the limit is {} MiB; lengthen `dt`, or delay the projections instead",
+                    MOST_BYTES >> 20
+                );
+                Err(setup.root.error_at(
+                    "cells",
+                    format!("need {} MiB for `delay`", bytes >> 20),
+                    advice,
+                ))
+            }
+        }
+    }
+
     pub fn of(
         setup: &Resolved,
         populations: &[Population],

@@ -195,7 +195,7 @@ impl CircuitMeasures {
             self.feeds.push(firings);
             self.reductions.all.push(reduction);
         }
-        self.observer.system.expand()
+        self.observer.system.expand(setup)
     }
 
     /// Puts an average in place of each largest part of a formula that names only one population.
@@ -299,7 +299,7 @@ impl CircuitMeasures {
             },
             is_late: counted.is_late,
             is_scattered: false,
-            states: Vec::new(),
+            point: (Vec::new(), step_input.start.clone()),
         };
         step_output.firings = self.counted.iter().map(firing).collect();
         self.reductions

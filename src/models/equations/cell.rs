@@ -1,5 +1,8 @@
 //! A system as a [`Cell`]. Its step has three parts: the events, the sample, and the integration.
 
+use std::rc::Rc;
+
+use super::delays::{Delay, DelayLine};
 use super::events::Trigger;
 use super::system::{Integrator, State, System};
 use crate::config::{Expression, Operator};
@@ -7,17 +10,21 @@ use crate::engine::{Flag, Total, Value};
 use crate::models::scheme::Occupancy;
 use crate::simulation::{
     Cell, Formula, LineRole, Moment, Scope, StepInput, StepOutput, Variant, Vocabulary,
-    evaluate_alone,
 };
-use crate::sweep::Batch;
 
 /// A system in a kernel.
-pub struct RunningSystem<'a, 'g> {
+#[derive(Clone)]
+pub struct RunningSystem<'g> {
     pub system: &'g System,
     pub scope: &'g Scope,
-    pub step_input: &'a StepInput<'g>,
+    pub step_input: StepInput<'g>,
+    /// The length of the step, in the equations' unit.
+    pub length: f64,
+    /// The system's own states. Under the adaptive method, those of the scheme follow.
     pub totals: Vec<Total<'g>>,
-    pub occupancy: Option<Occupancy<'g>>,
+    pub occupancy: Option<Rc<Occupancy<'g>>>,
+    /// What the delays need of the past in this step.
+    pub history: Vec<Value<'g>>,
 }
 
 /// What the events leave for the integration.
@@ -40,33 +47,55 @@ impl Cell for System {
         step_input: &StepInput<'g>,
     ) -> StepOutput<'g> {
         let start = self.start(scope, &step_input.first);
-        let (own, shares) = start.split_at(self.states.len());
+        let is_adaptive = self.integrator.is_adaptive();
+        let (own, shares) = start.split_at(if is_adaptive {
+            start.len()
+        } else {
+            self.states.len()
+        });
+        let lines = self.delay_lines(scope, &start, &step_input.first);
+        let scheme = self.scheme.as_ref().filter(|_| !is_adaptive);
         let running = RunningSystem {
             system: self,
             scope,
-            step_input,
+            step_input: step_input.clone(),
+            length: self.step_length(),
             totals: own.iter().map(|&value| Total::new(scope, value)).collect(),
-            occupancy: self
-                .scheme
-                .as_ref()
-                .map(|(topology, _)| Occupancy::for_any_rates(scope, topology, shares)),
+            occupancy: scheme
+                .map(|(topology, _)| Rc::new(Occupancy::for_any_rates(scope, topology, shares))),
+            history: lines.iter().flat_map(DelayLine::read).collect(),
         };
-        let (firings, flags) = running.fire();
+        let thresholds = running.thresholds();
+        let (firings, flags) = running.fire(&thresholds);
         let sample = running.states();
         for (state, &value) in self.states.iter().zip(&sample) {
             if let Some(formula) = state.slope.or(state.start) {
                 scope.inspect(self.vocabulary.place(formula), LineRole::State, value);
             }
         }
-        running.integrate(&sample, &flags);
-        let (end, _) =
-            running.short_of_thresholds([&sample, &running.states()], &step_input.end, &flags);
-        let output = StepOutput {
-            end: (self.integrator != Integrator::Euler).then_some(end),
-            sample,
+        let mut output = StepOutput {
             firings,
+            ..StepOutput::of(sample.clone())
         };
-        self.traces.emit(scope, self, step_input, &output);
+        if let Integrator::Adaptive { tolerance } = self.integrator {
+            let record_times = self.traces.emit(scope, self, step_input, &output);
+            output.substeps = Some(Box::new(move |observer| {
+                running.take_substeps(tolerance, &start, &thresholds, &|substep| {
+                    record_times(substep.firings);
+                    observer(substep);
+                });
+            }));
+            return output;
+        }
+        let step = running.integrate(&sample, &flags);
+        let (end, has_overshot) =
+            running.short_of_thresholds([&sample, &running.states()], &step_input.end, &flags);
+        running.estimate_error(&start, &sample, &step, &has_overshot, &flags);
+        for line in &lines {
+            line.write([(&sample, &step_input.start), (&end, &step_input.end)]);
+        }
+        output.end = (self.integrator != Integrator::Euler).then_some(end);
+        drop(self.traces.emit(scope, self, step_input, &output));
         output
     }
 
@@ -112,6 +141,7 @@ impl Cell for System {
             Integrator::Euler => 1,
             Integrator::Exponential => 3,
             Integrator::RungeKutta => 4,
+            Integrator::Adaptive { .. } => 20,
         };
         2e-11 * (10 + stages * operations + 20 * transitions) as f64
     }
@@ -128,25 +158,20 @@ impl Cell for System {
             || self.has_trigger(|trigger| matches!(trigger, Trigger::Poisson(_)))
     }
 
-    fn fastest_rate(
-        &self,
-        alone: &Batch,
-        first: &dyn Fn(&Scope) -> Moment<'_>,
-    ) -> Option<(f64, String)> {
-        self.fastest(evaluate_alone(alone, |scope| {
-            self.start_rates(scope, &first(scope))
-        })?)
+    fn history_bytes(&self) -> usize {
+        self.delays.iter().map(Delay::words).sum::<usize>() * size_of::<f32>()
     }
 }
 
-impl<'g> RunningSystem<'_, 'g> {
-    /// The system's own states and then the scheme's occupancies, at this point of the code.
+impl<'g> RunningSystem<'g> {
+    /// The system's own states, the scheme's occupancies and the history, at this point of the code.
     pub fn states(&self) -> Vec<Value<'g>> {
-        let shares = self.occupancy.iter().flat_map(Occupancy::get);
+        let shares = self.occupancy.iter().flat_map(|occupancy| occupancy.get());
         self.totals
             .iter()
             .map(|total| total.get())
             .chain(shares)
+            .chain(self.history.iter().copied())
             .collect()
     }
 }

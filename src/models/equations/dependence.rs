@@ -75,11 +75,18 @@ impl System {
                         let cycle: Vec<&str> = cycle.map(|name| name.as_str()).collect();
                         let problem = format!("`{name}` depends on itself");
                         let formula = formula.expect("it uses a name");
-                        return Err(self.vocabulary.error(
-                            formula,
-                            problem,
-                            format!("the cycle is {}", cycle.join(" -> ")),
-                        ));
+                        let mut advice = format!("the cycle is {}", cycle.join(" -> "));
+                        let mut formulas = cycle
+                            .iter()
+                            .filter_map(|name| self.origin(self.symbols[*name]));
+                        if formulas.any(|one| {
+                            self.vocabulary[one]
+                                .operators()
+                                .any(|used| used == Operator::Delay)
+                        }) {
+                            advice += "; give its `delay` a value for the time before, as in delay(x, 2 ms, 0)";
+                        }
+                        return Err(self.vocabulary.error(formula, problem, advice));
                     }
                     Some(next) => path.push(next),
                     None => {
@@ -165,6 +172,10 @@ impl System {
 fn immediate_names(formula: &Expression) -> Vec<&String> {
     match formula {
         Expression::Variable(name) => vec![name],
+        // At the start, a delay is its third argument, or else its first.
+        Expression::Apply(Operator::Delay, parts) => {
+            immediate_names(parts.get(2).unwrap_or(&parts[0]))
+        }
         Expression::Apply(operator, parts) if !operator.needs_a_run() => {
             parts.iter().flat_map(immediate_names).collect()
         }

@@ -57,11 +57,12 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
         &schedule,
         variability,
     )?;
-    system.expand()?;
+    system.expand(&setup)?;
     let longest = schedule.longest(&mut setup)?;
     system.lint(&mut setup, &schedule.whole());
     let sampling = Sampling::declare(&mut setup, clock, longest, 1)?;
     system.traces = Traces::declare(&mut setup, &system, longest, &[])?;
+    system.judge_step(&mut setup);
     let stimulus = Stimulus::new(schedule, inputs);
     Ok((
         setup,

@@ -15,8 +15,8 @@ const OWN_DRAWS: u32 = 1 << 30;
 pub struct SystemEnvironment<'a, 'g> {
     pub system: &'a System,
     pub scope: &'g Scope,
-    /// The system's own states, and then the scheme's occupancies.
-    states: &'a [Value<'g>],
+    /// The system's own states, the scheme's occupancies, and once the run has begun the history.
+    pub states: &'a [Value<'g>],
     pub moment: &'a Moment<'g>,
     definitions: RefCell<Vec<Option<Value<'g>>>>,
     /// Within an event: how often it has run before, and its arrivals.
@@ -149,6 +149,7 @@ impl<'g> Environment<'g> for SystemEnvironment<'_, 'g> {
             Symbol::Input(number) => {
                 self.moment.inputs[number].unfolded(self.states.len() + number)
             }
+            Symbol::Delayed(number) => self.delayed(number),
             Symbol::Time => self.moment.time.get(),
             Symbol::Elapsed => self.moment.elapsed.get(),
             Symbol::Arrivals => arrivals,

@@ -284,12 +284,12 @@ impl Event {
 
     /// Looks at what whole steps make of the event's period or refractory time, and warns if they
     /// change it.
-    pub fn survey_times(&mut self, setup: &mut Resolved, clock: Clock) {
+    pub fn survey_times(&mut self, setup: &mut Resolved, clock: Clock, is_adaptive: bool) {
         let (key, slot, rounding) = match &mut self.trigger {
             Trigger::When {
                 refractory: Some(period),
                 ..
-            } => {
+            } if !is_adaptive => {
                 let fixed = setup.space.fixed_value(period.time);
                 period.is_known_to_last = fixed.is_some_and(|time| clock.round(time) > 0);
                 ("refractory", period.time, Rounding::Alone)

@@ -1,11 +1,12 @@
-//! Turns filters into states, draws into names, and noise into terms of its own. What is left in
+//! Turns filters into states, delays and draws into names, and noise into terms of its own. What is left in
 //! the formulas is plain arithmetic.
 
-use super::names::{MAX_STATES, Symbol};
-use super::system::{State, System};
+use super::filters::Stages;
+use super::names::Symbol;
+use super::system::System;
 use crate::config::{Affine, Expression, Operator};
 use crate::error::{Error, Result};
-use crate::simulation::Formula;
+use crate::simulation::{Formula, Resolved};
 
 /// Which random functions one formula may use, and the noise terms found in it so far.
 struct Expansion {
@@ -18,7 +19,7 @@ struct Expansion {
 
 impl System {
     /// Rewrites all formulas of the system.
-    pub fn expand(&mut self) -> Result<()> {
+    pub fn expand(&mut self, setup: &Resolved) -> Result<()> {
         let starts = self.states.iter().filter_map(|state| state.start);
         let assignments = self.events.iter().flat_map(|event| &event.assignments);
         let drawing: Vec<Formula> = starts
@@ -41,6 +42,7 @@ impl System {
                 self.vocabulary[formula].clone(),
                 &mut expansion,
                 &mut filters,
+                setup,
             )?;
             for (name, stream) in &expansion.noises {
                 let is_free =
@@ -58,16 +60,19 @@ impl System {
             }
             self.vocabulary.replace(formula, expression);
         }
-        Ok(())
+        match self.integrator.is_adaptive() {
+            true => self.prepare_to_adapt(setup),
+            false => Ok(()),
+        }
     }
 
-    /// Rewrites one subexpression. `filters` holds the input and the time constant of each filter
-    /// stage so far, with its state's name.
+    /// Rewrites one subexpression.
     fn expanded(
         &mut self,
         part: Expression,
         expansion: &mut Expansion,
-        filters: &mut Vec<([Expression; 2], String)>,
+        filters: &mut Stages,
+        setup: &Resolved,
     ) -> Result<Expression> {
         let Expression::Apply(operator, operands) = part else {
             return Ok(part);
@@ -79,27 +84,20 @@ impl System {
             may_be_noisy: false,
             noises: Vec::new(),
         };
-        let inside = if operator == Operator::Lowpass {
+        let inside = if matches!(operator, Operator::Lowpass | Operator::Delay) {
             &mut inside_filter
         } else {
             &mut *expansion
         };
         let operands: Vec<Expression> = operands
             .into_iter()
-            .map(|operand| self.expanded(operand, inside, filters))
+            .map(|operand| self.expanded(operand, inside, filters, setup))
             .collect::<Result<_>>()?;
         // No name in a config has a space in it.
         let (stream, name) = (self.streams, format!("draw {}", self.streams));
         match operator {
-            Operator::Lowpass => {
-                let stages = operands
-                    .get(2)
-                    .and_then(Expression::constant)
-                    .unwrap_or(1.0) as usize;
-                let add_stage =
-                    |input, _| self.filter_stage([input, operands[1].clone()], formula, filters);
-                return (0..stages).try_fold(operands[0].clone(), add_stage);
-            }
+            Operator::Lowpass => return self.add_filter(&operands, formula, filters, setup),
+            Operator::Delay => return self.add_delay(&operands, formula, &setup.space),
             Operator::White if expansion.may_be_noisy => {
                 expansion.noises.push((name.clone(), stream))
             }
@@ -117,39 +115,6 @@ impl System {
             _ => return Ok(Expression::Apply(operator, operands)),
         }
         self.streams += 1;
-        Ok(Expression::Variable(name))
-    }
-
-    /// The output of a one-pole filter with this input and time constant. Equal stages share a
-    /// state.
-    fn filter_stage(
-        &mut self,
-        stage: [Expression; 2],
-        formula: Formula,
-        filters: &mut Vec<([Expression; 2], String)>,
-    ) -> Result<Expression> {
-        if let Some((_, name)) = filters.iter().find(|(known, _)| *known == stage) {
-            return Ok(Expression::variable(name));
-        }
-        if self.states.len() >= MAX_STATES {
-            let advice = format!("each of its stages is a state, and the limit is {MAX_STATES}");
-            return Err(self
-                .vocabulary
-                .error(formula, "there is no room for this filter", advice));
-        }
-        let (name, [input, tau]) = (format!("filter {}", filters.len()), stage.clone());
-        let gap = Expression::binary(Operator::Subtract, input, Expression::variable(&name));
-        let slope = self.vocabulary.add(
-            Expression::binary(Operator::Divide, gap, tau),
-            self.vocabulary.place(formula).clone(),
-        );
-        self.symbols
-            .insert(name.clone(), Symbol::State(self.states.len()));
-        self.states.push(State {
-            slope: Some(slope),
-            ..State::named(&name)
-        });
-        filters.push((stage, name.clone()));
         Ok(Expression::Variable(name))
     }
 

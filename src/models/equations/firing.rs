@@ -4,28 +4,27 @@ use super::cell::{EventFlags, RunningSystem};
 use super::environment::stream;
 use super::events::{AssignmentKind, Event, Trigger};
 use super::thresholds::ThresholdState;
-use crate::engine::{Flag, NEVER, Value, Word};
+use crate::engine::{Flag, NEVER, Value, Variable, Word};
 use crate::models::scheme::fail_below_zero;
 use crate::simulation::{EdgeCounter, Firing, Formula, Length, Status};
 use crate::sweep::Slot;
 
-impl<'g> RunningSystem<'_, 'g> {
-    pub fn fire(&self) -> (Vec<Firing<'g>>, EventFlags<'g>) {
+impl<'g> RunningSystem<'g> {
+    pub fn fire(
+        &self,
+        thresholds: &[Option<ThresholdState<'g>>],
+    ) -> (Vec<Firing<'g>>, EventFlags<'g>) {
         let (scope, events) = (self.scope, &self.system.events);
-        let thresholds: Vec<Option<ThresholdState>> = (0..events.len())
-            .map(|event| self.threshold(event))
-            .collect();
         for &state in &self.system.inboxes {
-            self.totals[state].add_if(!self.held(&thresholds, None)[state], scope.receive());
+            self.totals[state].add_if(!self.held(thresholds, None)[state], scope.receive());
         }
         let mut firings = Vec::new();
-        for ((event, threshold), number) in events.iter().zip(&thresholds).zip(0..) {
-            let runs = scope.state(0);
-            let run = |condition: Flag<'g>, arrivals: Value<'g>| {
-                // An event does not fire in its own refractory period.
-                let is_held = self.held(&thresholds, Some(number as usize));
-                self.assign(event, condition, &is_held, runs.get(), arrivals);
-                runs.set_if(condition, runs.get() + 1);
+        for ((event, threshold), number) in events.iter().zip(thresholds).zip(0..) {
+            let runs = threshold
+                .as_ref()
+                .map_or_else(|| scope.state(0), |own| own.runs);
+            let run = |condition, arrivals| {
+                self.assign(number as usize, thresholds, condition, runs, arrivals)
             };
             let count = match (&event.trigger, threshold) {
                 (
@@ -42,25 +41,51 @@ impl<'g> RunningSystem<'_, 'g> {
                 }
                 (_, threshold) => self.fire_when(threshold.as_ref().expect("`when` has one"), &run),
             };
-            firings.push(Firing {
-                count,
-                is_late: event.is_late(),
-                is_scattered: matches!(event.trigger, Trigger::Poisson(_)),
-                states: self.states(),
-            });
+            firings.push(self.firing(event, count));
         }
-        let flags = self.rearm(&thresholds, &firings);
+        let flags = self.rearm(thresholds, &firings);
         (firings, flags)
     }
 
+    /// As [`RunningSystem::fire`], between two edges, where only `when` can trigger an event.
+    pub fn fire_within(&self, thresholds: &[Option<ThresholdState<'g>>]) -> Vec<Firing<'g>> {
+        let fire = |(number, event): (usize, &Event)| {
+            let count = match &thresholds[number] {
+                Some(own) => self.fire_when(own, &|condition, arrivals| {
+                    self.assign(number, thresholds, condition, own.runs, arrivals)
+                }),
+                None => self.scope.value(0.0),
+            };
+            self.firing(event, count)
+        };
+        let firings = Vec::from_iter(self.system.events.iter().enumerate().map(fire));
+        self.rearm(thresholds, &firings);
+        firings
+    }
+
+    fn firing(&self, event: &Event, count: Value<'g>) -> Firing<'g> {
+        Firing {
+            count,
+            is_late: event.is_late(),
+            is_scattered: matches!(event.trigger, Trigger::Poisson(_)),
+            point: (self.states(), self.step_input.start.clone()),
+        }
+    }
+
+    /// Runs the `do` of the event with this `number` where `condition` holds, and counts its `runs`.
     fn assign(
         &self,
-        event: &Event,
+        number: usize,
+        thresholds: &[Option<ThresholdState<'g>>],
         condition: Flag<'g>,
-        is_held: &[Flag<'g>],
-        runs: Word<'g>,
+        runs: Variable<'g, u32>,
         arrivals: Value<'g>,
     ) {
+        // An event does not fire in its own refractory period.
+        let (event, is_held) = (
+            &self.system.events[number],
+            self.held(thresholds, Some(number)),
+        );
         for assignment in &event.assignments {
             let (mut states, total) = (self.states(), self.totals[assignment.state]);
             let own = states[assignment.state].marked();
@@ -68,7 +93,7 @@ impl<'g> RunningSystem<'_, 'g> {
             let environment = self
                 .system
                 .environment(self.scope, &states, &self.step_input.start)
-                .in_event(runs, arrivals);
+                .in_event(runs.get(), arrivals);
             let value = environment.value(assignment.formula);
             let applies = condition & !is_held[assignment.state];
             let written = &self.system.vocabulary[assignment.formula];
@@ -82,6 +107,7 @@ impl<'g> RunningSystem<'_, 'g> {
                 AssignmentKind::Multiply => total.update_if(applies, own * value, own),
             }
         }
+        runs.set_if(condition, runs.get() + 1);
     }
 
     /// Like the other `fire_` methods, returns the number of firings. `run(condition, arrivals)`

@@ -49,7 +49,7 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
         &stimulus,
         variability,
     )?;
-    system.expand()?;
+    system.expand(&setup)?;
     system.lint(&mut setup, &stimulus.whole());
     let description = CellDescription {
         response_units: system.units(RESPONSE),
@@ -58,6 +58,7 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
     };
     let (steps, omitted) = (stimulus.schedule.steps, [INPUTS[0], INPUTS[1], RESPONSE]);
     system.traces = Traces::declare(&mut setup, &system, steps, &omitted)?;
+    system.judge_step(&mut setup);
     Flicker::configure(
         setup,
         stimulus,
@@ -75,7 +76,7 @@ pub fn fitted_cell(
 ) -> Result<(Resolved, Box<dyn FilteredCell>, String)> {
     let mut system = read(&mut setup, clock)?;
     let setup = resolve(setup, &mut system)?;
-    system.expand()?;
+    system.expand(&setup)?;
     let units = system.units(RESPONSE);
     Ok((setup, Box::new(system), units))
 }

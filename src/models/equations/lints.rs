@@ -124,6 +124,7 @@ impl System {
                 .names()
                 .iter()
                 .all(|name| matches!(self.symbols.get(*name), Some(Symbol::Time)))
+                && !self.integrator.is_adaptive()
                 || *operator != Operator::Floor && self.steady_angle(angle).is_some();
             is_timed && !is_exact || read.into_iter().any(|symbol| slope_of(symbol).is_some())
         };

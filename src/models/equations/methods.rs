@@ -19,43 +19,56 @@ struct Slope<'g> {
     linear: Value<'g>,
 }
 
-impl<'g> RunningSystem<'_, 'g> {
-    /// Advances all states by one step. `now` holds them at the step's start.
-    pub fn integrate(&self, now: &[Value<'g>], flags: &EventFlags<'g>) {
-        let (system, scope, step) = (self.system, self.scope, self.system.step_length());
+/// What a step does to one of the system's own states, without noise.
+#[derive(Clone, Copy)]
+pub struct Change<'g> {
+    pub amount: Value<'g>,
+    /// The rate at which the state follows its own linear term, if the method takes that exactly.
+    pub linear: Value<'g>,
+}
+
+impl<'g> RunningSystem<'g> {
+    /// Advances the scheme, and finds the changes of the other states. `now` holds all states at
+    /// the step's start.
+    pub fn changes(&self, now: &[Value<'g>], flags: &EventFlags<'g>) -> Vec<Change<'g>> {
         let first = self.slopes(now, &self.step_input.start, flags);
-        let changes = match system.integrator {
-            Integrator::Euler => {
-                self.advance_scheme(now, &self.step_input.start);
-                first.iter().map(|slope| slope.value * step).collect()
-            }
+        let amounts = match self.system.integrator {
             Integrator::Exponential => self.exponential_midpoint(now, &first, flags),
             Integrator::RungeKutta => self.runge_kutta(now, &first, flags),
+            Integrator::Euler | Integrator::Adaptive { .. } => {
+                self.advance_scheme(now, &self.step_input.start);
+                first
+                    .iter()
+                    .map(|slope| slope.value * self.length)
+                    .collect()
+            }
         };
+        let change = |(amount, slope): (_, Slope<'g>)| Change {
+            amount,
+            linear: slope.linear,
+        };
+        amounts.into_iter().zip(first).map(change).collect()
+    }
+
+    /// Advances all states by one step.
+    pub fn integrate(&self, now: &[Value<'g>], flags: &EventFlags<'g>) -> Vec<Change<'g>> {
+        let (system, scope, changes) = (self.system, self.scope, self.changes(now, flags));
         let environment = system.environment(scope, now, &self.step_input.middle);
-        for (number, state) in system
-            .states
-            .iter()
-            .enumerate()
-            .filter(|(_, state)| state.slope.is_some())
-        {
+        let states = system.states.iter().enumerate();
+        for (number, state) in states.filter(|(_, state)| state.slope.is_some()) {
             // Ito's increment. The exponential method gives it the variance that is exact for a
             // linear equation.
-            let damping = if system.integrator == Integrator::Exponential {
-                first[number].linear
-            } else {
-                scope.value(0.0)
-            };
             let noise = |&(factor, own): &(_, u32)| {
                 environment.value(factor) * stream(scope, own).normal(scope.step() * 2)
             };
-            let variance = (damping * 2.0).exp_integral(step);
+            let variance = (changes[number].linear * 2.0).exp_integral(self.length);
             let noise = scope.sum(state.noises.iter().map(noise)) * variance.sqrt();
             self.totals[number].advance(
                 scope,
-                changes[number] + flags.is_held[number].select(0.0, noise),
+                changes[number].amount + flags.is_held[number].select(0.0, noise),
             );
         }
+        changes
     }
 
     /// Returns each state's change, if it follows exactly its equation as linearised at the step's
@@ -66,7 +79,7 @@ impl<'g> RunningSystem<'_, 'g> {
         first: &[Slope<'g>],
         flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
-        let step = self.system.step_length();
+        let step = self.length;
         let halfway = |slope: &Slope<'g>| match slope.linear.varies().is_fixed_in_time() {
             true => slope.value * slope.linear.exp_integral(step / 2.0),
             // An implicit Euler step is stable and accurate enough for this stage, and costs less.
@@ -90,9 +103,9 @@ impl<'g> RunningSystem<'_, 'g> {
         first: &[Slope<'g>],
         flags: &EventFlags<'g>,
     ) -> Vec<Value<'g>> {
-        let step = self.system.step_length();
+        let step = self.length;
         let own = self.totals.len();
-        let step_input = self.step_input;
+        let step_input = &self.step_input;
         let along = |slopes: &[Slope<'g>], share: f64, moment: &Moment<'g>| {
             self.stage(
                 now,
@@ -203,7 +216,7 @@ impl<'g> RunningSystem<'_, 'g> {
             .map(|&rate| {
                 self.step_input
                     .is_running
-                    .select(environment.rate(rate) * self.system.step_length(), 0.0)
+                    .select(environment.rate(rate) * self.length, 0.0)
             })
             .collect()
     }
@@ -211,7 +224,10 @@ impl<'g> RunningSystem<'_, 'g> {
     fn advance_scheme(&self, states: &[Value<'g>], moment: &Moment<'g>) {
         if let Some(occupancy) = &self.occupancy {
             let rates = self.rates(states, moment);
-            fail_below_zero(self.scope, &rates);
+            // A trial step has no say in whether the instance fails.
+            if self.length == self.system.step_length() {
+                fail_below_zero(self.scope, &rates);
+            }
             occupancy.advance(&rates);
         }
     }
@@ -223,7 +239,7 @@ impl<'g> RunningSystem<'_, 'g> {
             return;
         };
         // Rates may depend on occupancies. For those, Patankar's half step never goes below zero.
-        let mut gains = now[own..].to_vec();
+        let mut gains = now[own..self.system.size()].to_vec();
         let mut losses = vec![self.scope.value(1.0); topology.states];
         for (&Transition { from, to }, rate) in topology
             .transitions
@@ -244,7 +260,13 @@ impl<'g> RunningSystem<'_, 'g> {
             .zip(guesses)
             .for_each(|(share, guess)| *share = guess / total);
         self.advance_scheme(middle, &self.step_input.middle);
-        for (state, end) in self.states().into_iter().enumerate().skip(own) {
+        for (state, end) in self
+            .states()
+            .into_iter()
+            .enumerate()
+            .take(self.system.size())
+            .skip(own)
+        {
             middle[state] = (now[state] + end) * 0.5;
         }
     }

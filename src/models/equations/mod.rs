@@ -1,25 +1,31 @@
 //! A model that the config states itself: a system of equations, events and a kinetic scheme.
 //!
 //! ```text
-//! read and check: lines, events -> names -> system -> units -> expand, lints
-//! write the kernel: start, cell (firing, thresholds, methods), environment (times), traces
+//! read and check: lines, events -> names -> system -> units -> expand (filters, delays), lints
+//! write the kernel: start, cell (firing, thresholds), environment (times), traces
+//! integrate: methods (step_error) at a fixed step, or adaptive (rosenbrock)
 //! tie to a protocol: drive (stimulated), flicker
 //! ```
 
+mod adaptive;
 mod cell;
 mod columns;
+mod delays;
 mod dependence;
 mod drive;
 mod environment;
 mod events;
 mod expand;
+mod filters;
 mod firing;
 mod flicker;
 mod lines;
 mod lints;
 mod methods;
 mod names;
+mod rosenbrock;
 mod start;
+mod step_error;
 mod stimulated;
 mod system;
 mod thresholds;
@@ -47,7 +53,15 @@ pub const MODEL: Model = Model {
 const TABLES: [&str; 4] = ["equations", "time_unit", "events", "scheme"];
 
 pub const SETTINGS: &[Setting] = &[
-    Setting::new("method", "`exponential` (the default), `euler` or `rk4`"),
+    Setting::new(
+        "method",
+        "`exponential` (the default), `euler`, `rk4` or `adaptive`",
+    ),
+    Setting::new(
+        "tolerance",
+        "the relative error that `adaptive` allows in each substep",
+    )
+    .or(1e-4),
     Setting::new(
         "spike_room",
         "the most firings in a trace of an event's times; by default 200 for each second, and at least 100",

@@ -22,6 +22,8 @@ pub enum Symbol {
     Arrivals,
     /// A cell's position in its population.
     Index,
+    /// The output of the delay with this number.
+    Delayed(usize),
     /// A `uniform()` or `normal()` draw, with the number of its stream.
     Uniform(u32),
     Normal(u32),

@@ -1,7 +1,7 @@
 //! The states at the start of a run.
 
 use super::names::Symbol;
-use super::system::{Integrator, State, System};
+use super::system::System;
 use crate::display::number;
 use crate::engine::Value;
 use crate::error::Result;
@@ -111,38 +111,5 @@ impl System {
             states[state] = self.environment(scope, &states, first).value(formula);
         }
         states
-    }
-
-    /// For each state, how fast its derivative changes with it at the start, in 1/s. A term that
-    /// the method integrates exactly does not count.
-    pub fn start_rates<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
-        let states: Vec<Value> = self
-            .start(scope, first)
-            .into_iter()
-            .map(|state| state.opaque().marked())
-            .collect();
-        let environment = self.environment(scope, &states, first);
-        let is_linear_exact = self.integrator == Integrator::Exponential && !self.has_threshold();
-        let rate = |(state, &own): (&State, &Value<'g>)| {
-            let rate = state.slope.map_or(scope.value(0.0), |slope| {
-                environment.value(slope).derivative(own)
-            });
-            let is_exact = is_linear_exact && rate.varies().is_fixed_in_time();
-            if is_exact {
-                scope.value(0.0)
-            } else {
-                rate.abs() / self.time_unit
-            }
-        };
-        self.states.iter().zip(&states).map(rate).collect()
-    }
-
-    /// The largest of the [`System::start_rates`], with the name of its state.
-    pub fn fastest(&self, rates: Vec<f64>) -> Option<(f64, String)> {
-        let (rate, state) = rates
-            .into_iter()
-            .zip(&self.states)
-            .max_by(|a, b| a.0.total_cmp(&b.0))?;
-        Some((rate, format!("`{}`", state.name)))
     }
 }

@@ -2,15 +2,18 @@
 
 use std::collections::BTreeMap;
 
+use super::delays::Delay;
 use super::events::{ARRIVALS, Event, EventReader, Trigger};
 use super::lines::{Equation, LineForm, read_lines};
 use super::names::{NameTable, Symbol};
 use super::traces::Traces;
-use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, is_name};
+use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, Unit, is_name};
 use crate::error::{Result, suggestion};
 use crate::measures::Variability;
 use crate::models::scheme::{Scheme, Topology};
-use crate::simulation::{Cell, Clock, Declarations, ELAPSED, Formula, TIME, Vocabulary};
+use crate::simulation::{
+    Cell, Clock, Declarations, ELAPSED, Formula, Output, Setup, TIME, Vocabulary,
+};
 
 const INDEX: &str = "i";
 
@@ -23,11 +26,46 @@ pub enum ConfigPart<'a> {
     Cell(Section<'a>),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Integrator {
     Exponential,
     Euler,
     RungeKutta,
+    Adaptive { tolerance: f64 },
+}
+
+impl Integrator {
+    fn read(setup: &Setup, part: ConfigPart) -> Result<Self> {
+        let tolerance = setup.setting("tolerance", |item| match item.positive(Unit::One)? {
+            tolerance @ 1e-12..=0.1 => Ok(tolerance),
+            _ => Err(item.expected("a share from 1e-12 to 0.1")),
+        })?;
+        let methods = [
+            ("exponential", Self::Exponential),
+            ("euler", Self::Euler),
+            ("rk4", Self::RungeKutta),
+            ("adaptive", Self::Adaptive { tolerance }),
+        ];
+        let protocol = setup.protocol;
+        let method = protocol.get_or("method", Self::Exponential, |method| {
+            method.choice(&methods)
+        })?;
+        match (method.is_adaptive(), part, protocol.get("tolerance")) {
+            (true, ConfigPart::Cell(_), _) => {
+                let advice = "its cells exchange spikes at whole steps; choose another method";
+                Err(protocol.error_at("method", "cannot be `adaptive` in a circuit", advice))
+            }
+            (false, _, Some(stray)) => Err(stray.error(
+                "has no effect on a fixed step",
+                "add `method = \"adaptive\"`",
+            )),
+            _ => Ok(method),
+        }
+    }
+
+    pub fn is_adaptive(self) -> bool {
+        matches!(self, Self::Adaptive { .. })
+    }
 }
 
 pub struct State {
@@ -59,7 +97,12 @@ pub struct System {
     pub time_unit: f64,
     /// How many streams of random numbers it has.
     pub streams: u32,
+    pub delays: Vec<Delay>,
+    /// The order in which the adaptive method eliminates the states.
+    pub pivots: Vec<usize>,
     pub traces: Traces,
+    /// Where the kernel leaves its estimate of the step's error.
+    pub step_error: Output,
 }
 
 impl System {
@@ -124,11 +167,6 @@ impl System {
         } else {
             BareNumbers::ArePlain
         };
-        let methods = [
-            ("exponential", Integrator::Exponential),
-            ("euler", Integrator::Euler),
-            ("rk4", Integrator::RungeKutta),
-        ];
         let mut system = Self {
             vocabulary: Vocabulary::new(bare, symbols.keys().cloned().collect()),
             symbols,
@@ -139,14 +177,13 @@ impl System {
             scheme_start: BTreeMap::new(),
             events: Vec::new(),
             inboxes: Vec::new(),
-            integrator: setup
-                .protocol
-                .get_or("method", Integrator::Exponential, |method| {
-                    method.choice(&methods)
-                })?,
+            integrator: Integrator::read(setup, part)?,
             clock,
             time_unit: time_unit.unwrap_or(1.0),
             streams: 0,
+            delays: Vec::new(),
+            pivots: Vec::new(),
+            step_error: Output::NONE,
             traces: Traces::default(),
         };
         for line in lines
@@ -207,6 +244,15 @@ impl System {
             Symbol::Definition(definition) => Some(self.definitions[definition]),
             _ => None,
         }
+    }
+
+    /// The number of states, those of the scheme included.
+    pub fn size(&self) -> usize {
+        self.states.len()
+            + self
+                .scheme
+                .as_ref()
+                .map_or(0, |(topology, _)| topology.states)
     }
 
     pub fn name(&self, symbol: Symbol) -> &str {

@@ -4,7 +4,7 @@ use super::cell::{EventFlags, RunningSystem};
 use super::events::{AssignmentKind, Detection, Event, Refractory, Trigger};
 use crate::config::Operator;
 use crate::engine::{Flag, Value, Variable, Word};
-use crate::simulation::{Firing, Formula, MAX_STEPS, Moment};
+use crate::simulation::{Firing, Formula, MAX_STEPS, Moment, Point};
 
 /// What an event with `when` remembers.
 pub struct ThresholdState<'g> {
@@ -14,19 +14,39 @@ pub struct ThresholdState<'g> {
     /// if that does not matter.
     held_before: Option<Variable<'g, bool>>,
     refractory: Option<RefractoryState<'g>>,
+    /// How often the event's `do` has run.
+    pub runs: Variable<'g, u32>,
 }
 
 #[derive(Clone, Copy)]
-struct RefractoryState<'g> {
-    /// The steps since the period ended, which are negative during it.
-    since_end: Variable<'g, u32>,
-    is_on: Variable<'g, bool>,
-    steps: Word<'g>,
-    /// Whether `steps` is more than 0.
-    lasts: Flag<'g>,
+enum RefractoryState<'g> {
+    /// A whole number of `steps`.
+    Counted {
+        /// The steps since the period ended, which are negative during it.
+        since_end: Variable<'g, u32>,
+        is_on: Variable<'g, bool>,
+        steps: Word<'g>,
+        /// Whether `steps` is more than 0.
+        lasts: Flag<'g>,
+    },
+    /// Any `length`, for the adaptive method. It ends `until` steps after the present step's start.
+    Timed {
+        until: Variable<'g>,
+        length: Value<'g>,
+    },
 }
 
-impl<'g> RunningSystem<'_, 'g> {
+impl<'g> ThresholdState<'g> {
+    /// When the refractory period ends, in steps from the present step's start.
+    pub fn refractory_end(&self) -> Option<Variable<'g>> {
+        match self.refractory? {
+            RefractoryState::Timed { until, .. } => Some(until),
+            RefractoryState::Counted { .. } => None,
+        }
+    }
+}
+
+impl<'g> RunningSystem<'g> {
     pub fn fire_when(
         &self,
         threshold: &ThresholdState<'g>,
@@ -35,14 +55,39 @@ impl<'g> RunningSystem<'_, 'g> {
         let held_before = threshold.held_before.map(|held| held.get());
         let fires = self.holds(threshold, held_before.unwrap_or(self.is_first_instant()));
         run(fires, self.scope.value(1.0));
-        if let Some(period) = threshold.refractory {
-            let start = self.scope.value(0) - period.steps;
-            period.since_end.set_if(fires, start);
-            period
-                .is_on
-                .set(period.is_on.get() | (fires & period.lasts));
+        match threshold.refractory {
+            Some(RefractoryState::Counted {
+                since_end,
+                is_on,
+                steps,
+                lasts,
+            }) => {
+                since_end.set_if(fires, self.scope.value(0) - steps);
+                is_on.set(is_on.get() | (fires & lasts));
+            }
+            Some(RefractoryState::Timed { until, length }) => {
+                until.set_if(fires, self.step_input.start.time.share + length)
+            }
+            None => {}
         }
         fires.select(1.0, 0.0)
+    }
+
+    /// Whether any of the `thresholds` would fire at a later `point`, if nothing fires before.
+    pub fn would_fire(
+        &self,
+        thresholds: &[Option<ThresholdState<'g>>],
+        (states, moment): &Point<'g>,
+    ) -> Flag<'g> {
+        let (environment, never) = (
+            self.system.environment(self.scope, states, moment),
+            self.scope.value(false),
+        );
+        thresholds.iter().flatten().fold(never, |any, one| {
+            let is_barred =
+                one.held_before.map_or(never, |held| held.get()) | self.is_refractory(one);
+            any | (environment.holds(one.condition) & !is_barred)
+        })
     }
 
     /// Readies the thresholds for the next instant, once all events have had their `firings`.
@@ -82,7 +127,9 @@ impl<'g> RunningSystem<'_, 'g> {
             is_held: self.held(thresholds, None),
         };
         for period in thresholds.iter().flatten().filter_map(|one| one.refractory) {
-            period.since_end.set(period.since_end.get() + 1);
+            if let RefractoryState::Counted { since_end, .. } = period {
+                since_end.set(since_end.get() + 1);
+            }
         }
         flags
     }
@@ -136,7 +183,14 @@ impl<'g> RunningSystem<'_, 'g> {
         ((0..ahead.len()).map(kept).collect(), has_overshot)
     }
 
-    pub fn threshold(&self, event: usize) -> Option<ThresholdState<'g>> {
+    /// One entry for each event.
+    pub fn thresholds(&self) -> Vec<Option<ThresholdState<'g>>> {
+        (0..self.system.events.len())
+            .map(|event| self.threshold(event))
+            .collect()
+    }
+
+    fn threshold(&self, event: usize) -> Option<ThresholdState<'g>> {
         let (event, later) = self.system.events[event..].split_first()?;
         let Trigger::When {
             condition,
@@ -158,16 +212,24 @@ impl<'g> RunningSystem<'_, 'g> {
             // Starting as true keeps the event from firing at the very start.
             held_before: remembers.then(|| self.scope.state(true)),
             refractory: refractory.map(|period| self.refractory(period)),
+            runs: self.scope.state(0),
         })
     }
 
     fn refractory(&self, period: Refractory) -> RefractoryState<'g> {
         let time = period.time;
         let (scope, clock) = (self.scope, self.system.clock);
+        if self.system.integrator.is_adaptive() {
+            let length = (scope.parameter(time) / clock.dt).min(MAX_STEPS as f64);
+            return RefractoryState::Timed {
+                until: scope.state(0.0),
+                length,
+            };
+        }
         let steps =
             scope.computed(move |instance| clock.round(instance.value(time)).min(MAX_STEPS) as u32);
         let since_end = scope.state(0);
-        RefractoryState {
+        RefractoryState::Counted {
             since_end,
             is_on: scope.local(since_end.get().below(0)),
             steps,
@@ -176,8 +238,13 @@ impl<'g> RunningSystem<'_, 'g> {
     }
 
     fn is_refractory(&self, threshold: &ThresholdState<'g>) -> Flag<'g> {
-        let period = threshold.refractory;
-        period.map_or(self.scope.value(false), |period| period.is_on.get())
+        match threshold.refractory {
+            Some(RefractoryState::Counted { is_on, .. }) => is_on.get(),
+            Some(RefractoryState::Timed { until, .. }) => {
+                until.get().above(self.step_input.start.time.share)
+            }
+            None => self.scope.value(false),
+        }
     }
 
     /// Whether the condition holds, and neither `is_barred` nor the refractory period does.
@@ -194,7 +261,7 @@ impl<'g> RunningSystem<'_, 'g> {
     }
 
     fn is_first_instant(&self) -> Flag<'g> {
-        self.scope.clock().equals(0.0)
+        self.scope.clock().equals(0.0) & self.step_input.start.time.share.is(0.0)
     }
 
     /// For each state, whether a refractory period keeps it from changing. That of the `ignored`

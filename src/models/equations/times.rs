@@ -95,7 +95,25 @@ impl<'g> SystemEnvironment<'_, 'g> {
                     parts.push(stored.high * sign);
                     low = low + stored.low * sign;
                 }
-                Varies::WithState if is_time(term) => parts.push(value * sign),
+                Varies::WithState if is_time(term) => {
+                    let timer = if term.uses(TIME) {
+                        self.moment.time
+                    } else {
+                        self.moment.elapsed
+                    };
+                    let whole = timer.steps * timer.step;
+                    match timer.share.varies() == Varies::WithState
+                        && whole.varies() == Varies::WithTime
+                    {
+                        true => {
+                            (timed, low) = (
+                                timed + whole * sign,
+                                low + timer.share * (timer.step * sign),
+                            )
+                        }
+                        false => parts.push(value * sign),
+                    }
+                }
                 Varies::WithState => low = low + value * sign,
             }
         }

@@ -2,6 +2,7 @@
 
 use super::system::System;
 use crate::config::Dimension;
+use crate::engine::LaneArray;
 use crate::error::Result;
 use crate::simulation::{
     Check, Clock, Firing, Output, Scope, Setup, Status, StepInput, StepOutput, trace,
@@ -86,64 +87,81 @@ impl Traces {
         Ok(traces)
     }
 
+    /// Writes the traces at a step's start. Returns a function that records later firings.
     pub fn emit<'g>(
         &self,
         scope: &'g Scope,
         system: &System,
         step_input: &StepInput<'g>,
         step_output: &StepOutput<'g>,
-    ) {
+    ) -> impl Fn(&[Firing<'g>]) + use<'g> {
         let environment = system.environment(scope, &step_output.sample, &step_input.start);
         for (name, output) in &self.variables {
             scope.trace(*output, &[environment.named(name)]);
         }
-        for (&output, firing) in self
+        let wanted = self
             .times
             .iter()
-            .zip(&step_output.firings)
-            .filter(|(output, _)| output.is_wanted())
-        {
-            self.list_times(scope, output, system.clock, step_input, firing);
-        }
+            .enumerate()
+            .filter(|(_, output)| output.is_wanted());
+        let lists = Vec::from_iter(
+            wanted.map(|(event, &output)| (event, self.list_times(scope, output, system))),
+        );
+        let last = step_input.last;
+        let record = move |firings: &[Firing<'g>]| {
+            for (event, list) in &lists {
+                let firing = &firings[*event];
+                // As in a measure, a firing that is due at the run's very end lies outside the run.
+                let is_inside = scope.step().below(last + u32::from(firing.is_late));
+                scope.only_if(firing.count.above(0.0) & is_inside, || list(firing));
+            }
+        };
+        record(&step_output.firings);
+        record
     }
 
-    /// Records an event's firing times. As in a measure, a firing that is due at the run's very end
-    /// lies outside the run.
+    /// Returns a function that adds a firing to the trace of an event's times.
     fn list_times<'g>(
         &self,
         scope: &'g Scope,
         output: Output,
-        clock: Clock,
-        step_input: &StepInput<'g>,
-        firing: &Firing<'g>,
-    ) {
-        let room = self.room;
-        let steps = scope.result_array::<u32>(room + 1);
-        let counts = scope.result_array(room + 1);
-        let used = scope.state(0);
-        let is_inside = scope
-            .step()
-            .below(step_input.last + u32::from(firing.is_late));
-        scope.only_if(firing.count.above(0.0) & is_inside, || {
-            steps.set(used.get(), scope.step());
-            counts.set(used.get(), firing.count);
-            used.set((used.get() + 1).min(room as u32));
-        });
-        let (steps, counts) = (steps.handle(), counts.handle());
+        system: &System,
+    ) -> impl Fn(&Firing<'g>) + use<'g> {
+        let (room, clock, used) = (self.room, system.clock, scope.state(0));
+        let (steps, counts) = (
+            scope.result_array::<u32>(room + 1),
+            scope.result_array(room + 1),
+        );
+        let shares = system
+            .integrator
+            .is_adaptive()
+            .then(|| scope.result_array(room + 1));
+        let handles = (
+            steps.handle(),
+            counts.handle(),
+            shares.map(LaneArray::handle),
+        );
         scope.collect(move |reading| {
-            let (outcome, lane) = (reading.outcome, reading.lane);
+            let (outcome, lane, (steps, counts, shares)) = (reading.outcome, reading.lane, handles);
             let repeated = |entry| {
-                std::iter::repeat_n(
-                    outcome.entry(steps, entry, lane),
-                    outcome.entry(counts, entry, lane) as usize,
-                )
+                let share = shares.map_or(0.0, |shares| outcome.entry(shares, entry, lane));
+                let time =
+                    clock.time(outcome.entry(steps, entry, lane) as usize) + share * clock.dt;
+                std::iter::repeat_n(time, outcome.entry(counts, entry, lane) as usize)
             };
-            for (element, step) in (0..=room).flat_map(repeated).enumerate() {
+            let used = (0..=room).take_while(|&entry| outcome.entry(counts, entry, lane) > 0.0);
+            for (element, time) in used.flat_map(repeated).enumerate() {
                 if element == room {
                     return reading.fail(Status::TooManySpikes);
                 }
-                reading.set(output, element, clock.time(step as usize));
+                reading.set(output, element, time);
             }
         });
+        move |firing| {
+            steps.set(used.get(), scope.step());
+            counts.set(used.get(), firing.count);
+            shares.inspect(|shares| shares.set(used.get(), firing.share()));
+            used.set((used.get() + 1).min(room as u32));
+        }
     }
 }

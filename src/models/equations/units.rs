@@ -52,7 +52,7 @@ impl System {
         }
         self.check_events()?;
         for event in &mut self.events {
-            event.survey_times(setup, self.clock);
+            event.survey_times(setup, self.clock, self.integrator.is_adaptive());
         }
         Ok(())
     }

@@ -81,6 +81,23 @@ impl<'g> Occupancy<'g> {
         )
     }
 
+    /// A copy that begins at `start` and lasts only for the present step.
+    pub fn scratch(&self, start: &[Value<'g>]) -> Self {
+        let scope = self.scope;
+        Self {
+            shares: start
+                .iter()
+                .map(|&share| [scope.local(share), scope.local(0.0)])
+                .collect(),
+            moved: self
+                .moved
+                .iter()
+                .map(|&(pair, _)| (pair, scope.local(0.0)))
+                .collect(),
+            ..*self
+        }
+    }
+
     pub fn get(&self) -> Vec<Value<'g>> {
         let mut changes = vec![self.scope.value(0.0); self.shares.len()];
         for &([from, to], flow) in &self.moved {

@@ -161,3 +161,19 @@ fn a_skipped_instance_has_not_failed() {
         ["1 of 100 instances failed", "1 of 100 instances skipped"]
     );
 }
+
+#[test]
+fn a_map_is_dotted_where_the_step_was_too_long() {
+    let mut verdicts = [0.0; 100];
+    (verdicts[0], verdicts[10]) = (1.0, 1.0);
+    let chart = map_of(&counting(100))
+        .with(Role::Status, "status", &[0.0; 100])
+        .with(Role::Verdict, "step_too_long", &verdicts)
+        .chart(&[]);
+    let [Mark::Cells { .. }, Mark::Stipples { dotted, .. }] = &chart.panels[0].marks[..] else {
+        panic!("not a dotted map");
+    };
+    let found = Vec::from_iter((0..100).filter(|&cell| dotted[cell]));
+    assert_eq!(found, [0, 1]);
+    assert_eq!(chart.notes, ["2 of 100 instances had too long a step"]);
+}

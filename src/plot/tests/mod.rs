@@ -55,7 +55,7 @@ impl Fixture {
             .iter()
             .map(ResultDimension::name)
             .collect();
-        if role == Role::Status {
+        if matches!(role, Role::Status | Role::Verdict) {
             dimensions.truncate(self.swept.len());
         }
         let variable = DatasetSchema::new(role, name, name, "1").by(&dimensions);

@@ -38,7 +38,12 @@ impl Drive {
         }
     }
 
-    fn emit(&self, scope: &Scope, variant: Variant, rival: Option<usize>) -> Option<TieTest> {
+    fn emit<'g>(
+        &'g self,
+        scope: &'g Scope,
+        variant: Variant,
+        rival: Option<usize>,
+    ) -> Option<TieTest> {
         let input = self.stimulus.emit(scope, &*self.cell);
         let output = self.cell.step(scope, variant, &input);
         self.reductions
@@ -89,7 +94,7 @@ impl Simulation for Drive {
     fn cost(&self) -> CostEstimate {
         CostEstimate {
             steps: self.longest,
-            scratch_bytes: 1024 + 48 * self.stimulus.schedule.stages(),
+            scratch_bytes: 1024 + self.cell.history_bytes() + 48 * self.stimulus.schedule.stages(),
             cpu_seconds: self.cell.seconds_per_step() * self.longest as f64,
             ..CostEstimate::default()
         }
@@ -125,10 +130,5 @@ impl Simulation for Drive {
             true => StepCheck::Bound { dt },
             false => StepCheck::Repeat { dt },
         }
-    }
-
-    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
-        self.cell
-            .fastest_rate(alone, &|scope| self.stimulus.emit(scope, &*self.cell).first)
     }
 }

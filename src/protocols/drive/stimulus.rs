@@ -1,5 +1,6 @@
 //! Computes the inputs of the protocol `drive` in a kernel, step by step.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::schedule::Schedule;
@@ -53,7 +54,7 @@ impl Stimulus {
     }
 
     /// Writes the code that computes each step's inputs to `cell`.
-    pub fn emit<'g>(&self, scope: &'g Scope, cell: &dyn Cell) -> StepInput<'g> {
+    pub fn emit<'g>(&'g self, scope: &'g Scope, cell: &'g dyn Cell) -> StepInput<'g> {
         let schedule = Arc::clone(&self.schedule);
         let last = scope.computed(move |instance| schedule.steps(instance) as u32);
         let time = Timer::of_run(scope, self.schedule.clock.dt / cell.time_unit());
@@ -62,54 +63,66 @@ impl Stimulus {
             true => (None, time),
             false => self.follow_stages(scope, last, time),
         };
-        let number = || {
-            stage
-                .as_ref()
-                .map_or(scope.value(0), |stage| stage.number.get())
-        };
-        let bare = |time, elapsed| Moment {
+        let number = stage
+            .as_ref()
+            .map_or(scope.value(0), |stage| stage.number.get());
+        let bare = move |share| Moment {
             inputs: Vec::new(),
-            time,
-            elapsed,
+            time: time.later(share),
+            elapsed: elapsed.later(share),
         };
-        let mut first = bare(time.reset(), time.reset());
-        let mut moments =
-            [0.0, 0.5, 1.0].map(|share| bare(time.later(share), elapsed.later(share)));
-        match &self.inputs {
+        let mut first = Moment {
+            inputs: Vec::new(),
+            time: time.reset(),
+            elapsed: time.reset(),
+        };
+        let at: Rc<dyn Fn(Value<'g>) -> Moment<'g>> = match &self.inputs {
             DriveInputs::Frames(columns) => {
                 first.inputs = columns
                     .iter()
                     .map(|column| scope.value(column[0]))
                     .collect();
-                let held: Vec<Value> = (0..columns.len())
-                    .map(|column| scope.feed(AGE + 1 + column))
-                    .collect();
-                moments
-                    .iter_mut()
-                    .for_each(|moment| moment.inputs = held.clone());
+                let held =
+                    Vec::from_iter((0..columns.len()).map(|column| scope.feed(AGE + 1 + column)));
+                Rc::new(move |share| Moment {
+                    inputs: held.clone(),
+                    ..bare(share)
+                })
             }
             DriveInputs::Formulas(inputs) => {
                 let schedule = Arc::clone(&self.schedule);
                 let first_stage =
                     scope.computed(move |instance| schedule.first_stage(instance) as u32);
-                for formulas in inputs {
-                    let at = |moment: &Moment<'g>| -> Vec<_> {
+                let of_stages = move |formulas: &[Formula], moment: &Moment<'g>| {
+                    Vec::from_iter(
                         formulas
                             .iter()
-                            .map(|&formula| cell.evaluate(scope, formula, &[], moment))
-                            .collect()
+                            .map(|&formula| cell.evaluate(scope, formula, &[], moment)),
+                    )
+                };
+                let of_first =
+                    |formulas: &Vec<_>| pick(first_stage, of_stages(formulas, &first), None);
+                first.inputs = inputs.iter().map(of_first).collect();
+                let hold = |formulas: &Vec<_>| {
+                    Some(
+                        stage
+                            .as_ref()?
+                            .hold(scope, &of_stages(formulas, &bare(time.share))),
+                    )
+                };
+                let held = Vec::from_iter(inputs.iter().map(hold));
+                Rc::new(move |share| {
+                    let input = |(formulas, &held): (&Vec<_>, _)| {
+                        pick(number, of_stages(formulas, &bare(share)), held)
                     };
-                    first.inputs.push(pick(first_stage, at(&first), None));
-                    let held = stage
-                        .as_ref()
-                        .map(|stage| stage.hold(scope, &at(&moments[0])));
-                    for moment in &mut moments {
-                        moment.inputs.push(pick(number(), at(moment), held));
+                    Moment {
+                        inputs: inputs.iter().zip(&held).map(input).collect(),
+                        ..bare(share)
                     }
-                }
+                })
             }
-        }
-        let [start, middle, end] = moments;
+        };
+        let [start, middle, end] = [0.0, 0.5, 1.0].map(|share| at(scope.value(share)));
         let is_smooth = is_one_stage && matches!(self.inputs, DriveInputs::Formulas(_));
         StepInput {
             arrival: if is_smooth {
@@ -122,7 +135,8 @@ impl Stimulus {
             } else {
                 scope.step().below(last)
             },
-            stage: number(),
+            stage: number,
+            at,
             last,
             first,
             start,

@@ -1,5 +1,7 @@
 //! What the protocol `flicker` gives a [`Cell`], and what it reads from it.
 
+use std::rc::Rc;
+
 use super::stimulus::Stimulus;
 use crate::config::Unit;
 use crate::engine::{NEVER, Value, Word};
@@ -105,14 +107,16 @@ impl<'g> Front<'g> {
             count: age.to_word(),
             ..time
         };
-        let moment = |share: f64| Moment {
+        let zeros = vec![scope.value(0.0); inputs.len()];
+        let at = Rc::new(move |share| Moment {
             inputs: inputs.clone(),
             time: time.later(share),
             elapsed: elapsed.later(share),
-        };
+        });
+        let moment = |share: f64| at(scope.value(share));
         StepInput {
             first: Moment {
-                inputs: vec![scope.value(0.0); inputs.len()],
+                inputs: zeros,
                 time: time.reset(),
                 elapsed: time.reset(),
             },
@@ -120,6 +124,7 @@ impl<'g> Front<'g> {
             middle: moment(0.5),
             end: moment(1.0),
             arrival: moment(0.0),
+            at,
             stage: block,
             last: scope.value(NEVER - 1),
             is_running: scope.value(true),

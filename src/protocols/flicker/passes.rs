@@ -98,7 +98,7 @@ impl Simulation for Flicker {
         let passes = 1.0 + f64::from(self.cell.needs_run_mean());
         CostEstimate {
             steps: schedule.steps,
-            scratch_bytes: 1024 + words * size_of::<f32>() + bytes,
+            scratch_bytes: 1024 + self.cell.history_bytes() + words * size_of::<f32>() + bytes,
             cpu_seconds: self.cell.seconds_per_step() * passes * slowdown * schedule.steps as f64,
             ..CostEstimate::default()
         }
@@ -111,12 +111,6 @@ impl Simulation for Flicker {
             (false, true) => StepCheck::Bound { dt },
             (true, _) => StepCheck::Needless,
         }
-    }
-
-    fn fastest_rate(&self, alone: &Batch) -> Option<(f64, String)> {
-        self.cell.fastest_rate(alone, &|scope| {
-            self.input(scope, FrontSource::SharedDrives).first
-        })
     }
 }
 

@@ -132,12 +132,11 @@ impl Flicker {
             PassPurpose::Measures => cell.step(scope, variant, input),
             _ => scope.muted(|| cell.step(scope, variant, input)),
         };
-        if let Some(reductions) = self
-            .reductions
-            .as_ref()
-            .filter(|_| pass == PassPurpose::Measures)
-        {
-            reductions.emit(scope, cell, input, output, None);
+        match &self.reductions {
+            Some(reductions) if pass == PassPurpose::Measures => {
+                reductions.emit(scope, cell, input, output, None);
+            }
+            _ => scope.muted(|| output.integrate(&|_| {})),
         }
         let response = cell.unscaled_response(scope, input, output);
         let design = self
@@ -216,7 +215,7 @@ impl Flicker {
         values
     }
 
-    pub(super) fn input<'g>(&self, scope: &'g Scope, front: FrontSource) -> StepInput<'g> {
+    fn input<'g>(&self, scope: &'g Scope, front: FrontSource) -> StepInput<'g> {
         let pathways = self.filters.pathways.len();
         let feed = |channel| sealed(scope, FlickerFeed::Front(channel).read(scope));
         let mut channels = match front {

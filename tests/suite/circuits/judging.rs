@@ -20,7 +20,6 @@ fn a_circuit_with_only_traces_is_judged_by_those() {
 }
 
 /// A cell crosses its threshold 2.2 ms after each reset, which a step of 1 ms rounds up to 3 ms.
-/// Its equation has no rate that the bound could see.
 #[test]
 fn a_step_that_slows_the_firing_is_found_over_seeds() {
     let config = circuit(
@@ -30,11 +29,30 @@ fn a_step_that_slows_the_firing_is_found_over_seeds() {
         measures.rate.rate = 'E.spike'",
         0.9,
     );
-    assert_contains(&validate(0, &config, &["--step"]), "--seeds");
+    assert_contains(&validate(1, &config, &["--step"]), "falsifies a state");
     let report = validate(1, &config, &["--step", "--seeds=10"]);
     // 1 / 3 ms, and 1 / 2.25 ms at a quarter of the step.
     assert_contains(&report, "the mean of `rate` changes from 333.");
     assert_contains(&report, " to 444.");
     let short = ["--step", "--seeds=10", "--set=protocol.dt=0.03ms"];
     assert_contains(&validate(0, &config, &short), "1 instance x 10 seeds");
+}
+
+/// The two states are coupled only once the source has begun to fire.
+#[test]
+fn a_conductance_that_grows_after_the_start_is_found() {
+    let config = circuit(
+        "cells.source.events.spike = { every = '2 ms', start = '100 ms' }
+        cells.pair.equations = '''
+        dv/dt = (1 - v + g * (d - v)) / 100 ms
+        dd/dt = g * (v - d) / 100 ms
+        dg/dt = -g / 1 s'''
+        populations = { S = { cell = 'source', size = 2 }, P = { cell = 'pair', size = 3 } }
+        projections = [{ from = 'S', to = 'P', probability = 1, target = 'g', weight = 'w' }]
+        parameters.w = 100
+        measures.level.last = 'P.v'",
+        0.4,
+    );
+    assert_contains(&validate(1, &config, &["--step"]), "is too long");
+    validate(0, &config, &["--step", "--set=parameters.w=0.01"]);
 }

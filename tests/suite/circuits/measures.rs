@@ -169,7 +169,7 @@ fn all_cells_see_the_columns_of_a_file_and_each_has_its_own_noise() {
 
 #[test]
 fn a_step_that_is_too_long_for_a_cell_is_warned_of() {
-    let parts = "cells.fast.equations = 'dx/dt = -x / 0.4 ms'
+    let parts = "cells.fast.equations = 'dx/dt = -x / 0.4 ms; x(0) = 1'
         populations.E = { cell = 'fast', size = 3 }
         protocol.method = 'euler'
         measures.x = { last = 'E.x' }";
@@ -177,6 +177,6 @@ fn a_step_that_is_too_long_for_a_cell_is_warned_of() {
     scratch.write("fast.toml", circuit(parts, 0.01));
     assert_contains(
         &scratch.succeeds(&["run", "fast.toml"]).stderr,
-        "`x` in `E`",
+        "too long for 1 instance",
     );
 }

@@ -71,13 +71,13 @@ fn the_step_of_a_config_with_only_traces_is_judged_by_those() {
 
 /// Lorenz's system, whose state after 40 s no step would get right.
 #[test]
-fn the_step_of_a_chaotic_model_is_judged_by_its_fastest_rate() {
+fn the_step_of_a_chaotic_model_is_judged_by_its_states() {
     let config = driven(
         "dx/dt = 10 * (y - x)\ndy/dt = x * (28 - z) - y\ndz/dt = x * y - 8 / 3 * z\nx(0) = 1",
         "method = 'rk4'\nsteps = [{ duration = 40 }]\n[measures]\nend.last = 'x'",
     );
     let config = format!("time_unit = 's'\n{config}");
-    assert_contains(&validate(0, &config, &["--step"]), "up to 10 /s");
+    assert_contains(&validate(0, &config, &["--step"]), "falsifies no state");
     validate(1, &config, &["--step", "--set", "protocol.dt=0.1"]);
 }
 
@@ -90,7 +90,7 @@ fn the_step_of_a_noisy_model_is_judged_by_means_over_seeds() {
         "steps = [{ duration = 20 }]\n[measures]\nspread.sd = 'x'",
     );
     let euler = ["--step", "--set=protocol.method=euler"];
-    assert_contains(&validate(0, &config, &euler), "only a bound");
+    assert_contains(&validate(1, &config, &euler), "the mean of `spread`");
     let report = validate(1, &config, &[&euler[..], &["--seeds=20"]].concat());
     let (_, change) = report.split_once("`spread` changes from ").unwrap();
     let words: Vec<&str> = change.split([' ', ',']).collect();

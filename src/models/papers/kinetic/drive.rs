@@ -206,9 +206,8 @@ impl Cell for DrivenBlock {
         scope.trace(self.occupancy, &shares);
         block.advance(step_input.start.inputs[0]);
         StepOutput {
-            sample,
             end: Some(block.occupancy()),
-            firings: Vec::new(),
+            ..StepOutput::of(sample)
         }
     }
 
