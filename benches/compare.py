@@ -138,7 +138,7 @@ class Bench:
             row(f"`{method}`", *costs)
 
     def stiff(self) -> None:
-        """The errors are those of the last row, against the reference at a tolerance of 1e-9."""
+        """The errors are those of the last row, against the reference at a tolerance of 1e-7."""
         command = [sys.executable, str(HERE / "peers/with_diffrax.py"), "robertson", "256", "4e4"]
         theirs: list[float] = []
 
@@ -150,7 +150,7 @@ class Bench:
         head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
         self.against(ROBERTSON, "cpu", "diffrax", diffrax)
         ours = self.read("left")[-len(theirs) :]
-        self.ours(ROBERTSON, "reference", "sweep.k=[0.04]", "protocol.tolerance=1e-9")()
+        self.ours(ROBERTSON, "reference", "sweep.k=[0.04]", "protocol.tolerance=1e-7")()
         head("largest relative error", "kinsweep", "diffrax")
         row(
             "robertson",

@@ -91,6 +91,9 @@ def lorenz_systems(rows: int, duration: float) -> Sweep:
 
 
 def robertson(rows: int, duration: float) -> Sweep:
+    """In f64, since in f32 the solver runs out of steps. At this error Kvaerno5 is slower."""
+    jax.config.update("jax_enable_x64", True)
+
     def left(k: Values, k_back: Values) -> Values:
         def slope(_t: Values, state: Values, _: Values) -> Values:
             x, y, z = state
@@ -99,14 +102,13 @@ def robertson(rows: int, duration: float) -> Sweep:
 
         solution = diffrax.diffeqsolve(
             diffrax.ODETerm(slope),
-            diffrax.Kvaerno5(),
+            diffrax.Kvaerno3(),
             0,
             duration,
             1e-5,
             jnp.array([1.0, 0, 0]),
-            stepsize_controller=diffrax.PIDController(rtol=1e-4, atol=1e-9),
+            stepsize_controller=diffrax.PIDController(rtol=1e-4, atol=1e-8),
             adjoint=diffrax.ForwardMode(),
-            throw=False,
         )
         return solution.ys[0, 0]
 
