@@ -12,16 +12,22 @@ struct Route {
     sources: u32,
     starts_at: u32,
     factors_beyond: u32,
+    delays_beyond: u32,
     inbox_at: u32,
     inbox_stride: u32,
     high_beyond: u32,
     delay: u32,
+    longest: u32,
+    // Where spikes wait for the rule of its synapses, or 0 if they have none.
+    history_at: u32,
+    // The counter of its first outlet, which keeps the largest amount.
+    counter: u32,
     // Turns what was sent into the inbox's fixed point.
     scale: f32,
 }
 
 const ROUTES_AT = ENSEMBLE_WORDS + TASKS * TASK_WORDS;
-const ROUTE_WORDS = 11u;
+const ROUTE_WORDS = 15u;
 
 var<private> route: Route;
 
@@ -30,7 +36,8 @@ fn route_of(number: u32) -> Route {
     return Route(
         described(at), described(at + 1u), described(at + 2u), described(at + 3u), described(at + 4u),
         described(at + 5u), described(at + 6u), described(at + 7u), described(at + 8u), described(at + 9u),
-        bitcast<f32>(described(at + 10u)),
+        described(at + 10u), described(at + 11u), described(at + 12u), described(at + 13u),
+        bitcast<f32>(described(at + 14u)),
     );
 }
 
@@ -68,11 +75,15 @@ fn deliver() {
             let offset = at / route.cells;
             let source = at - offset * route.cells - route.first;
             if offset < ensemble.window && source < route.sources {
-                largest = max(largest, send(source, offset, value * route.scale));
+                if RULES != 0u && route.history_at != 0u {
+                    remember(source, value);
+                } else {
+                    largest = max(largest, send(source, offset, value * route.scale));
+                }
             }
         }
         if largest != 0u {
-            atomicMax(&counters[(1u + number) * clock.instances + instance], largest);
+            atomicMax(&counters[route.counter * clock.instances + instance], largest);
         }
     }
 }
@@ -80,18 +91,34 @@ fn deliver() {
 // Adds what `source` sent at step `offset` of the window to this invocation's part of its targets.
 // Returns the bits of the largest magnitude added.
 fn send(source: u32, offset: u32, value: f32) -> u32 {
-    let inboxes = route.inbox_at + (window.slot + offset + route.delay) % ensemble.ring * route.inbox_stride;
+    var inboxes = inboxes_after(offset + route.delay);
     let end = table[route.starts_at + source + 1u];
     var largest = 0u;
     for (var at = table[route.starts_at + source] + lane % WARP; at < end; at += WARP) {
-        var amount = value;
-        if route.factors_beyond != 0u {
-            amount *= bitcast<f32>(table[at + route.factors_beyond]);
+        let amount = value * factor_at(at);
+        if route.delays_beyond != 0u {
+            inboxes = inboxes_after(offset + delay_at(at));
         }
         largest = max(largest, bitcast<u32>(amount) & 0x7fffffffu);
         add(inboxes + table[at], amount);
     }
     return largest;
+}
+
+fn inboxes_after(steps: u32) -> u32 {
+    return route.inbox_at + (window.slot + steps) % ensemble.ring * route.inbox_stride;
+}
+
+// These take the word of `table` that has the synapse's target.
+fn factor_at(at: u32) -> f32 {
+    if route.factors_beyond == 0u {
+        return 1.0;
+    }
+    return bitcast<f32>(table[at + route.factors_beyond]);
+}
+
+fn delay_at(at: u32) -> u32 {
+    return u32(bitcast<f32>(table[at + route.delays_beyond]));
 }
 
 // Adds to a number of 64 bits. A typical amount leaves the upper half alone.

@@ -3,7 +3,7 @@
 //
 // `inputs` starts with a description of each ensemble, which src/engine/coupled/layout.rs writes in
 // the order of these structs: an Ensemble, its Tasks, its Routes, where `table` has the
-// starts and the factors of each gather, and the parts of its taps.
+// starts and the factors of each gather, its Rules, and the parts of its taps.
 
 struct Ensemble {
     // The words in each description, and the invocations that work on each ensemble.
@@ -63,8 +63,18 @@ fn run_windows(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_in
             export_tasks(round);
             storageBarrier();
         }
+        if RULES != 0u {
+            take_arrivals();
+            storageBarrier();
+        }
+        take_time();
         step_tasks();
         storageBarrier();
+        if RULES != 0u {
+            take_firings();
+            storageBarrier();
+        }
+        take_end();
         deliver();
         tap(0u, index);
         storageBarrier();
@@ -72,8 +82,8 @@ fn run_windows(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_in
     report_steps(clock.end);
 }
 
-// A large ensemble is many workgroups, and takes a dispatch for each half, and for each round of
-// exports. Apart from the first, only a round's parity matters.
+// A large ensemble is many workgroups, and takes a dispatch in place of each barrier.
+// Apart from the first, only a round's parity matters.
 @compute @workgroup_size(WORKGROUP)
 fn run_first_round(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
     run_round(group.x, index, 0u);
@@ -97,9 +107,26 @@ fn run_round(group: u32, index: u32, round: u32) {
 }
 
 @compute @workgroup_size(WORKGROUP)
+fn run_arrivals(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
+    enter(group.x, index);
+    open_window(clock.start);
+    take_arrivals();
+    report_steps(clock.end);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn run_firings(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
+    enter(group.x, index);
+    open_window(clock.start);
+    take_firings();
+    report_steps(clock.end);
+}
+
+@compute @workgroup_size(WORKGROUP)
 fn run_tasks(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
     enter(group.x, index);
     open_window(clock.start);
+    take_time();
     step_tasks();
     report_steps(clock.end);
 }
@@ -108,6 +135,7 @@ fn run_tasks(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_inde
 fn run_routes(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) index: u32) {
     enter(group.x, index);
     open_window(clock.start);
+    take_end();
     deliver();
     tap(group.x % (ensemble.lanes / WORKGROUP), index);
     report_steps(clock.end);

@@ -1,5 +1,5 @@
 // A sum over the synapses of one cell. Each gather has its own copy of this file, with its number
-// after every name. src/engine/coupled/gpu.rs writes `fetch`, `receive`, and the term as `advance`.
+// after every name. src/engine/coupled/shader.rs writes `fetch`, `receive`, and the term as `advance`.
 
 var<private> term: f32;
 

@@ -1,8 +1,9 @@
 // Adds up channels for the host. A warp takes a part of the cells in one step, in a fixed order.
 
-// Each part has the first word to add, the end, and the words from one step to the next.
-const PARTIALS_AT = GATHERS_AT + GATHERS * GATHER_WORDS;
-const PARTIAL_WORDS = 3u;
+// Each part has the first word to add, the end, the words from one step to the next, and 0. That of a
+// view counts synapses instead, and ends with the number of its rule plus 1.
+const PARTIALS_AT = RULES_AT + RULES * RULE_WORDS;
+const PARTIAL_WORDS = 4u;
 
 var<workgroup> sums: array<f32, WORKGROUP>;
 
@@ -19,8 +20,13 @@ fn tap(group: u32, index: u32) {
             let part = PARTIALS_AT + number * PARTIAL_WORDS;
             let row = offset * described(part + 2u);
             let end = row + described(part + 1u);
-            for (var at = row + described(part) + index % WARP; at < end; at += WARP) {
-                sum += bitcast<f32>(atomicLoad(&mailbox[at]));
+            let own = row + described(part) + index % WARP;
+            if RULES != 0u && described(part + 3u) != 0u {
+                sum = add_view(described(part + 3u) - 1u, own, end);
+            } else {
+                for (var at = own; at < end; at += WARP) {
+                    sum += bitcast<f32>(atomicLoad(&mailbox[at]));
+                }
             }
         }
         sums[index] = sum;

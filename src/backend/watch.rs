@@ -50,7 +50,7 @@ impl Excess {
                 sized(needed, limit).with_hint("Ask for fewer traces or cells.")
             }
             Self::Mailbox { needed, limit } => sized(needed, limit).with_hint(
-                "That buffer grows with the number of cells and with the longest delay.",
+                "That buffer grows with the cells, the longest delay and the states of synapses.",
             ),
             Self::Other => Error::failed(problem).with_hint("Ask for fewer traces or cells."),
         }

@@ -38,11 +38,13 @@ pub enum Operator {
     White,
     Uniform,
     Normal,
+    TruncatedNormal,
+    Lognormal,
     Binomial,
 }
 
 /// Each function, with the least and the most arguments that it takes.
-pub(super) const FUNCTIONS: [(Operator, usize, usize); 21] = [
+pub(super) const FUNCTIONS: [(Operator, usize, usize); 23] = [
     (Operator::Exp, 1, 1),
     (Operator::Log, 1, 1),
     (Operator::Log10, 1, 1),
@@ -63,6 +65,8 @@ pub(super) const FUNCTIONS: [(Operator, usize, usize); 21] = [
     (Operator::White, 0, 0),
     (Operator::Uniform, 0, 0),
     (Operator::Normal, 0, 0),
+    (Operator::TruncatedNormal, 3, 4),
+    (Operator::Lognormal, 2, 2),
     (Operator::Binomial, 2, 2),
 ];
 
@@ -104,6 +108,8 @@ impl Operator {
             Self::White => "white",
             Self::Uniform => "uniform",
             Self::Normal => "normal",
+            Self::TruncatedNormal => "truncated_normal",
+            Self::Lognormal => "lognormal",
             Self::Binomial => "binomial",
         }
     }
@@ -123,14 +129,14 @@ impl Operator {
 
     /// Whether it has a memory or draws at random, and so has a value only in a running model.
     pub fn needs_a_run(self) -> bool {
+        matches!(self, Self::Lowpass | Self::Delay | Self::White) || self.is_draw()
+    }
+
+    pub fn is_draw(self) -> bool {
+        use Operator::*;
         matches!(
             self,
-            Self::Lowpass
-                | Self::Delay
-                | Self::White
-                | Self::Uniform
-                | Self::Normal
-                | Self::Binomial
+            Uniform | Normal | TruncatedNormal | Lognormal | Binomial
         )
     }
 
@@ -178,6 +184,8 @@ impl Operator {
             | Self::White
             | Self::Uniform
             | Self::Normal
+            | Self::TruncatedNormal
+            | Self::Lognormal
             | Self::Binomial => f64::NAN,
         }
     }

@@ -153,6 +153,16 @@ impl BareNumbers {
                     _ => Ok(signal.dimension),
                 }
             }
+            (TruncatedNormal, [first, rest @ ..]) => {
+                let known = parts
+                    .iter()
+                    .find(|part| part.dimension.is_some())
+                    .unwrap_or(first);
+                rest.iter().try_fold(None, |_, part| unify(known, part))
+            }
+            (Lognormal, [median, factor]) => {
+                expect_plain(factor, "the factor of `lognormal` is").map(|_| median.dimension)
+            }
             (White, _) => Ok(Some(self.time().power(-0.5))),
             _ => {
                 let subject = format!("`{}` takes", operator.symbol());

@@ -304,6 +304,7 @@ fn choose_protocol(
                     "cells",
                     "populations",
                     "projections",
+                    "synapses",
                 ],
             ]
             .concat(),

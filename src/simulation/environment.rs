@@ -2,9 +2,9 @@
 
 use std::f64::consts::LOG10_E;
 
-use crate::config::Expression;
 use crate::config::Operator::*;
-use crate::engine::{Builder, Flag, Value};
+use crate::config::{Expression, Operator};
+use crate::engine::{Builder, Draws, Flag, Value, Word};
 
 /// What the names in an expression stand for.
 pub trait Environment<'g, N = String> {
@@ -62,9 +62,30 @@ pub trait Environment<'g, N = String> {
             Less | AtMost | Greater | AtLeast | Equal | Unequal | And | Or | Not => {
                 self.condition(formula).select(1.0, 0.0)
             }
-            Lowpass | Delay | White | Uniform | Normal | Binomial => {
+            Lowpass | Delay | White | Uniform | Normal | TruncatedNormal | Lognormal | Binomial => {
                 unreachable!("a system expands `{}`", operator.symbol())
             }
+        }
+    }
+
+    /// The draw with this `counter` from a continuous distribution.
+    fn draw(
+        &self,
+        operator: Operator,
+        operands: &[Expression<N>],
+        draws: Draws<'g>,
+        counter: Word<'g>,
+    ) -> Value<'g> {
+        let number = |at: usize| {
+            operands
+                .get(at)
+                .map_or(self.builder().value(f64::INFINITY), |one| self.number(one))
+        };
+        match operator {
+            Uniform => draws.uniform(counter),
+            Normal => draws.normal(counter * 2),
+            Lognormal => number(0) * (number(1).log2() * draws.normal(counter * 2)).exp2(),
+            _ => draws.truncated_normal(counter, [0, 1, 2, 3].map(number)),
         }
     }
 

@@ -38,6 +38,11 @@ impl Scope {
         self.inspected.get().is_some()
     }
 
+    /// For a kernel that has no memory to follow its lines with.
+    pub fn skip_inspection(&self) {
+        self.inspected.set(None);
+    }
+
     /// Follows `value`, which the formula at `place` gives.
     pub fn inspect<'g>(&'g self, place: &Place, role: LineRole, value: Value<'g>) {
         let Some(turn) = self.inspected.get() else {

@@ -86,8 +86,10 @@ impl Region {
         self.words.max(1) as u64 * WORD_BYTES
     }
 
-    pub fn clear(&self, encoder: &mut wgpu::CommandEncoder) {
-        encoder.clear_buffer(&self.buffer, 0, Some(self.bytes()));
+    /// Zeroes all but the first `kept` words.
+    pub fn clear(&self, kept: usize, encoder: &mut wgpu::CommandEncoder) {
+        let start = kept as u64 * WORD_BYTES;
+        encoder.clear_buffer(&self.buffer, start, Some(self.bytes() - start));
     }
 
     /// Copies the first `words` words, or all if `None`.
@@ -110,7 +112,7 @@ impl Loaded {
     pub fn begin(&self, encoder: &mut wgpu::CommandEncoder) {
         self.inputs[1].copy_to(&self.inputs[0], None, encoder);
         for region in [&self.state, &self.outputs[0], &self.counters[0]] {
-            region.clear(encoder);
+            region.clear(0, encoder);
         }
     }
 

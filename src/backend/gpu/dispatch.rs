@@ -241,7 +241,15 @@ impl Run<'_> {
     fn encode(&self, steps: &Range<usize>, copy: usize) -> wgpu::CommandBuffer {
         let mut encoder = (self.device.device).create_command_encoder(&Default::default());
         if steps.start == 0 {
-            self.mailbox.clear(&mut encoder);
+            let start = self.jobs[0].mailbox_start;
+            if !start.is_empty() {
+                (self.device.queue).write_buffer(
+                    &self.mailbox.buffer,
+                    0,
+                    bytemuck::cast_slice(start),
+                );
+            }
+            self.mailbox.clear(start.len(), &mut encoder);
             self.loaded.iter().for_each(|one| one.begin(&mut encoder));
         }
         let (mut pass, mut dispatches) = (encoder.begin_compute_pass(&Default::default()), 0);

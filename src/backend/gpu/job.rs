@@ -16,6 +16,8 @@ pub struct Job<'a> {
     pub progress: usize,
     /// The instances' inputs, usually as [`pack_inputs`] lays them out.
     pub inputs: Vec<u32>,
+    /// What the mailbox starts with, before its zeros.
+    pub mailbox_start: &'a [u32],
     pub words: Words,
     /// The steps from one sample to the next.
     pub every: usize,

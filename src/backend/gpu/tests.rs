@@ -38,6 +38,7 @@ fn source(is_traced: bool) -> String {
 
 fn job(table: &Resident, instances: usize, steps: usize) -> Job<'_> {
     Job {
+        mailbox_start: &[],
         progress: 0,
         source: source(false).into(),
         passes: Pass::main(),

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::arrivals::Arrivals;
 use super::outbox::Outbox;
 use super::ports::Ports;
 use super::{Route, Synapses};
@@ -13,7 +14,7 @@ const MOST_ADDED_PLAINLY: usize = 1 << 14;
 
 /// What arrives by one route in one window.
 pub struct Delivery<'a, F> {
-    pub route: &'a Route,
+    pub route: &'a Route<'a>,
     /// That of the route's channel.
     pub outbox: &'a Outbox<F>,
     pub window: &'a Range<usize>,
@@ -39,9 +40,18 @@ impl<F: Float> Delivery<'_, F> {
         }
     }
 
-    pub fn add_to(&self, ports: &mut Ports<F>) {
+    pub fn add_to(&self, ports: &mut Ports<F>, arrivals: &mut Arrivals<F>) {
+        let route = self.route;
         for (offset, sent) in self.by_step() {
-            let inboxes = ports.line(self.route.inbox, offset);
+            let inboxes = ports.line(route.inbox(0), offset);
+            if route.delays.is_some() {
+                arrivals.visit(route, self.outbox, self.window.start + offset, |contact| {
+                    let synapse = contact.synapse as usize;
+                    let amount = contact.sent * F::nearest(route.weight * route.factor(synapse));
+                    add(inboxes, route.synapses.targets[synapse], amount);
+                });
+                continue;
+            }
             if sent.len() <= MOST_ADDED_PLAINLY {
                 self.add_each(sent, inboxes);
                 continue;

@@ -30,6 +30,10 @@ impl<F: Float> Exports<F> {
         }
     }
 
+    pub fn line(&self, task: usize, export: usize) -> &[F] {
+        &bytemuck::cast_slice(&self.lines[task][export])[LANES..]
+    }
+
     /// `sums` has a row for each group of targets.
     pub fn gather<'a>(
         &mut self,

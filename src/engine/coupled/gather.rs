@@ -57,30 +57,26 @@ impl Term {
 impl Incoming {
     /// Turns around synapses that are listed by source.
     pub fn new(outgoing: &Synapses, factors: Option<&[f32]>, targets: usize) -> Self {
-        let mut starts = vec![0; targets + 1];
-        outgoing
-            .targets
-            .iter()
-            .for_each(|&target| starts[target as usize + 1] += 1);
-        (0..targets).for_each(|target| starts[target + 1] += starts[target]);
-        let (mut next, mut sources) = (starts.clone(), vec![0; outgoing.targets.len()]);
-        let mut moved = factors.map(<[f32]>::to_vec);
+        let mut synapses = outgoing.by_target(targets);
+        let moved = |all: &[f32]| {
+            Arc::new(
+                synapses
+                    .targets
+                    .iter()
+                    .map(|&at| all[at as usize])
+                    .collect(),
+            )
+        };
+        let (factors, mut next) = (factors.map(moved), synapses.starts.clone());
         for source in 0..outgoing.starts.len() - 1 {
-            for synapse in outgoing.of(source) {
-                let place = &mut next[outgoing.targets[synapse] as usize];
-                sources[*place as usize] = source as u32;
-                if let Some((moved, factors)) = moved.as_mut().zip(factors) {
-                    moved[*place as usize] = factors[synapse];
-                }
-                *place += 1;
+            for &target in &outgoing.targets[outgoing.of(source)] {
+                synapses.targets[next[target as usize] as usize] = source as u32;
+                next[target as usize] += 1;
             }
         }
         Self {
-            synapses: Arc::new(Synapses {
-                starts,
-                targets: sources,
-            }),
-            factors: moved.map(Arc::new),
+            synapses: Arc::new(synapses),
+            factors,
             matrix: OnceLock::new(),
         }
     }

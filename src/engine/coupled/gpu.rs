@@ -3,14 +3,14 @@
 //! Synapses that do not fit in one table make further jobs, which only deliver.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 use std::ops::Range;
 
-use super::layout::{COUNTERS, Layout};
-use super::mapping::{Mapping, WARP};
+use super::layout::Layout;
+use super::mapping::Mapping;
+use super::shader::source;
 use super::tables::{self, Wires};
-use super::{Ending, Ensemble, Gather, Listener, Tap};
-use crate::backend::gpu::{Gpu, Job, Pass, Resident, ShaderText, Slices, Words, with_suffix};
+use super::{Ending, Ensemble, Listener, Occasion, Tap};
+use crate::backend::gpu::{Gpu, Job, Pass, Resident, Slices, Words};
 use crate::backend::{Excess, Halt, Watch};
 
 /// A workgroup runs at least this many steps in a dispatch, unless a software driver cannot.
@@ -21,11 +21,12 @@ const DISPATCH_ITERATIONS: usize = 1 << 21;
 
 pub fn run(
     gpu: &Gpu,
-    ensembles: &[Ensemble],
+    ensembles: &mut [Ensemble],
     taps: &[Tap],
     listener: &mut dyn Listener,
     watch: &Watch,
 ) -> Result<Vec<Ending>, Halt> {
+    let mut states = Vec::from_iter(ensembles.iter_mut().map(Ensemble::take_states));
     let mut alike = BTreeMap::<Mapping, Vec<usize>>::new();
     for (number, ensemble) in ensembles.iter().enumerate() {
         let mapping = Mapping::of(ensemble, taps, gpu.widest_workgroup());
@@ -39,12 +40,12 @@ pub fn run(
             &Vec::from_iter(own.iter().flat_map(|one| wires(one))),
             gpu.largest_buffer,
         )?;
-        // A workgroup that runs on by itself can bind only one table, and so can cells that gather.
-        let rounds = own[0].rounds();
-        if tables.len() > 1 && (mapping != Mapping::Spread || rounds > 0) && numbers.len() > 1 {
+        // A workgroup that runs on by itself can bind only one table, and so can gathers and rules.
+        let is_bound = own[0].rounds() > 0 || own[0].rules().next().is_some();
+        if tables.len() > 1 && (mapping != Mapping::Spread || is_bound) && numbers.len() > 1 {
             waiting.extend([numbers.split_off(own.len() / 2), numbers].map(|half| (mapping, half)));
             continue;
-        } else if tables.len() > 1 && rounds > 0 {
+        } else if tables.len() > 1 && is_bound {
             let words = [
                 tables.iter().map(|table| table.words.len()).sum(),
                 gpu.largest_buffer,
@@ -65,14 +66,18 @@ pub fn run(
         let resident: Vec<Resident> = words.map(Resident::new).collect();
         let iterations = own.iter().map(|one| one.iterations(taps, lanes));
         let iterations = iterations.fold(1, usize::max);
+        let mut mailbox_start = Vec::new();
+        for states in numbers
+            .iter()
+            .flat_map(|&number| std::mem::take(&mut states[number]))
+        {
+            mailbox_start.extend(bytemuck::cast_slice::<f32, u32>(&states));
+        }
         let job = |number: usize| {
             let (has_cells, is_spread) = (number == 0, mapping == Mapping::Spread);
             let entry_points = match (has_cells, is_spread) {
                 (true, false) => vec!["run_windows"],
-                (true, true) => (0..rounds)
-                    .map(round_of_exports)
-                    .chain(["run_tasks", "run_routes"])
-                    .collect(),
+                (true, true) => passes(own[0]),
                 (false, _) => vec!["run_routes"],
             };
             let pass = |&entry_point: &&'static str| Pass {
@@ -90,6 +95,7 @@ pub fn run(
                 instances: own.len(),
                 progress: if has_cells { own.len() } else { 0 },
                 inputs: layout.inputs(&tables[number], has_cells),
+                mailbox_start: &mailbox_start,
                 words: match has_cells {
                     true => layout.words,
                     false => Words {
@@ -124,122 +130,50 @@ pub fn run(
         let ending = |number: usize| match relay.is_stopped[number] {
             _ if !layout.is_in_range(number, &readbacks) => Ending::OutOfRange,
             true => Ending::Stopped,
-            false => Ending::Finished(layout.outcomes(number, readbacks[0].outputs())),
+            false => layout.ending(number, readbacks[0].outputs()),
         };
         endings.extend(numbers.iter().copied().zip((0..own.len()).map(ending)));
     }
     Ok(endings.into_values().collect())
 }
 
+/// Those of the routes, of the gathers, and of the rules that wait for firings.
 fn wires<'a>(ensemble: &'a Ensemble) -> impl Iterator<Item = Wires<'a>> {
-    let of_gathers = ensemble
-        .gathers
-        .iter()
-        .map(|gather| (&gather.incoming.synapses, gather.incoming.factors.as_ref()));
-    ensemble
-        .routes
-        .iter()
-        .map(|route| (&route.synapses, route.factors.as_ref()))
-        .chain(of_gathers)
+    let routes = ensemble.routes.iter();
+    let of_routes = routes.clone().map(|route| {
+        (
+            &route.synapses,
+            [route.factors.as_ref(), route.delays.as_ref()],
+        )
+    });
+    let of_gathers = (ensemble.gathers.iter()).map(|gather| {
+        (
+            &gather.incoming.synapses,
+            [gather.incoming.factors.as_ref(), None],
+        )
+    });
+    let of_firings =
+        routes.filter_map(|route| Some((route.plasticity.as_ref()?.incoming.as_ref()?, [None; 2])));
+    of_routes.chain(of_gathers).chain(of_firings)
 }
 
-/// The entry point for a round of a large ensemble.
-fn round_of_exports(round: usize) -> &'static str {
-    match round {
+/// The entry points that take a large ensemble through a window.
+fn passes(ensemble: &Ensemble) -> Vec<&'static str> {
+    let of_round = |round: usize| match round {
         0 => "run_first_round",
         _ => ["run_even_round", "run_odd_round"][round % 2],
-    }
-}
-
-/// The module of the gather with this `number`.
-fn gather_module(number: usize, gather: &Gather) -> String {
-    let sides = [("source", "sources"), ("cell", "task")]
-        .into_iter()
-        .zip(&gather.operands);
-    let operands = sides.flat_map(|((cell, task), exports)| {
-        exports
-            .iter()
-            .map(move |export| format!("exported({task}, round, {export}u, {cell})"))
-    });
-    // Each has a variable of its own, since glslang refuses the HLSL of a private array.
-    let [mut variables, mut fetches, mut choices] = [const { String::new() }; 3];
-    for (at, operand) in operands.enumerate() {
-        let _ = writeln!(variables, "var<private> operand_{at}: f32;");
-        let _ = write!(fetches, " operand_{at} = {operand};");
-        let _ = write!(choices, " if operand == {at}u {{ return operand_{at}; }}");
-    }
-    let term = gather.term.as_ref().map_or(
-        "fn advance(n: u32) { record(n, 0u, receive(n, 0u)); }\n",
-        |term| &term.wgsl,
-    );
-    let module = format!(
-        "{}{term}const NUMBER = {number}u;\nconst SOURCE = {}u;\n{variables}\
-         fn fetch(sources: Task, round: u32, source: u32) {{{fetches} }}\n\
-         fn receive(n: u32, operand: u32) -> f32 {{{choices} return 1.0; }}\n",
-        include_str!("../../../shaders/coupled/gather.wgsl"),
-        gather.source,
-    );
-    with_suffix(&module, &format!("_by{number}"))
-}
-
-/// The shader for ensembles like this one.
-fn source(ensemble: &Ensemble, mapping: Mapping) -> String {
-    let (mut modules, mut calls, mut fed) = (String::new(), String::new(), 0);
-    let mut exports = String::new();
-    modules.extend(
-        ensemble
-            .gathers
-            .iter()
-            .enumerate()
-            .map(|(number, gather)| gather_module(number, gather)),
-    );
-    for (number, task) in ensemble.tasks.iter().enumerate() {
-        let gathers = ensemble
-            .gathers
-            .iter()
-            .enumerate()
-            .filter(|(_, gather)| gather.import.task == number);
-        let imports = String::from_iter(gathers.map(|(at, gather)| {
-            format!(" import_{}(gather_by{at}(round));", gather.import.number)
-        }));
-        let own = ensemble
-            .routes
-            .iter()
-            .filter(|route| route.channel.task == number);
-        let tests: String = own
-            .map(|route| format!(" | (channel == {}u)", route.channel.number))
-            .collect();
-        let module = format!(
-            "{}const TASK = {number}u;\nconst FIRST_FED = {fed}u;\n\
-             fn is_sent(channel: u32) -> bool {{ return false{tests}; }}\n\
-             fn import_all(round: u32) {{{imports} }}\n",
-            task.kernel.shader().text
-        );
-        modules += &with_suffix(&module, &format!("_of{number}"));
-        let _ = writeln!(calls, "    step_cells_of{number}();");
-        if task.kernel.exports > 0 {
-            let _ = writeln!(exports, "    export_cells_of{number}(round);");
-        }
-        fed += task.kernel.shader().words.fed;
-    }
-    let files = [
-        include_str!("../../../shaders/coupled/ensemble.wgsl"),
-        include_str!("../../../shaders/coupled/deliver.wgsl"),
-        include_str!("../../../shaders/coupled/tap.wgsl"),
-        &modules,
-        &format!("fn step_tasks() {{\n{calls}}}\nfn export_tasks(round: u32) {{\n{exports}}}\n"),
+    };
+    let has = |is_it: fn(Occasion) -> bool| ensemble.rules().any(|(_, rule)| is_it(rule.occasion));
+    let rest = [
+        has(|occasion| occasion == Occasion::Arrival).then_some("run_arrivals"),
+        Some("run_tasks"),
+        has(|occasion| matches!(occasion, Occasion::Firing(_))).then_some("run_firings"),
+        Some("run_routes"),
     ];
-    let counts = [
-        ("WORKGROUP", mapping.workgroup()),
-        ("WARP", WARP),
-        ("COUNTERS", COUNTERS),
-        ("TASKS", ensemble.tasks.len()),
-        ("ROUTES", ensemble.routes.len()),
-        ("GATHERS", ensemble.gathers.len()),
-        ("ROUNDS", ensemble.rounds()),
-        ("ALL_FED", fed),
-    ];
-    ShaderText::new(&files).counts(&counts).into_text()
+    (0..ensemble.rounds())
+        .map(of_round)
+        .chain(rest.into_iter().flatten())
+        .collect()
 }
 
 struct EnsembleRelay<'a> {

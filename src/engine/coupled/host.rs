@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use fearless_simd::Simd;
 
+use super::arrivals::Arrivals;
 use super::delivery::Delivery;
 use super::exchange::Exports;
 use super::outbox::Outbox;
 use super::ports::Ports;
-use super::{Ending, Ensemble, Gather, Listener, Port, Route, Tap};
+use super::rules::{Cells, RunningSynapses};
+use super::{Ending, Ensemble, Gather, Listener, Occasion, Port, Route, Steps, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
 use crate::engine::host::lockstep::Lockstep;
@@ -40,8 +42,24 @@ struct LaneSums<F> {
     rows: [Row<F>; LONGEST_WINDOW],
 }
 
+struct RunningRoute<'a, F: Float> {
+    route: &'a Route<'a>,
+    arrivals: Arrivals<F>,
+    synapses: Option<RunningSynapses<'a, F>>,
+}
+
+/// A rule of a route that taps read.
+struct View {
+    route: usize,
+    number: usize,
+    steps: Steps,
+    /// The position of the tap that receives the sum, and those of single synapses, each with its own.
+    sum: Option<usize>,
+    singles: Vec<(usize, usize)>,
+}
+
 pub fn run<F: Float>(
-    ensemble: &Ensemble,
+    ensemble: &mut Ensemble,
     number: usize,
     taps: &[Tap],
     listener: &mut dyn Listener,
@@ -50,8 +68,19 @@ pub fn run<F: Float>(
 where
     Numbers<'static>: From<Vec<F>>,
 {
+    let (states, ensemble) = (ensemble.take_states(), &*ensemble);
     let steps = ensemble.steps();
-    let window = ensemble.delays().fold(LONGEST_WINDOW, usize::min);
+    let window = ensemble
+        .leads()
+        .map(|[least, _]| least)
+        .fold(LONGEST_WINDOW, usize::min);
+    let running = |(route, states)| RunningRoute {
+        route,
+        arrivals: Arrivals::new(route),
+        synapses: RunningSynapses::new(route, states),
+    };
+    let mut routes = Vec::from_iter(ensemble.routes.iter().zip(states).map(running));
+    let views = View::all(ensemble, taps);
     let members = (0..ensemble.tasks.len()).map(|task| RunningTask::new(ensemble, task, taps));
     let mut members: Vec<RunningTask<F>> = members.collect();
     let mut ports = Ports::new(&ensemble.tasks)?;
@@ -66,10 +95,21 @@ where
             }
         }
         exchange(ensemble, [first, slice.start], &mut members, &mut exports);
-        deliver(&ensemble.routes, &now, &members, &mut ports);
+        deliver(&mut routes, &now, &members, &exports, &mut ports);
         for member in &mut members {
             member.advance(&now, slice.start, &mut ports);
         }
+        let cells = &mut Cells {
+            step: first,
+            exports: &exports,
+            ports: &mut ports,
+        };
+        for synapses in routes.iter_mut().flat_map(|route| &mut route.synapses) {
+            synapses.answer(|channel| outbox(&members, channel), cells);
+        }
+        views
+            .iter()
+            .for_each(|view| view.read(&mut routes, cells, &mut values));
         for (offset, step) in now.clone().enumerate() {
             read_taps(&mut members, &mut ports, taps, step, offset, &mut values);
             if listener.hear(number, step, &values).is_break() {
@@ -83,8 +123,26 @@ where
             watch.advance(SPAN as f64 / steps as f64)?;
         }
     }
+    let cells = &mut Cells {
+        step: steps - 1,
+        exports: &exports,
+        ports: &mut ports,
+    };
+    let mut finals = Vec::new();
+    for synapses in routes.iter_mut().flat_map(|route| &mut route.synapses) {
+        for number in (0..)
+            .zip(synapses.rules())
+            .filter_map(|(number, rule)| (rule.occasion == Occasion::End).then_some(number))
+        {
+            let mut all = Vec::new();
+            synapses.sweep(number, usize::MAX, cells, |_, group| {
+                all.extend(group.iter().map(|&value| value.into() as f32))
+            });
+            finals.push(all);
+        }
+    }
     let outcomes = members.into_iter().map(|member| member.finish(slice.len()));
-    Ok(Ending::Finished(outcomes.collect()))
+    Ok(Ending::Finished(outcomes.collect(), finals))
 }
 
 /// Takes the gathers for a `step`. The first row of what is fed belongs to step `first_fed`.
@@ -117,25 +175,119 @@ fn exchange<F: Float>(
 }
 
 fn deliver<F: Float>(
-    routes: &[Route],
+    routes: &mut [RunningRoute<F>],
     window: &Range<usize>,
     members: &[RunningTask<F>],
+    exports: &Exports<F>,
     ports: &mut Ports<F>,
 ) {
-    let delivery = |route| {
-        let &Route { channel, .. } = route;
-        let outbox = members[channel.task].outbox(channel);
+    for &RunningRoute { route, .. } in &*routes {
         Delivery {
             route,
-            outbox: outbox.expect("each route has one"),
+            outbox: outbox(members, route.channel),
             window,
         }
-    };
-    for route in routes {
-        delivery(route).fetch_targets();
+        .fetch_targets();
     }
-    for route in routes {
-        delivery(route).add_to(ports);
+    for &mut RunningRoute {
+        route,
+        ref mut arrivals,
+        ref mut synapses,
+    } in routes
+    {
+        let outbox = outbox(members, route.channel);
+        match synapses {
+            Some(synapses) => synapses.receive(
+                arrivals,
+                outbox,
+                &mut Cells {
+                    step: window.start,
+                    exports,
+                    ports,
+                },
+            ),
+            None => Delivery {
+                route,
+                outbox,
+                window,
+            }
+            .add_to(ports, arrivals),
+        }
+    }
+}
+
+fn outbox<'a, F: Float>(members: &'a [RunningTask<F>], channel: Port) -> &'a Outbox<F> {
+    members[channel.task].outbox(channel).expect("it is sent")
+}
+
+impl View {
+    fn all(ensemble: &Ensemble, taps: &[Tap]) -> Vec<Self> {
+        let of_rule = |route: usize, number: usize, steps| {
+            let port = Port {
+                task: ensemble.tasks.len() + route,
+                number,
+            };
+            let single = |(position, tap): (usize, &Tap)| match *tap {
+                Tap::One(own, synapse) if own == port => Some((position, synapse)),
+                _ => None,
+            };
+            Self {
+                route,
+                number,
+                steps,
+                sum: taps.iter().position(|&tap| tap == Tap::Sum(port)),
+                singles: taps.iter().enumerate().filter_map(single).collect(),
+            }
+        };
+        let mut views = Vec::new();
+        for (route, own) in ensemble.routes.iter().enumerate() {
+            for (number, rule) in own.rules().iter().enumerate() {
+                if let Occasion::View(steps) = rule.occasion {
+                    views.push(of_rule(route, number, steps));
+                }
+            }
+        }
+        views
+    }
+
+    fn read<F: Float>(
+        &self,
+        routes: &mut [RunningRoute<F>],
+        cells: &mut Cells<F>,
+        values: &mut [f64],
+    ) {
+        let (mut total, mut shown) = (0.0, Vec::new());
+        if let Some(synapses) = routes[self.route]
+            .synapses
+            .as_mut()
+            .filter(|_| self.steps.contain(cells.step))
+        {
+            let kept = self
+                .singles
+                .iter()
+                .map(|&(_, synapse)| synapse + 1)
+                .fold(0, usize::max);
+            synapses.sweep(
+                self.number,
+                self.sum.map_or(kept, |_| usize::MAX),
+                cells,
+                |first, group| {
+                    let mut row = Row::default();
+                    row.0[..group.len()].copy_from_slice(group);
+                    total += self::total(row);
+                    shown.extend(
+                        group
+                            .iter()
+                            .take(kept.saturating_sub(first))
+                            .map(|&value| value.into()),
+                    );
+                },
+            );
+        }
+        self.sum.inspect(|&position| values[position] = total);
+        for &(position, synapse) in &self.singles {
+            values[position] = shown.get(synapse).copied().unwrap_or(0.0);
+        }
     }
 }
 
@@ -161,7 +313,9 @@ fn read_taps<F: Float>(
     }
     for (value, tap) in values.iter_mut().zip(taps) {
         if let Tap::One(channel, instance) = *tap
-            && instance < members[channel.task].task.inputs.instances
+            && members
+                .get(channel.task)
+                .is_some_and(|member| instance < member.task.inputs.instances)
         {
             *value = ports.line(channel, offset)[instance].into();
         }
@@ -196,9 +350,9 @@ where
                 task: number,
                 number: channel,
             };
-            let routes = ensemble.routes.iter().filter(|route| route.channel == port);
+            let uses = ensemble.sent().filter(|&(sent, _)| sent == port);
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
-            match (routes.map(|route| route.delay).max(), tap) {
+            match (uses.map(|(_, delay)| delay).max(), tap) {
                 (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay)),
                 (None, Some(tap)) => sums.push(LaneSums {
                     channel: port,

@@ -4,11 +4,11 @@
 
 use super::mapping::WARP;
 use super::tables::{RoutePart, SynapseTable};
-use super::{Ensemble, Port, Route, Tap};
+use super::{Ending, Ensemble, Occasion, Port, Route, Steps, Tap};
 use crate::backend::gpu::{Readback, Words};
 use crate::engine::host::invariants::Invariants;
 use crate::engine::kernel::Task;
-use crate::engine::numbers::Outcome;
+use crate::engine::language::program::NEVER;
 
 /// In steps.
 const LONGEST_WINDOW: usize = 32;
@@ -28,9 +28,17 @@ pub struct Layout<'a> {
     pub window: usize,
     /// The length in steps of the ring of inboxes, which is the longest delay.
     ring: usize,
-    /// For each ensemble, where its outbox starts in the mailbox, and where its tasks lie.
-    places: Vec<(usize, Vec<TaskPlace>)>,
+    places: Vec<EnsemblePlace>,
     pub words: Words,
+}
+
+struct EnsemblePlace {
+    outbox_at: usize,
+    tasks: Vec<TaskPlace>,
+    /// For each route, where the mailbox has the states of its synapses, and what is on its way to them.
+    routes: Vec<[usize; 2]>,
+    /// For each rule, where `outputs` has what it shows at the end.
+    finals: Vec<usize>,
 }
 
 /// The first word of each of a task's regions. See `struct Task` in the shader.
@@ -45,10 +53,25 @@ struct TaskPlace {
 
 impl<'a> Layout<'a> {
     pub fn new(ensembles: &'a [&'a Ensemble<'a>], taps: &'a [Tap], lanes: usize) -> Self {
-        let delays = || ensembles.iter().flat_map(|one| one.delays());
-        let window = delays().fold(LONGEST_WINDOW, usize::min);
-        let ring = delays().fold(window, usize::max);
-        let [mut state, mut outputs, mut mailbox] = [0; 3];
+        let leads = || ensembles.iter().flat_map(|one| one.leads());
+        let window = leads()
+            .map(|[least, _]| least)
+            .fold(LONGEST_WINDOW, usize::min);
+        let ring = leads().map(|[_, most]| most).fold(window, usize::max);
+        // The states of all synapses come first, since they are the only words that do not start as 0.
+        let of_states = |route: &Route| {
+            route
+                .plasticity
+                .as_ref()
+                .map_or(0, |own| own.words * route.synapses.targets.len())
+        };
+        let all_states: usize = ensembles
+            .iter()
+            .flat_map(|one| &one.routes)
+            .map(of_states)
+            .sum();
+        let [mut state, mut outputs, mut states, mut mailbox] =
+            [0, 0, 0, all_states.next_multiple_of(WARP)];
         // Regions start on lines of the cache.
         let take = |end: &mut usize, words: usize| {
             std::mem::replace(end, *end + words.next_multiple_of(WARP))
@@ -63,7 +86,27 @@ impl<'a> Layout<'a> {
                 inboxes_at: take(&mut mailbox, 2 * ring * kernel.inboxes * inputs.instances),
                 exports_at: take(&mut mailbox, 2 * kernel.exports * inputs.instances),
             };
-            (outbox_at, ensemble.tasks.iter().map(place).collect())
+            let tasks = ensemble.tasks.iter().map(place).collect();
+            let of_route = |route: &Route| {
+                let history = (route.longest + 1) * (2 * route.synapses.starts.len() - 1);
+                states += of_states(route);
+                [
+                    states - of_states(route),
+                    route
+                        .plasticity
+                        .as_ref()
+                        .map_or(0, |_| take(&mut mailbox, history)),
+                ]
+            };
+            EnsemblePlace {
+                outbox_at,
+                tasks,
+                routes: ensemble.routes.iter().map(of_route).collect(),
+                finals: ensemble
+                    .finals()
+                    .map(|synapses| take(&mut outputs, synapses.unwrap_or(0)))
+                    .collect(),
+            }
         };
         let places = ensembles.iter().map(place).collect();
         let partials = |one: &&Ensemble| taps.iter().flat_map(|&tap| one.partials(tap)).count();
@@ -72,7 +115,7 @@ impl<'a> Layout<'a> {
             state: state.div_ceil(ensembles.len()),
             mailbox,
             outputs: outputs.div_ceil(ensembles.len()),
-            counters: ensembles[0].routes.len(),
+            counters: ensembles[0].outlets().count(),
             fed: tasks.map(|task| task.kernel.shader().words.fed).sum(),
             channels: ensembles.iter().map(partials).fold(0, usize::max),
         };
@@ -91,13 +134,17 @@ impl<'a> Layout<'a> {
     /// steps and taps them.
     pub fn inputs(&self, table: &SynapseTable, has_cells: bool) -> Vec<u32> {
         let partials = if has_cells { self.words.channels } else { 0 };
-        let (tasks, routes) = (self.ensembles[0].tasks.len(), self.words.counters);
-        let gathers = self.ensembles[0].gathers.len();
-        let each = 7 + 8 * tasks + 11 * routes + 2 * gathers + 3 * partials;
+        let first = self.ensembles[0];
+        let (routes, gathers) = (first.routes.len(), first.gathers.len());
+        let each = 7
+            + 8 * first.tasks.len()
+            + 15 * routes
+            + 2 * gathers
+            + 9 * first.rules().count()
+            + 4 * partials;
         let (mut described, mut given) = (Vec::new(), Vec::new());
-        for (number, (ensemble, (outbox_at, places))) in
-            self.ensembles.iter().zip(&self.places).enumerate()
-        {
+        for (number, (ensemble, own)) in self.ensembles.iter().zip(&self.places).enumerate() {
+            let places = &own.tasks;
             let (lanes, steps) = (self.lanes, ensemble.steps());
             described.extend([
                 each,
@@ -106,7 +153,7 @@ impl<'a> Layout<'a> {
                 self.ring,
                 partials,
                 steps,
-                *outbox_at,
+                own.outbox_at,
             ]);
             let mut first_lane = 0;
             for (task, place) in places.iter().enumerate() {
@@ -128,21 +175,62 @@ impl<'a> Layout<'a> {
                     given.extend(Invariants::of(own).packed(&units));
                 }
             }
-            let parts = &table.parts[number * (routes + gathers)..][..routes + gathers];
-            for (route, part) in ensemble.routes.iter().zip(parts) {
-                described.extend(self.describe(ensemble, places, route, part));
+            let parts = table
+                .parts
+                .chunks(table.parts.len().max(1).div_ceil(self.ensembles.len()))
+                .nth(number)
+                .unwrap_or_default();
+            for (route, part) in parts[..routes].iter().enumerate() {
+                described.extend(self.describe(ensemble, own, route, part));
             }
             described.extend(
-                parts[routes..]
+                parts[routes..][..gathers]
                     .iter()
-                    .flat_map(|part| [part.starts_at, part.factors_beyond]),
+                    .flat_map(|part| [part.starts_at, part.beyond[0]]),
             );
+            let mut incoming = parts[routes + gathers..].iter();
+            for ((route, rule), &final_at) in ensemble.rules().zip(&own.finals) {
+                let (channel, steps) = match rule.occasion {
+                    Occasion::Firing(channel) => (Some(channel), None),
+                    Occasion::Timed(steps) | Occasion::View(steps) => (None, Some(steps)),
+                    Occasion::Arrival | Occasion::End => (None, None),
+                };
+                let Steps { first, end, every } = steps.unwrap_or(Steps {
+                    first: 0,
+                    end: 0,
+                    every: 1,
+                });
+                described.extend([
+                    each * self.ensembles.len() + given.len(),
+                    own.routes[route][0],
+                    ensemble.routes[route]
+                        .plasticity
+                        .as_ref()
+                        .map_or(0, |own| own.words),
+                    channel.map_or(0, |channel| self.channel(places, channel)),
+                    channel
+                        .and_then(|_| incoming.next())
+                        .map_or(0, |part| part.starts_at),
+                    final_at,
+                ]);
+                described.extend([first, end, every].map(|steps| steps.min(NEVER as usize)));
+                given.extend(Invariants::of(&rule.task).packed(&[]));
+            }
             for &tap in self.taps.iter().filter(|_| has_cells) {
                 let (Tap::Sum(port) | Tap::One(port, _)) = tap;
-                let (at, stride) = (self.channel(places, port), places[port.task].cells);
+                let (at, stride, rule) = match ensemble.viewed(port) {
+                    Some(route) => (
+                        0,
+                        0,
+                        1 + ensemble.rules().take_while(|&(own, _)| own < route).count()
+                            + port.number,
+                    ),
+                    None => (self.channel(places, port), places[port.task].cells, 0),
+                };
                 let parts = ensemble.partials(tap);
-                described
-                    .extend(parts.flat_map(|cells| [at + cells.start, at + cells.end, stride]));
+                described.extend(
+                    parts.flat_map(|items| [at + items.start, at + items.end, stride, rule]),
+                );
             }
             described.resize((number + 1) * each, 0);
         }
@@ -162,25 +250,38 @@ impl<'a> Layout<'a> {
     fn describe(
         &self,
         ensemble: &Ensemble,
-        places: &[TaskPlace],
-        route: &Route,
+        place: &EnsemblePlace,
+        number: usize,
         part: &RoutePart,
-    ) -> [usize; 11] {
-        let to = &places[route.inbox.task];
-        let inboxes = ensemble.tasks[route.inbox.task].kernel.inboxes;
-        let scale = (route.weight / unit(ensemble, route.inbox)) as f32;
+    ) -> [usize; 15] {
+        let (route, places) = (&ensemble.routes[number], &place.tasks);
+        let (to, inboxes) = (
+            &places[route.target],
+            ensemble.tasks[route.target].kernel.inboxes,
+        );
+        let (inbox, unit) = match route.plasticity {
+            Some(_) => (0, 1.0),
+            None => (route.outlets[0].inbox, unit(ensemble, route.inbox(0))),
+        };
         [
             self.channel(places, route.channel),
             places[route.channel.task].cells,
             part.sources.start,
             part.sources.len(),
             part.starts_at,
-            part.factors_beyond,
-            to.inboxes_at + 2 * route.inbox.number * to.cells,
+            part.beyond[0],
+            part.beyond[1],
+            to.inboxes_at + 2 * inbox * to.cells,
             2 * inboxes * to.cells,
             to.cells,
             route.delay,
-            scale.to_bits() as usize,
+            route.longest,
+            place.routes[number][1],
+            1 + ensemble.routes[..number]
+                .iter()
+                .map(|earlier| earlier.outlets.len())
+                .sum::<usize>(),
+            ((route.weight / unit) as f32).to_bits() as usize,
         ]
     }
 
@@ -188,37 +289,65 @@ impl<'a> Layout<'a> {
     /// overflowed, and none got only amounts that are too small to resolve.
     pub fn is_in_range(&self, number: usize, readbacks: &[Readback]) -> bool {
         // As bits, NaN is the largest amount.
-        let largest = |route: usize| {
-            let bits = readbacks.iter().map(|table| table.counter(number, route));
+        let largest = |outlet: usize| {
+            let bits = readbacks.iter().map(|table| table.counter(number, outlet));
             f64::from(f32::from_bits(bits.fold(0, u32::max)))
         };
-        let routes = &self.ensembles[number].routes;
-        routes.iter().all(|route| {
-            let sharing = || (0..routes.len()).filter(|&other| routes[other].inbox == route.inbox);
+        let outlets = Vec::from_iter(self.ensembles[number].outlets());
+        outlets.iter().all(|&(_, inbox, _)| {
+            let sharing = || (0..outlets.len()).filter(|&other| outlets[other].1 == inbox);
             let at_once =
-                |other: usize| largest(other) * routes[other].synapses.starts.len() as f64;
+                |other: usize| largest(other) * outlets[other].0.synapses.starts.len() as f64;
             let most = sharing().map(largest).fold(0.0, f64::max);
             sharing().map(at_once).sum::<f64>() < LARGEST_SUM
                 && (most == 0.0 || most >= LEAST_RESOLVED)
         })
     }
 
-    /// Cuts the outcomes of the ensemble with this `number` out of `outputs`.
-    pub fn outcomes(&self, number: usize, outputs: &[f32]) -> Vec<Outcome<'static>> {
+    /// Cuts the results of the ensemble with this `number` out of `outputs`.
+    pub fn ending(&self, number: usize, outputs: &[f32]) -> Ending {
         let outcome = |(task, place): (&Task, &TaskPlace)| {
             let own = &outputs[place.outputs_at..][..task.kernel.result_words() * place.cells];
             task.outcome(own.to_vec().into())
         };
-        let tasks = self.ensembles[number].tasks.iter();
-        tasks.zip(&self.places[number].1).map(outcome).collect()
+        let (ensemble, place) = (self.ensembles[number], &self.places[number]);
+        let finals = ensemble.finals().zip(&place.finals);
+        Ending::Finished(
+            ensemble
+                .tasks
+                .iter()
+                .zip(&place.tasks)
+                .map(outcome)
+                .collect(),
+            finals
+                .filter_map(|(synapses, &at)| Some(outputs[at..][..synapses?].to_vec()))
+                .collect(),
+        )
+    }
+}
+
+impl Ensemble<'_> {
+    /// The outlets of all routes, each with its inbox and its typical amount.
+    fn outlets(&self) -> impl Iterator<Item = (&Route<'_>, Port, f64)> {
+        self.routes.iter().flat_map(|route| {
+            (route.outlets.iter().enumerate())
+                .map(move |(number, outlet)| (route, route.inbox(number), outlet.typical))
+        })
+    }
+
+    /// For each rule, the number of its synapses if it shows them at the end.
+    fn finals(&self) -> impl Iterator<Item = Option<usize>> {
+        self.rules().map(|(route, rule)| {
+            (rule.occasion == Occasion::End).then(|| self.routes[route].synapses.targets.len())
+        })
     }
 }
 
 /// The real value of one fixed-point unit of an inbox. It is a power of two, so that scaling rounds
 /// nothing.
 fn unit(ensemble: &Ensemble, inbox: Port) -> f64 {
-    let own = ensemble.routes.iter().filter(|route| route.inbox == inbox);
-    let typical = own.map(|route| route.typical).fold(0.0, f64::max);
+    let own = ensemble.outlets().filter(|&(_, own, _)| own == inbox);
+    let typical = own.map(|(.., typical)| typical).fold(0.0, f64::max);
     let typical = if typical.is_normal() { typical } else { 1.0 };
     (typical / TYPICAL)
         .log2()

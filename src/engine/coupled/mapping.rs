@@ -3,12 +3,14 @@
 //! A small one is a single workgroup, which runs many windows in a dispatch. A large one needs more
 //! invocations than that, and only the end of a dispatch makes those wait for each other.
 
-use super::{Ensemble, Gather, Route, Synapses, Tap};
+use super::{Ensemble, Gather, Occasion, Port, Route, Rule, Synapses, Tap};
 
 /// The invocations that deliver one spike, or add up one part of a tap.
 pub const WARP: usize = 32;
 /// The most cells in one part of a tap.
 pub const PARTIAL: usize = 16 * WARP;
+/// A view's parts are larger where they would be more than this.
+const MOST_PARTIALS: usize = 1024;
 /// The most cells that one workgroup keeps.
 const MOST_CELLS: usize = 1 << 14;
 /// The most that an invocation's loops should iterate in one step, if every cell fires in it.
@@ -31,7 +33,8 @@ impl Mapping {
         let is_light = ensemble
             .tasks
             .iter()
-            .all(|task| task.kernel.shader().words.state <= LIGHT_STATE);
+            .all(|task| task.kernel.shader().words.state <= LIGHT_STATE)
+            && ensemble.rules().next().is_none();
         let widest = widest_workgroup.min(if is_light { 1024 } else { 512 });
         let lanes = ensemble
             .cells()
@@ -82,9 +85,8 @@ impl Ensemble<'_> {
     /// The most values that its cells can send in one step.
     pub(super) fn senders(&self) -> usize {
         let mut channels = Vec::from_iter(
-            self.routes
-                .iter()
-                .map(|route| (route.channel.task, route.channel.number)),
+            self.sent()
+                .map(|(channel, _)| (channel.task, channel.number)),
         );
         channels.sort();
         channels.dedup();
@@ -94,17 +96,30 @@ impl Ensemble<'_> {
             .sum()
     }
 
-    /// The cells that each part of `tap` adds up.
+    /// The cells or synapses that each part of `tap` adds up.
     pub(super) fn partials(
         &self,
         tap: Tap,
     ) -> impl Iterator<Item = std::ops::Range<usize>> + use<> {
-        let cells = match tap {
-            Tap::Sum(port) => 0..self.tasks[port.task].inputs.instances,
-            Tap::One(port, cell) => cell..self.tasks[port.task].inputs.instances.min(cell + 1),
+        let (Tap::Sum(port) | Tap::One(port, _)) = tap;
+        let (all, part) = self.extent(port);
+        let items = match tap {
+            Tap::Sum(_) => 0..all,
+            Tap::One(_, item) => item..all.min(item + 1),
         };
-        let firsts = cells.clone().step_by(PARTIAL);
-        firsts.map(move |first| first..cells.end.min(first + PARTIAL))
+        let firsts = items.clone().step_by(part);
+        firsts.map(move |first| first..items.end.min(first + part))
+    }
+
+    /// The cells or synapses behind a port, and the most in a part.
+    fn extent(&self, port: Port) -> (usize, usize) {
+        match self
+            .viewed(port)
+            .map(|route| self.routes[route].synapses.targets.len())
+        {
+            Some(all) => (all, PARTIAL.max(all.div_ceil(MOST_PARTIALS))),
+            None => (self.tasks[port.task].inputs.instances, PARTIAL),
+        }
     }
 
     /// How often the loops of one of `lanes` invocations iterate in one step, at most.
@@ -126,9 +141,49 @@ impl Ensemble<'_> {
                 + 2
         };
         let partials: usize = taps.iter().map(|&tap| self.partials(tap).count()).sum();
-        let tapping = (partials.div_ceil(teams) + 1) * (PARTIAL / WARP + WARP + 3);
-        stepping + self.routes.iter().map(delivering).sum::<usize>() + tapping + 4
+        let adding = |&(Tap::Sum(port) | Tap::One(port, _)): &Tap| {
+            let each = self.viewed(port).map_or(1, |route| {
+                per_synapse(&self.routes[route].rules()[port.number])
+            });
+            self.extent(port).1.div_ceil(WARP) * each
+        };
+        let tapping = (partials.div_ceil(teams) + 1)
+            * (taps.iter().map(adding).fold(0, usize::max) + WARP + 3);
+        let ruling = |(route, rule): (usize, &Rule)| {
+            let route = &self.routes[route];
+            let walk = |synapses| widest(synapses).div_ceil(WARP) * per_synapse(rule) + 2;
+            match (
+                rule.occasion,
+                route
+                    .plasticity
+                    .as_ref()
+                    .and_then(|own| own.incoming.as_ref()),
+            ) {
+                (Occasion::Arrival, _) => {
+                    let ages = route.longest - route.delay + 1;
+                    let sharing = (teams / ages).max(1);
+                    (ages * sharing).div_ceil(teams)
+                        * (route.synapses.starts.len().div_ceil(sharing) * walk(&route.synapses)
+                            + 2)
+                }
+                (Occasion::Firing(_), Some(incoming)) => {
+                    entries + entries.min(incoming.starts.len()) * walk(incoming)
+                }
+                (Occasion::View(_), _) => 0,
+                _ => route.synapses.targets.len().div_ceil(lanes) * per_synapse(rule) + 1,
+            }
+        };
+        let of_rules: usize = self.rules().map(ruling).sum();
+        stepping + self.routes.iter().map(delivering).sum::<usize>() + of_rules + tapping + 4
     }
+}
+
+/// The iterations of a rule for one synapse, with the search for its source.
+fn per_synapse(rule: &Rule) -> usize {
+    const SEARCH: usize = 24;
+
+    1 + rule.task.kernel.shader().step_iterations
+        + SEARCH * usize::from(rule.signature.needs_source())
 }
 
 /// The most synapses in one row.

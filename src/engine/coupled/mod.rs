@@ -8,10 +8,14 @@
 //! A [`Gather`] has no delay: before each step, the instances export values, and import sums of those.
 //! An export may depend on an import, so that takes as many rounds as the longest such chain.
 //!
-//! `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` adds it up, `exchange`
-//! and `matrix` take the gathers, and `ports` arranges the memory. `gpu` runs them on a GPU: `mapping` spreads them over its invocations, and
-//! `layout` and `tables` arrange its memory.
+//! A route's synapses may have states, and rules that change them: see [`Plasticity`].
+//!
+//! `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` and `arrivals` bring it to
+//! its synapses, `rules` runs those, `exchange` and `matrix` take the gathers, and `ports` arranges the
+//! memory. `gpu` runs them on a GPU: `shader` writes its code, `mapping` spreads them over its
+//! invocations, and `layout` and `tables` arrange its memory.
 
+mod arrivals;
 mod delivery;
 mod exchange;
 mod gather;
@@ -21,7 +25,10 @@ mod layout;
 mod mapping;
 mod matrix;
 mod outbox;
+mod plasticity;
 mod ports;
+mod rules;
+mod shader;
 mod tables;
 
 use std::ops::ControlFlow;
@@ -29,12 +36,14 @@ use std::sync::Arc;
 
 pub use self::gather::{Gather, Incoming, Term};
 pub use self::mapping::invocations;
+pub use self::plasticity::{Effect, Occasion, Operand, Plasticity, Rule, Signature, Steps};
 pub use self::ports::{first_lanes, pitch};
 use super::kernel::{Code, Task};
 use super::numbers::{HostIo, Outcome};
 use crate::backend::{Activity, Executor, Halt, Watch};
 
-/// A channel, an inbox or an import of one of an ensemble's tasks.
+/// A channel, an inbox or an import of one of an ensemble's tasks. In a [`Tap`], the routes are numbered
+/// after the tasks, and their views stand for channels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Port {
     pub task: usize,
@@ -49,25 +58,53 @@ pub struct Synapses {
 }
 
 impl Synapses {
-    fn of(&self, source: usize) -> std::ops::Range<usize> {
+    pub fn of(&self, source: usize) -> std::ops::Range<usize> {
         self.starts[source] as usize..self.starts[source + 1] as usize
     }
 }
 
-pub struct Route {
+pub struct Route<'a> {
     pub channel: Port,
-    /// On a core, targets may go on past this task's lanes, as [`first_lanes`] numbers them. They
-    /// then reach the inbox with the same number in a later task.
-    pub inbox: Port,
-    /// The delay in steps, which is at least 1.
+    /// A task. On a core, targets may go on past its lanes, as [`first_lanes`] numbers them. They then
+    /// reach the inbox with the same number in a later task.
+    pub target: usize,
+    /// There is one, unless rules say what is added.
+    pub outlets: Vec<Outlet>,
+    /// The shortest delay and the longest, in steps. Both are at least 1.
     pub delay: usize,
+    pub longest: usize,
     /// Multiplies what is sent.
     pub weight: f64,
+    pub synapses: Arc<Synapses>,
+    /// For each synapse, a further factor and its own delay.
+    pub factors: Option<Arc<Vec<f32>>>,
+    pub delays: Option<Arc<Vec<f32>>>,
+    pub plasticity: Option<Plasticity<'a>>,
+}
+
+/// An inbox that a route adds to.
+#[derive(Clone, Copy)]
+pub struct Outlet {
+    pub inbox: usize,
     /// The rough size of what arrives through one synapse. A GPU scales its fixed-point sums by it.
     pub typical: f64,
-    pub synapses: Arc<Synapses>,
-    /// A further factor for each synapse.
-    pub factors: Option<Arc<Vec<f32>>>,
+}
+
+impl<'a> Route<'a> {
+    fn inbox(&self, outlet: usize) -> Port {
+        Port {
+            task: self.target,
+            number: self.outlets[outlet].inbox,
+        }
+    }
+
+    fn factor(&self, synapse: usize) -> f64 {
+        self.factors.as_ref().map_or(1.0, |all| all[synapse].into())
+    }
+
+    fn rules(&self) -> &[Rule<'a>] {
+        self.plasticity.as_ref().map_or(&[], |own| &own.rules)
+    }
 }
 
 /// A value of a channel that the [`Listener`] receives in each step: the sum over all instances, or
@@ -85,28 +122,68 @@ pub enum Tap {
 pub struct Ensemble<'a> {
     /// All tasks have the same number of steps, and take a sample at every step.
     pub tasks: Vec<Task<'a>>,
-    pub routes: Vec<Route>,
+    pub routes: Vec<Route<'a>>,
     pub gathers: Vec<Gather>,
 }
 
-impl Ensemble<'_> {
+impl<'a> Ensemble<'a> {
     fn steps(&self) -> usize {
         self.tasks[0].steps
     }
 
-    fn delays(&self) -> impl Iterator<Item = usize> {
-        let of_gathers = self.gathers.first().map(|_| 1);
+    /// The states of each route's synapses, which are left empty.
+    fn take_states(&mut self) -> Vec<Vec<f32>> {
+        let own = |route: &mut Route| {
+            route
+                .plasticity
+                .as_mut()
+                .map(|own| std::mem::take(&mut own.states))
+        };
+        self.routes
+            .iter_mut()
+            .map(|route| own(route).unwrap_or_default())
+            .collect()
+    }
+
+    /// How far ahead each kind of coupling fills an inbox: at least and at most.
+    fn leads(&self) -> impl Iterator<Item = [usize; 2]> {
+        let of_route = |route: &Route| match route.plasticity {
+            Some(_) => [1, 1],
+            None => [route.delay, route.longest],
+        };
         self.routes
             .iter()
-            .map(|route| route.delay)
-            .chain(of_gathers)
+            .map(of_route)
+            .chain(self.gathers.first().map(|_| [1, 1]))
     }
 
     fn rounds(&self) -> usize {
-        self.gathers
+        let has_exports = self.tasks.iter().any(|task| task.kernel.exports > 0);
+        let of_gathers = self.gathers.iter().map(|gather| gather.round + 1);
+        of_gathers.fold(has_exports.into(), usize::max)
+    }
+
+    /// The rules of all routes, each with the number of its route.
+    fn rules(&self) -> impl Iterator<Item = (usize, &Rule<'a>)> {
+        let routes = self.routes.iter().enumerate();
+        routes.flat_map(|(number, route)| route.rules().iter().map(move |rule| (number, rule)))
+    }
+
+    /// The channels that cells send, each with the steps until it is first used.
+    fn sent(&self) -> impl Iterator<Item = (Port, usize)> {
+        let firings = self.rules().filter_map(|(_, rule)| match rule.occasion {
+            Occasion::Firing(channel) => Some((channel, 1)),
+            _ => None,
+        });
+        self.routes
             .iter()
-            .map(|gather| gather.round + 1)
-            .fold(0, usize::max)
+            .map(|route| (route.channel, route.delay))
+            .chain(firings)
+    }
+
+    /// The number of the route whose view this is, if it is one.
+    fn viewed(&self, port: Port) -> Option<usize> {
+        port.task.checked_sub(self.tasks.len())
     }
 }
 
@@ -118,18 +195,20 @@ pub trait Listener: HostIo {
 }
 
 pub enum Ending {
-    /// The ensemble ran to its end. There is one outcome for each task.
-    Finished(Vec<Outcome<'static>>),
+    /// The ensemble ran to its end. There is one outcome for each task, and the values of each rule
+    /// that waits for [the end](Occasion::End).
+    Finished(Vec<Outcome<'static>>, Vec<Vec<f32>>),
     /// The listener stopped the ensemble early.
     Stopped,
     /// The amounts sent were too large or too small for a GPU's fixed-point inboxes.
     OutOfRange,
 }
 
-/// Runs `ensembles` to their ends. A GPU runs them together, and a core one after another.
+/// Runs `ensembles` to their ends, and takes the states of their synapses. A GPU runs them together, and
+/// a core one after another.
 pub fn run(
     executor: &Executor,
-    ensembles: &[Ensemble],
+    ensembles: &mut [Ensemble],
     taps: &[Tap],
     listener: &mut dyn Listener,
     watch: &Watch,
@@ -137,9 +216,9 @@ pub fn run(
     if let Executor::Gpu(gpu) = executor {
         return gpu::run(gpu, ensembles, taps, listener, watch);
     }
-    let run_one = |(number, ensemble): (usize, &Ensemble)| match ensemble.tasks[0].kernel.code {
+    let run_one = |(number, ensemble): (usize, &mut Ensemble)| match ensemble.tasks[0].kernel.code {
         Code::Double(_) => host::run::<f64>(ensemble, number, taps, listener, watch),
         _ => host::run::<f32>(ensemble, number, taps, listener, watch),
     };
-    Activity::Integrating.time(|| ensembles.iter().enumerate().map(run_one).collect())
+    Activity::Integrating.time(|| ensembles.iter_mut().enumerate().map(run_one).collect())
 }

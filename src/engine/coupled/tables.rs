@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::Synapses;
 use crate::backend::{Excess, Halt};
 
-/// The synapses of a route or of a gather, with any factors.
-pub type Wires<'a> = (&'a Arc<Synapses>, Option<&'a Arc<Vec<f32>>>);
+/// The synapses of a route or of a gather, with any factors and any delays.
+pub type Wires<'a> = (&'a Arc<Synapses>, [Option<&'a Arc<Vec<f32>>>; 2]);
 
 /// One table of synapses.
 pub struct SynapseTable {
@@ -24,8 +24,8 @@ pub struct RoutePart {
     /// Where the table lists the position of each source's first target, and then the end of the
     /// last source's targets.
     pub starts_at: usize,
-    /// The distance in words from a target to its synapse's factor, or 0 if there are no factors.
-    pub factors_beyond: usize,
+    /// The distance in words from a target to its synapse's factor and to its delay, or 0 for none.
+    pub beyond: [usize; 2],
 }
 
 /// Packs the synapses of `routes` into tables of at most `room` words. There is at least one, and it
@@ -40,8 +40,8 @@ pub fn pack(shared: &[u32], routes: &[Wires], room: usize) -> Result<Vec<Synapse
     }
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(routes[route].0);
-    let factors = |&route: &usize| routes[route].1.map(Arc::as_ptr);
-    order.sort_by_key(|route| (wiring(route), factors(route)));
+    let columns = |&route: &usize| routes[route].1.map(|column| column.map(Arc::as_ptr));
+    order.sort_by_key(|route| (wiring(route), columns(route)));
 
     let empty = || SynapseTable {
         words: Vec::new(),
@@ -51,9 +51,9 @@ pub fn pack(shared: &[u32], routes: &[Wires], room: usize) -> Result<Vec<Synapse
     table.words.extend(shared);
     for sharing in order.chunk_by(|a, b| wiring(a) == wiring(b)) {
         let synapses = &**routes[sharing[0]].0;
-        let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| factors(a) == factors(b)).collect();
-        let with_factors = variants.iter().filter(|same| factors(&same[0]).is_some());
-        let (copies, all, mut first) = (1 + with_factors.count(), synapses.starts.len() - 1, 0);
+        let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| columns(a) == columns(b)).collect();
+        let all_columns = variants.iter().flat_map(|same| columns(&same[0])).flatten();
+        let (copies, all, mut first) = (1 + all_columns.count(), synapses.starts.len() - 1, 0);
         while first < all {
             let own = |end: usize| synapses.starts[first] as usize..synapses.starts[end] as usize;
             let needed = |end: usize| end - first + 1 + copies * own(end).len();
@@ -65,17 +65,20 @@ pub fn pack(shared: &[u32], routes: &[Wires], room: usize) -> Result<Vec<Synapse
             let sources = first..fitting.last().unwrap_or(first);
             let (starts_at, targets_at) = table.add_targets(synapses, &sources);
             for same in &variants {
-                let mut factors_beyond = 0;
-                if let Some(factors) = routes[same[0]].1 {
-                    factors_beyond = table.words.len() - targets_at;
-                    let words: &[u32] = bytemuck::cast_slice(&factors[own(sources.end)]);
-                    table.words.extend(words);
-                }
+                let beyond = routes[same[0]].1.map(|column| {
+                    column.map_or(0, |values| {
+                        let distance = table.words.len() - targets_at;
+                        table
+                            .words
+                            .extend(bytemuck::cast_slice::<f32, u32>(&values[own(sources.end)]));
+                        distance
+                    })
+                });
                 for &route in *same {
                     table.parts[route] = RoutePart {
                         sources: sources.clone(),
                         starts_at,
-                        factors_beyond,
+                        beyond,
                     };
                 }
             }
@@ -117,7 +120,7 @@ mod tests {
             targets: (0..600).collect(),
         });
         let factors = Arc::new(vec![2.0; 600]);
-        let routes = [None, Some(&factors), None].map(|factors| (&synapses, factors));
+        let routes = [None, Some(&factors), None].map(|factors| (&synapses, [factors, None]));
         let tables = pack(&[], &routes, 500).unwrap();
         assert!(tables.len() > 2 && tables.iter().all(|table| table.words.len() <= 500));
         let words: usize = tables.iter().map(|table| table.words.len()).sum();
@@ -128,7 +131,7 @@ mod tests {
             for (route, part) in parts.iter().enumerate() {
                 let own = words[part.starts_at]..words[part.starts_at + part.sources.len()];
                 for at in own.map(|at| at as usize) {
-                    let factor = f32::from_bits(words[at + part.factors_beyond]);
+                    let factor = f32::from_bits(words[at + part.beyond[0]]);
                     assert_eq!(factor == 2.0, route == 1);
                     found[route].push(words[at]);
                 }

@@ -26,6 +26,7 @@ pub fn run(
 fn job_of<'a>(task: &Task<'a>) -> Job<'a> {
     let (shader, instances) = (task.kernel.shader(), task.inputs.instances);
     Job {
+        mailbox_start: &[],
         source: shader.text.as_str().into(),
         passes: Pass::main(),
         table: &task.table.single,

@@ -31,12 +31,20 @@ pub struct Shader {
     /// A whole shader. If its instances are coupled, it is only a module of one, and lacks the
     /// runtime.
     pub text: String,
+    /// The length of the end of `text` that is the kernel's own.
+    generated: usize,
     pub words: Words,
-    /// How often its loops iterate in one step, at most.
+    /// How often its loops iterate in one step, at most: all of them, and those of `advance`.
     pub iterations: usize,
+    pub step_iterations: usize,
 }
 
 impl Shader {
+    /// The routines, without any skeleton.
+    pub fn generated(&self) -> &str {
+        &self.text[self.text.len() - self.generated..]
+    }
+
     pub fn new(scheduled: &Scheduled) -> Self {
         let program = &scheduled.program;
         let (quiet, unroll) = (program.routine(Routine::Step), unroll(scheduled));
@@ -82,6 +90,8 @@ impl Shader {
                 Some(_) => [ports, skeleton, &writer.text].join("\n"),
                 None => ShaderText::new(&[uncoupled, skeleton, &writer.text]).into_text(),
             },
+            generated: writer.text.len(),
+            step_iterations: iterations(scheduled, whole),
             words: Words {
                 state: writer.state_words,
                 fed: scheduled.fed.len(),

@@ -5,8 +5,9 @@
 //!
 //! `plan` cuts a kernel into basic blocks, which `native` compiles or `interpreter` interprets.
 //! `machine` runs them with the branches in between. `group` takes one group through time, `run` a
-//! whole task, and `lockstep` a task whose instances are coupled. `formulas` precomputes what is
-//! per instance or per step, and `invariants` does so once for what a task's instances share.
+//! whole task, `lockstep` a task whose instances are coupled, and `stateless` a synapse's rule.
+//! `formulas` precomputes what is per instance or per step, and `invariants` does so once for what a
+//! task's instances share.
 
 pub mod block;
 pub mod formulas;
@@ -18,3 +19,4 @@ pub mod machine;
 pub mod native;
 mod plan;
 pub mod run;
+pub mod stateless;

@@ -17,4 +17,5 @@ pub mod op;
 pub mod program;
 mod range;
 pub mod sums;
+mod truncated;
 pub mod value;

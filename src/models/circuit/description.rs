@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::flicker::CircuitFlicker;
 use super::observable::Observable;
+use super::plastic::Plastic;
 use super::population::{CellReader, Population, has_space};
 use super::probes::{Probe, Probes};
 use super::projection::{Projection, Transmission};
@@ -11,6 +12,7 @@ use super::rounds;
 use super::size::CircuitSize;
 use super::summary::CircuitMeasures;
 use super::traces::CircuitTraces;
+use super::weights::SynapseTraces;
 use crate::error::Result;
 use crate::measures::{RunWindows, Variability};
 use crate::models::equations::{ConfigPart, FLICKER_INPUTS, Surroundings, SystemWithInputs};
@@ -23,8 +25,10 @@ pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
 pub struct Circuit {
     pub populations: Vec<Population>,
     pub projections: Vec<Projection>,
+    pub plastic: Vec<Plastic>,
     pub summary: CircuitMeasures,
     pub traces: CircuitTraces,
+    pub weights: SynapseTraces,
     pub flicker: Option<CircuitFlicker>,
     pub probes: Probes,
     /// A population and a probe of its firings, for each threshold event that a projection sends.
@@ -80,17 +84,32 @@ impl Circuit {
         flicker: Option<(Stimulus, Filters)>,
     ) -> Result<(Resolved, Self)> {
         let setup = &mut declarations;
-        let mut projections = Projection::read_all(setup, &mut populations)?;
-        let variability = variability(&populations, &projections);
-        let mut summary =
-            CircuitMeasures::read(setup, observer, &schedule, &populations, variability)?;
+        let (mut projections, mut plastic) = Projection::read_all(setup, &mut populations)?;
+        let variability = variability(&populations, &projections, &plastic);
+        let mut summary = CircuitMeasures::read(
+            setup,
+            observer,
+            &schedule,
+            &populations,
+            &plastic,
+            variability,
+        )?;
 
         let mut resolved = declarations.resolve()?;
         let setup = &mut resolved;
         check_units(setup, &mut populations, &mut projections)?;
+        plastic
+            .iter_mut()
+            .try_for_each(|one| one.check(setup, &populations))?;
         let mut probes = Probes::default();
-        let size = CircuitSize::of(setup, &populations, &projections)?;
-        summary.declare(setup, variability, &mut populations, &mut probes)?;
+        let size = CircuitSize::of(setup, &populations, &projections, &plastic)?;
+        summary.declare(
+            setup,
+            variability,
+            &mut populations,
+            &mut plastic,
+            &mut probes,
+        )?;
         let longest = schedule.longest(setup)?;
         for population in &populations {
             population.cell.system.lint(setup, &schedule.whole());
@@ -111,6 +130,14 @@ impl Circuit {
             [longest, every],
             variability,
             &mut populations,
+            &mut probes,
+        )?;
+        let weights = SynapseTraces::declare(
+            setup,
+            every,
+            variability,
+            &populations,
+            &mut plastic,
             &mut probes,
         )?;
         for population in &mut populations {
@@ -136,8 +163,10 @@ impl Circuit {
         let circuit = Self {
             populations,
             projections,
+            plastic,
             summary,
             traces,
+            weights,
             flicker,
             probes,
             watched,
@@ -193,8 +222,13 @@ fn check_units(
     })
 }
 
-fn variability(populations: &[Population], projections: &[Projection]) -> Variability {
-    let mut systems = populations.iter().map(|population| &population.cell.system);
+fn variability(
+    populations: &[Population],
+    projections: &[Projection],
+    plastic: &[Plastic],
+) -> Variability {
+    let of_cells = populations.iter().map(|population| &population.cell.system);
+    let mut systems = of_cells.chain(plastic.iter().map(|one| &one.synapse.system));
     let is_wired_at_random = projections.iter().any(|one| one.wiring.is_random());
     if is_wired_at_random || systems.clone().any(|system| system.is_random()) {
         Variability::Random

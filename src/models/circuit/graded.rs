@@ -11,10 +11,10 @@ use super::population::Population;
 use crate::config::{Dimension, Expression, Item, Operator, Section, Unit};
 use crate::engine::coupled::Term;
 use crate::error::Result;
+use crate::models::equations::SIDES;
 use crate::simulation::{Declarations, ELAPSED, Environment, Formula, Names, TIME, Vocabulary};
 use crate::sweep::Range;
 
-const SIDES: [&str; 2] = ["pre.", "post."];
 /// More products than this would cost more than one sum that is worked out for each synapse.
 const MOST_PRODUCTS: usize = 8;
 

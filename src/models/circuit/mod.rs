@@ -4,9 +4,9 @@
 //! what the cells record to the host, where one more kernel computes the measures from them.
 //!
 //! ```text
-//! population (grid), projection (spiking, graded) -> description (rounds)
+//! population (grid), projection (spiking, plastic, graded) -> description (rounds)
 //! description -> wiring (pairs, reach), routes -> simulation -> recorder
-//! recorder -> summary, traces, flicker
+//! recorder -> summary, traces, weights, flicker
 //! ```
 
 mod cache;
@@ -17,6 +17,7 @@ mod grid;
 mod observable;
 mod owners;
 mod pairs;
+mod plastic;
 mod population;
 mod probes;
 mod projection;
@@ -30,6 +31,7 @@ mod spectrum;
 mod spiking;
 mod summary;
 mod traces;
+mod weights;
 mod wiring;
 
 use super::equations;
@@ -63,7 +65,13 @@ pub const MODEL: Model = Model {
             kind: "drive",
             summary: "the circuit's course under inputs from steps or from a file",
             settings: &[equations::STEPS, drive::SETTINGS, equations::SETTINGS],
-            tables: &["cells", "populations", "projections", "time_unit"],
+            tables: &[
+                "cells",
+                "populations",
+                "projections",
+                "synapses",
+                "time_unit",
+            ],
             example: [EXAMPLE, STEPS],
             configure: |setup| CircuitRunner::configure(Circuit::under_drive(setup)?),
         },
@@ -85,6 +93,7 @@ pub const MODEL: Model = Model {
                 "cells",
                 "populations",
                 "projections",
+                "synapses",
                 "time_unit",
                 "analysis",
             ],

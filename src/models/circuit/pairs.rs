@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::grid::Grid;
 use super::reach::reach;
 use super::wiring::Ends;
-use crate::config::{BareNumbers, Dimension, Expression, Item, Operator};
+use crate::config::{BareNumbers, Dimension, Expression, Item, Operator, parse};
 use crate::engine::{Builder, Calculation, Draws, Value};
 use crate::error::Result;
 use crate::random::Stream;
@@ -63,8 +63,7 @@ impl PairFormula {
         };
         if let Some(stray) = vocabulary[formula].operators().find(is_of_time) {
             let problem = format!("`{}` cannot stand here", stray.symbol());
-            let advice =
-                "synapses do not change in time, and their draws are uniform() and normal()";
+            let advice = "this is worked out once for each pair, and draws only from continuous distributions";
             return Err(vocabulary.error(formula, problem, advice));
         }
         Ok(Self {
@@ -74,16 +73,18 @@ impl PairFormula {
         })
     }
 
-    /// Checks the units and compiles the formula, which `subject` names in messages.
-    pub fn check(&mut self, setup: &Resolved, subject: &str) -> Result<()> {
+    /// Checks the units and compiles the formula, which `subject` names in messages. A plain number
+    /// does for a time.
+    pub fn check(&mut self, setup: &Resolved, wanted: Dimension, subject: &str) -> Result<()> {
         self.vocabulary.settle(&setup.space);
         for name in INDICES.into_iter().chain(GEOMETRY) {
             if self.vocabulary.is_variable(name) {
                 self.vocabulary.set_dimension(name, Dimension::NONE);
             }
         }
-        self.vocabulary
-            .expect(self.formula, Dimension::NONE, subject)?;
+        if self.vocabulary.dimension(self.formula)? != Some(Dimension::NONE) {
+            self.vocabulary.expect(self.formula, wanted, subject)?;
+        }
         self.vocabulary.convert(self.formula)?;
         let builder = Builder::default();
         let pair = Pair {
@@ -139,21 +140,43 @@ impl PairFormula {
         pair: impl Fn(usize) -> [u32; 2],
         values: &mut Vec<f32>,
     ) {
-        let input = |position: usize, row| match (position, grids) {
-            (..2, _) => pair(row)[position].into(),
-            (2, Some([sources, targets])) => sources.distance(pair(row)[0], targets, pair(row)[1]),
-            (..KEY_AT, _) => {
-                let (side, axis) = ((position - 3) / 2, (position - 3) % 2);
-                grids.map_or(f64::NAN, |grids| {
-                    grids[side].position(pair(row)[side])[axis]
-                })
-            }
-            (KEY_AT..SLOTS_AT, _) => stream.0[position - KEY_AT].into(),
+        let input = |position: usize, row| match position {
+            ..KEY_AT => of_pair(position, pair(row), grids),
+            KEY_AT..SLOTS_AT => stream.0[position - KEY_AT].into(),
             _ => instance.value_at(position - SLOTS_AT),
         };
         let calculation = self.calculation.as_ref().expect("it has been checked");
         calculation.append(pairs, input, values);
     }
+}
+
+/// The entry at this `position` of [`INDICES`] and then [`GEOMETRY`].
+#[inline]
+pub fn of_pair(position: usize, pair: [u32; 2], grids: Option<[Grid<f64>; 2]>) -> f64 {
+    match (position, grids) {
+        (..2, _) => pair[position].into(),
+        (_, None) => f64::NAN,
+        (2, Some([sources, targets])) => sources.distance(pair[0], targets, pair[1]),
+        (_, Some(grids)) => {
+            let (side, axis) = ((position - 3) / 2, (position - 3) % 2);
+            grids[side].position(pair[side])[axis]
+        }
+    }
+}
+
+/// Whether the formula of `item` differs among pairs.
+pub fn differs_by_pair(setup: &Declarations, item: &Item) -> bool {
+    let mut names = INDICES
+        .iter()
+        .chain(&GEOMETRY)
+        .filter(|name| setup.parameter(name).is_none());
+    let formula = item
+        .text()
+        .ok()
+        .and_then(|text| parse(text, &GEOMETRY).ok());
+    formula.is_some_and(|formula| {
+        names.any(|name| formula.uses(name)) || formula.operators().any(Operator::is_draw)
+    })
 }
 
 struct Pair<'g> {
@@ -176,16 +199,14 @@ impl<'g> Environment<'g> for Pair<'g> {
     }
 
     fn special(&self, part: &Expression) -> Option<Value<'g>> {
-        let Expression::Apply(operator @ (Operator::Uniform | Operator::Normal), _) = part else {
-            return None;
+        let (operator, operands) = match part {
+            Expression::Apply(operator, operands) if operator.is_draw() => (*operator, operands),
+            _ => return None,
         };
         let key = [0, 1].map(|half| self.builder.input(KEY_AT + half));
         let [source, target] = [0, 1].map(|index| self.builder.input::<f64>(index).to_word());
         let number = self.draws.replace(self.draws.get() + 1);
         let draws = Draws { key }.child(number).child(source);
-        Some(match operator {
-            Operator::Uniform => draws.uniform(target),
-            _ => draws.normal(target * 2),
-        })
+        Some(self.draw(operator, operands, draws, target))
     }
 }

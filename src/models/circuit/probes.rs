@@ -1,5 +1,5 @@
 //! Probes: the values that the host receives from a running circuit in each step. Each is a sum
-//! over a population, or the value of a single cell.
+//! over a population, the mean over a projection, or the value of a single cell or synapse.
 
 use std::collections::HashMap;
 
@@ -14,18 +14,28 @@ pub struct Probe(usize);
 #[derive(Default)]
 pub struct Probes(Vec<Subject>);
 
-struct Subject {
-    population: usize,
-    /// A position among that population's quantities.
-    quantity: usize,
-    /// The index of one cell, or `None` for the sum over all.
-    cell: Option<usize>,
+enum Subject {
+    Cells {
+        population: usize,
+        /// A position among that population's quantities.
+        quantity: usize,
+        /// The index of one cell, or `None` for the sum over all.
+        cell: Option<usize>,
+    },
+    Synapses {
+        views: Vec<View>,
+        /// The index of one synapse of the first view, or `None` for the mean over all.
+        synapse: Option<usize>,
+    },
 }
+
+/// A position among the circuit's plastic synapses, and one among their rules.
+pub type View = [usize; 2];
 
 /// The engine's taps that serve the probes. Equal probes share a tap.
 pub struct ProbeTaps {
     pub taps: Vec<Tap>,
-    /// The position in `taps` for each probe.
+    /// The position in `taps` for each probe. One with several views has a tap for each, in a row.
     positions: Vec<usize>,
 }
 
@@ -37,7 +47,7 @@ impl Probes {
         quantity: Observable,
         cell: Option<usize>,
     ) -> Probe {
-        self.0.push(Subject {
+        self.0.push(Subject::Cells {
             population,
             quantity: populations[population].records(quantity),
             cell,
@@ -45,21 +55,45 @@ impl Probes {
         Probe(self.0.len() - 1)
     }
 
+    pub fn add_views(&mut self, views: Vec<View>, synapse: Option<usize>) -> Probe {
+        self.0.push(Subject::Synapses { views, synapse });
+        Probe(self.0.len() - 1)
+    }
+
     /// `channels` has the kernel's channel for each population and quantity.
     pub fn taps(&self, channels: &[&[usize]]) -> ProbeTaps {
         let (mut taps, mut known) = (Vec::new(), HashMap::new());
-        let position = |subject: &Subject| {
-            let port = Port {
-                task: subject.population,
-                number: channels[subject.population][subject.quantity],
-            };
-            let tap = subject
-                .cell
-                .map_or(Tap::Sum(port), |cell| Tap::One(port, cell));
-            *known.entry(tap).or_insert_with(|| {
-                taps.push(tap);
-                taps.len() - 1
-            })
+        let tap = |port, one: Option<usize>| one.map_or(Tap::Sum(port), |one| Tap::One(port, one));
+        let position = |subject: &Subject| match *subject {
+            Subject::Cells {
+                population,
+                quantity,
+                cell,
+            } => {
+                let tap = tap(
+                    Port {
+                        task: population,
+                        number: channels[population][quantity],
+                    },
+                    cell,
+                );
+                *known.entry(tap).or_insert_with(|| {
+                    taps.push(tap);
+                    taps.len() - 1
+                })
+            }
+            Subject::Synapses { ref views, synapse } => {
+                taps.extend(views.iter().map(|&[route, number]| {
+                    tap(
+                        Port {
+                            task: channels.len() + route,
+                            number,
+                        },
+                        synapse,
+                    )
+                }));
+                taps.len() - views.len()
+            }
         };
         let positions = self.0.iter().map(position).collect();
         ProbeTaps { taps, positions }
@@ -70,13 +104,28 @@ impl Probes {
 #[derive(Clone, Copy)]
 pub struct ProbeValues<'a> {
     pub step: usize,
+    pub probes: &'a Probes,
     pub taps: &'a ProbeTaps,
     /// One value for each tap.
     pub values: &'a [f64],
+    /// The number of synapses on each route.
+    pub synapses: &'a [usize],
 }
 
 impl ProbeValues<'_> {
+    #[inline]
     pub fn get(self, probe: Probe) -> f64 {
-        self.values[self.taps.positions[probe.0]]
+        let values = &self.values[self.taps.positions[probe.0]..];
+        match &self.probes.0[probe.0] {
+            Subject::Cells { .. } => values[0],
+            Subject::Synapses { views, synapse } => {
+                let count: usize = views.iter().map(|&[route, _]| self.synapses[route]).sum();
+                match *synapse {
+                    None => values[..views.len()].iter().sum::<f64>() / count as f64,
+                    Some(synapse) if synapse < count => values[0],
+                    Some(_) => f64::NAN,
+                }
+            }
+        }
     }
 }

@@ -1,10 +1,12 @@
 //! The tables `[[projections]]`: which populations are wired to each other, and what passes between them.
 
 use super::graded::Graded;
+use super::pairs::differs_by_pair;
+use super::plastic::Plastic;
 use super::population::Population;
 use super::spiking::Spiking;
 use super::wiring::{Ends, Wiring};
-use crate::config::{Item, Place, Section};
+use crate::config::{Item, Place, Section, is_name};
 use crate::error::Result;
 use crate::simulation::Declarations;
 use crate::sweep::Instance;
@@ -19,12 +21,13 @@ const KEYS: [&str; 7] = [
     "factor",
     "delay",
 ];
-const SPIKING: [&str; 3] = ["on", "target", "weight"];
+const WEIGHTED: [&str; 2] = ["target", "weight"];
+const SPIKING: [&str; 5] = ["on", WEIGHTED[0], WEIGHTED[1], "synapse", "name"];
 const GRADED: [&str; 2] = ["input", "sum"];
 
 pub struct Projection {
     /// Its position among the projections, which sets its random numbers apart.
-    number: u32,
+    pub number: u32,
     pub from: usize,
     /// In the order of the populations.
     pub to: Vec<usize>,
@@ -70,11 +73,60 @@ pub fn inputs_of(root: Section, population: &str) -> Result<Vec<(String, Place)>
 }
 
 impl Projection {
-    pub fn read_all(setup: &mut Declarations, populations: &mut [Population]) -> Result<Vec<Self>> {
-        let tables = tables(setup.root)?.into_iter().zip(0..);
-        tables
-            .map(|(table, number)| Self::read(setup, table, number, populations))
-            .collect()
+    /// All projections, and the synapses of those that have a `synapse`.
+    pub fn read_all(
+        setup: &mut Declarations,
+        populations: &mut [Population],
+    ) -> Result<(Vec<Self>, Vec<Plastic>)> {
+        let (tables, mut projections, mut plastic) =
+            (tables(setup.root)?, Vec::new(), Vec::<Plastic>::new());
+        for (number, &table) in tables.iter().enumerate() {
+            let projection = Self::read(setup, table, number as u32, populations)?;
+            if let Some(item) = table.get("name") {
+                let (name, mut taken) = (
+                    item.text()?,
+                    plastic
+                        .iter()
+                        .flat_map(|one| &one.name)
+                        .chain(populations.iter().map(|one| &one.name)),
+                );
+                if !is_name(name) || taken.any(|other| other == name) {
+                    let advice = "use letters, digits and _, and not the name of a population or of another projection";
+                    return Err(item.error("cannot be the name of a projection", advice));
+                }
+            }
+            if let Some(spiking) = projection.spiking().filter(|one| one.receivers.is_empty()) {
+                for &target in &projection.to {
+                    plastic.push(Plastic::read(
+                        setup,
+                        (number, table),
+                        [projection.from, target],
+                        spiking.event,
+                        populations,
+                    )?);
+                }
+            }
+            projections.push(projection);
+        }
+        let is_used = |kind: &&Item| {
+            tables
+                .iter()
+                .filter_map(|table| table.get("synapse")?.text().ok())
+                .any(|name| name == kind.name)
+        };
+        match setup
+            .root
+            .section("synapses")?
+            .entries()
+            .iter()
+            .find(|kind| !is_used(kind))
+        {
+            Some(unused) => Err(unused.name_place.error(
+                format!("no projection has the synapse `{}`", unused.name),
+                "use it, or remove it",
+            )),
+            None => Ok((projections, plastic)),
+        }
     }
 
     fn read(
@@ -100,6 +152,18 @@ impl Projection {
         to.sort();
         let first_of =
             |keys: &[&str]| -> Option<&Item> { keys.iter().find_map(|key| table.get(key)) };
+        match (table.get("synapse"), first_of(&WEIGHTED), table.get("name")) {
+            (Some(_), Some(stray), _) => {
+                return Err(stray.error(
+                    "cannot go with `synapse`",
+                    "its `on_pre` says what is added, as in post.g += w",
+                ));
+            }
+            (None, _, Some(stray)) => {
+                return Err(stray.error("has no effect without `synapse`", "remove it"));
+            }
+            _ => {}
+        }
         let transmission = match (first_of(&GRADED), first_of(&SPIKING)) {
             (Some(graded), Some(stray)) => {
                 let advice =
@@ -107,6 +171,15 @@ impl Projection {
                 return Err(stray.error(format!("cannot go with `{}`", graded.name), advice));
             }
             (Some(_), None) => {
+                if let Some(delay) = table
+                    .get("delay")
+                    .filter(|item| differs_by_pair(setup, item))
+                {
+                    return Err(delay.error(
+                        "is the same for all graded synapses",
+                        "give each delay a projection of its own",
+                    ));
+                }
                 Transmission::Graded(Graded::read(setup, table, from, &to, populations)?)
             }
             (None, _) => {

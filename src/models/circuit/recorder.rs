@@ -25,6 +25,8 @@ pub struct Recorder<'a, 'r> {
     pub results: &'r mut Results,
     /// One record for each ensemble.
     pub records: Vec<CircuitRecord<'a>>,
+    /// For each ensemble, the number of synapses on each route.
+    pub synapses: Vec<Vec<usize>>,
 }
 
 /// What is gathered about one instance while it runs.
@@ -105,6 +107,11 @@ impl<'a> CircuitRecord<'a> {
 
     fn hear(&mut self, circuit: &Circuit, probed: ProbeValues, results: &mut Results) {
         self.tracer.hear(probed, results);
+        circuit.weights.hear(
+            probed,
+            [self.cohort.positions[0], self.cohort.steps - 1],
+            results,
+        );
         if let Some(flicker) = &circuit.flicker {
             flicker.hear(probed, &self.cells, &mut self.response);
         }
@@ -174,7 +181,13 @@ impl Listener for Recorder<'_, '_> {
         let (record, taps) = (&mut self.records[ensemble], self.taps);
         record.hear(
             self.circuit,
-            ProbeValues { step, taps, values },
+            ProbeValues {
+                step,
+                probes: &self.circuit.probes,
+                taps,
+                values,
+                synapses: &self.synapses[ensemble],
+            },
             self.results,
         );
         match self.results.status[record.cohort.positions[0]] {

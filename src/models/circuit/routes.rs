@@ -7,10 +7,13 @@ use super::cache::Cache;
 use super::description::Circuit;
 use super::projection::{Projection, Transmission};
 use super::spiking::Receiver;
-use super::wiring::{Ends, Failure};
+use super::wiring::{Column, Ends, Failure};
 use crate::backend::Watch;
 use crate::engine::Target;
-use crate::engine::coupled::{Gather, Incoming, Port, Route, Synapses, first_lanes};
+use crate::engine::coupled::{
+    Gather, Incoming, Occasion, Outlet, Plasticity, Port, Route, Signature, Synapses, first_lanes,
+};
+use crate::simulation::{Cohort, Status, Work};
 use crate::sweep::Instance;
 
 /// The wirings of up to this many repeats are cached for the next point of the grid, as far as they
@@ -25,8 +28,27 @@ pub struct Router {
 
 struct Caches {
     synapses: Cache<Synapses>,
-    factors: Cache<Vec<f32>>,
+    columns: Cache<Columns>,
+    by_target: Cache<Synapses>,
     incoming: Cache<Incoming>,
+}
+
+struct Columns {
+    factors: Option<Arc<Vec<f32>>>,
+    largest_factor: f64,
+    /// In steps, with the shortest and the longest.
+    delays: Option<(Arc<Vec<f32>>, [usize; 2])>,
+    /// Whether any delay was under one step.
+    is_raised: bool,
+}
+
+/// The routes of an instance. Those of the circuit's `plastic` synapses come first, in their order.
+#[derive(Default)]
+pub struct Routes {
+    /// They lack their rules, which borrow from `rules`.
+    pub all: Vec<Route<'static>>,
+    pub rules: Vec<Vec<(Cohort<Signature>, Occasion)>>,
+    pub warnings: Vec<String>,
 }
 
 impl Router {
@@ -34,7 +56,8 @@ impl Router {
         let room = (SHELF_BYTES / circuit.size.wiring_bytes).clamp(1.0, MOST_SHELVED) as usize;
         let shelves = |_: &usize| Caches {
             synapses: Cache::new(room),
-            factors: Cache::new(room),
+            columns: Cache::new(room),
+            by_target: Cache::new(room),
             incoming: Cache::new(room),
         };
         let of_projection = |one: &Projection| one.to.iter().map(shelves).collect();
@@ -47,45 +70,93 @@ impl Router {
     pub fn routes(
         &self,
         circuit: &Circuit,
+        work: &Work,
         instance: Instance,
         channels: &[&[usize]],
-        target: Target,
-        watch: &Watch,
-    ) -> Result<Vec<Route>, Failure> {
-        let (populations, mut routes) = (&circuit.populations, Vec::new());
+    ) -> Result<Routes, Failure> {
+        let (populations, mut routes) = (&circuit.populations, Routes::default());
         let firsts = first_lanes(populations.iter().map(|one| one.cells(instance)));
-        for (projection, shelves) in circuit.projections.iter().zip(&self.shelves) {
-            let Some(spiking) = projection.spiking() else {
-                continue;
-            };
+        // The route of a projection to some populations, with the largest size of what it sends.
+        let mut route = |number: usize, shelf: usize, targets: &[usize]| -> Result<_, Failure> {
+            let (projection, shelves) =
+                (&circuit.projections[number], &self.shelves[number][shelf]);
+            let spiking = projection.spiking().expect("it is not graded");
+            let ends = Vec::from_iter(targets.iter().map(|&target| Ends {
+                first_target: firsts[target] - firsts[targets[0]],
+                ..projection.ends(target, instance, populations)
+            }));
+            let synapses = shelves
+                .synapses
+                .get(projection.wiring.key(&ends, false), || {
+                    projection.wiring.synapses(&ends, work.watch)
+                })?;
+            let columns = shelves.columns(circuit, projection, &ends, &synapses, work.watch)?;
+            if columns.is_raised {
+                routes.warnings.push(format!("`projections[{number}].delay` is under one step for some synapses, which take one step"));
+            }
+            let shared = [spiking.delay(&circuit.schedule, instance); 2];
+            let [delay, longest] = columns.delays.as_ref().map_or(shared, |(_, range)| *range);
             let weight = spiking.weight(&populations[projection.from], instance);
-            for (receivers, shelves) in joined(&spiking.receivers, target).zip(shelves) {
-                let Receiver {
-                    population, inbox, ..
-                } = receivers[0];
-                let ends = |receiver: &Receiver| Ends {
-                    first_target: firsts[receiver.population] - firsts[population],
-                    ..projection.ends(receiver.population, instance, populations)
-                };
-                let ends: Vec<Ends> = receivers.iter().map(ends).collect();
-                let synapses = shelves.synapses(projection, &ends, watch)?;
-                let factors = shelves.factors(projection, &ends, &synapses, watch)?;
-                let largest_factor = factors.as_ref().map_or(1.0, |all| largest(all));
-                routes.push(Route {
-                    channel: Port {
-                        task: projection.from,
-                        number: channels[projection.from][spiking.quantity],
-                    },
-                    inbox: Port {
-                        task: population,
-                        number: inbox,
-                    },
-                    delay: spiking.delay(&circuit.schedule, instance),
-                    weight: weight.fixed,
-                    typical: weight.typical * largest_factor,
-                    synapses,
-                    factors,
-                });
+            let route = Route {
+                channel: Port {
+                    task: projection.from,
+                    number: channels[projection.from][spiking.quantity],
+                },
+                target: targets[0],
+                outlets: Vec::new(),
+                delay,
+                longest,
+                weight: weight.fixed,
+                synapses,
+                factors: columns.factors.clone(),
+                delays: columns.delays.as_ref().map(|(steps, _)| Arc::clone(steps)),
+                plasticity: None,
+            };
+            Ok((route, weight.typical * columns.largest_factor))
+        };
+        for plastic in &circuit.plastic {
+            let (projection, target) = (&circuit.projections[plastic.projection], plastic.ends[1]);
+            let (shelf, ends) = (
+                projection.to.partition_point(|&other| other < target),
+                projection.ends(target, instance, populations),
+            );
+            let (route, factor) = route(plastic.projection, shelf, &[target])?;
+            let (states, outlets) = plastic.start(work, ends, &route.synapses, factor)?;
+            let by_target = || {
+                let turn = || Ok::<_, Failure>(route.synapses.by_target(ends.targets));
+                self.shelves[plastic.projection][shelf]
+                    .by_target
+                    .get(projection.wiring.key(&[ends], false), turn)
+            };
+            let incoming = plastic.waits_for_firings().then(by_target).transpose()?;
+            let plasticity = Some(Plasticity {
+                words: plastic.synapse.words(),
+                states,
+                rules: Vec::new(),
+                incoming,
+            });
+            routes.all.push(Route {
+                outlets,
+                plasticity,
+                ..route
+            });
+            routes.rules.push(plastic.rules(work, ends, channels));
+        }
+        for (number, projection) in circuit.projections.iter().enumerate() {
+            let receivers = projection
+                .spiking()
+                .map_or(&[][..], |spiking| &spiking.receivers);
+            for (shelf, receivers) in joined(receivers, work.target()).enumerate() {
+                let (route, typical) = route(
+                    number,
+                    shelf,
+                    &Vec::from_iter(receivers.iter().map(|one| one.population)),
+                )?;
+                let outlets = vec![Outlet {
+                    inbox: receivers[0].inbox,
+                    typical,
+                }];
+                routes.all.push(Route { outlets, ..route });
             }
         }
         Ok(routes)
@@ -108,10 +179,7 @@ impl Router {
                 let ends = [projection.ends(target, instance, &circuit.populations)];
                 let incoming = shelves.incoming.get(wiring.key(&ends, true), || {
                     let synapses = wiring.synapses(&ends, watch)?;
-                    let factors = wiring
-                        .has_factors()
-                        .then(|| wiring.factors(&ends, &synapses, watch))
-                        .transpose()?;
+                    let factors = wiring.values(Column::Factor, &ends, &synapses, watch)?;
                     Ok::<_, Failure>(Incoming::new(
                         &synapses,
                         factors.as_deref(),
@@ -147,31 +215,47 @@ fn joined(receivers: &[Receiver], target: Target) -> impl Iterator<Item = &[Rece
     receivers.chunk_by(move |a, b| a.inbox == b.inbox && !target.is_gpu())
 }
 
-fn largest(factors: &[f32]) -> f64 {
-    let sizes = factors.iter().map(|factor| factor.abs());
-    sizes.fold(0.0, f32::max).into()
-}
-
 impl Caches {
-    fn synapses(
+    fn columns(
         &self,
-        Projection { wiring, .. }: &Projection,
-        ends: &[Ends],
-        watch: &Watch,
-    ) -> Result<Arc<Synapses>, Failure> {
-        let draw = || wiring.synapses(ends, watch);
-        self.synapses.get(wiring.key(ends, false), draw)
-    }
-
-    fn factors(
-        &self,
+        circuit: &Circuit,
         Projection { wiring, .. }: &Projection,
         ends: &[Ends],
         synapses: &Synapses,
         watch: &Watch,
-    ) -> Result<Option<Arc<Vec<f32>>>, Failure> {
-        let draw = || wiring.factors(ends, synapses, watch);
-        let get = || self.factors.get(wiring.key(ends, true), draw);
-        wiring.has_factors().then(get).transpose()
+    ) -> Result<Arc<Columns>, Failure> {
+        let draw = || {
+            let factors = wiring.values(Column::Factor, ends, synapses, watch)?;
+            let largest = |all: &Vec<f32>| {
+                all.iter()
+                    .map(|factor| factor.abs())
+                    .fold(0.0, f32::max)
+                    .into()
+            };
+            let (mut delays, mut is_raised) =
+                (wiring.values(Column::Delay, ends, synapses, watch)?, false);
+            let (mut least, mut most) = (circuit.longest + 1, 1);
+            for delay in delays.iter_mut().flatten() {
+                if *delay < 0.0 {
+                    return Err(Failure::Instance(Status::OutOfRange));
+                }
+                // A spike that would arrive after the end never matters, and a longer delay takes memory.
+                let steps = circuit
+                    .schedule
+                    .clock
+                    .round((*delay).into())
+                    .min(circuit.longest + 1);
+                is_raised |= steps == 0;
+                *delay = steps.max(1) as f32;
+                (least, most) = (least.min(*delay as usize), most.max(*delay as usize));
+            }
+            Ok(Columns {
+                largest_factor: factors.as_ref().map_or(1.0, largest),
+                factors: factors.map(Arc::new),
+                delays: delays.map(|steps| (Arc::new(steps), [least.min(most), most])),
+                is_raised,
+            })
+        };
+        self.columns.get(wiring.key(ends, true), draw)
     }
 }

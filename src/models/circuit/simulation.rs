@@ -1,17 +1,19 @@
 //! Wires the instances of a batch, and runs them as ensembles.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
 use super::description::Circuit;
 use super::population::Population;
 use super::recorder::{CircuitRecord, Recorder};
-use super::routes::Router;
+use super::routes::{Router, Routes};
 use super::wiring::Failure;
-use crate::backend::Halt;
-use crate::engine::coupled::{self, Ending, Ensemble, Gather, Route};
+use crate::backend::{Excess, Executor, Halt, Host, memory};
+use crate::display::{counted, gigabytes};
+use crate::engine::coupled::{self, Ending, Ensemble, Gather, Route, Rule};
 use crate::engine::{Outcome, SharedTable, Target};
+use crate::error::Error;
 use crate::measures::Variability;
 use crate::protocols::flicker::{Arguments, FilterMemory, Presentation};
 use crate::simulation::{
@@ -27,6 +29,8 @@ pub struct CircuitRunner {
     /// channels of its quantities.
     cell_kernels: Kernels<(usize, usize, FilterMemory), Vec<usize>>,
     observer_kernels: Kernels<()>,
+    /// In bytes, before the first instance was wired.
+    free_memory: OnceLock<usize>,
 }
 
 type CellKernel = Arc<Compiled<Vec<usize>>>;
@@ -36,7 +40,8 @@ struct Wired {
     observer: Cohort,
     /// One cohort for each population.
     cells: Vec<Cohort<Vec<usize>>>,
-    links: (Vec<Route>, Vec<Gather>),
+    routes: Routes,
+    gathers: Vec<Gather>,
 }
 
 impl CircuitRunner {
@@ -46,6 +51,7 @@ impl CircuitRunner {
             circuit,
             cell_kernels: Kernels::default(),
             observer_kernels: Kernels::default(),
+            free_memory: OnceLock::new(),
         };
         Ok((setup, Box::new(runner)))
     }
@@ -65,6 +71,39 @@ impl CircuitRunner {
         populations.enumerate().map(kernel).collect()
     }
 
+    /// Refuses synapses that cannot fit, before any time goes into drawing them.
+    fn check_room(&self, executor: &Executor) -> Result<(), Halt> {
+        let size = &self.circuit.size;
+        let (copies, largest) = match executor {
+            // The states are drawn, packed and sent.
+            Executor::Gpu(gpu) if !self.circuit.plastic.is_empty() => {
+                (3.0, gpu.largest_buffer * size_of::<u32>())
+            }
+            Executor::Host(Host::Reference) => (3.0, usize::MAX),
+            _ => (1.0, usize::MAX),
+        };
+        let needed = size.state_bytes.max(size.wiring_bytes) as usize;
+        if needed > largest {
+            return Err(Halt::TooLarge(Excess::Mailbox {
+                needed,
+                limit: largest,
+            }));
+        }
+        let (needed, free) = (
+            (size.wiring_bytes + copies * size.state_bytes) as usize,
+            *self.free_memory.get_or_init(memory::available),
+        );
+        match needed > free {
+            true => Err(Halt::Failed(Error::failed(format!(
+                "about {} would take {} GB, but only {} GB of memory are free",
+                counted(size.synapses as u64, "synapse"),
+                gigabytes(needed),
+                gigabytes(free)
+            )))),
+            false => Ok(()),
+        }
+    }
+
     /// Draws an instance's synapses and prepares its cohorts.
     fn wire(
         &self,
@@ -75,8 +114,7 @@ impl CircuitRunner {
     ) -> Result<Wired, Failure> {
         let (batch, instance) = (work.batch, work.batch.instance(position));
         let (circuit, channels) = (&self.circuit, channels_of(kernels));
-        let routes =
-            (self.router).routes(circuit, instance, &channels, work.target(), work.watch)?;
+        let routes = (self.router).routes(circuit, work, instance, &channels)?;
         let host = work.executor.host().map_err(Halt::Failed);
         let host = Target::of_host(host.map_err(Failure::Batch)?);
         let emit = |scope: &_| self.circuit.summary.emit(scope, &self.circuit.populations);
@@ -104,7 +142,8 @@ impl CircuitRunner {
                 .zip(0..)
                 .map(cells)
                 .collect(),
-            links: (routes, self.router.gathers(circuit, instance, work.watch)?),
+            routes,
+            gathers: self.router.gathers(circuit, instance, work.watch)?,
         })
     }
 
@@ -133,7 +172,15 @@ impl CircuitRunner {
         for (&position, outcome) in positions.iter().zip(outcomes) {
             match outcome {
                 Ok(mut wired) => {
-                    links.push(std::mem::take(&mut wired.links));
+                    wired
+                        .routes
+                        .warnings
+                        .iter()
+                        .for_each(|warning| work.results.warn(position, warning));
+                    links.push((
+                        std::mem::take(&mut wired.routes.all),
+                        std::mem::take(&mut wired.gathers),
+                    ));
                     all.push(wired);
                 }
                 Err(Failure::Instance(status)) => work.results.fail(position, status),
@@ -144,18 +191,33 @@ impl CircuitRunner {
             return Ok(());
         }
         let batch = work.batch;
-        let ensembles = all
-            .iter()
-            .zip(links)
-            .map(|(wired, (routes, gathers))| Ensemble {
-                tasks: wired
-                    .cells
-                    .iter()
-                    .map(|cohort| cohort.task(&table))
-                    .collect(),
+        let mut ensembles = Vec::new();
+        for (wired, (routes, gathers)) in all.iter().zip(links) {
+            let mut routes: Vec<Route> = routes;
+            for (plasticity, rules) in routes
+                .iter_mut()
+                .flat_map(|route| &mut route.plasticity)
+                .zip(&wired.routes.rules)
+            {
+                plasticity
+                    .rules
+                    .extend(rules.iter().map(|(cohort, occasion)| Rule {
+                        task: cohort.task(&table),
+                        signature: &cohort.compiled.handles,
+                        occasion: *occasion,
+                    }));
+            }
+            let tasks = wired
+                .cells
+                .iter()
+                .map(|cohort| cohort.task(&table))
+                .collect();
+            ensembles.push(Ensemble {
+                tasks,
                 routes,
                 gathers,
             });
+        }
         let taps = self.circuit.probes.taps(&channels_of(kernels));
         let mut recorder = Recorder {
             circuit: &self.circuit,
@@ -165,19 +227,34 @@ impl CircuitRunner {
                 .iter()
                 .map(|wired| CircuitRecord::new(&self.circuit, batch, &wired.observer, &table))
                 .collect(),
+            synapses: (ensembles.iter())
+                .map(|one| {
+                    one.routes
+                        .iter()
+                        .map(|route| route.synapses.targets.len())
+                        .collect()
+                })
+                .collect(),
         };
-        let ensembles: Vec<Ensemble> = ensembles.collect();
         let endings = coupled::run(
             work.executor,
-            &ensembles,
+            &mut ensembles,
             &taps.taps,
             &mut recorder,
             work.watch,
         )?;
         let records = recorder.records;
-        for ((wired, record), ending) in all.iter().zip(records).zip(endings) {
+        for (((wired, ensemble), record), ending) in
+            all.iter().zip(&ensembles).zip(records).zip(endings)
+        {
             match ending {
-                Ending::Finished(outcomes) => {
+                Ending::Finished(outcomes, shown) => {
+                    self.circuit.weights.finish(
+                        &ensemble.routes,
+                        &shown,
+                        wired.observer.positions[0],
+                        &mut work.results,
+                    );
                     self.collect_cells(wired, &outcomes, batch, &mut work.results);
                     record.finish(&self.circuit, work)?;
                 }
@@ -242,6 +319,7 @@ fn channels_of(kernels: &[CellKernel]) -> Vec<&[usize]> {
 impl Simulation for CircuitRunner {
     fn simulate(&self, work: &mut Work) -> Result<(), Halt> {
         let target = work.target();
+        self.check_room(work.executor)?;
         // On a GPU, instances of similar length run together. A core runs one at a time, to save
         // memory.
         let memory = |instance: Instance| {
@@ -287,6 +365,7 @@ impl Simulation for CircuitRunner {
             self.circuit.summary.peak_frequencies.len() * self.circuit.longest * size_of::<f32>();
         CostEstimate {
             scratch_bytes: own_wiring
+                + size.state_bytes as usize
                 + self.circuit.size.history_bytes(&self.circuit.populations)
                 + spectra
                 + self.presentation().map_or(0, |one| one.bytes(cells))

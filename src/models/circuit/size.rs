@@ -1,8 +1,9 @@
 //! How large a sweep's largest circuit is, and the limits on that.
 
+use super::plastic::Plastic;
 use super::population::{MAX_CELLS, Population};
 use super::projection::Projection;
-use super::wiring::{Ends, MAX_SYNAPSES};
+use super::wiring::{Column, Ends, MAX_SYNAPSES};
 use crate::display::{counted, number};
 use crate::engine::LANES;
 use crate::error::Result;
@@ -23,6 +24,8 @@ pub struct CircuitSize {
     /// The pairs that drawing the synapses looks at.
     tests: f64,
     pub wiring_bytes: f64,
+    /// What the states of synapses take, which no two instances share.
+    pub state_bytes: f64,
     /// Whether instances can differ in their wiring.
     pub has_several_wirings: bool,
 }
@@ -61,6 +64,7 @@ impl CircuitSize {
         setup: &Resolved,
         populations: &[Population],
         projections: &[Projection],
+        plastic: &[Plastic],
     ) -> Result<Self> {
         let (root, space) = (setup.root, &setup.space);
         let mut slots: Vec<Slot> = populations
@@ -100,7 +104,7 @@ impl CircuitSize {
             let pairs: f64 = wired().map(|(_, ends)| ends.pairs()).sum();
             if own > candidates || pairs > MAX_TESTS {
                 candidates = own.max(candidates);
-                size.take_in(wired());
+                size.take_in(wired(), plastic);
             }
         });
 
@@ -123,7 +127,7 @@ impl CircuitSize {
         }
         if size.synapses > MAX_SYNAPSES {
             let synapses = counted(size.synapses as u64, "synapse");
-            let gigabytes = number((size.wiring_bytes / 1e9).round());
+            let gigabytes = number(((size.wiring_bytes + size.state_bytes) / 1e9).round());
             let problem = format!("make about {synapses}, which would take {gigabytes} GB");
             return Err(root.error_at(
                 "projections",
@@ -145,12 +149,24 @@ impl CircuitSize {
         Ok(size)
     }
 
-    fn take_in<'a>(&mut self, wired: impl Iterator<Item = (&'a Projection, Ends<'a>)>) {
-        let (mut synapses, mut tests, mut words) = (0.0, 0.0, 0.0);
-        let mut graded = 0.0;
+    fn take_in<'a>(
+        &mut self,
+        wired: impl Iterator<Item = (&'a Projection, Ends<'a>)>,
+        plastic: &[Plastic],
+    ) {
+        let [mut synapses, mut tests, mut words, mut graded, mut states] = [0.0; 5];
         for (projection @ Projection { wiring, .. }, ends) in wired {
             let own = wiring.estimate(ends);
-            let words_each = if wiring.has_factors() { 2.0 } else { 1.0 };
+            let kind = plastic
+                .iter()
+                .find(|one| one.projection == projection.number as usize);
+            let extras = [
+                wiring.has(Column::Factor),
+                wiring.has(Column::Delay),
+                kind.is_some_and(Plastic::waits_for_firings),
+            ];
+            let words_each = 1.0 + extras.into_iter().map(f64::from).sum::<f64>();
+            states += own.synapses * kind.map_or(0, |kind| kind.synapse.words()) as f64;
             synapses += own.synapses;
             graded += projection.spiking().map_or(own.synapses, |_| 0.0);
             tests += own.tests;
@@ -158,6 +174,7 @@ impl CircuitSize {
         }
         self.synapses = self.synapses.max(synapses);
         self.graded = self.graded.max(graded);
+        self.state_bytes = self.state_bytes.max(states * size_of::<f32>() as f64);
         self.tests = self.tests.max(tests);
         self.wiring_bytes = self.wiring_bytes.max(words * size_of::<u32>() as f64);
     }

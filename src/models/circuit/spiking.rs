@@ -1,6 +1,7 @@
 //! Projections that send an event: to which state, with what weight and how late.
 
 use super::observable::Observable;
+use super::pairs::differs_by_pair;
 use super::population::Population;
 use crate::config::{Dimension, Item, Section, Unit};
 use crate::display::number;
@@ -10,18 +11,19 @@ use crate::simulation::timing::Rounding;
 use crate::simulation::{Declarations, Formula, Resolved};
 use crate::sweep::{Instance, Range, Slot};
 
-const USUAL_EVENT: &str = "spike";
+pub const USUAL_EVENT: &str = "spike";
 
 pub struct Spiking {
     from: usize,
     pub event: usize,
-    /// In the order of the populations.
+    /// In the order of the populations. There are none if the projection has a `synapse`, and then no
+    /// weight either.
     pub receivers: Vec<Receiver>,
     /// A formula in the source population's vocabulary.
-    weight: Formula,
+    weight: Option<Formula>,
     /// The position of what it sends among the source's quantities.
     pub quantity: usize,
-    /// The delay, with its key in the config.
+    /// The delay, with its key in the config, unless it differs among synapses.
     delay: Option<(Slot, String)>,
 }
 
@@ -55,9 +57,17 @@ impl Spiking {
                 state: state.text()?.to_owned(),
             })
         };
-        let receivers = to.iter().map(receiver).collect::<Result<_>>()?;
+        let is_weighted = table.get("synapse").is_none();
+        let receivers = to
+            .iter()
+            .filter(|_| is_weighted)
+            .map(receiver)
+            .collect::<Result<_>>()?;
         let system = &mut populations[from].cell.system;
         let shortest = Range::Between(system.clock.dt * (1.0 - 1e-12), f64::MAX);
+        let shared_delay = table
+            .get("delay")
+            .filter(|item| !differs_by_pair(setup, item));
         let delay = |item: &Item| -> Result<_> {
             let slot = setup.values.level(item, Unit::Second, shortest)?;
             setup
@@ -66,8 +76,10 @@ impl Spiking {
             Ok((slot, item.path.clone()))
         };
         Ok(Self {
-            delay: table.get("delay").map(delay).transpose()?,
-            weight: system.vocabulary.read(setup, table.require("weight")?)?,
+            delay: shared_delay.map(delay).transpose()?,
+            weight: is_weighted
+                .then(|| system.vocabulary.read(setup, table.require("weight")?))
+                .transpose()?,
             event: find_event(table, &populations[from])?,
             quantity: 0,
             from,
@@ -90,14 +102,16 @@ impl Spiking {
         let wanted: Vec<(Dimension, String)> = self.receivers.iter().map(wanted).collect();
         let source = &mut populations[self.from];
         let vocabulary = &mut source.cell.system.vocabulary;
-        for (dimension, subject) in &wanted {
-            vocabulary.expect(self.weight, *dimension, subject)?;
+        if let Some(weight) = self.weight {
+            for (dimension, subject) in &wanted {
+                vocabulary.expect(weight, *dimension, subject)?;
+            }
+            vocabulary.convert(weight)?;
         }
-        vocabulary.convert(self.weight)?;
-        let (event, weight) = (self.event, self.weight);
-        self.quantity = source.records(match self.is_fixed(source) {
-            true => Observable::Firings(event),
-            false => Observable::Sent { event, weight },
+        let event = self.event;
+        self.quantity = source.records(match self.varying_weight(source) {
+            Some(weight) => Observable::Sent { event, weight },
+            None => Observable::Firings(event),
         });
         if let Some((slot, key)) = &self.delay {
             setup.warn_of_rounding_in(source.cell.system.clock, key, *slot, Rounding::Alone);
@@ -118,9 +132,10 @@ impl Spiking {
         }
     }
 
-    /// Whether the weight is a formula of parameters alone.
-    fn is_fixed(&self, source: &Population) -> bool {
-        source.cell.system.vocabulary.is_of_parameters(self.weight)
+    /// The weight, unless it is a formula of parameters alone.
+    fn varying_weight(&self, source: &Population) -> Option<Formula> {
+        self.weight
+            .filter(|&weight| !source.cell.system.vocabulary.is_of_parameters(weight))
     }
 
     pub fn weight(&self, source: &Population, instance: Instance) -> Weight {
@@ -132,9 +147,11 @@ impl Spiking {
                 .slot(name)
                 .map_or(1.0, |slot| instance.value(slot))
         };
-        let value = vocabulary[self.weight].evaluate(&value_of);
+        let value = self
+            .weight
+            .map_or(1.0, |weight| vocabulary[weight].evaluate(&value_of));
         Weight {
-            fixed: if self.is_fixed(source) { value } else { 1.0 },
+            fixed: self.varying_weight(source).map_or(value, |_| 1.0),
             typical: value.abs(),
         }
     }

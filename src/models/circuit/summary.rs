@@ -8,10 +8,13 @@ use std::sync::Arc;
 
 use super::observable::{Instant, Observable};
 use super::owners::{owners, split_owner};
+use super::plastic::{Plastic, Timing};
 use super::population::Population;
 use super::probes::{Probe, Probes};
 use super::traces::traced;
+use super::weights::{Measured, named};
 use crate::config::{Expression, Place};
+use crate::engine::coupled::Steps;
 use crate::error::Result;
 use crate::measures::{Proxies, Reductions, Request, Statistic, Variability, Window};
 use crate::models::equations::{INDEX, POSITIONS, SystemWithInputs};
@@ -30,9 +33,9 @@ pub struct CircuitMeasures {
     reductions: Reductions,
     /// The observer's own feeds, which follow those of the protocol.
     pub feeds: Vec<Probe>,
-    /// The population of each average, and the first of its feeds, of which there is one for each
-    /// of [`INSTANTS`].
-    averages: Vec<(usize, usize)>,
+    /// The population of each average unless it is a projection's, and the first of its feeds, of which
+    /// there is one for each of [`INSTANTS`].
+    averages: Vec<(Option<usize>, usize)>,
     /// The firings that the observer reduces. A request's `event` is a position in this list.
     counted: Vec<Counted>,
     pub peak_frequencies: Vec<PeakFrequency>,
@@ -61,17 +64,42 @@ fn events(populations: &[Population]) -> Vec<(usize, usize)> {
     populations.iter().enumerate().flat_map(of_one).collect()
 }
 
+/// Each variable that a measure can name: as it does, and as its own vocabulary does.
+fn all_variables<'a>(
+    populations: &'a [Population],
+    plastic: &'a [Plastic],
+) -> impl Iterator<Item = (String, &'a str, &'a Vocabulary)> {
+    let of_cells = populations.iter().flat_map(|one| {
+        one.cell
+            .system
+            .variables()
+            .map(|name| (one.qualified(name), name, &one.cell.system.vocabulary))
+    });
+    let of_synapses = named(plastic).flat_map(|(owner, one)| {
+        (one.synapse.variables()).map(move |name| {
+            (
+                format!("{owner}.{name}"),
+                name,
+                &one.synapse.system.vocabulary,
+            )
+        })
+    });
+    of_cells.chain(of_synapses)
+}
+
 /// Refuses a formula that leaves open over which cells something is averaged.
 fn check_owners(
     vocabulary: &Vocabulary,
     formula: Formula,
     populations: &[Population],
+    plastic: &[Plastic],
 ) -> Result<()> {
     let names = vocabulary[formula].names().into_iter();
     for name in names.filter(|name| !vocabulary.is_variable(name)) {
-        let has_it = |one: &&Population| one.cell.system.vocabulary.is_variable(name);
-        if let Some(owner) = populations.iter().find(has_it) {
-            let advice = format!("write `{}`", owner.qualified(name));
+        if let Some((qualified, ..)) =
+            all_variables(populations, plastic).find(|(_, own, _)| own == name)
+        {
+            let advice = format!("write `{qualified}`");
             return Err(vocabulary.error(
                 formula,
                 format!("`{name}` needs its population"),
@@ -89,12 +117,34 @@ fn check_owners(
     }
 }
 
+fn unqualified(part: &Expression, owner: &str) -> Expression {
+    let prefix = format!("{owner}.");
+    part.replace(|name| Expression::variable(name.strip_prefix(&prefix).unwrap_or(name)))
+}
+
+/// The steps in which a reduction needs its formula. Visiting all synapses takes time.
+fn needed_steps(request: &Request) -> Timing {
+    let (window, statistic) = (Arc::clone(&request.window), request.statistic);
+    Timing::View(Arc::new(move |instance| {
+        let [first, last] = match (statistic, window(instance)) {
+            (Statistic::First, [edge, _]) | (Statistic::Last, [_, edge]) => [edge; 2],
+            (_, edges) => edges,
+        };
+        Steps {
+            first,
+            end: last.saturating_add(1),
+            every: 1,
+        }
+    }))
+}
+
 impl CircuitMeasures {
     pub fn read(
         setup: &mut Declarations,
         mut observer: SystemWithInputs,
         schedule: &Arc<Schedule>,
         populations: &[Population],
+        plastic: &[Plastic],
         variability: Variability,
     ) -> Result<Self> {
         let vocabulary = &mut observer.system.vocabulary;
@@ -107,11 +157,11 @@ impl CircuitMeasures {
                     .iter()
                     .map(|name| population.qualified(name)),
             );
-            for name in system.variables().map(|name| population.qualified(name)) {
-                setup.values.reserve(&name);
-                vocabulary.add_variable(name.clone());
-                variables.push(name);
-            }
+        }
+        for (name, ..) in all_variables(populations, plastic) {
+            setup.values.reserve(&name);
+            vocabulary.add_variable(name.clone());
+            variables.push(name);
         }
         let mut requests = Request::read_all(setup, vocabulary, schedule, &events)?;
         let proxies = Proxies {
@@ -121,7 +171,7 @@ impl CircuitMeasures {
         let traced = |name: &str| traced(name, &variables, &events);
         proxies.fill(&mut requests, setup, vocabulary, schedule, traced)?;
         for formula in requests.iter().filter_map(|request| request.formula) {
-            check_owners(&observer.system.vocabulary, formula, populations)?;
+            check_owners(&observer.system.vocabulary, formula, populations, plastic)?;
             let vocabulary = &observer.system.vocabulary;
             if observer
                 .first_used(
@@ -155,16 +205,14 @@ impl CircuitMeasures {
         setup: &mut Resolved,
         variability: Variability,
         populations: &mut [Population],
+        plastic: &mut [Plastic],
         probes: &mut Probes,
     ) -> Result<()> {
         self.observer.check_units(setup)?;
         let vocabulary = &mut self.observer.system.vocabulary;
-        for population in populations.iter() {
-            let system = &population.cell.system;
-            for name in system.variables() {
-                if let Some(dimension) = system.vocabulary.dimension_of(name) {
-                    vocabulary.set_dimension(&population.qualified(name), dimension);
-                }
+        for (qualified, name, own) in all_variables(populations, plastic) {
+            if let Some(dimension) = own.dimension_of(name) {
+                vocabulary.set_dimension(&qualified, dimension);
             }
         }
         let (requests, schedule) = (std::mem::take(&mut self.requests), &self.stimulus.schedule);
@@ -173,11 +221,22 @@ impl CircuitMeasures {
         for mut reduction in declared.all {
             let request = &mut reduction.request;
             let Some((population, event)) = request.event.map(|event| events[event]) else {
-                self.average_within(
+                let (formula, vocabulary) = (
                     request.formula.expect("it has no event"),
-                    populations,
-                    probes,
+                    &self.observer.system.vocabulary,
                 );
+                let (whole, place) = (
+                    vocabulary[formula].clone(),
+                    vocabulary.place(formula).clone(),
+                );
+                let averaged = self.averaged(
+                    whole,
+                    (&place, &needed_steps(request)),
+                    populations,
+                    plastic,
+                    probes,
+                )?;
+                self.observer.system.vocabulary.replace(formula, averaged);
                 self.reductions.all.push(reduction);
                 continue;
             };
@@ -212,57 +271,66 @@ impl CircuitMeasures {
         self.observer.system.expand(setup)
     }
 
-    /// Puts an average in place of each largest part of a formula that names only one population.
-    fn average_within(
-        &mut self,
-        formula: Formula,
-        populations: &mut [Population],
-        probes: &mut Probes,
-    ) {
-        let vocabulary = &self.observer.system.vocabulary;
-        let whole = vocabulary[formula].clone();
-        let place = vocabulary.place(formula).clone();
-        let averaged = self.averaged(whole, &place, populations, probes);
-        self.observer.system.vocabulary.replace(formula, averaged);
-    }
-
+    /// Puts an average in place of each largest part of a formula that names only one population or
+    /// projection.
     fn averaged(
         &mut self,
         part: Expression,
-        place: &Place,
+        (place, timing): (&Place, &Timing),
         populations: &mut [Population],
+        plastic: &mut [Plastic],
         probes: &mut Probes,
-    ) -> Expression {
-        let position = |owner| populations.iter().position(|one| one.name == owner);
-        let owners: Vec<usize> = owners(&part).into_iter().filter_map(position).collect();
-        match (owners.first(), part) {
-            (Some(&population), part) if owners.len() == 1 => {
-                let formula = self.moved(&part, place, &mut populations[population]);
+    ) -> Result<Expression> {
+        let owners = Vec::from_iter(owners(&part).into_iter().map(str::to_owned));
+        match (&owners[..], part) {
+            ([owner], part) => {
+                let population = populations.iter().position(|one| one.name == *owner);
                 self.averages.push((population, self.feeds.len()));
-                let probe = |instant| {
-                    probes.add(
-                        populations,
-                        population,
-                        Observable::Formula(formula, instant),
-                        None,
-                    )
-                };
-                self.feeds.extend(INSTANTS.map(probe));
-                self.observer.system.add_input()
+                if let Some(population) = population {
+                    let formula = self.moved(&part, place, &mut populations[population]);
+                    let probe = |instant| {
+                        probes.add(
+                            populations,
+                            population,
+                            Observable::Formula(formula, instant),
+                            None,
+                        )
+                    };
+                    self.feeds.extend(INSTANTS.map(probe));
+                } else {
+                    let vocabulary = Some(&self.observer.system.vocabulary);
+                    let measured = Measured {
+                        owner,
+                        expression: unqualified(&part, owner),
+                        place,
+                        vocabulary,
+                    };
+                    let now = probes.add_views(measured.views(plastic, false, timing)?, None);
+                    let at_end = Some(measured.views(plastic, true, timing)?)
+                        .filter(|views| !views.is_empty());
+                    self.feeds.extend([
+                        now,
+                        now,
+                        at_end.map_or(now, |views| probes.add_views(views, None)),
+                    ]);
+                }
+                Ok(self.observer.system.add_input())
             }
-            (Some(_), Expression::Apply(operator, operands)) => {
-                let averaged = |operand| self.averaged(operand, place, populations, probes);
-                Expression::Apply(operator, operands.into_iter().map(averaged).collect())
+            ([_, ..], Expression::Apply(operator, operands)) => {
+                let averaged =
+                    |operand| self.averaged(operand, (place, timing), populations, plastic, probes);
+                Ok(Expression::Apply(
+                    operator,
+                    operands.into_iter().map(averaged).collect::<Result<_>>()?,
+                ))
             }
-            (_, part) => part,
+            (_, part) => Ok(part),
         }
     }
 
     /// Copies an expression into the population's vocabulary, without the population's prefix.
     fn moved(&self, part: &Expression, place: &Place, population: &mut Population) -> Formula {
-        let prefix = population.qualified("");
-        let own =
-            part.replace(|name| Expression::variable(name.strip_prefix(&prefix).unwrap_or(name)));
+        let own = unqualified(part, &population.name);
         let vocabulary = &mut population.cell.system.vocabulary;
         vocabulary.share_parameters_of(&self.observer.system.vocabulary);
         vocabulary.add(own, place.clone())
@@ -298,7 +366,9 @@ impl CircuitMeasures {
         let system = &self.observer.system;
         let mut step_input = self.stimulus.emit(scope, system);
         for &(population, first) in &self.averages {
-            let [start, arrival, end] = [0, 1, 2].map(|instant| mean(population, first + instant));
+            let [start, arrival, end] = [0, 1, 2].map(|instant| {
+                population.map_or(sum(first + instant), |own| mean(own, first + instant))
+            });
             step_input.first.inputs.push(scope.value(0.0));
             step_input.start.inputs.push(start);
             step_input.middle.inputs.push((start + end) * 0.5);

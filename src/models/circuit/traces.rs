@@ -3,6 +3,7 @@
 use super::observable::{Instant, Observable};
 use super::population::Population;
 use super::probes::{Probe, ProbeValues, Probes};
+use super::weights::FORMS;
 use crate::config::{Expression, Item, TomlValue};
 use crate::error::Result;
 use crate::measures::{Traced, Variability};
@@ -59,7 +60,10 @@ pub struct TraceWriter<'a> {
 
 /// What the trace of this name follows, among the `variables` and `events` of all populations.
 pub fn traced(name: &str, variables: &[String], events: &[String]) -> Option<Traced> {
-    let variable = name.replacen(".cells.", ".", 1).replacen(".sheet.", ".", 1);
+    let forms = ["cells", "sheet"].into_iter().chain(FORMS);
+    let variable = forms.fold(name.to_owned(), |name, form| {
+        name.replacen(&format!(".{form}."), ".", 1)
+    });
     if variables.contains(&variable) {
         return Some(Traced::Variable(variable));
     }

@@ -3,9 +3,9 @@
 
 use super::cache::CacheKey;
 use super::grid::{Grid, Patch};
-use super::pairs::{GEOMETRY, INDICES, PairFormula};
+use super::pairs::{PairFormula, differs_by_pair};
 use crate::backend::{Halt, Watch};
-use crate::config::{BareNumbers, Item, Section, TomlValue, Unit};
+use crate::config::{BareNumbers, Dimension, Item, Section, TomlValue, Unit};
 use crate::display;
 use crate::engine::coupled::Synapses;
 use crate::error::{Error, Result};
@@ -21,9 +21,17 @@ const SAMPLE: usize = 4096;
 pub struct Wiring {
     rule: Connectivity,
     condition: Option<PairFormula>,
-    factor: Option<PairFormula>,
+    /// The factor, and the delay if it differs among synapses.
+    columns: [Option<PairFormula>; 2],
     /// Those of its populations' grids.
     spacings: Vec<Slot>,
+}
+
+/// A number that each synapse can have of its own.
+#[derive(Clone, Copy)]
+pub enum Column {
+    Factor,
+    Delay,
 }
 
 #[derive(Clone, Copy)]
@@ -67,9 +75,9 @@ impl From<Halt> for Failure {
 }
 
 impl Ends<'_> {
-    /// Separate random streams for the rule, the condition and the factor.
-    fn streams(&self) -> [Stream; 3] {
-        [0, 1, 2].map(|purpose| self.stream.child(purpose))
+    /// Separate random streams for the rule, the condition and each column.
+    fn streams(&self) -> [Stream; 4] {
+        [0, 1, 2, 3].map(|purpose| self.stream.child(purpose))
     }
 
     /// The number that follows the last target's in the route.
@@ -109,7 +117,8 @@ impl Wiring {
         bare: BareNumbers,
         grids: &[Option<Grid>],
     ) -> Result<Self> {
-        let is_distance_free = setup.parameter(GEOMETRY[0]).is_none();
+        let differs = |key| table.get(key).filter(|item| differs_by_pair(setup, item));
+        let (has_chances, delay) = (differs("probability").is_some(), differs("delay"));
         let mut level = |item: &Item, most| {
             setup
                 .values
@@ -117,7 +126,7 @@ impl Wiring {
         };
         let rule = match (table.get("probability"), table.get("in_degree")) {
             (None, None) => Connectivity::AllToAll,
-            (Some(probability), None) if names_a_cell(probability, is_distance_free) => {
+            (Some(probability), None) if has_chances => {
                 return Err(probability.error(
                     "is the same for all pairs",
                     "for one that depends on `i`, `j` or `distance`, write where = \"uniform() < ...\"",
@@ -134,52 +143,56 @@ impl Wiring {
                 return Err(degree.error("cannot go with `probability`", "remove one of the two"));
             }
         };
-        let mut formula = |key| {
-            table
-                .get(key)
-                .map(|item| PairFormula::read(setup, item, bare, grids.iter().all(Option::is_some)))
+        let has_grids = grids.iter().all(Option::is_some);
+        let mut formula = |item: Option<&Item>, bare| {
+            item.map(|item| PairFormula::read(setup, item, bare, has_grids))
                 .transpose()
         };
         Ok(Self {
             rule,
-            condition: formula("where")?,
-            factor: formula("factor")?,
+            condition: formula(table.get("where"), bare)?,
+            // As with all times outside the equations, a bare number is in s.
+            columns: [
+                formula(table.get("factor"), bare)?,
+                formula(delay, BareNumbers::ArePlain)?,
+            ],
             spacings: grids.iter().flatten().map(|grid| grid.spacing).collect(),
         })
     }
 
-    /// Checks the units of `where` and `factor`.
+    /// Checks the units of its formulas.
     pub fn check(&mut self, setup: &Resolved) -> Result<()> {
-        for (formula, subject) in [
-            (&mut self.condition, "a condition"),
-            (&mut self.factor, "a factor"),
+        let [factor, delay] = &mut self.columns;
+        for (formula, wanted, subject) in [
+            (&mut self.condition, Dimension::NONE, "a condition"),
+            (factor, Dimension::NONE, "a factor"),
+            (delay, Unit::Second.dimension(), "a delay"),
         ] {
             formula
                 .iter_mut()
-                .try_for_each(|formula| formula.check(setup, subject))?;
+                .try_for_each(|formula| formula.check(setup, wanted, subject))?;
         }
         Ok(())
     }
 
     fn formulas(&self) -> impl Iterator<Item = &PairFormula> {
-        self.condition.iter().chain(&self.factor)
+        self.condition.iter().chain(self.columns.iter().flatten())
     }
 
     pub fn is_random(&self) -> bool {
         !matches!(self.rule, Connectivity::AllToAll) || self.formulas().any(PairFormula::is_random)
     }
 
-    pub fn has_factors(&self) -> bool {
-        self.factor.is_some()
+    pub fn has(&self, column: Column) -> bool {
+        self.columns[column as usize].is_some()
     }
 
-    /// The parameters that the synapses depend on. With `factors`, also those that their factors
-    /// depend on.
-    pub fn slots(&self, factors: bool) -> Vec<Slot> {
+    /// The parameters that the synapses depend on. With `columns`, also those that these depend on.
+    pub fn slots(&self, columns: bool) -> Vec<Slot> {
         let formulas = self
             .condition
             .iter()
-            .chain(self.factor.iter().filter(|_| factors));
+            .chain(self.columns.iter().flatten().filter(|_| columns));
         let mut slots: Vec<Slot> = formulas.clone().flat_map(PairFormula::slots).collect();
         slots.extend(
             self.spacings
@@ -192,9 +205,9 @@ impl Wiring {
         slots
     }
 
-    pub fn key(&self, all: &[Ends], factors: bool) -> CacheKey {
+    pub fn key(&self, all: &[Ends], columns: bool) -> CacheKey {
         let value = |slot| all[0].instance.value(slot).to_bits();
-        let mut key: CacheKey = self.slots(factors).into_iter().map(value).collect();
+        let mut key: CacheKey = self.slots(columns).into_iter().map(value).collect();
         for ends in all {
             key.extend([ends.sources, ends.targets, ends.first_target].map(|size| size as u64));
             if self.is_random() {
@@ -264,15 +277,18 @@ impl Wiring {
         }
     }
 
-    /// The value of `factor` for each synapse.
-    pub fn factors(
+    /// The value of a column for each synapse, if the projection has it.
+    pub fn values(
         &self,
+        column: Column,
         all: &[Ends],
         synapses: &Synapses,
         watch: &Watch,
-    ) -> Result<Vec<f32>, Failure> {
-        let (formula, mut factors) = (self.factor.as_ref().expect("it has factors"), Vec::new());
-        reserve(&mut factors, synapses.targets.len())?;
+    ) -> Result<Option<Vec<f32>>, Failure> {
+        let (Some(formula), mut values) = (&self.columns[column as usize], Vec::new()) else {
+            return Ok(None);
+        };
+        reserve(&mut values, synapses.targets.len(), 1)?;
         for (source, own) in synapses.starts.windows(2).enumerate() {
             let mut left = &synapses.targets[own[0] as usize..own[1] as usize];
             for ends in all {
@@ -280,13 +296,13 @@ impl Wiring {
                 let targets;
                 (targets, left) = left.split_at(left.partition_point(|&target| target < end));
                 let pair = |number: usize| [source as u32, targets[number] - first];
-                let stream = ends.streams()[2];
-                formula.append(*ends, stream, targets.len(), pair, &mut factors);
+                let stream = ends.streams()[2 + column as usize];
+                formula.append(*ends, stream, targets.len(), pair, &mut values);
             }
             watch.advance(0.0)?;
         }
-        match factors.iter().all(|factor| factor.is_finite()) {
-            true => Ok(factors),
+        match values.iter().all(|value| value.is_finite()) {
+            true => Ok(Some(values)),
             false => Err(Failure::Instance(Status::NotFinite)),
         }
     }
@@ -294,7 +310,7 @@ impl Wiring {
     fn by_source(&self, all: &[Ends], watch: &Watch) -> Result<Synapses, Failure> {
         let (mut starts, mut targets, mut row) = (vec![0], Vec::new(), Vec::new());
         let expected: f64 = all.iter().map(|&ends| self.estimate(ends).synapses).sum();
-        reserve(&mut targets, (expected + 6.0 * expected.sqrt()) as usize)?;
+        reserve(&mut targets, (expected + 6.0 * expected.sqrt()) as usize, 1)?;
         let chance = match self.rule {
             Connectivity::Probability(slot) => all[0].instance.value(slot),
             _ => 1.0,
@@ -310,7 +326,7 @@ impl Wiring {
                 if (targets.len() + row.len()) as f64 > 2.0 * MAX_SYNAPSES {
                     return Err(Failure::Instance(Status::OutOfRange));
                 }
-                reserve(&mut targets, row.len())?;
+                reserve(&mut targets, row.len(), 1)?;
                 targets.extend(row.iter().map(|target| target + ends.first_target as u32));
             }
             starts.push(targets.len() as u32);
@@ -331,7 +347,7 @@ impl Wiring {
         }
         (0..sources).for_each(|source| starts[source + 1] += starts[source]);
         let (mut next, mut targets) = (starts.clone(), Vec::new());
-        reserve(&mut targets, starts[sources] as usize)?;
+        reserve(&mut targets, starts[sources] as usize, 1)?;
         targets.resize(starts[sources] as usize, 0);
         for &ends in all {
             self.draw_sources(ends, degree, watch, |source, target| {
@@ -394,12 +410,6 @@ impl Wiring {
     }
 }
 
-fn names_a_cell(item: &Item, is_distance_free: bool) -> bool {
-    item.expression().is_ok_and(|formula| {
-        formula.uses(INDICES[0]) || is_distance_free && formula.uses(GEOMETRY[0])
-    })
-}
-
 /// The numbers of the `trials` that succeed, each with this `chance`. It draws the gaps between
 /// them.
 fn successes(stream: Stream, chance: f64, trials: usize) -> impl Iterator<Item = u32> {
@@ -419,10 +429,11 @@ fn below(bits: u32, count: usize) -> u32 {
     ((u64::from(bits) * count as u64) >> 32) as u32
 }
 
-fn reserve<T>(words: &mut Vec<T>, more: usize) -> Result<(), Halt> {
-    words.try_reserve(more).map_err(|_| {
-        let synapses = words.len() + more;
-        let gigabytes = display::gigabytes(synapses * size_of::<T>());
+/// Makes room for `more` synapses, of which `each` takes so many words.
+pub fn reserve<T>(words: &mut Vec<T>, more: usize, each: usize) -> Result<(), Halt> {
+    words.try_reserve(more * each).map_err(|_| {
+        let synapses = words.len() / each + more;
+        let gigabytes = display::gigabytes(synapses * each * size_of::<T>());
         let synapses = display::counted(synapses as u64, "synapse");
         Halt::Failed(Error::failed(format!(
             "there is no memory for {synapses}, which take {gigabytes} GB"

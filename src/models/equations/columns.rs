@@ -183,7 +183,7 @@ impl Names {
         }
         let measures = root.section("measures")?.entries().iter();
         names.defined.extend(measures.map(|one| one.name.clone()));
-        let users = ["measures", "output", "projections"].map(|key| root.get(key));
+        let users = ["measures", "output", "projections", "synapses"].map(|key| root.get(key));
         for (_, text) in users.into_iter().flatten().flat_map(Item::leaves) {
             let words = text.split(|sign: char| !sign.is_alphanumeric() && sign != '_');
             let open = words.filter(|word| is_name(word) && !names.defined.contains(*word));

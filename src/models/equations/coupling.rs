@@ -88,6 +88,11 @@ impl System {
         Ok(self.exports.len() - 1)
     }
 
+    /// The names of the inputs that the protocol gives.
+    pub fn protocol_inputs(&self) -> impl Iterator<Item = &str> {
+        (0..self.first_import).map(|number| self.name(Symbol::Input(number)))
+    }
+
     pub fn imports(&self) -> usize {
         self.symbols
             .values()

@@ -21,6 +21,8 @@ pub struct SystemEnvironment<'a, 'g> {
     definitions: RefCell<Vec<Option<Value<'g>>>>,
     /// Within an event: how often it has run before, and its arrivals.
     occasion: (Word<'g>, Value<'g>),
+    /// What sets a synapse's draws apart from those of the others in its kernel.
+    individual: &'a [Word<'g>],
 }
 
 impl System {
@@ -37,6 +39,7 @@ impl System {
             moment,
             definitions: RefCell::new(vec![None; self.definitions.len()]),
             occasion: (scope.value(0), scope.value(1.0)),
+            individual: &[],
         }
     }
 }
@@ -45,7 +48,16 @@ pub fn stream(scope: &Scope, number: u32) -> Draws<'_> {
     scope.draws().child(OWN_DRAWS).child(number)
 }
 
-impl<'g> SystemEnvironment<'_, 'g> {
+impl<'a, 'g> SystemEnvironment<'a, 'g> {
+    pub fn of_individual(self, individual: &'a [Word<'g>]) -> Self {
+        Self { individual, ..self }
+    }
+
+    fn stream(&self, number: u32) -> Draws<'g> {
+        let own = |draws: Draws<'g>, &index| draws.child(index);
+        self.individual.iter().fold(stream(self.scope, number), own)
+    }
+
     pub fn in_event(self, runs: Word<'g>, arrivals: Value<'g>) -> Self {
         Self {
             occasion: (runs, arrivals),
@@ -93,18 +105,17 @@ impl<'g> SystemEnvironment<'_, 'g> {
             _ => None,
         })?;
         let other = self.number(&operands[1 - side]);
-        let gap = stream(self.scope, number).uniform_less(self.occasion.0, other);
+        let gap = self.stream(number).uniform_less(self.occasion.0, other);
         Some(if side == 0 { gap } else { -gap })
     }
 
     /// It is NaN, and so fails the instance, unless the trials are whole and the chance is one.
-    fn binomial(&self, operands: &[Expression]) -> Value<'g> {
+    fn binomial(&self, operands: &[Expression], draws: Draws<'g>) -> Value<'g> {
         let [trials, chance] = [0, 1].map(|at| self.number(&operands[at]));
         let is_valid = trials.clamp(0.0, MOST_TRIALS).floor().equals(trials)
             & chance.at_least(0.0)
             & chance.at_most(1.0);
-        let number = operands[2].constant().expect("it has been expanded");
-        let draws = stream(self.scope, number as u32).child(self.occasion.0);
+        let draws = draws.child(self.occasion.0);
         let chances = [chance, chance.complement()];
         let count = draws.binomial(
             self.scope,
@@ -172,16 +183,23 @@ impl<'g> Environment<'g> for SystemEnvironment<'_, 'g> {
             Symbol::Elapsed => self.moment.elapsed.get(),
             Symbol::Arrivals => arrivals,
             Symbol::Index => scope.of_cell(|_, cell| f64::from(cell)),
-            Symbol::Uniform(number) => stream(scope, number).uniform(runs),
-            Symbol::Normal(number) => stream(scope, number).normal(runs * 2),
+            Symbol::Uniform(number) => self.stream(number).uniform(runs),
+            Symbol::Normal(number) => self.stream(number).normal(runs * 2),
         }
     }
 
     fn special(&self, part: &Expression) -> Option<Value<'g>> {
-        match part {
-            Expression::Apply(Operator::Binomial, operands) => Some(self.binomial(operands)),
-            _ => self.oscillation(part),
-        }
+        let (operator, (number, operands)) = match part {
+            Expression::Apply(operator, operands) if operator.is_draw() => {
+                (*operator, operands.split_last()?)
+            }
+            _ => return self.oscillation(part),
+        };
+        let draws = self.stream(number.constant().expect("it has been expanded") as u32);
+        Some(match operator {
+            Operator::Binomial => self.binomial(operands, draws),
+            _ => self.draw(operator, operands, draws, self.occasion.0),
+        })
     }
 
     fn special_sum(&self, operands: &[Expression], adds: bool) -> Option<Value<'g>> {

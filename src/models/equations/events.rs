@@ -47,6 +47,10 @@ pub enum Trigger {
     },
     At(Vec<Slot>),
     Poisson(Formula),
+    /// For a synapse: a spike of its source, which is side 0, or of its target.
+    Spike {
+        side: usize,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -139,6 +143,17 @@ impl EventReader<'_, '_> {
             trigger: self.read_trigger(table, table.require(trigger)?)?,
             assignments: table
                 .get_or("do", Vec::new(), |actions| self.read_assignments(actions))?,
+        })
+    }
+
+    /// Reads `on_pre` or `on_post`.
+    pub fn read_rule(&mut self, item: &Item, side: usize) -> Result<Event> {
+        Ok(Event {
+            name: item.name.clone(),
+            path: item.path.clone(),
+            has_bare_time: false,
+            trigger: Trigger::Spike { side },
+            assignments: self.read_assignments(item)?,
         })
     }
 
@@ -275,6 +290,14 @@ impl EventReader<'_, '_> {
 impl Event {
     pub fn has_threshold(&self) -> bool {
         matches!(self.trigger, Trigger::When { .. })
+    }
+
+    /// Whether it can fire several times in one step.
+    pub fn can_repeat(&self) -> bool {
+        match &self.trigger {
+            Trigger::At(times) => times.len() > 1,
+            trigger => matches!(trigger, Trigger::Poisson(_)),
+        }
     }
 
     /// Whether the cause of a firing lies in the step before it.

@@ -107,7 +107,8 @@ impl System {
                 expansion.noises.push((name.clone(), stream))
             }
             Operator::White => return Err(self.misplaced_noise(formula)),
-            Operator::Uniform | Operator::Normal if !expansion.may_draw => {
+            Operator::Binomial => return self.binomial(operands, expansion),
+            _ if operator.is_draw() && !expansion.may_draw => {
                 let advice = "draw it in a start value, as in x(0) = normal(), or in an event's `do`; noise in time is white()";
                 return Err(self.vocabulary.error(
                     formula,
@@ -117,19 +118,21 @@ impl System {
             }
             Operator::Uniform => drop(self.symbols.insert(name.clone(), Symbol::Uniform(stream))),
             Operator::Normal => drop(self.symbols.insert(name.clone(), Symbol::Normal(stream))),
-            Operator::Binomial => return self.binomial(operands, expansion),
+            _ if operator.is_draw() => return Ok(self.with_stream(operator, operands)),
             _ => return Ok(Expression::Apply(operator, operands)),
         }
         self.streams += 1;
         Ok(Expression::Variable(name))
     }
 
-    /// A `binomial` keeps its operands, and gets the number of its stream as a third.
-    fn binomial(
-        &mut self,
-        mut operands: Vec<Expression>,
-        expansion: &Expansion,
-    ) -> Result<Expression> {
+    /// A draw that has operands keeps them, and gets the number of its stream as the last.
+    fn with_stream(&mut self, operator: Operator, mut operands: Vec<Expression>) -> Expression {
+        operands.push(Expression::number(self.streams.into()));
+        self.streams += 1;
+        Expression::Apply(operator, operands)
+    }
+
+    fn binomial(&mut self, operands: Vec<Expression>, expansion: &Expansion) -> Result<Expression> {
         let [trials, chance] = [0, 1].map(|at| operands[at].constant());
         let advice = if !expansion.is_assignment {
             "draw it in an event's `do`; for the start, give that event at = [0]".to_owned()
@@ -138,9 +141,7 @@ impl System {
         } else if chance.is_some_and(|p| !(0.0..=1.0).contains(&p)) {
             "its second number is a chance, from 0 to 1".to_owned()
         } else {
-            operands.push(Expression::number(self.streams.into()));
-            self.streams += 1;
-            return Ok(Expression::Apply(Operator::Binomial, operands));
+            return Ok(self.with_stream(Operator::Binomial, operands));
         };
         Err(self
             .vocabulary

@@ -3,7 +3,7 @@
 //! ```text
 //! read and check: lines, events -> names -> system -> units -> expand (filters, delays), lints
 //! write the kernel: start, cell (firing, thresholds), environment (times), traces
-//! in a circuit: coupling
+//! in a circuit: coupling; as a synapse: synapse (decay, rules)
 //! integrate: methods (step_error) at a fixed step, or adaptive (rosenbrock)
 //! tie to a protocol: drive (stimulated), flicker, recorded
 //! ```
@@ -12,6 +12,7 @@ mod adaptive;
 mod cell;
 mod columns;
 mod coupling;
+mod decay;
 mod delays;
 mod dependence;
 mod drive;
@@ -27,9 +28,11 @@ mod methods;
 mod names;
 mod recorded;
 mod rosenbrock;
+mod rules;
 mod start;
 mod step_error;
 mod stimulated;
+mod synapse;
 mod system;
 mod thresholds;
 mod times;
@@ -40,9 +43,12 @@ use crate::protocols::flicker::{FilterLength, FilterShape};
 use crate::simulation::{Model, Setting};
 use crate::sweep::Parameters;
 pub use coupling::{POSITIONS, Surroundings};
+pub use events::Trigger;
 pub use flicker::{INPUTS as FLICKER_INPUTS, filtered};
 pub use recorded::recorded;
+pub use rules::RuleKind;
 pub use stimulated::{STEPS, SystemWithInputs};
+pub use synapse::{SIDES, Synapse};
 pub use system::{ConfigPart, INDEX, System};
 pub use traces::spike_room;
 

@@ -26,6 +26,8 @@ pub enum ConfigPart<'a> {
     Whole,
     /// A table `[cells.NAME]` of a circuit.
     Cell(Section<'a>, &'a Surroundings),
+    /// A table `[synapses.NAME]`, with the names that its projection gives it as inputs.
+    Synapse(Section<'a>, &'a [String]),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -123,6 +125,7 @@ impl System {
         let mut names = NameTable::default();
         let table = match part {
             ConfigPart::Whole => setup.root,
+            ConfigPart::Synapse(table, _) => table,
             ConfigPart::Cell(table, _) => {
                 names.0.insert(INDEX.to_owned(), Symbol::Index);
                 table
@@ -157,6 +160,16 @@ impl System {
         let given = match part {
             ConfigPart::Cell(_, surroundings) => {
                 surroundings.add_names(setup, &mut names, definitions)?
+            }
+            ConfigPart::Synapse(_, inputs) => {
+                for (number, name) in inputs
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, name)| setup.parameter(name).is_none())
+                {
+                    names.0.entry(name.clone()).or_insert(Symbol::Input(number));
+                }
+                Vec::new()
             }
             ConfigPart::Whole => Vec::new(),
         };
@@ -331,11 +344,15 @@ impl System {
                 advice,
             ));
         };
+        Ok(self.inbox_of(state))
+    }
+
+    pub fn inbox_of(&mut self, state: usize) -> usize {
         let known = self.inboxes.iter().position(|&other| other == state);
-        Ok(known.unwrap_or_else(|| {
+        known.unwrap_or_else(|| {
             self.inboxes.push(state);
             self.inboxes.len() - 1
-        }))
+        })
     }
 
     /// The length of a step, in the equations' unit.
@@ -369,11 +386,10 @@ impl System {
 
     /// Whether its course depends on the seed.
     pub fn is_random(&self) -> bool {
-        let draws = |operator| matches!(operator, Operator::Uniform | Operator::Normal);
         let mut formulas = self.vocabulary.all();
         self.has_noise()
             || self.streams > 0
-            || formulas.any(|formula| self.vocabulary[formula].operators().any(draws))
+            || formulas.any(|formula| self.vocabulary[formula].operators().any(Operator::is_draw))
     }
 
     pub fn variability(&self) -> Variability {

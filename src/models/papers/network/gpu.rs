@@ -60,6 +60,7 @@ impl Network {
         };
         let columns = self.pack(cases);
         Job {
+            mailbox_start: &[],
             source: self.source(ring, &columns.wgsl()).into_text().into(),
             passes: vec![
                 Pass {

@@ -1,0 +1,132 @@
+//! Synapses that have states of their own.
+//!
+//! A [`Rule`] is a kernel with no memory, which takes one step for each synapse that something has
+//! happened to. It receives its [`Operand`]s, and records its [`Effect`]s. So a silent synapse costs
+//! nothing. Within a step, arrivals come first, then the timed rules and the cells, then the targets'
+//! firings, and last the views.
+
+use std::sync::Arc;
+
+use super::{Port, Synapses};
+use crate::engine::kernel::Task;
+
+pub struct Plasticity<'a> {
+    /// Each synapse has a word for each state. If a rule asks for its [age](Operand::Age), one more
+    /// follows with the step of its last change.
+    pub words: usize,
+    /// Those words at the start, by synapse.
+    pub states: Vec<f32>,
+    pub rules: Vec<Rule<'a>>,
+    /// The synapses of each target, if a rule waits for its firings.
+    pub incoming: Option<Arc<Synapses>>,
+}
+
+pub struct Rule<'a> {
+    /// It has one instance, with what all synapses share.
+    pub task: Task<'a>,
+    pub signature: &'a Signature,
+    pub occasion: Occasion,
+}
+
+/// In the order in which the kernel receives and records them.
+#[derive(Default)]
+pub struct Signature {
+    pub operands: Vec<Operand>,
+    pub effects: Vec<Effect>,
+}
+
+/// A side is 0 for the source, and 1 for the target.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Operand {
+    State(usize),
+    /// The steps since a rule last changed the synapse.
+    Age,
+    /// What the cell has recorded, for an arrival or a firing.
+    Sent,
+    Index {
+        side: usize,
+    },
+    Export {
+        side: usize,
+        number: usize,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    State(usize),
+    /// Adds to the outlet with this number, in this very step.
+    Add(usize),
+    /// The value of a view.
+    Show,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    Arrival,
+    /// The target has recorded something in this channel.
+    Firing(Port),
+    Timed(Steps),
+    /// A tap reads it. In other steps, that gets 0.
+    View(Steps),
+    /// A view of each synapse in the last step, which is part of the [ending](super::Ending).
+    End,
+}
+
+/// The steps `first`, `first + every` and so on, before `end`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Steps {
+    pub first: usize,
+    pub end: usize,
+    pub every: usize,
+}
+
+impl Steps {
+    pub(super) fn contain(self, step: usize) -> bool {
+        (self.first..self.end).contains(&step) && (step - self.first).is_multiple_of(self.every)
+    }
+}
+
+impl Signature {
+    pub(super) fn needs_source(&self) -> bool {
+        let is_of_source = |operand: &Operand| {
+            matches!(
+                operand,
+                Operand::Index { side: 0 } | Operand::Export { side: 0, .. }
+            )
+        };
+        self.operands.iter().any(is_of_source)
+    }
+
+    /// Whether the synapse's age starts anew.
+    pub(super) fn renews(&self) -> bool {
+        let is_state = |effect: &Effect| matches!(effect, Effect::State(_));
+        self.operands.contains(&Operand::Age) && self.effects.iter().any(is_state)
+    }
+}
+
+impl Synapses {
+    /// Lists the positions of the synapses onto each of so many `targets`, in ascending order.
+    pub fn by_target(&self, targets: usize) -> Self {
+        let mut starts = vec![0; targets + 1];
+        self.targets
+            .iter()
+            .for_each(|&target| starts[target as usize + 1] += 1);
+        (0..targets).for_each(|target| starts[target + 1] += starts[target]);
+        let (mut next, mut positions) = (starts.clone(), vec![0; self.targets.len()]);
+        for (&target, position) in self.targets.iter().zip(0..) {
+            positions[next[target as usize] as usize] = position;
+            next[target as usize] += 1;
+        }
+        Self {
+            starts,
+            targets: positions,
+        }
+    }
+
+    pub fn source(&self, synapse: usize) -> usize {
+        self.starts
+            .partition_point(|&start| start as usize <= synapse)
+            - 1
+    }
+}
