@@ -15,7 +15,7 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// A name, a config of this project, and what is changed in it.
-const KERNELS: [(&str, &str, &[&str]); 14] = [
+const KERNELS: [(&str, &str, &[&str]); 16] = [
     ("impulse", "configs/cell_types", &[]),
     ("impulse, 16 states", "benches/sweeps/chain", &[]),
     ("drive", "configs/receptor", &[]),
@@ -61,6 +61,25 @@ const KERNELS: [(&str, &str, &[&str]); 14] = [
             "protocol.steps.0.duration=0.001",
         ],
     ),
+    (
+        "stdp",
+        "configs/stdp",
+        &[
+            "sweep={ input_rate = ['20 Hz'] }",
+            BRIEF[0],
+            BRIEF[1],
+            "output.every=0.001",
+        ],
+    ),
+    (
+        "population bursts",
+        "configs/population_bursts",
+        &["sweep={ strength = [1] }", BRIEF[0], BRIEF[1]],
+    ),
+];
+const BRIEF: [&str; 2] = [
+    "protocol.steps.0.duration=0.001",
+    "protocol.steps.1.duration=0.001",
 ];
 const ALONE: &str = "sweep={}";
 const DRIVE: &str = "protocol={ kind = 'drive', steps = [{ u = 1, duration = 0.1 }] }";

@@ -1,10 +1,13 @@
 //! Kastner & Baccus's measures of one cell's nonlinearities: sigmoid, threshold, discriminability.
 
 use super::catalogue::{CONDITION, Entry, Units, each};
+use super::counts::Counting;
+use super::data::Data;
 use super::fisher::{self, NoisyPopulation, TunedCell};
 use super::ln::{self, Nonlinearity};
 use super::normalisation::{self, Errors};
 use super::sigmoid::{Sigmoid, Threshold};
+use super::variance::CountVariance;
 use crate::config::{Section, Unit};
 use crate::error::Result;
 
@@ -41,6 +44,8 @@ struct CurveFit {
     measured: Nonlinearity,
     sigmoid: Sigmoid,
     threshold: Threshold,
+    /// `None` if it was to be measured, and could not be.
+    variance: Option<CountVariance>,
 }
 
 impl Curves {
@@ -52,11 +57,26 @@ impl Curves {
                 contrast: model.contrast,
                 sigmoid: Sigmoid::fit(&measured)?,
                 threshold: Threshold::fit(&measured, settings.saturation),
+                variance: Some(settings.fisher.variance),
                 measured,
             })
         };
         let fits = analysis.models.iter().map(fit).collect();
         Self { settings, fits }
+    }
+
+    /// Takes the variance of counts from the `data` that the `analysis` was made of.
+    pub fn with_own_noise(
+        mut self,
+        analysis: &ln::Analysis,
+        data: &Data,
+        counting: &Counting,
+    ) -> Self {
+        for (fit, epochs) in self.fits.iter_mut().zip(analysis.predict(data)) {
+            fit.iter_mut()
+                .for_each(|fit| fit.variance = CountVariance::measure(&epochs, counting));
+        }
+        self
     }
 
     /// The stimulus's standard deviation and the cell's tuning, if its response can be a count.
@@ -67,11 +87,14 @@ impl Curves {
     }
 
     fn discriminability(&self) -> Vec<f64> {
-        let alone = |condition| {
-            discriminability([(self, [0.0; 2])], condition, self.settings.fisher)
-                .unwrap_or(f64::NAN)
+        let alone = |condition: usize| {
+            let mut settings = self.settings.fisher;
+            settings.variance = self.fits[condition].as_ref()?.variance?;
+            discriminability([(self, [0.0; 2])], condition, settings)
         };
-        (0..self.fits.len()).map(alone).collect()
+        (0..self.fits.len())
+            .map(|condition| alone(condition).unwrap_or(f64::NAN))
+            .collect()
     }
 
     /// Compares the models of normalisation on the sigmoid fits, as the paper does.

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::sigmoid::Sigmoid;
+use super::variance::CountVariance;
 use crate::config::{Section, Unit};
 use crate::error::Result;
 
@@ -10,9 +11,8 @@ use crate::error::Result;
 pub struct FisherSettings {
     /// Spikes for each unit of the response.
     count_scale: f64,
-    /// A count's variance is `beta` times its mean, plus `gamma` (Eq. 5).
-    beta: f64,
-    gamma: f64,
+    /// Unless it is measured, it is `beta` times the mean, plus `gamma` (Eq. 5).
+    pub(super) variance: CountVariance,
     /// Two cells correlate by `correlation` exp(-distance / `correlation_length`) (Eq. 6).
     correlation: f64,
     correlation_length: f64,
@@ -28,10 +28,13 @@ impl FisherSettings {
         let positive = |key, default| section.get_or(key, default, |item| item.positive(Unit::One));
         let at_least_0 =
             |key, default| section.get_or(key, default, |item| item.non_negative(Unit::One));
+        let (beta, gamma) = (at_least_0("beta", 1.0)?, at_least_0("gamma", 0.0)?);
         let settings = Self {
             count_scale,
-            beta: at_least_0("beta", 1.0)?,
-            gamma: at_least_0("gamma", 0.0)?,
+            variance: CountVariance {
+                terms: [gamma, beta, 0.0],
+                floor: 0.0,
+            },
             correlation: at_least_0("correlation", 0.0)?,
             correlation_length: positive("correlation_length", 1.0)?,
             deviations: positive("deviations", 3.0)?,
@@ -39,7 +42,7 @@ impl FisherSettings {
         if settings.correlation >= 1.0 {
             return Err(section.error_at("correlation", "is too large", "expected less than 1"));
         }
-        if settings.beta + settings.gamma == 0.0 {
+        if beta + gamma == 0.0 {
             let advice = "make `beta` or `gamma` more than 0";
             return Err(section.error_at("beta", "leaves the counts without noise", advice));
         }
@@ -90,16 +93,15 @@ impl NoisyPopulation {
 
     /// N'^T Q^-1 N' + tr((Q' Q^-1)^2) / 2 (Eq. 4).
     fn information(&self, g: f64) -> f64 {
-        let FisherSettings { beta, gamma, .. } = self.settings;
-        let by_cell = |term: &dyn Fn(f64, f64) -> f64| {
+        let by_cell = |term: &dyn Fn(f64, f64, f64) -> f64| {
             let terms = self.tunings.iter().map(|tuning| {
-                let variance = beta * tuning.at(g) + gamma;
-                term(tuning.slope(g), variance.max(f64::MIN_POSITIVE))
+                let (variance, growth) = self.settings.variance.at(tuning.at(g));
+                term(tuning.slope(g), variance.max(f64::MIN_POSITIVE), growth)
             });
             DVector::from_iterator(self.tunings.len(), terms)
         };
-        let of_means = by_cell(&|slope, variance| slope / variance.sqrt());
-        let of_variances = by_cell(&|slope, variance| 0.5 * beta * slope / variance);
+        let of_means = by_cell(&|slope, variance, _| slope / variance.sqrt());
+        let of_variances = by_cell(&|slope, variance, growth| 0.5 * growth * slope / variance);
         of_means.dot(&(&self.inverse * &of_means))
             + of_variances.dot(&(&self.coupling * &of_variances))
     }
@@ -122,8 +124,10 @@ mod tests {
 
     const POISSON: FisherSettings = FisherSettings {
         count_scale: 1.0,
-        beta: 1.0,
-        gamma: 0.0,
+        variance: CountVariance {
+            terms: [0.0, 1.0, 0.0],
+            floor: 0.0,
+        },
         correlation: 0.5,
         correlation_length: 2.0,
         deviations: 3.0,
@@ -169,8 +173,10 @@ mod tests {
     #[test]
     fn with_constant_noise_discriminability_is_the_range_in_standard_deviations() {
         let additive = FisherSettings {
-            beta: 0.0,
-            gamma: 4.0,
+            variance: CountVariance {
+                terms: [4.0, 0.0, 0.0],
+                floor: 0.0,
+            },
             ..POISSON
         };
         let cell = cell(0.0, [0.0; 2]);

@@ -2,8 +2,16 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::config::Section;
+use crate::error::Result;
+
 /// A count above this is taken for a wrong scale.
 pub const MAX_COUNT: f64 = 10_000.0;
+
+/// Into how many parts the trials are divided at most, to extrapolate from.
+pub fn read_parts(settings: Section) -> Result<usize> {
+    Ok(settings.get_or("parts", 4, |item| item.count(3..=20))? as usize)
+}
 
 /// The information that counts carry about stimuli, in bits.
 pub struct Information {
@@ -71,6 +79,31 @@ impl Information {
             }
         }
         Some(limit)
+    }
+
+    /// As [`Information::extrapolated`], for responses of any kind. They are put into bins of equal
+    /// count, as many as the trials can fill, and equal responses share a bin.
+    pub fn of_responses(responses: &[Vec<f64>], parts: usize) -> Option<Self> {
+        const TRIALS_PER_BIN: usize = 8;
+        const MOST_BINS: usize = 64;
+
+        let bins = (responses.iter().map(Vec::len).min()? / TRIALS_PER_BIN).clamp(2, MOST_BINS);
+        let mut all = responses.concat();
+        all.iter()
+            .all(|response| response.is_finite())
+            .then_some(())?;
+        all.sort_by(f64::total_cmp);
+        let bin = |response: &f64| {
+            let ranks = all.partition_point(|other| other < response)
+                + all.partition_point(|other| other <= response);
+            ranks * bins / (2 * all.len())
+        };
+        let binned = Vec::from_iter(
+            responses
+                .iter()
+                .map(|own| Vec::from_iter(own.iter().map(bin))),
+        );
+        Self::extrapolated(&Vec::from_iter(binned.iter().map(Vec::as_slice)), parts)
     }
 
     /// The information of Poisson counts about the means that each stimulus evoked, as infinitely

@@ -19,6 +19,7 @@ pub mod ln;
 pub mod normalisation;
 mod optimise;
 pub mod sandwich;
+pub mod saturation;
 mod sigmoid;
 pub mod sinusoid;
 pub mod slow;
@@ -26,3 +27,4 @@ pub mod statistics;
 pub mod sweep;
 #[cfg(test)]
 mod synthetic;
+mod variance;

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::request::check_name;
+use super::series::{Series, curve_of};
 use crate::config::{BareNumbers, Dimension, Expression, Item, TomlValue, parse};
 use crate::error::{Result, suggestion};
 use crate::simulation::{
@@ -16,7 +17,7 @@ const MAX_MEASURES: usize = 200;
 
 /// The formulas of `[measures]`, each after those that it uses.
 #[derive(Default)]
-pub struct Formulas(Vec<Ready>);
+pub struct Formulas(Vec<Ready>, Series);
 
 struct Ready {
     name: String,
@@ -43,6 +44,9 @@ impl Formulas {
             ));
         }
         table.entries().iter().try_for_each(check_name)?;
+        for curve in table.entries().iter().filter_map(curve_of) {
+            setup.in_formulas.push(curve.text()?.to_owned());
+        }
         for (_, expression) in written(setup)? {
             for name in expression.names() {
                 setup.values.allow(name);
@@ -58,7 +62,7 @@ impl Formulas {
         for item in setup.root.section("measures")?.entries() {
             check_place(setup, item)?;
         }
-        let mut formulas = Self::default();
+        let mut formulas = Self(Vec::new(), Series::declare(setup)?);
         while !waiting.is_empty() {
             let is_waiting = |name: &&String| waiting.iter().any(|(item, _)| item.name == **name);
             let Some(next) = waiting
@@ -83,10 +87,12 @@ impl Formulas {
     /// Whether any formula reads `output`.
     pub fn reads(&self, output: Output) -> bool {
         let mut terms = self.0.iter().flat_map(|formula| formula.expression.names());
-        terms.any(|term| matches!(term, Term::Measure(source, _) if *source == output))
+        self.1.reads(output)
+            || terms.any(|term| matches!(term, Term::Measure(source, _) if *source == output))
     }
 
     pub fn evaluate(&self, batch: &Batch, results: &mut Results) {
+        self.1.evaluate(batch.len(), results);
         for Ready {
             expression,
             output,

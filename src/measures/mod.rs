@@ -3,7 +3,8 @@
 //! A reduction sums up an expression or an event over a window of time, inside the kernel. `request`
 //! reads it, `reductions` declares its output, and `kernel` runs its accumulator, which is in
 //! `accumulators` for an expression and in `firings` for an event. `proxies` lets `validate` judge a
-//! config that has only traces. `formulas` combines parameters and measures afterwards, on the host.
+//! config that has only traces. Afterwards, on the host, `series` joins those of several windows, and
+//! `formulas` combines parameters and measures.
 
 mod accumulators;
 mod firings;
@@ -12,6 +13,7 @@ mod kernel;
 mod proxies;
 mod reductions;
 mod request;
+mod series;
 
 pub use formulas::Formulas;
 pub use kernel::{RivalStep, TieTest};

@@ -56,6 +56,7 @@ impl Proxies {
                     },
                     setting: None,
                     uses_step_starts_only: false,
+                    entry: None,
                 })
             };
             match traced(name) {

@@ -1,6 +1,7 @@
 //! Declares the results of reductions.
 
 use super::request::{Request, RunWindows, Statistic, Window};
+use super::series;
 use crate::config::{Dimension, Unit};
 use crate::error::Result;
 use crate::simulation::{
@@ -88,7 +89,13 @@ impl Reductions {
                 Variability::Random => check.by_signs(),
                 _ => check,
             };
-            let output = setup.offer(measure(&request.name, &request.meaning, &units), check);
+            let schema = measure(&request.name, &request.meaning, &units);
+            let output = match &request.entry {
+                Some((at, coordinate)) => {
+                    series::offer_entry(setup, schema, check, *at, coordinate)?
+                }
+                None => setup.offer(schema, check),
+            };
             if output.is_wanted() {
                 warn_of_late_window(setup, &request, run);
                 all.push(Reduction {

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::series;
 use crate::config::{Expression, Item, Operator, Section, TomlValue, Unit, is_name};
 use crate::error::{Result, one_of, suggestion};
 use crate::simulation::{Clock, Declarations, Formula, Vocabulary};
+use crate::store::Coordinate;
 use crate::sweep::{Instance, Range, Slot};
 
 /// Gives an instance's first and last edge of the range of steps that a reduction covers.
@@ -15,6 +17,11 @@ pub trait RunWindows {
     fn clock(&self) -> Clock;
     fn whole(&self) -> Window;
     fn named(&self, name: &Item) -> Result<Window>;
+
+    /// The windows of a name that several have, and their coordinate.
+    fn series(&self, _name: &str) -> Option<(Vec<Window>, Coordinate)> {
+        None
+    }
 
     /// The run's last edge, if the kernel never reaches it. A window that ends there ends one step
     /// earlier.
@@ -79,6 +86,7 @@ const STATISTICS: [(&str, Statistic, &str); 17] = [
     ("value", Statistic::AtFiring, "value of"),
 ];
 
+#[derive(Clone)]
 pub struct Request {
     pub name: String,
     pub meaning: String,
@@ -87,6 +95,8 @@ pub struct Request {
     pub formula: Option<Formula>,
     pub event: Option<usize>,
     pub window: Window,
+    /// If its measure has several windows: its position among them, and their coordinate.
+    pub entry: Option<(usize, Coordinate)>,
     /// The frequency of a harmonic, or the number of the firing at which a value is taken.
     pub setting: Option<Slot>,
     /// Whether only the values at the starts of steps count, as in a trace.
@@ -103,10 +113,38 @@ impl Request {
     ) -> Result<Vec<Self>> {
         setup.has_reductions = true;
         let entries = setup.root.section("measures")?.entries().iter();
-        let tables = entries.filter(|item| matches!(item.value, TomlValue::Table(_)));
-        tables
-            .map(|item| Self::read(setup, item, vocabulary, run, events))
-            .collect()
+        let mut requests = Vec::new();
+        for item in entries.filter(|item| {
+            matches!(item.value, TomlValue::Table(_)) && series::curve_of(item).is_none()
+        }) {
+            let request = Self::read(setup, item, vocabulary, run, events)?;
+            let during = item
+                .section()?
+                .get("during")
+                .and_then(|name| run.series(name.text().ok()?));
+            let Some((windows, coordinate)) = during else {
+                requests.push(request);
+                continue;
+            };
+            // Each has its own copy of the formula, since that is rewritten.
+            let written = request.formula.map(|formula| {
+                (
+                    vocabulary[formula].clone(),
+                    vocabulary.place(formula).clone(),
+                )
+            });
+            requests.extend(windows.into_iter().enumerate().map(|(at, window)| {
+                Self {
+                    formula: (written.clone().filter(|_| at > 0))
+                        .map(|(copy, place)| vocabulary.add(copy, place))
+                        .or(request.formula),
+                    window,
+                    entry: Some((at, coordinate.clone())),
+                    ..request.clone()
+                }
+            }));
+        }
+        Ok(requests)
     }
 
     fn read(
@@ -117,9 +155,13 @@ impl Request {
         events: &[String],
     ) -> Result<Self> {
         let keys = STATISTICS.map(|(key, ..)| key);
-        let table = item
-            .section()?
-            .allow_only(&[&keys[..], &["during", "frequency", "at", "n"]].concat())?;
+        let table = item.section()?.allow_only(
+            &[
+                &keys[..],
+                &["during", "frequency", "at", "n", series::HALF_SATURATION],
+            ]
+            .concat(),
+        )?;
         let mut asked = STATISTICS
             .iter()
             .filter(|(key, ..)| table.get(key).is_some());
@@ -171,6 +213,7 @@ impl Request {
             formula,
             event: event.map(|name| find_event(name, events)).transpose()?,
             window: read_window(setup, table, run)?,
+            entry: None,
             setting: read_setting(setup, table, statistic, run.clock())?,
             uses_step_starts_only: false,
         })

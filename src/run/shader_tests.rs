@@ -15,7 +15,7 @@ use crate::simulation::{OutputChoice, Status};
 
 /// Overrides to run besides each protocol's own example, by model. The rates are chosen to reach
 /// each method of stepping a kinetic scheme.
-const VARIANTS: [(&str, &[&str]); 14] = [
+const VARIANTS: [(&str, &[&str]); 16] = [
     ("kinetic", &[DRIVE, "parameters.ka=1e5"]),
     ("lnk", &["parameters.ka=200"]),
     ("lnk", &["parameters.kfi=3e4"]),
@@ -56,6 +56,8 @@ const VARIANTS: [(&str, &[&str]); 14] = [
         ],
     ),
     ("circuit", &[SHEET, GRADED]),
+    ("circuit", &[SYNAPSE, PLASTIC]),
+    ("circuit", &[SYNAPSE, PLASTIC, "populations.E.size=17000"]),
 ];
 const DRIVE: &str = "protocol={ kind = 'drive', steps = [{ u = 1, duration = 0.1 }] }";
 const NOISY: &str = "equations='dx/dt = (light - tanh(x)) / 20 ms + white() / sqrt(1 s)'";
@@ -69,6 +71,12 @@ const GRADED: &str = "projections=[\
     { from = 'E', to = 'E', input = 'gap', sum = 'pre.x - post.x', where = 'distance == 1' }, \
     { from = 'E', to = 'E', input = 'pull', sum = 'sin(pre.x - post.x)', delay = '2 ms' }, \
     { from = 'E', to = 'E', input = 'pooled', sum = 'pre.gap', factor = 'exp(-distance)' }]";
+const SYNAPSE: &str = "synapses.s={ equations = 'dy/dt = -y / 3 ms; dz/dt = (y - z) / 5 ms', \
+    on_pre = 'y += pre.i; post.x += z * binomial(3, 0.5) / 1000', on_post = 'z *= post.x', \
+    events.tick = { every = '10 ms', do = 'y += truncated_normal(0, 1, 0)' } }";
+const PLASTIC: &str = "projections=[\
+    { name = 'p', from = 'S', to = 'E', in_degree = 1, synapse = 's', delay = '2 ms + 3 ms * uniform()' }, \
+    { from = 'S', to = 'E', in_degree = 1, target = 'x', weight = 0.1, delay = '2 ms + 3 ms * uniform()' }]";
 
 fn open() -> Gpu {
     Gpu::open(None).unwrap()

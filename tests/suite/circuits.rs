@@ -8,6 +8,8 @@ mod judging;
 mod measures;
 mod published;
 mod refusals;
+mod synapses;
+mod weights;
 mod wiring;
 
 /// A config of these cells, populations and projections, for so many seconds in steps of 1 ms.

@@ -43,6 +43,28 @@ pub fn analyse(data: &Data, settings: LnSettings) -> Analysis {
     analyse_with(data, settings, linear, apply)
 }
 
+impl Analysis {
+    /// For each condition, the prediction and the response at each sample of its epochs for training.
+    pub fn predict(&self, data: &Data) -> impl Iterator<Item = Vec<Vec<(f64, f64)>>> {
+        let history = History::new(data, self.settings.lags);
+        self.models
+            .iter()
+            .enumerate()
+            .map(move |(condition, model)| {
+                let predict = |epoch| {
+                    Some(model.as_ref()?).map(|model| {
+                        model
+                            .predictions(history.apply(&model.filter, data, &[epoch]))
+                            .collect()
+                    })
+                };
+                of_condition(&data.training, condition)
+                    .filter_map(predict)
+                    .collect()
+            })
+    }
+}
+
 /// For a condition and its epochs, `linear` gives the least-squares taps and the stimulus's SD.
 /// `apply` gives the output of the model's filter and the response, at each sample.
 pub(super) fn analyse_with(

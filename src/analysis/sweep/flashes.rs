@@ -1,5 +1,6 @@
 //! The information that a model's response carries about flashes.
 
+use super::Noise;
 use super::blocks::{BlockKind, BlockSchedule};
 use crate::analysis::catalogue::{CONDITION, Entry, Units};
 use crate::analysis::counts::Counting;
@@ -8,7 +9,12 @@ use crate::analysis::information::Information;
 
 /// Treats each level other than 0 as one stimulus. The specific information has one value for each
 /// block, which is NaN unless the block is such a flash.
-pub fn analyse(blocks: &BlockSchedule, data: &Data, counting: &Counting) -> Information {
+pub fn analyse(
+    blocks: &BlockSchedule,
+    data: &Data,
+    counting: &Counting,
+    noise: Noise,
+) -> Information {
     let mut levels: Vec<f64> = Vec::new();
     let mut means: Vec<Vec<f64>> = Vec::new();
     let mut stimulus_of_block = vec![None; data.conditions];
@@ -32,7 +38,10 @@ pub fn analyse(blocks: &BlockSchedule, data: &Data, counting: &Counting) -> Info
         means[stimulus].push(count);
         stimulus_of_block[run.condition] = Some(stimulus);
     }
-    let found = Information::of_poisson(&means);
+    let found = match noise {
+        Noise::Poisson => Information::of_poisson(&means),
+        Noise::Own { parts } => Information::of_responses(&means, parts),
+    };
     let specific = |stimulus: Option<usize>| Some(found.as_ref()?.specific[stimulus?]);
     let by_block = stimulus_of_block.into_iter().map(specific);
     Information {
@@ -44,7 +53,7 @@ pub fn analyse(blocks: &BlockSchedule, data: &Data, counting: &Counting) -> Info
 pub const DATASETS: &[Entry<Information>] = &[
     Entry {
         name: "information",
-        long_name: "mutual information of flash and Poisson count",
+        long_name: "mutual information of flash and count",
         units: Units::Bit,
         dimensions: &[],
         values: |information| vec![information.mutual],

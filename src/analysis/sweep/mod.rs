@@ -123,12 +123,23 @@ pub struct Analyses {
     ln: Option<ln::LnSettings>,
     curves: curves::CurveSettings,
     counting: Counting,
+    noise: Noise,
     slow_skip: usize,
     /// Present if a wanted dataset needs ERLS.
     erls: Option<erls::ErlsSettings>,
     /// If the stimulus has pixels: a movie without frames, and how ERLS pools them.
     picture: Option<Movie<'static>>,
     tracking: Option<TrackingSettings>,
+}
+
+/// How counts vary from trial to trial.
+#[derive(Clone, Copy, PartialEq)]
+enum Noise {
+    Poisson,
+    /// As the model's responses do. Information is extrapolated from up to so many `parts` of them.
+    Own {
+        parts: usize,
+    },
 }
 
 #[derive(Default)]
@@ -220,7 +231,12 @@ impl Analyses {
                 least_modulation: analysis.least_modulation(),
                 ..caveats
             };
-            let curves = LazyCell::new(|| Curves::of(&analysis, self.curves));
+            let curves = LazyCell::new(|| {
+                match (Curves::of(&analysis, self.curves), self.measures_variance()) {
+                    (curves, true) => curves.with_own_noise(&analysis, &noise(), &self.counting),
+                    (curves, false) => curves,
+                }
+            });
             self.fill(&mut results, normalisation::DATASETS, || {
                 curves.normalisation()
             });
@@ -246,7 +262,7 @@ impl Analyses {
             slow::analyse(&whole(), self.slow_skip)
         });
         self.fill(&mut results, flashes::DATASETS, || {
-            flashes::analyse(&self.blocks, &whole(), &self.counting)
+            flashes::analyse(&self.blocks, &whole(), &self.counting, self.noise)
         });
         self.fill(&mut results, harmonic::DATASETS, || {
             let data = self.part.apply(whole(), |_| true);

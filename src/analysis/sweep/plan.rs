@@ -1,17 +1,40 @@
 //! Reads `[analysis]`, and refuses what cannot work on the schedule of blocks.
 
 use super::blocks::{AnalysedBlock, AnalysedPart, BlockKind, BlockSchedule};
-use super::{Analyses, ERLS, flashes, offered};
+use super::{Analyses, ERLS, Noise, flashes, offered};
 use crate::analysis::catalogue::{Entry, find};
 use crate::analysis::counts::Counting;
 use crate::analysis::data::MAX_CONDITIONS;
 use crate::analysis::field::{self, Movie, TrackingSettings};
-use crate::analysis::{curves, erls, fisher, harmonic, ln, normalisation, slow};
+use crate::analysis::{curves, erls, fisher, harmonic, information, ln, normalisation, slow};
 use crate::config::Section;
 use crate::error::{Error, Result, suggestion};
 
 /// A model's response is taken for spikes per second, unless `count_scale` says otherwise.
 const DEFAULT_RATE: f64 = 1.0;
+const DISCRIMINABILITY: &str = "discriminability";
+/// With fewer, each part of the trials has too few to extrapolate from.
+const LEAST_FLASHES: usize = 32;
+
+fn read_noise(settings: Section) -> Result<Noise> {
+    let own = Noise::Own {
+        parts: information::read_parts(settings)?,
+    };
+    let noise = settings.get_or("noise", Noise::Poisson, |item| {
+        item.choice(&[("poisson", Noise::Poisson), ("model", own)])
+    })?;
+    let (strays, advice) = match noise {
+        Noise::Poisson => (&["parts"][..], "it goes with noise = \"model\""),
+        Noise::Own { .. } => (
+            &["beta", "gamma"][..],
+            "with noise = \"model\", the variance is measured",
+        ),
+    };
+    match strays.iter().find_map(|key| settings.get(key)) {
+        Some(stray) => Err(stray.error("has no effect", advice)),
+        None => Ok(noise),
+    }
+}
 
 impl Analyses {
     /// `wanted` holds names from [`offered`], and may be empty. `shape` is the columns and rows of a
@@ -28,6 +51,7 @@ impl Analyses {
             curves::CurveSettings::KEYS,
             fisher::FisherSettings::KEYS,
             Counting::KEYS,
+            &["noise", "parts"],
             slow::KEYS,
             erls::ErlsSettings::KEYS,
             shape.map_or(&[], |_| TrackingSettings::KEYS),
@@ -53,6 +77,7 @@ impl Analyses {
             ln: None,
             curves: curves::CurveSettings::read(settings, counting.scale)?,
             counting,
+            noise: read_noise(settings)?,
             slow_skip: slow::read_skip(settings, dt)?,
             erls: None,
             picture: shape.map(|[columns, rows]| Movie {
@@ -91,7 +116,11 @@ impl Analyses {
     }
 
     pub fn need_more_than_ln(&self) -> bool {
-        !self.wanted.iter().all(|name| comes_from_ln(name))
+        !self.wanted.iter().all(|name| comes_from_ln(name)) || self.measures_variance()
+    }
+
+    pub(super) fn measures_variance(&self) -> bool {
+        self.noise != Noise::Poisson && self.wanted.iter().any(|name| name == DISCRIMINABILITY)
     }
 
     /// The first of `entries` that is wanted.
@@ -139,6 +168,21 @@ impl Analyses {
         let harmonic = self.first_of(harmonic::DATASETS);
         let need = "a sinusoid that lasts a period after `skip`";
         require(harmonic, blocks().any(is_sinusoid), need)?;
+
+        let need = "a stimulus without pixels, or noise = \"poisson\"";
+        require(
+            self.measures_variance().then_some(DISCRIMINABILITY),
+            self.picture.is_none(),
+            need,
+        )?;
+
+        let cycles = self.blocks.runs.len() / self.blocks.blocks.len();
+        let need = format!("{LEAST_FLASHES} `cycles` or more, to sample the model's noise");
+        require(
+            self.first_of(flashes::DATASETS),
+            self.noise == Noise::Poisson || cycles >= LEAST_FLASHES,
+            &need,
+        )?;
 
         let levels = blocks().filter(is_level).count();
         let need = "two blocks with a `level` or more";

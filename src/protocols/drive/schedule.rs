@@ -2,13 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::config::{Item, Section, Unit};
+use crate::config::{Dimension, Item, Section, Unit};
 use crate::display::number;
 use crate::error::{Result, suggestion};
 use crate::measures::{RunWindows, Window};
 use crate::protocols::frames::{FrameTable, frame_length};
 use crate::simulation::timing::Rounding;
 use crate::simulation::{Clock, Declarations, Length, Resolved, Setup};
+use crate::store::{Coordinate, Spacing};
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_STAGES: usize = 2000;
@@ -51,6 +52,8 @@ pub struct Schedule {
     /// The duration of each stage. A file is one stage.
     durations: Vec<Duration>,
     names: Vec<Option<String>>,
+    /// Each stage's inputs that are just a number, with their dimensions.
+    levels: Vec<Vec<(String, f64, Option<Dimension>)>>,
     /// How long each row of a file is held.
     pub(super) frame: Length,
     whole: OnceLock<Window>,
@@ -64,6 +67,7 @@ impl Schedule {
             cycles: setup.cycles()?,
             durations: Vec::new(),
             names: Vec::new(),
+            levels: Vec::new(),
             frame: Length::default(),
             whole: OnceLock::new(),
         };
@@ -91,6 +95,7 @@ impl Schedule {
             cycles: 1,
             durations: vec![Duration::Fixed(Length::of_steps(steps))],
             names: Vec::new(),
+            levels: Vec::new(),
             frame: Length::default(),
             whole: OnceLock::new(),
         })
@@ -112,13 +117,15 @@ impl Schedule {
             .map(Item::text)
             .transpose()?
             .map(str::to_owned);
-        if name.is_some() && self.names.contains(&name) {
-            return Err(stage.error_at(
-                "name",
-                "is that of an earlier step",
-                "give each step its own name",
-            ));
-        }
+        let level = |item: &Item| {
+            let (value, dimension) = item
+                .constant()
+                .ok()
+                .filter(|_| !["name", "duration"].contains(&&*item.name))?;
+            Some((item.name.clone(), value, dimension))
+        };
+        self.levels
+            .push(stage.entries().iter().filter_map(level).collect());
         self.names.push(name);
         Ok(())
     }
@@ -226,10 +233,49 @@ impl RunWindows for Arc<Schedule> {
             };
             return Err(name.error(format!("names `{wanted}`, which is no step"), advice));
         };
-        let schedule = Arc::clone(self);
-        Ok(Arc::new(move |instance| {
-            let last_cycle = schedule.cycle(instance) * (schedule.cycles - 1);
-            [stage, stage + 1].map(|edge| (last_cycle + schedule.before(edge, instance)).nearest())
-        }))
+        Ok(window_of(self, stage))
     }
+
+    /// The coordinate has the values of the first input that tells the stages apart, or else counts them.
+    fn series(&self, name: &str) -> Option<(Vec<Window>, Coordinate)> {
+        let stages = Vec::from_iter(
+            (0..self.names.len()).filter(|&stage| self.names[stage].as_deref() == Some(name)),
+        );
+        let of_input = |(input, ..): &(String, f64, Option<Dimension>)| {
+            let own = stages
+                .iter()
+                .map(|&stage| self.levels[stage].iter().find(|(other, ..)| other == input));
+            let own: Vec<_> = own.collect::<Option<_>>()?;
+            let values = Vec::from_iter(own.iter().map(|(_, value, _)| *value));
+            let units = own
+                .iter()
+                .find_map(|(.., dimension)| *dimension)
+                .unwrap_or(Dimension::NONE)
+                .symbol_with_hertz();
+            let are_distinct = (1..values.len()).all(|at| !values[..at].contains(&values[at]));
+            are_distinct
+                .then(|| Coordinate::numbers(name, input, &units, values).spaced(Spacing::Listed))
+        };
+        let coordinate = self.levels[*stages.get(1)?].iter().find_map(of_input);
+        let coordinate = coordinate.unwrap_or_else(|| {
+            Coordinate::index(
+                name,
+                "step of this name, counted from 0",
+                stages.len() as u64,
+            )
+        });
+        Some((
+            stages.iter().map(|&stage| window_of(self, stage)).collect(),
+            coordinate,
+        ))
+    }
+}
+
+/// That of a stage in the last cycle.
+fn window_of(schedule: &Arc<Schedule>, stage: usize) -> Window {
+    let schedule = Arc::clone(schedule);
+    Arc::new(move |instance| {
+        let last_cycle = schedule.cycle(instance) * (schedule.cycles - 1);
+        [stage, stage + 1].map(|edge| (last_cycle + schedule.before(edge, instance)).nearest())
+    })
 }

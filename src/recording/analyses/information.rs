@@ -4,7 +4,7 @@ use super::{Report, allow_only, counting};
 use crate::analysis::catalogue::{CONDITION, Entry, Units, each};
 use crate::analysis::counts::Counting;
 use crate::analysis::data::Data;
-use crate::analysis::information::{Information, MAX_COUNT};
+use crate::analysis::information::{Information, MAX_COUNT, read_parts};
 use crate::config::{InputFiles, Section};
 use crate::display::{number, rounded};
 use crate::error::Result;
@@ -36,7 +36,7 @@ struct InformationEstimate {
 
 pub fn run(section: Section, settings: Section, files: &mut InputFiles) -> Result<Report> {
     allow_only(settings, &[Counting::KEYS, &["parts"]])?;
-    let parts = settings.get_or("parts", 4, |item| item.count(3..=20))? as usize;
+    let parts = read_parts(settings)?;
     let recording = Recording::load(section, files)?;
     let flashes = flashes(&recording.data, &counting(&recording, settings)?);
     let levels = distinct(flashes.iter().map(|flash| &flash.level));

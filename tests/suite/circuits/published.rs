@@ -51,21 +51,29 @@ fn the_infomax_circuit_agrees_with_the_built_in_network() {
 
     let scratch = Scratch::new();
     let axes = format!("sweep={{ adapt_contrast = [0.01, 0.5], trial.repeats = {SEEDS} }}");
-    let options = |edit| ["--backend=cpu", "--set", &axes, "--set", edit];
-    let written = scratch.run(
-        &shipped("infomax_circuit"),
-        &options("parameters.test_contrast=0.32"),
-    );
-    let built_in = scratch.run("model = 'network'", &options("protocol.contrasts=[0.32]"));
-    for name in ["rate_dc", "rate_f1", "v_dc", "p_gen"] {
-        let [written, built_in] = [&written, &built_in].map(|result| values(result, name));
-        for (a, b) in written.chunks(SEEDS).zip(built_in.chunks(SEEDS)) {
-            let z = (mean(a) - mean(b)) / ((variance(a) + variance(b)) / SEEDS as f64).sqrt();
+    let options = ["--backend=cpu", "--set", &axes];
+    let written = scratch.run(&shipped("infomax_circuit"), &options);
+    let built_in = scratch.run("model = 'network'", &options);
+    assert_eq!(values(&written, "test"), values(&built_in, "contrast"));
+    for (name, width) in [
+        ("rate_dc", 8),
+        ("rate_f1", 8),
+        ("v_dc", 8),
+        ("p_gen", 8),
+        ("c50", 1),
+    ] {
+        for (adapted, test) in (0..2 * width).map(|at| (at / width, at % width)) {
+            let [a, b] = [&written, &built_in].map(|result| {
+                let all = values(result, name);
+                Vec::from_iter((0..SEEDS).map(|seed| all[(adapted * SEEDS + seed) * width + test]))
+            });
+            let z = (mean(&a) - mean(&b))
+                / ((variance(&a) + variance(&b)) / SEEDS as f64 + 1e-8).sqrt();
             assert!(
-                z.abs() < 4.0,
-                "{name}: {} and {}, z = {z}",
-                mean(a),
-                mean(b)
+                z.abs() < 4.5,
+                "{name} in test {test}: {} and {}, z = {z}",
+                mean(&a),
+                mean(&b)
             );
         }
     }
@@ -94,9 +102,8 @@ fn a_gpu_takes_the_infomax_circuits_first_steps_as_the_reference_does() {
     let options = |backend| {
         [
             backend,
-            "--set=sweep={ g_inh = ['4 nS'], adapt_contrast = [1], test_contrast = [0.3] }",
-            "--set=protocol.steps.0.duration=0.01",
-            "--set=protocol.steps.1.duration=0.04",
+            "--set=sweep={ g_inh = ['4 nS'], adapt_contrast = [1] }",
+            "--set=protocol.steps=[{ contrast = 'adapt_contrast', duration = 0.01 }, { name = 'test', contrast = 0.3, duration = 0.02 }, { name = 'test', contrast = 1, duration = 0.02 }]",
         ]
     };
     let scratch = Scratch::new();

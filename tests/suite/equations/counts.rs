@@ -139,3 +139,79 @@ fn a_count_or_a_chance_that_cannot_be_is_refused_or_fails_alone() {
     );
     assert_eq!(values(&scratch.run(&halves, &[]), "status"), [0.0, 3.0]);
 }
+
+/// 20 sites release with a chance that a flash sets. The expected bits are those of the two binomials.
+#[test]
+fn information_can_take_a_models_own_noise() {
+    let chance = |k: i32, p: f64| {
+        (0..k)
+            .map(|at| f64::from(20 - at) / f64::from(at + 1))
+            .product::<f64>()
+            * p.powi(k)
+            * (1.0 - p).powi(20 - k)
+    };
+    let term = |own: f64, other: f64| 0.5 * own * (2.0 * own / (own + other)).log2();
+    let bits: f64 = (0..=20)
+        .map(|k| [chance(k, 0.5), chance(k, 0.8)])
+        .map(|[a, b]| term(a, b) + term(b, a))
+        .sum();
+    let config = "model = 'equations'\nequations = 'response(0) = 0'\nevents.spike = { every = '20 ms', do = 'response = 0.003 * binomial(20, stimulus)' }
+        protocol = { kind = 'flicker', dt = 0.01, frame = 0.02, cycles = 200, blocks = [{ level = 0.5, duration = 0.02 }, { level = 0.8, duration = 0.02 }] }
+        analysis = { noise = 'model', count_window = 0.02 }\nsweep.trial.repeats = 200\noutput.measures = ['information']";
+    Scratch::new().on_every_backend(config, |result, backend| {
+        let found = mean(values(result, "information").into_iter());
+        assert_close(&[found], &[bits], |_| 0.012, backend);
+    });
+}
+
+/// For Poisson release, the model's own noise is the one that is otherwise assumed. Half the sites in
+/// place of that halve the variance at the middle of the curve.
+#[test]
+fn discriminability_can_take_a_models_own_noise() {
+    let of = |draw: &str, noise: &str| {
+        let config = format!(
+            "model = 'equations'\nequations = 'response(0) = 0 Hz; p = 0.4 + 0.2 / (1 + exp(-10 * generator))'
+            events.spike = {{ every = '10 ms', do = 'response = {draw} / 10 ms' }}
+            protocol = {{ kind = 'flicker', dt = 0.01, blocks = [{{ contrast = 0.3, duration = 1500 }}] }}
+            analysis.noise = '{noise}'\noutput.measures = ['discriminability']"
+        );
+        values(
+            &Scratch::new().run(&config, &["--backend=cpu"]),
+            "discriminability",
+        )[0]
+    };
+    let ratios = ["binomial(40000, p / 1000)", "binomial(40, p)"]
+        .map(|draw| of(draw, "model") / of(draw, "poisson"));
+    assert_close(
+        &ratios,
+        &[1.0, f64::sqrt(2.0)],
+        |ratio| 0.06 * ratio,
+        "ratios",
+    );
+}
+
+#[test]
+fn the_ribbon_releases_as_its_mean_field_says() {
+    let result = Scratch::new().run(&shipped("ribbon"), &["--backend=cpu"]);
+    let expected = Vec::from_iter((0..7).map(|step| {
+        let fusion = 1.0 - f64::exp(-0.3 / (1.0 + f64::exp((20.0 - 5.0 * f64::from(step)) / 4.0)));
+        let (mut docked, mut late) = (20.0, 0.0);
+        for tick in 0..1000 {
+            late += f64::from(tick >= 500) * docked * fusion / 0.5;
+            docked -= docked * fusion;
+            docked += (20.0 - docked) * (1.0 - f64::exp(-0.004));
+        }
+        late
+    }));
+    let found = Vec::from_iter(
+        values(&result, "sustained")
+            .chunks(100)
+            .map(|trials| mean(trials.iter().copied())),
+    );
+    assert_close(
+        &found,
+        &expected,
+        |rate| 4.0 * (rate / 50.0).sqrt(),
+        "sustained release",
+    );
+}

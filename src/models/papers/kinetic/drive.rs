@@ -249,6 +249,7 @@ fn own_measures(
         window: run.whole(),
         setting: None,
         uses_step_starts_only: true,
+        entry: None,
     };
     Ok(measures.map(request).into())
 }

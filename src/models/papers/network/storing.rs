@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::harmonic::{fit_grating, half_saturation};
+use super::harmonic::{BLANK, fit_grating};
 use super::measures::{NetworkRecord, Totals};
 use super::plan::{Network, NetworkInstance};
+use crate::analysis::saturation::half_saturation;
 use crate::simulation::{Output, Results, Status};
 
 impl Network {
@@ -30,7 +31,7 @@ impl Network {
             outputs.c50.0,
             position,
             0,
-            half_saturation(&outputs.c50.1, &modulations),
+            half_saturation(&outputs.c50.1, &modulations, BLANK),
         );
 
         for (number, sample) in record.samples.iter().enumerate() {
