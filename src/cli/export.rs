@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::console;
+use super::options::QueryOptions;
 use crate::display::counted;
 use crate::error::{Error, FileContext, Result};
-use crate::report::{ResultTable, check_destination, check_replaceable_table};
+use crate::report::{Query, ResultTable, check_destination, check_replaceable_table};
 use crate::store::{ResultFile, Staged};
 
 /// Writes a result as a tidy CSV table, with a column for each dimension and measure
@@ -21,29 +22,26 @@ pub struct Export {
     /// The result of `run`, `analyze` or `fit`
     #[arg(value_name = "OUT.h5")]
     result: PathBuf,
-    /// Measures or traces [default: the measures that fit one table, and the status]
+    /// Measures, traces, or formulas of them [default: the measures that fit one table, and the status]
     #[arg(value_name = "NAME")]
     names: Vec<String>,
     /// Where to write the table [default: stdout]
     #[arg(short, long, value_name = "FILE.csv")]
     output: Option<PathBuf>,
-    /// Keep only the nearest value along an axis, or with FROM..TO a range; may be repeated
-    #[arg(long, value_name = "AXIS=VALUE")]
-    at: Vec<String>,
+    #[command(flatten)]
+    query: QueryOptions,
 }
 
 impl Export {
     pub fn execute(self) -> Result<()> {
         let file = ResultFile::open(&self.result)?;
-        let table = ResultTable::new(&file, &self.names, &self.at)?;
+        let query = Query::new(&file, &self.query.into())?;
+        let table = ResultTable::new(&file, &self.names, &query)?;
         match &self.output {
             Some(path) => save(&table, &file, path)?,
             None => print(&table)?,
         }
-        if !table.left_out.is_empty() {
-            let names = table.left_out.join(", ");
-            console::note(format!("Not in this table; export by name: {names}"));
-        }
+        table.notes.into_iter().for_each(console::note);
         Ok(())
     }
 }

@@ -11,6 +11,7 @@ use crate::backend::Backend;
 use crate::config::Document;
 use crate::error::Result;
 use crate::experiment::Sweep;
+use crate::report::QueryRequest;
 use crate::run::{MAX_THREADS, RunOptions};
 use crate::simulation::OutputChoice;
 
@@ -63,6 +64,36 @@ impl OutputOptions {
             name.push("_at.h5");
             name.into()
         })
+    }
+}
+
+#[derive(Args)]
+pub struct QueryOptions {
+    /// Keep only the nearest value along an axis, or with FROM..TO a range; may be repeated
+    #[arg(long, value_name = "AXIS=VALUE")]
+    at: Vec<String>,
+    /// Keep only the instances that meet this, as in "tau < 20 ms and ka > 5"; may be repeated
+    #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
+    conditions: Vec<String>,
+    /// Pool along an axis by mean, sd, min or max, or give the share that meets --where; may be
+    /// repeated
+    #[arg(long, value_name = "AXIS=HOW")]
+    over: Vec<String>,
+}
+
+impl From<QueryOptions> for QueryRequest {
+    fn from(
+        QueryOptions {
+            at,
+            conditions,
+            over,
+        }: QueryOptions,
+    ) -> Self {
+        Self {
+            at,
+            conditions,
+            over,
+        }
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::console;
+use super::options::QueryOptions;
 use crate::error::Result;
 use crate::plot;
 
@@ -17,15 +18,17 @@ pub struct Plot {
     /// The result of `run`, `analyze` or `fit`
     #[arg(value_name = "OUT.h5")]
     result: PathBuf,
-    /// Measures or traces [default: the model's main measures, and the traces that the config names]
+    /// Measures, traces, or formulas of them [default: the main measures, and what [output] names]
     #[arg(value_name = "NAME")]
     names: Vec<String>,
     /// Where to write the figure, as .png or .svg [default: OUT.png]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Draw only the nearest value along an axis, or with FROM..TO a range; may be repeated
-    #[arg(long, value_name = "AXIS=VALUE")]
-    at: Vec<String>,
+    #[command(flatten)]
+    query: QueryOptions,
+    /// Draw a dot for each instance, with this measure, axis or formula along x
+    #[arg(long, value_name = "NAME", conflicts_with = "contour")]
+    against: Option<String>,
     /// Draw level lines at this value; may be repeated, or a list with commas
     #[arg(
         long,
@@ -43,7 +46,8 @@ impl Plot {
             .unwrap_or_else(|| self.result.with_extension("png"));
         let request = plot::FigureRequest {
             names: self.names,
-            at: self.at,
+            query: self.query.into(),
+            against: self.against,
             contours: self.contour,
         };
         plot::draw(&self.result, &request, &output)?;

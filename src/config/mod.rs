@@ -13,6 +13,7 @@ mod heading;
 mod item;
 mod operator;
 mod parser;
+mod pick;
 mod place;
 mod quantity;
 mod spelling;
@@ -27,7 +28,8 @@ pub use files::{
 pub use heading::Heading;
 pub use item::{Item, Section, TomlValue};
 pub use operator::Operator;
-pub use parser::{is_name, parse};
+pub use parser::{is_name, parse, parse_of_results};
+pub use pick::{OwnDimension, picked_name, picks};
 pub use place::Place;
 pub use quantity::{BareNumbers, Quantity};
 pub use spelling::doubtful_units;

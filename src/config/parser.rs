@@ -46,16 +46,19 @@ pub struct SyntaxError {
 /// Parses a formula of a model's equations. Where the model has a variable such as `s` among its
 /// `own_names`, that wins over the unit after a slash.
 pub fn parse(text: &str, own_names: &[&str]) -> Result<Expression, SyntaxError> {
-    let mut parser = Parser {
-        rest: text.trim_start(),
-        own_names,
-        nesting: 0,
-        operands: 0,
-    };
+    let mut parser = Parser::new(text, own_names);
     parser.whole().map_err(|advice| SyntaxError {
         at: text.len() - parser.rest.len(),
         advice,
     })
+}
+
+/// Parses a formula of measures. A name keeps the brackets that [pick](super::picks) from it, and a
+/// label in quotes is a name too, with its quotes.
+pub fn parse_of_results(text: &str, own_names: &[&str]) -> Parsed {
+    let mut parser = Parser::new(text, own_names);
+    parser.reads_results = true;
+    parser.whole().and_then(without_a_run)
 }
 
 /// Parses a formula of parameters.
@@ -63,12 +66,15 @@ impl FromStr for Expression {
     type Err = String;
 
     fn from_str(text: &str) -> Parsed {
-        let formula = parse(text, &[]).map_err(|error| error.advice)?;
-        let misplaced = formula.operators().find(|operator| operator.needs_a_run());
-        match misplaced.map(Operator::symbol) {
-            Some(name) => Err(format!("`{name}` works only in a model's equations")),
-            None => Ok(formula),
-        }
+        Parser::new(text, &[]).whole().and_then(without_a_run)
+    }
+}
+
+fn without_a_run(formula: Expression) -> Parsed {
+    let misplaced = formula.operators().find(|operator| operator.needs_a_run());
+    match misplaced.map(Operator::symbol) {
+        Some(name) => Err(format!("`{name}` works only in a model's equations")),
+        None => Ok(formula),
     }
 }
 
@@ -89,11 +95,22 @@ struct Parser<'a> {
     /// What is left to read. It never starts with a space.
     rest: &'a str,
     own_names: &'a [&'a str],
+    reads_results: bool,
     nesting: usize,
     operands: usize,
 }
 
 impl<'a> Parser<'a> {
+    fn new(text: &'a str, own_names: &'a [&'a str]) -> Self {
+        Self {
+            rest: text.trim_start(),
+            own_names,
+            reads_results: false,
+            nesting: 0,
+            operands: 0,
+        }
+    }
+
     fn whole(&mut self) -> Parsed {
         let formula = self.disjunction()?;
         match self.rest.chars().next() {
@@ -213,6 +230,9 @@ impl<'a> Parser<'a> {
         {
             return self.literal();
         }
+        if self.reads_results && self.rest.starts_with(['"', '\'']) {
+            return self.through(&self.rest[..1]).map(Expression::variable);
+        }
         match self.name() {
             "" => Err(self.expected("a number, a name or `(`")),
             "inf" => Ok(Expression::number(f64::INFINITY)),
@@ -220,8 +240,21 @@ impl<'a> Parser<'a> {
             name if self.is_time_unit(name) => Err(format!(
                 "`{name}` is a unit, so it must follow a number, as in `2 mV / 1 {name}`, and cannot name a parameter"
             )),
-            name => Ok(Expression::Variable(name.to_owned())),
+            name => {
+                let mut name = name.to_owned();
+                while self.reads_results && self.rest.starts_with('[') {
+                    name += self.through("]")?;
+                }
+                Ok(Expression::Variable(name))
+            }
         }
+    }
+
+    /// Takes an opening sign, and all up to and with the `closing` one.
+    fn through(&mut self, closing: &str) -> Result<&'a str, String> {
+        let inner = self.rest[1..].find(closing);
+        let inner = inner.ok_or_else(|| format!("expected a closing `{closing}`"))?;
+        Ok(self.take(inner + 2))
     }
 
     fn is_time_unit(&self, word: &str) -> bool {

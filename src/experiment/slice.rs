@@ -14,7 +14,7 @@ use crate::error::{Error, Result, suggestion};
 use crate::event::RunEvent;
 use crate::store::parts::Identity;
 use crate::store::{
-    AxisSlice, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, region_of, tiles,
+    AxisSlice, Dataset, ResultDimension, ResultFile, Schema, Selection, Staged, region_of,
     write_whole,
 };
 
@@ -187,18 +187,12 @@ impl<'a> Extreme<'a> {
     fn find(&self, dataset: &Dataset, slices: &[&AxisSlice]) -> Result<(f64, Vec<usize>)> {
         let sign = if self.is_largest { 1.0 } else { -1.0 };
         let mut best: Option<(f64, Vec<usize>)> = None;
-        for tile in tiles(&region_of(slices)) {
-            let mut values = dataset.region(tile.ranges.clone())?.into_iter();
-            tile.for_each_index(|index| {
-                if let Some(value) = values.next().filter(|value| !value.is_nan())
-                    && best
-                        .as_ref()
-                        .is_none_or(|(so_far, _)| sign * value > sign * so_far)
-                {
-                    best = Some((value, index.to_vec()));
-                }
-            });
-        }
+        dataset.visit(&region_of(slices), |index, value| {
+            let beats = |(so_far, _): &(f64, _)| sign * value > sign * so_far;
+            if !value.is_nan() && best.as_ref().is_none_or(beats) {
+                best = Some((value, index.to_vec()));
+            }
+        })?;
         best.ok_or_else(|| Error::input(format!("there is no {self}, since all of it is NaN")))
     }
 }

@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 
 use super::request::check_name;
 use super::series::{Series, curve_of};
-use crate::config::{BareNumbers, Dimension, Expression, Item, TomlValue, parse};
+use crate::config::{
+    BareNumbers, Dimension, Expression, Item, OwnDimension, TomlValue, parse_of_results,
+    picked_name, picks,
+};
 use crate::error::{Result, suggestion};
 use crate::simulation::{
     Check, Declarations, Output, OutputChoice, Resolved, Results, Setup, Status, fits_f32, measure,
 };
-use crate::store::Role;
+use crate::store::{DatasetSchema, ResultDimension, Role, Values};
 use crate::sweep::{Batch, Slot};
 
 const MAX_MEASURES: usize = 200;
@@ -49,8 +52,8 @@ impl Formulas {
         }
         for (_, expression) in written(setup)? {
             for name in expression.names() {
-                setup.values.allow(name);
-                setup.in_formulas.push(name.clone());
+                setup.values.allow(picked_name(name));
+                setup.in_formulas.push(picked_name(name).to_owned());
             }
         }
         Ok(())
@@ -64,7 +67,11 @@ impl Formulas {
         }
         let mut formulas = Self(Vec::new(), Series::declare(setup)?);
         while !waiting.is_empty() {
-            let is_waiting = |name: &&String| waiting.iter().any(|(item, _)| item.name == **name);
+            let is_waiting = |name: &&String| {
+                waiting
+                    .iter()
+                    .any(|(item, _)| item.name == picked_name(name))
+            };
             let Some(next) = waiting
                 .iter()
                 .position(|(_, expression)| !expression.names().iter().any(is_waiting))
@@ -143,10 +150,12 @@ fn check_place(setup: &Setup, item: &Item) -> Result<()> {
 fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
     let entries = setup.root.section("measures")?.entries();
     let names: Vec<&str> = entries.iter().map(|item| item.name.as_str()).collect();
-    let read = |item: &'a Item| {
-        let own = item.text().ok().and_then(|text| parse(text, &names).ok());
-        let own = own.filter(|formula| !formula.operators().any(|operator| operator.needs_a_run()));
-        Ok((item, own.map_or_else(|| item.expression(), Ok)?))
+    let read = |item: &'a Item| match item.text() {
+        Ok(text) => match parse_of_results(text, &names) {
+            Ok(formula) => Ok((item, formula)),
+            Err(cause) => Err(item.error("is not a valid expression", cause)),
+        },
+        Err(_) => Ok((item, item.expression()?)),
     };
     entries
         .iter()
@@ -158,54 +167,39 @@ fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
 impl Ready {
     /// Declares one formula. `None` if it is not wanted, or needs an analysis that is left out.
     fn declare(setup: &mut Resolved, item: &Item, written: &Expression) -> Result<Option<Self>> {
-        let outputs = &setup.layout.outputs;
-        let position_of = |name: &String| {
-            outputs.iter().position(|output| {
-                output.variable.name == *name && output.variable.role == Role::Measure
-            })
-        };
-        let used: Vec<usize> = written
-            .names()
-            .into_iter()
-            .filter_map(position_of)
-            .collect();
-        let mut dimensions: Vec<String> = Vec::new();
-        let mut by_width = used.clone();
-        by_width.sort_by_key(|&position| Reverse(outputs[position].variable.dimensions.len()));
-        for name in by_width
-            .iter()
-            .flat_map(|&position| &outputs[position].variable.dimensions)
-        {
-            if !dimensions.contains(name) {
-                dimensions.push(name.clone());
+        let mut used = Vec::new();
+        for name in written.names() {
+            let mut outputs = setup
+                .layout
+                .outputs
+                .iter()
+                .map(|one| &one.variable)
+                .enumerate();
+            let is_it =
+                |one: &DatasetSchema| one.name == picked_name(name) && one.role == Role::Measure;
+            if let Some((position, variable)) = outputs.find(|(_, one)| is_it(one)) {
+                let own = own_dimensions(variable, &setup.layout.dimensions);
+                let picked = picks(name, &own)
+                    .map_err(|advice| item.error(format!("cannot pick `{name}`"), advice))?;
+                used.push((name, position, Vec::from_iter(own.into_iter().zip(picked))));
             }
         }
-        let len = |name: &String| {
-            setup
-                .layout
-                .dimensions
-                .iter()
-                .find(|known| known.name() == name)
-                .map_or(1, |known| known.len() as usize)
-        };
-        let shape: Vec<(&String, usize)> =
-            dimensions.iter().map(|name| (name, len(name))).collect();
+        used.sort_by_key(|(_, _, own)| Reverse(unpicked(own).count()));
+        let mut shape: Vec<(&str, usize)> = Vec::new();
+        for dimension in used.iter().flat_map(|(_, _, own)| unpicked(own)) {
+            if !shape.contains(&dimension) {
+                shape.push(dimension);
+            }
+        }
+        let dimensions = Vec::from_iter(shape.iter().map(|&(name, _)| name.to_owned()));
         let width = shape.iter().map(|(_, len)| len).product();
 
         let mut terms = BTreeMap::new();
-        for name in written.names() {
-            if let Some(position) = position_of(name) {
-                let variable = &outputs[position].variable;
-                let elements =
-                    (0..width).map(|element| project(element, &shape, &variable.dimensions));
-                terms.insert(
-                    name.clone(),
-                    (
-                        Term::Measure(Output::at(position), elements.collect()),
-                        Dimension::of_symbol(&variable.units),
-                    ),
-                );
-            }
+        for (name, position, own) in &used {
+            let elements = (0..width).map(|element| project(element, &shape, own));
+            let term = Term::Measure(Output::at(*position), elements.collect());
+            let units = &setup.layout.outputs[*position].variable.units;
+            terms.insert((*name).clone(), (term, Dimension::of_symbol(units)));
         }
         let offered = &setup.layout.offered;
         let measures: Vec<String> = offered
@@ -229,7 +223,12 @@ impl Ready {
                     (Term::Parameter(slot), space.dimension_of(slot)),
                 )),
                 None if is_comparing => return Ok(None),
+                None if space.slot(picked_name(name)).is_some() => {
+                    let advice = "a parameter is one number for each instance";
+                    return Err(item.error(format!("cannot pick `{name}`"), advice));
+                }
                 None => {
+                    let name = picked_name(name);
                     let known = space
                         .parameters()
                         .into_iter()
@@ -271,15 +270,40 @@ impl Ready {
     }
 }
 
-/// Maps `element` of an array of this `shape` to the element of a measure that has only the
-/// dimensions `own`.
-fn project(element: usize, shape: &[(&String, usize)], own: &[String]) -> usize {
-    own.iter().fold(0, |projected, name| {
-        let axis = shape
+/// Each dimension of a measure, with the entry that a formula picks along it.
+type Picked<'a> = [(OwnDimension<'a>, Option<usize>)];
+
+fn own_dimensions<'a>(
+    variable: &'a DatasetSchema,
+    all: &[ResultDimension],
+) -> Vec<OwnDimension<'a>> {
+    let own = |name: &'a String| {
+        let found = all.iter().find(|known| known.name() == name);
+        OwnDimension {
+            name,
+            len: found.map_or(1, |known| known.len() as usize),
+            labels: match found.map(|known| &known.scale.values) {
+                Some(Values::Labels(labels)) => labels.clone(),
+                _ => Vec::new(),
+            },
+        }
+    };
+    variable.dimensions.iter().map(own).collect()
+}
+
+fn unpicked<'a>(own: &Picked<'a>) -> impl Iterator<Item = (&'a str, usize)> {
+    let whole = own.iter().filter(|(_, entry)| entry.is_none());
+    whole.map(|(dimension, _)| (dimension.name, dimension.len))
+}
+
+/// Maps `element` of an array of this `shape` to the element of a measure with the dimensions `own`.
+fn project(element: usize, shape: &[(&str, usize)], own: &Picked) -> usize {
+    own.iter().fold(0, |projected, (dimension, picked)| {
+        let inner = shape
             .iter()
-            .position(|(known, _)| *known == name)
-            .expect("the shape has all dimensions");
-        let stride: usize = shape[axis + 1..].iter().map(|(_, len)| len).product();
-        projected * shape[axis].1 + element / stride % shape[axis].1
+            .rev()
+            .take_while(|(name, _)| *name != dimension.name);
+        let stride: usize = inner.map(|(_, len)| len).product();
+        projected * dimension.len + picked.unwrap_or_else(|| element / stride % dimension.len)
     })
 }

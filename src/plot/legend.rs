@@ -85,7 +85,7 @@ fn missing_values(chart: &Chart) -> Vec<(&'static str, Symbol)> {
     };
     let kinds = [
         ("failed", StoredValue::Failed),
-        ("skipped", StoredValue::Skipped),
+        ("left out", StoredValue::Skipped),
         ("undefined", StoredValue::Undefined),
     ];
     let mut marks = chart.panels.iter().flat_map(|panel| &panel.marks);

@@ -10,7 +10,7 @@ use super::ruler::{self, AxisKind, Geometry, Ruler};
 use super::scale::{Extent, Scale, Transform};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredVariable};
-use crate::store::Role;
+use crate::store::{AxisSlice, Role};
 
 /// A line of more points has no dot on each.
 const MOST_DOTTED: usize = 24;
@@ -152,7 +152,20 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
         };
         return Ok((String::new(), series));
     };
-    let slice = plan.slices[along];
+    let (title, entries) = coloured_entries(plan.slices[along])?;
+    let line = |(entry, name, colour)| Series {
+        name,
+        entry: Some((along, entry)),
+        ..whole(plan.source, colour)
+    };
+    Ok((title, entries.into_iter().map(line).collect()))
+}
+
+/// An entry of a dimension, with its name and its colour.
+pub type ColouredEntry = (usize, String, Colour);
+
+/// The title of a legend, and its rows in order.
+pub fn coloured_entries(slice: &AxisSlice) -> Result<(String, Vec<ColouredEntry>)> {
     let (title, names) = ruler::names(&slice.axis, slice.range.clone())?;
     let mut order: Vec<usize> = (0..slice.len()).collect();
     let is_quantity = ruler::kind(&slice.axis)? == AxisKind::Quantity;
@@ -160,16 +173,13 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
         let values = ruler::coordinate(&slice.axis)?.elements(slice.range.clone())?;
         order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
     }
-    let line = |(rank, entry): (usize, usize)| Series {
-        name: names[entry].clone(),
-        colour: if is_quantity && slice.len() > 3 {
+    let line = |(rank, entry): (usize, usize)| {
+        let colour = if is_quantity && slice.len() > 3 {
             colour::ranked(rank, slice.len())
         } else {
             colour::category(rank)
-        },
-        weight: 1.0,
-        source: plan.source,
-        entry: Some((along, slice.range.start + entry)),
+        };
+        (slice.range.start + entry, names[entry].clone(), colour)
     };
     Ok((title, order.into_iter().enumerate().map(line).collect()))
 }

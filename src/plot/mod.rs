@@ -6,9 +6,11 @@
 //! 3. [`layout`] turns the figure into a [`drawing`] of strokes, text and images.
 //! 4. [`svg`] or [`png`] writes the drawing.
 
+mod against;
 mod bars;
 mod chart;
 mod colour;
+mod constant;
 mod contour;
 mod drawing;
 mod facets;

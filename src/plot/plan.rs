@@ -1,10 +1,13 @@
 //! Plans a chart: gives each dimension of a variable a role, such as an axis, lines or panels.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
 use super::drawing::Position;
 use super::facets::{self, MOST_PANELS, PICKED_PANELS};
 use super::figure::{Mark, Panel, PanelAxis};
 use super::form::{self, ChartForm, FreeDimension, MOST_STACKED, Partner, Priority, last_word};
-use super::influence;
+use super::influence::Influence;
 use super::pool::Region;
 use super::ruler::{self, AxisKind};
 use crate::display::counted;
@@ -70,6 +73,7 @@ impl<'a> Plan<'a> {
         partner: Option<Partner>,
         slices: Vec<&'a AxisSlice>,
         stored_config: &StoredConfig,
+        influence: &Influence,
     ) -> Result<Self> {
         let mut plan = Self {
             source,
@@ -84,11 +88,8 @@ impl<'a> Plan<'a> {
             size: [340.0, 260.0],
             notes: Vec::new(),
         };
-        let (mut free, mut fixed) = (Vec::new(), Vec::new());
+        let mut free = Vec::new();
         for (at, slice) in plan.slices.iter().enumerate() {
-            if slice.asked || (slice.len() == 1 && slice.axis.swept) {
-                fixed.push(slice.describe()?);
-            }
             if slice.len() > 1 {
                 free.push(FreeDimension {
                     at,
@@ -100,9 +101,8 @@ impl<'a> Plan<'a> {
                 });
             }
         }
-        plan.notes
-            .extend((!fixed.is_empty()).then(|| fixed.join(", ")));
-        let roles = plan.best_roles(free)?;
+        plan.notes.extend(fixed_entries(&plan.slices)?);
+        let roles = plan.best_roles(free, influence)?;
         plan.form = roles.form;
         if roles.repeats > 1 {
             let what = match plan.form {
@@ -117,7 +117,11 @@ impl<'a> Plan<'a> {
     }
 
     /// Shows everything if that fits, and otherwise the axes that explain most.
-    fn best_roles(&self, mut free: Vec<FreeDimension>) -> Result<RoleAssignment> {
+    fn best_roles(
+        &self,
+        mut free: Vec<FreeDimension>,
+        influence: &Influence,
+    ) -> Result<RoleAssignment> {
         let is_parameter = |next: &FreeDimension| next.swept && next.kind != AxisKind::Repeats;
         let parameters = free.iter().filter(|next| is_parameter(next)).count();
         let plain = self.roles(free.clone(), Priority::Length);
@@ -125,21 +129,18 @@ impl<'a> Plan<'a> {
         if !has_choice || self.source.is(Role::Events) {
             return Ok(plain);
         }
-        let Some(shares) = influence::shares(self.source, &self.slices)? else {
-            return Ok(plain);
-        };
         for next in &mut free {
-            next.share = Some(shares[next.at]);
+            next.share = influence.of(self.slices[next.at].axis.name())?;
         }
         let whole = self.roles(free.clone(), Priority::Length);
-        if whole.shows_everything() {
+        if whole.shows_everything() || free.iter().all(|next| next.share.is_none()) {
             return Ok(whole);
         }
-        // A trace or the noise may dwarf every parameter, so they are compared with one another.
         let parameters = free.iter().filter(|next| is_parameter(next));
-        let greatest = parameters.map(|next| shares[next.at]).fold(0.0, f64::max);
-        let is_idle =
-            |next: &FreeDimension| is_parameter(next) && shares[next.at] < NEGLIGIBLE * greatest;
+        let greatest = parameters.filter_map(|next| next.share).fold(0.0, f64::max);
+        let is_idle = |next: &FreeDimension| {
+            is_parameter(next) && next.share.unwrap_or(0.0) < NEGLIGIBLE * greatest
+        };
         let (idle, active): (Vec<FreeDimension>, Vec<FreeDimension>) =
             free.into_iter().partition(is_idle);
         let mut roles = self.roles(active, Priority::Influence);
@@ -182,43 +183,77 @@ impl<'a> Plan<'a> {
         stored_config: &StoredConfig,
     ) -> Result<()> {
         let mut splits = Vec::new();
-        for &(next, count) in &roles.panels {
+        // The axes that are held come first, so that the panels have matches at their values.
+        let (held, others): (Vec<_>, Vec<_>) =
+            roles.panels.iter().partition(|(_, count)| *count == 1);
+        for &(next, count) in held.into_iter().chain(others) {
             let (slice, len) = (self.slices[next.at], next.len);
+            let mut entries = match count < len {
+                true => self.richest_entries(next.at, count)?,
+                false => Vec::new(),
+            };
+            let reason = if entries.is_empty() {
+                ""
+            } else {
+                ", with the most matches"
+            };
             if count == 1 {
-                let index = held_entry(slice, next.kind, stored_config)?;
+                let held = || held_entry(slice, next.kind, stored_config);
+                let index = entries.pop().map_or_else(held, Ok)?;
                 self.facets[0].region[next.at] = index..index + 1;
                 let entry = slice.axis.describe(index)?;
-                self.notes.push(format!("{entry}, one of {len}"));
+                self.notes.push(format!("{entry}, one of {len}{reason}"));
                 continue;
             }
-            if count < len {
-                let name = slice.axis.name();
-                self.notes
-                    .push(format!("{count} of the {len} values of {name}"));
+            if entries.is_empty() {
+                let spread = |pick| slice.range.start + pick * (len - 1) / (count - 1);
+                entries = (0..count).map(spread).collect();
             }
-            splits.push((next.at, count));
+            if count < len {
+                let (count, name) = (entries.len(), slice.axis.name());
+                self.notes
+                    .push(format!("{count} of the {len} values of {name}{reason}"));
+            }
+            splits.push((next.at, entries));
         }
         // The dimension with more panels makes the columns.
-        splits.sort_by_key(|&(_, count)| count);
-        for &(at, count) in &splits {
-            self.split(at, count)?;
+        splits.sort_by_key(|(_, entries)| entries.len());
+        for (at, entries) in &splits {
+            self.split(*at, entries)?;
         }
-        (self.columns, self.size) = match splits[..] {
+        let counts = Vec::from_iter(splits.iter().map(|(_, entries)| entries.len()));
+        (self.columns, self.size) = match counts[..] {
             [] if roles.is_wide => (1, [780.0, 200.0]),
             _ if roles.is_wide => (1, [780.0, 130.0]),
             [] => (1, self.size),
-            [(_, count)] if count > 4 => (count.div_ceil(count.div_ceil(4)), [250.0, 190.0]),
-            [.., (_, count)] => (count, [250.0, 190.0]),
+            [count] if count > 4 => (count.div_ceil(count.div_ceil(4)), [250.0, 190.0]),
+            [.., count] => (count, [250.0, 190.0]),
         };
         Ok(())
     }
 
-    /// Splits each facet into `count` along dimension `at`, evenly spread from first entry to last.
-    fn split(&mut self, at: usize, count: usize) -> Result<()> {
+    /// Up to `most` entries of the dimension `at` at which a query's condition holds most often.
+    fn richest_entries(&self, at: usize, most: usize) -> Result<Vec<usize>> {
+        let mut counts = BTreeMap::<usize, u64>::new();
+        if let Some(matches) = self.source.matches() {
+            matches.visit(&self.facets[0].region, |index, meets| {
+                if meets == 1.0 {
+                    *counts.entry(index[at]).or_default() += 1;
+                }
+            })?;
+        }
+        let mut entries = Vec::from_iter(counts.keys().copied());
+        entries.sort_by_key(|entry| Reverse(counts[entry]));
+        entries.truncate(most);
+        entries.sort_unstable();
+        Ok(entries)
+    }
+
+    /// Splits each facet into one for each of `entries` along dimension `at`.
+    fn split(&mut self, at: usize, entries: &[usize]) -> Result<()> {
         let slice = self.slices[at];
         for facet in std::mem::take(&mut self.facets) {
-            for pick in 0..count {
-                let index = slice.range.start + pick * (slice.len() - 1) / (count - 1);
+            for &index in entries {
                 let mut region = facet.region.clone();
                 region[at] = index..index + 1;
                 let mut title = slice.axis.describe(index)?;
@@ -247,6 +282,17 @@ impl<'a> Plan<'a> {
             ChartForm::Value | ChartForm::Scatter { .. } => false,
         }
     }
+}
+
+/// A note on the axes that `--at` has narrowed, or that have only one value.
+pub fn fixed_entries(slices: &[&AxisSlice]) -> Result<Option<String>> {
+    let fixed = slices
+        .iter()
+        .filter(|slice| slice.asked || (slice.len() == 1 && slice.axis.swept));
+    let fixed = fixed
+        .map(|slice| slice.describe())
+        .collect::<Result<Vec<_>>>()?;
+    Ok((!fixed.is_empty()).then(|| fixed.join(", ")))
 }
 
 /// The entry at which to hold a dimension that is not shown: the one nearest the default. Without a

@@ -88,7 +88,17 @@ impl Plan<'_> {
 
     fn colours(&self, extent: Extent) -> ColourMap {
         let swings = self.source.is(Role::Trace) && extent.low < 0.0 && extent.high > 0.0;
-        match self.source.data.centre.or(swings.then_some(0.0)) {
+        // A narrow range that a condition has picked would be all one colour beside a distant centre.
+        let is_apt = |centre: &f64| {
+            self.source.matches().is_none() || (extent.low..=extent.high).contains(centre)
+        };
+        match self
+            .source
+            .data
+            .centre
+            .filter(is_apt)
+            .or(swings.then_some(0.0))
+        {
             Some(centre) => ColourMap::diverging(extent, centre),
             None => ColourMap::sequential(extent, self.transform(extent)),
         }

@@ -23,10 +23,9 @@ impl StoredConfig {
         self.top(table)?.section().ok()?.get(key)
     }
 
-    pub fn traces(&self) -> Vec<&str> {
-        let listed = self
-            .entry("output", "traces")
-            .and_then(|item| item.list().ok());
+    /// The names in the list `output.measures` or `output.traces`.
+    pub fn asked(&self, list: &str) -> Vec<&str> {
+        let listed = self.entry("output", list).and_then(|item| item.list().ok());
         let names = listed.into_iter().flatten();
         names.filter_map(|name| name.text().ok()).collect()
     }

@@ -4,18 +4,18 @@ use std::cmp::Reverse;
 use std::io::Write;
 use std::ops::Range;
 
-use hdf5::types::{FloatSize, TypeDescriptor};
-
-use super::StoredVariable;
+use super::{Query, StoredVariable};
 use crate::error::{Error, Result};
 use crate::experiment::failures::long_steps;
-use crate::store::{Dataset, ResultFile, Role, Selection, Slab, offset, region_of, tiles};
+use crate::store::{Dataset, ResultFile, Role, Slab, offset, region_of, tiles};
 
 pub struct ResultTable {
     columns: Vec<TableColumn>,
     region: Vec<Range<usize>>,
-    /// Measures that a table of everything has no place for.
-    pub left_out: Vec<String>,
+    /// 1 for each row that is wanted, if not all are.
+    matches: Option<Dataset>,
+    /// What the rows do not tell, such as the measures that they have no place for.
+    pub notes: Vec<String>,
 }
 
 /// A coordinate or a variable, repeated along the dimensions that it lacks.
@@ -27,39 +27,56 @@ struct TableColumn {
 
 impl ResultTable {
     /// The named variables, or with no names every measure that fits beside the main ones.
-    pub fn new(file: &ResultFile, names: &[String], at: &[String]) -> Result<Self> {
-        let (sources, left_out) = if names.is_empty() {
-            default_sources(file)?
+    pub fn new(file: &ResultFile, names: &[String], query: &Query) -> Result<Self> {
+        let mut notes = Vec::from_iter(query.tally()?.map(|(tally, _)| tally));
+        let (mut sources, left_out) = if names.is_empty() {
+            default_sources(file, query)?
         } else {
-            (StoredVariable::named(file, names)?, Vec::new())
+            (StoredVariable::written(file, names)?, Vec::new())
         };
+        if let Some(share) = query.share() {
+            sources = vec![share];
+            let replaced = format!("`share` takes the place of {}", names.join(", "));
+            notes.extend((!names.is_empty()).then_some(replaced));
+        } else if !left_out.is_empty() {
+            let names = left_out.join(", ");
+            notes.push(format!("Not in this table; export by name: {names}"));
+        }
         let widest = widest(&sources);
         if let Some(misfit) = sources.iter().find(|source| !fits(source, widest)) {
-            let shape =
-                |data: &Dataset| format!("`{}` by ({})", data.name, data.dimensions.join(", "));
+            let [widest, misfit] = [widest, misfit].map(|one| one.data.name_and_dimensions());
             return Err(Error::input(format!(
-                "{} and {} do not make one table; export them separately",
-                shape(widest),
-                shape(&misfit.data)
+                "{widest} and {misfit} do not make one table; export them separately"
             )));
         }
-        let selection = Selection::new(file, at)?;
-        selection.check_used(|axis| widest.dimensions.iter().any(|name| name == axis))?;
+        query.check_used(|axis| widest.data.has(axis))?;
+        let mut variables = Vec::new();
         for source in &sources {
-            selection.slices_of(&source.data)?;
+            query.selection.slices_of(&source.data)?;
+            if !query.pools(&source.data) {
+                variables.push(source.data.clone());
+                continue;
+            }
+            variables.push(query.apply(source)?.data);
+            for remark in query.remarks(source)? {
+                if !notes.contains(&remark) {
+                    notes.push(remark);
+                }
+            }
         }
-        let slices = selection.slices_of(widest)?;
+        let rows = query.apply(widest)?;
+        let (widest, slices) = (&rows.data, query.selection.slices_of(&rows.data)?);
         let place = |name: &String| widest.dimensions.iter().position(|found| found == name);
         let column = |data: &Dataset| TableColumn {
             dimensions: data.dimensions.iter().filter_map(place).collect(),
             data: data.clone(),
         };
         let coordinates = slices.iter().flat_map(|slice| slice.axis.coordinates());
-        let variables = sources.iter().map(|source| &source.data);
         Ok(Self {
-            columns: coordinates.chain(variables).map(column).collect(),
+            columns: coordinates.chain(&variables).map(column).collect(),
             region: region_of(&slices),
-            left_out,
+            matches: rows.matches.clone(),
+            notes,
         })
     }
 
@@ -68,13 +85,25 @@ impl ResultTable {
     pub fn write(&self, sink: impl Write) -> Result<csv::Result<u64>> {
         let mut writer = csv::Writer::from_writer(sink);
         let names = self.columns.iter().map(|column| &column.data.name);
-        let mut rows = writer.write_record(names.cloned().map(as_text)).map(|()| 0);
+        let mut rows = writer
+            .write_record(names.map(|name| heading(name)))
+            .map(|()| 0);
         for tile in tiles(&self.region) {
             let Ok(before) = rows else { break };
+            let matches = self
+                .matches
+                .as_ref()
+                .map(|one| one.region(tile.ranges.clone()));
+            let matches = matches
+                .transpose()?
+                .unwrap_or_else(|| vec![1.0; tile.size()]);
+            if !matches.contains(&1.0) {
+                continue;
+            }
             let cells = self.columns.iter().map(|column| column.cells(&tile));
             let cells = cells.collect::<Result<Vec<_>>>()?;
             rows = self
-                .write_rows(&mut writer, &tile, &cells)
+                .write_rows(&mut writer, &tile, &cells, &matches)
                 .map(|more| before + more);
         }
         Ok(rows.and_then(|rows| Ok(writer.flush().map(|()| rows)?)))
@@ -85,17 +114,18 @@ impl ResultTable {
         writer: &mut csv::Writer<impl Write>,
         tile: &Slab,
         cells: &[Vec<String>],
+        matches: &[f64],
     ) -> csv::Result<u64> {
         let events: Vec<usize> = (0..self.columns.len())
             .filter(|&column| self.columns[column].data.role == Some(Role::Events))
             .collect();
-        let mut rows = Ok(0);
+        let (mut rows, mut matches) = (Ok(0), matches.iter());
         tile.for_each_index(|index| {
             let cell = |column: usize| {
                 &cells[column][offset(index, &tile.ranges, &self.columns[column].dimensions)]
             };
             let is_padding = !events.is_empty() && events.iter().all(|&event| cell(event) == "NaN");
-            if let (Ok(before), false) = (&rows, is_padding) {
+            if let (Ok(before), false, Some(1.0)) = (&rows, is_padding, matches.next()) {
                 let row = (0..self.columns.len()).map(cell);
                 rows = writer.write_record(row).map(|()| before + 1);
             }
@@ -113,7 +143,7 @@ impl TableColumn {
             let labels = self.data.texts(entries.clone())?;
             return Ok(labels.into_iter().map(as_text).collect());
         }
-        let single = self.data.kind == TypeDescriptor::Float(FloatSize::U4);
+        let single = self.data.is_single();
         let values = self.data.region(ranges)?;
         Ok(values
             .into_iter()
@@ -123,8 +153,8 @@ impl TableColumn {
 }
 
 /// Every measure that fits beside the main ones, with the status and any verdict that a step was
-/// too long, and the names of the rest.
-fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String>)> {
+/// too long, and the names of the rest. Fitted values have their intervals.
+fn default_sources(file: &ResultFile, query: &Query) -> Result<(Vec<StoredVariable>, Vec<String>)> {
     let mut main = StoredVariable::main(file)?;
     let mut all = StoredVariable::all(file)?;
     let is_measure = |source: &StoredVariable| source.is(Role::Measure);
@@ -137,25 +167,61 @@ fn default_sources(file: &ResultFile) -> Result<(Vec<StoredVariable>, Vec<String
     if long_steps(file)?.is_none() {
         all.retain(|source| !source.is(Role::Verdict));
     }
+    // A status is a code, of which a mean would make no sense.
+    all.retain(|source| source.is_result() || !query.pools(&source.data));
     all.sort_by_key(|source| (source.is(Role::Verdict), source.is(Role::Status)));
-    let (chosen, rest): (Vec<_>, Vec<_>) = all.into_iter().partition(|source| {
-        let is_wanted = source.data.role == widest.role || !source.is_result();
+    let (mut chosen, rest): (Vec<_>, Vec<_>) = all.into_iter().partition(|source| {
+        let is_wanted = source.data.role == widest.data.role || !source.is_result();
         is_wanted && fits(source, widest)
     });
+    chosen.extend(Vec::from_iter(chosen.iter().flat_map(intervals)));
     let rest = rest.into_iter().map(|source| source.data.name);
     Ok((chosen, rest.collect()))
 }
 
+/// The attributes that say how well a fitted value is known, as variables.
+fn intervals(source: &StoredVariable) -> impl Iterator<Item = StoredVariable> {
+    let data = &source.data;
+    ["standard_error", "low", "high"]
+        .into_iter()
+        .filter_map(|key| {
+            let text = data.attribute(key).filter(|_| data.shape.len() <= 1)?;
+            let values = Vec::from_iter(text.split(' ').filter_map(|one| one.parse().ok()));
+            if values.len() != data.size() {
+                return None;
+            }
+            let mut column = data.computed(data.extents(), move |tile| {
+                Ok(values[tile.ranges.first().cloned().unwrap_or(0..1)].to_vec())
+            });
+            column.name = format!("{}_{key}", data.name);
+            Some(column.into())
+        })
+}
+
 /// The first variable with the most dimensions. `sources` must not be empty.
-fn widest(sources: &[StoredVariable]) -> &Dataset {
-    let all = sources.iter().map(|source| &source.data);
-    let widest = all.min_by_key(|data| Reverse(data.dimensions.len()));
+fn widest(sources: &[StoredVariable]) -> &StoredVariable {
+    let widest = sources
+        .iter()
+        .min_by_key(|one| Reverse(one.data.dimensions.len()));
     widest.expect("a table has a variable")
 }
 
-fn fits(source: &StoredVariable, table: &Dataset) -> bool {
-    let mut dimensions = source.data.dimensions.iter();
-    dimensions.all(|name| table.dimensions.contains(name))
+fn fits(source: &StoredVariable, table: &StoredVariable) -> bool {
+    source
+        .data
+        .dimensions
+        .iter()
+        .all(|name| table.data.has(name))
+}
+
+/// A name as it is, and a formula as a name that any program takes for a column.
+fn heading(name: &str) -> String {
+    let words = name.split(|next: char| !next.is_alphanumeric() && next != '_');
+    let joined = Vec::from_iter(words.filter(|word| !word.is_empty())).join("_");
+    match joined.starts_with(char::is_numeric) {
+        true => format!("_{joined}"),
+        false => joined,
+    }
 }
 
 /// The shortest text that reads back as the stored number, in pandas and in R.
@@ -174,11 +240,25 @@ fn exact(value: f64, single: bool) -> String {
 fn as_text(label: String) -> String {
     let is_formula =
         label.starts_with(['\t', '\r']) || label.trim_start().starts_with(['=', '+', '-', '@']);
-    if is_formula && !label.parse().is_ok_and(f64::is_finite) {
+    if is_formula && !is_quantity(&label) {
         format!("'{label}")
     } else {
         label
     }
+}
+
+/// Whether a label is a number, with perhaps a unit or other words. No formula has a word straight
+/// after a number, and none can call anything without `(`, `|` or `!`.
+fn is_quantity(label: &str) -> bool {
+    let is_numeral = |next: char| next.is_ascii_digit() || "+-.eE".contains(next);
+    let (number, rest) =
+        label.split_at(label.find(|next| !is_numeral(next)).unwrap_or(label.len()));
+    let (rest, is_plain) = (rest.trim_start_matches(' '), |next: char| {
+        next.is_alphanumeric() || " °%/^.+-_".contains(next)
+    });
+    let are_words = rest.starts_with(|first: char| first.is_alphabetic() || first == '°')
+        && rest.chars().all(is_plain);
+    number.parse().is_ok_and(f64::is_finite) && (are_words || matches!(rest, "" | "%"))
 }
 
 #[cfg(test)]
@@ -206,10 +286,37 @@ mod tests {
 
     #[test]
     fn formulas_become_text() {
-        for formula in ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\tx"] {
+        for formula in [
+            "=1+1",
+            "+A1",
+            "-A1",
+            "@SUM(A1)",
+            " =1",
+            "\tx",
+            "-1+1",
+            "-5%+A1",
+            "-1e5-A1",
+            "-inf",
+            "-2+3+cmd|' /C calc'!A0",
+            "-1 x+cmd|a!b",
+            "+1 HYPERLINK(a)",
+            "-1 mV;=A1",
+            "-1 mV\t=A1",
+        ] {
             assert_eq!(as_text(formula.to_owned()), format!("'{formula}"));
         }
-        for harmless in ["on", "a=b", "-5", ""] {
+        for harmless in [
+            "on",
+            "a=b",
+            "-5",
+            "",
+            "-70 mV",
+            "+40mV",
+            "-1.5e-3 mV/ms",
+            "-20 %",
+            "-5 °C",
+            "-70 to -50 µV",
+        ] {
             assert_eq!(as_text(harmless.to_owned()), harmless);
         }
     }

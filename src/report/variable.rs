@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::RunningStatistics;
+use super::{RunningStatistics, formula};
+use crate::config::is_name;
 use crate::error::{Error, Result, suggestion};
 use crate::experiment::failures::skipped_code;
 use crate::store::{Dataset, ResultFile, Role, tiles};
@@ -13,7 +14,7 @@ pub enum StoredValue {
     /// The instance ran, but the measure has no value there.
     Undefined,
     Failed,
-    /// The config left the instance out.
+    /// The config, or a query's condition, left the instance out.
     Skipped,
 }
 
@@ -21,10 +22,12 @@ pub enum StoredValue {
 pub struct StoredVariable {
     pub data: Dataset,
     /// The status of each instance, whose dimensions are the first of `data`.
-    status: Option<Dataset>,
-    skipped_code: Option<f64>,
+    pub(super) status: Option<Dataset>,
+    pub(super) skipped_code: Option<f64>,
     /// Whether each instance's step was too long. It has the dimensions of the status.
-    verdict: Option<Dataset>,
+    pub(super) verdict: Option<Dataset>,
+    /// 1 where a query's condition holds. It has the dimensions of `data`.
+    pub(super) matches: Option<Dataset>,
 }
 
 impl From<Dataset> for StoredVariable {
@@ -34,6 +37,7 @@ impl From<Dataset> for StoredVariable {
             status: None,
             skipped_code: None,
             verdict: None,
+            matches: None,
         }
     }
 }
@@ -43,25 +47,50 @@ impl StoredVariable {
     pub fn all(file: &ResultFile) -> Result<Vec<Self>> {
         let mut variables = file.datasets()?;
         variables.retain(|dataset| dataset.role.is_some());
+        let source = |data: &Dataset| Self::beside(data.clone(), &variables);
+        Ok(variables.iter().map(source).collect())
+    }
+
+    /// `data` with the status and the verdict that are among `others`.
+    pub(super) fn beside(data: Dataset, others: &[Dataset]) -> Self {
         let [status, verdict] = [Role::Status, Role::Verdict].map(|role| {
-            variables
-                .iter()
-                .find(|variable| variable.role == Some(role))
+            let remark = others.iter().find(|other| other.role == Some(role));
+            remark
                 .cloned()
+                .filter(|remark| data.extents().starts_with(&remark.extents()))
         });
-        let beside = |remark: &Option<Dataset>, data: &Dataset| {
-            remark.clone().filter(|remark| {
-                data.dimensions.starts_with(&remark.dimensions)
-                    && data.shape.starts_with(&remark.shape)
-            })
-        };
-        let source = |data: Dataset| Self {
-            status: beside(&status, &data),
-            verdict: beside(&verdict, &data),
+        Self {
             skipped_code: status.as_ref().and_then(skipped_code).map(f64::from),
-            data,
-        };
-        Ok(variables.into_iter().map(source).collect())
+            status,
+            verdict,
+            ..data.into()
+        }
+    }
+
+    /// The variables of these names, each once, and those that the others are formulas for.
+    pub fn written(file: &ResultFile, texts: &[String]) -> Result<Vec<Self>> {
+        let mut chosen: Vec<Self> = Vec::new();
+        for text in texts {
+            let source = match is_name(text) {
+                true => Self::named(file, std::slice::from_ref(text))?.remove(0),
+                false => Self::of_formula(file, text)?,
+            };
+            if chosen.iter().all(|earlier| earlier.name() != source.name()) {
+                chosen.push(source);
+            }
+        }
+        Ok(chosen)
+    }
+
+    /// A variable by its name, or else a formula of variables and axes.
+    pub fn of_formula(file: &ResultFile, text: &str) -> Result<Self> {
+        let datasets = file.datasets()?;
+        let stored = datasets
+            .iter()
+            .find(|data| data.name == text && data.role.is_some());
+        let data = stored.cloned().map_or_else(|| formula(file, text), Ok);
+        let data = data.map_err(|cause| Error::input(format!("`{text}`: {cause}")))?;
+        Ok(Self::beside(data, &datasets))
     }
 
     /// The variables of these names, each once.
@@ -115,6 +144,14 @@ impl StoredVariable {
         self.data.role == Some(role)
     }
 
+    pub fn matches(&self) -> Option<&Dataset> {
+        self.matches.as_ref()
+    }
+
+    pub fn verdict(&self) -> Option<&Dataset> {
+        self.verdict.as_ref()
+    }
+
     /// Calls `visit` with each index of `region` and what is there, holding little at a time.
     pub fn visit(
         &self,
@@ -129,13 +166,23 @@ impl StoredVariable {
                 }
                 _ => vec![0.0],
             };
+            let matches = self
+                .matches
+                .as_ref()
+                .map(|one| one.region(tile.ranges.clone()));
+            let matches = matches.transpose()?;
             let per_instance = values.len() / statuses.len();
             let mut offset = 0;
             tile.for_each_index(|index| {
-                let reading = match values[offset] {
+                let mut reading = match values[offset] {
                     value if !value.is_nan() => StoredValue::Value(value),
                     _ => self.missing(statuses[offset / per_instance]),
                 };
+                // A failure still shows, since it might have matched.
+                let meets = matches.as_ref().map_or(1.0, |matches| matches[offset]);
+                if meets == 0.0 || meets.is_nan() && reading != StoredValue::Failed {
+                    reading = StoredValue::Skipped;
+                }
                 visit(index, reading);
                 offset += 1;
             });

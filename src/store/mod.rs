@@ -4,11 +4,12 @@
 //! dimensions. Each dimension has a scale, the coordinate that shares its name, and may have
 //! companions, which are further coordinates along it.
 //!
-//! `writer` and `reader` handle the file, `memory` holds the same content without a file, and
+//! `writer` and `reader` handle the file, `computed` derives datasets from those read, `memory` holds the same content without a file, and
 //! `parts` keeps the work of a run that is not yet finished.
 
 mod attribute;
 mod axis;
+mod computed;
 mod description;
 mod memory;
 pub mod parts;

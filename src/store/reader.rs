@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use hdf5::types::{TypeDescriptor, VarLenUnicode};
+use hdf5::types::{FloatSize, TypeDescriptor, VarLenUnicode};
 use hdf5::{File, IndexType, IterationOrder, Selection};
 use ndarray::{ArrayD, IxDyn};
 
 use super::Parts;
 use super::attribute::{attached_scales, attribute};
+use super::computed::Computation;
 use super::schema::{FORMAT_VERSION, Role, Spacing};
 use super::slab::{self, Slab};
 use crate::display;
@@ -177,6 +178,7 @@ impl ResultFile {
             kind,
             path: self.path.clone(),
             handle,
+            computation: None,
         })
     }
 
@@ -205,6 +207,8 @@ pub struct Dataset {
     packing: Packing,
     path: PathBuf,
     handle: hdf5::Dataset,
+    /// Gives the numbers in place of the file.
+    pub(super) computation: Option<Computation>,
 }
 
 /// netCDF's packing of numbers into a smaller type, which another program may have applied.
@@ -236,6 +240,15 @@ impl Dataset {
 
     pub fn is_text(&self) -> bool {
         self.kind == TypeDescriptor::VarLenUnicode
+    }
+
+    pub fn is_single(&self) -> bool {
+        self.kind == TypeDescriptor::Float(FloatSize::U4)
+    }
+
+    /// As in `` `gain` by (ka, block) ``.
+    pub fn name_and_dimensions(&self) -> String {
+        format!("`{}` by ({})", self.name, self.dimensions.join(", "))
     }
 
     /// The unit, unless the values are plain numbers or text.
@@ -303,13 +316,19 @@ impl Dataset {
 
     /// Reads a box with one range for each dimension, in row-major order.
     pub fn region(&self, ranges: Vec<Range<usize>>) -> Result<Vec<f64>> {
+        if let Some(numbers) = &self.computation {
+            return numbers(&Slab { ranges });
+        }
         let values = self.selected(Slab { ranges }.selection())?;
         Ok(values.into_raw_vec_and_offset().0)
     }
 
     /// At most `most` evenly spaced entries along each dimension of a box.
     pub fn thinned(&self, ranges: Vec<Range<usize>>, most: usize) -> Result<ArrayD<f64>> {
-        self.selected(Slab { ranges }.thinned(most))
+        match self.computation {
+            Some(_) => self.sifted(&ranges, most),
+            None => self.selected(Slab { ranges }.thinned(most)),
+        }
     }
 
     fn selected(&self, selection: Selection) -> Result<ArrayD<f64>> {

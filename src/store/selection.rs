@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dataset, ResultFile, Spacing, StoredAxis, tiles};
+use super::{Dataset, ResultFile, Spacing, StoredAxis};
 use crate::config::{BareNumbers, Expression, Quantity};
 use crate::display;
 use crate::error::{Error, Result, suggestion};
@@ -242,11 +242,5 @@ fn for_each_entry(
     within: Range<usize>,
     mut visit: impl FnMut(usize, f64),
 ) -> Result<()> {
-    for tile in tiles(&[within]) {
-        let indices = tile.ranges[0].clone();
-        for (index, value) in indices.zip(coordinate.region(tile.ranges)?) {
-            visit(index, value);
-        }
-    }
-    Ok(())
+    coordinate.visit(&[within], |index, value| visit(index[0], value))
 }

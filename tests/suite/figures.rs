@@ -333,6 +333,11 @@ fn the_default_table_of_a_fit_is_one_row_of_fitted_values() {
         .succeeds(&["fit", "out.toml", "--backend", "cpu"]);
     let fitted = values(&scratch.open("out.h5"), "ka")[0];
     assert_eq!(exported(&scratch, &[], "ka"), [fitted.to_string()]);
+    for end in ["low", "high"] {
+        let stored = values(&scratch.open("out.h5"), &format!("interval_{end}"))[0];
+        let found = exported(&scratch, &[], &format!("ka_{end}"));
+        assert_eq!(found[0].parse::<f64>().unwrap().to_bits(), stored.to_bits());
+    }
 }
 
 #[test]
@@ -341,6 +346,28 @@ fn a_trace_that_the_config_asks_for_is_drawn_beside_the_main_measures() {
     let figure = svg(&after_running("model = 'kinetic'", &asked), &[]);
     assert_contains(&figure, "gain_ratio = ");
     assert_contains(&figure, ">impulse_response");
+}
+
+#[test]
+fn every_measure_that_the_config_lists_is_drawn() {
+    let names = "response_mean response_sd gain_mean r_train area mean_slope time_to_peak filter";
+    let listed = format!("output.measures={:?}", Vec::from_iter(names.split(' ')));
+    let options = [
+        "--backend=cpu",
+        "--set",
+        &listed,
+        "--set",
+        "sweep.ka=[20, 40]",
+    ];
+    let figure = svg(&after_running(FLICKER, &options), &[]);
+    for name in names.split(' ') {
+        assert!(
+            [format!(">{name}<"), format!(">{name} ")]
+                .iter()
+                .any(|text| figure.contains(text)),
+            "{name}"
+        );
+    }
 }
 
 #[test]

@@ -21,6 +21,7 @@ mod mutations;
 mod network;
 mod pixels;
 mod protocols;
+mod queries;
 mod resume;
 mod saved_files;
 mod sensitivity;

@@ -45,9 +45,9 @@ fn the_axes_that_explain_most_get_the_map_and_the_panels() {
     assert_eq!((chart.panels.len(), chart.columns), (12, 4));
     assert_eq!(chart.panels[11].title, "d = 8 s\nb = 8 s");
     let expected = [
+        "a = 4 s, one of 9",
         "4 of the 9 values of b",
         "3 of the 9 values of d",
-        "a = 4 s, one of 9",
     ];
     assert_eq!(chart.notes, expected);
 }
@@ -176,4 +176,82 @@ fn a_map_is_dotted_where_the_step_was_too_long() {
     let found = Vec::from_iter((0..100).filter(|&cell| dotted[cell]));
     assert_eq!(found, [0, 1]);
     assert_eq!(chart.notes, ["2 of 100 instances had too long a step"]);
+}
+
+/// Values on a grid of these lengths.
+fn tabulated(lens: &[usize], value: impl Fn(&[usize]) -> usize) -> Vec<f64> {
+    let (mut values, ranges) = (Vec::new(), lens.iter().map(|&len| 0..len).collect());
+    Slab { ranges }.for_each_index(|index| values.push(value(index) as f64));
+    values
+}
+
+#[test]
+fn measures_share_their_axes_and_slices_but_not_their_colours() {
+    let axes = [
+        ("a", 20, 3.0),
+        ("b", 20, 2.0),
+        ("c", 20, 1.0),
+        ("d", 20, 0.0),
+    ];
+    let other = tabulated(&[20; 4], |at| 100 * (at[1] + at[2]));
+    let charts = Fixture::grid(&axes)
+        .with(Role::Measure, "n", &other)
+        .figure(&[])
+        .charts;
+    let titles = |chart: &Chart| Vec::from_iter(chart.panels.iter().map(|one| one.title.clone()));
+    assert_eq!(
+        Vec::from_iter(charts.iter().map(map_axes)),
+        [["b (s)", "c (s)"]; 2]
+    );
+    assert_eq!(titles(&charts[0]), titles(&charts[1]));
+    let top = |chart: &Chart| chart.legend.colours.as_ref().unwrap().scale.value(1.0);
+    assert_eq!([top(&charts[0]), top(&charts[1])], [114.0, 3800.0]);
+}
+
+#[test]
+fn constant_panels_and_measures_are_left_out() {
+    let product = tabulated(&[5, 5, 3], |at| (at[0] + at[1]) * at[2]);
+    let figure = Fixture::grid(&[("a", 5, 0.0), ("b", 5, 0.0), ("c", 3, 0.0)])
+        .with(Role::Measure, "n", &product)
+        .with(Role::Measure, "o", &tabulated(&[5, 5, 3], |at| at[2]))
+        .figure(&[]);
+    assert_eq!(figure.values, ["m is 0 throughout"]);
+    let [some, steps] = &figure.charts[..] else {
+        panic!("not two charts");
+    };
+    assert_eq!((some.panels.len(), some.columns), (2, 2));
+    assert_eq!(some.notes, ["0 throughout, and not drawn: c = 0 s"]);
+    assert_eq!(steps.panels.len(), 3);
+}
+
+#[test]
+fn the_panels_go_where_a_condition_holds() {
+    let mut fixture = Fixture::grid(&[("a", 20, 3.0), ("b", 20, 3.0), ("c", 20, 1.0)]);
+    fixture.request.query.conditions = vec!["a < 2 and b == 0 and c > 0 and c < 3".to_owned()];
+    let chart = fixture.chart(&[]);
+    let titles = Vec::from_iter(chart.panels.iter().map(|one| &one.title));
+    assert_eq!(titles, ["c = 1 s", "c = 2 s"]);
+    let [Mark::Cells { cells, .. }] = &chart.panels[1].marks[..] else {
+        panic!("not a map");
+    };
+    assert_eq!(cells[..3], [Value(2.0), Value(5.0), Skipped]);
+}
+
+#[test]
+fn one_measure_against_another_has_a_dot_for_each_match() {
+    let squares = tabulated(&[3, 2], |at| at[0] * at[0]);
+    let mut fixture =
+        Fixture::grid(&[("a", 3, 1.0), ("b", 2, 0.25)]).with(Role::Measure, "n", &squares);
+    fixture.request.against = Some("m".to_owned());
+    fixture.request.query.conditions = vec!["m > 1".to_owned()];
+    let chart = fixture.chart(&[]);
+    let dots = chart.panels[0].marks.iter().flat_map(|mark| match mark {
+        Mark::Dots(dots, _) => dots.clone(),
+        _ => Vec::new(),
+    });
+    assert_eq!(Vec::from_iter(dots), [[1.25, 1.0], [2.0, 4.0], [2.25, 4.0]]);
+    assert_eq!(
+        (map_axes(&chart), &*chart.legend.title),
+        (["m", "n"], "a (s)")
+    );
 }

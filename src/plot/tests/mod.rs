@@ -71,9 +71,8 @@ impl Fixture {
         let swept = ("sweep_dimensions".to_owned(), self.swept.join(" ").into());
         self.schema.attributes.push(swept);
         write_whole(&path, &self.schema, &self.numbers).unwrap();
-        let at: Vec<String> = at.iter().map(|&choice| choice.to_owned()).collect();
-        let request = FigureRequest { at, ..self.request };
-        let figure = compose(&ResultFile::open(path).unwrap(), &request).unwrap();
+        self.request.query.at = at.iter().map(|&choice| choice.to_owned()).collect();
+        let figure = compose(&ResultFile::open(path).unwrap(), &self.request).unwrap();
         let drawing = layout::arrange(&figure);
         assert!(png::encode(&drawing).unwrap().starts_with(b"\x89PNG"));
         let text = String::from_utf8(svg::encode(&drawing).unwrap()).unwrap();
