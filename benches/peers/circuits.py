@@ -168,8 +168,6 @@ def stdp(rate: float) -> list[float]:
         on_pre="g_exc += 0.015 * w; P += 0.005; w = clip(w + M, 0, inf)",
         on_post="M -= 1.05 * 0.005; w = clip(w + P, -inf, 1)",
     )
-    # A spike acts on the cell in the next step, so it must count as later than the cell's own.
-    synapses.pre.order, synapses.post.order = 1, -1
     synapses.connect()
     synapses.w = "rand()"
     b2.Network(inputs, cell, synapses).run(100 * second)

@@ -15,7 +15,7 @@ fn apply(synapse: u32, source: u32, sent: f32) {
     contact = Contact(synapse, source, sent, 0.0);
     advance(window.start);
     if RENEWS {
-        set_synapse_word(rule.words - 1u, window.start);
+        set_synapse_word(LAST_WORD, window.start);
     }
 }
 
@@ -72,7 +72,7 @@ fn on_firings() {
 
 fn on_time() {
     open();
-    let end = select(0u, first_synapse(route.sources), is_due());
+    let end = select(0u, rule.synapses, is_due());
     for (var synapse = lane; synapse < end; synapse += ensemble.lanes) {
         visit(synapse, 0.0);
     }
@@ -90,7 +90,7 @@ fn add_up(first: u32, end: u32) -> f32 {
 
 fn at_end() {
     open();
-    let end = select(0u, first_synapse(route.sources), window.start + 1u == ensemble.steps);
+    let end = select(0u, rule.synapses, window.start + 1u == ensemble.steps);
     for (var synapse = lane; synapse < end; synapse += ensemble.lanes) {
         outputs[rule.outputs_at + synapse] = bitcast<u32>(visit(synapse, 0.0));
     }

@@ -2,9 +2,9 @@
 
 struct Rule {
     inputs_at: u32,
-    // Where `mailbox` has the states, and the words of each synapse.
+    // Where `mailbox` has the states, by word and then by synapse, and the number of synapses.
     states_at: u32,
-    words: u32,
+    synapses: u32,
     // For a firing: the channel's first word in `mailbox`, and where `table` has the starts of each
     // target's synapses.
     fired_at: u32,
@@ -57,7 +57,6 @@ fn remember(source: u32, value: f32) {
     }
 }
 
-// The number of a source's first synapse. After the last source, it is the count of all.
 fn first_synapse(source: u32) -> u32 {
     return table[route.starts_at + source] - table[route.starts_at];
 }
@@ -81,11 +80,11 @@ fn its_target() -> u32 {
 }
 
 fn synapse_word(word: u32) -> u32 {
-    return atomicLoad(&mailbox[rule.states_at + contact.synapse * rule.words + word]);
+    return atomicLoad(&mailbox[rule.states_at + word * rule.synapses + contact.synapse]);
 }
 
 fn set_synapse_word(word: u32, value: u32) {
-    atomicStore(&mailbox[rule.states_at + contact.synapse * rule.words + word], value);
+    atomicStore(&mailbox[rule.states_at + word * rule.synapses + contact.synapse], value);
 }
 
 // Adds to an inbox of the target, for this very step. Its task has the inboxes' units from input

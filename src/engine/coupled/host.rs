@@ -94,7 +94,10 @@ where
                 own.precompute_for_host(slice.clone(), task, listener, fed);
             }
         }
-        exchange(ensemble, [first, slice.start], &mut members, &mut exports);
+        let mut synapses = routes.iter().flat_map(|route| &route.synapses);
+        if !ensemble.gathers.is_empty() || synapses.any(|own| own.needs_exports(first)) {
+            exchange(ensemble, [first, slice.start], &mut members, &mut exports);
+        }
         deliver(&mut routes, &now, &members, &exports, &mut ports);
         for member in &mut members {
             member.advance(&now, slice.start, &mut ports);
@@ -181,7 +184,7 @@ fn deliver<F: Float>(
     exports: &Exports<F>,
     ports: &mut Ports<F>,
 ) {
-    for &RunningRoute { route, .. } in &*routes {
+    for &RunningRoute { route, .. } in routes.iter().filter(|one| one.synapses.is_none()) {
         Delivery {
             route,
             outbox: outbox(members, route.channel),

@@ -203,10 +203,7 @@ impl<'a> Layout<'a> {
                 described.extend([
                     each * self.ensembles.len() + given.len(),
                     own.routes[route][0],
-                    ensemble.routes[route]
-                        .plasticity
-                        .as_ref()
-                        .map_or(0, |own| own.words),
+                    ensemble.routes[route].synapses.targets.len(),
                     channel.map_or(0, |channel| self.channel(places, channel)),
                     channel
                         .and_then(|_| incoming.next())

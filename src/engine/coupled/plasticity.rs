@@ -14,7 +14,7 @@ pub struct Plasticity<'a> {
     /// Each synapse has a word for each state. If a rule asks for its [age](Operand::Age), one more
     /// follows with the step of its last change.
     pub words: usize,
-    /// Those words at the start, by synapse.
+    /// Those words at the start, by word and then by synapse.
     pub states: Vec<f32>,
     pub rules: Vec<Rule<'a>>,
     /// The synapses of each target, if a rule waits for its firings.

@@ -15,6 +15,8 @@ pub struct RunningSynapses<'a, F: Float> {
     plasticity: &'a Plasticity<'a>,
     states: Vec<F>,
     kernels: Vec<Stateless<'a, F>>,
+    /// The rules that read exports.
+    readers: Vec<&'a Rule<'a>>,
     /// The synapses that wait for the present rule. None stands there twice.
     waiting: Vec<Contact<F>>,
     /// What a view has shown of the last group.
@@ -31,9 +33,15 @@ pub struct Cells<'a, 'p, F> {
 impl<'a, F: Float> RunningSynapses<'a, F> {
     pub fn new(route: &'a Route<'a>, states: Vec<f32>) -> Option<Self> {
         let plasticity = route.plasticity.as_ref()?;
+        let is_export = |operand: &Operand| matches!(operand, Operand::Export { .. });
         Some(Self {
             route,
             plasticity,
+            readers: plasticity
+                .rules
+                .iter()
+                .filter(|rule| rule.signature.operands.iter().any(is_export))
+                .collect(),
             // In f32 this keeps the memory.
             states: states
                 .into_iter()
@@ -71,6 +79,13 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
                 _ => {}
             }
         }
+    }
+
+    /// Whether a rule may read the cells' exports in this step.
+    pub fn needs_exports(&self, step: usize) -> bool {
+        let is_idle =
+            |rule: &&Rule| matches!(rule.occasion, Occasion::Timed(steps) if !steps.contain(step));
+        self.readers.iter().any(|rule| !is_idle(rule))
     }
 
     /// Runs the rule for the targets that have just fired.
@@ -149,10 +164,14 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
         }
     }
 
+    #[inline]
     fn flush(&mut self, number: usize, cells: &mut Cells<F>) {
-        if self.waiting.is_empty() {
-            return;
+        if !self.waiting.is_empty() {
+            self.apply(number, cells);
         }
+    }
+
+    fn apply(&mut self, number: usize, cells: &mut Cells<F>) {
         let Self {
             route,
             plasticity,
@@ -160,13 +179,35 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
             kernels,
             waiting,
             shown,
+            ..
         } = self;
         let (kernel, signature, words) = (
             &mut kernels[number],
             plasticity.rules[number].signature,
             plasticity.words,
         );
-        let at = |contact: &Contact<F>, word: usize| contact.synapse as usize * words + word;
+        let count = route.synapses.targets.len();
+        let column = |word: usize| word * count..(word + 1) * count;
+        // Most groups are one stretch, since a source's synapses lie in a row.
+        let first = waiting[0].synapse as usize;
+        let is_stretch = waiting
+            .iter()
+            .zip(first as u32..)
+            .fold(true, |all, (contact, at)| all & (contact.synapse == at));
+        let load = |column: &[F], values: &mut [F]| match is_stretch {
+            true => values[..waiting.len()].copy_from_slice(&column[first..][..waiting.len()]),
+            false => values
+                .iter_mut()
+                .zip(&*waiting)
+                .for_each(|(value, contact)| *value = column[contact.synapse as usize]),
+        };
+        let store = |column: &mut [F], values: &[F]| match is_stretch {
+            true => column[first..][..waiting.len()].copy_from_slice(&values[..waiting.len()]),
+            false => values
+                .iter()
+                .zip(&*waiting)
+                .for_each(|(&value, contact)| column[contact.synapse as usize] = value),
+        };
         let cell = |contact: &Contact<F>, side: usize| match side {
             0 => contact.source as usize,
             _ => route.synapses.targets[contact.synapse as usize] as usize,
@@ -175,12 +216,13 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
         for (&operand, row) in signature.operands.iter().zip(&mut kernel.rows) {
             let lanes = row.0.iter_mut().zip(&*waiting);
             match operand {
-                Operand::State(state) => {
-                    lanes.for_each(|(value, contact)| *value = states[at(contact, state)])
+                Operand::State(state) => load(&states[column(state)], &mut row.0),
+                Operand::Age => {
+                    load(&states[column(words - 1)], &mut row.0);
+                    for value in &mut row.0[..waiting.len()] {
+                        *value = F::nearest(((now - value.word()) as i32).into());
+                    }
                 }
-                Operand::Age => lanes.for_each(|(value, contact)| {
-                    *value = F::nearest((now - states[at(contact, words - 1)].word()).into())
-                }),
                 Operand::Sent => lanes.for_each(|(value, contact)| *value = contact.sent),
                 Operand::Index { side } => lanes
                     .for_each(|(value, contact)| *value = F::nearest(cell(contact, side) as f64)),
@@ -196,9 +238,7 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
         for (&effect, row) in signature.effects.iter().zip(&kernel.rows) {
             let lanes = row.0.iter().zip(&*waiting);
             match effect {
-                Effect::State(state) => {
-                    lanes.for_each(|(&value, contact)| states[at(contact, state)] = value)
-                }
+                Effect::State(state) => store(&mut states[column(state)], &row.0),
                 Effect::Add(outlet) => {
                     let inboxes = cells.ports.line(route.inbox(outlet), 0);
                     for (&value, contact) in lanes {
@@ -211,9 +251,7 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
             }
         }
         if signature.renews() {
-            waiting
-                .iter()
-                .for_each(|contact| states[at(contact, words - 1)] = F::from_word(now));
+            store(&mut states[column(words - 1)], &[F::from_word(now); LANES]);
         }
         waiting.clear();
     }

@@ -143,7 +143,7 @@ fn rule_module(ensemble: &Ensemble, [number, of_route]: [usize; 2], rule: &Rule)
     for (at, &operand) in signature.operands.iter().enumerate() {
         let value = match operand {
             Operand::State(state) => format!("bitcast<f32>(synapse_word({state}u))"),
-            Operand::Age => "f32(n - synapse_word(rule.words - 1u))".to_owned(),
+            Operand::Age => "f32(n - synapse_word(LAST_WORD))".to_owned(),
             Operand::Sent => "contact.sent".to_owned(),
             Operand::Index { side } => format!("f32({})", cells[side]),
             Operand::Export { side, number } => {
@@ -170,12 +170,16 @@ fn rule_module(ensemble: &Ensemble, [number, of_route]: [usize; 2], rule: &Rule)
     }
     format!(
         "{}{}const NUMBER = {number}u;\nconst ROUTE = {of_route}u;\n\
-         const NEEDS_SOURCE = {};\nconst RENEWS = {};\n\
+         const NEEDS_SOURCE = {};\nconst RENEWS = {};\nconst LAST_WORD = {}u;\n\
          fn receive(n: u32, operand: u32) -> f32 {{{operands} return 0.0; }}\n\
          fn record(n: u32, channel: u32, value: f32) {{{effects} }}\n",
         include_str!("../../../shaders/coupled/rule.wgsl"),
         rule.task.kernel.shader().generated(),
         signature.needs_source(),
         signature.renews(),
+        route
+            .plasticity
+            .as_ref()
+            .map_or(0, |own| own.words.saturating_sub(1)),
     )
 }

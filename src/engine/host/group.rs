@@ -26,6 +26,12 @@ pub fn lanes_by_group(instances: usize) -> impl Iterator<Item = Range<usize>> {
     firsts.map(move |first| first..instances.min(first + LANES))
 }
 
+impl<F> AsMut<[Row<F>]> for LaneGroup<'_, F> {
+    fn as_mut(&mut self) -> &mut [Row<F>] {
+        &mut self.frame
+    }
+}
+
 impl<'a, F: Float> LaneGroup<'a, F> {
     /// `frame` is memory to use again. It may be empty.
     pub fn new(
@@ -43,10 +49,6 @@ impl<'a, F: Float> LaneGroup<'a, F> {
             stops: [0; 2],
             has_started: false,
         }
-    }
-
-    pub fn frame(&mut self) -> &mut [Row<F>] {
-        &mut self.frame
     }
 
     /// The next step at which any lane needs the edge routine or has an alarm.

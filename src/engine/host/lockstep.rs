@@ -38,11 +38,13 @@ impl<'a, F: Float> Lockstep<'a, F> {
     pub fn advance(&mut self, steps: &Range<usize>, fed: &[F], samples: &mut [Row<F>]) {
         let (machine, scratch) = (self.machine, &mut self.scratch);
         let is_plain = steps.end <= self.next_stop && steps.start / SPAN == steps.end / SPAN;
-        // Over so few steps, preparing a call for each group would take a third as long as the
-        // calls.
-        if is_plain && let Some(mut call) = machine.prepare_steps(steps.len(), fed, scratch) {
-            let frames = self.groups.iter_mut().map(LaneGroup::frame);
-            return call.run(frames, samples, self.instances);
+        if is_plain {
+            return machine.step_all(
+                (&mut self.groups, self.instances),
+                steps.len(),
+                (fed, samples),
+                scratch,
+            );
         }
         for (number, group) in self.groups.iter_mut().enumerate() {
             let mut n = steps.start;
@@ -61,7 +63,7 @@ impl<'a, F: Float> Lockstep<'a, F> {
         for (number, group) in self.groups.iter_mut().enumerate() {
             group.export(n, fed, &mut self.scratch);
             for (line, &row) in lines.iter_mut().zip(&self.machine.exports) {
-                line[1 + number] = group.frame()[row];
+                line[1 + number] = group.as_mut()[row];
             }
         }
         for line in lines {
@@ -74,7 +76,7 @@ impl<'a, F: Float> Lockstep<'a, F> {
         let row = self.machine.imports[number];
         self.groups
             .iter_mut()
-            .map(move |group| &mut group.frame()[row])
+            .map(move |group| &mut group.as_mut()[row])
     }
 
     /// Ends the run, and returns the results by word and then by instance. `fed` is the extra row

@@ -6,7 +6,7 @@ use fearless_simd::Level;
 
 use super::block::{LANES, Row, Strides, Workspace};
 use super::interpreter::Tape;
-use super::native::{Native, PreparedCall};
+use super::native::Native;
 use super::plan::{Action, BlockPlan, STEP_COLUMN};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::op::Float;
@@ -98,19 +98,45 @@ impl Machine {
         })
     }
 
-    /// A call that takes a group through `steps`, if that is one piece of native code.
+    /// Takes the groups with these `frames` through `steps`, in which none has an edge or an alarm.
+    /// Each group's `samples` start one row after those of the group before it. A block runs for all
+    /// groups in turn, since preparing a call takes about as long as the call.
     #[inline]
-    pub fn prepare_steps<'a, F: Float>(
-        &'a self,
+    pub fn step_all<F: Float, G: AsMut<[Row<F>]>>(
+        &self,
+        (frames, instances): (&mut [G], usize),
         steps: usize,
-        fed: &'a [F],
-        scratch: &'a mut Scratch<F>,
-    ) -> Option<PreparedCall<'a, F>> {
-        match &self.code {
-            BlockCode::Native(native) => {
-                native.prepare(whole_step(&self.routines)?, steps, fed, &mut scratch.rows)
+        (fed, samples): (&[F], &mut [Row<F>]),
+        scratch: &mut Scratch<F>,
+    ) {
+        let at_once = whole_step(&self.routines).map_or(1, |_| steps);
+        for step in (0..steps).step_by(at_once) {
+            let (fed, samples) = (
+                &fed[step * self.strides.fed..],
+                &mut samples[step * self.strides.samples..],
+            );
+            for action in &self.routines[Routine::Step as usize] {
+                if let (Action::Compute(block), BlockCode::Native(native)) = (action, &self.code)
+                    && let Some(mut call) = native.prepare(*block, at_once, fed, &mut scratch.rows)
+                {
+                    call.run(frames.iter_mut().map(G::as_mut), samples, instances);
+                    continue;
+                }
+                for (number, frame) in frames.iter_mut().enumerate() {
+                    let (frame, lanes) = (frame.as_mut(), LANES.min(instances - number * LANES));
+                    let workspace = &mut Workspace {
+                        frame,
+                        fed,
+                        samples: &mut samples[number..],
+                        lanes,
+                    };
+                    match action {
+                        Action::Compute(block) => self.compute(*block, at_once, workspace, scratch),
+                        Action::If(mask, _) if !workspace.holds_anywhere(*mask) => {}
+                        _ => self.perform(std::slice::from_ref(action), workspace, scratch),
+                    }
+                }
             }
-            BlockCode::Interpreted(_) => None,
         }
     }
 
@@ -226,8 +252,19 @@ impl<F: Float> Workspace<'_, F> {
             .map(|value| value.word())
     }
 
+    #[inline]
     fn holds_anywhere(&self, mask: usize) -> bool {
-        self.words(mask).fold(0, |any, word| any | word) != 0
+        // A fixed length is faster.
+        match self.lanes {
+            LANES => {
+                self.frame[mask]
+                    .0
+                    .iter()
+                    .fold(0, |any, value| any | value.word())
+                    != 0
+            }
+            _ => self.words(mask).fold(0, |any, word| any | word) != 0,
+        }
     }
 
     /// The word that all lanes of a row hold, if they agree.

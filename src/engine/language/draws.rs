@@ -11,6 +11,8 @@ const LARGEST_POISSON_MEAN: f64 = 64.0;
 const LARGEST_POISSON_COUNT: usize = 128;
 /// The chance of a higher count is found by subtraction down to this, and then directly.
 const FAR_TAIL: f64 = 1e-3;
+/// The share by which a bound on a chance allows for rounding.
+const MARGIN: f64 = 1e-3;
 /// The largest f32 below 1.
 const NEARLY_ONE: f64 = 1.0 - f32::EPSILON as f64 / 2.0;
 
@@ -64,14 +66,28 @@ impl<'g> Draws<'g> {
     /// A Poisson count. It uses `counter` and `counter + 1`.
     pub fn poisson(self, builder: &'g Builder, mean: Value<'g>, counter: Word<'g>) -> Value<'g> {
         let bits = self.bits(counter) ^ u32::MAX;
-        let is_small = mean.below(LARGEST_POISSON_MEAN);
-        let tail = builder.local(share(bits, 0.5));
-        builder.only_if((bits >> 17).equals(0), || {
-            tail.set(share(bits, self.coarse(counter ^ u32::MAX)));
-        });
-        let count = small_count(builder, mean, is_small.select(tail.get(), 1.0));
-        builder.only_if(!is_small, || {
-            count.set(large_count(mean, self.normal(counter)))
+        // The chance of any lies between mean - mean^2 / 2 and mean, and that of several is below
+        // mean^2 / 2. At a small mean, that settles nearly every draw.
+        let (grid, rough) = (f64::from(1u32 << 31), (bits >> 1).to_real());
+        let (of_any, of_several) = (
+            mean * (grid * (1.0 + MARGIN)),
+            mean * mean * (grid * (0.5 + MARGIN)),
+        );
+        let is_one = rough.above(of_several)
+            & (rough + 1.0).below(mean * (grid * (1.0 - MARGIN)) - of_several);
+        let count = builder.local(is_one.select(1.0, 0.0));
+        builder.only_if(!(rough.at_least(of_any) | is_one), || {
+            let (is_small, tail) = (
+                mean.below(LARGEST_POISSON_MEAN),
+                builder.local(share(bits, 0.5)),
+            );
+            builder.only_if((bits >> 17).equals(0), || {
+                tail.set(share(bits, self.coarse(counter ^ u32::MAX)));
+            });
+            count.set(small_count(builder, mean, is_small.select(tail.get(), 1.0)).get());
+            builder.only_if(!is_small, || {
+                count.set(large_count(mean, self.normal(counter)))
+            });
         });
         count.get()
     }

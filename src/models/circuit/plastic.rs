@@ -360,7 +360,7 @@ impl Plastic {
                 all.by_ref().take(AT_ONCE),
                 |input, (_, pair)| of_pair(input, pair, grids),
                 |(at, _), state, value| {
-                    states[at * words + state] = value as f32;
+                    states[state * count + at] = value as f32;
                     largest[state] = value.abs().max(largest[state]);
                 },
             );

@@ -8,12 +8,13 @@ use super::population::Population;
 use crate::engine::coupled::{Port, Tap};
 
 /// A position among the [`Probes`].
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Probe(usize);
 
 #[derive(Default)]
 pub struct Probes(Vec<Subject>);
 
+#[derive(PartialEq)]
 enum Subject {
     Cells {
         population: usize,
@@ -47,12 +48,20 @@ impl Probes {
         quantity: Observable,
         cell: Option<usize>,
     ) -> Probe {
-        self.0.push(Subject::Cells {
+        let quantity = populations[population].records(quantity);
+        let subject = Subject::Cells {
             population,
-            quantity: populations[population].records(quantity),
+            quantity,
             cell,
-        });
-        Probe(self.0.len() - 1)
+        };
+        // A sheet has too many single cells to look through.
+        let known = cell
+            .is_none()
+            .then(|| self.0.iter().position(|known| *known == subject));
+        Probe(known.flatten().unwrap_or_else(|| {
+            self.0.push(subject);
+            self.0.len() - 1
+        }))
     }
 
     pub fn add_views(&mut self, views: Vec<View>, synapse: Option<usize>) -> Probe {

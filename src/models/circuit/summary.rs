@@ -33,12 +33,19 @@ pub struct CircuitMeasures {
     reductions: Reductions,
     /// The observer's own feeds, which follow those of the protocol.
     pub feeds: Vec<Probe>,
-    /// The population of each average unless it is a projection's, and the first of its feeds, of which
-    /// there is one for each of [`INSTANTS`].
-    averages: Vec<(Option<usize>, usize)>,
+    averages: Vec<Average>,
     /// The firings that the observer reduces. A request's `event` is a position in this list.
     counted: Vec<Counted>,
     pub peak_frequencies: Vec<PeakFrequency>,
+}
+
+/// A formula's mean over a population or a projection, as an input of the observer.
+struct Average {
+    of: Expression,
+    input: Expression,
+    population: Option<usize>,
+    /// One for each of [`INSTANTS`].
+    feeds: [usize; 3],
 }
 
 struct Counted {
@@ -259,16 +266,26 @@ impl CircuitMeasures {
                 continue;
             }
             request.event = Some(self.counted.len());
+            let feed = self.feed(firings);
             self.counted.push(Counted {
                 population,
-                feed: self.feeds.len(),
+                feed,
                 is_late,
                 is_per_cell: !matches!(request.statistic, Statistic::Count | Statistic::FirstTime),
             });
-            self.feeds.push(firings);
             self.reductions.all.push(reduction);
         }
         self.observer.system.expand(setup)
+    }
+
+    fn feed(&mut self, probe: Probe) -> usize {
+        self.feeds
+            .iter()
+            .position(|&known| known == probe)
+            .unwrap_or_else(|| {
+                self.feeds.push(probe);
+                self.feeds.len() - 1
+            })
     }
 
     /// Puts an average in place of each largest part of a formula that names only one population or
@@ -285,8 +302,14 @@ impl CircuitMeasures {
         match (&owners[..], part) {
             ([owner], part) => {
                 let population = populations.iter().position(|one| one.name == *owner);
-                self.averages.push((population, self.feeds.len()));
-                if let Some(population) = population {
+                if let Some(known) = self
+                    .averages
+                    .iter()
+                    .find(|known| population.is_some() && known.of == part)
+                {
+                    return Ok(known.input.clone());
+                }
+                let own = if let Some(population) = population {
                     let formula = self.moved(&part, place, &mut populations[population]);
                     let probe = |instant| {
                         probes.add(
@@ -296,7 +319,7 @@ impl CircuitMeasures {
                             None,
                         )
                     };
-                    self.feeds.extend(INSTANTS.map(probe));
+                    INSTANTS.map(probe)
                 } else {
                     let vocabulary = Some(&self.observer.system.vocabulary);
                     let measured = Measured {
@@ -308,13 +331,23 @@ impl CircuitMeasures {
                     let now = probes.add_views(measured.views(plastic, false, timing)?, None);
                     let at_end = Some(measured.views(plastic, true, timing)?)
                         .filter(|views| !views.is_empty());
-                    self.feeds.extend([
+                    [
                         now,
                         now,
                         at_end.map_or(now, |views| probes.add_views(views, None)),
-                    ]);
-                }
-                Ok(self.observer.system.add_input())
+                    ]
+                };
+                let (input, feeds) = (
+                    self.observer.system.add_input(),
+                    own.map(|probe| self.feed(probe)),
+                );
+                self.averages.push(Average {
+                    of: part,
+                    input: input.clone(),
+                    population,
+                    feeds,
+                });
+                Ok(input)
             }
             ([_, ..], Expression::Apply(operator, operands)) => {
                 let averaged =
@@ -365,10 +398,12 @@ impl CircuitMeasures {
         };
         let system = &self.observer.system;
         let mut step_input = self.stimulus.emit(scope, system);
-        for &(population, first) in &self.averages {
-            let [start, arrival, end] = [0, 1, 2].map(|instant| {
-                population.map_or(sum(first + instant), |own| mean(own, first + instant))
-            });
+        for &Average {
+            population, feeds, ..
+        } in &self.averages
+        {
+            let [start, arrival, end] =
+                feeds.map(|feed| population.map_or(sum(feed), |own| mean(own, feed)));
             step_input.first.inputs.push(scope.value(0.0));
             step_input.start.inputs.push(start);
             step_input.middle.inputs.push((start + end) * 0.5);

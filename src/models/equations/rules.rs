@@ -75,9 +75,16 @@ impl Synapse {
                 .unzip(),
             RuleKind::View { formula, .. } => (vec![formula], BTreeSet::new()),
         };
-        let changes_itself = changed.iter().any(|&state| state < self.states);
-        let decays = !self.decay.states.is_empty() && changes_itself
-            || formulas.iter().any(|&formula| self.decays(formula));
+        // The decay is brought up to date only if the rule reads it, or changes anything that enters it.
+        let enter = self
+            .decay
+            .formulas()
+            .flat_map(|formula| system.states_in(&system.vocabulary[formula]));
+        let alters_decay = enter
+            .chain(self.decay.states.iter().copied())
+            .any(|state| changed.contains(&state));
+        let decays = alters_decay || formulas.iter().any(|&formula| self.decays(formula));
+        let renews = decays && changed.iter().any(|&state| state < self.states);
         let all = formulas
             .iter()
             .copied()
@@ -91,7 +98,7 @@ impl Synapse {
                 .chain(self.decay.states.iter().filter(|_| decays))
                 .map(|&state| Symbol::State(state)),
         );
-        changed.extend(self.decay.states.iter().filter(|_| changes_itself));
+        changed.extend(self.decay.states.iter().filter(|_| renews));
         let draws = used
             .iter()
             .any(|symbol| matches!(symbol, Symbol::Uniform(_) | Symbol::Normal(_)))

@@ -24,7 +24,7 @@ const MISTAKES: &str = "
     projections.0.weight='6 nS * uniform()' => cannot stand here
     projections.0.factor='2 nS'             => a factor must be a plain number
     projections.0.where='V > 0'             => `V` has no value here
-    projections.0.delay='i * 1 ms'          => `i` has no value here
+    projections.0.delay='i * 1 mV'          => a delay must be
     projections.0.probability='exp(i - j)'  => uniform() <
     projections.0.probability=1.5           => probability
     projections.0.in_degree=3               => cannot go with `probability`

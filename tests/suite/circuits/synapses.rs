@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{circuit, mean, variance};
 use crate::common::{Scratch, assert_close, assert_contains, assert_trace, bits, shipped, values};
 
-/// Cell i fires in each step of 1 ms that leaves the remainder i % `period` when divided by `period`.
+/// Cell i fires in each step of 1 ms after the start that leaves the remainder i % `period` when divided by `period`.
 fn clockwork(name: &str, period: usize) -> String {
     format!(
         "cells.{name}.equations = 'g(0) = 0; h(0) = 0; phase(0) = i - {period} * floor((i + 0.5) / {period})'
@@ -15,7 +15,7 @@ fn clockwork(name: &str, period: usize) -> String {
 }
 
 fn fires(cell: usize, period: usize, step: usize) -> bool {
-    step % period == cell % period
+    step > 0 && step % period == cell % period
 }
 
 /// The second size is too large for one workgroup of a GPU.
