@@ -1,8 +1,8 @@
 """Times kinsweep beside its peers, and looks for cliffs. Run it on an idle machine.
 
 Usage: python benches/compare.py KINSWEEP [PART...]
-The parts are peers, equations, stiff, circuit, coupling, fit, cliffs, scaling, cores and host. Our
-time is that of the whole process, and a peer's that of its compiled loop alone. A machine's speed
+The parts are peers, equations, stiff, circuit, coupling, synapses, fit, cliffs, scaling, cores and
+host. Our time is that of the whole process, and a peer's that of its compiled loop alone. A machine's speed
 drifts, so the two sides of a ratio are timed in turn. Each figure is a median, with its range.
 """
 
@@ -25,7 +25,8 @@ LNK, NETWORK, ANALYSIS, CONE, SQUID, COBA, LORENZ, ROBERTSON = (
     HERE / f"sweeps/{name}.toml"
     for name in ("lnk", "network", "analysis", "cone", "squid", "coba", "lorenz", "robertson")
 )
-RING, SHEET = (HERE / f"sweeps/{name}.toml" for name in ("ring", "sheet"))
+RING, SHEET, CHANNELS = (HERE / f"sweeps/{name}.toml" for name in ("ring", "sheet", "channels"))
+CONFIGS = HERE.parent / "configs"
 BACKENDS = ("cpu", "gpu")
 REPEATS = 3
 
@@ -193,10 +194,34 @@ class Bench:
         head("time, as a multiple", "10 x the cells")
         row("sheet, cpu", ratio(tenfold, self.ours(SHEET, "cpu")))
 
+    def synapses(self) -> None:
+        """Brian2 runs once, with one network of each kind, counted as for `circuit`."""
+        head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
+        for config, repeats, name, label in (
+            ("population_bursts", 16, "stepped_bursts", "Brian2"),
+            ("population_bursts", 16, "population_bursts", "Brian2, solved by hand"),
+            ("stdp", 1, "stdp", "Brian2"),
+        ):
+            seconds, *measures = peer("circuits.py", name)
+            theirs = partial(float, seconds * repeats / (os.cpu_count() or 1))
+            edits = "output={}", "output.measures=['rate']", f"sweep.trial.repeats={repeats}"
+            self.against(CONFIGS / f"{config}.toml", "cpu", label, theirs, *edits)
+            rates = self.read("rate").reshape(2, -1).mean(1)
+            np.testing.assert_allclose(rates, measures[:: len(measures) // 2], rtol=0.25)
+        self.against(CHANNELS, "cpu", "NumPy", partial(loop, "channels.py"))
+        np.testing.assert_allclose(self.read("level").mean(), peer("channels.py")[1], rtol=5e-3)
+        axes = "sweep={ adapt_contrast = [0.01, 0.5], trial.repeats = 16 }"
+        written, built_in = (
+            self.ours(CONFIGS / f"{name}.toml", "cpu", axes)
+            for name in ("infomax_circuit", "network_crf")
+        )
+        head("time, as a multiple", "of the built-in network's")
+        row("infomax_circuit, cpu", ratio(written, built_in))
+
     def fit(self) -> None:
         """Both sides fit all samples by least squares, and must reach the same error."""
-        configs, clamp = HERE.parent / "configs", self.out.with_name("clamp.h5")
-        subprocess.run([self.kinsweep, "run", configs / "clamp.toml", "-qo", clamp], check=True)
+        clamp = self.out.with_name("clamp.h5")
+        subprocess.run([self.kinsweep, "run", CONFIGS / "clamp.toml", "-qo", clamp], check=True)
         edits = [f"file='{clamp}'", "noise='gaussian'", "holdout=0"]
         edits = [f"recordings.0.{edit}" for edit in edits]
         theirs: list[float] = []
@@ -206,7 +231,7 @@ class Bench:
             return seconds
 
         head("sweep", "backend", "kinsweep", "peer", "its loop", "times as fast")
-        self.against(configs / "fit_clamp.toml", "cpu", "SciPy and numba", scipy, *edits)
+        self.against(CONFIGS / "fit_clamp.toml", "cpu", "SciPy and numba", scipy, *edits)
         np.testing.assert_allclose(self.read("rmse"), theirs[0], rtol=1e-3)
         head("of 8 searches, those that reached the best fit", "kinsweep", "SciPy")
         row("fit_clamp", f"{self.read('minimum_searches')[0]:.0f}", f"{theirs[1]:.0f}")
@@ -234,7 +259,7 @@ class Bench:
 
     def host(self) -> None:
         edits = [f"--set=sweep.{axis}.n=2000" for axis in ("kfi_ratio", "kfr_ratio")]
-        command = [self.kinsweep, "check", str(HERE.parent / "configs/gain_map.toml"), *edits]
+        command = [self.kinsweep, "check", str(CONFIGS / "gain_map.toml"), *edits]
         print(flush=True)
         for _ in range(REPEATS):
             subprocess.run([*command, "--time-host", "-o", str(self.out)], check=True)
@@ -280,6 +305,7 @@ def main() -> None:
             bench.stiff,
             bench.circuit,
             bench.coupling,
+            bench.synapses,
             bench.fit,
         )
         alone = (bench.cliffs, bench.scaling, bench.cores, bench.host)

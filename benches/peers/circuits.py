@@ -1,8 +1,8 @@
 """Circuits of ../sweeps and of configs/ in Brian2: C++ standalone, f32 and one thread.
 
-Usage: python circuits.py {coba|brunel|sheet|population_bursts|stdp} [SEED]
+Usage: python circuits.py {coba|brunel|sheet|population_bursts|stepped_bursts|stdp} [SEED]
 Runs one network for each point of the sweep. Prints the seconds of all their loops together, and
-then each one's excitatory rate, or a sheet's last mean square potential in mV^2. The last two print
+then each one's excitatory rate, or a sheet's last mean square potential in mV^2. The last three print
 the rates and weights that their configs measure. The tests' expected values come from here.
 """
 
@@ -95,8 +95,9 @@ def truncated(mean: float, low: float, high: float, size: int) -> np.ndarray:
     return np.asarray(truncnorm.rvs(2 * low / mean - 2, 2 * high / mean - 2, mean, mean / 2, size))
 
 
-def population_bursts(strength: float) -> list[float]:
-    """Brian2 cannot solve coupled equations at events, so `on_pre` has their solution written out."""
+def population_bursts(strength: float, *, solved: bool) -> list[float]:
+    """Brian2 cannot solve coupled equations at events. So either each synapse takes every step, or
+    `on_pre` has their solution written out."""
     cells = b2.NeuronGroup(
         500,
         """
@@ -113,17 +114,17 @@ def population_bursts(strength: float) -> list[float]:
     )
     cells.V, cells.background = "15*mV * rand()", "14.5*mV + 1*mV * rand()"
     cells.rest = "2*ms + int(i < 400) * ms"
-    decay = """
-    left = exp(-(t - last) / (3*ms))
-    kept = exp(-(t - last) / tau_rec)
-    z = z * kept + y * tau_rec / (tau_rec - 3*ms) * (kept - left)
-    y *= left
-    %s
-    last = t
-    I_post += A * u * (1 - y - z)
-    y += u * (1 - y - z)
-    """
-    states = "A : volt\nU : 1\nu : 1\ny : 1\nz : 1\nlast : second\ntau_rec : second\ntau_f : second"
+    states = "A : volt\nU : 1\nu : 1\nlast : second\ntau_rec : second\ntau_f : second\n"
+    rule = "%s; last = t; I_post += A * u * (1 - y - z); y += u * (1 - y - z)"
+    if solved:
+        states += "y : 1\nz : 1"
+        rule = (
+            "left = exp(-(t - last) / (3*ms)); kept = exp(-(t - last) / tau_rec);"
+            "z = z * kept + y * tau_rec / (tau_rec - 3*ms) * (kept - left); y *= left;"
+        ) + rule
+    else:
+        states += "dy/dt = -y / (3*ms) : 1 (clock-driven)\n"
+        states += "dz/dt = y / (3*ms) - z / tau_rec : 1 (clock-driven)"
     synapses, excitatory, inhibitory = [], range(400), range(400, 500)
     for sources, targets, mean in (
         (excitatory, excitatory, strength),
@@ -133,8 +134,8 @@ def population_bursts(strength: float) -> list[float]:
     ):
         i, j = np.nonzero(np.random.random((len(sources), len(targets))) < 0.1)
         facilitates = targets is inhibitory
-        use = "u *= exp(-(t - last) / tau_f)\n    u += U * (1 - u)" if facilitates else "u = U"
-        each = b2.Synapses(cells, cells, states, on_pre=decay % use)
+        use = "u *= exp(-(t - last) / tau_f); u += U * (1 - u)" if facilitates else "u = U"
+        each = b2.Synapses(cells, cells, states, on_pre=rule % use, method="euler")
         each.connect(i=i + sources.start, j=j + targets.start)
         each.A = mean * truncated(1, 0.2, 2, len(i)) * mV
         each.U = truncated(*((0.04, 0.001, 0.07) if facilitates else (0.5, 0.1, 0.9)), len(i))
@@ -179,7 +180,8 @@ SWEEPS: dict[str, list[Callable[[], float | list[float]]]] = {
     "coba": [partial(coba, w_inh) for w_inh in (55, 67, 80, 100)],
     "brunel": [partial(brunel, g, eta) for g, eta in ((6, 4), (5, 2), (4.5, 0.9))],
     "sheet": [partial(sheet, g_gap) for g_gap in (0.5, 8)],
-    "population_bursts": [partial(population_bursts, strength) for strength in (0.9, 1.8)],
+    "population_bursts": [partial(population_bursts, one, solved=True) for one in (0.9, 1.8)],
+    "stepped_bursts": [partial(population_bursts, one, solved=False) for one in (0.9, 1.8)],
     "stdp": [partial(stdp, rate) for rate in (20, 40)],
 }
 

@@ -180,3 +180,55 @@ fn a_step_that_is_too_long_for_a_cell_is_warned_of() {
         "too long for 1 instance",
     );
 }
+
+#[test]
+fn steps_of_one_name_give_a_curve_and_its_half_saturation() {
+    let config = "model = 'circuit'\ncells.a.equations = 'v = 10 mV * light / (light + half * 1 mM)'
+        cells.a.events.spike.every = '2 ms'\npopulations.A = { cell = 'a', size = 3 }\nsweep.half = [1, 3]
+        protocol.steps = [
+            { name = 'test', light = '16 mM', duration = 0.01 }, { name = 'rest', light = 0, duration = 0.01 },
+            { name = 'test', light = '250 uM', duration = 0.02 }, { name = 'rest', light = 0, duration = 0.004 },
+            { name = 'test', light = '4 mM', duration = 0.01 },
+        ]
+        [measures]
+        level = { mean = 'A.v', during = 'test' }\nspikes = { count = 'A.spike', during = 'rest' }
+        c50 = { half_saturation = 'level' }\nshare = 'level / level[0]'";
+    let level = |half: f64| [16.0, 0.25, 4.0].map(|light| 10.0 * light / (light + half));
+    let c50 = |[top, low, high]: [f64; 3]| 0.25 * 16f64.powf((top / 2.0 - low) / (high - low));
+    let (scratch, curves) = (Scratch::new(), [1.0, 3.0].map(level));
+    scratch.on_every_backend(config, |result, backend| {
+        assert_eq!(values(result, "test"), [16.0, 0.25, 4.0]);
+        assert_eq!(values(result, "spikes"), [15.0, 6.0, 15.0, 6.0]);
+        let shares = curves.map(|curve| curve.map(|value| value / curve[0]));
+        for (name, expected) in [
+            ("level", &curves.concat()[..]),
+            ("share", &shares.concat()),
+            ("c50", &curves.map(c50)),
+        ] {
+            assert_close(
+                &values(result, name),
+                expected,
+                |value| 1e-5 * value,
+                backend,
+            );
+        }
+    });
+    scratch.write("curve.toml", config);
+    assert_contains(
+        &scratch
+            .succeeds(&["validate", "curve.toml", "--backend=cpu"])
+            .stdout,
+        "level[2]",
+    );
+    for (edit, cause) in [
+        ("measures.c50.half_saturation='spikes'", "is no curve"),
+        ("sweep.test=[1]", "test"),
+    ] {
+        assert_contains(
+            &scratch
+                .exits(2, &["check", "curve.toml", "--set", edit])
+                .stderr,
+            cause,
+        );
+    }
+}

@@ -45,6 +45,47 @@ fn the_vogels_abbott_network_has_brian2s_rates() {
     assert!(values(&result, "irregularity").iter().all(|&cv| cv > 1.0));
 }
 
+/// Brian2's mean and its standard error, for each point of the sweep.
+fn assert_like_brian2(name: &str, repeats: usize, expected: &[(&str, [[f64; 2]; 2])]) {
+    let repeated = format!("--set=sweep.trial.repeats={repeats}");
+    let result = Scratch::new().run(
+        &shipped(name),
+        &["--backend=cpu", "--set=output={}", &repeated],
+    );
+    for (measure, points) in expected {
+        for (ours, [theirs, error]) in values(&result, measure).chunks(repeats).zip(points) {
+            let z =
+                (mean(ours) - theirs) / (error * error + variance(ours) / repeats as f64).sqrt();
+            assert!(
+                z.abs() < 4.0,
+                "{measure}: {} and {theirs}, z = {z}",
+                mean(ours)
+            );
+        }
+    }
+}
+
+/// Over 8 seeds of Brian2.
+#[test]
+fn the_bursting_network_has_brian2s_rates() {
+    let expected = [
+        ("rate", [[5.53, 0.11], [7.46, 0.21]]),
+        ("inhibitory_rate", [[18.08, 0.36], [22.28, 0.57]]),
+    ];
+    assert_like_brian2("population_bursts", 32, &expected);
+}
+
+/// Over 4 seeds of Brian2. If a tie counted as post before pre, the rates would be a third lower.
+#[test]
+fn competing_synapses_have_brian2s_weights() {
+    let expected = [
+        ("rate", [[20.3, 0.7], [17.4, 1.0]]),
+        ("weight", [[0.2875, 0.0007], [0.1427, 0.0010]]),
+        ("strong", [[0.081, 0.004], [0.023, 0.003]]),
+    ];
+    assert_like_brian2("stdp", 4, &expected);
+}
+
 #[test]
 fn the_infomax_circuit_agrees_with_the_built_in_network() {
     const SEEDS: usize = 16;
