@@ -1,7 +1,7 @@
 //! Measures and traces by population.
 
 use super::circuit;
-use crate::common::{Scratch, assert_contains, values};
+use crate::common::{Scratch, assert_close, assert_contains, values};
 use crate::equations::expect;
 
 const NAN: f64 = f64::NAN;
