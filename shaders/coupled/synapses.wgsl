@@ -99,3 +99,12 @@ fn add_now(owner: Task, first_unit: u32, inbox: u32, outlet: u32, value: f32) {
     }
     add(inboxes_after(0u) + 2u * inbox * owner.cells + its_target(), amount);
 }
+
+// Leaves the first rule and effect whose value was not finite in a counter, with all bits flipped.
+fn watch(value: f32, number: u32, effect: u32) {
+    let counter = FAULT_COUNTER * clock.instances + instance;
+    let is_finite = (bitcast<u32>(value) & 0x7f800000u) != 0x7f800000u;
+    if !is_finite && window.start < ensemble.steps && atomicLoad(&counters[counter]) == 0u {
+        atomicMax(&counters[counter], ~((number << 16u) | effect));
+    }
+}

@@ -13,6 +13,9 @@ pub fn read_parts(settings: Section) -> Result<usize> {
     Ok(settings.get_or("parts", 4, |item| item.count(3..=20))? as usize)
 }
 
+/// The trials of each stimulus that it takes to fill a bin of responses.
+pub const TRIALS_PER_BIN: usize = 8;
+
 /// The information that counts carry about stimuli, in bits.
 pub struct Information {
     pub mutual: f64,
@@ -82,12 +85,12 @@ impl Information {
     }
 
     /// As [`Information::extrapolated`], for responses of any kind. They are put into bins of equal
-    /// count, as many as the trials can fill, and equal responses share a bin.
+    /// count, as many as the trials can fill but at least one for each stimulus. Equal responses share a bin.
     pub fn of_responses(responses: &[Vec<f64>], parts: usize) -> Option<Self> {
-        const TRIALS_PER_BIN: usize = 8;
         const MOST_BINS: usize = 64;
 
-        let bins = (responses.iter().map(Vec::len).min()? / TRIALS_PER_BIN).clamp(2, MOST_BINS);
+        let fillable = responses.iter().map(Vec::len).min()? / TRIALS_PER_BIN;
+        let bins = fillable.min(MOST_BINS).max(responses.len());
         let mut all = responses.concat();
         all.iter()
             .all(|response| response.is_finite())

@@ -1,13 +1,18 @@
 //! The level of a stimulus that gives half the largest response, such as c50.
 
-/// The level at which the response first reaches half its maximum. It is NaN if the lowest is already
+/// The level at which the response first reaches half its extreme. It is NaN if the lowest is already
 /// there. Between two levels it is on a log scale, unless any is negative or the lower is 0. A level of
 /// 0 counts as `blank`.
 pub fn half_saturation(levels: &[f64], responses: &[f64], blank: f64) -> f64 {
     let mut curve = Vec::from_iter(levels.iter().copied().zip(responses.iter().copied()));
     curve.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let half = responses.iter().copied().fold(0.0, f64::max) / 2.0;
-    let Some(above @ 1..) = curve.iter().position(|point| point.1 >= half) else {
+    let half = responses
+        .iter()
+        .copied()
+        .max_by(|a, b| a.abs().total_cmp(&b.abs()))
+        .unwrap_or(0.0)
+        / 2.0;
+    let Some(above @ 1..) = curve.iter().position(|point| point.1 / half >= 1.0) else {
         return f64::NAN;
     };
     let ((low, under), (high, over)) = (curve[above - 1], curve[above]);
@@ -40,6 +45,7 @@ mod tests {
             20.0,
             1e-12,
         );
+        assert_near(half_saturation(&[1.0, 4.0], &[0.0, -8.0], 0.0), 2.0, 1e-12);
         assert!(half_saturation(&[0.01, 1.0], &[0.0, 0.0], 0.0).is_nan());
     }
 }

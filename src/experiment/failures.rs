@@ -102,7 +102,7 @@ fn remedy(meaning: &str) -> Option<&'static str> {
             "keep enough rates above 0 that the scheme can end up in only one set of states"
         }
         "parameter_out_of_range" => {
-            "narrow the axes to the ranges that `kinsweep models` lists; a scheme's `count` must be whole; in a circuit, `where` must leave each target `in_degree` sources"
+            "narrow the axes to the ranges that `kinsweep models` lists; a scheme's `count` must be whole; in a circuit, `where` must leave each target `in_degree` sources, and no `delay` may be negative"
         }
         "rates_too_fast" => "lower the fastest rate, or shorten the step, window or delay",
         "negative_rate" => "keep every rate at 0 or more, for all the values that it meets",

@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::request::check_name;
-use super::series::{Series, curve_of};
+use super::request::{check_name, is_reduction};
+use super::series::{Series, curve_of, offer_half};
+use crate::analysis::saturation::half_saturation;
 use crate::config::{
-    BareNumbers, Dimension, Expression, Item, OwnDimension, TomlValue, parse_of_results,
-    picked_name, picks,
+    BareNumbers, Dimension, Expression, Item, OwnDimension, parse_of_results, picked_name, picks,
 };
 use crate::error::{Result, suggestion};
 use crate::simulation::{
@@ -34,6 +34,8 @@ enum Term {
     Parameter(Slot),
     /// Another measure, with the element of it to read for each element of the formula's result.
     Measure(Output, Vec<usize>),
+    /// The half-saturation of a curve, with the levels along that.
+    Half(Output, Vec<f64>),
 }
 
 impl Formulas {
@@ -47,9 +49,6 @@ impl Formulas {
             ));
         }
         table.entries().iter().try_for_each(check_name)?;
-        for curve in table.entries().iter().filter_map(curve_of) {
-            setup.in_formulas.push(curve.text()?.to_owned());
-        }
         for (_, expression) in written(setup)? {
             for name in expression.names() {
                 setup.values.allow(picked_name(name));
@@ -62,10 +61,9 @@ impl Formulas {
     /// Declares the formulas' outputs, after the model has declared its own.
     pub fn declare(setup: &mut Resolved) -> Result<Self> {
         let mut waiting = written(setup)?;
-        for item in setup.root.section("measures")?.entries() {
-            check_place(setup, item)?;
-        }
-        let mut formulas = Self(Vec::new(), Series::declare(setup)?);
+        let items = setup.root.section("measures")?.entries();
+        items.iter().try_for_each(|item| check_place(setup, item))?;
+        let mut formulas = Self(Vec::new(), Series::of(setup, items));
         while !waiting.is_empty() {
             let is_waiting = |name: &&String| {
                 waiting
@@ -95,7 +93,7 @@ impl Formulas {
     pub fn reads(&self, output: Output) -> bool {
         let mut terms = self.0.iter().flat_map(|formula| formula.expression.names());
         self.1.reads(output)
-            || terms.any(|term| matches!(term, Term::Measure(source, _) if *source == output))
+            || terms.any(|term| matches!(term, Term::Measure(source, _) | Term::Half(source, _) if *source == output))
     }
 
     pub fn evaluate(&self, batch: &Batch, results: &mut Results) {
@@ -111,6 +109,9 @@ impl Formulas {
                 for element in 0..*width {
                     let value = expression.evaluate(&|term| match term {
                         Term::Parameter(slot) => batch.instance(position).value(*slot),
+                        Term::Half(source, levels) => {
+                            half_saturation(levels, results.row_of(*source, position), 0.0)
+                        }
                         Term::Measure(source, elements) => {
                             results.row_of(*source, position)[elements[element]]
                         }
@@ -127,7 +128,7 @@ impl Formulas {
 
 /// Refuses a measure that the protocol cannot have, or whose name the result has already.
 fn check_place(setup: &Setup, item: &Item) -> Result<()> {
-    let is_reduction = matches!(item.value, TomlValue::Table(_));
+    let is_reduction = is_reduction(item);
     if is_reduction && !setup.has_reductions {
         return Err(item.error(
             "is a reduction, which this protocol does not have",
@@ -155,11 +156,17 @@ fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
             Ok(formula) => Ok((item, formula)),
             Err(cause) => Err(item.error("is not a valid expression", cause)),
         },
-        Err(_) => Ok((item, item.expression()?)),
+        Err(_) => Ok((
+            item,
+            curve_of(item).map_or_else(
+                || item.expression(),
+                |curve| curve.text().map(Expression::variable),
+            )?,
+        )),
     };
     entries
         .iter()
-        .filter(|item| !matches!(item.value, TomlValue::Table(_)))
+        .filter(|item| !is_reduction(item))
         .map(read)
         .collect()
 }
@@ -167,6 +174,16 @@ fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
 impl Ready {
     /// Declares one formula. `None` if it is not wanted, or needs an analysis that is left out.
     fn declare(setup: &mut Resolved, item: &Item, written: &Expression) -> Result<Option<Self>> {
+        if curve_of(item).is_some() {
+            let (output, curve, levels) = offer_half(setup, item)?;
+            let expression = Expression::Variable(Term::Half(curve, levels));
+            return Ok(Some(Self {
+                name: item.name.clone(),
+                expression,
+                output,
+                width: 1,
+            }));
+        }
         let mut used = Vec::new();
         for name in written.names() {
             let mut outputs = setup

@@ -114,9 +114,7 @@ impl Request {
         setup.has_reductions = true;
         let entries = setup.root.section("measures")?.entries().iter();
         let mut requests = Vec::new();
-        for item in entries.filter(|item| {
-            matches!(item.value, TomlValue::Table(_)) && series::curve_of(item).is_none()
-        }) {
+        for item in entries.filter(|item| is_reduction(item)) {
             let request = Self::read(setup, item, vocabulary, run, events)?;
             let during = item
                 .section()?
@@ -218,6 +216,11 @@ impl Request {
             uses_step_starts_only: false,
         })
     }
+}
+
+/// Any other entry of `[measures]` is worked out after the run.
+pub(super) fn is_reduction(item: &Item) -> bool {
+    item.section().is_ok() && series::curve_of(item).is_none()
 }
 
 /// Refuses a name that no formula could use.

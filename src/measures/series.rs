@@ -1,9 +1,8 @@
 //! Measures with a value for each of several steps that share a name, and the half-saturation of such a
 //! curve. Each value is a reduction of its own, and they are put together after the run.
 
-use crate::analysis::saturation::half_saturation;
-use crate::config::Item;
-use crate::error::Result;
+use crate::config::{Item, is_name};
+use crate::error::{Result, suggestion};
 use crate::simulation::{Check, Output, Resolved, Results, measure};
 use crate::store::{Coordinate, DatasetSchema, Spacing, Values};
 
@@ -13,8 +12,6 @@ pub const HALF_SATURATION: &str = "half_saturation";
 pub struct Series {
     /// Each curve, with its entries.
     curves: Vec<(Output, Vec<Output>)>,
-    /// Each half-saturation, with its curve and the levels along that.
-    halves: Vec<(Output, Output, Vec<f64>)>,
 }
 
 /// What names the curve, if this entry of `[measures]` is a half-saturation.
@@ -50,13 +47,16 @@ pub fn offer_entry(
             .measures
             .iter()
             .any(|one| one.dimensions == [name.as_str()]);
-        if !is_known && (setup.layout.is_reserved(name) || setup.space.slot(name).is_some()) {
-            let problem = format!(
-                "has several named `{name}`, which would be a dimension, but that name is taken"
-            );
-            return Err(setup
-                .protocol
-                .error_at("steps", problem, "choose another name"));
+        let is_taken =
+            name == "time" || setup.layout.is_reserved(name) || setup.space.slot(name).is_some();
+        if !is_known && (is_taken || !is_name(name)) {
+            let problem =
+                format!("has several named `{name}`, which cannot be the name of a dimension");
+            return Err(setup.protocol.error_at(
+                "steps",
+                problem,
+                "use letters, digits and _, and a name that nothing else has",
+            ));
         } else if !is_known {
             setup.dimension(coordinate.clone());
         }
@@ -75,10 +75,51 @@ pub fn offer_entry(
     })
 }
 
+/// Offers the half-saturation that `item` asks for, and gives it with its curve and the levels along that.
+pub fn offer_half(setup: &mut Resolved, item: &Item) -> Result<(Output, Output, Vec<f64>)> {
+    let named = item
+        .section()?
+        .allow_only(&[HALF_SATURATION])?
+        .require(HALF_SATURATION)?;
+    let Some(curve) = find(setup, named.text()?) else {
+        let advice = suggestion(
+            named.text()?,
+            setup.layout.offered.measures.iter().map(|one| &one.name),
+        );
+        return Err(named.error("names no measure", advice));
+    };
+    let own = &setup.layout.outputs[curve].variable.dimensions;
+    let scale = setup
+        .layout
+        .dimensions
+        .iter()
+        .find(|one| *own == [one.name()])
+        .map(|one| &one.scale);
+    let Some(Coordinate {
+        values: Values::Numbers { len, at },
+        units,
+        ..
+    }) = scale.filter(|scale| scale.spacing != Spacing::Index)
+    else {
+        let advice = "expected a measure `during` several steps of one name, in which an input is written as a different number each";
+        return Err(named.error("is no curve", advice));
+    };
+    let meaning = format!("level at half the largest {}", named.text()?);
+    let (levels, schema) = (
+        (0..*len).map(&**at).collect(),
+        measure(&item.name, &meaning, units),
+    );
+    Ok((
+        setup.offer(schema, Check::default()),
+        Output::at(curve),
+        levels,
+    ))
+}
+
 impl Series {
     /// Call it after the model has declared its reductions.
-    pub fn declare(setup: &mut Resolved) -> Result<Self> {
-        let (mut series, items) = (Self::default(), setup.root.section("measures")?.entries());
+    pub fn of(setup: &Resolved, items: &[Item]) -> Self {
+        let mut series = Self::default();
         for item in items {
             let entries = Vec::from_iter(
                 (0..).map_while(|at| find(setup, &entry_name(&item.name, at)).map(Output::at)),
@@ -87,37 +128,7 @@ impl Series {
                 series.curves.push((Output::at(curve), entries));
             }
         }
-        for (item, named) in items
-            .iter()
-            .filter_map(|item| Some((item, curve_of(item)?)))
-        {
-            item.section()?.allow_only(&[HALF_SATURATION])?;
-            let curve = find(setup, named.text()?)
-                .filter(|&at| series.curves.iter().any(|(own, _)| *own == Output::at(at)));
-            let levels = curve.and_then(|at| {
-                let name = &setup.layout.outputs[at].variable.dimensions[0];
-                let scale = &setup
-                    .layout
-                    .dimensions
-                    .iter()
-                    .find(|one| one.name() == name)?
-                    .scale;
-                match &scale.values {
-                    Values::Numbers { len, at } if scale.spacing != Spacing::Index => {
-                        Some(((0..*len).map(&**at).collect(), scale.units.clone()))
-                    }
-                    _ => None,
-                }
-            });
-            let Some((curve, (levels, units))) = curve.zip(levels) else {
-                let advice = "expected a reduction `during` several steps of one name, in which an input has a different number each";
-                return Err(named.error("is no curve", advice));
-            };
-            let meaning = format!("level at half the largest {}", named.text()?);
-            let output = setup.offer(measure(&item.name, &meaning, &units), Check::default());
-            series.halves.push((output, Output::at(curve), levels));
-        }
-        Ok(series)
+        series
     }
 
     pub fn evaluate(&self, instances: usize, results: &mut Results) {
@@ -130,23 +141,11 @@ impl Series {
                 results.set_if_defined(*curve, position, at, results.row_of(entry, position)[0]);
             }
         }
-        for ((output, curve, levels), position) in self
-            .halves
-            .iter()
-            .flat_map(|one| (0..instances).map(move |at| (one, at)))
-        {
-            results.set_if_defined(
-                *output,
-                position,
-                0,
-                half_saturation(levels, results.row_of(*curve, position), 0.0),
-            );
-        }
     }
 
     pub fn reads(&self, output: Output) -> bool {
         self.curves
             .iter()
-            .any(|(curve, entries)| *curve == output || entries.contains(&output))
+            .any(|(_, entries)| entries.contains(&output))
     }
 }

@@ -84,7 +84,10 @@ pub trait Environment<'g, N = String> {
         match operator {
             Uniform => draws.uniform(counter),
             Normal => draws.normal(counter * 2),
-            Lognormal => number(0) * (number(1).log2() * draws.normal(counter * 2)).exp2(),
+            Lognormal => {
+                let drawn = number(0) * (number(1).log2() * draws.normal(counter * 2)).exp2();
+                number(1).above(0.0).select(drawn, f64::NAN)
+            }
             _ => draws.truncated_normal(counter, [0, 1, 2, 3].map(number)),
         }
     }

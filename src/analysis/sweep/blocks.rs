@@ -39,6 +39,10 @@ impl BlockSchedule {
         self.runs.last().map_or(0, |(_, steps)| steps.end)
     }
 
+    pub(super) fn cycles(&self) -> usize {
+        self.runs.len() / self.blocks.len()
+    }
+
     pub(super) fn frames(&self) -> usize {
         self.steps().div_ceil(self.frame)
     }

@@ -179,9 +179,9 @@ impl Analyses {
         dimensions
     }
 
-    /// Says so if ERLS pools pixels.
+    /// Says so if ERLS pools pixels, or if there are few flashes.
     pub fn warning(&self) -> Option<String> {
-        self.tracking?.warning()
+        self.few_flashes().or_else(|| self.tracking?.warning())
     }
 
     /// What all responses to this stimulus share in the LN analysis, if that is wanted.

@@ -123,6 +123,26 @@ impl Analyses {
         self.noise != Noise::Poisson && self.wanted.iter().any(|name| name == DISCRIMINABILITY)
     }
 
+    /// Two bins for each level keep most of the information.
+    pub(super) fn few_flashes(&self) -> Option<String> {
+        let levels = self
+            .blocks
+            .blocks
+            .iter()
+            .filter(|block| block.kind == BlockKind::Level)
+            .count();
+        let (cycles, enough) = (
+            self.blocks.cycles(),
+            2 * information::TRIALS_PER_BIN * levels.min(32),
+        );
+        let name = self
+            .first_of(flashes::DATASETS)
+            .filter(|_| self.noise != Noise::Poisson && cycles < enough)?;
+        Some(format!(
+            "`{name}` is rough, since {cycles} `cycles` fill few bins; {levels} levels call for {enough}"
+        ))
+    }
+
     /// The first of `entries` that is wanted.
     fn first_of<T>(&self, entries: &[Entry<T>]) -> Option<&'static str> {
         let mut names = entries.iter().map(|entry| entry.name);
@@ -176,7 +196,7 @@ impl Analyses {
             need,
         )?;
 
-        let cycles = self.blocks.runs.len() / self.blocks.blocks.len();
+        let cycles = self.blocks.cycles();
         let need = format!("{LEAST_FLASHES} `cycles` or more, to sample the model's noise");
         require(
             self.first_of(flashes::DATASETS),

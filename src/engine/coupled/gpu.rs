@@ -127,10 +127,11 @@ pub fn run(
             listener: &mut *listener,
         };
         let readbacks = gpu.run(&jobs, &mut relay, watch)?;
-        let ending = |number: usize| match relay.is_stopped[number] {
-            _ if !layout.is_in_range(number, &readbacks) => Ending::OutOfRange,
-            true => Ending::Stopped,
-            false => layout.ending(number, readbacks[0].outputs()),
+        let ending = |number: usize| match layout.fault(number, &readbacks[0]) {
+            Some(fault) => Ending::NotFinite(fault),
+            None if !layout.is_in_range(number, &readbacks) => Ending::OutOfRange,
+            None if relay.is_stopped[number] => Ending::Stopped,
+            None => layout.ending(number, readbacks[0].outputs()),
         };
         endings.extend(numbers.iter().copied().zip((0..own.len()).map(ending)));
     }

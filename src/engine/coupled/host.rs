@@ -113,6 +113,11 @@ where
         views
             .iter()
             .for_each(|view| view.read(&mut routes, cells, &mut values));
+        let fault =
+            |(route, own): (usize, &RunningRoute<F>)| Some((route, own.synapses.as_ref()?.fault?));
+        if let Some((route, [rule, effect])) = routes.iter().enumerate().find_map(fault) {
+            return Ok(Ending::NotFinite([route, rule, effect]));
+        }
         for (offset, step) in now.clone().enumerate() {
             read_taps(&mut members, &mut ports, taps, step, offset, &mut values);
             if listener.hear(number, step, &values).is_break() {

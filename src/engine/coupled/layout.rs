@@ -115,7 +115,8 @@ impl<'a> Layout<'a> {
             state: state.div_ceil(ensembles.len()),
             mailbox,
             outputs: outputs.div_ceil(ensembles.len()),
-            counters: ensembles[0].outlets().count(),
+            // One for each outlet, and one for a rule's fault.
+            counters: ensembles[0].outlets().count() + 1,
             fed: tasks.map(|task| task.kernel.shader().words.fed).sum(),
             channels: ensembles.iter().map(partials).fold(0, usize::max),
         };
@@ -216,12 +217,7 @@ impl<'a> Layout<'a> {
             for &tap in self.taps.iter().filter(|_| has_cells) {
                 let (Tap::Sum(port) | Tap::One(port, _)) = tap;
                 let (at, stride, rule) = match ensemble.viewed(port) {
-                    Some(route) => (
-                        0,
-                        0,
-                        1 + ensemble.rules().take_while(|&(own, _)| own < route).count()
-                            + port.number,
-                    ),
+                    Some(route) => (0, 0, 1 + ensemble.first_rule(route) + port.number),
                     None => (self.channel(places, port), places[port.task].cells, 0),
                 };
                 let parts = ensemble.partials(tap);
@@ -301,6 +297,20 @@ impl<'a> Layout<'a> {
         })
     }
 
+    /// The route, rule and effect that went wrong in the ensemble with this `number`, if any did.
+    pub fn fault(&self, number: usize, readback: &Readback) -> Option<[usize; 3]> {
+        let (ensemble, word) = (
+            self.ensembles[number],
+            !readback.counter(number, self.words.counters - 1) as usize,
+        );
+        let (route, _) = ensemble.rules().nth(word >> 16)?;
+        Some([
+            route,
+            (word >> 16) - ensemble.first_rule(route),
+            word & 0xffff,
+        ])
+    }
+
     /// Cuts the results of the ensemble with this `number` out of `outputs`.
     pub fn ending(&self, number: usize, outputs: &[f32]) -> Ending {
         let outcome = |(task, place): (&Task, &TaskPlace)| {
@@ -325,11 +335,16 @@ impl<'a> Layout<'a> {
 
 impl Ensemble<'_> {
     /// The outlets of all routes, each with its inbox and its typical amount.
-    fn outlets(&self) -> impl Iterator<Item = (&Route<'_>, Port, f64)> {
+    pub(super) fn outlets(&self) -> impl Iterator<Item = (&Route<'_>, Port, f64)> {
         self.routes.iter().flat_map(|route| {
             (route.outlets.iter().enumerate())
                 .map(move |(number, outlet)| (route, route.inbox(number), outlet.typical))
         })
+    }
+
+    /// The position of a route's first rule among all.
+    fn first_rule(&self, route: usize) -> usize {
+        self.rules().take_while(|&(own, _)| own < route).count()
     }
 
     /// For each rule, the number of its synapses if it shows them at the end.

@@ -200,6 +200,8 @@ pub enum Ending {
     Finished(Vec<Outcome<'static>>, Vec<Vec<f32>>),
     /// The listener stopped the ensemble early.
     Stopped,
+    /// A rule's effect was not finite. These are the positions of the route, the rule and the effect.
+    NotFinite([usize; 3]),
     /// The amounts sent were too large or too small for a GPU's fixed-point inboxes.
     OutOfRange,
 }

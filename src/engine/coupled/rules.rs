@@ -21,6 +21,8 @@ pub struct RunningSynapses<'a, F: Float> {
     waiting: Vec<Contact<F>>,
     /// What a view has shown of the last group.
     shown: Vec<F>,
+    /// The first rule, and its effect, that changed anything to a value that was not finite.
+    pub fault: Option<[usize; 2]>,
 }
 
 /// The rest of the ensemble, in one step.
@@ -54,6 +56,7 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
                 .collect(),
             waiting: Vec::with_capacity(LANES),
             shown: Vec::new(),
+            fault: None,
         })
     }
 
@@ -179,6 +182,7 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
             kernels,
             waiting,
             shown,
+            fault,
             ..
         } = self;
         let (kernel, signature, words) = (
@@ -235,7 +239,11 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
             }
         }
         kernel.run(cells.step, waiting.len());
-        for (&effect, row) in signature.effects.iter().zip(&kernel.rows) {
+        for (at, (&effect, row)) in signature.effects.iter().zip(&kernel.rows).enumerate() {
+            let is_finite = |all, &value: &F| all & (value.into() as f32).is_finite();
+            if effect != Effect::Show && !row.0[..waiting.len()].iter().fold(true, is_finite) {
+                fault.get_or_insert([number, at]);
+            }
             let lanes = row.0.iter().zip(&*waiting);
             match effect {
                 Effect::State(state) => store(&mut states[column(state)], &row.0),

@@ -94,6 +94,7 @@ pub fn source(ensemble: &Ensemble, mapping: Mapping) -> String {
         ("ROUTES", ensemble.routes.len()),
         ("GATHERS", ensemble.gathers.len()),
         ("RULES", ensemble.rules().count()),
+        ("FAULT_COUNTER", 1 + ensemble.outlets().count()),
         ("ROUNDS", ensemble.rounds()),
         ("ALL_FED", fed),
     ];
@@ -166,7 +167,11 @@ fn rule_module(ensemble: &Ensemble, [number, of_route]: [usize; 2], rule: &Rule)
             }
             Effect::Show => "contact.shown = value".to_owned(),
         };
-        let _ = write!(effects, " if channel == {at}u {{ {statement}; }}");
+        let watch = match effect {
+            Effect::Show => String::new(),
+            _ => format!(" watch(value, NUMBER, {at}u);"),
+        };
+        let _ = write!(effects, " if channel == {at}u {{{watch} {statement}; }}");
     }
     format!(
         "{}{}const NUMBER = {number}u;\nconst ROUTE = {of_route}u;\n\

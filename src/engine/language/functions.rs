@@ -173,6 +173,20 @@ impl<'g> Value<'g> {
         }
     }
 
+    /// The sum in f32, rounded up or down so that it is right on average over a `dither` from 0 to 1.
+    pub fn add_stochastically(self, term: Self, dither: Self) -> Self {
+        const EXPONENT: u32 = 0x7f80_0000;
+
+        let sum = (self + term).opaque();
+        let lost = term - (sum - self).opaque();
+        let power: Self = (sum.unary::<u32>(Op::Bits) & EXPONENT).unary(Op::FromBits);
+        let gap = power * f64::from(f32::EPSILON);
+        sum + lost
+            .abs()
+            .above(gap * dither)
+            .select(lost.below(0.0).select(-gap, gap), 0.0)
+    }
+
     /// Whether the value is finite in f32. On a GPU, NaN may pass this test.
     pub fn is_finite_in_f32(self) -> Flag<'g> {
         self.abs().at_most(f64::from(f32::MAX))

@@ -9,11 +9,10 @@ use super::population::Population;
 use super::spiking::USUAL_EVENT;
 use super::wiring::{Ends, Failure, reserve};
 use crate::config::{Dimension, Expression, Item, Section};
-use crate::engine::coupled::{Occasion, Operand, Outlet, Port, Signature, Steps, Synapses};
+use crate::engine::coupled::{Effect, Occasion, Operand, Outlet, Port, Signature, Steps, Synapses};
 use crate::engine::{LANES, SharedTable, Target};
 use crate::error::{Result, suggestion};
 use crate::models::equations::{RuleKind, SIDES, Synapse, Trigger};
-use crate::simulation::timing::Rounding;
 use crate::simulation::{Cohort, Declarations, Kernels, Resolved, Status, Work};
 use crate::sweep::Instance;
 
@@ -253,16 +252,6 @@ impl Plastic {
                 ));
             }
         }
-        for event in &self.synapse.system.events {
-            if let Trigger::Every { period, .. } = event.trigger {
-                setup.warn_of_rounding_in(
-                    system(0).clock,
-                    &format!("{}.every", event.path),
-                    period,
-                    Rounding::Alone,
-                );
-            }
-        }
         self.synapse.check(setup, |name| match of_cell(name) {
             (side, own) if name != GEOMETRY[0] && system(side).vocabulary.is_variable(own) => {
                 system(side).vocabulary.dimension_of(own)
@@ -275,6 +264,25 @@ impl Plastic {
     pub fn view(&mut self, kind: RuleKind, timing: Timing) -> usize {
         self.rules.push((kind, timing));
         self.rules.len() - 1
+    }
+
+    /// Says which `effect` of a `rule` was not finite.
+    pub fn fault(&self, rule: usize, effect: Effect) -> String {
+        let (synapse, system) = (&self.synapse, &self.synapse.system);
+        let (RuleKind::Event { number, .. }, Effect::State(at) | Effect::Add(at)) =
+            (self.rules[rule].0, effect)
+        else {
+            unreachable!("a view changes nothing");
+        };
+        let state = if effect == Effect::State(at) {
+            at
+        } else {
+            synapse.states + synapse.outlets()[at]
+        };
+        format!(
+            "`{}` left `{}` without a finite value",
+            system.events[number].path, system.states[state].name
+        )
     }
 
     pub fn waits_for_firings(&self) -> bool {
@@ -361,7 +369,9 @@ impl Plastic {
                 |input, (_, pair)| of_pair(input, pair, grids),
                 |(at, _), state, value| {
                     states[state * count + at] = value as f32;
-                    largest[state] = value.abs().max(largest[state]);
+                    if value.abs() > f64::abs(largest[state]) {
+                        largest[state] = value;
+                    }
                 },
             );
             work.watch.advance(0.0)?;

@@ -69,6 +69,11 @@ impl Probes {
         Probe(self.0.len() - 1)
     }
 
+    /// Whether it is of a projection with no synapses. `synapses` has their number on each route.
+    pub fn is_empty(&self, probe: Probe, synapses: &[usize]) -> bool {
+        matches!(&self.0[probe.0], Subject::Synapses { views, .. } if views.iter().all(|&[route, _]| synapses[route] == 0))
+    }
+
     /// `channels` has the kernel's channel for each population and quantity.
     pub fn taps(&self, channels: &[&[usize]]) -> ProbeTaps {
         let (mut taps, mut known) = (Vec::new(), HashMap::new());

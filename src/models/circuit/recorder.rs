@@ -116,7 +116,10 @@ impl<'a> CircuitRecord<'a> {
             flicker.hear(probed, &self.cells, &mut self.response);
         }
         for (series, &probe) in self.backlog.series.iter_mut().zip(&circuit.summary.feeds) {
-            series.push(probed.get(probe));
+            let value = probed.get(probe);
+            // The mean of no synapses is no failure. What follows from it is dropped at the end.
+            let is_undefined = value.is_nan() && circuit.probes.is_empty(probe, probed.synapses);
+            series.push(if is_undefined { 1.0 } else { value });
         }
         if probed.step + 1 - self.backlog.first == BACKLOG {
             self.catch_up(probed.step + 1);
@@ -145,12 +148,22 @@ impl<'a> CircuitRecord<'a> {
         self.backlog.first = end;
     }
 
-    pub fn finish(mut self, circuit: &Circuit, work: &mut Work) -> Result<(), Halt> {
+    pub fn finish(
+        mut self,
+        circuit: &Circuit,
+        synapses: &[usize],
+        work: &mut Work,
+    ) -> Result<(), Halt> {
         let (batch, results) = (work.batch, &mut work.results);
         let (position, dt) = (self.cohort.positions[0], circuit.schedule.clock.dt);
         self.catch_up(self.cohort.steps);
         self.cohort
             .collect(&self.observer.outcome(), batch, results);
+        for &(output, probe) in &circuit.summary.of_synapses {
+            if circuit.probes.is_empty(probe, synapses) {
+                results.withdraw(output, position);
+            }
+        }
         for (([_, last], series), peak) in self
             .peak_frequencies
             .iter()

@@ -243,9 +243,15 @@ impl CircuitRunner {
             &mut recorder,
             work.watch,
         )?;
-        let records = recorder.records;
-        for (((wired, ensemble), record), ending) in
-            all.iter().zip(&ensembles).zip(records).zip(endings)
+        let Recorder {
+            records, synapses, ..
+        } = recorder;
+        for ((((wired, ensemble), synapses), record), ending) in all
+            .iter()
+            .zip(&ensembles)
+            .zip(synapses)
+            .zip(records)
+            .zip(endings)
         {
             match ending {
                 Ending::Finished(outcomes, shown) => {
@@ -256,11 +262,18 @@ impl CircuitRunner {
                         &mut work.results,
                     );
                     self.collect_cells(wired, &outcomes, batch, &mut work.results);
-                    record.finish(&self.circuit, work)?;
+                    record.finish(&self.circuit, &synapses, work)?;
                 }
                 Ending::OutOfRange => work
                     .results
                     .fail(wired.observer.positions[0], Status::SumOutOfRange),
+                Ending::NotFinite([route, rule, effect]) => {
+                    let effect = wired.routes.rules[route][rule].0.compiled.handles.effects[effect];
+                    let position = wired.observer.positions[0];
+                    work.results
+                        .warn(position, &self.circuit.plastic[route].fault(rule, effect));
+                    work.results.fail(position, Status::NotFinite);
+                }
                 Ending::Stopped => {}
             }
         }
@@ -342,6 +355,8 @@ impl Simulation for CircuitRunner {
         const FIRING: f64 = 2e-3;
         const DELIVERY_SECONDS: f64 = 1e-9;
         const GATHER_SECONDS: f64 = 5e-11;
+        /// The time to draw one byte of a synapse's states.
+        const START_SECONDS: f64 = 4e-9;
 
         let size = &self.circuit.size;
         let by_population = || {
@@ -374,7 +389,7 @@ impl Simulation for CircuitRunner {
             batch_bytes: 2 * self.circuit.size.wiring_bytes as usize,
             lanes: coupled::invocations(cells).max(2),
             steps: self.circuit.longest,
-            cpu_seconds: per_step * self.circuit.longest as f64,
+            cpu_seconds: per_step * self.circuit.longest as f64 + size.state_bytes * START_SECONDS,
         }
     }
 

@@ -37,6 +37,8 @@ pub struct CircuitMeasures {
     /// The firings that the observer reduces. A request's `event` is a position in this list.
     counted: Vec<Counted>,
     pub peak_frequencies: Vec<PeakFrequency>,
+    /// Each measure of a projection, with its probe. Without synapses it is undefined.
+    pub of_synapses: Vec<(Output, Probe)>,
 }
 
 /// A formula's mean over a population or a projection, as an input of the observer.
@@ -203,6 +205,7 @@ impl CircuitMeasures {
             averages: Vec::new(),
             counted: Vec::new(),
             peak_frequencies: Vec::new(),
+            of_synapses: Vec::new(),
         })
     }
 
@@ -236,6 +239,7 @@ impl CircuitMeasures {
                     vocabulary[formula].clone(),
                     vocabulary.place(formula).clone(),
                 );
+                let known = self.averages.len();
                 let averaged = self.averaged(
                     whole,
                     (&place, &needed_steps(request)),
@@ -244,6 +248,11 @@ impl CircuitMeasures {
                     probes,
                 )?;
                 self.observer.system.vocabulary.replace(formula, averaged);
+                let own = self.averages[known..]
+                    .iter()
+                    .filter(|one| one.population.is_none());
+                self.of_synapses
+                    .extend(own.map(|one| (reduction.output, self.feeds[one.feeds[0]])));
                 self.reductions.all.push(reduction);
                 continue;
             };

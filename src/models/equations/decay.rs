@@ -139,24 +139,32 @@ impl Decay {
         let is_alone =
             |row: usize| (0..size).all(|column| column == row || self.rows[row][column].is_none());
         let growth = (!(0..size).all(is_alone)).then(|| exp_m1(environment, &matrix));
+        // Frequent events would otherwise round a slow decay away.
+        let dither = ((scope.step() * 0x9e37_79b9) >> 8).to_real() / f64::from(1 << 24);
+        let add = |own: Value<'g>, change| match scope.target.is_exact() {
+            true => own + change,
+            false => own.add_stochastically(change, dither),
+        };
         let mut states = environment.states.to_vec();
         for (row, &state) in self.states.iter().enumerate() {
             let (own, exponent) = (before[row], matrix[row][row]);
+            // A small change is added, which keeps its digits, and a small remainder is a product.
             let value = match growth.as_ref().filter(|_| !is_alone(row)) {
-                Some(growth) => {
-                    own + scope.sum(
+                Some(growth) => add(
+                    own,
+                    scope.sum(
                         growth[row]
                             .iter()
                             .zip(&before)
                             .map(|(&factor, &value)| factor * value),
-                    )
-                }
-                // The first form keeps a slow change, and the second a small remainder.
+                    ),
+                ),
                 None => {
-                    let left = exponent
-                        .above(-0.5)
-                        .select(own + own * exponent.exp_m1(), own * exponent.exp());
-                    left + exponent.exprel() * matrix[row][size]
+                    let gain = exponent.exprel() * matrix[row][size];
+                    exponent.abs().below(0.5).select(
+                        add(own, own * exponent.exp_m1() + gain),
+                        own * exponent.exp() + gain,
+                    )
                 }
             };
             states[state] = value.abs().below(NEGLIGIBLE).select(0.0, value);

@@ -307,7 +307,13 @@ impl Event {
 
     /// Looks at what whole steps make of the event's period or refractory time, and warns if they
     /// change it.
-    pub fn survey_times(&mut self, setup: &mut Resolved, clock: Clock, is_adaptive: bool) {
+    pub fn survey_times(
+        &mut self,
+        setup: &mut Resolved,
+        clock: Clock,
+        is_adaptive: bool,
+        of_period: Rounding,
+    ) {
         let (key, slot, rounding) = match &mut self.trigger {
             Trigger::When {
                 refractory: Some(period),
@@ -317,7 +323,7 @@ impl Event {
                 period.is_known_to_last = fixed.is_some_and(|time| clock.round(time) > 0);
                 ("refractory", period.time, Rounding::Alone)
             }
-            Trigger::Every { period, .. } => ("every", *period, Rounding::OfTotal),
+            Trigger::Every { period, .. } => ("every", *period, of_period),
             _ => return,
         };
         setup.warn_of_rounding_in(clock, &format!("{}.{key}", self.path), slot, rounding)

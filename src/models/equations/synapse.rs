@@ -221,13 +221,13 @@ impl Synapse {
         Ok(())
     }
 
-    /// The rough size of what `on_pre` adds to each outlet. `largest` has that of each state at the
-    /// start. Other variables count as 1, as in a `weight`.
+    /// The rough size of what `on_pre` adds to each outlet. `largest` has each state's start value
+    /// that is furthest from 0. Other variables count as 1, as in a `weight`.
     pub fn typical(&self, largest: &[f64], parameter: impl Fn(&str) -> Option<f64>) -> Vec<f64> {
         let (system, mut known) = (&self.system, BTreeMap::new());
         known.extend(
             (0..self.states)
-                .filter(|&state| largest[state] > 0.0)
+                .filter(|&state| largest[state] != 0.0)
                 .map(|state| (Symbol::State(state), largest[state])),
         );
         let value = |formula: Formula, known: &BTreeMap<Symbol, f64>| {

@@ -6,6 +6,7 @@ use super::names::Symbol;
 use super::system::System;
 use crate::config::{BareNumbers, Dimension, Expression, Operator, Unit};
 use crate::error::Result;
+use crate::simulation::timing::Rounding;
 use crate::simulation::{ELAPSED, Formula, Resolved, TIME, Vocabulary};
 
 /// Where an input gets its dimension from.
@@ -63,8 +64,13 @@ impl System {
             expect(&mut self.vocabulary, rate, time.power(-1.0), "a rate")?;
         }
         self.check_events()?;
+        // A synapse's period is a whole number of steps.
+        let of_period = match self.has_trigger(|trigger| matches!(trigger, Trigger::Spike { .. })) {
+            true => Rounding::Alone,
+            false => Rounding::OfTotal,
+        };
         for event in &mut self.events {
-            event.survey_times(setup, self.clock, self.integrator.is_adaptive());
+            event.survey_times(setup, self.clock, self.integrator.is_adaptive(), of_period);
         }
         Ok(())
     }

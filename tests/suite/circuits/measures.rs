@@ -192,7 +192,7 @@ fn steps_of_one_name_give_a_curve_and_its_half_saturation() {
         ]
         [measures]
         level = { mean = 'A.v', during = 'test' }\nspikes = { count = 'A.spike', during = 'rest' }
-        c50 = { half_saturation = 'level' }\nshare = 'level / level[0]'";
+        c50 = { half_saturation = 'inward' }\ninward = '-level'\nshare = 'level / level[0]'";
     let level = |half: f64| [16.0, 0.25, 4.0].map(|light| 10.0 * light / (light + half));
     let c50 = |[top, low, high]: [f64; 3]| 0.25 * 16f64.powf((top / 2.0 - low) / (high - low));
     let (scratch, curves) = (Scratch::new(), [1.0, 3.0].map(level));
@@ -223,6 +223,10 @@ fn steps_of_one_name_give_a_curve_and_its_half_saturation() {
     for (edit, cause) in [
         ("measures.c50.half_saturation='spikes'", "is no curve"),
         ("sweep.test=[1]", "test"),
+        (
+            "measures.c50.half_saturation='levle'",
+            "did you mean `level`",
+        ),
     ] {
         assert_contains(
             &scratch

@@ -327,3 +327,59 @@ fn synapses_that_cannot_fit_are_refused_before_they_are_drawn() {
     let printed = scratch.exits(1, &["run", "huge.toml", "-o", "out.h5", "--backend=cpu"]);
     assert_contains(&printed.stderr, "961,000,000 synapses would take");
 }
+
+#[test]
+fn a_rule_that_leaves_no_finite_value_fails_its_instance_alone_and_is_named() {
+    let synapse = "equations = 'r(0) = 0; small(0) = -9'\non_pre = 'r = binomial(2, p); post.g += exp(small) * (r > 0)'";
+    let config = one_synapse(
+        synapse,
+        "parameters.gap = 1\nsweep.p = [1, 1.5]\nmeasures.g.last = 'B.g'",
+        0.01,
+    );
+    let scratch = Scratch::new();
+    scratch.write("bad.toml", config);
+    for backend in ["--backend=reference", "--backend=cpu", "--backend=gpu"] {
+        let printed = scratch.succeeds(&["run", "bad.toml", "-o", "out.h5", "--force", backend]);
+        assert_contains(&printed.stderr, "`synapses.s.on_pre` left `r` without");
+        let result = scratch.open("out.h5");
+        assert_eq!(values(&result, "status"), [0.0, 1.0], "{backend}");
+        assert_trace(&values(&result, "g")[..1], &[f64::exp(-9.0)], 1e-5, backend);
+    }
+}
+
+#[test]
+fn an_event_in_every_step_does_not_stall_a_slow_decay() {
+    let synapse = "equations = 'dw/dt = -w / 1e5 s; w(0) = 0.9; dx/dt = -x / 1 s'\non_pre = 'x += 1'\nevents.e = { every = '1 ms', do = 'x += w' }";
+    let config = one_synapse(
+        synapse,
+        "parameters.gap = 1\nmeasures.w.last = 'one.w'",
+        5.0,
+    );
+    Scratch::new().on_every_backend(&config, |result, backend| {
+        assert_close(
+            &values(result, "w"),
+            &[0.9 * f64::exp(-5e-5)],
+            |_| 4e-7,
+            backend,
+        );
+    });
+}
+
+#[test]
+fn the_mean_of_no_synapses_is_undefined_but_no_failure() {
+    let config = one_synapse(
+        "equations = 'w(0) = 2'\non_pre = 'post.g += w'",
+        "parameters.gap = 1\nsweep.p = [0, 1]\nmeasures = { w.mean = 'one.w', g.last = 'B.g' }",
+        0.01,
+    );
+    Scratch::new().on_every_backend(
+        &config.replace("synapse = 's'", "synapse = 's', probability = 'p'"),
+        |result, backend| {
+            let [w, g, status] = ["w", "g", "status"].map(|name| values(result, name));
+            assert!(
+                w[0].is_nan() && w[1] == 2.0 && g == [0.0, 2.0] && status == [0.0; 2],
+                "{backend}: {w:?} {status:?}"
+            );
+        },
+    );
+}
