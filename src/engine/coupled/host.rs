@@ -10,7 +10,8 @@ use super::exchange::Exports;
 use super::outbox::Outbox;
 use super::ports::Ports;
 use super::rules::{Cells, RunningSynapses};
-use super::{Ending, Ensemble, Gather, Listener, Occasion, Port, Route, Steps, Tap};
+use super::views::View;
+use super::{Ending, Ensemble, Gather, Listener, Occasion, Port, Route, Tap};
 use crate::backend::{Halt, Watch};
 use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
 use crate::engine::host::lockstep::Lockstep;
@@ -46,16 +47,6 @@ struct RunningRoute<'a, F: Float> {
     route: &'a Route<'a>,
     arrivals: Arrivals<F>,
     synapses: Option<RunningSynapses<'a, F>>,
-}
-
-/// A rule of a route that taps read.
-struct View {
-    route: usize,
-    number: usize,
-    steps: Steps,
-    /// The position of the tap that receives the sum, and those of single synapses, each with its own.
-    sum: Option<usize>,
-    singles: Vec<(usize, usize)>,
 }
 
 pub fn run<F: Float>(
@@ -112,7 +103,7 @@ where
         }
         views
             .iter()
-            .for_each(|view| view.read(&mut routes, cells, &mut values));
+            .for_each(|view| view.read(routes[view.route].synapses.as_mut(), cells, &mut values));
         let fault =
             |(route, own): (usize, &RunningRoute<F>)| Some((route, own.synapses.as_ref()?.fault?));
         if let Some((route, [rule, effect])) = routes.iter().enumerate().find_map(fault) {
@@ -228,77 +219,6 @@ fn outbox<'a, F: Float>(members: &'a [RunningTask<F>], channel: Port) -> &'a Out
     members[channel.task].outbox(channel).expect("it is sent")
 }
 
-impl View {
-    fn all(ensemble: &Ensemble, taps: &[Tap]) -> Vec<Self> {
-        let of_rule = |route: usize, number: usize, steps| {
-            let port = Port {
-                task: ensemble.tasks.len() + route,
-                number,
-            };
-            let single = |(position, tap): (usize, &Tap)| match *tap {
-                Tap::One(own, synapse) if own == port => Some((position, synapse)),
-                _ => None,
-            };
-            Self {
-                route,
-                number,
-                steps,
-                sum: taps.iter().position(|&tap| tap == Tap::Sum(port)),
-                singles: taps.iter().enumerate().filter_map(single).collect(),
-            }
-        };
-        let mut views = Vec::new();
-        for (route, own) in ensemble.routes.iter().enumerate() {
-            for (number, rule) in own.rules().iter().enumerate() {
-                if let Occasion::View(steps) = rule.occasion {
-                    views.push(of_rule(route, number, steps));
-                }
-            }
-        }
-        views
-    }
-
-    fn read<F: Float>(
-        &self,
-        routes: &mut [RunningRoute<F>],
-        cells: &mut Cells<F>,
-        values: &mut [f64],
-    ) {
-        let (mut total, mut shown) = (0.0, Vec::new());
-        if let Some(synapses) = routes[self.route]
-            .synapses
-            .as_mut()
-            .filter(|_| self.steps.contain(cells.step))
-        {
-            let kept = self
-                .singles
-                .iter()
-                .map(|&(_, synapse)| synapse + 1)
-                .fold(0, usize::max);
-            synapses.sweep(
-                self.number,
-                self.sum.map_or(kept, |_| usize::MAX),
-                cells,
-                |first, group| {
-                    let mut row = Row::default();
-                    row.0[..group.len()].copy_from_slice(group);
-                    total += self::total(row);
-                    shown.extend(
-                        group
-                            .iter()
-                            .take(kept.saturating_sub(first))
-                            .map(|&value| value.into()),
-                    );
-                },
-            );
-        }
-        self.sum.inspect(|&position| values[position] = total);
-        for &(position, synapse) in &self.singles {
-            values[position] = shown.get(synapse).copied().unwrap_or(0.0);
-        }
-    }
-}
-
 /// Writes each tap's value at `step` into `values`. `offset` is the step's position in the window.
 fn read_taps<F: Float>(
     members: &mut [RunningTask<F>],
@@ -331,7 +251,7 @@ fn read_taps<F: Float>(
 }
 
 /// Sums a row by repeatedly adding its two halves, which vectorizes well.
-fn total<F: Float>(row: Row<F>) -> f64 {
+pub fn total<F: Float>(row: Row<F>) -> f64 {
     let mut parts: [f64; LANES] = row.0.map(Into::into);
     for half in (0..LANES.ilog2()).rev().map(|power| 1 << power) {
         (0..half).for_each(|lane| parts[lane] += parts[half + lane]);

@@ -11,7 +11,7 @@
 //! A route's synapses may have states, and rules that change them: see [`Plasticity`].
 //!
 //! `host` runs ensembles on a core: `outbox` keeps what was sent, `delivery` and `arrivals` bring it to
-//! its synapses, `rules` runs those, `exchange` and `matrix` take the gathers, and `ports` arranges the
+//! its synapses, `rules` and `views` run those, `exchange` and `matrix` take the gathers, and `ports` arranges the
 //! memory. `gpu` runs them on a GPU: `shader` writes its code, `mapping` spreads them over its
 //! invocations, and `layout` and `tables` arrange its memory.
 
@@ -30,6 +30,7 @@ mod ports;
 mod rules;
 mod shader;
 mod tables;
+mod views;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;

@@ -89,7 +89,7 @@ impl Executable {
 
     /// Prepares calls that take a group through `steps`, which must make whole rounds. `function`
     /// must be one of this code's own.
-    #[inline]
+    #[inline(always)]
     pub fn prepare<'a, F: Float>(
         &'a self,
         function: &Function,
@@ -152,7 +152,7 @@ pub struct PreparedCall<'a, F> {
 impl<F> PreparedCall<'_, F> {
     /// Runs the groups that so many `lanes` fill. Each has its own frame, and its samples start one
     /// row after those of the group before it.
-    #[inline]
+    #[inline(always)]
     pub fn run<'f>(
         &mut self,
         frames: impl IntoIterator<Item = &'f mut [Row<F>]>,

@@ -34,6 +34,8 @@ use crate::engine::language::op::Float;
 const OPT_OUT: &str = "KINSWEEP_INTERPRET";
 /// A step is unrolled as long as a pass has at most this many operations, without and with AVX-512.
 const MOST_UNROLLED: [usize; 2] = [128, 512];
+/// A step with no more operations than this waits mostly for its own results.
+const FEW_OPERATIONS: usize = 24;
 /// A longer block has enough to do with one vector, and two would overflow the cache of
 /// instructions.
 const MOST_PAIRED: usize = 4000;
@@ -160,10 +162,12 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
             .ilog2()
     };
     let mut shapes = vec![shape(vectors, most_steps(2)), shape(1, most_steps(2))];
-    // A short step that makes much of few values, as Runge-Kutta's does, is a few long chains. It
-    // takes four vectors to fill their waits.
+    // A short step that makes much of few values, as Runge-Kutta's does, is a few long chains. So
+    // is any very short one. It takes four vectors to fill their waits.
     let is_chained = operations >= 3 * count(|one| matches!(one, Instruction::Load(_)));
-    if is_chained && 4 * operations <= most_unrolled && is_wide(level) {
+    if operations <= FEW_OPERATIONS && is_wide(level) {
+        shapes.insert(0, shape(4, 8));
+    } else if is_chained && 4 * operations <= most_unrolled && is_wide(level) {
         shapes.insert(0, shape(4, most_steps(4)));
     }
     // A circuit's window may have only two steps.

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use crate::engine::language::op::Op;
 
 /// The time between two starts in one unit. Times are in quarters of a cycle.
-const GAP: usize = 3;
+const GAP: usize = 2;
 /// The next operation is chosen among so many, which bounds the time for a long block.
 const CANDIDATES: usize = 64;
 
