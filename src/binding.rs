@@ -16,6 +16,8 @@ use crate::experiment::{Sweep, failures, slice};
 pub use crate::input::arrays::{Arrays, Elements};
 use crate::operations;
 pub use crate::operations::Verdict;
+use crate::page;
+use crate::plot::FigureRequest;
 pub use crate::run::MAX_THREADS;
 use crate::run::{Evaluator, Run, RunControls, RunOptions, in_memory};
 pub use crate::sensitivity::Question;
@@ -153,6 +155,26 @@ pub fn sensitivity(
 ) -> Result<InMemory> {
     let found = operations::sensitivity(result, question, output, force, interrupt, tell)?;
     Ok(InMemory::whole(&found.schema, found.numbers))
+}
+
+/// The HTML of a result's page, which also goes to `output`.
+pub fn page(
+    result: &Path,
+    names: Vec<String>,
+    at: Vec<String>,
+    output: Option<&Path>,
+    caller: Caller,
+) -> Result<String> {
+    let request = FigureRequest {
+        names,
+        at,
+        ..FigureRequest::default()
+    };
+    let page = page::write(result, &request, output)?;
+    for omission in page.omissions {
+        (caller.tell)(RunEvent::Warning(omission));
+    }
+    Ok(page.html)
 }
 
 pub fn validate(

@@ -45,6 +45,7 @@ mod input;
 mod measures;
 mod models;
 mod operations;
+mod page;
 mod plot;
 mod protocols;
 mod random;

@@ -2,7 +2,7 @@
 
 `run`, `analyze`, `fit`, `validate` and `sensitivity` do what the commands of those names do.
 `Model` evaluates one config at many points, for an optimiser or a sampler. `example` gives a
-config to start from.
+config to start from, and `explore` shows a result in a notebook.
 
 >>> result = kinsweep.run(kinsweep.example("gain_map"))
 >>> result.gain_ratio.dims
@@ -19,11 +19,13 @@ __all__ = [
     "InputError",
     "KinsweepWarning",
     "Model",
+    "Page",
     "RunError",
     "Validation",
     "__version__",
     "analyze",
     "example",
+    "explore",
     "fit",
     "run",
     "sensitivity",
@@ -34,13 +36,14 @@ if TYPE_CHECKING:
     from ._listener import KinsweepWarning
     from ._model import Model
     from ._operations import Validation, analyze, example, fit, run, sensitivity, validate
+    from ._page import Page, explore
 else:
     # The command starts in this package too, and should not wait for xarray to load.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'kinsweep' has no attribute {name!r}")
-        home = {"KinsweepWarning": "._listener", "Model": "._model"}.get(name, "._operations")
-        return getattr(import_module(home, __name__), name)
+        homes = {"KinsweepWarning": "listener", "Model": "model", "Page": "page", "explore": "page"}
+        return getattr(import_module(f"._{homes.get(name, 'operations')}", __name__), name)
 
     def __dir__() -> list[str]:
         return __all__

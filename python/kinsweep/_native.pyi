@@ -37,6 +37,9 @@ def sensitivity(
     force: bool,
     listener: Listener,
 ) -> _Dataset: ...
+def page(
+    result: Path, names: list[str], at: list[str], output: Path | None, listener: Listener
+) -> str: ...
 def validate(
     config: Config,
     options: Options,

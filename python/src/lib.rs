@@ -118,6 +118,19 @@ mod _native {
     }
 
     #[pyfunction]
+    fn page(
+        result: PathBuf,
+        names: Vec<String>,
+        at: Vec<String>,
+        output: Option<PathBuf>,
+        listener: &Listener,
+    ) -> PyResult<String> {
+        wait(listener, move |caller| {
+            binding::page(&result, names, at, output.as_deref(), caller)
+        })
+    }
+
+    #[pyfunction]
     fn validate(
         #[pyo3(from_py_with = arguments::config)] config: Config,
         #[pyo3(from_py_with = arguments::options)] options: RunOptions,

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::event::RunOutcome;
 use crate::experiment::failures;
 use crate::store::ResultFile;
-use crate::{display, plot};
+use crate::{display, page, plot};
 
 /// The line that names the file. Warns of any failed instances in it.
 pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
@@ -48,7 +48,21 @@ pub fn merge_command(out: &Path) -> String {
 
 /// Draws the default figure beside a result, and gives the line that says so.
 pub fn draw(result: &Path) -> Result<String> {
-    let figure = result.with_extension("png");
-    plot::draw(result, &plot::FigureRequest::default(), &figure)?;
+    draw_as(result, "png")
+}
+
+pub fn draw_as(result: &Path, format: &str) -> Result<String> {
+    let figure = result.with_extension(format);
+    write_figure(result, &plot::FigureRequest::default(), &figure)?;
     Ok(format!("Drew {}", figure.display()))
+}
+
+/// Writes a picture or a page, as the name of `out` says.
+pub fn write_figure(result: &Path, request: &plot::FigureRequest, out: &Path) -> Result<()> {
+    if !page::is_page(out) {
+        return plot::draw(result, request, out);
+    }
+    let page = page::write(result, request, Some(out))?;
+    page.omissions.iter().for_each(console::warn);
+    Ok(())
 }

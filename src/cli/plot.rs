@@ -1,4 +1,4 @@
-//! `kinsweep plot`: draws a result as PNG or SVG.
+//! `kinsweep plot`: draws a result as PNG or SVG, or writes its page.
 
 use std::path::PathBuf;
 
@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::console;
 use super::options::QueryOptions;
+use super::outcome::write_figure;
 use crate::error::Result;
 use crate::plot;
 
@@ -21,7 +22,7 @@ pub struct Plot {
     /// Measures, traces, or formulas of them [default: the main measures, and what [output] names]
     #[arg(value_name = "NAME")]
     names: Vec<String>,
-    /// Where to write the figure, as .png or .svg [default: OUT.png]
+    /// Where to write the figure, as .png or .svg, or a page to explore as .html [default: OUT.png]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -50,7 +51,7 @@ impl Plot {
             against: self.against,
             contours: self.contour,
         };
-        plot::draw(&self.result, &request, &output)?;
+        write_figure(&self.result, &request, &output)?;
         console::print(format!("Wrote {}", output.display()))
     }
 }

@@ -9,7 +9,7 @@ use clap::Args;
 use serde::de::IgnoredAny;
 
 use super::options::{BackendOptions, ConfigOptions, OutputOptions};
-use super::outcome::{conclude, draw};
+use super::outcome::{conclude, draw_as};
 use super::progress::ProgressDisplay;
 use super::signals;
 use crate::backend::lock;
@@ -51,9 +51,11 @@ pub struct RunCommand {
     /// Write where the time went to this file, as JSON
     #[arg(long, value_name = "FILE")]
     timings: Option<PathBuf>,
-    /// Draw the default figure beside the result
-    #[arg(long, conflicts_with = "shard")]
-    plot: bool,
+    /// Draw the default figure beside the result; --plot=html writes a page to explore
+    #[arg(long, value_name = "FORMAT", conflicts_with = "shard")]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "png")]
+    #[arg(value_parser = ["png", "svg", "html"])]
+    plot: Option<String>,
     /// Print only warnings and errors
     #[arg(short, long)]
     quiet: bool,
@@ -103,8 +105,8 @@ impl RunCommand {
             timings.total_s = began.elapsed().as_secs_f64();
             fs::write(path, format!("{:#}\n", serde_json::json!(*timings))).writing(path)?;
         }
-        if self.plot {
-            progress.say(draw(&out)?)?;
+        if let Some(format) = &self.plot {
+            progress.say(draw_as(&out, format)?)?;
         }
         Ok(())
     }

@@ -28,8 +28,8 @@ mod plan;
 mod png;
 mod pool;
 mod raster;
-mod ruler;
-mod scale;
+pub mod ruler;
+pub mod scale;
 mod scatter;
 mod svg;
 #[cfg(test)]
@@ -54,7 +54,7 @@ pub fn draw(result: &Path, request: &FigureRequest, out: &Path) -> Result<()> {
         Some("svg") => svg::encode,
         _ => {
             return Err(Error::input(format!(
-                "the name of a figure must end in .png or .svg, and {} does not",
+                "the name of a figure must end in .png or .svg, or .html for a page, and {} does not",
                 out.display()
             )));
         }

@@ -55,7 +55,7 @@ fn kind_of_zip(first: &Dataset) -> Result<AxisKind> {
     )
 }
 
-fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
+pub fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
     let mut seen = BTreeSet::new();
     items.into_iter().all(|item| seen.insert(item))
 }
@@ -268,7 +268,7 @@ fn gaps(values: &[f64], transform: Transform) -> Extent {
 }
 
 /// Logarithmic for listed values that span nearly a decade and lie more evenly that way.
-fn most_even_transform(values: &[f64]) -> Transform {
+pub fn most_even_transform(values: &[f64]) -> Transform {
     let extent: Extent = values.iter().copied().collect();
     let transform = extent.transform_beyond(7.0);
     if gaps(values, transform).high < gaps(values, Transform::Linear).high {
@@ -279,7 +279,7 @@ fn most_even_transform(values: &[f64]) -> Transform {
 }
 
 /// Whether some values have no place on the axis, or a few are too close to tell apart.
-fn is_crowded(values: &[f64], transform: Transform) -> bool {
+pub fn is_crowded(values: &[f64], transform: Transform) -> bool {
     values.iter().any(|value| !value.is_finite())
         || (values.len() <= FEW && gaps(values, transform).low < 0.015)
 }

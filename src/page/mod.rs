@@ -1,0 +1,58 @@
+//! Packs a result into one HTML file, in which the JavaScript of `web/src/` explores it.
+//!
+//! 1. [`contents`] chooses what fits, and [`thinning`] reads that much of each array.
+//! 2. [`manifest`] describes it, and compresses the numbers.
+//! 3. [`html`] puts those, the page's source and plotly.js into one text.
+
+mod contents;
+mod html;
+mod manifest;
+mod thinning;
+
+use std::fs;
+use std::path::Path;
+
+use crate::error::{Error, FileContext, Result};
+use crate::plot::FigureRequest;
+use crate::report::check_destination;
+use crate::store::{ResultFile, Staged};
+
+pub struct Page {
+    pub html: String,
+    /// What was left out or thinned, and how to get it. The page says so too.
+    pub omissions: Vec<String>,
+}
+
+pub fn is_page(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    extension.eq_ignore_ascii_case("html")
+}
+
+/// Makes the page of a result, and writes it to `out` if there is one.
+pub fn write(result: &Path, request: &FigureRequest, out: Option<&Path>) -> Result<Page> {
+    let file = ResultFile::open(result)?;
+    if !request.contours.is_empty() {
+        return Err(Error::input("--contour is for a PNG or an SVG, not a page")
+            .with_hint("In the page, a range on a measure shows where it passes a level."));
+    }
+    if let Some(out) = out {
+        check_destination(out, &file)?;
+        if !is_page(out) {
+            return Err(Error::input(format!(
+                "the name of a page must end in .html, and {} does not",
+                out.display()
+            )));
+        }
+    }
+    let (manifest, blocks) = contents::gather(&file, request)?;
+    let html = html::assemble(&manifest, &blocks);
+    if let Some(out) = out {
+        let staged = Staged::beside(out);
+        fs::write(staged.path(), &html).writing(out)?;
+        staged.commit()?;
+    }
+    Ok(Page {
+        html,
+        omissions: manifest.omissions,
+    })
+}
