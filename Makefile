@@ -8,12 +8,13 @@ PEERS := target/python/peers
 BUILDER := target/python/builder
 KIT_PEERS := target/python/kit
 USER_ENV := target/python/user
+WEB_TOOLS := web/node_modules/installed
 WITH_BUILDER := PATH="$(CURDIR)/$(BUILDER)/bin:$$PATH"
 MATURIN := $(WITH_BUILDER) maturin
 LOADERS := libvulkan1 libegl1 libxext6
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: demo test lint test-rust test-python test-wheel test-faults test-gl test-layers test-slurm test-kit gpu-kit bench registers docs wheel sdist debug release
+.PHONY: demo test lint test-rust test-python test-page test-wheel test-faults test-gl test-layers test-slurm test-kit gpu-kit bench registers docs wheel sdist debug release browser
 .NOTPARALLEL:
 
 demo: release
@@ -39,6 +40,11 @@ test-python: debug $(TOOLS)/installed
 	KINSWEEP=$(KINSWEEP) $(TOOLS)/bin/python -m unittest discover --start-directory tests/python --verbose
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP)
 	$(TOOLS)/bin/python tools/tutorial.py $(KINSWEEP)
+
+# Checks the page's source, and drives the page in headless Chromium.
+test-page: debug browser
+	cd web && npx biome check --error-on-warnings && npx tsc
+	KINSWEEP=$(KINSWEEP) node --test --test-concurrency=1 web/tests/*.test.js
 
 # The profile of the tests, since most of its dependencies are then compiled already.
 test-wheel: $(BUILDER)/installed
@@ -87,10 +93,11 @@ registers:
 	cargo test --locked --bench registers
 
 # Rewrites all that the manual takes from the program.
-docs: debug $(TOOLS)/installed
+docs: debug $(TOOLS)/installed browser
 	$(KINSWEEP) models --markdown > docs/reference.md
 	$(TOOLS)/bin/python tools/claims.py $(KINSWEEP) --write
 	$(TOOLS)/bin/python tools/figures.py $(KINSWEEP)
+	KINSWEEP=$(KINSWEEP) node web/screenshot.js docs/figures/page.png
 	$(TOOLS)/bin/python tools/tutorial.py $(KINSWEEP) --write
 
 wheel: $(BUILDER)/installed
@@ -109,6 +116,14 @@ debug:
 release:
 	tools/install.sh $(PACKAGES) mesa-vulkan-drivers
 	cargo build --locked --release
+
+browser: $(WEB_TOOLS)
+	tools/install.sh chromium fonts-dejavu-core
+
+$(WEB_TOOLS): web/package-lock.json
+	command -v npm >/dev/null || tools/install.sh nodejs npm
+	cd web && npm ci --ignore-scripts
+	touch $@
 
 $(TOOLS)/installed: tools/requirements.txt
 $(PEERS)/installed: benches/peers/requirements.txt

@@ -199,13 +199,12 @@ impl<'a> Contents<'a> {
         let mut left_out = Vec::new();
         measures.retain(|source| {
             let cost = if is_main(&source) { 0 } else { cost(source) };
-            let rest = spare.checked_sub(cost);
-            rest.map(|rest| spare = rest)
-                .or_else(|| {
-                    left_out.push(source.data.name.clone());
-                    None
-                })
-                .is_some()
+            let fits = cost <= spare;
+            match fits {
+                true => spare -= cost,
+                false => left_out.push(source.data.name.clone()),
+            }
+            fits
         });
         if !left_out.is_empty() {
             omissions.push(format!("the page has no room for {}", left_out.join(", ")));
@@ -283,6 +282,9 @@ impl<'a> Contents<'a> {
 
         let mut variable = self.packer.variable(data, &kept, &own)?;
         variable.swept = *swept;
+        if data.role == Some(Role::Measure) {
+            variable.role = Role::Trace.name();
+        }
         let mut losses = Vec::new();
         if size(&kept) < size(picks) {
             let [some, all] = [&kept[..], picks].map(|picks| HumanCount(size(picks) as u64));

@@ -8,7 +8,12 @@ use super::manifest::{Blocks, Manifest};
 
 static SOURCE: Dir = include_dir!("$CARGO_MANIFEST_DIR/web/src");
 const TEMPLATE: &str = include_str!("../../web/src/page.html");
-const STYLE: &str = include_str!("../../web/src/page.css");
+/// The last has the rules for a narrow screen, which override the others.
+const STYLE: &str = concat!(
+    include_str!("../../web/src/controls.css"),
+    include_str!("../../web/src/charts.css"),
+    include_str!("../../web/src/page.css"),
+);
 const PLOTLY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/plotly.js.zlib"));
 
 pub fn assemble(manifest: &Manifest, blocks: &Blocks) -> String {

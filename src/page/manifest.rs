@@ -60,7 +60,7 @@ pub struct Variable {
     pub name: String,
     pub unit: String,
     pub about: String,
-    role: &'static str,
+    pub role: &'static str,
     pub swept: bool,
     pub kept: Option<Vec<Vec<usize>>>,
     own: Vec<Axis>,
@@ -211,9 +211,7 @@ impl Packer {
         let extent = Extent::from_iter(values.iter().copied());
         let transform = match data.spacing {
             Some(Spacing::Log) => extent.transform_beyond(1.0),
-            Some(Spacing::Listed | Spacing::Scattered) if data.name != pick.name() => {
-                ruler::most_even_transform(&values)
-            }
+
             Some(Spacing::Listed) => ruler::most_even_transform(&values),
             _ => Transform::Linear,
         };

@@ -101,6 +101,8 @@ class Figure {
   );
   /** @type {{chart: Chart, frame: Frame, ranges: Pair[], key: string} | undefined} */
   shown;
+  /** @type {Pair} */
+  size = [0, 0];
   /** @type {Pair | undefined} Where a drag began. */
   #from;
 
@@ -196,8 +198,7 @@ class Figure {
    * @type {(canvas: HTMLCanvasElement, frame: Frame) => CanvasRenderingContext2D}
    */
   #pen(canvas, { left, top, width, height, ratio }) {
-    canvas.width = Math.round(this.stage.clientWidth * ratio);
-    canvas.height = Math.round(this.stage.clientHeight * ratio);
+    [canvas.width, canvas.height] = this.size.map((pixels) => Math.round(pixels * ratio));
     const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     pen.scale(ratio, ratio);
     pen.rect(left, top, width, height);
@@ -229,11 +230,10 @@ class Figure {
 
   /** @param {Chart} chart */
   draw(chart) {
-    const { clientWidth, clientHeight } = this.stage;
     const ranges = [chart.x, chart.y].map(
       (scale) => this.board.view?.zooms.get(this.board.zoomName(scale)) ?? scale.range,
     );
-    const { layout, traces, area } = arrange(chart, ranges, clientWidth, clientHeight);
+    const { layout, traces, area } = arrange(chart, ranges, ...this.size);
     const key = JSON.stringify([layout, traces]);
     const [isSameChart, isSameLayout] = [chart === this.shown?.chart, key === this.shown?.key];
     if (isSameChart && isSameLayout) return;
@@ -301,7 +301,7 @@ function arrange({ x, y, pillars, colours, isMap, cursor }, ranges, width, heigh
       ? 40
       : 7 * clamp(Math.max(low.toFixed(decimals).length, high.toFixed(decimals).length), 4, 9);
   };
-  const r = colours ? 30 + room(colours, digits(colours.log, colours.range)) : 16;
+  const r = colours ? Math.round(30 + room(colours, digits(colours.log, colours.range))) : 16;
   const l = pillars ? 0 : Math.round(32 + Math.max(room(y, digits(y.log, ranges[1])), 40));
   const isSlanted = (room(x) + 6) * (x.ticks?.texts.length ?? 0) > width - l - r;
   const margin = pillars
@@ -319,7 +319,7 @@ function arrange({ x, y, pillars, colours, isMap, cursor }, ranges, width, heigh
     width,
     height,
     margin: { ...margin, ...{ autoexpand: false } },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: ink("ink") },
+    font: { family: ink("font"), size: 11.5, color: ink("ink") },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
@@ -447,6 +447,8 @@ export class Board {
     }
     Object.assign(this.root.dataset, { kind: name, count: charts.length });
     for (const [at, figure] of this.figures.entries()) figure.label(charts[at]);
+    for (const figure of this.figures)
+      figure.size = [figure.stage.clientWidth, figure.stage.clientHeight];
     for (const [at, figure] of this.figures.entries()) figure.draw(charts[at]);
     this.point(null);
   }

@@ -80,16 +80,24 @@ export function maps(result, view) {
       notes,
     });
   }
-  const all = [...panels.values()];
-  if (view.ranges.length && cells.held.length + cells.reduced.length) {
-    all.unshift(lastShare([shown, view.ranges], () => share(result, shown, found)));
-  }
   const draw = form === "curves" ? curves : form === "heat" ? heatMap : dots;
-  return all.map((panel) => {
-    const chart = draw(panel, rulers, view);
-    const cursor = { ...chart.cursor, ...pointing(result, view, panel, rulers) };
-    return { title: title(panel.labelled), about: panel.labelled.about, ...chart, cursor };
-  });
+  const chart = (/** @type {Panel} */ panel) => {
+    const drawing = draw(panel, rulers, view);
+    const cursor = { ...drawing.cursor, ...pointing(result, view, panel, rulers) };
+    return { title: title(panel.labelled), about: panel.labelled.about, ...drawing, cursor };
+  };
+  const charts = [...panels.values()].map(chart);
+  if (!view.ranges.length || !(cells.held.length + cells.reduced.length)) return charts;
+  // No slider changes the share.
+  const same = [
+    chosen,
+    form,
+    view.ranges,
+    result.free.map(view.over),
+    [...view.zooms],
+    ink("paper"),
+  ];
+  return [lastShare(same, () => chart(share(result, shown, found))), ...charts];
 }
 
 /** @type {(result: Result, shown: Axis[], found: ReturnType<typeof matches>) => Panel} */
@@ -246,7 +254,7 @@ function dots(panel, [across, up], view) {
       ? up.places
       : values.map((_, cell) => up.places[Math.floor(cell / length)]);
   const accent = pixel(ink("accent"));
-  const unseen = up ? 0 : ys.reduce((sum, place) => sum + (Number.isFinite(place) ? 0 : 1), 0);
+  const unseen = up ? 0 : ys.filter((place) => !Number.isFinite(place)).length;
   const { look, ...rest } = up
     ? coloured(panel, view, "dots")
     : {

@@ -3,7 +3,7 @@
 
 import { FAILED, MATCHES, RAN, UNTRUSTED } from "#result";
 import { css, ink, pixel } from "#scales";
-import { make } from "#util";
+import { clamp, make, upTo } from "#util";
 
 /** @import { Frame } from "#figure" */
 
@@ -148,22 +148,31 @@ export function paintCells(pen, frame, [across, up], { colours, patterns, raised
   const sheet = new Sheet(pen.canvas, frame.ratio, frame);
   const [xs, ys] = [across.edges.map(frame.x), up.edges.map(frame.y)];
   const [columns, rows] = [across.axis.order, up.axis.order];
-  for (const layer of raised.includes(1) ? [0, 1] : [0]) {
-    // A lone match among very small cells would go unseen.
-    const grow =
-      layer && matches === "raised" && (xs[1] - xs[0] < 1 || ys[0] - ys[1] < 1) ? 0.5 : 0;
+  // Of the rows or columns that share a pixel, one is painted.
+  const [wide, tall] = [xs, ys].map((edges) =>
+    upTo(edges.length - 1).filter(
+      (k) => Math.round(edges[k] * frame.ratio) !== Math.round(edges[k + 1] * frame.ratio),
+    ),
+  );
+  /** @type {(column: number, row: number, grow: number) => void} */
+  const paint = (column, row, grow) => {
+    const cell = rows[row] * columns.length + columns[column];
+    sheet.fill(
+      xs[column] - grow,
+      ys[row + 1] - grow,
+      xs[column + 1] + grow,
+      ys[row] + grow,
+      colours[cell],
+      patterns[cell],
+    );
+  };
+  for (const row of tall) for (const column of wide) paint(column, row, 0);
+  // A lone match or failure among such cells would go unseen.
+  if (wide.length * tall.length < raised.length && matches !== "outlined") {
     for (let row = 0; row < rows.length; row++) {
-      for (let column = 0; column < columns.length; column++) {
-        const cell = rows[row] * columns.length + columns[column];
-        if (raised[cell] !== layer) continue;
-        sheet.fill(
-          xs[column] - grow,
-          ys[row + 1] - grow,
-          xs[column + 1] + grow,
-          ys[row] + grow,
-          colours[cell],
-          patterns[cell],
-        );
+      for (let at = 0; at < columns.length; at++) {
+        if (raised[rows[row] * columns.length + columns[at]])
+          paint(at, row, matches === "raised" ? 0.5 : 0);
       }
     }
   }
@@ -199,42 +208,52 @@ export function paintCells(pen, frame, [across, up], { colours, patterns, raised
  * @param {Look} look
  */
 export function paintDots(pen, frame, [xs, ys], { colours, patterns, raised }) {
-  const count = colours.length;
-  const sheet = count > MOST_ROUND ? new Sheet(pen.canvas, frame.ratio, frame) : null;
-  const size = (/** @type {number} */ dots) =>
-    Math.max(0.5, Math.min(4.5, 0.3 * Math.sqrt((frame.width * frame.height) / dots)));
-  const radii = [
-    size(count),
-    Math.min(size(count) + 1.5, size(raised.reduce((sum, one) => sum + one, 0))),
-  ];
-  const [grey, edge] = [ink("failed"), ink("line")];
-  for (const [layer, radius] of radii.entries()) {
-    // In steps of a large prime, so that no part of the sweep always lies on top.
-    for (let k = 0, i = 0; k < count; k++, i = (i + 15_485_863) % count) {
+  const { left, top, width, height } = frame;
+  // Of the dots in one pixel only one is painted: a raised one if there is any, and otherwise any,
+  // so that no part of the sweep always lies on top.
+  const [owners, ranks] = [new Int32Array(width * height), new Int32Array(width * height)];
+  const counts = [colours.length, 0];
+  for (let i = 0; i < colours.length; i++) {
+    const x = frame.x(xs[i]) - left;
+    const y = frame.y(ys[i]) - top;
+    if (!(x >= 0 && x < width && y >= 0 && y < height)) continue;
+    const at = Math.floor(y) * width + Math.floor(x);
+    const rank = (raised[i] << 24) + (Math.imul(i, 0x9e3779b1) >>> 9) + 1;
+    counts[1] += raised[i];
+    if (rank < ranks[at]) continue;
+    ranks[at] = rank;
+    owners[at] = i;
+  }
+  const dots = owners.filter((_, at) => ranks[at]);
+  const [small, large] = counts.map((count) =>
+    clamp(0.3 * Math.sqrt((width * height) / count), 0.7, 4.5),
+  );
+  const sheet = dots.length > MOST_ROUND ? new Sheet(pen.canvas, frame.ratio, frame) : null;
+  for (const [layer, radius] of [small, Math.min(small + 1.5, large)].entries()) {
+    for (const i of dots) {
       if (raised[i] !== layer) continue;
       const x = frame.x(xs[i]);
       const y = frame.y(ys[i]);
-      if (!Number.isFinite(x + y)) continue;
-      if (sheet) {
+      if (sheet)
         sheet.fill(x - radius, y - radius, x + radius, y + radius, colours[i], patterns[i]);
-        continue;
-      }
-      pen.beginPath();
-      pen.arc(x, y, radius, 0, 2 * Math.PI);
-      pen.fillStyle = css(colours[i]);
-      pen.fill();
-      pen.strokeStyle = patterns[i] & HATCHED ? grey : edge;
-      pen.lineWidth = patterns[i] & HATCHED ? 1.2 : 0.5;
-      if (radius > 2.5 || patterns[i] & HATCHED) pen.stroke();
-      if (patterns[i] & DOTTED) {
-        for (const [at, shade] of ["#000", "#fff"].entries()) {
-          pen.fillStyle = shade;
-          pen.fillRect(x + 1.5 * (at - 1), y - 0.75, 1.5, 1.5);
-        }
-      }
+      else disc(pen, x, y, radius, colours[i], patterns[i]);
     }
   }
   sheet?.put();
+}
+
+/** @type {(pen: CanvasRenderingContext2D, x: number, y: number, radius: number, colour: number, pattern: number) => void} */
+function disc(pen, x, y, radius, colour, pattern) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fillStyle = css(colour);
+  pen.fill();
+  pen.strokeStyle = ink("failed");
+  if (pattern & HATCHED) pen.stroke();
+  for (const [side, shade] of pattern & DOTTED ? ["#000", "#fff"].entries() : []) {
+    pen.fillStyle = shade;
+    pen.fillRect(x + 1.5 * (side - 1), y - 0.75, 1.5, 1.5);
+  }
 }
 
 /** Rings a point. @type {(pen: CanvasRenderingContext2D, x: number, y: number) => void} */

@@ -16,7 +16,8 @@ const lastMatches = memo();
  */
 export function matches(result, ranges) {
   return lastMatches(ranges, () => {
-    const flags = result.flags.map((flag) => (flag & RAN ? flag | MATCHES : flag));
+    const flags = result.flags.slice();
+    for (let i = 0; i < flags.length; i++) if (flags[i] & RAN) flags[i] |= MATCHES;
     for (const { column, low, high } of ranges) {
       const values = column.all(result.count);
       // A bound of 0.1 must take in the f32 that reads as 0.1.
@@ -120,10 +121,14 @@ export class Cells {
    */
   reduce(values, starts = this.starts, step = 1, offset = 0) {
     const [means, minima, maxima] = this.ways;
-    const reduced = new Float64Array(starts.length);
+    const [reduced, first] = [new Float64Array(starts.length), this.origin * step + offset];
+    if (!this.reduced.length) {
+      for (let i = 0; i < starts.length; i++) reduced[i] = values[first + starts[i]];
+      return { values: reduced, missing: 0 };
+    }
     let missing = 0;
     for (let cell = 0; cell < starts.length; cell++) {
-      const start = this.origin * step + offset + starts[cell];
+      const start = first + starts[cell];
       let most = NaN;
       for (let a = 0; a < maxima.length; a++) {
         let least = NaN;
@@ -143,6 +148,6 @@ export class Cells {
       }
       reduced[cell] = most;
     }
-    return { values: reduced, missing: this.reduced.length ? missing : 0 };
+    return { values: reduced, missing };
   }
 }

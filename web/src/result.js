@@ -11,8 +11,7 @@ export const FAILED = 2;
 export const UNTRUSTED = 4;
 export const MATCHES = 8;
 
-/** A measure has at most so many columns. A longer one is shown only for one instance. */
-const MOST_COLUMNS = 256;
+
 
 /** A parameter, or a measure at one entry of its own axes, such as one block. */
 export class Column {
@@ -215,7 +214,7 @@ export class Result {
       (stored) => new Variable(stored, read(stored.values), stored.own.map(ownAxis)),
     );
     const measures = this.variables.filter(
-      ({ stored, size }) => stored.role === "measure" && stored.swept && size <= MOST_COLUMNS,
+      ({ stored }) => stored.role === "measure" && stored.swept,
     );
     for (const variable of measures) {
       variable.columns = upTo(variable.size).map((offset) => {

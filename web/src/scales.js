@@ -23,15 +23,22 @@ const CATEGORIES =
 
 /** @type {number[][][]} */
 let palettes = [];
+/** @type {Record<string, string>} */
+const inks = {};
 
 /** @param {number[][][]} given */
 export function setPalettes(given) {
   palettes = given;
 }
 
-/** A colour of page.css. @param {string} name */
-export const ink = (name) =>
-  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+/** A variable of page.css, such as a colour. @param {string} name */
+export function ink(name) {
+  // Asking the browser makes it work out the styles of the whole page.
+  const root = document.documentElement;
+  const key = `${root.dataset.theme} ${name}`;
+  inks[key] ??= getComputedStyle(root).getPropertyValue(`--${name}`);
+  return inks[key];
+}
 
 /** A colour as the four bytes of a pixel. @param {number[]} channels */
 const pack = ([red, green, blue]) => (0xff000000 | (blue << 16) | (green << 8) | red) >>> 0;

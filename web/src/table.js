@@ -122,8 +122,8 @@ export function exact({ values }, value) {
 
 /** As `export` does, it keeps a spreadsheet from running a label as a formula. @param {string} text */
 function field(text) {
-  const isQuantity = /^[+-]?\d*\.?\d+(e[+-]?\d+)?( [\p{L}%°]+)?$/iu.test(text);
-  const safe = /^[=+\-@\t\r]/.test(text) && !isQuantity ? `'${text}` : text;
+  const isQuantity = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)? *(%|(?!e[+-]?\d)[\p{L}°][\p{L}\d °%/^.+_-]*)?$/iu.test(text);
+const safe = /^([\t\r]|\s*[=+@-])/.test(text) && !isQuantity ? `'${text}` : text;
   return /[",\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
 }
 
