@@ -165,11 +165,8 @@ pub fn page(
     output: Option<&Path>,
     caller: Caller,
 ) -> Result<String> {
-    let request = FigureRequest {
-        names,
-        at,
-        ..FigureRequest::default()
-    };
+    let mut request = FigureRequest::default();
+    (request.names, request.query.at) = (names, at);
     let page = page::write(result, &request, output)?;
     for omission in page.omissions {
         (caller.tell)(RunEvent::Warning(omission));

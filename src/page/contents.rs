@@ -63,14 +63,14 @@ struct Contents<'a> {
 }
 
 pub fn gather(file: &ResultFile, request: &FigureRequest) -> Result<(Manifest, Blocks)> {
-    let selection = Selection::new(file, &request.at)?;
+    let selection = Selection::new(file, &request.query.at)?;
     let all = StoredVariable::all(file)?;
     let remark = |role| all.iter().find(|one| one.is(role)).map(|one| &one.data);
     let is_fit = file.attribute("command").is_some_and(|name| name == "fit");
     let (mut chosen, main) = match &request.names[..] {
         [] => (all.clone(), StoredVariable::main(file)?),
         names => {
-            let named = StoredVariable::named(file, names)?;
+            let named = StoredVariable::written(file, names)?;
             (named.clone(), named)
         }
     };
@@ -103,8 +103,7 @@ pub fn gather(file: &ResultFile, request: &FigureRequest) -> Result<(Manifest, B
     }
     selection.check_used(|axis| {
         sources.iter().any(|Source { data, .. }| {
-            let has_axis = data.dimensions.iter().any(|name| name == axis);
-            has_axis || (data.role == Some(Role::Events) && axis == "time")
+            data.has(axis) || (data.role == Some(Role::Events) && axis == "time")
         })
     })?;
 

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
-use hdf5::types::{FloatSize, TypeDescriptor};
+
 use serde::Serialize;
 
 use super::thinning::{self, Pick};
@@ -68,7 +68,7 @@ pub struct Variable {
     bulk: Option<[f64; 2]>,
     log: bool,
     centre: Option<f64>,
-    interval: Option<[f64; 2]>,
+    intervals: Vec<(f64, f64)>,
     pub sets: Option<String>,
 }
 
@@ -96,7 +96,7 @@ impl Packer {
     fn numbers(&mut self, data: &Dataset, values: &[f64], may_round: bool) -> Block {
         let is_exact = |&value: &f64| value.is_nan() || f64::from(value as f32) == value;
         let rounds = |value: &f64| may_round && ((*value as f32).is_normal() || is_exact(value));
-        if data.kind != TypeDescriptor::Float(FloatSize::U4) {
+        if !data.is_single() {
             if !values.iter().all(rounds) {
                 return self.block(values, f64::to_le_bytes);
             }
@@ -130,7 +130,16 @@ impl Packer {
             Some(Role::Measure) => Extent::without_outliers(&values, transform),
             _ => Extent::EMPTY,
         };
-        let number = |key| data.attribute(key)?.parse().ok();
+        // A parameter that is fitted for each recording has an interval for each.
+        let [low, high] = ["low", "high"].map(|key| {
+            let text = data.attribute(key).unwrap_or_default();
+            let all = Vec::from_iter(
+                text.split_whitespace()
+                    .filter_map(|end| end.parse::<f64>().ok()),
+            );
+            let entries = own.first().map_or(&[0][..], |pick| &pick.entries);
+            Vec::from_iter(entries.iter().filter_map(|&at| all.get(at).copied()))
+        });
         let own = own.iter().map(|pick| self.axis(pick));
         Ok(Variable {
             own: own.collect::<Result<_>>()?,
@@ -144,7 +153,7 @@ impl Packer {
             bulk: (!bulk.is_empty()).then_some([bulk.low, bulk.high]),
             log: !bulk.is_empty() && transform(bulk) == Transform::Log,
             centre: data.centre,
-            interval: number("low").zip(number("high")).map(Into::into),
+            intervals: low.into_iter().zip(high).collect(),
             sets: None,
         })
     }

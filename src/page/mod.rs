@@ -31,10 +31,7 @@ pub fn is_page(path: &Path) -> bool {
 /// Makes the page of a result, and writes it to `out` if there is one.
 pub fn write(result: &Path, request: &FigureRequest, out: Option<&Path>) -> Result<Page> {
     let file = ResultFile::open(result)?;
-    if !request.contours.is_empty() {
-        return Err(Error::input("--contour is for a PNG or an SVG, not a page")
-            .with_hint("In the page, a range on a measure shows where it passes a level."));
-    }
+    check_options(request)?;
     if let Some(out) = out {
         check_destination(out, &file)?;
         if !is_page(out) {
@@ -55,4 +52,24 @@ pub fn write(result: &Path, request: &FigureRequest, out: Option<&Path>) -> Resu
         html,
         omissions: manifest.omissions,
     })
+}
+
+/// Refuses the options that a page has its own controls for.
+fn check_options(request: &FigureRequest) -> Result<()> {
+    let (option, control) = if !request.query.conditions.is_empty() {
+        (
+            "--where",
+            "add a range, which may be on a formula that you give as a NAME",
+        )
+    } else if !request.query.over.is_empty() {
+        ("--over", "choose mean, min or max beside the axis")
+    } else if request.against.is_some() {
+        ("--against", "open the tab Scatter")
+    } else if !request.contours.is_empty() {
+        ("--contour", "add a range, which is then outlined")
+    } else {
+        return Ok(());
+    };
+    let problem = format!("{option} is for a PNG or an SVG, and not for a page");
+    Err(Error::input(problem).with_hint(format!("Leave it out. In the page, {control}.")))
 }

@@ -119,6 +119,8 @@ export function parallel(result, view, address) {
     const pillars = lines.map((column) => wholeScale(result, view, column, 0.03));
     const found = matches(result, view.ranges);
     const drawn = sample(found.instances.length, MOST_LINES).map((at) => found.instances[at]);
+    // So that no part of the sweep always lies on top.
+    drawn.sort((a, b) => Math.imul(a, 0x9e3779b1) - Math.imul(b, 0x9e3779b1));
     const others = view.ranges.length ? sample(result.count, MOST_LINES / 2) : [];
     const scale = shade && coloursOf(result, view, shade);
     /** From 0 to 1 up a pillar. @type {(k: number, value: number) => number} */

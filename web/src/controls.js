@@ -24,6 +24,7 @@ function select(id, label, options, value, choose) {
   const element = make("select", { id, ariaLabel: label });
   for (const [value, text = value] of options) element.add(new Option(text, value));
   element.value = value;
+  element.title = element.selectedOptions[0]?.text ?? "";
   element.onchange = () => choose(element.value);
   return element;
 }
@@ -286,8 +287,8 @@ export class Controls {
     let ends = [-Infinity, Infinity];
     /** @type {(side: number, value: number) => void} */
     const set = (side, value) => {
-      const [low, high] = ends.with(side, value);
-      this.address.change(rangeChange(column, low, high));
+      ends = ends.with(side, value);
+      this.address.change(rangeChange(column, ends[0], ends[1]));
     };
     const [low, high] = ["low", "high"].map((name, side) => {
       const ariaLabel = `${side ? "Greatest" : "Least"} ${column.name}`;
@@ -324,7 +325,9 @@ export class Controls {
     this.#updates.push(({ ranges }) => {
       ends = [ranges[at].low, ranges[at].high];
       for (const [side, { field, handle }] of [low, high].entries()) {
-        field.value = Number.isFinite(ends[side]) ? `${ends[side]}` : "";
+        // What the user is typing stays.
+        const text = Number.isFinite(ends[side]) ? `${ends[side]}` : "";
+        if (text !== field.defaultValue) Object.assign(field, { defaultValue: text, value: text });
         handle.ariaValueText = field.value || "any";
         handle.valueAsNumber = part(ends[side]) * STEPS;
       }

@@ -11,12 +11,12 @@ const MOST_LISTED = 4;
 function swept(axis) {
   const { name, kind, length, lead, order, parameters, names } = axis;
   if (kind === "repeats") return counted(length, "repeat");
-  if (kind === "scattered")
-    return `${counted(length, "point")} in ${listed(parameters.map((one) => one.name))}`;
-  if (kind === "category")
-    return names && length <= MOST_LISTED + 2 && names[1].join("").length < 80
-      ? `${name} (${names[1].join("; ")})`
-      : `${grouped(length)} entries of ${name}`;
+  const labels =
+    kind === "category" && parameters.some((one) => one.labels) && names?.[1].join(", ");
+  if (labels && labels.length < 80) return `${name} (${labels})`;
+  if (lead.labels) return `${grouped(length)} entries of ${name}`;
+  if (kind !== "quantity")
+    return `${grouped(length)} sets of ${listed(parameters.map((one) => one.name))}`;
   const value = (/** @type {number} */ at) =>
     lead.text(lead.values[order[at]], at < length - 1 ? "" : lead.unit);
   const others = parameters.filter((one) => one !== lead).map((one) => one.name);

@@ -54,10 +54,11 @@ function list(rows) {
 /** @type {(result: Result, variable: Variable, spot: Spot) => [string, string, string][]} */
 function valueRows(result, variable, spot) {
   const { values } = nearest(result, variable, spot);
-  const { unit, about, interval } = variable.stored;
-  const within = interval ? ` (${interval.map((end) => number(end)).join(" to ")})` : "";
+  const { unit, about, intervals } = variable.stored;
   return upTo(variable.size).map((offset) => {
     const value = values[offset];
+    const ends = intervals[offset]?.map((end) => (end === null ? "?" : number(end)));
+    const within = ends ? ` (${ends.join(" to ")})` : "";
     const text = variable.columns[offset]?.text(value) ?? `${number(value)} ${unit}`.trim();
     return [variable.label(offset), Number.isNaN(value) ? "–" : text + within, about];
   });
@@ -106,15 +107,15 @@ export function details(result, spot) {
       ),
       part(
         isPosterior ? "Parameters" : "Measures",
-        rows(({ swept, interval }) => swept && !interval),
+        rows(({ swept, intervals }) => swept && !intervals.length),
       ),
       part(
         "The best fit, with 95 % intervals",
-        rows(({ interval }) => interval),
+        rows(({ intervals }) => intervals.length),
       ),
       part(
         "How good it is",
-        rows(({ swept, interval }) => !swept && !interval),
+        rows(({ swept, intervals }) => !swept && !intervals.length),
       ),
     ),
     ["run", "fit"].includes(attributes.command ?? "") &&

@@ -60,10 +60,11 @@ function start(result) {
   const save = button(
     "Save picture",
     () =>
-      savePicture(name, [
+      savePicture(
+        name,
         intro,
-        ...(board.figures.length ? [count, board.readout, board.root] : [traces.root]),
-      ]),
+        board.figures.length ? [count, board.readout, board.root] : [traces.root],
+      ),
     { id: "save" },
   );
   const main = make(

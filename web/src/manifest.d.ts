@@ -70,8 +70,8 @@ interface StoredVariable extends Labelled {
   log: boolean;
   /** The value that means no change. */
   centre: number | null;
-  /** The 95 % interval of a fitted parameter. */
-  interval: Pair | null;
+  /** The 95 % interval of each value of a fitted parameter. An end that is not finite is null. */
+  intervals: (number | null)[][];
   /** The parameter of the fitted cell that a posterior's sample sets. */
   sets: string | null;
 }

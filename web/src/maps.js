@@ -57,9 +57,7 @@ export function maps(result, view) {
   const cells = new Cells(result, shown, view.at, view.over);
   const flags = cells.flags(found.flags);
 
-  /** @type {Map<string, Panel>} Columns that differ only along an axis shown come to one panel. */
-  const panels = new Map();
-  for (const column of view.panels) {
+  const panels = view.panels.map((column) => {
     const name = column.label(shown);
     const { values, missing } = cells.measure(column);
     const log = view.logs.includes(column);
@@ -69,24 +67,15 @@ export function maps(result, view) {
       ? wholeRange(column, log)
       : inliers(view.scales === "sweep" ? column : undefined, values, log);
     const notes = missing ? [`${counted(missing, "missing value")} left out`] : [];
-    panels.set(name, {
-      labelled: { ...column, name },
-      column,
-      cells,
-      values,
-      flags,
-      range,
-      log,
-      notes,
-    });
-  }
+    return { labelled: { ...column, name }, column, cells, values, flags, range, log, notes };
+  });
   const draw = form === "curves" ? curves : form === "heat" ? heatMap : dots;
   const chart = (/** @type {Panel} */ panel) => {
     const drawing = draw(panel, rulers, view);
     const cursor = { ...drawing.cursor, ...pointing(result, view, panel, rulers) };
     return { title: title(panel.labelled), about: panel.labelled.about, ...drawing, cursor };
   };
-  const charts = [...panels.values()].map(chart);
+  const charts = panels.map(chart);
   if (!view.ranges.length || !(cells.held.length + cells.reduced.length)) return charts;
   // No slider changes the share.
   const same = [
@@ -114,7 +103,7 @@ function share(result, shown, found) {
     flags,
     range: [0, extent(values)[1] || 100],
     log: false,
-    notes: [],
+    notes: ["Click to go to a match."],
   };
 }
 
@@ -235,8 +224,11 @@ function heatMap(panel, rulers, view) {
 }
 
 /** @param {Panel} panel */
-function valueScale({ labelled, range, log }) {
-  return numeric(labelled, range, log, 0.05);
+function valueScale({ labelled, column, range, log }) {
+  return {
+    ...numeric(labelled, range, log, 0.05),
+    title: title(column?.variable?.stored ?? labelled),
+  };
 }
 
 /** @type {(panel: Panel, rulers: Ruler[], view: View) => Drawing} */
@@ -338,7 +330,11 @@ function curves(panel, [across, up], view) {
       "circle-open",
       (cell) => view.ranges.length && panel.column && flags[cell] & MATCHES,
     ],
-    ["◇ step too long", "diamond-open", (cell) => flags[cell] & UNTRUSTED],
+    [
+      "◇ step too long",
+      "diamond-open",
+      (cell) => flags[cell] & UNTRUSTED && !Number.isNaN(values[cell]),
+    ],
     [
       `✕ ${cells.reduced.length ? "some " : ""}failed`,
       "x-thin-open",

@@ -181,8 +181,8 @@ export function paintCells(pen, frame, [across, up], { colours, patterns, raised
     raised[rows[row] * columns.length + columns[column]];
   for (const [half, shade] of matches === "outlined"
     ? [
-        [1.5, 0xffffffff],
-        [0.75, 0xff000000],
+        [2, 0xffffffff],
+        [1, 0xff000000],
       ]
     : []) {
     /** @type {(left: number, right: number, bottom: number, top: number) => void} */

@@ -8,14 +8,18 @@ const MARGIN = 16;
 
 /**
  * @param {string} name
- * @param {HTMLElement[]} parts They go one under another.
+ * @param {HTMLElement} heading A copy goes on top, wrapped to the width of the rest.
+ * @param {HTMLElement[]} rest They go one under another.
  */
-export async function savePicture(name, parts) {
+export async function savePicture(name, heading, rest) {
+  const all = rest.flatMap((part) => [part, ...part.querySelectorAll(".stage")]);
+  const widest = Math.max(...all.map((one) => one.clientWidth));
+  const wrapped = make("div", { className: "offstage" }, heading.cloneNode(true));
+  wrapped.style.width = `${widest}px`;
+  document.body.append(wrapped);
+  const parts = [wrapped, ...rest];
   const boxes = parts.map((part) => part.getBoundingClientRect());
-  const widths = parts
-    .flatMap((part) => [part, ...part.querySelectorAll(".stage")])
-    .map((one) => one.clientWidth);
-  const width = RATIO * (Math.max(...widths) + 2 * MARGIN);
+  const width = RATIO * (widest + 2 * MARGIN);
   const height = RATIO * boxes.reduce((sum, box) => sum + box.height + MARGIN / 2, 1.5 * MARGIN);
   const canvas = make("canvas", { width, height });
   const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
@@ -28,6 +32,7 @@ export async function savePicture(name, parts) {
     await copy(pen, part);
     top += height + MARGIN / 2;
   }
+  wrapped.remove();
   canvas.toBlob((blob) => blob && download(`${name}.png`, blob));
 }
 
@@ -58,6 +63,8 @@ async function copy(pen, node) {
       await image.decode();
       return pen.drawImage(image, x, y, width, height);
     }
+    pen.fillStyle = getComputedStyle(node).backgroundColor;
+    pen.fillRect(x, y, width, height);
     for (const child of node.childNodes) await copy(pen, child);
   }
 }

@@ -11,8 +11,6 @@ export const FAILED = 2;
 export const UNTRUSTED = 4;
 export const MATCHES = 8;
 
-
-
 /** A parameter, or a measure at one entry of its own axes, such as one block. */
 export class Column {
   /** Instance `i` has `values[(floor(i / every) % cycle) * step + offset]`. */
@@ -133,9 +131,8 @@ export class Axis {
 
   /** As in `ka = 30 1/s`. @param {number} entry */
   describe(entry) {
-    const shown = this.names || this.kind === "repeats" ? [] : this.parameters.slice(0, 6);
-    const words = shown.map((one) => `${one.name} = ${one.text(one.values[entry])}`);
-    return words.join(", ") || `${this.name} = ${this.text(entry)}`;
+    const words = this.parameters.map((one) => `${one.name} = ${one.text(one.values[entry])}`);
+    return words.slice(0, 8).join(", ") + (words.length > 8 ? ", …" : "");
   }
 
   toJSON() {

@@ -214,7 +214,7 @@ export function logTicks([low, high], most) {
       .filter((value) => value <= 10 ** high),
   );
   const choices = [
-    ...(within([1, 2, 5]).length < 3 ? even : []),
+    ...(high - low < 0.9 || within([1, 2, 5]).length < 3 ? even : []),
     within([1, 2, 5]),
     within([1, 3]),
   ];

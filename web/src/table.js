@@ -32,7 +32,7 @@ export function tally(result, { ranges }) {
   const bounds = ranges.map(({ column: { name, unit }, low, high }) => {
     const ends = [
       low > -Infinity && `from ${number(low, 9)}`,
-      high < Infinity && `up to ${number(high, 9)}`,
+      high < Infinity && `${low > -Infinity ? "" : "up "}to ${number(high, 9)}`,
     ].filter(Boolean);
     return ends.length ? [name, ...ends, unit].join(" ").trim() : `any ${name}`;
   });
@@ -122,8 +122,11 @@ export function exact({ values }, value) {
 
 /** As `export` does, it keeps a spreadsheet from running a label as a formula. @param {string} text */
 function field(text) {
-  const isQuantity = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)? *(%|(?!e[+-]?\d)[\p{L}°][\p{L}\d °%/^.+_-]*)?$/iu.test(text);
-const safe = /^([\t\r]|\s*[=+@-])/.test(text) && !isQuantity ? `'${text}` : text;
+  const isQuantity =
+    /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)? *(%|(?!e[+-]?\d)[\p{L}°][\p{L}\d °%/^.+_-]*)?$/iu.test(
+      text,
+    );
+  const safe = /^([\t\r]|\s*[=+@-])/.test(text) && !isQuantity ? `'${text}` : text;
   return /[",\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
 }
 

@@ -27,7 +27,9 @@ function opening(result) {
   const merit = (/** @type {Column} */ { axis }) =>
     (axis?.kind === "category" ? 0 : 1e3) + Math.min(axis?.length ?? 0, isPosterior ? 999 : 4);
   if (!along && axes.length === 2 && merit(axes[1]) > merit(axes[0])) axes.reverse();
-  const [x = result.rulers[0], y] = axes;
+  // With only one parameter, each block or the like gets a curve.
+  const spare = panels[0]?.variable?.own.find(({ length }) => length > 1)?.lead;
+  const [x = result.rulers[0], y = spare] = axes;
   const shown = [...new Set([...panels, ...result.measures, ...axes])];
   const parameters = isPosterior
     ? []
@@ -134,6 +136,7 @@ export class Address {
       "y",
       result.rulers.filter((one) => one !== x),
     )[0];
+    const shown = [x, y].flatMap((one) => one?.axis ?? []);
     const lengths = [x, y].map((one) => (one?.axis?.kind === "quantity" ? one.axis.length : 0));
     const fillsMap = Math.min(...lengths) >= 4 || (y?.axis?.length ?? 0) > MOST_LINES;
     const numeric = result.columns.filter((column) => !column.labels);
@@ -150,7 +153,12 @@ export class Address {
       y,
       form: word("form", ["heat", "curves"], fillsMap ? "heat" : "curves"),
       scales: word("scales", ["sweep", "shown"]),
-      panels: columns("panel", result.measures),
+      // Columns that differ only along an axis shown come to one panel.
+      panels: [
+        ...new Map(
+          columns("panel", result.measures).map((one) => [one.label(shown), one]),
+        ).values(),
+      ],
       across,
       up,
       /** @type {Column | undefined} */

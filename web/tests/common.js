@@ -27,7 +27,12 @@ export async function finish() {
 /** Runs a line of shell in the scratch folder. @param {string} line */
 export function shell(line, status = 0) {
   const env = { ...process.env, PATH: dirname(PROGRAM) + delimiter + process.env.PATH };
-  const done = spawnSync("sh", ["-c", line], { cwd: FOLDER, env, encoding: "utf8", maxBuffer: 1e8 });
+  const done = spawnSync("sh", ["-c", line], {
+    cwd: FOLDER,
+    env,
+    encoding: "utf8",
+    maxBuffer: 1e8,
+  });
   assert.equal(done.status, status, `${line}\n${done.stderr}`);
   return done;
 }
@@ -55,13 +60,19 @@ export function formulas(measures, sweep) {
 
 /** A table without quoted cells, as a record for each row. @param {string} csv */
 export function records(csv) {
-  const [names, ...rows] = csv.trim().split("\n").map((line) => line.split(","));
+  const [names, ...rows] = csv
+    .trim()
+    .split("\n")
+    .map((line) => line.split(","));
   return rows.map((row) => Object.fromEntries(names.map((name, at) => [name, Number(row[at])])));
 }
 
 /** @type {(found: number, expected: number, share?: number) => void} */
 export function near(found, expected, share = 1e-3) {
-  assert.ok(Math.abs(found - expected) <= share * Math.abs(expected), `${found} is not ${expected}`);
+  assert.ok(
+    Math.abs(found - expected) <= share * Math.abs(expected),
+    `${found} is not ${expected}`,
+  );
 }
 
 /** Waits until everything is drawn. @param {Page} page */
@@ -79,7 +90,10 @@ export async function visit(address, use, options) {
   const faults = [];
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
-  page.on("request", (request) => /^(file|data|blob):/.test(request.url()) || faults.push(request.url()));
+  page.on(
+    "request",
+    (request) => /^(file|data|blob):/.test(request.url()) || faults.push(request.url()),
+  );
   try {
     await page.goto(`${pathToFileURL(FOLDER)}/${address}`);
     await drawn(page);
@@ -91,19 +105,27 @@ export async function visit(address, use, options) {
 }
 
 /** @type {(page: Page, title: string) => Locator} */
-export const chart = (page, title) => page.locator("figure").filter({ has: page.locator("figcaption b").getByText(title, { exact: true }) }).first();
+export const chart = (page, title) =>
+  page
+    .locator("figure")
+    .filter({ has: page.locator("figcaption b").getByText(title, { exact: true }) })
+    .first();
 
 /**
  * Where plotly's axes put a point, with the colour that is painted there.
  * @type {(figure: Locator, x: number, y: number) => Promise<{x: number, y: number, colour: number[]}>}
  */
 export function spot(figure, x, y) {
-  return figure.evaluate((root, [across, up]) => {
-    const { xaxis, yaxis } = /** @type {any} */ (root.querySelector(".js-plotly-plot"))._fullLayout;
-    const [x, y] = [xaxis.d2p(across) + xaxis._offset, yaxis.d2p(up) + yaxis._offset];
-    const pixel = root.querySelector("canvas")?.getContext("2d")?.getImageData(x, y, 1, 1);
-    return { x, y, colour: [...(pixel?.data ?? [])] };
-  }, [x, y]);
+  return figure.evaluate(
+    (root, [across, up]) => {
+      const { xaxis, yaxis } = /** @type {any} */ (root.querySelector(".js-plotly-plot"))
+        ._fullLayout;
+      const [x, y] = [xaxis.d2p(across) + xaxis._offset, yaxis.d2p(up) + yaxis._offset];
+      const pixel = root.querySelector("canvas")?.getContext("2d")?.getImageData(x, y, 1, 1);
+      return { x, y, colour: [...(pixel?.data ?? [])] };
+    },
+    [x, y],
+  );
 }
 
 /** @type {(figure: Locator, x: number, y: number) => Promise<void>} */
@@ -121,26 +143,39 @@ export async function hover(figure, x, y) {
 
 /** The traces that plotly has drawn, without the empty ones. @type {(figure: Locator) => Promise<{x: number[], y: number[]}[]>} */
 export function curves(figure) {
-  return figure.locator(".js-plotly-plot").evaluate((/** @type {any} */ plot) =>
-    plot.data.filter((/** @type {any} */ { x }) => x[0] !== null).map((/** @type {any} */ { x, y }) => ({ x: [...x], y: [...y] })),
-  );
+  return figure
+    .locator(".js-plotly-plot")
+    .evaluate((/** @type {any} */ plot) =>
+      plot.data
+        .filter((/** @type {any} */ { x }) => x[0] !== null)
+        .map((/** @type {any} */ { x, y }) => ({ x: [...x], y: [...y] })),
+    );
 }
 
 /** Fails unless a point has the colour that the colour bar gives to `place`. @type {(figure: Locator, x: number, y: number, place: number) => Promise<void>} */
 export async function hasColour(figure, x, y, place) {
   /** @type {{cmin: number, cmax: number, colorscale: [number, string][]}} */
-  const { cmin, cmax, colorscale } = await figure.locator(".js-plotly-plot").evaluate((/** @type {any} */ plot) => plot.data.at(-1).marker);
+  const { cmin, cmax, colorscale } = await figure
+    .locator(".js-plotly-plot")
+    .evaluate((/** @type {any} */ plot) => plot.data.at(-1).marker);
   const along = Math.max(0, Math.min(1, (place - cmin) / (cmax - cmin))) * (colorscale.length - 1);
   const { colour } = await spot(figure, x, y);
   for (const channel of [0, 1, 2]) {
-    const [from, to] = [Math.floor, Math.ceil].map((round) => Number.parseInt(colorscale[round(along)][1].slice(1 + 2 * channel, 3 + 2 * channel), 16));
-    assert.ok(Math.abs(colour[channel] - from - (to - from) * (along % 1)) < 5, `${colour} at ${x}, ${y}`);
+    const [from, to] = [Math.floor, Math.ceil].map((round) =>
+      Number.parseInt(colorscale[round(along)][1].slice(1 + 2 * channel, 3 + 2 * channel), 16),
+    );
+    assert.ok(
+      Math.abs(colour[channel] - from - (to - from) * (along % 1)) < 5,
+      `${colour} at ${x}, ${y}`,
+    );
   }
 }
 
 /** The chosen instance's parameters and measures. @type {(page: Page) => Promise<Record<string, string>>} */
 export async function facts(page) {
-  const [names, values] = await Promise.all(["dt", "dd"].map((tag) => page.locator(`#facts ${tag}`).allTextContents()));
+  const [names, values] = await Promise.all(
+    ["dt", "dd"].map((tag) => page.locator(`#facts ${tag}`).allTextContents()),
+  );
   return Object.fromEntries(names.map((name, at) => [name, values[at]]).reverse());
 }
 
@@ -153,7 +188,8 @@ export async function saved(page, button) {
 /** @type {(page: Page, control: string, value: string) => Promise<void>} */
 export async function set(page, control, value) {
   const element = page.locator(control);
-  if (await element.evaluate(({ tagName }) => tagName === "SELECT")) await element.selectOption(value);
+  if (await element.evaluate(({ tagName }) => tagName === "SELECT"))
+    await element.selectOption(value);
   else {
     await element.fill(value);
     await element.dispatchEvent("change");

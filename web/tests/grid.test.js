@@ -2,25 +2,66 @@
 
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { chart, click, curves, drawn, facts, finish, formulas, hasColour, hover, near, records, run, saved, set, shell, spot, visit } from "./common.js";
+import {
+  chart,
+  click,
+  curves,
+  drawn,
+  facts,
+  finish,
+  formulas,
+  hasColour,
+  hover,
+  near,
+  records,
+  run,
+  saved,
+  set,
+  shell,
+  spot,
+  visit,
+} from "./common.js";
 
 after(finish);
 
-const [A, B, C, D] = [[1, 10, 100, 1000], [1, 2, 3, 4, 5], [0, 1, 2, 3, 4, 5, 6], [3, 1, 2]];
+const [A, B, C, D] = [
+  [1, 10, 100, 1000],
+  [1, 2, 3, 4, 5],
+  [0, 1, 2, 3, 4, 5, 6],
+  [3, 1, 2],
+];
 /** @type {(a: number, b: number, c: number, d: number) => number} */
 const sum = (a, b, c, d) => 10 * b * Math.log10(a) + c * d * 0.125;
-const ALL = A.flatMap((a) => B.flatMap((b) => C.flatMap((c) => D.map((d) => ({ a, b, c, d, sum: sum(a, b, c, d), wide: a * a * b })))));
-run("grid", formulas({ sum: "10 * b * log10(a) + c * d * 0.125", wide: "a * a * b", flat: "7 + 0 * a" }, `c = [${C}]\na = { log = [1, 1000], n = 4 }\nd = [${D}]\nb = [${B}]`));
+const ALL = A.flatMap((a) =>
+  B.flatMap((b) =>
+    C.flatMap((c) => D.map((d) => ({ a, b, c, d, sum: sum(a, b, c, d), wide: a * a * b }))),
+  ),
+);
+run(
+  "grid",
+  formulas(
+    { sum: "10 * b * log10(a) + c * d * 0.125", wide: "a * a * b", flat: "7 + 0 * a" },
+    `c = [${C}]\na = { log = [1, 1000], n = 4 }\nd = [${D}]\nb = [${B}]`,
+  ),
+);
 
 test("it opens on the axes that matter, and its colours and numbers are the result's", () =>
   visit("grid.html", async (page) => {
-    assert.match(await page.innerText("#sentence"), /^420 instances .* c \(7 values from 0 to 6\), a \(1, 10, 100, 1000\), d \(1, 2, 3\)/);
+    assert.match(
+      await page.innerText("#sentence"),
+      /^420 instances .* c \(7 values from 0 to 6\), a \(1, 10, 100, 1000\), d \(1, 2, 3\)/,
+    );
     assert.deepEqual([await page.inputValue("#x"), await page.inputValue("#y")], ["a", "b"]);
     assert.deepEqual(await page.locator("#charts figcaption b").allInnerTexts(), ["sum", "wide"]);
     // The slider of d goes by value, and not as the config lists them.
     await set(page, "#at-2", "2");
     await set(page, "#at-0", "5");
-    for (const [a, b] of [[1, 1], [10, 4], [100, 2], [1000, 5]]) {
+    for (const [a, b] of [
+      [1, 1],
+      [10, 4],
+      [100, 2],
+      [1000, 5],
+    ]) {
       await hasColour(chart(page, "sum"), a, b, sum(a, b, 5, 3));
       await hasColour(chart(page, "wide"), a, b, Math.log10(a * a * b));
       near(parseFloat(await hover(chart(page, "sum"), a, b)), sum(a, b, 5, 3));
@@ -48,25 +89,46 @@ test("curves run along the chosen axis, with one for each entry of the other", (
     await set(page, "#x", "c");
     await set(page, "#y", "d");
     const lines = await curves(chart(page, "sum"));
-    assert.deepEqual(lines.map(({ x }) => x), [C, C, C]);
-    for (const [k, { y }] of lines.entries()) for (const c of C) near(y[c], sum(100, 2, c, k + 1), 1e-6);
+    assert.deepEqual(
+      lines.map(({ x }) => x),
+      [C, C, C],
+    );
+    for (const [k, { y }] of lines.entries())
+      for (const c of C) near(y[c], sum(100, 2, c, k + 1), 1e-6);
   }));
 
 test("ranges give the number of matches, their share and their table", () =>
   visit("grid.html", async (page) => {
-    for (const [at, [name, low, high]] of [["sum", "20.3", "40.9"], ["wide", "", "15000"]].entries()) {
+    for (const [at, [name, low, high]] of [
+      ["sum", "20.3", "40.9"],
+      ["wide", "", "15000"],
+    ].entries()) {
       await set(page, "#range-add", name);
       await set(page, `#range-${at}-low`, low);
       await set(page, `#range-${at}-high`, high);
     }
     const wanted = ALL.filter((one) => one.sum >= 20.3 && one.sum <= 40.9 && one.wide <= 15000);
-    assert.match(await page.innerText("#matches"), new RegExp(`^${wanted.length} of 420 instances`));
-    for (const [a, b] of [[10, 2], [10, 3], [10, 4], [100, 1], [100, 2]]) {
+    assert.match(
+      await page.innerText("#matches"),
+      new RegExp(`^${wanted.length} of 420 instances`),
+    );
+    for (const [a, b] of [
+      [10, 2],
+      [10, 3],
+      [10, 4],
+      [100, 1],
+      [100, 2],
+    ]) {
       const share = (100 * wanted.filter((one) => one.a === a && one.b === b).length) / 21;
       near(parseFloat(await hover(chart(page, "share that matches (%)"), a, b)), share, 5e-3);
     }
-    const exported = records(shell("kinsweep export grid.h5 sum wide flat status step_too_long").stdout);
-    const isWanted = (/** @type {Record<string, number>} */ row) => wanted.some(({ a, b, c, d }) => Math.round(row.a) === a && row.b === b && row.c === c && row.d === d);
+    const exported = records(
+      shell("kinsweep export grid.h5 sum wide flat status step_too_long").stdout,
+    );
+    const isWanted = (/** @type {Record<string, number>} */ row) =>
+      wanted.some(
+        ({ a, b, c, d }) => Math.round(row.a) === a && row.b === b && row.c === c && row.d === d,
+      );
     assert.deepEqual(records(`${await saved(page, "#download")}`), exported.filter(isWanted));
 
     await page.click("#tab-table");
@@ -92,7 +154,10 @@ test("a dot stands for an instance, and a drag along a parallel axis sets a rang
     await drawn(page);
     // The fourth axis is b. Its own labels say where 4 and 5 are.
     const middle = async (/** @type {string} */ label) => {
-      const box = await page.locator(".y5tick text").getByText(label, { exact: true }).boundingBox();
+      const box = await page
+        .locator(".y5tick text")
+        .getByText(label, { exact: true })
+        .boundingBox();
       return box ? [box.x + box.width + 6, box.y + box.height / 2] : [];
     };
     const [[x, from], [, to]] = [await middle("2"), await middle("3")];
@@ -104,14 +169,26 @@ test("a dot stands for an instance, and a drag along a parallel axis sets a rang
     assert.match(await page.innerText("#matches"), /^168 of 420 instances \(40 %\) have b from/);
   }));
 
+test("a formula is a measure like any other", async () => {
+  shell("kinsweep plot grid.h5 'wide / b - c' --at d=2 -o formula.html");
+  await visit("formula.html#x=a&y=c", async (page) =>
+    assert.equal(await hover(chart(page, "wide / b - c"), 10, 4), "96"),
+  );
+});
+
 test("the address keeps the view, and one that makes no sense does no harm", async () => {
-  let [address, picture] = ["", Buffer.of()];
+  let address = "";
+  /** @type {Buffer} */
+  let picture = Buffer.of();
   await visit("grid.html", async (page) => {
     await set(page, "#y", "c");
     await set(page, "#over-2", "mean");
     await set(page, "#range-add", "sum");
     await click(chart(page, "wide"), 100, 2);
-    const [from, to] = [await spot(chart(page, "sum"), 5, 1), await spot(chart(page, "sum"), 500, 4)];
+    const [from, to] = [
+      await spot(chart(page, "sum"), 5, 1),
+      await spot(chart(page, "sum"), 500, 4),
+    ];
     const box = (await chart(page, "sum").locator(".stage").boundingBox()) ?? assert.fail();
     await page.mouse.move(box.x + from.x, box.y + from.y);
     await page.mouse.down();
@@ -119,7 +196,9 @@ test("the address keeps the view, and one that makes no sense does no harm", asy
     await page.mouse.up();
     await page.waitForURL(/zoom/);
     // The other map has followed the zoom.
-    const [low, high] = await chart(page, "wide").locator(".js-plotly-plot").evaluate((/** @type {any} */ plot) => plot.layout.xaxis.range);
+    const [low, high] = await chart(page, "wide")
+      .locator(".js-plotly-plot")
+      .evaluate((/** @type {any} */ plot) => plot.layout.xaxis.range);
     near(10 ** low, 5, 0.05);
     near(10 ** high, 500, 0.05);
     await page.mouse.move(0, 0);
@@ -127,11 +206,16 @@ test("the address keeps the view, and one that makes no sense does no harm", asy
     [address, picture] = [new URL(page.url()).hash, await saved(page, "#save")];
   });
   assert.equal(picture.toString("latin1", 1, 4), "PNG");
-  await visit(`grid.html${address}`, async (page) => assert.ok(picture.equals(await saved(page, "#save"))));
-  await visit("grid.html#x=nothing&y=a&at.a=99&tab=7&range.sum=x..y&range.none=1..2&zoom.maps.b=3..1&panel=%3Cb%3E&page=-1", async (page) => {
-    assert.ok(!picture.equals(await saved(page, "#save")));
-    assert.match(await page.innerText("#matches"), /^420 of 420/);
-  });
+  await visit(`grid.html${address}`, async (page) =>
+    assert.ok(picture.equals(await saved(page, "#save"))),
+  );
+  await visit(
+    "grid.html#x=nothing&y=a&at.a=99&tab=7&range.sum=x..y&range.none=1..2&zoom.maps.b=3..1&panel=%3Cb%3E&page=-1",
+    async (page) => {
+      assert.ok(!picture.equals(await saved(page, "#save")));
+      assert.match(await page.innerText("#matches"), /^420 of 420/);
+    },
+  );
 });
 
 test("the keyboard reaches the sliders and moves through a map", () =>
@@ -152,18 +236,27 @@ test("the keyboard reaches the sliders and moves through a map", () =>
   }));
 
 test("it follows a dark system, and fits a telephone", () =>
-  visit("grid.html#range.sum=20..40", async (page) => {
-    const paper = () => page.locator("#overview").evaluate((card) => Number(getComputedStyle(card).backgroundColor.match(/\d+/)));
-    assert.ok((await paper()) < 50);
-    await page.tap("#theme");
-    await drawn(page);
-    assert.equal(await paper(), 255);
-    await chart(page, "sum").locator(".stage").tap({ position: await spot(chart(page, "sum"), 1000, 4) });
-    await drawn(page);
-    assert.equal((await facts(page)).wide, "4000000");
-    for (const tab of ["scatter", "parallel", "table", "maps"]) {
-      await page.tap(`#tab-${tab}`);
+  visit(
+    "grid.html#range.sum=20..40",
+    async (page) => {
+      const paper = () =>
+        page
+          .locator("#overview")
+          .evaluate((card) => Number(getComputedStyle(card).backgroundColor.match(/\d+/)));
+      assert.ok((await paper()) < 50);
+      await page.tap("#theme");
       await drawn(page);
-      assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
-    }
-  }, { colorScheme: "dark", viewport: { width: 360, height: 740 }, hasTouch: true }));
+      assert.equal(await paper(), 255);
+      await chart(page, "sum")
+        .locator(".stage")
+        .tap({ position: await spot(chart(page, "sum"), 1000, 4) });
+      await drawn(page);
+      assert.equal((await facts(page)).wide, "4000000");
+      for (const tab of ["scatter", "parallel", "table", "maps"]) {
+        await page.tap(`#tab-${tab}`);
+        await drawn(page);
+        assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
+      }
+    },
+    { colorScheme: "dark", viewport: { width: 360, height: 740 }, hasTouch: true },
+  ));

@@ -2,16 +2,33 @@
 
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { chart, click, curves, drawn, facts, finish, formulas, hasColour, hover, near, records, run, saved, shell, spot, visit, write } from "./common.js";
+import {
+  chart,
+  click,
+  curves,
+  drawn,
+  facts,
+  finish,
+  formulas,
+  hasColour,
+  hover,
+  near,
+  records,
+  run,
+  saved,
+  shell,
+  spot,
+  visit,
+  write,
+} from "./common.js";
 
 after(finish);
 
 /** Runs the command that the page shows, and gives the result's one row. @param {import("playwright-core").Page} page */
-async function runAlone(page, names = "") {
+async function runAlone(page) {
   const command = await page.locator("#command").textContent();
   shell(`${command} --backend cpu`);
-  const rows = shell(`kinsweep export ${/-o (\S+)/.exec(`${command}`)?.[1]} ${names}`).stdout;
-  return rows;
+  return shell(`kinsweep export ${/-o (\S+)/.exec(`${command}`)?.[1]}`).stdout;
 }
 
 test("a click shows an instance's trace, and the command that runs it alone", async () => {
@@ -37,26 +54,39 @@ test("a click shows an instance's trace, and the command that runs it alone", as
 });
 
 test("failed, skipped, undefined and untrusted instances are told apart", async () => {
-  run("trouble", `model = "equations"
+  run(
+    "trouble",
+    `model = "equations"
     equations = "dx/dt = (1 + g * x^2 - x) / tau"
     where = "g < 3.5"
-    sweep = { g = [-1, 0, 3, 4], tau = ["2 ms", "5 ms", "200 ms", "400 ms"] }
+    sweep = { g = [-1, 0, 3, 4], tau = { log = ["2 ms", "400 ms"], n = 4 } }
     protocol = { method = "euler", dt = "1 ms", steps = [{ duration = 0.1 }] }
-    measures = { end = { last = "x" }, root = "sqrt(end - 0.3)" }`);
+    measures = { end = { last = "x" }, root = "sqrt(end - 0.3)" }`,
+  );
   const rows = records(shell("kinsweep export trouble.h5 root status step_too_long").stdout);
   await visit("trouble.html", async (page) => {
     const [map, seen] = [chart(page, "root"), new Set()];
     for (const { g, tau, root, status, step_too_long } of rows) {
-      const kind = status === 6 ? "skipped" : status ? "failed" : Number.isNaN(root) ? "undefined" : "";
+      const kind =
+        status === 6 ? "skipped" : status ? "failed" : Number.isNaN(root) ? "undefined" : "";
       const text = await hover(map, g, tau);
       if (kind) assert.equal(text, kind);
-      else assert.equal(text, `${Number(root.toPrecision(4))}${step_too_long ? ", step too long" : ""}`);
+      else
+        assert.equal(
+          text,
+          `${Number(root.toPrecision(4))}${step_too_long ? ", step too long" : ""}`,
+        );
       const [red, green, blue] = (await spot(map, g, tau)).colour;
       if (status) assert.ok(red === green && green === blue, "it is grey");
       seen.add(kind || step_too_long);
     }
     assert.equal(seen.size, 5);
-    assert.deepEqual(await map.locator(".key").allInnerTexts(), ["failed", "skipped", "undefined or infinite", "step too long"]);
+    assert.deepEqual(await map.locator(".key").allInnerTexts(), [
+      "failed",
+      "skipped",
+      "undefined or infinite",
+      "step too long",
+    ]);
     assert.match(await page.innerText("#troubles"), /2 failed: not finite.*4 skipped/s);
     await click(map, 3, 0.002);
     assert.match(await page.innerText("#facts .warning"), /failed: not finite/);
@@ -65,7 +95,10 @@ test("failed, skipped, undefined and untrusted instances are told apart", async 
 
 test("a sample opens on the pair of parameters that matter, though neither does alone", async () => {
   const spans = [..."abcd"].map((name) => `${name} = { linear = [-1, 1] }`);
-  run("sample", formulas({ product: "b * d + 0.05 * a + 0 * c" }, `point = { sobol = { ${spans} }, n = 1024 }`));
+  run(
+    "sample",
+    formulas({ product: "b * d + 0.05 * a + 0 * c" }, `point = { sobol = { ${spans} }, n = 1024 }`),
+  );
   const rows = records(shell("kinsweep export sample.h5").stdout);
   await visit("sample.html", async (page) => {
     assert.deepEqual([await page.inputValue("#x"), await page.inputValue("#y")], ["b", "d"]);
@@ -78,12 +111,17 @@ test("a sample opens on the pair of parameters that matter, though neither does 
 });
 
 test("a measure by block has a panel and a range for each", async () => {
-  shell("kinsweep init time_to_peak_map && kinsweep run time_to_peak_map.toml --backend cpu --set sweep.kfi.n=4 --set sweep.kfr.n=4 -o blocks.h5 --plot=html");
+  shell(
+    "kinsweep init time_to_peak_map && kinsweep run time_to_peak_map.toml --backend cpu --set sweep.kfi.n=4 --set sweep.kfr.n=4 -o blocks.h5 --plot=html",
+  );
   const rows = records(shell("kinsweep export blocks.h5 time_to_peak").stdout);
   const limit = rows[13].time_to_peak;
   await visit(`blocks.html#range.time_to_peak[block%3D1]=..${limit}`, async (page) => {
     for (const { kfi, kfr, block, time_to_peak } of rows.slice(10, 16)) {
-      near(parseFloat(await hover(chart(page, `time_to_peak[block=${block}] (s)`), kfi, kfr)), time_to_peak);
+      near(
+        parseFloat(await hover(chart(page, `time_to_peak[block=${block}] (s)`), kfi, kfr)),
+        time_to_peak,
+      );
     }
     const count = rows.filter((row) => row.block === 1 && row.time_to_peak <= limit).length;
     assert.match(await page.innerText("#matches"), new RegExp(`^${count} of 16`));
@@ -91,17 +129,20 @@ test("a measure by block has a panel and a range for each", async () => {
 });
 
 test("a circuit's raster has a mark at each spike", async () => {
-  run("circuit", `model = "circuit"
+  run(
+    "circuit",
+    `model = "circuit"
     sweep.gain = [1, 2]
     protocol = { dt = "0.1 ms", steps = [{ duration = 0.1 }] }
     output.traces = ["cells.spike_times"]
-    [populations.cells]
-    size = 3
-    equations = """
-    dv/dt = gain * (i + 1) / 70 ms
-    when v > 1 (spike): v = 0
-    """`);
-  const spikes = records(shell("kinsweep export circuit.h5 cells.spike_times --at gain=2").stdout).map(Object.values);
+    populations.cells = { cell = "ramp", size = 3 }
+    [cells.ramp]
+    equations = "dv/dt = gain * (i + 1) / 70 ms"
+    events.spike = { when = "v > 1", do = "v = 0" }`,
+  );
+  const spikes = records(
+    shell("kinsweep export circuit.h5 cells.spike_times --at gain=2").stdout,
+  ).map(Object.values);
   assert.equal(spikes.length, 2 + 5 + 8);
   await visit("circuit.html#at.gain=1", async (page) => {
     const raster = chart(page, "cells.spike_times (s)");
@@ -114,11 +155,20 @@ test("a circuit's raster has a mark at each spike", async () => {
 });
 
 test("a fit's posterior is a cloud of draws, each of which can be run", async () => {
-  shell("kinsweep init fit_targets && kinsweep fit fit_targets.toml --backend cpu --set posterior.draws=50 && kinsweep plot fit_targets.h5 -o fit.html");
-  const samples = shell("kinsweep export fit_targets.h5 samples").stdout.trim().split("\n").slice(1).map((line) => Number(line.split(",")[3]));
+  shell(
+    "kinsweep init fit_targets && kinsweep fit fit_targets.toml --backend cpu --set posterior.draws=50 && kinsweep plot fit_targets.h5 -o fit.html",
+  );
+  const samples = shell("kinsweep export fit_targets.h5 samples")
+    .stdout.trim()
+    .split("\n")
+    .slice(1)
+    .map((line) => Number(line.split(",")[3]));
   await visit("fit.html", async (page) => {
     const draws = records(`${await saved(page, "#download")}`);
-    assert.deepEqual(draws.flatMap(({ kfi, kfr }) => [kfi, kfr]), samples);
+    assert.deepEqual(
+      draws.flatMap(({ kfi, kfr }) => [kfi, kfr]),
+      samples,
+    );
     const { kfi, kfr } = draws.reduce((best, draw) => (draw.kfi > best.kfi ? draw : best));
     await click(chart(page, "kfr against kfi"), kfi, kfr);
     near(parseFloat((await facts(page)).kfi), kfi);
@@ -129,30 +179,55 @@ test("a fit's posterior is a cloud of draws, each of which can be run", async ()
 });
 
 test("labels and config text stay text", async () => {
-  const labels = ["</script><img src=x onerror=alert(1)>", "<a href='//x'>b</a> &amp;", "=1+1", "-70 mV", "<!-- parts --> $x$ %{y}", 'a "b", c'];
-  write("rows.csv", `name,a\n${labels.map((label, at) => `"${label.replaceAll('"', '""')}",${at}`).join("\n")}\n`);
+  const labels = [
+    "</script><img src=x onerror=alert(1)>",
+    "<a href='//x'>b</a> &amp;",
+    "=1+1",
+    "-70 mV",
+    "<!-- parts --> $x$ %{y}",
+    'a "b", c',
+  ];
+  write(
+    "rows.csv",
+    `name,a\n${labels.map((label, at) => `"${label.replaceAll('"', '""')}",${at}`).join("\n")}\n`,
+  );
   const comment = "</script><script>document.title = 'taken'</script><!--";
-  write("hostile.toml", `# ${comment}\n${formulas({ value: "a * b" }, 'b = [1, 2, 3, 4]\nrow = { table = "rows.csv" }')}`);
+  write(
+    "hostile.toml",
+    `# ${comment}\n${formulas({ value: "a * b" }, 'b = [1, 2, 3, 4]\nrow = { table = "rows.csv" }')}`,
+  );
   const name = "<i>it's $HOME";
-  shell(`kinsweep run hostile.toml --backend cpu -o "<i>it's \\$HOME.h5" --plot=html && cp hostile.toml "<i>it's \\$HOME.toml"`);
+  shell(
+    `kinsweep run hostile.toml --backend cpu -o "<i>it's \\$HOME.h5" --plot=html && cp hostile.toml "<i>it's \\$HOME.toml"`,
+  );
   await visit(`${encodeURIComponent(name)}.html#at.row=0&at.b=1`, async (page) => {
     assert.equal(await page.title(), `${name} · kinsweep`);
     assert.equal(await page.innerText(".purpose"), comment);
     assert.equal((await facts(page)).name, labels[0]);
     assert.deepEqual(await page.locator("#charts .key").allTextContents(), labels);
     const csv = `${await saved(page, "#download")}`;
-    for (const cell of [",'=1+1,", ",-70 mV,", ',"a ""b"", c",', `,${labels[0]},`]) assert.ok(csv.includes(cell), cell);
-    assert.match(shell(`${await page.locator("#command").textContent()}`).stdout, /Drew <i>it's \$HOME_6.png/);
+    for (const cell of [",'=1+1,", ",-70 mV,", ',"a ""b"", c",', `,${labels[0]},`])
+      assert.ok(csv.includes(cell), cell);
+    assert.match(
+      shell(`${await page.locator("#command").textContent()}`).stdout,
+      /Drew <i>it's \$HOME_6.png/,
+    );
 
     await page.selectOption("#x", "row");
     await drawn(page);
-    const ticks = await page.locator("#charts .xtick").allTextContents();
-    assert.deepEqual(ticks.map((tick) => tick.slice(0, 17)), labels.map((label) => label.slice(0, 17)));
+    const ticks = await page.locator("#charts .xtick text").allTextContents();
+    assert.deepEqual(
+      ticks.map((tick) => tick.slice(0, 17)),
+      labels.map((label) => label.slice(0, 17)),
+    );
     for (const tab of ["scatter", "parallel", "table"]) {
       await page.click(`#tab-${tab}`);
       await drawn(page);
       assert.equal(await page.locator("body :is(img, a, h1 i)").count(), 0);
     }
-    assert.deepEqual((await page.locator("tbody td:nth-of-type(2)").allTextContents()).slice(0, 6), labels);
+    assert.deepEqual(
+      (await page.locator("tbody td:nth-of-type(2)").allTextContents()).slice(0, 6),
+      labels,
+    );
   });
 });
