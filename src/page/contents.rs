@@ -267,7 +267,8 @@ impl<'a> Contents<'a> {
         let last = own.pop();
         let rows = Vec::from_iter(own.iter().map(|slice| slice.len()));
         let lines = size(picks) * rows.iter().product::<usize>();
-        let along = last.map(|slice| match is_time(&slice) {
+        let kind = last.map(|slice| ruler::kind(&slice.axis)).transpose()?;
+        let along = last.map(|slice| match kind == Some(AxisKind::Quantity) {
             true => Pick::envelope(slice, (room / lines.max(1)).clamp(SAMPLES[0], SAMPLES[1])),
             false => Pick::spread(slice, slice.len().min(room)),
         });

@@ -75,7 +75,13 @@ export class Controls {
     const { at, ranges, zooms, sort, order, page, ...form } = view;
     this.#form([form, ranges.map(({ column }) => column), this.result.free.map(view.over)], () => {
       this.#updates = [];
-      refill(this.root, ...this.#charts(view), this.#ranges(view));
+      const { measures, free } = this.result;
+      // With only traces, there is only an instance to choose.
+      const sliders = () => [group("Instance", ...free.map((axis) => this.#hidden(axis)))];
+      refill(
+        this.root,
+        ...(measures.length ? [...this.#charts(view), this.#ranges(view)] : sliders()),
+      );
     });
     for (const update of this.#updates) update(view);
   }
@@ -144,7 +150,8 @@ export class Controls {
           word("Show as", "form", [["heat", "heat maps"], ["curves"]]),
         scales,
       ),
-      hidden.length > 0 && group("Other axes", ...hidden.map((axis) => this.#hidden(view, axis))),
+      hidden.length > 0 &&
+        group("Other axes", ...hidden.map((axis) => this.#hidden(axis, view.over(axis)))),
       group(
         "Measures",
         ...this.#many(
@@ -211,9 +218,9 @@ export class Controls {
     return others.length ? [...rows, add] : rows;
   }
 
-  /** @type {(view: View, axis: Axis) => HTMLElement} */
-  #hidden(view, axis) {
-    const [way, id] = [view.over(axis), this.result.axes.indexOf(axis)];
+  /** @type {(axis: Axis, way?: string) => HTMLElement} */
+  #hidden(axis, way = "slider") {
+    const id = this.result.axes.indexOf(axis);
     const name = axis.kind === "quantity" ? axis.lead.name : axis.name;
     const choice = select(
       `over-${id}`,
@@ -242,7 +249,7 @@ export class Controls {
     return make(
       "div",
       { className: "hidden-axis" },
-      row(name, value, choice),
+      row(name, value, this.result.measures.length > 0 && choice),
       way === "slider" && slider,
     );
   }

@@ -28,6 +28,7 @@ function start(result) {
   const [board, traces] = [new Board(address, "charts"), new Board(address, "traces")];
   const controls = new Controls(result, address);
   const isSweep = result.count > 1;
+  const hasOverview = isSweep && result.measures.length > 0;
   const prefersDark = matchMedia("(prefers-color-scheme: dark)");
 
   const tabs = Object.entries(TABS).map(([tab, text]) =>
@@ -70,7 +71,7 @@ function start(result) {
   const main = make(
     "main",
     {},
-    isSweep &&
+    hasOverview &&
       make(
         "section",
         { className: "card", id: "overview" },
@@ -95,7 +96,7 @@ function start(result) {
       "header",
       {},
       intro,
-      make("div", { className: "tools" }, unzoom, reset, isSweep && csv, save, theme),
+      make("div", { className: "tools" }, unzoom, reset, hasOverview && csv, save, theme),
     ),
     make("div", { className: isSweep ? "body" : "body alone" }, isSweep && controls.root, main),
   );
@@ -118,11 +119,11 @@ function start(result) {
     theme.textContent = isDark ? "Light" : "Dark";
     unzoom.hidden = !view.zooms.size;
     const instance = result.instance(view.at);
-    if (isSweep) {
+    if (isSweep) controls.show(view);
+    if (hasOverview) {
       for (const tab of tabs) tab.ariaCurrent = tab.id === `tab-${view.tab}` ? "true" : null;
       lastTally(view.ranges, () => refill(count, ...tally(result, view)));
       csv.textContent = view.ranges.length ? "Download matches" : "Download table";
-      controls.show(view);
       const charts = CHARTS[view.tab]?.(result, view, address) ?? [];
       board.show(view, charts, view.tab);
       const scrolled = rows.firstElementChild?.scrollLeft ?? 0;

@@ -312,7 +312,11 @@ function curves(panel, [across, up], view) {
       mode:
         axis.kind === "category" && axis.names ? "markers" : isDense ? "lines" : "lines+markers",
       line: { color, width: 1.75 },
-      marker: { color, size: axis.names ? 9 : 5.5 },
+      marker: {
+        color,
+        size: axis.names || axis.doublesBack ? 9 : 5.5,
+        symbol: line.map((cell) => across.symbol(cell % axis.length)),
+      },
     });
     if (up)
       notes.push(
@@ -368,7 +372,13 @@ function curves(panel, [across, up], view) {
     notes: [...notes, ...panel.notes, ...outliers(y, values)],
     cursor: {
       find([px, py], frame) {
-        const entry = cheapest(axis.length, (at) => Math.abs(frame.x(places[at]) - px));
+        // The height decides only between entries at the same place.
+        const above = (/** @type {number} */ at) =>
+          (axis.doublesBack && Math.abs(frame.y(y.place(values[at])) - py)) || 0;
+        const entry = cheapest(
+          axis.length,
+          (at) => Math.abs(frame.x(places[at]) - px) + 1e-6 * above(at),
+        );
         const line = cheapest(count, (k) =>
           Math.abs(frame.y(y.place(values[series[k] * axis.length + entry])) - py),
         );

@@ -173,7 +173,8 @@ export class Variable {
     const axes = this.own.filter((axis) => axis.length > 1 && !without.includes(axis));
     const word = (/** @type {Axis} */ axis) => {
       const [{ lead }, entry] = [axis, this.entry(offset, axis)];
-      const text = axis.doublesBack ? `#${entry}` : lead.text(lead.values[entry]);
+      if (axis.doublesBack) return axis.describe(entry).replaceAll(" = ", "=");
+      const text = lead.text(lead.values[entry]);
       return lead.labels ? text : `${axis.name}=${text}`;
     };
     return axes.map(word).join(", ");

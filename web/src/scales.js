@@ -169,7 +169,14 @@ export function ruler(column, marks) {
     return (before + after) / 2 + (k - inner) * (after - before);
   });
   if (marks === "cells") scale.range = extent(edges);
-  return { axis, scale, places, edges };
+  /** Points the way along an axis that doubles back. @param {number} entry */
+  const symbol = (entry) =>
+    !axis.doublesBack
+      ? "circle"
+      : places[entry] < places[entry - 1]
+        ? "triangle-left"
+        : "triangle-right";
+  return { axis, scale, places, edges, symbol };
 }
 
 /**

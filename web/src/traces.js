@@ -182,7 +182,9 @@ function signal(variable, values, input, observed) {
     name: name(k),
     mode: axis.names ? "markers" : axis.length > 40 ? "lines" : "lines+markers",
     line: { color, width: axis.length > 2000 ? 1 : 1.5 },
-    marker: { color, size: 5.5 },
+    marker: axis.doublesBack
+      ? { color, size: 9, symbol: axis.order.map(along.symbol) }
+      : { color, size: 5.5 },
     hovertemplate: "%{x:.5~g}, %{y:.5~g}<extra></extra>",
   });
   const lines = upTo(rows.count);

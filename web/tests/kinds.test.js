@@ -16,6 +16,7 @@ import {
   records,
   run,
   saved,
+  set,
   shell,
   spot,
   visit,
@@ -50,6 +51,16 @@ test("a click shows an instance's trace, and the command that runs it alone", as
     const [alone, ...others] = records(await runAlone(page));
     assert.deepEqual(others, []);
     near(alone.end, (-2 / 3) * (1 - Math.exp(-2.5)));
+  });
+});
+
+test("a result of only traces has a slider for each axis", async () => {
+  shell("kinsweep plot decay.h5 x -o traces.html");
+  await visit("traces.html", async (page) => {
+    await set(page, "#at-0", "3");
+    await set(page, "#at-1", "6");
+    const [{ x, y }] = await curves(chart(page, "x"));
+    near(y[50], 1 - Math.exp(-x[50] / 0.08));
   });
 });
 

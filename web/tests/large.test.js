@@ -77,7 +77,7 @@ test("thinned traces keep their peaks, and another instance's is named as such",
     sweep.height = { linear = [1, 2500], n = 2500 }
     protocol = { dt = "0.1 ms",  steps = [{ duration = 0.5 }] }
     measures.peak = { max = "y" }
-    output = { traces = ["y"], sample = "0.1 ms" }`,
+    output = { traces = ["y"], every = "0.1 ms" }`,
   );
   await visit("traces.html#at.height=2499", async (page) => {
     assert.match(
