@@ -15,7 +15,7 @@ import { rangeChange } from "#view";
 
 /** More lines than this hide one another. */
 const MOST_LINES = 2000;
-const lastChart = memo();
+const [lastDots, lastChart] = [memo(), memo()];
 
 /** @param {View} view */
 const commonKey = ({ ranges, logs, scales }) => [ranges, logs, scales, ink("paper")];
@@ -63,32 +63,39 @@ function pointing(result, view, orders) {
   };
 }
 
+/** Where the dots go, which no range changes. @param {Result} result @param {View} view */
+function dots(result, view) {
+  const { across, up, colour } = view;
+  const [x, y] = [across, up].map((column) => wholeScale(result, view, column));
+  const xs = Float64Array.from(across.all(result.count)).map(x.place);
+  const ys = Float64Array.from(up.all(result.count)).map(y.place);
+  const scale = colour && coloursOf(result, view, colour);
+  const unseen = xs.reduce((sum, place, i) => sum + (Number.isFinite(place + ys[i]) ? 0 : 1), 0);
+  const notes = offScale(result, [across, up, colour], [x, y, scale]);
+  if (unseen) notes.push(`${counted(unseen, result.noun)} without a value to draw`);
+  return { x, y, xs, ys, scale, notes, drawn: result.count - unseen };
+}
+
 /** @type {(result: Result, view: View) => Chart[]} */
 export function scatter(result, view) {
   const { across, up, colour } = view;
   return lastChart([across, up, colour, commonKey(view)], () => {
-    const [x, y] = [across, up].map((column) => wholeScale(result, view, column));
-    const xs = Float64Array.from(across.all(result.count)).map(x.place);
-    const ys = Float64Array.from(up.all(result.count)).map(y.place);
+    const { x, y, xs, ys, scale, notes, drawn } = lastDots(
+      [across, up, colour, view.logs, view.scales],
+      () => dots(result, view),
+    );
     const [{ flags }, accent] = [matches(result, view.ranges), pixel(ink("accent"))];
-    const scale = colour && coloursOf(result, view, colour);
     const values = colour?.all(result.count) ?? new Uint8Array(result.count);
-    const isDrawn = (/** @type {number} */ i) => Number.isFinite(xs[i] + ys[i]);
     const look = new Look(values, flags, scale?.colour ?? (() => accent), {
       matches: view.ranges.length ? "coloured" : "all",
       reduced: false,
     });
-    const unseen = xs.reduce((sum, _, i) => sum + (isDrawn(i) ? 0 : 1), 0);
     const of = (/** @type {Spot} */ spot) => result.instance(spot);
     /** @type {Chart} */
     const chart = {
       title: `${up.name} against ${across.name}`,
-      about: `${counted(result.count - unseen, result.noun)}${colour ? `, coloured by ${title(colour)}` : ""}`,
-      notes: [
-        ...look.keys,
-        ...offScale(result, [across, up, colour], [x, y, scale]),
-        ...(unseen ? [`${counted(unseen, result.noun)} without a value to draw`] : []),
-      ],
+      about: `${counted(drawn, result.noun)}${colour ? `, coloured by ${title(colour)}` : ""}`,
+      notes: [...look.keys, ...notes],
       x,
       y,
       colours: scale,

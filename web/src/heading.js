@@ -16,7 +16,7 @@ function swept(axis) {
   if (labels && labels.length < 80) return `${name} (${labels})`;
   if (lead.labels) return `${grouped(length)} entries of ${name}`;
   if (kind !== "quantity")
-    return `${grouped(length)} sets of ${listed(parameters.map((one) => one.name))}`;
+    return `${name} (${grouped(length)} sets of ${listed(parameters.map((one) => one.name))})`;
   const value = (/** @type {number} */ at) =>
     lead.text(lead.values[order[at]], at < length - 1 ? "" : lead.unit);
   const others = parameters.filter((one) => one !== lead).map((one) => one.name);

@@ -37,7 +37,7 @@ import { cheapest, clamp, counted, extent, listed, make, memo, number, title, up
 const MOST_CURVES = 10;
 /** A longer curve keeps the lowest and the highest point of each stretch. */
 const MOST_POINTS = 1000;
-const [lastRulers, lastShare] = [memo(), memo()];
+const [lastRulers, lastSlice, lastCharts, lastShare] = upTo(4).map(memo);
 
 /** @type {(view: View) => "dots" | string} */
 export function formOf({ x, y, form }) {
@@ -53,40 +53,52 @@ export function maps(result, view) {
     chosen.map((one) => ruler(one, form === "heat" ? "cells" : "points")),
   );
   const shown = [...new Set(rulers.map(({ axis }) => axis))];
+  const hidden = result.free.filter((axis) => axis.stride && !shown.includes(axis));
   const found = matches(result, view.ranges);
-  const cells = new Cells(result, shown, view.at, view.over);
-  const flags = cells.flags(found.flags);
-
-  const panels = view.panels.map((column) => {
-    const name = column.label(shown);
-    const { values, missing } = cells.measure(column);
-    const log = view.logs.includes(column);
-    // The scale stays put under a slider, and is the same for each block of a measure.
-    const isShared = view.scales === "sweep" && (cells.held.length || !cells.reduced.length);
-    const range = isShared
-      ? wholeRange(column, log)
-      : inliers(view.scales === "sweep" ? column : undefined, values, log);
-    const notes = missing ? [`${counted(missing, "missing value")} left out`] : [];
-    return { labelled: { ...column, name }, column, cells, values, flags, range, log, notes };
-  });
   const draw = form === "curves" ? curves : form === "heat" ? heatMap : dots;
   const chart = (/** @type {Panel} */ panel) => {
     const drawing = draw(panel, rulers, view);
     const cursor = { ...drawing.cursor, ...pointing(result, view, panel, rulers) };
     return { title: title(panel.labelled), about: panel.labelled.about, ...drawing, cursor };
   };
-  const charts = panels.map(chart);
-  if (!view.ranges.length || !(cells.held.length + cells.reduced.length)) return charts;
-  // No slider changes the share.
-  const same = [
-    chosen,
-    form,
-    view.ranges,
-    result.free.map(view.over),
-    [...view.zooms],
-    ink("paper"),
-  ];
-  return [lastShare(same, () => chart(share(result, shown, found))), ...charts];
+
+  // No range changes the values, no slider changes the share, and the cursor changes neither.
+  const axes = [chosen, form, hidden.map(view.over)];
+  const entries = hidden.map((axis) => view.over(axis) === "slider" && view.at.get(axis));
+  const slice = [axes, entries, view.panels, view.logs, view.scales];
+  const look = [view.ranges, [...view.zooms], ink("paper")];
+  const charts = lastCharts([slice, look], () => {
+    const { cells, panels } = lastSlice(slice, () => measures(result, view, shown));
+    const flags = cells.flags(found.flags);
+    return panels.map((panel) => chart({ ...panel, flags }));
+  });
+  if (!view.ranges.length || !hidden.length) return charts;
+  return [lastShare([axes, look], () => chart(share(result, shown, found))), ...charts];
+}
+
+/** @param {Result} result @param {View} view @param {Axis[]} shown */
+function measures(result, view, shown) {
+  const cells = new Cells(result, shown, view.at, view.over);
+  // The scale stays put under a slider, and is the same for each block of a measure.
+  const isShared = view.scales === "sweep" && (cells.held.length || !cells.reduced.length);
+  const panels = view.panels.map((column) => {
+    const { values, missing } = cells.measure(column);
+    const log = view.logs.includes(column);
+    const range = isShared
+      ? wholeRange(column, log)
+      : inliers(view.scales === "sweep" ? column : undefined, values, log);
+    const notes = missing ? [`${counted(missing, "missing value")} left out`] : [];
+    return {
+      labelled: { ...column, name: column.label(shown) },
+      column,
+      cells,
+      values,
+      range,
+      log,
+      notes,
+    };
+  });
+  return { cells, panels };
 }
 
 /** @type {(result: Result, shown: Axis[], found: ReturnType<typeof matches>) => Panel} */

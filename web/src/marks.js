@@ -224,7 +224,9 @@ export function paintDots(pen, frame, [xs, ys], { colours, patterns, raised }) {
     ranks[at] = rank;
     owners[at] = i;
   }
-  const dots = owners.filter((_, at) => ranks[at]);
+  let taken = 0;
+  for (let at = 0; at < ranks.length; at++) if (ranks[at]) owners[taken++] = owners[at];
+  const dots = owners.subarray(0, taken);
   const [small, large] = counts.map((count) =>
     clamp(0.3 * Math.sqrt((width * height) / count), 0.7, 4.5),
   );

@@ -110,6 +110,7 @@ export class Axis {
     this.lead = this.coordinates[stored.lead];
     const companions = this.coordinates.slice(1);
     const varying = companions.filter(({ values }) => values.some((one) => one !== values[0]));
+    varying.sort((a, b) => Number(!a.labels) - Number(!b.labels));
     /** What tells its entries apart, short of a mere count. */
     this.parameters = varying.length && !this.lead.labels ? varying : [this.lead];
     if (this.kind === "quantity" && !varying.includes(this.lead))

@@ -28,7 +28,7 @@ function sorted(result, { ranges, sort, order }) {
 export function tally(result, { ranges }) {
   if (!ranges.length) return [];
   const { instances, flags } = matches(result, ranges);
-  const doubts = instances.reduce((sum, i) => sum + (flags[i] & UNTRUSTED ? 1 : 0), 0);
+  const doubts = result.manifest.untrusted && instances.filter((i) => flags[i] & UNTRUSTED).length;
   const bounds = ranges.map(({ column: { name, unit }, low, high }) => {
     const ends = [
       low > -Infinity && `from ${number(low, 9)}`,

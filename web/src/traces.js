@@ -143,8 +143,9 @@ function signal(variable, values, input, observed) {
     /** @type {{scale: {log: boolean}, places: Float64Array}} */ { scale, places },
   ) => (scale.log ? places.map((place) => 10 ** place) : places);
   const [low, high] = extent([...extent(values), ...extent(observed?.values ?? [])]);
-  const isPicture = own.length === 2 && own.every(({ name }) => /(^|_)[xy]$/.test(name));
-  if ((rows.count > MOST_CURVES || isPicture) && !input && !observed) {
+  const isPicture =
+    rows.count > 1 && own.some(({ name, length }) => length > 1 && /(^|_)[xy]$/.test(name));
+  if ((rows.count > MOST_CURVES || isPicture) && axis.length > 1 && !input && !observed) {
     const scale = colours(
       numeric(stored, [low, high], false),
       stored.centre ?? (low < 0 && high > 0 ? 0 : null),

@@ -16,7 +16,10 @@ function opening(result) {
   const names = (/** @type {Column[]} */ columns) => columns.map(({ name }) => name);
   const isPosterior = result.isFit;
   const panels = isPosterior ? result.measures.slice(0, 3) : mainColumns(result);
-  const swept = result.rulers.filter(({ axis }) => axis?.stride && axis.kind !== "repeats");
+  const swept = result.rulers.filter(
+    ({ axis, labels }) =>
+      axis?.stride && axis.kind !== "repeats" && !(labels && axis.kind === "scattered"),
+  );
   const along = panels[0]?.variable?.own.find(
     (axis) => axis.kind === "quantity" && axis.length > 1,
   );
@@ -79,9 +82,11 @@ export class Address {
   /** @param {Changes} changes */
   change(changes) {
     for (const [key, value] of Object.entries(changes)) {
-      this.choices.delete(key);
-      const values = value === null ? [] : [value].flat();
-      for (const one of value?.length === 0 ? [""] : values) this.choices.append(key, one);
+      // A key keeps its place, and so a range keeps its place among the controls.
+      const [first = "", ...others] = [value ?? []].flat();
+      if (value === null) this.choices.delete(key);
+      else this.choices.set(key, first);
+      for (const other of others) this.choices.append(key, other);
     }
     // Browsers limit how often the address may change, and a notebook's frame has none.
     clearTimeout(this.#pending);

@@ -122,9 +122,7 @@ test("ranges give the number of matches, their share and their table", () =>
       const share = (100 * wanted.filter((one) => one.a === a && one.b === b).length) / 21;
       near(parseFloat(await hover(chart(page, "share that matches (%)"), a, b)), share, 5e-3);
     }
-    const exported = records(
-      shell("kinsweep export grid.h5 sum wide flat status step_too_long").stdout,
-    );
+    const exported = records(shell("kinsweep export grid.h5 sum wide flat status").stdout);
     const isWanted = (/** @type {Record<string, number>} */ row) =>
       wanted.some(
         ({ a, b, c, d }) => Math.round(row.a) === a && row.b === b && row.c === c && row.d === d,

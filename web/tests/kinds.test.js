@@ -98,7 +98,11 @@ test("failed, skipped, undefined and untrusted instances are told apart", async 
       "undefined or infinite",
       "step too long",
     ]);
-    assert.match(await page.innerText("#troubles"), /2 failed: not finite.*4 skipped/s);
+    const failed = rows.filter(({ status }) => status === 1).length;
+    assert.match(
+      await page.innerText("#troubles"),
+      new RegExp(`^${failed} failed: not finite.*4 skipped`, "s"),
+    );
     await click(map, 3, 0.002);
     assert.match(await page.innerText("#facts .warning"), /failed: not finite/);
   });
