@@ -7,14 +7,15 @@ use std::sync::atomic::AtomicBool;
 use super::slurm::{self, Cluster, JobId, JobOption, SlurmJob};
 use crate::backend::Backend;
 use crate::backend::gpu::Allocation;
+use crate::config::folder_of;
 use crate::display::shell_words;
 use crate::error::{Error, FileContext, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::run::output::{PlannedOutput, Remainder};
 use crate::run::{backend_at, stored};
+use crate::store::Parts;
 use crate::store::parts::{self, Shard};
-use crate::store::{Parts, folder_of};
 
 /// Few enough for the usual limits on the jobs of one user.
 const USUAL_SHARDS: u64 = 16;

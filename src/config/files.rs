@@ -188,6 +188,9 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
     matches!([a, b].map(fs::canonicalize), [Ok(a), Ok(b)] if a == b)
 }
 
-fn folder_of(path: &Path) -> PathBuf {
-    Path::new(".").join(path.parent().unwrap_or(path))
+/// The folder that holds `path`, which is `.` for a bare file name.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }

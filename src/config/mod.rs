@@ -23,7 +23,8 @@ pub use affine::Affine;
 pub use document::Document;
 pub use expression::Expression;
 pub use files::{
-    InputFiles, check_inputs_survive, check_output, check_output_path, hash_of, is_same_file,
+    InputFiles, check_inputs_survive, check_output, check_output_path, folder_of, hash_of,
+    is_same_file,
 };
 pub use heading::Heading;
 pub use item::{Item, Section, TomlValue};

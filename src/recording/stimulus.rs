@@ -77,7 +77,7 @@ impl Levels {
 /// The largest number of samples such that the stimulus changes only at its multiples.
 pub fn hold(trials: &[Trial]) -> usize {
     let changes = trials.iter().flat_map(changes);
-    changes.reduce(greatest_common_divisor).unwrap_or(1)
+    changes.reduce(num_integer::gcd).unwrap_or(1)
 }
 
 /// The length of a frame in samples, or the mean length where frames are uneven, as at 60 Hz
@@ -102,12 +102,4 @@ pub fn frame(trials: &[Trial], stored: f64) -> f64 {
 fn changes(trial: &Trial) -> impl Iterator<Item = usize> + Clone {
     let stimulus = &*trial.stimulus;
     (1..stimulus.len()).filter(|&at| stimulus[at] != stimulus[at - 1])
-}
-
-fn greatest_common_divisor(a: usize, b: usize) -> usize {
-    if b == 0 {
-        a
-    } else {
-        greatest_common_divisor(b, a % b)
-    }
 }

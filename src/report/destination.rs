@@ -5,9 +5,9 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
-use crate::config::{check_output_path, hash_of, is_same_file};
+use crate::config::{check_output_path, folder_of, hash_of, is_same_file};
 use crate::error::{Error, FileContext, Result};
-use crate::store::{ResultFile, folder_of};
+use crate::store::ResultFile;
 
 const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 

@@ -12,14 +12,14 @@ use indicatif::{HumanBytes, HumanCount};
 use super::reuse::Reuse;
 use super::stored;
 use crate::backend::Backend;
-use crate::config::{check_inputs_survive, check_output_path};
+use crate::config::{check_inputs_survive, check_output_path, folder_of};
 use crate::display;
 use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::provenance::backend_in;
 use crate::experiment::{Sweep, provenance};
+use crate::store::Parts;
 use crate::store::parts::{Identity, Inventory, Lock, Manifest, Shard, count};
-use crate::store::{Parts, folder_of};
 
 /// The result that a sweep, or one shard of it, is meant to add to.
 pub struct PlannedOutput<'a> {

@@ -32,7 +32,7 @@ pub use schema::{
 };
 pub use selection::{AxisSlice, Selection, closest, quantity, region_of};
 pub use slab::{Slab, cover, offset, tiles};
-pub use staging::{Staged, folder_of};
+pub use staging::Staged;
 pub use writer::{Writer, write_whole};
 
 /// Does `work` for each of `items` on all cores, until one fails.

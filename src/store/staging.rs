@@ -7,6 +7,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crate::config::folder_of;
 use crate::error::{FileContext, Result};
 
 /// The temporary files of this process that are to be removed unless they are committed.
@@ -84,11 +85,4 @@ impl Drop for Staged {
             let _ = fs::remove_file(&self.temporary);
         }
     }
-}
-
-/// The folder that holds `path`, which is `.` for a bare file name.
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
 }

@@ -126,14 +126,6 @@ impl Schedule {
         };
         sharp
             .map(|(_, steps)| steps.start)
-            .fold(frame, greatest_common_divisor)
-    }
-}
-
-fn greatest_common_divisor(a: usize, b: usize) -> usize {
-    if b == 0 {
-        a
-    } else {
-        greatest_common_divisor(b, a % b)
+            .fold(frame, num_integer::gcd)
     }
 }

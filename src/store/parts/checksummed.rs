@@ -7,8 +7,9 @@ use std::path::Path;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::config::folder_of;
 use crate::error::{FileContext, Result};
-use crate::store::{Staged, folder_of};
+use crate::store::Staged;
 
 const MAGIC: &[u8; 8] = b"kinsweep";
 const HASH_BYTES: u64 = blake3::OUT_LEN as u64;

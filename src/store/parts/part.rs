@@ -8,7 +8,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::checksummed::Reader;
-use crate::store::folder_of;
+use crate::config::folder_of;
 
 /// Values are copied this many bytes at a time.
 const COPY_BYTES: u64 = 1 << 20;
