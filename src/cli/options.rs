@@ -58,13 +58,30 @@ impl OutputOptions {
     }
 
     /// By default, a slice does not take the place of the whole result.
-    pub fn path_of_slice(&self, config: &ConfigOptions) -> PathBuf {
+    pub fn path_of_slice(&self, config: &ConfigOptions, at: &[String]) -> PathBuf {
+        if at.is_empty() {
+            return self.path(config);
+        }
         self.output.clone().unwrap_or_else(|| {
             let mut name = config.path.file_stem().unwrap_or_default().to_owned();
             name.push("_at.h5");
             name.into()
         })
     }
+}
+
+#[derive(Args)]
+pub struct FollowUpOptions {
+    /// Run only a slice, with the numbers that it has in the whole sweep: AXIS=VALUE,
+    /// AXIS=FROM..TO, or with --from max:NAME or min:NAME; may be repeated
+    #[arg(long, value_name = "CHOICE")]
+    pub at: Vec<String>,
+    /// The result in which --at max:NAME or min:NAME looks for its point
+    #[arg(long, value_name = "OUT.h5", requires = "at")]
+    pub from: Option<PathBuf>,
+    /// Compute only the instances that this earlier result lacks
+    #[arg(long, value_name = "OLD.h5", conflicts_with = "at")]
+    pub reuse: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -8,7 +8,7 @@ use std::time::Instant;
 use clap::Args;
 use serde::de::IgnoredAny;
 
-use super::options::{BackendOptions, ConfigOptions, OutputOptions};
+use super::options::{BackendOptions, ConfigOptions, FollowUpOptions, OutputOptions};
 use super::outcome::{conclude, draw_as};
 use super::progress::ProgressDisplay;
 use super::signals;
@@ -32,16 +32,8 @@ pub struct RunCommand {
     output: OutputOptions,
     #[command(flatten)]
     backend: BackendOptions,
-    /// Run only a slice, with the numbers that it has in the whole sweep: AXIS=VALUE,
-    /// AXIS=FROM..TO, or with --from max:NAME or min:NAME; may be repeated
-    #[arg(long, value_name = "CHOICE")]
-    at: Vec<String>,
-    /// The result in which --at max:NAME or min:NAME looks for its point
-    #[arg(long, value_name = "OUT.h5", requires = "at")]
-    from: Option<PathBuf>,
-    /// Compute only the instances that this earlier result lacks
-    #[arg(long, value_name = "OLD.h5", conflicts_with = "at")]
-    reuse: Option<PathBuf>,
+    #[command(flatten)]
+    follow_up: FollowUpOptions,
     /// Run only stretch I of N, counted from 0, and leave the joining to `merge`
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -64,25 +56,22 @@ pub struct RunCommand {
 impl RunCommand {
     pub fn execute(self) -> Result<()> {
         let began = Instant::now();
-        let out = if self.at.is_empty() {
-            self.output.path(&self.config)
-        } else {
-            self.output.path_of_slice(&self.config)
-        };
+        let FollowUpOptions { at, from, reuse } = self.follow_up;
+        let out = self.output.path_of_slice(&self.config, &at);
         let options = self.backend.run_options(self.output.force);
         let mut progress = ProgressDisplay::new("instance", self.quiet);
         let mut tell = |event| progress.show(event);
         let opening = Some(options.opening());
         let sweep = self.config.sweep()?;
-        let sweep = slice(sweep, &self.at, self.from.as_deref(), &mut tell)?;
+        let sweep = slice(sweep, &at, from.as_deref(), &mut tell)?;
         if let Some(path) = &self.timings {
             check_timings(path, &out)?;
         }
         let controls = RunControls {
             shard: self.shard,
             batch: self.batch,
-            from: self.from,
-            reuse: self.reuse,
+            from,
+            reuse,
             interrupt: signals::catch()?,
             opening,
             ..RunControls::default()

@@ -3,7 +3,7 @@
 use clap::{Args, value_parser};
 
 use super::console;
-use super::options::{ConfigOptions, OutputOptions};
+use super::options::{ConfigOptions, FollowUpOptions, OutputOptions};
 use super::outcome::{conclude, merge_command};
 use super::progress::ProgressDisplay;
 use crate::backend::Backend;
@@ -12,6 +12,8 @@ use crate::cluster::slurm::{JobId, JobOption};
 use crate::display;
 use crate::error::Result;
 use crate::event::RunOutcome;
+use crate::experiment::slice;
+use crate::run::RunControls;
 use crate::store::parts::Shard;
 
 /// Runs a sweep on Slurm. The same command again runs what is missing
@@ -24,6 +26,8 @@ pub struct Submit {
     config: ConfigOptions,
     #[command(flatten)]
     output: OutputOptions,
+    #[command(flatten)]
+    follow_up: FollowUpOptions,
     /// What does the work. Here auto is gpu if GPUs are asked for, otherwise cpu
     #[arg(long, value_enum, default_value_t, hide_possible_values = true)]
     backend: Backend,
@@ -90,9 +94,19 @@ impl Resources {
 
 impl Submit {
     pub fn execute(self, program: Option<&[&str]>) -> Result<()> {
-        let (sweep, out) = (self.config.sweep()?, self.output.path(&self.config));
+        let mut progress = ProgressDisplay::new("instance", false);
+        let mut tell = |event| progress.show(event);
+        let FollowUpOptions { at, from, reuse } = self.follow_up;
+        let sweep = slice(self.config.sweep()?, &at, from.as_deref(), &mut tell)?;
+        let out = self.output.path_of_slice(&self.config, &at);
         let request = ClusterRequest {
             sweep: &sweep,
+            at: &at,
+            controls: RunControls {
+                from,
+                reuse,
+                ..RunControls::default()
+            },
             program,
             out: &out,
             backend: self.backend,
@@ -102,8 +116,6 @@ impl Submit {
             options: self.resources.options(),
             merge_options: self.resources.merge_sbatch,
         };
-        let mut progress = ProgressDisplay::new("instance", false);
-        let mut tell = |event| progress.show(event);
         let Some(submission) = request.plan(&mut tell)? else {
             return console::print(conclude(RunOutcome::AlreadyFinished, &out)?);
         };

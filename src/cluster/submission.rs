@@ -13,7 +13,7 @@ use crate::error::{Error, FileContext, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::run::output::{PlannedOutput, Remainder};
-use crate::run::{backend_at, stored};
+use crate::run::{RunControls, backend_at, stored};
 use crate::store::Parts;
 use crate::store::parts::{self, Shard};
 
@@ -25,6 +25,10 @@ const CORES_WITH_GPU: u32 = 4;
 /// How to run a sweep on a cluster.
 pub struct ClusterRequest<'a> {
     pub sweep: &'a Sweep,
+    /// The choices that have narrowed the sweep, which each task makes again.
+    pub at: &'a [String],
+    /// Only the earlier results that these name are used.
+    pub controls: RunControls,
     /// The command that starts kinsweep in a job. `None` means the running executable.
     pub program: Option<&'a [&'a str]>,
     pub out: &'a Path,
@@ -59,7 +63,8 @@ impl ClusterRequest<'_> {
                 config.display()
             )));
         }
-        let output = PlannedOutput {
+        self.controls.check_output(self.out)?;
+        let mut output = PlannedOutput {
             sweep: self.sweep,
             backend: self.fixed_backend(),
             path: self.out,
@@ -67,11 +72,15 @@ impl ClusterRequest<'_> {
             force: self.force,
             replaceable_result: None,
         };
+        let reuse = output.reuse(self.controls.reuse.as_deref())?;
         if let Some(identity) = output.finished()? {
             stored::warn_of_version(self.out, &identity, tell);
             return Ok(None);
         }
         self.check_queue(tell)?;
+        if let Some(reuse) = reuse {
+            tell(reuse.announcement(self.sweep));
+        }
         let remainder = output.remainder()?;
         let left = parts::count(&remainder.missing);
         let no_room = remainder.lack_of_room(self.out, true);
@@ -123,7 +132,9 @@ impl ClusterRequest<'_> {
         if self.backend != Backend::Auto {
             return self.backend;
         }
-        match backend_at(self.sweep, self.out, self.force) {
+        match backend_at(self.sweep, self.out, self.force)
+            .or_else(|| self.controls.earlier_backend())
+        {
             Some(earlier) => earlier.backend,
             None if self.asks_for_gpus() => Backend::Gpu,
             None => Backend::Cpu,
@@ -207,6 +218,18 @@ impl Submission<'_> {
         for edit in document.overrides() {
             words.push(format!("--set={edit}"));
         }
+        words.extend(
+            self.request
+                .at
+                .iter()
+                .map(|choice| format!("--at={choice}")),
+        );
+        let RunControls { from, reuse, .. } = &self.request.controls;
+        for (flag, path) in [("from", from), ("reuse", reuse)] {
+            if let Some(path) = path {
+                words.push(format!("--{flag}={}", text(path)?));
+            }
+        }
         words.extend(["--", text(document.path())?].map(str::to_owned));
         let shard = format!(r#"--shard "$SLURM_ARRAY_TASK_ID/{}""#, self.count);
         let threads = r#"--threads "${SLURM_CPUS_ON_NODE:-1}""#;
@@ -237,7 +260,14 @@ impl Submission<'_> {
         // With `afterok`, one killed task would leave the merge pending for ever.
         let after = array.map(|array| format!("afterany:{}", array.number));
         options.extend(after.map(|after| JobOption::new("dependency", after)));
-        let force = if request.force { " --force" } else { "" };
+        // A merge knows no config, so it cannot see that it only extends the result in its way.
+        let in_the_way = stored::identity_of(request.out);
+        let extends = in_the_way.is_some() && in_the_way == self.output.replaceable_result;
+        let force = if request.force || extends {
+            " --force"
+        } else {
+            ""
+        };
         let command = format!("merge{force} -- {}", shell_words(&[text(request.out)?]));
         let for_tasks = JobOption::inherited()
             .filter(|(_, option)| option.concerns_gpus() || option.name() == "array");

@@ -4,8 +4,6 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
-use indicatif::HumanCount;
-
 use super::batching::{BatchLimits, BatchSizer, Cost};
 use super::checks::check_during;
 use super::choice::{EarlierBackend, Workload};
@@ -20,7 +18,6 @@ use super::{Attempt, stored};
 use crate::backend::gpu::Opening;
 use crate::backend::{self, Backend, Executor, Monitor};
 use crate::config::is_same_file;
-use crate::display;
 use crate::error::{Error, Result};
 use crate::event::{RunEvent, RunOutcome};
 use crate::experiment::diagnostics::Diagnostics;
@@ -50,6 +47,19 @@ pub struct RunControls {
 }
 
 impl RunControls {
+    /// Refuses to replace the result that the slice was looked up in.
+    pub(crate) fn check_output(&self, out: &Path) -> Result<()> {
+        if self
+            .from
+            .as_ref()
+            .is_some_and(|from| is_same_file(from, out))
+        {
+            let problem = format!("{} is an input; choose another name with -o", out.display());
+            return Err(Error::input(problem));
+        }
+        Ok(())
+    }
+
     /// The backend of the result that this run follows up.
     pub(crate) fn earlier_backend(&self) -> Option<EarlierBackend> {
         let earlier = self.reuse.as_ref().or(self.from.as_ref())?;
@@ -85,14 +95,7 @@ impl<'a> Run<'a> {
             controls,
             ..
         } = *self;
-        if controls
-            .from
-            .as_ref()
-            .is_some_and(|from| is_same_file(from, out))
-        {
-            let problem = format!("{} is an input; choose another name with -o", out.display());
-            return Err(Error::input(problem));
-        }
+        controls.check_output(out)?;
         let earlier_backend =
             backend_at(sweep, out, options.force).or_else(|| controls.earlier_backend());
         let opening = controls
@@ -164,10 +167,7 @@ impl<'a> Run<'a> {
             controls,
             ..
         } = *self;
-        let open = |earlier: &PathBuf| Reuse::open(sweep, output.backend, earlier);
-        let reuse = controls.reuse.as_ref().map(open).transpose()?;
-        let covered = reuse.as_ref().filter(|reuse| reuse.is_covered);
-        output.replaceable_result = covered.map(|reuse| reuse.identity.clone());
+        let reuse = output.reuse(controls.reuse.as_deref())?;
         let Some((lock, remainder)) = output.take(&controls.interrupt, tell)? else {
             return Ok(RunOutcome::AlreadyFinished);
         };
@@ -235,11 +235,7 @@ impl<'a> Run<'a> {
     }
 
     fn announce(&self, reuse: &Reuse, executor: &Executor, tell: &mut dyn FnMut(RunEvent)) {
-        let all = display::counted(self.sweep.instances(), "instance");
-        tell(match reuse.held {
-            0 => RunEvent::Warning(format!("the result to reuse holds none of the {all}")),
-            held => RunEvent::Note(format!("reusing {} of {all}", HumanCount(held))),
-        });
+        tell(reuse.announcement(self.sweep));
         if reuse.held > 0 && reuse.devices != executor.device() {
             tell(RunEvent::Warning(format!(
                 "the reused instances are from {}, whose last digits may differ from this device's",

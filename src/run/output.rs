@@ -41,6 +41,15 @@ pub struct Remainder {
 }
 
 impl PlannedOutput<'_> {
+    /// Opens an `earlier` result, which may be replaced if this sweep has all of its instances.
+    pub fn reuse(&mut self, earlier: Option<&Path>) -> Result<Option<Reuse>> {
+        let open = |earlier| Reuse::open(self.sweep, self.backend, earlier);
+        let reuse = earlier.map(open).transpose()?;
+        let covered = reuse.as_ref().filter(|reuse| reuse.is_covered);
+        self.replaceable_result = covered.map(|reuse| reuse.identity.clone());
+        Ok(reuse)
+    }
+
     pub fn instances(&self) -> Range<u64> {
         let total = self.sweep.instances();
         self.shard.map_or(0..total, |shard| shard.instances(total))
@@ -244,7 +253,7 @@ impl PlannedOutput<'_> {
         }
         let elsewhere = if reuse.is_covered { "" } else { " -o NEW.h5" };
         Some(format!(
-            "It holds {} of this sweep's {}. To compute only the others, use `run` with --reuse {}{elsewhere}",
+            "It holds {} of this sweep's {}. To compute only the others, add --reuse {}{elsewhere}",
             HumanCount(reuse.held),
             display::counted(self.sweep.instances(), "instance"),
             display::shell_words(&[self.path.to_string_lossy()])

@@ -6,8 +6,12 @@
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
+use indicatif::HumanCount;
+
 use crate::backend::Backend;
+use crate::display::counted;
 use crate::error::{Error, Result};
+use crate::event::RunEvent;
 use crate::experiment::entries::Entries;
 use crate::experiment::{Sweep, provenance};
 use crate::store::parts::Identity;
@@ -104,6 +108,15 @@ impl Reuse {
             reuse.datasets.push((dataset, width));
         }
         Ok(reuse)
+    }
+
+    /// Says how much of `sweep` need not run.
+    pub fn announcement(&self, sweep: &Sweep) -> RunEvent {
+        let all = counted(sweep.instances(), "instance");
+        match self.held {
+            0 => RunEvent::Warning(format!("the result to reuse holds none of the {all}")),
+            held => RunEvent::Note(format!("reusing {} of {all}", HumanCount(held))),
+        }
     }
 
     /// Pairs the axes by name. Gives the name of any that has no partner.

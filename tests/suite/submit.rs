@@ -5,7 +5,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use crate::common::{Printed, Scratch, assert_contains, bits, finish, shipped};
+use crate::common::{Printed, Scratch, assert_contains, bits, finish, shipped, values};
 
 /// Keeps the arguments and the script of each job, and numbers the jobs from 1.
 const SBATCH: &str = r#"#!/bin/sh
@@ -101,6 +101,75 @@ fn submitting_again_runs_only_the_missing_shards() {
     assert_contains(&cluster.run(0, 5, 0).stdout, "Wrote cells.h5");
     let printed = cluster.submit_cells(0, "--gpus 1");
     assert_eq!(printed.stdout, "cells.h5 is already finished\n");
+}
+
+/// The sum of a parameter and some noise, for 2 by 3 instances.
+const NOISY: &str = "model = 'equations'
+    equations = '''x(0) = a + normal()\ndx/dt = 0'''
+    protocol.steps = [{ duration = 0.001 }]
+    sweep = { a = [10, 20], trial = { repeats = 3 } }
+    measures.end = { last = 'x' }";
+
+#[test]
+fn a_slice_has_the_numbers_of_the_whole_sweep() {
+    let cluster = Cluster::new();
+    let work = cluster.work.write("cells.toml", NOISY);
+    work.succeeds(&["run", "cells.toml", "--backend=reference"]);
+    let whole = values(&work.open("cells.h5"), "end");
+    let largest = whole.iter().copied().fold(0.0, f64::max);
+
+    cluster.submit_cells(0, "--at a=20 --shards 2 --backend reference");
+    for (job, task) in [(1, 0), (1, 1), (2, 0)] {
+        cluster.run(0, job, task);
+    }
+    assert_eq!(values(&work.open("cells_at.h5"), "end"), whole[3..]);
+
+    let peak = "--at max:end --from cells.h5 -o";
+    let printed = cluster.submit_cells(0, &format!("{peak} peak.h5"));
+    assert_contains(&printed.stdout, "1 of 1 shard on reference");
+    for job in [3, 4] {
+        cluster.run(0, job, 0);
+    }
+    assert_eq!(values(&work.open("peak.h5"), "end"), [largest]);
+    let printed = cluster.submit_cells(2, &format!("{peak} cells.h5 --force"));
+    assert_contains(&printed.stderr, "is an input");
+}
+
+#[test]
+fn a_result_is_extended_in_its_place() {
+    let cluster = Cluster::new();
+    let work = cluster.work.write("cells.toml", NOISY);
+    let longer = "--set=sweep.a=[10,15,20]";
+    work.succeeds(&["run", "cells.toml", "--backend=reference"]);
+    work.succeeds(&[
+        "run",
+        "cells.toml",
+        "--backend=reference",
+        longer,
+        "-o",
+        "whole.h5",
+    ]);
+    for (options, cause) in [
+        ("--set=seed=1 -o other.h5", "more than its axes differs"),
+        ("--set=sweep.a=[10,15]", "belongs to another sweep"),
+    ] {
+        let printed = cluster.submit_cells(2, &format!("--reuse cells.h5 {options}"));
+        assert_contains(&printed.stderr, cause);
+    }
+
+    let options = format!("--reuse cells.h5 --shards 3 {longer}");
+    assert_contains(&cluster.submit_cells(0, &options).stderr, "reusing 6 of 9");
+    cluster.run(1, 2, 0);
+    assert_eq!(values(&work.open("cells.h5"), "a"), [10.0, 20.0]);
+    let has_run = [0, 1, 2].map(|task| cluster.run(0, 1, task).stdout.contains("Ran "));
+    assert_eq!(has_run, [false, true, false]);
+    cluster.run(0, 2, 0);
+    let [extended, whole] = ["cells.h5", "whole.h5"].map(|name| bits(&work.open(name), &["end"]));
+    assert_eq!(extended, whole);
+    assert_contains(
+        &cluster.submit_cells(0, &options).stdout,
+        "already finished",
+    );
 }
 
 #[test]
