@@ -220,11 +220,18 @@ impl Model {
         Ok((Self(Evaluator::new(sweep, options)), text, contents))
     }
 
+    /// `units` has a formula such as `1 ms` for each of the values that come with a unit.
     pub fn evaluate(
         &mut self,
-        values: Vec<(String, Vec<f64>)>,
+        mut values: Vec<(String, Vec<f64>)>,
+        units: &BTreeMap<String, String>,
         caller: Caller,
     ) -> Result<InMemory> {
+        for (name, numbers) in &mut values {
+            if let Some(one) = units.get(name) {
+                *numbers = self.0.convert(name, one, std::mem::take(numbers))?;
+            }
+        }
         self.0.evaluate(values, caller.interrupt, caller.tell)
     }
 }

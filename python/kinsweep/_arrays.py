@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ._native import InputError
+from ._units import quantity, unit_of
 
 Column: TypeAlias = NDArray[np.float64] | list[str]
 
@@ -33,6 +34,14 @@ def numbers(value: object, name: str) -> NDArray[np.float64]:
     return np.require(array, np.float64, "A")
 
 
+def with_units(value: object, name: str) -> Any:
+    """An array that has a unit as nested lists of quantities such as `20.0 ms`. Any other as it is."""
+    unit = unit_of(value)
+    if not unit:
+        return value
+    return np.asarray(np.frompyfunc(quantity, 2, 1)(numbers(value, name), unit), object).tolist()
+
+
 def column(value: object, name: str) -> Column:
     """Numbers, or a table's column of text."""
     array = plain(value, name)
@@ -44,7 +53,7 @@ def column(value: object, name: str) -> Column:
 def named(value: object) -> dict[Any, Any] | None:
     """The arrays in `value` by name, if it has names."""
     if isinstance(value, xr.Dataset):
-        return {name: array.values for name, array in value.variables.items()}
+        return dict(value.variables)
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, pd.DataFrame):
@@ -52,7 +61,8 @@ def named(value: object) -> dict[Any, Any] | None:
         frame = value if only_counts else value.reset_index()
         if frame.columns.has_duplicates:
             raise InputError(f"two columns have the same name, among {list(frame.columns)}")
-        return dict(frame.items())
+        # The attributes of a frame would pass for those of each column.
+        return {name: cells.to_numpy() for name, cells in frame.items()}
     if isinstance(value, np.ndarray) and value.dtype.names:
         return {name: value[name] for name in value.dtype.names}
     return None
@@ -60,20 +70,19 @@ def named(value: object) -> dict[Any, Any] | None:
 
 def with_its_times(value: object) -> object:
     """A vector along `time` as two columns, so that its times are not lost. Any other as it is."""
-    series = value
     if isinstance(value, xr.DataArray) and value.dims == ("time",) and "time" in value.coords:
-        series = value.to_series()
-    if isinstance(series, pd.Series) and series.index.name == "time":
-        return series.to_frame(series.name or "stimulus")
+        return {"time": value["time"], value.name or "stimulus": value}
+    if isinstance(value, pd.Series) and value.index.name == "time":
+        return {"time": value.index, value.name or "stimulus": value}
     return value
 
 
-def times_of(value: object) -> dict[str, NDArray[Any]]:
+def times_of(value: object) -> dict[str, Any]:
     """The coordinate or the index `time` of a signal, under that name, if it holds numbers."""
     if isinstance(value, xr.DataArray) and "time" in value.coords:
-        times = value["time"].values
+        times = value["time"]
     elif isinstance(value, pd.Series) and value.index.name == "time":
-        times = value.index.to_numpy()
+        times = value.index
     else:
         return {}
     return {"time": times} if times.dtype.kind in "iuf" else {}

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from ._arrays import (
     Column,
@@ -20,8 +21,10 @@ from ._arrays import (
     records,
     times_of,
     with_its_times,
+    with_units,
 )
 from ._native import InputError
+from ._units import unit_of
 
 Path: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = Path | Mapping[str, Any]
@@ -50,8 +53,9 @@ class Config:
     path: Path = "<config>"
     text: str | None = None
     overrides: list[str] = field(default_factory=list)
-    # What stands in for files, by the names that the text gives them.
-    arrays: dict[str, list[tuple[str, Column]]] = field(default_factory=dict)
+    # What stands in for files, by the names that the text gives them. Each array has a name
+    # and a unit.
+    arrays: dict[str, list[tuple[str, str, Column]]] = field(default_factory=dict)
     # What files held when a `Model` first read them.
     contents: dict[str, bytes] = field(default_factory=dict)
 
@@ -98,11 +102,14 @@ class Config:
         if by_name is not None:
             return self._value(records(by_name), key)
         if not is_array(value):
-            return _scalar(value, key)
+            return _scalar(with_units(value, key), key)
         if _is_signal(value, key) and _SAMPLED.search(key):
             return self._file({"": value} | times_of(value), key)
         if _FILE.fullmatch(key) or _FILTER.fullmatch(key) or _is_signal(value, key):
             return self._file({"": value}, key)
+        # A filter's unit is that of its own input and output, and is no setting.
+        if not _FILTER.match(key):
+            value = with_units(value, key)
         if not isinstance(value, list | tuple | range):
             value = plain(value, key)
             if value.ndim == 1 and value.dtype.kind in "iuf":
@@ -112,7 +119,11 @@ class Config:
 
     def _file(self, arrays: Mapping[Any, object], key: str) -> str:
         self.arrays[f"<{key}>"] = [
-            (str(name), column(array, f"{key}.{name}".rstrip(".")))
+            (
+                str(name),
+                "" if _FILTER.match(key) else unit_of(array),
+                column(array, f"{key}.{name}".rstrip(".")),
+            )
             for name, array in arrays.items()
         ]
         return _text(f"<{key}>")
@@ -127,7 +138,13 @@ def slices(at: Choices) -> list[str]:
     """As `--at` takes them. A pair is a range."""
     if not isinstance(at, Mapping):
         return texts(at)
-    return [f"{axis}=" + "..".join(map(str, np.atleast_1d(value))) for axis, value in at.items()]
+    ends = {
+        axis: value if isinstance(value, list | tuple) else [value] for axis, value in at.items()
+    }
+    return [
+        f"{axis}=" + "..".join(str(one) for end in given for one in np.ravel(with_units(end, axis)))
+        for axis, given in ends.items()
+    ]
 
 
 def _is_signal(value: Any, key: str) -> bool:
@@ -149,7 +166,8 @@ def _with_named_columns(table: Mapping[str, Any], prefix: str) -> Mapping[str, A
             f"`{prefix}table` has {len(matrix)} columns, but `columns` is {names}; "
             "expected a different name for each"
         )
-    return {**table, "table": dict(zip(names, matrix, strict=True))}
+    columns = (xr.Variable("row", cells, {"units": unit_of(rows)}) for cells in matrix)
+    return {**table, "table": dict(zip(names, columns, strict=True))}
 
 
 def _scalar(value: object, key: str) -> str:

@@ -15,6 +15,7 @@ from ._arrays import numbers
 from ._config import Choices, Config, Options, Source
 from ._dataset import assembled
 from ._listener import Listener
+from ._units import quantity, unit_of
 
 
 class Model:
@@ -50,16 +51,17 @@ class Model:
         """Runs one instance for each element of the arrays, in memory.
 
         Each keyword names a parameter, and replaces its value or its axis in the config. Numbers
-        are in the units of results: s, Hz, mV, nS, pF, pA and mM. The arrays are broadcast as in
-        NumPy. Vectors give the dimension `point`, matrices `point_0` and `point_1`, and scalars
-        none. The config's other axes follow as further dimensions.
+        are in the units of results: s, Hz, mV, nS, pF, pA and mM, unless an array has `units` of
+        its own. The arrays are broadcast as in NumPy. Vectors give the dimension `point`, matrices
+        `point_0` and `point_1`, and scalars none. The config's other axes follow as further
+        dimensions.
 
         >>> model = kinsweep.Model({"model": "kinetic"})
         >>> model.evaluate(kfi=[10, 20, 40], kfr=5).gain_ratio.shape
         (3,)
 
         Raises:
-            InputError: if there is no such parameter, or a value is out of its range.
+            InputError: if there is no such parameter, or a value or a unit does not suit it.
         """
         arrays = {name: numbers(value, name) for name, value in parameters.items()}
         shapes = {name: array.shape for name, array in arrays.items()}
@@ -68,8 +70,10 @@ class Model:
         except ValueError:
             raise _native.InputError(f"the shapes do not broadcast: {shapes}") from None
         values = [(name, np.broadcast_to(array, shape).ravel()) for name, array in arrays.items()]
+        units = {name: unit_of(value) for name, value in parameters.items()}
+        ones = {name: str(quantity(1, unit)) for name, unit in units.items() if unit}
         with Listener(self._progress) as listener:
-            coordinates, variables, attributes = self._here().evaluate(values, listener)
+            coordinates, variables, attributes = self._here().evaluate(values, ones, listener)
         if len(shape) != 1:
             # The first coordinate only counts the points.
             del coordinates[0]

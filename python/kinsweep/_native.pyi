@@ -58,5 +58,8 @@ class Model:
         config: Config, options: Options, listener: Listener
     ) -> tuple[Model, str, dict[str, bytes]]: ...
     def evaluate(
-        self, values: Sequence[tuple[str, NDArray[np.float64]]], listener: Listener
+        self,
+        values: Sequence[tuple[str, NDArray[np.float64]]],
+        units: dict[str, str],
+        listener: Listener,
     ) -> _Dataset: ...

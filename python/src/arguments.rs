@@ -19,7 +19,8 @@ enum Column<'py> {
 }
 
 pub fn config(config: &Bound<PyAny>) -> PyResult<Config> {
-    let files: BTreeMap<String, Vec<(String, Column)>> = config.getattr("arrays")?.extract()?;
+    let files: BTreeMap<String, Vec<(String, String, Column)>> =
+        config.getattr("arrays")?.extract()?;
     let arrays = files.into_iter().map(|(name, one)| (name, copied(one)));
     let contents: BTreeMap<String, PyBackedBytes> = config.getattr("contents")?.extract()?;
     let contents = contents
@@ -35,16 +36,24 @@ pub fn config(config: &Bound<PyAny>) -> PyResult<Config> {
 }
 
 /// Python may change its own arrays while the work goes on.
-fn copied(columns: Vec<(String, Column)>) -> Arrays {
-    let copy = |column| match column {
+fn copied(columns: Vec<(String, String, Column)>) -> Arrays {
+    let copy = |column, unit: String| match column {
         Column::Labels(labels) => Elements::Labels(labels),
         Column::Numbers(array) => {
             let values = array.as_array().iter().copied().collect();
-            Elements::Numbers(array.shape().to_vec(), values)
+            Elements::Numbers(
+                array.shape().to_vec(),
+                values,
+                (!unit.is_empty()).then_some(unit),
+            )
         }
     };
     let columns = columns.into_iter();
-    Arrays(columns.map(|(name, one)| (name, copy(one))).collect())
+    Arrays(
+        columns
+            .map(|(name, unit, one)| (name, copy(one, unit)))
+            .collect(),
+    )
 }
 
 pub fn options(argument: &Bound<PyAny>) -> PyResult<RunOptions> {

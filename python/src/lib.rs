@@ -178,6 +178,7 @@ mod _native {
         fn evaluate(
             &self,
             values: Vec<(String, PyReadonlyArray1<f64>)>,
+            units: BTreeMap<String, String>,
             listener: &Listener,
         ) -> PyResult<Dataset> {
             let values = values.into_iter();
@@ -185,7 +186,7 @@ mod _native {
             let model = Arc::clone(&self.0);
             let result = wait(listener, move |caller| {
                 let mut model = model.lock().unwrap_or_else(PoisonError::into_inner);
-                model.evaluate(values, caller)
+                model.evaluate(values, &units, caller)
             })?;
             Ok(Dataset::new(listener.py(), result))
         }

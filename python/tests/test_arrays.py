@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import Case
+from common import MEMBRANE, Case, membrane
 
 import kinsweep
 
@@ -109,6 +109,60 @@ class Configs(Case):
                 kinsweep.run(PRODUCT | {"sweep": {"a": axis}})
 
 
+def measured(values, units, **coordinates):
+    return xr.DataArray(values, coordinates or None, attrs={"units": units})
+
+
+class Units(Case):
+    def test_numbers_are_converted_wherever_they_stand(self):
+        expected = membrane(g=np.array([5.0, 20.0]))
+        series = pd.Series([5000, 20000])
+        series.attrs["units"] = "picosiemens"
+        for g in measured([0.005, 0.02], "uS"), measured([5, 20], "pA / mV"), series:
+            rows = xr.Dataset({"g": ("row", np.asarray(g), g.attrs)})
+            axes = [{"g": g}, {"row": {"zip": {"g": g}}}]
+            if "/" not in g.attrs["units"]:
+                axes += [{"row": {"table": rows}}, {"row": {"table": {"g": g}, "columns": ["g"]}}]
+            for axis in axes:
+                result = kinsweep.run(MEMBRANE | {"sweep": axis}, set={"parameters.g": None})
+                np.testing.assert_allclose(result.end, expected, 1e-4)
+            np.testing.assert_allclose(kinsweep.Model(MEMBRANE).evaluate(g=g).end, expected, 1e-4)
+
+        steps = [{"I": measured(0.05, "nA"), "duration": measured(10, "ms")}]
+        edits = {"protocol.steps": steps, "parameters": {"g": "10 nS", "c": measured(0.1, "nF")}}
+        result = kinsweep.run(MEMBRANE, set=edits)
+        np.testing.assert_allclose(result.end, membrane(c=100, current=50, length=0.01), 1e-4)
+
+    def test_the_axis_of_a_result_keeps_its_unit(self):
+        first = kinsweep.run({"model": "kinetic", "sweep": {"ka": [10, 30.1]}})
+        config = {"model": "kinetic", "sweep": {"ka": first.ka}}
+        self.assertEqual(kinsweep.run(config).fingerprint, first.fingerprint)
+        self.assertEqual(kinsweep.run(config, at={"ka": measured(0.03, "kHz")}).ka, 30.1)
+
+    def test_a_stimulus_and_its_times_are_converted(self):
+        current = measured(np.full(4, 0.1), "nA", time=[0, 5, 10, 15])
+        current["time"].attrs["units"] = "ms"
+        protocol = {"dt": "0.1 ms", "file": current.rename("I")}
+        edits = {"parameters.current": None, "parameters.length": None}
+        result = kinsweep.run(MEMBRANE | {"protocol": protocol}, set=edits)
+        np.testing.assert_allclose(result.end, membrane(), 1e-4)
+        protocol["file"] = current.assign_attrs(units="mV").rename("I")
+        with self.refuses("mV"):
+            kinsweep.run(MEMBRANE | {"protocol": protocol}, set=edits)
+
+    def test_a_unit_that_does_not_suit_is_refused(self):
+        model = kinsweep.Model(MEMBRANE)
+        for units in "mV", "furlong":
+            g = measured([5, 20], units)
+            for axis in {"g": g}, {"row": {"table": {"g": g}}}:
+                with self.subTest(units), self.refuses(units):
+                    kinsweep.run(MEMBRANE | {"sweep": axis}, set={"parameters.g": None})
+            with self.refuses(f"unit of `g`.*{units}"):
+                model.evaluate(g=g)
+        with self.refuses("expected a value in 1/s, found a value in s"):
+            kinsweep.Model({"model": "kinetic"}).evaluate(ka=measured(5, "ms"))
+
+
 class Recordings(Case):
     def analysed(self, **signals):
         analysis = {"kind": "ln", "filter_length": 0.008}
@@ -164,6 +218,17 @@ class Recordings(Case):
             self.analysed(stimulus=NOISE, spikes=spikes)["filter"],
             self.analysed(stimulus=NOISE, response=rates, units="Hz")["filter"],
         )
+
+    def test_spikes_and_rates_have_the_units_of_their_arrays(self):
+        times = np.flatnonzero(FILTERED[0] > 0.3) + 0.5
+        rates = measured(1000.0 * (FILTERED[0] > 0.3), "Hz")
+        xr.testing.assert_allclose(
+            self.analysed(stimulus=NOISE[0], spikes=measured(times, "ms"))["filter"],
+            self.analysed(stimulus=NOISE[0], response=rates)["filter"],
+        )
+        for units, others in ("mV", {}), ("ms", {"spike_unit": "us"}):
+            with self.refuses(f"is in {units}"):
+                self.analysed(stimulus=NOISE[0], spikes=measured(times, units), **others)
 
     def test_a_movie_gives_a_filter_in_space(self):
         movie = np.random.default_rng(2).normal(0, 0.3, (3, 4000, 2, 3))

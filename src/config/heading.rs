@@ -1,6 +1,7 @@
 //! The header of a table's column, which may carry a unit, as in `V (mV)` or `rate [Hz]`.
 
 use super::expression::Expression;
+use super::quantity::{BareNumbers, Quantity};
 use super::units::Dimension;
 
 pub struct Heading {
@@ -37,10 +38,24 @@ impl Heading {
         Self::read(&format!("{name} ({symbol})"))
     }
 
+    /// The heading of numbers whose unit is the formula `one`, such as `1 mV / 1 ms`. The error is
+    /// advice for the user.
+    pub fn counting_in(name: &str, one: &str) -> Result<Self, String> {
+        let written: Expression = one.parse()?;
+        let Quantity { formula, dimension } = BareNumbers::ArePlain.check(&written, &|_| None)?;
+        Ok(Self {
+            name: name.to_owned(),
+            dimension,
+            factor: formula.constant().ok_or("expected a unit")?,
+        })
+    }
+
     /// Takes the column's numbers to the units in which values are kept.
     pub fn convert(&self, numbers: Vec<f64>) -> Vec<f64> {
         // Dividing makes 9 ms the same number as 0.009, which multiplying by 0.001 does not.
-        let convert = |number: f64| match self.factor < 1.0 {
+        let convert = |number: f64| match self.factor < 1.0
+            && (self.factor * self.factor.recip().round() - 1.0).abs() < 1e-12
+        {
             true => number / self.factor.recip().round(),
             false => number * self.factor,
         };

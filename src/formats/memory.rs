@@ -15,16 +15,25 @@ impl RecordingFile for Arc<Arrays> {
         let Some(at) = self.0.iter().position(|(known, _)| known == name) else {
             return Ok(None);
         };
-        let Elements::Numbers(shape, _) = &self.0[at].1 else {
+        let Elements::Numbers(shape, _, units) = &self.0[at].1 else {
             return Err("it holds text, not numbers".into());
         };
         let all = Arc::clone(self);
         let array = LazyArray::sequential(shape.clone(), Order::RowMajor, move |sink| {
             match &all.0[at].1 {
-                Elements::Numbers(_, values) => array::pour(values.iter().copied().map(Ok), sink),
+                Elements::Numbers(_, values, _) => {
+                    array::pour(values.iter().copied().map(Ok), sink)
+                }
                 Elements::Labels(_) => Ok(()),
             }
         });
-        Ok(Some(SignalNumbers::Matrix(array).into()))
+        Ok(Some(SignalContent {
+            units: units.clone(),
+            ..SignalNumbers::Matrix(array).into()
+        }))
+    }
+
+    fn unit_of(&self, name: &str) -> Option<String> {
+        self.find(name, WantedAs::Samples).ok()??.units
     }
 }

@@ -85,7 +85,8 @@ impl RecordingFile for Nwb {
             // A template's times count from its own start, whenever it was shown.
             content.start = None;
         } else if meaning == WantedAs::Events {
-            content.start = Some(0.0);
+            // The format keeps times in seconds, whatever a series calls its unit.
+            (content.start, content.units) = (Some(0.0), None);
         }
         if leaf == "spike_times" {
             content.observed = observed(&group)?;

@@ -7,8 +7,8 @@ pub struct Arrays(pub Vec<(String, Elements)>);
 /// The content of one array.
 #[derive(Debug, Clone)]
 pub enum Elements {
-    /// The length of each axis, and the values with the last axis changing fastest.
-    Numbers(Vec<usize>, Vec<f64>),
+    /// The length of each axis, the values with the last axis changing fastest, and their unit.
+    Numbers(Vec<usize>, Vec<f64>, Option<String>),
     /// A column of text.
     Labels(Vec<String>),
 }
@@ -20,10 +20,13 @@ impl Arrays {
         let mut hasher = blake3::Hasher::new();
         for (name, elements) in &self.0 {
             let (layout, bytes) = match elements {
-                Elements::Numbers(shape, values) => (
-                    serde_json::json!([name, shape]),
-                    bytemuck::cast_slice(values),
-                ),
+                Elements::Numbers(shape, values, unit) => {
+                    let layout = match unit {
+                        Some(unit) => serde_json::json!([name, shape, unit]),
+                        None => serde_json::json!([name, shape]),
+                    };
+                    (layout, bytemuck::cast_slice(values))
+                }
                 Elements::Labels(labels) => (serde_json::json!([name, labels]), &[][..]),
             };
             hasher.update(layout.to_string().as_bytes()).update(bytes);

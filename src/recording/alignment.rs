@@ -184,7 +184,24 @@ impl<'a> Alignment<'a> {
     ) -> Result<Vec<Vec<f64>>> {
         let dt = self.clock.dt;
         let units = [("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("samples", dt)];
-        let unit = section.get_or("spike_unit", 1.0, |item| item.choice(&units))?;
+        let written = section
+            .get("spike_unit")
+            .map(|item| item.choice(&units))
+            .transpose()?;
+        let unit = match spikes.units.as_deref().filter(|&stated| stated != "1") {
+            None => written.unwrap_or(1.0),
+            Some(stated) => {
+                let is_it = |&(name, unit): &(&str, f64)| {
+                    name == stated && written.is_none_or(|one| one == unit)
+                };
+                let advice =
+                    "expected times in s, ms, us or samples, as `spike_unit` has them if it is set";
+                let found = units.into_iter().find(is_it);
+                found
+                    .ok_or_else(|| self.item.error(format!("is in {stated}"), advice))?
+                    .1
+            }
+        };
         self.check_size(section.get("dt").unwrap_or(self.item))?;
         let precision = precision(&spikes.trials);
         let (mut trials, mut kept) = (Vec::new(), 0);

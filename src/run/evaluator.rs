@@ -8,7 +8,8 @@ use super::launcher::Launcher;
 use super::memory::gather;
 use super::options::RunOptions;
 use super::{Run, RunControls, Workload};
-use crate::error::Result;
+use crate::config::Heading;
+use crate::error::{Error, Result};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::simulation::OutputChoice;
@@ -38,6 +39,20 @@ impl Evaluator {
             options,
             launcher: None,
             sweeps: BTreeMap::new(),
+        }
+    }
+
+    /// Takes `numbers` of the unit `one`, such as `1 ms`, to the unit of their parameter.
+    pub fn convert(&self, name: &str, one: &str, numbers: Vec<f64>) -> Result<Vec<f64>> {
+        let refusal = |cause| Error::input(format!("the unit of `{name}` does not suit: {cause}"));
+        let heading = Heading::counting_in(name, one).map_err(refusal)?;
+        let space = &self.written.space;
+        let wanted = space.slot(name).and_then(|slot| space.dimension_of(slot));
+        match wanted.zip(heading.dimension) {
+            Some((wanted, found)) if wanted != found => {
+                Err(refusal(format!("expected {wanted}, found {found}")))
+            }
+            _ => Ok(heading.convert(numbers)),
         }
     }
 

@@ -35,7 +35,10 @@ impl Table {
                 return Err(refuse(format!("has {rows}, but the first has {expected}")));
             }
             columns.push(Column {
-                name: name.clone(),
+                name: match elements {
+                    Elements::Numbers(_, _, Some(unit)) => format!("{name} ({unit})"),
+                    _ => name.clone(),
+                },
                 cells: Arc::new(cells),
                 origin: Arc::clone(origin),
             });
@@ -54,13 +57,15 @@ impl Table {
 /// The elements as text, one on each line, as a [`Column`] keeps them. Numbers read back exactly.
 fn cells(elements: &Elements) -> Result<String, String> {
     match elements {
-        Elements::Numbers(shape, _) if !matches!(shape[..], [_] | [_, 1]) => Err(format!(
+        Elements::Numbers(shape, ..) if !matches!(shape[..], [_] | [_, 1]) => Err(format!(
             "has the shape {shape:?}; expected one column, or several with a name for each"
         )),
-        Elements::Numbers(_, values) => Ok(values.iter().fold(String::new(), |mut text, value| {
-            let _ = writeln!(text, "{value:?}");
-            text
-        })),
+        Elements::Numbers(_, values, _) => {
+            Ok(values.iter().fold(String::new(), |mut text, value| {
+                let _ = writeln!(text, "{value:?}");
+                text
+            }))
+        }
         Elements::Labels(labels) if labels.iter().any(|label| label.contains(['\n', '\0'])) => {
             Err("has a label with a line break or a NUL character".to_owned())
         }

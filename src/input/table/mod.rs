@@ -123,11 +123,12 @@ impl Table {
         named(name).or_else(|| named(name.strip_prefix(COMMENT_MARKS)?.trim()))
     }
 
-    /// The column of that name in any letter case, or an error that lists the names.
+    /// The column of that name in any letter case and with any unit, or an error that lists the names.
     pub fn column(&self, name: &str) -> Result<&Column> {
         let names: Vec<&str> = self.columns.iter().map(Column::name).collect();
         let path = &self.columns[0].origin.path;
-        let similar = meant(name, &names, str::to_owned).reading(path)?;
+        let without_unit = |header: &str| header.split(['(', '[']).take(1).map(str::trim).collect();
+        let similar = meant(name, &names, without_unit).reading(path)?;
         self.find(similar.unwrap_or(name)).ok_or_else(|| {
             if let Err(cause) = self.check_header() {
                 return cause;
