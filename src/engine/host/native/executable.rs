@@ -188,7 +188,7 @@ pub fn image(code: &[u8], constants: &[u32]) -> Vec<u8> {
     let mut image = code.to_vec();
     image.resize(code.len().next_multiple_of(SLOT_BYTES), 0);
     for &bits in constants {
-        image.extend(bytemuck::cast_slice(&[bits; SLOT_BYTES / size_of::<u32>()]));
+        image.extend_from_slice(bytemuck::cast_slice(&[bits; SLOT_BYTES / size_of::<u32>()]));
     }
     image
 }
