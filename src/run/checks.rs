@@ -1,4 +1,6 @@
 //! Makes the quick checks of the step and of rounding, beside a run.
+//!
+//! They take one further thread, which the run waits for. Under `--threads 1` they come first.
 
 use std::sync::mpsc;
 use std::thread;

@@ -3,6 +3,9 @@
 //! Each base point has two independent draws of all k parameters, A and B, and k more points AB_i:
 //! A with parameter i taken from B. With d_i = y(AB_i) - y(A), the first-order index is
 //! E[y(B) d_i] / V (Saltelli et al. 2010), and the total index is E[d_i^2] / 2V (Jansen 1999).
+//!
+//! The bootstrap takes the base points as independent. They are spread more evenly than that, so
+//! the intervals err on the wide side. A base point with any missing value is left out whole.
 
 use super::design::DimensionRoles;
 use super::element::AnalysedElement;

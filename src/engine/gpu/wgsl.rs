@@ -374,6 +374,7 @@ fn operation(op: Op, kind: Kind, [a, b, c]: [&str; 3]) -> String {
         Op::Equal | Op::WordEqual => format!("{a} == {b}"),
         Op::WordNegative => format!("bitcast<i32>({a}) < 0"),
         Op::Select => format!("select({c}, {b}, {a})"),
+        // Mesa and Metal would optimise compensated sums away, but cannot see this zero.
         Op::Opaque => from_word(kind, &format!("({} ^ clock.zero)", to_word(kind, a))),
         Op::And => format!("{a} & {b}"),
         Op::NotAnd => format!("!{a} & {b}"),

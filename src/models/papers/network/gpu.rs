@@ -1,4 +1,6 @@
 //! Runs networks in `shaders/network/`: a pass over all sources, and then one over all cells.
+//!
+//! Releases and measures are added in fixed point, so their order cannot change a result.
 
 use std::f64::consts::TAU;
 
