@@ -13,10 +13,12 @@ class Figure:
     choice: tuple[str, ...] = ()
     # The `--set`s of `run`.
     changes: tuple[str, ...] = ()
+    # A config that is fitted to the result, and drawn in its place.
+    fit: str | None = None
 
 
 FIGURES = {
-    "gain_map": Figure("gain_map"),
+    "fit": Figure("clamp", ("predicted",), fit="fit_clamp"),
     "ozuysal_baccus": Figure("gain_lag"),
     "adapting": Figure("adapting", ("filter", "nonlinearity", "mean_slope", "response_mean")),
     "adorjan_obermayer": Figure(
@@ -42,6 +44,10 @@ def main() -> None:
             picture = ROOT / "docs" / "figures" / f"{name}.png"
             picture.parent.mkdir(exist_ok=True)
             result = kinsweep.write(figure.config, *figure.changes)
+            if figure.fit:
+                edit = f"--set=recordings.0.file='{result}'"
+                config, result = ROOT / "configs" / f"{figure.fit}.toml", result.with_stem("fit")
+                kinsweep.call("fit", config, "-o", result, "--backend=cpu", edit)
             kinsweep.call("plot", result, *figure.choice, "-o", picture)
             print(picture, flush=True)
 
