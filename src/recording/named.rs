@@ -4,6 +4,7 @@ use super::alignment::Alignment;
 use super::clock::{self, SampleClock};
 use super::roles::Roles;
 use super::signal::{Signal, SignalFiles};
+use super::stimulus;
 use crate::analysis::data::{self, Data, Epoch};
 use crate::config::{Dimension, Heading, InputFiles, Item, Section, TomlValue, Unit};
 use crate::display::number;
@@ -101,7 +102,9 @@ impl NamedRecording {
         let mut signals = SignalFiles::new(section, files);
         let mut given: Vec<Signal> = Vec::new();
         for input in &inputs {
-            given.push(signals.read(&input.signal, WantedAs::Samples, given.first())?);
+            let signal = signals.read(&input.signal, WantedAs::Samples, given.first())?;
+            stimulus::check_filled(&signal)?;
+            given.push(signal);
         }
 
         // The observed signals, and then the inputs.
@@ -142,8 +145,18 @@ impl NamedRecording {
             }
         }
         for (address, signal) in inputs.iter().zip(&given) {
-            // This refuses an input that does not last as long.
-            let (own, _) = observed[0].aligned(section, &first, Some(signal), &mut Vec::new())?;
+            // Aligning refuses other lengths, but lets spikes pass, and what `crop` can cut.
+            let (own, covered) =
+                observed[0].aligned(section, &first, Some(signal), &mut Vec::new())?;
+            let ends_early = |(covered, &len): (&Vec<f64>, &usize)| {
+                len.saturating_sub(covered.len()) as f64 > own.samples_per_frame().max(1.0)
+            };
+            if covered.iter().zip(&lengths).any(ends_early) {
+                let problem = format!("ends before `{}`", inputs[0].key.path);
+                return Err(address
+                    .key
+                    .error(problem, "the inputs must last equally long"));
+            }
             let heading = address.heading(signal, None, has_units)?;
             let held =
                 |(trial, &len): (usize, _)| heading.convert(own.stimulus(signal.trial(trial), len));
@@ -243,8 +256,8 @@ impl NamedRecording {
         };
         let runs = Vec::from_iter(self.trials.iter().enumerate().map(whole));
         let (hold, frame) = (
-            super::stimulus::hold(&trials),
-            super::stimulus::frame(&trials, self.frame),
+            stimulus::hold(&trials),
+            stimulus::frame(&trials, self.frame),
         );
         let data = Data {
             dt: self.dt,
