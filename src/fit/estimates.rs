@@ -6,11 +6,10 @@ use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::domain::{Point, Unknown};
-use super::objective::{Objective, Runner};
+use super::objective::Objective;
 use super::search::{Member, Slopes};
 use crate::analysis::sandwich::scatter;
 use crate::analysis::statistics::dot;
-use crate::error::Result;
 
 /// A parameter is on a bound within this share of its interval.
 const NEAR_BOUND: f64 = 1e-3;
@@ -64,10 +63,8 @@ impl Estimate {
     }
 
     pub fn standard_error(&self) -> f64 {
-        let (interval, [below, above]) = (
-            self.unknown.interval,
-            [-1e-6, 1e-6].map(|step| (self.share + step).clamp(0.0, 1.0)),
-        );
+        let interval = self.unknown.interval;
+        let [below, above] = [-1e-6, 1e-6].map(|step| (self.share + step).clamp(0.0, 1.0));
         let slope = (interval.at(above) - interval.at(below)).abs() / (above - below);
         if self.jumps {
             f64::NAN
@@ -92,16 +89,17 @@ impl Estimate {
 }
 
 impl Estimates {
+    /// `reseeded` are the residuals at `point` under other seeds.
     pub fn new(
         objective: &dyn Objective,
         point: &Point,
         slopes: Slopes,
-        runner: Runner,
-    ) -> Result<Self> {
+        reseeded: &[Vec<f64>],
+    ) -> Self {
         let (len, unknowns) = (point.len(), &objective.domain().unknowns);
         // The error of a derivative would seem to determine what the data do not.
-        let known = slopes.products().view_range(..len, ..len)
-            - DMatrix::from_diagonal(&slopes.errors.into());
+        let errors = DVector::from_iterator(len, slopes.flaws.iter().map(|one| one.error));
+        let known = slopes.products().view_range(..len, ..len) - DMatrix::from_diagonal(&errors);
         let eigen = known.symmetric_eigen();
         let raised = |power: i32| {
             let values = eigen
@@ -125,11 +123,8 @@ impl Estimates {
                 .for_each(|(column, &value)| column[sample] = value);
         }
         let series = objective.series();
-        let (mut covariance, mut doubt) = (
-            raised(if series.is_empty() { -1 } else { -2 }),
-            DVector::zeros(len),
-        );
-        let mut drift = DVector::zeros(len);
+        let mut covariance = raised(if series.is_empty() { -1 } else { -2 });
+        let (mut doubt, mut drift) = (DVector::zeros(len), DVector::zeros(len));
         for rows in series {
             let own = influences
                 .iter()
@@ -141,12 +136,7 @@ impl Estimates {
         let shift = |residuals: &Vec<f64>| {
             DVector::from_iterator(len, influences.iter().map(|column| dot(column, residuals)))
         };
-        let shifts = Vec::from_iter(
-            objective
-                .under_other_seeds(point, runner)?
-                .iter()
-                .map(shift),
-        );
+        let shifts = Vec::from_iter(reseeded.iter().map(shift));
         if shifts.len() > 1 {
             let (shifts, freedom) = (DMatrix::from_columns(&shifts), (shifts.len() - 1) as f64);
             let centred =
@@ -158,11 +148,12 @@ impl Estimates {
             covariance += part;
         }
 
+        let any_jumps = slopes.flaws.iter().any(|one| one.jumps);
         let estimate = |(at, unknown): (usize, &Unknown)| {
             let variance: f64 = covariance[(at, at)];
             let student = StudentsT::new(0.0, 1.0, (variance * variance / doubt[at]).min(1e4));
             // A jump along one coordinate spoils the curvature along the others.
-            let jumps = slopes.jumps[at] || slopes.jumps.contains(&true) && variance.sqrt() > LOOSE;
+            let jumps = slopes.flaws[at].jumps || any_jumps && variance.sqrt() > LOOSE;
             let student = student.ok().filter(|_| !jumps);
             let reach = student.map_or(f64::INFINITY, |student| {
                 student.inverse_cdf(0.975) * variance.sqrt()
@@ -174,7 +165,7 @@ impl Estimates {
                 reach,
                 jumps,
                 drifts: drift[at] > 0.5 * variance,
-                is_on_edge: slopes.edges[at],
+                is_on_edge: slopes.flaws[at].is_on_edge,
             }
         };
         let each = Vec::from_iter(unknowns.iter().enumerate().map(estimate));
@@ -194,7 +185,7 @@ impl Estimates {
         estimates.resolution = SAME_COST * widening.powi(2) + 1e-4 * objective.size() as f64;
         let has_slope = |&at: &usize| !estimates.each[at].jumps;
         estimates.groups.retain(|group| group.iter().all(has_slope));
-        Ok(estimates)
+        estimates
     }
 
     /// The largest factor by which a standard error exceeds that under the assumed noise.

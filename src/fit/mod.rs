@@ -55,6 +55,8 @@ struct Outcome {
     estimates: Estimates,
     /// The best comes first.
     minima: Vec<Minimum>,
+    /// The residuals of the best under other seeds.
+    reseeded: Vec<Vec<f64>>,
     /// The least cost by generation and island, and the numbers of those.
     history: Vec<f64>,
     shape: [usize; 2],
@@ -201,6 +203,7 @@ impl Fit {
         let best = Best {
             alternative,
             point: &outcome.minima[0].member.point,
+            reseeded: &outcome.reseeded,
             other_cost,
             inputs_name,
         };
@@ -238,7 +241,9 @@ impl Fit {
         let slopes = search
             .polish(&mut ends[0])?
             .ok_or_else(|| self.problem.nothing_fits())?;
-        let estimates = Estimates::new(search.objective, &ends[0].point, slopes, search.narrow)?;
+        let (objective, best) = (search.objective, &ends[0].point);
+        let reseeded = objective.under_other_seeds(best, search.narrow)?;
+        let estimates = Estimates::new(objective, best, slopes, &reseeded);
         let minima = estimates.minima(ends);
         let sample = |posterior: &Posterior| {
             let members = minima.iter().map(|minimum| minimum.member.clone());
@@ -251,6 +256,7 @@ impl Fit {
         Ok(Outcome {
             estimates,
             minima,
+            reseeded,
             history,
             shape: [self.generations, self.islands],
             samples,

@@ -23,6 +23,8 @@ pub struct Best<'a> {
     /// The position of its objective.
     pub alternative: usize,
     pub point: &'a Point,
+    /// As [`Objective::under_other_seeds`] gives them there.
+    pub reseeded: &'a [Vec<f64>],
     /// The least cost under any other objective, as it is reported.
     pub other_cost: Option<f64>,
     /// What the fitted model's config is to call the file of its inputs.

@@ -21,16 +21,21 @@ const JUMPS: [f64; 2] = [0.5, 100.0];
 /// A point is on the edge of the valid ones if this rung, which reaches 0.1 %, meets one that is not.
 const EDGE_RUNG: usize = 3;
 
-#[derive(Default)]
 pub struct Slopes {
     /// The derivatives by each coordinate, and last the residuals themselves.
     pub columns: Vec<Vec<f64>>,
-    /// The squared error of each column of derivatives.
-    pub errors: Vec<f64>,
-    /// For each coordinate, whether the residuals jump along it, so that they have no derivative.
-    pub jumps: Vec<bool>,
-    /// For each coordinate, whether a small move along it makes no valid model.
-    pub edges: Vec<bool>,
+    /// One for each coordinate.
+    pub flaws: Vec<Flaws>,
+}
+
+/// What limits the derivatives by one coordinate.
+pub struct Flaws {
+    /// Their squared error.
+    pub error: f64,
+    /// Whether the residuals jump along it, so that they have no derivative.
+    pub jumps: bool,
+    /// Whether a small move along it makes no valid model.
+    pub is_on_edge: bool,
 }
 
 impl Slopes {
@@ -43,7 +48,7 @@ impl Slopes {
 impl Search<'_> {
     /// `None` if `at` is not valid.
     pub(super) fn slopes(&self, at: &Point) -> Result<Option<Slopes>> {
-        let (mut slopes, mut residuals) = (Slopes::default(), Vec::new());
+        let (mut columns, mut flaws, mut residuals) = (Vec::new(), Vec::new(), Vec::new());
         for coordinate in 0..at.len() {
             let moved = |by: f64| {
                 let mut point = at.clone();
@@ -60,8 +65,7 @@ impl Search<'_> {
             let Some(here) = probed[0].take() else {
                 return Ok(None);
             };
-            let nearby = &probed[1 + 2 * EDGE_RUNG..][..2];
-            slopes.edges.push(nearby.iter().any(Option::is_none));
+            let is_on_edge = probed[1 + 2 * EDGE_RUNG..][..2].iter().any(Option::is_none);
             let rung = |low: usize| {
                 let [(from, below), (to, above)] =
                     [low, low + 1].map(|side| match probed[side].take() {
@@ -69,25 +73,22 @@ impl Search<'_> {
                         None => (at[coordinate], here.clone()),
                     });
                 let per_reach = if to > from { (to - from).recip() } else { 0.0 };
-                Vec::from_iter(
-                    above
-                        .into_iter()
-                        .zip(below)
-                        .map(|(above, below)| (above - below) * per_reach),
-                )
+                let pairs = above.into_iter().zip(below);
+                Vec::from_iter(pairs.map(|(above, below)| (above - below) * per_reach))
             };
             let rungs = Vec::from_iter((1..points.len()).step_by(2).map(rung));
             let change = dot(&rungs[0], &rungs[0]) * LONGEST * LONGEST;
             let (column, error) = steadiest(rungs);
-            slopes
-                .jumps
-                .push(error > JUMPS[0] * dot(&column, &column) && change > JUMPS[1]);
-            slopes.columns.push(column);
-            slopes.errors.push(error);
+            flaws.push(Flaws {
+                error,
+                jumps: error > JUMPS[0] * dot(&column, &column) && change > JUMPS[1],
+                is_on_edge,
+            });
+            columns.push(column);
             residuals = here;
         }
-        slopes.columns.push(residuals);
-        Ok(Some(slopes))
+        columns.push(residuals);
+        Ok(Some(Slopes { columns, flaws }))
     }
 }
 

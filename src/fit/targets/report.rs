@@ -90,14 +90,10 @@ pub fn describe(fit: &TargetsFit, best: &Best, runner: Runner) -> Result<Descrip
     }
 
     let residuals = fit.residuals_of(&measures).unwrap_or(vec![f64::NAN]);
-    let (cost, others) = (
-        dot(&residuals, &residuals),
-        fit.under_other_seeds(best.point, runner)?,
-    );
     // The model's own noise adds to that of a target.
-    let own = |at: usize| match others.len() {
+    let own = |at: usize| match best.reseeded.len() {
         0 | 1 => 0.0,
-        _ => deviation(others.iter().map(move |other| &other[at])).powi(2),
+        _ => deviation(best.reseeded.iter().map(move |other| &other[at])).powi(2),
     };
     let misfit: f64 = (residuals.iter().enumerate())
         .map(|(at, one)| one * one / (1.0 + own(at)))
@@ -132,7 +128,7 @@ pub fn describe(fit: &TargetsFit, best: &Best, runner: Runner) -> Result<Descrip
             &fit.sweep.space,
             fit.sweep.space.batch_at(&[values]).instance(0),
         ),
-        cost: Some(cost),
+        cost: Some(dot(&residuals, &residuals)),
         rows: Vec::new(),
         text: columns(&rows),
         config: format!("# A fitted model. Add axes to [sweep] to explore around it.\n\n{config}"),
