@@ -73,8 +73,9 @@ impl Curves {
         counting: &Counting,
     ) -> Self {
         for (fit, epochs) in self.fits.iter_mut().zip(analysis.predict(data)) {
-            fit.iter_mut()
-                .for_each(|fit| fit.variance = CountVariance::measure(&epochs, counting));
+            if let Some(fit) = fit {
+                fit.variance = CountVariance::measure(&epochs, counting);
+            }
         }
         self
     }

@@ -41,6 +41,16 @@ pub struct Epoch {
 }
 
 impl Epoch {
+    /// All of each trial, as one condition.
+    pub fn whole_trials(lengths: impl Iterator<Item = usize>) -> Vec<Self> {
+        let whole = |(trial, length)| Self {
+            trial,
+            samples: 0..length,
+            condition: 0,
+        };
+        lengths.enumerate().map(whole).collect()
+    }
+
     /// The part that lies within `samples`, if any does.
     pub fn within(&self, samples: Range<usize>) -> Option<Self> {
         let samples = self.samples.start.max(samples.start)..self.samples.end.min(samples.end);
@@ -59,7 +69,26 @@ impl Epoch {
     }
 }
 
-impl Data<'_> {
+impl<'a> Data<'a> {
+    /// Data that are all for training.
+    pub fn new(
+        dt: f64,
+        hold: usize,
+        trials: Vec<Trial<'a>>,
+        conditions: usize,
+        runs: Vec<Epoch>,
+    ) -> Self {
+        Self {
+            dt,
+            hold,
+            trials,
+            conditions,
+            training: runs.clone(),
+            held_out: Vec::new(),
+            runs,
+        }
+    }
+
     /// The number of samples in each trial.
     pub fn lengths(&self) -> impl Iterator<Item = usize> {
         self.trials.iter().map(|trial| trial.response.len())

@@ -92,9 +92,9 @@ impl Information {
         let fillable = responses.iter().map(Vec::len).min()? / TRIALS_PER_BIN;
         let bins = fillable.min(MOST_BINS).max(responses.len());
         let mut all = responses.concat();
-        all.iter()
-            .all(|response| response.is_finite())
-            .then_some(())?;
+        if !all.iter().all(|response| response.is_finite()) {
+            return None;
+        }
         all.sort_by(f64::total_cmp);
         let bin = |response: &f64| {
             let ranks = all.partition_point(|other| other < response)

@@ -71,7 +71,7 @@ pub fn scatter(
     let mut is_slow = false;
     if let [lowest, next, ..] = &mut bands[..] {
         let corner = corner(&influences, &residuals[..next.end], curvature);
-        lowest.slope(corner, &influences, &residuals);
+        lowest.shape_as_drift(corner, &influences, &residuals);
         is_slow = corner <= SLOW_CORNER;
     }
     let mut scatter = Scatter {
@@ -79,16 +79,10 @@ pub fn scatter(
         doubt: DVector::zeros(count),
         drift: DVector::zeros(count),
     };
-    for Band {
-        products,
-        power,
-        freedom,
-        ..
-    } in bands
-    {
-        let freedom = freedom.max(1.0);
-        let part =
-            products.component_mul(&(&scales * scales.transpose())) * (power / freedom + unseen);
+    for band in bands {
+        let freedom = band.freedom.max(1.0);
+        let products = band.products.component_mul(&(&scales * scales.transpose()));
+        let part = products * (band.power / freedom + unseen);
         scatter.doubt += part
             .diagonal()
             .map(|variance| variance * variance / freedom);
@@ -118,17 +112,12 @@ fn unevenness(influence: &[f64], residuals: &[f64]) -> f64 {
 
 /// Hartley's transform, which is real and keeps products, in the order of rising frequency.
 fn by_frequency(values: &[f64], planner: &mut FftPlanner<f64>) -> Vec<f64> {
-    let (len, mut spectrum) = (
-        values.len(),
-        Vec::from_iter(values.iter().map(Complex::from)),
-    );
+    let len = values.len();
+    let mut spectrum = Vec::from_iter(values.iter().map(Complex::from));
     planner.plan_fft_forward(len).process(&mut spectrum);
-    let ordinate = |rank: usize| {
-        spectrum[if rank.is_multiple_of(2) {
-            rank / 2
-        } else {
-            len - rank.div_ceil(2)
-        }]
+    let ordinate = |rank: usize| match rank.is_multiple_of(2) {
+        true => spectrum[rank / 2],
+        false => spectrum[len - rank.div_ceil(2)],
     };
     (0..len)
         .map(ordinate)
@@ -203,7 +192,7 @@ fn corner(influences: &[Vec<f64>], residuals: &[f64], curvature: &DMatrix<f64>) 
 
 impl Band {
     /// Gives the lowest band the shape of drift, whose power is far from even within it.
-    fn slope(&mut self, corner: f64, influences: &[Vec<f64>], residuals: &[f64]) {
+    fn shape_as_drift(&mut self, corner: f64, influences: &[Vec<f64>], residuals: &[f64]) {
         let mean = (0..self.end)
             .map(|rank| drift_power(corner, rank))
             .sum::<f64>()

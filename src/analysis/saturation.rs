@@ -16,10 +16,8 @@ pub fn half_saturation(levels: &[f64], responses: &[f64], blank: f64) -> f64 {
         return f64::NAN;
     };
     let ((low, under), (high, over)) = (curve[above - 1], curve[above]);
-    let (low, share) = (
-        if low == 0.0 { blank.min(high) } else { low },
-        (half - under) / (over - under),
-    );
+    let low = if low == 0.0 { blank.min(high) } else { low };
+    let share = (half - under) / (over - under);
     match curve[0].0 >= 0.0 && low > 0.0 {
         true => low * (high / low).powf(share),
         false => low + (high - low) * share,

@@ -97,16 +97,9 @@ pub fn data(dt: f64, stimulus: Vec<f64>, response: Vec<f64>, lengths: &[usize]) 
             condition,
         });
     }
-    Data {
-        dt,
-        hold: 1,
-        trials: vec![Trial {
-            stimulus: stimulus.into(),
-            response: response.into(),
-        }],
-        conditions: lengths.len(),
-        training: runs.clone(),
-        held_out: Vec::new(),
-        runs,
-    }
+    let trial = Trial {
+        stimulus: stimulus.into(),
+        response: response.into(),
+    };
+    Data::new(dt, 1, vec![trial], lengths.len(), runs)
 }

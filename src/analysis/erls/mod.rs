@@ -48,11 +48,6 @@ impl ErlsSettings {
         Self::read_with_q(section, dt, hold, frames, DEFAULT_Q)
     }
 
-    /// The same, knowing nothing at the start.
-    pub(super) fn vague(self) -> Self {
-        Self { delta: 1.0, ..self }
-    }
-
     /// The same, with another default for `q`.
     pub fn read_with_q(
         section: Section,
@@ -87,6 +82,11 @@ impl ErlsSettings {
             offset: section.get_or("offset", true, Item::flag)?,
             rectifier: section.get_or("rectifier", true, Item::flag)?,
         })
+    }
+
+    /// These settings for an estimate that knows nothing at the start.
+    pub(super) fn vague(self) -> Self {
+        Self { delta: 1.0, ..self }
     }
 }
 

@@ -47,21 +47,16 @@ impl Analysis {
     /// For each condition, the prediction and the response at each sample of its epochs for training.
     pub fn predict(&self, data: &Data) -> impl Iterator<Item = Vec<Vec<(f64, f64)>>> {
         let history = History::new(data, self.settings.lags);
-        self.models
-            .iter()
-            .enumerate()
-            .map(move |(condition, model)| {
-                let predict = |epoch| {
-                    Some(model.as_ref()?).map(|model| {
-                        model
-                            .predictions(history.apply(&model.filter, data, &[epoch]))
-                            .collect()
-                    })
-                };
-                of_condition(&data.training, condition)
-                    .filter_map(predict)
-                    .collect()
-            })
+        let of_model = move |(condition, model): (usize, &Option<LnModel>)| {
+            let predict = |epoch| {
+                let model = model.as_ref()?;
+                let points = history.apply(&model.filter, data, &[epoch]);
+                Some(model.predictions(points).collect())
+            };
+            let epochs = of_condition(&data.training, condition);
+            epochs.filter_map(predict).collect()
+        };
+        self.models.iter().enumerate().map(of_model)
     }
 }
 

@@ -43,6 +43,11 @@ impl BlockSchedule {
         self.runs.len() / self.blocks.len()
     }
 
+    pub(super) fn levels(&self) -> usize {
+        let is_level = |block: &&AnalysedBlock| block.kind == BlockKind::Level;
+        self.blocks.iter().filter(is_level).count()
+    }
+
     pub(super) fn frames(&self) -> usize {
         self.steps().div_ceil(self.frame)
     }
@@ -54,19 +59,12 @@ impl BlockSchedule {
             samples: steps.clone(),
             condition: *condition,
         };
-        let runs: Vec<Epoch> = self.runs.iter().map(epoch).collect();
-        Data {
-            dt: self.dt,
-            hold: self.hold,
-            trials: vec![Trial {
-                stimulus: stimulus.into(),
-                response: response.into(),
-            }],
-            conditions: self.blocks.len(),
-            training: runs.clone(),
-            held_out: Vec::new(),
-            runs,
-        }
+        let trial = Trial {
+            stimulus: stimulus.into(),
+            response: response.into(),
+        };
+        let runs = self.runs.iter().map(epoch).collect();
+        Data::new(self.dt, self.hold, vec![trial], self.blocks.len(), runs)
     }
 }
 

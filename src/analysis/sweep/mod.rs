@@ -54,8 +54,9 @@ const ERLS_DATASETS: &[Entry<Estimates>] = &[
     },
 ];
 
-/// Every dataset that the analyses can give, without the dimensions of the sweep's axes.
-pub fn offered(response_units: &str, has_pixels: bool) -> Vec<DatasetSchema> {
+/// Every dataset that the analyses can give, without the dimensions of the sweep's axes. `units`
+/// are the response's.
+pub fn offered(units: &str, has_pixels: bool) -> Vec<DatasetSchema> {
     fn variables<'a, T: 'a>(
         entries: impl IntoIterator<Item = &'a Entry<T>>,
         units: &str,
@@ -65,16 +66,11 @@ pub fn offered(response_units: &str, has_pixels: bool) -> Vec<DatasetSchema> {
             .map(|entry| entry.variable(units))
             .collect()
     }
-    let (units, mut tracked) = (
-        response_units,
-        variables(field::TRACKING_DATASETS, response_units),
-    );
-    for DatasetSchema {
-        name, dimensions, ..
-    } in &mut tracked
-    {
-        name.insert_str(0, ERLS);
-        rename(dimensions, [("time", "frame"), ("lag", "erls_lag")]);
+    let mut tracked = variables(field::TRACKING_DATASETS, units);
+    for one in &mut tracked {
+        one.name.insert_str(0, ERLS);
+        rename(one, "time", "frame");
+        rename(one, "lag", "erls_lag");
     }
     let of_responses = [
         variables(curves::DATASETS, units),
@@ -100,18 +96,17 @@ pub fn offered(response_units: &str, has_pixels: bool) -> Vec<DatasetSchema> {
         ],
     }
     .concat();
-    all.iter_mut()
-        .for_each(|one| rename(&mut one.dimensions, [(CONDITION, "block")]));
+    for one in &mut all {
+        rename(one, CONDITION, "block");
+    }
     all
 }
 
-fn rename<const N: usize>(names: &mut [String], changes: [(&str, &str); N]) {
-    for (old, new) in changes {
-        names
-            .iter_mut()
-            .filter(|name| *name == old)
-            .for_each(|name| new.clone_into(name));
-    }
+fn rename(variable: &mut DatasetSchema, dimension: &str, new: &str) {
+    let names = variable.dimensions.iter_mut();
+    names
+        .filter(|name| *name == dimension)
+        .for_each(|name| new.clone_into(name));
 }
 
 /// The analyses of one sweep.
@@ -223,14 +218,9 @@ impl Analyses {
             }
         });
         if let Some(analysis) = analysis {
-            let has_gains = |name: &String| ln::depends_on_gains(name);
-            caveats = Caveats {
-                of_gains: analysis
-                    .warning
-                    .filter(|_| self.wanted.iter().any(has_gains)),
-                least_modulation: analysis.least_modulation(),
-                ..caveats
-            };
+            let wants_gains = self.wanted.iter().any(|name| ln::depends_on_gains(name));
+            caveats.of_gains = analysis.warning.filter(|_| wants_gains);
+            caveats.least_modulation = analysis.least_modulation();
             let curves = LazyCell::new(|| {
                 match (Curves::of(&analysis, self.curves), self.measures_variance()) {
                     (curves, true) => curves.with_own_noise(&analysis, &noise(), &self.counting),
@@ -246,10 +236,11 @@ impl Analyses {
         if let Some((movie, settings)) = movie.zip(self.tracking) {
             if let Some(tracking) = field::track(movie, &whole(), settings) {
                 for (name, result) in self.wanted.iter().zip(&mut results) {
-                    let own = name
-                        .strip_prefix(ERLS)
-                        .and_then(|name| find(field::TRACKING_DATASETS, name));
-                    own.inspect(|entry| *result = (entry.values)(&tracking));
+                    if let Some(name) = name.strip_prefix(ERLS)
+                        && let Some(entry) = find(field::TRACKING_DATASETS, name)
+                    {
+                        *result = (entry.values)(&tracking);
+                    }
                 }
                 self.fill(&mut results, ERLS_DATASETS, || &tracking.estimates);
             }

@@ -1,14 +1,14 @@
 //! Reads `[analysis]`, and refuses what cannot work on the schedule of blocks.
 
 use super::blocks::{AnalysedBlock, AnalysedPart, BlockKind, BlockSchedule};
-use super::{Analyses, ERLS, Noise, flashes, offered};
+use super::{Analyses, ERLS, Noise, flashes};
 use crate::analysis::catalogue::{Entry, find};
 use crate::analysis::counts::Counting;
 use crate::analysis::data::MAX_CONDITIONS;
 use crate::analysis::field::{self, Movie, TrackingSettings};
 use crate::analysis::{curves, erls, fisher, harmonic, information, ln, normalisation, slow};
 use crate::config::Section;
-use crate::error::{Error, Result, suggestion};
+use crate::error::Result;
 
 /// A model's response is taken for spikes per second, unless `count_scale` says otherwise.
 const DEFAULT_RATE: f64 = 1.0;
@@ -37,8 +37,8 @@ fn read_noise(settings: Section) -> Result<Noise> {
 }
 
 impl Analyses {
-    /// `wanted` holds names from [`offered`], and may be empty. `shape` is the columns and rows of a
-    /// stimulus with pixels.
+    /// `wanted` holds names from [`offered`](super::offered), and may be empty. `shape` is the columns
+    /// and rows of a stimulus with pixels.
     pub fn configure(
         wanted: &[String],
         settings: Section,
@@ -57,16 +57,6 @@ impl Analyses {
             shape.map_or(&[], |_| TrackingSettings::KEYS),
         ];
         settings.allow_only(&keys.concat())?;
-        let known: Vec<String> = offered("1", shape.is_some())
-            .into_iter()
-            .map(|found| found.name)
-            .collect();
-        if let Some(name) = wanted.iter().find(|name| !known.contains(name)) {
-            let advice = suggestion(name, &known);
-            return Err(Error::input(format!(
-                "no analysis gives `{name}`; {advice}"
-            )));
-        }
         let BlockSchedule {
             dt, hold, frame, ..
         } = blocks;
@@ -125,16 +115,8 @@ impl Analyses {
 
     /// Two bins for each level keep most of the information.
     pub(super) fn few_flashes(&self) -> Option<String> {
-        let levels = self
-            .blocks
-            .blocks
-            .iter()
-            .filter(|block| block.kind == BlockKind::Level)
-            .count();
-        let (cycles, enough) = (
-            self.blocks.cycles(),
-            2 * information::TRIALS_PER_BIN * levels.min(32),
-        );
+        let (levels, cycles) = (self.blocks.levels(), self.blocks.cycles());
+        let enough = 2 * information::TRIALS_PER_BIN * levels.min(32);
         let name = self
             .first_of(flashes::DATASETS)
             .filter(|_| self.noise != Noise::Poisson && cycles < enough)?;
@@ -154,7 +136,6 @@ impl Analyses {
         let selected = |block: &AnalysedBlock| self.part.split(block.len)[0].len();
         let is_noise =
             |block: &&AnalysedBlock| block.kind == BlockKind::Noise && selected(block) > 0;
-        let is_level = |block: &&AnalysedBlock| block.kind == BlockKind::Level;
         let is_long =
             |block: &AnalysedBlock| block.len.saturating_sub(self.slow_skip) >= slow::LEAST_SAMPLES;
         let is_sinusoid = |block: &AnalysedBlock| match block.kind {
@@ -204,7 +185,7 @@ impl Analyses {
             &need,
         )?;
 
-        let levels = blocks().filter(is_level).count();
+        let levels = self.blocks.levels();
         let need = "two blocks with a `level` or more";
         require(self.first_of(flashes::DATASETS), levels > 1, need)
     }
