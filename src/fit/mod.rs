@@ -16,12 +16,17 @@ mod targets;
 mod text;
 mod traces;
 
+use std::collections::HashSet;
+
 use self::estimates::{Estimates, Minimum};
+use self::flicker::FlickerFit;
 use self::objective::{Objective, Runner};
 pub use self::problem::Description;
 use self::problem::{Best, Problem};
+use self::recordings::RecordingsFit;
 pub use self::search::Journal;
 use self::search::{MOST_STARTS, MOST_STEPS, Member, POPULATION, Posterior, Search, best_first};
+use self::targets::TargetsFit;
 use crate::backend::{Executor, Host, Monitor};
 use crate::config::{Document, InputFiles, doubtful_units};
 use crate::display::{number, rounded};
@@ -79,32 +84,20 @@ impl Fit {
         let islands = search.get_or("islands", 8, |item| item.count(1..=1000))? as usize;
         let generations = search.get_or("generations", 60, |item| item.count(1..=10_000))? as usize;
 
-        let mut warnings = Vec::from_iter(
-            root.entries()
-                .iter()
-                .flat_map(doubtful_units)
-                .chain(missing_units(table)),
-        );
-        let problem: Box<dyn Problem> =
-            match ["recording", "recordings", "targets"].map(|key| root.get(key)) {
-                [Some(_), None, None] => {
-                    Box::new(flicker::FlickerFit::load(document, files, &mut warnings)?)
-                }
-                [None, Some(_), None] => Box::new(recordings::RecordingsFit::load(
-                    document,
-                    files,
-                    &mut warnings,
-                )?),
-                [None, None, Some(_)] => {
-                    Box::new(targets::TargetsFit::load(document, files, &mut warnings)?)
-                }
-                _ => {
-                    return Err(root.error(
-                        "must say what is to be matched",
-                        "expected one of [recording], [[recordings]] and [targets]",
-                    ));
-                }
-            };
+        let doubts = root.entries().iter().flat_map(doubtful_units);
+        let mut warnings = Vec::from_iter(doubts.chain(missing_units(table)));
+        let kinds = ["recording", "recordings", "targets"].map(|key| root.get(key));
+        let problem: Box<dyn Problem> = match kinds {
+            [Some(_), None, None] => Box::new(FlickerFit::load(document, files, &mut warnings)?),
+            [None, Some(_), None] => Box::new(RecordingsFit::load(document, files, &mut warnings)?),
+            [None, None, Some(_)] => Box::new(TargetsFit::load(document, files, &mut warnings)?),
+            _ => {
+                return Err(root.error(
+                    "must say what is to be matched",
+                    "expected one of [recording], [[recordings]] and [targets]",
+                ));
+            }
+        };
         let domain = problem.objectives()[0].domain();
         let posterior = root.get_or("posterior", None, |item| match domain.filters.is_empty() {
             true => Posterior::read(item.section()?, domain.bounded()).map(Some),
@@ -113,13 +106,8 @@ impl Fit {
                 "free `peak_time` and `rebound` instead",
             )),
         })?;
-        let mut told = Vec::new();
-        warnings.retain(|warning| {
-            !told.contains(warning) && {
-                told.push(warning.clone());
-                true
-            }
-        });
+        let mut told = HashSet::new();
+        warnings.retain(|warning| told.insert(warning.clone()));
         Ok(Self {
             model: root.require("model")?.text()?.to_owned(),
             seed: root.get_or("seed", 0, |seed| seed.count(0..=i64::MAX as u64))?,
@@ -158,10 +146,8 @@ impl Fit {
             done: 0,
             total: total as u64,
         });
-        let (host, exact) = (
-            Executor::Host(executor.host()?),
-            Executor::Host(Host::Reference),
-        );
+        let host = Executor::Host(executor.host()?);
+        let exact = Executor::Host(Host::Reference);
         let is_wide = objectives[0].workload().lanes >= Some(MANY_LANES);
         let [wide, narrow, exact] = [executor, if is_wide { executor } else { &host }, &exact]
             .map(|executor| Runner { executor, monitor });
@@ -276,16 +262,11 @@ fn check_step(search: Search, outcome: &Outcome) -> Result<Option<String>> {
         ..search
     }
     .settle(outcome.minima[0].member.point.clone())?;
-    let shifts = outcome
-        .estimates
-        .each
-        .iter()
-        .zip(objective.domain().values(&moved))
-        .map(|(one, value)| {
-            let allowed =
-                (STEP_SHIFT[0] * one.standard_error()).max(STEP_SHIFT[1] * one.value().abs());
-            (one, value, (value - one.value()).abs() / allowed)
-        });
+    let values = objective.domain().values(&moved);
+    let shifts = (outcome.estimates.each.iter().zip(values)).map(|(one, value)| {
+        let allowed = (STEP_SHIFT[0] * one.standard_error()).max(STEP_SHIFT[1] * one.value().abs());
+        (one, value, (value - one.value()).abs() / allowed)
+    });
     let worst = shifts
         .filter(|&(one, _, shift)| shift > 1.0 && !one.is_undetermined())
         .max_by(|a, b| a.2.total_cmp(&b.2));

@@ -1,10 +1,7 @@
 //! What a config asks to have fitted.
 
-use toml::{Table, Value};
-
-use super::domain::{Point, Unknown};
+use super::domain::Point;
 use super::objective::{Objective, Runner};
-use super::text;
 use crate::error::{Error, Result};
 use crate::recording::analyses::Report;
 use crate::sweep::{Instance, Space};
@@ -56,27 +53,4 @@ pub fn parameters_of(
         .into_iter()
         .map(|one| (one.name.clone(), value(&one.name).into()))
         .collect()
-}
-
-/// Sets parameters in the `config` of a sweep.
-pub fn set_parameters<'a>(
-    config: &mut Table,
-    values: impl IntoIterator<Item = (&'a Unknown, f64)>,
-) {
-    // In equations, a bare number has no dimension.
-    let is_strict = matches!(config["model"].as_str(), Some("equations" | "circuit"));
-    for (Unknown { name, units, .. }, value) in values {
-        let value = if is_strict && units != "1" {
-            text::quantity(value, units).into()
-        } else {
-            value.into()
-        };
-        set(config, "parameters", name, value);
-    }
-}
-
-pub fn set(config: &mut Table, table: &str, key: &str, value: Value) {
-    if let Value::Table(table) = config.entry(table).or_insert(Table::new().into()) {
-        table.insert(key.to_owned(), value);
-    }
 }

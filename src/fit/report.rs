@@ -61,10 +61,8 @@ impl Outcome {
             cost,
             ..
         } = description;
-        let (rows, cost) = (
-            rows.iter().cloned(),
-            cost.unwrap_or(self.minima[0].member.cost),
-        );
+        let rows = rows.iter().cloned();
+        let cost = cost.unwrap_or(self.minima[0].member.cost);
         let each = &self.estimates.each;
         let header = ["parameter", "value", "standard error", "95 % interval"]
             .map(str::to_owned)
@@ -75,57 +73,13 @@ impl Outcome {
             columns(&table),
             self.searches(objective)
         );
-        for group in &self.estimates.groups {
-            let names = Vec::from_iter(
-                group
-                    .iter()
-                    .map(|&at| format!("`{}`", each[at].unknown.label())),
-            );
-            report.warnings.push(format!(
-                "{} act only together, so the data cannot tell them apart; fix one in [parameters]",
-                names.join(", ")
-            ));
-        }
-        let mut warn = |holds: fn(&Estimate) -> bool, warning: fn(String) -> String| {
-            let named = each.iter().filter(|one| holds(one));
-            let names = Vec::from_iter(named.map(|one| format!("`{}`", one.unknown.label())));
-            report
-                .warnings
-                .extend((!names.is_empty()).then(|| warning(names.join(", "))));
-        };
-        warn(
-            |one| one.jumps,
-            |names| {
-                format!(
-                    "the prediction jumps with {names}, as it does where a spike moves; so there is no interval, and the search may have missed the best fit; fit the spikes' measures with [targets], and the trace only between them"
-                )
-            },
-        );
-        warn(
-            |one| one.drifts && !one.jumps,
-            |names| {
-                format!(
-                    "the residuals drift as slowly as the recording lasts, so the interval may be too narrow for {names}; record for longer, or model the drift"
-                )
-            },
-        );
-        if self.minima.get(1).is_some_and(|rival| {
-            self.estimates
-                .is_as_good(&rival.member, &self.minima[0].member)
-        }) {
-            report.warnings.push("another minimum fits as well, and the intervals leave it out; see `minimum_parameters`".to_owned());
-        }
+        report.warnings.extend(self.warnings());
 
         report.add(measure("cost", "what the fit minimises", "1"), vec![cost]);
         let [generations, islands] = self.shape;
-        report.schema.dimensions.extend(
-            [
-                ("generation", generations),
-                ("island", islands),
-                ("minimum", self.minima.len()),
-            ]
-            .map(|(name, len)| Coordinate::index(name, name, len as u64).into()),
-        );
+        report.add_index("generation", generations);
+        report.add_index("island", islands);
+        report.add_index("minimum", self.minima.len());
         let history = self.history.iter().map(|&cost| objective.reported(cost));
         report.add(
             measure("search_cost", "least cost on the island", "1").by(&["generation", "island"]),
@@ -152,28 +106,45 @@ impl Outcome {
         self.add_values(report);
     }
 
+    /// What the intervals do not show.
+    fn warnings(&self) -> Vec<String> {
+        let (each, mut warnings) = (&self.estimates.each, Vec::new());
+        let of_group = |group: &Vec<usize>| named(group.iter().map(|&at| &each[at]));
+        for names in self.estimates.groups.iter().filter_map(of_group) {
+            warnings.push(format!(
+                "{names} act only together, so the data cannot tell them apart; fix one in [parameters]"
+            ));
+        }
+        if let Some(names) = named(each.iter().filter(|one| one.jumps)) {
+            warnings.push(format!(
+                "the prediction jumps with {names}, as it does where a spike moves; so there is no interval, and the search may have missed the best fit; fit the spikes' measures with [targets], and the trace only between them"
+            ));
+        }
+        if let Some(names) = named(each.iter().filter(|one| one.drifts && !one.jumps)) {
+            warnings.push(format!(
+                "the residuals drift as slowly as the recording lasts, so the interval may be too narrow for {names}; record for longer, or model the drift"
+            ));
+        }
+        if let [best, rival, ..] = &self.minima[..]
+            && self.estimates.is_as_good(&rival.member, &best.member)
+        {
+            warnings.push("another minimum fits as well, and the intervals leave it out; see `minimum_parameters`".to_owned());
+        }
+        warnings
+    }
+
     /// How the searches ended, with the rival minima.
     fn searches(&self, objective: &dyn Objective) -> String {
-        let all = counted(
-            self.minima
-                .iter()
-                .map(|minimum| minimum.searches as u64)
-                .sum(),
-            "island",
-        );
+        let searches = self.minima.iter().map(|minimum| minimum.searches as u64);
+        let all = counted(searches.sum(), "island");
         let mut text = format!(
             "{} of {all} reached the best minimum",
             self.minima[0].searches
         );
         if self.minima.len() > 1 {
             let labels = self.estimates.each.iter().map(|one| one.unknown.label());
-            let mut rows = Vec::from_iter(
-                ["islands", "cost"]
-                    .map(str::to_owned)
-                    .into_iter()
-                    .chain(labels)
-                    .map(|name| vec![name]),
-            );
+            let heads = ["islands", "cost"].map(str::to_owned).into_iter();
+            let mut rows = Vec::from_iter(heads.chain(labels).map(|name| vec![name]));
             for Minimum { member, searches } in self.minima.iter().take(1 + MOST_RIVALS_PRINTED) {
                 let cost = figure(objective.reported(member.cost));
                 let values = objective
@@ -262,20 +233,14 @@ impl Outcome {
             return;
         };
         let count = self.estimates.each.len();
-        let found = Vec::from_iter((0..count).map(|at| {
-            diagnose(
-                &Vec::from_iter(samples[at..].iter().step_by(count).copied()),
-                *draws,
-            )
-        }));
-        let (r_hat, ess): (Vec<f64>, Vec<f64>) = found
-            .iter()
-            .map(|one| (one.r_hat, one.effective_size))
-            .unzip();
-        let (worst, least) = (
-            r_hat.iter().copied().fold(1.0, f64::max),
-            ess.iter().copied().fold(f64::INFINITY, f64::min),
-        );
+        let of_unknown = |at: usize| {
+            let own = Vec::from_iter(samples[at..].iter().step_by(count).copied());
+            let found = diagnose(&own, *draws);
+            (found.r_hat, found.effective_size)
+        };
+        let (r_hat, ess): (Vec<f64>, Vec<f64>) = (0..count).map(of_unknown).unzip();
+        let worst = r_hat.iter().copied().fold(1.0, f64::max);
+        let least = ess.iter().copied().fold(f64::INFINITY, f64::min);
         let figures = format!(
             "R hat is at most {}, and they are worth at least {} independent ones",
             number(worst),
@@ -295,10 +260,8 @@ impl Outcome {
             let factor = number(rounded(self.estimates.widening(), 2));
             report.warnings.push(format!("the residuals are not as the likelihood assumes, so the posterior is up to {factor} times too narrow; the intervals allow for that"));
         }
-        report.schema.dimensions.extend(
-            [("chain", chains), ("draw", draws)]
-                .map(|(name, &len)| Coordinate::index(name, name, len as u64).into()),
-        );
+        report.add_index("chain", *chains);
+        report.add_index("draw", *draws);
         report.add(
             measure("samples", "samples of the posterior", "1").by(&["chain", "draw", PARAMETER]),
             samples.clone(),
@@ -328,16 +291,12 @@ impl Outcome {
                 name.push('_');
             }
         };
-        report
-            .schema
-            .dimensions
-            .iter_mut()
-            .for_each(|dimension| give_way(&mut dimension.scale.name));
-        for DatasetSchema {
-            name, dimensions, ..
-        } in &mut report.schema.variables
-        {
-            dimensions.iter_mut().chain([name]).for_each(give_way);
+        for dimension in &mut report.schema.dimensions {
+            give_way(&mut dimension.scale.name);
+        }
+        for variable in &mut report.schema.variables {
+            give_way(&mut variable.name);
+            variable.dimensions.iter_mut().for_each(give_way);
         }
         let mut by_recording = RECORDING.to_owned();
         give_way(&mut by_recording);
@@ -346,9 +305,9 @@ impl Outcome {
             let (unknown, is_each) = (&own[0].unknown, own[0].unknown.recording.is_some());
             let values = |value: fn(&Estimate) -> f64| {
                 let mut all = vec![f64::NAN; if is_each { recordings } else { 1 }];
-                own.iter().for_each(|one| {
-                    all[one.unknown.recording.as_ref().map_or(0, |&(at, _)| at)] = value(one)
-                });
+                for one in own {
+                    all[one.unknown.recording.as_ref().map_or(0, |&(at, _)| at)] = value(one);
+                }
                 all
             };
             let attribute = |name: &str, value| match values(value) {
@@ -373,6 +332,12 @@ impl Outcome {
     }
 }
 
+/// Their names in a list, if there are any.
+fn named<'a>(estimates: impl Iterator<Item = &'a Estimate>) -> Option<String> {
+    let names = Vec::from_iter(estimates.map(|one| format!("`{}`", one.unknown.label())));
+    (!names.is_empty()).then(|| names.join(", "))
+}
+
 fn row(estimate: &Estimate) -> Vec<String> {
     let remarks = [
         (estimate.is_on_bound(), "on a bound"),
@@ -382,12 +347,8 @@ fn row(estimate: &Estimate) -> Vec<String> {
         ),
         (estimate.jumps, "no interval"),
     ];
-    let remarks = Vec::from_iter(
-        remarks
-            .into_iter()
-            .filter(|&(holds, _)| holds)
-            .map(|(_, remark)| remark),
-    );
+    let remarks = remarks.map(|(holds, remark)| holds.then_some(remark));
+    let remarks = Vec::from_iter(remarks.into_iter().flatten());
     // The ends get two digits in which they differ.
     let [low, high] = estimate.ends();
     let digits = ((estimate.value().abs() / (high - low)).log10() + 2.5).min(12.0) as usize;
@@ -396,12 +357,9 @@ fn row(estimate: &Estimate) -> Vec<String> {
         (_, text) if text.contains('e') => format!("{:e}", rounded(value, digits)),
         _ => rounded(value, digits).to_string(),
     };
-    let ([low, high], name) = (
-        [low, high].map(shown),
-        label(&estimate.unknown.label(), &estimate.unknown.units),
-    );
+    let [low, high] = [low, high].map(shown);
     vec![
-        name,
+        label(&estimate.unknown.label(), &estimate.unknown.units),
         shown(estimate.value()),
         number(estimate.standard_error()),
         format!("{low} to {high}"),

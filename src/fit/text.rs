@@ -1,11 +1,18 @@
-//! Helpers that copy parts of a fit's config into the config of the fitted cell.
+//! Searches a fit's config for names, and copies parts of it into the config of the fitted model.
 
-use toml::Value;
+use toml::{Table, Value};
 
-use crate::config::{Item, TomlValue};
+use super::domain::Unknown;
+use crate::config::{Item, Section, TomlValue};
 
 pub fn entry(item: &Item) -> (String, Value) {
     (item.name.clone(), value(item))
+}
+
+/// Those of these `keys` that `root` has.
+pub fn copy<'k>(root: Section, keys: impl IntoIterator<Item = &'k &'k str>) -> Table {
+    let items = keys.into_iter().filter_map(|key| root.get(key));
+    items.map(entry).collect()
 }
 
 pub fn value(item: &Item) -> Value {
@@ -16,6 +23,29 @@ pub fn value(item: &Item) -> Value {
         TomlValue::Flag(flag) => (*flag).into(),
         TomlValue::List(items) => Value::Array(items.iter().map(value).collect()),
         TomlValue::Table(items) => Value::Table(items.iter().map(entry).collect()),
+    }
+}
+
+/// Sets parameters in the `config` of a sweep.
+pub fn set_parameters<'a>(
+    config: &mut Table,
+    values: impl IntoIterator<Item = (&'a Unknown, f64)>,
+) {
+    // In equations, a bare number has no dimension.
+    let is_strict = matches!(config["model"].as_str(), Some("equations" | "circuit"));
+    for (Unknown { name, units, .. }, value) in values {
+        let value = if is_strict && units != "1" {
+            quantity(value, units).into()
+        } else {
+            value.into()
+        };
+        set(config, "parameters", name, value);
+    }
+}
+
+pub fn set(config: &mut Table, table: &str, key: &str, value: Value) {
+    if let Value::Table(table) = config.entry(table).or_insert(Table::new().into()) {
+        table.insert(key.to_owned(), value);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
-use super::origin::ReportOrigin;
+use super::origin;
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{Result, unless_interrupted};
 use crate::event::RunEvent;
@@ -24,14 +24,8 @@ pub fn analyze(
         ("analysis".to_owned(), kind.into()),
         ("seed".to_owned(), Attribute::Integer(0)),
     ];
-    let origin = ReportOrigin {
-        command: "analyze",
-        document,
-        files: &files,
-        backend: "reference",
-        device: "host",
-    };
-    origin.complete(&mut report, tell);
+    let place = ["reference", "host"];
+    origin::complete(&mut report, "analyze", document, &files, place, tell);
     if let Some(output) = output {
         unless_interrupted(interrupt)?;
         check_inputs_survive(output, document, files.hashes())?;

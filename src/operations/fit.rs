@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::origin::ReportOrigin;
+use super::origin;
 use crate::backend::{Backend, Executor, Monitor};
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
 use crate::error::{ErrorKind, FileContext, Result, unless_interrupted};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
-use crate::fit::{Description, Fit, Journal};
+use crate::fit::{Fit, Journal};
 use crate::recording::analyses::Report;
 use crate::run::{Launcher, RunOptions};
 use crate::simulation::OutputChoice;
@@ -58,33 +58,28 @@ fn search(
     let mut files = InputFiles::beside(document);
     let fit = Fit::load(document, &mut files)?;
     let check_outputs = |output: &Path| {
-        let endings = [CELL]
-            .into_iter()
-            .chain(document.root().get("recordings").map(|_| INPUTS));
-        [output.to_owned()]
-            .into_iter()
-            .chain(endings.map(|ending| beside(output, ending)))
-            .try_for_each(|path| {
-                check_inputs_survive(&path, document, files.hashes())?;
-                check_output(&path, options.force)
-            })
+        let inputs = document
+            .root()
+            .get("recordings")
+            .map(|_| beside(output, INPUTS));
+        let paths = [output.to_owned(), beside(output, CELL)];
+        paths.into_iter().chain(inputs).try_for_each(|path| {
+            check_inputs_survive(&path, document, files.hashes())?;
+            check_output(&path, options.force)
+        })
     };
     output.map_or(Ok(()), check_outputs)?;
-    fit.warnings
-        .iter()
-        .cloned()
-        .map(RunEvent::Warning)
-        .for_each(&mut *tell);
+    for warning in &fit.warnings {
+        tell(RunEvent::Warning(warning.clone()));
+    }
 
     let inputs_path = beside(output.unwrap_or(Path::new("fit")), INPUTS);
     let inputs_name = inputs_path
         .file_name()
         .unwrap_or_default()
         .to_string_lossy();
-    let (monitor, mut journal) = (
-        Monitor::interrupted_by(Arc::clone(interrupt)),
-        Journal::default(),
-    );
+    let monitor = Monitor::interrupted_by(Arc::clone(interrupt));
+    let mut journal = Journal::default();
     let found = Launcher::new(options, fit.workload(), None, tell)?.launch(tell, |attempt| {
         let executor = attempt.executor;
         if let Some(output) = output {
@@ -105,16 +100,7 @@ fn search(
             executor.device(),
         ))
     });
-    let (
-        Description {
-            mut report,
-            config,
-            inputs,
-            ..
-        },
-        backend,
-        device,
-    ) = match found {
+    let (description, backend, device) = match found {
         Err(error) if error.kind() == ErrorKind::Interrupted && output.is_some() => {
             return Err(error.with_hint("Run the same command again to go on."));
         }
@@ -126,30 +112,27 @@ fn search(
     };
 
     if document.root().get("targets").is_some() {
-        check_cell(document, &config, interrupt, tell);
+        check_cell(document, &description.config, interrupt, tell);
     }
-    let origin = ReportOrigin {
-        command: "fit",
+    let (mut report, config) = (description.report, description.config);
+    origin::complete(
+        &mut report,
+        "fit",
         document,
-        files: &files,
-        backend: &backend,
-        device: &device,
-    };
-    origin.complete(&mut report, tell);
-    report
-        .schema
-        .attributes
-        .push(("cell_config".to_owned(), config.as_str().into()));
+        &files,
+        [&backend, &device],
+        tell,
+    );
+    let attribute = ("cell_config".to_owned(), config.as_str().into());
+    report.schema.attributes.push(attribute);
     let mut written = Vec::from_iter(output.map(Path::to_owned));
     if let Some(output) = output {
         unless_interrupted(interrupt)?;
         // A file may have appeared during the search.
         check_outputs(output)?;
         let mut staged = Vec::new();
-        for (path, text) in [(beside(output, CELL), config)]
-            .into_iter()
-            .chain(inputs.map(|text| (inputs_path.clone(), text)))
-        {
+        let inputs = description.inputs.map(|text| (inputs_path, text));
+        for (path, text) in [(beside(output, CELL), config)].into_iter().chain(inputs) {
             let file = Staged::beside(&path);
             fs::write(file.path(), text).writing(&path)?;
             staged.push(file);
@@ -187,13 +170,12 @@ fn check_cell(
     interrupt: &Arc<AtomicBool>,
     tell: &mut dyn FnMut(RunEvent),
 ) {
-    let explain = |fault| {
+    let checks = Document::parse(document.path(), config.to_owned(), &[])
+        .and_then(|document| Sweep::configure(document, OutputChoice::Requested))
+        .and_then(|cell| quick_checks(&cell, Backend::Cpu, interrupt));
+    for fault in checks.into_iter().flat_map(|checks| checks.faults) {
         tell(RunEvent::Warning(format!(
             "the fitted values may make up for an error of the method, since for the fitted model {fault}"
-        )))
-    };
-    let _ = Document::parse(document.path(), config.to_owned(), &[])
-        .and_then(|document| Sweep::configure(document, OutputChoice::Requested))
-        .and_then(|cell| quick_checks(&cell, Backend::Cpu, interrupt))
-        .map(|checks| checks.faults.into_iter().for_each(explain));
+        )));
+    }
 }

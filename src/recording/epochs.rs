@@ -18,12 +18,7 @@ pub fn conditions<'a>(
 ) -> Result<(Vec<f64>, Vec<Epoch>)> {
     let lengths = response.signal.trials.iter().map(Vec::len);
     let Some(item) = section.get("condition") else {
-        let whole = |(trial, length)| Epoch {
-            trial,
-            samples: 0..length,
-            condition: 0,
-        };
-        return Ok((vec![0.0], lengths.enumerate().map(whole).collect()));
+        return Ok((vec![0.0], Epoch::whole_trials(lengths)));
     };
     let signal = match item.section() {
         Ok(keys) if keys.get("values").or(keys.get("duration")).is_some() => {
@@ -119,7 +114,22 @@ fn by_sample(
     }
 }
 
-/// The epochs for training, and those held out: the last trials, or the end of a single one.
+/// The first sample of a trial that is held out, or `usize::MAX`. The `share` that is held out is
+/// the last trials, or the end of a single one.
+pub fn first_held_out(share: f64, lengths: &[usize], trial: usize) -> usize {
+    // A share below 1 leaves at least one, and one above 0 takes at least one.
+    let kept = |count: usize| {
+        let held = ((share * count as f64).round() as usize).max(usize::from(share > 0.0));
+        count.saturating_sub(held).max(usize::from(share < 1.0))
+    };
+    match lengths {
+        [length] => kept(*length),
+        _ if trial < kept(lengths.len()) => usize::MAX,
+        _ => 0,
+    }
+}
+
+/// The epochs for training, and those held out.
 pub fn split(
     section: Section,
     runs: &[Epoch],
@@ -129,17 +139,7 @@ pub fn split(
     let skip = section.get_or("skip", 0.0, |item| item.non_negative(Unit::Second))?;
     let skip = samples(skip, dt);
     let holdout = read_holdout(section)?;
-    // Rounds a share that is not 0 to at least one item, and leaves at least one.
-    let kept = |count: usize| {
-        let held = (holdout * count as f64).round() as usize;
-        let least = usize::from(holdout > 0.0);
-        count.saturating_sub(held.max(least)).max(1)
-    };
-    let first_held_out = |trial: usize| match lengths {
-        [length] => kept(*length).max(skip),
-        _ if trial < kept(lengths.len()) => usize::MAX,
-        _ => skip,
-    };
+    let first_held_out = |trial| first_held_out(holdout, lengths, trial).max(skip);
     let training = runs
         .iter()
         .filter_map(|run| run.within(skip..first_held_out(run.trial)));
@@ -164,12 +164,7 @@ mod tests {
     /// The trial, start and end of each epoch for training, and of each that is held out.
     fn split_of(keys: &str, lengths: &[usize]) -> [Vec<[usize; 3]>; 2] {
         let document = Document::parse(Path::new("t.toml"), keys.to_owned(), &[]).unwrap();
-        let run = |(trial, &length)| Epoch {
-            trial,
-            samples: 0..length,
-            condition: 0,
-        };
-        let runs: Vec<Epoch> = lengths.iter().enumerate().map(run).collect();
+        let runs = Epoch::whole_trials(lengths.iter().copied());
         let bounds = |epoch: &Epoch| [epoch.trial, epoch.samples.start, epoch.samples.end];
         let sides = split(document.root(), &runs, lengths, 0.1).unwrap();
         sides.map(|epochs| epochs.iter().map(bounds).collect())

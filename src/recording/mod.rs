@@ -3,7 +3,8 @@
 //! `signal` picks the numbers of each trial from the files. `clock` and `alignment` put the frames
 //! of the stimulus and the samples of the response on one time base. `epochs` divides the samples by
 //! condition, and into training and held-out data. `analyses` works on the finished [`Recording`].
-//! `named` reads one of a fit's `[[recordings]]`, which may have any inputs.
+//! `named` reads one of a fit's `[[recordings]]`, which may have any inputs, and `roles` divides
+//! its samples.
 
 mod alignment;
 pub mod analyses;

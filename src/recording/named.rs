@@ -2,9 +2,8 @@
 
 use super::alignment::Alignment;
 use super::clock::{self, SampleClock};
-use super::roles::Roles;
-use super::signal::{Signal, SignalFiles};
-use super::stimulus;
+use super::signal::{ADDRESS_KEYS, Signal, SignalFiles};
+use super::{roles, stimulus};
 use crate::analysis::data::{self, Data, Epoch};
 use crate::config::{Dimension, Heading, InputFiles, Item, Section, TomlValue, Unit};
 use crate::display::number;
@@ -68,8 +67,12 @@ struct Address<'a> {
     is_spikes: bool,
 }
 
-/// A signal's values by trial, and their dimension.
-type Column<'a> = (&'a Address<'a>, Vec<Vec<f64>>, Option<Dimension>);
+/// A signal on the recording's samples, in the model's units.
+struct Column<'a> {
+    key: &'a Item,
+    trials: Vec<Vec<f64>>,
+    dimension: Option<Dimension>,
+}
 
 impl NamedRecording {
     /// `item` is an entry of the list. With `has_units` false, those in files are passed over.
@@ -86,15 +89,11 @@ impl NamedRecording {
     }
 
     fn read(name: &str, section: Section, files: &mut InputFiles, has_units: bool) -> Result<Self> {
-        let (mut warnings, noise) = (
-            Vec::new(),
-            section.get_or("noise", Noise::Gaussian, |item| item.choice(&NOISES))?,
-        );
+        let mut warnings = Vec::new();
+        let noise = section.get_or("noise", Noise::Gaussian, |item| item.choice(&NOISES))?;
         clock::check_times(section, &mut warnings)?;
-        let (inputs, observed) = (
-            Address::all(section, "inputs")?,
-            Address::all(section, "observed")?,
-        );
+        let inputs = Address::all(section, "inputs")?;
+        let observed = Address::all(section, "observed")?;
         if observed.is_empty() {
             let advice = "name a variable and its signal, as in observed.current = \"I\"";
             return Err(section.error("observes nothing", advice));
@@ -121,25 +120,16 @@ impl NamedRecording {
             let (clock, trials) =
                 address.aligned(section, &signal, given.first(), &mut warnings)?;
             let heading = address.heading(&signal, section.get("units"), has_units)?;
-            columns.push((
-                address,
-                trials
-                    .into_iter()
-                    .map(|trial| heading.convert(trial))
-                    .collect(),
-                heading.dimension,
-            ));
+            columns.push(Column::new(address.key, &heading, trials.into_iter()));
             clocks.push(clock);
             first.get_or_insert(signal);
         }
         let (clock, first) = (clocks[0], first.expect("something is observed"));
-        let lengths = Vec::from_iter(columns[0].1.iter().map(Vec::len));
-        for ((address, trials, _), own) in columns.iter().zip(&clocks) {
-            if !trials.iter().map(Vec::len).eq(lengths.iter().copied())
-                || clock::ratio(own.dt, clock.dt) != 1.0
-            {
+        let lengths = columns[0].lengths();
+        for (column, own) in columns.iter().zip(&clocks) {
+            if column.lengths() != lengths || clock::ratio(own.dt, clock.dt) != 1.0 {
                 let problem = format!("has other samples than `{}`", observed[0].key.path);
-                return Err(address
+                return Err(column
                     .key
                     .error(problem, "expected as many, at the same times"));
             }
@@ -158,29 +148,19 @@ impl NamedRecording {
                     .error(problem, "the inputs must last equally long"));
             }
             let heading = address.heading(signal, None, has_units)?;
-            let held =
-                |(trial, &len): (usize, _)| heading.convert(own.stimulus(signal.trial(trial), len));
-            columns.push((
-                address,
-                lengths.iter().enumerate().map(held).collect(),
-                heading.dimension,
-            ));
+            let held = |(trial, &len): (usize, _)| own.stimulus(signal.trial(trial), len);
+            let trials = lengths.iter().enumerate().map(held);
+            columns.push(Column::new(address.key, &heading, trials));
         }
 
         let factor = section.get_or("resample", 1, |item| clock::read_multiple(item, clock.dt))?;
         let dt = clock.dt * factor as f64;
-        for (number, (address, trials, dimension)) in columns.iter_mut().enumerate() {
+        for (number, column) in columns.iter_mut().enumerate() {
             let is_count = noise == Noise::Poisson && number < observed.len();
             if is_count {
-                to_counts(
-                    address.key,
-                    trials,
-                    dimension.take(),
-                    clock.dt,
-                    &mut warnings,
-                )?;
+                column.make_counts(clock.dt, &mut warnings)?;
             }
-            for values in trials.iter_mut().filter(|_| factor > 1) {
+            for values in column.trials.iter_mut().filter(|_| factor > 1) {
                 let share = if is_count {
                     1.0
                 } else {
@@ -192,41 +172,43 @@ impl NamedRecording {
                     .collect();
             }
         }
-        if columns[0].1.iter().any(Vec::is_empty) {
+        if columns[0].trials.iter().any(Vec::is_empty) {
             return Err(section.error_at("resample", "is too long", "expected at most a trial"));
         }
         let (seen, driving) = columns.split_at(observed.len());
-        let roles = Roles::read(section, dt, &Vec::from_iter(seen[0].1.iter().map(Vec::len)))?;
-        let trial = |(trial, (weights, is_held_out)): (usize, _)| Trial {
-            inputs: (driving
-                .iter()
-                .map(|(_, trials, _)| trials[trial].iter().map(|&value| value as f32).collect()))
-            .collect(),
-            observed: seen
-                .iter()
-                .map(|(_, trials, _)| trials[trial].clone())
-                .collect(),
-            weights,
-            is_held_out,
-            averaged: factor,
+        let roles = roles::read(section, dt, &seen[0].lengths())?;
+        let trial = |(trial, (weights, is_held_out)): (usize, _)| {
+            let single = |one: &Column| {
+                one.trials[trial]
+                    .iter()
+                    .map(|&value| value as f32)
+                    .collect()
+            };
+            Trial {
+                inputs: driving.iter().map(single).collect(),
+                observed: seen.iter().map(|one| one.trials[trial].clone()).collect(),
+                weights,
+                is_held_out,
+                averaged: factor,
+            }
         };
-        let input = |(address, trials, dimension): &Column| InputSignal {
-            name: address.key.name.clone(),
-            place: address.key.name_place.clone(),
-            dimension: dimension.unwrap_or(Dimension::NONE),
+        let input = |column: &Column| InputSignal {
+            name: column.key.name.clone(),
+            place: column.key.name_place.clone(),
+            dimension: column.dimension.unwrap_or(Dimension::NONE),
             extent: [f64::min, f64::max]
-                .map(|pick| trials.iter().flatten().copied().fold(f64::NAN, pick)),
+                .map(|pick| column.trials.iter().flatten().copied().fold(f64::NAN, pick)),
         };
-        let observed = seen.iter().map(|&(address, _, dimension)| ObservedSignal {
-            key: address.key.key(),
-            dimension,
+        let observed = seen.iter().map(|column| ObservedSignal {
+            key: column.key.key(),
+            dimension: column.dimension,
         });
         Ok(Self {
             name: name.to_owned(),
             frame: (clock.frame / dt).max(1.0),
             inputs: driving.iter().map(input).collect(),
             observed: observed.collect(),
-            trials: roles.0.into_iter().enumerate().map(trial).collect(),
+            trials: roles.into_iter().enumerate().map(trial).collect(),
             dt,
             noise,
             warnings,
@@ -240,35 +222,15 @@ impl NamedRecording {
 
     /// The first input as the stimulus of an analysis, and the samples in each of its frames.
     pub fn as_stimulus(&self) -> (Data<'static>, f64) {
-        let trials = Vec::from_iter(self.trials.iter().map(|trial| {
-            data::Trial {
-                stimulus: trial.inputs[0]
-                    .iter()
-                    .map(|&value| f64::from(value))
-                    .collect(),
-                response: trial.observed[0].clone().into(),
-            }
-        }));
-        let whole = |(trial, own): (usize, &Trial)| Epoch {
-            trial,
-            samples: 0..own.len(),
-            condition: 0,
+        let signals = |trial: &Trial| data::Trial {
+            stimulus: trial.inputs[0].iter().copied().map(f64::from).collect(),
+            response: trial.observed[0].clone().into(),
         };
-        let runs = Vec::from_iter(self.trials.iter().enumerate().map(whole));
-        let (hold, frame) = (
-            stimulus::hold(&trials),
-            stimulus::frame(&trials, self.frame),
-        );
-        let data = Data {
-            dt: self.dt,
-            hold,
-            trials,
-            conditions: 1,
-            training: runs.clone(),
-            runs,
-            held_out: Vec::new(),
-        };
-        (data, frame.max(1.0))
+        let trials = Vec::from_iter(self.trials.iter().map(signals));
+        let runs = Epoch::whole_trials(self.trials.iter().map(Trial::len));
+        let hold = stimulus::hold(&trials);
+        let frame = stimulus::frame(&trials, self.frame);
+        (Data::new(self.dt, hold, trials, 1, runs), frame.max(1.0))
     }
 }
 
@@ -288,7 +250,7 @@ impl<'a> Address<'a> {
             } else {
                 &["units"]
             };
-            keys.allow_only(&[&["file", "name", "index", "trial"], own].concat())?;
+            keys.allow_only(&[ADDRESS_KEYS, own].concat())?;
             let rest = keys
                 .entries()
                 .iter()
@@ -355,45 +317,55 @@ fn blame(name: &str, error: Error) -> Error {
     error.with_hint(format!("This is the recording `{name}`."))
 }
 
-/// Makes counts of a rate in Hz, and checks them.
-fn to_counts(
-    key: &Item,
-    trials: &mut [Vec<f64>],
-    dimension: Option<Dimension>,
-    dt: f64,
-    warnings: &mut Vec<String>,
-) -> Result<()> {
-    match dimension.filter(|&found| found != Dimension::NONE) {
-        None => {}
-        Some(rate) if rate == Unit::Hertz.dimension() => {
-            trials.iter_mut().flatten().for_each(|value| *value *= dt)
+impl<'a> Column<'a> {
+    fn new(key: &'a Item, heading: &Heading, trials: impl Iterator<Item = Vec<f64>>) -> Self {
+        Self {
+            key,
+            trials: trials.map(|trial| heading.convert(trial)).collect(),
+            dimension: heading.dimension,
         }
-        Some(found) => {
-            return Err(key.error(
-                format!("is {found}"),
-                "Poisson noise needs counts, or a rate in Hz",
+    }
+
+    fn lengths(&self) -> Vec<usize> {
+        self.trials.iter().map(Vec::len).collect()
+    }
+
+    /// Makes counts of a rate in Hz, and checks them.
+    fn make_counts(&mut self, dt: f64, warnings: &mut Vec<String>) -> Result<()> {
+        let (key, trials) = (self.key, &mut self.trials);
+        let dimension = self.dimension.take();
+        match dimension.filter(|&found| found != Dimension::NONE) {
+            None => {}
+            Some(rate) if rate == Unit::Hertz.dimension() => {
+                trials.iter_mut().flatten().for_each(|value| *value *= dt)
+            }
+            Some(found) => {
+                return Err(key.error(
+                    format!("is {found}"),
+                    "Poisson noise needs counts, or a rate in Hz",
+                ));
+            }
+        }
+        for (trial, counts) in (1..).zip(&*trials) {
+            if let Some(at) = counts.iter().position(|&count| count < 0.0) {
+                let problem = format!(
+                    "is {} at value {} of trial {trial}",
+                    number(counts[at]),
+                    at + 1
+                );
+                return Err(key.error(problem, "a count cannot be negative"));
+            }
+        }
+        if trials
+            .iter()
+            .flatten()
+            .any(|count| (count - count.round()).abs() > 1e-3)
+        {
+            warnings.push(format!(
+                "`{}` has counts that are not whole; if it is a rate, add units = \"Hz\"",
+                key.path
             ));
         }
+        Ok(())
     }
-    for (trial, counts) in (1..).zip(&*trials) {
-        if let Some(at) = counts.iter().position(|&count| count < 0.0) {
-            let problem = format!(
-                "is {} at value {} of trial {trial}",
-                number(counts[at]),
-                at + 1
-            );
-            return Err(key.error(problem, "a count cannot be negative"));
-        }
-    }
-    if trials
-        .iter()
-        .flatten()
-        .any(|count| (count - count.round()).abs() > 1e-3)
-    {
-        warnings.push(format!(
-            "`{}` has counts that are not whole; if it is a rate, add units = \"Hz\"",
-            key.path
-        ));
-    }
-    Ok(())
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::epochs::first_held_out;
 use super::signal::ROUNDING;
 use crate::analysis::data::samples;
 use crate::config::{Item, Section, TomlValue, Unit};
@@ -9,59 +10,41 @@ use crate::display::{counted, number};
 use crate::error::Result;
 
 /// For each trial, the weight of each sample, and whether it is held out.
-pub struct Roles(pub Vec<(Vec<f64>, Vec<bool>)>);
-
-impl Roles {
-    pub fn read(section: Section, dt: f64, lengths: &[usize]) -> Result<Self> {
-        let longest = lengths.iter().copied().fold(0, usize::max);
-        let windows = |item: &Item| match item.list()? {
-            [first, ..] if first.list().is_err() => Ok(vec![window(item, dt, longest)?]),
-            all => all.iter().map(|item| window(item, dt, longest)).collect(),
-        };
-        let skip = section.get_or("skip", 0.0, |item| item.non_negative(Unit::Second))?;
-        let mut ignored = section.get_or("ignore", Vec::new(), windows)?;
-        ignored.push(0..samples(skip, dt));
-        let (held, share) =
-            section.get_or("holdout", (Vec::new(), 0.0), |item| match item.value {
-                TomlValue::List(_) => Ok((windows(item)?, 0.0)),
-                _ => match item.non_negative(Unit::One)? {
-                    share @ ..=1.0 => Ok((Vec::new(), share)),
-                    _ => Err(item.expected("a share up to 1, or a window [start, end]")),
-                },
-            })?;
-        // A share below 1 leaves at least one, and one above 0 takes at least one.
-        let kept = |count: usize| {
-            let held = ((share * count as f64).round() as usize).max(usize::from(share > 0.0));
-            (count - held).max(usize::from(share < 1.0))
-        };
-        let of_trial = |(trial, &len): (usize, &usize)| {
-            let first_held = match lengths.len() {
-                1 => kept(len),
-                count if trial < kept(count) => len,
-                _ => 0,
-            };
-            let within = |window: &Range<usize>| window.start.min(len)..window.end.min(len);
-            let (mut weights, mut is_held_out) = (vec![1.0; len], vec![false; len]);
-            for window in held.iter().chain([&(first_held..len)]).map(within) {
-                weights[window.clone()].fill(0.0);
-                is_held_out[window].fill(true);
-            }
-            for window in ignored.iter().map(within) {
-                weights[window.clone()].fill(0.0);
-                is_held_out[window].fill(false);
-            }
-            (weights, is_held_out)
-        };
-        let roles = Self(lengths.iter().enumerate().map(of_trial).collect());
-        match roles
-            .0
-            .iter()
-            .any(|(weights, held)| weights.contains(&1.0) || held.contains(&true))
-        {
-            true => Ok(roles),
-            false => Err(section.error("has no sample left", "shorten `skip` or `ignore`")),
+pub fn read(section: Section, dt: f64, lengths: &[usize]) -> Result<Vec<(Vec<f64>, Vec<bool>)>> {
+    let longest = lengths.iter().copied().fold(0, usize::max);
+    let windows = |item: &Item| match item.list()? {
+        [first, ..] if first.list().is_err() => Ok(vec![window(item, dt, longest)?]),
+        all => all.iter().map(|item| window(item, dt, longest)).collect(),
+    };
+    let skip = section.get_or("skip", 0.0, |item| item.non_negative(Unit::Second))?;
+    let mut ignored = section.get_or("ignore", Vec::new(), windows)?;
+    ignored.push(0..samples(skip, dt));
+    let (held, share) = section.get_or("holdout", (Vec::new(), 0.0), |item| match item.value {
+        TomlValue::List(_) => Ok((windows(item)?, 0.0)),
+        _ => match item.non_negative(Unit::One)? {
+            share @ ..=1.0 => Ok((Vec::new(), share)),
+            _ => Err(item.expected("a share up to 1, or a window [start, end]")),
+        },
+    })?;
+    let of_trial = |(trial, &len): (usize, &usize)| {
+        let first_held = first_held_out(share, lengths, trial);
+        let within = |window: &Range<usize>| window.start.min(len)..window.end.min(len);
+        let (mut weights, mut is_held_out) = (vec![1.0; len], vec![false; len]);
+        for window in held.iter().chain([&(first_held..len)]).map(within) {
+            weights[window.clone()].fill(0.0);
+            is_held_out[window].fill(true);
         }
+        for window in ignored.iter().map(within) {
+            weights[window.clone()].fill(0.0);
+            is_held_out[window].fill(false);
+        }
+        (weights, is_held_out)
+    };
+    let roles = Vec::from_iter(lengths.iter().enumerate().map(of_trial));
+    if !(roles.iter()).any(|(weights, held)| weights.contains(&1.0) || held.contains(&true)) {
+        return Err(section.error("has no sample left", "shorten `skip` or `ignore`"));
     }
+    Ok(roles)
 }
 
 /// The samples that start within the window [start, end) that `item` gives.

@@ -16,6 +16,8 @@ use crate::input::table::Naming;
 /// share by which two intervals may differ and be the same, as when one was stored in f32.
 pub const ROUNDING: f64 = 1e-6;
 
+/// The keys of an [`Address`].
+pub const ADDRESS_KEYS: &[&str] = &["file", "name", "index", "trial"];
 const MAX_TRIALS: usize = 100_000;
 
 pub struct Signal<'a> {
@@ -150,7 +152,7 @@ impl<'a> SignalFiles<'a> {
     fn address(&self, item: &'a Item) -> Result<Address<'a>> {
         let keys = item.section().ok();
         if let Some(keys) = keys {
-            keys.allow_only(&["file", "name", "index", "trial"])?;
+            keys.allow_only(ADDRESS_KEYS)?;
         }
         let own = |key| keys.and_then(|keys| keys.get(key));
         let file = own("file");

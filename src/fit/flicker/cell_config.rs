@@ -6,9 +6,8 @@ use super::report::FittedCell;
 use super::{POLARITY, unused_name};
 use crate::config::{Dimension, Section};
 use crate::display::{number, rounded};
-use crate::fit::problem::{set, set_parameters};
 use crate::fit::report::padded;
-use crate::fit::text::{self, entry};
+use crate::fit::text::{self, entry, set, set_parameters};
 use crate::fit::traces::{Filter, contrast};
 use crate::protocols::flicker::PREFIXES;
 use crate::simulation::Clock;
@@ -20,7 +19,7 @@ impl FittedCell<'_> {
     pub fn config(&self) -> String {
         let (root, kind, domain) = (self.fit.document.root(), self.fit.kind, &self.traces.domain);
         let kept = ["model", "preset", "parameters"].iter().chain(kind.tables);
-        let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
+        let mut config = text::copy(root, kept);
         if kind.is_equations() {
             // The cell's own draws are part of the prediction.
             config.extend(root.get("seed").map(entry));
@@ -30,12 +29,8 @@ impl FittedCell<'_> {
             &mut config,
             domain.unknowns.iter().zip(domain.values(self.point)),
         );
-        for (name, value) in self
-            .polarity
-            .map(|sign| (POLARITY, sign))
-            .into_iter()
-            .chain(self.solved)
-        {
+        let polarity = self.polarity.map(|sign| (POLARITY, sign));
+        for (name, value) in polarity.into_iter().chain(self.solved) {
             set(&mut config, "parameters", name, value.into());
         }
         format!(
@@ -76,19 +71,11 @@ impl FittedCell<'_> {
     fn protocol(&self, root: Section) -> String {
         let (data, recorded) = (&self.fit.recording.data, &self.cell.recorded);
         let clock = Clock { dt: data.dt };
-        let mut settings = Table::new();
-        if let Ok(protocol) = root.section("protocol") {
-            settings.extend(
-                protocol
-                    .entries()
-                    .iter()
-                    .filter(|item| item.name != "dt")
-                    .map(entry),
-            );
-        }
+        let written = root.section("protocol").map_or(&[][..], Section::entries);
+        let kept = written.iter().filter(|item| item.name != "dt");
+        let settings = Table::from_iter(kept.map(entry));
         // Drops the rounding error in the last digits of the product.
-        let frame = self.fit.recording.frame * data.dt;
-        let frame = rounded(frame, 12);
+        let frame = rounded(self.fit.recording.frame * data.dt, 12);
         let mut text = format!(
             "kind = \"flicker\"\n{settings}dt = {}\nframe = {frame}\nscale_frame = {frame}\n\
              # White noise with the SD of the recording's stimulus. If that was smoother, this\n\

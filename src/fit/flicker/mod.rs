@@ -9,11 +9,12 @@ use super::problem::{Best, Description, Problem};
 use super::text;
 use super::traces::{
     Blueprint, FILTERED, Filter, Fittable, Frames, MAX_SAMPLES, RecordedCell, Traces, contrast,
+    read_pathways, too_many_samples,
 };
 use crate::analysis::data::{Data, Epoch};
 use crate::analysis::statistics::{deviation, dot};
-use crate::config::{Document, InputFiles, Item, Section, TomlValue};
-use crate::display::{counted, number};
+use crate::config::{Document, InputFiles, Section, TomlValue};
+use crate::display::number;
 use crate::error::{Error, Result};
 use crate::protocols::flicker::{PREFIXES, RESPONSE};
 use crate::protocols::recorded::{Noise, Trial};
@@ -58,9 +59,9 @@ impl FlickerFit {
             .get("preset")
             .or(root.section("parameters")?.get(POLARITY))
             .is_some();
-        let mut tables = kind.tables.iter().filter_map(|key| root.get(key));
+        let has_generator = |item| text::mentions(item, "generator");
         let is_filtered =
-            !kind.is_equations() || tables.any(|item| text::mentions(item, "generator"));
+            !kind.is_equations() || kind.items(root, &[]).into_iter().any(has_generator);
         let is_open =
             !is_stated && is_filtered && !has_two && table.get(&Filter::key("")).is_none();
         let polarities: &[_] = if is_open {
@@ -73,12 +74,8 @@ impl FlickerFit {
             let mut document = document.clone();
             let unscaled = SOLVED.into_iter().filter(|_| !kind.is_equations());
             for (name, value) in unscaled.chain(polarity.map(|sign| (POLARITY, sign))) {
-                document.put(
-                    "parameters",
-                    model
-                        .with(TomlValue::Number(value))
-                        .named("parameters", name),
-                )?;
+                let item = model.with(TomlValue::Number(value));
+                document.put("parameters", item.named("parameters", name))?;
             }
             let blueprint = Blueprint {
                 kind,
@@ -90,19 +87,14 @@ impl FlickerFit {
                 frames: Some(Frames::new(&recording.data, recording.frame)),
             };
             let ((noise, trials), mut domain) = (trials(&recording.data), Domain::of(&free));
-            let cell = RecordedCell::new(
+            let signals = (noise, trials, Some(&recording.data));
+            let cells = vec![RecordedCell::new(
                 blueprint,
-                (noise, trials, Some(&recording.data)),
+                signals,
                 (&mut domain, 0),
                 warnings,
-            )?;
-            Ok((
-                polarity,
-                Traces {
-                    domain,
-                    cells: vec![cell],
-                },
-            ))
+            )?];
+            Ok((polarity, Traces { domain, cells }))
         };
         let alternatives = polarities.iter().map(alternative).collect::<Result<_>>()?;
         Ok(Self {
@@ -145,10 +137,7 @@ impl Problem for FlickerFit {
 /// Whether the cell has two pathways.
 fn check_pathways(root: Section, kind: &Fittable) -> Result<bool> {
     let table = root.section("fit")?;
-    let has_two = root
-        .section("protocol")?
-        .get_or("pathways", 1, |item| item.count(1..=2))?
-        == 2;
+    let has_two = read_pathways(root.section("protocol")?)? == 2;
     if let Some(stray) = table.get("on_filter").filter(|_| !has_two) {
         let advice = if kind.is_equations() {
             "remove it"
@@ -178,11 +167,8 @@ fn name_solved(root: Section, kind: &Fittable) -> Result<[String; 2]> {
     if kind.is_equations() {
         return Ok(names.map(|name| unused_name(root, kind, name)));
     }
-    let mut written = root
-        .section("fit")?
-        .entries()
-        .iter()
-        .chain(root.section("parameters")?.entries());
+    let (free, fixed) = (root.section("fit")?, root.section("parameters")?);
+    let mut written = free.entries().iter().chain(fixed.entries());
     match written.find(|item| names.contains(&item.name.as_str())) {
         Some(item) => Err(item.error("is always fitted, without bounds", "remove it")),
         None => Ok(names.map(str::to_owned)),
@@ -191,8 +177,7 @@ fn name_solved(root: Section, kind: &Fittable) -> Result<[String; 2]> {
 
 /// `name`, with `fitted_` before it as often as it takes to differ from all names in the equations.
 fn unused_name(root: Section, kind: &Fittable, name: &str) -> String {
-    let keys = kind.tables.iter().chain(&["parameters", "fit"]);
-    let items: Vec<&Item> = keys.filter_map(|key| root.get(key)).collect();
+    let items = kind.items(root, &["parameters", "fit"]);
     let mut name = name.to_owned();
     while items.iter().any(|item| text::mentions(item, &name)) {
         name.insert_str(0, "fitted_");
@@ -203,11 +188,8 @@ fn unused_name(root: Section, kind: &Fittable, name: &str) -> String {
 fn read_recording(section: Section, files: &mut InputFiles) -> Result<Recording> {
     let recording = Recording::load(section, files)?;
     let data = &recording.data;
-    let samples: usize = data.lengths().sum();
-    if samples > MAX_SAMPLES {
-        let [found, most] = [samples, MAX_SAMPLES].map(|count| counted(count as u64, "sample"));
-        let advice = format!("a fit takes at most {most}; lengthen them with `resample`");
-        return Err(section.error(format!("has {found}"), advice));
+    if let Some([problem, advice]) = too_many_samples(data.lengths().sum(), MAX_SAMPLES) {
+        return Err(section.error(problem, advice));
     }
     let response = deviation(data.training.iter().flat_map(|epoch| data.response(epoch)));
     for (name, spread) in [("stimulus", contrast(data)), ("response", response)] {
@@ -233,27 +215,25 @@ fn trials(data: &Data) -> (Noise, Vec<Trial>) {
     let variance =
         |epochs: &[&Epoch]| deviation(epochs.iter().flat_map(|epoch| data.response(epoch))).powi(2);
     let mut epochs = Vec::from_iter(&data.training);
-    let (whole, section) = (variance(&epochs), |epoch: &Epoch| {
-        (epoch.trial, epoch.condition)
-    });
+    let whole = variance(&epochs);
+    let section = |epoch: &Epoch| (epoch.trial, epoch.condition);
     epochs.sort_by_key(|epoch| section(epoch));
     for epochs in epochs.chunk_by(|a, b| section(a) == section(b)) {
         let weight = match variance(epochs) / whole {
             0.0 => 1.0,
             share => 1.0 / share.max(LEAST_VARIANCE),
         };
-        epochs
-            .iter()
-            .for_each(|epoch| trials[epoch.trial].weights[epoch.samples.clone()].fill(weight));
+        for epoch in epochs {
+            trials[epoch.trial].weights[epoch.samples.clone()].fill(weight);
+        }
     }
-    data.held_out
-        .iter()
-        .for_each(|epoch| trials[epoch.trial].is_held_out[epoch.samples.clone()].fill(true));
+    for epoch in &data.held_out {
+        trials[epoch.trial].is_held_out[epoch.samples.clone()].fill(true);
+    }
     let total: f64 = trials.iter().flat_map(|trial| &trial.weights).sum();
-    trials
-        .iter_mut()
-        .flat_map(|trial| &mut trial.weights)
-        .for_each(|weight| *weight /= total);
+    for weight in trials.iter_mut().flat_map(|trial| &mut trial.weights) {
+        *weight /= total;
+    }
 
     let mean: f64 = trials
         .iter()

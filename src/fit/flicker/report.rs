@@ -13,7 +13,7 @@ use crate::fit::traces::{Filter, Frames, Nuisance, RecordedCell, Score, Scores, 
 use crate::protocols::flicker::PREFIXES;
 use crate::protocols::recorded::Noise;
 use crate::recording::analyses::{Report, label};
-use crate::store::{Coordinate, DatasetSchema, Role};
+use crate::store::{DatasetSchema, Role};
 
 /// Names of the result that never give way to a free parameter's.
 const TAKEN: &str = "trial time lag generation island parameter stimulus predicted response r_train \
@@ -90,10 +90,9 @@ impl<'a> FittedCell<'a> {
         let mut scores = vec![vec!["cost".to_owned(), number(cost)]];
         for (name, long_name, value) in self.scores() {
             report.add(measure(name, long_name, "1"), vec![value]);
-            scores.extend(
-                (!value.is_nan() || name.ends_with("r_test"))
-                    .then(|| vec![name.to_owned(), figure(value)]),
-            );
+            if !value.is_nan() || name.ends_with("r_test") {
+                scores.push(vec![name.to_owned(), figure(value)]);
+            }
         }
         let batch = self.cell.batch(std::slice::from_ref(self.point));
         let mut parameters = parameters_of(&self.cell.space, batch.instance(0));
@@ -130,34 +129,24 @@ impl<'a> FittedCell<'a> {
 
     /// The name, long name and value of each score of the fit.
     fn scores(&self) -> [(&'static str, &'static str, f64); 5] {
-        let predicted = Vec::from_iter(self.predicted.iter().map(Vec::as_slice));
-        let Scores {
-            train,
-            test,
-            ceiling,
-        } = Scores::new(Noise::Gaussian, &self.cell.recorded.trials, 0, &predicted);
+        let trials = &self.cell.recorded.trials;
+        let all = Scores::new(Noise::Gaussian, trials, 0, &self.predicted);
         let of = |score: Option<Score>, part: fn(Score) -> f64| score.map_or(f64::NAN, part);
+        let [train, test] = [all.train, all.test].map(|score| of(score, |score| score.r));
+        let likelihood = of(all.test, |score| score.log_likelihood);
         [
-            (
-                "r_train",
-                "correlation with the training data",
-                of(train, |score| score.r),
-            ),
-            (
-                "r_test",
-                "correlation with the held-out data",
-                of(test, |score| score.r),
-            ),
+            ("r_train", "correlation with the training data", train),
+            ("r_test", "correlation with the held-out data", test),
             ("ln_r_test", "r_test of an LN model", self.ln_r_test()),
             (
                 "r_ceiling",
                 "correlation that repeated trials allow",
-                ceiling,
+                all.ceiling,
             ),
             (
                 "log_likelihood_test",
                 "log likelihood of the held-out data",
-                of(test, |score| score.log_likelihood),
+                likelihood,
             ),
         ]
     }
@@ -182,12 +171,10 @@ impl<'a> FittedCell<'a> {
 
     fn add_traces(&self, report: &mut Report) {
         let (data, units) = (&self.fit.recording.data, &self.fit.recording.units);
-        let (longest, lags) = (
-            data.longest(),
-            self.filters.iter().map(Vec::len).fold(0, usize::max),
-        );
+        let longest = data.longest();
+        let lags = self.filters.iter().map(Vec::len).fold(0, usize::max);
+        report.add_index("trial", data.trials.len());
         report.schema.dimensions.extend([
-            Coordinate::index("trial", "trial", data.trials.len() as u64).into(),
             times("time", "time", longest, data.dt),
             times("lag", "time before the response", lags, data.dt),
         ]);

@@ -5,8 +5,8 @@ use toml::{Table, Value};
 use super::RecordingsFit;
 use crate::config::{Dimension, is_name};
 use crate::display::rounded;
-use crate::fit::problem::{Best, set, set_parameters};
-use crate::fit::text::entry;
+use crate::fit::problem::Best;
+use crate::fit::text::{self, set, set_parameters};
 use crate::fit::traces::RecordedCell;
 use crate::protocols::flicker::RESPONSE;
 use crate::protocols::recorded::InputSignal;
@@ -20,7 +20,7 @@ pub fn write(fit: &RecordingsFit, number: usize, best: &Best) -> (String, Option
         .iter()
         .chain(kind.tables)
         .chain(&["parameters", "protocol"]);
-    let mut config: Table = kept.filter_map(|key| root.get(key)).map(entry).collect();
+    let mut config = text::copy(root, kept);
     set_parameters(
         &mut config,
         cell.coordinates
@@ -41,12 +41,7 @@ pub fn write(fit: &RecordingsFit, number: usize, best: &Best) -> (String, Option
             vec![Table::from_iter([("duration".to_owned(), duration.into())])].into(),
         );
     }
-    let protocols = kind
-        .model
-        .protocols
-        .iter()
-        .filter(|protocol| protocol.kind == kind.protocol);
-    for known in protocols.flat_map(|protocol| protocol.settings()) {
+    for known in kind.protocol_settings() {
         match (known.name, blueprint.frames) {
             ("dt", _) => setting("dt", cell.recorded.dt.into()),
             ("scale_frame", Some(frames)) => {
@@ -76,18 +71,13 @@ pub fn write(fit: &RecordingsFit, number: usize, best: &Best) -> (String, Option
 /// Those of the first trial.
 fn inputs(cell: &RecordedCell) -> String {
     let (signals, trial) = (&cell.blueprint.inputs, &cell.recorded.trials[0]);
-    let header = |InputSignal {
-                      name, dimension, ..
-                  }: &InputSignal| match *dimension {
-        Dimension::NONE => name.clone(),
-        _ => format!("{name} ({})", dimension.symbol_with_hertz()),
+    let header = |input: &InputSignal| match input.dimension {
+        Dimension::NONE => input.name.clone(),
+        dimension => format!("{} ({})", input.name, dimension.symbol_with_hertz()),
     };
     let row = |sample: usize| {
-        Vec::from_iter(
-            trial.inputs[..signals.len()]
-                .iter()
-                .map(|input| input[sample].to_string()),
-        )
+        let inputs = trial.inputs[..signals.len()].iter();
+        Vec::from_iter(inputs.map(|input| input[sample].to_string()))
     };
     let rows =
         std::iter::once(signals.iter().map(header).collect()).chain((0..trial.len()).map(row));

@@ -10,9 +10,10 @@ use super::problem::{Best, Description, Problem};
 use super::text::uses;
 use super::traces::{
     Blueprint, Filter, Fittable, Frames, MAX_SAMPLES, RECORDED, RecordedCell, Traces,
+    too_many_samples,
 };
 use crate::config::{Dimension, Document, InputFiles, Item, Section, Unit};
-use crate::display::{counted, number};
+use crate::display::number;
 use crate::error::{Error, Result};
 use crate::protocols::flicker::PREFIXES;
 use crate::protocols::recorded::{InputSignal, Noise, Trial};
@@ -66,10 +67,8 @@ impl RecordingsFit {
             .map(blueprint)
             .collect::<Result<_>>()?;
         let mut domain = domain(&free, &blueprints, &recordings)?;
-        let (names, mut cells) = (
-            recordings.iter().map(|one| one.name.clone()).collect(),
-            Vec::new(),
-        );
+        let names = recordings.iter().map(|one| one.name.clone()).collect();
+        let mut cells = Vec::new();
         for (number, (mut recording, mut blueprint)) in
             recordings.into_iter().zip(blueprints).enumerate()
         {
@@ -142,30 +141,18 @@ fn check_all(list: &Item, recordings: &[NamedRecording]) -> Result<()> {
         .iter()
         .map(|one| one.trials.len())
         .fold(0, usize::max);
-    let (samples, padded) = (
-        lengths().sum::<usize>(),
-        recordings.len() * trials * lengths().fold(0, usize::max),
-    );
-    match [
-        (samples, MAX_SAMPLES, ""),
-        (
-            padded,
-            MAX_PADDED,
-            ", once each trial is as long as the longest",
-        ),
-    ]
-    .into_iter()
-    .find(|(found, most, _)| found > most)
-    {
-        Some((found, most, how)) => {
-            let [found, most] = [found, most].map(|count| counted(count as u64, "sample"));
-            Err(list.error(
-                format!("has {found}{how}"),
-                format!("a fit takes at most {most}; lengthen them with `resample`"),
-            ))
-        }
+    let samples: usize = lengths().sum();
+    let padded = recordings.len() * trials * lengths().fold(0, usize::max);
+    let check = |found, most, how| match too_many_samples(found, most) {
+        Some([problem, advice]) => Err(list.error(problem + how, advice)),
         None => Ok(()),
-    }
+    };
+    check(samples, MAX_SAMPLES, "")?;
+    check(
+        padded,
+        MAX_PADDED,
+        ", once each trial is as long as the longest",
+    )
 }
 
 fn refuse_free_filters(table: Section) -> Result<()> {
@@ -190,10 +177,8 @@ fn blueprint(
     number: usize,
     recording: &NamedRecording,
 ) -> Result<Blueprint> {
-    let (root, mut own) = (
-        document.root(),
-        document.without(&["recordings", "parameters"]),
-    );
+    let root = document.root();
+    let mut own = document.without(&["recordings", "parameters"]);
     let items = root.require("recordings")?.list()?;
     let (section, shared) = (items[number].section()?, root.section("parameters")?);
     let (fixed, steps) = (section.section("parameters")?, section.get("steps"));
@@ -231,26 +216,18 @@ fn blueprint(
             .any(|item| uses(item, name))
             || observed.iter().any(|signal| uses(&signal.key(), name))
     };
+    let of_all = kind.items(root, &["protocol", "parameters", "where"]);
     let is_needed = |name: &str| {
-        let mut of_all = kind
-            .tables
-            .iter()
-            .chain(&["protocol", "parameters", "where"])
-            .filter_map(|key| root.get(key));
         is_used_by(&items[number], name)
             || !items.iter().any(|item| is_used_by(item, name))
-            || of_all.any(|item| uses(item, name))
+            || of_all.iter().any(|item| uses(item, name))
             || !kind.is_equations()
                 && (kind.model.parameters)()
                     .iter()
                     .any(|declared| declared.name == name)
     };
-    for item in shared
-        .entries()
-        .iter()
-        .filter(|item| is_needed(&item.name))
-        .chain(fixed.entries())
-    {
+    let needed = shared.entries().iter().filter(|item| is_needed(&item.name));
+    for item in needed.chain(fixed.entries()) {
         own.put("parameters", item.clone())?;
     }
     Ok(Blueprint {
@@ -377,49 +354,31 @@ fn check_cell(
             }
         }
     }
-    let Blueprint {
-        kind,
-        document,
-        inputs,
-        ..
-    } = &cell.blueprint;
-    for InputSignal { name, .. } in inputs.iter().filter(|_| kind.is_equations()) {
-        let tables = kind
-            .tables
-            .iter()
-            .filter_map(|key| document.root().get(key));
-        if !tables
-            .chain(&cell.blueprint.observed)
-            .any(|item| uses(item, name))
-        {
+    let (blueprint, kind) = (&cell.blueprint, cell.blueprint.kind);
+    let root = blueprint.document.root();
+    for InputSignal { name, .. } in blueprint.inputs.iter().filter(|_| kind.is_equations()) {
+        let mut items = kind.items(root, &[]).into_iter().chain(&blueprint.observed);
+        if !items.any(|item| uses(item, name)) {
             warnings.push(format!("nothing uses the input `{name}`"));
         }
     }
     let Some(stimulus) = recorded.rigged.rig.stimulus() else {
         return Ok(());
     };
-    let longest =
-        recorded.trials.iter().map(Trial::len).fold(0, usize::max) as f64 * cell.blueprint.dt;
+    let longest = recorded.trials.iter().map(Trial::len).fold(0, usize::max) as f64 * blueprint.dt;
     // A duration may be free, so this tries both ends of the bounds.
     let ends = cell.space.batch([0, cell.space.len() - 1]);
-    let shortest = stimulus
-        .schedule
-        .steps(ends.instance(0))
-        .min(stimulus.schedule.steps(ends.instance(1))) as f64
-        * recorded.dt;
+    let steps = |end| stimulus.schedule.steps(ends.instance(end));
+    let shortest = steps(0).min(steps(1)) as f64 * recorded.dt;
     let lengths = format!(
         "last {} s, but the recording {} s",
         number(shortest),
         number(longest)
     );
-    match (shortest - longest) / cell.blueprint.dt {
+    match (shortest - longest) / blueprint.dt {
         ..-1.5 => {
-            return Err(cell
-                .blueprint
-                .document
-                .root()
-                .section("protocol")?
-                .error_at("steps", lengths, "lengthen the last step"));
+            let protocol = root.section("protocol")?;
+            return Err(protocol.error_at("steps", lengths, "lengthen the last step"));
         }
         1.5.. => warnings.push(format!("the steps {lengths}")),
         _ => {}

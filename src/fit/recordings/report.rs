@@ -1,7 +1,7 @@
 //! What the fitted model predicts in each recording, and how well.
 
 use super::{RecordingsFit, cell_config};
-use crate::analysis::catalogue::times;
+use crate::analysis::catalogue::{each, times};
 use crate::config::{Dimension, is_name};
 use crate::display::{columns, counted, decimal_multiple, number};
 use crate::error::Result;
@@ -9,7 +9,7 @@ use crate::fit::objective::Runner;
 use crate::fit::problem::{Best, Description, parameters_of};
 use crate::fit::report::{HELD_OUT, RECORDING, figure, measure, padded, roles};
 use crate::fit::traces::{RecordedCell, Score, Scores};
-use crate::protocols::recorded::{Noise, Trial};
+use crate::protocols::recorded::{Noise, Recorded, Trial};
 use crate::recording::analyses::{Report, label};
 use crate::store::{Coordinate, DatasetSchema, Role};
 
@@ -17,16 +17,16 @@ use crate::store::{Coordinate, DatasetSchema, Role};
 type Entry = (&'static str, &'static str, bool, fn(&Scores) -> Option<f64>);
 
 /// A recording that is all held out has only those samples to be judged by.
-fn main(scores: &Scores) -> Option<Score> {
+fn judged(scores: &Scores) -> Option<Score> {
     scores.train.or(scores.test)
 }
 
 const SCORES: [Entry; 9] = [
     ("rmse", "root mean square error", true, |all| {
-        Some(main(all)?.rmse)
+        Some(judged(all)?.rmse)
     }),
     ("r", "correlation with the prediction", false, |all| {
-        Some(main(all)?.r)
+        Some(judged(all)?.r)
     }),
     (
         "log_likelihood",
@@ -59,14 +59,14 @@ const SCORES: [Entry; 9] = [
         |all| Some(all.ceiling),
     ),
     ("noise_sd", "SD of the noise", true, |all| {
-        let noise = main(all)?.noise;
+        let noise = judged(all)?.noise;
         Some((noise.variance / (1.0 - noise.kept.powi(2))).sqrt()).filter(|&sd| sd > 0.0)
     }),
     (
         "noise_correlation",
         "correlation of the noise in neighbouring samples",
         false,
-        |all| Some(main(all)?.noise.kept).filter(|&kept| kept != 0.0),
+        |all| Some(judged(all)?.noise.kept).filter(|&kept| kept != 0.0),
     ),
 ];
 
@@ -81,34 +81,20 @@ struct Layout<'a> {
 impl<'a> Layout<'a> {
     /// `time` is a dimension if the recordings share their samples, and otherwise a dataset.
     fn new(cells: &'a [RecordedCell], report: &mut Report) -> Self {
-        let trials = cells
-            .iter()
-            .map(|cell| cell.recorded.trials.len())
-            .fold(0, usize::max);
-        let samples = cells
-            .iter()
-            .flat_map(|cell| cell.recorded.trials.iter())
-            .map(Trial::len)
-            .fold(0, usize::max);
+        let of_cells = || cells.iter().map(|cell| &*cell.recorded.trials);
+        let trials = of_cells().map(<[Trial]>::len).fold(0, usize::max);
+        let samples = of_cells().flatten().map(Trial::len).fold(0, usize::max);
         let (mut dimensions, dt) = (vec![RECORDING], cells[0].blueprint.dt);
         if trials > 1 {
-            report
-                .schema
-                .dimensions
-                .push(Coordinate::index("trial", "trial", trials as u64).into());
+            report.add_index("trial", trials);
             dimensions.push("trial");
         }
         if cells.iter().all(|cell| cell.blueprint.dt == dt) {
-            report
-                .schema
-                .dimensions
-                .push(times("time", "time", samples, dt));
+            let time = times("time", "time", samples, dt);
+            report.schema.dimensions.push(time);
             dimensions.push("time");
         } else {
-            report
-                .schema
-                .dimensions
-                .push(Coordinate::index("sample", "sample", samples as u64).into());
+            report.add_index("sample", samples);
             dimensions.push("sample");
             let all = cells.iter().flat_map(|cell| {
                 (0..samples as u64).map(|at| decimal_multiple(at, cell.blueprint.dt))
@@ -140,22 +126,16 @@ impl<'a> Layout<'a> {
             padded(found.flatten().unwrap_or_default(), self.samples, f64::NAN)
         };
         let variable = DatasetSchema::new(Role::Trace, name, long_name, units).by(&self.dimensions);
-        report.add(
-            variable,
-            (0..self.cells.len() * self.trials)
-                .flat_map(of_trial)
-                .collect(),
-        );
+        let all = (0..self.cells.len() * self.trials).flat_map(of_trial);
+        report.add(variable, all.collect());
     }
 }
 
 pub fn describe(fit: &RecordingsFit, best: &Best, runner: Runner) -> Result<Description> {
     let cells = &fit.traces.cells;
-    let mut report = Report::described(summary(cells), "");
-    report
-        .schema
-        .dimensions
-        .push(Coordinate::labels(RECORDING, "recording", fit.names.clone()).into());
+    let mut report = Report::described(summary(cells));
+    let names = Coordinate::labels(RECORDING, "recording", fit.names.clone());
+    report.schema.dimensions.push(names.into());
     let layout = Layout::new(cells, &mut report);
     layout.add(&mut report, ["held_out", HELD_OUT, "1"], |at, trial| {
         Some(roles(&cells[at].recorded.trials[trial]))
@@ -164,25 +144,18 @@ pub fn describe(fit: &RecordingsFit, best: &Best, runner: Runner) -> Result<Desc
         .iter()
         .map(|cell| cell.predict(best.point, runner))
         .collect::<Result<_>>()?;
-    for (name, _) in fit
-        .names
-        .iter()
-        .zip(&predicted)
-        .filter(|(_, traces)| traces[0][0][0].is_nan())
-    {
-        report.warnings.push(format!(
-            "the fitted model does not stay finite in the recording `{name}`"
-        ));
+    for (name, traces) in fit.names.iter().zip(&predicted) {
+        if traces[0][0][0].is_nan() {
+            report.warnings.push(format!(
+                "the fitted model does not stay finite in the recording `{name}`"
+            ));
+        }
     }
 
     let (variables, mut tables, mut main) = (variables(cells), Vec::new(), Vec::new());
     for (position, (variable, units)) in variables.iter().enumerate() {
-        let is_plain = is_name(variable)
-            && variables
-                .iter()
-                .filter(|(other, _)| other == variable)
-                .count()
-                == 1;
+        let namesakes = variables.iter().filter(|(other, _)| other == variable);
+        let is_plain = is_name(variable) && namesakes.count() == 1;
         let suffix = match variables.len() {
             1 => String::new(),
             _ if is_plain => format!("_{variable}"),
@@ -209,34 +182,18 @@ pub fn describe(fit: &RecordingsFit, best: &Best, runner: Runner) -> Result<Desc
         main.push(of_model[0].clone());
 
         let scores = Vec::from_iter((0..cells.len()).map(|at| {
-            let (recorded, signal) = (&cells[at].recorded, signal(at)?);
-            Some(Scores::new(
-                recorded.noise,
-                &recorded.trials,
-                signal,
-                &Vec::from_iter(predicted[at][signal].iter().map(Vec::as_slice)),
-            ))
+            let (Recorded { noise, trials, .. }, signal) = (&cells[at].recorded, signal(at)?);
+            Some(Scores::new(*noise, trials, signal, &predicted[at][signal]))
         }));
-        let mut rows = Vec::from_iter(
-            [variable]
-                .into_iter()
-                .chain(&fit.names)
-                .map(|name| vec![name.clone()]),
-        );
+        let heads = [variable].into_iter().chain(&fit.names);
+        let mut rows = Vec::from_iter(heads.map(|name| vec![name.clone()]));
         for (name, long_name, has_unit, value) in SCORES {
             let units = if has_unit { units } else { "1" };
-            let values = Vec::from_iter(
-                scores
-                    .iter()
-                    .map(|own| own.as_ref().and_then(value).unwrap_or(f64::NAN)),
-            );
+            let values = each(&scores, |own| value(own).unwrap_or(f64::NAN));
             if !name.starts_with("noise") && values.iter().any(|value| !value.is_nan()) {
-                let figures = values.iter().map(|&value| {
-                    if value.is_nan() {
-                        String::new()
-                    } else {
-                        figure(value)
-                    }
+                let figures = values.iter().map(|&value| match value.is_nan() {
+                    true => String::new(),
+                    false => figure(value),
                 });
                 rows.iter_mut()
                     .zip([label(name, units)].into_iter().chain(figures))
@@ -296,14 +253,10 @@ fn summary(cells: &[RecordedCell]) -> String {
     let seconds = |counts: fn(&Trial, usize) -> bool| {
         let of_trial =
             |trial: &Trial| (0..trial.len()).filter(|&at| counts(trial, at)).count() as f64;
-        number(
-            cells
-                .iter()
-                .map(|cell| {
-                    cell.blueprint.dt * cell.recorded.trials.iter().map(of_trial).sum::<f64>()
-                })
-                .sum(),
-        )
+        let of_cell = |cell: &RecordedCell| {
+            cell.blueprint.dt * cell.recorded.trials.iter().map(of_trial).sum::<f64>()
+        };
+        number(cells.iter().map(of_cell).sum())
     };
     let [all, fitted, held_out] = [
         seconds(|_, _| true),

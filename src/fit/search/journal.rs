@@ -25,12 +25,8 @@ pub struct Journal {
 impl Journal {
     /// A file with another `fingerprint` starts afresh.
     pub fn open(path: &Path, fingerprint: Hash) -> Result<Self> {
-        let options = File::options()
-            .read(true)
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .clone();
+        let mut options = File::options();
+        options.read(true).write(true).create(true).truncate(false);
         let mut file = options.open(path).writing(path)?;
         // Some file systems have no locks.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
@@ -74,18 +70,18 @@ impl Journal {
     }
 
     pub fn remove(self) {
-        self.file
-            .as_ref()
-            .inspect(|(path, _)| _ = fs::remove_file(path));
+        if let Some((path, _)) = &self.file {
+            _ = fs::remove_file(path);
+        }
     }
 }
 
 impl Drop for Journal {
     /// Closing is not enough: a process that another thread has just forked holds the file too.
     fn drop(&mut self) {
-        self.file
-            .as_ref()
-            .inspect(|(_, file)| _ = lock(file).unlock());
+        if let Some((_, file)) = &self.file {
+            _ = lock(file).unlock();
+        }
     }
 }
 
@@ -93,12 +89,8 @@ impl Drop for Journal {
 fn read(file: &mut File, fingerprint: Hash) -> io::Result<HashMap<Hash, Vec<f64>>> {
     let (mut bytes, mut entries) = (Vec::new(), HashMap::new());
     file.read_to_end(&mut bytes)?;
-    let (all, mut end) = (
-        bytes
-            .strip_prefix(fingerprint.as_bytes())
-            .unwrap_or_default(),
-        0,
-    );
+    let all = bytes.strip_prefix(fingerprint.as_bytes());
+    let (all, mut end) = (all.unwrap_or_default(), 0);
     while let Some((question, numbers, len)) = entry(&all[end..]) {
         entries.insert(question, numbers);
         end += len;

@@ -64,14 +64,8 @@ impl Search<'_> {
         progress: &mut dyn FnMut(),
     ) -> Result<Vec<f64>> {
         let (domain, mut rng) = (self.objective.domain(), Rng::new(self.seed, 1));
-        let (
-            len,
-            &Posterior {
-                chains: count,
-                draws,
-                warmup,
-            },
-        ) = (domain.bounded(), posterior);
+        let (len, count) = (domain.bounded(), posterior.chains);
+        let Posterior { draws, warmup, .. } = *posterior;
         let eigen = covariance.clone().symmetric_eigen();
         let root = eigen.eigenvectors
             * DMatrix::from_diagonal(&eigen.eigenvalues.map(|power| power.max(0.0).sqrt()));
@@ -79,16 +73,13 @@ impl Search<'_> {
         let is_inside = |point: &Point| point.iter().all(|share| (0.0..=1.0).contains(share));
 
         // A start that is far less likely than the curvature says would take long to join the rest.
-        let mut chains = Vec::from_iter(minima.iter().cycle().take(count).cloned());
+        let centres = || minima.iter().cycle().take(count);
+        let mut chains = Vec::from_iter(centres().cloned());
         for reach in [1e-3, 0.03, 0.3, 1.0] {
-            let centres = || minima.iter().cycle().take(count);
             let starts =
                 centres().map(|centre| domain.project(&centre.point + scatter(&mut rng) * reach));
-            for ((chain, start), centre) in chains
-                .iter_mut()
-                .zip(self.scored(starts.collect(), self.narrow)?)
-                .zip(centres())
-            {
+            let starts = self.scored(starts.collect(), self.narrow)?;
+            for ((chain, start), centre) in chains.iter_mut().zip(starts).zip(centres()) {
                 if start.cost < centre.cost + 10.0 + 3.0 * len as f64 {
                     *chain = start;
                 }
@@ -96,10 +87,8 @@ impl Search<'_> {
         }
 
         let runner = if count > 1024 { self.wide } else { self.narrow };
-        let (mut values, usual) = (
-            vec![0.0; count * draws * len],
-            2.38 / (2.0 * len as f64).sqrt(),
-        );
+        let mut values = vec![0.0; count * draws * len];
+        let usual = 2.38 / (2.0 * len as f64).sqrt();
         for step in 0..posterior.steps() {
             let (mut moving, mut resting) = chains.split_at_mut(count / 2);
             for _ in 0..2 {

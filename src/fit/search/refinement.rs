@@ -103,10 +103,8 @@ impl Search<'_> {
         let before = tried[0].cost;
         best_first(&mut tried);
         // Rounding moves a cost in proportion to the number of samples.
-        let (gain, least) = (
-            before - tried[0].cost,
-            1e-3 + 1e-7 * self.objective.size() as f64,
-        );
+        let least = 1e-3 + 1e-7 * self.objective.size() as f64;
+        let gain = before - tried[0].cost;
         Ok((tried.swap_remove(0), if gain > least { gain } else { 0.0 }))
     }
 
@@ -124,14 +122,11 @@ impl Search<'_> {
                 return Ok(vec![0.0; len * len]);
             };
             let slopes = |(coordinate, there): (usize, Option<Vec<f64>>)| {
-                let (mut column, per_probe) = (
-                    there.unwrap_or_else(|| here.clone()),
-                    probe(coordinate).recip(),
-                );
-                column
-                    .iter_mut()
-                    .zip(&here)
-                    .for_each(|(there, here)| *there = (*there - here) * per_probe);
+                let mut column = there.unwrap_or_else(|| here.clone());
+                let per_probe = probe(coordinate).recip();
+                for (there, here) in column.iter_mut().zip(&here) {
+                    *there = (*there - here) * per_probe;
+                }
                 column
             };
             let mut columns = Vec::from_iter(probed.enumerate().map(slopes));

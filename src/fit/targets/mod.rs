@@ -51,14 +51,10 @@ impl TargetsFit {
         files: &mut InputFiles,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let (root, mut own) = (
-            document.root(),
-            document.without(&[&OWN_KEYS[..], &["output"]].concat()),
-        );
-        let (free, item) = (
-            FreeParameter::read_all(root, &[])?,
-            root.require("targets")?,
-        );
+        let root = document.root();
+        let mut own = document.without(&[&OWN_KEYS[..], &["output"]].concat());
+        let free = FreeParameter::read_all(root, &[])?;
+        let item = root.require("targets")?;
         let entries = item.section()?.entries();
         if entries.is_empty() {
             return Err(item.error(
@@ -80,18 +76,11 @@ impl TargetsFit {
         let is_repeats = |axis: &ResultDimension| axis.scale.spacing == Spacing::Repeats;
         let extended = |known: Vec<usize>, axis: &ResultDimension| {
             let len = axis.len() as usize;
-            known
-                .into_iter()
-                .flat_map(|condition| {
-                    (0..len).map(move |at| {
-                        if is_repeats(axis) {
-                            condition
-                        } else {
-                            condition * len + at
-                        }
-                    })
-                })
-                .collect()
+            let entries = |condition: usize| match is_repeats(axis) {
+                true => vec![condition; len],
+                false => Vec::from_iter(condition * len..(condition + 1) * len),
+            };
+            known.into_iter().flat_map(entries).collect()
         };
         let mut fit = Self {
             document: document.clone(),
@@ -101,10 +90,9 @@ impl TargetsFit {
             targets: Vec::new(),
             sweep,
         };
-        fit.domain
-            .unknowns
-            .iter_mut()
-            .for_each(|unknown| unknown.read_units(&fit.sweep.space));
+        for unknown in &mut fit.domain.unknowns {
+            unknown.read_units(&fit.sweep.space);
+        }
         fit.targets = entries
             .iter()
             .map(|item| fit.read(item))
@@ -155,19 +143,13 @@ impl TargetsFit {
         })
     }
 
-    /// The measures of each point, as one target after another has its values. `seeds` counts from
-    /// the config's own.
-    fn measures(&self, points: &[Point], seeds: u64, runner: Runner) -> Result<Vec<Vec<f64>>> {
+    /// The measures of each point, as one target after another has its values. A `seed` of 0 leaves
+    /// the config's own noise.
+    fn measures(&self, points: &[Point], seed: u64, runner: Runner) -> Result<Vec<Vec<f64>>> {
         let (sweep, each) = (&self.sweep, self.condition_of.len());
         let cost = sweep.simulation.cost();
-        let bytes = cost.scratch_bytes
-            + 8 * (sweep.space.width()
-                + sweep
-                    .layout
-                    .outputs
-                    .iter()
-                    .map(|output| output.width)
-                    .sum::<usize>());
+        let widths = sweep.layout.outputs.iter().map(|output| output.width);
+        let bytes = cost.scratch_bytes + 8 * (sweep.space.width() + widths.sum::<usize>());
         let fitting = (BATCH_BYTES / bytes / each).max(1);
         let (at_once, threads) = match runner.executor.backend() {
             Backend::Gpu => (fitting, 1),
@@ -182,19 +164,17 @@ impl TargetsFit {
             ),
         };
         let run = |points: &[Point]| {
-            let batch = sweep.space.batch_at(&Vec::from_iter(
-                points.iter().map(|point| self.domain.values(point)),
-            ));
-            let other = |at: usize| {
-                let Stream([low, high]) = *batch.streams().get(at);
-                (seeds > 0).then_some(u64::from(high) << 32 | u64::from(low))
-            };
-            let repeats = Vec::from_iter((0..batch.len()).map(other));
-            let batch = if seeds > 0 {
-                batch.with_repeats(seeds, repeats.into_iter())
-            } else {
-                batch
-            };
+            let values = Vec::from_iter(points.iter().map(|point| self.domain.values(point)));
+            let mut batch = sweep.space.batch_at(&values);
+            if seed > 0 {
+                // Instances that shared their noise still do.
+                let repeat = |at: usize| {
+                    let Stream([low, high]) = *batch.streams().get(at);
+                    Some(u64::from(high) << 32 | u64::from(low))
+                };
+                let repeats = Vec::from_iter((0..batch.len()).map(repeat));
+                batch = batch.with_repeats(seed, repeats.into_iter());
+            }
             let results = sweep.evaluate(runner.executor, &batch, &runner.monitor.watch())?;
             Ok(Vec::from_iter(
                 (0..points.len()).map(|at| self.averages(&results, at * each)),
@@ -280,8 +260,8 @@ impl Objective for TargetsFit {
     }
 
     fn under_other_seeds(&self, point: &Point, runner: Runner) -> Result<Vec<Vec<f64>>> {
-        let under = |seeds| {
-            Ok(self.residuals_of(&self.measures(std::slice::from_ref(point), seeds, runner)?[0]))
+        let under = |seed| {
+            Ok(self.residuals_of(&self.measures(std::slice::from_ref(point), seed, runner)?[0]))
         };
         if under(0)? == under(1)? {
             return Ok(Vec::new());

@@ -10,9 +10,9 @@ use crate::analysis::statistics::{deviation, dot};
 use crate::display::{columns, counted, number};
 use crate::error::Result;
 use crate::fit::objective::{Objective, Runner};
-use crate::fit::problem::{Best, Description, parameters_of, set_parameters};
+use crate::fit::problem::{Best, Description, parameters_of};
 use crate::fit::report::measure;
-use crate::fit::text::entry;
+use crate::fit::text::{entry, set, set_parameters};
 use crate::recording::analyses::{Report, label};
 
 /// A misfit that chance gives less often than this gets a warning.
@@ -24,13 +24,8 @@ pub fn describe(fit: &TargetsFit, best: &Best, runner: Runner) -> Result<Descrip
         .measures(std::slice::from_ref(best.point), 0, runner)?
         .swap_remove(0);
     let instances = counted(fit.condition_of.len() as u64, "instance");
-    let mut report = Report::described(
-        format!(
-            "{}, from {instances} for each candidate",
-            counted(fit.size() as u64, "target")
-        ),
-        "",
-    );
+    let targets = counted(fit.size() as u64, "target");
+    let mut report = Report::described(format!("{targets}, from {instances} for each candidate"));
     let (mut rest, mut names) = (&measures[..], Vec::new());
     let mut rows = vec![
         ["measure", "fitted", "target", "sd"]
@@ -38,24 +33,16 @@ pub fn describe(fit: &TargetsFit, best: &Best, runner: Runner) -> Result<Descrip
             .to_vec(),
     ];
     for target in &fit.targets {
-        let (variable, dimensions) = (
-            &fit.sweep.layout.outputs[target.output].variable,
-            fit.dimensions(target.output),
-        );
+        let variable = &fit.sweep.layout.outputs[target.output].variable;
+        let dimensions = fit.dimensions(target.output);
+        let known = &mut report.schema.dimensions;
         for &dimension in &dimensions {
-            if report
-                .schema
-                .dimensions
-                .iter()
-                .all(|known| known.name() != dimension.name())
-            {
-                report.schema.dimensions.push(dimension.clone());
+            if known.iter().all(|one| one.name() != dimension.name()) {
+                known.push(dimension.clone());
             }
         }
-        let (name, own) = (
-            &variable.name,
-            rest.split_off(..target.values.len()).unwrap_or_default(),
-        );
+        let name = &variable.name;
+        let own = rest.split_off(..target.values.len()).unwrap_or_default();
         let by = Vec::from_iter(dimensions.iter().map(|one| one.name()));
         for (suffix, prefix, values) in [
             ("", "", own),
@@ -118,10 +105,7 @@ pub fn describe(fit: &TargetsFit, best: &Best, runner: Runner) -> Result<Descrip
         fit.domain.unknowns.iter().zip(values.iter().copied()),
     );
     if !config.contains_key("output") {
-        config.insert(
-            "output".to_owned(),
-            Table::from_iter([("measures".to_owned(), names.into())]).into(),
-        );
+        set(&mut config, "output", "measures", names.into());
     }
     Ok(Description {
         parameters: parameters_of(
@@ -147,7 +131,9 @@ fn anchor_files(key: &str, value: &mut Value, folder: &Path) {
             if ["file", "movie", "table", "filter", "on_filter"].contains(&key)
                 && folder.join(&*name).is_file() =>
         {
-            _ = path::absolute(folder.join(&*name)).map(|path| *name = path.display().to_string());
+            if let Ok(path) = path::absolute(folder.join(&*name)) {
+                *name = path.display().to_string();
+            }
         }
         _ => {}
     }

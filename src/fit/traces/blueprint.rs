@@ -9,7 +9,7 @@ use crate::models::equations;
 use crate::models::papers::{cascade, kinetic, lnk, sensitization};
 use crate::protocols::flicker::PREFIXES;
 use crate::protocols::recorded::{Connections, InputSignal, Rigged, Rigging};
-use crate::simulation::{Declarations, MAX_STEPS, Model, OutputChoice, Setup};
+use crate::simulation::{Declarations, MAX_STEPS, Model, OutputChoice, Setting, Setup};
 use crate::sweep::{Definitions, Space};
 
 /// A model that can follow a recording.
@@ -87,6 +87,19 @@ impl Fittable {
         Ok(kind)
     }
 
+    /// All that a sweep's `[protocol]` may have.
+    pub fn protocol_settings(&self) -> impl Iterator<Item = &'static Setting> {
+        let protocols = self.model.protocols.iter();
+        let own = protocols.filter(|protocol| protocol.kind == self.protocol);
+        own.flat_map(|protocol| protocol.settings())
+    }
+
+    /// The tables of `root` that state the cell, and those of the `others` that it has.
+    pub fn items<'a>(&self, root: Section<'a>, others: &[&str]) -> Vec<&'a Item> {
+        let keys = self.tables.iter().chain(others);
+        keys.filter_map(|key| root.get(key)).collect()
+    }
+
     pub fn is_filtered(&self) -> bool {
         self.protocol == "flicker"
     }
@@ -94,6 +107,10 @@ impl Fittable {
     pub fn is_equations(&self) -> bool {
         self.model.name == equations::MODEL.name
     }
+}
+
+pub fn read_pathways(protocol: Section) -> Result<usize> {
+    Ok(protocol.get_or("pathways", 1, |item| item.count(1..=2))? as usize)
 }
 
 #[derive(Clone)]
@@ -119,40 +136,36 @@ pub struct Built {
 impl Blueprint {
     /// The steps in a sample: as many as make them no longer than `protocol.dt`.
     pub fn steps_each(&self, longest: usize, warnings: &mut Vec<String>) -> Result<usize> {
-        self.document.root().section("protocol")?.get_or("dt", 1, |item| {
-            let ratio = self.dt / item.positive(Unit::Second)?;
-            let steps = (ratio * (1.0 - 1e-6)).ceil();
-            if steps * longest as f64 > MAX_STEPS as f64 {
-                return Err(item.error("is too short", format!("a trial has at most {MAX_STEPS} steps")));
-            }
-            if steps - ratio > 1e-6 * steps {
-                let [sample, step] = [self.dt, self.dt / steps].map(number);
-                warnings.push(format!("`protocol.dt` does not divide a sample of {sample} s, so the step is {step} s"));
-            }
-            Ok(steps as usize)
-        })
+        let Some(item) = self.document.root().section("protocol")?.get("dt") else {
+            return Ok(1);
+        };
+        let ratio = self.dt / item.positive(Unit::Second)?;
+        let steps = (ratio * (1.0 - 1e-6)).ceil();
+        if steps * longest as f64 > MAX_STEPS as f64 {
+            let advice = format!("a trial has at most {MAX_STEPS} steps");
+            return Err(item.error("is too short", advice));
+        }
+        if steps - ratio > 1e-6 * steps {
+            let [sample, step] = [self.dt, self.dt / steps].map(number);
+            warnings.push(format!(
+                "`protocol.dt` does not divide a sample of {sample} s, so the step is {step} s"
+            ));
+        }
+        Ok(steps as usize)
     }
 
     pub fn build(&self, steps_each: usize) -> Result<Built> {
         let mut document = self.document.clone();
         let points = FreeParameter::declare(&self.free, &mut document)?;
-        let step = self
-            .document
-            .root()
-            .require("model")?
-            .with(TomlValue::Number(self.dt / steps_each as f64));
+        let step = TomlValue::Number(self.dt / steps_each as f64);
+        let step = self.document.root().require("model")?.with(step);
         document.put("protocol", step.named("protocol", "dt"))?;
 
         let (root, model) = (document.root(), self.kind.model);
-        let protocols = model
-            .protocols
-            .iter()
-            .filter(|protocol| protocol.kind == self.kind.protocol);
-        let settings = protocols.flat_map(|protocol| protocol.settings()).collect();
         let mut setup = Declarations {
             setup: Setup::new(
                 root,
-                settings,
+                self.kind.protocol_settings().collect(),
                 InputFiles::default(),
                 OutputChoice::Requested,
             )?,
@@ -166,17 +179,11 @@ impl Blueprint {
         });
         let filters = match self.frames {
             Some(frames) if model.name == cascade::MODEL.name => {
-                vec![Filter::of_unit_norm(
-                    cascade::taps(&setup)?,
-                    frames.dt,
-                    &mut setup.values,
-                )]
+                let taps = cascade::taps(&setup)?;
+                vec![Filter::of_unit_norm(taps, frames.dt, &mut setup.values)]
             }
             Some(frames) => {
-                let pathways = setup
-                    .protocol
-                    .get_or("pathways", 1, |item| item.count(1..=2))?
-                    as usize;
+                let pathways = read_pathways(setup.protocol)?;
                 let read = |prefix: &&str| {
                     Filter::read(root.section("fit")?, prefix, frames, &mut setup.values)
                 };

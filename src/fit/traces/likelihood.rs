@@ -10,9 +10,10 @@ use crate::protocols::recorded::{Noise, Trial};
 /// The SD of the noise counts as at least these shares of the signal's SD and of its level.
 /// Rounding would otherwise seem to determine every parameter of a noise-free recording.
 const LEAST_NOISE: [f64; 2] = [1e-4, 1e-6];
-/// With a scale, the share of the variance that is left is resolved to the first of these, and for
-/// an interval counts as at least the second.
-pub const LEAST_SHARE: [f64; 2] = [1e-7, 1e-3];
+/// With a scale, the share of the variance that is left is resolved to this.
+pub const RESOLVED_SHARE: f64 = 1e-7;
+/// For an interval, that share counts as at least this.
+const LEAST_SHARE: f64 = 1e-3;
 /// A scaled output is constant if its variance is below the first of these, or below the second as a
 /// share of its mean square, which f32 cannot resolve.
 const CONSTANT: [f64; 2] = [1e-14, 1e-4];
@@ -89,23 +90,21 @@ impl Likelihood {
     /// `sums` are those of the [`Noise`] in each trial, and are empty for one that has not run.
     pub fn of_sums<'a>(&self, sums: impl Iterator<Item = &'a [f64]>) -> Nuisance {
         let (count, mut total, mut origin) = (self.count as f64, [0.0; 3], None);
+        let mut add = |terms: &[f64]| {
+            for (total, term) in total.iter_mut().zip(terms) {
+                *total += term;
+            }
+        };
         for (sums, [weight, target]) in sums.zip(&self.moments) {
-            total
-                .iter_mut()
-                .zip(sums)
-                .for_each(|(total, sum)| *total += sum);
+            add(sums);
             if let [sum, _, _, first] = *sums {
                 // Takes the sums about the first value of the first trial.
                 let shift = first - *origin.get_or_insert(first);
-                let more = [
+                add(&[
                     shift * weight,
                     shift * (2.0 * sum + shift * weight),
                     shift * target,
-                ];
-                total
-                    .iter_mut()
-                    .zip(more)
-                    .for_each(|(total, more)| *total += more);
+                ]);
             }
         }
         let gaussian = |squares: f64, kept: f64| {
@@ -139,18 +138,16 @@ impl Likelihood {
             },
             (Noise::Scaled { mean, spread }, [level, square, product]) => {
                 let variance = square - level * level;
-                let (slope, left) = (
-                    product / variance,
-                    (1.0 - product * product / variance).max(0.0),
-                );
+                let slope = product / variance;
+                let left = (1.0 - product * product / variance).max(0.0);
                 let varies = variance > CONSTANT[0].max(CONSTANT[1] * square);
                 Nuisance {
                     cost: if varies {
-                        count * (left + LEAST_SHARE[0]).ln()
+                        count * (left + RESOLVED_SHARE).ln()
                     } else {
                         f64::INFINITY
                     },
-                    variance: spread * spread * left.max(LEAST_SHARE[1]) / count,
+                    variance: spread * spread * left.max(LEAST_SHARE) / count,
                     kept: 0.0,
                     scale: spread * slope,
                     offset: mean - spread * slope * level,
@@ -204,11 +201,8 @@ impl Likelihood {
                 }
             }
         };
-        self.of_sums(
-            Vec::from_iter(trials.iter().zip(traces).map(sums))
-                .iter()
-                .map(Vec::as_slice),
-        )
+        let sums = Vec::from_iter(trials.iter().zip(traces).map(sums));
+        self.of_sums(sums.iter().map(Vec::as_slice))
     }
 
     /// Appends the residuals of `traces`, made independent and of unit variance under the `noise` that
@@ -222,10 +216,8 @@ impl Likelihood {
     ) {
         let line =
             matches!(self.noise, Noise::Scaled { .. }).then(|| self.of_traces(trials, traces));
-        let (per_deviation, first) = (
-            noise.variance.sqrt().recip(),
-            (1.0 - noise.kept * noise.kept).sqrt(),
-        );
+        let per_deviation = noise.variance.sqrt().recip();
+        let first = (1.0 - noise.kept * noise.kept).sqrt();
         for ((trial, model), usual) in trials.iter().zip(traces).zip(around) {
             let (observed, samples) = (&trial.observed[self.signal], fitted(trial));
             let residual = |at: usize| model[at] - observed[at];

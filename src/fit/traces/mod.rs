@@ -13,15 +13,16 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-pub use self::blueprint::{Blueprint, FILTERED, Fittable, RECORDED};
+pub use self::blueprint::{Blueprint, FILTERED, Fittable, RECORDED, read_pathways};
 pub use self::filter::{Filter, Frames, Pathway, contrast};
-use self::likelihood::LEAST_SHARE;
+use self::likelihood::RESOLVED_SHARE;
 pub use self::likelihood::{Likelihood, Nuisance};
 pub use self::scores::{Score, Scores};
-use super::domain::{Domain, Point, Unknown};
+use super::domain::{Domain, FreeParameter, Point};
 use super::objective::{Objective, Runner};
 use super::text::mentions;
 use crate::analysis::data::Data;
+use crate::display::counted;
 use crate::error::Result;
 use crate::protocols::recorded::{Candidates, Noise, Recorded, Rig, Trial, Wanted};
 use crate::random::Stream;
@@ -35,6 +36,13 @@ pub const MAX_SAMPLES: usize = 4_000_000;
 const EXAMPLES: u64 = 256;
 /// The check of the step takes so many times as many.
 const REFINEMENT: usize = 4;
+
+/// The problem and the advice, if there are more than the `most` samples.
+pub fn too_many_samples(found: usize, most: usize) -> Option<[String; 2]> {
+    let [has, limit] = [found, most].map(|count| counted(count as u64, "sample"));
+    let advice = format!("a fit takes at most {limit}; lengthen them with `resample`");
+    (found > most).then(|| [format!("has {has}"), advice])
+}
 
 pub struct Traces {
     pub domain: Domain,
@@ -66,27 +74,16 @@ impl RecordedCell {
         let steps_each = blueprint.steps_each(longest, warnings)?;
         let mut built = blueprint.build(steps_each)?;
         warnings.append(&mut built.warnings);
-        let is_own = |unknown: &Unknown| {
-            unknown
-                .recording
-                .as_ref()
-                .is_none_or(|&(own, _)| own == number)
+        let position = |free: &FreeParameter| {
+            domain.unknowns.iter().position(|one| {
+                let recording = one.recording.as_ref();
+                one.name == free.key.name && recording.is_none_or(|&(own, _)| own == number)
+            })
         };
-        let position = |name: &String| {
-            domain
-                .unknowns
-                .iter()
-                .position(|one| one.name == *name && is_own(one))
-        };
-        let coordinates = Vec::from_iter(
-            blueprint
-                .free
-                .iter()
-                .filter_map(|free| position(&free.key.name)),
-        );
-        coordinates
-            .iter()
-            .for_each(|&at| domain.unknowns[at].read_units(&built.space));
+        let coordinates = Vec::from_iter(blueprint.free.iter().filter_map(position));
+        for &at in &coordinates {
+            domain.unknowns[at].read_units(&built.space);
+        }
 
         let mut pathways = Vec::new();
         if let (Some(data), Rig::Filtered(_, signals)) = (stimulus, &mut built.rigged.rig) {
@@ -99,18 +96,12 @@ impl RecordedCell {
                         1.5 * Stream::new(0, index).uniform(at) - 0.25
                     }
                 };
-                built.space.batch_at(&[blueprint
-                    .free
-                    .iter()
-                    .zip(0..)
-                    .map(|(free, at)| free.interval.at(share(at)))
-                    .collect()])
+                let free = blueprint.free.iter().zip(0..);
+                let values = free.map(|(free, at)| free.interval.at(share(at)));
+                built.space.batch_at(&[values.collect()])
             };
-            let examples = Vec::from_iter(
-                (0..=EXAMPLES)
-                    .map(example)
-                    .filter(|one| one.out_of_range.is_empty()),
-            );
+            let mut examples = Vec::from_iter((0..=EXAMPLES).map(example));
+            examples.retain(|one| one.out_of_range.is_empty());
             for filter in built.filters {
                 let Some(pathway) = Pathway::new(filter, &examples, data, &mut trials, domain)
                 else {
@@ -187,24 +178,14 @@ impl RecordedCell {
     /// The model's values by observed signal, trial and sample. They are NaN if it fails.
     pub fn predict(&self, point: &Point, runner: Runner) -> Result<Vec<Vec<Vec<f64>>>> {
         let (trials, signals) = (&self.recorded.trials, self.blueprint.observed.len());
-        let found = self
-            .run(Wanted::Whole, std::slice::from_ref(point), runner)?
-            .pop()
-            .flatten();
-        let found = found.unwrap_or_else(|| {
-            trials
-                .iter()
-                .map(|trial| vec![f64::NAN; signals * trial.len()])
-                .collect()
-        });
-        Ok((0..signals)
-            .map(|signal| {
-                self.of_signal(&found, signal)
-                    .into_iter()
-                    .map(<[f64]>::to_vec)
-                    .collect()
-            })
-            .collect())
+        let mut found = self.run(Wanted::Whole, std::slice::from_ref(point), runner)?;
+        let failed = |trial: &Trial| vec![f64::NAN; signals * trial.len()];
+        let found = (found.swap_remove(0)).unwrap_or_else(|| trials.iter().map(failed).collect());
+        let of_signal = |signal| {
+            let traces = self.of_signal(&found, signal).into_iter();
+            traces.map(<[f64]>::to_vec).collect()
+        };
+        Ok((0..signals).map(of_signal).collect())
     }
 
     /// One signal's part of the numbers of each trial.
@@ -285,14 +266,8 @@ impl Objective for Traces {
                 let of_signal = |(signal, one): (usize, &Likelihood)| {
                     one.of_sums(cell.of_signal(&sums, signal).into_iter()).cost
                 };
-                Some(
-                    cell.likelihoods
-                        .iter()
-                        .enumerate()
-                        .map(of_signal)
-                        .sum::<f64>(),
-                )
-                .filter(|cost| !cost.is_nan())
+                let costs = cell.likelihoods.iter().enumerate().map(of_signal);
+                Some(costs.sum::<f64>()).filter(|cost| !cost.is_nan())
             };
             let found = cell.run(Wanted::Sums, points, runner)?.into_iter();
             Ok(Vec::from_iter(
@@ -312,40 +287,30 @@ impl Objective for Traces {
     fn residuals(&self, points: &[Point], runner: Runner) -> Result<Vec<Option<Vec<f64>>>> {
         let mut all = Vec::from_iter(points.iter().map(|_| Some(Vec::with_capacity(self.size()))));
         for cell in self.fitted() {
-            let (found, trials) = (
-                cell.run(Wanted::Fitted, points, runner)?,
-                &cell.recorded.trials,
-            );
+            let found = cell.run(Wanted::Fitted, points, runner)?;
+            let trials = &cell.recorded.trials;
             let Some(first) = found[0].clone() else {
                 return Ok(vec![None; points.len()]);
             };
-            let around = Vec::from_iter(cell.likelihoods.iter().enumerate().map(
-                |(signal, likelihood)| {
-                    let traces = cell.of_signal(&first, signal);
-                    (likelihood.of_traces(trials, &traces), traces)
-                },
-            ));
-            all.par_iter_mut()
-                .zip(found)
-                .for_each(|(residuals, traces)| match (residuals.as_mut(), traces) {
-                    (Some(residuals), Some(traces)) => {
-                        for (signal, (likelihood, (noise, around))) in
-                            cell.likelihoods.iter().zip(&around).enumerate()
-                        {
-                            likelihood.whiten(
-                                trials,
-                                &cell.of_signal(&traces, signal),
-                                (*noise, around),
-                                residuals,
-                            );
-                        }
-                    }
-                    _ => *residuals = None,
-                });
+            let around = |(signal, likelihood): (usize, &Likelihood)| {
+                let traces = cell.of_signal(&first, signal);
+                (likelihood.of_traces(trials, &traces), traces)
+            };
+            let around = Vec::from_iter(cell.likelihoods.iter().enumerate().map(around));
+            all.par_iter_mut().zip(found).for_each(|(own, traces)| {
+                let (Some(residuals), Some(traces)) = (own.as_mut(), traces) else {
+                    *own = None;
+                    return;
+                };
+                for (signal, (noise, around)) in around.iter().enumerate() {
+                    let traces = cell.of_signal(&traces, signal);
+                    cell.likelihoods[signal].whiten(trials, &traces, (*noise, around), residuals);
+                }
+            });
         }
-        all.iter_mut().for_each(|one| {
-            _ = one.take_if(|residuals| !residuals.iter().sum::<f64>().is_finite())
-        });
+        for own in &mut all {
+            own.take_if(|residuals| !residuals.iter().sum::<f64>().is_finite());
+        }
         Ok(all)
     }
 
@@ -354,17 +319,11 @@ impl Objective for Traces {
     }
 
     fn workload(&self) -> Workload {
-        let trials = self
-            .fitted()
-            .into_iter()
-            .map(|cell| cell.recorded.trials.len() as u64);
+        let seconds = self.cells.iter().map(|cell| cell.recorded.cpu_seconds());
+        let trials = |cell: &RecordedCell| cell.recorded.trials.len() as u64;
         Workload {
-            core_seconds: self
-                .cells
-                .iter()
-                .map(|cell| cell.recorded.cpu_seconds())
-                .sum(),
-            lanes: trials.max(),
+            core_seconds: seconds.sum(),
+            lanes: self.fitted().into_iter().map(trials).max(),
         }
     }
 
@@ -390,19 +349,14 @@ impl Objective for Traces {
             .iter()
             .map(|cell| cell.recorded.dt)
             .fold(f64::INFINITY, f64::min);
-        Ok(Some((
-            Box::new(Self {
-                domain: self.domain.clone(),
-                cells,
-            }),
-            dt,
-        )))
+        let domain = self.domain.clone();
+        Ok(Some((Box::new(Self { domain, cells }), dt)))
     }
 
     /// With a scale, it is the share of the variance that is left.
     fn reported(&self, cost: f64) -> f64 {
         match self.cells[0].recorded.noise {
-            Noise::Scaled { .. } => ((cost / self.size() as f64).exp() - LEAST_SHARE[0]).max(0.0),
+            Noise::Scaled { .. } => ((cost / self.size() as f64).exp() - RESOLVED_SHARE).max(0.0),
             _ => cost,
         }
     }

@@ -23,7 +23,8 @@ pub struct Score {
 
 impl Scores {
     /// Held-out samples are judged under the noise of the fitted ones, if there are any.
-    pub fn new(noise: Noise, trials: &[Trial], signal: usize, predicted: &[&[f64]]) -> Self {
+    pub fn new(noise: Noise, trials: &[Trial], signal: usize, predicted: &[Vec<f64>]) -> Self {
+        let predicted = &Vec::from_iter(predicted.iter().map(Vec::as_slice));
         let score = |counts: fn(&Trial, usize) -> bool, known: Option<Nuisance>| {
             let chosen = |trial: &Trial| Trial {
                 inputs: Vec::new(),
@@ -43,12 +44,9 @@ impl Scores {
                 })
             };
             let noise = known.unwrap_or_else(|| likelihood.of_traces(&trials, predicted));
+            let squares: f64 = pairs().map(|(model, seen)| (model - seen).powi(2)).sum();
             Some(Score {
-                rmse: (pairs()
-                    .map(|(model, seen)| (model - seen).powi(2))
-                    .sum::<f64>()
-                    / likelihood.count as f64)
-                    .sqrt(),
+                rmse: (squares / likelihood.count as f64).sqrt(),
                 r: Moments::from_iter(pairs()).correlation(),
                 log_likelihood: likelihood.log(&trials, predicted, noise),
                 noise,
@@ -87,21 +85,12 @@ fn ceiling(trials: &[Trial], signal: usize) -> f64 {
                 .all(|trial| trial.is_fitted(at) || trial.is_held_out[at])
         };
         let samples = Vec::from_iter((0..group[0].len()).filter(counts));
-        let power = |values: Vec<f64>| deviation(&values).powi(2) * values.len() as f64;
-        let of_one = |trial: &&Trial| {
-            power(
-                samples
-                    .iter()
-                    .map(|&at| trial.observed[signal][at])
-                    .collect(),
-            )
+        let power = |value: &dyn Fn(usize) -> f64| {
+            let values = Vec::from_iter(samples.iter().copied().map(value));
+            deviation(&values).powi(2) * values.len() as f64
         };
-        let of_sum = power(
-            samples
-                .iter()
-                .map(|&at| group.iter().map(|trial| trial.observed[signal][at]).sum())
-                .collect(),
-        );
+        let of_one = |trial: &&Trial| power(&|at| trial.observed[signal][at]);
+        let of_sum = power(&|at| group.iter().map(|trial| trial.observed[signal][at]).sum());
         let apart: f64 = group.iter().map(of_one).sum();
         common += (of_sum - apart) / (group.len() - 1) as f64;
         total += apart;

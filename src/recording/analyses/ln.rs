@@ -80,7 +80,7 @@ fn analyse(recording: &Recording, settings: Section) -> Result<(ln::Analysis, Re
         }
     }
     if let Some(warning) = analysis.warning {
-        report.warn(warning.to_owned());
+        report.warn(warning);
     }
     Ok((analysis, report))
 }

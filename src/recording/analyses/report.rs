@@ -1,10 +1,11 @@
-//! What an analysis of a recording hands back: datasets, and the numbers worth printing.
+//! What an analysis of a recording, or a fit, hands back: datasets, and the numbers worth printing.
 
 use crate::analysis::catalogue::{CONDITION, Entry};
 use crate::display::{counted, number};
 use crate::recording::Recording;
 use crate::store::{Coordinate, DatasetSchema, ResultDimension, Schema, Spacing, Values};
 
+#[derive(Default)]
 pub struct Report {
     /// The dimensions and variables. The attributes that say how the result was made are added
     /// later.
@@ -13,7 +14,7 @@ pub struct Report {
     pub numbers: Vec<Vec<f64>>,
     /// What `plot` draws by default, separated by spaces.
     pub main_measures: String,
-    /// How the recording was understood, in one line.
+    /// How the recording was understood, in one line. A fit adds its findings.
     pub description: String,
     pub warnings: Vec<String>,
     units: String,
@@ -33,21 +34,18 @@ impl Report {
             number(recording.frame * data.dt),
         );
         Self {
+            main_measures: main_measures.to_owned(),
             warnings: recording.warnings.clone(),
             units: recording.units.clone(),
-            ..Self::described(description, main_measures)
+            ..Self::described(description)
         }
     }
 
     /// An empty report that is about no single recording.
-    pub fn described(description: String, main_measures: &'static str) -> Self {
+    pub fn described(description: String) -> Self {
         Self {
-            schema: Schema::default(),
-            numbers: Vec::new(),
-            main_measures: main_measures.to_owned(),
             description,
-            warnings: Vec::new(),
-            units: String::new(),
+            ..Self::default()
         }
     }
 
@@ -76,6 +74,12 @@ impl Report {
     pub fn add(&mut self, variable: DatasetSchema, numbers: Vec<f64>) {
         self.schema.variables.push(variable);
         self.numbers.push(numbers);
+    }
+
+    /// Adds a dimension that counts from 0.
+    pub fn add_index(&mut self, name: &str, len: usize) {
+        let index = Coordinate::index(name, name, len as u64);
+        self.schema.dimensions.push(index.into());
     }
 
     /// Adds a warning, unless it is there already.
