@@ -78,12 +78,21 @@ impl BareNumbers {
 
     /// The dimension of `a` times `b` to the power `sign`, and the factor that converts it.
     fn product<N>(self, a: &Quantity<N>, b: &Quantity<N>, sign: f64) -> (Option<Dimension>, f64) {
-        let as_factor = |side: &Quantity<N>| {
-            let is_number = self == Self::Adapt && side.formula.names().is_empty();
-            side.dimension.or(is_number.then_some(Dimension::NONE))
+        let as_factor = |side: &Quantity<N>, other: &Quantity<N>| {
+            let is_number = || match self {
+                Self::Adapt => side.formula.names().is_empty(),
+                // No unit can follow `inf`, so `inf * 1 s` is how to give it one.
+                Self::ArePlain | Self::AreAll => {
+                    side.formula.constant().is_some_and(f64::is_infinite)
+                        && other.formula.constant().is_some()
+                        && other.dimension != Some(Dimension::NONE)
+                }
+            };
+            let plain = || is_number().then_some(Dimension::NONE);
+            side.dimension.or_else(plain)
         };
         let has_a_unit = a.dimension.or(b.dimension).is_some();
-        match as_factor(a).zip(as_factor(b)).filter(|_| has_a_unit) {
+        match as_factor(a, b).zip(as_factor(b, a)).filter(|_| has_a_unit) {
             Some((a, b)) => {
                 let result = a.times(b.power(sign));
                 let decades = a.decades() + sign * b.decades() - result.decades();
@@ -218,6 +227,21 @@ mod tests {
         assert_eq!(dimension("x * 5 mV"), Ok(None));
         assert!(dimension("1 s + 5 mV").is_err());
         assert!(dimension("exp(1 s)").is_err());
+    }
+
+    #[test]
+    fn infinity_takes_the_unit_of_a_literal_factor() {
+        for (text, value, symbol) in [
+            ("-inf * 1 s", f64::NEG_INFINITY, Some("s")),
+            ("1 nF * inf", f64::INFINITY, Some("pF")),
+            ("inf / 1 ms", f64::INFINITY, Some("1/s")),
+            ("2 * inf", f64::INFINITY, None),
+            ("x / inf", 0.0, None),
+        ] {
+            let expected = (value, symbol.map(str::to_owned));
+            assert_eq!(checked(BareNumbers::ArePlain, text), Ok(expected), "{text}");
+        }
+        assert!(checked(BareNumbers::ArePlain, "inf * 1 s > 1 mV").is_err());
     }
 
     #[test]
