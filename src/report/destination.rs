@@ -7,9 +7,8 @@ use std::path::Path;
 
 use crate::config::{check_output_path, folder_of, hash_of, is_same_file};
 use crate::error::{Error, FileContext, Result};
+use crate::input::signature::Format;
 use crate::store::ResultFile;
-
-const HDF5_SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 /// Refuses a path that cannot take a file, or that holds HDF5 or an input of `result`.
 pub fn check_destination(path: &Path, result: &ResultFile) -> Result<()> {
@@ -57,11 +56,8 @@ pub fn check_replaceable_table(path: &Path) -> Result<()> {
 }
 
 fn is_hdf5(path: &Path) -> Result<bool> {
-    let file = File::open(path).reading(path)?;
-    let mut start = Vec::new();
-    let mut head = file.take(HDF5_SIGNATURE.len() as u64);
-    head.read_to_end(&mut start).reading(path)?;
-    Ok(start == HDF5_SIGNATURE)
+    let format = Format::of_file(path)?;
+    Ok(matches!(format, Some(Format::Hdf5 | Format::Matlab73)))
 }
 
 /// Whether `path` is an input of `result`. One that has moved is known by its content, and one that
@@ -81,4 +77,19 @@ pub fn is_input(path: &Path, result: &ResultFile) -> Result<bool> {
     }
     let hash = hash_of(path)?;
     Ok(inputs.values().any(|known| *known == hash))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hdf5_is_known_behind_a_user_block() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for (block, expected) in [(0, true), (512, true), (100, false)] {
+            let bytes = [vec![0; block], b"\x89HDF\r\n\x1a\n".to_vec()].concat();
+            std::fs::write(file.path(), bytes).unwrap();
+            assert_eq!(is_hdf5(file.path()).unwrap(), expected);
+        }
+    }
 }
