@@ -3,7 +3,7 @@
 use indicatif::HumanCount;
 
 use super::manifest::{self, Blocks, Manifest, Packer, Variable};
-use super::thinning::{Pick, shortened, size};
+use super::thinning::{self, Pick, shortened, size};
 use crate::error::{Error, Result};
 use crate::experiment::failures;
 use crate::plot::FigureRequest;
@@ -379,7 +379,6 @@ fn period(selection: &Selection) -> Result<Option<[f64; 2]>> {
     let Some(time) = slices.find(|slice| is_time(slice) && slice.len() > 1) else {
         return Ok(None);
     };
-    let ends = Pick::spread(time, 2);
-    let ends = super::thinning::read(&time.axis.scale, &[ends])?;
+    let ends = thinning::read(&time.axis.scale, &[Pick::spread(time, 2)])?;
     Ok(Some([ends[0], ends[1]]))
 }

@@ -5,13 +5,12 @@ use std::io::Write;
 
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
-
 use serde::Serialize;
 
 use super::thinning::{self, Pick};
 use crate::error::Result;
 use crate::plot::ruler::{self, AxisKind};
-use crate::plot::scale::{Extent, Transform, WIDE_RANGE};
+use crate::plot::scale::{Extent, Transform};
 use crate::report::StoredConfig;
 use crate::store::{Dataset, Role, Spacing};
 
@@ -121,14 +120,9 @@ impl Packer {
     /// `picks` are those of the sweep, and then `own` of the variable's own dimensions.
     pub fn variable(&mut self, data: &Dataset, picks: &[Pick], own: &[Pick]) -> Result<Variable> {
         let values = thinning::read(data, &[picks, own].concat())?;
-        let ratio = match data.centre {
-            Some(1.0) => 1.0,
-            _ => WIDE_RANGE,
-        };
-        let transform = |extent: Extent| extent.transform_beyond(ratio);
-        let bulk = match data.role {
-            Some(Role::Measure) => Extent::without_outliers(&values, transform),
-            _ => Extent::EMPTY,
+        let (bulk, transform) = match data.role {
+            Some(Role::Measure) => Extent::bulk(&values, data.centre),
+            _ => (Extent::EMPTY, Transform::Linear),
         };
         // A parameter that is fitted for each recording has an interval for each.
         let [low, high] = ["low", "high"].map(|key| {
@@ -151,7 +145,7 @@ impl Packer {
             kept: None,
             values: self.numbers(data, &values, self.rounds),
             bulk: (!bulk.is_empty()).then_some([bulk.low, bulk.high]),
-            log: !bulk.is_empty() && transform(bulk) == Transform::Log,
+            log: !bulk.is_empty() && transform == Transform::Log,
             centre: data.centre,
             intervals: low.into_iter().zip(high).collect(),
             sets: None,
@@ -220,7 +214,6 @@ impl Packer {
         let extent = Extent::from_iter(values.iter().copied());
         let transform = match data.spacing {
             Some(Spacing::Log) => extent.transform_beyond(1.0),
-
             Some(Spacing::Listed) => ruler::most_even_transform(&values),
             _ => Transform::Linear,
         };

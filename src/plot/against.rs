@@ -4,19 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::colour::{self, ColourMap, FAILED, MOST_CATEGORIES};
 use super::drawing::{Pen, Position};
-use super::figure::{self, Chart, Legend, Mark, Panel, PanelAxis};
+use super::figure::{self, Chart, Legend, Mark, Panel};
 use super::influence::Influence;
 use super::ruler::{self, AxisKind};
-use super::scale::{Extent, Scale, WIDE_RANGE};
+use super::scale::{Extent, WIDE_RANGE};
+use super::scatter::{self, GRAIN, log_ratio};
 use super::{lines, plan};
 use crate::display::counted;
 use crate::error::{Error, Result};
 use crate::report::{RunningStatistics, StoredValue, StoredVariable};
-use crate::store::{AxisSlice, Dataset, Selection, Spacing, region_of, tiles};
+use crate::store::{AxisSlice, Dataset, Selection, region_of, tiles};
 
 const SIZE: Position = [400.0, 340.0];
-/// Dots of one colour that fall in the same square of this side are drawn once.
-const GRAIN: f64 = 2.0;
 
 struct Dot<'a> {
     index: &'a [usize],
@@ -39,9 +38,8 @@ pub fn chart(
     selection: &Selection,
     influence: &Influence,
 ) -> Result<Chart> {
-    let covers = |a: &Dataset, b: &Dataset| b.dimensions.iter().all(|name| a.has(name));
     let mut both = [(y, x), (x, y)].into_iter();
-    let Some((wider, _)) = both.find(|(a, b)| covers(&a.data, &b.data)) else {
+    let Some((wider, _)) = both.find(|(a, b)| a.covers(b)) else {
         let [x, y] = [x, y].map(|one| one.data.name_and_dimensions());
         return Err(Error::input(format!(
             "{y} and {x} do not pair up; pick entries, as in NAME[0]"
@@ -89,13 +87,9 @@ pub fn chart(
             .for_each(|(extent, value)| extent.include(value)),
         false => placeless += 1,
     })?;
-    let axes = [(x, extents[0]), (y, extents[1])].map(|(source, extent)| PanelAxis {
-        label: figure::label(&source.data),
-        scale: Scale::tight(extent, extent.transform_beyond(log_ratio(&source.data))).padded(0.04),
-    });
-    let square = |at: Position| {
-        [0, 1].map(|axis| (axes[axis].scale.fraction(at[axis]) * SIZE[axis] / GRAIN) as usize)
-    };
+    let axes = [(x, extents[0]), (y, extents[1])]
+        .map(|(source, extent)| scatter::axis(&source.data, extent, WIDE_RANGE));
+    let square = |at| scatter::square(at, axes.each_ref(), SIZE, GRAIN);
 
     // The dots of each square by their entry, which is `None` if they cannot be trusted.
     let mut squares = BTreeMap::new();
@@ -135,7 +129,7 @@ pub fn chart(
             }
         }
         Colouring::Bar(data) => {
-            let transform = extents[2].transform_beyond(log_ratio(data));
+            let transform = extents[2].transform_beyond(log_ratio(data, WIDE_RANGE));
             let colours = ColourMap::sequential(extents[2], transform);
             let dot = |&(at, shades): &(Position, RunningStatistics)| (at, shades.reading());
             marks.push(Mark::Samples(of(Some(0)).map(dot).collect()));
@@ -170,15 +164,6 @@ pub fn chart(
         size: SIZE,
         legend,
     })
-}
-
-/// The span beyond which the values get a logarithmic scale.
-fn log_ratio(data: &Dataset) -> f64 {
-    match data.spacing {
-        Some(Spacing::Log) => 1.0,
-        Some(Spacing::Linear) => f64::INFINITY,
-        _ => WIDE_RANGE,
-    }
 }
 
 /// By a dimension of the model's own, such as `block`, or else by the axis that explains most. One

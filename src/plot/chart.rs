@@ -38,7 +38,8 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         charts: Vec::new(),
         values: Vec::new(),
     };
-    if *request == FigureRequest::default() && bars::holds_indices(file) {
+    let is_default = *request == FigureRequest::default();
+    if is_default && bars::holds_indices(file) {
         figure.charts = bars::charts(file)?;
         return Ok(figure);
     }
@@ -57,17 +58,14 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         let names = Vec::from_iter(undrawn.iter().map(StoredVariable::name));
         figure.title += &format!("; not drawn: {}", names.join(", "));
     }
-    let is_fit = *request == FigureRequest::default() && fit::holds_fit(file);
+    let is_fit = is_default && fit::holds_fit(file);
     if is_fit {
         let (charts, shown) = fit::of_traces(file)?;
         sources.retain(|source| shown.iter().all(|name| name != source.name()));
         figure.charts = charts;
     }
-    let across = request
-        .against
-        .as_ref()
-        .map(|text| StoredVariable::of_formula(file, text));
-    let across = across.transpose()?;
+    let of_formula = |text| StoredVariable::of_formula(file, text);
+    let across = request.against.as_deref().map(of_formula).transpose()?;
     query.check_used(|axis| {
         let is_raster = |source: &StoredVariable| source.is(Role::Events) && axis == "time";
         let mut all = sources.iter().chain(&across);
@@ -155,9 +153,9 @@ pub fn compose(file: &ResultFile, request: &FigureRequest) -> Result<Figure> {
         plan.notes.extend(remarks(source)?);
         figure.charts.push(chart(plan, panels, legend)?);
     }
-    figure
-        .charts
-        .extend(is_fit.then(|| fit::of_parameters(file)).flatten());
+    if is_fit {
+        figure.charts.extend(fit::of_parameters(file));
+    }
     levels.check_used()?;
     Ok(figure)
 }

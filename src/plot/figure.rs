@@ -2,7 +2,7 @@
 
 use super::colour::{Colour, ColourMap};
 use super::drawing::{Pen, Position};
-use super::scale::Scale;
+use super::scale::{Extent, Scale, Transform};
 use crate::report::StoredValue;
 use crate::store::Dataset;
 
@@ -36,6 +36,14 @@ pub struct Panel {
 pub struct PanelAxis {
     pub label: String,
     pub scale: Scale,
+}
+
+impl PanelAxis {
+    /// An axis over `extent`, with `margin` as a share of its length added at each end.
+    pub fn over(label: String, extent: Extent, transform: Transform, margin: f64) -> Self {
+        let scale = Scale::tight(extent, transform).padded(margin);
+        Self { label, scale }
+    }
 }
 
 pub enum Mark {

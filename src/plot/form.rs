@@ -100,12 +100,8 @@ pub fn choose(
     }
     let pixels = |name: &str| {
         let is_named = |next: &&FreeDimension| last_word(&source.data.dimensions[next.at]) == name;
-        Some(
-            free.iter()
-                .filter(is_named)
-                .find(|next| is_own_quantity(next))?
-                .at,
-        )
+        let mut named = free.iter().filter(is_named);
+        Some(named.find(|next| is_own_quantity(next))?.at)
     };
     if let (Some(x), Some(y), None) = (pixels("x"), pixels("y"), partner) {
         free.retain(|next| next.at != x && next.at != y);

@@ -1,4 +1,5 @@
-//! Ranks the dimensions of some variables by the share of their variance that each explains (Sobol's total).
+//! Ranks the dimensions of some variables by the share of their variance that each explains
+//! (Sobol's total index).
 //!
 //! Unlike `sensitivity`, this needs only a ranking. So it reads a thinned grid, and takes the
 //! values as a scale would show them.
@@ -9,7 +10,7 @@ use std::collections::BTreeMap;
 use ndarray::{ArrayView1, Axis};
 
 use super::ruler::{self, AxisKind};
-use super::scale::{Extent, Scale, WIDE_RANGE};
+use super::scale::{Extent, Scale};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue, StoredVariable};
 use crate::store::{AxisSlice, Role, Selection, region_of};
@@ -81,14 +82,8 @@ fn shares(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<Option<Vec<f
         .unwrap_or(2);
     let values = source.data.thinned(region_of(slices), most)?;
 
-    let ratio = if source.data.centre == Some(1.0) {
-        1.0
-    } else {
-        WIDE_RANGE
-    };
-    let transform = |extent: Extent| extent.transform_beyond(ratio);
-    let bulk = Extent::without_outliers(&values.iter().copied().collect::<Vec<_>>(), transform);
-    let scale = Scale::tight(bulk, transform(bulk));
+    let (bulk, transform) = Extent::bulk(&values.flatten().to_vec(), source.data.centre);
+    let scale = Scale::tight(bulk, transform);
     let shown = values.mapv_into(|value| {
         if value.is_finite() {
             scale.fraction(value)
@@ -110,9 +105,5 @@ fn shares(source: &StoredVariable, slices: &[&AxisSlice]) -> Result<Option<Vec<f
 }
 
 fn pool(values: ArrayView1<f64>) -> RunningStatistics {
-    let mut pool = RunningStatistics::default();
-    values
-        .iter()
-        .for_each(|&value| pool.add(StoredValue::Value(value)));
-    pool
+    values.iter().copied().map(StoredValue::Value).collect()
 }

@@ -129,11 +129,8 @@ fn colour_bar(colours: &ColourMap, title: &str, height: f64) -> Drawing {
         colours.at(1.0 - (row as f64 + 0.5) / pixels(height) as f64)
     });
     drawing.frame(corner, size, FRAME);
-    for (end, _) in [0.0, 1.0]
-        .into_iter()
-        .zip(colours.outlier_limits)
-        .filter(|(_, limit)| limit.is_some())
-    {
+    let ends = [0.0, 1.0].into_iter().zip(colours.outlier_limits);
+    for (end, _) in ends.filter(|(_, limit)| limit.is_some()) {
         let (base, outward) = (height * (1.0 - end), 1.0 - 2.0 * end);
         let tip = [BAR_WIDTH / 2.0, base + 8.0 * outward];
         let arrow = vec![[0.0, base], tip, [BAR_WIDTH, base]];

@@ -7,7 +7,7 @@ use super::form::Partner;
 use super::plan::Plan;
 use super::pool::{self, Region};
 use super::ruler::{self, AxisKind, Geometry, Ruler};
-use super::scale::{Extent, Scale, Transform};
+use super::scale::{Extent, Transform};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredVariable};
 use crate::store::{AxisSlice, Role};
@@ -60,10 +60,7 @@ pub fn panels(plan: &mut Plan, x: usize, by: Option<usize>) -> Result<(Vec<Panel
     let x_axis = match &plan.partner {
         Some(Partner::Input(input)) => {
             let extent = curves.iter().flatten().map(|sample| sample.x).collect();
-            PanelAxis {
-                label: figure::label(&input.data),
-                scale: Scale::tight(extent, Transform::Linear).padded(0.04),
-            }
+            PanelAxis::over(figure::label(&input.data), extent, Transform::Linear, 0.04)
         }
         _ => ruler.panel_axis.clone(),
     };
@@ -162,7 +159,7 @@ fn series<'a>(plan: &'a Plan, by: Option<usize>) -> Result<(String, Vec<Series<'
 }
 
 /// An entry of a dimension, with its name and its colour.
-pub type ColouredEntry = (usize, String, Colour);
+type ColouredEntry = (usize, String, Colour);
 
 /// The title of a legend, and its rows in order.
 pub fn coloured_entries(slice: &AxisSlice) -> Result<(String, Vec<ColouredEntry>)> {
@@ -296,8 +293,7 @@ mod tests {
             Value(-4.0),
         ];
         let sample = |(index, reading)| {
-            let mut y = RunningStatistics::default();
-            y.add(reading);
+            let y = RunningStatistics::from_iter([reading]);
             Sample { index, x: 0.0, y }
         };
         let samples: Vec<Sample> = readings.into_iter().enumerate().map(sample).collect();

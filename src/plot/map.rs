@@ -21,10 +21,8 @@ pub fn panels(plan: &mut Plan, x: usize, y: usize) -> Result<(Vec<Panel>, Legend
     if columns < across.len() || rows < up.len() {
         plan.notes.push("averaged within each pixel".to_owned());
     }
-    let (across, up) = (
-        Ruler::new(across, Geometry::Cells)?,
-        Ruler::new(up, Geometry::Cells)?,
-    );
+    let across = Ruler::new(across, Geometry::Cells)?;
+    let up = Ruler::new(up, Geometry::Cells)?;
     let cell = |index: &[usize]| up.cell(index[y], rows) * columns + across.cell(index[x], columns);
     let mut panels = Vec::new();
     for facet in &plan.facets {

@@ -18,10 +18,8 @@ pub fn panels(
     selection: &Selection,
 ) -> Result<(Vec<Panel>, Legend)> {
     let period = period(plan, selection)?;
-    let x = PanelAxis {
-        label: format!("time ({})", plan.source.data.units),
-        scale: Scale::tight(period, Transform::Linear).padded(0.001),
-    };
+    let label = format!("time ({})", plan.source.data.units);
+    let x = PanelAxis::over(label, period, Transform::Linear, 0.001);
     let ruler = rows
         .map(|at| Ruler::new(plan.slices[at], Geometry::Cells))
         .transpose()?;

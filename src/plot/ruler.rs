@@ -55,7 +55,7 @@ fn kind_of_zip(first: &Dataset) -> Result<AxisKind> {
     )
 }
 
-pub fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
+fn are_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> bool {
     let mut seen = BTreeSet::new();
     items.into_iter().all(|item| seen.insert(item))
 }
@@ -178,10 +178,7 @@ impl<'a> Ruler<'a> {
         };
         let descending = values[0] > values[values.len() - 1];
         Ok(Self {
-            panel_axis: PanelAxis {
-                label: label(axis, data)?,
-                scale: Scale::tight(extent, transform).padded(padding),
-            },
+            panel_axis: PanelAxis::over(label(axis, data)?, extent, transform, padding),
             legs,
             range: range.clone(),
             placement: Placement::ByValue { data, descending },

@@ -57,6 +57,15 @@ impl Extent {
         extent
     }
 
+    /// A measure's range without its outliers, and the scale for that. A ratio, whose `centre` is
+    /// 1, is logarithmic however little it spans.
+    pub fn bulk(values: &[f64], centre: Option<f64>) -> (Self, Transform) {
+        let ratio = if centre == Some(1.0) { 1.0 } else { WIDE_RANGE };
+        let transform = |extent: Self| extent.transform_beyond(ratio);
+        let bulk = Self::without_outliers(values, transform);
+        (bulk, transform(bulk))
+    }
+
     pub fn is_empty(self) -> bool {
         self.low > self.high
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::drawing::Position;
 use super::figure::{self, Legend, Mark, Panel, PanelAxis};
 use super::plan::{Facet, Plan};
-use super::scale::{Extent, Scale, Transform};
+use super::scale::Extent;
 use super::{colour, pool};
 use crate::error::Result;
 use crate::report::{RunningStatistics, StoredValue};
@@ -14,7 +14,7 @@ use crate::store::{Dataset, Spacing};
 const MOST_PARAMETERS: usize = 12;
 const MOST_DOTS: usize = 5000;
 /// A dot that falls in the same square of this side as an earlier one would add nothing.
-const GRAIN: f64 = 2.0;
+pub const GRAIN: f64 = 2.0;
 
 /// Two parameters make a plane of coloured dots. Otherwise each has a panel with the value as y.
 pub fn panels(plan: &mut Plan, points: usize) -> Result<(Vec<Panel>, Legend)> {
@@ -58,8 +58,8 @@ impl Scatter<'_> {
         for facet in &self.plan.facets {
             let mut squares: BTreeMap<_, (Position, RunningStatistics)> = BTreeMap::new();
             self.visit(facet, [across, up], |at, pool| {
-                let square = squares.entry(self.square(at, [&x, &y], side));
-                let (_, pooled) = square.or_insert((at, RunningStatistics::default()));
+                let dot = squares.entry(square(at, [&x, &y], self.plan.size, side));
+                let (_, pooled) = dot.or_insert((at, RunningStatistics::default()));
                 pooled.add(pool.reading());
             })?;
             let samples = squares.into_values().map(|(at, pool)| (at, pool.reading()));
@@ -82,7 +82,7 @@ impl Scatter<'_> {
                 let (mut dots, mut failures, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
                 self.visit(facet, [parameter], |[position], pool| {
                     let at = [position, pool.mean()];
-                    let [column, row] = self.square(at, [&x, &y], GRAIN);
+                    let [column, row] = square(at, [&x, &y], self.plan.size, GRAIN);
                     if !at[1].is_nan() && taken.insert((column, Some(row))) {
                         dots.push(at);
                     }
@@ -129,21 +129,27 @@ impl Scatter<'_> {
                 extent.include(value);
             }
         }
-        let transform = match parameter.spacing {
-            Some(Spacing::Log) => extent.transform_beyond(1.0),
-            Some(Spacing::Linear) => Transform::Linear,
-            _ => extent.transform_beyond(50.0),
-        };
-        Ok(PanelAxis {
-            label: figure::label(parameter),
-            scale: Scale::tight(extent, transform).padded(0.04),
-        })
+        Ok(axis(parameter, extent, 50.0))
     }
+}
 
-    /// Which square of the panel a point falls in.
-    fn square(&self, at: Position, axes: [&PanelAxis; 2], side: f64) -> [usize; 2] {
-        [0, 1].map(|axis| {
-            (axes[axis].scale.fraction(at[axis]) * self.plan.size[axis] / side) as usize
-        })
+/// An axis for the values of `data`. Unless they declare a spacing, it is logarithmic if they span
+/// more than `ratio`.
+pub fn axis(data: &Dataset, extent: Extent, ratio: f64) -> PanelAxis {
+    let transform = extent.transform_beyond(log_ratio(data, ratio));
+    PanelAxis::over(figure::label(data), extent, transform, 0.04)
+}
+
+/// The span beyond which the values of `data` get a logarithmic scale.
+pub fn log_ratio(data: &Dataset, without_spacing: f64) -> f64 {
+    match data.spacing {
+        Some(Spacing::Log) => 1.0,
+        Some(Spacing::Linear) => f64::INFINITY,
+        _ => without_spacing,
     }
+}
+
+/// Which square of this `side` a point falls in, on a panel of this `size`.
+pub fn square(at: Position, axes: [&PanelAxis; 2], size: Position, side: f64) -> [usize; 2] {
+    [0, 1].map(|axis| (axes[axis].scale.fraction(at[axis]) * size[axis] / side) as usize)
 }

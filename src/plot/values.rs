@@ -4,7 +4,7 @@ use super::colour::ColourMap;
 use super::figure::{self, Legend, Mark, Panel, PanelAxis};
 use super::form::{ChartForm, Partner};
 use super::plan::Plan;
-use super::scale::{Extent, Scale, Transform, WIDE_RANGE};
+use super::scale::{Extent, Transform, WIDE_RANGE};
 use crate::display::{counted, number};
 use crate::report::StoredValue;
 use crate::store::Role;
@@ -16,16 +16,15 @@ impl Plan<'_> {
         let centre = self.source.data.centre;
         let centre =
             centre.filter(|centre| (extent.low - reach..=extent.high + reach).contains(centre));
-        centre.inspect(|&centre| extent.include(centre));
+        if let Some(centre) = centre {
+            extent.include(centre);
+        }
         let named = match &self.partner {
             Some(Partner::Recording(recording)) => recording,
             _ => self.source,
         };
-        let axis = PanelAxis {
-            label: figure::label(&named.data),
-            scale: Scale::tight(extent, self.transform(extent)).padded(0.06),
-        };
-        (axis, centre)
+        let (label, transform) = (figure::label(&named.data), self.transform(extent));
+        (PanelAxis::over(label, extent, transform, 0.06), centre)
     }
 
     /// The colour bar for the cells or samples of `panels`.
@@ -45,11 +44,7 @@ impl Plan<'_> {
         }
         // The few pixels that stand out of a picture are what it is about.
         let bulk = match (0..self.slices.len()).any(|at| self.is_spatial(at)) {
-            true => values
-                .iter()
-                .copied()
-                .filter(|value| value.is_finite())
-                .collect(),
+            true => values.iter().copied().collect(),
             false => {
                 Extent::without_outliers(&values, |extent| self.colours(extent).scale.transform())
             }
@@ -92,13 +87,8 @@ impl Plan<'_> {
         let is_apt = |centre: &f64| {
             self.source.matches().is_none() || (extent.low..=extent.high).contains(centre)
         };
-        match self
-            .source
-            .data
-            .centre
-            .filter(is_apt)
-            .or(swings.then_some(0.0))
-        {
+        let centre = self.source.data.centre.filter(is_apt);
+        match centre.or(swings.then_some(0.0)) {
             Some(centre) => ColourMap::diverging(extent, centre),
             None => ColourMap::sequential(extent, self.transform(extent)),
         }

@@ -63,15 +63,21 @@ impl RunningStatistics {
     }
 }
 
+impl FromIterator<StoredValue> for RunningStatistics {
+    fn from_iter<I: IntoIterator<Item = StoredValue>>(readings: I) -> Self {
+        let mut pool = Self::default();
+        readings.into_iter().for_each(|reading| pool.add(reading));
+        pool
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use StoredValue::{Failed, Undefined, Value};
 
     fn pool(readings: &[StoredValue]) -> RunningStatistics {
-        let mut pool = RunningStatistics::default();
-        readings.iter().for_each(|&reading| pool.add(reading));
-        pool
+        readings.iter().copied().collect()
     }
 
     #[test]

@@ -43,7 +43,7 @@ impl ResultTable {
             notes.push(format!("Not in this table; export by name: {names}"));
         }
         let widest = widest(&sources);
-        if let Some(misfit) = sources.iter().find(|source| !fits(source, widest)) {
+        if let Some(misfit) = sources.iter().find(|source| !widest.covers(source)) {
             let [widest, misfit] = [widest, misfit].map(|one| one.data.name_and_dimensions());
             return Err(Error::input(format!(
                 "{widest} and {misfit} do not make one table; export them separately"
@@ -90,13 +90,10 @@ impl ResultTable {
             .map(|()| 0);
         for tile in tiles(&self.region) {
             let Ok(before) = rows else { break };
-            let matches = self
-                .matches
-                .as_ref()
-                .map(|one| one.region(tile.ranges.clone()));
-            let matches = matches
-                .transpose()?
-                .unwrap_or_else(|| vec![1.0; tile.size()]);
+            let matches = match &self.matches {
+                Some(matches) => matches.region(tile.ranges.clone())?,
+                None => vec![1.0; tile.size()],
+            };
             if !matches.contains(&1.0) {
                 continue;
             }
@@ -172,7 +169,7 @@ fn default_sources(file: &ResultFile, query: &Query) -> Result<(Vec<StoredVariab
     all.sort_by_key(|source| (source.is(Role::Verdict), source.is(Role::Status)));
     let (mut chosen, rest): (Vec<_>, Vec<_>) = all.into_iter().partition(|source| {
         let is_wanted = source.data.role == widest.data.role || !source.is_result();
-        is_wanted && fits(source, widest)
+        is_wanted && widest.covers(source)
     });
     chosen.extend(Vec::from_iter(chosen.iter().flat_map(intervals)));
     let rest = rest.into_iter().map(|source| source.data.name);
@@ -204,14 +201,6 @@ fn widest(sources: &[StoredVariable]) -> &StoredVariable {
         .iter()
         .min_by_key(|one| Reverse(one.data.dimensions.len()));
     widest.expect("a table has a variable")
-}
-
-fn fits(source: &StoredVariable, table: &StoredVariable) -> bool {
-    source
-        .data
-        .dimensions
-        .iter()
-        .all(|name| table.data.has(name))
 }
 
 /// A name as it is, and a formula as a name that any program takes for a column.
@@ -251,11 +240,10 @@ fn as_text(label: String) -> String {
 /// after a number, and none can call anything without `(`, `|` or `!`.
 fn is_quantity(label: &str) -> bool {
     let is_numeral = |next: char| next.is_ascii_digit() || "+-.eE".contains(next);
-    let (number, rest) =
-        label.split_at(label.find(|next| !is_numeral(next)).unwrap_or(label.len()));
-    let (rest, is_plain) = (rest.trim_start_matches(' '), |next: char| {
-        next.is_alphanumeric() || " °%/^.+-_".contains(next)
-    });
+    let is_plain = |next: char| next.is_alphanumeric() || " °%/^.+-_".contains(next);
+    let rest = label.trim_start_matches(is_numeral);
+    let number = &label[..label.len() - rest.len()];
+    let rest = rest.trim_start_matches(' ');
     let are_words = rest.starts_with(|first: char| first.is_alphabetic() || first == '°')
         && rest.chars().all(is_plain);
     number.parse().is_ok_and(f64::is_finite) && (are_words || matches!(rest, "" | "%"))

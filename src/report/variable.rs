@@ -67,7 +67,7 @@ impl StoredVariable {
         }
     }
 
-    /// The variables of these names, each once, and those that the others are formulas for.
+    /// A variable for each of `texts`, which are names or formulas, with none twice.
     pub fn written(file: &ResultFile, texts: &[String]) -> Result<Vec<Self>> {
         let mut chosen: Vec<Self> = Vec::new();
         for text in texts {
@@ -144,6 +144,11 @@ impl StoredVariable {
         self.data.role == Some(role)
     }
 
+    /// Whether it has every dimension that `other` has.
+    pub fn covers(&self, other: &Self) -> bool {
+        other.data.dimensions.iter().all(|name| self.data.has(name))
+    }
+
     pub fn matches(&self) -> Option<&Dataset> {
         self.matches.as_ref()
     }
@@ -166,11 +171,8 @@ impl StoredVariable {
                 }
                 _ => vec![0.0],
             };
-            let matches = self
-                .matches
-                .as_ref()
-                .map(|one| one.region(tile.ranges.clone()));
-            let matches = matches.transpose()?;
+            let read = |data: &Dataset| data.region(tile.ranges.clone());
+            let matches = self.matches.as_ref().map(read).transpose()?;
             let per_instance = values.len() / statuses.len();
             let mut offset = 0;
             tile.for_each_index(|index| {
@@ -199,10 +201,8 @@ impl StoredVariable {
         let Some(verdict) = self.verdict.clone() else {
             return Ok(());
         };
-        let (rank, mut whole) = (
-            verdict.shape.len(),
-            Vec::from_iter(region.iter().map(|range| range.start)),
-        );
+        let rank = verdict.shape.len();
+        let mut whole = Vec::from_iter(region.iter().map(|range| range.start));
         Self::from(verdict).visit(&region[..rank], |index, reading| {
             if reading == StoredValue::Value(1.0) {
                 whole[..rank].copy_from_slice(index);

@@ -4,8 +4,7 @@ mod pairs;
 mod traces;
 
 pub use self::traces::of_traces;
-use super::figure::{Chart, PanelAxis};
-use super::scale::{Extent, Scale, Transform};
+use super::figure::Chart;
 use crate::store::ResultFile;
 
 /// Whether a file holds a fit with its rival minima.
@@ -18,11 +17,4 @@ pub fn holds_fit(file: &ResultFile) -> bool {
 pub fn of_parameters(file: &ResultFile) -> Option<Chart> {
     // A free parameter may have taken the name of a dataset that this needs.
     pairs::chart(file).ok().flatten()
-}
-
-fn axis(label: String, extent: Extent, transform: Transform, margin: f64) -> PanelAxis {
-    PanelAxis {
-        label,
-        scale: Scale::tight(extent, transform).padded(margin),
-    }
 }

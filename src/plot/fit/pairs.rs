@@ -2,13 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use super::axis;
+use crate::config::picked_name;
 use crate::error::Result;
 use crate::plot::colour::{self, INK, RECORDING};
 use crate::plot::drawing::Pen;
-use crate::plot::figure::{Chart, Legend, Mark, Panel};
+use crate::plot::figure::{Chart, Legend, Mark, Panel, PanelAxis};
 use crate::plot::scale::Transform;
-use crate::store::ResultFile;
+use crate::store::{Dataset, ResultFile};
 
 const MOST_PAIRS: usize = 12;
 const COLUMNS: usize = 6;
@@ -48,17 +48,11 @@ impl Parameter {
 
 /// `None` with fewer than two parameters.
 pub fn chart(file: &ResultFile) -> Result<Option<Chart>> {
-    let (names, read) = (file.labels("parameter")?, |name| {
-        file.read(name).map(|array| array.values)
-    });
-    let (columns, correlations) = (
-        [
-            read("interval_low")?,
-            read("minimum_parameters")?,
-            read("interval_high")?,
-        ],
-        read("correlation")?,
-    );
+    let read = |name| file.read(name).map(|array| array.values);
+    let names = file.labels("parameter")?;
+    let (lows, highs) = (read("interval_low")?, read("interval_high")?);
+    let columns = [lows, read("minimum_parameters")?, highs];
+    let correlations = read("correlation")?;
     let (count, samples) = (names.len(), read("samples").unwrap_or_default());
     if count < 2
         || correlations.len() != count * count
@@ -67,14 +61,12 @@ pub fn chart(file: &ResultFile) -> Result<Option<Chart>> {
         return Ok(None);
     }
     let parameter = |(at, name): (usize, String)| {
-        let own = file
-            .dataset(name.split('[').next().unwrap_or_default())
-            .ok();
+        let own = file.dataset(picked_name(&name)).ok();
         Parameter {
-            name: own
-                .as_ref()
-                .and_then(|own| own.unit())
-                .map_or(name.clone(), |unit| format!("{name} ({unit})")),
+            name: match own.as_ref().and_then(Dataset::unit) {
+                Some(unit) => format!("{name} ({unit})"),
+                None => name,
+            },
             values: columns.each_ref().map(|column| column[at]),
             samples: samples
                 .chunks_exact(count)
@@ -98,11 +90,8 @@ pub fn chart(file: &ResultFile) -> Result<Option<Chart>> {
 
     let pen = Pen::solid(colour::category(1), 1.4);
     let panel = |&(a, b, correlation): &(usize, usize, f64)| {
-        let (across, up, lag) = (
-            &parameters[a],
-            &parameters[b],
-            correlation.clamp(-1.0, 1.0).acos(),
-        );
+        let (across, up) = (&parameters[a], &parameters[b]);
+        let lag = correlation.clamp(-1.0, 1.0).acos();
         let corner = |at: usize| {
             let angle = TAU * at as f64 / CORNERS as f64;
             [
@@ -111,20 +100,11 @@ pub fn chart(file: &ResultFile) -> Result<Option<Chart>> {
             ]
         };
         let region = Vec::from_iter((0..=CORNERS).map(corner));
-        let dots = Vec::from_iter(
-            across
-                .samples
-                .iter()
-                .zip(&up.samples)
-                .map(|(&x, &y)| [x, y]),
-        );
+        let draws = across.samples.iter().zip(&up.samples);
+        let dots = Vec::from_iter(draws.map(|(&x, &y)| [x, y]));
         let [x, y] = [(across, 0), (up, 1)].map(|(own, side)| {
-            axis(
-                own.name.clone(),
-                region.iter().chain(&dots).map(|at| at[side]).collect(),
-                own.transform(),
-                0.08,
-            )
+            let extent = region.iter().chain(&dots).map(|at| at[side]).collect();
+            PanelAxis::over(own.name.clone(), extent, own.transform(), 0.08)
         });
         let best = Mark::Dots(vec![[across.values[1], up.values[1]]], INK);
         Panel {
@@ -135,9 +115,9 @@ pub fn chart(file: &ResultFile) -> Result<Option<Chart>> {
         }
     };
     let mut lines = vec![("95 % region".to_owned(), pen)];
-    lines.extend(
-        (!samples.is_empty()).then(|| ("posterior".to_owned(), Pen::solid(RECORDING, 4.0))),
-    );
+    if !samples.is_empty() {
+        lines.push(("posterior".to_owned(), Pen::solid(RECORDING, 4.0)));
+    }
     Ok(Some(Chart {
         title: "pairs of parameters".to_owned(),
         notes,

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::axis;
 use crate::analysis::statistics::deviation;
 use crate::error::Result;
 use crate::plot::colour::{self, Colour, FAILED, RECORDING};
 use crate::plot::drawing::Pen;
-use crate::plot::figure::{Chart, Legend, Mark, Panel};
+use crate::plot::figure::{Chart, Legend, Mark, Panel, PanelAxis};
 use crate::plot::scale::{Extent, Transform};
 use crate::store::{Dataset, ResultFile};
 
@@ -71,18 +70,10 @@ pub fn of_traces(file: &ResultFile) -> Result<(Vec<Chart>, Vec<String>)> {
                     observed: of_trial(&observed, number)?,
                     held_out: of_trial(&roles, number)?,
                 };
-                let title = [
-                    predicted.long_name.clone(),
-                    recording.clone(),
-                    if trials > 1 {
-                        format!("trial {number}")
-                    } else {
-                        String::new()
-                    },
-                ];
-                let title =
-                    Vec::from_iter(title.into_iter().filter(|part| !part.is_empty())).join(", ");
-                charts.extend(trial.chart(title, observed.unit().unwrap_or_default()));
+                let mut title = vec![predicted.long_name.clone(), recording.clone()];
+                title.extend((trials > 1).then(|| format!("trial {number}")));
+                title.retain(|part| !part.is_empty());
+                charts.extend(trial.chart(title.join(", "), observed.unit().unwrap_or_default()));
             }
         }
         shown.push(name);
@@ -107,15 +98,11 @@ impl Trial {
         let start = (0..=len - part)
             .step_by(part.div_ceil(2))
             .max_by(|a, b| liveliness(a).total_cmp(&liveliness(b)))?;
-        let roles = [
+        let mut roles = vec![
             ("fitted", 0.0, colour::category(1)),
             ("held out", 1.0, colour::category(2)),
         ];
-        let roles = Vec::from_iter(
-            roles
-                .into_iter()
-                .filter(|(_, role, _)| self.held_out.contains(role)),
-        );
+        roles.retain(|(_, role, _)| self.held_out.contains(role));
 
         let panel = |title: &str, samples: Range<usize>, is_residual: bool| {
             let mut marks = Vec::new();
@@ -149,35 +136,24 @@ impl Trial {
             }
             marks.extend(is_residual.then_some(Mark::Rule(0.0)));
             let times = [samples.start, samples.end - 1].map(|at| self.times[at]);
+            let axis = |label: &str, ends: &[f64], margin| {
+                let extent = ends.iter().copied().collect();
+                PanelAxis::over(label.to_owned(), extent, Transform::Linear, margin)
+            };
             Panel {
                 title: title.to_owned(),
-                x: axis(
-                    "time (s)".to_owned(),
-                    times.into_iter().collect(),
-                    Transform::Linear,
-                    0.0,
-                ),
-                y: axis(
-                    unit.to_owned(),
-                    ends.into_iter().collect(),
-                    Transform::Linear,
-                    0.06,
-                ),
+                x: axis("time (s)", &times, 0.0),
+                y: axis(unit, &ends, 0.06),
                 marks,
             }
         };
         let mut lines = vec![("observed".to_owned(), Pen::solid(RECORDING, 2.0))];
-        lines.extend(
-            self.held_out[..len]
-                .iter()
-                .any(|role| role.is_nan())
-                .then(|| ("ignored".to_owned(), Pen::solid(FAILED, 1.0))),
-        );
-        lines.extend(
-            roles
-                .iter()
-                .map(|&(name, _, colour)| (name.to_owned(), Pen::solid(colour, 1.0))),
-        );
+        if self.held_out[..len].iter().any(|role| role.is_nan()) {
+            lines.push(("ignored".to_owned(), Pen::solid(FAILED, 1.0)));
+        }
+        for &(name, _, colour) in &roles {
+            lines.push((name.to_owned(), Pen::solid(colour, 1.0)));
+        }
         Some(Chart {
             title,
             notes: Vec::new(),
