@@ -104,16 +104,17 @@ pub fn run(
     }
     let sweep = config.sweep(&mut caller)?;
     let sweep = slice(sweep, &at, from.as_deref(), caller.tell)?;
-    let task = RunControls {
+    let controls = RunControls {
         from,
         reuse,
         interrupt: Arc::clone(caller.interrupt),
         ..RunControls::default()
     };
+    let run = Run::new(&sweep, options, &controls);
     let Some(output) = output else {
-        return in_memory(&Run::new(&sweep, options, &task), caller.tell).map(Some);
+        return in_memory(&run, caller.tell).map(Some);
     };
-    Run::new(&sweep, options, &task).to_file(output, caller.tell)?;
+    run.to_file(output, caller.tell)?;
     let file = ResultFile::open(output)?;
     if let Some(found) = failures::long_steps(&file)? {
         (caller.tell)(RunEvent::Warning(failures::long_step_warning(found)));
@@ -181,12 +182,13 @@ pub fn validate(
     perturb: Option<(String, f64)>,
     mut caller: Caller,
 ) -> Result<Verdict> {
-    let trial = ComparisonOptions {
+    let comparison = ComparisonOptions {
         sample,
         perturb,
         interrupt: Arc::clone(caller.interrupt),
     };
-    operations::validate(&config.sweep(&mut caller)?, options, &trial, caller.tell)
+    let sweep = config.sweep(&mut caller)?;
+    operations::validate(&sweep, options, &comparison, caller.tell)
 }
 
 pub fn validate_step(
@@ -195,12 +197,8 @@ pub fn validate_step(
     trial: StepTrial,
     mut caller: Caller,
 ) -> Result<Verdict> {
-    operations::validate_step(
-        &config.sweep(&mut caller)?,
-        options,
-        trial,
-        caller.interrupt,
-    )
+    let sweep = config.sweep(&mut caller)?;
+    operations::validate_step(&sweep, options, trial, caller.interrupt)
 }
 
 pub struct Model(Evaluator);

@@ -43,7 +43,7 @@ impl Analyze {
             output.display()
         ))?;
         if self.plot {
-            console::print(draw(&output)?)?;
+            console::print(draw(&output, "png")?)?;
         }
         Ok(())
     }

@@ -56,7 +56,7 @@ impl FitCommand {
             Vec::from_iter(written.iter().map(|path| path.display().to_string())).join(", ")
         ))?;
         if self.plot {
-            progress.say(draw(&output)?)?;
+            progress.say(draw(&output, "png")?)?;
         }
         Ok(())
     }

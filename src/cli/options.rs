@@ -59,14 +59,12 @@ impl OutputOptions {
 
     /// By default, a slice does not take the place of the whole result.
     pub fn path_of_slice(&self, config: &ConfigOptions, at: &[String]) -> PathBuf {
-        if at.is_empty() {
+        if at.is_empty() || self.output.is_some() {
             return self.path(config);
         }
-        self.output.clone().unwrap_or_else(|| {
-            let mut name = config.path.file_stem().unwrap_or_default().to_owned();
-            name.push("_at.h5");
-            name.into()
-        })
+        let mut name = config.path.file_stem().unwrap_or_default().to_owned();
+        name.push("_at.h5");
+        name.into()
     }
 }
 
@@ -99,17 +97,11 @@ pub struct QueryOptions {
 }
 
 impl From<QueryOptions> for QueryRequest {
-    fn from(
-        QueryOptions {
-            at,
-            conditions,
-            over,
-        }: QueryOptions,
-    ) -> Self {
+    fn from(options: QueryOptions) -> Self {
         Self {
-            at,
-            conditions,
-            over,
+            at: options.at,
+            conditions: options.conditions,
+            over: options.over,
         }
     }
 }

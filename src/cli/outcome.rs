@@ -5,12 +5,12 @@ use std::path::Path;
 use indicatif::HumanBytes;
 
 use super::console;
-use crate::display::counted;
+use crate::display::{counted, shell_words};
 use crate::error::Result;
 use crate::event::RunOutcome;
 use crate::experiment::failures;
 use crate::store::ResultFile;
-use crate::{display, page, plot};
+use crate::{page, plot};
 
 /// The line that names the file. Warns of any failed instances in it.
 pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
@@ -43,15 +43,11 @@ pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
 
 /// The command that joins the parts of `out`, ready to be pasted into a shell.
 pub fn merge_command(out: &Path) -> String {
-    display::shell_words(&["kinsweep", "merge", &out.to_string_lossy()])
+    shell_words(&["kinsweep", "merge", &out.to_string_lossy()])
 }
 
 /// Draws the default figure beside a result, and gives the line that says so.
-pub fn draw(result: &Path) -> Result<String> {
-    draw_as(result, "png")
-}
-
-pub fn draw_as(result: &Path, format: &str) -> Result<String> {
+pub fn draw(result: &Path, format: &str) -> Result<String> {
     let figure = result.with_extension(format);
     write_figure(result, &plot::FigureRequest::default(), &figure)?;
     Ok(format!("Drew {}", figure.display()))

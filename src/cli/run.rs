@@ -9,7 +9,7 @@ use clap::Args;
 use serde::de::IgnoredAny;
 
 use super::options::{BackendOptions, ConfigOptions, FollowUpOptions, OutputOptions};
-use super::outcome::{conclude, draw_as};
+use super::outcome::{conclude, draw};
 use super::progress::ProgressDisplay;
 use super::signals;
 use crate::backend::lock;
@@ -95,7 +95,7 @@ impl RunCommand {
             fs::write(path, format!("{:#}\n", serde_json::json!(*timings))).writing(path)?;
         }
         if let Some(format) = &self.plot {
-            progress.say(draw_as(&out, format)?)?;
+            progress.say(draw(&out, format)?)?;
         }
         Ok(())
     }

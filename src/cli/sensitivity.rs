@@ -58,7 +58,7 @@ impl SensitivityCommand {
         )?;
         console::print(format!("{}\n\nWrote {}", found.table, output.display()))?;
         if self.plot {
-            console::print(draw(&output)?)?;
+            console::print(draw(&output, "png")?)?;
         }
         Ok(())
     }

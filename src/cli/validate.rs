@@ -47,14 +47,14 @@ impl Validate {
             let verdict = operations::validate_step(&sweep, &options, trial, &Arc::default())?;
             (verdict, "the step is too long")
         } else {
-            let trial = ComparisonOptions {
+            let comparison = ComparisonOptions {
                 sample,
                 perturb: self.perturb,
                 ..ComparisonOptions::default()
             };
             let mut progress = ProgressDisplay::new("instance", false);
             let mut tell = |event| progress.show(event);
-            let verdict = operations::validate(&sweep, &options, &trial, &mut tell)?;
+            let verdict = operations::validate(&sweep, &options, &comparison, &mut tell)?;
             (verdict, "the backend and the reference disagree")
         };
         console::print(if self.json {

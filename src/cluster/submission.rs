@@ -210,21 +210,19 @@ impl Submission<'_> {
         if self.missing.is_empty() {
             return Ok(None);
         }
-        let document = &self.request.sweep.document;
+        let request = self.request;
+        let document = &request.sweep.document;
         let mut words = vec![
             format!("--backend={}", self.backend()),
-            format!("--output={}", text(self.request.out)?),
+            format!("--output={}", text(request.out)?),
         ];
         for edit in document.overrides() {
             words.push(format!("--set={edit}"));
         }
-        words.extend(
-            self.request
-                .at
-                .iter()
-                .map(|choice| format!("--at={choice}")),
-        );
-        let RunControls { from, reuse, .. } = &self.request.controls;
+        for choice in request.at {
+            words.push(format!("--at={choice}"));
+        }
+        let RunControls { from, reuse, .. } = &request.controls;
         for (flag, path) in [("from", from), ("reuse", reuse)] {
             if let Some(path) = path {
                 words.push(format!("--{flag}={}", text(path)?));
@@ -236,8 +234,8 @@ impl Submission<'_> {
         let command = format!("run {shard} {threads} {}", shell_words(&words));
 
         let mut indices = slurm::index_list(&self.missing);
-        indices.extend(self.request.max_running.map(|most| format!("%{most}")));
-        let (request, mut options) = (self.request, self.request.options.clone());
+        indices.extend(request.max_running.map(|most| format!("%{most}")));
+        let mut options = request.options.clone();
         if request.asks_for_gpus() && !request.task_options().iter().any(JobOption::sets_cores) {
             options.push(JobOption::new("cpus-per-task", CORES_WITH_GPU));
         }
