@@ -13,7 +13,7 @@ pub enum Expression<N = String> {
     /// written on it.
     Literal(f64, Option<Dimension>),
     Variable(N),
-    /// An operator with up to three operands.
+    /// An operator with its operands. Only a draw, which `evaluate` cannot make, has over three.
     Apply(Operator, Vec<Self>),
 }
 

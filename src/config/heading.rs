@@ -53,10 +53,10 @@ impl Heading {
     /// Takes the column's numbers to the units in which values are kept.
     pub fn convert(&self, numbers: Vec<f64>) -> Vec<f64> {
         // Dividing makes 9 ms the same number as 0.009, which multiplying by 0.001 does not.
-        let convert = |number: f64| match self.factor < 1.0
-            && (self.factor * self.factor.recip().round() - 1.0).abs() < 1e-12
-        {
-            true => number / self.factor.recip().round(),
+        let divisor = self.factor.recip().round();
+        let divides = self.factor < 1.0 && (self.factor * divisor - 1.0).abs() < 1e-12;
+        let convert = |number: f64| match divides {
+            true => number / divisor,
             false => number * self.factor,
         };
         numbers.into_iter().map(convert).collect()

@@ -279,7 +279,7 @@ impl<'a> Parser<'a> {
             };
             return Err(format!("`{name}` takes {wanted}"));
         }
-        self.close(apply(function, arguments)?)
+        self.close(apply(function, arguments))
     }
 
     fn literal(&mut self) -> Parsed {
@@ -401,13 +401,14 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn apply(function: Operator, arguments: Vec<Expression>) -> Parsed {
+/// `min` and `max` of several arguments become a chain of pairs.
+fn apply(function: Operator, arguments: Vec<Expression>) -> Expression {
     match (function, &arguments[..]) {
         (Operator::Min | Operator::Max, [_, ..]) => {
             let join = |left, right| Expression::binary(function, left, right);
-            Ok(arguments.into_iter().reduce(join).expect("there is one"))
+            arguments.into_iter().reduce(join).expect("there is one")
         }
-        _ => Ok(Expression::Apply(function, arguments)),
+        _ => Expression::Apply(function, arguments),
     }
 }
 

@@ -1,7 +1,6 @@
 //! Times that a file keeps beside a signal, as in a column `time (ms)`, and whether they agree with
 //! the interval that a config states.
 
-use super::array::size;
 use super::source::SignalNumbers;
 use super::timing::worst_offset;
 use crate::display::{number, rounded};
@@ -66,8 +65,10 @@ impl Stamps {
         let rising = self.times.chunk_by(goes_on).next()?;
         let stretch = if rising.len() >= FEWEST_RISING.min(self.times.len()) {
             rising
+        } else if is_sure {
+            &self.times
         } else {
-            Some(&self.times[..]).filter(|_| is_sure)?
+            return None;
         };
         let is_even = || {
             let step = (stretch[stretch.len() - 1] - stretch[0]) / (stretch.len() - 1) as f64;
@@ -149,12 +150,13 @@ pub fn first_list(numbers: &SignalNumbers, len: usize) -> Option<Vec<f64>> {
         SignalNumbers::Matrix(array) | SignalNumbers::Series { array, .. } => array,
         SignalNumbers::Vectors(vectors) => vectors.first()?,
     };
+    if array.shape.contains(&0) {
+        return None;
+    }
     let along = array.shape.iter().rposition(|&length| length == len)?;
     let mut region = vec![0..1; array.shape.len()];
     region[along] = 0..len;
-    let is_filled = size(array.shape.iter().copied()) > 0;
-    let values = is_filled.then(|| array.read(&region))?.ok()?;
-    Some(values.into_iter().collect())
+    Some(array.read(&region).ok()?.into_iter().collect())
 }
 
 fn words(name: &str) -> Vec<String> {

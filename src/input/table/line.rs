@@ -1,4 +1,4 @@
-//! The lines of a table, and what tells names from values in them.
+//! A table's lines, the rows that they split into, and messages about one line.
 
 use std::borrow::Cow;
 use std::path::Path;
