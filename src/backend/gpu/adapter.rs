@@ -73,11 +73,7 @@ pub fn describe(adapter: &Adapter) -> String {
         other => other.to_str(),
     };
     let parts = [info.name.as_str(), kind, api, info.driver_info.as_str()];
-    parts
-        .into_iter()
-        .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join(", ")
+    Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join(", ")
 }
 
 /// The adapters that `wanted` names: a position, a part of a name, a list of such, or `all`. `None`

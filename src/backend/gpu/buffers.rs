@@ -41,13 +41,13 @@ enum Role {
     Mailbox,
     NoMailbox,
     Outputs,
-    Tallies,
+    Counters,
     Fed,
     Samples,
     /// The copies that the host writes or reads.
     InputsWritten,
     OutputsRead,
-    TalliesRead,
+    CountersRead,
     SamplesRead,
 }
 
@@ -58,9 +58,6 @@ pub(super) struct Region {
     pub buffer: Buffer,
     words: usize,
 }
-
-/// The buffers that no job is using.
-pub(super) type BufferPool = Vec<Region>;
 
 /// A job on the device.
 pub(super) struct Loaded {
@@ -129,19 +126,17 @@ impl Device {
     /// The mailbox that these jobs share.
     pub(super) fn mailbox(&self, jobs: &[Job]) -> Result<Region, Halt> {
         let words = jobs.iter().map(|job| job.words.mailbox).fold(0, usize::max);
-        self.check_sizes(&[words], |needed, limit| Excess::Mailbox { needed, limit })?;
+        self.check_size(words, |needed, limit| Excess::Mailbox { needed, limit })?;
         self.region(Role::Mailbox, words)
     }
 
-    /// `excess` takes the bytes of the largest buffer, and their limit.
-    fn check_sizes(&self, words: &[usize], excess: fn(usize, usize) -> Excess) -> Result<(), Halt> {
-        let sizes = [
-            words.iter().copied().fold(0, usize::max),
-            self.largest_buffer(),
-        ];
-        match sizes.map(|words| words.saturating_mul(WORD_BYTES as usize)) {
-            [needed, limit] if needed > limit => Err(Halt::TooLarge(excess(needed, limit))),
-            _ => Ok(()),
+    /// Refuses a buffer of too many `words`. `excess` takes its bytes, and their limit.
+    fn check_size(&self, words: usize, excess: fn(usize, usize) -> Excess) -> Result<(), Halt> {
+        let [needed, limit] =
+            [words, self.largest_buffer()].map(|words| words.saturating_mul(WORD_BYTES as usize));
+        match needed > limit {
+            true => Err(Halt::TooLarge(excess(needed, limit))),
+            false => Ok(()),
         }
     }
 
@@ -153,9 +148,9 @@ impl Device {
             [words.state, words.outputs, 1 + words.counters, samples]
                 .map(|words| words * instances);
         let fed = words.fed * (slice + 1);
-        let shared = [job.table.words().len(), job.inputs.len(), fed];
-        let sizes = [&shared[..], &[state, outputs, counters, samples]].concat();
-        self.check_sizes(&sizes, |needed, limit| Excess::Buffer { needed, limit })?;
+        let shared = job.table.words().len().max(job.inputs.len()).max(fed);
+        let largest = shared.max(state).max(outputs).max(counters).max(samples);
+        self.check_size(largest, |needed, limit| Excess::Buffer { needed, limit })?;
         let passes = if self.is_idle {
             Vec::new()
         } else {
@@ -164,22 +159,16 @@ impl Device {
         let table = self.upload(job.table)?;
 
         let region = |role, words| self.region(role, words);
-        let clocks = region(
-            Role::Clocks,
-            MOST_DISPATCHES * CLOCK_BYTES / WORD_BYTES as usize,
-        )?;
-        let inputs = [Role::Inputs, Role::InputsWritten].map(|role| region(role, job.inputs.len()));
-        let ([inputs, written], state) = (inputs, region(Role::State, state)?);
-        let inputs = [inputs?, written?];
+        let pair = |first, second, words| -> Result<_, Halt> {
+            Ok([region(first, words)?, region(second, words)?])
+        };
+        let clock_words = MOST_DISPATCHES * CLOCK_BYTES / WORD_BYTES as usize;
+        let clocks = region(Role::Clocks, clock_words)?;
+        let inputs = pair(Role::Inputs, Role::InputsWritten, job.inputs.len())?;
+        let state = region(Role::State, state)?;
         let (no_mailbox, fed) = (region(Role::NoMailbox, 0)?, region(Role::Fed, fed)?);
-        let outputs = [
-            region(Role::Outputs, outputs)?,
-            region(Role::OutputsRead, outputs)?,
-        ];
-        let counters = [
-            region(Role::Tallies, counters)?,
-            region(Role::TalliesRead, counters)?,
-        ];
+        let outputs = pair(Role::Outputs, Role::OutputsRead, outputs)?;
+        let counters = pair(Role::Counters, Role::CountersRead, counters)?;
         let copy = || region(Role::SamplesRead, samples);
         let samples = [region(Role::Samples, samples)?, copy()?, copy()?];
 
@@ -269,7 +258,7 @@ impl Device {
         let usage = match role {
             Role::Clocks => BufferUsages::UNIFORM | BufferUsages::COPY_DST,
             Role::InputsWritten => BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC,
-            Role::OutputsRead | Role::TalliesRead | Role::SamplesRead => {
+            Role::OutputsRead | Role::CountersRead | Role::SamplesRead => {
                 BufferUsages::MAP_READ | BufferUsages::COPY_DST
             }
             _ => STORAGE,

@@ -14,9 +14,9 @@ use wgpu::{
 
 use super::Usage;
 use super::adapter::describe;
-use super::buffers::BufferPool;
+use super::buffers::Region;
 use super::capacity::Capacity;
-use super::dispatch::SliceLength;
+use super::dispatch::Pace;
 use super::pipelines::Pipelines;
 use super::queue::Queue;
 use crate::backend::{Excess, Halt, lock};
@@ -56,9 +56,10 @@ pub(super) struct Device {
     /// Whether kernels are left out, so that the host's share of the work can be timed.
     pub is_idle: bool,
     pub pipelines: Pipelines,
-    pub spares: Mutex<BufferPool>,
+    /// The buffers that no job is using.
+    pub spares: Mutex<Vec<Region>>,
     /// How fast each set of pipelines ran last.
-    pub paces: Mutex<HashMap<Vec<ComputePipeline>, SliceLength>>,
+    pub paces: Mutex<HashMap<Vec<ComputePipeline>, Pace>>,
     pub usage: Arc<Mutex<Usage>>,
     /// The first error that no caller was there to catch, such as the loss of the device.
     fault: Arc<Mutex<Option<Fault>>>,

@@ -28,7 +28,7 @@ struct StepLimits {
 
 /// How long a slice may be, as some pipelines last ran.
 #[derive(Clone, Copy)]
-pub(super) struct SliceLength {
+pub(super) struct Pace {
     steps: usize,
     invocations: usize,
 }
@@ -39,7 +39,7 @@ struct Run<'a> {
     jobs: &'a [Job<'a>],
     loaded: Vec<Loaded>,
     mailbox: Region,
-    cuts: StepLimits,
+    limits: StepLimits,
     /// The steps of the longest job.
     steps: usize,
     ticket: u64,
@@ -63,14 +63,14 @@ impl Device {
         let Some(steps) = jobs.iter().map(|job| job.steps).max() else {
             return Ok(Vec::new());
         };
-        let (cuts, mailbox) = (self.cuts(jobs, steps), self.mailbox(jobs)?);
-        let load = |job| self.load(job, &mailbox, cuts.longest_slice);
+        let (limits, mailbox) = (self.step_limits(jobs, steps), self.mailbox(jobs)?);
+        let load = |job| self.load(job, &mailbox, limits.longest_slice);
         let run = Run {
             device: self,
             jobs,
             loaded: jobs.iter().map(load).collect::<Result<_, _>>()?,
             mailbox,
-            cuts,
+            limits,
             steps,
             ticket: self.line.ticket(),
         };
@@ -85,14 +85,13 @@ impl Device {
             let finish = |outputs: &[f32]| slices.finish(number, outputs);
             self.read_back(&jobs[number], &run.loaded[number], finish)
         };
-        let readbacks = (0..jobs.len()).map(read);
-        let readbacks = readbacks.collect::<Result<_, _>>()?;
+        let readbacks = (0..jobs.len()).map(read).collect::<Result<_, _>>()?;
         let regions = run.loaded.into_iter().flat_map(Loaded::into_regions);
         lock(&self.spares).extend(regions.chain([run.mailbox]));
         Ok(readbacks)
     }
 
-    fn cuts(&self, jobs: &[Job], steps: usize) -> StepLimits {
+    fn step_limits(&self, jobs: &[Job], steps: usize) -> StepLimits {
         let longest = |job: &Job| match self.capacity.is_some() {
             true => job.longest,
             false => job.longest.min(LOOP_BUDGET / job.iterations),
@@ -151,7 +150,7 @@ impl Device {
 impl Run<'_> {
     /// The host prepares a slice, and takes the samples of another, while a third is running.
     fn run_slices(&self, slices: &mut dyn Slices, watch: &Watch) -> Result<(), Halt> {
-        let (device, cuts) = (self.device, &self.cuts);
+        let (device, limits) = (self.device, &self.limits);
         let passes = self.loaded.iter().flat_map(|loaded| &loaded.passes);
         let pipelines: Vec<_> = passes.map(|(pipeline, _)| pipeline.clone()).collect();
         let invocations = self
@@ -163,14 +162,14 @@ impl Run<'_> {
             pace.steps * pace.invocations.min(invocations) / invocations
         });
 
-        let (mut in_flight, mut submitted, mut copies) =
-            (VecDeque::new(), 0, (1..=IN_FLIGHT).cycle());
+        let (mut in_flight, mut submitted, mut last_copy) = (VecDeque::new(), 0, 0);
         loop {
             while in_flight.len() < IN_FLIGHT && submitted < self.steps {
-                let len = (timely.min(cuts.longest_slice) / cuts.least).max(1) * cuts.least;
+                let len = (timely.min(limits.longest_slice) / limits.least).max(1) * limits.least;
                 let steps = submitted..self.steps.min(submitted + len);
                 submitted = steps.end;
-                in_flight.push_back(self.submit(steps, copies.next().unwrap_or(1), slices)?);
+                last_copy = last_copy % IN_FLIGHT + 1;
+                in_flight.push_back(self.submit(steps, last_copy, slices)?);
             }
             let Some(Slice {
                 steps,
@@ -184,7 +183,7 @@ impl Run<'_> {
             device.check_health()?;
             // A last slice that is cut short says little.
             if steps.start == 0 || steps.end < self.steps {
-                watch.note_least_dispatch(took.div_f64(steps.len().div_ceil(cuts.least) as f64));
+                watch.note_least_dispatch(took.div_f64(steps.len().div_ceil(limits.least) as f64));
                 let growth = SLICE_TIME.div_duration_f64(took).min(MAX_GROWTH);
                 timely = (steps.len() as f64 * growth) as usize;
             }
@@ -199,7 +198,7 @@ impl Run<'_> {
                 |job: &Job| (job.progress * within(&steps, job).len()) as f64 / job.steps as f64;
             watch.advance(self.jobs.iter().map(work).sum())?;
         }
-        let pace = SliceLength {
+        let pace = Pace {
             steps: timely,
             invocations,
         };
@@ -225,7 +224,7 @@ impl Run<'_> {
             let fed = slices.feed(number, within(&steps, job));
             device.checked(|| {
                 queue.write_buffer(&loaded.fed.buffer, 0, bytemuck::cast_slice(&fed));
-                queue.write_buffer(&loaded.clocks.buffer, 0, &clocks(job, &steps, &self.cuts));
+                queue.write_buffer(&loaded.clocks.buffer, 0, &clocks(job, &steps, &self.limits));
             })?;
         }
         let commands = device.checked(|| self.encode(&steps, copy))?;
@@ -241,13 +240,9 @@ impl Run<'_> {
     fn encode(&self, steps: &Range<usize>, copy: usize) -> wgpu::CommandBuffer {
         let mut encoder = (self.device.device).create_command_encoder(&Default::default());
         if steps.start == 0 {
-            let start = self.jobs[0].mailbox_start;
+            let (start, queue) = (self.jobs[0].mailbox_start, &self.device.queue);
             if !start.is_empty() {
-                (self.device.queue).write_buffer(
-                    &self.mailbox.buffer,
-                    0,
-                    bytemuck::cast_slice(start),
-                );
+                queue.write_buffer(&self.mailbox.buffer, 0, bytemuck::cast_slice(start));
             }
             self.mailbox.clear(start.len(), &mut encoder);
             self.loaded.iter().for_each(|one| one.begin(&mut encoder));
@@ -255,7 +250,7 @@ impl Run<'_> {
         let (mut pass, mut dispatches) = (encoder.begin_compute_pass(&Default::default()), 0);
         for (dispatch, start) in steps
             .clone()
-            .step_by(self.cuts.longest_dispatch)
+            .step_by(self.limits.longest_dispatch)
             .enumerate()
         {
             for (_, _, loaded) in self.running(start) {
@@ -297,13 +292,13 @@ fn within(slice: &Range<usize>, job: &Job) -> Range<usize> {
 }
 
 /// The bytes of one [`DispatchClock`] for each dispatch of a slice.
-fn clocks(job: &Job, slice: &Range<usize>, cuts: &StepLimits) -> Vec<u8> {
+fn clocks(job: &Job, slice: &Range<usize>, limits: &StepLimits) -> Vec<u8> {
     let (steps, mut bytes) = (within(slice, job), Vec::new());
-    for start in steps.clone().step_by(cuts.longest_dispatch) {
+    for start in steps.clone().step_by(limits.longest_dispatch) {
         bytes.resize(bytes.len().next_multiple_of(CLOCK_BYTES), 0);
         bytes.extend(bytemuck::bytes_of(&DispatchClock {
             start: start as u32,
-            end: steps.end.min(start + cuts.longest_dispatch) as u32,
+            end: steps.end.min(start + limits.longest_dispatch) as u32,
             slice: steps.start as u32,
             steps: job.steps as u32,
             instances: job.instances as u32,

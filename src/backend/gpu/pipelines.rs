@@ -27,15 +27,10 @@ pub struct Pipelines {
 
 impl Pipelines {
     pub fn new(adapter: &Adapter, device: &wgpu::Device) -> Self {
-        let usual = || Some(env::home_dir()?.join(".cache"));
-        let usual = || {
-            env::var_os("XDG_CACHE_HOME")
-                .map(PathBuf::from)
-                .or_else(usual)
-        };
-        let folder = match env::var_os(CACHE) {
-            Some(named) => Some(PathBuf::from(named)).filter(|path| path != Path::new("")),
-            None => usual().map(|folder| folder.join("kinsweep")),
+        let folder = match (env::var_os(CACHE), env::var_os("XDG_CACHE_HOME")) {
+            (Some(named), _) => (!named.is_empty()).then(|| PathBuf::from(named)),
+            (None, Some(caches)) => Some(Path::new(&caches).join("kinsweep")),
+            (None, None) => env::home_dir().map(|home| home.join(".cache").join("kinsweep")),
         };
         let name = wgpu::util::pipeline_cache_key(&adapter.get_info());
         let path = folder.zip(name).map(|(folder, name)| folder.join(name));

@@ -58,13 +58,15 @@ fn job(table: &Resident, instances: usize, steps: usize) -> Job<'_> {
     }
 }
 
+fn run_all(gpu: &Gpu, jobs: &[Job], slices: &mut dyn Slices) -> Result<Vec<Readback>, Halt> {
+    gpu.run(jobs, slices, &Monitor::default().watch())
+}
+
 fn run(gpu: &Gpu, change: impl FnOnce(&mut Job)) -> Result<Readback, Halt> {
     let table = Resident::new(vec![3]);
     let mut job = job(&table, 1, STEPS);
     change(&mut job);
-    Ok(gpu
-        .run(&[job], &mut (), &Monitor::default().watch())?
-        .remove(0))
+    Ok(run_all(gpu, &[job], &mut ())?.remove(0))
 }
 
 #[test]
@@ -116,7 +118,7 @@ fn a_lost_device_is_an_error() {
 fn a_table_follows_its_jobs_to_another_device() {
     let table = Resident::new(vec![3]);
     for gpu in [open(), open().reopen().unwrap()] {
-        let readbacks = gpu.run(&[job(&table, 1, 10)], &mut (), &Monitor::default().watch());
+        let readbacks = run_all(&gpu, &[job(&table, 1, 10)], &mut ());
         assert_eq!(readbacks.unwrap()[0].output(0, 0), 30.0);
     }
 }
@@ -138,8 +140,7 @@ fn jobs_share_their_submissions_shaders_table_and_buffers() {
     let mut buffers = Vec::new();
     for _ in 0..2 {
         let jobs = [10, 100, 1000].map(|instances| job(&table, instances, 64));
-        gpu.run(&jobs, &mut (), &Monitor::default().watch())
-            .unwrap();
+        run_all(&gpu, &jobs, &mut ()).unwrap();
         buffers.push(gpu.usage().buffers);
     }
     assert_eq!(buffers[0], buffers[1]);
@@ -167,8 +168,7 @@ fn traces_too_large_for_a_buffer_stream_out_of_a_wide_batch() {
     let (gpu, table, mut next) = (open().posing_as_hardware(), Resident::new(vec![3]), Next(0));
     let mut job = job(&table, 4096, 10_000);
     (job.source, job.words.channels) = (source(true).into(), 1);
-    gpu.run(&[job], &mut next, &Monitor::default().watch())
-        .unwrap();
+    run_all(&gpu, &[job], &mut next).unwrap();
     assert_eq!((next.0, gpu.usage().widest), (10_000, 4096));
 }
 
@@ -177,7 +177,7 @@ fn a_buffer_that_is_used_again_starts_as_zeros() {
     let (gpu, table) = (open(), Resident::new(vec![3]));
     for instances in [100, 7, 100, 130] {
         let jobs = [job(&table, instances, 200)];
-        let readbacks = gpu.run(&jobs, &mut (), &Monitor::default().watch());
+        let readbacks = run_all(&gpu, &jobs, &mut ());
         assert_eq!(readbacks.unwrap()[0].outputs(), vec![600.0; instances]);
     }
 }
@@ -194,8 +194,7 @@ fn the_next_slice_is_submitted_before_the_host_takes_the_samples_of_one() {
     let (gpu, table) = (open().posing_as_hardware(), Resident::new(vec![3]));
     let (mut job, mut seen) = (job(&table, 4096, 10_000), Counting(&gpu, Vec::new()));
     (job.source, job.words.channels) = (source(true).into(), 1);
-    gpu.run(&[job], &mut seen, &Monitor::default().watch())
-        .unwrap();
+    run_all(&gpu, &[job], &mut seen).unwrap();
     let all = seen.1.len();
     assert!(all > 4);
     assert_eq!(seen.1, Vec::from_iter((2..=all).chain([all])));
@@ -206,12 +205,7 @@ fn a_later_batch_starts_with_the_slices_that_an_earlier_one_reached() {
     let (gpu, table) = (open().posing_as_hardware(), Resident::new(vec![3]));
     let submissions = |steps| {
         let before = gpu.usage().submissions;
-        gpu.run(
-            &[job(&table, 1, steps)],
-            &mut (),
-            &Monitor::default().watch(),
-        )
-        .unwrap();
+        run_all(&gpu, &[job(&table, 1, steps)], &mut ()).unwrap();
         gpu.usage().submissions - before
     };
     assert_eq!(submissions(128), 2);
@@ -231,12 +225,7 @@ fn calls_at_the_same_time_go_to_different_devices() {
     }
 
     let (gpu, table) = (Gpu::open(Some("0,0")).unwrap(), Resident::new(vec![3]));
-    gpu.run(
-        &[job(&table, 1, 10)],
-        &mut Nested(&gpu),
-        &Monitor::default().watch(),
-    )
-    .unwrap();
+    run_all(&gpu, &[job(&table, 1, 10)], &mut Nested(&gpu)).unwrap();
     let each = gpu
         .devices
         .iter()
