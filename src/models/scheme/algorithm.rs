@@ -71,15 +71,15 @@ pub struct Requirements {
 }
 
 impl Algorithm {
-    /// The cheapest method whose error bound meets `terms`. It never chooses splitting.
-    pub fn choose(topology: &Topology, sizes: Sizes, terms: Requirements) -> Self {
+    /// The cheapest method whose error bound meets `needs`. It never chooses splitting.
+    pub fn choose(topology: &Topology, sizes: Sizes, needs: Requirements) -> Self {
         let states = topology.states;
         let edges = topology.transitions.len();
-        let is_gpu = terms.target.is_gpu();
-        let tolerance = if terms.target.is_exact() {
+        let is_gpu = needs.target.is_gpu();
+        let tolerance = if needs.target.is_exact() {
             EXACT_TOLERANCE
         } else {
-            terms.tolerance
+            needs.tolerance
         };
 
         let series_error = |degree: usize| {
@@ -98,9 +98,9 @@ impl Algorithm {
         let coefficients = |degree: usize| states * (states - 1) * (degree + 1);
         let interpolated = POLYNOMIAL_DEGREES
             .into_iter()
-            .find(|&degree| terms.is_bounded && error_bound(sizes.driven, degree) <= tolerance)
-            .filter(|_| !terms.target.is_exact())
-            .filter(|&degree| !is_gpu || terms.blocks * coefficients(degree) <= MOST_COEFFICIENTS)
+            .find(|&degree| needs.is_bounded && error_bound(sizes.driven, degree) <= tolerance)
+            .filter(|_| !needs.target.is_exact())
+            .filter(|&degree| !is_gpu || needs.blocks * coefficients(degree) <= MOST_COEFFICIENTS)
             .map(|degree| (coefficients(degree), Self::Interpolated(degree)));
 
         let cheapest = series.into_iter().chain(interpolated).min();

@@ -32,14 +32,8 @@ impl<'g> KineticBlock<'g> {
         rest: Value<'g>,
         dt: f64,
     ) -> Self {
-        Self::new(
-            scope,
-            kinetics,
-            algorithm,
-            &kinetics.steady_state(scope, rest),
-            rest,
-            dt,
-        )
+        let start = kinetics.steady_state(scope, rest);
+        Self::new(scope, kinetics, algorithm, &start, rest, dt)
     }
 
     /// A block that starts with the occupancies `start`. For splitting, they must be the steady

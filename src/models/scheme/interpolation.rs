@@ -42,15 +42,15 @@ impl<'g> Interpolated<'g> {
         let coefficients: Vec<Vec<Variable>> = entries().map(polynomial).collect();
 
         let (nodes, weights) = chebyshev(degree);
-        let drives = nodes.iter().map(|&node| scope.value(node));
-        let drive = scope.list([scope.value(0.0)].into_iter().chain(drives).chain([rest]));
+        // The rounds below take u = 0, each Chebyshev point, and then `rest`.
+        let by_round = |of_nodes: Vec<f64>, last| {
+            let known = [0.0].into_iter().chain(of_nodes);
+            scope.list(known.map(|value| scope.value(value)).chain([last]))
+        };
+        let drive = by_round(nodes, rest);
         let column = |power: usize| {
-            let of_nodes = weights
-                .row(power)
-                .iter()
-                .map(|&weight| scope.value(weight))
-                .collect::<Vec<_>>();
-            scope.list([vec![scope.value(0.0)], of_nodes, vec![scope.value(0.0)]].concat())
+            let of_nodes = weights.row(power).iter().copied().collect();
+            by_round(of_nodes, scope.value(0.0))
         };
         let columns: Vec<_> = (0..degree).map(column).collect();
         let is_too_fast = scope.state(false);

@@ -198,16 +198,14 @@ impl Kinetics {
         let i1 = after(a).next()?;
         let r = after(i1).find(|&state| topology.edge(state, a).is_some())?;
         let roles = [r, a, i1, after(i1).find(|&state| state != r && state != a)?];
-        let has_its_form = |&(from, to, rate): &(usize, usize, &str)| match self.rates
-            [topology.edge(roles[from], roles[to])?]
-        {
-            Rate::Affine { slope, .. } => (slope.is_none() || rate.contains(" u")).then_some(()),
-            Rate::Curved(_) => None,
+        let has_its_form = |&(from, to, rate): &(usize, usize, &str)| {
+            let edge = topology.edge(roles[from], roles[to]);
+            edge.is_some_and(|edge| match self.rates[edge] {
+                Rate::Affine { slope, .. } => slope.is_none() || rate.contains(" u"),
+                Rate::Curved(_) => false,
+            })
         };
-        TRANSITIONS
-            .iter()
-            .try_for_each(has_its_form)
-            .map(|()| roles)
+        TRANSITIONS.iter().all(has_its_form).then_some(roles)
     }
 
     /// The rate constants of Ozuysal & Baccus, picked from the fixed terms and the slopes.
@@ -237,10 +235,10 @@ impl Kinetics {
 pub fn algorithm_for<'a>(
     blocks: impl Iterator<Item = (&'a Kinetics, Instance<'a>, f64)>,
     dt: f64,
-    terms: Requirements,
+    needs: Requirements,
 ) -> Algorithm {
     let (mut sizes, mut topology) = (Sizes::default(), None);
-    let mut splits = terms.is_bounded && !terms.target.is_exact();
+    let mut splits = needs.is_bounded && !needs.target.is_exact();
     for (kinetics, instance, highest) in blocks {
         let Some(parts) = kinetics.terms(instance, dt) else {
             return Algorithm::General;
@@ -268,7 +266,7 @@ pub fn algorithm_for<'a>(
     }
     match topology {
         Some(_) if splits => Algorithm::Split,
-        Some(topology) => Algorithm::choose(topology, sizes, terms),
+        Some(topology) => Algorithm::choose(topology, sizes, needs),
         None => Algorithm::General,
     }
 }

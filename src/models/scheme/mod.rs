@@ -26,6 +26,6 @@ pub use kinetics::{Kinetics, algorithm_for};
 pub use molecules::Molecules;
 pub use occupancy::Occupancy;
 pub use presets::{DRIVE, DefaultRates, presets};
-pub use propagator::{Halvings, MOST_IN_REGISTERS, Propagator, settle, transfer};
+pub use propagator::{Halvings, Propagator, settle, transfer};
 pub use steady::{LEAST_DRIVE, Steady};
 pub use topology::{Topology, Transition};

@@ -81,20 +81,14 @@ impl<'g> Molecules<'g> {
     pub fn advance(&self, rates: &[Value<'g>]) {
         let (scope, states) = (self.scope, self.topology.states);
         let propagator = Propagator::following(scope, self.topology, rates);
-        let (draws, mut after) = (
-            self.draws.child(scope.step() + 1),
-            vec![scope.value(0.0); states],
-        );
+        let draws = self.draws.child(scope.step() + 1);
+        let mut after = vec![scope.value(0.0); states];
         for (from, count) in self.counts.iter().enumerate() {
             // Those that stay come last, and need no draw.
             let order = || (1..=states).map(|ahead| (from + ahead) % states);
             let chances = Vec::from_iter(order().map(|to| propagator.entry(from, to)));
-            for (to, dealt) in order().zip(multinomial(
-                scope,
-                draws.child(from as u32),
-                count.get(),
-                &chances,
-            )) {
+            let dealt = multinomial(scope, draws.child(from as u32), count.get(), &chances);
+            for (to, dealt) in order().zip(dealt) {
                 after[to] = after[to] + dealt;
             }
         }

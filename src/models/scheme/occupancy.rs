@@ -28,6 +28,14 @@ pub fn has_room_for_series(is_gpu: bool, topology: &Topology) -> bool {
     !is_gpu || topology.joined_pairs().len() <= MOST_PAIRS
 }
 
+/// Moves what has flowed from state to state, and starts the flows afresh.
+fn book<'g>(moved: &[([usize; 2], Variable<'g>)], shares: &[[Variable<'g>; 2]]) {
+    for &(pair, flow) in moved {
+        transfer(shares, pair, flow.get());
+        flow.set(0.0);
+    }
+}
+
 impl<'g> Occupancy<'g> {
     /// Occupancies that begin at `start`. Only the `pairs` of states can exchange anything in a
     /// step by series or by [`Occupancy::exchange`].
@@ -46,10 +54,7 @@ impl<'g> Occupancy<'g> {
             .map(|pair| (pair, scope.state(0.0)))
             .collect();
         scope.after_each_span(|| {
-            for &(pair, flow) in &moved {
-                transfer(&shares, pair, flow.get());
-                flow.set(0.0);
-            }
+            book(&moved, &shares);
             settle(&shares);
             for &[high, low] in &shares {
                 let is_gone = high.get().abs().below(NEGLIGIBLE);
@@ -68,17 +73,11 @@ impl<'g> Occupancy<'g> {
 
     /// Occupancies that are to be stepped by [`Occupancy::advance`].
     pub fn for_any_rates(scope: &'g Scope, topology: &'g Topology, start: &[Value<'g>]) -> Self {
-        let has_series = has_room_for_series(scope.target.is_gpu(), topology);
-        Self::new(
-            scope,
-            topology,
-            start,
-            if has_series {
-                topology.joined_pairs()
-            } else {
-                Vec::new()
-            },
-        )
+        let pairs = match has_room_for_series(scope.target.is_gpu(), topology) {
+            true => topology.joined_pairs(),
+            false => Vec::new(),
+        };
+        Self::new(scope, topology, start, pairs)
     }
 
     /// A copy that begins at `start` and lasts only for the present step.
@@ -163,13 +162,9 @@ impl<'g> Occupancy<'g> {
         self.flow_at(rates, &read());
     }
 
-    /// Takes a step by the whole propagator.
     fn advance_by_propagator(&self, rates: &[Value<'g>]) {
         let propagator = Propagator::following(self.scope, self.topology, rates);
-        for &(pair, flow) in &self.moved {
-            transfer(&self.shares, pair, flow.get());
-            flow.set(0.0);
-        }
+        book(&self.moved, &self.shares);
         propagator.spread(&self.shares);
     }
 

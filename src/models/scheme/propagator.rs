@@ -10,10 +10,10 @@ use crate::engine::{Flag, LaneArray, TwoSum, Value, Variable, Word};
 use crate::simulation::{Scope, Status};
 
 /// The most states for which the matrix fits in a GPU's registers.
-pub const MOST_IN_REGISTERS: usize = 6;
+const MOST_IN_REGISTERS: usize = 6;
 /// The radius of Q h may be up to 2 to this power. That bounds the work, and keeps the shortest
 /// step within the range of f32.
-pub const LARGEST_POWER: f64 = 48.0;
+const LARGEST_POWER: f64 = 48.0;
 
 /// How often to halve a step before one of second order is exact enough.
 pub struct Halvings<'g> {
@@ -68,8 +68,8 @@ enum MatrixEntries<'g> {
 
 impl<'g> Propagator<'g> {
     /// A propagator that lasts from step to step.
-    pub fn kept(scope: &'g Scope, states: usize) -> Self {
-        let entries = match scope.target.is_gpu() && states > MOST_IN_REGISTERS {
+    fn kept(scope: &'g Scope, states: usize) -> Self {
+        let entries = match needs_buffer(scope, states) {
             true => MatrixEntries::Buffer(scope.array(2 * states * states), scope.state(0)),
             false => {
                 MatrixEntries::Variables((0..states * states).map(|_| scope.state(0.0)).collect())
@@ -116,6 +116,14 @@ impl<'g> Propagator<'g> {
             scope,
             states,
             entries,
+        }
+    }
+
+    /// As [`Propagator::local`], but in a buffer if the matrix is too large for a GPU's registers.
+    pub fn local_or_buffered(scope: &'g Scope, states: usize) -> Self {
+        match needs_buffer(scope, states) {
+            true => Self::kept(scope, states),
+            false => Self::local(scope, states),
         }
     }
 
@@ -279,6 +287,10 @@ impl<'g> Propagator<'g> {
     }
 }
 
+fn needs_buffer(scope: &Scope, states: usize) -> bool {
+    scope.target.is_gpu() && states > MOST_IN_REGISTERS
+}
+
 /// Moves an amount between two compensated sums, exactly.
 pub fn transfer<'g>(shares: &[[Variable<'g>; 2]], [from, to]: [usize; 2], amount: Value<'g>) {
     let amount = amount.opaque();
@@ -286,6 +298,7 @@ pub fn transfer<'g>(shares: &[[Variable<'g>; 2]], [from, to]: [usize; 2], amount
     add_to(shares[to], amount);
 }
 
+/// Moves as much as it can of each compensated sum into its high part.
 pub fn settle(shares: &[[Variable; 2]]) {
     for &[high, low] in shares {
         let sum = TwoSum::of(high.get(), low.get());

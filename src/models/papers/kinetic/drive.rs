@@ -1,11 +1,12 @@
 //! A kinetic block under the protocol `drive`, in which its input u comes from steps or a file.
 
+use super::requirements;
 use crate::config::{Dimension, Expression, Unit};
 use crate::display::number;
 use crate::engine::{Target, Value};
 use crate::error::Result;
 use crate::measures::{Reductions, Request, RunWindows, Statistic, Variability};
-use crate::models::scheme::{DRIVE, KineticBlock, Kinetics, Requirements, Scheme, algorithm_for};
+use crate::models::scheme::{DRIVE, KineticBlock, Kinetics, Scheme, algorithm_for};
 use crate::protocols::drive;
 use crate::protocols::drive::{Drive, DriveInputs, InputSource, Schedule, Stimulus};
 use crate::protocols::recorded::{Connections, Rig, Rigged};
@@ -39,8 +40,6 @@ parameters! {
     }
 }
 
-/// The error allowed in the rate of any mode.
-pub(super) const TOLERANCE: f64 = 1e-6;
 const RESPONSE: &str = "response";
 /// The gain's name in the built-in measures. It has a space, so no config can use it.
 const GAIN: &str = "the gain";
@@ -108,13 +107,8 @@ pub fn recorded<'a>(
         [] => {
             let source = InputSource::read(&mut setup, EXAMPLE)?;
             let (inputs, levels) = read_drive(&mut setup, &source, &mut vocabulary)?;
-            (
-                Some(Stimulus::new(
-                    Schedule::read(&mut setup, &source, 0)?,
-                    inputs,
-                )),
-                levels,
-            )
+            let schedule = Schedule::read(&mut setup, &source, 0)?;
+            (Some(Stimulus::new(schedule, inputs)), levels)
         }
         [u] if u.name == DRIVE && u.extent[0] >= 0.0 && u.dimension == Dimension::NONE => {
             (None, u.extent.map(Expression::number).into())
@@ -170,13 +164,8 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
     };
     block.response = offer(RESPONSE, "occupancy of the output states", &["time"][..]);
     block.occupancy = offer("occupancy", "occupancy", &["time", "state"]);
-    let drive = Drive::new(
-        block,
-        Stimulus::new(schedule, inputs),
-        reductions,
-        sampling,
-        longest,
-    );
+    let stimulus = Stimulus::new(schedule, inputs);
+    let drive = Drive::new(block, stimulus, reductions, sampling, longest);
     Ok((setup, Box::new(drive)))
 }
 
@@ -265,17 +254,11 @@ impl Cell for DrivenBlock {
         variant: Variant,
         step_input: &StepInput<'g>,
     ) -> StepOutput<'g> {
-        let block = KineticBlock::at_rest(
-            scope,
-            &self.kinetics,
-            variant.into(),
-            self.beginning
-                .as_ref()
-                .map_or(step_input.first.inputs[0], |group| {
-                    scope.group(group).u_start
-                }),
-            self.dt,
-        );
+        let rest = match &self.beginning {
+            Some(group) => scope.group(group).u_start,
+            None => step_input.first.inputs[0],
+        };
+        let block = KineticBlock::at_rest(scope, &self.kinetics, variant.into(), rest, self.dt);
         let sample = block.occupancy();
         // Rounding can leave an empty state a hair below zero.
         let shares: Vec<Value> = sample.iter().map(|share| share.clamp(0.0, 1.0)).collect();
@@ -305,16 +288,10 @@ impl Cell for DrivenBlock {
     }
 
     fn variant(&self, instances: &[Instance], target: Target) -> Variant {
-        let terms = Requirements {
-            target,
-            tolerance: TOLERANCE,
-            is_bounded: false,
-            blocks: 1,
-        };
         let blocks = instances
             .iter()
             .map(|&one| (&self.kinetics, one, one.value(self.highest)));
-        algorithm_for(blocks, self.dt, terms).into()
+        algorithm_for(blocks, self.dt, requirements(target)).into()
     }
 
     fn seconds_per_step(&self) -> f64 {

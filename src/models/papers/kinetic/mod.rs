@@ -5,8 +5,8 @@
 mod drive;
 mod impulse;
 
-use crate::models::scheme;
-use crate::models::scheme::DefaultRates;
+use crate::engine::Target;
+use crate::models::scheme::{self, DefaultRates, Requirements};
 use crate::simulation::Model;
 use crate::sweep::Parameters;
 pub use drive::recorded;
@@ -25,3 +25,13 @@ pub const MODEL: Model = Model {
     presets: scheme::presets,
     protocols: &[impulse::PROTOCOL, drive::PROTOCOL],
 };
+
+/// What both protocols ask of the method that steps the block.
+fn requirements(target: Target) -> Requirements {
+    Requirements {
+        target,
+        tolerance: 1e-6,
+        is_bounded: false,
+        blocks: 1,
+    }
+}

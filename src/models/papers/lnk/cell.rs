@@ -103,18 +103,12 @@ impl Cell for Lnk {
             block.advance(u);
         }
         let OutputStage { scale, offset } = scope.group(&self.output);
-        StepOutput::of(
-            [
-                vec![response * scale + offset, response, gain],
-                drives,
-                occupancy,
-            ]
-            .concat(),
-        )
+        let own = vec![response * scale + offset, response, gain];
+        StepOutput::of([own, drives, occupancy].concat())
     }
 
     fn variant(&self, instances: &[Instance], target: Target) -> Variant {
-        let terms = Requirements {
+        let needs = Requirements {
             target,
             tolerance: TOLERANCE,
             is_bounded: true,
@@ -125,7 +119,7 @@ impl Cell for Lnk {
                 .iter()
                 .map(move |pathway| (&pathway.kinetics, instance, 1.0))
         };
-        algorithm_for(instances.iter().flat_map(blocks), self.dt, terms).into()
+        algorithm_for(instances.iter().flat_map(blocks), self.dt, needs).into()
     }
 
     fn seconds_per_step(&self) -> f64 {

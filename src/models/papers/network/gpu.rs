@@ -9,6 +9,7 @@ use super::columns::Columns;
 use super::measures::{NetworkRecord, PopulationSample, Totals};
 use super::membrane::Membrane;
 use super::plan::{Network, NetworkInstance};
+use super::sources::turns;
 use super::synapse::Rule;
 use crate::backend::gpu::{Job, Pass, Readback, Resident, ShaderText, Words};
 use crate::engine::SPAN;
@@ -160,7 +161,7 @@ impl Network {
         Rule::pack(&mut columns, |case| &case.rule);
         let mail_unit =
             |case: &NetworkInstance| case.weights[0].max(case.weights[1]).max(1e-20) / MAIL_SCALE;
-        let turn = |case: &NetworkInstance| TAU * f64::from(case.drive.phase_step) / 2f64.powi(32);
+        let turn = |case: &NetworkInstance| TAU * turns(case.drive.phase_step);
         columns
             .real("mail_unit", mail_unit)
             .real("weight_gen", |case| case.weights[0] / mail_unit(case))

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::cells::Cells;
 use super::measures::{NetworkRecord, PopulationSample, Totals};
 use super::plan::{Network, NetworkInstance};
-use super::sources::{Sources, Spike};
+use super::sources::{Sources, Spike, turns};
 use super::synapse::Senders;
 use crate::backend::{Halt, Real, VectorWork, Watch};
 use crate::engine::SPAN;
@@ -82,14 +82,9 @@ impl Network {
             wave: Vec::new(),
             spikes: Vec::new(),
         };
-        run.record.spike_steps.resize(
-            if self.outputs.spike_room > 0 {
-                self.cells
-            } else {
-                0
-            },
-            Vec::new(),
-        );
+        if self.outputs.spike_room > 0 {
+            run.record.spike_steps = vec![Vec::new(); self.cells];
+        }
 
         let (block, mut input) = (BLOCK.min(BLOCK_SOURCE_STEPS / self.sources()), Vec::new());
         for (number, segment) in self.segments.iter().enumerate() {
@@ -198,7 +193,7 @@ impl<V: Real> NetworkRun<'_, V> {
             return;
         }
         let phase_step = self.case.drive.phase_step;
-        let sin_cos = |phase: u32| (TAU * f64::from(phase) / 2f64.powi(32)).sin_cos();
+        let sin_cos = |phase: u32| (TAU * turns(phase)).sin_cos();
         let ((mut sin, mut cos), (turn_sin, turn_cos)) = (
             sin_cos(phase_step.wrapping_mul(steps.start as u32)),
             sin_cos(phase_step),

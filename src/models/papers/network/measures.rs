@@ -133,14 +133,10 @@ impl NetworkOutputs {
             "contrast at half the largest first harmonic of the rate",
             "1",
         );
-        let c50 = (
-            if rising.is_empty() {
-                Output::default()
-            } else {
-                setup.offer(c50, none)
-            },
-            rising,
-        );
+        let c50 = match rising.is_empty() {
+            true => Output::NONE,
+            false => setup.offer(c50, none),
+        };
         setup.show_first(&["rate_f1", "v_dc"]);
 
         let sampling = Sampling::declare(setup, clock, steps, clock.round(DEFAULT_EVERY).max(1))?;
@@ -211,7 +207,7 @@ impl NetworkOutputs {
             harmonics,
             p,
             input_spikes,
-            c50,
+            c50: (c50, rising),
             population_rate,
             mean_p,
             potentials,
@@ -223,13 +219,10 @@ impl NetworkOutputs {
 /// Declares the dimension `contrast`. Returns the number of tests, and their contrasts without a
 /// ramp's way back.
 fn declare_contrast(setup: &mut Setup, tests: Tests) -> (usize, Vec<f64>) {
-    let (contrasts, rising) = match tests {
+    let (rising, contrasts) = match tests {
         Tests::Single => return (1, Vec::new()),
-        Tests::Curve(contrasts) => (contrasts.clone(), contrasts),
-        Tests::Ramp(contrasts) => (
-            contrasts.clone(),
-            contrasts[..contrasts.len().div_ceil(2)].to_vec(),
-        ),
+        Tests::Curve(all) => (all.clone(), all),
+        Tests::Ramp(all) => (all[..all.len().div_ceil(2)].to_vec(), all),
     };
     let count = contrasts.len();
     let spacing = if contrasts.contains(&0.0) {

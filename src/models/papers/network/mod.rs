@@ -14,7 +14,6 @@ mod cells;
 mod columns;
 mod constants;
 mod gpu;
-mod harmonic;
 mod host;
 mod measures;
 mod membrane;

@@ -235,11 +235,10 @@ fn fixed(setup: &mut Declarations, contrast: f64) -> Slot {
 
 fn network(
     mut setup: Declarations,
-    ContrastSchedule {
-        clock, segments, ..
-    }: ContrastSchedule,
+    schedule: ContrastSchedule,
     tests: Tests,
 ) -> Result<Configured> {
+    let (clock, steps) = (schedule.clock, schedule.total.nearest());
     let cells = setup.count("cells", MAX_CELLS)?;
     let inputs = setup.count("inputs", MAX_INPUTS)?;
     let delay_time = setup.setting("delay", |delay| delay.non_negative(Unit::Second))?;
@@ -255,13 +254,7 @@ fn network(
     let learn_every = setup
         .length_of(clock, "dt_learn", Rounding::Alone)?
         .nearest();
-    let outputs = NetworkOutputs::declare(
-        &mut setup,
-        clock,
-        cells,
-        segments.last().map_or(0, |segment| segment.steps.end),
-        tests,
-    )?;
+    let outputs = NetworkOutputs::declare(&mut setup, clock, cells, steps, tests)?;
 
     let (values, per_step) = (&mut setup.values, 1.0 / clock.dt);
     let network = Network {
@@ -270,7 +263,7 @@ fn network(
         clock,
         latency: delay + 1,
         learn_every,
-        segments,
+        segments: schedule.segments,
         passive: values.group(),
         spiking: values.group(),
         release: values.group(),

@@ -200,6 +200,12 @@ impl<'a> Sources<'a> {
     }
 }
 
+/// Converts a phase, which has 2^32 to the turn.
+#[inline(always)]
+pub fn turns(phase: u32) -> f64 {
+    f64::from(phase) / 2f64.powi(32)
+}
+
 /// `value` times `factor` / 2^15, without overflow.
 #[inline(always)]
 fn scaled(value: i32, factor: i32) -> i32 {

@@ -2,11 +2,15 @@
 
 use std::ops::Range;
 
-use super::harmonic::{BLANK, fit_grating};
 use super::measures::{NetworkRecord, Totals};
 use super::plan::{Network, NetworkInstance};
+use super::sources::turns;
 use crate::analysis::saturation::half_saturation;
+use crate::analysis::sinusoid::Sinusoid;
 use crate::simulation::{Output, Results, Status};
+
+/// The sources respond to any lower contrast as they do to this one.
+const BLANK: f64 = 0.01;
 
 impl Network {
     pub(super) fn store(
@@ -27,24 +31,15 @@ impl Network {
                 self.store_test(case, test, &segment.steps, totals, results)
             })
             .collect();
-        results.set_if_defined(
-            outputs.c50.0,
-            position,
-            0,
-            half_saturation(&outputs.c50.1, &modulations, BLANK),
-        );
+        let (output, contrasts) = &outputs.c50;
+        let c50 = half_saturation(contrasts, &modulations, BLANK);
+        results.set_if_defined(*output, position, 0, c50);
 
+        let every = outputs.sampling.every;
         for (number, sample) in record.samples.iter().enumerate() {
-            let steps = outputs
-                .sampling
-                .every
-                .min(self.steps() - number * outputs.sampling.every);
-            results.set(
-                outputs.population_rate,
-                position,
-                number,
-                sample.spikes / self.cells as f64 / self.clock.time(steps),
-            );
+            let steps = every.min(self.steps() - number * every);
+            let rate = sample.spikes / self.cells as f64 / self.clock.time(steps);
+            results.set(outputs.population_rate, position, number, rate);
             self.store_p(outputs.mean_p, sample.p, position, number, results);
         }
         for (element, potentials) in record.potentials.iter().enumerate() {
@@ -112,5 +107,34 @@ impl Network {
         {
             results.set(output, position, element, total / units as f64);
         }
+    }
+}
+
+/// `sums` are those of y, y sin and y cos over `steps`, with the phase at the end of each. Less than
+/// half a cycle gives only the plain mean, since noise would swamp the fit.
+fn fit_grating(sums: [f64; 3], steps: &Range<usize>, phase_step: u32) -> Sinusoid {
+    let (first, count) = ((steps.start + 1) as f64, steps.len() as f64);
+    let means = sums.map(|sum| sum / count);
+    match Sinusoid::fit(means, count, steps.len(), first, turns(phase_step)) {
+        fit if fit.determinant >= 0.04 => fit,
+        fit => Sinusoid {
+            mean: means[0],
+            sine: f64::NAN,
+            cosine: f64::NAN,
+            ..fit
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn less_than_half_a_cycle_gives_the_plain_mean() {
+        let (phase_step, sums) = (1 << 20, [3.0, 1.0, -1.0]);
+        let fit = |len: usize| fit_grating(sums.map(|sum| sum * len as f64), &(0..len), phase_step);
+        assert!(fit(2048).amplitude().is_finite());
+        assert!(fit(1800).amplitude().is_nan() && fit(1800).mean == 3.0);
     }
 }

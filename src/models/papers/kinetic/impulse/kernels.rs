@@ -4,7 +4,7 @@ use super::walk::{ResponseShape, walk};
 use super::{Impulse, Levels};
 use crate::engine::{ResultHandle, Value, Variable};
 use crate::models::scheme::{
-    Algorithm, Halvings, KineticBlock, MOST_IN_REGISTERS, Propagator, Steady, settle, transfer,
+    Algorithm, Halvings, KineticBlock, Propagator, Steady, fail_below_zero, settle, transfer,
 };
 use crate::simulation::{Scope, Status};
 
@@ -43,24 +43,15 @@ impl Impulse {
         };
         let rates = by_condition(&|u| kinetics.rates(scope, u, 1.0));
         if !kinetics.is_affine() {
-            crate::models::scheme::fail_below_zero(scope, &rates);
+            fail_below_zero(scope, &rates);
         }
-        let propagator = match scope.target.is_gpu() && topology.states > MOST_IN_REGISTERS {
-            true => Propagator::kept(scope, topology.states),
-            false => Propagator::local(scope, topology.states),
-        };
+        let propagator = Propagator::local_or_buffered(scope, topology.states);
         let occupancy: Vec<Variable> = (0..topology.states).map(|_| scope.state(0.0)).collect();
-        let read = || {
-            occupancy
-                .iter()
-                .map(|share| share.get())
-                .collect::<Vec<_>>()
-        };
+        let read = || Vec::from_iter(occupancy.iter().map(|share| share.get()));
         let write = |shares: Vec<Value<'g>>| {
-            occupancy
-                .iter()
-                .zip(shares)
-                .for_each(|(share, new)| share.set(new))
+            for (share, new) in occupancy.iter().zip(shares) {
+                share.set(new);
+            }
         };
         let (is_ambiguous, is_too_fast) = (scope.state(false), scope.state(false));
 

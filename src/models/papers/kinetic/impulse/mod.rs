@@ -6,12 +6,14 @@
 mod kernels;
 mod walk;
 
-use super::drive::TOLERANCE;
+use std::iter::once;
+
+use super::requirements;
 use crate::backend::Halt;
 use crate::config::{Expression, Unit};
 use crate::engine::{Outcome, ResultHandle};
 use crate::error::Result;
-use crate::models::scheme::{Algorithm, Kinetics, Requirements, Scheme, algorithm_for};
+use crate::models::scheme::{Algorithm, Kinetics, Scheme, algorithm_for};
 use crate::simulation::{
     Clock, Cohort, Configured, CostEstimate, Declarations, Kernels, Outcomes, Output, Protocol,
     Sampling, Scope, Setting, Setup, Simulation, Status, StepCheck, Tolerance, Work, measure,
@@ -118,8 +120,8 @@ fn configure(mut setup: Declarations) -> Result<Configured> {
     let dt = setup
         .output
         .get_or("every", DEFAULT_EVERY, |every| every.positive(Unit::Second))?;
-    // The factor keeps rounding from adding a sample at the very end.
     let clock = Clock { dt };
+    // The factor keeps rounding from adding a sample at the very end.
     let samples = (window / dt * (1.0 - 1e-12)).ceil().max(1.0) as usize;
     Sampling { every: 1, samples }.declare_time(&mut setup, clock);
     setup.dimension(Coordinate::labels(
@@ -200,12 +202,7 @@ impl Impulse {
         work: &mut Work,
     ) -> Result<(), Halt> {
         let (batch, target, mut cohorts) = (work.batch, work.target(), Vec::new());
-        let terms = Requirements {
-            target,
-            tolerance: TOLERANCE,
-            is_bounded: false,
-            blocks: 1,
-        };
+        let dt = self.clock.dt;
         for condition in 0..2 {
             let entries = condition * self.entries() + ResponseShape::<f64>::LEN
                 ..(condition + 1) * self.entries();
@@ -219,11 +216,8 @@ impl Impulse {
             }
             let variants = work.by_variant(|instance| {
                 let Levels { u_low, u_high, .. } = instance.group(&self.levels);
-                Ok(algorithm_for(
-                    [(&self.kinetics, instance, [u_low, u_high][condition])].into_iter(),
-                    self.clock.dt,
-                    terms,
-                ))
+                let block = (&self.kinetics, instance, [u_low, u_high][condition]);
+                Ok(algorithm_for(once(block), dt, requirements(target)))
             });
             for (algorithm, positions) in variants {
                 let kernel = self
@@ -260,20 +254,11 @@ impl Simulation for Impulse {
                 self.measure(scope)
             });
         let cohort = [Cohort::new(kernel, work.batch, positions, CONDITIONS.len())];
-        let outcome = work
-            .run_unfed(
-                &cohort,
-                if self.response.is_wanted() {
-                    Outcomes::Kept
-                } else {
-                    Outcomes::Dropped
-                },
-            )?
-            .remove(0);
-        match self.response.is_wanted() {
-            true => self.trace_all(&cohort[0], &outcome, work),
-            false => Ok(()),
+        if !self.response.is_wanted() {
+            return work.run_unfed(&cohort, Outcomes::Dropped).map(drop);
         }
+        let outcomes = work.run_unfed(&cohort, Outcomes::Kept)?;
+        self.trace_all(&cohort[0], &outcomes[0], work)
     }
 
     fn cost(&self) -> CostEstimate {
