@@ -19,6 +19,8 @@ const MAX_FRAMES: usize = 16_000_000;
 /// Two frame lengths that differ by less than this share count as equal.
 const SAME: f64 = 1e-6;
 
+const CHOOSE_ONE: &str = "choose one, as in column = { name = \"...\", index = 0 }";
+
 pub const FILE: Setting = Setting::new("file", "a value for each frame, in any recording's format");
 pub const COLUMN: Setting = Setting::new(
     "column",
@@ -132,16 +134,9 @@ impl<'a> FrameTable<'a> {
             name.map_or_else(|| self.obvious("movie"), |name| Ok(name.text()?.to_owned()))?;
         let blamed = self.column.unwrap_or(self.file);
         let (name, content) = self.data.find(&wanted, WantedAs::Movie, blamed)?;
-        let chooser = Chooser {
-            section: self.protocol,
-            item: blamed,
-            index,
-            stimulus: None,
-        };
-        let clips = Clips::choose(chooser, &content)?;
+        let clips = Clips::choose(self.chooser(blamed, index), &content)?;
         if clips.trials.len() > 1 {
-            let advice = "choose one, as in column = { name = \"...\", index = 0 }";
-            return Err(blamed.error(format!("gives {} movies", clips.trials.len()), advice));
+            return Err(blamed.error(format!("gives {} movies", clips.trials.len()), CHOOSE_ONE));
         } else if clips.size() > most {
             let problem = format!("gives a movie of {}", counted(clips.size() as u64, "value"));
             return Err(blamed.error(problem, format!("the limit is {most}")));
@@ -165,6 +160,15 @@ impl<'a> FrameTable<'a> {
         Ok(([columns, rows], values))
     }
 
+    fn chooser<'c>(&'c self, item: &'c Item, index: Option<&'c Item>) -> Chooser<'c> {
+        Chooser {
+            section: self.protocol,
+            item,
+            index,
+            stimulus: None,
+        }
+    }
+
     /// The values of a column. Fails unless all are finite.
     pub fn numbers(&self, name: &str) -> Result<Vec<f64>> {
         self.values(name, None, self.file)
@@ -174,13 +178,7 @@ impl<'a> FrameTable<'a> {
         let (name, mut content) = self.data.find(wanted, WantedAs::Frames, blamed)?;
         // Trials and channels are alike here: either way, one must be chosen.
         content.lists_are_channels = false;
-        let chooser = Chooser {
-            section: self.protocol,
-            item: blamed,
-            index,
-            stimulus: None,
-        };
-        let lists = chooser.lists(&content)?;
+        let lists = self.chooser(blamed, index).lists(&content)?;
         let subject = match name.as_str() {
             "" => "a stimulus".to_owned(),
             name => format!("`{name}`"),
@@ -190,10 +188,7 @@ impl<'a> FrameTable<'a> {
         };
         let (list, count) = match (&lists[..], lists.iter().map(Lists::count).sum()) {
             ([only], 1_usize) => (only, only.size()),
-            (_, lists) => {
-                let advice = "choose one, as in column = { name = \"...\", index = 0 }";
-                return refuse(format!("holds {lists} trials or channels"), advice);
-            }
+            (_, lists) => return refuse(format!("holds {lists} trials or channels"), CHOOSE_ONE),
         };
         let has_values = format!("has {}", counted(count as u64, "value"));
         if !(1..=MAX_FRAMES).contains(&count) {
@@ -326,7 +321,7 @@ fn is_same((a, b): (f64, f64)) -> bool {
 pub fn frame_length(setup: &Setup, clock: Clock, frame: f64) -> Result<Length> {
     let whole = clock.round(frame);
     match clock.length(frame) {
-        _ if (clock.time(whole) / frame - 1.0).abs() <= SAME => Ok(Length::of_steps(whole)),
+        _ if is_same((clock.time(whole), frame)) => Ok(Length::of_steps(whole)),
         length if length.floor() > 0 => Ok(length),
         _ => {
             let problem = format!(

@@ -3,8 +3,7 @@
 use rayon::prelude::*;
 
 use super::cell::CellDescription;
-use super::feeds;
-use super::feeds::FlickerFeed;
+use super::feeds::{self, FlickerFeed};
 use super::regression::{Products, RegressionSize};
 use super::schedule::{Block, Pattern, Schedule};
 use super::stimulus::{Amplitude, Stimulus};
@@ -64,14 +63,12 @@ impl SweepAnalyses {
             .collect();
         let blocks = blocks(setup, stimulus, !wanted.is_empty());
         let analyses = Analyses::configure(&names, setup.root.section("analysis")?, blocks, shape)?;
-        analyses
-            .warning()
-            .into_iter()
-            .for_each(|warning| setup.warn(warning));
-        analyses
-            .dimensions()
-            .into_iter()
-            .for_each(|dimension| setup.dimension(dimension));
+        if let Some(warning) = analyses.warning() {
+            setup.warn(warning);
+        }
+        for dimension in analyses.dimensions() {
+            setup.dimension(dimension);
+        }
         let resolutions = [(); 2].map(|()| match wanted.is_empty() {
             true => Output::NONE,
             false => setup.add_auxiliary(),

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::stimulus::Stimulus;
 use crate::config::Unit;
-use crate::engine::{NEVER, Value, Word};
+use crate::engine::{NEVER, ResultHandle, Total, Value, Word};
 use crate::error::Result;
 use crate::measures::{Reductions, Variability};
 use crate::simulation::{
@@ -56,6 +56,18 @@ impl dyn FilteredCell {
     }
 }
 
+/// Sums [`AVERAGED`] over the run, for [`Front::run_mean`].
+pub fn sum_averaged<'g>(
+    scope: &'g Scope,
+    cell: &dyn Cell,
+    input: &StepInput<'g>,
+    output: &StepOutput<'g>,
+) -> [ResultHandle; 2] {
+    let total = Total::new(scope, 0.0);
+    total.add(cell.variable(scope, AVERAGED, &output.sample, &input.start));
+    total.result(scope)
+}
+
 pub(super) fn scaling_of(slots: Option<[Slot; 2]>, instance: Instance) -> [f64; 2] {
     slots.map_or([1.0, 0.0], |slots| slots.map(|slot| instance.value(slot)))
 }
@@ -72,11 +84,8 @@ pub struct Front<'g> {
 
 impl<'g> Front<'g> {
     pub fn of(input: &StepInput<'g>) -> Self {
-        Self::from_values(&input.start.inputs)
-    }
-
-    /// `values` are the fields, one after the other.
-    pub(super) fn from_values(values: &[Value<'g>]) -> Self {
+        // The inputs are the fields, one after the other.
+        let values = &input.start.inputs;
         let (generators, drives) = values[1..values.len() - 1].split_at(values.len() / 2 - 1);
         Self {
             stimulus: values[0],

@@ -33,7 +33,7 @@ use crate::simulation::Setting;
 use crate::simulation::timing::CYCLES;
 pub use cell::{
     AVERAGED, CellDescription, DRIVE, FilteredCell, Front, GAIN, PREFIXES, RESPONSE, UNSCALED,
-    vocabulary,
+    sum_averaged, vocabulary,
 };
 pub use filter::{FILTER_SETTING, FilterLength, FilterShape, Filters, Normalisation, SCALE_FRAME};
 pub use front::{Arguments, FilterMemory};

@@ -13,7 +13,7 @@ use crate::engine::Value;
 use crate::simulation::{
     Check, Output, Results, Scope, Setup, StepInput, StepOutput, Tolerance, measure, trace,
 };
-use crate::store::Coordinate;
+use crate::store::{Coordinate, DatasetSchema};
 
 #[derive(Clone, Copy)]
 pub struct FlickerOutputs {
@@ -247,51 +247,27 @@ fn declare_traces(
         ));
         by_pathway.push("pathway");
     }
-    description
-        .states
-        .iter()
-        .for_each(|states| setup.dimension(states.clone()));
-    let close = Check::from(Tolerance::OfLargest(1e-3));
+    if let Some(states) = &description.states {
+        setup.dimension(states.clone());
+    }
     let by_state = [&by_pathway[..], &["state"]].concat();
-    let offer_trace =
-        |setup: &mut Setup, name, meaning, units: Option<&str>, by: &[&str], check| {
-            units.map_or(Output::default(), |units| {
-                setup.offer(trace(name, meaning, units).by(by), check)
-            })
-        };
+    let offer = |setup: &mut Setup, variable: DatasetSchema, by: &[&str]| {
+        setup.offer(variable.by(by), Tolerance::OfLargest(1e-3))
+    };
+    let stimulus = trace("stimulus", "contrast of the stimulus", "1");
+    let generator = trace("generator", "filtered stimulus", "1");
+    let drive = |units| trace("drive", "input to the last stage", units);
     FlickerTraces {
-        stimulus: offer_trace(
-            setup,
-            "stimulus",
-            "contrast of the stimulus",
-            Some("1"),
-            &["time"],
-            close,
-        ),
-        generator: offer_trace(
-            setup,
-            "generator",
-            "filtered stimulus",
-            Some("1"),
-            &by_pathway,
-            close,
-        ),
-        drive: offer_trace(
-            setup,
-            "drive",
-            "input to the last stage",
-            description.drive_units,
-            &by_pathway,
-            close,
-        ),
+        stimulus: offer(setup, stimulus, &["time"]),
+        generator: offer(setup, generator, &by_pathway),
+        drive: match description.drive_units {
+            Some(units) => offer(setup, drive(units), &by_pathway),
+            None => Output::NONE,
+        },
         response: measures.declare_response(setup, description),
-        occupancy: offer_trace(
-            setup,
-            "occupancy",
-            "occupancy",
-            description.states.as_ref().map(|_| "1"),
-            &by_state,
-            close,
-        ),
+        occupancy: match description.states {
+            Some(_) => offer(setup, trace("occupancy", "occupancy", "1"), &by_state),
+            None => Output::NONE,
+        },
     }
 }

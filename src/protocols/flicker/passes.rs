@@ -146,19 +146,16 @@ impl PassContext<'_> {
                     if small.len() == 1 {
                         large.append(&mut small);
                     }
-                    plans.extend(
-                        large
-                            .into_iter()
-                            .map(|class| plan(FrontSource::SharedDrives, class)),
-                    );
-                    plans.extend(
-                        (!small.is_empty())
-                            .then(|| plan(FrontSource::SharedGenerators, small.concat())),
-                    );
+                    for class in large {
+                        plans.push(plan(FrontSource::SharedDrives, class));
+                    }
+                    if !small.is_empty() {
+                        plans.push(plan(FrontSource::SharedGenerators, small.concat()));
+                    }
                 }
-                plans.extend(
-                    (!small.is_empty()).then(|| plan(FrontSource::Own(memory), small.concat())),
-                );
+                if !small.is_empty() {
+                    plans.push(plan(FrontSource::Own(memory), small.concat()));
+                }
             }
         }
         plans
@@ -196,16 +193,9 @@ impl PassContext<'_> {
         let flicker = self.flicker;
         let study = |plan: &CohortPlan| {
             let analyses = flicker.analyses.as_ref()?;
-            let stimulus = stimulus_of(
-                flicker,
-                &self.front(Extent::Stimulus, Target::Reference, vec![plan.positions[0]]),
-            );
-            Some(Findings::new(
-                analyses,
-                stimulus,
-                plan.positions.len(),
-                self.target,
-            ))
+            let front = self.front(Extent::Stimulus, Target::Reference, vec![plan.positions[0]]);
+            let (stimulus, lanes) = (stimulus_of(flicker, &front), plan.positions.len());
+            Some(Findings::new(analyses, stimulus, lanes, self.target))
         };
         let mut findings: Vec<Findings> = plans.iter().filter_map(study).collect();
 
@@ -235,16 +225,10 @@ impl PassContext<'_> {
         for (plan, findings) in plans.iter().zip(&findings) {
             let subject = |&position: &usize| {
                 let instance = self.batch.instance(position);
-                Subject::new(
-                    &flicker.stimulus,
-                    instance,
-                    scaling_of(flicker.cell.scaling(), instance),
-                )
+                let scaling = scaling_of(flicker.cell.scaling(), instance);
+                Subject::new(&flicker.stimulus, instance, scaling)
             };
-            findings.store(
-                &plan.positions.iter().map(subject).collect::<Vec<_>>(),
-                work,
-            )?;
+            findings.store(&Vec::from_iter(plan.positions.iter().map(subject)), work)?;
         }
         Ok(())
     }
@@ -278,17 +262,11 @@ impl PassContext<'_> {
         };
         let cohorts: Vec<Cohort<Handles>> = plans.iter().map(cohort).collect();
         let fronts: Vec<Option<Cohort>> = plans.iter().map(front).collect();
+        let start = |front| SharedFront::new(Cohort::task(front, &self.table));
         let mut supply = Supply {
             flicker,
             pass,
-            fronts: fronts
-                .iter()
-                .map(|front| {
-                    front
-                        .as_ref()
-                        .map(|front| SharedFront::new(front.task(&self.table)))
-                })
-                .collect(),
+            fronts: fronts.iter().map(|one| one.as_ref().map(start)).collect(),
             channels: cohorts
                 .iter()
                 .map(|cohort| cohort.compiled.handles.channel)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::analyses::SweepAnalyses;
-use super::cell::{AVERAGED, CellDescription, FilteredCell, Front};
+use super::cell::{CellDescription, FilteredCell, held_inputs, sum_averaged};
 use super::feeds::FlickerFeed;
 use super::filter::Filters;
 use super::front::{self, Arguments, FilterMemory};
@@ -12,7 +12,7 @@ use super::regression::{self, Products};
 use super::screen::Pixel;
 use super::stimulus::Stimulus;
 use super::windows::Windows;
-use crate::engine::{ResultHandle, Target, Total, Value};
+use crate::engine::{ResultHandle, Target, Value};
 use crate::error::Result;
 use crate::measures::Reductions;
 use crate::simulation::{Compiled, Configured, Kernels, Resolved, Scope, StepInput, Variant};
@@ -83,13 +83,8 @@ impl Flicker {
     ) -> Result<Configured> {
         let setup = &mut resolved;
         let windows = Windows::read(setup, &stimulus)?;
-        let outputs = FlickerOutputs::declare(
-            setup,
-            &stimulus,
-            &windows,
-            filters.pathways.len(),
-            &description,
-        );
+        let pathways = filters.pathways.len();
+        let outputs = FlickerOutputs::declare(setup, &stimulus, &windows, pathways, &description);
         let analyses = SweepAnalyses::declare(setup, &stimulus, &description)?;
         filters.warn_of_rounding(setup);
         let flicker = Self {
@@ -147,9 +142,7 @@ impl Flicker {
         let mut handles = Handles::default();
         match (pass, design) {
             (PassPurpose::RunMean, _) => {
-                let total = Total::new(scope, 0.0);
-                total.add(cell.variable(scope, AVERAGED, &output.sample, &input.start));
-                handles.run_mean = Some(total.result(scope));
+                handles.run_mean = Some(sum_averaged(scope, cell, input, output));
             }
             (PassPurpose::Nonlinearity, Some(size)) => {
                 handles.channel = Some(regression::record_points(scope, size, response));
@@ -185,7 +178,7 @@ impl Flicker {
         })
     }
 
-    pub(super) fn keeps_responses(&self, target: Target) -> bool {
+    fn keeps_responses(&self, target: Target) -> bool {
         self.analyses
             .as_ref()
             .is_some_and(|analyses| analyses.need_responses(target))
@@ -221,6 +214,7 @@ impl Flicker {
         values
     }
 
+    /// The cell's input, which [`Front::of`](super::Front::of) takes apart.
     fn input<'g>(&self, scope: &'g Scope, front: FrontSource) -> StepInput<'g> {
         let pathways = self.filters.pathways.len();
         let feed = |channel| sealed(scope, FlickerFeed::Front(channel).read(scope));
@@ -234,7 +228,7 @@ impl Flicker {
         let (block, age) = (FlickerFeed::Block.read(scope), FlickerFeed::Age.read(scope));
         channels.push(scope.argument(|own: &Arguments| own.run_mean));
         let step = self.stimulus.clock.dt / self.cell.time_unit();
-        Front::from_values(&channels).into_input(scope, step, block, age)
+        held_inputs(scope, channels, step, block, age)
     }
 }
 

@@ -21,7 +21,7 @@ pub struct Recursion<'g> {
     entering: [Quartic<Value<'g>>; 2],
     leaving: [Quartic<Value<'g>>; 2],
     /// The growth of x in one step.
-    phase_step: Value<'g>,
+    x_step: Value<'g>,
     lobes: [Quartic<Variable<'g>>; 2],
     /// What the output tends to, for the stimulus now and for that which has left the filter.
     levels: [Variable<'g>; 2],
@@ -49,7 +49,7 @@ impl<'g> Recursion<'g> {
             entering,
             leaving: [0, 1]
                 .map(|lobe| shifted(entering[lobe], end, (end * (-4.0 / STRETCHES[lobe])).exp())),
-            phase_step: 1.0 / peak,
+            x_step: 1.0 / peak,
             lobes: [(); 2].map(|()| [(); 5].map(|()| scope.state(0.0))),
             levels: [(); 2].map(|()| scope.state(0.0)),
             level: scope.state(0.0),
@@ -89,8 +89,8 @@ impl<'g> Recursion<'g> {
         let [fast, slow] = self
             .lobes
             .map(|lobe| x.polynomial(&lobe.map(Variable::get)));
-        self.x.set(x + self.phase_step);
-        self.envelope.set(envelope * (self.phase_step * -2.0).exp());
+        self.x.set(x + self.x_step);
+        self.envelope.set(envelope * (self.x_step * -2.0).exp());
         (fast * envelope + slow) * envelope + self.level.get()
     }
 }

@@ -9,10 +9,11 @@ use super::Trial;
 use super::misfit::{Mark, Noise};
 use super::rig::{Arguments, Rigged};
 use crate::backend::{Executor, Halt, Monitor};
-use crate::engine::{self, HostIo, ResultHandle, Samples, SharedTable, Target, Total, Value};
-use crate::protocols::flicker::AVERAGED;
+use crate::engine::{self, HostIo, ResultHandle, Samples, SharedTable, Target, Value};
+use crate::protocols::flicker::sum_averaged;
 use crate::simulation::{
-    Cohort, Compiled, Kernels, Results, Scope, Status, StepInput, StepOutput, Substep, Variant,
+    Cell, Cohort, Compiled, Kernels, Results, Scope, Status, StepInput, StepOutput, Substep,
+    Variant,
 };
 use crate::sweep::Batch;
 
@@ -52,7 +53,7 @@ pub enum Wanted {
 type Numbers = Vec<Option<Vec<Vec<f64>>>>;
 
 /// A candidate's position, a trial, and its numbers unless it has failed there.
-type Outcome = (usize, usize, Option<Vec<f64>>);
+type Played = (usize, usize, Option<Vec<f64>>);
 
 pub struct Candidates {
     pub batch: Batch,
@@ -87,10 +88,14 @@ impl Recorded {
         }
     }
 
+    fn cell(&self) -> &dyn Cell {
+        self.rigged.rig.cell()
+    }
+
     /// A rough estimate of one candidate's time on one core.
     pub fn cpu_seconds(&self) -> f64 {
         let steps = self.steps_each * self.fitted.iter().sum::<usize>();
-        self.rigged.rig.cell().seconds_per_step().max(2e-9) * steps as f64
+        self.cell().seconds_per_step().max(2e-9) * steps as f64
     }
 
     /// A trial that need not run gives no numbers.
@@ -111,7 +116,7 @@ impl Recorded {
         let (groups, mut shares) = (self.groups(wanted, batch, target), Vec::new());
         for positions in &groups {
             let instances = Vec::from_iter(positions.iter().map(|&at| batch.instance(at)));
-            let variant = self.rigged.rig.cell().variant(&instances, target);
+            let variant = self.cell().variant(&instances, target);
             let emit = |scope: &Scope| self.emit(scope, variant, wanted);
             let kernel = (self.kernels).get((wanted, variant), target, batch, 1, emit);
             let (lanes, at_once) = match target.is_gpu() {
@@ -160,13 +165,10 @@ impl Recorded {
             .filter(|at| !is_in(&batch.out_of_range, at) && !is_in(&batch.skipped, at))
         {
             let class = match wanted {
-                Wanted::Sums => self
-                    .rigged
-                    .rig
-                    .cell()
-                    .variant(&[batch.instance(position)], target),
+                Wanted::Sums => self.cell().variant(&[batch.instance(position)], target),
                 _ => Variant::default(),
             };
+            // The variants from 2 on cost much the same.
             groups
                 .entry(class.min(Variant(2)))
                 .or_default()
@@ -182,7 +184,7 @@ impl Recorded {
         Candidates { batch, weights }: &Candidates,
         executor: &Executor,
         monitor: &Monitor,
-    ) -> Result<Vec<Outcome>, Halt> {
+    ) -> Result<Vec<Played>, Halt> {
         let Share {
             kernel,
             positions,
@@ -202,10 +204,8 @@ impl Recorded {
             let own = |position| &arguments[positions.partition_point(|&at| at < position)];
             Cohort::with_arguments(Arc::clone(kernel), batch, positions.to_vec(), steps, own)
         };
-        let (cohorts, no_table) = (
-            Vec::from_iter(trials.iter().map(cohort)),
-            SharedTable::default(),
-        );
+        let cohorts = Vec::from_iter(trials.iter().map(cohort));
+        let no_table = SharedTable::default();
         let tasks = Vec::from_iter(cohorts.iter().map(|cohort| cohort.task(&no_table)));
         let room = |&trial: &usize| match wanted {
             Wanted::Sums | Wanted::Averaged => vec![Vec::new(); positions.len()],
@@ -240,7 +240,7 @@ impl Recorded {
         Ok(found)
     }
 
-    /// The feeds are those of any steps, the marks, the observed signals, and the inputs.
+    /// The feeds are those of any `steps`, and then the marks, the observed signals and the inputs.
     fn first_mark(&self) -> usize {
         self.rigged
             .rig
@@ -250,9 +250,9 @@ impl Recorded {
 
     /// If a sample is a sum over its steps: the weights of the mean and of the change of a variable
     /// in one step.
-    fn weights(&self) -> Option<[f64; 2]> {
+    fn quadrature(&self) -> Option<[f64; 2]> {
         match (self.noise, self.trials[0].averaged as f64) {
-            (Noise::Poisson, _) => Some([self.dt / self.rigged.rig.cell().time_unit(), 0.0]),
+            (Noise::Poisson, _) => Some([self.dt / self.cell().time_unit(), 0.0]),
             (_, 1.0) => None,
             // The mean of k values that start with the sample lies 1 / 2k of it before its middle.
             (_, k) => Some([(self.steps_each as f64).recip(), -0.5 / k]),
@@ -261,15 +261,11 @@ impl Recorded {
 
     /// The step of a sample in which it is compared. A sum is complete only in the last.
     fn compared_step(&self) -> usize {
-        self.weights().map_or(0, |_| self.steps_each - 1)
+        self.quadrature().map_or(0, |_| self.steps_each - 1)
     }
 
     fn emit(&self, scope: &Scope, variant: Variant, wanted: Wanted) -> Sums {
-        let Rigged {
-            rig,
-            observed: formulas,
-            ..
-        } = &self.rigged;
+        let (rig, cell, formulas) = (&self.rigged.rig, self.cell(), &self.rigged.observed);
         let mut feeds = (self.first_mark()..).map(|feed| scope.feed(feed));
         let mut next = |count| Vec::from_iter(feeds.by_ref().take(count));
         let mut marks = Mark::ALL.map(|_| next(1)[0]);
@@ -278,28 +274,15 @@ impl Recorded {
         }
         let observed = next(formulas.len());
         let input = rig.emit(scope, self.dt, next(self.trials[0].inputs.len()));
-        let output = rig.cell().step(scope, variant, &input);
+        let output = cell.step(scope, variant, &input);
         if wanted == Wanted::Averaged {
-            let total = Total::new(scope, 0.0);
-            total.add(
-                rig.cell()
-                    .variable(scope, AVERAGED, &output.sample, &input.start),
-            );
-            return vec![total.result(scope)];
+            return vec![sum_averaged(scope, cell, &input, &output)];
         }
-        let values = match self.weights() {
-            Some(weights) => self.sums(
-                scope,
-                weights,
-                marks[Mark::Begins as usize],
-                &input,
-                &output,
-            ),
+        let begins = marks[Mark::Begins as usize];
+        let values = match self.quadrature() {
+            Some(weights) => self.sums(scope, weights, begins, &input, &output),
             None => {
-                let value = |&formula| {
-                    rig.cell()
-                        .evaluate(scope, formula, &output.sample, &input.start)
-                };
+                let value = |&formula| cell.evaluate(scope, formula, &output.sample, &input.start);
                 let values = formulas.iter().map(value).collect();
                 output.integrate(&|_| {});
                 values
@@ -324,7 +307,7 @@ impl Recorded {
         input: &StepInput<'g>,
         output: &StepOutput<'g>,
     ) -> Vec<Value<'g>> {
-        let (cell, formulas) = (self.rigged.rig.cell(), &self.rigged.observed);
+        let (cell, formulas) = (self.cell(), &self.rigged.observed);
         let sums = Vec::from_iter(formulas.iter().map(|_| scope.state(0.0)));
         sums.iter()
             .for_each(|sum| sum.set_if(begins.above(0.0), 0.0));
