@@ -87,19 +87,12 @@ fn describe_protocol(model: &Model, protocol: &Protocol) -> Result<[Listing; 2]>
         OutputChoice::Requested,
     )?;
     let describe = |kind: &str, variable: &DatasetSchema| {
-        let DatasetSchema {
-            name,
-            dimensions,
-            units,
-            long_name,
-            ..
-        } = variable;
         [
-            name.clone(),
+            variable.name.clone(),
             kind.to_owned(),
-            dimensions.join(", "),
-            units.clone(),
-            long_name.clone(),
+            variable.dimensions.join(", "),
+            variable.units.clone(),
+            variable.long_name.clone(),
         ]
     };
     let offered = &sweep.layout.offered;

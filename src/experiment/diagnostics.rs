@@ -76,21 +76,14 @@ impl Diagnostics {
             return Ok(());
         };
         for (status, index) in std::mem::take(&mut *lock(&self.failures)) {
-            if let Some((line, step)) = sweep
-                .inspect(Host::cpu()?, index, monitor)?
-                .cause_of(status)
-            {
+            let inspection = sweep.inspect(Host::cpu()?, index, monitor)?;
+            if let Some((line, step)) = inspection.cause_of(status) {
                 let fault = match status {
                     Status::NegativeRate => "a rate below 0",
                     _ => "a value that is not finite",
                 };
-                warn(
-                    index,
-                    &format!(
-                        "{line} gives {fault} at {} s",
-                        number(step as f64 * risks.dt)
-                    ),
-                );
+                let time = number(step as f64 * risks.dt);
+                warn(index, &format!("{line} gives {fault} at {time} s"));
             }
         }
         Ok(())

@@ -12,7 +12,7 @@ const SKIPPED: &str = "skipped";
 
 /// Each cause that occurs and its remedy, with the number of instances.
 pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
-    let status = file.dataset("status")?;
+    let status = file.dataset(Status::NAME)?;
     Ok(explained(&counts_in(&status)?, |code| {
         meaning(&status, code)
     }))

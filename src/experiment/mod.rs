@@ -2,7 +2,8 @@
 //!
 //! `sweep` loads it, and `slice` narrows it to what `--at` picks. `provenance` gives the layout of
 //! its result, and the identity by which earlier work is recognised. `diagnostics` and `failures`
-//! put into words what went wrong in some instances. `catalogue` describes the models.
+//! put into words what went wrong in some instances. `entries` finds an axis's entries again in a
+//! stored result, and `catalogue` describes the models.
 
 mod catalogue;
 pub mod diagnostics;

@@ -29,11 +29,9 @@ pub fn slice(
     from: Option<&Path>,
     tell: &mut dyn FnMut(RunEvent),
 ) -> Result<Sweep> {
-    let (extremes, others): (Vec<String>, Vec<String>) = choices
-        .iter()
-        .cloned()
-        .partition(|choice| Extreme::parse(choice).is_some());
-    let extremes = Vec::from_iter(extremes.iter().filter_map(|text| Extreme::parse(text)));
+    let extremes = Vec::from_iter(choices.iter().filter_map(|text| Extreme::parse(text)));
+    let mut others = choices.to_vec();
+    others.retain(|text| Extreme::parse(text).is_none());
     let picks = match (&extremes[..], from) {
         ([], None) if others.is_empty() => return Ok(sweep),
         ([], None) => pick_values(&sweep, &others, tell)?,

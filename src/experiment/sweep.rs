@@ -28,6 +28,19 @@ const TOP_LEVEL_KEYS: [&str; 10] = [
     "output",
 ];
 
+/// What a config without a `model` may have besides, so that only a misspelt key is blamed.
+const MODEL_TABLES: [&str; 9] = [
+    "scheme",
+    "analysis",
+    "equations",
+    "events",
+    "time_unit",
+    "cells",
+    "populations",
+    "projections",
+    "synapses",
+];
+
 /// A sweep that is ready to run.
 pub struct Sweep {
     pub(crate) document: Document,
@@ -59,14 +72,9 @@ impl Sweep {
 
     /// As [`Sweep::load`], after edits such as `"parameters.ka=50"`, which `--set` takes too.
     pub fn load_with(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
-        let overrides: Vec<String> = overrides
-            .iter()
-            .map(|&assignment| assignment.to_owned())
-            .collect();
-        Self::configure(
-            Document::load(path.as_ref(), &overrides)?,
-            OutputChoice::Requested,
-        )
+        let overrides = Vec::from_iter(overrides.iter().map(|&edit| edit.to_owned()));
+        let document = Document::load(path.as_ref(), &overrides)?;
+        Self::configure(document, OutputChoice::Requested)
     }
 
     /// The number of instances.
@@ -100,12 +108,8 @@ impl Sweep {
         selection: OutputChoice,
         points: Option<Points>,
     ) -> Result<Self> {
-        Self::of_models(
-            std::slice::from_ref(self.model),
-            document,
-            selection,
-            points,
-        )
+        let models = std::slice::from_ref(self.model);
+        Self::of_models(models, document, selection, points)
     }
 
     pub(crate) fn of_models(
@@ -201,17 +205,10 @@ impl Sweep {
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        let exact = Vec::from_iter(
-            self.computed
-                .iter()
-                .map(|&(width, _)| (width, Storage::Exact)),
-        );
-        self.evaluate_into(
-            Results::new(&exact, batch.len(), None),
-            executor,
-            batch,
-            watch,
-        )
+        let exact = |&(width, _): &(usize, Storage)| (width, Storage::Exact);
+        let outputs = Vec::from_iter(self.computed.iter().map(exact));
+        let results = Results::new(&outputs, batch.len(), None);
+        self.evaluate_into(results, executor, batch, watch)
     }
 
     /// As [`Sweep::evaluate`], for results that are only to be stored. Traces go to the file of
@@ -231,12 +228,8 @@ impl Sweep {
             _ => (width, storage),
         };
         let outputs = Vec::from_iter(self.computed.iter().map(held));
-        self.evaluate_into(
-            Results::new(&outputs, batch.len(), spool),
-            executor,
-            batch,
-            watch,
-        )
+        let results = Results::new(&outputs, batch.len(), spool);
+        self.evaluate_into(results, executor, batch, watch)
     }
 
     /// Follows each line of the config through a run of one instance.
@@ -262,14 +255,12 @@ impl Sweep {
         batch: &Batch,
         watch: &Watch,
     ) -> Result<Results, Halt> {
-        batch
-            .out_of_range
-            .iter()
-            .for_each(|&position| results.fail(position, Status::OutOfRange));
-        batch
-            .skipped
-            .iter()
-            .for_each(|&position| results.status[position] = Status::Skipped);
+        for &position in &batch.out_of_range {
+            results.fail(position, Status::OutOfRange);
+        }
+        for &position in &batch.skipped {
+            results.status[position] = Status::Skipped;
+        }
         let mut work = Work {
             executor,
             batch,
@@ -292,23 +283,7 @@ fn choose_protocol(
 ) -> Result<(&'static Model, &'static Protocol)> {
     refuse_other_commands(root)?;
     if root.get("model").is_none() {
-        root.allow_only(
-            &[
-                TOP_LEVEL_KEYS.as_slice(),
-                &[
-                    "scheme",
-                    "analysis",
-                    "equations",
-                    "events",
-                    "time_unit",
-                    "cells",
-                    "populations",
-                    "projections",
-                    "synapses",
-                ],
-            ]
-            .concat(),
-        )?;
+        root.allow_only(&[TOP_LEVEL_KEYS.as_slice(), &MODEL_TABLES].concat())?;
     }
     let models: Vec<_> = models.iter().map(|model| (model.name, model)).collect();
     let model = root.require("model")?.choice(&models)?;
@@ -356,12 +331,8 @@ fn check_keys(root: Section, protocol: &Protocol, values: &Definitions) -> Resul
         ));
     }
     root.allow_only(&[TOP_LEVEL_KEYS.as_slice(), protocol.tables].concat())?;
-    table.allow_only(
-        &["kind"]
-            .into_iter()
-            .chain(protocol.settings().map(|setting| setting.name))
-            .collect::<Vec<_>>(),
-    )?;
+    let settings = protocol.settings().map(|setting| setting.name);
+    table.allow_only(&Vec::from_iter(["kind"].into_iter().chain(settings)))?;
     Ok(())
 }
 
@@ -383,26 +354,16 @@ fn name_verdict(space: &Space, layout: &mut Layout) {
 
 /// Every dimension, coordinate and dataset shares the file's one namespace.
 fn check_names(space: &Space, layout: &Layout) -> Result<()> {
-    let own_coordinates = layout
-        .dimensions
-        .iter()
-        .flat_map(ResultDimension::coordinates)
-        .map(|coordinate| coordinate.name.clone());
-    let outputs = layout
-        .outputs
-        .iter()
-        .map(|output| output.variable.name.clone());
-    let own: Vec<String> = own_coordinates
-        .chain(outputs)
-        .chain([Status::NAME.to_owned()])
-        .collect();
+    let is_own = |name: &str| {
+        layout.is_reserved(name) || layout.outputs.iter().any(|one| one.variable.name == name)
+    };
     let mut swept = Vec::new();
     for (dimension, place) in space.dimensions().iter().zip(space.places()) {
         for name in dimension
             .coordinates()
             .map(|coordinate| coordinate.name.clone())
         {
-            if own.contains(&name) {
+            if is_own(&name) {
                 return Err(place.error(
                     format!("`{name}` is one of the result's own dimensions or datasets"),
                     "choose another name",

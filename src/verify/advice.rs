@@ -7,7 +7,8 @@ use serde::Serialize;
 
 use super::changes::Change;
 use super::repetition::{Obstacle, REFINEMENT, Repetition, StepVerdict};
-use crate::display::{counted, number};
+use super::trial::describe_cases;
+use crate::display::number;
 use crate::error::Result;
 use crate::experiment::Sweep;
 use crate::simulation::STEP_TOLERANCE;
@@ -58,15 +59,8 @@ impl fmt::Display for StepReport {
 
 /// Puts the `verdict` on `dt` into words, and spends up to `search` s on finding a better step.
 pub fn report_of(repetition: Repetition, verdict: StepVerdict, search: f64) -> Result<StepReport> {
-    let Repetition {
-        sweep,
-        dt,
-        indices,
-        seeds,
-        ..
-    } = repetition;
-    let seeds = seeds.map_or(String::new(), |seeds| format!(" x {seeds} seeds"));
-    let tried = counted(indices.len() as u64, "instance") + &seeds;
+    let (sweep, dt, indices) = (repetition.sweep, repetition.dt, repetition.indices);
+    let tried = describe_cases(indices, repetition.seeds);
     Ok(match verdict {
         StepVerdict::Holds(hidden) => StepReport::passed(format!(
             "in {tried}, a step of {} s changes no measure by more than {PERCENT} %{}",
@@ -95,9 +89,7 @@ pub fn report_falsified(
 }
 
 fn report_changed(repetition: Repetition, change: Change, search: f64) -> Result<StepReport> {
-    let Repetition {
-        sweep, dt, seeds, ..
-    } = repetition;
+    let (sweep, dt, seeds) = (repetition.sweep, repetition.dt, repetition.seeds);
     let [before, after] = change.values.map(number);
     let size = match change.share {
         share if share.is_finite() => format!(", by {:.0} % of its largest value", 100.0 * share),
@@ -119,34 +111,21 @@ fn report_changed(repetition: Repetition, change: Change, search: f64) -> Result
 }
 
 fn place_of(repetition: &Repetition, position: usize) -> String {
-    match repetition.sweep.instances() {
+    let (space, index) = (&repetition.sweep.space, repetition.indices[position]);
+    match space.len() {
         1 => String::new(),
-        _ => format!(
-            " at {}",
-            repetition
-                .sweep
-                .space
-                .describe(repetition.indices[position])
-        ),
+        _ => format!(" at {}", space.describe(index)),
     }
 }
 
 fn too_long(mut repetition: Repetition, evidence: &str, search: f64) -> Result<StepReport> {
     repetition.allow(search);
     let (mut advice, enough) = recommend(&mut repetition)?;
-    if repetition
-        .sweep
-        .verdict
-        .is_some_and(|verdict| verdict.could_adapt)
-    {
+    let (sweep, dt) = (repetition.sweep, repetition.dt);
+    if sweep.verdict.is_some_and(|verdict| verdict.could_adapt) {
         advice += "; or set `protocol.method = \"adaptive\"`";
     }
-    Ok(StepReport::too_long(
-        repetition.dt,
-        evidence,
-        &advice,
-        enough,
-    ))
+    Ok(StepReport::too_long(dt, evidence, &advice, enough))
 }
 
 fn without_measures(obstacle: Obstacle) -> String {
@@ -175,8 +154,7 @@ pub fn bound_step(sweep: &Sweep, dt: f64, indices: &[u64], obstacle: Obstacle) -
     let is_enough = |divisor: f64| rate * dt / divisor <= LARGEST_RATE_STEP * (1.0 + 1e-9);
     if is_enough(1.0) {
         return StepReport::passed(format!(
-            "{fact}, for which dt = {} s is short enough; \
-                 that is only a bound: {}",
+            "{fact}, for which dt = {} s is short enough; that is only a bound: {}",
             number(dt),
             without_measures(obstacle)
         ));
@@ -186,12 +164,8 @@ pub fn bound_step(sweep: &Sweep, dt: f64, indices: &[u64], obstacle: Obstacle) -
         .into_iter()
         .find(|&divisor| is_enough(divisor));
     let enough = divisor.map_or(LARGEST_RATE_STEP / rate, |divisor| dt / divisor);
-    StepReport::too_long(
-        dt,
-        &fact,
-        &format!("dt = {} s would do", number(enough)),
-        Some(enough),
-    )
+    let advice = format!("dt = {} s would do", number(enough));
+    StepReport::too_long(dt, &fact, &advice, Some(enough))
 }
 
 /// The end of a verdict's sentence, which says what share of each measure noise could hide.

@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 use serde::Serialize;
 
 use super::errors::{Finding, WorstErrors, seeded_values};
-use super::trial::{Trial, cases};
+use super::trial::{Trial, cases, describe_cases};
 use crate::backend::{Executor, Host, Monitor};
 use crate::display;
 use crate::error::{Error, Result, suggestion};
@@ -97,14 +97,14 @@ pub fn validate(
 ) -> Result<Validation> {
     let sweep = &sweep.reconfigured(sweep.document.clone(), OutputChoice::Validated, None)?;
     let (outputs, space) = (&sweep.layout.outputs, &sweep.space);
-    let is_spiking = outputs.iter().any(|output| output.check.is_random());
-    let usual = if is_spiking {
+    let is_random = outputs.iter().any(|output| output.check.is_random());
+    let usual = if is_random {
         DEFAULT_SEEDED_SAMPLE
     } else {
         DEFAULT_SAMPLE
     };
-    let indices = space.sample(options.sample.unwrap_or(usual), is_spiking);
-    let seeds = is_spiking.then_some(SEEDS);
+    let indices = space.sample(options.sample.unwrap_or(usual), is_random);
+    let seeds = is_random.then_some(SEEDS);
     let monitor = &Monitor::interrupted_by(Arc::clone(&options.interrupt));
     let exact = Trial {
         space,
@@ -122,8 +122,7 @@ pub fn validate(
     };
 
     let (backend, device) = (executor.backend().to_string(), executor.device());
-    let work = display::counted(indices.len() as u64, "instance")
-        + &seeds.map_or(String::new(), |seeds| format!(" x {seeds} seeds"));
+    let work = describe_cases(&indices, seeds);
     announce(format!(
         "comparing {work} on {backend} ({device}) with the reference"
     ));

@@ -86,11 +86,15 @@ impl<'a> Repetition<'a> {
         }
     }
 
+    fn runs_each(&self) -> usize {
+        self.seeds.unwrap_or(1) as usize
+    }
+
     /// The estimated time on one core of one run of so many instances, with all their seeds.
     pub fn seconds_of(&self, count: usize) -> f64 {
         let each = self.sweep.simulation.cost();
         let at_once = if each.lanes > 1 { 1 } else { SIDE_BY_SIDE };
-        let cases = count * self.seeds.unwrap_or(1) as usize;
+        let cases = count * self.runs_each();
         each.cpu_seconds * cases.next_multiple_of(at_once) as f64
     }
 
@@ -117,7 +121,7 @@ impl<'a> Repetition<'a> {
         };
         Ok(match (of_measures, coarse.1.worst_step()) {
             (changes @ StepVerdict::Changes(_), _) => changes,
-            (_, Some(case)) => StepVerdict::Falsifies(case / self.seeds.unwrap_or(1) as usize),
+            (_, Some(case)) => StepVerdict::Falsifies(case / self.runs_each()),
             (StepVerdict::Unknown(reason), None) if coarse.0.verdict.is_some() => {
                 StepVerdict::StatesHold(reason)
             }
@@ -197,11 +201,7 @@ impl<'a> Repetition<'a> {
     }
 
     pub fn changes(&self, layout: &Layout, first: &Runs, second: &Runs) -> Vec<Change> {
-        changes(
-            layout,
-            &first.paired_with(second),
-            self.seeds.unwrap_or(1) as usize,
-        )
+        changes(layout, &first.paired_with(second), self.runs_each())
     }
 
     /// Those of `all` that exceed the tolerance, the largest first.
@@ -246,13 +246,8 @@ impl<'a> Repetition<'a> {
     /// A config that writes only traces or analyses is judged by all of the model's measures.
     fn is_judged(&self, name: &str) -> bool {
         let layout = &self.sweep.layout;
-        let is_own = |name: &str| {
-            layout
-                .offered
-                .measures
-                .iter()
-                .any(|measure| measure.name == name)
-        };
+        let offered = &layout.offered.measures;
+        let is_own = |name: &str| offered.iter().any(|measure| measure.name == name);
         let written = layout.outputs.iter().map(|output| &output.variable);
         let mut own = written
             .filter(|variable| variable.role == Role::Measure && is_own(&variable.name))

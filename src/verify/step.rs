@@ -77,10 +77,8 @@ pub fn check_step(
     threads: &ThreadPool,
     interrupt: &Arc<AtomicBool>,
 ) -> Result<StepReport> {
-    let (check, seeds) = (
-        sweep.simulation.step_check(),
-        trial.seeds.or(own_seeds(sweep)),
-    );
+    let check = sweep.simulation.step_check();
+    let seeds = trial.seeds.or(own_seeds(sweep));
     let usual = seeds.map_or(DEFAULT_SAMPLE, |_| DEFAULT_SEEDED_SAMPLE);
     let indices = &sweep.space.sample(trial.sample.unwrap_or(usual), true);
     let is_judged_by_runs = check.is_repeatable() || seeds.is_some() || sweep.verdict.is_some();

@@ -4,6 +4,7 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use crate::backend::{Executor, Halt, Monitor};
+use crate::display::counted;
 use crate::engine::LANES;
 use crate::error::Result;
 use crate::experiment::Sweep;
@@ -11,13 +12,19 @@ use crate::simulation::{Check, Results, Status};
 use crate::sweep::{Batch, Slot, Space};
 
 /// An instance's index, and the seed whose noise replaces its own, if any.
-pub type Case = (u64, Option<u64>);
+type Case = (u64, Option<u64>);
 
 /// Each instance with each of so many `seeds`, or else once with its own noise.
 pub fn cases(indices: &[u64], seeds: Option<u64>) -> Vec<Case> {
     let of_one =
         |&index: &u64| (0..seeds.unwrap_or(1)).map(move |seed| (index, seeds.map(|_| seed)));
     indices.iter().flat_map(of_one).collect()
+}
+
+/// What [`cases`] makes, as in `4 instances x 40 seeds`.
+pub fn describe_cases(indices: &[u64], seeds: Option<u64>) -> String {
+    let seeds = seeds.map_or(String::new(), |seeds| format!(" x {seeds} seeds"));
+    counted(indices.len() as u64, "instance") + &seeds
 }
 
 #[derive(Clone, Copy)]
