@@ -8,7 +8,9 @@ use super::request::Statistic::*;
 use crate::analysis::sinusoid::Sinusoid;
 use crate::column::Column;
 use crate::engine::{Deviations, PhaseStep, Total, Value, Word};
-use crate::simulation::{Cell, Clock, Point, Readings, Scope, StepInput, StepOutput, Substep};
+use crate::simulation::{
+    Cell, Clock, Moment, Point, Readings, Scope, StepInput, StepOutput, Substep,
+};
 use crate::sweep::Instance;
 
 /// The most values that any accumulator closes with: the two parts of a harmonic's three sums.
@@ -67,19 +69,17 @@ impl<'g> Context<'_, 'g> {
         self.cell.evaluate(self.scope, formula, states, moment)
     }
 
+    fn of_sample(&self, moment: &Moment<'g>) -> Value<'g> {
+        self.value(&(self.step_output.sample.clone(), moment.clone()))
+    }
+
     fn at_start(&self) -> Value<'g> {
-        self.value(&(
-            self.step_output.sample.clone(),
-            self.step_input.start.clone(),
-        ))
+        self.of_sample(&self.step_input.start)
     }
 
     /// The formula at the step's start, with the inputs of the step before.
     fn on_arrival(&self) -> Value<'g> {
-        self.value(&(
-            self.step_output.sample.clone(),
-            self.step_input.arrival.clone(),
-        ))
+        self.of_sample(&self.step_input.arrival)
     }
 
     pub fn is_adaptive(&self) -> bool {
@@ -273,12 +273,8 @@ fn extreme<'a, 'g>(context: &Context<'a, 'g>) -> Accumulator<'a, 'g> {
     let (&own, scope, clock, age) = (context, context.scope, context.clock, context.age());
     let is_lowest = matches!(context.request.statistic, Min | TimeOfMin);
     let wants_time = matches!(context.request.statistic, TimeOfMin | TimeOfMax);
-    let (best, when, share, undefined) = (
-        scope.state(0.0),
-        scope.state(0),
-        scope.state(0.0),
-        scope.state(0.0),
-    );
+    let (best, when) = (scope.state(0.0), scope.state(0));
+    let (share, undefined) = (scope.state(0.0), scope.state(0.0));
     let (zero, is_adaptive) = (scope.value(0.0), context.is_adaptive());
     let consider = move |value: Value<'g>, at: Value<'g>| {
         let is_better = if is_lowest {
@@ -326,13 +322,9 @@ fn extreme<'a, 'g>(context: &Context<'a, 'g>) -> Accumulator<'a, 'g> {
             [vec![best.get(), undefined.get()], time].concat()
         }),
         len: if wants_time { 5 } else { 2 },
-        finish: finishing::<5>(move |found, _, _| {
-            found[1]
-                + if wants_time {
-                    time_of(&found[2..], clock)
-                } else {
-                    found[0]
-                }
+        finish: finishing::<5>(move |found, _, _| match wants_time {
+            true => found[1] + time_of(&found[2..], clock),
+            false => found[1] + found[0],
         }),
         is_late: false,
     }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::request::{check_name, is_reduction};
-use super::series::{Series, curve_of, offer_half};
+use super::series::{Curve, curve_of, offer_half};
 use crate::analysis::saturation::half_saturation;
 use crate::config::{
     BareNumbers, Dimension, Expression, Item, OwnDimension, parse_of_results, picked_name, picks,
@@ -18,9 +18,13 @@ use crate::sweep::{Batch, Slot};
 
 const MAX_MEASURES: usize = 200;
 
-/// The formulas of `[measures]`, each after those that it uses.
+/// What `[measures]` leaves to be worked out after the run.
 #[derive(Default)]
-pub struct Formulas(Vec<Ready>, Series);
+pub struct Formulas {
+    curves: Vec<Curve>,
+    /// Each comes after those that it uses.
+    ready: Vec<Ready>,
+}
 
 struct Ready {
     name: String,
@@ -62,8 +66,9 @@ impl Formulas {
     pub fn declare(setup: &mut Resolved) -> Result<Self> {
         let mut waiting = written(setup)?;
         let items = setup.root.section("measures")?.entries();
-        items.iter().try_for_each(|item| check_place(setup, item))?;
-        let mut formulas = Self(Vec::new(), Series::of(setup, items));
+        items.iter().try_for_each(|item| check_entry(setup, item))?;
+        let curves = Vec::from_iter(items.iter().filter_map(|item| Curve::of(setup, &item.name)));
+        let mut ready = Vec::new();
         while !waiting.is_empty() {
             let is_waiting = |name: &&String| {
                 waiting
@@ -80,30 +85,35 @@ impl Formulas {
                 ));
             };
             let (item, expression) = waiting.remove(next);
-            formulas.0.extend(Ready::declare(setup, item, &expression)?);
+            ready.extend(Ready::declare(setup, item, &expression)?);
         }
-        Ok(formulas)
+        Ok(Self { curves, ready })
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.0.iter().any(|formula| formula.name == name)
+        self.ready.iter().any(|formula| formula.name == name)
     }
 
     /// Whether any formula reads `output`.
     pub fn reads(&self, output: Output) -> bool {
-        let mut terms = self.0.iter().flat_map(|formula| formula.expression.names());
-        self.1.reads(output)
+        let mut terms = self
+            .ready
+            .iter()
+            .flat_map(|formula| formula.expression.names());
+        self.curves.iter().any(|curve| curve.entries.contains(&output))
             || terms.any(|term| matches!(term, Term::Measure(source, _) | Term::Half(source, _) if *source == output))
     }
 
     pub fn evaluate(&self, batch: &Batch, results: &mut Results) {
-        self.1.evaluate(batch.len(), results);
+        for curve in &self.curves {
+            curve.join(batch.len(), results);
+        }
         for Ready {
             expression,
             output,
             width,
             ..
-        } in &self.0
+        } in &self.ready
         {
             for position in 0..batch.len() {
                 for element in 0..*width {
@@ -126,8 +136,15 @@ impl Formulas {
     }
 }
 
+/// The names of the measures and analyses on offer.
+fn offered_names<'a>(setup: &'a Setup) -> impl Iterator<Item = &'a String> {
+    let offered = &setup.layout.offered;
+    let all = offered.measures.iter().chain(&offered.analyses);
+    all.map(|one| &one.name)
+}
+
 /// Refuses a measure that the protocol cannot have, or whose name the result has already.
-fn check_place(setup: &Setup, item: &Item) -> Result<()> {
+fn check_entry(setup: &Setup, item: &Item) -> Result<()> {
     let is_reduction = is_reduction(item);
     if is_reduction && !setup.has_reductions {
         return Err(item.error(
@@ -136,9 +153,9 @@ fn check_place(setup: &Setup, item: &Item) -> Result<()> {
         ));
     }
     // The model has offered its reductions by now, so a reduction finds its own name once.
-    let offered = &setup.layout.offered;
-    let measures = offered.measures.iter().chain(&offered.analyses);
-    let namesakes = measures.filter(|other| other.name == item.name).count();
+    let namesakes = offered_names(setup)
+        .filter(|name| **name == item.name)
+        .count();
     if namesakes > usize::from(is_reduction) || setup.layout.is_reserved(&item.name) {
         return Err(item.name_place.error(
             format!("the result has a `{}` already", item.name),
@@ -151,18 +168,14 @@ fn check_place(setup: &Setup, item: &Item) -> Result<()> {
 fn written<'a>(setup: &Setup<'a>) -> Result<Vec<(&'a Item, Expression)>> {
     let entries = setup.root.section("measures")?.entries();
     let names: Vec<&str> = entries.iter().map(|item| item.name.as_str()).collect();
-    let read = |item: &'a Item| match item.text() {
-        Ok(text) => match parse_of_results(text, &names) {
-            Ok(formula) => Ok((item, formula)),
-            Err(cause) => Err(item.error("is not a valid expression", cause)),
-        },
-        Err(_) => Ok((
-            item,
-            curve_of(item).map_or_else(
-                || item.expression(),
-                |curve| curve.text().map(Expression::variable),
-            )?,
-        )),
+    let read = |item: &'a Item| {
+        let formula = match (item.text(), curve_of(item)) {
+            (Ok(text), _) => parse_of_results(text, &names)
+                .map_err(|cause| item.error("is not a valid expression", cause))?,
+            (_, Some(curve)) => Expression::variable(curve.text()?),
+            (_, None) => item.expression()?,
+        };
+        Ok((item, formula))
     };
     entries
         .iter()
@@ -218,19 +231,10 @@ impl Ready {
             let units = &setup.layout.outputs[*position].variable.units;
             terms.insert((*name).clone(), (term, Dimension::of_symbol(units)));
         }
-        let offered = &setup.layout.offered;
-        let measures: Vec<String> = offered
-            .measures
-            .iter()
-            .chain(&offered.analyses)
-            .map(|known| known.name.clone())
-            .collect();
         let (is_comparing, space) = (setup.selection != OutputChoice::Requested, &setup.space);
-        let is_parameter = |name: &String| space.slot(name).is_some();
-        let expression = if is_parameter(&Expression::PI.to_owned()) {
-            written.clone()
-        } else {
-            written.with_pi()
+        let expression = match space.slot(Expression::PI) {
+            Some(_) => written.clone(),
+            None => written.with_pi(),
         };
         for name in expression.names() {
             match space.slot(name) {
@@ -246,11 +250,8 @@ impl Ready {
                 }
                 None => {
                     let name = picked_name(name);
-                    let known = space
-                        .parameters()
-                        .into_iter()
-                        .map(|parameter| parameter.name)
-                        .chain(measures);
+                    let parameters = space.parameters().into_iter().map(|one| one.name);
+                    let known = parameters.chain(offered_names(setup).cloned());
                     return Err(item.error(
                         format!("uses `{name}`, which is no measure and no parameter"),
                         suggestion(name, known),

@@ -80,14 +80,9 @@ impl Reductions {
             };
             let own = self.start(&context, accumulator, reduction, reduction.output);
             if rival == Some(number) {
-                let others = RunningAccumulator::new(
-                    scope,
-                    accumulators::rival(
-                        &context,
-                        scope.argument(|tested: &RivalStep| tested.0 as u32),
-                    ),
-                    context.edges,
-                );
+                let age = scope.argument(|tested: &RivalStep| tested.0 as u32);
+                let others =
+                    RunningAccumulator::new(scope, accumulators::rival(&context, age), edges);
                 tested = Some(TieTest {
                     extreme: own.results.handle(),
                     others: others.results.handle(),

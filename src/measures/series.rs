@@ -8,10 +8,10 @@ use crate::store::{Coordinate, DatasetSchema, Spacing, Values};
 
 pub const HALF_SATURATION: &str = "half_saturation";
 
-#[derive(Default)]
-pub struct Series {
-    /// Each curve, with its entries.
-    curves: Vec<(Output, Vec<Output>)>,
+/// A measure with several values, and the reduction that gives each.
+pub struct Curve {
+    output: Output,
+    pub entries: Vec<Output>,
 }
 
 /// What names the curve, if this entry of `[measures]` is a half-saturation.
@@ -24,11 +24,8 @@ fn entry_name(curve: &str, at: usize) -> String {
 }
 
 fn find(setup: &Resolved, name: &str) -> Option<usize> {
-    setup
-        .layout
-        .outputs
-        .iter()
-        .position(|one| one.variable.name == name)
+    let mut outputs = setup.layout.outputs.iter();
+    outputs.position(|one| one.variable.name == name)
 }
 
 /// Offers a curve along with its first entry, and adds the entry `at` if the curve is wanted.
@@ -41,12 +38,8 @@ pub fn offer_entry(
 ) -> Result<Output> {
     let name = &coordinate.name;
     if at == 0 {
-        let is_known = setup
-            .layout
-            .offered
-            .measures
-            .iter()
-            .any(|one| one.dimensions == [name.as_str()]);
+        let mut offered = setup.layout.offered.measures.iter();
+        let is_known = offered.any(|one| one.dimensions == [name.as_str()]);
         let is_taken =
             name == "time" || setup.layout.is_reserved(name) || setup.space.slot(name).is_some();
         if !is_known && (is_taken || !is_name(name)) {
@@ -62,17 +55,11 @@ pub fn offer_entry(
         }
         setup.offer(schema.clone().by(&[name]), Check::default());
     }
-    Ok(match find(setup, &schema.name) {
-        Some(_) => setup.add(
-            DatasetSchema {
-                name: entry_name(&schema.name, at),
-                ..schema
-            },
-            check,
-            false,
-        ),
-        None => Output::NONE,
-    })
+    if find(setup, &schema.name).is_none() {
+        return Ok(Output::NONE);
+    }
+    let name = entry_name(&schema.name, at);
+    Ok(setup.add(DatasetSchema { name, ..schema }, check, false))
 }
 
 /// Offers the half-saturation that `item` asks for, and gives it with its curve and the levels along that.
@@ -105,47 +92,28 @@ pub fn offer_half(setup: &mut Resolved, item: &Item) -> Result<(Output, Output, 
         return Err(named.error("is no curve", advice));
     };
     let meaning = format!("level at half the largest {}", named.text()?);
-    let (levels, schema) = (
-        (0..*len).map(&**at).collect(),
-        measure(&item.name, &meaning, units),
-    );
-    Ok((
-        setup.offer(schema, Check::default()),
-        Output::at(curve),
-        levels,
-    ))
+    let levels = (0..*len).map(&**at).collect();
+    let schema = measure(&item.name, &meaning, units);
+    let output = setup.offer(schema, Check::default());
+    Ok((output, Output::at(curve), levels))
 }
 
-impl Series {
-    /// Call it after the model has declared its reductions.
-    pub fn of(setup: &Resolved, items: &[Item]) -> Self {
-        let mut series = Self::default();
-        for item in items {
-            let entries = Vec::from_iter(
-                (0..).map_while(|at| find(setup, &entry_name(&item.name, at)).map(Output::at)),
-            );
-            if let Some(curve) = find(setup, &item.name).filter(|_| !entries.is_empty()) {
-                series.curves.push((Output::at(curve), entries));
-            }
-        }
-        series
+impl Curve {
+    /// The measure of this `name`, if it is a curve. The model must have declared its reductions.
+    pub fn of(setup: &Resolved, name: &str) -> Option<Self> {
+        let named = |name: &str| find(setup, name).map(Output::at);
+        let entries = Vec::from_iter((0..).map_while(|at| named(&entry_name(name, at))));
+        let output = named(name).filter(|_| !entries.is_empty())?;
+        Some(Self { output, entries })
     }
 
-    pub fn evaluate(&self, instances: usize, results: &mut Results) {
-        for ((curve, entries), position) in self
-            .curves
-            .iter()
-            .flat_map(|one| (0..instances).map(move |at| (one, at)))
-        {
-            for (at, &entry) in entries.iter().enumerate() {
-                results.set_if_defined(*curve, position, at, results.row_of(entry, position)[0]);
+    /// Copies its entries into it.
+    pub fn join(&self, instances: usize, results: &mut Results) {
+        for position in 0..instances {
+            for (at, &entry) in self.entries.iter().enumerate() {
+                let value = results.row_of(entry, position)[0];
+                results.set_if_defined(self.output, position, at, value);
             }
         }
-    }
-
-    pub fn reads(&self, output: Output) -> bool {
-        self.curves
-            .iter()
-            .any(|(_, entries)| entries.contains(&output))
     }
 }
