@@ -31,7 +31,7 @@ impl<F: Float> Exports<F> {
     }
 
     pub fn line(&self, task: usize, export: usize) -> &[F] {
-        &bytemuck::cast_slice(&self.lines[task][export])[LANES..]
+        values(&self.lines[task][export])
     }
 
     /// `sums` has a row for each group of targets.
@@ -50,12 +50,8 @@ impl<F: Float> Exports<F> {
             }
             (None, _) => {
                 for (sum, target) in sums.flat_map(|row| &mut row.0).zip(0..incoming.targets()) {
-                    *sum = F::nearest(
-                        incoming
-                            .of(target)
-                            .map(|(_, factor)| f64::from(factor))
-                            .sum(),
-                    );
+                    let factors = incoming.of(target).map(|(_, factor)| f64::from(factor));
+                    *sum = F::nearest(factors.sum());
                 }
             }
         }
@@ -73,12 +69,8 @@ impl<F: Float> Exports<F> {
                 .iter()
                 .map(move |&export| (side, export))
         };
-        let line = |(side, export): (usize, usize)| {
-            (
-                side,
-                &bytemuck::cast_slice::<_, F>(&self.lines[tasks[side]][export])[LANES..],
-            )
-        };
+        let line =
+            |(side, export): (usize, usize)| (side, values(&self.lines[tasks[side]][export]));
         let operands = Vec::from_iter(of_side(0).chain(of_side(1)).map(line));
         for (row, first) in sums.zip((0..).step_by(LANES)) {
             let targets = first..incoming.targets().min(first + LANES);
@@ -104,4 +96,9 @@ impl<F: Float> Exports<F> {
             }
         }
     }
+}
+
+/// A line from its first instance on.
+fn values<F: Float>(line: &[Row<F>]) -> &[F] {
+    &bytemuck::cast_slice(line)[LANES..]
 }

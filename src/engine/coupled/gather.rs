@@ -58,22 +58,13 @@ impl Incoming {
     /// Turns around synapses that are listed by source.
     pub fn new(outgoing: &Synapses, factors: Option<&[f32]>, targets: usize) -> Self {
         let mut synapses = outgoing.by_target(targets);
-        let moved = |all: &[f32]| {
-            Arc::new(
-                synapses
-                    .targets
-                    .iter()
-                    .map(|&at| all[at as usize])
-                    .collect(),
-            )
-        };
+        let positions = &synapses.targets;
+        let moved = |all: &[f32]| Arc::new(positions.iter().map(|&at| all[at as usize]).collect());
         let (factors, mut next) = (factors.map(moved), synapses.starts.clone());
-        for source in 0..outgoing.starts.len() - 1 {
-            for &target in &outgoing.targets[outgoing.of(source)] {
-                synapses.targets[next[target as usize] as usize] = source as u32;
-                next[target as usize] += 1;
-            }
-        }
+        outgoing.pairs().for_each(|(_, [source, target])| {
+            synapses.targets[next[target as usize] as usize] = source;
+            next[target as usize] += 1;
+        });
         Self {
             synapses: Arc::new(synapses),
             factors,
@@ -86,7 +77,7 @@ impl Incoming {
     }
 
     pub(super) fn targets(&self) -> usize {
-        self.synapses.starts.len() - 1
+        self.synapses.rows()
     }
 
     /// The source and the factor of each of a target's synapses.

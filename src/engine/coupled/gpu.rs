@@ -11,7 +11,7 @@ use super::shader::source;
 use super::tables::{self, Wires};
 use super::{Ending, Ensemble, Listener, Occasion, Tap};
 use crate::backend::gpu::{Gpu, Job, Pass, Resident, Slices, Words};
-use crate::backend::{Excess, Halt, Watch};
+use crate::backend::{Halt, Watch};
 
 /// A workgroup runs at least this many steps in a dispatch, unless a software driver cannot.
 const LEAST_STEPS: usize = 32;
@@ -46,12 +46,8 @@ pub fn run(
             waiting.extend([numbers.split_off(own.len() / 2), numbers].map(|half| (mapping, half)));
             continue;
         } else if tables.len() > 1 && is_bound {
-            let words = [
-                tables.iter().map(|table| table.words.len()).sum(),
-                gpu.largest_buffer,
-            ];
-            let [needed, limit] = words.map(|words| words * size_of::<u32>());
-            return Err(Halt::TooLarge(Excess::Buffer { needed, limit }));
+            let words = tables.iter().map(|table| table.words.len()).sum();
+            return Err(tables::too_large(words, gpu.largest_buffer));
         } else if tables.len() > 1 {
             mapping = Mapping::Spread;
         }
@@ -142,19 +138,12 @@ pub fn run(
 fn wires<'a>(ensemble: &'a Ensemble) -> impl Iterator<Item = Wires<'a>> {
     let routes = ensemble.routes.iter();
     let of_routes = routes.clone().map(|route| {
-        (
-            &route.synapses,
-            [route.factors.as_ref(), route.delays.as_ref()],
-        )
+        let columns = [route.factors.as_ref(), route.delays.as_ref()];
+        (&route.synapses, columns)
     });
-    let of_gathers = (ensemble.gathers.iter()).map(|gather| {
-        (
-            &gather.incoming.synapses,
-            [gather.incoming.factors.as_ref(), None],
-        )
-    });
-    let of_firings =
-        routes.filter_map(|route| Some((route.plasticity.as_ref()?.incoming.as_ref()?, [None; 2])));
+    let gathered = ensemble.gathers.iter().map(|gather| &gather.incoming);
+    let of_gathers = gathered.map(|one| (&one.synapses, [one.factors.as_ref(), None]));
+    let of_firings = routes.filter_map(|route| Some((route.incoming()?, [None; 2])));
     of_routes.chain(of_gathers).chain(of_firings)
 }
 

@@ -21,7 +21,7 @@ const LEAST_RESOLVED: f64 = (1 << 12) as f64;
 const LARGEST_SUM: f64 = (1u64 << 62) as f64;
 
 pub struct Layout<'a> {
-    pub ensembles: &'a [&'a Ensemble<'a>],
+    ensembles: &'a [&'a Ensemble<'a>],
     taps: &'a [Tap],
     /// The invocations for each ensemble.
     lanes: usize,
@@ -59,17 +59,9 @@ impl<'a> Layout<'a> {
             .fold(LONGEST_WINDOW, usize::min);
         let ring = leads().map(|[_, most]| most).fold(window, usize::max);
         // The states of all synapses come first, since they are the only words that do not start as 0.
-        let of_states = |route: &Route| {
-            route
-                .plasticity
-                .as_ref()
-                .map_or(0, |own| own.words * route.synapses.targets.len())
-        };
-        let all_states: usize = ensembles
-            .iter()
-            .flat_map(|one| &one.routes)
-            .map(of_states)
-            .sum();
+        let of_states = |route: &Route| route.words() * route.synapses.len();
+        let routes = ensembles.iter().flat_map(|one| &one.routes);
+        let all_states: usize = routes.map(of_states).sum();
         let [mut state, mut outputs, mut states, mut mailbox] =
             [0, 0, 0, all_states.next_multiple_of(WARP)];
         // Regions start on lines of the cache.
@@ -89,14 +81,12 @@ impl<'a> Layout<'a> {
             let tasks = ensemble.tasks.iter().map(place).collect();
             let of_route = |route: &Route| {
                 let history = (route.longest + 1) * (2 * route.synapses.starts.len() - 1);
+                let history_at = match route.plasticity {
+                    Some(_) => take(&mut mailbox, history),
+                    None => 0,
+                };
                 states += of_states(route);
-                [
-                    states - of_states(route),
-                    route
-                        .plasticity
-                        .as_ref()
-                        .map_or(0, |_| take(&mut mailbox, history)),
-                ]
+                [states - of_states(route), history_at]
             };
             EnsemblePlace {
                 outbox_at,
@@ -204,7 +194,7 @@ impl<'a> Layout<'a> {
                 described.extend([
                     each * self.ensembles.len() + given.len(),
                     own.routes[route][0],
-                    ensemble.routes[route].synapses.targets.len(),
+                    ensemble.routes[route].synapses.len(),
                     channel.map_or(0, |channel| self.channel(places, channel)),
                     channel
                         .and_then(|_| incoming.next())
@@ -248,10 +238,10 @@ impl<'a> Layout<'a> {
         part: &RoutePart,
     ) -> [usize; 15] {
         let (route, places) = (&ensemble.routes[number], &place.tasks);
-        let (to, inboxes) = (
-            &places[route.target],
-            ensemble.tasks[route.target].kernel.inboxes,
-        );
+        let to = &places[route.target];
+        let inboxes = ensemble.tasks[route.target].kernel.inboxes;
+        let earlier = ensemble.routes[..number].iter();
+        let first_outlet: usize = earlier.map(|route| route.outlets.len()).sum();
         let (inbox, unit) = match route.plasticity {
             Some(_) => (0, 1.0),
             None => (route.outlets[0].inbox, unit(ensemble, route.inbox(0))),
@@ -270,10 +260,7 @@ impl<'a> Layout<'a> {
             route.delay,
             route.longest,
             place.routes[number][1],
-            1 + ensemble.routes[..number]
-                .iter()
-                .map(|earlier| earlier.outlets.len())
-                .sum::<usize>(),
+            1 + first_outlet,
             ((route.weight / unit) as f32).to_bits() as usize,
         ]
     }
@@ -299,16 +286,11 @@ impl<'a> Layout<'a> {
 
     /// The route, rule and effect that went wrong in the ensemble with this `number`, if any did.
     pub fn fault(&self, number: usize, readback: &Readback) -> Option<[usize; 3]> {
-        let (ensemble, word) = (
-            self.ensembles[number],
-            !readback.counter(number, self.words.counters - 1) as usize,
-        );
-        let (route, _) = ensemble.rules().nth(word >> 16)?;
-        Some([
-            route,
-            (word >> 16) - ensemble.first_rule(route),
-            word & 0xffff,
-        ])
+        let ensemble = self.ensembles[number];
+        let word = !readback.counter(number, self.words.counters - 1) as usize;
+        let (rule, effect) = (word >> 16, word & 0xffff);
+        let (route, _) = ensemble.rules().nth(rule)?;
+        Some([route, rule - ensemble.first_rule(route), effect])
     }
 
     /// Cuts the results of the ensemble with this `number` out of `outputs`.
@@ -318,18 +300,10 @@ impl<'a> Layout<'a> {
             task.outcome(own.to_vec().into())
         };
         let (ensemble, place) = (self.ensembles[number], &self.places[number]);
+        let outcomes = ensemble.tasks.iter().zip(&place.tasks).map(outcome);
         let finals = ensemble.finals().zip(&place.finals);
-        Ending::Finished(
-            ensemble
-                .tasks
-                .iter()
-                .zip(&place.tasks)
-                .map(outcome)
-                .collect(),
-            finals
-                .filter_map(|(synapses, &at)| Some(outputs[at..][..synapses?].to_vec()))
-                .collect(),
-        )
+        let shown = finals.filter_map(|(synapses, &at)| Some(outputs[at..][..synapses?].to_vec()));
+        Ending::Finished(outcomes.collect(), shown.collect())
     }
 }
 
@@ -350,7 +324,7 @@ impl Ensemble<'_> {
     /// For each rule, the number of its synapses if it shows them at the end.
     fn finals(&self) -> impl Iterator<Item = Option<usize>> {
         self.rules().map(|(route, rule)| {
-            (rule.occasion == Occasion::End).then(|| self.routes[route].synapses.targets.len())
+            (rule.occasion == Occasion::End).then(|| self.routes[route].synapses.len())
         })
     }
 }

@@ -3,12 +3,14 @@
 //! A small one is a single workgroup, which runs many windows in a dispatch. A large one needs more
 //! invocations than that, and only the end of a dispatch makes those wait for each other.
 
+use std::collections::HashSet;
+
 use super::{Ensemble, Gather, Occasion, Port, Route, Rule, Synapses, Tap};
 
 /// The invocations that deliver one spike, or add up one part of a tap.
 pub const WARP: usize = 32;
 /// The most cells in one part of a tap.
-pub const PARTIAL: usize = 16 * WARP;
+const PARTIAL: usize = 16 * WARP;
 /// A view's parts are larger where they would be more than this.
 const MOST_PARTIALS: usize = 1024;
 /// The most cells that one workgroup keeps.
@@ -57,19 +59,16 @@ impl Mapping {
 
     /// The invocations that work on `ensemble`.
     pub fn lanes(self, ensemble: &Ensemble, taps: &[Tap]) -> usize {
-        let mut lanes = ensemble.cells().next_multiple_of(WORKGROUP);
-        match self {
-            Self::Together(lanes) => lanes,
-            Self::Spread => {
-                // Beyond a warp for each cell, more invocations would not help.
-                while ensemble.iterations(taps, lanes) > MOST_ITERATIONS
-                    && lanes < WARP * ensemble.cells()
-                {
-                    lanes *= 2;
-                }
-                lanes
-            }
+        if let Self::Together(lanes) = self {
+            return lanes;
         }
+        let mut lanes = ensemble.cells().next_multiple_of(WORKGROUP);
+        // Beyond a warp for each cell, more invocations would not help.
+        while ensemble.iterations(taps, lanes) > MOST_ITERATIONS && lanes < WARP * ensemble.cells()
+        {
+            lanes *= 2;
+        }
+        lanes
     }
 }
 
@@ -84,16 +83,9 @@ impl Ensemble<'_> {
 
     /// The most values that its cells can send in one step.
     pub(super) fn senders(&self) -> usize {
-        let mut channels = Vec::from_iter(
-            self.sent()
-                .map(|(channel, _)| (channel.task, channel.number)),
-        );
-        channels.sort();
-        channels.dedup();
-        channels
-            .iter()
-            .map(|&(task, _)| self.tasks[task].inputs.instances)
-            .sum()
+        let channels: HashSet<Port> = self.sent().map(|(channel, _)| channel).collect();
+        let cells = |channel: &Port| self.tasks[channel.task].inputs.instances;
+        channels.iter().map(cells).sum()
     }
 
     /// The cells or synapses that each part of `tap` adds up.
@@ -115,7 +107,7 @@ impl Ensemble<'_> {
     fn extent(&self, port: Port) -> (usize, usize) {
         match self
             .viewed(port)
-            .map(|route| self.routes[route].synapses.targets.len())
+            .map(|route| self.routes[route].synapses.len())
         {
             Some(all) => (all, PARTIAL.max(all.div_ceil(MOST_PARTIALS))),
             None => (self.tasks[port.task].inputs.instances, PARTIAL),
@@ -130,14 +122,14 @@ impl Ensemble<'_> {
         });
         let gathering = |gather: &Gather| {
             let targets = gather.incoming.targets();
-            (targets.div_ceil(lanes) + 1) * (widest(&gather.incoming.synapses) + 2)
+            (targets.div_ceil(lanes) + 1) * (gather.incoming.synapses.widest() + 2)
         };
         let stepping = (self.rounds() + 1)
             * (stepping.sum::<usize>() + self.gathers.iter().map(gathering).sum::<usize>());
         let entries = self.senders().div_ceil(teams) + 1;
         let delivering = |route: &Route| {
             2 * entries
-                + entries.min(route.synapses.starts.len()) * widest(&route.synapses).div_ceil(WARP)
+                + entries.min(route.synapses.starts.len()) * route.synapses.widest().div_ceil(WARP)
                 + 2
         };
         let partials: usize = taps.iter().map(|&tap| self.partials(tap).count()).sum();
@@ -151,14 +143,9 @@ impl Ensemble<'_> {
             * (taps.iter().map(adding).fold(0, usize::max) + WARP + 3);
         let ruling = |(route, rule): (usize, &Rule)| {
             let route = &self.routes[route];
-            let walk = |synapses| widest(synapses).div_ceil(WARP) * per_synapse(rule) + 2;
-            match (
-                rule.occasion,
-                route
-                    .plasticity
-                    .as_ref()
-                    .and_then(|own| own.incoming.as_ref()),
-            ) {
+            let walk =
+                |synapses: &Synapses| synapses.widest().div_ceil(WARP) * per_synapse(rule) + 2;
+            match (rule.occasion, route.incoming()) {
                 (Occasion::Arrival, _) => {
                     let ages = route.longest - route.delay + 1;
                     let sharing = (teams / ages).max(1);
@@ -170,7 +157,7 @@ impl Ensemble<'_> {
                     entries + entries.min(incoming.starts.len()) * walk(incoming)
                 }
                 (Occasion::View(_), _) => 0,
-                _ => route.synapses.targets.len().div_ceil(lanes) * per_synapse(rule) + 1,
+                _ => route.synapses.len().div_ceil(lanes) * per_synapse(rule) + 1,
             }
         };
         let of_rules: usize = self.rules().map(ruling).sum();
@@ -184,15 +171,6 @@ fn per_synapse(rule: &Rule) -> usize {
 
     1 + rule.task.kernel.shader().step_iterations
         + SEARCH * usize::from(rule.signature.needs_source())
-}
-
-/// The most synapses in one row.
-fn widest(synapses: &Synapses) -> usize {
-    synapses
-        .starts
-        .windows(2)
-        .map(|pair| pair[1] - pair[0])
-        .fold(0, u32::max) as usize
 }
 
 /// The invocations that an ensemble of so many `cells` keeps busy on a large GPU.

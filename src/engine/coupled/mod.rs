@@ -29,6 +29,7 @@ mod plasticity;
 mod ports;
 mod rules;
 mod shader;
+mod synapses;
 mod tables;
 mod views;
 
@@ -39,6 +40,7 @@ pub use self::gather::{Gather, Incoming, Term};
 pub use self::mapping::invocations;
 pub use self::plasticity::{Effect, Occasion, Operand, Plasticity, Rule, Signature, Steps};
 pub use self::ports::{first_lanes, pitch};
+pub use self::synapses::Synapses;
 use super::kernel::{Code, Task};
 use super::numbers::{HostIo, Outcome};
 use crate::backend::{Activity, Executor, Halt, Watch};
@@ -49,19 +51,6 @@ use crate::backend::{Activity, Executor, Halt, Watch};
 pub struct Port {
     pub task: usize,
     pub number: usize,
-}
-
-/// The targets of each source instance, as compressed sparse rows.
-pub struct Synapses {
-    /// The position in `targets` at which each source's targets start, and then the total count.
-    pub starts: Vec<u32>,
-    pub targets: Vec<u32>,
-}
-
-impl Synapses {
-    pub fn of(&self, source: usize) -> std::ops::Range<usize> {
-        self.starts[source] as usize..self.starts[source + 1] as usize
-    }
 }
 
 pub struct Route<'a> {
@@ -106,10 +95,18 @@ impl<'a> Route<'a> {
     fn rules(&self) -> &[Rule<'a>] {
         self.plasticity.as_ref().map_or(&[], |own| &own.rules)
     }
+
+    /// The words that each synapse keeps.
+    fn words(&self) -> usize {
+        self.plasticity.as_ref().map_or(0, |own| own.words)
+    }
+
+    fn incoming(&self) -> Option<&Arc<Synapses>> {
+        self.plasticity.as_ref()?.incoming.as_ref()
+    }
 }
 
-/// A value of a channel that the [`Listener`] receives in each step: the sum over all instances, or
-/// one instance's own.
+/// A value of a channel that the [`Listener`] receives in each step.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Tap {
     /// The sum over all instances.
@@ -134,16 +131,11 @@ impl<'a> Ensemble<'a> {
 
     /// The states of each route's synapses, which are left empty.
     fn take_states(&mut self) -> Vec<Vec<f32>> {
-        let own = |route: &mut Route| {
-            route
-                .plasticity
-                .as_mut()
-                .map(|own| std::mem::take(&mut own.states))
+        let own = |route: &mut Route| match &mut route.plasticity {
+            Some(own) => std::mem::take(&mut own.states),
+            None => Vec::new(),
         };
-        self.routes
-            .iter_mut()
-            .map(|route| own(route).unwrap_or_default())
-            .collect()
+        self.routes.iter_mut().map(own).collect()
     }
 
     /// How far ahead each kind of coupling fills an inbox: at least and at most.
@@ -188,7 +180,7 @@ impl<'a> Ensemble<'a> {
     }
 }
 
-/// Receives the taps of running ensembles. As an [`HostIo`], it identifies a task by its position
+/// Receives the taps of running ensembles. As a [`HostIo`], it identifies a task by its position
 /// in its ensemble.
 pub trait Listener: HostIo {
     /// Takes one value for each tap, step after step, and says whether the ensemble is to go on.

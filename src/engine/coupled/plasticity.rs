@@ -28,11 +28,13 @@ pub struct Rule<'a> {
     pub occasion: Occasion,
 }
 
-/// In the order in which the kernel receives and records them.
+/// What a rule's kernel receives and what it records, in their order.
 #[derive(Default)]
 pub struct Signature {
     pub operands: Vec<Operand>,
     pub effects: Vec<Effect>,
+    /// Whether the synapse's age starts anew.
+    pub renews: bool,
 }
 
 /// A side is 0 for the source, and 1 for the target.
@@ -96,37 +98,5 @@ impl Signature {
             )
         };
         self.operands.iter().any(is_of_source)
-    }
-
-    /// Whether the synapse's age starts anew.
-    pub(super) fn renews(&self) -> bool {
-        let is_state = |effect: &Effect| matches!(effect, Effect::State(_));
-        self.operands.contains(&Operand::Age) && self.effects.iter().any(is_state)
-    }
-}
-
-impl Synapses {
-    /// Lists the positions of the synapses onto each of so many `targets`, in ascending order.
-    pub fn by_target(&self, targets: usize) -> Self {
-        let mut starts = vec![0; targets + 1];
-        self.targets
-            .iter()
-            .for_each(|&target| starts[target as usize + 1] += 1);
-        (0..targets).for_each(|target| starts[target + 1] += starts[target]);
-        let (mut next, mut positions) = (starts.clone(), vec![0; self.targets.len()]);
-        for (&target, position) in self.targets.iter().zip(0..) {
-            positions[next[target as usize] as usize] = position;
-            next[target as usize] += 1;
-        }
-        Self {
-            starts,
-            targets: positions,
-        }
-    }
-
-    pub fn source(&self, synapse: usize) -> usize {
-        self.starts
-            .partition_point(|&start| start as usize <= synapse)
-            - 1
     }
 }

@@ -3,7 +3,7 @@
 use super::arrivals::{Arrivals, Contact};
 use super::exchange::Exports;
 use super::outbox::Outbox;
-use super::plasticity::{Effect, Occasion, Operand, Plasticity, Rule};
+use super::plasticity::{Effect, Occasion, Operand, Rule};
 use super::ports::Ports;
 use super::{Port, Route};
 use crate::engine::host::block::LANES;
@@ -12,7 +12,6 @@ use crate::engine::language::op::Float;
 
 pub struct RunningSynapses<'a, F: Float> {
     route: &'a Route<'a>,
-    plasticity: &'a Plasticity<'a>,
     states: Vec<F>,
     kernels: Vec<Stateless<'a, F>>,
     /// The rules that read exports.
@@ -34,26 +33,16 @@ pub struct Cells<'a, 'p, F> {
 
 impl<'a, F: Float> RunningSynapses<'a, F> {
     pub fn new(route: &'a Route<'a>, states: Vec<f32>) -> Option<Self> {
-        let plasticity = route.plasticity.as_ref()?;
+        let rules = route.plasticity.as_ref()?.rules.iter();
         let is_export = |operand: &Operand| matches!(operand, Operand::Export { .. });
+        let is_reader = |rule: &&Rule| rule.signature.operands.iter().any(is_export);
+        // In f32 this keeps the memory.
+        let states = states.into_iter().map(|value| F::nearest(value.into()));
         Some(Self {
             route,
-            plasticity,
-            readers: plasticity
-                .rules
-                .iter()
-                .filter(|rule| rule.signature.operands.iter().any(is_export))
-                .collect(),
-            // In f32 this keeps the memory.
-            states: states
-                .into_iter()
-                .map(|value| F::nearest(value.into()))
-                .collect(),
-            kernels: plasticity
-                .rules
-                .iter()
-                .map(|rule| Stateless::new(&rule.task))
-                .collect(),
+            states: states.collect(),
+            readers: rules.clone().filter(is_reader).collect(),
+            kernels: rules.map(|rule| Stateless::new(&rule.task)).collect(),
             waiting: Vec::with_capacity(LANES),
             shown: Vec::new(),
             fault: None,
@@ -67,8 +56,8 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
         outbox: &Outbox<F>,
         cells: &mut Cells<F>,
     ) {
-        let (route, all) = (self.route, self.route.synapses.targets.len());
-        for (number, rule) in self.plasticity.rules.iter().enumerate() {
+        let (route, all) = (self.route, self.route.synapses.len());
+        for (number, rule) in route.rules().iter().enumerate() {
             match rule.occasion {
                 Occasion::Arrival => {
                     arrivals.visit(route, outbox, cells.step, |contact| {
@@ -93,33 +82,25 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
 
     /// Runs the rule for the targets that have just fired.
     pub fn answer<'o>(&mut self, outbox: impl Fn(Port) -> &'o Outbox<F>, cells: &mut Cells<F>) {
-        let (
-            route,
-            Plasticity {
-                rules, incoming, ..
-            },
-        ) = (self.route, self.plasticity);
-        for (number, rule) in rules.iter().enumerate() {
-            let (Occasion::Firing(channel), Some(incoming)) = (rule.occasion, incoming) else {
+        let route = self.route;
+        for (number, rule) in route.rules().iter().enumerate() {
+            let (Occasion::Firing(channel), Some(incoming)) = (rule.occasion, route.incoming())
+            else {
                 continue;
             };
+            let needs_source = rule.signature.needs_source();
             for &(target, sent) in outbox(channel).sent_at(cells.step) {
-                let needs_source = rule.signature.needs_source();
                 for &synapse in &incoming.targets[incoming.of(target as usize)] {
-                    let source = if needs_source {
-                        route.synapses.source(synapse as usize) as u32
-                    } else {
-                        0
+                    let source = match needs_source {
+                        true => route.synapses.source(synapse),
+                        false => 0,
                     };
-                    self.add(
-                        number,
-                        Contact {
-                            synapse,
-                            source,
-                            sent,
-                        },
-                        cells,
-                    );
+                    let contact = Contact {
+                        synapse,
+                        source,
+                        sent,
+                    };
+                    self.add(number, contact, cells);
                 }
             }
             self.flush(number, cells);
@@ -135,11 +116,12 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
         mut take: impl FnMut(usize, &[F]),
     ) {
         let (synapses, mut source) = (&*self.route.synapses, 0);
-        let needs_source = self.plasticity.rules[number].signature.needs_source();
-        let count = count.min(synapses.targets.len());
+        let needs_source = self.rules()[number].signature.needs_source();
+        let count = count.min(synapses.len());
         for first in (0..count).step_by(LANES) {
             self.waiting.extend(
                 (first as u32..count.min(first + LANES) as u32).map(|synapse| {
+                    // Walking along the rows is faster than a search for each synapse.
                     while needs_source && synapses.starts[source as usize + 1] <= synapse {
                         source += 1;
                     }
@@ -156,7 +138,7 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
     }
 
     pub fn rules(&self) -> &'a [Rule<'a>] {
-        &self.plasticity.rules
+        self.route.rules()
     }
 
     #[inline]
@@ -177,7 +159,6 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
     fn apply(&mut self, number: usize, cells: &mut Cells<F>) {
         let Self {
             route,
-            plasticity,
             states,
             kernels,
             waiting,
@@ -185,12 +166,8 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
             fault,
             ..
         } = self;
-        let (kernel, signature, words) = (
-            &mut kernels[number],
-            plasticity.rules[number].signature,
-            plasticity.words,
-        );
-        let count = route.synapses.targets.len();
+        let (kernel, signature) = (&mut kernels[number], route.rules()[number].signature);
+        let (words, count) = (route.words(), route.synapses.len());
         let column = |word: usize| word * count..(word + 1) * count;
         // Most groups are one stretch, since a source's synapses lie in a row.
         let first = waiting[0].synapse as usize;
@@ -258,7 +235,7 @@ impl<'a, F: Float> RunningSynapses<'a, F> {
                 Effect::Show => row.0[..waiting.len()].clone_into(shown),
             }
         }
-        if signature.renews() {
+        if signature.renews {
             store(&mut states[column(words - 1)], &[F::from_word(now); LANES]);
         }
         waiting.clear();

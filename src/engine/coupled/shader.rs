@@ -42,19 +42,10 @@ fn gather_module(number: usize, gather: &Gather) -> String {
 pub fn source(ensemble: &Ensemble, mapping: Mapping) -> String {
     let (mut modules, mut calls, mut fed) = (String::new(), String::new(), 0);
     let mut exports = String::new();
-    modules.extend(
-        ensemble
-            .gathers
-            .iter()
-            .enumerate()
-            .map(|(number, gather)| gather_module(number, gather)),
-    );
+    let gathers = || ensemble.gathers.iter().enumerate();
+    modules.extend(gathers().map(|(number, gather)| gather_module(number, gather)));
     for (number, task) in ensemble.tasks.iter().enumerate() {
-        let gathers = ensemble
-            .gathers
-            .iter()
-            .enumerate()
-            .filter(|(_, gather)| gather.import.task == number);
+        let gathers = gathers().filter(|(_, gather)| gather.import.task == number);
         let imports = String::from_iter(gathers.map(|(at, gather)| {
             format!(" import_{}(gather_by{at}(round));", gather.import.number)
         }));
@@ -136,10 +127,8 @@ fn rules(ensemble: &Ensemble) -> String {
 
 fn rule_module(ensemble: &Ensemble, [number, of_route]: [usize; 2], rule: &Rule) -> String {
     let (route, signature) = (&ensemble.routes[of_route], rule.signature);
-    let (tasks, cells) = (
-        [route.channel.task, route.target],
-        ["contact.source", "its_target()"],
-    );
+    let tasks = [route.channel.task, route.target];
+    let cells = ["contact.source", "its_target()"];
     let [mut operands, mut effects] = [const { String::new() }; 2];
     for (at, &operand) in signature.operands.iter().enumerate() {
         let value = match operand {
@@ -181,10 +170,7 @@ fn rule_module(ensemble: &Ensemble, [number, of_route]: [usize; 2], rule: &Rule)
         include_str!("../../../shaders/coupled/rule.wgsl"),
         rule.task.kernel.shader().generated(),
         signature.needs_source(),
-        signature.renews(),
-        route
-            .plasticity
-            .as_ref()
-            .map_or(0, |own| own.words.saturating_sub(1)),
+        signature.renews,
+        route.words().saturating_sub(1),
     )
 }

@@ -31,12 +31,8 @@ pub struct RoutePart {
 /// Packs the synapses of `routes` into tables of at most `room` words. There is at least one, and it
 /// starts with the words that the kernels have `shared`.
 pub fn pack(shared: &[u32], routes: &[Wires], room: usize) -> Result<Vec<SynapseTable>, Halt> {
-    let too_large = |needed: usize| {
-        let [needed, limit] = [needed, room].map(|words| words * size_of::<u32>());
-        Halt::TooLarge(Excess::Buffer { needed, limit })
-    };
     if shared.len() > room {
-        return Err(too_large(shared.len()));
+        return Err(too_large(shared.len(), room));
     }
     let mut order: Vec<usize> = (0..routes.len()).collect();
     let wiring = |&route: &usize| Arc::as_ptr(routes[route].0);
@@ -53,12 +49,12 @@ pub fn pack(shared: &[u32], routes: &[Wires], room: usize) -> Result<Vec<Synapse
         let synapses = &**routes[sharing[0]].0;
         let variants: Vec<&[usize]> = sharing.chunk_by(|a, b| columns(a) == columns(b)).collect();
         let all_columns = variants.iter().flat_map(|same| columns(&same[0])).flatten();
-        let (copies, all, mut first) = (1 + all_columns.count(), synapses.starts.len() - 1, 0);
+        let (copies, all, mut first) = (1 + all_columns.count(), synapses.rows(), 0);
         while first < all {
             let own = |end: usize| synapses.starts[first] as usize..synapses.starts[end] as usize;
             let needed = |end: usize| end - first + 1 + copies * own(end).len();
             if needed(first + 1) > room {
-                return Err(too_large(needed(first + 1)));
+                return Err(too_large(needed(first + 1), room));
             }
             let fitting =
                 (first + 1..=all).take_while(|&end| table.words.len() + needed(end) <= room);
@@ -90,6 +86,12 @@ pub fn pack(shared: &[u32], routes: &[Wires], room: usize) -> Result<Vec<Synapse
     }
     tables.push(table);
     Ok(tables)
+}
+
+/// The failure of a table that needs so many `words`, where there is `room` for fewer.
+pub fn too_large(words: usize, room: usize) -> Halt {
+    let [needed, limit] = [words, room].map(|words| words * size_of::<u32>());
+    Halt::TooLarge(Excess::Buffer { needed, limit })
 }
 
 impl SynapseTable {

@@ -54,27 +54,16 @@ impl View {
     ) {
         let (mut sum, mut shown) = (0.0, Vec::new());
         if let Some(synapses) = synapses.filter(|_| self.steps.contain(cells.step)) {
-            let kept = self
-                .singles
-                .iter()
-                .map(|&(_, synapse)| synapse + 1)
-                .fold(0, usize::max);
-            synapses.sweep(
-                self.number,
-                self.sum.map_or(kept, |_| usize::MAX),
-                cells,
-                |first, group| {
-                    let mut row = Row::default();
-                    row.0[..group.len()].copy_from_slice(group);
-                    sum += total(row);
-                    shown.extend(
-                        group
-                            .iter()
-                            .take(kept.saturating_sub(first))
-                            .map(|&value| value.into()),
-                    );
-                },
-            );
+            let singles = self.singles.iter();
+            let kept = singles.map(|&(_, synapse)| synapse + 1).fold(0, usize::max);
+            let count = self.sum.map_or(kept, |_| usize::MAX);
+            synapses.sweep(self.number, count, cells, |first, group| {
+                let mut row = Row::default();
+                row.0[..group.len()].copy_from_slice(group);
+                sum += total(row);
+                let wanted = group.iter().take(kept.saturating_sub(first));
+                shown.extend(wanted.map(|&value| value.into()));
+            });
         }
         self.sum.inspect(|&position| values[position] = sum);
         for &(position, synapse) in &self.singles {

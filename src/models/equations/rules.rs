@@ -39,20 +39,9 @@ impl Synapse {
                 .position(|own| own == name)
                 .map_or(scope.value(0.0), |at| received[at])
         };
-        let (moment, individual) = (
-            self.moment(scope, self.inputs.iter().map(input).collect()),
-            [0, 1].map(|side| received[side].to_word()),
-        );
-        let mut states = vec![scope.value(0.0); self.system.states.len()];
-        for &symbol in &self.system.order {
-            if let (Symbol::State(state), Some(formula)) = (symbol, self.system.origin(symbol)) {
-                states[state] = self
-                    .system
-                    .environment(scope, &states, &moment)
-                    .of_individual(&individual)
-                    .value(formula);
-            }
-        }
+        let moment = self.moment(scope, self.inputs.iter().map(input).collect());
+        let individual = [0, 1].map(|side| received[side].to_word());
+        let states = self.system.start_with(scope, &moment, &[], &individual);
         for &value in &states[..self.states] {
             scope.record(value);
         }
@@ -84,7 +73,7 @@ impl Synapse {
             .chain(self.decay.states.iter().copied())
             .any(|state| changed.contains(&state));
         let decays = alters_decay || formulas.iter().any(|&formula| self.decays(formula));
-        let renews = decays && changed.iter().any(|&state| state < self.states);
+        signature.renews = decays && changed.iter().any(|&state| state < self.states);
         let all = formulas
             .iter()
             .copied()
@@ -98,7 +87,7 @@ impl Synapse {
                 .chain(self.decay.states.iter().filter(|_| decays))
                 .map(|&state| Symbol::State(state)),
         );
-        changed.extend(self.decay.states.iter().filter(|_| renews));
+        changed.extend(self.decay.states.iter().filter(|_| signature.renews));
         let draws = used
             .iter()
             .any(|symbol| matches!(symbol, Symbol::Uniform(_) | Symbol::Normal(_)))
@@ -129,10 +118,8 @@ impl Synapse {
         let [source, target] =
             [0, 1].map(|side| receive(draws, &|| Operand::Index { side }).to_word());
         let repeats = matches!(kind, RuleKind::Event { repeats: true, .. });
-        let (age, spikes) = (
-            receive(decays, &|| Operand::Age),
-            receive(repeats, &|| Operand::Sent),
-        );
+        let age = receive(decays, &|| Operand::Age);
+        let spikes = receive(repeats, &|| Operand::Sent);
 
         if decays {
             let steps = age + f64::from(matches!(kind, RuleKind::View { at_end: true, .. }));
@@ -141,51 +128,32 @@ impl Synapse {
                 steps * system.step_length(),
             );
         }
-        match kind {
+        let event = match kind {
+            RuleKind::Event { number, .. } => &system.events[number],
             RuleKind::View { formula, .. } => {
                 scope.record(system.environment(scope, &states, &moment).value(formula));
                 signature.effects.push(Effect::Show);
                 return signature;
             }
-            RuleKind::Event {
-                number,
-                repeats: false,
-            } => self.assign(
-                scope,
-                &system.events[number],
-                &mut states,
-                &moment,
-                &[source, target],
-            ),
-            RuleKind::Event {
-                number,
-                repeats: true,
-            } => {
-                let variables = Vec::from_iter(
-                    changed
-                        .iter()
-                        .map(|&state| (state, scope.local(states[state]))),
-                );
-                scope.repeat(spikes.to_word(), MOST_REPEATS, |spike| {
-                    let mut states = states.clone();
-                    variables
-                        .iter()
-                        .for_each(|&(state, variable)| states[state] = variable.get());
-                    self.assign(
-                        scope,
-                        &system.events[number],
-                        &mut states,
-                        &moment,
-                        &[source, target, spike],
-                    );
-                    variables
-                        .iter()
-                        .for_each(|&(state, variable)| variable.set(states[state]));
-                });
-                variables
-                    .iter()
-                    .for_each(|&(state, variable)| states[state] = variable.get());
+        };
+        if repeats {
+            let local = |&state: &usize| (state, scope.local(states[state]));
+            let variables = Vec::from_iter(changed.iter().map(local));
+            scope.repeat(spikes.to_word(), MOST_REPEATS, |spike| {
+                let mut states = states.clone();
+                for &(state, variable) in &variables {
+                    states[state] = variable.get();
+                }
+                self.assign(scope, event, &mut states, &moment, &[source, target, spike]);
+                for &(state, variable) in &variables {
+                    variable.set(states[state]);
+                }
+            });
+            for &(state, variable) in &variables {
+                states[state] = variable.get();
             }
+        } else {
+            self.assign(scope, event, &mut states, &moment, &[source, target]);
         }
         for &state in &changed {
             scope.record(states[state]);

@@ -3,7 +3,7 @@
 use super::names::Symbol;
 use super::system::System;
 use crate::display::number;
-use crate::engine::Value;
+use crate::engine::{Value, Word};
 use crate::error::Result;
 use crate::models::scheme::{LEAST_DRIVE, Steady};
 use crate::simulation::{Moment, Resolved, Scope, Status};
@@ -17,11 +17,11 @@ impl System {
     /// The start values: the system's own states, and then the scheme's occupancies.
     pub fn start<'g>(&self, scope: &'g Scope, first: &Moment<'g>) -> Vec<Value<'g>> {
         let Some((topology, rates)) = &self.scheme else {
-            return self.start_with(scope, first, &[]);
+            return self.start_with(scope, first, &[], &[]);
         };
         if !self.scheme_start.is_empty() {
-            let mut states =
-                self.start_with(scope, first, &vec![scope.value(0.0); topology.states]);
+            let none = vec![scope.value(0.0); topology.states];
+            let mut states = self.start_with(scope, first, &none, &[]);
             let shares = &mut states[self.states.len()..];
             let is_whole = (scope.sum(shares.iter().copied()) - 1.0)
                 .abs()
@@ -40,7 +40,7 @@ impl System {
             .iter_mut()
             .for_each(|input| *input = input.equals(0.0).select(LEAST_DRIVE, *input));
         let steady_for = |shares: &[Value<'g>]| {
-            let states = self.start_with(scope, &barely, shares);
+            let states = self.start_with(scope, &barely, shares, &[]);
             let environment = self.environment(scope, &states, &barely);
             let rates: Vec<Value> = rates.iter().map(|&rate| environment.value(rate)).collect();
             Steady::of(topology, &Steady::logarithms(&rates))
@@ -67,7 +67,7 @@ impl System {
             steady.is_ambiguous = steady.is_ambiguous | scope.sum(gaps).above(TOLERANCE);
         }
         scope.fail_if(Status::SeveralSteadyStates, || steady.is_ambiguous);
-        self.start_with(scope, first, &steady.occupancy)
+        self.start_with(scope, first, &steady.occupancy, &[])
     }
 
     /// Refuses start values of the scheme that are no shares of a whole, as far as parameters tell.
@@ -94,11 +94,13 @@ impl System {
         Ok(())
     }
 
-    fn start_with<'g>(
+    /// The start values, given the scheme's `shares`. `individual` sets a synapse's draws apart.
+    pub(super) fn start_with<'g>(
         &self,
         scope: &'g Scope,
         first: &Moment<'g>,
         shares: &[Value<'g>],
+        individual: &[Word<'g>],
     ) -> Vec<Value<'g>> {
         let mut states = [&vec![scope.value(0.0); self.states.len()][..], shares].concat();
         for &symbol in &self.order {
@@ -108,7 +110,8 @@ impl System {
                 _ => continue,
             };
             let formula = self.origin(symbol).expect("it is in the order");
-            states[state] = self.environment(scope, &states, first).value(formula);
+            let environment = self.environment(scope, &states, first);
+            states[state] = environment.of_individual(individual).value(formula);
         }
         states
     }
