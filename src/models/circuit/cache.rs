@@ -1,7 +1,9 @@
 //! A small cache, shared by all threads, of the last few things that were costly to make.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
+
+use crate::backend::lock;
 
 /// The bits of all the values that a cached thing depends on.
 pub type CacheKey = Vec<u64>;
@@ -25,13 +27,13 @@ impl<T> Cache<T> {
 
     pub fn get<E>(&self, key: CacheKey, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
         let place = self.place(key);
-        let mut content = place.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut content = lock(&place);
         let thing = content.take().map_or_else(|| make().map(Arc::new), Ok)?;
         Ok(Arc::clone(content.insert(thing)))
     }
 
     fn place(&self, key: CacheKey) -> CacheEntry<T> {
-        let mut places = self.places.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut places = lock(&self.places);
         if let Some((_, place)) = places.iter().find(|(known, _)| *known == key) {
             return Arc::clone(place);
         }

@@ -18,7 +18,7 @@ use crate::measures::{RunWindows, Variability};
 use crate::models::equations::{ConfigPart, FLICKER_INPUTS, Surroundings, SystemWithInputs};
 use crate::protocols::drive::{InputSource, Schedule};
 use crate::protocols::flicker::{Filters, Normalisation, Stimulus};
-use crate::simulation::{Declarations, Resolved, Sampling};
+use crate::simulation::{Check, Declarations, Resolved, Sampling};
 
 pub const STEPS: &str = "steps = [{ duration = 0.1 }]";
 
@@ -64,16 +64,11 @@ impl Circuit {
         let cell: CellReader =
             &|setup, part| SystemWithInputs::with_plain_inputs(setup, part, &FLICKER_INPUTS);
         let mut populations = Population::read_all(&mut setup, cell, &schedule)?;
-        populations
-            .iter_mut()
-            .for_each(|one| one.has_screen = stimulus.screen.is_some());
-        Self::read(
-            setup,
-            observer,
-            schedule,
-            populations,
-            Some((stimulus, filters)),
-        )
+        for population in &mut populations {
+            population.has_screen = stimulus.screen.is_some();
+        }
+        let flicker = Some((stimulus, filters));
+        Self::read(setup, observer, schedule, populations, flicker)
     }
 
     fn read(
@@ -125,21 +120,19 @@ impl Circuit {
             CircuitFlicker::declare(setup, parts, variability, &mut populations, &mut probes)
         };
         let flicker = flicker.map(declare).transpose()?;
+        let check = Check {
+            always: variability.of_a_trace(),
+            ..Check::default()
+        };
         let traces = CircuitTraces::declare(
             setup,
             [longest, every],
-            variability,
+            check,
             &mut populations,
             &mut probes,
         )?;
-        let weights = SynapseTraces::declare(
-            setup,
-            every,
-            variability,
-            &populations,
-            &mut plastic,
-            &mut probes,
-        )?;
+        let weights =
+            SynapseTraces::declare(setup, every, check, &populations, &mut plastic, &mut probes)?;
         for population in &mut populations {
             population.cell.system.refuse_imports_at_start()?;
             population.cell.system.expand(setup)?;
@@ -149,15 +142,11 @@ impl Circuit {
         rounds::assign(&mut projections, &populations)?;
         size.check_history(setup, &populations)?;
         let mut watched = Vec::new();
-        for (from, event) in projections
-            .iter()
-            .filter_map(|one| Some((one.from, one.spiking()?.event)))
-        {
+        let sent = |one: &Projection| Some((one.from, one.spiking()?.event));
+        for (from, event) in projections.iter().filter_map(sent) {
             if populations[from].cell.system.events[event].has_threshold() {
-                watched.push((
-                    from,
-                    probes.add(&mut populations, from, Observable::Firings(event), None),
-                ));
+                let probe = probes.add(&mut populations, from, Observable::Firings(event), None);
+                watched.push((from, probe));
             }
         }
         let circuit = Self {
@@ -193,27 +182,20 @@ fn check_units(
     populations: &mut [Population],
     projections: &mut [Projection],
 ) -> Result<()> {
-    populations
-        .iter_mut()
-        .try_for_each(|population| population.cell.find_dimensions(setup))?;
-    for left in (0..=projections
-        .iter()
-        .filter(|one| one.spiking().is_none())
-        .count())
-        .rev()
-    {
-        for Projection {
-            from, transmission, ..
-        } in projections.iter_mut()
-        {
-            if let Transmission::Graded(graded) = transmission {
-                graded.pass_dimensions(*from, populations, left == 0)?;
+    for population in &mut *populations {
+        population.cell.find_dimensions(setup)?;
+    }
+    let longest_chain = projections.iter().filter_map(Projection::graded).count();
+    for left in (0..=longest_chain).rev() {
+        for projection in &mut *projections {
+            if let Transmission::Graded(graded) = &mut projection.transmission {
+                graded.pass_dimensions(projection.from, populations, left == 0)?;
             }
         }
     }
-    populations
-        .iter_mut()
-        .try_for_each(|population| population.cell.system.check_formulas(setup))?;
+    for population in &mut *populations {
+        population.cell.system.check_formulas(setup)?;
+    }
     projections.iter_mut().try_for_each(|projection| {
         if let Transmission::Spiking(spiking) = &mut projection.transmission {
             spiking.check(setup, populations)?;

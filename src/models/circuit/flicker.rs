@@ -34,17 +34,11 @@ impl CircuitFlicker {
         let (item, mut known) = (setup.protocol.require(RESPONSE)?, Vec::new());
         for (number, population) in populations.iter().enumerate() {
             let system = &population.cell.system;
-            let events = system
-                .events
-                .iter()
-                .zip(0..)
-                .map(|(event, at)| (event.name.as_str(), Some(at)));
-            let all = events.chain(system.variables().map(|name| (name, None)));
-            known.extend(
-                all.map(|(name, event)| {
-                    (population.qualified(name), number, name.to_owned(), event)
-                }),
-            );
+            let events = system.events.iter().zip(0..);
+            let events = events.map(|(event, at)| (event.name.as_str(), Some(at)));
+            for (name, event) in events.chain(system.variables().map(|name| (name, None))) {
+                known.push((population.qualified(name), number, name.to_owned(), event));
+            }
         }
         let wanted = item.text()?;
         let Some((_, population, name, event)) =
@@ -57,13 +51,10 @@ impl CircuitFlicker {
         let (quantity, response_units) = match event {
             Some(event) => (Observable::Firings(event), "Hz".to_owned()),
             None => {
-                let formula = system
-                    .vocabulary
-                    .add(Expression::variable(&name), item.place.clone());
-                (
-                    Observable::Formula(formula, Instant::Start),
-                    system.units(&name),
-                )
+                let variable = Expression::variable(&name);
+                let formula = system.vocabulary.add(variable, item.place.clone());
+                let quantity = Observable::Formula(formula, Instant::Start);
+                (quantity, system.units(&name))
             }
         };
         let description = CellDescription {
@@ -87,11 +78,10 @@ impl CircuitFlicker {
     /// Appends a step to the `response`. `cells` has the size of each population.
     pub fn hear(&self, probed: ProbeValues, cells: &[usize], response: &mut Vec<f32>) {
         let stimulus = &self.presentation.stimulus;
-        if probed
+        let step = probed
             .step
-            .wrapping_sub(usize::from(self.is_late == Some(true)))
-            < stimulus.schedule.steps
-        {
+            .wrapping_sub((self.is_late == Some(true)).into());
+        if step < stimulus.schedule.steps {
             let mean = probed.get(self.probe) / cells[self.population] as f64;
             response.push(self.is_late.map_or(mean, |_| mean / stimulus.clock.dt) as f32);
         }

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::pairs::{GEOMETRY, INDICES};
+use super::pairs::{DISTANCE, INDICES, of_cell};
 use super::population::Population;
 use crate::config::{Dimension, Expression, Item, Operator, Section, Unit};
 use crate::engine::coupled::Term;
@@ -48,30 +48,14 @@ impl Graded {
         to: &[usize],
         populations: &mut [Population],
     ) -> Result<Self> {
-        let sides = [(SIDES[0], from)]
-            .into_iter()
-            .chain(to.iter().map(|&target| (SIDES[1], target)));
-        let names = sides.flat_map(|(side, at)| {
-            populations[at]
-                .cell
-                .system
-                .variables()
-                .map(move |name| format!("{side}{name}"))
-        });
-        let of_pairs = Vec::from_iter(
-            INDICES
-                .into_iter()
-                .chain([GEOMETRY[0]])
-                .filter(|name| setup.parameter(name).is_none()),
-        );
-        let names = Vec::from_iter(
-            names.chain(
-                of_pairs
-                    .iter()
-                    .chain(&[TIME, ELAPSED])
-                    .map(|&name| name.to_owned()),
-            ),
-        );
+        let mut of_pairs = [&INDICES[..], &[DISTANCE]].concat();
+        of_pairs.retain(|name| setup.parameter(name).is_none());
+        let mut names = Vec::from_iter(populations[from].variables_after(SIDES[0]));
+        for &target in to {
+            names.extend(populations[target].variables_after(SIDES[1]));
+        }
+        let others = of_pairs.iter().chain(&[TIME, ELAPSED]);
+        names.extend(others.map(|&name| name.to_owned()));
         let mut vocabulary = Vocabulary::new(populations[from].cell.system.vocabulary.bare, names);
         let sum = vocabulary.read(setup, table.require("sum")?)?;
         let mut graded = Self {
@@ -84,12 +68,9 @@ impl Graded {
         if let Some(item) = table.get("delay") {
             graded.delay(setup, item, populations[from].cell.system.time_unit)?;
         }
-        for at in to.iter().chain([&from]) {
-            populations[*at]
-                .cell
-                .system
-                .vocabulary
-                .share_parameters_of(&graded.vocabulary);
+        for &at in to.iter().chain([&from]) {
+            let vocabulary = &mut populations[at].cell.system.vocabulary;
+            vocabulary.share_parameters_of(&graded.vocabulary);
         }
         to.iter()
             .try_for_each(|&target| graded.connect([from, target], populations))?;
@@ -149,17 +130,9 @@ impl Graded {
         let seconds = setup.values.level(item, Unit::Second, Range::NonNegative)?;
         let time = match self.vocabulary.bare.time() {
             Dimension::NONE => {
-                let unit = Expression::Literal(time_unit, Some(Unit::Second.dimension()));
-                let written = item.expression()?;
-                let plain = Expression::binary(
-                    Operator::Divide,
-                    Expression::binary(
-                        Operator::Add,
-                        written,
-                        Expression::Literal(0.0, Some(Unit::Second.dimension())),
-                    ),
-                    unit,
-                );
+                let time = |seconds| Expression::Literal(seconds, Some(Unit::Second.dimension()));
+                let written = Expression::binary(Operator::Add, item.expression()?, time(0.0));
+                let plain = Expression::binary(Operator::Divide, written, time(time_unit));
                 setup.values.derive(
                     &item.path,
                     plain,
@@ -178,50 +151,29 @@ impl Graded {
 
     /// Adds the exports and the imports of these `ends`, and the sum to the target's input.
     fn connect(&mut self, ends: [usize; 2], populations: &mut [Population]) -> Result<()> {
-        let (sum, place) = (
-            self.vocabulary[self.sum].clone(),
-            self.vocabulary.place(self.sum).clone(),
-        );
-        let own = |part: &Expression| {
-            part.replace(|name| {
-                Expression::variable(
-                    SIDES
-                        .iter()
-                        .find_map(|side| name.strip_prefix(side))
-                        .unwrap_or(name),
-                )
-            })
-        };
+        let sum = self.vocabulary[self.sum].clone();
+        let place = self.vocabulary.place(self.sum).clone();
+        let own = |part: &Expression| part.replace(|name| Expression::variable(of_cell(name).1));
         let mut parts = Vec::new();
-        match products(&sum) {
-            Some(products) => parts.extend(
-                products
-                    .into_iter()
-                    .map(|[pre, post]| ([Vec::from_iter(pre), Vec::new()], None, post)),
-            ),
-            None => {
-                let mut operands = [Vec::new(), Vec::new()];
-                let formula = by_side(&sum, &mut |part, side| {
-                    operands[side].push(part.clone());
-                    Expression::Variable(operand(side, operands[side].len() - 1))
-                });
-                parts.push((
-                    operands,
-                    Some(self.vocabulary.add(formula, place.clone())),
-                    None,
-                ));
+        if let Some(products) = products(&sum) {
+            for [pre, post] in products {
+                parts.push(([Vec::from_iter(pre), Vec::new()], None, post));
             }
+        } else {
+            let mut operands = [Vec::new(), Vec::new()];
+            let formula = by_side(&sum, &mut |part, side| {
+                operands[side].push(part.clone());
+                Expression::Variable(operand(side, operands[side].len() - 1))
+            });
+            let formula = self.vocabulary.add(formula, place.clone());
+            parts.push((operands, Some(formula), None));
         }
         for (values, formula, factor) in parts {
             let mut operands = [Vec::new(), Vec::new()];
             for side in 0..2 {
+                let system = &mut populations[ends[side]].cell.system;
                 for value in &values[side] {
-                    operands[side].push(
-                        populations[ends[side]]
-                            .cell
-                            .system
-                            .export(own(value), place.clone())?,
-                    );
+                    operands[side].push(system.export(own(value), place.clone())?);
                 }
             }
             let system = &mut populations[ends[1]].cell.system;
@@ -286,12 +238,8 @@ impl Graded {
                 import.term = Some(Arc::new(term));
             }
         }
-        self.imports.iter().try_for_each(|import| {
-            populations[import.population]
-                .cell
-                .system
-                .infer_dimensions()
-        })
+        let mut targets = self.imports.iter().map(|import| import.population);
+        targets.try_for_each(|at| populations[at].cell.system.infer_dimensions())
     }
 
     pub fn refuse_loop<T>(&self, names: &[String]) -> Result<T> {
@@ -356,8 +304,11 @@ fn times(a: Option<Expression>, b: Option<Expression>) -> Option<Expression> {
         .reduce(|a, b| Expression::binary(Operator::Multiply, a, b))
 }
 
-/// `part` as a sum of products, each of a value of the source and one of the target.
-fn products(part: &Expression) -> Option<Vec<[Option<Expression>; 2]>> {
+/// A value of the source times one of the target. `None` stands for 1.
+type Product = [Option<Expression>; 2];
+
+/// `part` as a sum of products.
+fn products(part: &Expression) -> Option<Vec<Product>> {
     use Operator::{Add, Divide, Multiply, Negate, Subtract};
 
     let (operator, operands) = match part {
@@ -367,12 +318,12 @@ fn products(part: &Expression) -> Option<Vec<[Option<Expression>; 2]>> {
         _ if has(part, 0) => return Some(vec![[Some(part.clone()), None]]),
         _ => return Some(vec![[None, Some(part.clone())]]),
     };
-    let negated = |all: Vec<[Option<Expression>; 2]>| {
+    let negated = |all: Vec<Product>| {
         all.into_iter()
             .map(|[pre, post]| [pre, times(Some(Expression::number(-1.0)), post)])
     };
-    let crossed = |left: Vec<[Option<Expression>; 2]>, right: Vec<[Option<Expression>; 2]>| {
-        let pair = |[a, b]: &[Option<Expression>; 2], [c, d]: &[Option<Expression>; 2]| {
+    let crossed = |left: Vec<Product>, right: Vec<Product>| {
+        let pair = |[a, b]: &Product, [c, d]: &Product| {
             [times(a.clone(), c.clone()), times(b.clone(), d.clone())]
         };
         Vec::from_iter(
@@ -388,14 +339,10 @@ fn products(part: &Expression) -> Option<Vec<[Option<Expression>; 2]>> {
             .chain(negated(products(b)?))
             .collect(),
         (Multiply, [a, b]) => crossed(products(a)?, products(b)?),
-        (Divide, [a, b]) if !(has(b, 0) && has(b, 1)) => crossed(
-            products(a)?,
-            products(&Expression::binary(
-                Divide,
-                Expression::number(1.0),
-                b.clone(),
-            ))?,
-        ),
+        (Divide, [a, b]) if !(has(b, 0) && has(b, 1)) => {
+            let inverse = Expression::binary(Divide, Expression::number(1.0), b.clone());
+            crossed(products(a)?, products(&inverse)?)
+        }
         _ => return None,
     };
     (all.len() <= MOST_PRODUCTS).then_some(all)

@@ -52,33 +52,18 @@ impl Grid {
         use Operator::{Add, Divide, Floor, Multiply, Subtract};
 
         let spacing = system.vocabulary.of_slot(self.spacing, item);
-        let (spacing, index) = (
-            system.vocabulary[spacing].clone(),
-            Expression::variable(INDEX),
-        );
+        let spacing = system.vocabulary[spacing].clone();
+        let (index, width) = (Expression::variable(INDEX), self.shape[0] as f64);
         let with = |operator, left, right: f64| {
             Expression::binary(operator, left, Expression::number(right))
         };
-        let row = Expression::Apply(
-            Floor,
-            vec![with(
-                Divide,
-                with(Add, index.clone(), 0.5),
-                self.shape[0] as f64,
-            )],
-        );
-        let column = Expression::binary(
-            Subtract,
-            index,
-            with(Multiply, row.clone(), self.shape[0] as f64),
-        );
+        let row = with(Divide, with(Add, index.clone(), 0.5), width);
+        let row = Expression::Apply(Floor, vec![row]);
+        let column = Expression::binary(Subtract, index, with(Multiply, row.clone(), width));
         for (([_, name], count), len) in POSITIONS.into_iter().zip([column, row]).zip(self.shape) {
             let centred = with(Subtract, count, (len - 1) as f64 / 2.0);
-            system.redefine(
-                name,
-                Expression::binary(Multiply, centred, spacing.clone()),
-                item.name_place.clone(),
-            )?;
+            let position = Expression::binary(Multiply, centred, spacing.clone());
+            system.redefine(name, position, item.name_place.clone())?;
         }
         Ok(())
     }
@@ -89,11 +74,8 @@ impl Grid {
 
     /// The positions along an `axis`. They are in spacings if that is swept.
     pub fn coordinate(self, name: &str, axis: usize, space: &Space) -> Coordinate {
-        let ([least, most], len, label) = (
-            space.extent(self.spacing),
-            self.shape[axis],
-            POSITIONS[axis][0],
-        );
+        let [least, most] = space.extent(self.spacing);
+        let (len, label) = (self.shape[axis], POSITIONS[axis][0]);
         let (spacing, label) = match least == most {
             true => (least, label.to_owned()),
             false => (1.0, format!("{label} in spacings")),
@@ -125,21 +107,15 @@ impl Grid<f64> {
     /// From its `cell` to one of the `other` grid. Neighbours lie exactly one spacing apart, however
     /// that is rounded.
     pub fn distance(self, cell: u32, other: Self, its_cell: u32) -> f64 {
-        let ([x, y], [a, b], ratio) = (
-            self.offsets(cell),
-            other.offsets(its_cell),
-            other.spacing / self.spacing,
-        );
+        let ([x, y], [a, b]) = (self.offsets(cell), other.offsets(its_cell));
+        let ratio = other.spacing / self.spacing;
         ((x - a * ratio).powi(2) + (y - b * ratio).powi(2)).sqrt() * self.spacing
     }
 
     /// The largest distance from the middle.
     pub fn radius(self) -> f64 {
-        self.position(0)
-            .iter()
-            .map(|one| one * one)
-            .sum::<f64>()
-            .sqrt()
+        let [x, y] = self.position(0);
+        (x * x + y * y).sqrt()
     }
 
     /// The cells that lie within `reach` of a point along both axes.

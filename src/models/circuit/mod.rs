@@ -14,6 +14,7 @@ mod description;
 mod flicker;
 mod graded;
 mod grid;
+mod kinds;
 mod observable;
 mod owners;
 mod pairs;
@@ -102,3 +103,12 @@ pub const MODEL: Model = Model {
         },
     ],
 };
+
+/// The position of `one` in `all`, to which it is added if it is new.
+fn position_in<T: PartialEq>(all: &mut Vec<T>, one: T) -> usize {
+    let known = all.iter().position(|other| *other == one);
+    known.unwrap_or_else(|| {
+        all.push(one);
+        all.len() - 1
+    })
+}

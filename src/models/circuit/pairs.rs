@@ -8,13 +8,15 @@ use super::wiring::Ends;
 use crate::config::{BareNumbers, Dimension, Expression, Item, Operator, parse};
 use crate::engine::{Builder, Calculation, Draws, Value};
 use crate::error::Result;
+use crate::models::equations::SIDES;
 use crate::random::Stream;
 use crate::simulation::{Declarations, Environment, Formula, Resolved, Vocabulary};
 use crate::sweep::{Instance, Slot};
 
 pub const INDICES: [&str; 2] = ["i", "j"];
+pub const DISTANCE: &str = "distance";
 /// What a pair has if both its populations are on grids.
-pub const GEOMETRY: [&str; 5] = ["distance", "pre.x", "pre.y", "post.x", "post.y"];
+pub const GEOMETRY: [&str; 5] = [DISTANCE, "pre.x", "pre.y", "post.x", "post.y"];
 /// The inputs are the two indices, the geometry, the key of the stream, and then the instance's slots.
 const KEY_AT: usize = INDICES.len() + GEOMETRY.len();
 const SLOTS_AT: usize = KEY_AT + 2;
@@ -34,21 +36,13 @@ impl PairFormula {
         has_grids: bool,
     ) -> Result<Self> {
         INDICES.iter().for_each(|index| setup.values.reserve(index));
-        let mut vocabulary = Vocabulary::new(
-            bare,
-            INDICES
-                .iter()
-                .chain(&GEOMETRY)
-                .map(|&name| name.to_owned())
-                .collect(),
-        );
+        let names = INDICES.into_iter().chain(GEOMETRY).map(str::to_owned);
+        let mut vocabulary = Vocabulary::new(bare, names.collect());
         vocabulary
             .shadowed
-            .extend(setup.parameter(GEOMETRY[0]).map(|item| item.name.clone()));
+            .extend(setup.parameter(DISTANCE).map(|item| item.name.clone()));
         let formula = vocabulary.read(setup, item)?;
-        if let Some(name) = GEOMETRY.iter().find(|name| {
-            !has_grids && vocabulary.is_variable(name) && vocabulary[formula].uses(name)
-        }) {
+        if let Some(name) = geometry_in(&vocabulary, formula).filter(|_| !has_grids) {
             return Err(vocabulary.error(
                 formula,
                 format!("`{name}` needs both populations on grids"),
@@ -109,18 +103,16 @@ impl PairFormula {
     }
 
     pub fn uses_geometry(&self) -> bool {
-        GEOMETRY.iter().any(|name| {
-            self.vocabulary.is_variable(name) && self.vocabulary[self.formula].uses(name)
-        })
+        geometry_in(&self.vocabulary, self.formula).is_some()
     }
 
     /// As a condition, the distance beyond which it cannot hold.
     pub fn reach(&self, instance: Instance, [sources, targets]: [Grid<f64>; 2]) -> f64 {
         let value_of = |name: &str| self.vocabulary.slot(name).map(|slot| instance.value(slot));
-        match self.vocabulary.is_variable(GEOMETRY[0]) {
+        match self.vocabulary.is_variable(DISTANCE) {
             true => reach(
                 &self.vocabulary[self.formula],
-                GEOMETRY[0],
+                DISTANCE,
                 1.001 * (sources.radius() + targets.radius()),
                 &value_of,
             ),
@@ -148,6 +140,20 @@ impl PairFormula {
         let calculation = self.calculation.as_ref().expect("it has been checked");
         calculation.append(pairs, input, values);
     }
+}
+
+/// The first name of [`GEOMETRY`] that a formula uses.
+fn geometry_in(vocabulary: &Vocabulary, formula: Formula) -> Option<&'static str> {
+    let is_used = |name: &&str| vocabulary.is_variable(name) && vocabulary[formula].uses(name);
+    GEOMETRY.into_iter().find(is_used)
+}
+
+/// The cell whose variable a synapse reads by this name: its side, and its own name for that. An
+/// input of the protocol is the target's.
+pub fn of_cell(name: &str) -> (usize, &str) {
+    (0..2)
+        .find_map(|side| Some((side, name.strip_prefix(SIDES[side])?)))
+        .unwrap_or((1, name))
 }
 
 /// The entry at this `position` of [`INDICES`] and then [`GEOMETRY`].

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::kinds;
 use super::observable::Observable;
-use super::pairs::{GEOMETRY, INDICES, of_pair};
+use super::pairs::{DISTANCE, GEOMETRY, INDICES, of_cell, of_pair};
 use super::population::Population;
 use super::spiking::USUAL_EVENT;
 use super::wiring::{Ends, Failure, reserve};
 use crate::config::{Dimension, Expression, Item, Section};
 use crate::engine::coupled::{Effect, Occasion, Operand, Outlet, Port, Signature, Steps, Synapses};
 use crate::engine::{LANES, SharedTable, Target};
-use crate::error::{Result, suggestion};
+use crate::error::Result;
 use crate::models::equations::{RuleKind, SIDES, Synapse, Trigger};
 use crate::simulation::{Cohort, Declarations, Kernels, Resolved, Status, Work};
 use crate::sweep::Instance;
@@ -35,23 +36,15 @@ pub struct Plastic {
     kernels: Kernels<Option<usize>, Signature>,
 }
 
-pub type Schedule = Arc<dyn Fn(Instance) -> Steps + Send + Sync>;
+type StepsOf = Arc<dyn Fn(Instance) -> Steps + Send + Sync>;
 
 #[derive(Clone)]
 pub enum Timing {
     Arrival,
     Firing,
-    Timed(Schedule),
-    View(Schedule),
+    Timed(StepsOf),
+    View(StepsOf),
     End,
-}
-
-/// The cell whose variable a synapse reads by this name: its side, and its own name for that. An
-/// input of the protocol is the target's.
-fn of_cell(name: &str) -> (usize, &str) {
-    (0..2)
-        .find_map(|side| Some((side, name.strip_prefix(SIDES[side])?)))
-        .unwrap_or((1, name))
 }
 
 impl Plastic {
@@ -63,26 +56,16 @@ impl Plastic {
         event: usize,
         populations: &mut [Population],
     ) -> Result<Self> {
-        let (named, kinds) = (table.require("synapse")?, setup.root.section("synapses")?);
-        let Some(kind) = kinds.get(named.text()?) else {
-            let advice = suggestion(named.text()?, kinds.entries().iter().map(|kind| &kind.name));
-            return Err(named.error(
-                format!("names `{}`, which is not in [synapses]", named.text()?),
-                advice,
-            ));
-        };
-        let systems = ends.map(|at| &populations[at].cell.system);
-        let mut inputs = Vec::from_iter(
-            INDICES
-                .into_iter()
-                .chain(GEOMETRY)
-                .chain(systems[1].protocol_inputs())
-                .map(str::to_owned),
-        );
-        for (side, system) in SIDES.iter().zip(systems) {
-            inputs.extend(system.variables().map(|name| format!("{side}{name}")));
+        let named = table.require("synapse")?;
+        let kind = kinds::find(setup.root, "synapses", named)?;
+        let target = &populations[ends[1]].cell.system;
+        let of_pairs = INDICES.into_iter().chain(GEOMETRY);
+        let mut inputs =
+            Vec::from_iter(of_pairs.chain(target.protocol_inputs()).map(str::to_owned));
+        for (side, at) in SIDES.into_iter().zip(ends) {
+            inputs.extend(populations[at].variables_after(side));
         }
-        let synapse = Synapse::read(setup, kind.section()?, inputs, systems[1])?;
+        let synapse = Synapse::read(setup, kind.section()?, inputs, target)?;
         let target = &mut populations[ends[1]].cell.system;
         let mut plastic = Self {
             projection,
@@ -112,7 +95,7 @@ impl Plastic {
     fn connect(&mut self, populations: &mut [Population]) -> Result<()> {
         let (synapse, vocabulary) = (&self.synapse, &self.synapse.system.vocabulary);
         let has_grids = self.ends.iter().all(|&at| populations[at].grid.is_some());
-        for formula in synapse.start_formulas() {
+        for formula in synapse.system.start_formulas() {
             for name in synapse
                 .inputs_in(formula)
                 .filter(|name| !INDICES.contains(name))
@@ -137,7 +120,7 @@ impl Plastic {
                 let system = &mut populations[self.ends[side]].cell.system;
                 let operand = match INDICES.iter().position(|index| *index == name) {
                     Some(side) => Operand::Index { side },
-                    None if name == GEOMETRY[0] || !system.symbols.contains_key(own) => {
+                    None if name == DISTANCE || !system.symbols.contains_key(own) => {
                         let advice = format!("on grids, keep it in a state, as in d(0) = {name}");
                         return Err(vocabulary.error(
                             formula,
@@ -253,7 +236,7 @@ impl Plastic {
             }
         }
         self.synapse.check(setup, |name| match of_cell(name) {
-            (side, own) if name != GEOMETRY[0] && system(side).vocabulary.is_variable(own) => {
+            (side, own) if name != DISTANCE && system(side).vocabulary.is_variable(own) => {
                 system(side).vocabulary.dimension_of(own)
             }
             _ => Some(Dimension::NONE),
@@ -269,15 +252,12 @@ impl Plastic {
     /// Says which `effect` of a `rule` was not finite.
     pub fn fault(&self, rule: usize, effect: Effect) -> String {
         let (synapse, system) = (&self.synapse, &self.synapse.system);
-        let (RuleKind::Event { number, .. }, Effect::State(at) | Effect::Add(at)) =
-            (self.rules[rule].0, effect)
-        else {
-            unreachable!("a view changes nothing");
-        };
-        let state = if effect == Effect::State(at) {
-            at
-        } else {
-            synapse.states + synapse.outlets()[at]
+        let (number, state) = match (self.rules[rule].0, effect) {
+            (RuleKind::Event { number, .. }, Effect::State(state)) => (number, state),
+            (RuleKind::Event { number, .. }, Effect::Add(outlet)) => {
+                (number, synapse.states + synapse.outlets()[outlet])
+            }
+            _ => unreachable!("a view changes nothing"),
         };
         format!(
             "`{}` left `{}` without a finite value",
@@ -306,14 +286,8 @@ impl Plastic {
                     Signature::default()
                 }
             });
-        Cohort::of_cells(
-            kernel,
-            work.batch,
-            ends.instance.position(),
-            1,
-            (ends.stream.child(OWN_DRAWS), 1),
-            &(),
-        )
+        let (position, lanes) = (ends.instance.position(), (ends.stream.child(OWN_DRAWS), 1));
+        Cohort::of_cells(kernel, work.batch, position, 1, lanes, &())
     }
 
     /// The rules of an instance. `channels` has the kernel's channel for each population and quantity.
@@ -352,17 +326,13 @@ impl Plastic {
     ) -> Result<(Vec<f32>, Vec<Outlet>), Failure> {
         const AT_ONCE: usize = 1024 * LANES;
 
-        let (words, count) = (self.synapse.words(), synapses.targets.len());
+        let (words, count) = (self.synapse.words(), synapses.len());
         let (mut states, mut largest) = (Vec::new(), vec![0.0; words]);
         reserve(&mut states, count, words)?;
         states.resize(count * words, 0.0);
         let (cohort, table) = (self.cohort(None, work, ends), SharedTable::default());
         let grids = ends.grids.filter(|_| self.uses_geometry());
-        let mut all = (0..ends.sources).flat_map(|source| {
-            synapses
-                .of(source)
-                .map(move |at| (at, [source as u32, synapses.targets[at]]))
-        });
+        let mut all = synapses.pairs();
         for _ in 0..count.div_ceil(AT_ONCE) {
             cohort.task(&table).evaluate(
                 all.by_ref().take(AT_ONCE),
@@ -387,17 +357,13 @@ impl Plastic {
             inbox,
             typical: typical * factor,
         };
-        Ok((
-            states,
-            self.inboxes.iter().zip(typical).map(outlet).collect(),
-        ))
+        let outlets = self.inboxes.iter().zip(typical).map(outlet);
+        Ok((states, outlets.collect()))
     }
 
     fn uses_geometry(&self) -> bool {
-        let mut inputs = self
-            .synapse
-            .start_formulas()
-            .flat_map(|formula| self.synapse.inputs_in(formula));
+        let formulas = self.synapse.system.start_formulas();
+        let mut inputs = formulas.flat_map(|formula| self.synapse.inputs_in(formula));
         inputs.any(|name| GEOMETRY.contains(&name))
     }
 }

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use super::grid::Grid;
+use super::kinds;
 use super::observable::{Instant, Observable};
+use super::position_in;
 use super::projection::inputs_of;
-use crate::config::{Expression, Item, Section, TomlValue as Written, Unit, is_name};
+use crate::config::{Expression, Item, Section, TomlValue, Unit, is_name};
 use crate::engine::Value;
 use crate::error::{Result, suggestion};
 use crate::measures::Reductions;
@@ -14,8 +16,8 @@ use crate::models::equations::{
 };
 use crate::protocols::drive::{Schedule, Stimulus};
 use crate::protocols::flicker::{FilterMemory, Presentation};
-use crate::simulation::{Cell, Declarations, Formula, Scope, StepInput, StepOutput, Variant};
-use crate::sweep::{Instance, Range, Slot};
+use crate::simulation::{Cell, Declarations, Scope, StepInput, StepOutput, Variant};
+use crate::sweep::{Instance, Range, Slot, Space};
 
 /// The most cells in all populations of an instance together.
 pub const MAX_CELLS: usize = 4_000_000;
@@ -65,30 +67,16 @@ impl Population {
                 ),
             ));
         }
-        let read = |item| Self::read(setup, item, kinds, read_cell, schedule);
+        let read = |item| Self::read(setup, item, read_cell, schedule);
         let populations = table.entries().iter().map(read).collect::<Result<_>>()?;
-        let is_used = |kind: &&Item| {
-            let named = table
-                .entries()
-                .iter()
-                .filter_map(|one| one.section().ok()?.get("cell"));
-            named
-                .filter_map(|name| name.text().ok())
-                .any(|name| name == kind.name)
-        };
-        match kinds.entries().iter().find(|kind| !is_used(kind)) {
-            Some(unused) => Err(unused.name_place.error(
-                format!("no population has the cell `{}`", unused.name),
-                "use it, or remove it",
-            )),
-            None => Ok(populations),
-        }
+        let tables = Vec::from_iter(table.entries().iter().flat_map(Item::section));
+        kinds::refuse_unused(kinds, &tables, "population", "cell")?;
+        Ok(populations)
     }
 
     fn read(
         setup: &mut Declarations,
         item: &Item,
-        kinds: Section,
         read_cell: CellReader,
         schedule: &Arc<Schedule>,
     ) -> Result<Self> {
@@ -105,14 +93,8 @@ impl Population {
         let size = grid
             .as_ref()
             .map_or_else(|| table.require("size"), |(_, size)| Ok(size))?;
-        let Some(kind) = kinds.get(named.text()?) else {
-            let advice = suggestion(named.text()?, kinds.entries().iter().map(|kind| &kind.name));
-            return Err(named.error(
-                format!("names `{}`, which is not in [cells]", named.text()?),
-                advice,
-            ));
-        };
-        if !matches!(size.value, Written::Text(_)) {
+        let kind = kinds::find(setup.root, "cells", named)?;
+        if !matches!(size.value, TomlValue::Text(_)) {
             size.count(1..=MAX_CELLS as u64)?;
         }
         let kind = kind
@@ -153,6 +135,17 @@ impl Population {
         instance.value(self.size).round() as usize
     }
 
+    /// The most cells that it has in any instance.
+    pub fn most_cells(&self, space: &Space) -> usize {
+        space.extent(self.size)[1].round() as usize
+    }
+
+    /// Its variables as a synapse calls them, with this `prefix`.
+    pub fn variables_after(&self, prefix: &str) -> impl Iterator<Item = String> {
+        let names = self.cell.system.variables();
+        names.map(move |name| format!("{prefix}{name}"))
+    }
+
     /// Whether `expression` needs the cell's position, and it has none.
     pub fn lacks_position_for(&self, expression: &Expression) -> bool {
         let mut names = Vec::from(POSITIONS.map(|[_, hidden]| hidden));
@@ -160,38 +153,24 @@ impl Population {
         self.grid.is_none() && self.cell.first_used(expression, &names).is_some()
     }
 
-    fn check_position(&self, formula: Formula) -> Result<()> {
-        let vocabulary = &self.cell.system.vocabulary;
-        match self.lacks_position_for(&vocabulary[formula]) {
-            true => Err(vocabulary.error(
-                formula,
-                format!(
-                    "this needs a position, which the cells of `{}` lack",
-                    self.name
-                ),
-                match self.has_screen {
- true => "give them a `grid` in place of their `size`, since `stimulus` and `generator` differ by pixel",
- false => "give them a `grid` in place of their `size`",
-},
-            )),
-            false => Ok(()),
-        }
-    }
-
     /// Checks all formulas that decide its course, or that it records.
     pub fn check_positions(&self) -> Result<()> {
-        let system = &self.cell.system;
-        let recorded = self
-            .quantities
-            .iter()
-            .filter_map(|quantity| match *quantity {
-                Observable::Formula(formula, _) => Some(formula),
-                _ => None,
-            });
-        system
-            .acting_formulas()
-            .chain(recorded)
-            .try_for_each(|formula| self.check_position(formula))
+        let (system, vocabulary) = (&self.cell.system, &self.cell.system.vocabulary);
+        let recorded = self.quantities.iter().filter_map(|one| match *one {
+            Observable::Formula(formula, _) => Some(formula),
+            _ => None,
+        });
+        let mut all = system.acting_formulas().chain(recorded);
+        let Some(formula) = all.find(|&one| self.lacks_position_for(&vocabulary[one])) else {
+            return Ok(());
+        };
+        let name = &self.name;
+        let problem = format!("this needs a position, which the cells of `{name}` lack");
+        let mut advice = "give them a `grid` in place of their `size`".to_owned();
+        if self.has_screen {
+            advice += ", since `stimulus` and `generator` differ by pixel";
+        }
+        Err(vocabulary.error(formula, problem, advice))
     }
 
     /// What a measure or a trace calls one of its variables or events.
@@ -201,11 +180,7 @@ impl Population {
 
     /// Has the kernel record a quantity, and gives its position among the others.
     pub fn records(&mut self, quantity: Observable) -> usize {
-        let known = self.quantities.iter().position(|other| *other == quantity);
-        known.unwrap_or_else(|| {
-            self.quantities.push(quantity);
-            self.quantities.len() - 1
-        })
+        position_in(&mut self.quantities, quantity)
     }
 
     /// Writes a cell's kernel, and returns the channel of each quantity. Equal values share a

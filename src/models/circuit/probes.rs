@@ -5,6 +5,7 @@ use std::collections::HashMap;
 
 use super::observable::Observable;
 use super::population::Population;
+use super::position_in;
 use crate::engine::coupled::{Port, Tap};
 
 /// A position among the [`Probes`].
@@ -54,18 +55,19 @@ impl Probes {
             quantity,
             cell,
         };
-        // A sheet has too many single cells to look through.
-        let known = cell
-            .is_none()
-            .then(|| self.0.iter().position(|known| *known == subject));
-        Probe(known.flatten().unwrap_or_else(|| {
-            self.0.push(subject);
-            self.0.len() - 1
-        }))
+        match cell {
+            // A sheet has too many single cells to look through.
+            Some(_) => self.push(subject),
+            None => Probe(position_in(&mut self.0, subject)),
+        }
     }
 
     pub fn add_views(&mut self, views: Vec<View>, synapse: Option<usize>) -> Probe {
-        self.0.push(Subject::Synapses { views, synapse });
+        self.push(Subject::Synapses { views, synapse })
+    }
+
+    fn push(&mut self, subject: Subject) -> Probe {
+        self.0.push(subject);
         Probe(self.0.len() - 1)
     }
 
@@ -77,35 +79,26 @@ impl Probes {
     /// `channels` has the kernel's channel for each population and quantity.
     pub fn taps(&self, channels: &[&[usize]]) -> ProbeTaps {
         let (mut taps, mut known) = (Vec::new(), HashMap::new());
-        let tap = |port, one: Option<usize>| one.map_or(Tap::Sum(port), |one| Tap::One(port, one));
+        let tap = |task, number, one: Option<usize>| {
+            let port = Port { task, number };
+            one.map_or(Tap::Sum(port), |one| Tap::One(port, one))
+        };
         let position = |subject: &Subject| match *subject {
             Subject::Cells {
                 population,
                 quantity,
                 cell,
             } => {
-                let tap = tap(
-                    Port {
-                        task: population,
-                        number: channels[population][quantity],
-                    },
-                    cell,
-                );
+                let tap = tap(population, channels[population][quantity], cell);
                 *known.entry(tap).or_insert_with(|| {
                     taps.push(tap);
                     taps.len() - 1
                 })
             }
             Subject::Synapses { ref views, synapse } => {
-                taps.extend(views.iter().map(|&[route, number]| {
-                    tap(
-                        Port {
-                            task: channels.len() + route,
-                            number,
-                        },
-                        synapse,
-                    )
-                }));
+                let of_view =
+                    |&[route, number]: &View| tap(channels.len() + route, number, synapse);
+                taps.extend(views.iter().map(of_view));
                 taps.len() - views.len()
             }
         };

@@ -1,6 +1,7 @@
 //! The tables `[[projections]]`: which populations are wired to each other, and what passes between them.
 
 use super::graded::Graded;
+use super::kinds;
 use super::pairs::differs_by_pair;
 use super::plastic::Plastic;
 use super::population::Population;
@@ -78,18 +79,13 @@ impl Projection {
         setup: &mut Declarations,
         populations: &mut [Population],
     ) -> Result<(Vec<Self>, Vec<Plastic>)> {
-        let (tables, mut projections, mut plastic) =
-            (tables(setup.root)?, Vec::new(), Vec::<Plastic>::new());
+        let tables = tables(setup.root)?;
+        let (mut projections, mut plastic) = (Vec::new(), Vec::<Plastic>::new());
         for (number, &table) in tables.iter().enumerate() {
             let projection = Self::read(setup, table, number as u32, populations)?;
             if let Some(item) = table.get("name") {
-                let (name, mut taken) = (
-                    item.text()?,
-                    plastic
-                        .iter()
-                        .flat_map(|one| &one.name)
-                        .chain(populations.iter().map(|one| &one.name)),
-                );
+                let (name, earlier) = (item.text()?, plastic.iter().flat_map(|one| &one.name));
+                let mut taken = earlier.chain(populations.iter().map(|one| &one.name));
                 if !is_name(name) || taken.any(|other| other == name) {
                     let advice = "use letters, digits and _, and not the name of a population or of another projection";
                     return Err(item.error("cannot be the name of a projection", advice));
@@ -97,36 +93,16 @@ impl Projection {
             }
             if let Some(spiking) = projection.spiking().filter(|one| one.receivers.is_empty()) {
                 for &target in &projection.to {
-                    plastic.push(Plastic::read(
-                        setup,
-                        (number, table),
-                        [projection.from, target],
-                        spiking.event,
-                        populations,
-                    )?);
+                    let (ends, event) = ([projection.from, target], spiking.event);
+                    let own = Plastic::read(setup, (number, table), ends, event, populations)?;
+                    plastic.push(own);
                 }
             }
             projections.push(projection);
         }
-        let is_used = |kind: &&Item| {
-            tables
-                .iter()
-                .filter_map(|table| table.get("synapse")?.text().ok())
-                .any(|name| name == kind.name)
-        };
-        match setup
-            .root
-            .section("synapses")?
-            .entries()
-            .iter()
-            .find(|kind| !is_used(kind))
-        {
-            Some(unused) => Err(unused.name_place.error(
-                format!("no projection has the synapse `{}`", unused.name),
-                "use it, or remove it",
-            )),
-            None => Ok((projections, plastic)),
-        }
+        let kinds = setup.root.section("synapses")?;
+        kinds::refuse_unused(kinds, &tables, "projection", "synapse")?;
+        Ok((projections, plastic))
     }
 
     fn read(
@@ -135,10 +111,8 @@ impl Projection {
         number: u32,
         populations: &mut [Population],
     ) -> Result<Self> {
-        let (from, mut to) = (
-            Population::find(populations, table.require("from")?)?,
-            Vec::new(),
-        );
+        let from = Population::find(populations, table.require("from")?)?;
+        let mut to = Vec::new();
         for item in table.require("to")?.one_or_list()? {
             let population = Population::find(populations, item)?;
             if to.contains(&population) {
@@ -187,12 +161,8 @@ impl Projection {
             }
         };
         let grids = Vec::from_iter(to.iter().chain([&from]).map(|&at| populations[at].grid));
-        let wiring = Wiring::read(
-            setup,
-            table,
-            populations[from].cell.system.vocabulary.bare,
-            &grids,
-        )?;
+        let bare = populations[from].cell.system.vocabulary.bare;
+        let wiring = Wiring::read(setup, table, bare, &grids)?;
         Ok(Self {
             number,
             from,
@@ -206,6 +176,13 @@ impl Projection {
         match &self.transmission {
             Transmission::Spiking(spiking) => Some(spiking),
             Transmission::Graded(_) => None,
+        }
+    }
+
+    pub fn graded(&self) -> Option<&Graded> {
+        match &self.transmission {
+            Transmission::Spiking(_) => None,
+            Transmission::Graded(graded) => Some(graded),
         }
     }
 

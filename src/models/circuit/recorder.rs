@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use super::description::Circuit;
 use super::probes::{ProbeTaps, ProbeValues};
 use super::spectrum::peak_frequency;
-use super::summary::CircuitMeasures;
+use super::summary::{CircuitMeasures, PeakFrequency};
 use super::traces::TraceWriter;
 use crate::backend::Halt;
 use crate::engine::coupled::Listener;
@@ -31,6 +31,8 @@ pub struct Recorder<'a, 'r> {
 
 /// What is gathered about one instance while it runs.
 pub struct CircuitRecord<'a> {
+    /// The instance's, in its batch.
+    position: usize,
     /// The size of each population.
     cells: Vec<usize>,
     /// The cohort that runs the observer's kernel.
@@ -38,8 +40,8 @@ pub struct CircuitRecord<'a> {
     observer: HostRun<'a>,
     backlog: Backlog<'a>,
     tracer: TraceWriter<'a>,
-    /// For each peak frequency, its window and the firings in each step of that window.
-    peak_frequencies: Vec<([usize; 2], Vec<f32>)>,
+    /// Each with its window, and the firings in each step of that window.
+    peak_frequencies: Vec<(&'a PeakFrequency, [usize; 2], Vec<f32>)>,
     /// For each of [`Circuit::watched`], the steps in a row in which most cells have fired.
     streaks: Vec<usize>,
     /// Under `flicker`, the response in each step.
@@ -78,12 +80,9 @@ impl<'a> CircuitRecord<'a> {
     ) -> Self {
         let (summary, position) = (&circuit.summary, cohort.positions[0]);
         let instance = batch.instance(position);
-        let cells: Vec<usize> = circuit
-            .populations
-            .iter()
-            .map(|one| one.cells(instance))
-            .collect();
+        let cells = Vec::from_iter(circuit.populations.iter().map(|one| one.cells(instance)));
         Self {
+            position,
             cohort,
             observer: HostRun::new(cohort.task(table)),
             backlog: Backlog {
@@ -98,7 +97,7 @@ impl<'a> CircuitRecord<'a> {
             peak_frequencies: summary
                 .peak_frequencies
                 .iter()
-                .map(|peak| ((peak.window)(instance), Vec::new()))
+                .map(|peak| (peak, (peak.window)(instance), Vec::new()))
                 .collect(),
             streaks: vec![0; circuit.watched.len()],
             response: Vec::new(),
@@ -107,11 +106,8 @@ impl<'a> CircuitRecord<'a> {
 
     fn hear(&mut self, circuit: &Circuit, probed: ProbeValues, results: &mut Results) {
         self.tracer.hear(probed, results);
-        circuit.weights.hear(
-            probed,
-            [self.cohort.positions[0], self.cohort.steps - 1],
-            results,
-        );
+        let steps = self.cohort.steps - 1;
+        circuit.weights.hear(probed, self.position, steps, results);
         if let Some(flicker) = &circuit.flicker {
             flicker.hear(probed, &self.cells, &mut self.response);
         }
@@ -124,11 +120,7 @@ impl<'a> CircuitRecord<'a> {
         if probed.step + 1 - self.backlog.first == BACKLOG {
             self.catch_up(probed.step + 1);
         }
-        for (([first, last], series), peak) in self
-            .peak_frequencies
-            .iter_mut()
-            .zip(&circuit.summary.peak_frequencies)
-        {
+        for (peak, [first, last], series) in &mut self.peak_frequencies {
             if (*first..*last).contains(&probed.step.wrapping_sub(peak.is_late.into())) {
                 series.push(probed.get(peak.firings) as f32);
             }
@@ -137,7 +129,7 @@ impl<'a> CircuitRecord<'a> {
             let is_most = 2.0 * probed.get(probe) > self.cells[population] as f64;
             *streak = if is_most { *streak + 1 } else { 0 };
             if *streak == RUNAWAY_STEPS {
-                results.fail(self.cohort.positions[0], Status::TooManySpikes);
+                results.fail(self.position, Status::TooManySpikes);
             }
         }
     }
@@ -155,7 +147,7 @@ impl<'a> CircuitRecord<'a> {
         work: &mut Work,
     ) -> Result<(), Halt> {
         let (batch, results) = (work.batch, &mut work.results);
-        let (position, dt) = (self.cohort.positions[0], circuit.schedule.clock.dt);
+        let (position, dt) = (self.position, circuit.schedule.clock.dt);
         self.catch_up(self.cohort.steps);
         self.cohort
             .collect(&self.observer.outcome(), batch, results);
@@ -164,11 +156,7 @@ impl<'a> CircuitRecord<'a> {
                 results.withdraw(output, position);
             }
         }
-        for (([_, last], series), peak) in self
-            .peak_frequencies
-            .iter()
-            .zip(&circuit.summary.peak_frequencies)
-        {
+        for (peak, [_, last], series) in &self.peak_frequencies {
             if *last < self.cohort.steps {
                 results.set_if_defined(peak.output, position, 0, peak_frequency(series) / dt);
             }
@@ -191,19 +179,16 @@ impl HostIo for Recorder<'_, '_> {
 
 impl Listener for Recorder<'_, '_> {
     fn hear(&mut self, ensemble: usize, step: usize, values: &[f64]) -> ControlFlow<()> {
-        let (record, taps) = (&mut self.records[ensemble], self.taps);
-        record.hear(
-            self.circuit,
-            ProbeValues {
-                step,
-                probes: &self.circuit.probes,
-                taps,
-                values,
-                synapses: &self.synapses[ensemble],
-            },
-            self.results,
-        );
-        match self.results.status[record.cohort.positions[0]] {
+        let probed = ProbeValues {
+            step,
+            probes: &self.circuit.probes,
+            taps: self.taps,
+            values,
+            synapses: &self.synapses[ensemble],
+        };
+        let record = &mut self.records[ensemble];
+        record.hear(self.circuit, probed, self.results);
+        match self.results.status[record.position] {
             Status::Good => ControlFlow::Continue(()),
             _ => ControlFlow::Break(()),
         }

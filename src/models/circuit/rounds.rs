@@ -14,36 +14,20 @@ type Key = (usize, usize);
 /// Sets the round of each import. Filters must have been expanded, since they break a loop.
 pub fn assign(projections: &mut [Projection], populations: &[Population]) -> Result<()> {
     let mut needs = BTreeMap::new();
-    for Projection {
-        from, transmission, ..
-    } in projections.iter()
-    {
-        let Transmission::Graded(graded) = transmission else {
+    for projection in &*projections {
+        let Some(graded) = projection.graded() else {
             continue;
         };
         for import in &graded.imports {
-            let of_side = |(population, exports): (usize, &Vec<usize>)| {
+            let (ends, mut own) = ([projection.from, import.population], Vec::new());
+            for (population, exports) in ends.into_iter().zip(&import.operands) {
                 let system = &populations[population].cell.system;
-                let values = Vec::from_iter(
-                    exports
-                        .iter()
-                        .map(|&export| Expression::variable(&system.exports[export])),
-                );
-                Vec::from_iter(
-                    values
-                        .iter()
-                        .flat_map(|value| system.imports_in(value))
-                        .map(|number| (population, number)),
-                )
-            };
-            let own = [*from, import.population]
-                .into_iter()
-                .zip(&import.operands)
-                .flat_map(of_side);
-            needs.insert(
-                (import.population, import.number),
-                (graded, Vec::from_iter(own)),
-            );
+                for &export in exports {
+                    let value = Expression::variable(&system.exports[export]);
+                    own.extend(system.imports_in(&value).map(|number| (population, number)));
+                }
+            }
+            needs.insert((import.population, import.number), (graded, own));
         }
     }
     let mut rounds = BTreeMap::<Key, usize>::new();
@@ -69,10 +53,9 @@ pub fn assign(projections: &mut [Projection], populations: &[Population]) -> Res
     }
     for projection in projections {
         if let Transmission::Graded(graded) = &mut projection.transmission {
-            graded
-                .imports
-                .iter_mut()
-                .for_each(|import| import.round = rounds[&(import.population, import.number)]);
+            for import in &mut graded.imports {
+                import.round = rounds[&(import.population, import.number)];
+            }
         }
     }
     Ok(())

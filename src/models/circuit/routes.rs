@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::cache::Cache;
 use super::description::Circuit;
-use super::projection::{Projection, Transmission};
+use super::projection::Projection;
 use super::spiking::Receiver;
 use super::wiring::{Column, Ends, Failure};
 use crate::backend::Watch;
@@ -17,13 +17,13 @@ use crate::simulation::{Cohort, Status, Work};
 use crate::sweep::Instance;
 
 /// The wirings of up to this many repeats are cached for the next point of the grid, as far as they
-/// fit in `SHELF_BYTES`.
-const MOST_SHELVED: f64 = 256.0;
-const SHELF_BYTES: f64 = (512 << 20) as f64;
+/// fit in `CACHE_BYTES`.
+const MOST_CACHED: f64 = 256.0;
+const CACHE_BYTES: f64 = (512 << 20) as f64;
 
 pub struct Router {
-    /// For each projection, the shelves of its routes, which are at most as many as its receivers.
-    shelves: Vec<Vec<Caches>>,
+    /// By projection and then by route. A projection has at most one route for each target population.
+    caches: Vec<Vec<Caches>>,
 }
 
 struct Caches {
@@ -53,16 +53,16 @@ pub struct Routes {
 
 impl Router {
     pub fn new(circuit: &Circuit) -> Self {
-        let room = (SHELF_BYTES / circuit.size.wiring_bytes).clamp(1.0, MOST_SHELVED) as usize;
-        let shelves = |_: &usize| Caches {
+        let room = (CACHE_BYTES / circuit.size.wiring_bytes).clamp(1.0, MOST_CACHED) as usize;
+        let caches = |_: &usize| Caches {
             synapses: Cache::new(room),
             columns: Cache::new(room),
             by_target: Cache::new(room),
             incoming: Cache::new(room),
         };
-        let of_projection = |one: &Projection| one.to.iter().map(shelves).collect();
+        let of_projection = |one: &Projection| one.to.iter().map(caches).collect();
         Self {
-            shelves: circuit.projections.iter().map(of_projection).collect(),
+            caches: circuit.projections.iter().map(of_projection).collect(),
         }
     }
 
@@ -77,20 +77,18 @@ impl Router {
         let (populations, mut routes) = (&circuit.populations, Routes::default());
         let firsts = first_lanes(populations.iter().map(|one| one.cells(instance)));
         // The route of a projection to some populations, with the largest size of what it sends.
-        let mut route = |number: usize, shelf: usize, targets: &[usize]| -> Result<_, Failure> {
-            let (projection, shelves) =
-                (&circuit.projections[number], &self.shelves[number][shelf]);
+        let mut route = |number: usize, own: usize, targets: &[usize]| -> Result<_, Failure> {
+            let (projection, caches) = (&circuit.projections[number], &self.caches[number][own]);
             let spiking = projection.spiking().expect("it is not graded");
             let ends = Vec::from_iter(targets.iter().map(|&target| Ends {
                 first_target: firsts[target] - firsts[targets[0]],
                 ..projection.ends(target, instance, populations)
             }));
-            let synapses = shelves
+            let draw = || projection.wiring.synapses(&ends, work.watch);
+            let synapses = caches
                 .synapses
-                .get(projection.wiring.key(&ends, false), || {
-                    projection.wiring.synapses(&ends, work.watch)
-                })?;
-            let columns = shelves.columns(circuit, projection, &ends, &synapses, work.watch)?;
+                .get(projection.wiring.key(&ends, false), draw)?;
+            let columns = caches.columns(circuit, projection, &ends, &synapses, work.watch)?;
             if columns.is_raised {
                 routes.warnings.push(format!("`projections[{number}].delay` is under one step for some synapses, which take one step"));
             }
@@ -116,15 +114,13 @@ impl Router {
         };
         for plastic in &circuit.plastic {
             let (projection, target) = (&circuit.projections[plastic.projection], plastic.ends[1]);
-            let (shelf, ends) = (
-                projection.to.partition_point(|&other| other < target),
-                projection.ends(target, instance, populations),
-            );
-            let (route, factor) = route(plastic.projection, shelf, &[target])?;
+            let own = projection.to.partition_point(|&other| other < target);
+            let ends = projection.ends(target, instance, populations);
+            let (route, factor) = route(plastic.projection, own, &[target])?;
             let (states, outlets) = plastic.start(work, ends, &route.synapses, factor)?;
             let by_target = || {
                 let turn = || Ok::<_, Failure>(route.synapses.by_target(ends.targets));
-                self.shelves[plastic.projection][shelf]
+                self.caches[plastic.projection][own]
                     .by_target
                     .get(projection.wiring.key(&[ends], false), turn)
             };
@@ -146,12 +142,9 @@ impl Router {
             let receivers = projection
                 .spiking()
                 .map_or(&[][..], |spiking| &spiking.receivers);
-            for (shelf, receivers) in joined(receivers, work.target()).enumerate() {
-                let (route, typical) = route(
-                    number,
-                    shelf,
-                    &Vec::from_iter(receivers.iter().map(|one| one.population)),
-                )?;
+            for (own, receivers) in joined(receivers, work.target()).enumerate() {
+                let targets = Vec::from_iter(receivers.iter().map(|one| one.population));
+                let (route, typical) = route(number, own, &targets)?;
                 let outlets = vec![Outlet {
                     inbox: receivers[0].inbox,
                     typical,
@@ -169,40 +162,30 @@ impl Router {
         watch: &Watch,
     ) -> Result<Vec<Gather>, Failure> {
         let mut gathers = Vec::new();
-        for (projection, shelves) in circuit.projections.iter().zip(&self.shelves) {
-            let (Transmission::Graded(graded), wiring) =
-                (&projection.transmission, &projection.wiring)
-            else {
+        for (projection, caches) in circuit.projections.iter().zip(&self.caches) {
+            let (Some(graded), wiring) = (projection.graded(), &projection.wiring) else {
                 continue;
             };
-            for (&target, shelves) in projection.to.iter().zip(shelves) {
+            for (&target, caches) in projection.to.iter().zip(caches) {
                 let ends = [projection.ends(target, instance, &circuit.populations)];
-                let incoming = shelves.incoming.get(wiring.key(&ends, true), || {
+                let incoming = caches.incoming.get(wiring.key(&ends, true), || {
                     let synapses = wiring.synapses(&ends, watch)?;
                     let factors = wiring.values(Column::Factor, &ends, &synapses, watch)?;
-                    Ok::<_, Failure>(Incoming::new(
-                        &synapses,
-                        factors.as_deref(),
-                        ends[0].targets,
-                    ))
+                    let incoming = Incoming::new(&synapses, factors.as_deref(), ends[0].targets);
+                    Ok::<_, Failure>(incoming)
                 })?;
-                gathers.extend(
-                    graded
-                        .imports
-                        .iter()
-                        .filter(|import| import.population == target)
-                        .map(|import| Gather {
-                            import: Port {
-                                task: target,
-                                number: import.number,
-                            },
-                            source: projection.from,
-                            operands: import.operands.clone(),
-                            term: import.term.clone(),
-                            round: import.round,
-                            incoming: Arc::clone(&incoming),
-                        }),
-                );
+                let own = graded.imports.iter().filter(|one| one.population == target);
+                gathers.extend(own.map(|import| Gather {
+                    import: Port {
+                        task: target,
+                        number: import.number,
+                    },
+                    source: projection.from,
+                    operands: import.operands.clone(),
+                    term: import.term.clone(),
+                    round: import.round,
+                    incoming: Arc::clone(&incoming),
+                }));
             }
         }
         Ok(gathers)
@@ -226,31 +209,22 @@ impl Caches {
     ) -> Result<Arc<Columns>, Failure> {
         let draw = || {
             let factors = wiring.values(Column::Factor, ends, synapses, watch)?;
-            let largest = |all: &Vec<f32>| {
-                all.iter()
-                    .map(|factor| factor.abs())
-                    .fold(0.0, f32::max)
-                    .into()
-            };
-            let (mut delays, mut is_raised) =
-                (wiring.values(Column::Delay, ends, synapses, watch)?, false);
+            let largest = |all: &Vec<f32>| all.iter().copied().map(f32::abs).fold(0.0, f32::max);
+            let mut delays = wiring.values(Column::Delay, ends, synapses, watch)?;
+            let (clock, mut is_raised) = (circuit.schedule.clock, false);
             let (mut least, mut most) = (circuit.longest + 1, 1);
             for delay in delays.iter_mut().flatten() {
                 if *delay < 0.0 {
                     return Err(Failure::Instance(Status::OutOfRange));
                 }
                 // A spike that would arrive after the end never matters, and a longer delay takes memory.
-                let steps = circuit
-                    .schedule
-                    .clock
-                    .round((*delay).into())
-                    .min(circuit.longest + 1);
+                let steps = clock.round((*delay).into()).min(circuit.longest + 1);
                 is_raised |= steps == 0;
                 *delay = steps.max(1) as f32;
                 (least, most) = (least.min(*delay as usize), most.max(*delay as usize));
             }
             Ok(Columns {
-                largest_factor: factors.as_ref().map_or(1.0, largest),
+                largest_factor: factors.as_ref().map_or(1.0, largest).into(),
                 factors: factors.map(Arc::new),
                 delays: delays.map(|steps| (Arc::new(steps), [least.min(most), most])),
                 is_raised,

@@ -89,10 +89,8 @@ impl CircuitRunner {
                 limit: largest,
             }));
         }
-        let (needed, free) = (
-            (size.wiring_bytes + copies * size.state_bytes) as usize,
-            *self.free_memory.get_or_init(memory::available),
-        );
+        let needed = (size.wiring_bytes + copies * size.state_bytes) as usize;
+        let free = *self.free_memory.get_or_init(memory::available);
         match needed > free {
             true => Err(Halt::Failed(Error::failed(format!(
                 "about {} would take {} GB, but only {} GB of memory are free",
@@ -115,33 +113,19 @@ impl CircuitRunner {
         let (batch, instance) = (work.batch, work.batch.instance(position));
         let (circuit, channels) = (&self.circuit, channels_of(kernels));
         let routes = (self.router).routes(circuit, work, instance, &channels)?;
-        let host = work.executor.host().map_err(Halt::Failed);
-        let host = Target::of_host(host.map_err(Failure::Batch)?);
-        let emit = |scope: &_| self.circuit.summary.emit(scope, &self.circuit.populations);
+        let host = Target::of_host(work.executor.host().map_err(Halt::Failed)?);
+        let emit = |scope: &_| circuit.summary.emit(scope, &circuit.populations);
         let observer = self.observer_kernels.get((), host, batch, 1, emit);
         // One extra step runs, because measures close at the start of the step after the last.
-        let steps = self.circuit.schedule.steps(instance) + 1;
-        let cells = |((population, kernel), number): ((&Population, &CellKernel), u32)| {
-            let (stream, cells) = (instance.stream().child(number), population.cells(instance));
-            Cohort::of_cells(
-                Arc::clone(kernel),
-                batch,
-                position,
-                steps,
-                (stream, cells),
-                arguments,
-            )
+        let steps = circuit.schedule.steps(instance) + 1;
+        let cohort = |(number, population): (usize, &Population)| {
+            let (kernel, cells) = (Arc::clone(&kernels[number]), population.cells(instance));
+            let stream = instance.stream().child(number as u32);
+            Cohort::of_cells(kernel, batch, position, steps, (stream, cells), arguments)
         };
         Ok(Wired {
             observer: Cohort::new(observer, batch, vec![position], steps),
-            cells: self
-                .circuit
-                .populations
-                .iter()
-                .zip(kernels)
-                .zip(0..)
-                .map(cells)
-                .collect(),
+            cells: circuit.populations.iter().enumerate().map(cohort).collect(),
             routes,
             gathers: self.router.gathers(circuit, instance, work.watch)?,
         })
@@ -172,15 +156,11 @@ impl CircuitRunner {
         for (&position, outcome) in positions.iter().zip(outcomes) {
             match outcome {
                 Ok(mut wired) => {
-                    wired
-                        .routes
-                        .warnings
-                        .iter()
-                        .for_each(|warning| work.results.warn(position, warning));
-                    links.push((
-                        std::mem::take(&mut wired.routes.all),
-                        std::mem::take(&mut wired.gathers),
-                    ));
+                    for warning in &wired.routes.warnings {
+                        work.results.warn(position, warning);
+                    }
+                    let routes = std::mem::take(&mut wired.routes.all);
+                    links.push((routes, std::mem::take(&mut wired.gathers)));
                     all.push(wired);
                 }
                 Err(Failure::Instance(status)) => work.results.fail(position, status),
@@ -194,24 +174,16 @@ impl CircuitRunner {
         let mut ensembles = Vec::new();
         for (wired, (routes, gathers)) in all.iter().zip(links) {
             let mut routes: Vec<Route> = routes;
-            for (plasticity, rules) in routes
-                .iter_mut()
-                .flat_map(|route| &mut route.plasticity)
-                .zip(&wired.routes.rules)
-            {
-                plasticity
-                    .rules
-                    .extend(rules.iter().map(|(cohort, occasion)| Rule {
-                        task: cohort.task(&table),
-                        signature: &cohort.compiled.handles,
-                        occasion: *occasion,
-                    }));
+            let plastic = routes.iter_mut().flat_map(|route| &mut route.plasticity);
+            for (plasticity, rules) in plastic.zip(&wired.routes.rules) {
+                let rules = rules.iter().map(|(cohort, occasion)| Rule {
+                    task: cohort.task(&table),
+                    signature: &cohort.compiled.handles,
+                    occasion: *occasion,
+                });
+                plasticity.rules.extend(rules);
             }
-            let tasks = wired
-                .cells
-                .iter()
-                .map(|cohort| cohort.task(&table))
-                .collect();
+            let tasks = wired.cells.iter().map(|one| one.task(&table)).collect();
             ensembles.push(Ensemble {
                 tasks,
                 routes,
@@ -219,6 +191,8 @@ impl CircuitRunner {
             });
         }
         let taps = self.circuit.probes.taps(&channels_of(kernels));
+        let synapses_of =
+            |one: &Ensemble| Vec::from_iter(one.routes.iter().map(|route| route.synapses.len()));
         let mut recorder = Recorder {
             circuit: &self.circuit,
             taps: &taps,
@@ -227,14 +201,7 @@ impl CircuitRunner {
                 .iter()
                 .map(|wired| CircuitRecord::new(&self.circuit, batch, &wired.observer, &table))
                 .collect(),
-            synapses: (ensembles.iter())
-                .map(|one| {
-                    one.routes
-                        .iter()
-                        .map(|route| route.synapses.targets.len())
-                        .collect()
-                })
-                .collect(),
+            synapses: ensembles.iter().map(synapses_of).collect(),
         };
         let endings = coupled::run(
             work.executor,
@@ -246,33 +213,23 @@ impl CircuitRunner {
         let Recorder {
             records, synapses, ..
         } = recorder;
-        for ((((wired, ensemble), synapses), record), ending) in all
-            .iter()
-            .zip(&ensembles)
-            .zip(synapses)
-            .zip(records)
-            .zip(endings)
-        {
+        for (number, (record, ending)) in records.into_iter().zip(endings).enumerate() {
+            let (wired, results) = (&all[number], &mut work.results);
+            let position = wired.observer.positions[0];
             match ending {
                 Ending::Finished(outcomes, shown) => {
-                    self.circuit.weights.finish(
-                        &ensemble.routes,
-                        &shown,
-                        wired.observer.positions[0],
-                        &mut work.results,
-                    );
-                    self.collect_cells(wired, &outcomes, batch, &mut work.results);
-                    record.finish(&self.circuit, &synapses, work)?;
+                    let routes = &ensembles[number].routes;
+                    self.circuit
+                        .weights
+                        .finish(routes, &shown, position, results);
+                    self.collect_cells(wired, &outcomes, batch, results);
+                    record.finish(&self.circuit, &synapses[number], work)?;
                 }
-                Ending::OutOfRange => work
-                    .results
-                    .fail(wired.observer.positions[0], Status::SumOutOfRange),
+                Ending::OutOfRange => results.fail(position, Status::SumOutOfRange),
                 Ending::NotFinite([route, rule, effect]) => {
                     let effect = wired.routes.rules[route][rule].0.compiled.handles.effects[effect];
-                    let position = wired.observer.positions[0];
-                    work.results
-                        .warn(position, &self.circuit.plastic[route].fault(rule, effect));
-                    work.results.fail(position, Status::NotFinite);
+                    results.warn(position, &self.circuit.plastic[route].fault(rule, effect));
+                    results.fail(position, Status::NotFinite);
                 }
                 Ending::Stopped => {}
             }
@@ -290,18 +247,9 @@ impl CircuitRunner {
         results: &mut Results,
     ) {
         let position = wired.observer.positions[0];
-        for ((population, cohort), outcome) in self
-            .circuit
-            .populations
-            .iter()
-            .zip(&wired.cells)
-            .zip(outcomes)
-        {
-            let outputs = population
-                .reductions
-                .all
-                .iter()
-                .map(|reduction| reduction.output);
+        let cohorts = self.circuit.populations.iter().zip(&wired.cells);
+        for ((population, cohort), outcome) in cohorts.zip(outcomes) {
+            let outputs = population.reductions.all.iter().map(|one| one.output);
             let step_error = population.cell.system.step_error;
             let so_far = results.withdraw(step_error, position);
             let mut sums: Vec<_> = outputs
@@ -358,38 +306,31 @@ impl Simulation for CircuitRunner {
         /// The time to draw one byte of a synapse's states.
         const START_SECONDS: f64 = 4e-9;
 
-        let size = &self.circuit.size;
-        let by_population = || {
-            self.circuit
-                .populations
-                .iter()
-                .zip(&self.circuit.size.cells)
-        };
-        let stepping = by_population()
+        let (circuit, size) = (&self.circuit, &self.circuit.size);
+        let stepping = (circuit.populations.iter().zip(&size.cells))
             .map(|(one, &cells)| 2.0 * one.cell.system.seconds_per_step() * cells as f64);
         let per_step = stepping.sum::<f64>()
             + FIRING * size.synapses * DELIVERY_SECONDS
             + size.graded * GATHER_SECONDS;
-        let cells: usize = self.circuit.size.cells.iter().sum();
-        let own_wiring = if self.circuit.size.has_several_wirings {
-            self.circuit.size.wiring_bytes as usize
+        let cells: usize = size.cells.iter().sum();
+        let own_wiring = if size.has_several_wirings {
+            size.wiring_bytes as usize
         } else {
             0
         };
-        let spectra =
-            self.circuit.summary.peak_frequencies.len() * self.circuit.longest * size_of::<f32>();
+        let spectra = circuit.summary.peak_frequencies.len() * circuit.longest * size_of::<f32>();
         CostEstimate {
             scratch_bytes: own_wiring
                 + size.state_bytes as usize
-                + self.circuit.size.history_bytes(&self.circuit.populations)
+                + size.history_bytes(&circuit.populations)
                 + spectra
                 + self.presentation().map_or(0, |one| one.bytes(cells))
-                + cells * (512 + 48 * self.circuit.schedule.stages()),
+                + cells * (512 + 48 * circuit.schedule.stages()),
             // One copy of the synapses is packed, and another is on its way to the device.
-            batch_bytes: 2 * self.circuit.size.wiring_bytes as usize,
+            batch_bytes: 2 * size.wiring_bytes as usize,
             lanes: coupled::invocations(cells).max(2),
-            steps: self.circuit.longest,
-            cpu_seconds: per_step * self.circuit.longest as f64 + size.state_bytes * START_SECONDS,
+            steps: circuit.longest,
+            cpu_seconds: per_step * circuit.longest as f64 + size.state_bytes * START_SECONDS,
         }
     }
 

@@ -67,10 +67,7 @@ impl CircuitSize {
         plastic: &[Plastic],
     ) -> Result<Self> {
         let (root, space) = (setup.root, &setup.space);
-        let mut slots: Vec<Slot> = populations
-            .iter()
-            .map(|population| population.size)
-            .collect();
+        let mut slots = Vec::from_iter(populations.iter().map(|one| one.size));
         slots.extend(projections.iter().flat_map(|one| one.wiring.slots(true)));
         let is_swept = |&slot: &Slot| matches!(space.extent(slot), [least, most] if least < most);
         let has_repeats = space

@@ -31,12 +31,10 @@ pub fn peak_frequency(samples: &[f32]) -> f64 {
         |bins: std::ops::RangeInclusive<usize>| bins.max_by(|&a, &b| power(a).total_cmp(&power(b)));
     let peak = strongest(1..=len / 2).unwrap_or(1);
     let fractions = (2..=peak / PADDING).rev().map(|order| peak / order);
-    let mut peak_frequencies = fractions.filter_map(|bin| strongest(bin - 1..=bin + 1));
+    let mut candidates = fractions.filter_map(|bin| strongest(bin - 1..=bin + 1));
     let is_peak = |bin: usize| power(bin) >= power(bin - 1).max(power(bin + 1));
-    peak_frequencies
-        .find(|&bin| is_peak(bin) && power(bin) >= AS_STRONG * power(peak))
-        .unwrap_or(peak) as f64
-        / len as f64
+    let fundamental = candidates.find(|&bin| is_peak(bin) && power(bin) >= AS_STRONG * power(peak));
+    fundamental.unwrap_or(peak) as f64 / len as f64
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ use super::observable::{Instant, Observable};
 use super::owners::{owners, split_owner};
 use super::plastic::{Plastic, Timing};
 use super::population::Population;
+use super::position_in;
 use super::probes::{Probe, Probes};
 use super::traces::traced;
 use super::weights::{Measured, named};
@@ -79,21 +80,15 @@ fn all_variables<'a>(
     plastic: &'a [Plastic],
 ) -> impl Iterator<Item = (String, &'a str, &'a Vocabulary)> {
     let of_cells = populations.iter().flat_map(|one| {
-        one.cell
-            .system
-            .variables()
-            .map(|name| (one.qualified(name), name, &one.cell.system.vocabulary))
+        let (owner, system) = (one.name.as_str(), &one.cell.system);
+        system.variables().map(move |name| (owner, name, system))
     });
     let of_synapses = named(plastic).flat_map(|(owner, one)| {
-        (one.synapse.variables()).map(move |name| {
-            (
-                format!("{owner}.{name}"),
-                name,
-                &one.synapse.system.vocabulary,
-            )
-        })
+        let (names, system) = (one.synapse.variables(), &one.synapse.system);
+        names.map(move |name| (owner, name, system))
     });
-    of_cells.chain(of_synapses)
+    let all = of_cells.chain(of_synapses);
+    all.map(|(owner, name, system)| (format!("{owner}.{name}"), name, &system.vocabulary))
 }
 
 /// Refuses a formula that leaves open over which cells something is averaged.
@@ -159,13 +154,8 @@ impl CircuitMeasures {
         let vocabulary = &mut observer.system.vocabulary;
         let (mut variables, mut events) = (Vec::new(), Vec::new());
         for population in populations {
-            let system = &population.cell.system;
-            events.extend(
-                system
-                    .event_names()
-                    .iter()
-                    .map(|name| population.qualified(name)),
-            );
+            let own = population.cell.system.events.iter();
+            events.extend(own.map(|event| population.qualified(&event.name)));
         }
         for (name, ..) in all_variables(populations, plastic) {
             setup.values.reserve(&name);
@@ -180,13 +170,11 @@ impl CircuitMeasures {
         let traced = |name: &str| traced(name, &variables, &events);
         proxies.fill(&mut requests, setup, vocabulary, schedule, traced)?;
         for formula in requests.iter().filter_map(|request| request.formula) {
-            check_owners(&observer.system.vocabulary, formula, populations, plastic)?;
             let vocabulary = &observer.system.vocabulary;
+            check_owners(vocabulary, formula, populations, plastic)?;
+            let of_cells = [INDEX, POSITIONS[0][1], POSITIONS[1][1]];
             if observer
-                .first_used(
-                    &vocabulary[formula],
-                    &[INDEX, POSITIONS[0][1], POSITIONS[1][1]],
-                )
+                .first_used(&vocabulary[formula], &of_cells)
                 .is_some()
             {
                 let advice = format!(
@@ -231,22 +219,12 @@ impl CircuitMeasures {
         for mut reduction in declared.all {
             let request = &mut reduction.request;
             let Some((population, event)) = request.event.map(|event| events[event]) else {
-                let (formula, vocabulary) = (
-                    request.formula.expect("it has no event"),
-                    &self.observer.system.vocabulary,
-                );
-                let (whole, place) = (
-                    vocabulary[formula].clone(),
-                    vocabulary.place(formula).clone(),
-                );
-                let known = self.averages.len();
-                let averaged = self.averaged(
-                    whole,
-                    (&place, &needed_steps(request)),
-                    populations,
-                    plastic,
-                    probes,
-                )?;
+                let formula = request.formula.expect("it has no event");
+                let vocabulary = &self.observer.system.vocabulary;
+                let (whole, known) = (vocabulary[formula].clone(), self.averages.len());
+                let (place, timing) = (vocabulary.place(formula).clone(), needed_steps(request));
+                let averaged =
+                    self.averaged(whole, (&place, &timing), populations, plastic, probes)?;
                 self.observer.system.vocabulary.replace(formula, averaged);
                 let own = self.averages[known..]
                     .iter()
@@ -275,7 +253,7 @@ impl CircuitMeasures {
                 continue;
             }
             request.event = Some(self.counted.len());
-            let feed = self.feed(firings);
+            let feed = position_in(&mut self.feeds, firings);
             self.counted.push(Counted {
                 population,
                 feed,
@@ -285,16 +263,6 @@ impl CircuitMeasures {
             self.reductions.all.push(reduction);
         }
         self.observer.system.expand(setup)
-    }
-
-    fn feed(&mut self, probe: Probe) -> usize {
-        self.feeds
-            .iter()
-            .position(|&known| known == probe)
-            .unwrap_or_else(|| {
-                self.feeds.push(probe);
-                self.feeds.len() - 1
-            })
     }
 
     /// Puts an average in place of each largest part of a formula that names only one population or
@@ -311,24 +279,15 @@ impl CircuitMeasures {
         match (&owners[..], part) {
             ([owner], part) => {
                 let population = populations.iter().position(|one| one.name == *owner);
-                if let Some(known) = self
-                    .averages
-                    .iter()
-                    .find(|known| population.is_some() && known.of == part)
-                {
+                // Those of a projection are not shared, since each is taken only in its own steps.
+                let is_same = |known: &&Average| population.is_some() && known.of == part;
+                if let Some(known) = self.averages.iter().find(is_same) {
                     return Ok(known.input.clone());
                 }
                 let own = if let Some(population) = population {
                     let formula = self.moved(&part, place, &mut populations[population]);
-                    let probe = |instant| {
-                        probes.add(
-                            populations,
-                            population,
-                            Observable::Formula(formula, instant),
-                            None,
-                        )
-                    };
-                    INSTANTS.map(probe)
+                    let quantities = INSTANTS.map(|instant| Observable::Formula(formula, instant));
+                    quantities.map(|quantity| probes.add(populations, population, quantity, None))
                 } else {
                     let vocabulary = Some(&self.observer.system.vocabulary);
                     let measured = Measured {
@@ -340,16 +299,11 @@ impl CircuitMeasures {
                     let now = probes.add_views(measured.views(plastic, false, timing)?, None);
                     let at_end = Some(measured.views(plastic, true, timing)?)
                         .filter(|views| !views.is_empty());
-                    [
-                        now,
-                        now,
-                        at_end.map_or(now, |views| probes.add_views(views, None)),
-                    ]
+                    let end = at_end.map_or(now, |views| probes.add_views(views, None));
+                    [now, now, end]
                 };
-                let (input, feeds) = (
-                    self.observer.system.add_input(),
-                    own.map(|probe| self.feed(probe)),
-                );
+                let input = self.observer.system.add_input();
+                let feeds = own.map(|probe| position_in(&mut self.feeds, probe));
                 self.averages.push(Average {
                     of: part,
                     input: input.clone(),

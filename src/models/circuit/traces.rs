@@ -4,9 +4,9 @@ use super::observable::{Instant, Observable};
 use super::population::Population;
 use super::probes::{Probe, ProbeValues, Probes};
 use super::weights::FORMS;
-use crate::config::{Expression, Item, TomlValue};
+use crate::config::{Expression, TomlValue};
 use crate::error::Result;
-use crate::measures::{Traced, Variability};
+use crate::measures::Traced;
 use crate::models::equations::spike_room;
 use crate::simulation::{Check, Clock, Output, Resolved, Results, Status, trace};
 use crate::store::{Coordinate, DatasetSchema, Role};
@@ -77,7 +77,7 @@ impl CircuitTraces {
     pub fn declare(
         setup: &mut Resolved,
         [steps, every]: [usize; 2],
-        variability: Variability,
+        check: Check,
         populations: &mut [Population],
         probes: &mut Probes,
     ) -> Result<Self> {
@@ -88,29 +88,22 @@ impl CircuitTraces {
             every,
             room: spike_room(setup, clock, steps)?,
         };
-        let check = Check {
-            always: variability.of_a_trace(),
-            ..Check::default()
-        };
         for population in 0..populations.len() {
             let recorded = read_recorded(setup, &populations[population], population)?;
             let offers = traces.offers(setup, &mut populations[population], &recorded)?;
             for (variable, kind, quantity) in offers {
-                let (check, mut cells) = match kind {
-                    TraceKind::Mean => (check, vec![None]),
-                    TraceKind::Rate { .. } => (Check::default(), vec![None]),
-                    TraceKind::Cells => (check, recorded.iter().copied().map(Some).collect()),
-                    TraceKind::Sheet => (check, Vec::new()),
-                    TraceKind::Times { .. } => (
-                        Check::default(),
-                        recorded.iter().copied().map(Some).collect(),
-                    ),
-                };
-                let output = setup.offer(variable, check);
-                if output.is_wanted() {
-                    if let (TraceKind::Sheet, Some(grid)) = (kind, populations[population].grid) {
-                        cells.extend((0..grid.cells()).map(Some));
+                let output = match kind {
+                    TraceKind::Rate { .. } | TraceKind::Times { .. } => {
+                        setup.offer(variable, Check::default())
                     }
+                    _ => setup.offer(variable, check),
+                };
+                if output.is_wanted() {
+                    let cells = match (kind, populations[population].grid) {
+                        (TraceKind::Mean | TraceKind::Rate { .. }, _) => vec![None],
+                        (TraceKind::Sheet, Some(grid)) => (0..grid.cells()).map(Some).collect(),
+                        _ => recorded.iter().copied().map(Some).collect(),
+                    };
                     let probe = |cell| probes.add(populations, population, quantity, cell);
                     traces.all.push(Trace {
                         probes: cells.iter().copied().map(probe).collect(),
@@ -139,12 +132,8 @@ impl CircuitTraces {
             (&population.name, &mut population.cell.system, Vec::new());
         let cell = format!("{owner}_cell");
         let indices = recorded.iter().map(|&index| index as f64).collect();
-        setup.dimension(Coordinate::numbers(
-            &cell,
-            &format!("cell of {owner}"),
-            "1",
-            indices,
-        ));
+        let meaning = format!("cell of {owner}");
+        setup.dimension(Coordinate::numbers(&cell, &meaning, "1", indices));
         let grid = population.grid.filter(|grid| grid.cells() <= MAX_RECORDED);
         let [x, y] = ["x", "y"].map(|axis| format!("{owner}_{axis}"));
         for (name, axis) in [&x, &y].into_iter().zip(0..) {
@@ -160,23 +149,14 @@ impl CircuitTraces {
                 .add(Expression::variable(&name), place.clone());
             let quantity = Observable::Formula(formula, Instant::Start);
             let units = system.units(&name);
-            let mean = trace(
-                &format!("{owner}.{name}"),
-                &format!("mean {name} of {owner}"),
-                &units,
-            );
-            let each = trace(
-                &format!("{owner}.cells.{name}"),
-                &format!("{name} in {owner}"),
-                &units,
-            );
+            let named = |form: &str, meaning: &str| {
+                trace(&format!("{owner}.{form}{name}"), meaning, &units)
+            };
+            let mean = named("", &format!("mean {name} of {owner}"));
+            let [each, sheet] =
+                ["cells.", "sheet."].map(|form| named(form, &format!("{name} in {owner}")));
             offers.push((mean.by(&["time"]), TraceKind::Mean, quantity));
             offers.push((each.by(&["time", &cell]), TraceKind::Cells, quantity));
-            let sheet = trace(
-                &format!("{owner}.sheet.{name}"),
-                &format!("{name} in {owner}"),
-                &units,
-            );
             offers.extend(grid.map(|_| (sheet.by(&["time", &y, &x]), TraceKind::Sheet, quantity)));
         }
         for (number, event) in system.events.iter().enumerate() {
@@ -229,7 +209,7 @@ impl CircuitTraces {
 /// The cells that `record` names, in the population with this `number`. They ascend, and an instance
 /// with a smaller population may lack the last of them.
 fn read_recorded(setup: &Resolved, population: &Population, number: usize) -> Result<Vec<usize>> {
-    let most = setup.space.extent(population.size)[1].round() as usize;
+    let most = population.most_cells(&setup.space);
     let table = setup.root.section("populations")?.entries()[number].section()?;
     let Some(record) = table.get("record") else {
         return Ok((0..most.min(USUAL_RECORDED)).collect());
@@ -239,7 +219,7 @@ fn read_recorded(setup: &Resolved, population: &Population, number: usize) -> Re
     }
     let (items, mut cells) = (record.list_of_up_to(MAX_RECORDED)?, Vec::new());
     for item in items {
-        let cell = Item::count(item, 0..=most as u64 - 1)? as usize;
+        let cell = item.count(0..=most as u64 - 1)? as usize;
         if cells.last().is_some_and(|&last| last >= cell) {
             return Err(item.error("is out of order", "list each cell once, from the lowest up"));
         }
@@ -258,16 +238,13 @@ impl TraceWriter<'_> {
         } = self.traces;
         for (trace, firings) in all.iter().zip(&mut self.firings) {
             let (cells, width) = (self.cells[trace.population] as f64, trace.probes.len());
-            // A firing whose cause lay in the step before counts for that step.
-            let is_late = matches!(
-                trace.kind,
-                TraceKind::Rate { is_late: true } | TraceKind::Times { is_late: true }
-            );
-            let step = probed.step.wrapping_sub(is_late.into());
-            let is_idle = matches!(
-                trace.kind,
-                TraceKind::Mean | TraceKind::Cells | TraceKind::Sheet
-            ) && step % every != 0;
+            let (step, is_idle) = match trace.kind {
+                // A firing whose cause lay in the step before counts for that step.
+                TraceKind::Rate { is_late } | TraceKind::Times { is_late } => {
+                    (probed.step.wrapping_sub(is_late.into()), false)
+                }
+                _ => (probed.step, !probed.step.is_multiple_of(*every)),
+            };
             if step >= self.steps || is_idle {
                 continue;
             }

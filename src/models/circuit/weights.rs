@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::plastic::{Plastic, Schedule, Timing};
+use super::plastic::{Plastic, Timing};
 use super::population::Population;
 use super::probes::{Probe, ProbeValues, Probes, View};
 use crate::config::{Expression, Place};
 use crate::engine::coupled::{Route, Steps};
 use crate::error::Result;
-use crate::measures::Variability;
+
 use crate::models::equations::RuleKind;
 use crate::simulation::{Check, Output, Resolved, Results, Vocabulary, trace};
 use crate::store::Coordinate;
@@ -63,21 +63,16 @@ impl Measured<'_> {
         timing: &Timing,
     ) -> Result<Vec<View>> {
         let mut views = Vec::new();
-        for (number, one) in plastic
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, one)| one.name.as_deref() == Some(self.owner))
-        {
+        let all = plastic.iter_mut().enumerate();
+        for (number, one) in all.filter(|(_, one)| one.name.as_deref() == Some(self.owner)) {
             let vocabulary = &mut one.synapse.system.vocabulary;
             self.vocabulary
                 .inspect(|other| vocabulary.share_parameters_of(other));
             let formula = vocabulary.add(self.expression.clone(), self.place.clone());
             one.synapse.check_measured(formula)?;
             if !at_end || one.synapse.decays(formula) {
-                views.push([
-                    number,
-                    one.view(RuleKind::View { formula, at_end }, timing.clone()),
-                ]);
+                let rule = one.view(RuleKind::View { formula, at_end }, timing.clone());
+                views.push([number, rule]);
             }
         }
         Ok(views)
@@ -89,53 +84,36 @@ impl SynapseTraces {
     pub fn declare(
         setup: &mut Resolved,
         every: usize,
-        variability: Variability,
+        check: Check,
         populations: &[Population],
         plastic: &mut [Plastic],
         probes: &mut Probes,
     ) -> Result<Self> {
-        let sampled: Schedule = Arc::new(move |_: Instance| Steps {
+        let sampled = Timing::View(Arc::new(move |_: Instance| Steps {
             first: 0,
             end: usize::MAX,
             every,
-        });
-        let check = Check {
-            always: variability.of_a_trace(),
-            ..Check::default()
-        };
+        }));
         let mut traces = Self {
             every,
             ..Self::default()
         };
         let owners = Vec::from_iter(named(plastic).map(|(name, _)| name.to_owned()));
         for owner in &owners {
-            let own = Vec::from_iter(
-                plastic
-                    .iter()
-                    .filter(|one| one.name.as_ref() == Some(owner)),
-            );
-            let most = |population: usize| {
-                setup.space.extent(populations[population].size)[1].round() as usize
-            };
+            let is_own = |one: &&Plastic| one.name.as_ref() == Some(owner);
+            let own = Vec::from_iter(plastic.iter().filter(is_own));
+            let most = |population: usize| populations[population].most_cells(&setup.space);
             let (sources, mut firsts) = (most(own[0].ends[0]), vec![0]);
             own.iter()
                 .for_each(|one| firsts.push(firsts[firsts.len() - 1] + most(one.ends[1])));
             let (targets, system) = (firsts[own.len()], &own[0].synapse.system);
-            let variables = Vec::from_iter(
-                own[0]
-                    .synapse
-                    .variables()
-                    .map(|name| (name.to_owned(), system.units(name))),
-            );
+            let names = own[0].synapse.variables();
+            let variables = Vec::from_iter(names.map(|name| (name.to_owned(), system.units(name))));
             let [synapse, source, target, quantile] =
                 ["synapse", "source", "target", "quantile"].map(|part| format!("{owner}_{part}"));
             let counted = |name: &str, part: &str, len: usize| {
-                Coordinate::numbers(
-                    name,
-                    &format!("{part} of {owner}"),
-                    "1",
-                    (0..len).map(|at| at as f64).collect(),
-                )
+                let numbers = (0..len).map(|at| at as f64).collect();
+                Coordinate::numbers(name, &format!("{part} of {owner}"), "1", numbers)
             };
             let has_matrix = sources * targets <= MOST_PAIRS;
             setup.dimension(counted(&synapse, "synapse", RECORDED));
@@ -166,25 +144,16 @@ impl SynapseTraces {
                     Some(setup.offer(schema, check)).filter(|output| output.is_wanted())
                 };
                 if let Some(output) = offer("", format!("mean {name} of {owner}"), &["time"]) {
-                    let views =
-                        measured.views(plastic, false, &Timing::View(Arc::clone(&sampled)))?;
+                    let views = measured.views(plastic, false, &sampled)?;
                     traces
                         .courses
                         .push((vec![probes.add_views(views, None)], output));
                 }
-                if let Some(output) = offer(
-                    "synapses.",
-                    format!("{name} in {owner}"),
-                    &["time", &synapse],
-                ) {
-                    let first =
-                        measured.views(plastic, false, &Timing::View(Arc::clone(&sampled)))?[0];
-                    traces.courses.push((
-                        (0..RECORDED)
-                            .map(|at| probes.add_views(vec![first], Some(at)))
-                            .collect(),
-                        output,
-                    ));
+                let meaning = format!("{name} in {owner}");
+                if let Some(output) = offer("synapses.", meaning, &["time", &synapse]) {
+                    let first = measured.views(plastic, false, &sampled)?[0];
+                    let each = (0..RECORDED).map(|at| probes.add_views(vec![first], Some(at)));
+                    traces.courses.push((each.collect(), output));
                 }
                 let meaning = format!("final {name} in {owner}");
                 let matrix = has_matrix
@@ -208,19 +177,17 @@ impl SynapseTraces {
     }
 
     /// For the instance at `position`, whose run has so many `steps`.
-    pub fn hear(&self, probed: ProbeValues, [position, steps]: [usize; 2], results: &mut Results) {
-        for (probes, output) in self
-            .courses
-            .iter()
-            .filter(|_| probed.step < steps && probed.step.is_multiple_of(self.every))
+    pub fn hear(&self, probed: ProbeValues, position: usize, steps: usize, results: &mut Results) {
+        if self.courses.is_empty()
+            || probed.step >= steps
+            || !probed.step.is_multiple_of(self.every)
         {
-            for (entry, &probe) in probes.iter().enumerate() {
-                results.set_if_defined(
-                    *output,
-                    position,
-                    probed.step / self.every * probes.len() + entry,
-                    probed.get(probe),
-                );
+            return;
+        }
+        for (probes, output) in &self.courses {
+            let first = probed.step / self.every * probes.len();
+            for (element, &probe) in (first..).zip(probes) {
+                results.set_if_defined(*output, position, element, probed.get(probe));
             }
         }
     }
@@ -246,14 +213,10 @@ impl SynapseTraces {
             };
             if let Some((columns, firsts)) = columns {
                 for (view, first) in views.iter().zip(firsts) {
-                    let synapses = &routes[view[0]].synapses;
-                    for source in 0..synapses.starts.len() - 1 {
-                        synapses.of(source).for_each(|at| {
-                            set(
-                                source * columns + first + synapses.targets[at] as usize,
-                                of(view)[at],
-                            )
-                        });
+                    let values = of(view);
+                    for (at, [source, target]) in routes[view[0]].synapses.pairs() {
+                        let element = source as usize * columns + first + target as usize;
+                        set(element, values[at]);
                     }
                 }
                 continue;
@@ -261,10 +224,8 @@ impl SynapseTraces {
             let mut values = Vec::from_iter(views.iter().flat_map(of).copied());
             values.sort_unstable_by(f32::total_cmp);
             for at in (0..QUANTILES).filter(|_| !values.is_empty()) {
-                set(
-                    at,
-                    values[((values.len() - 1) * at + QUANTILES / 2) / (QUANTILES - 1)],
-                );
+                let rank = ((values.len() - 1) * at + QUANTILES / 2) / (QUANTILES - 1);
+                set(at, values[rank]);
             }
         }
     }

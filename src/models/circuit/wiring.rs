@@ -187,7 +187,7 @@ impl Wiring {
         self.columns[column as usize].is_some()
     }
 
-    /// The parameters that the synapses depend on. With `columns`, also those that these depend on.
+    /// The parameters that the synapses depend on. With `columns`, also those of their factors and delays.
     pub fn slots(&self, columns: bool) -> Vec<Slot> {
         let formulas = self
             .condition
@@ -247,10 +247,8 @@ impl Wiring {
         let cell = |counter: usize, cells| below(ends.stream.bits(counter as u32), cells);
         let pair = |number: usize| {
             let source = cell(2 * number, ends.sources);
-            let (near, drawn) = (
-                ends.near(1, source),
-                cell(2 * number + 1, ends.most_targets()),
-            );
+            let near = ends.near(1, source);
+            let drawn = cell(2 * number + 1, ends.most_targets());
             ((drawn as usize) < near.len()).then(|| [source, near.cell(drawn)])
         };
         let pairs = Vec::from_iter((0..SAMPLE).filter_map(pair));
@@ -288,7 +286,7 @@ impl Wiring {
         let (Some(formula), mut values) = (&self.columns[column as usize], Vec::new()) else {
             return Ok(None);
         };
-        reserve(&mut values, synapses.targets.len(), 1)?;
+        reserve(&mut values, synapses.len(), 1)?;
         for (source, own) in synapses.starts.windows(2).enumerate() {
             let mut left = &synapses.targets[own[0] as usize..own[1] as usize];
             for ends in all {

@@ -1,5 +1,5 @@
-//! What a system has as a cell of a circuit: a position, values that it shows to other cells, and
-//! sums over theirs.
+//! What a system has as a cell of a circuit: a position, inboxes for spikes, values that it shows to
+//! other cells, and sums over theirs.
 //!
 //! The sums are known at the start of each step. Within it they go on along their earlier slope,
 //! which keeps a method at second order. At a jump or a turn they are held, which keeps it stable.
@@ -9,9 +9,9 @@ use std::rc::Rc;
 use super::events::Trigger;
 use super::names::{NameTable, Symbol};
 use super::system::System;
-use crate::config::{Expression, Place};
+use crate::config::{Expression, Item, Place};
 use crate::engine::Value;
-use crate::error::Result;
+use crate::error::{Result, suggestion};
 use crate::simulation::{Declarations, Formula, Moment, Scope, StepInput};
 
 /// What a config calls a cell's coordinates, and their names where it has used those otherwise.
@@ -94,11 +94,39 @@ impl System {
     }
 
     pub fn imports(&self) -> usize {
-        self.symbols
-            .values()
-            .filter(|symbol| matches!(symbol, Symbol::Input(_)))
-            .count()
-            - self.first_import
+        let is_input = |symbol: &&Symbol| matches!(symbol, Symbol::Input(_));
+        self.symbols.values().filter(is_input).count() - self.first_import
+    }
+
+    /// Adds an input after all others, and returns an expression that reads it.
+    pub fn add_input(&mut self) -> Expression {
+        let number = self.first_import + self.imports();
+        // No name in a config has a space in it.
+        let name = format!("input {number}");
+        self.symbols.insert(name.clone(), Symbol::Input(number));
+        Expression::Variable(name)
+    }
+
+    /// The inbox of the state that `item` names, in the population `owner`.
+    pub fn inbox_for(&mut self, item: &Item, owner: &str) -> Result<usize> {
+        let name = item.text()?;
+        let Some(&Symbol::State(state)) = self.symbols.get(name) else {
+            let advice = match self.symbols.contains_key(name) || self.states.is_empty() {
+                true => "a spike can change only what has a derivative or a start value".to_owned(),
+                false => suggestion(name, self.states.iter().map(|state| &state.name)),
+            };
+            let problem = format!("names `{name}`, which is no state of `{owner}`");
+            return Err(item.error(problem, advice));
+        };
+        Ok(self.inbox_of(state))
+    }
+
+    pub fn inbox_of(&mut self, state: usize) -> usize {
+        let known = self.inboxes.iter().position(|&other| other == state);
+        known.unwrap_or_else(|| {
+            self.inboxes.push(state);
+            self.inboxes.len() - 1
+        })
     }
 
     /// The imports that an expression reads, also through definitions.
@@ -139,11 +167,7 @@ impl System {
     }
 
     pub fn refuse_imports_at_start(&self) -> Result<()> {
-        let mut starts = self
-            .states
-            .iter()
-            .filter_map(|state| state.start)
-            .chain(self.scheme_start.values().copied());
+        let mut starts = self.start_formulas();
         match starts.find(|&start| self.imports_in(&self.vocabulary[start]).next().is_some()) {
             Some(start) => Err(self.vocabulary.error(
                 start,
@@ -208,10 +232,8 @@ impl<'g> Course<'g> {
             scope.step().equals(0).select(0.0, now - earlier.get()),
             change.get(),
         ];
-        let (slope, end) = (
-            last.min(before).max(last.max(before).min(0.0)),
-            scope.state(0.0),
-        );
+        let slope = last.min(before).max(last.max(before).min(0.0));
+        let end = scope.state(0.0);
         let expected = end.get();
         earlier.set(now);
         change.set(last);

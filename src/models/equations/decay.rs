@@ -12,7 +12,7 @@ use super::system::System;
 use crate::config::{Affine, Expression};
 use crate::engine::Value;
 use crate::error::Result;
-use crate::simulation::Formula;
+use crate::simulation::{Formula, Scope};
 
 const MOST_STATES: usize = 16;
 /// The most parts of a derivative, once its definitions are spelled out.
@@ -33,14 +33,9 @@ type Matrix<'g> = Vec<Vec<Value<'g>>>;
 
 impl Decay {
     pub fn of(system: &mut System) -> Result<Self> {
-        let states = Vec::from_iter(
-            (0..system.states.len()).filter(|&state| system.states[state].slope.is_some()),
-        );
-        let names = Vec::from_iter(
-            states
-                .iter()
-                .map(|&state| system.states[state].name.clone()),
-        );
+        let has_slope = |&state: &usize| system.states[state].slope.is_some();
+        let states = Vec::from_iter((0..system.states.len()).filter(has_slope));
+        let names = Vec::from_iter(states.iter().map(|&at| system.states[at].name.clone()));
         let decays = |part: &Expression| names.iter().any(|name| part.uses(name));
         let spelled_out = |part: &Expression, known: &BTreeMap<String, Expression>| {
             part.replace(|name| {
@@ -83,10 +78,8 @@ impl Decay {
             if rows.len() == MOST_STATES {
                 return refuse(format!("a synapse has at most {MOST_STATES} derivatives"));
             }
-            let (mut rest, mut row) = (
-                Some(spelled_out(&system.vocabulary[slope], &known)),
-                Vec::new(),
-            );
+            let mut rest = Some(spelled_out(&system.vocabulary[slope], &known));
+            let mut row = Vec::new();
             for name in &names {
                 let terms = Affine::of(rest.as_ref().unwrap_or(&Expression::number(0.0)), name);
                 let Some(Affine { fixed, slope }) =
@@ -138,7 +131,7 @@ impl Decay {
         );
         let is_alone =
             |row: usize| (0..size).all(|column| column == row || self.rows[row][column].is_none());
-        let growth = (!(0..size).all(is_alone)).then(|| exp_m1(environment, &matrix));
+        let growth = (!(0..size).all(is_alone)).then(|| exp_m1(scope, &matrix));
         // Frequent events would otherwise round a slow decay away.
         let dither = ((scope.step() * 0x9e37_79b9) >> 8).to_real() / f64::from(1 << 24);
         let add = |own: Value<'g>, change| match scope.target.is_exact() {
@@ -150,15 +143,13 @@ impl Decay {
             let (own, exponent) = (before[row], matrix[row][row]);
             // A small change is added, which keeps its digits, and a small remainder is a product.
             let value = match growth.as_ref().filter(|_| !is_alone(row)) {
-                Some(growth) => add(
-                    own,
-                    scope.sum(
-                        growth[row]
-                            .iter()
-                            .zip(&before)
-                            .map(|(&factor, &value)| factor * value),
-                    ),
-                ),
+                Some(growth) => {
+                    let terms = growth[row].iter().zip(&before);
+                    add(
+                        own,
+                        scope.sum(terms.map(|(&factor, &value)| factor * value)),
+                    )
+                }
                 None => {
                     let gain = exponent.exprel() * matrix[row][size];
                     exponent.abs().below(0.5).select(
@@ -174,8 +165,8 @@ impl Decay {
 }
 
 /// exp(`matrix`) - 1. Its last row is 0.
-fn exp_m1<'g>(environment: &SystemEnvironment<'_, 'g>, matrix: &Matrix<'g>) -> Matrix<'g> {
-    let (scope, size) = (environment.scope, matrix.len());
+fn exp_m1<'g>(scope: &'g Scope, matrix: &Matrix<'g>) -> Matrix<'g> {
+    let size = matrix.len();
     let build = |entry: &dyn Fn(usize, usize) -> Value<'g>| -> Matrix<'g> {
         (0..size)
             .map(|row| (0..size).map(|column| entry(row, column)).collect())

@@ -68,10 +68,8 @@ impl System {
                 "expected 0 or more in every instance".to_owned(),
             );
         }
-        let (most, is_ever_short) = (
-            in_steps.clone().fold(1.0, f64::max),
-            in_steps.clone().any(|steps| steps < 1.0),
-        );
+        let most = in_steps.clone().fold(1.0, f64::max);
+        let is_ever_short = in_steps.clone().any(|steps| steps < 1.0);
         let others: usize = self.delays.iter().map(|delay| delay.steps).sum();
         if most.floor() + others as f64 > MOST_STEPS as f64 {
             let advice = format!(
@@ -148,13 +146,9 @@ impl<'g> DelayLine<'g> {
         let index = self.head.get() - back;
         let index = index.below(0).select(index + len, index);
         let [[a, c], [b, d]] = self.rings.map(|ring| {
-            let (newer, memory) = (
-                scope
-                    .step()
-                    .below(back)
-                    .select(self.before, ring.get(index)),
-                scope.state(self.before),
-            );
+            let is_early = scope.step().below(back);
+            let newer = is_early.select(self.before, ring.get(index));
+            let memory = scope.state(self.before);
             let older = whole.below(1.0).select(newer, memory.get());
             memory.set(newer);
             [older, newer]

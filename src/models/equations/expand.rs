@@ -22,13 +22,8 @@ struct Expansion {
 impl System {
     /// Rewrites all formulas of the system.
     pub fn expand(&mut self, setup: &Resolved) -> Result<()> {
-        let starts = self.states.iter().filter_map(|state| state.start);
-        let assignments = self.events.iter().flat_map(|event| &event.assignments);
-        let assigned = Vec::from_iter(assignments.map(|assignment| assignment.formula));
-        let drawing: Vec<Formula> = starts
-            .chain(self.scheme_start.values().copied())
-            .chain(assigned.iter().copied())
-            .collect();
+        let assigned = Vec::from_iter(self.assignments().map(|assignment| assignment.formula));
+        let drawing = Vec::from_iter(self.start_formulas().chain(assigned.iter().copied()));
         let mut filters = Vec::new();
         for formula in self.vocabulary.all() {
             let state = self
@@ -42,12 +37,8 @@ impl System {
                 may_be_noisy: state.is_some(),
                 noises: Vec::new(),
             };
-            let mut expression = self.expanded(
-                self.vocabulary[formula].clone(),
-                &mut expansion,
-                &mut filters,
-                setup,
-            )?;
+            let written = self.vocabulary[formula].clone();
+            let mut expression = self.expanded(written, &mut expansion, &mut filters, setup)?;
             for (name, stream) in &expansion.noises {
                 let is_free =
                     |term: &Expression| expansion.noises.iter().all(|(other, _)| !term.uses(other));

@@ -100,11 +100,10 @@ impl System {
 
     /// A formula that takes the phase of what may grow without end, or stores a clock.
     fn drifting(&self) -> Option<Formula> {
-        let assignments = || self.events.iter().flat_map(|event| &event.assignments);
         let slope_of = |symbol: Symbol| match symbol {
             // A phase that an event wraps still drifts, unless some state pulls it back.
             Symbol::State(state) => self.states[state].slope.filter(|&slope| {
-                assignments().all(|one| one.state != state)
+                self.assignments().all(|one| one.state != state)
                     || self.states_in(&self.vocabulary[slope]).is_empty()
             }),
             _ => None,
@@ -129,7 +128,9 @@ impl System {
             is_timed && !is_exact || read.into_iter().any(|symbol| slope_of(symbol).is_some())
         };
         let is_clock = |symbol| {
-            let is_reset = assignments().any(|one| Symbol::State(one.state) == symbol);
+            let is_reset = self
+                .assignments()
+                .any(|one| Symbol::State(one.state) == symbol);
             let is_steady = |slope| self.states_in(&self.vocabulary[slope]).is_empty();
             !is_reset && slope_of(symbol).is_some_and(is_steady)
         };
@@ -138,7 +139,8 @@ impl System {
             let adds = |one: &Assignment| {
                 one.change == AssignmentKind::Add && self.states[one.state].slope.is_none()
             };
-            assignments().any(|one| self.states[one.state].name == **name && adds(one))
+            self.assignments()
+                .any(|one| self.states[one.state].name == **name && adds(one))
         };
         let loses_time = |part: &Expression| match part {
             Expression::Apply(Operator::Subtract, sides) => {
@@ -146,19 +148,17 @@ impl System {
             }
             _ => false,
         };
-        let mut stored = assignments().map(|one| one.formula);
-        (self.vocabulary.all().find(|&formula| {
-            self.vocabulary[formula]
-                .parts()
-                .any(|part| loses_phase(part) || loses_time(part))
-        }))
-        .or_else(|| {
-            stored.find(|&formula| {
-                self.symbols_in(&self.vocabulary[formula])
-                    .into_iter()
-                    .any(is_clock)
-            })
-        })
+        let loses_digits = |&formula: &Formula| {
+            let mut parts = self.vocabulary[formula].parts();
+            parts.any(|part| loses_phase(part) || loses_time(part))
+        };
+        let stores_clock = |&formula: &Formula| {
+            let read = self.symbols_in(&self.vocabulary[formula]);
+            read.into_iter().any(is_clock)
+        };
+        let mut stored = self.assignments().map(|one| one.formula);
+        let found = self.vocabulary.all().find(loses_digits);
+        found.or_else(|| stored.find(stores_clock))
     }
 }
 

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::decay::Decay;
-use super::events::{AssignmentKind, Event, EventReader, Trigger};
+use super::events::{AssignmentKind, EventReader, Trigger};
 use super::names::Symbol;
 use super::system::{ConfigPart, State, System};
 use crate::config::{Dimension, Expression, Operator, Section};
@@ -35,12 +35,8 @@ impl Synapse {
         target: &System,
     ) -> Result<Self> {
         let table = table.allow_only(&["equations", RULES[0], RULES[1], "events"])?;
-        let mut system = System::read(
-            setup,
-            ConfigPart::Synapse(table, &inputs),
-            target.clock,
-            &[],
-        )?;
+        let part = ConfigPart::Synapse(table, &inputs);
+        let mut system = System::read(setup, part, target.clock, &[])?;
         for event in &system.events {
             let place = &table.section("events")?.require(&event.name)?.name_place;
             let advice = match &event.trigger {
@@ -85,21 +81,13 @@ impl Synapse {
         let vocabulary = &self.system.vocabulary;
         for event in &self.system.events {
             let is_arrival = matches!(event.trigger, Trigger::Spike { side: 0 });
-            for one in event
-                .assignments
-                .iter()
-                .filter(|one| one.state >= self.states)
-            {
-                if !is_arrival
-                    || !matches!(one.change, AssignmentKind::Add | AssignmentKind::Subtract)
-                {
-                    let problem = format!(
-                        "`{}` cannot be changed like this",
-                        self.system.states[one.state].name
-                    );
+            for one in &event.assignments {
+                let adds = matches!(one.change, AssignmentKind::Add | AssignmentKind::Subtract);
+                if one.state >= self.states && !(is_arrival && adds) {
+                    let name = &self.system.states[one.state].name;
                     return Err(vocabulary.error(
                         one.formula,
-                        problem,
+                        format!("`{name}` cannot be changed like this"),
                         "only `on_pre` can change the target, with += or -=",
                     ));
                 }
@@ -117,16 +105,10 @@ impl Synapse {
             vocabulary.slot(name).is_some() && !self.system.symbols.contains_key(*name)
                 || self.variables().any(|own| own == *name)
         };
-        let stray = vocabulary[formula]
-            .names()
-            .into_iter()
-            .find(|name| !is_known(name))
-            .map(String::as_str);
-        match stray.or(vocabulary[formula]
-            .operators()
-            .find(|operator| operator.needs_a_run())
-            .map(Operator::symbol))
-        {
+        let (names, mut operators) = (vocabulary[formula].names(), vocabulary[formula].operators());
+        let name = names.into_iter().find(|name| !is_known(name));
+        let operator = operators.find(|operator| operator.needs_a_run());
+        match name.map(String::as_str).or(operator.map(Operator::symbol)) {
             Some(stray) => Err(vocabulary.error(
                 formula,
                 format!("`{stray}` cannot go with the variables of a projection"),
@@ -162,26 +144,13 @@ impl Synapse {
         })
     }
 
-    pub fn start_formulas(&self) -> impl Iterator<Item = Formula> {
-        self.system.states.iter().filter_map(|state| state.start)
-    }
-
     pub fn event_formulas(&self) -> impl Iterator<Item = Formula> {
-        let assignments = self
-            .system
-            .events
-            .iter()
-            .flat_map(|event| &event.assignments);
-        assignments.map(|assignment| assignment.formula)
+        self.system.assignments().map(|one| one.formula)
     }
 
     /// The states of the target that `on_pre` adds to, in ascending order.
     pub fn outlets(&self) -> Vec<usize> {
-        let assignments = self
-            .system
-            .events
-            .iter()
-            .flat_map(|event| &event.assignments);
+        let assignments = self.system.assignments();
         let states = assignments.filter_map(|assignment| assignment.state.checked_sub(self.states));
         BTreeSet::from_iter(states).into_iter().collect()
     }
@@ -249,11 +218,8 @@ impl Synapse {
             }
         }
         let added = |outlet: usize| {
-            let own = system
-                .events
-                .iter()
-                .flat_map(|event: &Event| &event.assignments);
-            let own = own.filter(|one| one.state == self.states + outlet);
+            let all = system.assignments();
+            let own = all.filter(|one| one.state == self.states + outlet);
             own.map(|one| value(one.formula, &known).abs())
                 .fold(0.0, f64::max)
         };

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use super::coupling::Surroundings;
 use super::delays::Delay;
-use super::events::{ARRIVALS, Event, EventReader, Trigger};
-use super::lines::{Equation, LineForm, read_lines};
+use super::events::{ARRIVALS, Assignment, Event, EventReader, Trigger};
+use super::lines::{LineForm, read_lines};
 use super::names::{NameTable, Symbol};
 use super::traces::Traces;
-use crate::config::{BareNumbers, Expression, Item, Operator, Place, Section, Unit, is_name};
-use crate::error::{Result, suggestion};
+use crate::config::{BareNumbers, Item, Operator, Place, Section, Unit, is_name};
+use crate::error::Result;
 use crate::measures::Variability;
 use crate::models::scheme::{Molecules, Scheme, Topology};
 use crate::simulation::{
@@ -97,8 +97,9 @@ pub struct System {
     pub events: Vec<Event>,
     /// In a circuit, the state to which each inbox of arriving spikes is added.
     pub inboxes: Vec<usize>,
-    /// The definitions that other cells read, and the first input that is a sum over other cells.
+    /// The definitions that other cells read.
     pub exports: Vec<String>,
+    /// The first input that is a sum over other cells.
     pub first_import: usize,
     pub integrator: Integrator,
     pub clock: Clock,
@@ -149,11 +150,8 @@ impl System {
         for (number, (name, place)) in inputs.iter().enumerate() {
             names.add(name, Symbol::Input(number), place)?;
         }
-        for (number, state) in scheme
-            .map_or(Ok(&[][..]), |scheme| scheme.require("states")?.list())?
-            .iter()
-            .enumerate()
-        {
+        let shares = scheme.map_or(Ok(&[][..]), |scheme| scheme.require("states")?.list())?;
+        for (number, state) in shares.iter().enumerate() {
             names.add(state.text()?, Symbol::Share(number), &state.place)?;
         }
         let (states, definitions) = names.add_lines(&lines)?;
@@ -162,12 +160,10 @@ impl System {
                 surroundings.add_names(setup, &mut names, definitions)?
             }
             ConfigPart::Synapse(_, inputs) => {
-                for (number, name) in inputs
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, name)| setup.parameter(name).is_none())
-                {
-                    names.0.entry(name.clone()).or_insert(Symbol::Input(number));
+                for (number, name) in inputs.iter().enumerate() {
+                    if setup.parameter(name).is_none() {
+                        names.0.entry(name.clone()).or_insert(Symbol::Input(number));
+                    }
                 }
                 Vec::new()
             }
@@ -179,12 +175,12 @@ impl System {
             (ELAPSED.to_owned(), Symbol::Elapsed),
         ]);
         let events = table.section("events")?;
-        if events
-            .entries()
-            .iter()
-            .filter_map(|event| event.section().ok())
-            .any(|event| event.get("poisson").is_some())
-        {
+        let is_poisson = |event: &Item| {
+            event
+                .section()
+                .is_ok_and(|one| one.get("poisson").is_some())
+        };
+        if events.entries().iter().any(is_poisson) {
             symbols
                 .entry(ARRIVALS.to_owned())
                 .or_insert(Symbol::Arrivals);
@@ -229,18 +225,10 @@ impl System {
                 system.vocabulary.add_variable(above + "/dt");
             }
         }
-        for Equation {
-            form,
-            name,
-            formula,
-            ..
-        } in lines
-        {
-            let formula =
-                system
-                    .vocabulary
-                    .read_part(setup, table.require("equations")?, formula)?;
-            match (form, system.symbols[&name]) {
+        for line in lines {
+            let item = table.require("equations")?;
+            let formula = system.vocabulary.read_part(setup, item, line.formula)?;
+            match (line.form, system.symbols[&line.name]) {
                 (LineForm::Derivative, Symbol::State(state)) => {
                     system.states[state].slope = Some(formula)
                 }
@@ -318,43 +306,6 @@ impl System {
             .map(|(name, _)| name.as_str())
     }
 
-    /// Adds an input after all others, and returns an expression that reads it.
-    pub fn add_input(&mut self) -> Expression {
-        let inputs = self
-            .symbols
-            .values()
-            .filter(|symbol| matches!(symbol, Symbol::Input(_)));
-        let number = inputs.count();
-        // No name in a config has a space in it.
-        let name = format!("input {number}");
-        self.symbols.insert(name.clone(), Symbol::Input(number));
-        Expression::Variable(name)
-    }
-
-    /// The inbox of the state that `item` names, in the population `owner`.
-    pub fn inbox_for(&mut self, item: &Item, owner: &str) -> Result<usize> {
-        let name = item.text()?;
-        let Some(&Symbol::State(state)) = self.symbols.get(name) else {
-            let advice = match self.symbols.contains_key(name) || self.states.is_empty() {
-                true => "a spike can change only what has a derivative or a start value".to_owned(),
-                false => suggestion(name, self.states.iter().map(|state| &state.name)),
-            };
-            return Err(item.error(
-                format!("names `{name}`, which is no state of `{owner}`"),
-                advice,
-            ));
-        };
-        Ok(self.inbox_of(state))
-    }
-
-    pub fn inbox_of(&mut self, state: usize) -> usize {
-        let known = self.inboxes.iter().position(|&other| other == state);
-        known.unwrap_or_else(|| {
-            self.inboxes.push(state);
-            self.inboxes.len() - 1
-        })
-    }
-
     /// The length of a step, in the equations' unit.
     pub fn step_length(&self) -> f64 {
         self.clock.dt / self.time_unit
@@ -362,6 +313,17 @@ impl System {
 
     pub fn event_names(&self) -> Vec<String> {
         self.events.iter().map(|event| event.name.clone()).collect()
+    }
+
+    /// Those of all events.
+    pub fn assignments(&self) -> impl Iterator<Item = &Assignment> {
+        self.events.iter().flat_map(|event| &event.assignments)
+    }
+
+    /// The start values that the equations give, also to states of the scheme.
+    pub fn start_formulas(&self) -> impl Iterator<Item = Formula> {
+        let own = self.states.iter().filter_map(|state| state.start);
+        own.chain(self.scheme_start.values().copied())
     }
 
     pub fn has_trigger(&self, is_of_kind: impl Fn(&Trigger) -> bool) -> bool {

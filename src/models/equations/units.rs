@@ -49,13 +49,10 @@ impl System {
             self.vocabulary
                 .expect(share, Dimension::NONE, "an occupancy")?;
         }
-        for formula in self
-            .order
-            .iter()
-            .filter_map(|&symbol| self.origin(symbol))
-            .collect::<Vec<_>>()
-        {
-            self.vocabulary.convert(formula)?;
+        for &symbol in &self.order {
+            if let Some(formula) = self.origin(symbol) {
+                self.vocabulary.convert(formula)?;
+            }
         }
         self.check_scheme_start(setup)?;
         let time = self.vocabulary.bare.time();
@@ -139,8 +136,8 @@ impl System {
                 let Some(formula) = self.origin(symbol) else {
                     continue;
                 };
-                let is_plain_state = matches!(symbol, Symbol::State(_)).then_some(Dimension::NONE);
-                match self.vocabulary.dimension(formula)?.or(is_plain_state) {
+                let of_plain_state = matches!(symbol, Symbol::State(_)).then_some(Dimension::NONE);
+                match self.vocabulary.dimension(formula)?.or(of_plain_state) {
                     Some(dimension) => self.vocabulary.set_dimension(&name, dimension),
                     None => left.push((name, symbol)),
                 }
