@@ -160,7 +160,8 @@ impl Population {
             Observable::Formula(formula, _) => Some(formula),
             _ => None,
         });
-        let mut all = system.acting_formulas().chain(recorded);
+        let all = system.acting_formulas().chain(recorded);
+        let mut all = all.flat_map(|formula| system.with_delayed(formula));
         let Some(formula) = all.find(|&one| self.lacks_position_for(&vocabulary[one])) else {
             return Ok(());
         };

@@ -141,10 +141,10 @@ impl System {
 
     /// The formulas that its states and its exports follow.
     pub fn acting_formulas(&self) -> impl Iterator<Item = Formula> {
-        let of_states = self
-            .states
-            .iter()
-            .flat_map(|state| state.start.into_iter().chain(state.slope));
+        let of_states = self.states.iter().flat_map(|state| {
+            let noises = state.noises.iter().map(|&(factor, _)| factor);
+            state.start.into_iter().chain(state.slope).chain(noises)
+        });
         let of_events = self.events.iter().flat_map(|event| {
             let trigger = match event.trigger {
                 Trigger::When {
@@ -163,6 +163,7 @@ impl System {
         of_states
             .chain(of_events)
             .chain(rates)
+            .chain(self.scheme_start.values().copied())
             .chain(self.exports.iter().map(|name| self.definition(name)))
     }
 

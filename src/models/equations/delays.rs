@@ -100,6 +100,22 @@ impl System {
         Ok(Expression::Variable(name))
     }
 
+    /// A `formula`, and those of all delays that it reads, also through definitions and other delays.
+    pub fn with_delayed(&self, formula: Formula) -> Vec<Formula> {
+        let (mut all, mut next) = (vec![formula], 0);
+        while let Some(&formula) = all.get(next) {
+            for symbol in self.symbols_in(&self.vocabulary[formula]) {
+                if let Symbol::Delayed(number) = symbol
+                    && !all.contains(&self.delays[number].source)
+                {
+                    all.extend([self.delays[number].source, self.delays[number].before]);
+                }
+            }
+            next += 1;
+        }
+        all
+    }
+
     /// `start` and `first` are the states and the moment at the start of the run.
     pub fn delay_lines<'g>(
         &'g self,

@@ -186,9 +186,18 @@ fn what_cannot_be_shown_or_measured_is_refused() {
     );
     store_movie(&scratch);
     let board = format!("{SHEET}\n{noise}\nprotocol.checkerboard = [2, 2]");
+    let gridless = |line| {
+        let config = board.replace("grid = [5, 2]", "size = 3");
+        config.replace("seen = stimulus", line)
+    };
     for (config, problem) in [
+        (gridless("seen = stimulus"), "this needs a position"),
         (
-            board.replace("grid = [5, 2]", "size = 3"),
+            gridless("seen = delay(stimulus, 10 ms)"),
+            "this needs a position",
+        ),
+        (
+            gridless("dseen/dt = stimulus * white() / sqrt(10 ms)"),
             "this needs a position",
         ),
         (board.replace("B.seen", "B.sen"), "did you mean `B.seen`"),
