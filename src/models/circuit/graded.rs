@@ -50,9 +50,9 @@ impl Graded {
     ) -> Result<Self> {
         let mut of_pairs = [&INDICES[..], &[DISTANCE]].concat();
         of_pairs.retain(|name| setup.parameter(name).is_none());
-        let mut names = Vec::from_iter(populations[from].variables_after(SIDES[0]));
+        let mut names = Vec::from_iter(populations[from].prefixed_variables(SIDES[0]));
         for &target in to {
-            names.extend(populations[target].variables_after(SIDES[1]));
+            names.extend(populations[target].prefixed_variables(SIDES[1]));
         }
         let others = of_pairs.iter().chain(&[TIME, ELAPSED]);
         names.extend(others.map(|&name| name.to_owned()));

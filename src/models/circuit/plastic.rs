@@ -63,7 +63,7 @@ impl Plastic {
         let mut inputs =
             Vec::from_iter(of_pairs.chain(target.protocol_inputs()).map(str::to_owned));
         for (side, at) in SIDES.into_iter().zip(ends) {
-            inputs.extend(populations[at].variables_after(side));
+            inputs.extend(populations[at].prefixed_variables(side));
         }
         let synapse = Synapse::read(setup, kind.section()?, inputs, target)?;
         let target = &mut populations[ends[1]].cell.system;

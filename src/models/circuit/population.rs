@@ -141,7 +141,7 @@ impl Population {
     }
 
     /// Its variables as a synapse calls them, with this `prefix`.
-    pub fn variables_after(&self, prefix: &str) -> impl Iterator<Item = String> {
+    pub fn prefixed_variables(&self, prefix: &str) -> impl Iterator<Item = String> {
         let names = self.cell.system.variables();
         names.map(move |name| format!("{prefix}{name}"))
     }

@@ -76,9 +76,9 @@ impl Router {
     ) -> Result<Routes, Failure> {
         let (populations, mut routes) = (&circuit.populations, Routes::default());
         let firsts = first_lanes(populations.iter().map(|one| one.cells(instance)));
-        // The route of a projection to some populations, with the largest size of what it sends.
-        let mut route = |number: usize, own: usize, targets: &[usize]| -> Result<_, Failure> {
-            let (projection, caches) = (&circuit.projections[number], &self.caches[number][own]);
+        // The `nth` route of a projection, to some populations, with the largest size of what it sends.
+        let mut route = |number: usize, nth: usize, targets: &[usize]| -> Result<_, Failure> {
+            let (projection, caches) = (&circuit.projections[number], &self.caches[number][nth]);
             let spiking = projection.spiking().expect("it is not graded");
             let ends = Vec::from_iter(targets.iter().map(|&target| Ends {
                 first_target: firsts[target] - firsts[targets[0]],
@@ -114,13 +114,13 @@ impl Router {
         };
         for plastic in &circuit.plastic {
             let (projection, target) = (&circuit.projections[plastic.projection], plastic.ends[1]);
-            let own = projection.to.partition_point(|&other| other < target);
+            let nth = projection.to.partition_point(|&other| other < target);
             let ends = projection.ends(target, instance, populations);
-            let (route, factor) = route(plastic.projection, own, &[target])?;
+            let (route, factor) = route(plastic.projection, nth, &[target])?;
             let (states, outlets) = plastic.start(work, ends, &route.synapses, factor)?;
             let by_target = || {
                 let turn = || Ok::<_, Failure>(route.synapses.by_target(ends.targets));
-                self.caches[plastic.projection][own]
+                self.caches[plastic.projection][nth]
                     .by_target
                     .get(projection.wiring.key(&[ends], false), turn)
             };
@@ -142,9 +142,9 @@ impl Router {
             let receivers = projection
                 .spiking()
                 .map_or(&[][..], |spiking| &spiking.receivers);
-            for (own, receivers) in joined(receivers, work.target()).enumerate() {
+            for (nth, receivers) in joined(receivers, work.target()).enumerate() {
                 let targets = Vec::from_iter(receivers.iter().map(|one| one.population));
-                let (route, typical) = route(number, own, &targets)?;
+                let (route, typical) = route(number, nth, &targets)?;
                 let outlets = vec![Outlet {
                     inbox: receivers[0].inbox,
                     typical,
