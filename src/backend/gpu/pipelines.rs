@@ -138,7 +138,9 @@ fn dump(source: &str, entry_point: &str) -> Result<()> {
     };
     let hash = blake3::hash(source.as_bytes()).to_hex();
     let path = Path::new(&folder).join(format!("{entry_point}-{}.wgsl", &hash[..12]));
-    fs::write(&path, source).writing(&path)
+    fs::create_dir_all(&folder)
+        .and_then(|()| fs::write(&path, source))
+        .writing(&path)
 }
 
 #[cfg(test)]
