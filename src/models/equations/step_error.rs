@@ -197,6 +197,11 @@ impl<'g> RunningSystem<'g> {
                             .at_most(record.get(Field::Change).abs() * 1.2));
             }
             let after = |state: usize| gaps[state] - amount(state);
+            for &(state, record) in &records {
+                record.set(Field::Gap, after(state));
+                record.set(Field::Change, amount(state));
+                record.extend(now[state]);
+            }
             scope.only_if(!is_first & was_smooth.get(0) & is_smooth, || {
                 let weight = gap.get(0).to_real().max(2.0);
                 for &(state, record) in &records {
@@ -207,11 +212,6 @@ impl<'g> RunningSystem<'g> {
                     record.add_trial([before[state], after(state)], amount(state), noise, weight);
                 }
             });
-            for &(state, record) in &records {
-                record.set(Field::Gap, after(state));
-                record.set(Field::Change, amount(state));
-                record.extend(now[state]);
-            }
             counts.set(0, counts.get(0) + is_running.select(1.0, 0.0));
             counts.set(1, counts.get(1) + (is_running & crosses).select(1.0, 0.0));
             was_smooth.set(0, is_smooth);
