@@ -219,6 +219,12 @@ pub fn sums<'a, 'g>(
         .into_iter()
         .map(Value::apart_from_fixed_factor)
         .unzip();
+    // A processor's adders have time to spare, and the model often needs the same product.
+    let unfused = |term: Value<'g>| match context.scope.target.is_gpu() {
+        true => term,
+        false => term.opaque(),
+    };
+    let terms = Vec::from_iter(terms.into_iter().map(unfused));
     let unscaled = sums_in(totals, move |_| terms.clone(), finish);
     let scaled = move || {
         let parts = (unscaled.close)().into_iter().enumerate();

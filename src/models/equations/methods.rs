@@ -132,8 +132,15 @@ impl<'g> RunningSystem<'g> {
 
         let change = |state: usize| {
             let crosses = crosses_first[state] | crosses_second[state] | crosses_third[state];
-            let [a, b, c, d] = [first, &second, &third, &fourth].map(|slopes| slopes[state].value);
-            crosses.select(a * step, (a + d + (b + c) * 2.0) * (step / 6.0))
+            let slopes = [first, &second, &third, &fourth].map(|slopes| slopes[state].value);
+            // A factor that the slopes share is applied once.
+            let parts = slopes.map(Value::apart_from_fixed_factor);
+            let ([a, b, c, d], factor) = match parts.iter().all(|part| part.1.is(parts[0].1)) {
+                true => (parts.map(|part| part.0), parts[0].1),
+                false => (slopes, self.scope.value(1.0)),
+            };
+            let mean = (a + b * 2.0 + c * 2.0 + d) * (factor * (step / 6.0));
+            crosses.select(slopes[0] * step, mean)
         };
         (0..own).map(change).collect()
     }
