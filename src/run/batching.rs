@@ -17,8 +17,8 @@ const DISK_SHARE: u64 = 4;
 /// A GPU's batches are multiples of this many lanes. With a power of two, their columns would all
 /// fall in the same sets of the host's cache.
 const GPU_GRAIN: usize = 33 * 64;
-/// A larger batch would not stay in a core's cache.
-const WIDEST_ON_HOST: usize = 257 * LANES;
+/// A larger batch would not stay in a core's cache. Hashing is fastest in whole KiB.
+const WIDEST_ON_HOST: usize = 272 * LANES;
 /// Display watchdogs reset a GPU whose dispatch takes about 2 s.
 const LONGEST_DISPATCH: Duration = Duration::from_millis(250);
 /// Until it has been timed, a GPU is taken to have as many lanes as this for each core that it is

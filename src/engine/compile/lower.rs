@@ -46,13 +46,9 @@ pub fn lower(stated: &Graph, mut program: Program, arithmetic: Arithmetic) -> (G
         };
         lowered.push(graph.add(node, stated.kind(id)));
     }
-    let fuses = matches!(
-        arithmetic,
-        Arithmetic::Single { fuses: true } | Arithmetic::Shader
-    );
-    let (graph, fused) = fuse(&graph, fuses);
+    let (graph, fused) = fuse(&graph, arithmetic);
     for routine in &mut program.routines {
-        rename(routine, &|id| fused[lowered[id.index()].index()]);
+        Statement::rename_all(routine, &|id| fused[lowered[id.index()].index()]);
     }
     (graph, program)
 }
@@ -141,12 +137,16 @@ fn sin_turns(x: Value<'_>) -> Value<'_> {
 }
 
 /// Merges pairs of operations into one, and returns the new graph with each old node's new id.
-/// Multiply-adds are merged only if `fuses` is set, since that changes their rounding.
-fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
+fn fuse(plain: &Graph, arithmetic: Arithmetic) -> (Graph, Vec<Id>) {
+    // A processor's adders have less to do than its multipliers, so it doubles by adding.
+    let is_doubling = |factor: Id| plain.constant_value(factor) == Some(2.0);
     let (graph, mut fused) = (Graph::default(), Vec::<Id>::with_capacity(plain.size()));
     for id in (0..plain.size() as u32).map(Id) {
-        let factors = |id: Id| match plain.node(id) {
-            Node::Apply(Op::Mul, [a, b, _]) if fuses => Some([a, b]),
+        let factors = |id: Id| match (plain.node(id), arithmetic) {
+            (Node::Apply(Op::Mul, [a, b, _]), Arithmetic::Shader) => Some([a, b]),
+            (Node::Apply(Op::Mul, [a, b, _]), Arithmetic::Single { fuses: true }) => {
+                (!is_doubling(b)).then_some([a, b])
+            }
             _ => None,
         };
         let negated = |id: Id| match plain.node(id) {
@@ -162,10 +162,7 @@ fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
                 (Some(flag), _) => Node::Apply(Op::NotAnd, moved([flag, y, none])),
                 _ => Node::Apply(Op::And, moved(operands)),
             },
-            // A processor's adders have less to do than its multipliers.
-            Node::Apply(Op::Mul, [x, factor, none])
-                if plain.constant_value(factor) == Some(2.0) =>
-            {
+            Node::Apply(Op::Mul, [x, factor, none]) if is_doubling(factor) => {
                 Node::Apply(Op::Add, moved([x, x, none]))
             }
             Node::Apply(op, operands @ [x, y, _]) => match (op, factors(x), factors(y)) {
@@ -181,23 +178,4 @@ fn fuse(plain: &Graph, fuses: bool) -> (Graph, Vec<Id>) {
         fused.push(graph.add(node, plain.kind(id)));
     }
     (graph, fused)
-}
-
-fn rename(statements: &mut [Statement], new: &impl Fn(Id) -> Id) {
-    for statement in statements {
-        match statement {
-            Statement::Let(id) | Statement::Set(_, id) | Statement::Record(_, id) => *id = new(*id),
-            Statement::Store(_, index, value) => (*index, *value) = (new(*index), new(*value)),
-            Statement::If(condition, body) => {
-                *condition = new(*condition);
-                rename(body, new);
-            }
-            Statement::While {
-                first, body, again, ..
-            } => {
-                (*first, *again) = (new(*first), new(*again));
-                rename(body, new);
-            }
-        }
-    }
 }

@@ -1,10 +1,11 @@
 //! Compiles the graph and program of a kernel into ordered statements, which a backend translates.
 //!
-//! `lower` rewrites the graph for the target's arithmetic, and `liveness` drops unused code.
-//! `alarms` takes rare branches out of the step, and `schedule` decides where each node is
-//! computed.
+//! `lower` rewrites the graph for the target's arithmetic, `hoist` moves work from the step to the
+//! edge, and `liveness` drops unused code. `alarms` takes rare branches out of the step, and
+//! `schedule` decides where each node is computed.
 
 mod alarms;
+mod hoist;
 mod liveness;
 mod lower;
 mod schedule;
@@ -31,6 +32,7 @@ pub struct Scheduled {
 
 pub fn compile(stated: &Graph, program: Program, arithmetic: Arithmetic) -> Scheduled {
     let (graph, mut program) = lower::lower(stated, program, arithmetic);
+    hoist::hoist(&graph, &mut program);
     liveness::remove_unused(&graph, &mut program);
     alarms::separate(&graph, &mut program);
     for routine in &mut program.routines {

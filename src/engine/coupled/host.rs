@@ -13,7 +13,7 @@ use super::rules::{Cells, RunningSynapses};
 use super::views::View;
 use super::{Ending, Ensemble, Gather, Listener, Occasion, Port, Route, Tap};
 use crate::backend::{Halt, Watch};
-use crate::engine::host::block::{LANES, LONGEST_WINDOW, Row};
+use crate::engine::host::block::{LONGEST_WINDOW, Row};
 use crate::engine::host::lockstep::Lockstep;
 use crate::engine::host::machine::Machine;
 use crate::engine::host::run::SLICE;
@@ -31,16 +31,16 @@ struct RunningTask<'a, F: Float> {
     groups: Lockstep<'a, F>,
     fed: Vec<F>,
     outboxes: Vec<Outbox<F>>,
-    sums: Vec<LaneSums<F>>,
+    sums: Vec<ChannelSum>,
 }
 
-/// The sum over all groups, lane by lane, of a channel that is tapped but that no route sends.
-struct LaneSums<F> {
+/// The sum of a channel that is tapped but that no route sends.
+struct ChannelSum {
     channel: Port,
     /// The position of the tap that receives the sum.
     tap: usize,
-    /// One row of sums for each step of the window.
-    rows: [Row<F>; LONGEST_WINDOW],
+    /// One for each step of the window.
+    totals: [f64; LONGEST_WINDOW],
 }
 
 struct RunningRoute<'a, F: Float> {
@@ -61,10 +61,11 @@ where
 {
     let (states, ensemble) = (ensemble.take_states(), &*ensemble);
     let steps = ensemble.steps();
-    let window = ensemble
-        .leads()
-        .map(|[least, _]| least)
-        .fold(LONGEST_WINDOW, usize::min);
+    let delays = ensemble.routes.iter().map(|route| route.delay);
+    let window = match ensemble.gathers.is_empty() {
+        true => delays.fold(LONGEST_WINDOW, usize::min),
+        false => 1,
+    };
     let running = |(route, states)| RunningRoute {
         route,
         arrivals: Arrivals::new(route),
@@ -76,9 +77,10 @@ where
     let mut members: Vec<RunningTask<F>> = members.collect();
     let mut ports = Ports::new(&ensemble.tasks)?;
     let mut values = vec![0.0; taps.len()];
-    let (mut slice, mut exports) = (0..0, Exports::new(&ensemble.tasks));
-    for first in (0..steps).step_by(window) {
-        let now = first..steps.min(first + window);
+    let (mut now, mut slice, mut exports) = (0..0, 0..0, Exports::new(&ensemble.tasks));
+    while now.end < steps {
+        let first = now.end;
+        now = first..window_end(&routes, first..steps.min(first - first % window + window));
         if first == slice.end {
             slice = first..steps.min(first + SLICE / window * window);
             for (task, RunningTask { task: own, fed, .. }) in members.iter_mut().enumerate() {
@@ -110,7 +112,7 @@ where
             return Ok(Ending::NotFinite([route, rule, effect]));
         }
         for (offset, step) in now.clone().enumerate() {
-            read_taps(&mut members, &mut ports, taps, step, offset, &mut values);
+            read_taps(&members, &mut ports, taps, step, offset, &mut values);
             if listener.hear(number, step, &values).is_break() {
                 return Ok(Ending::Stopped);
             }
@@ -134,7 +136,7 @@ where
             .filter_map(|(number, rule)| (rule.occasion == Occasion::End).then_some(number))
         {
             let mut all = Vec::new();
-            synapses.sweep(number, usize::MAX, cells, |_, group| {
+            synapses.sweep(number, usize::MAX, steps - 1, cells, |_, group| {
                 all.extend(group.iter().map(|&value| value.into() as f32))
             });
             finals.push(all);
@@ -142,6 +144,13 @@ where
     }
     let outcomes = members.into_iter().map(|member| member.finish(slice.len()));
     Ok(Ending::Finished(outcomes.collect(), finals))
+}
+
+/// The end of the window that takes as many of `steps` as the synapses allow.
+fn window_end<F: Float>(routes: &[RunningRoute<F>], steps: Range<usize>) -> usize {
+    let synapses = routes.iter().flat_map(|route| &route.synapses);
+    let pauses = synapses.filter_map(|own| own.next_pause(steps.start));
+    pauses.fold(steps.end, usize::min).max(steps.start + 1)
 }
 
 /// Takes the gathers for a `step`. The first row of what is fed belongs to step `first_fed`.
@@ -196,15 +205,14 @@ fn deliver<F: Float>(
     {
         let outbox = outbox(members, route.channel);
         match synapses {
-            Some(synapses) => synapses.receive(
-                arrivals,
-                outbox,
-                &mut Cells {
+            Some(synapses) => {
+                let cells = &mut Cells {
                     step: window.start,
                     exports,
                     ports,
-                },
-            ),
+                };
+                synapses.receive(window.clone(), arrivals, outbox, cells);
+            }
             None => Delivery {
                 route,
                 outbox,
@@ -221,16 +229,16 @@ fn outbox<'a, F: Float>(members: &'a [RunningTask<F>], channel: Port) -> &'a Out
 
 /// Writes each tap's value at `step` into `values`. `offset` is the step's position in the window.
 fn read_taps<F: Float>(
-    members: &mut [RunningTask<F>],
+    members: &[RunningTask<F>],
     ports: &mut Ports<F>,
     taps: &[Tap],
     step: usize,
     offset: usize,
     values: &mut [f64],
 ) {
-    for member in members.iter_mut() {
-        for sum in &mut member.sums {
-            values[sum.tap] = total(std::mem::take(&mut sum.rows[offset]));
+    for member in members {
+        for sum in &member.sums {
+            values[sum.tap] = sum.totals[offset];
         }
         for outbox in &member.outboxes {
             if let Some(tap) = outbox.tap {
@@ -250,13 +258,24 @@ fn read_taps<F: Float>(
     }
 }
 
-/// Sums a row by repeatedly adding its two halves, which vectorizes well.
-pub fn total<F: Float>(row: Row<F>) -> f64 {
-    let mut parts: [f64; LANES] = row.0.map(Into::into);
-    for half in (0..LANES.ilog2()).rev().map(|power| 1 << power) {
-        (0..half).for_each(|lane| parts[lane] += parts[half + lane]);
+/// The sum of all lanes, in an order that vectorizes well.
+#[inline(always)]
+pub fn total<F: Float>(rows: &[Row<F>]) -> f64 {
+    /// So many rows are summed in their own precision.
+    const AT_ONCE: usize = 16;
+
+    let mut total = 0.0;
+    for rows in rows.chunks(AT_ONCE) {
+        let mut sums = [F::default(); 16];
+        for values in bytemuck::cast_slice::<_, F>(rows).as_chunks::<16>().0 {
+            sums = std::array::from_fn(|lane| sums[lane] + values[lane]);
+        }
+        let halves: [F; 8] = std::array::from_fn(|lane| sums[lane] + sums[lane + 8]);
+        let [a, b, c, d]: [f64; 4] =
+            std::array::from_fn(|lane| (halves[lane] + halves[lane + 4]).into());
+        total += (a + c) + (b + d);
     }
-    parts[0]
+    total
 }
 
 impl<F: Float> RunningTask<'_, F> {
@@ -282,10 +301,10 @@ where
             let tap = taps.iter().position(|&tap| tap == Tap::Sum(port));
             match (uses.map(|(_, delay)| delay).max(), tap) {
                 (Some(delay), _) => outboxes.push(Outbox::new(port, tap, delay)),
-                (None, Some(tap)) => sums.push(LaneSums {
+                (None, Some(tap)) => sums.push(ChannelSum {
                     channel: port,
                     tap,
-                    rows: Default::default(),
+                    totals: Default::default(),
                 }),
                 (None, None) => {}
             }
@@ -313,9 +332,7 @@ where
     fn collect(&mut self, simd: impl Simd, steps: &Range<usize>, ports: &mut Ports<F>) {
         for (offset, step) in steps.clone().enumerate() {
             for sum in &mut self.sums {
-                for row in ports.recorded(sum.channel, offset) {
-                    add_lanes(&mut sum.rows[offset], row);
-                }
+                sum.totals[offset] = total(ports.recorded(sum.channel, offset));
             }
             for outbox in &mut self.outboxes {
                 outbox.post(simd, step, ports.recorded(outbox.channel, offset));
@@ -346,12 +363,5 @@ where
         let fed = &self.fed[slice * self.machine.strides.fed..];
         let results = self.groups.finish(&self.task, fed);
         self.task.outcome(results.into())
-    }
-}
-
-#[inline(always)]
-fn add_lanes<F: Float>(sums: &mut Row<F>, row: &Row<F>) {
-    for (sum, &value) in sums.0.iter_mut().zip(&row.0) {
-        *sum = *sum + value;
     }
 }

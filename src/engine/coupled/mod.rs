@@ -138,7 +138,7 @@ impl<'a> Ensemble<'a> {
         self.routes.iter_mut().map(own).collect()
     }
 
-    /// How far ahead each kind of coupling fills an inbox: at least and at most.
+    /// How far ahead each kind of coupling fills an inbox on a GPU: at least and at most.
     fn leads(&self) -> impl Iterator<Item = [usize; 2]> {
         let of_route = |route: &Route| match route.plasticity {
             Some(_) => [1, 1],

@@ -87,9 +87,24 @@ impl Steps {
     pub(super) fn contain(self, step: usize) -> bool {
         (self.first..self.end).contains(&step) && (step - self.first).is_multiple_of(self.every)
     }
+
+    /// The first of them that is not before `step`.
+    pub(super) fn next_from(self, step: usize) -> Option<usize> {
+        let later = step
+            .saturating_sub(self.first)
+            .checked_next_multiple_of(self.every)?;
+        self.first
+            .checked_add(later)
+            .filter(|&next| next < self.end)
+    }
 }
 
 impl Signature {
+    pub(super) fn reads_exports(&self) -> bool {
+        let is_export = |operand: &Operand| matches!(operand, Operand::Export { .. });
+        self.operands.iter().any(is_export)
+    }
+
     pub(super) fn needs_source(&self) -> bool {
         let is_of_source = |operand: &Operand| {
             matches!(

@@ -15,6 +15,9 @@ use crate::engine::kernel::{Target, Task};
 use crate::engine::language::op::Float;
 use crate::error::Error;
 
+const WIDEST_ROW: usize = size_of::<Row<f64>>();
+static KEPT_THEN_CLEARED: [[u8; WIDEST_ROW]; 2] = [[u8::MAX; WIDEST_ROW], [0; WIDEST_ROW]];
+
 /// For tasks with so many `instances`: the number of each one's first lane, and then the count of
 /// all lanes.
 pub fn first_lanes(instances: impl Iterator<Item = usize>) -> Vec<usize> {
@@ -80,13 +83,25 @@ impl<'a, F: Float> Ports<'a, F> {
         &mut bytemuck::cast_slice_mut(self.rows(port, offset))[..lanes]
     }
 
+    /// A port's lines for the whole window, and the distance from one to the next.
+    pub fn lines(&mut self, port: Port) -> (&mut [F], usize) {
+        let pitch = self.pitch * LANES;
+        (bytemuck::cast_slice_mut(self.rows(port, 0)), pitch)
+    }
+
     /// What each group has recorded in a channel at this `offset` in the window. Spare lanes hold
     /// 0.
     #[inline(always)]
     pub fn recorded(&mut self, channel: Port, offset: usize) -> &mut [Row<F>] {
         let instances = self.tasks[channel.task].inputs.instances;
         let rows = &mut self.rows(channel, offset)[..instances.div_ceil(LANES)];
-        bytemuck::cast_slice_mut(rows)[instances..].fill(F::default());
+        // Whole vectors are written, since the processor would wait before it could read others.
+        let used = ((instances - 1) % LANES + 1) * size_of::<F>();
+        let last = bytemuck::bytes_of_mut(&mut rows[(instances - 1) / LANES]);
+        let masks = &KEPT_THEN_CLEARED.as_flattened()[WIDEST_ROW - used..][..last.len()];
+        last.iter_mut()
+            .zip(masks)
+            .for_each(|(byte, mask)| *byte &= mask);
         rows
     }
 

@@ -57,10 +57,10 @@ impl View {
             let singles = self.singles.iter();
             let kept = singles.map(|&(_, synapse)| synapse + 1).fold(0, usize::max);
             let count = self.sum.map_or(kept, |_| usize::MAX);
-            synapses.sweep(self.number, count, cells, |first, group| {
+            synapses.sweep(self.number, count, cells.step, cells, |first, group| {
                 let mut row = Row::default();
                 row.0[..group.len()].copy_from_slice(group);
-                sum += total(row);
+                sum += total(&[row]);
                 let wanted = group.iter().take(kept.saturating_sub(first));
                 shown.extend(wanted.map(|&value| value.into()));
             });

@@ -8,7 +8,7 @@ use crate::engine::language::op::{Float, Kind, Op};
 pub const LANES: usize = 64;
 /// The most steps that coupled instances take at a time. More would save few loads of the state,
 /// and take more of the cache.
-pub const LONGEST_WINDOW: usize = 4;
+pub const LONGEST_WINDOW: usize = 8;
 
 /// One value of each instance of a group.
 #[derive(Clone, Copy)]

@@ -4,11 +4,12 @@
 //! numbers, and the group's frame holds the rows that last from step to step.
 //!
 //! `plan` cuts a kernel into basic blocks, which `native` compiles or `interpreter` interprets.
-//! `machine` runs them with the branches in between. `group` takes one group through time, `run` a
+//! `machine` runs them with the branches in between, or by `speculation` without. `group` takes one group through time, `run` a
 //! whole task, `lockstep` a task whose instances are coupled, and `stateless` a synapse's rule.
 //! `formulas` precomputes what is per instance or per step, and `invariants` does so once for what a
 //! task's instances share.
 
+mod access;
 pub mod block;
 pub mod formulas;
 pub mod group;
@@ -19,4 +20,5 @@ pub mod machine;
 pub mod native;
 mod plan;
 pub mod run;
+mod speculation;
 pub mod stateless;

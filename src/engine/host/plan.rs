@@ -3,13 +3,13 @@
 //! All lanes of a group go through a branch if any needs it. A mask, which is a row of flags,
 //! keeps the other lanes unchanged.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::block::{CodeBlock, Destination, Instruction, LONGEST_WINDOW};
 use crate::engine::compile::Scheduled;
 use crate::engine::language::graph::{Id, Memory, Node};
-use crate::engine::language::op::Op;
+use crate::engine::language::op::{Kind, Op};
 use crate::engine::language::program::{Lifespan, Statement, Storage};
 
 /// The column of [`Workspace::fed`](super::block::Workspace::fed) that counts the steps.
@@ -56,6 +56,8 @@ pub struct BlockPlan {
     pub first_temporary: usize,
     pub arrays: Vec<Range<usize>>,
     pub due: usize,
+    /// The row with each lane's step, if lanes have their own.
+    pub steps: Option<usize>,
     pub alarms: Vec<usize>,
     pub exports: Vec<usize>,
     pub imports: Vec<usize>,
@@ -77,9 +79,12 @@ impl BlockPlan {
             .iter()
             .map(|one| place(one).start)
             .collect();
-        let arrays = program.arrays.iter().map(place).collect();
+        let arrays = program.arrays.iter().map(&mut place).collect();
+        let own_steps = Storage::new(Kind::Word, 1, Lifespan::Run);
+        let steps = program.has_own_steps.then(|| place(&own_steps).start);
         let mut planner = Planner {
             scheduled,
+            steps,
             variables,
             arrays,
             rows,
@@ -88,11 +93,12 @@ impl BlockPlan {
             homes: HashMap::new(),
             held: HashMap::new(),
             written: Vec::new(),
+            changing: HashSet::new(),
         };
-        let routines = program
-            .routines
-            .each_ref()
-            .map(|routine| planner.body(routine, None, |_| {}));
+        let routines = program.routines.each_ref().map(|routine| {
+            planner.changing = Statement::variables_set(routine);
+            planner.body(routine, None, |_| {})
+        });
         let rows_of = |variables: &[usize]| {
             variables
                 .iter()
@@ -102,6 +108,7 @@ impl BlockPlan {
         Self {
             routines,
             due: planner.variables[program.due],
+            steps,
             alarms: rows_of(&program.alarms),
             exports: rows_of(&program.exports),
             imports: rows_of(&program.imports),
@@ -123,6 +130,7 @@ enum Location {
 
 struct Planner<'a> {
     scheduled: &'a Scheduled,
+    steps: Option<usize>,
     variables: Vec<usize>,
     arrays: Vec<Range<usize>>,
     rows: usize,
@@ -134,6 +142,8 @@ struct Planner<'a> {
     /// holds, and `written` lists the rows that it changes.
     held: HashMap<usize, usize>,
     written: Vec<usize>,
+    /// The variables that the present routine sets.
+    changing: HashSet<usize>,
 }
 
 impl Planner<'_> {
@@ -220,6 +230,11 @@ impl Planner<'_> {
                 }
                 self.push(Instruction::Received(row))
             }
+            // Later blocks can read it where it lies.
+            Node::Read(Memory::Variable(number), _) if !self.changing.contains(&number) => {
+                self.homes.insert(id, Location::Row(self.variables[number]));
+                return;
+            }
             Node::Read(memory, operands) => match self.fixed_row(memory, operands[0]) {
                 Some(row) => self.load(row),
                 None => return self.read(id, memory, operands),
@@ -265,7 +280,10 @@ impl Planner<'_> {
             (Node::Constant(bits), _) => {
                 self.push(Instruction::Constant(graph.kind(id), f64::from_bits(bits)))
             }
-            (Node::Step, _) => self.push(Instruction::Fed(STEP_COLUMN)),
+            (Node::Step, _) => match self.steps {
+                Some(row) => self.load(row),
+                None => self.push(Instruction::Fed(STEP_COLUMN)),
+            },
             (node @ Node::Fed(_), _) => {
                 self.push(Instruction::Fed(STEP_COLUMN + 1 + positions[&node]))
             }

@@ -28,10 +28,15 @@ impl<'a, F: Float> Stateless<'a, F> {
         }
     }
 
-    pub fn run(&mut self, step: usize, lanes: usize) {
+    /// `steps` has each item's step, as a word.
+    #[inline(always)]
+    pub fn run(&mut self, steps: &Row<F>, lanes: usize) {
+        if let Some(row) = self.machine.steps {
+            self.frame[row] = *steps;
+        }
         let workspace = &mut Workspace {
             frame: &mut self.frame,
-            fed: &[F::from_word(step as u32)],
+            fed: &steps.0[..1],
             samples: &mut self.rows,
             lanes,
         };
@@ -61,7 +66,7 @@ impl Task<'_> {
                     .zip(&group)
                     .for_each(|(value, &item)| *value = operand(number, item));
             }
-            kernel.run(0, group.len());
+            kernel.run(&Row::default(), group.len());
             for (channel, row) in kernel.rows[..self.kernel.channels()].iter().enumerate() {
                 group
                     .iter()

@@ -137,6 +137,11 @@ impl Builder {
         self.program.borrow_mut().pitch = Some(pitch);
     }
 
+    /// Lets the host run instances that are at different steps side by side. Nothing may be fed.
+    pub fn allow_own_steps(&self) {
+        self.program.borrow_mut().has_own_steps = true;
+    }
+
     /// Opens a new inbox, and returns the sum that other instances have sent to it for this step.
     /// Must not be called inside a branch, or after [`Builder::record`].
     pub fn receive(&self) -> Value<'_> {
@@ -179,6 +184,12 @@ impl Builder {
     /// Writes code that runs once, before the first step.
     pub fn at_start<R>(&self, code: impl FnOnce() -> R) -> R {
         self.inside(Routine::Start, code)
+    }
+
+    /// Writes code that runs after the rest of the step, and may use its values. A branch there does
+    /// not cut the host's code in two. Must not be called inside a branch.
+    pub fn at_end_of_step(&self, code: impl FnOnce()) {
+        self.inside(Routine::Step, code);
     }
 
     /// Writes code that runs after every [`SPAN`](super::program::SPAN) steps. It sees the step
@@ -251,7 +262,7 @@ impl Builder {
         });
         let due = due.number;
         let mut program = self.program.take();
-        program.routines[Routine::Step as usize] = self.open.take().statements;
+        program.routines[Routine::Step as usize].splice(0..0, self.open.take().statements);
         (
             self.graph,
             Program {

@@ -65,18 +65,34 @@ impl<'g> Draws<'g> {
 
     /// A Poisson count. It uses `counter` and `counter + 1`.
     pub fn poisson(self, builder: &'g Builder, mean: Value<'g>, counter: Word<'g>) -> Value<'g> {
-        let bits = self.bits(counter) ^ u32::MAX;
+        let count = builder.local(0.0);
+        self.set_to_poisson(builder, count, mean, counter, || {});
+        count.get()
+    }
+
+    /// As [`Draws::poisson`], into `count`. `check` writes code that runs at least where `mean` is
+    /// negative or not finite.
+    pub fn set_to_poisson(
+        self,
+        builder: &'g Builder,
+        count: Variable<'g>,
+        mean: Value<'g>,
+        counter: Word<'g>,
+        check: impl FnOnce(),
+    ) {
         // The chance of any lies between mean - mean^2 / 2 and mean, and that of several is below
-        // mean^2 / 2. At a small mean, that settles nearly every draw.
-        let (grid, rough) = (f64::from(1u32 << 31), (bits >> 1).to_real());
-        let (of_any, of_several) = (
-            mean * (grid * (1.0 + MARGIN)),
-            mean * mean * (grid * (0.5 + MARGIN)),
-        );
-        let is_one = rough.above(of_several)
-            & (rough + 1.0).below(mean * (grid * (1.0 - MARGIN)) - of_several);
-        let count = builder.local(is_one.select(1.0, 0.0));
-        builder.only_if(!(rough.at_least(of_any) | is_one), || {
+        // mean^2 / 2. At a small mean, that settles all draws but those near 0 and near the mean.
+        let grid = f64::from(1u32 << 31);
+        let rough = ((self.bits(counter) ^ u32::MAX) >> 1).to_real();
+        let doubt = mean.polynomial(&[1.0, grid * MARGIN, grid * (0.5 + MARGIN)]);
+        let excess = rough - mean * grid;
+        count.set(excess.below(0.0).select(1.0, 0.0));
+        let is_settled = excess.abs().min(rough).above(doubt) & mean.at_least(0.0);
+        builder.only_if(!is_settled, || {
+            check();
+            // Drawing again here spares the step from keeping its bits.
+            let counter = counter.opaque();
+            let bits = self.bits(counter) ^ u32::MAX;
             let (is_small, tail) = (
                 mean.below(LARGEST_POISSON_MEAN),
                 builder.local(share(bits, 0.5)),
@@ -89,7 +105,6 @@ impl<'g> Draws<'g> {
                 count.set(large_count(mean, self.normal(counter)))
             });
         });
-        count.get()
     }
 }
 

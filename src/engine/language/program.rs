@@ -10,6 +10,8 @@
 //! edge, if it is due; finish
 //! ```
 
+use std::collections::HashSet;
+
 use super::graph::Id;
 use super::op::Kind;
 
@@ -100,6 +102,8 @@ pub struct Program {
     /// If its samples go to other instances: the [pitch](crate::engine::coupled::pitch) of its
     /// ensemble.
     pub pitch: Option<usize>,
+    /// Whether each instance is at a step of its own, as the synapses of a rule are.
+    pub has_own_steps: bool,
     /// The steps from one sample to the next.
     pub every: usize,
 }
@@ -117,6 +121,36 @@ impl Statement {
             visit(statement);
             if let Self::If(_, body) | Self::While { body, .. } = statement {
                 Self::visit_all(body, visit);
+            }
+        }
+    }
+
+    pub fn variables_set(statements: &[Self]) -> HashSet<usize> {
+        let mut variables = HashSet::new();
+        Self::visit_all(statements, &mut |statement| {
+            if let Self::Set(variable, _) = *statement {
+                variables.insert(variable);
+            }
+        });
+        variables
+    }
+
+    /// Replaces each node in `statements` by its `new` one.
+    pub fn rename_all(statements: &mut [Self], new: &impl Fn(Id) -> Id) {
+        for statement in statements {
+            match statement {
+                Self::Let(id) | Self::Set(_, id) | Self::Record(_, id) => *id = new(*id),
+                Self::Store(_, index, value) => (*index, *value) = (new(*index), new(*value)),
+                Self::If(condition, body) => {
+                    *condition = new(*condition);
+                    Self::rename_all(body, new);
+                }
+                Self::While {
+                    first, body, again, ..
+                } => {
+                    (*first, *again) = (new(*first), new(*again));
+                    Self::rename_all(body, new);
+                }
             }
         }
     }

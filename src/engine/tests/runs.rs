@@ -173,3 +173,54 @@ fn tasks_of_different_lengths_run_together() {
         }
     }
 }
+
+/// Its function of a held variable is hoisted to the edge, and used both in a loop and after it.
+#[test]
+fn what_changes_only_at_edges_is_new_after_each() {
+    let (periods, steps) = ([[7.0], [64.0], [999.0]], 200);
+    for target in targets() {
+        let builder = Builder::default();
+        let (period, level) = (builder.input::<u32>(0), builder.state(1));
+        builder.when_due(period, || {
+            level.set(level.get() + 1);
+            builder.step() + period
+        });
+        let function = || (level.get() * level.get() + 3) * level.get() + period;
+        let sum = builder.state(0);
+        builder.repeat(2, 2, |_| sum.set(sum.get() + function()));
+        sum.set(sum.get() + function());
+        let handle = builder.result(|| sum.get());
+        let (outcome, _) = Trial::new(&periods, steps).run(builder, target);
+        for (lane, [period]) in periods.into_iter().enumerate() {
+            let levels = (0..steps).map(|step| (1 + step / period as usize) as f64);
+            let terms = levels.map(|level| 3.0 * ((level * level + 3.0) * level + period));
+            assert_eq!(outcome.get(handle, lane), terms.sum::<f64>(), "{target:?}");
+        }
+    }
+}
+
+/// The host takes such steps without their branch, and again if one needed it.
+#[test]
+fn a_branch_that_ends_the_step_runs_wherever_it_is_due() {
+    let (limits, steps) = ([[100.0], [150.0], [9999.0]], 1000);
+    for target in targets() {
+        let builder = Builder::default();
+        let (count, resets) = (builder.state(0.0), builder.state(0.0));
+        builder.at_end_of_step(|| {
+            builder.only_if(count.get().at_least(builder.input(0)), || {
+                count.set(0.0);
+                resets.set(resets.get() + 1.0);
+            })
+        });
+        builder.record(count.get());
+        count.set(count.get() + 1.0);
+        let handle = builder.result(|| resets.get());
+        let (outcome, recorder) = Trial::new(&limits, steps).run(builder, target);
+        for (lane, [limit]) in limits.into_iter().enumerate() {
+            assert_eq!(outcome.get(handle, lane), (steps as f64 / limit).floor());
+            for (step, sample) in recorder.samples.iter().enumerate() {
+                assert_eq!(sample[0][lane], step as f64 % limit, "{target:?}");
+            }
+        }
+    }
+}

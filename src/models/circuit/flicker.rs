@@ -76,6 +76,7 @@ impl CircuitFlicker {
     }
 
     /// Appends a step to the `response`. `cells` has the size of each population.
+    #[inline]
     pub fn hear(&self, probed: ProbeValues, cells: &[usize], response: &mut Vec<f32>) {
         let stimulus = &self.presentation.stimulus;
         let step = probed

@@ -2,6 +2,7 @@
 //! over a population, the mean over a projection, or the value of a single cell or synapse.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::observable::Observable;
 use super::population::Population;
@@ -71,9 +72,20 @@ impl Probes {
         Probe(self.0.len() - 1)
     }
 
-    /// Whether it is of a projection with no synapses. `synapses` has their number on each route.
-    pub fn is_empty(&self, probe: Probe, synapses: &[usize]) -> bool {
-        matches!(&self.0[probe.0], Subject::Synapses { views, .. } if views.iter().all(|&[route, _]| synapses[route] == 0))
+    /// How each probe follows from the taps, in a circuit with so many `synapses` on each route.
+    pub fn means(&self, taps: &ProbeTaps, synapses: &[usize]) -> ProbeMeans {
+        let mean = |(subject, &first): (&Subject, &usize)| match subject {
+            Subject::Cells { .. } => (first..first + 1, 1.0),
+            Subject::Synapses { views, synapse } => {
+                let count: usize = views.iter().map(|&[route, _]| synapses[route]).sum();
+                match *synapse {
+                    None => (first..first + views.len(), count as f64),
+                    Some(synapse) if synapse < count => (first..first + 1, 1.0),
+                    Some(_) => (first..first, 0.0),
+                }
+            }
+        };
+        ProbeMeans(self.0.iter().zip(&taps.positions).map(mean).collect())
     }
 
     /// `channels` has the kernel's channel for each population and quantity.
@@ -107,32 +119,32 @@ impl Probes {
     }
 }
 
+/// For each probe: the taps that are summed, and what the sum is divided by.
+pub struct ProbeMeans(Vec<(Range<usize>, f64)>);
+
+impl ProbeMeans {
+    /// Whether the probe is of no synapses at all. Its value is then NaN.
+    pub fn is_empty(&self, probe: Probe) -> bool {
+        self.0[probe.0].1 == 0.0
+    }
+}
+
 /// What the probes show in one step.
 #[derive(Clone, Copy)]
 pub struct ProbeValues<'a> {
     pub step: usize,
-    pub probes: &'a Probes,
-    pub taps: &'a ProbeTaps,
+    pub means: &'a ProbeMeans,
     /// One value for each tap.
     pub values: &'a [f64],
-    /// The number of synapses on each route.
-    pub synapses: &'a [usize],
 }
 
 impl ProbeValues<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn get(self, probe: Probe) -> f64 {
-        let values = &self.values[self.taps.positions[probe.0]..];
-        match &self.probes.0[probe.0] {
-            Subject::Cells { .. } => values[0],
-            Subject::Synapses { views, synapse } => {
-                let count: usize = views.iter().map(|&[route, _]| self.synapses[route]).sum();
-                match *synapse {
-                    None => values[..views.len()].iter().sum::<f64>() / count as f64,
-                    Some(synapse) if synapse < count => values[0],
-                    Some(_) => f64::NAN,
-                }
-            }
+        let (taps, count) = &self.means.0[probe.0];
+        match &self.values[taps.clone()] {
+            [only] => only / count,
+            all => all.iter().sum::<f64>() / count,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::description::Circuit;
-use super::probes::{ProbeTaps, ProbeValues};
+use super::probes::{ProbeMeans, ProbeValues};
 use super::spectrum::peak_frequency;
 use super::summary::{CircuitMeasures, PeakFrequency};
 use super::traces::TraceWriter;
@@ -21,12 +21,11 @@ const RUNAWAY_STEPS: usize = 64;
 
 pub struct Recorder<'a, 'r> {
     pub circuit: &'a Circuit,
-    pub taps: &'a ProbeTaps,
     pub results: &'r mut Results,
     /// One record for each ensemble.
     pub records: Vec<CircuitRecord<'a>>,
-    /// For each ensemble, the number of synapses on each route.
-    pub synapses: Vec<Vec<usize>>,
+    /// Likewise.
+    pub means: Vec<ProbeMeans>,
 }
 
 /// What is gathered about one instance while it runs.
@@ -114,7 +113,7 @@ impl<'a> CircuitRecord<'a> {
         for (series, &probe) in self.backlog.series.iter_mut().zip(&circuit.summary.feeds) {
             let value = probed.get(probe);
             // The mean of no synapses is no failure. What follows from it is dropped at the end.
-            let is_undefined = value.is_nan() && circuit.probes.is_empty(probe, probed.synapses);
+            let is_undefined = value.is_nan() && probed.means.is_empty(probe);
             series.push(if is_undefined { 1.0 } else { value });
         }
         if probed.step + 1 - self.backlog.first == BACKLOG {
@@ -143,7 +142,7 @@ impl<'a> CircuitRecord<'a> {
     pub fn finish(
         mut self,
         circuit: &Circuit,
-        synapses: &[usize],
+        means: &ProbeMeans,
         work: &mut Work,
     ) -> Result<(), Halt> {
         let (batch, results) = (work.batch, &mut work.results);
@@ -152,7 +151,7 @@ impl<'a> CircuitRecord<'a> {
         self.cohort
             .collect(&self.observer.outcome(), batch, results);
         for &(output, probe) in &circuit.summary.of_synapses {
-            if circuit.probes.is_empty(probe, synapses) {
+            if means.is_empty(probe) {
                 results.withdraw(output, position);
             }
         }
@@ -181,10 +180,8 @@ impl Listener for Recorder<'_, '_> {
     fn hear(&mut self, ensemble: usize, step: usize, values: &[f64]) -> ControlFlow<()> {
         let probed = ProbeValues {
             step,
-            probes: &self.circuit.probes,
-            taps: self.taps,
+            means: &self.means[ensemble],
             values,
-            synapses: &self.synapses[ensemble],
         };
         let record = &mut self.records[ensemble];
         record.hear(self.circuit, probed, self.results);

@@ -191,17 +191,18 @@ impl CircuitRunner {
             });
         }
         let taps = self.circuit.probes.taps(&channels_of(kernels));
-        let synapses_of =
-            |one: &Ensemble| Vec::from_iter(one.routes.iter().map(|route| route.synapses.len()));
+        let means_of = |one: &Ensemble| {
+            let synapses = Vec::from_iter(one.routes.iter().map(|route| route.synapses.len()));
+            self.circuit.probes.means(&taps, &synapses)
+        };
         let mut recorder = Recorder {
             circuit: &self.circuit,
-            taps: &taps,
             results: &mut work.results,
             records: all
                 .iter()
                 .map(|wired| CircuitRecord::new(&self.circuit, batch, &wired.observer, &table))
                 .collect(),
-            synapses: ensembles.iter().map(synapses_of).collect(),
+            means: ensembles.iter().map(means_of).collect(),
         };
         let endings = coupled::run(
             work.executor,
@@ -210,9 +211,7 @@ impl CircuitRunner {
             &mut recorder,
             work.watch,
         )?;
-        let Recorder {
-            records, synapses, ..
-        } = recorder;
+        let Recorder { records, means, .. } = recorder;
         for (number, (record, ending)) in records.into_iter().zip(endings).enumerate() {
             let (wired, results) = (&all[number], &mut work.results);
             let position = wired.observer.positions[0];
@@ -223,7 +222,7 @@ impl CircuitRunner {
                         .weights
                         .finish(routes, &shown, position, results);
                     self.collect_cells(wired, &outcomes, batch, results);
-                    record.finish(&self.circuit, &synapses[number], work)?;
+                    record.finish(&self.circuit, &means[number], work)?;
                 }
                 Ending::OutOfRange => results.fail(position, Status::SumOutOfRange),
                 Ending::NotFinite([route, rule, effect]) => {

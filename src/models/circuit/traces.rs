@@ -229,6 +229,7 @@ fn read_recorded(setup: &Resolved, population: &Population, number: usize) -> Re
 }
 
 impl TraceWriter<'_> {
+    #[inline]
     pub fn hear(&mut self, probed: ProbeValues, results: &mut Results) {
         let CircuitTraces {
             all,

@@ -177,6 +177,7 @@ impl SynapseTraces {
     }
 
     /// For the instance at `position`, whose run has so many `steps`.
+    #[inline]
     pub fn hear(&self, probed: ProbeValues, position: usize, steps: usize, results: &mut Results) {
         if self.courses.is_empty()
             || probed.step >= steps

@@ -173,29 +173,25 @@ impl<'g> RunningSystem<'g> {
         number: u32,
         run: &dyn Fn(Flag<'g>, Value<'g>),
     ) -> Value<'g> {
-        let scope = self.scope;
-        let mean_now = || {
-            self.system
-                .environment(scope, &self.states(), &self.step_input.middle)
-                .rate(rate)
-                * self.system.clock.dt
+        let (scope, input) = (self.scope, &self.step_input);
+        let arrivals = scope.state(0.0);
+        let arrived = arrivals.get();
+        scope.only_if(arrived.above(0.0), || run(scope.value(true), arrived));
+        let states = self.states();
+        let environment = self.system.environment(scope, &states, &input.middle);
+        let mut mean = environment.rate(rate) * self.system.clock.dt;
+        if !mean.varies().is_fixed_in_time() {
+            mean = input.is_running.select(mean, 0.0);
+        }
+        let check = || {
+            let used = scope.step().below(input.last).select(mean, 0.0);
+            fail_below_zero(scope, &[used]);
+            let is_lost = scope.state(false);
+            is_lost.set(is_lost.get() | !used.is_finite_in_f32());
+            scope.fail_if(Status::NotFinite, || is_lost.get());
         };
-        let (remembered, is_fixed) = (scope.state(0.0), mean_now().varies().is_fixed_in_time());
-        let mean = if is_fixed {
-            mean_now()
-        } else {
-            remembered.get()
-        };
-        let arrivals = scope.clock().above(0.0).select(
-            stream(scope, number).poisson(scope, mean, scope.step() * 2),
-            0.0,
-        );
-        scope.only_if(arrivals.above(0.0), || run(scope.value(true), arrivals));
-        let next = self.step_input.is_running.select(mean_now(), 0.0);
-        remembered.set(next.or_nan(remembered.get()));
-        fail_below_zero(scope, &[mean]);
-        let latest = || if is_fixed { mean } else { remembered.get() };
-        scope.fail_if(Status::NotFinite, || !latest().is_finite_in_f32());
-        arrivals
+        let (draws, counter) = (stream(scope, number), scope.step() * 2 + 2);
+        scope.at_end_of_step(|| draws.set_to_poisson(scope, arrivals, mean, counter, check));
+        arrived
     }
 }

@@ -55,6 +55,7 @@ impl Synapse {
         operand_of: impl Fn(&str) -> Operand,
     ) -> Signature {
         scope.skip_inspection();
+        scope.allow_own_steps();
         let (system, mut signature) = (&self.system, Signature::default());
         let (formulas, mut changed): (Vec<Formula>, BTreeSet<usize>) = match kind {
             RuleKind::Event { number, .. } => system.events[number]

@@ -36,6 +36,8 @@ const OPT_OUT: &str = "KINSWEEP_INTERPRET";
 const MOST_UNROLLED: [usize; 2] = [128, 512];
 /// A step with no more operations than this waits mostly for its own results.
 const FEW_OPERATIONS: usize = 24;
+/// So does any block up to this length, if it is taken only once.
+const MOST_FOURFOLD: usize = 64;
 /// A longer block has enough to do with one vector, and two would overflow the cache of
 /// instructions.
 const MOST_PAIRED: usize = 4000;
@@ -118,22 +120,21 @@ impl Native {
         }
     }
 
-    /// A call that takes a group through `steps` of a block, if one call can.
+    /// A call that takes so many `lanes` through `steps` of a block, if one call can.
     #[inline]
     pub fn prepare<'a, F: Float>(
         &'a self,
         block: usize,
-        steps: usize,
+        [lanes, steps]: [usize; 2],
         fed: &'a [F],
         spills: &'a mut Vec<Row<F>>,
     ) -> Option<PreparedCall<'a, F>> {
-        let fits = |Function { shape, .. }: &&Function| {
-            shape.vectors > 1 && shape.rounds_in(steps) * shape.steps == steps
-        };
-        let function = self.functions[block].iter().find(fits)?;
-        Some(self.executable.prepare(function, steps, fed, spills))
+        let function = self.best(block, lanes, steps);
+        (function.shape.rounds_in(steps) * function.shape.steps == steps)
+            .then(|| self.executable.prepare(function, steps, fed, spills))
     }
 
+    #[inline(always)]
     fn best(&self, block: usize, lanes: usize, steps: usize) -> &Function {
         let functions = self.functions[block].split_last();
         let (general, special) = functions.expect("each block has a function");
@@ -153,7 +154,8 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
     let vectors = if operations < MOST_PAIRED { 2 } else { 1 };
     let shape = |vectors, steps| PassShape { vectors, steps };
     if !is_repeated {
-        return vec![shape(vectors, 1)];
+        let fourfold = (operations <= MOST_FOURFOLD && is_wide(level)).then_some(shape(4, 1));
+        return fourfold.into_iter().chain([shape(vectors, 1)]).collect();
     }
     let most_unrolled = MOST_UNROLLED[usize::from(is_wide(level))];
     let most_steps = |vectors: usize| {

@@ -59,6 +59,8 @@ pub struct UnrolledPass {
     /// The operations so far, in the order written.
     written: Vec<Operation>,
     loaded: HashMap<VectorHome, usize>,
+    /// Vectors share what they compute from fed values alone.
+    computed: HashMap<(Op, Vec<usize>), usize>,
 }
 
 impl UnrolledPass {
@@ -151,14 +153,17 @@ impl UnrolledPass {
             Op::WordLess if is_zero(1) => (Op::WordNegative, vec![operands[0]]),
             _ => (op, operands),
         };
-        let result = self.homes.len();
-        self.homes.push(None);
-        self.written.push(Operation {
-            result,
-            op,
-            operands,
-        });
-        result
+        let known = self.computed.entry((op, operands.clone()));
+        *known.or_insert_with(|| {
+            let result = self.homes.len();
+            self.homes.push(None);
+            self.written.push(Operation {
+                result,
+                op,
+                operands,
+            });
+            result
+        })
     }
 
     /// Puts each store among the operations as early as possible: once its value is computed, and
