@@ -28,14 +28,24 @@ pub fn finishing<const N: usize>(
         let mut columns = found.chunks(readings.positions.len()).cycle();
         let columns: [&[f64]; N] = std::array::from_fn(|_| columns.next().unwrap_or_default());
         let columns = columns.map(|column| &column[..readings.positions.len()]);
-        let of_lane = |(lane, &position): (usize, &usize)| {
+        let of_lane = |lane: usize, position: usize, steps: usize| {
             let found = columns.map(|column| column[lane]);
-            let instance = readings.batch.instance(position);
-            steps
-                .get(lane)
-                .map_or(f64::NAN, |steps| of_one(&found, steps, instance))
+            of_one(&found, steps, readings.batch.instance(position))
         };
-        readings.positions.iter().enumerate().map(of_lane).collect()
+        let lanes = readings.positions.iter().enumerate();
+        match *steps {
+            // This loop takes many lanes at a time.
+            Column::Shared(Some(steps)) => {
+                lanes.map(|(lane, &at)| of_lane(lane, at, steps)).collect()
+            }
+            _ => lanes
+                .map(|(lane, &at)| {
+                    steps
+                        .get(lane)
+                        .map_or(f64::NAN, |steps| of_lane(lane, at, steps))
+                })
+                .collect(),
+        }
     })
 }
 

@@ -124,7 +124,9 @@ impl Reductions {
             let steps = all.batch.map(all.positions.iter().copied(), &steps);
             let found = all.entries(handle, 0..len);
             let mut values = finish(all, &found, &steps);
-            values.iter_mut().for_each(|value| *value *= factor);
+            if factor != 1.0 {
+                values.iter_mut().for_each(|value| *value *= factor);
+            }
             if is_measure {
                 fail_unless_undefined(all, &values, &found);
             }

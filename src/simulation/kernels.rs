@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::results::Results;
-use super::scope::{Bindings, Channel, Readings, Scope};
+use super::scope::{Bindings, Channel, Readings, Scope, is_stretch};
 use super::work::Work;
 use crate::backend::{Activity, Executor, Halt, Host, Monitor, lock};
 use crate::engine::{self, HostIo, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task};
@@ -95,7 +95,7 @@ impl<H> Cohort<H> {
         arguments: impl Fn(usize) -> &'a A,
     ) -> Self {
         let streams = batch.streams().pick(&positions);
-        let is_stretch = positions.is_sorted_by(|a, b| a + 1 == *b);
+        let is_stretch = is_stretch(&positions);
         Self {
             inputs: Inputs {
                 instances: positions.len(),

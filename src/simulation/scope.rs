@@ -267,6 +267,13 @@ impl Scope {
     }
 }
 
+/// Whether each position follows the one before.
+pub(super) fn is_stretch(positions: &[usize]) -> bool {
+    // Without an early exit, this test takes many values at a time.
+    let pairs = positions.iter().zip(&positions[positions.len().min(1)..]);
+    pairs.fold(0, |gaps, (a, b)| gaps | ((a + 1) ^ b)) == 0
+}
+
 impl Bindings {
     /// The inputs of the instances at `positions`.
     pub(super) fn inputs<'a>(
@@ -278,7 +285,7 @@ impl Bindings {
         arguments: impl Fn(usize) -> &'a dyn Any,
     ) -> Vec<Column> {
         let keys = (0..STREAM_WORDS).map(|word| streams.map(|stream| stream.0[word].into()));
-        let is_all = positions.iter().copied().eq(0..batch.len());
+        let is_all = positions.len() == batch.len() && is_stretch(positions);
         let pick = |column: &Column| {
             if is_all {
                 column.clone()

@@ -2,7 +2,7 @@
 
 use super::coverage::MOST_POINTS;
 use super::definitions::{Definitions, Slot};
-use super::expansion::{CHUNK, along};
+use super::expansion::{CHUNK, Indices};
 use super::parameter::Range;
 use super::space::{Rule, Space};
 use crate::config::{Section, Unit};
@@ -30,8 +30,8 @@ impl Space {
     /// As [`Space::kept`], all at once.
     pub fn kept_among(&self, mut indices: Vec<u64>) -> Vec<u64> {
         if let Some(slot) = self.condition {
-            let positions = self.positions(&indices);
-            let on_axis = |axis: usize, at: &dyn Fn(u64) -> f64| along(&positions[axis], at);
+            let all = &Indices::from_iter(indices.iter().copied());
+            let on_axis = |axis: usize, at: &dyn Fn(u64) -> f64| self.along(axis, all, at);
             let values = self.columns(indices.len(), self.axes_of_condition(), None, on_axis);
             let mut holds = (0..).map(|position| *values[slot.0].get(position) != 0.0);
             indices.retain(|_| holds.next() == Some(true));

@@ -1,5 +1,7 @@
 //! Works out the values of a batch from the indices of its instances, one column at a time.
 
+use std::ops::Range;
+
 use super::axis::AxisForm;
 use super::batch::Batch;
 use super::definitions::Slot;
@@ -12,6 +14,30 @@ use crate::random::Stream;
 /// Instances that are only to be looked at are expanded this many at a time.
 pub(super) const CHUNK: usize = 4096;
 
+/// The indices of some instances, as ranges of consecutive ones.
+pub(super) struct Indices {
+    ranges: Vec<Range<u64>>,
+    pub len: usize,
+}
+
+impl FromIterator<u64> for Indices {
+    fn from_iter<I: IntoIterator<Item = u64>>(indices: I) -> Self {
+        let mut ranges = Vec::new();
+        let last = indices.into_iter().fold(0..0, |range, index| {
+            if index == range.end {
+                return range.start..index + 1;
+            }
+            ranges.push(range);
+            index..index + 1
+        });
+        ranges.push(last);
+        ranges.retain(|range| !range.is_empty());
+        let len = ranges.iter().map(|range| range.end - range.start);
+        let len = len.sum::<u64>() as usize;
+        Self { ranges, len }
+    }
+}
+
 impl Space {
     pub fn batch(&self, indices: impl IntoIterator<Item = u64>) -> Batch {
         self.scaled_batch(indices, None)
@@ -23,12 +49,12 @@ impl Space {
         indices: impl IntoIterator<Item = u64>,
         scaled: Option<(Slot, f64)>,
     ) -> Batch {
-        let indices = Vec::from_iter(indices);
-        let (len, positions) = (indices.len(), self.positions(&indices));
-        let on_axis = |axis: usize, at: &dyn Fn(u64) -> f64| along(&positions[axis], at);
+        let indices = &Indices::from_iter(indices);
+        let len = indices.len;
+        let on_axis = |axis: usize, at: &dyn Fn(u64) -> f64| self.along(axis, indices, at);
         let mut values = self.columns(len, u32::MAX, None, on_axis);
         // The factor changes neither the noise nor which instances are skipped.
-        let streams = self.streams(len, &positions, &values);
+        let streams = self.streams(indices, &values);
         let skipped = self.skipped(len, &values);
         if scaled.is_some() {
             values = self.columns(len, u32::MAX, scaled, on_axis);
@@ -62,32 +88,46 @@ impl Space {
         }
     }
 
-    /// For each axis, where the instances lie along it. That counts from the start of the whole
-    /// axis, even in a slice.
-    pub(super) fn positions(&self, indices: &[u64]) -> Vec<Column<u64>> {
-        let ([least, most], mut stride) = (extent(indices), self.len());
-        let along_axis = |picked: &std::ops::Range<u64>| {
-            let len = picked.end - picked.start;
-            stride /= len;
-            if len == 1 || least / stride == most / stride {
-                return Column::Shared(picked.start + least / stride % len);
-            }
-            // `same` has the indices that lie at `position`. Most indices are in it or just after
-            // it, and need no division.
-            let (mut same, mut position) = (0..stride, 0);
-            let place = |index: &u64| {
-                if *index == same.end {
-                    same = *index..index + stride;
-                    position = if position + 1 == len { 0 } else { position + 1 };
-                } else if !same.contains(index) {
-                    let row = index / stride;
-                    (same, position) = (row * stride..(row + 1) * stride, row % len);
+    /// What `at` gives for each instance's position along an `axis`. That counts from the start of
+    /// the whole axis, even in a slice.
+    pub(super) fn along<T: Clone>(
+        &self,
+        axis: usize,
+        indices: &Indices,
+        at: impl Fn(u64) -> T,
+    ) -> Column<T> {
+        let size = |picked: &Range<u64>| picked.end - picked.start;
+        let (first, len) = (self.picked[axis].start, size(&self.picked[axis]));
+        // So many consecutive instances lie at one position.
+        let stride: u64 = self.picked[axis + 1..].iter().map(size).product();
+        let row = indices.ranges.first().map_or(0, |one| one.start / stride);
+        let is_in_row =
+            |one: &Range<u64>| row * stride <= one.start && one.end <= (row + 1) * stride;
+        if len == 1 || indices.ranges.iter().all(is_in_row) {
+            return Column::Shared(at(first + row % len));
+        }
+        let mut values = Vec::with_capacity(indices.len);
+        for range in &indices.ranges {
+            let (begin, end) = (values.len(), values.len() + size(range) as usize);
+            let (mut index, turn) = (range.start, range.end.min(range.start + stride * len));
+            while index < turn {
+                let position = index / stride % len;
+                if stride == 1 {
+                    let positions = position..len.min(position + turn - index);
+                    values.extend(positions.map(|position| at(first + position)));
+                } else {
+                    let count = (stride - index % stride).min(turn - index);
+                    values.extend(std::iter::repeat_n(at(first + position), count as usize));
                 }
-                picked.start + position
-            };
-            indices.iter().map(place).collect()
-        };
-        self.picked.iter().map(along_axis).collect()
+                index = range.start + (values.len() - begin) as u64;
+            }
+            // After one turn along the axis, the values recur.
+            while values.len() < end {
+                let count = (values.len() - begin).min(end - values.len());
+                values.extend_from_within(begin..begin + count);
+            }
+        }
+        Column::Each(values.into())
     }
 
     /// The column of each slot that changes along no axes but those in the bit mask `axes`. The
@@ -120,10 +160,10 @@ impl Space {
         self.condition.map_or(Vec::new(), failing)
     }
 
-    fn streams(&self, len: usize, positions: &[Column<u64>], values: &[Column]) -> Column<Stream> {
-        let axes = self.axes.iter().zip(positions);
-        let repeats: Vec<_> = axes
-            .filter(|(axis, _)| matches!(axis.form, AxisForm::Repeats))
+    fn streams(&self, indices: &Indices, values: &[Column]) -> Column<Stream> {
+        let repeats: Vec<_> = (self.axes.iter().enumerate())
+            .filter(|(_, axis)| matches!(axis.form, AxisForm::Repeats))
+            .map(|(number, axis)| (axis, self.along(number, indices, |position| position)))
             .collect();
         let keys: Vec<&Column> = self.keys_of_noise().map(|slot| &values[slot.0]).collect();
         let stream = |instance: usize| {
@@ -137,7 +177,7 @@ impl Space {
             && keys.iter().all(|key| key.is_shared());
         match is_shared {
             true => Column::Shared(stream(0)),
-            false => (0..len).map(stream).collect(),
+            false => (0..indices.len).map(stream).collect(),
         }
     }
 
@@ -156,35 +196,12 @@ impl Space {
     }
 
     pub(super) fn describe_along(&self, index: u64, axes: u32) -> String {
-        let entries = self.positions(&[index]).into_iter().enumerate();
-        let entries = entries.filter(|(axis, _)| axes >> axis & 1 == 1);
-        let words = entries.map(|(axis, position)| self.describe_entry(axis, *position.get(0)));
+        let alone = &Indices::from_iter([index]);
+        let entry = |axis| self.along(axis, alone, |position| self.describe_entry(axis, position));
+        let chosen = (0..self.axes.len()).filter(|axis| axes >> axis & 1 == 1);
+        let words = chosen.map(|axis| entry(axis).get(0).clone());
         words.collect::<Vec<_>>().join(", ")
     }
-}
-
-/// The values that `at` gives at `positions` along an axis. Where positions recur, each value is
-/// computed once.
-pub(super) fn along(positions: &Column<u64>, at: &dyn Fn(u64) -> f64) -> Column {
-    let [least, most] = extent(positions.held());
-    if most - least + 1 >= positions.held().len() as u64 {
-        return positions.map(|&position| at(position));
-    }
-    let values: Vec<f64> = (least..=most).map(at).collect();
-    positions.map(|position| values[(position - least) as usize])
-}
-
-/// The least and the largest of `numbers`, or zeros if there are none.
-fn extent(numbers: &[u64]) -> [u64; 2] {
-    let first = numbers.first().copied().unwrap_or(0);
-    // The oldest vector instructions cannot compare such numbers.
-    fearless_simd::dispatch!(fearless_simd::Level::new(), _ => {
-        let [mut least, mut most] = [first; 2];
-        for &number in numbers {
-            (least, most) = (least.min(number), most.max(number));
-        }
-        [least, most]
-    })
 }
 
 fn evaluate(formula: &Expression<Slot>, columns: &[Column], len: usize) -> Column {

@@ -4,7 +4,7 @@
 use super::axis::{Axis, AxisForm, MAX_AXES};
 use super::batch::Batch;
 use super::column::AxisColumn;
-use super::expansion::along;
+use super::expansion::Indices;
 use super::interval::Interval;
 use super::points::Points;
 use super::space::Space;
@@ -61,13 +61,14 @@ impl Space {
     pub fn batch_at(&self, points: &[Vec<f64>]) -> Batch {
         let free = points[0].len();
         let conditions: u64 = self.shape()[free..].iter().product();
-        let indices = Vec::from_iter(points.iter().flat_map(|_| 0..conditions));
-        let (len, positions) = (indices.len(), self.positions(&indices));
+        let indices = points.iter().flat_map(|_| 0..conditions);
+        let all = &Indices::from_iter(indices.clone());
+        let len = all.len;
         let values = self.columns(len, u32::MAX, None, |axis, at| match axis < free {
             true => {
                 Column::of((0..len).map(|position| points[position / conditions as usize][axis]))
             }
-            false => along(&positions[axis], at),
+            false => self.along(axis, all, at),
         });
         let skipped = self.skipped(len, &values);
         self.checked(len, values, self.batch(indices).streams, skipped)
