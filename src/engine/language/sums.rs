@@ -2,6 +2,7 @@
 
 use super::builder::{Builder, LaneArray, ResultHandle, Variable};
 use super::functions::TwoSum;
+use super::graph::Varies;
 use super::op::Op;
 use super::value::{Flag, Operand, Value, Word};
 
@@ -97,9 +98,10 @@ impl<'g> Total<'g> {
 
     /// As [`Total::add`], for a state that may decay by many decades within a span. f64 follows it.
     pub fn advance(self, builder: &Builder, term: Value<'g>) {
-        match builder.is_double {
-            true => self.set(self.get() + term),
-            false => self.add(term),
+        match (builder.is_double, term.drive_and_leak()) {
+            (true, _) => self.set(self.get() + term),
+            (false, Some(terms)) => terms.into_iter().for_each(|term| self.add(term)),
+            (false, None) => self.add(term),
         }
     }
 
@@ -170,6 +172,18 @@ impl<'g> Total<'g> {
 }
 
 impl<'g> Value<'g> {
+    /// The terms a h and -x b h of (a - x b) h, if the host can work out a h and b h. Added in turn,
+    /// they take one multiplication for two.
+    fn drive_and_leak(self) -> Option<[Self; 2]> {
+        let (difference, step) = self.apart_from_fixed_factor();
+        let (Op::Sub, drive, leak) = difference.parts()? else {
+            return None;
+        };
+        let has_rate = !leak.apart_from_fixed_factor().1.is(1.0);
+        (has_rate && (drive * step).varies() != Varies::WithState)
+            .then(|| [drive * step, leak * -step])
+    }
+
     /// The value less `own`, if that can be had without subtracting them.
     fn change_from(self, own: Self) -> Option<Self> {
         let mut terms = self.terms();
