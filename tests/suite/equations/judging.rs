@@ -78,7 +78,8 @@ fn the_step_of_a_chaotic_model_is_judged_by_its_states() {
     );
     let config = format!("time_unit = 's'\n{config}");
     assert_contains(&validate(0, &config, &["--step"]), "falsifies no state");
-    validate(1, &config, &["--step", "--set", "protocol.dt=0.1"]);
+    // A step of this length errs by 5 to 15 % of its change.
+    validate(1, &config, &["--step", "--set", "protocol.dt=0.12"]);
 }
 
 /// Euler's method with a step of h time constants gives this process an SD of 1 / sqrt(1 - h / 2).
