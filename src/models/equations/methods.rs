@@ -229,18 +229,20 @@ impl<'g> RunningSystem<'g> {
     }
 
     fn advance_scheme(&self, states: &[Value<'g>], moment: &Moment<'g>) {
-        if let Some(occupancy) = &self.occupancy {
-            let rates = self.rates(states, moment);
-            // A trial step has no say in whether the instance fails.
-            if self.length == self.system.step_length() {
-                fail_below_zero(self.scope, &rates);
-            }
-            occupancy.advance(&rates);
-        } else if let Some(molecules) = &self.molecules {
-            let rates = self.rates(states, moment);
-            fail_below_zero(self.scope, &rates);
-            molecules.advance(&rates);
+        if self.occupancy.is_none() && self.molecules.is_none() {
+            return;
         }
+        let (scope, rates) = (self.scope, self.rates(states, moment));
+        // Neither a trial nor the step after the last has a say in whether the instance fails.
+        if self.length == self.system.step_length() {
+            let least = rates
+                .iter()
+                .fold(scope.value(0.0), |least, rate| rate.min(least));
+            let counts = scope.step().below(self.step_input.last);
+            fail_below_zero(scope, &[counts.select(least, 0.0)]);
+        }
+        self.occupancy.iter().for_each(|own| own.advance(&rates));
+        self.molecules.iter().for_each(|own| own.advance(&rates));
     }
 
     /// Steps the scheme at the rates of the `middle` states, and then updates the occupancies in

@@ -66,3 +66,19 @@ fn a_rate_that_is_no_number_fails_its_instance() {
         assert!(said.contains("sqrt(x)"), "{said}");
     }
 }
+
+#[test]
+fn a_rate_may_fall_to_zero_at_the_very_end_but_not_before() {
+    let scheme = "[scheme]\nstates = ['C', 'O']
+        transitions = [{ from = 'C', to = 'O', rate = 'k' }, { from = 'O', to = 'C', rate = '5 Hz' }]";
+    for user in [scheme, "[events]\nkick.poisson = 'k'"] {
+        let rest = format!(
+            "steps = [{{ duration = 1 }}]\n[sweep]\nend = ['1 s', '0.99 s']\n[measures]\nleft.last = 'x'\n{user}"
+        );
+        let config = driven("dx/dt = -x / 1 s\nk = 100 Hz * (1 - t / end)", &rest);
+        for backend in BACKENDS {
+            let (result, _) = run_and_listen(&config, backend);
+            assert_eq!(values(&result, "status"), [0.0, 7.0], "{user} on {backend}");
+        }
+    }
+}
