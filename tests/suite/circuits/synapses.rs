@@ -74,6 +74,46 @@ fn a_pairwise_rule_with_a_delay_for_each_synapse_follows_a_plain_model() {
     }
 }
 
+/// Such synapses run ahead of the cells, and each gets several spikes in one window.
+#[test]
+fn a_timed_rule_between_frequent_arrivals_follows_a_plain_model() {
+    const STEPS: usize = 150;
+
+    for (sources, targets, delay) in [(5, 3, 3), (70, 2, 11)] {
+        let config = circuit(
+            &format!(
+                "{}cells.b.equations = 'dg/dt = -g / 10 ms'
+                populations = {{ A = {{ cell = 'a', size = {sources} }}, B = {{ cell = 'b', size = {targets} }} }}
+                projections = [{{ from = 'A', to = 'B', synapse = 's', delay = '{delay} ms' }}]
+                measures.g.last = 'B.g'
+                [synapses.s]
+                equations = 'dR/dt = (1 - R) / 20 ms; R(0) = 1; w(0) = 1'
+                on_pre = 'post.g += w * R * t / 1 s; R *= 0.5'
+                events.learn = {{ every = '13 ms', start = '13 ms', do = 'w += R' }}",
+                clockwork("a", 3)
+            ),
+            STEPS as f64 * 1e-3,
+        );
+        let mut g = 0.0;
+        for source in 0..sources {
+            let (mut r, mut w) = (1.0, 1.0);
+            for step in 1..=STEPS {
+                r = 1.0 - (1.0 - r) * f64::exp(-1.0 / 20.0);
+                if step >= delay && fires(source, 3, step - delay) {
+                    g += w * r * step as f64 * 1e-3 * f64::exp((step as f64 - STEPS as f64) / 10.0);
+                    r *= 0.5;
+                }
+                if step % 13 == 0 {
+                    w += r;
+                }
+            }
+        }
+        Scratch::new().on_every_backend(&config, |result, backend| {
+            assert_trace(&values(result, "g"), &[g], 2e-5, backend);
+        });
+    }
+}
+
 #[test]
 fn a_weight_without_states_can_have_a_delay_for_each_synapse() {
     let config = circuit(
