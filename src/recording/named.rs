@@ -138,14 +138,17 @@ impl NamedRecording {
             // Aligning refuses other lengths, but lets spikes pass, and what `crop` can cut.
             let (own, covered) =
                 observed[0].aligned(section, &first, Some(signal), &mut Vec::new())?;
-            let ends_early = |(covered, &len): (&Vec<f64>, &usize)| {
-                len.saturating_sub(covered.len()) as f64 > own.samples_per_frame().max(1.0)
+            let differs = |(covered, &len): (&Vec<f64>, &usize)| {
+                len.abs_diff(covered.len()) as f64 > own.samples_per_frame().max(1.0)
             };
-            if covered.iter().zip(&lengths).any(ends_early) {
-                let problem = format!("ends before `{}`", inputs[0].key.path);
+            let mut starts = signal.starts.iter().zip(&given[0].starts);
+            if covered.iter().zip(&lengths).any(differs)
+                || starts.any(|(own, first)| (own - first).abs() > clock.dt / 2.0)
+            {
+                let problem = format!("covers other times than `{}`", inputs[0].key.path);
                 return Err(address
                     .key
-                    .error(problem, "the inputs must last equally long"));
+                    .error(problem, "the inputs must begin and end together"));
             }
             let heading = address.heading(signal, None, has_units)?;
             let held = |(trial, &len): (usize, _)| own.stimulus(signal.trial(trial), len);

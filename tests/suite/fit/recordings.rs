@@ -370,14 +370,17 @@ fn faults_of_inputs_are_traced_to_them() {
 }
 
 #[test]
-fn an_input_that_is_empty_or_ends_early_is_refused() {
+fn an_input_that_is_empty_or_of_another_length_is_refused() {
     let scratch = record(|_, y| y);
     let columns: [&[f64]; 2] = [&light(1000), &[f64::NAN; 1000]];
     store(&scratch, "other.csv", "half,none", &columns);
     scratch.write("spikes.csv", "t\n0.1\n0.3\n");
     for observed in ["'seen'", "{ spikes = { file = 'spikes.csv', name = 't' } }"] {
         for (name, message) in [
-            ("half", "ends before `recordings.0.inputs.light`"),
+            (
+                "half",
+                "covers other times than `recordings.0.inputs.light`",
+            ),
             ("none", "has no numbers in trial 1"),
         ] {
             let recording = RECORDING.replace("'seen'", observed);
@@ -389,5 +392,12 @@ fn an_input_that_is_empty_or_ends_early_is_refused() {
             );
             assert_contains(&scratch.exits(2, &["fit", "fit.toml"]).stderr, message);
         }
+        let recording = RECORDING.replace("'seen'", observed).replace(
+            "inputs.light = 'light'",
+            "crop = true\ninputs.short = { file = 'other.csv', name = 'half' }\ninputs.light = 'light'",
+        );
+        scratch.write("fit.toml", format!("{LOW_PASS}\n{FREE}\n{recording}"));
+        let said = scratch.exits(2, &["fit", "fit.toml"]).stderr;
+        assert_contains(&said, "covers other times than `recordings.0.inputs.short`");
     }
 }
