@@ -24,6 +24,8 @@ pub struct Vocabulary {
     variables: Vec<String>,
     /// Those of them that a parameter of the same name hides from formulas.
     pub shadowed: Vec<String>,
+    /// Those that a built-in cell has, and a state of its scheme too.
+    ambiguous: Vec<String>,
     parameters: BTreeMap<String, Slot>,
     /// The dimension of each name. A name that is missing here fits any dimension.
     dimensions: BTreeMap<String, Dimension>,
@@ -43,6 +45,7 @@ impl Vocabulary {
             bare,
             variables,
             shadowed: Vec::new(),
+            ambiguous: Vec::new(),
             parameters: BTreeMap::new(),
             dimensions: BTreeMap::new(),
             formulas: Vec::new(),
@@ -53,6 +56,9 @@ impl Vocabulary {
     pub fn of_variables(variables: &[(String, Unit)]) -> Self {
         let mut vocabulary = Self::new(BareNumbers::Adapt, Vec::new());
         for (name, unit) in variables {
+            if vocabulary.is_variable(name) {
+                vocabulary.ambiguous.push(name.clone());
+            }
             vocabulary.add_variable(name.clone());
             vocabulary
                 .dimensions
@@ -115,6 +121,13 @@ impl Vocabulary {
             expression = expression.with_pi();
         }
         for name in expression.names() {
+            if self.ambiguous.contains(name) && self.is_variable(name) {
+                setup.warn(format!(
+                    "in `{}`, `{name}` is the model's own variable, and not the state of that name; \
+                     rename the state to read it",
+                    item.path
+                ));
+            }
             if !self.is_variable(name) && !self.parameters.contains_key(name) {
                 let place = place_of(position_of(name, written), name.len());
                 self.parameters

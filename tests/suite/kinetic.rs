@@ -328,3 +328,23 @@ fn impulse_measures_hold_their_accuracy_for_any_rates() {
         ]);
     }
 }
+
+#[test]
+fn a_measure_warns_if_a_built_in_variable_hides_a_state() {
+    let scratch = Scratch::new();
+    let said = |state: &str| {
+        let config = format!(
+            "model = 'kinetic'
+            protocol = {{ kind = 'drive', steps = [{{ u = 0.5, duration = 0.1 }}] }}
+            measures.end.last = '{state}'
+            [scheme]
+            states = ['{state}', 'B']
+            output = 'B'
+            transitions = [{{ from = '{state}', to = 'B', rate = '9 * u' }}, {{ from = 'B', to = '{state}', rate = 2 }}]"
+        );
+        let run = ["run", "sweep.toml", "--force", "--backend=cpu"];
+        scratch.write("sweep.toml", &config).succeeds(&run).stderr
+    };
+    assert_contains(&said("response"), "`response` is the model's own variable");
+    assert!(!said("A").contains("warning"));
+}
