@@ -210,10 +210,13 @@ impl Setup<'_> {
         if values > MAX_VALUES {
             let advice =
                 format!("the limit is {MAX_VALUES}; raise `every`, or ask for fewer traces");
-            return Err(self.output.error(
-                format!("asks for {values} values for each instance"),
-                advice,
-            ));
+            let count = match values {
+                u64::MAX => "too many".to_owned(),
+                _ => values.to_string(),
+            };
+            return Err(self
+                .output
+                .error(format!("asks for {count} values for each instance"), advice));
         }
         Ok(())
     }
