@@ -23,6 +23,7 @@ pub mod saturation;
 mod sigmoid;
 pub mod sinusoid;
 pub mod slow;
+pub mod spectrum;
 pub mod statistics;
 pub mod sweep;
 #[cfg(test)]

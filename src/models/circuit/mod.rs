@@ -28,7 +28,6 @@ mod rounds;
 mod routes;
 mod simulation;
 mod size;
-mod spectrum;
 mod spiking;
 mod summary;
 mod traces;

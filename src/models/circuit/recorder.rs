@@ -4,9 +4,9 @@ use std::ops::ControlFlow;
 
 use super::description::Circuit;
 use super::probes::{ProbeMeans, ProbeValues};
-use super::spectrum::peak_frequency;
 use super::summary::{CircuitMeasures, PeakFrequency};
 use super::traces::TraceWriter;
+use crate::analysis::spectrum::peak_frequency;
 use crate::backend::Halt;
 use crate::engine::coupled::Listener;
 use crate::engine::{HostIo, HostRun, SharedTable};
