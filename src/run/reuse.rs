@@ -15,7 +15,7 @@ use crate::event::RunEvent;
 use crate::experiment::entries::Entries;
 use crate::experiment::{Sweep, provenance};
 use crate::store::parts::Identity;
-use crate::store::{Dataset, ResultDimension, ResultFile, Spacing, StoredAxis};
+use crate::store::{Dataset, ResultDimension, ResultFile, Spacing, StoredAxis, strides};
 
 /// Stored values are read about this many at a time.
 const READ_LEN: u64 = 1 << 16;
@@ -226,6 +226,5 @@ fn swept_axes(file: &ResultFile) -> Result<Vec<(StoredAxis, u64)>> {
     axes.retain(|axis| axis.swept);
     axes.sort_by_key(|axis| names.iter().position(|name| name == axis.name()));
     let lens: Vec<u64> = axes.iter().map(|axis| axis.len() as u64).collect();
-    let strides = (1..=lens.len()).map(|inner| lens[inner..].iter().product());
-    Ok(axes.into_iter().zip(strides).collect())
+    Ok(axes.into_iter().zip(strides(&lens)).collect())
 }

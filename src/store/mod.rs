@@ -31,7 +31,7 @@ pub use schema::{
     Attribute, Coordinate, DatasetSchema, Precision, ResultDimension, Role, Schema, Spacing, Values,
 };
 pub use selection::{AxisSlice, Selection, closest, quantity, region_of};
-pub use slab::{Slab, cover, offset, tiles};
+pub use slab::{Slab, cover, offset, strides, tiles};
 pub use staging::Staged;
 pub use writer::{Writer, write_whole};
 

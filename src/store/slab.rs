@@ -1,5 +1,6 @@
 //! Splits a run of elements in row-major order into the boxes that HDF5 reads and writes.
 
+use std::iter::Product;
 use std::ops::Range;
 
 use hdf5::{Hyperslab, Selection, SliceOrIndex};
@@ -59,11 +60,15 @@ impl Slab {
     }
 }
 
+/// For each dimension of `shape`, the distance between neighbours along it in row-major order.
+pub fn strides<T: Copy + Product>(shape: &[T]) -> Vec<T> {
+    let stride = |inner: usize| shape[inner..].iter().copied().product::<T>();
+    (1..=shape.len()).map(stride).collect()
+}
+
 /// The boxes, at most two for each dimension, that make up `elements` of an array of `shape`.
 pub fn cover(shape: &[usize], mut elements: Range<usize>) -> Vec<Slab> {
-    let strides: Vec<usize> = (1..=shape.len())
-        .map(|inner| shape[inner..].iter().product())
-        .collect();
+    let strides = strides(shape);
     let mut slabs = Vec::new();
     while !elements.is_empty() {
         let mut ranges = Vec::new();

@@ -6,6 +6,7 @@ use super::axis::{Axis, AxisForm};
 use super::batch::Batch;
 use super::space::Space;
 use crate::random::Stream;
+use crate::store::strides;
 
 /// Enough for all corners of a grid with ten axes.
 const MOST_CORNERS: usize = 1024;
@@ -79,9 +80,7 @@ impl Space {
     /// The indices of a grid of shape `lens`. `place(position, axis)` maps a position in that grid
     /// to one along the sweep's axis.
     fn grid(&self, lens: Vec<u64>, place: impl Fn(u64, usize) -> u64) -> impl Iterator<Item = u64> {
-        let strides: Vec<u64> = (1..=lens.len())
-            .map(|inner| lens[inner..].iter().product())
-            .collect();
+        let strides: Vec<u64> = strides(&lens);
         (0..lens.iter().product()).map(move |point: u64| {
             self.index_of(
                 (0..lens.len()).map(|axis| place(point / strides[axis] % lens[axis], axis)),
