@@ -27,20 +27,20 @@ impl Setup<'_> {
 
     /// Reads a duration that will be added to a running total. It must be at least half a step.
     pub fn length(&mut self, clock: Clock, item: &Item) -> Result<Length> {
-        let time = item.positive(Unit::Second)?;
-        let length =
-            bounded(clock, time).map_err(|(problem, advice)| item.error(problem, advice))?;
-        self.warn_of_rounding(clock, &item.path, time, Rounding::OfTotal);
-        Ok(length)
+        self.read_length(clock, item, Rounding::OfTotal)
     }
 
     /// Reads a duration, and rounds it to whole steps on its own.
     pub fn whole_steps(&mut self, clock: Clock, item: &Item) -> Result<usize> {
+        Ok(self.read_length(clock, item, Rounding::Alone)?.nearest())
+    }
+
+    fn read_length(&mut self, clock: Clock, item: &Item, rounding: Rounding) -> Result<Length> {
         let time = item.positive(Unit::Second)?;
         let length =
             bounded(clock, time).map_err(|(problem, advice)| item.error(problem, advice))?;
-        self.warn_of_rounding(clock, &item.path, time, Rounding::Alone);
-        Ok(length.nearest())
+        self.warn_of_rounding(clock, &item.path, time, rounding);
+        Ok(length)
     }
 
     /// A setting that is a duration, and may be left at its default.

@@ -20,11 +20,11 @@ impl Space {
         let axes = slots
             .iter()
             .fold(0, |axes, slot| axes | self.values[slot.0].varies_along);
-        let lens = self.lens_along(axes | self.axes_of_condition());
+        let deciding = axes | self.axes_of_condition();
+        let lens = self.lens_along(deciding);
         let mut indices = self.kept(self.spread(&lens, MOST_POINTS)).peekable();
         // Values that no axis changes do not depend on `where`, unless it skips every instance.
         if axes != 0 || indices.peek().is_none() {
-            let deciding = axes | self.axes_of_condition();
             self.surveyed.fetch_or(deciding, Relaxed);
         }
         while indices.peek().is_some() {

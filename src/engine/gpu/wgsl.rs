@@ -83,15 +83,16 @@ impl Shader {
         let uncoupled = include_str!("../../../shaders/uncoupled.wgsl");
         let ports = include_str!("../../../shaders/coupled/ports.wgsl");
         let loops = routines.map(|(_, statements)| iterations(scheduled, statements));
+        let step_iterations = iterations(scheduled, whole);
         // A software driver goes through both ways of each block, and once more to leave each loop.
-        let of_blocks = usize::from(unroll > 1) * 2 * (unroll + 2 + iterations(scheduled, whole));
+        let of_blocks = usize::from(unroll > 1) * 2 * (unroll + 2 + step_iterations);
         Self {
             text: match program.pitch {
                 Some(_) => [ports, skeleton, &writer.text].join("\n"),
                 None => ShaderText::new(&[uncoupled, skeleton, &writer.text]).into_text(),
             },
             generated: writer.text.len(),
-            step_iterations: iterations(scheduled, whole),
+            step_iterations,
             words: Words {
                 state: writer.state_words,
                 fed: scheduled.fed.len(),

@@ -148,9 +148,7 @@ impl<'g> Value<'g> {
     /// The value as a product of what varies and a factor that is fixed in time, which may be 1.
     pub fn apart_from_fixed_factor(self) -> (Self, Self) {
         match self.parts() {
-            Some((Op::Mul, varying, fixed)) if fixed.varies().is_fixed_in_time() => {
-                (varying, fixed)
-            }
+            Some((Op::Mul, varying, fixed)) if fixed.is_fixed() => (varying, fixed),
             _ => (self, self.constant(1.0)),
         }
     }
@@ -163,9 +161,7 @@ impl<'g> Value<'g> {
         };
         match op {
             Op::Neg => x.times_inside(-factor),
-            _ if x.varies() != Varies::WithState || !fixed.varies().is_fixed_in_time() => {
-                self * factor
-            }
+            _ if x.varies() != Varies::WithState || !fixed.is_fixed() => self * factor,
             Op::Mul => x.times_inside(fixed * factor),
             Op::Add => x * factor + fixed * factor,
             Op::Sub => x * factor - fixed * factor,

@@ -7,15 +7,13 @@ use super::system::{ConfigPart, System};
 use super::units::InputUnit;
 use crate::config::{Dimension, Expression, Item, Place, Section};
 use crate::error::Result;
-use crate::protocols::drive::{DriveInputs, InputSource};
+use crate::protocols::drive::{DriveInputs, InputSource, STAGE_KEYS};
 use crate::simulation::{Declarations, Resolved, Setting};
 
 pub const STEPS: &[Setting] = &[Setting::new(
     "steps",
     "a list of { duration }, each with a formula for every input, and perhaps a `name`",
 )];
-/// The keys of an entry of `steps` that are not inputs.
-const OWN_KEYS: [&str; 2] = ["duration", "name"];
 
 pub struct SystemWithInputs {
     pub system: System,
@@ -126,7 +124,7 @@ impl SystemWithInputs {
 
 /// The names of the first stage's inputs. Every other stage must have the same.
 fn input_names(stages: &[Section]) -> Result<Vec<(String, Place)>> {
-    let is_input = |entry: &&Item| !OWN_KEYS.contains(&entry.name.as_str());
+    let is_input = |entry: &&Item| !STAGE_KEYS.contains(&entry.name.as_str());
     let inputs: Vec<&Item> = stages
         .iter()
         .take(1)
@@ -136,7 +134,7 @@ fn input_names(stages: &[Section]) -> Result<Vec<(String, Place)>> {
     let keys: Vec<&str> = inputs
         .iter()
         .map(|input| input.name.as_str())
-        .chain(OWN_KEYS)
+        .chain(STAGE_KEYS)
         .collect();
     for stage in stages {
         stage

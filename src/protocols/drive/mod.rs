@@ -11,7 +11,7 @@ use super::frames::{COLUMN, FILE};
 use crate::simulation::Setting;
 use crate::simulation::timing::CYCLES;
 pub use protocol::Drive;
-pub use schedule::{InputSource, Schedule};
+pub use schedule::{InputSource, STAGE_KEYS, Schedule};
 pub use stimulus::{DriveInputs, Stimulus, remembered};
 
 /// The settings of every model with this protocol, beside `steps`.

@@ -13,6 +13,8 @@ use crate::store::{Coordinate, Spacing};
 use crate::sweep::{Instance, Range, Slot};
 
 const MAX_STAGES: usize = 2000;
+/// The keys of an entry of `steps` that are not inputs.
+pub const STAGE_KEYS: [&str; 2] = ["duration", "name"];
 
 /// Where the config gives the inputs: in `steps`, or in a file.
 pub enum InputSource<'a> {
@@ -121,7 +123,7 @@ impl Schedule {
             let (value, dimension) = item
                 .constant()
                 .ok()
-                .filter(|_| !["name", "duration"].contains(&&*item.name))?;
+                .filter(|_| !STAGE_KEYS.contains(&item.name.as_str()))?;
             Some((item.name.clone(), value, dimension))
         };
         self.levels
