@@ -25,7 +25,7 @@ type Known<V, H> = BTreeMap<(V, usize, bool), Arc<Compiled<H>>>;
 pub struct Compiled<H = ()> {
     pub kernel: Kernel,
     pub handles: H,
-    wiring: Bindings,
+    bindings: Bindings,
 }
 
 impl<V, H> Default for Kernels<V, H> {
@@ -55,7 +55,7 @@ impl<V: Ord, H> Kernels<V, H> {
             Arc::new(Compiled {
                 kernel: Kernel::new(scope.builder, every, target),
                 handles,
-                wiring: scope.wiring.into_inner(),
+                bindings: scope.bindings.into_inner(),
             })
         };
         Arc::clone(
@@ -99,7 +99,7 @@ impl<H> Cohort<H> {
         Self {
             inputs: Inputs {
                 instances: positions.len(),
-                columns: compiled.wiring.inputs(
+                columns: compiled.bindings.inputs(
                     batch,
                     &positions,
                     &streams,
@@ -129,7 +129,7 @@ impl<H> Cohort<H> {
             inputs: Inputs {
                 instances: cells,
                 columns: compiled
-                    .wiring
+                    .bindings
                     .inputs(batch, &[position], &streams, cells, |_| arguments),
             },
             compiled,
@@ -184,7 +184,7 @@ impl<H> Cohort<H> {
             batch,
             results,
         };
-        for collector in &self.compiled.wiring.collectors {
+        for collector in &self.compiled.bindings.collectors {
             collector(&mut readings);
         }
     }
@@ -276,7 +276,7 @@ impl<H> HostIo for Tracer<'_, H> {
     fn take(&mut self, task: usize, samples: &Samples) {
         self.io.take(task, samples);
         let (cohort, thinning) = (&self.cohorts[task], self.tracing.thinning);
-        let channels = &cohort.compiled.wiring.channels;
+        let channels = &cohort.compiled.bindings.channels;
         let [start, end] =
             [samples.samples.start, samples.samples.end].map(|edge| edge.div_ceil(thinning));
         for lane in samples.lanes.clone().filter(|_| !channels.is_empty()) {

@@ -20,7 +20,7 @@ pub struct Scope {
     pub(super) builder: Builder,
     pub target: Target,
     slots: usize,
-    pub(super) wiring: RefCell<Bindings>,
+    pub(super) bindings: RefCell<Bindings>,
     is_muted: Cell<bool>,
     /// If the kernel [inspects](Scope::inspect) its lines: how many it has so far.
     pub(super) inspected: Cell<Option<usize>>,
@@ -123,7 +123,7 @@ impl Scope {
             },
             target,
             slots,
-            wiring: RefCell::default(),
+            bindings: RefCell::default(),
             is_muted: Cell::new(false),
             inspected: Cell::new(None),
         }
@@ -183,7 +183,7 @@ impl Scope {
     }
 
     fn column<T: Scalar>(&self, column: ExtraInput) -> Value<'_, T> {
-        let columns = &mut self.wiring.borrow_mut().columns;
+        let columns = &mut self.bindings.borrow_mut().columns;
         columns.push(column);
         self.input(STREAM_WORDS + self.slots + columns.len() - 1)
     }
@@ -195,18 +195,17 @@ impl Scope {
 
     /// As [`Scope::trace`], from element `first` of the output on.
     pub fn trace_from(&self, first: usize, output: Output, values: &[Value]) {
-        for (entry, &value) in values
-            .iter()
-            .enumerate()
-            .filter(|_| output.is_wanted() && !self.is_muted.get())
-        {
+        if !output.is_wanted() || self.is_muted.get() {
+            return;
+        }
+        for (entry, &value) in values.iter().enumerate() {
             let channel = Channel {
                 number: self.record(value),
                 output,
                 first: first + entry,
                 stride: values.len(),
             };
-            self.wiring.borrow_mut().channels.push(channel);
+            self.bindings.borrow_mut().channels.push(channel);
         }
     }
 
@@ -228,7 +227,7 @@ impl Scope {
     /// Runs `collector` after the kernel, for many instances at once.
     pub fn collect_all(&self, collector: impl Fn(&mut Readings) + Send + Sync + 'static) {
         if !self.is_muted.get() {
-            self.wiring
+            self.bindings
                 .borrow_mut()
                 .collectors
                 .push(Box::new(collector));

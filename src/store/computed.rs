@@ -91,7 +91,7 @@ impl Dataset {
         Ok(())
     }
 
-    /// As [`Dataset::thinned`], by going through all of `region`.
+    /// As [`Dataset::thinned`], by going through all of `region`. It starts at the first entry.
     pub(super) fn sifted(&self, region: &[Range<usize>], most: usize) -> Result<ArrayD<f64>> {
         let steps = Vec::from_iter(region.iter().map(|range| range.len().div_ceil(most).max(1)));
         let mut kept = Vec::new();

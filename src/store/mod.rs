@@ -4,8 +4,8 @@
 //! dimensions. Each dimension has a scale, the coordinate that shares its name, and may have
 //! companions, which are further coordinates along it.
 //!
-//! `writer` and `reader` handle the file, `computed` derives datasets from those read, `memory` holds the same content without a file, and
-//! `parts` keeps the work of a run that is not yet finished.
+//! `writer` and `reader` handle the file, and `computed` derives datasets from those read. `memory`
+//! holds the same content without a file, and `parts` keeps the work of an unfinished run.
 
 mod attribute;
 mod axis;

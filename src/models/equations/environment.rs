@@ -109,7 +109,7 @@ impl<'a, 'g> SystemEnvironment<'a, 'g> {
         Some(if side == 0 { gap } else { -gap })
     }
 
-    /// It is NaN, and so fails the instance, unless the trials are whole and the chance is one.
+    /// It is NaN, and so fails the instance, unless the trials are whole and the chance is 0 to 1.
     fn binomial(&self, operands: &[Expression], draws: Draws<'g>) -> Value<'g> {
         let [trials, chance] = [0, 1].map(|at| self.number(&operands[at]));
         let is_valid = trials.clamp(0.0, MOST_TRIALS).floor().equals(trials)

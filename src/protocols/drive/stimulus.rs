@@ -294,10 +294,7 @@ pub fn remembered<'g>(
 
 impl HostIo for &Stimulus {
     fn supply(&mut self, _: usize, feed: usize, first: usize, values: &mut [f64]) {
-        let ends = self
-            .ends
-            .as_ref()
-            .expect("only a fixed schedule has signals");
+        let ends = self.ends.as_ref().expect("only a fixed schedule has feeds");
         for (value, n) in values.iter_mut().zip(first..) {
             let (stage, cycle) = self.stage_start(ends, n);
             *value = match &self.inputs {
