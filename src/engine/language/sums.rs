@@ -98,7 +98,7 @@ impl<'g> Total<'g> {
 
     /// As [`Total::add`], for a state that may decay by many decades within a span. f64 follows it.
     pub fn advance(self, builder: &Builder, term: Value<'g>) {
-        match (builder.is_double, term.drive_and_leak()) {
+        match (builder.is_double, term.drive_and_leak(self.get())) {
             (true, _) => self.set(self.get() + term),
             (false, Some(terms)) => terms.into_iter().for_each(|term| self.add(term)),
             (false, None) => self.add(term),
@@ -172,16 +172,16 @@ impl<'g> Total<'g> {
 }
 
 impl<'g> Value<'g> {
-    /// The terms a h and -x b h of (a - x b) h, if the host can work out a h and b h. Added in turn,
-    /// they take one multiplication for two.
-    fn drive_and_leak(self) -> Option<[Self; 2]> {
+    /// The terms a h and -x b h of (a - x b) h, if x is `own` and the host can work out a h and b h.
+    /// Added in turn, they take one multiplication for two, and lose less than a rounding of x.
+    fn drive_and_leak(self, own: Self) -> Option<[Self; 2]> {
         let (difference, step) = self.apart_from_fixed_factor();
         let (Op::Sub, drive, leak) = difference.parts()? else {
             return None;
         };
-        let has_rate = !leak.apart_from_fixed_factor().1.is(1.0);
-        (has_rate && (drive * step).varies() != Varies::WithState)
-            .then(|| [drive * step, leak * -step])
+        let (state, rate) = leak.apart_from_fixed_factor();
+        let is_given = (drive * step).varies() != Varies::WithState;
+        (state.is(own) && !rate.is(1.0) && is_given).then(|| [drive * step, leak * -step])
     }
 
     /// The value less `own`, if that can be had without subtracting them.

@@ -339,3 +339,16 @@ fn sixty_four_states_and_a_thousand_lines_run() {
     );
     expect(&config, 1e-5, &[("end", &[total * (1.0 - exp(-1.0))])]);
 }
+
+/// Each term of the slope is two million times their difference.
+#[test]
+fn a_slope_of_parameters_that_nearly_cancel_keeps_its_digits() {
+    for method in ["euler", "exponential"] {
+        let rest = format!(
+            "method = '{method}'\nsteps = [{{ duration = 1 }}]
+            [parameters]\nfast = '2000.001 Hz'\nslow = '1000 Hz'\n[measures]\nend.last = 'phase'"
+        );
+        let config = driven("dphase/dt = fast - 2 * slow", &rest);
+        expect(&config, 1e-5, &[("end", &[1e-3])]);
+    }
+}
