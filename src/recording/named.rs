@@ -143,7 +143,8 @@ impl NamedRecording {
             };
             let mut starts = signal.starts.iter().zip(&given[0].starts);
             if covered.iter().zip(&lengths).any(differs)
-                || starts.any(|(own, first)| (own - first).abs() > clock.dt / 2.0)
+                || (section.get("stimulus_start").is_none()
+                    && starts.any(|(own, first)| (own - first).abs() > clock.dt / 2.0))
             {
                 let problem = format!("covers other times than `{}`", inputs[0].key.path);
                 return Err(address

@@ -190,7 +190,7 @@ fn is_wide(_level: Level) -> bool {
 }
 
 /// Whether the distance to each sample of a pass fits the 31 bits that an instruction has for it.
-/// If not, the kernel is interpreted: from about 30 sampled values for each of 2.1 million cells.
+/// If not, the kernel is interpreted: from about 16 sampled values for each of 2.1 million cells.
 fn is_within_reach(block: &CodeBlock, shape: PassShape, strides: Strides) -> bool {
     const MOST_ROWS: usize = i32::MAX as usize / size_of::<Row<f32>>();
 
