@@ -22,6 +22,10 @@ impl Verdict {
     /// Judges each instance, and notes the worst one in `results`.
     pub fn pass(self, results: &mut Results) {
         let (errors, statuses) = results.all_with_statuses(self.output);
+        // Without an early exit, this test takes many values at a time.
+        if !(errors.iter()).fold(false, |any, &error| any | (error > STEP_TOLERANCE)) {
+            return errors.fill(0.0);
+        }
         let (mut worst, mut place) = (STEP_TOLERANCE, None);
         for (position, (error, status)) in errors.iter_mut().zip(statuses).enumerate() {
             let is_too_long = *error > STEP_TOLERANCE && status.has_results();

@@ -27,7 +27,7 @@ use self::allocate::{Assembler, assemble};
 pub use self::executable::PreparedCall;
 use self::executable::{Executable, Function};
 use self::unroll::PassShape;
-use super::block::{CodeBlock, Destination, Instruction, Row, Strides, Workspace};
+use super::block::{CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
@@ -108,6 +108,13 @@ impl Native {
         spills: &mut Vec<Row<F>>,
         steps: usize,
     ) {
+        // Between branches most calls are such, and so short that choosing a function would count.
+        if let ([first, ..], 1, LANES) = (&self.functions[block][..], steps, workspace.lanes)
+            && first.shape.steps == 1
+        {
+            let mut call = self.executable.prepare(first, 1, workspace.fed, spills);
+            return call.run([&mut *workspace.frame], workspace.samples, LANES);
+        }
         let mut done = 0;
         while done < steps {
             let function = self.best(block, workspace.lanes, steps - done);
@@ -174,6 +181,7 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
     }
     // A circuit's window may have only two steps.
     if most_steps(2) > 2 {
+        shapes.extend((shapes[0].vectors == 4 && shapes[0].steps > 2).then_some(shape(4, 2)));
         shapes.push(shape(vectors, 2));
     }
     shapes.push(shape(vectors, 1));
