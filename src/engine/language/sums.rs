@@ -2,7 +2,6 @@
 
 use super::builder::{Builder, LaneArray, ResultHandle, Variable};
 use super::functions::TwoSum;
-use super::graph::Varies;
 use super::op::Op;
 use super::value::{Flag, Operand, Value, Word};
 
@@ -98,10 +97,9 @@ impl<'g> Total<'g> {
 
     /// As [`Total::add`], for a state that may decay by many decades within a span. f64 follows it.
     pub fn advance(self, builder: &Builder, term: Value<'g>) {
-        match (builder.is_double, term.drive_and_leak(self.get())) {
-            (true, _) => self.set(self.get() + term),
-            (false, Some(terms)) => terms.into_iter().for_each(|term| self.add(term)),
-            (false, None) => self.add(term),
+        match builder.is_double {
+            true => self.set(self.get() + term),
+            false => self.add(term),
         }
     }
 
@@ -172,18 +170,6 @@ impl<'g> Total<'g> {
 }
 
 impl<'g> Value<'g> {
-    /// The terms a h and -x b h of (a - x b) h, if x is `own` and the host can work out a h and b h.
-    /// Added in turn, they take one multiplication for two, and lose less than a rounding of x.
-    fn drive_and_leak(self, own: Self) -> Option<[Self; 2]> {
-        let (difference, step) = self.apart_from_fixed_factor();
-        let (Op::Sub, drive, leak) = difference.parts()? else {
-            return None;
-        };
-        let (state, rate) = leak.apart_from_fixed_factor();
-        let is_given = (drive * step).varies() != Varies::WithState;
-        (state.is(own) && !rate.is(1.0) && is_given).then(|| [drive * step, leak * -step])
-    }
-
     /// The value less `own`, if that can be had without subtracting them.
     fn change_from(self, own: Self) -> Option<Self> {
         let mut terms = self.terms();
