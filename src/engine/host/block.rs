@@ -81,6 +81,11 @@ impl Instruction {
 }
 
 impl CodeBlock {
+    pub fn operations(&self) -> usize {
+        let is_operation = |one: &&Instruction| matches!(one, Instruction::Apply(..));
+        self.instructions.iter().filter(is_operation).count()
+    }
+
     /// Appends an instruction, and returns the position of its result.
     pub fn push(&mut self, instruction: Instruction) -> usize {
         match instruction {

@@ -154,10 +154,11 @@ impl Native {
 /// waits for a result, and one is enough for a few instances. Several steps in a pass save loading
 /// and storing the state.
 fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> {
-    let count = |is_counted: fn(&&Instruction) -> bool| {
-        block.instructions.iter().filter(is_counted).count()
-    };
-    let operations = count(|one| !one.operands().is_empty());
+    let is_load = |one: &&Instruction| matches!(one, Instruction::Load(_));
+    let (operations, loads) = (
+        block.operations(),
+        block.instructions.iter().filter(is_load),
+    );
     let vectors = if operations < MOST_PAIRED { 2 } else { 1 };
     let shape = |vectors, steps| PassShape { vectors, steps };
     if !is_repeated {
@@ -173,7 +174,7 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
     let mut shapes = vec![shape(vectors, most_steps(2)), shape(1, most_steps(2))];
     // A short step that makes much of few values, as Runge-Kutta's does, is a few long chains. So
     // is any very short one. It takes four vectors to fill their waits.
-    let is_chained = operations >= 3 * count(|one| matches!(one, Instruction::Load(_)));
+    let is_chained = operations >= 3 * loads.count();
     if operations <= FEW_OPERATIONS && is_wide(level) {
         shapes.insert(0, shape(4, 8));
     } else if is_chained && 4 * operations <= most_unrolled && is_wide(level) {

@@ -2,7 +2,9 @@
 //! Native code repeats the pass over all lanes of a group, which makes a round.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
+use super::FEW_OPERATIONS;
 use super::reorder::{Operation, reorder};
 use crate::engine::host::block::{CodeBlock, Destination, Instruction, Strides};
 use crate::engine::language::op::{Float, Op};
@@ -69,8 +71,14 @@ impl UnrolledPass {
         // What the earlier steps have left in the frame.
         let mut carried: HashMap<VectorHome, usize> = HashMap::new();
         let mut stores = Vec::new();
+        // The processor itself overlaps steps this short. One vector after another, they need the
+        // fewest registers.
+        let is_short = shape.vectors > 2 && block.operations() <= FEW_OPERATIONS;
+        let together = if is_short { 1 } else { shape.vectors };
         for step in 0..shape.steps {
-            let results = pass.add_step(block, shape.vectors, step, strides, &carried);
+            let add =
+                |first| pass.add_step(block, first..first + together, step, strides, &carried);
+            let results = Vec::from_iter((0..shape.vectors).step_by(together).flat_map(add));
             for &(destination, result) in &block.stores {
                 for (vector, results) in results.iter().enumerate() {
                     let place = match destination {
@@ -87,7 +95,11 @@ impl UnrolledPass {
                 }
             }
         }
-        pass.add_moves(reorder(&pass.written, registers), stores);
+        let ordered = match is_short {
+            true => std::mem::take(&mut pass.written),
+            false => reorder(&pass.written, registers),
+        };
+        pass.add_moves(ordered, stores);
         pass
     }
 
@@ -95,14 +107,14 @@ impl UnrolledPass {
     fn add_step(
         &mut self,
         block: &CodeBlock,
-        vectors: usize,
+        vectors: Range<usize>,
         step: usize,
         strides: Strides,
         carried: &HashMap<VectorHome, usize>,
     ) -> Vec<Vec<usize>> {
-        let mut results = vec![Vec::new(); vectors];
+        let mut results = vec![Vec::new(); vectors.len()];
         for instruction in &block.instructions {
-            for (vector, results) in results.iter_mut().enumerate() {
+            for (vector, results) in vectors.clone().zip(&mut results) {
                 let value = match *instruction {
                     Instruction::Load(row) => {
                         let place = VectorHome::Frame { row, vector };
