@@ -115,13 +115,8 @@ pub fn run(
         return in_memory(&run, caller.tell).map(Some);
     };
     run.to_file(output, caller.tell)?;
-    let file = ResultFile::open(output)?;
-    if let Some(found) = failures::long_steps(&file)? {
-        (caller.tell)(RunEvent::Warning(failures::long_step_warning(found)));
-    }
-    for (cause, count) in failures::failures(&file)? {
-        (caller.tell)(RunEvent::Warning(failures::failure_warning(&cause, count)));
-    }
+    let warn = |warning| (caller.tell)(RunEvent::Warning(warning));
+    failures::warn_of(&ResultFile::open(output)?, warn)?;
     Ok(None)
 }
 

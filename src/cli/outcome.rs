@@ -26,14 +26,7 @@ pub fn conclude(outcome: RunOutcome, out: &Path) -> Result<String> {
             format!("Wrote {name} ({size})")
         }
     };
-    let (file, mut failed) = (ResultFile::open(out)?, 0);
-    if let Some(found) = failures::long_steps(&file)? {
-        console::warn(failures::long_step_warning(found));
-    }
-    for (cause, count) in failures::failures(&file)? {
-        failed += count;
-        console::warn(failures::failure_warning(&cause, count));
-    }
+    let failed = failures::warn_of(&ResultFile::open(out)?, console::warn)?;
     if failed == 0 {
         return Ok(line);
     }

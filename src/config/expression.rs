@@ -47,6 +47,10 @@ impl<N> Expression<N> {
         names.collect()
     }
 
+    pub fn applies(&self, wanted: Operator) -> bool {
+        self.operators().any(|operator| operator == wanted)
+    }
+
     pub fn operators(&self) -> impl Iterator<Item = Operator> {
         self.parts().filter_map(|part| match part {
             Self::Apply(operator, _) => Some(*operator),

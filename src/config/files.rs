@@ -175,12 +175,14 @@ pub fn check_inputs_survive(
     let named = hashes.keys().map(|name| document.folder().join(name));
     let mut inputs = named.chain([document.path().to_owned()]);
     if inputs.any(|input| is_same_file(&input, output)) {
-        let output = output.display();
-        return Err(Error::input(format!(
-            "{output} is an input; choose another name with -o"
-        )));
+        return Err(output_is_input(output));
     }
     Ok(())
+}
+
+pub fn output_is_input(output: &Path) -> Error {
+    let output = output.display();
+    Error::input(format!("{output} is an input; choose another name with -o"))
 }
 
 /// Whether both paths lead to one file that exists.

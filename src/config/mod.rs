@@ -24,7 +24,7 @@ pub use document::Document;
 pub use expression::Expression;
 pub use files::{
     InputFiles, check_inputs_survive, check_output, check_output_path, folder_of, hash_of,
-    is_same_file,
+    is_same_file, output_is_input,
 };
 pub use heading::Heading;
 pub use item::{Item, Section, TomlValue};

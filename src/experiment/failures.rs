@@ -18,6 +18,18 @@ pub fn failures(file: &ResultFile) -> Result<Vec<(String, u64)>> {
     }))
 }
 
+/// Warns of the instances whose step was too long, and of those that failed. Returns how many failed.
+pub fn warn_of(file: &ResultFile, mut warn: impl FnMut(String)) -> Result<u64> {
+    if let Some(found) = long_steps(file)? {
+        warn(long_step_warning(found));
+    }
+    let failures = failures(file)?;
+    for (cause, count) in &failures {
+        warn(failure_warning(cause, *count));
+    }
+    Ok(failures.iter().map(|(_, count)| count).sum())
+}
+
 /// The number of instances whose step was too long, with the name of the dataset that marks them.
 pub fn long_steps(file: &ResultFile) -> Result<Option<(String, u64)>> {
     let mut datasets = file.datasets()?.into_iter();

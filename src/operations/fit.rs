@@ -1,6 +1,5 @@
 //! Fits a model, and writes the result with the fitted model's config.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -8,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use super::origin;
 use crate::backend::{Backend, Executor, Monitor};
 use crate::config::{Document, InputFiles, check_inputs_survive, check_output};
-use crate::error::{ErrorKind, FileContext, Result, unless_interrupted};
+use crate::error::{ErrorKind, Result, unless_interrupted};
 use crate::event::RunEvent;
 use crate::experiment::Sweep;
 use crate::fit::{Fit, Journal};
@@ -133,9 +132,7 @@ fn search(
         let mut staged = Vec::new();
         let inputs = description.inputs.map(|text| (inputs_path, text));
         for (path, text) in [(beside(output, CELL), config)].into_iter().chain(inputs) {
-            let file = Staged::beside(&path);
-            fs::write(file.path(), text).writing(&path)?;
-            staged.push(file);
+            staged.push(Staged::holding(&path, text)?);
             written.push(path);
         }
         write_whole(output, &report.schema, &report.numbers)?;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
-use crate::config::{check_output, is_same_file};
+use crate::config::{check_output, is_same_file, output_is_input};
 use crate::error::{Error, Result, unless_interrupted};
 use crate::event::RunEvent;
 use crate::report::is_input;
@@ -44,10 +44,7 @@ fn check_destination(output: &Path, result: &ResultFile, force: bool) -> Result<
     let command = earlier.and_then(|earlier| earlier.attribute("command"));
     check_output(output, force || command.as_deref() == Some(COMMAND))?;
     if is_same_file(output, result.path()) || output.exists() && is_input(output, result)? {
-        let output = output.display();
-        return Err(Error::input(format!(
-            "{output} is an input; choose another name with -o"
-        )));
+        return Err(output_is_input(output));
     }
     Ok(())
 }

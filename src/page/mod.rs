@@ -9,10 +9,9 @@ mod html;
 mod manifest;
 mod thinning;
 
-use std::fs;
 use std::path::Path;
 
-use crate::error::{Error, FileContext, Result};
+use crate::error::{Error, Result};
 use crate::plot::FigureRequest;
 use crate::report::check_destination;
 use crate::store::{ResultFile, Staged};
@@ -44,9 +43,7 @@ pub fn write(result: &Path, request: &FigureRequest, out: Option<&Path>) -> Resu
     let (manifest, blocks) = contents::gather(&file, request)?;
     let html = html::assemble(&manifest, &blocks);
     if let Some(out) = out {
-        let staged = Staged::beside(out);
-        fs::write(staged.path(), &html).writing(out)?;
-        staged.commit()?;
+        Staged::holding(out, &html)?.commit()?;
     }
     Ok(Page {
         html,

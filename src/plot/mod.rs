@@ -36,11 +36,10 @@ mod svg;
 mod tests;
 mod values;
 
-use std::fs;
 use std::path::Path;
 
 pub use self::chart::FigureRequest;
-use crate::error::{Error, FileContext, Result};
+use crate::error::{Error, Result};
 use crate::report::check_destination;
 use crate::store::{ResultFile, Staged};
 
@@ -60,7 +59,5 @@ pub fn draw(result: &Path, request: &FigureRequest, out: &Path) -> Result<()> {
         }
     };
     let figure = chart::compose(&file, request)?;
-    let staged = Staged::beside(out);
-    fs::write(staged.path(), encode(&layout::arrange(&figure))?).writing(out)?;
-    staged.commit()
+    Staged::holding(out, encode(&layout::arrange(&figure))?)?.commit()
 }

@@ -17,8 +17,8 @@ use super::timings::Timings;
 use super::{Attempt, stored};
 use crate::backend::gpu::Opening;
 use crate::backend::{self, Backend, Executor, Monitor};
-use crate::config::is_same_file;
-use crate::error::{Error, Result};
+use crate::config::{is_same_file, output_is_input};
+use crate::error::Result;
 use crate::event::{RunEvent, RunOutcome};
 use crate::experiment::diagnostics::Diagnostics;
 use crate::experiment::provenance::backend_in;
@@ -54,8 +54,7 @@ impl RunControls {
             .as_ref()
             .is_some_and(|from| is_same_file(from, out))
         {
-            let problem = format!("{} is an input; choose another name with -o", out.display());
-            return Err(Error::input(problem));
+            return Err(output_is_input(out));
         }
         Ok(())
     }

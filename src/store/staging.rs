@@ -31,6 +31,13 @@ impl Staged {
         Self::inside(folder_of(destination), Self::EXTENSION, destination)
     }
 
+    /// As [`Staged::beside`], with these `contents`.
+    pub fn holding(destination: &Path, contents: impl AsRef<[u8]>) -> Result<Self> {
+        let staged = Self::beside(destination);
+        fs::write(staged.path(), contents).writing(destination)?;
+        Ok(staged)
+    }
+
     /// Stages `destination` in `folder`, which must be on the same file system.
     pub fn inside(folder: &Path, extension: &str, destination: &Path) -> Self {
         // Process ids repeat across the nodes of a cluster.

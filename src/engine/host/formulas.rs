@@ -6,7 +6,7 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::block::{CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace};
-use super::interpreter::{Tape, apply_once};
+use super::interpreter::Tape;
 use crate::column::Column;
 use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::op::{Float, Kind};
@@ -92,7 +92,7 @@ impl HostFormulas {
                 Instruction::Apply(op, operands) => {
                     let used = instruction.operands();
                     if used.iter().all(|operand| known(operand).is_some()) {
-                        Folded::Known(apply_once(op, operands.map(|at| known(&at).unwrap_or(0.0))))
+                        Folded::Known(op.apply_once(operands.map(|at| known(&at).unwrap_or(0.0))))
                     } else {
                         let mut positions = [0; 3];
                         for (position, &operand) in positions.iter_mut().zip(used) {

@@ -4,7 +4,7 @@
 use fearless_simd::Level;
 
 use super::block::{CodeBlock, Destination, Instruction, Row, Strides, Workspace};
-use crate::engine::language::op::{Float, Op, Operands};
+use crate::engine::language::op::{Float, Operands};
 
 /// A block ready to be interpreted: each instruction has a row of scratch memory for its result.
 pub struct Tape {
@@ -115,16 +115,6 @@ impl Tape {
             row.0[..lanes].copy_from_slice(&scratch[self.rows[result]].0[..lanes]);
         }
     }
-}
-
-/// What `op` gives in a single lane.
-pub fn apply_once<F: Float>(op: Op, operands: [F; 3]) -> F {
-    let mut result = [F::default()];
-    op.apply(Lanewise {
-        result: &mut result,
-        rows: operands.each_ref().map(std::slice::from_ref),
-    });
-    result[0]
 }
 
 struct Lanewise<'a, F> {

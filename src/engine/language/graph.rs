@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
-use super::op::{Float, Kind, Op, Operands};
+use super::op::{Float, Kind, Op};
 
 /// The position of a node in its graph.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -175,20 +175,12 @@ impl Graph {
     }
 
     fn folded(&self, op: Op, operands: [Id; 3], kind: Kind) -> Option<Id> {
-        struct Scalars<'a>([f64; 3], &'a mut f64);
-        impl Operands<f64> for Scalars<'_> {
-            fn map(self, function: impl Fn(f64, f64, f64) -> f64) {
-                *self.1 = function(self.0[0], self.0[1], self.0[2]);
-            }
-        }
-
         if op.keeps_the_bits() {
             return None;
         }
         let encoded = |id| Some(f64::encode(self.kind(id), self.constant_value(id)?));
-        let ([a, b, c], mut result) = (operands.map(encoded), 0.0);
-        op.apply(Scalars([a?, b?, c?], &mut result));
-        Some(self.constant(kind, result.decode(kind)))
+        let [a, b, c] = operands.map(encoded);
+        Some(self.constant(kind, op.apply_once([a?, b?, c?]).decode(kind)))
     }
 
     /// Applies the first algebraic rule that matches, if one does.

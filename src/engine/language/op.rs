@@ -211,6 +211,20 @@ impl Op {
         }
     }
 
+    /// What it gives in a single lane.
+    pub fn apply_once(self, operands: [f64; 3]) -> f64 {
+        struct Scalars<'a>([f64; 3], &'a mut f64);
+        impl Operands<f64> for Scalars<'_> {
+            fn map(self, function: impl Fn(f64, f64, f64) -> f64) {
+                *self.1 = function(self.0[0], self.0[1], self.0[2]);
+            }
+        }
+
+        let mut result = 0.0;
+        self.apply(Scalars(operands, &mut result));
+        result
+    }
+
     /// How many operands it takes.
     pub fn arity(self) -> usize {
         use Op::*;

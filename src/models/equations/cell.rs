@@ -165,11 +165,7 @@ impl Cell for System {
     }
 
     fn has_noise(&self) -> bool {
-        let is_white = |formula| {
-            self.vocabulary[formula]
-                .operators()
-                .any(|operator| operator == Operator::White)
-        };
+        let is_white = |formula| self.vocabulary[formula].applies(Operator::White);
         let is_noisy =
             |state: &State| !state.noises.is_empty() || state.slope.is_some_and(is_white);
         self.states.iter().any(is_noisy) || self.draws_counts()

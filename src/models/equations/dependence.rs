@@ -28,10 +28,7 @@ impl System {
                 self.vocabulary[slope].clone(),
                 self.vocabulary.place(slope).clone(),
             );
-            if slope
-                .operators()
-                .any(|operator| operator == Operator::White)
-            {
+            if slope.applies(Operator::White) {
                 let advice =
                     "white noise has no value at an instant; define the other terms, and use those";
                 return Err((self.vocabulary).error(

@@ -336,11 +336,7 @@ impl System {
 
     /// Whether it draws counts, which rounding can tip from one whole number to the next.
     pub fn draws_counts(&self) -> bool {
-        let is_binomial = |formula| {
-            self.vocabulary[formula]
-                .operators()
-                .any(|operator| operator == Operator::Binomial)
-        };
+        let is_binomial = |formula| self.vocabulary[formula].applies(Operator::Binomial);
         self.count.is_some()
             || self.vocabulary.all().any(is_binomial)
             || self.has_trigger(|trigger| matches!(trigger, Trigger::Poisson(_)))

@@ -138,8 +138,7 @@ impl<'g> RunningSystem<'g> {
     fn warn_of_surprises(&self, event: &Event, threshold: &ThresholdState<'g>, fires: Flag<'g>) {
         let (scope, path, resets) = (self.scope, &event.path, self.system.resets(event));
         // What is raised in a condition of several parts is more likely a counter than a reset.
-        let mut operators = self.system.vocabulary[threshold.condition].operators();
-        let is_compound = operators.any(|operator| operator == Operator::And);
+        let is_compound = self.system.vocabulary[threshold.condition].applies(Operator::And);
         let should_clear = resets
             .iter()
             .any(|one| !is_compound || one.change != AssignmentKind::Add);

@@ -181,7 +181,7 @@ fn read_drive(
             let (mut formulas, mut levels) = (Vec::new(), Vec::new());
             for stage in stages {
                 let u = stage
-                    .allow_only(&[DRIVE, "duration", "name"])?
+                    .allow_only(&[&[DRIVE][..], &drive::STAGE_KEYS].concat())?
                     .require(DRIVE)?;
                 formulas.push(
                     vocabulary.of_slot(setup.values.level(u, Unit::One, Range::NonNegative)?, u),
