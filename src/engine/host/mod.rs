@@ -4,8 +4,9 @@
 //! numbers, and the group's frame holds the rows that last from step to step.
 //!
 //! `plan` cuts a kernel into basic blocks, which `native` compiles or `interpreter` interprets.
-//! `machine` runs them with the branches in between, or by `speculation` without. `group` takes one group through time, `run` a
-//! whole task, `lockstep` a task whose instances are coupled, and `stateless` a synapse's rule.
+//! `machine` runs them with the branches and the `access` to memory in between, and `speculation`
+//! passes over a rare branch. `group` takes one group through time, `run` a whole task, `lockstep` a
+//! task whose instances are coupled, and `stateless` a synapse's rule.
 //! `formulas` precomputes what is per instance or per step, and `invariants` does so once for what a
 //! task's instances share.
 

@@ -154,11 +154,7 @@ impl Native {
 /// waits for a result, and one is enough for a few instances. Several steps in a pass save loading
 /// and storing the state.
 fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> {
-    let is_load = |one: &&Instruction| matches!(one, Instruction::Load(_));
-    let (operations, loads) = (
-        block.operations(),
-        block.instructions.iter().filter(is_load),
-    );
+    let operations = block.operations();
     let vectors = if operations < MOST_PAIRED { 2 } else { 1 };
     let shape = |vectors, steps| PassShape { vectors, steps };
     if !is_repeated {
@@ -171,18 +167,20 @@ fn shapes(block: &CodeBlock, is_repeated: bool, level: Level) -> Vec<PassShape> 
             .clamp(1, 8)
             .ilog2()
     };
-    let mut shapes = vec![shape(vectors, most_steps(2)), shape(1, most_steps(2))];
     // A short step that makes much of few values, as Runge-Kutta's does, is a few long chains. So
     // is any very short one. It takes four vectors to fill their waits.
-    let is_chained = operations >= 3 * loads.count();
-    if operations <= FEW_OPERATIONS && is_wide(level) {
-        shapes.insert(0, shape(4, 8));
-    } else if is_chained && 4 * operations <= most_unrolled && is_wide(level) {
-        shapes.insert(0, shape(4, most_steps(4)));
-    }
-    // A circuit's window may have only two steps.
+    let is_load = |one: &&Instruction| matches!(one, Instruction::Load(_));
+    let is_chained = operations >= 3 * block.instructions.iter().filter(is_load).count();
+    let fourfold = match is_wide(level) {
+        true if operations <= FEW_OPERATIONS => Some(shape(4, 8)),
+        true if is_chained && 4 * operations <= most_unrolled => Some(shape(4, most_steps(4))),
+        _ => None,
+    };
+    let mut shapes = Vec::from_iter(fourfold);
+    shapes.extend([shape(vectors, most_steps(2)), shape(1, most_steps(2))]);
+    // A circuit's window may have only two steps, and so may what a trial leaves of a span.
     if most_steps(2) > 2 {
-        shapes.extend((shapes[0].vectors == 4 && shapes[0].steps > 2).then_some(shape(4, 2)));
+        shapes.extend(fourfold.filter(|long| long.steps > 2).map(|_| shape(4, 2)));
         shapes.push(shape(vectors, 2));
     }
     shapes.push(shape(vectors, 1));
