@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::results::Results;
-use super::scope::{Bindings, Channel, Readings, Scope, is_stretch};
+use super::scope::{Bindings, Channel, Readings, Scope};
 use super::work::Work;
 use crate::backend::{Activity, Executor, Halt, Host, Monitor, lock};
 use crate::engine::{self, HostIo, Inputs, Kernel, Outcome, Samples, SharedTable, Target, Task};
@@ -95,13 +95,15 @@ impl<H> Cohort<H> {
         arguments: impl Fn(usize) -> &'a A,
     ) -> Self {
         let streams = batch.streams().pick(&positions);
-        let is_stretch = is_stretch(&positions);
+        // Without an early exit, this test takes many values at a time.
+        let pairs = positions.iter().zip(positions.get(1..).unwrap_or_default());
+        let is_stretch = pairs.fold(0, |gaps, (a, b)| gaps | ((a + 1) ^ b)) == 0;
         Self {
             inputs: Inputs {
                 instances: positions.len(),
                 columns: compiled.bindings.inputs(
                     batch,
-                    &positions,
+                    (&positions, is_stretch),
                     &streams,
                     positions.len(),
                     |at| arguments(at),
@@ -128,9 +130,13 @@ impl<H> Cohort<H> {
         Self {
             inputs: Inputs {
                 instances: cells,
-                columns: compiled
-                    .bindings
-                    .inputs(batch, &[position], &streams, cells, |_| arguments),
+                columns: compiled.bindings.inputs(
+                    batch,
+                    (&[position], true),
+                    &streams,
+                    cells,
+                    |_| arguments,
+                ),
             },
             compiled,
             positions: vec![position; cells],

@@ -266,25 +266,18 @@ impl Scope {
     }
 }
 
-/// Whether each position follows the one before.
-pub(super) fn is_stretch(positions: &[usize]) -> bool {
-    // Without an early exit, this test takes many values at a time.
-    let pairs = positions.iter().zip(&positions[positions.len().min(1)..]);
-    pairs.fold(0, |gaps, (a, b)| gaps | ((a + 1) ^ b)) == 0
-}
-
 impl Bindings {
-    /// The inputs of the instances at `positions`.
+    /// The inputs of the instances at `positions`, which come with whether each follows the one before.
     pub(super) fn inputs<'a>(
         &self,
         batch: &Batch,
-        positions: &[usize],
+        (positions, is_stretch): (&[usize], bool),
         streams: &Column<Stream>,
         lanes: usize,
         arguments: impl Fn(usize) -> &'a dyn Any,
     ) -> Vec<Column> {
         let keys = (0..STREAM_WORDS).map(|word| streams.map(|stream| stream.0[word].into()));
-        let is_all = positions.len() == batch.len() && is_stretch(positions);
+        let is_all = is_stretch && positions.len() == batch.len();
         let pick = |column: &Column| {
             if is_all {
                 column.clone()
