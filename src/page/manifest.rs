@@ -126,11 +126,7 @@ impl Packer {
         };
         // A parameter that is fitted for each recording has an interval for each.
         let [low, high] = ["low", "high"].map(|key| {
-            let text = data.attribute(key).unwrap_or_default();
-            let all = Vec::from_iter(
-                text.split_whitespace()
-                    .filter_map(|end| end.parse::<f64>().ok()),
-            );
+            let all = data.numeric_attribute(key).unwrap_or_default();
             let entries = own.first().map_or(&[0][..], |pick| &pick.entries);
             Vec::from_iter(entries.iter().filter_map(|&at| all.get(at).copied()))
         });

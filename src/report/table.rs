@@ -182,8 +182,9 @@ fn intervals(source: &StoredVariable) -> impl Iterator<Item = StoredVariable> {
     ["standard_error", "low", "high"]
         .into_iter()
         .filter_map(|key| {
-            let text = data.attribute(key).filter(|_| data.shape.len() <= 1)?;
-            let values = Vec::from_iter(text.split(' ').filter_map(|one| one.parse().ok()));
+            let values = data
+                .numeric_attribute(key)
+                .filter(|_| data.shape.len() <= 1)?;
             if values.len() != data.size() {
                 return None;
             }

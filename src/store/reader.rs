@@ -238,6 +238,13 @@ impl Dataset {
         attribute(&self.handle, name)
     }
 
+    /// The numbers in an attribute, if it is there.
+    pub fn numeric_attribute(&self, name: &str) -> Option<Vec<f64>> {
+        let text = self.attribute(name)?;
+        let words = text.split_whitespace();
+        Some(words.filter_map(|word| word.parse().ok()).collect())
+    }
+
     pub fn is_text(&self) -> bool {
         self.kind == TypeDescriptor::VarLenUnicode
     }
