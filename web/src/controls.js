@@ -88,7 +88,7 @@ export class Controls {
 
   /** @param {View} view */
   #charts(view) {
-    const { columns, measures, rulers, free } = this.result;
+    const { columns, measures, rulers } = this.result;
     /** @type {(label: string, key: "form" | "scales", options: string[][]) => HTMLElement} */
     const word = (label, key, options) =>
       row(
@@ -122,9 +122,7 @@ export class Controls {
     }
     if (view.tab === "table") return [];
     const [x, y] = [view.x?.name ?? "", view.y?.name ?? ""];
-    const hidden = free.filter(
-      (axis) => axis.stride && axis !== view.x?.axis && axis !== view.y?.axis,
-    );
+    const hidden = this.result.hidden([view.x?.axis, view.y?.axis]);
     const isCurves = formOf(view) === "curves";
     const setX = (/** @type {string} */ name) =>
       this.address.change({ x: name, y: name === y ? x : y });

@@ -53,7 +53,7 @@ export function maps(result, view) {
     chosen.map((one) => ruler(one, form === "heat" ? "cells" : "points")),
   );
   const shown = [...new Set(rulers.map(({ axis }) => axis))];
-  const hidden = result.free.filter((axis) => axis.stride && !shown.includes(axis));
+  const hidden = result.hidden(shown);
   const found = matches(result, view.ranges);
   const draw = form === "curves" ? curves : form === "heat" ? heatMap : dots;
   const chart = (/** @type {Panel} */ panel) => {
@@ -147,7 +147,7 @@ function pointing(result, view, { cells, column, values, flags }, rulers) {
       return `${column?.text(value) ?? `${number(value, 3)} %`}${flag & UNTRUSTED ? ", step too long" : ""}`;
     },
     describe(spot) {
-      const hidden = result.free.filter((axis) => axis.stride && !cells.shown.includes(axis));
+      const hidden = result.hidden(cells.shown);
       const word = (/** @type {Axis} */ axis) =>
         hidden.includes(axis) && view.over(axis) !== "slider"
           ? `${view.over(axis)} over ${axis.name}`

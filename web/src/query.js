@@ -63,7 +63,7 @@ export class Cells {
    * @param {Over} over
    */
   constructor(result, shown, at, over) {
-    const hidden = result.free.filter((axis) => axis.stride && !shown.includes(axis));
+    const hidden = result.hidden(shown);
     const by = (/** @type {string} */ way) => hidden.filter((axis) => over(axis) === way);
     this.shown = shown;
     this.held = by("slider");

@@ -248,6 +248,14 @@ export class Result {
     }
   }
 
+  /**
+   * The axes of the sweep that vary, but are not among those `shown`.
+   * @param {(Axis | null | undefined)[]} shown
+   */
+  hidden(shown) {
+    return this.free.filter((axis) => axis.stride && !shown.includes(axis));
+  }
+
   /** @param {Spot} spot */
   instance(spot) {
     return this.axes.reduce((sum, axis) => sum + axis.stride * (spot.get(axis) ?? 0), 0);
