@@ -2,6 +2,23 @@
 
 use std::sync::Arc;
 
+use fearless_simd::{Level, dispatch};
+
+/// Whether any of `values` passes `test`. Having no early exit, it takes many at a time.
+#[inline]
+pub fn any<T>(values: &[T], test: impl Fn(&T) -> bool) -> bool {
+    dispatch!(Level::new(), _ => values.iter().fold(false, |any, value| any | test(value)))
+}
+
+/// Fills `into` from `values`, many at a time. A plain loop would have only the vectors that every
+/// processor has.
+#[inline]
+pub fn fill<T>(into: &mut [T], values: impl Iterator<Item = T>) {
+    dispatch!(Level::new(), _ => for (place, value) in into.iter_mut().zip(values) {
+        *place = value;
+    });
+}
+
 #[derive(Debug, Clone)]
 pub enum Column<T = f64> {
     Shared(T),
@@ -41,10 +58,7 @@ impl<T> Column<T> {
         match self {
             Self::Shared(value) if !test(value) => Vec::new(),
             Self::Shared(_) => (0..len).collect(),
-            // Without an early exit, this test takes many values at a time.
-            Self::Each(values) if !values.iter().fold(false, |any, value| any | test(value)) => {
-                Vec::new()
-            }
+            Self::Each(values) if !any(values, &test) => Vec::new(),
             Self::Each(values) => (0..len).filter(|&at| test(&values[at])).collect(),
         }
     }

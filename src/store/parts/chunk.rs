@@ -4,7 +4,11 @@ use std::ops::Range;
 
 use bytemuck::allocation::try_zeroed_vec;
 
+use crate::column;
 use crate::store::Precision;
+
+/// Every value of a run passes through it, and it need only tell damage.
+pub type ChunkHasher = twox_hash::XxHash3_128;
 
 /// The values of every variable for consecutive instances.
 pub struct Chunk {
@@ -26,7 +30,13 @@ pub enum StoredNumbers {
 impl StoredNumbers {
     pub(crate) fn new(values: Vec<f64>, precision: Precision) -> Self {
         match precision {
-            Precision::Byte => Self::Byte(values.iter().map(|&value| value as u8).collect()),
+            Precision::Byte => {
+                // A whole number added to 2^52 is in the lowest bits. Unlike a cast, that takes vectors.
+                let byte = |value: &f64| (value + (1u64 << 52) as f64).to_bits() as u8;
+                let mut bytes = vec![0; values.len()];
+                column::fill(&mut bytes, values.iter().map(byte));
+                Self::Byte(bytes)
+            }
             Precision::Single => Self::Single(values.iter().map(|&value| value as f32).collect()),
             Precision::Double => Self::Double(values),
         }
@@ -73,5 +83,17 @@ impl StoredNumbers {
             Self::Single(values) => bytemuck::cast_slice(values),
             Self::Double(values) => bytemuck::cast_slice(values),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_is_stored_as_it_is_and_nan_as_0() {
+        let values = (0..=u8::MAX).map(f64::from).chain([f64::NAN, -f64::NAN]);
+        let stored = StoredNumbers::new(values.collect(), Precision::Byte);
+        assert_eq!(stored.bytes(), Vec::from_iter((0..=u8::MAX).chain([0, 0])));
     }
 }

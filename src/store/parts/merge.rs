@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, PoisonError};
 
-use super::chunk::Chunk;
+use super::chunk::{Chunk, ChunkHasher};
 use super::part::{self, InDraft, PartHeader, Place};
 use super::{DRAFT, Field, Lock, Manifest, PART, Parts, checksummed, gaps};
 use crate::error::{Error, FileContext, Result, unless_interrupted};
@@ -105,12 +105,12 @@ fn copy_around(arrays: Vec<Range<u64>>, fresh: &Path, mut draft: &File) -> io::R
 impl Merger<'_> {
     /// Moves a chunk's values into the draft. Its part then needs to hold only their hash.
     pub fn add(&self, chunk: &mut Chunk) -> Result<()> {
-        let mut hasher = blake3::Hasher::new();
+        let mut hasher = ChunkHasher::new();
         for (numbers, place) in chunk.variables.drain(..).zip(&self.places) {
             self.write(place.bytes(&chunk.instances).start, numbers.bytes())?;
-            hasher.update(numbers.bytes());
+            hasher.write(numbers.bytes());
         }
-        chunk.hash = Some(hasher.finalize().to_string());
+        chunk.hash = Some(hasher.finish_128().to_string());
         let mut added = self.added.lock().unwrap_or_else(PoisonError::into_inner);
         added.push(chunk.instances.clone());
         Ok(())

@@ -8,6 +8,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::checksummed::Reader;
+use super::chunk::ChunkHasher;
 use crate::config::folder_of;
 
 /// Values are copied this many bytes at a time.
@@ -86,15 +87,15 @@ pub fn read(
         opened => opened?,
     };
     for (instances, hash) in header.instances.iter().zip(&draft.hashes) {
-        let mut hasher = blake3::Hasher::new();
+        let mut hasher = ChunkHasher::new();
         for (variable, place) in draft.places.iter().enumerate() {
             file.seek(SeekFrom::Start(place.bytes(instances).start))?;
             copy(&mut file, place, instances, |at, bytes| {
-                hasher.update(bytes);
+                hasher.write(bytes);
                 take(variable, at, bytes);
             })?;
         }
-        if hasher.finalize().to_string() != *hash {
+        if hasher.finish_128().to_string() != *hash {
             return Err(io::ErrorKind::InvalidData.into());
         }
     }
