@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::language::builder::ResultHandle;
 use super::language::op::{Float, Kind};
 use crate::backend::gpu::Resident;
-use crate::column::Column;
+use crate::column::{self, Column};
 
 /// Supplies feeds to running tasks, and receives their samples. A task is identified by its
 /// position in the list that was run.
@@ -16,6 +16,11 @@ pub trait HostIo {
     /// step after the last one too.
     fn supply(&mut self, _task: usize, feed: usize, _first: usize, _values: &mut [f64]) {
         unreachable!("nothing supplies signal {feed}");
+    }
+
+    /// Whether all tasks of a kernel get the same feeds, in every batch.
+    fn has_fixed_feeds(&self) -> bool {
+        false
     }
 
     fn take(&mut self, _task: usize, _samples: &Samples) {}
@@ -150,21 +155,14 @@ impl Outcome<'_> {
         self.numbers.get(handle.kind, word * self.instances + lane)
     }
 
-    /// Appends one entry of a result to `values`, for each of `lanes`.
-    pub fn append(
-        &self,
-        handle: ResultHandle,
-        index: usize,
-        lanes: Range<usize>,
-        values: &mut Vec<f64>,
-    ) {
-        let first = (self.starts[handle.array] + index) * self.instances;
-        let places = first + lanes.start..first + lanes.end;
+    /// Fills `values` with one entry of a result, for the lanes from `first` on.
+    pub fn read(&self, handle: ResultHandle, index: usize, first: usize, values: &mut [f64]) {
+        let start = (self.starts[handle.array] + index) * self.instances + first;
         match (&self.numbers, handle.kind) {
             (Numbers::Single(all), Kind::Real) => {
-                values.extend(all[places].iter().map(|&value| f64::from(value)))
+                column::fill(values, all[start..].iter().map(|&value| value.into()))
             }
-            _ => values.extend(places.map(|at| self.numbers.get(handle.kind, at))),
+            (numbers, kind) => column::fill(values, (start..).map(|at| numbers.get(kind, at))),
         }
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::request::Request;
 use super::request::Statistic::*;
 use crate::analysis::sinusoid::Sinusoid;
-use crate::column::Column;
+use crate::column::{self, Column};
 use crate::engine::{Deviations, PhaseStep, Total, Value, Word};
 use crate::simulation::{
     Cell, Clock, Moment, Point, Readings, Scope, StepInput, StepOutput, Substep,
@@ -25,27 +25,32 @@ pub fn finishing<const N: usize>(
     of_one: impl Fn(&[f64], usize, Instance) -> f64 + Send + Sync + 'static,
 ) -> Finish {
     Arc::new(move |readings, found, steps| {
-        let mut columns = found.chunks(readings.positions.len()).cycle();
+        let &Readings {
+            positions, batch, ..
+        } = readings;
+        let mut columns = found.chunks(positions.len()).cycle();
         let columns: [&[f64]; N] = std::array::from_fn(|_| columns.next().unwrap_or_default());
-        let columns = columns.map(|column| &column[..readings.positions.len()]);
-        let of_lane = |lane: usize, position: usize, steps: usize| {
+        let (columns, of_one) = (columns.map(|column| &column[..positions.len()]), &of_one);
+        let of_lane = move |lane: usize, steps: usize| {
             let found = columns.map(|column| column[lane]);
-            of_one(&found, steps, readings.batch.instance(position))
+            of_one(&found, steps, batch.instance(positions[lane]))
         };
-        let lanes = readings.positions.iter().enumerate();
+        let (mut values, lanes) = (vec![0.0; positions.len()], 0..positions.len());
         match *steps {
-            // This loop takes many lanes at a time.
+            // With nothing to choose, this loop takes many lanes at a time.
             Column::Shared(Some(steps)) => {
-                lanes.map(|(lane, &at)| of_lane(lane, at, steps)).collect()
+                column::fill(&mut values, lanes.map(move |lane| of_lane(lane, steps)))
             }
-            _ => lanes
-                .map(|(lane, &at)| {
+            _ => {
+                let of_lane = |lane| {
                     steps
                         .get(lane)
-                        .map_or(f64::NAN, |steps| of_lane(lane, at, steps))
-                })
-                .collect(),
+                        .map_or(f64::NAN, |steps| of_lane(lane, steps))
+                };
+                column::fill(&mut values, lanes.map(of_lane))
+            }
         }
+        values
     })
 }
 

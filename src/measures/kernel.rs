@@ -9,6 +9,7 @@ use super::accumulators::{Accumulator, Context};
 use super::reductions::{Reduction, Reductions};
 use super::request::Window;
 use super::{accumulators, firings};
+use crate::column;
 use crate::engine::{LaneArray, NEVER, Outcome, ResultHandle, Value, Word};
 use crate::simulation::{Cell, Output, Readings, Scope, Status, StepInput, StepOutput, fits_f32};
 use crate::sweep::Instance;
@@ -139,11 +140,7 @@ impl Reductions {
 /// Fails a measure that is no number because its accumulator has `found` none, or that is too large. Any
 /// other is merely undefined, as is the time of an event that never fires.
 fn fail_unless_undefined(all: &mut Readings, values: &[f64], found: &[f64]) {
-    // Without an early exit, this test takes many values at a time.
-    if values
-        .iter()
-        .fold(true, |so_far, &value| so_far & fits_f32(value))
-    {
+    if !column::any(values, |&value| !fits_f32(value)) {
         return;
     }
     for (lane, &value) in values.iter().enumerate() {

@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::inspection::Inspection;
 use super::spool::Spool;
 use super::status::Status;
+use crate::column;
 use crate::store::parts::StoredNumbers;
 
 /// A measure or a trace. If the config did not ask for it, what is written to it is dropped.
@@ -28,7 +29,7 @@ impl Output {
 
 #[inline]
 pub fn fits_f32(value: f64) -> bool {
-    (value as f32).is_finite()
+    (value as f32).abs() <= f32::MAX
 }
 
 /// How the values of an output are held until they are stored.
@@ -127,23 +128,20 @@ impl Results {
         else {
             return;
         };
-        let rounded = |value: f64| match value as f32 {
+        let rounded = |&value: &f64| match value as f32 {
             single if single.abs() <= f32::MAX => single,
             _ => f32::NAN,
         };
+        let exact = |&value: &f64| if fits_f32(value) { value } else { f64::NAN };
         match held {
             Values::Rounded(all) if is_stretch && *width == 1 => {
-                for (held, &value) in all[positions[0]..].iter_mut().zip(values) {
-                    *held = rounded(value);
-                }
+                column::fill(&mut all[positions[0]..], values.iter().map(rounded))
             }
             Values::Exact(all) if is_stretch && *width == 1 => {
-                for (held, &value) in all[positions[0]..].iter_mut().zip(values) {
-                    *held = if fits_f32(value) { value } else { f64::NAN };
-                }
+                column::fill(&mut all[positions[0]..], values.iter().map(exact))
             }
             Values::Rounded(all) => {
-                for (&position, &value) in positions.iter().zip(values) {
+                for (&position, value) in positions.iter().zip(values) {
                     all[position * *width + element] = rounded(value);
                 }
             }
@@ -169,11 +167,7 @@ impl Results {
         status: Status,
         is_wrong: impl Fn(f64) -> bool,
     ) {
-        // Without an early exit, this test takes many values at a time.
-        if values
-            .iter()
-            .fold(false, |any, &value| any | is_wrong(value))
-        {
+        if column::any(values, |&value| is_wrong(value)) {
             let pairs = positions.iter().zip(values);
             let wrong = pairs.filter(|(_, value)| is_wrong(**value));
             wrong.for_each(|(&position, _)| self.fail(position, status));
@@ -287,9 +281,7 @@ impl Results {
 
     /// Whether any instance has failed or been skipped.
     pub fn has_failures(&self) -> bool {
-        self.status
-            .iter()
-            .fold(false, |any, &status| any | (status != Status::Good))
+        column::any(&self.status, |&status| status != Status::Good)
     }
 
     /// Turns every value of a failed instance into NaN.

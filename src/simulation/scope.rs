@@ -76,10 +76,9 @@ impl Readings<'_> {
 
     /// Some entries of a result, by entry and then by lane.
     pub fn entries(&self, handle: ResultHandle, entries: Range<usize>) -> Vec<f64> {
-        let mut values = Vec::with_capacity(entries.len() * self.lanes.len());
-        for entry in entries {
-            self.outcome
-                .append(handle, entry, self.lanes.clone(), &mut values);
+        let mut values = vec![0.0; entries.len() * self.lanes.len()];
+        for (entry, values) in entries.zip(values.chunks_mut(self.lanes.len())) {
+            self.outcome.read(handle, entry, self.lanes.start, values);
         }
         values
     }

@@ -3,6 +3,7 @@
 use super::check::Check;
 use super::results::{Output, Results};
 use super::setup::Resolved;
+use crate::column;
 use crate::store::{DatasetSchema, Precision, Role};
 
 /// The share by which a step may falsify a state or a measure.
@@ -22,8 +23,7 @@ impl Verdict {
     /// Judges each instance, and notes the worst one in `results`.
     pub fn pass(self, results: &mut Results) {
         let (errors, statuses) = results.all_with_statuses(self.output);
-        // Without an early exit, this test takes many values at a time.
-        if !(errors.iter()).fold(false, |any, &error| any | (error > STEP_TOLERANCE)) {
+        if !column::any(errors, |&error| error > STEP_TOLERANCE) {
             return errors.fill(0.0);
         }
         let (mut worst, mut place) = (STEP_TOLERANCE, None);

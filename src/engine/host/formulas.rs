@@ -7,7 +7,7 @@ use fearless_simd::Level;
 
 use super::block::{CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace};
 use super::interpreter::Tape;
-use crate::column::Column;
+use crate::column::{self, Column};
 use crate::engine::language::graph::{Graph, Id, Node};
 use crate::engine::language::op::{Float, Kind};
 
@@ -168,10 +168,10 @@ impl HostFormulas {
                 .run(level, &mut workspace, scratch, Strides::default(), 1);
             let results = frame[self.leaves.len()..].iter().zip(&self.kinds);
             for (number, (row, &kind)) in results.enumerate() {
-                let pairs = values.iter_mut().zip(&row.0);
+                let exact = row.0.iter().copied();
                 match kind {
-                    Kind::Real => pairs.for_each(|(value, &exact)| *value = F::nearest(exact)),
-                    _ => pairs.for_each(|(value, &exact)| *value = rounded(Kind::Word, exact)),
+                    Kind::Real => column::fill(&mut values, exact.map(F::nearest)),
+                    _ => column::fill(&mut values, exact.map(|one| rounded(Kind::Word, one))),
                 }
                 take(number, first, &values[..lanes]);
             }

@@ -81,16 +81,13 @@ impl Tape {
         for (instruction, &row) in self.block.instructions.iter().zip(&self.rows) {
             let (before, rest) = scratch.split_at_mut(row);
             let (result, after) = rest.split_at_mut(1);
-            let result = &mut result[0].0[..lanes];
+            // Copying a whole row is faster than copying a part of it.
+            let result = &mut result[0];
             match *instruction {
-                Instruction::Load(from) => {
-                    result.copy_from_slice(&workspace.frame[from].0[..lanes])
-                }
-                Instruction::Received(row) => {
-                    result.copy_from_slice(&workspace.samples[samples + row].0[..lanes])
-                }
-                Instruction::Fed(column) => result.fill(workspace.fed[fed + column]),
-                Instruction::Constant(kind, value) => result.fill(F::encode(kind, value)),
+                Instruction::Load(from) => *result = workspace.frame[from],
+                Instruction::Received(row) => *result = workspace.samples[samples + row],
+                Instruction::Fed(column) => result.0.fill(workspace.fed[fed + column]),
+                Instruction::Constant(kind, value) => result.0.fill(F::encode(kind, value)),
                 Instruction::Apply(op, operands) => {
                     let mut rows = [&before[0].0[..lanes]; 3];
                     for (lanes_of, &operand) in rows.iter_mut().zip(&operands[..op.arity()]) {
@@ -98,6 +95,7 @@ impl Tape {
                         let source = before.get(at).unwrap_or_else(|| &after[at - row - 1]);
                         *lanes_of = &source.0[..lanes];
                     }
+                    let result = &mut result.0[..lanes];
                     op.apply(Lanewise { result, rows });
                 }
             }
@@ -107,12 +105,13 @@ impl Tape {
     #[inline(always)]
     fn store<F: Float>(&self, workspace: &mut Workspace<F>, scratch: &[Row<F>], samples: usize) {
         for &(destination, result) in &self.block.stores {
-            let row = match destination {
-                Destination::Row(row) => &mut workspace.frame[row],
-                Destination::Sample(channel) => &mut workspace.samples[samples + channel],
-            };
-            let lanes = workspace.lanes;
-            row.0[..lanes].copy_from_slice(&scratch[self.rows[result]].0[..lanes]);
+            let (values, lanes) = (&scratch[self.rows[result]], workspace.lanes);
+            match destination {
+                Destination::Row(row) => workspace.frame[row] = *values,
+                Destination::Sample(row) => {
+                    workspace.samples[samples + row].0[..lanes].copy_from_slice(&values.0[..lanes])
+                }
+            }
         }
     }
 }
