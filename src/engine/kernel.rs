@@ -1,12 +1,15 @@
 //! A [`Kernel`] is a model's program, compiled for one backend. A [`Task`] pairs it with the
 //! instances that it is to run.
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::{Arc, Mutex};
 
 use fearless_simd::Level;
 
 use super::compile::{Arithmetic, compile};
 use super::gpu::wgsl::Shader;
+use super::host::block::LANES;
 use super::host::formulas::HostFormulas;
 use super::host::machine::Machine;
 use super::host::native;
@@ -15,7 +18,10 @@ use super::language::graph::Node;
 use super::language::op::Float;
 use super::language::program::Lifespan;
 use super::numbers::{HostIo, Inputs, Numbers, Outcome, SharedTable};
-use crate::backend::{Executor, Host};
+use crate::backend::{Executor, Host, lock};
+
+/// A kernel keeps its fed rows from the start of a run, as far as they fit in this.
+const MOST_KNOWN_BYTES: usize = 4 << 20;
 
 /// What a kernel is compiled for.
 #[derive(Debug, Clone, Copy)]
@@ -66,6 +72,8 @@ pub struct Kernel {
     pub(super) exports: usize,
     pub(super) per_instance: HostFormulas,
     fed: HostFormulas,
+    /// The bytes of the fed rows that one task has worked out for all, by their steps.
+    known_rows: Mutex<HashMap<Range<usize>, Arc<[u8]>>>,
     /// For each array, the range of result words that it fills. It is empty unless it is a result.
     results: Vec<Range<usize>>,
 }
@@ -116,6 +124,7 @@ impl Kernel {
             exports: scheduled.program.exports.len(),
             per_instance: HostFormulas::new(&graph, &scheduled.per_instance),
             fed: HostFormulas::new(&graph, &scheduled.fed),
+            known_rows: Mutex::default(),
         }
     }
 
@@ -206,6 +215,7 @@ impl Task<'_> {
     }
 
     /// Like [`Task::precompute`], with the step's number at the start of each row, as host code expects.
+    /// Rows that are the same for all batches are worked out once.
     pub(super) fn precompute_for_host<F: Float>(
         &self,
         steps: Range<usize>,
@@ -214,7 +224,23 @@ impl Task<'_> {
         fed: &mut Vec<F>,
     ) {
         let count = |step: usize| [F::from_word(step as u32)];
-        self.precompute(steps, number, io, count, fed);
+        let (known, row_bytes) = (
+            &self.kernel.known_rows,
+            self.kernel.machine().strides.fed * size_of::<F>(),
+        );
+        // Less than a group is mostly a check or a small sweep, which no other batch follows.
+        let will_recur = io.has_fixed_feeds() && self.inputs.instances >= LANES;
+        if !will_recur || steps.end == self.steps || steps.end * row_bytes > MOST_KNOWN_BYTES {
+            return self.precompute(steps, number, io, count, fed);
+        }
+        let rows = lock(known).get(&steps).cloned();
+        match rows {
+            Some(rows) => *fed = bytemuck::pod_collect_to_vec(&rows),
+            None => {
+                self.precompute(steps.clone(), number, io, count, fed);
+                lock(known).insert(steps, bytemuck::cast_slice(fed).into());
+            }
+        }
     }
 
     pub(super) fn outcome<'n>(&self, numbers: Numbers<'n>) -> Outcome<'n> {

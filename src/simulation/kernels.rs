@@ -274,6 +274,10 @@ impl<H> HostIo for Tracer<'_, H> {
         self.io.supply(task, feed, first, values);
     }
 
+    fn has_fixed_feeds(&self) -> bool {
+        self.io.has_fixed_feeds()
+    }
+
     fn finish(&mut self, task: usize, outcome: &Outcome) -> bool {
         self.cohorts[task].collect(outcome, self.batch, self.results);
         self.keeps == Outcomes::Kept

@@ -293,6 +293,10 @@ pub fn remembered<'g>(
 }
 
 impl HostIo for &Stimulus {
+    fn has_fixed_feeds(&self) -> bool {
+        true
+    }
+
     fn supply(&mut self, _: usize, feed: usize, first: usize, values: &mut [f64]) {
         let ends = self.ends.as_ref().expect("only a fixed schedule has feeds");
         for (value, n) in values.iter_mut().zip(first..) {

@@ -327,6 +327,30 @@ fn results_do_not_depend_on_the_batch() {
     });
 }
 
+/// Batches of a whole group share the inputs that the first works out, and take whole spans at once.
+#[test]
+fn later_batches_get_the_same_inputs() {
+    let config = driven(
+        "dx/dt = gain * u / 1 s",
+        "dt = '0.1 ms'
+        steps = [{ u = 'cos(2 * pi * t / 1 s)', duration = 0.25 }, { u = 'elapsed / 1 s', duration = 0.2 }]
+        [sweep]
+        gain = { linear = [1, 200], n = 200 }
+        [measures]
+        end.last = 'x'",
+    );
+    let scratch = Scratch::new();
+    let right = Vec::from_iter((1..=200).map(|gain| f64::from(gain) * (0.5 / PI + 0.02)));
+    for backend in ["cpu", "reference"] {
+        let [groups, few] = ["--batch=64", "--batch=50"].map(|batch| {
+            let result = scratch.run(&config, &["--backend", backend, batch]);
+            assert_close(&values(&result, "end"), &right, |right| 1e-5 * right, batch);
+            bits(&result, &["end"])
+        });
+        assert!(groups == few, "{backend}");
+    }
+}
+
 #[test]
 fn sixty_four_states_and_a_thousand_lines_run() {
     let states = (1..=64).map(|k| format!("dx{k}/dt = ({k} - x{k}) / 10 ms\n"));
