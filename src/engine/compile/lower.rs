@@ -138,15 +138,13 @@ fn sin_turns(x: Value<'_>) -> Value<'_> {
 
 /// Merges pairs of operations into one, and returns the new graph with each old node's new id.
 fn fuse(plain: &Graph, arithmetic: Arithmetic) -> (Graph, Vec<Id>) {
-    // A processor's adders have less to do than its multipliers, so it doubles by adding.
-    let is_doubling = |factor: Id| plain.constant_value(factor) == Some(2.0);
     let (graph, mut fused) = (Graph::default(), Vec::<Id>::with_capacity(plain.size()));
     for id in (0..plain.size() as u32).map(Id) {
         let factors = |id: Id| match (plain.node(id), arithmetic) {
-            (Node::Apply(Op::Mul, [a, b, _]), Arithmetic::Shader) => Some([a, b]),
-            (Node::Apply(Op::Mul, [a, b, _]), Arithmetic::Single { fuses: true }) => {
-                (!is_doubling(b)).then_some([a, b])
-            }
+            (
+                Node::Apply(Op::Mul, [a, b, _]),
+                Arithmetic::Shader | Arithmetic::Single { fuses: true },
+            ) => Some([a, b]),
             _ => None,
         };
         let negated = |id: Id| match plain.node(id) {
@@ -162,7 +160,10 @@ fn fuse(plain: &Graph, arithmetic: Arithmetic) -> (Graph, Vec<Id>) {
                 (Some(flag), _) => Node::Apply(Op::NotAnd, moved([flag, y, none])),
                 _ => Node::Apply(Op::And, moved(operands)),
             },
-            Node::Apply(Op::Mul, [x, factor, none]) if is_doubling(factor) => {
+            // A processor's adders have less to do than its multipliers.
+            Node::Apply(Op::Mul, [x, factor, none])
+                if plain.constant_value(factor) == Some(2.0) =>
+            {
                 Node::Apply(Op::Add, moved([x, x, none]))
             }
             Node::Apply(op, operands @ [x, y, _]) => match (op, factors(x), factors(y)) {

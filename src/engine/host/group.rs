@@ -88,8 +88,8 @@ impl<'a, F: Float> LaneGroup<'a, F> {
         self.machine.run(Routine::Export, workspace, scratch);
     }
 
-    /// Runs at least the first of `steps`, and at most to the end of that step's span. Returns the
-    /// step that comes next. `fed` and `samples` start at the first of `steps`.
+    /// Runs at least the first of `steps`, and with samples at most to the end of its span. Returns
+    /// the step that comes next. `fed` and `samples` start at the first of `steps`.
     #[inline]
     pub fn advance(
         &mut self,
@@ -107,6 +107,10 @@ impl<'a, F: Float> LaneGroup<'a, F> {
             lanes: self.lanes.len(),
         };
         let [due, alarm] = self.stops;
+        let spans = steps.end.min(due).min(alarm).saturating_sub(n) / SPAN;
+        if n.is_multiple_of(SPAN) && spans > 0 && machine.take_spans(spans, workspace, scratch) {
+            return n + spans * SPAN;
+        }
         let end = steps.end.min(n - n % SPAN + SPAN);
         let stop = due.min(alarm).clamp(n + 1, end);
         match alarm == n {

@@ -63,7 +63,8 @@ impl Machine {
             fed: STEP_COLUMN + 1 + scheduled.fed.len(),
             samples: (scheduled.program.pitch).unwrap_or(scheduled.program.channels),
         };
-        let repeated = whole_step(&plan.routines).or(speculation.as_ref().map(|one| one.block));
+        let repeated =
+            only_block(&plan.routines, Routine::Step).or(speculation.as_ref().map(|one| one.block));
         let native = wants_native.then(|| Native::compile(level, &plan.blocks, repeated, strides));
         let code = match native.flatten() {
             Some(native) => BlockCode::Native(native),
@@ -122,7 +123,7 @@ impl Machine {
             let take = |workspace: &mut Workspace<F>| self.take_steps(steps, workspace, scratch);
             return for_each_group((frames, instances), (fed, samples), take);
         }
-        let at_once = whole_step(&self.routines).map_or(1, |_| steps);
+        let at_once = only_block(&self.routines, Routine::Step).map_or(1, |_| steps);
         for step in (0..steps).step_by(at_once) {
             let fed = &fed[step * self.strides.fed..];
             let samples = &mut samples[step * self.strides.samples..];
@@ -144,13 +145,31 @@ impl Machine {
         }
     }
 
+    /// Takes so many whole `spans`, in which no edge or alarm is due, if that needs nothing but two
+    /// native blocks. Returns whether it has.
+    pub fn take_spans<F: Float>(
+        &self,
+        spans: usize,
+        workspace: &mut Workspace<F>,
+        scratch: &mut Scratch<F>,
+    ) -> bool {
+        let blocks = [Routine::Step, Routine::Settle].map(|one| only_block(&self.routines, one));
+        match (blocks, &self.code, self.strides.samples, workspace.lanes) {
+            ([Some(step), Some(settle)], BlockCode::Native(native), 0, LANES) => {
+                native.run_spans([step, settle], spans, workspace, &mut scratch.rows);
+                true
+            }
+            _ => false,
+        }
+    }
+
     pub fn take_steps<F: Float>(
         &self,
         steps: usize,
         workspace: &mut Workspace<F>,
         scratch: &mut Scratch<F>,
     ) {
-        if let Some(block) = whole_step(&self.routines) {
+        if let Some(block) = only_block(&self.routines, Routine::Step) {
             return self.compute(block, steps, workspace, scratch);
         }
         if let Some(speculation) = self.speculation.as_ref().filter(|_| steps > 1)
@@ -196,6 +215,7 @@ impl Machine {
         })
     }
 
+    #[inline(always)]
     fn compute<F: Float>(
         &self,
         block: usize,
@@ -292,9 +312,9 @@ fn for_each_group<F, G: AsMut<[Row<F>]>>(
     }
 }
 
-/// The step's block, if the step routine consists of just one block.
-fn whole_step(routines: &[Vec<Action>; 7]) -> Option<usize> {
-    match routines[Routine::Step as usize][..] {
+/// The block of a routine that consists of just one.
+fn only_block(routines: &[Vec<Action>; 7], routine: Routine) -> Option<usize> {
+    match routines[routine as usize][..] {
         [Action::Compute(block)] => Some(block),
         _ => None,
     }

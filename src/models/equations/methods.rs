@@ -139,7 +139,7 @@ impl<'g> RunningSystem<'g> {
                 true => (parts.map(|part| part.0), parts[0].1),
                 false => (slopes, self.scope.value(1.0)),
             };
-            let mean = (a + b * 2.0 + c * 2.0 + d) * (factor * (step / 6.0));
+            let mean = (a + (b + c) * 2.0 + d) * (factor * (step / 6.0));
             crosses.select(slopes[0] * step, mean)
         };
         (0..own).map(change).collect()

@@ -179,9 +179,10 @@ impl<A: Assembler> Allocator<'_, A> {
         let pays_off = |later: usize| {
             let is_less_urgent =
                 |other: usize| self.homes[other].is_some() && self.next_use(other) > later;
-            self.tenants
-                .iter()
-                .any(|tenant| tenant.is_none_or(is_less_urgent))
+            let to_be_had =
+                (self.tenants.iter()).filter(|tenant| tenant.is_none_or(is_less_urgent));
+            // The next few results would take the last of them back before they had served.
+            to_be_had.count() > self.tenants.len() / 10
         };
         let later = self.uses[value].iter().rev().nth(LEAST_USES - 1).copied();
         self.register_of(value).is_none()

@@ -29,6 +29,7 @@ use self::executable::{Executable, Function};
 use self::unroll::PassShape;
 use super::block::{CodeBlock, Destination, Instruction, LANES, Row, Strides, Workspace};
 use crate::engine::language::op::Float;
+use crate::engine::language::program::SPAN;
 
 /// Set to anything, it makes `cpu` interpret its kernels.
 const OPT_OUT: &str = "KINSWEEP_INTERPRET";
@@ -101,6 +102,7 @@ impl Native {
     }
 
     /// Runs a block for so many `steps`.
+    #[inline(always)]
     pub fn run<F: Float>(
         &self,
         block: usize,
@@ -115,6 +117,17 @@ impl Native {
             let mut call = self.executable.prepare(first, 1, workspace.fed, spills);
             return call.run([&mut *workspace.frame], workspace.samples, LANES);
         }
+        self.run_in_rounds(block, workspace, spills, steps);
+    }
+
+    #[inline(never)]
+    fn run_in_rounds<F: Float>(
+        &self,
+        block: usize,
+        workspace: &mut Workspace<F>,
+        spills: &mut Vec<Row<F>>,
+        steps: usize,
+    ) {
         let mut done = 0;
         while done < steps {
             let function = self.best(block, workspace.lanes, steps - done);
@@ -124,6 +137,25 @@ impl Native {
             let mut call = self.executable.prepare(function, taken, fed, spills);
             call.run([&mut *workspace.frame], samples, workspace.lanes);
             done += taken;
+        }
+    }
+
+    /// Takes a whole group through so many `spans`: the steps of each, and then its end. There must be
+    /// no samples. Choosing the functions once spares a short step a tenth of its time.
+    pub fn run_spans<F: Float>(
+        &self,
+        [step, settle]: [usize; 2],
+        spans: usize,
+        workspace: &mut Workspace<F>,
+        spills: &mut Vec<Row<F>>,
+    ) {
+        let [step, settle] = [self.best(step, LANES, SPAN), self.best(settle, LANES, 1)];
+        let stride = step.strides.fed;
+        for fed in workspace.fed.chunks(SPAN * stride).take(spans) {
+            let mut steps = self.executable.prepare(step, SPAN, fed, spills);
+            steps.run([&mut *workspace.frame], &mut [], LANES);
+            let mut end = (self.executable).prepare(settle, 1, &fed[(SPAN - 1) * stride..], spills);
+            end.run([&mut *workspace.frame], &mut [], LANES);
         }
     }
 

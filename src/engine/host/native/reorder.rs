@@ -2,16 +2,24 @@
 //!
 //! A processor does that too, but sees only about a hundred operations at a time. In the order
 //! written, those are a few long chains such as an exponential's, and most of them wait.
+//!
+//! With many registers, each operation comes as late as its chain allows, and the vectors of a pass
+//! are staggered evenly over one step, as in software pipelining. They then need their registers,
+//! and each unit of the processor, at different times. Otherwise each operation comes as early as it
+//! can, while the registers last.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
+use super::unroll::PassShape;
 use crate::engine::language::op::Op;
 
 /// The time between two starts in one unit. Times are in quarters of a cycle.
 const GAP: usize = 2;
 /// The next operation is chosen among so many, which bounds the time for a long block.
 const CANDIDATES: usize = 64;
+/// With so many registers, as AVX-512 has, a few spills cost less than waits.
+const MANY_REGISTERS: usize = 32;
 
 /// Each `usize` is the number of a value.
 #[derive(Debug, Clone)]
@@ -19,6 +27,8 @@ pub struct Operation {
     pub result: usize,
     pub op: Op,
     pub operands: Vec<usize>,
+    /// Which of the pass's vectors it serves.
+    pub vector: usize,
 }
 
 /// What is known of an operation while the order is chosen. Operations are named by their written
@@ -49,10 +59,18 @@ struct Sequencer<'a> {
 }
 
 /// `written` is sorted by result, and has each operation after its sources.
-pub fn reorder(written: &[Operation], registers: usize) -> Vec<Operation> {
+pub fn reorder(written: &[Operation], registers: usize, shape: PassShape) -> Vec<Operation> {
+    let links = link(written);
+    let longest = links.iter().map(|one| one.chain).max().unwrap_or(0);
+    let lag = longest / (shape.steps * shape.vectors);
+    let mut latest = Vec::from_iter(0..written.len());
+    latest.sort_by_key(|&one| longest - links[one].chain + lag * written[one].vector);
+    if registers >= MANY_REGISTERS && mean_live(&latest, &links) <= registers * 3 / 2 {
+        return latest.iter().map(|&one| written[one].clone()).collect();
+    }
+
     // The last fifth is for constants and other values from memory.
     let room = registers - registers / 5;
-    let links = link(written);
     let mut sequencer = Sequencer {
         written,
         possible: (0..written.len())
@@ -68,6 +86,19 @@ pub fn reorder(written: &[Operation], registers: usize) -> Vec<Operation> {
         ordered.push(written[next].clone());
     }
     ordered
+}
+
+/// How many results wait for a user on average, in this `order`.
+fn mean_live(order: &[usize], links: &[Links]) -> usize {
+    let mut places = vec![0; order.len()];
+    for (place, &one) in order.iter().enumerate() {
+        places[one] = place;
+    }
+    let life = |&one: &usize| {
+        let last_use = links[one].users.iter().map(|&user| places[user]).max();
+        last_use.map_or(0, |place| place - places[one])
+    };
+    order.iter().map(life).sum::<usize>() / order.len().max(1)
 }
 
 impl Sequencer<'_> {
@@ -149,30 +180,37 @@ fn timing(op: Op) -> (Unit, usize) {
 mod tests {
     use super::*;
 
-    /// So many chains of three multiplications, one after another. Each starts from value 0.
-    fn chains(count: usize) -> Vec<Operation> {
+    /// So many chains of three multiplications, one after another, shared out among `vectors`. Each
+    /// starts from value 0.
+    fn results(chains: usize, vectors: usize, registers: usize) -> Vec<usize> {
         let link = |result: usize| Operation {
             result,
             op: Op::Mul,
             operands: vec![if result % 3 == 1 { 0 } else { result - 1 }; 2],
+            vector: (result - 1) / 3 % vectors,
         };
-        (1..=3 * count).map(link).collect()
-    }
-
-    fn results(written: &[Operation], registers: usize) -> Vec<usize> {
-        let ordered = reorder(written, registers);
+        let written = Vec::from_iter((1..=3 * chains).map(link));
+        let ordered = reorder(&written, registers, PassShape { vectors, steps: 1 });
         ordered.iter().map(|one| one.result).collect()
     }
 
     #[test]
-    fn chains_take_turns_as_far_as_the_registers_allow() {
-        assert_eq!(results(&chains(3), 32), [1, 4, 7, 2, 5, 8, 3, 6, 9]);
+    fn vectors_are_staggered_over_a_step() {
+        assert_eq!(results(3, 3, 32), [1, 2, 4, 3, 5, 7, 6, 8, 9]);
+    }
 
-        let (mut begun, mut most) = (0, 0);
-        for result in results(&chains(50), 5) {
-            begun = begun + usize::from(result % 3 == 1) - usize::from(result % 3 == 0);
-            most = most.max(begun);
+    #[test]
+    fn chains_take_turns_as_far_as_the_registers_allow() {
+        for registers in [16, 32] {
+            assert_eq!(results(3, 1, registers), [1, 4, 7, 2, 5, 8, 3, 6, 9]);
         }
-        assert_eq!((begun, most), (0, 4));
+        for (registers, room) in [(5, 4), (32, 26)] {
+            let (mut begun, mut most) = (0, 0);
+            for result in results(200, 1, registers) {
+                begun = begun + usize::from(result % 3 == 1) - usize::from(result % 3 == 0);
+                most = most.max(begun);
+            }
+            assert_eq!((begun, most), (0, room));
+        }
     }
 }

@@ -97,7 +97,7 @@ impl UnrolledPass {
         }
         let ordered = match is_short {
             true => std::mem::take(&mut pass.written),
-            false => reorder(&pass.written, registers),
+            false => reorder(&pass.written, registers, shape),
         };
         pass.add_moves(ordered, stores);
         pass
@@ -138,7 +138,7 @@ impl UnrolledPass {
                             .operands()
                             .iter()
                             .map(|&operand| results[operand]);
-                        self.compute(op, operands.collect())
+                        self.compute(op, operands.collect(), vector)
                     }
                 };
                 results.push(value);
@@ -154,7 +154,7 @@ impl UnrolledPass {
         })
     }
 
-    fn compute(&mut self, op: Op, operands: Vec<usize>) -> usize {
+    fn compute(&mut self, op: Op, operands: Vec<usize>, vector: usize) -> usize {
         let is_zero = |position: usize| self.homes[operands[position]] == Some(ZERO);
         // A flag has all bits set or none, so logic on bits does the work of several operations.
         let (op, operands) = match op {
@@ -173,6 +173,7 @@ impl UnrolledPass {
                 result,
                 op,
                 operands,
+                vector,
             });
             result
         })
