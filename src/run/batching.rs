@@ -17,8 +17,11 @@ const DISK_SHARE: u64 = 4;
 /// A GPU's batches are multiples of this many lanes. With a power of two, their columns would all
 /// fall in the same sets of the host's cache.
 const GPU_GRAIN: usize = 33 * 64;
-/// A larger batch would not stay in a core's cache. Hashing is fastest in whole KiB.
-const WIDEST_ON_HOST: usize = 272 * LANES;
+/// A larger batch would not stay in the cache.
+const WIDEST_ON_HOST: usize = 2 * ALIGNMENT as usize;
+/// On the host, wide batches that skip no instance end at multiples of this. Writing whole, aligned
+/// runs of pages takes the system a third less time.
+const ALIGNMENT: u64 = 1 << 14;
 /// Display watchdogs reset a GPU whose dispatch takes about 2 s.
 const LONGEST_DISPATCH: Duration = Duration::from_millis(250);
 /// Until it has been timed, a GPU is taken to have as many lanes as this for each core that it is
@@ -26,9 +29,9 @@ const LONGEST_DISPATCH: Duration = Duration::from_millis(250);
 const LANES_PER_CORE: f64 = 2000.0;
 /// Larger batches are more efficient, so their time grows with the age of the run, up to this.
 const LONGEST_BATCH: Duration = Duration::from_secs(3);
-const MAX_GROWTH: f64 = 16.0;
+const MAX_GROWTH: f64 = 64.0;
 /// The last batches shrink by at most this factor, since small ones are less efficient.
-const SMALLEST_SHARE: u64 = 8;
+const SMALLEST_SHARE: u64 = 16;
 
 /// The limits on batch size, time and memory that suit an executor.
 pub struct BatchLimits {
@@ -211,13 +214,22 @@ impl BatchSizer {
     /// The size of the next batch, when so many instances are `left`.
     pub fn size(&self, left: u64) -> u64 {
         let share = match self.shares_out {
+            // Less than an equal share, since one core may turn out slower than another.
             true => left
-                .div_ceil(self.workers as u64)
+                .div_ceil(self.workers as u64 * 3 / 2)
                 .max(self.size / SMALLEST_SHARE),
             false => left,
         };
         let size = self.size.min(share).next_multiple_of(self.grain);
         size.min(self.largest)
+    }
+
+    /// Where a batch of at most `size` consecutive instances ends.
+    pub fn end(&self, start: u64, size: u64) -> u64 {
+        match self.shares_out && size >= ALIGNMENT {
+            true => (start + size) / ALIGNMENT * ALIGNMENT,
+            false => start + size,
+        }
     }
 
     /// Sizes later batches from the time that `len` instances took, and from their

@@ -172,7 +172,7 @@ impl<'a> Workers<'a> {
             let outputs = vec![(0, Storage::Exact); self.sweep.layout.outputs.len()];
             return Ok(Results::new(&outputs, 0, None));
         }
-        let batch = self.sweep.space.batch(item.due());
+        let batch = self.sweep.space.scaled_batch(&item.indices(), None);
         let results = (self.sweep).evaluate_to_store(spool, self.executor, &batch, watch)?;
         let index = |position| item.due().nth(position).expect("it is in the batch");
         self.diagnostics.note(&results, index);
@@ -247,7 +247,7 @@ impl<'a> Workers<'a> {
                 Err(RecvTimeoutError::Disconnected) => return writer.store(),
             }
             progress(done + self.monitor.in_flight());
-            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 8);
+            let is_due = since.elapsed() >= (began.elapsed() / 8).clamp(TICK, LONGEST_WAIT);
             if is_due || writer.has_plenty() || self.monitor.is_stopped() {
                 writer.store()?;
             }

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::batching::BatchSizer;
 use super::reuse::Reuse;
 use crate::store::parts;
-use crate::sweep::Space;
+use crate::sweep::{Indices, Space};
 
 /// One core looks at this many instances at a time, to see which need work.
 const SCANNED: u64 = 4096;
@@ -33,6 +33,14 @@ impl WorkItem {
             self.instances.clone()
         };
         all.chain(self.due.as_deref().unwrap_or_default().iter().copied())
+    }
+
+    /// As [`WorkItem::due`], but at no cost for each instance if none is skipped.
+    pub fn indices(&self) -> Indices {
+        match self.due {
+            Some(_) => self.due().collect(),
+            None => self.instances.clone().into(),
+        }
     }
 
     /// How many instances must be computed.
@@ -92,7 +100,7 @@ impl<'a> WorkQueue<'a> {
             cores.install(|| self.scan(start..reach, size as usize))
         } else {
             WorkItem {
-                instances: start..end.min(start + size),
+                instances: start..end.min(self.sizer.end(start, size)),
                 due: None,
             }
         };

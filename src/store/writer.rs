@@ -18,6 +18,9 @@ use crate::error::{FileContext, Result};
 
 /// Coordinates are computed and written this many at a time.
 const COORDINATE_CHUNK: u64 = 1 << 18;
+/// An array of this size is aligned in the file, so that batches fill whole pages.
+const LARGE_BYTES: u64 = 1 << 22;
+const ALIGNMENT_BYTES: u64 = 1 << 16;
 
 // The high-level library is linked by `hdf5-sys`, which does not declare these.
 unsafe extern "C" {
@@ -103,7 +106,11 @@ impl Writer {
 /// that another thread starts meanwhile would keep the finished one locked.
 fn unbuffered() -> FileBuilder {
     let mut builder = File::with_options();
-    builder.with_fapl(|list| list.sieve_buf_size(0).file_locking(false));
+    builder.with_fapl(|list| {
+        list.sieve_buf_size(0)
+            .file_locking(false)
+            .alignment(LARGE_BYTES, ALIGNMENT_BYTES)
+    });
     builder
 }
 

@@ -15,9 +15,18 @@ use crate::random::Stream;
 pub(super) const CHUNK: usize = 4096;
 
 /// The indices of some instances, as ranges of consecutive ones.
-pub(super) struct Indices {
+pub struct Indices {
     ranges: Vec<Range<u64>>,
     pub len: usize,
+}
+
+impl From<Range<u64>> for Indices {
+    fn from(range: Range<u64>) -> Self {
+        Self {
+            len: (range.end - range.start) as usize,
+            ranges: vec![range],
+        }
+    }
 }
 
 impl FromIterator<u64> for Indices {
@@ -40,16 +49,11 @@ impl FromIterator<u64> for Indices {
 
 impl Space {
     pub fn batch(&self, indices: impl IntoIterator<Item = u64>) -> Batch {
-        self.scaled_batch(indices, None)
+        self.scaled_batch(&Indices::from_iter(indices), None)
     }
 
     /// A batch in which one parameter is multiplied by a factor.
-    pub fn scaled_batch(
-        &self,
-        indices: impl IntoIterator<Item = u64>,
-        scaled: Option<(Slot, f64)>,
-    ) -> Batch {
-        let indices = &Indices::from_iter(indices);
+    pub fn scaled_batch(&self, indices: &Indices, scaled: Option<(Slot, f64)>) -> Batch {
         let len = indices.len;
         let on_axis = |axis: usize, at: &dyn Fn(u64) -> f64| self.along(axis, indices, at);
         let mut values = self.columns(len, u32::MAX, None, on_axis);

@@ -61,8 +61,7 @@ impl Space {
     pub fn batch_at(&self, points: &[Vec<f64>]) -> Batch {
         let free = points[0].len();
         let conditions: u64 = self.shape()[free..].iter().product();
-        let indices = points.iter().flat_map(|_| 0..conditions);
-        let all = &Indices::from_iter(indices.clone());
+        let all = &Indices::from_iter(points.iter().flat_map(|_| 0..conditions));
         let len = all.len;
         let values = self.columns(len, u32::MAX, None, |axis, at| match axis < free {
             true => {
@@ -71,6 +70,6 @@ impl Space {
             false => self.along(axis, all, at),
         });
         let skipped = self.skipped(len, &values);
-        self.checked(len, values, self.batch(indices).streams, skipped)
+        self.checked(len, values, self.scaled_batch(all, None).streams, skipped)
     }
 }

@@ -30,6 +30,7 @@ mod warnings;
 pub use batch::{Batch, Instance};
 pub use definitions::{Definitions, Group, Slot};
 pub use draws::NoiseSharing;
+pub use expansion::Indices;
 pub use interval::Interval;
 pub(crate) use parameter::parameters;
 pub use parameter::{Origin, Parameter, Parameters, Preset, Range};

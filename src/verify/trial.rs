@@ -48,7 +48,7 @@ impl Trial<'_> {
     pub fn batch(&self, cases: &[Case]) -> Batch {
         let batch = self
             .space
-            .scaled_batch(cases.iter().map(|case| case.0), self.scaled);
+            .scaled_batch(&cases.iter().map(|case| case.0).collect(), self.scaled);
         batch.with_repeats(self.space.seed(), cases.iter().map(|case| case.1))
     }
 

@@ -1,4 +1,5 @@
 use super::*;
+use crate::backend::Host;
 use crate::backend::gpu::Gpu;
 
 const COST: Cost = Cost {
@@ -89,4 +90,14 @@ fn traces_fill_a_gpu_from_memory_or_else_from_the_disk() {
 fn several_gpus_share_a_small_sweep() {
     let sizer = BatchSizer::new(&limits("0,0,0", 8 * GIB, 0), COST, None, 60_000);
     assert!((20_000..22_200).contains(&sizer.size(60_000)));
+}
+
+#[test]
+fn wide_batches_on_the_host_end_at_aligned_instances() {
+    let limits = BatchLimits::of(&Executor::Host(Host::Reference), 2, 0);
+    let sizer = BatchSizer::new(&limits, COST, None, MANY);
+    assert_eq!(sizer.end(4160, 32_768), 32_768);
+    assert_eq!(sizer.end(32_768, 32_768), 65_536);
+    assert_eq!(sizer.end(16_383, 16_384), 16_384);
+    assert_eq!(sizer.end(64, 4096), 4160);
 }
