@@ -143,25 +143,7 @@ impl Cell for System {
     }
 
     fn seconds_per_step(&self) -> f64 {
-        let cost = |part: &Expression| match part {
-            Expression::Apply(operator, _) if operator.is_costly() => 12,
-            Expression::Apply(..) => 1,
-            _ => 0,
-        };
-        let operations: usize = self
-            .vocabulary
-            .all()
-            .flat_map(|formula| self.vocabulary[formula].parts())
-            .map(cost)
-            .sum();
-        let transitions = self.scheme.as_ref().map_or(0, |(_, rates)| rates.len());
-        let stages = match self.integrator {
-            Integrator::Euler => 1,
-            Integrator::Exponential => 3,
-            Integrator::RungeKutta => 4,
-            Integrator::Adaptive { .. } => 20,
-        };
-        2e-11 * (10 + stages * operations + self.count.map_or(20, |_| 600) * transitions) as f64
+        2e-11 * self.operations_per_step(self.vocabulary.all()) as f64
     }
 
     fn has_noise(&self) -> bool {
@@ -173,6 +155,29 @@ impl Cell for System {
 
     fn history_bytes(&self) -> usize {
         self.delays.iter().map(Delay::words).sum::<usize>() * size_of::<f32>()
+    }
+}
+
+impl System {
+    /// Roughly what a step takes that has these `formulas`.
+    pub fn operations_per_step(&self, formulas: impl Iterator<Item = Formula>) -> usize {
+        let cost = |part: &Expression| match part {
+            Expression::Apply(operator, _) if operator.is_costly() => 12,
+            Expression::Apply(..) => 1,
+            _ => 0,
+        };
+        let operations: usize = formulas
+            .flat_map(|formula| self.vocabulary[formula].parts())
+            .map(cost)
+            .sum();
+        let transitions = self.scheme.as_ref().map_or(0, |(_, rates)| rates.len());
+        let stages = match self.integrator {
+            Integrator::Euler => 1,
+            Integrator::Exponential => 3,
+            Integrator::RungeKutta => 4,
+            Integrator::Adaptive { .. } => 20,
+        };
+        10 + stages * operations + self.count.map_or(20, |_| 600) * transitions
     }
 }
 

@@ -21,10 +21,16 @@ use crate::simulation::Resolved;
 
 /// The steps between two trials double from the first of these to about the second.
 const GAPS: [u32; 2] = [24, 512];
-/// In a long run they go on growing, by the step's number over 2^7, but by no more than this.
-const MOST_GROWTH: u32 = 2048;
+/// Up to this step they go on growing, by a share of the step's number.
+const GROWN: u32 = 1 << 18;
+/// A trial takes as long as some 90 steps of fewer operations than this, so those get fewer trials.
+const CHEAP_STEP: usize = 100;
 /// A run of fewer steps than this has two trials: at its start, and in its middle.
-const SHORT_RUN: u32 = 128;
+const SHORTEST_RUN: u32 = 128;
+/// In a run of fewer steps than this, a trial ends after its first step if that is exact.
+const SHORT_RUN: u32 = 1024;
+/// A step counts as exact if no state's gap exceeds this share of its change.
+const EXACT: f64 = 1e-4;
 /// The rounding of a state in f32, with some room, as a share of it.
 const ROUNDING: f64 = 2e-7;
 /// A state that moves by less than this share of its size counts as resting.
@@ -63,26 +69,18 @@ impl<'g> Record<'g> {
         self.set(Field::Highest, self.get(Field::Highest).max(value));
     }
 
-    /// Counts a trial that stands for `weight` steps. `gaps` are those after each of its two steps,
-    /// and count only by what they exceed `noise`.
-    fn add_trial(
-        self,
-        gaps: [Value<'g>; 2],
-        change: Value<'g>,
-        noise: Value<'g>,
-        weight: Value<'g>,
-    ) {
+    fn add(self, field: Field, term: Value<'g>) {
+        self.set(field, self.get(field) + term);
+    }
+
+    /// Counts the `gaps` after the two steps of a trial that stands for `weight` steps, by what they
+    /// exceed `noise`.
+    fn add_gaps(self, gaps: [Value<'g>; 2], noise: Value<'g>, weight: Value<'g>) {
         let [first, second, growth] =
             [gaps[0], gaps[1], gaps[1] - gaps[0]].map(|gap| (gap.abs() - noise).max(0.0));
-        let terms = [
-            (Field::Gaps, first * weight),
-            // A gap that outlasts the second step counts even if it arises only once.
-            (Field::Growths, growth * weight + first.min(second)),
-            (Field::Changes, change.abs() * weight),
-        ];
-        for (field, term) in terms {
-            self.set(field, self.get(field) + term);
-        }
+        self.add(Field::Gaps, first * weight);
+        // A gap that outlasts the second step counts even if it arises only once.
+        self.add(Field::Growths, growth * weight + first.min(second));
         self.set(
             Field::LargestGap,
             self.get(Field::LargestGap).max(first).max(second),
@@ -113,6 +111,16 @@ impl System {
         if moves && !self.integrator.is_adaptive() && self.count.is_none() {
             let could_adapt = !self.is_in_circuit() && self.obstacle_to_adapting(setup).is_none();
             self.step_error = setup.add_verdict(could_adapt);
+        }
+    }
+
+    /// The gaps between trials grow by the step's number over 2 to this power. Measures have no say.
+    fn halvings_of_growth(&self) -> u8 {
+        let slopes = self.states.iter().filter_map(|state| state.slope);
+        let others = self.order.iter().filter_map(|&symbol| self.origin(symbol));
+        match self.operations_per_step(slopes.chain(others)) < CHEAP_STEP {
+            true => 5,
+            false => 7,
         }
     }
 
@@ -197,34 +205,44 @@ impl<'g> RunningSystem<'g> {
                             .at_most(record.get(Field::Change).abs() * 1.2));
             }
             let after = |state: usize| gaps[state] - amount(state);
+            let last = self.step_input.last;
+            let is_exact = |state: usize| after(state).abs().at_most(amount(state).abs() * EXACT);
+            // Counting the crossings of a threshold takes both steps, since they may come in every other.
+            let may_end = last.below(SHORT_RUN) & scope.value(!system.has_threshold());
+            let ends_early = (records.iter()).fold(may_end, |all, own| all & is_exact(own.0));
+            let is_over = !is_first | ends_early;
+            let is_counted = is_smooth & is_first.select(ends_early, was_smooth.get(0));
+            let weight = gap.get(0).to_real().max(2.0);
             for &(state, record) in &records {
                 record.set(Field::Gap, after(state));
                 record.set(Field::Change, amount(state));
+                record.add(
+                    Field::Changes,
+                    is_counted.select(amount(state).abs() * weight, 0.0),
+                );
                 record.extend(now[state]);
             }
-            scope.only_if(!is_first & was_smooth.get(0) & is_smooth, || {
-                let weight = gap.get(0).to_real().max(2.0);
+            scope.only_if(is_counted & !is_first, || {
                 for &(state, record) in &records {
                     let stiffness = changes.get(state).map_or(scope.value(2.0), |change| {
                         (change.linear.abs() * self.length).min(1.0)
                     });
                     let noise = now[state].abs() * stiffness * ROUNDING;
-                    record.add_trial([before[state], after(state)], amount(state), noise, weight);
+                    record.add_gaps([before[state], after(state)], noise, weight);
                 }
             });
             counts.set(0, counts.get(0) + is_running.select(1.0, 0.0));
             counts.set(1, counts.get(1) + (is_running & crosses).select(1.0, 0.0));
             was_smooth.set(0, is_smooth);
             // Trials begin on even steps, at uneven gaps, so that no period of the model hides from them.
-            let growth = ((scope.step() >> 8) << 1).min(MOST_GROWTH);
+            let growth = (scope.step().min(GROWN) >> system.halvings_of_growth()) & !1;
             let usual = (((scope.step() * 0x9e37_79b9) >> 24) << 1) + GAPS[1] / 2 + growth;
-            let last = self.step_input.last;
             let least = last
-                .below(SHORT_RUN)
+                .below(SHORTEST_RUN)
                 .select(((last >> 2) << 1) + 2, GAPS[0]);
             let later = (gap.get(0) * 2 + least).min(usual);
-            gap.set(0, is_first.select(gap.get(0), later));
-            next.set(scope.step() + is_first.select(1, later - 1));
+            gap.set(0, is_over.select(later, gap.get(0)));
+            next.set(scope.step() + is_over.select(later - (scope.step() & 1), 1));
         });
 
         let handle = scope.result(|| {

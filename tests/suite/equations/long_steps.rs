@@ -29,6 +29,40 @@ fn each_instance_gets_its_own_verdict() {
     }
 }
 
+/// The first steps are exact, so their trials end early. Later the point turns at `speed`, and
+/// Euler's method errs by half the angle of one step.
+#[test]
+fn a_short_run_is_judged_after_an_exact_start() {
+    for duration in [0.06, 0.1, 0.5] {
+        let config = driven(
+            "dx/dt = (turning * y + 1) / 1 s; dy/dt = (1 - turning * x) / 1 s",
+            &format!(
+                "method = 'euler'
+                steps = [{{ turning = 0, duration = {} }}, {{ turning = 'speed', duration = {} }}]
+                [sweep]\nspeed = [0, 1, 200]\n[measures]\nend.last = 'x'",
+                duration * 0.3,
+                duration * 0.7
+            ),
+        );
+        for backend in ["cpu", "gpu", "reference"] {
+            let verdicts = values(&run_and_listen(&config, backend).0, "step_too_long");
+            assert_eq!(verdicts, [0.0, 0.0, 1.0], "{duration} s on {backend}");
+        }
+    }
+}
+
+/// Each step is exact, but with the larger drive the cell would fire five times in it.
+#[test]
+fn a_short_run_is_judged_by_its_resets_too() {
+    let config = driven(
+        "dv/dt = (drive - v) / 10 ms",
+        "steps = [{ duration = 0.5 }]\n[sweep]\ndrive = [0.5, 50]
+        [events]\nspike = { when = 'v > 1', do = 'v = 0' }\n[measures]\nspikes.count = 'spike'",
+    );
+    let (result, _) = run_and_listen(&config, "cpu");
+    assert_eq!(values(&result, "step_too_long"), [0.0, 1.0]);
+}
+
 #[test]
 fn the_advice_gives_the_right_value() {
     let coupling = "[parameters]\ncoupling = '1 uS'";
