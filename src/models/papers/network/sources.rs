@@ -16,6 +16,8 @@ const FULL_RATE: i32 = 1 << 28;
 const FRACTION_BITS: u32 = 12;
 /// The longest mean gap between candidates, in steps. It keeps gaps within 32 bits.
 const LONGEST_GAP: i32 = 4096;
+/// A source draws for so many candidates at a time, which fill a vector.
+const AT_ONCE: usize = 16;
 
 /// The rates of one instance's sources, as integers in which [`FULL_RATE`] is one spike per step.
 pub struct SourceRates {
@@ -65,6 +67,7 @@ pub struct Spike {
     pub source: u32,
 }
 
+#[derive(Clone, Copy)]
 struct PoissonSource {
     stream: Stream,
     background: i32,
@@ -99,19 +102,27 @@ impl PoissonSource {
         self.mean_gap =
             (FULL_RATE / (self.background + mean + amplitude.abs()).max(1)).clamp(1, LONGEST_GAP);
         (self.due, self.fraction) = (step, 0);
-        self.draw();
+        self.pass(self.draw(0)[0]);
     }
 
-    /// Moves on to the next candidate. Returns random bits that decide whether the previous one is
-    /// kept.
+    /// For the candidate so far `ahead` of the next: the gap that follows it, and random bits that
+    /// decide whether it is kept.
     #[inline(always)]
-    fn draw(&mut self) -> u32 {
-        let bits = self.stream.bits(self.candidate);
-        let time = self.fraction + exponential(bits) * self.mean_gap as u32;
+    fn draw(&self, ahead: u32) -> [u32; 2] {
+        let bits = self.stream.bits(self.candidate + ahead);
+        [
+            exponential(bits) * self.mean_gap as u32,
+            mix(bits ^ 0x9e37_79b9),
+        ]
+    }
+
+    /// Moves on to the candidate after this `gap`.
+    #[inline(always)]
+    fn pass(&mut self, gap: u32) {
+        let time = self.fraction + gap;
         self.candidate += 1;
         self.due += time >> FRACTION_BITS;
         self.fraction = time % (1 << FRACTION_BITS);
-        mix(bits ^ 0x9e37_79b9)
     }
 }
 
@@ -166,19 +177,34 @@ impl<'a> Sources<'a> {
         }
 
         let mut count = 0;
-        for (number, source) in (0..).zip(&mut self.sources) {
+        for (number, kept) in (0..).zip(&mut self.sources) {
+            // A copy stays in registers.
+            let mut source = *kept;
             while source.due < end {
-                if count == self.unsorted.len() {
-                    self.unsorted.resize(2 * count + 64, Spike::default());
+                let [mut gaps, mut chances] = [[0; AT_ONCE]; 2];
+                for ahead in 0..AT_ONCE {
+                    [gaps[ahead], chances[ahead]] = source.draw(ahead as u32);
                 }
-                // Every candidate is written and only kept ones are counted, which needs no branch.
-                self.unsorted[count] = Spike {
-                    step: source.due,
-                    source: number,
-                };
-                let rate = (source.background + self.wave[(source.due - start) as usize]).max(0);
-                count += usize::from(((source.draw() >> 4) as i32) < rate * source.mean_gap);
+                if count + AT_ONCE > self.unsorted.len() {
+                    self.unsorted
+                        .resize(2 * (count + AT_ONCE), Spike::default());
+                }
+                let (unsorted, wave) = (&mut self.unsorted[..], &self.wave[..]);
+                for (gap, chance) in gaps.into_iter().zip(chances) {
+                    let Some(&wave) = wave.get((source.due - start) as usize) else {
+                        break;
+                    };
+                    // Every candidate is written and only kept ones are counted, which needs no branch.
+                    unsorted[count] = Spike {
+                        step: source.due,
+                        source: number,
+                    };
+                    let rate = (source.background + wave).max(0);
+                    count += usize::from(((chance >> 4) as i32) < rate * source.mean_gap);
+                    source.pass(gap);
+                }
             }
+            *kept = source;
         }
 
         // A counting sort.
