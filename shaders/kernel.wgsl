@@ -51,23 +51,48 @@ fn take_steps(first_step: u32, end: u32) -> u32 {
 
 // Takes the steps from `first` up to `stop`, in which no edge is due.
 fn advance_all(first: u32, stop: u32) {
-    if UNROLL == 1u {
-        for (var n = first; n < stop; n++) {
-            advance(n);
-        }
+    if UNROLL > 1u && ALARMS > 0u {
+        advance_between_alarms(first, stop);
         return;
     }
-    // Both ways take as many steps, so that neighbours whose alarms differ stay in step.
+    // These loops test at their ends, or a software driver would go through them once more.
+    var n = first;
+    if UNROLL > 1u && stop - n >= UNROLL {
+        loop {
+            advance_block(n);
+            n += UNROLL;
+            continuing {
+                break if stop - n < UNROLL;
+            }
+        }
+    }
+    if n < stop {
+        loop {
+            advance(n);
+            n++;
+            continuing {
+                break if n == stop;
+            }
+        }
+    }
+}
+
+// Both ways take as many steps, so that neighbours whose alarms differ stay in step.
+fn advance_between_alarms(first: u32, stop: u32) {
     for (var block = first; block < stop; block += UNROLL) {
         if min(stop - block, steps_to_alarm(block)) >= UNROLL {
-            for (var more = 0u; more < UNROLL; more++) {
-                advance_quietly(block + more);
-            }
+            advance_block(block);
         } else {
             for (var n = block; n < min(block + UNROLL, stop); n++) {
                 advance(n);
             }
         }
+    }
+}
+
+fn advance_block(first: u32) {
+    for (var more = 0u; more < UNROLL; more++) {
+        advance_quietly(first + more);
     }
 }
 

@@ -22,9 +22,11 @@ const LONG_STEP: usize = 1000;
 /// The iterations that the loops of `shaders/kernel.wgsl` may spend on one step, if the lanes
 /// of a software driver's vector diverge.
 const SKELETON_ITERATIONS: usize = 24;
-/// A short step is unrolled so many times, as far as that makes no more statements than this. With
-/// its rare branches, it would take half as long again.
-const MOST_UNROLLED: usize = 8;
+/// A short step is unrolled so many times. More would leave more steps over at each frame's end.
+const MOST_UNROLLED: usize = 4;
+/// Alarms are tested once for each block. Testing in every step would take half as long again.
+const MOST_UNROLLED_WITH_ALARMS: usize = 8;
+/// Either holds only as far as it makes no more statements than this.
 const UNROLLED_STATEMENTS: usize = 800;
 
 pub struct Shader {
@@ -69,6 +71,7 @@ impl Shader {
         let counts = [
             ("SPAN", SPAN),
             ("UNROLL", unroll),
+            ("ALARMS", program.alarms.len()),
             ("EVERY", program.every),
             ("CHANNELS", program.channels),
             ("INBOXES", program.inboxes),
@@ -84,8 +87,10 @@ impl Shader {
         let ports = include_str!("../../../shaders/coupled/ports.wgsl");
         let loops = routines.map(|(_, statements)| iterations(scheduled, statements));
         let step_iterations = iterations(scheduled, whole);
-        // A software driver goes through both ways of each block, and once more to leave each loop.
-        let of_blocks = usize::from(unroll > 1) * 2 * (unroll + 2 + step_iterations);
+        // A software driver goes through a block even for one step. With alarms it goes through both
+        // ways, and once more to leave each loop.
+        let ways = 1 + usize::from(!program.alarms.is_empty());
+        let of_blocks = usize::from(unroll > 1) * ways * (unroll + 2 + step_iterations);
         Self {
             text: match program.pitch {
                 Some(_) => [ports, skeleton, &writer.text].join("\n"),
@@ -121,12 +126,12 @@ pub fn formula(builder: Builder) -> String {
 fn unroll(scheduled: &Scheduled) -> usize {
     let (step, mut statements) = (scheduled.program.routine(Routine::Step), 1);
     Statement::visit_all(step, &mut |_| statements += 1);
+    let most = match scheduled.program.alarms.is_empty() {
+        true => MOST_UNROLLED,
+        false => MOST_UNROLLED_WITH_ALARMS,
+    };
     match scheduled.program.pitch.is_none() && iterations(scheduled, step) == 0 {
-        true => {
-            1 << (UNROLLED_STATEMENTS / statements)
-                .clamp(1, MOST_UNROLLED)
-                .ilog2()
-        }
+        true => 1 << (UNROLLED_STATEMENTS / statements).clamp(1, most).ilog2(),
         false => 1,
     }
 }
