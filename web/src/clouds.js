@@ -4,7 +4,7 @@ import { neighbour } from "#maps";
 import { Look, outline, paintDots } from "#marks";
 import { matches } from "#query";
 import { MATCHES, UNTRUSTED } from "#result";
-import { colours, css, ink, inliers, outliers, pixel, scaleOf } from "#scales";
+import { colours, css, ink, inliers, outliers, pixel, scaleOf, valueAt } from "#scales";
 import { cheapest, clamp, counted, extent, grouped, memo, sample, title } from "#util";
 import { rangeChange } from "#view";
 
@@ -230,9 +230,7 @@ export function parallel(result, view, address) {
                   (value) => pillars[k].place(value) >= low && pillars[k].place(value) <= high,
                 )
                 .sort()
-            : [low, high].map((end) =>
-                Number((log ? 10 ** end : end).toPrecision(column.digits - 1)),
-              );
+            : [low, high].map((end) => Number(valueAt(log, end).toPrecision(column.digits - 1)));
           if (within.length && !column.labels)
             address.change(rangeChange(column, within[0], within[within.length - 1]));
         },

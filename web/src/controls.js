@@ -3,6 +3,7 @@
 
 import { wholeScale } from "#clouds";
 import { formOf } from "#maps";
+import { valueAt } from "#scales";
 
 import { button, clamp, counted, make, memo, refill, sample, title, upTo } from "#util";
 import { canBeLog, REDUCTIONS, rangeChange } from "#view";
@@ -315,7 +316,7 @@ export class Controls {
       });
       handle.oninput = () => {
         const place = start + (handle.valueAsNumber / STEPS) * (end - start);
-        const value = Number((scale.log ? 10 ** place : place).toPrecision(column.digits));
+        const value = Number(valueAt(scale.log, place).toPrecision(column.digits));
         set(
           side,
           handle.valueAsNumber === side * STEPS

@@ -1,6 +1,6 @@
 // Tells plotly about a chart's axes and colour bar.
 
-import { ink, logTicks } from "#scales";
+import { ink, logTicks, valueAt } from "#scales";
 import { clamp } from "#util";
 
 /** @import { Chart } from "#figure" */
@@ -27,7 +27,7 @@ function axisLayout(scale, range, pixels) {
     type: scale.log ? "log" : "linear",
     range: [...range],
     title: { text: plain(short(scale.title, Math.round(pixels / 6))), standoff: 6 },
-    tickvals: ticks?.places.map((place) => (scale.log ? 10 ** place : place)),
+    tickvals: ticks?.places.map((place) => valueAt(scale.log, place)),
     ticktext: ticks?.texts.map((text) => plain(short(text))),
     exponentformat: "e",
     minexponent: 5,

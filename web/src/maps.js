@@ -8,10 +8,12 @@ import {
   curveColour,
   ink,
   inliers,
+  MOST_CURVES,
   numeric,
   outliers,
   pixel,
   ruler,
+  valueAt,
   wholeRange,
 } from "#scales";
 import { cheapest, clamp, counted, extent, listed, make, memo, number, title, upTo } from "#util";
@@ -34,7 +36,6 @@ import { cheapest, clamp, counted, extent, listed, make, memo, number, title, up
 
 /** @typedef {ReturnType<typeof ruler>} Ruler */
 
-const MOST_CURVES = 10;
 /** A longer curve keeps the lowest and the highest point of each stretch. */
 const MOST_POINTS = 1000;
 const [lastRulers, lastSlice, lastCharts, lastShare] = upTo(4).map(memo);
@@ -299,7 +300,7 @@ function curves(panel, [across, up], view) {
   const series = upTo(count).map(
     (k) => order[Math.round((k * (order.length - 1)) / (count - 1)) || 0],
   );
-  const value = (/** @type {number} */ place) => (scale.log ? 10 ** place : place);
+  const value = (/** @type {number} */ place) => valueAt(scale.log, place);
   const [from, to] = view.zooms.get(`maps.${scale.log ? "log." : ""}${scale.name}`) ?? scale.range;
   const visible =
     axis.length > MOST_POINTS
@@ -362,7 +363,7 @@ function curves(panel, [across, up], view) {
     if (!marked.length) continue;
     const foot = y.range[0] + 0.025 * (y.range[1] - y.range[0]);
     const height = (/** @type {number} */ cell) =>
-      Number.isNaN(values[cell]) ? (y.log ? 10 ** foot : foot) : values[cell];
+      Number.isNaN(values[cell]) ? valueAt(y.log, foot) : values[cell];
     const marker = { symbol, size: isDense ? 6 : 11, color: ink("soft"), line: { width: 1 } };
     traces.push({
       x: marked.map((cell) => value(x(cell))),

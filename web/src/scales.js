@@ -87,6 +87,12 @@ export function numeric(labelled, values, log, padding = 0) {
   };
 }
 
+/** More curves than this are not told apart by their colours. */
+export const MOST_CURVES = 10;
+
+/** The value at a place. @type {(log: boolean, place: number) => number} */
+export const valueAt = (log, place) => (log ? 10 ** place : place);
+
 /**
  * The range of some values of a column, without its outliers and what a logarithm has no place for.
  * @type {(column: Column | undefined, values: Numbers, log: boolean) => Pair}

@@ -1,13 +1,12 @@
 // The charts of one instance: its traces, its rasters, and measures that run along an axis.
 
 import { key } from "#marks";
-import { colours, curveColour, ink, numeric, pixel, ruler } from "#scales";
+import { colours, curveColour, ink, MOST_CURVES, numeric, pixel, ruler, valueAt } from "#scales";
 import { cheapest, counted, extent, title, upTo } from "#util";
 
 /** @import { Chart } from "#figure" */
 /** @import { Result, Spot, Variable } from "#result" */
 
-const MOST_CURVES = 10;
 /** A measure with more values than this is drawn, and not listed. */
 const MOST_LISTED = 12;
 
@@ -141,7 +140,7 @@ function signal(variable, values, input, observed) {
     all.subarray(k * axis.length, (k + 1) * axis.length);
   const valuesOf = (
     /** @type {{scale: {log: boolean}, places: Float64Array}} */ { scale, places },
-  ) => (scale.log ? places.map((place) => 10 ** place) : places);
+  ) => places.map((place) => valueAt(scale.log, place));
   const [low, high] = extent([...extent(values), ...extent(observed?.values ?? [])]);
   const isPicture =
     rows.count > 1 && own.some(({ name, length }) => length > 1 && /(^|_)[xy]$/.test(name));
