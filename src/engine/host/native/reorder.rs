@@ -65,7 +65,9 @@ pub fn reorder(written: &[Operation], registers: usize, shape: PassShape) -> Vec
     let lag = longest / (shape.steps * shape.vectors);
     let mut latest = Vec::from_iter(0..written.len());
     latest.sort_by_key(|&one| longest - links[one].chain + lag * written[one].vector);
-    if registers >= MANY_REGISTERS && mean_live(&latest, &links) <= registers * 3 / 2 {
+    // Two vectors that take several steps were timed to be faster in the other order.
+    let suits = shape.vectors > 2 || shape.steps == 1;
+    if suits && registers >= MANY_REGISTERS && mean_live(&latest, &links) <= registers * 3 / 2 {
         return latest.iter().map(|&one| written[one].clone()).collect();
     }
 
@@ -172,7 +174,7 @@ fn timing(op: Op) -> (Unit, usize) {
         Op::Div | Op::Sqrt => (Unit::Multiplier, 48),
         Op::Mul | Op::MulAdd | Op::MulSub | Op::SubMul | Op::WordMul => (Unit::Multiplier, 16),
         Op::Less | Op::AtMost | Op::Equal | Op::WordLess | Op::WordEqual => (Unit::Adder, 28),
-        _ => (Unit::Adder, 8),
+        _ => (Unit::Adder, 12),
     }
 }
 
