@@ -141,7 +141,7 @@ impl Native {
     }
 
     /// Takes a whole group through so many `spans`: the steps of each, and then its end. There must be
-    /// no samples. Choosing the functions once spares a short step a tenth of its time.
+    /// no samples. The functions are chosen once, since beside a short step that would count.
     pub fn run_spans<F: Float>(
         &self,
         [step, settle]: [usize; 2],
