@@ -247,7 +247,7 @@ impl<'a> Workers<'a> {
                 Err(RecvTimeoutError::Disconnected) => return writer.store(),
             }
             progress(done + self.monitor.in_flight());
-            let is_due = since.elapsed() >= (began.elapsed() / 8).clamp(TICK, LONGEST_WAIT);
+            let is_due = since.elapsed() >= LONGEST_WAIT.min(began.elapsed() / 4);
             if is_due || writer.has_plenty() || self.monitor.is_stopped() {
                 writer.store()?;
             }
